@@ -1,0 +1,124 @@
+"""What is proved about a signal: where its ideal value lies, and how far the real one is off."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, Self
+
+from .response import UNIT, Response, Transfer, swing
+
+
+class Source(NamedTuple):
+    """Where an error enters: the name of a block, and what that block approximates."""
+
+    block: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class Error:
+    """A sequence no larger than `size`, seen through `response`."""
+
+    source: Source
+    size: Fraction
+    response: Response = UNIT
+
+    @property
+    def bound(self) -> Fraction:
+        return self.size * self.response.gain
+
+
+@dataclass(frozen=True)
+class Drive:
+    """The ideal signal as a sequence between `low` and `high`, seen through `response`."""
+
+    low: Fraction
+    high: Fraction
+    response: Response = UNIT
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The range of the ideal value, and the errors of the bit-true one, in real units.
+
+    Consecutive linear stages are bounded by their joint response, which is often far below the
+    product of their gains. Any other stage starts afresh from plain numbers.
+    """
+
+    low: Fraction
+    high: Fraction
+    drive: Drive
+    errors: tuple[Error, ...] = ()
+    conditions: tuple[str, ...] = ()
+    """What must be true of the input for `errors` to hold."""
+    void: str | None = None
+    """Why no bound holds at all. The errors then only guide the choice of widths."""
+    circular: bool = False
+    """An angle, whose error is measured around the circle."""
+
+    @classmethod
+    def exact(cls, low: Fraction, high: Fraction) -> Self:
+        return cls(low, high, Drive(low, high))
+
+    @property
+    def peak(self) -> Fraction:
+        return max(-self.low, self.high)
+
+    @cached_property
+    def budget(self) -> dict[Source, Fraction]:
+        shares: dict[Source, Fraction] = defaultdict(Fraction)
+        for error in self.errors:
+            shares[error.source] += error.bound
+        return dict(shares)
+
+    @property
+    def error(self) -> Fraction:
+        return sum(self.budget.values(), Fraction(0))
+
+    @property
+    def unconditional(self) -> bool:
+        return not (self.conditions or self.void or self.circular)
+
+    def plus(self, source: Source, size: Fraction, response: Response = UNIT) -> Self:
+        return replace(self, errors=(*self.errors, Error(source, size, response))) if size else self
+
+    def provided(self, condition: str) -> Self:
+        return replace(self, conditions=(*self.conditions, condition))
+
+    def on_a_line(self) -> Self:
+        """For arithmetic that does not know about angles, and so sees a jump at ±π."""
+        if not self.circular:
+            return self
+        return replace(self, circular=False, void="it works on a phase, which jumps at ±π")
+
+    def mapped(self, low: Fraction, high: Fraction, slope: Fraction = Fraction(1)) -> Self:
+        """After a step with this ideal range, which multiplies errors by at most `slope`."""
+        errors = tuple(Error(source, share * slope) for source, share in self.budget.items())
+        return replace(self, low=low, high=high, drive=Drive(low, high), errors=errors)
+
+    def upsampled(self, factor: int) -> Self:
+        if factor == 1:
+            return self
+        return replace(
+            self,
+            drive=replace(self.drive, response=self.drive.response.upsampled(factor)),
+            errors=tuple(replace(e, response=e.response.upsampled(factor)) for e in self.errors),
+        )
+
+    def filtered(self, ideal: Transfer, actual: Transfer, block: str) -> Self:
+        """After a filter with rounded coefficients: y' - y = H'(x' - x) + (H' - H) x."""
+        drive = replace(self.drive, response=ideal(self.drive.response))
+        joint = drive.response.reach(drive.low, drive.high)
+        alone = swing(ideal.gain, ideal.dc, self.low, self.high)
+        result = replace(
+            self.on_a_line(),
+            low=max(joint[0], alone[0]),
+            high=min(joint[1], alone[1]),
+            drive=drive,
+            errors=tuple(replace(e, response=actual(e.response)) for e in self.errors),
+        )
+        if actual == ideal:
+            return result
+        deviation = (actual - ideal)(self.drive.response)
+        return result.plus(Source(block, "coefficients"), max(-drive.low, drive.high), deviation)

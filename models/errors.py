@@ -1,0 +1,40 @@
+"""The errors that a user can act on. Each carries the command line's exit status."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class BeamdspError(Exception):
+    """Base of the errors that beamdsp raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(BeamdspError, ValueError):
+    """A design, a sample file or an argument cannot be used."""
+
+    exit_status = 2
+
+
+class ToolError(BeamdspError):
+    """A simulator or a compiler is missing, or failed."""
+
+    exit_status = 3
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Prefix `place` to the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    choices = list(known)
+    nearest = get_close_matches(str(name).lower(), choices, n=1)
+    advice = f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(choices)}"
+    return InputError(f"unknown {what} {name!r}; {advice}")

@@ -1,0 +1,189 @@
+"""The second-order section, with SciPy's signs.
+
+Direct form I:   y[n] = round(b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2])
+
+Direct form II:  w[n] = round(x[n] - a1 w[n-1] - a2 w[n-2])
+                 y[n] = b0 w[n] + b1 w[n-1] + b2 w[n-2]
+
+Each sum is exact, so a section has one rounding point. With look-ahead, every delay is `stride`
+samples long instead of one.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from .block import WordBlock
+from .bounds import Source
+from .coefficients import Coefficients
+from .fir import Fir
+from .formats import Format
+from .integers import Array, divide_products, integer_type, kernel
+from .response import Poles, Transfer, spread, swing
+from .rounding import Rounder, biases
+from .signal import Signal, Word
+
+
+def _recurse(
+    x: Array,
+    y: Array,
+    states: Array,
+    weights: tuple[int, ...],
+    rounding: tuple[int, ...],
+    limits: tuple[int, int, bool],
+) -> None:
+    shift, always, if_odd, if_negative = rounding
+    low, high, wraps = limits
+    stride = len(states)
+    for phase in range(stride):
+        x1, x2, y1, y2 = states[phase]
+        for n in range(phase, len(x), stride):
+            x0 = x[n]
+            y0, rest = divide_products(weights, (x0, x1, x2, y2, y1), shift)
+            y0 += (rest + always + (y0 & if_odd) + (if_negative if y0 < 0 else 0)) >> shift
+            if not low <= y0 <= high:
+                y0 = (y0 - low) % (high - low + 1) + low if wraps else min(max(y0, low), high)
+            y[n] = y0
+            x1, x2, y1, y2 = x0, x1, y0, y1
+        states[phase] = x1, x2, y1, y2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section(WordBlock):
+    """Direct form I. `b` is (b0, b1, b2) and `a` is (a1, a2)."""
+
+    b: Coefficients
+    a: Coefficients
+    state: Rounder
+    stride: int = 1
+
+    @property
+    def poles(self) -> Poles:
+        return Poles(self.a.values[0], self.a.values[1], self.stride)
+
+    @cached_property
+    def transfer(self) -> Transfer:
+        return Transfer(spread(self.b.values, self.stride), (self.poles,))
+
+    def aligned(self, word: Word) -> tuple[list[int], list[int], int]:
+        """`b` and `-a` in units of the sum's LSB, and the bits that rounding drops from the sum."""
+        forward = word.fraction_bits + self.b.fraction_bits
+        feedback = self.state.fraction_bits + self.a.fraction_bits
+        total = max(forward, feedback, self.state.fraction_bits)
+        return (
+            [code << total - forward for code in self.b.codes],
+            [-code << total - feedback for code in self.a.codes],
+            total - self.state.fraction_bits,
+        )
+
+    def unlimited(self, word: Word) -> Word:
+        """The state as it would be with no limit."""
+        ideal_poles = Poles(self.a.ideal[0], self.a.ideal[1], self.stride)
+        ideal = Transfer(spread(self.b.ideal, self.stride), (ideal_poles,))
+        feedback = Transfer((Fraction(1),), (self.poles,))
+        error = self.state.error(self.state.fraction_bits + self.aligned(word)[2])
+        bounds = word.bounds.filtered(ideal, self.transfer, self.name)
+        bounds = bounds.plus(Source(self.name, "rounding"), error, feedback.impulse)
+        inputs = word.low * word.format.lsb, word.high * word.format.lsb
+        low, high = swing(self.transfer.gain, self.transfer.dc, *inputs)
+        margin, scale = error * feedback.gain, Fraction(2) ** self.state.fraction_bits
+        codes = math.ceil((low - margin) * scale), math.floor((high + margin) * scale)
+        return Word.proved(*codes, self.state.fraction_bits, bounds)
+
+    def may_overflow(self, word: Word) -> bool:
+        if self.state.limit is None:
+            return False
+        state = self.unlimited(word)
+        return not self.state.limit.holds(state.low, state.high)
+
+    def prove_word(self, word: Word) -> Word:
+        state, limit = self.unlimited(word), self.state.limit
+        if limit is None or limit.holds(state.low, state.high):
+            return self.state.limited(state)
+        # A limit inside the loop is not linear. All that remains true is that both are bounded.
+        ideal = state.bounds
+        apart = max(limit.max_value - ideal.low, ideal.high - limit.min_value)
+        bounds = replace(ideal, errors=()).plus(Source(self.name, "overflow"), apart)
+        return Word(limit, limit.min_code, limit.max_code, bounds)
+
+    def start_word(self, word: Word, result: Word, channel: int) -> Callable[[Array], Array]:
+        b, (a1, a2), shift = self.aligned(word)
+        largest_sum = word.peak * sum(map(abs, b)) + result.peak * (abs(a1) + abs(a2))
+        span = 1 << result.format.width
+        dtype = integer_type(*b, a1, a2, word.peak, span, 1 << shift, largest_sum >> shift)
+        rounding = (shift, *biases(self.state.rounding, shift))
+        limits = (result.format.min_code, result.format.max_code, self.state.overflow == "wrap")
+        states = np.zeros((self.stride, 4), dtype)
+
+        def run(x: Array) -> Array:
+            nonlocal states
+            x, y = np.ascontiguousarray(x, dtype), np.empty(len(x), dtype)
+            kernel(_recurse, dtype)(x, y, states, (*b, a2, a1), rounding, limits)
+            if len(x) % self.stride:
+                states = np.roll(states, -len(x), axis=0)
+            return y.astype(result.dtype, copy=False)
+
+        return run
+
+    def warnings(self, source: Signal, result: Signal) -> list[str]:
+        return [
+            f"the state {self.state.limit} may {self.state.overflow}, because its own rounding "
+            "errors can fill it; give it more state_bits"
+            for word in source.fields.values()
+            if self.may_overflow(word)
+        ]
+
+    @property
+    def coefficient_formats(self) -> list[Format]:
+        return [self.b.format, self.a.format]
+
+    def describe(self, output: str = "y") -> str:
+        def terms(name: str, signal: str, codes: tuple[int, ...], first: int) -> list[str]:
+            return [
+                f"{name}{k} {signal}[n{f'-{k * self.stride}' if k else ''}]"
+                for k, code in enumerate(codes, first)
+                if code
+            ]
+
+        forward = " + ".join(terms("b", "x", self.b.codes, 0)) or "0"
+        total = " - ".join([forward, *terms("a", output, self.a.codes, 1)])
+        return (
+            f"{output}[n] = {total}, {self.state.describe()}; "
+            f"b = {list(self.b.codes)} * 2^{-self.b.fraction_bits}, "
+            f"a = {list(self.a.codes)} * 2^{-self.a.fraction_bits}"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CanonicalSection(WordBlock):
+    """Direct form II: the poles, then the zeros, on one delay line."""
+
+    poles: Section
+    zeros: Fir
+
+    def prove_word(self, word: Word) -> Word:
+        return self.zeros.prove_word(self.poles.prove_word(word))
+
+    def start_word(self, word: Word, result: Word, channel: int) -> Callable[[Array], Array]:
+        w = self.poles.prove_word(word)
+        recurse = self.poles.start_word(word, w, channel)
+        combine = self.zeros.start_word(w, result, channel)
+        return lambda x: combine(recurse(x))
+
+    def warnings(self, source: Signal, result: Signal) -> list[str]:
+        return self.poles.warnings(source, result)
+
+    @property
+    def coefficient_formats(self) -> list[Format]:
+        return [self.zeros.taps.format, self.poles.a.format]
+
+    def describe(self) -> str:
+        taps = self.zeros.taps
+        return (
+            f"{self.poles.describe('w')}. y[n] = sum of c[k] w[n-k]; "
+            f"c = {list(taps.codes)} * 2^{-taps.fraction_bits}"
+        )

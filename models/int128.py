@@ -1,0 +1,37 @@
+"""The compiled form of `integers.divide_products`. Numba has no 128-bit type, but LLVM has."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, overload
+
+from .integers import divide_products
+
+WORD, DOUBLE_WORD = ir.IntType(64), ir.IntType(128)
+
+
+@intrinsic
+def _divide_products(typing: Any, left: Any, right: Any, shift: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total = DOUBLE_WORD(0)
+        for index in range(left.count):
+            factors = [
+                builder.sext(builder.extract_value(operands, index), DOUBLE_WORD)
+                for operands in arguments[:2]
+            ]
+            total = builder.add(total, builder.mul(*factors))
+        # The mask tells LLVM that the shift stays within one word, which saves a branch.
+        places = builder.and_(arguments[2], WORD(63))
+        quotient = builder.trunc(builder.ashr(total, builder.zext(places, DOUBLE_WORD)), WORD)
+        mask = builder.sub(builder.shl(WORD(1), places), WORD(1))
+        remainder = builder.and_(builder.trunc(total, WORD), mask)
+        return context.make_tuple(builder, signature.return_type, (quotient, remainder))
+
+    operands = types.UniTuple(types.int64, left.count)
+    return types.UniTuple(types.int64, 2)(operands, operands, types.int64), emit
+
+
+@overload(divide_products)
+def _(left, right, shift):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
+    return lambda left, right, shift: _divide_products(left, right, shift)

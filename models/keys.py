@@ -1,0 +1,74 @@
+"""The value types of design-file keys, and the base of every table of them."""
+
+import re
+from fractions import Fraction
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+
+from .errors import InputError, unknown
+from .formats import MAX_WIDTH, Format
+
+_PREFIXES = {"": 1, "m": Fraction(1, 1000), "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
+_QUANTITY = r"([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]{1,2})?) *(?:([mkKMG]?)(?:Hz|hz|S/s|SPS|sps))?"
+
+
+def parse_frequency(value: object) -> Fraction:
+    """Hertz, from a number or from text such as "40 MHz"."""
+    match = re.fullmatch(_QUANTITY, str(value).strip())
+    if not match or not Fraction(match[1]):
+        raise InputError(f'{value!r} is not a positive frequency; write Hz, or text like "40 MHz"')
+    return Fraction(match[1]) * _PREFIXES[match[2] or ""]
+
+
+def show_frequency(hertz: Fraction | float) -> str:
+    prefix = next((p for p in "GMk" if hertz >= _PREFIXES[p]), "")
+    return f"{float(hertz) / float(_PREFIXES[prefix]):.7g} {prefix}Hz"
+
+
+def _parse_identifier(value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", value):
+        example = re.sub(r"[^A-Za-z0-9_]+", "_", str(value)).strip("_0123456789")[:64] or "my_filter"
+        raise InputError(
+            f"{value!r} is not a legal Verilog identifier; use up to 64 letters, digits and "
+            f"underscores, with no digit first, such as {example!r}"
+        )
+    return value
+
+
+def _one_or_many(value: object) -> tuple[float, ...]:
+    values = value if isinstance(value, tuple) else (value,)
+    if not values or not all(type(v) in (int, float) and abs(v) <= LARGEST for v in values):
+        raise InputError("it must be a finite number, or a list with one for each channel")
+    return values
+
+
+LARGEST = 1e100
+Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Frequency = Annotated[Fraction, PlainValidator(parse_frequency)]
+FormatKey = Annotated[Format, PlainValidator(Format.parse)]
+Identifier = Annotated[str, PlainValidator(_parse_identifier)]
+PerChannel = Annotated[tuple[float, ...], PlainValidator(_one_or_many)]
+Width = Annotated[int, Field(ge=2, le=MAX_WIDTH)]
+
+
+class Keys(BaseModel):
+    """A table of a design file. It is checked when it is made, and never changes."""
+
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, dict):
+            for key in table:
+                if key not in cls.model_fields:
+                    raise unknown("key", key, cls.model_fields)
+        return table
+
+    def exactly_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = f", not {' and '.join(given)}" if given else ""
+            raise InputError(f"give one of {', '.join(keys[:-1])} or {keys[-1]}{found}")

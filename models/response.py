@@ -1,0 +1,228 @@
+"""Impulse responses with a proved error, from which worst-case gains follow.
+
+A response is held as floating-point samples and a `slack`: an upper bound on the l1 distance
+from those samples to the true, endless response. Every operation adds its own round-off and
+whatever tail it cuts to the slack, so `gain` is never too small.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .integers import Array
+
+Polynomial = tuple[Fraction, ...]
+
+EPSILON = 2.0**-52
+LONGEST = 1 << 20
+NEGLIGIBLE = 1e-13
+# Nearer to the unit circle than this, double precision cannot place a pole.
+LEAST_DAMPING = 1e-12
+
+
+def multiply(left: Sequence[Fraction], right: Sequence[Fraction]) -> Polynomial:
+    product = [Fraction(0)] * (len(left) + len(right) - 1)
+    for j, y in enumerate(right):
+        if y:
+            for i, x in enumerate(left):
+                product[i + j] += x * y
+    return tuple(product)
+
+
+def spread(polynomial: Sequence[Fraction], stride: int) -> Polynomial:
+    """P(z**stride) from P(z)."""
+    terms = [Fraction(0)] * ((len(polynomial) - 1) * stride + 1)
+    terms[::stride] = polynomial
+    return tuple(terms)
+
+
+@dataclass(frozen=True)
+class Poles:
+    """The denominator `1 + a1/w + a2/w²`, where w is z**stride."""
+
+    a1: Fraction
+    a2: Fraction
+    stride: int = 1
+
+    @property
+    def polynomial(self) -> Polynomial:
+        return spread((Fraction(1), self.a1, self.a2), self.stride)
+
+    @property
+    def discriminant(self) -> Fraction:
+        return self.a1**2 - 4 * self.a2
+
+    @cached_property
+    def roots(self) -> tuple[complex, complex]:
+        """The poles in w, the larger first."""
+        larger = -(float(self.a1) + math.copysign(1, self.a1) * cmath.sqrt(self.discriminant)) / 2
+        return larger, float(self.a2) / larger if larger else 0j
+
+    @property
+    def radius(self) -> float:
+        return abs(self.roots[0])
+
+    @property
+    def stable(self) -> bool:
+        inside = abs(self.a2) < 1 and abs(self.a1) < 1 + self.a2
+        return inside and self.radius < 1 - LEAST_DAMPING
+
+    @property
+    def damping(self) -> float:
+        """A lower bound on 1 - radius."""
+        return 1 - self.radius - 4 * EPSILON
+
+    @cached_property
+    def gain(self) -> Fraction:
+        """An upper bound on the l1 norm of 1/A, which is exact for real poles."""
+        if self.discriminant >= 0:
+            return 1 / (1 - abs(self.a1) + self.a2)
+        sine = math.sqrt(-self.discriminant / (4 * self.a2))
+        return Fraction((1 + 8 * EPSILON) / (self.damping * max(self.damping, sine)))
+
+    def run(self, x: Array) -> tuple[Array, float]:
+        """x/A until it has died away, and the l1 norm of its error and its tail."""
+        ringing = min(math.ceil(34 / self.damping) + 2, LONGEST // self.stride)
+        rows = -(-len(x) // self.stride)
+        rows = max(rows, min(rows + ringing, LONGEST // self.stride))
+        padded = np.zeros(rows * self.stride)
+        padded[: len(x)] = x
+        denominator = [1, float(self.a1), float(self.a2)]
+        y, (c0, c1) = lfilter(
+            [1], denominator, padded.reshape(rows, -1), axis=0, zi=np.zeros((2, self.stride))
+        )
+        # With poles p and q the tail is (c0 + c1/w)/A = c0/(1 - p/w) + (c1 + c0 q)/(w A).
+        tail = np.abs(c0).sum() / self.damping
+        residual = np.abs(c1 + c0 * self.roots[1]).sum() + 8 * EPSILON * np.abs([c0, c1]).sum()
+        residual += 2 * EPSILON * (np.abs(x).sum() + np.abs(denominator).sum() * np.abs(y).sum())
+        return y.ravel(), float(tail + residual * float(self.gain))
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """`scale` times `samples`, from an input that has one sample in `phases` of the output."""
+
+    samples: Array
+    scale: Fraction = Fraction(1)
+    slack: float = 0.0
+    dc: Fraction = Fraction(1)
+    phases: int = 1
+
+    def _largest_sum(self, terms: Array) -> Fraction:
+        if len(terms) == 1 and not self.slack:
+            return abs(self.scale) * Fraction(terms[0])
+        sums = np.pad(terms, (0, -len(terms) % self.phases)).reshape(-1, self.phases).sum(axis=0)
+        largest = (sums.max() + self.slack) * (1 + (len(terms) + 8) * EPSILON)
+        return abs(self.scale) * Fraction(largest)
+
+    @cached_property
+    def gain(self) -> Fraction:
+        """The worst-case peak gain."""
+        return self._largest_sum(np.abs(self.samples))
+
+    def reach(self, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
+        """The output's range, for any input from `low` to `high` that starts from rest."""
+        if self.phases == 1:
+            return swing(self.gain, self.dc, low, high)
+        signed = self.samples if self.scale > 0 else -self.samples
+        positive, negative = (self._largest_sum(np.maximum(s, 0)) for s in (signed, -signed))
+        return swing(positive + negative, positive - negative, low, high)
+
+    def upsampled(self, factor: int) -> "Response":
+        """The response with `factor - 1` zeros after each sample."""
+        kept = self.samples[: max(LONGEST // factor, 1)]
+        samples = np.zeros(len(kept) * factor)
+        samples[::factor] = kept
+        slack = self.slack + float(np.abs(self.samples[len(kept) :]).sum())
+        return replace(self, samples=samples, slack=slack, phases=self.phases * factor)
+
+
+UNIT = Response(np.ones(1))
+
+
+def swing(gain: Fraction, dc: Fraction, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
+    """The range of a filter's output, from its l1 norm, its DC gain and its input's range."""
+    low, high = min(low, Fraction(0)), max(high, Fraction(0))
+    centre, radius = dc * (high + low) / 2, gain * (high - low) / 2
+    return centre - radius, centre + radius
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """A stable transfer function: the numerator `b`, then a boxcar sum, then each of `poles`."""
+
+    b: Polynomial
+    poles: tuple[Poles, ...] = ()
+    boxcar: int = 1
+
+    @cached_property
+    def dc(self) -> Fraction:
+        return sum(self.b) * self.boxcar / math.prod((1 + p.a1 + p.a2 for p in self.poles), start=Fraction(1))
+
+    @cached_property
+    def impulse(self) -> Response:
+        return self._filter(UNIT)
+
+    @cached_property
+    def gain(self) -> Fraction:
+        """The worst-case peak gain."""
+        product = sum(map(abs, self.b), Fraction(0)) * self.boxcar
+        for poles in self.poles:
+            product *= poles.gain
+        return min(product, self.impulse.gain) if self.poles else product
+
+    def __call__(self, response: Response) -> Response:
+        """`response` after this filter."""
+        if len(self.b) == 1 and self.b[0] and not self.poles and self.boxcar == 1:
+            return replace(response, scale=response.scale * self.b[0], dc=response.dc * self.dc)
+        if response is UNIT:
+            return self.impulse
+        result = self._filter(response)
+        inherited = response.slack * float(self.gain * abs(response.scale / result.scale))
+        return replace(result, slack=result.slack + inherited)
+
+    def __sub__(self, other: "Transfer") -> "Transfer":
+        """The difference, with an exact numerator, so that nothing cancels in floating point."""
+        assert self.boxcar == other.boxcar
+        left, right = self.b, other.b
+        shared = self.poles == other.poles
+        if not shared:
+            for poles in other.poles:
+                left = multiply(left, poles.polynomial)
+            for poles in self.poles:
+                right = multiply(right, poles.polynomial)
+        b = tuple(x - y for x, y in zip(left, right, strict=True))
+        return Transfer(b, self.poles if shared else self.poles + other.poles, self.boxcar)
+
+    def _filter(self, response: Response) -> Response:
+        """Filter the samples alone; the slack is only what this step adds."""
+        scale = max(map(abs, self.b)) or Fraction(1)
+        taps = np.array([float(tap / scale) for tap in self.b])
+        y = np.convolve(response.samples, taps)
+        slack = (len(taps) + 1) * EPSILON * np.abs(taps).sum() * np.abs(response.samples).sum()
+        if self.boxcar > 1:
+            running = np.cumsum(np.pad(y, (self.boxcar, self.boxcar - 1)))
+            slack = self.boxcar * (slack + 2 * EPSILON * np.abs(running).sum())
+            y = running[self.boxcar :] - running[: -self.boxcar]
+        for poles in self.poles:
+            y, error = poles.run(y)
+            slack = slack * float(poles.gain) + error
+        beyond = np.cumsum(np.abs(y[::-1]))[::-1]
+        length = min(max(int(np.count_nonzero(beyond > NEGLIGIBLE * beyond[0])), 1), LONGEST)
+        if length < len(y):
+            slack += beyond[length] * (1 + len(y) * EPSILON)
+        # Samples stay near 1, so that no gain, however tiny, underflows.
+        size = 2.0 ** math.frexp(beyond[0] + slack)[1]
+        return Response(
+            y[:length] / size,
+            response.scale * scale * Fraction(size),
+            float(slack / size),
+            response.dc * self.dc,
+            response.phases,
+        )

@@ -1,0 +1,96 @@
+"""What every kind of stage provides."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+from scipy.signal import lfilter
+
+from ..builder import Builder
+from ..errors import InputError
+from ..integers import Array
+from ..keys import FormatKey, Identifier, Keys, Width
+from ..rounding import Overflow, Rounding
+from ..signal import Process, Signal, column_by_column
+
+Running = Callable[[Array], Array]
+
+
+class Stage(Keys):
+    """A `[[stage]]` table. It knows its ideal model, and the blocks that approximate it."""
+
+    widths: ClassVar[tuple[str, ...]] = ("coefficient_bits", "state_bits")
+    """The inner widths that this kind has."""
+
+    kind: str
+    name: Identifier
+    output: FormatKey | None = None
+    output_bits: Width | None = None
+    coefficient_bits: Width | None = None
+    state_bits: Width | None = None
+    rounding: Rounding = "even"
+    overflow: Overflow = "saturate"
+
+    @model_validator(mode="after")
+    def _check_widths(self) -> Self:
+        if self.output and self.output_bits:
+            raise InputError("give output or output_bits, not both")
+        for key in Stage.widths:
+            if getattr(self, key) and key not in self.widths:
+                raise InputError(f"a {self.kind} stage has nothing for {key} to set; remove it")
+        return self
+
+    @abstractmethod
+    def ideal(self, source: Signal) -> Process:
+        """The stage in floating point, at rest."""
+
+    @abstractmethod
+    def build(self, builder: Builder) -> None:
+        """Add the stage's blocks."""
+
+    @property
+    def rate_change(self) -> Fraction | None:
+        """Output samples for each input sample; None if that depends on the data."""
+        return Fraction(1)
+
+    def notes(self, source: Signal) -> list[str]:
+        """What a user should know about how the keys were read."""
+        return []
+
+
+def steady_rate(source: Signal) -> Fraction:
+    if source.rate is None:
+        raise InputError("a frequency means nothing after a triggered window; give coefficients")
+    return source.rate
+
+
+def exact(values: Sequence[float]) -> tuple[Fraction, ...]:
+    return tuple(map(Fraction, values))
+
+
+def each_column(source: Signal, *starts: Callable[[], Running]) -> Process:
+    """Every column through its own copy of each of `starts`, in turn."""
+    layers = [column_by_column([start() for _ in source.columns]) for start in starts]
+
+    def run(columns: list[Array]) -> list[Array]:
+        for layer in layers:
+            columns = layer(columns)
+        return columns
+
+    return run
+
+
+def start_lfilter(taps: Sequence[Fraction | float]) -> Running:
+    b, state = np.array([*taps, 0], float), np.zeros(len(taps))
+
+    def run(x: Array) -> Array:
+        nonlocal state
+        if not len(x):
+            return x
+        y, state = lfilter(b, 1, x, zi=state)
+        return y
+
+    return run

@@ -1,0 +1,113 @@
+"""Stages without feedback: `fir`, `moving_average` and `decimate`."""
+
+from fractions import Fraction
+from functools import lru_cache
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..builder import Builder
+from ..decimate import Decimate, start_decimation
+from ..errors import InputError
+from ..integers import Array
+from ..keys import Real
+from ..moving_sum import MovingSum, start_delay
+from ..prototypes import MAX_TAPS, FirSpecification
+from ..signal import Process, Signal
+from .base import Running, Stage, each_column, exact, start_lfilter, steady_rate
+
+MAX_LENGTH = 1 << 22
+
+Taps = Annotated[tuple[Real, ...], Field(min_length=1, max_length=MAX_TAPS)]
+Length = Annotated[int, Field(ge=1, le=MAX_LENGTH)]
+
+_designed = lru_cache(maxsize=16)(FirSpecification.taps)
+
+
+class FirStage(Stage):
+    taps: Taps | None = None
+    design: FirSpecification | None = None
+    decimate: Length = 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.taps is None and self.design is None:
+            raise InputError("give one of taps, design or file")
+        self.exactly_one("taps", "design")
+        if self.taps and not any(self.taps):
+            raise InputError("all taps are zero, so the filter has no output")
+        return self
+
+    def real_taps(self, source: Signal) -> tuple[float, ...]:
+        return _designed(self.design, steady_rate(source)) if self.design else self.taps or ()
+
+    def ideal(self, source: Signal) -> Process:
+        taps = self.real_taps(source)
+        return each_column(source, lambda: start_lfilter(taps), lambda: start_decimation(self.decimate))
+
+    def build(self, builder: Builder) -> None:
+        builder.store()
+        builder.fir("taps", exact(self.real_taps(builder.signal)))
+        add_decimation(builder, self.decimate)
+        builder.finish()
+
+    @property
+    def rate_change(self) -> Fraction:
+        return Fraction(1, self.decimate)
+
+
+class MovingAverageStage(Stage):
+    length: Length
+
+    def ideal(self, source: Signal) -> Process:
+        return each_column(source, lambda: start_mean(self.length))
+
+    def build(self, builder: Builder) -> None:
+        builder.store()
+        if self.length > 1:
+            builder.add(MovingSum(name=builder.name("sum"), length=self.length))
+        add_division(builder, self.length)
+        builder.finish()
+
+
+class DecimateStage(Stage):
+    widths = ()
+
+    factor: Length
+
+    def ideal(self, source: Signal) -> Process:
+        return each_column(source, lambda: start_decimation(self.factor))
+
+    def build(self, builder: Builder) -> None:
+        add_decimation(builder, self.factor)
+        builder.finish()
+
+    @property
+    def rate_change(self) -> Fraction:
+        return Fraction(1, self.factor)
+
+
+def add_decimation(builder: Builder, factor: int) -> None:
+    if factor > 1:
+        builder.add(Decimate(name=builder.name("keep"), factor=factor))
+
+
+def add_division(builder: Builder, divisor: int) -> None:
+    """Turn a sum into a mean. Only a true multiplier gains from a shorter operand."""
+    if divisor.bit_count() > 1:
+        builder.trim("total")
+    builder.fir("scale", (Fraction(1, divisor),))
+
+
+def start_mean(length: int) -> Running:
+    # The running total has extended precision, so that it does not drift in a long record.
+    delay, total = start_delay(length, np.longdouble), np.longdouble(0)
+
+    def run(x: Array) -> Array:
+        nonlocal total
+        sums = np.cumsum(x - delay(x)) + total
+        total = sums[-1] if len(x) else total
+        return (sums / length).astype(float)
+
+    return run

@@ -1,0 +1,97 @@
+"""Stages without memory: `calibrate` and `position`."""
+
+from fractions import Fraction
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..builder import Builder
+from ..calibrate import Calibrate
+from ..errors import InputError
+from ..formats import Format, magnitude_bits, quantize
+from ..integers import Array
+from ..keys import PerChannel, Real
+from ..position import Difference, Ratio, electrode_pairs, electrode_word, largest_ratio
+from ..signal import Process, Signal
+from .base import Stage, exact
+
+MinLevel = Annotated[float, Field(ge=1e-12, le=1)]
+
+
+class CalibrateStage(Stage):
+    widths = ("coefficient_bits",)
+
+    gain: PerChannel = (1,)
+    offset: PerChannel = (0,)
+
+    def by_channel(self, key: str, source: Signal) -> tuple[float, ...]:
+        values = getattr(self, key)
+        if len(values) not in (1, source.channels):
+            raise InputError(
+                f"{key} has {len(values)} values; give one, or one for each of the "
+                f"{source.channels} channels"
+            )
+        return values * (source.channels // len(values))
+
+    def ideal(self, source: Signal) -> Process:
+        gains, offsets = self.by_channel("gain", source), self.by_channel("offset", source)
+        return lambda columns: [
+            gains[channel] * x + offsets[channel]
+            for x, (channel, _) in zip(columns, source.columns, strict=True)
+        ]
+
+    def build(self, builder: Builder) -> None:
+        gains, offsets = (exact(self.by_channel(key, builder.signal)) for key in ("gain", "offset"))
+        builder.add(
+            Calibrate(
+                name=builder.name("line"),
+                gains=builder.coefficients("line", gains),
+                offsets=builder.free_coefficients("line", "offsets", offsets),
+            )
+        )
+        builder.finish()
+
+
+class PositionStage(Stage):
+    widths = ("coefficient_bits",)
+
+    method: Literal["difference_over_sum", "difference"] = "difference_over_sum"
+    scale: Real = 1
+    min_level: MinLevel = 1 / 16
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.scale:
+            raise InputError("scale is zero, so the stage has no output")
+        return self
+
+    def ideal(self, source: Signal) -> Process:
+        def position(a: Array, b: Array) -> Array:
+            if self.method == "difference":
+                return self.scale * (a - b)
+            return self.scale * np.divide(a - b, a + b, out=np.zeros(len(a)), where=a + b != 0)
+
+        pairs = electrode_pairs(source)
+        return lambda columns: [position(columns[a], columns[b]) for a, b in pairs]
+
+    def build(self, builder: Builder) -> None:
+        scale, min_level = Fraction(self.scale), Fraction(self.min_level)
+        if self.method == "difference":
+            builder.add(Difference(name=builder.name("difference")))
+            builder.fir("scale", (scale,))
+            builder.finish()
+            return
+        reach = abs(scale) * largest_ratio(electrode_word(builder.signal).bounds, min_level)
+        # By default the range ±scale has as many steps as the chain's input.
+        fraction_bits = builder.trial.reference.width - 1 - magnitude_bits(scale)
+        default = Format.holding(*quantize((-reach, reach), fraction_bits), fraction_bits=fraction_bits)
+        rounder = builder.output_rounder((-reach, reach), default)
+        if rounder is None:
+            bits = builder.fraction_bits("ratio", "rounding", abs(scale))
+            # Below min_level the ratio has no bound, so even a free format needs a limit.
+            largest = quantize((reach,), bits)[0] + 1
+            rounder = builder.rounder_to(Format.holding(-largest, largest, bits), stated=False)
+        rounded = builder.coefficients("ratio", (scale,))
+        builder.add(Ratio(name=builder.name("ratio"), scale=rounded, min_level=min_level, rounder=rounder))
+        builder.change_unit(default)
