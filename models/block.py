@@ -45,6 +45,14 @@ class Block(ABC):
     def coefficient_formats(self) -> list[Format]:
         return []
 
+    @property
+    def error_names(self) -> tuple[str, ...]:
+        """The names under which the block's errors stand in an error budget."""
+        return (self.name,)
+
+    def acts_on(self, field: str) -> bool:
+        return True
+
     def warnings(self, source: Signal, result: Signal) -> list[str]:
         return []
 

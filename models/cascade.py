@@ -79,7 +79,10 @@ def _section(builder: Builder, role: str, b: Sequence[Fraction], poles: Poles) -
         offset = 1 - magnitude_bits(gain * Fraction(3, 2))
         if tuple(b) == (1, 0, 0):
             offset = -bits
-        numerator, denominator = Coefficients.rounded(b, bits + offset), Coefficients.rounded(a, bits)
+        numerator, denominator = (
+            Coefficients.rounded(b, bits + offset),
+            Coefficients.rounded(a, bits),
+        )
         if not (numerator.error or denominator.error):
             bits = min(bits, max(denominator.fraction_bits, numerator.fraction_bits - offset))
         builder.trial.used[Source(builder.name(role), "coefficients")] = bits

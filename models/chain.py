@@ -55,9 +55,14 @@ class Chain:
         return [step for stage in self.stages for step in stage.steps]
 
     @property
+    def marked(self) -> bool:
+        """Whether a marker bit comes with the samples, as their last column."""
+        return False
+
+    @property
     def columns(self) -> int:
         """The columns of a record of input samples."""
-        return len(self.source.columns)
+        return len(self.source.columns) + self.marked
 
     @property
     def error_bound_lsb(self) -> dict[str, float | None]:
@@ -78,11 +83,11 @@ class Chain:
         return [f"stage {s.stage.name!r}: {text}" for s in self.stages for text in s.warnings]
 
     def rates(self) -> Iterator[tuple[Step, Fraction]]:
-        """Each step, with the samples that it receives for one sample of input."""
+        """Each step, with the most samples that it gives for one sample of input."""
         ratio = Fraction(1)
         for step in self.steps:
-            yield step, ratio
             ratio *= step.block.rate_change or Fraction(1, step.block.memory)
+            yield step, ratio
 
     def model(self) -> Callable[[ArrayLike], Fields]:
         """The bit-true model, at rest: raw input codes in, output codes out.

@@ -29,7 +29,10 @@ class Input(Keys):
         if len(set(self.fields)) < len(self.fields):
             raise InputError("two fields have the same name")
         if self.coding != "twos_complement" and not (self.format.signed and self.format.width > 1):
-            signed = Format(max(self.format.integer_bits, 2 - self.format.fraction_bits), self.format.fraction_bits)
+            signed = Format(
+                max(self.format.integer_bits, 2 - self.format.fraction_bits),
+                self.format.fraction_bits,
+            )
             raise InputError(f"{self.coding} codes signed values; use a format like {signed}")
         return self
 

@@ -36,7 +36,9 @@ class Fir(WordBlock):
             low, high = _reach(phases, min(word.bounds.low, 0), max(word.bounds.high, 0))
             bounds = replace(bounds, low=max(bounds.low, low), high=min(bounds.high, high))
         low, high = _reach(self.phases, word.low, word.high)
-        return Word.proved(int(low), int(high), word.fraction_bits + self.taps.fraction_bits, bounds)
+        return Word.proved(
+            int(low), int(high), word.fraction_bits + self.taps.fraction_bits, bounds
+        )
 
     def start_word(self, word: Word, result: Word, channel: int) -> Callable[[Array], Array]:
         runs = [start_convolution(taps, word.peak, result.dtype) for taps in self.phases]

@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .block import WordBlock
+from .block import Block, WordBlock
 from .bounds import Source
 from .coefficients import Coefficients
 from .fir import Fir
@@ -65,6 +65,10 @@ class Section(WordBlock):
     def poles(self) -> Poles:
         return Poles(self.a.values[0], self.a.values[1], self.stride)
 
+    @property
+    def ideal_poles(self) -> Poles:
+        return Poles(self.a.ideal[0], self.a.ideal[1], self.stride)
+
     @cached_property
     def transfer(self) -> Transfer:
         return Transfer(spread(self.b.values, self.stride), (self.poles,))
@@ -82,8 +86,7 @@ class Section(WordBlock):
 
     def unlimited(self, word: Word) -> Word:
         """The state as it would be with no limit."""
-        ideal_poles = Poles(self.a.ideal[0], self.a.ideal[1], self.stride)
-        ideal = Transfer(spread(self.b.ideal, self.stride), (ideal_poles,))
+        ideal = Transfer(spread(self.b.ideal, self.stride), (self.ideal_poles,))
         feedback = Transfer((Fraction(1),), (self.poles,))
         error = self.state.error(self.state.fraction_bits + self.aligned(word)[2])
         bounds = word.bounds.filtered(ideal, self.transfer, self.name)
@@ -178,6 +181,10 @@ class CanonicalSection(WordBlock):
         return self.poles.warnings(source, result)
 
     @property
+    def error_names(self) -> tuple[str, ...]:
+        return self.poles.name, self.zeros.name
+
+    @property
     def coefficient_formats(self) -> list[Format]:
         return [self.zeros.taps.format, self.poles.a.format]
 
@@ -187,3 +194,9 @@ class CanonicalSection(WordBlock):
             f"{self.poles.describe('w')}. y[n] = sum of c[k] w[n-k]; "
             f"c = {list(taps.codes)} * 2^{-taps.fraction_bits}"
         )
+
+
+def sections_of(block: Block) -> list[Section]:
+    """The recursion in `block`, if it has one."""
+    inner = block.poles if isinstance(block, CanonicalSection) else block
+    return [inner] if isinstance(inner, Section) else []

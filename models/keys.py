@@ -26,9 +26,11 @@ def show_frequency(hertz: Fraction | float) -> str:
     return f"{float(hertz) / float(_PREFIXES[prefix]):.7g} {prefix}Hz"
 
 
-def _parse_identifier(value: object) -> str:
+def parse_identifier(value: object) -> str:
     if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", value):
-        example = re.sub(r"[^A-Za-z0-9_]+", "_", str(value)).strip("_0123456789")[:64] or "my_filter"
+        example = (
+            re.sub(r"[^A-Za-z0-9_]+", "_", str(value)).strip("_0123456789")[:64] or "my_filter"
+        )
         raise InputError(
             f"{value!r} is not a legal Verilog identifier; use up to 64 letters, digits and "
             f"underscores, with no digit first, such as {example!r}"
@@ -48,7 +50,7 @@ Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Frequency = Annotated[Fraction, PlainValidator(parse_frequency)]
 FormatKey = Annotated[Format, PlainValidator(Format.parse)]
-Identifier = Annotated[str, PlainValidator(_parse_identifier)]
+Identifier = Annotated[str, PlainValidator(parse_identifier)]
 PerChannel = Annotated[tuple[float, ...], PlainValidator(_one_or_many)]
 Width = Annotated[int, Field(ge=2, le=MAX_WIDTH)]
 

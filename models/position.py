@@ -111,7 +111,9 @@ class Ratio(Block):
 
     def prove(self, source: Signal) -> Signal:
         word = electrode_word(source)
-        bounds = self.ideal_bounds(word).plus(Source(self.name, "rounding"), self.rounder.error(None))
+        bounds = self.ideal_bounds(word).plus(
+            Source(self.name, "rounding"), self.rounder.error(None)
+        )
         largest = self.largest_quotient(word) // 2 + 1
         rounded = Word.proved(-largest, largest, self.rounder.fraction_bits, bounds)
         return _positions(source, self.rounder.limited(rounded))

@@ -92,7 +92,9 @@ class FirSpecification(_Specification):
         length, edges, fs = self.length or (self.order or 0) + 1, self.edges(rate), float(rate)
         with _scipy_objections():
             if self.transition is None:
-                taps = signal.firwin(length, edges, window=self.window, pass_zero=self.response, fs=fs)
+                taps = signal.firwin(
+                    length, edges, window=self.window, pass_zero=self.response, fs=fs
+                )
             else:
                 half = float(self.transition) / 2
                 bands = [0, *(edge + side for edge in edges for side in (-half, half)), fs / 2]

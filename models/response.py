@@ -163,7 +163,11 @@ class Transfer:
 
     @cached_property
     def dc(self) -> Fraction:
-        return sum(self.b) * self.boxcar / math.prod((1 + p.a1 + p.a2 for p in self.poles), start=Fraction(1))
+        return (
+            sum(self.b)
+            * self.boxcar
+            / math.prod((1 + p.a1 + p.a2 for p in self.poles), start=Fraction(1))
+        )
 
     @cached_property
     def impulse(self) -> Response:

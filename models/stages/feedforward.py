@@ -44,7 +44,9 @@ class FirStage(Stage):
 
     def ideal(self, source: Signal) -> Process:
         taps = self.real_taps(source)
-        return each_column(source, lambda: start_lfilter(taps), lambda: start_decimation(self.decimate))
+        return each_column(
+            source, lambda: start_lfilter(taps), lambda: start_decimation(self.decimate)
+        )
 
     def build(self, builder: Builder) -> None:
         builder.store()

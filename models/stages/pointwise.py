@@ -85,7 +85,9 @@ class PositionStage(Stage):
         reach = abs(scale) * largest_ratio(electrode_word(builder.signal).bounds, min_level)
         # By default the range ±scale has as many steps as the chain's input.
         fraction_bits = builder.trial.reference.width - 1 - magnitude_bits(scale)
-        default = Format.holding(*quantize((-reach, reach), fraction_bits), fraction_bits=fraction_bits)
+        default = Format.holding(
+            *quantize((-reach, reach), fraction_bits), fraction_bits=fraction_bits
+        )
         rounder = builder.output_rounder((-reach, reach), default)
         if rounder is None:
             bits = builder.fraction_bits("ratio", "rounding", abs(scale))
@@ -93,5 +95,7 @@ class PositionStage(Stage):
             largest = quantize((reach,), bits)[0] + 1
             rounder = builder.rounder_to(Format.holding(-largest, largest, bits), stated=False)
         rounded = builder.coefficients("ratio", (scale,))
-        builder.add(Ratio(name=builder.name("ratio"), scale=rounded, min_level=min_level, rounder=rounder))
+        builder.add(
+            Ratio(name=builder.name("ratio"), scale=rounded, min_level=min_level, rounder=rounder)
+        )
         builder.change_unit(default)

@@ -1,0 +1,1 @@
+"""Running tools and caching what they build, for the parts that may import only `models`."""
