@@ -1,0 +1,132 @@
+"""Sums and constant products. Signs and shifts are carried along, because they cost no logic."""
+
+import heapq
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from amaranth.hdl import Value
+
+from .pipeline import MULTIPLIER_DELAY, Node, Pipeline, adder_delay, shape_of
+from .shift_add import Part, plan, weight
+
+
+@dataclass(frozen=True)
+class Term:
+    """`node << shift`, subtracted if `negative`."""
+
+    node: Node
+    shift: int = 0
+    negative: bool = False
+
+    def times(self, part: Part) -> "Term":
+        """The term with the shift and the sign of `part`."""
+        return Term(self.node, self.shift + part.shift, self.negative != part.negative)
+
+
+@dataclass(frozen=True)
+class Adder:
+    """The one adder or subtractor that joins two terms."""
+
+    nodes: tuple[Node, Node]
+    logic: Callable[[Value, Value], Value]
+    bounds: tuple[int, int]
+    shift: int
+    negative: bool
+
+    @classmethod
+    def of(cls, a: Term, b: Term) -> "Adder":
+        if a.negative and not b.negative:
+            a, b = b, a
+        shift, subtract = min(a.shift, b.shift), a.negative != b.negative
+        up_a, up_b = a.shift - shift, b.shift - shift
+        low, high = (-b.node.high, -b.node.low) if subtract else (b.node.low, b.node.high)
+
+        def logic(x: Value, y: Value) -> Value:
+            x, y = x.shift_left(up_a), y.shift_left(up_b)
+            return x - y if subtract else x + y
+
+        bounds = (a.node.low << up_a) + (low << up_b), (a.node.high << up_a) + (high << up_b)
+        return cls((a.node, b.node), logic, bounds, shift, a.negative)
+
+    @property
+    def delay(self) -> float:
+        return adder_delay(shape_of(*self.bounds).width)
+
+
+def add(p: Pipeline, name: str, a: Term, b: Term, bounds: tuple[int, int] | None = None) -> Term:
+    adder = Adder.of(a, b)
+    node = p.apply(name, adder.logic, adder.nodes, bounds or adder.bounds, adder.delay)
+    return Term(node, adder.shift, adder.negative)
+
+
+def total(p: Pipeline, name: str, terms: Iterable[Term]) -> Term:
+    """An adder tree, which joins the terms that are ready first."""
+    queue = [(t.node.time, t.node.delay, order, t) for order, t in enumerate(terms)]
+    heapq.heapify(queue)
+    count = len(queue)
+    for number in range(1, count):
+        a, b = heapq.heappop(queue)[-1], heapq.heappop(queue)[-1]
+        joined = add(p, f"{name}_part{number}" if queue else name, a, b)
+        heapq.heappush(queue, (joined.node.time, joined.node.delay, count + number, joined))
+    return queue[0][-1]
+
+
+def resolve(p: Pipeline, name: str, term: Term) -> Node:
+    """The value of `term`, with its sign and shift applied."""
+    node = term.node
+    if term.negative:
+        node = p.apply(name, lambda x: -x, [node], (-node.high, -node.low), adder_delay(node.width))
+    return shifted(p, node, term.shift)
+
+
+def shifted(p: Pipeline, node: Node, places: int) -> Node:
+    """`node` times 2**places, rounded down."""
+    if places > 0:
+        return p.view(lambda x: x.shift_left(places), node, node.low << places, node.high << places)
+    if places < 0:
+        drop = -places
+        return p.view(lambda x: x.shift_right(drop), node, node.low >> drop, node.high >> drop)
+    return node
+
+
+def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[int, Term]:
+    """`x` times each constant that is not zero.
+
+    Constants that differ only in sign or by a power of two share one product, and so symmetric
+    taps are folded. A constant that one adder can make never takes a multiplier.
+    """
+    parts = {constant: Part.of(constant) for constant in constants if constant}
+    factors = sorted({part.factor for part in parts.values()})
+    in_logic = [f for f in factors if p.options.logic_multipliers or weight(f) <= 2]
+    made = {1: Term(x)}
+    for factor, pair in plan(in_logic).items():
+        a, b = (made[part.factor].times(part) for part in pair)
+        made[factor] = add(p, f"{name}_times_{factor}", a, b, (x.low * factor, x.high * factor))
+    for factor in factors:
+        if factor not in made:
+            made[factor] = Term(multiply(p, f"{name}_times_{factor}", x, p.constant(factor, x)))
+    return {constant: made[part.factor].times(part) for constant, part in parts.items()}
+
+
+def multiply(p: Pipeline, name: str, x: Node, y: Node) -> Node:
+    corners = [a * b for a in (x.low, x.high) for b in (y.low, y.high)]
+    bounds = 0 if x is y else min(corners), max(corners)
+    return p.apply(name, lambda a, b: a * b, [x, y], bounds, MULTIPLIER_DELAY)
+
+
+def dot(p: Pipeline, name: str, nodes: Sequence[Node], constants: Sequence[int]) -> list[Term]:
+    """The terms of Σ constants[k] nodes[k]. Nodes that share a constant are added first."""
+    groups: dict[int, list[Term]] = {}
+    for node, constant in zip(nodes, constants, strict=True):
+        if constant:
+            part = Part.of(constant)
+            groups.setdefault(part.factor, []).append(Term(node).times(part))
+    terms = []
+    for factor, group in groups.items():
+        if factor == 1:
+            terms += group
+            continue
+        folded = total(p, f"{name}_folded", group)
+        product = products(p, name, folded.node, [factor])[factor]
+        terms.append(product.times(Part(1, folded.shift, folded.negative)))
+    return terms

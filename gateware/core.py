@@ -1,0 +1,108 @@
+# amaranth: UnusedElaboratable=no
+"""A whole chain behind AXI4-Stream ports."""
+
+from amaranth.hdl import Cat, Module, Mux, Shape, Signal, Value
+from amaranth.lib import stream, wiring
+
+from ..models.chain import Chain, SizedStage
+from ..models.coding import Input
+from .bus import Bus, Slot, lay_out, total_width
+from .hardware import Hardware
+from .pipeline import Node, Pipeline, adder_delay, lane_name, resized
+from .stage import StageUnit, split
+
+
+class Core(wiring.Component):
+    """The gateware of a chain, for use in any Amaranth design.
+
+    `s_axis` and `m_axis` are `amaranth.lib.stream` interfaces in the `sync` domain. `input_slots`
+    and `output_slots` say where each word lies in their payloads, and `latency` is the number of
+    clocks from a sample to the result that it completes.
+    """
+
+    def __init__(self, chain: Chain, hardware: Hardware | None = None) -> None:
+        self.chain, self.hardware = chain, hardware or Hardware()
+        assert chain.source.rate
+        self.input_lanes = self.hardware.input_lanes(chain.source.rate)
+        columns = [(channel, field, chain.input.format) for channel, field in chain.source.columns]
+        self.input_slots = lay_out(columns, self.input_lanes)
+
+        p = self._pipeline = Pipeline(self.hardware.options)
+        data = Signal(total_width(self.input_slots), name="s_axis_tdata")
+        valid = Signal(name="s_axis_tvalid")
+        bus = self._unpack(data, p.strobe(valid, 0))
+        for sized in chain.stages:
+            bus = self._add_stage(sized, bus)
+
+        self.output_lanes = len(next(iter(bus.values())))
+        output = chain.output
+        columns = [
+            (channel, field, output.fields[field].format) for channel, field in output.columns
+        ]
+        self.output_slots = lay_out(columns, self.output_lanes)
+        nodes = p.registered([bus[s.channel, s.field][s.lane] for s in self.output_slots])
+        self.latency = nodes[0].time
+
+        super().__init__(
+            {
+                "s_axis": wiring.In(stream.Signature(len(data))),
+                "m_axis": wiring.Out(
+                    stream.Signature(total_width(self.output_slots), always_ready=True)
+                ),
+            }
+        )
+        self.s_axis.payload, self.s_axis.valid = data, valid
+        self.s_axis.ready.name = "s_axis_tready"
+        self.m_axis.payload.name, self.m_axis.valid.name = "m_axis_tdata", "m_axis_tvalid"
+        words = [
+            resized(p.at(node, self.latency), Shape(slot.padded_width))
+            for node, slot in zip(nodes, self.output_slots, strict=True)
+        ]
+        p.m.d.comb += [
+            self.s_axis.ready.eq(1),
+            self.m_axis.valid.eq(p.valid(nodes[0], self.latency)),
+            self.m_axis.payload.eq(Cat(words)),
+        ]
+
+    def elaborate(self, platform: object) -> Module:
+        return self._pipeline.m
+
+    def _unpack(self, data: Signal, valid: Node) -> Bus:
+        p, bus = self._pipeline, Bus()
+        whole = p.node(data, 0, (1 << len(data)) - 1, 0, valid)
+        for slot in self.input_slots:
+            name = slot.field + f"_ch{slot.channel}" * (self.chain.source.channels > 1)
+            name = lane_name(f"input_{name}", slot.lane, self.input_lanes)
+            node = _decoded(p, name, whole, slot, self.chain.input)
+            bus.setdefault((slot.channel, slot.field), []).append(node)
+        return bus
+
+    def _add_stage(self, sized: SizedStage, bus: Bus) -> Bus:
+        p, result = self._pipeline, Bus()
+        time = p.registered([node for lanes in bus.values() for node in lanes])[0].time
+        for suffix, part in split(sized, bus).items():
+            unit = StageUnit(sized, part, p.options)
+            p.attach(sized.stage.name + suffix, unit)
+            p.m.d.comb += unit.in_valid.eq(p.valid(next(iter(part.values()))[0], time))
+            for key, ports in unit.inputs.items():
+                for port, node in zip(ports, part[key], strict=True):
+                    p.m.d.comb += port.make().eq(p.at(node, time))
+            done = time + unit.latency
+            valid = p.strobe(unit.out_valid, done)
+            for key, ports in unit.outputs.items():
+                outputs = [p.node(port.make(), port.low, port.high, done, valid) for port in ports]
+                result.setdefault(key, []).extend(outputs)
+        return result
+
+
+def _decoded(p: Pipeline, name: str, data: Node, slot: Slot, input: Input) -> Node:
+    def logic(tdata: Value) -> Value:
+        raw = tdata[slot.lsb : slot.lsb + slot.format.width]
+        if input.coding == "offset_binary":
+            return Cat(raw[:-1], ~raw[-1])
+        if input.coding == "sign_magnitude":
+            return Mux(raw[-1], -raw[:-1], raw[:-1])
+        return raw
+
+    bounds = input.word.low, input.word.high
+    return p.apply(name, logic, [data], bounds, adder_delay(slot.format.width))

@@ -1,0 +1,75 @@
+"""Rounding is one increment, and saturation one choice made from the bits above the format."""
+
+from amaranth.hdl import Const, Mux, Value
+
+from ..models.formats import Format
+from ..models.requantize import Requantize
+from ..models.rounding import Rounder, Rounding, round_shift
+from ..models.signal import Word
+from .arithmetic import shifted
+from .pipeline import GATE_DELAY, Lanes, Node, Pipeline, adder_delay, lane_name
+
+
+def requantize(
+    p: Pipeline, block: Requantize, x: Lanes, word: Word, result: Word, channel: int
+) -> Lanes:
+    shift = word.fraction_bits - block.rounder.fraction_bits
+    return [
+        convert(p, lane_name("y", lane, len(x)), node, shift, block.rounder, result)
+        for lane, node in enumerate(x)
+    ]
+
+
+def convert(p: Pipeline, name: str, x: Node, shift: int, rounder: Rounder, result: Word) -> Node:
+    """`x` without its lowest `shift` bits, as `rounder` says."""
+    y = _round(p, name, x, shift, rounder.rounding)
+    limit = rounder.limit
+    if limit and rounder.overflow == "saturate" and not limit.holds(y.low, y.high):
+        y = saturate(p, f"{name}_saturated", y, limit)
+    return p.narrowed(y, result.low, result.high)
+
+
+def bit(x: Value, index: int) -> Value:
+    """A bit of `x`, which may lie in its sign extension."""
+    if index < len(x):
+        return x[index]
+    return x[-1] if x.shape().signed else Const(0, 1)
+
+
+def _round(p: Pipeline, name: str, x: Node, shift: int, rounding: Rounding) -> Node:
+    floor = shifted(p, x, -shift)
+    if shift <= 0 or rounding == "floor" or (rounding == "zero" and x.low >= 0):
+        return floor
+
+    def goes_up(value: Value) -> Value:
+        if rounding == "zero":
+            return value[-1] & value[:shift].any()
+        if shift == 1:
+            return value[0] & bit(value, 1)
+        return bit(value, shift - 1) & (bit(value, shift) | value[: shift - 1].any())
+
+    if rounding == "half_up":
+        up = p.view(lambda value: bit(value, shift - 1), x, 0, 1)
+    else:
+        up = p.apply(f"{name}_round_up", goes_up, [x], (0, 1), GATE_DELAY * (1 + shift / 16))
+    low, high = (round_shift(code, shift, rounding) for code in (x.low, x.high))
+    return p.apply(
+        f"{name}_rounded", lambda a, b: a + b, [floor, up], (low, high), adder_delay(floor.width)
+    )
+
+
+def saturate(p: Pipeline, name: str, x: Node, limit: Format) -> Node:
+    def logic(value: Value) -> Value:
+        signed = value.shape().signed
+        excess = value[limit.width - limit.signed : len(value) - signed]
+        result = value
+        if x.high > limit.max_code:
+            too_high = ~value[-1] & excess.any() if signed else excess.any()
+            result = Mux(too_high, limit.max_code, result)
+        if x.low < limit.min_code:
+            too_low = value[-1] & ~excess.all() if limit.signed else value[-1]
+            result = Mux(too_low, limit.min_code, result)
+        return result
+
+    bounds = max(x.low, limit.min_code), min(x.high, limit.max_code)
+    return p.apply(name, logic, [x], bounds, 2 * GATE_DELAY)

@@ -1,0 +1,148 @@
+# amaranth: UnusedElaboratable=no
+"""One stage as a component, for as few channels and lanes as it can work on by itself."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any
+
+from amaranth.hdl import Module
+from amaranth.lib import wiring
+
+from ..models.block import Step, WordBlock
+from ..models.calibrate import Calibrate
+from ..models.chain import SizedStage
+from ..models.decimate import Decimate
+from ..models.fir import Fir
+from ..models.iir import CanonicalSection, Section
+from ..models.moving_sum import MovingSum
+from ..models.position import Difference, Ratio
+from ..models.requantize import Requantize
+from . import calibrate, decimate, fir, iir, moving_sum, position, requantize
+from .bus import Bus
+from .pipeline import Lanes, Options, Pipeline, lane_name
+
+
+class Span(IntEnum):
+    """What a block must see at once."""
+
+    WORD = 0
+    CHANNEL = 1
+    PAIR = 2
+    ALL = 3
+
+
+_BUILDERS: dict[type, tuple[Callable[..., Any], Span]] = {
+    Calibrate: (calibrate.calibrate, Span.WORD),
+    CanonicalSection: (iir.canonical_section, Span.WORD),
+    Decimate: (decimate.decimate, Span.WORD),
+    Difference: (position.difference, Span.PAIR),
+    Fir: (fir.fir, Span.WORD),
+    MovingSum: (moving_sum.moving_sum, Span.WORD),
+    Ratio: (position.ratio, Span.PAIR),
+    Requantize: (requantize.requantize, Span.WORD),
+    Section: (iir.section, Span.WORD),
+}
+_MEMORYLESS = (Calibrate, Difference, Ratio, Requantize)
+
+
+def _is_memoryless(step: Step) -> bool:
+    if isinstance(step.block, Fir):
+        return len(step.block.taps.codes) == step.block.upsample == 1
+    return isinstance(step.block, _MEMORYLESS)
+
+
+def split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
+    """The parts of `bus` that each get a copy of the stage, by the suffix of that copy's name."""
+    span = max((_BUILDERS[type(step.block)][1] for step in sized.steps), default=Span.WORD)
+    by_lane = all(map(_is_memoryless, sized.steps))
+    source, parts = sized.source, dict[str, Bus]()
+    for (channel, field), lanes in bus.items():
+        suffix = ""
+        if span <= Span.CHANNEL and source.channels > 1:
+            suffix = f"_ch{channel}"
+        elif span == Span.PAIR and source.channels > 2:
+            suffix = f"_pair{channel // 2}"
+        if span == Span.WORD and len(source.fields) > 1:
+            suffix += f"_{field}"
+        for lane, node in enumerate(lanes):
+            name = lane_name(suffix, lane, len(lanes)) if by_lane else suffix
+            parts.setdefault(name, {}).setdefault((channel, field), []).append(node)
+    return parts
+
+
+def _tags(bus: Bus) -> dict[tuple[int, str], str]:
+    """The shortest names that tell the words of `bus` apart."""
+    channels, fields = (sorted({key[part] for key in bus}) for part in (0, 1))
+    return {
+        (channel, field): "_".join(
+            [f"ch{channels.index(channel)}"] * (len(channels) > 1) + [field] * (len(fields) > 1)
+        )
+        for channel, field in bus
+    }
+
+
+def _port_names(prefix: str, bus: Bus) -> dict[tuple[int, str], list[str]]:
+    return {
+        key: [
+            lane_name(f"{prefix}_{tag or 'data'}", k, len(bus[key])) for k in range(len(bus[key]))
+        ]
+        for key, tag in _tags(bus).items()
+    }
+
+
+class StageUnit(wiring.Component):
+    """`inputs` and `outputs` are its ports, as buses. Its outputs come straight from registers."""
+
+    def __init__(self, sized: SizedStage, like: Bus, options: Options) -> None:
+        p = self._pipeline = Pipeline(options)
+        self.title = sized.stage.name
+        self.comments = [f"{step.block.name}: {step.block.describe()}" for step in sized.steps]
+        ports = {"in_valid": p.state("in_valid", 1)}
+        valid = p.strobe(ports["in_valid"], 0)
+        self.inputs: Bus = {key: [] for key in like}
+        for key, names in _port_names("in", like).items():
+            for name, node in zip(names, like[key], strict=True):
+                ports[name] = p.state(name, node.shape)
+                ports[name].attrs["format"] = (
+                    f"LSB = 2^{-sized.source.fields[key[1]].fraction_bits}"
+                )
+                self.inputs[key].append(p.node(ports[name], node.low, node.high, 0, valid))
+        members = {name: wiring.In(port.shape()) for name, port in ports.items()}
+
+        bus = self.inputs
+        for step in sized.steps:
+            with p.scope(step.block.name.removeprefix(f"{sized.stage.name}_")):
+                bus = _build(p, step, bus)
+
+        nodes = p.registered([node for lanes in bus.values() for node in lanes])
+        self.latency = nodes[0].time
+        ports["out_valid"] = p.wire("out_valid", p.valid(nodes[0], self.latency))
+        self.outputs: Bus = {key: [] for key in bus}
+        for key, names in _port_names("out", bus).items():
+            for name, node in zip(names, bus[key], strict=True):
+                ports[name] = p.wire(name, p.at(node, self.latency), node.shape)
+                ports[name].attrs["format"] = (
+                    f"LSB = 2^{-sized.result.fields[key[1]].fraction_bits}"
+                )
+                self.outputs[key].append(p.node(ports[name], node.low, node.high, 0, valid))
+        members |= {
+            name: wiring.Out(port.shape()) for name, port in ports.items() if name not in members
+        }
+        super().__init__(members)
+        self.__dict__.update(ports)
+
+    def elaborate(self, platform: object) -> Module:
+        return self._pipeline.m
+
+
+def _build(p: Pipeline, step: Step, bus: Bus) -> Bus:
+    block, builder = step.block, _BUILDERS[type(step.block)][0]
+    if not isinstance(block, WordBlock):
+        return builder(p, block, step, bus)
+    result: dict[tuple[int, str], Lanes] = dict(bus)
+    for (channel, field), tag in _tags(bus).items():
+        if block.acts_on(field):
+            words = step.source.fields[field], step.result.fields[field]
+            with p.scope("" if block.field else tag):
+                result[channel, field] = builder(p, block, bus[channel, field], *words, channel)
+    return result
