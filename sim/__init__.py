@@ -1,0 +1,1 @@
+"""Cosimulation: the cocotb bench, its stimuli, the simulators and the comparison."""
