@@ -1,0 +1,59 @@
+"""Fixed-point signal chains for beam instrumentation, from one design file to verified Verilog."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .bundle import generate
+    from .checkup import doctor
+    from .design import Design, load
+    from .engines import Output, run
+    from .files.samples import read_samples
+    from .models.errors import BeamdspError, InputError, ToolError
+    from .regression import cosim
+    from .shipped import list_designs, new
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `beamdsp --help` and the simulator's Python start quickly.
+_HOMES = {
+    "BeamdspError": "models.errors",
+    "Design": "design",
+    "InputError": "models.errors",
+    "Output": "engines",
+    "ToolError": "models.errors",
+    "cosim": "regression",
+    "doctor": "checkup",
+    "generate": "bundle",
+    "list_designs": "shipped",
+    "load": "design",
+    "new": "shipped",
+    "read_samples": "files.samples",
+    "run": "engines",
+}
+
+__all__ = [
+    "BeamdspError",
+    "Design",
+    "InputError",
+    "Output",
+    "ToolError",
+    "cosim",
+    "doctor",
+    "generate",
+    "list_designs",
+    "load",
+    "new",
+    "read_samples",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,162 @@
+"""The command line. Each command's module loads only when it runs, so that help is quick."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from . import __version__
+from .models.errors import BeamdspError
+
+_DESIGN = "a design file, or the name of a shipped design"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}; see {self.prog} --help\n")
+
+
+def _add_input_flags(command: argparse.ArgumentParser, *, required: bool = False) -> None:
+    flag = command.add_argument_group("reading samples").add_argument
+    flag(
+        "--input",
+        "-i",
+        metavar="FILE",
+        required=required,
+        help="a sample file, a row for each sample",
+    )
+    _add_reading_flags(command)
+
+
+def _add_reading_flags(command: argparse.ArgumentParser) -> None:
+    flag = command._action_groups[-1].add_argument
+    flag(
+        "--column",
+        metavar="C",
+        action="append",
+        default=[],
+        help="a column or dataset; once for each",
+    )
+    flag("--values", choices=["codes", "real"], help="default: codes if every value is whole")
+    flag("--clip", action="store_true", help="clip values that are out of range")
+    flag(
+        "--full-scale",
+        metavar="V",
+        type=float,
+        help="the value, such as volts, at the input's full scale",
+    )
+    flag(
+        "--decimal",
+        choices=["point", "comma"],
+        help="the decimal mark, where the file leaves it open",
+    )
+    flag(
+        "--radix",
+        choices=["hex", "binary", "decimal"],
+        help="of a text file that does not state it",
+    )
+    flag("--dtype", metavar="TYPE", help="read raw binary of this type, such as int16 or '>i2'")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="beamdsp",
+        description="From a design file to fixed-point Verilog with proved accuracy.",
+        epilog="Exit status: 0 success, 1 a mismatch or a missed target, 2 bad input, "
+        "3 a missing or failing tool.",
+    )
+    top.add_argument("--version", action="version", version=f"beamdsp {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+
+    def command(name: str, summary: str, *, design: bool = True) -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
+        if design:
+            added.add_argument("design", metavar="DESIGN", help=_DESIGN)
+        return added
+
+    command("list", "list the shipped designs", design=False)
+
+    flag = command("new", "start a commented design file", design=False).add_argument
+    flag("name", metavar="NAME", help="the design's name; NAME.toml is written")
+    flag("--from", dest="start_from", metavar="DESIGN", help="the design to start from")
+
+    flag = command(
+        "check", "show each stage's formats, error bound, headroom and poles"
+    ).add_argument
+    flag("--json", action="store_true", help="print the manifest")
+
+    flag = command("generate", "write the code, the manifest and the lock file").add_argument
+    flag("-o", "--output", metavar="DIR", required=True, help="the folder to write to")
+    flag("--target", default="verilog", help="verilog (default)")
+
+    run = command("run", "process a file of samples")
+    flag = run.add_argument
+    flag("-o", "--output", metavar="OUT", required=True, help="a .csv, .npy, .npz or .h5 file")
+    flag(
+        "--on",
+        metavar="ENGINE",
+        default="model",
+        help="model (default), ideal, icarus or verilator",
+    )
+    flag("--codes", action="store_true", help="write integer codes instead of real values")
+    _add_input_flags(run, required=True)
+
+    cosim = command("cosim", "compare the generated code with the model, bit for bit", design=False)
+    flag = cosim.add_argument
+    flag("designs", metavar="DESIGN", nargs="*", help=f"{_DESIGN}; default: all shipped ones")
+    flag("--on", metavar="ENGINE", action="append", help="icarus or verilator; default: both")
+    flag("--hdl", metavar="DIR", help="check the Verilog in DIR instead of fresh output")
+    flag(
+        "--samples",
+        metavar="N",
+        type=int,
+        help="samples in each stimulus; default: to suit the design",
+    )
+    flag("--seed", metavar="S", type=int, default=0, help="for the stimuli, gaps and resets (0)")
+    flag("--junit", metavar="F", help="write a JUnit XML report")
+    flag("--waves", action="store_true", help="write NAME.ENGINE.vcd in the current folder")
+    _add_input_flags(cosim)
+
+    command("doctor", "show the tools found, and how to get the missing ones", design=False)
+    return top
+
+
+def _interrupt(number: int, frame: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    top = parser()
+    options = top.parse_args(arguments)
+    if not options.command:
+        top.print_help()
+        return 0
+    # Unwinding, rather than dying at once, stops simulators and removes partial files.
+    handlers = {
+        number: signal.signal(number, _interrupt) for number in (signal.SIGTERM, signal.SIGHUP)
+    }
+    try:
+        status = import_module(f".commands.{options.command}", __package__).main(options) or 0
+        sys.stdout.flush()
+        return status
+    except BeamdspError as error:
+        message, status = str(error), error.exit_status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        message, status = f"{error.filename or 'the system'}: {error.strerror or error}", 3
+    except MemoryError:
+        message, status = "there is not enough memory for this job; try fewer samples", 2
+    except KeyboardInterrupt:
+        message, status = "interrupted", 130
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    print(f"error: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,73 @@
+import json
+from argparse import Namespace
+from typing import Any
+
+from ..design import Design, load
+from ..gateware.verilog import show_bound
+from ..models.formats import Format
+from ..models.keys import show_frequency
+from .console import print_table, printable, warn
+
+
+def main(options: Namespace) -> None:
+    design = load(options.design)
+    if options.json:
+        print(json.dumps(design.manifest, indent=2))
+    else:
+        _show(design)
+    warn(design.chain.warnings)
+
+
+def show_promise(design: Design) -> None:
+    chain = design.chain
+    for field, bound in chain.error_bound_lsb.items():
+        word = chain.output.fields[field]
+        real = f" = {float(word.bounds.error):.3g} {design.unit}".rstrip()
+        promise = f"no error bound, because {word.bounds.void}"
+        if bound is not None:
+            promise = f"error bound {show_bound(bound)}{real}"
+        print(printable(f"Output {field}: {word.format}, {promise}"))
+    for condition in chain.conditions:
+        print(f"The bound holds while {condition}.")
+    print(f"Latency: {design.manifest['latency']} clocks")
+
+
+def _show(design: Design) -> None:
+    input, lanes = design.chain.input, design.manifest["input"][-1]["lane"] + 1
+    print(printable(f"{design.name}{': ' if design.description else ''}{design.description}"))
+    print(
+        f"Input {', '.join(input.fields)}: {input.format} at {show_frequency(design.sample_rate)}"
+        + f", {input.channels} channels" * (input.channels > 1)
+        + f", {lanes} lanes" * (lanes > 1)
+        + f", {input.coding}" * (input.coding != "twos_complement")
+    )
+    for stage, sized in zip(design.manifest["stages"], design.chain.stages, strict=True):
+        print(f"\nStage {stage['name']}" + f" ({stage['kind']})" * (stage["name"] != stage["kind"]))
+        rows = [("note", note) for note in stage["notes"]]
+        for step in sized.steps:
+            role = step.block.name.removeprefix(f"{stage['name']}_")
+            if role != "output":
+                words = [w for f, w in step.result.fields.items() if step.block.acts_on(f)]
+                text = ", ".join(dict.fromkeys(str(word.format) for word in words))
+                if formats := step.block.coefficient_formats:
+                    text += f"; coefficients {', '.join(map(str, formats))}"
+                rows.append((role, text))
+        rows += [("pole", _pole(pole)) for pole in stage["poles"]]
+        for field, word in stage["output"].items():
+            room = word["headroom_bits"]
+            text = (
+                f"{Format.parse(word['format'])}, error bound {show_bound(word['error_bound_lsb'])}"
+            )
+            rows.append(
+                (f"output {field}", text + ("" if room is None else f", headroom {room:z.2f} bits"))
+            )
+        print_table(rows, "  ")
+    print()
+    show_promise(design)
+
+
+def _pole(pole: dict[str, Any]) -> str:
+    text = f"radius {pole['radius']:.8g}"
+    if pole["lookahead"] > 1:
+        return f"{text}, with a look-ahead of {pole['lookahead']}"
+    return text + (f" at {show_frequency(pole['frequency'])}" if pole["frequency"] else "")

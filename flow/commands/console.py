@@ -1,0 +1,51 @@
+"""What the commands share for showing things."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.cells import cell_len
+from rich.console import Console
+
+from ..models.host.process import Progress
+
+
+def printable(text: str) -> str:
+    """`text` on one line, without the characters that a terminal would obey."""
+    encoding = sys.stdout.encoding or "ascii"
+    line = "".join(c if c.isprintable() else " " for c in text)
+    return line.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+
+
+def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        padded = (cell + " " * (w - cell_len(cell)) for cell, w in zip(row, widths, strict=True))
+        print((indent + "  ".join(padded)).rstrip())
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal, which leaves no trace; in a log, nothing."""
+    console = Console(stderr=True)
+    columns = bars.SpinnerColumn(), bars.TextColumn("{task.description}", markup=False)
+    with bars.Progress(
+        *columns,
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task("starting", total=None)
+        yield lambda label, done, total: bar.update(
+            task, description=label, completed=done, total=total
+        )

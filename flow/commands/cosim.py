@@ -1,0 +1,58 @@
+from argparse import Namespace
+
+from ..design import load
+from ..models.errors import InputError
+from ..regression import Run, cosim
+from ..shipped import list_designs
+from ..sim.simulators import SIMULATORS
+from .console import printable, progress_bar
+from .reading import read_input, reading_flags
+
+
+def main(options: Namespace) -> int:
+    designs = [load(design) for design in options.designs or list_designs()]
+    if options.input and len({design.chain.input for design in designs}) > 1:
+        raise InputError(
+            "--input needs designs with the same [input]; name the design that it is for"
+        )
+    codes = read_input(options, designs[0])
+    with progress_bar() as progress:
+        regression = cosim(
+            *designs,
+            on=options.on or tuple(SIMULATORS),
+            codes=codes,
+            hdl=options.hdl,
+            samples=options.samples,
+            seed=options.seed,
+            waves="." if options.waves else None,
+            progress=progress,
+            on_run=_show,
+            input_flags=reading_flags(options),
+        )
+    if options.junit:
+        regression.save_junit(options.junit)
+    passed = sum(run.passed for run in regression.runs)
+    print(f"{passed} of {len(regression.runs)} runs match the model bit for bit")
+    if any(run.checks and not run.passed for run in regression.runs):
+        return 1
+    return 0 if regression.passed else 3
+
+
+def _show(run: Run) -> None:
+    title = f"{run.design} on {run.engine}"
+    failures = [check for check in run.checks if check.failure]
+    if run.error:
+        print(f"ERROR {title}:", *map(printable, run.error.splitlines()), sep="\n  ")
+    elif failures:
+        print(f"FAIL  {title}: {len(failures)} of {len(run.checks)} stimuli differ")
+        for check in failures:
+            print(f"  {check.stimulus}: {check.failure}")
+        print(printable(f"  Repeat with: {run.repeat}"))
+    else:
+        words = sum(check.words for check in run.checks)
+        print(
+            f"PASS  {title}: {len(run.checks)} stimuli, {words} output words, {run.seconds:.1f} s"
+        )
+    if run.waves and run.waves.exists():
+        print(f"  Waveforms: {run.waves}")
+    print(end="", flush=True)

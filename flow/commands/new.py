@@ -1,0 +1,8 @@
+from argparse import Namespace
+
+from ..shipped import new
+
+
+def main(options: Namespace) -> None:
+    path = new(options.name, options.start_from)
+    print(f"Wrote {path}. Next: beamdsp check {path}")

@@ -1,0 +1,37 @@
+"""The flags that read a sample file."""
+
+from argparse import Namespace
+from typing import Any
+
+from ..design import Design
+from ..files.samples import read_samples
+from ..models.errors import InputError
+from ..models.integers import Array
+from .console import printable, warn
+
+_OPTIONS = ("values", "clip", "full_scale", "decimal", "radix", "dtype")
+
+
+def reading_options(options: Namespace) -> dict[str, Any]:
+    return {"columns": options.column} | {name: getattr(options, name) for name in _OPTIONS}
+
+
+def reading_flags(options: Namespace) -> list[str]:
+    """The flags again, as they would be typed."""
+    flags = [f"--column={column}" for column in options.column]
+    for name in ("input", *_OPTIONS):
+        if value := getattr(options, name):
+            flags.append(f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}"))
+    return flags
+
+
+def read_input(options: Namespace, design: Design) -> Array | None:
+    """The raw codes of `--input`, after saying how they were read."""
+    if options.input is None:
+        if flags := reading_flags(options):
+            raise InputError(f"{flags[0].partition('=')[0]} needs --input")
+        return None
+    samples = read_samples(options.input, design, **reading_options(options))
+    print(printable(samples.summary))
+    warn(samples.warnings)
+    return samples.codes

@@ -1,0 +1,163 @@
+# amaranth: UnusedElaboratable=no
+"""Design files: reading them, and the design that they describe."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from .files.coefficients import inline_file
+from .files.text import read_text
+from .gateware.core import Core
+from .gateware.hardware import Hardware
+from .gateware.verilog import check_module_name, write_verilog
+from .lock import LOCK_VERSION, unpin
+from .manifest import manifest
+from .models.beam import SIGNALS, BeamSignal, suited_keys
+from .models.block import Block
+from .models.chain import Chain
+from .models.coding import Input
+from .models.errors import InputError, located
+from .models.keys import Frequency, Identifier, Keys
+from .models.sizing import size_chain
+from .models.stages import KINDS, Stage
+from .shipped import find_design
+from .validation import chosen, plain, validated
+
+MAX_STAGES = 64
+_MAX_FILE_BYTES = 1 << 26
+
+
+class _File(Keys):
+    name: Identifier
+    sample_rate: Frequency
+    description: str = ""
+    unit: str = ""
+    lock_version: int | None = None
+    input: Any
+    stage: Any
+    hardware: Any = None
+    stimulus: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A checked and sized design. Make one with `load`."""
+
+    name: str
+    description: str
+    unit: str
+    sample_rate: Fraction
+    chain: Chain = field(repr=False)
+    hardware: Hardware = field(repr=False)
+    stimulus: BeamSignal = field(repr=False)
+    table: dict[str, Any] = field(repr=False)
+    """The design file's contents, with coefficient files read in and every stage named."""
+    origin: str = field(repr=False)
+    """What to call the design on a command line."""
+
+    def core(self) -> Core:
+        """A new Amaranth component."""
+        return Core(self.chain, self.hardware)
+
+    @cached_property
+    def verilog(self) -> str:
+        return write_verilog(self.built, self.name, self.description)
+
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        return manifest(self, self.built)
+
+    @cached_property
+    def built(self) -> Core:
+        """The component that the Verilog, the manifest and the simulations share."""
+        return self.core()
+
+
+DesignLike = Design | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load(design: DesignLike) -> Design:
+    """A design from a file, from the name of a shipped one, or from a dict with a file's keys."""
+    if isinstance(design, Design):
+        return design
+    if isinstance(design, Mapping):
+        return parse(design, Path(), "DESIGN")
+    path = find_design(design)
+    text = read_text(path, _MAX_FILE_BYTES)
+    with located(os.fspath(design)):
+        try:
+            table = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is not valid TOML: {error}") from None
+        return parse(table, path.parent, os.fspath(design))
+
+
+def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
+    """`folder` is where relative paths start."""
+    table = plain(contents)
+    if isinstance(version := table.get("lock_version"), int) and version > LOCK_VERSION:
+        raise InputError(f"lock_version {version} comes from a later beamdsp; upgrade to open it")
+    top = validated(_File, table)
+    with located("name"):
+        check_module_name(top.name)
+    with located("[input]"):
+        input = validated(Input, top.input)
+    with located("[hardware]"):
+        hardware = validated(Hardware, {} if top.hardware is None else top.hardware)
+
+    stages: list[Stage] = []
+    pinned: dict[str, list[Block]] = {}
+    tables = _named(top.stage)
+    for keys in tables:
+        with located(f"stage {keys['name']!r}"):
+            kind = chosen("kind", keys, KINDS)
+            inline_file(keys, folder)
+            stages.append(validated(kind, {k: v for k, v in keys.items() if k != "pinned"}))
+            if "pinned" in keys:
+                pinned[keys["name"]] = unpin(keys, top.sample_rate)
+    table["stage"] = tables
+
+    with located("[stimulus]"):
+        stimulus = _stimulus({} if top.stimulus is None else top.stimulus, input, stages)
+    chain = size_chain(input, top.sample_rate, hardware.settle(stages, top.sample_rate), pinned)
+    return Design(
+        top.name,
+        top.description,
+        top.unit,
+        top.sample_rate,
+        chain,
+        hardware,
+        stimulus,
+        table,
+        origin,
+    )
+
+
+def _named(stages: object) -> list[dict[str, Any]]:
+    """The stage tables, each with its own name: by default its kind, numbered if that is taken."""
+    if not (isinstance(stages, tuple) and stages and all(isinstance(s, dict) for s in stages)):
+        raise InputError("write each stage as a [[stage]] table, with two pairs of brackets")
+    if len(stages) > MAX_STAGES:
+        raise InputError(f"there are {len(stages)} stages, and there can be {MAX_STAGES}")
+    taken = [keys["name"] for keys in stages if "name" in keys]
+    if twice := [name for name in taken if taken.count(name) > 1]:
+        raise InputError(f"two stages are named {twice[0]!r}; give each its own name")
+    for position, keys in enumerate(stages, 1):
+        kind = str(keys.get("kind", position))
+        names = (kind, *(f"{kind}_{n}" for n in range(2, MAX_STAGES + 2)))
+        taken.append(keys.setdefault("name", next(name for name in names if name not in taken)))
+    return list(stages)
+
+
+def _stimulus(keys: object, input: Input, stages: list[Stage]) -> BeamSignal:
+    if not isinstance(keys, dict):
+        raise InputError("it must be a table")
+    suited = suited_keys(input, stages)
+    if keys.get("signal", suited["signal"]) == suited["signal"]:
+        keys = suited | keys
+    return validated(chosen("signal", keys, SIGNALS), keys)

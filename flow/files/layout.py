@@ -1,0 +1,190 @@
+"""Finds the table in a text file: its separator, its first row of data, and its header."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from ..models.errors import InputError
+from .capture import Request
+from .numerals import is_number, tidy
+
+Row = tuple[int, list[str]]
+"""A line number, and the cells on it."""
+
+SPACES, NONE = " ", "\x1f"
+_BASES = {"hex": 16, "binary": 2, "octal": 8, "decimal": 10, "signed": 10, "unsigned": 10}
+_COMMENT = re.compile(r"\s*(#(\s|$)|%|//)")
+_UNIT = re.compile(r"(?i)[(\[].*[)\]]|[munµμ]?[sva]|seconds?|volts?|sequence|counts?|codes?|lsb|mm")
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    first_line: int
+    width: int
+    """The cells in a row, up to the last that is not empty."""
+    numeric: list[int]
+    """The columns that hold numbers."""
+    names: list[str]
+    units: list[str]
+    radices: list[str]
+    """Each column's radix in lower case, or empty."""
+    preamble: list[list[str]]
+    sample: list[Row]
+    """The first rows of data."""
+
+    def base(self, column: int) -> int:
+        return _BASES.get(self.radices[column], 10)
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows that are not empty, without their empty last cells."""
+    if separator == SPACES:
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            while cells and not cells[-1].strip(" \t\u00a0\x1a"):
+                cells.pop()
+            if cells:
+                yield reader.line_num + first_line - 1, cells
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num + first_line - 1}: {error}") from None
+
+
+def _separator(lines: list[str]) -> str:
+    if lines and (declared := re.fullmatch(r'(?i)"?sep=([^"\w])"?', lines[0].strip("\n"))):
+        return declared[1]
+    filled = [line for line in lines if re.search(r"\w", line) and not is_comment(line)]
+    bare = [re.sub(r'"[^"]*"', "0", line).strip(" \n") for line in filled[len(filled) // 2 :]]
+
+    def usual(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in bare) > len(bare)
+
+    for separator in ";\t|":
+        if usual(
+            rf"[^,\s]\s*{re.escape(separator)}" if separator == "\t" else re.escape(separator)
+        ):
+            return separator
+    if usual(r"^[-+\d.,eE]*\d(\s+[-+\d.,eE]+)+$") and not usual(r",\s"):
+        return SPACES
+    if any("," in line for line in bare):
+        return ","
+    return SPACES if usual(r"\S\s+\S") else NONE
+
+
+def find_layout(lines: list[str], request: Request) -> Layout:
+    """`lines` are the first of the file."""
+    separator = _separator(lines)
+    if separator in (",", SPACES):
+        single = _single_column(lines, separator, request)
+        if single:
+            return single
+    return _layout(lines, separator, request)
+
+
+def _single_column(lines: list[str], separator: str, request: Request) -> Layout | None:
+    """The file as one column, if its commas or spaces lie inside numbers."""
+    try:
+        layout = _layout(lines, NONE, request)
+    except InputError:
+        return None
+    if not all(is_number(tidy(cells[0])) for _, cells in layout.sample):
+        return None
+    cells = [tidy(cells[0]) for _, cells in layout.sample]
+    if separator == SPACES:
+        grouped = all(re.fullmatch(r"[-+]?\d{1,3}( \d{3})*([.,]\d+)?", cell) for cell in cells)
+        typeset = any(mark in line for line in lines for mark in "\u00a0\u202f")
+        return layout if grouped and typeset else None
+    if any(cell.count(",") > 1 or ", " in cell or "." in cell for cell in cells):
+        return None
+    if request.decimal:
+        return layout if request.decimal == "comma" else None
+    # A header with one name says that there is one column, unless more are needed.
+    header = layout.preamble[-1][0] if layout.preamble else ","
+    plain = sum("," not in cell for cell in cells)
+    if "," not in header and request.count in (1, None) and len(request.columns) < 2:
+        if 0 < len(cells) - plain < len(cells) // 4:
+            return None  # a stray comma among whole numbers is a ragged row
+        return layout
+    return None
+
+
+def _layout(lines: list[str], separator: str, request: Request) -> Layout:
+    uncommented = (_COMMENT.sub("", line, 1) if is_comment(line) else line for line in lines)
+    rows = [(n, [tidy(cell) for cell in cells]) for n, cells in split_rows(uncommented, separator)]
+    body = [row for row in rows if not is_comment(lines[row[0] - 1])]
+    if not body:
+        raise InputError("line 1: it is empty")
+    stated = next((cells for _, cells in body if re.match(r"(?i)radix\s*-", cells[0])), None)
+    radices = [cell.rpartition("-")[2].strip().lower() for cell in stated or ()]
+    later = [cells for _, cells in body[len(body) // 2 :]]
+    width = Counter(map(len, later)).most_common(1)[0][0]
+    if len(body) < 4:
+        width = max(map(len, later))
+    radices = (radices + [request.radix or ""] * width)[:width]
+
+    def numbers(cells: list[str]) -> set[int]:
+        return {
+            k for k, cell in enumerate(cells[:width]) if is_number(cell, _BASES.get(radices[k], 10))
+        }
+
+    votes = Counter(column for cells in later for column in numbers(cells))
+    numeric = sorted(column for column, count in votes.items() if 2 * count > len(later))
+    numeric = numeric or sorted({k for _, cells in body for k in numbers(cells)})
+    first = next((row for row in body if numeric and numbers(row[1]) >= set(numeric)), None)
+    if first is None:
+        hint = (
+            "; if they are hexadecimal, add --radix hex" if is_number(body[-1][1][-1], 16) else ""
+        )
+        raise InputError(f"line {body[-1][0]}: it ends without a row of numbers{hint}")
+
+    above = [row for row in rows if row[0] < first[0] and row[1] != stated]
+    while above and _is_broken_data(above, numeric, numbers(above[-1][1]), lines):
+        first = above.pop()
+    preamble = [cells for _, cells in above]
+    names, units = _header(preamble, numeric, width)
+    sample = [row for row in body if row[0] >= first[0]]
+    if any(name.casefold() == "sample in buffer" for name in names) and not (
+        stated or request.radix
+    ):
+        raise InputError(f"line {first[0]}: this ILA export does not state its radix; add --radix")
+    return Layout(separator, first[0], width, numeric, names, units, radices, preamble, sample)
+
+
+def _is_broken_data(
+    above: list[Row], numeric: list[int], numbers: set[int], lines: list[str]
+) -> bool:
+    """Whether the last row of `above` is a damaged sample, which must not pass for a header."""
+    line, cells = above[-1]
+    if is_comment(lines[line - 1]) or (not cells[0] and len(above) == 1):
+        return False
+    if numeric[0] in numbers or re.fullmatch(r"[-+]?\.?\d\S{0,11}|#[A-Z/0]+[!?]?", cells[0]):
+        return len(above) > 1 or numeric[0] in numbers or len(cells) == 1
+    under_header = (
+        len(above) > 1 and len(above[-2][1]) == len(cells) and not any(map(is_number, above[-2][1]))
+    )
+    return (
+        bool(numbers & set(numeric))
+        and len(cells) == numeric[-1] + 1
+        and (under_header or len(above) == 1)
+    )
+
+
+def _header(
+    preamble: list[list[str]], numeric: list[int], width: int
+) -> tuple[list[str], list[str]]:
+    """The name and the unit of each column, where there are any."""
+    full = [(cells + [""] * width)[:width] for cells in preamble[-2:] if len(cells) > numeric[-1]]
+    blank = [""] * width
+    if not full or len(preamble[-1]) <= numeric[-1]:
+        return blank, blank
+    if len(full) == 2 and all(_UNIT.fullmatch(full[1][k]) for k in numeric):
+        return full[0], full[1]
+    return full[-1], blank

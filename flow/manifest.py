@@ -1,0 +1,121 @@
+"""The manifest: what firmware and scripts need to know about a core, as JSON."""
+
+import cmath
+import math
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from .gateware.bus import Slot
+from .gateware.core import Core
+from .models.chain import Chain, SizedStage
+from .models.formats import Format
+from .models.iir import sections_of
+from .models.requantize import Requantize
+from .models.signal import Word
+
+if TYPE_CHECKING:
+    from .design import Design
+
+MANIFEST_VERSION = 1
+
+
+def manifest(design: "Design", core: Core) -> dict[str, Any]:
+    chain = design.chain
+    return {
+        "manifest_version": MANIFEST_VERSION,
+        "name": design.name,
+        "description": design.description,
+        "unit": design.unit,
+        "sample_rate": float(design.sample_rate),
+        "output_rate": float(chain.output.rate) if chain.output.rate else None,
+        "coding": chain.input.coding,
+        "latency": core.latency,
+        "error_bound_lsb": chain.error_bound_lsb,
+        "conditions": chain.conditions,
+        "warnings": chain.warnings,
+        "input": [_slot(slot) for slot in core.input_slots],
+        "output": [_slot(slot) for slot in core.output_slots],
+        "stages": [_stage(chain, sized) for sized in chain.stages],
+    }
+
+
+def _format(format: Format) -> dict[str, Any]:
+    return {"width": format.width, "signed": format.signed, "fraction_bits": format.fraction_bits}
+
+
+def _slot(slot: Slot) -> dict[str, Any]:
+    place = {"field": slot.field, "channel": slot.channel, "lane": slot.lane, "lsb": slot.lsb}
+    return place | _format(slot.format)
+
+
+def _word(word: Word) -> dict[str, Any]:
+    bounds, format = word.bounds, word.format
+    return {
+        "format": format.name,
+        **_format(format),
+        "range": [float(bounds.low), float(bounds.high)],
+        "error_bound_lsb": None if bounds.void else float(bounds.error / format.lsb),
+    }
+
+
+def headroom_bits(sized: SizedStage, field: str) -> float | None:
+    """How far the worst case is below the output's full scale; negative if it saturates."""
+    word, last = sized.result.fields[field], sized.steps[-1] if sized.steps else None
+    before = last.source.fields.get(field) if last and isinstance(last.block, Requantize) else None
+    peak = (before or word).bounds.peak
+    return math.log2((word.format.max_value + word.format.lsb) / peak) if peak else None
+
+
+def error_budget(chain: Chain, sized: SizedStage) -> dict[str, dict[str, float]]:
+    """For each output field, the LSBs of its bound that arise in this stage, by cause."""
+    own = {name for step in sized.steps for name in step.block.error_names}
+    budget: dict[str, dict[str, float]] = {}
+    for field, word in chain.output.fields.items():
+        causes = Counter[str]()
+        for source, error in word.bounds.budget.items():
+            if source.block in own:
+                causes[source.cause] += float(error / word.format.lsb)  # type: ignore[assignment]
+        budget[field] = dict(causes)
+    return budget
+
+
+def _poles(sized: SizedStage) -> list[dict[str, Any]]:
+    """One pole of each conjugate pair, as built."""
+    rate, poles = sized.source.rate, []
+    for section in (s for step in sized.steps for s in sections_of(step.block)):
+        ideal = section.ideal_poles.roots
+        for root, meant in zip(section.poles.roots, ideal, strict=True):
+            if root and (root.imag == 0 or root is section.poles.roots[0]):
+                turns = abs(cmath.phase(root)) / (2 * math.pi * section.stride)
+                poles.append(
+                    {
+                        "radius": abs(root) ** (1 / section.stride),
+                        "ideal_radius": abs(meant) ** (1 / section.stride),
+                        "frequency": turns * float(rate) if rate else None,
+                        "lookahead": section.stride,
+                    }
+                )
+    return poles
+
+
+def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
+    return {
+        "name": sized.stage.name,
+        "kind": sized.stage.kind,
+        "output": {
+            field: _word(word) | {"headroom_bits": headroom_bits(sized, field)}
+            for field, word in sized.result.fields.items()
+        },
+        "error_budget_lsb": error_budget(chain, sized),
+        "poles": _poles(sized),
+        "notes": sized.stage.notes(sized.source),
+        "blocks": [
+            {
+                "name": step.block.name,
+                "equation": step.block.describe(),
+                "coefficients": [format.name for format in step.block.coefficient_formats],
+                "output": {field: w.format.name for field, w in step.result.fields.items()},
+            }
+            for step in sized.steps
+        ],
+    }

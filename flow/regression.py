@@ -1,0 +1,155 @@
+"""The bit-for-bit regression, and its report."""
+
+import os
+import re
+import shlex
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+from numpy.typing import ArrayLike
+
+from .design import Design, DesignLike, load
+from .engines import simulation
+from .files.atomic import write_files
+from .models.errors import InputError, ToolError, unknown
+from .models.host.process import Progress, quiet
+from .models.integers import Array
+from .shipped import list_designs
+from .sim.compare import Check
+from .sim.script import SPARE_CLOCKS
+from .sim.simulators import SIMULATORS
+from .sim.stimuli import stimuli
+
+MAX_SAMPLES = 1 << 24
+
+
+@dataclass(frozen=True)
+class Run:
+    """One design on one engine."""
+
+    design: str
+    engine: str
+    checks: tuple[Check, ...]
+    error: str | None
+    """Why the engine gave no verdict: it is missing, or it crashed or hung."""
+    seconds: float
+    repeat: str
+    """The command that repeats this run."""
+    waves: Path | None = None
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.checks) and not any(check.failure for check in self.checks)
+
+
+@dataclass(frozen=True)
+class Regression:
+    runs: tuple[Run, ...]
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.runs) and all(run.passed for run in self.runs)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def save_junit(self, path: str | os.PathLike[str]) -> None:
+        root = ElementTree.Element("testsuites", name="beamdsp cosim")
+        root.extend(map(_suite, self.runs))
+        for key in ("tests", "failures", "errors"):
+            root.set(key, str(sum(int(suite.attrib[key]) for suite in root)))
+        ElementTree.indent(root)
+        text = ElementTree.tostring(root, "unicode", xml_declaration=True)
+        # A tool's output may hold characters that XML cannot.
+        write_files({Path(path): re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", "?", text) + "\n"})
+
+
+def _suite(run: Run) -> ElementTree.Element:
+    name = f"{run.design}.{run.engine}"
+    outcomes = [(check.stimulus, "failure", check.failure) for check in run.checks]
+    outcomes += [("simulation", "error", run.error)] * bool(run.error)
+    suite = ElementTree.Element(
+        "testsuite", name=name, tests=str(len(outcomes)), time=f"{run.seconds:.3f}"
+    )
+    for stimulus, tag, problem in outcomes:
+        case = ElementTree.SubElement(suite, "testcase", classname=name, name=stimulus)
+        if problem:
+            ElementTree.SubElement(case, tag, message=problem).text = f"Repeat with: {run.repeat}"
+    for tag in ("failure", "error"):
+        suite.set(f"{tag}s", str(len(suite.findall(f"*/{tag}"))))
+    return suite
+
+
+def cosim(
+    *designs: DesignLike,
+    on: str | Sequence[str] = tuple(SIMULATORS),
+    codes: ArrayLike | None = None,
+    hdl: str | os.PathLike[str] | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    waves: str | os.PathLike[str] | None = None,
+    progress: Progress = quiet,
+    on_run: Callable[[Run], None] = lambda run: None,
+    input_flags: Sequence[str] = (),
+) -> Regression:
+    """Compare engines with the bit-true model. With no design, all shipped ones.
+
+    `codes` is one more stimulus, and `input_flags` are the flags that would read it again. `hdl`
+    is a folder of Verilog to check instead of fresh output, and `waves` one for VCD files.
+    """
+    engines = list(dict.fromkeys([on] if isinstance(on, str) else on))
+    for engine in engines:
+        if engine not in SIMULATORS:
+            raise unknown("engine", engine, SIMULATORS)
+    if samples is not None and not 1 <= samples <= MAX_SAMPLES:
+        raise InputError(f"samples is {samples}; it must be from 1 to {MAX_SAMPLES}")
+    if seed < 0:
+        raise InputError(f"seed is {seed}; it must be 0 or more")
+    loaded = [load(design) for design in designs or list_designs()]
+    given = {d: _read_verilog(Path(hdl, f"{d.name}.v")) for d in loaded} if hdl is not None else {}
+    records = {d: d.chain.record(codes) for d in loaded} if codes is not None else {}
+    flags = ["--seed", str(seed), *input_flags]
+    flags += ["--samples", str(samples)] * bool(samples) + ["--hdl", str(hdl)] * bool(given)
+
+    runs = []
+    for design in loaded:
+        for engine in engines:
+            started, checks, error = time.monotonic(), [], None
+            vcd = Path(waves, f"{design.name}.{engine}.vcd") if waves is not None else None
+            try:
+                inputs = _inputs(design, records.get(design), samples, seed)
+                bench = replace(simulation(design, engine, progress), waves=vcd)
+                if given:
+                    # Verilog from another release may have a longer pipeline.
+                    bench = replace(
+                        bench, verilog=given[design], latency=bench.latency + SPARE_CLOCKS
+                    )
+                checks = bench.check(inputs, seed)
+                if not any(check.words or check.failure for check in checks):
+                    checks, error = [], "no stimulus gave a result to compare; use more --samples"
+            except ToolError as failure:
+                error = str(failure)
+            repeat = shlex.join(
+                ["beamdsp", "cosim", design.origin, "--on", engine, *flags, "--waves"]
+            )
+            seconds = time.monotonic() - started
+            runs.append(Run(design.name, engine, tuple(checks), error, seconds, repeat, vcd))
+            on_run(runs[-1])
+    return Regression(tuple(runs))
+
+
+def _inputs(
+    design: Design, record: Array | None, samples: int | None, seed: int
+) -> list[tuple[str, Array]]:
+    inputs = list(stimuli(design.chain, design.stimulus, samples, seed))
+    return inputs if record is None else [*inputs, ("file", record)]
+
+
+def _read_verilog(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; beamdsp generate writes it") from None

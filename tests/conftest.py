@@ -1,0 +1,35 @@
+import io
+import os
+from contextlib import redirect_stderr, redirect_stdout
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from beamdsp.cli import main
+
+# Seeded, so that every run draws the same examples. BEAMDSP_FUZZ=1 draws new ones.
+settings.register_profile(
+    "beamdsp",
+    derandomize=not os.environ.get("BEAMDSP_FUZZ"),
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("beamdsp")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs a command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+            try:
+                status = main([str(argument) for argument in arguments])
+            except SystemExit as stop:
+                status = stop.code
+        return SimpleNamespace(status=status, out=out.getvalue(), err=err.getvalue())
+
+    return run

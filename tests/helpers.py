@@ -1,0 +1,66 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pyslang
+
+import beamdsp
+from beamdsp.sim.simulators import run_verilator
+from beamdsp.sim.stimuli import stimuli
+
+ROOT = Path(__file__).resolve().parent.parent
+SHIPPED = list(beamdsp.list_designs())
+
+
+def examples(count):
+    """How many a property test draws; BEAMDSP_FUZZ multiplies it."""
+    return count * int(os.environ.get("BEAMDSP_FUZZ", "1"))
+
+
+def table(*stages, format="Q1.15", rate=1000, hardware=None, stimulus=None, name="dut", **input):
+    keys = {"name": name, "sample_rate": rate, "input": {"format": format, **input}}
+    extra = {"hardware": hardware, "stimulus": stimulus}
+    return keys | {"stage": list(stages)} | {key: value for key, value in extra.items() if value}
+
+
+def make(*stages, **keys):
+    return beamdsp.load(table(*stages, **keys))
+
+
+def codes(design, samples, field=None, on="model"):
+    """The first channel of a field's codes, as a list."""
+    fields = beamdsp.run(design, samples, on).codes
+    return fields[field or next(iter(fields))][:, 0].tolist()
+
+
+def errors_lsb(design, record):
+    """For each field, the distance of each bit-true sample from the ideal."""
+    chain, errors = design.chain, {}
+    actual, ideal = chain.model()(record), chain.ideal(saturate=True)(record)
+    for field, word in chain.output.fields.items():
+        lsb = float(word.format.lsb)
+        error = actual[field].astype(float) * lsb - ideal[field]
+        errors[field] = np.abs((error + 1) % 2 - 1 if word.bounds.circular else error) / lsb
+    return errors
+
+
+def all_stimuli(design, samples=None, seed=0):
+    return dict(stimuli(design.chain, design.stimulus, samples, seed))
+
+
+def assert_matches(design, on="icarus", **options):
+    for run in beamdsp.cosim(design, on=on, **options).runs:
+        assert run.passed, run.error or [check.failure for check in run.checks]
+
+
+def assert_lint_clean(design, folder):
+    (folder / f"{design.name}.v").write_text(design.verilog)
+    arguments = ["--lint-only", "-Wall", "--default-language", "1364-2005", f"{design.name}.v"]
+    assert "%Warning" not in run_verilator(arguments, folder)
+
+
+def slang_errors(*texts):
+    compilation = pyslang.ast.Compilation()
+    for text in texts:
+        compilation.addSyntaxTree(pyslang.syntax.SyntaxTree.fromText(text))
+    return [str(d.code) for d in compilation.getAllDiagnostics() if d.isError()]

@@ -1,0 +1,125 @@
+"""Random designs for property tests."""
+
+import cmath
+
+import numpy as np
+from helpers import table
+from hypothesis import strategies as st
+from scipy import signal
+
+ROUNDINGS = ["even", "half_up", "floor", "zero"]
+
+
+@st.composite
+def formats(draw, least=2, most=24):
+    width, integer_bits = draw(st.integers(least, most)), draw(st.integers(-3, 18))
+    return f"{draw(st.sampled_from(['Q', 'Q', 'UQ']))}{integer_bits}.{width - integer_bits}"
+
+
+reals = st.one_of(
+    st.sampled_from([0, 0, 1, -1, 0.5, -0.25, 3]),
+    st.floats(-2, 2).map(lambda x: round(x, 6)),
+)
+nonzero = reals.filter(bool)
+
+
+@st.composite
+def firs(draw):
+    taps = draw(st.lists(reals, min_size=1, max_size=12).filter(any))
+    taps += draw(st.sampled_from([[], taps[::-1], [-tap for tap in taps[::-1]]]))
+    return {"kind": "fir", "taps": [0] * draw(st.integers(0, 2)) + taps}
+
+
+@st.composite
+def iirs(draw):
+    rows = []
+    for _ in range(draw(st.integers(1, 3))):
+        radius = 1 - 10 ** draw(st.floats(-2.5, 0))
+        angle = draw(
+            st.one_of(st.floats(0, np.pi), st.sampled_from([0, 0.01, np.pi - 0.01, np.pi]))
+        )
+        pole = cmath.rect(radius, angle)
+        a = draw(st.sampled_from([[-2 * pole.real, radius**2], [-pole.real, 0]]))
+        b = draw(st.lists(reals, min_size=3, max_size=3).filter(any))
+        rows.append([*(np.array(b) * max(1 - radius, 0.05)), 1, *a])
+    return {"kind": "iir", "sos": rows, "form": draw(st.sampled_from(["df1", "df2"]))}
+
+
+@st.composite
+def polynomials(draw):
+    order, cutoff = draw(st.integers(3, 6)), draw(st.floats(0.1, 0.8))
+    b, a = signal.cheby1(order, 1, cutoff, draw(st.sampled_from(["lowpass", "highpass"])))
+    return {"kind": "iir", "b": b, "a": a}
+
+
+def keyed(kind, **keys):
+    return st.fixed_dictionaries({"kind": st.just(kind), **keys})
+
+
+filters = st.one_of(
+    firs(),
+    iirs(),
+    polynomials(),
+    keyed("moving_average", length=st.integers(1, 80)),
+    keyed("leaky_average", length=st.integers(1, 300)),
+    keyed("notch", frequency=st.integers(1, 1400), radius=st.sampled_from([0, 0.5, 0.98])),
+)
+linear_stages = st.one_of(
+    filters,
+    keyed("decimate", factor=st.sampled_from([1, 2, 4, 5, 6])),
+    keyed("calibrate", gain=nonzero, offset=reals),
+)
+
+
+@st.composite
+def stated_widths(draw, stage):
+    """`stage` with some widths, a rounding and an overflow stated."""
+    stage = dict(stage)
+    keys = {
+        "rounding": st.sampled_from(ROUNDINGS),
+        "overflow": st.sampled_from(["saturate", "wrap"]),
+    }
+    keys |= draw(st.sampled_from([{"output": formats()}, {"output_bits": st.integers(2, 24)}]))
+    if stage["kind"] in ("fir", "iir", "moving_average", "leaky_average", "notch"):
+        keys |= {"coefficient_bits": st.integers(4, 24), "state_bits": st.integers(4, 30)}
+    return stage | draw(st.fixed_dictionaries({}, optional=keys))
+
+
+@st.composite
+def inputs(draw, most=24):
+    format = draw(formats(most=most))
+    codings = ["twos_complement"] + ["offset_binary", "sign_magnitude"] * (format[0] == "Q")
+    return {"format": format, "coding": draw(st.sampled_from(codings))}
+
+
+@st.composite
+def linear_designs(draw, *, stated=False):
+    stages = draw(st.lists(linear_stages, min_size=1, max_size=3))
+    if stated:
+        stages = [draw(stated_widths(stage)) for stage in stages]
+    return table(*stages, **draw(inputs()))
+
+
+hardware = st.fixed_dictionaries(
+    {"lanes": st.sampled_from([1, 1, 2, 4])},
+    optional={
+        "multipliers": st.sampled_from(["dsp", "logic"]),
+        "clock": st.sampled_from(["1 kHz", "100 kHz", "60 MHz", "300 MHz"]),
+    },
+)
+
+
+@st.composite
+def any_designs(draw):
+    """Chains of every kind of stage, with any width stated or not, on any hardware."""
+    stages = draw(st.lists(linear_stages, min_size=0, max_size=2))
+    input = draw(inputs(most=draw(st.sampled_from([16, 16, 70]))))
+    if not stages or draw(st.booleans()):
+        methods = st.sampled_from(["difference_over_sum", "difference"])
+        stages.insert(
+            draw(st.integers(0, len(stages))),
+            draw(keyed("position", method=methods, scale=nonzero)),
+        )
+        input["channels"] = draw(st.sampled_from([2, 4]))
+    stages = [draw(st.one_of(st.just(stage), stated_widths(stage))) for stage in stages]
+    return table(*stages, hardware=draw(hardware), **input)
