@@ -18,7 +18,7 @@ from .pipeline import Lanes, Node, Pipeline, adder_delay, lane_name, shape_of
 
 
 def fir(p: Pipeline, block: Fir, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
-    lanes, outputs = len(x), []
+    lanes, outputs = len(x), Lanes()
     with p.modulo(result.low, result.high):
         scaled = [
             products(p, lane_name("x", i, lanes), x[i], block.taps.codes) for i in range(lanes)

@@ -31,7 +31,8 @@ class Hardware(Keys):
         if self.clock and needed > (self.lanes or MAX_LANES):
             raise InputError(
                 f"{show_frequency(rate)} at a clock of {show_frequency(self.clock)} needs "
-                f"{needed} lanes, and there {f'are {self.lanes}' if self.lanes else f'can be {MAX_LANES}'}"
+                f"{needed} lanes, and there {'are' if self.lanes else 'can be'} "
+                f"{self.lanes or MAX_LANES}"
             )
         return self.lanes or needed
 

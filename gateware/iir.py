@@ -5,8 +5,8 @@
                                                    └── a products ◄───┘
 
 The forward half is pipelined freely. The loop closes within one clock, and moves only when a
-sample arrives. On several lanes, a lane whose feedback is no older than this clock takes it straight
-from its neighbour; look-ahead by the number of lanes avoids that long path.
+sample arrives. On several lanes, a lane whose feedback is no older than this clock takes it
+straight from its neighbour; look-ahead by the number of lanes avoids that long path.
 """
 
 from ..models.iir import CanonicalSection, Section

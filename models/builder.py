@@ -80,7 +80,7 @@ class Builder:
     def fir(
         self, role: str, taps: Sequence[Fraction], upsample: int = 1, field: str | None = None
     ) -> None:
-        if tuple(taps) != (1,) or upsample > 1:
+        if list(taps) != [1] or upsample > 1:
             rounded = self.coefficients(role, taps)
             self.add(Fir(name=self.name(role), taps=rounded, upsample=upsample, field=field))
 

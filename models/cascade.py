@@ -77,7 +77,7 @@ def _section(builder: Builder, role: str, b: Sequence[Fraction], poles: Poles) -
         bits = next(n for n in count(bits) if _is_stable(Coefficients.rounded(a, n)))
         # An error in b acts on the input, and one in a on the output, which is `gain` times that.
         offset = 1 - magnitude_bits(gain * Fraction(3, 2))
-        if tuple(b) == (1, 0, 0):
+        if tuple(b) == (ONE, ZERO, ZERO):
             offset = -bits
         numerator, denominator = (
             Coefficients.rounded(b, bits + offset),

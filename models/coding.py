@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from .bounds import Bounds
 from .errors import InputError
 from .formats import Format
-from .integers import Array, integer_type
+from .integers import Array, DType, integer_type
 from .keys import FormatKey, Identifier, Keys
 from .signal import Signal, Word
 
@@ -52,7 +52,7 @@ class Input(Keys):
         return 0, (1 << self.format.width) - 1
 
     @property
-    def raw_dtype(self) -> type:
+    def raw_dtype(self) -> DType:
         return integer_type(*self.raw_range)
 
     def signal(self, rate: Fraction) -> Signal:

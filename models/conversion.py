@@ -27,7 +27,7 @@ def clip_codes(codes: Array, low: int, high: int) -> Array:
     if codes.dtype.kind == "f":
         codes = np.clip(codes, 2.0 * low - 2, 2.0 * high + 2)
         wide = max(-low, high).bit_length() > DOUBLE_BITS
-        codes = np.frompyfunc(int, 1, 1)(codes) if wide else codes.astype(np.int64)
+        codes = np.asarray(np.frompyfunc(int, 1, 1)(codes)) if wide else codes.astype(np.int64)
     elif dtype is object or codes.dtype == np.uint64:
         codes = codes.astype(object)
     elif codes.dtype != object:

@@ -13,7 +13,7 @@ import numpy as np
 from .block import WordBlock
 from .coefficients import Coefficients
 from .formats import Format
-from .integers import Array, integer_type, kernel
+from .integers import Array, DType, integer_type, kernel
 from .response import Transfer
 from .signal import Word
 
@@ -33,7 +33,8 @@ class Fir(WordBlock):
         if self.upsample > 1:
             # Each phase by itself bounds the ideal exactly, where the joint response rounds up.
             phases = [self.taps.ideal[phase :: self.upsample] for phase in range(self.upsample)]
-            low, high = _reach(phases, min(word.bounds.low, 0), max(word.bounds.high, 0))
+            zero = Fraction(0)
+            low, high = _reach(phases, min(word.bounds.low, zero), max(word.bounds.high, zero))
             bounds = replace(bounds, low=max(bounds.low, low), high=min(bounds.high, high))
         low, high = _reach(self.phases, word.low, word.high)
         return Word.proved(
@@ -66,7 +67,7 @@ class Fir(WordBlock):
         return f"y[n] = sum of h[k] x[n-k], {count} taps{phases}, in units of {scale}"
 
 
-def start_convolution(taps: Sequence[int], peak: int, dtype: type) -> Callable[[Array], Array]:
+def start_convolution(taps: Sequence[int], peak: int, dtype: DType) -> Callable[[Array], Array]:
     """A running convolution of samples no larger than `peak`, with results of `dtype`."""
     largest_tap = max(map(abs, taps))
     sum_type = integer_type(peak * sum(map(abs, taps)), peak, largest_tap)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+DType = type[Any]
 
 # One bit is spare, so that adding a rounding bias or a second such value cannot overflow.
 NATIVE_BITS = 62
@@ -17,12 +18,12 @@ def is_native(*magnitudes: int) -> bool:
     return all(abs(magnitude) < 1 << NATIVE_BITS for magnitude in magnitudes)
 
 
-def integer_type(*magnitudes: int) -> type:
+def integer_type(*magnitudes: int) -> DType:
     """The dtype that is exact for values as large as `magnitudes`."""
     return np.int64 if is_native(*magnitudes) else object
 
 
-def kernel(function: Callable[..., Any], dtype: type) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], dtype: DType) -> Callable[..., Any]:
     """`function` compiled for machine integers, or as it stands for Python integers."""
     return function if dtype is object else _compiled(function)
 

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validat
 from .errors import InputError, unknown
 from .formats import MAX_WIDTH, Format
 
+_PREFIXES: dict[str, Fraction | int]
 _PREFIXES = {"": 1, "m": Fraction(1, 1000), "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
 _QUANTITY = r"([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]{1,2})?) *(?:([mkKMG]?)(?:Hz|hz|S/s|SPS|sps))?"
 

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from .block import WordBlock
-from .integers import Array, integer_type
+from .integers import Array, DType, integer_type
 from .response import Transfer
 from .signal import Word
 
@@ -47,7 +47,7 @@ class MovingSum(WordBlock):
         return f"y[n] = y[n-1] + x[n] - x[n-{self.length}]"
 
 
-def start_delay(length: int, dtype: type) -> Callable[[Array], Array]:
+def start_delay(length: int, dtype: DType) -> Callable[[Array], Array]:
     """A running x[n - length], whose cost for each piece does not grow with `length`."""
     ring = np.zeros(length, dtype)
     oldest = 0

@@ -100,8 +100,9 @@ class Rounder:
         if self.overflow == "saturate" and not self.clips(bounds):
             return []
         ideal = quantize((bounds.low, bounds.high), self.fraction_bits)
-        needed = ideal if self.overflow == "saturate" else (low, high)
-        enough = Format.holding(*needed, self.fraction_bits, signed=limit.signed)
+        if self.overflow == "saturate":
+            low, high = ideal
+        enough = Format.holding(low, high, self.fraction_bits, signed=limit.signed)
         return [
             f"{limit} {self.overflow}s on the worst-case input, which reaches "
             f"{float(bounds.low):.6g} to {float(bounds.high):.6g}; {enough} would hold it"

@@ -129,7 +129,7 @@ def arrange(sections: Sequence[Biquad]) -> list[Biquad]:
     """Order the sections for narrow words, and scale each partial product to a peak near 1.
 
     A word between two sections needs as many extra bits as the peak gain before it times the peak
-    gain after it. Scaling is by powers of two, which leaves taps like (1, 2, 1) free of multipliers.
+    gain after it. Scaling is by powers of two, so that taps like (1, 2, 1) need no multiplier.
     """
     if len(sections) == 1:
         return list(sections)

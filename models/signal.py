@@ -8,7 +8,7 @@ from typing import Self
 
 from .bounds import Bounds
 from .formats import Format, power_of_two
-from .integers import Array, integer_type
+from .integers import Array, DType, integer_type
 
 Columns = list[Array]
 """Samples: one array for each word, channel by channel, with the fields in order."""
@@ -52,7 +52,7 @@ class Word:
         return max(-self.low, self.high)
 
     @property
-    def dtype(self) -> type:
+    def dtype(self) -> DType:
         return integer_type(self.peak)
 
 

@@ -26,9 +26,10 @@ def default_lengths(chain: Chain) -> tuple[int, int]:
     memory = sum(
         step.block.memory / before for (step, _), before in zip(rates, ratios, strict=False)
     )
-    usual = max(DEFAULT_SAMPLES, min(_RESULTS_WANTED * per_result, max(3 * per_result, 20_000)))
-    long = max(usual, usual + memory * Fraction(9, 8))
-    return min(math.ceil(usual), _MAX_DEFAULT_SAMPLES), min(math.ceil(long), _MAX_DEFAULT_SAMPLES)
+    wanted = min(_RESULTS_WANTED * per_result, max(3 * per_result, Fraction(20_000)))
+    usual = max(DEFAULT_SAMPLES, math.ceil(wanted))
+    long = usual + math.ceil(memory * Fraction(9, 8))
+    return min(usual, _MAX_DEFAULT_SAMPLES), min(long, _MAX_DEFAULT_SAMPLES)
 
 
 def noise(chain: Chain, length: int, random: np.random.Generator) -> Array:

@@ -136,7 +136,7 @@ def test_a_bad_design_gets_one_message_and_no_output(cli, keys, cause):
 def test_bad_arguments_get_one_message_and_change_nothing(cli, arguments, cause):
     Path("x.csv").write_text("x\n1\n40000\n")
     result = cli(*arguments)
-    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert (result.status, result.err.count("error: ")) == (2, 1)
     assert cause in result.err
     assert [path.read_text() for path in Path().iterdir()] == ["x\n1\n40000\n"]
 

@@ -67,7 +67,7 @@ def _numpy_arrays(path: Path) -> dict[str, Any]:
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, value in variables.items():
         if isinstance(value, dict):
             arrays |= _flattened(value, f"{prefix}{name}/")

@@ -66,7 +66,7 @@ def inline_file(stage: dict[str, Any], folder: Path) -> None:
                 raise InputError("a coefficient is not a finite number")
             if bits and (values.real % 1).any():
                 raise InputError(
-                    "coefficient_fraction_bits is for integer coefficients, and these are not; remove it"
+                    "coefficient_fraction_bits is for whole coefficients, unlike these; remove it"
                 )
     stage.update(
         {key: plain(np.ldexp(values.real.astype(float), -bits)) for key, values in keys.items()}
@@ -160,7 +160,7 @@ def _parse_text(text: str) -> Named:
         any(re.search(r"\d\s*;\s*[-+]?\d", line) for _, line in lines) and "[" not in text
     )
     decimal_commas = "." not in "".join(
-        l for _, l in lines if not re.search(r"[A-DF-Za-df-z]", l)
+        line for _, line in lines if not re.search(r"[A-DF-Za-df-z]", line)
     ) and any(re.search(r"(^|[\s;\"])[-+]?0,\d", line) for _, line in lines)
     if decimal_commas and any(re.search(r"\d,[-+]?\d+,", line) for _, line in lines):
         decimal_commas = False

@@ -52,7 +52,8 @@ def decimal_mark(cells: Iterable[tuple[int, str]], commas_likely: bool) -> str:
     for mark, (line, cell) in doubtful.items():
         if mark == "," or commas_likely:
             raise InputError(
-                f"line {line}: {cell!r} may be {cell.replace(mark, '.')} or {cell.replace(mark, '')}; "
+                f"line {line}: {cell!r} may be {cell.replace(mark, '.')} "
+                f"or {cell.replace(mark, '')}; "
                 "state the decimal mark with --decimal comma or --decimal point"
             )
     return "."
@@ -68,9 +69,8 @@ def parse_number(cell: str, mark: str = ".", base: int = 10, *, exact: bool = Fa
         with suppress(ValueError):
             if text.isascii():
                 return int(text, 16 if base == 10 else base)
-        raise InputError(
-            f"{text[:40]!r} is not a {'binary' if base == 2 else 'base-16' if base != 8 else 'octal'} number"
-        )
+        kind = {2: "binary", 8: "octal"}.get(base, "base-16")
+        raise InputError(f"{text[:40]!r} is not a {kind} number")
     whole, point, fraction = text.partition(mark)
     for separator in (" ", "'", "." if mark == "," else ","):
         if separator in whole and _grouped(separator).fullmatch(whole):

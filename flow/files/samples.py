@@ -54,7 +54,8 @@ def read_capture(path: Path, request: Request) -> Capture:
         if column.values.dtype.kind == "f" and not (finite := np.isfinite(column.values)).all():
             row = int(finite.argmin())
             raise InputError(
-                f"{capture.place(row)}, column {column.name!r}: {column.values[row]} is not a finite number"
+                f"{capture.place(row)}, column {column.name!r}: "
+                f"{column.values[row]} is not a finite number"
             )
     return capture
 
@@ -140,9 +141,8 @@ class _Converter:
     def marker(self, column: Column, start: int) -> Array:
         values = column.values[start : start + _ROWS_AT_ONCE]
         if (wrong := (values != 0) & (values != 1)).any():
-            raise InputError(
-                f"{self._value(column, start + int(wrong.argmax()))} is no marker; it must be 0 or 1"
-            )
+            value = self._value(column, start + int(wrong.argmax()))
+            raise InputError(f"{value} is no marker; it must be 0 or 1")
         return values.astype(np.int64)
 
     def codes(self, column: Column, start: int) -> Array:
@@ -162,7 +162,7 @@ class _Converter:
         if column.pattern_bits is None:
             return values
         width = column.pattern_bits or self.input.format.width
-        codes = np.frompyfunc(int, 1, 1)(values)
+        codes = np.asarray(np.frompyfunc(int, 1, 1)(values))
         if self.input.raw_range[0] == 0:
             return np.where((codes < 0) & (codes >= -(1 << width - 1)), codes + (1 << width), codes)
         # Without a stated width, words may also be sign-extended to whole digits or bytes.
@@ -192,7 +192,8 @@ class _Converter:
             )
             raise InputError(
                 f"{self._value(column, start + int(outside.argmax()))} is out of range: "
-                f"{self.input.format} takes {'values' if self.real else 'codes'} from {limits}; use {advice}"
+                f"{self.input.format} takes {'values' if self.real else 'codes'} "
+                f"from {limits}; use {advice}"
             )
         return np.clip(wider, low, high)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -75,8 +75,8 @@ def _read_rows(
                 <= max(layout.width, len(layout.preamble[-1]) if layout.preamble else 0)
             ):
                 raise InputError(
-                    f"line {line}: it has {len(cells)} value{'s' * (len(cells) > 1)} where the other "
-                    f"rows have {layout.width}; the rows are ragged, or the file is cut off"
+                    f"line {line}: it has {len(cells)} value{'s' * (len(cells) > 1)} where the "
+                    f"other rows have {layout.width}; the rows are ragged, or the file is cut off"
                 )
         lines.append(np.array([line for line, _ in batch], np.uint32))
         pieces.append(
@@ -107,7 +107,7 @@ def _pattern_bits(layout: Layout, column: int) -> int | None:
 def _stated(layout: Layout, label: str) -> float | None:
     """The number that follows `label` in an instrument's header block."""
     for cells in [*layout.preamble, *(cells for _, cells in layout.sample[:32])]:
-        for name, value in zip(cells, cells[1:], strict=False):
+        for name, value in pairwise(cells):
             if re.fullmatch(label, name, re.IGNORECASE) and is_number(value):
                 with suppress(InputError):
                     return float(parse_number(value, "," if "," in value else "."))

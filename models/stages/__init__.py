@@ -5,6 +5,8 @@ from .feedforward import DecimateStage, FirStage, MovingAverageStage
 from .pointwise import CalibrateStage, PositionStage
 from .recursive import IirStage, LeakyAverageStage, NotchStage
 
+__all__ = ["KINDS", "Stage"]
+
 KINDS: dict[str, type[Stage]] = {
     "fir": FirStage,
     "iir": IirStage,

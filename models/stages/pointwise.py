@@ -85,9 +85,8 @@ class PositionStage(Stage):
         reach = abs(scale) * largest_ratio(electrode_word(builder.signal).bounds, min_level)
         # By default the range ±scale has as many steps as the chain's input.
         fraction_bits = builder.trial.reference.width - 1 - magnitude_bits(scale)
-        default = Format.holding(
-            *quantize((-reach, reach), fraction_bits), fraction_bits=fraction_bits
-        )
+        low, high = quantize((-reach, reach), fraction_bits)
+        default = Format.holding(low, high, fraction_bits)
         rounder = builder.output_rounder((-reach, reach), default)
         if rounder is None:
             bits = builder.fraction_bits("ratio", "rounding", abs(scale))
