@@ -123,7 +123,9 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
     table["stage"] = tables
 
     with located("[stimulus]"):
-        stimulus = _stimulus({} if top.stimulus is None else top.stimulus, input, stages)
+        stimulus = _stimulus(
+            {} if top.stimulus is None else top.stimulus, input, top.sample_rate, stages
+        )
     chain = size_chain(input, top.sample_rate, hardware.settle(stages, top.sample_rate), pinned)
     return Design(
         top.name,
@@ -154,10 +156,10 @@ def _named(stages: object) -> list[dict[str, Any]]:
     return list(stages)
 
 
-def _stimulus(keys: object, input: Input, stages: list[Stage]) -> BeamSignal:
+def _stimulus(keys: object, input: Input, rate: Fraction, stages: list[Stage]) -> BeamSignal:
     if not isinstance(keys, dict):
         raise InputError("it must be a table")
-    suited = suited_keys(input, stages)
+    suited = suited_keys(input, rate, stages)
     if keys.get("signal", suited["signal"]) == suited["signal"]:
         keys = suited | keys
     return validated(chosen("signal", keys, SIGNALS), keys)

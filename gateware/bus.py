@@ -35,3 +35,14 @@ def lay_out(columns: list[tuple[int, str, Format]], lanes: int) -> list[Slot]:
 
 def total_width(slots: list[Slot]) -> int:
     return slots[-1].lsb + slots[-1].padded_width if slots else 0
+
+
+def tags(bus: Bus) -> dict[tuple[int, str], str]:
+    """The shortest names that tell the words of `bus` apart."""
+    channels, fields = (sorted({key[part] for key in bus}) for part in (0, 1))
+    return {
+        (channel, field): "_".join(
+            [f"ch{channels.index(channel)}"] * (len(channels) > 1) + [field] * (len(fields) > 1)
+        )
+        for channel, field in bus
+    }

@@ -4,8 +4,9 @@
 from amaranth.hdl import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import stream, wiring
 
-from ..models.chain import Chain, SizedStage
+from ..models.chain import MARKER, Chain, SizedStage
 from ..models.coding import Input
+from ..models.formats import Format
 from .bus import Bus, Slot, lay_out, total_width
 from .hardware import Hardware
 from .pipeline import Node, Pipeline, adder_delay, lane_name, resized
@@ -25,6 +26,7 @@ class Core(wiring.Component):
         assert chain.source.rate
         self.input_lanes = self.hardware.input_lanes(chain.source.rate)
         columns = [(channel, field, chain.input.format) for channel, field in chain.source.columns]
+        columns += [(0, MARKER, Format(1, 0, signed=False))] * chain.marked
         self.input_slots = lay_out(columns, self.input_lanes)
 
         p = self._pipeline = Pipeline(self.hardware.options)
@@ -71,6 +73,11 @@ class Core(wiring.Component):
         p, bus = self._pipeline, Bus()
         whole = p.node(data, 0, (1 << len(data)) - 1, 0, valid)
         for slot in self.input_slots:
+            if self.chain.marked and slot.field == MARKER:
+                p.markers.append(
+                    _marker(p, lane_name(MARKER, slot.lane, self.input_lanes), whole, slot)
+                )
+                continue
             name = slot.field + f"_ch{slot.channel}" * (self.chain.source.channels > 1)
             name = lane_name(f"input_{name}", slot.lane, self.input_lanes)
             node = _decoded(p, name, whole, slot, self.chain.input)
@@ -87,12 +94,19 @@ class Core(wiring.Component):
             for key, ports in unit.inputs.items():
                 for port, node in zip(ports, part[key], strict=True):
                     p.m.d.comb += port.make().eq(p.at(node, time))
+            factor = len(unit.markers) // max(len(p.markers), 1)
+            for port, marker in zip(unit.markers[:: factor or 1], p.markers, strict=False):
+                p.m.d.comb += port.make().eq(p.at(marker, time))
             done = time + unit.latency
             valid = p.strobe(unit.out_valid, done)
             for key, ports in unit.outputs.items():
                 outputs = [p.node(port.make(), port.low, port.high, done, valid) for port in ports]
                 result.setdefault(key, []).extend(outputs)
         return result
+
+
+def _marker(p: Pipeline, name: str, data: Node, slot: Slot) -> Node:
+    return p.apply(name, lambda tdata: tdata[slot.lsb], [data], (0, 1))
 
 
 def _decoded(p: Pipeline, name: str, data: Node, slot: Slot, input: Input) -> Node:

@@ -11,8 +11,10 @@ from ..models.errors import InputError, located
 from ..models.keys import Frequency, Keys, show_frequency
 from ..models.stages import Stage
 from ..models.stages.recursive import RecursiveStage
+from ..models.stages.windowed import WindowStage
 from .decimate import lanes_after_decimation
 from .pipeline import Options
+from .window import require_buildable
 
 MAX_LANES = 256
 
@@ -59,6 +61,9 @@ class Hardware(Keys):
 
 
 def _lanes_after(stage: Stage, lanes: int) -> int:
+    if isinstance(stage, WindowStage):
+        require_buildable(stage.window.window, lanes)
+        return 1
     change = stage.rate_change
     assert change
     if lanes * change > MAX_LANES:

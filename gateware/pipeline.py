@@ -82,6 +82,8 @@ class Pipeline:
     def __init__(self, options: Options) -> None:
         self.m = Module()
         self.options = options
+        self.markers: Lanes = []
+        """The external trigger's bits, in the stage that reads them."""
         self._prefix = ""
         self._parts: set[str] = set()
         self._modulus: int | None = None

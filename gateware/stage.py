@@ -11,14 +11,35 @@ from amaranth.lib import wiring
 from ..models.block import Step, WordBlock
 from ..models.calibrate import Calibrate
 from ..models.chain import SizedStage
+from ..models.cic import Cic
+from ..models.cordic import Cordic
 from ..models.decimate import Decimate
+from ..models.energy import Energy
 from ..models.fir import Fir
 from ..models.iir import CanonicalSection, Section
+from ..models.mixer import Mixer
 from ..models.moving_sum import MovingSum
+from ..models.peak import Peak
 from ..models.position import Difference, Ratio
 from ..models.requantize import Requantize
-from . import calibrate, decimate, fir, iir, moving_sum, position, requantize
-from .bus import Bus
+from ..models.sqrt import Sqrt
+from ..models.window import WindowBlock
+from . import (
+    calibrate,
+    cic,
+    cordic,
+    decimate,
+    energy,
+    fir,
+    iir,
+    mixer,
+    moving_sum,
+    peak,
+    position,
+    requantize,
+    sqrt,
+)
+from .bus import Bus, tags
 from .pipeline import Lanes, Options, Pipeline, lane_name
 
 
@@ -34,15 +55,27 @@ class Span(IntEnum):
 _BUILDERS: dict[type, tuple[Callable[..., Any], Span]] = {
     Calibrate: (calibrate.calibrate, Span.WORD),
     CanonicalSection: (iir.canonical_section, Span.WORD),
+    Cic: (cic.cic, Span.WORD),
+    Cordic: (cordic.cordic, Span.CHANNEL),
     Decimate: (decimate.decimate, Span.WORD),
     Difference: (position.difference, Span.PAIR),
+    Energy: (energy.energy, Span.WORD),
     Fir: (fir.fir, Span.WORD),
+    Mixer: (mixer.mixer, Span.CHANNEL),
     MovingSum: (moving_sum.moving_sum, Span.WORD),
+    Peak: (peak.peak, Span.WORD),
     Ratio: (position.ratio, Span.PAIR),
     Requantize: (requantize.requantize, Span.WORD),
     Section: (iir.section, Span.WORD),
+    Sqrt: (sqrt.sqrt, Span.WORD),
 }
-_MEMORYLESS = (Calibrate, Difference, Ratio, Requantize)
+_MEMORYLESS = (Calibrate, Cordic, Difference, Ratio, Requantize, Sqrt)
+
+
+def _span(step: Step) -> Span:
+    if isinstance(step.block, WindowBlock) and step.block.window.trigger == "level":
+        return Span.ALL
+    return _BUILDERS[type(step.block)][1]
 
 
 def _is_memoryless(step: Step) -> bool:
@@ -53,7 +86,7 @@ def _is_memoryless(step: Step) -> bool:
 
 def split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
     """The parts of `bus` that each get a copy of the stage, by the suffix of that copy's name."""
-    span = max((_BUILDERS[type(step.block)][1] for step in sized.steps), default=Span.WORD)
+    span = max(map(_span, sized.steps), default=Span.WORD)
     by_lane = all(map(_is_memoryless, sized.steps))
     source, parts = sized.source, dict[str, Bus]()
     for (channel, field), lanes in bus.items():
@@ -70,23 +103,12 @@ def split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
     return parts
 
 
-def _tags(bus: Bus) -> dict[tuple[int, str], str]:
-    """The shortest names that tell the words of `bus` apart."""
-    channels, fields = (sorted({key[part] for key in bus}) for part in (0, 1))
-    return {
-        (channel, field): "_".join(
-            [f"ch{channels.index(channel)}"] * (len(channels) > 1) + [field] * (len(fields) > 1)
-        )
-        for channel, field in bus
-    }
-
-
 def _port_names(prefix: str, bus: Bus) -> dict[tuple[int, str], list[str]]:
     return {
         key: [
             lane_name(f"{prefix}_{tag or 'data'}", k, len(bus[key])) for k in range(len(bus[key]))
         ]
-        for key, tag in _tags(bus).items()
+        for key, tag in tags(bus).items()
     }
 
 
@@ -107,6 +129,11 @@ class StageUnit(wiring.Component):
                     f"LSB = 2^{-sized.source.fields[key[1]].fraction_bits}"
                 )
                 self.inputs[key].append(p.node(ports[name], node.low, node.high, 0, valid))
+        self.markers, lanes = p.markers, len(names) * sized.stage.reads_marker
+        for lane in range(lanes):
+            name = lane_name("in_marker", lane, lanes)
+            ports[name] = p.state(name, 1)
+            p.markers.append(p.node(ports[name], 0, 1, 0, valid))
         members = {name: wiring.In(port.shape()) for name, port in ports.items()}
 
         bus = self.inputs
@@ -140,7 +167,7 @@ def _build(p: Pipeline, step: Step, bus: Bus) -> Bus:
     if not isinstance(block, WordBlock):
         return builder(p, block, step, bus)
     result: dict[tuple[int, str], Lanes] = dict(bus)
-    for (channel, field), tag in _tags(bus).items():
+    for (channel, field), tag in tags(bus).items():
         if block.acts_on(field):
             words = step.source.fields[field], step.result.fields[field]
             with p.scope("" if block.field else tag):

@@ -35,7 +35,7 @@ def show_bound(bound: float | None) -> str:
 def _port_map(port: str, slots: list[Slot], note: str = "") -> list[str]:
     lines = [
         f"//   {f'{port}[{slot.lsb + slot.format.width - 1}:{slot.lsb}]':22} {slot.field}, "
-        f"channel {slot.channel}, lane {slot.lane}: {slot.format}{note}"
+        f"channel {slot.channel}, lane {slot.lane}: {slot.format}{note * (slot.format.width > 1)}"
         for slot in slots[:_SLOTS_SHOWN]
     ]
     return lines + [f"//   ... and so on, {len(slots)} words in all"] * (len(slots) > _SLOTS_SHOWN)

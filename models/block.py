@@ -42,6 +42,11 @@ class Block(ABC):
         return 0
 
     @property
+    def reads_marker(self) -> bool:
+        """Whether its model takes the marker bits as one more column."""
+        return False
+
+    @property
     def coefficient_formats(self) -> list[Format]:
         return []
 

@@ -56,6 +56,8 @@ class Bounds:
     """Why no bound holds at all. The errors then only guide the choice of widths."""
     circular: bool = False
     """An angle, whose error is measured around the circle."""
+    root_errors: tuple[tuple[Source, Fraction], ...] = ()
+    """Closer bounds on what some sources do to this value's square root."""
 
     @classmethod
     def exact(cls, low: Fraction, high: Fraction) -> Self:
@@ -64,6 +66,10 @@ class Bounds:
     @property
     def peak(self) -> Fraction:
         return max(-self.low, self.high)
+
+    @property
+    def range_from_rest(self) -> tuple[Fraction, Fraction]:
+        return min(self.low, Fraction(0)), max(self.high, Fraction(0))
 
     @cached_property
     def budget(self) -> dict[Source, Fraction]:
@@ -95,7 +101,8 @@ class Bounds:
     def mapped(self, low: Fraction, high: Fraction, slope: Fraction = Fraction(1)) -> Self:
         """After a step with this ideal range, which multiplies errors by at most `slope`."""
         errors = tuple(Error(source, share * slope) for source, share in self.budget.items())
-        return replace(self, low=low, high=high, drive=Drive(low, high), errors=errors)
+        drive = Drive(low, high)
+        return replace(self, low=low, high=high, drive=drive, errors=errors, root_errors=())
 
     def upsampled(self, factor: int) -> Self:
         if factor == 1:
@@ -116,6 +123,7 @@ class Bounds:
             low=max(joint[0], alone[0]),
             high=min(joint[1], alone[1]),
             drive=drive,
+            root_errors=(),
             errors=tuple(replace(e, response=actual(e.response)) for e in self.errors),
         )
         if actual == ideal:

@@ -1,25 +1,27 @@
 """A sized chain, and its two models."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .block import Step
+from .block import Block, Step
 from .coding import Input
 from .errors import InputError
 from .integers import Array
-from .requantize import Requantize
 from .signal import Columns, Process, Signal
 from .stages.base import Stage
+from .stages.resampling import with_zeros
 
 Fields = dict[str, Array]
 """Results: for each field, an array shaped (samples, channels)."""
 
 # Records go through the chain in pieces that stay in the processor's cache.
-_PIECE = 1 << 15
+_PIECE = 1 << 14
+MARKER = "marker"
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Chain:
     @property
     def marked(self) -> bool:
         """Whether a marker bit comes with the samples, as their last column."""
-        return False
+        return any(sized.stage.reads_marker for sized in self.stages)
 
     @property
     def columns(self) -> int:
@@ -94,7 +96,9 @@ class Chain:
 
         Rows are samples. The model keeps its state, so a record may come in pieces.
         """
-        processes = [step.block.start(step.source, step.result) for step in self.steps]
+        processes = [
+            (step.block, step.block.start(step.source, step.result)) for step in self.steps
+        ]
         return self._runner(self.input.decode, processes)
 
     def ideal(self, *, saturate: bool = False) -> Callable[[ArrayLike], Fields]:
@@ -106,9 +110,9 @@ class Chain:
         lsb = float(self.input.format.lsb)
         processes = []
         for sized in self.stages:
-            processes.append(sized.stage.ideal(sized.source))
-            if saturate and sized.warnings:
-                processes.append(_clipper(sized))
+            process = sized.stage.ideal(sized.source)
+            clips = saturate and sized.warnings
+            processes.append((sized.stage, _clipped(sized, process) if clips else process))
         return self._runner(lambda raw: self.input.decode(raw).astype(float) * lsb, processes)
 
     def record(self, samples: ArrayLike) -> Array:
@@ -117,30 +121,44 @@ class Chain:
         whole = codes.dtype.kind in "iu" or all(isinstance(code, int) for code in codes.flat)
         if not whole:
             raise InputError(f"the model takes integer codes, not {codes.dtype} values")
-        low, high = self.input.raw_range
-        if codes.size and not low <= int(codes.min()) <= int(codes.max()) <= high:
-            row, column = np.argwhere((codes < low) | (codes > high))[0]
-            raise InputError(
-                f"sample {row}, column {column}: the code {codes[row, column]} is outside "
-                f"{low} to {high}, the range of {self.input.format}"
-            )
+        signals = len(self.source.columns)
+        _require_range(codes[:, :signals], 0, *self.input.raw_range, str(self.input.format))
+        _require_range(codes[:, signals:], signals, 0, 1, "a marker")
         return codes
 
     def _runner(
-        self, decode: Callable[[Array], Array], processes: Sequence[Process]
+        self,
+        decode: Callable[[Array], Array],
+        processes: Sequence[tuple[Block | Stage, Process]],
     ) -> Callable[[ArrayLike], Fields]:
+        ratios = [ratio for _, ratio in self.rates()] or [Fraction(1)]
+        size, signals = max(_PIECE // math.ceil(max(ratios)), 1), len(self.source.columns)
+
+        def run_piece(piece: Array) -> Columns:
+            columns = [decode(np.ascontiguousarray(column)) for column in piece.T[:signals]]
+            for part, process in processes:
+                if part.reads_marker:
+                    # Only upsampling can come before, and it keeps a marker on its sample.
+                    factor = len(columns[0]) // max(len(piece), 1) or 1
+                    columns = [*columns, with_zeros(piece[:, -1], factor)]
+                columns = process(columns)
+            return columns
+
         def run(samples: ArrayLike) -> Fields:
             codes = self.record(samples)
-            pieces = []
-            for start in range(0, max(len(codes), 1), _PIECE):
-                piece = codes[start : start + _PIECE]
-                columns = [decode(np.ascontiguousarray(column)) for column in piece.T]
-                for process in processes:
-                    columns = process(columns)
-                pieces.append(columns)
-            return gather(self.output, pieces)
+            pieces = (run_piece(codes[k : k + size]) for k in range(0, max(len(codes), 1), size))
+            return gather(self.output, pieces, math.ceil(len(codes) * ratios[-1]))
 
         return run
+
+
+def _require_range(codes: Array, first_column: int, low: int, high: int, what: str) -> None:
+    if codes.size and not low <= int(codes.min()) <= int(codes.max()) <= high:
+        row, column = np.argwhere((codes < low) | (codes > high))[0]
+        raise InputError(
+            f"sample {row}, column {first_column + column}: the code {codes[row, column]} is "
+            f"outside {low} to {high}, the range of {what}"
+        )
 
 
 def as_rows(samples: ArrayLike, columns: int) -> Array:
@@ -162,29 +180,32 @@ def as_rows(samples: ArrayLike, columns: int) -> Array:
     return array
 
 
-def gather(signal: Signal, pieces: Sequence[Columns]) -> Fields:
-    """Join consecutive pieces of columns into one array for each field."""
-    length = sum(len(piece[0]) for piece in pieces)
-    fields = {
-        field: np.empty((length, signal.channels), pieces[0][index].dtype)
-        for index, field in enumerate(signal.fields)
-    }
-    for index, (channel, field) in enumerate(signal.columns):
-        np.concatenate([piece[index] for piece in pieces], out=fields[field][:, channel])
-    return fields
+def gather(signal: Signal, pieces: Iterable[Columns], expected: int) -> Fields:
+    """Join consecutive pieces of columns, of about `expected` samples in all, field by field."""
+    fields: Fields = {}
+    length = 0
+    for piece in pieces:
+        stop = length + len(piece[0])
+        for x, (channel, field) in zip(piece, signal.columns, strict=True):
+            if field not in fields:
+                fields[field] = np.empty((expected, signal.channels), x.dtype)
+            if stop > len(fields[field]):
+                more = np.empty((stop, signal.channels), x.dtype)
+                fields[field] = np.concatenate([fields[field][:length], more])
+            fields[field][length:stop, channel] = x
+        length = stop
+    return {field: array[:length] for field, array in fields.items()}
 
 
-def _clipper(sized: SizedStage) -> Process:
-    last = sized.steps[-1].block
+def _clipped(sized: SizedStage, process: Process) -> Process:
     stated = sized.stage.output
-    only = last.field if isinstance(last, Requantize) else None
 
     def clip(columns: Columns) -> Columns:
         return [
             np.clip(x, float(stated.min_value), float(stated.max_value))
-            if stated and only in (None, field)
+            if stated and word.format == stated and not word.bounds.circular
             else x
-            for x, (_, field) in zip(columns, sized.result.columns, strict=True)
+            for x, word in zip(process(columns), sized.result.words, strict=True)
         ]
 
     return clip

@@ -33,8 +33,7 @@ class Fir(WordBlock):
         if self.upsample > 1:
             # Each phase by itself bounds the ideal exactly, where the joint response rounds up.
             phases = [self.taps.ideal[phase :: self.upsample] for phase in range(self.upsample)]
-            zero = Fraction(0)
-            low, high = _reach(phases, min(word.bounds.low, zero), max(word.bounds.high, zero))
+            low, high = _reach(phases, *word.bounds.range_from_rest)
             bounds = replace(bounds, low=max(bounds.low, low), high=min(bounds.high, high))
         low, high = _reach(self.phases, word.low, word.high)
         return Word.proved(

@@ -1,5 +1,6 @@
 """Q formats, and the exact arithmetic that sizes them."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +22,13 @@ def magnitude_bits(value: Fraction) -> int:
         return 0
     guess = abs(value.numerator).bit_length() - value.denominator.bit_length()
     return guess + (abs(value) > power_of_two(guess))
+
+
+def root_above(value: Fraction, bits: int = 128) -> Fraction:
+    """The square root, rounded up to `bits` significant bits."""
+    scale = power_of_two(bits - magnitude_bits(value) // 2)
+    square = math.ceil(value * scale**2)
+    return (math.isqrt(square - 1) + 1) / scale if square else Fraction(0)
 
 
 def quantize(values: Sequence[Fraction], fraction_bits: int) -> tuple[int, ...]:

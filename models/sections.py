@@ -13,6 +13,7 @@ from .errors import InputError
 from .formats import magnitude_bits, power_of_two
 from .integers import Array
 from .response import LEAST_DAMPING, Poles, Polynomial, multiply, spread
+from .trigonometry import midpoint
 
 ZERO, ONE = Fraction(0), Fraction(1)
 
@@ -71,8 +72,7 @@ def _quadratics(polynomial: Sequence[Fraction], precision: int) -> list[Polynomi
     """The real factors of a polynomial in 1/z. The first term of each that is not zero is 1."""
 
     def exact(ball: Any) -> Fraction:
-        mantissa, exponent = ball.mid().man_exp()
-        value = int(mantissa) * power_of_two(int(exponent))
+        value = midpoint(ball)
         step = power_of_two(magnitude_bits(value) - precision + 8)
         return round(value / step) * step
 

@@ -76,7 +76,9 @@ class Signal:
         return list(self.fields.values()) * self.channels
 
     def with_words(self, change: Callable[[Word], Word]) -> Self:
-        return replace(self, fields={name: change(word) for name, word in self.fields.items()})
+        distinct = {id(word): word for word in self.fields.values()}  # i and q share one word
+        changed = {key: change(word) for key, word in distinct.items()}
+        return replace(self, fields={name: changed[id(w)] for name, w in self.fields.items()})
 
     def resampled(self, ratio: Fraction | None) -> Self:
         return replace(self, rate=self.rate * ratio if self.rate and ratio else None)

@@ -12,7 +12,7 @@ from fractions import Fraction
 from .block import Block
 from .bounds import Source
 from .builder import Builder, Trial
-from .chain import Chain, SizedStage
+from .chain import MARKER, Chain, SizedStage
 from .coding import Input
 from .errors import InputError, located
 from .formats import magnitude_bits
@@ -45,6 +45,7 @@ def size_chain(
     pinned: Mapping[str, Sequence[Block]] | None = None,
 ) -> Chain:
     """The bit-true chain. Stages named in `pinned` keep the blocks given there."""
+    _check_marker(input, stages)
 
     def attempt(widths: dict[Source, int]) -> _Outcome:
         trial = Trial(widths, input.format.width + 8, input.format)
@@ -83,6 +84,20 @@ def size_chain(
         else:
             one_by_one = True
     return best.chain
+
+
+def _check_marker(input: Input, stages: Sequence[Stage]) -> None:
+    for index, stage in enumerate(stages):
+        if not stage.reads_marker:
+            continue
+        if MARKER in input.fields:
+            raise InputError(f"[input]: the name {MARKER!r} is taken by the trigger; rename it")
+        for earlier in stages[:index]:
+            if (earlier.rate_change or 0) < 1:
+                raise InputError(
+                    f"stage {stage.name!r}: its markers come with the input samples, and stage "
+                    f"{earlier.name!r} drops most of those; use a periodic or a threshold window"
+                )
 
 
 def _loads(chain: Chain, free: Mapping[Source, int]) -> list[dict[Source, Fraction]]:

@@ -34,7 +34,22 @@ def default_lengths(chain: Chain) -> tuple[int, int]:
 
 def noise(chain: Chain, length: int, random: np.random.Generator) -> Array:
     """Every raw code is as likely as any other."""
-    (low, high), shape = chain.input.raw_range, (length, chain.columns)
+    return _with_markers(chain, _random_codes(chain, length, random), random)
+
+
+def _with_markers(chain: Chain, codes: Array, random: np.random.Generator) -> Array:
+    """Markers at random: stretches with a few, and stretches where most fall in an open window."""
+    if not chain.marked:
+        return codes
+    ratio = next(ratio for s, ratio in chain.rates() if s.block.reads_marker)
+    crowded = np.arange(len(codes)) * ratio.numerator // (4 * ratio.denominator) % 2 == 1
+    markers = random.random(len(codes)) < np.where(crowded, 0.5, float(ratio))
+    markers[:1] = True
+    return np.column_stack([codes, markers.astype(np.int64)])
+
+
+def _random_codes(chain: Chain, length: int, random: np.random.Generator) -> Array:
+    (low, high), shape = chain.input.raw_range, (length, len(chain.source.columns))
     if chain.input.format.width < NATIVE_BITS:
         return random.integers(low, high, shape, endpoint=True).astype(chain.input.raw_dtype)
     codes = np.zeros(shape, object)
@@ -81,17 +96,39 @@ def worst_case(chain: Chain, length: int) -> Array:
 def _rails(chain: Chain, high: Array) -> Array:
     word = chain.input.word
     levels = chain.input.encode(np.array([word.low, word.high], word.dtype))
-    return levels[np.broadcast_to(high, (len(high), chain.columns)).astype(int)]
+    return levels[np.broadcast_to(high, (len(high), len(chain.source.columns))).astype(int)]
 
 
 def stimuli(
     chain: Chain, beam: BeamSignal, length: int | None, seed: int
 ) -> Iterator[tuple[str, Array]]:
     """Each stimulus by name, as raw codes."""
-    usual, long = (length, length) if length else default_lengths(chain)
-    input, word, shape = chain.input, chain.input.word, (usual, chain.columns)
     random = np.random.default_rng(seed)
-    time, column = np.arange(usual)[:, None], np.arange(chain.columns)
+    for name, codes in _signals(chain, length, random):
+        yield name, _with_markers(chain, codes, random)
+    assert chain.source.rate
+    record = beam.generate(
+        chain.input, chain.source.rate, length or default_lengths(chain)[0], seed
+    )
+    yield "beam", beam_codes(chain, record.samples, beam)
+
+
+def beam_codes(chain: Chain, samples: Array, beam: BeamSignal) -> Array:
+    """A beam signal as raw codes, with a marker at the start of each bunch's period."""
+    codes = digitize(samples, chain.input)
+    if not chain.marked:
+        return codes
+    period = getattr(beam, "period", len(codes))
+    markers = (np.arange(len(codes)) - period / 4) % period < 1
+    return np.column_stack([codes, markers.astype(np.int64)])
+
+
+def _signals(
+    chain: Chain, length: int | None, random: np.random.Generator
+) -> Iterator[tuple[str, Array]]:
+    usual, long = (length, length) if length else default_lengths(chain)
+    input, word, shape = chain.input, chain.input.word, (usual, len(chain.source.columns))
+    time, column = np.arange(usual)[:, None], np.arange(shape[1])
 
     impulse = np.zeros(shape, word.dtype)
     impulse[column % usual, column] = word.high or word.low
@@ -108,15 +145,12 @@ def stimuli(
     yield "worst_case", worst_case(chain, usual)
 
     centre, half = bipolar(input)
-    steps = np.array([0.5, 0.05, 0.005])[:, None, None] * random.random((3, 1, chain.columns))
+    steps = np.array([0.5, 0.05, 0.005])[:, None, None] * random.random((3, 1, shape[1]))
     tones = np.sin(2 * np.pi * (steps * time + random.random(steps.shape))).mean(axis=0)
     yield "tones", digitize(centre + half * tones, input)
 
-    yield "noise", noise(chain, long, random)
+    yield "noise", _random_codes(chain, long, random)
 
     # Small values reach what large ones never do: zero sums, ties and limit cycles.
     small = np.clip(random.integers(-3, 4, shape).astype(word.dtype), word.low, word.high)
     yield "near_zero", input.encode(small)
-
-    assert chain.source.rate
-    yield "beam", digitize(beam.generate(input, chain.source.rate, usual, seed).samples, input)

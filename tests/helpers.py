@@ -5,6 +5,7 @@ import numpy as np
 import pyslang
 
 import beamdsp
+from beamdsp.models.conversion import digitize
 from beamdsp.sim.simulators import run_verilator
 from beamdsp.sim.stimuli import stimuli
 
@@ -42,6 +43,10 @@ def errors_lsb(design, record):
         error = actual[field].astype(float) * lsb - ideal[field]
         errors[field] = np.abs((error + 1) % 2 - 1 if word.bounds.circular else error) / lsb
     return errors
+
+
+def codes_of(values, design):
+    return digitize(np.asarray(values, float), design.chain.input)
 
 
 def all_stimuli(design, samples=None, seed=0):

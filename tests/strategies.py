@@ -1,11 +1,16 @@
 """Random designs for property tests."""
 
 import cmath
+import re
 
 import numpy as np
 from helpers import table
+from hypothesis import assume
 from hypothesis import strategies as st
 from scipy import signal
+
+import beamdsp
+from beamdsp.models.formats import Format
 
 ROUNDINGS = ["even", "half_up", "floor", "zero"]
 
@@ -64,11 +69,44 @@ filters = st.one_of(
     keyed("leaky_average", length=st.integers(1, 300)),
     keyed("notch", frequency=st.integers(1, 1400), radius=st.sampled_from([0, 0.5, 0.98])),
 )
+interpolations = st.sampled_from(["linear", "zeros", [0.3, -1, 0.7, 0.1]])
 linear_stages = st.one_of(
     filters,
     keyed("decimate", factor=st.sampled_from([1, 2, 4, 5, 6])),
     keyed("calibrate", gain=nonzero, offset=reals),
+    keyed("cic", factor=st.sampled_from([1, 2, 4, 7]), order=st.integers(1, 3)),
+    keyed("upsample", factor=st.integers(1, 3), interpolation=interpolations),
+    keyed("matched_filter", template=st.lists(nonzero, min_size=1, max_size=5)),
 )
+
+
+@st.composite
+def windows(draw, level=1.0, triggers=("period", "threshold", "trigger")):
+    length, kind = draw(st.integers(1, 40)), draw(st.sampled_from(triggers))
+    if kind == "period":
+        period = draw(st.sampled_from([length, 8, 16, 13, 50, "49/4", "127/8", 9.3]))
+        return {"length": length, "period": period, "offset": draw(st.integers(0, 20))}
+    value = "external" if kind == "trigger" else level * draw(st.sampled_from([0.01, 0.5, 0.95]))
+    return {"length": length, kind: value, "pretrigger": draw(st.integers(0, length // 2))}
+
+
+def nonlinear_stages(window):
+    """Short runs of stages that go together."""
+    root = keyed("sqrt", gain=st.one_of(st.just(1), nonzero))
+    energy = keyed("energy", window=window, noise_power=st.sampled_from([0, 0, 1e-3, 0.3]))
+    mixer = keyed("iq_mixer", period=st.integers(1, 20), harmonic=st.integers(-3, 25))
+    polar = keyed(
+        "polar", gain=st.sampled_from([1, 2, 0.3]), min_level=st.sampled_from([0.25, 0.01])
+    )
+    return st.one_of(
+        st.tuples(keyed("peak", window=window)),
+        st.tuples(energy),
+        st.tuples(energy, root),
+        st.tuples(root),
+        st.tuples(mixer),
+        st.tuples(mixer, polar),
+        st.tuples(mixer, keyed("cic", factor=st.just(4), order=st.just(2)), polar),
+    )
 
 
 @st.composite
@@ -80,7 +118,7 @@ def stated_widths(draw, stage):
         "overflow": st.sampled_from(["saturate", "wrap"]),
     }
     keys |= draw(st.sampled_from([{"output": formats()}, {"output_bits": st.integers(2, 24)}]))
-    if stage["kind"] in ("fir", "iir", "moving_average", "leaky_average", "notch"):
+    if stage["kind"] in ("fir", "iir", "moving_average", "leaky_average", "notch", "cic", "polar"):
         keys |= {"coefficient_bits": st.integers(4, 24), "state_bits": st.integers(4, 30)}
     return stage | draw(st.fixed_dictionaries({}, optional=keys))
 
@@ -114,7 +152,10 @@ def any_designs(draw):
     """Chains of every kind of stage, with any width stated or not, on any hardware."""
     stages = draw(st.lists(linear_stages, min_size=0, max_size=2))
     input = draw(inputs(most=draw(st.sampled_from([16, 16, 70]))))
-    if not stages or draw(st.booleans()):
+    if draw(st.booleans()):
+        level = float(Format.parse(input["format"]).max_value)
+        stages[1:] = [*draw(nonlinear_stages(windows(level or 1e-9))), *stages[1:]]
+    if not stages or (draw(st.booleans()) and "iq_mixer" not in str(stages)):
         methods = st.sampled_from(["difference_over_sum", "difference"])
         stages.insert(
             draw(st.integers(0, len(stages))),
@@ -123,3 +164,15 @@ def any_designs(draw):
         input["channels"] = draw(st.sampled_from([2, 4]))
     stages = [draw(st.one_of(st.just(stage), stated_widths(stage))) for stage in stages]
     return table(*stages, hardware=draw(hardware), **input)
+
+
+REFUSALS = "would work|lanes|never reached|drops most|means nothing"
+
+
+def loaded(keys):
+    """The design; one that is refused for a documented reason is drawn again."""
+    try:
+        return beamdsp.load(keys)
+    except beamdsp.InputError as error:
+        assume(not re.search(REFUSALS, str(error)))
+        raise

@@ -8,7 +8,7 @@ from helpers import all_stimuli, assert_matches, codes, errors_lsb, examples, ma
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import signal
-from strategies import filters, inputs, linear_designs
+from strategies import filters, inputs, linear_designs, loaded
 
 import beamdsp
 from beamdsp.models.response import Poles, Transfer
@@ -44,11 +44,7 @@ def test_derived_widths_are_faithful(keys):
 @settings(max_examples=examples(120))
 @given(linear_designs(stated=True))
 def test_stated_widths_keep_their_reported_bound(keys):
-    try:
-        design = beamdsp.load(keys)
-    except beamdsp.InputError as error:
-        assume("would work" not in str(error))
-        raise
+    design = loaded(keys)
     assume(design.chain.error_bound_lsb["x"] is not None)
     assert_within_bound(design)
 
@@ -56,10 +52,7 @@ def test_stated_widths_keep_their_reported_bound(keys):
 @settings(max_examples=examples(60))
 @given(linear_designs(stated=True))
 def test_every_inner_word_stays_in_its_proved_range(keys):
-    try:
-        design = beamdsp.load(keys)
-    except beamdsp.InputError:
-        assume(False)
+    design = loaded(keys)
     for record in all_stimuli(design, 1500).values():
         columns = [design.chain.input.decode(record[:, 0])]
         for step in design.chain.steps:

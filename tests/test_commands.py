@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 import tomli_w
 from helpers import SHIPPED, all_stimuli, examples, table
-from hypothesis import assume, given, settings
-from strategies import any_designs
+from hypothesis import given, settings
+from strategies import any_designs, loaded
 
 import beamdsp
 from beamdsp.lock import design_text
@@ -159,10 +159,7 @@ def test_lock_files_reproduce_shipped_designs(name, tmp_path):
 @settings(max_examples=examples(30))
 @given(keys=any_designs())
 def test_lock_files_reproduce_random_designs(keys, tmp_path_factory):
-    try:
-        design = beamdsp.load(keys)
-    except beamdsp.InputError:
-        assume(False)
+    design = loaded(keys)
     assert_lock_reproduces(design, tmp_path_factory.mktemp("lock"))
 
 

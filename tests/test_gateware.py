@@ -18,9 +18,9 @@ from helpers import (
     make,
     slang_errors,
 )
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from strategies import any_designs
+from strategies import any_designs, loaded
 
 import beamdsp
 from beamdsp.gateware.shift_add import plan, weight
@@ -52,11 +52,7 @@ def test_all_shipped_cores_share_one_project(tmp_path):
 @settings(max_examples=examples(70))
 @given(keys=any_designs())
 def test_random_designs_are_lint_clean_and_match_in_icarus(keys, tmp_path_factory):
-    try:
-        design = beamdsp.load(keys)
-    except beamdsp.InputError as error:
-        assume(not re.search("would work|lanes", str(error)))
-        raise
+    design = loaded(keys)
     assert_lint_clean(design, tmp_path_factory.mktemp("lint"))
     assert_matches(design, samples=150)
 
@@ -64,10 +60,7 @@ def test_random_designs_are_lint_clean_and_match_in_icarus(keys, tmp_path_factor
 @settings(max_examples=examples(5))
 @given(any_designs())
 def test_random_designs_match_in_verilator(keys):
-    try:
-        design = beamdsp.load(keys)
-    except beamdsp.InputError:
-        assume(False)
+    design = loaded(keys)
     assert_matches(design, on="verilator", samples=3000)
 
 

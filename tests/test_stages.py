@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from helpers import SHIPPED, all_stimuli, codes, errors_lsb, examples, make
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, signal
-from strategies import ROUNDINGS, any_designs
+from strategies import ROUNDINGS, any_designs, loaded
 
 import beamdsp
 
@@ -196,10 +196,7 @@ def test_shipped_models_take_a_record_in_pieces(name):
 @settings(max_examples=examples(60))
 @given(any_designs(), st.lists(st.integers(0, 2400), max_size=8))
 def test_random_models_take_a_record_in_pieces(keys, cuts):
-    try:
-        design = beamdsp.load(keys)
-    except beamdsp.InputError:
-        assume(False)
+    design = loaded(keys)
     assert_pieces_equal_whole(design, cuts)
 
 

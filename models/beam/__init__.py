@@ -1,26 +1,60 @@
 """Seeded synthetic beam signals, whose true answer is known."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 from ..coding import Input
 from ..stages import Stage
-from ..stages.recursive import NotchStage
+from ..stages.windowed import WindowStage
 from .base import Beam, BeamSignal
+from .instruments import Alps, Hllhc, Leir
 from .turn_by_turn import Orbit, Tone, Tune
 
 __all__ = ["SIGNALS", "Beam", "BeamSignal", "suited_keys"]
 
-SIGNALS: dict[str, type[BeamSignal]] = {"tune": Tune, "orbit": Orbit, "tone": Tone}
+SIGNALS: dict[str, type[BeamSignal]] = {
+    "tune": Tune,
+    "orbit": Orbit,
+    "tone": Tone,
+    "alps": Alps,
+    "hllhc": Hllhc,
+    "leir": Leir,
+}
 
 
-def suited_keys(input: Input, stages: Sequence[Stage]) -> dict[str, Any]:
+def suited_keys(input: Input, rate: Fraction, stages: Sequence[Stage]) -> dict[str, Any]:
     """The `[stimulus]` keys that suit a chain, judged by the kinds of its stages."""
-    first = {stage.kind: stage for stage in reversed(stages)}
+    first: dict[str, Any] = {stage.kind: stage for stage in reversed(stages)}
     if len(input.fields) > 1:
         return {"signal": "tone"}
+    if mixer := first.get("iq_mixer"):
+        keys = {"period": mixer.period, "harmonic": mixer.harmonic % mixer.period or 1}
+        split = {"mode": "electrodes", "swing": 0.3} if "position" in first else {}
+        return {"signal": "leir", **keys, **split}
+    if windowed := next((s for s in stages if isinstance(s, WindowStage)), None):
+        return _bunch_keys(input, rate, windowed, first)
     if first.keys() & {"position", "moving_average", "leaky_average"}:
         return {"signal": "orbit", "electrodes": "position" in first}
-    if isinstance(notch := first.get("notch"), NotchStage):
+    if notch := first.get("notch"):
         return {"signal": "tune", "disturbance": float(notch.frequency)}
     return {"signal": "tune"}
+
+
+def _bunch_keys(
+    input: Input, rate: Fraction, stage: WindowStage, first: dict[str, Any]
+) -> dict[str, Any]:
+    """A pulse in each window: an envelope for an unsigned input, and otherwise a button's."""
+    window, factor = stage.window, first["upsample"].factor if "upsample" in first else 1
+    period = max(float(window.period or 4 * window.length) / factor, 1)
+    start = window.offset / factor if window.period else period / 4
+    if not input.format.signed:
+        offsets = first["calibrate"].offset if "calibrate" in first else (0,)
+        arrival = (start + window.length / factor / 4) % period
+        keys = {"period": period, "arrival": arrival, "imbalance_db": offsets[-1] - offsets[0]}
+        return {"signal": "alps", **keys}
+    delay = (len(first["matched_filter"].template) - 1) / 2 if "matched_filter" in first else 0
+    arrival = (start + window.length / factor / 2 - delay) % period
+    # At any rate the pulse is four samples wide, as it is at 5 GS/s.
+    shape = {"lowpass": float(rate) / 25, "bunch_length": min(2.242 / float(rate), 1)}
+    return {"signal": "hllhc", "period": period, "arrival": arrival, **shape}

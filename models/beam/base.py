@@ -27,7 +27,8 @@ class Beam:
     noise: Array
     truth: dict[str, Array]
     """What an ideal instrument would report at each sample, with a column for each channel or
-    pair: `signal` (the input less its disturbances), `position`, `amplitude`, `phase`."""
+    pair: `signal` (the input less its disturbances), `position`, `amplitude`, `phase`,
+    or a pulse's `height`."""
 
     @property
     def samples(self) -> Array:

@@ -1,9 +1,12 @@
 """The kinds of stage that a design file may name."""
 
 from .base import Stage
-from .feedforward import DecimateStage, FirStage, MovingAverageStage
-from .pointwise import CalibrateStage, PositionStage
+from .demodulation import IqMixerStage, PolarStage
+from .feedforward import DecimateStage, FirStage, MatchedFilterStage, MovingAverageStage
+from .pointwise import CalibrateStage, PositionStage, SqrtStage
 from .recursive import IirStage, LeakyAverageStage, NotchStage
+from .resampling import CicStage, UpsampleStage
+from .windowed import EnergyStage, PeakStage
 
 __all__ = ["KINDS", "Stage"]
 
@@ -14,6 +17,14 @@ KINDS: dict[str, type[Stage]] = {
     "leaky_average": LeakyAverageStage,
     "notch": NotchStage,
     "decimate": DecimateStage,
+    "cic": CicStage,
+    "upsample": UpsampleStage,
+    "peak": PeakStage,
+    "energy": EnergyStage,
+    "matched_filter": MatchedFilterStage,
+    "sqrt": SqrtStage,
+    "iq_mixer": IqMixerStage,
+    "polar": PolarStage,
     "calibrate": CalibrateStage,
     "position": PositionStage,
 }

@@ -56,6 +56,11 @@ class Stage(Keys):
         """Output samples for each input sample; None if that depends on the data."""
         return Fraction(1)
 
+    @property
+    def reads_marker(self) -> bool:
+        """Whether its ideal model takes the marker bits as one more column."""
+        return False
+
     def notes(self, source: Signal) -> list[str]:
         """What a user should know about how the keys were read."""
         return []

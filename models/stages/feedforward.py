@@ -1,4 +1,4 @@
-"""Stages without feedback: `fir`, `moving_average` and `decimate`."""
+"""Stages without feedback: `fir`, `matched_filter`, `moving_average` and `decimate`."""
 
 from fractions import Fraction
 from functools import lru_cache
@@ -11,7 +11,7 @@ from ..builder import Builder
 from ..decimate import Decimate, start_decimation
 from ..errors import InputError
 from ..integers import Array
-from ..keys import Real
+from ..keys import LARGEST, Real
 from ..moving_sum import MovingSum, start_delay
 from ..prototypes import MAX_TAPS, FirSpecification
 from ..signal import Process, Signal
@@ -57,6 +57,31 @@ class FirStage(Stage):
     @property
     def rate_change(self) -> Fraction:
         return Fraction(1, self.decimate)
+
+
+class MatchedFilterStage(Stage):
+    template: Taps
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if max(map(abs, self.template)) < 1 / LARGEST:
+            raise InputError("the template is zero, so the filter has no output")
+        return self
+
+    @property
+    def taps(self) -> tuple[Fraction, ...]:
+        template = exact(self.template)
+        power = sum(value * value for value in template)
+        return tuple(value / power for value in reversed(template))
+
+    def ideal(self, source: Signal) -> Process:
+        taps = self.taps
+        return each_column(source, lambda: start_lfilter(taps))
+
+    def build(self, builder: Builder) -> None:
+        builder.store()
+        builder.fir("taps", self.taps)
+        builder.finish()
 
 
 class MovingAverageStage(Stage):

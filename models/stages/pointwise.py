@@ -1,4 +1,4 @@
-"""Stages without memory: `calibrate` and `position`."""
+"""Stages without memory: `calibrate`, `sqrt` and `position`."""
 
 from fractions import Fraction
 from typing import Annotated, Literal, Self
@@ -14,6 +14,7 @@ from ..integers import Array
 from ..keys import PerChannel, Real
 from ..position import Difference, Ratio, electrode_pairs, electrode_word, largest_ratio
 from ..signal import Process, Signal
+from ..sqrt import Sqrt, root_bounds
 from .base import Stage, exact
 
 MinLevel = Annotated[float, Field(ge=1e-12, le=1)]
@@ -51,6 +52,34 @@ class CalibrateStage(Stage):
             )
         )
         builder.finish()
+
+
+class SqrtStage(Stage):
+    widths = ("coefficient_bits",)
+
+    gain: Real = 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.gain:
+            raise InputError("gain is zero, so the stage has no output")
+        return self
+
+    def ideal(self, source: Signal) -> Process:
+        return lambda columns: [self.gain * np.sqrt(np.maximum(x, 0)) for x in columns]
+
+    def build(self, builder: Builder) -> None:
+        largest = max(root_bounds(word.bounds).high for word in builder.words())
+        values = sorted((Fraction(0), largest * Fraction(self.gain)))
+        fraction_bits = builder.trial.reference.fraction_bits
+        low, high = quantize(values, fraction_bits)
+        default = Format.holding(low, high, fraction_bits)
+        rounder = builder.output_rounder(values, default) if self.gain == 1 else None
+        rounder = rounder or builder.free_rounder("root", largest)
+        builder.add(Sqrt(name=builder.name("root"), rounder=rounder))
+        if self.gain != 1:
+            builder.fir("gain", (Fraction(self.gain),))
+            builder.finish(default)
 
 
 class PositionStage(Stage):

@@ -1,0 +1,92 @@
+"""Stages that change the sample rate as they filter: `upsample` and `cic`."""
+
+from fractions import Fraction
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, PlainValidator
+from scipy.signal import firwin
+
+from ..builder import Builder
+from ..cic import Cic
+from ..decimate import start_decimation
+from ..errors import InputError
+from ..integers import Array
+from ..keys import LARGEST
+from ..prototypes import MAX_TAPS
+from ..signal import Process, Signal
+from .base import Stage, each_column, exact, start_lfilter
+from .feedforward import Length, add_division, start_mean
+
+MAX_UPSAMPLING = 256
+
+
+def _parse_interpolation(value: Any) -> str | tuple[float, ...]:
+    if value in ("linear", "sinc", "zeros"):
+        return value
+    taps = value if isinstance(value, tuple) and len(value) <= MAX_TAPS else ()
+    if not (all(type(tap) in (int, float) and abs(tap) <= LARGEST for tap in taps) and any(taps)):
+        raise InputError('use "linear", "sinc", "zeros", or a list of taps that are not all zero')
+    return value
+
+
+def with_zeros(x: Array, factor: int) -> Array:
+    """`x` with `factor - 1` zeros after each sample."""
+    spaced = np.zeros(len(x) * factor, x.dtype)
+    spaced[::factor] = x
+    return spaced
+
+
+class UpsampleStage(Stage):
+    factor: Annotated[int, Field(ge=1, le=MAX_UPSAMPLING)]
+    interpolation: Annotated[str | tuple[float, ...], PlainValidator(_parse_interpolation)] = (
+        "linear"
+    )
+
+    @property
+    def taps(self) -> tuple[Fraction, ...]:
+        factor = self.factor
+        if isinstance(self.interpolation, tuple):
+            return exact(self.interpolation)
+        if self.interpolation == "zeros" or factor == 1:
+            return (Fraction(1),)
+        if self.interpolation == "linear":
+            return tuple(1 - Fraction(abs(k), factor) for k in range(1 - factor, factor))
+        # The filter of SciPy's `resample_poly`.
+        taps = factor * firwin(20 * factor + 1, 1 / factor, window=("kaiser", 5.0))
+        return exact(((taps + taps[::-1]) / 2).tolist())
+
+    def ideal(self, source: Signal) -> Process:
+        taps = self.taps
+        return each_column(
+            source, lambda: lambda x: with_zeros(x, self.factor), lambda: start_lfilter(taps)
+        )
+
+    def build(self, builder: Builder) -> None:
+        builder.store()
+        builder.fir("taps", self.taps, self.factor)
+        builder.finish()
+
+    @property
+    def rate_change(self) -> Fraction:
+        return Fraction(self.factor)
+
+
+class CicStage(Stage):
+    factor: Length
+    order: Annotated[int, Field(ge=1, le=12)]
+
+    def ideal(self, source: Signal) -> Process:
+        means = [lambda: start_mean(self.factor)] * self.order
+        return each_column(source, *means, lambda: start_decimation(self.factor))
+
+    def build(self, builder: Builder) -> None:
+        builder.store()
+        if self.factor > 1:
+            builder.add(Cic(name=builder.name("sum"), factor=self.factor, order=self.order))
+        add_division(builder, self.factor**self.order)
+        builder.finish()
+
+    @property
+    def rate_change(self) -> Fraction:
+        return Fraction(1, self.factor)
