@@ -122,6 +122,11 @@ def parser() -> argparse.ArgumentParser:
     flag("--waves", action="store_true", help="write NAME.ENGINE.vcd in the current folder")
     _add_input_flags(cosim)
 
+    flag = command("synth", "count the FPGA resources, and find the highest clock").add_argument
+    flag("--family", default="ecp5", help="ecp5 (default), xc7 or ice40")
+    flag("--seeds", metavar="N", type=int, default=3, help="place-and-route runs, for ecp5 (3)")
+    flag("--json", action="store_true", help="print the figures as JSON")
+
     command("doctor", "show the tools found, and how to get the missing ones", design=False)
     return top
 

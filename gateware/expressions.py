@@ -6,6 +6,7 @@ its extended operands. Each operand is therefore written at the width of its des
 
 from collections.abc import Callable
 from itertools import groupby
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any
 
 from amaranth.hdl import _ast as ast
@@ -14,7 +15,7 @@ Bit = tuple[Any, int] | int
 """A bit of a signal, or a constant 0 or 1."""
 
 _MODULAR = {"+", "-", "&", "|", "^"}
-_COMPARISONS = {"==", "!=", "<", "<=", ">", ">="}
+_COMPARISONS = {"==": eq, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}
 _REDUCTIONS = {"b": "|", "r|": "|", "r&": "&", "r^": "^"}
 
 
@@ -42,6 +43,22 @@ def wiring_of(value: Any) -> list[Bit] | None:
         parts = [wiring_of(part) for part in value.parts]
         return None if None in parts else [bit for part in parts for bit in part or ()]
     return None
+
+
+def _foregone(comparison: Any) -> bool | None:
+    """The result of an ordering that the operands' widths decide; lint objects to those."""
+    if comparison.operator in ("==", "!="):
+        return None
+
+    def extremes(value: Any) -> tuple[int, ...]:
+        if isinstance(value, ast.Const):
+            return (value.value,)
+        low = -(1 << len(value) - 1) if value.shape().signed else 0
+        return low, low + (1 << len(value)) - 1
+
+    left, right = map(extremes, comparison.operands)
+    results = {_COMPARISONS[comparison.operator](a, b) for a in left for b in right}
+    return results.pop() if len(results) == 1 else None
 
 
 class Expressions:
@@ -112,6 +129,8 @@ class Expressions:
             if len(operand) <= 1:
                 return self._write(operand if len(operand) else ast.Const(operator == "r&"), 1)
             return f"{_REDUCTIONS[operator]}{self._atom(operand, len(operand))}", False
+        if operator in _COMPARISONS and (known := _foregone(value)) is not None:
+            return literal(known, 1), True
         if operator in _COMPARISONS:
             either = any(operand.shape().signed for operand in value.operands)
             common = max(len(x) + (either and not x.shape().signed) for x in value.operands)

@@ -5,15 +5,24 @@ import selectors
 import shutil
 import signal
 import subprocess
+import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from time import monotonic
+from typing import TypeVar
 
 from ..errors import InputError, ToolError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_running: set[subprocess.Popen[bytes]] = set()
+_stopping = threading.Event()
 
 Command = Sequence[str | Path]
 
@@ -75,10 +84,37 @@ def _started(
         raise ToolError(f"cannot start {command[0]}: {error.strerror}") from None
     with process:
         try:
+            _running.add(process)
+            if _stopping.is_set():
+                _stop(process)
             yield process
         finally:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
+            _running.discard(process)
+            _stop(process)
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+def in_threads(job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`job` on each item, side by side. An interrupt also stops the tools that the jobs run."""
+    pool = ThreadPoolExecutor(cores())
+    try:
+        yield from pool.map(job, items)
+    except (KeyboardInterrupt, GeneratorExit):
+        _stopping.set()
+        for process in _running.copy():
+            _stop(process)
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+        _stopping.clear()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _failure(command: Command, what: str, output: Sequence[str]) -> ToolError:

@@ -1,0 +1,209 @@
+"""Real resource counts from Yosys, and the clock rate from nextpnr."""
+
+import json
+import re
+import shutil
+import statistics
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from .design import DesignLike, load
+from .models.errors import InputError, ToolError, unknown
+from .models.host.cache import cached
+from .models.host.process import Progress, Tool, in_threads, quiet, run_tool
+
+REMEDY = "pip install 'beamdsp[synth]'"
+DEVICE = "LFE5UM5G-85F"
+MAX_SEEDS = 32
+_PLACEMENT = "--um5g-85k --package CABGA381 --out-of-context --freq 300 --timing-allow-fail"
+
+
+@dataclass(frozen=True)
+class _Family:
+    script: str
+    cells: Mapping[str, Mapping[str, float]]
+    """For each resource, how much of it the cells that match a pattern take."""
+
+
+FAMILIES = {
+    "ecp5": _Family(
+        "synth_ecp5",
+        {
+            "lut": {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
+            "ff": {"TRELLIS_FF": 1},
+            "dsp": {"MULT18X18D": 1},
+            "bram": {"DP16KD|PDPW16KD": 1},
+        },
+    ),
+    "xc7": _Family(
+        "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf",
+        {
+            "lut": {"LUT[1-6]|INV|SRL.*": 1, r"RAM\d+M|RAM128X1D|RAM256X1S": 4, r"RAM\d\dX1.": 2},
+            "ff": {"FD.*": 1},
+            "dsp": {"DSP48E1": 1},
+            "bram": {"RAMB18E1": 1, "RAMB36E1": 2},
+        },
+    ),
+    "ice40": _Family(
+        "synth_ice40 -dsp",
+        {
+            "lut": {"SB_LUT4": 1},
+            "ff": {"SB_DFF.*": 1},
+            "dsp": {"SB_MAC16": 1},
+            "bram": {"SB_RAM40_4K.*": 1},
+        },
+    ),
+}
+_CAPACITY = {"lut": 83_640, "ff": 83_640, "dsp": 156, "bram": 208}
+_TITLES = {"lut": "LUTs", "ff": "flip-flops", "dsp": "DSP blocks", "bram": "block RAMs"}
+
+
+@dataclass(frozen=True)
+class Synthesis:
+    """What a core takes. `bram` counts 18-kbit blocks, and on iCE40 4-kbit ones."""
+
+    family: str
+    lut: int
+    ff: int
+    dsp: int
+    bram: int
+    tools: tuple[str, ...]
+    fmax_mhz: float | None = None
+    """The median over the seeds; None where the core was not placed and routed."""
+    fmax_by_seed: tuple[float, ...] = ()
+    critical_path: tuple[str, ...] = field(default=(), repr=False)
+    """The first and the last net of the slowest path, for the median seed."""
+    exhausted: tuple[str, ...] = ()
+    """What ran out, if the core does not fit the device."""
+
+
+def _command(program: str, least: tuple[int, int]) -> tuple[list[str], str]:
+    """How to start a tool, and its version: a recent native one, or else the wheel."""
+    if shutil.which(program):
+        tool = Tool(program, program, REMEDY)
+        found = re.search(r"[ -](\d+)\.(\d+)", tool.version)
+        if found and (int(found[1]), int(found[2])) >= least:
+            return [tool.path], tool.version
+    try:
+        version = metadata.version(f"yowasp-{program}")
+    except metadata.PackageNotFoundError:
+        raise ToolError(f"{program} is missing; install it with: {REMEDY}") from None
+    name = program.replace("-", "_")
+    start = f"import sys, yowasp_{name} as tool; sys.exit(tool.run_{name}(sys.argv[1:]))"
+    command = [sys.executable, "-c", start]
+
+    def warm_up(folder: Path) -> None:
+        run_tool([*command, "--version"], folder)
+
+    # The first start compiles the tool, which several processes should not do at once.
+    cached("first-start", [program, version, sys.prefix], warm_up)
+    return command, f"{program} {version}"
+
+
+def yosys() -> tuple[list[str], str]:
+    return _command("yosys", (0, 70))
+
+
+def nextpnr() -> tuple[list[str], str]:
+    return _command("nextpnr-ecp5", (0, 9))
+
+
+def run_yosys(verilog: bytes, script: str) -> Path:
+    """The cached folder in which `script` ran on this Verilog."""
+    command, version = yosys()
+
+    def build(folder: Path) -> None:
+        (folder / "core.v").write_bytes(verilog)
+        run_tool([*command, "-q", "-p", f"read_verilog core.v; {script}"], folder)
+
+    return cached("yosys", [version, script, verilog], build)
+
+
+def generic_netlist(verilog: bytes, name: str) -> bytes:
+    """The core as gates and flip-flops. Memories stay whole, or they would take hours."""
+    script = f"synth -flatten -top {name} -run :fine; opt -full; techmap; opt; abc -fast; "
+    script += "opt_clean -purge; splitnets; write_verilog -noattr netlist.v"
+    return (run_yosys(verilog, script) / "netlist.v").read_bytes()
+
+
+def _place(netlist: Path, seed: int) -> dict[str, Any]:
+    command, version = nextpnr()
+    flags = [*_PLACEMENT.split(), "--seed", str(seed), "-q", "--report", "report.json"]
+
+    def build(folder: Path) -> None:
+        shutil.copy(netlist, folder)
+        run_tool([*command, *flags, "--json", netlist.name], folder)
+        (folder / netlist.name).unlink()
+
+    folder = cached("nextpnr", [version, flags, netlist.parent.name], build)
+    return json.loads((folder / "report.json").read_text())
+
+
+def synth(
+    design: DesignLike, family: str = "ecp5", *, seeds: int = 3, progress: Progress = quiet
+) -> Synthesis:
+    """Synthesise a core. For ECP5 it is also placed and routed, once for each of `seeds`."""
+    if family not in FAMILIES:
+        raise unknown("family", family, FAMILIES)
+    if not 0 <= seeds <= MAX_SEEDS:
+        raise InputError(f"seeds is {seeds}; it must be from 0 to {MAX_SEEDS}")
+    design = load(design)
+    seeds *= family == "ecp5"
+    progress(f"{design.name}: Yosys (its first start takes a minute)", 0, 1 + seeds)
+    script = f"{FAMILIES[family].script} -top {design.name}; tee -q -o stat.json stat -json"
+    script += "; write_json netlist.json" * (family == "ecp5")
+    folder = run_yosys(design.verilog.encode(), script)
+    cells = json.loads((folder / "stat.json").read_text())["design"]["num_cells_by_type"]
+    lut, ff, dsp, bram = (
+        round(
+            sum(
+                n * size
+                for c, n in cells.items()
+                for p, size in sizes.items()
+                if re.fullmatch(p, c)
+            )
+        )
+        for sizes in FAMILIES[family].cells.values()
+    )
+    result = Synthesis(family, lut, ff, dsp, bram, (yosys()[1],))
+    if family != "ecp5":
+        return result
+    exhausted = tuple(
+        f"{_TITLES[key]}: it needs {getattr(result, key)}, and the {DEVICE} has {most}"
+        for key, most in _CAPACITY.items()
+        if getattr(result, key) > most
+    )
+    if exhausted or not seeds:
+        return replace(result, exhausted=exhausted)
+
+    reports = []
+    progress(f"{design.name}: nextpnr", 1, 1 + seeds)
+    for report in in_threads(partial(_place, folder / "netlist.json"), range(1, seeds + 1)):
+        reports.append(report)
+        progress(f"{design.name}: nextpnr", 1 + len(reports), 1 + seeds)
+    return _placed(result, reports)
+
+
+def _placed(result: Synthesis, reports: list[dict[str, Any]]) -> Synthesis:
+    result = replace(
+        result,
+        lut=reports[0]["utilization"]["TRELLIS_COMB"]["used"],
+        tools=(*result.tools, nextpnr()[1]),
+    )
+    rates = [round(c["achieved"], 1) for report in reports for c in report["fmax"].values()]
+    if not rates:  # no path leads from one register to another
+        return result
+    paths = reports[rates.index(statistics.median_low(rates))]["critical_paths"]
+    steps = next(path["path"] for path in paths if path["from"] == path["to"])
+    nets = [step["net"] for step in steps if "net" in step]
+    return replace(
+        result,
+        fmax_mhz=statistics.median(rates),
+        fmax_by_seed=tuple(rates),
+        critical_path=(*nets[:1], *nets[-1:]),
+    )
