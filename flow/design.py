@@ -126,7 +126,9 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
         stimulus = _stimulus(
             {} if top.stimulus is None else top.stimulus, input, top.sample_rate, stages
         )
-    chain = size_chain(input, top.sample_rate, hardware.settle(stages, top.sample_rate), pinned)
+    chain = hardware.sized(
+        stages, top.sample_rate, lambda settled: size_chain(input, top.sample_rate, settled, pinned)
+    )
     return Design(
         top.name,
         top.description,

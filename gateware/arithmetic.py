@@ -4,10 +4,17 @@ import heapq
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from amaranth.hdl import Value
+from amaranth.hdl import Cat, Const, Shape, Value
 
-from .pipeline import MULTIPLIER_DELAY, Node, Pipeline, adder_delay, shape_of
+from .pipeline import MULTIPLIER_DELAY, Node, Pipeline, adder_delay, resized, shape_of
 from .shift_add import Part, plan, weight
+
+DSP_BITS = 18
+"""The signed operands that one DSP block takes in every family."""
+# Most families take one operand this wide, so such a product is left whole for synthesis.
+_LONG_OPERAND_BITS = 25
+# Above about 180 MHz a DSP block and its routes are the slowest path, and adders are not.
+_SHORTEST_DSP_PERIOD = 3.3
 
 
 @dataclass(frozen=True)
@@ -42,8 +49,11 @@ class Adder:
         low, high = (-b.node.high, -b.node.low) if subtract else (b.node.low, b.node.high)
 
         def logic(x: Value, y: Value) -> Value:
-            x, y = x.shift_left(up_a), y.shift_left(up_b)
-            return x - y if subtract else x + y
+            if up_b:
+                return _above(x, y, up_b, subtract)
+            if up_a and not subtract:
+                return _above(y, x, up_a, subtract)
+            return x.shift_left(up_a) - y if subtract else x + y
 
         bounds = (a.node.low << up_a) + (low << up_b), (a.node.high << up_a) + (high << up_b)
         return cls((a.node, b.node), logic, bounds, shift, a.negative)
@@ -51,6 +61,14 @@ class Adder:
     @property
     def delay(self) -> float:
         return adder_delay(shape_of(*self.bounds).width)
+
+
+def _above(x: Value, y: Value, places: int, subtract: bool) -> Value:
+    """x ± (y << places). The bits of x below y pass by the adder."""
+    upper = x.shift_right(places) if places < len(x) or x.shape().signed else Const(0, 1)
+    summed = upper - y if subtract else upper + y
+    joined = Cat(resized(x, Shape(places)), summed)
+    return joined.as_signed() if summed.shape().signed else joined
 
 
 def add(p: Pipeline, name: str, a: Term, b: Term, bounds: tuple[int, int] | None = None) -> Term:
@@ -97,7 +115,7 @@ def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[
     """
     parts = {constant: Part.of(constant) for constant in constants if constant}
     factors = sorted({part.factor for part in parts.values()})
-    in_logic = [f for f in factors if p.options.logic_multipliers or weight(f) <= 2]
+    in_logic = [f for f in factors if not _takes_dsp(p, x, f)]
     made = {1: Term(x)}
     for factor, pair in plan(in_logic).items():
         a, b = (made[part.factor].times(part) for part in pair)
@@ -108,10 +126,51 @@ def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[
     return {constant: made[part.factor].times(part) for constant, part in parts.items()}
 
 
+def signed_width(node: Node) -> int:
+    return node.width + (node.low >= 0)
+
+
+def _takes_dsp(p: Pipeline, x: Node, factor: int) -> bool:
+    if weight(factor) <= 2 or p.options.multipliers != "auto":
+        return weight(factor) > 2 and p.options.multipliers == "dsp"
+    in_time = not p.options.period or p.options.period >= _SHORTEST_DSP_PERIOD
+    return in_time and max(signed_width(x), factor.bit_length() + 1) <= DSP_BITS
+
+
+def limb_count(low: int, high: int) -> int:
+    return max(-(-max(high, ~low).bit_length() // (DSP_BITS - 1)), 1)
+
+
+def limbs(p: Pipeline, x: Node) -> list[Node]:
+    """`x` in pieces that each fit a DSP block, the lowest first. Only the top one has a sign."""
+    size, pieces = DSP_BITS - 1, []
+    for _ in range(limb_count(x.low, x.high) - 1):
+        if x.low == x.high:
+            pieces.append(p.constant(x.low % (1 << size), x))
+        else:
+            pieces.append(p.view(lambda value: value[:size], x, 0, (1 << size) - 1))
+        x = shifted(p, x, -size)
+    return [*pieces, x]
+
+
 def multiply(p: Pipeline, name: str, x: Node, y: Node) -> Node:
+    """A product on DSP blocks. A wide one is tiled, so that its adders are pipelined too."""
     corners = [a * b for a in (x.low, x.high) for b in (y.low, y.high)]
     bounds = 0 if x is y else min(corners), max(corners)
-    return p.apply(name, lambda a, b: a * b, [x, y], bounds, MULTIPLIER_DELAY)
+    narrow, wide = sorted(map(signed_width, (x, y)))
+    if narrow <= DSP_BITS and wide <= _LONG_OPERAND_BITS:
+        delay = MULTIPLIER_DELAY + adder_delay(wide) * (wide > DSP_BITS)
+        return p.apply(name, lambda a, b: a * b, [x, y], bounds, delay)
+    xs = limbs(p, x)
+    tiles = [
+        Term(
+            multiply(p, f"{name}_tile{i}_{j}", a, b), (DSP_BITS - 1) * (i + j) + (x is y and i < j)
+        )
+        for i, a in enumerate(xs)
+        for j, b in enumerate(xs if x is y else limbs(p, y))
+        if i <= j or x is not y
+    ]
+    return p.narrowed(total(p, name, tiles).node, *p.kept(*bounds))
 
 
 def dot(p: Pipeline, name: str, nodes: Sequence[Node], constants: Sequence[int]) -> list[Term]:

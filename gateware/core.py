@@ -1,6 +1,9 @@
 # amaranth: UnusedElaboratable=no
 """A whole chain behind AXI4-Stream ports."""
 
+from functools import reduce
+from operator import and_
+
 from amaranth.hdl import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import stream, wiring
 
@@ -8,6 +11,7 @@ from ..models.chain import MARKER, Chain, SizedStage
 from ..models.coding import Input
 from ..models.formats import Format
 from .bus import Bus, Slot, lay_out, total_width
+from .handshake import QUEUE_LATENCY, queue, throttle
 from .hardware import Hardware
 from .pipeline import Node, Pipeline, adder_delay, lane_name, resized
 from .stage import StageUnit, split
@@ -18,7 +22,8 @@ class Core(wiring.Component):
 
     `s_axis` and `m_axis` are `amaranth.lib.stream` interfaces in the `sync` domain. `input_slots`
     and `output_slots` say where each word lies in their payloads, and `latency` is the number of
-    clocks from a sample to the result that it completes.
+    clocks from a sample to the result that it completes. It takes a beat of input every `interval`
+    clocks.
     """
 
     def __init__(self, chain: Chain, hardware: Hardware | None = None) -> None:
@@ -29,10 +34,12 @@ class Core(wiring.Component):
         columns += [(0, MARKER, Format(1, 0, signed=False))] * chain.marked
         self.input_slots = lay_out(columns, self.input_lanes)
 
-        p = self._pipeline = Pipeline(self.hardware.options)
+        p = self._pipeline = Pipeline(self.hardware.options(chain.source.rate))
         data = Signal(total_width(self.input_slots), name="s_axis_tdata")
         valid = Signal(name="s_axis_tvalid")
-        bus = self._unpack(data, p.strobe(valid, 0))
+        ready = Signal(name="s_axis_tready")
+        taken = p.wire("taken", valid & ready)
+        bus = self._unpack(data, p.strobe(taken, 0))
         for sized in chain.stages:
             bus = self._add_stage(sized, bus)
 
@@ -43,27 +50,35 @@ class Core(wiring.Component):
         ]
         self.output_slots = lay_out(columns, self.output_lanes)
         nodes = p.registered([bus[s.channel, s.field][s.lane] for s in self.output_slots])
-        self.latency = nodes[0].time
-
-        super().__init__(
-            {
-                "s_axis": wiring.In(stream.Signature(len(data))),
-                "m_axis": wiring.Out(
-                    stream.Signature(total_width(self.output_slots), always_ready=True)
-                ),
-            }
-        )
-        self.s_axis.payload, self.s_axis.valid = data, valid
-        self.s_axis.ready.name = "s_axis_tready"
-        self.m_axis.payload.name, self.m_axis.valid.name = "m_axis_tdata", "m_axis_tvalid"
-        words = [
+        self.latency, self.interval = nodes[0].time, p.pace
+        result = Cat(
             resized(p.at(node, self.latency), Shape(slot.padded_width))
             for node, slot in zip(nodes, self.output_slots, strict=True)
-        ]
+        )
+        stalls = self.hardware.backpressure
+        members = {
+            "s_axis": wiring.In(stream.Signature(len(data))),
+            "m_axis": wiring.Out(stream.Signature(len(result), always_ready=not stalls)),
+        }
+        super().__init__(members)
+        self.s_axis.payload, self.s_axis.valid, self.s_axis.ready = data, valid, ready
+        self.m_axis.payload.name, self.m_axis.valid.name = "m_axis_tdata", "m_axis_tvalid"
+        due, conditions = p.valid(nodes[0], self.latency), []
+        if self.interval > 1:
+            conditions.append(throttle(p, taken, self.interval))
+        self.queue_depth = 0
+        if stalls:
+            self.m_axis.ready.name = "m_axis_tready"
+            in_flight = self.latency // (self.interval * p.spacing) + 1
+            result, due, room, self.queue_depth = queue(
+                p, result, due, self.m_axis.ready, in_flight
+            )
+            self.latency += QUEUE_LATENCY
+            conditions.append(room)
         p.m.d.comb += [
-            self.s_axis.ready.eq(1),
-            self.m_axis.valid.eq(p.valid(nodes[0], self.latency)),
-            self.m_axis.payload.eq(Cat(words)),
+            ready.eq(reduce(and_, conditions) if conditions else 1),
+            self.m_axis.valid.eq(due),
+            self.m_axis.payload.eq(result),
         ]
 
     def elaborate(self, platform: object) -> Module:
@@ -87,8 +102,10 @@ class Core(wiring.Component):
     def _add_stage(self, sized: SizedStage, bus: Bus) -> Bus:
         p, result = self._pipeline, Bus()
         time = p.registered([node for lanes in bus.values() for node in lanes])[0].time
+        spacing = p.spacing
         for suffix, part in split(sized, bus).items():
-            unit = StageUnit(sized, part, p.options)
+            unit = StageUnit(sized, part, p.options, spacing)
+            p.spacing, p.pace = unit.spacing, max(p.pace, unit.pace)
             p.attach(sized.stage.name + suffix, unit)
             p.m.d.comb += unit.in_valid.eq(p.valid(next(iter(part.values()))[0], time))
             for key, ports in unit.inputs.items():

@@ -116,6 +116,12 @@ class Expressions:
                 return operands[0], True
             return f" {operator} ".join(operands), False
         if width > len(value):
+            if operator == "s" and isinstance(value.operands[0], ast.Concat):
+                *lower, top = value.operands[0].parts
+                if top.shape().signed:  # a sum above bits that passed it by extends as it is
+                    below = sum(map(len, lower))
+                    rest = self._write(ast.Cat(lower), below)[0]
+                    return f"{{{self._write(top, width - below)[0]}, {rest}}}", True
             if signed:
                 raise NotImplementedError(f"sign extension of {value!r} needs a named wire")
             return (

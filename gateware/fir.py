@@ -6,7 +6,8 @@
 
 The products of a sample are made at once, so symmetric taps share theirs, and only one adder ever
 stands between two registers. With several lanes, each output lane has its own chain, and a link
-adds up what one clock's samples give it. An upsampler has a chain for each phase.
+adds up what one clock's samples give it. An upsampler has a chain for each phase. Where samples
+are far apart, the taps take turns on one multiplier instead.
 """
 
 from collections.abc import Sequence
@@ -15,10 +16,15 @@ from ..models.fir import Fir
 from ..models.signal import Word
 from .arithmetic import Adder, Term, products, resolve, total
 from .pipeline import Lanes, Node, Pipeline, adder_delay, lane_name, shape_of
+from .shared_multiplier import from_history, program_for
 
 
 def fir(p: Pipeline, block: Fir, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
     lanes, outputs = len(x), Lanes()
+    if lanes == block.upsample == 1 and not block.field:
+        taps = block.taps.codes
+        if program := program_for(p, [(x[0].low, x[0].high)] * len(taps), taps):
+            return [from_history(p, program, x[0], result.low, result.high)]
     with p.modulo(result.low, result.high):
         scaled = [
             products(p, lane_name("x", i, lanes), x[i], block.taps.codes) for i in range(lanes)

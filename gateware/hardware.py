@@ -1,32 +1,39 @@
 """The `[hardware]` table, and the lanes that follow from it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Annotated, Literal
 
 from pydantic import Field
 
+from ..models.chain import Chain
 from ..models.errors import InputError, located
+from ..models.iir import sections_of
 from ..models.keys import Frequency, Keys, show_frequency
 from ..models.stages import Stage
-from ..models.stages.recursive import RecursiveStage
+from ..models.stages.recursive import MAX_LOOKAHEAD, RecursiveStage
 from ..models.stages.windowed import WindowStage
 from .decimate import lanes_after_decimation
-from .pipeline import Options
+from .iir import shared_program
+from .loop import Loop, schedule
+from .pipeline import Options, Pipeline
 from .window import require_buildable
 
 MAX_LANES = 256
 
 # The part of a clock period that is planned with: the rest is for the register and long routes.
 _PLANNED = 0.6
+# Hardware is shared over time only when the clock is at least this many times the sample rate.
+_MUCH_FASTER = 8
+_MAX_DOUBLINGS = 4
 
 
 class Hardware(Keys):
     clock: Frequency | None = None
     lanes: Annotated[int, Field(ge=1, le=MAX_LANES)] | None = None
     multipliers: Literal["auto", "dsp", "logic"] = "auto"
-    backpressure: Literal[False] = False
+    backpressure: bool = False
 
     def input_lanes(self, rate: Fraction) -> int:
         needed = math.ceil(rate / self.clock) if self.clock else 1
@@ -38,10 +45,47 @@ class Hardware(Keys):
             )
         return self.lanes or needed
 
-    @property
-    def options(self) -> Options:
-        period = _PLANNED * 1e9 / float(self.clock) if self.clock else 0.0
-        return Options(period=period, logic_multipliers=self.multipliers == "logic")
+    def options(self, rate: Fraction) -> Options:
+        if not self.clock:
+            return Options(multipliers=self.multipliers)
+        interval = math.floor(self.clock * self.input_lanes(rate) / rate)
+        return Options(
+            period=_PLANNED * 1e9 / float(self.clock),
+            multipliers=self.multipliers,
+            interval=interval if interval >= _MUCH_FASTER and self.lanes in (None, 1) else 1,
+        )
+
+    def late_loops(self, chain: Chain) -> set[str]:
+        """The stages whose feedback is too slow for the clock."""
+        assert chain.source.rate
+        lanes, late = self.input_lanes(chain.source.rate), set[str]()
+        p = Pipeline(self.options(chain.source.rate))
+        for sized in chain.stages if self.clock else ():
+            for step in sized.steps:
+                for block in sections_of(step.block):
+                    for word in step.source.fields.values():
+                        loop = Loop.of(block, word, block.prove_word(word))
+                        shared = shared_program(p, loop, word, lanes)
+                        if not (shared or schedule(loop, lanes, p.options, p.room).in_time):
+                            late.add(sized.stage.name)
+                p.spacing *= max(step.block.least_apart // lanes, 1)
+            lanes = _lanes_after(sized.stage, lanes)
+        return late
+
+    def sized(
+        self, stages: Sequence[Stage], rate: Fraction, size: Callable[[list[Stage]], Chain]
+    ) -> Chain:
+        """The chain, with any look-ahead that is not stated doubled until its loop is in time."""
+        free = {s.name for s in stages if isinstance(s, RecursiveStage) and s.lookahead is None}
+        best = size(self.settle(stages, rate))
+        for _ in range(_MAX_DOUBLINGS):
+            late = self.late_loops(best) & free if free else free
+            if not late:
+                break
+            best = size(
+                [_doubled(s.stage) if s.stage.name in late else s.stage for s in best.stages]
+            )
+        return best
 
     def settle(self, stages: Sequence[Stage], rate: Fraction) -> list[Stage]:
         """`stages` with any look-ahead that is not stated set to suit their lanes.
@@ -58,6 +102,12 @@ class Hardware(Keys):
             with located(f"stage {stage.name!r}"):
                 lanes = _lanes_after(stage, lanes)
         return settled
+
+
+def _doubled(stage: Stage) -> Stage:
+    assert isinstance(stage, RecursiveStage)
+    depth = 2 * (stage.lookahead or 1)
+    return stage.model_copy(update={"lookahead": depth}) if depth <= MAX_LOOKAHEAD else stage
 
 
 def _lanes_after(stage: Stage, lanes: int) -> int:

@@ -4,16 +4,17 @@
                                                    ▲                  │
                                                    └── a products ◄───┘
 
-The forward half is pipelined freely. The loop closes within one clock, and moves only when a
-sample arrives. On several lanes, a lane whose feedback is no older than this clock takes it
-straight from its neighbour; look-ahead by the number of lanes avoids that long path.
+The forward half is pipelined freely, and `loop.py` closes the feedback. Where samples are far
+apart, all five products take turns on one multiplier instead.
 """
 
 from ..models.iir import CanonicalSection, Section
 from ..models.signal import Word
 from .arithmetic import Term, dot, resolve, total
-from .pipeline import Lanes, Pipeline, lane_name, shape_of
-from .requantize import convert
+from .fir import fir
+from .loop import Loop, close_by_clocks, close_by_samples, schedule
+from .pipeline import Lanes, Node, Pipeline, lane_name, shape_of
+from .shared_multiplier import Instruction, from_registers, program_for
 
 
 def section(p: Pipeline, block: Section, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
@@ -23,8 +24,11 @@ def section(p: Pipeline, block: Section, x: Lanes, word: Word, result: Word, cha
 def canonical_section(
     p: Pipeline, block: CanonicalSection, x: Lanes, word: Word, result: Word, channel: int
 ) -> Lanes:
-    taps = block.zeros.taps.codes
-    w = _recursion(p, block.poles, x, word, block.poles.prove_word(word), past=len(taps) - 1)
+    taps, state = block.zeros.taps.codes, block.poles.prove_word(word)
+    w = _recursion(p, block.poles, x, word, state, past=len(taps) - 1)
+    if len(w) == len(x):  # this schedule has no delay line to share
+        with p.scope("zeros"):
+            return fir(p, block.zeros, w, state, result, channel)
     outputs = []
     for lane in range(len(x)):
         name = lane_name("zeros", lane, len(x))
@@ -34,40 +38,52 @@ def canonical_section(
     return outputs
 
 
-def _recursion(p: Pipeline, block: Section, x: Lanes, word: Word, state: Word, past: int) -> Lanes:
-    """The `past` outputs before this clock's, then this clock's: the oldest first."""
-    b, a, shift = block.aligned(word)
-    lanes, stride = len(x), block.stride
-    if block.may_overflow(word):
-        largest = word.peak * sum(map(abs, b)) + state.peak * sum(map(abs, a))
-        sum_range = -largest, largest
-    else:
-        sum_range = (state.low - 1) << shift, (state.high + 1) << shift
+def shared_program(p: Pipeline, loop: Loop, word: Word, lanes: int) -> list[Instruction]:
+    if lanes > 1 or loop.block.stride > 1:
+        return []
+    b, a, _ = loop.block.aligned(word)
+    ranges = [(word.low, word.high)] * 3 + [(loop.state.low, loop.state.high)] * 2
+    return program_for(p, ranges, [*b, *a])
 
+
+def _recursion(p: Pipeline, block: Section, x: Lanes, word: Word, state: Word, past: int) -> Lanes:
+    loop = Loop.of(block, word, state)
+    if program := shared_program(p, loop, word, len(x)):
+        return [_take_turns(p, loop, program, x[0], word)]
+    forward = _forward(p, loop, x, block.aligned(word)[0])
+    chosen = schedule(loop, len(x), p.options, p.room)
+    if chosen.by == "samples":
+        return close_by_samples(p, loop, forward, chosen.period)
+    return close_by_clocks(p, loop, forward, chosen.period, past)
+
+
+def _forward(p: Pipeline, loop: Loop, x: Lanes, b: list[int]) -> list[Term]:
+    stride = loop.block.stride
     reach = stride * max((k for k in range(3) if b[k]), default=0)
-    line = p.history("x", x, reach)
-    forward = []
-    with p.modulo(*sum_range):
-        for lane in range(lanes):
-            name = lane_name("forward", lane, lanes)
+    line, forward = p.history("x", x, reach), []
+    with p.modulo(*loop.sum_range):
+        for lane in range(len(x)):
+            name = lane_name("forward", lane, len(x))
             taps = line[: reach + lane + 1][::-stride][: reach // stride + 1]
             terms = dot(p, name, taps, b[: len(taps)])
             forward.append(total(p, name, terms) if terms else Term(p.constant(0, x[0])))
-    inputs = p.registered([term.node for term in forward])
-    time, valid = inputs[0].time, inputs[0].valid
+    return forward
 
-    depth = max(stride * (2 if a[1] else 1), lanes + past)
-    registers = [p.state(f"y{k}", shape_of(state.low, state.high)) for k in range(depth, 0, -1)]
-    y = [p.node(register, state.low, state.high, time, valid) for register in registers]
-    with p.one_clock():
-        for lane, (term, node) in enumerate(zip(forward, inputs, strict=True)):
-            name = lane_name("loop", lane, lanes)
-            older = y[-stride::-stride][:2]
-            with p.modulo(*sum_range):
-                feedback = dot(p, name, older, a[: len(older)])
-                summed = total(p, name, [Term(node, term.shift, term.negative), *feedback])
-                exact = resolve(p, f"{name}_negated", summed)
-            y.append(convert(p, name, p.narrowed(exact, *sum_range), shift, block.state, state))
-    updates = [old.eq(p.at(new, time)) for old, new in zip(registers, y[lanes:], strict=True)]
-    p.on_sample(inputs[0], time, *updates)
-    return [p.node(r, state.low, state.high, time + 1, valid) for r in registers[-lanes - past :]]
+
+def _take_turns(p: Pipeline, loop: Loop, program: list[Instruction], x: Node, word: Word) -> Node:
+    def line(name: str, ages: range, held: Word) -> Lanes:
+        shape = shape_of(held.low, held.high)
+        return [p.node(p.state(f"{name}{k}", shape), held.low, held.high, 0, None) for k in ages]
+
+    def push(registers: Lanes, new: Node) -> None:
+        values = [p.at(new, new.time), *(register.make() for register in registers)]
+        p.on_sample(
+            new, new.time, *(r.make().eq(v) for r, v in zip(registers, values, strict=False))
+        )
+
+    xs, ys = line("x", range(3), word), line("y", range(1, 3), loop.state)
+    push(xs, x)
+    y = loop.rounded(p, "y", from_registers(p, program, x, xs + ys, *loop.sum_range))
+    push(ys, y)
+    p.occupy(y.time + 1 - x.time)
+    return p.node(ys[0].make(), ys[0].low, ys[0].high, y.time + 1, y.valid)

@@ -5,12 +5,12 @@ Ranges give every register its width. Cycles let it balance branches, and place 
 wherever the logic before it would no longer fit the clock period.
 """
 
-import math
+import copy
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Any
+from typing import Any, Literal
 
 from amaranth.hdl import Cat, Const, Module, Shape, Signal, Value
 
@@ -75,13 +75,20 @@ class Options:
 
     period: float = 0.0
     """The logic that may stand between two registers, in ns. With 0, each operation has its own."""
-    logic_multipliers: bool = False
+    multipliers: Literal["auto", "dsp", "logic"] = "auto"
+    interval: int = 1
+    """The clocks that the core may take for each input beat."""
 
 
 class Pipeline:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, spacing: int = 1) -> None:
         self.m = Module()
         self.options = options
+        self.spacing = spacing
+        """The fewest input beats from one sample to the next, at this point of the chain."""
+        self.pace = 1
+        """The clocks that the core needs for each input beat."""
+        self._enable: Value | None = None
         self.markers: Lanes = []
         """The external trigger's bits, in the stage that reads them."""
         self._prefix = ""
@@ -104,11 +111,27 @@ class Pipeline:
         self._modulus = outer
 
     @contextmanager
-    def one_clock(self) -> Iterator[None]:
-        """Place no registers, as inside a feedback loop."""
-        outer, self.options = self.options, replace(self.options, period=math.inf)
+    def with_period(self, period: float) -> Iterator[None]:
+        """Allow more logic between registers, as inside a feedback loop."""
+        outer, self.options = self.options, replace(self.options, period=period)
         yield
         self.options = outer
+
+    def by_samples(self, enable: Value) -> "Pipeline":
+        """A pipeline in the same module whose time counts samples: it moves only on `enable`."""
+        gated = copy.copy(self)
+        gated._enable = enable
+        return gated
+
+    @property
+    def room(self) -> int:
+        """The clocks that a block may spend on one sample."""
+        return self.spacing * self.options.interval
+
+    def occupy(self, clocks: int) -> None:
+        """Keep samples at least `clocks` apart here."""
+        assert clocks <= self.room
+        self.pace = max(self.pace, -(-clocks // self.spacing))
 
     def kept(self, low: int, high: int) -> tuple[int, int]:
         """The range of what a register keeps of a value in this range."""
@@ -127,8 +150,10 @@ class Pipeline:
         self.m.d.comb += signal.eq(value)
         return signal
 
-    def node(self, signal: Signal, low: int, high: int, time: int, valid: Node | None) -> Node:
+    def node(self, signal: Value, low: int, high: int, time: int, valid: Node | None) -> Node:
         """An existing register or port, as it stands in clock `time`."""
+        if not isinstance(signal, Signal):
+            signal = self.wire("value", signal)
         return Node(signal.name, low, high, time, valid, lambda: signal, copies={time: signal})
 
     def strobe(self, signal: Signal, time: int) -> Node:
@@ -221,9 +246,11 @@ class Pipeline:
                 node.copies[clock] = Signal(
                     node.shape,
                     name=f"{node.name}_d{age}" if age else node.name,
-                    reset_less=node.valid is not None,
+                    reset_less=node.valid is not None and self._enable is None,
                 )
-                self.m.d.sync += node.copies[clock].eq(node.make() if source is None else source)
+                with nullcontext() if self._enable is None else self.m.If(self._enable):
+                    value = node.make() if source is None else source
+                    self.m.d.sync += node.copies[clock].eq(value)
         return node.copies[time]
 
     def delayed(self, node: Node, time: int) -> Node:

@@ -115,8 +115,8 @@ def _port_names(prefix: str, bus: Bus) -> dict[tuple[int, str], list[str]]:
 class StageUnit(wiring.Component):
     """`inputs` and `outputs` are its ports, as buses. Its outputs come straight from registers."""
 
-    def __init__(self, sized: SizedStage, like: Bus, options: Options) -> None:
-        p = self._pipeline = Pipeline(options)
+    def __init__(self, sized: SizedStage, like: Bus, options: Options, spacing: int) -> None:
+        p = self._pipeline = Pipeline(options, spacing)
         self.title = sized.stage.name
         self.comments = [f"{step.block.name}: {step.block.describe()}" for step in sized.steps]
         ports = {"in_valid": p.state("in_valid", 1)}
@@ -139,7 +139,10 @@ class StageUnit(wiring.Component):
         bus = self.inputs
         for step in sized.steps:
             with p.scope(step.block.name.removeprefix(f"{sized.stage.name}_")):
+                arriving = len(next(iter(bus.values())))
                 bus = _build(p, step, bus)
+            p.spacing *= max(step.block.least_apart // arriving, 1)
+        self.spacing, self.pace = p.spacing, p.pace
 
         nodes = p.registered([node for lanes in bus.values() for node in lanes])
         self.latency = nodes[0].time

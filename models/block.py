@@ -37,6 +37,12 @@ class Block(ABC):
         return Fraction(1)
 
     @property
+    def least_apart(self) -> int:
+        """The fewest input samples from one result to the next."""
+        assert self.rate_change
+        return max(int(1 / self.rate_change), 1)
+
+    @property
     def memory(self) -> int:
         """How many samples it takes to bring all of the block's storage into use."""
         return 0

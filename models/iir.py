@@ -35,10 +35,10 @@ def _recurse(
     weights: tuple[int, ...],
     rounding: tuple[int, ...],
     limits: tuple[int, int, bool],
-) -> None:
+) -> bool:
     shift, always, if_odd, if_negative = rounding
     low, high, wraps = limits
-    stride = len(states)
+    stride, limited = len(states), False
     for phase in range(stride):
         x1, x2, y1, y2 = states[phase]
         for n in range(phase, len(x), stride):
@@ -46,10 +46,12 @@ def _recurse(
             y0, rest = divide_products(weights, (x0, x1, x2, y2, y1), shift)
             y0 += (rest + always + (y0 & if_odd) + (if_negative if y0 < 0 else 0)) >> shift
             if not low <= y0 <= high:
+                limited = True
                 y0 = (y0 - low) % (high - low + 1) + low if wraps else min(max(y0, low), high)
             y[n] = y0
             x1, x2, y1, y2 = x0, x1, y0, y1
         states[phase] = x1, x2, y1, y2
+    return limited
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,22 +115,35 @@ class Section(WordBlock):
         bounds = replace(ideal, errors=()).plus(Source(self.name, "overflow"), apart)
         return Word(limit, limit.min_code, limit.max_code, bounds)
 
+    def largest_feedback(self, word: Word) -> int:
+        return sum(map(abs, self.aligned(word)[1]))
+
+    def largest_sum(self, word: Word, state: Word) -> int:
+        forward = word.peak * sum(map(abs, self.aligned(word)[0]))
+        return forward + state.peak * self.largest_feedback(word)
+
     def start_word(self, word: Word, result: Word, channel: int) -> Callable[[Array], Array]:
-        b, (a1, a2), shift = self.aligned(word)
-        largest_sum = word.peak * sum(map(abs, b)) + result.peak * (abs(a1) + abs(a2))
-        span = 1 << result.format.width
-        dtype = integer_type(*b, a1, a2, word.peak, span, 1 << shift, largest_sum >> shift)
+        run, a = self.start_recursion(word, result), self.aligned(word)[1]
+        return lambda x: run(x, a)[0]
+
+    def start_recursion(
+        self, word: Word, result: Word
+    ) -> Callable[[Array, list[int]], tuple[Array, bool]]:
+        """Takes samples and the aligned `-a`. Gives the results, and whether any was limited."""
+        b, _, shift = self.aligned(word)
+        largest = self.largest_feedback(word), self.largest_sum(word, result) >> shift
+        dtype = integer_type(*b, *largest, word.peak, 1 << result.format.width, 1 << shift)
         rounding = (shift, *biases(self.state.rounding, shift))
         limits = (result.format.min_code, result.format.max_code, self.state.overflow == "wrap")
         states = np.zeros((self.stride, 4), dtype)
 
-        def run(x: Array) -> Array:
+        def run(x: Array, a: list[int]) -> tuple[Array, bool]:
             nonlocal states
             x, y = np.ascontiguousarray(x, dtype), np.empty(len(x), dtype)
-            kernel(_recurse, dtype)(x, y, states, (*b, a2, a1), rounding, limits)
+            limited = kernel(_recurse, dtype)(x, y, states, (*b, a[1], a[0]), rounding, limits)
             if len(x) % self.stride:
                 states = np.roll(states, -len(x), axis=0)
-            return y.astype(result.dtype, copy=False)
+            return y.astype(result.dtype, copy=False), limited
 
         return run
 

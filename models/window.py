@@ -71,6 +71,10 @@ class WindowBlock(Block):
         return self.window.rate_change
 
     @property
+    def least_apart(self) -> int:
+        return super().least_apart if self.rate_change else self.window.span
+
+    @property
     def memory(self) -> int:
         return self.window.offset + self.window.span
 
