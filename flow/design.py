@@ -25,6 +25,7 @@ from .models.errors import InputError, located
 from .models.keys import Frequency, Identifier, Keys
 from .models.sizing import size_chain
 from .models.stages import KINDS, Stage
+from .models.tuning.registers import RegisterMap
 from .shipped import find_design
 from .validation import chosen, plain, validated
 
@@ -129,6 +130,7 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
     chain = hardware.sized(
         stages, top.sample_rate, lambda settled: size_chain(input, top.sample_rate, settled, pinned)
     )
+    RegisterMap(chain).check()
     return Design(
         top.name,
         top.description,

@@ -12,6 +12,7 @@ from .models.formats import Format
 from .models.iir import sections_of
 from .models.requantize import Requantize
 from .models.signal import Word
+from .models.tuning.registers import FIXED, WORD_BITS
 
 if TYPE_CHECKING:
     from .design import Design
@@ -33,9 +34,33 @@ def manifest(design: "Design", core: Core) -> dict[str, Any]:
         "error_bound_lsb": chain.error_bound_lsb,
         "conditions": chain.conditions,
         "warnings": chain.warnings,
+        "interval": core.interval,
+        "backpressure": core.hardware.backpressure,
+        **(_register_map(core) if core.bus_kind else {}),
         "input": [_slot(slot) for slot in core.input_slots],
         "output": [_slot(slot) for slot in core.output_slots],
         "stages": [_stage(chain, sized) for sized in chain.stages],
+    }
+
+
+def _register_map(core: Core) -> dict[str, Any]:
+    map, word = core.registers, _format(Format(WORD_BITS, 0, signed=False))
+    fixed = [
+        {"name": name, "address": address, "access": access, **word, "description": meaning}
+        | {"reset": map.identity if name == "id" else 0}
+        for name, (address, access, meaning) in FIXED.items()
+    ]
+    settings = [
+        {"name": r.setting.name, "address": r.address, "access": "read, write"}
+        | _format(r.setting.format)
+        | {"description": f"A setting of stage {r.stage}", "reset": r.setting.reset}
+        for r in map.registers
+    ]
+    return {
+        "bus": core.bus_kind,
+        "error_bound_at_reset_lsb": core.chain.error_bound_as_set_lsb,
+        "overflow_flags": map.flags,
+        "registers": fixed + settings,
     }
 
 

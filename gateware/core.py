@@ -2,15 +2,17 @@
 """A whole chain behind AXI4-Stream ports."""
 
 from functools import reduce
-from operator import and_
+from operator import and_, or_
 
-from amaranth.hdl import Cat, Module, Mux, Shape, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import stream, wiring
 
 from ..models.chain import MARKER, Chain, SizedStage
 from ..models.coding import Input
 from ..models.formats import Format
+from ..models.tuning.registers import RegisterMap
 from .bus import Bus, Slot, lay_out, total_width
+from .control import PREFIXES, Control, bus_signature, connect
 from .handshake import QUEUE_LATENCY, queue, throttle
 from .hardware import Hardware
 from .pipeline import Node, Pipeline, adder_delay, lane_name, resized
@@ -23,7 +25,7 @@ class Core(wiring.Component):
     `s_axis` and `m_axis` are `amaranth.lib.stream` interfaces in the `sync` domain. `input_slots`
     and `output_slots` say where each word lies in their payloads, and `latency` is the number of
     clocks from a sample to the result that it completes. It takes a beat of input every `interval`
-    clocks.
+    clocks. A core with registers also has `control`, an AXI4-Lite or a Wishbone slave.
     """
 
     def __init__(self, chain: Chain, hardware: Hardware | None = None) -> None:
@@ -40,6 +42,13 @@ class Core(wiring.Component):
         ready = Signal(name="s_axis_tready")
         taken = p.wire("taken", valid & ready)
         bus = self._unpack(data, p.strobe(taken, 0))
+        self.registers = RegisterMap(chain)
+        self.bus_kind = self.hardware.bus or ("axi4-lite" if self.registers.registers else None)
+        self._overflows: dict[str, list[Value]] = {stage: [] for stage in self.registers.flags}
+        if self.bus_kind:
+            control = Control(self.registers, self.bus_kind, self.input_lanes, p.options)
+            p.attach("registers", control)
+            p.commit, p.written = p.strobe(control.commit, 0), control.written
         for sized in chain.stages:
             bus = self._add_stage(sized, bus)
 
@@ -60,7 +69,13 @@ class Core(wiring.Component):
             "s_axis": wiring.In(stream.Signature(len(data))),
             "m_axis": wiring.Out(stream.Signature(len(result), always_ready=not stalls)),
         }
+        if self.bus_kind:
+            members["control"] = wiring.Out(
+                bus_signature(self.bus_kind, self.registers.address_bits)
+            )
         super().__init__(members)
+        if self.bus_kind:
+            self._connect(control, taken)
         self.s_axis.payload, self.s_axis.valid, self.s_axis.ready = data, valid, ready
         self.m_axis.payload.name, self.m_axis.valid.name = "m_axis_tdata", "m_axis_tvalid"
         due, conditions = p.valid(nodes[0], self.latency), []
@@ -83,6 +98,18 @@ class Core(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         return self._pipeline.m
+
+    def _connect(self, control: Control, taken: Value) -> None:
+        p = self._pipeline
+        assert self.bus_kind
+        assert p.commit
+        connect(p.m, self.control, control, PREFIXES[self.bus_kind])
+        flags = [reduce(or_, pulses) if pulses else Const(0) for pulses in self._overflows.values()]
+        p.m.d.comb += [
+            control.taken.eq(taken),
+            control.settled.eq(p.at(p.commit, self.latency)),
+            control.overflow.eq(Cat(flags) if flags else 0),
+        ]
 
     def _unpack(self, data: Signal, valid: Node) -> Bus:
         p, bus = self._pipeline, Bus()
@@ -114,6 +141,11 @@ class Core(wiring.Component):
             factor = len(unit.markers) // max(len(p.markers), 1)
             for port, marker in zip(unit.markers[:: factor or 1], p.markers, strict=False):
                 p.m.d.comb += port.make().eq(p.at(marker, time))
+            if sized.stage.tunable and p.commit:
+                p.m.d.comb += unit.in_commit.eq(p.at(p.commit, time))
+                p.m.d.comb += [port.eq(p.written[name]) for name, port in unit.written.items()]
+            if unit.overflow is not None:
+                self._overflows[sized.stage.name].append(unit.overflow)
             done = time + unit.latency
             valid = p.strobe(unit.out_valid, done)
             for key, ports in unit.outputs.items():

@@ -14,6 +14,7 @@ from ..models.keys import Frequency, Keys, show_frequency
 from ..models.stages import Stage
 from ..models.stages.recursive import MAX_LOOKAHEAD, RecursiveStage
 from ..models.stages.windowed import WindowStage
+from .control import BusKind
 from .decimate import lanes_after_decimation
 from .iir import shared_program
 from .loop import Loop, schedule
@@ -34,6 +35,7 @@ class Hardware(Keys):
     lanes: Annotated[int, Field(ge=1, le=MAX_LANES)] | None = None
     multipliers: Literal["auto", "dsp", "logic"] = "auto"
     backpressure: bool = False
+    bus: BusKind | None = None
 
     def input_lanes(self, rate: Fraction) -> int:
         needed = math.ceil(rate / self.clock) if self.clock else 1
@@ -77,6 +79,7 @@ class Hardware(Keys):
     ) -> Chain:
         """The chain, with any look-ahead that is not stated doubled until its loop is in time."""
         free = {s.name for s in stages if isinstance(s, RecursiveStage) and s.lookahead is None}
+        free -= {stage.name for stage in stages if stage.tunable}  # their loops are not pipelined
         best = size(self.settle(stages, rate))
         for _ in range(_MAX_DOUBLINGS):
             late = self.late_loops(best) & free if free else free
@@ -98,6 +101,8 @@ class Hardware(Keys):
         for stage in stages:
             if isinstance(stage, RecursiveStage) and stage.lookahead is None:
                 stage = stage.model_copy(update={"lookahead": lanes})
+            if isinstance(stage, WindowStage) and stage.tunable and stage.min_length is None:
+                stage = stage.model_copy(update={"min_length": lanes + stage.window.pretrigger})
             settled.append(stage)
             with located(f"stage {stage.name!r}"):
                 lanes = _lanes_after(stage, lanes)
@@ -112,7 +117,13 @@ def _doubled(stage: Stage) -> Stage:
 
 def _lanes_after(stage: Stage, lanes: int) -> int:
     if isinstance(stage, WindowStage):
-        require_buildable(stage.window.window, lanes)
+        window = stage.window.window
+        require_buildable(window, lanes)
+        if stage.tunable and min(stage.min_length or 0, window.length) < lanes + window.pretrigger:
+            raise InputError(
+                f"on {lanes} lanes, a tunable window needs a length and a min_length of "
+                f"{lanes + window.pretrigger} or more"
+            )
         return 1
     change = stage.rate_change
     assert change

@@ -22,7 +22,7 @@ from .pipeline import Lanes, Node, Options, Pipeline, adder_delay, lane_name, sh
 from .requantize import convert
 
 # Chained adders overlap their carries, so a loop may hold more logic than is planned elsewhere.
-_LENIENCE = 1.4
+_LENIENCE = 2.0
 
 Feedback = Callable[[Pipeline, str, Sequence[Node]], list[Term]]
 """The terms that y[n - stride] and y[n - 2 stride] add to the sum."""
@@ -37,6 +37,8 @@ class Loop:
     sum_range: tuple[int, int]
     feedback: Feedback
     round: Callable[..., Node] = convert
+    constant: bool = True
+    """If not, each product must be made for its own sample, and none can be made ahead."""
 
     @classmethod
     def of(cls, block: Section, word: Word, state: Word) -> Self:
@@ -74,6 +76,7 @@ def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
 
     def scratch(period: float) -> tuple[Pipeline, Node]:
         p = Pipeline(replace(options, period=period))
+        p.commit = p.strobe(Signal(), 0)
         return p, p.node(
             Signal(shape_of(*loop.sum_range)), *loop.sum_range, 0, p.strobe(Signal(), 0)
         )
@@ -85,7 +88,8 @@ def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
     whole = by_clocks(math.inf).delay
     if whole <= budget:
         return Schedule("clocks", math.inf, True)
-    reach = loop.block.stride // lanes if loop.block.stride % lanes == 0 else 1
+    stride = loop.block.stride
+    reach = stride // lanes if stride % lanes == 0 and loop.constant else 1
     period = options.period
     while period < whole and max(room, reach) > 1:
         if room > 1 and by_clocks(period).time < room:
@@ -93,7 +97,7 @@ def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
         p, x = scratch(period)
         if reach > 1 and _feed_back(p, loop, "", x, reach, x)[1] < reach:
             return Schedule("samples", period, period <= budget)
-        period = max(period * 1.15, 2.0)
+        period = max(period * 1.07 if period < budget else period * 1.25, 2.0)
     return Schedule("clocks", math.inf, False)
 
 

@@ -18,17 +18,22 @@ from .pipeline import Node, Pipeline, lane_name, shape_of
 
 def mixer(p: Pipeline, block: Mixer, step: Step, bus: Bus) -> Bus:
     (((channel, _), x),) = bus.items()
-    period, stride = block.period, block.harmonic * len(x) % block.period
+    period, stride = block.period, block.harmonic * len(x)
     result: Bus = {(channel, field): [] for field in block.tables}
     for lane, node in enumerate(x):
         with p.scope(lane_name("", lane, len(x)).lstrip("_")):
-            place = p.state("place", range(period), block.harmonic * lane % period)
-            following = Mux(place >= period - stride, place - (period - stride), place + stride)
-            p.on_sample(node, node.time, place.eq(following if stride else place))
-            address = p.node(place, 0, period - 1, node.time, node.valid)
+            address = count_modulo(p, "place", node, block.harmonic * lane, stride, period)
             for field, y in mix(p, block, step, node, address).items():
                 result[channel, field].append(y)
     return result
+
+
+def count_modulo(p: Pipeline, name: str, like: Node, first: int, step: int, modulus: int) -> Node:
+    """A counter that moves with each sample of `like`."""
+    count, step = p.state(name, range(modulus), first % modulus), step % modulus
+    following = Mux(count >= modulus - step, count - (modulus - step), count + step)
+    p.on_sample(like, like.time, count.eq(following if step else count))
+    return p.node(count, 0, modulus - 1, like.time, like.valid)
 
 
 def mix(p: Pipeline, block: Mixer, step: Step, x: Node, address: Node) -> dict[str, Node]:

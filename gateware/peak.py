@@ -6,7 +6,8 @@ from ..models.block import Step
 from ..models.peak import Peak
 from .bus import Bus, tags
 from .pipeline import GATE_DELAY, Pipeline, adder_delay
-from .window import Reduction, reducer_for
+from .trigger import reducer_for
+from .window import Reduction
 
 
 def largest(low: int, high: int) -> Reduction:

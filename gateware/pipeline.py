@@ -15,6 +15,7 @@ from typing import Any, Literal
 from amaranth.hdl import Cat, Const, Module, Shape, Signal, Value
 
 from ..models.formats import Format
+from ..models.tuning.base import Setting
 
 # Rough delays in ns, routing included, on a mid-range FPGA.
 GATE_DELAY = 1.0
@@ -88,6 +89,12 @@ class Pipeline:
         """The fewest input beats from one sample to the next, at this point of the chain."""
         self.pace = 1
         """The clocks that the core needs for each input beat."""
+        self.commit: Node | None = None
+        """High in the clock after which new settings are in force."""
+        self.written: dict[str, Signal] = {}
+        """The settings as the bus has written them."""
+        self.overflows: list[Value] = []
+        self._in_force: dict[tuple[str, int], Signal] = {}
         self._enable: Value | None = None
         self.markers: Lanes = []
         """The external trigger's bits, in the stage that reads them."""
@@ -164,6 +171,24 @@ class Pipeline:
         """`node`, counted as a sample only when `valid` is high."""
         later = self.delayed(node, valid.time)
         return replace(self.view(lambda value: value, later, node.low, node.high), valid=valid)
+
+    def setting(self, setting: Setting, like: Node) -> Node:
+        """The value that is in force for the sample `like`, as that comes out of a register.
+
+        The commit travels beside the samples, so every use changes on the same sample boundary.
+        """
+        assert self.commit
+        time, format = like.time + (like.delay > 0), setting.format
+        if (setting.name, time) not in self._in_force:
+            shape = Shape(format.width, format.signed)
+            written = self.written.setdefault(setting.name, Signal(shape, name=setting.name))
+            held = Signal(shape, name=f"{setting.name}_now", init=setting.reset)
+            commit = self.at(self.commit, time)
+            with self.m.If(commit):
+                self.m.d.sync += held.eq(written)
+            self._in_force[setting.name, time] = held
+        held = self._in_force[setting.name, time]
+        return self.node(held, format.min_code, format.max_code, time, like.valid)
 
     def attach(self, name: str, part: Any) -> None:
         """Add a submodule."""

@@ -179,7 +179,7 @@ class _Module:
         for statement in statements:
             if isinstance(statement, ast.Assign):
                 value = self.expressions.assigned(statement.rhs, len(statement.lhs))
-                yield from _wrapped(f"{indent}{self.name_of(statement.lhs)} <= {value};")
+                yield from _wrapped(f"{indent}{self.target(statement.lhs)} <= {value};")
                 continue
             ((patterns, body, _),) = statement.cases
             if patterns != ("1",):
@@ -192,6 +192,11 @@ class _Module:
             yield f"{indent}if ({condition}) begin"
             yield from self.statements(body, indent + "  ")
             yield f"{indent}end"
+
+    def target(self, lhs: Any) -> str:
+        if isinstance(lhs, ast.Slice):
+            return self.expressions.selection(lhs.value, lhs.start, lhs.stop - 1)
+        return self.name_of(lhs)
 
     def instance(self, fragment: Any, label: str) -> list[str]:
         component = fragment.origins[0]

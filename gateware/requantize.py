@@ -22,7 +22,7 @@ def requantize(
 
 def convert(p: Pipeline, name: str, x: Node, shift: int, rounder: Rounder, result: Word) -> Node:
     """`x` without its lowest `shift` bits, as `rounder` says."""
-    y = _round(p, name, x, shift, rounder.rounding)
+    y = round_off(p, name, x, shift, rounder.rounding)
     limit = rounder.limit
     if limit and rounder.overflow == "saturate" and not limit.holds(y.low, y.high):
         y = saturate(p, f"{name}_saturated", y, limit)
@@ -36,7 +36,7 @@ def bit(x: Value, index: int) -> Value:
     return x[-1] if x.shape().signed else Const(0, 1)
 
 
-def _round(p: Pipeline, name: str, x: Node, shift: int, rounding: Rounding) -> Node:
+def round_off(p: Pipeline, name: str, x: Node, shift: int, rounding: Rounding) -> Node:
     floor = shifted(p, x, -shift)
     if shift <= 0 or rounding == "floor" or (rounding == "zero" and x.low >= 0):
         return floor

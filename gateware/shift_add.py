@@ -1,10 +1,13 @@
 """Plans the products of one input and many constants as additions of shifted earlier products."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 # Only this many products are tried as parts of another, so that long filters plan quickly.
 _CANDIDATES = 48
+# Up to this many factors, helpers are chosen by looking at all factors that are still to be made.
+_LOOKED_AT_TOGETHER = 48
 
 
 class Part(NamedTuple):
@@ -40,7 +43,8 @@ def signed_digits(constant: int) -> list[Part]:
 def plan(factors: Iterable[int]) -> dict[int, tuple[Part, Part]]:
     """For each of the odd `factors`, and each helper, the two parts that add up to it.
 
-    Parts come before their uses. Cheap factors go first, so that dear ones can reuse them.
+    Parts come before their uses. Whatever one adder can make goes first. Then comes the helper
+    that brings most factors within one adder, or else the cheapest factor, split in two.
     """
     steps: dict[int, tuple[Part, Part]] = {}
     depth = {1: 0}
@@ -81,6 +85,49 @@ def plan(factors: Iterable[int]) -> dict[int, tuple[Part, Part]]:
             steps[target] = parts
             depth[target] = 1 + max(depth[part.factor] for part in parts)
 
-    for factor in sorted(set(factors), key=lambda factor: (weight(factor), factor)):
-        make(factor)
+    wanted = sorted(set(factors) - {1}, key=lambda factor: (weight(factor), factor))
+    bits = max(wanted, default=1).bit_length() + 1
+    together = 1 < len(wanted) <= _LOOKED_AT_TOGETHER
+    near: dict[int, tuple[Part, Part]] = {}  # what one more adder can make
+    seen: list[int] = []
+
+    def rank(parts: tuple[Part, Part]) -> tuple[int, int]:
+        return max(depth[part.factor] for part in parts), -max(part.shift for part in parts)
+
+    while wanted := [factor for factor in wanted if factor not in depth]:
+        for new in list(depth)[len(seen) :] if together else ():
+            seen.append(new)
+            for made, parts in (pair for known in seen for pair in _sums(new, known, bits)):
+                near[made] = min(near.get(made, parts), parts, key=rank)
+        choices = [factor for factor in wanted if factor in near]
+        if together and not choices:
+            uses = Counter(h for t in wanted for h in _helpers(t, seen, bits) if h in near)
+            most = max(uses.values(), default=0)
+            choices = [helper for helper, count in uses.items() if count == most]
+        if choices:
+            best = min(choices, key=lambda factor: (rank(near[factor])[0], factor))
+            steps[best], depth[best] = near[best], 1 + rank(near[best])[0]
+        else:
+            make(wanted[0])
     return steps
+
+
+def _sums(a: int, b: int, bits: int) -> Iterator[tuple[int, tuple[Part, Part]]]:
+    """The odd numbers of about `bits` bits or fewer that one adder makes of `a` and `b`."""
+    for moved, kept in ((a, b), (b, a)):
+        for shift in range(1, bits - moved.bit_length() + 1):
+            apart = (moved << shift) - kept
+            yield apart + 2 * kept, (Part(moved, shift, False), Part(kept, 0, False))
+            yield abs(apart), (Part(moved, shift, apart < 0), Part(kept, 0, apart > 0))
+
+
+def _helpers(target: int, known: Iterable[int], bits: int) -> set[int]:
+    """The factors from which one adder makes `target`, with a known factor or by itself."""
+    rests = {
+        target + sign * (k << shift) for k in known for shift in range(bits) for sign in (1, -1)
+    }
+    cofactors = [(1 << shift) + sign for shift in range(2, bits) for sign in (1, -1)]
+    helpers = {Part.of(rest).factor for rest in rests if rest}
+    return {h for h in helpers if h.bit_length() < bits} | {
+        target // c for c in cofactors if target % c == 0
+    }

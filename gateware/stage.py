@@ -5,7 +5,7 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
-from amaranth.hdl import Module
+from amaranth.hdl import Cat, Module
 from amaranth.lib import wiring
 
 from ..models.block import Step, WordBlock
@@ -23,6 +23,10 @@ from ..models.peak import Peak
 from ..models.position import Difference, Ratio
 from ..models.requantize import Requantize
 from ..models.sqrt import Sqrt
+from ..models.tuning.base import Guard
+from ..models.tuning.filters import TunableCalibrate, TunableFir, TunablePoles
+from ..models.tuning.mixer import TunableMixer
+from ..models.tuning.windows import TunableEnergy, TunablePeak
 from ..models.window import WindowBlock
 from . import (
     calibrate,
@@ -38,6 +42,7 @@ from . import (
     position,
     requantize,
     sqrt,
+    tunable,
 )
 from .bus import Bus, tags
 from .pipeline import Lanes, Options, Pipeline, lane_name
@@ -68,6 +73,13 @@ _BUILDERS: dict[type, tuple[Callable[..., Any], Span]] = {
     Requantize: (requantize.requantize, Span.WORD),
     Section: (iir.section, Span.WORD),
     Sqrt: (sqrt.sqrt, Span.WORD),
+    Guard: (tunable.guard, Span.WORD),
+    TunableCalibrate: (tunable.calibrate, Span.WORD),
+    TunableEnergy: (energy.energy, Span.WORD),
+    TunableFir: (tunable.fir, Span.WORD),
+    TunableMixer: (tunable.mixer, Span.CHANNEL),
+    TunablePeak: (peak.peak, Span.WORD),
+    TunablePoles: (tunable.poles, Span.WORD),
 }
 _MEMORYLESS = (Calibrate, Cordic, Difference, Ratio, Requantize, Sqrt)
 
@@ -134,7 +146,9 @@ class StageUnit(wiring.Component):
             name = lane_name("in_marker", lane, lanes)
             ports[name] = p.state(name, 1)
             p.markers.append(p.node(ports[name], 0, 1, 0, valid))
-        members = {name: wiring.In(port.shape()) for name, port in ports.items()}
+        if sized.stage.tunable:
+            ports["in_commit"] = p.state("in_commit", 1)
+            p.commit = p.strobe(ports["in_commit"], 0)
 
         bus = self.inputs
         for step in sized.steps:
@@ -142,7 +156,14 @@ class StageUnit(wiring.Component):
                 arriving = len(next(iter(bus.values())))
                 bus = _build(p, step, bus)
             p.spacing *= max(step.block.least_apart // arriving, 1)
-        self.spacing, self.pace = p.spacing, p.pace
+        self.spacing, self.pace, self.written = p.spacing, p.pace, p.written
+        ports |= {f"set_{name}": signal for name, signal in p.written.items()}
+        members = {name: wiring.In(port.shape()) for name, port in ports.items()}
+        if p.overflows:
+            overflowed = p.state("overflowed", 1)
+            p.m.d.sync += overflowed.eq(Cat(p.overflows).any())
+            ports["out_overflow"] = p.wire("out_overflow", overflowed)
+        self.overflow = ports.get("out_overflow")
 
         nodes = p.registered([node for lanes in bus.values() for node in lanes])
         self.latency = nodes[0].time

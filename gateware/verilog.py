@@ -2,6 +2,7 @@
 
 from ..models.errors import InputError
 from ..models.keys import show_frequency
+from ..models.tuning.registers import FIXED
 from .bus import Slot
 from .core import Core
 from .keywords import KEYWORDS
@@ -15,7 +16,7 @@ def check_module_name(name: str) -> None:
     if (
         name in KEYWORDS
         or name in ("clk", "rst", "unused")
-        or name.startswith(("s_axis_t", "m_axis_t"))
+        or name.startswith(("s_axis_t", "m_axis_t", "s_axil_", "s_wb_"))
     ):
         raise InputError(
             f"{name!r} is not a legal Verilog identifier here, because it is a keyword or a "
@@ -41,6 +42,16 @@ def _port_map(port: str, slots: list[Slot], note: str = "") -> list[str]:
     return lines + [f"//   ... and so on, {len(slots)} words in all"] * (len(slots) > _SLOTS_SHOWN)
 
 
+def _register_map(core: Core) -> list[str]:
+    rows = [(address, name, meaning) for name, (address, _, meaning) in FIXED.items()]
+    rows += [
+        (r.address, r.setting.name, f"{r.setting.format}, {r.setting.reset} after reset")
+        for r in core.registers.registers
+    ]
+    lines = [f"//   0x{address:03x} {name}: {meaning}" for address, name, meaning in rows]
+    return ["//", f"// Registers, on {core.bus_kind}:", *lines, "//"]
+
+
 def write_verilog(core: Core, name: str, description: str = "") -> str:
     chain = core.chain
     assert chain.source.rate
@@ -57,12 +68,18 @@ def write_verilog(core: Core, name: str, description: str = "") -> str:
         "//",
         f"// Latency: {core.latency} clocks.",
     ]
+    if core.interval > 1:
+        lines.append(
+            f"// It shares hardware over time, and takes input every {core.interval} clocks."
+        )
     for field, bound in chain.error_bound_lsb.items():
         lines.append(f"// Error bound of {field}, against real arithmetic: {show_bound(bound)}.")
     for condition in chain.conditions:
         lines += comment(f"The bound holds while {condition}.")
     for warning in chain.warnings:
         lines += comment(f"Warning: {warning}.")
+    if core.bus_kind:
+        lines += _register_map(core)
     lines += [
         "// rst is synchronous and active high. One clock of it clears all signal history.",
         "",

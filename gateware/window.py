@@ -3,8 +3,7 @@
     lanes ─► mask ─► tree ─► accumulator ─► y
 
 A counter holds the samples from lane 0 to the window's end. Periodic windows that overlap, or
-share a clock, take turns among as many counters and accumulators as that needs. A triggered
-window has two trees, because one window may end in the clock in which the next one opens.
+share a clock, take turns among as many counters and accumulators as that needs.
 """
 
 import math
@@ -15,12 +14,10 @@ from functools import reduce
 from operator import or_
 from typing import Any
 
-from amaranth.hdl import Cat, Mux, Value
+from amaranth.hdl import Mux, Value
 
-from ..models.block import Step
 from ..models.errors import InputError
-from ..models.window import Window, WindowBlock
-from .bus import Bus
+from ..models.window import Window
 from .pipeline import GATE_DELAY, Lanes, Node, Pipeline, adder_delay, shape_of
 
 Limits = tuple[int, int]
@@ -173,90 +170,3 @@ def _accumulate(p: Pipeline, part: Node, last: Node, how: Reduction) -> tuple[No
     p.on_sample(part, time, total.eq(Mux(fresh, new, how.join(total, new))), fresh.eq(ends))
     p.m.d.sync += done.eq(p.valid(part, time) & ends)
     return p.node(total, *how.result, time + 1, part.valid), p.strobe(done, time + 1)
-
-
-def over_threshold(p: Pipeline, words: Sequence[tuple[Lanes, int]]) -> Lanes:
-    """For each lane, whether any word's magnitude reaches its threshold."""
-
-    def reaches(name: str, x: Node, level: int) -> Node:
-        tests: list[Callable[[Value], Value]] = []
-        if x.high >= level:
-            tests.append(lambda value: value >= level)
-        if x.low <= -level:
-            tests.append(lambda value: value <= -level)
-        if not tests:
-            return p.constant(0, x)
-        return condition(p, name, lambda value: reduce(or_, (test(value) for test in tests)), x)
-
-    return [
-        any_of(
-            p,
-            f"hit{lane}",
-            [reaches(f"hit{lane}_word{k}", x[lane], level) for k, (x, level) in enumerate(words)],
-        )
-        for lane in range(len(words[0][0]))
-    ]
-
-
-def any_of(p: Pipeline, name: str, flags: Sequence[Node]) -> Node:
-    if len(flags) == 1:
-        return flags[0]
-    return p.apply(name, lambda *bits: Cat(bits).any(), flags, (0, 1), 2 * GATE_DELAY)
-
-
-def triggered(p: Pipeline, window: Window, hits: Lanes) -> Reducer:
-    hits = p.registered(hits)
-    lanes, span, before = len(hits), window.span, window.pretrigger
-    time, valid = hits[0].time, hits[0].valid
-    left = p.state("left", range(span + 1))
-    # The lane of the first hit after the open window; `lanes` if there is none.
-    choice: Any = lanes
-    for lane in reversed(range(lanes)):
-        armed = p.at(hits[lane], time) & (left <= lane)
-        choice = p.wire(f"first_from{lane}", Mux(armed, lane, choice), shape_of(0, lanes))
-    running_on = Mux(left > lanes, left - lanes, 0) if span > lanes else 0
-    p.on_sample(hits[0], time, left.eq(Mux(choice == lanes, running_on, choice + (span - lanes))))
-
-    count = p.node(left, 0, span, time, valid)
-    first = replace(p.node(choice, 0, lanes, time, valid), delay=adder_delay(lanes))
-    opens = condition(p, "opens", lambda t: t != lanes, first)
-    ends = condition(
-        p, "ends", lambda n: (n != 0) & (n <= lanes) if span > lanes else n != 0, count
-    )
-    # Only a window exactly as long as a clock's lanes can open and end in one clock.
-    at_once = condition(p, "at_once", lambda t: t == 0, first) if span == lanes else None
-
-    def mask(name: str, test: Callable[[Value, int], Value], node: Node, limit: int) -> Node:
-        return condition(p, name, lambda value: test(value, limit), node)
-
-    old = [mask(f"old{k}", Value.__gt__, count, k) if k else None for k in range(lanes)]
-    new = [mask(f"new{k}", Value.__le__, first, k) for k in range(lanes - 1)]
-
-    def reducer(x: Lanes, how: Reduction) -> Node:
-        head = masked_tree(p, "head", x, old, how)
-        line = p.history("past", x, before)
-        tail = masked_tree(p, "tail", line, [*new, *[None] * (before + 1)], how)
-        shape, flags = shape_of(*how.result), [opens, ends, *filter(None, [at_once])]
-        now, _ = p.start_time([head, tail, *flags], how.delay(shape.width) + GATE_DELAY)
-        total, y, done = p.state("total", shape), p.state("y", shape), p.state("done", 1)
-        joined = p.wire("joined", how.join(total, p.at(head, now)), shape)
-        result, due = joined, p.at(ends, now)
-        if at_once:
-            result = Mux(due, joined, p.at(tail, now))
-            due = due | p.at(at_once, now)
-        following = Mux(p.at(opens, now), p.at(tail, now), joined)
-        p.on_sample(head, now, total.eq(following), y.eq(result))
-        p.m.d.sync += done.eq(p.valid(head, now) & due)
-        return p.node(y, *how.result, now + 1, p.strobe(done, now + 1))
-
-    return reducer
-
-
-def reducer_for(p: Pipeline, block: WindowBlock, step: Step, bus: Bus) -> Reducer:
-    window = block.window
-    if window.trigger == "periodic":
-        return periodic(p, window, next(iter(bus.values())))
-    if window.trigger == "external":
-        return triggered(p, window, p.markers)
-    words = [(x, window.threshold_code(step.source.fields[key[1]])) for key, x in bus.items()]
-    return triggered(p, window, over_threshold(p, words))

@@ -15,6 +15,7 @@ from .keys import LARGEST
 from .requantize import Requantize
 from .rounding import Rounder
 from .signal import Signal, Word
+from .tuning.base import Guard
 
 if TYPE_CHECKING:
     from .stages.base import Stage
@@ -142,4 +143,5 @@ class Builder:
         if rounder is None:
             self.trim("output", field)
         else:
-            self.add(Requantize(name=self.name("output"), rounder=rounder, field=field))
+            kind = Guard if self.stage.tunable else Requantize
+            self.add(kind(name=self.name("output"), rounder=rounder, field=field))

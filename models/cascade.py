@@ -25,7 +25,7 @@ _SPARE_INTEGER_BITS = 8
 
 def build_cascade(builder: Builder, sections: Sequence[Biquad], form: Form, depth: int) -> None:
     rewritten = [look_ahead(section.poles, depth) for section in sections]
-    _require_stable_width(builder.stage.coefficient_bits, [poles for _, poles in rewritten])
+    require_stable_width(builder.stage.coefficient_bits, [poles for _, poles in rewritten])
     for index, (section, (factors, poles)) in enumerate(zip(sections, rewritten, strict=True)):
         role = f"section{index + 1}" if len(sections) > 1 else "section"
         if index:
@@ -50,13 +50,21 @@ def build_cascade(builder: Builder, sections: Sequence[Biquad], form: Form, dept
                 builder.add(CanonicalSection(name=recursion.name, poles=recursion, zeros=fir))
 
 
-def _is_stable(a: Coefficients) -> bool:
+def is_stable(a: Coefficients) -> bool:
     return Poles(a.values[0], a.values[1]).stable
 
 
-def _require_stable_width(width: int | None, all_poles: Sequence[Poles]) -> None:
+def require_stable_width(width: int | None, all_poles: Sequence[Poles], top: int = 0) -> None:
+    """With `top`, the coefficients have that many integer bits, whatever their size."""
+
     def works(bits: int) -> bool:
-        return all(_is_stable(Coefficients.of_width((p.a1, p.a2), bits)) for p in all_poles)
+        pairs = [(poles.a1, poles.a2) for poles in all_poles]
+        return all(
+            is_stable(
+                Coefficients.rounded(a, bits - top) if top else Coefficients.of_width(a, bits)
+            )
+            for a in pairs
+        )
 
     if width and not works(width):
         raise InputError(
@@ -74,7 +82,7 @@ def _section(builder: Builder, role: str, b: Sequence[Fraction], poles: Poles) -
         numerator, denominator = Coefficients.of_width(b, width), Coefficients.of_width(a, width)
     else:
         bits = builder.choose(role, "coefficients", builder.trial.precision + noise_bits, 1)
-        bits = next(n for n in count(bits) if _is_stable(Coefficients.rounded(a, n)))
+        bits = next(n for n in count(bits) if is_stable(Coefficients.rounded(a, n)))
         # An error in b acts on the input, and one in a on the output, which is `gain` times that.
         offset = 1 - magnitude_bits(gain * Fraction(3, 2))
         if tuple(b) == (ONE, ZERO, ZERO):

@@ -15,6 +15,7 @@ from .integers import Array
 from .signal import Columns, Process, Signal
 from .stages.base import Stage
 from .stages.resampling import with_zeros
+from .tuning.base import TUNED, Panel, Tunable
 
 Fields = dict[str, Array]
 """Results: for each field, an array shaped (samples, channels)."""
@@ -75,6 +76,21 @@ class Chain:
         }
 
     @property
+    def error_bound_as_set_lsb(self) -> dict[str, float | None]:
+        """The bound while every setting keeps the value that its block has."""
+        risky = any(
+            isinstance(step.block, Tunable) and step.block.warnings(step.source, step.result)
+            for sized in self.stages
+            for step in sized.steps[:-1]
+        )
+        return {
+            field: None
+            if risky or word.bounds.void not in (None, TUNED)
+            else float(word.bounds.error / word.format.lsb)
+            for field, word in self.output.fields.items()
+        }
+
+    @property
     def conditions(self) -> list[str]:
         """What must be true of the input for the error bound to hold."""
         words = self.output.fields.values()
@@ -91,14 +107,18 @@ class Chain:
             ratio *= step.block.rate_change or Fraction(1, step.block.memory)
             yield step, ratio
 
-    def model(self) -> Callable[[ArrayLike], Fields]:
+    def model(self, panel: Panel | None = None) -> Callable[[ArrayLike], Fields]:
         """The bit-true model, at rest: raw input codes in, output codes out.
 
         Rows are samples. The model keeps its state, so a record may come in pieces.
         """
-        processes = [
-            (step.block, step.block.start(step.source, step.result)) for step in self.steps
-        ]
+
+        def start(step: Step) -> Process:
+            if panel and isinstance(step.block, Tunable):
+                return step.block.start_on(panel, step.source, step.result)
+            return step.block.start(step.source, step.result)
+
+        processes = [(step.block, start(step)) for step in self.steps]
         return self._runner(self.input.decode, processes)
 
     def ideal(self, *, saturate: bool = False) -> Callable[[ArrayLike], Fields]:

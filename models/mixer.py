@@ -14,7 +14,7 @@ from .block import Block
 from .bounds import Source
 from .errors import InputError
 from .formats import Format, power_of_two, quantize
-from .integers import Array, integer_type
+from .integers import Array, DType, integer_type
 from .signal import Columns, Process, Signal, Word
 from .trigonometry import circle
 
@@ -71,9 +71,11 @@ class Mixer(Block):
         product = Word.proved(-peak, peak, word.fraction_bits + self.fraction_bits, bounds)
         return replace(source, fields=dict.fromkeys(self.tables, product))
 
+    def product_type(self, source: Signal, result: Signal) -> DType:
+        return integer_type(result.words[0].peak, source.words[0].peak, 1 << self.fraction_bits)
+
     def start(self, source: Signal, result: Signal) -> Process:
-        word = result.words[0]
-        dtype = integer_type(word.peak, source.words[0].peak, 1 << self.fraction_bits)
+        word, dtype = result.words[0], self.product_type(source, result)
         places = np.arange(self.period) * self.harmonic % self.period
         waves: list[Array] = [np.array(table, dtype)[places] for table in self.tables.values()]
         phase = 0

@@ -83,15 +83,20 @@ class WindowBlock(Block):
         return self.window.trigger == "external"
 
 
+Finder = Callable[[Columns], tuple[Array, int]]
+"""Gives the samples of a piece at which windows open, and how many samples they stay open."""
+
+
 def start_reduction(
     window: Window,
     thresholds: list[Any],
     reduce: np.ufunc,
     prepare: Callable[[Array], Array] = lambda x: x,
+    find: Finder | None = None,
 ) -> Process:
     """`reduce` over `prepare(x)` in each window. A marker comes as one more column."""
     periodic = window.trigger == "periodic"
-    find = _start_schedule(window) if periodic else _start_triggers(window, thresholds)
+    finder = find or (_start_schedule(window) if periodic else _start_triggers(window, thresholds))
     before = window.pretrigger
     pasts: dict[int, Array] = {}
     partials: dict[int, Array] = {}
@@ -102,8 +107,8 @@ def start_reduction(
         count, signals = len(columns[0]), [prepare(x) for x in columns[: len(thresholds)]]
         if not count:
             return signals
-        opened = find(columns)
-        ends = np.concatenate([unfinished, opened + window.span])
+        opened, span = finder(columns)
+        ends = np.concatenate([unfinished, opened + span])
         firsts = np.concatenate([np.full(len(unfinished), before), opened])
         edges = np.stack([firsts, np.minimum(ends, count) + before], axis=1).ravel()
         finished, results = int(np.count_nonzero(ends <= count)), []
@@ -121,36 +126,47 @@ def start_reduction(
     return run
 
 
-def _start_schedule(window: Window) -> Callable[[Columns], Array]:
+def _start_schedule(window: Window) -> Finder:
     step, scale = window.period.as_integer_ratio()
     upcoming = window.offset * scale
 
-    def find(columns: Columns) -> Array:
+    def find(columns: Columns) -> tuple[Array, int]:
         nonlocal upcoming
         end = len(columns[0]) * scale
         count = len(range(upcoming, end, step))
         starts = (upcoming + step * np.arange(count)) // scale
         upcoming += count * step - end
-        return starts
+        return starts, window.span
 
     return find
 
 
-def _start_triggers(window: Window, thresholds: list[Any]) -> Callable[[Columns], Array]:
+def _start_triggers(window: Window, thresholds: list[Any]) -> Finder:
+    arm = start_arming()
+
+    def find(columns: Columns) -> tuple[Array, int]:
+        hits = columns[-1] if window.trigger == "external" else over_threshold(columns, thresholds)
+        return arm(hits, window.span), window.span
+
+    return find
+
+
+def over_threshold(columns: Columns, thresholds: list[Any]) -> Array:
+    above = [abs(x) >= level for x, level in zip(columns, thresholds, strict=True)]
+    return np.logical_or.reduce(above)
+
+
+def start_arming() -> Callable[[Array, int], Array]:
+    """Picks, from a flag for each sample, the hits that find no window of `span` samples open."""
     armed_from = 0
 
-    def find(columns: Columns) -> Array:
+    def arm(flags: Array, span: int) -> Array:
         nonlocal armed_from
-        if window.trigger == "external":
-            hits = np.flatnonzero(columns[-1])
-        else:
-            above = [abs(x) >= level for x, level in zip(columns, thresholds, strict=True)]
-            hits = np.flatnonzero(np.logical_or.reduce(above))
-        triggers = []
+        hits, triggers = np.flatnonzero(flags), []
         while (index := hits.searchsorted(armed_from)) < len(hits):
             triggers.append(hits[index])
-            armed_from = hits[index] + window.span
-        armed_from = max(armed_from - len(columns[0]), 0)
+            armed_from = hits[index] + span
+        armed_from = max(armed_from - len(flags), 0)
         return np.array(triggers, np.int64)
 
-    return find
+    return arm

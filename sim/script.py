@@ -1,5 +1,6 @@
 """Writes what the harness plays: one row for each clock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -8,9 +9,10 @@ import numpy as np
 from ..gateware.bus import total_width
 from ..gateware.core import Core
 from ..models.integers import Array
+from ..models.tuning.registers import Job
 from .packing import pack, padding_mask
 
-VALID, RESET = 1, 2
+VALID, RESET, WAIT, STALLS, CALL = 1, 2, 4, 8, 32
 
 _BYTES_AT_ONCE = 1 << 20
 # Results may come this many clocks late and still be seen, so that extra ones are counted.
@@ -26,6 +28,8 @@ class Segment:
     """Raw codes, a whole number of clocks of them."""
     interrupted: bool = False
     """Whether the next reset comes at once, with results still in the pipeline."""
+    jobs: Sequence[Job] = ()
+    """Each starts at its sample, and the input flows on beside it until the next is due."""
 
 
 @dataclass(frozen=True)
@@ -47,22 +51,37 @@ class Script:
         self._write(np.full(1, RESET))
 
     def add(self, segment: Segment, latency: int) -> Span:
-        lanes = self.core.input_lanes
-        clocks = segment.codes.reshape(-1, len(self.core.input_slots))
-        recent = np.zeros(0, bool)
-        step = max(_BYTES_AT_ONCE // self.size, 1)
+        core, lanes = self.core, self.core.input_lanes
+        clocks = segment.codes.reshape(-1, len(core.input_slots))
+        drain = np.zeros(latency + core.queue_depth + SPARE_CLOCKS, int)
+        done = 0
+        for job in segment.jobs:
+            self._stream(clocks[done : job.sample // lanes])
+            done = job.sample // lanes
+            if done == len(clocks):
+                self._write(drain)
+            self._write(np.array([WAIT, CALL] if self.random else [CALL, WAIT]))
+        recent = self._stream(clocks[done:], latency)
+        if segment.interrupted:
+            self._write(np.full(1, RESET | VALID))
+            settled = 0 if core.queue_depth else len(clocks) - int(recent.sum())
+            return Span(self.rows, settled * lanes)
+        self._write(np.concatenate([drain, [WAIT] * bool(segment.jobs), [RESET]]).astype(int))
+        return Span(self.rows, len(segment.codes))
+
+    def _stream(self, clocks: Array, remembered: int = 1) -> Array:
+        """Returns which of the last `remembered` rows were valid."""
+        recent, step = np.zeros(0, bool), max(_BYTES_AT_ONCE // self.size, 1)
         for start in range(0, len(clocks), step):
             data = pack(clocks[start : start + step], self.core.input_slots)
             valid = self._valid(len(data))
-            self._write(valid * VALID, data)
-            recent = np.concatenate([recent, valid])[-latency - 1 :]
-        if segment.interrupted:
-            self._write(np.full(1, RESET | VALID))
-            unsettled = int(recent[-latency:].sum())
-            return Span(self.rows, (len(clocks) - unsettled) * lanes)
-        self._write(np.zeros(latency + SPARE_CLOCKS, int))
-        self._write(np.full(1, RESET))
-        return Span(self.rows, len(segment.codes))
+            control = valid * VALID
+            if self.random and self.core.queue_depth:
+                kinds = self.random.integers(4, size=len(valid) // 100 + 1)
+                control += STALLS * np.repeat(kinds, 100)[: len(valid)]
+            self._write(control, data)
+            recent = np.concatenate([recent, valid])[-remembered:]
+        return recent
 
     def _valid(self, count: int) -> Array:
         """Stretches without a gap, stretches with many short ones, and a few long pauses."""
@@ -83,7 +102,7 @@ class Script:
             rows[:] = np.frombuffer(self.random.bytes(rows.size), np.uint8).reshape(rows.shape)
         rows[:, 0] = control
         if data is not None:
-            ignored, valid = padding_mask(self.core.input_slots), np.flatnonzero(control)
+            ignored, valid = padding_mask(self.core.input_slots), np.flatnonzero(control & VALID)
             rows[valid, 1:] = data & ~ignored | rows[valid, 1:] & ignored
         self.file.write(rows.tobytes())
         self.rows += len(rows)

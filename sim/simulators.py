@@ -37,7 +37,8 @@ class Sources:
         """Returns the simulator's arguments, which are relative so that any folder will do."""
         for name, text in self.files.items():
             (folder / name).write_bytes(text)
-        return [*(f"-D{name}={value}" for name, value in self.macros.items()), *self.files]
+        macros = (f"-D{name}={value}" for name, value in self.macros.items())
+        return [*macros, *(name for name in self.files if name.endswith(".v"))]
 
 
 def build_icarus(sources: Sources) -> list[str]:

@@ -14,6 +14,8 @@ from ..models.integers import NATIVE_BITS, Array
 from ..models.response import UNIT, Response
 
 DEFAULT_SAMPLES = 1000
+RETUNED = "retuned"
+"""The stimulus during which the registers are rewritten."""
 _RESULTS_WANTED = 24
 _MAX_DEFAULT_SAMPLES = 1 << 23
 
@@ -111,6 +113,8 @@ def stimuli(
         chain.input, chain.source.rate, length or default_lengths(chain)[0], seed
     )
     yield "beam", beam_codes(chain, record.samples, beam)
+    if any(sized.stage.tunable for sized in chain.stages):
+        yield RETUNED, noise(chain, 3 * (length or default_lengths(chain)[0]), random)
 
 
 def beam_codes(chain: Chain, samples: Array, beam: BeamSignal) -> Array:

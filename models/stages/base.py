@@ -3,10 +3,10 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 from scipy.signal import lfilter
 
 from ..builder import Builder
@@ -25,6 +25,9 @@ class Stage(Keys):
     widths: ClassVar[tuple[str, ...]] = ("coefficient_bits", "state_bits")
     """The inner widths that this kind has."""
 
+    settings: ClassVar[tuple[str, ...]] = ()
+    """The keys that can change at run time."""
+
     kind: str
     name: Identifier
     output: FormatKey | None = None
@@ -33,6 +36,8 @@ class Stage(Keys):
     state_bits: Width | None = None
     rounding: Rounding = "even"
     overflow: Overflow = "saturate"
+    tunable: bool = False
+    headroom_bits: Annotated[int, Field(ge=1, le=16)] = 1
 
     @model_validator(mode="after")
     def _check_widths(self) -> Self:
@@ -41,6 +46,12 @@ class Stage(Keys):
         for key in Stage.widths:
             if getattr(self, key) and key not in self.widths:
                 raise InputError(f"a {self.kind} stage has nothing for {key} to set; remove it")
+        if self.tunable and not self.settings:
+            raise InputError(f"a {self.kind} stage has nothing to set at run time; remove tunable")
+        if self.tunable and self.overflow == "wrap":
+            raise InputError('a tunable stage always saturates; remove overflow = "wrap"')
+        if not self.tunable and (idle := self.model_fields_set & {"headroom_bits", "min_length"}):
+            raise InputError(f"{idle.pop()} goes with tunable = true")
         return self
 
     @abstractmethod

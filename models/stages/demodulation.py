@@ -15,6 +15,7 @@ from ..mixer import Mixer
 from ..requantize import Requantize
 from ..rounding import Rounder
 from ..signal import Columns, Process, Signal
+from ..tuning.mixer import TunableMixer
 from .base import Stage
 from .pointwise import MinLevel
 
@@ -23,6 +24,7 @@ MAX_TABLE = 1 << 14
 
 class IqMixerStage(Stage):
     widths = ("coefficient_bits",)
+    settings = ("harmonic",)
 
     period: Annotated[int, Field(ge=1, le=MAX_TABLE)]
     harmonic: Annotated[int, Field(ge=-(1 << 31), le=1 << 31)]
@@ -44,7 +46,8 @@ class IqMixerStage(Stage):
             bits = self.coefficient_bits - 2  # the table reaches +1
         else:
             bits = builder.fraction_bits("mix", "coefficients", Fraction(1))
-        builder.add(Mixer.rounded(builder.name("mix"), self.period, self.harmonic, bits))
+        kind = TunableMixer if self.tunable else Mixer
+        builder.add(kind.rounded(builder.name("mix"), self.period, self.harmonic, bits))
         builder.finish()
 
 

@@ -15,6 +15,7 @@ from ..keys import LARGEST, Real
 from ..moving_sum import MovingSum, start_delay
 from ..prototypes import MAX_TAPS, FirSpecification
 from ..signal import Process, Signal
+from ..tuning import layout as tuning
 from .base import Running, Stage, each_column, exact, start_lfilter, steady_rate
 
 MAX_LENGTH = 1 << 22
@@ -26,6 +27,8 @@ _designed = lru_cache(maxsize=16)(FirSpecification.taps)
 
 
 class FirStage(Stage):
+    settings = ("taps", "design")
+
     taps: Taps | None = None
     design: FirSpecification | None = None
     decimate: Length = 1
@@ -49,10 +52,7 @@ class FirStage(Stage):
         )
 
     def build(self, builder: Builder) -> None:
-        builder.store()
-        builder.fir("taps", exact(self.real_taps(builder.signal)))
-        add_decimation(builder, self.decimate)
-        builder.finish()
+        _build_fir(builder, exact(self.real_taps(builder.signal)), self.decimate)
 
     @property
     def rate_change(self) -> Fraction:
@@ -60,6 +60,8 @@ class FirStage(Stage):
 
 
 class MatchedFilterStage(Stage):
+    settings = ("template",)
+
     template: Taps
 
     @model_validator(mode="after")
@@ -79,9 +81,7 @@ class MatchedFilterStage(Stage):
         return each_column(source, lambda: start_lfilter(taps))
 
     def build(self, builder: Builder) -> None:
-        builder.store()
-        builder.fir("taps", self.taps)
-        builder.finish()
+        _build_fir(builder, self.taps, 1)
 
 
 class MovingAverageStage(Stage):
@@ -113,6 +113,14 @@ class DecimateStage(Stage):
     @property
     def rate_change(self) -> Fraction:
         return Fraction(1, self.factor)
+
+
+def _build_fir(builder: Builder, taps: tuple[Fraction, ...], factor: int) -> None:
+    tunable = builder.stage.tunable
+    builder.store()
+    (tuning.add_fir if tunable else Builder.fir)(builder, "taps", taps)
+    add_decimation(builder, factor)
+    (tuning.finish if tunable else Builder.finish)(builder)
 
 
 def add_decimation(builder: Builder, factor: int) -> None:

@@ -15,6 +15,7 @@ from ..keys import PerChannel, Real
 from ..position import Difference, Ratio, electrode_pairs, electrode_word, largest_ratio
 from ..signal import Process, Signal
 from ..sqrt import Sqrt, root_bounds
+from ..tuning import layout as tuning
 from .base import Stage, exact
 
 MinLevel = Annotated[float, Field(ge=1e-12, le=1)]
@@ -22,6 +23,7 @@ MinLevel = Annotated[float, Field(ge=1e-12, le=1)]
 
 class CalibrateStage(Stage):
     widths = ("coefficient_bits",)
+    settings = ("gain", "offset")
 
     gain: PerChannel = (1,)
     offset: PerChannel = (0,)
@@ -44,6 +46,10 @@ class CalibrateStage(Stage):
 
     def build(self, builder: Builder) -> None:
         gains, offsets = (exact(self.by_channel(key, builder.signal)) for key in ("gain", "offset"))
+        if self.tunable:
+            tuning.add_calibration(builder, gains, offsets)
+            tuning.finish(builder)
+            return
         builder.add(
             Calibrate(
                 name=builder.name("line"),

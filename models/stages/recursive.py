@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from fractions import Fraction
 from functools import lru_cache
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,6 +18,7 @@ from ..keys import Frequency, Real, show_frequency
 from ..prototypes import MAX_ORDER, AnalogPrototype, IirSpecification, Polynomial
 from ..sections import Biquad, arrange, biquad, factorize, require_stable
 from ..signal import Process, Signal
+from ..tuning import layout as tuning
 from .base import Running, Stage, each_column, exact, steady_rate
 
 MAX_LOOKAHEAD = 256
@@ -26,6 +27,8 @@ Row = Annotated[tuple[Real, ...], Field(min_length=6, max_length=6)]
 
 
 class RecursiveStage(Stage):
+    section_order: ClassVar[int] = 2
+
     form: Form = "df1"
     lookahead: Annotated[int, Field(ge=1, le=MAX_LOOKAHEAD)] | None = None
 
@@ -38,11 +41,18 @@ class RecursiveStage(Stage):
         return each_column(source, lambda: _start_sosfilt(rows))
 
     def build(self, builder: Builder) -> None:
-        build_cascade(builder, self.sections(builder.signal), self.form, self.lookahead or 1)
-        builder.finish()
+        sections, depth = self.sections(builder.signal), self.lookahead or 1
+        if self.tunable:
+            tuning.add_cascade(builder, sections, self.form, depth, self.section_order)
+            tuning.finish(builder)
+        else:
+            build_cascade(builder, sections, self.form, depth)
+            builder.finish()
 
 
 class IirStage(RecursiveStage):
+    settings = ("b", "a", "sos", "design", "analog")
+
     b: Polynomial | None = None
     a: Polynomial | None = None
     sos: Annotated[tuple[Row, ...], Field(min_length=1, max_length=MAX_ORDER // 2)] | None = None
@@ -82,6 +92,9 @@ def _sections(stage: IirStage, rate: Fraction, precision: int) -> list[Biquad]:
 
 
 class LeakyAverageStage(RecursiveStage):
+    settings = ("length",)
+    section_order = 1
+
     length: Annotated[float, Field(ge=1, le=1e9)]
 
     def sections(self, source: Signal) -> list[Biquad]:
@@ -90,6 +103,8 @@ class LeakyAverageStage(RecursiveStage):
 
 
 class NotchStage(RecursiveStage):
+    settings = ("frequency", "radius")
+
     frequency: Frequency
     radius: Annotated[float, Field(ge=0)] = 0
 

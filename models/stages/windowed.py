@@ -2,7 +2,7 @@
 
 import re
 from fractions import Fraction
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
@@ -14,6 +14,8 @@ from ..formats import Format, quantize
 from ..keys import LARGEST, Keys, Positive
 from ..peak import Peak
 from ..signal import Process, Signal
+from ..tuning import layout as tuning
+from ..tuning.windows import TunablePeak
 from ..window import Window, start_reduction
 from .base import Stage
 from .feedforward import Length
@@ -68,8 +70,10 @@ class WindowKeys(Keys):
 
 class WindowStage(Stage):
     widths = ()
+    settings: ClassVar[tuple[str, ...]] = ("window",)
 
     window: WindowKeys
+    min_length: Length | None = None
 
     def thresholds(self, source: Signal) -> list[float | None]:
         return [self.window.threshold] * len(source.columns)
@@ -81,6 +85,10 @@ class WindowStage(Stage):
                 f"and the input stays within ±{float(builder.peak()):g}"
             )
         return self.window.window
+
+    def tunable_keys(self, builder: Builder) -> dict[str, Any]:
+        shortest = self.min_length or self.window.pretrigger + 1
+        return tuning.window_keys(builder, self.checked_window(builder), shortest)
 
     @property
     def rate_change(self) -> Fraction | None:
@@ -96,11 +104,17 @@ class PeakStage(WindowStage):
         return start_reduction(self.window.window, self.thresholds(source), np.maximum)
 
     def build(self, builder: Builder) -> None:
-        builder.add(Peak(name=builder.name("largest"), window=self.checked_window(builder)))
+        name = builder.name("largest")
+        if self.tunable:
+            builder.add(TunablePeak(name=name, **self.tunable_keys(builder)))
+        else:
+            builder.add(Peak(name=name, window=self.checked_window(builder)))
         builder.finish()
 
 
 class EnergyStage(WindowStage):
+    settings = ("window", "noise_power")
+
     noise_power: Annotated[float, Field(ge=0, le=LARGEST)] = 0
 
     def ideal(self, source: Signal) -> Process:
@@ -110,9 +124,12 @@ class EnergyStage(WindowStage):
 
     def build(self, builder: Builder) -> None:
         bias = self.window.length * Fraction(self.noise_power)
-        rounded = builder.free_coefficients("sum", "coefficients", (bias,))
-        window = self.checked_window(builder)
-        builder.add(Energy(name=builder.name("sum"), window=window, bias=rounded))
+        if self.tunable:
+            builder.add(tuning.energy(builder, self.tunable_keys(builder), bias))
+        else:
+            rounded = builder.free_coefficients("sum", "coefficients", (bias,))
+            window = self.checked_window(builder)
+            builder.add(Energy(name=builder.name("sum"), window=window, bias=rounded))
         # By default the LSB is the square of the input's.
         fraction_bits = 2 * builder.trial.reference.fraction_bits
         (largest,) = quantize((builder.peak(),), fraction_bits)

@@ -1,0 +1,97 @@
+"""Turns new real values for tunable stages into register writes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .design import Design, DesignLike, load
+from .files.coefficients import inline_file
+from .models.block import Block
+from .models.builder import Builder, Trial
+from .models.chain import SizedStage
+from .models.errors import InputError, located, unknown
+from .models.sizing import size_chain
+from .models.stages import Stage
+from .models.tuning.base import Tunable, require_held
+from .models.tuning.registers import COMMIT, CONTROL, Access, RegisterMap
+from .validation import plain, validated
+
+# Each of these groups describes a whole filter, so giving one takes the others away.
+_ALTERNATIVES = ({"b", "a"}, {"sos"}, {"design"}, {"analog"}, {"taps"})
+
+
+@dataclass(frozen=True)
+class Tuning:
+    writes: tuple[Access, ...]
+    """Each (byte address, 32-bit value) to write, in order. The last puts them into force."""
+    codes: dict[str, int]
+    """The integer of each register that is written."""
+    error_bound_lsb: dict[str, float | None]
+    """The proved bound with these values and all others as at reset, for a core that starts so."""
+
+
+def retune(design: DesignLike, changes: Mapping[str, Mapping[str, Any]]) -> Tuning:
+    """`changes` has new keys for stages, by name: `{"calibrate": {"gain": 0.006}}`.
+
+    Keys that are left out take the design's values. Values that the built widths cannot hold
+    without a risk of overflow or instability are refused.
+    """
+    design = load(design)
+    chain = design.chain
+    stages = {sized.stage.name: sized for sized in chain.stages}
+    blocks = {name: [step.block for step in sized.steps] for name, sized in stages.items()}
+    for name, keys in changes.items():
+        if name not in stages:
+            raise unknown("stage", name, stages)
+        with located(f"stage {name!r}"):
+            blocks[name] = _retuned(stages[name], _changed(design, stages[name].stage, keys))
+    tuned = size_chain(chain.input, design.sample_rate, [s.stage for s in chain.stages], blocks)
+    for old, new in zip(chain.steps, tuned.steps, strict=True):
+        risks = new.block.warnings(new.source, new.result)
+        if risks and not old.block.warnings(old.source, old.result):
+            raise InputError(f"{new.block.name}: {risks[0]}")
+    registers = [r for r in RegisterMap(tuned).registers if r.stage in changes]
+    writes = [write for r in registers for write in r.writes(r.setting.reset)]
+    codes = {r.setting.name: r.setting.reset for r in registers}
+    return Tuning((*writes, Access(CONTROL, COMMIT)), codes, tuned.error_bound_as_set_lsb)
+
+
+def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
+    if not stage.tunable:
+        raise InputError("it is not tunable; build the core with tunable = true")
+    if not isinstance(changes, Mapping):
+        raise InputError(f"give its new keys as a dict, such as {{{stage.settings[0]!r}: ...}}")
+    new = {"kind": stage.kind} | plain(changes)
+    inline_file(new, Path())
+    for key in new.keys() - {"kind", *stage.settings}:
+        raise InputError(f"{key} is built in; only {', '.join(stage.settings)} can be retuned")
+    keys = next(dict(table) for table in design.table["stage"] if table["name"] == stage.name)
+    if any(group & new.keys() for group in _ALTERNATIVES):
+        replaced = {key for group in _ALTERNATIVES if not group & new.keys() for key in group}
+        keys = {key: value for key, value in keys.items() if key not in replaced}
+    for key, value in new.items():
+        keys[key] = keys[key] | value if key == "window" and isinstance(value, dict) else value
+    keys.pop("pinned", None)
+    return validated(type(stage), keys)
+
+
+def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
+    built = [step.block for step in sized.steps]
+    strides = [block.stride for block in built if hasattr(block, "stride")]
+    stage = stage.model_copy(update={"lookahead": strides[0]} if strides else {})
+    format = sized.source.words[0].format
+    builder = Builder(stage, sized.source, Trial({}, format.width + 8, format), final=False)
+    stage.build(builder)
+    wanted = {step.block.name: step.block for step in builder.steps}
+
+    def with_settings(blocks: list[Block]) -> set[str]:
+        return {block.name for block in blocks if isinstance(block, Tunable) and block.settings}
+
+    if with_settings(built) != with_settings([*wanted.values()]):
+        raise InputError(f"it is built for {len(strides)} second-order sections; keep that order")
+    for index, block in enumerate(built):
+        if isinstance(block, Tunable) and block.settings:
+            built[index] = block = block.retuned(wanted[block.name])  # type: ignore[arg-type]
+            require_held(block.settings)
+    return built

@@ -1,0 +1,1 @@
+"""Run-time settings: blocks that read their numbers from registers, and the register map."""
