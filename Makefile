@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
-PACKAGED := $(sort $(shell find flow models gateware sim designs -type f -not -path '*/__pycache__/*'))
+PACKAGED := $(sort $(shell find flow models gateware ports sim designs -type f -not -path '*/__pycache__/*'))
 # The editable install links file by file, so it is redone when the list of files changes.
 LINKED := .venv/linked-$(firstword $(shell echo $(PACKAGED) | cksum))
 
@@ -23,9 +23,10 @@ $(LINKED): | .venv/installed
 	@touch $@
 
 tools:
-	@sh scripts/install-tools.sh
+	@sh scripts/install-tools.sh all
 
-demo: setup tools
+demo: setup
+	@sh scripts/install-tools.sh
 	$(BIN)/beamdsp generate orbit_filter -o build/demo
 	$(BIN)/beamdsp cosim orbit_filter --hdl build/demo
 

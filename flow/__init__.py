@@ -7,11 +7,13 @@ if TYPE_CHECKING:
     from .bundle import generate
     from .checkup import doctor
     from .design import Design, load
-    from .engines import Output, run
+    from .engines import Output, run, run_many
     from .files.samples import read_samples
     from .models.errors import BeamdspError, InputError, ToolError
     from .regression import cosim
     from .shipped import list_designs, new
+    from .synthesis import synth
+    from .tuning import retune
 
 __version__ = "0.1.0"
 
@@ -29,9 +31,11 @@ _HOMES = {
     "load": "design",
     "new": "shipped",
     "read_samples": "files.samples",
+    "retune": "tuning",
     "run": "engines",
+    "run_many": "engines",
+    "synth": "synthesis",
 }
-
 __all__ = [
     "BeamdspError",
     "Design",
@@ -45,7 +49,10 @@ __all__ = [
     "load",
     "new",
     "read_samples",
+    "retune",
     "run",
+    "run_many",
+    "synth",
 ]
 
 

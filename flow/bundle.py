@@ -1,15 +1,33 @@
-"""Writes a design's files for a firmware project."""
+"""Writes a design's files for a firmware or a software project."""
 
 import json
 import os
 from pathlib import Path
 
-from .design import DesignLike, load
+from .design import Design, DesignLike, load
 from .files.atomic import write_files
+from .gateware.project import clock_constraint, fusesoc_core, vhdl_package
 from .lock import lock_text
 from .models.errors import unknown
+from .ports.program import DIALECTS, Program
+from .ports.registers import register_header
+from .sim.plain_bench import plain_bench
 
-TARGETS = ("verilog",)
+TARGETS = ("verilog", *DIALECTS)
+
+
+def _firmware(design: Design) -> dict[str, str]:
+    name, core = design.name, design.built
+    files = {
+        f"{name}.v": design.verilog,
+        f"{name}_tb.v": plain_bench(core, name),
+        f"{name}_pkg.vhd": vhdl_package(core, name),
+        f"{name}.sdc": clock_constraint(core, name),
+        f"{name}.core": fusesoc_core(name, design.description),
+    }
+    if core.bus_kind:
+        files[f"{name}_regs.h"] = register_header(core.registers, name)
+    return files
 
 
 def generate(
@@ -19,8 +37,11 @@ def generate(
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)
     design = load(design)
-    texts = {
-        f"{design.name}.v": design.verilog,
+    if target == "verilog":
+        texts = _firmware(design)
+    else:
+        texts = Program(design.chain, design.name, design.description, DIALECTS[target]).files
+    texts = texts | {
         f"{design.name}.json": json.dumps(design.manifest, indent=2) + "\n",
         f"{design.name}.lock.toml": lock_text(design),
     }

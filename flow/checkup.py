@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import find_libpython
 
 from .models.errors import ToolError
+from .ports.native import ARM_GCC, QEMU, c_compiler
+from .ports.opencl import device_name
 from .sim.simulators import ICARUS, VVP, cpp_compiler, run_verilator
+from .synthesis import locate
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,16 @@ def _look(tool: str, purpose: str, version: Callable[[], str], *, required: bool
 
 def doctor() -> list[Finding]:
     """Each tool: its version if it is there, and otherwise how to get it."""
+    optional = partial(_look, required=False)
     return [
         _look("Icarus Verilog", "--on icarus", lambda: VVP.path and ICARUS.version),
         _look("Verilator", "--on verilator", lambda: run_verilator(["--version"], Path())),
         _look("C++ compiler", "--on verilator", lambda: cpp_compiler().version),
         _look("libpython", "cocotb", _libpython),
+        optional("C compiler", "--on c", lambda: c_compiler().version),
+        optional("Arm compiler", "--on cortex-m", lambda: ARM_GCC.version),
+        optional("QEMU", "--on cortex-m", lambda: QEMU.version),
+        optional("OpenCL", "--on opencl", device_name),
+        optional("Yosys", "synth and --netlist", lambda: locate("yosys")[1]),
+        optional("nextpnr", "synth", lambda: locate("nextpnr-ecp5")[1]),
     ]

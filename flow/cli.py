@@ -92,7 +92,7 @@ def parser() -> argparse.ArgumentParser:
 
     flag = command("generate", "write the code, the manifest and the lock file").add_argument
     flag("-o", "--output", metavar="DIR", required=True, help="the folder to write to")
-    flag("--target", default="verilog", help="verilog (default)")
+    flag("--target", default="verilog", help="verilog (default), c, cortex-m or opencl")
 
     run = command("run", "process a file of samples")
     flag = run.add_argument
@@ -101,7 +101,7 @@ def parser() -> argparse.ArgumentParser:
         "--on",
         metavar="ENGINE",
         default="model",
-        help="model (default), ideal, icarus or verilator",
+        help="model (default), ideal, icarus, verilator, c, cortex-m or opencl",
     )
     flag("--codes", action="store_true", help="write integer codes instead of real values")
     _add_input_flags(run, required=True)
@@ -109,7 +109,12 @@ def parser() -> argparse.ArgumentParser:
     cosim = command("cosim", "compare the generated code with the model, bit for bit", design=False)
     flag = cosim.add_argument
     flag("designs", metavar="DESIGN", nargs="*", help=f"{_DESIGN}; default: all shipped ones")
-    flag("--on", metavar="ENGINE", action="append", help="icarus or verilator; default: both")
+    flag(
+        "--on",
+        metavar="ENGINE",
+        action="append",
+        help="icarus and verilator (default), c, cortex-m or opencl; once for each",
+    )
     flag("--hdl", metavar="DIR", help="check the Verilog in DIR instead of fresh output")
     flag(
         "--samples",
@@ -118,6 +123,7 @@ def parser() -> argparse.ArgumentParser:
         help="samples in each stimulus; default: to suit the design",
     )
     flag("--seed", metavar="S", type=int, default=0, help="for the stimuli, gaps and resets (0)")
+    flag("--netlist", action="store_true", help="simulate the gates that Yosys makes of it")
     flag("--junit", metavar="F", help="write a JUnit XML report")
     flag("--waves", action="store_true", help="write NAME.ENGINE.vcd in the current folder")
     _add_input_flags(cosim)

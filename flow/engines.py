@@ -1,7 +1,7 @@
 """Runs samples through a design, on any of the engines that compute it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -10,13 +10,17 @@ from .design import Design, DesignLike, load
 from .files.results import write_results
 from .models.chain import Fields
 from .models.conversion import real_values
-from .models.errors import unknown
+from .models.errors import InputError, unknown
 from .models.formats import Format
 from .models.host.process import Progress, quiet
+from .models.integers import Array
+from .models.tuning.registers import Device, Job, RegisterMap
 from .sim.cosim import Simulation
 from .sim.simulators import SIMULATORS
+from .software import PORTS, run_port
+from .tuning import Tuning
 
-ENGINES = ("model", "ideal", *SIMULATORS)
+ENGINES = ("model", "ideal", *SIMULATORS, *PORTS)
 
 
 @dataclass(frozen=True)
@@ -44,18 +48,49 @@ def simulation(design: Design, simulator: str, progress: Progress = quiet) -> Si
 
 
 def run(
-    design: DesignLike, codes: ArrayLike, on: str = "model", *, progress: Progress = quiet
+    design: DesignLike,
+    codes: ArrayLike,
+    on: str = "model",
+    *,
+    retunes: Mapping[int, Tuning] | None = None,
+    progress: Progress = quiet,
 ) -> Output:
-    """Process a record of raw input codes, with a row for each sample, from rest."""
+    """Process a record of raw input codes, with a row for each sample, from rest.
+
+    Each of `retunes` is in force from the sample of that number on.
+    """
+    return _run(load(design), [codes], on, retunes or {}, progress)[0]
+
+
+def run_many(design: DesignLike, records: Iterable[ArrayLike], on: str = "model") -> list[Output]:
+    """Process independent records, each from rest. OpenCL takes those of one length at once."""
+    return _run(load(design), list(records), on, {}, quiet)
+
+
+def _run(
+    design: Design,
+    given: list[ArrayLike],
+    on: str,
+    retunes: Mapping[int, Tuning],
+    progress: Progress,
+) -> list[Output]:
     if on not in ENGINES:
         raise unknown("engine", on, ENGINES)
-    design = load(design)
     chain = design.chain
     formats = {field: word.format for field, word in chain.output.fields.items()}
-    record = chain.record(codes)
-    if on == "model":
-        return Output(chain.model()(record), formats)
-    if on == "ideal":
-        values = chain.ideal()(record)
-        return Output({f: values[f] / float(formats[f].lsb) for f in values}, formats)
-    return Output(simulation(design, on, progress).run(record), formats)
+    records = [chain.record(codes) for codes in given]
+    jobs = [Job(sample, tuning.writes) for sample, tuning in sorted(retunes.items())]
+    if jobs and (on == "ideal" or not RegisterMap(chain).registers):
+        raise InputError("retunes need a tunable design, and a bit-true engine")
+    if jobs and not 0 <= jobs[0].sample <= jobs[-1].sample <= len(records[0]):
+        raise InputError(f"retunes must be at samples from 0 to {len(records[0])}")
+
+    def results(record: Array) -> Fields:
+        if on == "model":
+            return Device(RegisterMap(chain)).play(record, jobs)[0]
+        if on == "ideal":
+            return {f: x / float(formats[f].lsb) for f, x in chain.ideal()(record).items()}
+        return simulation(design, on, progress).run(record, jobs)
+
+    outputs = run_port(design, on, records, jobs) if on in PORTS else map(results, records)
+    return [Output(fields, formats) for fields in outputs]

@@ -19,9 +19,12 @@ from .models.host.process import Progress, quiet
 from .models.integers import Array
 from .shipped import list_designs
 from .sim.compare import Check
+from .sim.cosim import Simulation
 from .sim.script import SPARE_CLOCKS
 from .sim.simulators import SIMULATORS
 from .sim.stimuli import stimuli
+from .software import PORTS, check_port
+from .synthesis import generic_netlist
 
 MAX_SAMPLES = 1 << 24
 
@@ -90,6 +93,7 @@ def cosim(
     hdl: str | os.PathLike[str] | None = None,
     samples: int | None = None,
     seed: int = 0,
+    netlist: bool = False,
     waves: str | os.PathLike[str] | None = None,
     progress: Progress = quiet,
     on_run: Callable[[Run], None] = lambda run: None,
@@ -99,11 +103,14 @@ def cosim(
 
     `codes` is one more stimulus, and `input_flags` are the flags that would read it again. `hdl`
     is a folder of Verilog to check instead of fresh output, and `waves` one for VCD files.
+    With `netlist`, the simulators get the gates that Yosys makes of the Verilog.
     """
     engines = list(dict.fromkeys([on] if isinstance(on, str) else on))
     for engine in engines:
-        if engine not in SIMULATORS:
-            raise unknown("engine", engine, SIMULATORS)
+        if engine not in (*SIMULATORS, *PORTS):
+            raise unknown("engine", engine, (*SIMULATORS, *PORTS))
+    if (hdl is not None or netlist) and not set(engines) & set(SIMULATORS):
+        raise InputError("--hdl and --netlist are about Verilog; use --on icarus or verilator")
     if samples is not None and not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples is {samples}; it must be from 1 to {MAX_SAMPLES}")
     if seed < 0:
@@ -114,31 +121,57 @@ def cosim(
     flags = ["--seed", str(seed), *input_flags]
     flags += ["--samples", str(samples)] * bool(samples) + ["--hdl", str(hdl)] * bool(given)
 
+    flags += ["--netlist"] * netlist
     runs = []
     for design in loaded:
         for engine in engines:
             started, checks, error = time.monotonic(), [], None
-            vcd = Path(waves, f"{design.name}.{engine}.vcd") if waves is not None else None
+            simulated = engine in SIMULATORS
+            vcd = (
+                Path(waves, f"{design.name}.{engine}.vcd")
+                if simulated and waves is not None
+                else None
+            )
             try:
                 inputs = _inputs(design, records.get(design), samples, seed)
-                bench = replace(simulation(design, engine, progress), waves=vcd)
-                if given:
-                    # Verilog from another release may have a longer pipeline.
-                    bench = replace(
-                        bench, verilog=given[design], latency=bench.latency + SPARE_CLOCKS
-                    )
-                checks = bench.check(inputs, seed)
+                if simulated:
+                    bench = _bench(design, engine, given.get(design), netlist, progress)
+                    checks = replace(bench, waves=vcd).check(inputs, seed)
+                else:
+                    progress(f"{design.name} on {engine}", 0, 1)
+                    checks = check_port(design, engine, inputs, seed)
                 if not any(check.words or check.failure for check in checks):
                     checks, error = [], "no stimulus gave a result to compare; use more --samples"
             except ToolError as failure:
                 error = str(failure)
             repeat = shlex.join(
-                ["beamdsp", "cosim", design.origin, "--on", engine, *flags, "--waves"]
+                [
+                    "beamdsp",
+                    "cosim",
+                    design.origin,
+                    "--on",
+                    engine,
+                    *flags,
+                    *["--waves"] * simulated,
+                ]
             )
             seconds = time.monotonic() - started
             runs.append(Run(design.name, engine, tuple(checks), error, seconds, repeat, vcd))
             on_run(runs[-1])
     return Regression(tuple(runs))
+
+
+def _bench(
+    design: Design, engine: str, verilog: bytes | None, netlist: bool, progress: Progress
+) -> Simulation:
+    bench = simulation(design, engine, progress)
+    if verilog is not None:
+        # Verilog from another release may have a longer pipeline.
+        bench = replace(bench, verilog=verilog, latency=bench.latency + SPARE_CLOCKS)
+    if netlist:
+        progress(f"{design.name}: Yosys", 0, 1)
+        bench = replace(bench, verilog=generic_netlist(bench.verilog, design.name))
+    return bench
 
 
 def _inputs(

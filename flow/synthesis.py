@@ -20,6 +20,7 @@ from .models.host.process import Progress, Tool, in_threads, quiet, run_tool
 REMEDY = "pip install 'beamdsp[synth]'"
 DEVICE = "LFE5UM5G-85F"
 MAX_SEEDS = 32
+_RECENT = {"yosys": (0, 70), "nextpnr-ecp5": (0, 9)}
 _PLACEMENT = "--um5g-85k --package CABGA381 --out-of-context --freq 300 --timing-allow-fail"
 
 
@@ -82,12 +83,12 @@ class Synthesis:
     """What ran out, if the core does not fit the device."""
 
 
-def _command(program: str, least: tuple[int, int]) -> tuple[list[str], str]:
+def locate(program: str) -> tuple[list[str], str]:
     """How to start a tool, and its version: a recent native one, or else the wheel."""
     if shutil.which(program):
         tool = Tool(program, program, REMEDY)
         found = re.search(r"[ -](\d+)\.(\d+)", tool.version)
-        if found and (int(found[1]), int(found[2])) >= least:
+        if found and (int(found[1]), int(found[2])) >= _RECENT[program]:
             return [tool.path], tool.version
     try:
         version = metadata.version(f"yowasp-{program}")
@@ -95,22 +96,26 @@ def _command(program: str, least: tuple[int, int]) -> tuple[list[str], str]:
         raise ToolError(f"{program} is missing; install it with: {REMEDY}") from None
     name = program.replace("-", "_")
     start = f"import sys, yowasp_{name} as tool; sys.exit(tool.run_{name}(sys.argv[1:]))"
-    command = [sys.executable, "-c", start]
+    return [sys.executable, "-c", start], f"{program} {version}"
+
+
+def _ready(program: str) -> tuple[list[str], str]:
+    command, version = locate(program)
 
     def warm_up(folder: Path) -> None:
         run_tool([*command, "--version"], folder)
 
     # The first start compiles the tool, which several processes should not do at once.
     cached("first-start", [program, version, sys.prefix], warm_up)
-    return command, f"{program} {version}"
+    return command, version
 
 
 def yosys() -> tuple[list[str], str]:
-    return _command("yosys", (0, 70))
+    return _ready("yosys")
 
 
 def nextpnr() -> tuple[list[str], str]:
-    return _command("nextpnr-ecp5", (0, 9))
+    return _ready("nextpnr-ecp5")
 
 
 def run_yosys(verilog: bytes, script: str) -> Path:

@@ -44,7 +44,7 @@ def convert(top: wiring.Component, name: str) -> str:
     return "\n".join([body.replace(_PLACEHOLDER, name), *texts])
 
 
-def _ports(component: wiring.Component) -> list[tuple[Any, bool]]:
+def ports_of(component: wiring.Component) -> list[tuple[Any, bool]]:
     """Each port, and whether it is an input."""
     return [
         (value, member.flow == wiring.In)
@@ -74,7 +74,7 @@ def _wrapped(line: str) -> list[str]:
 class _Module:
     def __init__(self, fragment: Any, component: Any, top: str, modules: dict[str, str]) -> None:
         self.fragment, self.component, self.top, self.modules = fragment, component, top, modules
-        self.ports = _ports(component)
+        self.ports = ports_of(component)
         self.names: dict[int, str] = {}
         self.taken = {top, "clk", "rst", "unused"}
         self.expressions = Expressions(self.name_of)
@@ -105,7 +105,7 @@ class _Module:
         parts = self.fragment.subfragments
         for fragment, label, _ in parts:
             if not isinstance(fragment, MemoryInstance):
-                for port, is_input in _ports(fragment.origins[0]):
+                for port, is_input in ports_of(fragment.origins[0]):
                     if not is_input:
                         self.name_of(port, f"{label}_{port.name.removeprefix('out_')}")
                         self.signals.append(("wire", port))

@@ -42,6 +42,10 @@ class Block(ABC):
         assert self.rate_change
         return max(int(1 / self.rate_change), 1)
 
+    def most_results(self, samples: int) -> int:
+        """The most results that this many consecutive samples give."""
+        return -(-samples // self.least_apart) * max(int(self.rate_change or 0), 1)
+
     @property
     def memory(self) -> int:
         """How many samples it takes to bring all of the block's storage into use."""

@@ -1,10 +1,18 @@
 #!/bin/sh
 # Installs the tools that have no Python wheel: by apt where we may, else it prints the command.
+# Cosimulation needs only the first two. With the argument `all`, it adds what the tests need.
 set -eu
 
 missing=""
 command -v iverilog >/dev/null || missing="$missing iverilog"
 command -v "${CXX:-c++}" >/dev/null || missing="$missing g++"
+if [ "${1:-}" = all ]; then
+    command -v arm-none-eabi-gcc >/dev/null || missing="$missing gcc-arm-none-eabi"
+    [ -f "$(arm-none-eabi-gcc -print-file-name=rdimon.specs 2>/dev/null)" ] ||
+        missing="$missing libnewlib-arm-none-eabi"
+    command -v qemu-system-arm >/dev/null || missing="$missing qemu-system-arm"
+    command -v ghdl >/dev/null || missing="$missing ghdl"
+fi
 [ -n "$missing" ] || exit 0
 
 if command -v apt-get >/dev/null; then
@@ -18,16 +26,17 @@ if command -v apt-get >/dev/null; then
     fi
     echo "Installing with apt-get:$missing"
     $as_root apt-get update -qq
-    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $missing >/dev/null
+    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        $missing >/dev/null
     exit 0
 fi
 
 if command -v dnf >/dev/null; then
-    advice="sudo dnf install iverilog gcc-c++"
+    advice="sudo dnf install iverilog gcc-c++ arm-none-eabi-gcc-cs arm-none-eabi-newlib qemu-system-arm ghdl"
 elif command -v pacman >/dev/null; then
-    advice="sudo pacman -S iverilog gcc"
+    advice="sudo pacman -S iverilog gcc arm-none-eabi-gcc arm-none-eabi-newlib qemu-system-arm (and GHDL)"
 elif command -v brew >/dev/null; then
-    advice="brew install icarus-verilog && xcode-select --install"
+    advice="brew install icarus-verilog qemu ghdl gcc-arm-embedded && xcode-select --install"
 else
     advice="sudo apt-get install$missing (or your system's equivalent)"
 fi

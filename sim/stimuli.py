@@ -36,10 +36,10 @@ def default_lengths(chain: Chain) -> tuple[int, int]:
 
 def noise(chain: Chain, length: int, random: np.random.Generator) -> Array:
     """Every raw code is as likely as any other."""
-    return _with_markers(chain, _random_codes(chain, length, random), random)
+    return with_markers(chain, _random_codes(chain, length, random), random)
 
 
-def _with_markers(chain: Chain, codes: Array, random: np.random.Generator) -> Array:
+def with_markers(chain: Chain, codes: Array, random: np.random.Generator) -> Array:
     """Markers at random: stretches with a few, and stretches where most fall in an open window."""
     if not chain.marked:
         return codes
@@ -107,7 +107,7 @@ def stimuli(
     """Each stimulus by name, as raw codes."""
     random = np.random.default_rng(seed)
     for name, codes in _signals(chain, length, random):
-        yield name, _with_markers(chain, codes, random)
+        yield name, with_markers(chain, codes, random)
     assert chain.source.rate
     record = beam.generate(
         chain.input, chain.source.rate, length or default_lengths(chain)[0], seed

@@ -11,6 +11,7 @@ from scipy import signal
 
 import beamdsp
 from beamdsp.models.formats import Format
+from beamdsp.models.stages import KINDS
 
 ROUNDINGS = ["even", "half_up", "floor", "zero"]
 
@@ -67,7 +68,11 @@ filters = st.one_of(
     polynomials(),
     keyed("moving_average", length=st.integers(1, 80)),
     keyed("leaky_average", length=st.integers(1, 300)),
-    keyed("notch", frequency=st.integers(1, 1400), radius=st.sampled_from([0, 0.5, 0.98])),
+    keyed(
+        "notch",
+        frequency=st.sampled_from([1, 50, 310, 500, 1270, 20_000_001]),
+        radius=st.sampled_from([0, 0.5, 0.98]),
+    ),
 )
 interpolations = st.sampled_from(["linear", "zeros", [0.3, -1, 0.7, 0.1]])
 linear_stages = st.one_of(
@@ -142,7 +147,8 @@ hardware = st.fixed_dictionaries(
     {"lanes": st.sampled_from([1, 1, 2, 4])},
     optional={
         "multipliers": st.sampled_from(["dsp", "logic"]),
-        "clock": st.sampled_from(["1 kHz", "100 kHz", "60 MHz", "300 MHz"]),
+        "clock": st.sampled_from(["1 kHz", "10 kHz", "60 kHz", "60 MHz", "300 MHz"]),
+        "backpressure": st.booleans(),
     },
 )
 
@@ -163,10 +169,23 @@ def any_designs(draw):
         )
         input["channels"] = draw(st.sampled_from([2, 4]))
     stages = [draw(st.one_of(st.just(stage), stated_widths(stage))) for stage in stages]
-    return table(*stages, hardware=draw(hardware), **input)
+    chosen = draw(hardware)
+    # At a rate near the clock there is no time to share, and loops need look-ahead.
+    fast = "MHz" in chosen.get("clock", "") and draw(st.booleans())
+    return table(*stages, hardware=chosen, rate=chosen["clock"] if fast else 1000, **input)
 
 
-REFUSALS = "would work|lanes|never reached|drops most|means nothing"
+@st.composite
+def tunable_designs(draw):
+    keys = draw(any_designs().filter(lambda k: any(KINDS[s["kind"]].settings for s in k["stage"])))
+    able = [stage for stage in keys["stage"] if KINDS[stage["kind"]].settings]
+    for stage in able[draw(st.integers(0, len(able) - 1)) :]:
+        stage.update(tunable=True, overflow="saturate")
+    keys["hardware"]["bus"] = draw(st.sampled_from(["axi4-lite", "wishbone"]))
+    return keys
+
+
+REFUSALS = "would work|lanes|never reached|drops most|means nothing|cannot overlap"
 
 
 def loaded(keys):

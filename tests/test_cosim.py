@@ -28,8 +28,8 @@ COUNTED = r"reg [15:0] seen = 0; always @(posedge clk) if (\1) seen <= seen + 1;
 FAULTS = {
     "coefficient": (
         "orbit_filter",
-        r"(\* \d+'sd\d{3})(\d)",
-        lambda m: m[1] + str((int(m[2]) + 1) % 10),
+        r"(assign section_loop_times_\d+ = [^;]*) - ",
+        r"\1 + ",
     ),
     "rounding": ("tune_notch", r"(round_up <= \S+) & .*;", r"\1;"),
     "dropped sample": ("tune_notch", VALID, COUNTED + r"assign m_axis_tvalid = \1 && seen != 777;"),

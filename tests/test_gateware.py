@@ -86,7 +86,7 @@ def test_lanes_change_no_bit(lanes):
     ],
 )
 def test_taps_are_folded_and_trivial_ones_take_no_multiplier(taps, count):
-    assert multipliers(make({"kind": "fir", "taps": taps})) == count
+    assert multipliers(make({"kind": "fir", "taps": taps, "coefficient_bits": 18})) == count
     assert multipliers(make({"kind": "fir", "taps": taps}, hardware={"multipliers": "logic"})) == 0
 
 

@@ -9,7 +9,12 @@ import zipfile
 import pytest
 from helpers import ROOT
 
-MAY_IMPORT = {"models": set(), "gateware": {"models"}, "sim": {"models", "gateware"}}
+MAY_IMPORT = {
+    "models": set(),
+    "gateware": {"models"},
+    "ports": {"models"},
+    "sim": {"models", "gateware"},
+}
 
 
 @pytest.mark.parametrize("part", MAY_IMPORT)

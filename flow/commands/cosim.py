@@ -24,6 +24,7 @@ def main(options: Namespace) -> int:
             hdl=options.hdl,
             samples=options.samples,
             seed=options.seed,
+            netlist=options.netlist,
             waves="." if options.waves else None,
             progress=progress,
             on_run=_show,

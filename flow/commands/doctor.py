@@ -8,7 +8,13 @@ from .console import print_table, printable
 def main(options: Namespace) -> int:
     findings = doctor()
     rows = [
-        ("ok" if f.found else "MISSING", f.tool, f"for {f.purpose}", f.detail) for f in findings
+        (
+            "ok" if f.found else "MISSING" if f.required else "absent",
+            f.tool,
+            f"for {f.purpose}",
+            f.detail,
+        )
+        for f in findings
     ]
     print_table(rows)
     print(printable(f"Builds are cached in {cache_root()}"))

@@ -1,0 +1,91 @@
+"""One C function of a port: a block, with the roundings that follow it.
+
+Each field of a signal has its own buffer, in which the channels are interleaved. A filter on C
+channels is then the same filter with every delay C times as long, on one flat array, and a
+compiler's vector instructions work across time and across channels alike.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+
+from ..models.block import Step
+from ..models.signal import Word
+from .code import Buffer, Code, Unit, at
+from .requantize import requantize
+from .values import Value
+
+
+class Function(Code):
+    """Takes `n` samples from `inputs`, and returns how many it put in `outputs`."""
+
+    def __init__(
+        self, unit: Unit, steps: Sequence[Step], inputs: dict[str, Buffer], frames: int
+    ) -> None:
+        super().__init__(unit, steps[0].block.name)
+        self.steps, self.step, self.inputs, self.frames = steps, steps[0], inputs, frames
+        self.channels = self.step.source.channels
+        self.outputs: dict[str, Buffer] = {}
+        self.pointers: dict[str, tuple[Buffer, bool]] = {}
+        """Each local pointer: its buffer, and whether the function writes there."""
+        self.kept: list[tuple[Buffer, str]] = []
+        """The buffers whose newest words become their history, with the count of new words."""
+        self.marker = ""
+        self.count = "n"
+
+    @property
+    def words(self) -> str:
+        """The number of new words in each input buffer."""
+        return "n" if self.channels == 1 else f"{self.channels} * n"
+
+    def word_at(self, sample: str) -> str:
+        """The place of channel `c` of a sample."""
+        return sample if self.channels == 1 else f"{self.channels} * {sample} + c"
+
+    @contextmanager
+    def each_channel(self, *, scoped: bool = False) -> Iterator[str]:
+        if self.channels == 1:
+            with self.block("") if scoped else nullcontext():
+                yield "0"
+            return
+        with self.block(f"for (int c = 0; c < {self.channels}; c++)"):
+            yield "c"
+
+    def start_count(self) -> None:
+        """From here on, `m` counts the results."""
+        self.line("m = 0;" if self.count == "m" else "int m = 0;")
+        self.count = "m"
+
+    def _pointer(self, name: str, buffer: Buffer, *, writes: bool) -> Value:
+        self.pointers[name] = buffer, writes
+        return self.value(name, buffer.low, buffer.high)
+
+    def source(self, field: str, history: int = 0) -> Value:
+        """The new words of a field, with `history` earlier samples at negative places."""
+        buffer = self.inputs[field]
+        if history:
+            buffer.history = history * self.channels
+            self.kept.append((buffer, self.words))
+        return self._pointer("x" if len(self.inputs) == 1 else f"x_{field}", buffer, writes=False)
+
+    def own_line(self, role: str, word: Word, history: int) -> Value:
+        """A buffer for values that the function itself looks back on."""
+        capacity = self.frames * self.channels
+        buffer = Buffer(
+            f"{self.name}_{role}", word.low, word.high, capacity, history * self.channels
+        )
+        self.kept.append((buffer, self.words))
+        return self._pointer(role, buffer, writes=True)
+
+    def put(self, field: str, index: str, x: Value) -> None:
+        """Round a result of the block as the following steps say, and store it."""
+        result = self.step.result.fields[field]
+        x = x.within(result.low, result.high)
+        for step in self.steps[1:]:
+            if step.block.acts_on(field):
+                x = requantize(self, step, field, x)
+        final = self.steps[-1].result
+        word, frames = final.fields[field], self.step.block.most_results(self.frames)
+        buffer = Buffer(f"{self.name}_{field}", word.low, word.high, frames * final.channels)
+        buffer = self.outputs.setdefault(field, buffer)
+        y = self._pointer("y" if len(final.fields) == 1 else f"y_{field}", buffer, writes=True)
+        self.assign(at(y, index), x)

@@ -1,0 +1,54 @@
+"""The second-order section, on a line that holds its own earlier results."""
+
+from dataclasses import replace
+
+from ..models.iir import CanonicalSection, Section
+from ..models.signal import Word
+from ..models.tuning.filters import TunablePoles
+from .code import at
+from .fir import convolve, earlier
+from .function import Function
+from .requantize import convert
+from .values import Value, weighted_sum
+
+
+def section(f: Function, block: Section, field: str) -> None:
+    state = f.step.result.fields[field]
+    w = _recurse(f, block, field, state, 0)
+    with f.block(f"for (int i = 0; i < {f.words}; i++)"):
+        f.put(field, "i", at(w, "i"))
+
+
+def canonical_section(f: Function, block: CanonicalSection, field: str) -> None:
+    state = block.poles.prove_word(f.step.source.fields[field])
+    w = _recurse(f, block.poles, field, state, len(block.zeros.taps.codes) - 1)
+    convolve(f, block.zeros, w, field)
+
+
+def _recurse(f: Function, block: Section, field: str, state: Word, past: int) -> Value:
+    word, apart = f.step.source.fields[field], block.stride * f.channels
+    b, a, shift = block.aligned(word)
+    x = f.source(field, block.stride * max((k for k in range(3) if b[k]), default=0))
+    w = f.own_line("w" if len(f.inputs) == 1 else f"w_{field}", state, max(2 * block.stride, past))
+    with f.block(""):
+        older = [at(w, earlier("i", k * apart)) for k in (1, 2)]
+        in_registers = apart == 1 and (a[1] or isinstance(block, TunablePoles))
+        if in_registers:  # a trip through memory would lengthen the loop
+            older = [f.variable(f"w{k}", at(w, f"-{k}"), w.low, w.high) for k in (1, 2)]
+        with f.block(f"for (int i = 0; i < {f.words}; i++)"):
+            pairs = [(at(x, earlier("i", k * apart)), tap) for k, tap in enumerate(b)]
+            if isinstance(block, TunablePoles):
+                total, flagged = weighted_sum(pairs, x), block.name
+                for y, setting in zip(older, block.settings, strict=False):
+                    total -= y * f.setting(setting) << block.feedback_shift(word)
+            else:
+                feedback = [*zip(older, a, strict=True)][::-1]
+                total, flagged = weighted_sum(pairs + feedback, x), None
+            if not block.may_overflow(word):
+                total = total.within((state.low - 1) << shift, (state.high + 1) << shift)
+            rounder = block.state if block.may_overflow(word) else replace(block.state, limit=None)
+            f.assign(at(w, "i"), convert(f, total, shift, rounder, state, flagged))
+            if in_registers:
+                f.assign(older[1], older[0])
+                f.assign(older[0], at(w, "i"))
+    return w

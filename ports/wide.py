@@ -1,0 +1,27 @@
+"""The C of `wide`, the integer type of whatever does not fit 64 bits."""
+
+from importlib import resources
+
+_LIMB_BITS = 32
+
+
+def wide_type(bits: int, name: str, *, native: bool) -> str:
+    """With `native`, a compiler's own 128-bit type is used where there is one."""
+    limbs = f"typedef struct {{ uint32_t limb[{-(-bits // _LIMB_BITS)}]; }} {name};"
+    comment = "/* Two's complement, the lowest 32 bits first. */"
+    if not native:
+        return f"{comment}\n{limbs}\n"
+    return (
+        f"#ifdef __SIZEOF_INT128__\n__extension__ typedef __int128 {name};\n"
+        f"#else\n{comment}\n{limbs}\n#endif\n"
+    )
+
+
+def wide_functions(bits: int, *, native: bool) -> str:
+    def source(name: str) -> str:
+        return resources.files(__package__).joinpath("runtime", name).read_text()
+
+    limbs = f"#define WIDE_LIMBS {-(-bits // _LIMB_BITS)}\n\n{source('wide_limbs.h')}"
+    if not native:
+        return limbs
+    return f"#ifdef __SIZEOF_INT128__\n{source('wide_native.h')}#else\n{limbs}#endif\n"
