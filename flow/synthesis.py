@@ -131,7 +131,7 @@ def run_yosys(verilog: bytes, script: str) -> Path:
 
 def generic_netlist(verilog: bytes, name: str) -> bytes:
     """The core as gates and flip-flops. Memories stay whole, or they would take hours."""
-    script = f"synth -flatten -top {name} -run :fine; opt -full; techmap; opt; abc -fast; "
+    script = f"synth -flatten -top {name} -run :fine; opt -full; techmap; opt; abc; "
     script += "opt_clean -purge; splitnets; write_verilog -noattr netlist.v"
     return (run_yosys(verilog, script) / "netlist.v").read_bytes()
 

@@ -46,7 +46,9 @@ def select(p: Pipeline, name: str, nodes: Lanes, index: Node) -> Node:
     while len(nodes) > 1:
         chooser = p.view(lambda value, k=level: value[k], index, 0, 1)  # type: ignore[misc]
         pairs = [
-            p.apply(
+            a
+            if a.low == a.high == b.low == b.high
+            else p.apply(
                 f"{name}{level}_{k}",
                 lambda even, odd, choice: Mux(choice, odd, even),
                 [a, b, chooser],

@@ -7,8 +7,8 @@
 //   m_axis_tdata[15:0]     x, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 8 clocks.
-// Error bound of x, against real arithmetic: 0.859 LSB.
+// Latency: 28 clocks.
+// Error bound of x, against real arithmetic: 0.978 LSB.
 // Warning: stage 'iir': Q1.15 (16 bits) saturates on the worst-case input, which reaches -1.11313
 //   to 1.1131; Q2.15 (17 bits) would hold it.
 // rst is synchronous and active high. One clock of it clears all signal history.
@@ -27,11 +27,13 @@ module biquad (
   output wire        [15:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                iir_valid;
   wire signed [15:0]  iir_data;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [15:0]  input_x;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = iir_valid;
   assign m_axis_tdata = iir_data;
@@ -39,27 +41,33 @@ module biquad (
   biquad__iir iir (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x),
     .out_valid(iir_valid),
     .out_data(iir_data)
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x <= s_axis_tdata;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x = 0;
+    taken_d1 = 0; input_x = 0;
   end
 endmodule
 
-// iir_section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even at
-//   18 fraction bits; b = [13107, 24904, 13107] * 2^-17, a = [-61604, 21627] * 2^-16
+// iir_section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-20
+// iir_section_ahead1_output: y[n] = x[n], rounded to even at 20 fraction bits
+// iir_section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-16
+// iir_section_ahead2_output: y[n] = x[n], rounded to even at 19 fraction bits
+// iir_section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-18
+// iir_section_ahead3_output: y[n] = x[n], rounded to even at 19 fraction bits
+// iir_section: y[n] = b0 x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 18 fraction bits; b =
+//   [1, 0, 0] * 2^0, a = [43989, 3109] * 2^-18
 // iir_output: y[n] = x[n], rounded to even at 15 fraction bits
 module biquad__iir (
   input  wire                clk,
@@ -69,96 +77,378 @@ module biquad__iir (
   output wire                out_valid,
   output wire signed [15:0]  out_data            // LSB = 2^-15
 );
-  reg  signed [15:0]  section_x2;
-  reg  signed [15:0]  section_x1;
-  reg  signed [16:0]  section_forward_folded;
-  reg  signed [27:0]  section_forward_times_3113;
-  reg  signed [27:0]  section_forward_times_3113_d1;
-  reg  signed [30:0]  section_forward_times_13107;
-  reg  signed [19:0]  section_y2;
-  reg  signed [19:0]  section_y1;
-  reg  signed [31:0]  section_forward;
-  wire signed [33:0]  section_loop_times_15401;
-  wire signed [33:0]  section_loop_part1;
-  wire signed [33:0]  section_loop_times_21627;
-  wire signed [35:0]  section_loop;
-  wire                section_loop_round_up;
-  wire signed [19:0]  section_loop_rounded;
+  reg  signed [15:0]  in_data_d1;
+  reg  signed [17:0]  section_ahead1_x_times_3;
+  reg  signed [18:0]  section_ahead1_x_times_5;
+  reg  signed [21:0]  section_ahead1_x_times_61;
+  reg  signed [24:0]  section_ahead1_x_times_389;
+  reg  signed [18:0]  section_ahead1_x_times_7;
+  reg  signed [29:0]  section_ahead1_x_times_8199;
+  reg  signed [33:0]  section_ahead1_x_times_199229;
+  reg  signed [29:0]  section_ahead1_x_times_9175;
+  reg  signed [31:0]  section_ahead1_x_times_52429;
+  reg  signed [31:0]  section_ahead1_sum2;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
-  reg  signed [19:0]  section_y1_d1;
-  reg                 output_y_round_up;
-  reg  signed [16:0]  output_y_rounded;
   reg                 in_valid_d4;
+  reg  signed [33:0]  section_ahead1_x_times_199229_d1;
+  reg  signed [34:0]  section_ahead1_sum1;
+  reg  signed [34:0]  section_ahead1_sum0;
+  reg  signed [34:0]  section_ahead1_sum0_d1;
+  reg                 section_ahead1_output_y_round_up;
+  reg  signed [19:0]  section_ahead1_output_y_rounded;
+  reg  signed [24:0]  section_ahead2_x_times_31;
+  reg  signed [22:0]  section_ahead2_x_times_9;
+  reg  signed [19:0]  section_ahead1_output_y_rounded_d1;
+  reg  signed [19:0]  section_ahead1_output_y_rounded_d2;
+  reg  signed [29:0]  section_ahead2_x_times_983;
+  reg  signed [31:0]  section_ahead2_x_times_3113;
+  reg  signed [33:0]  section_ahead2_x_times_15401;
+  reg  signed [34:0]  section_ahead2_x_times_21627;
+  reg  signed [34:0]  section_ahead2_sum2;
   reg                 in_valid_d5;
   reg                 in_valid_d6;
   reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
+  reg                 in_valid_d10;
+  reg                 in_valid_d11;
+  reg  signed [33:0]  section_ahead2_x_times_15401_d1;
+  reg  signed [35:0]  section_ahead2_sum1;
+  reg  signed [19:0]  section_ahead1_output_y_rounded_d3;
+  reg  signed [19:0]  section_ahead1_output_y_rounded_d4;
+  reg  signed [36:0]  section_ahead2_sum0;
+  reg  signed [36:0]  section_ahead2_sum0_d1;
+  reg                 section_ahead2_output_y_round_up;
+  reg  signed [19:0]  section_ahead2_output_y_rounded;
+  reg  signed [24:0]  section_ahead3_x_times_33;
+  reg  signed [21:0]  section_ahead3_x_times_3;
+  reg  signed [19:0]  section_ahead2_output_y_rounded_d1;
+  reg  signed [19:0]  section_ahead2_output_y_rounded_d2;
+  reg  signed [31:0]  section_ahead3_x_times_4221;
+  reg  signed [23:0]  section_ahead3_x_times_15;
+  reg  signed [34:0]  section_ahead3_x_times_28547;
+  reg  signed [30:0]  section_ahead3_x_times_1521;
+  reg  signed [30:0]  section_ahead3_x_times_1521_d1;
+  reg  signed [34:0]  section_ahead3_x_times_28547_d1;
+  reg  signed [34:0]  section_ahead3_sum4;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
+  reg                 in_valid_d15;
+  reg                 in_valid_d16;
+  reg                 in_valid_d17;
+  reg                 in_valid_d18;
+  reg  signed [34:0]  section_ahead3_sum3;
+  reg  signed [35:0]  section_ahead3_x_times_58615;
+  reg  signed [36:0]  section_ahead3_sum2;
+  reg  signed [36:0]  section_ahead3_sum1;
+  reg  signed [19:0]  section_ahead2_output_y_rounded_d3;
+  reg  signed [19:0]  section_ahead2_output_y_rounded_d4;
+  reg  signed [38:0]  section_ahead3_sum0;
+  reg  signed [38:0]  section_ahead3_sum0_d1;
+  reg                 section_ahead3_output_y_round_up;
+  reg  signed [37:0]  section_loop_sum;
+  reg                 in_valid_d19;
+  reg                 in_valid_d20;
+  reg                 in_valid_d21;
+  reg  signed [20:0]  section_ahead3_output_y_rounded;
+  wire signed [37:0]  section_value;
+  wire                section_loop_round_up;
+  reg  signed [19:0]  section_loop_rounded;
+  wire signed [20:0]  section_loop_times_3;
+  wire signed [21:0]  section_loop_times_5;
+  reg  signed [24:0]  section_loop_times_43;
+  wire signed [24:0]  section_loop_times_31;
+  wire signed [21:0]  section_loop_times_5_2;
+  reg  signed [19:0]  section_loop_rounded_d1;
+  reg  signed [29:0]  section_loop_times_987;
+  reg  signed [30:0]  section_loop_times_3109;
+  reg  signed [30:0]  section_loop_times_3109_d1;
+  reg  signed [30:0]  section_loop_times_3109_d2;
+  reg  signed [30:0]  section_loop_times_3109_d3;
+  wire signed [34:0]  section_loop_times_43989;
+  reg  signed [34:0]  section_loop_feedback;
+  wire signed [37:0]  section_loop_next;
+  reg  signed [37:0]  section_loop_sum_d1;
+  reg                 section_y_round_up;
+  reg  signed [19:0]  section_y_rounded;
+  reg  signed [19:0]  section_y_rounded_d1;
+  reg                 output_y_round_up;
+  reg  signed [16:0]  output_y_rounded;
+  reg                 in_valid_d22;
+  reg                 in_valid_d23;
+  reg                 in_valid_d24;
+  reg                 in_valid_d25;
+  reg                 in_valid_d26;
+  reg                 in_valid_d27;
   reg  signed [15:0]  output_y_saturated;
 
-  assign section_loop_times_15401 = section_y1 * 15'sd15401;
-  assign section_loop_part1 = {{2{section_forward[31]}}, section_forward} +
-      section_loop_times_15401;
-  assign section_loop_times_21627 = section_y2 * 16'sd21627;
-  assign section_loop = {section_loop_part1, 2'd0} -
-      {{2{section_loop_times_21627[33]}}, section_loop_times_21627};
-  assign section_loop_round_up = section_loop[15] & (section_loop[16] | (|section_loop[14:0]));
-  assign section_loop_rounded = section_loop[35:16] + {19'd0, section_loop_round_up};
-  assign out_valid = in_valid_d7;
+  assign section_value = {section_ahead3_output_y_rounded, 17'd0};
+  assign section_loop_round_up = section_loop_sum[17] & (section_loop_sum[18] |
+      (|section_loop_sum[16:0]));
+  assign section_loop_times_3 = {section_loop_rounded[18:0], 2'd0} -
+      {section_loop_rounded[19], section_loop_rounded};
+  assign section_loop_times_5 = {{{2{section_loop_rounded[19]}}, section_loop_rounded[19:2]} +
+      section_loop_rounded, section_loop_rounded[1:0]};
+  assign section_loop_times_31 = {section_loop_rounded, 5'd0} -
+      {{5{section_loop_rounded[19]}}, section_loop_rounded};
+  assign section_loop_times_5_2 = {{{2{section_loop_rounded[19]}}, section_loop_rounded[19:2]} +
+      section_loop_rounded, section_loop_rounded[1:0]};
+  assign section_loop_times_43989 = {section_loop_times_43, 10'd0} -
+      {{10{section_loop_times_43[24]}}, section_loop_times_43};
+  assign section_loop_next = section_value -
+      {{3{section_loop_feedback[34]}}, section_loop_feedback};
+  assign out_valid = in_valid_d27;
   assign out_data = output_y_saturated;
 
   always @(posedge clk) begin
-    section_forward_folded <= {in_data[15], in_data} + {section_x2[15], section_x2};
-    section_forward_times_3113 <= section_x1 * 13'sd3113;
-    section_forward_times_3113_d1 <= section_forward_times_3113;
-    section_forward_times_13107 <= section_forward_folded * 15'sd13107;
-    section_forward <= {section_forward_times_3113_d1[27], section_forward_times_3113_d1, 3'd0} +
-        {section_forward_times_13107[30], section_forward_times_13107};
+    in_data_d1 <= in_data;
+    section_ahead1_x_times_3 <= {in_data, 2'd0} - {{2{in_data[15]}}, in_data};
+    section_ahead1_x_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} +
+        {in_data[15], in_data}, in_data[1:0]};
+    section_ahead1_x_times_61 <= {in_data_d1, 6'd0} -
+        {{4{section_ahead1_x_times_3[17]}}, section_ahead1_x_times_3};
+    section_ahead1_x_times_389 <=
+        {{{6{section_ahead1_x_times_5[18]}}, section_ahead1_x_times_5[18:7]} +
+        section_ahead1_x_times_3, section_ahead1_x_times_5[6:0]};
+    section_ahead1_x_times_7 <= {in_data, 3'd0} - {{3{in_data[15]}}, in_data};
+    section_ahead1_x_times_8199 <=
+        {{{11{section_ahead1_x_times_7[18]}}, section_ahead1_x_times_7[18:13]} +
+        {in_data_d1[15], in_data_d1}, section_ahead1_x_times_7[12:0]};
+    section_ahead1_x_times_199229 <=
+        {{{12{section_ahead1_x_times_61[21]}}, section_ahead1_x_times_61[21:9]} +
+        section_ahead1_x_times_389, section_ahead1_x_times_61[8:0]};
+    section_ahead1_x_times_9175 <= {section_ahead1_x_times_8199[29:4] +
+        {{4{section_ahead1_x_times_61[21]}}, section_ahead1_x_times_61}, section_ahead1_x_times_8199[3:0]};
+    section_ahead1_x_times_52429 <= {section_ahead1_x_times_199229[31:4] -
+        section_ahead1_x_times_9175[27:0], section_ahead1_x_times_199229[3:0]};
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
-    section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
-    output_y_rounded <= section_y1_d1[19:3] + {16'd0, output_y_round_up};
     in_valid_d4 <= in_valid_d3;
+    section_ahead1_x_times_199229_d1 <= section_ahead1_x_times_199229;
+    section_ahead1_sum0_d1 <= section_ahead1_sum0;
+    section_ahead1_output_y_round_up <= section_ahead1_sum0[14] & (section_ahead1_sum0[15] |
+        (|section_ahead1_sum0[13:0]));
+    section_ahead1_output_y_rounded <= section_ahead1_sum0_d1[34:15] +
+        {19'd0, section_ahead1_output_y_round_up};
+    section_ahead2_x_times_31 <= {section_ahead1_output_y_rounded, 5'd0} -
+        {{5{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded};
+    section_ahead2_x_times_9 <=
+        {{{3{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded[19:3]} +
+        section_ahead1_output_y_rounded, section_ahead1_output_y_rounded[2:0]};
+    section_ahead1_output_y_rounded_d1 <= section_ahead1_output_y_rounded;
+    section_ahead1_output_y_rounded_d2 <= section_ahead1_output_y_rounded_d1;
+    section_ahead2_x_times_983 <= {section_ahead2_x_times_31, 5'd0} -
+        {{7{section_ahead2_x_times_9[22]}}, section_ahead2_x_times_9};
+    section_ahead2_x_times_3113 <= {section_ahead1_output_y_rounded_d2, 12'd0} -
+        {{2{section_ahead2_x_times_983[29]}}, section_ahead2_x_times_983};
+    section_ahead2_x_times_15401 <= {section_ahead1_output_y_rounded_d2, 14'd0} -
+        {{4{section_ahead2_x_times_983[29]}}, section_ahead2_x_times_983};
+    section_ahead2_x_times_21627 <=
+        {{section_ahead2_x_times_15401[33], section_ahead2_x_times_15401[33:1]} +
+        {{2{section_ahead2_x_times_3113[31]}}, section_ahead2_x_times_3113}, section_ahead2_x_times_15401[0]};
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
+    in_valid_d10 <= in_valid_d9;
+    in_valid_d11 <= in_valid_d10;
+    section_ahead2_x_times_15401_d1 <= section_ahead2_x_times_15401;
+    section_ahead1_output_y_rounded_d3 <= section_ahead1_output_y_rounded_d2;
+    section_ahead1_output_y_rounded_d4 <= section_ahead1_output_y_rounded_d3;
+    section_ahead2_sum0_d1 <= section_ahead2_sum0;
+    section_ahead2_output_y_round_up <= section_ahead2_sum0[16] & (section_ahead2_sum0[17] |
+        (|section_ahead2_sum0[15:0]));
+    section_ahead2_output_y_rounded <= section_ahead2_sum0_d1[36:17] +
+        {19'd0, section_ahead2_output_y_round_up};
+    section_ahead3_x_times_33 <=
+        {{{5{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:5]} +
+        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[4:0]};
+    section_ahead3_x_times_3 <= {section_ahead2_output_y_rounded, 2'd0} -
+        {{2{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded};
+    section_ahead2_output_y_rounded_d1 <= section_ahead2_output_y_rounded;
+    section_ahead2_output_y_rounded_d2 <= section_ahead2_output_y_rounded_d1;
+    section_ahead3_x_times_4221 <= {section_ahead3_x_times_33, 7'd0} -
+        {{10{section_ahead3_x_times_3[21]}}, section_ahead3_x_times_3};
+    section_ahead3_x_times_15 <= {section_ahead2_output_y_rounded, 4'd0} -
+        {{4{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded};
+    section_ahead3_x_times_28547 <= {section_ahead2_output_y_rounded_d2, 15'd0} -
+        {{3{section_ahead3_x_times_4221[31]}}, section_ahead3_x_times_4221};
+    section_ahead3_x_times_1521 <= {section_ahead3_x_times_3, 9'd0} -
+        {{7{section_ahead3_x_times_15[23]}}, section_ahead3_x_times_15};
+    section_ahead3_x_times_1521_d1 <= section_ahead3_x_times_1521;
+    section_ahead3_x_times_28547_d1 <= section_ahead3_x_times_28547;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
+    in_valid_d15 <= in_valid_d14;
+    in_valid_d16 <= in_valid_d15;
+    in_valid_d17 <= in_valid_d16;
+    in_valid_d18 <= in_valid_d17;
+    section_ahead3_x_times_58615 <=
+        {{{5{section_ahead3_x_times_1521_d1[30]}}, section_ahead3_x_times_1521_d1[30:1]} +
+        section_ahead3_x_times_28547, section_ahead3_x_times_1521_d1[0]};
+    section_ahead2_output_y_rounded_d3 <= section_ahead2_output_y_rounded_d2;
+    section_ahead2_output_y_rounded_d4 <= section_ahead2_output_y_rounded_d3;
+    section_ahead3_sum0_d1 <= section_ahead3_sum0;
+    section_ahead3_output_y_round_up <= section_ahead3_sum0[17] & (section_ahead3_sum0[18] |
+        (|section_ahead3_sum0[16:0]));
+    in_valid_d19 <= in_valid_d18;
+    in_valid_d20 <= in_valid_d19;
+    in_valid_d21 <= in_valid_d20;
+    section_ahead3_output_y_rounded <= section_ahead3_sum0_d1[38:18] +
+        {20'd0, section_ahead3_output_y_round_up};
+    section_loop_sum_d1 <= section_loop_sum;
+    section_y_round_up <= section_loop_sum[17] & (section_loop_sum[18] | (|section_loop_sum[16:0]));
+    section_y_rounded <= section_loop_sum_d1[37:18] + {19'd0, section_y_round_up};
+    section_y_rounded_d1 <= section_y_rounded;
+    output_y_round_up <= section_y_rounded[2] & (section_y_rounded[3] | (|section_y_rounded[1:0]));
+    output_y_rounded <= section_y_rounded_d1[19:3] + {16'd0, output_y_round_up};
+    in_valid_d22 <= in_valid_d21;
+    in_valid_d23 <= in_valid_d22;
+    in_valid_d24 <= in_valid_d23;
+    in_valid_d25 <= in_valid_d24;
+    in_valid_d26 <= in_valid_d25;
+    in_valid_d27 <= in_valid_d26;
     output_y_saturated <= (output_y_rounded[16] & ~output_y_rounded[15]) ? 16'd32768 :
         (~output_y_rounded[16] & output_y_rounded[15]) ? 16'd32767 : output_y_rounded[15:0];
-    if (in_valid) begin
-      section_x2 <= section_x1;
-      section_x1 <= in_data;
+    if (in_valid_d4) begin
+      section_ahead1_sum2 <= section_ahead1_x_times_52429;
+      section_ahead1_sum1 <=
+          {{section_ahead1_x_times_199229_d1[33], section_ahead1_x_times_199229_d1[33:1]} +
+          {{2{section_ahead1_sum2[31]}}, section_ahead1_sum2}, section_ahead1_x_times_199229_d1[0]};
+      section_ahead1_sum0 <= {section_ahead1_sum1[34:1] +
+          {{2{section_ahead1_x_times_52429[31]}}, section_ahead1_x_times_52429}, section_ahead1_sum1[0]};
     end
-    if (in_valid_d3) begin
-      section_y2 <= section_y1;
-      section_y1 <= section_loop_rounded;
+    if (in_valid_d11) begin
+      section_ahead2_sum2 <= section_ahead2_x_times_21627;
+      section_ahead2_sum1 <= {{section_ahead2_sum2[34], section_ahead2_sum2[34:2]} +
+          section_ahead2_x_times_15401_d1, section_ahead2_sum2[1:0]};
+      section_ahead2_sum0 <= {{section_ahead2_sum1[35], section_ahead2_sum1[35:16]} +
+          {section_ahead1_output_y_rounded_d4[19], section_ahead1_output_y_rounded_d4}, section_ahead2_sum1[15:0]};
+    end
+    if (in_valid_d18) begin
+      section_ahead3_sum4 <= section_ahead3_x_times_28547_d1;
+      section_ahead3_sum3 <= section_ahead3_sum4;
+      section_ahead3_sum2 <= {{2{section_ahead3_sum3[34]}}, section_ahead3_sum3} +
+          {section_ahead3_x_times_58615[35], section_ahead3_x_times_58615};
+      section_ahead3_sum1 <= section_ahead3_sum2;
+      section_ahead3_sum0 <= {{{2{section_ahead3_sum1[36]}}, section_ahead3_sum1[36:18]} +
+          {section_ahead2_output_y_rounded_d4[19], section_ahead2_output_y_rounded_d4}, section_ahead3_sum1[17:0]};
+    end
+    if (in_valid_d21) begin
+      section_loop_rounded <= section_loop_sum[37:18] + {19'd0, section_loop_round_up};
+      section_loop_times_43 <= {section_loop_times_3, 4'd0} -
+          {{3{section_loop_times_5[21]}}, section_loop_times_5};
+      section_loop_rounded_d1 <= section_loop_rounded;
+      section_loop_times_987 <= {section_loop_times_31, 5'd0} -
+          {{8{section_loop_times_5_2[21]}}, section_loop_times_5_2};
+      section_loop_times_3109 <= {section_loop_rounded_d1[18:0], 12'd0} -
+          {section_loop_times_987[29], section_loop_times_987};
+      section_loop_times_3109_d1 <= section_loop_times_3109;
+      section_loop_times_3109_d2 <= section_loop_times_3109_d1;
+      section_loop_times_3109_d3 <= section_loop_times_3109_d2;
+      section_loop_feedback <= {{4{section_loop_times_3109_d3[30]}}, section_loop_times_3109_d3} +
+          section_loop_times_43989;
+      section_loop_sum <= section_loop_next;
     end
     if (rst) begin
-      section_x2 <= 16'd0;
-      section_x1 <= 16'd0;
-      section_y2 <= 20'd0;
-      section_y1 <= 20'd0;
+      section_ahead1_sum2 <= 32'd0;
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
+      section_ahead1_sum1 <= 35'd0;
+      section_ahead1_sum0 <= 35'd0;
+      section_ahead2_sum2 <= 35'd0;
       in_valid_d5 <= 1'b0;
       in_valid_d6 <= 1'b0;
       in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+      in_valid_d11 <= 1'b0;
+      section_ahead2_sum1 <= 36'd0;
+      section_ahead2_sum0 <= 37'd0;
+      section_ahead3_sum4 <= 35'd0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
+      in_valid_d15 <= 1'b0;
+      in_valid_d16 <= 1'b0;
+      in_valid_d17 <= 1'b0;
+      in_valid_d18 <= 1'b0;
+      section_ahead3_sum3 <= 35'd0;
+      section_ahead3_sum2 <= 37'd0;
+      section_ahead3_sum1 <= 37'd0;
+      section_ahead3_sum0 <= 39'd0;
+      section_loop_sum <= 38'd0;
+      in_valid_d19 <= 1'b0;
+      in_valid_d20 <= 1'b0;
+      in_valid_d21 <= 1'b0;
+      section_loop_rounded <= 20'd0;
+      section_loop_times_43 <= 25'd0;
+      section_loop_rounded_d1 <= 20'd0;
+      section_loop_times_987 <= 30'd0;
+      section_loop_times_3109 <= 31'd0;
+      section_loop_times_3109_d1 <= 31'd0;
+      section_loop_times_3109_d2 <= 31'd0;
+      section_loop_times_3109_d3 <= 31'd0;
+      section_loop_feedback <= 35'd0;
+      in_valid_d22 <= 1'b0;
+      in_valid_d23 <= 1'b0;
+      in_valid_d24 <= 1'b0;
+      in_valid_d25 <= 1'b0;
+      in_valid_d26 <= 1'b0;
+      in_valid_d27 <= 1'b0;
     end
   end
 
   initial begin
-    section_x2 = 0; section_x1 = 0; section_forward_folded = 0; section_forward_times_3113 = 0;
-        section_forward_times_3113_d1 = 0; section_forward_times_13107 = 0; section_y2 = 0;
-        section_y1 = 0; section_forward = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-        section_y1_d1 = 0; output_y_round_up = 0; output_y_rounded = 0; in_valid_d4 = 0;
-        in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; output_y_saturated = 0;
+    in_data_d1 = 0; section_ahead1_x_times_3 = 0; section_ahead1_x_times_5 = 0;
+        section_ahead1_x_times_61 = 0; section_ahead1_x_times_389 = 0; section_ahead1_x_times_7 = 0;
+        section_ahead1_x_times_8199 = 0; section_ahead1_x_times_199229 = 0;
+        section_ahead1_x_times_9175 = 0; section_ahead1_x_times_52429 = 0; section_ahead1_sum2 = 0;
+        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+        section_ahead1_x_times_199229_d1 = 0; section_ahead1_sum1 = 0; section_ahead1_sum0 = 0;
+        section_ahead1_sum0_d1 = 0; section_ahead1_output_y_round_up = 0;
+        section_ahead1_output_y_rounded = 0; section_ahead2_x_times_31 = 0;
+        section_ahead2_x_times_9 = 0; section_ahead1_output_y_rounded_d1 = 0;
+        section_ahead1_output_y_rounded_d2 = 0; section_ahead2_x_times_983 = 0;
+        section_ahead2_x_times_3113 = 0; section_ahead2_x_times_15401 = 0;
+        section_ahead2_x_times_21627 = 0; section_ahead2_sum2 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0;
+        section_ahead2_x_times_15401_d1 = 0; section_ahead2_sum1 = 0;
+        section_ahead1_output_y_rounded_d3 = 0; section_ahead1_output_y_rounded_d4 = 0;
+        section_ahead2_sum0 = 0; section_ahead2_sum0_d1 = 0; section_ahead2_output_y_round_up = 0;
+        section_ahead2_output_y_rounded = 0; section_ahead3_x_times_33 = 0;
+        section_ahead3_x_times_3 = 0; section_ahead2_output_y_rounded_d1 = 0;
+        section_ahead2_output_y_rounded_d2 = 0; section_ahead3_x_times_4221 = 0;
+        section_ahead3_x_times_15 = 0; section_ahead3_x_times_28547 = 0;
+        section_ahead3_x_times_1521 = 0; section_ahead3_x_times_1521_d1 = 0;
+        section_ahead3_x_times_28547_d1 = 0; section_ahead3_sum4 = 0; in_valid_d12 = 0;
+        in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0;
+        in_valid_d18 = 0; section_ahead3_sum3 = 0; section_ahead3_x_times_58615 = 0;
+        section_ahead3_sum2 = 0; section_ahead3_sum1 = 0; section_ahead2_output_y_rounded_d3 = 0;
+        section_ahead2_output_y_rounded_d4 = 0; section_ahead3_sum0 = 0; section_ahead3_sum0_d1 = 0;
+        section_ahead3_output_y_round_up = 0; section_loop_sum = 0; in_valid_d19 = 0;
+        in_valid_d20 = 0; in_valid_d21 = 0; section_ahead3_output_y_rounded = 0;
+        section_loop_rounded = 0; section_loop_times_43 = 0; section_loop_rounded_d1 = 0;
+        section_loop_times_987 = 0; section_loop_times_3109 = 0; section_loop_times_3109_d1 = 0;
+        section_loop_times_3109_d2 = 0; section_loop_times_3109_d3 = 0; section_loop_feedback = 0;
+        section_loop_sum_d1 = 0; section_y_round_up = 0; section_y_rounded = 0;
+        section_y_rounded_d1 = 0; output_y_round_up = 0; output_y_rounded = 0; in_valid_d22 = 0;
+        in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0;
+        output_y_saturated = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_y1_d1[2:0]};
+  wire unused =
+      &{1'b0, section_ahead1_x_times_9175[29:28], section_ahead1_sum0_d1[14:0], section_ahead2_sum0_d1[16:0], section_ahead3_sum0_d1[17:0], section_loop_rounded_d1[19], section_loop_sum_d1[17:0], section_y_rounded_d1[2:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

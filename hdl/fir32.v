@@ -27,11 +27,13 @@ module fir32 (
   output wire        [15:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                fir_valid;
   wire signed [15:0]  fir_data;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [15:0]  input_x;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = fir_valid;
   assign m_axis_tdata = fir_data;
@@ -39,22 +41,22 @@ module fir32 (
   fir32__fir fir (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x),
     .out_valid(fir_valid),
     .out_data(fir_data)
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x <= s_axis_tdata;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x = 0;
+    taken_d1 = 0; input_x = 0;
   end
 endmodule
 
@@ -68,28 +70,31 @@ module fir32__fir (
   output wire                out_valid,
   output wire signed [15:0]  out_data            // LSB = 2^-15
 );
-  reg  signed [15:0]  in_data_d1;
   reg  signed [18:0]  taps_x_times_5;
+  reg  signed [15:0]  in_data_d1;
   reg  signed [20:0]  taps_x_times_17;
   reg  signed [21:0]  taps_x_times_41;
   reg  signed [22:0]  taps_x_times_73;
   reg  signed [20:0]  taps_x_times_17_d1;
   reg  signed [18:0]  taps_x_times_5_d1;
-  reg  signed [24:0]  taps_x_times_511;
   reg  signed [23:0]  taps_x_times_129;
   reg  signed [23:0]  taps_x_times_129_d1;
   reg  signed [23:0]  taps_x_times_129_d2;
   reg  signed [22:0]  taps_x_times_91;
+  reg  signed [21:0]  taps_x_times_41_d1;
+  reg  signed [23:0]  taps_x_times_147;
   reg  signed [18:0]  taps_x_times_5_d2;
   reg  signed [18:0]  taps_x_times_5_d3;
   reg  signed [24:0]  taps_x_times_425;
-  reg  signed [25:0]  taps_x_times_783;
-  reg  signed [26:0]  taps_x_times_1025;
-  reg  signed [26:0]  taps_x_times_1025_d1;
-  reg  signed [26:0]  taps_x_times_1025_d2;
+  reg  signed [25:0]  taps_x_times_803;
   reg  signed [20:0]  taps_x_times_17_d2;
   reg  signed [20:0]  taps_x_times_17_d3;
-  reg  signed [23:0]  taps_x_times_253;
+  reg  signed [23:0]  taps_x_times_233;
+  reg  signed [15:0]  in_data_d2;
+  reg  signed [15:0]  in_data_d3;
+  reg  signed [15:0]  in_data_d4;
+  reg  signed [26:0]  taps_x_times_1955;
+  reg  signed [23:0]  taps_x_times_233_d1;
   reg  signed [20:0]  taps_x_times_17_d4;
   reg  signed [20:0]  taps_sum31;
   reg                 in_valid_d1;
@@ -108,7 +113,6 @@ module fir32__fir (
   reg  signed [23:0]  taps_x_times_135_d2;
   reg  signed [23:0]  taps_x_times_135_d3;
   reg  signed [23:0]  taps_sum28;
-  reg  signed [21:0]  taps_x_times_41_d1;
   reg  signed [21:0]  taps_x_times_41_d2;
   reg  signed [21:0]  taps_x_times_41_d3;
   reg  signed [24:0]  taps_sum27;
@@ -118,34 +122,24 @@ module fir32__fir (
   reg  signed [23:0]  taps_x_times_129_d3;
   reg  signed [23:0]  taps_x_times_129_d4;
   reg  signed [25:0]  taps_sum25;
-  reg  signed [23:0]  taps_x_times_233;
-  reg  signed [23:0]  taps_x_times_233_d1;
   reg  signed [23:0]  taps_x_times_233_d2;
   reg  signed [26:0]  taps_sum24;
-  reg  signed [25:0]  taps_x_times_783_d1;
-  reg  signed [25:0]  taps_x_times_783_d2;
-  reg  signed [25:0]  taps_x_times_783_d3;
+  reg  signed [25:0]  taps_x_times_783;
   reg  signed [26:0]  taps_sum23;
   reg  signed [24:0]  taps_x_times_425_d1;
   reg  signed [27:0]  taps_sum22;
   reg  signed [24:0]  taps_x_times_435;
   reg  signed [27:0]  taps_sum21;
-  reg  signed [23:0]  taps_x_times_147;
   reg  signed [23:0]  taps_x_times_147_d1;
   reg  signed [23:0]  taps_x_times_147_d2;
   reg  signed [27:0]  taps_sum20;
   reg  signed [27:0]  taps_x_times_2141;
-  reg  signed [27:0]  taps_x_times_2141_d1;
   reg  signed [28:0]  taps_sum19;
   reg  signed [27:0]  taps_x_times_3927;
   reg  signed [29:0]  taps_sum18;
   reg  signed [28:0]  taps_x_times_5501;
-  reg  signed [28:0]  taps_x_times_5501_d1;
-  reg  signed [28:0]  taps_x_times_5501_d2;
   reg  signed [29:0]  taps_sum17;
-  reg  signed [25:0]  taps_x_times_803;
   reg  signed [25:0]  taps_x_times_803_d1;
-  reg  signed [25:0]  taps_x_times_803_d2;
   reg  signed [30:0]  taps_sum16;
   reg  signed [30:0]  taps_sum15;
   reg  signed [31:0]  taps_sum14;
@@ -176,30 +170,36 @@ module fir32__fir (
   assign out_data = output_y_saturated;
 
   always @(posedge clk) begin
+    taps_x_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} + {in_data[15], in_data}, in_data[1:0]};
     in_data_d1 <= in_data;
-    taps_x_times_5 <= {{3{in_data[15]}}, in_data} + {in_data[15], in_data, 2'd0};
-    taps_x_times_17 <= {{5{in_data[15]}}, in_data} + {in_data[15], in_data, 4'd0};
-    taps_x_times_41 <= {{6{in_data_d1[15]}}, in_data_d1} + {taps_x_times_5, 3'd0};
-    taps_x_times_73 <= {{4{taps_x_times_5[18]}}, taps_x_times_5} + {taps_x_times_17, 2'd0};
+    taps_x_times_17 <= {{{5{in_data[15]}}, in_data[15:4]} + {in_data[15], in_data}, in_data[3:0]};
+    taps_x_times_41 <= {{{6{in_data_d1[15]}}, in_data_d1[15:3]} + taps_x_times_5, in_data_d1[2:0]};
+    taps_x_times_73 <= {{{4{taps_x_times_5[18]}}, taps_x_times_5[18:2]} +
+        taps_x_times_17, taps_x_times_5[1:0]};
     taps_x_times_17_d1 <= taps_x_times_17;
     taps_x_times_5_d1 <= taps_x_times_5;
-    taps_x_times_511 <= {in_data, 9'd0} - {{9{in_data[15]}}, in_data};
-    taps_x_times_129 <= {{8{in_data[15]}}, in_data} + {in_data[15], in_data, 7'd0};
+    taps_x_times_129 <= {{{8{in_data[15]}}, in_data[15:7]} + {in_data[15], in_data}, in_data[6:0]};
     taps_x_times_129_d1 <= taps_x_times_129;
     taps_x_times_129_d2 <= taps_x_times_129_d1;
     taps_x_times_91 <= {taps_x_times_41[20:0], 2'd0} - taps_x_times_73;
+    taps_x_times_41_d1 <= taps_x_times_41;
+    taps_x_times_147 <= {taps_x_times_41, 2'd0} - {{3{taps_x_times_17_d1[20]}}, taps_x_times_17_d1};
     taps_x_times_5_d2 <= taps_x_times_5_d1;
     taps_x_times_5_d3 <= taps_x_times_5_d2;
     taps_x_times_425 <= {taps_x_times_129_d2[22:0], 2'd0} -
         {{2{taps_x_times_91[22]}}, taps_x_times_91};
-    taps_x_times_783 <= {taps_x_times_17[20], taps_x_times_17, 4'd0} +
-        {taps_x_times_511[24], taps_x_times_511};
-    taps_x_times_1025 <= {{11{in_data[15]}}, in_data} + {in_data[15], in_data, 10'd0};
-    taps_x_times_1025_d1 <= taps_x_times_1025;
-    taps_x_times_1025_d2 <= taps_x_times_1025_d1;
+    taps_x_times_803 <= {{{2{taps_x_times_147[23]}}, taps_x_times_147[23:4]} +
+        taps_x_times_41_d1, taps_x_times_147[3:0]};
     taps_x_times_17_d2 <= taps_x_times_17_d1;
     taps_x_times_17_d3 <= taps_x_times_17_d2;
-    taps_x_times_253 <= {taps_x_times_129[22:0], 1'b0} - {{5{taps_x_times_5[18]}}, taps_x_times_5};
+    taps_x_times_233 <= {{taps_x_times_73[22], taps_x_times_73[22:5]} +
+        taps_x_times_5_d1, taps_x_times_73[4:0]};
+    in_data_d2 <= in_data_d1;
+    in_data_d3 <= in_data_d2;
+    in_data_d4 <= in_data_d3;
+    taps_x_times_1955 <= {{{4{taps_x_times_91[22]}}, taps_x_times_91[22:3]} +
+        taps_x_times_233, taps_x_times_91[2:0]};
+    taps_x_times_233_d1 <= taps_x_times_233;
     taps_x_times_17_d4 <= taps_x_times_17_d3;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -214,34 +214,26 @@ module fir32__fir (
     taps_x_times_135_d1 <= taps_x_times_135;
     taps_x_times_135_d2 <= taps_x_times_135_d1;
     taps_x_times_135_d3 <= taps_x_times_135_d2;
-    taps_x_times_41_d1 <= taps_x_times_41;
     taps_x_times_41_d2 <= taps_x_times_41_d1;
     taps_x_times_41_d3 <= taps_x_times_41_d2;
     taps_x_times_91_d1 <= taps_x_times_91;
     taps_x_times_91_d2 <= taps_x_times_91_d1;
     taps_x_times_129_d3 <= taps_x_times_129_d2;
     taps_x_times_129_d4 <= taps_x_times_129_d3;
-    taps_x_times_233 <= {taps_x_times_5_d1, 5'd0} + {taps_x_times_73[22], taps_x_times_73};
-    taps_x_times_233_d1 <= taps_x_times_233;
     taps_x_times_233_d2 <= taps_x_times_233_d1;
-    taps_x_times_783_d1 <= taps_x_times_783;
-    taps_x_times_783_d2 <= taps_x_times_783_d1;
-    taps_x_times_783_d3 <= taps_x_times_783_d2;
+    taps_x_times_783 <= {taps_x_times_803[25:2] -
+        {{5{taps_x_times_5_d3[18]}}, taps_x_times_5_d3}, taps_x_times_803[1:0]};
     taps_x_times_425_d1 <= taps_x_times_425;
-    taps_x_times_435 <= {{5{taps_x_times_5_d3[18]}}, taps_x_times_5_d3, 1'b0} + taps_x_times_425;
-    taps_x_times_147 <= {taps_x_times_41, 2'd0} - {{3{taps_x_times_17_d1[20]}}, taps_x_times_17_d1};
+    taps_x_times_435 <= {taps_x_times_425[24:1] +
+        {{5{taps_x_times_5_d3[18]}}, taps_x_times_5_d3}, taps_x_times_425[0]};
     taps_x_times_147_d1 <= taps_x_times_147;
     taps_x_times_147_d2 <= taps_x_times_147_d1;
-    taps_x_times_2141 <= {{5{taps_x_times_91[22]}}, taps_x_times_91} + {taps_x_times_1025_d2, 1'b0};
-    taps_x_times_2141_d1 <= taps_x_times_2141;
+    taps_x_times_2141 <= {in_data_d4, 12'd0} - {taps_x_times_1955[26], taps_x_times_1955};
     taps_x_times_3927 <= {taps_x_times_17_d3[19:0], 8'd0} -
         {{3{taps_x_times_425[24]}}, taps_x_times_425};
-    taps_x_times_5501 <= {taps_x_times_41, 7'd0} + {{5{taps_x_times_253[23]}}, taps_x_times_253};
-    taps_x_times_5501_d1 <= taps_x_times_5501;
-    taps_x_times_5501_d2 <= taps_x_times_5501_d1;
-    taps_x_times_803 <= {{5{taps_x_times_5_d1[18]}}, taps_x_times_5_d1, 2'd0} + taps_x_times_783;
+    taps_x_times_5501 <= {taps_x_times_233_d1, 5'd0} -
+        {{2{taps_x_times_1955[26]}}, taps_x_times_1955};
     taps_x_times_803_d1 <= taps_x_times_803;
-    taps_x_times_803_d2 <= taps_x_times_803_d1;
     taps_sum0_d1 <= taps_sum0;
     output_y_round_up <= taps_sum0[14] & (taps_sum0[15] | (|taps_sum0[13:0]));
     output_y_rounded <= taps_sum0_d1[31:15] + {16'd0, output_y_round_up};
@@ -256,39 +248,45 @@ module fir32__fir (
       taps_sum30 <= {taps_x_times_5_d4[18], taps_x_times_5_d4, 2'd0} - {taps_sum31[20], taps_sum31};
       taps_sum29 <= {taps_sum30[21], taps_sum30} + taps_x_times_73_d3;
       taps_sum28 <= {taps_sum29[22], taps_sum29} + taps_x_times_135_d3;
-      taps_sum27 <= {taps_sum28[23], taps_sum28} +
-          {taps_x_times_41_d3[21], taps_x_times_41_d3, 2'd0};
+      taps_sum27 <= {{taps_sum28[23], taps_sum28[23:2]} +
+          {taps_x_times_41_d3[21], taps_x_times_41_d3}, taps_sum28[1:0]};
       taps_sum26 <= taps_sum27 + {{2{taps_x_times_91_d2[22]}}, taps_x_times_91_d2};
       taps_sum25 <= {taps_sum26[24], taps_sum26} -
           {{2{taps_x_times_129_d4[23]}}, taps_x_times_129_d4};
-      taps_sum24 <= {taps_sum25[25], taps_sum25} -
-          {{2{taps_x_times_233_d2[23]}}, taps_x_times_233_d2, 1'b0};
-      taps_sum23 <= taps_sum24 - {taps_x_times_783_d3[25], taps_x_times_783_d3};
-      taps_sum22 <= {taps_sum23[26], taps_sum23} -
-          {{2{taps_x_times_425_d1[24]}}, taps_x_times_425_d1, 1'b0};
+      taps_sum24 <= {{taps_sum25[25], taps_sum25[25:1]} -
+          {{2{taps_x_times_233_d2[23]}}, taps_x_times_233_d2}, taps_sum25[0]};
+      taps_sum23 <= taps_sum24 - {taps_x_times_783[25], taps_x_times_783};
+      taps_sum22 <= {{taps_sum23[26], taps_sum23[26:1]} -
+          {{2{taps_x_times_425_d1[24]}}, taps_x_times_425_d1}, taps_sum23[0]};
       taps_sum21 <= taps_sum22 - {{3{taps_x_times_435[24]}}, taps_x_times_435};
-      taps_sum20 <= taps_sum21 + {{2{taps_x_times_147_d2[23]}}, taps_x_times_147_d2, 2'd0};
-      taps_sum19 <= {taps_sum20[27], taps_sum20} + {taps_x_times_2141_d1[27], taps_x_times_2141_d1};
+      taps_sum20 <= {taps_sum21[27:2] +
+          {{2{taps_x_times_147_d2[23]}}, taps_x_times_147_d2}, taps_sum21[1:0]};
+      taps_sum19 <= {taps_sum20[27], taps_sum20} + {taps_x_times_2141[27], taps_x_times_2141};
       taps_sum18 <= {taps_sum19[28], taps_sum19} + {{2{taps_x_times_3927[27]}}, taps_x_times_3927};
-      taps_sum17 <= taps_sum18 + {taps_x_times_5501_d2[28], taps_x_times_5501_d2};
-      taps_sum16 <= {taps_sum17[29], taps_sum17} +
-          {{2{taps_x_times_803_d2[25]}}, taps_x_times_803_d2, 3'd0};
-      taps_sum15 <= taps_sum16 + {{2{taps_x_times_803_d2[25]}}, taps_x_times_803_d2, 3'd0};
-      taps_sum14 <= {taps_sum15[30], taps_sum15} +
-          {{3{taps_x_times_5501_d2[28]}}, taps_x_times_5501_d2};
+      taps_sum17 <= taps_sum18 + {taps_x_times_5501[28], taps_x_times_5501};
+      taps_sum16 <= {{taps_sum17[29], taps_sum17[29:3]} +
+          {{2{taps_x_times_803_d1[25]}}, taps_x_times_803_d1}, taps_sum17[2:0]};
+      taps_sum15 <= {taps_sum16[30:3] +
+          {{2{taps_x_times_803_d1[25]}}, taps_x_times_803_d1}, taps_sum16[2:0]};
+      taps_sum14 <= {taps_sum15[30], taps_sum15} + {{3{taps_x_times_5501[28]}}, taps_x_times_5501};
       taps_sum13 <= taps_sum14 + {{4{taps_x_times_3927[27]}}, taps_x_times_3927};
-      taps_sum12 <= taps_sum13 + {{4{taps_x_times_2141_d1[27]}}, taps_x_times_2141_d1};
-      taps_sum11 <= taps_sum12 + {{6{taps_x_times_147_d2[23]}}, taps_x_times_147_d2, 2'd0};
+      taps_sum12 <= taps_sum13 + {{4{taps_x_times_2141[27]}}, taps_x_times_2141};
+      taps_sum11 <= {taps_sum12[31:2] +
+          {{6{taps_x_times_147_d2[23]}}, taps_x_times_147_d2}, taps_sum12[1:0]};
       taps_sum10 <= taps_sum11 - {{7{taps_x_times_435[24]}}, taps_x_times_435};
-      taps_sum9 <= taps_sum10 - {{6{taps_x_times_425_d1[24]}}, taps_x_times_425_d1, 1'b0};
-      taps_sum8 <= taps_sum9 - {{6{taps_x_times_783_d3[25]}}, taps_x_times_783_d3};
-      taps_sum7 <= taps_sum8 - {{7{taps_x_times_233_d2[23]}}, taps_x_times_233_d2, 1'b0};
+      taps_sum9 <= {taps_sum10[31:1] -
+          {{6{taps_x_times_425_d1[24]}}, taps_x_times_425_d1}, taps_sum10[0]};
+      taps_sum8 <= taps_sum9 - {{6{taps_x_times_783[25]}}, taps_x_times_783};
+      taps_sum7 <= {taps_sum8[31:1] -
+          {{7{taps_x_times_233_d2[23]}}, taps_x_times_233_d2}, taps_sum8[0]};
       taps_sum6 <= taps_sum7 - {{8{taps_x_times_129_d4[23]}}, taps_x_times_129_d4};
       taps_sum5 <= taps_sum6 + {{9{taps_x_times_91_d2[22]}}, taps_x_times_91_d2};
-      taps_sum4 <= taps_sum5 + {{8{taps_x_times_41_d3[21]}}, taps_x_times_41_d3, 2'd0};
+      taps_sum4 <= {taps_sum5[31:2] +
+          {{8{taps_x_times_41_d3[21]}}, taps_x_times_41_d3}, taps_sum5[1:0]};
       taps_sum3 <= taps_sum4 + {{8{taps_x_times_135_d3[23]}}, taps_x_times_135_d3};
       taps_sum2 <= taps_sum3 + {{9{taps_x_times_73_d3[22]}}, taps_x_times_73_d3};
-      taps_sum1 <= taps_sum2 + {{11{taps_x_times_5_d4[18]}}, taps_x_times_5_d4, 2'd0};
+      taps_sum1 <= {taps_sum2[31:2] +
+          {{11{taps_x_times_5_d4[18]}}, taps_x_times_5_d4}, taps_sum2[1:0]};
       taps_sum0 <= taps_sum1 - {{11{taps_x_times_17_d4[20]}}, taps_x_times_17_d4};
     end
     if (rst) begin
@@ -337,31 +335,28 @@ module fir32__fir (
   end
 
   initial begin
-    in_data_d1 = 0; taps_x_times_5 = 0; taps_x_times_17 = 0; taps_x_times_41 = 0;
-        taps_x_times_73 = 0; taps_x_times_17_d1 = 0; taps_x_times_5_d1 = 0; taps_x_times_511 = 0;
-        taps_x_times_129 = 0; taps_x_times_129_d1 = 0; taps_x_times_129_d2 = 0; taps_x_times_91 = 0;
-        taps_x_times_5_d2 = 0; taps_x_times_5_d3 = 0; taps_x_times_425 = 0; taps_x_times_783 = 0;
-        taps_x_times_1025 = 0; taps_x_times_1025_d1 = 0; taps_x_times_1025_d2 = 0;
-        taps_x_times_17_d2 = 0; taps_x_times_17_d3 = 0; taps_x_times_253 = 0;
-        taps_x_times_17_d4 = 0; taps_sum31 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-        in_valid_d4 = 0; in_valid_d5 = 0; taps_x_times_5_d4 = 0; taps_sum30 = 0;
-        taps_x_times_73_d1 = 0; taps_x_times_73_d2 = 0; taps_x_times_73_d3 = 0; taps_sum29 = 0;
-        taps_x_times_135 = 0; taps_x_times_135_d1 = 0; taps_x_times_135_d2 = 0;
-        taps_x_times_135_d3 = 0; taps_sum28 = 0; taps_x_times_41_d1 = 0; taps_x_times_41_d2 = 0;
-        taps_x_times_41_d3 = 0; taps_sum27 = 0; taps_x_times_91_d1 = 0; taps_x_times_91_d2 = 0;
-        taps_sum26 = 0; taps_x_times_129_d3 = 0; taps_x_times_129_d4 = 0; taps_sum25 = 0;
-        taps_x_times_233 = 0; taps_x_times_233_d1 = 0; taps_x_times_233_d2 = 0; taps_sum24 = 0;
-        taps_x_times_783_d1 = 0; taps_x_times_783_d2 = 0; taps_x_times_783_d3 = 0; taps_sum23 = 0;
-        taps_x_times_425_d1 = 0; taps_sum22 = 0; taps_x_times_435 = 0; taps_sum21 = 0;
-        taps_x_times_147 = 0; taps_x_times_147_d1 = 0; taps_x_times_147_d2 = 0; taps_sum20 = 0;
-        taps_x_times_2141 = 0; taps_x_times_2141_d1 = 0; taps_sum19 = 0; taps_x_times_3927 = 0;
-        taps_sum18 = 0; taps_x_times_5501 = 0; taps_x_times_5501_d1 = 0; taps_x_times_5501_d2 = 0;
-        taps_sum17 = 0; taps_x_times_803 = 0; taps_x_times_803_d1 = 0; taps_x_times_803_d2 = 0;
-        taps_sum16 = 0; taps_sum15 = 0; taps_sum14 = 0; taps_sum13 = 0; taps_sum12 = 0;
-        taps_sum11 = 0; taps_sum10 = 0; taps_sum9 = 0; taps_sum8 = 0; taps_sum7 = 0; taps_sum6 = 0;
-        taps_sum5 = 0; taps_sum4 = 0; taps_sum3 = 0; taps_sum2 = 0; taps_sum1 = 0; taps_sum0 = 0;
-        taps_sum0_d1 = 0; output_y_round_up = 0; output_y_rounded = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; output_y_saturated = 0;
+    taps_x_times_5 = 0; in_data_d1 = 0; taps_x_times_17 = 0; taps_x_times_41 = 0;
+        taps_x_times_73 = 0; taps_x_times_17_d1 = 0; taps_x_times_5_d1 = 0; taps_x_times_129 = 0;
+        taps_x_times_129_d1 = 0; taps_x_times_129_d2 = 0; taps_x_times_91 = 0;
+        taps_x_times_41_d1 = 0; taps_x_times_147 = 0; taps_x_times_5_d2 = 0; taps_x_times_5_d3 = 0;
+        taps_x_times_425 = 0; taps_x_times_803 = 0; taps_x_times_17_d2 = 0; taps_x_times_17_d3 = 0;
+        taps_x_times_233 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; taps_x_times_1955 = 0;
+        taps_x_times_233_d1 = 0; taps_x_times_17_d4 = 0; taps_sum31 = 0; in_valid_d1 = 0;
+        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; taps_x_times_5_d4 = 0;
+        taps_sum30 = 0; taps_x_times_73_d1 = 0; taps_x_times_73_d2 = 0; taps_x_times_73_d3 = 0;
+        taps_sum29 = 0; taps_x_times_135 = 0; taps_x_times_135_d1 = 0; taps_x_times_135_d2 = 0;
+        taps_x_times_135_d3 = 0; taps_sum28 = 0; taps_x_times_41_d2 = 0; taps_x_times_41_d3 = 0;
+        taps_sum27 = 0; taps_x_times_91_d1 = 0; taps_x_times_91_d2 = 0; taps_sum26 = 0;
+        taps_x_times_129_d3 = 0; taps_x_times_129_d4 = 0; taps_sum25 = 0; taps_x_times_233_d2 = 0;
+        taps_sum24 = 0; taps_x_times_783 = 0; taps_sum23 = 0; taps_x_times_425_d1 = 0;
+        taps_sum22 = 0; taps_x_times_435 = 0; taps_sum21 = 0; taps_x_times_147_d1 = 0;
+        taps_x_times_147_d2 = 0; taps_sum20 = 0; taps_x_times_2141 = 0; taps_sum19 = 0;
+        taps_x_times_3927 = 0; taps_sum18 = 0; taps_x_times_5501 = 0; taps_sum17 = 0;
+        taps_x_times_803_d1 = 0; taps_sum16 = 0; taps_sum15 = 0; taps_sum14 = 0; taps_sum13 = 0;
+        taps_sum12 = 0; taps_sum11 = 0; taps_sum10 = 0; taps_sum9 = 0; taps_sum8 = 0; taps_sum7 = 0;
+        taps_sum6 = 0; taps_sum5 = 0; taps_sum4 = 0; taps_sum3 = 0; taps_sum2 = 0; taps_sum1 = 0;
+        taps_sum0 = 0; taps_sum0_d1 = 0; output_y_round_up = 0; output_y_rounded = 0;
+        in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; output_y_saturated = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.

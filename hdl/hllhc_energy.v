@@ -43,9 +43,10 @@ module hllhc_energy (
   output wire        [47:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                energy_ch0_valid;
   wire        [32:0]  energy_ch0_data;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [13:0]  input_x_ch0_lane0;
   reg  signed [13:0]  input_x_ch0_lane1;
   reg  signed [13:0]  input_x_ch0_lane2;
@@ -193,6 +194,7 @@ module hllhc_energy (
   wire                position_pair1_valid;
   wire signed [19:0]  position_pair1_data;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = position_pair0_valid;
   assign m_axis_tdata =
@@ -201,7 +203,7 @@ module hllhc_energy (
   hllhc_energy__energy energy_ch0 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data_lane0(input_x_ch0_lane0),
     .in_data_lane1(input_x_ch0_lane1),
     .in_data_lane2(input_x_ch0_lane2),
@@ -241,7 +243,7 @@ module hllhc_energy (
   hllhc_energy__energy energy_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data_lane0(input_x_ch1_lane0),
     .in_data_lane1(input_x_ch1_lane1),
     .in_data_lane2(input_x_ch1_lane2),
@@ -281,7 +283,7 @@ module hllhc_energy (
   hllhc_energy__energy energy_ch2 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data_lane0(input_x_ch2_lane0),
     .in_data_lane1(input_x_ch2_lane1),
     .in_data_lane2(input_x_ch2_lane2),
@@ -321,7 +323,7 @@ module hllhc_energy (
   hllhc_energy__energy energy_ch3 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data_lane0(input_x_ch3_lane0),
     .in_data_lane1(input_x_ch3_lane1),
     .in_data_lane2(input_x_ch3_lane2),
@@ -415,7 +417,7 @@ module hllhc_energy (
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x_ch0_lane0 <= s_axis_tdata[13:0];
     input_x_ch0_lane1 <= s_axis_tdata[77:64];
     input_x_ch0_lane2 <= s_axis_tdata[141:128];
@@ -545,12 +547,12 @@ module hllhc_energy (
     input_x_ch3_lane30 <= s_axis_tdata[1981:1968];
     input_x_ch3_lane31 <= s_axis_tdata[2045:2032];
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x_ch0_lane0 = 0; input_x_ch0_lane1 = 0; input_x_ch0_lane2 = 0;
+    taken_d1 = 0; input_x_ch0_lane0 = 0; input_x_ch0_lane1 = 0; input_x_ch0_lane2 = 0;
         input_x_ch0_lane3 = 0; input_x_ch0_lane4 = 0; input_x_ch0_lane5 = 0; input_x_ch0_lane6 = 0;
         input_x_ch0_lane7 = 0; input_x_ch0_lane8 = 0; input_x_ch0_lane9 = 0; input_x_ch0_lane10 = 0;
         input_x_ch0_lane11 = 0; input_x_ch0_lane12 = 0; input_x_ch0_lane13 = 0;

@@ -23,7 +23,7 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q2.18 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 68 clocks.
+// Latency: 74 clocks.
 // Error bound of position, against real arithmetic: 0.904 LSB.
 // The bound holds while |A + B| is 0.0850807 or more at position_ratio.
 // Warning: stage 'position': Q2.18 (20 bits) saturates on the worst-case input, which reaches -33
@@ -44,6 +44,7 @@ module hllhc_matched (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                matched_filter_ch0_valid;
   wire signed [26:0]  matched_filter_ch0_data_lane0;
   wire signed [26:0]  matched_filter_ch0_data_lane1;
@@ -61,7 +62,7 @@ module hllhc_matched (
   wire signed [26:0]  matched_filter_ch0_data_lane13;
   wire signed [26:0]  matched_filter_ch0_data_lane14;
   wire signed [26:0]  matched_filter_ch0_data_lane15;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [13:0]  input_x_ch0_lane0;
   reg  signed [13:0]  input_x_ch0_lane1;
   reg  signed [13:0]  input_x_ch0_lane2;
@@ -118,6 +119,7 @@ module hllhc_matched (
   wire                position_valid;
   wire signed [19:0]  position_data;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = {{4{position_data[19]}}, position_data};
@@ -125,7 +127,7 @@ module hllhc_matched (
   hllhc_matched__matched_filter matched_filter_ch0 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data_lane0(input_x_ch0_lane0),
     .in_data_lane1(input_x_ch0_lane1),
     .in_data_lane2(input_x_ch0_lane2),
@@ -164,7 +166,7 @@ module hllhc_matched (
   hllhc_matched__matched_filter matched_filter_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data_lane0(input_x_ch1_lane0),
     .in_data_lane1(input_x_ch1_lane1),
     .in_data_lane2(input_x_ch1_lane2),
@@ -259,7 +261,7 @@ module hllhc_matched (
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x_ch0_lane0 <= s_axis_tdata[13:0];
     input_x_ch0_lane1 <= s_axis_tdata[45:32];
     input_x_ch0_lane2 <= s_axis_tdata[77:64];
@@ -293,12 +295,12 @@ module hllhc_matched (
     input_x_ch1_lane14 <= s_axis_tdata[477:464];
     input_x_ch1_lane15 <= s_axis_tdata[509:496];
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x_ch0_lane0 = 0; input_x_ch0_lane1 = 0; input_x_ch0_lane2 = 0;
+    taken_d1 = 0; input_x_ch0_lane0 = 0; input_x_ch0_lane1 = 0; input_x_ch0_lane2 = 0;
         input_x_ch0_lane3 = 0; input_x_ch0_lane4 = 0; input_x_ch0_lane5 = 0; input_x_ch0_lane6 = 0;
         input_x_ch0_lane7 = 0; input_x_ch0_lane8 = 0; input_x_ch0_lane9 = 0; input_x_ch0_lane10 = 0;
         input_x_ch0_lane11 = 0; input_x_ch0_lane12 = 0; input_x_ch0_lane13 = 0;
@@ -362,64 +364,945 @@ module hllhc_matched__matched_filter (
   output wire signed [26:0]  out_data_lane14,    // LSB = 2^-25
   output wire signed [26:0]  out_data_lane15     // LSB = 2^-25
 );
-  reg  signed [32:0]  taps_x_lane15_times_306433;
-  reg  signed [33:0]  taps_x_lane14_times_702011;
-  reg  signed [27:0]  taps_x_lane13_times_11883;
-  reg  signed [34:0]  taps_x_lane12_times_1529381;
-  reg  signed [36:0]  taps_x_lane11_times_5755375;
-  reg  signed [37:0]  taps_x_lane10_times_10090013;
-  reg  signed [35:0]  taps_x_lane9_times_4110385;
-  reg  signed [38:0]  taps_x_lane8_times_24865671;
-  reg  signed [39:0]  taps_x_lane7_times_34766253;
-  reg  signed [39:0]  taps_x_lane6_times_44733693;
-  reg  signed [39:0]  taps_x_lane5_times_52567243;
-  reg  signed [39:0]  taps_x_lane4_times_55715149;
-  reg  signed [36:0]  taps_x_lane3_times_6500565;
+  reg  signed [13:0]  in_data_lane0_d1;
+  reg  signed [16:0]  taps_x_lane0_times_5;
+  reg  signed [15:0]  taps_x_lane0_times_3;
+  reg  signed [20:0]  taps_x_lane0_times_93;
+  reg  signed [18:0]  taps_x_lane0_times_21;
+  reg  signed [20:0]  taps_x_lane0_times_65;
+  reg  signed [17:0]  taps_x_lane0_times_15;
+  reg  signed [30:0]  taps_x_lane0_times_122945;
+  reg  signed [22:0]  taps_x_lane0_times_257;
+  reg  signed [32:0]  taps_x_lane0_times_263425;
+  reg  signed [18:0]  taps_x_lane0_times_31;
+  reg  signed [29:0]  taps_x_lane0_times_65505;
+  reg  signed [17:0]  taps_x_lane0_times_15_d1;
+  reg  signed [35:0]  taps_x_lane0_times_4192305;
+  reg  signed [16:0]  taps_x_lane0_times_5_d1;
+  reg  signed [16:0]  taps_x_lane0_times_5_d2;
+  reg  signed [24:0]  taps_x_lane0_times_1041;
+  reg  signed [27:0]  taps_x_lane0_times_11883;
+  reg  signed [32:0]  taps_x_lane0_times_328721;
+  reg  signed [30:0]  taps_x_lane0_times_122573;
+  reg  signed [31:0]  taps_x_lane0_times_257683;
+  reg  signed [32:0]  taps_x_lane0_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane0_times_5755375;
+  reg  signed [30:0]  taps_x_lane0_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane0_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane0_times_5510229;
+  reg  signed [32:0]  taps_x_lane0_times_306433;
+  reg  signed [36:0]  taps_x_lane0_times_4902933;
+  reg  signed [36:0]  taps_x_lane0_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane0_times_65_d1;
+  reg  signed [19:0]  taps_x_lane0_times_37;
+  reg  signed [27:0]  taps_x_lane0_times_8357;
+  reg  signed [34:0]  taps_x_lane0_times_1529381;
+  reg  signed [34:0]  taps_x_lane0_times_1844171;
+  reg  signed [31:0]  taps_x_lane0_times_131103;
+  reg  signed [37:0]  taps_x_lane0_times_10616863;
+  reg  signed [32:0]  taps_x_lane0_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane0_times_4110385;
+  reg  signed [37:0]  taps_x_lane0_times_10090013;
+  reg  signed [36:0]  taps_x_lane0_times_6351527;
+  reg  signed [36:0]  taps_x_lane0_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane0_times_40532771;
+  reg  signed [37:0]  taps_x_lane0_times_10279445;
+  reg  signed [36:0]  taps_x_lane0_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane0_times_24865671;
+  reg  signed [37:0]  taps_x_lane0_times_12162617;
+  reg  signed [39:0]  taps_x_lane0_times_44733693;
+  reg  signed [39:0]  taps_x_lane0_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane0_times_65535;
+  reg  signed [29:0]  taps_x_lane0_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane0_times_64943;
+  reg  signed [29:0]  taps_x_lane0_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane0_times_57;
+  reg  signed [26:0]  taps_x_lane0_times_7737;
+  reg  signed [26:0]  taps_x_lane0_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane0_times_7737_d2;
+  reg  signed [13:0]  in_data_lane1_d1;
+  reg  signed [16:0]  taps_x_lane1_times_5;
+  reg  signed [15:0]  taps_x_lane1_times_3;
+  reg  signed [20:0]  taps_x_lane1_times_93;
+  reg  signed [18:0]  taps_x_lane1_times_21;
+  reg  signed [20:0]  taps_x_lane1_times_65;
+  reg  signed [17:0]  taps_x_lane1_times_15;
+  reg  signed [30:0]  taps_x_lane1_times_122945;
+  reg  signed [22:0]  taps_x_lane1_times_257;
+  reg  signed [32:0]  taps_x_lane1_times_263425;
+  reg  signed [18:0]  taps_x_lane1_times_31;
+  reg  signed [29:0]  taps_x_lane1_times_65505;
+  reg  signed [17:0]  taps_x_lane1_times_15_d1;
+  reg  signed [35:0]  taps_x_lane1_times_4192305;
+  reg  signed [16:0]  taps_x_lane1_times_5_d1;
+  reg  signed [16:0]  taps_x_lane1_times_5_d2;
+  reg  signed [24:0]  taps_x_lane1_times_1041;
+  reg  signed [27:0]  taps_x_lane1_times_11883;
+  reg  signed [32:0]  taps_x_lane1_times_328721;
+  reg  signed [30:0]  taps_x_lane1_times_122573;
+  reg  signed [31:0]  taps_x_lane1_times_257683;
+  reg  signed [32:0]  taps_x_lane1_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane1_times_5755375;
+  reg  signed [30:0]  taps_x_lane1_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane1_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane1_times_5510229;
+  reg  signed [32:0]  taps_x_lane1_times_306433;
+  reg  signed [36:0]  taps_x_lane1_times_4902933;
+  reg  signed [36:0]  taps_x_lane1_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane1_times_65_d1;
+  reg  signed [19:0]  taps_x_lane1_times_37;
+  reg  signed [27:0]  taps_x_lane1_times_8357;
+  reg  signed [34:0]  taps_x_lane1_times_1529381;
+  reg  signed [34:0]  taps_x_lane1_times_1844171;
+  reg  signed [31:0]  taps_x_lane1_times_131103;
+  reg  signed [37:0]  taps_x_lane1_times_10616863;
+  reg  signed [32:0]  taps_x_lane1_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane1_times_4110385;
+  reg  signed [37:0]  taps_x_lane1_times_10090013;
+  reg  signed [36:0]  taps_x_lane1_times_6351527;
+  reg  signed [36:0]  taps_x_lane1_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane1_times_40532771;
+  reg  signed [37:0]  taps_x_lane1_times_10279445;
+  reg  signed [36:0]  taps_x_lane1_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane1_times_24865671;
+  reg  signed [37:0]  taps_x_lane1_times_12162617;
+  reg  signed [39:0]  taps_x_lane1_times_44733693;
+  reg  signed [39:0]  taps_x_lane1_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane1_times_65535;
+  reg  signed [29:0]  taps_x_lane1_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane1_times_64943;
+  reg  signed [29:0]  taps_x_lane1_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane1_times_57;
+  reg  signed [26:0]  taps_x_lane1_times_7737;
+  reg  signed [26:0]  taps_x_lane1_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane1_times_7737_d2;
+  reg  signed [13:0]  in_data_lane2_d1;
+  reg  signed [16:0]  taps_x_lane2_times_5;
+  reg  signed [15:0]  taps_x_lane2_times_3;
+  reg  signed [20:0]  taps_x_lane2_times_93;
+  reg  signed [18:0]  taps_x_lane2_times_21;
+  reg  signed [20:0]  taps_x_lane2_times_65;
+  reg  signed [17:0]  taps_x_lane2_times_15;
+  reg  signed [30:0]  taps_x_lane2_times_122945;
+  reg  signed [22:0]  taps_x_lane2_times_257;
+  reg  signed [32:0]  taps_x_lane2_times_263425;
+  reg  signed [18:0]  taps_x_lane2_times_31;
+  reg  signed [29:0]  taps_x_lane2_times_65505;
+  reg  signed [17:0]  taps_x_lane2_times_15_d1;
+  reg  signed [35:0]  taps_x_lane2_times_4192305;
+  reg  signed [16:0]  taps_x_lane2_times_5_d1;
+  reg  signed [16:0]  taps_x_lane2_times_5_d2;
+  reg  signed [24:0]  taps_x_lane2_times_1041;
+  reg  signed [27:0]  taps_x_lane2_times_11883;
+  reg  signed [32:0]  taps_x_lane2_times_328721;
+  reg  signed [30:0]  taps_x_lane2_times_122573;
+  reg  signed [31:0]  taps_x_lane2_times_257683;
+  reg  signed [32:0]  taps_x_lane2_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane2_times_5755375;
+  reg  signed [30:0]  taps_x_lane2_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane2_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane2_times_5510229;
+  reg  signed [32:0]  taps_x_lane2_times_306433;
+  reg  signed [36:0]  taps_x_lane2_times_4902933;
+  reg  signed [36:0]  taps_x_lane2_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane2_times_65_d1;
+  reg  signed [19:0]  taps_x_lane2_times_37;
+  reg  signed [27:0]  taps_x_lane2_times_8357;
+  reg  signed [34:0]  taps_x_lane2_times_1529381;
+  reg  signed [34:0]  taps_x_lane2_times_1844171;
+  reg  signed [31:0]  taps_x_lane2_times_131103;
+  reg  signed [37:0]  taps_x_lane2_times_10616863;
+  reg  signed [32:0]  taps_x_lane2_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane2_times_4110385;
+  reg  signed [37:0]  taps_x_lane2_times_10090013;
+  reg  signed [36:0]  taps_x_lane2_times_6351527;
+  reg  signed [36:0]  taps_x_lane2_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane2_times_40532771;
-  reg  signed [37:0]  taps_x_lane1_times_11129101;
-  reg  signed [37:0]  taps_x_lane1_times_11129101_d1;
-  reg  signed [33:0]  taps_lane0_link1_part1;
-  reg  signed [35:0]  taps_lane0_link1_part2;
-  reg  signed [37:0]  taps_lane0_link1_part3;
-  reg  signed [39:0]  taps_lane0_link1_part4;
-  reg  signed [40:0]  taps_lane0_link1_part5;
-  reg  signed [40:0]  taps_lane0_link1_part6;
-  reg  signed [40:0]  taps_lane0_link1_part7;
-  reg  signed [38:0]  taps_lane0_link1_part8;
-  reg  signed [38:0]  taps_lane0_link1_part9;
-  reg  signed [40:0]  taps_lane0_link1_part10;
-  reg  signed [41:0]  taps_lane0_link1_part11;
-  reg  signed [39:0]  taps_lane0_link1_part12;
-  reg  signed [42:0]  taps_lane0_link1_part13;
-  reg  signed [37:0]  taps_x_lane15_times_11129101;
+  reg  signed [37:0]  taps_x_lane2_times_10279445;
+  reg  signed [36:0]  taps_x_lane2_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane2_times_24865671;
+  reg  signed [37:0]  taps_x_lane2_times_12162617;
+  reg  signed [39:0]  taps_x_lane2_times_44733693;
+  reg  signed [39:0]  taps_x_lane2_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane2_times_65535;
+  reg  signed [29:0]  taps_x_lane2_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane2_times_64943;
+  reg  signed [29:0]  taps_x_lane2_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane2_times_57;
+  reg  signed [26:0]  taps_x_lane2_times_7737;
+  reg  signed [26:0]  taps_x_lane2_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane2_times_7737_d2;
+  reg  signed [13:0]  in_data_lane3_d1;
+  reg  signed [16:0]  taps_x_lane3_times_5;
+  reg  signed [15:0]  taps_x_lane3_times_3;
+  reg  signed [20:0]  taps_x_lane3_times_93;
+  reg  signed [18:0]  taps_x_lane3_times_21;
+  reg  signed [20:0]  taps_x_lane3_times_65;
+  reg  signed [17:0]  taps_x_lane3_times_15;
+  reg  signed [30:0]  taps_x_lane3_times_122945;
+  reg  signed [22:0]  taps_x_lane3_times_257;
+  reg  signed [32:0]  taps_x_lane3_times_263425;
+  reg  signed [18:0]  taps_x_lane3_times_31;
+  reg  signed [29:0]  taps_x_lane3_times_65505;
+  reg  signed [17:0]  taps_x_lane3_times_15_d1;
+  reg  signed [35:0]  taps_x_lane3_times_4192305;
+  reg  signed [16:0]  taps_x_lane3_times_5_d1;
+  reg  signed [16:0]  taps_x_lane3_times_5_d2;
+  reg  signed [24:0]  taps_x_lane3_times_1041;
+  reg  signed [27:0]  taps_x_lane3_times_11883;
+  reg  signed [32:0]  taps_x_lane3_times_328721;
+  reg  signed [30:0]  taps_x_lane3_times_122573;
+  reg  signed [31:0]  taps_x_lane3_times_257683;
+  reg  signed [32:0]  taps_x_lane3_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane3_times_5755375;
+  reg  signed [30:0]  taps_x_lane3_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane3_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane3_times_5510229;
+  reg  signed [32:0]  taps_x_lane3_times_306433;
+  reg  signed [36:0]  taps_x_lane3_times_4902933;
+  reg  signed [36:0]  taps_x_lane3_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane3_times_65_d1;
+  reg  signed [19:0]  taps_x_lane3_times_37;
+  reg  signed [27:0]  taps_x_lane3_times_8357;
+  reg  signed [34:0]  taps_x_lane3_times_1529381;
+  reg  signed [34:0]  taps_x_lane3_times_1844171;
+  reg  signed [31:0]  taps_x_lane3_times_131103;
+  reg  signed [37:0]  taps_x_lane3_times_10616863;
+  reg  signed [32:0]  taps_x_lane3_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane3_times_4110385;
+  reg  signed [37:0]  taps_x_lane3_times_10090013;
+  reg  signed [36:0]  taps_x_lane3_times_6351527;
+  reg  signed [36:0]  taps_x_lane3_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane3_times_40532771;
+  reg  signed [37:0]  taps_x_lane3_times_10279445;
+  reg  signed [36:0]  taps_x_lane3_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane3_times_24865671;
+  reg  signed [37:0]  taps_x_lane3_times_12162617;
+  reg  signed [39:0]  taps_x_lane3_times_44733693;
+  reg  signed [39:0]  taps_x_lane3_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane3_times_65535;
+  reg  signed [29:0]  taps_x_lane3_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane3_times_64943;
+  reg  signed [29:0]  taps_x_lane3_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane3_times_57;
+  reg  signed [26:0]  taps_x_lane3_times_7737;
+  reg  signed [26:0]  taps_x_lane3_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane3_times_7737_d2;
+  reg  signed [13:0]  in_data_lane4_d1;
+  reg  signed [16:0]  taps_x_lane4_times_5;
+  reg  signed [15:0]  taps_x_lane4_times_3;
+  reg  signed [20:0]  taps_x_lane4_times_93;
+  reg  signed [18:0]  taps_x_lane4_times_21;
+  reg  signed [20:0]  taps_x_lane4_times_65;
+  reg  signed [17:0]  taps_x_lane4_times_15;
+  reg  signed [30:0]  taps_x_lane4_times_122945;
+  reg  signed [22:0]  taps_x_lane4_times_257;
+  reg  signed [32:0]  taps_x_lane4_times_263425;
+  reg  signed [18:0]  taps_x_lane4_times_31;
+  reg  signed [29:0]  taps_x_lane4_times_65505;
+  reg  signed [17:0]  taps_x_lane4_times_15_d1;
+  reg  signed [35:0]  taps_x_lane4_times_4192305;
+  reg  signed [16:0]  taps_x_lane4_times_5_d1;
+  reg  signed [16:0]  taps_x_lane4_times_5_d2;
+  reg  signed [24:0]  taps_x_lane4_times_1041;
+  reg  signed [27:0]  taps_x_lane4_times_11883;
+  reg  signed [32:0]  taps_x_lane4_times_328721;
+  reg  signed [30:0]  taps_x_lane4_times_122573;
+  reg  signed [31:0]  taps_x_lane4_times_257683;
+  reg  signed [32:0]  taps_x_lane4_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane4_times_5755375;
+  reg  signed [30:0]  taps_x_lane4_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane4_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane4_times_5510229;
+  reg  signed [32:0]  taps_x_lane4_times_306433;
+  reg  signed [36:0]  taps_x_lane4_times_4902933;
+  reg  signed [36:0]  taps_x_lane4_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane4_times_65_d1;
+  reg  signed [19:0]  taps_x_lane4_times_37;
+  reg  signed [27:0]  taps_x_lane4_times_8357;
+  reg  signed [34:0]  taps_x_lane4_times_1529381;
+  reg  signed [34:0]  taps_x_lane4_times_1844171;
+  reg  signed [31:0]  taps_x_lane4_times_131103;
+  reg  signed [37:0]  taps_x_lane4_times_10616863;
+  reg  signed [32:0]  taps_x_lane4_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane4_times_4110385;
+  reg  signed [37:0]  taps_x_lane4_times_10090013;
+  reg  signed [36:0]  taps_x_lane4_times_6351527;
+  reg  signed [36:0]  taps_x_lane4_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane4_times_40532771;
+  reg  signed [37:0]  taps_x_lane4_times_10279445;
+  reg  signed [36:0]  taps_x_lane4_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane4_times_24865671;
+  reg  signed [37:0]  taps_x_lane4_times_12162617;
+  reg  signed [39:0]  taps_x_lane4_times_44733693;
+  reg  signed [39:0]  taps_x_lane4_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane4_times_65535;
+  reg  signed [29:0]  taps_x_lane4_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane4_times_64943;
+  reg  signed [29:0]  taps_x_lane4_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane4_times_57;
+  reg  signed [26:0]  taps_x_lane4_times_7737;
+  reg  signed [26:0]  taps_x_lane4_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane4_times_7737_d2;
+  reg  signed [13:0]  in_data_lane5_d1;
+  reg  signed [16:0]  taps_x_lane5_times_5;
+  reg  signed [15:0]  taps_x_lane5_times_3;
+  reg  signed [20:0]  taps_x_lane5_times_93;
+  reg  signed [18:0]  taps_x_lane5_times_21;
+  reg  signed [20:0]  taps_x_lane5_times_65;
+  reg  signed [17:0]  taps_x_lane5_times_15;
+  reg  signed [30:0]  taps_x_lane5_times_122945;
+  reg  signed [22:0]  taps_x_lane5_times_257;
+  reg  signed [32:0]  taps_x_lane5_times_263425;
+  reg  signed [18:0]  taps_x_lane5_times_31;
+  reg  signed [29:0]  taps_x_lane5_times_65505;
+  reg  signed [17:0]  taps_x_lane5_times_15_d1;
+  reg  signed [35:0]  taps_x_lane5_times_4192305;
+  reg  signed [16:0]  taps_x_lane5_times_5_d1;
+  reg  signed [16:0]  taps_x_lane5_times_5_d2;
+  reg  signed [24:0]  taps_x_lane5_times_1041;
+  reg  signed [27:0]  taps_x_lane5_times_11883;
+  reg  signed [32:0]  taps_x_lane5_times_328721;
+  reg  signed [30:0]  taps_x_lane5_times_122573;
+  reg  signed [31:0]  taps_x_lane5_times_257683;
+  reg  signed [32:0]  taps_x_lane5_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane5_times_5755375;
+  reg  signed [30:0]  taps_x_lane5_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane5_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane5_times_5510229;
+  reg  signed [32:0]  taps_x_lane5_times_306433;
+  reg  signed [36:0]  taps_x_lane5_times_4902933;
+  reg  signed [36:0]  taps_x_lane5_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane5_times_65_d1;
+  reg  signed [19:0]  taps_x_lane5_times_37;
+  reg  signed [27:0]  taps_x_lane5_times_8357;
+  reg  signed [34:0]  taps_x_lane5_times_1529381;
+  reg  signed [34:0]  taps_x_lane5_times_1844171;
+  reg  signed [31:0]  taps_x_lane5_times_131103;
+  reg  signed [37:0]  taps_x_lane5_times_10616863;
+  reg  signed [32:0]  taps_x_lane5_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane5_times_4110385;
+  reg  signed [37:0]  taps_x_lane5_times_10090013;
+  reg  signed [36:0]  taps_x_lane5_times_6351527;
+  reg  signed [36:0]  taps_x_lane5_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane5_times_40532771;
+  reg  signed [37:0]  taps_x_lane5_times_10279445;
+  reg  signed [36:0]  taps_x_lane5_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane5_times_24865671;
+  reg  signed [37:0]  taps_x_lane5_times_12162617;
+  reg  signed [39:0]  taps_x_lane5_times_44733693;
+  reg  signed [39:0]  taps_x_lane5_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane5_times_65535;
+  reg  signed [29:0]  taps_x_lane5_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane5_times_64943;
+  reg  signed [29:0]  taps_x_lane5_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane5_times_57;
+  reg  signed [26:0]  taps_x_lane5_times_7737;
+  reg  signed [26:0]  taps_x_lane5_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane5_times_7737_d2;
+  reg  signed [13:0]  in_data_lane6_d1;
+  reg  signed [16:0]  taps_x_lane6_times_5;
+  reg  signed [15:0]  taps_x_lane6_times_3;
+  reg  signed [20:0]  taps_x_lane6_times_93;
+  reg  signed [18:0]  taps_x_lane6_times_21;
+  reg  signed [20:0]  taps_x_lane6_times_65;
+  reg  signed [17:0]  taps_x_lane6_times_15;
+  reg  signed [30:0]  taps_x_lane6_times_122945;
+  reg  signed [22:0]  taps_x_lane6_times_257;
+  reg  signed [32:0]  taps_x_lane6_times_263425;
+  reg  signed [18:0]  taps_x_lane6_times_31;
+  reg  signed [29:0]  taps_x_lane6_times_65505;
+  reg  signed [17:0]  taps_x_lane6_times_15_d1;
+  reg  signed [35:0]  taps_x_lane6_times_4192305;
+  reg  signed [16:0]  taps_x_lane6_times_5_d1;
+  reg  signed [16:0]  taps_x_lane6_times_5_d2;
+  reg  signed [24:0]  taps_x_lane6_times_1041;
+  reg  signed [27:0]  taps_x_lane6_times_11883;
+  reg  signed [32:0]  taps_x_lane6_times_328721;
+  reg  signed [30:0]  taps_x_lane6_times_122573;
+  reg  signed [31:0]  taps_x_lane6_times_257683;
+  reg  signed [32:0]  taps_x_lane6_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane6_times_5755375;
+  reg  signed [30:0]  taps_x_lane6_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane6_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane6_times_5510229;
+  reg  signed [32:0]  taps_x_lane6_times_306433;
+  reg  signed [36:0]  taps_x_lane6_times_4902933;
+  reg  signed [36:0]  taps_x_lane6_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane6_times_65_d1;
+  reg  signed [19:0]  taps_x_lane6_times_37;
+  reg  signed [27:0]  taps_x_lane6_times_8357;
+  reg  signed [34:0]  taps_x_lane6_times_1529381;
+  reg  signed [34:0]  taps_x_lane6_times_1844171;
+  reg  signed [31:0]  taps_x_lane6_times_131103;
+  reg  signed [37:0]  taps_x_lane6_times_10616863;
+  reg  signed [32:0]  taps_x_lane6_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane6_times_4110385;
+  reg  signed [37:0]  taps_x_lane6_times_10090013;
+  reg  signed [36:0]  taps_x_lane6_times_6351527;
+  reg  signed [36:0]  taps_x_lane6_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane6_times_40532771;
+  reg  signed [37:0]  taps_x_lane6_times_10279445;
+  reg  signed [36:0]  taps_x_lane6_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane6_times_24865671;
+  reg  signed [37:0]  taps_x_lane6_times_12162617;
+  reg  signed [39:0]  taps_x_lane6_times_44733693;
+  reg  signed [39:0]  taps_x_lane6_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane6_times_65535;
+  reg  signed [29:0]  taps_x_lane6_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane6_times_64943;
+  reg  signed [29:0]  taps_x_lane6_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane6_times_57;
+  reg  signed [26:0]  taps_x_lane6_times_7737;
+  reg  signed [26:0]  taps_x_lane6_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane6_times_7737_d2;
+  reg  signed [13:0]  in_data_lane7_d1;
+  reg  signed [16:0]  taps_x_lane7_times_5;
+  reg  signed [15:0]  taps_x_lane7_times_3;
+  reg  signed [20:0]  taps_x_lane7_times_93;
+  reg  signed [18:0]  taps_x_lane7_times_21;
+  reg  signed [20:0]  taps_x_lane7_times_65;
+  reg  signed [17:0]  taps_x_lane7_times_15;
+  reg  signed [30:0]  taps_x_lane7_times_122945;
+  reg  signed [22:0]  taps_x_lane7_times_257;
+  reg  signed [32:0]  taps_x_lane7_times_263425;
+  reg  signed [18:0]  taps_x_lane7_times_31;
+  reg  signed [29:0]  taps_x_lane7_times_65505;
+  reg  signed [17:0]  taps_x_lane7_times_15_d1;
+  reg  signed [35:0]  taps_x_lane7_times_4192305;
+  reg  signed [16:0]  taps_x_lane7_times_5_d1;
+  reg  signed [16:0]  taps_x_lane7_times_5_d2;
+  reg  signed [24:0]  taps_x_lane7_times_1041;
+  reg  signed [27:0]  taps_x_lane7_times_11883;
+  reg  signed [32:0]  taps_x_lane7_times_328721;
+  reg  signed [30:0]  taps_x_lane7_times_122573;
+  reg  signed [31:0]  taps_x_lane7_times_257683;
+  reg  signed [32:0]  taps_x_lane7_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane7_times_5755375;
+  reg  signed [30:0]  taps_x_lane7_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane7_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane7_times_5510229;
+  reg  signed [32:0]  taps_x_lane7_times_306433;
+  reg  signed [36:0]  taps_x_lane7_times_4902933;
+  reg  signed [36:0]  taps_x_lane7_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane7_times_65_d1;
+  reg  signed [19:0]  taps_x_lane7_times_37;
+  reg  signed [27:0]  taps_x_lane7_times_8357;
+  reg  signed [34:0]  taps_x_lane7_times_1529381;
+  reg  signed [34:0]  taps_x_lane7_times_1844171;
+  reg  signed [31:0]  taps_x_lane7_times_131103;
+  reg  signed [37:0]  taps_x_lane7_times_10616863;
+  reg  signed [32:0]  taps_x_lane7_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane7_times_4110385;
+  reg  signed [37:0]  taps_x_lane7_times_10090013;
+  reg  signed [36:0]  taps_x_lane7_times_6351527;
+  reg  signed [36:0]  taps_x_lane7_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane7_times_40532771;
+  reg  signed [37:0]  taps_x_lane7_times_10279445;
+  reg  signed [36:0]  taps_x_lane7_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane7_times_24865671;
+  reg  signed [37:0]  taps_x_lane7_times_12162617;
+  reg  signed [39:0]  taps_x_lane7_times_44733693;
+  reg  signed [39:0]  taps_x_lane7_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane7_times_65535;
+  reg  signed [29:0]  taps_x_lane7_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane7_times_64943;
+  reg  signed [29:0]  taps_x_lane7_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane7_times_57;
+  reg  signed [26:0]  taps_x_lane7_times_7737;
+  reg  signed [26:0]  taps_x_lane7_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane7_times_7737_d2;
+  reg  signed [13:0]  in_data_lane8_d1;
+  reg  signed [16:0]  taps_x_lane8_times_5;
+  reg  signed [15:0]  taps_x_lane8_times_3;
+  reg  signed [20:0]  taps_x_lane8_times_93;
+  reg  signed [18:0]  taps_x_lane8_times_21;
+  reg  signed [20:0]  taps_x_lane8_times_65;
+  reg  signed [17:0]  taps_x_lane8_times_15;
+  reg  signed [30:0]  taps_x_lane8_times_122945;
+  reg  signed [22:0]  taps_x_lane8_times_257;
+  reg  signed [32:0]  taps_x_lane8_times_263425;
+  reg  signed [18:0]  taps_x_lane8_times_31;
+  reg  signed [29:0]  taps_x_lane8_times_65505;
+  reg  signed [17:0]  taps_x_lane8_times_15_d1;
+  reg  signed [35:0]  taps_x_lane8_times_4192305;
+  reg  signed [16:0]  taps_x_lane8_times_5_d1;
+  reg  signed [16:0]  taps_x_lane8_times_5_d2;
+  reg  signed [24:0]  taps_x_lane8_times_1041;
+  reg  signed [27:0]  taps_x_lane8_times_11883;
+  reg  signed [32:0]  taps_x_lane8_times_328721;
+  reg  signed [30:0]  taps_x_lane8_times_122573;
+  reg  signed [31:0]  taps_x_lane8_times_257683;
+  reg  signed [32:0]  taps_x_lane8_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane8_times_5755375;
+  reg  signed [30:0]  taps_x_lane8_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane8_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane8_times_5510229;
+  reg  signed [32:0]  taps_x_lane8_times_306433;
+  reg  signed [36:0]  taps_x_lane8_times_4902933;
+  reg  signed [36:0]  taps_x_lane8_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane8_times_65_d1;
+  reg  signed [19:0]  taps_x_lane8_times_37;
+  reg  signed [27:0]  taps_x_lane8_times_8357;
+  reg  signed [34:0]  taps_x_lane8_times_1529381;
+  reg  signed [34:0]  taps_x_lane8_times_1844171;
+  reg  signed [31:0]  taps_x_lane8_times_131103;
+  reg  signed [37:0]  taps_x_lane8_times_10616863;
+  reg  signed [32:0]  taps_x_lane8_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane8_times_4110385;
+  reg  signed [37:0]  taps_x_lane8_times_10090013;
+  reg  signed [36:0]  taps_x_lane8_times_6351527;
+  reg  signed [36:0]  taps_x_lane8_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane8_times_40532771;
+  reg  signed [37:0]  taps_x_lane8_times_10279445;
+  reg  signed [36:0]  taps_x_lane8_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane8_times_24865671;
+  reg  signed [37:0]  taps_x_lane8_times_12162617;
+  reg  signed [39:0]  taps_x_lane8_times_44733693;
+  reg  signed [39:0]  taps_x_lane8_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane8_times_65535;
+  reg  signed [29:0]  taps_x_lane8_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane8_times_64943;
+  reg  signed [29:0]  taps_x_lane8_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane8_times_57;
+  reg  signed [26:0]  taps_x_lane8_times_7737;
+  reg  signed [26:0]  taps_x_lane8_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane8_times_7737_d2;
+  reg  signed [13:0]  in_data_lane9_d1;
+  reg  signed [16:0]  taps_x_lane9_times_5;
+  reg  signed [15:0]  taps_x_lane9_times_3;
+  reg  signed [20:0]  taps_x_lane9_times_93;
+  reg  signed [18:0]  taps_x_lane9_times_21;
+  reg  signed [20:0]  taps_x_lane9_times_65;
+  reg  signed [17:0]  taps_x_lane9_times_15;
+  reg  signed [30:0]  taps_x_lane9_times_122945;
+  reg  signed [22:0]  taps_x_lane9_times_257;
+  reg  signed [32:0]  taps_x_lane9_times_263425;
+  reg  signed [18:0]  taps_x_lane9_times_31;
+  reg  signed [29:0]  taps_x_lane9_times_65505;
+  reg  signed [17:0]  taps_x_lane9_times_15_d1;
+  reg  signed [35:0]  taps_x_lane9_times_4192305;
+  reg  signed [16:0]  taps_x_lane9_times_5_d1;
+  reg  signed [16:0]  taps_x_lane9_times_5_d2;
+  reg  signed [24:0]  taps_x_lane9_times_1041;
+  reg  signed [27:0]  taps_x_lane9_times_11883;
+  reg  signed [32:0]  taps_x_lane9_times_328721;
+  reg  signed [30:0]  taps_x_lane9_times_122573;
+  reg  signed [31:0]  taps_x_lane9_times_257683;
+  reg  signed [32:0]  taps_x_lane9_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane9_times_5755375;
+  reg  signed [30:0]  taps_x_lane9_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane9_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane9_times_5510229;
+  reg  signed [32:0]  taps_x_lane9_times_306433;
+  reg  signed [36:0]  taps_x_lane9_times_4902933;
+  reg  signed [36:0]  taps_x_lane9_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane9_times_65_d1;
+  reg  signed [19:0]  taps_x_lane9_times_37;
+  reg  signed [27:0]  taps_x_lane9_times_8357;
+  reg  signed [34:0]  taps_x_lane9_times_1529381;
+  reg  signed [34:0]  taps_x_lane9_times_1844171;
+  reg  signed [31:0]  taps_x_lane9_times_131103;
+  reg  signed [37:0]  taps_x_lane9_times_10616863;
+  reg  signed [32:0]  taps_x_lane9_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane9_times_4110385;
+  reg  signed [37:0]  taps_x_lane9_times_10090013;
+  reg  signed [36:0]  taps_x_lane9_times_6351527;
+  reg  signed [36:0]  taps_x_lane9_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane9_times_40532771;
+  reg  signed [37:0]  taps_x_lane9_times_10279445;
+  reg  signed [36:0]  taps_x_lane9_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane9_times_24865671;
+  reg  signed [37:0]  taps_x_lane9_times_12162617;
+  reg  signed [39:0]  taps_x_lane9_times_44733693;
+  reg  signed [39:0]  taps_x_lane9_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane9_times_65535;
+  reg  signed [29:0]  taps_x_lane9_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane9_times_64943;
+  reg  signed [29:0]  taps_x_lane9_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane9_times_57;
+  reg  signed [26:0]  taps_x_lane9_times_7737;
+  reg  signed [26:0]  taps_x_lane9_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane9_times_7737_d2;
+  reg  signed [13:0]  in_data_lane10_d1;
+  reg  signed [16:0]  taps_x_lane10_times_5;
+  reg  signed [15:0]  taps_x_lane10_times_3;
+  reg  signed [20:0]  taps_x_lane10_times_93;
+  reg  signed [18:0]  taps_x_lane10_times_21;
+  reg  signed [20:0]  taps_x_lane10_times_65;
+  reg  signed [17:0]  taps_x_lane10_times_15;
+  reg  signed [30:0]  taps_x_lane10_times_122945;
+  reg  signed [22:0]  taps_x_lane10_times_257;
+  reg  signed [32:0]  taps_x_lane10_times_263425;
+  reg  signed [18:0]  taps_x_lane10_times_31;
+  reg  signed [29:0]  taps_x_lane10_times_65505;
+  reg  signed [17:0]  taps_x_lane10_times_15_d1;
+  reg  signed [35:0]  taps_x_lane10_times_4192305;
+  reg  signed [16:0]  taps_x_lane10_times_5_d1;
+  reg  signed [16:0]  taps_x_lane10_times_5_d2;
+  reg  signed [24:0]  taps_x_lane10_times_1041;
+  reg  signed [27:0]  taps_x_lane10_times_11883;
+  reg  signed [32:0]  taps_x_lane10_times_328721;
+  reg  signed [30:0]  taps_x_lane10_times_122573;
+  reg  signed [31:0]  taps_x_lane10_times_257683;
+  reg  signed [32:0]  taps_x_lane10_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane10_times_5755375;
+  reg  signed [30:0]  taps_x_lane10_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane10_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane10_times_5510229;
+  reg  signed [32:0]  taps_x_lane10_times_306433;
+  reg  signed [36:0]  taps_x_lane10_times_4902933;
+  reg  signed [36:0]  taps_x_lane10_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane10_times_65_d1;
+  reg  signed [19:0]  taps_x_lane10_times_37;
+  reg  signed [27:0]  taps_x_lane10_times_8357;
+  reg  signed [34:0]  taps_x_lane10_times_1529381;
+  reg  signed [34:0]  taps_x_lane10_times_1844171;
+  reg  signed [31:0]  taps_x_lane10_times_131103;
+  reg  signed [37:0]  taps_x_lane10_times_10616863;
+  reg  signed [32:0]  taps_x_lane10_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane10_times_4110385;
+  reg  signed [37:0]  taps_x_lane10_times_10090013;
+  reg  signed [36:0]  taps_x_lane10_times_6351527;
+  reg  signed [36:0]  taps_x_lane10_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane10_times_40532771;
+  reg  signed [37:0]  taps_x_lane10_times_10279445;
+  reg  signed [36:0]  taps_x_lane10_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane10_times_24865671;
+  reg  signed [37:0]  taps_x_lane10_times_12162617;
+  reg  signed [39:0]  taps_x_lane10_times_44733693;
+  reg  signed [39:0]  taps_x_lane10_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane10_times_65535;
+  reg  signed [29:0]  taps_x_lane10_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane10_times_64943;
+  reg  signed [29:0]  taps_x_lane10_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane10_times_57;
+  reg  signed [26:0]  taps_x_lane10_times_7737;
+  reg  signed [26:0]  taps_x_lane10_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane10_times_7737_d2;
+  reg  signed [13:0]  in_data_lane11_d1;
+  reg  signed [16:0]  taps_x_lane11_times_5;
+  reg  signed [15:0]  taps_x_lane11_times_3;
+  reg  signed [20:0]  taps_x_lane11_times_93;
+  reg  signed [18:0]  taps_x_lane11_times_21;
+  reg  signed [20:0]  taps_x_lane11_times_65;
+  reg  signed [17:0]  taps_x_lane11_times_15;
+  reg  signed [30:0]  taps_x_lane11_times_122945;
+  reg  signed [22:0]  taps_x_lane11_times_257;
+  reg  signed [32:0]  taps_x_lane11_times_263425;
+  reg  signed [18:0]  taps_x_lane11_times_31;
+  reg  signed [29:0]  taps_x_lane11_times_65505;
+  reg  signed [17:0]  taps_x_lane11_times_15_d1;
+  reg  signed [35:0]  taps_x_lane11_times_4192305;
+  reg  signed [16:0]  taps_x_lane11_times_5_d1;
+  reg  signed [16:0]  taps_x_lane11_times_5_d2;
+  reg  signed [24:0]  taps_x_lane11_times_1041;
+  reg  signed [27:0]  taps_x_lane11_times_11883;
+  reg  signed [32:0]  taps_x_lane11_times_328721;
+  reg  signed [30:0]  taps_x_lane11_times_122573;
+  reg  signed [31:0]  taps_x_lane11_times_257683;
+  reg  signed [32:0]  taps_x_lane11_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane11_times_5755375;
+  reg  signed [30:0]  taps_x_lane11_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane11_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane11_times_5510229;
+  reg  signed [32:0]  taps_x_lane11_times_306433;
+  reg  signed [36:0]  taps_x_lane11_times_4902933;
+  reg  signed [36:0]  taps_x_lane11_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane11_times_65_d1;
+  reg  signed [19:0]  taps_x_lane11_times_37;
+  reg  signed [27:0]  taps_x_lane11_times_8357;
+  reg  signed [34:0]  taps_x_lane11_times_1529381;
+  reg  signed [34:0]  taps_x_lane11_times_1844171;
+  reg  signed [31:0]  taps_x_lane11_times_131103;
+  reg  signed [37:0]  taps_x_lane11_times_10616863;
+  reg  signed [32:0]  taps_x_lane11_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane11_times_4110385;
+  reg  signed [37:0]  taps_x_lane11_times_10090013;
+  reg  signed [36:0]  taps_x_lane11_times_6351527;
+  reg  signed [36:0]  taps_x_lane11_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane11_times_40532771;
+  reg  signed [37:0]  taps_x_lane11_times_10279445;
+  reg  signed [36:0]  taps_x_lane11_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane11_times_24865671;
+  reg  signed [37:0]  taps_x_lane11_times_12162617;
+  reg  signed [39:0]  taps_x_lane11_times_44733693;
+  reg  signed [39:0]  taps_x_lane11_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane11_times_65535;
+  reg  signed [29:0]  taps_x_lane11_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane11_times_64943;
+  reg  signed [29:0]  taps_x_lane11_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane11_times_57;
+  reg  signed [26:0]  taps_x_lane11_times_7737;
+  reg  signed [26:0]  taps_x_lane11_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane11_times_7737_d2;
+  reg  signed [13:0]  in_data_lane12_d1;
+  reg  signed [16:0]  taps_x_lane12_times_5;
+  reg  signed [15:0]  taps_x_lane12_times_3;
+  reg  signed [20:0]  taps_x_lane12_times_93;
+  reg  signed [18:0]  taps_x_lane12_times_21;
+  reg  signed [20:0]  taps_x_lane12_times_65;
+  reg  signed [17:0]  taps_x_lane12_times_15;
+  reg  signed [30:0]  taps_x_lane12_times_122945;
+  reg  signed [22:0]  taps_x_lane12_times_257;
+  reg  signed [32:0]  taps_x_lane12_times_263425;
+  reg  signed [18:0]  taps_x_lane12_times_31;
+  reg  signed [29:0]  taps_x_lane12_times_65505;
+  reg  signed [17:0]  taps_x_lane12_times_15_d1;
+  reg  signed [35:0]  taps_x_lane12_times_4192305;
+  reg  signed [16:0]  taps_x_lane12_times_5_d1;
+  reg  signed [16:0]  taps_x_lane12_times_5_d2;
+  reg  signed [24:0]  taps_x_lane12_times_1041;
+  reg  signed [27:0]  taps_x_lane12_times_11883;
+  reg  signed [32:0]  taps_x_lane12_times_328721;
+  reg  signed [30:0]  taps_x_lane12_times_122573;
+  reg  signed [31:0]  taps_x_lane12_times_257683;
+  reg  signed [32:0]  taps_x_lane12_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane12_times_5755375;
+  reg  signed [30:0]  taps_x_lane12_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane12_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane12_times_5510229;
+  reg  signed [32:0]  taps_x_lane12_times_306433;
+  reg  signed [36:0]  taps_x_lane12_times_4902933;
+  reg  signed [36:0]  taps_x_lane12_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane12_times_65_d1;
+  reg  signed [19:0]  taps_x_lane12_times_37;
+  reg  signed [27:0]  taps_x_lane12_times_8357;
+  reg  signed [34:0]  taps_x_lane12_times_1529381;
+  reg  signed [34:0]  taps_x_lane12_times_1844171;
+  reg  signed [31:0]  taps_x_lane12_times_131103;
+  reg  signed [37:0]  taps_x_lane12_times_10616863;
+  reg  signed [32:0]  taps_x_lane12_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane12_times_4110385;
+  reg  signed [37:0]  taps_x_lane12_times_10090013;
+  reg  signed [36:0]  taps_x_lane12_times_6351527;
+  reg  signed [36:0]  taps_x_lane12_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane12_times_40532771;
+  reg  signed [37:0]  taps_x_lane12_times_10279445;
+  reg  signed [36:0]  taps_x_lane12_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane12_times_24865671;
+  reg  signed [37:0]  taps_x_lane12_times_12162617;
+  reg  signed [39:0]  taps_x_lane12_times_44733693;
+  reg  signed [39:0]  taps_x_lane12_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane12_times_65535;
+  reg  signed [29:0]  taps_x_lane12_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane12_times_64943;
+  reg  signed [29:0]  taps_x_lane12_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane12_times_57;
+  reg  signed [26:0]  taps_x_lane12_times_7737;
+  reg  signed [26:0]  taps_x_lane12_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane12_times_7737_d2;
+  reg  signed [13:0]  in_data_lane13_d1;
+  reg  signed [16:0]  taps_x_lane13_times_5;
+  reg  signed [15:0]  taps_x_lane13_times_3;
+  reg  signed [20:0]  taps_x_lane13_times_93;
+  reg  signed [18:0]  taps_x_lane13_times_21;
+  reg  signed [20:0]  taps_x_lane13_times_65;
+  reg  signed [17:0]  taps_x_lane13_times_15;
+  reg  signed [30:0]  taps_x_lane13_times_122945;
+  reg  signed [22:0]  taps_x_lane13_times_257;
+  reg  signed [32:0]  taps_x_lane13_times_263425;
+  reg  signed [18:0]  taps_x_lane13_times_31;
+  reg  signed [29:0]  taps_x_lane13_times_65505;
+  reg  signed [17:0]  taps_x_lane13_times_15_d1;
+  reg  signed [35:0]  taps_x_lane13_times_4192305;
+  reg  signed [16:0]  taps_x_lane13_times_5_d1;
+  reg  signed [16:0]  taps_x_lane13_times_5_d2;
+  reg  signed [24:0]  taps_x_lane13_times_1041;
+  reg  signed [27:0]  taps_x_lane13_times_11883;
+  reg  signed [32:0]  taps_x_lane13_times_328721;
+  reg  signed [30:0]  taps_x_lane13_times_122573;
+  reg  signed [31:0]  taps_x_lane13_times_257683;
+  reg  signed [32:0]  taps_x_lane13_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane13_times_5755375;
+  reg  signed [30:0]  taps_x_lane13_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane13_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane13_times_5510229;
+  reg  signed [32:0]  taps_x_lane13_times_306433;
+  reg  signed [36:0]  taps_x_lane13_times_4902933;
+  reg  signed [36:0]  taps_x_lane13_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane13_times_65_d1;
+  reg  signed [19:0]  taps_x_lane13_times_37;
+  reg  signed [27:0]  taps_x_lane13_times_8357;
+  reg  signed [34:0]  taps_x_lane13_times_1529381;
+  reg  signed [34:0]  taps_x_lane13_times_1844171;
+  reg  signed [31:0]  taps_x_lane13_times_131103;
+  reg  signed [37:0]  taps_x_lane13_times_10616863;
+  reg  signed [32:0]  taps_x_lane13_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane13_times_4110385;
+  reg  signed [37:0]  taps_x_lane13_times_10090013;
+  reg  signed [36:0]  taps_x_lane13_times_6351527;
+  reg  signed [36:0]  taps_x_lane13_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane13_times_40532771;
+  reg  signed [37:0]  taps_x_lane13_times_10279445;
+  reg  signed [36:0]  taps_x_lane13_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane13_times_24865671;
+  reg  signed [37:0]  taps_x_lane13_times_12162617;
+  reg  signed [39:0]  taps_x_lane13_times_44733693;
+  reg  signed [39:0]  taps_x_lane13_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane13_times_65535;
+  reg  signed [29:0]  taps_x_lane13_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane13_times_64943;
+  reg  signed [29:0]  taps_x_lane13_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane13_times_57;
+  reg  signed [26:0]  taps_x_lane13_times_7737;
+  reg  signed [26:0]  taps_x_lane13_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane13_times_7737_d2;
+  reg  signed [13:0]  in_data_lane14_d1;
+  reg  signed [16:0]  taps_x_lane14_times_5;
+  reg  signed [15:0]  taps_x_lane14_times_3;
+  reg  signed [20:0]  taps_x_lane14_times_93;
+  reg  signed [18:0]  taps_x_lane14_times_21;
+  reg  signed [20:0]  taps_x_lane14_times_65;
+  reg  signed [17:0]  taps_x_lane14_times_15;
+  reg  signed [30:0]  taps_x_lane14_times_122945;
+  reg  signed [22:0]  taps_x_lane14_times_257;
+  reg  signed [32:0]  taps_x_lane14_times_263425;
+  reg  signed [18:0]  taps_x_lane14_times_31;
+  reg  signed [29:0]  taps_x_lane14_times_65505;
+  reg  signed [17:0]  taps_x_lane14_times_15_d1;
+  reg  signed [35:0]  taps_x_lane14_times_4192305;
+  reg  signed [16:0]  taps_x_lane14_times_5_d1;
+  reg  signed [16:0]  taps_x_lane14_times_5_d2;
+  reg  signed [24:0]  taps_x_lane14_times_1041;
+  reg  signed [27:0]  taps_x_lane14_times_11883;
+  reg  signed [32:0]  taps_x_lane14_times_328721;
+  reg  signed [30:0]  taps_x_lane14_times_122573;
+  reg  signed [31:0]  taps_x_lane14_times_257683;
+  reg  signed [32:0]  taps_x_lane14_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane14_times_5755375;
+  reg  signed [30:0]  taps_x_lane14_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane14_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane14_times_5510229;
+  reg  signed [32:0]  taps_x_lane14_times_306433;
+  reg  signed [36:0]  taps_x_lane14_times_4902933;
+  reg  signed [36:0]  taps_x_lane14_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane14_times_65_d1;
+  reg  signed [19:0]  taps_x_lane14_times_37;
+  reg  signed [27:0]  taps_x_lane14_times_8357;
+  reg  signed [34:0]  taps_x_lane14_times_1529381;
+  reg  signed [34:0]  taps_x_lane14_times_1844171;
+  reg  signed [31:0]  taps_x_lane14_times_131103;
+  reg  signed [37:0]  taps_x_lane14_times_10616863;
+  reg  signed [32:0]  taps_x_lane14_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane14_times_4110385;
+  reg  signed [37:0]  taps_x_lane14_times_10090013;
+  reg  signed [36:0]  taps_x_lane14_times_6351527;
+  reg  signed [36:0]  taps_x_lane14_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane14_times_40532771;
+  reg  signed [37:0]  taps_x_lane14_times_10279445;
+  reg  signed [36:0]  taps_x_lane14_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane14_times_24865671;
+  reg  signed [37:0]  taps_x_lane14_times_12162617;
+  reg  signed [39:0]  taps_x_lane14_times_44733693;
+  reg  signed [39:0]  taps_x_lane14_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane14_times_65535;
+  reg  signed [29:0]  taps_x_lane14_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane14_times_64943;
+  reg  signed [29:0]  taps_x_lane14_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane14_times_57;
+  reg  signed [26:0]  taps_x_lane14_times_7737;
+  reg  signed [26:0]  taps_x_lane14_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane14_times_7737_d2;
+  reg  signed [13:0]  in_data_lane15_d1;
+  reg  signed [16:0]  taps_x_lane15_times_5;
+  reg  signed [15:0]  taps_x_lane15_times_3;
+  reg  signed [20:0]  taps_x_lane15_times_93;
+  reg  signed [18:0]  taps_x_lane15_times_21;
+  reg  signed [20:0]  taps_x_lane15_times_65;
+  reg  signed [17:0]  taps_x_lane15_times_15;
+  reg  signed [30:0]  taps_x_lane15_times_122945;
+  reg  signed [22:0]  taps_x_lane15_times_257;
+  reg  signed [32:0]  taps_x_lane15_times_263425;
+  reg  signed [18:0]  taps_x_lane15_times_31;
+  reg  signed [29:0]  taps_x_lane15_times_65505;
+  reg  signed [17:0]  taps_x_lane15_times_15_d1;
+  reg  signed [35:0]  taps_x_lane15_times_4192305;
+  reg  signed [16:0]  taps_x_lane15_times_5_d1;
+  reg  signed [16:0]  taps_x_lane15_times_5_d2;
+  reg  signed [24:0]  taps_x_lane15_times_1041;
+  reg  signed [27:0]  taps_x_lane15_times_11883;
+  reg  signed [32:0]  taps_x_lane15_times_328721;
+  reg  signed [30:0]  taps_x_lane15_times_122573;
+  reg  signed [31:0]  taps_x_lane15_times_257683;
+  reg  signed [32:0]  taps_x_lane15_times_328721_d1;
+  reg  signed [36:0]  taps_x_lane15_times_5755375;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane15_times_5755375_d1;
+  reg  signed [36:0]  taps_x_lane15_times_5510229;
+  reg  signed [32:0]  taps_x_lane15_times_306433;
+  reg  signed [36:0]  taps_x_lane15_times_4902933;
+  reg  signed [36:0]  taps_x_lane15_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane15_times_65_d1;
+  reg  signed [19:0]  taps_x_lane15_times_37;
+  reg  signed [27:0]  taps_x_lane15_times_8357;
+  reg  signed [34:0]  taps_x_lane15_times_1529381;
+  reg  signed [34:0]  taps_x_lane15_times_1844171;
+  reg  signed [31:0]  taps_x_lane15_times_131103;
+  reg  signed [37:0]  taps_x_lane15_times_10616863;
+  reg  signed [32:0]  taps_x_lane15_times_263425_d1;
+  reg  signed [35:0]  taps_x_lane15_times_4110385;
+  reg  signed [37:0]  taps_x_lane15_times_10090013;
+  reg  signed [36:0]  taps_x_lane15_times_6351527;
+  reg  signed [36:0]  taps_x_lane15_times_6351527_d1;
+  reg  signed [39:0]  taps_x_lane15_times_40532771;
+  reg  signed [37:0]  taps_x_lane15_times_10279445;
+  reg  signed [36:0]  taps_x_lane15_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane15_times_24865671;
+  reg  signed [37:0]  taps_x_lane15_times_12162617;
+  reg  signed [39:0]  taps_x_lane15_times_44733693;
+  reg  signed [39:0]  taps_x_lane15_times_44733693_d1;
+  reg  signed [29:0]  taps_x_lane15_times_65535;
+  reg  signed [29:0]  taps_x_lane15_times_65535_d1;
+  reg  signed [29:0]  taps_x_lane15_times_64943;
+  reg  signed [29:0]  taps_x_lane15_times_64943_d1;
+  reg  signed [19:0]  taps_x_lane15_times_57;
+  reg  signed [26:0]  taps_x_lane15_times_7737;
+  reg  signed [26:0]  taps_x_lane15_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane15_times_7737_d2;
+  reg  signed [34:0]  taps_lane0_link1_part1;
+  reg  signed [37:0]  taps_x_lane10_times_10090013_d1;
+  reg  signed [33:0]  taps_x_lane14_times_702011;
+  reg  signed [36:0]  taps_lane0_link1_part2;
+  reg  signed [37:0]  taps_x_lane1_times_11129101;
+  reg  signed [38:0]  taps_lane0_link1_part3;
+  reg  signed [38:0]  taps_lane0_link1_part3_d1;
+  reg  signed [36:0]  taps_x_lane3_times_6500565;
+  reg  signed [37:0]  taps_lane0_link1_part4;
+  reg  signed [38:0]  taps_lane0_link1_part5;
+  reg  signed [39:0]  taps_x_lane4_times_55715149;
+  reg  signed [39:0]  taps_lane0_link1_part7;
+  reg  signed [40:0]  taps_lane0_link1_part6;
+  reg  signed [40:0]  taps_lane0_link1_part8;
+  reg  signed [40:0]  taps_lane0_link1_part9;
+  reg  signed [39:0]  taps_x_lane7_times_34766253;
+  reg  signed [40:0]  taps_lane0_link1_part10;
+  reg  signed [39:0]  taps_x_lane5_times_52567243;
+  reg  signed [41:0]  taps_lane0_link1_part11;
+  reg  signed [41:0]  taps_lane0_link1_part12;
+  reg  signed [41:0]  taps_lane0_link1_part13;
+  reg  signed [32:0]  taps_x_lane1_times_306433_d1;
+  reg  signed [34:0]  taps_lane0_link2_part1;
+  reg  signed [33:0]  taps_x_lane2_times_702011;
+  reg  signed [35:0]  taps_lane0_link2_part2;
+  reg  signed [37:0]  taps_x_lane15_times_11129101;
+  reg  signed [37:0]  taps_lane0_link2_part4;
+  reg  signed [38:0]  taps_lane0_link2_part3;
+  reg  signed [38:0]  taps_lane0_link2_part3_d1;
+  reg  signed [35:0]  taps_lane0_link2_part5;
   reg  signed [36:0]  taps_x_lane13_times_6500565;
   reg  signed [39:0]  taps_x_lane12_times_55715149;
-  reg  signed [39:0]  taps_x_lane11_times_52567243;
-  reg  signed [39:0]  taps_x_lane10_times_44733693;
+  reg  signed [39:0]  taps_lane0_link2_part6;
+  reg  signed [38:0]  taps_lane0_link2_part7;
+  reg  signed [40:0]  taps_lane0_link2_part8;
+  reg  signed [40:0]  taps_lane0_link2_part9;
+  reg  signed [40:0]  taps_lane0_link2_part10;
   reg  signed [39:0]  taps_x_lane9_times_34766253;
-  reg  signed [35:0]  taps_x_lane7_times_4110385;
-  reg  signed [37:0]  taps_x_lane6_times_10090013;
-  reg  signed [36:0]  taps_x_lane5_times_5755375;
-  reg  signed [34:0]  taps_x_lane4_times_1529381;
-  reg  signed [27:0]  taps_x_lane3_times_11883;
-  reg  signed [33:0]  taps_x_lane2_times_702011;
-  reg  signed [32:0]  taps_x_lane1_times_306433;
-  reg  signed [30:0]  taps_x_lane0_times_122573;
-  reg  signed [32:0]  taps_lane0_link2_part8;
-  reg  signed [35:0]  taps_lane0_link2_part7;
-  reg  signed [37:0]  taps_lane0_link2_part6;
-  reg  signed [38:0]  taps_lane0_link2_part5;
-  reg  signed [39:0]  taps_lane0_link2_part1;
-  reg  signed [39:0]  taps_lane0_link2_part4;
-  reg  signed [40:0]  taps_lane0_link2_part2;
-  reg  signed [40:0]  taps_lane0_link2_part3;
-  reg  signed [35:0]  taps_lane0_link2_part9;
-  reg  signed [39:0]  taps_lane0_link2_part10;
   reg  signed [40:0]  taps_lane0_link2_part11;
+  reg  signed [39:0]  taps_x_lane11_times_52567243;
   reg  signed [41:0]  taps_lane0_link2_part12;
-  reg  signed [39:0]  taps_lane0_link2_part13;
-  reg  signed [42:0]  taps_lane0_link2_part14;
+  reg  signed [40:0]  taps_lane0_link2_part13;
+  reg  signed [41:0]  taps_lane0_link2_part14;
   reg  signed [42:0]  taps_lane0_link2;
   reg  signed [42:0]  taps_lane0_sum2;
   reg                 in_valid_d1;
@@ -427,71 +1310,62 @@ module hllhc_matched__matched_filter (
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
+  reg                 in_valid_d10;
   reg  signed [42:0]  taps_lane0_link1;
   reg  signed [43:0]  taps_lane0_sum1;
-  reg  signed [30:0]  taps_x_lane0_times_122573_d1;
   reg  signed [30:0]  taps_x_lane0_times_122573_d2;
   reg  signed [30:0]  taps_x_lane0_times_122573_d3;
   reg  signed [30:0]  taps_x_lane0_times_122573_d4;
+  reg  signed [30:0]  taps_x_lane0_times_122573_d5;
+  reg  signed [30:0]  taps_x_lane0_times_122573_d6;
+  reg  signed [30:0]  taps_x_lane0_times_122573_d7;
   reg  signed [43:0]  taps_lane0_sum0;
-  reg  signed [30:0]  taps_x_lane1_times_122573;
-  reg  signed [32:0]  taps_x_lane0_times_306433;
+  reg  signed [27:0]  taps_x_lane14_times_11883_d1;
+  reg  signed [37:0]  taps_x_lane11_times_10090013_d1;
   reg  signed [33:0]  taps_x_lane15_times_702011;
-  reg  signed [27:0]  taps_x_lane14_times_11883;
-  reg  signed [34:0]  taps_x_lane13_times_1529381;
-  reg  signed [36:0]  taps_x_lane12_times_5755375;
-  reg  signed [37:0]  taps_x_lane11_times_10090013;
-  reg  signed [35:0]  taps_x_lane10_times_4110385;
-  reg  signed [38:0]  taps_x_lane9_times_24865671;
-  reg  signed [39:0]  taps_x_lane8_times_34766253;
-  reg  signed [39:0]  taps_x_lane7_times_44733693;
-  reg  signed [39:0]  taps_x_lane6_times_52567243;
-  reg  signed [39:0]  taps_x_lane5_times_55715149;
-  reg  signed [36:0]  taps_x_lane4_times_6500565;
-  reg  signed [39:0]  taps_x_lane3_times_40532771;
+  reg  signed [35:0]  taps_lane1_link1_part1;
   reg  signed [37:0]  taps_x_lane2_times_11129101;
   reg  signed [37:0]  taps_x_lane0_times_11129101;
-  reg  signed [37:0]  taps_x_lane0_times_11129101_d1;
-  reg  signed [35:0]  taps_lane1_link1_part1;
-  reg  signed [37:0]  taps_lane1_link1_part2;
-  reg  signed [38:0]  taps_lane1_link1_part3;
-  reg  signed [39:0]  taps_lane1_link1_part4;
+  reg  signed [38:0]  taps_lane1_link1_part2;
+  reg  signed [36:0]  taps_x_lane4_times_6500565;
+  reg  signed [37:0]  taps_lane1_link1_part3;
+  reg  signed [37:0]  taps_lane1_link1_part4;
+  reg  signed [39:0]  taps_x_lane5_times_55715149;
+  reg  signed [39:0]  taps_lane1_link1_part5;
+  reg  signed [39:0]  taps_lane1_link1_part6;
   reg  signed [39:0]  taps_lane1_link1_part7;
-  reg  signed [40:0]  taps_lane1_link1_part5;
-  reg  signed [40:0]  taps_lane1_link1_part6;
-  reg  signed [38:0]  taps_lane1_link1_part8;
-  reg  signed [39:0]  taps_lane1_link1_part9;
+  reg  signed [40:0]  taps_lane1_link1_part9;
+  reg  signed [40:0]  taps_lane1_link1_part8;
+  reg  signed [39:0]  taps_x_lane8_times_34766253;
   reg  signed [40:0]  taps_lane1_link1_part10;
   reg  signed [41:0]  taps_lane1_link1_part11;
-  reg  signed [39:0]  taps_lane1_link1_part12;
-  reg  signed [42:0]  taps_lane1_link1_part13;
-  reg  signed [39:0]  taps_x_lane15_times_40532771;
+  reg  signed [39:0]  taps_x_lane6_times_52567243;
+  reg  signed [41:0]  taps_lane1_link1_part13;
+  reg  signed [41:0]  taps_lane1_link1_part12;
+  reg  signed [32:0]  taps_x_lane2_times_306433_d1;
+  reg  signed [34:0]  taps_lane1_link2_part1;
+  reg  signed [33:0]  taps_x_lane3_times_702011;
+  reg  signed [35:0]  taps_lane1_link2_part2;
+  reg  signed [37:0]  taps_lane1_link2_part4;
+  reg  signed [38:0]  taps_lane1_link2_part3;
+  reg  signed [35:0]  taps_lane1_link2_part5;
   reg  signed [36:0]  taps_x_lane14_times_6500565;
   reg  signed [39:0]  taps_x_lane13_times_55715149;
-  reg  signed [39:0]  taps_x_lane12_times_52567243;
-  reg  signed [39:0]  taps_x_lane11_times_44733693;
+  reg  signed [39:0]  taps_lane1_link2_part6;
+  reg  signed [39:0]  taps_lane1_link2_part6_d1;
+  reg  signed [39:0]  taps_lane1_link2_part7;
+  reg  signed [39:0]  taps_lane1_link2_part8;
+  reg  signed [40:0]  taps_lane1_link2_part9;
   reg  signed [39:0]  taps_x_lane10_times_34766253;
-  reg  signed [35:0]  taps_x_lane8_times_4110385;
-  reg  signed [37:0]  taps_x_lane7_times_10090013;
-  reg  signed [36:0]  taps_x_lane6_times_5755375;
-  reg  signed [34:0]  taps_x_lane5_times_1529381;
-  reg  signed [27:0]  taps_x_lane4_times_11883;
-  reg  signed [33:0]  taps_x_lane3_times_702011;
-  reg  signed [32:0]  taps_x_lane2_times_306433;
-  reg  signed [30:0]  taps_x_lane1_times_122573_d1;
-  reg  signed [33:0]  taps_lane1_link2_part7;
-  reg  signed [35:0]  taps_lane1_link2_part6;
-  reg  signed [37:0]  taps_lane1_link2_part5;
-  reg  signed [39:0]  taps_lane1_link2_part4;
-  reg  signed [40:0]  taps_lane1_link2_part1;
-  reg  signed [40:0]  taps_lane1_link2_part2;
-  reg  signed [40:0]  taps_lane1_link2_part3;
-  reg  signed [34:0]  taps_lane1_link2_part8;
-  reg  signed [38:0]  taps_lane1_link2_part9;
   reg  signed [40:0]  taps_lane1_link2_part10;
+  reg  signed [39:0]  taps_x_lane12_times_52567243;
   reg  signed [41:0]  taps_lane1_link2_part11;
-  reg  signed [38:0]  taps_lane1_link2_part12;
-  reg  signed [42:0]  taps_lane1_link2_part13;
+  reg  signed [40:0]  taps_lane1_link2_part12;
+  reg  signed [41:0]  taps_lane1_link2_part13;
   reg  signed [42:0]  taps_lane1_link2;
   reg  signed [42:0]  taps_lane1_sum2;
   reg  signed [42:0]  taps_lane1_link1;
@@ -500,709 +1374,695 @@ module hllhc_matched__matched_filter (
   reg  signed [32:0]  taps_lane1_link0_d1;
   reg  signed [32:0]  taps_lane1_link0_d2;
   reg  signed [32:0]  taps_lane1_link0_d3;
+  reg  signed [32:0]  taps_lane1_link0_d4;
+  reg  signed [32:0]  taps_lane1_link0_d5;
+  reg  signed [32:0]  taps_lane1_link0_d6;
   reg  signed [43:0]  taps_lane1_sum0;
-  reg  signed [30:0]  taps_x_lane2_times_122573;
-  reg  signed [33:0]  taps_x_lane0_times_702011;
-  reg  signed [33:0]  taps_x_lane0_times_702011_d1;
   reg  signed [32:0]  taps_lane2_link0_part1;
-  reg  signed [27:0]  taps_x_lane15_times_11883;
-  reg  signed [34:0]  taps_x_lane14_times_1529381;
-  reg  signed [36:0]  taps_x_lane13_times_5755375;
-  reg  signed [37:0]  taps_x_lane12_times_10090013;
-  reg  signed [35:0]  taps_x_lane11_times_4110385;
-  reg  signed [38:0]  taps_x_lane10_times_24865671;
-  reg  signed [39:0]  taps_x_lane8_times_44733693;
-  reg  signed [39:0]  taps_x_lane7_times_52567243;
-  reg  signed [39:0]  taps_x_lane6_times_55715149;
-  reg  signed [36:0]  taps_x_lane5_times_6500565;
-  reg  signed [39:0]  taps_x_lane4_times_40532771;
-  reg  signed [37:0]  taps_x_lane3_times_11129101;
-  reg  signed [39:0]  taps_x_lane0_times_40532771;
-  reg  signed [39:0]  taps_x_lane0_times_40532771_d1;
+  reg  signed [32:0]  taps_lane2_link0_part1_d1;
+  reg  signed [33:0]  taps_x_lane0_times_702011;
+  reg  signed [27:0]  taps_x_lane15_times_11883_d1;
+  reg  signed [37:0]  taps_x_lane12_times_10090013_d1;
   reg  signed [35:0]  taps_lane2_link1_part1;
-  reg  signed [38:0]  taps_lane2_link1_part7;
-  reg  signed [37:0]  taps_lane2_link1_part2;
-  reg  signed [39:0]  taps_lane2_link1_part3;
-  reg  signed [40:0]  taps_lane2_link1_part4;
+  reg  signed [37:0]  taps_x_lane3_times_11129101;
+  reg  signed [38:0]  taps_lane2_link1_part2;
+  reg  signed [38:0]  taps_lane2_link1_part2_d1;
+  reg  signed [36:0]  taps_x_lane5_times_6500565;
+  reg  signed [37:0]  taps_lane2_link1_part3;
+  reg  signed [38:0]  taps_lane2_link1_part4;
+  reg  signed [39:0]  taps_x_lane6_times_55715149;
+  reg  signed [39:0]  taps_x_lane0_times_40532771_d1;
+  reg  signed [39:0]  taps_lane2_link1_part6;
+  reg  signed [40:0]  taps_lane2_link1_part7;
   reg  signed [40:0]  taps_lane2_link1_part5;
-  reg  signed [40:0]  taps_lane2_link1_part6;
-  reg  signed [39:0]  taps_lane2_link1_part8;
-  reg  signed [39:0]  taps_lane2_link1_part9;
-  reg  signed [40:0]  taps_lane2_link1_part10;
-  reg  signed [41:0]  taps_lane2_link1_part11;
+  reg  signed [40:0]  taps_lane2_link1_part8;
+  reg  signed [40:0]  taps_lane2_link1_part8_d1;
+  reg  signed [40:0]  taps_lane2_link1_part9;
+  reg  signed [39:0]  taps_x_lane7_times_52567243;
+  reg  signed [41:0]  taps_lane2_link1_part10;
+  reg  signed [41:0]  taps_lane2_link1_part10_d1;
+  reg  signed [40:0]  taps_lane2_link1_part11;
   reg  signed [40:0]  taps_lane2_link1_part12;
+  reg  signed [40:0]  taps_lane2_link1_part12_d1;
   reg  signed [42:0]  taps_lane2_link1_part13;
+  reg  signed [32:0]  taps_x_lane3_times_306433_d1;
+  reg  signed [34:0]  taps_lane2_link2_part1;
+  reg  signed [33:0]  taps_x_lane4_times_702011;
+  reg  signed [35:0]  taps_lane2_link2_part2;
+  reg  signed [37:0]  taps_lane2_link2_part4;
+  reg  signed [38:0]  taps_lane2_link2_part3;
+  reg  signed [35:0]  taps_lane2_link2_part5;
   reg  signed [36:0]  taps_x_lane15_times_6500565;
   reg  signed [39:0]  taps_x_lane14_times_55715149;
-  reg  signed [39:0]  taps_x_lane13_times_52567243;
-  reg  signed [39:0]  taps_x_lane12_times_44733693;
+  reg  signed [39:0]  taps_lane2_link2_part6;
+  reg  signed [39:0]  taps_lane2_link2_part7;
+  reg  signed [40:0]  taps_lane2_link2_part8;
+  reg  signed [40:0]  taps_lane2_link2_part9;
+  reg  signed [40:0]  taps_lane2_link2_part9_d1;
   reg  signed [39:0]  taps_x_lane11_times_34766253;
-  reg  signed [37:0]  taps_x_lane8_times_10090013;
-  reg  signed [36:0]  taps_x_lane7_times_5755375;
-  reg  signed [34:0]  taps_x_lane6_times_1529381;
-  reg  signed [27:0]  taps_x_lane5_times_11883;
-  reg  signed [33:0]  taps_x_lane4_times_702011;
-  reg  signed [32:0]  taps_x_lane3_times_306433;
-  reg  signed [32:0]  taps_lane2_link2_part7;
-  reg  signed [35:0]  taps_lane2_link2_part6;
-  reg  signed [37:0]  taps_lane2_link2_part5;
-  reg  signed [38:0]  taps_lane2_link2_part4;
-  reg  signed [39:0]  taps_lane2_link2_part3;
-  reg  signed [40:0]  taps_lane2_link2_part1;
-  reg  signed [40:0]  taps_lane2_link2_part2;
-  reg  signed [40:0]  taps_lane2_link2_part2_d1;
-  reg  signed [35:0]  taps_lane2_link2_part8;
-  reg  signed [39:0]  taps_lane2_link2_part9;
+  reg  signed [39:0]  taps_x_lane13_times_52567243;
   reg  signed [41:0]  taps_lane2_link2_part10;
   reg  signed [40:0]  taps_lane2_link2_part11;
   reg  signed [41:0]  taps_lane2_link2_part12;
   reg  signed [42:0]  taps_lane2_link2;
+  reg  signed [42:0]  taps_lane2_link2_d1;
   reg  signed [42:0]  taps_lane2_sum2;
+  reg                 in_valid_d11;
   reg  signed [42:0]  taps_lane2_link1;
   reg  signed [43:0]  taps_lane2_sum1;
   reg  signed [34:0]  taps_lane2_link0;
   reg  signed [34:0]  taps_lane2_link0_d1;
   reg  signed [34:0]  taps_lane2_link0_d2;
+  reg  signed [34:0]  taps_lane2_link0_d3;
+  reg  signed [34:0]  taps_lane2_link0_d4;
+  reg  signed [34:0]  taps_lane2_link0_d5;
   reg  signed [43:0]  taps_lane2_sum0;
-  reg  signed [30:0]  taps_x_lane3_times_122573;
+  reg  signed [34:0]  taps_lane3_link0_part1;
   reg  signed [33:0]  taps_x_lane1_times_702011;
-  reg  signed [27:0]  taps_x_lane0_times_11883;
-  reg  signed [32:0]  taps_lane3_link0_part1;
-  reg  signed [35:0]  taps_lane3_link0_part2;
-  reg  signed [34:0]  taps_x_lane15_times_1529381;
-  reg  signed [36:0]  taps_x_lane14_times_5755375;
-  reg  signed [37:0]  taps_x_lane13_times_10090013;
-  reg  signed [35:0]  taps_x_lane12_times_4110385;
-  reg  signed [38:0]  taps_x_lane11_times_24865671;
-  reg  signed [39:0]  taps_x_lane9_times_44733693;
-  reg  signed [39:0]  taps_x_lane8_times_52567243;
-  reg  signed [39:0]  taps_x_lane7_times_55715149;
-  reg  signed [36:0]  taps_x_lane6_times_6500565;
-  reg  signed [39:0]  taps_x_lane5_times_40532771;
+  reg  signed [34:0]  taps_lane3_link0_part2;
   reg  signed [37:0]  taps_x_lane4_times_11129101;
-  reg  signed [39:0]  taps_x_lane1_times_40532771;
-  reg  signed [36:0]  taps_x_lane0_times_6500565;
-  reg  signed [36:0]  taps_x_lane0_times_6500565_d1;
   reg  signed [37:0]  taps_lane3_link1_part1;
   reg  signed [38:0]  taps_lane3_link1_part2;
-  reg  signed [39:0]  taps_lane3_link1_part3;
-  reg  signed [39:0]  taps_lane3_link1_part7;
-  reg  signed [39:0]  taps_lane3_link1_part6;
-  reg  signed [40:0]  taps_lane3_link1_part4;
-  reg  signed [40:0]  taps_lane3_link1_part5;
-  reg  signed [39:0]  taps_lane3_link1_part8;
-  reg  signed [40:0]  taps_lane3_link1_part9;
-  reg  signed [40:0]  taps_lane3_link1_part10;
-  reg  signed [41:0]  taps_lane3_link1_part11;
+  reg  signed [36:0]  taps_x_lane0_times_6500565;
+  reg  signed [36:0]  taps_x_lane6_times_6500565;
+  reg  signed [38:0]  taps_lane3_link1_part3;
+  reg  signed [39:0]  taps_x_lane7_times_55715149;
+  reg  signed [37:0]  taps_lane3_link1_part5;
+  reg  signed [39:0]  taps_lane3_link1_part4;
+  reg  signed [39:0]  taps_lane3_link1_part4_d1;
+  reg  signed [40:0]  taps_lane3_link1_part6;
+  reg  signed [40:0]  taps_lane3_link1_part7;
+  reg  signed [40:0]  taps_lane3_link1_part8;
+  reg  signed [40:0]  taps_lane3_link1_part8_d1;
+  reg  signed [41:0]  taps_lane3_link1_part9;
+  reg  signed [39:0]  taps_x_lane8_times_52567243;
+  reg  signed [41:0]  taps_lane3_link1_part10;
+  reg  signed [41:0]  taps_lane3_link1_part10_d1;
+  reg  signed [40:0]  taps_lane3_link1_part11;
   reg  signed [41:0]  taps_lane3_link1_part12;
+  reg  signed [41:0]  taps_lane3_link1_part12_d1;
   reg  signed [42:0]  taps_lane3_link1_part13;
-  reg  signed [39:0]  taps_x_lane15_times_55715149;
-  reg  signed [39:0]  taps_x_lane14_times_52567243;
-  reg  signed [39:0]  taps_x_lane13_times_44733693;
-  reg  signed [39:0]  taps_x_lane12_times_34766253;
-  reg  signed [37:0]  taps_x_lane9_times_10090013;
-  reg  signed [36:0]  taps_x_lane8_times_5755375;
-  reg  signed [34:0]  taps_x_lane7_times_1529381;
-  reg  signed [27:0]  taps_x_lane6_times_11883;
+  reg  signed [32:0]  taps_x_lane4_times_306433_d1;
+  reg  signed [34:0]  taps_lane3_link2_part1;
   reg  signed [33:0]  taps_x_lane5_times_702011;
-  reg  signed [32:0]  taps_x_lane4_times_306433;
-  reg  signed [30:0]  taps_x_lane3_times_122573_d1;
-  reg  signed [33:0]  taps_lane3_link2_part6;
-  reg  signed [35:0]  taps_lane3_link2_part5;
+  reg  signed [35:0]  taps_lane3_link2_part2;
   reg  signed [37:0]  taps_lane3_link2_part4;
-  reg  signed [39:0]  taps_lane3_link2_part3;
-  reg  signed [40:0]  taps_lane3_link2_part1;
-  reg  signed [40:0]  taps_lane3_link2_part2;
-  reg  signed [40:0]  taps_lane3_link2_part2_d1;
-  reg  signed [34:0]  taps_lane3_link2_part7;
-  reg  signed [38:0]  taps_lane3_link2_part8;
-  reg  signed [41:0]  taps_lane3_link2_part9;
-  reg  signed [40:0]  taps_lane3_link2_part10;
-  reg  signed [41:0]  taps_lane3_link2_part11;
+  reg  signed [38:0]  taps_lane3_link2_part3;
+  reg  signed [35:0]  taps_lane3_link2_part5;
+  reg  signed [39:0]  taps_x_lane15_times_55715149;
+  reg  signed [39:0]  taps_lane3_link2_part6;
+  reg  signed [39:0]  taps_lane3_link2_part6_d1;
+  reg  signed [38:0]  taps_lane3_link2_part7;
+  reg  signed [40:0]  taps_lane3_link2_part8;
+  reg  signed [40:0]  taps_lane3_link2_part8_d1;
+  reg  signed [39:0]  taps_x_lane12_times_34766253;
+  reg  signed [39:0]  taps_lane3_link2_part9;
+  reg  signed [39:0]  taps_x_lane14_times_52567243;
+  reg  signed [40:0]  taps_lane3_link2_part11;
+  reg  signed [41:0]  taps_lane3_link2_part10;
   reg  signed [41:0]  taps_lane3_link2;
+  reg  signed [41:0]  taps_lane3_link2_d1;
   reg  signed [41:0]  taps_lane3_sum2;
   reg  signed [42:0]  taps_lane3_link1;
   reg  signed [43:0]  taps_lane3_sum1;
   reg  signed [35:0]  taps_lane3_link0;
   reg  signed [35:0]  taps_lane3_link0_d1;
   reg  signed [35:0]  taps_lane3_link0_d2;
+  reg  signed [35:0]  taps_lane3_link0_d3;
+  reg  signed [35:0]  taps_lane3_link0_d4;
+  reg  signed [35:0]  taps_lane3_link0_d5;
   reg  signed [43:0]  taps_lane3_sum0;
-  reg  signed [30:0]  taps_x_lane4_times_122573;
-  reg  signed [27:0]  taps_x_lane1_times_11883;
-  reg  signed [34:0]  taps_x_lane0_times_1529381;
-  reg  signed [34:0]  taps_x_lane0_times_1529381_d1;
-  reg  signed [32:0]  taps_lane4_link0_part1;
+  reg  signed [34:0]  taps_lane4_link0_part1;
+  reg  signed [34:0]  taps_lane4_link0_part1_d1;
   reg  signed [35:0]  taps_lane4_link0_part2;
   reg  signed [35:0]  taps_lane4_link0_part2_d1;
   reg  signed [35:0]  taps_lane4_link0_part3;
-  reg  signed [36:0]  taps_x_lane15_times_5755375;
-  reg  signed [37:0]  taps_x_lane14_times_10090013;
-  reg  signed [35:0]  taps_x_lane13_times_4110385;
-  reg  signed [38:0]  taps_x_lane12_times_24865671;
-  reg  signed [39:0]  taps_x_lane9_times_52567243;
-  reg  signed [39:0]  taps_x_lane8_times_55715149;
-  reg  signed [36:0]  taps_x_lane7_times_6500565;
-  reg  signed [39:0]  taps_x_lane6_times_40532771;
+  reg  signed [37:0]  taps_x_lane14_times_10090013_d1;
   reg  signed [37:0]  taps_x_lane5_times_11129101;
+  reg  signed [38:0]  taps_lane4_link1_part1;
   reg  signed [36:0]  taps_x_lane1_times_6500565;
+  reg  signed [36:0]  taps_x_lane7_times_6500565;
+  reg  signed [38:0]  taps_lane4_link1_part2;
+  reg  signed [39:0]  taps_x_lane8_times_55715149;
   reg  signed [39:0]  taps_x_lane0_times_55715149;
-  reg  signed [39:0]  taps_x_lane0_times_55715149_d1;
-  reg  signed [37:0]  taps_lane4_link1_part1;
-  reg  signed [38:0]  taps_lane4_link1_part6;
-  reg  signed [39:0]  taps_lane4_link1_part2;
-  reg  signed [40:0]  taps_lane4_link1_part3;
-  reg  signed [40:0]  taps_lane4_link1_part4;
+  reg  signed [39:0]  taps_lane4_link1_part3;
+  reg  signed [37:0]  taps_lane4_link1_part4;
+  reg  signed [39:0]  taps_lane4_link1_part5;
   reg  signed [40:0]  taps_lane4_link1_part7;
-  reg  signed [40:0]  taps_lane4_link1_part5;
+  reg  signed [40:0]  taps_lane4_link1_part6;
   reg  signed [40:0]  taps_lane4_link1_part8;
-  reg  signed [40:0]  taps_lane4_link1_part9;
-  reg  signed [41:0]  taps_lane4_link1_part11;
+  reg  signed [40:0]  taps_lane4_link1_part8_d1;
+  reg  signed [41:0]  taps_lane4_link1_part9;
+  reg  signed [39:0]  taps_x_lane9_times_52567243;
   reg  signed [41:0]  taps_lane4_link1_part10;
+  reg  signed [41:0]  taps_lane4_link1_part10_d1;
+  reg  signed [41:0]  taps_lane4_link1_part11;
   reg  signed [41:0]  taps_lane4_link1_part12;
+  reg  signed [41:0]  taps_lane4_link1_part12_d1;
   reg  signed [42:0]  taps_lane4_link1_part13;
-  reg  signed [39:0]  taps_x_lane15_times_52567243;
-  reg  signed [39:0]  taps_x_lane14_times_44733693;
-  reg  signed [39:0]  taps_x_lane13_times_34766253;
-  reg  signed [36:0]  taps_x_lane9_times_5755375;
-  reg  signed [34:0]  taps_x_lane8_times_1529381;
-  reg  signed [27:0]  taps_x_lane7_times_11883;
+  reg  signed [32:0]  taps_x_lane5_times_306433_d1;
+  reg  signed [34:0]  taps_lane4_link2_part1;
   reg  signed [33:0]  taps_x_lane6_times_702011;
-  reg  signed [32:0]  taps_x_lane5_times_306433;
-  reg  signed [32:0]  taps_lane4_link2_part6;
-  reg  signed [35:0]  taps_lane4_link2_part5;
+  reg  signed [35:0]  taps_lane4_link2_part2;
   reg  signed [37:0]  taps_lane4_link2_part4;
   reg  signed [38:0]  taps_lane4_link2_part3;
-  reg  signed [39:0]  taps_lane4_link2_part2;
-  reg  signed [40:0]  taps_lane4_link2_part1;
-  reg  signed [35:0]  taps_lane4_link2_part7;
-  reg  signed [39:0]  taps_lane4_link2_part8;
-  reg  signed [41:0]  taps_lane4_link2_part9;
-  reg  signed [41:0]  taps_lane4_link2_part9_d1;
-  reg  signed [39:0]  taps_lane4_link2_part10;
+  reg  signed [35:0]  taps_lane4_link2_part5;
+  reg  signed [39:0]  taps_lane4_link2_part6;
+  reg  signed [38:0]  taps_lane4_link2_part7;
+  reg  signed [40:0]  taps_lane4_link2_part8;
+  reg  signed [39:0]  taps_x_lane13_times_34766253;
+  reg  signed [40:0]  taps_lane4_link2_part9;
+  reg  signed [39:0]  taps_x_lane15_times_52567243;
+  reg  signed [39:0]  taps_x_lane15_times_52567243_d1;
+  reg  signed [41:0]  taps_lane4_link2_part10;
   reg  signed [41:0]  taps_lane4_link2;
+  reg  signed [41:0]  taps_lane4_link2_d1;
   reg  signed [41:0]  taps_lane4_sum2;
   reg  signed [42:0]  taps_lane4_link1;
   reg  signed [43:0]  taps_lane4_sum1;
   reg  signed [36:0]  taps_lane4_link0;
   reg  signed [36:0]  taps_lane4_link0_d1;
+  reg  signed [36:0]  taps_lane4_link0_d2;
+  reg  signed [36:0]  taps_lane4_link0_d3;
+  reg  signed [36:0]  taps_lane4_link0_d4;
   reg  signed [43:0]  taps_lane4_sum0;
-  reg  signed [30:0]  taps_x_lane5_times_122573;
-  reg  signed [27:0]  taps_x_lane2_times_11883;
-  reg  signed [34:0]  taps_x_lane1_times_1529381;
-  reg  signed [36:0]  taps_x_lane0_times_5755375;
-  reg  signed [32:0]  taps_lane5_link0_part1;
+  reg  signed [34:0]  taps_lane5_link0_part1;
   reg  signed [35:0]  taps_lane5_link0_part2;
-  reg  signed [37:0]  taps_lane5_link0_part3;
-  reg  signed [37:0]  taps_lane5_link0_part3_d1;
+  reg  signed [36:0]  taps_lane5_link0_part3;
+  reg  signed [36:0]  taps_lane5_link0_part3_d1;
   reg  signed [35:0]  taps_lane5_link0_part4;
-  reg  signed [37:0]  taps_x_lane15_times_10090013;
-  reg  signed [35:0]  taps_x_lane14_times_4110385;
-  reg  signed [38:0]  taps_x_lane13_times_24865671;
-  reg  signed [39:0]  taps_x_lane10_times_52567243;
-  reg  signed [39:0]  taps_x_lane9_times_55715149;
-  reg  signed [36:0]  taps_x_lane8_times_6500565;
-  reg  signed [39:0]  taps_x_lane7_times_40532771;
   reg  signed [37:0]  taps_x_lane6_times_11129101;
-  reg  signed [36:0]  taps_x_lane2_times_6500565;
-  reg  signed [39:0]  taps_x_lane1_times_55715149;
-  reg  signed [39:0]  taps_x_lane0_times_52567243;
-  reg  signed [39:0]  taps_x_lane0_times_52567243_d1;
   reg  signed [38:0]  taps_lane5_link1_part1;
-  reg  signed [39:0]  taps_lane5_link1_part2;
-  reg  signed [39:0]  taps_lane5_link1_part5;
-  reg  signed [39:0]  taps_lane5_link1_part6;
-  reg  signed [40:0]  taps_lane5_link1_part3;
-  reg  signed [40:0]  taps_lane5_link1_part7;
+  reg  signed [38:0]  taps_lane5_link1_part1_d1;
+  reg  signed [36:0]  taps_x_lane8_times_6500565;
+  reg  signed [36:0]  taps_x_lane2_times_6500565;
+  reg  signed [38:0]  taps_lane5_link1_part2;
+  reg  signed [39:0]  taps_x_lane9_times_55715149;
+  reg  signed [39:0]  taps_x_lane1_times_55715149;
   reg  signed [40:0]  taps_lane5_link1_part4;
-  reg  signed [40:0]  taps_lane5_link1_part8;
-  reg  signed [40:0]  taps_lane5_link1_part9;
-  reg  signed [41:0]  taps_lane5_link1_part10;
-  reg  signed [41:0]  taps_lane5_link1_part11;
-  reg  signed [41:0]  taps_lane5_link1_part12;
-  reg  signed [42:0]  taps_lane5_link1_part13;
-  reg  signed [39:0]  taps_x_lane15_times_44733693;
-  reg  signed [39:0]  taps_x_lane14_times_34766253;
-  reg  signed [36:0]  taps_x_lane10_times_5755375;
-  reg  signed [34:0]  taps_x_lane9_times_1529381;
-  reg  signed [27:0]  taps_x_lane8_times_11883;
+  reg  signed [40:0]  taps_lane5_link1_part3;
+  reg  signed [40:0]  taps_lane5_link1_part5;
+  reg  signed [40:0]  taps_lane5_link1_part6;
+  reg  signed [40:0]  taps_lane5_link1_part7;
+  reg  signed [40:0]  taps_lane5_link1_part7_d1;
+  reg  signed [39:0]  taps_x_lane0_times_52567243;
+  reg  signed [39:0]  taps_x_lane10_times_52567243;
+  reg  signed [41:0]  taps_lane5_link1_part8;
+  reg  signed [41:0]  taps_lane5_link1_part9;
+  reg  signed [40:0]  taps_lane5_link1_part10;
+  reg  signed [40:0]  taps_lane5_link1_part11;
+  reg  signed [42:0]  taps_lane5_link1_part12;
+  reg  signed [42:0]  taps_lane5_link1_part12_d1;
+  reg  signed [41:0]  taps_lane5_link1_part13;
+  reg  signed [32:0]  taps_x_lane6_times_306433_d1;
+  reg  signed [34:0]  taps_lane5_link2_part1;
   reg  signed [33:0]  taps_x_lane7_times_702011;
-  reg  signed [32:0]  taps_x_lane6_times_306433;
-  reg  signed [30:0]  taps_x_lane5_times_122573_d1;
-  reg  signed [33:0]  taps_lane5_link2_part5;
-  reg  signed [35:0]  taps_lane5_link2_part4;
-  reg  signed [37:0]  taps_lane5_link2_part3;
-  reg  signed [39:0]  taps_lane5_link2_part2;
-  reg  signed [40:0]  taps_lane5_link2_part1;
-  reg  signed [34:0]  taps_lane5_link2_part6;
+  reg  signed [35:0]  taps_lane5_link2_part2;
+  reg  signed [37:0]  taps_lane5_link2_part4;
+  reg  signed [38:0]  taps_lane5_link2_part3;
+  reg  signed [35:0]  taps_lane5_link2_part5;
+  reg  signed [39:0]  taps_lane5_link2_part6;
   reg  signed [38:0]  taps_lane5_link2_part7;
   reg  signed [40:0]  taps_lane5_link2_part8;
-  reg  signed [40:0]  taps_lane5_link2_part8_d1;
-  reg  signed [38:0]  taps_lane5_link2_part9;
+  reg  signed [39:0]  taps_x_lane14_times_34766253;
+  reg  signed [40:0]  taps_lane5_link2_part9;
   reg  signed [41:0]  taps_lane5_link2;
+  reg  signed [41:0]  taps_lane5_link2_d1;
+  reg  signed [41:0]  taps_lane5_link2_d2;
   reg  signed [41:0]  taps_lane5_sum2;
   reg  signed [43:0]  taps_lane5_link1;
   reg  signed [43:0]  taps_lane5_sum1;
   reg  signed [37:0]  taps_lane5_link0;
   reg  signed [37:0]  taps_lane5_link0_d1;
+  reg  signed [37:0]  taps_lane5_link0_d2;
+  reg  signed [37:0]  taps_lane5_link0_d3;
+  reg  signed [37:0]  taps_lane5_link0_d4;
   reg  signed [43:0]  taps_lane5_sum0;
-  reg  signed [30:0]  taps_x_lane6_times_122573;
-  reg  signed [34:0]  taps_x_lane2_times_1529381;
-  reg  signed [36:0]  taps_x_lane1_times_5755375;
-  reg  signed [37:0]  taps_x_lane0_times_10090013;
+  reg  signed [34:0]  taps_lane6_link0_part1;
   reg  signed [37:0]  taps_x_lane0_times_10090013_d1;
-  reg  signed [32:0]  taps_lane6_link0_part1;
   reg  signed [35:0]  taps_lane6_link0_part2;
-  reg  signed [37:0]  taps_lane6_link0_part3;
+  reg  signed [36:0]  taps_lane6_link0_part3;
   reg  signed [37:0]  taps_lane6_link0_part4;
   reg  signed [37:0]  taps_lane6_link0_part5;
-  reg  signed [35:0]  taps_x_lane15_times_4110385;
-  reg  signed [38:0]  taps_x_lane14_times_24865671;
-  reg  signed [39:0]  taps_x_lane10_times_55715149;
-  reg  signed [36:0]  taps_x_lane9_times_6500565;
-  reg  signed [39:0]  taps_x_lane8_times_40532771;
+  reg  signed [35:0]  taps_x_lane15_times_4110385_d1;
   reg  signed [37:0]  taps_x_lane7_times_11129101;
+  reg  signed [37:0]  taps_x_lane5_times_11129101_d1;
+  reg  signed [36:0]  taps_x_lane9_times_6500565;
+  reg  signed [38:0]  taps_lane6_link1_part1;
+  reg  signed [39:0]  taps_x_lane10_times_55715149;
   reg  signed [39:0]  taps_x_lane2_times_55715149;
-  reg  signed [39:0]  taps_x_lane1_times_52567243;
-  reg  signed [39:0]  taps_x_lane0_times_44733693;
-  reg  signed [39:0]  taps_x_lane0_times_44733693_d1;
-  reg  signed [38:0]  taps_lane6_link1_part5;
-  reg  signed [39:0]  taps_lane6_link1_part1;
-  reg  signed [40:0]  taps_lane6_link1_part2;
+  reg  signed [39:0]  taps_lane6_link1_part2;
   reg  signed [40:0]  taps_lane6_link1_part3;
   reg  signed [40:0]  taps_lane6_link1_part4;
   reg  signed [40:0]  taps_lane6_link1_part6;
+  reg  signed [40:0]  taps_lane6_link1_part5;
   reg  signed [40:0]  taps_lane6_link1_part7;
-  reg  signed [40:0]  taps_lane6_link1_part8;
-  reg  signed [40:0]  taps_lane6_link1_part9;
-  reg  signed [41:0]  taps_lane6_link1_part11;
+  reg  signed [39:0]  taps_x_lane1_times_52567243;
+  reg  signed [41:0]  taps_lane6_link1_part8;
+  reg  signed [41:0]  taps_lane6_link1_part9;
+  reg  signed [40:0]  taps_lane6_link1_part11;
   reg  signed [41:0]  taps_lane6_link1_part10;
-  reg  signed [41:0]  taps_lane6_link1_part12;
-  reg  signed [42:0]  taps_lane6_link1_part13;
-  reg  signed [39:0]  taps_x_lane15_times_34766253;
-  reg  signed [34:0]  taps_x_lane10_times_1529381;
-  reg  signed [27:0]  taps_x_lane9_times_11883;
+  reg  signed [42:0]  taps_lane6_link1_part12;
+  reg  signed [42:0]  taps_lane6_link1_part12_d1;
+  reg  signed [41:0]  taps_lane6_link1_part13;
+  reg  signed [32:0]  taps_x_lane7_times_306433_d1;
+  reg  signed [34:0]  taps_lane6_link2_part1;
   reg  signed [33:0]  taps_x_lane8_times_702011;
-  reg  signed [32:0]  taps_x_lane7_times_306433;
-  reg  signed [32:0]  taps_lane6_link2_part5;
-  reg  signed [35:0]  taps_lane6_link2_part4;
-  reg  signed [37:0]  taps_lane6_link2_part3;
-  reg  signed [38:0]  taps_lane6_link2_part2;
-  reg  signed [39:0]  taps_lane6_link2_part1;
-  reg  signed [39:0]  taps_lane6_link2_part1_d1;
-  reg  signed [35:0]  taps_lane6_link2_part6;
-  reg  signed [39:0]  taps_lane6_link2_part7;
-  reg  signed [39:0]  taps_lane6_link2_part7_d1;
+  reg  signed [35:0]  taps_lane6_link2_part2;
+  reg  signed [37:0]  taps_lane6_link2_part4;
+  reg  signed [38:0]  taps_lane6_link2_part3;
+  reg  signed [35:0]  taps_lane6_link2_part5;
+  reg  signed [39:0]  taps_lane6_link2_part6;
+  reg  signed [39:0]  taps_lane6_link2_part6_d1;
+  reg  signed [38:0]  taps_lane6_link2_part7;
+  reg  signed [39:0]  taps_x_lane15_times_34766253;
   reg  signed [39:0]  taps_lane6_link2_part8;
   reg  signed [40:0]  taps_lane6_link2;
+  reg  signed [40:0]  taps_lane6_link2_d1;
+  reg  signed [40:0]  taps_lane6_link2_d2;
   reg  signed [40:0]  taps_lane6_sum2;
   reg  signed [43:0]  taps_lane6_link1;
   reg  signed [43:0]  taps_lane6_sum1;
   reg  signed [38:0]  taps_lane6_link0;
   reg  signed [38:0]  taps_lane6_link0_d1;
+  reg  signed [38:0]  taps_lane6_link0_d2;
+  reg  signed [38:0]  taps_lane6_link0_d3;
+  reg  signed [38:0]  taps_lane6_link0_d4;
   reg  signed [43:0]  taps_lane6_sum0;
-  reg  signed [30:0]  taps_x_lane7_times_122573;
-  reg  signed [34:0]  taps_x_lane3_times_1529381;
-  reg  signed [36:0]  taps_x_lane2_times_5755375;
-  reg  signed [37:0]  taps_x_lane1_times_10090013;
-  reg  signed [35:0]  taps_x_lane0_times_4110385;
-  reg  signed [32:0]  taps_lane7_link0_part1;
+  reg  signed [34:0]  taps_lane7_link0_part1;
   reg  signed [35:0]  taps_lane7_link0_part2;
-  reg  signed [37:0]  taps_lane7_link0_part3;
+  reg  signed [36:0]  taps_lane7_link0_part3;
   reg  signed [38:0]  taps_lane7_link0_part4;
   reg  signed [35:0]  taps_lane7_link0_part5;
   reg  signed [39:0]  taps_lane7_link0_part6;
-  reg  signed [38:0]  taps_x_lane15_times_24865671;
-  reg  signed [39:0]  taps_x_lane11_times_55715149;
-  reg  signed [36:0]  taps_x_lane10_times_6500565;
-  reg  signed [39:0]  taps_x_lane9_times_40532771;
   reg  signed [37:0]  taps_x_lane8_times_11129101;
+  reg  signed [36:0]  taps_x_lane10_times_6500565;
+  reg  signed [38:0]  taps_lane7_link1_part1;
+  reg  signed [39:0]  taps_x_lane11_times_55715149;
   reg  signed [39:0]  taps_x_lane3_times_55715149;
-  reg  signed [39:0]  taps_x_lane2_times_52567243;
-  reg  signed [39:0]  taps_x_lane1_times_44733693;
-  reg  signed [39:0]  taps_x_lane0_times_34766253;
-  reg  signed [39:0]  taps_x_lane0_times_34766253_d1;
-  reg  signed [39:0]  taps_lane7_link1_part1;
-  reg  signed [39:0]  taps_lane7_link1_part5;
-  reg  signed [39:0]  taps_lane7_link1_part4;
-  reg  signed [40:0]  taps_lane7_link1_part2;
+  reg  signed [37:0]  taps_lane7_link1_part2;
   reg  signed [40:0]  taps_lane7_link1_part3;
+  reg  signed [40:0]  taps_lane7_link1_part5;
+  reg  signed [40:0]  taps_lane7_link1_part4;
   reg  signed [40:0]  taps_lane7_link1_part6;
-  reg  signed [40:0]  taps_lane7_link1_part7;
-  reg  signed [40:0]  taps_lane7_link1_part8;
-  reg  signed [40:0]  taps_lane7_link1_part9;
+  reg  signed [40:0]  taps_lane7_link1_part6_d1;
+  reg  signed [39:0]  taps_x_lane0_times_34766253;
+  reg  signed [39:0]  taps_x_lane2_times_52567243;
+  reg  signed [41:0]  taps_lane7_link1_part7;
+  reg  signed [41:0]  taps_lane7_link1_part8;
+  reg  signed [41:0]  taps_lane7_link1_part8_d1;
+  reg  signed [40:0]  taps_lane7_link1_part10;
+  reg  signed [41:0]  taps_lane7_link1_part9;
   reg  signed [41:0]  taps_lane7_link1_part11;
-  reg  signed [41:0]  taps_lane7_link1_part10;
-  reg  signed [41:0]  taps_lane7_link1_part12;
+  reg  signed [42:0]  taps_lane7_link1_part12;
   reg  signed [42:0]  taps_lane7_link1_part13;
-  reg  signed [34:0]  taps_x_lane11_times_1529381;
-  reg  signed [27:0]  taps_x_lane10_times_11883;
+  reg  signed [32:0]  taps_x_lane8_times_306433_d1;
+  reg  signed [34:0]  taps_lane7_link2_part1;
   reg  signed [33:0]  taps_x_lane9_times_702011;
-  reg  signed [32:0]  taps_x_lane8_times_306433;
-  reg  signed [30:0]  taps_x_lane7_times_122573_d1;
-  reg  signed [33:0]  taps_lane7_link2_part4;
-  reg  signed [35:0]  taps_lane7_link2_part3;
-  reg  signed [37:0]  taps_lane7_link2_part2;
-  reg  signed [39:0]  taps_lane7_link2_part1;
-  reg  signed [39:0]  taps_lane7_link2_part1_d1;
-  reg  signed [34:0]  taps_lane7_link2_part5;
-  reg  signed [38:0]  taps_lane7_link2_part6;
-  reg  signed [38:0]  taps_lane7_link2_part6_d1;
-  reg  signed [39:0]  taps_lane7_link2_part7;
+  reg  signed [35:0]  taps_lane7_link2_part2;
+  reg  signed [37:0]  taps_lane7_link2_part4;
+  reg  signed [38:0]  taps_lane7_link2_part3;
+  reg  signed [35:0]  taps_lane7_link2_part5;
+  reg  signed [39:0]  taps_lane7_link2_part6;
+  reg  signed [39:0]  taps_lane7_link2_part6_d1;
+  reg  signed [38:0]  taps_lane7_link2_part7;
   reg  signed [39:0]  taps_lane7_link2;
+  reg  signed [39:0]  taps_lane7_link2_d1;
+  reg  signed [39:0]  taps_lane7_link2_d2;
+  reg  signed [39:0]  taps_lane7_link2_d3;
   reg  signed [39:0]  taps_lane7_sum2;
   reg  signed [43:0]  taps_lane7_link1;
   reg  signed [43:0]  taps_lane7_sum1;
   reg  signed [39:0]  taps_lane7_link0;
   reg  signed [39:0]  taps_lane7_link0_d1;
+  reg  signed [39:0]  taps_lane7_link0_d2;
+  reg  signed [39:0]  taps_lane7_link0_d3;
+  reg  signed [39:0]  taps_lane7_link0_d4;
   reg  signed [43:0]  taps_lane7_sum0;
-  reg  signed [30:0]  taps_x_lane8_times_122573;
-  reg  signed [36:0]  taps_x_lane3_times_5755375;
-  reg  signed [37:0]  taps_x_lane2_times_10090013;
-  reg  signed [35:0]  taps_x_lane1_times_4110385;
-  reg  signed [38:0]  taps_x_lane0_times_24865671;
-  reg  signed [38:0]  taps_x_lane0_times_24865671_d1;
-  reg  signed [32:0]  taps_lane8_link0_part1;
+  reg  signed [34:0]  taps_lane8_link0_part1;
   reg  signed [35:0]  taps_lane8_link0_part2;
-  reg  signed [37:0]  taps_lane8_link0_part3;
+  reg  signed [36:0]  taps_lane8_link0_part3;
   reg  signed [38:0]  taps_lane8_link0_part4;
-  reg  signed [38:0]  taps_lane8_link0_part4_d1;
-  reg  signed [37:0]  taps_lane8_link0_part6;
-  reg  signed [38:0]  taps_lane8_link0_part5;
-  reg  signed [38:0]  taps_lane8_link0_part5_d1;
-  reg  signed [39:0]  taps_lane8_link0_part7;
-  reg  signed [36:0]  taps_x_lane11_times_6500565;
-  reg  signed [39:0]  taps_x_lane10_times_40532771;
+  reg  signed [35:0]  taps_lane8_link0_part5;
+  reg  signed [39:0]  taps_lane8_link0_part6;
+  reg  signed [39:0]  taps_lane8_link0_part6_d1;
+  reg  signed [38:0]  taps_lane8_link0_part7;
   reg  signed [37:0]  taps_x_lane9_times_11129101;
-  reg  signed [39:0]  taps_x_lane3_times_52567243;
-  reg  signed [39:0]  taps_x_lane2_times_44733693;
-  reg  signed [39:0]  taps_x_lane1_times_34766253;
-  reg  signed [38:0]  taps_lane8_link1_part4;
-  reg  signed [40:0]  taps_lane8_link1_part1;
-  reg  signed [40:0]  taps_lane8_link1_part2;
-  reg  signed [40:0]  taps_lane8_link1_part5;
+  reg  signed [36:0]  taps_x_lane11_times_6500565;
+  reg  signed [38:0]  taps_lane8_link1_part1;
+  reg  signed [37:0]  taps_lane8_link1_part2;
   reg  signed [40:0]  taps_lane8_link1_part3;
+  reg  signed [40:0]  taps_lane8_link1_part5;
+  reg  signed [40:0]  taps_lane8_link1_part4;
   reg  signed [40:0]  taps_lane8_link1_part6;
-  reg  signed [40:0]  taps_lane8_link1_part7;
-  reg  signed [40:0]  taps_lane8_link1_part8;
+  reg  signed [40:0]  taps_lane8_link1_part6_d1;
+  reg  signed [39:0]  taps_x_lane1_times_34766253;
+  reg  signed [39:0]  taps_x_lane3_times_52567243;
+  reg  signed [41:0]  taps_lane8_link1_part7;
+  reg  signed [41:0]  taps_lane8_link1_part8;
+  reg  signed [41:0]  taps_lane8_link1_part8_d1;
+  reg  signed [40:0]  taps_lane8_link1_part10;
   reg  signed [41:0]  taps_lane8_link1_part9;
-  reg  signed [41:0]  taps_lane8_link1_part10;
   reg  signed [41:0]  taps_lane8_link1_part11;
-  reg  signed [41:0]  taps_lane8_link1_part12;
+  reg  signed [42:0]  taps_lane8_link1_part12;
   reg  signed [42:0]  taps_lane8_link1_part13;
-  reg  signed [27:0]  taps_x_lane11_times_11883;
+  reg  signed [32:0]  taps_x_lane9_times_306433_d1;
+  reg  signed [34:0]  taps_lane8_link2_part1;
   reg  signed [33:0]  taps_x_lane10_times_702011;
-  reg  signed [32:0]  taps_x_lane9_times_306433;
-  reg  signed [32:0]  taps_lane8_link2_part4;
-  reg  signed [35:0]  taps_lane8_link2_part3;
-  reg  signed [37:0]  taps_lane8_link2_part2;
-  reg  signed [38:0]  taps_lane8_link2_part1;
+  reg  signed [35:0]  taps_lane8_link2_part2;
+  reg  signed [37:0]  taps_lane8_link2_part4;
+  reg  signed [38:0]  taps_lane8_link2_part3;
   reg  signed [35:0]  taps_lane8_link2_part5;
   reg  signed [39:0]  taps_lane8_link2_part6;
   reg  signed [39:0]  taps_lane8_link2;
   reg  signed [39:0]  taps_lane8_link2_d1;
+  reg  signed [39:0]  taps_lane8_link2_d2;
+  reg  signed [39:0]  taps_lane8_link2_d3;
+  reg  signed [39:0]  taps_lane8_link2_d4;
   reg  signed [39:0]  taps_lane8_sum2;
   reg  signed [43:0]  taps_lane8_link1;
   reg  signed [43:0]  taps_lane8_sum1;
   reg  signed [39:0]  taps_lane8_link0;
+  reg  signed [39:0]  taps_lane8_link0_d1;
+  reg  signed [39:0]  taps_lane8_link0_d2;
+  reg  signed [39:0]  taps_lane8_link0_d3;
   reg  signed [43:0]  taps_lane8_sum0;
-  reg  signed [30:0]  taps_x_lane9_times_122573;
-  reg  signed [36:0]  taps_x_lane4_times_5755375;
-  reg  signed [37:0]  taps_x_lane3_times_10090013;
-  reg  signed [35:0]  taps_x_lane2_times_4110385;
-  reg  signed [38:0]  taps_x_lane1_times_24865671;
-  reg  signed [32:0]  taps_lane9_link0_part1;
+  reg  signed [34:0]  taps_lane9_link0_part1;
   reg  signed [35:0]  taps_lane9_link0_part2;
-  reg  signed [37:0]  taps_lane9_link0_part3;
+  reg  signed [36:0]  taps_lane9_link0_part3;
   reg  signed [38:0]  taps_lane9_link0_part4;
-  reg  signed [39:0]  taps_lane9_link0_part5;
-  reg  signed [39:0]  taps_lane9_link0_part5_d1;
-  reg  signed [35:0]  taps_lane9_link0_part6;
-  reg  signed [39:0]  taps_lane9_link0_part7;
-  reg  signed [39:0]  taps_lane9_link0_part7_d1;
+  reg  signed [35:0]  taps_lane9_link0_part5;
+  reg  signed [39:0]  taps_lane9_link0_part6;
+  reg  signed [39:0]  taps_lane9_link0_part6_d1;
+  reg  signed [38:0]  taps_lane9_link0_part7;
   reg  signed [39:0]  taps_lane9_link0_part8;
-  reg  signed [36:0]  taps_x_lane12_times_6500565;
-  reg  signed [39:0]  taps_x_lane11_times_40532771;
-  reg  signed [37:0]  taps_x_lane10_times_11129101;
-  reg  signed [39:0]  taps_x_lane4_times_52567243;
-  reg  signed [39:0]  taps_x_lane3_times_44733693;
-  reg  signed [39:0]  taps_x_lane2_times_34766253;
   reg  signed [35:0]  taps_x_lane0_times_4110385_d1;
-  reg  signed [39:0]  taps_lane9_link1_part3;
-  reg  signed [39:0]  taps_lane9_link1_part4;
-  reg  signed [39:0]  taps_lane9_link1_part7;
-  reg  signed [40:0]  taps_lane9_link1_part1;
-  reg  signed [40:0]  taps_lane9_link1_part2;
-  reg  signed [40:0]  taps_lane9_link1_part5;
+  reg  signed [37:0]  taps_x_lane10_times_11129101;
+  reg  signed [37:0]  taps_x_lane8_times_11129101_d1;
+  reg  signed [36:0]  taps_x_lane12_times_6500565;
+  reg  signed [38:0]  taps_lane9_link1_part1;
+  reg  signed [39:0]  taps_lane9_link1_part2;
+  reg  signed [40:0]  taps_lane9_link1_part3;
+  reg  signed [40:0]  taps_lane9_link1_part4;
   reg  signed [40:0]  taps_lane9_link1_part6;
-  reg  signed [40:0]  taps_lane9_link1_part8;
-  reg  signed [40:0]  taps_lane9_link1_part9;
-  reg  signed [41:0]  taps_lane9_link1_part11;
+  reg  signed [40:0]  taps_lane9_link1_part5;
+  reg  signed [39:0]  taps_x_lane2_times_34766253;
+  reg  signed [40:0]  taps_lane9_link1_part7;
+  reg  signed [39:0]  taps_x_lane4_times_52567243;
+  reg  signed [41:0]  taps_lane9_link1_part8;
+  reg  signed [41:0]  taps_lane9_link1_part9;
+  reg  signed [40:0]  taps_lane9_link1_part11;
   reg  signed [41:0]  taps_lane9_link1_part10;
-  reg  signed [41:0]  taps_lane9_link1_part12;
-  reg  signed [42:0]  taps_lane9_link1_part13;
-  reg  signed [27:0]  taps_x_lane12_times_11883;
+  reg  signed [42:0]  taps_lane9_link1_part12;
+  reg  signed [42:0]  taps_lane9_link1_part12_d1;
+  reg  signed [41:0]  taps_lane9_link1_part13;
+  reg  signed [32:0]  taps_x_lane10_times_306433_d1;
+  reg  signed [34:0]  taps_lane9_link2_part1;
+  reg  signed [37:0]  taps_x_lane15_times_10090013_d1;
   reg  signed [33:0]  taps_x_lane11_times_702011;
-  reg  signed [32:0]  taps_x_lane10_times_306433;
-  reg  signed [30:0]  taps_x_lane9_times_122573_d1;
-  reg  signed [33:0]  taps_lane9_link2_part3;
   reg  signed [35:0]  taps_lane9_link2_part2;
-  reg  signed [37:0]  taps_lane9_link2_part1;
-  reg  signed [34:0]  taps_lane9_link2_part4;
-  reg  signed [38:0]  taps_lane9_link2_part5;
+  reg  signed [36:0]  taps_lane9_link2_part3;
+  reg  signed [37:0]  taps_lane9_link2_part4;
+  reg  signed [37:0]  taps_lane9_link2_part5;
   reg  signed [38:0]  taps_lane9_link2;
   reg  signed [38:0]  taps_lane9_link2_d1;
+  reg  signed [38:0]  taps_lane9_link2_d2;
+  reg  signed [38:0]  taps_lane9_link2_d3;
+  reg  signed [38:0]  taps_lane9_link2_d4;
   reg  signed [38:0]  taps_lane9_sum2;
   reg  signed [43:0]  taps_lane9_link1;
   reg  signed [43:0]  taps_lane9_sum1;
   reg  signed [40:0]  taps_lane9_link0;
+  reg  signed [40:0]  taps_lane9_link0_d1;
+  reg  signed [40:0]  taps_lane9_link0_d2;
   reg  signed [43:0]  taps_lane9_sum0;
-  reg  signed [30:0]  taps_x_lane10_times_122573;
-  reg  signed [37:0]  taps_x_lane4_times_10090013;
-  reg  signed [35:0]  taps_x_lane3_times_4110385;
-  reg  signed [38:0]  taps_x_lane2_times_24865671;
-  reg  signed [32:0]  taps_lane10_link0_part1;
+  reg  signed [34:0]  taps_lane10_link0_part1;
   reg  signed [35:0]  taps_lane10_link0_part2;
-  reg  signed [37:0]  taps_lane10_link0_part3;
+  reg  signed [36:0]  taps_lane10_link0_part3;
   reg  signed [38:0]  taps_lane10_link0_part4;
-  reg  signed [39:0]  taps_lane10_link0_part5;
-  reg  signed [37:0]  taps_lane10_link0_part7;
+  reg  signed [35:0]  taps_lane10_link0_part5;
   reg  signed [39:0]  taps_lane10_link0_part6;
+  reg  signed [38:0]  taps_lane10_link0_part7;
   reg  signed [40:0]  taps_lane10_link0_part8;
-  reg  signed [40:0]  taps_lane10_link0_part8_d1;
-  reg  signed [39:0]  taps_lane10_link0_part9;
-  reg  signed [39:0]  taps_x_lane12_times_40532771;
+  reg  signed [40:0]  taps_lane10_link0_part9;
   reg  signed [37:0]  taps_x_lane11_times_11129101;
-  reg  signed [39:0]  taps_x_lane4_times_44733693;
-  reg  signed [39:0]  taps_x_lane3_times_34766253;
-  reg  signed [38:0]  taps_lane10_link1_part3;
-  reg  signed [39:0]  taps_lane10_link1_part7;
-  reg  signed [40:0]  taps_lane10_link1_part1;
+  reg  signed [38:0]  taps_lane10_link1_part1;
+  reg  signed [38:0]  taps_lane10_link1_part1_d1;
+  reg  signed [38:0]  taps_lane10_link1_part2;
+  reg  signed [40:0]  taps_lane10_link1_part3;
   reg  signed [40:0]  taps_lane10_link1_part4;
-  reg  signed [40:0]  taps_lane10_link1_part2;
   reg  signed [40:0]  taps_lane10_link1_part5;
   reg  signed [40:0]  taps_lane10_link1_part6;
-  reg  signed [39:0]  taps_lane10_link1_part8;
+  reg  signed [40:0]  taps_lane10_link1_part7;
+  reg  signed [40:0]  taps_lane10_link1_part7_d1;
+  reg  signed [39:0]  taps_x_lane3_times_34766253;
+  reg  signed [41:0]  taps_lane10_link1_part8;
   reg  signed [41:0]  taps_lane10_link1_part9;
+  reg  signed [40:0]  taps_lane10_link1_part11;
   reg  signed [41:0]  taps_lane10_link1_part10;
-  reg  signed [41:0]  taps_lane10_link1_part11;
-  reg  signed [41:0]  taps_lane10_link1_part12;
-  reg  signed [42:0]  taps_lane10_link1_part13;
+  reg  signed [42:0]  taps_lane10_link1_part12;
+  reg  signed [42:0]  taps_lane10_link1_part12_d1;
+  reg  signed [41:0]  taps_lane10_link1_part13;
+  reg  signed [32:0]  taps_x_lane11_times_306433_d1;
+  reg  signed [34:0]  taps_lane10_link2_part1;
   reg  signed [33:0]  taps_x_lane12_times_702011;
-  reg  signed [32:0]  taps_x_lane11_times_306433;
-  reg  signed [32:0]  taps_lane10_link2_part3;
   reg  signed [35:0]  taps_lane10_link2_part2;
-  reg  signed [37:0]  taps_lane10_link2_part1;
-  reg  signed [37:0]  taps_lane10_link2_part1_d1;
+  reg  signed [36:0]  taps_lane10_link2_part3;
+  reg  signed [36:0]  taps_lane10_link2_part3_d1;
   reg  signed [35:0]  taps_lane10_link2_part4;
   reg  signed [37:0]  taps_lane10_link2;
   reg  signed [37:0]  taps_lane10_link2_d1;
+  reg  signed [37:0]  taps_lane10_link2_d2;
+  reg  signed [37:0]  taps_lane10_link2_d3;
+  reg  signed [37:0]  taps_lane10_link2_d4;
   reg  signed [37:0]  taps_lane10_sum2;
   reg  signed [43:0]  taps_lane10_link1;
   reg  signed [43:0]  taps_lane10_sum1;
   reg  signed [41:0]  taps_lane10_link0;
+  reg  signed [41:0]  taps_lane10_link0_d1;
+  reg  signed [41:0]  taps_lane10_link0_d2;
   reg  signed [43:0]  taps_lane10_sum0;
-  reg  signed [30:0]  taps_x_lane11_times_122573;
-  reg  signed [37:0]  taps_x_lane5_times_10090013;
-  reg  signed [35:0]  taps_x_lane4_times_4110385;
-  reg  signed [38:0]  taps_x_lane3_times_24865671;
-  reg  signed [32:0]  taps_lane11_link0_part1;
+  reg  signed [34:0]  taps_lane11_link0_part1;
   reg  signed [35:0]  taps_lane11_link0_part2;
-  reg  signed [37:0]  taps_lane11_link0_part3;
+  reg  signed [36:0]  taps_lane11_link0_part3;
   reg  signed [38:0]  taps_lane11_link0_part4;
-  reg  signed [39:0]  taps_lane11_link0_part5;
-  reg  signed [40:0]  taps_lane11_link0_part6;
-  reg  signed [35:0]  taps_lane11_link0_part7;
-  reg  signed [39:0]  taps_lane11_link0_part8;
-  reg  signed [41:0]  taps_lane11_link0_part9;
-  reg  signed [41:0]  taps_lane11_link0_part9_d1;
-  reg  signed [39:0]  taps_lane11_link0_part10;
-  reg  signed [39:0]  taps_x_lane13_times_40532771;
+  reg  signed [35:0]  taps_lane11_link0_part5;
+  reg  signed [39:0]  taps_lane11_link0_part6;
+  reg  signed [38:0]  taps_lane11_link0_part7;
+  reg  signed [40:0]  taps_lane11_link0_part8;
+  reg  signed [40:0]  taps_lane11_link0_part9;
+  reg  signed [39:0]  taps_x_lane0_times_52567243_d1;
+  reg  signed [41:0]  taps_lane11_link0_part10;
+  reg  signed [37:0]  taps_x_lane1_times_10090013_d1;
   reg  signed [37:0]  taps_x_lane12_times_11129101;
-  reg  signed [39:0]  taps_x_lane5_times_44733693;
-  reg  signed [39:0]  taps_x_lane4_times_34766253;
-  reg  signed [36:0]  taps_x_lane0_times_5755375_d1;
-  reg  signed [38:0]  taps_lane11_link1_part7;
+  reg  signed [38:0]  taps_lane11_link1_part1;
+  reg  signed [38:0]  taps_lane11_link1_part2;
   reg  signed [39:0]  taps_lane11_link1_part3;
-  reg  signed [39:0]  taps_lane11_link1_part2;
-  reg  signed [39:0]  taps_lane11_link1_part6;
-  reg  signed [40:0]  taps_lane11_link1_part1;
-  reg  signed [40:0]  taps_lane11_link1_part4;
-  reg  signed [40:0]  taps_lane11_link1_part5;
-  reg  signed [38:0]  taps_lane11_link1_part8;
-  reg  signed [40:0]  taps_lane11_link1_part9;
+  reg  signed [37:0]  taps_lane11_link1_part4;
+  reg  signed [39:0]  taps_lane11_link1_part5;
+  reg  signed [40:0]  taps_lane11_link1_part7;
+  reg  signed [40:0]  taps_lane11_link1_part6;
+  reg  signed [40:0]  taps_lane11_link1_part8;
+  reg  signed [40:0]  taps_lane11_link1_part8_d1;
+  reg  signed [39:0]  taps_x_lane4_times_34766253;
+  reg  signed [41:0]  taps_lane11_link1_part9;
   reg  signed [41:0]  taps_lane11_link1_part10;
-  reg  signed [41:0]  taps_lane11_link1_part11;
+  reg  signed [41:0]  taps_lane11_link1_part10_d1;
+  reg  signed [40:0]  taps_lane11_link1_part11;
   reg  signed [41:0]  taps_lane11_link1_part12;
+  reg  signed [41:0]  taps_lane11_link1_part12_d1;
   reg  signed [42:0]  taps_lane11_link1_part13;
+  reg  signed [32:0]  taps_x_lane12_times_306433_d1;
+  reg  signed [34:0]  taps_lane11_link2_part1;
+  reg  signed [34:0]  taps_lane11_link2_part1_d1;
   reg  signed [33:0]  taps_x_lane13_times_702011;
-  reg  signed [32:0]  taps_x_lane12_times_306433;
-  reg  signed [30:0]  taps_x_lane11_times_122573_d1;
-  reg  signed [33:0]  taps_lane11_link2_part2;
-  reg  signed [35:0]  taps_lane11_link2_part1;
-  reg  signed [35:0]  taps_lane11_link2_part1_d1;
-  reg  signed [34:0]  taps_lane11_link2_part3;
+  reg  signed [35:0]  taps_lane11_link2_part2;
+  reg  signed [35:0]  taps_lane11_link2_part2_d1;
+  reg  signed [35:0]  taps_lane11_link2_part3;
   reg  signed [36:0]  taps_lane11_link2;
   reg  signed [36:0]  taps_lane11_link2_d1;
+  reg  signed [36:0]  taps_lane11_link2_d2;
+  reg  signed [36:0]  taps_lane11_link2_d3;
+  reg  signed [36:0]  taps_lane11_link2_d4;
   reg  signed [36:0]  taps_lane11_sum2;
   reg  signed [42:0]  taps_lane11_link1;
   reg  signed [42:0]  taps_lane11_sum1;
   reg  signed [41:0]  taps_lane11_link0;
+  reg  signed [41:0]  taps_lane11_link0_d1;
   reg  signed [43:0]  taps_lane11_sum0;
-  reg  signed [30:0]  taps_x_lane12_times_122573;
-  reg  signed [35:0]  taps_x_lane5_times_4110385;
-  reg  signed [38:0]  taps_x_lane4_times_24865671;
-  reg  signed [32:0]  taps_lane12_link0_part1;
+  reg  signed [34:0]  taps_lane12_link0_part1;
   reg  signed [35:0]  taps_lane12_link0_part2;
-  reg  signed [37:0]  taps_lane12_link0_part3;
+  reg  signed [36:0]  taps_lane12_link0_part3;
   reg  signed [38:0]  taps_lane12_link0_part4;
-  reg  signed [39:0]  taps_lane12_link0_part5;
-  reg  signed [40:0]  taps_lane12_link0_part6;
-  reg  signed [40:0]  taps_lane12_link0_part6_d1;
-  reg  signed [37:0]  taps_lane12_link0_part8;
-  reg  signed [39:0]  taps_lane12_link0_part7;
-  reg  signed [40:0]  taps_lane12_link0_part9;
-  reg  signed [40:0]  taps_lane12_link0_part10;
-  reg  signed [41:0]  taps_lane12_link0_part11;
+  reg  signed [35:0]  taps_lane12_link0_part5;
+  reg  signed [39:0]  taps_lane12_link0_part6;
+  reg  signed [39:0]  taps_lane12_link0_part6_d1;
+  reg  signed [38:0]  taps_lane12_link0_part7;
+  reg  signed [40:0]  taps_lane12_link0_part8;
+  reg  signed [40:0]  taps_lane12_link0_part8_d1;
+  reg  signed [39:0]  taps_lane12_link0_part9;
+  reg  signed [40:0]  taps_lane12_link0_part11;
+  reg  signed [41:0]  taps_lane12_link0_part10;
   reg  signed [37:0]  taps_x_lane13_times_11129101;
+  reg  signed [37:0]  taps_lane12_link1_part1;
+  reg  signed [37:0]  taps_lane12_link1_part2;
+  reg  signed [38:0]  taps_lane12_link1_part3;
+  reg  signed [39:0]  taps_lane12_link1_part4;
+  reg  signed [39:0]  taps_lane12_link1_part4_d1;
+  reg  signed [37:0]  taps_lane12_link1_part5;
+  reg  signed [40:0]  taps_lane12_link1_part6;
+  reg  signed [40:0]  taps_lane12_link1_part7;
+  reg  signed [40:0]  taps_lane12_link1_part8;
+  reg  signed [40:0]  taps_lane12_link1_part8_d1;
   reg  signed [39:0]  taps_x_lane5_times_34766253;
-  reg  signed [37:0]  taps_lane12_link1_part7;
-  reg  signed [38:0]  taps_lane12_link1_part2;
-  reg  signed [39:0]  taps_lane12_link1_part6;
-  reg  signed [40:0]  taps_lane12_link1_part3;
-  reg  signed [40:0]  taps_lane12_link1_part1;
-  reg  signed [40:0]  taps_lane12_link1_part4;
-  reg  signed [40:0]  taps_lane12_link1_part5;
-  reg  signed [38:0]  taps_lane12_link1_part8;
-  reg  signed [40:0]  taps_lane12_link1_part9;
+  reg  signed [41:0]  taps_lane12_link1_part9;
   reg  signed [41:0]  taps_lane12_link1_part10;
+  reg  signed [41:0]  taps_lane12_link1_part10_d1;
   reg  signed [41:0]  taps_lane12_link1_part11;
-  reg  signed [40:0]  taps_lane12_link1_part12;
+  reg  signed [41:0]  taps_lane12_link1_part12;
+  reg  signed [41:0]  taps_lane12_link1_part12_d1;
   reg  signed [42:0]  taps_lane12_link1_part13;
-  reg  signed [32:0]  taps_x_lane13_times_306433;
-  reg  signed [32:0]  taps_lane12_link2_part2;
-  reg  signed [35:0]  taps_lane12_link2_part1;
+  reg  signed [32:0]  taps_x_lane13_times_306433_d1;
+  reg  signed [34:0]  taps_lane12_link2_part1;
+  reg  signed [34:0]  taps_lane12_link2_part2;
   reg  signed [35:0]  taps_lane12_link2;
   reg  signed [35:0]  taps_lane12_link2_d1;
   reg  signed [35:0]  taps_lane12_link2_d2;
+  reg  signed [35:0]  taps_lane12_link2_d3;
+  reg  signed [35:0]  taps_lane12_link2_d4;
+  reg  signed [35:0]  taps_lane12_link2_d5;
   reg  signed [35:0]  taps_lane12_sum2;
   reg  signed [42:0]  taps_lane12_link1;
   reg  signed [42:0]  taps_lane12_sum1;
   reg  signed [41:0]  taps_lane12_link0;
+  reg  signed [41:0]  taps_lane12_link0_d1;
   reg  signed [43:0]  taps_lane12_sum0;
-  reg  signed [30:0]  taps_x_lane13_times_122573;
-  reg  signed [35:0]  taps_x_lane6_times_4110385;
-  reg  signed [38:0]  taps_x_lane5_times_24865671;
-  reg  signed [32:0]  taps_lane13_link0_part1;
+  reg  signed [34:0]  taps_lane13_link0_part1;
   reg  signed [35:0]  taps_lane13_link0_part2;
-  reg  signed [37:0]  taps_lane13_link0_part3;
+  reg  signed [36:0]  taps_lane13_link0_part3;
   reg  signed [38:0]  taps_lane13_link0_part4;
-  reg  signed [39:0]  taps_lane13_link0_part5;
-  reg  signed [40:0]  taps_lane13_link0_part6;
-  reg  signed [40:0]  taps_lane13_link0_part7;
-  reg  signed [40:0]  taps_lane13_link0_part7_d1;
-  reg  signed [35:0]  taps_lane13_link0_part8;
-  reg  signed [39:0]  taps_lane13_link0_part9;
-  reg  signed [41:0]  taps_lane13_link0_part10;
+  reg  signed [35:0]  taps_lane13_link0_part5;
+  reg  signed [39:0]  taps_lane13_link0_part6;
+  reg  signed [39:0]  taps_lane13_link0_part7;
+  reg  signed [40:0]  taps_lane13_link0_part8;
+  reg  signed [40:0]  taps_lane13_link0_part9;
+  reg  signed [40:0]  taps_lane13_link0_part9_d1;
+  reg  signed [40:0]  taps_lane13_link0_part10;
   reg  signed [40:0]  taps_lane13_link0_part11;
   reg  signed [41:0]  taps_lane13_link0_part12;
-  reg  signed [37:0]  taps_x_lane14_times_11129101;
-  reg  signed [39:0]  taps_x_lane6_times_34766253;
   reg  signed [27:0]  taps_x_lane0_times_11883_d1;
-  reg  signed [37:0]  taps_lane13_link1_part7;
-  reg  signed [38:0]  taps_lane13_link1_part6;
-  reg  signed [39:0]  taps_lane13_link1_part1;
-  reg  signed [39:0]  taps_lane13_link1_part2;
-  reg  signed [39:0]  taps_lane13_link1_part5;
-  reg  signed [40:0]  taps_lane13_link1_part3;
-  reg  signed [40:0]  taps_lane13_link1_part4;
-  reg  signed [37:0]  taps_lane13_link1_part8;
+  reg  signed [37:0]  taps_x_lane3_times_10090013_d1;
+  reg  signed [35:0]  taps_lane13_link1_part1;
+  reg  signed [37:0]  taps_x_lane14_times_11129101;
+  reg  signed [38:0]  taps_lane13_link1_part2;
+  reg  signed [38:0]  taps_lane13_link1_part2_d1;
+  reg  signed [37:0]  taps_lane13_link1_part3;
+  reg  signed [38:0]  taps_lane13_link1_part4;
+  reg  signed [39:0]  taps_lane13_link1_part6;
+  reg  signed [40:0]  taps_lane13_link1_part5;
+  reg  signed [40:0]  taps_lane13_link1_part7;
+  reg  signed [40:0]  taps_lane13_link1_part8;
+  reg  signed [40:0]  taps_lane13_link1_part8_d1;
+  reg  signed [39:0]  taps_x_lane6_times_34766253;
   reg  signed [40:0]  taps_lane13_link1_part9;
-  reg  signed [40:0]  taps_lane13_link1_part10;
-  reg  signed [41:0]  taps_lane13_link1_part11;
-  reg  signed [40:0]  taps_lane13_link1_part12;
+  reg  signed [41:0]  taps_lane13_link1_part10;
+  reg  signed [41:0]  taps_lane13_link1_part10_d1;
+  reg  signed [40:0]  taps_lane13_link1_part11;
+  reg  signed [41:0]  taps_lane13_link1_part12;
+  reg  signed [41:0]  taps_lane13_link1_part12_d1;
   reg  signed [42:0]  taps_lane13_link1_part13;
-  reg  signed [32:0]  taps_x_lane14_times_306433;
-  reg  signed [30:0]  taps_x_lane13_times_122573_d1;
-  reg  signed [33:0]  taps_lane13_link2_part1;
+  reg  signed [32:0]  taps_lane13_link2_part1;
+  reg  signed [32:0]  taps_lane13_link2_part1_d1;
   reg  signed [34:0]  taps_lane13_link2;
   reg  signed [34:0]  taps_lane13_link2_d1;
   reg  signed [34:0]  taps_lane13_link2_d2;
+  reg  signed [34:0]  taps_lane13_link2_d3;
+  reg  signed [34:0]  taps_lane13_link2_d4;
+  reg  signed [34:0]  taps_lane13_link2_d5;
   reg  signed [34:0]  taps_lane13_sum2;
   reg  signed [42:0]  taps_lane13_link1;
   reg  signed [42:0]  taps_lane13_sum1;
   reg  signed [42:0]  taps_lane13_link0;
+  reg  signed [42:0]  taps_lane13_link0_d1;
   reg  signed [43:0]  taps_lane13_sum0;
-  reg  signed [30:0]  taps_x_lane14_times_122573;
-  reg  signed [38:0]  taps_x_lane6_times_24865671;
-  reg  signed [32:0]  taps_lane14_link0_part1;
+  reg  signed [34:0]  taps_lane14_link0_part1;
   reg  signed [35:0]  taps_lane14_link0_part2;
-  reg  signed [37:0]  taps_lane14_link0_part3;
+  reg  signed [36:0]  taps_lane14_link0_part3;
   reg  signed [38:0]  taps_lane14_link0_part4;
-  reg  signed [39:0]  taps_lane14_link0_part5;
-  reg  signed [40:0]  taps_lane14_link0_part6;
-  reg  signed [40:0]  taps_lane14_link0_part7;
-  reg  signed [37:0]  taps_lane14_link0_part9;
-  reg  signed [39:0]  taps_lane14_link0_part8;
+  reg  signed [35:0]  taps_lane14_link0_part5;
+  reg  signed [39:0]  taps_lane14_link0_part6;
+  reg  signed [39:0]  taps_lane14_link0_part6_d1;
+  reg  signed [39:0]  taps_lane14_link0_part7;
+  reg  signed [40:0]  taps_lane14_link0_part8;
+  reg  signed [40:0]  taps_lane14_link0_part9;
   reg  signed [40:0]  taps_lane14_link0_part10;
   reg  signed [41:0]  taps_lane14_link0_part11;
-  reg  signed [39:0]  taps_lane14_link0_part12;
-  reg  signed [42:0]  taps_lane14_link0_part13;
-  reg  signed [35:0]  taps_lane14_link1_part7;
-  reg  signed [37:0]  taps_lane14_link1_part6;
-  reg  signed [38:0]  taps_lane14_link1_part1;
+  reg  signed [40:0]  taps_lane14_link0_part12;
+  reg  signed [41:0]  taps_lane14_link0_part13;
+  reg  signed [27:0]  taps_x_lane1_times_11883_d1;
+  reg  signed [37:0]  taps_x_lane4_times_10090013_d1;
+  reg  signed [35:0]  taps_lane14_link1_part1;
+  reg  signed [38:0]  taps_lane14_link1_part2;
+  reg  signed [37:0]  taps_lane14_link1_part3;
+  reg  signed [37:0]  taps_lane14_link1_part4;
   reg  signed [39:0]  taps_lane14_link1_part5;
-  reg  signed [40:0]  taps_lane14_link1_part2;
-  reg  signed [40:0]  taps_lane14_link1_part3;
-  reg  signed [40:0]  taps_lane14_link1_part4;
-  reg  signed [36:0]  taps_lane14_link1_part8;
-  reg  signed [39:0]  taps_lane14_link1_part9;
+  reg  signed [39:0]  taps_lane14_link1_part6;
+  reg  signed [39:0]  taps_lane14_link1_part7;
+  reg  signed [40:0]  taps_lane14_link1_part8;
+  reg  signed [40:0]  taps_lane14_link1_part9;
   reg  signed [40:0]  taps_lane14_link1_part10;
   reg  signed [41:0]  taps_lane14_link1_part11;
-  reg  signed [39:0]  taps_lane14_link1_part12;
-  reg  signed [42:0]  taps_lane14_link1_part13;
+  reg  signed [41:0]  taps_lane14_link1_part12;
+  reg  signed [41:0]  taps_lane14_link1_part13;
   reg  signed [32:0]  taps_lane14_link2;
   reg  signed [32:0]  taps_lane14_link2_d1;
   reg  signed [32:0]  taps_lane14_link2_d2;
   reg  signed [32:0]  taps_lane14_link2_d3;
+  reg  signed [32:0]  taps_lane14_link2_d4;
+  reg  signed [32:0]  taps_lane14_link2_d5;
+  reg  signed [32:0]  taps_lane14_link2_d6;
   reg  signed [32:0]  taps_lane14_sum2;
   reg  signed [42:0]  taps_lane14_link1;
   reg  signed [42:0]  taps_lane14_sum1;
   reg  signed [42:0]  taps_lane14_link0;
   reg  signed [43:0]  taps_lane14_sum0;
-  reg  signed [30:0]  taps_x_lane15_times_122573;
-  reg  signed [38:0]  taps_x_lane7_times_24865671;
-  reg  signed [32:0]  taps_lane15_link0_part1;
+  reg  signed [32:0]  taps_x_lane14_times_306433_d1;
+  reg  signed [34:0]  taps_lane15_link0_part1;
   reg  signed [35:0]  taps_lane15_link0_part2;
-  reg  signed [37:0]  taps_lane15_link0_part3;
+  reg  signed [36:0]  taps_lane15_link0_part3;
   reg  signed [38:0]  taps_lane15_link0_part4;
-  reg  signed [39:0]  taps_lane15_link0_part5;
-  reg  signed [39:0]  taps_lane15_link0_part8;
-  reg  signed [40:0]  taps_lane15_link0_part6;
-  reg  signed [40:0]  taps_lane15_link0_part7;
-  reg  signed [35:0]  taps_lane15_link0_part9;
-  reg  signed [39:0]  taps_lane15_link0_part10;
+  reg  signed [38:0]  taps_lane15_link0_part4_d1;
+  reg  signed [35:0]  taps_lane15_link0_part5;
+  reg  signed [38:0]  taps_lane15_link0_part6;
+  reg  signed [38:0]  taps_lane15_link0_part7;
+  reg  signed [40:0]  taps_lane15_link0_part8;
+  reg  signed [40:0]  taps_lane15_link0_part9;
+  reg  signed [40:0]  taps_lane15_link0_part10;
   reg  signed [40:0]  taps_lane15_link0_part11;
   reg  signed [41:0]  taps_lane15_link0_part12;
-  reg  signed [39:0]  taps_lane15_link0_part13;
-  reg  signed [42:0]  taps_lane15_link0_part14;
-  reg  signed [32:0]  taps_x_lane0_times_306433_d1;
-  reg  signed [35:0]  taps_lane15_link1_part7;
-  reg  signed [37:0]  taps_lane15_link1_part6;
+  reg  signed [41:0]  taps_lane15_link0_part13;
+  reg  signed [41:0]  taps_lane15_link0_part14;
+  reg  signed [34:0]  taps_lane15_link1_part1;
+  reg  signed [37:0]  taps_x_lane5_times_10090013_d1;
+  reg  signed [36:0]  taps_lane15_link1_part2;
+  reg  signed [38:0]  taps_lane15_link1_part3;
+  reg  signed [38:0]  taps_lane15_link1_part3_d1;
+  reg  signed [37:0]  taps_lane15_link1_part4;
   reg  signed [38:0]  taps_lane15_link1_part5;
-  reg  signed [39:0]  taps_lane15_link1_part1;
-  reg  signed [39:0]  taps_lane15_link1_part4;
-  reg  signed [40:0]  taps_lane15_link1_part2;
-  reg  signed [40:0]  taps_lane15_link1_part3;
-  reg  signed [35:0]  taps_lane15_link1_part8;
-  reg  signed [39:0]  taps_lane15_link1_part9;
+  reg  signed [39:0]  taps_lane15_link1_part7;
+  reg  signed [40:0]  taps_lane15_link1_part6;
+  reg  signed [40:0]  taps_lane15_link1_part8;
+  reg  signed [40:0]  taps_lane15_link1_part9;
   reg  signed [40:0]  taps_lane15_link1_part10;
   reg  signed [41:0]  taps_lane15_link1_part11;
-  reg  signed [39:0]  taps_lane15_link1_part12;
-  reg  signed [42:0]  taps_lane15_link1_part13;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d1;
+  reg  signed [41:0]  taps_lane15_link1_part12;
+  reg  signed [41:0]  taps_lane15_link1_part13;
   reg  signed [30:0]  taps_x_lane15_times_122573_d2;
   reg  signed [30:0]  taps_x_lane15_times_122573_d3;
   reg  signed [30:0]  taps_x_lane15_times_122573_d4;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d5;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d6;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d7;
   reg  signed [30:0]  taps_lane15_sum2;
   reg  signed [42:0]  taps_lane15_link1;
   reg  signed [42:0]  taps_lane15_sum1;
@@ -1240,11 +2100,13 @@ module hllhc_matched__matched_filter (
   reg                 output_y_lane14_round_up;
   reg  signed [43:0]  taps_lane15_sum0_d1;
   reg                 output_y_lane15_round_up;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
   reg  signed [26:0]  output_y_lane0_rounded;
+  reg  signed [26:0]  output_y_lane0_rounded_d1;
   reg  signed [26:0]  output_y_lane1_rounded;
+  reg  signed [26:0]  output_y_lane1_rounded_d1;
   reg  signed [26:0]  output_y_lane2_rounded;
   reg  signed [26:0]  output_y_lane3_rounded;
   reg  signed [26:0]  output_y_lane4_rounded;
@@ -1258,11 +2120,13 @@ module hllhc_matched__matched_filter (
   reg  signed [26:0]  output_y_lane12_rounded;
   reg  signed [26:0]  output_y_lane13_rounded;
   reg  signed [26:0]  output_y_lane14_rounded;
+  reg  signed [26:0]  output_y_lane14_rounded_d1;
   reg  signed [26:0]  output_y_lane15_rounded;
+  reg  signed [26:0]  output_y_lane15_rounded_d1;
 
-  assign out_valid = in_valid_d8;
-  assign out_data_lane0 = output_y_lane0_rounded;
-  assign out_data_lane1 = output_y_lane1_rounded;
+  assign out_valid = in_valid_d14;
+  assign out_data_lane0 = output_y_lane0_rounded_d1;
+  assign out_data_lane1 = output_y_lane1_rounded_d1;
   assign out_data_lane2 = output_y_lane2_rounded;
   assign out_data_lane3 = output_y_lane3_rounded;
   assign out_data_lane4 = output_y_lane4_rounded;
@@ -1275,1299 +2139,2973 @@ module hllhc_matched__matched_filter (
   assign out_data_lane11 = output_y_lane11_rounded;
   assign out_data_lane12 = output_y_lane12_rounded;
   assign out_data_lane13 = output_y_lane13_rounded;
-  assign out_data_lane14 = output_y_lane14_rounded;
-  assign out_data_lane15 = output_y_lane15_rounded;
+  assign out_data_lane14 = output_y_lane14_rounded_d1;
+  assign out_data_lane15 = output_y_lane15_rounded_d1;
 
   always @(posedge clk) begin
-    taps_x_lane15_times_306433 <= in_data_lane15 * 20'sd306433;
-    taps_x_lane14_times_702011 <= in_data_lane14 * 21'sd702011;
-    taps_x_lane13_times_11883 <= in_data_lane13 * 15'sd11883;
-    taps_x_lane12_times_1529381 <= in_data_lane12 * 22'sd1529381;
-    taps_x_lane11_times_5755375 <= in_data_lane11 * 24'sd5755375;
-    taps_x_lane10_times_10090013 <= in_data_lane10 * 25'sd10090013;
-    taps_x_lane9_times_4110385 <= in_data_lane9 * 23'sd4110385;
-    taps_x_lane8_times_24865671 <= in_data_lane8 * 26'sd24865671;
-    taps_x_lane7_times_34766253 <= in_data_lane7 * 27'sd34766253;
-    taps_x_lane6_times_44733693 <= in_data_lane6 * 27'sd44733693;
-    taps_x_lane5_times_52567243 <= in_data_lane5 * 27'sd52567243;
-    taps_x_lane4_times_55715149 <= in_data_lane4 * 27'sd55715149;
-    taps_x_lane3_times_6500565 <= in_data_lane3 * 24'sd6500565;
-    taps_x_lane2_times_40532771 <= in_data_lane2 * 27'sd40532771;
-    taps_x_lane1_times_11129101 <= in_data_lane1 * 25'sd11129101;
-    taps_x_lane1_times_11129101_d1 <= taps_x_lane1_times_11129101;
-    taps_lane0_link1_part1 <= {taps_x_lane15_times_306433[32], taps_x_lane15_times_306433} +
-        taps_x_lane14_times_702011;
-    taps_lane0_link1_part2 <= {{2{taps_x_lane13_times_11883[27]}}, taps_x_lane13_times_11883, 6'd0}
-        + {taps_x_lane12_times_1529381[34], taps_x_lane12_times_1529381};
-    taps_lane0_link1_part3 <= {taps_x_lane11_times_5755375[36], taps_x_lane11_times_5755375} +
-        taps_x_lane10_times_10090013;
-    taps_lane0_link1_part4 <=
-        {{2{taps_x_lane9_times_4110385[35]}}, taps_x_lane9_times_4110385, 2'd0} +
+    in_data_lane0_d1 <= in_data_lane0;
+    taps_x_lane0_times_5 <= {{{3{in_data_lane0[13]}}, in_data_lane0[13:2]} +
+        {in_data_lane0[13], in_data_lane0}, in_data_lane0[1:0]};
+    taps_x_lane0_times_3 <= {in_data_lane0, 2'd0} - {{2{in_data_lane0[13]}}, in_data_lane0};
+    taps_x_lane0_times_93 <= {taps_x_lane0_times_3, 5'd0} -
+        {{5{taps_x_lane0_times_3[15]}}, taps_x_lane0_times_3};
+    taps_x_lane0_times_21 <= {{{2{taps_x_lane0_times_5[16]}}, taps_x_lane0_times_5[16:4]} +
+        {in_data_lane0_d1[13], in_data_lane0_d1}, taps_x_lane0_times_5[3:0]};
+    taps_x_lane0_times_65 <= {{{7{in_data_lane0[13]}}, in_data_lane0[13:6]} +
+        {in_data_lane0[13], in_data_lane0}, in_data_lane0[5:0]};
+    taps_x_lane0_times_15 <= {in_data_lane0, 4'd0} - {{4{in_data_lane0[13]}}, in_data_lane0};
+    taps_x_lane0_times_122945 <= {{{10{taps_x_lane0_times_65[20]}}, taps_x_lane0_times_65[20:13]} +
+        taps_x_lane0_times_15, taps_x_lane0_times_65[12:0]};
+    taps_x_lane0_times_257 <= {{{9{in_data_lane0[13]}}, in_data_lane0[13:8]} +
+        {in_data_lane0[13], in_data_lane0}, in_data_lane0[7:0]};
+    taps_x_lane0_times_263425 <= {{{10{taps_x_lane0_times_257[22]}}, taps_x_lane0_times_257[22:10]}
+        + taps_x_lane0_times_257, taps_x_lane0_times_257[9:0]};
+    taps_x_lane0_times_31 <= {in_data_lane0, 5'd0} - {{5{in_data_lane0[13]}}, in_data_lane0};
+    taps_x_lane0_times_65505 <= {in_data_lane0_d1, 16'd0} -
+        {{11{taps_x_lane0_times_31[18]}}, taps_x_lane0_times_31};
+    taps_x_lane0_times_15_d1 <= taps_x_lane0_times_15;
+    taps_x_lane0_times_4192305 <= {taps_x_lane0_times_65505, 6'd0} -
+        {{18{taps_x_lane0_times_15_d1[17]}}, taps_x_lane0_times_15_d1};
+    taps_x_lane0_times_5_d1 <= taps_x_lane0_times_5;
+    taps_x_lane0_times_5_d2 <= taps_x_lane0_times_5_d1;
+    taps_x_lane0_times_1041 <= {{{11{in_data_lane0_d1[13]}}, in_data_lane0_d1[13:4]} +
+        taps_x_lane0_times_65, in_data_lane0_d1[3:0]};
+    taps_x_lane0_times_11883 <= {taps_x_lane0_times_93, 7'd0} -
+        {{9{taps_x_lane0_times_21[18]}}, taps_x_lane0_times_21};
+    taps_x_lane0_times_328721 <= {{{8{taps_x_lane0_times_1041[24]}}, taps_x_lane0_times_1041[24:16]}
+        + taps_x_lane0_times_5_d1, taps_x_lane0_times_1041[15:0]};
+    taps_x_lane0_times_122573 <= {taps_x_lane0_times_122945[30:2] -
+        {{8{taps_x_lane0_times_93[20]}}, taps_x_lane0_times_93}, taps_x_lane0_times_122945[1:0]};
+    taps_x_lane0_times_257683 <= {taps_x_lane0_times_11883[26:0], 5'd0} -
+        {taps_x_lane0_times_122573[30], taps_x_lane0_times_122573};
+    taps_x_lane0_times_328721_d1 <= taps_x_lane0_times_328721;
+    taps_x_lane0_times_5755375 <= {taps_x_lane0_times_11883, 9'd0} -
+        {{4{taps_x_lane0_times_328721[32]}}, taps_x_lane0_times_328721};
+    taps_x_lane0_times_122573_d1 <= taps_x_lane0_times_122573;
+    taps_x_lane0_times_5755375_d1 <= taps_x_lane0_times_5755375;
+    taps_x_lane0_times_5510229 <= {taps_x_lane0_times_5755375[36:1] -
+        {{5{taps_x_lane0_times_122573_d1[30]}}, taps_x_lane0_times_122573_d1}, taps_x_lane0_times_5755375[0]};
+    taps_x_lane0_times_306433 <= {taps_x_lane0_times_263425[32:11] +
+        {{3{taps_x_lane0_times_21[18]}}, taps_x_lane0_times_21}, taps_x_lane0_times_263425[10:0]};
+    taps_x_lane0_times_4902933 <=
+        {{{20{taps_x_lane0_times_5_d2[16]}}, taps_x_lane0_times_5_d2[16:4]} +
+        taps_x_lane0_times_306433, taps_x_lane0_times_5_d2[3:0]};
+    taps_x_lane0_times_4902933_d1 <= taps_x_lane0_times_4902933;
+    taps_x_lane0_times_65_d1 <= taps_x_lane0_times_65;
+    taps_x_lane0_times_37 <= {{{3{taps_x_lane0_times_5[16]}}, taps_x_lane0_times_5[16:5]} +
+        {in_data_lane0_d1[13], in_data_lane0_d1}, taps_x_lane0_times_5[4:0]};
+    taps_x_lane0_times_8357 <= {{{8{taps_x_lane0_times_37[19]}}, taps_x_lane0_times_37[19:7]} +
+        taps_x_lane0_times_65_d1, taps_x_lane0_times_37[6:0]};
+    taps_x_lane0_times_1529381 <= {{{7{taps_x_lane0_times_8357[27]}}, taps_x_lane0_times_8357[27:7]}
+        + taps_x_lane0_times_11883, taps_x_lane0_times_8357[6:0]};
+    taps_x_lane0_times_1844171 <= {taps_x_lane0_times_4902933[34:1] -
+        taps_x_lane0_times_1529381[33:0], taps_x_lane0_times_4902933[0]};
+    taps_x_lane0_times_131103 <= {{{13{taps_x_lane0_times_31[18]}}, taps_x_lane0_times_31[18:17]} +
+        {in_data_lane0_d1[13], in_data_lane0_d1}, taps_x_lane0_times_31[16:0]};
+    taps_x_lane0_times_10616863 <=
+        {{{6{taps_x_lane0_times_131103[31]}}, taps_x_lane0_times_131103[31:21]} +
+        taps_x_lane0_times_5_d1, taps_x_lane0_times_131103[20:0]};
+    taps_x_lane0_times_263425_d1 <= taps_x_lane0_times_263425;
+    taps_x_lane0_times_4110385 <= {taps_x_lane0_times_4192305[35:14] -
+        {{5{taps_x_lane0_times_5_d2[16]}}, taps_x_lane0_times_5_d2}, taps_x_lane0_times_4192305[13:0]};
+    taps_x_lane0_times_10090013 <= {taps_x_lane0_times_10616863[37:1] -
+        {{4{taps_x_lane0_times_263425_d1[32]}}, taps_x_lane0_times_263425_d1}, taps_x_lane0_times_10616863[0]};
+    taps_x_lane0_times_6351527 <= {taps_x_lane0_times_4110385[34:0], 2'd0} -
+        taps_x_lane0_times_10090013[36:0];
+    taps_x_lane0_times_6351527_d1 <= taps_x_lane0_times_6351527;
+    taps_x_lane0_times_40532771 <= {taps_x_lane0_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane0_times_5510229[36]}}, taps_x_lane0_times_5510229};
+    taps_x_lane0_times_10279445 <= {taps_x_lane0_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane0_times_40532771[37:0];
+    taps_x_lane0_times_6351527_d2 <= taps_x_lane0_times_6351527_d1;
+    taps_x_lane0_times_24865671 <=
+        {{{4{taps_x_lane0_times_1844171[34]}}, taps_x_lane0_times_1844171[34:2]} +
+        taps_x_lane0_times_5755375_d1, taps_x_lane0_times_1844171[1:0]};
+    taps_x_lane0_times_12162617 <= {taps_x_lane0_times_24865671[37:1] -
+        taps_x_lane0_times_6351527_d1, taps_x_lane0_times_24865671[0]};
+    taps_x_lane0_times_44733693 <=
+        {{{3{taps_x_lane0_times_5510229[36]}}, taps_x_lane0_times_5510229[36:3]} +
+        taps_x_lane0_times_4902933_d1, taps_x_lane0_times_5510229[2:0]};
+    taps_x_lane0_times_44733693_d1 <= taps_x_lane0_times_44733693;
+    taps_x_lane0_times_65535 <= {in_data_lane0, 16'd0} - {{16{in_data_lane0[13]}}, in_data_lane0};
+    taps_x_lane0_times_65535_d1 <= taps_x_lane0_times_65535;
+    taps_x_lane0_times_64943 <= {taps_x_lane0_times_65535_d1[29:4] -
+        {{6{taps_x_lane0_times_37[19]}}, taps_x_lane0_times_37}, taps_x_lane0_times_65535_d1[3:0]};
+    taps_x_lane0_times_64943_d1 <= taps_x_lane0_times_64943;
+    taps_x_lane0_times_57 <= {taps_x_lane0_times_65[19:3] -
+        {{3{in_data_lane0_d1[13]}}, in_data_lane0_d1}, taps_x_lane0_times_65[2:0]};
+    taps_x_lane0_times_7737 <= {{{7{taps_x_lane0_times_57[19]}}, taps_x_lane0_times_57[19:9]} +
+        taps_x_lane0_times_15_d1, taps_x_lane0_times_57[8:0]};
+    taps_x_lane0_times_7737_d1 <= taps_x_lane0_times_7737;
+    taps_x_lane0_times_7737_d2 <= taps_x_lane0_times_7737_d1;
+    in_data_lane1_d1 <= in_data_lane1;
+    taps_x_lane1_times_5 <= {{{3{in_data_lane1[13]}}, in_data_lane1[13:2]} +
+        {in_data_lane1[13], in_data_lane1}, in_data_lane1[1:0]};
+    taps_x_lane1_times_3 <= {in_data_lane1, 2'd0} - {{2{in_data_lane1[13]}}, in_data_lane1};
+    taps_x_lane1_times_93 <= {taps_x_lane1_times_3, 5'd0} -
+        {{5{taps_x_lane1_times_3[15]}}, taps_x_lane1_times_3};
+    taps_x_lane1_times_21 <= {{{2{taps_x_lane1_times_5[16]}}, taps_x_lane1_times_5[16:4]} +
+        {in_data_lane1_d1[13], in_data_lane1_d1}, taps_x_lane1_times_5[3:0]};
+    taps_x_lane1_times_65 <= {{{7{in_data_lane1[13]}}, in_data_lane1[13:6]} +
+        {in_data_lane1[13], in_data_lane1}, in_data_lane1[5:0]};
+    taps_x_lane1_times_15 <= {in_data_lane1, 4'd0} - {{4{in_data_lane1[13]}}, in_data_lane1};
+    taps_x_lane1_times_122945 <= {{{10{taps_x_lane1_times_65[20]}}, taps_x_lane1_times_65[20:13]} +
+        taps_x_lane1_times_15, taps_x_lane1_times_65[12:0]};
+    taps_x_lane1_times_257 <= {{{9{in_data_lane1[13]}}, in_data_lane1[13:8]} +
+        {in_data_lane1[13], in_data_lane1}, in_data_lane1[7:0]};
+    taps_x_lane1_times_263425 <= {{{10{taps_x_lane1_times_257[22]}}, taps_x_lane1_times_257[22:10]}
+        + taps_x_lane1_times_257, taps_x_lane1_times_257[9:0]};
+    taps_x_lane1_times_31 <= {in_data_lane1, 5'd0} - {{5{in_data_lane1[13]}}, in_data_lane1};
+    taps_x_lane1_times_65505 <= {in_data_lane1_d1, 16'd0} -
+        {{11{taps_x_lane1_times_31[18]}}, taps_x_lane1_times_31};
+    taps_x_lane1_times_15_d1 <= taps_x_lane1_times_15;
+    taps_x_lane1_times_4192305 <= {taps_x_lane1_times_65505, 6'd0} -
+        {{18{taps_x_lane1_times_15_d1[17]}}, taps_x_lane1_times_15_d1};
+    taps_x_lane1_times_5_d1 <= taps_x_lane1_times_5;
+    taps_x_lane1_times_5_d2 <= taps_x_lane1_times_5_d1;
+    taps_x_lane1_times_1041 <= {{{11{in_data_lane1_d1[13]}}, in_data_lane1_d1[13:4]} +
+        taps_x_lane1_times_65, in_data_lane1_d1[3:0]};
+    taps_x_lane1_times_11883 <= {taps_x_lane1_times_93, 7'd0} -
+        {{9{taps_x_lane1_times_21[18]}}, taps_x_lane1_times_21};
+    taps_x_lane1_times_328721 <= {{{8{taps_x_lane1_times_1041[24]}}, taps_x_lane1_times_1041[24:16]}
+        + taps_x_lane1_times_5_d1, taps_x_lane1_times_1041[15:0]};
+    taps_x_lane1_times_122573 <= {taps_x_lane1_times_122945[30:2] -
+        {{8{taps_x_lane1_times_93[20]}}, taps_x_lane1_times_93}, taps_x_lane1_times_122945[1:0]};
+    taps_x_lane1_times_257683 <= {taps_x_lane1_times_11883[26:0], 5'd0} -
+        {taps_x_lane1_times_122573[30], taps_x_lane1_times_122573};
+    taps_x_lane1_times_328721_d1 <= taps_x_lane1_times_328721;
+    taps_x_lane1_times_5755375 <= {taps_x_lane1_times_11883, 9'd0} -
+        {{4{taps_x_lane1_times_328721[32]}}, taps_x_lane1_times_328721};
+    taps_x_lane1_times_122573_d1 <= taps_x_lane1_times_122573;
+    taps_x_lane1_times_5755375_d1 <= taps_x_lane1_times_5755375;
+    taps_x_lane1_times_5510229 <= {taps_x_lane1_times_5755375[36:1] -
+        {{5{taps_x_lane1_times_122573_d1[30]}}, taps_x_lane1_times_122573_d1}, taps_x_lane1_times_5755375[0]};
+    taps_x_lane1_times_306433 <= {taps_x_lane1_times_263425[32:11] +
+        {{3{taps_x_lane1_times_21[18]}}, taps_x_lane1_times_21}, taps_x_lane1_times_263425[10:0]};
+    taps_x_lane1_times_4902933 <=
+        {{{20{taps_x_lane1_times_5_d2[16]}}, taps_x_lane1_times_5_d2[16:4]} +
+        taps_x_lane1_times_306433, taps_x_lane1_times_5_d2[3:0]};
+    taps_x_lane1_times_4902933_d1 <= taps_x_lane1_times_4902933;
+    taps_x_lane1_times_65_d1 <= taps_x_lane1_times_65;
+    taps_x_lane1_times_37 <= {{{3{taps_x_lane1_times_5[16]}}, taps_x_lane1_times_5[16:5]} +
+        {in_data_lane1_d1[13], in_data_lane1_d1}, taps_x_lane1_times_5[4:0]};
+    taps_x_lane1_times_8357 <= {{{8{taps_x_lane1_times_37[19]}}, taps_x_lane1_times_37[19:7]} +
+        taps_x_lane1_times_65_d1, taps_x_lane1_times_37[6:0]};
+    taps_x_lane1_times_1529381 <= {{{7{taps_x_lane1_times_8357[27]}}, taps_x_lane1_times_8357[27:7]}
+        + taps_x_lane1_times_11883, taps_x_lane1_times_8357[6:0]};
+    taps_x_lane1_times_1844171 <= {taps_x_lane1_times_4902933[34:1] -
+        taps_x_lane1_times_1529381[33:0], taps_x_lane1_times_4902933[0]};
+    taps_x_lane1_times_131103 <= {{{13{taps_x_lane1_times_31[18]}}, taps_x_lane1_times_31[18:17]} +
+        {in_data_lane1_d1[13], in_data_lane1_d1}, taps_x_lane1_times_31[16:0]};
+    taps_x_lane1_times_10616863 <=
+        {{{6{taps_x_lane1_times_131103[31]}}, taps_x_lane1_times_131103[31:21]} +
+        taps_x_lane1_times_5_d1, taps_x_lane1_times_131103[20:0]};
+    taps_x_lane1_times_263425_d1 <= taps_x_lane1_times_263425;
+    taps_x_lane1_times_4110385 <= {taps_x_lane1_times_4192305[35:14] -
+        {{5{taps_x_lane1_times_5_d2[16]}}, taps_x_lane1_times_5_d2}, taps_x_lane1_times_4192305[13:0]};
+    taps_x_lane1_times_10090013 <= {taps_x_lane1_times_10616863[37:1] -
+        {{4{taps_x_lane1_times_263425_d1[32]}}, taps_x_lane1_times_263425_d1}, taps_x_lane1_times_10616863[0]};
+    taps_x_lane1_times_6351527 <= {taps_x_lane1_times_4110385[34:0], 2'd0} -
+        taps_x_lane1_times_10090013[36:0];
+    taps_x_lane1_times_6351527_d1 <= taps_x_lane1_times_6351527;
+    taps_x_lane1_times_40532771 <= {taps_x_lane1_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane1_times_5510229[36]}}, taps_x_lane1_times_5510229};
+    taps_x_lane1_times_10279445 <= {taps_x_lane1_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane1_times_40532771[37:0];
+    taps_x_lane1_times_6351527_d2 <= taps_x_lane1_times_6351527_d1;
+    taps_x_lane1_times_24865671 <=
+        {{{4{taps_x_lane1_times_1844171[34]}}, taps_x_lane1_times_1844171[34:2]} +
+        taps_x_lane1_times_5755375_d1, taps_x_lane1_times_1844171[1:0]};
+    taps_x_lane1_times_12162617 <= {taps_x_lane1_times_24865671[37:1] -
+        taps_x_lane1_times_6351527_d1, taps_x_lane1_times_24865671[0]};
+    taps_x_lane1_times_44733693 <=
+        {{{3{taps_x_lane1_times_5510229[36]}}, taps_x_lane1_times_5510229[36:3]} +
+        taps_x_lane1_times_4902933_d1, taps_x_lane1_times_5510229[2:0]};
+    taps_x_lane1_times_44733693_d1 <= taps_x_lane1_times_44733693;
+    taps_x_lane1_times_65535 <= {in_data_lane1, 16'd0} - {{16{in_data_lane1[13]}}, in_data_lane1};
+    taps_x_lane1_times_65535_d1 <= taps_x_lane1_times_65535;
+    taps_x_lane1_times_64943 <= {taps_x_lane1_times_65535_d1[29:4] -
+        {{6{taps_x_lane1_times_37[19]}}, taps_x_lane1_times_37}, taps_x_lane1_times_65535_d1[3:0]};
+    taps_x_lane1_times_64943_d1 <= taps_x_lane1_times_64943;
+    taps_x_lane1_times_57 <= {taps_x_lane1_times_65[19:3] -
+        {{3{in_data_lane1_d1[13]}}, in_data_lane1_d1}, taps_x_lane1_times_65[2:0]};
+    taps_x_lane1_times_7737 <= {{{7{taps_x_lane1_times_57[19]}}, taps_x_lane1_times_57[19:9]} +
+        taps_x_lane1_times_15_d1, taps_x_lane1_times_57[8:0]};
+    taps_x_lane1_times_7737_d1 <= taps_x_lane1_times_7737;
+    taps_x_lane1_times_7737_d2 <= taps_x_lane1_times_7737_d1;
+    in_data_lane2_d1 <= in_data_lane2;
+    taps_x_lane2_times_5 <= {{{3{in_data_lane2[13]}}, in_data_lane2[13:2]} +
+        {in_data_lane2[13], in_data_lane2}, in_data_lane2[1:0]};
+    taps_x_lane2_times_3 <= {in_data_lane2, 2'd0} - {{2{in_data_lane2[13]}}, in_data_lane2};
+    taps_x_lane2_times_93 <= {taps_x_lane2_times_3, 5'd0} -
+        {{5{taps_x_lane2_times_3[15]}}, taps_x_lane2_times_3};
+    taps_x_lane2_times_21 <= {{{2{taps_x_lane2_times_5[16]}}, taps_x_lane2_times_5[16:4]} +
+        {in_data_lane2_d1[13], in_data_lane2_d1}, taps_x_lane2_times_5[3:0]};
+    taps_x_lane2_times_65 <= {{{7{in_data_lane2[13]}}, in_data_lane2[13:6]} +
+        {in_data_lane2[13], in_data_lane2}, in_data_lane2[5:0]};
+    taps_x_lane2_times_15 <= {in_data_lane2, 4'd0} - {{4{in_data_lane2[13]}}, in_data_lane2};
+    taps_x_lane2_times_122945 <= {{{10{taps_x_lane2_times_65[20]}}, taps_x_lane2_times_65[20:13]} +
+        taps_x_lane2_times_15, taps_x_lane2_times_65[12:0]};
+    taps_x_lane2_times_257 <= {{{9{in_data_lane2[13]}}, in_data_lane2[13:8]} +
+        {in_data_lane2[13], in_data_lane2}, in_data_lane2[7:0]};
+    taps_x_lane2_times_263425 <= {{{10{taps_x_lane2_times_257[22]}}, taps_x_lane2_times_257[22:10]}
+        + taps_x_lane2_times_257, taps_x_lane2_times_257[9:0]};
+    taps_x_lane2_times_31 <= {in_data_lane2, 5'd0} - {{5{in_data_lane2[13]}}, in_data_lane2};
+    taps_x_lane2_times_65505 <= {in_data_lane2_d1, 16'd0} -
+        {{11{taps_x_lane2_times_31[18]}}, taps_x_lane2_times_31};
+    taps_x_lane2_times_15_d1 <= taps_x_lane2_times_15;
+    taps_x_lane2_times_4192305 <= {taps_x_lane2_times_65505, 6'd0} -
+        {{18{taps_x_lane2_times_15_d1[17]}}, taps_x_lane2_times_15_d1};
+    taps_x_lane2_times_5_d1 <= taps_x_lane2_times_5;
+    taps_x_lane2_times_5_d2 <= taps_x_lane2_times_5_d1;
+    taps_x_lane2_times_1041 <= {{{11{in_data_lane2_d1[13]}}, in_data_lane2_d1[13:4]} +
+        taps_x_lane2_times_65, in_data_lane2_d1[3:0]};
+    taps_x_lane2_times_11883 <= {taps_x_lane2_times_93, 7'd0} -
+        {{9{taps_x_lane2_times_21[18]}}, taps_x_lane2_times_21};
+    taps_x_lane2_times_328721 <= {{{8{taps_x_lane2_times_1041[24]}}, taps_x_lane2_times_1041[24:16]}
+        + taps_x_lane2_times_5_d1, taps_x_lane2_times_1041[15:0]};
+    taps_x_lane2_times_122573 <= {taps_x_lane2_times_122945[30:2] -
+        {{8{taps_x_lane2_times_93[20]}}, taps_x_lane2_times_93}, taps_x_lane2_times_122945[1:0]};
+    taps_x_lane2_times_257683 <= {taps_x_lane2_times_11883[26:0], 5'd0} -
+        {taps_x_lane2_times_122573[30], taps_x_lane2_times_122573};
+    taps_x_lane2_times_328721_d1 <= taps_x_lane2_times_328721;
+    taps_x_lane2_times_5755375 <= {taps_x_lane2_times_11883, 9'd0} -
+        {{4{taps_x_lane2_times_328721[32]}}, taps_x_lane2_times_328721};
+    taps_x_lane2_times_122573_d1 <= taps_x_lane2_times_122573;
+    taps_x_lane2_times_5755375_d1 <= taps_x_lane2_times_5755375;
+    taps_x_lane2_times_5510229 <= {taps_x_lane2_times_5755375[36:1] -
+        {{5{taps_x_lane2_times_122573_d1[30]}}, taps_x_lane2_times_122573_d1}, taps_x_lane2_times_5755375[0]};
+    taps_x_lane2_times_306433 <= {taps_x_lane2_times_263425[32:11] +
+        {{3{taps_x_lane2_times_21[18]}}, taps_x_lane2_times_21}, taps_x_lane2_times_263425[10:0]};
+    taps_x_lane2_times_4902933 <=
+        {{{20{taps_x_lane2_times_5_d2[16]}}, taps_x_lane2_times_5_d2[16:4]} +
+        taps_x_lane2_times_306433, taps_x_lane2_times_5_d2[3:0]};
+    taps_x_lane2_times_4902933_d1 <= taps_x_lane2_times_4902933;
+    taps_x_lane2_times_65_d1 <= taps_x_lane2_times_65;
+    taps_x_lane2_times_37 <= {{{3{taps_x_lane2_times_5[16]}}, taps_x_lane2_times_5[16:5]} +
+        {in_data_lane2_d1[13], in_data_lane2_d1}, taps_x_lane2_times_5[4:0]};
+    taps_x_lane2_times_8357 <= {{{8{taps_x_lane2_times_37[19]}}, taps_x_lane2_times_37[19:7]} +
+        taps_x_lane2_times_65_d1, taps_x_lane2_times_37[6:0]};
+    taps_x_lane2_times_1529381 <= {{{7{taps_x_lane2_times_8357[27]}}, taps_x_lane2_times_8357[27:7]}
+        + taps_x_lane2_times_11883, taps_x_lane2_times_8357[6:0]};
+    taps_x_lane2_times_1844171 <= {taps_x_lane2_times_4902933[34:1] -
+        taps_x_lane2_times_1529381[33:0], taps_x_lane2_times_4902933[0]};
+    taps_x_lane2_times_131103 <= {{{13{taps_x_lane2_times_31[18]}}, taps_x_lane2_times_31[18:17]} +
+        {in_data_lane2_d1[13], in_data_lane2_d1}, taps_x_lane2_times_31[16:0]};
+    taps_x_lane2_times_10616863 <=
+        {{{6{taps_x_lane2_times_131103[31]}}, taps_x_lane2_times_131103[31:21]} +
+        taps_x_lane2_times_5_d1, taps_x_lane2_times_131103[20:0]};
+    taps_x_lane2_times_263425_d1 <= taps_x_lane2_times_263425;
+    taps_x_lane2_times_4110385 <= {taps_x_lane2_times_4192305[35:14] -
+        {{5{taps_x_lane2_times_5_d2[16]}}, taps_x_lane2_times_5_d2}, taps_x_lane2_times_4192305[13:0]};
+    taps_x_lane2_times_10090013 <= {taps_x_lane2_times_10616863[37:1] -
+        {{4{taps_x_lane2_times_263425_d1[32]}}, taps_x_lane2_times_263425_d1}, taps_x_lane2_times_10616863[0]};
+    taps_x_lane2_times_6351527 <= {taps_x_lane2_times_4110385[34:0], 2'd0} -
+        taps_x_lane2_times_10090013[36:0];
+    taps_x_lane2_times_6351527_d1 <= taps_x_lane2_times_6351527;
+    taps_x_lane2_times_40532771 <= {taps_x_lane2_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane2_times_5510229[36]}}, taps_x_lane2_times_5510229};
+    taps_x_lane2_times_10279445 <= {taps_x_lane2_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane2_times_40532771[37:0];
+    taps_x_lane2_times_6351527_d2 <= taps_x_lane2_times_6351527_d1;
+    taps_x_lane2_times_24865671 <=
+        {{{4{taps_x_lane2_times_1844171[34]}}, taps_x_lane2_times_1844171[34:2]} +
+        taps_x_lane2_times_5755375_d1, taps_x_lane2_times_1844171[1:0]};
+    taps_x_lane2_times_12162617 <= {taps_x_lane2_times_24865671[37:1] -
+        taps_x_lane2_times_6351527_d1, taps_x_lane2_times_24865671[0]};
+    taps_x_lane2_times_44733693 <=
+        {{{3{taps_x_lane2_times_5510229[36]}}, taps_x_lane2_times_5510229[36:3]} +
+        taps_x_lane2_times_4902933_d1, taps_x_lane2_times_5510229[2:0]};
+    taps_x_lane2_times_44733693_d1 <= taps_x_lane2_times_44733693;
+    taps_x_lane2_times_65535 <= {in_data_lane2, 16'd0} - {{16{in_data_lane2[13]}}, in_data_lane2};
+    taps_x_lane2_times_65535_d1 <= taps_x_lane2_times_65535;
+    taps_x_lane2_times_64943 <= {taps_x_lane2_times_65535_d1[29:4] -
+        {{6{taps_x_lane2_times_37[19]}}, taps_x_lane2_times_37}, taps_x_lane2_times_65535_d1[3:0]};
+    taps_x_lane2_times_64943_d1 <= taps_x_lane2_times_64943;
+    taps_x_lane2_times_57 <= {taps_x_lane2_times_65[19:3] -
+        {{3{in_data_lane2_d1[13]}}, in_data_lane2_d1}, taps_x_lane2_times_65[2:0]};
+    taps_x_lane2_times_7737 <= {{{7{taps_x_lane2_times_57[19]}}, taps_x_lane2_times_57[19:9]} +
+        taps_x_lane2_times_15_d1, taps_x_lane2_times_57[8:0]};
+    taps_x_lane2_times_7737_d1 <= taps_x_lane2_times_7737;
+    taps_x_lane2_times_7737_d2 <= taps_x_lane2_times_7737_d1;
+    in_data_lane3_d1 <= in_data_lane3;
+    taps_x_lane3_times_5 <= {{{3{in_data_lane3[13]}}, in_data_lane3[13:2]} +
+        {in_data_lane3[13], in_data_lane3}, in_data_lane3[1:0]};
+    taps_x_lane3_times_3 <= {in_data_lane3, 2'd0} - {{2{in_data_lane3[13]}}, in_data_lane3};
+    taps_x_lane3_times_93 <= {taps_x_lane3_times_3, 5'd0} -
+        {{5{taps_x_lane3_times_3[15]}}, taps_x_lane3_times_3};
+    taps_x_lane3_times_21 <= {{{2{taps_x_lane3_times_5[16]}}, taps_x_lane3_times_5[16:4]} +
+        {in_data_lane3_d1[13], in_data_lane3_d1}, taps_x_lane3_times_5[3:0]};
+    taps_x_lane3_times_65 <= {{{7{in_data_lane3[13]}}, in_data_lane3[13:6]} +
+        {in_data_lane3[13], in_data_lane3}, in_data_lane3[5:0]};
+    taps_x_lane3_times_15 <= {in_data_lane3, 4'd0} - {{4{in_data_lane3[13]}}, in_data_lane3};
+    taps_x_lane3_times_122945 <= {{{10{taps_x_lane3_times_65[20]}}, taps_x_lane3_times_65[20:13]} +
+        taps_x_lane3_times_15, taps_x_lane3_times_65[12:0]};
+    taps_x_lane3_times_257 <= {{{9{in_data_lane3[13]}}, in_data_lane3[13:8]} +
+        {in_data_lane3[13], in_data_lane3}, in_data_lane3[7:0]};
+    taps_x_lane3_times_263425 <= {{{10{taps_x_lane3_times_257[22]}}, taps_x_lane3_times_257[22:10]}
+        + taps_x_lane3_times_257, taps_x_lane3_times_257[9:0]};
+    taps_x_lane3_times_31 <= {in_data_lane3, 5'd0} - {{5{in_data_lane3[13]}}, in_data_lane3};
+    taps_x_lane3_times_65505 <= {in_data_lane3_d1, 16'd0} -
+        {{11{taps_x_lane3_times_31[18]}}, taps_x_lane3_times_31};
+    taps_x_lane3_times_15_d1 <= taps_x_lane3_times_15;
+    taps_x_lane3_times_4192305 <= {taps_x_lane3_times_65505, 6'd0} -
+        {{18{taps_x_lane3_times_15_d1[17]}}, taps_x_lane3_times_15_d1};
+    taps_x_lane3_times_5_d1 <= taps_x_lane3_times_5;
+    taps_x_lane3_times_5_d2 <= taps_x_lane3_times_5_d1;
+    taps_x_lane3_times_1041 <= {{{11{in_data_lane3_d1[13]}}, in_data_lane3_d1[13:4]} +
+        taps_x_lane3_times_65, in_data_lane3_d1[3:0]};
+    taps_x_lane3_times_11883 <= {taps_x_lane3_times_93, 7'd0} -
+        {{9{taps_x_lane3_times_21[18]}}, taps_x_lane3_times_21};
+    taps_x_lane3_times_328721 <= {{{8{taps_x_lane3_times_1041[24]}}, taps_x_lane3_times_1041[24:16]}
+        + taps_x_lane3_times_5_d1, taps_x_lane3_times_1041[15:0]};
+    taps_x_lane3_times_122573 <= {taps_x_lane3_times_122945[30:2] -
+        {{8{taps_x_lane3_times_93[20]}}, taps_x_lane3_times_93}, taps_x_lane3_times_122945[1:0]};
+    taps_x_lane3_times_257683 <= {taps_x_lane3_times_11883[26:0], 5'd0} -
+        {taps_x_lane3_times_122573[30], taps_x_lane3_times_122573};
+    taps_x_lane3_times_328721_d1 <= taps_x_lane3_times_328721;
+    taps_x_lane3_times_5755375 <= {taps_x_lane3_times_11883, 9'd0} -
+        {{4{taps_x_lane3_times_328721[32]}}, taps_x_lane3_times_328721};
+    taps_x_lane3_times_122573_d1 <= taps_x_lane3_times_122573;
+    taps_x_lane3_times_5755375_d1 <= taps_x_lane3_times_5755375;
+    taps_x_lane3_times_5510229 <= {taps_x_lane3_times_5755375[36:1] -
+        {{5{taps_x_lane3_times_122573_d1[30]}}, taps_x_lane3_times_122573_d1}, taps_x_lane3_times_5755375[0]};
+    taps_x_lane3_times_306433 <= {taps_x_lane3_times_263425[32:11] +
+        {{3{taps_x_lane3_times_21[18]}}, taps_x_lane3_times_21}, taps_x_lane3_times_263425[10:0]};
+    taps_x_lane3_times_4902933 <=
+        {{{20{taps_x_lane3_times_5_d2[16]}}, taps_x_lane3_times_5_d2[16:4]} +
+        taps_x_lane3_times_306433, taps_x_lane3_times_5_d2[3:0]};
+    taps_x_lane3_times_4902933_d1 <= taps_x_lane3_times_4902933;
+    taps_x_lane3_times_65_d1 <= taps_x_lane3_times_65;
+    taps_x_lane3_times_37 <= {{{3{taps_x_lane3_times_5[16]}}, taps_x_lane3_times_5[16:5]} +
+        {in_data_lane3_d1[13], in_data_lane3_d1}, taps_x_lane3_times_5[4:0]};
+    taps_x_lane3_times_8357 <= {{{8{taps_x_lane3_times_37[19]}}, taps_x_lane3_times_37[19:7]} +
+        taps_x_lane3_times_65_d1, taps_x_lane3_times_37[6:0]};
+    taps_x_lane3_times_1529381 <= {{{7{taps_x_lane3_times_8357[27]}}, taps_x_lane3_times_8357[27:7]}
+        + taps_x_lane3_times_11883, taps_x_lane3_times_8357[6:0]};
+    taps_x_lane3_times_1844171 <= {taps_x_lane3_times_4902933[34:1] -
+        taps_x_lane3_times_1529381[33:0], taps_x_lane3_times_4902933[0]};
+    taps_x_lane3_times_131103 <= {{{13{taps_x_lane3_times_31[18]}}, taps_x_lane3_times_31[18:17]} +
+        {in_data_lane3_d1[13], in_data_lane3_d1}, taps_x_lane3_times_31[16:0]};
+    taps_x_lane3_times_10616863 <=
+        {{{6{taps_x_lane3_times_131103[31]}}, taps_x_lane3_times_131103[31:21]} +
+        taps_x_lane3_times_5_d1, taps_x_lane3_times_131103[20:0]};
+    taps_x_lane3_times_263425_d1 <= taps_x_lane3_times_263425;
+    taps_x_lane3_times_4110385 <= {taps_x_lane3_times_4192305[35:14] -
+        {{5{taps_x_lane3_times_5_d2[16]}}, taps_x_lane3_times_5_d2}, taps_x_lane3_times_4192305[13:0]};
+    taps_x_lane3_times_10090013 <= {taps_x_lane3_times_10616863[37:1] -
+        {{4{taps_x_lane3_times_263425_d1[32]}}, taps_x_lane3_times_263425_d1}, taps_x_lane3_times_10616863[0]};
+    taps_x_lane3_times_6351527 <= {taps_x_lane3_times_4110385[34:0], 2'd0} -
+        taps_x_lane3_times_10090013[36:0];
+    taps_x_lane3_times_6351527_d1 <= taps_x_lane3_times_6351527;
+    taps_x_lane3_times_40532771 <= {taps_x_lane3_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane3_times_5510229[36]}}, taps_x_lane3_times_5510229};
+    taps_x_lane3_times_10279445 <= {taps_x_lane3_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane3_times_40532771[37:0];
+    taps_x_lane3_times_6351527_d2 <= taps_x_lane3_times_6351527_d1;
+    taps_x_lane3_times_24865671 <=
+        {{{4{taps_x_lane3_times_1844171[34]}}, taps_x_lane3_times_1844171[34:2]} +
+        taps_x_lane3_times_5755375_d1, taps_x_lane3_times_1844171[1:0]};
+    taps_x_lane3_times_12162617 <= {taps_x_lane3_times_24865671[37:1] -
+        taps_x_lane3_times_6351527_d1, taps_x_lane3_times_24865671[0]};
+    taps_x_lane3_times_44733693 <=
+        {{{3{taps_x_lane3_times_5510229[36]}}, taps_x_lane3_times_5510229[36:3]} +
+        taps_x_lane3_times_4902933_d1, taps_x_lane3_times_5510229[2:0]};
+    taps_x_lane3_times_44733693_d1 <= taps_x_lane3_times_44733693;
+    taps_x_lane3_times_65535 <= {in_data_lane3, 16'd0} - {{16{in_data_lane3[13]}}, in_data_lane3};
+    taps_x_lane3_times_65535_d1 <= taps_x_lane3_times_65535;
+    taps_x_lane3_times_64943 <= {taps_x_lane3_times_65535_d1[29:4] -
+        {{6{taps_x_lane3_times_37[19]}}, taps_x_lane3_times_37}, taps_x_lane3_times_65535_d1[3:0]};
+    taps_x_lane3_times_64943_d1 <= taps_x_lane3_times_64943;
+    taps_x_lane3_times_57 <= {taps_x_lane3_times_65[19:3] -
+        {{3{in_data_lane3_d1[13]}}, in_data_lane3_d1}, taps_x_lane3_times_65[2:0]};
+    taps_x_lane3_times_7737 <= {{{7{taps_x_lane3_times_57[19]}}, taps_x_lane3_times_57[19:9]} +
+        taps_x_lane3_times_15_d1, taps_x_lane3_times_57[8:0]};
+    taps_x_lane3_times_7737_d1 <= taps_x_lane3_times_7737;
+    taps_x_lane3_times_7737_d2 <= taps_x_lane3_times_7737_d1;
+    in_data_lane4_d1 <= in_data_lane4;
+    taps_x_lane4_times_5 <= {{{3{in_data_lane4[13]}}, in_data_lane4[13:2]} +
+        {in_data_lane4[13], in_data_lane4}, in_data_lane4[1:0]};
+    taps_x_lane4_times_3 <= {in_data_lane4, 2'd0} - {{2{in_data_lane4[13]}}, in_data_lane4};
+    taps_x_lane4_times_93 <= {taps_x_lane4_times_3, 5'd0} -
+        {{5{taps_x_lane4_times_3[15]}}, taps_x_lane4_times_3};
+    taps_x_lane4_times_21 <= {{{2{taps_x_lane4_times_5[16]}}, taps_x_lane4_times_5[16:4]} +
+        {in_data_lane4_d1[13], in_data_lane4_d1}, taps_x_lane4_times_5[3:0]};
+    taps_x_lane4_times_65 <= {{{7{in_data_lane4[13]}}, in_data_lane4[13:6]} +
+        {in_data_lane4[13], in_data_lane4}, in_data_lane4[5:0]};
+    taps_x_lane4_times_15 <= {in_data_lane4, 4'd0} - {{4{in_data_lane4[13]}}, in_data_lane4};
+    taps_x_lane4_times_122945 <= {{{10{taps_x_lane4_times_65[20]}}, taps_x_lane4_times_65[20:13]} +
+        taps_x_lane4_times_15, taps_x_lane4_times_65[12:0]};
+    taps_x_lane4_times_257 <= {{{9{in_data_lane4[13]}}, in_data_lane4[13:8]} +
+        {in_data_lane4[13], in_data_lane4}, in_data_lane4[7:0]};
+    taps_x_lane4_times_263425 <= {{{10{taps_x_lane4_times_257[22]}}, taps_x_lane4_times_257[22:10]}
+        + taps_x_lane4_times_257, taps_x_lane4_times_257[9:0]};
+    taps_x_lane4_times_31 <= {in_data_lane4, 5'd0} - {{5{in_data_lane4[13]}}, in_data_lane4};
+    taps_x_lane4_times_65505 <= {in_data_lane4_d1, 16'd0} -
+        {{11{taps_x_lane4_times_31[18]}}, taps_x_lane4_times_31};
+    taps_x_lane4_times_15_d1 <= taps_x_lane4_times_15;
+    taps_x_lane4_times_4192305 <= {taps_x_lane4_times_65505, 6'd0} -
+        {{18{taps_x_lane4_times_15_d1[17]}}, taps_x_lane4_times_15_d1};
+    taps_x_lane4_times_5_d1 <= taps_x_lane4_times_5;
+    taps_x_lane4_times_5_d2 <= taps_x_lane4_times_5_d1;
+    taps_x_lane4_times_1041 <= {{{11{in_data_lane4_d1[13]}}, in_data_lane4_d1[13:4]} +
+        taps_x_lane4_times_65, in_data_lane4_d1[3:0]};
+    taps_x_lane4_times_11883 <= {taps_x_lane4_times_93, 7'd0} -
+        {{9{taps_x_lane4_times_21[18]}}, taps_x_lane4_times_21};
+    taps_x_lane4_times_328721 <= {{{8{taps_x_lane4_times_1041[24]}}, taps_x_lane4_times_1041[24:16]}
+        + taps_x_lane4_times_5_d1, taps_x_lane4_times_1041[15:0]};
+    taps_x_lane4_times_122573 <= {taps_x_lane4_times_122945[30:2] -
+        {{8{taps_x_lane4_times_93[20]}}, taps_x_lane4_times_93}, taps_x_lane4_times_122945[1:0]};
+    taps_x_lane4_times_257683 <= {taps_x_lane4_times_11883[26:0], 5'd0} -
+        {taps_x_lane4_times_122573[30], taps_x_lane4_times_122573};
+    taps_x_lane4_times_328721_d1 <= taps_x_lane4_times_328721;
+    taps_x_lane4_times_5755375 <= {taps_x_lane4_times_11883, 9'd0} -
+        {{4{taps_x_lane4_times_328721[32]}}, taps_x_lane4_times_328721};
+    taps_x_lane4_times_122573_d1 <= taps_x_lane4_times_122573;
+    taps_x_lane4_times_5755375_d1 <= taps_x_lane4_times_5755375;
+    taps_x_lane4_times_5510229 <= {taps_x_lane4_times_5755375[36:1] -
+        {{5{taps_x_lane4_times_122573_d1[30]}}, taps_x_lane4_times_122573_d1}, taps_x_lane4_times_5755375[0]};
+    taps_x_lane4_times_306433 <= {taps_x_lane4_times_263425[32:11] +
+        {{3{taps_x_lane4_times_21[18]}}, taps_x_lane4_times_21}, taps_x_lane4_times_263425[10:0]};
+    taps_x_lane4_times_4902933 <=
+        {{{20{taps_x_lane4_times_5_d2[16]}}, taps_x_lane4_times_5_d2[16:4]} +
+        taps_x_lane4_times_306433, taps_x_lane4_times_5_d2[3:0]};
+    taps_x_lane4_times_4902933_d1 <= taps_x_lane4_times_4902933;
+    taps_x_lane4_times_65_d1 <= taps_x_lane4_times_65;
+    taps_x_lane4_times_37 <= {{{3{taps_x_lane4_times_5[16]}}, taps_x_lane4_times_5[16:5]} +
+        {in_data_lane4_d1[13], in_data_lane4_d1}, taps_x_lane4_times_5[4:0]};
+    taps_x_lane4_times_8357 <= {{{8{taps_x_lane4_times_37[19]}}, taps_x_lane4_times_37[19:7]} +
+        taps_x_lane4_times_65_d1, taps_x_lane4_times_37[6:0]};
+    taps_x_lane4_times_1529381 <= {{{7{taps_x_lane4_times_8357[27]}}, taps_x_lane4_times_8357[27:7]}
+        + taps_x_lane4_times_11883, taps_x_lane4_times_8357[6:0]};
+    taps_x_lane4_times_1844171 <= {taps_x_lane4_times_4902933[34:1] -
+        taps_x_lane4_times_1529381[33:0], taps_x_lane4_times_4902933[0]};
+    taps_x_lane4_times_131103 <= {{{13{taps_x_lane4_times_31[18]}}, taps_x_lane4_times_31[18:17]} +
+        {in_data_lane4_d1[13], in_data_lane4_d1}, taps_x_lane4_times_31[16:0]};
+    taps_x_lane4_times_10616863 <=
+        {{{6{taps_x_lane4_times_131103[31]}}, taps_x_lane4_times_131103[31:21]} +
+        taps_x_lane4_times_5_d1, taps_x_lane4_times_131103[20:0]};
+    taps_x_lane4_times_263425_d1 <= taps_x_lane4_times_263425;
+    taps_x_lane4_times_4110385 <= {taps_x_lane4_times_4192305[35:14] -
+        {{5{taps_x_lane4_times_5_d2[16]}}, taps_x_lane4_times_5_d2}, taps_x_lane4_times_4192305[13:0]};
+    taps_x_lane4_times_10090013 <= {taps_x_lane4_times_10616863[37:1] -
+        {{4{taps_x_lane4_times_263425_d1[32]}}, taps_x_lane4_times_263425_d1}, taps_x_lane4_times_10616863[0]};
+    taps_x_lane4_times_6351527 <= {taps_x_lane4_times_4110385[34:0], 2'd0} -
+        taps_x_lane4_times_10090013[36:0];
+    taps_x_lane4_times_6351527_d1 <= taps_x_lane4_times_6351527;
+    taps_x_lane4_times_40532771 <= {taps_x_lane4_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane4_times_5510229[36]}}, taps_x_lane4_times_5510229};
+    taps_x_lane4_times_10279445 <= {taps_x_lane4_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane4_times_40532771[37:0];
+    taps_x_lane4_times_6351527_d2 <= taps_x_lane4_times_6351527_d1;
+    taps_x_lane4_times_24865671 <=
+        {{{4{taps_x_lane4_times_1844171[34]}}, taps_x_lane4_times_1844171[34:2]} +
+        taps_x_lane4_times_5755375_d1, taps_x_lane4_times_1844171[1:0]};
+    taps_x_lane4_times_12162617 <= {taps_x_lane4_times_24865671[37:1] -
+        taps_x_lane4_times_6351527_d1, taps_x_lane4_times_24865671[0]};
+    taps_x_lane4_times_44733693 <=
+        {{{3{taps_x_lane4_times_5510229[36]}}, taps_x_lane4_times_5510229[36:3]} +
+        taps_x_lane4_times_4902933_d1, taps_x_lane4_times_5510229[2:0]};
+    taps_x_lane4_times_44733693_d1 <= taps_x_lane4_times_44733693;
+    taps_x_lane4_times_65535 <= {in_data_lane4, 16'd0} - {{16{in_data_lane4[13]}}, in_data_lane4};
+    taps_x_lane4_times_65535_d1 <= taps_x_lane4_times_65535;
+    taps_x_lane4_times_64943 <= {taps_x_lane4_times_65535_d1[29:4] -
+        {{6{taps_x_lane4_times_37[19]}}, taps_x_lane4_times_37}, taps_x_lane4_times_65535_d1[3:0]};
+    taps_x_lane4_times_64943_d1 <= taps_x_lane4_times_64943;
+    taps_x_lane4_times_57 <= {taps_x_lane4_times_65[19:3] -
+        {{3{in_data_lane4_d1[13]}}, in_data_lane4_d1}, taps_x_lane4_times_65[2:0]};
+    taps_x_lane4_times_7737 <= {{{7{taps_x_lane4_times_57[19]}}, taps_x_lane4_times_57[19:9]} +
+        taps_x_lane4_times_15_d1, taps_x_lane4_times_57[8:0]};
+    taps_x_lane4_times_7737_d1 <= taps_x_lane4_times_7737;
+    taps_x_lane4_times_7737_d2 <= taps_x_lane4_times_7737_d1;
+    in_data_lane5_d1 <= in_data_lane5;
+    taps_x_lane5_times_5 <= {{{3{in_data_lane5[13]}}, in_data_lane5[13:2]} +
+        {in_data_lane5[13], in_data_lane5}, in_data_lane5[1:0]};
+    taps_x_lane5_times_3 <= {in_data_lane5, 2'd0} - {{2{in_data_lane5[13]}}, in_data_lane5};
+    taps_x_lane5_times_93 <= {taps_x_lane5_times_3, 5'd0} -
+        {{5{taps_x_lane5_times_3[15]}}, taps_x_lane5_times_3};
+    taps_x_lane5_times_21 <= {{{2{taps_x_lane5_times_5[16]}}, taps_x_lane5_times_5[16:4]} +
+        {in_data_lane5_d1[13], in_data_lane5_d1}, taps_x_lane5_times_5[3:0]};
+    taps_x_lane5_times_65 <= {{{7{in_data_lane5[13]}}, in_data_lane5[13:6]} +
+        {in_data_lane5[13], in_data_lane5}, in_data_lane5[5:0]};
+    taps_x_lane5_times_15 <= {in_data_lane5, 4'd0} - {{4{in_data_lane5[13]}}, in_data_lane5};
+    taps_x_lane5_times_122945 <= {{{10{taps_x_lane5_times_65[20]}}, taps_x_lane5_times_65[20:13]} +
+        taps_x_lane5_times_15, taps_x_lane5_times_65[12:0]};
+    taps_x_lane5_times_257 <= {{{9{in_data_lane5[13]}}, in_data_lane5[13:8]} +
+        {in_data_lane5[13], in_data_lane5}, in_data_lane5[7:0]};
+    taps_x_lane5_times_263425 <= {{{10{taps_x_lane5_times_257[22]}}, taps_x_lane5_times_257[22:10]}
+        + taps_x_lane5_times_257, taps_x_lane5_times_257[9:0]};
+    taps_x_lane5_times_31 <= {in_data_lane5, 5'd0} - {{5{in_data_lane5[13]}}, in_data_lane5};
+    taps_x_lane5_times_65505 <= {in_data_lane5_d1, 16'd0} -
+        {{11{taps_x_lane5_times_31[18]}}, taps_x_lane5_times_31};
+    taps_x_lane5_times_15_d1 <= taps_x_lane5_times_15;
+    taps_x_lane5_times_4192305 <= {taps_x_lane5_times_65505, 6'd0} -
+        {{18{taps_x_lane5_times_15_d1[17]}}, taps_x_lane5_times_15_d1};
+    taps_x_lane5_times_5_d1 <= taps_x_lane5_times_5;
+    taps_x_lane5_times_5_d2 <= taps_x_lane5_times_5_d1;
+    taps_x_lane5_times_1041 <= {{{11{in_data_lane5_d1[13]}}, in_data_lane5_d1[13:4]} +
+        taps_x_lane5_times_65, in_data_lane5_d1[3:0]};
+    taps_x_lane5_times_11883 <= {taps_x_lane5_times_93, 7'd0} -
+        {{9{taps_x_lane5_times_21[18]}}, taps_x_lane5_times_21};
+    taps_x_lane5_times_328721 <= {{{8{taps_x_lane5_times_1041[24]}}, taps_x_lane5_times_1041[24:16]}
+        + taps_x_lane5_times_5_d1, taps_x_lane5_times_1041[15:0]};
+    taps_x_lane5_times_122573 <= {taps_x_lane5_times_122945[30:2] -
+        {{8{taps_x_lane5_times_93[20]}}, taps_x_lane5_times_93}, taps_x_lane5_times_122945[1:0]};
+    taps_x_lane5_times_257683 <= {taps_x_lane5_times_11883[26:0], 5'd0} -
+        {taps_x_lane5_times_122573[30], taps_x_lane5_times_122573};
+    taps_x_lane5_times_328721_d1 <= taps_x_lane5_times_328721;
+    taps_x_lane5_times_5755375 <= {taps_x_lane5_times_11883, 9'd0} -
+        {{4{taps_x_lane5_times_328721[32]}}, taps_x_lane5_times_328721};
+    taps_x_lane5_times_122573_d1 <= taps_x_lane5_times_122573;
+    taps_x_lane5_times_5755375_d1 <= taps_x_lane5_times_5755375;
+    taps_x_lane5_times_5510229 <= {taps_x_lane5_times_5755375[36:1] -
+        {{5{taps_x_lane5_times_122573_d1[30]}}, taps_x_lane5_times_122573_d1}, taps_x_lane5_times_5755375[0]};
+    taps_x_lane5_times_306433 <= {taps_x_lane5_times_263425[32:11] +
+        {{3{taps_x_lane5_times_21[18]}}, taps_x_lane5_times_21}, taps_x_lane5_times_263425[10:0]};
+    taps_x_lane5_times_4902933 <=
+        {{{20{taps_x_lane5_times_5_d2[16]}}, taps_x_lane5_times_5_d2[16:4]} +
+        taps_x_lane5_times_306433, taps_x_lane5_times_5_d2[3:0]};
+    taps_x_lane5_times_4902933_d1 <= taps_x_lane5_times_4902933;
+    taps_x_lane5_times_65_d1 <= taps_x_lane5_times_65;
+    taps_x_lane5_times_37 <= {{{3{taps_x_lane5_times_5[16]}}, taps_x_lane5_times_5[16:5]} +
+        {in_data_lane5_d1[13], in_data_lane5_d1}, taps_x_lane5_times_5[4:0]};
+    taps_x_lane5_times_8357 <= {{{8{taps_x_lane5_times_37[19]}}, taps_x_lane5_times_37[19:7]} +
+        taps_x_lane5_times_65_d1, taps_x_lane5_times_37[6:0]};
+    taps_x_lane5_times_1529381 <= {{{7{taps_x_lane5_times_8357[27]}}, taps_x_lane5_times_8357[27:7]}
+        + taps_x_lane5_times_11883, taps_x_lane5_times_8357[6:0]};
+    taps_x_lane5_times_1844171 <= {taps_x_lane5_times_4902933[34:1] -
+        taps_x_lane5_times_1529381[33:0], taps_x_lane5_times_4902933[0]};
+    taps_x_lane5_times_131103 <= {{{13{taps_x_lane5_times_31[18]}}, taps_x_lane5_times_31[18:17]} +
+        {in_data_lane5_d1[13], in_data_lane5_d1}, taps_x_lane5_times_31[16:0]};
+    taps_x_lane5_times_10616863 <=
+        {{{6{taps_x_lane5_times_131103[31]}}, taps_x_lane5_times_131103[31:21]} +
+        taps_x_lane5_times_5_d1, taps_x_lane5_times_131103[20:0]};
+    taps_x_lane5_times_263425_d1 <= taps_x_lane5_times_263425;
+    taps_x_lane5_times_4110385 <= {taps_x_lane5_times_4192305[35:14] -
+        {{5{taps_x_lane5_times_5_d2[16]}}, taps_x_lane5_times_5_d2}, taps_x_lane5_times_4192305[13:0]};
+    taps_x_lane5_times_10090013 <= {taps_x_lane5_times_10616863[37:1] -
+        {{4{taps_x_lane5_times_263425_d1[32]}}, taps_x_lane5_times_263425_d1}, taps_x_lane5_times_10616863[0]};
+    taps_x_lane5_times_6351527 <= {taps_x_lane5_times_4110385[34:0], 2'd0} -
+        taps_x_lane5_times_10090013[36:0];
+    taps_x_lane5_times_6351527_d1 <= taps_x_lane5_times_6351527;
+    taps_x_lane5_times_40532771 <= {taps_x_lane5_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane5_times_5510229[36]}}, taps_x_lane5_times_5510229};
+    taps_x_lane5_times_10279445 <= {taps_x_lane5_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane5_times_40532771[37:0];
+    taps_x_lane5_times_6351527_d2 <= taps_x_lane5_times_6351527_d1;
+    taps_x_lane5_times_24865671 <=
+        {{{4{taps_x_lane5_times_1844171[34]}}, taps_x_lane5_times_1844171[34:2]} +
+        taps_x_lane5_times_5755375_d1, taps_x_lane5_times_1844171[1:0]};
+    taps_x_lane5_times_12162617 <= {taps_x_lane5_times_24865671[37:1] -
+        taps_x_lane5_times_6351527_d1, taps_x_lane5_times_24865671[0]};
+    taps_x_lane5_times_44733693 <=
+        {{{3{taps_x_lane5_times_5510229[36]}}, taps_x_lane5_times_5510229[36:3]} +
+        taps_x_lane5_times_4902933_d1, taps_x_lane5_times_5510229[2:0]};
+    taps_x_lane5_times_44733693_d1 <= taps_x_lane5_times_44733693;
+    taps_x_lane5_times_65535 <= {in_data_lane5, 16'd0} - {{16{in_data_lane5[13]}}, in_data_lane5};
+    taps_x_lane5_times_65535_d1 <= taps_x_lane5_times_65535;
+    taps_x_lane5_times_64943 <= {taps_x_lane5_times_65535_d1[29:4] -
+        {{6{taps_x_lane5_times_37[19]}}, taps_x_lane5_times_37}, taps_x_lane5_times_65535_d1[3:0]};
+    taps_x_lane5_times_64943_d1 <= taps_x_lane5_times_64943;
+    taps_x_lane5_times_57 <= {taps_x_lane5_times_65[19:3] -
+        {{3{in_data_lane5_d1[13]}}, in_data_lane5_d1}, taps_x_lane5_times_65[2:0]};
+    taps_x_lane5_times_7737 <= {{{7{taps_x_lane5_times_57[19]}}, taps_x_lane5_times_57[19:9]} +
+        taps_x_lane5_times_15_d1, taps_x_lane5_times_57[8:0]};
+    taps_x_lane5_times_7737_d1 <= taps_x_lane5_times_7737;
+    taps_x_lane5_times_7737_d2 <= taps_x_lane5_times_7737_d1;
+    in_data_lane6_d1 <= in_data_lane6;
+    taps_x_lane6_times_5 <= {{{3{in_data_lane6[13]}}, in_data_lane6[13:2]} +
+        {in_data_lane6[13], in_data_lane6}, in_data_lane6[1:0]};
+    taps_x_lane6_times_3 <= {in_data_lane6, 2'd0} - {{2{in_data_lane6[13]}}, in_data_lane6};
+    taps_x_lane6_times_93 <= {taps_x_lane6_times_3, 5'd0} -
+        {{5{taps_x_lane6_times_3[15]}}, taps_x_lane6_times_3};
+    taps_x_lane6_times_21 <= {{{2{taps_x_lane6_times_5[16]}}, taps_x_lane6_times_5[16:4]} +
+        {in_data_lane6_d1[13], in_data_lane6_d1}, taps_x_lane6_times_5[3:0]};
+    taps_x_lane6_times_65 <= {{{7{in_data_lane6[13]}}, in_data_lane6[13:6]} +
+        {in_data_lane6[13], in_data_lane6}, in_data_lane6[5:0]};
+    taps_x_lane6_times_15 <= {in_data_lane6, 4'd0} - {{4{in_data_lane6[13]}}, in_data_lane6};
+    taps_x_lane6_times_122945 <= {{{10{taps_x_lane6_times_65[20]}}, taps_x_lane6_times_65[20:13]} +
+        taps_x_lane6_times_15, taps_x_lane6_times_65[12:0]};
+    taps_x_lane6_times_257 <= {{{9{in_data_lane6[13]}}, in_data_lane6[13:8]} +
+        {in_data_lane6[13], in_data_lane6}, in_data_lane6[7:0]};
+    taps_x_lane6_times_263425 <= {{{10{taps_x_lane6_times_257[22]}}, taps_x_lane6_times_257[22:10]}
+        + taps_x_lane6_times_257, taps_x_lane6_times_257[9:0]};
+    taps_x_lane6_times_31 <= {in_data_lane6, 5'd0} - {{5{in_data_lane6[13]}}, in_data_lane6};
+    taps_x_lane6_times_65505 <= {in_data_lane6_d1, 16'd0} -
+        {{11{taps_x_lane6_times_31[18]}}, taps_x_lane6_times_31};
+    taps_x_lane6_times_15_d1 <= taps_x_lane6_times_15;
+    taps_x_lane6_times_4192305 <= {taps_x_lane6_times_65505, 6'd0} -
+        {{18{taps_x_lane6_times_15_d1[17]}}, taps_x_lane6_times_15_d1};
+    taps_x_lane6_times_5_d1 <= taps_x_lane6_times_5;
+    taps_x_lane6_times_5_d2 <= taps_x_lane6_times_5_d1;
+    taps_x_lane6_times_1041 <= {{{11{in_data_lane6_d1[13]}}, in_data_lane6_d1[13:4]} +
+        taps_x_lane6_times_65, in_data_lane6_d1[3:0]};
+    taps_x_lane6_times_11883 <= {taps_x_lane6_times_93, 7'd0} -
+        {{9{taps_x_lane6_times_21[18]}}, taps_x_lane6_times_21};
+    taps_x_lane6_times_328721 <= {{{8{taps_x_lane6_times_1041[24]}}, taps_x_lane6_times_1041[24:16]}
+        + taps_x_lane6_times_5_d1, taps_x_lane6_times_1041[15:0]};
+    taps_x_lane6_times_122573 <= {taps_x_lane6_times_122945[30:2] -
+        {{8{taps_x_lane6_times_93[20]}}, taps_x_lane6_times_93}, taps_x_lane6_times_122945[1:0]};
+    taps_x_lane6_times_257683 <= {taps_x_lane6_times_11883[26:0], 5'd0} -
+        {taps_x_lane6_times_122573[30], taps_x_lane6_times_122573};
+    taps_x_lane6_times_328721_d1 <= taps_x_lane6_times_328721;
+    taps_x_lane6_times_5755375 <= {taps_x_lane6_times_11883, 9'd0} -
+        {{4{taps_x_lane6_times_328721[32]}}, taps_x_lane6_times_328721};
+    taps_x_lane6_times_122573_d1 <= taps_x_lane6_times_122573;
+    taps_x_lane6_times_5755375_d1 <= taps_x_lane6_times_5755375;
+    taps_x_lane6_times_5510229 <= {taps_x_lane6_times_5755375[36:1] -
+        {{5{taps_x_lane6_times_122573_d1[30]}}, taps_x_lane6_times_122573_d1}, taps_x_lane6_times_5755375[0]};
+    taps_x_lane6_times_306433 <= {taps_x_lane6_times_263425[32:11] +
+        {{3{taps_x_lane6_times_21[18]}}, taps_x_lane6_times_21}, taps_x_lane6_times_263425[10:0]};
+    taps_x_lane6_times_4902933 <=
+        {{{20{taps_x_lane6_times_5_d2[16]}}, taps_x_lane6_times_5_d2[16:4]} +
+        taps_x_lane6_times_306433, taps_x_lane6_times_5_d2[3:0]};
+    taps_x_lane6_times_4902933_d1 <= taps_x_lane6_times_4902933;
+    taps_x_lane6_times_65_d1 <= taps_x_lane6_times_65;
+    taps_x_lane6_times_37 <= {{{3{taps_x_lane6_times_5[16]}}, taps_x_lane6_times_5[16:5]} +
+        {in_data_lane6_d1[13], in_data_lane6_d1}, taps_x_lane6_times_5[4:0]};
+    taps_x_lane6_times_8357 <= {{{8{taps_x_lane6_times_37[19]}}, taps_x_lane6_times_37[19:7]} +
+        taps_x_lane6_times_65_d1, taps_x_lane6_times_37[6:0]};
+    taps_x_lane6_times_1529381 <= {{{7{taps_x_lane6_times_8357[27]}}, taps_x_lane6_times_8357[27:7]}
+        + taps_x_lane6_times_11883, taps_x_lane6_times_8357[6:0]};
+    taps_x_lane6_times_1844171 <= {taps_x_lane6_times_4902933[34:1] -
+        taps_x_lane6_times_1529381[33:0], taps_x_lane6_times_4902933[0]};
+    taps_x_lane6_times_131103 <= {{{13{taps_x_lane6_times_31[18]}}, taps_x_lane6_times_31[18:17]} +
+        {in_data_lane6_d1[13], in_data_lane6_d1}, taps_x_lane6_times_31[16:0]};
+    taps_x_lane6_times_10616863 <=
+        {{{6{taps_x_lane6_times_131103[31]}}, taps_x_lane6_times_131103[31:21]} +
+        taps_x_lane6_times_5_d1, taps_x_lane6_times_131103[20:0]};
+    taps_x_lane6_times_263425_d1 <= taps_x_lane6_times_263425;
+    taps_x_lane6_times_4110385 <= {taps_x_lane6_times_4192305[35:14] -
+        {{5{taps_x_lane6_times_5_d2[16]}}, taps_x_lane6_times_5_d2}, taps_x_lane6_times_4192305[13:0]};
+    taps_x_lane6_times_10090013 <= {taps_x_lane6_times_10616863[37:1] -
+        {{4{taps_x_lane6_times_263425_d1[32]}}, taps_x_lane6_times_263425_d1}, taps_x_lane6_times_10616863[0]};
+    taps_x_lane6_times_6351527 <= {taps_x_lane6_times_4110385[34:0], 2'd0} -
+        taps_x_lane6_times_10090013[36:0];
+    taps_x_lane6_times_6351527_d1 <= taps_x_lane6_times_6351527;
+    taps_x_lane6_times_40532771 <= {taps_x_lane6_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane6_times_5510229[36]}}, taps_x_lane6_times_5510229};
+    taps_x_lane6_times_10279445 <= {taps_x_lane6_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane6_times_40532771[37:0];
+    taps_x_lane6_times_6351527_d2 <= taps_x_lane6_times_6351527_d1;
+    taps_x_lane6_times_24865671 <=
+        {{{4{taps_x_lane6_times_1844171[34]}}, taps_x_lane6_times_1844171[34:2]} +
+        taps_x_lane6_times_5755375_d1, taps_x_lane6_times_1844171[1:0]};
+    taps_x_lane6_times_12162617 <= {taps_x_lane6_times_24865671[37:1] -
+        taps_x_lane6_times_6351527_d1, taps_x_lane6_times_24865671[0]};
+    taps_x_lane6_times_44733693 <=
+        {{{3{taps_x_lane6_times_5510229[36]}}, taps_x_lane6_times_5510229[36:3]} +
+        taps_x_lane6_times_4902933_d1, taps_x_lane6_times_5510229[2:0]};
+    taps_x_lane6_times_44733693_d1 <= taps_x_lane6_times_44733693;
+    taps_x_lane6_times_65535 <= {in_data_lane6, 16'd0} - {{16{in_data_lane6[13]}}, in_data_lane6};
+    taps_x_lane6_times_65535_d1 <= taps_x_lane6_times_65535;
+    taps_x_lane6_times_64943 <= {taps_x_lane6_times_65535_d1[29:4] -
+        {{6{taps_x_lane6_times_37[19]}}, taps_x_lane6_times_37}, taps_x_lane6_times_65535_d1[3:0]};
+    taps_x_lane6_times_64943_d1 <= taps_x_lane6_times_64943;
+    taps_x_lane6_times_57 <= {taps_x_lane6_times_65[19:3] -
+        {{3{in_data_lane6_d1[13]}}, in_data_lane6_d1}, taps_x_lane6_times_65[2:0]};
+    taps_x_lane6_times_7737 <= {{{7{taps_x_lane6_times_57[19]}}, taps_x_lane6_times_57[19:9]} +
+        taps_x_lane6_times_15_d1, taps_x_lane6_times_57[8:0]};
+    taps_x_lane6_times_7737_d1 <= taps_x_lane6_times_7737;
+    taps_x_lane6_times_7737_d2 <= taps_x_lane6_times_7737_d1;
+    in_data_lane7_d1 <= in_data_lane7;
+    taps_x_lane7_times_5 <= {{{3{in_data_lane7[13]}}, in_data_lane7[13:2]} +
+        {in_data_lane7[13], in_data_lane7}, in_data_lane7[1:0]};
+    taps_x_lane7_times_3 <= {in_data_lane7, 2'd0} - {{2{in_data_lane7[13]}}, in_data_lane7};
+    taps_x_lane7_times_93 <= {taps_x_lane7_times_3, 5'd0} -
+        {{5{taps_x_lane7_times_3[15]}}, taps_x_lane7_times_3};
+    taps_x_lane7_times_21 <= {{{2{taps_x_lane7_times_5[16]}}, taps_x_lane7_times_5[16:4]} +
+        {in_data_lane7_d1[13], in_data_lane7_d1}, taps_x_lane7_times_5[3:0]};
+    taps_x_lane7_times_65 <= {{{7{in_data_lane7[13]}}, in_data_lane7[13:6]} +
+        {in_data_lane7[13], in_data_lane7}, in_data_lane7[5:0]};
+    taps_x_lane7_times_15 <= {in_data_lane7, 4'd0} - {{4{in_data_lane7[13]}}, in_data_lane7};
+    taps_x_lane7_times_122945 <= {{{10{taps_x_lane7_times_65[20]}}, taps_x_lane7_times_65[20:13]} +
+        taps_x_lane7_times_15, taps_x_lane7_times_65[12:0]};
+    taps_x_lane7_times_257 <= {{{9{in_data_lane7[13]}}, in_data_lane7[13:8]} +
+        {in_data_lane7[13], in_data_lane7}, in_data_lane7[7:0]};
+    taps_x_lane7_times_263425 <= {{{10{taps_x_lane7_times_257[22]}}, taps_x_lane7_times_257[22:10]}
+        + taps_x_lane7_times_257, taps_x_lane7_times_257[9:0]};
+    taps_x_lane7_times_31 <= {in_data_lane7, 5'd0} - {{5{in_data_lane7[13]}}, in_data_lane7};
+    taps_x_lane7_times_65505 <= {in_data_lane7_d1, 16'd0} -
+        {{11{taps_x_lane7_times_31[18]}}, taps_x_lane7_times_31};
+    taps_x_lane7_times_15_d1 <= taps_x_lane7_times_15;
+    taps_x_lane7_times_4192305 <= {taps_x_lane7_times_65505, 6'd0} -
+        {{18{taps_x_lane7_times_15_d1[17]}}, taps_x_lane7_times_15_d1};
+    taps_x_lane7_times_5_d1 <= taps_x_lane7_times_5;
+    taps_x_lane7_times_5_d2 <= taps_x_lane7_times_5_d1;
+    taps_x_lane7_times_1041 <= {{{11{in_data_lane7_d1[13]}}, in_data_lane7_d1[13:4]} +
+        taps_x_lane7_times_65, in_data_lane7_d1[3:0]};
+    taps_x_lane7_times_11883 <= {taps_x_lane7_times_93, 7'd0} -
+        {{9{taps_x_lane7_times_21[18]}}, taps_x_lane7_times_21};
+    taps_x_lane7_times_328721 <= {{{8{taps_x_lane7_times_1041[24]}}, taps_x_lane7_times_1041[24:16]}
+        + taps_x_lane7_times_5_d1, taps_x_lane7_times_1041[15:0]};
+    taps_x_lane7_times_122573 <= {taps_x_lane7_times_122945[30:2] -
+        {{8{taps_x_lane7_times_93[20]}}, taps_x_lane7_times_93}, taps_x_lane7_times_122945[1:0]};
+    taps_x_lane7_times_257683 <= {taps_x_lane7_times_11883[26:0], 5'd0} -
+        {taps_x_lane7_times_122573[30], taps_x_lane7_times_122573};
+    taps_x_lane7_times_328721_d1 <= taps_x_lane7_times_328721;
+    taps_x_lane7_times_5755375 <= {taps_x_lane7_times_11883, 9'd0} -
+        {{4{taps_x_lane7_times_328721[32]}}, taps_x_lane7_times_328721};
+    taps_x_lane7_times_122573_d1 <= taps_x_lane7_times_122573;
+    taps_x_lane7_times_5755375_d1 <= taps_x_lane7_times_5755375;
+    taps_x_lane7_times_5510229 <= {taps_x_lane7_times_5755375[36:1] -
+        {{5{taps_x_lane7_times_122573_d1[30]}}, taps_x_lane7_times_122573_d1}, taps_x_lane7_times_5755375[0]};
+    taps_x_lane7_times_306433 <= {taps_x_lane7_times_263425[32:11] +
+        {{3{taps_x_lane7_times_21[18]}}, taps_x_lane7_times_21}, taps_x_lane7_times_263425[10:0]};
+    taps_x_lane7_times_4902933 <=
+        {{{20{taps_x_lane7_times_5_d2[16]}}, taps_x_lane7_times_5_d2[16:4]} +
+        taps_x_lane7_times_306433, taps_x_lane7_times_5_d2[3:0]};
+    taps_x_lane7_times_4902933_d1 <= taps_x_lane7_times_4902933;
+    taps_x_lane7_times_65_d1 <= taps_x_lane7_times_65;
+    taps_x_lane7_times_37 <= {{{3{taps_x_lane7_times_5[16]}}, taps_x_lane7_times_5[16:5]} +
+        {in_data_lane7_d1[13], in_data_lane7_d1}, taps_x_lane7_times_5[4:0]};
+    taps_x_lane7_times_8357 <= {{{8{taps_x_lane7_times_37[19]}}, taps_x_lane7_times_37[19:7]} +
+        taps_x_lane7_times_65_d1, taps_x_lane7_times_37[6:0]};
+    taps_x_lane7_times_1529381 <= {{{7{taps_x_lane7_times_8357[27]}}, taps_x_lane7_times_8357[27:7]}
+        + taps_x_lane7_times_11883, taps_x_lane7_times_8357[6:0]};
+    taps_x_lane7_times_1844171 <= {taps_x_lane7_times_4902933[34:1] -
+        taps_x_lane7_times_1529381[33:0], taps_x_lane7_times_4902933[0]};
+    taps_x_lane7_times_131103 <= {{{13{taps_x_lane7_times_31[18]}}, taps_x_lane7_times_31[18:17]} +
+        {in_data_lane7_d1[13], in_data_lane7_d1}, taps_x_lane7_times_31[16:0]};
+    taps_x_lane7_times_10616863 <=
+        {{{6{taps_x_lane7_times_131103[31]}}, taps_x_lane7_times_131103[31:21]} +
+        taps_x_lane7_times_5_d1, taps_x_lane7_times_131103[20:0]};
+    taps_x_lane7_times_263425_d1 <= taps_x_lane7_times_263425;
+    taps_x_lane7_times_4110385 <= {taps_x_lane7_times_4192305[35:14] -
+        {{5{taps_x_lane7_times_5_d2[16]}}, taps_x_lane7_times_5_d2}, taps_x_lane7_times_4192305[13:0]};
+    taps_x_lane7_times_10090013 <= {taps_x_lane7_times_10616863[37:1] -
+        {{4{taps_x_lane7_times_263425_d1[32]}}, taps_x_lane7_times_263425_d1}, taps_x_lane7_times_10616863[0]};
+    taps_x_lane7_times_6351527 <= {taps_x_lane7_times_4110385[34:0], 2'd0} -
+        taps_x_lane7_times_10090013[36:0];
+    taps_x_lane7_times_6351527_d1 <= taps_x_lane7_times_6351527;
+    taps_x_lane7_times_40532771 <= {taps_x_lane7_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane7_times_5510229[36]}}, taps_x_lane7_times_5510229};
+    taps_x_lane7_times_10279445 <= {taps_x_lane7_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane7_times_40532771[37:0];
+    taps_x_lane7_times_6351527_d2 <= taps_x_lane7_times_6351527_d1;
+    taps_x_lane7_times_24865671 <=
+        {{{4{taps_x_lane7_times_1844171[34]}}, taps_x_lane7_times_1844171[34:2]} +
+        taps_x_lane7_times_5755375_d1, taps_x_lane7_times_1844171[1:0]};
+    taps_x_lane7_times_12162617 <= {taps_x_lane7_times_24865671[37:1] -
+        taps_x_lane7_times_6351527_d1, taps_x_lane7_times_24865671[0]};
+    taps_x_lane7_times_44733693 <=
+        {{{3{taps_x_lane7_times_5510229[36]}}, taps_x_lane7_times_5510229[36:3]} +
+        taps_x_lane7_times_4902933_d1, taps_x_lane7_times_5510229[2:0]};
+    taps_x_lane7_times_44733693_d1 <= taps_x_lane7_times_44733693;
+    taps_x_lane7_times_65535 <= {in_data_lane7, 16'd0} - {{16{in_data_lane7[13]}}, in_data_lane7};
+    taps_x_lane7_times_65535_d1 <= taps_x_lane7_times_65535;
+    taps_x_lane7_times_64943 <= {taps_x_lane7_times_65535_d1[29:4] -
+        {{6{taps_x_lane7_times_37[19]}}, taps_x_lane7_times_37}, taps_x_lane7_times_65535_d1[3:0]};
+    taps_x_lane7_times_64943_d1 <= taps_x_lane7_times_64943;
+    taps_x_lane7_times_57 <= {taps_x_lane7_times_65[19:3] -
+        {{3{in_data_lane7_d1[13]}}, in_data_lane7_d1}, taps_x_lane7_times_65[2:0]};
+    taps_x_lane7_times_7737 <= {{{7{taps_x_lane7_times_57[19]}}, taps_x_lane7_times_57[19:9]} +
+        taps_x_lane7_times_15_d1, taps_x_lane7_times_57[8:0]};
+    taps_x_lane7_times_7737_d1 <= taps_x_lane7_times_7737;
+    taps_x_lane7_times_7737_d2 <= taps_x_lane7_times_7737_d1;
+    in_data_lane8_d1 <= in_data_lane8;
+    taps_x_lane8_times_5 <= {{{3{in_data_lane8[13]}}, in_data_lane8[13:2]} +
+        {in_data_lane8[13], in_data_lane8}, in_data_lane8[1:0]};
+    taps_x_lane8_times_3 <= {in_data_lane8, 2'd0} - {{2{in_data_lane8[13]}}, in_data_lane8};
+    taps_x_lane8_times_93 <= {taps_x_lane8_times_3, 5'd0} -
+        {{5{taps_x_lane8_times_3[15]}}, taps_x_lane8_times_3};
+    taps_x_lane8_times_21 <= {{{2{taps_x_lane8_times_5[16]}}, taps_x_lane8_times_5[16:4]} +
+        {in_data_lane8_d1[13], in_data_lane8_d1}, taps_x_lane8_times_5[3:0]};
+    taps_x_lane8_times_65 <= {{{7{in_data_lane8[13]}}, in_data_lane8[13:6]} +
+        {in_data_lane8[13], in_data_lane8}, in_data_lane8[5:0]};
+    taps_x_lane8_times_15 <= {in_data_lane8, 4'd0} - {{4{in_data_lane8[13]}}, in_data_lane8};
+    taps_x_lane8_times_122945 <= {{{10{taps_x_lane8_times_65[20]}}, taps_x_lane8_times_65[20:13]} +
+        taps_x_lane8_times_15, taps_x_lane8_times_65[12:0]};
+    taps_x_lane8_times_257 <= {{{9{in_data_lane8[13]}}, in_data_lane8[13:8]} +
+        {in_data_lane8[13], in_data_lane8}, in_data_lane8[7:0]};
+    taps_x_lane8_times_263425 <= {{{10{taps_x_lane8_times_257[22]}}, taps_x_lane8_times_257[22:10]}
+        + taps_x_lane8_times_257, taps_x_lane8_times_257[9:0]};
+    taps_x_lane8_times_31 <= {in_data_lane8, 5'd0} - {{5{in_data_lane8[13]}}, in_data_lane8};
+    taps_x_lane8_times_65505 <= {in_data_lane8_d1, 16'd0} -
+        {{11{taps_x_lane8_times_31[18]}}, taps_x_lane8_times_31};
+    taps_x_lane8_times_15_d1 <= taps_x_lane8_times_15;
+    taps_x_lane8_times_4192305 <= {taps_x_lane8_times_65505, 6'd0} -
+        {{18{taps_x_lane8_times_15_d1[17]}}, taps_x_lane8_times_15_d1};
+    taps_x_lane8_times_5_d1 <= taps_x_lane8_times_5;
+    taps_x_lane8_times_5_d2 <= taps_x_lane8_times_5_d1;
+    taps_x_lane8_times_1041 <= {{{11{in_data_lane8_d1[13]}}, in_data_lane8_d1[13:4]} +
+        taps_x_lane8_times_65, in_data_lane8_d1[3:0]};
+    taps_x_lane8_times_11883 <= {taps_x_lane8_times_93, 7'd0} -
+        {{9{taps_x_lane8_times_21[18]}}, taps_x_lane8_times_21};
+    taps_x_lane8_times_328721 <= {{{8{taps_x_lane8_times_1041[24]}}, taps_x_lane8_times_1041[24:16]}
+        + taps_x_lane8_times_5_d1, taps_x_lane8_times_1041[15:0]};
+    taps_x_lane8_times_122573 <= {taps_x_lane8_times_122945[30:2] -
+        {{8{taps_x_lane8_times_93[20]}}, taps_x_lane8_times_93}, taps_x_lane8_times_122945[1:0]};
+    taps_x_lane8_times_257683 <= {taps_x_lane8_times_11883[26:0], 5'd0} -
+        {taps_x_lane8_times_122573[30], taps_x_lane8_times_122573};
+    taps_x_lane8_times_328721_d1 <= taps_x_lane8_times_328721;
+    taps_x_lane8_times_5755375 <= {taps_x_lane8_times_11883, 9'd0} -
+        {{4{taps_x_lane8_times_328721[32]}}, taps_x_lane8_times_328721};
+    taps_x_lane8_times_122573_d1 <= taps_x_lane8_times_122573;
+    taps_x_lane8_times_5755375_d1 <= taps_x_lane8_times_5755375;
+    taps_x_lane8_times_5510229 <= {taps_x_lane8_times_5755375[36:1] -
+        {{5{taps_x_lane8_times_122573_d1[30]}}, taps_x_lane8_times_122573_d1}, taps_x_lane8_times_5755375[0]};
+    taps_x_lane8_times_306433 <= {taps_x_lane8_times_263425[32:11] +
+        {{3{taps_x_lane8_times_21[18]}}, taps_x_lane8_times_21}, taps_x_lane8_times_263425[10:0]};
+    taps_x_lane8_times_4902933 <=
+        {{{20{taps_x_lane8_times_5_d2[16]}}, taps_x_lane8_times_5_d2[16:4]} +
+        taps_x_lane8_times_306433, taps_x_lane8_times_5_d2[3:0]};
+    taps_x_lane8_times_4902933_d1 <= taps_x_lane8_times_4902933;
+    taps_x_lane8_times_65_d1 <= taps_x_lane8_times_65;
+    taps_x_lane8_times_37 <= {{{3{taps_x_lane8_times_5[16]}}, taps_x_lane8_times_5[16:5]} +
+        {in_data_lane8_d1[13], in_data_lane8_d1}, taps_x_lane8_times_5[4:0]};
+    taps_x_lane8_times_8357 <= {{{8{taps_x_lane8_times_37[19]}}, taps_x_lane8_times_37[19:7]} +
+        taps_x_lane8_times_65_d1, taps_x_lane8_times_37[6:0]};
+    taps_x_lane8_times_1529381 <= {{{7{taps_x_lane8_times_8357[27]}}, taps_x_lane8_times_8357[27:7]}
+        + taps_x_lane8_times_11883, taps_x_lane8_times_8357[6:0]};
+    taps_x_lane8_times_1844171 <= {taps_x_lane8_times_4902933[34:1] -
+        taps_x_lane8_times_1529381[33:0], taps_x_lane8_times_4902933[0]};
+    taps_x_lane8_times_131103 <= {{{13{taps_x_lane8_times_31[18]}}, taps_x_lane8_times_31[18:17]} +
+        {in_data_lane8_d1[13], in_data_lane8_d1}, taps_x_lane8_times_31[16:0]};
+    taps_x_lane8_times_10616863 <=
+        {{{6{taps_x_lane8_times_131103[31]}}, taps_x_lane8_times_131103[31:21]} +
+        taps_x_lane8_times_5_d1, taps_x_lane8_times_131103[20:0]};
+    taps_x_lane8_times_263425_d1 <= taps_x_lane8_times_263425;
+    taps_x_lane8_times_4110385 <= {taps_x_lane8_times_4192305[35:14] -
+        {{5{taps_x_lane8_times_5_d2[16]}}, taps_x_lane8_times_5_d2}, taps_x_lane8_times_4192305[13:0]};
+    taps_x_lane8_times_10090013 <= {taps_x_lane8_times_10616863[37:1] -
+        {{4{taps_x_lane8_times_263425_d1[32]}}, taps_x_lane8_times_263425_d1}, taps_x_lane8_times_10616863[0]};
+    taps_x_lane8_times_6351527 <= {taps_x_lane8_times_4110385[34:0], 2'd0} -
+        taps_x_lane8_times_10090013[36:0];
+    taps_x_lane8_times_6351527_d1 <= taps_x_lane8_times_6351527;
+    taps_x_lane8_times_40532771 <= {taps_x_lane8_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane8_times_5510229[36]}}, taps_x_lane8_times_5510229};
+    taps_x_lane8_times_10279445 <= {taps_x_lane8_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane8_times_40532771[37:0];
+    taps_x_lane8_times_6351527_d2 <= taps_x_lane8_times_6351527_d1;
+    taps_x_lane8_times_24865671 <=
+        {{{4{taps_x_lane8_times_1844171[34]}}, taps_x_lane8_times_1844171[34:2]} +
+        taps_x_lane8_times_5755375_d1, taps_x_lane8_times_1844171[1:0]};
+    taps_x_lane8_times_12162617 <= {taps_x_lane8_times_24865671[37:1] -
+        taps_x_lane8_times_6351527_d1, taps_x_lane8_times_24865671[0]};
+    taps_x_lane8_times_44733693 <=
+        {{{3{taps_x_lane8_times_5510229[36]}}, taps_x_lane8_times_5510229[36:3]} +
+        taps_x_lane8_times_4902933_d1, taps_x_lane8_times_5510229[2:0]};
+    taps_x_lane8_times_44733693_d1 <= taps_x_lane8_times_44733693;
+    taps_x_lane8_times_65535 <= {in_data_lane8, 16'd0} - {{16{in_data_lane8[13]}}, in_data_lane8};
+    taps_x_lane8_times_65535_d1 <= taps_x_lane8_times_65535;
+    taps_x_lane8_times_64943 <= {taps_x_lane8_times_65535_d1[29:4] -
+        {{6{taps_x_lane8_times_37[19]}}, taps_x_lane8_times_37}, taps_x_lane8_times_65535_d1[3:0]};
+    taps_x_lane8_times_64943_d1 <= taps_x_lane8_times_64943;
+    taps_x_lane8_times_57 <= {taps_x_lane8_times_65[19:3] -
+        {{3{in_data_lane8_d1[13]}}, in_data_lane8_d1}, taps_x_lane8_times_65[2:0]};
+    taps_x_lane8_times_7737 <= {{{7{taps_x_lane8_times_57[19]}}, taps_x_lane8_times_57[19:9]} +
+        taps_x_lane8_times_15_d1, taps_x_lane8_times_57[8:0]};
+    taps_x_lane8_times_7737_d1 <= taps_x_lane8_times_7737;
+    taps_x_lane8_times_7737_d2 <= taps_x_lane8_times_7737_d1;
+    in_data_lane9_d1 <= in_data_lane9;
+    taps_x_lane9_times_5 <= {{{3{in_data_lane9[13]}}, in_data_lane9[13:2]} +
+        {in_data_lane9[13], in_data_lane9}, in_data_lane9[1:0]};
+    taps_x_lane9_times_3 <= {in_data_lane9, 2'd0} - {{2{in_data_lane9[13]}}, in_data_lane9};
+    taps_x_lane9_times_93 <= {taps_x_lane9_times_3, 5'd0} -
+        {{5{taps_x_lane9_times_3[15]}}, taps_x_lane9_times_3};
+    taps_x_lane9_times_21 <= {{{2{taps_x_lane9_times_5[16]}}, taps_x_lane9_times_5[16:4]} +
+        {in_data_lane9_d1[13], in_data_lane9_d1}, taps_x_lane9_times_5[3:0]};
+    taps_x_lane9_times_65 <= {{{7{in_data_lane9[13]}}, in_data_lane9[13:6]} +
+        {in_data_lane9[13], in_data_lane9}, in_data_lane9[5:0]};
+    taps_x_lane9_times_15 <= {in_data_lane9, 4'd0} - {{4{in_data_lane9[13]}}, in_data_lane9};
+    taps_x_lane9_times_122945 <= {{{10{taps_x_lane9_times_65[20]}}, taps_x_lane9_times_65[20:13]} +
+        taps_x_lane9_times_15, taps_x_lane9_times_65[12:0]};
+    taps_x_lane9_times_257 <= {{{9{in_data_lane9[13]}}, in_data_lane9[13:8]} +
+        {in_data_lane9[13], in_data_lane9}, in_data_lane9[7:0]};
+    taps_x_lane9_times_263425 <= {{{10{taps_x_lane9_times_257[22]}}, taps_x_lane9_times_257[22:10]}
+        + taps_x_lane9_times_257, taps_x_lane9_times_257[9:0]};
+    taps_x_lane9_times_31 <= {in_data_lane9, 5'd0} - {{5{in_data_lane9[13]}}, in_data_lane9};
+    taps_x_lane9_times_65505 <= {in_data_lane9_d1, 16'd0} -
+        {{11{taps_x_lane9_times_31[18]}}, taps_x_lane9_times_31};
+    taps_x_lane9_times_15_d1 <= taps_x_lane9_times_15;
+    taps_x_lane9_times_4192305 <= {taps_x_lane9_times_65505, 6'd0} -
+        {{18{taps_x_lane9_times_15_d1[17]}}, taps_x_lane9_times_15_d1};
+    taps_x_lane9_times_5_d1 <= taps_x_lane9_times_5;
+    taps_x_lane9_times_5_d2 <= taps_x_lane9_times_5_d1;
+    taps_x_lane9_times_1041 <= {{{11{in_data_lane9_d1[13]}}, in_data_lane9_d1[13:4]} +
+        taps_x_lane9_times_65, in_data_lane9_d1[3:0]};
+    taps_x_lane9_times_11883 <= {taps_x_lane9_times_93, 7'd0} -
+        {{9{taps_x_lane9_times_21[18]}}, taps_x_lane9_times_21};
+    taps_x_lane9_times_328721 <= {{{8{taps_x_lane9_times_1041[24]}}, taps_x_lane9_times_1041[24:16]}
+        + taps_x_lane9_times_5_d1, taps_x_lane9_times_1041[15:0]};
+    taps_x_lane9_times_122573 <= {taps_x_lane9_times_122945[30:2] -
+        {{8{taps_x_lane9_times_93[20]}}, taps_x_lane9_times_93}, taps_x_lane9_times_122945[1:0]};
+    taps_x_lane9_times_257683 <= {taps_x_lane9_times_11883[26:0], 5'd0} -
+        {taps_x_lane9_times_122573[30], taps_x_lane9_times_122573};
+    taps_x_lane9_times_328721_d1 <= taps_x_lane9_times_328721;
+    taps_x_lane9_times_5755375 <= {taps_x_lane9_times_11883, 9'd0} -
+        {{4{taps_x_lane9_times_328721[32]}}, taps_x_lane9_times_328721};
+    taps_x_lane9_times_122573_d1 <= taps_x_lane9_times_122573;
+    taps_x_lane9_times_5755375_d1 <= taps_x_lane9_times_5755375;
+    taps_x_lane9_times_5510229 <= {taps_x_lane9_times_5755375[36:1] -
+        {{5{taps_x_lane9_times_122573_d1[30]}}, taps_x_lane9_times_122573_d1}, taps_x_lane9_times_5755375[0]};
+    taps_x_lane9_times_306433 <= {taps_x_lane9_times_263425[32:11] +
+        {{3{taps_x_lane9_times_21[18]}}, taps_x_lane9_times_21}, taps_x_lane9_times_263425[10:0]};
+    taps_x_lane9_times_4902933 <=
+        {{{20{taps_x_lane9_times_5_d2[16]}}, taps_x_lane9_times_5_d2[16:4]} +
+        taps_x_lane9_times_306433, taps_x_lane9_times_5_d2[3:0]};
+    taps_x_lane9_times_4902933_d1 <= taps_x_lane9_times_4902933;
+    taps_x_lane9_times_65_d1 <= taps_x_lane9_times_65;
+    taps_x_lane9_times_37 <= {{{3{taps_x_lane9_times_5[16]}}, taps_x_lane9_times_5[16:5]} +
+        {in_data_lane9_d1[13], in_data_lane9_d1}, taps_x_lane9_times_5[4:0]};
+    taps_x_lane9_times_8357 <= {{{8{taps_x_lane9_times_37[19]}}, taps_x_lane9_times_37[19:7]} +
+        taps_x_lane9_times_65_d1, taps_x_lane9_times_37[6:0]};
+    taps_x_lane9_times_1529381 <= {{{7{taps_x_lane9_times_8357[27]}}, taps_x_lane9_times_8357[27:7]}
+        + taps_x_lane9_times_11883, taps_x_lane9_times_8357[6:0]};
+    taps_x_lane9_times_1844171 <= {taps_x_lane9_times_4902933[34:1] -
+        taps_x_lane9_times_1529381[33:0], taps_x_lane9_times_4902933[0]};
+    taps_x_lane9_times_131103 <= {{{13{taps_x_lane9_times_31[18]}}, taps_x_lane9_times_31[18:17]} +
+        {in_data_lane9_d1[13], in_data_lane9_d1}, taps_x_lane9_times_31[16:0]};
+    taps_x_lane9_times_10616863 <=
+        {{{6{taps_x_lane9_times_131103[31]}}, taps_x_lane9_times_131103[31:21]} +
+        taps_x_lane9_times_5_d1, taps_x_lane9_times_131103[20:0]};
+    taps_x_lane9_times_263425_d1 <= taps_x_lane9_times_263425;
+    taps_x_lane9_times_4110385 <= {taps_x_lane9_times_4192305[35:14] -
+        {{5{taps_x_lane9_times_5_d2[16]}}, taps_x_lane9_times_5_d2}, taps_x_lane9_times_4192305[13:0]};
+    taps_x_lane9_times_10090013 <= {taps_x_lane9_times_10616863[37:1] -
+        {{4{taps_x_lane9_times_263425_d1[32]}}, taps_x_lane9_times_263425_d1}, taps_x_lane9_times_10616863[0]};
+    taps_x_lane9_times_6351527 <= {taps_x_lane9_times_4110385[34:0], 2'd0} -
+        taps_x_lane9_times_10090013[36:0];
+    taps_x_lane9_times_6351527_d1 <= taps_x_lane9_times_6351527;
+    taps_x_lane9_times_40532771 <= {taps_x_lane9_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane9_times_5510229[36]}}, taps_x_lane9_times_5510229};
+    taps_x_lane9_times_10279445 <= {taps_x_lane9_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane9_times_40532771[37:0];
+    taps_x_lane9_times_6351527_d2 <= taps_x_lane9_times_6351527_d1;
+    taps_x_lane9_times_24865671 <=
+        {{{4{taps_x_lane9_times_1844171[34]}}, taps_x_lane9_times_1844171[34:2]} +
+        taps_x_lane9_times_5755375_d1, taps_x_lane9_times_1844171[1:0]};
+    taps_x_lane9_times_12162617 <= {taps_x_lane9_times_24865671[37:1] -
+        taps_x_lane9_times_6351527_d1, taps_x_lane9_times_24865671[0]};
+    taps_x_lane9_times_44733693 <=
+        {{{3{taps_x_lane9_times_5510229[36]}}, taps_x_lane9_times_5510229[36:3]} +
+        taps_x_lane9_times_4902933_d1, taps_x_lane9_times_5510229[2:0]};
+    taps_x_lane9_times_44733693_d1 <= taps_x_lane9_times_44733693;
+    taps_x_lane9_times_65535 <= {in_data_lane9, 16'd0} - {{16{in_data_lane9[13]}}, in_data_lane9};
+    taps_x_lane9_times_65535_d1 <= taps_x_lane9_times_65535;
+    taps_x_lane9_times_64943 <= {taps_x_lane9_times_65535_d1[29:4] -
+        {{6{taps_x_lane9_times_37[19]}}, taps_x_lane9_times_37}, taps_x_lane9_times_65535_d1[3:0]};
+    taps_x_lane9_times_64943_d1 <= taps_x_lane9_times_64943;
+    taps_x_lane9_times_57 <= {taps_x_lane9_times_65[19:3] -
+        {{3{in_data_lane9_d1[13]}}, in_data_lane9_d1}, taps_x_lane9_times_65[2:0]};
+    taps_x_lane9_times_7737 <= {{{7{taps_x_lane9_times_57[19]}}, taps_x_lane9_times_57[19:9]} +
+        taps_x_lane9_times_15_d1, taps_x_lane9_times_57[8:0]};
+    taps_x_lane9_times_7737_d1 <= taps_x_lane9_times_7737;
+    taps_x_lane9_times_7737_d2 <= taps_x_lane9_times_7737_d1;
+    in_data_lane10_d1 <= in_data_lane10;
+    taps_x_lane10_times_5 <= {{{3{in_data_lane10[13]}}, in_data_lane10[13:2]} +
+        {in_data_lane10[13], in_data_lane10}, in_data_lane10[1:0]};
+    taps_x_lane10_times_3 <= {in_data_lane10, 2'd0} - {{2{in_data_lane10[13]}}, in_data_lane10};
+    taps_x_lane10_times_93 <= {taps_x_lane10_times_3, 5'd0} -
+        {{5{taps_x_lane10_times_3[15]}}, taps_x_lane10_times_3};
+    taps_x_lane10_times_21 <= {{{2{taps_x_lane10_times_5[16]}}, taps_x_lane10_times_5[16:4]} +
+        {in_data_lane10_d1[13], in_data_lane10_d1}, taps_x_lane10_times_5[3:0]};
+    taps_x_lane10_times_65 <= {{{7{in_data_lane10[13]}}, in_data_lane10[13:6]} +
+        {in_data_lane10[13], in_data_lane10}, in_data_lane10[5:0]};
+    taps_x_lane10_times_15 <= {in_data_lane10, 4'd0} - {{4{in_data_lane10[13]}}, in_data_lane10};
+    taps_x_lane10_times_122945 <= {{{10{taps_x_lane10_times_65[20]}}, taps_x_lane10_times_65[20:13]}
+        + taps_x_lane10_times_15, taps_x_lane10_times_65[12:0]};
+    taps_x_lane10_times_257 <= {{{9{in_data_lane10[13]}}, in_data_lane10[13:8]} +
+        {in_data_lane10[13], in_data_lane10}, in_data_lane10[7:0]};
+    taps_x_lane10_times_263425 <=
+        {{{10{taps_x_lane10_times_257[22]}}, taps_x_lane10_times_257[22:10]} +
+        taps_x_lane10_times_257, taps_x_lane10_times_257[9:0]};
+    taps_x_lane10_times_31 <= {in_data_lane10, 5'd0} - {{5{in_data_lane10[13]}}, in_data_lane10};
+    taps_x_lane10_times_65505 <= {in_data_lane10_d1, 16'd0} -
+        {{11{taps_x_lane10_times_31[18]}}, taps_x_lane10_times_31};
+    taps_x_lane10_times_15_d1 <= taps_x_lane10_times_15;
+    taps_x_lane10_times_4192305 <= {taps_x_lane10_times_65505, 6'd0} -
+        {{18{taps_x_lane10_times_15_d1[17]}}, taps_x_lane10_times_15_d1};
+    taps_x_lane10_times_5_d1 <= taps_x_lane10_times_5;
+    taps_x_lane10_times_5_d2 <= taps_x_lane10_times_5_d1;
+    taps_x_lane10_times_1041 <= {{{11{in_data_lane10_d1[13]}}, in_data_lane10_d1[13:4]} +
+        taps_x_lane10_times_65, in_data_lane10_d1[3:0]};
+    taps_x_lane10_times_11883 <= {taps_x_lane10_times_93, 7'd0} -
+        {{9{taps_x_lane10_times_21[18]}}, taps_x_lane10_times_21};
+    taps_x_lane10_times_328721 <=
+        {{{8{taps_x_lane10_times_1041[24]}}, taps_x_lane10_times_1041[24:16]} +
+        taps_x_lane10_times_5_d1, taps_x_lane10_times_1041[15:0]};
+    taps_x_lane10_times_122573 <= {taps_x_lane10_times_122945[30:2] -
+        {{8{taps_x_lane10_times_93[20]}}, taps_x_lane10_times_93}, taps_x_lane10_times_122945[1:0]};
+    taps_x_lane10_times_257683 <= {taps_x_lane10_times_11883[26:0], 5'd0} -
+        {taps_x_lane10_times_122573[30], taps_x_lane10_times_122573};
+    taps_x_lane10_times_328721_d1 <= taps_x_lane10_times_328721;
+    taps_x_lane10_times_5755375 <= {taps_x_lane10_times_11883, 9'd0} -
+        {{4{taps_x_lane10_times_328721[32]}}, taps_x_lane10_times_328721};
+    taps_x_lane10_times_122573_d1 <= taps_x_lane10_times_122573;
+    taps_x_lane10_times_5755375_d1 <= taps_x_lane10_times_5755375;
+    taps_x_lane10_times_5510229 <= {taps_x_lane10_times_5755375[36:1] -
+        {{5{taps_x_lane10_times_122573_d1[30]}}, taps_x_lane10_times_122573_d1}, taps_x_lane10_times_5755375[0]};
+    taps_x_lane10_times_306433 <= {taps_x_lane10_times_263425[32:11] +
+        {{3{taps_x_lane10_times_21[18]}}, taps_x_lane10_times_21}, taps_x_lane10_times_263425[10:0]};
+    taps_x_lane10_times_4902933 <=
+        {{{20{taps_x_lane10_times_5_d2[16]}}, taps_x_lane10_times_5_d2[16:4]} +
+        taps_x_lane10_times_306433, taps_x_lane10_times_5_d2[3:0]};
+    taps_x_lane10_times_4902933_d1 <= taps_x_lane10_times_4902933;
+    taps_x_lane10_times_65_d1 <= taps_x_lane10_times_65;
+    taps_x_lane10_times_37 <= {{{3{taps_x_lane10_times_5[16]}}, taps_x_lane10_times_5[16:5]} +
+        {in_data_lane10_d1[13], in_data_lane10_d1}, taps_x_lane10_times_5[4:0]};
+    taps_x_lane10_times_8357 <= {{{8{taps_x_lane10_times_37[19]}}, taps_x_lane10_times_37[19:7]} +
+        taps_x_lane10_times_65_d1, taps_x_lane10_times_37[6:0]};
+    taps_x_lane10_times_1529381 <=
+        {{{7{taps_x_lane10_times_8357[27]}}, taps_x_lane10_times_8357[27:7]} +
+        taps_x_lane10_times_11883, taps_x_lane10_times_8357[6:0]};
+    taps_x_lane10_times_1844171 <= {taps_x_lane10_times_4902933[34:1] -
+        taps_x_lane10_times_1529381[33:0], taps_x_lane10_times_4902933[0]};
+    taps_x_lane10_times_131103 <= {{{13{taps_x_lane10_times_31[18]}}, taps_x_lane10_times_31[18:17]}
+        + {in_data_lane10_d1[13], in_data_lane10_d1}, taps_x_lane10_times_31[16:0]};
+    taps_x_lane10_times_10616863 <=
+        {{{6{taps_x_lane10_times_131103[31]}}, taps_x_lane10_times_131103[31:21]} +
+        taps_x_lane10_times_5_d1, taps_x_lane10_times_131103[20:0]};
+    taps_x_lane10_times_263425_d1 <= taps_x_lane10_times_263425;
+    taps_x_lane10_times_4110385 <= {taps_x_lane10_times_4192305[35:14] -
+        {{5{taps_x_lane10_times_5_d2[16]}}, taps_x_lane10_times_5_d2}, taps_x_lane10_times_4192305[13:0]};
+    taps_x_lane10_times_10090013 <= {taps_x_lane10_times_10616863[37:1] -
+        {{4{taps_x_lane10_times_263425_d1[32]}}, taps_x_lane10_times_263425_d1}, taps_x_lane10_times_10616863[0]};
+    taps_x_lane10_times_6351527 <= {taps_x_lane10_times_4110385[34:0], 2'd0} -
+        taps_x_lane10_times_10090013[36:0];
+    taps_x_lane10_times_6351527_d1 <= taps_x_lane10_times_6351527;
+    taps_x_lane10_times_40532771 <= {taps_x_lane10_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane10_times_5510229[36]}}, taps_x_lane10_times_5510229};
+    taps_x_lane10_times_10279445 <= {taps_x_lane10_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane10_times_40532771[37:0];
+    taps_x_lane10_times_6351527_d2 <= taps_x_lane10_times_6351527_d1;
+    taps_x_lane10_times_24865671 <=
+        {{{4{taps_x_lane10_times_1844171[34]}}, taps_x_lane10_times_1844171[34:2]} +
+        taps_x_lane10_times_5755375_d1, taps_x_lane10_times_1844171[1:0]};
+    taps_x_lane10_times_12162617 <= {taps_x_lane10_times_24865671[37:1] -
+        taps_x_lane10_times_6351527_d1, taps_x_lane10_times_24865671[0]};
+    taps_x_lane10_times_44733693 <=
+        {{{3{taps_x_lane10_times_5510229[36]}}, taps_x_lane10_times_5510229[36:3]} +
+        taps_x_lane10_times_4902933_d1, taps_x_lane10_times_5510229[2:0]};
+    taps_x_lane10_times_44733693_d1 <= taps_x_lane10_times_44733693;
+    taps_x_lane10_times_65535 <= {in_data_lane10, 16'd0} -
+        {{16{in_data_lane10[13]}}, in_data_lane10};
+    taps_x_lane10_times_65535_d1 <= taps_x_lane10_times_65535;
+    taps_x_lane10_times_64943 <= {taps_x_lane10_times_65535_d1[29:4] -
+        {{6{taps_x_lane10_times_37[19]}}, taps_x_lane10_times_37}, taps_x_lane10_times_65535_d1[3:0]};
+    taps_x_lane10_times_64943_d1 <= taps_x_lane10_times_64943;
+    taps_x_lane10_times_57 <= {taps_x_lane10_times_65[19:3] -
+        {{3{in_data_lane10_d1[13]}}, in_data_lane10_d1}, taps_x_lane10_times_65[2:0]};
+    taps_x_lane10_times_7737 <= {{{7{taps_x_lane10_times_57[19]}}, taps_x_lane10_times_57[19:9]} +
+        taps_x_lane10_times_15_d1, taps_x_lane10_times_57[8:0]};
+    taps_x_lane10_times_7737_d1 <= taps_x_lane10_times_7737;
+    taps_x_lane10_times_7737_d2 <= taps_x_lane10_times_7737_d1;
+    in_data_lane11_d1 <= in_data_lane11;
+    taps_x_lane11_times_5 <= {{{3{in_data_lane11[13]}}, in_data_lane11[13:2]} +
+        {in_data_lane11[13], in_data_lane11}, in_data_lane11[1:0]};
+    taps_x_lane11_times_3 <= {in_data_lane11, 2'd0} - {{2{in_data_lane11[13]}}, in_data_lane11};
+    taps_x_lane11_times_93 <= {taps_x_lane11_times_3, 5'd0} -
+        {{5{taps_x_lane11_times_3[15]}}, taps_x_lane11_times_3};
+    taps_x_lane11_times_21 <= {{{2{taps_x_lane11_times_5[16]}}, taps_x_lane11_times_5[16:4]} +
+        {in_data_lane11_d1[13], in_data_lane11_d1}, taps_x_lane11_times_5[3:0]};
+    taps_x_lane11_times_65 <= {{{7{in_data_lane11[13]}}, in_data_lane11[13:6]} +
+        {in_data_lane11[13], in_data_lane11}, in_data_lane11[5:0]};
+    taps_x_lane11_times_15 <= {in_data_lane11, 4'd0} - {{4{in_data_lane11[13]}}, in_data_lane11};
+    taps_x_lane11_times_122945 <= {{{10{taps_x_lane11_times_65[20]}}, taps_x_lane11_times_65[20:13]}
+        + taps_x_lane11_times_15, taps_x_lane11_times_65[12:0]};
+    taps_x_lane11_times_257 <= {{{9{in_data_lane11[13]}}, in_data_lane11[13:8]} +
+        {in_data_lane11[13], in_data_lane11}, in_data_lane11[7:0]};
+    taps_x_lane11_times_263425 <=
+        {{{10{taps_x_lane11_times_257[22]}}, taps_x_lane11_times_257[22:10]} +
+        taps_x_lane11_times_257, taps_x_lane11_times_257[9:0]};
+    taps_x_lane11_times_31 <= {in_data_lane11, 5'd0} - {{5{in_data_lane11[13]}}, in_data_lane11};
+    taps_x_lane11_times_65505 <= {in_data_lane11_d1, 16'd0} -
+        {{11{taps_x_lane11_times_31[18]}}, taps_x_lane11_times_31};
+    taps_x_lane11_times_15_d1 <= taps_x_lane11_times_15;
+    taps_x_lane11_times_4192305 <= {taps_x_lane11_times_65505, 6'd0} -
+        {{18{taps_x_lane11_times_15_d1[17]}}, taps_x_lane11_times_15_d1};
+    taps_x_lane11_times_5_d1 <= taps_x_lane11_times_5;
+    taps_x_lane11_times_5_d2 <= taps_x_lane11_times_5_d1;
+    taps_x_lane11_times_1041 <= {{{11{in_data_lane11_d1[13]}}, in_data_lane11_d1[13:4]} +
+        taps_x_lane11_times_65, in_data_lane11_d1[3:0]};
+    taps_x_lane11_times_11883 <= {taps_x_lane11_times_93, 7'd0} -
+        {{9{taps_x_lane11_times_21[18]}}, taps_x_lane11_times_21};
+    taps_x_lane11_times_328721 <=
+        {{{8{taps_x_lane11_times_1041[24]}}, taps_x_lane11_times_1041[24:16]} +
+        taps_x_lane11_times_5_d1, taps_x_lane11_times_1041[15:0]};
+    taps_x_lane11_times_122573 <= {taps_x_lane11_times_122945[30:2] -
+        {{8{taps_x_lane11_times_93[20]}}, taps_x_lane11_times_93}, taps_x_lane11_times_122945[1:0]};
+    taps_x_lane11_times_257683 <= {taps_x_lane11_times_11883[26:0], 5'd0} -
+        {taps_x_lane11_times_122573[30], taps_x_lane11_times_122573};
+    taps_x_lane11_times_328721_d1 <= taps_x_lane11_times_328721;
+    taps_x_lane11_times_5755375 <= {taps_x_lane11_times_11883, 9'd0} -
+        {{4{taps_x_lane11_times_328721[32]}}, taps_x_lane11_times_328721};
+    taps_x_lane11_times_122573_d1 <= taps_x_lane11_times_122573;
+    taps_x_lane11_times_5755375_d1 <= taps_x_lane11_times_5755375;
+    taps_x_lane11_times_5510229 <= {taps_x_lane11_times_5755375[36:1] -
+        {{5{taps_x_lane11_times_122573_d1[30]}}, taps_x_lane11_times_122573_d1}, taps_x_lane11_times_5755375[0]};
+    taps_x_lane11_times_306433 <= {taps_x_lane11_times_263425[32:11] +
+        {{3{taps_x_lane11_times_21[18]}}, taps_x_lane11_times_21}, taps_x_lane11_times_263425[10:0]};
+    taps_x_lane11_times_4902933 <=
+        {{{20{taps_x_lane11_times_5_d2[16]}}, taps_x_lane11_times_5_d2[16:4]} +
+        taps_x_lane11_times_306433, taps_x_lane11_times_5_d2[3:0]};
+    taps_x_lane11_times_4902933_d1 <= taps_x_lane11_times_4902933;
+    taps_x_lane11_times_65_d1 <= taps_x_lane11_times_65;
+    taps_x_lane11_times_37 <= {{{3{taps_x_lane11_times_5[16]}}, taps_x_lane11_times_5[16:5]} +
+        {in_data_lane11_d1[13], in_data_lane11_d1}, taps_x_lane11_times_5[4:0]};
+    taps_x_lane11_times_8357 <= {{{8{taps_x_lane11_times_37[19]}}, taps_x_lane11_times_37[19:7]} +
+        taps_x_lane11_times_65_d1, taps_x_lane11_times_37[6:0]};
+    taps_x_lane11_times_1529381 <=
+        {{{7{taps_x_lane11_times_8357[27]}}, taps_x_lane11_times_8357[27:7]} +
+        taps_x_lane11_times_11883, taps_x_lane11_times_8357[6:0]};
+    taps_x_lane11_times_1844171 <= {taps_x_lane11_times_4902933[34:1] -
+        taps_x_lane11_times_1529381[33:0], taps_x_lane11_times_4902933[0]};
+    taps_x_lane11_times_131103 <= {{{13{taps_x_lane11_times_31[18]}}, taps_x_lane11_times_31[18:17]}
+        + {in_data_lane11_d1[13], in_data_lane11_d1}, taps_x_lane11_times_31[16:0]};
+    taps_x_lane11_times_10616863 <=
+        {{{6{taps_x_lane11_times_131103[31]}}, taps_x_lane11_times_131103[31:21]} +
+        taps_x_lane11_times_5_d1, taps_x_lane11_times_131103[20:0]};
+    taps_x_lane11_times_263425_d1 <= taps_x_lane11_times_263425;
+    taps_x_lane11_times_4110385 <= {taps_x_lane11_times_4192305[35:14] -
+        {{5{taps_x_lane11_times_5_d2[16]}}, taps_x_lane11_times_5_d2}, taps_x_lane11_times_4192305[13:0]};
+    taps_x_lane11_times_10090013 <= {taps_x_lane11_times_10616863[37:1] -
+        {{4{taps_x_lane11_times_263425_d1[32]}}, taps_x_lane11_times_263425_d1}, taps_x_lane11_times_10616863[0]};
+    taps_x_lane11_times_6351527 <= {taps_x_lane11_times_4110385[34:0], 2'd0} -
+        taps_x_lane11_times_10090013[36:0];
+    taps_x_lane11_times_6351527_d1 <= taps_x_lane11_times_6351527;
+    taps_x_lane11_times_40532771 <= {taps_x_lane11_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane11_times_5510229[36]}}, taps_x_lane11_times_5510229};
+    taps_x_lane11_times_10279445 <= {taps_x_lane11_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane11_times_40532771[37:0];
+    taps_x_lane11_times_6351527_d2 <= taps_x_lane11_times_6351527_d1;
+    taps_x_lane11_times_24865671 <=
+        {{{4{taps_x_lane11_times_1844171[34]}}, taps_x_lane11_times_1844171[34:2]} +
+        taps_x_lane11_times_5755375_d1, taps_x_lane11_times_1844171[1:0]};
+    taps_x_lane11_times_12162617 <= {taps_x_lane11_times_24865671[37:1] -
+        taps_x_lane11_times_6351527_d1, taps_x_lane11_times_24865671[0]};
+    taps_x_lane11_times_44733693 <=
+        {{{3{taps_x_lane11_times_5510229[36]}}, taps_x_lane11_times_5510229[36:3]} +
+        taps_x_lane11_times_4902933_d1, taps_x_lane11_times_5510229[2:0]};
+    taps_x_lane11_times_44733693_d1 <= taps_x_lane11_times_44733693;
+    taps_x_lane11_times_65535 <= {in_data_lane11, 16'd0} -
+        {{16{in_data_lane11[13]}}, in_data_lane11};
+    taps_x_lane11_times_65535_d1 <= taps_x_lane11_times_65535;
+    taps_x_lane11_times_64943 <= {taps_x_lane11_times_65535_d1[29:4] -
+        {{6{taps_x_lane11_times_37[19]}}, taps_x_lane11_times_37}, taps_x_lane11_times_65535_d1[3:0]};
+    taps_x_lane11_times_64943_d1 <= taps_x_lane11_times_64943;
+    taps_x_lane11_times_57 <= {taps_x_lane11_times_65[19:3] -
+        {{3{in_data_lane11_d1[13]}}, in_data_lane11_d1}, taps_x_lane11_times_65[2:0]};
+    taps_x_lane11_times_7737 <= {{{7{taps_x_lane11_times_57[19]}}, taps_x_lane11_times_57[19:9]} +
+        taps_x_lane11_times_15_d1, taps_x_lane11_times_57[8:0]};
+    taps_x_lane11_times_7737_d1 <= taps_x_lane11_times_7737;
+    taps_x_lane11_times_7737_d2 <= taps_x_lane11_times_7737_d1;
+    in_data_lane12_d1 <= in_data_lane12;
+    taps_x_lane12_times_5 <= {{{3{in_data_lane12[13]}}, in_data_lane12[13:2]} +
+        {in_data_lane12[13], in_data_lane12}, in_data_lane12[1:0]};
+    taps_x_lane12_times_3 <= {in_data_lane12, 2'd0} - {{2{in_data_lane12[13]}}, in_data_lane12};
+    taps_x_lane12_times_93 <= {taps_x_lane12_times_3, 5'd0} -
+        {{5{taps_x_lane12_times_3[15]}}, taps_x_lane12_times_3};
+    taps_x_lane12_times_21 <= {{{2{taps_x_lane12_times_5[16]}}, taps_x_lane12_times_5[16:4]} +
+        {in_data_lane12_d1[13], in_data_lane12_d1}, taps_x_lane12_times_5[3:0]};
+    taps_x_lane12_times_65 <= {{{7{in_data_lane12[13]}}, in_data_lane12[13:6]} +
+        {in_data_lane12[13], in_data_lane12}, in_data_lane12[5:0]};
+    taps_x_lane12_times_15 <= {in_data_lane12, 4'd0} - {{4{in_data_lane12[13]}}, in_data_lane12};
+    taps_x_lane12_times_122945 <= {{{10{taps_x_lane12_times_65[20]}}, taps_x_lane12_times_65[20:13]}
+        + taps_x_lane12_times_15, taps_x_lane12_times_65[12:0]};
+    taps_x_lane12_times_257 <= {{{9{in_data_lane12[13]}}, in_data_lane12[13:8]} +
+        {in_data_lane12[13], in_data_lane12}, in_data_lane12[7:0]};
+    taps_x_lane12_times_263425 <=
+        {{{10{taps_x_lane12_times_257[22]}}, taps_x_lane12_times_257[22:10]} +
+        taps_x_lane12_times_257, taps_x_lane12_times_257[9:0]};
+    taps_x_lane12_times_31 <= {in_data_lane12, 5'd0} - {{5{in_data_lane12[13]}}, in_data_lane12};
+    taps_x_lane12_times_65505 <= {in_data_lane12_d1, 16'd0} -
+        {{11{taps_x_lane12_times_31[18]}}, taps_x_lane12_times_31};
+    taps_x_lane12_times_15_d1 <= taps_x_lane12_times_15;
+    taps_x_lane12_times_4192305 <= {taps_x_lane12_times_65505, 6'd0} -
+        {{18{taps_x_lane12_times_15_d1[17]}}, taps_x_lane12_times_15_d1};
+    taps_x_lane12_times_5_d1 <= taps_x_lane12_times_5;
+    taps_x_lane12_times_5_d2 <= taps_x_lane12_times_5_d1;
+    taps_x_lane12_times_1041 <= {{{11{in_data_lane12_d1[13]}}, in_data_lane12_d1[13:4]} +
+        taps_x_lane12_times_65, in_data_lane12_d1[3:0]};
+    taps_x_lane12_times_11883 <= {taps_x_lane12_times_93, 7'd0} -
+        {{9{taps_x_lane12_times_21[18]}}, taps_x_lane12_times_21};
+    taps_x_lane12_times_328721 <=
+        {{{8{taps_x_lane12_times_1041[24]}}, taps_x_lane12_times_1041[24:16]} +
+        taps_x_lane12_times_5_d1, taps_x_lane12_times_1041[15:0]};
+    taps_x_lane12_times_122573 <= {taps_x_lane12_times_122945[30:2] -
+        {{8{taps_x_lane12_times_93[20]}}, taps_x_lane12_times_93}, taps_x_lane12_times_122945[1:0]};
+    taps_x_lane12_times_257683 <= {taps_x_lane12_times_11883[26:0], 5'd0} -
+        {taps_x_lane12_times_122573[30], taps_x_lane12_times_122573};
+    taps_x_lane12_times_328721_d1 <= taps_x_lane12_times_328721;
+    taps_x_lane12_times_5755375 <= {taps_x_lane12_times_11883, 9'd0} -
+        {{4{taps_x_lane12_times_328721[32]}}, taps_x_lane12_times_328721};
+    taps_x_lane12_times_122573_d1 <= taps_x_lane12_times_122573;
+    taps_x_lane12_times_5755375_d1 <= taps_x_lane12_times_5755375;
+    taps_x_lane12_times_5510229 <= {taps_x_lane12_times_5755375[36:1] -
+        {{5{taps_x_lane12_times_122573_d1[30]}}, taps_x_lane12_times_122573_d1}, taps_x_lane12_times_5755375[0]};
+    taps_x_lane12_times_306433 <= {taps_x_lane12_times_263425[32:11] +
+        {{3{taps_x_lane12_times_21[18]}}, taps_x_lane12_times_21}, taps_x_lane12_times_263425[10:0]};
+    taps_x_lane12_times_4902933 <=
+        {{{20{taps_x_lane12_times_5_d2[16]}}, taps_x_lane12_times_5_d2[16:4]} +
+        taps_x_lane12_times_306433, taps_x_lane12_times_5_d2[3:0]};
+    taps_x_lane12_times_4902933_d1 <= taps_x_lane12_times_4902933;
+    taps_x_lane12_times_65_d1 <= taps_x_lane12_times_65;
+    taps_x_lane12_times_37 <= {{{3{taps_x_lane12_times_5[16]}}, taps_x_lane12_times_5[16:5]} +
+        {in_data_lane12_d1[13], in_data_lane12_d1}, taps_x_lane12_times_5[4:0]};
+    taps_x_lane12_times_8357 <= {{{8{taps_x_lane12_times_37[19]}}, taps_x_lane12_times_37[19:7]} +
+        taps_x_lane12_times_65_d1, taps_x_lane12_times_37[6:0]};
+    taps_x_lane12_times_1529381 <=
+        {{{7{taps_x_lane12_times_8357[27]}}, taps_x_lane12_times_8357[27:7]} +
+        taps_x_lane12_times_11883, taps_x_lane12_times_8357[6:0]};
+    taps_x_lane12_times_1844171 <= {taps_x_lane12_times_4902933[34:1] -
+        taps_x_lane12_times_1529381[33:0], taps_x_lane12_times_4902933[0]};
+    taps_x_lane12_times_131103 <= {{{13{taps_x_lane12_times_31[18]}}, taps_x_lane12_times_31[18:17]}
+        + {in_data_lane12_d1[13], in_data_lane12_d1}, taps_x_lane12_times_31[16:0]};
+    taps_x_lane12_times_10616863 <=
+        {{{6{taps_x_lane12_times_131103[31]}}, taps_x_lane12_times_131103[31:21]} +
+        taps_x_lane12_times_5_d1, taps_x_lane12_times_131103[20:0]};
+    taps_x_lane12_times_263425_d1 <= taps_x_lane12_times_263425;
+    taps_x_lane12_times_4110385 <= {taps_x_lane12_times_4192305[35:14] -
+        {{5{taps_x_lane12_times_5_d2[16]}}, taps_x_lane12_times_5_d2}, taps_x_lane12_times_4192305[13:0]};
+    taps_x_lane12_times_10090013 <= {taps_x_lane12_times_10616863[37:1] -
+        {{4{taps_x_lane12_times_263425_d1[32]}}, taps_x_lane12_times_263425_d1}, taps_x_lane12_times_10616863[0]};
+    taps_x_lane12_times_6351527 <= {taps_x_lane12_times_4110385[34:0], 2'd0} -
+        taps_x_lane12_times_10090013[36:0];
+    taps_x_lane12_times_6351527_d1 <= taps_x_lane12_times_6351527;
+    taps_x_lane12_times_40532771 <= {taps_x_lane12_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane12_times_5510229[36]}}, taps_x_lane12_times_5510229};
+    taps_x_lane12_times_10279445 <= {taps_x_lane12_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane12_times_40532771[37:0];
+    taps_x_lane12_times_6351527_d2 <= taps_x_lane12_times_6351527_d1;
+    taps_x_lane12_times_24865671 <=
+        {{{4{taps_x_lane12_times_1844171[34]}}, taps_x_lane12_times_1844171[34:2]} +
+        taps_x_lane12_times_5755375_d1, taps_x_lane12_times_1844171[1:0]};
+    taps_x_lane12_times_12162617 <= {taps_x_lane12_times_24865671[37:1] -
+        taps_x_lane12_times_6351527_d1, taps_x_lane12_times_24865671[0]};
+    taps_x_lane12_times_44733693 <=
+        {{{3{taps_x_lane12_times_5510229[36]}}, taps_x_lane12_times_5510229[36:3]} +
+        taps_x_lane12_times_4902933_d1, taps_x_lane12_times_5510229[2:0]};
+    taps_x_lane12_times_44733693_d1 <= taps_x_lane12_times_44733693;
+    taps_x_lane12_times_65535 <= {in_data_lane12, 16'd0} -
+        {{16{in_data_lane12[13]}}, in_data_lane12};
+    taps_x_lane12_times_65535_d1 <= taps_x_lane12_times_65535;
+    taps_x_lane12_times_64943 <= {taps_x_lane12_times_65535_d1[29:4] -
+        {{6{taps_x_lane12_times_37[19]}}, taps_x_lane12_times_37}, taps_x_lane12_times_65535_d1[3:0]};
+    taps_x_lane12_times_64943_d1 <= taps_x_lane12_times_64943;
+    taps_x_lane12_times_57 <= {taps_x_lane12_times_65[19:3] -
+        {{3{in_data_lane12_d1[13]}}, in_data_lane12_d1}, taps_x_lane12_times_65[2:0]};
+    taps_x_lane12_times_7737 <= {{{7{taps_x_lane12_times_57[19]}}, taps_x_lane12_times_57[19:9]} +
+        taps_x_lane12_times_15_d1, taps_x_lane12_times_57[8:0]};
+    taps_x_lane12_times_7737_d1 <= taps_x_lane12_times_7737;
+    taps_x_lane12_times_7737_d2 <= taps_x_lane12_times_7737_d1;
+    in_data_lane13_d1 <= in_data_lane13;
+    taps_x_lane13_times_5 <= {{{3{in_data_lane13[13]}}, in_data_lane13[13:2]} +
+        {in_data_lane13[13], in_data_lane13}, in_data_lane13[1:0]};
+    taps_x_lane13_times_3 <= {in_data_lane13, 2'd0} - {{2{in_data_lane13[13]}}, in_data_lane13};
+    taps_x_lane13_times_93 <= {taps_x_lane13_times_3, 5'd0} -
+        {{5{taps_x_lane13_times_3[15]}}, taps_x_lane13_times_3};
+    taps_x_lane13_times_21 <= {{{2{taps_x_lane13_times_5[16]}}, taps_x_lane13_times_5[16:4]} +
+        {in_data_lane13_d1[13], in_data_lane13_d1}, taps_x_lane13_times_5[3:0]};
+    taps_x_lane13_times_65 <= {{{7{in_data_lane13[13]}}, in_data_lane13[13:6]} +
+        {in_data_lane13[13], in_data_lane13}, in_data_lane13[5:0]};
+    taps_x_lane13_times_15 <= {in_data_lane13, 4'd0} - {{4{in_data_lane13[13]}}, in_data_lane13};
+    taps_x_lane13_times_122945 <= {{{10{taps_x_lane13_times_65[20]}}, taps_x_lane13_times_65[20:13]}
+        + taps_x_lane13_times_15, taps_x_lane13_times_65[12:0]};
+    taps_x_lane13_times_257 <= {{{9{in_data_lane13[13]}}, in_data_lane13[13:8]} +
+        {in_data_lane13[13], in_data_lane13}, in_data_lane13[7:0]};
+    taps_x_lane13_times_263425 <=
+        {{{10{taps_x_lane13_times_257[22]}}, taps_x_lane13_times_257[22:10]} +
+        taps_x_lane13_times_257, taps_x_lane13_times_257[9:0]};
+    taps_x_lane13_times_31 <= {in_data_lane13, 5'd0} - {{5{in_data_lane13[13]}}, in_data_lane13};
+    taps_x_lane13_times_65505 <= {in_data_lane13_d1, 16'd0} -
+        {{11{taps_x_lane13_times_31[18]}}, taps_x_lane13_times_31};
+    taps_x_lane13_times_15_d1 <= taps_x_lane13_times_15;
+    taps_x_lane13_times_4192305 <= {taps_x_lane13_times_65505, 6'd0} -
+        {{18{taps_x_lane13_times_15_d1[17]}}, taps_x_lane13_times_15_d1};
+    taps_x_lane13_times_5_d1 <= taps_x_lane13_times_5;
+    taps_x_lane13_times_5_d2 <= taps_x_lane13_times_5_d1;
+    taps_x_lane13_times_1041 <= {{{11{in_data_lane13_d1[13]}}, in_data_lane13_d1[13:4]} +
+        taps_x_lane13_times_65, in_data_lane13_d1[3:0]};
+    taps_x_lane13_times_11883 <= {taps_x_lane13_times_93, 7'd0} -
+        {{9{taps_x_lane13_times_21[18]}}, taps_x_lane13_times_21};
+    taps_x_lane13_times_328721 <=
+        {{{8{taps_x_lane13_times_1041[24]}}, taps_x_lane13_times_1041[24:16]} +
+        taps_x_lane13_times_5_d1, taps_x_lane13_times_1041[15:0]};
+    taps_x_lane13_times_122573 <= {taps_x_lane13_times_122945[30:2] -
+        {{8{taps_x_lane13_times_93[20]}}, taps_x_lane13_times_93}, taps_x_lane13_times_122945[1:0]};
+    taps_x_lane13_times_257683 <= {taps_x_lane13_times_11883[26:0], 5'd0} -
+        {taps_x_lane13_times_122573[30], taps_x_lane13_times_122573};
+    taps_x_lane13_times_328721_d1 <= taps_x_lane13_times_328721;
+    taps_x_lane13_times_5755375 <= {taps_x_lane13_times_11883, 9'd0} -
+        {{4{taps_x_lane13_times_328721[32]}}, taps_x_lane13_times_328721};
+    taps_x_lane13_times_122573_d1 <= taps_x_lane13_times_122573;
+    taps_x_lane13_times_5755375_d1 <= taps_x_lane13_times_5755375;
+    taps_x_lane13_times_5510229 <= {taps_x_lane13_times_5755375[36:1] -
+        {{5{taps_x_lane13_times_122573_d1[30]}}, taps_x_lane13_times_122573_d1}, taps_x_lane13_times_5755375[0]};
+    taps_x_lane13_times_306433 <= {taps_x_lane13_times_263425[32:11] +
+        {{3{taps_x_lane13_times_21[18]}}, taps_x_lane13_times_21}, taps_x_lane13_times_263425[10:0]};
+    taps_x_lane13_times_4902933 <=
+        {{{20{taps_x_lane13_times_5_d2[16]}}, taps_x_lane13_times_5_d2[16:4]} +
+        taps_x_lane13_times_306433, taps_x_lane13_times_5_d2[3:0]};
+    taps_x_lane13_times_4902933_d1 <= taps_x_lane13_times_4902933;
+    taps_x_lane13_times_65_d1 <= taps_x_lane13_times_65;
+    taps_x_lane13_times_37 <= {{{3{taps_x_lane13_times_5[16]}}, taps_x_lane13_times_5[16:5]} +
+        {in_data_lane13_d1[13], in_data_lane13_d1}, taps_x_lane13_times_5[4:0]};
+    taps_x_lane13_times_8357 <= {{{8{taps_x_lane13_times_37[19]}}, taps_x_lane13_times_37[19:7]} +
+        taps_x_lane13_times_65_d1, taps_x_lane13_times_37[6:0]};
+    taps_x_lane13_times_1529381 <=
+        {{{7{taps_x_lane13_times_8357[27]}}, taps_x_lane13_times_8357[27:7]} +
+        taps_x_lane13_times_11883, taps_x_lane13_times_8357[6:0]};
+    taps_x_lane13_times_1844171 <= {taps_x_lane13_times_4902933[34:1] -
+        taps_x_lane13_times_1529381[33:0], taps_x_lane13_times_4902933[0]};
+    taps_x_lane13_times_131103 <= {{{13{taps_x_lane13_times_31[18]}}, taps_x_lane13_times_31[18:17]}
+        + {in_data_lane13_d1[13], in_data_lane13_d1}, taps_x_lane13_times_31[16:0]};
+    taps_x_lane13_times_10616863 <=
+        {{{6{taps_x_lane13_times_131103[31]}}, taps_x_lane13_times_131103[31:21]} +
+        taps_x_lane13_times_5_d1, taps_x_lane13_times_131103[20:0]};
+    taps_x_lane13_times_263425_d1 <= taps_x_lane13_times_263425;
+    taps_x_lane13_times_4110385 <= {taps_x_lane13_times_4192305[35:14] -
+        {{5{taps_x_lane13_times_5_d2[16]}}, taps_x_lane13_times_5_d2}, taps_x_lane13_times_4192305[13:0]};
+    taps_x_lane13_times_10090013 <= {taps_x_lane13_times_10616863[37:1] -
+        {{4{taps_x_lane13_times_263425_d1[32]}}, taps_x_lane13_times_263425_d1}, taps_x_lane13_times_10616863[0]};
+    taps_x_lane13_times_6351527 <= {taps_x_lane13_times_4110385[34:0], 2'd0} -
+        taps_x_lane13_times_10090013[36:0];
+    taps_x_lane13_times_6351527_d1 <= taps_x_lane13_times_6351527;
+    taps_x_lane13_times_40532771 <= {taps_x_lane13_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane13_times_5510229[36]}}, taps_x_lane13_times_5510229};
+    taps_x_lane13_times_10279445 <= {taps_x_lane13_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane13_times_40532771[37:0];
+    taps_x_lane13_times_6351527_d2 <= taps_x_lane13_times_6351527_d1;
+    taps_x_lane13_times_24865671 <=
+        {{{4{taps_x_lane13_times_1844171[34]}}, taps_x_lane13_times_1844171[34:2]} +
+        taps_x_lane13_times_5755375_d1, taps_x_lane13_times_1844171[1:0]};
+    taps_x_lane13_times_12162617 <= {taps_x_lane13_times_24865671[37:1] -
+        taps_x_lane13_times_6351527_d1, taps_x_lane13_times_24865671[0]};
+    taps_x_lane13_times_44733693 <=
+        {{{3{taps_x_lane13_times_5510229[36]}}, taps_x_lane13_times_5510229[36:3]} +
+        taps_x_lane13_times_4902933_d1, taps_x_lane13_times_5510229[2:0]};
+    taps_x_lane13_times_44733693_d1 <= taps_x_lane13_times_44733693;
+    taps_x_lane13_times_65535 <= {in_data_lane13, 16'd0} -
+        {{16{in_data_lane13[13]}}, in_data_lane13};
+    taps_x_lane13_times_65535_d1 <= taps_x_lane13_times_65535;
+    taps_x_lane13_times_64943 <= {taps_x_lane13_times_65535_d1[29:4] -
+        {{6{taps_x_lane13_times_37[19]}}, taps_x_lane13_times_37}, taps_x_lane13_times_65535_d1[3:0]};
+    taps_x_lane13_times_64943_d1 <= taps_x_lane13_times_64943;
+    taps_x_lane13_times_57 <= {taps_x_lane13_times_65[19:3] -
+        {{3{in_data_lane13_d1[13]}}, in_data_lane13_d1}, taps_x_lane13_times_65[2:0]};
+    taps_x_lane13_times_7737 <= {{{7{taps_x_lane13_times_57[19]}}, taps_x_lane13_times_57[19:9]} +
+        taps_x_lane13_times_15_d1, taps_x_lane13_times_57[8:0]};
+    taps_x_lane13_times_7737_d1 <= taps_x_lane13_times_7737;
+    taps_x_lane13_times_7737_d2 <= taps_x_lane13_times_7737_d1;
+    in_data_lane14_d1 <= in_data_lane14;
+    taps_x_lane14_times_5 <= {{{3{in_data_lane14[13]}}, in_data_lane14[13:2]} +
+        {in_data_lane14[13], in_data_lane14}, in_data_lane14[1:0]};
+    taps_x_lane14_times_3 <= {in_data_lane14, 2'd0} - {{2{in_data_lane14[13]}}, in_data_lane14};
+    taps_x_lane14_times_93 <= {taps_x_lane14_times_3, 5'd0} -
+        {{5{taps_x_lane14_times_3[15]}}, taps_x_lane14_times_3};
+    taps_x_lane14_times_21 <= {{{2{taps_x_lane14_times_5[16]}}, taps_x_lane14_times_5[16:4]} +
+        {in_data_lane14_d1[13], in_data_lane14_d1}, taps_x_lane14_times_5[3:0]};
+    taps_x_lane14_times_65 <= {{{7{in_data_lane14[13]}}, in_data_lane14[13:6]} +
+        {in_data_lane14[13], in_data_lane14}, in_data_lane14[5:0]};
+    taps_x_lane14_times_15 <= {in_data_lane14, 4'd0} - {{4{in_data_lane14[13]}}, in_data_lane14};
+    taps_x_lane14_times_122945 <= {{{10{taps_x_lane14_times_65[20]}}, taps_x_lane14_times_65[20:13]}
+        + taps_x_lane14_times_15, taps_x_lane14_times_65[12:0]};
+    taps_x_lane14_times_257 <= {{{9{in_data_lane14[13]}}, in_data_lane14[13:8]} +
+        {in_data_lane14[13], in_data_lane14}, in_data_lane14[7:0]};
+    taps_x_lane14_times_263425 <=
+        {{{10{taps_x_lane14_times_257[22]}}, taps_x_lane14_times_257[22:10]} +
+        taps_x_lane14_times_257, taps_x_lane14_times_257[9:0]};
+    taps_x_lane14_times_31 <= {in_data_lane14, 5'd0} - {{5{in_data_lane14[13]}}, in_data_lane14};
+    taps_x_lane14_times_65505 <= {in_data_lane14_d1, 16'd0} -
+        {{11{taps_x_lane14_times_31[18]}}, taps_x_lane14_times_31};
+    taps_x_lane14_times_15_d1 <= taps_x_lane14_times_15;
+    taps_x_lane14_times_4192305 <= {taps_x_lane14_times_65505, 6'd0} -
+        {{18{taps_x_lane14_times_15_d1[17]}}, taps_x_lane14_times_15_d1};
+    taps_x_lane14_times_5_d1 <= taps_x_lane14_times_5;
+    taps_x_lane14_times_5_d2 <= taps_x_lane14_times_5_d1;
+    taps_x_lane14_times_1041 <= {{{11{in_data_lane14_d1[13]}}, in_data_lane14_d1[13:4]} +
+        taps_x_lane14_times_65, in_data_lane14_d1[3:0]};
+    taps_x_lane14_times_11883 <= {taps_x_lane14_times_93, 7'd0} -
+        {{9{taps_x_lane14_times_21[18]}}, taps_x_lane14_times_21};
+    taps_x_lane14_times_328721 <=
+        {{{8{taps_x_lane14_times_1041[24]}}, taps_x_lane14_times_1041[24:16]} +
+        taps_x_lane14_times_5_d1, taps_x_lane14_times_1041[15:0]};
+    taps_x_lane14_times_122573 <= {taps_x_lane14_times_122945[30:2] -
+        {{8{taps_x_lane14_times_93[20]}}, taps_x_lane14_times_93}, taps_x_lane14_times_122945[1:0]};
+    taps_x_lane14_times_257683 <= {taps_x_lane14_times_11883[26:0], 5'd0} -
+        {taps_x_lane14_times_122573[30], taps_x_lane14_times_122573};
+    taps_x_lane14_times_328721_d1 <= taps_x_lane14_times_328721;
+    taps_x_lane14_times_5755375 <= {taps_x_lane14_times_11883, 9'd0} -
+        {{4{taps_x_lane14_times_328721[32]}}, taps_x_lane14_times_328721};
+    taps_x_lane14_times_122573_d1 <= taps_x_lane14_times_122573;
+    taps_x_lane14_times_5755375_d1 <= taps_x_lane14_times_5755375;
+    taps_x_lane14_times_5510229 <= {taps_x_lane14_times_5755375[36:1] -
+        {{5{taps_x_lane14_times_122573_d1[30]}}, taps_x_lane14_times_122573_d1}, taps_x_lane14_times_5755375[0]};
+    taps_x_lane14_times_306433 <= {taps_x_lane14_times_263425[32:11] +
+        {{3{taps_x_lane14_times_21[18]}}, taps_x_lane14_times_21}, taps_x_lane14_times_263425[10:0]};
+    taps_x_lane14_times_4902933 <=
+        {{{20{taps_x_lane14_times_5_d2[16]}}, taps_x_lane14_times_5_d2[16:4]} +
+        taps_x_lane14_times_306433, taps_x_lane14_times_5_d2[3:0]};
+    taps_x_lane14_times_4902933_d1 <= taps_x_lane14_times_4902933;
+    taps_x_lane14_times_65_d1 <= taps_x_lane14_times_65;
+    taps_x_lane14_times_37 <= {{{3{taps_x_lane14_times_5[16]}}, taps_x_lane14_times_5[16:5]} +
+        {in_data_lane14_d1[13], in_data_lane14_d1}, taps_x_lane14_times_5[4:0]};
+    taps_x_lane14_times_8357 <= {{{8{taps_x_lane14_times_37[19]}}, taps_x_lane14_times_37[19:7]} +
+        taps_x_lane14_times_65_d1, taps_x_lane14_times_37[6:0]};
+    taps_x_lane14_times_1529381 <=
+        {{{7{taps_x_lane14_times_8357[27]}}, taps_x_lane14_times_8357[27:7]} +
+        taps_x_lane14_times_11883, taps_x_lane14_times_8357[6:0]};
+    taps_x_lane14_times_1844171 <= {taps_x_lane14_times_4902933[34:1] -
+        taps_x_lane14_times_1529381[33:0], taps_x_lane14_times_4902933[0]};
+    taps_x_lane14_times_131103 <= {{{13{taps_x_lane14_times_31[18]}}, taps_x_lane14_times_31[18:17]}
+        + {in_data_lane14_d1[13], in_data_lane14_d1}, taps_x_lane14_times_31[16:0]};
+    taps_x_lane14_times_10616863 <=
+        {{{6{taps_x_lane14_times_131103[31]}}, taps_x_lane14_times_131103[31:21]} +
+        taps_x_lane14_times_5_d1, taps_x_lane14_times_131103[20:0]};
+    taps_x_lane14_times_263425_d1 <= taps_x_lane14_times_263425;
+    taps_x_lane14_times_4110385 <= {taps_x_lane14_times_4192305[35:14] -
+        {{5{taps_x_lane14_times_5_d2[16]}}, taps_x_lane14_times_5_d2}, taps_x_lane14_times_4192305[13:0]};
+    taps_x_lane14_times_10090013 <= {taps_x_lane14_times_10616863[37:1] -
+        {{4{taps_x_lane14_times_263425_d1[32]}}, taps_x_lane14_times_263425_d1}, taps_x_lane14_times_10616863[0]};
+    taps_x_lane14_times_6351527 <= {taps_x_lane14_times_4110385[34:0], 2'd0} -
+        taps_x_lane14_times_10090013[36:0];
+    taps_x_lane14_times_6351527_d1 <= taps_x_lane14_times_6351527;
+    taps_x_lane14_times_40532771 <= {taps_x_lane14_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane14_times_5510229[36]}}, taps_x_lane14_times_5510229};
+    taps_x_lane14_times_10279445 <= {taps_x_lane14_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane14_times_40532771[37:0];
+    taps_x_lane14_times_6351527_d2 <= taps_x_lane14_times_6351527_d1;
+    taps_x_lane14_times_24865671 <=
+        {{{4{taps_x_lane14_times_1844171[34]}}, taps_x_lane14_times_1844171[34:2]} +
+        taps_x_lane14_times_5755375_d1, taps_x_lane14_times_1844171[1:0]};
+    taps_x_lane14_times_12162617 <= {taps_x_lane14_times_24865671[37:1] -
+        taps_x_lane14_times_6351527_d1, taps_x_lane14_times_24865671[0]};
+    taps_x_lane14_times_44733693 <=
+        {{{3{taps_x_lane14_times_5510229[36]}}, taps_x_lane14_times_5510229[36:3]} +
+        taps_x_lane14_times_4902933_d1, taps_x_lane14_times_5510229[2:0]};
+    taps_x_lane14_times_44733693_d1 <= taps_x_lane14_times_44733693;
+    taps_x_lane14_times_65535 <= {in_data_lane14, 16'd0} -
+        {{16{in_data_lane14[13]}}, in_data_lane14};
+    taps_x_lane14_times_65535_d1 <= taps_x_lane14_times_65535;
+    taps_x_lane14_times_64943 <= {taps_x_lane14_times_65535_d1[29:4] -
+        {{6{taps_x_lane14_times_37[19]}}, taps_x_lane14_times_37}, taps_x_lane14_times_65535_d1[3:0]};
+    taps_x_lane14_times_64943_d1 <= taps_x_lane14_times_64943;
+    taps_x_lane14_times_57 <= {taps_x_lane14_times_65[19:3] -
+        {{3{in_data_lane14_d1[13]}}, in_data_lane14_d1}, taps_x_lane14_times_65[2:0]};
+    taps_x_lane14_times_7737 <= {{{7{taps_x_lane14_times_57[19]}}, taps_x_lane14_times_57[19:9]} +
+        taps_x_lane14_times_15_d1, taps_x_lane14_times_57[8:0]};
+    taps_x_lane14_times_7737_d1 <= taps_x_lane14_times_7737;
+    taps_x_lane14_times_7737_d2 <= taps_x_lane14_times_7737_d1;
+    in_data_lane15_d1 <= in_data_lane15;
+    taps_x_lane15_times_5 <= {{{3{in_data_lane15[13]}}, in_data_lane15[13:2]} +
+        {in_data_lane15[13], in_data_lane15}, in_data_lane15[1:0]};
+    taps_x_lane15_times_3 <= {in_data_lane15, 2'd0} - {{2{in_data_lane15[13]}}, in_data_lane15};
+    taps_x_lane15_times_93 <= {taps_x_lane15_times_3, 5'd0} -
+        {{5{taps_x_lane15_times_3[15]}}, taps_x_lane15_times_3};
+    taps_x_lane15_times_21 <= {{{2{taps_x_lane15_times_5[16]}}, taps_x_lane15_times_5[16:4]} +
+        {in_data_lane15_d1[13], in_data_lane15_d1}, taps_x_lane15_times_5[3:0]};
+    taps_x_lane15_times_65 <= {{{7{in_data_lane15[13]}}, in_data_lane15[13:6]} +
+        {in_data_lane15[13], in_data_lane15}, in_data_lane15[5:0]};
+    taps_x_lane15_times_15 <= {in_data_lane15, 4'd0} - {{4{in_data_lane15[13]}}, in_data_lane15};
+    taps_x_lane15_times_122945 <= {{{10{taps_x_lane15_times_65[20]}}, taps_x_lane15_times_65[20:13]}
+        + taps_x_lane15_times_15, taps_x_lane15_times_65[12:0]};
+    taps_x_lane15_times_257 <= {{{9{in_data_lane15[13]}}, in_data_lane15[13:8]} +
+        {in_data_lane15[13], in_data_lane15}, in_data_lane15[7:0]};
+    taps_x_lane15_times_263425 <=
+        {{{10{taps_x_lane15_times_257[22]}}, taps_x_lane15_times_257[22:10]} +
+        taps_x_lane15_times_257, taps_x_lane15_times_257[9:0]};
+    taps_x_lane15_times_31 <= {in_data_lane15, 5'd0} - {{5{in_data_lane15[13]}}, in_data_lane15};
+    taps_x_lane15_times_65505 <= {in_data_lane15_d1, 16'd0} -
+        {{11{taps_x_lane15_times_31[18]}}, taps_x_lane15_times_31};
+    taps_x_lane15_times_15_d1 <= taps_x_lane15_times_15;
+    taps_x_lane15_times_4192305 <= {taps_x_lane15_times_65505, 6'd0} -
+        {{18{taps_x_lane15_times_15_d1[17]}}, taps_x_lane15_times_15_d1};
+    taps_x_lane15_times_5_d1 <= taps_x_lane15_times_5;
+    taps_x_lane15_times_5_d2 <= taps_x_lane15_times_5_d1;
+    taps_x_lane15_times_1041 <= {{{11{in_data_lane15_d1[13]}}, in_data_lane15_d1[13:4]} +
+        taps_x_lane15_times_65, in_data_lane15_d1[3:0]};
+    taps_x_lane15_times_11883 <= {taps_x_lane15_times_93, 7'd0} -
+        {{9{taps_x_lane15_times_21[18]}}, taps_x_lane15_times_21};
+    taps_x_lane15_times_328721 <=
+        {{{8{taps_x_lane15_times_1041[24]}}, taps_x_lane15_times_1041[24:16]} +
+        taps_x_lane15_times_5_d1, taps_x_lane15_times_1041[15:0]};
+    taps_x_lane15_times_122573 <= {taps_x_lane15_times_122945[30:2] -
+        {{8{taps_x_lane15_times_93[20]}}, taps_x_lane15_times_93}, taps_x_lane15_times_122945[1:0]};
+    taps_x_lane15_times_257683 <= {taps_x_lane15_times_11883[26:0], 5'd0} -
+        {taps_x_lane15_times_122573[30], taps_x_lane15_times_122573};
+    taps_x_lane15_times_328721_d1 <= taps_x_lane15_times_328721;
+    taps_x_lane15_times_5755375 <= {taps_x_lane15_times_11883, 9'd0} -
+        {{4{taps_x_lane15_times_328721[32]}}, taps_x_lane15_times_328721};
+    taps_x_lane15_times_122573_d1 <= taps_x_lane15_times_122573;
+    taps_x_lane15_times_5755375_d1 <= taps_x_lane15_times_5755375;
+    taps_x_lane15_times_5510229 <= {taps_x_lane15_times_5755375[36:1] -
+        {{5{taps_x_lane15_times_122573_d1[30]}}, taps_x_lane15_times_122573_d1}, taps_x_lane15_times_5755375[0]};
+    taps_x_lane15_times_306433 <= {taps_x_lane15_times_263425[32:11] +
+        {{3{taps_x_lane15_times_21[18]}}, taps_x_lane15_times_21}, taps_x_lane15_times_263425[10:0]};
+    taps_x_lane15_times_4902933 <=
+        {{{20{taps_x_lane15_times_5_d2[16]}}, taps_x_lane15_times_5_d2[16:4]} +
+        taps_x_lane15_times_306433, taps_x_lane15_times_5_d2[3:0]};
+    taps_x_lane15_times_4902933_d1 <= taps_x_lane15_times_4902933;
+    taps_x_lane15_times_65_d1 <= taps_x_lane15_times_65;
+    taps_x_lane15_times_37 <= {{{3{taps_x_lane15_times_5[16]}}, taps_x_lane15_times_5[16:5]} +
+        {in_data_lane15_d1[13], in_data_lane15_d1}, taps_x_lane15_times_5[4:0]};
+    taps_x_lane15_times_8357 <= {{{8{taps_x_lane15_times_37[19]}}, taps_x_lane15_times_37[19:7]} +
+        taps_x_lane15_times_65_d1, taps_x_lane15_times_37[6:0]};
+    taps_x_lane15_times_1529381 <=
+        {{{7{taps_x_lane15_times_8357[27]}}, taps_x_lane15_times_8357[27:7]} +
+        taps_x_lane15_times_11883, taps_x_lane15_times_8357[6:0]};
+    taps_x_lane15_times_1844171 <= {taps_x_lane15_times_4902933[34:1] -
+        taps_x_lane15_times_1529381[33:0], taps_x_lane15_times_4902933[0]};
+    taps_x_lane15_times_131103 <= {{{13{taps_x_lane15_times_31[18]}}, taps_x_lane15_times_31[18:17]}
+        + {in_data_lane15_d1[13], in_data_lane15_d1}, taps_x_lane15_times_31[16:0]};
+    taps_x_lane15_times_10616863 <=
+        {{{6{taps_x_lane15_times_131103[31]}}, taps_x_lane15_times_131103[31:21]} +
+        taps_x_lane15_times_5_d1, taps_x_lane15_times_131103[20:0]};
+    taps_x_lane15_times_263425_d1 <= taps_x_lane15_times_263425;
+    taps_x_lane15_times_4110385 <= {taps_x_lane15_times_4192305[35:14] -
+        {{5{taps_x_lane15_times_5_d2[16]}}, taps_x_lane15_times_5_d2}, taps_x_lane15_times_4192305[13:0]};
+    taps_x_lane15_times_10090013 <= {taps_x_lane15_times_10616863[37:1] -
+        {{4{taps_x_lane15_times_263425_d1[32]}}, taps_x_lane15_times_263425_d1}, taps_x_lane15_times_10616863[0]};
+    taps_x_lane15_times_6351527 <= {taps_x_lane15_times_4110385[34:0], 2'd0} -
+        taps_x_lane15_times_10090013[36:0];
+    taps_x_lane15_times_6351527_d1 <= taps_x_lane15_times_6351527;
+    taps_x_lane15_times_40532771 <= {taps_x_lane15_times_5755375_d1, 3'd0} -
+        {{3{taps_x_lane15_times_5510229[36]}}, taps_x_lane15_times_5510229};
+    taps_x_lane15_times_10279445 <= {taps_x_lane15_times_6351527_d1[34:0], 3'd0} -
+        taps_x_lane15_times_40532771[37:0];
+    taps_x_lane15_times_6351527_d2 <= taps_x_lane15_times_6351527_d1;
+    taps_x_lane15_times_24865671 <=
+        {{{4{taps_x_lane15_times_1844171[34]}}, taps_x_lane15_times_1844171[34:2]} +
+        taps_x_lane15_times_5755375_d1, taps_x_lane15_times_1844171[1:0]};
+    taps_x_lane15_times_12162617 <= {taps_x_lane15_times_24865671[37:1] -
+        taps_x_lane15_times_6351527_d1, taps_x_lane15_times_24865671[0]};
+    taps_x_lane15_times_44733693 <=
+        {{{3{taps_x_lane15_times_5510229[36]}}, taps_x_lane15_times_5510229[36:3]} +
+        taps_x_lane15_times_4902933_d1, taps_x_lane15_times_5510229[2:0]};
+    taps_x_lane15_times_44733693_d1 <= taps_x_lane15_times_44733693;
+    taps_x_lane15_times_65535 <= {in_data_lane15, 16'd0} -
+        {{16{in_data_lane15[13]}}, in_data_lane15};
+    taps_x_lane15_times_65535_d1 <= taps_x_lane15_times_65535;
+    taps_x_lane15_times_64943 <= {taps_x_lane15_times_65535_d1[29:4] -
+        {{6{taps_x_lane15_times_37[19]}}, taps_x_lane15_times_37}, taps_x_lane15_times_65535_d1[3:0]};
+    taps_x_lane15_times_64943_d1 <= taps_x_lane15_times_64943;
+    taps_x_lane15_times_57 <= {taps_x_lane15_times_65[19:3] -
+        {{3{in_data_lane15_d1[13]}}, in_data_lane15_d1}, taps_x_lane15_times_65[2:0]};
+    taps_x_lane15_times_7737 <= {{{7{taps_x_lane15_times_57[19]}}, taps_x_lane15_times_57[19:9]} +
+        taps_x_lane15_times_15_d1, taps_x_lane15_times_57[8:0]};
+    taps_x_lane15_times_7737_d1 <= taps_x_lane15_times_7737;
+    taps_x_lane15_times_7737_d2 <= taps_x_lane15_times_7737_d1;
+    taps_lane0_link1_part1 <=
+        {{{2{taps_x_lane15_times_306433[32]}}, taps_x_lane15_times_306433[32:7]} +
+        taps_x_lane13_times_11883, taps_x_lane15_times_306433[6:0]};
+    taps_x_lane10_times_10090013_d1 <= taps_x_lane10_times_10090013;
+    taps_x_lane14_times_702011 <= {taps_x_lane14_times_257683, 2'd0} -
+        {taps_x_lane14_times_328721_d1[32], taps_x_lane14_times_328721_d1};
+    taps_lane0_link1_part2 <= {{{2{taps_lane0_link1_part1[34]}}, taps_lane0_link1_part1[34:1]} +
+        {taps_x_lane12_times_1529381[34], taps_x_lane12_times_1529381}, taps_lane0_link1_part1[0]};
+    taps_x_lane1_times_11129101 <= {taps_x_lane1_times_10090013[37:4] +
+        {{4{taps_x_lane1_times_64943_d1[29]}}, taps_x_lane1_times_64943_d1}, taps_x_lane1_times_10090013[3:0]};
+    taps_lane0_link1_part3 <=
+        {{{2{taps_x_lane11_times_5755375[36]}}, taps_x_lane11_times_5755375[36:2]} +
+        {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385}, taps_x_lane11_times_5755375[1:0]};
+    taps_lane0_link1_part3_d1 <= taps_lane0_link1_part3;
+    taps_x_lane3_times_6500565 <= {taps_x_lane3_times_5510229[36:7] +
+        {{3{taps_x_lane3_times_7737_d2[26]}}, taps_x_lane3_times_7737_d2}, taps_x_lane3_times_5510229[6:0]};
+    taps_lane0_link1_part4 <= taps_x_lane10_times_10090013_d1 +
+        {{4{taps_x_lane14_times_702011[33]}}, taps_x_lane14_times_702011};
+    taps_lane0_link1_part5 <= {{{2{taps_lane0_link1_part2[36]}}, taps_lane0_link1_part2[36:1]} +
+        taps_x_lane1_times_11129101, taps_lane0_link1_part2[0]};
+    taps_x_lane4_times_55715149 <=
+        {{{3{taps_x_lane4_times_4902933_d1[36]}}, taps_x_lane4_times_4902933_d1[36:3]} +
+        taps_x_lane4_times_6351527, taps_x_lane4_times_4902933_d1[2:0]};
+    taps_lane0_link1_part7 <= {{2{taps_lane0_link1_part4[37]}}, taps_lane0_link1_part4} +
         {taps_x_lane8_times_24865671[38], taps_x_lane8_times_24865671};
-    taps_lane0_link1_part5 <= {taps_x_lane7_times_34766253[39], taps_x_lane7_times_34766253} +
+    taps_lane0_link1_part6 <= {{{2{taps_lane0_link1_part3_d1[38]}}, taps_lane0_link1_part3_d1[38:3]}
+        +
+        {taps_x_lane3_times_6500565[36], taps_x_lane3_times_6500565}, taps_lane0_link1_part3_d1[2:0]};
+    taps_lane0_link1_part8 <= {{2{taps_lane0_link1_part5[38]}}, taps_lane0_link1_part5} +
         {taps_x_lane6_times_44733693[39], taps_x_lane6_times_44733693};
-    taps_lane0_link1_part6 <= {taps_x_lane5_times_52567243[39], taps_x_lane5_times_52567243} +
-        {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149};
-    taps_lane0_link1_part7 <= {taps_x_lane3_times_6500565[36], taps_x_lane3_times_6500565, 3'd0} +
+    taps_lane0_link1_part9 <= {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149} +
         {taps_x_lane2_times_40532771[39], taps_x_lane2_times_40532771};
-    taps_lane0_link1_part8 <= {taps_x_lane1_times_11129101_d1, 1'b0} +
-        {{5{taps_lane0_link1_part1[33]}}, taps_lane0_link1_part1};
-    taps_lane0_link1_part9 <= {{2{taps_lane0_link1_part2[35]}}, taps_lane0_link1_part2, 1'b0} +
-        {taps_lane0_link1_part3[37], taps_lane0_link1_part3};
-    taps_lane0_link1_part10 <= {taps_lane0_link1_part4[39], taps_lane0_link1_part4} +
-        taps_lane0_link1_part5;
-    taps_lane0_link1_part11 <= {taps_lane0_link1_part6[40], taps_lane0_link1_part6} +
-        {taps_lane0_link1_part7[40], taps_lane0_link1_part7};
-    taps_lane0_link1_part12 <= {taps_lane0_link1_part8[38], taps_lane0_link1_part8} +
-        {taps_lane0_link1_part9[38], taps_lane0_link1_part9};
-    taps_lane0_link1_part13 <= {{2{taps_lane0_link1_part10[40]}}, taps_lane0_link1_part10} +
-        {taps_lane0_link1_part11[41], taps_lane0_link1_part11};
-    taps_x_lane15_times_11129101 <= in_data_lane15 * 25'sd11129101;
-    taps_x_lane14_times_40532771 <= in_data_lane14 * 27'sd40532771;
-    taps_x_lane13_times_6500565 <= in_data_lane13 * 24'sd6500565;
-    taps_x_lane12_times_55715149 <= in_data_lane12 * 27'sd55715149;
-    taps_x_lane11_times_52567243 <= in_data_lane11 * 27'sd52567243;
-    taps_x_lane10_times_44733693 <= in_data_lane10 * 27'sd44733693;
-    taps_x_lane9_times_34766253 <= in_data_lane9 * 27'sd34766253;
-    taps_x_lane7_times_4110385 <= in_data_lane7 * 23'sd4110385;
-    taps_x_lane6_times_10090013 <= in_data_lane6 * 25'sd10090013;
-    taps_x_lane5_times_5755375 <= in_data_lane5 * 24'sd5755375;
-    taps_x_lane4_times_1529381 <= in_data_lane4 * 22'sd1529381;
-    taps_x_lane3_times_11883 <= in_data_lane3 * 15'sd11883;
-    taps_x_lane2_times_702011 <= in_data_lane2 * 21'sd702011;
-    taps_x_lane1_times_306433 <= in_data_lane1 * 20'sd306433;
-    taps_x_lane0_times_122573 <= in_data_lane0 * 18'sd122573;
-    taps_lane0_link2_part8 <= taps_x_lane1_times_306433 +
-        {{2{taps_x_lane0_times_122573[30]}}, taps_x_lane0_times_122573};
-    taps_lane0_link2_part7 <= {taps_x_lane3_times_11883[27], taps_x_lane3_times_11883, 7'd0} +
-        {{2{taps_x_lane2_times_702011[33]}}, taps_x_lane2_times_702011};
-    taps_lane0_link2_part6 <= {taps_x_lane5_times_5755375[36], taps_x_lane5_times_5755375} +
-        {{2{taps_x_lane4_times_1529381[34]}}, taps_x_lane4_times_1529381, 1'b0};
-    taps_lane0_link2_part5 <= {taps_x_lane7_times_4110385[35], taps_x_lane7_times_4110385, 2'd0} +
-        {taps_x_lane6_times_10090013[37], taps_x_lane6_times_10090013};
-    taps_lane0_link2_part1 <= {taps_x_lane15_times_11129101[37], taps_x_lane15_times_11129101, 1'b0}
-        + taps_x_lane14_times_40532771;
-    taps_lane0_link2_part4 <= taps_x_lane9_times_34766253 +
-        {taps_x_lane8_times_24865671[38], taps_x_lane8_times_24865671};
-    taps_lane0_link2_part2 <= {taps_x_lane13_times_6500565[36], taps_x_lane13_times_6500565, 3'd0} +
+    taps_x_lane7_times_34766253 <= {taps_x_lane7_times_10279445, 2'd0} -
+        {{3{taps_x_lane7_times_6351527_d2[36]}}, taps_x_lane7_times_6351527_d2};
+    taps_lane0_link1_part10 <= {taps_lane0_link1_part7[39], taps_lane0_link1_part7} +
+        taps_lane0_link1_part6;
+    taps_x_lane5_times_52567243 <= {taps_x_lane5_times_12162617[36:0], 3'd0} -
+        taps_x_lane5_times_44733693_d1;
+    taps_lane0_link1_part11 <= {taps_lane0_link1_part8[40], taps_lane0_link1_part8} +
+        {taps_lane0_link1_part9[40], taps_lane0_link1_part9};
+    taps_lane0_link1_part12 <= {{2{taps_x_lane7_times_34766253[39]}}, taps_x_lane7_times_34766253} +
+        {taps_lane0_link1_part10[40], taps_lane0_link1_part10};
+    taps_lane0_link1_part13 <= {{2{taps_x_lane5_times_52567243[39]}}, taps_x_lane5_times_52567243} +
+        taps_lane0_link1_part11;
+    taps_x_lane1_times_306433_d1 <= taps_x_lane1_times_306433;
+    taps_lane0_link2_part1 <= {{{4{taps_x_lane0_times_122573[30]}}, taps_x_lane0_times_122573[30:7]}
+        + taps_x_lane3_times_11883, taps_x_lane0_times_122573[6:0]};
+    taps_x_lane2_times_702011 <= {taps_x_lane2_times_257683, 2'd0} -
+        {taps_x_lane2_times_328721_d1[32], taps_x_lane2_times_328721_d1};
+    taps_lane0_link2_part2 <=
+        {{{3{taps_x_lane1_times_306433_d1[32]}}, taps_x_lane1_times_306433_d1[32:1]} +
+        taps_x_lane4_times_1529381, taps_x_lane1_times_306433_d1[0]};
+    taps_x_lane15_times_11129101 <= {taps_x_lane15_times_10090013[37:4] +
+        {{4{taps_x_lane15_times_64943_d1[29]}}, taps_x_lane15_times_64943_d1}, taps_x_lane15_times_10090013[3:0]};
+    taps_lane0_link2_part4 <= {taps_x_lane5_times_5755375[36], taps_x_lane5_times_5755375} +
+        taps_x_lane6_times_10090013;
+    taps_lane0_link2_part3 <= {{{4{taps_lane0_link2_part1[34]}}, taps_lane0_link2_part1[34:2]} +
+        {taps_x_lane7_times_4110385[35], taps_x_lane7_times_4110385}, taps_lane0_link2_part1[1:0]};
+    taps_lane0_link2_part3_d1 <= taps_lane0_link2_part3;
+    taps_lane0_link2_part5 <= {{2{taps_x_lane2_times_702011[33]}}, taps_x_lane2_times_702011} +
+        taps_lane0_link2_part2;
+    taps_x_lane13_times_6500565 <= {taps_x_lane13_times_5510229[36:7] +
+        {{3{taps_x_lane13_times_7737_d2[26]}}, taps_x_lane13_times_7737_d2}, taps_x_lane13_times_5510229[6:0]};
+    taps_x_lane12_times_55715149 <=
+        {{{3{taps_x_lane12_times_4902933_d1[36]}}, taps_x_lane12_times_4902933_d1[36:3]} +
+        taps_x_lane12_times_6351527, taps_x_lane12_times_4902933_d1[2:0]};
+    taps_lane0_link2_part6 <= {{{2{taps_lane0_link2_part4[37]}}, taps_lane0_link2_part4[37:1]} +
+        {taps_x_lane15_times_11129101[37], taps_x_lane15_times_11129101}, taps_lane0_link2_part4[0]};
+    taps_lane0_link2_part7 <= taps_lane0_link2_part3_d1 +
+        {{3{taps_lane0_link2_part5[35]}}, taps_lane0_link2_part5};
+    taps_lane0_link2_part8 <=
+        {{{2{taps_x_lane8_times_24865671[38]}}, taps_x_lane8_times_24865671[38:3]} +
+        {taps_x_lane13_times_6500565[36], taps_x_lane13_times_6500565}, taps_x_lane8_times_24865671[2:0]};
+    taps_lane0_link2_part9 <= {taps_x_lane14_times_40532771[39], taps_x_lane14_times_40532771} +
         {taps_x_lane12_times_55715149[39], taps_x_lane12_times_55715149};
-    taps_lane0_link2_part3 <= {taps_x_lane11_times_52567243[39], taps_x_lane11_times_52567243} +
-        {taps_x_lane10_times_44733693[39], taps_x_lane10_times_44733693};
-    taps_lane0_link2_part9 <= {{3{taps_lane0_link2_part8[32]}}, taps_lane0_link2_part8} +
-        taps_lane0_link2_part7;
-    taps_lane0_link2_part10 <= {{2{taps_lane0_link2_part6[37]}}, taps_lane0_link2_part6} +
-        {taps_lane0_link2_part5[38], taps_lane0_link2_part5};
-    taps_lane0_link2_part11 <= {taps_lane0_link2_part1[39], taps_lane0_link2_part1} +
-        {taps_lane0_link2_part4[39], taps_lane0_link2_part4};
-    taps_lane0_link2_part12 <= {taps_lane0_link2_part2[40], taps_lane0_link2_part2} +
-        {taps_lane0_link2_part3[40], taps_lane0_link2_part3};
-    taps_lane0_link2_part13 <= {{4{taps_lane0_link2_part9[35]}}, taps_lane0_link2_part9} +
-        taps_lane0_link2_part10;
-    taps_lane0_link2_part14 <= {{2{taps_lane0_link2_part11[40]}}, taps_lane0_link2_part11} +
-        {taps_lane0_link2_part12[41], taps_lane0_link2_part12};
-    taps_lane0_link2 <= {{3{taps_lane0_link2_part13[39]}}, taps_lane0_link2_part13} +
-        taps_lane0_link2_part14;
+    taps_lane0_link2_part10 <= {taps_x_lane10_times_44733693[39], taps_x_lane10_times_44733693} +
+        {taps_lane0_link2_part6[39], taps_lane0_link2_part6};
+    taps_x_lane9_times_34766253 <= {taps_x_lane9_times_10279445, 2'd0} -
+        {{3{taps_x_lane9_times_6351527_d2[36]}}, taps_x_lane9_times_6351527_d2};
+    taps_lane0_link2_part11 <= {{2{taps_lane0_link2_part7[38]}}, taps_lane0_link2_part7} +
+        taps_lane0_link2_part8;
+    taps_x_lane11_times_52567243 <= {taps_x_lane11_times_12162617[36:0], 3'd0} -
+        taps_x_lane11_times_44733693_d1;
+    taps_lane0_link2_part12 <= {taps_lane0_link2_part9[40], taps_lane0_link2_part9} +
+        {taps_lane0_link2_part10[40], taps_lane0_link2_part10};
+    taps_lane0_link2_part13 <= {taps_x_lane9_times_34766253[39], taps_x_lane9_times_34766253} +
+        taps_lane0_link2_part11;
+    taps_lane0_link2_part14 <= {{2{taps_x_lane11_times_52567243[39]}}, taps_x_lane11_times_52567243}
+        + taps_lane0_link2_part12;
+    taps_lane0_link2 <= {{2{taps_lane0_link2_part13[40]}}, taps_lane0_link2_part13} +
+        {taps_lane0_link2_part14[41], taps_lane0_link2_part14};
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
-    taps_lane0_link1 <= {{3{taps_lane0_link1_part12[39]}}, taps_lane0_link1_part12} +
-        taps_lane0_link1_part13;
-    taps_x_lane0_times_122573_d1 <= taps_x_lane0_times_122573;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
+    in_valid_d10 <= in_valid_d9;
+    taps_lane0_link1 <= {taps_lane0_link1_part12[41], taps_lane0_link1_part12} +
+        {taps_lane0_link1_part13[41], taps_lane0_link1_part13};
     taps_x_lane0_times_122573_d2 <= taps_x_lane0_times_122573_d1;
     taps_x_lane0_times_122573_d3 <= taps_x_lane0_times_122573_d2;
     taps_x_lane0_times_122573_d4 <= taps_x_lane0_times_122573_d3;
-    taps_x_lane1_times_122573 <= in_data_lane1 * 18'sd122573;
-    taps_x_lane0_times_306433 <= in_data_lane0 * 20'sd306433;
-    taps_x_lane15_times_702011 <= in_data_lane15 * 21'sd702011;
-    taps_x_lane14_times_11883 <= in_data_lane14 * 15'sd11883;
-    taps_x_lane13_times_1529381 <= in_data_lane13 * 22'sd1529381;
-    taps_x_lane12_times_5755375 <= in_data_lane12 * 24'sd5755375;
-    taps_x_lane11_times_10090013 <= in_data_lane11 * 25'sd10090013;
-    taps_x_lane10_times_4110385 <= in_data_lane10 * 23'sd4110385;
-    taps_x_lane9_times_24865671 <= in_data_lane9 * 26'sd24865671;
-    taps_x_lane8_times_34766253 <= in_data_lane8 * 27'sd34766253;
-    taps_x_lane7_times_44733693 <= in_data_lane7 * 27'sd44733693;
-    taps_x_lane6_times_52567243 <= in_data_lane6 * 27'sd52567243;
-    taps_x_lane5_times_55715149 <= in_data_lane5 * 27'sd55715149;
-    taps_x_lane4_times_6500565 <= in_data_lane4 * 24'sd6500565;
-    taps_x_lane3_times_40532771 <= in_data_lane3 * 27'sd40532771;
-    taps_x_lane2_times_11129101 <= in_data_lane2 * 25'sd11129101;
-    taps_x_lane0_times_11129101 <= in_data_lane0 * 25'sd11129101;
-    taps_x_lane0_times_11129101_d1 <= taps_x_lane0_times_11129101;
-    taps_lane1_link1_part1 <= {{2{taps_x_lane15_times_702011[33]}}, taps_x_lane15_times_702011} +
-        {taps_x_lane14_times_11883[27], taps_x_lane14_times_11883, 7'd0};
+    taps_x_lane0_times_122573_d5 <= taps_x_lane0_times_122573_d4;
+    taps_x_lane0_times_122573_d6 <= taps_x_lane0_times_122573_d5;
+    taps_x_lane0_times_122573_d7 <= taps_x_lane0_times_122573_d6;
+    taps_x_lane14_times_11883_d1 <= taps_x_lane14_times_11883;
+    taps_x_lane11_times_10090013_d1 <= taps_x_lane11_times_10090013;
+    taps_x_lane15_times_702011 <= {taps_x_lane15_times_257683, 2'd0} -
+        {taps_x_lane15_times_328721_d1[32], taps_x_lane15_times_328721_d1};
+    taps_lane1_link1_part1 <= {{taps_x_lane13_times_1529381[34], taps_x_lane13_times_1529381[34:6]}
+        +
+        {{2{taps_x_lane14_times_11883_d1[27]}}, taps_x_lane14_times_11883_d1}, taps_x_lane13_times_1529381[5:0]};
+    taps_x_lane2_times_11129101 <= {taps_x_lane2_times_10090013[37:4] +
+        {{4{taps_x_lane2_times_64943_d1[29]}}, taps_x_lane2_times_64943_d1}, taps_x_lane2_times_10090013[3:0]};
+    taps_x_lane0_times_11129101 <= {taps_x_lane0_times_10090013[37:4] +
+        {{4{taps_x_lane0_times_64943_d1[29]}}, taps_x_lane0_times_64943_d1}, taps_x_lane0_times_10090013[3:0]};
     taps_lane1_link1_part2 <=
-        {{2{taps_x_lane13_times_1529381[34]}}, taps_x_lane13_times_1529381, 1'b0} +
-        {taps_x_lane12_times_5755375[36], taps_x_lane12_times_5755375};
-    taps_lane1_link1_part3 <= {taps_x_lane11_times_10090013[37], taps_x_lane11_times_10090013} +
-        {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385, 2'd0};
-    taps_lane1_link1_part4 <= {taps_x_lane9_times_24865671[38], taps_x_lane9_times_24865671} +
-        taps_x_lane8_times_34766253;
-    taps_lane1_link1_part7 <= taps_x_lane3_times_40532771 +
-        {taps_x_lane2_times_11129101[37], taps_x_lane2_times_11129101, 1'b0};
-    taps_lane1_link1_part5 <= {taps_x_lane7_times_44733693[39], taps_x_lane7_times_44733693} +
-        {taps_x_lane6_times_52567243[39], taps_x_lane6_times_52567243};
-    taps_lane1_link1_part6 <= {taps_x_lane5_times_55715149[39], taps_x_lane5_times_55715149} +
-        {taps_x_lane4_times_6500565[36], taps_x_lane4_times_6500565, 3'd0};
-    taps_lane1_link1_part8 <= {taps_x_lane0_times_11129101_d1, 1'b0} -
-        {{3{taps_lane1_link1_part1[35]}}, taps_lane1_link1_part1};
-    taps_lane1_link1_part9 <= {{2{taps_lane1_link1_part2[37]}}, taps_lane1_link1_part2} +
-        {taps_lane1_link1_part3[38], taps_lane1_link1_part3};
-    taps_lane1_link1_part10 <= {taps_lane1_link1_part4[39], taps_lane1_link1_part4} +
+        {{{2{taps_x_lane12_times_5755375[36]}}, taps_x_lane12_times_5755375[36:2]} +
+        {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385}, taps_x_lane12_times_5755375[1:0]};
+    taps_x_lane4_times_6500565 <= {taps_x_lane4_times_5510229[36:7] +
+        {{3{taps_x_lane4_times_7737_d2[26]}}, taps_x_lane4_times_7737_d2}, taps_x_lane4_times_5510229[6:0]};
+    taps_lane1_link1_part3 <= taps_x_lane11_times_10090013_d1 +
+        {{4{taps_x_lane15_times_702011[33]}}, taps_x_lane15_times_702011};
+    taps_lane1_link1_part4 <= {{2{taps_lane1_link1_part1[35]}}, taps_lane1_link1_part1} +
+        taps_x_lane2_times_11129101;
+    taps_x_lane5_times_55715149 <=
+        {{{3{taps_x_lane5_times_4902933_d1[36]}}, taps_x_lane5_times_4902933_d1[36:3]} +
+        taps_x_lane5_times_6351527, taps_x_lane5_times_4902933_d1[2:0]};
+    taps_lane1_link1_part5 <= {taps_x_lane0_times_11129101[37], taps_x_lane0_times_11129101, 1'b0} -
+        {taps_lane1_link1_part2[38], taps_lane1_link1_part2};
+    taps_lane1_link1_part6 <= {{{2{taps_lane1_link1_part3[37]}}, taps_lane1_link1_part3[37:3]} +
+        taps_x_lane4_times_6500565, taps_lane1_link1_part3[2:0]};
+    taps_lane1_link1_part7 <= {{taps_x_lane9_times_24865671[38], taps_x_lane9_times_24865671[38:1]}
+        + {taps_lane1_link1_part4[37], taps_lane1_link1_part4}, taps_x_lane9_times_24865671[0]};
+    taps_lane1_link1_part9 <= {taps_lane1_link1_part5[39], taps_lane1_link1_part5} -
+        {taps_x_lane3_times_40532771[39], taps_x_lane3_times_40532771};
+    taps_lane1_link1_part8 <= {taps_x_lane7_times_44733693[39], taps_x_lane7_times_44733693} +
+        {taps_x_lane5_times_55715149[39], taps_x_lane5_times_55715149};
+    taps_x_lane8_times_34766253 <= {taps_x_lane8_times_10279445, 2'd0} -
+        {{3{taps_x_lane8_times_6351527_d2[36]}}, taps_x_lane8_times_6351527_d2};
+    taps_lane1_link1_part10 <= {taps_lane1_link1_part6[39], taps_lane1_link1_part6} +
         {taps_lane1_link1_part7[39], taps_lane1_link1_part7};
-    taps_lane1_link1_part11 <= {taps_lane1_link1_part5[40], taps_lane1_link1_part5} +
-        {taps_lane1_link1_part6[40], taps_lane1_link1_part6};
-    taps_lane1_link1_part12 <= {taps_lane1_link1_part8[38], taps_lane1_link1_part8} -
-        taps_lane1_link1_part9;
-    taps_lane1_link1_part13 <= {{2{taps_lane1_link1_part10[40]}}, taps_lane1_link1_part10} +
-        {taps_lane1_link1_part11[41], taps_lane1_link1_part11};
-    taps_x_lane15_times_40532771 <= in_data_lane15 * 27'sd40532771;
-    taps_x_lane14_times_6500565 <= in_data_lane14 * 24'sd6500565;
-    taps_x_lane13_times_55715149 <= in_data_lane13 * 27'sd55715149;
-    taps_x_lane12_times_52567243 <= in_data_lane12 * 27'sd52567243;
-    taps_x_lane11_times_44733693 <= in_data_lane11 * 27'sd44733693;
-    taps_x_lane10_times_34766253 <= in_data_lane10 * 27'sd34766253;
-    taps_x_lane8_times_4110385 <= in_data_lane8 * 23'sd4110385;
-    taps_x_lane7_times_10090013 <= in_data_lane7 * 25'sd10090013;
-    taps_x_lane6_times_5755375 <= in_data_lane6 * 24'sd5755375;
-    taps_x_lane5_times_1529381 <= in_data_lane5 * 22'sd1529381;
-    taps_x_lane4_times_11883 <= in_data_lane4 * 15'sd11883;
-    taps_x_lane3_times_702011 <= in_data_lane3 * 21'sd702011;
-    taps_x_lane2_times_306433 <= in_data_lane2 * 20'sd306433;
-    taps_x_lane1_times_122573_d1 <= taps_x_lane1_times_122573;
-    taps_lane1_link2_part7 <= taps_x_lane3_times_702011 +
-        {taps_x_lane2_times_306433[32], taps_x_lane2_times_306433};
-    taps_lane1_link2_part6 <= {taps_x_lane5_times_1529381[34], taps_x_lane5_times_1529381} +
-        {{2{taps_x_lane4_times_11883[27]}}, taps_x_lane4_times_11883, 6'd0};
-    taps_lane1_link2_part5 <= taps_x_lane7_times_10090013 +
-        {taps_x_lane6_times_5755375[36], taps_x_lane6_times_5755375};
-    taps_lane1_link2_part4 <= {taps_x_lane9_times_24865671[38], taps_x_lane9_times_24865671} +
-        {{2{taps_x_lane8_times_4110385[35]}}, taps_x_lane8_times_4110385, 2'd0};
-    taps_lane1_link2_part1 <= {taps_x_lane15_times_40532771[39], taps_x_lane15_times_40532771} +
-        {taps_x_lane14_times_6500565[36], taps_x_lane14_times_6500565, 3'd0};
-    taps_lane1_link2_part2 <= {taps_x_lane13_times_55715149[39], taps_x_lane13_times_55715149} +
-        {taps_x_lane12_times_52567243[39], taps_x_lane12_times_52567243};
-    taps_lane1_link2_part3 <= {taps_x_lane11_times_44733693[39], taps_x_lane11_times_44733693} +
-        {taps_x_lane10_times_34766253[39], taps_x_lane10_times_34766253};
-    taps_lane1_link2_part8 <= {{4{taps_x_lane1_times_122573_d1[30]}}, taps_x_lane1_times_122573_d1}
-        + {taps_lane1_link2_part7[33], taps_lane1_link2_part7};
-    taps_lane1_link2_part9 <= {{2{taps_lane1_link2_part6[35]}}, taps_lane1_link2_part6, 1'b0} +
-        {taps_lane1_link2_part5[37], taps_lane1_link2_part5};
-    taps_lane1_link2_part10 <= {taps_lane1_link2_part4[39], taps_lane1_link2_part4} +
-        taps_lane1_link2_part1;
-    taps_lane1_link2_part11 <= {taps_lane1_link2_part2[40], taps_lane1_link2_part2} +
-        {taps_lane1_link2_part3[40], taps_lane1_link2_part3};
-    taps_lane1_link2_part12 <= {{4{taps_lane1_link2_part8[34]}}, taps_lane1_link2_part8} +
-        taps_lane1_link2_part9;
-    taps_lane1_link2_part13 <= {{2{taps_lane1_link2_part10[40]}}, taps_lane1_link2_part10} +
-        {taps_lane1_link2_part11[41], taps_lane1_link2_part11};
-    taps_lane1_link2 <= {{4{taps_lane1_link2_part12[38]}}, taps_lane1_link2_part12} +
-        taps_lane1_link2_part13;
-    taps_lane1_link1 <= {{3{taps_lane1_link1_part12[39]}}, taps_lane1_link1_part12} -
-        taps_lane1_link1_part13;
+    taps_lane1_link1_part11 <= {taps_lane1_link1_part9[40], taps_lane1_link1_part9} -
+        {taps_lane1_link1_part8[40], taps_lane1_link1_part8};
+    taps_x_lane6_times_52567243 <= {taps_x_lane6_times_12162617[36:0], 3'd0} -
+        taps_x_lane6_times_44733693_d1;
+    taps_lane1_link1_part13 <= taps_lane1_link1_part11 -
+        {{2{taps_x_lane6_times_52567243[39]}}, taps_x_lane6_times_52567243};
+    taps_lane1_link1_part12 <= {{2{taps_x_lane8_times_34766253[39]}}, taps_x_lane8_times_34766253} +
+        {taps_lane1_link1_part10[40], taps_lane1_link1_part10};
+    taps_x_lane2_times_306433_d1 <= taps_x_lane2_times_306433;
+    taps_lane1_link2_part1 <= {{{4{taps_x_lane1_times_122573[30]}}, taps_x_lane1_times_122573[30:7]}
+        + taps_x_lane4_times_11883, taps_x_lane1_times_122573[6:0]};
+    taps_x_lane3_times_702011 <= {taps_x_lane3_times_257683, 2'd0} -
+        {taps_x_lane3_times_328721_d1[32], taps_x_lane3_times_328721_d1};
+    taps_lane1_link2_part2 <=
+        {{{3{taps_x_lane2_times_306433_d1[32]}}, taps_x_lane2_times_306433_d1[32:1]} +
+        taps_x_lane5_times_1529381, taps_x_lane2_times_306433_d1[0]};
+    taps_lane1_link2_part4 <= {taps_x_lane6_times_5755375[36], taps_x_lane6_times_5755375} +
+        taps_x_lane7_times_10090013;
+    taps_lane1_link2_part3 <= {{{4{taps_lane1_link2_part1[34]}}, taps_lane1_link2_part1[34:2]} +
+        {taps_x_lane8_times_4110385[35], taps_x_lane8_times_4110385}, taps_lane1_link2_part1[1:0]};
+    taps_lane1_link2_part5 <= {{2{taps_x_lane3_times_702011[33]}}, taps_x_lane3_times_702011} +
+        taps_lane1_link2_part2;
+    taps_x_lane14_times_6500565 <= {taps_x_lane14_times_5510229[36:7] +
+        {{3{taps_x_lane14_times_7737_d2[26]}}, taps_x_lane14_times_7737_d2}, taps_x_lane14_times_5510229[6:0]};
+    taps_x_lane13_times_55715149 <=
+        {{{3{taps_x_lane13_times_4902933_d1[36]}}, taps_x_lane13_times_4902933_d1[36:3]} +
+        taps_x_lane13_times_6351527, taps_x_lane13_times_4902933_d1[2:0]};
+    taps_lane1_link2_part6 <= {{2{taps_lane1_link2_part4[37]}}, taps_lane1_link2_part4} +
+        {taps_lane1_link2_part3[38], taps_lane1_link2_part3};
+    taps_lane1_link2_part6_d1 <= taps_lane1_link2_part6;
+    taps_lane1_link2_part7 <= {{{4{taps_lane1_link2_part5[35]}}, taps_lane1_link2_part5[35:3]} +
+        taps_x_lane14_times_6500565, taps_lane1_link2_part5[2:0]};
+    taps_lane1_link2_part8 <= {taps_x_lane9_times_24865671[38], taps_x_lane9_times_24865671} +
+        taps_x_lane15_times_40532771;
+    taps_lane1_link2_part9 <= {taps_x_lane13_times_55715149[39], taps_x_lane13_times_55715149} +
+        {taps_x_lane11_times_44733693[39], taps_x_lane11_times_44733693};
+    taps_x_lane10_times_34766253 <= {taps_x_lane10_times_10279445, 2'd0} -
+        {{3{taps_x_lane10_times_6351527_d2[36]}}, taps_x_lane10_times_6351527_d2};
+    taps_lane1_link2_part10 <= {taps_lane1_link2_part6_d1[39], taps_lane1_link2_part6_d1} +
+        {taps_lane1_link2_part7[39], taps_lane1_link2_part7};
+    taps_x_lane12_times_52567243 <= {taps_x_lane12_times_12162617[36:0], 3'd0} -
+        taps_x_lane12_times_44733693_d1;
+    taps_lane1_link2_part11 <= {{2{taps_lane1_link2_part8[39]}}, taps_lane1_link2_part8} +
+        {taps_lane1_link2_part9[40], taps_lane1_link2_part9};
+    taps_lane1_link2_part12 <= {taps_x_lane10_times_34766253[39], taps_x_lane10_times_34766253} +
+        taps_lane1_link2_part10;
+    taps_lane1_link2_part13 <= {{2{taps_x_lane12_times_52567243[39]}}, taps_x_lane12_times_52567243}
+        + taps_lane1_link2_part11;
+    taps_lane1_link2 <= {{2{taps_lane1_link2_part12[40]}}, taps_lane1_link2_part12} +
+        {taps_lane1_link2_part13[41], taps_lane1_link2_part13};
+    taps_lane1_link1 <= {taps_lane1_link1_part13[41], taps_lane1_link1_part13} -
+        {taps_lane1_link1_part12[41], taps_lane1_link1_part12};
     taps_lane1_link0 <= {{2{taps_x_lane1_times_122573[30]}}, taps_x_lane1_times_122573} +
         taps_x_lane0_times_306433;
     taps_lane1_link0_d1 <= taps_lane1_link0;
     taps_lane1_link0_d2 <= taps_lane1_link0_d1;
     taps_lane1_link0_d3 <= taps_lane1_link0_d2;
-    taps_x_lane2_times_122573 <= in_data_lane2 * 18'sd122573;
-    taps_x_lane0_times_702011 <= in_data_lane0 * 21'sd702011;
-    taps_x_lane0_times_702011_d1 <= taps_x_lane0_times_702011;
+    taps_lane1_link0_d4 <= taps_lane1_link0_d3;
+    taps_lane1_link0_d5 <= taps_lane1_link0_d4;
+    taps_lane1_link0_d6 <= taps_lane1_link0_d5;
     taps_lane2_link0_part1 <= {{2{taps_x_lane2_times_122573[30]}}, taps_x_lane2_times_122573} +
         taps_x_lane1_times_306433;
-    taps_x_lane15_times_11883 <= in_data_lane15 * 15'sd11883;
-    taps_x_lane14_times_1529381 <= in_data_lane14 * 22'sd1529381;
-    taps_x_lane13_times_5755375 <= in_data_lane13 * 24'sd5755375;
-    taps_x_lane12_times_10090013 <= in_data_lane12 * 25'sd10090013;
-    taps_x_lane11_times_4110385 <= in_data_lane11 * 23'sd4110385;
-    taps_x_lane10_times_24865671 <= in_data_lane10 * 26'sd24865671;
-    taps_x_lane8_times_44733693 <= in_data_lane8 * 27'sd44733693;
-    taps_x_lane7_times_52567243 <= in_data_lane7 * 27'sd52567243;
-    taps_x_lane6_times_55715149 <= in_data_lane6 * 27'sd55715149;
-    taps_x_lane5_times_6500565 <= in_data_lane5 * 24'sd6500565;
-    taps_x_lane4_times_40532771 <= in_data_lane4 * 27'sd40532771;
-    taps_x_lane3_times_11129101 <= in_data_lane3 * 25'sd11129101;
-    taps_x_lane0_times_40532771 <= in_data_lane0 * 27'sd40532771;
-    taps_x_lane0_times_40532771_d1 <= taps_x_lane0_times_40532771;
-    taps_lane2_link1_part1 <= {{2{taps_x_lane15_times_11883[27]}}, taps_x_lane15_times_11883, 6'd0}
-        + {taps_x_lane14_times_1529381[34], taps_x_lane14_times_1529381};
-    taps_lane2_link1_part7 <= {taps_x_lane1_times_11129101[37], taps_x_lane1_times_11129101} -
+    taps_lane2_link0_part1_d1 <= taps_lane2_link0_part1;
+    taps_x_lane0_times_702011 <= {taps_x_lane0_times_257683, 2'd0} -
+        {taps_x_lane0_times_328721_d1[32], taps_x_lane0_times_328721_d1};
+    taps_x_lane15_times_11883_d1 <= taps_x_lane15_times_11883;
+    taps_x_lane12_times_10090013_d1 <= taps_x_lane12_times_10090013;
+    taps_lane2_link1_part1 <= {{taps_x_lane14_times_1529381[34], taps_x_lane14_times_1529381[34:6]}
+        +
+        {{2{taps_x_lane15_times_11883_d1[27]}}, taps_x_lane15_times_11883_d1}, taps_x_lane14_times_1529381[5:0]};
+    taps_x_lane3_times_11129101 <= {taps_x_lane3_times_10090013[37:4] +
+        {{4{taps_x_lane3_times_64943_d1[29]}}, taps_x_lane3_times_64943_d1}, taps_x_lane3_times_10090013[3:0]};
+    taps_lane2_link1_part2 <=
+        {{{2{taps_x_lane13_times_5755375[36]}}, taps_x_lane13_times_5755375[36:2]} +
+        {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385}, taps_x_lane13_times_5755375[1:0]};
+    taps_lane2_link1_part2_d1 <= taps_lane2_link1_part2;
+    taps_x_lane5_times_6500565 <= {taps_x_lane5_times_5510229[36:7] +
+        {{3{taps_x_lane5_times_7737_d2[26]}}, taps_x_lane5_times_7737_d2}, taps_x_lane5_times_5510229[6:0]};
+    taps_lane2_link1_part3 <= {taps_x_lane12_times_10090013_d1[37:1] +
+        {taps_lane2_link1_part1[35], taps_lane2_link1_part1}, taps_x_lane12_times_10090013_d1[0]};
+    taps_lane2_link1_part4 <= {taps_x_lane1_times_11129101[37], taps_x_lane1_times_11129101} -
         {taps_x_lane3_times_11129101[37], taps_x_lane3_times_11129101};
-    taps_lane2_link1_part2 <= {taps_x_lane13_times_5755375[36], taps_x_lane13_times_5755375} +
-        taps_x_lane12_times_10090013;
-    taps_lane2_link1_part3 <=
-        {{2{taps_x_lane11_times_4110385[35]}}, taps_x_lane11_times_4110385, 2'd0} +
+    taps_x_lane6_times_55715149 <=
+        {{{3{taps_x_lane6_times_4902933_d1[36]}}, taps_x_lane6_times_4902933_d1[36:3]} +
+        taps_x_lane6_times_6351527, taps_x_lane6_times_4902933_d1[2:0]};
+    taps_x_lane0_times_40532771_d1 <= taps_x_lane0_times_40532771;
+    taps_lane2_link1_part6 <= {{2{taps_lane2_link1_part3[37]}}, taps_lane2_link1_part3} +
         {taps_x_lane10_times_24865671[38], taps_x_lane10_times_24865671};
-    taps_lane2_link1_part4 <= {taps_x_lane9_times_34766253[39], taps_x_lane9_times_34766253} +
+    taps_lane2_link1_part7 <= {taps_lane2_link1_part4[38], taps_lane2_link1_part4, 1'b0} -
         {taps_x_lane8_times_44733693[39], taps_x_lane8_times_44733693};
-    taps_lane2_link1_part5 <= {taps_x_lane7_times_52567243[39], taps_x_lane7_times_52567243} +
-        {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149};
-    taps_lane2_link1_part6 <= {taps_x_lane5_times_6500565[36], taps_x_lane5_times_6500565, 3'd0} +
+    taps_lane2_link1_part5 <= {{{2{taps_lane2_link1_part2_d1[38]}}, taps_lane2_link1_part2_d1[38:3]}
+        +
+        {taps_x_lane5_times_6500565[36], taps_x_lane5_times_6500565}, taps_lane2_link1_part2_d1[2:0]};
+    taps_lane2_link1_part8 <= {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149} +
         {taps_x_lane4_times_40532771[39], taps_x_lane4_times_40532771};
-    taps_lane2_link1_part8 <= taps_x_lane0_times_40532771_d1 -
-        {{3{taps_lane2_link1_part1[35]}}, taps_lane2_link1_part1, 1'b0};
-    taps_lane2_link1_part9 <= {taps_lane2_link1_part7, 1'b0} -
-        {{2{taps_lane2_link1_part2[37]}}, taps_lane2_link1_part2};
-    taps_lane2_link1_part10 <= {taps_lane2_link1_part3[39], taps_lane2_link1_part3} +
-        taps_lane2_link1_part4;
-    taps_lane2_link1_part11 <= {taps_lane2_link1_part5[40], taps_lane2_link1_part5} +
-        {taps_lane2_link1_part6[40], taps_lane2_link1_part6};
-    taps_lane2_link1_part12 <= {taps_lane2_link1_part8[39], taps_lane2_link1_part8} +
-        {taps_lane2_link1_part9[39], taps_lane2_link1_part9};
-    taps_lane2_link1_part13 <= {{2{taps_lane2_link1_part10[40]}}, taps_lane2_link1_part10} +
-        {taps_lane2_link1_part11[41], taps_lane2_link1_part11};
-    taps_x_lane15_times_6500565 <= in_data_lane15 * 24'sd6500565;
-    taps_x_lane14_times_55715149 <= in_data_lane14 * 27'sd55715149;
-    taps_x_lane13_times_52567243 <= in_data_lane13 * 27'sd52567243;
-    taps_x_lane12_times_44733693 <= in_data_lane12 * 27'sd44733693;
-    taps_x_lane11_times_34766253 <= in_data_lane11 * 27'sd34766253;
-    taps_x_lane8_times_10090013 <= in_data_lane8 * 25'sd10090013;
-    taps_x_lane7_times_5755375 <= in_data_lane7 * 24'sd5755375;
-    taps_x_lane6_times_1529381 <= in_data_lane6 * 22'sd1529381;
-    taps_x_lane5_times_11883 <= in_data_lane5 * 15'sd11883;
-    taps_x_lane4_times_702011 <= in_data_lane4 * 21'sd702011;
-    taps_x_lane3_times_306433 <= in_data_lane3 * 20'sd306433;
-    taps_lane2_link2_part7 <= taps_x_lane3_times_306433 +
-        {{2{taps_x_lane2_times_122573[30]}}, taps_x_lane2_times_122573};
-    taps_lane2_link2_part6 <= {taps_x_lane5_times_11883[27], taps_x_lane5_times_11883, 7'd0} +
-        {{2{taps_x_lane4_times_702011[33]}}, taps_x_lane4_times_702011};
-    taps_lane2_link2_part5 <= {taps_x_lane7_times_5755375[36], taps_x_lane7_times_5755375} +
-        {{2{taps_x_lane6_times_1529381[34]}}, taps_x_lane6_times_1529381, 1'b0};
-    taps_lane2_link2_part4 <= {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385, 2'd0} +
-        {taps_x_lane8_times_10090013[37], taps_x_lane8_times_10090013};
-    taps_lane2_link2_part3 <= taps_x_lane11_times_34766253 +
-        {taps_x_lane10_times_24865671[38], taps_x_lane10_times_24865671};
-    taps_lane2_link2_part1 <= {taps_x_lane15_times_6500565[36], taps_x_lane15_times_6500565, 3'd0} +
-        {taps_x_lane14_times_55715149[39], taps_x_lane14_times_55715149};
-    taps_lane2_link2_part2 <= {taps_x_lane13_times_52567243[39], taps_x_lane13_times_52567243} +
-        {taps_x_lane12_times_44733693[39], taps_x_lane12_times_44733693};
-    taps_lane2_link2_part2_d1 <= taps_lane2_link2_part2;
-    taps_lane2_link2_part8 <= {{3{taps_lane2_link2_part7[32]}}, taps_lane2_link2_part7} +
-        taps_lane2_link2_part6;
-    taps_lane2_link2_part9 <= {{2{taps_lane2_link2_part5[37]}}, taps_lane2_link2_part5} +
-        {taps_lane2_link2_part4[38], taps_lane2_link2_part4};
-    taps_lane2_link2_part10 <= {{2{taps_lane2_link2_part3[39]}}, taps_lane2_link2_part3} +
-        {taps_lane2_link2_part1[40], taps_lane2_link2_part1};
-    taps_lane2_link2_part11 <= taps_lane2_link2_part2_d1 +
-        {{5{taps_lane2_link2_part8[35]}}, taps_lane2_link2_part8};
-    taps_lane2_link2_part12 <= {{2{taps_lane2_link2_part9[39]}}, taps_lane2_link2_part9} +
-        taps_lane2_link2_part10;
+    taps_lane2_link1_part8_d1 <= taps_lane2_link1_part8;
+    taps_lane2_link1_part9 <= {taps_x_lane0_times_40532771_d1[39], taps_x_lane0_times_40532771_d1} -
+        {taps_lane2_link1_part6[39], taps_lane2_link1_part6};
+    taps_x_lane7_times_52567243 <= {taps_x_lane7_times_12162617[36:0], 3'd0} -
+        taps_x_lane7_times_44733693_d1;
+    taps_lane2_link1_part10 <= {taps_lane2_link1_part7[40], taps_lane2_link1_part7} -
+        {taps_lane2_link1_part5[40], taps_lane2_link1_part5};
+    taps_lane2_link1_part10_d1 <= taps_lane2_link1_part10;
+    taps_lane2_link1_part11 <= taps_lane2_link1_part8_d1 +
+        {taps_x_lane9_times_34766253[39], taps_x_lane9_times_34766253};
+    taps_lane2_link1_part12 <= taps_lane2_link1_part9 -
+        {taps_x_lane7_times_52567243[39], taps_x_lane7_times_52567243};
+    taps_lane2_link1_part12_d1 <= taps_lane2_link1_part12;
+    taps_lane2_link1_part13 <= {taps_lane2_link1_part10_d1[41], taps_lane2_link1_part10_d1} -
+        {{2{taps_lane2_link1_part11[40]}}, taps_lane2_link1_part11};
+    taps_x_lane3_times_306433_d1 <= taps_x_lane3_times_306433;
+    taps_lane2_link2_part1 <= {{{4{taps_x_lane2_times_122573[30]}}, taps_x_lane2_times_122573[30:7]}
+        + taps_x_lane5_times_11883, taps_x_lane2_times_122573[6:0]};
+    taps_x_lane4_times_702011 <= {taps_x_lane4_times_257683, 2'd0} -
+        {taps_x_lane4_times_328721_d1[32], taps_x_lane4_times_328721_d1};
+    taps_lane2_link2_part2 <=
+        {{{3{taps_x_lane3_times_306433_d1[32]}}, taps_x_lane3_times_306433_d1[32:1]} +
+        taps_x_lane6_times_1529381, taps_x_lane3_times_306433_d1[0]};
+    taps_lane2_link2_part4 <= {taps_x_lane7_times_5755375[36], taps_x_lane7_times_5755375} +
+        taps_x_lane8_times_10090013;
+    taps_lane2_link2_part3 <= {{{4{taps_lane2_link2_part1[34]}}, taps_lane2_link2_part1[34:2]} +
+        {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385}, taps_lane2_link2_part1[1:0]};
+    taps_lane2_link2_part5 <= {{2{taps_x_lane4_times_702011[33]}}, taps_x_lane4_times_702011} +
+        taps_lane2_link2_part2;
+    taps_x_lane15_times_6500565 <= {taps_x_lane15_times_5510229[36:7] +
+        {{3{taps_x_lane15_times_7737_d2[26]}}, taps_x_lane15_times_7737_d2}, taps_x_lane15_times_5510229[6:0]};
+    taps_x_lane14_times_55715149 <=
+        {{{3{taps_x_lane14_times_4902933_d1[36]}}, taps_x_lane14_times_4902933_d1[36:3]} +
+        taps_x_lane14_times_6351527, taps_x_lane14_times_4902933_d1[2:0]};
+    taps_lane2_link2_part6 <= {{2{taps_lane2_link2_part4[37]}}, taps_lane2_link2_part4} +
+        {taps_lane2_link2_part3[38], taps_lane2_link2_part3};
+    taps_lane2_link2_part7 <= {{{4{taps_lane2_link2_part5[35]}}, taps_lane2_link2_part5[35:3]} +
+        taps_x_lane15_times_6500565, taps_lane2_link2_part5[2:0]};
+    taps_lane2_link2_part8 <= {{2{taps_x_lane10_times_24865671[38]}}, taps_x_lane10_times_24865671}
+        + {taps_x_lane14_times_55715149[39], taps_x_lane14_times_55715149};
+    taps_lane2_link2_part9 <= {taps_x_lane12_times_44733693[39], taps_x_lane12_times_44733693} +
+        {taps_lane2_link2_part6[39], taps_lane2_link2_part6};
+    taps_lane2_link2_part9_d1 <= taps_lane2_link2_part9;
+    taps_x_lane11_times_34766253 <= {taps_x_lane11_times_10279445, 2'd0} -
+        {{3{taps_x_lane11_times_6351527_d2[36]}}, taps_x_lane11_times_6351527_d2};
+    taps_x_lane13_times_52567243 <= {taps_x_lane13_times_12162617[36:0], 3'd0} -
+        taps_x_lane13_times_44733693_d1;
+    taps_lane2_link2_part10 <= {{2{taps_lane2_link2_part7[39]}}, taps_lane2_link2_part7} +
+        {taps_lane2_link2_part8[40], taps_lane2_link2_part8};
+    taps_lane2_link2_part11 <= taps_lane2_link2_part9_d1 +
+        {taps_x_lane11_times_34766253[39], taps_x_lane11_times_34766253};
+    taps_lane2_link2_part12 <= {{2{taps_x_lane13_times_52567243[39]}}, taps_x_lane13_times_52567243}
+        + taps_lane2_link2_part10;
     taps_lane2_link2 <= {{2{taps_lane2_link2_part11[40]}}, taps_lane2_link2_part11} +
         {taps_lane2_link2_part12[41], taps_lane2_link2_part12};
-    taps_lane2_link1 <= {{2{taps_lane2_link1_part12[40]}}, taps_lane2_link1_part12} -
+    taps_lane2_link2_d1 <= taps_lane2_link2;
+    in_valid_d11 <= in_valid_d10;
+    taps_lane2_link1 <= {{2{taps_lane2_link1_part12_d1[40]}}, taps_lane2_link1_part12_d1} +
         taps_lane2_link1_part13;
-    taps_lane2_link0 <= {taps_x_lane0_times_702011_d1[33], taps_x_lane0_times_702011_d1} +
-        {{2{taps_lane2_link0_part1[32]}}, taps_lane2_link0_part1};
+    taps_lane2_link0 <= {{2{taps_lane2_link0_part1_d1[32]}}, taps_lane2_link0_part1_d1} +
+        {taps_x_lane0_times_702011[33], taps_x_lane0_times_702011};
     taps_lane2_link0_d1 <= taps_lane2_link0;
     taps_lane2_link0_d2 <= taps_lane2_link0_d1;
-    taps_x_lane3_times_122573 <= in_data_lane3 * 18'sd122573;
-    taps_x_lane1_times_702011 <= in_data_lane1 * 21'sd702011;
-    taps_x_lane0_times_11883 <= in_data_lane0 * 15'sd11883;
-    taps_lane3_link0_part1 <= {{2{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573} +
-        taps_x_lane2_times_306433;
-    taps_lane3_link0_part2 <= {{2{taps_x_lane1_times_702011[33]}}, taps_x_lane1_times_702011} +
-        {taps_x_lane0_times_11883[27], taps_x_lane0_times_11883, 7'd0};
-    taps_x_lane15_times_1529381 <= in_data_lane15 * 22'sd1529381;
-    taps_x_lane14_times_5755375 <= in_data_lane14 * 24'sd5755375;
-    taps_x_lane13_times_10090013 <= in_data_lane13 * 25'sd10090013;
-    taps_x_lane12_times_4110385 <= in_data_lane12 * 23'sd4110385;
-    taps_x_lane11_times_24865671 <= in_data_lane11 * 26'sd24865671;
-    taps_x_lane9_times_44733693 <= in_data_lane9 * 27'sd44733693;
-    taps_x_lane8_times_52567243 <= in_data_lane8 * 27'sd52567243;
-    taps_x_lane7_times_55715149 <= in_data_lane7 * 27'sd55715149;
-    taps_x_lane6_times_6500565 <= in_data_lane6 * 24'sd6500565;
-    taps_x_lane5_times_40532771 <= in_data_lane5 * 27'sd40532771;
-    taps_x_lane4_times_11129101 <= in_data_lane4 * 25'sd11129101;
-    taps_x_lane1_times_40532771 <= in_data_lane1 * 27'sd40532771;
-    taps_x_lane0_times_6500565 <= in_data_lane0 * 24'sd6500565;
-    taps_x_lane0_times_6500565_d1 <= taps_x_lane0_times_6500565;
-    taps_lane3_link1_part1 <=
-        {{2{taps_x_lane15_times_1529381[34]}}, taps_x_lane15_times_1529381, 1'b0} +
-        {taps_x_lane14_times_5755375[36], taps_x_lane14_times_5755375};
-    taps_lane3_link1_part2 <= {taps_x_lane13_times_10090013[37], taps_x_lane13_times_10090013} +
-        {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385, 2'd0};
-    taps_lane3_link1_part3 <= {taps_x_lane11_times_24865671[38], taps_x_lane11_times_24865671} +
-        taps_x_lane10_times_34766253;
-    taps_lane3_link1_part7 <= {taps_x_lane2_times_11129101[37], taps_x_lane2_times_11129101, 1'b0} +
-        taps_x_lane1_times_40532771;
-    taps_lane3_link1_part6 <= taps_x_lane5_times_40532771 +
-        {taps_x_lane4_times_11129101[37], taps_x_lane4_times_11129101, 1'b0};
-    taps_lane3_link1_part4 <= {taps_x_lane9_times_44733693[39], taps_x_lane9_times_44733693} +
-        {taps_x_lane8_times_52567243[39], taps_x_lane8_times_52567243};
-    taps_lane3_link1_part5 <= {taps_x_lane7_times_55715149[39], taps_x_lane7_times_55715149} +
-        {taps_x_lane6_times_6500565[36], taps_x_lane6_times_6500565, 3'd0};
-    taps_lane3_link1_part8 <= {taps_x_lane0_times_6500565_d1, 3'd0} -
-        {{2{taps_lane3_link1_part1[37]}}, taps_lane3_link1_part1};
-    taps_lane3_link1_part9 <= {{2{taps_lane3_link1_part2[38]}}, taps_lane3_link1_part2} +
-        {taps_lane3_link1_part3[39], taps_lane3_link1_part3};
-    taps_lane3_link1_part10 <= {taps_lane3_link1_part7[39], taps_lane3_link1_part7} -
-        {taps_lane3_link1_part6[39], taps_lane3_link1_part6};
-    taps_lane3_link1_part11 <= {taps_lane3_link1_part4[40], taps_lane3_link1_part4} +
-        {taps_lane3_link1_part5[40], taps_lane3_link1_part5};
-    taps_lane3_link1_part12 <= {{2{taps_lane3_link1_part8[39]}}, taps_lane3_link1_part8} -
-        {taps_lane3_link1_part9[40], taps_lane3_link1_part9};
-    taps_lane3_link1_part13 <= {{2{taps_lane3_link1_part10[40]}}, taps_lane3_link1_part10} -
-        {taps_lane3_link1_part11[41], taps_lane3_link1_part11};
-    taps_x_lane15_times_55715149 <= in_data_lane15 * 27'sd55715149;
-    taps_x_lane14_times_52567243 <= in_data_lane14 * 27'sd52567243;
-    taps_x_lane13_times_44733693 <= in_data_lane13 * 27'sd44733693;
-    taps_x_lane12_times_34766253 <= in_data_lane12 * 27'sd34766253;
-    taps_x_lane9_times_10090013 <= in_data_lane9 * 25'sd10090013;
-    taps_x_lane8_times_5755375 <= in_data_lane8 * 24'sd5755375;
-    taps_x_lane7_times_1529381 <= in_data_lane7 * 22'sd1529381;
-    taps_x_lane6_times_11883 <= in_data_lane6 * 15'sd11883;
-    taps_x_lane5_times_702011 <= in_data_lane5 * 21'sd702011;
-    taps_x_lane4_times_306433 <= in_data_lane4 * 20'sd306433;
-    taps_x_lane3_times_122573_d1 <= taps_x_lane3_times_122573;
-    taps_lane3_link2_part6 <= taps_x_lane5_times_702011 +
-        {taps_x_lane4_times_306433[32], taps_x_lane4_times_306433};
-    taps_lane3_link2_part5 <= {taps_x_lane7_times_1529381[34], taps_x_lane7_times_1529381} +
-        {{2{taps_x_lane6_times_11883[27]}}, taps_x_lane6_times_11883, 6'd0};
-    taps_lane3_link2_part4 <= taps_x_lane9_times_10090013 +
-        {taps_x_lane8_times_5755375[36], taps_x_lane8_times_5755375};
-    taps_lane3_link2_part3 <= {taps_x_lane11_times_24865671[38], taps_x_lane11_times_24865671} +
-        {{2{taps_x_lane10_times_4110385[35]}}, taps_x_lane10_times_4110385, 2'd0};
-    taps_lane3_link2_part1 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} +
+    taps_lane2_link0_d3 <= taps_lane2_link0_d2;
+    taps_lane2_link0_d4 <= taps_lane2_link0_d3;
+    taps_lane2_link0_d5 <= taps_lane2_link0_d4;
+    taps_lane3_link0_part1 <= {{{4{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573[30:7]}
+        + taps_x_lane0_times_11883, taps_x_lane3_times_122573[6:0]};
+    taps_x_lane1_times_702011 <= {taps_x_lane1_times_257683, 2'd0} -
+        {taps_x_lane1_times_328721_d1[32], taps_x_lane1_times_328721_d1};
+    taps_lane3_link0_part2 <= {{2{taps_x_lane2_times_306433_d1[32]}}, taps_x_lane2_times_306433_d1}
+        + taps_lane3_link0_part1;
+    taps_x_lane4_times_11129101 <= {taps_x_lane4_times_10090013[37:4] +
+        {{4{taps_x_lane4_times_64943_d1[29]}}, taps_x_lane4_times_64943_d1}, taps_x_lane4_times_10090013[3:0]};
+    taps_lane3_link1_part1 <= {{taps_x_lane14_times_5755375[36], taps_x_lane14_times_5755375[36:1]}
+        +
+        {{2{taps_x_lane15_times_1529381[34]}}, taps_x_lane15_times_1529381}, taps_x_lane14_times_5755375[0]};
+    taps_lane3_link1_part2 <=
+        {{taps_x_lane13_times_10090013[37], taps_x_lane13_times_10090013[37:2]} +
+        {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385}, taps_x_lane13_times_10090013[1:0]};
+    taps_x_lane0_times_6500565 <= {taps_x_lane0_times_5510229[36:7] +
+        {{3{taps_x_lane0_times_7737_d2[26]}}, taps_x_lane0_times_7737_d2}, taps_x_lane0_times_5510229[6:0]};
+    taps_x_lane6_times_6500565 <= {taps_x_lane6_times_5510229[36:7] +
+        {{3{taps_x_lane6_times_7737_d2[26]}}, taps_x_lane6_times_7737_d2}, taps_x_lane6_times_5510229[6:0]};
+    taps_lane3_link1_part3 <= {taps_x_lane2_times_11129101[37], taps_x_lane2_times_11129101} -
+        {taps_x_lane4_times_11129101[37], taps_x_lane4_times_11129101};
+    taps_x_lane7_times_55715149 <=
+        {{{3{taps_x_lane7_times_4902933_d1[36]}}, taps_x_lane7_times_4902933_d1[36:3]} +
+        taps_x_lane7_times_6351527, taps_x_lane7_times_4902933_d1[2:0]};
+    taps_lane3_link1_part5 <= {taps_x_lane0_times_6500565[36], taps_x_lane0_times_6500565} -
+        {taps_x_lane6_times_6500565[36], taps_x_lane6_times_6500565};
+    taps_lane3_link1_part4 <= {{2{taps_lane3_link1_part1[37]}}, taps_lane3_link1_part1} +
+        {taps_lane3_link1_part2[38], taps_lane3_link1_part2};
+    taps_lane3_link1_part4_d1 <= taps_lane3_link1_part4;
+    taps_lane3_link1_part6 <= {taps_lane3_link1_part3[38], taps_lane3_link1_part3, 1'b0} -
+        {{2{taps_x_lane11_times_24865671[38]}}, taps_x_lane11_times_24865671};
+    taps_lane3_link1_part7 <= {taps_x_lane9_times_44733693[39], taps_x_lane9_times_44733693} +
+        {taps_x_lane7_times_55715149[39], taps_x_lane7_times_55715149};
+    taps_lane3_link1_part8 <= {taps_x_lane1_times_40532771[39], taps_x_lane1_times_40532771} -
+        {taps_x_lane5_times_40532771[39], taps_x_lane5_times_40532771};
+    taps_lane3_link1_part8_d1 <= taps_lane3_link1_part8;
+    taps_lane3_link1_part9 <= {taps_lane3_link1_part5[37], taps_lane3_link1_part5, 3'd0} -
+        {{2{taps_lane3_link1_part4_d1[39]}}, taps_lane3_link1_part4_d1};
+    taps_x_lane8_times_52567243 <= {taps_x_lane8_times_12162617[36:0], 3'd0} -
+        taps_x_lane8_times_44733693_d1;
+    taps_lane3_link1_part10 <= {taps_lane3_link1_part6[40], taps_lane3_link1_part6} -
+        {taps_lane3_link1_part7[40], taps_lane3_link1_part7};
+    taps_lane3_link1_part10_d1 <= taps_lane3_link1_part10;
+    taps_lane3_link1_part11 <= taps_lane3_link1_part8_d1 -
+        {taps_x_lane10_times_34766253[39], taps_x_lane10_times_34766253};
+    taps_lane3_link1_part12 <= taps_lane3_link1_part9 -
+        {{2{taps_x_lane8_times_52567243[39]}}, taps_x_lane8_times_52567243};
+    taps_lane3_link1_part12_d1 <= taps_lane3_link1_part12;
+    taps_lane3_link1_part13 <= {taps_lane3_link1_part10_d1[41], taps_lane3_link1_part10_d1} +
+        {{2{taps_lane3_link1_part11[40]}}, taps_lane3_link1_part11};
+    taps_x_lane4_times_306433_d1 <= taps_x_lane4_times_306433;
+    taps_lane3_link2_part1 <= {{{4{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573[30:7]}
+        + taps_x_lane6_times_11883, taps_x_lane3_times_122573[6:0]};
+    taps_x_lane5_times_702011 <= {taps_x_lane5_times_257683, 2'd0} -
+        {taps_x_lane5_times_328721_d1[32], taps_x_lane5_times_328721_d1};
+    taps_lane3_link2_part2 <=
+        {{{3{taps_x_lane4_times_306433_d1[32]}}, taps_x_lane4_times_306433_d1[32:1]} +
+        taps_x_lane7_times_1529381, taps_x_lane4_times_306433_d1[0]};
+    taps_lane3_link2_part4 <= {taps_x_lane8_times_5755375[36], taps_x_lane8_times_5755375} +
+        taps_x_lane9_times_10090013;
+    taps_lane3_link2_part3 <= {{{4{taps_lane3_link2_part1[34]}}, taps_lane3_link2_part1[34:2]} +
+        {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385}, taps_lane3_link2_part1[1:0]};
+    taps_lane3_link2_part5 <= {{2{taps_x_lane5_times_702011[33]}}, taps_x_lane5_times_702011} +
+        taps_lane3_link2_part2;
+    taps_x_lane15_times_55715149 <=
+        {{{3{taps_x_lane15_times_4902933_d1[36]}}, taps_x_lane15_times_4902933_d1[36:3]} +
+        taps_x_lane15_times_6351527, taps_x_lane15_times_4902933_d1[2:0]};
+    taps_lane3_link2_part6 <= {{2{taps_lane3_link2_part4[37]}}, taps_lane3_link2_part4} +
+        {taps_lane3_link2_part3[38], taps_lane3_link2_part3};
+    taps_lane3_link2_part6_d1 <= taps_lane3_link2_part6;
+    taps_lane3_link2_part7 <= {{3{taps_lane3_link2_part5[35]}}, taps_lane3_link2_part5} +
+        taps_x_lane11_times_24865671;
+    taps_lane3_link2_part8 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} +
+        {taps_x_lane13_times_44733693[39], taps_x_lane13_times_44733693};
+    taps_lane3_link2_part8_d1 <= taps_lane3_link2_part8;
+    taps_x_lane12_times_34766253 <= {taps_x_lane12_times_10279445, 2'd0} -
+        {{3{taps_x_lane12_times_6351527_d2[36]}}, taps_x_lane12_times_6351527_d2};
+    taps_lane3_link2_part9 <= taps_lane3_link2_part6_d1 +
+        {taps_lane3_link2_part7[38], taps_lane3_link2_part7};
+    taps_x_lane14_times_52567243 <= {taps_x_lane14_times_12162617[36:0], 3'd0} -
+        taps_x_lane14_times_44733693_d1;
+    taps_lane3_link2_part11 <= {taps_lane3_link2_part9[39], taps_lane3_link2_part9} +
         {taps_x_lane14_times_52567243[39], taps_x_lane14_times_52567243};
-    taps_lane3_link2_part2 <= {taps_x_lane13_times_44733693[39], taps_x_lane13_times_44733693} +
-        {taps_x_lane12_times_34766253[39], taps_x_lane12_times_34766253};
-    taps_lane3_link2_part2_d1 <= taps_lane3_link2_part2;
-    taps_lane3_link2_part7 <= {{4{taps_x_lane3_times_122573_d1[30]}}, taps_x_lane3_times_122573_d1}
-        + {taps_lane3_link2_part6[33], taps_lane3_link2_part6};
-    taps_lane3_link2_part8 <= {{2{taps_lane3_link2_part5[35]}}, taps_lane3_link2_part5, 1'b0} +
-        {taps_lane3_link2_part4[37], taps_lane3_link2_part4};
-    taps_lane3_link2_part9 <= {{2{taps_lane3_link2_part3[39]}}, taps_lane3_link2_part3} +
-        {taps_lane3_link2_part1[40], taps_lane3_link2_part1};
-    taps_lane3_link2_part10 <= taps_lane3_link2_part2_d1 +
-        {{6{taps_lane3_link2_part7[34]}}, taps_lane3_link2_part7};
-    taps_lane3_link2_part11 <= {{3{taps_lane3_link2_part8[38]}}, taps_lane3_link2_part8} +
-        taps_lane3_link2_part9;
-    taps_lane3_link2 <= {taps_lane3_link2_part10[40], taps_lane3_link2_part10} +
-        taps_lane3_link2_part11;
-    taps_lane3_link1 <= {taps_lane3_link1_part12[41], taps_lane3_link1_part12} +
+    taps_lane3_link2_part10 <= {taps_lane3_link2_part8_d1[40], taps_lane3_link2_part8_d1} +
+        {{2{taps_x_lane12_times_34766253[39]}}, taps_x_lane12_times_34766253};
+    taps_lane3_link2 <= {taps_lane3_link2_part11[40], taps_lane3_link2_part11} +
+        taps_lane3_link2_part10;
+    taps_lane3_link2_d1 <= taps_lane3_link2;
+    taps_lane3_link1 <= {taps_lane3_link1_part12_d1[41], taps_lane3_link1_part12_d1} +
         taps_lane3_link1_part13;
-    taps_lane3_link0 <= {{3{taps_lane3_link0_part1[32]}}, taps_lane3_link0_part1} +
-        taps_lane3_link0_part2;
+    taps_lane3_link0 <= {{2{taps_x_lane1_times_702011[33]}}, taps_x_lane1_times_702011} +
+        {taps_lane3_link0_part2[34], taps_lane3_link0_part2};
     taps_lane3_link0_d1 <= taps_lane3_link0;
     taps_lane3_link0_d2 <= taps_lane3_link0_d1;
-    taps_x_lane4_times_122573 <= in_data_lane4 * 18'sd122573;
-    taps_x_lane1_times_11883 <= in_data_lane1 * 15'sd11883;
-    taps_x_lane0_times_1529381 <= in_data_lane0 * 22'sd1529381;
-    taps_x_lane0_times_1529381_d1 <= taps_x_lane0_times_1529381;
-    taps_lane4_link0_part1 <= {{2{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573} +
-        taps_x_lane3_times_306433;
-    taps_lane4_link0_part2 <= {{2{taps_x_lane2_times_702011[33]}}, taps_x_lane2_times_702011} +
-        {taps_x_lane1_times_11883[27], taps_x_lane1_times_11883, 7'd0};
+    taps_lane3_link0_d3 <= taps_lane3_link0_d2;
+    taps_lane3_link0_d4 <= taps_lane3_link0_d3;
+    taps_lane3_link0_d5 <= taps_lane3_link0_d4;
+    taps_lane4_link0_part1 <= {{{4{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573[30:7]}
+        + taps_x_lane1_times_11883, taps_x_lane4_times_122573[6:0]};
+    taps_lane4_link0_part1_d1 <= taps_lane4_link0_part1;
+    taps_lane4_link0_part2 <=
+        {{{3{taps_x_lane3_times_306433_d1[32]}}, taps_x_lane3_times_306433_d1[32:1]} +
+        taps_x_lane0_times_1529381, taps_x_lane3_times_306433_d1[0]};
     taps_lane4_link0_part2_d1 <= taps_lane4_link0_part2;
-    taps_lane4_link0_part3 <= {taps_x_lane0_times_1529381_d1, 1'b0} +
-        {{3{taps_lane4_link0_part1[32]}}, taps_lane4_link0_part1};
-    taps_x_lane15_times_5755375 <= in_data_lane15 * 24'sd5755375;
-    taps_x_lane14_times_10090013 <= in_data_lane14 * 25'sd10090013;
-    taps_x_lane13_times_4110385 <= in_data_lane13 * 23'sd4110385;
-    taps_x_lane12_times_24865671 <= in_data_lane12 * 26'sd24865671;
-    taps_x_lane9_times_52567243 <= in_data_lane9 * 27'sd52567243;
-    taps_x_lane8_times_55715149 <= in_data_lane8 * 27'sd55715149;
-    taps_x_lane7_times_6500565 <= in_data_lane7 * 24'sd6500565;
-    taps_x_lane6_times_40532771 <= in_data_lane6 * 27'sd40532771;
-    taps_x_lane5_times_11129101 <= in_data_lane5 * 25'sd11129101;
-    taps_x_lane1_times_6500565 <= in_data_lane1 * 24'sd6500565;
-    taps_x_lane0_times_55715149 <= in_data_lane0 * 27'sd55715149;
-    taps_x_lane0_times_55715149_d1 <= taps_x_lane0_times_55715149;
-    taps_lane4_link1_part1 <= {taps_x_lane15_times_5755375[36], taps_x_lane15_times_5755375} +
-        taps_x_lane14_times_10090013;
-    taps_lane4_link1_part6 <= {taps_x_lane3_times_11129101[37], taps_x_lane3_times_11129101} -
-        {taps_x_lane5_times_11129101[37], taps_x_lane5_times_11129101};
+    taps_lane4_link0_part3 <= {taps_lane4_link0_part1_d1[34], taps_lane4_link0_part1_d1} +
+        {{2{taps_x_lane2_times_702011[33]}}, taps_x_lane2_times_702011};
+    taps_x_lane14_times_10090013_d1 <= taps_x_lane14_times_10090013;
+    taps_x_lane5_times_11129101 <= {taps_x_lane5_times_10090013[37:4] +
+        {{4{taps_x_lane5_times_64943_d1[29]}}, taps_x_lane5_times_64943_d1}, taps_x_lane5_times_10090013[3:0]};
+    taps_lane4_link1_part1 <=
+        {{{2{taps_x_lane15_times_5755375[36]}}, taps_x_lane15_times_5755375[36:2]} +
+        {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385}, taps_x_lane15_times_5755375[1:0]};
+    taps_x_lane1_times_6500565 <= {taps_x_lane1_times_5510229[36:7] +
+        {{3{taps_x_lane1_times_7737_d2[26]}}, taps_x_lane1_times_7737_d2}, taps_x_lane1_times_5510229[6:0]};
+    taps_x_lane7_times_6500565 <= {taps_x_lane7_times_5510229[36:7] +
+        {{3{taps_x_lane7_times_7737_d2[26]}}, taps_x_lane7_times_7737_d2}, taps_x_lane7_times_5510229[6:0]};
     taps_lane4_link1_part2 <=
-        {{2{taps_x_lane13_times_4110385[35]}}, taps_x_lane13_times_4110385, 2'd0} +
-        {taps_x_lane12_times_24865671[38], taps_x_lane12_times_24865671};
-    taps_lane4_link1_part3 <= {taps_x_lane11_times_34766253[39], taps_x_lane11_times_34766253} +
-        {taps_x_lane10_times_44733693[39], taps_x_lane10_times_44733693};
-    taps_lane4_link1_part4 <= {taps_x_lane9_times_52567243[39], taps_x_lane9_times_52567243} +
-        {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149};
-    taps_lane4_link1_part7 <= {taps_x_lane2_times_40532771[39], taps_x_lane2_times_40532771} +
-        {taps_x_lane1_times_6500565[36], taps_x_lane1_times_6500565, 3'd0};
-    taps_lane4_link1_part5 <= {taps_x_lane7_times_6500565[36], taps_x_lane7_times_6500565, 3'd0} +
+        {{taps_x_lane14_times_10090013_d1[37], taps_x_lane14_times_10090013_d1[37:1]} +
+        taps_x_lane5_times_11129101, taps_x_lane14_times_10090013_d1[0]};
+    taps_x_lane8_times_55715149 <=
+        {{{3{taps_x_lane8_times_4902933_d1[36]}}, taps_x_lane8_times_4902933_d1[36:3]} +
+        taps_x_lane8_times_6351527, taps_x_lane8_times_4902933_d1[2:0]};
+    taps_x_lane0_times_55715149 <=
+        {{{3{taps_x_lane0_times_4902933_d1[36]}}, taps_x_lane0_times_4902933_d1[36:3]} +
+        taps_x_lane0_times_6351527, taps_x_lane0_times_4902933_d1[2:0]};
+    taps_lane4_link1_part3 <= {taps_x_lane3_times_11129101[37], taps_x_lane3_times_11129101, 1'b0} -
+        {taps_lane4_link1_part1[38], taps_lane4_link1_part1};
+    taps_lane4_link1_part4 <= {taps_x_lane1_times_6500565[36], taps_x_lane1_times_6500565} -
+        {taps_x_lane7_times_6500565[36], taps_x_lane7_times_6500565};
+    taps_lane4_link1_part5 <= {taps_x_lane12_times_24865671[38], taps_x_lane12_times_24865671} +
+        {taps_lane4_link1_part2[38], taps_lane4_link1_part2};
+    taps_lane4_link1_part7 <= {taps_x_lane2_times_40532771[39], taps_x_lane2_times_40532771} -
         {taps_x_lane6_times_40532771[39], taps_x_lane6_times_40532771};
-    taps_lane4_link1_part8 <= {taps_x_lane0_times_55715149_d1[39], taps_x_lane0_times_55715149_d1} -
-        {{3{taps_lane4_link1_part1[37]}}, taps_lane4_link1_part1};
-    taps_lane4_link1_part9 <= {taps_lane4_link1_part6[38], taps_lane4_link1_part6, 1'b0} -
-        {taps_lane4_link1_part2[39], taps_lane4_link1_part2};
-    taps_lane4_link1_part11 <= {taps_lane4_link1_part7[40], taps_lane4_link1_part7} -
-        {taps_lane4_link1_part5[40], taps_lane4_link1_part5};
-    taps_lane4_link1_part10 <= {taps_lane4_link1_part3[40], taps_lane4_link1_part3} +
-        {taps_lane4_link1_part4[40], taps_lane4_link1_part4};
-    taps_lane4_link1_part12 <= {taps_lane4_link1_part8[40], taps_lane4_link1_part8} +
-        {taps_lane4_link1_part9[40], taps_lane4_link1_part9};
-    taps_lane4_link1_part13 <= {taps_lane4_link1_part11[41], taps_lane4_link1_part11} -
-        {taps_lane4_link1_part10[41], taps_lane4_link1_part10};
-    taps_x_lane15_times_52567243 <= in_data_lane15 * 27'sd52567243;
-    taps_x_lane14_times_44733693 <= in_data_lane14 * 27'sd44733693;
-    taps_x_lane13_times_34766253 <= in_data_lane13 * 27'sd34766253;
-    taps_x_lane9_times_5755375 <= in_data_lane9 * 24'sd5755375;
-    taps_x_lane8_times_1529381 <= in_data_lane8 * 22'sd1529381;
-    taps_x_lane7_times_11883 <= in_data_lane7 * 15'sd11883;
-    taps_x_lane6_times_702011 <= in_data_lane6 * 21'sd702011;
-    taps_x_lane5_times_306433 <= in_data_lane5 * 20'sd306433;
-    taps_lane4_link2_part6 <= taps_x_lane5_times_306433 +
-        {{2{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573};
-    taps_lane4_link2_part5 <= {taps_x_lane7_times_11883[27], taps_x_lane7_times_11883, 7'd0} +
-        {{2{taps_x_lane6_times_702011[33]}}, taps_x_lane6_times_702011};
+    taps_lane4_link1_part6 <= {taps_x_lane10_times_44733693[39], taps_x_lane10_times_44733693} +
+        {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149};
+    taps_lane4_link1_part8 <= {taps_x_lane0_times_55715149[39], taps_x_lane0_times_55715149} +
+        {taps_lane4_link1_part3[39], taps_lane4_link1_part3};
+    taps_lane4_link1_part8_d1 <= taps_lane4_link1_part8;
+    taps_lane4_link1_part9 <= {taps_lane4_link1_part4[37], taps_lane4_link1_part4, 3'd0} -
+        {{2{taps_lane4_link1_part5[39]}}, taps_lane4_link1_part5};
+    taps_x_lane9_times_52567243 <= {taps_x_lane9_times_12162617[36:0], 3'd0} -
+        taps_x_lane9_times_44733693_d1;
+    taps_lane4_link1_part10 <= {taps_lane4_link1_part7[40], taps_lane4_link1_part7} -
+        {taps_lane4_link1_part6[40], taps_lane4_link1_part6};
+    taps_lane4_link1_part10_d1 <= taps_lane4_link1_part10;
+    taps_lane4_link1_part11 <= {taps_lane4_link1_part8_d1[40], taps_lane4_link1_part8_d1} -
+        {{2{taps_x_lane11_times_34766253[39]}}, taps_x_lane11_times_34766253};
+    taps_lane4_link1_part12 <= taps_lane4_link1_part9 -
+        {{2{taps_x_lane9_times_52567243[39]}}, taps_x_lane9_times_52567243};
+    taps_lane4_link1_part12_d1 <= taps_lane4_link1_part12;
+    taps_lane4_link1_part13 <= {taps_lane4_link1_part10_d1[41], taps_lane4_link1_part10_d1} +
+        {taps_lane4_link1_part11[41], taps_lane4_link1_part11};
+    taps_x_lane5_times_306433_d1 <= taps_x_lane5_times_306433;
+    taps_lane4_link2_part1 <= {{{4{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573[30:7]}
+        + taps_x_lane7_times_11883, taps_x_lane4_times_122573[6:0]};
+    taps_x_lane6_times_702011 <= {taps_x_lane6_times_257683, 2'd0} -
+        {taps_x_lane6_times_328721_d1[32], taps_x_lane6_times_328721_d1};
+    taps_lane4_link2_part2 <=
+        {{{3{taps_x_lane5_times_306433_d1[32]}}, taps_x_lane5_times_306433_d1[32:1]} +
+        taps_x_lane8_times_1529381, taps_x_lane5_times_306433_d1[0]};
     taps_lane4_link2_part4 <= {taps_x_lane9_times_5755375[36], taps_x_lane9_times_5755375} +
-        {{2{taps_x_lane8_times_1529381[34]}}, taps_x_lane8_times_1529381, 1'b0};
-    taps_lane4_link2_part3 <= {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385, 2'd0} +
-        {taps_x_lane10_times_10090013[37], taps_x_lane10_times_10090013};
-    taps_lane4_link2_part2 <= taps_x_lane13_times_34766253 +
-        {taps_x_lane12_times_24865671[38], taps_x_lane12_times_24865671};
-    taps_lane4_link2_part1 <= {taps_x_lane15_times_52567243[39], taps_x_lane15_times_52567243} +
-        {taps_x_lane14_times_44733693[39], taps_x_lane14_times_44733693};
-    taps_lane4_link2_part7 <= {{3{taps_lane4_link2_part6[32]}}, taps_lane4_link2_part6} +
-        taps_lane4_link2_part5;
-    taps_lane4_link2_part8 <= {{2{taps_lane4_link2_part4[37]}}, taps_lane4_link2_part4} +
+        taps_x_lane10_times_10090013;
+    taps_lane4_link2_part3 <= {{{4{taps_lane4_link2_part1[34]}}, taps_lane4_link2_part1[34:2]} +
+        {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385}, taps_lane4_link2_part1[1:0]};
+    taps_lane4_link2_part5 <= {{2{taps_x_lane6_times_702011[33]}}, taps_x_lane6_times_702011} +
+        taps_lane4_link2_part2;
+    taps_lane4_link2_part6 <= {{2{taps_lane4_link2_part4[37]}}, taps_lane4_link2_part4} +
         {taps_lane4_link2_part3[38], taps_lane4_link2_part3};
-    taps_lane4_link2_part9 <= {{2{taps_lane4_link2_part2[39]}}, taps_lane4_link2_part2} +
-        {taps_lane4_link2_part1[40], taps_lane4_link2_part1};
-    taps_lane4_link2_part9_d1 <= taps_lane4_link2_part9;
-    taps_lane4_link2_part10 <= {{4{taps_lane4_link2_part7[35]}}, taps_lane4_link2_part7} +
+    taps_lane4_link2_part7 <= {{3{taps_lane4_link2_part5[35]}}, taps_lane4_link2_part5} +
+        taps_x_lane12_times_24865671;
+    taps_lane4_link2_part8 <= {taps_x_lane14_times_44733693[39], taps_x_lane14_times_44733693} +
+        {taps_lane4_link2_part6[39], taps_lane4_link2_part6};
+    taps_x_lane13_times_34766253 <= {taps_x_lane13_times_10279445, 2'd0} -
+        {{3{taps_x_lane13_times_6351527_d2[36]}}, taps_x_lane13_times_6351527_d2};
+    taps_lane4_link2_part9 <= {{2{taps_lane4_link2_part7[38]}}, taps_lane4_link2_part7} +
         taps_lane4_link2_part8;
-    taps_lane4_link2 <= taps_lane4_link2_part9_d1 +
-        {{2{taps_lane4_link2_part10[39]}}, taps_lane4_link2_part10};
-    taps_lane4_link1 <= {taps_lane4_link1_part12[41], taps_lane4_link1_part12} +
+    taps_x_lane15_times_52567243 <= {taps_x_lane15_times_12162617[36:0], 3'd0} -
+        taps_x_lane15_times_44733693_d1;
+    taps_x_lane15_times_52567243_d1 <= taps_x_lane15_times_52567243;
+    taps_lane4_link2_part10 <= {{2{taps_x_lane13_times_34766253[39]}}, taps_x_lane13_times_34766253}
+        + {taps_lane4_link2_part9[40], taps_lane4_link2_part9};
+    taps_lane4_link2 <= {{2{taps_x_lane15_times_52567243_d1[39]}}, taps_x_lane15_times_52567243_d1}
+        + taps_lane4_link2_part10;
+    taps_lane4_link2_d1 <= taps_lane4_link2;
+    taps_lane4_link1 <= {taps_lane4_link1_part12_d1[41], taps_lane4_link1_part12_d1} +
         taps_lane4_link1_part13;
     taps_lane4_link0 <= {taps_lane4_link0_part2_d1[35], taps_lane4_link0_part2_d1} +
         {taps_lane4_link0_part3[35], taps_lane4_link0_part3};
     taps_lane4_link0_d1 <= taps_lane4_link0;
-    taps_x_lane5_times_122573 <= in_data_lane5 * 18'sd122573;
-    taps_x_lane2_times_11883 <= in_data_lane2 * 15'sd11883;
-    taps_x_lane1_times_1529381 <= in_data_lane1 * 22'sd1529381;
-    taps_x_lane0_times_5755375 <= in_data_lane0 * 24'sd5755375;
-    taps_lane5_link0_part1 <= {{2{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573} +
-        taps_x_lane4_times_306433;
-    taps_lane5_link0_part2 <= {{2{taps_x_lane3_times_702011[33]}}, taps_x_lane3_times_702011} +
-        {taps_x_lane2_times_11883[27], taps_x_lane2_times_11883, 7'd0};
-    taps_lane5_link0_part3 <=
-        {{2{taps_x_lane1_times_1529381[34]}}, taps_x_lane1_times_1529381, 1'b0} +
-        {taps_x_lane0_times_5755375[36], taps_x_lane0_times_5755375};
+    taps_lane4_link0_d2 <= taps_lane4_link0_d1;
+    taps_lane4_link0_d3 <= taps_lane4_link0_d2;
+    taps_lane4_link0_d4 <= taps_lane4_link0_d3;
+    taps_lane5_link0_part1 <= {{{4{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573[30:7]}
+        + taps_x_lane2_times_11883, taps_x_lane5_times_122573[6:0]};
+    taps_lane5_link0_part2 <=
+        {{{3{taps_x_lane4_times_306433_d1[32]}}, taps_x_lane4_times_306433_d1[32:1]} +
+        taps_x_lane1_times_1529381, taps_x_lane4_times_306433_d1[0]};
+    taps_lane5_link0_part3 <= {{2{taps_lane5_link0_part1[34]}}, taps_lane5_link0_part1} +
+        taps_x_lane0_times_5755375;
     taps_lane5_link0_part3_d1 <= taps_lane5_link0_part3;
-    taps_lane5_link0_part4 <= {{3{taps_lane5_link0_part1[32]}}, taps_lane5_link0_part1} +
+    taps_lane5_link0_part4 <= {{2{taps_x_lane3_times_702011[33]}}, taps_x_lane3_times_702011} +
         taps_lane5_link0_part2;
-    taps_x_lane15_times_10090013 <= in_data_lane15 * 25'sd10090013;
-    taps_x_lane14_times_4110385 <= in_data_lane14 * 23'sd4110385;
-    taps_x_lane13_times_24865671 <= in_data_lane13 * 26'sd24865671;
-    taps_x_lane10_times_52567243 <= in_data_lane10 * 27'sd52567243;
-    taps_x_lane9_times_55715149 <= in_data_lane9 * 27'sd55715149;
-    taps_x_lane8_times_6500565 <= in_data_lane8 * 24'sd6500565;
-    taps_x_lane7_times_40532771 <= in_data_lane7 * 27'sd40532771;
-    taps_x_lane6_times_11129101 <= in_data_lane6 * 25'sd11129101;
-    taps_x_lane2_times_6500565 <= in_data_lane2 * 24'sd6500565;
-    taps_x_lane1_times_55715149 <= in_data_lane1 * 27'sd55715149;
-    taps_x_lane0_times_52567243 <= in_data_lane0 * 27'sd52567243;
-    taps_x_lane0_times_52567243_d1 <= taps_x_lane0_times_52567243;
-    taps_lane5_link1_part1 <= {taps_x_lane15_times_10090013[37], taps_x_lane15_times_10090013} +
-        {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385, 2'd0};
-    taps_lane5_link1_part2 <= {taps_x_lane13_times_24865671[38], taps_x_lane13_times_24865671} +
-        taps_x_lane12_times_34766253;
-    taps_lane5_link1_part5 <= taps_x_lane7_times_40532771 +
-        {taps_x_lane6_times_11129101[37], taps_x_lane6_times_11129101, 1'b0};
-    taps_lane5_link1_part6 <= {taps_x_lane4_times_11129101[37], taps_x_lane4_times_11129101, 1'b0} +
-        taps_x_lane3_times_40532771;
-    taps_lane5_link1_part3 <= {taps_x_lane11_times_44733693[39], taps_x_lane11_times_44733693} +
-        {taps_x_lane10_times_52567243[39], taps_x_lane10_times_52567243};
-    taps_lane5_link1_part7 <= {taps_x_lane2_times_6500565[36], taps_x_lane2_times_6500565, 3'd0} +
+    taps_x_lane6_times_11129101 <= {taps_x_lane6_times_10090013[37:4] +
+        {{4{taps_x_lane6_times_64943_d1[29]}}, taps_x_lane6_times_64943_d1}, taps_x_lane6_times_10090013[3:0]};
+    taps_lane5_link1_part1 <=
+        {{taps_x_lane15_times_10090013[37], taps_x_lane15_times_10090013[37:2]} +
+        {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385}, taps_x_lane15_times_10090013[1:0]};
+    taps_lane5_link1_part1_d1 <= taps_lane5_link1_part1;
+    taps_x_lane8_times_6500565 <= {taps_x_lane8_times_5510229[36:7] +
+        {{3{taps_x_lane8_times_7737_d2[26]}}, taps_x_lane8_times_7737_d2}, taps_x_lane8_times_5510229[6:0]};
+    taps_x_lane2_times_6500565 <= {taps_x_lane2_times_5510229[36:7] +
+        {{3{taps_x_lane2_times_7737_d2[26]}}, taps_x_lane2_times_7737_d2}, taps_x_lane2_times_5510229[6:0]};
+    taps_lane5_link1_part2 <= {taps_x_lane4_times_11129101[37], taps_x_lane4_times_11129101} -
+        {taps_x_lane6_times_11129101[37], taps_x_lane6_times_11129101};
+    taps_x_lane9_times_55715149 <=
+        {{{3{taps_x_lane9_times_4902933_d1[36]}}, taps_x_lane9_times_4902933_d1[36:3]} +
+        taps_x_lane9_times_6351527, taps_x_lane9_times_4902933_d1[2:0]};
+    taps_x_lane1_times_55715149 <=
+        {{{3{taps_x_lane1_times_4902933_d1[36]}}, taps_x_lane1_times_4902933_d1[36:3]} +
+        taps_x_lane1_times_6351527, taps_x_lane1_times_4902933_d1[2:0]};
+    taps_lane5_link1_part4 <= {taps_x_lane2_times_6500565[36], taps_x_lane2_times_6500565, 3'd0} -
+        {{2{taps_x_lane13_times_24865671[38]}}, taps_x_lane13_times_24865671};
+    taps_lane5_link1_part3 <= {{{2{taps_lane5_link1_part1_d1[38]}}, taps_lane5_link1_part1_d1[38:3]}
+        +
+        {taps_x_lane8_times_6500565[36], taps_x_lane8_times_6500565}, taps_lane5_link1_part1_d1[2:0]};
+    taps_lane5_link1_part5 <= {taps_lane5_link1_part2[38], taps_lane5_link1_part2, 1'b0} -
+        {taps_x_lane11_times_44733693[39], taps_x_lane11_times_44733693};
+    taps_lane5_link1_part6 <= {taps_x_lane9_times_55715149[39], taps_x_lane9_times_55715149} +
+        {taps_x_lane7_times_40532771[39], taps_x_lane7_times_40532771};
+    taps_lane5_link1_part7 <= {taps_x_lane3_times_40532771[39], taps_x_lane3_times_40532771} +
         {taps_x_lane1_times_55715149[39], taps_x_lane1_times_55715149};
-    taps_lane5_link1_part4 <= {taps_x_lane9_times_55715149[39], taps_x_lane9_times_55715149} +
-        {taps_x_lane8_times_6500565[36], taps_x_lane8_times_6500565, 3'd0};
-    taps_lane5_link1_part8 <= {taps_x_lane0_times_52567243_d1[39], taps_x_lane0_times_52567243_d1} -
-        {{2{taps_lane5_link1_part1[38]}}, taps_lane5_link1_part1};
-    taps_lane5_link1_part9 <= {taps_lane5_link1_part2[39], taps_lane5_link1_part2} +
-        {taps_lane5_link1_part5[39], taps_lane5_link1_part5};
-    taps_lane5_link1_part10 <= {{2{taps_lane5_link1_part6[39]}}, taps_lane5_link1_part6} -
+    taps_lane5_link1_part7_d1 <= taps_lane5_link1_part7;
+    taps_x_lane0_times_52567243 <= {taps_x_lane0_times_12162617[36:0], 3'd0} -
+        taps_x_lane0_times_44733693_d1;
+    taps_x_lane10_times_52567243 <= {taps_x_lane10_times_12162617[36:0], 3'd0} -
+        taps_x_lane10_times_44733693_d1;
+    taps_lane5_link1_part8 <= {taps_lane5_link1_part4[40], taps_lane5_link1_part4} -
         {taps_lane5_link1_part3[40], taps_lane5_link1_part3};
-    taps_lane5_link1_part11 <= {taps_lane5_link1_part7[40], taps_lane5_link1_part7} -
-        {taps_lane5_link1_part4[40], taps_lane5_link1_part4};
-    taps_lane5_link1_part12 <= {taps_lane5_link1_part8[40], taps_lane5_link1_part8} -
-        {taps_lane5_link1_part9[40], taps_lane5_link1_part9};
-    taps_lane5_link1_part13 <= {taps_lane5_link1_part10[41], taps_lane5_link1_part10} +
-        {taps_lane5_link1_part11[41], taps_lane5_link1_part11};
-    taps_x_lane15_times_44733693 <= in_data_lane15 * 27'sd44733693;
-    taps_x_lane14_times_34766253 <= in_data_lane14 * 27'sd34766253;
-    taps_x_lane10_times_5755375 <= in_data_lane10 * 24'sd5755375;
-    taps_x_lane9_times_1529381 <= in_data_lane9 * 22'sd1529381;
-    taps_x_lane8_times_11883 <= in_data_lane8 * 15'sd11883;
-    taps_x_lane7_times_702011 <= in_data_lane7 * 21'sd702011;
-    taps_x_lane6_times_306433 <= in_data_lane6 * 20'sd306433;
-    taps_x_lane5_times_122573_d1 <= taps_x_lane5_times_122573;
-    taps_lane5_link2_part5 <= taps_x_lane7_times_702011 +
-        {taps_x_lane6_times_306433[32], taps_x_lane6_times_306433};
-    taps_lane5_link2_part4 <= {taps_x_lane9_times_1529381[34], taps_x_lane9_times_1529381} +
-        {{2{taps_x_lane8_times_11883[27]}}, taps_x_lane8_times_11883, 6'd0};
-    taps_lane5_link2_part3 <= taps_x_lane11_times_10090013 +
-        {taps_x_lane10_times_5755375[36], taps_x_lane10_times_5755375};
-    taps_lane5_link2_part2 <= {taps_x_lane13_times_24865671[38], taps_x_lane13_times_24865671} +
-        {{2{taps_x_lane12_times_4110385[35]}}, taps_x_lane12_times_4110385, 2'd0};
-    taps_lane5_link2_part1 <= {taps_x_lane15_times_44733693[39], taps_x_lane15_times_44733693} +
-        {taps_x_lane14_times_34766253[39], taps_x_lane14_times_34766253};
-    taps_lane5_link2_part6 <= {{4{taps_x_lane5_times_122573_d1[30]}}, taps_x_lane5_times_122573_d1}
-        + {taps_lane5_link2_part5[33], taps_lane5_link2_part5};
-    taps_lane5_link2_part7 <= {{2{taps_lane5_link2_part4[35]}}, taps_lane5_link2_part4, 1'b0} +
-        {taps_lane5_link2_part3[37], taps_lane5_link2_part3};
-    taps_lane5_link2_part8 <= {taps_lane5_link2_part2[39], taps_lane5_link2_part2} +
-        taps_lane5_link2_part1;
-    taps_lane5_link2_part8_d1 <= taps_lane5_link2_part8;
-    taps_lane5_link2_part9 <= {{4{taps_lane5_link2_part6[34]}}, taps_lane5_link2_part6} +
-        taps_lane5_link2_part7;
-    taps_lane5_link2 <= {taps_lane5_link2_part8_d1[40], taps_lane5_link2_part8_d1} +
-        {{3{taps_lane5_link2_part9[38]}}, taps_lane5_link2_part9};
-    taps_lane5_link1 <= {{2{taps_lane5_link1_part12[41]}}, taps_lane5_link1_part12} +
-        {taps_lane5_link1_part13[42], taps_lane5_link1_part13};
-    taps_lane5_link0 <= taps_lane5_link0_part3_d1 +
+    taps_lane5_link1_part9 <= {taps_lane5_link1_part5[40], taps_lane5_link1_part5} -
+        {taps_lane5_link1_part6[40], taps_lane5_link1_part6};
+    taps_lane5_link1_part10 <= taps_lane5_link1_part7_d1 -
+        {taps_x_lane12_times_34766253[39], taps_x_lane12_times_34766253};
+    taps_lane5_link1_part11 <= {taps_x_lane0_times_52567243[39], taps_x_lane0_times_52567243} -
+        {taps_x_lane10_times_52567243[39], taps_x_lane10_times_52567243};
+    taps_lane5_link1_part12 <= {taps_lane5_link1_part8[41], taps_lane5_link1_part8} +
+        {taps_lane5_link1_part9[41], taps_lane5_link1_part9};
+    taps_lane5_link1_part12_d1 <= taps_lane5_link1_part12;
+    taps_lane5_link1_part13 <= {taps_lane5_link1_part10[40], taps_lane5_link1_part10} +
+        {taps_lane5_link1_part11[40], taps_lane5_link1_part11};
+    taps_x_lane6_times_306433_d1 <= taps_x_lane6_times_306433;
+    taps_lane5_link2_part1 <= {{{4{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573[30:7]}
+        + taps_x_lane8_times_11883, taps_x_lane5_times_122573[6:0]};
+    taps_x_lane7_times_702011 <= {taps_x_lane7_times_257683, 2'd0} -
+        {taps_x_lane7_times_328721_d1[32], taps_x_lane7_times_328721_d1};
+    taps_lane5_link2_part2 <=
+        {{{3{taps_x_lane6_times_306433_d1[32]}}, taps_x_lane6_times_306433_d1[32:1]} +
+        taps_x_lane9_times_1529381, taps_x_lane6_times_306433_d1[0]};
+    taps_lane5_link2_part4 <= {taps_x_lane10_times_5755375[36], taps_x_lane10_times_5755375} +
+        taps_x_lane11_times_10090013;
+    taps_lane5_link2_part3 <= {{{4{taps_lane5_link2_part1[34]}}, taps_lane5_link2_part1[34:2]} +
+        {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385}, taps_lane5_link2_part1[1:0]};
+    taps_lane5_link2_part5 <= {{2{taps_x_lane7_times_702011[33]}}, taps_x_lane7_times_702011} +
+        taps_lane5_link2_part2;
+    taps_lane5_link2_part6 <= {{2{taps_lane5_link2_part4[37]}}, taps_lane5_link2_part4} +
+        {taps_lane5_link2_part3[38], taps_lane5_link2_part3};
+    taps_lane5_link2_part7 <= {{3{taps_lane5_link2_part5[35]}}, taps_lane5_link2_part5} +
+        taps_x_lane13_times_24865671;
+    taps_lane5_link2_part8 <= {taps_x_lane15_times_44733693[39], taps_x_lane15_times_44733693} +
+        {taps_lane5_link2_part6[39], taps_lane5_link2_part6};
+    taps_x_lane14_times_34766253 <= {taps_x_lane14_times_10279445, 2'd0} -
+        {{3{taps_x_lane14_times_6351527_d2[36]}}, taps_x_lane14_times_6351527_d2};
+    taps_lane5_link2_part9 <= {{2{taps_lane5_link2_part7[38]}}, taps_lane5_link2_part7} +
+        taps_lane5_link2_part8;
+    taps_lane5_link2 <= {{2{taps_x_lane14_times_34766253[39]}}, taps_x_lane14_times_34766253} +
+        {taps_lane5_link2_part9[40], taps_lane5_link2_part9};
+    taps_lane5_link2_d1 <= taps_lane5_link2;
+    taps_lane5_link2_d2 <= taps_lane5_link2_d1;
+    taps_lane5_link1 <= {taps_lane5_link1_part12_d1[42], taps_lane5_link1_part12_d1} +
+        {{2{taps_lane5_link1_part13[41]}}, taps_lane5_link1_part13};
+    taps_lane5_link0 <= {taps_lane5_link0_part3_d1[36], taps_lane5_link0_part3_d1} +
         {{2{taps_lane5_link0_part4[35]}}, taps_lane5_link0_part4};
     taps_lane5_link0_d1 <= taps_lane5_link0;
-    taps_x_lane6_times_122573 <= in_data_lane6 * 18'sd122573;
-    taps_x_lane2_times_1529381 <= in_data_lane2 * 22'sd1529381;
-    taps_x_lane1_times_5755375 <= in_data_lane1 * 24'sd5755375;
-    taps_x_lane0_times_10090013 <= in_data_lane0 * 25'sd10090013;
+    taps_lane5_link0_d2 <= taps_lane5_link0_d1;
+    taps_lane5_link0_d3 <= taps_lane5_link0_d2;
+    taps_lane5_link0_d4 <= taps_lane5_link0_d3;
+    taps_lane6_link0_part1 <= {{{4{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573[30:7]}
+        + taps_x_lane3_times_11883, taps_x_lane6_times_122573[6:0]};
     taps_x_lane0_times_10090013_d1 <= taps_x_lane0_times_10090013;
-    taps_lane6_link0_part1 <= {{2{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573} +
-        taps_x_lane5_times_306433;
-    taps_lane6_link0_part2 <= {{2{taps_x_lane4_times_702011[33]}}, taps_x_lane4_times_702011} +
-        {taps_x_lane3_times_11883[27], taps_x_lane3_times_11883, 7'd0};
-    taps_lane6_link0_part3 <=
-        {{2{taps_x_lane2_times_1529381[34]}}, taps_x_lane2_times_1529381, 1'b0} +
-        {taps_x_lane1_times_5755375[36], taps_x_lane1_times_5755375};
+    taps_lane6_link0_part2 <=
+        {{{3{taps_x_lane5_times_306433_d1[32]}}, taps_x_lane5_times_306433_d1[32:1]} +
+        taps_x_lane2_times_1529381, taps_x_lane5_times_306433_d1[0]};
+    taps_lane6_link0_part3 <= {{2{taps_lane6_link0_part1[34]}}, taps_lane6_link0_part1} +
+        taps_x_lane1_times_5755375;
     taps_lane6_link0_part4 <= taps_x_lane0_times_10090013_d1 +
-        {{5{taps_lane6_link0_part1[32]}}, taps_lane6_link0_part1};
+        {{4{taps_x_lane4_times_702011[33]}}, taps_x_lane4_times_702011};
     taps_lane6_link0_part5 <= {{2{taps_lane6_link0_part2[35]}}, taps_lane6_link0_part2} +
-        taps_lane6_link0_part3;
-    taps_x_lane15_times_4110385 <= in_data_lane15 * 23'sd4110385;
-    taps_x_lane14_times_24865671 <= in_data_lane14 * 26'sd24865671;
-    taps_x_lane10_times_55715149 <= in_data_lane10 * 27'sd55715149;
-    taps_x_lane9_times_6500565 <= in_data_lane9 * 24'sd6500565;
-    taps_x_lane8_times_40532771 <= in_data_lane8 * 27'sd40532771;
-    taps_x_lane7_times_11129101 <= in_data_lane7 * 25'sd11129101;
-    taps_x_lane2_times_55715149 <= in_data_lane2 * 27'sd55715149;
-    taps_x_lane1_times_52567243 <= in_data_lane1 * 27'sd52567243;
-    taps_x_lane0_times_44733693 <= in_data_lane0 * 27'sd44733693;
-    taps_x_lane0_times_44733693_d1 <= taps_x_lane0_times_44733693;
-    taps_lane6_link1_part5 <= {taps_x_lane5_times_11129101[37], taps_x_lane5_times_11129101} -
-        {taps_x_lane7_times_11129101[37], taps_x_lane7_times_11129101};
-    taps_lane6_link1_part1 <=
-        {{2{taps_x_lane15_times_4110385[35]}}, taps_x_lane15_times_4110385, 2'd0} +
-        {taps_x_lane14_times_24865671[38], taps_x_lane14_times_24865671};
-    taps_lane6_link1_part2 <= {taps_x_lane13_times_34766253[39], taps_x_lane13_times_34766253} +
-        {taps_x_lane12_times_44733693[39], taps_x_lane12_times_44733693};
-    taps_lane6_link1_part3 <= {taps_x_lane11_times_52567243[39], taps_x_lane11_times_52567243} +
-        {taps_x_lane10_times_55715149[39], taps_x_lane10_times_55715149};
-    taps_lane6_link1_part4 <= {taps_x_lane9_times_6500565[36], taps_x_lane9_times_6500565, 3'd0} +
-        {taps_x_lane8_times_40532771[39], taps_x_lane8_times_40532771};
+        {taps_lane6_link0_part3[36], taps_lane6_link0_part3};
+    taps_x_lane15_times_4110385_d1 <= taps_x_lane15_times_4110385;
+    taps_x_lane7_times_11129101 <= {taps_x_lane7_times_10090013[37:4] +
+        {{4{taps_x_lane7_times_64943_d1[29]}}, taps_x_lane7_times_64943_d1}, taps_x_lane7_times_10090013[3:0]};
+    taps_x_lane5_times_11129101_d1 <= taps_x_lane5_times_11129101;
+    taps_x_lane9_times_6500565 <= {taps_x_lane9_times_5510229[36:7] +
+        {{3{taps_x_lane9_times_7737_d2[26]}}, taps_x_lane9_times_7737_d2}, taps_x_lane9_times_5510229[6:0]};
+    taps_lane6_link1_part1 <= {{taps_x_lane7_times_11129101[37], taps_x_lane7_times_11129101[37:1]}
+        +
+        {{2{taps_x_lane15_times_4110385_d1[35]}}, taps_x_lane15_times_4110385_d1}, taps_x_lane7_times_11129101[0]};
+    taps_x_lane10_times_55715149 <=
+        {{{3{taps_x_lane10_times_4902933_d1[36]}}, taps_x_lane10_times_4902933_d1[36:3]} +
+        taps_x_lane10_times_6351527, taps_x_lane10_times_4902933_d1[2:0]};
+    taps_x_lane2_times_55715149 <=
+        {{{3{taps_x_lane2_times_4902933_d1[36]}}, taps_x_lane2_times_4902933_d1[36:3]} +
+        taps_x_lane2_times_6351527, taps_x_lane2_times_4902933_d1[2:0]};
+    taps_lane6_link1_part2 <=
+        {{{2{taps_x_lane5_times_11129101_d1[37]}}, taps_x_lane5_times_11129101_d1[37:2]} -
+        {taps_x_lane9_times_6500565[36], taps_x_lane9_times_6500565}, taps_x_lane5_times_11129101_d1[1:0]};
+    taps_lane6_link1_part3 <= {taps_x_lane3_times_6500565[36], taps_x_lane3_times_6500565, 3'd0} -
+        {{2{taps_x_lane14_times_24865671[38]}}, taps_x_lane14_times_24865671};
+    taps_lane6_link1_part4 <=
+        {{taps_x_lane12_times_44733693[39], taps_x_lane12_times_44733693[39:1]} +
+        {taps_lane6_link1_part1[38], taps_lane6_link1_part1}, taps_x_lane12_times_44733693[0]};
     taps_lane6_link1_part6 <= {taps_x_lane4_times_40532771[39], taps_x_lane4_times_40532771} +
-        {taps_x_lane3_times_6500565[36], taps_x_lane3_times_6500565, 3'd0};
-    taps_lane6_link1_part7 <= {taps_x_lane2_times_55715149[39], taps_x_lane2_times_55715149} +
-        {taps_x_lane1_times_52567243[39], taps_x_lane1_times_52567243};
-    taps_lane6_link1_part8 <= {taps_x_lane0_times_44733693_d1[39], taps_x_lane0_times_44733693_d1} +
-        {taps_lane6_link1_part5[38], taps_lane6_link1_part5, 1'b0};
-    taps_lane6_link1_part9 <= {taps_lane6_link1_part1[39], taps_lane6_link1_part1} +
-        taps_lane6_link1_part2;
-    taps_lane6_link1_part11 <= {taps_lane6_link1_part6[40], taps_lane6_link1_part6} +
-        {taps_lane6_link1_part7[40], taps_lane6_link1_part7};
-    taps_lane6_link1_part10 <= {taps_lane6_link1_part3[40], taps_lane6_link1_part3} +
+        {taps_x_lane2_times_55715149[39], taps_x_lane2_times_55715149};
+    taps_lane6_link1_part5 <= {taps_x_lane10_times_55715149[39], taps_x_lane10_times_55715149} +
+        {taps_x_lane8_times_40532771[39], taps_x_lane8_times_40532771};
+    taps_lane6_link1_part7 <=
+        {{taps_x_lane0_times_44733693_d1[39], taps_x_lane0_times_44733693_d1[39:1]} +
+        taps_lane6_link1_part2, taps_x_lane0_times_44733693_d1[0]};
+    taps_x_lane1_times_52567243 <= {taps_x_lane1_times_12162617[36:0], 3'd0} -
+        taps_x_lane1_times_44733693_d1;
+    taps_lane6_link1_part8 <= {taps_lane6_link1_part3[40], taps_lane6_link1_part3} -
         {taps_lane6_link1_part4[40], taps_lane6_link1_part4};
-    taps_lane6_link1_part12 <= {taps_lane6_link1_part8[40], taps_lane6_link1_part8} -
-        {taps_lane6_link1_part9[40], taps_lane6_link1_part9};
-    taps_lane6_link1_part13 <= {taps_lane6_link1_part11[41], taps_lane6_link1_part11} -
-        {taps_lane6_link1_part10[41], taps_lane6_link1_part10};
-    taps_x_lane15_times_34766253 <= in_data_lane15 * 27'sd34766253;
-    taps_x_lane10_times_1529381 <= in_data_lane10 * 22'sd1529381;
-    taps_x_lane9_times_11883 <= in_data_lane9 * 15'sd11883;
-    taps_x_lane8_times_702011 <= in_data_lane8 * 21'sd702011;
-    taps_x_lane7_times_306433 <= in_data_lane7 * 20'sd306433;
-    taps_lane6_link2_part5 <= taps_x_lane7_times_306433 +
-        {{2{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573};
-    taps_lane6_link2_part4 <= {taps_x_lane9_times_11883[27], taps_x_lane9_times_11883, 7'd0} +
-        {{2{taps_x_lane8_times_702011[33]}}, taps_x_lane8_times_702011};
-    taps_lane6_link2_part3 <= {taps_x_lane11_times_5755375[36], taps_x_lane11_times_5755375} +
-        {{2{taps_x_lane10_times_1529381[34]}}, taps_x_lane10_times_1529381, 1'b0};
-    taps_lane6_link2_part2 <= {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385, 2'd0} +
-        {taps_x_lane12_times_10090013[37], taps_x_lane12_times_10090013};
-    taps_lane6_link2_part1 <= taps_x_lane15_times_34766253 +
-        {taps_x_lane14_times_24865671[38], taps_x_lane14_times_24865671};
-    taps_lane6_link2_part1_d1 <= taps_lane6_link2_part1;
-    taps_lane6_link2_part6 <= {{3{taps_lane6_link2_part5[32]}}, taps_lane6_link2_part5} +
-        taps_lane6_link2_part4;
-    taps_lane6_link2_part7 <= {{2{taps_lane6_link2_part3[37]}}, taps_lane6_link2_part3} +
-        {taps_lane6_link2_part2[38], taps_lane6_link2_part2};
-    taps_lane6_link2_part7_d1 <= taps_lane6_link2_part7;
-    taps_lane6_link2_part8 <= taps_lane6_link2_part1_d1 +
-        {{4{taps_lane6_link2_part6[35]}}, taps_lane6_link2_part6};
-    taps_lane6_link2 <= {taps_lane6_link2_part7_d1[39], taps_lane6_link2_part7_d1} +
+    taps_lane6_link1_part9 <= {taps_lane6_link1_part6[40], taps_lane6_link1_part6} -
+        {taps_lane6_link1_part5[40], taps_lane6_link1_part5};
+    taps_lane6_link1_part11 <= {taps_x_lane1_times_52567243[39], taps_x_lane1_times_52567243} -
+        {taps_x_lane11_times_52567243[39], taps_x_lane11_times_52567243};
+    taps_lane6_link1_part10 <= {taps_lane6_link1_part7[40], taps_lane6_link1_part7} -
+        {{2{taps_x_lane13_times_34766253[39]}}, taps_x_lane13_times_34766253};
+    taps_lane6_link1_part12 <= {taps_lane6_link1_part8[41], taps_lane6_link1_part8} +
+        {taps_lane6_link1_part9[41], taps_lane6_link1_part9};
+    taps_lane6_link1_part12_d1 <= taps_lane6_link1_part12;
+    taps_lane6_link1_part13 <= {taps_lane6_link1_part11[40], taps_lane6_link1_part11} +
+        taps_lane6_link1_part10;
+    taps_x_lane7_times_306433_d1 <= taps_x_lane7_times_306433;
+    taps_lane6_link2_part1 <= {{{4{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573[30:7]}
+        + taps_x_lane9_times_11883, taps_x_lane6_times_122573[6:0]};
+    taps_x_lane8_times_702011 <= {taps_x_lane8_times_257683, 2'd0} -
+        {taps_x_lane8_times_328721_d1[32], taps_x_lane8_times_328721_d1};
+    taps_lane6_link2_part2 <=
+        {{{3{taps_x_lane7_times_306433_d1[32]}}, taps_x_lane7_times_306433_d1[32:1]} +
+        taps_x_lane10_times_1529381, taps_x_lane7_times_306433_d1[0]};
+    taps_lane6_link2_part4 <= {taps_x_lane11_times_5755375[36], taps_x_lane11_times_5755375} +
+        taps_x_lane12_times_10090013;
+    taps_lane6_link2_part3 <= {{{4{taps_lane6_link2_part1[34]}}, taps_lane6_link2_part1[34:2]} +
+        {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385}, taps_lane6_link2_part1[1:0]};
+    taps_lane6_link2_part5 <= {{2{taps_x_lane8_times_702011[33]}}, taps_x_lane8_times_702011} +
+        taps_lane6_link2_part2;
+    taps_lane6_link2_part6 <= {{2{taps_lane6_link2_part4[37]}}, taps_lane6_link2_part4} +
+        {taps_lane6_link2_part3[38], taps_lane6_link2_part3};
+    taps_lane6_link2_part6_d1 <= taps_lane6_link2_part6;
+    taps_lane6_link2_part7 <= {{3{taps_lane6_link2_part5[35]}}, taps_lane6_link2_part5} +
+        taps_x_lane14_times_24865671;
+    taps_x_lane15_times_34766253 <= {taps_x_lane15_times_10279445, 2'd0} -
+        {{3{taps_x_lane15_times_6351527_d2[36]}}, taps_x_lane15_times_6351527_d2};
+    taps_lane6_link2_part8 <= taps_lane6_link2_part6_d1 +
+        {taps_lane6_link2_part7[38], taps_lane6_link2_part7};
+    taps_lane6_link2 <= {taps_x_lane15_times_34766253[39], taps_x_lane15_times_34766253} +
         {taps_lane6_link2_part8[39], taps_lane6_link2_part8};
-    taps_lane6_link1 <= {{2{taps_lane6_link1_part12[41]}}, taps_lane6_link1_part12} +
-        {taps_lane6_link1_part13[42], taps_lane6_link1_part13};
+    taps_lane6_link2_d1 <= taps_lane6_link2;
+    taps_lane6_link2_d2 <= taps_lane6_link2_d1;
+    taps_lane6_link1 <= {taps_lane6_link1_part12_d1[42], taps_lane6_link1_part12_d1} +
+        {{2{taps_lane6_link1_part13[41]}}, taps_lane6_link1_part13};
     taps_lane6_link0 <= {taps_lane6_link0_part4[37], taps_lane6_link0_part4} +
         {taps_lane6_link0_part5[37], taps_lane6_link0_part5};
     taps_lane6_link0_d1 <= taps_lane6_link0;
-    taps_x_lane7_times_122573 <= in_data_lane7 * 18'sd122573;
-    taps_x_lane3_times_1529381 <= in_data_lane3 * 22'sd1529381;
-    taps_x_lane2_times_5755375 <= in_data_lane2 * 24'sd5755375;
-    taps_x_lane1_times_10090013 <= in_data_lane1 * 25'sd10090013;
-    taps_x_lane0_times_4110385 <= in_data_lane0 * 23'sd4110385;
-    taps_lane7_link0_part1 <= {{2{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573} +
-        taps_x_lane6_times_306433;
-    taps_lane7_link0_part2 <= {{2{taps_x_lane5_times_702011[33]}}, taps_x_lane5_times_702011} +
-        {taps_x_lane4_times_11883[27], taps_x_lane4_times_11883, 7'd0};
-    taps_lane7_link0_part3 <=
-        {{2{taps_x_lane3_times_1529381[34]}}, taps_x_lane3_times_1529381, 1'b0} +
-        {taps_x_lane2_times_5755375[36], taps_x_lane2_times_5755375};
-    taps_lane7_link0_part4 <= {taps_x_lane1_times_10090013[37], taps_x_lane1_times_10090013} +
-        {taps_x_lane0_times_4110385[35], taps_x_lane0_times_4110385, 2'd0};
-    taps_lane7_link0_part5 <= {{3{taps_lane7_link0_part1[32]}}, taps_lane7_link0_part1} +
+    taps_lane6_link0_d2 <= taps_lane6_link0_d1;
+    taps_lane6_link0_d3 <= taps_lane6_link0_d2;
+    taps_lane6_link0_d4 <= taps_lane6_link0_d3;
+    taps_lane7_link0_part1 <= {{{4{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573[30:7]}
+        + taps_x_lane4_times_11883, taps_x_lane7_times_122573[6:0]};
+    taps_lane7_link0_part2 <=
+        {{{3{taps_x_lane6_times_306433_d1[32]}}, taps_x_lane6_times_306433_d1[32:1]} +
+        taps_x_lane3_times_1529381, taps_x_lane6_times_306433_d1[0]};
+    taps_lane7_link0_part3 <= {{2{taps_lane7_link0_part1[34]}}, taps_lane7_link0_part1} +
+        taps_x_lane2_times_5755375;
+    taps_lane7_link0_part4 <= {{taps_x_lane1_times_10090013[37], taps_x_lane1_times_10090013[37:2]}
+        +
+        {taps_x_lane0_times_4110385[35], taps_x_lane0_times_4110385}, taps_x_lane1_times_10090013[1:0]};
+    taps_lane7_link0_part5 <= {{2{taps_x_lane5_times_702011[33]}}, taps_x_lane5_times_702011} +
         taps_lane7_link0_part2;
-    taps_lane7_link0_part6 <= {{2{taps_lane7_link0_part3[37]}}, taps_lane7_link0_part3} +
+    taps_lane7_link0_part6 <= {{3{taps_lane7_link0_part3[36]}}, taps_lane7_link0_part3} +
         {taps_lane7_link0_part4[38], taps_lane7_link0_part4};
-    taps_x_lane15_times_24865671 <= in_data_lane15 * 26'sd24865671;
-    taps_x_lane11_times_55715149 <= in_data_lane11 * 27'sd55715149;
-    taps_x_lane10_times_6500565 <= in_data_lane10 * 24'sd6500565;
-    taps_x_lane9_times_40532771 <= in_data_lane9 * 27'sd40532771;
-    taps_x_lane8_times_11129101 <= in_data_lane8 * 25'sd11129101;
-    taps_x_lane3_times_55715149 <= in_data_lane3 * 27'sd55715149;
-    taps_x_lane2_times_52567243 <= in_data_lane2 * 27'sd52567243;
-    taps_x_lane1_times_44733693 <= in_data_lane1 * 27'sd44733693;
-    taps_x_lane0_times_34766253 <= in_data_lane0 * 27'sd34766253;
-    taps_x_lane0_times_34766253_d1 <= taps_x_lane0_times_34766253;
-    taps_lane7_link1_part1 <= {taps_x_lane15_times_24865671[38], taps_x_lane15_times_24865671} +
-        taps_x_lane14_times_34766253;
-    taps_lane7_link1_part5 <= {taps_x_lane6_times_11129101[37], taps_x_lane6_times_11129101, 1'b0} +
-        taps_x_lane5_times_40532771;
-    taps_lane7_link1_part4 <= taps_x_lane9_times_40532771 +
-        {taps_x_lane8_times_11129101[37], taps_x_lane8_times_11129101, 1'b0};
-    taps_lane7_link1_part2 <= {taps_x_lane13_times_44733693[39], taps_x_lane13_times_44733693} +
-        {taps_x_lane12_times_52567243[39], taps_x_lane12_times_52567243};
-    taps_lane7_link1_part3 <= {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149} +
-        {taps_x_lane10_times_6500565[36], taps_x_lane10_times_6500565, 3'd0};
-    taps_lane7_link1_part6 <= {taps_x_lane4_times_6500565[36], taps_x_lane4_times_6500565, 3'd0} +
-        {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149};
-    taps_lane7_link1_part7 <= {taps_x_lane2_times_52567243[39], taps_x_lane2_times_52567243} +
+    taps_x_lane8_times_11129101 <= {taps_x_lane8_times_10090013[37:4] +
+        {{4{taps_x_lane8_times_64943_d1[29]}}, taps_x_lane8_times_64943_d1}, taps_x_lane8_times_10090013[3:0]};
+    taps_x_lane10_times_6500565 <= {taps_x_lane10_times_5510229[36:7] +
+        {{3{taps_x_lane10_times_7737_d2[26]}}, taps_x_lane10_times_7737_d2}, taps_x_lane10_times_5510229[6:0]};
+    taps_lane7_link1_part1 <= {taps_x_lane6_times_11129101[37], taps_x_lane6_times_11129101} -
+        {taps_x_lane8_times_11129101[37], taps_x_lane8_times_11129101};
+    taps_x_lane11_times_55715149 <=
+        {{{3{taps_x_lane11_times_4902933_d1[36]}}, taps_x_lane11_times_4902933_d1[36:3]} +
+        taps_x_lane11_times_6351527, taps_x_lane11_times_4902933_d1[2:0]};
+    taps_x_lane3_times_55715149 <=
+        {{{3{taps_x_lane3_times_4902933_d1[36]}}, taps_x_lane3_times_4902933_d1[36:3]} +
+        taps_x_lane3_times_6351527, taps_x_lane3_times_4902933_d1[2:0]};
+    taps_lane7_link1_part2 <= {taps_x_lane4_times_6500565[36], taps_x_lane4_times_6500565} -
+        {taps_x_lane10_times_6500565[36], taps_x_lane10_times_6500565};
+    taps_lane7_link1_part3 <= {taps_lane7_link1_part1[38], taps_lane7_link1_part1, 1'b0} -
+        {{2{taps_x_lane15_times_24865671[38]}}, taps_x_lane15_times_24865671};
+    taps_lane7_link1_part5 <= {taps_x_lane5_times_40532771[39], taps_x_lane5_times_40532771} -
+        {taps_x_lane9_times_40532771[39], taps_x_lane9_times_40532771};
+    taps_lane7_link1_part4 <= {taps_x_lane13_times_44733693[39], taps_x_lane13_times_44733693} +
+        {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149};
+    taps_lane7_link1_part6 <= {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149} +
         {taps_x_lane1_times_44733693[39], taps_x_lane1_times_44733693};
-    taps_lane7_link1_part8 <= {taps_x_lane0_times_34766253_d1[39], taps_x_lane0_times_34766253_d1} -
-        {taps_lane7_link1_part1[39], taps_lane7_link1_part1};
-    taps_lane7_link1_part9 <= {taps_lane7_link1_part5[39], taps_lane7_link1_part5} -
-        {taps_lane7_link1_part4[39], taps_lane7_link1_part4};
-    taps_lane7_link1_part11 <= {taps_lane7_link1_part6[40], taps_lane7_link1_part6} +
-        {taps_lane7_link1_part7[40], taps_lane7_link1_part7};
-    taps_lane7_link1_part10 <= {taps_lane7_link1_part2[40], taps_lane7_link1_part2} +
-        {taps_lane7_link1_part3[40], taps_lane7_link1_part3};
-    taps_lane7_link1_part12 <= {taps_lane7_link1_part8[40], taps_lane7_link1_part8} +
-        {taps_lane7_link1_part9[40], taps_lane7_link1_part9};
-    taps_lane7_link1_part13 <= {taps_lane7_link1_part11[41], taps_lane7_link1_part11} -
-        {taps_lane7_link1_part10[41], taps_lane7_link1_part10};
-    taps_x_lane11_times_1529381 <= in_data_lane11 * 22'sd1529381;
-    taps_x_lane10_times_11883 <= in_data_lane10 * 15'sd11883;
-    taps_x_lane9_times_702011 <= in_data_lane9 * 21'sd702011;
-    taps_x_lane8_times_306433 <= in_data_lane8 * 20'sd306433;
-    taps_x_lane7_times_122573_d1 <= taps_x_lane7_times_122573;
-    taps_lane7_link2_part4 <= taps_x_lane9_times_702011 +
-        {taps_x_lane8_times_306433[32], taps_x_lane8_times_306433};
-    taps_lane7_link2_part3 <= {taps_x_lane11_times_1529381[34], taps_x_lane11_times_1529381} +
-        {{2{taps_x_lane10_times_11883[27]}}, taps_x_lane10_times_11883, 6'd0};
-    taps_lane7_link2_part2 <= taps_x_lane13_times_10090013 +
-        {taps_x_lane12_times_5755375[36], taps_x_lane12_times_5755375};
-    taps_lane7_link2_part1 <= {taps_x_lane15_times_24865671[38], taps_x_lane15_times_24865671} +
-        {{2{taps_x_lane14_times_4110385[35]}}, taps_x_lane14_times_4110385, 2'd0};
-    taps_lane7_link2_part1_d1 <= taps_lane7_link2_part1;
-    taps_lane7_link2_part5 <= {{4{taps_x_lane7_times_122573_d1[30]}}, taps_x_lane7_times_122573_d1}
-        + {taps_lane7_link2_part4[33], taps_lane7_link2_part4};
-    taps_lane7_link2_part6 <= {{2{taps_lane7_link2_part3[35]}}, taps_lane7_link2_part3, 1'b0} +
-        {taps_lane7_link2_part2[37], taps_lane7_link2_part2};
+    taps_lane7_link1_part6_d1 <= taps_lane7_link1_part6;
+    taps_x_lane0_times_34766253 <= {taps_x_lane0_times_10279445, 2'd0} -
+        {{3{taps_x_lane0_times_6351527_d2[36]}}, taps_x_lane0_times_6351527_d2};
+    taps_x_lane2_times_52567243 <= {taps_x_lane2_times_12162617[36:0], 3'd0} -
+        taps_x_lane2_times_44733693_d1;
+    taps_lane7_link1_part7 <= {{taps_lane7_link1_part3[40], taps_lane7_link1_part3[40:3]} +
+        {taps_lane7_link1_part2[37], taps_lane7_link1_part2}, taps_lane7_link1_part3[2:0]};
+    taps_lane7_link1_part8 <= {taps_lane7_link1_part5[40], taps_lane7_link1_part5} -
+        {taps_lane7_link1_part4[40], taps_lane7_link1_part4};
+    taps_lane7_link1_part8_d1 <= taps_lane7_link1_part8;
+    taps_lane7_link1_part10 <= {taps_x_lane0_times_34766253[39], taps_x_lane0_times_34766253} -
+        {taps_x_lane12_times_52567243[39], taps_x_lane12_times_52567243};
+    taps_lane7_link1_part9 <= {taps_lane7_link1_part6_d1[40], taps_lane7_link1_part6_d1} -
+        {{2{taps_x_lane14_times_34766253[39]}}, taps_x_lane14_times_34766253};
+    taps_lane7_link1_part11 <= {{2{taps_x_lane2_times_52567243[39]}}, taps_x_lane2_times_52567243} +
+        taps_lane7_link1_part7;
+    taps_lane7_link1_part12 <= {taps_lane7_link1_part8_d1[41], taps_lane7_link1_part8_d1} +
+        {{2{taps_lane7_link1_part10[40]}}, taps_lane7_link1_part10};
+    taps_lane7_link1_part13 <= {taps_lane7_link1_part9[41], taps_lane7_link1_part9} +
+        {taps_lane7_link1_part11[41], taps_lane7_link1_part11};
+    taps_x_lane8_times_306433_d1 <= taps_x_lane8_times_306433;
+    taps_lane7_link2_part1 <= {{{4{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573[30:7]}
+        + taps_x_lane10_times_11883, taps_x_lane7_times_122573[6:0]};
+    taps_x_lane9_times_702011 <= {taps_x_lane9_times_257683, 2'd0} -
+        {taps_x_lane9_times_328721_d1[32], taps_x_lane9_times_328721_d1};
+    taps_lane7_link2_part2 <=
+        {{{3{taps_x_lane8_times_306433_d1[32]}}, taps_x_lane8_times_306433_d1[32:1]} +
+        taps_x_lane11_times_1529381, taps_x_lane8_times_306433_d1[0]};
+    taps_lane7_link2_part4 <= {taps_x_lane12_times_5755375[36], taps_x_lane12_times_5755375} +
+        taps_x_lane13_times_10090013;
+    taps_lane7_link2_part3 <= {{{4{taps_lane7_link2_part1[34]}}, taps_lane7_link2_part1[34:2]} +
+        {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385}, taps_lane7_link2_part1[1:0]};
+    taps_lane7_link2_part5 <= {{2{taps_x_lane9_times_702011[33]}}, taps_x_lane9_times_702011} +
+        taps_lane7_link2_part2;
+    taps_lane7_link2_part6 <= {{2{taps_lane7_link2_part4[37]}}, taps_lane7_link2_part4} +
+        {taps_lane7_link2_part3[38], taps_lane7_link2_part3};
     taps_lane7_link2_part6_d1 <= taps_lane7_link2_part6;
-    taps_lane7_link2_part7 <= taps_lane7_link2_part1_d1 +
-        {{5{taps_lane7_link2_part5[34]}}, taps_lane7_link2_part5};
-    taps_lane7_link2 <= {taps_lane7_link2_part6_d1[38], taps_lane7_link2_part6_d1} +
-        taps_lane7_link2_part7;
-    taps_lane7_link1 <= {{2{taps_lane7_link1_part12[41]}}, taps_lane7_link1_part12} +
+    taps_lane7_link2_part7 <= {{3{taps_lane7_link2_part5[35]}}, taps_lane7_link2_part5} +
+        taps_x_lane15_times_24865671;
+    taps_lane7_link2 <= taps_lane7_link2_part6_d1 +
+        {taps_lane7_link2_part7[38], taps_lane7_link2_part7};
+    taps_lane7_link2_d1 <= taps_lane7_link2;
+    taps_lane7_link2_d2 <= taps_lane7_link2_d1;
+    taps_lane7_link2_d3 <= taps_lane7_link2_d2;
+    taps_lane7_link1 <= {taps_lane7_link1_part12[42], taps_lane7_link1_part12} +
         {taps_lane7_link1_part13[42], taps_lane7_link1_part13};
     taps_lane7_link0 <= {{4{taps_lane7_link0_part5[35]}}, taps_lane7_link0_part5} +
         taps_lane7_link0_part6;
     taps_lane7_link0_d1 <= taps_lane7_link0;
-    taps_x_lane8_times_122573 <= in_data_lane8 * 18'sd122573;
-    taps_x_lane3_times_5755375 <= in_data_lane3 * 24'sd5755375;
-    taps_x_lane2_times_10090013 <= in_data_lane2 * 25'sd10090013;
-    taps_x_lane1_times_4110385 <= in_data_lane1 * 23'sd4110385;
-    taps_x_lane0_times_24865671 <= in_data_lane0 * 26'sd24865671;
-    taps_x_lane0_times_24865671_d1 <= taps_x_lane0_times_24865671;
-    taps_lane8_link0_part1 <= {{2{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573} +
-        taps_x_lane7_times_306433;
-    taps_lane8_link0_part2 <= {{2{taps_x_lane6_times_702011[33]}}, taps_x_lane6_times_702011} +
-        {taps_x_lane5_times_11883[27], taps_x_lane5_times_11883, 7'd0};
-    taps_lane8_link0_part3 <=
-        {{2{taps_x_lane4_times_1529381[34]}}, taps_x_lane4_times_1529381, 1'b0} +
-        {taps_x_lane3_times_5755375[36], taps_x_lane3_times_5755375};
-    taps_lane8_link0_part4 <= {taps_x_lane2_times_10090013[37], taps_x_lane2_times_10090013} +
-        {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385, 2'd0};
-    taps_lane8_link0_part4_d1 <= taps_lane8_link0_part4;
-    taps_lane8_link0_part6 <= {{2{taps_lane8_link0_part2[35]}}, taps_lane8_link0_part2} +
-        taps_lane8_link0_part3;
-    taps_lane8_link0_part5 <= taps_x_lane0_times_24865671_d1 +
-        {{6{taps_lane8_link0_part1[32]}}, taps_lane8_link0_part1};
-    taps_lane8_link0_part5_d1 <= taps_lane8_link0_part5;
-    taps_lane8_link0_part7 <= {taps_lane8_link0_part4_d1[38], taps_lane8_link0_part4_d1} +
-        {{2{taps_lane8_link0_part6[37]}}, taps_lane8_link0_part6};
-    taps_x_lane11_times_6500565 <= in_data_lane11 * 24'sd6500565;
-    taps_x_lane10_times_40532771 <= in_data_lane10 * 27'sd40532771;
-    taps_x_lane9_times_11129101 <= in_data_lane9 * 25'sd11129101;
-    taps_x_lane3_times_52567243 <= in_data_lane3 * 27'sd52567243;
-    taps_x_lane2_times_44733693 <= in_data_lane2 * 27'sd44733693;
-    taps_x_lane1_times_34766253 <= in_data_lane1 * 27'sd34766253;
-    taps_lane8_link1_part4 <= {taps_x_lane7_times_11129101[37], taps_x_lane7_times_11129101} -
+    taps_lane7_link0_d2 <= taps_lane7_link0_d1;
+    taps_lane7_link0_d3 <= taps_lane7_link0_d2;
+    taps_lane7_link0_d4 <= taps_lane7_link0_d3;
+    taps_lane8_link0_part1 <= {{{4{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573[30:7]}
+        + taps_x_lane5_times_11883, taps_x_lane8_times_122573[6:0]};
+    taps_lane8_link0_part2 <=
+        {{{3{taps_x_lane7_times_306433_d1[32]}}, taps_x_lane7_times_306433_d1[32:1]} +
+        taps_x_lane4_times_1529381, taps_x_lane7_times_306433_d1[0]};
+    taps_lane8_link0_part3 <= {{2{taps_lane8_link0_part1[34]}}, taps_lane8_link0_part1} +
+        taps_x_lane3_times_5755375;
+    taps_lane8_link0_part4 <= {{taps_x_lane2_times_10090013[37], taps_x_lane2_times_10090013[37:2]}
+        +
+        {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385}, taps_x_lane2_times_10090013[1:0]};
+    taps_lane8_link0_part5 <= {{2{taps_x_lane6_times_702011[33]}}, taps_x_lane6_times_702011} +
+        taps_lane8_link0_part2;
+    taps_lane8_link0_part6 <= {{3{taps_lane8_link0_part3[36]}}, taps_lane8_link0_part3} +
+        {taps_lane8_link0_part4[38], taps_lane8_link0_part4};
+    taps_lane8_link0_part6_d1 <= taps_lane8_link0_part6;
+    taps_lane8_link0_part7 <= {{3{taps_lane8_link0_part5[35]}}, taps_lane8_link0_part5} +
+        taps_x_lane0_times_24865671;
+    taps_x_lane9_times_11129101 <= {taps_x_lane9_times_10090013[37:4] +
+        {{4{taps_x_lane9_times_64943_d1[29]}}, taps_x_lane9_times_64943_d1}, taps_x_lane9_times_10090013[3:0]};
+    taps_x_lane11_times_6500565 <= {taps_x_lane11_times_5510229[36:7] +
+        {{3{taps_x_lane11_times_7737_d2[26]}}, taps_x_lane11_times_7737_d2}, taps_x_lane11_times_5510229[6:0]};
+    taps_lane8_link1_part1 <= {taps_x_lane7_times_11129101[37], taps_x_lane7_times_11129101} -
         {taps_x_lane9_times_11129101[37], taps_x_lane9_times_11129101};
-    taps_lane8_link1_part1 <= {taps_x_lane15_times_34766253[39], taps_x_lane15_times_34766253} +
-        {taps_x_lane14_times_44733693[39], taps_x_lane14_times_44733693};
-    taps_lane8_link1_part2 <= {taps_x_lane13_times_52567243[39], taps_x_lane13_times_52567243} +
-        {taps_x_lane12_times_55715149[39], taps_x_lane12_times_55715149};
-    taps_lane8_link1_part5 <= {taps_x_lane6_times_40532771[39], taps_x_lane6_times_40532771} +
-        {taps_x_lane5_times_6500565[36], taps_x_lane5_times_6500565, 3'd0};
-    taps_lane8_link1_part3 <= {taps_x_lane11_times_6500565[36], taps_x_lane11_times_6500565, 3'd0} +
+    taps_lane8_link1_part2 <= {taps_x_lane5_times_6500565[36], taps_x_lane5_times_6500565} -
+        {taps_x_lane11_times_6500565[36], taps_x_lane11_times_6500565};
+    taps_lane8_link1_part3 <=
+        {{{2{taps_x_lane0_times_24865671[38]}}, taps_x_lane0_times_24865671[38:1]} +
+        {taps_lane8_link1_part1[38], taps_lane8_link1_part1}, taps_x_lane0_times_24865671[0]};
+    taps_lane8_link1_part5 <= {taps_x_lane6_times_40532771[39], taps_x_lane6_times_40532771} -
         {taps_x_lane10_times_40532771[39], taps_x_lane10_times_40532771};
+    taps_lane8_link1_part4 <= {taps_x_lane14_times_44733693[39], taps_x_lane14_times_44733693} +
+        {taps_x_lane12_times_55715149[39], taps_x_lane12_times_55715149};
     taps_lane8_link1_part6 <= {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149} +
-        {taps_x_lane3_times_52567243[39], taps_x_lane3_times_52567243};
-    taps_lane8_link1_part7 <= {taps_x_lane2_times_44733693[39], taps_x_lane2_times_44733693} +
-        {taps_x_lane1_times_34766253[39], taps_x_lane1_times_34766253};
-    taps_lane8_link1_part8 <=
-        {{2{taps_x_lane0_times_24865671_d1[38]}}, taps_x_lane0_times_24865671_d1} +
-        {taps_lane8_link1_part4[38], taps_lane8_link1_part4, 1'b0};
-    taps_lane8_link1_part9 <= {taps_lane8_link1_part1[40], taps_lane8_link1_part1} +
-        {taps_lane8_link1_part2[40], taps_lane8_link1_part2};
-    taps_lane8_link1_part10 <= {taps_lane8_link1_part5[40], taps_lane8_link1_part5} -
-        {taps_lane8_link1_part3[40], taps_lane8_link1_part3};
-    taps_lane8_link1_part11 <= {taps_lane8_link1_part6[40], taps_lane8_link1_part6} +
-        {taps_lane8_link1_part7[40], taps_lane8_link1_part7};
-    taps_lane8_link1_part12 <= {taps_lane8_link1_part8[40], taps_lane8_link1_part8} -
-        taps_lane8_link1_part9;
-    taps_lane8_link1_part13 <= {taps_lane8_link1_part10[41], taps_lane8_link1_part10} +
+        {taps_x_lane2_times_44733693[39], taps_x_lane2_times_44733693};
+    taps_lane8_link1_part6_d1 <= taps_lane8_link1_part6;
+    taps_x_lane1_times_34766253 <= {taps_x_lane1_times_10279445, 2'd0} -
+        {{3{taps_x_lane1_times_6351527_d2[36]}}, taps_x_lane1_times_6351527_d2};
+    taps_x_lane3_times_52567243 <= {taps_x_lane3_times_12162617[36:0], 3'd0} -
+        taps_x_lane3_times_44733693_d1;
+    taps_lane8_link1_part7 <= {{taps_lane8_link1_part3[40], taps_lane8_link1_part3[40:3]} +
+        {taps_lane8_link1_part2[37], taps_lane8_link1_part2}, taps_lane8_link1_part3[2:0]};
+    taps_lane8_link1_part8 <= {taps_lane8_link1_part5[40], taps_lane8_link1_part5} -
+        {taps_lane8_link1_part4[40], taps_lane8_link1_part4};
+    taps_lane8_link1_part8_d1 <= taps_lane8_link1_part8;
+    taps_lane8_link1_part10 <= {taps_x_lane1_times_34766253[39], taps_x_lane1_times_34766253} -
+        {taps_x_lane13_times_52567243[39], taps_x_lane13_times_52567243};
+    taps_lane8_link1_part9 <= {taps_lane8_link1_part6_d1[40], taps_lane8_link1_part6_d1} -
+        {{2{taps_x_lane15_times_34766253[39]}}, taps_x_lane15_times_34766253};
+    taps_lane8_link1_part11 <= {{2{taps_x_lane3_times_52567243[39]}}, taps_x_lane3_times_52567243} +
+        taps_lane8_link1_part7;
+    taps_lane8_link1_part12 <= {taps_lane8_link1_part8_d1[41], taps_lane8_link1_part8_d1} +
+        {{2{taps_lane8_link1_part10[40]}}, taps_lane8_link1_part10};
+    taps_lane8_link1_part13 <= {taps_lane8_link1_part9[41], taps_lane8_link1_part9} +
         {taps_lane8_link1_part11[41], taps_lane8_link1_part11};
-    taps_x_lane11_times_11883 <= in_data_lane11 * 15'sd11883;
-    taps_x_lane10_times_702011 <= in_data_lane10 * 21'sd702011;
-    taps_x_lane9_times_306433 <= in_data_lane9 * 20'sd306433;
-    taps_lane8_link2_part4 <= taps_x_lane9_times_306433 +
-        {{2{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573};
-    taps_lane8_link2_part3 <= {taps_x_lane11_times_11883[27], taps_x_lane11_times_11883, 7'd0} +
-        {{2{taps_x_lane10_times_702011[33]}}, taps_x_lane10_times_702011};
-    taps_lane8_link2_part2 <= {taps_x_lane13_times_5755375[36], taps_x_lane13_times_5755375} +
-        {{2{taps_x_lane12_times_1529381[34]}}, taps_x_lane12_times_1529381, 1'b0};
-    taps_lane8_link2_part1 <= {taps_x_lane15_times_4110385[35], taps_x_lane15_times_4110385, 2'd0} +
-        {taps_x_lane14_times_10090013[37], taps_x_lane14_times_10090013};
-    taps_lane8_link2_part5 <= {{3{taps_lane8_link2_part4[32]}}, taps_lane8_link2_part4} +
-        taps_lane8_link2_part3;
-    taps_lane8_link2_part6 <= {{2{taps_lane8_link2_part2[37]}}, taps_lane8_link2_part2} +
-        {taps_lane8_link2_part1[38], taps_lane8_link2_part1};
+    taps_x_lane9_times_306433_d1 <= taps_x_lane9_times_306433;
+    taps_lane8_link2_part1 <= {{{4{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573[30:7]}
+        + taps_x_lane11_times_11883, taps_x_lane8_times_122573[6:0]};
+    taps_x_lane10_times_702011 <= {taps_x_lane10_times_257683, 2'd0} -
+        {taps_x_lane10_times_328721_d1[32], taps_x_lane10_times_328721_d1};
+    taps_lane8_link2_part2 <=
+        {{{3{taps_x_lane9_times_306433_d1[32]}}, taps_x_lane9_times_306433_d1[32:1]} +
+        taps_x_lane12_times_1529381, taps_x_lane9_times_306433_d1[0]};
+    taps_lane8_link2_part4 <= {taps_x_lane13_times_5755375[36], taps_x_lane13_times_5755375} +
+        taps_x_lane14_times_10090013;
+    taps_lane8_link2_part3 <= {{{4{taps_lane8_link2_part1[34]}}, taps_lane8_link2_part1[34:2]} +
+        {taps_x_lane15_times_4110385[35], taps_x_lane15_times_4110385}, taps_lane8_link2_part1[1:0]};
+    taps_lane8_link2_part5 <= {{2{taps_x_lane10_times_702011[33]}}, taps_x_lane10_times_702011} +
+        taps_lane8_link2_part2;
+    taps_lane8_link2_part6 <= {{2{taps_lane8_link2_part4[37]}}, taps_lane8_link2_part4} +
+        {taps_lane8_link2_part3[38], taps_lane8_link2_part3};
     taps_lane8_link2 <= {{4{taps_lane8_link2_part5[35]}}, taps_lane8_link2_part5} +
         taps_lane8_link2_part6;
     taps_lane8_link2_d1 <= taps_lane8_link2;
-    taps_lane8_link1 <= {{2{taps_lane8_link1_part12[41]}}, taps_lane8_link1_part12} +
+    taps_lane8_link2_d2 <= taps_lane8_link2_d1;
+    taps_lane8_link2_d3 <= taps_lane8_link2_d2;
+    taps_lane8_link2_d4 <= taps_lane8_link2_d3;
+    taps_lane8_link1 <= {taps_lane8_link1_part12[42], taps_lane8_link1_part12} +
         {taps_lane8_link1_part13[42], taps_lane8_link1_part13};
-    taps_lane8_link0 <= {taps_lane8_link0_part5_d1[38], taps_lane8_link0_part5_d1} +
-        taps_lane8_link0_part7;
-    taps_x_lane9_times_122573 <= in_data_lane9 * 18'sd122573;
-    taps_x_lane4_times_5755375 <= in_data_lane4 * 24'sd5755375;
-    taps_x_lane3_times_10090013 <= in_data_lane3 * 25'sd10090013;
-    taps_x_lane2_times_4110385 <= in_data_lane2 * 23'sd4110385;
-    taps_x_lane1_times_24865671 <= in_data_lane1 * 26'sd24865671;
-    taps_lane9_link0_part1 <= {{2{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573} +
-        taps_x_lane8_times_306433;
-    taps_lane9_link0_part2 <= {{2{taps_x_lane7_times_702011[33]}}, taps_x_lane7_times_702011} +
-        {taps_x_lane6_times_11883[27], taps_x_lane6_times_11883, 7'd0};
-    taps_lane9_link0_part3 <=
-        {{2{taps_x_lane5_times_1529381[34]}}, taps_x_lane5_times_1529381, 1'b0} +
-        {taps_x_lane4_times_5755375[36], taps_x_lane4_times_5755375};
-    taps_lane9_link0_part4 <= {taps_x_lane3_times_10090013[37], taps_x_lane3_times_10090013} +
-        {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385, 2'd0};
-    taps_lane9_link0_part5 <= {taps_x_lane1_times_24865671[38], taps_x_lane1_times_24865671} +
-        taps_x_lane0_times_34766253;
-    taps_lane9_link0_part5_d1 <= taps_lane9_link0_part5;
-    taps_lane9_link0_part6 <= {{3{taps_lane9_link0_part1[32]}}, taps_lane9_link0_part1} +
+    taps_lane8_link0 <= taps_lane8_link0_part6_d1 +
+        {taps_lane8_link0_part7[38], taps_lane8_link0_part7};
+    taps_lane8_link0_d1 <= taps_lane8_link0;
+    taps_lane8_link0_d2 <= taps_lane8_link0_d1;
+    taps_lane8_link0_d3 <= taps_lane8_link0_d2;
+    taps_lane9_link0_part1 <= {{{4{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573[30:7]}
+        + taps_x_lane6_times_11883, taps_x_lane9_times_122573[6:0]};
+    taps_lane9_link0_part2 <=
+        {{{3{taps_x_lane8_times_306433_d1[32]}}, taps_x_lane8_times_306433_d1[32:1]} +
+        taps_x_lane5_times_1529381, taps_x_lane8_times_306433_d1[0]};
+    taps_lane9_link0_part3 <= {{2{taps_lane9_link0_part1[34]}}, taps_lane9_link0_part1} +
+        taps_x_lane4_times_5755375;
+    taps_lane9_link0_part4 <= {{taps_x_lane3_times_10090013[37], taps_x_lane3_times_10090013[37:2]}
+        +
+        {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385}, taps_x_lane3_times_10090013[1:0]};
+    taps_lane9_link0_part5 <= {{2{taps_x_lane7_times_702011[33]}}, taps_x_lane7_times_702011} +
         taps_lane9_link0_part2;
-    taps_lane9_link0_part7 <= {{2{taps_lane9_link0_part3[37]}}, taps_lane9_link0_part3} +
+    taps_lane9_link0_part6 <= {{3{taps_lane9_link0_part3[36]}}, taps_lane9_link0_part3} +
         {taps_lane9_link0_part4[38], taps_lane9_link0_part4};
-    taps_lane9_link0_part7_d1 <= taps_lane9_link0_part7;
-    taps_lane9_link0_part8 <= taps_lane9_link0_part5_d1 +
-        {{4{taps_lane9_link0_part6[35]}}, taps_lane9_link0_part6};
-    taps_x_lane12_times_6500565 <= in_data_lane12 * 24'sd6500565;
-    taps_x_lane11_times_40532771 <= in_data_lane11 * 27'sd40532771;
-    taps_x_lane10_times_11129101 <= in_data_lane10 * 25'sd11129101;
-    taps_x_lane4_times_52567243 <= in_data_lane4 * 27'sd52567243;
-    taps_x_lane3_times_44733693 <= in_data_lane3 * 27'sd44733693;
-    taps_x_lane2_times_34766253 <= in_data_lane2 * 27'sd34766253;
+    taps_lane9_link0_part6_d1 <= taps_lane9_link0_part6;
+    taps_lane9_link0_part7 <= {{3{taps_lane9_link0_part5[35]}}, taps_lane9_link0_part5} +
+        taps_x_lane1_times_24865671;
+    taps_lane9_link0_part8 <= taps_lane9_link0_part6_d1 +
+        {taps_lane9_link0_part7[38], taps_lane9_link0_part7};
     taps_x_lane0_times_4110385_d1 <= taps_x_lane0_times_4110385;
-    taps_lane9_link1_part3 <= taps_x_lane11_times_40532771 +
-        {taps_x_lane10_times_11129101[37], taps_x_lane10_times_11129101, 1'b0};
-    taps_lane9_link1_part4 <= {taps_x_lane8_times_11129101[37], taps_x_lane8_times_11129101, 1'b0} +
-        taps_x_lane7_times_40532771;
-    taps_lane9_link1_part7 <= taps_x_lane2_times_34766253 +
-        {taps_x_lane1_times_24865671[38], taps_x_lane1_times_24865671};
-    taps_lane9_link1_part1 <= {taps_x_lane15_times_44733693[39], taps_x_lane15_times_44733693} +
-        {taps_x_lane14_times_52567243[39], taps_x_lane14_times_52567243};
-    taps_lane9_link1_part2 <= {taps_x_lane13_times_55715149[39], taps_x_lane13_times_55715149} +
-        {taps_x_lane12_times_6500565[36], taps_x_lane12_times_6500565, 3'd0};
-    taps_lane9_link1_part5 <= {taps_x_lane6_times_6500565[36], taps_x_lane6_times_6500565, 3'd0} +
+    taps_x_lane10_times_11129101 <= {taps_x_lane10_times_10090013[37:4] +
+        {{4{taps_x_lane10_times_64943_d1[29]}}, taps_x_lane10_times_64943_d1}, taps_x_lane10_times_10090013[3:0]};
+    taps_x_lane8_times_11129101_d1 <= taps_x_lane8_times_11129101;
+    taps_x_lane12_times_6500565 <= {taps_x_lane12_times_5510229[36:7] +
+        {{3{taps_x_lane12_times_7737_d2[26]}}, taps_x_lane12_times_7737_d2}, taps_x_lane12_times_5510229[6:0]};
+    taps_lane9_link1_part1 <=
+        {{2{taps_x_lane0_times_4110385_d1[35]}}, taps_x_lane0_times_4110385_d1, 1'b0} -
+        {taps_x_lane10_times_11129101[37], taps_x_lane10_times_11129101};
+    taps_lane9_link1_part2 <=
+        {{{2{taps_x_lane8_times_11129101_d1[37]}}, taps_x_lane8_times_11129101_d1[37:2]} -
+        {taps_x_lane12_times_6500565[36], taps_x_lane12_times_6500565}, taps_x_lane8_times_11129101_d1[1:0]};
+    taps_lane9_link1_part3 <=
+        {{{2{taps_x_lane1_times_24865671[38]}}, taps_x_lane1_times_24865671[38:3]} +
+        {taps_x_lane6_times_6500565[36], taps_x_lane6_times_6500565}, taps_x_lane1_times_24865671[2:0]};
+    taps_lane9_link1_part4 <= {taps_lane9_link1_part1[38], taps_lane9_link1_part1, 1'b0} -
+        {taps_x_lane15_times_44733693[39], taps_x_lane15_times_44733693};
+    taps_lane9_link1_part6 <= {taps_x_lane7_times_40532771[39], taps_x_lane7_times_40532771} +
         {taps_x_lane5_times_55715149[39], taps_x_lane5_times_55715149};
-    taps_lane9_link1_part6 <= {taps_x_lane4_times_52567243[39], taps_x_lane4_times_52567243} +
-        {taps_x_lane3_times_44733693[39], taps_x_lane3_times_44733693};
-    taps_lane9_link1_part8 <=
-        {{3{taps_x_lane0_times_4110385_d1[35]}}, taps_x_lane0_times_4110385_d1, 2'd0} -
-        {taps_lane9_link1_part3[39], taps_lane9_link1_part3};
-    taps_lane9_link1_part9 <= {taps_lane9_link1_part4[39], taps_lane9_link1_part4} +
-        {taps_lane9_link1_part7[39], taps_lane9_link1_part7};
-    taps_lane9_link1_part11 <= {taps_lane9_link1_part5[40], taps_lane9_link1_part5} +
-        {taps_lane9_link1_part6[40], taps_lane9_link1_part6};
-    taps_lane9_link1_part10 <= {taps_lane9_link1_part1[40], taps_lane9_link1_part1} +
-        {taps_lane9_link1_part2[40], taps_lane9_link1_part2};
-    taps_lane9_link1_part12 <= {taps_lane9_link1_part8[40], taps_lane9_link1_part8} +
-        {taps_lane9_link1_part9[40], taps_lane9_link1_part9};
-    taps_lane9_link1_part13 <= {taps_lane9_link1_part11[41], taps_lane9_link1_part11} -
-        {taps_lane9_link1_part10[41], taps_lane9_link1_part10};
-    taps_x_lane12_times_11883 <= in_data_lane12 * 15'sd11883;
-    taps_x_lane11_times_702011 <= in_data_lane11 * 21'sd702011;
-    taps_x_lane10_times_306433 <= in_data_lane10 * 20'sd306433;
-    taps_x_lane9_times_122573_d1 <= taps_x_lane9_times_122573;
-    taps_lane9_link2_part3 <= taps_x_lane11_times_702011 +
-        {taps_x_lane10_times_306433[32], taps_x_lane10_times_306433};
-    taps_lane9_link2_part2 <= {taps_x_lane13_times_1529381[34], taps_x_lane13_times_1529381} +
-        {{2{taps_x_lane12_times_11883[27]}}, taps_x_lane12_times_11883, 6'd0};
-    taps_lane9_link2_part1 <= taps_x_lane15_times_10090013 +
-        {taps_x_lane14_times_5755375[36], taps_x_lane14_times_5755375};
-    taps_lane9_link2_part4 <= {{4{taps_x_lane9_times_122573_d1[30]}}, taps_x_lane9_times_122573_d1}
-        + {taps_lane9_link2_part3[33], taps_lane9_link2_part3};
-    taps_lane9_link2_part5 <= {{2{taps_lane9_link2_part2[35]}}, taps_lane9_link2_part2, 1'b0} +
-        {taps_lane9_link2_part1[37], taps_lane9_link2_part1};
-    taps_lane9_link2 <= {{4{taps_lane9_link2_part4[34]}}, taps_lane9_link2_part4} +
-        taps_lane9_link2_part5;
+    taps_lane9_link1_part5 <= {taps_x_lane13_times_55715149[39], taps_x_lane13_times_55715149} +
+        {taps_x_lane11_times_40532771[39], taps_x_lane11_times_40532771};
+    taps_x_lane2_times_34766253 <= {taps_x_lane2_times_10279445, 2'd0} -
+        {{3{taps_x_lane2_times_6351527_d2[36]}}, taps_x_lane2_times_6351527_d2};
+    taps_lane9_link1_part7 <=
+        {{taps_x_lane3_times_44733693_d1[39], taps_x_lane3_times_44733693_d1[39:1]} +
+        taps_lane9_link1_part2, taps_x_lane3_times_44733693_d1[0]};
+    taps_x_lane4_times_52567243 <= {taps_x_lane4_times_12162617[36:0], 3'd0} -
+        taps_x_lane4_times_44733693_d1;
+    taps_lane9_link1_part8 <= {taps_lane9_link1_part3[40], taps_lane9_link1_part3} +
+        {taps_lane9_link1_part4[40], taps_lane9_link1_part4};
+    taps_lane9_link1_part9 <= {taps_lane9_link1_part6[40], taps_lane9_link1_part6} -
+        {taps_lane9_link1_part5[40], taps_lane9_link1_part5};
+    taps_lane9_link1_part11 <= {taps_x_lane4_times_52567243[39], taps_x_lane4_times_52567243} -
+        {taps_x_lane14_times_52567243[39], taps_x_lane14_times_52567243};
+    taps_lane9_link1_part10 <= {{2{taps_x_lane2_times_34766253[39]}}, taps_x_lane2_times_34766253} +
+        {taps_lane9_link1_part7[40], taps_lane9_link1_part7};
+    taps_lane9_link1_part12 <= {taps_lane9_link1_part8[41], taps_lane9_link1_part8} +
+        {taps_lane9_link1_part9[41], taps_lane9_link1_part9};
+    taps_lane9_link1_part12_d1 <= taps_lane9_link1_part12;
+    taps_lane9_link1_part13 <= {taps_lane9_link1_part11[40], taps_lane9_link1_part11} +
+        taps_lane9_link1_part10;
+    taps_x_lane10_times_306433_d1 <= taps_x_lane10_times_306433;
+    taps_lane9_link2_part1 <= {{{4{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573[30:7]}
+        + taps_x_lane12_times_11883, taps_x_lane9_times_122573[6:0]};
+    taps_x_lane15_times_10090013_d1 <= taps_x_lane15_times_10090013;
+    taps_x_lane11_times_702011 <= {taps_x_lane11_times_257683, 2'd0} -
+        {taps_x_lane11_times_328721_d1[32], taps_x_lane11_times_328721_d1};
+    taps_lane9_link2_part2 <=
+        {{{3{taps_x_lane10_times_306433_d1[32]}}, taps_x_lane10_times_306433_d1[32:1]} +
+        taps_x_lane13_times_1529381, taps_x_lane10_times_306433_d1[0]};
+    taps_lane9_link2_part3 <= {{2{taps_lane9_link2_part1[34]}}, taps_lane9_link2_part1} +
+        taps_x_lane14_times_5755375;
+    taps_lane9_link2_part4 <= taps_x_lane15_times_10090013_d1 +
+        {{4{taps_x_lane11_times_702011[33]}}, taps_x_lane11_times_702011};
+    taps_lane9_link2_part5 <= {{2{taps_lane9_link2_part2[35]}}, taps_lane9_link2_part2} +
+        {taps_lane9_link2_part3[36], taps_lane9_link2_part3};
+    taps_lane9_link2 <= {taps_lane9_link2_part4[37], taps_lane9_link2_part4} +
+        {taps_lane9_link2_part5[37], taps_lane9_link2_part5};
     taps_lane9_link2_d1 <= taps_lane9_link2;
-    taps_lane9_link1 <= {{2{taps_lane9_link1_part12[41]}}, taps_lane9_link1_part12} +
-        {taps_lane9_link1_part13[42], taps_lane9_link1_part13};
-    taps_lane9_link0 <= {taps_lane9_link0_part7_d1[39], taps_lane9_link0_part7_d1} +
+    taps_lane9_link2_d2 <= taps_lane9_link2_d1;
+    taps_lane9_link2_d3 <= taps_lane9_link2_d2;
+    taps_lane9_link2_d4 <= taps_lane9_link2_d3;
+    taps_lane9_link1 <= {taps_lane9_link1_part12_d1[42], taps_lane9_link1_part12_d1} +
+        {{2{taps_lane9_link1_part13[41]}}, taps_lane9_link1_part13};
+    taps_lane9_link0 <= {taps_x_lane0_times_34766253[39], taps_x_lane0_times_34766253} +
         {taps_lane9_link0_part8[39], taps_lane9_link0_part8};
-    taps_x_lane10_times_122573 <= in_data_lane10 * 18'sd122573;
-    taps_x_lane4_times_10090013 <= in_data_lane4 * 25'sd10090013;
-    taps_x_lane3_times_4110385 <= in_data_lane3 * 23'sd4110385;
-    taps_x_lane2_times_24865671 <= in_data_lane2 * 26'sd24865671;
-    taps_lane10_link0_part1 <= {{2{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573} +
-        taps_x_lane9_times_306433;
-    taps_lane10_link0_part2 <= {{2{taps_x_lane8_times_702011[33]}}, taps_x_lane8_times_702011} +
-        {taps_x_lane7_times_11883[27], taps_x_lane7_times_11883, 7'd0};
-    taps_lane10_link0_part3 <=
-        {{2{taps_x_lane6_times_1529381[34]}}, taps_x_lane6_times_1529381, 1'b0} +
-        {taps_x_lane5_times_5755375[36], taps_x_lane5_times_5755375};
-    taps_lane10_link0_part4 <= {taps_x_lane4_times_10090013[37], taps_x_lane4_times_10090013} +
-        {taps_x_lane3_times_4110385[35], taps_x_lane3_times_4110385, 2'd0};
-    taps_lane10_link0_part5 <= {taps_x_lane2_times_24865671[38], taps_x_lane2_times_24865671} +
-        taps_x_lane1_times_34766253;
-    taps_lane10_link0_part7 <= {{2{taps_lane10_link0_part2[35]}}, taps_lane10_link0_part2} +
-        taps_lane10_link0_part3;
-    taps_lane10_link0_part6 <= taps_x_lane0_times_44733693_d1 +
-        {{7{taps_lane10_link0_part1[32]}}, taps_lane10_link0_part1};
-    taps_lane10_link0_part8 <= {{2{taps_lane10_link0_part4[38]}}, taps_lane10_link0_part4} +
-        {taps_lane10_link0_part5[39], taps_lane10_link0_part5};
-    taps_lane10_link0_part8_d1 <= taps_lane10_link0_part8;
-    taps_lane10_link0_part9 <= {{2{taps_lane10_link0_part7[37]}}, taps_lane10_link0_part7} +
-        taps_lane10_link0_part6;
-    taps_x_lane12_times_40532771 <= in_data_lane12 * 27'sd40532771;
-    taps_x_lane11_times_11129101 <= in_data_lane11 * 25'sd11129101;
-    taps_x_lane4_times_44733693 <= in_data_lane4 * 27'sd44733693;
-    taps_x_lane3_times_34766253 <= in_data_lane3 * 27'sd34766253;
-    taps_lane10_link1_part3 <= {taps_x_lane9_times_11129101[37], taps_x_lane9_times_11129101} -
+    taps_lane9_link0_d1 <= taps_lane9_link0;
+    taps_lane9_link0_d2 <= taps_lane9_link0_d1;
+    taps_lane10_link0_part1 <=
+        {{{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573[30:7]} +
+        taps_x_lane7_times_11883, taps_x_lane10_times_122573[6:0]};
+    taps_lane10_link0_part2 <=
+        {{{3{taps_x_lane9_times_306433_d1[32]}}, taps_x_lane9_times_306433_d1[32:1]} +
+        taps_x_lane6_times_1529381, taps_x_lane9_times_306433_d1[0]};
+    taps_lane10_link0_part3 <= {{2{taps_lane10_link0_part1[34]}}, taps_lane10_link0_part1} +
+        taps_x_lane5_times_5755375;
+    taps_lane10_link0_part4 <= {{taps_x_lane4_times_10090013[37], taps_x_lane4_times_10090013[37:2]}
+        +
+        {taps_x_lane3_times_4110385[35], taps_x_lane3_times_4110385}, taps_x_lane4_times_10090013[1:0]};
+    taps_lane10_link0_part5 <= {{2{taps_x_lane8_times_702011[33]}}, taps_x_lane8_times_702011} +
+        taps_lane10_link0_part2;
+    taps_lane10_link0_part6 <= {{3{taps_lane10_link0_part3[36]}}, taps_lane10_link0_part3} +
+        {taps_lane10_link0_part4[38], taps_lane10_link0_part4};
+    taps_lane10_link0_part7 <= {{3{taps_lane10_link0_part5[35]}}, taps_lane10_link0_part5} +
+        taps_x_lane2_times_24865671;
+    taps_lane10_link0_part8 <= {taps_x_lane0_times_44733693[39], taps_x_lane0_times_44733693} +
+        {taps_lane10_link0_part6[39], taps_lane10_link0_part6};
+    taps_lane10_link0_part9 <= {{2{taps_lane10_link0_part7[38]}}, taps_lane10_link0_part7} +
+        taps_lane10_link0_part8;
+    taps_x_lane11_times_11129101 <= {taps_x_lane11_times_10090013[37:4] +
+        {{4{taps_x_lane11_times_64943_d1[29]}}, taps_x_lane11_times_64943_d1}, taps_x_lane11_times_10090013[3:0]};
+    taps_lane10_link1_part1 <= {{taps_x_lane0_times_10090013[37], taps_x_lane0_times_10090013[37:2]}
+        +
+        {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385}, taps_x_lane0_times_10090013[1:0]};
+    taps_lane10_link1_part1_d1 <= taps_lane10_link1_part1;
+    taps_lane10_link1_part2 <= {taps_x_lane9_times_11129101[37], taps_x_lane9_times_11129101} -
         {taps_x_lane11_times_11129101[37], taps_x_lane11_times_11129101};
-    taps_lane10_link1_part7 <= {taps_x_lane2_times_24865671[38], taps_x_lane2_times_24865671} +
-        {{2{taps_x_lane1_times_4110385[35]}}, taps_x_lane1_times_4110385, 2'd0};
-    taps_lane10_link1_part1 <= {taps_x_lane15_times_52567243[39], taps_x_lane15_times_52567243} +
+    taps_lane10_link1_part3 <=
+        {{{2{taps_lane10_link1_part1_d1[38]}}, taps_lane10_link1_part1_d1[38:3]} -
+        {taps_x_lane13_times_6500565[36], taps_x_lane13_times_6500565}, taps_lane10_link1_part1_d1[2:0]};
+    taps_lane10_link1_part4 <=
+        {{{2{taps_x_lane2_times_24865671[38]}}, taps_x_lane2_times_24865671[38:3]} +
+        {taps_x_lane7_times_6500565[36], taps_x_lane7_times_6500565}, taps_x_lane2_times_24865671[2:0]};
+    taps_lane10_link1_part5 <= {taps_lane10_link1_part2[38], taps_lane10_link1_part2, 1'b0} -
         {taps_x_lane14_times_55715149[39], taps_x_lane14_times_55715149};
-    taps_lane10_link1_part4 <= {taps_x_lane8_times_40532771[39], taps_x_lane8_times_40532771} +
-        {taps_x_lane7_times_6500565[36], taps_x_lane7_times_6500565, 3'd0};
-    taps_lane10_link1_part2 <= {taps_x_lane13_times_6500565[36], taps_x_lane13_times_6500565, 3'd0}
-        + {taps_x_lane12_times_40532771[39], taps_x_lane12_times_40532771};
-    taps_lane10_link1_part5 <= {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149} +
-        {taps_x_lane5_times_52567243[39], taps_x_lane5_times_52567243};
-    taps_lane10_link1_part6 <= {taps_x_lane4_times_44733693[39], taps_x_lane4_times_44733693} +
-        {taps_x_lane3_times_34766253[39], taps_x_lane3_times_34766253};
-    taps_lane10_link1_part8 <=
-        {{2{taps_x_lane0_times_10090013_d1[37]}}, taps_x_lane0_times_10090013_d1} +
-        {taps_lane10_link1_part3, 1'b0};
-    taps_lane10_link1_part9 <= {{2{taps_lane10_link1_part7[39]}}, taps_lane10_link1_part7} -
-        {taps_lane10_link1_part1[40], taps_lane10_link1_part1};
-    taps_lane10_link1_part10 <= {taps_lane10_link1_part4[40], taps_lane10_link1_part4} -
-        {taps_lane10_link1_part2[40], taps_lane10_link1_part2};
-    taps_lane10_link1_part11 <= {taps_lane10_link1_part5[40], taps_lane10_link1_part5} +
+    taps_lane10_link1_part6 <= {taps_x_lane8_times_40532771[39], taps_x_lane8_times_40532771} -
+        {taps_x_lane12_times_40532771[39], taps_x_lane12_times_40532771};
+    taps_lane10_link1_part7 <= {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149} +
+        {taps_x_lane4_times_44733693[39], taps_x_lane4_times_44733693};
+    taps_lane10_link1_part7_d1 <= taps_lane10_link1_part7;
+    taps_x_lane3_times_34766253 <= {taps_x_lane3_times_10279445, 2'd0} -
+        {{3{taps_x_lane3_times_6351527_d2[36]}}, taps_x_lane3_times_6351527_d2};
+    taps_lane10_link1_part8 <= {taps_lane10_link1_part3[40], taps_lane10_link1_part3} +
+        {taps_lane10_link1_part4[40], taps_lane10_link1_part4};
+    taps_lane10_link1_part9 <= {taps_lane10_link1_part5[40], taps_lane10_link1_part5} +
         {taps_lane10_link1_part6[40], taps_lane10_link1_part6};
-    taps_lane10_link1_part12 <= {{2{taps_lane10_link1_part8[39]}}, taps_lane10_link1_part8} +
-        taps_lane10_link1_part9;
-    taps_lane10_link1_part13 <= {taps_lane10_link1_part10[41], taps_lane10_link1_part10} +
-        {taps_lane10_link1_part11[41], taps_lane10_link1_part11};
-    taps_x_lane12_times_702011 <= in_data_lane12 * 21'sd702011;
-    taps_x_lane11_times_306433 <= in_data_lane11 * 20'sd306433;
-    taps_lane10_link2_part3 <= taps_x_lane11_times_306433 +
-        {{2{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573};
-    taps_lane10_link2_part2 <= {taps_x_lane13_times_11883[27], taps_x_lane13_times_11883, 7'd0} +
-        {{2{taps_x_lane12_times_702011[33]}}, taps_x_lane12_times_702011};
-    taps_lane10_link2_part1 <= {taps_x_lane15_times_5755375[36], taps_x_lane15_times_5755375} +
-        {{2{taps_x_lane14_times_1529381[34]}}, taps_x_lane14_times_1529381, 1'b0};
-    taps_lane10_link2_part1_d1 <= taps_lane10_link2_part1;
-    taps_lane10_link2_part4 <= {{3{taps_lane10_link2_part3[32]}}, taps_lane10_link2_part3} +
+    taps_lane10_link1_part11 <= {taps_x_lane5_times_52567243[39], taps_x_lane5_times_52567243} -
+        {taps_x_lane15_times_52567243[39], taps_x_lane15_times_52567243};
+    taps_lane10_link1_part10 <= {taps_lane10_link1_part7_d1[40], taps_lane10_link1_part7_d1} +
+        {{2{taps_x_lane3_times_34766253[39]}}, taps_x_lane3_times_34766253};
+    taps_lane10_link1_part12 <= {taps_lane10_link1_part8[41], taps_lane10_link1_part8} +
+        {taps_lane10_link1_part9[41], taps_lane10_link1_part9};
+    taps_lane10_link1_part12_d1 <= taps_lane10_link1_part12;
+    taps_lane10_link1_part13 <= {taps_lane10_link1_part11[40], taps_lane10_link1_part11} +
+        taps_lane10_link1_part10;
+    taps_x_lane11_times_306433_d1 <= taps_x_lane11_times_306433;
+    taps_lane10_link2_part1 <=
+        {{{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573[30:7]} +
+        taps_x_lane13_times_11883, taps_x_lane10_times_122573[6:0]};
+    taps_x_lane12_times_702011 <= {taps_x_lane12_times_257683, 2'd0} -
+        {taps_x_lane12_times_328721_d1[32], taps_x_lane12_times_328721_d1};
+    taps_lane10_link2_part2 <=
+        {{{3{taps_x_lane11_times_306433_d1[32]}}, taps_x_lane11_times_306433_d1[32:1]} +
+        taps_x_lane14_times_1529381, taps_x_lane11_times_306433_d1[0]};
+    taps_lane10_link2_part3 <= {{2{taps_lane10_link2_part1[34]}}, taps_lane10_link2_part1} +
+        taps_x_lane15_times_5755375;
+    taps_lane10_link2_part3_d1 <= taps_lane10_link2_part3;
+    taps_lane10_link2_part4 <= {{2{taps_x_lane12_times_702011[33]}}, taps_x_lane12_times_702011} +
         taps_lane10_link2_part2;
-    taps_lane10_link2 <= taps_lane10_link2_part1_d1 +
+    taps_lane10_link2 <= {taps_lane10_link2_part3_d1[36], taps_lane10_link2_part3_d1} +
         {{2{taps_lane10_link2_part4[35]}}, taps_lane10_link2_part4};
     taps_lane10_link2_d1 <= taps_lane10_link2;
-    taps_lane10_link1 <= {{2{taps_lane10_link1_part12[41]}}, taps_lane10_link1_part12} +
-        {taps_lane10_link1_part13[42], taps_lane10_link1_part13};
-    taps_lane10_link0 <= {taps_lane10_link0_part8_d1[40], taps_lane10_link0_part8_d1} +
-        {{2{taps_lane10_link0_part9[39]}}, taps_lane10_link0_part9};
-    taps_x_lane11_times_122573 <= in_data_lane11 * 18'sd122573;
-    taps_x_lane5_times_10090013 <= in_data_lane5 * 25'sd10090013;
-    taps_x_lane4_times_4110385 <= in_data_lane4 * 23'sd4110385;
-    taps_x_lane3_times_24865671 <= in_data_lane3 * 26'sd24865671;
-    taps_lane11_link0_part1 <= {{2{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573} +
-        taps_x_lane10_times_306433;
-    taps_lane11_link0_part2 <= {{2{taps_x_lane9_times_702011[33]}}, taps_x_lane9_times_702011} +
-        {taps_x_lane8_times_11883[27], taps_x_lane8_times_11883, 7'd0};
-    taps_lane11_link0_part3 <=
-        {{2{taps_x_lane7_times_1529381[34]}}, taps_x_lane7_times_1529381, 1'b0} +
-        {taps_x_lane6_times_5755375[36], taps_x_lane6_times_5755375};
-    taps_lane11_link0_part4 <= {taps_x_lane5_times_10090013[37], taps_x_lane5_times_10090013} +
-        {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385, 2'd0};
-    taps_lane11_link0_part5 <= {taps_x_lane3_times_24865671[38], taps_x_lane3_times_24865671} +
-        taps_x_lane2_times_34766253;
-    taps_lane11_link0_part6 <= {taps_x_lane1_times_44733693[39], taps_x_lane1_times_44733693} +
-        {taps_x_lane0_times_52567243[39], taps_x_lane0_times_52567243};
-    taps_lane11_link0_part7 <= {{3{taps_lane11_link0_part1[32]}}, taps_lane11_link0_part1} +
+    taps_lane10_link2_d2 <= taps_lane10_link2_d1;
+    taps_lane10_link2_d3 <= taps_lane10_link2_d2;
+    taps_lane10_link2_d4 <= taps_lane10_link2_d3;
+    taps_lane10_link1 <= {taps_lane10_link1_part12_d1[42], taps_lane10_link1_part12_d1} +
+        {{2{taps_lane10_link1_part13[41]}}, taps_lane10_link1_part13};
+    taps_lane10_link0 <= {{2{taps_x_lane1_times_34766253[39]}}, taps_x_lane1_times_34766253} +
+        {taps_lane10_link0_part9[40], taps_lane10_link0_part9};
+    taps_lane10_link0_d1 <= taps_lane10_link0;
+    taps_lane10_link0_d2 <= taps_lane10_link0_d1;
+    taps_lane11_link0_part1 <=
+        {{{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573[30:7]} +
+        taps_x_lane8_times_11883, taps_x_lane11_times_122573[6:0]};
+    taps_lane11_link0_part2 <=
+        {{{3{taps_x_lane10_times_306433_d1[32]}}, taps_x_lane10_times_306433_d1[32:1]} +
+        taps_x_lane7_times_1529381, taps_x_lane10_times_306433_d1[0]};
+    taps_lane11_link0_part3 <= {{2{taps_lane11_link0_part1[34]}}, taps_lane11_link0_part1} +
+        taps_x_lane6_times_5755375;
+    taps_lane11_link0_part4 <= {{taps_x_lane5_times_10090013[37], taps_x_lane5_times_10090013[37:2]}
+        +
+        {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385}, taps_x_lane5_times_10090013[1:0]};
+    taps_lane11_link0_part5 <= {{2{taps_x_lane9_times_702011[33]}}, taps_x_lane9_times_702011} +
         taps_lane11_link0_part2;
-    taps_lane11_link0_part8 <= {{2{taps_lane11_link0_part3[37]}}, taps_lane11_link0_part3} +
+    taps_lane11_link0_part6 <= {{3{taps_lane11_link0_part3[36]}}, taps_lane11_link0_part3} +
         {taps_lane11_link0_part4[38], taps_lane11_link0_part4};
-    taps_lane11_link0_part9 <= {{2{taps_lane11_link0_part5[39]}}, taps_lane11_link0_part5} +
-        {taps_lane11_link0_part6[40], taps_lane11_link0_part6};
-    taps_lane11_link0_part9_d1 <= taps_lane11_link0_part9;
-    taps_lane11_link0_part10 <= {{4{taps_lane11_link0_part7[35]}}, taps_lane11_link0_part7} +
+    taps_lane11_link0_part7 <= {{3{taps_lane11_link0_part5[35]}}, taps_lane11_link0_part5} +
+        taps_x_lane3_times_24865671;
+    taps_lane11_link0_part8 <= {taps_x_lane1_times_44733693[39], taps_x_lane1_times_44733693} +
+        {taps_lane11_link0_part6[39], taps_lane11_link0_part6};
+    taps_lane11_link0_part9 <= {{2{taps_lane11_link0_part7[38]}}, taps_lane11_link0_part7} +
         taps_lane11_link0_part8;
-    taps_x_lane13_times_40532771 <= in_data_lane13 * 27'sd40532771;
-    taps_x_lane12_times_11129101 <= in_data_lane12 * 25'sd11129101;
-    taps_x_lane5_times_44733693 <= in_data_lane5 * 27'sd44733693;
-    taps_x_lane4_times_34766253 <= in_data_lane4 * 27'sd34766253;
-    taps_x_lane0_times_5755375_d1 <= taps_x_lane0_times_5755375;
-    taps_lane11_link1_part7 <= {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385, 2'd0} +
-        {taps_x_lane1_times_10090013[37], taps_x_lane1_times_10090013};
-    taps_lane11_link1_part3 <=
-        {taps_x_lane10_times_11129101[37], taps_x_lane10_times_11129101, 1'b0} +
-        taps_x_lane9_times_40532771;
-    taps_lane11_link1_part2 <= taps_x_lane13_times_40532771 +
-        {taps_x_lane12_times_11129101[37], taps_x_lane12_times_11129101, 1'b0};
-    taps_lane11_link1_part6 <= taps_x_lane4_times_34766253 +
-        {taps_x_lane3_times_24865671[38], taps_x_lane3_times_24865671};
-    taps_lane11_link1_part1 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} +
-        {taps_x_lane14_times_6500565[36], taps_x_lane14_times_6500565, 3'd0};
-    taps_lane11_link1_part4 <= {taps_x_lane8_times_6500565[36], taps_x_lane8_times_6500565, 3'd0} +
+    taps_x_lane0_times_52567243_d1 <= taps_x_lane0_times_52567243;
+    taps_lane11_link0_part10 <= {{2{taps_x_lane2_times_34766253[39]}}, taps_x_lane2_times_34766253}
+        + {taps_lane11_link0_part9[40], taps_lane11_link0_part9};
+    taps_x_lane1_times_10090013_d1 <= taps_x_lane1_times_10090013;
+    taps_x_lane12_times_11129101 <= {taps_x_lane12_times_10090013[37:4] +
+        {{4{taps_x_lane12_times_64943_d1[29]}}, taps_x_lane12_times_64943_d1}, taps_x_lane12_times_10090013[3:0]};
+    taps_lane11_link1_part1 <=
+        {{{2{taps_x_lane0_times_5755375[36]}}, taps_x_lane0_times_5755375[36:2]} +
+        {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385}, taps_x_lane0_times_5755375[1:0]};
+    taps_lane11_link1_part2 <=
+        {{taps_x_lane1_times_10090013_d1[37], taps_x_lane1_times_10090013_d1[37:1]} -
+        taps_x_lane12_times_11129101, taps_x_lane1_times_10090013_d1[0]};
+    taps_lane11_link1_part3 <= {{taps_lane11_link1_part1[38], taps_lane11_link1_part1[38:1]} +
+        {taps_x_lane10_times_11129101[37], taps_x_lane10_times_11129101}, taps_lane11_link1_part1[0]};
+    taps_lane11_link1_part4 <= {taps_x_lane8_times_6500565[36], taps_x_lane8_times_6500565} -
+        {taps_x_lane14_times_6500565[36], taps_x_lane14_times_6500565};
+    taps_lane11_link1_part5 <= {taps_x_lane3_times_24865671[38], taps_x_lane3_times_24865671} +
+        {taps_lane11_link1_part2[38], taps_lane11_link1_part2};
+    taps_lane11_link1_part7 <= {taps_x_lane9_times_40532771[39], taps_x_lane9_times_40532771} +
         {taps_x_lane7_times_55715149[39], taps_x_lane7_times_55715149};
-    taps_lane11_link1_part5 <= {taps_x_lane6_times_52567243[39], taps_x_lane6_times_52567243} +
-        {taps_x_lane5_times_44733693[39], taps_x_lane5_times_44733693};
-    taps_lane11_link1_part8 <=
-        {{2{taps_x_lane0_times_5755375_d1[36]}}, taps_x_lane0_times_5755375_d1} +
-        taps_lane11_link1_part7;
-    taps_lane11_link1_part9 <= {taps_lane11_link1_part3[39], taps_lane11_link1_part3} -
-        {taps_lane11_link1_part2[39], taps_lane11_link1_part2};
-    taps_lane11_link1_part10 <= {{2{taps_lane11_link1_part6[39]}}, taps_lane11_link1_part6} -
-        {taps_lane11_link1_part1[40], taps_lane11_link1_part1};
-    taps_lane11_link1_part11 <= {taps_lane11_link1_part4[40], taps_lane11_link1_part4} +
-        {taps_lane11_link1_part5[40], taps_lane11_link1_part5};
-    taps_lane11_link1_part12 <= {{3{taps_lane11_link1_part8[38]}}, taps_lane11_link1_part8} +
-        {taps_lane11_link1_part9[40], taps_lane11_link1_part9};
-    taps_lane11_link1_part13 <= {taps_lane11_link1_part10[41], taps_lane11_link1_part10} +
-        {taps_lane11_link1_part11[41], taps_lane11_link1_part11};
-    taps_x_lane13_times_702011 <= in_data_lane13 * 21'sd702011;
-    taps_x_lane12_times_306433 <= in_data_lane12 * 20'sd306433;
-    taps_x_lane11_times_122573_d1 <= taps_x_lane11_times_122573;
-    taps_lane11_link2_part2 <= taps_x_lane13_times_702011 +
-        {taps_x_lane12_times_306433[32], taps_x_lane12_times_306433};
-    taps_lane11_link2_part1 <= {taps_x_lane15_times_1529381[34], taps_x_lane15_times_1529381} +
-        {{2{taps_x_lane14_times_11883[27]}}, taps_x_lane14_times_11883, 6'd0};
+    taps_lane11_link1_part6 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} +
+        {taps_x_lane13_times_40532771[39], taps_x_lane13_times_40532771};
+    taps_lane11_link1_part8 <= {taps_x_lane5_times_44733693[39], taps_x_lane5_times_44733693} +
+        {taps_lane11_link1_part3[39], taps_lane11_link1_part3};
+    taps_lane11_link1_part8_d1 <= taps_lane11_link1_part8;
+    taps_x_lane4_times_34766253 <= {taps_x_lane4_times_10279445, 2'd0} -
+        {{3{taps_x_lane4_times_6351527_d2[36]}}, taps_x_lane4_times_6351527_d2};
+    taps_lane11_link1_part9 <= {{{2{taps_lane11_link1_part5[39]}}, taps_lane11_link1_part5[39:3]} +
+        {taps_lane11_link1_part4[37], taps_lane11_link1_part4}, taps_lane11_link1_part5[2:0]};
+    taps_lane11_link1_part10 <= {taps_lane11_link1_part7[40], taps_lane11_link1_part7} -
+        {taps_lane11_link1_part6[40], taps_lane11_link1_part6};
+    taps_lane11_link1_part10_d1 <= taps_lane11_link1_part10;
+    taps_lane11_link1_part11 <= taps_lane11_link1_part8_d1 +
+        {taps_x_lane4_times_34766253[39], taps_x_lane4_times_34766253};
+    taps_lane11_link1_part12 <= {{2{taps_x_lane6_times_52567243[39]}}, taps_x_lane6_times_52567243}
+        + taps_lane11_link1_part9;
+    taps_lane11_link1_part12_d1 <= taps_lane11_link1_part12;
+    taps_lane11_link1_part13 <= {taps_lane11_link1_part10_d1[41], taps_lane11_link1_part10_d1} +
+        {{2{taps_lane11_link1_part11[40]}}, taps_lane11_link1_part11};
+    taps_x_lane12_times_306433_d1 <= taps_x_lane12_times_306433;
+    taps_lane11_link2_part1 <=
+        {{{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573[30:7]} +
+        taps_x_lane14_times_11883, taps_x_lane11_times_122573[6:0]};
     taps_lane11_link2_part1_d1 <= taps_lane11_link2_part1;
-    taps_lane11_link2_part3 <=
-        {{4{taps_x_lane11_times_122573_d1[30]}}, taps_x_lane11_times_122573_d1} +
-        {taps_lane11_link2_part2[33], taps_lane11_link2_part2};
-    taps_lane11_link2 <= {taps_lane11_link2_part1_d1, 1'b0} +
-        {{2{taps_lane11_link2_part3[34]}}, taps_lane11_link2_part3};
+    taps_x_lane13_times_702011 <= {taps_x_lane13_times_257683, 2'd0} -
+        {taps_x_lane13_times_328721_d1[32], taps_x_lane13_times_328721_d1};
+    taps_lane11_link2_part2 <=
+        {{{3{taps_x_lane12_times_306433_d1[32]}}, taps_x_lane12_times_306433_d1[32:1]} +
+        taps_x_lane15_times_1529381, taps_x_lane12_times_306433_d1[0]};
+    taps_lane11_link2_part2_d1 <= taps_lane11_link2_part2;
+    taps_lane11_link2_part3 <= {taps_lane11_link2_part1_d1[34], taps_lane11_link2_part1_d1} +
+        {{2{taps_x_lane13_times_702011[33]}}, taps_x_lane13_times_702011};
+    taps_lane11_link2 <= {taps_lane11_link2_part2_d1[35], taps_lane11_link2_part2_d1} +
+        {taps_lane11_link2_part3[35], taps_lane11_link2_part3};
     taps_lane11_link2_d1 <= taps_lane11_link2;
-    taps_lane11_link1 <= {taps_lane11_link1_part12[41], taps_lane11_link1_part12} +
+    taps_lane11_link2_d2 <= taps_lane11_link2_d1;
+    taps_lane11_link2_d3 <= taps_lane11_link2_d2;
+    taps_lane11_link2_d4 <= taps_lane11_link2_d3;
+    taps_lane11_link1 <= {taps_lane11_link1_part12_d1[41], taps_lane11_link1_part12_d1} +
         taps_lane11_link1_part13;
-    taps_lane11_link0 <= taps_lane11_link0_part9_d1 +
-        {{2{taps_lane11_link0_part10[39]}}, taps_lane11_link0_part10};
-    taps_x_lane12_times_122573 <= in_data_lane12 * 18'sd122573;
-    taps_x_lane5_times_4110385 <= in_data_lane5 * 23'sd4110385;
-    taps_x_lane4_times_24865671 <= in_data_lane4 * 26'sd24865671;
-    taps_lane12_link0_part1 <= {{2{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573} +
-        taps_x_lane11_times_306433;
-    taps_lane12_link0_part2 <= {{2{taps_x_lane10_times_702011[33]}}, taps_x_lane10_times_702011} +
-        {taps_x_lane9_times_11883[27], taps_x_lane9_times_11883, 7'd0};
-    taps_lane12_link0_part3 <=
-        {{2{taps_x_lane8_times_1529381[34]}}, taps_x_lane8_times_1529381, 1'b0} +
-        {taps_x_lane7_times_5755375[36], taps_x_lane7_times_5755375};
-    taps_lane12_link0_part4 <= {taps_x_lane6_times_10090013[37], taps_x_lane6_times_10090013} +
-        {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385, 2'd0};
-    taps_lane12_link0_part5 <= {taps_x_lane4_times_24865671[38], taps_x_lane4_times_24865671} +
-        taps_x_lane3_times_34766253;
-    taps_lane12_link0_part6 <= {taps_x_lane2_times_44733693[39], taps_x_lane2_times_44733693} +
-        {taps_x_lane1_times_52567243[39], taps_x_lane1_times_52567243};
+    taps_lane11_link0 <= {{2{taps_x_lane0_times_52567243_d1[39]}}, taps_x_lane0_times_52567243_d1} +
+        taps_lane11_link0_part10;
+    taps_lane11_link0_d1 <= taps_lane11_link0;
+    taps_lane12_link0_part1 <=
+        {{{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573[30:7]} +
+        taps_x_lane9_times_11883, taps_x_lane12_times_122573[6:0]};
+    taps_lane12_link0_part2 <=
+        {{{3{taps_x_lane11_times_306433_d1[32]}}, taps_x_lane11_times_306433_d1[32:1]} +
+        taps_x_lane8_times_1529381, taps_x_lane11_times_306433_d1[0]};
+    taps_lane12_link0_part3 <= {{2{taps_lane12_link0_part1[34]}}, taps_lane12_link0_part1} +
+        taps_x_lane7_times_5755375;
+    taps_lane12_link0_part4 <= {{taps_x_lane6_times_10090013[37], taps_x_lane6_times_10090013[37:2]}
+        +
+        {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385}, taps_x_lane6_times_10090013[1:0]};
+    taps_lane12_link0_part5 <= {{2{taps_x_lane10_times_702011[33]}}, taps_x_lane10_times_702011} +
+        taps_lane12_link0_part2;
+    taps_lane12_link0_part6 <= {{3{taps_lane12_link0_part3[36]}}, taps_lane12_link0_part3} +
+        {taps_lane12_link0_part4[38], taps_lane12_link0_part4};
     taps_lane12_link0_part6_d1 <= taps_lane12_link0_part6;
-    taps_lane12_link0_part8 <= {{2{taps_lane12_link0_part2[35]}}, taps_lane12_link0_part2} +
-        taps_lane12_link0_part3;
-    taps_lane12_link0_part7 <= taps_x_lane0_times_55715149_d1 +
-        {{7{taps_lane12_link0_part1[32]}}, taps_lane12_link0_part1};
-    taps_lane12_link0_part9 <= {{2{taps_lane12_link0_part4[38]}}, taps_lane12_link0_part4} +
-        {taps_lane12_link0_part5[39], taps_lane12_link0_part5};
-    taps_lane12_link0_part10 <= taps_lane12_link0_part6_d1 +
-        {{3{taps_lane12_link0_part8[37]}}, taps_lane12_link0_part8};
-    taps_lane12_link0_part11 <= {{2{taps_lane12_link0_part7[39]}}, taps_lane12_link0_part7} +
-        {taps_lane12_link0_part9[40], taps_lane12_link0_part9};
-    taps_x_lane13_times_11129101 <= in_data_lane13 * 25'sd11129101;
-    taps_x_lane5_times_34766253 <= in_data_lane5 * 27'sd34766253;
-    taps_lane12_link1_part7 <= taps_x_lane2_times_10090013 +
-        {taps_x_lane1_times_5755375[36], taps_x_lane1_times_5755375};
-    taps_lane12_link1_part2 <= {taps_x_lane11_times_11129101[37], taps_x_lane11_times_11129101} -
+    taps_lane12_link0_part7 <= {{3{taps_lane12_link0_part5[35]}}, taps_lane12_link0_part5} +
+        taps_x_lane4_times_24865671;
+    taps_lane12_link0_part8 <= {taps_x_lane2_times_44733693[39], taps_x_lane2_times_44733693} +
+        {taps_x_lane0_times_55715149[39], taps_x_lane0_times_55715149};
+    taps_lane12_link0_part8_d1 <= taps_lane12_link0_part8;
+    taps_lane12_link0_part9 <= taps_lane12_link0_part6_d1 +
+        {taps_lane12_link0_part7[38], taps_lane12_link0_part7};
+    taps_lane12_link0_part11 <= {taps_lane12_link0_part9[39], taps_lane12_link0_part9} +
+        {taps_x_lane1_times_52567243[39], taps_x_lane1_times_52567243};
+    taps_lane12_link0_part10 <= {taps_lane12_link0_part8_d1[40], taps_lane12_link0_part8_d1} +
+        {{2{taps_x_lane3_times_34766253[39]}}, taps_x_lane3_times_34766253};
+    taps_x_lane13_times_11129101 <= {taps_x_lane13_times_10090013[37:4] +
+        {{4{taps_x_lane13_times_64943_d1[29]}}, taps_x_lane13_times_64943_d1}, taps_x_lane13_times_10090013[3:0]};
+    taps_lane12_link1_part1 <=
+        {{{3{taps_x_lane0_times_1529381[34]}}, taps_x_lane0_times_1529381[34:1]} +
+        {taps_x_lane3_times_4110385[35], taps_x_lane3_times_4110385}, taps_x_lane0_times_1529381[0]};
+    taps_lane12_link1_part2 <= {taps_x_lane1_times_5755375[36], taps_x_lane1_times_5755375} +
+        taps_x_lane2_times_10090013;
+    taps_lane12_link1_part3 <= {taps_x_lane11_times_11129101[37], taps_x_lane11_times_11129101} -
         {taps_x_lane13_times_11129101[37], taps_x_lane13_times_11129101};
-    taps_lane12_link1_part6 <= {taps_x_lane4_times_24865671[38], taps_x_lane4_times_24865671} +
-        {{2{taps_x_lane3_times_4110385[35]}}, taps_x_lane3_times_4110385, 2'd0};
-    taps_lane12_link1_part3 <= {taps_x_lane10_times_40532771[39], taps_x_lane10_times_40532771} +
-        {taps_x_lane9_times_6500565[36], taps_x_lane9_times_6500565, 3'd0};
-    taps_lane12_link1_part1 <= {taps_x_lane15_times_6500565[36], taps_x_lane15_times_6500565, 3'd0}
-        + {taps_x_lane14_times_40532771[39], taps_x_lane14_times_40532771};
-    taps_lane12_link1_part4 <= {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149} +
-        {taps_x_lane7_times_52567243[39], taps_x_lane7_times_52567243};
-    taps_lane12_link1_part5 <= {taps_x_lane6_times_44733693[39], taps_x_lane6_times_44733693} +
-        {taps_x_lane5_times_34766253[39], taps_x_lane5_times_34766253};
-    taps_lane12_link1_part8 <=
-        {{3{taps_x_lane0_times_1529381_d1[34]}}, taps_x_lane0_times_1529381_d1, 1'b0} +
-        {taps_lane12_link1_part7[37], taps_lane12_link1_part7};
-    taps_lane12_link1_part9 <= {taps_lane12_link1_part2[38], taps_lane12_link1_part2, 1'b0} +
-        {taps_lane12_link1_part6[39], taps_lane12_link1_part6};
-    taps_lane12_link1_part10 <= {taps_lane12_link1_part3[40], taps_lane12_link1_part3} -
-        {taps_lane12_link1_part1[40], taps_lane12_link1_part1};
-    taps_lane12_link1_part11 <= {taps_lane12_link1_part4[40], taps_lane12_link1_part4} +
-        {taps_lane12_link1_part5[40], taps_lane12_link1_part5};
-    taps_lane12_link1_part12 <= {{2{taps_lane12_link1_part8[38]}}, taps_lane12_link1_part8} +
-        taps_lane12_link1_part9;
-    taps_lane12_link1_part13 <= {taps_lane12_link1_part10[41], taps_lane12_link1_part10} +
+    taps_lane12_link1_part4 <= {{{2{taps_lane12_link1_part2[37]}}, taps_lane12_link1_part2[37:1]} +
+        {taps_lane12_link1_part1[37], taps_lane12_link1_part1}, taps_lane12_link1_part2[0]};
+    taps_lane12_link1_part4_d1 <= taps_lane12_link1_part4;
+    taps_lane12_link1_part5 <= {taps_x_lane9_times_6500565[36], taps_x_lane9_times_6500565} -
+        {taps_x_lane15_times_6500565[36], taps_x_lane15_times_6500565};
+    taps_lane12_link1_part6 <=
+        {{{2{taps_x_lane4_times_24865671[38]}}, taps_x_lane4_times_24865671[38:1]} +
+        {taps_lane12_link1_part3[38], taps_lane12_link1_part3}, taps_x_lane4_times_24865671[0]};
+    taps_lane12_link1_part7 <= {taps_x_lane10_times_40532771[39], taps_x_lane10_times_40532771} -
+        {taps_x_lane14_times_40532771[39], taps_x_lane14_times_40532771};
+    taps_lane12_link1_part8 <= {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149} +
+        {taps_x_lane6_times_44733693[39], taps_x_lane6_times_44733693};
+    taps_lane12_link1_part8_d1 <= taps_lane12_link1_part8;
+    taps_x_lane5_times_34766253 <= {taps_x_lane5_times_10279445, 2'd0} -
+        {{3{taps_x_lane5_times_6351527_d2[36]}}, taps_x_lane5_times_6351527_d2};
+    taps_lane12_link1_part9 <=
+        {{{2{taps_lane12_link1_part4_d1[39]}}, taps_lane12_link1_part4_d1[39:3]} +
+        {taps_lane12_link1_part5[37], taps_lane12_link1_part5}, taps_lane12_link1_part4_d1[2:0]};
+    taps_lane12_link1_part10 <= {taps_lane12_link1_part6[40], taps_lane12_link1_part6} +
+        {taps_lane12_link1_part7[40], taps_lane12_link1_part7};
+    taps_lane12_link1_part10_d1 <= taps_lane12_link1_part10;
+    taps_lane12_link1_part11 <= {taps_lane12_link1_part8_d1[40], taps_lane12_link1_part8_d1} +
+        {{2{taps_x_lane5_times_34766253[39]}}, taps_x_lane5_times_34766253};
+    taps_lane12_link1_part12 <= {{2{taps_x_lane7_times_52567243[39]}}, taps_x_lane7_times_52567243}
+        + taps_lane12_link1_part9;
+    taps_lane12_link1_part12_d1 <= taps_lane12_link1_part12;
+    taps_lane12_link1_part13 <= {taps_lane12_link1_part10_d1[41], taps_lane12_link1_part10_d1} +
         {taps_lane12_link1_part11[41], taps_lane12_link1_part11};
-    taps_x_lane13_times_306433 <= in_data_lane13 * 20'sd306433;
-    taps_lane12_link2_part2 <= taps_x_lane13_times_306433 +
-        {{2{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573};
-    taps_lane12_link2_part1 <= {taps_x_lane15_times_11883[27], taps_x_lane15_times_11883, 7'd0} +
-        {{2{taps_x_lane14_times_702011[33]}}, taps_x_lane14_times_702011};
-    taps_lane12_link2 <= {{3{taps_lane12_link2_part2[32]}}, taps_lane12_link2_part2} +
+    taps_x_lane13_times_306433_d1 <= taps_x_lane13_times_306433;
+    taps_lane12_link2_part1 <=
+        {{{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573[30:7]} +
+        taps_x_lane15_times_11883, taps_x_lane12_times_122573[6:0]};
+    taps_lane12_link2_part2 <=
+        {{2{taps_x_lane13_times_306433_d1[32]}}, taps_x_lane13_times_306433_d1} +
         taps_lane12_link2_part1;
+    taps_lane12_link2 <= {{2{taps_x_lane14_times_702011[33]}}, taps_x_lane14_times_702011} +
+        {taps_lane12_link2_part2[34], taps_lane12_link2_part2};
     taps_lane12_link2_d1 <= taps_lane12_link2;
     taps_lane12_link2_d2 <= taps_lane12_link2_d1;
-    taps_lane12_link1 <= {{2{taps_lane12_link1_part12[40]}}, taps_lane12_link1_part12} +
+    taps_lane12_link2_d3 <= taps_lane12_link2_d2;
+    taps_lane12_link2_d4 <= taps_lane12_link2_d3;
+    taps_lane12_link2_d5 <= taps_lane12_link2_d4;
+    taps_lane12_link1 <= {taps_lane12_link1_part12_d1[41], taps_lane12_link1_part12_d1} +
         taps_lane12_link1_part13;
-    taps_lane12_link0 <= {taps_lane12_link0_part10[40], taps_lane12_link0_part10} +
-        taps_lane12_link0_part11;
-    taps_x_lane13_times_122573 <= in_data_lane13 * 18'sd122573;
-    taps_x_lane6_times_4110385 <= in_data_lane6 * 23'sd4110385;
-    taps_x_lane5_times_24865671 <= in_data_lane5 * 26'sd24865671;
-    taps_lane13_link0_part1 <= {{2{taps_x_lane13_times_122573[30]}}, taps_x_lane13_times_122573} +
-        taps_x_lane12_times_306433;
-    taps_lane13_link0_part2 <= {{2{taps_x_lane11_times_702011[33]}}, taps_x_lane11_times_702011} +
-        {taps_x_lane10_times_11883[27], taps_x_lane10_times_11883, 7'd0};
-    taps_lane13_link0_part3 <=
-        {{2{taps_x_lane9_times_1529381[34]}}, taps_x_lane9_times_1529381, 1'b0} +
-        {taps_x_lane8_times_5755375[36], taps_x_lane8_times_5755375};
-    taps_lane13_link0_part4 <= {taps_x_lane7_times_10090013[37], taps_x_lane7_times_10090013} +
-        {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385, 2'd0};
-    taps_lane13_link0_part5 <= {taps_x_lane5_times_24865671[38], taps_x_lane5_times_24865671} +
-        taps_x_lane4_times_34766253;
-    taps_lane13_link0_part6 <= {taps_x_lane3_times_44733693[39], taps_x_lane3_times_44733693} +
-        {taps_x_lane2_times_52567243[39], taps_x_lane2_times_52567243};
-    taps_lane13_link0_part7 <= {taps_x_lane1_times_55715149[39], taps_x_lane1_times_55715149} +
-        {taps_x_lane0_times_6500565[36], taps_x_lane0_times_6500565, 3'd0};
-    taps_lane13_link0_part7_d1 <= taps_lane13_link0_part7;
-    taps_lane13_link0_part8 <= {{3{taps_lane13_link0_part1[32]}}, taps_lane13_link0_part1} +
+    taps_lane12_link0 <= {taps_lane12_link0_part11[40], taps_lane12_link0_part11} +
+        taps_lane12_link0_part10;
+    taps_lane12_link0_d1 <= taps_lane12_link0;
+    taps_lane13_link0_part1 <=
+        {{{4{taps_x_lane13_times_122573[30]}}, taps_x_lane13_times_122573[30:7]} +
+        taps_x_lane10_times_11883, taps_x_lane13_times_122573[6:0]};
+    taps_lane13_link0_part2 <=
+        {{{3{taps_x_lane12_times_306433_d1[32]}}, taps_x_lane12_times_306433_d1[32:1]} +
+        taps_x_lane9_times_1529381, taps_x_lane12_times_306433_d1[0]};
+    taps_lane13_link0_part3 <= {{2{taps_lane13_link0_part1[34]}}, taps_lane13_link0_part1} +
+        taps_x_lane8_times_5755375;
+    taps_lane13_link0_part4 <= {{taps_x_lane7_times_10090013[37], taps_x_lane7_times_10090013[37:2]}
+        +
+        {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385}, taps_x_lane7_times_10090013[1:0]};
+    taps_lane13_link0_part5 <= {{2{taps_x_lane11_times_702011[33]}}, taps_x_lane11_times_702011} +
         taps_lane13_link0_part2;
-    taps_lane13_link0_part9 <= {{2{taps_lane13_link0_part3[37]}}, taps_lane13_link0_part3} +
+    taps_lane13_link0_part6 <= {{3{taps_lane13_link0_part3[36]}}, taps_lane13_link0_part3} +
         {taps_lane13_link0_part4[38], taps_lane13_link0_part4};
-    taps_lane13_link0_part10 <= {{2{taps_lane13_link0_part5[39]}}, taps_lane13_link0_part5} +
-        {taps_lane13_link0_part6[40], taps_lane13_link0_part6};
-    taps_lane13_link0_part11 <= taps_lane13_link0_part7_d1 +
-        {{5{taps_lane13_link0_part8[35]}}, taps_lane13_link0_part8};
-    taps_lane13_link0_part12 <= {{2{taps_lane13_link0_part9[39]}}, taps_lane13_link0_part9} +
-        taps_lane13_link0_part10;
-    taps_x_lane14_times_11129101 <= in_data_lane14 * 25'sd11129101;
-    taps_x_lane6_times_34766253 <= in_data_lane6 * 27'sd34766253;
+    taps_lane13_link0_part7 <= {{{4{taps_lane13_link0_part5[35]}}, taps_lane13_link0_part5[35:3]} +
+        taps_x_lane0_times_6500565, taps_lane13_link0_part5[2:0]};
+    taps_lane13_link0_part8 <= {{2{taps_x_lane5_times_24865671[38]}}, taps_x_lane5_times_24865671} +
+        {taps_x_lane3_times_44733693[39], taps_x_lane3_times_44733693};
+    taps_lane13_link0_part9 <= {taps_x_lane1_times_55715149[39], taps_x_lane1_times_55715149} +
+        {taps_lane13_link0_part6[39], taps_lane13_link0_part6};
+    taps_lane13_link0_part9_d1 <= taps_lane13_link0_part9;
+    taps_lane13_link0_part10 <= {taps_lane13_link0_part7[39], taps_lane13_link0_part7} +
+        taps_lane13_link0_part8;
+    taps_lane13_link0_part11 <= taps_lane13_link0_part9_d1 +
+        {taps_x_lane4_times_34766253[39], taps_x_lane4_times_34766253};
+    taps_lane13_link0_part12 <= {taps_lane13_link0_part10[40], taps_lane13_link0_part10} +
+        {{2{taps_x_lane2_times_52567243[39]}}, taps_x_lane2_times_52567243};
     taps_x_lane0_times_11883_d1 <= taps_x_lane0_times_11883;
-    taps_lane13_link1_part7 <= {taps_x_lane2_times_5755375[36], taps_x_lane2_times_5755375} +
-        {{2{taps_x_lane1_times_1529381[34]}}, taps_x_lane1_times_1529381, 1'b0};
-    taps_lane13_link1_part6 <= {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385, 2'd0} +
-        {taps_x_lane3_times_10090013[37], taps_x_lane3_times_10090013};
-    taps_lane13_link1_part1 <= taps_x_lane15_times_40532771 +
-        {taps_x_lane14_times_11129101[37], taps_x_lane14_times_11129101, 1'b0};
+    taps_x_lane3_times_10090013_d1 <= taps_x_lane3_times_10090013;
+    taps_lane13_link1_part1 <= {{taps_x_lane1_times_1529381[34], taps_x_lane1_times_1529381[34:6]} +
+        {{2{taps_x_lane0_times_11883_d1[27]}}, taps_x_lane0_times_11883_d1}, taps_x_lane1_times_1529381[5:0]};
+    taps_x_lane14_times_11129101 <= {taps_x_lane14_times_10090013[37:4] +
+        {{4{taps_x_lane14_times_64943_d1[29]}}, taps_x_lane14_times_64943_d1}, taps_x_lane14_times_10090013[3:0]};
     taps_lane13_link1_part2 <=
-        {taps_x_lane12_times_11129101[37], taps_x_lane12_times_11129101, 1'b0} +
-        taps_x_lane11_times_40532771;
-    taps_lane13_link1_part5 <= taps_x_lane6_times_34766253 +
+        {{{2{taps_x_lane2_times_5755375[36]}}, taps_x_lane2_times_5755375[36:2]} +
+        {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385}, taps_x_lane2_times_5755375[1:0]};
+    taps_lane13_link1_part2_d1 <= taps_lane13_link1_part2;
+    taps_lane13_link1_part3 <= {taps_x_lane3_times_10090013_d1[37:1] +
+        {taps_lane13_link1_part1[35], taps_lane13_link1_part1}, taps_x_lane3_times_10090013_d1[0]};
+    taps_lane13_link1_part4 <= {taps_x_lane12_times_11129101[37], taps_x_lane12_times_11129101} -
+        {taps_x_lane14_times_11129101[37], taps_x_lane14_times_11129101};
+    taps_lane13_link1_part6 <= {{2{taps_lane13_link1_part3[37]}}, taps_lane13_link1_part3} +
         {taps_x_lane5_times_24865671[38], taps_x_lane5_times_24865671};
-    taps_lane13_link1_part3 <= {taps_x_lane10_times_6500565[36], taps_x_lane10_times_6500565, 3'd0}
-        + {taps_x_lane9_times_55715149[39], taps_x_lane9_times_55715149};
-    taps_lane13_link1_part4 <= {taps_x_lane8_times_52567243[39], taps_x_lane8_times_52567243} +
-        {taps_x_lane7_times_44733693[39], taps_x_lane7_times_44733693};
-    taps_lane13_link1_part8 <=
-        {{3{taps_x_lane0_times_11883_d1[27]}}, taps_x_lane0_times_11883_d1, 7'd0} +
-        taps_lane13_link1_part7;
-    taps_lane13_link1_part9 <= {{2{taps_lane13_link1_part6[38]}}, taps_lane13_link1_part6} -
-        {taps_lane13_link1_part1[39], taps_lane13_link1_part1};
-    taps_lane13_link1_part10 <= {taps_lane13_link1_part2[39], taps_lane13_link1_part2} +
-        {taps_lane13_link1_part5[39], taps_lane13_link1_part5};
-    taps_lane13_link1_part11 <= {taps_lane13_link1_part3[40], taps_lane13_link1_part3} +
-        {taps_lane13_link1_part4[40], taps_lane13_link1_part4};
-    taps_lane13_link1_part12 <= {{3{taps_lane13_link1_part8[37]}}, taps_lane13_link1_part8} +
-        taps_lane13_link1_part9;
-    taps_lane13_link1_part13 <= {{2{taps_lane13_link1_part10[40]}}, taps_lane13_link1_part10} +
-        {taps_lane13_link1_part11[41], taps_lane13_link1_part11};
-    taps_x_lane14_times_306433 <= in_data_lane14 * 20'sd306433;
-    taps_x_lane13_times_122573_d1 <= taps_x_lane13_times_122573;
-    taps_lane13_link2_part1 <= taps_x_lane15_times_702011 +
-        {taps_x_lane14_times_306433[32], taps_x_lane14_times_306433};
-    taps_lane13_link2 <= {{4{taps_x_lane13_times_122573_d1[30]}}, taps_x_lane13_times_122573_d1} +
-        {taps_lane13_link2_part1[33], taps_lane13_link2_part1};
+    taps_lane13_link1_part5 <=
+        {{{2{taps_lane13_link1_part2_d1[38]}}, taps_lane13_link1_part2_d1[38:3]} +
+        {taps_x_lane10_times_6500565[36], taps_x_lane10_times_6500565}, taps_lane13_link1_part2_d1[2:0]};
+    taps_lane13_link1_part7 <= {taps_lane13_link1_part4[38], taps_lane13_link1_part4, 1'b0} -
+        {taps_x_lane15_times_40532771[39], taps_x_lane15_times_40532771};
+    taps_lane13_link1_part8 <= {taps_x_lane11_times_40532771[39], taps_x_lane11_times_40532771} +
+        {taps_x_lane9_times_55715149[39], taps_x_lane9_times_55715149};
+    taps_lane13_link1_part8_d1 <= taps_lane13_link1_part8;
+    taps_x_lane6_times_34766253 <= {taps_x_lane6_times_10279445, 2'd0} -
+        {{3{taps_x_lane6_times_6351527_d2[36]}}, taps_x_lane6_times_6351527_d2};
+    taps_lane13_link1_part9 <= {taps_x_lane7_times_44733693_d1[39], taps_x_lane7_times_44733693_d1}
+        + {taps_lane13_link1_part6[39], taps_lane13_link1_part6};
+    taps_lane13_link1_part10 <= {taps_lane13_link1_part5[40], taps_lane13_link1_part5} +
+        {taps_lane13_link1_part7[40], taps_lane13_link1_part7};
+    taps_lane13_link1_part10_d1 <= taps_lane13_link1_part10;
+    taps_lane13_link1_part11 <= taps_lane13_link1_part8_d1 +
+        {taps_x_lane6_times_34766253[39], taps_x_lane6_times_34766253};
+    taps_lane13_link1_part12 <= {taps_lane13_link1_part9[40], taps_lane13_link1_part9} +
+        {{2{taps_x_lane8_times_52567243[39]}}, taps_x_lane8_times_52567243};
+    taps_lane13_link1_part12_d1 <= taps_lane13_link1_part12;
+    taps_lane13_link1_part13 <= {taps_lane13_link1_part10_d1[41], taps_lane13_link1_part10_d1} +
+        {{2{taps_lane13_link1_part11[40]}}, taps_lane13_link1_part11};
+    taps_lane13_link2_part1 <= {{2{taps_x_lane13_times_122573[30]}}, taps_x_lane13_times_122573} +
+        taps_x_lane14_times_306433;
+    taps_lane13_link2_part1_d1 <= taps_lane13_link2_part1;
+    taps_lane13_link2 <= {{2{taps_lane13_link2_part1_d1[32]}}, taps_lane13_link2_part1_d1} +
+        {taps_x_lane15_times_702011[33], taps_x_lane15_times_702011};
     taps_lane13_link2_d1 <= taps_lane13_link2;
     taps_lane13_link2_d2 <= taps_lane13_link2_d1;
-    taps_lane13_link1 <= {{2{taps_lane13_link1_part12[40]}}, taps_lane13_link1_part12} +
+    taps_lane13_link2_d3 <= taps_lane13_link2_d2;
+    taps_lane13_link2_d4 <= taps_lane13_link2_d3;
+    taps_lane13_link2_d5 <= taps_lane13_link2_d4;
+    taps_lane13_link1 <= {taps_lane13_link1_part12_d1[41], taps_lane13_link1_part12_d1} +
         taps_lane13_link1_part13;
     taps_lane13_link0 <= {{2{taps_lane13_link0_part11[40]}}, taps_lane13_link0_part11} +
         {taps_lane13_link0_part12[41], taps_lane13_link0_part12};
-    taps_x_lane14_times_122573 <= in_data_lane14 * 18'sd122573;
-    taps_x_lane6_times_24865671 <= in_data_lane6 * 26'sd24865671;
-    taps_lane14_link0_part1 <= {{2{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573} +
-        taps_x_lane13_times_306433;
-    taps_lane14_link0_part2 <= {{2{taps_x_lane12_times_702011[33]}}, taps_x_lane12_times_702011} +
-        {taps_x_lane11_times_11883[27], taps_x_lane11_times_11883, 7'd0};
-    taps_lane14_link0_part3 <=
-        {{2{taps_x_lane10_times_1529381[34]}}, taps_x_lane10_times_1529381, 1'b0} +
-        {taps_x_lane9_times_5755375[36], taps_x_lane9_times_5755375};
-    taps_lane14_link0_part4 <= {taps_x_lane8_times_10090013[37], taps_x_lane8_times_10090013} +
-        {taps_x_lane7_times_4110385[35], taps_x_lane7_times_4110385, 2'd0};
-    taps_lane14_link0_part5 <= {taps_x_lane6_times_24865671[38], taps_x_lane6_times_24865671} +
-        taps_x_lane5_times_34766253;
-    taps_lane14_link0_part6 <= {taps_x_lane4_times_44733693[39], taps_x_lane4_times_44733693} +
-        {taps_x_lane3_times_52567243[39], taps_x_lane3_times_52567243};
-    taps_lane14_link0_part7 <= {taps_x_lane2_times_55715149[39], taps_x_lane2_times_55715149} +
-        {taps_x_lane1_times_6500565[36], taps_x_lane1_times_6500565, 3'd0};
-    taps_lane14_link0_part9 <= {{2{taps_lane14_link0_part2[35]}}, taps_lane14_link0_part2} +
-        taps_lane14_link0_part3;
-    taps_lane14_link0_part8 <= taps_x_lane0_times_40532771_d1 +
-        {{7{taps_lane14_link0_part1[32]}}, taps_lane14_link0_part1};
-    taps_lane14_link0_part10 <= {{2{taps_lane14_link0_part4[38]}}, taps_lane14_link0_part4} +
-        {taps_lane14_link0_part5[39], taps_lane14_link0_part5};
-    taps_lane14_link0_part11 <= {taps_lane14_link0_part6[40], taps_lane14_link0_part6} +
-        {taps_lane14_link0_part7[40], taps_lane14_link0_part7};
-    taps_lane14_link0_part12 <= {{2{taps_lane14_link0_part9[37]}}, taps_lane14_link0_part9} +
-        taps_lane14_link0_part8;
-    taps_lane14_link0_part13 <= {{2{taps_lane14_link0_part10[40]}}, taps_lane14_link0_part10} +
-        {taps_lane14_link0_part11[41], taps_lane14_link0_part11};
-    taps_lane14_link1_part7 <= {taps_x_lane2_times_1529381[34], taps_x_lane2_times_1529381} +
-        {{2{taps_x_lane1_times_11883[27]}}, taps_x_lane1_times_11883, 6'd0};
-    taps_lane14_link1_part6 <= taps_x_lane4_times_10090013 +
-        {taps_x_lane3_times_5755375[36], taps_x_lane3_times_5755375};
-    taps_lane14_link1_part1 <= {taps_x_lane13_times_11129101[37], taps_x_lane13_times_11129101} -
-        {taps_x_lane15_times_11129101[37], taps_x_lane15_times_11129101};
-    taps_lane14_link1_part5 <= {taps_x_lane6_times_24865671[38], taps_x_lane6_times_24865671} +
-        {{2{taps_x_lane5_times_4110385[35]}}, taps_x_lane5_times_4110385, 2'd0};
-    taps_lane14_link1_part2 <= {taps_x_lane12_times_40532771[39], taps_x_lane12_times_40532771} +
-        {taps_x_lane11_times_6500565[36], taps_x_lane11_times_6500565, 3'd0};
-    taps_lane14_link1_part3 <= {taps_x_lane10_times_55715149[39], taps_x_lane10_times_55715149} +
-        {taps_x_lane9_times_52567243[39], taps_x_lane9_times_52567243};
-    taps_lane14_link1_part4 <= {taps_x_lane8_times_44733693[39], taps_x_lane8_times_44733693} +
-        {taps_x_lane7_times_34766253[39], taps_x_lane7_times_34766253};
-    taps_lane14_link1_part8 <= {{3{taps_x_lane0_times_702011_d1[33]}}, taps_x_lane0_times_702011_d1}
-        + {taps_lane14_link1_part7, 1'b0};
-    taps_lane14_link1_part9 <= {{2{taps_lane14_link1_part6[37]}}, taps_lane14_link1_part6} +
-        {taps_lane14_link1_part1, 1'b0};
-    taps_lane14_link1_part10 <= {taps_lane14_link1_part5[39], taps_lane14_link1_part5} +
-        taps_lane14_link1_part2;
-    taps_lane14_link1_part11 <= {taps_lane14_link1_part3[40], taps_lane14_link1_part3} +
-        {taps_lane14_link1_part4[40], taps_lane14_link1_part4};
-    taps_lane14_link1_part12 <= {{3{taps_lane14_link1_part8[36]}}, taps_lane14_link1_part8} +
-        taps_lane14_link1_part9;
-    taps_lane14_link1_part13 <= {{2{taps_lane14_link1_part10[40]}}, taps_lane14_link1_part10} +
-        {taps_lane14_link1_part11[41], taps_lane14_link1_part11};
-    taps_lane14_link2 <= taps_x_lane15_times_306433 +
-        {{2{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573};
+    taps_lane13_link0_d1 <= taps_lane13_link0;
+    taps_lane14_link0_part1 <=
+        {{{4{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573[30:7]} +
+        taps_x_lane11_times_11883, taps_x_lane14_times_122573[6:0]};
+    taps_lane14_link0_part2 <=
+        {{{3{taps_x_lane13_times_306433_d1[32]}}, taps_x_lane13_times_306433_d1[32:1]} +
+        taps_x_lane10_times_1529381, taps_x_lane13_times_306433_d1[0]};
+    taps_lane14_link0_part3 <= {{2{taps_lane14_link0_part1[34]}}, taps_lane14_link0_part1} +
+        taps_x_lane9_times_5755375;
+    taps_lane14_link0_part4 <= {{taps_x_lane8_times_10090013[37], taps_x_lane8_times_10090013[37:2]}
+        +
+        {taps_x_lane7_times_4110385[35], taps_x_lane7_times_4110385}, taps_x_lane8_times_10090013[1:0]};
+    taps_lane14_link0_part5 <= {{2{taps_x_lane12_times_702011[33]}}, taps_x_lane12_times_702011} +
+        taps_lane14_link0_part2;
+    taps_lane14_link0_part6 <= {{3{taps_lane14_link0_part3[36]}}, taps_lane14_link0_part3} +
+        {taps_lane14_link0_part4[38], taps_lane14_link0_part4};
+    taps_lane14_link0_part6_d1 <= taps_lane14_link0_part6;
+    taps_lane14_link0_part7 <= {{{4{taps_lane14_link0_part5[35]}}, taps_lane14_link0_part5[35:3]} +
+        taps_x_lane1_times_6500565, taps_lane14_link0_part5[2:0]};
+    taps_lane14_link0_part8 <= {{2{taps_x_lane6_times_24865671[38]}}, taps_x_lane6_times_24865671} +
+        {taps_x_lane4_times_44733693[39], taps_x_lane4_times_44733693};
+    taps_lane14_link0_part9 <= {taps_x_lane2_times_55715149[39], taps_x_lane2_times_55715149} +
+        {taps_x_lane0_times_40532771[39], taps_x_lane0_times_40532771};
+    taps_lane14_link0_part10 <= {taps_lane14_link0_part6_d1[39], taps_lane14_link0_part6_d1} +
+        {taps_lane14_link0_part7[39], taps_lane14_link0_part7};
+    taps_lane14_link0_part11 <= {taps_lane14_link0_part8[40], taps_lane14_link0_part8} +
+        {taps_lane14_link0_part9[40], taps_lane14_link0_part9};
+    taps_lane14_link0_part12 <= {taps_x_lane5_times_34766253[39], taps_x_lane5_times_34766253} +
+        taps_lane14_link0_part10;
+    taps_lane14_link0_part13 <= {{2{taps_x_lane3_times_52567243[39]}}, taps_x_lane3_times_52567243}
+        + taps_lane14_link0_part11;
+    taps_x_lane1_times_11883_d1 <= taps_x_lane1_times_11883;
+    taps_x_lane4_times_10090013_d1 <= taps_x_lane4_times_10090013;
+    taps_lane14_link1_part1 <= {{taps_x_lane2_times_1529381[34], taps_x_lane2_times_1529381[34:6]} +
+        {{2{taps_x_lane1_times_11883_d1[27]}}, taps_x_lane1_times_11883_d1}, taps_x_lane2_times_1529381[5:0]};
+    taps_lane14_link1_part2 <=
+        {{{2{taps_x_lane3_times_5755375[36]}}, taps_x_lane3_times_5755375[36:2]} +
+        {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385}, taps_x_lane3_times_5755375[1:0]};
+    taps_lane14_link1_part3 <= taps_x_lane4_times_10090013_d1 +
+        {{4{taps_x_lane0_times_702011[33]}}, taps_x_lane0_times_702011};
+    taps_lane14_link1_part4 <= {{2{taps_lane14_link1_part1[35]}}, taps_lane14_link1_part1} -
+        taps_x_lane15_times_11129101;
+    taps_lane14_link1_part5 <= {{taps_lane14_link1_part2[38], taps_lane14_link1_part2[38:1]} +
+        {taps_x_lane13_times_11129101[37], taps_x_lane13_times_11129101}, taps_lane14_link1_part2[0]};
+    taps_lane14_link1_part6 <= {{{2{taps_lane14_link1_part3[37]}}, taps_lane14_link1_part3[37:3]} +
+        taps_x_lane11_times_6500565, taps_lane14_link1_part3[2:0]};
+    taps_lane14_link1_part7 <= {{taps_x_lane6_times_24865671[38], taps_x_lane6_times_24865671[38:1]}
+        + {taps_lane14_link1_part4[37], taps_lane14_link1_part4}, taps_x_lane6_times_24865671[0]};
+    taps_lane14_link1_part8 <= {taps_x_lane12_times_40532771[39], taps_x_lane12_times_40532771} +
+        {taps_x_lane10_times_55715149[39], taps_x_lane10_times_55715149};
+    taps_lane14_link1_part9 <= {taps_x_lane8_times_44733693[39], taps_x_lane8_times_44733693} +
+        {taps_lane14_link1_part5[39], taps_lane14_link1_part5};
+    taps_lane14_link1_part10 <= {taps_lane14_link1_part6[39], taps_lane14_link1_part6} +
+        {taps_lane14_link1_part7[39], taps_lane14_link1_part7};
+    taps_lane14_link1_part11 <= {taps_lane14_link1_part8[40], taps_lane14_link1_part8} +
+        {taps_lane14_link1_part9[40], taps_lane14_link1_part9};
+    taps_lane14_link1_part12 <= {{2{taps_x_lane7_times_34766253[39]}}, taps_x_lane7_times_34766253}
+        + {taps_lane14_link1_part10[40], taps_lane14_link1_part10};
+    taps_lane14_link1_part13 <= {{2{taps_x_lane9_times_52567243[39]}}, taps_x_lane9_times_52567243}
+        + taps_lane14_link1_part11;
+    taps_lane14_link2 <= {{2{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573} +
+        taps_x_lane15_times_306433;
     taps_lane14_link2_d1 <= taps_lane14_link2;
     taps_lane14_link2_d2 <= taps_lane14_link2_d1;
     taps_lane14_link2_d3 <= taps_lane14_link2_d2;
-    taps_lane14_link1 <= {{3{taps_lane14_link1_part12[39]}}, taps_lane14_link1_part12} +
-        taps_lane14_link1_part13;
-    taps_lane14_link0 <= {{3{taps_lane14_link0_part12[39]}}, taps_lane14_link0_part12} +
-        taps_lane14_link0_part13;
-    taps_x_lane15_times_122573 <= in_data_lane15 * 18'sd122573;
-    taps_x_lane7_times_24865671 <= in_data_lane7 * 26'sd24865671;
-    taps_lane15_link0_part1 <= {{2{taps_x_lane15_times_122573[30]}}, taps_x_lane15_times_122573} +
-        taps_x_lane14_times_306433;
-    taps_lane15_link0_part2 <= {{2{taps_x_lane13_times_702011[33]}}, taps_x_lane13_times_702011} +
-        {taps_x_lane12_times_11883[27], taps_x_lane12_times_11883, 7'd0};
-    taps_lane15_link0_part3 <=
-        {{2{taps_x_lane11_times_1529381[34]}}, taps_x_lane11_times_1529381, 1'b0} +
-        {taps_x_lane10_times_5755375[36], taps_x_lane10_times_5755375};
-    taps_lane15_link0_part4 <= {taps_x_lane9_times_10090013[37], taps_x_lane9_times_10090013} +
-        {taps_x_lane8_times_4110385[35], taps_x_lane8_times_4110385, 2'd0};
-    taps_lane15_link0_part5 <= {taps_x_lane7_times_24865671[38], taps_x_lane7_times_24865671} +
-        taps_x_lane6_times_34766253;
-    taps_lane15_link0_part8 <= taps_x_lane1_times_40532771 +
-        {taps_x_lane0_times_11129101[37], taps_x_lane0_times_11129101, 1'b0};
-    taps_lane15_link0_part6 <= {taps_x_lane5_times_44733693[39], taps_x_lane5_times_44733693} +
-        {taps_x_lane4_times_52567243[39], taps_x_lane4_times_52567243};
-    taps_lane15_link0_part7 <= {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149} +
-        {taps_x_lane2_times_6500565[36], taps_x_lane2_times_6500565, 3'd0};
-    taps_lane15_link0_part9 <= {{3{taps_lane15_link0_part1[32]}}, taps_lane15_link0_part1} +
+    taps_lane14_link2_d4 <= taps_lane14_link2_d3;
+    taps_lane14_link2_d5 <= taps_lane14_link2_d4;
+    taps_lane14_link2_d6 <= taps_lane14_link2_d5;
+    taps_lane14_link1 <= {taps_lane14_link1_part12[41], taps_lane14_link1_part12} +
+        {taps_lane14_link1_part13[41], taps_lane14_link1_part13};
+    taps_lane14_link0 <= {{2{taps_lane14_link0_part12[40]}}, taps_lane14_link0_part12} +
+        {taps_lane14_link0_part13[41], taps_lane14_link0_part13};
+    taps_x_lane14_times_306433_d1 <= taps_x_lane14_times_306433;
+    taps_lane15_link0_part1 <=
+        {{{4{taps_x_lane15_times_122573[30]}}, taps_x_lane15_times_122573[30:7]} +
+        taps_x_lane12_times_11883, taps_x_lane15_times_122573[6:0]};
+    taps_lane15_link0_part2 <=
+        {{{3{taps_x_lane14_times_306433_d1[32]}}, taps_x_lane14_times_306433_d1[32:1]} +
+        taps_x_lane11_times_1529381, taps_x_lane14_times_306433_d1[0]};
+    taps_lane15_link0_part3 <= {{2{taps_lane15_link0_part1[34]}}, taps_lane15_link0_part1} +
+        taps_x_lane10_times_5755375;
+    taps_lane15_link0_part4 <= {{taps_x_lane9_times_10090013[37], taps_x_lane9_times_10090013[37:2]}
+        +
+        {taps_x_lane8_times_4110385[35], taps_x_lane8_times_4110385}, taps_x_lane9_times_10090013[1:0]};
+    taps_lane15_link0_part4_d1 <= taps_lane15_link0_part4;
+    taps_lane15_link0_part5 <= {{2{taps_x_lane13_times_702011[33]}}, taps_x_lane13_times_702011} +
         taps_lane15_link0_part2;
-    taps_lane15_link0_part10 <= {{2{taps_lane15_link0_part3[37]}}, taps_lane15_link0_part3} +
-        {taps_lane15_link0_part4[38], taps_lane15_link0_part4};
-    taps_lane15_link0_part11 <= {taps_lane15_link0_part5[39], taps_lane15_link0_part5} +
-        {taps_lane15_link0_part8[39], taps_lane15_link0_part8};
-    taps_lane15_link0_part12 <= {taps_lane15_link0_part6[40], taps_lane15_link0_part6} +
-        {taps_lane15_link0_part7[40], taps_lane15_link0_part7};
-    taps_lane15_link0_part13 <= {{4{taps_lane15_link0_part9[35]}}, taps_lane15_link0_part9} +
-        taps_lane15_link0_part10;
-    taps_lane15_link0_part14 <= {{2{taps_lane15_link0_part11[40]}}, taps_lane15_link0_part11} +
-        {taps_lane15_link0_part12[41], taps_lane15_link0_part12};
-    taps_x_lane0_times_306433_d1 <= taps_x_lane0_times_306433;
-    taps_lane15_link1_part7 <= {taps_x_lane2_times_11883[27], taps_x_lane2_times_11883, 7'd0} +
-        {{2{taps_x_lane1_times_702011[33]}}, taps_x_lane1_times_702011};
-    taps_lane15_link1_part6 <= {taps_x_lane4_times_5755375[36], taps_x_lane4_times_5755375} +
-        {{2{taps_x_lane3_times_1529381[34]}}, taps_x_lane3_times_1529381, 1'b0};
-    taps_lane15_link1_part5 <= {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385, 2'd0} +
-        {taps_x_lane5_times_10090013[37], taps_x_lane5_times_10090013};
+    taps_lane15_link0_part6 <= {{{2{taps_lane15_link0_part3[36]}}, taps_lane15_link0_part3[36:1]} +
+        taps_x_lane0_times_11129101, taps_lane15_link0_part3[0]};
+    taps_lane15_link0_part7 <= taps_lane15_link0_part4_d1 +
+        {{3{taps_lane15_link0_part5[35]}}, taps_lane15_link0_part5};
+    taps_lane15_link0_part8 <=
+        {{{2{taps_x_lane7_times_24865671[38]}}, taps_x_lane7_times_24865671[38:3]} +
+        {taps_x_lane2_times_6500565[36], taps_x_lane2_times_6500565}, taps_x_lane7_times_24865671[2:0]};
+    taps_lane15_link0_part9 <= {{2{taps_lane15_link0_part6[38]}}, taps_lane15_link0_part6} +
+        {taps_x_lane5_times_44733693[39], taps_x_lane5_times_44733693};
+    taps_lane15_link0_part10 <= {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149} +
+        {taps_x_lane1_times_40532771[39], taps_x_lane1_times_40532771};
+    taps_lane15_link0_part11 <= {{2{taps_lane15_link0_part7[38]}}, taps_lane15_link0_part7} +
+        taps_lane15_link0_part8;
+    taps_lane15_link0_part12 <= {taps_lane15_link0_part9[40], taps_lane15_link0_part9} +
+        {taps_lane15_link0_part10[40], taps_lane15_link0_part10};
+    taps_lane15_link0_part13 <= {{2{taps_x_lane6_times_34766253[39]}}, taps_x_lane6_times_34766253}
+        + {taps_lane15_link0_part11[40], taps_lane15_link0_part11};
+    taps_lane15_link0_part14 <= {{2{taps_x_lane4_times_52567243[39]}}, taps_x_lane4_times_52567243}
+        + taps_lane15_link0_part12;
     taps_lane15_link1_part1 <=
-        {taps_x_lane14_times_11129101[37], taps_x_lane14_times_11129101, 1'b0} +
-        taps_x_lane13_times_40532771;
-    taps_lane15_link1_part4 <= taps_x_lane8_times_34766253 +
+        {{{2{taps_x_lane0_times_306433[32]}}, taps_x_lane0_times_306433[32:7]} +
+        taps_x_lane2_times_11883, taps_x_lane0_times_306433[6:0]};
+    taps_x_lane5_times_10090013_d1 <= taps_x_lane5_times_10090013;
+    taps_lane15_link1_part2 <= {{{2{taps_lane15_link1_part1[34]}}, taps_lane15_link1_part1[34:1]} +
+        {taps_x_lane3_times_1529381[34], taps_x_lane3_times_1529381}, taps_lane15_link1_part1[0]};
+    taps_lane15_link1_part3 <=
+        {{{2{taps_x_lane4_times_5755375[36]}}, taps_x_lane4_times_5755375[36:2]} +
+        {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385}, taps_x_lane4_times_5755375[1:0]};
+    taps_lane15_link1_part3_d1 <= taps_lane15_link1_part3;
+    taps_lane15_link1_part4 <= taps_x_lane5_times_10090013_d1 +
+        {{4{taps_x_lane1_times_702011[33]}}, taps_x_lane1_times_702011};
+    taps_lane15_link1_part5 <= {{{2{taps_lane15_link1_part2[36]}}, taps_lane15_link1_part2[36:1]} +
+        taps_x_lane14_times_11129101, taps_lane15_link1_part2[0]};
+    taps_lane15_link1_part7 <= {{2{taps_lane15_link1_part4[37]}}, taps_lane15_link1_part4} +
         {taps_x_lane7_times_24865671[38], taps_x_lane7_times_24865671};
-    taps_lane15_link1_part2 <= {taps_x_lane12_times_6500565[36], taps_x_lane12_times_6500565, 3'd0}
-        + {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149};
-    taps_lane15_link1_part3 <= {taps_x_lane10_times_52567243[39], taps_x_lane10_times_52567243} +
+    taps_lane15_link1_part6 <=
+        {{{2{taps_lane15_link1_part3_d1[38]}}, taps_lane15_link1_part3_d1[38:3]} +
+        {taps_x_lane12_times_6500565[36], taps_x_lane12_times_6500565}, taps_lane15_link1_part3_d1[2:0]};
+    taps_lane15_link1_part8 <= {{2{taps_lane15_link1_part5[38]}}, taps_lane15_link1_part5} +
+        {taps_x_lane13_times_40532771[39], taps_x_lane13_times_40532771};
+    taps_lane15_link1_part9 <= {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149} +
         {taps_x_lane9_times_44733693[39], taps_x_lane9_times_44733693};
-    taps_lane15_link1_part8 <= {{3{taps_x_lane0_times_306433_d1[32]}}, taps_x_lane0_times_306433_d1}
-        + taps_lane15_link1_part7;
-    taps_lane15_link1_part9 <= {{2{taps_lane15_link1_part6[37]}}, taps_lane15_link1_part6} +
-        {taps_lane15_link1_part5[38], taps_lane15_link1_part5};
-    taps_lane15_link1_part10 <= {taps_lane15_link1_part1[39], taps_lane15_link1_part1} +
-        {taps_lane15_link1_part4[39], taps_lane15_link1_part4};
-    taps_lane15_link1_part11 <= {taps_lane15_link1_part2[40], taps_lane15_link1_part2} +
-        {taps_lane15_link1_part3[40], taps_lane15_link1_part3};
-    taps_lane15_link1_part12 <= {{4{taps_lane15_link1_part8[35]}}, taps_lane15_link1_part8} +
-        taps_lane15_link1_part9;
-    taps_lane15_link1_part13 <= {{2{taps_lane15_link1_part10[40]}}, taps_lane15_link1_part10} +
-        {taps_lane15_link1_part11[41], taps_lane15_link1_part11};
-    taps_x_lane15_times_122573_d1 <= taps_x_lane15_times_122573;
+    taps_lane15_link1_part10 <= {taps_lane15_link1_part7[39], taps_lane15_link1_part7} +
+        taps_lane15_link1_part6;
+    taps_lane15_link1_part11 <= {taps_lane15_link1_part8[40], taps_lane15_link1_part8} +
+        {taps_lane15_link1_part9[40], taps_lane15_link1_part9};
+    taps_lane15_link1_part12 <= {{2{taps_x_lane8_times_34766253[39]}}, taps_x_lane8_times_34766253}
+        + {taps_lane15_link1_part10[40], taps_lane15_link1_part10};
+    taps_lane15_link1_part13 <=
+        {{2{taps_x_lane10_times_52567243[39]}}, taps_x_lane10_times_52567243} +
+        taps_lane15_link1_part11;
     taps_x_lane15_times_122573_d2 <= taps_x_lane15_times_122573_d1;
     taps_x_lane15_times_122573_d3 <= taps_x_lane15_times_122573_d2;
     taps_x_lane15_times_122573_d4 <= taps_x_lane15_times_122573_d3;
-    taps_lane15_link1 <= {{3{taps_lane15_link1_part12[39]}}, taps_lane15_link1_part12} +
-        taps_lane15_link1_part13;
-    taps_lane15_link0 <= {{3{taps_lane15_link0_part13[39]}}, taps_lane15_link0_part13} +
-        taps_lane15_link0_part14;
+    taps_x_lane15_times_122573_d5 <= taps_x_lane15_times_122573_d4;
+    taps_x_lane15_times_122573_d6 <= taps_x_lane15_times_122573_d5;
+    taps_x_lane15_times_122573_d7 <= taps_x_lane15_times_122573_d6;
+    taps_lane15_link1 <= {taps_lane15_link1_part12[41], taps_lane15_link1_part12} +
+        {taps_lane15_link1_part13[41], taps_lane15_link1_part13};
+    taps_lane15_link0 <= {taps_lane15_link0_part13[41], taps_lane15_link0_part13} +
+        {taps_lane15_link0_part14[41], taps_lane15_link0_part14};
     taps_lane0_sum0_d1 <= taps_lane0_sum0;
     output_y_lane0_round_up <= taps_lane0_sum0[16] & (taps_lane0_sum0[17] |
         (|taps_lane0_sum0[15:0]));
@@ -2616,11 +5154,13 @@ module hllhc_matched__matched_filter (
     taps_lane15_sum0_d1 <= taps_lane15_sum0;
     output_y_lane15_round_up <= taps_lane15_sum0[16] & (taps_lane15_sum0[17] |
         (|taps_lane15_sum0[15:0]));
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
     output_y_lane0_rounded <= taps_lane0_sum0_d1[43:17] + {26'd0, output_y_lane0_round_up};
+    output_y_lane0_rounded_d1 <= output_y_lane0_rounded;
     output_y_lane1_rounded <= taps_lane1_sum0_d1[43:17] + {26'd0, output_y_lane1_round_up};
+    output_y_lane1_rounded_d1 <= output_y_lane1_rounded;
     output_y_lane2_rounded <= taps_lane2_sum0_d1[43:17] + {26'd0, output_y_lane2_round_up};
     output_y_lane3_rounded <= taps_lane3_sum0_d1[43:17] + {26'd0, output_y_lane3_round_up};
     output_y_lane4_rounded <= taps_lane4_sum0_d1[43:17] + {26'd0, output_y_lane4_round_up};
@@ -2634,67 +5174,71 @@ module hllhc_matched__matched_filter (
     output_y_lane12_rounded <= taps_lane12_sum0_d1[43:17] + {26'd0, output_y_lane12_round_up};
     output_y_lane13_rounded <= taps_lane13_sum0_d1[43:17] + {26'd0, output_y_lane13_round_up};
     output_y_lane14_rounded <= taps_lane14_sum0_d1[43:17] + {26'd0, output_y_lane14_round_up};
+    output_y_lane14_rounded_d1 <= output_y_lane14_rounded;
     output_y_lane15_rounded <= taps_lane15_sum0_d1[43:17] + {26'd0, output_y_lane15_round_up};
-    if (in_valid_d5) begin
+    output_y_lane15_rounded_d1 <= output_y_lane15_rounded;
+    if (in_valid_d10) begin
       taps_lane0_sum2 <= taps_lane0_link2;
       taps_lane0_sum1 <= {taps_lane0_sum2[42], taps_lane0_sum2} -
           {taps_lane0_link1[42], taps_lane0_link1};
       taps_lane0_sum0 <= taps_lane0_sum1 -
-          {{13{taps_x_lane0_times_122573_d4[30]}}, taps_x_lane0_times_122573_d4};
+          {{13{taps_x_lane0_times_122573_d7[30]}}, taps_x_lane0_times_122573_d7};
       taps_lane1_sum2 <= taps_lane1_link2;
       taps_lane1_sum1 <= {taps_lane1_sum2[42], taps_lane1_sum2} +
           {taps_lane1_link1[42], taps_lane1_link1};
-      taps_lane1_sum0 <= taps_lane1_sum1 - {{11{taps_lane1_link0_d3[32]}}, taps_lane1_link0_d3};
-      taps_lane2_sum2 <= taps_lane2_link2;
-      taps_lane2_sum1 <= {taps_lane2_sum2[42], taps_lane2_sum2} +
-          {taps_lane2_link1[42], taps_lane2_link1};
-      taps_lane2_sum0 <= taps_lane2_sum1 - {{9{taps_lane2_link0_d2[34]}}, taps_lane2_link0_d2};
-      taps_lane3_sum2 <= taps_lane3_link2;
-      taps_lane3_sum1 <= {{2{taps_lane3_sum2[41]}}, taps_lane3_sum2} +
-          {taps_lane3_link1[42], taps_lane3_link1};
-      taps_lane3_sum0 <= taps_lane3_sum1 - {{8{taps_lane3_link0_d2[35]}}, taps_lane3_link0_d2};
-      taps_lane4_sum2 <= taps_lane4_link2;
-      taps_lane4_sum1 <= {{2{taps_lane4_sum2[41]}}, taps_lane4_sum2} +
-          {taps_lane4_link1[42], taps_lane4_link1};
-      taps_lane4_sum0 <= taps_lane4_sum1 - {{7{taps_lane4_link0_d1[36]}}, taps_lane4_link0_d1};
-      taps_lane5_sum2 <= taps_lane5_link2;
-      taps_lane5_sum1 <= {{2{taps_lane5_sum2[41]}}, taps_lane5_sum2} + taps_lane5_link1;
-      taps_lane5_sum0 <= taps_lane5_sum1 - {{6{taps_lane5_link0_d1[37]}}, taps_lane5_link0_d1};
-      taps_lane6_sum2 <= taps_lane6_link2;
-      taps_lane6_sum1 <= {{3{taps_lane6_sum2[40]}}, taps_lane6_sum2} + taps_lane6_link1;
-      taps_lane6_sum0 <= taps_lane6_sum1 - {{5{taps_lane6_link0_d1[38]}}, taps_lane6_link0_d1};
-      taps_lane7_sum2 <= taps_lane7_link2;
-      taps_lane7_sum1 <= {{4{taps_lane7_sum2[39]}}, taps_lane7_sum2} + taps_lane7_link1;
-      taps_lane7_sum0 <= taps_lane7_sum1 - {{4{taps_lane7_link0_d1[39]}}, taps_lane7_link0_d1};
-      taps_lane8_sum2 <= taps_lane8_link2_d1;
-      taps_lane8_sum1 <= {{4{taps_lane8_sum2[39]}}, taps_lane8_sum2} + taps_lane8_link1;
-      taps_lane8_sum0 <= taps_lane8_sum1 - {{4{taps_lane8_link0[39]}}, taps_lane8_link0};
-      taps_lane9_sum2 <= taps_lane9_link2_d1;
-      taps_lane9_sum1 <= {{5{taps_lane9_sum2[38]}}, taps_lane9_sum2} + taps_lane9_link1;
-      taps_lane9_sum0 <= taps_lane9_sum1 - {{3{taps_lane9_link0[40]}}, taps_lane9_link0};
-      taps_lane10_sum2 <= taps_lane10_link2_d1;
-      taps_lane10_sum1 <= {{6{taps_lane10_sum2[37]}}, taps_lane10_sum2} + taps_lane10_link1;
-      taps_lane10_sum0 <= taps_lane10_sum1 - {{2{taps_lane10_link0[41]}}, taps_lane10_link0};
-      taps_lane11_sum2 <= taps_lane11_link2_d1;
-      taps_lane11_sum1 <= {{6{taps_lane11_sum2[36]}}, taps_lane11_sum2} + taps_lane11_link1;
-      taps_lane11_sum0 <= {taps_lane11_sum1[42], taps_lane11_sum1} -
-          {{2{taps_lane11_link0[41]}}, taps_lane11_link0};
-      taps_lane12_sum2 <= taps_lane12_link2_d2;
-      taps_lane12_sum1 <= {{7{taps_lane12_sum2[35]}}, taps_lane12_sum2} + taps_lane12_link1;
-      taps_lane12_sum0 <= {taps_lane12_sum1[42], taps_lane12_sum1} -
-          {{2{taps_lane12_link0[41]}}, taps_lane12_link0};
-      taps_lane13_sum2 <= taps_lane13_link2_d2;
-      taps_lane13_sum1 <= {{8{taps_lane13_sum2[34]}}, taps_lane13_sum2} + taps_lane13_link1;
-      taps_lane13_sum0 <= {taps_lane13_sum1[42], taps_lane13_sum1} -
-          {taps_lane13_link0[42], taps_lane13_link0};
-      taps_lane14_sum2 <= taps_lane14_link2_d3;
+      taps_lane1_sum0 <= taps_lane1_sum1 - {{11{taps_lane1_link0_d6[32]}}, taps_lane1_link0_d6};
+      taps_lane14_sum2 <= taps_lane14_link2_d6;
       taps_lane14_sum1 <= {{10{taps_lane14_sum2[32]}}, taps_lane14_sum2} + taps_lane14_link1;
       taps_lane14_sum0 <= {taps_lane14_sum1[42], taps_lane14_sum1} -
           {taps_lane14_link0[42], taps_lane14_link0};
-      taps_lane15_sum2 <= taps_x_lane15_times_122573_d4;
+      taps_lane15_sum2 <= taps_x_lane15_times_122573_d7;
       taps_lane15_sum1 <= {{12{taps_lane15_sum2[30]}}, taps_lane15_sum2} + taps_lane15_link1;
       taps_lane15_sum0 <= {taps_lane15_sum1[42], taps_lane15_sum1} -
           {taps_lane15_link0[42], taps_lane15_link0};
+    end
+    if (in_valid_d11) begin
+      taps_lane2_sum2 <= taps_lane2_link2_d1;
+      taps_lane2_sum1 <= {taps_lane2_sum2[42], taps_lane2_sum2} +
+          {taps_lane2_link1[42], taps_lane2_link1};
+      taps_lane2_sum0 <= taps_lane2_sum1 - {{9{taps_lane2_link0_d5[34]}}, taps_lane2_link0_d5};
+      taps_lane3_sum2 <= taps_lane3_link2_d1;
+      taps_lane3_sum1 <= {{2{taps_lane3_sum2[41]}}, taps_lane3_sum2} +
+          {taps_lane3_link1[42], taps_lane3_link1};
+      taps_lane3_sum0 <= taps_lane3_sum1 - {{8{taps_lane3_link0_d5[35]}}, taps_lane3_link0_d5};
+      taps_lane4_sum2 <= taps_lane4_link2_d1;
+      taps_lane4_sum1 <= {{2{taps_lane4_sum2[41]}}, taps_lane4_sum2} +
+          {taps_lane4_link1[42], taps_lane4_link1};
+      taps_lane4_sum0 <= taps_lane4_sum1 - {{7{taps_lane4_link0_d4[36]}}, taps_lane4_link0_d4};
+      taps_lane5_sum2 <= taps_lane5_link2_d2;
+      taps_lane5_sum1 <= {{2{taps_lane5_sum2[41]}}, taps_lane5_sum2} + taps_lane5_link1;
+      taps_lane5_sum0 <= taps_lane5_sum1 - {{6{taps_lane5_link0_d4[37]}}, taps_lane5_link0_d4};
+      taps_lane6_sum2 <= taps_lane6_link2_d2;
+      taps_lane6_sum1 <= {{3{taps_lane6_sum2[40]}}, taps_lane6_sum2} + taps_lane6_link1;
+      taps_lane6_sum0 <= taps_lane6_sum1 - {{5{taps_lane6_link0_d4[38]}}, taps_lane6_link0_d4};
+      taps_lane7_sum2 <= taps_lane7_link2_d3;
+      taps_lane7_sum1 <= {{4{taps_lane7_sum2[39]}}, taps_lane7_sum2} + taps_lane7_link1;
+      taps_lane7_sum0 <= taps_lane7_sum1 - {{4{taps_lane7_link0_d4[39]}}, taps_lane7_link0_d4};
+      taps_lane8_sum2 <= taps_lane8_link2_d4;
+      taps_lane8_sum1 <= {{4{taps_lane8_sum2[39]}}, taps_lane8_sum2} + taps_lane8_link1;
+      taps_lane8_sum0 <= taps_lane8_sum1 - {{4{taps_lane8_link0_d3[39]}}, taps_lane8_link0_d3};
+      taps_lane9_sum2 <= taps_lane9_link2_d4;
+      taps_lane9_sum1 <= {{5{taps_lane9_sum2[38]}}, taps_lane9_sum2} + taps_lane9_link1;
+      taps_lane9_sum0 <= taps_lane9_sum1 - {{3{taps_lane9_link0_d2[40]}}, taps_lane9_link0_d2};
+      taps_lane10_sum2 <= taps_lane10_link2_d4;
+      taps_lane10_sum1 <= {{6{taps_lane10_sum2[37]}}, taps_lane10_sum2} + taps_lane10_link1;
+      taps_lane10_sum0 <= taps_lane10_sum1 - {{2{taps_lane10_link0_d2[41]}}, taps_lane10_link0_d2};
+      taps_lane11_sum2 <= taps_lane11_link2_d4;
+      taps_lane11_sum1 <= {{6{taps_lane11_sum2[36]}}, taps_lane11_sum2} + taps_lane11_link1;
+      taps_lane11_sum0 <= {taps_lane11_sum1[42], taps_lane11_sum1} -
+          {{2{taps_lane11_link0_d1[41]}}, taps_lane11_link0_d1};
+      taps_lane12_sum2 <= taps_lane12_link2_d5;
+      taps_lane12_sum1 <= {{7{taps_lane12_sum2[35]}}, taps_lane12_sum2} + taps_lane12_link1;
+      taps_lane12_sum0 <= {taps_lane12_sum1[42], taps_lane12_sum1} -
+          {{2{taps_lane12_link0_d1[41]}}, taps_lane12_link0_d1};
+      taps_lane13_sum2 <= taps_lane13_link2_d5;
+      taps_lane13_sum1 <= {{8{taps_lane13_sum2[34]}}, taps_lane13_sum2} + taps_lane13_link1;
+      taps_lane13_sum0 <= {taps_lane13_sum1[42], taps_lane13_sum1} -
+          {taps_lane13_link0_d1[42], taps_lane13_link0_d1};
     end
     if (rst) begin
       taps_lane0_sum2 <= 43'd0;
@@ -2703,12 +5247,18 @@ module hllhc_matched__matched_filter (
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
+      in_valid_d10 <= 1'b0;
       taps_lane0_sum1 <= 44'd0;
       taps_lane0_sum0 <= 44'd0;
       taps_lane1_sum2 <= 43'd0;
       taps_lane1_sum1 <= 44'd0;
       taps_lane1_sum0 <= 44'd0;
       taps_lane2_sum2 <= 43'd0;
+      in_valid_d11 <= 1'b0;
       taps_lane2_sum1 <= 44'd0;
       taps_lane2_sum0 <= 44'd0;
       taps_lane3_sum2 <= 42'd0;
@@ -2750,351 +5300,700 @@ module hllhc_matched__matched_filter (
       taps_lane15_sum2 <= 31'd0;
       taps_lane15_sum1 <= 43'd0;
       taps_lane15_sum0 <= 44'd0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
     end
   end
 
   initial begin
-    taps_x_lane15_times_306433 = 0; taps_x_lane14_times_702011 = 0; taps_x_lane13_times_11883 = 0;
-        taps_x_lane12_times_1529381 = 0; taps_x_lane11_times_5755375 = 0;
-        taps_x_lane10_times_10090013 = 0; taps_x_lane9_times_4110385 = 0;
-        taps_x_lane8_times_24865671 = 0; taps_x_lane7_times_34766253 = 0;
-        taps_x_lane6_times_44733693 = 0; taps_x_lane5_times_52567243 = 0;
-        taps_x_lane4_times_55715149 = 0; taps_x_lane3_times_6500565 = 0;
-        taps_x_lane2_times_40532771 = 0; taps_x_lane1_times_11129101 = 0;
-        taps_x_lane1_times_11129101_d1 = 0; taps_lane0_link1_part1 = 0; taps_lane0_link1_part2 = 0;
-        taps_lane0_link1_part3 = 0; taps_lane0_link1_part4 = 0; taps_lane0_link1_part5 = 0;
-        taps_lane0_link1_part6 = 0; taps_lane0_link1_part7 = 0; taps_lane0_link1_part8 = 0;
-        taps_lane0_link1_part9 = 0; taps_lane0_link1_part10 = 0; taps_lane0_link1_part11 = 0;
-        taps_lane0_link1_part12 = 0; taps_lane0_link1_part13 = 0; taps_x_lane15_times_11129101 = 0;
-        taps_x_lane14_times_40532771 = 0; taps_x_lane13_times_6500565 = 0;
-        taps_x_lane12_times_55715149 = 0; taps_x_lane11_times_52567243 = 0;
-        taps_x_lane10_times_44733693 = 0; taps_x_lane9_times_34766253 = 0;
-        taps_x_lane7_times_4110385 = 0; taps_x_lane6_times_10090013 = 0;
-        taps_x_lane5_times_5755375 = 0; taps_x_lane4_times_1529381 = 0;
-        taps_x_lane3_times_11883 = 0; taps_x_lane2_times_702011 = 0; taps_x_lane1_times_306433 = 0;
-        taps_x_lane0_times_122573 = 0; taps_lane0_link2_part8 = 0; taps_lane0_link2_part7 = 0;
-        taps_lane0_link2_part6 = 0; taps_lane0_link2_part5 = 0; taps_lane0_link2_part1 = 0;
-        taps_lane0_link2_part4 = 0; taps_lane0_link2_part2 = 0; taps_lane0_link2_part3 = 0;
-        taps_lane0_link2_part9 = 0; taps_lane0_link2_part10 = 0; taps_lane0_link2_part11 = 0;
-        taps_lane0_link2_part12 = 0; taps_lane0_link2_part13 = 0; taps_lane0_link2_part14 = 0;
-        taps_lane0_link2 = 0; taps_lane0_sum2 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; taps_lane0_link1 = 0;
-        taps_lane0_sum1 = 0; taps_x_lane0_times_122573_d1 = 0; taps_x_lane0_times_122573_d2 = 0;
-        taps_x_lane0_times_122573_d3 = 0; taps_x_lane0_times_122573_d4 = 0; taps_lane0_sum0 = 0;
-        taps_x_lane1_times_122573 = 0; taps_x_lane0_times_306433 = 0;
-        taps_x_lane15_times_702011 = 0; taps_x_lane14_times_11883 = 0;
-        taps_x_lane13_times_1529381 = 0; taps_x_lane12_times_5755375 = 0;
-        taps_x_lane11_times_10090013 = 0; taps_x_lane10_times_4110385 = 0;
-        taps_x_lane9_times_24865671 = 0; taps_x_lane8_times_34766253 = 0;
-        taps_x_lane7_times_44733693 = 0; taps_x_lane6_times_52567243 = 0;
-        taps_x_lane5_times_55715149 = 0; taps_x_lane4_times_6500565 = 0;
-        taps_x_lane3_times_40532771 = 0; taps_x_lane2_times_11129101 = 0;
-        taps_x_lane0_times_11129101 = 0; taps_x_lane0_times_11129101_d1 = 0;
-        taps_lane1_link1_part1 = 0; taps_lane1_link1_part2 = 0; taps_lane1_link1_part3 = 0;
-        taps_lane1_link1_part4 = 0; taps_lane1_link1_part7 = 0; taps_lane1_link1_part5 = 0;
-        taps_lane1_link1_part6 = 0; taps_lane1_link1_part8 = 0; taps_lane1_link1_part9 = 0;
-        taps_lane1_link1_part10 = 0; taps_lane1_link1_part11 = 0; taps_lane1_link1_part12 = 0;
-        taps_lane1_link1_part13 = 0; taps_x_lane15_times_40532771 = 0;
-        taps_x_lane14_times_6500565 = 0; taps_x_lane13_times_55715149 = 0;
-        taps_x_lane12_times_52567243 = 0; taps_x_lane11_times_44733693 = 0;
-        taps_x_lane10_times_34766253 = 0; taps_x_lane8_times_4110385 = 0;
-        taps_x_lane7_times_10090013 = 0; taps_x_lane6_times_5755375 = 0;
-        taps_x_lane5_times_1529381 = 0; taps_x_lane4_times_11883 = 0; taps_x_lane3_times_702011 = 0;
-        taps_x_lane2_times_306433 = 0; taps_x_lane1_times_122573_d1 = 0; taps_lane1_link2_part7 = 0;
-        taps_lane1_link2_part6 = 0; taps_lane1_link2_part5 = 0; taps_lane1_link2_part4 = 0;
-        taps_lane1_link2_part1 = 0; taps_lane1_link2_part2 = 0; taps_lane1_link2_part3 = 0;
-        taps_lane1_link2_part8 = 0; taps_lane1_link2_part9 = 0; taps_lane1_link2_part10 = 0;
-        taps_lane1_link2_part11 = 0; taps_lane1_link2_part12 = 0; taps_lane1_link2_part13 = 0;
-        taps_lane1_link2 = 0; taps_lane1_sum2 = 0; taps_lane1_link1 = 0; taps_lane1_sum1 = 0;
-        taps_lane1_link0 = 0; taps_lane1_link0_d1 = 0; taps_lane1_link0_d2 = 0;
-        taps_lane1_link0_d3 = 0; taps_lane1_sum0 = 0; taps_x_lane2_times_122573 = 0;
-        taps_x_lane0_times_702011 = 0; taps_x_lane0_times_702011_d1 = 0; taps_lane2_link0_part1 = 0;
-        taps_x_lane15_times_11883 = 0; taps_x_lane14_times_1529381 = 0;
-        taps_x_lane13_times_5755375 = 0; taps_x_lane12_times_10090013 = 0;
-        taps_x_lane11_times_4110385 = 0; taps_x_lane10_times_24865671 = 0;
-        taps_x_lane8_times_44733693 = 0; taps_x_lane7_times_52567243 = 0;
-        taps_x_lane6_times_55715149 = 0; taps_x_lane5_times_6500565 = 0;
-        taps_x_lane4_times_40532771 = 0; taps_x_lane3_times_11129101 = 0;
-        taps_x_lane0_times_40532771 = 0; taps_x_lane0_times_40532771_d1 = 0;
-        taps_lane2_link1_part1 = 0; taps_lane2_link1_part7 = 0; taps_lane2_link1_part2 = 0;
-        taps_lane2_link1_part3 = 0; taps_lane2_link1_part4 = 0; taps_lane2_link1_part5 = 0;
-        taps_lane2_link1_part6 = 0; taps_lane2_link1_part8 = 0; taps_lane2_link1_part9 = 0;
-        taps_lane2_link1_part10 = 0; taps_lane2_link1_part11 = 0; taps_lane2_link1_part12 = 0;
-        taps_lane2_link1_part13 = 0; taps_x_lane15_times_6500565 = 0;
-        taps_x_lane14_times_55715149 = 0; taps_x_lane13_times_52567243 = 0;
-        taps_x_lane12_times_44733693 = 0; taps_x_lane11_times_34766253 = 0;
-        taps_x_lane8_times_10090013 = 0; taps_x_lane7_times_5755375 = 0;
-        taps_x_lane6_times_1529381 = 0; taps_x_lane5_times_11883 = 0; taps_x_lane4_times_702011 = 0;
-        taps_x_lane3_times_306433 = 0; taps_lane2_link2_part7 = 0; taps_lane2_link2_part6 = 0;
-        taps_lane2_link2_part5 = 0; taps_lane2_link2_part4 = 0; taps_lane2_link2_part3 = 0;
-        taps_lane2_link2_part1 = 0; taps_lane2_link2_part2 = 0; taps_lane2_link2_part2_d1 = 0;
-        taps_lane2_link2_part8 = 0; taps_lane2_link2_part9 = 0; taps_lane2_link2_part10 = 0;
-        taps_lane2_link2_part11 = 0; taps_lane2_link2_part12 = 0; taps_lane2_link2 = 0;
-        taps_lane2_sum2 = 0; taps_lane2_link1 = 0; taps_lane2_sum1 = 0; taps_lane2_link0 = 0;
-        taps_lane2_link0_d1 = 0; taps_lane2_link0_d2 = 0; taps_lane2_sum0 = 0;
-        taps_x_lane3_times_122573 = 0; taps_x_lane1_times_702011 = 0; taps_x_lane0_times_11883 = 0;
-        taps_lane3_link0_part1 = 0; taps_lane3_link0_part2 = 0; taps_x_lane15_times_1529381 = 0;
-        taps_x_lane14_times_5755375 = 0; taps_x_lane13_times_10090013 = 0;
-        taps_x_lane12_times_4110385 = 0; taps_x_lane11_times_24865671 = 0;
-        taps_x_lane9_times_44733693 = 0; taps_x_lane8_times_52567243 = 0;
-        taps_x_lane7_times_55715149 = 0; taps_x_lane6_times_6500565 = 0;
-        taps_x_lane5_times_40532771 = 0; taps_x_lane4_times_11129101 = 0;
-        taps_x_lane1_times_40532771 = 0; taps_x_lane0_times_6500565 = 0;
-        taps_x_lane0_times_6500565_d1 = 0; taps_lane3_link1_part1 = 0; taps_lane3_link1_part2 = 0;
-        taps_lane3_link1_part3 = 0; taps_lane3_link1_part7 = 0; taps_lane3_link1_part6 = 0;
-        taps_lane3_link1_part4 = 0; taps_lane3_link1_part5 = 0; taps_lane3_link1_part8 = 0;
-        taps_lane3_link1_part9 = 0; taps_lane3_link1_part10 = 0; taps_lane3_link1_part11 = 0;
-        taps_lane3_link1_part12 = 0; taps_lane3_link1_part13 = 0; taps_x_lane15_times_55715149 = 0;
-        taps_x_lane14_times_52567243 = 0; taps_x_lane13_times_44733693 = 0;
-        taps_x_lane12_times_34766253 = 0; taps_x_lane9_times_10090013 = 0;
-        taps_x_lane8_times_5755375 = 0; taps_x_lane7_times_1529381 = 0;
-        taps_x_lane6_times_11883 = 0; taps_x_lane5_times_702011 = 0; taps_x_lane4_times_306433 = 0;
-        taps_x_lane3_times_122573_d1 = 0; taps_lane3_link2_part6 = 0; taps_lane3_link2_part5 = 0;
-        taps_lane3_link2_part4 = 0; taps_lane3_link2_part3 = 0; taps_lane3_link2_part1 = 0;
-        taps_lane3_link2_part2 = 0; taps_lane3_link2_part2_d1 = 0; taps_lane3_link2_part7 = 0;
-        taps_lane3_link2_part8 = 0; taps_lane3_link2_part9 = 0; taps_lane3_link2_part10 = 0;
-        taps_lane3_link2_part11 = 0; taps_lane3_link2 = 0; taps_lane3_sum2 = 0;
-        taps_lane3_link1 = 0; taps_lane3_sum1 = 0; taps_lane3_link0 = 0; taps_lane3_link0_d1 = 0;
-        taps_lane3_link0_d2 = 0; taps_lane3_sum0 = 0; taps_x_lane4_times_122573 = 0;
-        taps_x_lane1_times_11883 = 0; taps_x_lane0_times_1529381 = 0;
-        taps_x_lane0_times_1529381_d1 = 0; taps_lane4_link0_part1 = 0; taps_lane4_link0_part2 = 0;
-        taps_lane4_link0_part2_d1 = 0; taps_lane4_link0_part3 = 0; taps_x_lane15_times_5755375 = 0;
-        taps_x_lane14_times_10090013 = 0; taps_x_lane13_times_4110385 = 0;
-        taps_x_lane12_times_24865671 = 0; taps_x_lane9_times_52567243 = 0;
-        taps_x_lane8_times_55715149 = 0; taps_x_lane7_times_6500565 = 0;
-        taps_x_lane6_times_40532771 = 0; taps_x_lane5_times_11129101 = 0;
-        taps_x_lane1_times_6500565 = 0; taps_x_lane0_times_55715149 = 0;
-        taps_x_lane0_times_55715149_d1 = 0; taps_lane4_link1_part1 = 0; taps_lane4_link1_part6 = 0;
-        taps_lane4_link1_part2 = 0; taps_lane4_link1_part3 = 0; taps_lane4_link1_part4 = 0;
-        taps_lane4_link1_part7 = 0; taps_lane4_link1_part5 = 0; taps_lane4_link1_part8 = 0;
-        taps_lane4_link1_part9 = 0; taps_lane4_link1_part11 = 0; taps_lane4_link1_part10 = 0;
-        taps_lane4_link1_part12 = 0; taps_lane4_link1_part13 = 0; taps_x_lane15_times_52567243 = 0;
-        taps_x_lane14_times_44733693 = 0; taps_x_lane13_times_34766253 = 0;
-        taps_x_lane9_times_5755375 = 0; taps_x_lane8_times_1529381 = 0;
-        taps_x_lane7_times_11883 = 0; taps_x_lane6_times_702011 = 0; taps_x_lane5_times_306433 = 0;
-        taps_lane4_link2_part6 = 0; taps_lane4_link2_part5 = 0; taps_lane4_link2_part4 = 0;
-        taps_lane4_link2_part3 = 0; taps_lane4_link2_part2 = 0; taps_lane4_link2_part1 = 0;
-        taps_lane4_link2_part7 = 0; taps_lane4_link2_part8 = 0; taps_lane4_link2_part9 = 0;
-        taps_lane4_link2_part9_d1 = 0; taps_lane4_link2_part10 = 0; taps_lane4_link2 = 0;
-        taps_lane4_sum2 = 0; taps_lane4_link1 = 0; taps_lane4_sum1 = 0; taps_lane4_link0 = 0;
-        taps_lane4_link0_d1 = 0; taps_lane4_sum0 = 0; taps_x_lane5_times_122573 = 0;
-        taps_x_lane2_times_11883 = 0; taps_x_lane1_times_1529381 = 0;
-        taps_x_lane0_times_5755375 = 0; taps_lane5_link0_part1 = 0; taps_lane5_link0_part2 = 0;
-        taps_lane5_link0_part3 = 0; taps_lane5_link0_part3_d1 = 0; taps_lane5_link0_part4 = 0;
-        taps_x_lane15_times_10090013 = 0; taps_x_lane14_times_4110385 = 0;
-        taps_x_lane13_times_24865671 = 0; taps_x_lane10_times_52567243 = 0;
-        taps_x_lane9_times_55715149 = 0; taps_x_lane8_times_6500565 = 0;
-        taps_x_lane7_times_40532771 = 0; taps_x_lane6_times_11129101 = 0;
-        taps_x_lane2_times_6500565 = 0; taps_x_lane1_times_55715149 = 0;
-        taps_x_lane0_times_52567243 = 0; taps_x_lane0_times_52567243_d1 = 0;
-        taps_lane5_link1_part1 = 0; taps_lane5_link1_part2 = 0; taps_lane5_link1_part5 = 0;
-        taps_lane5_link1_part6 = 0; taps_lane5_link1_part3 = 0; taps_lane5_link1_part7 = 0;
-        taps_lane5_link1_part4 = 0; taps_lane5_link1_part8 = 0; taps_lane5_link1_part9 = 0;
-        taps_lane5_link1_part10 = 0; taps_lane5_link1_part11 = 0; taps_lane5_link1_part12 = 0;
-        taps_lane5_link1_part13 = 0; taps_x_lane15_times_44733693 = 0;
-        taps_x_lane14_times_34766253 = 0; taps_x_lane10_times_5755375 = 0;
-        taps_x_lane9_times_1529381 = 0; taps_x_lane8_times_11883 = 0; taps_x_lane7_times_702011 = 0;
-        taps_x_lane6_times_306433 = 0; taps_x_lane5_times_122573_d1 = 0; taps_lane5_link2_part5 = 0;
-        taps_lane5_link2_part4 = 0; taps_lane5_link2_part3 = 0; taps_lane5_link2_part2 = 0;
-        taps_lane5_link2_part1 = 0; taps_lane5_link2_part6 = 0; taps_lane5_link2_part7 = 0;
-        taps_lane5_link2_part8 = 0; taps_lane5_link2_part8_d1 = 0; taps_lane5_link2_part9 = 0;
-        taps_lane5_link2 = 0; taps_lane5_sum2 = 0; taps_lane5_link1 = 0; taps_lane5_sum1 = 0;
-        taps_lane5_link0 = 0; taps_lane5_link0_d1 = 0; taps_lane5_sum0 = 0;
-        taps_x_lane6_times_122573 = 0; taps_x_lane2_times_1529381 = 0;
-        taps_x_lane1_times_5755375 = 0; taps_x_lane0_times_10090013 = 0;
-        taps_x_lane0_times_10090013_d1 = 0; taps_lane6_link0_part1 = 0; taps_lane6_link0_part2 = 0;
-        taps_lane6_link0_part3 = 0; taps_lane6_link0_part4 = 0; taps_lane6_link0_part5 = 0;
-        taps_x_lane15_times_4110385 = 0; taps_x_lane14_times_24865671 = 0;
-        taps_x_lane10_times_55715149 = 0; taps_x_lane9_times_6500565 = 0;
-        taps_x_lane8_times_40532771 = 0; taps_x_lane7_times_11129101 = 0;
-        taps_x_lane2_times_55715149 = 0; taps_x_lane1_times_52567243 = 0;
+    in_data_lane0_d1 = 0; taps_x_lane0_times_5 = 0; taps_x_lane0_times_3 = 0;
+        taps_x_lane0_times_93 = 0; taps_x_lane0_times_21 = 0; taps_x_lane0_times_65 = 0;
+        taps_x_lane0_times_15 = 0; taps_x_lane0_times_122945 = 0; taps_x_lane0_times_257 = 0;
+        taps_x_lane0_times_263425 = 0; taps_x_lane0_times_31 = 0; taps_x_lane0_times_65505 = 0;
+        taps_x_lane0_times_15_d1 = 0; taps_x_lane0_times_4192305 = 0; taps_x_lane0_times_5_d1 = 0;
+        taps_x_lane0_times_5_d2 = 0; taps_x_lane0_times_1041 = 0; taps_x_lane0_times_11883 = 0;
+        taps_x_lane0_times_328721 = 0; taps_x_lane0_times_122573 = 0; taps_x_lane0_times_257683 = 0;
+        taps_x_lane0_times_328721_d1 = 0; taps_x_lane0_times_5755375 = 0;
+        taps_x_lane0_times_122573_d1 = 0; taps_x_lane0_times_5755375_d1 = 0;
+        taps_x_lane0_times_5510229 = 0; taps_x_lane0_times_306433 = 0;
+        taps_x_lane0_times_4902933 = 0; taps_x_lane0_times_4902933_d1 = 0;
+        taps_x_lane0_times_65_d1 = 0; taps_x_lane0_times_37 = 0; taps_x_lane0_times_8357 = 0;
+        taps_x_lane0_times_1529381 = 0; taps_x_lane0_times_1844171 = 0;
+        taps_x_lane0_times_131103 = 0; taps_x_lane0_times_10616863 = 0;
+        taps_x_lane0_times_263425_d1 = 0; taps_x_lane0_times_4110385 = 0;
+        taps_x_lane0_times_10090013 = 0; taps_x_lane0_times_6351527 = 0;
+        taps_x_lane0_times_6351527_d1 = 0; taps_x_lane0_times_40532771 = 0;
+        taps_x_lane0_times_10279445 = 0; taps_x_lane0_times_6351527_d2 = 0;
+        taps_x_lane0_times_24865671 = 0; taps_x_lane0_times_12162617 = 0;
         taps_x_lane0_times_44733693 = 0; taps_x_lane0_times_44733693_d1 = 0;
-        taps_lane6_link1_part5 = 0; taps_lane6_link1_part1 = 0; taps_lane6_link1_part2 = 0;
-        taps_lane6_link1_part3 = 0; taps_lane6_link1_part4 = 0; taps_lane6_link1_part6 = 0;
-        taps_lane6_link1_part7 = 0; taps_lane6_link1_part8 = 0; taps_lane6_link1_part9 = 0;
+        taps_x_lane0_times_65535 = 0; taps_x_lane0_times_65535_d1 = 0; taps_x_lane0_times_64943 = 0;
+        taps_x_lane0_times_64943_d1 = 0; taps_x_lane0_times_57 = 0; taps_x_lane0_times_7737 = 0;
+        taps_x_lane0_times_7737_d1 = 0; taps_x_lane0_times_7737_d2 = 0; in_data_lane1_d1 = 0;
+        taps_x_lane1_times_5 = 0; taps_x_lane1_times_3 = 0; taps_x_lane1_times_93 = 0;
+        taps_x_lane1_times_21 = 0; taps_x_lane1_times_65 = 0; taps_x_lane1_times_15 = 0;
+        taps_x_lane1_times_122945 = 0; taps_x_lane1_times_257 = 0; taps_x_lane1_times_263425 = 0;
+        taps_x_lane1_times_31 = 0; taps_x_lane1_times_65505 = 0; taps_x_lane1_times_15_d1 = 0;
+        taps_x_lane1_times_4192305 = 0; taps_x_lane1_times_5_d1 = 0; taps_x_lane1_times_5_d2 = 0;
+        taps_x_lane1_times_1041 = 0; taps_x_lane1_times_11883 = 0; taps_x_lane1_times_328721 = 0;
+        taps_x_lane1_times_122573 = 0; taps_x_lane1_times_257683 = 0;
+        taps_x_lane1_times_328721_d1 = 0; taps_x_lane1_times_5755375 = 0;
+        taps_x_lane1_times_122573_d1 = 0; taps_x_lane1_times_5755375_d1 = 0;
+        taps_x_lane1_times_5510229 = 0; taps_x_lane1_times_306433 = 0;
+        taps_x_lane1_times_4902933 = 0; taps_x_lane1_times_4902933_d1 = 0;
+        taps_x_lane1_times_65_d1 = 0; taps_x_lane1_times_37 = 0; taps_x_lane1_times_8357 = 0;
+        taps_x_lane1_times_1529381 = 0; taps_x_lane1_times_1844171 = 0;
+        taps_x_lane1_times_131103 = 0; taps_x_lane1_times_10616863 = 0;
+        taps_x_lane1_times_263425_d1 = 0; taps_x_lane1_times_4110385 = 0;
+        taps_x_lane1_times_10090013 = 0; taps_x_lane1_times_6351527 = 0;
+        taps_x_lane1_times_6351527_d1 = 0; taps_x_lane1_times_40532771 = 0;
+        taps_x_lane1_times_10279445 = 0; taps_x_lane1_times_6351527_d2 = 0;
+        taps_x_lane1_times_24865671 = 0; taps_x_lane1_times_12162617 = 0;
+        taps_x_lane1_times_44733693 = 0; taps_x_lane1_times_44733693_d1 = 0;
+        taps_x_lane1_times_65535 = 0; taps_x_lane1_times_65535_d1 = 0; taps_x_lane1_times_64943 = 0;
+        taps_x_lane1_times_64943_d1 = 0; taps_x_lane1_times_57 = 0; taps_x_lane1_times_7737 = 0;
+        taps_x_lane1_times_7737_d1 = 0; taps_x_lane1_times_7737_d2 = 0; in_data_lane2_d1 = 0;
+        taps_x_lane2_times_5 = 0; taps_x_lane2_times_3 = 0; taps_x_lane2_times_93 = 0;
+        taps_x_lane2_times_21 = 0; taps_x_lane2_times_65 = 0; taps_x_lane2_times_15 = 0;
+        taps_x_lane2_times_122945 = 0; taps_x_lane2_times_257 = 0; taps_x_lane2_times_263425 = 0;
+        taps_x_lane2_times_31 = 0; taps_x_lane2_times_65505 = 0; taps_x_lane2_times_15_d1 = 0;
+        taps_x_lane2_times_4192305 = 0; taps_x_lane2_times_5_d1 = 0; taps_x_lane2_times_5_d2 = 0;
+        taps_x_lane2_times_1041 = 0; taps_x_lane2_times_11883 = 0; taps_x_lane2_times_328721 = 0;
+        taps_x_lane2_times_122573 = 0; taps_x_lane2_times_257683 = 0;
+        taps_x_lane2_times_328721_d1 = 0; taps_x_lane2_times_5755375 = 0;
+        taps_x_lane2_times_122573_d1 = 0; taps_x_lane2_times_5755375_d1 = 0;
+        taps_x_lane2_times_5510229 = 0; taps_x_lane2_times_306433 = 0;
+        taps_x_lane2_times_4902933 = 0; taps_x_lane2_times_4902933_d1 = 0;
+        taps_x_lane2_times_65_d1 = 0; taps_x_lane2_times_37 = 0; taps_x_lane2_times_8357 = 0;
+        taps_x_lane2_times_1529381 = 0; taps_x_lane2_times_1844171 = 0;
+        taps_x_lane2_times_131103 = 0; taps_x_lane2_times_10616863 = 0;
+        taps_x_lane2_times_263425_d1 = 0; taps_x_lane2_times_4110385 = 0;
+        taps_x_lane2_times_10090013 = 0; taps_x_lane2_times_6351527 = 0;
+        taps_x_lane2_times_6351527_d1 = 0; taps_x_lane2_times_40532771 = 0;
+        taps_x_lane2_times_10279445 = 0; taps_x_lane2_times_6351527_d2 = 0;
+        taps_x_lane2_times_24865671 = 0; taps_x_lane2_times_12162617 = 0;
+        taps_x_lane2_times_44733693 = 0; taps_x_lane2_times_44733693_d1 = 0;
+        taps_x_lane2_times_65535 = 0; taps_x_lane2_times_65535_d1 = 0; taps_x_lane2_times_64943 = 0;
+        taps_x_lane2_times_64943_d1 = 0; taps_x_lane2_times_57 = 0; taps_x_lane2_times_7737 = 0;
+        taps_x_lane2_times_7737_d1 = 0; taps_x_lane2_times_7737_d2 = 0; in_data_lane3_d1 = 0;
+        taps_x_lane3_times_5 = 0; taps_x_lane3_times_3 = 0; taps_x_lane3_times_93 = 0;
+        taps_x_lane3_times_21 = 0; taps_x_lane3_times_65 = 0; taps_x_lane3_times_15 = 0;
+        taps_x_lane3_times_122945 = 0; taps_x_lane3_times_257 = 0; taps_x_lane3_times_263425 = 0;
+        taps_x_lane3_times_31 = 0; taps_x_lane3_times_65505 = 0; taps_x_lane3_times_15_d1 = 0;
+        taps_x_lane3_times_4192305 = 0; taps_x_lane3_times_5_d1 = 0; taps_x_lane3_times_5_d2 = 0;
+        taps_x_lane3_times_1041 = 0; taps_x_lane3_times_11883 = 0; taps_x_lane3_times_328721 = 0;
+        taps_x_lane3_times_122573 = 0; taps_x_lane3_times_257683 = 0;
+        taps_x_lane3_times_328721_d1 = 0; taps_x_lane3_times_5755375 = 0;
+        taps_x_lane3_times_122573_d1 = 0; taps_x_lane3_times_5755375_d1 = 0;
+        taps_x_lane3_times_5510229 = 0; taps_x_lane3_times_306433 = 0;
+        taps_x_lane3_times_4902933 = 0; taps_x_lane3_times_4902933_d1 = 0;
+        taps_x_lane3_times_65_d1 = 0; taps_x_lane3_times_37 = 0; taps_x_lane3_times_8357 = 0;
+        taps_x_lane3_times_1529381 = 0; taps_x_lane3_times_1844171 = 0;
+        taps_x_lane3_times_131103 = 0; taps_x_lane3_times_10616863 = 0;
+        taps_x_lane3_times_263425_d1 = 0; taps_x_lane3_times_4110385 = 0;
+        taps_x_lane3_times_10090013 = 0; taps_x_lane3_times_6351527 = 0;
+        taps_x_lane3_times_6351527_d1 = 0; taps_x_lane3_times_40532771 = 0;
+        taps_x_lane3_times_10279445 = 0; taps_x_lane3_times_6351527_d2 = 0;
+        taps_x_lane3_times_24865671 = 0; taps_x_lane3_times_12162617 = 0;
+        taps_x_lane3_times_44733693 = 0; taps_x_lane3_times_44733693_d1 = 0;
+        taps_x_lane3_times_65535 = 0; taps_x_lane3_times_65535_d1 = 0; taps_x_lane3_times_64943 = 0;
+        taps_x_lane3_times_64943_d1 = 0; taps_x_lane3_times_57 = 0; taps_x_lane3_times_7737 = 0;
+        taps_x_lane3_times_7737_d1 = 0; taps_x_lane3_times_7737_d2 = 0; in_data_lane4_d1 = 0;
+        taps_x_lane4_times_5 = 0; taps_x_lane4_times_3 = 0; taps_x_lane4_times_93 = 0;
+        taps_x_lane4_times_21 = 0; taps_x_lane4_times_65 = 0; taps_x_lane4_times_15 = 0;
+        taps_x_lane4_times_122945 = 0; taps_x_lane4_times_257 = 0; taps_x_lane4_times_263425 = 0;
+        taps_x_lane4_times_31 = 0; taps_x_lane4_times_65505 = 0; taps_x_lane4_times_15_d1 = 0;
+        taps_x_lane4_times_4192305 = 0; taps_x_lane4_times_5_d1 = 0; taps_x_lane4_times_5_d2 = 0;
+        taps_x_lane4_times_1041 = 0; taps_x_lane4_times_11883 = 0; taps_x_lane4_times_328721 = 0;
+        taps_x_lane4_times_122573 = 0; taps_x_lane4_times_257683 = 0;
+        taps_x_lane4_times_328721_d1 = 0; taps_x_lane4_times_5755375 = 0;
+        taps_x_lane4_times_122573_d1 = 0; taps_x_lane4_times_5755375_d1 = 0;
+        taps_x_lane4_times_5510229 = 0; taps_x_lane4_times_306433 = 0;
+        taps_x_lane4_times_4902933 = 0; taps_x_lane4_times_4902933_d1 = 0;
+        taps_x_lane4_times_65_d1 = 0; taps_x_lane4_times_37 = 0; taps_x_lane4_times_8357 = 0;
+        taps_x_lane4_times_1529381 = 0; taps_x_lane4_times_1844171 = 0;
+        taps_x_lane4_times_131103 = 0; taps_x_lane4_times_10616863 = 0;
+        taps_x_lane4_times_263425_d1 = 0; taps_x_lane4_times_4110385 = 0;
+        taps_x_lane4_times_10090013 = 0; taps_x_lane4_times_6351527 = 0;
+        taps_x_lane4_times_6351527_d1 = 0; taps_x_lane4_times_40532771 = 0;
+        taps_x_lane4_times_10279445 = 0; taps_x_lane4_times_6351527_d2 = 0;
+        taps_x_lane4_times_24865671 = 0; taps_x_lane4_times_12162617 = 0;
+        taps_x_lane4_times_44733693 = 0; taps_x_lane4_times_44733693_d1 = 0;
+        taps_x_lane4_times_65535 = 0; taps_x_lane4_times_65535_d1 = 0; taps_x_lane4_times_64943 = 0;
+        taps_x_lane4_times_64943_d1 = 0; taps_x_lane4_times_57 = 0; taps_x_lane4_times_7737 = 0;
+        taps_x_lane4_times_7737_d1 = 0; taps_x_lane4_times_7737_d2 = 0; in_data_lane5_d1 = 0;
+        taps_x_lane5_times_5 = 0; taps_x_lane5_times_3 = 0; taps_x_lane5_times_93 = 0;
+        taps_x_lane5_times_21 = 0; taps_x_lane5_times_65 = 0; taps_x_lane5_times_15 = 0;
+        taps_x_lane5_times_122945 = 0; taps_x_lane5_times_257 = 0; taps_x_lane5_times_263425 = 0;
+        taps_x_lane5_times_31 = 0; taps_x_lane5_times_65505 = 0; taps_x_lane5_times_15_d1 = 0;
+        taps_x_lane5_times_4192305 = 0; taps_x_lane5_times_5_d1 = 0; taps_x_lane5_times_5_d2 = 0;
+        taps_x_lane5_times_1041 = 0; taps_x_lane5_times_11883 = 0; taps_x_lane5_times_328721 = 0;
+        taps_x_lane5_times_122573 = 0; taps_x_lane5_times_257683 = 0;
+        taps_x_lane5_times_328721_d1 = 0; taps_x_lane5_times_5755375 = 0;
+        taps_x_lane5_times_122573_d1 = 0; taps_x_lane5_times_5755375_d1 = 0;
+        taps_x_lane5_times_5510229 = 0; taps_x_lane5_times_306433 = 0;
+        taps_x_lane5_times_4902933 = 0; taps_x_lane5_times_4902933_d1 = 0;
+        taps_x_lane5_times_65_d1 = 0; taps_x_lane5_times_37 = 0; taps_x_lane5_times_8357 = 0;
+        taps_x_lane5_times_1529381 = 0; taps_x_lane5_times_1844171 = 0;
+        taps_x_lane5_times_131103 = 0; taps_x_lane5_times_10616863 = 0;
+        taps_x_lane5_times_263425_d1 = 0; taps_x_lane5_times_4110385 = 0;
+        taps_x_lane5_times_10090013 = 0; taps_x_lane5_times_6351527 = 0;
+        taps_x_lane5_times_6351527_d1 = 0; taps_x_lane5_times_40532771 = 0;
+        taps_x_lane5_times_10279445 = 0; taps_x_lane5_times_6351527_d2 = 0;
+        taps_x_lane5_times_24865671 = 0; taps_x_lane5_times_12162617 = 0;
+        taps_x_lane5_times_44733693 = 0; taps_x_lane5_times_44733693_d1 = 0;
+        taps_x_lane5_times_65535 = 0; taps_x_lane5_times_65535_d1 = 0; taps_x_lane5_times_64943 = 0;
+        taps_x_lane5_times_64943_d1 = 0; taps_x_lane5_times_57 = 0; taps_x_lane5_times_7737 = 0;
+        taps_x_lane5_times_7737_d1 = 0; taps_x_lane5_times_7737_d2 = 0; in_data_lane6_d1 = 0;
+        taps_x_lane6_times_5 = 0; taps_x_lane6_times_3 = 0; taps_x_lane6_times_93 = 0;
+        taps_x_lane6_times_21 = 0; taps_x_lane6_times_65 = 0; taps_x_lane6_times_15 = 0;
+        taps_x_lane6_times_122945 = 0; taps_x_lane6_times_257 = 0; taps_x_lane6_times_263425 = 0;
+        taps_x_lane6_times_31 = 0; taps_x_lane6_times_65505 = 0; taps_x_lane6_times_15_d1 = 0;
+        taps_x_lane6_times_4192305 = 0; taps_x_lane6_times_5_d1 = 0; taps_x_lane6_times_5_d2 = 0;
+        taps_x_lane6_times_1041 = 0; taps_x_lane6_times_11883 = 0; taps_x_lane6_times_328721 = 0;
+        taps_x_lane6_times_122573 = 0; taps_x_lane6_times_257683 = 0;
+        taps_x_lane6_times_328721_d1 = 0; taps_x_lane6_times_5755375 = 0;
+        taps_x_lane6_times_122573_d1 = 0; taps_x_lane6_times_5755375_d1 = 0;
+        taps_x_lane6_times_5510229 = 0; taps_x_lane6_times_306433 = 0;
+        taps_x_lane6_times_4902933 = 0; taps_x_lane6_times_4902933_d1 = 0;
+        taps_x_lane6_times_65_d1 = 0; taps_x_lane6_times_37 = 0; taps_x_lane6_times_8357 = 0;
+        taps_x_lane6_times_1529381 = 0; taps_x_lane6_times_1844171 = 0;
+        taps_x_lane6_times_131103 = 0; taps_x_lane6_times_10616863 = 0;
+        taps_x_lane6_times_263425_d1 = 0; taps_x_lane6_times_4110385 = 0;
+        taps_x_lane6_times_10090013 = 0; taps_x_lane6_times_6351527 = 0;
+        taps_x_lane6_times_6351527_d1 = 0; taps_x_lane6_times_40532771 = 0;
+        taps_x_lane6_times_10279445 = 0; taps_x_lane6_times_6351527_d2 = 0;
+        taps_x_lane6_times_24865671 = 0; taps_x_lane6_times_12162617 = 0;
+        taps_x_lane6_times_44733693 = 0; taps_x_lane6_times_44733693_d1 = 0;
+        taps_x_lane6_times_65535 = 0; taps_x_lane6_times_65535_d1 = 0; taps_x_lane6_times_64943 = 0;
+        taps_x_lane6_times_64943_d1 = 0; taps_x_lane6_times_57 = 0; taps_x_lane6_times_7737 = 0;
+        taps_x_lane6_times_7737_d1 = 0; taps_x_lane6_times_7737_d2 = 0; in_data_lane7_d1 = 0;
+        taps_x_lane7_times_5 = 0; taps_x_lane7_times_3 = 0; taps_x_lane7_times_93 = 0;
+        taps_x_lane7_times_21 = 0; taps_x_lane7_times_65 = 0; taps_x_lane7_times_15 = 0;
+        taps_x_lane7_times_122945 = 0; taps_x_lane7_times_257 = 0; taps_x_lane7_times_263425 = 0;
+        taps_x_lane7_times_31 = 0; taps_x_lane7_times_65505 = 0; taps_x_lane7_times_15_d1 = 0;
+        taps_x_lane7_times_4192305 = 0; taps_x_lane7_times_5_d1 = 0; taps_x_lane7_times_5_d2 = 0;
+        taps_x_lane7_times_1041 = 0; taps_x_lane7_times_11883 = 0; taps_x_lane7_times_328721 = 0;
+        taps_x_lane7_times_122573 = 0; taps_x_lane7_times_257683 = 0;
+        taps_x_lane7_times_328721_d1 = 0; taps_x_lane7_times_5755375 = 0;
+        taps_x_lane7_times_122573_d1 = 0; taps_x_lane7_times_5755375_d1 = 0;
+        taps_x_lane7_times_5510229 = 0; taps_x_lane7_times_306433 = 0;
+        taps_x_lane7_times_4902933 = 0; taps_x_lane7_times_4902933_d1 = 0;
+        taps_x_lane7_times_65_d1 = 0; taps_x_lane7_times_37 = 0; taps_x_lane7_times_8357 = 0;
+        taps_x_lane7_times_1529381 = 0; taps_x_lane7_times_1844171 = 0;
+        taps_x_lane7_times_131103 = 0; taps_x_lane7_times_10616863 = 0;
+        taps_x_lane7_times_263425_d1 = 0; taps_x_lane7_times_4110385 = 0;
+        taps_x_lane7_times_10090013 = 0; taps_x_lane7_times_6351527 = 0;
+        taps_x_lane7_times_6351527_d1 = 0; taps_x_lane7_times_40532771 = 0;
+        taps_x_lane7_times_10279445 = 0; taps_x_lane7_times_6351527_d2 = 0;
+        taps_x_lane7_times_24865671 = 0; taps_x_lane7_times_12162617 = 0;
+        taps_x_lane7_times_44733693 = 0; taps_x_lane7_times_44733693_d1 = 0;
+        taps_x_lane7_times_65535 = 0; taps_x_lane7_times_65535_d1 = 0; taps_x_lane7_times_64943 = 0;
+        taps_x_lane7_times_64943_d1 = 0; taps_x_lane7_times_57 = 0; taps_x_lane7_times_7737 = 0;
+        taps_x_lane7_times_7737_d1 = 0; taps_x_lane7_times_7737_d2 = 0; in_data_lane8_d1 = 0;
+        taps_x_lane8_times_5 = 0; taps_x_lane8_times_3 = 0; taps_x_lane8_times_93 = 0;
+        taps_x_lane8_times_21 = 0; taps_x_lane8_times_65 = 0; taps_x_lane8_times_15 = 0;
+        taps_x_lane8_times_122945 = 0; taps_x_lane8_times_257 = 0; taps_x_lane8_times_263425 = 0;
+        taps_x_lane8_times_31 = 0; taps_x_lane8_times_65505 = 0; taps_x_lane8_times_15_d1 = 0;
+        taps_x_lane8_times_4192305 = 0; taps_x_lane8_times_5_d1 = 0; taps_x_lane8_times_5_d2 = 0;
+        taps_x_lane8_times_1041 = 0; taps_x_lane8_times_11883 = 0; taps_x_lane8_times_328721 = 0;
+        taps_x_lane8_times_122573 = 0; taps_x_lane8_times_257683 = 0;
+        taps_x_lane8_times_328721_d1 = 0; taps_x_lane8_times_5755375 = 0;
+        taps_x_lane8_times_122573_d1 = 0; taps_x_lane8_times_5755375_d1 = 0;
+        taps_x_lane8_times_5510229 = 0; taps_x_lane8_times_306433 = 0;
+        taps_x_lane8_times_4902933 = 0; taps_x_lane8_times_4902933_d1 = 0;
+        taps_x_lane8_times_65_d1 = 0; taps_x_lane8_times_37 = 0; taps_x_lane8_times_8357 = 0;
+        taps_x_lane8_times_1529381 = 0; taps_x_lane8_times_1844171 = 0;
+        taps_x_lane8_times_131103 = 0; taps_x_lane8_times_10616863 = 0;
+        taps_x_lane8_times_263425_d1 = 0; taps_x_lane8_times_4110385 = 0;
+        taps_x_lane8_times_10090013 = 0; taps_x_lane8_times_6351527 = 0;
+        taps_x_lane8_times_6351527_d1 = 0; taps_x_lane8_times_40532771 = 0;
+        taps_x_lane8_times_10279445 = 0; taps_x_lane8_times_6351527_d2 = 0;
+        taps_x_lane8_times_24865671 = 0; taps_x_lane8_times_12162617 = 0;
+        taps_x_lane8_times_44733693 = 0; taps_x_lane8_times_44733693_d1 = 0;
+        taps_x_lane8_times_65535 = 0; taps_x_lane8_times_65535_d1 = 0; taps_x_lane8_times_64943 = 0;
+        taps_x_lane8_times_64943_d1 = 0; taps_x_lane8_times_57 = 0; taps_x_lane8_times_7737 = 0;
+        taps_x_lane8_times_7737_d1 = 0; taps_x_lane8_times_7737_d2 = 0; in_data_lane9_d1 = 0;
+        taps_x_lane9_times_5 = 0; taps_x_lane9_times_3 = 0; taps_x_lane9_times_93 = 0;
+        taps_x_lane9_times_21 = 0; taps_x_lane9_times_65 = 0; taps_x_lane9_times_15 = 0;
+        taps_x_lane9_times_122945 = 0; taps_x_lane9_times_257 = 0; taps_x_lane9_times_263425 = 0;
+        taps_x_lane9_times_31 = 0; taps_x_lane9_times_65505 = 0; taps_x_lane9_times_15_d1 = 0;
+        taps_x_lane9_times_4192305 = 0; taps_x_lane9_times_5_d1 = 0; taps_x_lane9_times_5_d2 = 0;
+        taps_x_lane9_times_1041 = 0; taps_x_lane9_times_11883 = 0; taps_x_lane9_times_328721 = 0;
+        taps_x_lane9_times_122573 = 0; taps_x_lane9_times_257683 = 0;
+        taps_x_lane9_times_328721_d1 = 0; taps_x_lane9_times_5755375 = 0;
+        taps_x_lane9_times_122573_d1 = 0; taps_x_lane9_times_5755375_d1 = 0;
+        taps_x_lane9_times_5510229 = 0; taps_x_lane9_times_306433 = 0;
+        taps_x_lane9_times_4902933 = 0; taps_x_lane9_times_4902933_d1 = 0;
+        taps_x_lane9_times_65_d1 = 0; taps_x_lane9_times_37 = 0; taps_x_lane9_times_8357 = 0;
+        taps_x_lane9_times_1529381 = 0; taps_x_lane9_times_1844171 = 0;
+        taps_x_lane9_times_131103 = 0; taps_x_lane9_times_10616863 = 0;
+        taps_x_lane9_times_263425_d1 = 0; taps_x_lane9_times_4110385 = 0;
+        taps_x_lane9_times_10090013 = 0; taps_x_lane9_times_6351527 = 0;
+        taps_x_lane9_times_6351527_d1 = 0; taps_x_lane9_times_40532771 = 0;
+        taps_x_lane9_times_10279445 = 0; taps_x_lane9_times_6351527_d2 = 0;
+        taps_x_lane9_times_24865671 = 0; taps_x_lane9_times_12162617 = 0;
+        taps_x_lane9_times_44733693 = 0; taps_x_lane9_times_44733693_d1 = 0;
+        taps_x_lane9_times_65535 = 0; taps_x_lane9_times_65535_d1 = 0; taps_x_lane9_times_64943 = 0;
+        taps_x_lane9_times_64943_d1 = 0; taps_x_lane9_times_57 = 0; taps_x_lane9_times_7737 = 0;
+        taps_x_lane9_times_7737_d1 = 0; taps_x_lane9_times_7737_d2 = 0; in_data_lane10_d1 = 0;
+        taps_x_lane10_times_5 = 0; taps_x_lane10_times_3 = 0; taps_x_lane10_times_93 = 0;
+        taps_x_lane10_times_21 = 0; taps_x_lane10_times_65 = 0; taps_x_lane10_times_15 = 0;
+        taps_x_lane10_times_122945 = 0; taps_x_lane10_times_257 = 0; taps_x_lane10_times_263425 = 0;
+        taps_x_lane10_times_31 = 0; taps_x_lane10_times_65505 = 0; taps_x_lane10_times_15_d1 = 0;
+        taps_x_lane10_times_4192305 = 0; taps_x_lane10_times_5_d1 = 0; taps_x_lane10_times_5_d2 = 0;
+        taps_x_lane10_times_1041 = 0; taps_x_lane10_times_11883 = 0; taps_x_lane10_times_328721 = 0;
+        taps_x_lane10_times_122573 = 0; taps_x_lane10_times_257683 = 0;
+        taps_x_lane10_times_328721_d1 = 0; taps_x_lane10_times_5755375 = 0;
+        taps_x_lane10_times_122573_d1 = 0; taps_x_lane10_times_5755375_d1 = 0;
+        taps_x_lane10_times_5510229 = 0; taps_x_lane10_times_306433 = 0;
+        taps_x_lane10_times_4902933 = 0; taps_x_lane10_times_4902933_d1 = 0;
+        taps_x_lane10_times_65_d1 = 0; taps_x_lane10_times_37 = 0; taps_x_lane10_times_8357 = 0;
+        taps_x_lane10_times_1529381 = 0; taps_x_lane10_times_1844171 = 0;
+        taps_x_lane10_times_131103 = 0; taps_x_lane10_times_10616863 = 0;
+        taps_x_lane10_times_263425_d1 = 0; taps_x_lane10_times_4110385 = 0;
+        taps_x_lane10_times_10090013 = 0; taps_x_lane10_times_6351527 = 0;
+        taps_x_lane10_times_6351527_d1 = 0; taps_x_lane10_times_40532771 = 0;
+        taps_x_lane10_times_10279445 = 0; taps_x_lane10_times_6351527_d2 = 0;
+        taps_x_lane10_times_24865671 = 0; taps_x_lane10_times_12162617 = 0;
+        taps_x_lane10_times_44733693 = 0; taps_x_lane10_times_44733693_d1 = 0;
+        taps_x_lane10_times_65535 = 0; taps_x_lane10_times_65535_d1 = 0;
+        taps_x_lane10_times_64943 = 0; taps_x_lane10_times_64943_d1 = 0; taps_x_lane10_times_57 = 0;
+        taps_x_lane10_times_7737 = 0; taps_x_lane10_times_7737_d1 = 0;
+        taps_x_lane10_times_7737_d2 = 0; in_data_lane11_d1 = 0; taps_x_lane11_times_5 = 0;
+        taps_x_lane11_times_3 = 0; taps_x_lane11_times_93 = 0; taps_x_lane11_times_21 = 0;
+        taps_x_lane11_times_65 = 0; taps_x_lane11_times_15 = 0; taps_x_lane11_times_122945 = 0;
+        taps_x_lane11_times_257 = 0; taps_x_lane11_times_263425 = 0; taps_x_lane11_times_31 = 0;
+        taps_x_lane11_times_65505 = 0; taps_x_lane11_times_15_d1 = 0;
+        taps_x_lane11_times_4192305 = 0; taps_x_lane11_times_5_d1 = 0; taps_x_lane11_times_5_d2 = 0;
+        taps_x_lane11_times_1041 = 0; taps_x_lane11_times_11883 = 0; taps_x_lane11_times_328721 = 0;
+        taps_x_lane11_times_122573 = 0; taps_x_lane11_times_257683 = 0;
+        taps_x_lane11_times_328721_d1 = 0; taps_x_lane11_times_5755375 = 0;
+        taps_x_lane11_times_122573_d1 = 0; taps_x_lane11_times_5755375_d1 = 0;
+        taps_x_lane11_times_5510229 = 0; taps_x_lane11_times_306433 = 0;
+        taps_x_lane11_times_4902933 = 0; taps_x_lane11_times_4902933_d1 = 0;
+        taps_x_lane11_times_65_d1 = 0; taps_x_lane11_times_37 = 0; taps_x_lane11_times_8357 = 0;
+        taps_x_lane11_times_1529381 = 0; taps_x_lane11_times_1844171 = 0;
+        taps_x_lane11_times_131103 = 0; taps_x_lane11_times_10616863 = 0;
+        taps_x_lane11_times_263425_d1 = 0; taps_x_lane11_times_4110385 = 0;
+        taps_x_lane11_times_10090013 = 0; taps_x_lane11_times_6351527 = 0;
+        taps_x_lane11_times_6351527_d1 = 0; taps_x_lane11_times_40532771 = 0;
+        taps_x_lane11_times_10279445 = 0; taps_x_lane11_times_6351527_d2 = 0;
+        taps_x_lane11_times_24865671 = 0; taps_x_lane11_times_12162617 = 0;
+        taps_x_lane11_times_44733693 = 0; taps_x_lane11_times_44733693_d1 = 0;
+        taps_x_lane11_times_65535 = 0; taps_x_lane11_times_65535_d1 = 0;
+        taps_x_lane11_times_64943 = 0; taps_x_lane11_times_64943_d1 = 0; taps_x_lane11_times_57 = 0;
+        taps_x_lane11_times_7737 = 0; taps_x_lane11_times_7737_d1 = 0;
+        taps_x_lane11_times_7737_d2 = 0; in_data_lane12_d1 = 0; taps_x_lane12_times_5 = 0;
+        taps_x_lane12_times_3 = 0; taps_x_lane12_times_93 = 0; taps_x_lane12_times_21 = 0;
+        taps_x_lane12_times_65 = 0; taps_x_lane12_times_15 = 0; taps_x_lane12_times_122945 = 0;
+        taps_x_lane12_times_257 = 0; taps_x_lane12_times_263425 = 0; taps_x_lane12_times_31 = 0;
+        taps_x_lane12_times_65505 = 0; taps_x_lane12_times_15_d1 = 0;
+        taps_x_lane12_times_4192305 = 0; taps_x_lane12_times_5_d1 = 0; taps_x_lane12_times_5_d2 = 0;
+        taps_x_lane12_times_1041 = 0; taps_x_lane12_times_11883 = 0; taps_x_lane12_times_328721 = 0;
+        taps_x_lane12_times_122573 = 0; taps_x_lane12_times_257683 = 0;
+        taps_x_lane12_times_328721_d1 = 0; taps_x_lane12_times_5755375 = 0;
+        taps_x_lane12_times_122573_d1 = 0; taps_x_lane12_times_5755375_d1 = 0;
+        taps_x_lane12_times_5510229 = 0; taps_x_lane12_times_306433 = 0;
+        taps_x_lane12_times_4902933 = 0; taps_x_lane12_times_4902933_d1 = 0;
+        taps_x_lane12_times_65_d1 = 0; taps_x_lane12_times_37 = 0; taps_x_lane12_times_8357 = 0;
+        taps_x_lane12_times_1529381 = 0; taps_x_lane12_times_1844171 = 0;
+        taps_x_lane12_times_131103 = 0; taps_x_lane12_times_10616863 = 0;
+        taps_x_lane12_times_263425_d1 = 0; taps_x_lane12_times_4110385 = 0;
+        taps_x_lane12_times_10090013 = 0; taps_x_lane12_times_6351527 = 0;
+        taps_x_lane12_times_6351527_d1 = 0; taps_x_lane12_times_40532771 = 0;
+        taps_x_lane12_times_10279445 = 0; taps_x_lane12_times_6351527_d2 = 0;
+        taps_x_lane12_times_24865671 = 0; taps_x_lane12_times_12162617 = 0;
+        taps_x_lane12_times_44733693 = 0; taps_x_lane12_times_44733693_d1 = 0;
+        taps_x_lane12_times_65535 = 0; taps_x_lane12_times_65535_d1 = 0;
+        taps_x_lane12_times_64943 = 0; taps_x_lane12_times_64943_d1 = 0; taps_x_lane12_times_57 = 0;
+        taps_x_lane12_times_7737 = 0; taps_x_lane12_times_7737_d1 = 0;
+        taps_x_lane12_times_7737_d2 = 0; in_data_lane13_d1 = 0; taps_x_lane13_times_5 = 0;
+        taps_x_lane13_times_3 = 0; taps_x_lane13_times_93 = 0; taps_x_lane13_times_21 = 0;
+        taps_x_lane13_times_65 = 0; taps_x_lane13_times_15 = 0; taps_x_lane13_times_122945 = 0;
+        taps_x_lane13_times_257 = 0; taps_x_lane13_times_263425 = 0; taps_x_lane13_times_31 = 0;
+        taps_x_lane13_times_65505 = 0; taps_x_lane13_times_15_d1 = 0;
+        taps_x_lane13_times_4192305 = 0; taps_x_lane13_times_5_d1 = 0; taps_x_lane13_times_5_d2 = 0;
+        taps_x_lane13_times_1041 = 0; taps_x_lane13_times_11883 = 0; taps_x_lane13_times_328721 = 0;
+        taps_x_lane13_times_122573 = 0; taps_x_lane13_times_257683 = 0;
+        taps_x_lane13_times_328721_d1 = 0; taps_x_lane13_times_5755375 = 0;
+        taps_x_lane13_times_122573_d1 = 0; taps_x_lane13_times_5755375_d1 = 0;
+        taps_x_lane13_times_5510229 = 0; taps_x_lane13_times_306433 = 0;
+        taps_x_lane13_times_4902933 = 0; taps_x_lane13_times_4902933_d1 = 0;
+        taps_x_lane13_times_65_d1 = 0; taps_x_lane13_times_37 = 0; taps_x_lane13_times_8357 = 0;
+        taps_x_lane13_times_1529381 = 0; taps_x_lane13_times_1844171 = 0;
+        taps_x_lane13_times_131103 = 0; taps_x_lane13_times_10616863 = 0;
+        taps_x_lane13_times_263425_d1 = 0; taps_x_lane13_times_4110385 = 0;
+        taps_x_lane13_times_10090013 = 0; taps_x_lane13_times_6351527 = 0;
+        taps_x_lane13_times_6351527_d1 = 0; taps_x_lane13_times_40532771 = 0;
+        taps_x_lane13_times_10279445 = 0; taps_x_lane13_times_6351527_d2 = 0;
+        taps_x_lane13_times_24865671 = 0; taps_x_lane13_times_12162617 = 0;
+        taps_x_lane13_times_44733693 = 0; taps_x_lane13_times_44733693_d1 = 0;
+        taps_x_lane13_times_65535 = 0; taps_x_lane13_times_65535_d1 = 0;
+        taps_x_lane13_times_64943 = 0; taps_x_lane13_times_64943_d1 = 0; taps_x_lane13_times_57 = 0;
+        taps_x_lane13_times_7737 = 0; taps_x_lane13_times_7737_d1 = 0;
+        taps_x_lane13_times_7737_d2 = 0; in_data_lane14_d1 = 0; taps_x_lane14_times_5 = 0;
+        taps_x_lane14_times_3 = 0; taps_x_lane14_times_93 = 0; taps_x_lane14_times_21 = 0;
+        taps_x_lane14_times_65 = 0; taps_x_lane14_times_15 = 0; taps_x_lane14_times_122945 = 0;
+        taps_x_lane14_times_257 = 0; taps_x_lane14_times_263425 = 0; taps_x_lane14_times_31 = 0;
+        taps_x_lane14_times_65505 = 0; taps_x_lane14_times_15_d1 = 0;
+        taps_x_lane14_times_4192305 = 0; taps_x_lane14_times_5_d1 = 0; taps_x_lane14_times_5_d2 = 0;
+        taps_x_lane14_times_1041 = 0; taps_x_lane14_times_11883 = 0; taps_x_lane14_times_328721 = 0;
+        taps_x_lane14_times_122573 = 0; taps_x_lane14_times_257683 = 0;
+        taps_x_lane14_times_328721_d1 = 0; taps_x_lane14_times_5755375 = 0;
+        taps_x_lane14_times_122573_d1 = 0; taps_x_lane14_times_5755375_d1 = 0;
+        taps_x_lane14_times_5510229 = 0; taps_x_lane14_times_306433 = 0;
+        taps_x_lane14_times_4902933 = 0; taps_x_lane14_times_4902933_d1 = 0;
+        taps_x_lane14_times_65_d1 = 0; taps_x_lane14_times_37 = 0; taps_x_lane14_times_8357 = 0;
+        taps_x_lane14_times_1529381 = 0; taps_x_lane14_times_1844171 = 0;
+        taps_x_lane14_times_131103 = 0; taps_x_lane14_times_10616863 = 0;
+        taps_x_lane14_times_263425_d1 = 0; taps_x_lane14_times_4110385 = 0;
+        taps_x_lane14_times_10090013 = 0; taps_x_lane14_times_6351527 = 0;
+        taps_x_lane14_times_6351527_d1 = 0; taps_x_lane14_times_40532771 = 0;
+        taps_x_lane14_times_10279445 = 0; taps_x_lane14_times_6351527_d2 = 0;
+        taps_x_lane14_times_24865671 = 0; taps_x_lane14_times_12162617 = 0;
+        taps_x_lane14_times_44733693 = 0; taps_x_lane14_times_44733693_d1 = 0;
+        taps_x_lane14_times_65535 = 0; taps_x_lane14_times_65535_d1 = 0;
+        taps_x_lane14_times_64943 = 0; taps_x_lane14_times_64943_d1 = 0; taps_x_lane14_times_57 = 0;
+        taps_x_lane14_times_7737 = 0; taps_x_lane14_times_7737_d1 = 0;
+        taps_x_lane14_times_7737_d2 = 0; in_data_lane15_d1 = 0; taps_x_lane15_times_5 = 0;
+        taps_x_lane15_times_3 = 0; taps_x_lane15_times_93 = 0; taps_x_lane15_times_21 = 0;
+        taps_x_lane15_times_65 = 0; taps_x_lane15_times_15 = 0; taps_x_lane15_times_122945 = 0;
+        taps_x_lane15_times_257 = 0; taps_x_lane15_times_263425 = 0; taps_x_lane15_times_31 = 0;
+        taps_x_lane15_times_65505 = 0; taps_x_lane15_times_15_d1 = 0;
+        taps_x_lane15_times_4192305 = 0; taps_x_lane15_times_5_d1 = 0; taps_x_lane15_times_5_d2 = 0;
+        taps_x_lane15_times_1041 = 0; taps_x_lane15_times_11883 = 0; taps_x_lane15_times_328721 = 0;
+        taps_x_lane15_times_122573 = 0; taps_x_lane15_times_257683 = 0;
+        taps_x_lane15_times_328721_d1 = 0; taps_x_lane15_times_5755375 = 0;
+        taps_x_lane15_times_122573_d1 = 0; taps_x_lane15_times_5755375_d1 = 0;
+        taps_x_lane15_times_5510229 = 0; taps_x_lane15_times_306433 = 0;
+        taps_x_lane15_times_4902933 = 0; taps_x_lane15_times_4902933_d1 = 0;
+        taps_x_lane15_times_65_d1 = 0; taps_x_lane15_times_37 = 0; taps_x_lane15_times_8357 = 0;
+        taps_x_lane15_times_1529381 = 0; taps_x_lane15_times_1844171 = 0;
+        taps_x_lane15_times_131103 = 0; taps_x_lane15_times_10616863 = 0;
+        taps_x_lane15_times_263425_d1 = 0; taps_x_lane15_times_4110385 = 0;
+        taps_x_lane15_times_10090013 = 0; taps_x_lane15_times_6351527 = 0;
+        taps_x_lane15_times_6351527_d1 = 0; taps_x_lane15_times_40532771 = 0;
+        taps_x_lane15_times_10279445 = 0; taps_x_lane15_times_6351527_d2 = 0;
+        taps_x_lane15_times_24865671 = 0; taps_x_lane15_times_12162617 = 0;
+        taps_x_lane15_times_44733693 = 0; taps_x_lane15_times_44733693_d1 = 0;
+        taps_x_lane15_times_65535 = 0; taps_x_lane15_times_65535_d1 = 0;
+        taps_x_lane15_times_64943 = 0; taps_x_lane15_times_64943_d1 = 0; taps_x_lane15_times_57 = 0;
+        taps_x_lane15_times_7737 = 0; taps_x_lane15_times_7737_d1 = 0;
+        taps_x_lane15_times_7737_d2 = 0; taps_lane0_link1_part1 = 0;
+        taps_x_lane10_times_10090013_d1 = 0; taps_x_lane14_times_702011 = 0;
+        taps_lane0_link1_part2 = 0; taps_x_lane1_times_11129101 = 0; taps_lane0_link1_part3 = 0;
+        taps_lane0_link1_part3_d1 = 0; taps_x_lane3_times_6500565 = 0; taps_lane0_link1_part4 = 0;
+        taps_lane0_link1_part5 = 0; taps_x_lane4_times_55715149 = 0; taps_lane0_link1_part7 = 0;
+        taps_lane0_link1_part6 = 0; taps_lane0_link1_part8 = 0; taps_lane0_link1_part9 = 0;
+        taps_x_lane7_times_34766253 = 0; taps_lane0_link1_part10 = 0;
+        taps_x_lane5_times_52567243 = 0; taps_lane0_link1_part11 = 0; taps_lane0_link1_part12 = 0;
+        taps_lane0_link1_part13 = 0; taps_x_lane1_times_306433_d1 = 0; taps_lane0_link2_part1 = 0;
+        taps_x_lane2_times_702011 = 0; taps_lane0_link2_part2 = 0; taps_x_lane15_times_11129101 = 0;
+        taps_lane0_link2_part4 = 0; taps_lane0_link2_part3 = 0; taps_lane0_link2_part3_d1 = 0;
+        taps_lane0_link2_part5 = 0; taps_x_lane13_times_6500565 = 0;
+        taps_x_lane12_times_55715149 = 0; taps_lane0_link2_part6 = 0; taps_lane0_link2_part7 = 0;
+        taps_lane0_link2_part8 = 0; taps_lane0_link2_part9 = 0; taps_lane0_link2_part10 = 0;
+        taps_x_lane9_times_34766253 = 0; taps_lane0_link2_part11 = 0;
+        taps_x_lane11_times_52567243 = 0; taps_lane0_link2_part12 = 0; taps_lane0_link2_part13 = 0;
+        taps_lane0_link2_part14 = 0; taps_lane0_link2 = 0; taps_lane0_sum2 = 0; in_valid_d1 = 0;
+        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; taps_lane0_link1 = 0;
+        taps_lane0_sum1 = 0; taps_x_lane0_times_122573_d2 = 0; taps_x_lane0_times_122573_d3 = 0;
+        taps_x_lane0_times_122573_d4 = 0; taps_x_lane0_times_122573_d5 = 0;
+        taps_x_lane0_times_122573_d6 = 0; taps_x_lane0_times_122573_d7 = 0; taps_lane0_sum0 = 0;
+        taps_x_lane14_times_11883_d1 = 0; taps_x_lane11_times_10090013_d1 = 0;
+        taps_x_lane15_times_702011 = 0; taps_lane1_link1_part1 = 0; taps_x_lane2_times_11129101 = 0;
+        taps_x_lane0_times_11129101 = 0; taps_lane1_link1_part2 = 0; taps_x_lane4_times_6500565 = 0;
+        taps_lane1_link1_part3 = 0; taps_lane1_link1_part4 = 0; taps_x_lane5_times_55715149 = 0;
+        taps_lane1_link1_part5 = 0; taps_lane1_link1_part6 = 0; taps_lane1_link1_part7 = 0;
+        taps_lane1_link1_part9 = 0; taps_lane1_link1_part8 = 0; taps_x_lane8_times_34766253 = 0;
+        taps_lane1_link1_part10 = 0; taps_lane1_link1_part11 = 0; taps_x_lane6_times_52567243 = 0;
+        taps_lane1_link1_part13 = 0; taps_lane1_link1_part12 = 0; taps_x_lane2_times_306433_d1 = 0;
+        taps_lane1_link2_part1 = 0; taps_x_lane3_times_702011 = 0; taps_lane1_link2_part2 = 0;
+        taps_lane1_link2_part4 = 0; taps_lane1_link2_part3 = 0; taps_lane1_link2_part5 = 0;
+        taps_x_lane14_times_6500565 = 0; taps_x_lane13_times_55715149 = 0;
+        taps_lane1_link2_part6 = 0; taps_lane1_link2_part6_d1 = 0; taps_lane1_link2_part7 = 0;
+        taps_lane1_link2_part8 = 0; taps_lane1_link2_part9 = 0; taps_x_lane10_times_34766253 = 0;
+        taps_lane1_link2_part10 = 0; taps_x_lane12_times_52567243 = 0; taps_lane1_link2_part11 = 0;
+        taps_lane1_link2_part12 = 0; taps_lane1_link2_part13 = 0; taps_lane1_link2 = 0;
+        taps_lane1_sum2 = 0; taps_lane1_link1 = 0; taps_lane1_sum1 = 0; taps_lane1_link0 = 0;
+        taps_lane1_link0_d1 = 0; taps_lane1_link0_d2 = 0; taps_lane1_link0_d3 = 0;
+        taps_lane1_link0_d4 = 0; taps_lane1_link0_d5 = 0; taps_lane1_link0_d6 = 0;
+        taps_lane1_sum0 = 0; taps_lane2_link0_part1 = 0; taps_lane2_link0_part1_d1 = 0;
+        taps_x_lane0_times_702011 = 0; taps_x_lane15_times_11883_d1 = 0;
+        taps_x_lane12_times_10090013_d1 = 0; taps_lane2_link1_part1 = 0;
+        taps_x_lane3_times_11129101 = 0; taps_lane2_link1_part2 = 0; taps_lane2_link1_part2_d1 = 0;
+        taps_x_lane5_times_6500565 = 0; taps_lane2_link1_part3 = 0; taps_lane2_link1_part4 = 0;
+        taps_x_lane6_times_55715149 = 0; taps_x_lane0_times_40532771_d1 = 0;
+        taps_lane2_link1_part6 = 0; taps_lane2_link1_part7 = 0; taps_lane2_link1_part5 = 0;
+        taps_lane2_link1_part8 = 0; taps_lane2_link1_part8_d1 = 0; taps_lane2_link1_part9 = 0;
+        taps_x_lane7_times_52567243 = 0; taps_lane2_link1_part10 = 0;
+        taps_lane2_link1_part10_d1 = 0; taps_lane2_link1_part11 = 0; taps_lane2_link1_part12 = 0;
+        taps_lane2_link1_part12_d1 = 0; taps_lane2_link1_part13 = 0;
+        taps_x_lane3_times_306433_d1 = 0; taps_lane2_link2_part1 = 0; taps_x_lane4_times_702011 = 0;
+        taps_lane2_link2_part2 = 0; taps_lane2_link2_part4 = 0; taps_lane2_link2_part3 = 0;
+        taps_lane2_link2_part5 = 0; taps_x_lane15_times_6500565 = 0;
+        taps_x_lane14_times_55715149 = 0; taps_lane2_link2_part6 = 0; taps_lane2_link2_part7 = 0;
+        taps_lane2_link2_part8 = 0; taps_lane2_link2_part9 = 0; taps_lane2_link2_part9_d1 = 0;
+        taps_x_lane11_times_34766253 = 0; taps_x_lane13_times_52567243 = 0;
+        taps_lane2_link2_part10 = 0; taps_lane2_link2_part11 = 0; taps_lane2_link2_part12 = 0;
+        taps_lane2_link2 = 0; taps_lane2_link2_d1 = 0; taps_lane2_sum2 = 0; in_valid_d11 = 0;
+        taps_lane2_link1 = 0; taps_lane2_sum1 = 0; taps_lane2_link0 = 0; taps_lane2_link0_d1 = 0;
+        taps_lane2_link0_d2 = 0; taps_lane2_link0_d3 = 0; taps_lane2_link0_d4 = 0;
+        taps_lane2_link0_d5 = 0; taps_lane2_sum0 = 0; taps_lane3_link0_part1 = 0;
+        taps_x_lane1_times_702011 = 0; taps_lane3_link0_part2 = 0; taps_x_lane4_times_11129101 = 0;
+        taps_lane3_link1_part1 = 0; taps_lane3_link1_part2 = 0; taps_x_lane0_times_6500565 = 0;
+        taps_x_lane6_times_6500565 = 0; taps_lane3_link1_part3 = 0; taps_x_lane7_times_55715149 = 0;
+        taps_lane3_link1_part5 = 0; taps_lane3_link1_part4 = 0; taps_lane3_link1_part4_d1 = 0;
+        taps_lane3_link1_part6 = 0; taps_lane3_link1_part7 = 0; taps_lane3_link1_part8 = 0;
+        taps_lane3_link1_part8_d1 = 0; taps_lane3_link1_part9 = 0; taps_x_lane8_times_52567243 = 0;
+        taps_lane3_link1_part10 = 0; taps_lane3_link1_part10_d1 = 0; taps_lane3_link1_part11 = 0;
+        taps_lane3_link1_part12 = 0; taps_lane3_link1_part12_d1 = 0; taps_lane3_link1_part13 = 0;
+        taps_x_lane4_times_306433_d1 = 0; taps_lane3_link2_part1 = 0; taps_x_lane5_times_702011 = 0;
+        taps_lane3_link2_part2 = 0; taps_lane3_link2_part4 = 0; taps_lane3_link2_part3 = 0;
+        taps_lane3_link2_part5 = 0; taps_x_lane15_times_55715149 = 0; taps_lane3_link2_part6 = 0;
+        taps_lane3_link2_part6_d1 = 0; taps_lane3_link2_part7 = 0; taps_lane3_link2_part8 = 0;
+        taps_lane3_link2_part8_d1 = 0; taps_x_lane12_times_34766253 = 0; taps_lane3_link2_part9 = 0;
+        taps_x_lane14_times_52567243 = 0; taps_lane3_link2_part11 = 0; taps_lane3_link2_part10 = 0;
+        taps_lane3_link2 = 0; taps_lane3_link2_d1 = 0; taps_lane3_sum2 = 0; taps_lane3_link1 = 0;
+        taps_lane3_sum1 = 0; taps_lane3_link0 = 0; taps_lane3_link0_d1 = 0; taps_lane3_link0_d2 = 0;
+        taps_lane3_link0_d3 = 0; taps_lane3_link0_d4 = 0; taps_lane3_link0_d5 = 0;
+        taps_lane3_sum0 = 0; taps_lane4_link0_part1 = 0; taps_lane4_link0_part1_d1 = 0;
+        taps_lane4_link0_part2 = 0; taps_lane4_link0_part2_d1 = 0; taps_lane4_link0_part3 = 0;
+        taps_x_lane14_times_10090013_d1 = 0; taps_x_lane5_times_11129101 = 0;
+        taps_lane4_link1_part1 = 0; taps_x_lane1_times_6500565 = 0; taps_x_lane7_times_6500565 = 0;
+        taps_lane4_link1_part2 = 0; taps_x_lane8_times_55715149 = 0;
+        taps_x_lane0_times_55715149 = 0; taps_lane4_link1_part3 = 0; taps_lane4_link1_part4 = 0;
+        taps_lane4_link1_part5 = 0; taps_lane4_link1_part7 = 0; taps_lane4_link1_part6 = 0;
+        taps_lane4_link1_part8 = 0; taps_lane4_link1_part8_d1 = 0; taps_lane4_link1_part9 = 0;
+        taps_x_lane9_times_52567243 = 0; taps_lane4_link1_part10 = 0;
+        taps_lane4_link1_part10_d1 = 0; taps_lane4_link1_part11 = 0; taps_lane4_link1_part12 = 0;
+        taps_lane4_link1_part12_d1 = 0; taps_lane4_link1_part13 = 0;
+        taps_x_lane5_times_306433_d1 = 0; taps_lane4_link2_part1 = 0; taps_x_lane6_times_702011 = 0;
+        taps_lane4_link2_part2 = 0; taps_lane4_link2_part4 = 0; taps_lane4_link2_part3 = 0;
+        taps_lane4_link2_part5 = 0; taps_lane4_link2_part6 = 0; taps_lane4_link2_part7 = 0;
+        taps_lane4_link2_part8 = 0; taps_x_lane13_times_34766253 = 0; taps_lane4_link2_part9 = 0;
+        taps_x_lane15_times_52567243 = 0; taps_x_lane15_times_52567243_d1 = 0;
+        taps_lane4_link2_part10 = 0; taps_lane4_link2 = 0; taps_lane4_link2_d1 = 0;
+        taps_lane4_sum2 = 0; taps_lane4_link1 = 0; taps_lane4_sum1 = 0; taps_lane4_link0 = 0;
+        taps_lane4_link0_d1 = 0; taps_lane4_link0_d2 = 0; taps_lane4_link0_d3 = 0;
+        taps_lane4_link0_d4 = 0; taps_lane4_sum0 = 0; taps_lane5_link0_part1 = 0;
+        taps_lane5_link0_part2 = 0; taps_lane5_link0_part3 = 0; taps_lane5_link0_part3_d1 = 0;
+        taps_lane5_link0_part4 = 0; taps_x_lane6_times_11129101 = 0; taps_lane5_link1_part1 = 0;
+        taps_lane5_link1_part1_d1 = 0; taps_x_lane8_times_6500565 = 0;
+        taps_x_lane2_times_6500565 = 0; taps_lane5_link1_part2 = 0; taps_x_lane9_times_55715149 = 0;
+        taps_x_lane1_times_55715149 = 0; taps_lane5_link1_part4 = 0; taps_lane5_link1_part3 = 0;
+        taps_lane5_link1_part5 = 0; taps_lane5_link1_part6 = 0; taps_lane5_link1_part7 = 0;
+        taps_lane5_link1_part7_d1 = 0; taps_x_lane0_times_52567243 = 0;
+        taps_x_lane10_times_52567243 = 0; taps_lane5_link1_part8 = 0; taps_lane5_link1_part9 = 0;
+        taps_lane5_link1_part10 = 0; taps_lane5_link1_part11 = 0; taps_lane5_link1_part12 = 0;
+        taps_lane5_link1_part12_d1 = 0; taps_lane5_link1_part13 = 0;
+        taps_x_lane6_times_306433_d1 = 0; taps_lane5_link2_part1 = 0; taps_x_lane7_times_702011 = 0;
+        taps_lane5_link2_part2 = 0; taps_lane5_link2_part4 = 0; taps_lane5_link2_part3 = 0;
+        taps_lane5_link2_part5 = 0; taps_lane5_link2_part6 = 0; taps_lane5_link2_part7 = 0;
+        taps_lane5_link2_part8 = 0; taps_x_lane14_times_34766253 = 0; taps_lane5_link2_part9 = 0;
+        taps_lane5_link2 = 0; taps_lane5_link2_d1 = 0; taps_lane5_link2_d2 = 0; taps_lane5_sum2 = 0;
+        taps_lane5_link1 = 0; taps_lane5_sum1 = 0; taps_lane5_link0 = 0; taps_lane5_link0_d1 = 0;
+        taps_lane5_link0_d2 = 0; taps_lane5_link0_d3 = 0; taps_lane5_link0_d4 = 0;
+        taps_lane5_sum0 = 0; taps_lane6_link0_part1 = 0; taps_x_lane0_times_10090013_d1 = 0;
+        taps_lane6_link0_part2 = 0; taps_lane6_link0_part3 = 0; taps_lane6_link0_part4 = 0;
+        taps_lane6_link0_part5 = 0; taps_x_lane15_times_4110385_d1 = 0;
+        taps_x_lane7_times_11129101 = 0; taps_x_lane5_times_11129101_d1 = 0;
+        taps_x_lane9_times_6500565 = 0; taps_lane6_link1_part1 = 0;
+        taps_x_lane10_times_55715149 = 0; taps_x_lane2_times_55715149 = 0;
+        taps_lane6_link1_part2 = 0; taps_lane6_link1_part3 = 0; taps_lane6_link1_part4 = 0;
+        taps_lane6_link1_part6 = 0; taps_lane6_link1_part5 = 0; taps_lane6_link1_part7 = 0;
+        taps_x_lane1_times_52567243 = 0; taps_lane6_link1_part8 = 0; taps_lane6_link1_part9 = 0;
         taps_lane6_link1_part11 = 0; taps_lane6_link1_part10 = 0; taps_lane6_link1_part12 = 0;
-        taps_lane6_link1_part13 = 0; taps_x_lane15_times_34766253 = 0;
-        taps_x_lane10_times_1529381 = 0; taps_x_lane9_times_11883 = 0;
-        taps_x_lane8_times_702011 = 0; taps_x_lane7_times_306433 = 0; taps_lane6_link2_part5 = 0;
-        taps_lane6_link2_part4 = 0; taps_lane6_link2_part3 = 0; taps_lane6_link2_part2 = 0;
-        taps_lane6_link2_part1 = 0; taps_lane6_link2_part1_d1 = 0; taps_lane6_link2_part6 = 0;
-        taps_lane6_link2_part7 = 0; taps_lane6_link2_part7_d1 = 0; taps_lane6_link2_part8 = 0;
-        taps_lane6_link2 = 0; taps_lane6_sum2 = 0; taps_lane6_link1 = 0; taps_lane6_sum1 = 0;
-        taps_lane6_link0 = 0; taps_lane6_link0_d1 = 0; taps_lane6_sum0 = 0;
-        taps_x_lane7_times_122573 = 0; taps_x_lane3_times_1529381 = 0;
-        taps_x_lane2_times_5755375 = 0; taps_x_lane1_times_10090013 = 0;
-        taps_x_lane0_times_4110385 = 0; taps_lane7_link0_part1 = 0; taps_lane7_link0_part2 = 0;
+        taps_lane6_link1_part12_d1 = 0; taps_lane6_link1_part13 = 0;
+        taps_x_lane7_times_306433_d1 = 0; taps_lane6_link2_part1 = 0; taps_x_lane8_times_702011 = 0;
+        taps_lane6_link2_part2 = 0; taps_lane6_link2_part4 = 0; taps_lane6_link2_part3 = 0;
+        taps_lane6_link2_part5 = 0; taps_lane6_link2_part6 = 0; taps_lane6_link2_part6_d1 = 0;
+        taps_lane6_link2_part7 = 0; taps_x_lane15_times_34766253 = 0; taps_lane6_link2_part8 = 0;
+        taps_lane6_link2 = 0; taps_lane6_link2_d1 = 0; taps_lane6_link2_d2 = 0; taps_lane6_sum2 = 0;
+        taps_lane6_link1 = 0; taps_lane6_sum1 = 0; taps_lane6_link0 = 0; taps_lane6_link0_d1 = 0;
+        taps_lane6_link0_d2 = 0; taps_lane6_link0_d3 = 0; taps_lane6_link0_d4 = 0;
+        taps_lane6_sum0 = 0; taps_lane7_link0_part1 = 0; taps_lane7_link0_part2 = 0;
         taps_lane7_link0_part3 = 0; taps_lane7_link0_part4 = 0; taps_lane7_link0_part5 = 0;
-        taps_lane7_link0_part6 = 0; taps_x_lane15_times_24865671 = 0;
-        taps_x_lane11_times_55715149 = 0; taps_x_lane10_times_6500565 = 0;
-        taps_x_lane9_times_40532771 = 0; taps_x_lane8_times_11129101 = 0;
-        taps_x_lane3_times_55715149 = 0; taps_x_lane2_times_52567243 = 0;
-        taps_x_lane1_times_44733693 = 0; taps_x_lane0_times_34766253 = 0;
-        taps_x_lane0_times_34766253_d1 = 0; taps_lane7_link1_part1 = 0; taps_lane7_link1_part5 = 0;
-        taps_lane7_link1_part4 = 0; taps_lane7_link1_part2 = 0; taps_lane7_link1_part3 = 0;
-        taps_lane7_link1_part6 = 0; taps_lane7_link1_part7 = 0; taps_lane7_link1_part8 = 0;
-        taps_lane7_link1_part9 = 0; taps_lane7_link1_part11 = 0; taps_lane7_link1_part10 = 0;
-        taps_lane7_link1_part12 = 0; taps_lane7_link1_part13 = 0; taps_x_lane11_times_1529381 = 0;
-        taps_x_lane10_times_11883 = 0; taps_x_lane9_times_702011 = 0; taps_x_lane8_times_306433 = 0;
-        taps_x_lane7_times_122573_d1 = 0; taps_lane7_link2_part4 = 0; taps_lane7_link2_part3 = 0;
-        taps_lane7_link2_part2 = 0; taps_lane7_link2_part1 = 0; taps_lane7_link2_part1_d1 = 0;
-        taps_lane7_link2_part5 = 0; taps_lane7_link2_part6 = 0; taps_lane7_link2_part6_d1 = 0;
-        taps_lane7_link2_part7 = 0; taps_lane7_link2 = 0; taps_lane7_sum2 = 0; taps_lane7_link1 = 0;
-        taps_lane7_sum1 = 0; taps_lane7_link0 = 0; taps_lane7_link0_d1 = 0; taps_lane7_sum0 = 0;
-        taps_x_lane8_times_122573 = 0; taps_x_lane3_times_5755375 = 0;
-        taps_x_lane2_times_10090013 = 0; taps_x_lane1_times_4110385 = 0;
-        taps_x_lane0_times_24865671 = 0; taps_x_lane0_times_24865671_d1 = 0;
+        taps_lane7_link0_part6 = 0; taps_x_lane8_times_11129101 = 0;
+        taps_x_lane10_times_6500565 = 0; taps_lane7_link1_part1 = 0;
+        taps_x_lane11_times_55715149 = 0; taps_x_lane3_times_55715149 = 0;
+        taps_lane7_link1_part2 = 0; taps_lane7_link1_part3 = 0; taps_lane7_link1_part5 = 0;
+        taps_lane7_link1_part4 = 0; taps_lane7_link1_part6 = 0; taps_lane7_link1_part6_d1 = 0;
+        taps_x_lane0_times_34766253 = 0; taps_x_lane2_times_52567243 = 0;
+        taps_lane7_link1_part7 = 0; taps_lane7_link1_part8 = 0; taps_lane7_link1_part8_d1 = 0;
+        taps_lane7_link1_part10 = 0; taps_lane7_link1_part9 = 0; taps_lane7_link1_part11 = 0;
+        taps_lane7_link1_part12 = 0; taps_lane7_link1_part13 = 0; taps_x_lane8_times_306433_d1 = 0;
+        taps_lane7_link2_part1 = 0; taps_x_lane9_times_702011 = 0; taps_lane7_link2_part2 = 0;
+        taps_lane7_link2_part4 = 0; taps_lane7_link2_part3 = 0; taps_lane7_link2_part5 = 0;
+        taps_lane7_link2_part6 = 0; taps_lane7_link2_part6_d1 = 0; taps_lane7_link2_part7 = 0;
+        taps_lane7_link2 = 0; taps_lane7_link2_d1 = 0; taps_lane7_link2_d2 = 0;
+        taps_lane7_link2_d3 = 0; taps_lane7_sum2 = 0; taps_lane7_link1 = 0; taps_lane7_sum1 = 0;
+        taps_lane7_link0 = 0; taps_lane7_link0_d1 = 0; taps_lane7_link0_d2 = 0;
+        taps_lane7_link0_d3 = 0; taps_lane7_link0_d4 = 0; taps_lane7_sum0 = 0;
         taps_lane8_link0_part1 = 0; taps_lane8_link0_part2 = 0; taps_lane8_link0_part3 = 0;
-        taps_lane8_link0_part4 = 0; taps_lane8_link0_part4_d1 = 0; taps_lane8_link0_part6 = 0;
-        taps_lane8_link0_part5 = 0; taps_lane8_link0_part5_d1 = 0; taps_lane8_link0_part7 = 0;
-        taps_x_lane11_times_6500565 = 0; taps_x_lane10_times_40532771 = 0;
-        taps_x_lane9_times_11129101 = 0; taps_x_lane3_times_52567243 = 0;
-        taps_x_lane2_times_44733693 = 0; taps_x_lane1_times_34766253 = 0;
-        taps_lane8_link1_part4 = 0; taps_lane8_link1_part1 = 0; taps_lane8_link1_part2 = 0;
-        taps_lane8_link1_part5 = 0; taps_lane8_link1_part3 = 0; taps_lane8_link1_part6 = 0;
-        taps_lane8_link1_part7 = 0; taps_lane8_link1_part8 = 0; taps_lane8_link1_part9 = 0;
-        taps_lane8_link1_part10 = 0; taps_lane8_link1_part11 = 0; taps_lane8_link1_part12 = 0;
-        taps_lane8_link1_part13 = 0; taps_x_lane11_times_11883 = 0; taps_x_lane10_times_702011 = 0;
-        taps_x_lane9_times_306433 = 0; taps_lane8_link2_part4 = 0; taps_lane8_link2_part3 = 0;
-        taps_lane8_link2_part2 = 0; taps_lane8_link2_part1 = 0; taps_lane8_link2_part5 = 0;
-        taps_lane8_link2_part6 = 0; taps_lane8_link2 = 0; taps_lane8_link2_d1 = 0;
-        taps_lane8_sum2 = 0; taps_lane8_link1 = 0; taps_lane8_sum1 = 0; taps_lane8_link0 = 0;
-        taps_lane8_sum0 = 0; taps_x_lane9_times_122573 = 0; taps_x_lane4_times_5755375 = 0;
-        taps_x_lane3_times_10090013 = 0; taps_x_lane2_times_4110385 = 0;
-        taps_x_lane1_times_24865671 = 0; taps_lane9_link0_part1 = 0; taps_lane9_link0_part2 = 0;
-        taps_lane9_link0_part3 = 0; taps_lane9_link0_part4 = 0; taps_lane9_link0_part5 = 0;
-        taps_lane9_link0_part5_d1 = 0; taps_lane9_link0_part6 = 0; taps_lane9_link0_part7 = 0;
-        taps_lane9_link0_part7_d1 = 0; taps_lane9_link0_part8 = 0; taps_x_lane12_times_6500565 = 0;
-        taps_x_lane11_times_40532771 = 0; taps_x_lane10_times_11129101 = 0;
-        taps_x_lane4_times_52567243 = 0; taps_x_lane3_times_44733693 = 0;
-        taps_x_lane2_times_34766253 = 0; taps_x_lane0_times_4110385_d1 = 0;
-        taps_lane9_link1_part3 = 0; taps_lane9_link1_part4 = 0; taps_lane9_link1_part7 = 0;
-        taps_lane9_link1_part1 = 0; taps_lane9_link1_part2 = 0; taps_lane9_link1_part5 = 0;
-        taps_lane9_link1_part6 = 0; taps_lane9_link1_part8 = 0; taps_lane9_link1_part9 = 0;
+        taps_lane8_link0_part4 = 0; taps_lane8_link0_part5 = 0; taps_lane8_link0_part6 = 0;
+        taps_lane8_link0_part6_d1 = 0; taps_lane8_link0_part7 = 0; taps_x_lane9_times_11129101 = 0;
+        taps_x_lane11_times_6500565 = 0; taps_lane8_link1_part1 = 0; taps_lane8_link1_part2 = 0;
+        taps_lane8_link1_part3 = 0; taps_lane8_link1_part5 = 0; taps_lane8_link1_part4 = 0;
+        taps_lane8_link1_part6 = 0; taps_lane8_link1_part6_d1 = 0; taps_x_lane1_times_34766253 = 0;
+        taps_x_lane3_times_52567243 = 0; taps_lane8_link1_part7 = 0; taps_lane8_link1_part8 = 0;
+        taps_lane8_link1_part8_d1 = 0; taps_lane8_link1_part10 = 0; taps_lane8_link1_part9 = 0;
+        taps_lane8_link1_part11 = 0; taps_lane8_link1_part12 = 0; taps_lane8_link1_part13 = 0;
+        taps_x_lane9_times_306433_d1 = 0; taps_lane8_link2_part1 = 0;
+        taps_x_lane10_times_702011 = 0; taps_lane8_link2_part2 = 0; taps_lane8_link2_part4 = 0;
+        taps_lane8_link2_part3 = 0; taps_lane8_link2_part5 = 0; taps_lane8_link2_part6 = 0;
+        taps_lane8_link2 = 0; taps_lane8_link2_d1 = 0; taps_lane8_link2_d2 = 0;
+        taps_lane8_link2_d3 = 0; taps_lane8_link2_d4 = 0; taps_lane8_sum2 = 0; taps_lane8_link1 = 0;
+        taps_lane8_sum1 = 0; taps_lane8_link0 = 0; taps_lane8_link0_d1 = 0; taps_lane8_link0_d2 = 0;
+        taps_lane8_link0_d3 = 0; taps_lane8_sum0 = 0; taps_lane9_link0_part1 = 0;
+        taps_lane9_link0_part2 = 0; taps_lane9_link0_part3 = 0; taps_lane9_link0_part4 = 0;
+        taps_lane9_link0_part5 = 0; taps_lane9_link0_part6 = 0; taps_lane9_link0_part6_d1 = 0;
+        taps_lane9_link0_part7 = 0; taps_lane9_link0_part8 = 0; taps_x_lane0_times_4110385_d1 = 0;
+        taps_x_lane10_times_11129101 = 0; taps_x_lane8_times_11129101_d1 = 0;
+        taps_x_lane12_times_6500565 = 0; taps_lane9_link1_part1 = 0; taps_lane9_link1_part2 = 0;
+        taps_lane9_link1_part3 = 0; taps_lane9_link1_part4 = 0; taps_lane9_link1_part6 = 0;
+        taps_lane9_link1_part5 = 0; taps_x_lane2_times_34766253 = 0; taps_lane9_link1_part7 = 0;
+        taps_x_lane4_times_52567243 = 0; taps_lane9_link1_part8 = 0; taps_lane9_link1_part9 = 0;
         taps_lane9_link1_part11 = 0; taps_lane9_link1_part10 = 0; taps_lane9_link1_part12 = 0;
-        taps_lane9_link1_part13 = 0; taps_x_lane12_times_11883 = 0; taps_x_lane11_times_702011 = 0;
-        taps_x_lane10_times_306433 = 0; taps_x_lane9_times_122573_d1 = 0;
-        taps_lane9_link2_part3 = 0; taps_lane9_link2_part2 = 0; taps_lane9_link2_part1 = 0;
-        taps_lane9_link2_part4 = 0; taps_lane9_link2_part5 = 0; taps_lane9_link2 = 0;
-        taps_lane9_link2_d1 = 0; taps_lane9_sum2 = 0; taps_lane9_link1 = 0; taps_lane9_sum1 = 0;
-        taps_lane9_link0 = 0; taps_lane9_sum0 = 0; taps_x_lane10_times_122573 = 0;
-        taps_x_lane4_times_10090013 = 0; taps_x_lane3_times_4110385 = 0;
-        taps_x_lane2_times_24865671 = 0; taps_lane10_link0_part1 = 0; taps_lane10_link0_part2 = 0;
-        taps_lane10_link0_part3 = 0; taps_lane10_link0_part4 = 0; taps_lane10_link0_part5 = 0;
-        taps_lane10_link0_part7 = 0; taps_lane10_link0_part6 = 0; taps_lane10_link0_part8 = 0;
-        taps_lane10_link0_part8_d1 = 0; taps_lane10_link0_part9 = 0;
-        taps_x_lane12_times_40532771 = 0; taps_x_lane11_times_11129101 = 0;
-        taps_x_lane4_times_44733693 = 0; taps_x_lane3_times_34766253 = 0;
-        taps_lane10_link1_part3 = 0; taps_lane10_link1_part7 = 0; taps_lane10_link1_part1 = 0;
-        taps_lane10_link1_part4 = 0; taps_lane10_link1_part2 = 0; taps_lane10_link1_part5 = 0;
-        taps_lane10_link1_part6 = 0; taps_lane10_link1_part8 = 0; taps_lane10_link1_part9 = 0;
-        taps_lane10_link1_part10 = 0; taps_lane10_link1_part11 = 0; taps_lane10_link1_part12 = 0;
-        taps_lane10_link1_part13 = 0; taps_x_lane12_times_702011 = 0;
-        taps_x_lane11_times_306433 = 0; taps_lane10_link2_part3 = 0; taps_lane10_link2_part2 = 0;
-        taps_lane10_link2_part1 = 0; taps_lane10_link2_part1_d1 = 0; taps_lane10_link2_part4 = 0;
-        taps_lane10_link2 = 0; taps_lane10_link2_d1 = 0; taps_lane10_sum2 = 0;
-        taps_lane10_link1 = 0; taps_lane10_sum1 = 0; taps_lane10_link0 = 0; taps_lane10_sum0 = 0;
-        taps_x_lane11_times_122573 = 0; taps_x_lane5_times_10090013 = 0;
-        taps_x_lane4_times_4110385 = 0; taps_x_lane3_times_24865671 = 0;
-        taps_lane11_link0_part1 = 0; taps_lane11_link0_part2 = 0; taps_lane11_link0_part3 = 0;
-        taps_lane11_link0_part4 = 0; taps_lane11_link0_part5 = 0; taps_lane11_link0_part6 = 0;
-        taps_lane11_link0_part7 = 0; taps_lane11_link0_part8 = 0; taps_lane11_link0_part9 = 0;
-        taps_lane11_link0_part9_d1 = 0; taps_lane11_link0_part10 = 0;
-        taps_x_lane13_times_40532771 = 0; taps_x_lane12_times_11129101 = 0;
-        taps_x_lane5_times_44733693 = 0; taps_x_lane4_times_34766253 = 0;
-        taps_x_lane0_times_5755375_d1 = 0; taps_lane11_link1_part7 = 0; taps_lane11_link1_part3 = 0;
-        taps_lane11_link1_part2 = 0; taps_lane11_link1_part6 = 0; taps_lane11_link1_part1 = 0;
-        taps_lane11_link1_part4 = 0; taps_lane11_link1_part5 = 0; taps_lane11_link1_part8 = 0;
-        taps_lane11_link1_part9 = 0; taps_lane11_link1_part10 = 0; taps_lane11_link1_part11 = 0;
-        taps_lane11_link1_part12 = 0; taps_lane11_link1_part13 = 0; taps_x_lane13_times_702011 = 0;
-        taps_x_lane12_times_306433 = 0; taps_x_lane11_times_122573_d1 = 0;
-        taps_lane11_link2_part2 = 0; taps_lane11_link2_part1 = 0; taps_lane11_link2_part1_d1 = 0;
-        taps_lane11_link2_part3 = 0; taps_lane11_link2 = 0; taps_lane11_link2_d1 = 0;
-        taps_lane11_sum2 = 0; taps_lane11_link1 = 0; taps_lane11_sum1 = 0; taps_lane11_link0 = 0;
-        taps_lane11_sum0 = 0; taps_x_lane12_times_122573 = 0; taps_x_lane5_times_4110385 = 0;
-        taps_x_lane4_times_24865671 = 0; taps_lane12_link0_part1 = 0; taps_lane12_link0_part2 = 0;
-        taps_lane12_link0_part3 = 0; taps_lane12_link0_part4 = 0; taps_lane12_link0_part5 = 0;
-        taps_lane12_link0_part6 = 0; taps_lane12_link0_part6_d1 = 0; taps_lane12_link0_part8 = 0;
-        taps_lane12_link0_part7 = 0; taps_lane12_link0_part9 = 0; taps_lane12_link0_part10 = 0;
-        taps_lane12_link0_part11 = 0; taps_x_lane13_times_11129101 = 0;
-        taps_x_lane5_times_34766253 = 0; taps_lane12_link1_part7 = 0; taps_lane12_link1_part2 = 0;
-        taps_lane12_link1_part6 = 0; taps_lane12_link1_part3 = 0; taps_lane12_link1_part1 = 0;
-        taps_lane12_link1_part4 = 0; taps_lane12_link1_part5 = 0; taps_lane12_link1_part8 = 0;
-        taps_lane12_link1_part9 = 0; taps_lane12_link1_part10 = 0; taps_lane12_link1_part11 = 0;
-        taps_lane12_link1_part12 = 0; taps_lane12_link1_part13 = 0; taps_x_lane13_times_306433 = 0;
-        taps_lane12_link2_part2 = 0; taps_lane12_link2_part1 = 0; taps_lane12_link2 = 0;
-        taps_lane12_link2_d1 = 0; taps_lane12_link2_d2 = 0; taps_lane12_sum2 = 0;
-        taps_lane12_link1 = 0; taps_lane12_sum1 = 0; taps_lane12_link0 = 0; taps_lane12_sum0 = 0;
-        taps_x_lane13_times_122573 = 0; taps_x_lane6_times_4110385 = 0;
-        taps_x_lane5_times_24865671 = 0; taps_lane13_link0_part1 = 0; taps_lane13_link0_part2 = 0;
-        taps_lane13_link0_part3 = 0; taps_lane13_link0_part4 = 0; taps_lane13_link0_part5 = 0;
-        taps_lane13_link0_part6 = 0; taps_lane13_link0_part7 = 0; taps_lane13_link0_part7_d1 = 0;
-        taps_lane13_link0_part8 = 0; taps_lane13_link0_part9 = 0; taps_lane13_link0_part10 = 0;
-        taps_lane13_link0_part11 = 0; taps_lane13_link0_part12 = 0;
-        taps_x_lane14_times_11129101 = 0; taps_x_lane6_times_34766253 = 0;
-        taps_x_lane0_times_11883_d1 = 0; taps_lane13_link1_part7 = 0; taps_lane13_link1_part6 = 0;
-        taps_lane13_link1_part1 = 0; taps_lane13_link1_part2 = 0; taps_lane13_link1_part5 = 0;
-        taps_lane13_link1_part3 = 0; taps_lane13_link1_part4 = 0; taps_lane13_link1_part8 = 0;
-        taps_lane13_link1_part9 = 0; taps_lane13_link1_part10 = 0; taps_lane13_link1_part11 = 0;
-        taps_lane13_link1_part12 = 0; taps_lane13_link1_part13 = 0; taps_x_lane14_times_306433 = 0;
-        taps_x_lane13_times_122573_d1 = 0; taps_lane13_link2_part1 = 0; taps_lane13_link2 = 0;
-        taps_lane13_link2_d1 = 0; taps_lane13_link2_d2 = 0; taps_lane13_sum2 = 0;
-        taps_lane13_link1 = 0; taps_lane13_sum1 = 0; taps_lane13_link0 = 0; taps_lane13_sum0 = 0;
-        taps_x_lane14_times_122573 = 0; taps_x_lane6_times_24865671 = 0;
+        taps_lane9_link1_part12_d1 = 0; taps_lane9_link1_part13 = 0;
+        taps_x_lane10_times_306433_d1 = 0; taps_lane9_link2_part1 = 0;
+        taps_x_lane15_times_10090013_d1 = 0; taps_x_lane11_times_702011 = 0;
+        taps_lane9_link2_part2 = 0; taps_lane9_link2_part3 = 0; taps_lane9_link2_part4 = 0;
+        taps_lane9_link2_part5 = 0; taps_lane9_link2 = 0; taps_lane9_link2_d1 = 0;
+        taps_lane9_link2_d2 = 0; taps_lane9_link2_d3 = 0; taps_lane9_link2_d4 = 0;
+        taps_lane9_sum2 = 0; taps_lane9_link1 = 0; taps_lane9_sum1 = 0; taps_lane9_link0 = 0;
+        taps_lane9_link0_d1 = 0; taps_lane9_link0_d2 = 0; taps_lane9_sum0 = 0;
+        taps_lane10_link0_part1 = 0; taps_lane10_link0_part2 = 0; taps_lane10_link0_part3 = 0;
+        taps_lane10_link0_part4 = 0; taps_lane10_link0_part5 = 0; taps_lane10_link0_part6 = 0;
+        taps_lane10_link0_part7 = 0; taps_lane10_link0_part8 = 0; taps_lane10_link0_part9 = 0;
+        taps_x_lane11_times_11129101 = 0; taps_lane10_link1_part1 = 0;
+        taps_lane10_link1_part1_d1 = 0; taps_lane10_link1_part2 = 0; taps_lane10_link1_part3 = 0;
+        taps_lane10_link1_part4 = 0; taps_lane10_link1_part5 = 0; taps_lane10_link1_part6 = 0;
+        taps_lane10_link1_part7 = 0; taps_lane10_link1_part7_d1 = 0;
+        taps_x_lane3_times_34766253 = 0; taps_lane10_link1_part8 = 0; taps_lane10_link1_part9 = 0;
+        taps_lane10_link1_part11 = 0; taps_lane10_link1_part10 = 0; taps_lane10_link1_part12 = 0;
+        taps_lane10_link1_part12_d1 = 0; taps_lane10_link1_part13 = 0;
+        taps_x_lane11_times_306433_d1 = 0; taps_lane10_link2_part1 = 0;
+        taps_x_lane12_times_702011 = 0; taps_lane10_link2_part2 = 0; taps_lane10_link2_part3 = 0;
+        taps_lane10_link2_part3_d1 = 0; taps_lane10_link2_part4 = 0; taps_lane10_link2 = 0;
+        taps_lane10_link2_d1 = 0; taps_lane10_link2_d2 = 0; taps_lane10_link2_d3 = 0;
+        taps_lane10_link2_d4 = 0; taps_lane10_sum2 = 0; taps_lane10_link1 = 0; taps_lane10_sum1 = 0;
+        taps_lane10_link0 = 0; taps_lane10_link0_d1 = 0; taps_lane10_link0_d2 = 0;
+        taps_lane10_sum0 = 0; taps_lane11_link0_part1 = 0; taps_lane11_link0_part2 = 0;
+        taps_lane11_link0_part3 = 0; taps_lane11_link0_part4 = 0; taps_lane11_link0_part5 = 0;
+        taps_lane11_link0_part6 = 0; taps_lane11_link0_part7 = 0; taps_lane11_link0_part8 = 0;
+        taps_lane11_link0_part9 = 0; taps_x_lane0_times_52567243_d1 = 0;
+        taps_lane11_link0_part10 = 0; taps_x_lane1_times_10090013_d1 = 0;
+        taps_x_lane12_times_11129101 = 0; taps_lane11_link1_part1 = 0; taps_lane11_link1_part2 = 0;
+        taps_lane11_link1_part3 = 0; taps_lane11_link1_part4 = 0; taps_lane11_link1_part5 = 0;
+        taps_lane11_link1_part7 = 0; taps_lane11_link1_part6 = 0; taps_lane11_link1_part8 = 0;
+        taps_lane11_link1_part8_d1 = 0; taps_x_lane4_times_34766253 = 0;
+        taps_lane11_link1_part9 = 0; taps_lane11_link1_part10 = 0; taps_lane11_link1_part10_d1 = 0;
+        taps_lane11_link1_part11 = 0; taps_lane11_link1_part12 = 0; taps_lane11_link1_part12_d1 = 0;
+        taps_lane11_link1_part13 = 0; taps_x_lane12_times_306433_d1 = 0;
+        taps_lane11_link2_part1 = 0; taps_lane11_link2_part1_d1 = 0; taps_x_lane13_times_702011 = 0;
+        taps_lane11_link2_part2 = 0; taps_lane11_link2_part2_d1 = 0; taps_lane11_link2_part3 = 0;
+        taps_lane11_link2 = 0; taps_lane11_link2_d1 = 0; taps_lane11_link2_d2 = 0;
+        taps_lane11_link2_d3 = 0; taps_lane11_link2_d4 = 0; taps_lane11_sum2 = 0;
+        taps_lane11_link1 = 0; taps_lane11_sum1 = 0; taps_lane11_link0 = 0;
+        taps_lane11_link0_d1 = 0; taps_lane11_sum0 = 0; taps_lane12_link0_part1 = 0;
+        taps_lane12_link0_part2 = 0; taps_lane12_link0_part3 = 0; taps_lane12_link0_part4 = 0;
+        taps_lane12_link0_part5 = 0; taps_lane12_link0_part6 = 0; taps_lane12_link0_part6_d1 = 0;
+        taps_lane12_link0_part7 = 0; taps_lane12_link0_part8 = 0; taps_lane12_link0_part8_d1 = 0;
+        taps_lane12_link0_part9 = 0; taps_lane12_link0_part11 = 0; taps_lane12_link0_part10 = 0;
+        taps_x_lane13_times_11129101 = 0; taps_lane12_link1_part1 = 0; taps_lane12_link1_part2 = 0;
+        taps_lane12_link1_part3 = 0; taps_lane12_link1_part4 = 0; taps_lane12_link1_part4_d1 = 0;
+        taps_lane12_link1_part5 = 0; taps_lane12_link1_part6 = 0; taps_lane12_link1_part7 = 0;
+        taps_lane12_link1_part8 = 0; taps_lane12_link1_part8_d1 = 0;
+        taps_x_lane5_times_34766253 = 0; taps_lane12_link1_part9 = 0; taps_lane12_link1_part10 = 0;
+        taps_lane12_link1_part10_d1 = 0; taps_lane12_link1_part11 = 0; taps_lane12_link1_part12 = 0;
+        taps_lane12_link1_part12_d1 = 0; taps_lane12_link1_part13 = 0;
+        taps_x_lane13_times_306433_d1 = 0; taps_lane12_link2_part1 = 0; taps_lane12_link2_part2 = 0;
+        taps_lane12_link2 = 0; taps_lane12_link2_d1 = 0; taps_lane12_link2_d2 = 0;
+        taps_lane12_link2_d3 = 0; taps_lane12_link2_d4 = 0; taps_lane12_link2_d5 = 0;
+        taps_lane12_sum2 = 0; taps_lane12_link1 = 0; taps_lane12_sum1 = 0; taps_lane12_link0 = 0;
+        taps_lane12_link0_d1 = 0; taps_lane12_sum0 = 0; taps_lane13_link0_part1 = 0;
+        taps_lane13_link0_part2 = 0; taps_lane13_link0_part3 = 0; taps_lane13_link0_part4 = 0;
+        taps_lane13_link0_part5 = 0; taps_lane13_link0_part6 = 0; taps_lane13_link0_part7 = 0;
+        taps_lane13_link0_part8 = 0; taps_lane13_link0_part9 = 0; taps_lane13_link0_part9_d1 = 0;
+        taps_lane13_link0_part10 = 0; taps_lane13_link0_part11 = 0; taps_lane13_link0_part12 = 0;
+        taps_x_lane0_times_11883_d1 = 0; taps_x_lane3_times_10090013_d1 = 0;
+        taps_lane13_link1_part1 = 0; taps_x_lane14_times_11129101 = 0; taps_lane13_link1_part2 = 0;
+        taps_lane13_link1_part2_d1 = 0; taps_lane13_link1_part3 = 0; taps_lane13_link1_part4 = 0;
+        taps_lane13_link1_part6 = 0; taps_lane13_link1_part5 = 0; taps_lane13_link1_part7 = 0;
+        taps_lane13_link1_part8 = 0; taps_lane13_link1_part8_d1 = 0;
+        taps_x_lane6_times_34766253 = 0; taps_lane13_link1_part9 = 0; taps_lane13_link1_part10 = 0;
+        taps_lane13_link1_part10_d1 = 0; taps_lane13_link1_part11 = 0; taps_lane13_link1_part12 = 0;
+        taps_lane13_link1_part12_d1 = 0; taps_lane13_link1_part13 = 0; taps_lane13_link2_part1 = 0;
+        taps_lane13_link2_part1_d1 = 0; taps_lane13_link2 = 0; taps_lane13_link2_d1 = 0;
+        taps_lane13_link2_d2 = 0; taps_lane13_link2_d3 = 0; taps_lane13_link2_d4 = 0;
+        taps_lane13_link2_d5 = 0; taps_lane13_sum2 = 0; taps_lane13_link1 = 0; taps_lane13_sum1 = 0;
+        taps_lane13_link0 = 0; taps_lane13_link0_d1 = 0; taps_lane13_sum0 = 0;
         taps_lane14_link0_part1 = 0; taps_lane14_link0_part2 = 0; taps_lane14_link0_part3 = 0;
         taps_lane14_link0_part4 = 0; taps_lane14_link0_part5 = 0; taps_lane14_link0_part6 = 0;
-        taps_lane14_link0_part7 = 0; taps_lane14_link0_part9 = 0; taps_lane14_link0_part8 = 0;
-        taps_lane14_link0_part10 = 0; taps_lane14_link0_part11 = 0; taps_lane14_link0_part12 = 0;
-        taps_lane14_link0_part13 = 0; taps_lane14_link1_part7 = 0; taps_lane14_link1_part6 = 0;
-        taps_lane14_link1_part1 = 0; taps_lane14_link1_part5 = 0; taps_lane14_link1_part2 = 0;
-        taps_lane14_link1_part3 = 0; taps_lane14_link1_part4 = 0; taps_lane14_link1_part8 = 0;
-        taps_lane14_link1_part9 = 0; taps_lane14_link1_part10 = 0; taps_lane14_link1_part11 = 0;
-        taps_lane14_link1_part12 = 0; taps_lane14_link1_part13 = 0; taps_lane14_link2 = 0;
-        taps_lane14_link2_d1 = 0; taps_lane14_link2_d2 = 0; taps_lane14_link2_d3 = 0;
-        taps_lane14_sum2 = 0; taps_lane14_link1 = 0; taps_lane14_sum1 = 0; taps_lane14_link0 = 0;
-        taps_lane14_sum0 = 0; taps_x_lane15_times_122573 = 0; taps_x_lane7_times_24865671 = 0;
+        taps_lane14_link0_part6_d1 = 0; taps_lane14_link0_part7 = 0; taps_lane14_link0_part8 = 0;
+        taps_lane14_link0_part9 = 0; taps_lane14_link0_part10 = 0; taps_lane14_link0_part11 = 0;
+        taps_lane14_link0_part12 = 0; taps_lane14_link0_part13 = 0; taps_x_lane1_times_11883_d1 = 0;
+        taps_x_lane4_times_10090013_d1 = 0; taps_lane14_link1_part1 = 0;
+        taps_lane14_link1_part2 = 0; taps_lane14_link1_part3 = 0; taps_lane14_link1_part4 = 0;
+        taps_lane14_link1_part5 = 0; taps_lane14_link1_part6 = 0; taps_lane14_link1_part7 = 0;
+        taps_lane14_link1_part8 = 0; taps_lane14_link1_part9 = 0; taps_lane14_link1_part10 = 0;
+        taps_lane14_link1_part11 = 0; taps_lane14_link1_part12 = 0; taps_lane14_link1_part13 = 0;
+        taps_lane14_link2 = 0; taps_lane14_link2_d1 = 0; taps_lane14_link2_d2 = 0;
+        taps_lane14_link2_d3 = 0; taps_lane14_link2_d4 = 0; taps_lane14_link2_d5 = 0;
+        taps_lane14_link2_d6 = 0; taps_lane14_sum2 = 0; taps_lane14_link1 = 0; taps_lane14_sum1 = 0;
+        taps_lane14_link0 = 0; taps_lane14_sum0 = 0; taps_x_lane14_times_306433_d1 = 0;
         taps_lane15_link0_part1 = 0; taps_lane15_link0_part2 = 0; taps_lane15_link0_part3 = 0;
-        taps_lane15_link0_part4 = 0; taps_lane15_link0_part5 = 0; taps_lane15_link0_part8 = 0;
-        taps_lane15_link0_part6 = 0; taps_lane15_link0_part7 = 0; taps_lane15_link0_part9 = 0;
-        taps_lane15_link0_part10 = 0; taps_lane15_link0_part11 = 0; taps_lane15_link0_part12 = 0;
-        taps_lane15_link0_part13 = 0; taps_lane15_link0_part14 = 0;
-        taps_x_lane0_times_306433_d1 = 0; taps_lane15_link1_part7 = 0; taps_lane15_link1_part6 = 0;
-        taps_lane15_link1_part5 = 0; taps_lane15_link1_part1 = 0; taps_lane15_link1_part4 = 0;
-        taps_lane15_link1_part2 = 0; taps_lane15_link1_part3 = 0; taps_lane15_link1_part8 = 0;
-        taps_lane15_link1_part9 = 0; taps_lane15_link1_part10 = 0; taps_lane15_link1_part11 = 0;
-        taps_lane15_link1_part12 = 0; taps_lane15_link1_part13 = 0;
-        taps_x_lane15_times_122573_d1 = 0; taps_x_lane15_times_122573_d2 = 0;
-        taps_x_lane15_times_122573_d3 = 0; taps_x_lane15_times_122573_d4 = 0; taps_lane15_sum2 = 0;
-        taps_lane15_link1 = 0; taps_lane15_sum1 = 0; taps_lane15_link0 = 0; taps_lane15_sum0 = 0;
-        taps_lane0_sum0_d1 = 0; output_y_lane0_round_up = 0; taps_lane1_sum0_d1 = 0;
-        output_y_lane1_round_up = 0; taps_lane2_sum0_d1 = 0; output_y_lane2_round_up = 0;
-        taps_lane3_sum0_d1 = 0; output_y_lane3_round_up = 0; taps_lane4_sum0_d1 = 0;
-        output_y_lane4_round_up = 0; taps_lane5_sum0_d1 = 0; output_y_lane5_round_up = 0;
-        taps_lane6_sum0_d1 = 0; output_y_lane6_round_up = 0; taps_lane7_sum0_d1 = 0;
-        output_y_lane7_round_up = 0; taps_lane8_sum0_d1 = 0; output_y_lane8_round_up = 0;
-        taps_lane9_sum0_d1 = 0; output_y_lane9_round_up = 0; taps_lane10_sum0_d1 = 0;
-        output_y_lane10_round_up = 0; taps_lane11_sum0_d1 = 0; output_y_lane11_round_up = 0;
-        taps_lane12_sum0_d1 = 0; output_y_lane12_round_up = 0; taps_lane13_sum0_d1 = 0;
-        output_y_lane13_round_up = 0; taps_lane14_sum0_d1 = 0; output_y_lane14_round_up = 0;
-        taps_lane15_sum0_d1 = 0; output_y_lane15_round_up = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; output_y_lane0_rounded = 0; output_y_lane1_rounded = 0;
-        output_y_lane2_rounded = 0; output_y_lane3_rounded = 0; output_y_lane4_rounded = 0;
-        output_y_lane5_rounded = 0; output_y_lane6_rounded = 0; output_y_lane7_rounded = 0;
-        output_y_lane8_rounded = 0; output_y_lane9_rounded = 0; output_y_lane10_rounded = 0;
-        output_y_lane11_rounded = 0; output_y_lane12_rounded = 0; output_y_lane13_rounded = 0;
-        output_y_lane14_rounded = 0; output_y_lane15_rounded = 0;
+        taps_lane15_link0_part4 = 0; taps_lane15_link0_part4_d1 = 0; taps_lane15_link0_part5 = 0;
+        taps_lane15_link0_part6 = 0; taps_lane15_link0_part7 = 0; taps_lane15_link0_part8 = 0;
+        taps_lane15_link0_part9 = 0; taps_lane15_link0_part10 = 0; taps_lane15_link0_part11 = 0;
+        taps_lane15_link0_part12 = 0; taps_lane15_link0_part13 = 0; taps_lane15_link0_part14 = 0;
+        taps_lane15_link1_part1 = 0; taps_x_lane5_times_10090013_d1 = 0;
+        taps_lane15_link1_part2 = 0; taps_lane15_link1_part3 = 0; taps_lane15_link1_part3_d1 = 0;
+        taps_lane15_link1_part4 = 0; taps_lane15_link1_part5 = 0; taps_lane15_link1_part7 = 0;
+        taps_lane15_link1_part6 = 0; taps_lane15_link1_part8 = 0; taps_lane15_link1_part9 = 0;
+        taps_lane15_link1_part10 = 0; taps_lane15_link1_part11 = 0; taps_lane15_link1_part12 = 0;
+        taps_lane15_link1_part13 = 0; taps_x_lane15_times_122573_d2 = 0;
+        taps_x_lane15_times_122573_d3 = 0; taps_x_lane15_times_122573_d4 = 0;
+        taps_x_lane15_times_122573_d5 = 0; taps_x_lane15_times_122573_d6 = 0;
+        taps_x_lane15_times_122573_d7 = 0; taps_lane15_sum2 = 0; taps_lane15_link1 = 0;
+        taps_lane15_sum1 = 0; taps_lane15_link0 = 0; taps_lane15_sum0 = 0; taps_lane0_sum0_d1 = 0;
+        output_y_lane0_round_up = 0; taps_lane1_sum0_d1 = 0; output_y_lane1_round_up = 0;
+        taps_lane2_sum0_d1 = 0; output_y_lane2_round_up = 0; taps_lane3_sum0_d1 = 0;
+        output_y_lane3_round_up = 0; taps_lane4_sum0_d1 = 0; output_y_lane4_round_up = 0;
+        taps_lane5_sum0_d1 = 0; output_y_lane5_round_up = 0; taps_lane6_sum0_d1 = 0;
+        output_y_lane6_round_up = 0; taps_lane7_sum0_d1 = 0; output_y_lane7_round_up = 0;
+        taps_lane8_sum0_d1 = 0; output_y_lane8_round_up = 0; taps_lane9_sum0_d1 = 0;
+        output_y_lane9_round_up = 0; taps_lane10_sum0_d1 = 0; output_y_lane10_round_up = 0;
+        taps_lane11_sum0_d1 = 0; output_y_lane11_round_up = 0; taps_lane12_sum0_d1 = 0;
+        output_y_lane12_round_up = 0; taps_lane13_sum0_d1 = 0; output_y_lane13_round_up = 0;
+        taps_lane14_sum0_d1 = 0; output_y_lane14_round_up = 0; taps_lane15_sum0_d1 = 0;
+        output_y_lane15_round_up = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
+        output_y_lane0_rounded = 0; output_y_lane0_rounded_d1 = 0; output_y_lane1_rounded = 0;
+        output_y_lane1_rounded_d1 = 0; output_y_lane2_rounded = 0; output_y_lane3_rounded = 0;
+        output_y_lane4_rounded = 0; output_y_lane5_rounded = 0; output_y_lane6_rounded = 0;
+        output_y_lane7_rounded = 0; output_y_lane8_rounded = 0; output_y_lane9_rounded = 0;
+        output_y_lane10_rounded = 0; output_y_lane11_rounded = 0; output_y_lane12_rounded = 0;
+        output_y_lane13_rounded = 0; output_y_lane14_rounded = 0; output_y_lane14_rounded_d1 = 0;
+        output_y_lane15_rounded = 0; output_y_lane15_rounded_d1 = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_lane0_sum0_d1[16:0], taps_lane1_sum0_d1[16:0],
-      taps_lane2_sum0_d1[16:0], taps_lane3_sum0_d1[16:0], taps_lane4_sum0_d1[16:0],
-      taps_lane5_sum0_d1[16:0], taps_lane6_sum0_d1[16:0], taps_lane7_sum0_d1[16:0],
-      taps_lane8_sum0_d1[16:0], taps_lane9_sum0_d1[16:0], taps_lane10_sum0_d1[16:0],
-      taps_lane11_sum0_d1[16:0], taps_lane12_sum0_d1[16:0], taps_lane13_sum0_d1[16:0],
-      taps_lane14_sum0_d1[16:0], taps_lane15_sum0_d1[16:0]};
+  wire unused = &{1'b0, taps_x_lane0_times_12162617[37], taps_x_lane1_times_12162617[37],
+      taps_x_lane2_times_12162617[37], taps_x_lane3_times_12162617[37],
+      taps_x_lane4_times_12162617[37], taps_x_lane5_times_12162617[37],
+      taps_x_lane6_times_12162617[37], taps_x_lane7_times_12162617[37],
+      taps_x_lane8_times_12162617[37], taps_x_lane9_times_12162617[37],
+      taps_x_lane10_times_12162617[37], taps_x_lane11_times_12162617[37],
+      taps_x_lane12_times_12162617[37], taps_x_lane13_times_12162617[37],
+      taps_x_lane14_times_12162617[37], taps_x_lane15_times_12162617[37], taps_lane0_sum0_d1[16:0],
+      taps_lane1_sum0_d1[16:0], taps_lane2_sum0_d1[16:0], taps_lane3_sum0_d1[16:0],
+      taps_lane4_sum0_d1[16:0], taps_lane5_sum0_d1[16:0], taps_lane6_sum0_d1[16:0],
+      taps_lane7_sum0_d1[16:0], taps_lane8_sum0_d1[16:0], taps_lane9_sum0_d1[16:0],
+      taps_lane10_sum0_d1[16:0], taps_lane11_sum0_d1[16:0], taps_lane12_sum0_d1[16:0],
+      taps_lane13_sum0_d1[16:0], taps_lane14_sum0_d1[16:0], taps_lane15_sum0_d1[16:0]};
 endmodule
 
 // peak_largest: y[k] = the largest of 64 samples from sample 19 + floor(k * 125)

@@ -8,7 +8,7 @@
 //   m_axis_tdata[17:0]     x, channel 0, lane 0: UQ2.16 (18 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 60 clocks.
+// Latency: 68 clocks.
 // Error bound of x, against real arithmetic: 0.980 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
@@ -26,15 +26,17 @@ module leir_bandpass (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                iir_valid;
   wire signed [21:0]  iir_data;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [15:0]  input_x;
   wire                energy_valid;
   wire        [36:0]  energy_data;
   wire                sqrt_valid;
   wire        [16:0]  sqrt_data;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = sqrt_valid;
   assign m_axis_tdata = {7'd0, sqrt_data};
@@ -42,7 +44,7 @@ module leir_bandpass (
   leir_bandpass__iir iir (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x),
     .out_valid(iir_valid),
     .out_data(iir_data)
@@ -67,15 +69,15 @@ module leir_bandpass (
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x <= s_axis_tdata;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x = 0;
+    taken_d1 = 0; input_x = 0;
   end
 endmodule
 
@@ -93,8 +95,26 @@ module leir_bandpass__iir (
   reg  signed [15:0]  section_x2;
   reg  signed [15:0]  section_x1;
   reg  signed [16:0]  section_forward_folded;
+  reg  signed [16:0]  section_forward_folded_d1;
+  reg  signed [18:0]  section_forward_times_3;
+  reg  signed [23:0]  section_forward_times_127;
+  reg  signed [20:0]  section_forward_times_9;
+  reg  signed [21:0]  section_forward_times_19;
+  reg  signed [28:0]  section_forward_times_4055;
   reg  signed [31:0]  section_y2;
   reg  signed [31:0]  section_y1;
+  wire signed [34:0]  section_loop_times_7;
+  wire signed [40:0]  section_loop_times_455;
+  wire signed [34:0]  section_loop_times_9;
+  wire signed [40:0]  section_loop_times_503;
+  wire signed [44:0]  section_loop_times_8041;
+  wire signed [45:0]  section_loop_times_15929;
+  wire signed [33:0]  section_loop_times_5;
+  wire signed [35:0]  section_loop_times_15;
+  wire signed [43:0]  section_loop_times_4095;
+  wire signed [39:0]  section_loop_times_305;
+  wire signed [43:0]  section_loop_times_4055;
+  wire signed [53:0]  section_loop_times_4152625;
   reg  signed [34:0]  section_forward_times_259539;
   wire signed [61:0]  section_loop_times_2107883975;
   wire signed [61:0]  section_loop_part1;
@@ -104,40 +124,80 @@ module leir_bandpass__iir (
   wire signed [31:0]  section_loop_rounded;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg  signed [31:0]  section_y1_d1;
-  reg                 output_y_round_up;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
+  reg  signed [31:0]  section_y1_d1;
+  reg                 output_y_round_up;
   reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
   reg  signed [21:0]  output_y_rounded;
 
-  assign section_loop_times_2107883975 = section_y1 * 32'sd2107883975;
-  assign section_loop_part1 =
-      {{9{section_forward_times_259539[34]}}, section_forward_times_259539, 18'd0} +
-      section_loop_times_2107883975;
-  assign section_loop_times_1069589199 = section_y2 * 31'sd1069589199;
+  assign section_loop_times_7 = {section_y1, 3'd0} - {{3{section_y1[31]}}, section_y1};
+  assign section_loop_times_455 = {{{6{section_loop_times_7[34]}}, section_loop_times_7[34:6]} +
+      section_loop_times_7, section_loop_times_7[5:0]};
+  assign section_loop_times_9 = {{{3{section_y1[31]}}, section_y1[31:3]} +
+      section_y1, section_y1[2:0]};
+  assign section_loop_times_503 = {section_y1, 9'd0} -
+      {{6{section_loop_times_9[34]}}, section_loop_times_9};
+  assign section_loop_times_8041 = {section_loop_times_503, 4'd0} -
+      {{10{section_loop_times_7[34]}}, section_loop_times_7};
+  assign section_loop_times_15929 = {section_y1, 14'd0} -
+      {{5{section_loop_times_455[40]}}, section_loop_times_455};
+  assign section_loop_times_5 = {{{2{section_y2[31]}}, section_y2[31:2]} +
+      section_y2, section_y2[1:0]};
+  assign section_loop_times_15 = {section_y2, 4'd0} - {{4{section_y2[31]}}, section_y2};
+  assign section_loop_times_4095 = {section_y2, 12'd0} - {{12{section_y2[31]}}, section_y2};
+  assign section_loop_times_305 = {section_loop_times_5, 6'd0} -
+      {{4{section_loop_times_15[35]}}, section_loop_times_15};
+  assign section_loop_times_4055 = {section_loop_times_4095[43:3] -
+      {{7{section_loop_times_5[33]}}, section_loop_times_5}, section_loop_times_4095[2:0]};
+  assign section_loop_times_4152625 =
+      {{{14{section_loop_times_305[39]}}, section_loop_times_305[39:10]} +
+      section_loop_times_4055, section_loop_times_305[9:0]};
+  assign section_loop_times_2107883975 = {section_loop_times_8041[43:0], 18'd0} -
+      {{16{section_loop_times_15929[45]}}, section_loop_times_15929};
+  assign section_loop_part1 = {section_loop_times_2107883975[61:18] +
+      {{9{section_forward_times_259539[34]}}, section_forward_times_259539}, section_loop_times_2107883975[17:0]};
+  assign section_loop_times_1069589199 = {section_y2, 30'd0} -
+      {{8{section_loop_times_4152625[53]}}, section_loop_times_4152625};
   assign section_loop = section_loop_part1 - section_loop_times_1069589199;
   assign section_loop_round_up = section_loop[29] & (section_loop[30] | (|section_loop[28:0]));
   assign section_loop_rounded = section_loop[61:30] + {31'd0, section_loop_round_up};
-  assign out_valid = in_valid_d5;
+  assign out_valid = in_valid_d7;
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
     section_forward_folded <= {in_data[15], in_data} - {section_x2[15], section_x2};
-    section_forward_times_259539 <= section_forward_folded * 19'sd259539;
+    section_forward_folded_d1 <= section_forward_folded;
+    section_forward_times_3 <= {section_forward_folded, 2'd0} -
+        {{2{section_forward_folded[16]}}, section_forward_folded};
+    section_forward_times_127 <= {section_forward_folded, 7'd0} -
+        {{7{section_forward_folded[16]}}, section_forward_folded};
+    section_forward_times_9 <= {{{4{section_forward_folded[16]}}, section_forward_folded[16:3]} +
+        {section_forward_folded[16], section_forward_folded}, section_forward_folded[2:0]};
+    section_forward_times_19 <= {{{3{section_forward_times_3[18]}}, section_forward_times_3[18:4]} +
+        {section_forward_folded_d1[16], section_forward_folded_d1}, section_forward_times_3[3:0]};
+    section_forward_times_4055 <= {section_forward_times_127, 5'd0} -
+        {{8{section_forward_times_9[20]}}, section_forward_times_9};
+    section_forward_times_259539 <=
+        {{{13{section_forward_times_19[21]}}, section_forward_times_19[21:6]} +
+        section_forward_times_4055, section_forward_times_19[5:0]};
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[9] & (section_y1[10] | (|section_y1[8:0]));
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
+    section_y1_d1 <= section_y1;
+    output_y_round_up <= section_y1[9] & (section_y1[10] | (|section_y1[8:0]));
     in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
     output_y_rounded <= section_y1_d1[31:10] + {21'd0, output_y_round_up};
     if (in_valid) begin
       section_x2 <= section_x1;
       section_x1 <= in_data;
     end
-    if (in_valid_d2) begin
+    if (in_valid_d4) begin
       section_y2 <= section_y1;
       section_y1 <= section_loop_rounded;
     end
@@ -151,18 +211,22 @@ module leir_bandpass__iir (
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
     end
   end
 
   initial begin
-    section_x2 = 0; section_x1 = 0; section_forward_folded = 0; section_y2 = 0; section_y1 = 0;
-        section_forward_times_259539 = 0; in_valid_d1 = 0; in_valid_d2 = 0; section_y1_d1 = 0;
-        output_y_round_up = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-        output_y_rounded = 0;
+    section_x2 = 0; section_x1 = 0; section_forward_folded = 0; section_forward_folded_d1 = 0;
+        section_forward_times_3 = 0; section_forward_times_127 = 0; section_forward_times_9 = 0;
+        section_forward_times_19 = 0; section_forward_times_4055 = 0; section_y2 = 0;
+        section_y1 = 0; section_forward_times_259539 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
+        in_valid_d3 = 0; in_valid_d4 = 0; section_y1_d1 = 0; output_y_round_up = 0; in_valid_d5 = 0;
+        in_valid_d6 = 0; in_valid_d7 = 0; output_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_y1_d1[9:0]};
+  wire unused = &{1'b0, section_loop_times_8041[44], section_y1_d1[9:0]};
 endmodule
 
 // energy_sum: y[k] = the sum of x[n]^2 over 69 samples from sample 0 + floor(k * 69)
@@ -177,12 +241,21 @@ module leir_bandpass__energy (
 );
   reg         [6:0]   sum_left;
   wire                sum_last;
+  reg         [33:0]  sum_square_tile0_0;
+  reg  signed [21:0]  sum_square_tile0_1;
+  reg         [6:0]   sum_square_tile1_1;
+  reg         [6:0]   sum_square_tile1_1_d1;
+  reg  signed [39:0]  sum_square_part1;
   reg         [46:0]  sum_total;
   reg                 sum_fresh;
   reg                 sum_done;
   reg         [40:0]  sum_square;
   reg                 sum_ends;
+  reg                 sum_ends_d1;
+  reg                 sum_ends_d2;
   reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
   reg         [46:0]  sum_total_d1;
   reg                 output_y_round_up;
   reg                 sum_done_d1;
@@ -194,10 +267,21 @@ module leir_bandpass__energy (
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
-    sum_square <= in_data * in_data;
+    sum_square_tile0_0 <= in_data[16:0] * in_data[16:0];
+    sum_square_tile0_1 <= $signed({1'b0, in_data[16:0]}) * $signed(in_data[21:17]);
+    sum_square_tile1_1 <= $signed(in_data[21:17]) * $signed(in_data[21:17]);
+    sum_square_tile1_1_d1 <= sum_square_tile1_1;
+    sum_square_part1 <= {{6'd0, sum_square_tile0_0[33:18]} +
+        sum_square_tile0_1, sum_square_tile0_0[17:0]};
+    sum_square <= {{sum_square_part1[39], sum_square_part1[39:34]} +
+        sum_square_tile1_1_d1, sum_square_part1[33:0]};
     sum_ends <= sum_left <= 7'd1;
+    sum_ends_d1 <= sum_ends;
+    sum_ends_d2 <= sum_ends_d1;
     in_valid_d1 <= in_valid;
-    sum_done <= in_valid_d1 & sum_ends;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    sum_done <= in_valid_d3 & sum_ends_d2;
     sum_total_d1 <= sum_total;
     output_y_round_up <= sum_total[9] & (sum_total[10] | (|sum_total[8:0]));
     sum_done_d1 <= sum_done;
@@ -206,9 +290,9 @@ module leir_bandpass__energy (
     if (in_valid) begin
       sum_left <= sum_last ? (sum_left + 7'd68) : (sum_left - 7'd1);
     end
-    if (in_valid_d1) begin
+    if (in_valid_d3) begin
       sum_total <= sum_fresh ? {6'd0, sum_square} : (sum_total + {6'd0, sum_square});
-      sum_fresh <= sum_ends;
+      sum_fresh <= sum_ends_d2;
     end
     if (rst) begin
       sum_left <= 7'd69;
@@ -216,15 +300,19 @@ module leir_bandpass__energy (
       sum_fresh <= 1'b1;
       sum_done <= 1'b0;
       in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
       sum_done_d1 <= 1'b0;
       sum_done_d2 <= 1'b0;
     end
   end
 
   initial begin
-    sum_left = 7'd69; sum_total = 0; sum_fresh = 1'b1; sum_done = 0; sum_square = 0; sum_ends = 0;
-        in_valid_d1 = 0; sum_total_d1 = 0; output_y_round_up = 0; sum_done_d1 = 0; sum_done_d2 = 0;
-        output_y_rounded = 0;
+    sum_left = 7'd69; sum_square_tile0_0 = 0; sum_square_tile0_1 = 0; sum_square_tile1_1 = 0;
+        sum_square_tile1_1_d1 = 0; sum_square_part1 = 0; sum_total = 0; sum_fresh = 1'b1;
+        sum_done = 0; sum_square = 0; sum_ends = 0; sum_ends_d1 = 0; sum_ends_d2 = 0;
+        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; sum_total_d1 = 0; output_y_round_up = 0;
+        sum_done_d1 = 0; sum_done_d2 = 0; output_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -393,6 +481,15 @@ module leir_bandpass__sqrt (
   reg                 root_inexact_d1;
   reg                 root_y_round_up;
   reg         [20:0]  root_y_rounded;
+  reg         [22:0]  gain_x_times_5;
+  reg         [21:0]  gain_x_times_3;
+  reg         [20:0]  root_y_rounded_d1;
+  reg         [20:0]  root_y_rounded_d2;
+  reg         [26:0]  gain_x_times_77;
+  reg         [20:0]  root_y_rounded_d3;
+  reg         [28:0]  gain_x_times_333;
+  reg         [28:0]  gain_x_times_349;
+  reg         [28:0]  gain_x_times_333_d1;
   reg         [38:0]  gain_x_times_357043;
   reg         [38:0]  gain_x_times_357043_d1;
   reg                 output_y_round_up;
@@ -446,9 +543,13 @@ module leir_bandpass__sqrt (
   reg                 in_valid_d48;
   reg                 in_valid_d49;
   reg                 in_valid_d50;
+  reg                 in_valid_d51;
+  reg                 in_valid_d52;
+  reg                 in_valid_d53;
+  reg                 in_valid_d54;
   reg         [16:0]  output_y_rounded;
 
-  assign out_valid = in_valid_d50;
+  assign out_valid = in_valid_d54;
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
@@ -606,7 +707,16 @@ module leir_bandpass__sqrt (
     root_inexact_d1 <= root_inexact;
     root_y_round_up <= root_root0_d1[0] & (root_root0_d1[1] | root_inexact);
     root_y_rounded <= root_root0_d2[21:1] + {20'd0, root_y_round_up};
-    gain_x_times_357043 <= root_y_rounded * 19'd357043;
+    gain_x_times_5 <= {{2'd0, root_y_rounded[20:2]} + root_y_rounded, root_y_rounded[1:0]};
+    gain_x_times_3 <= {root_y_rounded[19:0], 2'd0} - {1'b0, root_y_rounded};
+    root_y_rounded_d1 <= root_y_rounded;
+    root_y_rounded_d2 <= root_y_rounded_d1;
+    gain_x_times_77 <= {gain_x_times_5, 4'd0} - {5'd0, gain_x_times_3};
+    root_y_rounded_d3 <= root_y_rounded_d2;
+    gain_x_times_333 <= {{2'd0, gain_x_times_77[26:8]} + root_y_rounded_d2, gain_x_times_77[7:0]};
+    gain_x_times_349 <= {gain_x_times_333[28:4] + {4'd0, root_y_rounded_d3}, gain_x_times_333[3:0]};
+    gain_x_times_333_d1 <= gain_x_times_333;
+    gain_x_times_357043 <= {gain_x_times_349, 10'd0} - {10'd0, gain_x_times_333_d1};
     gain_x_times_357043_d1 <= gain_x_times_357043;
     output_y_round_up <= gain_x_times_357043[21] & (gain_x_times_357043[22] |
         (|gain_x_times_357043[20:0]));
@@ -660,6 +770,10 @@ module leir_bandpass__sqrt (
     in_valid_d48 <= in_valid_d47;
     in_valid_d49 <= in_valid_d48;
     in_valid_d50 <= in_valid_d49;
+    in_valid_d51 <= in_valid_d50;
+    in_valid_d52 <= in_valid_d51;
+    in_valid_d53 <= in_valid_d52;
+    in_valid_d54 <= in_valid_d53;
     output_y_rounded <= gain_x_times_357043_d1[38:22] + {16'd0, output_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
@@ -712,6 +826,10 @@ module leir_bandpass__sqrt (
       in_valid_d48 <= 1'b0;
       in_valid_d49 <= 1'b0;
       in_valid_d50 <= 1'b0;
+      in_valid_d51 <= 1'b0;
+      in_valid_d52 <= 1'b0;
+      in_valid_d53 <= 1'b0;
+      in_valid_d54 <= 1'b0;
     end
   end
 
@@ -746,18 +864,21 @@ module leir_bandpass__sqrt (
         root_trial1 = 0; root_rest2_d1 = 0; root_root2_d1 = 0; root_rest1 = 0; root_root1 = 0;
         root_trial0 = 0; root_rest1_d1 = 0; root_root1_d1 = 0; root_rest0 = 0; root_root0 = 0;
         root_root0_d1 = 0; root_inexact = 0; root_root0_d2 = 0; root_inexact_d1 = 0;
-        root_y_round_up = 0; root_y_rounded = 0; gain_x_times_357043 = 0;
-        gain_x_times_357043_d1 = 0; output_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0;
-        in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0;
-        in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0;
-        in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0;
-        in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0;
-        in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0;
-        in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0;
-        in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0; in_valid_d46 = 0; in_valid_d47 = 0;
-        in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0; output_y_rounded = 0;
+        root_y_round_up = 0; root_y_rounded = 0; gain_x_times_5 = 0; gain_x_times_3 = 0;
+        root_y_rounded_d1 = 0; root_y_rounded_d2 = 0; gain_x_times_77 = 0; root_y_rounded_d3 = 0;
+        gain_x_times_333 = 0; gain_x_times_349 = 0; gain_x_times_333_d1 = 0;
+        gain_x_times_357043 = 0; gain_x_times_357043_d1 = 0; output_y_round_up = 0; in_valid_d1 = 0;
+        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0;
+        in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0;
+        in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0;
+        in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0;
+        in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0;
+        in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0;
+        in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0; in_valid_d41 = 0;
+        in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0; in_valid_d46 = 0;
+        in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0; in_valid_d51 = 0;
+        in_valid_d52 = 0; in_valid_d53 = 0; in_valid_d54 = 0; output_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.

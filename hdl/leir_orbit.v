@@ -8,7 +8,7 @@
 //   m_axis_tdata[39:24]    phase, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 61 clocks.
+// Latency: 74 clocks.
 // Error bound of amplitude, against real arithmetic: 0.994 LSB.
 // Error bound of phase, against real arithmetic: 0.992 LSB.
 // The bound holds while the amplitude is 0.0625 or more at polar_cordic.
@@ -28,10 +28,11 @@ module leir_orbit (
   output wire        [39:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                iq_mixer_valid;
   wire signed [21:0]  iq_mixer_i;
   wire signed [21:0]  iq_mixer_q;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [15:0]  input_x;
   wire                cic_i_valid;
   wire signed [22:0]  cic_i_data;
@@ -45,6 +46,7 @@ module leir_orbit (
   wire        [17:0]  polar_amplitude;
   wire signed [15:0]  polar_phase;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = polar_valid;
   assign m_axis_tdata = {polar_phase, 6'd0, polar_amplitude};
@@ -52,7 +54,7 @@ module leir_orbit (
   leir_orbit__iq_mixer iq_mixer (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x),
     .out_valid(iq_mixer_valid),
     .out_i(iq_mixer_i),
@@ -107,15 +109,15 @@ module leir_orbit (
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x <= s_axis_tdata;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x = 0;
+    taken_d1 = 0; input_x = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -311,21 +313,102 @@ module leir_orbit__cic (
   reg  signed [34:0]  sum_comb2;
   reg  signed [34:0]  sum_comb2_d1;
   reg                 total_y_round_up;
-  reg  signed [22:0]  total_y_rounded;
-  reg  signed [42:0]  scale_x_times_1804229;
-  reg  signed [42:0]  scale_x_times_1804229_d1;
-  reg                 output_y_round_up;
+  reg  signed [22:0]  scale_stored;
+  reg                 scale_head;
+  reg                 scale_seen;
   reg                 sum_valid_d2;
   reg                 sum_valid_d3;
   reg                 sum_valid_d4;
-  reg                 sum_valid_d5;
-  reg                 sum_valid_d6;
-  reg                 sum_valid_d7;
+  reg  signed [22:0]  total_y_rounded;
+  reg         [1:0]   scale_step;
+  reg                 scale_running;
+  wire                scale_goes_on;
+  reg         [16:0]  scale_coefficient;
+  reg                 scale_at;
+  reg  signed [22:0]  scale_stored_d1;
+  reg                 scale_usable;
+  reg                 scale_usable_d1;
+  reg                 scale_usable_d2;
+  reg                 scale_limb;
+  reg  signed [22:0]  scale_sample;
+  reg                 scale_limb_d1;
+  reg                 scale_limb_d2;
+  reg                 scale_limb_d3;
+  reg  signed [17:0]  scale_operand0_0;
+  reg         [16:0]  scale_coefficient_d1;
+  reg         [16:0]  scale_coefficient_d2;
+  reg         [16:0]  scale_coefficient_d3;
+  reg         [16:0]  scale_coefficient_d4;
+  reg                 scale_moves_up;
+  reg  signed [42:0]  scale_total;
+  reg                 scale_done;
+  reg                 scale_first;
+  reg                 scale_first_d1;
+  reg                 scale_first_d2;
+  reg                 scale_first_d3;
+  reg                 scale_first_d4;
+  reg                 scale_first_d5;
+  reg                 scale_last;
+  reg                 scale_last_d1;
+  reg                 scale_last_d2;
+  reg                 scale_last_d3;
+  reg                 scale_last_d4;
+  reg                 scale_last_d5;
+  reg                 scale_moves_up_d1;
+  reg                 scale_moves_up_d2;
+  reg                 scale_moves_up_d3;
+  reg                 scale_moves_up_d4;
+  reg                 scale_moves_up_d5;
+  reg  signed [34:0]  scale_product;
+  reg                 scale_running_d1;
+  reg                 scale_running_d2;
+  reg                 scale_running_d3;
+  reg                 scale_running_d4;
+  reg                 scale_running_d5;
+  reg                 scale_running_d6;
+  reg  signed [42:0]  scale_total_d1;
+  reg                 output_y_round_up;
+  reg                 scale_done_d1;
+  reg                 scale_done_d2;
   reg  signed [22:0]  output_y_rounded;
+  reg  signed [22:0]  scale_history_ram [0:1];
+  reg         [16:0]  scale_coefficient_rom [0:3];
+  reg                 scale_limb_rom [0:3];
+  reg                 scale_moves_up_rom [0:3];
 
   assign sum_due = sum_wait == 7'd0;
-  assign out_valid = sum_valid_d7;
+  assign scale_goes_on = scale_running & (scale_step != 2'd3);
+  assign out_valid = scale_done_d2;
   assign out_data = output_y_rounded;
+
+  always @(posedge clk) begin
+    if (sum_valid_d4) scale_history_ram[scale_head] <= total_y_rounded;
+    scale_stored <= scale_history_ram[scale_at];
+  end
+
+  always @(posedge clk) begin
+    scale_coefficient <= scale_coefficient_rom[scale_step];
+  end
+  initial begin
+    scale_coefficient_rom[0] = 17'd13; scale_coefficient_rom[1] = 17'd100293;
+        scale_coefficient_rom[2] = 17'd13; scale_coefficient_rom[3] = 17'd100293;
+  end
+
+  always @(posedge clk) begin
+    scale_limb <= scale_limb_rom[scale_step];
+  end
+  initial begin
+    scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
+        scale_limb_rom[3] = 1'b0;
+  end
+
+  always @(posedge clk) begin
+    scale_moves_up <= scale_moves_up_rom[scale_step];
+  end
+  initial begin
+    scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1; scale_moves_up_rom[2] = 1'b0;
+        scale_moves_up_rom[3] = 1'b1;
+  end
 
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
@@ -337,19 +420,57 @@ module leir_orbit__cic (
     sum_comb2 <= sum_comb1 - sum_comb2_past1;
     sum_comb2_d1 <= sum_comb2;
     total_y_round_up <= sum_comb2[11] & (sum_comb2[12] | (|sum_comb2[10:0]));
-    total_y_rounded <= sum_comb2_d1[34:12] + {22'd0, total_y_round_up};
-    scale_x_times_1804229 <= total_y_rounded * 22'sd1804229;
-    scale_x_times_1804229_d1 <= scale_x_times_1804229;
-    output_y_round_up <= scale_x_times_1804229[20] & (scale_x_times_1804229[21] |
-        (|scale_x_times_1804229[19:0]));
     sum_valid_d2 <= sum_valid_d1;
     sum_valid_d3 <= sum_valid_d2;
     sum_valid_d4 <= sum_valid_d3;
-    sum_valid_d5 <= sum_valid_d4;
-    sum_valid_d6 <= sum_valid_d5;
-    sum_valid_d7 <= sum_valid_d6;
-    output_y_rounded <= {scale_x_times_1804229_d1[42], scale_x_times_1804229_d1[42:21]} +
-        {22'd0, output_y_round_up};
+    total_y_rounded <= sum_comb2_d1[34:12] + {22'd0, total_y_round_up};
+    scale_running <= sum_valid_d4 | scale_goes_on;
+    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
+    scale_at <= scale_head - 1'b1;
+    scale_stored_d1 <= scale_stored;
+    scale_usable <= 1'b1 <= scale_seen;
+    scale_usable_d1 <= scale_usable;
+    scale_usable_d2 <= scale_usable_d1;
+    scale_sample <= scale_usable_d2 ? scale_stored_d1 : 23'd0;
+    scale_limb_d1 <= scale_limb;
+    scale_limb_d2 <= scale_limb_d1;
+    scale_limb_d3 <= scale_limb_d2;
+    scale_operand0_0 <= scale_limb_d3 ? {{12{scale_sample[22]}}, scale_sample[22:17]} :
+        {1'b0, scale_sample[16:0]};
+    scale_coefficient_d1 <= scale_coefficient;
+    scale_coefficient_d2 <= scale_coefficient_d1;
+    scale_coefficient_d3 <= scale_coefficient_d2;
+    scale_coefficient_d4 <= scale_coefficient_d3;
+    scale_first <= scale_step == 2'd0;
+    scale_first_d1 <= scale_first;
+    scale_first_d2 <= scale_first_d1;
+    scale_first_d3 <= scale_first_d2;
+    scale_first_d4 <= scale_first_d3;
+    scale_first_d5 <= scale_first_d4;
+    scale_last <= scale_step == 2'd3;
+    scale_last_d1 <= scale_last;
+    scale_last_d2 <= scale_last_d1;
+    scale_last_d3 <= scale_last_d2;
+    scale_last_d4 <= scale_last_d3;
+    scale_last_d5 <= scale_last_d4;
+    scale_moves_up_d1 <= scale_moves_up;
+    scale_moves_up_d2 <= scale_moves_up_d1;
+    scale_moves_up_d3 <= scale_moves_up_d2;
+    scale_moves_up_d4 <= scale_moves_up_d3;
+    scale_moves_up_d5 <= scale_moves_up_d4;
+    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d4});
+    scale_running_d1 <= scale_running;
+    scale_running_d2 <= scale_running_d1;
+    scale_running_d3 <= scale_running_d2;
+    scale_running_d4 <= scale_running_d3;
+    scale_running_d5 <= scale_running_d4;
+    scale_running_d6 <= scale_running_d5;
+    scale_done <= scale_running_d6 & scale_last_d5;
+    scale_total_d1 <= scale_total;
+    output_y_round_up <= scale_total[20] & (scale_total[21] | (|scale_total[19:0]));
+    scale_done_d1 <= scale_done;
+    scale_done_d2 <= scale_done_d1;
+    output_y_rounded <= {scale_total_d1[42], scale_total_d1[42:21]} + {22'd0, output_y_round_up};
     if (in_valid) begin
       sum_integrator1 <= sum_integrator1 + {{13{in_data[21]}}, in_data};
     end
@@ -365,6 +486,14 @@ module leir_orbit__cic (
     if (sum_valid_d1) begin
       sum_comb2_past1 <= sum_comb1;
     end
+    if (sum_valid_d4) begin
+      scale_head <= scale_head + 1'b1;
+      scale_seen <= scale_seen + (scale_seen != 1'b1);
+    end
+    if (scale_running_d6) begin
+      scale_total <= (scale_first_d5 ? 43'd0 : scale_moves_up_d5 ? {scale_total[25:0], 17'd0} :
+          scale_total) + {{8{scale_product[34]}}, scale_product};
+    end
     if (rst) begin
       sum_integrator1 <= 35'd0;
       sum_integrator2 <= 35'd0;
@@ -375,12 +504,23 @@ module leir_orbit__cic (
       sum_comb1_past1 <= 35'd0;
       sum_comb2_past1 <= 35'd0;
       sum_valid_d1 <= 1'b0;
+      scale_head <= 1'b0;
+      scale_seen <= 1'b0;
       sum_valid_d2 <= 1'b0;
       sum_valid_d3 <= 1'b0;
       sum_valid_d4 <= 1'b0;
-      sum_valid_d5 <= 1'b0;
-      sum_valid_d6 <= 1'b0;
-      sum_valid_d7 <= 1'b0;
+      scale_step <= 2'd0;
+      scale_running <= 1'b0;
+      scale_total <= 43'd0;
+      scale_done <= 1'b0;
+      scale_running_d1 <= 1'b0;
+      scale_running_d2 <= 1'b0;
+      scale_running_d3 <= 1'b0;
+      scale_running_d4 <= 1'b0;
+      scale_running_d5 <= 1'b0;
+      scale_running_d6 <= 1'b0;
+      scale_done_d1 <= 1'b0;
+      scale_done_d2 <= 1'b0;
     end
   end
 
@@ -388,13 +528,23 @@ module leir_orbit__cic (
     sum_integrator1 = 0; sum_integrator2 = 0; in_valid_d1 = 0; sum_wait = 0; in_valid_d2 = 0;
         sum_valid = 0; sum_comb1_past1 = 0; sum_integrator2_d1 = 0; sum_comb2_past1 = 0;
         sum_comb1 = 0; sum_valid_d1 = 0; sum_comb2 = 0; sum_comb2_d1 = 0; total_y_round_up = 0;
-        total_y_rounded = 0; scale_x_times_1804229 = 0; scale_x_times_1804229_d1 = 0;
-        output_y_round_up = 0; sum_valid_d2 = 0; sum_valid_d3 = 0; sum_valid_d4 = 0;
-        sum_valid_d5 = 0; sum_valid_d6 = 0; sum_valid_d7 = 0; output_y_rounded = 0;
+        scale_head = 0; scale_seen = 0; sum_valid_d2 = 0; sum_valid_d3 = 0; sum_valid_d4 = 0;
+        total_y_rounded = 0; scale_step = 0; scale_running = 0; scale_at = 0; scale_stored_d1 = 0;
+        scale_usable = 0; scale_usable_d1 = 0; scale_usable_d2 = 0; scale_sample = 0;
+        scale_limb_d1 = 0; scale_limb_d2 = 0; scale_limb_d3 = 0; scale_operand0_0 = 0;
+        scale_coefficient_d1 = 0; scale_coefficient_d2 = 0; scale_coefficient_d3 = 0;
+        scale_coefficient_d4 = 0; scale_total = 0; scale_done = 0; scale_first = 0;
+        scale_first_d1 = 0; scale_first_d2 = 0; scale_first_d3 = 0; scale_first_d4 = 0;
+        scale_first_d5 = 0; scale_last = 0; scale_last_d1 = 0; scale_last_d2 = 0; scale_last_d3 = 0;
+        scale_last_d4 = 0; scale_last_d5 = 0; scale_moves_up_d1 = 0; scale_moves_up_d2 = 0;
+        scale_moves_up_d3 = 0; scale_moves_up_d4 = 0; scale_moves_up_d5 = 0; scale_product = 0;
+        scale_running_d1 = 0; scale_running_d2 = 0; scale_running_d3 = 0; scale_running_d4 = 0;
+        scale_running_d5 = 0; scale_running_d6 = 0; scale_total_d1 = 0; output_y_round_up = 0;
+        scale_done_d1 = 0; scale_done_d2 = 0; output_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_comb2_d1[11:0], scale_x_times_1804229_d1[20:0]};
+  wire unused = &{1'b0, sum_comb2_d1[11:0], scale_total_d1[20:0]};
 endmodule
 
 // leaky_average_section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 24 fraction bits; b = [1,
@@ -409,33 +559,43 @@ module leir_orbit__leaky_average (
   output wire signed [22:0]  out_data            // LSB = 2^-21
 );
   reg  signed [25:0]  section_y1;
-  wire signed [27:0]  section_loop_times_7;
-  wire signed [28:0]  section_loop;
-  wire                section_loop_round_up;
+  reg  signed [22:0]  in_data_d1;
+  reg  signed [27:0]  section_loop_times_7;
+  reg  signed [28:0]  section_loop;
+  reg  signed [28:0]  section_loop_d1;
+  reg                 section_loop_round_up;
   wire signed [25:0]  section_loop_rounded;
-  reg  signed [25:0]  section_y1_d1;
-  reg                 output_y_round_up;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
+  reg  signed [25:0]  section_y1_d1;
+  reg                 output_y_round_up;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
   reg  signed [22:0]  output_y_rounded;
 
-  assign section_loop_times_7 = {section_y1[24:0], 3'd0} - {{2{section_y1[25]}}, section_y1};
-  assign section_loop = {{3{in_data[22]}}, in_data, 3'd0} +
-      {section_loop_times_7[27], section_loop_times_7};
-  assign section_loop_round_up = section_loop[2] & (section_loop[3] | (|section_loop[1:0]));
-  assign section_loop_rounded = section_loop[28:3] + {25'd0, section_loop_round_up};
-  assign out_valid = in_valid_d3;
+  assign section_loop_rounded = section_loop_d1[28:3] + {25'd0, section_loop_round_up};
+  assign out_valid = in_valid_d6;
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
-    section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
+    in_data_d1 <= in_data;
+    section_loop_times_7 <= {section_y1[24:0], 3'd0} - {{2{section_y1[25]}}, section_y1};
+    section_loop <= {{section_loop_times_7[27], section_loop_times_7[27:3]} +
+        {{3{in_data_d1[22]}}, in_data_d1}, section_loop_times_7[2:0]};
+    section_loop_d1 <= section_loop;
+    section_loop_round_up <= section_loop[2] & (section_loop[3] | (|section_loop[1:0]));
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
+    section_y1_d1 <= section_y1;
+    output_y_round_up <= section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
     output_y_rounded <= section_y1_d1[25:3] + {22'd0, output_y_round_up};
-    if (in_valid) begin
+    if (in_valid_d3) begin
       section_y1 <= section_loop_rounded;
     end
     if (rst) begin
@@ -443,16 +603,21 @@ module leir_orbit__leaky_average (
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
     end
   end
 
   initial begin
-    section_y1 = 0; section_y1_d1 = 0; output_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; output_y_rounded = 0;
+    section_y1 = 0; in_data_d1 = 0; section_loop_times_7 = 0; section_loop = 0; section_loop_d1 = 0;
+        section_loop_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
+        section_y1_d1 = 0; output_y_round_up = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+        output_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_y1_d1[2:0]};
+  wire unused = &{1'b0, section_loop_d1[2:0], section_y1_d1[2:0]};
 endmodule
 
 // polar_cordic: CORDIC in 18 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
@@ -703,6 +868,12 @@ module leir_orbit__polar (
   reg                 cordic_empty_d38;
   reg                 length_y_round_up;
   reg         [19:0]  length_y_rounded;
+  reg         [20:0]  gain_x_times_3;
+  reg         [23:0]  gain_x_times_15;
+  reg         [21:0]  gain_x_times_5;
+  reg         [22:0]  gain_x_times_9;
+  reg         [27:0]  gain_x_times_311;
+  reg         [26:0]  gain_x_times_177;
   reg         [38:0]  gain_x_times_636751;
   reg         [38:0]  gain_x_times_636751_d1;
   reg                 output_y_round_up;
@@ -757,12 +928,10 @@ module leir_orbit__polar (
   reg         [17:0]  output_y_rounded_d3;
   reg         [17:0]  output_y_rounded_d4;
   reg         [17:0]  output_y_rounded_d5;
-  reg         [17:0]  output_y_rounded_d6;
-  reg         [17:0]  output_y_rounded_d7;
   reg  signed [15:0]  phase_y_rounded;
 
   assign out_valid = in_valid_d42;
-  assign out_amplitude = output_y_rounded_d7;
+  assign out_amplitude = output_y_rounded_d5;
   assign out_phase = phase_y_rounded;
 
   always @(posedge clk) begin
@@ -929,7 +1098,7 @@ module leir_orbit__polar (
         (cordic_mirrored3 ? (-22'd31763) : 22'd134261) : cordic_mirrored3 ? 22'd295305 : 22'd461329)
         : cordic_mirrored2_d2 ? (cordic_mirrored3 ? 22'd587247 : 22'd753271) : cordic_mirrored3 ?
         22'd914315 : 22'd1080339;
-    cordic_angle_part1 <= {in_i_d8[22], 21'd0} + cordic_angles0;
+    cordic_angle_part1 <= {cordic_angles0[21] + in_i_d8[22], cordic_angles0[20:0]};
     cordic_angle_part1_d1 <= cordic_angle_part1;
     cordic_angle_part1_d2 <= cordic_angle_part1_d1;
     cordic_angle_part1_d3 <= cordic_angle_part1_d2;
@@ -1024,7 +1193,13 @@ module leir_orbit__polar (
     cordic_empty_d38 <= cordic_empty_d37;
     length_y_round_up <= cordic_x14[7] & (cordic_x14[8] | (|cordic_x14[6:0]));
     length_y_rounded <= cordic_x14_d1[27:8] + {19'd0, length_y_round_up};
-    gain_x_times_636751 <= length_y_rounded * 20'd636751;
+    gain_x_times_3 <= {length_y_rounded[18:0], 2'd0} - {1'b0, length_y_rounded};
+    gain_x_times_15 <= {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
+    gain_x_times_5 <= {{2'd0, length_y_rounded[19:2]} + length_y_rounded, length_y_rounded[1:0]};
+    gain_x_times_9 <= {{3'd0, length_y_rounded[19:3]} + length_y_rounded, length_y_rounded[2:0]};
+    gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
+    gain_x_times_177 <= {gain_x_times_3, 6'd0} - {3'd0, gain_x_times_15};
+    gain_x_times_636751 <= {gain_x_times_311, 11'd0} - {12'd0, gain_x_times_177};
     gain_x_times_636751_d1 <= gain_x_times_636751;
     output_y_round_up <= gain_x_times_636751[20] & (gain_x_times_636751[21] |
         (|gain_x_times_636751[19:0]));
@@ -1079,8 +1254,6 @@ module leir_orbit__polar (
     output_y_rounded_d3 <= output_y_rounded_d2;
     output_y_rounded_d4 <= output_y_rounded_d3;
     output_y_rounded_d5 <= output_y_rounded_d4;
-    output_y_rounded_d6 <= output_y_rounded_d5;
-    output_y_rounded_d7 <= output_y_rounded_d6;
     phase_y_rounded <= cordic_phase_d1[21:6] + {15'd0, phase_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
@@ -1191,19 +1364,20 @@ module leir_orbit__polar (
         cordic_empty_d29 = 0; cordic_empty_d30 = 0; cordic_empty_d31 = 0; cordic_empty_d32 = 0;
         cordic_empty_d33 = 0; cordic_empty_d34 = 0; cordic_empty_d35 = 0; cordic_empty_d36 = 0;
         cordic_empty_d37 = 0; cordic_empty_d38 = 0; length_y_round_up = 0; length_y_rounded = 0;
-        gain_x_times_636751 = 0; gain_x_times_636751_d1 = 0; output_y_round_up = 0;
-        cordic_phase = 0; cordic_phase_d1 = 0; phase_y_round_up = 0; in_valid_d1 = 0;
-        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0;
-        in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0;
-        in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0;
-        in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0;
-        in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0;
-        in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0;
-        in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0; in_valid_d41 = 0;
-        in_valid_d42 = 0; output_y_rounded = 0; output_y_rounded_d1 = 0; output_y_rounded_d2 = 0;
-        output_y_rounded_d3 = 0; output_y_rounded_d4 = 0; output_y_rounded_d5 = 0;
-        output_y_rounded_d6 = 0; output_y_rounded_d7 = 0; phase_y_rounded = 0;
+        gain_x_times_3 = 0; gain_x_times_15 = 0; gain_x_times_5 = 0; gain_x_times_9 = 0;
+        gain_x_times_311 = 0; gain_x_times_177 = 0; gain_x_times_636751 = 0;
+        gain_x_times_636751_d1 = 0; output_y_round_up = 0; cordic_phase = 0; cordic_phase_d1 = 0;
+        phase_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+        in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
+        in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
+        in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0;
+        in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0;
+        in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0;
+        in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0;
+        in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0;
+        in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0; output_y_rounded = 0;
+        output_y_rounded_d1 = 0; output_y_rounded_d2 = 0; output_y_rounded_d3 = 0;
+        output_y_rounded_d4 = 0; output_y_rounded_d5 = 0; phase_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.

@@ -8,7 +8,7 @@
 //   m_axis_tdata[15:0]     position, channel 0, lane 0: Q2.14 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 30 clocks.
+// Latency: 38 clocks.
 // Error bound of position, against real arithmetic: 0.977 LSB.
 // The bound holds while |A + B| is 0.176777 or more at position_ratio.
 // rst is synchronous and active high. One clock of it clears all signal history.
@@ -27,10 +27,11 @@ module leir_position (
   output wire        [15:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                iq_mixer_ch0_valid;
   wire signed [23:0]  iq_mixer_ch0_i;
   wire signed [23:0]  iq_mixer_ch0_q;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [15:0]  input_x_ch0;
   wire                iq_mixer_ch1_valid;
   wire signed [23:0]  iq_mixer_ch1_i;
@@ -61,6 +62,7 @@ module leir_position (
   wire                position_valid;
   wire signed [15:0]  position_data;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = position_data;
@@ -68,7 +70,7 @@ module leir_position (
   leir_position__iq_mixer iq_mixer_ch0 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x_ch0),
     .out_valid(iq_mixer_ch0_valid),
     .out_i(iq_mixer_ch0_i),
@@ -78,7 +80,7 @@ module leir_position (
   leir_position__iq_mixer iq_mixer_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x_ch1),
     .out_valid(iq_mixer_ch1_valid),
     .out_i(iq_mixer_ch1_i),
@@ -192,16 +194,16 @@ module leir_position (
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x_ch0 <= s_axis_tdata[15:0];
     input_x_ch1 <= s_axis_tdata[31:16];
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0;
+    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -227,12 +229,10 @@ module leir_position__iq_mixer (
   reg  signed [24:0]  mix_i_wave_d1;
   reg  signed [23:0]  mix_q_wave;
   reg  signed [23:0]  mix_q_wave_d1;
-  wire signed [38:0]  mix_i;
-  reg  signed [38:0]  mix_i_d1;
-  reg                 output_i_y_round_up;
-  wire signed [38:0]  mix_q;
-  reg  signed [38:0]  mix_q_d1;
-  reg                 output_q_y_round_up;
+  reg  signed [38:0]  mix_i;
+  wire                output_i_y_round_up;
+  reg  signed [38:0]  mix_q;
+  wire                output_q_y_round_up;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -242,8 +242,8 @@ module leir_position__iq_mixer (
   reg  signed [24:0]  mix_i_wave_rom [0:68];
   reg  signed [23:0]  mix_q_wave_rom [0:68];
 
-  assign mix_i = in_data_d2 * mix_i_wave_d1;
-  assign mix_q = in_data_d2 * mix_q_wave_d1;
+  assign output_i_y_round_up = mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
+  assign output_q_y_round_up = mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
   assign out_valid = in_valid_d4;
   assign out_i = output_i_y_rounded;
   assign out_q = output_q_y_rounded;
@@ -334,16 +334,14 @@ module leir_position__iq_mixer (
     in_data_d2 <= in_data_d1;
     mix_i_wave_d1 <= mix_i_wave;
     mix_q_wave_d1 <= mix_q_wave;
-    mix_i_d1 <= mix_i;
-    output_i_y_round_up <= mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
-    mix_q_d1 <= mix_q;
-    output_q_y_round_up <= mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
+    mix_i <= in_data_d2 * mix_i_wave_d1;
+    mix_q <= in_data_d2 * mix_q_wave_d1;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
-    output_i_y_rounded <= mix_i_d1[38:15] + {23'd0, output_i_y_round_up};
-    output_q_y_rounded <= mix_q_d1[38:15] + {23'd0, output_q_y_round_up};
+    output_i_y_rounded <= mix_i[38:15] + {23'd0, output_i_y_round_up};
+    output_q_y_rounded <= mix_q[38:15] + {23'd0, output_q_y_round_up};
     if (in_valid) begin
       mix_place <= (mix_place >= 7'd67) ? (mix_place - 7'd67) : (mix_place + 7'd2);
     end
@@ -357,14 +355,10 @@ module leir_position__iq_mixer (
   end
 
   initial begin
-    mix_place = 0; in_data_d1 = 0; in_data_d2 = 0; mix_i_wave_d1 = 0; mix_q_wave_d1 = 0;
-        mix_i_d1 = 0; output_i_y_round_up = 0; mix_q_d1 = 0; output_q_y_round_up = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; output_i_y_rounded = 0;
-        output_q_y_rounded = 0;
+    mix_place = 0; in_data_d1 = 0; in_data_d2 = 0; mix_i_wave_d1 = 0; mix_q_wave_d1 = 0; mix_i = 0;
+        mix_q = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+        output_i_y_rounded = 0; output_q_y_rounded = 0;
   end
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, mix_i_d1[14:0], mix_q_d1[14:0]};
 endmodule
 
 // cic_sum: 2 integrators, every 69th sample, then 2 combs
@@ -393,21 +387,88 @@ module leir_position__cic (
   reg                 sum_valid_d1;
   wire signed [36:0]  sum_comb2;
   wire                total_y_round_up;
-  reg  signed [24:0]  total_y_rounded;
-  wire signed [44:0]  scale_x_times_1804229;
-  reg  signed [44:0]  scale_x_times_1804229_d1;
-  reg                 output_y_round_up;
+  reg  signed [24:0]  scale_stored;
+  reg                 scale_head;
+  reg                 scale_seen;
   reg                 sum_valid_d2;
-  reg                 sum_valid_d3;
-  reg                 sum_valid_d4;
+  reg  signed [24:0]  total_y_rounded;
+  reg         [1:0]   scale_step;
+  reg                 scale_running;
+  wire                scale_goes_on;
+  reg         [16:0]  scale_coefficient;
+  reg                 scale_at;
+  reg                 scale_usable;
+  reg                 scale_usable_d1;
+  reg                 scale_limb;
+  wire signed [24:0]  scale_sample;
+  reg                 scale_limb_d1;
+  reg  signed [17:0]  scale_operand0_0;
+  reg         [16:0]  scale_coefficient_d1;
+  reg         [16:0]  scale_coefficient_d2;
+  reg                 scale_moves_up;
+  reg  signed [44:0]  scale_total;
+  reg                 scale_done;
+  reg                 scale_first;
+  reg                 scale_first_d1;
+  reg                 scale_first_d2;
+  reg                 scale_first_d3;
+  reg                 scale_last;
+  reg                 scale_last_d1;
+  reg                 scale_last_d2;
+  reg                 scale_last_d3;
+  reg                 scale_moves_up_d1;
+  reg                 scale_moves_up_d2;
+  reg                 scale_moves_up_d3;
+  reg  signed [34:0]  scale_product;
+  reg                 scale_running_d1;
+  reg                 scale_running_d2;
+  reg                 scale_running_d3;
+  reg                 scale_running_d4;
+  wire                output_y_round_up;
+  reg                 scale_done_d1;
   reg  signed [24:0]  output_y_rounded;
+  reg  signed [24:0]  scale_history_ram [0:1];
+  reg         [16:0]  scale_coefficient_rom [0:3];
+  reg                 scale_limb_rom [0:3];
+  reg                 scale_moves_up_rom [0:3];
 
   assign sum_due = sum_wait == 7'd0;
   assign sum_comb2 = sum_comb1 - sum_comb2_past1;
   assign total_y_round_up = sum_comb2[11] & (sum_comb2[12] | (|sum_comb2[10:0]));
-  assign scale_x_times_1804229 = total_y_rounded * 22'sd1804229;
-  assign out_valid = sum_valid_d4;
+  assign scale_goes_on = scale_running & (scale_step != 2'd3);
+  assign scale_sample = scale_usable_d1 ? scale_stored : 25'd0;
+  assign output_y_round_up = scale_total[20] & (scale_total[21] | (|scale_total[19:0]));
+  assign out_valid = scale_done_d1;
   assign out_data = output_y_rounded;
+
+  always @(posedge clk) begin
+    if (sum_valid_d2) scale_history_ram[scale_head] <= total_y_rounded;
+    scale_stored <= scale_history_ram[scale_at];
+  end
+
+  always @(posedge clk) begin
+    scale_coefficient <= scale_coefficient_rom[scale_step];
+  end
+  initial begin
+    scale_coefficient_rom[0] = 17'd13; scale_coefficient_rom[1] = 17'd100293;
+        scale_coefficient_rom[2] = 17'd13; scale_coefficient_rom[3] = 17'd100293;
+  end
+
+  always @(posedge clk) begin
+    scale_limb <= scale_limb_rom[scale_step];
+  end
+  initial begin
+    scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
+        scale_limb_rom[3] = 1'b0;
+  end
+
+  always @(posedge clk) begin
+    scale_moves_up <= scale_moves_up_rom[scale_step];
+  end
+  initial begin
+    scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1; scale_moves_up_rom[2] = 1'b0;
+        scale_moves_up_rom[3] = 1'b1;
+  end
 
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
@@ -416,15 +477,37 @@ module leir_position__cic (
     sum_integrator2_d1 <= sum_integrator2;
     sum_comb1 <= sum_integrator2_d1 - sum_comb1_past1;
     sum_valid_d1 <= sum_valid;
-    total_y_rounded <= sum_comb2[36:12] + {24'd0, total_y_round_up};
-    scale_x_times_1804229_d1 <= scale_x_times_1804229;
-    output_y_round_up <= scale_x_times_1804229[20] & (scale_x_times_1804229[21] |
-        (|scale_x_times_1804229[19:0]));
     sum_valid_d2 <= sum_valid_d1;
-    sum_valid_d3 <= sum_valid_d2;
-    sum_valid_d4 <= sum_valid_d3;
-    output_y_rounded <= {scale_x_times_1804229_d1[44], scale_x_times_1804229_d1[44:21]} +
-        {24'd0, output_y_round_up};
+    total_y_rounded <= sum_comb2[36:12] + {24'd0, total_y_round_up};
+    scale_running <= sum_valid_d2 | scale_goes_on;
+    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
+    scale_at <= scale_head - 1'b1;
+    scale_usable <= 1'b1 <= scale_seen;
+    scale_usable_d1 <= scale_usable;
+    scale_limb_d1 <= scale_limb;
+    scale_operand0_0 <= scale_limb_d1 ? {{10{scale_sample[24]}}, scale_sample[24:17]} :
+        {1'b0, scale_sample[16:0]};
+    scale_coefficient_d1 <= scale_coefficient;
+    scale_coefficient_d2 <= scale_coefficient_d1;
+    scale_first <= scale_step == 2'd0;
+    scale_first_d1 <= scale_first;
+    scale_first_d2 <= scale_first_d1;
+    scale_first_d3 <= scale_first_d2;
+    scale_last <= scale_step == 2'd3;
+    scale_last_d1 <= scale_last;
+    scale_last_d2 <= scale_last_d1;
+    scale_last_d3 <= scale_last_d2;
+    scale_moves_up_d1 <= scale_moves_up;
+    scale_moves_up_d2 <= scale_moves_up_d1;
+    scale_moves_up_d3 <= scale_moves_up_d2;
+    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d2});
+    scale_running_d1 <= scale_running;
+    scale_running_d2 <= scale_running_d1;
+    scale_running_d3 <= scale_running_d2;
+    scale_running_d4 <= scale_running_d3;
+    scale_done <= scale_running_d4 & scale_last_d3;
+    scale_done_d1 <= scale_done;
+    output_y_rounded <= {scale_total[44], scale_total[44:21]} + {24'd0, output_y_round_up};
     if (in_valid) begin
       sum_integrator1 <= sum_integrator1 + {{13{in_data[23]}}, in_data};
     end
@@ -440,6 +523,14 @@ module leir_position__cic (
     if (sum_valid_d1) begin
       sum_comb2_past1 <= sum_comb1;
     end
+    if (sum_valid_d2) begin
+      scale_head <= scale_head + 1'b1;
+      scale_seen <= scale_seen + (scale_seen != 1'b1);
+    end
+    if (scale_running_d4) begin
+      scale_total <= (scale_first_d3 ? 45'd0 : scale_moves_up_d3 ? {scale_total[27:0], 17'd0} :
+          scale_total) + {{10{scale_product[34]}}, scale_product};
+    end
     if (rst) begin
       sum_integrator1 <= 37'd0;
       sum_integrator2 <= 37'd0;
@@ -450,22 +541,34 @@ module leir_position__cic (
       sum_comb1_past1 <= 37'd0;
       sum_comb2_past1 <= 37'd0;
       sum_valid_d1 <= 1'b0;
+      scale_head <= 1'b0;
+      scale_seen <= 1'b0;
       sum_valid_d2 <= 1'b0;
-      sum_valid_d3 <= 1'b0;
-      sum_valid_d4 <= 1'b0;
+      scale_step <= 2'd0;
+      scale_running <= 1'b0;
+      scale_total <= 45'd0;
+      scale_done <= 1'b0;
+      scale_running_d1 <= 1'b0;
+      scale_running_d2 <= 1'b0;
+      scale_running_d3 <= 1'b0;
+      scale_running_d4 <= 1'b0;
+      scale_done_d1 <= 1'b0;
     end
   end
 
   initial begin
     sum_integrator1 = 0; sum_integrator2 = 0; in_valid_d1 = 0; sum_wait = 0; in_valid_d2 = 0;
         sum_valid = 0; sum_comb1_past1 = 0; sum_integrator2_d1 = 0; sum_comb2_past1 = 0;
-        sum_comb1 = 0; sum_valid_d1 = 0; total_y_rounded = 0; scale_x_times_1804229_d1 = 0;
-        output_y_round_up = 0; sum_valid_d2 = 0; sum_valid_d3 = 0; sum_valid_d4 = 0;
+        sum_comb1 = 0; sum_valid_d1 = 0; scale_head = 0; scale_seen = 0; sum_valid_d2 = 0;
+        total_y_rounded = 0; scale_step = 0; scale_running = 0; scale_at = 0; scale_usable = 0;
+        scale_usable_d1 = 0; scale_limb_d1 = 0; scale_operand0_0 = 0; scale_coefficient_d1 = 0;
+        scale_coefficient_d2 = 0; scale_total = 0; scale_done = 0; scale_first = 0;
+        scale_first_d1 = 0; scale_first_d2 = 0; scale_first_d3 = 0; scale_last = 0;
+        scale_last_d1 = 0; scale_last_d2 = 0; scale_last_d3 = 0; scale_moves_up_d1 = 0;
+        scale_moves_up_d2 = 0; scale_moves_up_d3 = 0; scale_product = 0; scale_running_d1 = 0;
+        scale_running_d2 = 0; scale_running_d3 = 0; scale_running_d4 = 0; scale_done_d1 = 0;
         output_y_rounded = 0;
   end
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, scale_x_times_1804229_d1[20:0]};
 endmodule
 
 // leaky_average_section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 26 fraction bits; b = [1,
@@ -490,8 +593,8 @@ module leir_position__leaky_average (
   reg  signed [24:0]  output_y_rounded;
 
   assign section_loop_times_7 = {section_y1[26:0], 3'd0} - {{2{section_y1[27]}}, section_y1};
-  assign section_loop = {{3{in_data[24]}}, in_data, 3'd0} +
-      {section_loop_times_7[29], section_loop_times_7};
+  assign section_loop = {{section_loop_times_7[29], section_loop_times_7[29:3]} +
+      {{3{in_data[24]}}, in_data}, section_loop_times_7[2:0]};
   assign section_loop_round_up = section_loop[2] & (section_loop[3] | (|section_loop[1:0]));
   assign section_loop_rounded = section_loop[30:3] + {27'd0, section_loop_round_up};
   assign output_y_round_up = section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
@@ -607,10 +710,16 @@ module leir_position__polar (
   reg                 cordic_empty_d4;
   wire        [27:0]  cordic_x12;
   wire                length_y_round_up;
-  reg         [22:0]  length_y_rounded;
+  wire        [22:0]  length_y_rounded;
+  reg         [24:0]  gain_x_times_5;
+  reg         [22:0]  length_y_rounded_d1;
+  wire        [30:0]  gain_x_times_315;
+  wire        [27:0]  gain_x_times_31;
+  wire        [30:0]  gain_x_times_439;
+  reg         [22:0]  length_y_rounded_d2;
+  reg         [40:0]  gain_x_times_449851;
   wire        [43:0]  gain_x_times_2547003;
-  reg         [43:0]  gain_x_times_2547003_d1;
-  reg                 output_y_round_up;
+  wire                output_y_round_up;
   wire signed [2:0]   cordic_phase;
   reg  signed [2:0]   cordic_phase_d1;
   reg                 phase_y_round_up;
@@ -686,7 +795,15 @@ module leir_position__polar (
   assign cordic_angle = cordic_angle_part3 + {2'd0, cordic_angles12};
   assign cordic_x12 = cordic_x11 + {23'd0, cordic_y11[16:12]};
   assign length_y_round_up = cordic_x12[4] & (cordic_x12[5] | (|cordic_x12[3:0]));
-  assign gain_x_times_2547003 = length_y_rounded * 22'd2547003;
+  assign length_y_rounded = cordic_x12[27:5] + {22'd0, length_y_round_up};
+  assign gain_x_times_315 = {gain_x_times_5, 6'd0} - {6'd0, gain_x_times_5};
+  assign gain_x_times_31 = {length_y_rounded_d1, 5'd0} - {5'd0, length_y_rounded_d1};
+  assign gain_x_times_439 = {gain_x_times_315[30:2] +
+      {1'b0, gain_x_times_31}, gain_x_times_315[1:0]};
+  assign gain_x_times_2547003 = {{3'd0, gain_x_times_449851[40:21]} +
+      length_y_rounded_d2, gain_x_times_449851[20:0]};
+  assign output_y_round_up = gain_x_times_2547003[20] & (gain_x_times_2547003[21] |
+      (|gain_x_times_2547003[19:0]));
   assign cordic_phase = cordic_empty_d4 ? 3'd0 : cordic_angle;
   assign out_valid = in_valid_d8;
   assign out_amplitude = output_y_rounded;
@@ -713,7 +830,7 @@ module leir_position__polar (
     cordic_mirrored5_d1 <= cordic_mirrored5;
     cordic_mirrored8_d1 <= cordic_mirrored8;
     in_i_d1 <= in_i;
-    cordic_angle_part1 <= {in_i_d1[24], 2'd0} + cordic_angles0;
+    cordic_angle_part1 <= {cordic_angles0[2] + in_i_d1[24], cordic_angles0[1:0]};
     cordic_angle_part1_d1 <= cordic_angle_part1;
     cordic_angle_part2 <= cordic_angle_part1_d1 + {2'd0, cordic_angles4};
     cordic_angle_part3 <= cordic_angle_part2 + {2'd0, cordic_angles8};
@@ -722,10 +839,11 @@ module leir_position__polar (
     cordic_empty_d2 <= cordic_empty_d1;
     cordic_empty_d3 <= cordic_empty_d2;
     cordic_empty_d4 <= cordic_empty_d3;
-    length_y_rounded <= cordic_x12[27:5] + {22'd0, length_y_round_up};
-    gain_x_times_2547003_d1 <= gain_x_times_2547003;
-    output_y_round_up <= gain_x_times_2547003[20] & (gain_x_times_2547003[21] |
-        (|gain_x_times_2547003[19:0]));
+    gain_x_times_5 <= {{2'd0, length_y_rounded[22:2]} + length_y_rounded, length_y_rounded[1:0]};
+    length_y_rounded_d1 <= length_y_rounded;
+    length_y_rounded_d2 <= length_y_rounded_d1;
+    gain_x_times_449851 <= {{10'd0, gain_x_times_315[30:10]} +
+        gain_x_times_439, gain_x_times_315[9:0]};
     cordic_phase_d1 <= cordic_phase;
     phase_y_round_up <= cordic_phase[0] & cordic_phase[1];
     in_valid_d1 <= in_valid;
@@ -736,7 +854,7 @@ module leir_position__polar (
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
-    output_y_rounded <= gain_x_times_2547003_d1[43:21] + {22'd0, output_y_round_up};
+    output_y_rounded <= gain_x_times_2547003[43:21] + {22'd0, output_y_round_up};
     phase_y_rounded <= cordic_phase_d1[2:1] + {1'b0, phase_y_round_up};
     phase_y_rounded_d1 <= phase_y_rounded;
     if (rst) begin
@@ -759,17 +877,16 @@ module leir_position__polar (
         cordic_mirrored5_d1 = 0; cordic_mirrored8_d1 = 0; in_i_d1 = 0; cordic_angle_part1 = 0;
         cordic_angle_part1_d1 = 0; cordic_angle_part2 = 0; cordic_angle_part3 = 0; cordic_empty = 0;
         cordic_empty_d1 = 0; cordic_empty_d2 = 0; cordic_empty_d3 = 0; cordic_empty_d4 = 0;
-        length_y_rounded = 0; gain_x_times_2547003_d1 = 0; output_y_round_up = 0;
-        cordic_phase_d1 = 0; phase_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; output_y_rounded = 0; phase_y_rounded = 0; phase_y_rounded_d1 = 0;
+        gain_x_times_5 = 0; length_y_rounded_d1 = 0; length_y_rounded_d2 = 0;
+        gain_x_times_449851 = 0; cordic_phase_d1 = 0; phase_y_round_up = 0; in_valid_d1 = 0;
+        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+        in_valid_d7 = 0; in_valid_d8 = 0; output_y_rounded = 0; phase_y_rounded = 0;
+        phase_y_rounded_d1 = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned2[26], cordic_turned3[25], cordic_turned4[24],
-      cordic_turned5[23], cordic_turned7[21], cordic_turned8[20], cordic_turned9[19],
-      cordic_turned10[18], cordic_turned12[16:0], cordic_turned6[22], cordic_turned11[17],
-      in_i_d1[23:0], gain_x_times_2547003_d1[20:0], cordic_phase_d1[0]};
+  wire unused =
+      &{1'b0, cordic_turned2[26], cordic_turned3[25], cordic_turned4[24], cordic_turned5[23], cordic_turned7[21], cordic_turned8[20], cordic_turned9[19], cordic_turned10[18], cordic_turned12[16:0], cordic_turned6[22], cordic_turned11[17], in_i_d1[23:0], cordic_phase_d1[0]};
 endmodule
 
 // position_ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 14 fraction bits; 0 if a

@@ -27,12 +27,14 @@ module lhc_position (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                position_valid;
   wire signed [23:0]  position_data;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg         [31:0]  input_x_ch0;
   reg         [31:0]  input_x_ch1;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = position_data;
@@ -40,7 +42,7 @@ module lhc_position (
   lhc_position__position position (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_ch0(input_x_ch0),
     .in_ch1(input_x_ch1),
     .out_valid(position_valid),
@@ -48,16 +50,16 @@ module lhc_position (
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x_ch0 <= s_axis_tdata[31:0];
     input_x_ch1 <= s_axis_tdata[63:32];
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0;
+    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0;
   end
 endmodule
 

@@ -7,7 +7,7 @@
 //   m_axis_tdata[33:0]     x, channel 0, lane 0: Q34.0 (34 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 6 clocks.
+// Latency: 9 clocks.
 // Error bound of x, against real arithmetic: 0.947 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
@@ -25,11 +25,13 @@ module lhc_tune (
   output wire        [39:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                notch_valid;
   wire signed [33:0]  notch_data;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [31:0]  input_x;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = notch_valid;
   assign m_axis_tdata = {{6{notch_data[33]}}, notch_data};
@@ -37,22 +39,22 @@ module lhc_tune (
   lhc_tune__notch notch (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x),
     .out_valid(notch_valid),
     .out_data(notch_data)
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x <= s_axis_tdata;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x = 0;
+    taken_d1 = 0; input_x = 0;
   end
 endmodule
 
@@ -70,10 +72,37 @@ module lhc_tune__notch (
 );
   reg  signed [31:0]  section_x2;
   reg  signed [31:0]  section_x1;
+  reg  signed [31:0]  section_x1_d1;
+  reg  signed [33:0]  section_forward_times_3;
+  reg  signed [34:0]  section_forward_times_7;
+  reg  signed [38:0]  section_forward_times_71;
+  reg  signed [36:0]  section_forward_times_29;
+  reg  signed [38:0]  section_forward_times_127;
+  reg  signed [48:0]  section_forward_times_65663;
+  reg  signed [46:0]  section_forward_times_18147;
+  reg  signed [50:0]  section_forward_times_262581;
   reg  signed [32:0]  section_forward_part1;
+  reg  signed [32:0]  section_forward_part1_d1;
+  reg  signed [32:0]  section_forward_part1_d2;
+  reg  signed [32:0]  section_forward_part1_d3;
   reg  signed [66:0]  section_forward_times_17208526563;
   reg  signed [40:0]  section_y2;
   reg  signed [40:0]  section_y1;
+  wire signed [42:0]  section_loop_times_5;
+  wire signed [45:0]  section_loop_times_37;
+  wire signed [46:0]  section_loop_times_69;
+  wire signed [59:0]  section_loop_times_524287;
+  wire signed [59:0]  section_loop_times_524327;
+  wire signed [59:0]  section_loop_times_519911;
+  wire signed [53:0]  section_loop_times_9403;
+  wire signed [41:0]  section_loop_times_3;
+  wire signed [44:0]  section_loop_times_19;
+  wire signed [46:0]  section_loop_times_83;
+  wire signed [42:0]  section_loop_times_5_2;
+  wire signed [61:0]  section_loop_times_2097147;
+  wire signed [61:0]  section_loop_times_2097915;
+  wire signed [61:0]  section_loop_times_2055419;
+  wire signed [53:0]  section_loop_times_10643;
   reg  signed [69:0]  section_forward;
   wire signed [76:0]  section_loop_times_68145765189;
   wire signed [78:0]  section_loop_part1;
@@ -83,41 +112,99 @@ module lhc_tune__notch (
   wire signed [40:0]  section_loop_rounded;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg  signed [40:0]  section_y1_d1;
-  reg                 output_y_round_up;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
+  reg  signed [40:0]  section_y1_d1;
+  reg                 output_y_round_up;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
   reg  signed [33:0]  output_y_rounded;
 
-  assign section_loop_times_68145765189 = section_y1 * 37'sd68145765189;
+  assign section_loop_times_5 = {{{2{section_y1[40]}}, section_y1[40:2]} +
+      section_y1, section_y1[1:0]};
+  assign section_loop_times_37 = {{{3{section_loop_times_5[42]}}, section_loop_times_5[42:5]} +
+      section_y1, section_loop_times_5[4:0]};
+  assign section_loop_times_69 = {{{4{section_loop_times_5[42]}}, section_loop_times_5[42:6]} +
+      section_y1, section_loop_times_5[5:0]};
+  assign section_loop_times_524287 = {section_y1, 19'd0} - {{19{section_y1[40]}}, section_y1};
+  assign section_loop_times_524327 = {section_loop_times_524287[59:3] +
+      {{14{section_loop_times_5[42]}}, section_loop_times_5}, section_loop_times_524287[2:0]};
+  assign section_loop_times_519911 = {section_loop_times_524327[59:6] -
+      {{7{section_loop_times_69[46]}}, section_loop_times_69}, section_loop_times_524327[5:0]};
+  assign section_loop_times_9403 = {section_loop_times_37, 8'd0} -
+      {{7{section_loop_times_69[46]}}, section_loop_times_69};
+  assign section_loop_times_3 = {section_y2[39:0], 2'd0} - {section_y2[40], section_y2};
+  assign section_loop_times_19 = {{{3{section_loop_times_3[41]}}, section_loop_times_3[41:4]} +
+      section_y2, section_loop_times_3[3:0]};
+  assign section_loop_times_83 = {{{2{section_loop_times_19[44]}}, section_loop_times_19[44:6]} +
+      section_y2, section_loop_times_19[5:0]};
+  assign section_loop_times_5_2 = {{{2{section_y2[40]}}, section_y2[40:2]} +
+      section_y2, section_y2[1:0]};
+  assign section_loop_times_2097147 = {section_y2, 21'd0} -
+      {{19{section_loop_times_5_2[42]}}, section_loop_times_5_2};
+  assign section_loop_times_2097915 = {section_loop_times_2097147[61:8] +
+      {{12{section_loop_times_3[41]}}, section_loop_times_3}, section_loop_times_2097147[7:0]};
+  assign section_loop_times_2055419 = {section_loop_times_2097915[61:9] -
+      {{6{section_loop_times_83[46]}}, section_loop_times_83}, section_loop_times_2097915[8:0]};
+  assign section_loop_times_10643 = {{{9{section_loop_times_19[44]}}, section_loop_times_19[44:7]} +
+      section_loop_times_83, section_loop_times_19[6:0]};
+  assign section_loop_times_68145765189 = {section_loop_times_519911, 17'd0} -
+      {{23{section_loop_times_9403[53]}}, section_loop_times_9403};
   assign section_loop_part1 = {section_forward, 9'd0} -
       {{2{section_loop_times_68145765189[76]}}, section_loop_times_68145765189};
-  assign section_loop_times_67351959149 = section_y2 * 37'sd67351959149;
-  assign section_loop = section_loop_part1 - {section_loop_times_67351959149, 2'd0};
+  assign section_loop_times_67351959149 = {section_loop_times_2055419, 15'd0} -
+      {{23{section_loop_times_10643[53]}}, section_loop_times_10643};
+  assign section_loop = {section_loop_part1[78:2] -
+      section_loop_times_67351959149, section_loop_part1[1:0]};
   assign section_loop_round_up = section_loop[37] & (section_loop[38] | (|section_loop[36:0]));
   assign section_loop_rounded = section_loop[78:38] + {40'd0, section_loop_round_up};
-  assign out_valid = in_valid_d5;
+  assign out_valid = in_valid_d8;
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
+    section_x1_d1 <= section_x1;
+    section_forward_times_3 <= {section_x1, 2'd0} - {{2{section_x1[31]}}, section_x1};
+    section_forward_times_7 <= {section_x1, 3'd0} - {{3{section_x1[31]}}, section_x1};
+    section_forward_times_71 <= {{{4{section_forward_times_7[34]}}, section_forward_times_7[34:6]} +
+        {section_x1_d1[31], section_x1_d1}, section_forward_times_7[5:0]};
+    section_forward_times_29 <= {section_x1_d1, 5'd0} -
+        {{3{section_forward_times_3[33]}}, section_forward_times_3};
+    section_forward_times_127 <= {section_x1, 7'd0} - {{7{section_x1[31]}}, section_x1};
+    section_forward_times_65663 <=
+        {{{10{section_forward_times_127[38]}}, section_forward_times_127[38:16]} +
+        {section_x1_d1[31], section_x1_d1}, section_forward_times_127[15:0]};
+    section_forward_times_18147 <= {section_forward_times_71, 8'd0} -
+        {{10{section_forward_times_29[36]}}, section_forward_times_29};
+    section_forward_times_262581 <= {section_forward_times_65663, 2'd0} -
+        {{12{section_forward_times_71[38]}}, section_forward_times_71};
     section_forward_part1 <= {in_data[31], in_data} + {section_x2[31], section_x2};
-    section_forward_times_17208526563 <= section_x1 * 36'sd17208526563;
-    section_forward <= {section_forward_part1[32], section_forward_part1, 36'd0} +
-        {{3{section_forward_times_17208526563[66]}}, section_forward_times_17208526563};
+    section_forward_part1_d1 <= section_forward_part1;
+    section_forward_part1_d2 <= section_forward_part1_d1;
+    section_forward_part1_d3 <= section_forward_part1_d2;
+    section_forward_times_17208526563 <=
+        {{{20{section_forward_times_18147[46]}}, section_forward_times_18147[46:16]} +
+        section_forward_times_262581, section_forward_times_18147[15:0]};
+    section_forward <=
+        {{{3{section_forward_times_17208526563[66]}}, section_forward_times_17208526563[66:36]} +
+        {section_forward_part1_d3[32], section_forward_part1_d3}, section_forward_times_17208526563[35:0]};
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
+    section_y1_d1 <= section_y1;
+    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
     output_y_rounded <= section_y1_d1[40:7] + {33'd0, output_y_round_up};
     if (in_valid) begin
       section_x2 <= section_x1;
       section_x1 <= in_data;
     end
-    if (in_valid_d2) begin
+    if (in_valid_d5) begin
       section_y2 <= section_y1;
       section_y1 <= section_loop_rounded;
     end
@@ -131,14 +218,22 @@ module lhc_tune__notch (
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
     end
   end
 
   initial begin
-    section_x2 = 0; section_x1 = 0; section_forward_part1 = 0;
-        section_forward_times_17208526563 = 0; section_y2 = 0; section_y1 = 0; section_forward = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; section_y1_d1 = 0; output_y_round_up = 0; in_valid_d3 = 0;
-        in_valid_d4 = 0; in_valid_d5 = 0; output_y_rounded = 0;
+    section_x2 = 0; section_x1 = 0; section_x1_d1 = 0; section_forward_times_3 = 0;
+        section_forward_times_7 = 0; section_forward_times_71 = 0; section_forward_times_29 = 0;
+        section_forward_times_127 = 0; section_forward_times_65663 = 0;
+        section_forward_times_18147 = 0; section_forward_times_262581 = 0;
+        section_forward_part1 = 0; section_forward_part1_d1 = 0; section_forward_part1_d2 = 0;
+        section_forward_part1_d3 = 0; section_forward_times_17208526563 = 0; section_y2 = 0;
+        section_y1 = 0; section_forward = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
+        in_valid_d4 = 0; in_valid_d5 = 0; section_y1_d1 = 0; output_y_round_up = 0; in_valid_d6 = 0;
+        in_valid_d7 = 0; in_valid_d8 = 0; output_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.

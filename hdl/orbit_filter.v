@@ -7,7 +7,7 @@
 //   m_axis_tdata[19:0]     x, channel 0, lane 0: Q1.19 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 10 clocks.
+// Latency: 16 clocks.
 // Error bound of x, against real arithmetic: 0.943 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
@@ -25,13 +25,15 @@ module orbit_filter (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                leaky_average_valid;
   wire signed [24:0]  leaky_average_data;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [15:0]  input_x;
   wire                notch_valid;
   wire signed [19:0]  notch_data;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = notch_valid;
   assign m_axis_tdata = {{4{notch_data[19]}}, notch_data};
@@ -39,7 +41,7 @@ module orbit_filter (
   orbit_filter__leaky_average leaky_average (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x),
     .out_valid(leaky_average_valid),
     .out_data(leaky_average_data)
@@ -55,15 +57,15 @@ module orbit_filter (
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x <= s_axis_tdata;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x = 0;
+    taken_d1 = 0; input_x = 0;
   end
 endmodule
 
@@ -78,38 +80,91 @@ module orbit_filter__leaky_average (
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-23
 );
+  reg  signed [17:0]  section_forward_times_3;
+  reg  signed [18:0]  section_forward_times_5;
+  reg  signed [19:0]  section_forward_times_9;
+  reg  signed [21:0]  section_forward_times_43;
+  reg  signed [23:0]  section_forward_times_141;
+  reg  signed [15:0]  in_data_d1;
+  reg  signed [15:0]  in_data_d2;
+  reg  signed [15:0]  in_data_d3;
+  reg  signed [32:0]  section_forward_times_72235;
   reg  signed [31:0]  section_y1;
+  wire signed [32:0]  section_loop_times_3;
+  wire signed [33:0]  section_loop_times_5;
+  wire signed [36:0]  section_loop_times_43;
+  wire signed [34:0]  section_loop_times_9;
+  wire signed [41:0]  section_loop_times_2039;
+  wire signed [46:0]  section_loop_times_65245;
+  wire signed [40:0]  section_loop_times_555;
   reg  signed [35:0]  section_forward_times_596523;
   wire signed [57:0]  section_loop_times_133621205;
   wire signed [58:0]  section_loop;
   wire                section_loop_round_up;
   wire signed [31:0]  section_loop_rounded;
   reg                 in_valid_d1;
-  reg  signed [31:0]  section_y1_d1;
-  reg                 output_y_round_up;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
+  reg  signed [31:0]  section_y1_d1;
+  reg                 output_y_round_up;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
   reg  signed [24:0]  output_y_rounded;
 
-  assign section_loop_times_133621205 = section_y1 * 28'sd133621205;
-  assign section_loop = {{8{section_forward_times_596523[35]}}, section_forward_times_596523, 15'd0}
-      + {section_loop_times_133621205[57], section_loop_times_133621205};
+  assign section_loop_times_3 = {section_y1[30:0], 2'd0} - {section_y1[31], section_y1};
+  assign section_loop_times_5 = {{{2{section_y1[31]}}, section_y1[31:2]} +
+      section_y1, section_y1[1:0]};
+  assign section_loop_times_43 = {section_loop_times_3, 4'd0} -
+      {{3{section_loop_times_5[33]}}, section_loop_times_5};
+  assign section_loop_times_9 = {{{3{section_y1[31]}}, section_y1[31:3]} +
+      section_y1, section_y1[2:0]};
+  assign section_loop_times_2039 = {section_y1[30:0], 11'd0} -
+      {{7{section_loop_times_9[34]}}, section_loop_times_9};
+  assign section_loop_times_65245 = {section_loop_times_2039, 5'd0} -
+      {{14{section_loop_times_3[32]}}, section_loop_times_3};
+  assign section_loop_times_555 = {{{4{section_loop_times_43[36]}}, section_loop_times_43[36:9]} +
+      section_y1, section_loop_times_43[8:0]};
+  assign section_loop_times_133621205 = {section_loop_times_65245, 11'd0} -
+      {{17{section_loop_times_555[40]}}, section_loop_times_555};
+  assign section_loop = {{section_loop_times_133621205[57], section_loop_times_133621205[57:15]} +
+      {{8{section_forward_times_596523[35]}}, section_forward_times_596523}, section_loop_times_133621205[14:0]};
   assign section_loop_round_up = section_loop[26] & (section_loop[27] | (|section_loop[25:0]));
   assign section_loop_rounded = section_loop[58:27] + {31'd0, section_loop_round_up};
-  assign out_valid = in_valid_d4;
+  assign out_valid = in_valid_d7;
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
-    section_forward_times_596523 <= in_data * 21'sd596523;
+    section_forward_times_3 <= {in_data, 2'd0} - {{2{in_data[15]}}, in_data};
+    section_forward_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} +
+        {in_data[15], in_data}, in_data[1:0]};
+    section_forward_times_9 <= {{{4{in_data[15]}}, in_data[15:3]} +
+        {in_data[15], in_data}, in_data[2:0]};
+    section_forward_times_43 <= {section_forward_times_3, 4'd0} -
+        {{3{section_forward_times_5[18]}}, section_forward_times_5};
+    section_forward_times_141 <= {section_forward_times_9, 4'd0} -
+        {{6{section_forward_times_3[17]}}, section_forward_times_3};
+    in_data_d1 <= in_data;
+    in_data_d2 <= in_data_d1;
+    in_data_d3 <= in_data_d2;
+    section_forward_times_72235 <=
+        {{{11{section_forward_times_43[21]}}, section_forward_times_43[21:9]} +
+        section_forward_times_141, section_forward_times_43[8:0]};
+    section_forward_times_596523 <=
+        {{{3{section_forward_times_72235[32]}}, section_forward_times_72235[32:19]} +
+        {in_data_d3[15], in_data_d3}, section_forward_times_72235[18:0]};
     in_valid_d1 <= in_valid;
-    section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
+    section_y1_d1 <= section_y1;
+    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
     output_y_rounded <= section_y1_d1[31:7] + {24'd0, output_y_round_up};
-    if (in_valid_d1) begin
+    if (in_valid_d4) begin
       section_y1 <= section_loop_rounded;
     end
     if (rst) begin
@@ -118,13 +173,19 @@ module orbit_filter__leaky_average (
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
     end
   end
 
   initial begin
-    section_y1 = 0; section_forward_times_596523 = 0; in_valid_d1 = 0; section_y1_d1 = 0;
-        output_y_round_up = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-        output_y_rounded = 0;
+    section_forward_times_3 = 0; section_forward_times_5 = 0; section_forward_times_9 = 0;
+        section_forward_times_43 = 0; section_forward_times_141 = 0; in_data_d1 = 0; in_data_d2 = 0;
+        in_data_d3 = 0; section_forward_times_72235 = 0; section_y1 = 0;
+        section_forward_times_596523 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
+        in_valid_d4 = 0; section_y1_d1 = 0; output_y_round_up = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+        in_valid_d7 = 0; output_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -145,10 +206,38 @@ module orbit_filter__notch (
 );
   reg  signed [24:0]  section_x2;
   reg  signed [24:0]  section_x1;
+  reg  signed [26:0]  section_forward_times_7;
+  reg  signed [27:0]  section_forward_times_9;
+  reg  signed [24:0]  section_x1_d1;
+  reg  signed [24:0]  section_x1_d2;
+  reg  signed [32:0]  section_forward_times_439;
+  reg  signed [31:0]  section_forward_times_129;
+  reg  signed [26:0]  section_forward_times_7_d1;
+  reg  signed [41:0]  section_forward_times_262015;
+  reg  signed [41:0]  section_forward_times_262043;
+  reg  signed [35:0]  section_forward_times_2487;
   reg  signed [25:0]  section_forward_part1;
+  reg  signed [25:0]  section_forward_part1_d1;
+  reg  signed [25:0]  section_forward_part1_d2;
+  reg  signed [25:0]  section_forward_part1_d3;
   reg  signed [54:0]  section_forward_times_2146653769;
   reg  signed [34:0]  section_y2;
   reg  signed [34:0]  section_y1;
+  wire signed [38:0]  section_loop_times_9;
+  wire signed [39:0]  section_loop_times_17;
+  wire signed [44:0]  section_loop_times_559;
+  wire signed [40:0]  section_loop_times_65;
+  wire signed [50:0]  section_loop_times_65471;
+  wire signed [48:0]  section_loop_times_15825;
+  wire signed [50:0]  section_loop_times_65183;
+  wire signed [36:0]  section_loop_times_3;
+  wire signed [37:0]  section_loop_times_5;
+  wire signed [42:0]  section_loop_times_187;
+  wire signed [38:0]  section_loop_times_9_2;
+  wire signed [46:0]  section_loop_times_4095;
+  wire signed [52:0]  section_loop_times_262089;
+  wire signed [45:0]  section_loop_times_1861;
+  wire signed [52:0]  section_loop_times_259529;
   reg  signed [55:0]  section_forward;
   wire signed [66:0]  section_loop_times_8543682001;
   wire signed [66:0]  section_loop_part1;
@@ -158,40 +247,101 @@ module orbit_filter__notch (
   wire signed [34:0]  section_loop_rounded;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg  signed [34:0]  section_y1_d1;
-  reg                 output_y_round_up;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
+  reg  signed [34:0]  section_y1_d1;
+  reg                 output_y_round_up;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
   reg  signed [19:0]  output_y_rounded;
 
-  assign section_loop_times_8543682001 = section_y1 * 34'sd8543682001;
-  assign section_loop_part1 = {section_forward[53:0], 13'd0} + section_loop_times_8543682001;
-  assign section_loop_times_4252124997 = section_y2 * 33'sd4252124997;
+  assign section_loop_times_9 = {{{4{section_y1[34]}}, section_y1[34:3]} +
+      {section_y1[34], section_y1}, section_y1[2:0]};
+  assign section_loop_times_17 = {{{5{section_y1[34]}}, section_y1[34:4]} +
+      {section_y1[34], section_y1}, section_y1[3:0]};
+  assign section_loop_times_559 = {section_loop_times_9, 6'd0} -
+      {{5{section_loop_times_17[39]}}, section_loop_times_17};
+  assign section_loop_times_65 = {{{6{section_y1[34]}}, section_y1[34:6]} +
+      section_y1, section_y1[5:0]};
+  assign section_loop_times_65471 = {section_y1, 16'd0} -
+      {{10{section_loop_times_65[40]}}, section_loop_times_65};
+  assign section_loop_times_15825 = {section_y1, 14'd0} -
+      {{4{section_loop_times_559[44]}}, section_loop_times_559};
+  assign section_loop_times_65183 = {section_loop_times_65471[50:5] -
+      {{7{section_loop_times_9[38]}}, section_loop_times_9}, section_loop_times_65471[4:0]};
+  assign section_loop_times_3 = {section_y2, 2'd0} - {{2{section_y2[34]}}, section_y2};
+  assign section_loop_times_5 = {{{3{section_y2[34]}}, section_y2[34:2]} +
+      {section_y2[34], section_y2}, section_y2[1:0]};
+  assign section_loop_times_187 = {section_loop_times_3, 6'd0} -
+      {{5{section_loop_times_5[37]}}, section_loop_times_5};
+  assign section_loop_times_9_2 = {{{4{section_y2[34]}}, section_y2[34:3]} +
+      {section_y2[34], section_y2}, section_y2[2:0]};
+  assign section_loop_times_4095 = {section_y2, 12'd0} - {{12{section_y2[34]}}, section_y2};
+  assign section_loop_times_262089 =
+      {{{14{section_loop_times_9_2[38]}}, section_loop_times_9_2[38:6]} +
+      section_loop_times_4095, section_loop_times_9_2[5:0]};
+  assign section_loop_times_1861 = {section_y2, 11'd0} -
+      {{3{section_loop_times_187[42]}}, section_loop_times_187};
+  assign section_loop_times_259529 = {section_loop_times_262089[52:9] -
+      {{6{section_loop_times_5[37]}}, section_loop_times_5}, section_loop_times_262089[8:0]};
+  assign section_loop_times_8543682001 =
+      {{{18{section_loop_times_15825[48]}}, section_loop_times_15825[48:17]} +
+      section_loop_times_65183[49:0], section_loop_times_15825[16:0]};
+  assign section_loop_part1 = {section_loop_times_8543682001[66:13] +
+      section_forward[53:0], section_loop_times_8543682001[12:0]};
+  assign section_loop_times_4252124997 =
+      {{{21{section_loop_times_1861[45]}}, section_loop_times_1861[45:14]} +
+      section_loop_times_259529, section_loop_times_1861[13:0]};
   assign section_loop = section_loop_part1 - section_loop_times_4252124997;
   assign section_loop_round_up = section_loop[31] & (section_loop[32] | (|section_loop[30:0]));
   assign section_loop_rounded = section_loop[66:32] + {34'd0, section_loop_round_up};
-  assign out_valid = in_valid_d5;
+  assign out_valid = in_valid_d8;
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
+    section_forward_times_7 <= {section_x1[23:0], 3'd0} - {{2{section_x1[24]}}, section_x1};
+    section_forward_times_9 <= {{{3{section_x1[24]}}, section_x1[24:3]} +
+        section_x1, section_x1[2:0]};
+    section_x1_d1 <= section_x1;
+    section_x1_d2 <= section_x1_d1;
+    section_forward_times_439 <= {section_forward_times_7, 6'd0} -
+        {{5{section_forward_times_9[27]}}, section_forward_times_9};
+    section_forward_times_129 <= {{{7{section_x1[24]}}, section_x1[24:7]} +
+        section_x1, section_x1[6:0]};
+    section_forward_times_7_d1 <= section_forward_times_7;
+    section_forward_times_262015 <= {section_x1_d1[23:0], 18'd0} -
+        {{10{section_forward_times_129[31]}}, section_forward_times_129};
+    section_forward_times_262043 <= {section_forward_times_262015[41:2] +
+        {{13{section_forward_times_7_d1[26]}}, section_forward_times_7_d1}, section_forward_times_262015[1:0]};
+    section_forward_times_2487 <=
+        {{{3{section_forward_times_439[32]}}, section_forward_times_439[32:11]} +
+        section_x1_d2, section_forward_times_439[10:0]};
     section_forward_part1 <= {in_data[24], in_data} + {section_x2[24], section_x2};
-    section_forward_times_2146653769 <= section_x1 * 32'sd2146653769;
-    section_forward <= {section_forward_part1, 30'd0} -
+    section_forward_part1_d1 <= section_forward_part1;
+    section_forward_part1_d2 <= section_forward_part1_d1;
+    section_forward_part1_d3 <= section_forward_part1_d2;
+    section_forward_times_2146653769 <= {section_forward_times_262043, 13'd0} -
+        {{19{section_forward_times_2487[35]}}, section_forward_times_2487};
+    section_forward <= {section_forward_part1_d3, 30'd0} -
         {section_forward_times_2146653769[54], section_forward_times_2146653769};
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[14] & (section_y1[15] | (|section_y1[13:0]));
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
+    section_y1_d1 <= section_y1;
+    output_y_round_up <= section_y1[14] & (section_y1[15] | (|section_y1[13:0]));
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
     output_y_rounded <= section_y1_d1[34:15] + {19'd0, output_y_round_up};
     if (in_valid) begin
       section_x2 <= section_x1;
       section_x1 <= in_data;
     end
-    if (in_valid_d2) begin
+    if (in_valid_d5) begin
       section_y2 <= section_y1;
       section_y1 <= section_loop_rounded;
     end
@@ -205,18 +355,27 @@ module orbit_filter__notch (
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
     end
   end
 
   initial begin
-    section_x2 = 0; section_x1 = 0; section_forward_part1 = 0; section_forward_times_2146653769 = 0;
-        section_y2 = 0; section_y1 = 0; section_forward = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        section_y1_d1 = 0; output_y_round_up = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+    section_x2 = 0; section_x1 = 0; section_forward_times_7 = 0; section_forward_times_9 = 0;
+        section_x1_d1 = 0; section_x1_d2 = 0; section_forward_times_439 = 0;
+        section_forward_times_129 = 0; section_forward_times_7_d1 = 0;
+        section_forward_times_262015 = 0; section_forward_times_262043 = 0;
+        section_forward_times_2487 = 0; section_forward_part1 = 0; section_forward_part1_d1 = 0;
+        section_forward_part1_d2 = 0; section_forward_part1_d3 = 0;
+        section_forward_times_2146653769 = 0; section_y2 = 0; section_y1 = 0; section_forward = 0;
+        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+        section_y1_d1 = 0; output_y_round_up = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0;
         output_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_forward[55:54], section_y1_d1[14:0]};
+  wire unused = &{1'b0, section_loop_times_65183[50], section_forward[55:54], section_y1_d1[14:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -29,13 +29,15 @@ module polar16 (
   output wire        [31:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                polar_valid;
   wire        [15:0]  polar_amplitude;
   wire signed [15:0]  polar_phase;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [15:0]  input_i;
   reg  signed [15:0]  input_q;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = polar_valid;
   assign m_axis_tdata = {polar_phase, polar_amplitude};
@@ -43,7 +45,7 @@ module polar16 (
   polar16__polar polar (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_i(input_i),
     .in_q(input_q),
     .out_valid(polar_valid),
@@ -52,16 +54,16 @@ module polar16 (
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_i <= s_axis_tdata[15:0];
     input_q <= s_axis_tdata[31:16];
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_i = 0; input_q = 0;
+    taken_d1 = 0; input_i = 0; input_q = 0;
   end
 endmodule
 
@@ -279,6 +281,11 @@ module polar16__polar (
   reg                 cordic_empty_d33;
   reg                 length_y_round_up;
   reg         [17:0]  length_y_rounded;
+  reg         [17:0]  length_y_rounded_d1;
+  reg         [19:0]  gain_x_times_5;
+  reg         [20:0]  gain_x_times_9;
+  reg         [25:0]  gain_x_times_311;
+  reg         [20:0]  gain_x_times_11;
   reg         [32:0]  gain_x_times_39797;
   reg         [32:0]  gain_x_times_39797_d1;
   reg                 output_y_round_up;
@@ -325,8 +332,6 @@ module polar16__polar (
   reg         [15:0]  output_y_rounded_d1;
   reg         [15:0]  output_y_rounded_d2;
   reg         [15:0]  output_y_rounded_d3;
-  reg         [15:0]  output_y_rounded_d4;
-  reg         [15:0]  output_y_rounded_d5;
   reg  signed [15:0]  phase_y_rounded;
 
   assign cordic_mirrored3 = cordic_mirrored2_d1 ^ cordic_turned2[23];
@@ -336,7 +341,7 @@ module polar16__polar (
   assign cordic_mirrored16 = cordic_mirrored15_d1 ^ cordic_turned15[10];
   assign cordic_phase = cordic_empty_d33 ? 21'd0 : cordic_angle;
   assign out_valid = in_valid_d36;
-  assign out_amplitude = output_y_rounded_d5;
+  assign out_amplitude = output_y_rounded_d3;
   assign out_phase = phase_y_rounded;
 
   always @(posedge clk) begin
@@ -473,7 +478,7 @@ module polar16__polar (
         (cordic_mirrored3 ? (-21'd15882) : 21'd67130) : cordic_mirrored3 ? 21'd147652 : 21'd230664)
         : cordic_mirrored2_d1 ? (cordic_mirrored3 ? 21'd293624 : 21'd376636) : cordic_mirrored3 ?
         21'd457158 : 21'd540170;
-    cordic_angle_part1 <= {in_i_d7[15], 20'd0} + cordic_angles0;
+    cordic_angle_part1 <= {cordic_angles0[20] + in_i_d7[15], cordic_angles0[19:0]};
     cordic_angle_part1_d1 <= cordic_angle_part1;
     cordic_angle_part1_d2 <= cordic_angle_part1_d1;
     cordic_angle_part1_d3 <= cordic_angle_part1_d2;
@@ -557,7 +562,12 @@ module polar16__polar (
     cordic_empty_d33 <= cordic_empty_d32;
     length_y_round_up <= cordic_x12[5] & (cordic_x12[6] | (|cordic_x12[4:0]));
     length_y_rounded <= cordic_x12_d1[23:6] + {17'd0, length_y_round_up};
-    gain_x_times_39797 <= length_y_rounded * 16'd39797;
+    length_y_rounded_d1 <= length_y_rounded;
+    gain_x_times_5 <= {{2'd0, length_y_rounded[17:2]} + length_y_rounded, length_y_rounded[1:0]};
+    gain_x_times_9 <= {{3'd0, length_y_rounded[17:3]} + length_y_rounded, length_y_rounded[2:0]};
+    gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
+    gain_x_times_11 <= {length_y_rounded_d1[16:0], 4'd0} - {1'b0, gain_x_times_5};
+    gain_x_times_39797 <= {gain_x_times_311, 7'd0} - {12'd0, gain_x_times_11};
     gain_x_times_39797_d1 <= gain_x_times_39797;
     output_y_round_up <= gain_x_times_39797[16] & (gain_x_times_39797[17] |
         (|gain_x_times_39797[15:0]));
@@ -603,8 +613,6 @@ module polar16__polar (
     output_y_rounded_d1 <= output_y_rounded;
     output_y_rounded_d2 <= output_y_rounded_d1;
     output_y_rounded_d3 <= output_y_rounded_d2;
-    output_y_rounded_d4 <= output_y_rounded_d3;
-    output_y_rounded_d5 <= output_y_rounded_d4;
     phase_y_rounded <= cordic_phase_d1[20:5] + {15'd0, phase_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
@@ -697,18 +705,19 @@ module polar16__polar (
         cordic_empty_d21 = 0; cordic_empty_d22 = 0; cordic_empty_d23 = 0; cordic_empty_d24 = 0;
         cordic_empty_d25 = 0; cordic_empty_d26 = 0; cordic_empty_d27 = 0; cordic_empty_d28 = 0;
         cordic_empty_d29 = 0; cordic_empty_d30 = 0; cordic_empty_d31 = 0; cordic_empty_d32 = 0;
-        cordic_empty_d33 = 0; length_y_round_up = 0; length_y_rounded = 0; gain_x_times_39797 = 0;
-        gain_x_times_39797_d1 = 0; output_y_round_up = 0; cordic_phase_d1 = 0; phase_y_round_up = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-        in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-        in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-        in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-        in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-        in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-        in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
-        in_valid_d36 = 0; output_y_rounded = 0; output_y_rounded_d1 = 0; output_y_rounded_d2 = 0;
-        output_y_rounded_d3 = 0; output_y_rounded_d4 = 0; output_y_rounded_d5 = 0;
-        phase_y_rounded = 0;
+        cordic_empty_d33 = 0; length_y_round_up = 0; length_y_rounded = 0; length_y_rounded_d1 = 0;
+        gain_x_times_5 = 0; gain_x_times_9 = 0; gain_x_times_311 = 0; gain_x_times_11 = 0;
+        gain_x_times_39797 = 0; gain_x_times_39797_d1 = 0; output_y_round_up = 0;
+        cordic_phase_d1 = 0; phase_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0;
+        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
+        in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0;
+        in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0;
+        in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0;
+        in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0;
+        in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0;
+        in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0;
+        output_y_rounded = 0; output_y_rounded_d1 = 0; output_y_rounded_d2 = 0;
+        output_y_rounded_d3 = 0; phase_y_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -716,7 +725,7 @@ module polar16__polar (
       cordic_turned5[19], cordic_turned6[18], cordic_turned7[17], cordic_turned8[16],
       cordic_turned9[15], cordic_turned10[14], cordic_turned11[13], cordic_turned12[12],
       cordic_turned13[11], cordic_turned14[10], cordic_x12_d5[14:0], cordic_turned15[9:0],
-      in_i_d7[14:0], gain_x_times_39797_d1[16:0], cordic_phase_d1[4:0]};
+      in_i_d7[14:0], length_y_rounded_d1[17], gain_x_times_39797_d1[16:0], cordic_phase_d1[4:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

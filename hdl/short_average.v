@@ -25,11 +25,13 @@ module short_average (
   output wire        [15:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                moving_average_valid;
   wire signed [15:0]  moving_average_data;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [15:0]  input_x;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = moving_average_valid;
   assign m_axis_tdata = moving_average_data;
@@ -37,22 +39,22 @@ module short_average (
   short_average__moving_average moving_average (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x),
     .out_valid(moving_average_valid),
     .out_data(moving_average_data)
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x <= s_axis_tdata;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x = 0;
+    taken_d1 = 0; input_x = 0;
   end
 endmodule
 

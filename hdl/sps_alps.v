@@ -8,7 +8,7 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q11.9 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 15 clocks.
+// Latency: 17 clocks.
 // Error bound of position, against real arithmetic: 0.981 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
@@ -26,6 +26,7 @@ module sps_alps (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                upsample_ch0_valid;
   wire        [16:0]  upsample_ch0_data_lane0;
   wire        [16:0]  upsample_ch0_data_lane1;
@@ -35,7 +36,7 @@ module sps_alps (
   wire        [16:0]  upsample_ch0_data_lane5;
   wire        [16:0]  upsample_ch0_data_lane6;
   wire        [16:0]  upsample_ch0_data_lane7;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg         [13:0]  input_x_ch0;
   wire                upsample_ch1_valid;
   wire        [16:0]  upsample_ch1_data_lane0;
@@ -75,7 +76,10 @@ module sps_alps (
   wire signed [24:0]  calibrate_ch1_data;
   wire                position_valid;
   wire signed [18:0]  position_data;
+  reg                 out_valid_d1;
+  reg  signed [24:0]  out_data_d1;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = {{5{position_data[18]}}, position_data};
@@ -83,7 +87,7 @@ module sps_alps (
   sps_alps__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x_ch0),
     .out_valid(upsample_ch0_valid),
     .out_data_lane0(upsample_ch0_data_lane0),
@@ -99,7 +103,7 @@ module sps_alps (
   sps_alps__upsample upsample_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x_ch1),
     .out_valid(upsample_ch1_valid),
     .out_data_lane0(upsample_ch1_data_lane0),
@@ -211,24 +215,27 @@ module sps_alps (
   sps_alps__position position (
     .clk(clk),
     .rst(rst),
-    .in_valid(calibrate_ch0_valid),
-    .in_ch0(calibrate_ch0_data),
+    .in_valid(out_valid_d1),
+    .in_ch0(out_data_d1),
     .in_ch1(calibrate_ch1_data),
     .out_valid(position_valid),
     .out_data(position_data)
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x_ch0 <= s_axis_tdata[13:0];
     input_x_ch1 <= s_axis_tdata[29:16];
+    out_valid_d1 <= calibrate_ch0_valid;
+    out_data_d1 <= calibrate_ch0_data;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
+      out_valid_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0;
+    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; out_valid_d1 = 0; out_data_d1 = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -273,7 +280,7 @@ module sps_alps__upsample (
 
   assign taps_x_times_7 = {in_data, 3'd0} - {3'd0, in_data};
   assign taps_x_times_3 = {in_data, 2'd0} - {2'd0, in_data};
-  assign taps_x_times_5 = {3'd0, in_data} + {1'b0, in_data, 2'd0};
+  assign taps_x_times_5 = {{3'd0, in_data[13:2]} + {1'b0, in_data}, in_data[1:0]};
   assign out_valid = in_valid_d1;
   assign out_data_lane0 = taps_lane0_sum0;
   assign out_data_lane1 = {taps_lane1_sum0, 1'b0};
@@ -363,6 +370,46 @@ module sps_alps__iir (
   output wire signed [23:0]  out_data_lane6,     // LSB = 2^-8
   output wire signed [23:0]  out_data_lane7      // LSB = 2^-8
 );
+  wire        [19:0]  section_ahead1_x_lane0_times_5;
+  wire        [18:0]  section_ahead1_x_lane0_times_3;
+  wire        [23:0]  section_ahead1_x_lane0_times_85;
+  wire        [22:0]  section_ahead1_x_lane0_times_53;
+  wire        [32:0]  section_ahead1_x_lane0_times_43467;
+  wire        [19:0]  section_ahead1_x_lane1_times_5;
+  wire        [18:0]  section_ahead1_x_lane1_times_3;
+  wire        [23:0]  section_ahead1_x_lane1_times_85;
+  wire        [22:0]  section_ahead1_x_lane1_times_53;
+  wire        [32:0]  section_ahead1_x_lane1_times_43467;
+  wire        [19:0]  section_ahead1_x_lane2_times_5;
+  wire        [18:0]  section_ahead1_x_lane2_times_3;
+  wire        [23:0]  section_ahead1_x_lane2_times_85;
+  wire        [22:0]  section_ahead1_x_lane2_times_53;
+  wire        [32:0]  section_ahead1_x_lane2_times_43467;
+  wire        [19:0]  section_ahead1_x_lane3_times_5;
+  wire        [18:0]  section_ahead1_x_lane3_times_3;
+  wire        [23:0]  section_ahead1_x_lane3_times_85;
+  wire        [22:0]  section_ahead1_x_lane3_times_53;
+  wire        [32:0]  section_ahead1_x_lane3_times_43467;
+  wire        [19:0]  section_ahead1_x_lane4_times_5;
+  wire        [18:0]  section_ahead1_x_lane4_times_3;
+  wire        [23:0]  section_ahead1_x_lane4_times_85;
+  wire        [22:0]  section_ahead1_x_lane4_times_53;
+  wire        [32:0]  section_ahead1_x_lane4_times_43467;
+  wire        [19:0]  section_ahead1_x_lane5_times_5;
+  wire        [18:0]  section_ahead1_x_lane5_times_3;
+  wire        [23:0]  section_ahead1_x_lane5_times_85;
+  wire        [22:0]  section_ahead1_x_lane5_times_53;
+  wire        [32:0]  section_ahead1_x_lane5_times_43467;
+  wire        [19:0]  section_ahead1_x_lane6_times_5;
+  wire        [18:0]  section_ahead1_x_lane6_times_3;
+  wire        [23:0]  section_ahead1_x_lane6_times_85;
+  wire        [22:0]  section_ahead1_x_lane6_times_53;
+  wire        [32:0]  section_ahead1_x_lane6_times_43467;
+  wire        [19:0]  section_ahead1_x_lane7_times_5;
+  wire        [18:0]  section_ahead1_x_lane7_times_3;
+  wire        [23:0]  section_ahead1_x_lane7_times_85;
+  wire        [22:0]  section_ahead1_x_lane7_times_53;
+  wire        [32:0]  section_ahead1_x_lane7_times_43467;
   wire        [36:0]  section_ahead1_x_lane7_times_1005109;
   wire        [36:0]  section_ahead1_x_lane6_times_1005109;
   wire        [38:0]  section_ahead1_lane0_link1;
@@ -385,62 +432,130 @@ module sps_alps__iir (
   wire        [38:0]  section_ahead1_lane7_link0_part1;
   wire                section_ahead1_output_y_lane0_round_up;
   wire                section_ahead1_output_y_lane1_round_up;
-  wire        [38:0]  section_ahead1_lane2_link0;
+  reg         [38:0]  section_ahead1_lane2_link0;
   wire                section_ahead1_output_y_lane2_round_up;
-  wire        [38:0]  section_ahead1_lane3_link0;
+  reg         [38:0]  section_ahead1_lane3_link0;
   wire                section_ahead1_output_y_lane3_round_up;
-  wire        [38:0]  section_ahead1_lane4_link0;
+  reg         [38:0]  section_ahead1_lane4_link0;
   wire                section_ahead1_output_y_lane4_round_up;
-  wire        [38:0]  section_ahead1_lane5_link0;
+  reg         [38:0]  section_ahead1_lane5_link0;
   wire                section_ahead1_output_y_lane5_round_up;
-  wire        [38:0]  section_ahead1_lane6_link0;
+  reg         [38:0]  section_ahead1_lane6_link0;
   wire                section_ahead1_output_y_lane6_round_up;
-  wire        [38:0]  section_ahead1_lane7_link0;
+  reg         [38:0]  section_ahead1_lane7_link0;
   wire                section_ahead1_output_y_lane7_round_up;
   wire        [22:0]  section_ahead1_output_y_lane0_rounded;
+  wire        [26:0]  section_ahead2_x_lane0_times_9;
+  wire        [25:0]  section_ahead2_x_lane0_times_5;
+  wire        [24:0]  section_ahead2_x_lane0_times_3;
+  wire        [30:0]  section_ahead2_x_lane0_times_147;
+  wire        [31:0]  section_ahead2_x_lane0_times_329;
+  wire        [31:0]  section_ahead2_x_lane0_times_511;
+  wire        [35:0]  section_ahead2_x_lane0_times_7681;
+  wire        [44:0]  section_ahead2_x_lane0_times_3932675;
+  wire        [43:0]  section_ahead2_x_lane0_times_1203895;
   wire        [22:0]  section_ahead1_output_y_lane1_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane2_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane3_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane4_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane5_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane6_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane7_rounded;
-  wire        [43:0]  section_ahead2_x_lane7_times_1524885;
+  wire        [26:0]  section_ahead2_x_lane1_times_9;
+  wire        [25:0]  section_ahead2_x_lane1_times_5;
+  wire        [24:0]  section_ahead2_x_lane1_times_3;
+  wire        [30:0]  section_ahead2_x_lane1_times_147;
+  wire        [31:0]  section_ahead2_x_lane1_times_329;
+  wire        [31:0]  section_ahead2_x_lane1_times_511;
+  wire        [35:0]  section_ahead2_x_lane1_times_7681;
+  wire        [44:0]  section_ahead2_x_lane1_times_3932675;
+  wire        [43:0]  section_ahead2_x_lane1_times_1203895;
+  wire        [22:0]  section_ahead1_output_y_lane2_rounded;
+  wire        [26:0]  section_ahead2_x_lane2_times_9;
+  wire        [25:0]  section_ahead2_x_lane2_times_5;
+  wire        [24:0]  section_ahead2_x_lane2_times_3;
+  wire        [30:0]  section_ahead2_x_lane2_times_147;
+  wire        [31:0]  section_ahead2_x_lane2_times_329;
+  wire        [31:0]  section_ahead2_x_lane2_times_511;
+  wire        [35:0]  section_ahead2_x_lane2_times_7681;
+  wire        [44:0]  section_ahead2_x_lane2_times_3932675;
+  wire        [43:0]  section_ahead2_x_lane2_times_1203895;
+  wire        [22:0]  section_ahead1_output_y_lane3_rounded;
+  wire        [26:0]  section_ahead2_x_lane3_times_9;
+  wire        [25:0]  section_ahead2_x_lane3_times_5;
+  wire        [24:0]  section_ahead2_x_lane3_times_3;
+  wire        [30:0]  section_ahead2_x_lane3_times_147;
+  wire        [31:0]  section_ahead2_x_lane3_times_329;
+  wire        [31:0]  section_ahead2_x_lane3_times_511;
+  wire        [35:0]  section_ahead2_x_lane3_times_7681;
+  wire        [44:0]  section_ahead2_x_lane3_times_3932675;
+  wire        [43:0]  section_ahead2_x_lane3_times_1203895;
+  wire        [22:0]  section_ahead1_output_y_lane4_rounded;
+  wire        [26:0]  section_ahead2_x_lane4_times_9;
+  wire        [25:0]  section_ahead2_x_lane4_times_5;
+  wire        [24:0]  section_ahead2_x_lane4_times_3;
+  wire        [30:0]  section_ahead2_x_lane4_times_147;
+  wire        [31:0]  section_ahead2_x_lane4_times_329;
+  wire        [31:0]  section_ahead2_x_lane4_times_511;
+  wire        [35:0]  section_ahead2_x_lane4_times_7681;
+  wire        [44:0]  section_ahead2_x_lane4_times_3932675;
+  wire        [43:0]  section_ahead2_x_lane4_times_1203895;
+  wire        [22:0]  section_ahead1_output_y_lane5_rounded;
+  wire        [26:0]  section_ahead2_x_lane5_times_9;
+  wire        [25:0]  section_ahead2_x_lane5_times_5;
+  wire        [24:0]  section_ahead2_x_lane5_times_3;
+  wire        [30:0]  section_ahead2_x_lane5_times_147;
+  wire        [31:0]  section_ahead2_x_lane5_times_329;
+  wire        [31:0]  section_ahead2_x_lane5_times_511;
+  wire        [35:0]  section_ahead2_x_lane5_times_7681;
+  wire        [44:0]  section_ahead2_x_lane5_times_3932675;
+  wire        [43:0]  section_ahead2_x_lane5_times_1203895;
+  wire        [22:0]  section_ahead1_output_y_lane6_rounded;
+  wire        [26:0]  section_ahead2_x_lane6_times_9;
+  wire        [25:0]  section_ahead2_x_lane6_times_5;
+  wire        [24:0]  section_ahead2_x_lane6_times_3;
+  wire        [30:0]  section_ahead2_x_lane6_times_147;
+  wire        [31:0]  section_ahead2_x_lane6_times_329;
+  wire        [31:0]  section_ahead2_x_lane6_times_511;
+  wire        [35:0]  section_ahead2_x_lane6_times_7681;
+  wire        [44:0]  section_ahead2_x_lane6_times_3932675;
   wire        [43:0]  section_ahead2_x_lane6_times_1203895;
+  wire        [22:0]  section_ahead1_output_y_lane7_rounded;
+  wire        [26:0]  section_ahead2_x_lane7_times_9;
+  wire        [25:0]  section_ahead2_x_lane7_times_5;
+  wire        [24:0]  section_ahead2_x_lane7_times_3;
+  wire        [30:0]  section_ahead2_x_lane7_times_147;
+  wire        [31:0]  section_ahead2_x_lane7_times_329;
+  wire        [31:0]  section_ahead2_x_lane7_times_511;
+  wire        [35:0]  section_ahead2_x_lane7_times_7681;
+  wire        [44:0]  section_ahead2_x_lane7_times_3932675;
+  wire        [43:0]  section_ahead2_x_lane7_times_1203895;
+  reg         [43:0]  section_ahead2_x_lane6_times_1203895_d1;
+  reg         [43:0]  section_ahead2_x_lane7_times_1524885;
   wire        [44:0]  section_ahead2_lane0_link1;
   reg         [44:0]  section_ahead2_lane0_sum1;
   reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg         [22:0]  section_ahead1_output_y_lane0_rounded_d1;
   reg         [45:0]  section_ahead2_lane0_sum0;
-  wire        [43:0]  section_ahead2_x_lane0_times_1524885;
-  wire        [43:0]  section_ahead2_x_lane7_times_1203895;
+  reg         [22:0]  section_ahead1_output_y_lane1_rounded_d1;
+  reg         [43:0]  section_ahead2_x_lane0_times_1524885;
+  reg         [43:0]  section_ahead2_x_lane7_times_1203895_d1;
   reg         [43:0]  section_ahead2_lane1_sum1;
   wire        [44:0]  section_ahead2_lane1_link0;
   reg         [45:0]  section_ahead2_lane1_sum0;
-  wire        [43:0]  section_ahead2_x_lane1_times_1524885;
-  wire        [43:0]  section_ahead2_x_lane0_times_1203895;
-  wire        [44:0]  section_ahead2_lane2_link0_part1;
-  wire        [43:0]  section_ahead2_x_lane2_times_1524885;
-  wire        [44:0]  section_ahead2_lane3_link0_part1;
-  wire        [43:0]  section_ahead2_x_lane1_times_1203895;
-  wire        [43:0]  section_ahead2_x_lane3_times_1524885;
-  wire        [43:0]  section_ahead2_x_lane2_times_1203895;
-  wire        [44:0]  section_ahead2_lane4_link0_part1;
-  wire        [43:0]  section_ahead2_x_lane4_times_1524885;
-  wire        [43:0]  section_ahead2_x_lane3_times_1203895;
-  wire        [44:0]  section_ahead2_lane5_link0_part1;
-  wire        [43:0]  section_ahead2_x_lane5_times_1524885;
-  wire        [43:0]  section_ahead2_x_lane4_times_1203895;
-  wire        [44:0]  section_ahead2_lane6_link0_part1;
-  wire        [43:0]  section_ahead2_x_lane6_times_1524885;
-  wire        [43:0]  section_ahead2_x_lane5_times_1203895;
-  wire        [44:0]  section_ahead2_lane7_link0_part1;
+  reg         [44:0]  section_ahead2_lane2_link0_part1;
+  reg         [43:0]  section_ahead2_x_lane1_times_1524885;
+  reg         [44:0]  section_ahead2_lane3_link0_part1;
+  reg         [43:0]  section_ahead2_x_lane2_times_1524885;
+  reg         [44:0]  section_ahead2_lane4_link0_part1;
+  reg         [43:0]  section_ahead2_x_lane3_times_1524885;
+  reg         [44:0]  section_ahead2_lane5_link0_part1;
+  reg         [43:0]  section_ahead2_x_lane4_times_1524885;
+  reg         [44:0]  section_ahead2_lane6_link0_part1;
+  reg         [43:0]  section_ahead2_x_lane5_times_1524885;
+  reg         [44:0]  section_ahead2_lane7_link0_part1;
+  reg         [43:0]  section_ahead2_x_lane6_times_1524885;
   wire                section_ahead2_output_y_lane0_round_up;
   wire                section_ahead2_output_y_lane1_round_up;
-  reg         [45:0]  section_ahead2_lane2_link0;
+  wire        [45:0]  section_ahead2_lane2_link0;
   wire                section_ahead2_output_y_lane2_round_up;
   wire        [45:0]  section_ahead2_lane3_link0;
-  reg         [45:0]  section_ahead2_lane3_link0_d1;
-  reg                 section_ahead2_output_y_lane3_round_up;
+  wire                section_ahead2_output_y_lane3_round_up;
   wire        [45:0]  section_ahead2_lane4_link0;
   wire                section_ahead2_output_y_lane4_round_up;
   wire        [45:0]  section_ahead2_lane5_link0;
@@ -450,109 +565,259 @@ module sps_alps__iir (
   wire        [45:0]  section_ahead2_lane7_link0;
   wire                section_ahead2_output_y_lane7_round_up;
   wire        [23:0]  section_ahead2_output_y_lane0_rounded;
+  wire        [25:0]  section_ahead3_x_lane0_times_5;
+  wire        [28:0]  section_ahead3_x_lane0_times_31;
+  wire        [27:0]  section_ahead3_x_lane0_times_17;
+  wire        [28:0]  section_ahead3_x_lane0_times_27;
+  wire        [36:0]  section_ahead3_x_lane0_times_7919;
+  wire        [30:0]  section_ahead3_x_lane0_times_127;
+  wire        [34:0]  section_ahead3_x_lane0_times_2037;
+  wire        [41:0]  section_ahead3_x_lane0_times_329717;
   wire        [23:0]  section_ahead2_output_y_lane1_rounded;
+  wire        [25:0]  section_ahead3_x_lane1_times_5;
+  wire        [28:0]  section_ahead3_x_lane1_times_31;
+  wire        [27:0]  section_ahead3_x_lane1_times_17;
+  wire        [28:0]  section_ahead3_x_lane1_times_27;
+  wire        [36:0]  section_ahead3_x_lane1_times_7919;
+  wire        [30:0]  section_ahead3_x_lane1_times_127;
+  wire        [34:0]  section_ahead3_x_lane1_times_2037;
+  wire        [41:0]  section_ahead3_x_lane1_times_329717;
   wire        [23:0]  section_ahead2_output_y_lane2_rounded;
+  wire        [25:0]  section_ahead3_x_lane2_times_5;
+  wire        [28:0]  section_ahead3_x_lane2_times_31;
+  wire        [27:0]  section_ahead3_x_lane2_times_17;
+  wire        [28:0]  section_ahead3_x_lane2_times_27;
+  wire        [36:0]  section_ahead3_x_lane2_times_7919;
+  wire        [30:0]  section_ahead3_x_lane2_times_127;
+  wire        [34:0]  section_ahead3_x_lane2_times_2037;
+  reg         [36:0]  section_ahead3_x_lane2_times_7919_d1;
+  reg         [41:0]  section_ahead3_x_lane2_times_329717;
   wire        [23:0]  section_ahead2_output_y_lane3_rounded;
-  reg         [23:0]  section_ahead2_output_y_lane4_rounded;
-  reg         [23:0]  section_ahead2_output_y_lane5_rounded;
-  reg         [23:0]  section_ahead2_output_y_lane6_rounded;
-  reg         [23:0]  section_ahead2_output_y_lane7_rounded;
-  wire        [43:0]  section_ahead3_x_lane6_times_1013659;
+  wire        [25:0]  section_ahead3_x_lane3_times_5;
+  wire        [28:0]  section_ahead3_x_lane3_times_31;
+  wire        [27:0]  section_ahead3_x_lane3_times_17;
+  wire        [28:0]  section_ahead3_x_lane3_times_27;
+  wire        [36:0]  section_ahead3_x_lane3_times_7919;
+  wire        [30:0]  section_ahead3_x_lane3_times_127;
+  wire        [34:0]  section_ahead3_x_lane3_times_2037;
+  reg         [36:0]  section_ahead3_x_lane3_times_7919_d1;
+  reg         [41:0]  section_ahead3_x_lane3_times_329717;
+  wire        [23:0]  section_ahead2_output_y_lane4_rounded;
+  wire        [25:0]  section_ahead3_x_lane4_times_5;
+  wire        [28:0]  section_ahead3_x_lane4_times_31;
+  wire        [27:0]  section_ahead3_x_lane4_times_17;
+  wire        [28:0]  section_ahead3_x_lane4_times_27;
+  wire        [36:0]  section_ahead3_x_lane4_times_7919;
+  wire        [30:0]  section_ahead3_x_lane4_times_127;
+  wire        [34:0]  section_ahead3_x_lane4_times_2037;
+  reg         [36:0]  section_ahead3_x_lane4_times_7919_d1;
+  reg         [41:0]  section_ahead3_x_lane4_times_329717;
+  wire        [23:0]  section_ahead2_output_y_lane5_rounded;
+  wire        [25:0]  section_ahead3_x_lane5_times_5;
+  wire        [28:0]  section_ahead3_x_lane5_times_31;
+  wire        [27:0]  section_ahead3_x_lane5_times_17;
+  wire        [28:0]  section_ahead3_x_lane5_times_27;
+  wire        [36:0]  section_ahead3_x_lane5_times_7919;
+  wire        [30:0]  section_ahead3_x_lane5_times_127;
+  wire        [34:0]  section_ahead3_x_lane5_times_2037;
+  reg         [36:0]  section_ahead3_x_lane5_times_7919_d1;
+  reg         [41:0]  section_ahead3_x_lane5_times_329717;
+  wire        [23:0]  section_ahead2_output_y_lane6_rounded;
+  wire        [25:0]  section_ahead3_x_lane6_times_5;
+  wire        [28:0]  section_ahead3_x_lane6_times_31;
+  wire        [27:0]  section_ahead3_x_lane6_times_17;
+  wire        [28:0]  section_ahead3_x_lane6_times_27;
+  wire        [36:0]  section_ahead3_x_lane6_times_7919;
+  wire        [30:0]  section_ahead3_x_lane6_times_127;
+  wire        [34:0]  section_ahead3_x_lane6_times_2037;
+  reg         [36:0]  section_ahead3_x_lane6_times_7919_d1;
+  reg         [41:0]  section_ahead3_x_lane6_times_329717;
+  wire        [23:0]  section_ahead2_output_y_lane7_rounded;
+  wire        [25:0]  section_ahead3_x_lane7_times_5;
+  wire        [28:0]  section_ahead3_x_lane7_times_31;
+  wire        [27:0]  section_ahead3_x_lane7_times_17;
+  wire        [28:0]  section_ahead3_x_lane7_times_27;
+  wire        [36:0]  section_ahead3_x_lane7_times_7919;
+  wire        [30:0]  section_ahead3_x_lane7_times_127;
+  wire        [34:0]  section_ahead3_x_lane7_times_2037;
+  reg         [36:0]  section_ahead3_x_lane7_times_7919_d1;
+  reg         [41:0]  section_ahead3_x_lane7_times_329717;
+  reg         [43:0]  section_ahead3_x_lane6_times_1013659;
   wire        [41:0]  section_ahead3_x_lane4_times_345555;
   wire        [43:0]  section_ahead3_lane0_link1;
   reg         [43:0]  section_ahead3_lane0_sum1;
-  reg                 in_valid_d2;
+  reg                 in_valid_d3;
   reg         [44:0]  section_ahead3_lane0_sum0;
-  wire        [43:0]  section_ahead3_x_lane7_times_1013659;
+  reg         [43:0]  section_ahead3_x_lane7_times_1013659;
   wire        [41:0]  section_ahead3_x_lane5_times_345555;
   wire        [43:0]  section_ahead3_lane1_link1;
   reg         [43:0]  section_ahead3_lane1_sum1;
   reg         [44:0]  section_ahead3_lane1_sum0;
+  reg         [23:0]  section_ahead2_output_y_lane2_rounded_d1;
   wire        [43:0]  section_ahead3_x_lane0_times_1013659;
   reg         [41:0]  section_ahead3_x_lane6_times_345555;
   reg         [41:0]  section_ahead3_lane2_sum1;
-  reg                 in_valid_d3;
+  reg                 in_valid_d4;
   reg         [44:0]  section_ahead3_lane2_link0;
   reg         [44:0]  section_ahead3_lane2_sum0;
+  reg         [23:0]  section_ahead2_output_y_lane3_rounded_d1;
   wire        [43:0]  section_ahead3_x_lane1_times_1013659;
   reg         [41:0]  section_ahead3_x_lane7_times_345555;
   reg         [41:0]  section_ahead3_lane3_sum1;
   reg         [44:0]  section_ahead3_lane3_link0;
   reg         [44:0]  section_ahead3_lane3_sum0;
-  wire        [43:0]  section_ahead3_x_lane2_times_1013659;
-  wire        [41:0]  section_ahead3_x_lane0_times_345555;
-  wire        [44:0]  section_ahead3_lane4_link0_part1;
-  wire        [43:0]  section_ahead3_x_lane3_times_1013659;
-  wire        [41:0]  section_ahead3_x_lane1_times_345555;
-  wire        [44:0]  section_ahead3_lane5_link0_part1;
-  wire        [43:0]  section_ahead3_x_lane4_times_1013659;
-  wire        [44:0]  section_ahead3_lane6_link0_part1;
+  reg         [23:0]  section_ahead2_output_y_lane4_rounded_d1;
+  reg         [43:0]  section_ahead3_x_lane2_times_1013659;
+  reg         [44:0]  section_ahead3_lane4_link0_part1;
+  reg         [41:0]  section_ahead3_x_lane0_times_345555;
+  reg         [23:0]  section_ahead2_output_y_lane5_rounded_d1;
+  reg         [43:0]  section_ahead3_x_lane3_times_1013659;
+  reg         [44:0]  section_ahead3_lane5_link0_part1;
+  reg         [41:0]  section_ahead3_x_lane1_times_345555;
+  reg         [23:0]  section_ahead2_output_y_lane6_rounded_d1;
+  reg         [43:0]  section_ahead3_x_lane4_times_1013659;
   wire        [41:0]  section_ahead3_x_lane2_times_345555;
-  wire        [43:0]  section_ahead3_x_lane5_times_1013659;
+  wire        [44:0]  section_ahead3_lane6_link0_part1;
+  reg         [23:0]  section_ahead2_output_y_lane7_rounded_d1;
+  reg         [43:0]  section_ahead3_x_lane5_times_1013659;
   wire        [41:0]  section_ahead3_x_lane3_times_345555;
   wire        [44:0]  section_ahead3_lane7_link0_part1;
   wire                section_ahead3_output_y_lane0_round_up;
   wire                section_ahead3_output_y_lane1_round_up;
   wire                section_ahead3_output_y_lane2_round_up;
   wire                section_ahead3_output_y_lane3_round_up;
-  reg         [44:0]  section_ahead3_lane4_link0;
+  wire        [44:0]  section_ahead3_lane4_link0;
   wire                section_ahead3_output_y_lane4_round_up;
   wire        [44:0]  section_ahead3_lane5_link0;
-  reg         [44:0]  section_ahead3_lane5_link0_d1;
-  reg                 section_ahead3_output_y_lane5_round_up;
+  wire                section_ahead3_output_y_lane5_round_up;
   wire        [44:0]  section_ahead3_lane6_link0;
-  reg         [44:0]  section_ahead3_lane6_link0_d1;
-  reg                 section_ahead3_output_y_lane6_round_up;
+  wire                section_ahead3_output_y_lane6_round_up;
   wire        [44:0]  section_ahead3_lane7_link0;
   wire                section_ahead3_output_y_lane7_round_up;
   wire        [22:0]  section_ahead3_output_y_lane0_rounded;
+  wire        [25:0]  section_ahead4_x_lane0_times_5;
+  wire        [24:0]  section_ahead4_x_lane0_times_3;
+  wire        [25:0]  section_ahead4_x_lane0_times_9;
+  wire        [28:0]  section_ahead4_x_lane0_times_53;
+  wire        [29:0]  section_ahead4_x_lane0_times_141;
+  wire        [33:0]  section_ahead4_x_lane0_times_2049;
+  wire        [36:0]  section_ahead4_x_lane0_times_14335;
+  wire        [36:0]  section_ahead4_x_lane0_times_14239;
   wire        [22:0]  section_ahead3_output_y_lane1_rounded;
+  wire        [25:0]  section_ahead4_x_lane1_times_5;
+  wire        [24:0]  section_ahead4_x_lane1_times_3;
+  wire        [25:0]  section_ahead4_x_lane1_times_9;
+  wire        [28:0]  section_ahead4_x_lane1_times_53;
+  wire        [29:0]  section_ahead4_x_lane1_times_141;
+  wire        [33:0]  section_ahead4_x_lane1_times_2049;
+  wire        [36:0]  section_ahead4_x_lane1_times_14335;
+  wire        [36:0]  section_ahead4_x_lane1_times_14239;
   wire        [22:0]  section_ahead3_output_y_lane2_rounded;
+  wire        [25:0]  section_ahead4_x_lane2_times_5;
+  wire        [24:0]  section_ahead4_x_lane2_times_3;
+  wire        [25:0]  section_ahead4_x_lane2_times_9;
+  wire        [28:0]  section_ahead4_x_lane2_times_53;
+  wire        [29:0]  section_ahead4_x_lane2_times_141;
+  wire        [33:0]  section_ahead4_x_lane2_times_2049;
+  wire        [36:0]  section_ahead4_x_lane2_times_14335;
+  wire        [36:0]  section_ahead4_x_lane2_times_14239;
   wire        [22:0]  section_ahead3_output_y_lane3_rounded;
+  wire        [25:0]  section_ahead4_x_lane3_times_5;
+  wire        [24:0]  section_ahead4_x_lane3_times_3;
+  wire        [25:0]  section_ahead4_x_lane3_times_9;
+  wire        [28:0]  section_ahead4_x_lane3_times_53;
+  wire        [29:0]  section_ahead4_x_lane3_times_141;
+  wire        [33:0]  section_ahead4_x_lane3_times_2049;
+  wire        [36:0]  section_ahead4_x_lane3_times_14335;
+  wire        [36:0]  section_ahead4_x_lane3_times_14239;
   wire        [22:0]  section_ahead3_output_y_lane4_rounded;
+  wire        [25:0]  section_ahead4_x_lane4_times_5;
+  wire        [24:0]  section_ahead4_x_lane4_times_3;
+  wire        [25:0]  section_ahead4_x_lane4_times_9;
+  wire        [28:0]  section_ahead4_x_lane4_times_53;
+  wire        [29:0]  section_ahead4_x_lane4_times_141;
+  wire        [33:0]  section_ahead4_x_lane4_times_2049;
+  wire        [36:0]  section_ahead4_x_lane4_times_14335;
+  reg         [36:0]  section_ahead4_x_lane4_times_14239;
+  reg         [29:0]  section_ahead4_x_lane4_times_141_d1;
   wire        [22:0]  section_ahead3_output_y_lane5_rounded;
+  wire        [25:0]  section_ahead4_x_lane5_times_5;
+  wire        [24:0]  section_ahead4_x_lane5_times_3;
+  wire        [25:0]  section_ahead4_x_lane5_times_9;
+  wire        [28:0]  section_ahead4_x_lane5_times_53;
+  wire        [29:0]  section_ahead4_x_lane5_times_141;
+  wire        [33:0]  section_ahead4_x_lane5_times_2049;
+  wire        [36:0]  section_ahead4_x_lane5_times_14335;
+  reg         [36:0]  section_ahead4_x_lane5_times_14239;
+  reg         [29:0]  section_ahead4_x_lane5_times_141_d1;
   wire        [22:0]  section_ahead3_output_y_lane6_rounded;
-  reg         [22:0]  section_ahead3_output_y_lane7_rounded;
-  wire        [41:0]  section_ahead4_x_lane4_times_577589;
-  wire        [41:0]  section_ahead4_x_lane0_times_455507;
+  wire        [25:0]  section_ahead4_x_lane6_times_5;
+  wire        [24:0]  section_ahead4_x_lane6_times_3;
+  wire        [25:0]  section_ahead4_x_lane6_times_9;
+  reg         [28:0]  section_ahead4_x_lane6_times_53;
+  reg         [29:0]  section_ahead4_x_lane6_times_141;
+  wire        [33:0]  section_ahead4_x_lane6_times_2049;
+  reg         [36:0]  section_ahead4_x_lane6_times_14335;
+  reg         [24:0]  section_ahead4_x_lane6_times_3_d1;
+  wire        [36:0]  section_ahead4_x_lane6_times_14239;
+  wire        [22:0]  section_ahead3_output_y_lane7_rounded;
+  wire        [25:0]  section_ahead4_x_lane7_times_5;
+  wire        [24:0]  section_ahead4_x_lane7_times_3;
+  wire        [25:0]  section_ahead4_x_lane7_times_9;
+  reg         [28:0]  section_ahead4_x_lane7_times_53;
+  reg         [29:0]  section_ahead4_x_lane7_times_141;
+  wire        [33:0]  section_ahead4_x_lane7_times_2049;
+  reg         [36:0]  section_ahead4_x_lane7_times_14335;
+  reg         [24:0]  section_ahead4_x_lane7_times_3_d1;
+  wire        [36:0]  section_ahead4_x_lane7_times_14239;
+  reg         [41:0]  section_ahead4_x_lane4_times_577589;
+  reg         [41:0]  section_ahead4_x_lane0_times_455507;
   wire        [43:0]  section_ahead4_lane0_link1;
   reg         [43:0]  section_ahead4_lane0_sum1;
+  reg                 in_valid_d5;
+  reg         [22:0]  section_ahead3_output_y_lane0_rounded_d1;
   reg         [45:0]  section_ahead4_lane0_sum0;
-  wire        [41:0]  section_ahead4_x_lane5_times_577589;
-  wire        [41:0]  section_ahead4_x_lane1_times_455507;
+  reg         [41:0]  section_ahead4_x_lane5_times_577589;
+  reg         [41:0]  section_ahead4_x_lane1_times_455507;
   wire        [43:0]  section_ahead4_lane1_link1;
   reg         [43:0]  section_ahead4_lane1_sum1;
+  reg         [22:0]  section_ahead3_output_y_lane1_rounded_d1;
   reg         [45:0]  section_ahead4_lane1_sum0;
   reg         [41:0]  section_ahead4_x_lane6_times_577589;
-  wire        [41:0]  section_ahead4_x_lane2_times_455507;
+  reg         [41:0]  section_ahead4_x_lane6_times_577589_d1;
+  reg         [41:0]  section_ahead4_x_lane2_times_455507;
   wire        [43:0]  section_ahead4_lane2_link1;
   reg         [43:0]  section_ahead4_lane2_sum1;
-  reg                 in_valid_d4;
+  reg                 in_valid_d6;
+  reg         [22:0]  section_ahead3_output_y_lane2_rounded_d1;
   reg         [45:0]  section_ahead4_lane2_sum0;
   reg         [41:0]  section_ahead4_x_lane7_times_577589;
-  wire        [41:0]  section_ahead4_x_lane3_times_455507;
+  reg         [41:0]  section_ahead4_x_lane7_times_577589_d1;
+  reg         [41:0]  section_ahead4_x_lane3_times_455507;
   wire        [43:0]  section_ahead4_lane3_link1;
   reg         [43:0]  section_ahead4_lane3_sum1;
+  reg         [22:0]  section_ahead3_output_y_lane3_rounded_d1;
   reg         [45:0]  section_ahead4_lane3_sum0;
   wire        [41:0]  section_ahead4_x_lane0_times_577589;
-  reg         [41:0]  section_ahead4_x_lane4_times_455507;
+  wire        [41:0]  section_ahead4_x_lane4_times_455507;
   reg         [41:0]  section_ahead4_lane4_sum1;
   reg         [44:0]  section_ahead4_lane4_link0;
   reg         [45:0]  section_ahead4_lane4_sum0;
   wire        [41:0]  section_ahead4_x_lane1_times_577589;
-  reg         [41:0]  section_ahead4_x_lane5_times_455507;
+  wire        [41:0]  section_ahead4_x_lane5_times_455507;
   reg         [41:0]  section_ahead4_lane5_sum1;
   reg         [44:0]  section_ahead4_lane5_link0;
   reg         [45:0]  section_ahead4_lane5_sum0;
   reg         [22:0]  section_ahead3_output_y_lane6_rounded_d1;
+  reg         [22:0]  section_ahead3_output_y_lane6_rounded_d2;
   wire        [41:0]  section_ahead4_x_lane2_times_577589;
   reg         [41:0]  section_ahead4_x_lane6_times_455507;
   reg         [41:0]  section_ahead4_x_lane6_times_455507_d1;
   reg         [41:0]  section_ahead4_lane6_sum1;
-  reg                 in_valid_d5;
   reg         [44:0]  section_ahead4_lane6_link0;
   reg         [45:0]  section_ahead4_lane6_sum0;
   reg         [22:0]  section_ahead3_output_y_lane7_rounded_d1;
+  reg         [22:0]  section_ahead3_output_y_lane7_rounded_d2;
   wire        [41:0]  section_ahead4_x_lane3_times_577589;
   reg         [41:0]  section_ahead4_x_lane7_times_455507;
   reg         [41:0]  section_ahead4_x_lane7_times_455507_d1;
@@ -583,60 +848,120 @@ module sps_alps__iir (
   reg  signed [24:0]  section_y3;
   reg  signed [24:0]  section_y2;
   reg  signed [24:0]  section_y1;
+  wire signed [27:0]  section_loop_lane0_times_9;
+  wire signed [25:0]  section_loop_lane0_times_3;
+  wire signed [33:0]  section_loop_lane0_times_579;
+  wire signed [30:0]  section_loop_lane0_times_73;
+  wire signed [26:0]  section_loop_lane0_times_7;
+  wire signed [30:0]  section_loop_lane0_times_63;
+  wire signed [30:0]  section_loop_lane0_times_121;
+  wire signed [31:0]  section_loop_lane0_times_193;
   reg         [23:0]  section_ahead4_output_y_lane0_rounded;
   reg         [23:0]  section_ahead4_output_y_lane0_rounded_d1;
-  reg         [23:0]  section_ahead4_output_y_lane0_rounded_d2;
-  wire signed [44:0]  section_loop_lane0_times_1185719;
-  wire signed [47:0]  section_loop_lane0_part1;
   wire signed [40:0]  section_loop_lane0_times_98937;
+  wire signed [47:0]  section_loop_lane0_part1;
+  wire signed [44:0]  section_loop_lane0_times_1185719;
   wire signed [47:0]  section_loop_lane0;
   wire                section_loop_lane0_round_up;
+  wire signed [27:0]  section_loop_lane1_times_9;
+  wire signed [25:0]  section_loop_lane1_times_3;
+  wire signed [33:0]  section_loop_lane1_times_579;
+  wire signed [30:0]  section_loop_lane1_times_73;
+  wire signed [26:0]  section_loop_lane1_times_7;
+  wire signed [30:0]  section_loop_lane1_times_63;
+  wire signed [30:0]  section_loop_lane1_times_121;
+  wire signed [31:0]  section_loop_lane1_times_193;
   reg         [23:0]  section_ahead4_output_y_lane1_rounded;
   reg         [23:0]  section_ahead4_output_y_lane1_rounded_d1;
-  reg         [23:0]  section_ahead4_output_y_lane1_rounded_d2;
-  wire signed [44:0]  section_loop_lane1_times_1185719;
-  wire signed [47:0]  section_loop_lane1_part1;
   wire signed [40:0]  section_loop_lane1_times_98937;
+  wire signed [47:0]  section_loop_lane1_part1;
+  wire signed [44:0]  section_loop_lane1_times_1185719;
   wire signed [47:0]  section_loop_lane1;
   wire                section_loop_lane1_round_up;
+  wire signed [27:0]  section_loop_lane2_times_9;
+  wire signed [25:0]  section_loop_lane2_times_3;
+  wire signed [33:0]  section_loop_lane2_times_579;
+  wire signed [30:0]  section_loop_lane2_times_73;
+  wire signed [26:0]  section_loop_lane2_times_7;
+  wire signed [30:0]  section_loop_lane2_times_63;
+  wire signed [30:0]  section_loop_lane2_times_121;
+  wire signed [31:0]  section_loop_lane2_times_193;
   reg         [23:0]  section_ahead4_output_y_lane2_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane2_rounded_d1;
-  wire signed [44:0]  section_loop_lane2_times_1185719;
-  wire signed [47:0]  section_loop_lane2_part1;
   wire signed [40:0]  section_loop_lane2_times_98937;
+  wire signed [47:0]  section_loop_lane2_part1;
+  wire signed [44:0]  section_loop_lane2_times_1185719;
   wire signed [47:0]  section_loop_lane2;
   wire                section_loop_lane2_round_up;
+  wire signed [27:0]  section_loop_lane3_times_9;
+  wire signed [25:0]  section_loop_lane3_times_3;
+  wire signed [33:0]  section_loop_lane3_times_579;
+  wire signed [30:0]  section_loop_lane3_times_73;
+  wire signed [26:0]  section_loop_lane3_times_7;
+  wire signed [30:0]  section_loop_lane3_times_63;
+  wire signed [30:0]  section_loop_lane3_times_121;
+  wire signed [31:0]  section_loop_lane3_times_193;
   reg         [23:0]  section_ahead4_output_y_lane3_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane3_rounded_d1;
-  wire signed [44:0]  section_loop_lane3_times_1185719;
-  wire signed [47:0]  section_loop_lane3_part1;
   wire signed [40:0]  section_loop_lane3_times_98937;
+  wire signed [47:0]  section_loop_lane3_part1;
+  wire signed [44:0]  section_loop_lane3_times_1185719;
   wire signed [47:0]  section_loop_lane3;
   wire                section_loop_lane3_round_up;
+  wire signed [27:0]  section_loop_lane4_times_9;
+  wire signed [25:0]  section_loop_lane4_times_3;
+  wire signed [33:0]  section_loop_lane4_times_579;
+  wire signed [30:0]  section_loop_lane4_times_73;
+  wire signed [26:0]  section_loop_lane4_times_7;
+  wire signed [30:0]  section_loop_lane4_times_63;
+  wire signed [30:0]  section_loop_lane4_times_121;
+  wire signed [31:0]  section_loop_lane4_times_193;
   reg         [23:0]  section_ahead4_output_y_lane4_rounded;
   reg         [23:0]  section_ahead4_output_y_lane4_rounded_d1;
-  wire signed [44:0]  section_loop_lane4_times_1185719;
-  wire signed [47:0]  section_loop_lane4_part1;
   wire signed [40:0]  section_loop_lane4_times_98937;
+  wire signed [47:0]  section_loop_lane4_part1;
+  wire signed [44:0]  section_loop_lane4_times_1185719;
   wire signed [47:0]  section_loop_lane4;
   wire                section_loop_lane4_round_up;
+  wire signed [27:0]  section_loop_lane5_times_9;
+  wire signed [25:0]  section_loop_lane5_times_3;
+  wire signed [33:0]  section_loop_lane5_times_579;
+  wire signed [30:0]  section_loop_lane5_times_73;
+  wire signed [26:0]  section_loop_lane5_times_7;
+  wire signed [30:0]  section_loop_lane5_times_63;
+  wire signed [30:0]  section_loop_lane5_times_121;
+  wire signed [31:0]  section_loop_lane5_times_193;
   reg         [23:0]  section_ahead4_output_y_lane5_rounded;
   reg         [23:0]  section_ahead4_output_y_lane5_rounded_d1;
-  wire signed [44:0]  section_loop_lane5_times_1185719;
-  wire signed [47:0]  section_loop_lane5_part1;
   wire signed [40:0]  section_loop_lane5_times_98937;
+  wire signed [47:0]  section_loop_lane5_part1;
+  wire signed [44:0]  section_loop_lane5_times_1185719;
   wire signed [47:0]  section_loop_lane5;
   wire                section_loop_lane5_round_up;
+  wire signed [27:0]  section_loop_lane6_times_9;
+  wire signed [25:0]  section_loop_lane6_times_3;
+  wire signed [33:0]  section_loop_lane6_times_579;
+  wire signed [30:0]  section_loop_lane6_times_73;
+  wire signed [26:0]  section_loop_lane6_times_7;
+  wire signed [30:0]  section_loop_lane6_times_63;
+  wire signed [30:0]  section_loop_lane6_times_121;
+  wire signed [31:0]  section_loop_lane6_times_193;
   reg         [23:0]  section_ahead4_output_y_lane6_rounded;
-  wire signed [44:0]  section_loop_lane6_times_1185719;
-  wire signed [47:0]  section_loop_lane6_part1;
   wire signed [40:0]  section_loop_lane6_times_98937;
+  wire signed [47:0]  section_loop_lane6_part1;
+  wire signed [44:0]  section_loop_lane6_times_1185719;
   wire signed [47:0]  section_loop_lane6;
   wire                section_loop_lane6_round_up;
+  wire signed [27:0]  section_loop_lane7_times_9;
+  wire signed [25:0]  section_loop_lane7_times_3;
+  wire signed [33:0]  section_loop_lane7_times_579;
+  wire signed [30:0]  section_loop_lane7_times_73;
+  wire signed [26:0]  section_loop_lane7_times_7;
+  wire signed [30:0]  section_loop_lane7_times_63;
+  wire signed [30:0]  section_loop_lane7_times_121;
+  wire signed [31:0]  section_loop_lane7_times_193;
   reg         [23:0]  section_ahead4_output_y_lane7_rounded;
-  wire signed [44:0]  section_loop_lane7_times_1185719;
-  wire signed [47:0]  section_loop_lane7_part1;
   wire signed [40:0]  section_loop_lane7_times_98937;
+  wire signed [47:0]  section_loop_lane7_part1;
+  wire signed [44:0]  section_loop_lane7_times_1185719;
   wire signed [47:0]  section_loop_lane7;
   wire                section_loop_lane7_round_up;
   wire signed [24:0]  section_loop_lane0_rounded;
@@ -647,8 +972,8 @@ module sps_alps__iir (
   wire signed [24:0]  section_loop_lane5_rounded;
   wire signed [24:0]  section_loop_lane6_rounded;
   wire signed [24:0]  section_loop_lane7_rounded;
-  reg                 in_valid_d6;
   reg                 in_valid_d7;
+  reg                 in_valid_d8;
   wire                output_y_lane0_round_up;
   wire                output_y_lane1_round_up;
   wire                output_y_lane2_round_up;
@@ -657,8 +982,8 @@ module sps_alps__iir (
   wire                output_y_lane5_round_up;
   wire                output_y_lane6_round_up;
   wire                output_y_lane7_round_up;
-  reg                 in_valid_d8;
   reg                 in_valid_d9;
+  reg                 in_valid_d10;
   reg  signed [23:0]  output_y_lane0_rounded;
   reg  signed [23:0]  output_y_lane1_rounded;
   reg  signed [23:0]  output_y_lane2_rounded;
@@ -668,152 +993,470 @@ module sps_alps__iir (
   reg  signed [23:0]  output_y_lane6_rounded;
   reg  signed [23:0]  output_y_lane7_rounded;
 
-  assign section_ahead1_x_lane7_times_1005109 = in_data_lane7 * 20'd1005109;
-  assign section_ahead1_x_lane6_times_1005109 = in_data_lane6 * 20'd1005109;
-  assign section_ahead1_lane0_link1 = {1'b0, section_ahead1_x_lane7_times_1005109, 1'b0} +
-      {2'd0, section_ahead1_x_lane6_times_1005109};
-  assign section_ahead1_x_lane0_times_1005109 = in_data_lane0 * 20'd1005109;
-  assign section_ahead1_x_lane1_times_1005109 = in_data_lane1 * 20'd1005109;
-  assign section_ahead1_lane1_link0 = {2'd0, section_ahead1_x_lane1_times_1005109} +
-      {1'b0, section_ahead1_x_lane0_times_1005109, 1'b0};
-  assign section_ahead1_x_lane2_times_1005109 = in_data_lane2 * 20'd1005109;
-  assign section_ahead1_lane2_link0_part1 = {2'd0, section_ahead1_x_lane2_times_1005109} +
-      {1'b0, section_ahead1_x_lane1_times_1005109, 1'b0};
-  assign section_ahead1_x_lane3_times_1005109 = in_data_lane3 * 20'd1005109;
-  assign section_ahead1_lane3_link0_part1 = {2'd0, section_ahead1_x_lane3_times_1005109} +
-      {1'b0, section_ahead1_x_lane2_times_1005109, 1'b0};
-  assign section_ahead1_x_lane4_times_1005109 = in_data_lane4 * 20'd1005109;
-  assign section_ahead1_lane4_link0_part1 = {2'd0, section_ahead1_x_lane4_times_1005109} +
-      {1'b0, section_ahead1_x_lane3_times_1005109, 1'b0};
-  assign section_ahead1_x_lane5_times_1005109 = in_data_lane5 * 20'd1005109;
-  assign section_ahead1_lane5_link0_part1 = {2'd0, section_ahead1_x_lane5_times_1005109} +
-      {1'b0, section_ahead1_x_lane4_times_1005109, 1'b0};
-  assign section_ahead1_lane6_link0_part1 = {2'd0, section_ahead1_x_lane6_times_1005109} +
-      {1'b0, section_ahead1_x_lane5_times_1005109, 1'b0};
-  assign section_ahead1_lane7_link0_part1 = {2'd0, section_ahead1_x_lane7_times_1005109} +
-      {1'b0, section_ahead1_x_lane6_times_1005109, 1'b0};
+  assign section_ahead1_x_lane0_times_5 = {{3'd0, in_data_lane0[16:2]} +
+      {1'b0, in_data_lane0}, in_data_lane0[1:0]};
+  assign section_ahead1_x_lane0_times_3 = {in_data_lane0, 2'd0} - {2'd0, in_data_lane0};
+  assign section_ahead1_x_lane0_times_85 = {{4'd0, section_ahead1_x_lane0_times_5[19:4]} +
+      section_ahead1_x_lane0_times_5, section_ahead1_x_lane0_times_5[3:0]};
+  assign section_ahead1_x_lane0_times_53 = {{3'd0, section_ahead1_x_lane0_times_5[19:4]} +
+      section_ahead1_x_lane0_times_3, section_ahead1_x_lane0_times_5[3:0]};
+  assign section_ahead1_x_lane0_times_43467 = {section_ahead1_x_lane0_times_85, 9'd0} -
+      {10'd0, section_ahead1_x_lane0_times_53};
+  assign section_ahead1_x_lane1_times_5 = {{3'd0, in_data_lane1[16:2]} +
+      {1'b0, in_data_lane1}, in_data_lane1[1:0]};
+  assign section_ahead1_x_lane1_times_3 = {in_data_lane1, 2'd0} - {2'd0, in_data_lane1};
+  assign section_ahead1_x_lane1_times_85 = {{4'd0, section_ahead1_x_lane1_times_5[19:4]} +
+      section_ahead1_x_lane1_times_5, section_ahead1_x_lane1_times_5[3:0]};
+  assign section_ahead1_x_lane1_times_53 = {{3'd0, section_ahead1_x_lane1_times_5[19:4]} +
+      section_ahead1_x_lane1_times_3, section_ahead1_x_lane1_times_5[3:0]};
+  assign section_ahead1_x_lane1_times_43467 = {section_ahead1_x_lane1_times_85, 9'd0} -
+      {10'd0, section_ahead1_x_lane1_times_53};
+  assign section_ahead1_x_lane2_times_5 = {{3'd0, in_data_lane2[16:2]} +
+      {1'b0, in_data_lane2}, in_data_lane2[1:0]};
+  assign section_ahead1_x_lane2_times_3 = {in_data_lane2, 2'd0} - {2'd0, in_data_lane2};
+  assign section_ahead1_x_lane2_times_85 = {{4'd0, section_ahead1_x_lane2_times_5[19:4]} +
+      section_ahead1_x_lane2_times_5, section_ahead1_x_lane2_times_5[3:0]};
+  assign section_ahead1_x_lane2_times_53 = {{3'd0, section_ahead1_x_lane2_times_5[19:4]} +
+      section_ahead1_x_lane2_times_3, section_ahead1_x_lane2_times_5[3:0]};
+  assign section_ahead1_x_lane2_times_43467 = {section_ahead1_x_lane2_times_85, 9'd0} -
+      {10'd0, section_ahead1_x_lane2_times_53};
+  assign section_ahead1_x_lane3_times_5 = {{3'd0, in_data_lane3[16:2]} +
+      {1'b0, in_data_lane3}, in_data_lane3[1:0]};
+  assign section_ahead1_x_lane3_times_3 = {in_data_lane3, 2'd0} - {2'd0, in_data_lane3};
+  assign section_ahead1_x_lane3_times_85 = {{4'd0, section_ahead1_x_lane3_times_5[19:4]} +
+      section_ahead1_x_lane3_times_5, section_ahead1_x_lane3_times_5[3:0]};
+  assign section_ahead1_x_lane3_times_53 = {{3'd0, section_ahead1_x_lane3_times_5[19:4]} +
+      section_ahead1_x_lane3_times_3, section_ahead1_x_lane3_times_5[3:0]};
+  assign section_ahead1_x_lane3_times_43467 = {section_ahead1_x_lane3_times_85, 9'd0} -
+      {10'd0, section_ahead1_x_lane3_times_53};
+  assign section_ahead1_x_lane4_times_5 = {{3'd0, in_data_lane4[16:2]} +
+      {1'b0, in_data_lane4}, in_data_lane4[1:0]};
+  assign section_ahead1_x_lane4_times_3 = {in_data_lane4, 2'd0} - {2'd0, in_data_lane4};
+  assign section_ahead1_x_lane4_times_85 = {{4'd0, section_ahead1_x_lane4_times_5[19:4]} +
+      section_ahead1_x_lane4_times_5, section_ahead1_x_lane4_times_5[3:0]};
+  assign section_ahead1_x_lane4_times_53 = {{3'd0, section_ahead1_x_lane4_times_5[19:4]} +
+      section_ahead1_x_lane4_times_3, section_ahead1_x_lane4_times_5[3:0]};
+  assign section_ahead1_x_lane4_times_43467 = {section_ahead1_x_lane4_times_85, 9'd0} -
+      {10'd0, section_ahead1_x_lane4_times_53};
+  assign section_ahead1_x_lane5_times_5 = {{3'd0, in_data_lane5[16:2]} +
+      {1'b0, in_data_lane5}, in_data_lane5[1:0]};
+  assign section_ahead1_x_lane5_times_3 = {in_data_lane5, 2'd0} - {2'd0, in_data_lane5};
+  assign section_ahead1_x_lane5_times_85 = {{4'd0, section_ahead1_x_lane5_times_5[19:4]} +
+      section_ahead1_x_lane5_times_5, section_ahead1_x_lane5_times_5[3:0]};
+  assign section_ahead1_x_lane5_times_53 = {{3'd0, section_ahead1_x_lane5_times_5[19:4]} +
+      section_ahead1_x_lane5_times_3, section_ahead1_x_lane5_times_5[3:0]};
+  assign section_ahead1_x_lane5_times_43467 = {section_ahead1_x_lane5_times_85, 9'd0} -
+      {10'd0, section_ahead1_x_lane5_times_53};
+  assign section_ahead1_x_lane6_times_5 = {{3'd0, in_data_lane6[16:2]} +
+      {1'b0, in_data_lane6}, in_data_lane6[1:0]};
+  assign section_ahead1_x_lane6_times_3 = {in_data_lane6, 2'd0} - {2'd0, in_data_lane6};
+  assign section_ahead1_x_lane6_times_85 = {{4'd0, section_ahead1_x_lane6_times_5[19:4]} +
+      section_ahead1_x_lane6_times_5, section_ahead1_x_lane6_times_5[3:0]};
+  assign section_ahead1_x_lane6_times_53 = {{3'd0, section_ahead1_x_lane6_times_5[19:4]} +
+      section_ahead1_x_lane6_times_3, section_ahead1_x_lane6_times_5[3:0]};
+  assign section_ahead1_x_lane6_times_43467 = {section_ahead1_x_lane6_times_85, 9'd0} -
+      {10'd0, section_ahead1_x_lane6_times_53};
+  assign section_ahead1_x_lane7_times_5 = {{3'd0, in_data_lane7[16:2]} +
+      {1'b0, in_data_lane7}, in_data_lane7[1:0]};
+  assign section_ahead1_x_lane7_times_3 = {in_data_lane7, 2'd0} - {2'd0, in_data_lane7};
+  assign section_ahead1_x_lane7_times_85 = {{4'd0, section_ahead1_x_lane7_times_5[19:4]} +
+      section_ahead1_x_lane7_times_5, section_ahead1_x_lane7_times_5[3:0]};
+  assign section_ahead1_x_lane7_times_53 = {{3'd0, section_ahead1_x_lane7_times_5[19:4]} +
+      section_ahead1_x_lane7_times_3, section_ahead1_x_lane7_times_5[3:0]};
+  assign section_ahead1_x_lane7_times_43467 = {section_ahead1_x_lane7_times_85, 9'd0} -
+      {10'd0, section_ahead1_x_lane7_times_53};
+  assign section_ahead1_x_lane7_times_1005109 = {in_data_lane7, 20'd0} -
+      {4'd0, section_ahead1_x_lane7_times_43467};
+  assign section_ahead1_x_lane6_times_1005109 = {in_data_lane6, 20'd0} -
+      {4'd0, section_ahead1_x_lane6_times_43467};
+  assign section_ahead1_lane0_link1 = {{2'd0, section_ahead1_x_lane6_times_1005109[36:1]} +
+      {1'b0, section_ahead1_x_lane7_times_1005109}, section_ahead1_x_lane6_times_1005109[0]};
+  assign section_ahead1_x_lane0_times_1005109 = {in_data_lane0, 20'd0} -
+      {4'd0, section_ahead1_x_lane0_times_43467};
+  assign section_ahead1_x_lane1_times_1005109 = {in_data_lane1, 20'd0} -
+      {4'd0, section_ahead1_x_lane1_times_43467};
+  assign section_ahead1_lane1_link0 = {{2'd0, section_ahead1_x_lane1_times_1005109[36:1]} +
+      {1'b0, section_ahead1_x_lane0_times_1005109}, section_ahead1_x_lane1_times_1005109[0]};
+  assign section_ahead1_x_lane2_times_1005109 = {in_data_lane2, 20'd0} -
+      {4'd0, section_ahead1_x_lane2_times_43467};
+  assign section_ahead1_lane2_link0_part1 = {{2'd0, section_ahead1_x_lane2_times_1005109[36:1]} +
+      {1'b0, section_ahead1_x_lane1_times_1005109}, section_ahead1_x_lane2_times_1005109[0]};
+  assign section_ahead1_x_lane3_times_1005109 = {in_data_lane3, 20'd0} -
+      {4'd0, section_ahead1_x_lane3_times_43467};
+  assign section_ahead1_lane3_link0_part1 = {{2'd0, section_ahead1_x_lane3_times_1005109[36:1]} +
+      {1'b0, section_ahead1_x_lane2_times_1005109}, section_ahead1_x_lane3_times_1005109[0]};
+  assign section_ahead1_x_lane4_times_1005109 = {in_data_lane4, 20'd0} -
+      {4'd0, section_ahead1_x_lane4_times_43467};
+  assign section_ahead1_lane4_link0_part1 = {{2'd0, section_ahead1_x_lane4_times_1005109[36:1]} +
+      {1'b0, section_ahead1_x_lane3_times_1005109}, section_ahead1_x_lane4_times_1005109[0]};
+  assign section_ahead1_x_lane5_times_1005109 = {in_data_lane5, 20'd0} -
+      {4'd0, section_ahead1_x_lane5_times_43467};
+  assign section_ahead1_lane5_link0_part1 = {{2'd0, section_ahead1_x_lane5_times_1005109[36:1]} +
+      {1'b0, section_ahead1_x_lane4_times_1005109}, section_ahead1_x_lane5_times_1005109[0]};
+  assign section_ahead1_lane6_link0_part1 = {{2'd0, section_ahead1_x_lane6_times_1005109[36:1]} +
+      {1'b0, section_ahead1_x_lane5_times_1005109}, section_ahead1_x_lane6_times_1005109[0]};
+  assign section_ahead1_lane7_link0_part1 = {{2'd0, section_ahead1_x_lane7_times_1005109[36:1]} +
+      {1'b0, section_ahead1_x_lane6_times_1005109}, section_ahead1_x_lane7_times_1005109[0]};
   assign section_ahead1_output_y_lane0_round_up = section_ahead1_lane0_sum0[15] &
       (section_ahead1_lane0_sum0[16] | (|section_ahead1_lane0_sum0[14:0]));
   assign section_ahead1_output_y_lane1_round_up = section_ahead1_lane1_sum0[15] &
       (section_ahead1_lane1_sum0[16] | (|section_ahead1_lane1_sum0[14:0]));
-  assign section_ahead1_lane2_link0 = {2'd0, section_ahead1_x_lane0_times_1005109} +
-      section_ahead1_lane2_link0_part1;
   assign section_ahead1_output_y_lane2_round_up = section_ahead1_lane2_link0[15] &
       (section_ahead1_lane2_link0[16] | (|section_ahead1_lane2_link0[14:0]));
-  assign section_ahead1_lane3_link0 = {2'd0, section_ahead1_x_lane1_times_1005109} +
-      section_ahead1_lane3_link0_part1;
   assign section_ahead1_output_y_lane3_round_up = section_ahead1_lane3_link0[15] &
       (section_ahead1_lane3_link0[16] | (|section_ahead1_lane3_link0[14:0]));
-  assign section_ahead1_lane4_link0 = {2'd0, section_ahead1_x_lane2_times_1005109} +
-      section_ahead1_lane4_link0_part1;
   assign section_ahead1_output_y_lane4_round_up = section_ahead1_lane4_link0[15] &
       (section_ahead1_lane4_link0[16] | (|section_ahead1_lane4_link0[14:0]));
-  assign section_ahead1_lane5_link0 = {2'd0, section_ahead1_x_lane3_times_1005109} +
-      section_ahead1_lane5_link0_part1;
   assign section_ahead1_output_y_lane5_round_up = section_ahead1_lane5_link0[15] &
       (section_ahead1_lane5_link0[16] | (|section_ahead1_lane5_link0[14:0]));
-  assign section_ahead1_lane6_link0 = {2'd0, section_ahead1_x_lane4_times_1005109} +
-      section_ahead1_lane6_link0_part1;
   assign section_ahead1_output_y_lane6_round_up = section_ahead1_lane6_link0[15] &
       (section_ahead1_lane6_link0[16] | (|section_ahead1_lane6_link0[14:0]));
-  assign section_ahead1_lane7_link0 = {2'd0, section_ahead1_x_lane5_times_1005109} +
-      section_ahead1_lane7_link0_part1;
   assign section_ahead1_output_y_lane7_round_up = section_ahead1_lane7_link0[15] &
       (section_ahead1_lane7_link0[16] | (|section_ahead1_lane7_link0[14:0]));
   assign section_ahead1_output_y_lane0_rounded = section_ahead1_lane0_sum0[38:16] +
       {22'd0, section_ahead1_output_y_lane0_round_up};
+  assign section_ahead2_x_lane0_times_9 = {{4'd0, section_ahead1_output_y_lane0_rounded[22:3]} +
+      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[2:0]};
+  assign section_ahead2_x_lane0_times_5 = {{3'd0, section_ahead1_output_y_lane0_rounded[22:2]} +
+      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[1:0]};
+  assign section_ahead2_x_lane0_times_3 = {section_ahead1_output_y_lane0_rounded, 2'd0} -
+      {2'd0, section_ahead1_output_y_lane0_rounded};
+  assign section_ahead2_x_lane0_times_147 = {{6'd0, section_ahead2_x_lane0_times_3[24:4]} +
+      section_ahead2_x_lane0_times_9, section_ahead2_x_lane0_times_3[3:0]};
+  assign section_ahead2_x_lane0_times_329 = {{5'd0, section_ahead2_x_lane0_times_9[26:6]} +
+      section_ahead2_x_lane0_times_5, section_ahead2_x_lane0_times_9[5:0]};
+  assign section_ahead2_x_lane0_times_511 = {section_ahead1_output_y_lane0_rounded, 9'd0} -
+      {9'd0, section_ahead1_output_y_lane0_rounded};
+  assign section_ahead2_x_lane0_times_7681 = {section_ahead1_output_y_lane0_rounded, 13'd0} -
+      {4'd0, section_ahead2_x_lane0_times_511};
+  assign section_ahead2_x_lane0_times_3932675 = {{20'd0, section_ahead2_x_lane0_times_3[24:9]} +
+      section_ahead2_x_lane0_times_7681, section_ahead2_x_lane0_times_3[8:0]};
+  assign section_ahead2_x_lane0_times_1203895 = {section_ahead2_x_lane0_times_147, 13'd0} -
+      {12'd0, section_ahead2_x_lane0_times_329};
   assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
       {22'd0, section_ahead1_output_y_lane1_round_up};
-  assign section_ahead2_x_lane7_times_1524885 = section_ahead1_output_y_lane7_rounded * 21'd1524885;
-  assign section_ahead2_x_lane6_times_1203895 = section_ahead1_output_y_lane6_rounded * 21'd1203895;
-  assign section_ahead2_lane0_link1 = {section_ahead2_x_lane7_times_1524885, 1'b0} +
-      {1'b0, section_ahead2_x_lane6_times_1203895};
-  assign section_ahead2_x_lane0_times_1524885 = section_ahead1_output_y_lane0_rounded * 21'd1524885;
-  assign section_ahead2_x_lane7_times_1203895 = section_ahead1_output_y_lane7_rounded * 21'd1203895;
-  assign section_ahead2_lane1_link0 = {2'd0, section_ahead1_output_y_lane1_rounded, 20'd0} +
-      {1'b0, section_ahead2_x_lane0_times_1524885};
-  assign section_ahead2_x_lane1_times_1524885 = section_ahead1_output_y_lane1_rounded * 21'd1524885;
-  assign section_ahead2_x_lane0_times_1203895 = section_ahead1_output_y_lane0_rounded * 21'd1203895;
-  assign section_ahead2_lane2_link0_part1 = {2'd0, section_ahead1_output_y_lane2_rounded, 20'd0} +
-      {1'b0, section_ahead2_x_lane1_times_1524885};
-  assign section_ahead2_x_lane2_times_1524885 = section_ahead1_output_y_lane2_rounded * 21'd1524885;
-  assign section_ahead2_lane3_link0_part1 = {2'd0, section_ahead1_output_y_lane3_rounded, 20'd0} +
-      {1'b0, section_ahead2_x_lane2_times_1524885};
-  assign section_ahead2_x_lane1_times_1203895 = section_ahead1_output_y_lane1_rounded * 21'd1203895;
-  assign section_ahead2_x_lane3_times_1524885 = section_ahead1_output_y_lane3_rounded * 21'd1524885;
-  assign section_ahead2_x_lane2_times_1203895 = section_ahead1_output_y_lane2_rounded * 21'd1203895;
-  assign section_ahead2_lane4_link0_part1 = {2'd0, section_ahead1_output_y_lane4_rounded, 20'd0} +
-      {1'b0, section_ahead2_x_lane3_times_1524885};
-  assign section_ahead2_x_lane4_times_1524885 = section_ahead1_output_y_lane4_rounded * 21'd1524885;
-  assign section_ahead2_x_lane3_times_1203895 = section_ahead1_output_y_lane3_rounded * 21'd1203895;
-  assign section_ahead2_lane5_link0_part1 = {2'd0, section_ahead1_output_y_lane5_rounded, 20'd0} +
-      {1'b0, section_ahead2_x_lane4_times_1524885};
-  assign section_ahead2_x_lane5_times_1524885 = section_ahead1_output_y_lane5_rounded * 21'd1524885;
-  assign section_ahead2_x_lane4_times_1203895 = section_ahead1_output_y_lane4_rounded * 21'd1203895;
-  assign section_ahead2_lane6_link0_part1 = {2'd0, section_ahead1_output_y_lane6_rounded, 20'd0} +
-      {1'b0, section_ahead2_x_lane5_times_1524885};
-  assign section_ahead2_x_lane6_times_1524885 = section_ahead1_output_y_lane6_rounded * 21'd1524885;
-  assign section_ahead2_x_lane5_times_1203895 = section_ahead1_output_y_lane5_rounded * 21'd1203895;
-  assign section_ahead2_lane7_link0_part1 = {2'd0, section_ahead1_output_y_lane7_rounded, 20'd0} +
-      {1'b0, section_ahead2_x_lane6_times_1524885};
+  assign section_ahead2_x_lane1_times_9 = {{4'd0, section_ahead1_output_y_lane1_rounded[22:3]} +
+      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[2:0]};
+  assign section_ahead2_x_lane1_times_5 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:2]} +
+      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[1:0]};
+  assign section_ahead2_x_lane1_times_3 = {section_ahead1_output_y_lane1_rounded, 2'd0} -
+      {2'd0, section_ahead1_output_y_lane1_rounded};
+  assign section_ahead2_x_lane1_times_147 = {{6'd0, section_ahead2_x_lane1_times_3[24:4]} +
+      section_ahead2_x_lane1_times_9, section_ahead2_x_lane1_times_3[3:0]};
+  assign section_ahead2_x_lane1_times_329 = {{5'd0, section_ahead2_x_lane1_times_9[26:6]} +
+      section_ahead2_x_lane1_times_5, section_ahead2_x_lane1_times_9[5:0]};
+  assign section_ahead2_x_lane1_times_511 = {section_ahead1_output_y_lane1_rounded, 9'd0} -
+      {9'd0, section_ahead1_output_y_lane1_rounded};
+  assign section_ahead2_x_lane1_times_7681 = {section_ahead1_output_y_lane1_rounded, 13'd0} -
+      {4'd0, section_ahead2_x_lane1_times_511};
+  assign section_ahead2_x_lane1_times_3932675 = {{20'd0, section_ahead2_x_lane1_times_3[24:9]} +
+      section_ahead2_x_lane1_times_7681, section_ahead2_x_lane1_times_3[8:0]};
+  assign section_ahead2_x_lane1_times_1203895 = {section_ahead2_x_lane1_times_147, 13'd0} -
+      {12'd0, section_ahead2_x_lane1_times_329};
+  assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane2_round_up};
+  assign section_ahead2_x_lane2_times_9 = {{4'd0, section_ahead1_output_y_lane2_rounded[22:3]} +
+      {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[2:0]};
+  assign section_ahead2_x_lane2_times_5 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:2]} +
+      {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[1:0]};
+  assign section_ahead2_x_lane2_times_3 = {section_ahead1_output_y_lane2_rounded, 2'd0} -
+      {2'd0, section_ahead1_output_y_lane2_rounded};
+  assign section_ahead2_x_lane2_times_147 = {{6'd0, section_ahead2_x_lane2_times_3[24:4]} +
+      section_ahead2_x_lane2_times_9, section_ahead2_x_lane2_times_3[3:0]};
+  assign section_ahead2_x_lane2_times_329 = {{5'd0, section_ahead2_x_lane2_times_9[26:6]} +
+      section_ahead2_x_lane2_times_5, section_ahead2_x_lane2_times_9[5:0]};
+  assign section_ahead2_x_lane2_times_511 = {section_ahead1_output_y_lane2_rounded, 9'd0} -
+      {9'd0, section_ahead1_output_y_lane2_rounded};
+  assign section_ahead2_x_lane2_times_7681 = {section_ahead1_output_y_lane2_rounded, 13'd0} -
+      {4'd0, section_ahead2_x_lane2_times_511};
+  assign section_ahead2_x_lane2_times_3932675 = {{20'd0, section_ahead2_x_lane2_times_3[24:9]} +
+      section_ahead2_x_lane2_times_7681, section_ahead2_x_lane2_times_3[8:0]};
+  assign section_ahead2_x_lane2_times_1203895 = {section_ahead2_x_lane2_times_147, 13'd0} -
+      {12'd0, section_ahead2_x_lane2_times_329};
+  assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane3_round_up};
+  assign section_ahead2_x_lane3_times_9 = {{4'd0, section_ahead1_output_y_lane3_rounded[22:3]} +
+      {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[2:0]};
+  assign section_ahead2_x_lane3_times_5 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:2]} +
+      {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[1:0]};
+  assign section_ahead2_x_lane3_times_3 = {section_ahead1_output_y_lane3_rounded, 2'd0} -
+      {2'd0, section_ahead1_output_y_lane3_rounded};
+  assign section_ahead2_x_lane3_times_147 = {{6'd0, section_ahead2_x_lane3_times_3[24:4]} +
+      section_ahead2_x_lane3_times_9, section_ahead2_x_lane3_times_3[3:0]};
+  assign section_ahead2_x_lane3_times_329 = {{5'd0, section_ahead2_x_lane3_times_9[26:6]} +
+      section_ahead2_x_lane3_times_5, section_ahead2_x_lane3_times_9[5:0]};
+  assign section_ahead2_x_lane3_times_511 = {section_ahead1_output_y_lane3_rounded, 9'd0} -
+      {9'd0, section_ahead1_output_y_lane3_rounded};
+  assign section_ahead2_x_lane3_times_7681 = {section_ahead1_output_y_lane3_rounded, 13'd0} -
+      {4'd0, section_ahead2_x_lane3_times_511};
+  assign section_ahead2_x_lane3_times_3932675 = {{20'd0, section_ahead2_x_lane3_times_3[24:9]} +
+      section_ahead2_x_lane3_times_7681, section_ahead2_x_lane3_times_3[8:0]};
+  assign section_ahead2_x_lane3_times_1203895 = {section_ahead2_x_lane3_times_147, 13'd0} -
+      {12'd0, section_ahead2_x_lane3_times_329};
+  assign section_ahead1_output_y_lane4_rounded = section_ahead1_lane4_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane4_round_up};
+  assign section_ahead2_x_lane4_times_9 = {{4'd0, section_ahead1_output_y_lane4_rounded[22:3]} +
+      {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[2:0]};
+  assign section_ahead2_x_lane4_times_5 = {{3'd0, section_ahead1_output_y_lane4_rounded[22:2]} +
+      {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[1:0]};
+  assign section_ahead2_x_lane4_times_3 = {section_ahead1_output_y_lane4_rounded, 2'd0} -
+      {2'd0, section_ahead1_output_y_lane4_rounded};
+  assign section_ahead2_x_lane4_times_147 = {{6'd0, section_ahead2_x_lane4_times_3[24:4]} +
+      section_ahead2_x_lane4_times_9, section_ahead2_x_lane4_times_3[3:0]};
+  assign section_ahead2_x_lane4_times_329 = {{5'd0, section_ahead2_x_lane4_times_9[26:6]} +
+      section_ahead2_x_lane4_times_5, section_ahead2_x_lane4_times_9[5:0]};
+  assign section_ahead2_x_lane4_times_511 = {section_ahead1_output_y_lane4_rounded, 9'd0} -
+      {9'd0, section_ahead1_output_y_lane4_rounded};
+  assign section_ahead2_x_lane4_times_7681 = {section_ahead1_output_y_lane4_rounded, 13'd0} -
+      {4'd0, section_ahead2_x_lane4_times_511};
+  assign section_ahead2_x_lane4_times_3932675 = {{20'd0, section_ahead2_x_lane4_times_3[24:9]} +
+      section_ahead2_x_lane4_times_7681, section_ahead2_x_lane4_times_3[8:0]};
+  assign section_ahead2_x_lane4_times_1203895 = {section_ahead2_x_lane4_times_147, 13'd0} -
+      {12'd0, section_ahead2_x_lane4_times_329};
+  assign section_ahead1_output_y_lane5_rounded = section_ahead1_lane5_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane5_round_up};
+  assign section_ahead2_x_lane5_times_9 = {{4'd0, section_ahead1_output_y_lane5_rounded[22:3]} +
+      {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[2:0]};
+  assign section_ahead2_x_lane5_times_5 = {{3'd0, section_ahead1_output_y_lane5_rounded[22:2]} +
+      {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[1:0]};
+  assign section_ahead2_x_lane5_times_3 = {section_ahead1_output_y_lane5_rounded, 2'd0} -
+      {2'd0, section_ahead1_output_y_lane5_rounded};
+  assign section_ahead2_x_lane5_times_147 = {{6'd0, section_ahead2_x_lane5_times_3[24:4]} +
+      section_ahead2_x_lane5_times_9, section_ahead2_x_lane5_times_3[3:0]};
+  assign section_ahead2_x_lane5_times_329 = {{5'd0, section_ahead2_x_lane5_times_9[26:6]} +
+      section_ahead2_x_lane5_times_5, section_ahead2_x_lane5_times_9[5:0]};
+  assign section_ahead2_x_lane5_times_511 = {section_ahead1_output_y_lane5_rounded, 9'd0} -
+      {9'd0, section_ahead1_output_y_lane5_rounded};
+  assign section_ahead2_x_lane5_times_7681 = {section_ahead1_output_y_lane5_rounded, 13'd0} -
+      {4'd0, section_ahead2_x_lane5_times_511};
+  assign section_ahead2_x_lane5_times_3932675 = {{20'd0, section_ahead2_x_lane5_times_3[24:9]} +
+      section_ahead2_x_lane5_times_7681, section_ahead2_x_lane5_times_3[8:0]};
+  assign section_ahead2_x_lane5_times_1203895 = {section_ahead2_x_lane5_times_147, 13'd0} -
+      {12'd0, section_ahead2_x_lane5_times_329};
+  assign section_ahead1_output_y_lane6_rounded = section_ahead1_lane6_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane6_round_up};
+  assign section_ahead2_x_lane6_times_9 = {{4'd0, section_ahead1_output_y_lane6_rounded[22:3]} +
+      {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[2:0]};
+  assign section_ahead2_x_lane6_times_5 = {{3'd0, section_ahead1_output_y_lane6_rounded[22:2]} +
+      {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[1:0]};
+  assign section_ahead2_x_lane6_times_3 = {section_ahead1_output_y_lane6_rounded, 2'd0} -
+      {2'd0, section_ahead1_output_y_lane6_rounded};
+  assign section_ahead2_x_lane6_times_147 = {{6'd0, section_ahead2_x_lane6_times_3[24:4]} +
+      section_ahead2_x_lane6_times_9, section_ahead2_x_lane6_times_3[3:0]};
+  assign section_ahead2_x_lane6_times_329 = {{5'd0, section_ahead2_x_lane6_times_9[26:6]} +
+      section_ahead2_x_lane6_times_5, section_ahead2_x_lane6_times_9[5:0]};
+  assign section_ahead2_x_lane6_times_511 = {section_ahead1_output_y_lane6_rounded, 9'd0} -
+      {9'd0, section_ahead1_output_y_lane6_rounded};
+  assign section_ahead2_x_lane6_times_7681 = {section_ahead1_output_y_lane6_rounded, 13'd0} -
+      {4'd0, section_ahead2_x_lane6_times_511};
+  assign section_ahead2_x_lane6_times_3932675 = {{20'd0, section_ahead2_x_lane6_times_3[24:9]} +
+      section_ahead2_x_lane6_times_7681, section_ahead2_x_lane6_times_3[8:0]};
+  assign section_ahead2_x_lane6_times_1203895 = {section_ahead2_x_lane6_times_147, 13'd0} -
+      {12'd0, section_ahead2_x_lane6_times_329};
+  assign section_ahead1_output_y_lane7_rounded = section_ahead1_lane7_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane7_round_up};
+  assign section_ahead2_x_lane7_times_9 = {{4'd0, section_ahead1_output_y_lane7_rounded[22:3]} +
+      {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[2:0]};
+  assign section_ahead2_x_lane7_times_5 = {{3'd0, section_ahead1_output_y_lane7_rounded[22:2]} +
+      {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[1:0]};
+  assign section_ahead2_x_lane7_times_3 = {section_ahead1_output_y_lane7_rounded, 2'd0} -
+      {2'd0, section_ahead1_output_y_lane7_rounded};
+  assign section_ahead2_x_lane7_times_147 = {{6'd0, section_ahead2_x_lane7_times_3[24:4]} +
+      section_ahead2_x_lane7_times_9, section_ahead2_x_lane7_times_3[3:0]};
+  assign section_ahead2_x_lane7_times_329 = {{5'd0, section_ahead2_x_lane7_times_9[26:6]} +
+      section_ahead2_x_lane7_times_5, section_ahead2_x_lane7_times_9[5:0]};
+  assign section_ahead2_x_lane7_times_511 = {section_ahead1_output_y_lane7_rounded, 9'd0} -
+      {9'd0, section_ahead1_output_y_lane7_rounded};
+  assign section_ahead2_x_lane7_times_7681 = {section_ahead1_output_y_lane7_rounded, 13'd0} -
+      {4'd0, section_ahead2_x_lane7_times_511};
+  assign section_ahead2_x_lane7_times_3932675 = {{20'd0, section_ahead2_x_lane7_times_3[24:9]} +
+      section_ahead2_x_lane7_times_7681, section_ahead2_x_lane7_times_3[8:0]};
+  assign section_ahead2_x_lane7_times_1203895 = {section_ahead2_x_lane7_times_147, 13'd0} -
+      {12'd0, section_ahead2_x_lane7_times_329};
+  assign section_ahead2_lane0_link1 = {{1'b0, section_ahead2_x_lane6_times_1203895_d1[43:1]} +
+      section_ahead2_x_lane7_times_1524885, section_ahead2_x_lane6_times_1203895_d1[0]};
+  assign section_ahead2_lane1_link0 = {{1'b0, section_ahead2_x_lane0_times_1524885[43:20]} +
+      {2'd0, section_ahead1_output_y_lane1_rounded_d1}, section_ahead2_x_lane0_times_1524885[19:0]};
   assign section_ahead2_output_y_lane0_round_up = section_ahead2_lane0_sum0[21] &
       (section_ahead2_lane0_sum0[22] | (|section_ahead2_lane0_sum0[20:0]));
   assign section_ahead2_output_y_lane1_round_up = section_ahead2_lane1_sum0[21] &
       (section_ahead2_lane1_sum0[22] | (|section_ahead2_lane1_sum0[20:0]));
+  assign section_ahead2_lane2_link0 = {{1'b0, section_ahead2_lane2_link0_part1[44:1]} +
+      {1'b0, section_ahead2_x_lane1_times_1524885}, section_ahead2_lane2_link0_part1[0]};
   assign section_ahead2_output_y_lane2_round_up = section_ahead2_lane2_link0[21] &
       (section_ahead2_lane2_link0[22] | (|section_ahead2_lane2_link0[20:0]));
-  assign section_ahead2_lane3_link0 = {section_ahead2_lane3_link0_part1, 1'b0} +
-      {2'd0, section_ahead2_x_lane1_times_1203895};
-  assign section_ahead2_lane4_link0 = {2'd0, section_ahead2_x_lane2_times_1203895} +
-      {section_ahead2_lane4_link0_part1, 1'b0};
+  assign section_ahead2_lane3_link0 = {{1'b0, section_ahead2_lane3_link0_part1[44:1]} +
+      {1'b0, section_ahead2_x_lane2_times_1524885}, section_ahead2_lane3_link0_part1[0]};
+  assign section_ahead2_output_y_lane3_round_up = section_ahead2_lane3_link0[21] &
+      (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
+  assign section_ahead2_lane4_link0 = {{1'b0, section_ahead2_lane4_link0_part1[44:1]} +
+      {1'b0, section_ahead2_x_lane3_times_1524885}, section_ahead2_lane4_link0_part1[0]};
   assign section_ahead2_output_y_lane4_round_up = section_ahead2_lane4_link0[21] &
       (section_ahead2_lane4_link0[22] | (|section_ahead2_lane4_link0[20:0]));
-  assign section_ahead2_lane5_link0 = {2'd0, section_ahead2_x_lane3_times_1203895} +
-      {section_ahead2_lane5_link0_part1, 1'b0};
+  assign section_ahead2_lane5_link0 = {{1'b0, section_ahead2_lane5_link0_part1[44:1]} +
+      {1'b0, section_ahead2_x_lane4_times_1524885}, section_ahead2_lane5_link0_part1[0]};
   assign section_ahead2_output_y_lane5_round_up = section_ahead2_lane5_link0[21] &
       (section_ahead2_lane5_link0[22] | (|section_ahead2_lane5_link0[20:0]));
-  assign section_ahead2_lane6_link0 = {2'd0, section_ahead2_x_lane4_times_1203895} +
-      {section_ahead2_lane6_link0_part1, 1'b0};
+  assign section_ahead2_lane6_link0 = {{1'b0, section_ahead2_lane6_link0_part1[44:1]} +
+      {1'b0, section_ahead2_x_lane5_times_1524885}, section_ahead2_lane6_link0_part1[0]};
   assign section_ahead2_output_y_lane6_round_up = section_ahead2_lane6_link0[21] &
       (section_ahead2_lane6_link0[22] | (|section_ahead2_lane6_link0[20:0]));
-  assign section_ahead2_lane7_link0 = {2'd0, section_ahead2_x_lane5_times_1203895} +
-      {section_ahead2_lane7_link0_part1, 1'b0};
+  assign section_ahead2_lane7_link0 = {{1'b0, section_ahead2_lane7_link0_part1[44:1]} +
+      {1'b0, section_ahead2_x_lane6_times_1524885}, section_ahead2_lane7_link0_part1[0]};
   assign section_ahead2_output_y_lane7_round_up = section_ahead2_lane7_link0[21] &
       (section_ahead2_lane7_link0[22] | (|section_ahead2_lane7_link0[20:0]));
   assign section_ahead2_output_y_lane0_rounded = section_ahead2_lane0_sum0[45:22] +
       {23'd0, section_ahead2_output_y_lane0_round_up};
+  assign section_ahead3_x_lane0_times_5 = {{2'd0, section_ahead2_output_y_lane0_rounded[23:2]} +
+      section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[1:0]};
+  assign section_ahead3_x_lane0_times_31 = {section_ahead2_output_y_lane0_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane0_rounded};
+  assign section_ahead3_x_lane0_times_17 = {{4'd0, section_ahead2_output_y_lane0_rounded[23:4]} +
+      section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[3:0]};
+  assign section_ahead3_x_lane0_times_27 = {section_ahead2_output_y_lane0_rounded, 5'd0} -
+      {3'd0, section_ahead3_x_lane0_times_5};
+  assign section_ahead3_x_lane0_times_7919 = {section_ahead3_x_lane0_times_31, 8'd0} -
+      {9'd0, section_ahead3_x_lane0_times_17};
+  assign section_ahead3_x_lane0_times_127 = {section_ahead2_output_y_lane0_rounded, 7'd0} -
+      {7'd0, section_ahead2_output_y_lane0_rounded};
+  assign section_ahead3_x_lane0_times_2037 = {{9'd0, section_ahead3_x_lane0_times_5[25:4]} +
+      section_ahead3_x_lane0_times_127, section_ahead3_x_lane0_times_5[3:0]};
+  assign section_ahead3_x_lane0_times_329717 = {{7'd0, section_ahead3_x_lane0_times_2037[34:16]} +
+      section_ahead3_x_lane0_times_5, section_ahead3_x_lane0_times_2037[15:0]};
   assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[45:22] +
       {23'd0, section_ahead2_output_y_lane1_round_up};
+  assign section_ahead3_x_lane1_times_5 = {{2'd0, section_ahead2_output_y_lane1_rounded[23:2]} +
+      section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[1:0]};
+  assign section_ahead3_x_lane1_times_31 = {section_ahead2_output_y_lane1_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane1_rounded};
+  assign section_ahead3_x_lane1_times_17 = {{4'd0, section_ahead2_output_y_lane1_rounded[23:4]} +
+      section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[3:0]};
+  assign section_ahead3_x_lane1_times_27 = {section_ahead2_output_y_lane1_rounded, 5'd0} -
+      {3'd0, section_ahead3_x_lane1_times_5};
+  assign section_ahead3_x_lane1_times_7919 = {section_ahead3_x_lane1_times_31, 8'd0} -
+      {9'd0, section_ahead3_x_lane1_times_17};
+  assign section_ahead3_x_lane1_times_127 = {section_ahead2_output_y_lane1_rounded, 7'd0} -
+      {7'd0, section_ahead2_output_y_lane1_rounded};
+  assign section_ahead3_x_lane1_times_2037 = {{9'd0, section_ahead3_x_lane1_times_5[25:4]} +
+      section_ahead3_x_lane1_times_127, section_ahead3_x_lane1_times_5[3:0]};
+  assign section_ahead3_x_lane1_times_329717 = {{7'd0, section_ahead3_x_lane1_times_2037[34:16]} +
+      section_ahead3_x_lane1_times_5, section_ahead3_x_lane1_times_2037[15:0]};
   assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[45:22] +
       {23'd0, section_ahead2_output_y_lane2_round_up};
-  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0_d1[45:22] +
+  assign section_ahead3_x_lane2_times_5 = {{2'd0, section_ahead2_output_y_lane2_rounded[23:2]} +
+      section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[1:0]};
+  assign section_ahead3_x_lane2_times_31 = {section_ahead2_output_y_lane2_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane2_rounded};
+  assign section_ahead3_x_lane2_times_17 = {{4'd0, section_ahead2_output_y_lane2_rounded[23:4]} +
+      section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[3:0]};
+  assign section_ahead3_x_lane2_times_27 = {section_ahead2_output_y_lane2_rounded, 5'd0} -
+      {3'd0, section_ahead3_x_lane2_times_5};
+  assign section_ahead3_x_lane2_times_7919 = {section_ahead3_x_lane2_times_31, 8'd0} -
+      {9'd0, section_ahead3_x_lane2_times_17};
+  assign section_ahead3_x_lane2_times_127 = {section_ahead2_output_y_lane2_rounded, 7'd0} -
+      {7'd0, section_ahead2_output_y_lane2_rounded};
+  assign section_ahead3_x_lane2_times_2037 = {{9'd0, section_ahead3_x_lane2_times_5[25:4]} +
+      section_ahead3_x_lane2_times_127, section_ahead3_x_lane2_times_5[3:0]};
+  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[45:22] +
       {23'd0, section_ahead2_output_y_lane3_round_up};
-  assign section_ahead3_x_lane6_times_1013659 = section_ahead2_output_y_lane6_rounded * 20'd1013659;
-  assign section_ahead3_x_lane4_times_345555 = section_ahead2_output_y_lane4_rounded * 19'd345555;
+  assign section_ahead3_x_lane3_times_5 = {{2'd0, section_ahead2_output_y_lane3_rounded[23:2]} +
+      section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[1:0]};
+  assign section_ahead3_x_lane3_times_31 = {section_ahead2_output_y_lane3_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane3_rounded};
+  assign section_ahead3_x_lane3_times_17 = {{4'd0, section_ahead2_output_y_lane3_rounded[23:4]} +
+      section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[3:0]};
+  assign section_ahead3_x_lane3_times_27 = {section_ahead2_output_y_lane3_rounded, 5'd0} -
+      {3'd0, section_ahead3_x_lane3_times_5};
+  assign section_ahead3_x_lane3_times_7919 = {section_ahead3_x_lane3_times_31, 8'd0} -
+      {9'd0, section_ahead3_x_lane3_times_17};
+  assign section_ahead3_x_lane3_times_127 = {section_ahead2_output_y_lane3_rounded, 7'd0} -
+      {7'd0, section_ahead2_output_y_lane3_rounded};
+  assign section_ahead3_x_lane3_times_2037 = {{9'd0, section_ahead3_x_lane3_times_5[25:4]} +
+      section_ahead3_x_lane3_times_127, section_ahead3_x_lane3_times_5[3:0]};
+  assign section_ahead2_output_y_lane4_rounded = section_ahead2_lane4_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane4_round_up};
+  assign section_ahead3_x_lane4_times_5 = {{2'd0, section_ahead2_output_y_lane4_rounded[23:2]} +
+      section_ahead2_output_y_lane4_rounded, section_ahead2_output_y_lane4_rounded[1:0]};
+  assign section_ahead3_x_lane4_times_31 = {section_ahead2_output_y_lane4_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane4_rounded};
+  assign section_ahead3_x_lane4_times_17 = {{4'd0, section_ahead2_output_y_lane4_rounded[23:4]} +
+      section_ahead2_output_y_lane4_rounded, section_ahead2_output_y_lane4_rounded[3:0]};
+  assign section_ahead3_x_lane4_times_27 = {section_ahead2_output_y_lane4_rounded, 5'd0} -
+      {3'd0, section_ahead3_x_lane4_times_5};
+  assign section_ahead3_x_lane4_times_7919 = {section_ahead3_x_lane4_times_31, 8'd0} -
+      {9'd0, section_ahead3_x_lane4_times_17};
+  assign section_ahead3_x_lane4_times_127 = {section_ahead2_output_y_lane4_rounded, 7'd0} -
+      {7'd0, section_ahead2_output_y_lane4_rounded};
+  assign section_ahead3_x_lane4_times_2037 = {{9'd0, section_ahead3_x_lane4_times_5[25:4]} +
+      section_ahead3_x_lane4_times_127, section_ahead3_x_lane4_times_5[3:0]};
+  assign section_ahead2_output_y_lane5_rounded = section_ahead2_lane5_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane5_round_up};
+  assign section_ahead3_x_lane5_times_5 = {{2'd0, section_ahead2_output_y_lane5_rounded[23:2]} +
+      section_ahead2_output_y_lane5_rounded, section_ahead2_output_y_lane5_rounded[1:0]};
+  assign section_ahead3_x_lane5_times_31 = {section_ahead2_output_y_lane5_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane5_rounded};
+  assign section_ahead3_x_lane5_times_17 = {{4'd0, section_ahead2_output_y_lane5_rounded[23:4]} +
+      section_ahead2_output_y_lane5_rounded, section_ahead2_output_y_lane5_rounded[3:0]};
+  assign section_ahead3_x_lane5_times_27 = {section_ahead2_output_y_lane5_rounded, 5'd0} -
+      {3'd0, section_ahead3_x_lane5_times_5};
+  assign section_ahead3_x_lane5_times_7919 = {section_ahead3_x_lane5_times_31, 8'd0} -
+      {9'd0, section_ahead3_x_lane5_times_17};
+  assign section_ahead3_x_lane5_times_127 = {section_ahead2_output_y_lane5_rounded, 7'd0} -
+      {7'd0, section_ahead2_output_y_lane5_rounded};
+  assign section_ahead3_x_lane5_times_2037 = {{9'd0, section_ahead3_x_lane5_times_5[25:4]} +
+      section_ahead3_x_lane5_times_127, section_ahead3_x_lane5_times_5[3:0]};
+  assign section_ahead2_output_y_lane6_rounded = section_ahead2_lane6_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane6_round_up};
+  assign section_ahead3_x_lane6_times_5 = {{2'd0, section_ahead2_output_y_lane6_rounded[23:2]} +
+      section_ahead2_output_y_lane6_rounded, section_ahead2_output_y_lane6_rounded[1:0]};
+  assign section_ahead3_x_lane6_times_31 = {section_ahead2_output_y_lane6_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane6_rounded};
+  assign section_ahead3_x_lane6_times_17 = {{4'd0, section_ahead2_output_y_lane6_rounded[23:4]} +
+      section_ahead2_output_y_lane6_rounded, section_ahead2_output_y_lane6_rounded[3:0]};
+  assign section_ahead3_x_lane6_times_27 = {section_ahead2_output_y_lane6_rounded, 5'd0} -
+      {3'd0, section_ahead3_x_lane6_times_5};
+  assign section_ahead3_x_lane6_times_7919 = {section_ahead3_x_lane6_times_31, 8'd0} -
+      {9'd0, section_ahead3_x_lane6_times_17};
+  assign section_ahead3_x_lane6_times_127 = {section_ahead2_output_y_lane6_rounded, 7'd0} -
+      {7'd0, section_ahead2_output_y_lane6_rounded};
+  assign section_ahead3_x_lane6_times_2037 = {{9'd0, section_ahead3_x_lane6_times_5[25:4]} +
+      section_ahead3_x_lane6_times_127, section_ahead3_x_lane6_times_5[3:0]};
+  assign section_ahead2_output_y_lane7_rounded = section_ahead2_lane7_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane7_round_up};
+  assign section_ahead3_x_lane7_times_5 = {{2'd0, section_ahead2_output_y_lane7_rounded[23:2]} +
+      section_ahead2_output_y_lane7_rounded, section_ahead2_output_y_lane7_rounded[1:0]};
+  assign section_ahead3_x_lane7_times_31 = {section_ahead2_output_y_lane7_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane7_rounded};
+  assign section_ahead3_x_lane7_times_17 = {{4'd0, section_ahead2_output_y_lane7_rounded[23:4]} +
+      section_ahead2_output_y_lane7_rounded, section_ahead2_output_y_lane7_rounded[3:0]};
+  assign section_ahead3_x_lane7_times_27 = {section_ahead2_output_y_lane7_rounded, 5'd0} -
+      {3'd0, section_ahead3_x_lane7_times_5};
+  assign section_ahead3_x_lane7_times_7919 = {section_ahead3_x_lane7_times_31, 8'd0} -
+      {9'd0, section_ahead3_x_lane7_times_17};
+  assign section_ahead3_x_lane7_times_127 = {section_ahead2_output_y_lane7_rounded, 7'd0} -
+      {7'd0, section_ahead2_output_y_lane7_rounded};
+  assign section_ahead3_x_lane7_times_2037 = {{9'd0, section_ahead3_x_lane7_times_5[25:4]} +
+      section_ahead3_x_lane7_times_127, section_ahead3_x_lane7_times_5[3:0]};
+  assign section_ahead3_x_lane4_times_345555 = {section_ahead3_x_lane4_times_329717[41:1] +
+      {4'd0, section_ahead3_x_lane4_times_7919_d1}, section_ahead3_x_lane4_times_329717[0]};
   assign section_ahead3_lane0_link1 = section_ahead3_x_lane6_times_1013659 +
       {2'd0, section_ahead3_x_lane4_times_345555};
-  assign section_ahead3_x_lane7_times_1013659 = section_ahead2_output_y_lane7_rounded * 20'd1013659;
-  assign section_ahead3_x_lane5_times_345555 = section_ahead2_output_y_lane5_rounded * 19'd345555;
+  assign section_ahead3_x_lane5_times_345555 = {section_ahead3_x_lane5_times_329717[41:1] +
+      {4'd0, section_ahead3_x_lane5_times_7919_d1}, section_ahead3_x_lane5_times_329717[0]};
   assign section_ahead3_lane1_link1 = section_ahead3_x_lane7_times_1013659 +
       {2'd0, section_ahead3_x_lane5_times_345555};
-  assign section_ahead3_x_lane0_times_1013659 = section_ahead2_output_y_lane0_rounded * 20'd1013659;
-  assign section_ahead3_x_lane1_times_1013659 = section_ahead2_output_y_lane1_rounded * 20'd1013659;
-  assign section_ahead3_x_lane2_times_1013659 = section_ahead2_output_y_lane2_rounded * 20'd1013659;
-  assign section_ahead3_x_lane0_times_345555 = section_ahead2_output_y_lane0_rounded * 19'd345555;
-  assign section_ahead3_lane4_link0_part1 = {1'b0, section_ahead2_output_y_lane4_rounded, 20'd0} +
-      {1'b0, section_ahead3_x_lane2_times_1013659};
-  assign section_ahead3_x_lane3_times_1013659 = section_ahead2_output_y_lane3_rounded * 20'd1013659;
-  assign section_ahead3_x_lane1_times_345555 = section_ahead2_output_y_lane1_rounded * 19'd345555;
-  assign section_ahead3_lane5_link0_part1 = {1'b0, section_ahead2_output_y_lane5_rounded, 20'd0} +
-      {1'b0, section_ahead3_x_lane3_times_1013659};
-  assign section_ahead3_x_lane4_times_1013659 = section_ahead2_output_y_lane4_rounded * 20'd1013659;
-  assign section_ahead3_lane6_link0_part1 = {1'b0, section_ahead2_output_y_lane6_rounded, 20'd0} +
-      {1'b0, section_ahead3_x_lane4_times_1013659};
-  assign section_ahead3_x_lane2_times_345555 = section_ahead2_output_y_lane2_rounded * 19'd345555;
-  assign section_ahead3_x_lane5_times_1013659 = section_ahead2_output_y_lane5_rounded * 20'd1013659;
-  assign section_ahead3_x_lane3_times_345555 = section_ahead2_output_y_lane3_rounded * 19'd345555;
-  assign section_ahead3_lane7_link0_part1 = {1'b0, section_ahead2_output_y_lane7_rounded, 20'd0} +
-      {1'b0, section_ahead3_x_lane5_times_1013659};
+  assign section_ahead3_x_lane0_times_1013659 = {{15'd0, section_ahead3_x_lane0_times_27[28:7]} +
+      section_ahead3_x_lane0_times_7919, section_ahead3_x_lane0_times_27[6:0]};
+  assign section_ahead3_x_lane1_times_1013659 = {{15'd0, section_ahead3_x_lane1_times_27[28:7]} +
+      section_ahead3_x_lane1_times_7919, section_ahead3_x_lane1_times_27[6:0]};
+  assign section_ahead3_x_lane2_times_345555 = {section_ahead3_x_lane2_times_329717[41:1] +
+      {4'd0, section_ahead3_x_lane2_times_7919_d1}, section_ahead3_x_lane2_times_329717[0]};
+  assign section_ahead3_lane6_link0_part1 = {{1'b0, section_ahead3_x_lane4_times_1013659[43:20]} +
+      {1'b0, section_ahead2_output_y_lane6_rounded_d1}, section_ahead3_x_lane4_times_1013659[19:0]};
+  assign section_ahead3_x_lane3_times_345555 = {section_ahead3_x_lane3_times_329717[41:1] +
+      {4'd0, section_ahead3_x_lane3_times_7919_d1}, section_ahead3_x_lane3_times_329717[0]};
+  assign section_ahead3_lane7_link0_part1 = {{1'b0, section_ahead3_x_lane5_times_1013659[43:20]} +
+      {1'b0, section_ahead2_output_y_lane7_rounded_d1}, section_ahead3_x_lane5_times_1013659[19:0]};
   assign section_ahead3_output_y_lane0_round_up = section_ahead3_lane0_sum0[21] &
       (section_ahead3_lane0_sum0[22] | (|section_ahead3_lane0_sum0[20:0]));
   assign section_ahead3_output_y_lane1_round_up = section_ahead3_lane1_sum0[21] &
@@ -822,48 +1465,170 @@ module sps_alps__iir (
       (section_ahead3_lane2_sum0[22] | (|section_ahead3_lane2_sum0[20:0]));
   assign section_ahead3_output_y_lane3_round_up = section_ahead3_lane3_sum0[21] &
       (section_ahead3_lane3_sum0[22] | (|section_ahead3_lane3_sum0[20:0]));
+  assign section_ahead3_lane4_link0 = section_ahead3_lane4_link0_part1 +
+      {3'd0, section_ahead3_x_lane0_times_345555};
   assign section_ahead3_output_y_lane4_round_up = section_ahead3_lane4_link0[21] &
       (section_ahead3_lane4_link0[22] | (|section_ahead3_lane4_link0[20:0]));
-  assign section_ahead3_lane5_link0 = {3'd0, section_ahead3_x_lane1_times_345555} +
-      section_ahead3_lane5_link0_part1;
-  assign section_ahead3_lane6_link0 = section_ahead3_lane6_link0_part1 +
-      {3'd0, section_ahead3_x_lane2_times_345555};
+  assign section_ahead3_lane5_link0 = section_ahead3_lane5_link0_part1 +
+      {3'd0, section_ahead3_x_lane1_times_345555};
+  assign section_ahead3_output_y_lane5_round_up = section_ahead3_lane5_link0[21] &
+      (section_ahead3_lane5_link0[22] | (|section_ahead3_lane5_link0[20:0]));
+  assign section_ahead3_lane6_link0 = {3'd0, section_ahead3_x_lane2_times_345555} +
+      section_ahead3_lane6_link0_part1;
+  assign section_ahead3_output_y_lane6_round_up = section_ahead3_lane6_link0[21] &
+      (section_ahead3_lane6_link0[22] | (|section_ahead3_lane6_link0[20:0]));
   assign section_ahead3_lane7_link0 = {3'd0, section_ahead3_x_lane3_times_345555} +
       section_ahead3_lane7_link0_part1;
   assign section_ahead3_output_y_lane7_round_up = section_ahead3_lane7_link0[21] &
       (section_ahead3_lane7_link0[22] | (|section_ahead3_lane7_link0[20:0]));
   assign section_ahead3_output_y_lane0_rounded = section_ahead3_lane0_sum0[44:22] +
       {22'd0, section_ahead3_output_y_lane0_round_up};
+  assign section_ahead4_x_lane0_times_5 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:2]} +
+      {1'b0, section_ahead3_output_y_lane0_rounded}, section_ahead3_output_y_lane0_rounded[1:0]};
+  assign section_ahead4_x_lane0_times_3 = {section_ahead3_output_y_lane0_rounded, 2'd0} -
+      {2'd0, section_ahead3_output_y_lane0_rounded};
+  assign section_ahead4_x_lane0_times_9 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:3]} +
+      section_ahead3_output_y_lane0_rounded, section_ahead3_output_y_lane0_rounded[2:0]};
+  assign section_ahead4_x_lane0_times_53 = {{3'd0, section_ahead4_x_lane0_times_5[25:4]} +
+      section_ahead4_x_lane0_times_3, section_ahead4_x_lane0_times_5[3:0]};
+  assign section_ahead4_x_lane0_times_141 = {section_ahead4_x_lane0_times_9, 4'd0} -
+      {5'd0, section_ahead4_x_lane0_times_3};
+  assign section_ahead4_x_lane0_times_2049 = {{11'd0, section_ahead3_output_y_lane0_rounded[22:11]}
+      + section_ahead3_output_y_lane0_rounded, section_ahead3_output_y_lane0_rounded[10:0]};
+  assign section_ahead4_x_lane0_times_14335 = {section_ahead3_output_y_lane0_rounded, 14'd0} -
+      {3'd0, section_ahead4_x_lane0_times_2049};
+  assign section_ahead4_x_lane0_times_14239 = {section_ahead4_x_lane0_times_14335[36:5] -
+      {7'd0, section_ahead4_x_lane0_times_3}, section_ahead4_x_lane0_times_14335[4:0]};
   assign section_ahead3_output_y_lane1_rounded = section_ahead3_lane1_sum0[44:22] +
       {22'd0, section_ahead3_output_y_lane1_round_up};
+  assign section_ahead4_x_lane1_times_5 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:2]} +
+      {1'b0, section_ahead3_output_y_lane1_rounded}, section_ahead3_output_y_lane1_rounded[1:0]};
+  assign section_ahead4_x_lane1_times_3 = {section_ahead3_output_y_lane1_rounded, 2'd0} -
+      {2'd0, section_ahead3_output_y_lane1_rounded};
+  assign section_ahead4_x_lane1_times_9 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:3]} +
+      section_ahead3_output_y_lane1_rounded, section_ahead3_output_y_lane1_rounded[2:0]};
+  assign section_ahead4_x_lane1_times_53 = {{3'd0, section_ahead4_x_lane1_times_5[25:4]} +
+      section_ahead4_x_lane1_times_3, section_ahead4_x_lane1_times_5[3:0]};
+  assign section_ahead4_x_lane1_times_141 = {section_ahead4_x_lane1_times_9, 4'd0} -
+      {5'd0, section_ahead4_x_lane1_times_3};
+  assign section_ahead4_x_lane1_times_2049 = {{11'd0, section_ahead3_output_y_lane1_rounded[22:11]}
+      + section_ahead3_output_y_lane1_rounded, section_ahead3_output_y_lane1_rounded[10:0]};
+  assign section_ahead4_x_lane1_times_14335 = {section_ahead3_output_y_lane1_rounded, 14'd0} -
+      {3'd0, section_ahead4_x_lane1_times_2049};
+  assign section_ahead4_x_lane1_times_14239 = {section_ahead4_x_lane1_times_14335[36:5] -
+      {7'd0, section_ahead4_x_lane1_times_3}, section_ahead4_x_lane1_times_14335[4:0]};
   assign section_ahead3_output_y_lane2_rounded = section_ahead3_lane2_sum0[44:22] +
       {22'd0, section_ahead3_output_y_lane2_round_up};
+  assign section_ahead4_x_lane2_times_5 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:2]} +
+      {1'b0, section_ahead3_output_y_lane2_rounded}, section_ahead3_output_y_lane2_rounded[1:0]};
+  assign section_ahead4_x_lane2_times_3 = {section_ahead3_output_y_lane2_rounded, 2'd0} -
+      {2'd0, section_ahead3_output_y_lane2_rounded};
+  assign section_ahead4_x_lane2_times_9 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:3]} +
+      section_ahead3_output_y_lane2_rounded, section_ahead3_output_y_lane2_rounded[2:0]};
+  assign section_ahead4_x_lane2_times_53 = {{3'd0, section_ahead4_x_lane2_times_5[25:4]} +
+      section_ahead4_x_lane2_times_3, section_ahead4_x_lane2_times_5[3:0]};
+  assign section_ahead4_x_lane2_times_141 = {section_ahead4_x_lane2_times_9, 4'd0} -
+      {5'd0, section_ahead4_x_lane2_times_3};
+  assign section_ahead4_x_lane2_times_2049 = {{11'd0, section_ahead3_output_y_lane2_rounded[22:11]}
+      + section_ahead3_output_y_lane2_rounded, section_ahead3_output_y_lane2_rounded[10:0]};
+  assign section_ahead4_x_lane2_times_14335 = {section_ahead3_output_y_lane2_rounded, 14'd0} -
+      {3'd0, section_ahead4_x_lane2_times_2049};
+  assign section_ahead4_x_lane2_times_14239 = {section_ahead4_x_lane2_times_14335[36:5] -
+      {7'd0, section_ahead4_x_lane2_times_3}, section_ahead4_x_lane2_times_14335[4:0]};
   assign section_ahead3_output_y_lane3_rounded = section_ahead3_lane3_sum0[44:22] +
       {22'd0, section_ahead3_output_y_lane3_round_up};
+  assign section_ahead4_x_lane3_times_5 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:2]} +
+      {1'b0, section_ahead3_output_y_lane3_rounded}, section_ahead3_output_y_lane3_rounded[1:0]};
+  assign section_ahead4_x_lane3_times_3 = {section_ahead3_output_y_lane3_rounded, 2'd0} -
+      {2'd0, section_ahead3_output_y_lane3_rounded};
+  assign section_ahead4_x_lane3_times_9 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:3]} +
+      section_ahead3_output_y_lane3_rounded, section_ahead3_output_y_lane3_rounded[2:0]};
+  assign section_ahead4_x_lane3_times_53 = {{3'd0, section_ahead4_x_lane3_times_5[25:4]} +
+      section_ahead4_x_lane3_times_3, section_ahead4_x_lane3_times_5[3:0]};
+  assign section_ahead4_x_lane3_times_141 = {section_ahead4_x_lane3_times_9, 4'd0} -
+      {5'd0, section_ahead4_x_lane3_times_3};
+  assign section_ahead4_x_lane3_times_2049 = {{11'd0, section_ahead3_output_y_lane3_rounded[22:11]}
+      + section_ahead3_output_y_lane3_rounded, section_ahead3_output_y_lane3_rounded[10:0]};
+  assign section_ahead4_x_lane3_times_14335 = {section_ahead3_output_y_lane3_rounded, 14'd0} -
+      {3'd0, section_ahead4_x_lane3_times_2049};
+  assign section_ahead4_x_lane3_times_14239 = {section_ahead4_x_lane3_times_14335[36:5] -
+      {7'd0, section_ahead4_x_lane3_times_3}, section_ahead4_x_lane3_times_14335[4:0]};
   assign section_ahead3_output_y_lane4_rounded = section_ahead3_lane4_link0[44:22] +
       {22'd0, section_ahead3_output_y_lane4_round_up};
-  assign section_ahead3_output_y_lane5_rounded = section_ahead3_lane5_link0_d1[44:22] +
+  assign section_ahead4_x_lane4_times_5 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:2]} +
+      {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead3_output_y_lane4_rounded[1:0]};
+  assign section_ahead4_x_lane4_times_3 = {section_ahead3_output_y_lane4_rounded, 2'd0} -
+      {2'd0, section_ahead3_output_y_lane4_rounded};
+  assign section_ahead4_x_lane4_times_9 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:3]} +
+      section_ahead3_output_y_lane4_rounded, section_ahead3_output_y_lane4_rounded[2:0]};
+  assign section_ahead4_x_lane4_times_53 = {{3'd0, section_ahead4_x_lane4_times_5[25:4]} +
+      section_ahead4_x_lane4_times_3, section_ahead4_x_lane4_times_5[3:0]};
+  assign section_ahead4_x_lane4_times_141 = {section_ahead4_x_lane4_times_9, 4'd0} -
+      {5'd0, section_ahead4_x_lane4_times_3};
+  assign section_ahead4_x_lane4_times_2049 = {{11'd0, section_ahead3_output_y_lane4_rounded[22:11]}
+      + section_ahead3_output_y_lane4_rounded, section_ahead3_output_y_lane4_rounded[10:0]};
+  assign section_ahead4_x_lane4_times_14335 = {section_ahead3_output_y_lane4_rounded, 14'd0} -
+      {3'd0, section_ahead4_x_lane4_times_2049};
+  assign section_ahead3_output_y_lane5_rounded = section_ahead3_lane5_link0[44:22] +
       {22'd0, section_ahead3_output_y_lane5_round_up};
-  assign section_ahead3_output_y_lane6_rounded = section_ahead3_lane6_link0_d1[44:22] +
+  assign section_ahead4_x_lane5_times_5 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:2]} +
+      {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead3_output_y_lane5_rounded[1:0]};
+  assign section_ahead4_x_lane5_times_3 = {section_ahead3_output_y_lane5_rounded, 2'd0} -
+      {2'd0, section_ahead3_output_y_lane5_rounded};
+  assign section_ahead4_x_lane5_times_9 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:3]} +
+      section_ahead3_output_y_lane5_rounded, section_ahead3_output_y_lane5_rounded[2:0]};
+  assign section_ahead4_x_lane5_times_53 = {{3'd0, section_ahead4_x_lane5_times_5[25:4]} +
+      section_ahead4_x_lane5_times_3, section_ahead4_x_lane5_times_5[3:0]};
+  assign section_ahead4_x_lane5_times_141 = {section_ahead4_x_lane5_times_9, 4'd0} -
+      {5'd0, section_ahead4_x_lane5_times_3};
+  assign section_ahead4_x_lane5_times_2049 = {{11'd0, section_ahead3_output_y_lane5_rounded[22:11]}
+      + section_ahead3_output_y_lane5_rounded, section_ahead3_output_y_lane5_rounded[10:0]};
+  assign section_ahead4_x_lane5_times_14335 = {section_ahead3_output_y_lane5_rounded, 14'd0} -
+      {3'd0, section_ahead4_x_lane5_times_2049};
+  assign section_ahead3_output_y_lane6_rounded = section_ahead3_lane6_link0[44:22] +
       {22'd0, section_ahead3_output_y_lane6_round_up};
-  assign section_ahead4_x_lane4_times_577589 = section_ahead3_output_y_lane4_rounded * 20'd577589;
-  assign section_ahead4_x_lane0_times_455507 = section_ahead3_output_y_lane0_rounded * 19'd455507;
-  assign section_ahead4_lane0_link1 = {1'b0, section_ahead4_x_lane4_times_577589, 1'b0} +
-      {2'd0, section_ahead4_x_lane0_times_455507};
-  assign section_ahead4_x_lane5_times_577589 = section_ahead3_output_y_lane5_rounded * 20'd577589;
-  assign section_ahead4_x_lane1_times_455507 = section_ahead3_output_y_lane1_rounded * 19'd455507;
-  assign section_ahead4_lane1_link1 = {1'b0, section_ahead4_x_lane5_times_577589, 1'b0} +
-      {2'd0, section_ahead4_x_lane1_times_455507};
-  assign section_ahead4_x_lane2_times_455507 = section_ahead3_output_y_lane2_rounded * 19'd455507;
-  assign section_ahead4_lane2_link1 = {1'b0, section_ahead4_x_lane6_times_577589, 1'b0} +
-      {2'd0, section_ahead4_x_lane2_times_455507};
-  assign section_ahead4_x_lane3_times_455507 = section_ahead3_output_y_lane3_rounded * 19'd455507;
-  assign section_ahead4_lane3_link1 = {1'b0, section_ahead4_x_lane7_times_577589, 1'b0} +
-      {2'd0, section_ahead4_x_lane3_times_455507};
-  assign section_ahead4_x_lane0_times_577589 = section_ahead3_output_y_lane0_rounded * 20'd577589;
-  assign section_ahead4_x_lane1_times_577589 = section_ahead3_output_y_lane1_rounded * 20'd577589;
-  assign section_ahead4_x_lane2_times_577589 = section_ahead3_output_y_lane2_rounded * 20'd577589;
-  assign section_ahead4_x_lane3_times_577589 = section_ahead3_output_y_lane3_rounded * 20'd577589;
+  assign section_ahead4_x_lane6_times_5 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:2]} +
+      {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead3_output_y_lane6_rounded[1:0]};
+  assign section_ahead4_x_lane6_times_3 = {section_ahead3_output_y_lane6_rounded, 2'd0} -
+      {2'd0, section_ahead3_output_y_lane6_rounded};
+  assign section_ahead4_x_lane6_times_9 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:3]} +
+      section_ahead3_output_y_lane6_rounded, section_ahead3_output_y_lane6_rounded[2:0]};
+  assign section_ahead4_x_lane6_times_2049 = {{11'd0, section_ahead3_output_y_lane6_rounded[22:11]}
+      + section_ahead3_output_y_lane6_rounded, section_ahead3_output_y_lane6_rounded[10:0]};
+  assign section_ahead4_x_lane6_times_14239 = {section_ahead4_x_lane6_times_14335[36:5] -
+      {7'd0, section_ahead4_x_lane6_times_3_d1}, section_ahead4_x_lane6_times_14335[4:0]};
+  assign section_ahead3_output_y_lane7_rounded = section_ahead3_lane7_link0[44:22] +
+      {22'd0, section_ahead3_output_y_lane7_round_up};
+  assign section_ahead4_x_lane7_times_5 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:2]} +
+      {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead3_output_y_lane7_rounded[1:0]};
+  assign section_ahead4_x_lane7_times_3 = {section_ahead3_output_y_lane7_rounded, 2'd0} -
+      {2'd0, section_ahead3_output_y_lane7_rounded};
+  assign section_ahead4_x_lane7_times_9 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:3]} +
+      section_ahead3_output_y_lane7_rounded, section_ahead3_output_y_lane7_rounded[2:0]};
+  assign section_ahead4_x_lane7_times_2049 = {{11'd0, section_ahead3_output_y_lane7_rounded[22:11]}
+      + section_ahead3_output_y_lane7_rounded, section_ahead3_output_y_lane7_rounded[10:0]};
+  assign section_ahead4_x_lane7_times_14239 = {section_ahead4_x_lane7_times_14335[36:5] -
+      {7'd0, section_ahead4_x_lane7_times_3_d1}, section_ahead4_x_lane7_times_14335[4:0]};
+  assign section_ahead4_lane0_link1 = {{2'd0, section_ahead4_x_lane0_times_455507[41:1]} +
+      {1'b0, section_ahead4_x_lane4_times_577589}, section_ahead4_x_lane0_times_455507[0]};
+  assign section_ahead4_lane1_link1 = {{2'd0, section_ahead4_x_lane1_times_455507[41:1]} +
+      {1'b0, section_ahead4_x_lane5_times_577589}, section_ahead4_x_lane1_times_455507[0]};
+  assign section_ahead4_lane2_link1 = {{2'd0, section_ahead4_x_lane2_times_455507[41:1]} +
+      {1'b0, section_ahead4_x_lane6_times_577589_d1}, section_ahead4_x_lane2_times_455507[0]};
+  assign section_ahead4_lane3_link1 = {{2'd0, section_ahead4_x_lane3_times_455507[41:1]} +
+      {1'b0, section_ahead4_x_lane7_times_577589_d1}, section_ahead4_x_lane3_times_455507[0]};
+  assign section_ahead4_x_lane0_times_577589 = {{13'd0, section_ahead4_x_lane0_times_53[28:12]} +
+      section_ahead4_x_lane0_times_141, section_ahead4_x_lane0_times_53[11:0]};
+  assign section_ahead4_x_lane4_times_455507 = {section_ahead4_x_lane4_times_14239, 5'd0} -
+      {12'd0, section_ahead4_x_lane4_times_141_d1};
+  assign section_ahead4_x_lane1_times_577589 = {{13'd0, section_ahead4_x_lane1_times_53[28:12]} +
+      section_ahead4_x_lane1_times_141, section_ahead4_x_lane1_times_53[11:0]};
+  assign section_ahead4_x_lane5_times_455507 = {section_ahead4_x_lane5_times_14239, 5'd0} -
+      {12'd0, section_ahead4_x_lane5_times_141_d1};
+  assign section_ahead4_x_lane2_times_577589 = {{13'd0, section_ahead4_x_lane2_times_53[28:12]} +
+      section_ahead4_x_lane2_times_141, section_ahead4_x_lane2_times_53[11:0]};
+  assign section_ahead4_x_lane3_times_577589 = {{13'd0, section_ahead4_x_lane3_times_53[28:12]} +
+      section_ahead4_x_lane3_times_141, section_ahead4_x_lane3_times_53[11:0]};
   assign section_ahead4_output_y_lane0_round_up = section_ahead4_lane0_sum0[21] &
       (section_ahead4_lane0_sum0[22] | (|section_ahead4_lane0_sum0[20:0]));
   assign section_ahead4_output_y_lane1_round_up = section_ahead4_lane1_sum0[21] &
@@ -880,68 +1645,219 @@ module sps_alps__iir (
       (section_ahead4_lane6_sum0[22] | (|section_ahead4_lane6_sum0[20:0]));
   assign section_ahead4_output_y_lane7_round_up = section_ahead4_lane7_sum0[21] &
       (section_ahead4_lane7_sum0[22] | (|section_ahead4_lane7_sum0[20:0]));
-  assign section_loop_lane0_times_1185719 = section_y8 * 22'sd1185719;
-  assign section_loop_lane0_part1 = {1'b0, section_ahead4_output_y_lane0_rounded_d2, 23'd0} -
-      {{3{section_loop_lane0_times_1185719[44]}}, section_loop_lane0_times_1185719};
-  assign section_loop_lane0_times_98937 = section_y16 * 18'sd98937;
-  assign section_loop_lane0 = section_loop_lane0_part1 -
+  assign section_loop_lane0_times_9 = {{{3{section_y8[24]}}, section_y8[24:3]} +
+      section_y8, section_y8[2:0]};
+  assign section_loop_lane0_times_3 = {section_y8[23:0], 2'd0} - {section_y8[24], section_y8};
+  assign section_loop_lane0_times_579 =
+      {{{8{section_loop_lane0_times_3[25]}}, section_loop_lane0_times_3[25:6]} +
+      section_loop_lane0_times_9, section_loop_lane0_times_3[5:0]};
+  assign section_loop_lane0_times_73 =
+      {{{3{section_loop_lane0_times_9[27]}}, section_loop_lane0_times_9[27:6]} +
+      section_y8, section_loop_lane0_times_9[5:0]};
+  assign section_loop_lane0_times_7 = {section_y16[23:0], 3'd0} -
+      {{2{section_y16[24]}}, section_y16};
+  assign section_loop_lane0_times_63 = {section_y16, 6'd0} - {{6{section_y16[24]}}, section_y16};
+  assign section_loop_lane0_times_121 = {section_y16[23:0], 7'd0} -
+      {{4{section_loop_lane0_times_7[26]}}, section_loop_lane0_times_7};
+  assign section_loop_lane0_times_193 = {section_y16[23:0], 8'd0} -
+      {section_loop_lane0_times_63[30], section_loop_lane0_times_63};
+  assign section_loop_lane0_times_98937 =
+      {{{10{section_loop_lane0_times_121[30]}}, section_loop_lane0_times_121[30:9]} +
+      section_loop_lane0_times_193, section_loop_lane0_times_121[8:0]};
+  assign section_loop_lane0_part1 = {1'b0, section_ahead4_output_y_lane0_rounded_d1, 23'd0} -
       {{7{section_loop_lane0_times_98937[40]}}, section_loop_lane0_times_98937};
+  assign section_loop_lane0_times_1185719 = {section_loop_lane0_times_579, 11'd0} -
+      {{14{section_loop_lane0_times_73[30]}}, section_loop_lane0_times_73};
+  assign section_loop_lane0 = section_loop_lane0_part1 -
+      {{3{section_loop_lane0_times_1185719[44]}}, section_loop_lane0_times_1185719};
   assign section_loop_lane0_round_up = section_loop_lane0[22] & (section_loop_lane0[23] |
       (|section_loop_lane0[21:0]));
-  assign section_loop_lane1_times_1185719 = section_y7 * 22'sd1185719;
-  assign section_loop_lane1_part1 = {1'b0, section_ahead4_output_y_lane1_rounded_d2, 23'd0} -
-      {{3{section_loop_lane1_times_1185719[44]}}, section_loop_lane1_times_1185719};
-  assign section_loop_lane1_times_98937 = section_y15 * 18'sd98937;
-  assign section_loop_lane1 = section_loop_lane1_part1 -
+  assign section_loop_lane1_times_9 = {{{3{section_y7[24]}}, section_y7[24:3]} +
+      section_y7, section_y7[2:0]};
+  assign section_loop_lane1_times_3 = {section_y7[23:0], 2'd0} - {section_y7[24], section_y7};
+  assign section_loop_lane1_times_579 =
+      {{{8{section_loop_lane1_times_3[25]}}, section_loop_lane1_times_3[25:6]} +
+      section_loop_lane1_times_9, section_loop_lane1_times_3[5:0]};
+  assign section_loop_lane1_times_73 =
+      {{{3{section_loop_lane1_times_9[27]}}, section_loop_lane1_times_9[27:6]} +
+      section_y7, section_loop_lane1_times_9[5:0]};
+  assign section_loop_lane1_times_7 = {section_y15[23:0], 3'd0} -
+      {{2{section_y15[24]}}, section_y15};
+  assign section_loop_lane1_times_63 = {section_y15, 6'd0} - {{6{section_y15[24]}}, section_y15};
+  assign section_loop_lane1_times_121 = {section_y15[23:0], 7'd0} -
+      {{4{section_loop_lane1_times_7[26]}}, section_loop_lane1_times_7};
+  assign section_loop_lane1_times_193 = {section_y15[23:0], 8'd0} -
+      {section_loop_lane1_times_63[30], section_loop_lane1_times_63};
+  assign section_loop_lane1_times_98937 =
+      {{{10{section_loop_lane1_times_121[30]}}, section_loop_lane1_times_121[30:9]} +
+      section_loop_lane1_times_193, section_loop_lane1_times_121[8:0]};
+  assign section_loop_lane1_part1 = {1'b0, section_ahead4_output_y_lane1_rounded_d1, 23'd0} -
       {{7{section_loop_lane1_times_98937[40]}}, section_loop_lane1_times_98937};
+  assign section_loop_lane1_times_1185719 = {section_loop_lane1_times_579, 11'd0} -
+      {{14{section_loop_lane1_times_73[30]}}, section_loop_lane1_times_73};
+  assign section_loop_lane1 = section_loop_lane1_part1 -
+      {{3{section_loop_lane1_times_1185719[44]}}, section_loop_lane1_times_1185719};
   assign section_loop_lane1_round_up = section_loop_lane1[22] & (section_loop_lane1[23] |
       (|section_loop_lane1[21:0]));
-  assign section_loop_lane2_times_1185719 = section_y6 * 22'sd1185719;
-  assign section_loop_lane2_part1 = {1'b0, section_ahead4_output_y_lane2_rounded_d1, 23'd0} -
-      {{3{section_loop_lane2_times_1185719[44]}}, section_loop_lane2_times_1185719};
-  assign section_loop_lane2_times_98937 = section_y14 * 18'sd98937;
-  assign section_loop_lane2 = section_loop_lane2_part1 -
+  assign section_loop_lane2_times_9 = {{{3{section_y6[24]}}, section_y6[24:3]} +
+      section_y6, section_y6[2:0]};
+  assign section_loop_lane2_times_3 = {section_y6[23:0], 2'd0} - {section_y6[24], section_y6};
+  assign section_loop_lane2_times_579 =
+      {{{8{section_loop_lane2_times_3[25]}}, section_loop_lane2_times_3[25:6]} +
+      section_loop_lane2_times_9, section_loop_lane2_times_3[5:0]};
+  assign section_loop_lane2_times_73 =
+      {{{3{section_loop_lane2_times_9[27]}}, section_loop_lane2_times_9[27:6]} +
+      section_y6, section_loop_lane2_times_9[5:0]};
+  assign section_loop_lane2_times_7 = {section_y14[23:0], 3'd0} -
+      {{2{section_y14[24]}}, section_y14};
+  assign section_loop_lane2_times_63 = {section_y14, 6'd0} - {{6{section_y14[24]}}, section_y14};
+  assign section_loop_lane2_times_121 = {section_y14[23:0], 7'd0} -
+      {{4{section_loop_lane2_times_7[26]}}, section_loop_lane2_times_7};
+  assign section_loop_lane2_times_193 = {section_y14[23:0], 8'd0} -
+      {section_loop_lane2_times_63[30], section_loop_lane2_times_63};
+  assign section_loop_lane2_times_98937 =
+      {{{10{section_loop_lane2_times_121[30]}}, section_loop_lane2_times_121[30:9]} +
+      section_loop_lane2_times_193, section_loop_lane2_times_121[8:0]};
+  assign section_loop_lane2_part1 = {1'b0, section_ahead4_output_y_lane2_rounded, 23'd0} -
       {{7{section_loop_lane2_times_98937[40]}}, section_loop_lane2_times_98937};
+  assign section_loop_lane2_times_1185719 = {section_loop_lane2_times_579, 11'd0} -
+      {{14{section_loop_lane2_times_73[30]}}, section_loop_lane2_times_73};
+  assign section_loop_lane2 = section_loop_lane2_part1 -
+      {{3{section_loop_lane2_times_1185719[44]}}, section_loop_lane2_times_1185719};
   assign section_loop_lane2_round_up = section_loop_lane2[22] & (section_loop_lane2[23] |
       (|section_loop_lane2[21:0]));
-  assign section_loop_lane3_times_1185719 = section_y5 * 22'sd1185719;
-  assign section_loop_lane3_part1 = {1'b0, section_ahead4_output_y_lane3_rounded_d1, 23'd0} -
-      {{3{section_loop_lane3_times_1185719[44]}}, section_loop_lane3_times_1185719};
-  assign section_loop_lane3_times_98937 = section_y13 * 18'sd98937;
-  assign section_loop_lane3 = section_loop_lane3_part1 -
+  assign section_loop_lane3_times_9 = {{{3{section_y5[24]}}, section_y5[24:3]} +
+      section_y5, section_y5[2:0]};
+  assign section_loop_lane3_times_3 = {section_y5[23:0], 2'd0} - {section_y5[24], section_y5};
+  assign section_loop_lane3_times_579 =
+      {{{8{section_loop_lane3_times_3[25]}}, section_loop_lane3_times_3[25:6]} +
+      section_loop_lane3_times_9, section_loop_lane3_times_3[5:0]};
+  assign section_loop_lane3_times_73 =
+      {{{3{section_loop_lane3_times_9[27]}}, section_loop_lane3_times_9[27:6]} +
+      section_y5, section_loop_lane3_times_9[5:0]};
+  assign section_loop_lane3_times_7 = {section_y13[23:0], 3'd0} -
+      {{2{section_y13[24]}}, section_y13};
+  assign section_loop_lane3_times_63 = {section_y13, 6'd0} - {{6{section_y13[24]}}, section_y13};
+  assign section_loop_lane3_times_121 = {section_y13[23:0], 7'd0} -
+      {{4{section_loop_lane3_times_7[26]}}, section_loop_lane3_times_7};
+  assign section_loop_lane3_times_193 = {section_y13[23:0], 8'd0} -
+      {section_loop_lane3_times_63[30], section_loop_lane3_times_63};
+  assign section_loop_lane3_times_98937 =
+      {{{10{section_loop_lane3_times_121[30]}}, section_loop_lane3_times_121[30:9]} +
+      section_loop_lane3_times_193, section_loop_lane3_times_121[8:0]};
+  assign section_loop_lane3_part1 = {1'b0, section_ahead4_output_y_lane3_rounded, 23'd0} -
       {{7{section_loop_lane3_times_98937[40]}}, section_loop_lane3_times_98937};
+  assign section_loop_lane3_times_1185719 = {section_loop_lane3_times_579, 11'd0} -
+      {{14{section_loop_lane3_times_73[30]}}, section_loop_lane3_times_73};
+  assign section_loop_lane3 = section_loop_lane3_part1 -
+      {{3{section_loop_lane3_times_1185719[44]}}, section_loop_lane3_times_1185719};
   assign section_loop_lane3_round_up = section_loop_lane3[22] & (section_loop_lane3[23] |
       (|section_loop_lane3[21:0]));
-  assign section_loop_lane4_times_1185719 = section_y4 * 22'sd1185719;
+  assign section_loop_lane4_times_9 = {{{3{section_y4[24]}}, section_y4[24:3]} +
+      section_y4, section_y4[2:0]};
+  assign section_loop_lane4_times_3 = {section_y4[23:0], 2'd0} - {section_y4[24], section_y4};
+  assign section_loop_lane4_times_579 =
+      {{{8{section_loop_lane4_times_3[25]}}, section_loop_lane4_times_3[25:6]} +
+      section_loop_lane4_times_9, section_loop_lane4_times_3[5:0]};
+  assign section_loop_lane4_times_73 =
+      {{{3{section_loop_lane4_times_9[27]}}, section_loop_lane4_times_9[27:6]} +
+      section_y4, section_loop_lane4_times_9[5:0]};
+  assign section_loop_lane4_times_7 = {section_y12[23:0], 3'd0} -
+      {{2{section_y12[24]}}, section_y12};
+  assign section_loop_lane4_times_63 = {section_y12, 6'd0} - {{6{section_y12[24]}}, section_y12};
+  assign section_loop_lane4_times_121 = {section_y12[23:0], 7'd0} -
+      {{4{section_loop_lane4_times_7[26]}}, section_loop_lane4_times_7};
+  assign section_loop_lane4_times_193 = {section_y12[23:0], 8'd0} -
+      {section_loop_lane4_times_63[30], section_loop_lane4_times_63};
+  assign section_loop_lane4_times_98937 =
+      {{{10{section_loop_lane4_times_121[30]}}, section_loop_lane4_times_121[30:9]} +
+      section_loop_lane4_times_193, section_loop_lane4_times_121[8:0]};
   assign section_loop_lane4_part1 = {1'b0, section_ahead4_output_y_lane4_rounded_d1, 23'd0} -
-      {{3{section_loop_lane4_times_1185719[44]}}, section_loop_lane4_times_1185719};
-  assign section_loop_lane4_times_98937 = section_y12 * 18'sd98937;
-  assign section_loop_lane4 = section_loop_lane4_part1 -
       {{7{section_loop_lane4_times_98937[40]}}, section_loop_lane4_times_98937};
+  assign section_loop_lane4_times_1185719 = {section_loop_lane4_times_579, 11'd0} -
+      {{14{section_loop_lane4_times_73[30]}}, section_loop_lane4_times_73};
+  assign section_loop_lane4 = section_loop_lane4_part1 -
+      {{3{section_loop_lane4_times_1185719[44]}}, section_loop_lane4_times_1185719};
   assign section_loop_lane4_round_up = section_loop_lane4[22] & (section_loop_lane4[23] |
       (|section_loop_lane4[21:0]));
-  assign section_loop_lane5_times_1185719 = section_y3 * 22'sd1185719;
+  assign section_loop_lane5_times_9 = {{{3{section_y3[24]}}, section_y3[24:3]} +
+      section_y3, section_y3[2:0]};
+  assign section_loop_lane5_times_3 = {section_y3[23:0], 2'd0} - {section_y3[24], section_y3};
+  assign section_loop_lane5_times_579 =
+      {{{8{section_loop_lane5_times_3[25]}}, section_loop_lane5_times_3[25:6]} +
+      section_loop_lane5_times_9, section_loop_lane5_times_3[5:0]};
+  assign section_loop_lane5_times_73 =
+      {{{3{section_loop_lane5_times_9[27]}}, section_loop_lane5_times_9[27:6]} +
+      section_y3, section_loop_lane5_times_9[5:0]};
+  assign section_loop_lane5_times_7 = {section_y11[23:0], 3'd0} -
+      {{2{section_y11[24]}}, section_y11};
+  assign section_loop_lane5_times_63 = {section_y11, 6'd0} - {{6{section_y11[24]}}, section_y11};
+  assign section_loop_lane5_times_121 = {section_y11[23:0], 7'd0} -
+      {{4{section_loop_lane5_times_7[26]}}, section_loop_lane5_times_7};
+  assign section_loop_lane5_times_193 = {section_y11[23:0], 8'd0} -
+      {section_loop_lane5_times_63[30], section_loop_lane5_times_63};
+  assign section_loop_lane5_times_98937 =
+      {{{10{section_loop_lane5_times_121[30]}}, section_loop_lane5_times_121[30:9]} +
+      section_loop_lane5_times_193, section_loop_lane5_times_121[8:0]};
   assign section_loop_lane5_part1 = {1'b0, section_ahead4_output_y_lane5_rounded_d1, 23'd0} -
-      {{3{section_loop_lane5_times_1185719[44]}}, section_loop_lane5_times_1185719};
-  assign section_loop_lane5_times_98937 = section_y11 * 18'sd98937;
-  assign section_loop_lane5 = section_loop_lane5_part1 -
       {{7{section_loop_lane5_times_98937[40]}}, section_loop_lane5_times_98937};
+  assign section_loop_lane5_times_1185719 = {section_loop_lane5_times_579, 11'd0} -
+      {{14{section_loop_lane5_times_73[30]}}, section_loop_lane5_times_73};
+  assign section_loop_lane5 = section_loop_lane5_part1 -
+      {{3{section_loop_lane5_times_1185719[44]}}, section_loop_lane5_times_1185719};
   assign section_loop_lane5_round_up = section_loop_lane5[22] & (section_loop_lane5[23] |
       (|section_loop_lane5[21:0]));
-  assign section_loop_lane6_times_1185719 = section_y2 * 22'sd1185719;
+  assign section_loop_lane6_times_9 = {{{3{section_y2[24]}}, section_y2[24:3]} +
+      section_y2, section_y2[2:0]};
+  assign section_loop_lane6_times_3 = {section_y2[23:0], 2'd0} - {section_y2[24], section_y2};
+  assign section_loop_lane6_times_579 =
+      {{{8{section_loop_lane6_times_3[25]}}, section_loop_lane6_times_3[25:6]} +
+      section_loop_lane6_times_9, section_loop_lane6_times_3[5:0]};
+  assign section_loop_lane6_times_73 =
+      {{{3{section_loop_lane6_times_9[27]}}, section_loop_lane6_times_9[27:6]} +
+      section_y2, section_loop_lane6_times_9[5:0]};
+  assign section_loop_lane6_times_7 = {section_y10[23:0], 3'd0} -
+      {{2{section_y10[24]}}, section_y10};
+  assign section_loop_lane6_times_63 = {section_y10, 6'd0} - {{6{section_y10[24]}}, section_y10};
+  assign section_loop_lane6_times_121 = {section_y10[23:0], 7'd0} -
+      {{4{section_loop_lane6_times_7[26]}}, section_loop_lane6_times_7};
+  assign section_loop_lane6_times_193 = {section_y10[23:0], 8'd0} -
+      {section_loop_lane6_times_63[30], section_loop_lane6_times_63};
+  assign section_loop_lane6_times_98937 =
+      {{{10{section_loop_lane6_times_121[30]}}, section_loop_lane6_times_121[30:9]} +
+      section_loop_lane6_times_193, section_loop_lane6_times_121[8:0]};
   assign section_loop_lane6_part1 = {1'b0, section_ahead4_output_y_lane6_rounded, 23'd0} -
-      {{3{section_loop_lane6_times_1185719[44]}}, section_loop_lane6_times_1185719};
-  assign section_loop_lane6_times_98937 = section_y10 * 18'sd98937;
-  assign section_loop_lane6 = section_loop_lane6_part1 -
       {{7{section_loop_lane6_times_98937[40]}}, section_loop_lane6_times_98937};
+  assign section_loop_lane6_times_1185719 = {section_loop_lane6_times_579, 11'd0} -
+      {{14{section_loop_lane6_times_73[30]}}, section_loop_lane6_times_73};
+  assign section_loop_lane6 = section_loop_lane6_part1 -
+      {{3{section_loop_lane6_times_1185719[44]}}, section_loop_lane6_times_1185719};
   assign section_loop_lane6_round_up = section_loop_lane6[22] & (section_loop_lane6[23] |
       (|section_loop_lane6[21:0]));
-  assign section_loop_lane7_times_1185719 = section_y1 * 22'sd1185719;
+  assign section_loop_lane7_times_9 = {{{3{section_y1[24]}}, section_y1[24:3]} +
+      section_y1, section_y1[2:0]};
+  assign section_loop_lane7_times_3 = {section_y1[23:0], 2'd0} - {section_y1[24], section_y1};
+  assign section_loop_lane7_times_579 =
+      {{{8{section_loop_lane7_times_3[25]}}, section_loop_lane7_times_3[25:6]} +
+      section_loop_lane7_times_9, section_loop_lane7_times_3[5:0]};
+  assign section_loop_lane7_times_73 =
+      {{{3{section_loop_lane7_times_9[27]}}, section_loop_lane7_times_9[27:6]} +
+      section_y1, section_loop_lane7_times_9[5:0]};
+  assign section_loop_lane7_times_7 = {section_y9[23:0], 3'd0} - {{2{section_y9[24]}}, section_y9};
+  assign section_loop_lane7_times_63 = {section_y9, 6'd0} - {{6{section_y9[24]}}, section_y9};
+  assign section_loop_lane7_times_121 = {section_y9[23:0], 7'd0} -
+      {{4{section_loop_lane7_times_7[26]}}, section_loop_lane7_times_7};
+  assign section_loop_lane7_times_193 = {section_y9[23:0], 8'd0} -
+      {section_loop_lane7_times_63[30], section_loop_lane7_times_63};
+  assign section_loop_lane7_times_98937 =
+      {{{10{section_loop_lane7_times_121[30]}}, section_loop_lane7_times_121[30:9]} +
+      section_loop_lane7_times_193, section_loop_lane7_times_121[8:0]};
   assign section_loop_lane7_part1 = {1'b0, section_ahead4_output_y_lane7_rounded, 23'd0} -
-      {{3{section_loop_lane7_times_1185719[44]}}, section_loop_lane7_times_1185719};
-  assign section_loop_lane7_times_98937 = section_y9 * 18'sd98937;
-  assign section_loop_lane7 = section_loop_lane7_part1 -
       {{7{section_loop_lane7_times_98937[40]}}, section_loop_lane7_times_98937};
+  assign section_loop_lane7_times_1185719 = {section_loop_lane7_times_579, 11'd0} -
+      {{14{section_loop_lane7_times_73[30]}}, section_loop_lane7_times_73};
+  assign section_loop_lane7 = section_loop_lane7_part1 -
+      {{3{section_loop_lane7_times_1185719[44]}}, section_loop_lane7_times_1185719};
   assign section_loop_lane7_round_up = section_loop_lane7[22] & (section_loop_lane7[23] |
       (|section_loop_lane7[21:0]));
   assign section_loop_lane0_rounded = section_loop_lane0[47:23] +
@@ -968,7 +1884,7 @@ module sps_alps__iir (
   assign output_y_lane5_round_up = section_y3[0] & section_y3[1];
   assign output_y_lane6_round_up = section_y2[0] & section_y2[1];
   assign output_y_lane7_round_up = section_y1[0] & section_y1[1];
-  assign out_valid = in_valid_d9;
+  assign out_valid = in_valid_d10;
   assign out_data_lane0 = output_y_lane0_rounded;
   assign out_data_lane1 = output_y_lane1_rounded;
   assign out_data_lane2 = output_y_lane2_rounded;
@@ -979,84 +1895,178 @@ module sps_alps__iir (
   assign out_data_lane7 = output_y_lane7_rounded;
 
   always @(posedge clk) begin
-    section_ahead1_output_y_lane2_rounded <= section_ahead1_lane2_link0[38:16] +
-        {22'd0, section_ahead1_output_y_lane2_round_up};
-    section_ahead1_output_y_lane3_rounded <= section_ahead1_lane3_link0[38:16] +
-        {22'd0, section_ahead1_output_y_lane3_round_up};
-    section_ahead1_output_y_lane4_rounded <= section_ahead1_lane4_link0[38:16] +
-        {22'd0, section_ahead1_output_y_lane4_round_up};
-    section_ahead1_output_y_lane5_rounded <= section_ahead1_lane5_link0[38:16] +
-        {22'd0, section_ahead1_output_y_lane5_round_up};
-    section_ahead1_output_y_lane6_rounded <= section_ahead1_lane6_link0[38:16] +
-        {22'd0, section_ahead1_output_y_lane6_round_up};
-    section_ahead1_output_y_lane7_rounded <= section_ahead1_lane7_link0[38:16] +
-        {22'd0, section_ahead1_output_y_lane7_round_up};
+    section_ahead1_lane2_link0 <= {2'd0, section_ahead1_x_lane0_times_1005109} +
+        section_ahead1_lane2_link0_part1;
+    section_ahead1_lane3_link0 <= {2'd0, section_ahead1_x_lane1_times_1005109} +
+        section_ahead1_lane3_link0_part1;
+    section_ahead1_lane4_link0 <= {2'd0, section_ahead1_x_lane2_times_1005109} +
+        section_ahead1_lane4_link0_part1;
+    section_ahead1_lane5_link0 <= {2'd0, section_ahead1_x_lane3_times_1005109} +
+        section_ahead1_lane5_link0_part1;
+    section_ahead1_lane6_link0 <= {2'd0, section_ahead1_x_lane4_times_1005109} +
+        section_ahead1_lane6_link0_part1;
+    section_ahead1_lane7_link0 <= {2'd0, section_ahead1_x_lane5_times_1005109} +
+        section_ahead1_lane7_link0_part1;
+    section_ahead2_x_lane6_times_1203895_d1 <= section_ahead2_x_lane6_times_1203895;
+    section_ahead2_x_lane7_times_1524885 <= {section_ahead2_x_lane7_times_3932675[43:1] -
+        section_ahead2_x_lane7_times_1203895[42:0], section_ahead2_x_lane7_times_3932675[0]};
     in_valid_d1 <= in_valid;
-    section_ahead2_lane2_link0 <= {2'd0, section_ahead2_x_lane0_times_1203895} +
-        {section_ahead2_lane2_link0_part1, 1'b0};
-    section_ahead2_lane3_link0_d1 <= section_ahead2_lane3_link0;
-    section_ahead2_output_y_lane3_round_up <= section_ahead2_lane3_link0[21] &
-        (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
-    section_ahead2_output_y_lane4_rounded <= section_ahead2_lane4_link0[45:22] +
-        {23'd0, section_ahead2_output_y_lane4_round_up};
-    section_ahead2_output_y_lane5_rounded <= section_ahead2_lane5_link0[45:22] +
-        {23'd0, section_ahead2_output_y_lane5_round_up};
-    section_ahead2_output_y_lane6_rounded <= section_ahead2_lane6_link0[45:22] +
-        {23'd0, section_ahead2_output_y_lane6_round_up};
-    section_ahead2_output_y_lane7_rounded <= section_ahead2_lane7_link0[45:22] +
-        {23'd0, section_ahead2_output_y_lane7_round_up};
     in_valid_d2 <= in_valid_d1;
-    section_ahead3_x_lane6_times_345555 <= section_ahead2_output_y_lane6_rounded * 19'd345555;
+    section_ahead1_output_y_lane0_rounded_d1 <= section_ahead1_output_y_lane0_rounded;
+    section_ahead1_output_y_lane1_rounded_d1 <= section_ahead1_output_y_lane1_rounded;
+    section_ahead2_x_lane0_times_1524885 <= {section_ahead2_x_lane0_times_3932675[43:1] -
+        section_ahead2_x_lane0_times_1203895[42:0], section_ahead2_x_lane0_times_3932675[0]};
+    section_ahead2_x_lane7_times_1203895_d1 <= section_ahead2_x_lane7_times_1203895;
+    section_ahead2_lane2_link0_part1 <= {{1'b0, section_ahead2_x_lane0_times_1203895[43:21]} +
+        {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead2_x_lane0_times_1203895[20:0]};
+    section_ahead2_x_lane1_times_1524885 <= {section_ahead2_x_lane1_times_3932675[43:1] -
+        section_ahead2_x_lane1_times_1203895[42:0], section_ahead2_x_lane1_times_3932675[0]};
+    section_ahead2_lane3_link0_part1 <= {{1'b0, section_ahead2_x_lane1_times_1203895[43:21]} +
+        {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead2_x_lane1_times_1203895[20:0]};
+    section_ahead2_x_lane2_times_1524885 <= {section_ahead2_x_lane2_times_3932675[43:1] -
+        section_ahead2_x_lane2_times_1203895[42:0], section_ahead2_x_lane2_times_3932675[0]};
+    section_ahead2_lane4_link0_part1 <= {{1'b0, section_ahead2_x_lane2_times_1203895[43:21]} +
+        {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead2_x_lane2_times_1203895[20:0]};
+    section_ahead2_x_lane3_times_1524885 <= {section_ahead2_x_lane3_times_3932675[43:1] -
+        section_ahead2_x_lane3_times_1203895[42:0], section_ahead2_x_lane3_times_3932675[0]};
+    section_ahead2_lane5_link0_part1 <= {{1'b0, section_ahead2_x_lane3_times_1203895[43:21]} +
+        {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead2_x_lane3_times_1203895[20:0]};
+    section_ahead2_x_lane4_times_1524885 <= {section_ahead2_x_lane4_times_3932675[43:1] -
+        section_ahead2_x_lane4_times_1203895[42:0], section_ahead2_x_lane4_times_3932675[0]};
+    section_ahead2_lane6_link0_part1 <= {{1'b0, section_ahead2_x_lane4_times_1203895[43:21]} +
+        {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead2_x_lane4_times_1203895[20:0]};
+    section_ahead2_x_lane5_times_1524885 <= {section_ahead2_x_lane5_times_3932675[43:1] -
+        section_ahead2_x_lane5_times_1203895[42:0], section_ahead2_x_lane5_times_3932675[0]};
+    section_ahead2_lane7_link0_part1 <= {{1'b0, section_ahead2_x_lane5_times_1203895[43:21]} +
+        {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead2_x_lane5_times_1203895[20:0]};
+    section_ahead2_x_lane6_times_1524885 <= {section_ahead2_x_lane6_times_3932675[43:1] -
+        section_ahead2_x_lane6_times_1203895[42:0], section_ahead2_x_lane6_times_3932675[0]};
+    section_ahead3_x_lane2_times_7919_d1 <= section_ahead3_x_lane2_times_7919;
+    section_ahead3_x_lane2_times_329717 <= {{7'd0, section_ahead3_x_lane2_times_2037[34:16]} +
+        section_ahead3_x_lane2_times_5, section_ahead3_x_lane2_times_2037[15:0]};
+    section_ahead3_x_lane3_times_7919_d1 <= section_ahead3_x_lane3_times_7919;
+    section_ahead3_x_lane3_times_329717 <= {{7'd0, section_ahead3_x_lane3_times_2037[34:16]} +
+        section_ahead3_x_lane3_times_5, section_ahead3_x_lane3_times_2037[15:0]};
+    section_ahead3_x_lane4_times_7919_d1 <= section_ahead3_x_lane4_times_7919;
+    section_ahead3_x_lane4_times_329717 <= {{7'd0, section_ahead3_x_lane4_times_2037[34:16]} +
+        section_ahead3_x_lane4_times_5, section_ahead3_x_lane4_times_2037[15:0]};
+    section_ahead3_x_lane5_times_7919_d1 <= section_ahead3_x_lane5_times_7919;
+    section_ahead3_x_lane5_times_329717 <= {{7'd0, section_ahead3_x_lane5_times_2037[34:16]} +
+        section_ahead3_x_lane5_times_5, section_ahead3_x_lane5_times_2037[15:0]};
+    section_ahead3_x_lane6_times_7919_d1 <= section_ahead3_x_lane6_times_7919;
+    section_ahead3_x_lane6_times_329717 <= {{7'd0, section_ahead3_x_lane6_times_2037[34:16]} +
+        section_ahead3_x_lane6_times_5, section_ahead3_x_lane6_times_2037[15:0]};
+    section_ahead3_x_lane7_times_7919_d1 <= section_ahead3_x_lane7_times_7919;
+    section_ahead3_x_lane7_times_329717 <= {{7'd0, section_ahead3_x_lane7_times_2037[34:16]} +
+        section_ahead3_x_lane7_times_5, section_ahead3_x_lane7_times_2037[15:0]};
+    section_ahead3_x_lane6_times_1013659 <= {{15'd0, section_ahead3_x_lane6_times_27[28:7]} +
+        section_ahead3_x_lane6_times_7919, section_ahead3_x_lane6_times_27[6:0]};
     in_valid_d3 <= in_valid_d2;
-    section_ahead3_lane2_link0 <= {1'b0, section_ahead2_output_y_lane2_rounded, 20'd0} +
-        {1'b0, section_ahead3_x_lane0_times_1013659};
-    section_ahead3_x_lane7_times_345555 <= section_ahead2_output_y_lane7_rounded * 19'd345555;
-    section_ahead3_lane3_link0 <= {1'b0, section_ahead2_output_y_lane3_rounded, 20'd0} +
-        {1'b0, section_ahead3_x_lane1_times_1013659};
-    section_ahead3_lane4_link0 <= {3'd0, section_ahead3_x_lane0_times_345555} +
-        section_ahead3_lane4_link0_part1;
-    section_ahead3_lane5_link0_d1 <= section_ahead3_lane5_link0;
-    section_ahead3_output_y_lane5_round_up <= section_ahead3_lane5_link0[21] &
-        (section_ahead3_lane5_link0[22] | (|section_ahead3_lane5_link0[20:0]));
-    section_ahead3_lane6_link0_d1 <= section_ahead3_lane6_link0;
-    section_ahead3_output_y_lane6_round_up <= section_ahead3_lane6_link0[21] &
-        (section_ahead3_lane6_link0[22] | (|section_ahead3_lane6_link0[20:0]));
-    section_ahead3_output_y_lane7_rounded <= section_ahead3_lane7_link0[44:22] +
-        {22'd0, section_ahead3_output_y_lane7_round_up};
-    section_ahead4_x_lane6_times_577589 <= section_ahead3_output_y_lane6_rounded * 20'd577589;
+    section_ahead3_x_lane7_times_1013659 <= {{15'd0, section_ahead3_x_lane7_times_27[28:7]} +
+        section_ahead3_x_lane7_times_7919, section_ahead3_x_lane7_times_27[6:0]};
+    section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
+    section_ahead3_x_lane6_times_345555 <= {section_ahead3_x_lane6_times_329717[41:1] +
+        {4'd0, section_ahead3_x_lane6_times_7919_d1}, section_ahead3_x_lane6_times_329717[0]};
     in_valid_d4 <= in_valid_d3;
-    section_ahead4_x_lane7_times_577589 <= section_ahead3_output_y_lane7_rounded * 20'd577589;
-    section_ahead4_x_lane4_times_455507 <= section_ahead3_output_y_lane4_rounded * 19'd455507;
-    section_ahead4_lane4_link0 <= {1'b0, section_ahead3_output_y_lane4_rounded, 21'd0} +
-        {3'd0, section_ahead4_x_lane0_times_577589};
-    section_ahead4_x_lane5_times_455507 <= section_ahead3_output_y_lane5_rounded * 19'd455507;
-    section_ahead4_lane5_link0 <= {1'b0, section_ahead3_output_y_lane5_rounded, 21'd0} +
-        {3'd0, section_ahead4_x_lane1_times_577589};
-    section_ahead3_output_y_lane6_rounded_d1 <= section_ahead3_output_y_lane6_rounded;
-    section_ahead4_x_lane6_times_455507 <= section_ahead3_output_y_lane6_rounded * 19'd455507;
-    section_ahead4_x_lane6_times_455507_d1 <= section_ahead4_x_lane6_times_455507;
+    section_ahead3_lane2_link0 <= {{1'b0, section_ahead3_x_lane0_times_1013659[43:20]} +
+        {1'b0, section_ahead2_output_y_lane2_rounded_d1}, section_ahead3_x_lane0_times_1013659[19:0]};
+    section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
+    section_ahead3_x_lane7_times_345555 <= {section_ahead3_x_lane7_times_329717[41:1] +
+        {4'd0, section_ahead3_x_lane7_times_7919_d1}, section_ahead3_x_lane7_times_329717[0]};
+    section_ahead3_lane3_link0 <= {{1'b0, section_ahead3_x_lane1_times_1013659[43:20]} +
+        {1'b0, section_ahead2_output_y_lane3_rounded_d1}, section_ahead3_x_lane1_times_1013659[19:0]};
+    section_ahead2_output_y_lane4_rounded_d1 <= section_ahead2_output_y_lane4_rounded;
+    section_ahead3_x_lane2_times_1013659 <= {{15'd0, section_ahead3_x_lane2_times_27[28:7]} +
+        section_ahead3_x_lane2_times_7919, section_ahead3_x_lane2_times_27[6:0]};
+    section_ahead3_lane4_link0_part1 <= {{1'b0, section_ahead3_x_lane2_times_1013659[43:20]} +
+        {1'b0, section_ahead2_output_y_lane4_rounded_d1}, section_ahead3_x_lane2_times_1013659[19:0]};
+    section_ahead3_x_lane0_times_345555 <= {section_ahead3_x_lane0_times_329717[41:1] +
+        {4'd0, section_ahead3_x_lane0_times_7919}, section_ahead3_x_lane0_times_329717[0]};
+    section_ahead2_output_y_lane5_rounded_d1 <= section_ahead2_output_y_lane5_rounded;
+    section_ahead3_x_lane3_times_1013659 <= {{15'd0, section_ahead3_x_lane3_times_27[28:7]} +
+        section_ahead3_x_lane3_times_7919, section_ahead3_x_lane3_times_27[6:0]};
+    section_ahead3_lane5_link0_part1 <= {{1'b0, section_ahead3_x_lane3_times_1013659[43:20]} +
+        {1'b0, section_ahead2_output_y_lane5_rounded_d1}, section_ahead3_x_lane3_times_1013659[19:0]};
+    section_ahead3_x_lane1_times_345555 <= {section_ahead3_x_lane1_times_329717[41:1] +
+        {4'd0, section_ahead3_x_lane1_times_7919}, section_ahead3_x_lane1_times_329717[0]};
+    section_ahead2_output_y_lane6_rounded_d1 <= section_ahead2_output_y_lane6_rounded;
+    section_ahead3_x_lane4_times_1013659 <= {{15'd0, section_ahead3_x_lane4_times_27[28:7]} +
+        section_ahead3_x_lane4_times_7919, section_ahead3_x_lane4_times_27[6:0]};
+    section_ahead2_output_y_lane7_rounded_d1 <= section_ahead2_output_y_lane7_rounded;
+    section_ahead3_x_lane5_times_1013659 <= {{15'd0, section_ahead3_x_lane5_times_27[28:7]} +
+        section_ahead3_x_lane5_times_7919, section_ahead3_x_lane5_times_27[6:0]};
+    section_ahead4_x_lane4_times_14239 <= {section_ahead4_x_lane4_times_14335[36:5] -
+        {7'd0, section_ahead4_x_lane4_times_3}, section_ahead4_x_lane4_times_14335[4:0]};
+    section_ahead4_x_lane4_times_141_d1 <= section_ahead4_x_lane4_times_141;
+    section_ahead4_x_lane5_times_14239 <= {section_ahead4_x_lane5_times_14335[36:5] -
+        {7'd0, section_ahead4_x_lane5_times_3}, section_ahead4_x_lane5_times_14335[4:0]};
+    section_ahead4_x_lane5_times_141_d1 <= section_ahead4_x_lane5_times_141;
+    section_ahead4_x_lane6_times_53 <= {{3'd0, section_ahead4_x_lane6_times_5[25:4]} +
+        section_ahead4_x_lane6_times_3, section_ahead4_x_lane6_times_5[3:0]};
+    section_ahead4_x_lane6_times_141 <= {section_ahead4_x_lane6_times_9, 4'd0} -
+        {5'd0, section_ahead4_x_lane6_times_3};
+    section_ahead4_x_lane6_times_14335 <= {section_ahead3_output_y_lane6_rounded, 14'd0} -
+        {3'd0, section_ahead4_x_lane6_times_2049};
+    section_ahead4_x_lane6_times_3_d1 <= section_ahead4_x_lane6_times_3;
+    section_ahead4_x_lane7_times_53 <= {{3'd0, section_ahead4_x_lane7_times_5[25:4]} +
+        section_ahead4_x_lane7_times_3, section_ahead4_x_lane7_times_5[3:0]};
+    section_ahead4_x_lane7_times_141 <= {section_ahead4_x_lane7_times_9, 4'd0} -
+        {5'd0, section_ahead4_x_lane7_times_3};
+    section_ahead4_x_lane7_times_14335 <= {section_ahead3_output_y_lane7_rounded, 14'd0} -
+        {3'd0, section_ahead4_x_lane7_times_2049};
+    section_ahead4_x_lane7_times_3_d1 <= section_ahead4_x_lane7_times_3;
+    section_ahead4_x_lane4_times_577589 <= {{13'd0, section_ahead4_x_lane4_times_53[28:12]} +
+        section_ahead4_x_lane4_times_141, section_ahead4_x_lane4_times_53[11:0]};
+    section_ahead4_x_lane0_times_455507 <= {section_ahead4_x_lane0_times_14239, 5'd0} -
+        {12'd0, section_ahead4_x_lane0_times_141};
     in_valid_d5 <= in_valid_d4;
-    section_ahead4_lane6_link0 <= {1'b0, section_ahead3_output_y_lane6_rounded_d1, 21'd0} +
-        {3'd0, section_ahead4_x_lane2_times_577589};
+    section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
+    section_ahead4_x_lane5_times_577589 <= {{13'd0, section_ahead4_x_lane5_times_53[28:12]} +
+        section_ahead4_x_lane5_times_141, section_ahead4_x_lane5_times_53[11:0]};
+    section_ahead4_x_lane1_times_455507 <= {section_ahead4_x_lane1_times_14239, 5'd0} -
+        {12'd0, section_ahead4_x_lane1_times_141};
+    section_ahead3_output_y_lane1_rounded_d1 <= section_ahead3_output_y_lane1_rounded;
+    section_ahead4_x_lane6_times_577589 <= {{13'd0, section_ahead4_x_lane6_times_53[28:12]} +
+        section_ahead4_x_lane6_times_141, section_ahead4_x_lane6_times_53[11:0]};
+    section_ahead4_x_lane6_times_577589_d1 <= section_ahead4_x_lane6_times_577589;
+    section_ahead4_x_lane2_times_455507 <= {section_ahead4_x_lane2_times_14239, 5'd0} -
+        {12'd0, section_ahead4_x_lane2_times_141};
+    in_valid_d6 <= in_valid_d5;
+    section_ahead3_output_y_lane2_rounded_d1 <= section_ahead3_output_y_lane2_rounded;
+    section_ahead4_x_lane7_times_577589 <= {{13'd0, section_ahead4_x_lane7_times_53[28:12]} +
+        section_ahead4_x_lane7_times_141, section_ahead4_x_lane7_times_53[11:0]};
+    section_ahead4_x_lane7_times_577589_d1 <= section_ahead4_x_lane7_times_577589;
+    section_ahead4_x_lane3_times_455507 <= {section_ahead4_x_lane3_times_14239, 5'd0} -
+        {12'd0, section_ahead4_x_lane3_times_141};
+    section_ahead3_output_y_lane3_rounded_d1 <= section_ahead3_output_y_lane3_rounded;
+    section_ahead4_lane4_link0 <= {{3'd0, section_ahead4_x_lane0_times_577589[41:21]} +
+        {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead4_x_lane0_times_577589[20:0]};
+    section_ahead4_lane5_link0 <= {{3'd0, section_ahead4_x_lane1_times_577589[41:21]} +
+        {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead4_x_lane1_times_577589[20:0]};
+    section_ahead3_output_y_lane6_rounded_d1 <= section_ahead3_output_y_lane6_rounded;
+    section_ahead3_output_y_lane6_rounded_d2 <= section_ahead3_output_y_lane6_rounded_d1;
+    section_ahead4_x_lane6_times_455507 <= {section_ahead4_x_lane6_times_14239, 5'd0} -
+        {12'd0, section_ahead4_x_lane6_times_141};
+    section_ahead4_x_lane6_times_455507_d1 <= section_ahead4_x_lane6_times_455507;
+    section_ahead4_lane6_link0 <= {{3'd0, section_ahead4_x_lane2_times_577589[41:21]} +
+        {1'b0, section_ahead3_output_y_lane6_rounded_d2}, section_ahead4_x_lane2_times_577589[20:0]};
     section_ahead3_output_y_lane7_rounded_d1 <= section_ahead3_output_y_lane7_rounded;
-    section_ahead4_x_lane7_times_455507 <= section_ahead3_output_y_lane7_rounded * 19'd455507;
+    section_ahead3_output_y_lane7_rounded_d2 <= section_ahead3_output_y_lane7_rounded_d1;
+    section_ahead4_x_lane7_times_455507 <= {section_ahead4_x_lane7_times_14239, 5'd0} -
+        {12'd0, section_ahead4_x_lane7_times_141};
     section_ahead4_x_lane7_times_455507_d1 <= section_ahead4_x_lane7_times_455507;
-    section_ahead4_lane7_link0 <= {1'b0, section_ahead3_output_y_lane7_rounded_d1, 21'd0} +
-        {3'd0, section_ahead4_x_lane3_times_577589};
+    section_ahead4_lane7_link0 <= {{3'd0, section_ahead4_x_lane3_times_577589[41:21]} +
+        {1'b0, section_ahead3_output_y_lane7_rounded_d2}, section_ahead4_x_lane3_times_577589[20:0]};
     section_ahead4_output_y_lane0_rounded <= section_ahead4_lane0_sum0[45:22] +
         {23'd0, section_ahead4_output_y_lane0_round_up};
     section_ahead4_output_y_lane0_rounded_d1 <= section_ahead4_output_y_lane0_rounded;
-    section_ahead4_output_y_lane0_rounded_d2 <= section_ahead4_output_y_lane0_rounded_d1;
     section_ahead4_output_y_lane1_rounded <= section_ahead4_lane1_sum0[45:22] +
         {23'd0, section_ahead4_output_y_lane1_round_up};
     section_ahead4_output_y_lane1_rounded_d1 <= section_ahead4_output_y_lane1_rounded;
-    section_ahead4_output_y_lane1_rounded_d2 <= section_ahead4_output_y_lane1_rounded_d1;
     section_ahead4_output_y_lane2_rounded <= section_ahead4_lane2_sum0[45:22] +
         {23'd0, section_ahead4_output_y_lane2_round_up};
-    section_ahead4_output_y_lane2_rounded_d1 <= section_ahead4_output_y_lane2_rounded;
     section_ahead4_output_y_lane3_rounded <= section_ahead4_lane3_sum0[45:22] +
         {23'd0, section_ahead4_output_y_lane3_round_up};
-    section_ahead4_output_y_lane3_rounded_d1 <= section_ahead4_output_y_lane3_rounded;
     section_ahead4_output_y_lane4_rounded <= section_ahead4_lane4_sum0[45:22] +
         {23'd0, section_ahead4_output_y_lane4_round_up};
     section_ahead4_output_y_lane4_rounded_d1 <= section_ahead4_output_y_lane4_rounded;
@@ -1067,10 +2077,10 @@ module sps_alps__iir (
         {23'd0, section_ahead4_output_y_lane6_round_up};
     section_ahead4_output_y_lane7_rounded <= section_ahead4_lane7_sum0[45:22] +
         {23'd0, section_ahead4_output_y_lane7_round_up};
-    in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
+    in_valid_d10 <= in_valid_d9;
     output_y_lane0_rounded <= section_y8[24:1] + {23'd0, output_y_lane0_round_up};
     output_y_lane1_rounded <= section_y7[24:1] + {23'd0, output_y_lane1_round_up};
     output_y_lane2_rounded <= section_y6[24:1] + {23'd0, output_y_lane2_round_up};
@@ -1086,57 +2096,57 @@ module sps_alps__iir (
       section_ahead1_lane1_sum1 <= section_ahead1_x_lane7_times_1005109;
       section_ahead1_lane1_sum0 <= {2'd0, section_ahead1_lane1_sum1} + section_ahead1_lane1_link0;
     end
-    if (in_valid_d1) begin
-      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
-      section_ahead2_lane0_sum0 <= {1'b0, section_ahead2_lane0_sum1} +
-          {2'd0, section_ahead1_output_y_lane0_rounded, 21'd0};
-      section_ahead2_lane1_sum1 <= section_ahead2_x_lane7_times_1203895;
-      section_ahead2_lane1_sum0 <= {2'd0, section_ahead2_lane1_sum1} +
-          {section_ahead2_lane1_link0, 1'b0};
-    end
     if (in_valid_d2) begin
-      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
-      section_ahead3_lane0_sum0 <= {1'b0, section_ahead3_lane0_sum1} +
-          {1'b0, section_ahead2_output_y_lane0_rounded, 20'd0};
-      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
-      section_ahead3_lane1_sum0 <= {1'b0, section_ahead3_lane1_sum1} +
-          {1'b0, section_ahead2_output_y_lane1_rounded, 20'd0};
+      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
+      section_ahead2_lane0_sum0 <= {{1'b0, section_ahead2_lane0_sum1[44:21]} +
+          {2'd0, section_ahead1_output_y_lane0_rounded_d1}, section_ahead2_lane0_sum1[20:0]};
+      section_ahead2_lane1_sum1 <= section_ahead2_x_lane7_times_1203895_d1;
+      section_ahead2_lane1_sum0 <= {{2'd0, section_ahead2_lane1_sum1[43:1]} +
+          section_ahead2_lane1_link0, section_ahead2_lane1_sum1[0]};
     end
     if (in_valid_d3) begin
+      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
+      section_ahead3_lane0_sum0 <= {{1'b0, section_ahead3_lane0_sum1[43:20]} +
+          {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_lane0_sum1[19:0]};
+      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
+      section_ahead3_lane1_sum0 <= {{1'b0, section_ahead3_lane1_sum1[43:20]} +
+          {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_lane1_sum1[19:0]};
+    end
+    if (in_valid_d4) begin
       section_ahead3_lane2_sum1 <= section_ahead3_x_lane6_times_345555;
       section_ahead3_lane2_sum0 <= {3'd0, section_ahead3_lane2_sum1} + section_ahead3_lane2_link0;
       section_ahead3_lane3_sum1 <= section_ahead3_x_lane7_times_345555;
       section_ahead3_lane3_sum0 <= {3'd0, section_ahead3_lane3_sum1} + section_ahead3_lane3_link0;
-      section_ahead4_lane0_sum1 <= section_ahead4_lane0_link1;
-      section_ahead4_lane0_sum0 <= {2'd0, section_ahead4_lane0_sum1} +
-          {1'b0, section_ahead3_output_y_lane0_rounded, 22'd0};
-      section_ahead4_lane1_sum1 <= section_ahead4_lane1_link1;
-      section_ahead4_lane1_sum0 <= {2'd0, section_ahead4_lane1_sum1} +
-          {1'b0, section_ahead3_output_y_lane1_rounded, 22'd0};
-    end
-    if (in_valid_d4) begin
-      section_ahead4_lane2_sum1 <= section_ahead4_lane2_link1;
-      section_ahead4_lane2_sum0 <= {2'd0, section_ahead4_lane2_sum1} +
-          {1'b0, section_ahead3_output_y_lane2_rounded, 22'd0};
-      section_ahead4_lane3_sum1 <= section_ahead4_lane3_link1;
-      section_ahead4_lane3_sum0 <= {2'd0, section_ahead4_lane3_sum1} +
-          {1'b0, section_ahead3_output_y_lane3_rounded, 22'd0};
-      section_ahead4_lane4_sum1 <= section_ahead4_x_lane4_times_455507;
-      section_ahead4_lane4_sum0 <= {4'd0, section_ahead4_lane4_sum1} +
-          {section_ahead4_lane4_link0, 1'b0};
-      section_ahead4_lane5_sum1 <= section_ahead4_x_lane5_times_455507;
-      section_ahead4_lane5_sum0 <= {4'd0, section_ahead4_lane5_sum1} +
-          {section_ahead4_lane5_link0, 1'b0};
     end
     if (in_valid_d5) begin
-      section_ahead4_lane6_sum1 <= section_ahead4_x_lane6_times_455507_d1;
-      section_ahead4_lane6_sum0 <= {4'd0, section_ahead4_lane6_sum1} +
-          {section_ahead4_lane6_link0, 1'b0};
-      section_ahead4_lane7_sum1 <= section_ahead4_x_lane7_times_455507_d1;
-      section_ahead4_lane7_sum0 <= {4'd0, section_ahead4_lane7_sum1} +
-          {section_ahead4_lane7_link0, 1'b0};
+      section_ahead4_lane0_sum1 <= section_ahead4_lane0_link1;
+      section_ahead4_lane0_sum0 <= {{2'd0, section_ahead4_lane0_sum1[43:22]} +
+          {1'b0, section_ahead3_output_y_lane0_rounded_d1}, section_ahead4_lane0_sum1[21:0]};
+      section_ahead4_lane1_sum1 <= section_ahead4_lane1_link1;
+      section_ahead4_lane1_sum0 <= {{2'd0, section_ahead4_lane1_sum1[43:22]} +
+          {1'b0, section_ahead3_output_y_lane1_rounded_d1}, section_ahead4_lane1_sum1[21:0]};
+      section_ahead4_lane4_sum1 <= section_ahead4_x_lane4_times_455507;
+      section_ahead4_lane4_sum0 <= {{4'd0, section_ahead4_lane4_sum1[41:1]} +
+          section_ahead4_lane4_link0, section_ahead4_lane4_sum1[0]};
+      section_ahead4_lane5_sum1 <= section_ahead4_x_lane5_times_455507;
+      section_ahead4_lane5_sum0 <= {{4'd0, section_ahead4_lane5_sum1[41:1]} +
+          section_ahead4_lane5_link0, section_ahead4_lane5_sum1[0]};
     end
-    if (in_valid_d7) begin
+    if (in_valid_d6) begin
+      section_ahead4_lane2_sum1 <= section_ahead4_lane2_link1;
+      section_ahead4_lane2_sum0 <= {{2'd0, section_ahead4_lane2_sum1[43:22]} +
+          {1'b0, section_ahead3_output_y_lane2_rounded_d1}, section_ahead4_lane2_sum1[21:0]};
+      section_ahead4_lane3_sum1 <= section_ahead4_lane3_link1;
+      section_ahead4_lane3_sum0 <= {{2'd0, section_ahead4_lane3_sum1[43:22]} +
+          {1'b0, section_ahead3_output_y_lane3_rounded_d1}, section_ahead4_lane3_sum1[21:0]};
+      section_ahead4_lane6_sum1 <= section_ahead4_x_lane6_times_455507_d1;
+      section_ahead4_lane6_sum0 <= {{4'd0, section_ahead4_lane6_sum1[41:1]} +
+          section_ahead4_lane6_link0, section_ahead4_lane6_sum1[0]};
+      section_ahead4_lane7_sum1 <= section_ahead4_x_lane7_times_455507_d1;
+      section_ahead4_lane7_sum0 <= {{4'd0, section_ahead4_lane7_sum1[41:1]} +
+          section_ahead4_lane7_link0, section_ahead4_lane7_sum1[0]};
+    end
+    if (in_valid_d8) begin
       section_y16 <= section_y8;
       section_y15 <= section_y7;
       section_y14 <= section_y6;
@@ -1161,25 +2171,27 @@ module sps_alps__iir (
       section_ahead1_lane1_sum0 <= 39'd0;
       section_ahead2_lane0_sum1 <= 45'd0;
       in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
       section_ahead2_lane0_sum0 <= 46'd0;
       section_ahead2_lane1_sum1 <= 44'd0;
       section_ahead2_lane1_sum0 <= 46'd0;
       section_ahead3_lane0_sum1 <= 44'd0;
-      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
       section_ahead3_lane0_sum0 <= 45'd0;
       section_ahead3_lane1_sum1 <= 44'd0;
       section_ahead3_lane1_sum0 <= 45'd0;
       section_ahead3_lane2_sum1 <= 42'd0;
-      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
       section_ahead3_lane2_sum0 <= 45'd0;
       section_ahead3_lane3_sum1 <= 42'd0;
       section_ahead3_lane3_sum0 <= 45'd0;
       section_ahead4_lane0_sum1 <= 44'd0;
+      in_valid_d5 <= 1'b0;
       section_ahead4_lane0_sum0 <= 46'd0;
       section_ahead4_lane1_sum1 <= 44'd0;
       section_ahead4_lane1_sum0 <= 46'd0;
       section_ahead4_lane2_sum1 <= 44'd0;
-      in_valid_d4 <= 1'b0;
+      in_valid_d6 <= 1'b0;
       section_ahead4_lane2_sum0 <= 46'd0;
       section_ahead4_lane3_sum1 <= 44'd0;
       section_ahead4_lane3_sum0 <= 46'd0;
@@ -1188,7 +2200,6 @@ module sps_alps__iir (
       section_ahead4_lane5_sum1 <= 42'd0;
       section_ahead4_lane5_sum0 <= 46'd0;
       section_ahead4_lane6_sum1 <= 42'd0;
-      in_valid_d5 <= 1'b0;
       section_ahead4_lane6_sum0 <= 46'd0;
       section_ahead4_lane7_sum1 <= 42'd0;
       section_ahead4_lane7_sum0 <= 46'd0;
@@ -1208,66 +2219,99 @@ module sps_alps__iir (
       section_y3 <= 25'd0;
       section_y2 <= 25'd0;
       section_y1 <= 25'd0;
-      in_valid_d6 <= 1'b0;
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
+      in_valid_d10 <= 1'b0;
     end
   end
 
   initial begin
     section_ahead1_lane0_sum1 = 0; section_ahead1_lane0_sum0 = 0; section_ahead1_lane1_sum1 = 0;
-        section_ahead1_lane1_sum0 = 0; section_ahead1_output_y_lane2_rounded = 0;
-        section_ahead1_output_y_lane3_rounded = 0; section_ahead1_output_y_lane4_rounded = 0;
-        section_ahead1_output_y_lane5_rounded = 0; section_ahead1_output_y_lane6_rounded = 0;
-        section_ahead1_output_y_lane7_rounded = 0; section_ahead2_lane0_sum1 = 0; in_valid_d1 = 0;
-        section_ahead2_lane0_sum0 = 0; section_ahead2_lane1_sum1 = 0; section_ahead2_lane1_sum0 = 0;
-        section_ahead2_lane2_link0 = 0; section_ahead2_lane3_link0_d1 = 0;
-        section_ahead2_output_y_lane3_round_up = 0; section_ahead2_output_y_lane4_rounded = 0;
-        section_ahead2_output_y_lane5_rounded = 0; section_ahead2_output_y_lane6_rounded = 0;
-        section_ahead2_output_y_lane7_rounded = 0; section_ahead3_lane0_sum1 = 0; in_valid_d2 = 0;
-        section_ahead3_lane0_sum0 = 0; section_ahead3_lane1_sum1 = 0; section_ahead3_lane1_sum0 = 0;
-        section_ahead3_x_lane6_times_345555 = 0; section_ahead3_lane2_sum1 = 0; in_valid_d3 = 0;
-        section_ahead3_lane2_link0 = 0; section_ahead3_lane2_sum0 = 0;
+        section_ahead1_lane1_sum0 = 0; section_ahead1_lane2_link0 = 0;
+        section_ahead1_lane3_link0 = 0; section_ahead1_lane4_link0 = 0;
+        section_ahead1_lane5_link0 = 0; section_ahead1_lane6_link0 = 0;
+        section_ahead1_lane7_link0 = 0; section_ahead2_x_lane6_times_1203895_d1 = 0;
+        section_ahead2_x_lane7_times_1524885 = 0; section_ahead2_lane0_sum1 = 0; in_valid_d1 = 0;
+        in_valid_d2 = 0; section_ahead1_output_y_lane0_rounded_d1 = 0;
+        section_ahead2_lane0_sum0 = 0; section_ahead1_output_y_lane1_rounded_d1 = 0;
+        section_ahead2_x_lane0_times_1524885 = 0; section_ahead2_x_lane7_times_1203895_d1 = 0;
+        section_ahead2_lane1_sum1 = 0; section_ahead2_lane1_sum0 = 0;
+        section_ahead2_lane2_link0_part1 = 0; section_ahead2_x_lane1_times_1524885 = 0;
+        section_ahead2_lane3_link0_part1 = 0; section_ahead2_x_lane2_times_1524885 = 0;
+        section_ahead2_lane4_link0_part1 = 0; section_ahead2_x_lane3_times_1524885 = 0;
+        section_ahead2_lane5_link0_part1 = 0; section_ahead2_x_lane4_times_1524885 = 0;
+        section_ahead2_lane6_link0_part1 = 0; section_ahead2_x_lane5_times_1524885 = 0;
+        section_ahead2_lane7_link0_part1 = 0; section_ahead2_x_lane6_times_1524885 = 0;
+        section_ahead3_x_lane2_times_7919_d1 = 0; section_ahead3_x_lane2_times_329717 = 0;
+        section_ahead3_x_lane3_times_7919_d1 = 0; section_ahead3_x_lane3_times_329717 = 0;
+        section_ahead3_x_lane4_times_7919_d1 = 0; section_ahead3_x_lane4_times_329717 = 0;
+        section_ahead3_x_lane5_times_7919_d1 = 0; section_ahead3_x_lane5_times_329717 = 0;
+        section_ahead3_x_lane6_times_7919_d1 = 0; section_ahead3_x_lane6_times_329717 = 0;
+        section_ahead3_x_lane7_times_7919_d1 = 0; section_ahead3_x_lane7_times_329717 = 0;
+        section_ahead3_x_lane6_times_1013659 = 0; section_ahead3_lane0_sum1 = 0; in_valid_d3 = 0;
+        section_ahead3_lane0_sum0 = 0; section_ahead3_x_lane7_times_1013659 = 0;
+        section_ahead3_lane1_sum1 = 0; section_ahead3_lane1_sum0 = 0;
+        section_ahead2_output_y_lane2_rounded_d1 = 0; section_ahead3_x_lane6_times_345555 = 0;
+        section_ahead3_lane2_sum1 = 0; in_valid_d4 = 0; section_ahead3_lane2_link0 = 0;
+        section_ahead3_lane2_sum0 = 0; section_ahead2_output_y_lane3_rounded_d1 = 0;
         section_ahead3_x_lane7_times_345555 = 0; section_ahead3_lane3_sum1 = 0;
         section_ahead3_lane3_link0 = 0; section_ahead3_lane3_sum0 = 0;
-        section_ahead3_lane4_link0 = 0; section_ahead3_lane5_link0_d1 = 0;
-        section_ahead3_output_y_lane5_round_up = 0; section_ahead3_lane6_link0_d1 = 0;
-        section_ahead3_output_y_lane6_round_up = 0; section_ahead3_output_y_lane7_rounded = 0;
-        section_ahead4_lane0_sum1 = 0; section_ahead4_lane0_sum0 = 0; section_ahead4_lane1_sum1 = 0;
+        section_ahead2_output_y_lane4_rounded_d1 = 0; section_ahead3_x_lane2_times_1013659 = 0;
+        section_ahead3_lane4_link0_part1 = 0; section_ahead3_x_lane0_times_345555 = 0;
+        section_ahead2_output_y_lane5_rounded_d1 = 0; section_ahead3_x_lane3_times_1013659 = 0;
+        section_ahead3_lane5_link0_part1 = 0; section_ahead3_x_lane1_times_345555 = 0;
+        section_ahead2_output_y_lane6_rounded_d1 = 0; section_ahead3_x_lane4_times_1013659 = 0;
+        section_ahead2_output_y_lane7_rounded_d1 = 0; section_ahead3_x_lane5_times_1013659 = 0;
+        section_ahead4_x_lane4_times_14239 = 0; section_ahead4_x_lane4_times_141_d1 = 0;
+        section_ahead4_x_lane5_times_14239 = 0; section_ahead4_x_lane5_times_141_d1 = 0;
+        section_ahead4_x_lane6_times_53 = 0; section_ahead4_x_lane6_times_141 = 0;
+        section_ahead4_x_lane6_times_14335 = 0; section_ahead4_x_lane6_times_3_d1 = 0;
+        section_ahead4_x_lane7_times_53 = 0; section_ahead4_x_lane7_times_141 = 0;
+        section_ahead4_x_lane7_times_14335 = 0; section_ahead4_x_lane7_times_3_d1 = 0;
+        section_ahead4_x_lane4_times_577589 = 0; section_ahead4_x_lane0_times_455507 = 0;
+        section_ahead4_lane0_sum1 = 0; in_valid_d5 = 0;
+        section_ahead3_output_y_lane0_rounded_d1 = 0; section_ahead4_lane0_sum0 = 0;
+        section_ahead4_x_lane5_times_577589 = 0; section_ahead4_x_lane1_times_455507 = 0;
+        section_ahead4_lane1_sum1 = 0; section_ahead3_output_y_lane1_rounded_d1 = 0;
         section_ahead4_lane1_sum0 = 0; section_ahead4_x_lane6_times_577589 = 0;
-        section_ahead4_lane2_sum1 = 0; in_valid_d4 = 0; section_ahead4_lane2_sum0 = 0;
-        section_ahead4_x_lane7_times_577589 = 0; section_ahead4_lane3_sum1 = 0;
-        section_ahead4_lane3_sum0 = 0; section_ahead4_x_lane4_times_455507 = 0;
+        section_ahead4_x_lane6_times_577589_d1 = 0; section_ahead4_x_lane2_times_455507 = 0;
+        section_ahead4_lane2_sum1 = 0; in_valid_d6 = 0;
+        section_ahead3_output_y_lane2_rounded_d1 = 0; section_ahead4_lane2_sum0 = 0;
+        section_ahead4_x_lane7_times_577589 = 0; section_ahead4_x_lane7_times_577589_d1 = 0;
+        section_ahead4_x_lane3_times_455507 = 0; section_ahead4_lane3_sum1 = 0;
+        section_ahead3_output_y_lane3_rounded_d1 = 0; section_ahead4_lane3_sum0 = 0;
         section_ahead4_lane4_sum1 = 0; section_ahead4_lane4_link0 = 0;
-        section_ahead4_lane4_sum0 = 0; section_ahead4_x_lane5_times_455507 = 0;
-        section_ahead4_lane5_sum1 = 0; section_ahead4_lane5_link0 = 0;
-        section_ahead4_lane5_sum0 = 0; section_ahead3_output_y_lane6_rounded_d1 = 0;
+        section_ahead4_lane4_sum0 = 0; section_ahead4_lane5_sum1 = 0;
+        section_ahead4_lane5_link0 = 0; section_ahead4_lane5_sum0 = 0;
+        section_ahead3_output_y_lane6_rounded_d1 = 0; section_ahead3_output_y_lane6_rounded_d2 = 0;
         section_ahead4_x_lane6_times_455507 = 0; section_ahead4_x_lane6_times_455507_d1 = 0;
-        section_ahead4_lane6_sum1 = 0; in_valid_d5 = 0; section_ahead4_lane6_link0 = 0;
+        section_ahead4_lane6_sum1 = 0; section_ahead4_lane6_link0 = 0;
         section_ahead4_lane6_sum0 = 0; section_ahead3_output_y_lane7_rounded_d1 = 0;
-        section_ahead4_x_lane7_times_455507 = 0; section_ahead4_x_lane7_times_455507_d1 = 0;
-        section_ahead4_lane7_sum1 = 0; section_ahead4_lane7_link0 = 0;
-        section_ahead4_lane7_sum0 = 0; section_y16 = 0; section_y15 = 0; section_y14 = 0;
-        section_y13 = 0; section_y12 = 0; section_y11 = 0; section_y10 = 0; section_y9 = 0;
-        section_y8 = 0; section_y7 = 0; section_y6 = 0; section_y5 = 0; section_y4 = 0;
-        section_y3 = 0; section_y2 = 0; section_y1 = 0; section_ahead4_output_y_lane0_rounded = 0;
-        section_ahead4_output_y_lane0_rounded_d1 = 0; section_ahead4_output_y_lane0_rounded_d2 = 0;
+        section_ahead3_output_y_lane7_rounded_d2 = 0; section_ahead4_x_lane7_times_455507 = 0;
+        section_ahead4_x_lane7_times_455507_d1 = 0; section_ahead4_lane7_sum1 = 0;
+        section_ahead4_lane7_link0 = 0; section_ahead4_lane7_sum0 = 0; section_y16 = 0;
+        section_y15 = 0; section_y14 = 0; section_y13 = 0; section_y12 = 0; section_y11 = 0;
+        section_y10 = 0; section_y9 = 0; section_y8 = 0; section_y7 = 0; section_y6 = 0;
+        section_y5 = 0; section_y4 = 0; section_y3 = 0; section_y2 = 0; section_y1 = 0;
+        section_ahead4_output_y_lane0_rounded = 0; section_ahead4_output_y_lane0_rounded_d1 = 0;
         section_ahead4_output_y_lane1_rounded = 0; section_ahead4_output_y_lane1_rounded_d1 = 0;
-        section_ahead4_output_y_lane1_rounded_d2 = 0; section_ahead4_output_y_lane2_rounded = 0;
-        section_ahead4_output_y_lane2_rounded_d1 = 0; section_ahead4_output_y_lane3_rounded = 0;
-        section_ahead4_output_y_lane3_rounded_d1 = 0; section_ahead4_output_y_lane4_rounded = 0;
-        section_ahead4_output_y_lane4_rounded_d1 = 0; section_ahead4_output_y_lane5_rounded = 0;
-        section_ahead4_output_y_lane5_rounded_d1 = 0; section_ahead4_output_y_lane6_rounded = 0;
-        section_ahead4_output_y_lane7_rounded = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; in_valid_d9 = 0; output_y_lane0_rounded = 0; output_y_lane1_rounded = 0;
-        output_y_lane2_rounded = 0; output_y_lane3_rounded = 0; output_y_lane4_rounded = 0;
-        output_y_lane5_rounded = 0; output_y_lane6_rounded = 0; output_y_lane7_rounded = 0;
+        section_ahead4_output_y_lane2_rounded = 0; section_ahead4_output_y_lane3_rounded = 0;
+        section_ahead4_output_y_lane4_rounded = 0; section_ahead4_output_y_lane4_rounded_d1 = 0;
+        section_ahead4_output_y_lane5_rounded = 0; section_ahead4_output_y_lane5_rounded_d1 = 0;
+        section_ahead4_output_y_lane6_rounded = 0; section_ahead4_output_y_lane7_rounded = 0;
+        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+        output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
+        output_y_lane3_rounded = 0; output_y_lane4_rounded = 0; output_y_lane5_rounded = 0;
+        output_y_lane6_rounded = 0; output_y_lane7_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, section_ahead2_lane3_link0_d1[21:0], section_ahead3_lane5_link0_d1[21:0], section_ahead3_lane6_link0_d1[21:0]};
+  wire unused = &{1'b0, section_ahead2_x_lane0_times_3932675[44],
+      section_ahead2_x_lane1_times_3932675[44], section_ahead2_x_lane2_times_3932675[44],
+      section_ahead2_x_lane3_times_3932675[44], section_ahead2_x_lane4_times_3932675[44],
+      section_ahead2_x_lane5_times_3932675[44], section_ahead2_x_lane6_times_3932675[44],
+      section_ahead2_x_lane7_times_3932675[44]};
 endmodule
 
 // peak_largest: y[k] = the largest of 256 samples from sample 0 + floor(k * 256)
@@ -1355,12 +2399,26 @@ module sps_alps__calibrate (
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-17
 );
+  wire signed [23:0]  line_x_times_3;
+  wire signed [24:0]  line_x_times_5;
+  wire signed [27:0]  line_x_times_43;
+  wire signed [27:0]  line_x_times_33;
+  wire signed [31:0]  line_x_times_721;
+  wire signed [29:0]  line_x_times_213;
   wire signed [42:0]  line_x_times_1476395;
   wire                output_y_round_up;
   reg                 in_valid_d1;
   reg  signed [24:0]  output_y_rounded;
 
-  assign line_x_times_1476395 = in_data * 22'sd1476395;
+  assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
+  assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
+  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
+  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
+  assign line_x_times_721 = {{{4{line_x_times_33[27]}}, line_x_times_33[27:4]} +
+      line_x_times_43, line_x_times_33[3:0]};
+  assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
+  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
+      {{13{line_x_times_213[29]}}, line_x_times_213};
   assign output_y_round_up = line_x_times_1476395[17] & (line_x_times_1476395[18] |
       (|line_x_times_1476395[16:0]));
   assign out_valid = in_valid_d1;
@@ -1389,29 +2447,51 @@ module sps_alps__calibrate_2 (
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-17
 );
+  wire signed [23:0]  line_x_times_3;
+  wire signed [24:0]  line_x_times_5;
+  wire signed [27:0]  line_x_times_43;
+  wire signed [27:0]  line_x_times_33;
+  wire signed [31:0]  line_x_times_721;
+  wire signed [29:0]  line_x_times_213;
   wire signed [42:0]  line_x_times_1476395;
   wire signed [42:0]  line_y;
-  wire                output_y_round_up;
+  reg  signed [42:0]  line_y_d1;
+  reg                 output_y_round_up;
   reg                 in_valid_d1;
+  reg                 in_valid_d2;
   reg  signed [24:0]  output_y_rounded;
 
-  assign line_x_times_1476395 = in_data * 22'sd1476395;
+  assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
+  assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
+  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
+  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
+  assign line_x_times_721 = {{{4{line_x_times_33[27]}}, line_x_times_33[27:4]} +
+      line_x_times_43, line_x_times_33[3:0]};
+  assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
+  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
+      {{13{line_x_times_213[29]}}, line_x_times_213};
   assign line_y = 43'd687341568 + line_x_times_1476395;
-  assign output_y_round_up = line_y[17] & (line_y[18] | (|line_y[16:0]));
-  assign out_valid = in_valid_d1;
+  assign out_valid = in_valid_d2;
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
+    line_y_d1 <= line_y;
+    output_y_round_up <= line_y[17] & (line_y[18] | (|line_y[16:0]));
     in_valid_d1 <= in_valid;
-    output_y_rounded <= line_y[42:18] + {24'd0, output_y_round_up};
+    in_valid_d2 <= in_valid_d1;
+    output_y_rounded <= line_y_d1[42:18] + {24'd0, output_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
     end
   end
 
   initial begin
-    in_valid_d1 = 0; output_y_rounded = 0;
+    line_y_d1 = 0; output_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; output_y_rounded = 0;
   end
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, line_y_d1[17:0]};
 endmodule
 
 // position_difference: y[n] = a[n] - b[n]
@@ -1433,7 +2513,8 @@ module sps_alps__position (
   reg  signed [18:0]  output_y_rounded;
 
   assign difference_y = in_ch0 - in_ch1;
-  assign scale_x_times_5 = {{2{difference_y[24]}}, difference_y} + {difference_y, 2'd0};
+  assign scale_x_times_5 = {{{2{difference_y[24]}}, difference_y[24:2]} +
+      difference_y, difference_y[1:0]};
   assign output_y_round_up = scale_x_times_5[7] & (scale_x_times_5[8] | (|scale_x_times_5[6:0]));
   assign out_valid = in_valid_d1;
   assign out_data = output_y_rounded;

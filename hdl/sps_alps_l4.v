@@ -9,7 +9,7 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q11.9 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 13 clocks.
+// Latency: 16 clocks.
 // Error bound of position, against real arithmetic: 0.988 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
@@ -27,12 +27,13 @@ module sps_alps_l4 (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                upsample_ch0_valid;
   wire        [15:0]  upsample_ch0_data_lane0;
   wire        [15:0]  upsample_ch0_data_lane1;
   wire        [15:0]  upsample_ch0_data_lane2;
   wire        [15:0]  upsample_ch0_data_lane3;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg         [13:0]  input_x_ch0;
   wire                upsample_ch1_valid;
   wire        [15:0]  upsample_ch1_data_lane0;
@@ -60,7 +61,10 @@ module sps_alps_l4 (
   wire signed [23:0]  calibrate_ch1_data;
   wire                position_valid;
   wire signed [18:0]  position_data;
+  reg                 out_valid_d1;
+  reg  signed [23:0]  out_data_d1;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = {{5{position_data[18]}}, position_data};
@@ -68,7 +72,7 @@ module sps_alps_l4 (
   sps_alps_l4__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x_ch0),
     .out_valid(upsample_ch0_valid),
     .out_data_lane0(upsample_ch0_data_lane0),
@@ -80,7 +84,7 @@ module sps_alps_l4 (
   sps_alps_l4__upsample upsample_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x_ch1),
     .out_valid(upsample_ch1_valid),
     .out_data_lane0(upsample_ch1_data_lane0),
@@ -164,24 +168,27 @@ module sps_alps_l4 (
   sps_alps_l4__position position (
     .clk(clk),
     .rst(rst),
-    .in_valid(calibrate_ch0_valid),
-    .in_ch0(calibrate_ch0_data),
+    .in_valid(out_valid_d1),
+    .in_ch0(out_data_d1),
     .in_ch1(calibrate_ch1_data),
     .out_valid(position_valid),
     .out_data(position_data)
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x_ch0 <= s_axis_tdata[13:0];
     input_x_ch1 <= s_axis_tdata[29:16];
+    out_valid_d1 <= calibrate_ch0_valid;
+    out_data_d1 <= calibrate_ch0_data;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
+      out_valid_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0;
+    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; out_valid_d1 = 0; out_data_d1 = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -268,22 +275,49 @@ module sps_alps_l4__iir (
   output wire signed [23:0]  out_data_lane2,     // LSB = 2^-8
   output wire signed [23:0]  out_data_lane3      // LSB = 2^-8
 );
+  wire        [20:0]  section_ahead1_x_lane0_times_31;
+  wire        [19:0]  section_ahead1_x_lane0_times_9;
+  wire        [25:0]  section_ahead1_x_lane0_times_513;
+  wire        [25:0]  section_ahead1_x_lane0_times_983;
+  wire        [24:0]  section_ahead1_x_lane0_times_389;
+  wire        [37:0]  section_ahead1_x_lane0_times_3187671;
+  wire        [35:0]  section_ahead1_x_lane0_times_1006633;
+  wire        [20:0]  section_ahead1_x_lane1_times_31;
+  wire        [19:0]  section_ahead1_x_lane1_times_9;
+  wire        [25:0]  section_ahead1_x_lane1_times_513;
+  wire        [25:0]  section_ahead1_x_lane1_times_983;
+  wire        [24:0]  section_ahead1_x_lane1_times_389;
+  wire        [37:0]  section_ahead1_x_lane1_times_3187671;
+  wire        [35:0]  section_ahead1_x_lane1_times_1006633;
+  wire        [20:0]  section_ahead1_x_lane2_times_31;
+  wire        [19:0]  section_ahead1_x_lane2_times_9;
+  wire        [25:0]  section_ahead1_x_lane2_times_513;
+  wire        [25:0]  section_ahead1_x_lane2_times_983;
+  wire        [24:0]  section_ahead1_x_lane2_times_389;
+  wire        [37:0]  section_ahead1_x_lane2_times_3187671;
+  wire        [35:0]  section_ahead1_x_lane2_times_1006633;
+  wire        [20:0]  section_ahead1_x_lane3_times_31;
+  wire        [19:0]  section_ahead1_x_lane3_times_9;
+  wire        [25:0]  section_ahead1_x_lane3_times_513;
+  wire        [25:0]  section_ahead1_x_lane3_times_983;
+  wire        [24:0]  section_ahead1_x_lane3_times_389;
   wire        [37:0]  section_ahead1_x_lane3_times_3187671;
+  wire        [35:0]  section_ahead1_x_lane3_times_1006633;
   wire        [35:0]  section_ahead1_x_lane2_times_838861;
-  wire        [38:0]  section_ahead1_lane0_link1;
+  reg         [38:0]  section_ahead1_lane0_link1;
   reg         [38:0]  section_ahead1_lane0_sum1;
-  wire        [35:0]  section_ahead1_x_lane0_times_838861;
+  reg                 in_valid_d1;
+  reg         [35:0]  section_ahead1_x_lane0_times_838861;
   reg         [38:0]  section_ahead1_lane0_sum0;
   wire        [35:0]  section_ahead1_x_lane1_times_838861;
-  wire        [37:0]  section_ahead1_x_lane0_times_3187671;
-  wire        [35:0]  section_ahead1_x_lane3_times_838861;
+  reg         [35:0]  section_ahead1_x_lane3_times_838861_2;
   reg         [35:0]  section_ahead1_lane1_sum1;
-  wire        [38:0]  section_ahead1_lane1_link0;
+  reg         [38:0]  section_ahead1_lane1_link0;
   reg         [38:0]  section_ahead1_lane1_sum0;
-  wire        [37:0]  section_ahead1_x_lane1_times_3187671;
-  wire        [38:0]  section_ahead1_lane2_link0_part1;
-  wire        [37:0]  section_ahead1_x_lane2_times_3187671;
-  wire        [38:0]  section_ahead1_lane3_link0_part1;
+  reg         [38:0]  section_ahead1_lane2_link0_part1;
+  wire        [35:0]  section_ahead1_x_lane3_times_838861;
+  reg         [35:0]  section_ahead1_x_lane1_times_838861_d1;
+  reg         [38:0]  section_ahead1_lane3_link0_part1;
   wire                section_ahead1_output_y_lane0_round_up;
   wire                section_ahead1_output_y_lane1_round_up;
   wire        [38:0]  section_ahead1_lane2_link0;
@@ -291,58 +325,122 @@ module sps_alps_l4__iir (
   wire        [38:0]  section_ahead1_lane3_link0;
   wire                section_ahead1_output_y_lane3_round_up;
   wire        [22:0]  section_ahead1_output_y_lane0_rounded;
+  wire        [25:0]  section_ahead2_x_lane0_times_9;
+  wire        [27:0]  section_ahead2_x_lane0_times_41;
+  wire        [30:0]  section_ahead2_x_lane0_times_169;
+  wire        [26:0]  section_ahead2_x_lane0_times_15;
+  wire        [24:0]  section_ahead2_x_lane0_times_5;
+  wire        [43:0]  section_ahead2_x_lane0_times_1966075;
   wire        [22:0]  section_ahead1_output_y_lane1_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane2_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane3_rounded;
-  wire        [43:0]  section_ahead2_x_lane3_times_1971323;
+  wire        [25:0]  section_ahead2_x_lane1_times_9;
+  wire        [27:0]  section_ahead2_x_lane1_times_41;
+  wire        [30:0]  section_ahead2_x_lane1_times_169;
+  wire        [26:0]  section_ahead2_x_lane1_times_15;
+  wire        [24:0]  section_ahead2_x_lane1_times_5;
+  wire        [43:0]  section_ahead2_x_lane1_times_1966075;
+  wire        [22:0]  section_ahead1_output_y_lane2_rounded;
+  wire        [25:0]  section_ahead2_x_lane2_times_9;
+  wire        [27:0]  section_ahead2_x_lane2_times_41;
+  reg         [30:0]  section_ahead2_x_lane2_times_169;
+  reg         [27:0]  section_ahead2_x_lane2_times_41_d1;
+  wire        [26:0]  section_ahead2_x_lane2_times_15;
+  wire        [24:0]  section_ahead2_x_lane2_times_5;
+  wire        [43:0]  section_ahead2_x_lane2_times_1966075;
+  wire        [22:0]  section_ahead1_output_y_lane3_rounded;
+  wire        [25:0]  section_ahead2_x_lane3_times_9;
+  wire        [27:0]  section_ahead2_x_lane3_times_41;
+  reg         [30:0]  section_ahead2_x_lane3_times_169;
+  reg         [27:0]  section_ahead2_x_lane3_times_41_d1;
+  wire        [26:0]  section_ahead2_x_lane3_times_15;
+  wire        [24:0]  section_ahead2_x_lane3_times_5;
+  wire        [43:0]  section_ahead2_x_lane3_times_1966075;
+  reg         [43:0]  section_ahead2_x_lane3_times_1971323;
   wire        [40:0]  section_ahead2_x_lane2_times_173015;
   wire        [43:0]  section_ahead2_lane0_link1;
   reg         [43:0]  section_ahead2_lane0_sum1;
-  reg                 in_valid_d1;
+  reg                 in_valid_d2;
   reg         [44:0]  section_ahead2_lane0_sum0;
   wire        [43:0]  section_ahead2_x_lane0_times_1971323;
-  wire        [40:0]  section_ahead2_x_lane3_times_173015;
+  reg         [40:0]  section_ahead2_x_lane3_times_173015;
   reg         [40:0]  section_ahead2_lane1_sum1;
-  wire        [44:0]  section_ahead2_lane1_link0;
+  reg                 in_valid_d3;
+  reg         [44:0]  section_ahead2_lane1_link0;
   reg         [44:0]  section_ahead2_lane1_sum0;
+  reg         [22:0]  section_ahead1_output_y_lane2_rounded_d1;
   wire        [43:0]  section_ahead2_x_lane1_times_1971323;
-  wire        [40:0]  section_ahead2_x_lane0_times_173015;
-  wire        [44:0]  section_ahead2_lane2_link0_part1;
-  wire        [43:0]  section_ahead2_x_lane2_times_1971323;
-  wire        [44:0]  section_ahead2_lane3_link0_part1;
-  wire        [40:0]  section_ahead2_x_lane1_times_173015;
+  reg         [40:0]  section_ahead2_x_lane0_times_173015;
+  reg         [44:0]  section_ahead2_lane2_link0_part1;
+  reg         [22:0]  section_ahead1_output_y_lane3_rounded_d1;
+  reg         [43:0]  section_ahead2_x_lane2_times_1971323;
+  reg         [44:0]  section_ahead2_lane3_link0_part1;
+  reg         [40:0]  section_ahead2_x_lane1_times_173015;
   wire                section_ahead2_output_y_lane0_round_up;
   wire                section_ahead2_output_y_lane1_round_up;
-  reg         [44:0]  section_ahead2_lane2_link0;
+  wire        [44:0]  section_ahead2_lane2_link0;
   wire                section_ahead2_output_y_lane2_round_up;
   wire        [44:0]  section_ahead2_lane3_link0;
-  reg         [44:0]  section_ahead2_lane3_link0_d1;
-  reg                 section_ahead2_output_y_lane3_round_up;
+  wire                section_ahead2_output_y_lane3_round_up;
   wire        [22:0]  section_ahead2_output_y_lane0_rounded;
+  wire        [27:0]  section_ahead3_x_lane0_times_33;
+  wire        [25:0]  section_ahead3_x_lane0_times_7;
+  wire        [35:0]  section_ahead3_x_lane0_times_8441;
+  wire        [27:0]  section_ahead3_x_lane0_times_31;
+  wire        [25:0]  section_ahead3_x_lane0_times_5;
+  wire        [33:0]  section_ahead3_x_lane0_times_1979;
+  wire        [36:0]  section_ahead3_x_lane0_times_10171;
   wire        [22:0]  section_ahead2_output_y_lane1_rounded;
+  wire        [27:0]  section_ahead3_x_lane1_times_33;
+  wire        [25:0]  section_ahead3_x_lane1_times_7;
+  wire        [35:0]  section_ahead3_x_lane1_times_8441;
+  wire        [27:0]  section_ahead3_x_lane1_times_31;
+  wire        [25:0]  section_ahead3_x_lane1_times_5;
+  wire        [33:0]  section_ahead3_x_lane1_times_1979;
+  wire        [36:0]  section_ahead3_x_lane1_times_10171;
   wire        [22:0]  section_ahead2_output_y_lane2_rounded;
+  wire        [27:0]  section_ahead3_x_lane2_times_33;
+  wire        [25:0]  section_ahead3_x_lane2_times_7;
+  wire        [35:0]  section_ahead3_x_lane2_times_8441;
+  wire        [27:0]  section_ahead3_x_lane2_times_31;
+  wire        [25:0]  section_ahead3_x_lane2_times_5;
+  wire        [33:0]  section_ahead3_x_lane2_times_1979;
+  reg         [25:0]  section_ahead3_x_lane2_times_7_d1;
+  reg         [36:0]  section_ahead3_x_lane2_times_10171;
   wire        [22:0]  section_ahead2_output_y_lane3_rounded;
+  wire        [27:0]  section_ahead3_x_lane3_times_33;
+  wire        [25:0]  section_ahead3_x_lane3_times_7;
+  wire        [35:0]  section_ahead3_x_lane3_times_8441;
+  wire        [27:0]  section_ahead3_x_lane3_times_31;
+  wire        [25:0]  section_ahead3_x_lane3_times_5;
+  wire        [33:0]  section_ahead3_x_lane3_times_1979;
+  reg         [25:0]  section_ahead3_x_lane3_times_7_d1;
+  reg         [36:0]  section_ahead3_x_lane3_times_10171;
+  reg         [38:0]  section_ahead3_x_lane0_times_57095;
   wire        [41:0]  section_ahead3_x_lane2_times_468923;
-  wire        [38:0]  section_ahead3_x_lane0_times_57095;
   wire        [42:0]  section_ahead3_lane0_link1;
   reg         [42:0]  section_ahead3_lane0_sum1;
-  reg                 in_valid_d2;
+  reg                 in_valid_d4;
+  reg         [22:0]  section_ahead2_output_y_lane0_rounded_d1;
   reg         [44:0]  section_ahead3_lane0_sum0;
   wire        [41:0]  section_ahead3_x_lane3_times_468923;
   wire        [38:0]  section_ahead3_x_lane1_times_57095;
-  wire        [42:0]  section_ahead3_lane1_link1;
+  reg         [42:0]  section_ahead3_lane1_link1;
   reg         [42:0]  section_ahead3_lane1_sum1;
+  reg                 in_valid_d5;
+  reg         [22:0]  section_ahead2_output_y_lane1_rounded_d1;
   reg         [44:0]  section_ahead3_lane1_sum0;
-  wire        [41:0]  section_ahead3_x_lane0_times_468923;
+  reg         [22:0]  section_ahead2_output_y_lane2_rounded_d1;
+  reg         [41:0]  section_ahead3_x_lane0_times_468923;
   reg         [38:0]  section_ahead3_x_lane2_times_57095;
   reg         [38:0]  section_ahead3_lane2_sum1;
-  reg                 in_valid_d3;
-  reg         [44:0]  section_ahead3_lane2_link0;
+  wire        [44:0]  section_ahead3_lane2_link0;
   reg         [44:0]  section_ahead3_lane2_sum0;
-  wire        [41:0]  section_ahead3_x_lane1_times_468923;
+  reg         [22:0]  section_ahead2_output_y_lane3_rounded_d1;
+  reg         [22:0]  section_ahead2_output_y_lane3_rounded_d2;
+  reg         [41:0]  section_ahead3_x_lane1_times_468923;
   reg         [38:0]  section_ahead3_x_lane3_times_57095;
+  reg         [38:0]  section_ahead3_x_lane3_times_57095_d1;
   reg         [38:0]  section_ahead3_lane3_sum1;
-  reg         [44:0]  section_ahead3_lane3_link0;
+  wire        [44:0]  section_ahead3_lane3_link0;
   reg         [44:0]  section_ahead3_lane3_sum0;
   wire                section_ahead3_output_y_lane0_round_up;
   wire                section_ahead3_output_y_lane1_round_up;
@@ -356,123 +454,299 @@ module sps_alps_l4__iir (
   reg  signed [24:0]  section_y3;
   reg  signed [24:0]  section_y2;
   reg  signed [24:0]  section_y1;
+  wire signed [27:0]  section_loop_lane0_times_9;
+  wire signed [26:0]  section_loop_lane0_times_5;
+  wire signed [32:0]  section_loop_lane0_times_329;
+  wire signed [32:0]  section_loop_lane0_times_337;
+  wire signed [42:0]  section_loop_lane0_times_344759;
+  wire signed [25:0]  section_loop_lane0_times_3;
+  wire signed [27:0]  section_loop_lane0_times_9_2;
+  wire signed [27:0]  section_loop_lane0_times_13;
+  wire signed [33:0]  section_loop_lane0_times_777;
   reg         [23:0]  section_ahead3_output_y_lane0_rounded;
   reg         [23:0]  section_ahead3_output_y_lane0_rounded_d1;
-  wire signed [43:0]  section_loop_lane0_times_703817;
-  wire signed [46:0]  section_loop_lane0_part1;
   wire signed [39:0]  section_loop_lane0_times_49741;
+  wire signed [46:0]  section_loop_lane0_part1;
+  wire signed [43:0]  section_loop_lane0_times_703817;
   wire signed [46:0]  section_loop_lane0;
   wire                section_loop_lane0_round_up;
+  wire signed [27:0]  section_loop_lane1_times_9;
+  wire signed [26:0]  section_loop_lane1_times_5;
+  wire signed [32:0]  section_loop_lane1_times_329;
+  wire signed [32:0]  section_loop_lane1_times_337;
+  wire signed [42:0]  section_loop_lane1_times_344759;
+  wire signed [25:0]  section_loop_lane1_times_3;
+  wire signed [27:0]  section_loop_lane1_times_9_2;
+  wire signed [27:0]  section_loop_lane1_times_13;
+  wire signed [33:0]  section_loop_lane1_times_777;
   reg         [23:0]  section_ahead3_output_y_lane1_rounded;
-  reg         [23:0]  section_ahead3_output_y_lane1_rounded_d1;
-  wire signed [43:0]  section_loop_lane1_times_703817;
-  wire signed [46:0]  section_loop_lane1_part1;
   wire signed [39:0]  section_loop_lane1_times_49741;
+  wire signed [46:0]  section_loop_lane1_part1;
+  wire signed [43:0]  section_loop_lane1_times_703817;
   wire signed [46:0]  section_loop_lane1;
   wire                section_loop_lane1_round_up;
+  wire signed [27:0]  section_loop_lane2_times_9;
+  wire signed [26:0]  section_loop_lane2_times_5;
+  wire signed [32:0]  section_loop_lane2_times_329;
+  wire signed [32:0]  section_loop_lane2_times_337;
+  wire signed [42:0]  section_loop_lane2_times_344759;
+  wire signed [25:0]  section_loop_lane2_times_3;
+  wire signed [27:0]  section_loop_lane2_times_9_2;
+  wire signed [27:0]  section_loop_lane2_times_13;
+  wire signed [33:0]  section_loop_lane2_times_777;
   reg         [23:0]  section_ahead3_output_y_lane2_rounded;
-  wire signed [43:0]  section_loop_lane2_times_703817;
-  wire signed [46:0]  section_loop_lane2_part1;
+  reg         [23:0]  section_ahead3_output_y_lane2_rounded_d1;
   wire signed [39:0]  section_loop_lane2_times_49741;
+  wire signed [46:0]  section_loop_lane2_part1;
+  wire signed [43:0]  section_loop_lane2_times_703817;
   wire signed [46:0]  section_loop_lane2;
   wire                section_loop_lane2_round_up;
+  wire signed [27:0]  section_loop_lane3_times_9;
+  wire signed [26:0]  section_loop_lane3_times_5;
+  wire signed [32:0]  section_loop_lane3_times_329;
+  wire signed [32:0]  section_loop_lane3_times_337;
+  wire signed [42:0]  section_loop_lane3_times_344759;
+  wire signed [25:0]  section_loop_lane3_times_3;
+  wire signed [27:0]  section_loop_lane3_times_9_2;
+  wire signed [27:0]  section_loop_lane3_times_13;
+  wire signed [33:0]  section_loop_lane3_times_777;
   reg         [23:0]  section_ahead3_output_y_lane3_rounded;
-  wire signed [43:0]  section_loop_lane3_times_703817;
-  wire signed [46:0]  section_loop_lane3_part1;
   wire signed [39:0]  section_loop_lane3_times_49741;
+  wire signed [46:0]  section_loop_lane3_part1;
+  wire signed [43:0]  section_loop_lane3_times_703817;
   wire signed [46:0]  section_loop_lane3;
   wire                section_loop_lane3_round_up;
   wire signed [24:0]  section_loop_lane0_rounded;
   wire signed [24:0]  section_loop_lane1_rounded;
   wire signed [24:0]  section_loop_lane2_rounded;
   wire signed [24:0]  section_loop_lane3_rounded;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
   wire                output_y_lane0_round_up;
   wire                output_y_lane1_round_up;
   wire                output_y_lane2_round_up;
   wire                output_y_lane3_round_up;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
   reg  signed [23:0]  output_y_lane0_rounded;
   reg  signed [23:0]  output_y_lane1_rounded;
   reg  signed [23:0]  output_y_lane2_rounded;
   reg  signed [23:0]  output_y_lane3_rounded;
 
-  assign section_ahead1_x_lane3_times_3187671 = in_data_lane3 * 22'd3187671;
-  assign section_ahead1_x_lane2_times_838861 = in_data_lane2 * 20'd838861;
-  assign section_ahead1_lane0_link1 = {1'b0, section_ahead1_x_lane3_times_3187671} +
-      {2'd0, section_ahead1_x_lane2_times_838861, 1'b0};
-  assign section_ahead1_x_lane0_times_838861 = in_data_lane0 * 20'd838861;
-  assign section_ahead1_x_lane1_times_838861 = in_data_lane1 * 20'd838861;
-  assign section_ahead1_x_lane0_times_3187671 = in_data_lane0 * 22'd3187671;
-  assign section_ahead1_x_lane3_times_838861 = in_data_lane3 * 20'd838861;
-  assign section_ahead1_lane1_link0 = {2'd0, section_ahead1_x_lane1_times_838861, 1'b0} +
-      {1'b0, section_ahead1_x_lane0_times_3187671};
-  assign section_ahead1_x_lane1_times_3187671 = in_data_lane1 * 22'd3187671;
-  assign section_ahead1_lane2_link0_part1 = {2'd0, section_ahead1_x_lane2_times_838861, 1'b0} +
-      {1'b0, section_ahead1_x_lane1_times_3187671};
-  assign section_ahead1_x_lane2_times_3187671 = in_data_lane2 * 22'd3187671;
-  assign section_ahead1_lane3_link0_part1 = {2'd0, section_ahead1_x_lane3_times_838861, 1'b0} +
-      {1'b0, section_ahead1_x_lane2_times_3187671};
+  assign section_ahead1_x_lane0_times_31 = {in_data_lane0, 5'd0} - {5'd0, in_data_lane0};
+  assign section_ahead1_x_lane0_times_9 = {{4'd0, in_data_lane0[15:3]} +
+      {1'b0, in_data_lane0}, in_data_lane0[2:0]};
+  assign section_ahead1_x_lane0_times_513 = {{10'd0, in_data_lane0[15:9]} +
+      {1'b0, in_data_lane0}, in_data_lane0[8:0]};
+  assign section_ahead1_x_lane0_times_983 = {section_ahead1_x_lane0_times_31, 5'd0} -
+      {6'd0, section_ahead1_x_lane0_times_9};
+  assign section_ahead1_x_lane0_times_389 = {section_ahead1_x_lane0_times_513[24:2] -
+      {2'd0, section_ahead1_x_lane0_times_31}, section_ahead1_x_lane0_times_513[1:0]};
+  assign section_ahead1_x_lane0_times_3187671 = {{12'd0, section_ahead1_x_lane0_times_983[25:13]} +
+      section_ahead1_x_lane0_times_389, section_ahead1_x_lane0_times_983[12:0]};
+  assign section_ahead1_x_lane0_times_1006633 = {in_data_lane0[13:0], 22'd0} -
+      section_ahead1_x_lane0_times_3187671[35:0];
+  assign section_ahead1_x_lane1_times_31 = {in_data_lane1, 5'd0} - {5'd0, in_data_lane1};
+  assign section_ahead1_x_lane1_times_9 = {{4'd0, in_data_lane1[15:3]} +
+      {1'b0, in_data_lane1}, in_data_lane1[2:0]};
+  assign section_ahead1_x_lane1_times_513 = {{10'd0, in_data_lane1[15:9]} +
+      {1'b0, in_data_lane1}, in_data_lane1[8:0]};
+  assign section_ahead1_x_lane1_times_983 = {section_ahead1_x_lane1_times_31, 5'd0} -
+      {6'd0, section_ahead1_x_lane1_times_9};
+  assign section_ahead1_x_lane1_times_389 = {section_ahead1_x_lane1_times_513[24:2] -
+      {2'd0, section_ahead1_x_lane1_times_31}, section_ahead1_x_lane1_times_513[1:0]};
+  assign section_ahead1_x_lane1_times_3187671 = {{12'd0, section_ahead1_x_lane1_times_983[25:13]} +
+      section_ahead1_x_lane1_times_389, section_ahead1_x_lane1_times_983[12:0]};
+  assign section_ahead1_x_lane1_times_1006633 = {in_data_lane1[13:0], 22'd0} -
+      section_ahead1_x_lane1_times_3187671[35:0];
+  assign section_ahead1_x_lane2_times_31 = {in_data_lane2, 5'd0} - {5'd0, in_data_lane2};
+  assign section_ahead1_x_lane2_times_9 = {{4'd0, in_data_lane2[15:3]} +
+      {1'b0, in_data_lane2}, in_data_lane2[2:0]};
+  assign section_ahead1_x_lane2_times_513 = {{10'd0, in_data_lane2[15:9]} +
+      {1'b0, in_data_lane2}, in_data_lane2[8:0]};
+  assign section_ahead1_x_lane2_times_983 = {section_ahead1_x_lane2_times_31, 5'd0} -
+      {6'd0, section_ahead1_x_lane2_times_9};
+  assign section_ahead1_x_lane2_times_389 = {section_ahead1_x_lane2_times_513[24:2] -
+      {2'd0, section_ahead1_x_lane2_times_31}, section_ahead1_x_lane2_times_513[1:0]};
+  assign section_ahead1_x_lane2_times_3187671 = {{12'd0, section_ahead1_x_lane2_times_983[25:13]} +
+      section_ahead1_x_lane2_times_389, section_ahead1_x_lane2_times_983[12:0]};
+  assign section_ahead1_x_lane2_times_1006633 = {in_data_lane2[13:0], 22'd0} -
+      section_ahead1_x_lane2_times_3187671[35:0];
+  assign section_ahead1_x_lane3_times_31 = {in_data_lane3, 5'd0} - {5'd0, in_data_lane3};
+  assign section_ahead1_x_lane3_times_9 = {{4'd0, in_data_lane3[15:3]} +
+      {1'b0, in_data_lane3}, in_data_lane3[2:0]};
+  assign section_ahead1_x_lane3_times_513 = {{10'd0, in_data_lane3[15:9]} +
+      {1'b0, in_data_lane3}, in_data_lane3[8:0]};
+  assign section_ahead1_x_lane3_times_983 = {section_ahead1_x_lane3_times_31, 5'd0} -
+      {6'd0, section_ahead1_x_lane3_times_9};
+  assign section_ahead1_x_lane3_times_389 = {section_ahead1_x_lane3_times_513[24:2] -
+      {2'd0, section_ahead1_x_lane3_times_31}, section_ahead1_x_lane3_times_513[1:0]};
+  assign section_ahead1_x_lane3_times_3187671 = {{12'd0, section_ahead1_x_lane3_times_983[25:13]} +
+      section_ahead1_x_lane3_times_389, section_ahead1_x_lane3_times_983[12:0]};
+  assign section_ahead1_x_lane3_times_1006633 = {in_data_lane3[13:0], 22'd0} -
+      section_ahead1_x_lane3_times_3187671[35:0];
+  assign section_ahead1_x_lane2_times_838861 = {section_ahead1_x_lane2_times_1006633[33:0], 2'd0} -
+      section_ahead1_x_lane2_times_3187671[35:0];
+  assign section_ahead1_x_lane1_times_838861 = {section_ahead1_x_lane1_times_1006633[33:0], 2'd0} -
+      section_ahead1_x_lane1_times_3187671[35:0];
+  assign section_ahead1_x_lane3_times_838861 = {section_ahead1_x_lane3_times_1006633[33:0], 2'd0} -
+      section_ahead1_x_lane3_times_3187671[35:0];
   assign section_ahead1_output_y_lane0_round_up = section_ahead1_lane0_sum0[15] &
       (section_ahead1_lane0_sum0[16] | (|section_ahead1_lane0_sum0[14:0]));
   assign section_ahead1_output_y_lane1_round_up = section_ahead1_lane1_sum0[15] &
       (section_ahead1_lane1_sum0[16] | (|section_ahead1_lane1_sum0[14:0]));
-  assign section_ahead1_lane2_link0 = {2'd0, section_ahead1_x_lane0_times_838861, 1'b0} +
-      section_ahead1_lane2_link0_part1;
+  assign section_ahead1_lane2_link0 = {section_ahead1_lane2_link0_part1[38:1] +
+      {2'd0, section_ahead1_x_lane0_times_838861}, section_ahead1_lane2_link0_part1[0]};
   assign section_ahead1_output_y_lane2_round_up = section_ahead1_lane2_link0[15] &
       (section_ahead1_lane2_link0[16] | (|section_ahead1_lane2_link0[14:0]));
-  assign section_ahead1_lane3_link0 = {2'd0, section_ahead1_x_lane1_times_838861, 1'b0} +
-      section_ahead1_lane3_link0_part1;
+  assign section_ahead1_lane3_link0 = {section_ahead1_lane3_link0_part1[38:1] +
+      {2'd0, section_ahead1_x_lane1_times_838861_d1}, section_ahead1_lane3_link0_part1[0]};
   assign section_ahead1_output_y_lane3_round_up = section_ahead1_lane3_link0[15] &
       (section_ahead1_lane3_link0[16] | (|section_ahead1_lane3_link0[14:0]));
   assign section_ahead1_output_y_lane0_rounded = section_ahead1_lane0_sum0[38:16] +
       {22'd0, section_ahead1_output_y_lane0_round_up};
+  assign section_ahead2_x_lane0_times_9 = {{3'd0, section_ahead1_output_y_lane0_rounded[22:3]} +
+      section_ahead1_output_y_lane0_rounded, section_ahead1_output_y_lane0_rounded[2:0]};
+  assign section_ahead2_x_lane0_times_41 = {{2'd0, section_ahead2_x_lane0_times_9[25:5]} +
+      section_ahead1_output_y_lane0_rounded, section_ahead2_x_lane0_times_9[4:0]};
+  assign section_ahead2_x_lane0_times_169 = {{3'd0, section_ahead2_x_lane0_times_41[27:7]} +
+      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead2_x_lane0_times_41[6:0]};
+  assign section_ahead2_x_lane0_times_15 = {section_ahead1_output_y_lane0_rounded, 4'd0} -
+      {4'd0, section_ahead1_output_y_lane0_rounded};
+  assign section_ahead2_x_lane0_times_5 = {{2'd0, section_ahead1_output_y_lane0_rounded[22:2]} +
+      section_ahead1_output_y_lane0_rounded, section_ahead1_output_y_lane0_rounded[1:0]};
+  assign section_ahead2_x_lane0_times_1966075 = {section_ahead2_x_lane0_times_15, 17'd0} -
+      {19'd0, section_ahead2_x_lane0_times_5};
   assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
       {22'd0, section_ahead1_output_y_lane1_round_up};
-  assign section_ahead2_x_lane3_times_1971323 = section_ahead1_output_y_lane3_rounded * 21'd1971323;
-  assign section_ahead2_x_lane2_times_173015 = section_ahead1_output_y_lane2_rounded * 18'd173015;
-  assign section_ahead2_lane0_link1 = section_ahead2_x_lane3_times_1971323 +
-      {1'b0, section_ahead2_x_lane2_times_173015, 2'd0};
-  assign section_ahead2_x_lane0_times_1971323 = section_ahead1_output_y_lane0_rounded * 21'd1971323;
-  assign section_ahead2_x_lane3_times_173015 = section_ahead1_output_y_lane3_rounded * 18'd173015;
-  assign section_ahead2_lane1_link0 = {1'b0, section_ahead1_output_y_lane1_rounded, 21'd0} +
-      {1'b0, section_ahead2_x_lane0_times_1971323};
-  assign section_ahead2_x_lane1_times_1971323 = section_ahead1_output_y_lane1_rounded * 21'd1971323;
-  assign section_ahead2_x_lane0_times_173015 = section_ahead1_output_y_lane0_rounded * 18'd173015;
-  assign section_ahead2_lane2_link0_part1 = {1'b0, section_ahead1_output_y_lane2_rounded, 21'd0} +
-      {1'b0, section_ahead2_x_lane1_times_1971323};
-  assign section_ahead2_x_lane2_times_1971323 = section_ahead1_output_y_lane2_rounded * 21'd1971323;
-  assign section_ahead2_lane3_link0_part1 = {1'b0, section_ahead1_output_y_lane3_rounded, 21'd0} +
-      {1'b0, section_ahead2_x_lane2_times_1971323};
-  assign section_ahead2_x_lane1_times_173015 = section_ahead1_output_y_lane1_rounded * 18'd173015;
+  assign section_ahead2_x_lane1_times_9 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:3]} +
+      section_ahead1_output_y_lane1_rounded, section_ahead1_output_y_lane1_rounded[2:0]};
+  assign section_ahead2_x_lane1_times_41 = {{2'd0, section_ahead2_x_lane1_times_9[25:5]} +
+      section_ahead1_output_y_lane1_rounded, section_ahead2_x_lane1_times_9[4:0]};
+  assign section_ahead2_x_lane1_times_169 = {{3'd0, section_ahead2_x_lane1_times_41[27:7]} +
+      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead2_x_lane1_times_41[6:0]};
+  assign section_ahead2_x_lane1_times_15 = {section_ahead1_output_y_lane1_rounded, 4'd0} -
+      {4'd0, section_ahead1_output_y_lane1_rounded};
+  assign section_ahead2_x_lane1_times_5 = {{2'd0, section_ahead1_output_y_lane1_rounded[22:2]} +
+      section_ahead1_output_y_lane1_rounded, section_ahead1_output_y_lane1_rounded[1:0]};
+  assign section_ahead2_x_lane1_times_1966075 = {section_ahead2_x_lane1_times_15, 17'd0} -
+      {19'd0, section_ahead2_x_lane1_times_5};
+  assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane2_round_up};
+  assign section_ahead2_x_lane2_times_9 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:3]} +
+      section_ahead1_output_y_lane2_rounded, section_ahead1_output_y_lane2_rounded[2:0]};
+  assign section_ahead2_x_lane2_times_41 = {{2'd0, section_ahead2_x_lane2_times_9[25:5]} +
+      section_ahead1_output_y_lane2_rounded, section_ahead2_x_lane2_times_9[4:0]};
+  assign section_ahead2_x_lane2_times_15 = {section_ahead1_output_y_lane2_rounded, 4'd0} -
+      {4'd0, section_ahead1_output_y_lane2_rounded};
+  assign section_ahead2_x_lane2_times_5 = {{2'd0, section_ahead1_output_y_lane2_rounded[22:2]} +
+      section_ahead1_output_y_lane2_rounded, section_ahead1_output_y_lane2_rounded[1:0]};
+  assign section_ahead2_x_lane2_times_1966075 = {section_ahead2_x_lane2_times_15, 17'd0} -
+      {19'd0, section_ahead2_x_lane2_times_5};
+  assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane3_round_up};
+  assign section_ahead2_x_lane3_times_9 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:3]} +
+      section_ahead1_output_y_lane3_rounded, section_ahead1_output_y_lane3_rounded[2:0]};
+  assign section_ahead2_x_lane3_times_41 = {{2'd0, section_ahead2_x_lane3_times_9[25:5]} +
+      section_ahead1_output_y_lane3_rounded, section_ahead2_x_lane3_times_9[4:0]};
+  assign section_ahead2_x_lane3_times_15 = {section_ahead1_output_y_lane3_rounded, 4'd0} -
+      {4'd0, section_ahead1_output_y_lane3_rounded};
+  assign section_ahead2_x_lane3_times_5 = {{2'd0, section_ahead1_output_y_lane3_rounded[22:2]} +
+      section_ahead1_output_y_lane3_rounded, section_ahead1_output_y_lane3_rounded[1:0]};
+  assign section_ahead2_x_lane3_times_1966075 = {section_ahead2_x_lane3_times_15, 17'd0} -
+      {19'd0, section_ahead2_x_lane3_times_5};
+  assign section_ahead2_x_lane2_times_173015 = {section_ahead2_x_lane2_times_169, 10'd0} -
+      {13'd0, section_ahead2_x_lane2_times_41_d1};
+  assign section_ahead2_lane0_link1 = {section_ahead2_x_lane3_times_1971323[43:2] +
+      {1'b0, section_ahead2_x_lane2_times_173015}, section_ahead2_x_lane3_times_1971323[1:0]};
+  assign section_ahead2_x_lane0_times_1971323 = {section_ahead2_x_lane0_times_1966075[43:7] +
+      {9'd0, section_ahead2_x_lane0_times_41}, section_ahead2_x_lane0_times_1966075[6:0]};
+  assign section_ahead2_x_lane1_times_1971323 = {section_ahead2_x_lane1_times_1966075[43:7] +
+      {9'd0, section_ahead2_x_lane1_times_41}, section_ahead2_x_lane1_times_1966075[6:0]};
   assign section_ahead2_output_y_lane0_round_up = section_ahead2_lane0_sum0[21] &
       (section_ahead2_lane0_sum0[22] | (|section_ahead2_lane0_sum0[20:0]));
   assign section_ahead2_output_y_lane1_round_up = section_ahead2_lane1_sum0[21] &
       (section_ahead2_lane1_sum0[22] | (|section_ahead2_lane1_sum0[20:0]));
+  assign section_ahead2_lane2_link0 = {section_ahead2_lane2_link0_part1[44:2] +
+      {2'd0, section_ahead2_x_lane0_times_173015}, section_ahead2_lane2_link0_part1[1:0]};
   assign section_ahead2_output_y_lane2_round_up = section_ahead2_lane2_link0[21] &
       (section_ahead2_lane2_link0[22] | (|section_ahead2_lane2_link0[20:0]));
-  assign section_ahead2_lane3_link0 = section_ahead2_lane3_link0_part1 +
-      {2'd0, section_ahead2_x_lane1_times_173015, 2'd0};
+  assign section_ahead2_lane3_link0 = {section_ahead2_lane3_link0_part1[44:2] +
+      {2'd0, section_ahead2_x_lane1_times_173015}, section_ahead2_lane3_link0_part1[1:0]};
+  assign section_ahead2_output_y_lane3_round_up = section_ahead2_lane3_link0[21] &
+      (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
   assign section_ahead2_output_y_lane0_rounded = section_ahead2_lane0_sum0[44:22] +
       {22'd0, section_ahead2_output_y_lane0_round_up};
+  assign section_ahead3_x_lane0_times_33 = {{5'd0, section_ahead2_output_y_lane0_rounded[22:5]} +
+      section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[4:0]};
+  assign section_ahead3_x_lane0_times_7 = {section_ahead2_output_y_lane0_rounded, 3'd0} -
+      {3'd0, section_ahead2_output_y_lane0_rounded};
+  assign section_ahead3_x_lane0_times_8441 = {section_ahead3_x_lane0_times_33, 8'd0} -
+      {10'd0, section_ahead3_x_lane0_times_7};
+  assign section_ahead3_x_lane0_times_31 = {section_ahead2_output_y_lane0_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane0_rounded};
+  assign section_ahead3_x_lane0_times_5 = {{3'd0, section_ahead2_output_y_lane0_rounded[22:2]} +
+      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[1:0]};
+  assign section_ahead3_x_lane0_times_1979 = {section_ahead3_x_lane0_times_31, 6'd0} -
+      {8'd0, section_ahead3_x_lane0_times_5};
+  assign section_ahead3_x_lane0_times_10171 = {{3'd0, section_ahead3_x_lane0_times_1979[33:13]} +
+      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_1979[12:0]};
   assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[44:22] +
       {22'd0, section_ahead2_output_y_lane1_round_up};
+  assign section_ahead3_x_lane1_times_33 = {{5'd0, section_ahead2_output_y_lane1_rounded[22:5]} +
+      section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[4:0]};
+  assign section_ahead3_x_lane1_times_7 = {section_ahead2_output_y_lane1_rounded, 3'd0} -
+      {3'd0, section_ahead2_output_y_lane1_rounded};
+  assign section_ahead3_x_lane1_times_8441 = {section_ahead3_x_lane1_times_33, 8'd0} -
+      {10'd0, section_ahead3_x_lane1_times_7};
+  assign section_ahead3_x_lane1_times_31 = {section_ahead2_output_y_lane1_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane1_rounded};
+  assign section_ahead3_x_lane1_times_5 = {{3'd0, section_ahead2_output_y_lane1_rounded[22:2]} +
+      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[1:0]};
+  assign section_ahead3_x_lane1_times_1979 = {section_ahead3_x_lane1_times_31, 6'd0} -
+      {8'd0, section_ahead3_x_lane1_times_5};
+  assign section_ahead3_x_lane1_times_10171 = {{3'd0, section_ahead3_x_lane1_times_1979[33:13]} +
+      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_1979[12:0]};
   assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[44:22] +
       {22'd0, section_ahead2_output_y_lane2_round_up};
-  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0_d1[44:22] +
+  assign section_ahead3_x_lane2_times_33 = {{5'd0, section_ahead2_output_y_lane2_rounded[22:5]} +
+      section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[4:0]};
+  assign section_ahead3_x_lane2_times_7 = {section_ahead2_output_y_lane2_rounded, 3'd0} -
+      {3'd0, section_ahead2_output_y_lane2_rounded};
+  assign section_ahead3_x_lane2_times_8441 = {section_ahead3_x_lane2_times_33, 8'd0} -
+      {10'd0, section_ahead3_x_lane2_times_7};
+  assign section_ahead3_x_lane2_times_31 = {section_ahead2_output_y_lane2_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane2_rounded};
+  assign section_ahead3_x_lane2_times_5 = {{3'd0, section_ahead2_output_y_lane2_rounded[22:2]} +
+      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[1:0]};
+  assign section_ahead3_x_lane2_times_1979 = {section_ahead3_x_lane2_times_31, 6'd0} -
+      {8'd0, section_ahead3_x_lane2_times_5};
+  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[44:22] +
       {22'd0, section_ahead2_output_y_lane3_round_up};
-  assign section_ahead3_x_lane2_times_468923 = section_ahead2_output_y_lane2_rounded * 19'd468923;
-  assign section_ahead3_x_lane0_times_57095 = section_ahead2_output_y_lane0_rounded * 16'd57095;
-  assign section_ahead3_lane0_link1 = {1'b0, section_ahead3_x_lane2_times_468923} +
-      {2'd0, section_ahead3_x_lane0_times_57095, 2'd0};
-  assign section_ahead3_x_lane3_times_468923 = section_ahead2_output_y_lane3_rounded * 19'd468923;
-  assign section_ahead3_x_lane1_times_57095 = section_ahead2_output_y_lane1_rounded * 16'd57095;
-  assign section_ahead3_lane1_link1 = {1'b0, section_ahead3_x_lane3_times_468923} +
-      {2'd0, section_ahead3_x_lane1_times_57095, 2'd0};
-  assign section_ahead3_x_lane0_times_468923 = section_ahead2_output_y_lane0_rounded * 19'd468923;
-  assign section_ahead3_x_lane1_times_468923 = section_ahead2_output_y_lane1_rounded * 19'd468923;
+  assign section_ahead3_x_lane3_times_33 = {{5'd0, section_ahead2_output_y_lane3_rounded[22:5]} +
+      section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[4:0]};
+  assign section_ahead3_x_lane3_times_7 = {section_ahead2_output_y_lane3_rounded, 3'd0} -
+      {3'd0, section_ahead2_output_y_lane3_rounded};
+  assign section_ahead3_x_lane3_times_8441 = {section_ahead3_x_lane3_times_33, 8'd0} -
+      {10'd0, section_ahead3_x_lane3_times_7};
+  assign section_ahead3_x_lane3_times_31 = {section_ahead2_output_y_lane3_rounded, 5'd0} -
+      {5'd0, section_ahead2_output_y_lane3_rounded};
+  assign section_ahead3_x_lane3_times_5 = {{3'd0, section_ahead2_output_y_lane3_rounded[22:2]} +
+      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[1:0]};
+  assign section_ahead3_x_lane3_times_1979 = {section_ahead3_x_lane3_times_31, 6'd0} -
+      {8'd0, section_ahead3_x_lane3_times_5};
+  assign section_ahead3_x_lane2_times_468923 = {{5'd0, section_ahead3_x_lane2_times_10171[36:16]} +
+      section_ahead3_x_lane2_times_7_d1, section_ahead3_x_lane2_times_10171[15:0]};
+  assign section_ahead3_lane0_link1 = {{1'b0, section_ahead3_x_lane2_times_468923[41:2]} +
+      {2'd0, section_ahead3_x_lane0_times_57095}, section_ahead3_x_lane2_times_468923[1:0]};
+  assign section_ahead3_x_lane3_times_468923 = {{5'd0, section_ahead3_x_lane3_times_10171[36:16]} +
+      section_ahead3_x_lane3_times_7_d1, section_ahead3_x_lane3_times_10171[15:0]};
+  assign section_ahead3_x_lane1_times_57095 = {section_ahead2_output_y_lane1_rounded, 16'd0} -
+      {3'd0, section_ahead3_x_lane1_times_8441};
+  assign section_ahead3_lane2_link0 = {{3'd0, section_ahead3_x_lane0_times_468923[41:21]} +
+      {1'b0, section_ahead2_output_y_lane2_rounded_d1}, section_ahead3_x_lane0_times_468923[20:0]};
+  assign section_ahead3_lane3_link0 = {{3'd0, section_ahead3_x_lane1_times_468923[41:21]} +
+      {1'b0, section_ahead2_output_y_lane3_rounded_d2}, section_ahead3_x_lane1_times_468923[20:0]};
   assign section_ahead3_output_y_lane0_round_up = section_ahead3_lane0_sum0[20] &
       (section_ahead3_lane0_sum0[21] | (|section_ahead3_lane0_sum0[19:0]));
   assign section_ahead3_output_y_lane1_round_up = section_ahead3_lane1_sum0[20] &
@@ -481,36 +755,124 @@ module sps_alps_l4__iir (
       (section_ahead3_lane2_sum0[21] | (|section_ahead3_lane2_sum0[19:0]));
   assign section_ahead3_output_y_lane3_round_up = section_ahead3_lane3_sum0[20] &
       (section_ahead3_lane3_sum0[21] | (|section_ahead3_lane3_sum0[19:0]));
-  assign section_loop_lane0_times_703817 = section_y4 * 21'sd703817;
+  assign section_loop_lane0_times_9 = {{{3{section_y4[24]}}, section_y4[24:3]} +
+      section_y4, section_y4[2:0]};
+  assign section_loop_lane0_times_5 = {{{2{section_y4[24]}}, section_y4[24:2]} +
+      section_y4, section_y4[1:0]};
+  assign section_loop_lane0_times_329 =
+      {{{5{section_loop_lane0_times_9[27]}}, section_loop_lane0_times_9[27:6]} +
+      section_loop_lane0_times_5, section_loop_lane0_times_9[5:0]};
+  assign section_loop_lane0_times_337 = {section_loop_lane0_times_329[32:3] +
+      {{5{section_y4[24]}}, section_y4}, section_loop_lane0_times_329[2:0]};
+  assign section_loop_lane0_times_344759 = {section_loop_lane0_times_337, 10'd0} -
+      {{10{section_loop_lane0_times_329[32]}}, section_loop_lane0_times_329};
+  assign section_loop_lane0_times_3 = {section_y8[23:0], 2'd0} - {section_y8[24], section_y8};
+  assign section_loop_lane0_times_9_2 = {{{3{section_y8[24]}}, section_y8[24:3]} +
+      section_y8, section_y8[2:0]};
+  assign section_loop_lane0_times_13 = {section_y8[23:0], 4'd0} -
+      {{2{section_loop_lane0_times_3[25]}}, section_loop_lane0_times_3};
+  assign section_loop_lane0_times_777 =
+      {{{6{section_loop_lane0_times_9_2[27]}}, section_loop_lane0_times_9_2[27:8]} +
+      section_loop_lane0_times_3, section_loop_lane0_times_9_2[7:0]};
+  assign section_loop_lane0_times_49741 =
+      {{{12{section_loop_lane0_times_13[27]}}, section_loop_lane0_times_13[27:6]} +
+      section_loop_lane0_times_777, section_loop_lane0_times_13[5:0]};
   assign section_loop_lane0_part1 = {1'b0, section_ahead3_output_y_lane0_rounded_d1, 22'd0} -
-      {{3{section_loop_lane0_times_703817[43]}}, section_loop_lane0_times_703817};
-  assign section_loop_lane0_times_49741 = section_y8 * 17'sd49741;
-  assign section_loop_lane0 = section_loop_lane0_part1 -
       {{7{section_loop_lane0_times_49741[39]}}, section_loop_lane0_times_49741};
+  assign section_loop_lane0_times_703817 = {section_y4[23:0], 20'd0} -
+      {section_loop_lane0_times_344759[42], section_loop_lane0_times_344759};
+  assign section_loop_lane0 = section_loop_lane0_part1 -
+      {{3{section_loop_lane0_times_703817[43]}}, section_loop_lane0_times_703817};
   assign section_loop_lane0_round_up = section_loop_lane0[21] & (section_loop_lane0[22] |
       (|section_loop_lane0[20:0]));
-  assign section_loop_lane1_times_703817 = section_y3 * 21'sd703817;
-  assign section_loop_lane1_part1 = {1'b0, section_ahead3_output_y_lane1_rounded_d1, 22'd0} -
-      {{3{section_loop_lane1_times_703817[43]}}, section_loop_lane1_times_703817};
-  assign section_loop_lane1_times_49741 = section_y7 * 17'sd49741;
-  assign section_loop_lane1 = section_loop_lane1_part1 -
+  assign section_loop_lane1_times_9 = {{{3{section_y3[24]}}, section_y3[24:3]} +
+      section_y3, section_y3[2:0]};
+  assign section_loop_lane1_times_5 = {{{2{section_y3[24]}}, section_y3[24:2]} +
+      section_y3, section_y3[1:0]};
+  assign section_loop_lane1_times_329 =
+      {{{5{section_loop_lane1_times_9[27]}}, section_loop_lane1_times_9[27:6]} +
+      section_loop_lane1_times_5, section_loop_lane1_times_9[5:0]};
+  assign section_loop_lane1_times_337 = {section_loop_lane1_times_329[32:3] +
+      {{5{section_y3[24]}}, section_y3}, section_loop_lane1_times_329[2:0]};
+  assign section_loop_lane1_times_344759 = {section_loop_lane1_times_337, 10'd0} -
+      {{10{section_loop_lane1_times_329[32]}}, section_loop_lane1_times_329};
+  assign section_loop_lane1_times_3 = {section_y7[23:0], 2'd0} - {section_y7[24], section_y7};
+  assign section_loop_lane1_times_9_2 = {{{3{section_y7[24]}}, section_y7[24:3]} +
+      section_y7, section_y7[2:0]};
+  assign section_loop_lane1_times_13 = {section_y7[23:0], 4'd0} -
+      {{2{section_loop_lane1_times_3[25]}}, section_loop_lane1_times_3};
+  assign section_loop_lane1_times_777 =
+      {{{6{section_loop_lane1_times_9_2[27]}}, section_loop_lane1_times_9_2[27:8]} +
+      section_loop_lane1_times_3, section_loop_lane1_times_9_2[7:0]};
+  assign section_loop_lane1_times_49741 =
+      {{{12{section_loop_lane1_times_13[27]}}, section_loop_lane1_times_13[27:6]} +
+      section_loop_lane1_times_777, section_loop_lane1_times_13[5:0]};
+  assign section_loop_lane1_part1 = {1'b0, section_ahead3_output_y_lane1_rounded, 22'd0} -
       {{7{section_loop_lane1_times_49741[39]}}, section_loop_lane1_times_49741};
+  assign section_loop_lane1_times_703817 = {section_y3[23:0], 20'd0} -
+      {section_loop_lane1_times_344759[42], section_loop_lane1_times_344759};
+  assign section_loop_lane1 = section_loop_lane1_part1 -
+      {{3{section_loop_lane1_times_703817[43]}}, section_loop_lane1_times_703817};
   assign section_loop_lane1_round_up = section_loop_lane1[21] & (section_loop_lane1[22] |
       (|section_loop_lane1[20:0]));
-  assign section_loop_lane2_times_703817 = section_y2 * 21'sd703817;
-  assign section_loop_lane2_part1 = {1'b0, section_ahead3_output_y_lane2_rounded, 22'd0} -
-      {{3{section_loop_lane2_times_703817[43]}}, section_loop_lane2_times_703817};
-  assign section_loop_lane2_times_49741 = section_y6 * 17'sd49741;
-  assign section_loop_lane2 = section_loop_lane2_part1 -
+  assign section_loop_lane2_times_9 = {{{3{section_y2[24]}}, section_y2[24:3]} +
+      section_y2, section_y2[2:0]};
+  assign section_loop_lane2_times_5 = {{{2{section_y2[24]}}, section_y2[24:2]} +
+      section_y2, section_y2[1:0]};
+  assign section_loop_lane2_times_329 =
+      {{{5{section_loop_lane2_times_9[27]}}, section_loop_lane2_times_9[27:6]} +
+      section_loop_lane2_times_5, section_loop_lane2_times_9[5:0]};
+  assign section_loop_lane2_times_337 = {section_loop_lane2_times_329[32:3] +
+      {{5{section_y2[24]}}, section_y2}, section_loop_lane2_times_329[2:0]};
+  assign section_loop_lane2_times_344759 = {section_loop_lane2_times_337, 10'd0} -
+      {{10{section_loop_lane2_times_329[32]}}, section_loop_lane2_times_329};
+  assign section_loop_lane2_times_3 = {section_y6[23:0], 2'd0} - {section_y6[24], section_y6};
+  assign section_loop_lane2_times_9_2 = {{{3{section_y6[24]}}, section_y6[24:3]} +
+      section_y6, section_y6[2:0]};
+  assign section_loop_lane2_times_13 = {section_y6[23:0], 4'd0} -
+      {{2{section_loop_lane2_times_3[25]}}, section_loop_lane2_times_3};
+  assign section_loop_lane2_times_777 =
+      {{{6{section_loop_lane2_times_9_2[27]}}, section_loop_lane2_times_9_2[27:8]} +
+      section_loop_lane2_times_3, section_loop_lane2_times_9_2[7:0]};
+  assign section_loop_lane2_times_49741 =
+      {{{12{section_loop_lane2_times_13[27]}}, section_loop_lane2_times_13[27:6]} +
+      section_loop_lane2_times_777, section_loop_lane2_times_13[5:0]};
+  assign section_loop_lane2_part1 = {1'b0, section_ahead3_output_y_lane2_rounded_d1, 22'd0} -
       {{7{section_loop_lane2_times_49741[39]}}, section_loop_lane2_times_49741};
+  assign section_loop_lane2_times_703817 = {section_y2[23:0], 20'd0} -
+      {section_loop_lane2_times_344759[42], section_loop_lane2_times_344759};
+  assign section_loop_lane2 = section_loop_lane2_part1 -
+      {{3{section_loop_lane2_times_703817[43]}}, section_loop_lane2_times_703817};
   assign section_loop_lane2_round_up = section_loop_lane2[21] & (section_loop_lane2[22] |
       (|section_loop_lane2[20:0]));
-  assign section_loop_lane3_times_703817 = section_y1 * 21'sd703817;
+  assign section_loop_lane3_times_9 = {{{3{section_y1[24]}}, section_y1[24:3]} +
+      section_y1, section_y1[2:0]};
+  assign section_loop_lane3_times_5 = {{{2{section_y1[24]}}, section_y1[24:2]} +
+      section_y1, section_y1[1:0]};
+  assign section_loop_lane3_times_329 =
+      {{{5{section_loop_lane3_times_9[27]}}, section_loop_lane3_times_9[27:6]} +
+      section_loop_lane3_times_5, section_loop_lane3_times_9[5:0]};
+  assign section_loop_lane3_times_337 = {section_loop_lane3_times_329[32:3] +
+      {{5{section_y1[24]}}, section_y1}, section_loop_lane3_times_329[2:0]};
+  assign section_loop_lane3_times_344759 = {section_loop_lane3_times_337, 10'd0} -
+      {{10{section_loop_lane3_times_329[32]}}, section_loop_lane3_times_329};
+  assign section_loop_lane3_times_3 = {section_y5[23:0], 2'd0} - {section_y5[24], section_y5};
+  assign section_loop_lane3_times_9_2 = {{{3{section_y5[24]}}, section_y5[24:3]} +
+      section_y5, section_y5[2:0]};
+  assign section_loop_lane3_times_13 = {section_y5[23:0], 4'd0} -
+      {{2{section_loop_lane3_times_3[25]}}, section_loop_lane3_times_3};
+  assign section_loop_lane3_times_777 =
+      {{{6{section_loop_lane3_times_9_2[27]}}, section_loop_lane3_times_9_2[27:8]} +
+      section_loop_lane3_times_3, section_loop_lane3_times_9_2[7:0]};
+  assign section_loop_lane3_times_49741 =
+      {{{12{section_loop_lane3_times_13[27]}}, section_loop_lane3_times_13[27:6]} +
+      section_loop_lane3_times_777, section_loop_lane3_times_13[5:0]};
   assign section_loop_lane3_part1 = {1'b0, section_ahead3_output_y_lane3_rounded, 22'd0} -
-      {{3{section_loop_lane3_times_703817[43]}}, section_loop_lane3_times_703817};
-  assign section_loop_lane3_times_49741 = section_y5 * 17'sd49741;
-  assign section_loop_lane3 = section_loop_lane3_part1 -
       {{7{section_loop_lane3_times_49741[39]}}, section_loop_lane3_times_49741};
+  assign section_loop_lane3_times_703817 = {section_y1[23:0], 20'd0} -
+      {section_loop_lane3_times_344759[42], section_loop_lane3_times_344759};
+  assign section_loop_lane3 = section_loop_lane3_part1 -
+      {{3{section_loop_lane3_times_703817[43]}}, section_loop_lane3_times_703817};
   assign section_loop_lane3_round_up = section_loop_lane3[21] & (section_loop_lane3[22] |
       (|section_loop_lane3[20:0]));
   assign section_loop_lane0_rounded = section_loop_lane0[46:22] +
@@ -525,82 +887,132 @@ module sps_alps_l4__iir (
   assign output_y_lane1_round_up = section_y3[0] & section_y3[1];
   assign output_y_lane2_round_up = section_y2[0] & section_y2[1];
   assign output_y_lane3_round_up = section_y1[0] & section_y1[1];
-  assign out_valid = in_valid_d7;
+  assign out_valid = in_valid_d9;
   assign out_data_lane0 = output_y_lane0_rounded;
   assign out_data_lane1 = output_y_lane1_rounded;
   assign out_data_lane2 = output_y_lane2_rounded;
   assign out_data_lane3 = output_y_lane3_rounded;
 
   always @(posedge clk) begin
-    section_ahead1_output_y_lane2_rounded <= section_ahead1_lane2_link0[38:16] +
-        {22'd0, section_ahead1_output_y_lane2_round_up};
-    section_ahead1_output_y_lane3_rounded <= section_ahead1_lane3_link0[38:16] +
-        {22'd0, section_ahead1_output_y_lane3_round_up};
+    section_ahead1_lane0_link1 <= {{1'b0, section_ahead1_x_lane3_times_3187671[37:1]} +
+        {2'd0, section_ahead1_x_lane2_times_838861}, section_ahead1_x_lane3_times_3187671[0]};
     in_valid_d1 <= in_valid;
-    section_ahead2_lane2_link0 <= {2'd0, section_ahead2_x_lane0_times_173015, 2'd0} +
-        section_ahead2_lane2_link0_part1;
-    section_ahead2_lane3_link0_d1 <= section_ahead2_lane3_link0;
-    section_ahead2_output_y_lane3_round_up <= section_ahead2_lane3_link0[21] &
-        (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
+    section_ahead1_x_lane0_times_838861 <= {section_ahead1_x_lane0_times_1006633[33:0], 2'd0} -
+        section_ahead1_x_lane0_times_3187671[35:0];
+    section_ahead1_x_lane3_times_838861_2 <= {section_ahead1_x_lane3_times_1006633[33:0], 2'd0} -
+        section_ahead1_x_lane3_times_3187671[35:0];
+    section_ahead1_lane1_link0 <= {{1'b0, section_ahead1_x_lane0_times_3187671[37:1]} +
+        {2'd0, section_ahead1_x_lane1_times_838861}, section_ahead1_x_lane0_times_3187671[0]};
+    section_ahead1_lane2_link0_part1 <= {{1'b0, section_ahead1_x_lane1_times_3187671[37:1]} +
+        {2'd0, section_ahead1_x_lane2_times_838861}, section_ahead1_x_lane1_times_3187671[0]};
+    section_ahead1_x_lane1_times_838861_d1 <= section_ahead1_x_lane1_times_838861;
+    section_ahead1_lane3_link0_part1 <= {{1'b0, section_ahead1_x_lane2_times_3187671[37:1]} +
+        {2'd0, section_ahead1_x_lane3_times_838861}, section_ahead1_x_lane2_times_3187671[0]};
+    section_ahead2_x_lane2_times_169 <= {{3'd0, section_ahead2_x_lane2_times_41[27:7]} +
+        {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead2_x_lane2_times_41[6:0]};
+    section_ahead2_x_lane2_times_41_d1 <= section_ahead2_x_lane2_times_41;
+    section_ahead2_x_lane3_times_169 <= {{3'd0, section_ahead2_x_lane3_times_41[27:7]} +
+        {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead2_x_lane3_times_41[6:0]};
+    section_ahead2_x_lane3_times_41_d1 <= section_ahead2_x_lane3_times_41;
+    section_ahead2_x_lane3_times_1971323 <= {section_ahead2_x_lane3_times_1966075[43:7] +
+        {9'd0, section_ahead2_x_lane3_times_41}, section_ahead2_x_lane3_times_1966075[6:0]};
     in_valid_d2 <= in_valid_d1;
-    section_ahead3_x_lane2_times_57095 <= section_ahead2_output_y_lane2_rounded * 16'd57095;
+    section_ahead2_x_lane3_times_173015 <= {section_ahead2_x_lane3_times_169, 10'd0} -
+        {13'd0, section_ahead2_x_lane3_times_41_d1};
     in_valid_d3 <= in_valid_d2;
-    section_ahead3_lane2_link0 <= {1'b0, section_ahead2_output_y_lane2_rounded, 21'd0} +
-        {3'd0, section_ahead3_x_lane0_times_468923};
-    section_ahead3_x_lane3_times_57095 <= section_ahead2_output_y_lane3_rounded * 16'd57095;
-    section_ahead3_lane3_link0 <= {1'b0, section_ahead2_output_y_lane3_rounded, 21'd0} +
-        {3'd0, section_ahead3_x_lane1_times_468923};
+    section_ahead2_lane1_link0 <= {{1'b0, section_ahead2_x_lane0_times_1971323[43:21]} +
+        {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead2_x_lane0_times_1971323[20:0]};
+    section_ahead1_output_y_lane2_rounded_d1 <= section_ahead1_output_y_lane2_rounded;
+    section_ahead2_x_lane0_times_173015 <= {section_ahead2_x_lane0_times_169, 10'd0} -
+        {13'd0, section_ahead2_x_lane0_times_41};
+    section_ahead2_lane2_link0_part1 <= {{1'b0, section_ahead2_x_lane1_times_1971323[43:21]} +
+        {1'b0, section_ahead1_output_y_lane2_rounded_d1}, section_ahead2_x_lane1_times_1971323[20:0]};
+    section_ahead1_output_y_lane3_rounded_d1 <= section_ahead1_output_y_lane3_rounded;
+    section_ahead2_x_lane2_times_1971323 <= {section_ahead2_x_lane2_times_1966075[43:7] +
+        {9'd0, section_ahead2_x_lane2_times_41}, section_ahead2_x_lane2_times_1966075[6:0]};
+    section_ahead2_lane3_link0_part1 <= {{1'b0, section_ahead2_x_lane2_times_1971323[43:21]} +
+        {1'b0, section_ahead1_output_y_lane3_rounded_d1}, section_ahead2_x_lane2_times_1971323[20:0]};
+    section_ahead2_x_lane1_times_173015 <= {section_ahead2_x_lane1_times_169, 10'd0} -
+        {13'd0, section_ahead2_x_lane1_times_41};
+    section_ahead3_x_lane2_times_7_d1 <= section_ahead3_x_lane2_times_7;
+    section_ahead3_x_lane2_times_10171 <= {{3'd0, section_ahead3_x_lane2_times_1979[33:13]} +
+        {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_1979[12:0]};
+    section_ahead3_x_lane3_times_7_d1 <= section_ahead3_x_lane3_times_7;
+    section_ahead3_x_lane3_times_10171 <= {{3'd0, section_ahead3_x_lane3_times_1979[33:13]} +
+        {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_1979[12:0]};
+    section_ahead3_x_lane0_times_57095 <= {section_ahead2_output_y_lane0_rounded, 16'd0} -
+        {3'd0, section_ahead3_x_lane0_times_8441};
+    in_valid_d4 <= in_valid_d3;
+    section_ahead2_output_y_lane0_rounded_d1 <= section_ahead2_output_y_lane0_rounded;
+    section_ahead3_lane1_link1 <= {{1'b0, section_ahead3_x_lane3_times_468923[41:2]} +
+        {2'd0, section_ahead3_x_lane1_times_57095}, section_ahead3_x_lane3_times_468923[1:0]};
+    in_valid_d5 <= in_valid_d4;
+    section_ahead2_output_y_lane1_rounded_d1 <= section_ahead2_output_y_lane1_rounded;
+    section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
+    section_ahead3_x_lane0_times_468923 <= {{5'd0, section_ahead3_x_lane0_times_10171[36:16]} +
+        section_ahead3_x_lane0_times_7, section_ahead3_x_lane0_times_10171[15:0]};
+    section_ahead3_x_lane2_times_57095 <= {section_ahead2_output_y_lane2_rounded, 16'd0} -
+        {3'd0, section_ahead3_x_lane2_times_8441};
+    section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
+    section_ahead2_output_y_lane3_rounded_d2 <= section_ahead2_output_y_lane3_rounded_d1;
+    section_ahead3_x_lane1_times_468923 <= {{5'd0, section_ahead3_x_lane1_times_10171[36:16]} +
+        section_ahead3_x_lane1_times_7, section_ahead3_x_lane1_times_10171[15:0]};
+    section_ahead3_x_lane3_times_57095 <= {section_ahead2_output_y_lane3_rounded, 16'd0} -
+        {3'd0, section_ahead3_x_lane3_times_8441};
+    section_ahead3_x_lane3_times_57095_d1 <= section_ahead3_x_lane3_times_57095;
     section_ahead3_output_y_lane0_rounded <= section_ahead3_lane0_sum0[44:21] +
         {23'd0, section_ahead3_output_y_lane0_round_up};
     section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
     section_ahead3_output_y_lane1_rounded <= section_ahead3_lane1_sum0[44:21] +
         {23'd0, section_ahead3_output_y_lane1_round_up};
-    section_ahead3_output_y_lane1_rounded_d1 <= section_ahead3_output_y_lane1_rounded;
     section_ahead3_output_y_lane2_rounded <= section_ahead3_lane2_sum0[44:21] +
         {23'd0, section_ahead3_output_y_lane2_round_up};
+    section_ahead3_output_y_lane2_rounded_d1 <= section_ahead3_output_y_lane2_rounded;
     section_ahead3_output_y_lane3_rounded <= section_ahead3_lane3_sum0[44:21] +
         {23'd0, section_ahead3_output_y_lane3_round_up};
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
     output_y_lane0_rounded <= section_y4[24:1] + {23'd0, output_y_lane0_round_up};
     output_y_lane1_rounded <= section_y3[24:1] + {23'd0, output_y_lane1_round_up};
     output_y_lane2_rounded <= section_y2[24:1] + {23'd0, output_y_lane2_round_up};
     output_y_lane3_rounded <= section_y1[24:1] + {23'd0, output_y_lane3_round_up};
-    if (in_valid) begin
-      section_ahead1_lane0_sum1 <= section_ahead1_lane0_link1;
-      section_ahead1_lane0_sum0 <= section_ahead1_lane0_sum1 +
-          {2'd0, section_ahead1_x_lane0_times_838861, 1'b0};
-      section_ahead1_lane1_sum1 <= section_ahead1_x_lane3_times_838861;
-      section_ahead1_lane1_sum0 <= {2'd0, section_ahead1_lane1_sum1, 1'b0} +
-          section_ahead1_lane1_link0;
-    end
     if (in_valid_d1) begin
-      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
-      section_ahead2_lane0_sum0 <= {1'b0, section_ahead2_lane0_sum1} +
-          {1'b0, section_ahead1_output_y_lane0_rounded, 21'd0};
-      section_ahead2_lane1_sum1 <= section_ahead2_x_lane3_times_173015;
-      section_ahead2_lane1_sum0 <= {2'd0, section_ahead2_lane1_sum1, 2'd0} +
-          section_ahead2_lane1_link0;
+      section_ahead1_lane0_sum1 <= section_ahead1_lane0_link1;
+      section_ahead1_lane0_sum0 <= {section_ahead1_lane0_sum1[38:1] +
+          {2'd0, section_ahead1_x_lane0_times_838861}, section_ahead1_lane0_sum1[0]};
+      section_ahead1_lane1_sum1 <= section_ahead1_x_lane3_times_838861_2;
+      section_ahead1_lane1_sum0 <= {section_ahead1_lane1_link0[38:1] +
+          {2'd0, section_ahead1_lane1_sum1}, section_ahead1_lane1_link0[0]};
     end
     if (in_valid_d2) begin
-      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
-      section_ahead3_lane0_sum0 <= {2'd0, section_ahead3_lane0_sum1} +
-          {1'b0, section_ahead2_output_y_lane0_rounded, 21'd0};
-      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
-      section_ahead3_lane1_sum0 <= {2'd0, section_ahead3_lane1_sum1} +
-          {1'b0, section_ahead2_output_y_lane1_rounded, 21'd0};
+      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
+      section_ahead2_lane0_sum0 <= {{1'b0, section_ahead2_lane0_sum1[43:21]} +
+          {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead2_lane0_sum1[20:0]};
     end
     if (in_valid_d3) begin
+      section_ahead2_lane1_sum1 <= section_ahead2_x_lane3_times_173015;
+      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0[44:2] +
+          {2'd0, section_ahead2_lane1_sum1}, section_ahead2_lane1_link0[1:0]};
+    end
+    if (in_valid_d4) begin
+      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
+      section_ahead3_lane0_sum0 <= {{2'd0, section_ahead3_lane0_sum1[42:21]} +
+          {1'b0, section_ahead2_output_y_lane0_rounded_d1}, section_ahead3_lane0_sum1[20:0]};
       section_ahead3_lane2_sum1 <= section_ahead3_x_lane2_times_57095;
-      section_ahead3_lane2_sum0 <= {4'd0, section_ahead3_lane2_sum1, 2'd0} +
-          section_ahead3_lane2_link0;
-      section_ahead3_lane3_sum1 <= section_ahead3_x_lane3_times_57095;
-      section_ahead3_lane3_sum0 <= {4'd0, section_ahead3_lane3_sum1, 2'd0} +
-          section_ahead3_lane3_link0;
+      section_ahead3_lane2_sum0 <= {section_ahead3_lane2_link0[44:2] +
+          {4'd0, section_ahead3_lane2_sum1}, section_ahead3_lane2_link0[1:0]};
     end
     if (in_valid_d5) begin
+      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
+      section_ahead3_lane1_sum0 <= {{2'd0, section_ahead3_lane1_sum1[42:21]} +
+          {1'b0, section_ahead2_output_y_lane1_rounded_d1}, section_ahead3_lane1_sum1[20:0]};
+      section_ahead3_lane3_sum1 <= section_ahead3_x_lane3_times_57095_d1;
+      section_ahead3_lane3_sum0 <= {section_ahead3_lane3_link0[44:2] +
+          {4'd0, section_ahead3_lane3_sum1}, section_ahead3_lane3_link0[1:0]};
+    end
+    if (in_valid_d7) begin
       section_y8 <= section_y4;
       section_y7 <= section_y3;
       section_y6 <= section_y2;
@@ -612,21 +1024,23 @@ module sps_alps_l4__iir (
     end
     if (rst) begin
       section_ahead1_lane0_sum1 <= 39'd0;
+      in_valid_d1 <= 1'b0;
       section_ahead1_lane0_sum0 <= 39'd0;
       section_ahead1_lane1_sum1 <= 36'd0;
       section_ahead1_lane1_sum0 <= 39'd0;
       section_ahead2_lane0_sum1 <= 44'd0;
-      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
       section_ahead2_lane0_sum0 <= 45'd0;
       section_ahead2_lane1_sum1 <= 41'd0;
+      in_valid_d3 <= 1'b0;
       section_ahead2_lane1_sum0 <= 45'd0;
       section_ahead3_lane0_sum1 <= 43'd0;
-      in_valid_d2 <= 1'b0;
+      in_valid_d4 <= 1'b0;
       section_ahead3_lane0_sum0 <= 45'd0;
       section_ahead3_lane1_sum1 <= 43'd0;
+      in_valid_d5 <= 1'b0;
       section_ahead3_lane1_sum0 <= 45'd0;
       section_ahead3_lane2_sum1 <= 39'd0;
-      in_valid_d3 <= 1'b0;
       section_ahead3_lane2_sum0 <= 45'd0;
       section_ahead3_lane3_sum1 <= 39'd0;
       section_ahead3_lane3_sum0 <= 45'd0;
@@ -638,36 +1052,56 @@ module sps_alps_l4__iir (
       section_y3 <= 25'd0;
       section_y2 <= 25'd0;
       section_y1 <= 25'd0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
       in_valid_d6 <= 1'b0;
       in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
     end
   end
 
   initial begin
-    section_ahead1_lane0_sum1 = 0; section_ahead1_lane0_sum0 = 0; section_ahead1_lane1_sum1 = 0;
-        section_ahead1_lane1_sum0 = 0; section_ahead1_output_y_lane2_rounded = 0;
-        section_ahead1_output_y_lane3_rounded = 0; section_ahead2_lane0_sum1 = 0; in_valid_d1 = 0;
-        section_ahead2_lane0_sum0 = 0; section_ahead2_lane1_sum1 = 0; section_ahead2_lane1_sum0 = 0;
-        section_ahead2_lane2_link0 = 0; section_ahead2_lane3_link0_d1 = 0;
-        section_ahead2_output_y_lane3_round_up = 0; section_ahead3_lane0_sum1 = 0; in_valid_d2 = 0;
-        section_ahead3_lane0_sum0 = 0; section_ahead3_lane1_sum1 = 0; section_ahead3_lane1_sum0 = 0;
-        section_ahead3_x_lane2_times_57095 = 0; section_ahead3_lane2_sum1 = 0; in_valid_d3 = 0;
-        section_ahead3_lane2_link0 = 0; section_ahead3_lane2_sum0 = 0;
-        section_ahead3_x_lane3_times_57095 = 0; section_ahead3_lane3_sum1 = 0;
-        section_ahead3_lane3_link0 = 0; section_ahead3_lane3_sum0 = 0; section_y8 = 0;
+    section_ahead1_lane0_link1 = 0; section_ahead1_lane0_sum1 = 0; in_valid_d1 = 0;
+        section_ahead1_x_lane0_times_838861 = 0; section_ahead1_lane0_sum0 = 0;
+        section_ahead1_x_lane3_times_838861_2 = 0; section_ahead1_lane1_sum1 = 0;
+        section_ahead1_lane1_link0 = 0; section_ahead1_lane1_sum0 = 0;
+        section_ahead1_lane2_link0_part1 = 0; section_ahead1_x_lane1_times_838861_d1 = 0;
+        section_ahead1_lane3_link0_part1 = 0; section_ahead2_x_lane2_times_169 = 0;
+        section_ahead2_x_lane2_times_41_d1 = 0; section_ahead2_x_lane3_times_169 = 0;
+        section_ahead2_x_lane3_times_41_d1 = 0; section_ahead2_x_lane3_times_1971323 = 0;
+        section_ahead2_lane0_sum1 = 0; in_valid_d2 = 0; section_ahead2_lane0_sum0 = 0;
+        section_ahead2_x_lane3_times_173015 = 0; section_ahead2_lane1_sum1 = 0; in_valid_d3 = 0;
+        section_ahead2_lane1_link0 = 0; section_ahead2_lane1_sum0 = 0;
+        section_ahead1_output_y_lane2_rounded_d1 = 0; section_ahead2_x_lane0_times_173015 = 0;
+        section_ahead2_lane2_link0_part1 = 0; section_ahead1_output_y_lane3_rounded_d1 = 0;
+        section_ahead2_x_lane2_times_1971323 = 0; section_ahead2_lane3_link0_part1 = 0;
+        section_ahead2_x_lane1_times_173015 = 0; section_ahead3_x_lane2_times_7_d1 = 0;
+        section_ahead3_x_lane2_times_10171 = 0; section_ahead3_x_lane3_times_7_d1 = 0;
+        section_ahead3_x_lane3_times_10171 = 0; section_ahead3_x_lane0_times_57095 = 0;
+        section_ahead3_lane0_sum1 = 0; in_valid_d4 = 0;
+        section_ahead2_output_y_lane0_rounded_d1 = 0; section_ahead3_lane0_sum0 = 0;
+        section_ahead3_lane1_link1 = 0; section_ahead3_lane1_sum1 = 0; in_valid_d5 = 0;
+        section_ahead2_output_y_lane1_rounded_d1 = 0; section_ahead3_lane1_sum0 = 0;
+        section_ahead2_output_y_lane2_rounded_d1 = 0; section_ahead3_x_lane0_times_468923 = 0;
+        section_ahead3_x_lane2_times_57095 = 0; section_ahead3_lane2_sum1 = 0;
+        section_ahead3_lane2_sum0 = 0; section_ahead2_output_y_lane3_rounded_d1 = 0;
+        section_ahead2_output_y_lane3_rounded_d2 = 0; section_ahead3_x_lane1_times_468923 = 0;
+        section_ahead3_x_lane3_times_57095 = 0; section_ahead3_x_lane3_times_57095_d1 = 0;
+        section_ahead3_lane3_sum1 = 0; section_ahead3_lane3_sum0 = 0; section_y8 = 0;
         section_y7 = 0; section_y6 = 0; section_y5 = 0; section_y4 = 0; section_y3 = 0;
         section_y2 = 0; section_y1 = 0; section_ahead3_output_y_lane0_rounded = 0;
         section_ahead3_output_y_lane0_rounded_d1 = 0; section_ahead3_output_y_lane1_rounded = 0;
-        section_ahead3_output_y_lane1_rounded_d1 = 0; section_ahead3_output_y_lane2_rounded = 0;
-        section_ahead3_output_y_lane3_rounded = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-        in_valid_d6 = 0; in_valid_d7 = 0; output_y_lane0_rounded = 0; output_y_lane1_rounded = 0;
+        section_ahead3_output_y_lane2_rounded = 0; section_ahead3_output_y_lane2_rounded_d1 = 0;
+        section_ahead3_output_y_lane3_rounded = 0; in_valid_d6 = 0; in_valid_d7 = 0;
+        in_valid_d8 = 0; in_valid_d9 = 0; output_y_lane0_rounded = 0; output_y_lane1_rounded = 0;
         output_y_lane2_rounded = 0; output_y_lane3_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_ahead2_lane3_link0_d1[21:0]};
+  wire unused = &{1'b0, section_ahead1_x_lane0_times_513[25],
+      section_ahead1_x_lane0_times_1006633[35:34], section_ahead1_x_lane1_times_513[25],
+      section_ahead1_x_lane1_times_1006633[35:34], section_ahead1_x_lane2_times_513[25],
+      section_ahead1_x_lane2_times_1006633[35:34], section_ahead1_x_lane3_times_513[25],
+      section_ahead1_x_lane3_times_1006633[35:34]};
 endmodule
 
 // peak_largest: y[k] = the largest of 128 samples from sample 0 + floor(k * 128)
@@ -741,12 +1175,26 @@ module sps_alps_l4__calibrate (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-16
 );
+  wire signed [23:0]  line_x_times_3;
+  wire signed [24:0]  line_x_times_5;
+  wire signed [27:0]  line_x_times_43;
+  wire signed [27:0]  line_x_times_33;
+  wire signed [31:0]  line_x_times_721;
+  wire signed [29:0]  line_x_times_213;
   wire signed [42:0]  line_x_times_1476395;
   wire                output_y_round_up;
   reg                 in_valid_d1;
   reg  signed [23:0]  output_y_rounded;
 
-  assign line_x_times_1476395 = in_data * 22'sd1476395;
+  assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
+  assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
+  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
+  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
+  assign line_x_times_721 = {{{4{line_x_times_33[27]}}, line_x_times_33[27:4]} +
+      line_x_times_43, line_x_times_33[3:0]};
+  assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
+  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
+      {{13{line_x_times_213[29]}}, line_x_times_213};
   assign output_y_round_up = line_x_times_1476395[18] & (line_x_times_1476395[19] |
       (|line_x_times_1476395[17:0]));
   assign out_valid = in_valid_d1;
@@ -775,29 +1223,51 @@ module sps_alps_l4__calibrate_2 (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-16
 );
+  wire signed [23:0]  line_x_times_3;
+  wire signed [24:0]  line_x_times_5;
+  wire signed [27:0]  line_x_times_43;
+  wire signed [27:0]  line_x_times_33;
+  wire signed [31:0]  line_x_times_721;
+  wire signed [29:0]  line_x_times_213;
   wire signed [42:0]  line_x_times_1476395;
   wire signed [42:0]  line_y;
-  wire                output_y_round_up;
+  reg  signed [42:0]  line_y_d1;
+  reg                 output_y_round_up;
   reg                 in_valid_d1;
+  reg                 in_valid_d2;
   reg  signed [23:0]  output_y_rounded;
 
-  assign line_x_times_1476395 = in_data * 22'sd1476395;
+  assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
+  assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
+  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
+  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
+  assign line_x_times_721 = {{{4{line_x_times_33[27]}}, line_x_times_33[27:4]} +
+      line_x_times_43, line_x_times_33[3:0]};
+  assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
+  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
+      {{13{line_x_times_213[29]}}, line_x_times_213};
   assign line_y = 43'd687341568 + line_x_times_1476395;
-  assign output_y_round_up = line_y[18] & (line_y[19] | (|line_y[17:0]));
-  assign out_valid = in_valid_d1;
+  assign out_valid = in_valid_d2;
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
+    line_y_d1 <= line_y;
+    output_y_round_up <= line_y[18] & (line_y[19] | (|line_y[17:0]));
     in_valid_d1 <= in_valid;
-    output_y_rounded <= line_y[42:19] + {23'd0, output_y_round_up};
+    in_valid_d2 <= in_valid_d1;
+    output_y_rounded <= line_y_d1[42:19] + {23'd0, output_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
     end
   end
 
   initial begin
-    in_valid_d1 = 0; output_y_rounded = 0;
+    line_y_d1 = 0; output_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; output_y_rounded = 0;
   end
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, line_y_d1[18:0]};
 endmodule
 
 // position_difference: y[n] = a[n] - b[n]
@@ -819,7 +1289,8 @@ module sps_alps_l4__position (
   reg  signed [18:0]  output_y_rounded;
 
   assign difference_y = in_ch0 - in_ch1;
-  assign scale_x_times_5 = {{2{difference_y[23]}}, difference_y} + {difference_y, 2'd0};
+  assign scale_x_times_5 = {{{2{difference_y[23]}}, difference_y[23:2]} +
+      difference_y, difference_y[1:0]};
   assign output_y_round_up = scale_x_times_5[6] & (scale_x_times_5[7] | (|scale_x_times_5[5:0]));
   assign out_valid = in_valid_d1;
   assign out_data = output_y_rounded;

@@ -25,11 +25,13 @@ module tune_notch (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  wire                taken;
   wire                fir_valid;
   wire signed [17:0]  fir_data;
-  reg                 s_axis_tvalid_d1;
+  reg                 taken_d1;
   reg  signed [15:0]  input_x;
 
+  assign taken = s_axis_tvalid & s_axis_tready;
   assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = fir_valid;
   assign m_axis_tdata = {{6{fir_data[17]}}, fir_data};
@@ -37,22 +39,22 @@ module tune_notch (
   tune_notch__fir fir (
     .clk(clk),
     .rst(rst),
-    .in_valid(s_axis_tvalid_d1),
+    .in_valid(taken_d1),
     .in_data(input_x),
     .out_valid(fir_valid),
     .out_data(fir_data)
   );
 
   always @(posedge clk) begin
-    s_axis_tvalid_d1 <= s_axis_tvalid;
+    taken_d1 <= taken;
     input_x <= s_axis_tdata;
     if (rst) begin
-      s_axis_tvalid_d1 <= 1'b0;
+      taken_d1 <= 1'b0;
     end
   end
 
   initial begin
-    s_axis_tvalid_d1 = 0; input_x = 0;
+    taken_d1 = 0; input_x = 0;
   end
 endmodule
 
@@ -89,7 +91,7 @@ module tune_notch__fir (
     if (in_valid) begin
       taps_sum2 <= in_data;
       taps_sum1 <= {taps_sum2[15], taps_sum2, 2'd0} - {{3{in_data[15]}}, in_data};
-      taps_sum0 <= {taps_sum1[18], taps_sum1} + {{2{in_data[15]}}, in_data, 2'd0};
+      taps_sum0 <= {{taps_sum1[18], taps_sum1[18:2]} + {{2{in_data[15]}}, in_data}, taps_sum1[1:0]};
     end
     if (rst) begin
       taps_sum2 <= 16'd0;

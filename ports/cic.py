@@ -34,7 +34,8 @@ def cic(f: Function, block: Cic, field: str) -> None:
                     if type == "wide":
                         f.assign(total, (total + new).low_bits(width))
                     else:
-                        f.line(f"{total} += {new.to(type).text};")
+                        term = new if new in sums else f.let("sample", new)
+                        f.line(f"{total} += {term.to(type).text};")
             for total, place in zip(sums, places, strict=True):
                 f.assign(at(totals, place), total)
             with f.block("if (due)"):

@@ -4,14 +4,16 @@ from contextlib import redirect_stderr, redirect_stdout
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from beamdsp.cli import main
 
 # Seeded, so that every run draws the same examples. BEAMDSP_FUZZ=1 draws new ones.
+# Shrinking a failure takes many builds, so it waits for BEAMDSP_SHRINK=1.
 settings.register_profile(
     "beamdsp",
     derandomize=not os.environ.get("BEAMDSP_FUZZ"),
+    phases=list(Phase) if os.environ.get("BEAMDSP_SHRINK") else [Phase.explicit, Phase.generate],
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),

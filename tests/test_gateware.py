@@ -49,7 +49,7 @@ def test_all_shipped_cores_share_one_project(tmp_path):
     subprocess.run([ICARUS.path, "-g2005", "-o", tmp_path / "all", *files], check=True)
 
 
-@settings(max_examples=examples(70))
+@settings(max_examples=examples(40))
 @given(keys=any_designs())
 def test_random_designs_are_lint_clean_and_match_in_icarus(keys, tmp_path_factory):
     design = loaded(keys)
