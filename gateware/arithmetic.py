@@ -119,7 +119,14 @@ def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[
     made = {1: Term(x)}
     for factor, pair in plan(in_logic).items():
         a, b = (made[part.factor].times(part) for part in pair)
-        made[factor] = add(p, f"{name}_times_{factor}", a, b, (x.low * factor, x.high * factor))
+        # Subtracting the shifted part lets the low bits pass by. In a long sum, the sign is free.
+        flips = len(factors) > 2 and a.negative != b.negative and (a.shift < b.shift) == a.negative
+        if flips:
+            a, b = (Term(t.node, t.shift, not t.negative) for t in (a, b))
+        negative = flips or (a.negative and b.negative)
+        low, high = sorted(end * (-factor if negative else factor) for end in (x.low, x.high))
+        title = f"{name}_times_{'minus_' * negative}{factor}"
+        made[factor] = Term(add(p, title, a, b, (low, high)).node, 0, negative)
     for factor in factors:
         if factor not in made:
             made[factor] = Term(multiply(p, f"{name}_times_{factor}", x, p.constant(factor, x)))

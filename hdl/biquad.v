@@ -98,11 +98,11 @@ module biquad__iir (
   reg  signed [34:0]  section_ahead1_sum0_d1;
   reg                 section_ahead1_output_y_round_up;
   reg  signed [19:0]  section_ahead1_output_y_rounded;
-  reg  signed [24:0]  section_ahead2_x_times_31;
   reg  signed [22:0]  section_ahead2_x_times_9;
+  reg  signed [24:0]  section_ahead2_x_times_minus_31;
   reg  signed [19:0]  section_ahead1_output_y_rounded_d1;
   reg  signed [19:0]  section_ahead1_output_y_rounded_d2;
-  reg  signed [29:0]  section_ahead2_x_times_983;
+  reg  signed [29:0]  section_ahead2_x_times_minus_983;
   reg  signed [31:0]  section_ahead2_x_times_3113;
   reg  signed [33:0]  section_ahead2_x_times_15401;
   reg  signed [34:0]  section_ahead2_x_times_21627;
@@ -122,16 +122,16 @@ module biquad__iir (
   reg  signed [36:0]  section_ahead2_sum0_d1;
   reg                 section_ahead2_output_y_round_up;
   reg  signed [19:0]  section_ahead2_output_y_rounded;
+  reg  signed [21:0]  section_ahead3_x_times_minus_3;
   reg  signed [24:0]  section_ahead3_x_times_33;
-  reg  signed [21:0]  section_ahead3_x_times_3;
+  reg  signed [31:0]  section_ahead3_x_times_4221;
   reg  signed [19:0]  section_ahead2_output_y_rounded_d1;
   reg  signed [19:0]  section_ahead2_output_y_rounded_d2;
-  reg  signed [31:0]  section_ahead3_x_times_4221;
-  reg  signed [23:0]  section_ahead3_x_times_15;
-  reg  signed [34:0]  section_ahead3_x_times_28547;
+  reg  signed [23:0]  section_ahead3_x_times_minus_15;
   reg  signed [30:0]  section_ahead3_x_times_1521;
   reg  signed [30:0]  section_ahead3_x_times_1521_d1;
-  reg  signed [34:0]  section_ahead3_x_times_28547_d1;
+  reg  signed [34:0]  section_ahead3_x_times_minus_28547;
+  reg  signed [34:0]  section_ahead3_x_times_minus_28547_d1;
   reg  signed [34:0]  section_ahead3_sum4;
   reg                 in_valid_d12;
   reg                 in_valid_d13;
@@ -234,19 +234,23 @@ module biquad__iir (
         (|section_ahead1_sum0[13:0]));
     section_ahead1_output_y_rounded <= section_ahead1_sum0_d1[34:15] +
         {19'd0, section_ahead1_output_y_round_up};
-    section_ahead2_x_times_31 <= {section_ahead1_output_y_rounded, 5'd0} -
-        {{5{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded};
     section_ahead2_x_times_9 <=
         {{{3{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded[19:3]} +
         section_ahead1_output_y_rounded, section_ahead1_output_y_rounded[2:0]};
+    section_ahead2_x_times_minus_31 <=
+        {{{5{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded[19:5]} -
+        section_ahead1_output_y_rounded, section_ahead1_output_y_rounded[4:0]};
     section_ahead1_output_y_rounded_d1 <= section_ahead1_output_y_rounded;
     section_ahead1_output_y_rounded_d2 <= section_ahead1_output_y_rounded_d1;
-    section_ahead2_x_times_983 <= {section_ahead2_x_times_31, 5'd0} -
-        {{7{section_ahead2_x_times_9[22]}}, section_ahead2_x_times_9};
-    section_ahead2_x_times_3113 <= {section_ahead1_output_y_rounded_d2, 12'd0} -
-        {{2{section_ahead2_x_times_983[29]}}, section_ahead2_x_times_983};
-    section_ahead2_x_times_15401 <= {section_ahead1_output_y_rounded_d2, 14'd0} -
-        {{4{section_ahead2_x_times_983[29]}}, section_ahead2_x_times_983};
+    section_ahead2_x_times_minus_983 <=
+        {{{7{section_ahead2_x_times_9[22]}}, section_ahead2_x_times_9[22:5]} +
+        section_ahead2_x_times_minus_31, section_ahead2_x_times_9[4:0]};
+    section_ahead2_x_times_3113 <=
+        {{{2{section_ahead2_x_times_minus_983[29]}}, section_ahead2_x_times_minus_983[29:12]} +
+        section_ahead1_output_y_rounded_d2, section_ahead2_x_times_minus_983[11:0]};
+    section_ahead2_x_times_15401 <=
+        {{{4{section_ahead2_x_times_minus_983[29]}}, section_ahead2_x_times_minus_983[29:14]} +
+        section_ahead1_output_y_rounded_d2, section_ahead2_x_times_minus_983[13:0]};
     section_ahead2_x_times_21627 <=
         {{section_ahead2_x_times_15401[33], section_ahead2_x_times_15401[33:1]} +
         {{2{section_ahead2_x_times_3113[31]}}, section_ahead2_x_times_3113}, section_ahead2_x_times_15401[0]};
@@ -265,23 +269,28 @@ module biquad__iir (
         (|section_ahead2_sum0[15:0]));
     section_ahead2_output_y_rounded <= section_ahead2_sum0_d1[36:17] +
         {19'd0, section_ahead2_output_y_round_up};
+    section_ahead3_x_times_minus_3 <=
+        {{{2{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:2]} -
+        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[1:0]};
     section_ahead3_x_times_33 <=
         {{{5{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:5]} +
         section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[4:0]};
-    section_ahead3_x_times_3 <= {section_ahead2_output_y_rounded, 2'd0} -
-        {{2{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded};
+    section_ahead3_x_times_4221 <=
+        {{{10{section_ahead3_x_times_minus_3[21]}}, section_ahead3_x_times_minus_3[21:7]} +
+        section_ahead3_x_times_33, section_ahead3_x_times_minus_3[6:0]};
     section_ahead2_output_y_rounded_d1 <= section_ahead2_output_y_rounded;
     section_ahead2_output_y_rounded_d2 <= section_ahead2_output_y_rounded_d1;
-    section_ahead3_x_times_4221 <= {section_ahead3_x_times_33, 7'd0} -
-        {{10{section_ahead3_x_times_3[21]}}, section_ahead3_x_times_3};
-    section_ahead3_x_times_15 <= {section_ahead2_output_y_rounded, 4'd0} -
-        {{4{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded};
-    section_ahead3_x_times_28547 <= {section_ahead2_output_y_rounded_d2, 15'd0} -
-        {{3{section_ahead3_x_times_4221[31]}}, section_ahead3_x_times_4221};
-    section_ahead3_x_times_1521 <= {section_ahead3_x_times_3, 9'd0} -
-        {{7{section_ahead3_x_times_15[23]}}, section_ahead3_x_times_15};
+    section_ahead3_x_times_minus_15 <=
+        {{{4{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:4]} -
+        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[3:0]};
+    section_ahead3_x_times_1521 <=
+        {{{7{section_ahead3_x_times_minus_15[23]}}, section_ahead3_x_times_minus_15[23:9]} -
+        section_ahead3_x_times_minus_3, section_ahead3_x_times_minus_15[8:0]};
     section_ahead3_x_times_1521_d1 <= section_ahead3_x_times_1521;
-    section_ahead3_x_times_28547_d1 <= section_ahead3_x_times_28547;
+    section_ahead3_x_times_minus_28547 <=
+        {{{3{section_ahead3_x_times_4221[31]}}, section_ahead3_x_times_4221[31:15]} -
+        section_ahead2_output_y_rounded_d2, section_ahead3_x_times_4221[14:0]};
+    section_ahead3_x_times_minus_28547_d1 <= section_ahead3_x_times_minus_28547;
     in_valid_d12 <= in_valid_d11;
     in_valid_d13 <= in_valid_d12;
     in_valid_d14 <= in_valid_d13;
@@ -290,8 +299,8 @@ module biquad__iir (
     in_valid_d17 <= in_valid_d16;
     in_valid_d18 <= in_valid_d17;
     section_ahead3_x_times_58615 <=
-        {{{5{section_ahead3_x_times_1521_d1[30]}}, section_ahead3_x_times_1521_d1[30:1]} +
-        section_ahead3_x_times_28547, section_ahead3_x_times_1521_d1[0]};
+        {{{5{section_ahead3_x_times_1521_d1[30]}}, section_ahead3_x_times_1521_d1[30:1]} -
+        section_ahead3_x_times_minus_28547, section_ahead3_x_times_1521_d1[0]};
     section_ahead2_output_y_rounded_d3 <= section_ahead2_output_y_rounded_d2;
     section_ahead2_output_y_rounded_d4 <= section_ahead2_output_y_rounded_d3;
     section_ahead3_sum0_d1 <= section_ahead3_sum0;
@@ -332,10 +341,10 @@ module biquad__iir (
           {section_ahead1_output_y_rounded_d4[19], section_ahead1_output_y_rounded_d4}, section_ahead2_sum1[15:0]};
     end
     if (in_valid_d18) begin
-      section_ahead3_sum4 <= section_ahead3_x_times_28547_d1;
+      section_ahead3_sum4 <= section_ahead3_x_times_minus_28547_d1;
       section_ahead3_sum3 <= section_ahead3_sum4;
-      section_ahead3_sum2 <= {{2{section_ahead3_sum3[34]}}, section_ahead3_sum3} +
-          {section_ahead3_x_times_58615[35], section_ahead3_x_times_58615};
+      section_ahead3_sum2 <= {section_ahead3_x_times_58615[35], section_ahead3_x_times_58615} -
+          {{2{section_ahead3_sum3[34]}}, section_ahead3_sum3};
       section_ahead3_sum1 <= section_ahead3_sum2;
       section_ahead3_sum0 <= {{{2{section_ahead3_sum1[36]}}, section_ahead3_sum1[36:18]} +
           {section_ahead2_output_y_rounded_d4[19], section_ahead2_output_y_rounded_d4}, section_ahead3_sum1[17:0]};
@@ -416,21 +425,21 @@ module biquad__iir (
         in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
         section_ahead1_x_times_199229_d1 = 0; section_ahead1_sum1 = 0; section_ahead1_sum0 = 0;
         section_ahead1_sum0_d1 = 0; section_ahead1_output_y_round_up = 0;
-        section_ahead1_output_y_rounded = 0; section_ahead2_x_times_31 = 0;
-        section_ahead2_x_times_9 = 0; section_ahead1_output_y_rounded_d1 = 0;
-        section_ahead1_output_y_rounded_d2 = 0; section_ahead2_x_times_983 = 0;
+        section_ahead1_output_y_rounded = 0; section_ahead2_x_times_9 = 0;
+        section_ahead2_x_times_minus_31 = 0; section_ahead1_output_y_rounded_d1 = 0;
+        section_ahead1_output_y_rounded_d2 = 0; section_ahead2_x_times_minus_983 = 0;
         section_ahead2_x_times_3113 = 0; section_ahead2_x_times_15401 = 0;
         section_ahead2_x_times_21627 = 0; section_ahead2_sum2 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
         in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0;
         section_ahead2_x_times_15401_d1 = 0; section_ahead2_sum1 = 0;
         section_ahead1_output_y_rounded_d3 = 0; section_ahead1_output_y_rounded_d4 = 0;
         section_ahead2_sum0 = 0; section_ahead2_sum0_d1 = 0; section_ahead2_output_y_round_up = 0;
-        section_ahead2_output_y_rounded = 0; section_ahead3_x_times_33 = 0;
-        section_ahead3_x_times_3 = 0; section_ahead2_output_y_rounded_d1 = 0;
-        section_ahead2_output_y_rounded_d2 = 0; section_ahead3_x_times_4221 = 0;
-        section_ahead3_x_times_15 = 0; section_ahead3_x_times_28547 = 0;
-        section_ahead3_x_times_1521 = 0; section_ahead3_x_times_1521_d1 = 0;
-        section_ahead3_x_times_28547_d1 = 0; section_ahead3_sum4 = 0; in_valid_d12 = 0;
+        section_ahead2_output_y_rounded = 0; section_ahead3_x_times_minus_3 = 0;
+        section_ahead3_x_times_33 = 0; section_ahead3_x_times_4221 = 0;
+        section_ahead2_output_y_rounded_d1 = 0; section_ahead2_output_y_rounded_d2 = 0;
+        section_ahead3_x_times_minus_15 = 0; section_ahead3_x_times_1521 = 0;
+        section_ahead3_x_times_1521_d1 = 0; section_ahead3_x_times_minus_28547 = 0;
+        section_ahead3_x_times_minus_28547_d1 = 0; section_ahead3_sum4 = 0; in_valid_d12 = 0;
         in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0;
         in_valid_d18 = 0; section_ahead3_sum3 = 0; section_ahead3_x_times_58615 = 0;
         section_ahead3_sum2 = 0; section_ahead3_sum1 = 0; section_ahead2_output_y_rounded_d3 = 0;

@@ -73,27 +73,27 @@ module fir32__fir (
   reg  signed [18:0]  taps_x_times_5;
   reg  signed [15:0]  in_data_d1;
   reg  signed [20:0]  taps_x_times_17;
-  reg  signed [21:0]  taps_x_times_41;
   reg  signed [22:0]  taps_x_times_73;
+  reg  signed [21:0]  taps_x_times_41;
   reg  signed [20:0]  taps_x_times_17_d1;
   reg  signed [18:0]  taps_x_times_5_d1;
   reg  signed [23:0]  taps_x_times_129;
   reg  signed [23:0]  taps_x_times_129_d1;
   reg  signed [23:0]  taps_x_times_129_d2;
-  reg  signed [22:0]  taps_x_times_91;
+  reg  signed [22:0]  taps_x_times_minus_91;
+  reg  signed [23:0]  taps_x_times_minus_147;
   reg  signed [21:0]  taps_x_times_41_d1;
-  reg  signed [23:0]  taps_x_times_147;
   reg  signed [18:0]  taps_x_times_5_d2;
   reg  signed [18:0]  taps_x_times_5_d3;
   reg  signed [24:0]  taps_x_times_425;
-  reg  signed [25:0]  taps_x_times_803;
+  reg  signed [25:0]  taps_x_times_minus_803;
   reg  signed [20:0]  taps_x_times_17_d2;
   reg  signed [20:0]  taps_x_times_17_d3;
   reg  signed [23:0]  taps_x_times_233;
   reg  signed [15:0]  in_data_d2;
   reg  signed [15:0]  in_data_d3;
   reg  signed [15:0]  in_data_d4;
-  reg  signed [26:0]  taps_x_times_1955;
+  reg  signed [26:0]  taps_x_times_minus_1955;
   reg  signed [23:0]  taps_x_times_233_d1;
   reg  signed [20:0]  taps_x_times_17_d4;
   reg  signed [20:0]  taps_sum31;
@@ -108,38 +108,38 @@ module fir32__fir (
   reg  signed [22:0]  taps_x_times_73_d2;
   reg  signed [22:0]  taps_x_times_73_d3;
   reg  signed [22:0]  taps_sum29;
-  reg  signed [23:0]  taps_x_times_135;
-  reg  signed [23:0]  taps_x_times_135_d1;
-  reg  signed [23:0]  taps_x_times_135_d2;
-  reg  signed [23:0]  taps_x_times_135_d3;
+  reg  signed [23:0]  taps_x_times_minus_135;
+  reg  signed [23:0]  taps_x_times_minus_135_d1;
+  reg  signed [23:0]  taps_x_times_minus_135_d2;
+  reg  signed [23:0]  taps_x_times_minus_135_d3;
   reg  signed [23:0]  taps_sum28;
   reg  signed [21:0]  taps_x_times_41_d2;
   reg  signed [21:0]  taps_x_times_41_d3;
   reg  signed [24:0]  taps_sum27;
-  reg  signed [22:0]  taps_x_times_91_d1;
-  reg  signed [22:0]  taps_x_times_91_d2;
+  reg  signed [22:0]  taps_x_times_minus_91_d1;
+  reg  signed [22:0]  taps_x_times_minus_91_d2;
   reg  signed [24:0]  taps_sum26;
   reg  signed [23:0]  taps_x_times_129_d3;
   reg  signed [23:0]  taps_x_times_129_d4;
   reg  signed [25:0]  taps_sum25;
   reg  signed [23:0]  taps_x_times_233_d2;
   reg  signed [26:0]  taps_sum24;
-  reg  signed [25:0]  taps_x_times_783;
+  reg  signed [25:0]  taps_x_times_minus_783;
   reg  signed [26:0]  taps_sum23;
   reg  signed [24:0]  taps_x_times_425_d1;
   reg  signed [27:0]  taps_sum22;
   reg  signed [24:0]  taps_x_times_435;
   reg  signed [27:0]  taps_sum21;
-  reg  signed [23:0]  taps_x_times_147_d1;
-  reg  signed [23:0]  taps_x_times_147_d2;
+  reg  signed [23:0]  taps_x_times_minus_147_d1;
+  reg  signed [23:0]  taps_x_times_minus_147_d2;
   reg  signed [27:0]  taps_sum20;
   reg  signed [27:0]  taps_x_times_2141;
   reg  signed [28:0]  taps_sum19;
-  reg  signed [27:0]  taps_x_times_3927;
+  reg  signed [27:0]  taps_x_times_minus_3927;
   reg  signed [29:0]  taps_sum18;
   reg  signed [28:0]  taps_x_times_5501;
   reg  signed [29:0]  taps_sum17;
-  reg  signed [25:0]  taps_x_times_803_d1;
+  reg  signed [25:0]  taps_x_times_minus_803_d1;
   reg  signed [30:0]  taps_sum16;
   reg  signed [30:0]  taps_sum15;
   reg  signed [31:0]  taps_sum14;
@@ -173,23 +173,24 @@ module fir32__fir (
     taps_x_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} + {in_data[15], in_data}, in_data[1:0]};
     in_data_d1 <= in_data;
     taps_x_times_17 <= {{{5{in_data[15]}}, in_data[15:4]} + {in_data[15], in_data}, in_data[3:0]};
-    taps_x_times_41 <= {{{6{in_data_d1[15]}}, in_data_d1[15:3]} + taps_x_times_5, in_data_d1[2:0]};
     taps_x_times_73 <= {{{4{taps_x_times_5[18]}}, taps_x_times_5[18:2]} +
         taps_x_times_17, taps_x_times_5[1:0]};
+    taps_x_times_41 <= {{{6{in_data_d1[15]}}, in_data_d1[15:3]} + taps_x_times_5, in_data_d1[2:0]};
     taps_x_times_17_d1 <= taps_x_times_17;
     taps_x_times_5_d1 <= taps_x_times_5;
     taps_x_times_129 <= {{{8{in_data[15]}}, in_data[15:7]} + {in_data[15], in_data}, in_data[6:0]};
     taps_x_times_129_d1 <= taps_x_times_129;
     taps_x_times_129_d2 <= taps_x_times_129_d1;
-    taps_x_times_91 <= {taps_x_times_41[20:0], 2'd0} - taps_x_times_73;
+    taps_x_times_minus_91 <= {taps_x_times_73[22:2] - taps_x_times_41[20:0], taps_x_times_73[1:0]};
+    taps_x_times_minus_147 <= {{{3{taps_x_times_17_d1[20]}}, taps_x_times_17_d1[20:2]} -
+        taps_x_times_41, taps_x_times_17_d1[1:0]};
     taps_x_times_41_d1 <= taps_x_times_41;
-    taps_x_times_147 <= {taps_x_times_41, 2'd0} - {{3{taps_x_times_17_d1[20]}}, taps_x_times_17_d1};
     taps_x_times_5_d2 <= taps_x_times_5_d1;
     taps_x_times_5_d3 <= taps_x_times_5_d2;
-    taps_x_times_425 <= {taps_x_times_129_d2[22:0], 2'd0} -
-        {{2{taps_x_times_91[22]}}, taps_x_times_91};
-    taps_x_times_803 <= {{{2{taps_x_times_147[23]}}, taps_x_times_147[23:4]} +
-        taps_x_times_41_d1, taps_x_times_147[3:0]};
+    taps_x_times_425 <= {{{2{taps_x_times_minus_91[22]}}, taps_x_times_minus_91[22:2]} +
+        taps_x_times_129_d2[22:0], taps_x_times_minus_91[1:0]};
+    taps_x_times_minus_803 <= {{{2{taps_x_times_minus_147[23]}}, taps_x_times_minus_147[23:4]} -
+        taps_x_times_41_d1, taps_x_times_minus_147[3:0]};
     taps_x_times_17_d2 <= taps_x_times_17_d1;
     taps_x_times_17_d3 <= taps_x_times_17_d2;
     taps_x_times_233 <= {{taps_x_times_73[22], taps_x_times_73[22:5]} +
@@ -197,8 +198,8 @@ module fir32__fir (
     in_data_d2 <= in_data_d1;
     in_data_d3 <= in_data_d2;
     in_data_d4 <= in_data_d3;
-    taps_x_times_1955 <= {{{4{taps_x_times_91[22]}}, taps_x_times_91[22:3]} +
-        taps_x_times_233, taps_x_times_91[2:0]};
+    taps_x_times_minus_1955 <= {{{4{taps_x_times_minus_91[22]}}, taps_x_times_minus_91[22:3]} -
+        taps_x_times_233, taps_x_times_minus_91[2:0]};
     taps_x_times_233_d1 <= taps_x_times_233;
     taps_x_times_17_d4 <= taps_x_times_17_d3;
     in_valid_d1 <= in_valid;
@@ -210,30 +211,32 @@ module fir32__fir (
     taps_x_times_73_d1 <= taps_x_times_73;
     taps_x_times_73_d2 <= taps_x_times_73_d1;
     taps_x_times_73_d3 <= taps_x_times_73_d2;
-    taps_x_times_135 <= {taps_x_times_17, 3'd0} - {{8{in_data_d1[15]}}, in_data_d1};
-    taps_x_times_135_d1 <= taps_x_times_135;
-    taps_x_times_135_d2 <= taps_x_times_135_d1;
-    taps_x_times_135_d3 <= taps_x_times_135_d2;
+    taps_x_times_minus_135 <= {{{8{in_data_d1[15]}}, in_data_d1[15:3]} -
+        taps_x_times_17, in_data_d1[2:0]};
+    taps_x_times_minus_135_d1 <= taps_x_times_minus_135;
+    taps_x_times_minus_135_d2 <= taps_x_times_minus_135_d1;
+    taps_x_times_minus_135_d3 <= taps_x_times_minus_135_d2;
     taps_x_times_41_d2 <= taps_x_times_41_d1;
     taps_x_times_41_d3 <= taps_x_times_41_d2;
-    taps_x_times_91_d1 <= taps_x_times_91;
-    taps_x_times_91_d2 <= taps_x_times_91_d1;
+    taps_x_times_minus_91_d1 <= taps_x_times_minus_91;
+    taps_x_times_minus_91_d2 <= taps_x_times_minus_91_d1;
     taps_x_times_129_d3 <= taps_x_times_129_d2;
     taps_x_times_129_d4 <= taps_x_times_129_d3;
     taps_x_times_233_d2 <= taps_x_times_233_d1;
-    taps_x_times_783 <= {taps_x_times_803[25:2] -
-        {{5{taps_x_times_5_d3[18]}}, taps_x_times_5_d3}, taps_x_times_803[1:0]};
+    taps_x_times_minus_783 <= {taps_x_times_minus_803[25:2] +
+        {{5{taps_x_times_5_d3[18]}}, taps_x_times_5_d3}, taps_x_times_minus_803[1:0]};
     taps_x_times_425_d1 <= taps_x_times_425;
     taps_x_times_435 <= {taps_x_times_425[24:1] +
         {{5{taps_x_times_5_d3[18]}}, taps_x_times_5_d3}, taps_x_times_425[0]};
-    taps_x_times_147_d1 <= taps_x_times_147;
-    taps_x_times_147_d2 <= taps_x_times_147_d1;
-    taps_x_times_2141 <= {in_data_d4, 12'd0} - {taps_x_times_1955[26], taps_x_times_1955};
-    taps_x_times_3927 <= {taps_x_times_17_d3[19:0], 8'd0} -
-        {{3{taps_x_times_425[24]}}, taps_x_times_425};
-    taps_x_times_5501 <= {taps_x_times_233_d1, 5'd0} -
-        {{2{taps_x_times_1955[26]}}, taps_x_times_1955};
-    taps_x_times_803_d1 <= taps_x_times_803;
+    taps_x_times_minus_147_d1 <= taps_x_times_minus_147;
+    taps_x_times_minus_147_d2 <= taps_x_times_minus_147_d1;
+    taps_x_times_2141 <= {{taps_x_times_minus_1955[26], taps_x_times_minus_1955[26:12]} +
+        in_data_d4, taps_x_times_minus_1955[11:0]};
+    taps_x_times_minus_3927 <= {{{3{taps_x_times_425[24]}}, taps_x_times_425[24:8]} -
+        taps_x_times_17_d3[19:0], taps_x_times_425[7:0]};
+    taps_x_times_5501 <= {{{2{taps_x_times_minus_1955[26]}}, taps_x_times_minus_1955[26:5]} +
+        taps_x_times_233_d1, taps_x_times_minus_1955[4:0]};
+    taps_x_times_minus_803_d1 <= taps_x_times_minus_803;
     taps_sum0_d1 <= taps_sum0;
     output_y_round_up <= taps_sum0[14] & (taps_sum0[15] | (|taps_sum0[13:0]));
     output_y_rounded <= taps_sum0_d1[31:15] + {16'd0, output_y_round_up};
@@ -247,43 +250,44 @@ module fir32__fir (
       taps_sum31 <= taps_x_times_17_d4;
       taps_sum30 <= {taps_x_times_5_d4[18], taps_x_times_5_d4, 2'd0} - {taps_sum31[20], taps_sum31};
       taps_sum29 <= {taps_sum30[21], taps_sum30} + taps_x_times_73_d3;
-      taps_sum28 <= {taps_sum29[22], taps_sum29} + taps_x_times_135_d3;
+      taps_sum28 <= {taps_sum29[22], taps_sum29} - taps_x_times_minus_135_d3;
       taps_sum27 <= {{taps_sum28[23], taps_sum28[23:2]} +
           {taps_x_times_41_d3[21], taps_x_times_41_d3}, taps_sum28[1:0]};
-      taps_sum26 <= taps_sum27 + {{2{taps_x_times_91_d2[22]}}, taps_x_times_91_d2};
+      taps_sum26 <= taps_sum27 - {{2{taps_x_times_minus_91_d2[22]}}, taps_x_times_minus_91_d2};
       taps_sum25 <= {taps_sum26[24], taps_sum26} -
           {{2{taps_x_times_129_d4[23]}}, taps_x_times_129_d4};
       taps_sum24 <= {{taps_sum25[25], taps_sum25[25:1]} -
           {{2{taps_x_times_233_d2[23]}}, taps_x_times_233_d2}, taps_sum25[0]};
-      taps_sum23 <= taps_sum24 - {taps_x_times_783[25], taps_x_times_783};
+      taps_sum23 <= taps_sum24 + {taps_x_times_minus_783[25], taps_x_times_minus_783};
       taps_sum22 <= {{taps_sum23[26], taps_sum23[26:1]} -
           {{2{taps_x_times_425_d1[24]}}, taps_x_times_425_d1}, taps_sum23[0]};
       taps_sum21 <= taps_sum22 - {{3{taps_x_times_435[24]}}, taps_x_times_435};
-      taps_sum20 <= {taps_sum21[27:2] +
-          {{2{taps_x_times_147_d2[23]}}, taps_x_times_147_d2}, taps_sum21[1:0]};
+      taps_sum20 <= {taps_sum21[27:2] -
+          {{2{taps_x_times_minus_147_d2[23]}}, taps_x_times_minus_147_d2}, taps_sum21[1:0]};
       taps_sum19 <= {taps_sum20[27], taps_sum20} + {taps_x_times_2141[27], taps_x_times_2141};
-      taps_sum18 <= {taps_sum19[28], taps_sum19} + {{2{taps_x_times_3927[27]}}, taps_x_times_3927};
+      taps_sum18 <= {taps_sum19[28], taps_sum19} -
+          {{2{taps_x_times_minus_3927[27]}}, taps_x_times_minus_3927};
       taps_sum17 <= taps_sum18 + {taps_x_times_5501[28], taps_x_times_5501};
-      taps_sum16 <= {{taps_sum17[29], taps_sum17[29:3]} +
-          {{2{taps_x_times_803_d1[25]}}, taps_x_times_803_d1}, taps_sum17[2:0]};
-      taps_sum15 <= {taps_sum16[30:3] +
-          {{2{taps_x_times_803_d1[25]}}, taps_x_times_803_d1}, taps_sum16[2:0]};
+      taps_sum16 <= {{taps_sum17[29], taps_sum17[29:3]} -
+          {{2{taps_x_times_minus_803_d1[25]}}, taps_x_times_minus_803_d1}, taps_sum17[2:0]};
+      taps_sum15 <= {taps_sum16[30:3] -
+          {{2{taps_x_times_minus_803_d1[25]}}, taps_x_times_minus_803_d1}, taps_sum16[2:0]};
       taps_sum14 <= {taps_sum15[30], taps_sum15} + {{3{taps_x_times_5501[28]}}, taps_x_times_5501};
-      taps_sum13 <= taps_sum14 + {{4{taps_x_times_3927[27]}}, taps_x_times_3927};
+      taps_sum13 <= taps_sum14 - {{4{taps_x_times_minus_3927[27]}}, taps_x_times_minus_3927};
       taps_sum12 <= taps_sum13 + {{4{taps_x_times_2141[27]}}, taps_x_times_2141};
-      taps_sum11 <= {taps_sum12[31:2] +
-          {{6{taps_x_times_147_d2[23]}}, taps_x_times_147_d2}, taps_sum12[1:0]};
+      taps_sum11 <= {taps_sum12[31:2] -
+          {{6{taps_x_times_minus_147_d2[23]}}, taps_x_times_minus_147_d2}, taps_sum12[1:0]};
       taps_sum10 <= taps_sum11 - {{7{taps_x_times_435[24]}}, taps_x_times_435};
       taps_sum9 <= {taps_sum10[31:1] -
           {{6{taps_x_times_425_d1[24]}}, taps_x_times_425_d1}, taps_sum10[0]};
-      taps_sum8 <= taps_sum9 - {{6{taps_x_times_783[25]}}, taps_x_times_783};
+      taps_sum8 <= taps_sum9 + {{6{taps_x_times_minus_783[25]}}, taps_x_times_minus_783};
       taps_sum7 <= {taps_sum8[31:1] -
           {{7{taps_x_times_233_d2[23]}}, taps_x_times_233_d2}, taps_sum8[0]};
       taps_sum6 <= taps_sum7 - {{8{taps_x_times_129_d4[23]}}, taps_x_times_129_d4};
-      taps_sum5 <= taps_sum6 + {{9{taps_x_times_91_d2[22]}}, taps_x_times_91_d2};
+      taps_sum5 <= taps_sum6 - {{9{taps_x_times_minus_91_d2[22]}}, taps_x_times_minus_91_d2};
       taps_sum4 <= {taps_sum5[31:2] +
           {{8{taps_x_times_41_d3[21]}}, taps_x_times_41_d3}, taps_sum5[1:0]};
-      taps_sum3 <= taps_sum4 + {{8{taps_x_times_135_d3[23]}}, taps_x_times_135_d3};
+      taps_sum3 <= taps_sum4 - {{8{taps_x_times_minus_135_d3[23]}}, taps_x_times_minus_135_d3};
       taps_sum2 <= taps_sum3 + {{9{taps_x_times_73_d3[22]}}, taps_x_times_73_d3};
       taps_sum1 <= {taps_sum2[31:2] +
           {{11{taps_x_times_5_d4[18]}}, taps_x_times_5_d4}, taps_sum2[1:0]};
@@ -335,28 +339,31 @@ module fir32__fir (
   end
 
   initial begin
-    taps_x_times_5 = 0; in_data_d1 = 0; taps_x_times_17 = 0; taps_x_times_41 = 0;
-        taps_x_times_73 = 0; taps_x_times_17_d1 = 0; taps_x_times_5_d1 = 0; taps_x_times_129 = 0;
-        taps_x_times_129_d1 = 0; taps_x_times_129_d2 = 0; taps_x_times_91 = 0;
-        taps_x_times_41_d1 = 0; taps_x_times_147 = 0; taps_x_times_5_d2 = 0; taps_x_times_5_d3 = 0;
-        taps_x_times_425 = 0; taps_x_times_803 = 0; taps_x_times_17_d2 = 0; taps_x_times_17_d3 = 0;
-        taps_x_times_233 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; taps_x_times_1955 = 0;
-        taps_x_times_233_d1 = 0; taps_x_times_17_d4 = 0; taps_sum31 = 0; in_valid_d1 = 0;
-        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; taps_x_times_5_d4 = 0;
-        taps_sum30 = 0; taps_x_times_73_d1 = 0; taps_x_times_73_d2 = 0; taps_x_times_73_d3 = 0;
-        taps_sum29 = 0; taps_x_times_135 = 0; taps_x_times_135_d1 = 0; taps_x_times_135_d2 = 0;
-        taps_x_times_135_d3 = 0; taps_sum28 = 0; taps_x_times_41_d2 = 0; taps_x_times_41_d3 = 0;
-        taps_sum27 = 0; taps_x_times_91_d1 = 0; taps_x_times_91_d2 = 0; taps_sum26 = 0;
-        taps_x_times_129_d3 = 0; taps_x_times_129_d4 = 0; taps_sum25 = 0; taps_x_times_233_d2 = 0;
-        taps_sum24 = 0; taps_x_times_783 = 0; taps_sum23 = 0; taps_x_times_425_d1 = 0;
-        taps_sum22 = 0; taps_x_times_435 = 0; taps_sum21 = 0; taps_x_times_147_d1 = 0;
-        taps_x_times_147_d2 = 0; taps_sum20 = 0; taps_x_times_2141 = 0; taps_sum19 = 0;
-        taps_x_times_3927 = 0; taps_sum18 = 0; taps_x_times_5501 = 0; taps_sum17 = 0;
-        taps_x_times_803_d1 = 0; taps_sum16 = 0; taps_sum15 = 0; taps_sum14 = 0; taps_sum13 = 0;
-        taps_sum12 = 0; taps_sum11 = 0; taps_sum10 = 0; taps_sum9 = 0; taps_sum8 = 0; taps_sum7 = 0;
-        taps_sum6 = 0; taps_sum5 = 0; taps_sum4 = 0; taps_sum3 = 0; taps_sum2 = 0; taps_sum1 = 0;
-        taps_sum0 = 0; taps_sum0_d1 = 0; output_y_round_up = 0; output_y_rounded = 0;
-        in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; output_y_saturated = 0;
+    taps_x_times_5 = 0; in_data_d1 = 0; taps_x_times_17 = 0; taps_x_times_73 = 0;
+        taps_x_times_41 = 0; taps_x_times_17_d1 = 0; taps_x_times_5_d1 = 0; taps_x_times_129 = 0;
+        taps_x_times_129_d1 = 0; taps_x_times_129_d2 = 0; taps_x_times_minus_91 = 0;
+        taps_x_times_minus_147 = 0; taps_x_times_41_d1 = 0; taps_x_times_5_d2 = 0;
+        taps_x_times_5_d3 = 0; taps_x_times_425 = 0; taps_x_times_minus_803 = 0;
+        taps_x_times_17_d2 = 0; taps_x_times_17_d3 = 0; taps_x_times_233 = 0; in_data_d2 = 0;
+        in_data_d3 = 0; in_data_d4 = 0; taps_x_times_minus_1955 = 0; taps_x_times_233_d1 = 0;
+        taps_x_times_17_d4 = 0; taps_sum31 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
+        in_valid_d4 = 0; in_valid_d5 = 0; taps_x_times_5_d4 = 0; taps_sum30 = 0;
+        taps_x_times_73_d1 = 0; taps_x_times_73_d2 = 0; taps_x_times_73_d3 = 0; taps_sum29 = 0;
+        taps_x_times_minus_135 = 0; taps_x_times_minus_135_d1 = 0; taps_x_times_minus_135_d2 = 0;
+        taps_x_times_minus_135_d3 = 0; taps_sum28 = 0; taps_x_times_41_d2 = 0;
+        taps_x_times_41_d3 = 0; taps_sum27 = 0; taps_x_times_minus_91_d1 = 0;
+        taps_x_times_minus_91_d2 = 0; taps_sum26 = 0; taps_x_times_129_d3 = 0;
+        taps_x_times_129_d4 = 0; taps_sum25 = 0; taps_x_times_233_d2 = 0; taps_sum24 = 0;
+        taps_x_times_minus_783 = 0; taps_sum23 = 0; taps_x_times_425_d1 = 0; taps_sum22 = 0;
+        taps_x_times_435 = 0; taps_sum21 = 0; taps_x_times_minus_147_d1 = 0;
+        taps_x_times_minus_147_d2 = 0; taps_sum20 = 0; taps_x_times_2141 = 0; taps_sum19 = 0;
+        taps_x_times_minus_3927 = 0; taps_sum18 = 0; taps_x_times_5501 = 0; taps_sum17 = 0;
+        taps_x_times_minus_803_d1 = 0; taps_sum16 = 0; taps_sum15 = 0; taps_sum14 = 0;
+        taps_sum13 = 0; taps_sum12 = 0; taps_sum11 = 0; taps_sum10 = 0; taps_sum9 = 0;
+        taps_sum8 = 0; taps_sum7 = 0; taps_sum6 = 0; taps_sum5 = 0; taps_sum4 = 0; taps_sum3 = 0;
+        taps_sum2 = 0; taps_sum1 = 0; taps_sum0 = 0; taps_sum0_d1 = 0; output_y_round_up = 0;
+        output_y_rounded = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
+        output_y_saturated = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.

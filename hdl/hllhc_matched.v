@@ -366,30 +366,30 @@ module hllhc_matched__matched_filter (
 );
   reg  signed [13:0]  in_data_lane0_d1;
   reg  signed [16:0]  taps_x_lane0_times_5;
-  reg  signed [15:0]  taps_x_lane0_times_3;
-  reg  signed [20:0]  taps_x_lane0_times_93;
+  reg  signed [15:0]  taps_x_lane0_times_minus_3;
   reg  signed [18:0]  taps_x_lane0_times_21;
+  reg  signed [20:0]  taps_x_lane0_times_93;
   reg  signed [20:0]  taps_x_lane0_times_65;
-  reg  signed [17:0]  taps_x_lane0_times_15;
+  reg  signed [17:0]  taps_x_lane0_times_minus_15;
   reg  signed [30:0]  taps_x_lane0_times_122945;
   reg  signed [22:0]  taps_x_lane0_times_257;
   reg  signed [32:0]  taps_x_lane0_times_263425;
-  reg  signed [18:0]  taps_x_lane0_times_31;
+  reg  signed [18:0]  taps_x_lane0_times_minus_31;
+  reg  signed [17:0]  taps_x_lane0_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane0_times_65505;
-  reg  signed [17:0]  taps_x_lane0_times_15_d1;
   reg  signed [35:0]  taps_x_lane0_times_4192305;
   reg  signed [16:0]  taps_x_lane0_times_5_d1;
   reg  signed [16:0]  taps_x_lane0_times_5_d2;
   reg  signed [24:0]  taps_x_lane0_times_1041;
-  reg  signed [27:0]  taps_x_lane0_times_11883;
+  reg  signed [27:0]  taps_x_lane0_times_minus_11883;
   reg  signed [32:0]  taps_x_lane0_times_328721;
   reg  signed [30:0]  taps_x_lane0_times_122573;
-  reg  signed [31:0]  taps_x_lane0_times_257683;
+  reg  signed [31:0]  taps_x_lane0_times_minus_257683;
   reg  signed [32:0]  taps_x_lane0_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane0_times_5755375;
   reg  signed [30:0]  taps_x_lane0_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane0_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane0_times_5510229;
+  reg  signed [36:0]  taps_x_lane0_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane0_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane0_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane0_times_306433;
   reg  signed [36:0]  taps_x_lane0_times_4902933;
   reg  signed [36:0]  taps_x_lane0_times_4902933_d1;
@@ -398,54 +398,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane0_times_8357;
   reg  signed [34:0]  taps_x_lane0_times_1529381;
   reg  signed [34:0]  taps_x_lane0_times_1844171;
-  reg  signed [31:0]  taps_x_lane0_times_131103;
-  reg  signed [37:0]  taps_x_lane0_times_10616863;
+  reg  signed [31:0]  taps_x_lane0_times_minus_131103;
   reg  signed [32:0]  taps_x_lane0_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane0_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane0_times_4110385;
-  reg  signed [37:0]  taps_x_lane0_times_10090013;
+  reg  signed [37:0]  taps_x_lane0_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane0_times_6351527;
-  reg  signed [36:0]  taps_x_lane0_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane0_times_40532771;
-  reg  signed [37:0]  taps_x_lane0_times_10279445;
+  reg  signed [36:0]  taps_x_lane0_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane0_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane0_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane0_times_24865671;
   reg  signed [37:0]  taps_x_lane0_times_12162617;
-  reg  signed [39:0]  taps_x_lane0_times_44733693;
-  reg  signed [39:0]  taps_x_lane0_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane0_times_65535;
-  reg  signed [29:0]  taps_x_lane0_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane0_times_64943;
-  reg  signed [29:0]  taps_x_lane0_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane0_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane0_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane0_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane0_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane0_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane0_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane0_times_57;
   reg  signed [26:0]  taps_x_lane0_times_7737;
   reg  signed [26:0]  taps_x_lane0_times_7737_d1;
   reg  signed [26:0]  taps_x_lane0_times_7737_d2;
   reg  signed [13:0]  in_data_lane1_d1;
   reg  signed [16:0]  taps_x_lane1_times_5;
-  reg  signed [15:0]  taps_x_lane1_times_3;
-  reg  signed [20:0]  taps_x_lane1_times_93;
+  reg  signed [15:0]  taps_x_lane1_times_minus_3;
   reg  signed [18:0]  taps_x_lane1_times_21;
+  reg  signed [20:0]  taps_x_lane1_times_93;
   reg  signed [20:0]  taps_x_lane1_times_65;
-  reg  signed [17:0]  taps_x_lane1_times_15;
+  reg  signed [17:0]  taps_x_lane1_times_minus_15;
   reg  signed [30:0]  taps_x_lane1_times_122945;
   reg  signed [22:0]  taps_x_lane1_times_257;
   reg  signed [32:0]  taps_x_lane1_times_263425;
-  reg  signed [18:0]  taps_x_lane1_times_31;
+  reg  signed [18:0]  taps_x_lane1_times_minus_31;
+  reg  signed [17:0]  taps_x_lane1_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane1_times_65505;
-  reg  signed [17:0]  taps_x_lane1_times_15_d1;
   reg  signed [35:0]  taps_x_lane1_times_4192305;
   reg  signed [16:0]  taps_x_lane1_times_5_d1;
   reg  signed [16:0]  taps_x_lane1_times_5_d2;
   reg  signed [24:0]  taps_x_lane1_times_1041;
-  reg  signed [27:0]  taps_x_lane1_times_11883;
+  reg  signed [27:0]  taps_x_lane1_times_minus_11883;
   reg  signed [32:0]  taps_x_lane1_times_328721;
   reg  signed [30:0]  taps_x_lane1_times_122573;
-  reg  signed [31:0]  taps_x_lane1_times_257683;
+  reg  signed [31:0]  taps_x_lane1_times_minus_257683;
   reg  signed [32:0]  taps_x_lane1_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane1_times_5755375;
   reg  signed [30:0]  taps_x_lane1_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane1_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane1_times_5510229;
+  reg  signed [36:0]  taps_x_lane1_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane1_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane1_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane1_times_306433;
   reg  signed [36:0]  taps_x_lane1_times_4902933;
   reg  signed [36:0]  taps_x_lane1_times_4902933_d1;
@@ -454,54 +454,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane1_times_8357;
   reg  signed [34:0]  taps_x_lane1_times_1529381;
   reg  signed [34:0]  taps_x_lane1_times_1844171;
-  reg  signed [31:0]  taps_x_lane1_times_131103;
-  reg  signed [37:0]  taps_x_lane1_times_10616863;
+  reg  signed [31:0]  taps_x_lane1_times_minus_131103;
   reg  signed [32:0]  taps_x_lane1_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane1_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane1_times_4110385;
-  reg  signed [37:0]  taps_x_lane1_times_10090013;
+  reg  signed [37:0]  taps_x_lane1_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane1_times_6351527;
-  reg  signed [36:0]  taps_x_lane1_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane1_times_40532771;
-  reg  signed [37:0]  taps_x_lane1_times_10279445;
+  reg  signed [36:0]  taps_x_lane1_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane1_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane1_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane1_times_24865671;
   reg  signed [37:0]  taps_x_lane1_times_12162617;
-  reg  signed [39:0]  taps_x_lane1_times_44733693;
-  reg  signed [39:0]  taps_x_lane1_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane1_times_65535;
-  reg  signed [29:0]  taps_x_lane1_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane1_times_64943;
-  reg  signed [29:0]  taps_x_lane1_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane1_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane1_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane1_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane1_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane1_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane1_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane1_times_57;
   reg  signed [26:0]  taps_x_lane1_times_7737;
   reg  signed [26:0]  taps_x_lane1_times_7737_d1;
   reg  signed [26:0]  taps_x_lane1_times_7737_d2;
   reg  signed [13:0]  in_data_lane2_d1;
   reg  signed [16:0]  taps_x_lane2_times_5;
-  reg  signed [15:0]  taps_x_lane2_times_3;
-  reg  signed [20:0]  taps_x_lane2_times_93;
+  reg  signed [15:0]  taps_x_lane2_times_minus_3;
   reg  signed [18:0]  taps_x_lane2_times_21;
+  reg  signed [20:0]  taps_x_lane2_times_93;
   reg  signed [20:0]  taps_x_lane2_times_65;
-  reg  signed [17:0]  taps_x_lane2_times_15;
+  reg  signed [17:0]  taps_x_lane2_times_minus_15;
   reg  signed [30:0]  taps_x_lane2_times_122945;
   reg  signed [22:0]  taps_x_lane2_times_257;
   reg  signed [32:0]  taps_x_lane2_times_263425;
-  reg  signed [18:0]  taps_x_lane2_times_31;
+  reg  signed [18:0]  taps_x_lane2_times_minus_31;
+  reg  signed [17:0]  taps_x_lane2_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane2_times_65505;
-  reg  signed [17:0]  taps_x_lane2_times_15_d1;
   reg  signed [35:0]  taps_x_lane2_times_4192305;
   reg  signed [16:0]  taps_x_lane2_times_5_d1;
   reg  signed [16:0]  taps_x_lane2_times_5_d2;
   reg  signed [24:0]  taps_x_lane2_times_1041;
-  reg  signed [27:0]  taps_x_lane2_times_11883;
+  reg  signed [27:0]  taps_x_lane2_times_minus_11883;
   reg  signed [32:0]  taps_x_lane2_times_328721;
   reg  signed [30:0]  taps_x_lane2_times_122573;
-  reg  signed [31:0]  taps_x_lane2_times_257683;
+  reg  signed [31:0]  taps_x_lane2_times_minus_257683;
   reg  signed [32:0]  taps_x_lane2_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane2_times_5755375;
   reg  signed [30:0]  taps_x_lane2_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane2_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane2_times_5510229;
+  reg  signed [36:0]  taps_x_lane2_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane2_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane2_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane2_times_306433;
   reg  signed [36:0]  taps_x_lane2_times_4902933;
   reg  signed [36:0]  taps_x_lane2_times_4902933_d1;
@@ -510,54 +510,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane2_times_8357;
   reg  signed [34:0]  taps_x_lane2_times_1529381;
   reg  signed [34:0]  taps_x_lane2_times_1844171;
-  reg  signed [31:0]  taps_x_lane2_times_131103;
-  reg  signed [37:0]  taps_x_lane2_times_10616863;
+  reg  signed [31:0]  taps_x_lane2_times_minus_131103;
   reg  signed [32:0]  taps_x_lane2_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane2_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane2_times_4110385;
-  reg  signed [37:0]  taps_x_lane2_times_10090013;
+  reg  signed [37:0]  taps_x_lane2_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane2_times_6351527;
-  reg  signed [36:0]  taps_x_lane2_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane2_times_40532771;
-  reg  signed [37:0]  taps_x_lane2_times_10279445;
+  reg  signed [36:0]  taps_x_lane2_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane2_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane2_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane2_times_24865671;
   reg  signed [37:0]  taps_x_lane2_times_12162617;
-  reg  signed [39:0]  taps_x_lane2_times_44733693;
-  reg  signed [39:0]  taps_x_lane2_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane2_times_65535;
-  reg  signed [29:0]  taps_x_lane2_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane2_times_64943;
-  reg  signed [29:0]  taps_x_lane2_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane2_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane2_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane2_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane2_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane2_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane2_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane2_times_57;
   reg  signed [26:0]  taps_x_lane2_times_7737;
   reg  signed [26:0]  taps_x_lane2_times_7737_d1;
   reg  signed [26:0]  taps_x_lane2_times_7737_d2;
   reg  signed [13:0]  in_data_lane3_d1;
   reg  signed [16:0]  taps_x_lane3_times_5;
-  reg  signed [15:0]  taps_x_lane3_times_3;
-  reg  signed [20:0]  taps_x_lane3_times_93;
+  reg  signed [15:0]  taps_x_lane3_times_minus_3;
   reg  signed [18:0]  taps_x_lane3_times_21;
+  reg  signed [20:0]  taps_x_lane3_times_93;
   reg  signed [20:0]  taps_x_lane3_times_65;
-  reg  signed [17:0]  taps_x_lane3_times_15;
+  reg  signed [17:0]  taps_x_lane3_times_minus_15;
   reg  signed [30:0]  taps_x_lane3_times_122945;
   reg  signed [22:0]  taps_x_lane3_times_257;
   reg  signed [32:0]  taps_x_lane3_times_263425;
-  reg  signed [18:0]  taps_x_lane3_times_31;
+  reg  signed [18:0]  taps_x_lane3_times_minus_31;
+  reg  signed [17:0]  taps_x_lane3_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane3_times_65505;
-  reg  signed [17:0]  taps_x_lane3_times_15_d1;
   reg  signed [35:0]  taps_x_lane3_times_4192305;
   reg  signed [16:0]  taps_x_lane3_times_5_d1;
   reg  signed [16:0]  taps_x_lane3_times_5_d2;
   reg  signed [24:0]  taps_x_lane3_times_1041;
-  reg  signed [27:0]  taps_x_lane3_times_11883;
+  reg  signed [27:0]  taps_x_lane3_times_minus_11883;
   reg  signed [32:0]  taps_x_lane3_times_328721;
   reg  signed [30:0]  taps_x_lane3_times_122573;
-  reg  signed [31:0]  taps_x_lane3_times_257683;
+  reg  signed [31:0]  taps_x_lane3_times_minus_257683;
   reg  signed [32:0]  taps_x_lane3_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane3_times_5755375;
   reg  signed [30:0]  taps_x_lane3_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane3_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane3_times_5510229;
+  reg  signed [36:0]  taps_x_lane3_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane3_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane3_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane3_times_306433;
   reg  signed [36:0]  taps_x_lane3_times_4902933;
   reg  signed [36:0]  taps_x_lane3_times_4902933_d1;
@@ -566,54 +566,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane3_times_8357;
   reg  signed [34:0]  taps_x_lane3_times_1529381;
   reg  signed [34:0]  taps_x_lane3_times_1844171;
-  reg  signed [31:0]  taps_x_lane3_times_131103;
-  reg  signed [37:0]  taps_x_lane3_times_10616863;
+  reg  signed [31:0]  taps_x_lane3_times_minus_131103;
   reg  signed [32:0]  taps_x_lane3_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane3_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane3_times_4110385;
-  reg  signed [37:0]  taps_x_lane3_times_10090013;
+  reg  signed [37:0]  taps_x_lane3_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane3_times_6351527;
-  reg  signed [36:0]  taps_x_lane3_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane3_times_40532771;
-  reg  signed [37:0]  taps_x_lane3_times_10279445;
+  reg  signed [36:0]  taps_x_lane3_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane3_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane3_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane3_times_24865671;
   reg  signed [37:0]  taps_x_lane3_times_12162617;
-  reg  signed [39:0]  taps_x_lane3_times_44733693;
-  reg  signed [39:0]  taps_x_lane3_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane3_times_65535;
-  reg  signed [29:0]  taps_x_lane3_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane3_times_64943;
-  reg  signed [29:0]  taps_x_lane3_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane3_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane3_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane3_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane3_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane3_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane3_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane3_times_57;
   reg  signed [26:0]  taps_x_lane3_times_7737;
   reg  signed [26:0]  taps_x_lane3_times_7737_d1;
   reg  signed [26:0]  taps_x_lane3_times_7737_d2;
   reg  signed [13:0]  in_data_lane4_d1;
   reg  signed [16:0]  taps_x_lane4_times_5;
-  reg  signed [15:0]  taps_x_lane4_times_3;
-  reg  signed [20:0]  taps_x_lane4_times_93;
+  reg  signed [15:0]  taps_x_lane4_times_minus_3;
   reg  signed [18:0]  taps_x_lane4_times_21;
+  reg  signed [20:0]  taps_x_lane4_times_93;
   reg  signed [20:0]  taps_x_lane4_times_65;
-  reg  signed [17:0]  taps_x_lane4_times_15;
+  reg  signed [17:0]  taps_x_lane4_times_minus_15;
   reg  signed [30:0]  taps_x_lane4_times_122945;
   reg  signed [22:0]  taps_x_lane4_times_257;
   reg  signed [32:0]  taps_x_lane4_times_263425;
-  reg  signed [18:0]  taps_x_lane4_times_31;
+  reg  signed [18:0]  taps_x_lane4_times_minus_31;
+  reg  signed [17:0]  taps_x_lane4_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane4_times_65505;
-  reg  signed [17:0]  taps_x_lane4_times_15_d1;
   reg  signed [35:0]  taps_x_lane4_times_4192305;
   reg  signed [16:0]  taps_x_lane4_times_5_d1;
   reg  signed [16:0]  taps_x_lane4_times_5_d2;
   reg  signed [24:0]  taps_x_lane4_times_1041;
-  reg  signed [27:0]  taps_x_lane4_times_11883;
+  reg  signed [27:0]  taps_x_lane4_times_minus_11883;
   reg  signed [32:0]  taps_x_lane4_times_328721;
   reg  signed [30:0]  taps_x_lane4_times_122573;
-  reg  signed [31:0]  taps_x_lane4_times_257683;
+  reg  signed [31:0]  taps_x_lane4_times_minus_257683;
   reg  signed [32:0]  taps_x_lane4_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane4_times_5755375;
   reg  signed [30:0]  taps_x_lane4_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane4_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane4_times_5510229;
+  reg  signed [36:0]  taps_x_lane4_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane4_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane4_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane4_times_306433;
   reg  signed [36:0]  taps_x_lane4_times_4902933;
   reg  signed [36:0]  taps_x_lane4_times_4902933_d1;
@@ -622,54 +622,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane4_times_8357;
   reg  signed [34:0]  taps_x_lane4_times_1529381;
   reg  signed [34:0]  taps_x_lane4_times_1844171;
-  reg  signed [31:0]  taps_x_lane4_times_131103;
-  reg  signed [37:0]  taps_x_lane4_times_10616863;
+  reg  signed [31:0]  taps_x_lane4_times_minus_131103;
   reg  signed [32:0]  taps_x_lane4_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane4_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane4_times_4110385;
-  reg  signed [37:0]  taps_x_lane4_times_10090013;
+  reg  signed [37:0]  taps_x_lane4_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane4_times_6351527;
-  reg  signed [36:0]  taps_x_lane4_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane4_times_40532771;
-  reg  signed [37:0]  taps_x_lane4_times_10279445;
+  reg  signed [36:0]  taps_x_lane4_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane4_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane4_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane4_times_24865671;
   reg  signed [37:0]  taps_x_lane4_times_12162617;
-  reg  signed [39:0]  taps_x_lane4_times_44733693;
-  reg  signed [39:0]  taps_x_lane4_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane4_times_65535;
-  reg  signed [29:0]  taps_x_lane4_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane4_times_64943;
-  reg  signed [29:0]  taps_x_lane4_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane4_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane4_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane4_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane4_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane4_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane4_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane4_times_57;
   reg  signed [26:0]  taps_x_lane4_times_7737;
   reg  signed [26:0]  taps_x_lane4_times_7737_d1;
   reg  signed [26:0]  taps_x_lane4_times_7737_d2;
   reg  signed [13:0]  in_data_lane5_d1;
   reg  signed [16:0]  taps_x_lane5_times_5;
-  reg  signed [15:0]  taps_x_lane5_times_3;
-  reg  signed [20:0]  taps_x_lane5_times_93;
+  reg  signed [15:0]  taps_x_lane5_times_minus_3;
   reg  signed [18:0]  taps_x_lane5_times_21;
+  reg  signed [20:0]  taps_x_lane5_times_93;
   reg  signed [20:0]  taps_x_lane5_times_65;
-  reg  signed [17:0]  taps_x_lane5_times_15;
+  reg  signed [17:0]  taps_x_lane5_times_minus_15;
   reg  signed [30:0]  taps_x_lane5_times_122945;
   reg  signed [22:0]  taps_x_lane5_times_257;
   reg  signed [32:0]  taps_x_lane5_times_263425;
-  reg  signed [18:0]  taps_x_lane5_times_31;
+  reg  signed [18:0]  taps_x_lane5_times_minus_31;
+  reg  signed [17:0]  taps_x_lane5_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane5_times_65505;
-  reg  signed [17:0]  taps_x_lane5_times_15_d1;
   reg  signed [35:0]  taps_x_lane5_times_4192305;
   reg  signed [16:0]  taps_x_lane5_times_5_d1;
   reg  signed [16:0]  taps_x_lane5_times_5_d2;
   reg  signed [24:0]  taps_x_lane5_times_1041;
-  reg  signed [27:0]  taps_x_lane5_times_11883;
+  reg  signed [27:0]  taps_x_lane5_times_minus_11883;
   reg  signed [32:0]  taps_x_lane5_times_328721;
   reg  signed [30:0]  taps_x_lane5_times_122573;
-  reg  signed [31:0]  taps_x_lane5_times_257683;
+  reg  signed [31:0]  taps_x_lane5_times_minus_257683;
   reg  signed [32:0]  taps_x_lane5_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane5_times_5755375;
   reg  signed [30:0]  taps_x_lane5_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane5_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane5_times_5510229;
+  reg  signed [36:0]  taps_x_lane5_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane5_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane5_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane5_times_306433;
   reg  signed [36:0]  taps_x_lane5_times_4902933;
   reg  signed [36:0]  taps_x_lane5_times_4902933_d1;
@@ -678,54 +678,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane5_times_8357;
   reg  signed [34:0]  taps_x_lane5_times_1529381;
   reg  signed [34:0]  taps_x_lane5_times_1844171;
-  reg  signed [31:0]  taps_x_lane5_times_131103;
-  reg  signed [37:0]  taps_x_lane5_times_10616863;
+  reg  signed [31:0]  taps_x_lane5_times_minus_131103;
   reg  signed [32:0]  taps_x_lane5_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane5_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane5_times_4110385;
-  reg  signed [37:0]  taps_x_lane5_times_10090013;
+  reg  signed [37:0]  taps_x_lane5_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane5_times_6351527;
-  reg  signed [36:0]  taps_x_lane5_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane5_times_40532771;
-  reg  signed [37:0]  taps_x_lane5_times_10279445;
+  reg  signed [36:0]  taps_x_lane5_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane5_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane5_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane5_times_24865671;
   reg  signed [37:0]  taps_x_lane5_times_12162617;
-  reg  signed [39:0]  taps_x_lane5_times_44733693;
-  reg  signed [39:0]  taps_x_lane5_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane5_times_65535;
-  reg  signed [29:0]  taps_x_lane5_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane5_times_64943;
-  reg  signed [29:0]  taps_x_lane5_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane5_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane5_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane5_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane5_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane5_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane5_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane5_times_57;
   reg  signed [26:0]  taps_x_lane5_times_7737;
   reg  signed [26:0]  taps_x_lane5_times_7737_d1;
   reg  signed [26:0]  taps_x_lane5_times_7737_d2;
   reg  signed [13:0]  in_data_lane6_d1;
   reg  signed [16:0]  taps_x_lane6_times_5;
-  reg  signed [15:0]  taps_x_lane6_times_3;
-  reg  signed [20:0]  taps_x_lane6_times_93;
+  reg  signed [15:0]  taps_x_lane6_times_minus_3;
   reg  signed [18:0]  taps_x_lane6_times_21;
+  reg  signed [20:0]  taps_x_lane6_times_93;
   reg  signed [20:0]  taps_x_lane6_times_65;
-  reg  signed [17:0]  taps_x_lane6_times_15;
+  reg  signed [17:0]  taps_x_lane6_times_minus_15;
   reg  signed [30:0]  taps_x_lane6_times_122945;
   reg  signed [22:0]  taps_x_lane6_times_257;
   reg  signed [32:0]  taps_x_lane6_times_263425;
-  reg  signed [18:0]  taps_x_lane6_times_31;
+  reg  signed [18:0]  taps_x_lane6_times_minus_31;
+  reg  signed [17:0]  taps_x_lane6_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane6_times_65505;
-  reg  signed [17:0]  taps_x_lane6_times_15_d1;
   reg  signed [35:0]  taps_x_lane6_times_4192305;
   reg  signed [16:0]  taps_x_lane6_times_5_d1;
   reg  signed [16:0]  taps_x_lane6_times_5_d2;
   reg  signed [24:0]  taps_x_lane6_times_1041;
-  reg  signed [27:0]  taps_x_lane6_times_11883;
+  reg  signed [27:0]  taps_x_lane6_times_minus_11883;
   reg  signed [32:0]  taps_x_lane6_times_328721;
   reg  signed [30:0]  taps_x_lane6_times_122573;
-  reg  signed [31:0]  taps_x_lane6_times_257683;
+  reg  signed [31:0]  taps_x_lane6_times_minus_257683;
   reg  signed [32:0]  taps_x_lane6_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane6_times_5755375;
   reg  signed [30:0]  taps_x_lane6_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane6_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane6_times_5510229;
+  reg  signed [36:0]  taps_x_lane6_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane6_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane6_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane6_times_306433;
   reg  signed [36:0]  taps_x_lane6_times_4902933;
   reg  signed [36:0]  taps_x_lane6_times_4902933_d1;
@@ -734,54 +734,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane6_times_8357;
   reg  signed [34:0]  taps_x_lane6_times_1529381;
   reg  signed [34:0]  taps_x_lane6_times_1844171;
-  reg  signed [31:0]  taps_x_lane6_times_131103;
-  reg  signed [37:0]  taps_x_lane6_times_10616863;
+  reg  signed [31:0]  taps_x_lane6_times_minus_131103;
   reg  signed [32:0]  taps_x_lane6_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane6_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane6_times_4110385;
-  reg  signed [37:0]  taps_x_lane6_times_10090013;
+  reg  signed [37:0]  taps_x_lane6_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane6_times_6351527;
-  reg  signed [36:0]  taps_x_lane6_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane6_times_40532771;
-  reg  signed [37:0]  taps_x_lane6_times_10279445;
+  reg  signed [36:0]  taps_x_lane6_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane6_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane6_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane6_times_24865671;
   reg  signed [37:0]  taps_x_lane6_times_12162617;
-  reg  signed [39:0]  taps_x_lane6_times_44733693;
-  reg  signed [39:0]  taps_x_lane6_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane6_times_65535;
-  reg  signed [29:0]  taps_x_lane6_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane6_times_64943;
-  reg  signed [29:0]  taps_x_lane6_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane6_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane6_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane6_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane6_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane6_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane6_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane6_times_57;
   reg  signed [26:0]  taps_x_lane6_times_7737;
   reg  signed [26:0]  taps_x_lane6_times_7737_d1;
   reg  signed [26:0]  taps_x_lane6_times_7737_d2;
   reg  signed [13:0]  in_data_lane7_d1;
   reg  signed [16:0]  taps_x_lane7_times_5;
-  reg  signed [15:0]  taps_x_lane7_times_3;
-  reg  signed [20:0]  taps_x_lane7_times_93;
+  reg  signed [15:0]  taps_x_lane7_times_minus_3;
   reg  signed [18:0]  taps_x_lane7_times_21;
+  reg  signed [20:0]  taps_x_lane7_times_93;
   reg  signed [20:0]  taps_x_lane7_times_65;
-  reg  signed [17:0]  taps_x_lane7_times_15;
+  reg  signed [17:0]  taps_x_lane7_times_minus_15;
   reg  signed [30:0]  taps_x_lane7_times_122945;
   reg  signed [22:0]  taps_x_lane7_times_257;
   reg  signed [32:0]  taps_x_lane7_times_263425;
-  reg  signed [18:0]  taps_x_lane7_times_31;
+  reg  signed [18:0]  taps_x_lane7_times_minus_31;
+  reg  signed [17:0]  taps_x_lane7_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane7_times_65505;
-  reg  signed [17:0]  taps_x_lane7_times_15_d1;
   reg  signed [35:0]  taps_x_lane7_times_4192305;
   reg  signed [16:0]  taps_x_lane7_times_5_d1;
   reg  signed [16:0]  taps_x_lane7_times_5_d2;
   reg  signed [24:0]  taps_x_lane7_times_1041;
-  reg  signed [27:0]  taps_x_lane7_times_11883;
+  reg  signed [27:0]  taps_x_lane7_times_minus_11883;
   reg  signed [32:0]  taps_x_lane7_times_328721;
   reg  signed [30:0]  taps_x_lane7_times_122573;
-  reg  signed [31:0]  taps_x_lane7_times_257683;
+  reg  signed [31:0]  taps_x_lane7_times_minus_257683;
   reg  signed [32:0]  taps_x_lane7_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane7_times_5755375;
   reg  signed [30:0]  taps_x_lane7_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane7_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane7_times_5510229;
+  reg  signed [36:0]  taps_x_lane7_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane7_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane7_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane7_times_306433;
   reg  signed [36:0]  taps_x_lane7_times_4902933;
   reg  signed [36:0]  taps_x_lane7_times_4902933_d1;
@@ -790,54 +790,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane7_times_8357;
   reg  signed [34:0]  taps_x_lane7_times_1529381;
   reg  signed [34:0]  taps_x_lane7_times_1844171;
-  reg  signed [31:0]  taps_x_lane7_times_131103;
-  reg  signed [37:0]  taps_x_lane7_times_10616863;
+  reg  signed [31:0]  taps_x_lane7_times_minus_131103;
   reg  signed [32:0]  taps_x_lane7_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane7_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane7_times_4110385;
-  reg  signed [37:0]  taps_x_lane7_times_10090013;
+  reg  signed [37:0]  taps_x_lane7_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane7_times_6351527;
-  reg  signed [36:0]  taps_x_lane7_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane7_times_40532771;
-  reg  signed [37:0]  taps_x_lane7_times_10279445;
+  reg  signed [36:0]  taps_x_lane7_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane7_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane7_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane7_times_24865671;
   reg  signed [37:0]  taps_x_lane7_times_12162617;
-  reg  signed [39:0]  taps_x_lane7_times_44733693;
-  reg  signed [39:0]  taps_x_lane7_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane7_times_65535;
-  reg  signed [29:0]  taps_x_lane7_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane7_times_64943;
-  reg  signed [29:0]  taps_x_lane7_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane7_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane7_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane7_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane7_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane7_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane7_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane7_times_57;
   reg  signed [26:0]  taps_x_lane7_times_7737;
   reg  signed [26:0]  taps_x_lane7_times_7737_d1;
   reg  signed [26:0]  taps_x_lane7_times_7737_d2;
   reg  signed [13:0]  in_data_lane8_d1;
   reg  signed [16:0]  taps_x_lane8_times_5;
-  reg  signed [15:0]  taps_x_lane8_times_3;
-  reg  signed [20:0]  taps_x_lane8_times_93;
+  reg  signed [15:0]  taps_x_lane8_times_minus_3;
   reg  signed [18:0]  taps_x_lane8_times_21;
+  reg  signed [20:0]  taps_x_lane8_times_93;
   reg  signed [20:0]  taps_x_lane8_times_65;
-  reg  signed [17:0]  taps_x_lane8_times_15;
+  reg  signed [17:0]  taps_x_lane8_times_minus_15;
   reg  signed [30:0]  taps_x_lane8_times_122945;
   reg  signed [22:0]  taps_x_lane8_times_257;
   reg  signed [32:0]  taps_x_lane8_times_263425;
-  reg  signed [18:0]  taps_x_lane8_times_31;
+  reg  signed [18:0]  taps_x_lane8_times_minus_31;
+  reg  signed [17:0]  taps_x_lane8_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane8_times_65505;
-  reg  signed [17:0]  taps_x_lane8_times_15_d1;
   reg  signed [35:0]  taps_x_lane8_times_4192305;
   reg  signed [16:0]  taps_x_lane8_times_5_d1;
   reg  signed [16:0]  taps_x_lane8_times_5_d2;
   reg  signed [24:0]  taps_x_lane8_times_1041;
-  reg  signed [27:0]  taps_x_lane8_times_11883;
+  reg  signed [27:0]  taps_x_lane8_times_minus_11883;
   reg  signed [32:0]  taps_x_lane8_times_328721;
   reg  signed [30:0]  taps_x_lane8_times_122573;
-  reg  signed [31:0]  taps_x_lane8_times_257683;
+  reg  signed [31:0]  taps_x_lane8_times_minus_257683;
   reg  signed [32:0]  taps_x_lane8_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane8_times_5755375;
   reg  signed [30:0]  taps_x_lane8_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane8_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane8_times_5510229;
+  reg  signed [36:0]  taps_x_lane8_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane8_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane8_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane8_times_306433;
   reg  signed [36:0]  taps_x_lane8_times_4902933;
   reg  signed [36:0]  taps_x_lane8_times_4902933_d1;
@@ -846,54 +846,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane8_times_8357;
   reg  signed [34:0]  taps_x_lane8_times_1529381;
   reg  signed [34:0]  taps_x_lane8_times_1844171;
-  reg  signed [31:0]  taps_x_lane8_times_131103;
-  reg  signed [37:0]  taps_x_lane8_times_10616863;
+  reg  signed [31:0]  taps_x_lane8_times_minus_131103;
   reg  signed [32:0]  taps_x_lane8_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane8_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane8_times_4110385;
-  reg  signed [37:0]  taps_x_lane8_times_10090013;
+  reg  signed [37:0]  taps_x_lane8_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane8_times_6351527;
-  reg  signed [36:0]  taps_x_lane8_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane8_times_40532771;
-  reg  signed [37:0]  taps_x_lane8_times_10279445;
+  reg  signed [36:0]  taps_x_lane8_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane8_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane8_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane8_times_24865671;
   reg  signed [37:0]  taps_x_lane8_times_12162617;
-  reg  signed [39:0]  taps_x_lane8_times_44733693;
-  reg  signed [39:0]  taps_x_lane8_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane8_times_65535;
-  reg  signed [29:0]  taps_x_lane8_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane8_times_64943;
-  reg  signed [29:0]  taps_x_lane8_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane8_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane8_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane8_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane8_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane8_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane8_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane8_times_57;
   reg  signed [26:0]  taps_x_lane8_times_7737;
   reg  signed [26:0]  taps_x_lane8_times_7737_d1;
   reg  signed [26:0]  taps_x_lane8_times_7737_d2;
   reg  signed [13:0]  in_data_lane9_d1;
   reg  signed [16:0]  taps_x_lane9_times_5;
-  reg  signed [15:0]  taps_x_lane9_times_3;
-  reg  signed [20:0]  taps_x_lane9_times_93;
+  reg  signed [15:0]  taps_x_lane9_times_minus_3;
   reg  signed [18:0]  taps_x_lane9_times_21;
+  reg  signed [20:0]  taps_x_lane9_times_93;
   reg  signed [20:0]  taps_x_lane9_times_65;
-  reg  signed [17:0]  taps_x_lane9_times_15;
+  reg  signed [17:0]  taps_x_lane9_times_minus_15;
   reg  signed [30:0]  taps_x_lane9_times_122945;
   reg  signed [22:0]  taps_x_lane9_times_257;
   reg  signed [32:0]  taps_x_lane9_times_263425;
-  reg  signed [18:0]  taps_x_lane9_times_31;
+  reg  signed [18:0]  taps_x_lane9_times_minus_31;
+  reg  signed [17:0]  taps_x_lane9_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane9_times_65505;
-  reg  signed [17:0]  taps_x_lane9_times_15_d1;
   reg  signed [35:0]  taps_x_lane9_times_4192305;
   reg  signed [16:0]  taps_x_lane9_times_5_d1;
   reg  signed [16:0]  taps_x_lane9_times_5_d2;
   reg  signed [24:0]  taps_x_lane9_times_1041;
-  reg  signed [27:0]  taps_x_lane9_times_11883;
+  reg  signed [27:0]  taps_x_lane9_times_minus_11883;
   reg  signed [32:0]  taps_x_lane9_times_328721;
   reg  signed [30:0]  taps_x_lane9_times_122573;
-  reg  signed [31:0]  taps_x_lane9_times_257683;
+  reg  signed [31:0]  taps_x_lane9_times_minus_257683;
   reg  signed [32:0]  taps_x_lane9_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane9_times_5755375;
   reg  signed [30:0]  taps_x_lane9_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane9_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane9_times_5510229;
+  reg  signed [36:0]  taps_x_lane9_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane9_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane9_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane9_times_306433;
   reg  signed [36:0]  taps_x_lane9_times_4902933;
   reg  signed [36:0]  taps_x_lane9_times_4902933_d1;
@@ -902,54 +902,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane9_times_8357;
   reg  signed [34:0]  taps_x_lane9_times_1529381;
   reg  signed [34:0]  taps_x_lane9_times_1844171;
-  reg  signed [31:0]  taps_x_lane9_times_131103;
-  reg  signed [37:0]  taps_x_lane9_times_10616863;
+  reg  signed [31:0]  taps_x_lane9_times_minus_131103;
   reg  signed [32:0]  taps_x_lane9_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane9_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane9_times_4110385;
-  reg  signed [37:0]  taps_x_lane9_times_10090013;
+  reg  signed [37:0]  taps_x_lane9_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane9_times_6351527;
-  reg  signed [36:0]  taps_x_lane9_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane9_times_40532771;
-  reg  signed [37:0]  taps_x_lane9_times_10279445;
+  reg  signed [36:0]  taps_x_lane9_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane9_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane9_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane9_times_24865671;
   reg  signed [37:0]  taps_x_lane9_times_12162617;
-  reg  signed [39:0]  taps_x_lane9_times_44733693;
-  reg  signed [39:0]  taps_x_lane9_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane9_times_65535;
-  reg  signed [29:0]  taps_x_lane9_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane9_times_64943;
-  reg  signed [29:0]  taps_x_lane9_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane9_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane9_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane9_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane9_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane9_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane9_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane9_times_57;
   reg  signed [26:0]  taps_x_lane9_times_7737;
   reg  signed [26:0]  taps_x_lane9_times_7737_d1;
   reg  signed [26:0]  taps_x_lane9_times_7737_d2;
   reg  signed [13:0]  in_data_lane10_d1;
   reg  signed [16:0]  taps_x_lane10_times_5;
-  reg  signed [15:0]  taps_x_lane10_times_3;
-  reg  signed [20:0]  taps_x_lane10_times_93;
+  reg  signed [15:0]  taps_x_lane10_times_minus_3;
   reg  signed [18:0]  taps_x_lane10_times_21;
+  reg  signed [20:0]  taps_x_lane10_times_93;
   reg  signed [20:0]  taps_x_lane10_times_65;
-  reg  signed [17:0]  taps_x_lane10_times_15;
+  reg  signed [17:0]  taps_x_lane10_times_minus_15;
   reg  signed [30:0]  taps_x_lane10_times_122945;
   reg  signed [22:0]  taps_x_lane10_times_257;
   reg  signed [32:0]  taps_x_lane10_times_263425;
-  reg  signed [18:0]  taps_x_lane10_times_31;
+  reg  signed [18:0]  taps_x_lane10_times_minus_31;
+  reg  signed [17:0]  taps_x_lane10_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane10_times_65505;
-  reg  signed [17:0]  taps_x_lane10_times_15_d1;
   reg  signed [35:0]  taps_x_lane10_times_4192305;
   reg  signed [16:0]  taps_x_lane10_times_5_d1;
   reg  signed [16:0]  taps_x_lane10_times_5_d2;
   reg  signed [24:0]  taps_x_lane10_times_1041;
-  reg  signed [27:0]  taps_x_lane10_times_11883;
+  reg  signed [27:0]  taps_x_lane10_times_minus_11883;
   reg  signed [32:0]  taps_x_lane10_times_328721;
   reg  signed [30:0]  taps_x_lane10_times_122573;
-  reg  signed [31:0]  taps_x_lane10_times_257683;
+  reg  signed [31:0]  taps_x_lane10_times_minus_257683;
   reg  signed [32:0]  taps_x_lane10_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane10_times_5755375;
   reg  signed [30:0]  taps_x_lane10_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane10_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane10_times_5510229;
+  reg  signed [36:0]  taps_x_lane10_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane10_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane10_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane10_times_306433;
   reg  signed [36:0]  taps_x_lane10_times_4902933;
   reg  signed [36:0]  taps_x_lane10_times_4902933_d1;
@@ -958,54 +958,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane10_times_8357;
   reg  signed [34:0]  taps_x_lane10_times_1529381;
   reg  signed [34:0]  taps_x_lane10_times_1844171;
-  reg  signed [31:0]  taps_x_lane10_times_131103;
-  reg  signed [37:0]  taps_x_lane10_times_10616863;
+  reg  signed [31:0]  taps_x_lane10_times_minus_131103;
   reg  signed [32:0]  taps_x_lane10_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane10_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane10_times_4110385;
-  reg  signed [37:0]  taps_x_lane10_times_10090013;
+  reg  signed [37:0]  taps_x_lane10_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane10_times_6351527;
-  reg  signed [36:0]  taps_x_lane10_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane10_times_40532771;
-  reg  signed [37:0]  taps_x_lane10_times_10279445;
+  reg  signed [36:0]  taps_x_lane10_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane10_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane10_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane10_times_24865671;
   reg  signed [37:0]  taps_x_lane10_times_12162617;
-  reg  signed [39:0]  taps_x_lane10_times_44733693;
-  reg  signed [39:0]  taps_x_lane10_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane10_times_65535;
-  reg  signed [29:0]  taps_x_lane10_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane10_times_64943;
-  reg  signed [29:0]  taps_x_lane10_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane10_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane10_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane10_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane10_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane10_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane10_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane10_times_57;
   reg  signed [26:0]  taps_x_lane10_times_7737;
   reg  signed [26:0]  taps_x_lane10_times_7737_d1;
   reg  signed [26:0]  taps_x_lane10_times_7737_d2;
   reg  signed [13:0]  in_data_lane11_d1;
   reg  signed [16:0]  taps_x_lane11_times_5;
-  reg  signed [15:0]  taps_x_lane11_times_3;
-  reg  signed [20:0]  taps_x_lane11_times_93;
+  reg  signed [15:0]  taps_x_lane11_times_minus_3;
   reg  signed [18:0]  taps_x_lane11_times_21;
+  reg  signed [20:0]  taps_x_lane11_times_93;
   reg  signed [20:0]  taps_x_lane11_times_65;
-  reg  signed [17:0]  taps_x_lane11_times_15;
+  reg  signed [17:0]  taps_x_lane11_times_minus_15;
   reg  signed [30:0]  taps_x_lane11_times_122945;
   reg  signed [22:0]  taps_x_lane11_times_257;
   reg  signed [32:0]  taps_x_lane11_times_263425;
-  reg  signed [18:0]  taps_x_lane11_times_31;
+  reg  signed [18:0]  taps_x_lane11_times_minus_31;
+  reg  signed [17:0]  taps_x_lane11_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane11_times_65505;
-  reg  signed [17:0]  taps_x_lane11_times_15_d1;
   reg  signed [35:0]  taps_x_lane11_times_4192305;
   reg  signed [16:0]  taps_x_lane11_times_5_d1;
   reg  signed [16:0]  taps_x_lane11_times_5_d2;
   reg  signed [24:0]  taps_x_lane11_times_1041;
-  reg  signed [27:0]  taps_x_lane11_times_11883;
+  reg  signed [27:0]  taps_x_lane11_times_minus_11883;
   reg  signed [32:0]  taps_x_lane11_times_328721;
   reg  signed [30:0]  taps_x_lane11_times_122573;
-  reg  signed [31:0]  taps_x_lane11_times_257683;
+  reg  signed [31:0]  taps_x_lane11_times_minus_257683;
   reg  signed [32:0]  taps_x_lane11_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane11_times_5755375;
   reg  signed [30:0]  taps_x_lane11_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane11_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane11_times_5510229;
+  reg  signed [36:0]  taps_x_lane11_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane11_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane11_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane11_times_306433;
   reg  signed [36:0]  taps_x_lane11_times_4902933;
   reg  signed [36:0]  taps_x_lane11_times_4902933_d1;
@@ -1014,54 +1014,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane11_times_8357;
   reg  signed [34:0]  taps_x_lane11_times_1529381;
   reg  signed [34:0]  taps_x_lane11_times_1844171;
-  reg  signed [31:0]  taps_x_lane11_times_131103;
-  reg  signed [37:0]  taps_x_lane11_times_10616863;
+  reg  signed [31:0]  taps_x_lane11_times_minus_131103;
   reg  signed [32:0]  taps_x_lane11_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane11_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane11_times_4110385;
-  reg  signed [37:0]  taps_x_lane11_times_10090013;
+  reg  signed [37:0]  taps_x_lane11_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane11_times_6351527;
-  reg  signed [36:0]  taps_x_lane11_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane11_times_40532771;
-  reg  signed [37:0]  taps_x_lane11_times_10279445;
+  reg  signed [36:0]  taps_x_lane11_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane11_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane11_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane11_times_24865671;
   reg  signed [37:0]  taps_x_lane11_times_12162617;
-  reg  signed [39:0]  taps_x_lane11_times_44733693;
-  reg  signed [39:0]  taps_x_lane11_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane11_times_65535;
-  reg  signed [29:0]  taps_x_lane11_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane11_times_64943;
-  reg  signed [29:0]  taps_x_lane11_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane11_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane11_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane11_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane11_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane11_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane11_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane11_times_57;
   reg  signed [26:0]  taps_x_lane11_times_7737;
   reg  signed [26:0]  taps_x_lane11_times_7737_d1;
   reg  signed [26:0]  taps_x_lane11_times_7737_d2;
   reg  signed [13:0]  in_data_lane12_d1;
   reg  signed [16:0]  taps_x_lane12_times_5;
-  reg  signed [15:0]  taps_x_lane12_times_3;
-  reg  signed [20:0]  taps_x_lane12_times_93;
+  reg  signed [15:0]  taps_x_lane12_times_minus_3;
   reg  signed [18:0]  taps_x_lane12_times_21;
+  reg  signed [20:0]  taps_x_lane12_times_93;
   reg  signed [20:0]  taps_x_lane12_times_65;
-  reg  signed [17:0]  taps_x_lane12_times_15;
+  reg  signed [17:0]  taps_x_lane12_times_minus_15;
   reg  signed [30:0]  taps_x_lane12_times_122945;
   reg  signed [22:0]  taps_x_lane12_times_257;
   reg  signed [32:0]  taps_x_lane12_times_263425;
-  reg  signed [18:0]  taps_x_lane12_times_31;
+  reg  signed [18:0]  taps_x_lane12_times_minus_31;
+  reg  signed [17:0]  taps_x_lane12_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane12_times_65505;
-  reg  signed [17:0]  taps_x_lane12_times_15_d1;
   reg  signed [35:0]  taps_x_lane12_times_4192305;
   reg  signed [16:0]  taps_x_lane12_times_5_d1;
   reg  signed [16:0]  taps_x_lane12_times_5_d2;
   reg  signed [24:0]  taps_x_lane12_times_1041;
-  reg  signed [27:0]  taps_x_lane12_times_11883;
+  reg  signed [27:0]  taps_x_lane12_times_minus_11883;
   reg  signed [32:0]  taps_x_lane12_times_328721;
   reg  signed [30:0]  taps_x_lane12_times_122573;
-  reg  signed [31:0]  taps_x_lane12_times_257683;
+  reg  signed [31:0]  taps_x_lane12_times_minus_257683;
   reg  signed [32:0]  taps_x_lane12_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane12_times_5755375;
   reg  signed [30:0]  taps_x_lane12_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane12_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane12_times_5510229;
+  reg  signed [36:0]  taps_x_lane12_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane12_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane12_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane12_times_306433;
   reg  signed [36:0]  taps_x_lane12_times_4902933;
   reg  signed [36:0]  taps_x_lane12_times_4902933_d1;
@@ -1070,54 +1070,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane12_times_8357;
   reg  signed [34:0]  taps_x_lane12_times_1529381;
   reg  signed [34:0]  taps_x_lane12_times_1844171;
-  reg  signed [31:0]  taps_x_lane12_times_131103;
-  reg  signed [37:0]  taps_x_lane12_times_10616863;
+  reg  signed [31:0]  taps_x_lane12_times_minus_131103;
   reg  signed [32:0]  taps_x_lane12_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane12_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane12_times_4110385;
-  reg  signed [37:0]  taps_x_lane12_times_10090013;
+  reg  signed [37:0]  taps_x_lane12_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane12_times_6351527;
-  reg  signed [36:0]  taps_x_lane12_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane12_times_40532771;
-  reg  signed [37:0]  taps_x_lane12_times_10279445;
+  reg  signed [36:0]  taps_x_lane12_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane12_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane12_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane12_times_24865671;
   reg  signed [37:0]  taps_x_lane12_times_12162617;
-  reg  signed [39:0]  taps_x_lane12_times_44733693;
-  reg  signed [39:0]  taps_x_lane12_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane12_times_65535;
-  reg  signed [29:0]  taps_x_lane12_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane12_times_64943;
-  reg  signed [29:0]  taps_x_lane12_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane12_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane12_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane12_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane12_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane12_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane12_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane12_times_57;
   reg  signed [26:0]  taps_x_lane12_times_7737;
   reg  signed [26:0]  taps_x_lane12_times_7737_d1;
   reg  signed [26:0]  taps_x_lane12_times_7737_d2;
   reg  signed [13:0]  in_data_lane13_d1;
   reg  signed [16:0]  taps_x_lane13_times_5;
-  reg  signed [15:0]  taps_x_lane13_times_3;
-  reg  signed [20:0]  taps_x_lane13_times_93;
+  reg  signed [15:0]  taps_x_lane13_times_minus_3;
   reg  signed [18:0]  taps_x_lane13_times_21;
+  reg  signed [20:0]  taps_x_lane13_times_93;
   reg  signed [20:0]  taps_x_lane13_times_65;
-  reg  signed [17:0]  taps_x_lane13_times_15;
+  reg  signed [17:0]  taps_x_lane13_times_minus_15;
   reg  signed [30:0]  taps_x_lane13_times_122945;
   reg  signed [22:0]  taps_x_lane13_times_257;
   reg  signed [32:0]  taps_x_lane13_times_263425;
-  reg  signed [18:0]  taps_x_lane13_times_31;
+  reg  signed [18:0]  taps_x_lane13_times_minus_31;
+  reg  signed [17:0]  taps_x_lane13_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane13_times_65505;
-  reg  signed [17:0]  taps_x_lane13_times_15_d1;
   reg  signed [35:0]  taps_x_lane13_times_4192305;
   reg  signed [16:0]  taps_x_lane13_times_5_d1;
   reg  signed [16:0]  taps_x_lane13_times_5_d2;
   reg  signed [24:0]  taps_x_lane13_times_1041;
-  reg  signed [27:0]  taps_x_lane13_times_11883;
+  reg  signed [27:0]  taps_x_lane13_times_minus_11883;
   reg  signed [32:0]  taps_x_lane13_times_328721;
   reg  signed [30:0]  taps_x_lane13_times_122573;
-  reg  signed [31:0]  taps_x_lane13_times_257683;
+  reg  signed [31:0]  taps_x_lane13_times_minus_257683;
   reg  signed [32:0]  taps_x_lane13_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane13_times_5755375;
   reg  signed [30:0]  taps_x_lane13_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane13_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane13_times_5510229;
+  reg  signed [36:0]  taps_x_lane13_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane13_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane13_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane13_times_306433;
   reg  signed [36:0]  taps_x_lane13_times_4902933;
   reg  signed [36:0]  taps_x_lane13_times_4902933_d1;
@@ -1126,54 +1126,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane13_times_8357;
   reg  signed [34:0]  taps_x_lane13_times_1529381;
   reg  signed [34:0]  taps_x_lane13_times_1844171;
-  reg  signed [31:0]  taps_x_lane13_times_131103;
-  reg  signed [37:0]  taps_x_lane13_times_10616863;
+  reg  signed [31:0]  taps_x_lane13_times_minus_131103;
   reg  signed [32:0]  taps_x_lane13_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane13_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane13_times_4110385;
-  reg  signed [37:0]  taps_x_lane13_times_10090013;
+  reg  signed [37:0]  taps_x_lane13_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane13_times_6351527;
-  reg  signed [36:0]  taps_x_lane13_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane13_times_40532771;
-  reg  signed [37:0]  taps_x_lane13_times_10279445;
+  reg  signed [36:0]  taps_x_lane13_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane13_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane13_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane13_times_24865671;
   reg  signed [37:0]  taps_x_lane13_times_12162617;
-  reg  signed [39:0]  taps_x_lane13_times_44733693;
-  reg  signed [39:0]  taps_x_lane13_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane13_times_65535;
-  reg  signed [29:0]  taps_x_lane13_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane13_times_64943;
-  reg  signed [29:0]  taps_x_lane13_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane13_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane13_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane13_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane13_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane13_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane13_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane13_times_57;
   reg  signed [26:0]  taps_x_lane13_times_7737;
   reg  signed [26:0]  taps_x_lane13_times_7737_d1;
   reg  signed [26:0]  taps_x_lane13_times_7737_d2;
   reg  signed [13:0]  in_data_lane14_d1;
   reg  signed [16:0]  taps_x_lane14_times_5;
-  reg  signed [15:0]  taps_x_lane14_times_3;
-  reg  signed [20:0]  taps_x_lane14_times_93;
+  reg  signed [15:0]  taps_x_lane14_times_minus_3;
   reg  signed [18:0]  taps_x_lane14_times_21;
+  reg  signed [20:0]  taps_x_lane14_times_93;
   reg  signed [20:0]  taps_x_lane14_times_65;
-  reg  signed [17:0]  taps_x_lane14_times_15;
+  reg  signed [17:0]  taps_x_lane14_times_minus_15;
   reg  signed [30:0]  taps_x_lane14_times_122945;
   reg  signed [22:0]  taps_x_lane14_times_257;
   reg  signed [32:0]  taps_x_lane14_times_263425;
-  reg  signed [18:0]  taps_x_lane14_times_31;
+  reg  signed [18:0]  taps_x_lane14_times_minus_31;
+  reg  signed [17:0]  taps_x_lane14_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane14_times_65505;
-  reg  signed [17:0]  taps_x_lane14_times_15_d1;
   reg  signed [35:0]  taps_x_lane14_times_4192305;
   reg  signed [16:0]  taps_x_lane14_times_5_d1;
   reg  signed [16:0]  taps_x_lane14_times_5_d2;
   reg  signed [24:0]  taps_x_lane14_times_1041;
-  reg  signed [27:0]  taps_x_lane14_times_11883;
+  reg  signed [27:0]  taps_x_lane14_times_minus_11883;
   reg  signed [32:0]  taps_x_lane14_times_328721;
   reg  signed [30:0]  taps_x_lane14_times_122573;
-  reg  signed [31:0]  taps_x_lane14_times_257683;
+  reg  signed [31:0]  taps_x_lane14_times_minus_257683;
   reg  signed [32:0]  taps_x_lane14_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane14_times_5755375;
   reg  signed [30:0]  taps_x_lane14_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane14_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane14_times_5510229;
+  reg  signed [36:0]  taps_x_lane14_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane14_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane14_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane14_times_306433;
   reg  signed [36:0]  taps_x_lane14_times_4902933;
   reg  signed [36:0]  taps_x_lane14_times_4902933_d1;
@@ -1182,54 +1182,54 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane14_times_8357;
   reg  signed [34:0]  taps_x_lane14_times_1529381;
   reg  signed [34:0]  taps_x_lane14_times_1844171;
-  reg  signed [31:0]  taps_x_lane14_times_131103;
-  reg  signed [37:0]  taps_x_lane14_times_10616863;
+  reg  signed [31:0]  taps_x_lane14_times_minus_131103;
   reg  signed [32:0]  taps_x_lane14_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane14_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane14_times_4110385;
-  reg  signed [37:0]  taps_x_lane14_times_10090013;
+  reg  signed [37:0]  taps_x_lane14_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane14_times_6351527;
-  reg  signed [36:0]  taps_x_lane14_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane14_times_40532771;
-  reg  signed [37:0]  taps_x_lane14_times_10279445;
+  reg  signed [36:0]  taps_x_lane14_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane14_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane14_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane14_times_24865671;
   reg  signed [37:0]  taps_x_lane14_times_12162617;
-  reg  signed [39:0]  taps_x_lane14_times_44733693;
-  reg  signed [39:0]  taps_x_lane14_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane14_times_65535;
-  reg  signed [29:0]  taps_x_lane14_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane14_times_64943;
-  reg  signed [29:0]  taps_x_lane14_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane14_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane14_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane14_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane14_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane14_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane14_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane14_times_57;
   reg  signed [26:0]  taps_x_lane14_times_7737;
   reg  signed [26:0]  taps_x_lane14_times_7737_d1;
   reg  signed [26:0]  taps_x_lane14_times_7737_d2;
   reg  signed [13:0]  in_data_lane15_d1;
   reg  signed [16:0]  taps_x_lane15_times_5;
-  reg  signed [15:0]  taps_x_lane15_times_3;
-  reg  signed [20:0]  taps_x_lane15_times_93;
+  reg  signed [15:0]  taps_x_lane15_times_minus_3;
   reg  signed [18:0]  taps_x_lane15_times_21;
+  reg  signed [20:0]  taps_x_lane15_times_93;
   reg  signed [20:0]  taps_x_lane15_times_65;
-  reg  signed [17:0]  taps_x_lane15_times_15;
+  reg  signed [17:0]  taps_x_lane15_times_minus_15;
   reg  signed [30:0]  taps_x_lane15_times_122945;
   reg  signed [22:0]  taps_x_lane15_times_257;
   reg  signed [32:0]  taps_x_lane15_times_263425;
-  reg  signed [18:0]  taps_x_lane15_times_31;
+  reg  signed [18:0]  taps_x_lane15_times_minus_31;
+  reg  signed [17:0]  taps_x_lane15_times_minus_15_d1;
   reg  signed [29:0]  taps_x_lane15_times_65505;
-  reg  signed [17:0]  taps_x_lane15_times_15_d1;
   reg  signed [35:0]  taps_x_lane15_times_4192305;
   reg  signed [16:0]  taps_x_lane15_times_5_d1;
   reg  signed [16:0]  taps_x_lane15_times_5_d2;
   reg  signed [24:0]  taps_x_lane15_times_1041;
-  reg  signed [27:0]  taps_x_lane15_times_11883;
+  reg  signed [27:0]  taps_x_lane15_times_minus_11883;
   reg  signed [32:0]  taps_x_lane15_times_328721;
   reg  signed [30:0]  taps_x_lane15_times_122573;
-  reg  signed [31:0]  taps_x_lane15_times_257683;
+  reg  signed [31:0]  taps_x_lane15_times_minus_257683;
   reg  signed [32:0]  taps_x_lane15_times_328721_d1;
-  reg  signed [36:0]  taps_x_lane15_times_5755375;
   reg  signed [30:0]  taps_x_lane15_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane15_times_5755375_d1;
-  reg  signed [36:0]  taps_x_lane15_times_5510229;
+  reg  signed [36:0]  taps_x_lane15_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane15_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane15_times_minus_5755375_d1;
   reg  signed [32:0]  taps_x_lane15_times_306433;
   reg  signed [36:0]  taps_x_lane15_times_4902933;
   reg  signed [36:0]  taps_x_lane15_times_4902933_d1;
@@ -1238,36 +1238,36 @@ module hllhc_matched__matched_filter (
   reg  signed [27:0]  taps_x_lane15_times_8357;
   reg  signed [34:0]  taps_x_lane15_times_1529381;
   reg  signed [34:0]  taps_x_lane15_times_1844171;
-  reg  signed [31:0]  taps_x_lane15_times_131103;
-  reg  signed [37:0]  taps_x_lane15_times_10616863;
+  reg  signed [31:0]  taps_x_lane15_times_minus_131103;
   reg  signed [32:0]  taps_x_lane15_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane15_times_minus_10616863;
   reg  signed [35:0]  taps_x_lane15_times_4110385;
-  reg  signed [37:0]  taps_x_lane15_times_10090013;
+  reg  signed [37:0]  taps_x_lane15_times_minus_10090013;
   reg  signed [36:0]  taps_x_lane15_times_6351527;
-  reg  signed [36:0]  taps_x_lane15_times_6351527_d1;
   reg  signed [39:0]  taps_x_lane15_times_40532771;
-  reg  signed [37:0]  taps_x_lane15_times_10279445;
+  reg  signed [36:0]  taps_x_lane15_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane15_times_minus_10279445;
   reg  signed [36:0]  taps_x_lane15_times_6351527_d2;
   reg  signed [38:0]  taps_x_lane15_times_24865671;
   reg  signed [37:0]  taps_x_lane15_times_12162617;
-  reg  signed [39:0]  taps_x_lane15_times_44733693;
-  reg  signed [39:0]  taps_x_lane15_times_44733693_d1;
-  reg  signed [29:0]  taps_x_lane15_times_65535;
-  reg  signed [29:0]  taps_x_lane15_times_65535_d1;
-  reg  signed [29:0]  taps_x_lane15_times_64943;
-  reg  signed [29:0]  taps_x_lane15_times_64943_d1;
+  reg  signed [39:0]  taps_x_lane15_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane15_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane15_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane15_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane15_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane15_times_minus_64943_d1;
   reg  signed [19:0]  taps_x_lane15_times_57;
   reg  signed [26:0]  taps_x_lane15_times_7737;
   reg  signed [26:0]  taps_x_lane15_times_7737_d1;
   reg  signed [26:0]  taps_x_lane15_times_7737_d2;
   reg  signed [34:0]  taps_lane0_link1_part1;
-  reg  signed [37:0]  taps_x_lane10_times_10090013_d1;
-  reg  signed [33:0]  taps_x_lane14_times_702011;
+  reg  signed [37:0]  taps_x_lane10_times_minus_10090013_d1;
+  reg  signed [33:0]  taps_x_lane14_times_minus_702011;
   reg  signed [36:0]  taps_lane0_link1_part2;
-  reg  signed [37:0]  taps_x_lane1_times_11129101;
+  reg  signed [37:0]  taps_x_lane1_times_minus_11129101;
   reg  signed [38:0]  taps_lane0_link1_part3;
   reg  signed [38:0]  taps_lane0_link1_part3_d1;
-  reg  signed [36:0]  taps_x_lane3_times_6500565;
+  reg  signed [36:0]  taps_x_lane3_times_minus_6500565;
   reg  signed [37:0]  taps_lane0_link1_part4;
   reg  signed [38:0]  taps_lane0_link1_part5;
   reg  signed [39:0]  taps_x_lane4_times_55715149;
@@ -1275,30 +1275,30 @@ module hllhc_matched__matched_filter (
   reg  signed [40:0]  taps_lane0_link1_part6;
   reg  signed [40:0]  taps_lane0_link1_part8;
   reg  signed [40:0]  taps_lane0_link1_part9;
-  reg  signed [39:0]  taps_x_lane7_times_34766253;
+  reg  signed [39:0]  taps_x_lane7_times_minus_34766253;
   reg  signed [40:0]  taps_lane0_link1_part10;
-  reg  signed [39:0]  taps_x_lane5_times_52567243;
   reg  signed [41:0]  taps_lane0_link1_part11;
+  reg  signed [39:0]  taps_x_lane5_times_52567243;
   reg  signed [41:0]  taps_lane0_link1_part12;
   reg  signed [41:0]  taps_lane0_link1_part13;
   reg  signed [32:0]  taps_x_lane1_times_306433_d1;
   reg  signed [34:0]  taps_lane0_link2_part1;
-  reg  signed [33:0]  taps_x_lane2_times_702011;
   reg  signed [35:0]  taps_lane0_link2_part2;
-  reg  signed [37:0]  taps_x_lane15_times_11129101;
+  reg  signed [33:0]  taps_x_lane2_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane15_times_minus_11129101;
   reg  signed [37:0]  taps_lane0_link2_part4;
   reg  signed [38:0]  taps_lane0_link2_part3;
   reg  signed [38:0]  taps_lane0_link2_part3_d1;
   reg  signed [35:0]  taps_lane0_link2_part5;
-  reg  signed [36:0]  taps_x_lane13_times_6500565;
+  reg  signed [36:0]  taps_x_lane13_times_minus_6500565;
   reg  signed [39:0]  taps_x_lane12_times_55715149;
   reg  signed [39:0]  taps_lane0_link2_part6;
   reg  signed [38:0]  taps_lane0_link2_part7;
   reg  signed [40:0]  taps_lane0_link2_part8;
   reg  signed [40:0]  taps_lane0_link2_part9;
   reg  signed [40:0]  taps_lane0_link2_part10;
-  reg  signed [39:0]  taps_x_lane9_times_34766253;
   reg  signed [40:0]  taps_lane0_link2_part11;
+  reg  signed [39:0]  taps_x_lane9_times_minus_34766253;
   reg  signed [39:0]  taps_x_lane11_times_52567243;
   reg  signed [41:0]  taps_lane0_link2_part12;
   reg  signed [40:0]  taps_lane0_link2_part13;
@@ -1324,44 +1324,44 @@ module hllhc_matched__matched_filter (
   reg  signed [30:0]  taps_x_lane0_times_122573_d6;
   reg  signed [30:0]  taps_x_lane0_times_122573_d7;
   reg  signed [43:0]  taps_lane0_sum0;
-  reg  signed [27:0]  taps_x_lane14_times_11883_d1;
-  reg  signed [37:0]  taps_x_lane11_times_10090013_d1;
-  reg  signed [33:0]  taps_x_lane15_times_702011;
+  reg  signed [27:0]  taps_x_lane14_times_minus_11883_d1;
+  reg  signed [37:0]  taps_x_lane11_times_minus_10090013_d1;
+  reg  signed [33:0]  taps_x_lane15_times_minus_702011;
   reg  signed [35:0]  taps_lane1_link1_part1;
-  reg  signed [37:0]  taps_x_lane2_times_11129101;
-  reg  signed [37:0]  taps_x_lane0_times_11129101;
+  reg  signed [37:0]  taps_x_lane2_times_minus_11129101;
   reg  signed [38:0]  taps_lane1_link1_part2;
-  reg  signed [36:0]  taps_x_lane4_times_6500565;
+  reg  signed [37:0]  taps_x_lane0_times_minus_11129101;
+  reg  signed [36:0]  taps_x_lane4_times_minus_6500565;
   reg  signed [37:0]  taps_lane1_link1_part3;
   reg  signed [37:0]  taps_lane1_link1_part4;
   reg  signed [39:0]  taps_x_lane5_times_55715149;
   reg  signed [39:0]  taps_lane1_link1_part5;
   reg  signed [39:0]  taps_lane1_link1_part6;
   reg  signed [39:0]  taps_lane1_link1_part7;
-  reg  signed [40:0]  taps_lane1_link1_part9;
   reg  signed [40:0]  taps_lane1_link1_part8;
-  reg  signed [39:0]  taps_x_lane8_times_34766253;
+  reg  signed [40:0]  taps_lane1_link1_part9;
+  reg  signed [39:0]  taps_x_lane8_times_minus_34766253;
   reg  signed [40:0]  taps_lane1_link1_part10;
   reg  signed [41:0]  taps_lane1_link1_part11;
   reg  signed [39:0]  taps_x_lane6_times_52567243;
-  reg  signed [41:0]  taps_lane1_link1_part13;
   reg  signed [41:0]  taps_lane1_link1_part12;
+  reg  signed [41:0]  taps_lane1_link1_part13;
   reg  signed [32:0]  taps_x_lane2_times_306433_d1;
   reg  signed [34:0]  taps_lane1_link2_part1;
-  reg  signed [33:0]  taps_x_lane3_times_702011;
   reg  signed [35:0]  taps_lane1_link2_part2;
-  reg  signed [37:0]  taps_lane1_link2_part4;
+  reg  signed [33:0]  taps_x_lane3_times_minus_702011;
   reg  signed [38:0]  taps_lane1_link2_part3;
+  reg  signed [37:0]  taps_lane1_link2_part4;
   reg  signed [35:0]  taps_lane1_link2_part5;
-  reg  signed [36:0]  taps_x_lane14_times_6500565;
+  reg  signed [36:0]  taps_x_lane14_times_minus_6500565;
   reg  signed [39:0]  taps_x_lane13_times_55715149;
   reg  signed [39:0]  taps_lane1_link2_part6;
   reg  signed [39:0]  taps_lane1_link2_part6_d1;
   reg  signed [39:0]  taps_lane1_link2_part7;
   reg  signed [39:0]  taps_lane1_link2_part8;
   reg  signed [40:0]  taps_lane1_link2_part9;
-  reg  signed [39:0]  taps_x_lane10_times_34766253;
   reg  signed [40:0]  taps_lane1_link2_part10;
+  reg  signed [39:0]  taps_x_lane10_times_minus_34766253;
   reg  signed [39:0]  taps_x_lane12_times_52567243;
   reg  signed [41:0]  taps_lane1_link2_part11;
   reg  signed [40:0]  taps_lane1_link2_part12;
@@ -1378,23 +1378,23 @@ module hllhc_matched__matched_filter (
   reg  signed [32:0]  taps_lane1_link0_d5;
   reg  signed [32:0]  taps_lane1_link0_d6;
   reg  signed [43:0]  taps_lane1_sum0;
+  reg  signed [33:0]  taps_x_lane0_times_minus_702011;
   reg  signed [32:0]  taps_lane2_link0_part1;
   reg  signed [32:0]  taps_lane2_link0_part1_d1;
-  reg  signed [33:0]  taps_x_lane0_times_702011;
-  reg  signed [27:0]  taps_x_lane15_times_11883_d1;
-  reg  signed [37:0]  taps_x_lane12_times_10090013_d1;
+  reg  signed [27:0]  taps_x_lane15_times_minus_11883_d1;
+  reg  signed [37:0]  taps_x_lane12_times_minus_10090013_d1;
   reg  signed [35:0]  taps_lane2_link1_part1;
-  reg  signed [37:0]  taps_x_lane3_times_11129101;
+  reg  signed [37:0]  taps_x_lane3_times_minus_11129101;
   reg  signed [38:0]  taps_lane2_link1_part2;
   reg  signed [38:0]  taps_lane2_link1_part2_d1;
-  reg  signed [36:0]  taps_x_lane5_times_6500565;
+  reg  signed [36:0]  taps_x_lane5_times_minus_6500565;
   reg  signed [37:0]  taps_lane2_link1_part3;
   reg  signed [38:0]  taps_lane2_link1_part4;
   reg  signed [39:0]  taps_x_lane6_times_55715149;
   reg  signed [39:0]  taps_x_lane0_times_40532771_d1;
   reg  signed [39:0]  taps_lane2_link1_part6;
-  reg  signed [40:0]  taps_lane2_link1_part7;
   reg  signed [40:0]  taps_lane2_link1_part5;
+  reg  signed [40:0]  taps_lane2_link1_part7;
   reg  signed [40:0]  taps_lane2_link1_part8;
   reg  signed [40:0]  taps_lane2_link1_part8_d1;
   reg  signed [40:0]  taps_lane2_link1_part9;
@@ -1407,19 +1407,19 @@ module hllhc_matched__matched_filter (
   reg  signed [42:0]  taps_lane2_link1_part13;
   reg  signed [32:0]  taps_x_lane3_times_306433_d1;
   reg  signed [34:0]  taps_lane2_link2_part1;
-  reg  signed [33:0]  taps_x_lane4_times_702011;
   reg  signed [35:0]  taps_lane2_link2_part2;
-  reg  signed [37:0]  taps_lane2_link2_part4;
+  reg  signed [33:0]  taps_x_lane4_times_minus_702011;
   reg  signed [38:0]  taps_lane2_link2_part3;
+  reg  signed [37:0]  taps_lane2_link2_part4;
   reg  signed [35:0]  taps_lane2_link2_part5;
-  reg  signed [36:0]  taps_x_lane15_times_6500565;
+  reg  signed [36:0]  taps_x_lane15_times_minus_6500565;
   reg  signed [39:0]  taps_x_lane14_times_55715149;
   reg  signed [39:0]  taps_lane2_link2_part6;
   reg  signed [39:0]  taps_lane2_link2_part7;
   reg  signed [40:0]  taps_lane2_link2_part8;
   reg  signed [40:0]  taps_lane2_link2_part9;
   reg  signed [40:0]  taps_lane2_link2_part9_d1;
-  reg  signed [39:0]  taps_x_lane11_times_34766253;
+  reg  signed [39:0]  taps_x_lane11_times_minus_34766253;
   reg  signed [39:0]  taps_x_lane13_times_52567243;
   reg  signed [41:0]  taps_lane2_link2_part10;
   reg  signed [40:0]  taps_lane2_link2_part11;
@@ -1438,18 +1438,18 @@ module hllhc_matched__matched_filter (
   reg  signed [34:0]  taps_lane2_link0_d5;
   reg  signed [43:0]  taps_lane2_sum0;
   reg  signed [34:0]  taps_lane3_link0_part1;
-  reg  signed [33:0]  taps_x_lane1_times_702011;
+  reg  signed [33:0]  taps_x_lane1_times_minus_702011;
   reg  signed [34:0]  taps_lane3_link0_part2;
-  reg  signed [37:0]  taps_x_lane4_times_11129101;
+  reg  signed [37:0]  taps_x_lane4_times_minus_11129101;
   reg  signed [37:0]  taps_lane3_link1_part1;
   reg  signed [38:0]  taps_lane3_link1_part2;
-  reg  signed [36:0]  taps_x_lane0_times_6500565;
-  reg  signed [36:0]  taps_x_lane6_times_6500565;
+  reg  signed [36:0]  taps_x_lane6_times_minus_6500565;
+  reg  signed [36:0]  taps_x_lane0_times_minus_6500565;
   reg  signed [38:0]  taps_lane3_link1_part3;
   reg  signed [39:0]  taps_x_lane7_times_55715149;
-  reg  signed [37:0]  taps_lane3_link1_part5;
   reg  signed [39:0]  taps_lane3_link1_part4;
   reg  signed [39:0]  taps_lane3_link1_part4_d1;
+  reg  signed [37:0]  taps_lane3_link1_part5;
   reg  signed [40:0]  taps_lane3_link1_part6;
   reg  signed [40:0]  taps_lane3_link1_part7;
   reg  signed [40:0]  taps_lane3_link1_part8;
@@ -1464,10 +1464,10 @@ module hllhc_matched__matched_filter (
   reg  signed [42:0]  taps_lane3_link1_part13;
   reg  signed [32:0]  taps_x_lane4_times_306433_d1;
   reg  signed [34:0]  taps_lane3_link2_part1;
-  reg  signed [33:0]  taps_x_lane5_times_702011;
   reg  signed [35:0]  taps_lane3_link2_part2;
-  reg  signed [37:0]  taps_lane3_link2_part4;
+  reg  signed [33:0]  taps_x_lane5_times_minus_702011;
   reg  signed [38:0]  taps_lane3_link2_part3;
+  reg  signed [37:0]  taps_lane3_link2_part4;
   reg  signed [35:0]  taps_lane3_link2_part5;
   reg  signed [39:0]  taps_x_lane15_times_55715149;
   reg  signed [39:0]  taps_lane3_link2_part6;
@@ -1475,7 +1475,7 @@ module hllhc_matched__matched_filter (
   reg  signed [38:0]  taps_lane3_link2_part7;
   reg  signed [40:0]  taps_lane3_link2_part8;
   reg  signed [40:0]  taps_lane3_link2_part8_d1;
-  reg  signed [39:0]  taps_x_lane12_times_34766253;
+  reg  signed [39:0]  taps_x_lane12_times_minus_34766253;
   reg  signed [39:0]  taps_lane3_link2_part9;
   reg  signed [39:0]  taps_x_lane14_times_52567243;
   reg  signed [40:0]  taps_lane3_link2_part11;
@@ -1494,22 +1494,22 @@ module hllhc_matched__matched_filter (
   reg  signed [43:0]  taps_lane3_sum0;
   reg  signed [34:0]  taps_lane4_link0_part1;
   reg  signed [34:0]  taps_lane4_link0_part1_d1;
+  reg  signed [35:0]  taps_lane4_link0_part3;
   reg  signed [35:0]  taps_lane4_link0_part2;
   reg  signed [35:0]  taps_lane4_link0_part2_d1;
-  reg  signed [35:0]  taps_lane4_link0_part3;
-  reg  signed [37:0]  taps_x_lane14_times_10090013_d1;
-  reg  signed [37:0]  taps_x_lane5_times_11129101;
+  reg  signed [37:0]  taps_x_lane14_times_minus_10090013_d1;
+  reg  signed [37:0]  taps_x_lane5_times_minus_11129101;
   reg  signed [38:0]  taps_lane4_link1_part1;
-  reg  signed [36:0]  taps_x_lane1_times_6500565;
-  reg  signed [36:0]  taps_x_lane7_times_6500565;
+  reg  signed [36:0]  taps_x_lane7_times_minus_6500565;
+  reg  signed [36:0]  taps_x_lane1_times_minus_6500565;
   reg  signed [38:0]  taps_lane4_link1_part2;
   reg  signed [39:0]  taps_x_lane8_times_55715149;
   reg  signed [39:0]  taps_x_lane0_times_55715149;
   reg  signed [39:0]  taps_lane4_link1_part3;
   reg  signed [37:0]  taps_lane4_link1_part4;
   reg  signed [39:0]  taps_lane4_link1_part5;
-  reg  signed [40:0]  taps_lane4_link1_part7;
   reg  signed [40:0]  taps_lane4_link1_part6;
+  reg  signed [40:0]  taps_lane4_link1_part7;
   reg  signed [40:0]  taps_lane4_link1_part8;
   reg  signed [40:0]  taps_lane4_link1_part8_d1;
   reg  signed [41:0]  taps_lane4_link1_part9;
@@ -1522,16 +1522,16 @@ module hllhc_matched__matched_filter (
   reg  signed [42:0]  taps_lane4_link1_part13;
   reg  signed [32:0]  taps_x_lane5_times_306433_d1;
   reg  signed [34:0]  taps_lane4_link2_part1;
-  reg  signed [33:0]  taps_x_lane6_times_702011;
   reg  signed [35:0]  taps_lane4_link2_part2;
-  reg  signed [37:0]  taps_lane4_link2_part4;
+  reg  signed [33:0]  taps_x_lane6_times_minus_702011;
   reg  signed [38:0]  taps_lane4_link2_part3;
+  reg  signed [37:0]  taps_lane4_link2_part4;
   reg  signed [35:0]  taps_lane4_link2_part5;
   reg  signed [39:0]  taps_lane4_link2_part6;
   reg  signed [38:0]  taps_lane4_link2_part7;
   reg  signed [40:0]  taps_lane4_link2_part8;
-  reg  signed [39:0]  taps_x_lane13_times_34766253;
   reg  signed [40:0]  taps_lane4_link2_part9;
+  reg  signed [39:0]  taps_x_lane13_times_minus_34766253;
   reg  signed [39:0]  taps_x_lane15_times_52567243;
   reg  signed [39:0]  taps_x_lane15_times_52567243_d1;
   reg  signed [41:0]  taps_lane4_link2_part10;
@@ -1551,16 +1551,16 @@ module hllhc_matched__matched_filter (
   reg  signed [36:0]  taps_lane5_link0_part3;
   reg  signed [36:0]  taps_lane5_link0_part3_d1;
   reg  signed [35:0]  taps_lane5_link0_part4;
-  reg  signed [37:0]  taps_x_lane6_times_11129101;
+  reg  signed [37:0]  taps_x_lane6_times_minus_11129101;
   reg  signed [38:0]  taps_lane5_link1_part1;
   reg  signed [38:0]  taps_lane5_link1_part1_d1;
-  reg  signed [36:0]  taps_x_lane8_times_6500565;
-  reg  signed [36:0]  taps_x_lane2_times_6500565;
+  reg  signed [36:0]  taps_x_lane8_times_minus_6500565;
+  reg  signed [36:0]  taps_x_lane2_times_minus_6500565;
   reg  signed [38:0]  taps_lane5_link1_part2;
   reg  signed [39:0]  taps_x_lane9_times_55715149;
   reg  signed [39:0]  taps_x_lane1_times_55715149;
-  reg  signed [40:0]  taps_lane5_link1_part4;
   reg  signed [40:0]  taps_lane5_link1_part3;
+  reg  signed [40:0]  taps_lane5_link1_part4;
   reg  signed [40:0]  taps_lane5_link1_part5;
   reg  signed [40:0]  taps_lane5_link1_part6;
   reg  signed [40:0]  taps_lane5_link1_part7;
@@ -1576,16 +1576,16 @@ module hllhc_matched__matched_filter (
   reg  signed [41:0]  taps_lane5_link1_part13;
   reg  signed [32:0]  taps_x_lane6_times_306433_d1;
   reg  signed [34:0]  taps_lane5_link2_part1;
-  reg  signed [33:0]  taps_x_lane7_times_702011;
   reg  signed [35:0]  taps_lane5_link2_part2;
-  reg  signed [37:0]  taps_lane5_link2_part4;
+  reg  signed [33:0]  taps_x_lane7_times_minus_702011;
   reg  signed [38:0]  taps_lane5_link2_part3;
+  reg  signed [37:0]  taps_lane5_link2_part4;
   reg  signed [35:0]  taps_lane5_link2_part5;
   reg  signed [39:0]  taps_lane5_link2_part6;
   reg  signed [38:0]  taps_lane5_link2_part7;
   reg  signed [40:0]  taps_lane5_link2_part8;
-  reg  signed [39:0]  taps_x_lane14_times_34766253;
   reg  signed [40:0]  taps_lane5_link2_part9;
+  reg  signed [39:0]  taps_x_lane14_times_minus_34766253;
   reg  signed [41:0]  taps_lane5_link2;
   reg  signed [41:0]  taps_lane5_link2_d1;
   reg  signed [41:0]  taps_lane5_link2_d2;
@@ -1599,21 +1599,21 @@ module hllhc_matched__matched_filter (
   reg  signed [37:0]  taps_lane5_link0_d4;
   reg  signed [43:0]  taps_lane5_sum0;
   reg  signed [34:0]  taps_lane6_link0_part1;
-  reg  signed [37:0]  taps_x_lane0_times_10090013_d1;
-  reg  signed [35:0]  taps_lane6_link0_part2;
+  reg  signed [37:0]  taps_x_lane0_times_minus_10090013_d1;
   reg  signed [36:0]  taps_lane6_link0_part3;
+  reg  signed [35:0]  taps_lane6_link0_part2;
   reg  signed [37:0]  taps_lane6_link0_part4;
   reg  signed [37:0]  taps_lane6_link0_part5;
+  reg  signed [37:0]  taps_x_lane7_times_minus_11129101;
   reg  signed [35:0]  taps_x_lane15_times_4110385_d1;
-  reg  signed [37:0]  taps_x_lane7_times_11129101;
-  reg  signed [37:0]  taps_x_lane5_times_11129101_d1;
-  reg  signed [36:0]  taps_x_lane9_times_6500565;
+  reg  signed [36:0]  taps_x_lane9_times_minus_6500565;
+  reg  signed [37:0]  taps_x_lane5_times_minus_11129101_d1;
   reg  signed [38:0]  taps_lane6_link1_part1;
   reg  signed [39:0]  taps_x_lane10_times_55715149;
   reg  signed [39:0]  taps_x_lane2_times_55715149;
   reg  signed [39:0]  taps_lane6_link1_part2;
-  reg  signed [40:0]  taps_lane6_link1_part3;
   reg  signed [40:0]  taps_lane6_link1_part4;
+  reg  signed [40:0]  taps_lane6_link1_part3;
   reg  signed [40:0]  taps_lane6_link1_part6;
   reg  signed [40:0]  taps_lane6_link1_part5;
   reg  signed [40:0]  taps_lane6_link1_part7;
@@ -1627,16 +1627,16 @@ module hllhc_matched__matched_filter (
   reg  signed [41:0]  taps_lane6_link1_part13;
   reg  signed [32:0]  taps_x_lane7_times_306433_d1;
   reg  signed [34:0]  taps_lane6_link2_part1;
-  reg  signed [33:0]  taps_x_lane8_times_702011;
   reg  signed [35:0]  taps_lane6_link2_part2;
-  reg  signed [37:0]  taps_lane6_link2_part4;
+  reg  signed [33:0]  taps_x_lane8_times_minus_702011;
   reg  signed [38:0]  taps_lane6_link2_part3;
+  reg  signed [37:0]  taps_lane6_link2_part4;
   reg  signed [35:0]  taps_lane6_link2_part5;
   reg  signed [39:0]  taps_lane6_link2_part6;
   reg  signed [39:0]  taps_lane6_link2_part6_d1;
   reg  signed [38:0]  taps_lane6_link2_part7;
-  reg  signed [39:0]  taps_x_lane15_times_34766253;
   reg  signed [39:0]  taps_lane6_link2_part8;
+  reg  signed [39:0]  taps_x_lane15_times_minus_34766253;
   reg  signed [40:0]  taps_lane6_link2;
   reg  signed [40:0]  taps_lane6_link2_d1;
   reg  signed [40:0]  taps_lane6_link2_d2;
@@ -1655,18 +1655,18 @@ module hllhc_matched__matched_filter (
   reg  signed [38:0]  taps_lane7_link0_part4;
   reg  signed [35:0]  taps_lane7_link0_part5;
   reg  signed [39:0]  taps_lane7_link0_part6;
-  reg  signed [37:0]  taps_x_lane8_times_11129101;
-  reg  signed [36:0]  taps_x_lane10_times_6500565;
+  reg  signed [37:0]  taps_x_lane8_times_minus_11129101;
+  reg  signed [36:0]  taps_x_lane10_times_minus_6500565;
   reg  signed [38:0]  taps_lane7_link1_part1;
   reg  signed [39:0]  taps_x_lane11_times_55715149;
   reg  signed [39:0]  taps_x_lane3_times_55715149;
   reg  signed [37:0]  taps_lane7_link1_part2;
   reg  signed [40:0]  taps_lane7_link1_part3;
-  reg  signed [40:0]  taps_lane7_link1_part5;
   reg  signed [40:0]  taps_lane7_link1_part4;
+  reg  signed [40:0]  taps_lane7_link1_part5;
   reg  signed [40:0]  taps_lane7_link1_part6;
   reg  signed [40:0]  taps_lane7_link1_part6_d1;
-  reg  signed [39:0]  taps_x_lane0_times_34766253;
+  reg  signed [39:0]  taps_x_lane0_times_minus_34766253;
   reg  signed [39:0]  taps_x_lane2_times_52567243;
   reg  signed [41:0]  taps_lane7_link1_part7;
   reg  signed [41:0]  taps_lane7_link1_part8;
@@ -1678,10 +1678,10 @@ module hllhc_matched__matched_filter (
   reg  signed [42:0]  taps_lane7_link1_part13;
   reg  signed [32:0]  taps_x_lane8_times_306433_d1;
   reg  signed [34:0]  taps_lane7_link2_part1;
-  reg  signed [33:0]  taps_x_lane9_times_702011;
   reg  signed [35:0]  taps_lane7_link2_part2;
-  reg  signed [37:0]  taps_lane7_link2_part4;
+  reg  signed [33:0]  taps_x_lane9_times_minus_702011;
   reg  signed [38:0]  taps_lane7_link2_part3;
+  reg  signed [37:0]  taps_lane7_link2_part4;
   reg  signed [35:0]  taps_lane7_link2_part5;
   reg  signed [39:0]  taps_lane7_link2_part6;
   reg  signed [39:0]  taps_lane7_link2_part6_d1;
@@ -1707,16 +1707,16 @@ module hllhc_matched__matched_filter (
   reg  signed [39:0]  taps_lane8_link0_part6;
   reg  signed [39:0]  taps_lane8_link0_part6_d1;
   reg  signed [38:0]  taps_lane8_link0_part7;
-  reg  signed [37:0]  taps_x_lane9_times_11129101;
-  reg  signed [36:0]  taps_x_lane11_times_6500565;
+  reg  signed [37:0]  taps_x_lane9_times_minus_11129101;
+  reg  signed [36:0]  taps_x_lane11_times_minus_6500565;
   reg  signed [38:0]  taps_lane8_link1_part1;
   reg  signed [37:0]  taps_lane8_link1_part2;
   reg  signed [40:0]  taps_lane8_link1_part3;
-  reg  signed [40:0]  taps_lane8_link1_part5;
   reg  signed [40:0]  taps_lane8_link1_part4;
+  reg  signed [40:0]  taps_lane8_link1_part5;
   reg  signed [40:0]  taps_lane8_link1_part6;
   reg  signed [40:0]  taps_lane8_link1_part6_d1;
-  reg  signed [39:0]  taps_x_lane1_times_34766253;
+  reg  signed [39:0]  taps_x_lane1_times_minus_34766253;
   reg  signed [39:0]  taps_x_lane3_times_52567243;
   reg  signed [41:0]  taps_lane8_link1_part7;
   reg  signed [41:0]  taps_lane8_link1_part8;
@@ -1728,10 +1728,10 @@ module hllhc_matched__matched_filter (
   reg  signed [42:0]  taps_lane8_link1_part13;
   reg  signed [32:0]  taps_x_lane9_times_306433_d1;
   reg  signed [34:0]  taps_lane8_link2_part1;
-  reg  signed [33:0]  taps_x_lane10_times_702011;
   reg  signed [35:0]  taps_lane8_link2_part2;
-  reg  signed [37:0]  taps_lane8_link2_part4;
+  reg  signed [33:0]  taps_x_lane10_times_minus_702011;
   reg  signed [38:0]  taps_lane8_link2_part3;
+  reg  signed [37:0]  taps_lane8_link2_part4;
   reg  signed [35:0]  taps_lane8_link2_part5;
   reg  signed [39:0]  taps_lane8_link2_part6;
   reg  signed [39:0]  taps_lane8_link2;
@@ -1757,17 +1757,17 @@ module hllhc_matched__matched_filter (
   reg  signed [38:0]  taps_lane9_link0_part7;
   reg  signed [39:0]  taps_lane9_link0_part8;
   reg  signed [35:0]  taps_x_lane0_times_4110385_d1;
-  reg  signed [37:0]  taps_x_lane10_times_11129101;
-  reg  signed [37:0]  taps_x_lane8_times_11129101_d1;
-  reg  signed [36:0]  taps_x_lane12_times_6500565;
+  reg  signed [37:0]  taps_x_lane10_times_minus_11129101;
+  reg  signed [36:0]  taps_x_lane12_times_minus_6500565;
+  reg  signed [37:0]  taps_x_lane8_times_minus_11129101_d1;
   reg  signed [38:0]  taps_lane9_link1_part1;
   reg  signed [39:0]  taps_lane9_link1_part2;
   reg  signed [40:0]  taps_lane9_link1_part3;
   reg  signed [40:0]  taps_lane9_link1_part4;
   reg  signed [40:0]  taps_lane9_link1_part6;
   reg  signed [40:0]  taps_lane9_link1_part5;
-  reg  signed [39:0]  taps_x_lane2_times_34766253;
   reg  signed [40:0]  taps_lane9_link1_part7;
+  reg  signed [39:0]  taps_x_lane2_times_minus_34766253;
   reg  signed [39:0]  taps_x_lane4_times_52567243;
   reg  signed [41:0]  taps_lane9_link1_part8;
   reg  signed [41:0]  taps_lane9_link1_part9;
@@ -1778,12 +1778,12 @@ module hllhc_matched__matched_filter (
   reg  signed [41:0]  taps_lane9_link1_part13;
   reg  signed [32:0]  taps_x_lane10_times_306433_d1;
   reg  signed [34:0]  taps_lane9_link2_part1;
-  reg  signed [37:0]  taps_x_lane15_times_10090013_d1;
-  reg  signed [33:0]  taps_x_lane11_times_702011;
+  reg  signed [37:0]  taps_x_lane15_times_minus_10090013_d1;
+  reg  signed [33:0]  taps_x_lane11_times_minus_702011;
   reg  signed [35:0]  taps_lane9_link2_part2;
   reg  signed [36:0]  taps_lane9_link2_part3;
-  reg  signed [37:0]  taps_lane9_link2_part4;
   reg  signed [37:0]  taps_lane9_link2_part5;
+  reg  signed [37:0]  taps_lane9_link2_part4;
   reg  signed [38:0]  taps_lane9_link2;
   reg  signed [38:0]  taps_lane9_link2_d1;
   reg  signed [38:0]  taps_lane9_link2_d2;
@@ -1805,7 +1805,7 @@ module hllhc_matched__matched_filter (
   reg  signed [38:0]  taps_lane10_link0_part7;
   reg  signed [40:0]  taps_lane10_link0_part8;
   reg  signed [40:0]  taps_lane10_link0_part9;
-  reg  signed [37:0]  taps_x_lane11_times_11129101;
+  reg  signed [37:0]  taps_x_lane11_times_minus_11129101;
   reg  signed [38:0]  taps_lane10_link1_part1;
   reg  signed [38:0]  taps_lane10_link1_part1_d1;
   reg  signed [38:0]  taps_lane10_link1_part2;
@@ -1815,7 +1815,7 @@ module hllhc_matched__matched_filter (
   reg  signed [40:0]  taps_lane10_link1_part6;
   reg  signed [40:0]  taps_lane10_link1_part7;
   reg  signed [40:0]  taps_lane10_link1_part7_d1;
-  reg  signed [39:0]  taps_x_lane3_times_34766253;
+  reg  signed [39:0]  taps_x_lane3_times_minus_34766253;
   reg  signed [41:0]  taps_lane10_link1_part8;
   reg  signed [41:0]  taps_lane10_link1_part9;
   reg  signed [40:0]  taps_lane10_link1_part11;
@@ -1825,8 +1825,8 @@ module hllhc_matched__matched_filter (
   reg  signed [41:0]  taps_lane10_link1_part13;
   reg  signed [32:0]  taps_x_lane11_times_306433_d1;
   reg  signed [34:0]  taps_lane10_link2_part1;
-  reg  signed [33:0]  taps_x_lane12_times_702011;
   reg  signed [35:0]  taps_lane10_link2_part2;
+  reg  signed [33:0]  taps_x_lane12_times_minus_702011;
   reg  signed [36:0]  taps_lane10_link2_part3;
   reg  signed [36:0]  taps_lane10_link2_part3_d1;
   reg  signed [35:0]  taps_lane10_link2_part4;
@@ -1851,10 +1851,10 @@ module hllhc_matched__matched_filter (
   reg  signed [38:0]  taps_lane11_link0_part7;
   reg  signed [40:0]  taps_lane11_link0_part8;
   reg  signed [40:0]  taps_lane11_link0_part9;
-  reg  signed [39:0]  taps_x_lane0_times_52567243_d1;
   reg  signed [41:0]  taps_lane11_link0_part10;
-  reg  signed [37:0]  taps_x_lane1_times_10090013_d1;
-  reg  signed [37:0]  taps_x_lane12_times_11129101;
+  reg  signed [39:0]  taps_x_lane0_times_52567243_d1;
+  reg  signed [37:0]  taps_x_lane12_times_minus_11129101;
+  reg  signed [37:0]  taps_x_lane1_times_minus_10090013_d1;
   reg  signed [38:0]  taps_lane11_link1_part1;
   reg  signed [38:0]  taps_lane11_link1_part2;
   reg  signed [39:0]  taps_lane11_link1_part3;
@@ -1864,7 +1864,7 @@ module hllhc_matched__matched_filter (
   reg  signed [40:0]  taps_lane11_link1_part6;
   reg  signed [40:0]  taps_lane11_link1_part8;
   reg  signed [40:0]  taps_lane11_link1_part8_d1;
-  reg  signed [39:0]  taps_x_lane4_times_34766253;
+  reg  signed [39:0]  taps_x_lane4_times_minus_34766253;
   reg  signed [41:0]  taps_lane11_link1_part9;
   reg  signed [41:0]  taps_lane11_link1_part10;
   reg  signed [41:0]  taps_lane11_link1_part10_d1;
@@ -1875,7 +1875,7 @@ module hllhc_matched__matched_filter (
   reg  signed [32:0]  taps_x_lane12_times_306433_d1;
   reg  signed [34:0]  taps_lane11_link2_part1;
   reg  signed [34:0]  taps_lane11_link2_part1_d1;
-  reg  signed [33:0]  taps_x_lane13_times_702011;
+  reg  signed [33:0]  taps_x_lane13_times_minus_702011;
   reg  signed [35:0]  taps_lane11_link2_part2;
   reg  signed [35:0]  taps_lane11_link2_part2_d1;
   reg  signed [35:0]  taps_lane11_link2_part3;
@@ -1903,7 +1903,7 @@ module hllhc_matched__matched_filter (
   reg  signed [39:0]  taps_lane12_link0_part9;
   reg  signed [40:0]  taps_lane12_link0_part11;
   reg  signed [41:0]  taps_lane12_link0_part10;
-  reg  signed [37:0]  taps_x_lane13_times_11129101;
+  reg  signed [37:0]  taps_x_lane13_times_minus_11129101;
   reg  signed [37:0]  taps_lane12_link1_part1;
   reg  signed [37:0]  taps_lane12_link1_part2;
   reg  signed [38:0]  taps_lane12_link1_part3;
@@ -1914,7 +1914,7 @@ module hllhc_matched__matched_filter (
   reg  signed [40:0]  taps_lane12_link1_part7;
   reg  signed [40:0]  taps_lane12_link1_part8;
   reg  signed [40:0]  taps_lane12_link1_part8_d1;
-  reg  signed [39:0]  taps_x_lane5_times_34766253;
+  reg  signed [39:0]  taps_x_lane5_times_minus_34766253;
   reg  signed [41:0]  taps_lane12_link1_part9;
   reg  signed [41:0]  taps_lane12_link1_part10;
   reg  signed [41:0]  taps_lane12_link1_part10_d1;
@@ -1950,10 +1950,10 @@ module hllhc_matched__matched_filter (
   reg  signed [40:0]  taps_lane13_link0_part10;
   reg  signed [40:0]  taps_lane13_link0_part11;
   reg  signed [41:0]  taps_lane13_link0_part12;
-  reg  signed [27:0]  taps_x_lane0_times_11883_d1;
-  reg  signed [37:0]  taps_x_lane3_times_10090013_d1;
+  reg  signed [27:0]  taps_x_lane0_times_minus_11883_d1;
   reg  signed [35:0]  taps_lane13_link1_part1;
-  reg  signed [37:0]  taps_x_lane14_times_11129101;
+  reg  signed [37:0]  taps_x_lane3_times_minus_10090013_d1;
+  reg  signed [37:0]  taps_x_lane14_times_minus_11129101;
   reg  signed [38:0]  taps_lane13_link1_part2;
   reg  signed [38:0]  taps_lane13_link1_part2_d1;
   reg  signed [37:0]  taps_lane13_link1_part3;
@@ -1963,7 +1963,7 @@ module hllhc_matched__matched_filter (
   reg  signed [40:0]  taps_lane13_link1_part7;
   reg  signed [40:0]  taps_lane13_link1_part8;
   reg  signed [40:0]  taps_lane13_link1_part8_d1;
-  reg  signed [39:0]  taps_x_lane6_times_34766253;
+  reg  signed [39:0]  taps_x_lane6_times_minus_34766253;
   reg  signed [40:0]  taps_lane13_link1_part9;
   reg  signed [41:0]  taps_lane13_link1_part10;
   reg  signed [41:0]  taps_lane13_link1_part10_d1;
@@ -1999,15 +1999,15 @@ module hllhc_matched__matched_filter (
   reg  signed [41:0]  taps_lane14_link0_part11;
   reg  signed [40:0]  taps_lane14_link0_part12;
   reg  signed [41:0]  taps_lane14_link0_part13;
-  reg  signed [27:0]  taps_x_lane1_times_11883_d1;
-  reg  signed [37:0]  taps_x_lane4_times_10090013_d1;
+  reg  signed [27:0]  taps_x_lane1_times_minus_11883_d1;
+  reg  signed [37:0]  taps_x_lane4_times_minus_10090013_d1;
   reg  signed [35:0]  taps_lane14_link1_part1;
   reg  signed [38:0]  taps_lane14_link1_part2;
   reg  signed [37:0]  taps_lane14_link1_part3;
   reg  signed [37:0]  taps_lane14_link1_part4;
   reg  signed [39:0]  taps_lane14_link1_part5;
-  reg  signed [39:0]  taps_lane14_link1_part6;
   reg  signed [39:0]  taps_lane14_link1_part7;
+  reg  signed [39:0]  taps_lane14_link1_part6;
   reg  signed [40:0]  taps_lane14_link1_part8;
   reg  signed [40:0]  taps_lane14_link1_part9;
   reg  signed [40:0]  taps_lane14_link1_part10;
@@ -2043,7 +2043,7 @@ module hllhc_matched__matched_filter (
   reg  signed [41:0]  taps_lane15_link0_part13;
   reg  signed [41:0]  taps_lane15_link0_part14;
   reg  signed [34:0]  taps_lane15_link1_part1;
-  reg  signed [37:0]  taps_x_lane5_times_10090013_d1;
+  reg  signed [37:0]  taps_x_lane5_times_minus_10090013_d1;
   reg  signed [36:0]  taps_lane15_link1_part2;
   reg  signed [38:0]  taps_lane15_link1_part3;
   reg  signed [38:0]  taps_lane15_link1_part3_d1;
@@ -2146,45 +2146,53 @@ module hllhc_matched__matched_filter (
     in_data_lane0_d1 <= in_data_lane0;
     taps_x_lane0_times_5 <= {{{3{in_data_lane0[13]}}, in_data_lane0[13:2]} +
         {in_data_lane0[13], in_data_lane0}, in_data_lane0[1:0]};
-    taps_x_lane0_times_3 <= {in_data_lane0, 2'd0} - {{2{in_data_lane0[13]}}, in_data_lane0};
-    taps_x_lane0_times_93 <= {taps_x_lane0_times_3, 5'd0} -
-        {{5{taps_x_lane0_times_3[15]}}, taps_x_lane0_times_3};
+    taps_x_lane0_times_minus_3 <= {{{2{in_data_lane0[13]}}, in_data_lane0[13:2]} -
+        in_data_lane0, in_data_lane0[1:0]};
     taps_x_lane0_times_21 <= {{{2{taps_x_lane0_times_5[16]}}, taps_x_lane0_times_5[16:4]} +
         {in_data_lane0_d1[13], in_data_lane0_d1}, taps_x_lane0_times_5[3:0]};
+    taps_x_lane0_times_93 <=
+        {{{5{taps_x_lane0_times_minus_3[15]}}, taps_x_lane0_times_minus_3[15:5]} -
+        taps_x_lane0_times_minus_3, taps_x_lane0_times_minus_3[4:0]};
     taps_x_lane0_times_65 <= {{{7{in_data_lane0[13]}}, in_data_lane0[13:6]} +
         {in_data_lane0[13], in_data_lane0}, in_data_lane0[5:0]};
-    taps_x_lane0_times_15 <= {in_data_lane0, 4'd0} - {{4{in_data_lane0[13]}}, in_data_lane0};
-    taps_x_lane0_times_122945 <= {{{10{taps_x_lane0_times_65[20]}}, taps_x_lane0_times_65[20:13]} +
-        taps_x_lane0_times_15, taps_x_lane0_times_65[12:0]};
+    taps_x_lane0_times_minus_15 <= {{{4{in_data_lane0[13]}}, in_data_lane0[13:4]} -
+        in_data_lane0, in_data_lane0[3:0]};
+    taps_x_lane0_times_122945 <= {{{10{taps_x_lane0_times_65[20]}}, taps_x_lane0_times_65[20:13]} -
+        taps_x_lane0_times_minus_15, taps_x_lane0_times_65[12:0]};
     taps_x_lane0_times_257 <= {{{9{in_data_lane0[13]}}, in_data_lane0[13:8]} +
         {in_data_lane0[13], in_data_lane0}, in_data_lane0[7:0]};
     taps_x_lane0_times_263425 <= {{{10{taps_x_lane0_times_257[22]}}, taps_x_lane0_times_257[22:10]}
         + taps_x_lane0_times_257, taps_x_lane0_times_257[9:0]};
-    taps_x_lane0_times_31 <= {in_data_lane0, 5'd0} - {{5{in_data_lane0[13]}}, in_data_lane0};
-    taps_x_lane0_times_65505 <= {in_data_lane0_d1, 16'd0} -
-        {{11{taps_x_lane0_times_31[18]}}, taps_x_lane0_times_31};
-    taps_x_lane0_times_15_d1 <= taps_x_lane0_times_15;
-    taps_x_lane0_times_4192305 <= {taps_x_lane0_times_65505, 6'd0} -
-        {{18{taps_x_lane0_times_15_d1[17]}}, taps_x_lane0_times_15_d1};
+    taps_x_lane0_times_minus_31 <= {{{5{in_data_lane0[13]}}, in_data_lane0[13:5]} -
+        in_data_lane0, in_data_lane0[4:0]};
+    taps_x_lane0_times_minus_15_d1 <= taps_x_lane0_times_minus_15;
+    taps_x_lane0_times_65505 <=
+        {{{11{taps_x_lane0_times_minus_31[18]}}, taps_x_lane0_times_minus_31[18:16]} +
+        in_data_lane0_d1, taps_x_lane0_times_minus_31[15:0]};
+    taps_x_lane0_times_4192305 <=
+        {{{18{taps_x_lane0_times_minus_15_d1[17]}}, taps_x_lane0_times_minus_15_d1[17:6]} +
+        taps_x_lane0_times_65505, taps_x_lane0_times_minus_15_d1[5:0]};
     taps_x_lane0_times_5_d1 <= taps_x_lane0_times_5;
     taps_x_lane0_times_5_d2 <= taps_x_lane0_times_5_d1;
     taps_x_lane0_times_1041 <= {{{11{in_data_lane0_d1[13]}}, in_data_lane0_d1[13:4]} +
         taps_x_lane0_times_65, in_data_lane0_d1[3:0]};
-    taps_x_lane0_times_11883 <= {taps_x_lane0_times_93, 7'd0} -
-        {{9{taps_x_lane0_times_21[18]}}, taps_x_lane0_times_21};
+    taps_x_lane0_times_minus_11883 <= {{{9{taps_x_lane0_times_21[18]}}, taps_x_lane0_times_21[18:7]}
+        - taps_x_lane0_times_93, taps_x_lane0_times_21[6:0]};
     taps_x_lane0_times_328721 <= {{{8{taps_x_lane0_times_1041[24]}}, taps_x_lane0_times_1041[24:16]}
         + taps_x_lane0_times_5_d1, taps_x_lane0_times_1041[15:0]};
     taps_x_lane0_times_122573 <= {taps_x_lane0_times_122945[30:2] -
         {{8{taps_x_lane0_times_93[20]}}, taps_x_lane0_times_93}, taps_x_lane0_times_122945[1:0]};
-    taps_x_lane0_times_257683 <= {taps_x_lane0_times_11883[26:0], 5'd0} -
-        {taps_x_lane0_times_122573[30], taps_x_lane0_times_122573};
+    taps_x_lane0_times_minus_257683 <=
+        {{taps_x_lane0_times_122573[30], taps_x_lane0_times_122573[30:5]} +
+        taps_x_lane0_times_minus_11883[26:0], taps_x_lane0_times_122573[4:0]};
     taps_x_lane0_times_328721_d1 <= taps_x_lane0_times_328721;
-    taps_x_lane0_times_5755375 <= {taps_x_lane0_times_11883, 9'd0} -
-        {{4{taps_x_lane0_times_328721[32]}}, taps_x_lane0_times_328721};
     taps_x_lane0_times_122573_d1 <= taps_x_lane0_times_122573;
-    taps_x_lane0_times_5755375_d1 <= taps_x_lane0_times_5755375;
-    taps_x_lane0_times_5510229 <= {taps_x_lane0_times_5755375[36:1] -
-        {{5{taps_x_lane0_times_122573_d1[30]}}, taps_x_lane0_times_122573_d1}, taps_x_lane0_times_5755375[0]};
+    taps_x_lane0_times_minus_5755375 <=
+        {{{4{taps_x_lane0_times_328721[32]}}, taps_x_lane0_times_328721[32:9]} +
+        taps_x_lane0_times_minus_11883, taps_x_lane0_times_328721[8:0]};
+    taps_x_lane0_times_minus_5510229 <= {taps_x_lane0_times_minus_5755375[36:1] +
+        {{5{taps_x_lane0_times_122573_d1[30]}}, taps_x_lane0_times_122573_d1}, taps_x_lane0_times_minus_5755375[0]};
+    taps_x_lane0_times_minus_5755375_d1 <= taps_x_lane0_times_minus_5755375;
     taps_x_lane0_times_306433 <= {taps_x_lane0_times_263425[32:11] +
         {{3{taps_x_lane0_times_21[18]}}, taps_x_lane0_times_21}, taps_x_lane0_times_263425[10:0]};
     taps_x_lane0_times_4902933 <=
@@ -2197,89 +2205,100 @@ module hllhc_matched__matched_filter (
     taps_x_lane0_times_8357 <= {{{8{taps_x_lane0_times_37[19]}}, taps_x_lane0_times_37[19:7]} +
         taps_x_lane0_times_65_d1, taps_x_lane0_times_37[6:0]};
     taps_x_lane0_times_1529381 <= {{{7{taps_x_lane0_times_8357[27]}}, taps_x_lane0_times_8357[27:7]}
-        + taps_x_lane0_times_11883, taps_x_lane0_times_8357[6:0]};
+        - taps_x_lane0_times_minus_11883, taps_x_lane0_times_8357[6:0]};
     taps_x_lane0_times_1844171 <= {taps_x_lane0_times_4902933[34:1] -
         taps_x_lane0_times_1529381[33:0], taps_x_lane0_times_4902933[0]};
-    taps_x_lane0_times_131103 <= {{{13{taps_x_lane0_times_31[18]}}, taps_x_lane0_times_31[18:17]} +
-        {in_data_lane0_d1[13], in_data_lane0_d1}, taps_x_lane0_times_31[16:0]};
-    taps_x_lane0_times_10616863 <=
-        {{{6{taps_x_lane0_times_131103[31]}}, taps_x_lane0_times_131103[31:21]} +
-        taps_x_lane0_times_5_d1, taps_x_lane0_times_131103[20:0]};
+    taps_x_lane0_times_minus_131103 <=
+        {{{13{taps_x_lane0_times_minus_31[18]}}, taps_x_lane0_times_minus_31[18:17]} -
+        {in_data_lane0_d1[13], in_data_lane0_d1}, taps_x_lane0_times_minus_31[16:0]};
     taps_x_lane0_times_263425_d1 <= taps_x_lane0_times_263425;
+    taps_x_lane0_times_minus_10616863 <=
+        {{{6{taps_x_lane0_times_minus_131103[31]}}, taps_x_lane0_times_minus_131103[31:21]} -
+        taps_x_lane0_times_5_d1, taps_x_lane0_times_minus_131103[20:0]};
     taps_x_lane0_times_4110385 <= {taps_x_lane0_times_4192305[35:14] -
         {{5{taps_x_lane0_times_5_d2[16]}}, taps_x_lane0_times_5_d2}, taps_x_lane0_times_4192305[13:0]};
-    taps_x_lane0_times_10090013 <= {taps_x_lane0_times_10616863[37:1] -
-        {{4{taps_x_lane0_times_263425_d1[32]}}, taps_x_lane0_times_263425_d1}, taps_x_lane0_times_10616863[0]};
-    taps_x_lane0_times_6351527 <= {taps_x_lane0_times_4110385[34:0], 2'd0} -
-        taps_x_lane0_times_10090013[36:0];
+    taps_x_lane0_times_minus_10090013 <= {taps_x_lane0_times_minus_10616863[37:1] +
+        {{4{taps_x_lane0_times_263425_d1[32]}}, taps_x_lane0_times_263425_d1}, taps_x_lane0_times_minus_10616863[0]};
+    taps_x_lane0_times_6351527 <= {taps_x_lane0_times_minus_10090013[36:2] +
+        taps_x_lane0_times_4110385[34:0], taps_x_lane0_times_minus_10090013[1:0]};
+    taps_x_lane0_times_40532771 <=
+        {{{3{taps_x_lane0_times_minus_5510229[36]}}, taps_x_lane0_times_minus_5510229[36:3]} -
+        taps_x_lane0_times_minus_5755375_d1, taps_x_lane0_times_minus_5510229[2:0]};
     taps_x_lane0_times_6351527_d1 <= taps_x_lane0_times_6351527;
-    taps_x_lane0_times_40532771 <= {taps_x_lane0_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane0_times_5510229[36]}}, taps_x_lane0_times_5510229};
-    taps_x_lane0_times_10279445 <= {taps_x_lane0_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane0_times_40532771[37:0];
+    taps_x_lane0_times_minus_10279445 <= {taps_x_lane0_times_40532771[37:3] -
+        taps_x_lane0_times_6351527_d1[34:0], taps_x_lane0_times_40532771[2:0]};
     taps_x_lane0_times_6351527_d2 <= taps_x_lane0_times_6351527_d1;
     taps_x_lane0_times_24865671 <=
-        {{{4{taps_x_lane0_times_1844171[34]}}, taps_x_lane0_times_1844171[34:2]} +
-        taps_x_lane0_times_5755375_d1, taps_x_lane0_times_1844171[1:0]};
+        {{{4{taps_x_lane0_times_1844171[34]}}, taps_x_lane0_times_1844171[34:2]} -
+        taps_x_lane0_times_minus_5755375_d1, taps_x_lane0_times_1844171[1:0]};
     taps_x_lane0_times_12162617 <= {taps_x_lane0_times_24865671[37:1] -
         taps_x_lane0_times_6351527_d1, taps_x_lane0_times_24865671[0]};
-    taps_x_lane0_times_44733693 <=
-        {{{3{taps_x_lane0_times_5510229[36]}}, taps_x_lane0_times_5510229[36:3]} +
-        taps_x_lane0_times_4902933_d1, taps_x_lane0_times_5510229[2:0]};
-    taps_x_lane0_times_44733693_d1 <= taps_x_lane0_times_44733693;
-    taps_x_lane0_times_65535 <= {in_data_lane0, 16'd0} - {{16{in_data_lane0[13]}}, in_data_lane0};
-    taps_x_lane0_times_65535_d1 <= taps_x_lane0_times_65535;
-    taps_x_lane0_times_64943 <= {taps_x_lane0_times_65535_d1[29:4] -
-        {{6{taps_x_lane0_times_37[19]}}, taps_x_lane0_times_37}, taps_x_lane0_times_65535_d1[3:0]};
-    taps_x_lane0_times_64943_d1 <= taps_x_lane0_times_64943;
+    taps_x_lane0_times_minus_44733693 <=
+        {{{3{taps_x_lane0_times_minus_5510229[36]}}, taps_x_lane0_times_minus_5510229[36:3]} -
+        taps_x_lane0_times_4902933_d1, taps_x_lane0_times_minus_5510229[2:0]};
+    taps_x_lane0_times_minus_44733693_d1 <= taps_x_lane0_times_minus_44733693;
+    taps_x_lane0_times_minus_65535 <= {{14{in_data_lane0[13]}} - in_data_lane0,
+        {{2{in_data_lane0[13]}}, in_data_lane0}};
+    taps_x_lane0_times_minus_65535_d1 <= taps_x_lane0_times_minus_65535;
+    taps_x_lane0_times_minus_64943 <= {taps_x_lane0_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane0_times_37[19]}}, taps_x_lane0_times_37}, taps_x_lane0_times_minus_65535_d1[3:0]};
+    taps_x_lane0_times_minus_64943_d1 <= taps_x_lane0_times_minus_64943;
     taps_x_lane0_times_57 <= {taps_x_lane0_times_65[19:3] -
         {{3{in_data_lane0_d1[13]}}, in_data_lane0_d1}, taps_x_lane0_times_65[2:0]};
-    taps_x_lane0_times_7737 <= {{{7{taps_x_lane0_times_57[19]}}, taps_x_lane0_times_57[19:9]} +
-        taps_x_lane0_times_15_d1, taps_x_lane0_times_57[8:0]};
+    taps_x_lane0_times_7737 <= {{{7{taps_x_lane0_times_57[19]}}, taps_x_lane0_times_57[19:9]} -
+        taps_x_lane0_times_minus_15_d1, taps_x_lane0_times_57[8:0]};
     taps_x_lane0_times_7737_d1 <= taps_x_lane0_times_7737;
     taps_x_lane0_times_7737_d2 <= taps_x_lane0_times_7737_d1;
     in_data_lane1_d1 <= in_data_lane1;
     taps_x_lane1_times_5 <= {{{3{in_data_lane1[13]}}, in_data_lane1[13:2]} +
         {in_data_lane1[13], in_data_lane1}, in_data_lane1[1:0]};
-    taps_x_lane1_times_3 <= {in_data_lane1, 2'd0} - {{2{in_data_lane1[13]}}, in_data_lane1};
-    taps_x_lane1_times_93 <= {taps_x_lane1_times_3, 5'd0} -
-        {{5{taps_x_lane1_times_3[15]}}, taps_x_lane1_times_3};
+    taps_x_lane1_times_minus_3 <= {{{2{in_data_lane1[13]}}, in_data_lane1[13:2]} -
+        in_data_lane1, in_data_lane1[1:0]};
     taps_x_lane1_times_21 <= {{{2{taps_x_lane1_times_5[16]}}, taps_x_lane1_times_5[16:4]} +
         {in_data_lane1_d1[13], in_data_lane1_d1}, taps_x_lane1_times_5[3:0]};
+    taps_x_lane1_times_93 <=
+        {{{5{taps_x_lane1_times_minus_3[15]}}, taps_x_lane1_times_minus_3[15:5]} -
+        taps_x_lane1_times_minus_3, taps_x_lane1_times_minus_3[4:0]};
     taps_x_lane1_times_65 <= {{{7{in_data_lane1[13]}}, in_data_lane1[13:6]} +
         {in_data_lane1[13], in_data_lane1}, in_data_lane1[5:0]};
-    taps_x_lane1_times_15 <= {in_data_lane1, 4'd0} - {{4{in_data_lane1[13]}}, in_data_lane1};
-    taps_x_lane1_times_122945 <= {{{10{taps_x_lane1_times_65[20]}}, taps_x_lane1_times_65[20:13]} +
-        taps_x_lane1_times_15, taps_x_lane1_times_65[12:0]};
+    taps_x_lane1_times_minus_15 <= {{{4{in_data_lane1[13]}}, in_data_lane1[13:4]} -
+        in_data_lane1, in_data_lane1[3:0]};
+    taps_x_lane1_times_122945 <= {{{10{taps_x_lane1_times_65[20]}}, taps_x_lane1_times_65[20:13]} -
+        taps_x_lane1_times_minus_15, taps_x_lane1_times_65[12:0]};
     taps_x_lane1_times_257 <= {{{9{in_data_lane1[13]}}, in_data_lane1[13:8]} +
         {in_data_lane1[13], in_data_lane1}, in_data_lane1[7:0]};
     taps_x_lane1_times_263425 <= {{{10{taps_x_lane1_times_257[22]}}, taps_x_lane1_times_257[22:10]}
         + taps_x_lane1_times_257, taps_x_lane1_times_257[9:0]};
-    taps_x_lane1_times_31 <= {in_data_lane1, 5'd0} - {{5{in_data_lane1[13]}}, in_data_lane1};
-    taps_x_lane1_times_65505 <= {in_data_lane1_d1, 16'd0} -
-        {{11{taps_x_lane1_times_31[18]}}, taps_x_lane1_times_31};
-    taps_x_lane1_times_15_d1 <= taps_x_lane1_times_15;
-    taps_x_lane1_times_4192305 <= {taps_x_lane1_times_65505, 6'd0} -
-        {{18{taps_x_lane1_times_15_d1[17]}}, taps_x_lane1_times_15_d1};
+    taps_x_lane1_times_minus_31 <= {{{5{in_data_lane1[13]}}, in_data_lane1[13:5]} -
+        in_data_lane1, in_data_lane1[4:0]};
+    taps_x_lane1_times_minus_15_d1 <= taps_x_lane1_times_minus_15;
+    taps_x_lane1_times_65505 <=
+        {{{11{taps_x_lane1_times_minus_31[18]}}, taps_x_lane1_times_minus_31[18:16]} +
+        in_data_lane1_d1, taps_x_lane1_times_minus_31[15:0]};
+    taps_x_lane1_times_4192305 <=
+        {{{18{taps_x_lane1_times_minus_15_d1[17]}}, taps_x_lane1_times_minus_15_d1[17:6]} +
+        taps_x_lane1_times_65505, taps_x_lane1_times_minus_15_d1[5:0]};
     taps_x_lane1_times_5_d1 <= taps_x_lane1_times_5;
     taps_x_lane1_times_5_d2 <= taps_x_lane1_times_5_d1;
     taps_x_lane1_times_1041 <= {{{11{in_data_lane1_d1[13]}}, in_data_lane1_d1[13:4]} +
         taps_x_lane1_times_65, in_data_lane1_d1[3:0]};
-    taps_x_lane1_times_11883 <= {taps_x_lane1_times_93, 7'd0} -
-        {{9{taps_x_lane1_times_21[18]}}, taps_x_lane1_times_21};
+    taps_x_lane1_times_minus_11883 <= {{{9{taps_x_lane1_times_21[18]}}, taps_x_lane1_times_21[18:7]}
+        - taps_x_lane1_times_93, taps_x_lane1_times_21[6:0]};
     taps_x_lane1_times_328721 <= {{{8{taps_x_lane1_times_1041[24]}}, taps_x_lane1_times_1041[24:16]}
         + taps_x_lane1_times_5_d1, taps_x_lane1_times_1041[15:0]};
     taps_x_lane1_times_122573 <= {taps_x_lane1_times_122945[30:2] -
         {{8{taps_x_lane1_times_93[20]}}, taps_x_lane1_times_93}, taps_x_lane1_times_122945[1:0]};
-    taps_x_lane1_times_257683 <= {taps_x_lane1_times_11883[26:0], 5'd0} -
-        {taps_x_lane1_times_122573[30], taps_x_lane1_times_122573};
+    taps_x_lane1_times_minus_257683 <=
+        {{taps_x_lane1_times_122573[30], taps_x_lane1_times_122573[30:5]} +
+        taps_x_lane1_times_minus_11883[26:0], taps_x_lane1_times_122573[4:0]};
     taps_x_lane1_times_328721_d1 <= taps_x_lane1_times_328721;
-    taps_x_lane1_times_5755375 <= {taps_x_lane1_times_11883, 9'd0} -
-        {{4{taps_x_lane1_times_328721[32]}}, taps_x_lane1_times_328721};
     taps_x_lane1_times_122573_d1 <= taps_x_lane1_times_122573;
-    taps_x_lane1_times_5755375_d1 <= taps_x_lane1_times_5755375;
-    taps_x_lane1_times_5510229 <= {taps_x_lane1_times_5755375[36:1] -
-        {{5{taps_x_lane1_times_122573_d1[30]}}, taps_x_lane1_times_122573_d1}, taps_x_lane1_times_5755375[0]};
+    taps_x_lane1_times_minus_5755375 <=
+        {{{4{taps_x_lane1_times_328721[32]}}, taps_x_lane1_times_328721[32:9]} +
+        taps_x_lane1_times_minus_11883, taps_x_lane1_times_328721[8:0]};
+    taps_x_lane1_times_minus_5510229 <= {taps_x_lane1_times_minus_5755375[36:1] +
+        {{5{taps_x_lane1_times_122573_d1[30]}}, taps_x_lane1_times_122573_d1}, taps_x_lane1_times_minus_5755375[0]};
+    taps_x_lane1_times_minus_5755375_d1 <= taps_x_lane1_times_minus_5755375;
     taps_x_lane1_times_306433 <= {taps_x_lane1_times_263425[32:11] +
         {{3{taps_x_lane1_times_21[18]}}, taps_x_lane1_times_21}, taps_x_lane1_times_263425[10:0]};
     taps_x_lane1_times_4902933 <=
@@ -2292,89 +2311,100 @@ module hllhc_matched__matched_filter (
     taps_x_lane1_times_8357 <= {{{8{taps_x_lane1_times_37[19]}}, taps_x_lane1_times_37[19:7]} +
         taps_x_lane1_times_65_d1, taps_x_lane1_times_37[6:0]};
     taps_x_lane1_times_1529381 <= {{{7{taps_x_lane1_times_8357[27]}}, taps_x_lane1_times_8357[27:7]}
-        + taps_x_lane1_times_11883, taps_x_lane1_times_8357[6:0]};
+        - taps_x_lane1_times_minus_11883, taps_x_lane1_times_8357[6:0]};
     taps_x_lane1_times_1844171 <= {taps_x_lane1_times_4902933[34:1] -
         taps_x_lane1_times_1529381[33:0], taps_x_lane1_times_4902933[0]};
-    taps_x_lane1_times_131103 <= {{{13{taps_x_lane1_times_31[18]}}, taps_x_lane1_times_31[18:17]} +
-        {in_data_lane1_d1[13], in_data_lane1_d1}, taps_x_lane1_times_31[16:0]};
-    taps_x_lane1_times_10616863 <=
-        {{{6{taps_x_lane1_times_131103[31]}}, taps_x_lane1_times_131103[31:21]} +
-        taps_x_lane1_times_5_d1, taps_x_lane1_times_131103[20:0]};
+    taps_x_lane1_times_minus_131103 <=
+        {{{13{taps_x_lane1_times_minus_31[18]}}, taps_x_lane1_times_minus_31[18:17]} -
+        {in_data_lane1_d1[13], in_data_lane1_d1}, taps_x_lane1_times_minus_31[16:0]};
     taps_x_lane1_times_263425_d1 <= taps_x_lane1_times_263425;
+    taps_x_lane1_times_minus_10616863 <=
+        {{{6{taps_x_lane1_times_minus_131103[31]}}, taps_x_lane1_times_minus_131103[31:21]} -
+        taps_x_lane1_times_5_d1, taps_x_lane1_times_minus_131103[20:0]};
     taps_x_lane1_times_4110385 <= {taps_x_lane1_times_4192305[35:14] -
         {{5{taps_x_lane1_times_5_d2[16]}}, taps_x_lane1_times_5_d2}, taps_x_lane1_times_4192305[13:0]};
-    taps_x_lane1_times_10090013 <= {taps_x_lane1_times_10616863[37:1] -
-        {{4{taps_x_lane1_times_263425_d1[32]}}, taps_x_lane1_times_263425_d1}, taps_x_lane1_times_10616863[0]};
-    taps_x_lane1_times_6351527 <= {taps_x_lane1_times_4110385[34:0], 2'd0} -
-        taps_x_lane1_times_10090013[36:0];
+    taps_x_lane1_times_minus_10090013 <= {taps_x_lane1_times_minus_10616863[37:1] +
+        {{4{taps_x_lane1_times_263425_d1[32]}}, taps_x_lane1_times_263425_d1}, taps_x_lane1_times_minus_10616863[0]};
+    taps_x_lane1_times_6351527 <= {taps_x_lane1_times_minus_10090013[36:2] +
+        taps_x_lane1_times_4110385[34:0], taps_x_lane1_times_minus_10090013[1:0]};
+    taps_x_lane1_times_40532771 <=
+        {{{3{taps_x_lane1_times_minus_5510229[36]}}, taps_x_lane1_times_minus_5510229[36:3]} -
+        taps_x_lane1_times_minus_5755375_d1, taps_x_lane1_times_minus_5510229[2:0]};
     taps_x_lane1_times_6351527_d1 <= taps_x_lane1_times_6351527;
-    taps_x_lane1_times_40532771 <= {taps_x_lane1_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane1_times_5510229[36]}}, taps_x_lane1_times_5510229};
-    taps_x_lane1_times_10279445 <= {taps_x_lane1_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane1_times_40532771[37:0];
+    taps_x_lane1_times_minus_10279445 <= {taps_x_lane1_times_40532771[37:3] -
+        taps_x_lane1_times_6351527_d1[34:0], taps_x_lane1_times_40532771[2:0]};
     taps_x_lane1_times_6351527_d2 <= taps_x_lane1_times_6351527_d1;
     taps_x_lane1_times_24865671 <=
-        {{{4{taps_x_lane1_times_1844171[34]}}, taps_x_lane1_times_1844171[34:2]} +
-        taps_x_lane1_times_5755375_d1, taps_x_lane1_times_1844171[1:0]};
+        {{{4{taps_x_lane1_times_1844171[34]}}, taps_x_lane1_times_1844171[34:2]} -
+        taps_x_lane1_times_minus_5755375_d1, taps_x_lane1_times_1844171[1:0]};
     taps_x_lane1_times_12162617 <= {taps_x_lane1_times_24865671[37:1] -
         taps_x_lane1_times_6351527_d1, taps_x_lane1_times_24865671[0]};
-    taps_x_lane1_times_44733693 <=
-        {{{3{taps_x_lane1_times_5510229[36]}}, taps_x_lane1_times_5510229[36:3]} +
-        taps_x_lane1_times_4902933_d1, taps_x_lane1_times_5510229[2:0]};
-    taps_x_lane1_times_44733693_d1 <= taps_x_lane1_times_44733693;
-    taps_x_lane1_times_65535 <= {in_data_lane1, 16'd0} - {{16{in_data_lane1[13]}}, in_data_lane1};
-    taps_x_lane1_times_65535_d1 <= taps_x_lane1_times_65535;
-    taps_x_lane1_times_64943 <= {taps_x_lane1_times_65535_d1[29:4] -
-        {{6{taps_x_lane1_times_37[19]}}, taps_x_lane1_times_37}, taps_x_lane1_times_65535_d1[3:0]};
-    taps_x_lane1_times_64943_d1 <= taps_x_lane1_times_64943;
+    taps_x_lane1_times_minus_44733693 <=
+        {{{3{taps_x_lane1_times_minus_5510229[36]}}, taps_x_lane1_times_minus_5510229[36:3]} -
+        taps_x_lane1_times_4902933_d1, taps_x_lane1_times_minus_5510229[2:0]};
+    taps_x_lane1_times_minus_44733693_d1 <= taps_x_lane1_times_minus_44733693;
+    taps_x_lane1_times_minus_65535 <= {{14{in_data_lane1[13]}} - in_data_lane1,
+        {{2{in_data_lane1[13]}}, in_data_lane1}};
+    taps_x_lane1_times_minus_65535_d1 <= taps_x_lane1_times_minus_65535;
+    taps_x_lane1_times_minus_64943 <= {taps_x_lane1_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane1_times_37[19]}}, taps_x_lane1_times_37}, taps_x_lane1_times_minus_65535_d1[3:0]};
+    taps_x_lane1_times_minus_64943_d1 <= taps_x_lane1_times_minus_64943;
     taps_x_lane1_times_57 <= {taps_x_lane1_times_65[19:3] -
         {{3{in_data_lane1_d1[13]}}, in_data_lane1_d1}, taps_x_lane1_times_65[2:0]};
-    taps_x_lane1_times_7737 <= {{{7{taps_x_lane1_times_57[19]}}, taps_x_lane1_times_57[19:9]} +
-        taps_x_lane1_times_15_d1, taps_x_lane1_times_57[8:0]};
+    taps_x_lane1_times_7737 <= {{{7{taps_x_lane1_times_57[19]}}, taps_x_lane1_times_57[19:9]} -
+        taps_x_lane1_times_minus_15_d1, taps_x_lane1_times_57[8:0]};
     taps_x_lane1_times_7737_d1 <= taps_x_lane1_times_7737;
     taps_x_lane1_times_7737_d2 <= taps_x_lane1_times_7737_d1;
     in_data_lane2_d1 <= in_data_lane2;
     taps_x_lane2_times_5 <= {{{3{in_data_lane2[13]}}, in_data_lane2[13:2]} +
         {in_data_lane2[13], in_data_lane2}, in_data_lane2[1:0]};
-    taps_x_lane2_times_3 <= {in_data_lane2, 2'd0} - {{2{in_data_lane2[13]}}, in_data_lane2};
-    taps_x_lane2_times_93 <= {taps_x_lane2_times_3, 5'd0} -
-        {{5{taps_x_lane2_times_3[15]}}, taps_x_lane2_times_3};
+    taps_x_lane2_times_minus_3 <= {{{2{in_data_lane2[13]}}, in_data_lane2[13:2]} -
+        in_data_lane2, in_data_lane2[1:0]};
     taps_x_lane2_times_21 <= {{{2{taps_x_lane2_times_5[16]}}, taps_x_lane2_times_5[16:4]} +
         {in_data_lane2_d1[13], in_data_lane2_d1}, taps_x_lane2_times_5[3:0]};
+    taps_x_lane2_times_93 <=
+        {{{5{taps_x_lane2_times_minus_3[15]}}, taps_x_lane2_times_minus_3[15:5]} -
+        taps_x_lane2_times_minus_3, taps_x_lane2_times_minus_3[4:0]};
     taps_x_lane2_times_65 <= {{{7{in_data_lane2[13]}}, in_data_lane2[13:6]} +
         {in_data_lane2[13], in_data_lane2}, in_data_lane2[5:0]};
-    taps_x_lane2_times_15 <= {in_data_lane2, 4'd0} - {{4{in_data_lane2[13]}}, in_data_lane2};
-    taps_x_lane2_times_122945 <= {{{10{taps_x_lane2_times_65[20]}}, taps_x_lane2_times_65[20:13]} +
-        taps_x_lane2_times_15, taps_x_lane2_times_65[12:0]};
+    taps_x_lane2_times_minus_15 <= {{{4{in_data_lane2[13]}}, in_data_lane2[13:4]} -
+        in_data_lane2, in_data_lane2[3:0]};
+    taps_x_lane2_times_122945 <= {{{10{taps_x_lane2_times_65[20]}}, taps_x_lane2_times_65[20:13]} -
+        taps_x_lane2_times_minus_15, taps_x_lane2_times_65[12:0]};
     taps_x_lane2_times_257 <= {{{9{in_data_lane2[13]}}, in_data_lane2[13:8]} +
         {in_data_lane2[13], in_data_lane2}, in_data_lane2[7:0]};
     taps_x_lane2_times_263425 <= {{{10{taps_x_lane2_times_257[22]}}, taps_x_lane2_times_257[22:10]}
         + taps_x_lane2_times_257, taps_x_lane2_times_257[9:0]};
-    taps_x_lane2_times_31 <= {in_data_lane2, 5'd0} - {{5{in_data_lane2[13]}}, in_data_lane2};
-    taps_x_lane2_times_65505 <= {in_data_lane2_d1, 16'd0} -
-        {{11{taps_x_lane2_times_31[18]}}, taps_x_lane2_times_31};
-    taps_x_lane2_times_15_d1 <= taps_x_lane2_times_15;
-    taps_x_lane2_times_4192305 <= {taps_x_lane2_times_65505, 6'd0} -
-        {{18{taps_x_lane2_times_15_d1[17]}}, taps_x_lane2_times_15_d1};
+    taps_x_lane2_times_minus_31 <= {{{5{in_data_lane2[13]}}, in_data_lane2[13:5]} -
+        in_data_lane2, in_data_lane2[4:0]};
+    taps_x_lane2_times_minus_15_d1 <= taps_x_lane2_times_minus_15;
+    taps_x_lane2_times_65505 <=
+        {{{11{taps_x_lane2_times_minus_31[18]}}, taps_x_lane2_times_minus_31[18:16]} +
+        in_data_lane2_d1, taps_x_lane2_times_minus_31[15:0]};
+    taps_x_lane2_times_4192305 <=
+        {{{18{taps_x_lane2_times_minus_15_d1[17]}}, taps_x_lane2_times_minus_15_d1[17:6]} +
+        taps_x_lane2_times_65505, taps_x_lane2_times_minus_15_d1[5:0]};
     taps_x_lane2_times_5_d1 <= taps_x_lane2_times_5;
     taps_x_lane2_times_5_d2 <= taps_x_lane2_times_5_d1;
     taps_x_lane2_times_1041 <= {{{11{in_data_lane2_d1[13]}}, in_data_lane2_d1[13:4]} +
         taps_x_lane2_times_65, in_data_lane2_d1[3:0]};
-    taps_x_lane2_times_11883 <= {taps_x_lane2_times_93, 7'd0} -
-        {{9{taps_x_lane2_times_21[18]}}, taps_x_lane2_times_21};
+    taps_x_lane2_times_minus_11883 <= {{{9{taps_x_lane2_times_21[18]}}, taps_x_lane2_times_21[18:7]}
+        - taps_x_lane2_times_93, taps_x_lane2_times_21[6:0]};
     taps_x_lane2_times_328721 <= {{{8{taps_x_lane2_times_1041[24]}}, taps_x_lane2_times_1041[24:16]}
         + taps_x_lane2_times_5_d1, taps_x_lane2_times_1041[15:0]};
     taps_x_lane2_times_122573 <= {taps_x_lane2_times_122945[30:2] -
         {{8{taps_x_lane2_times_93[20]}}, taps_x_lane2_times_93}, taps_x_lane2_times_122945[1:0]};
-    taps_x_lane2_times_257683 <= {taps_x_lane2_times_11883[26:0], 5'd0} -
-        {taps_x_lane2_times_122573[30], taps_x_lane2_times_122573};
+    taps_x_lane2_times_minus_257683 <=
+        {{taps_x_lane2_times_122573[30], taps_x_lane2_times_122573[30:5]} +
+        taps_x_lane2_times_minus_11883[26:0], taps_x_lane2_times_122573[4:0]};
     taps_x_lane2_times_328721_d1 <= taps_x_lane2_times_328721;
-    taps_x_lane2_times_5755375 <= {taps_x_lane2_times_11883, 9'd0} -
-        {{4{taps_x_lane2_times_328721[32]}}, taps_x_lane2_times_328721};
     taps_x_lane2_times_122573_d1 <= taps_x_lane2_times_122573;
-    taps_x_lane2_times_5755375_d1 <= taps_x_lane2_times_5755375;
-    taps_x_lane2_times_5510229 <= {taps_x_lane2_times_5755375[36:1] -
-        {{5{taps_x_lane2_times_122573_d1[30]}}, taps_x_lane2_times_122573_d1}, taps_x_lane2_times_5755375[0]};
+    taps_x_lane2_times_minus_5755375 <=
+        {{{4{taps_x_lane2_times_328721[32]}}, taps_x_lane2_times_328721[32:9]} +
+        taps_x_lane2_times_minus_11883, taps_x_lane2_times_328721[8:0]};
+    taps_x_lane2_times_minus_5510229 <= {taps_x_lane2_times_minus_5755375[36:1] +
+        {{5{taps_x_lane2_times_122573_d1[30]}}, taps_x_lane2_times_122573_d1}, taps_x_lane2_times_minus_5755375[0]};
+    taps_x_lane2_times_minus_5755375_d1 <= taps_x_lane2_times_minus_5755375;
     taps_x_lane2_times_306433 <= {taps_x_lane2_times_263425[32:11] +
         {{3{taps_x_lane2_times_21[18]}}, taps_x_lane2_times_21}, taps_x_lane2_times_263425[10:0]};
     taps_x_lane2_times_4902933 <=
@@ -2387,89 +2417,100 @@ module hllhc_matched__matched_filter (
     taps_x_lane2_times_8357 <= {{{8{taps_x_lane2_times_37[19]}}, taps_x_lane2_times_37[19:7]} +
         taps_x_lane2_times_65_d1, taps_x_lane2_times_37[6:0]};
     taps_x_lane2_times_1529381 <= {{{7{taps_x_lane2_times_8357[27]}}, taps_x_lane2_times_8357[27:7]}
-        + taps_x_lane2_times_11883, taps_x_lane2_times_8357[6:0]};
+        - taps_x_lane2_times_minus_11883, taps_x_lane2_times_8357[6:0]};
     taps_x_lane2_times_1844171 <= {taps_x_lane2_times_4902933[34:1] -
         taps_x_lane2_times_1529381[33:0], taps_x_lane2_times_4902933[0]};
-    taps_x_lane2_times_131103 <= {{{13{taps_x_lane2_times_31[18]}}, taps_x_lane2_times_31[18:17]} +
-        {in_data_lane2_d1[13], in_data_lane2_d1}, taps_x_lane2_times_31[16:0]};
-    taps_x_lane2_times_10616863 <=
-        {{{6{taps_x_lane2_times_131103[31]}}, taps_x_lane2_times_131103[31:21]} +
-        taps_x_lane2_times_5_d1, taps_x_lane2_times_131103[20:0]};
+    taps_x_lane2_times_minus_131103 <=
+        {{{13{taps_x_lane2_times_minus_31[18]}}, taps_x_lane2_times_minus_31[18:17]} -
+        {in_data_lane2_d1[13], in_data_lane2_d1}, taps_x_lane2_times_minus_31[16:0]};
     taps_x_lane2_times_263425_d1 <= taps_x_lane2_times_263425;
+    taps_x_lane2_times_minus_10616863 <=
+        {{{6{taps_x_lane2_times_minus_131103[31]}}, taps_x_lane2_times_minus_131103[31:21]} -
+        taps_x_lane2_times_5_d1, taps_x_lane2_times_minus_131103[20:0]};
     taps_x_lane2_times_4110385 <= {taps_x_lane2_times_4192305[35:14] -
         {{5{taps_x_lane2_times_5_d2[16]}}, taps_x_lane2_times_5_d2}, taps_x_lane2_times_4192305[13:0]};
-    taps_x_lane2_times_10090013 <= {taps_x_lane2_times_10616863[37:1] -
-        {{4{taps_x_lane2_times_263425_d1[32]}}, taps_x_lane2_times_263425_d1}, taps_x_lane2_times_10616863[0]};
-    taps_x_lane2_times_6351527 <= {taps_x_lane2_times_4110385[34:0], 2'd0} -
-        taps_x_lane2_times_10090013[36:0];
+    taps_x_lane2_times_minus_10090013 <= {taps_x_lane2_times_minus_10616863[37:1] +
+        {{4{taps_x_lane2_times_263425_d1[32]}}, taps_x_lane2_times_263425_d1}, taps_x_lane2_times_minus_10616863[0]};
+    taps_x_lane2_times_6351527 <= {taps_x_lane2_times_minus_10090013[36:2] +
+        taps_x_lane2_times_4110385[34:0], taps_x_lane2_times_minus_10090013[1:0]};
+    taps_x_lane2_times_40532771 <=
+        {{{3{taps_x_lane2_times_minus_5510229[36]}}, taps_x_lane2_times_minus_5510229[36:3]} -
+        taps_x_lane2_times_minus_5755375_d1, taps_x_lane2_times_minus_5510229[2:0]};
     taps_x_lane2_times_6351527_d1 <= taps_x_lane2_times_6351527;
-    taps_x_lane2_times_40532771 <= {taps_x_lane2_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane2_times_5510229[36]}}, taps_x_lane2_times_5510229};
-    taps_x_lane2_times_10279445 <= {taps_x_lane2_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane2_times_40532771[37:0];
+    taps_x_lane2_times_minus_10279445 <= {taps_x_lane2_times_40532771[37:3] -
+        taps_x_lane2_times_6351527_d1[34:0], taps_x_lane2_times_40532771[2:0]};
     taps_x_lane2_times_6351527_d2 <= taps_x_lane2_times_6351527_d1;
     taps_x_lane2_times_24865671 <=
-        {{{4{taps_x_lane2_times_1844171[34]}}, taps_x_lane2_times_1844171[34:2]} +
-        taps_x_lane2_times_5755375_d1, taps_x_lane2_times_1844171[1:0]};
+        {{{4{taps_x_lane2_times_1844171[34]}}, taps_x_lane2_times_1844171[34:2]} -
+        taps_x_lane2_times_minus_5755375_d1, taps_x_lane2_times_1844171[1:0]};
     taps_x_lane2_times_12162617 <= {taps_x_lane2_times_24865671[37:1] -
         taps_x_lane2_times_6351527_d1, taps_x_lane2_times_24865671[0]};
-    taps_x_lane2_times_44733693 <=
-        {{{3{taps_x_lane2_times_5510229[36]}}, taps_x_lane2_times_5510229[36:3]} +
-        taps_x_lane2_times_4902933_d1, taps_x_lane2_times_5510229[2:0]};
-    taps_x_lane2_times_44733693_d1 <= taps_x_lane2_times_44733693;
-    taps_x_lane2_times_65535 <= {in_data_lane2, 16'd0} - {{16{in_data_lane2[13]}}, in_data_lane2};
-    taps_x_lane2_times_65535_d1 <= taps_x_lane2_times_65535;
-    taps_x_lane2_times_64943 <= {taps_x_lane2_times_65535_d1[29:4] -
-        {{6{taps_x_lane2_times_37[19]}}, taps_x_lane2_times_37}, taps_x_lane2_times_65535_d1[3:0]};
-    taps_x_lane2_times_64943_d1 <= taps_x_lane2_times_64943;
+    taps_x_lane2_times_minus_44733693 <=
+        {{{3{taps_x_lane2_times_minus_5510229[36]}}, taps_x_lane2_times_minus_5510229[36:3]} -
+        taps_x_lane2_times_4902933_d1, taps_x_lane2_times_minus_5510229[2:0]};
+    taps_x_lane2_times_minus_44733693_d1 <= taps_x_lane2_times_minus_44733693;
+    taps_x_lane2_times_minus_65535 <= {{14{in_data_lane2[13]}} - in_data_lane2,
+        {{2{in_data_lane2[13]}}, in_data_lane2}};
+    taps_x_lane2_times_minus_65535_d1 <= taps_x_lane2_times_minus_65535;
+    taps_x_lane2_times_minus_64943 <= {taps_x_lane2_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane2_times_37[19]}}, taps_x_lane2_times_37}, taps_x_lane2_times_minus_65535_d1[3:0]};
+    taps_x_lane2_times_minus_64943_d1 <= taps_x_lane2_times_minus_64943;
     taps_x_lane2_times_57 <= {taps_x_lane2_times_65[19:3] -
         {{3{in_data_lane2_d1[13]}}, in_data_lane2_d1}, taps_x_lane2_times_65[2:0]};
-    taps_x_lane2_times_7737 <= {{{7{taps_x_lane2_times_57[19]}}, taps_x_lane2_times_57[19:9]} +
-        taps_x_lane2_times_15_d1, taps_x_lane2_times_57[8:0]};
+    taps_x_lane2_times_7737 <= {{{7{taps_x_lane2_times_57[19]}}, taps_x_lane2_times_57[19:9]} -
+        taps_x_lane2_times_minus_15_d1, taps_x_lane2_times_57[8:0]};
     taps_x_lane2_times_7737_d1 <= taps_x_lane2_times_7737;
     taps_x_lane2_times_7737_d2 <= taps_x_lane2_times_7737_d1;
     in_data_lane3_d1 <= in_data_lane3;
     taps_x_lane3_times_5 <= {{{3{in_data_lane3[13]}}, in_data_lane3[13:2]} +
         {in_data_lane3[13], in_data_lane3}, in_data_lane3[1:0]};
-    taps_x_lane3_times_3 <= {in_data_lane3, 2'd0} - {{2{in_data_lane3[13]}}, in_data_lane3};
-    taps_x_lane3_times_93 <= {taps_x_lane3_times_3, 5'd0} -
-        {{5{taps_x_lane3_times_3[15]}}, taps_x_lane3_times_3};
+    taps_x_lane3_times_minus_3 <= {{{2{in_data_lane3[13]}}, in_data_lane3[13:2]} -
+        in_data_lane3, in_data_lane3[1:0]};
     taps_x_lane3_times_21 <= {{{2{taps_x_lane3_times_5[16]}}, taps_x_lane3_times_5[16:4]} +
         {in_data_lane3_d1[13], in_data_lane3_d1}, taps_x_lane3_times_5[3:0]};
+    taps_x_lane3_times_93 <=
+        {{{5{taps_x_lane3_times_minus_3[15]}}, taps_x_lane3_times_minus_3[15:5]} -
+        taps_x_lane3_times_minus_3, taps_x_lane3_times_minus_3[4:0]};
     taps_x_lane3_times_65 <= {{{7{in_data_lane3[13]}}, in_data_lane3[13:6]} +
         {in_data_lane3[13], in_data_lane3}, in_data_lane3[5:0]};
-    taps_x_lane3_times_15 <= {in_data_lane3, 4'd0} - {{4{in_data_lane3[13]}}, in_data_lane3};
-    taps_x_lane3_times_122945 <= {{{10{taps_x_lane3_times_65[20]}}, taps_x_lane3_times_65[20:13]} +
-        taps_x_lane3_times_15, taps_x_lane3_times_65[12:0]};
+    taps_x_lane3_times_minus_15 <= {{{4{in_data_lane3[13]}}, in_data_lane3[13:4]} -
+        in_data_lane3, in_data_lane3[3:0]};
+    taps_x_lane3_times_122945 <= {{{10{taps_x_lane3_times_65[20]}}, taps_x_lane3_times_65[20:13]} -
+        taps_x_lane3_times_minus_15, taps_x_lane3_times_65[12:0]};
     taps_x_lane3_times_257 <= {{{9{in_data_lane3[13]}}, in_data_lane3[13:8]} +
         {in_data_lane3[13], in_data_lane3}, in_data_lane3[7:0]};
     taps_x_lane3_times_263425 <= {{{10{taps_x_lane3_times_257[22]}}, taps_x_lane3_times_257[22:10]}
         + taps_x_lane3_times_257, taps_x_lane3_times_257[9:0]};
-    taps_x_lane3_times_31 <= {in_data_lane3, 5'd0} - {{5{in_data_lane3[13]}}, in_data_lane3};
-    taps_x_lane3_times_65505 <= {in_data_lane3_d1, 16'd0} -
-        {{11{taps_x_lane3_times_31[18]}}, taps_x_lane3_times_31};
-    taps_x_lane3_times_15_d1 <= taps_x_lane3_times_15;
-    taps_x_lane3_times_4192305 <= {taps_x_lane3_times_65505, 6'd0} -
-        {{18{taps_x_lane3_times_15_d1[17]}}, taps_x_lane3_times_15_d1};
+    taps_x_lane3_times_minus_31 <= {{{5{in_data_lane3[13]}}, in_data_lane3[13:5]} -
+        in_data_lane3, in_data_lane3[4:0]};
+    taps_x_lane3_times_minus_15_d1 <= taps_x_lane3_times_minus_15;
+    taps_x_lane3_times_65505 <=
+        {{{11{taps_x_lane3_times_minus_31[18]}}, taps_x_lane3_times_minus_31[18:16]} +
+        in_data_lane3_d1, taps_x_lane3_times_minus_31[15:0]};
+    taps_x_lane3_times_4192305 <=
+        {{{18{taps_x_lane3_times_minus_15_d1[17]}}, taps_x_lane3_times_minus_15_d1[17:6]} +
+        taps_x_lane3_times_65505, taps_x_lane3_times_minus_15_d1[5:0]};
     taps_x_lane3_times_5_d1 <= taps_x_lane3_times_5;
     taps_x_lane3_times_5_d2 <= taps_x_lane3_times_5_d1;
     taps_x_lane3_times_1041 <= {{{11{in_data_lane3_d1[13]}}, in_data_lane3_d1[13:4]} +
         taps_x_lane3_times_65, in_data_lane3_d1[3:0]};
-    taps_x_lane3_times_11883 <= {taps_x_lane3_times_93, 7'd0} -
-        {{9{taps_x_lane3_times_21[18]}}, taps_x_lane3_times_21};
+    taps_x_lane3_times_minus_11883 <= {{{9{taps_x_lane3_times_21[18]}}, taps_x_lane3_times_21[18:7]}
+        - taps_x_lane3_times_93, taps_x_lane3_times_21[6:0]};
     taps_x_lane3_times_328721 <= {{{8{taps_x_lane3_times_1041[24]}}, taps_x_lane3_times_1041[24:16]}
         + taps_x_lane3_times_5_d1, taps_x_lane3_times_1041[15:0]};
     taps_x_lane3_times_122573 <= {taps_x_lane3_times_122945[30:2] -
         {{8{taps_x_lane3_times_93[20]}}, taps_x_lane3_times_93}, taps_x_lane3_times_122945[1:0]};
-    taps_x_lane3_times_257683 <= {taps_x_lane3_times_11883[26:0], 5'd0} -
-        {taps_x_lane3_times_122573[30], taps_x_lane3_times_122573};
+    taps_x_lane3_times_minus_257683 <=
+        {{taps_x_lane3_times_122573[30], taps_x_lane3_times_122573[30:5]} +
+        taps_x_lane3_times_minus_11883[26:0], taps_x_lane3_times_122573[4:0]};
     taps_x_lane3_times_328721_d1 <= taps_x_lane3_times_328721;
-    taps_x_lane3_times_5755375 <= {taps_x_lane3_times_11883, 9'd0} -
-        {{4{taps_x_lane3_times_328721[32]}}, taps_x_lane3_times_328721};
     taps_x_lane3_times_122573_d1 <= taps_x_lane3_times_122573;
-    taps_x_lane3_times_5755375_d1 <= taps_x_lane3_times_5755375;
-    taps_x_lane3_times_5510229 <= {taps_x_lane3_times_5755375[36:1] -
-        {{5{taps_x_lane3_times_122573_d1[30]}}, taps_x_lane3_times_122573_d1}, taps_x_lane3_times_5755375[0]};
+    taps_x_lane3_times_minus_5755375 <=
+        {{{4{taps_x_lane3_times_328721[32]}}, taps_x_lane3_times_328721[32:9]} +
+        taps_x_lane3_times_minus_11883, taps_x_lane3_times_328721[8:0]};
+    taps_x_lane3_times_minus_5510229 <= {taps_x_lane3_times_minus_5755375[36:1] +
+        {{5{taps_x_lane3_times_122573_d1[30]}}, taps_x_lane3_times_122573_d1}, taps_x_lane3_times_minus_5755375[0]};
+    taps_x_lane3_times_minus_5755375_d1 <= taps_x_lane3_times_minus_5755375;
     taps_x_lane3_times_306433 <= {taps_x_lane3_times_263425[32:11] +
         {{3{taps_x_lane3_times_21[18]}}, taps_x_lane3_times_21}, taps_x_lane3_times_263425[10:0]};
     taps_x_lane3_times_4902933 <=
@@ -2482,89 +2523,100 @@ module hllhc_matched__matched_filter (
     taps_x_lane3_times_8357 <= {{{8{taps_x_lane3_times_37[19]}}, taps_x_lane3_times_37[19:7]} +
         taps_x_lane3_times_65_d1, taps_x_lane3_times_37[6:0]};
     taps_x_lane3_times_1529381 <= {{{7{taps_x_lane3_times_8357[27]}}, taps_x_lane3_times_8357[27:7]}
-        + taps_x_lane3_times_11883, taps_x_lane3_times_8357[6:0]};
+        - taps_x_lane3_times_minus_11883, taps_x_lane3_times_8357[6:0]};
     taps_x_lane3_times_1844171 <= {taps_x_lane3_times_4902933[34:1] -
         taps_x_lane3_times_1529381[33:0], taps_x_lane3_times_4902933[0]};
-    taps_x_lane3_times_131103 <= {{{13{taps_x_lane3_times_31[18]}}, taps_x_lane3_times_31[18:17]} +
-        {in_data_lane3_d1[13], in_data_lane3_d1}, taps_x_lane3_times_31[16:0]};
-    taps_x_lane3_times_10616863 <=
-        {{{6{taps_x_lane3_times_131103[31]}}, taps_x_lane3_times_131103[31:21]} +
-        taps_x_lane3_times_5_d1, taps_x_lane3_times_131103[20:0]};
+    taps_x_lane3_times_minus_131103 <=
+        {{{13{taps_x_lane3_times_minus_31[18]}}, taps_x_lane3_times_minus_31[18:17]} -
+        {in_data_lane3_d1[13], in_data_lane3_d1}, taps_x_lane3_times_minus_31[16:0]};
     taps_x_lane3_times_263425_d1 <= taps_x_lane3_times_263425;
+    taps_x_lane3_times_minus_10616863 <=
+        {{{6{taps_x_lane3_times_minus_131103[31]}}, taps_x_lane3_times_minus_131103[31:21]} -
+        taps_x_lane3_times_5_d1, taps_x_lane3_times_minus_131103[20:0]};
     taps_x_lane3_times_4110385 <= {taps_x_lane3_times_4192305[35:14] -
         {{5{taps_x_lane3_times_5_d2[16]}}, taps_x_lane3_times_5_d2}, taps_x_lane3_times_4192305[13:0]};
-    taps_x_lane3_times_10090013 <= {taps_x_lane3_times_10616863[37:1] -
-        {{4{taps_x_lane3_times_263425_d1[32]}}, taps_x_lane3_times_263425_d1}, taps_x_lane3_times_10616863[0]};
-    taps_x_lane3_times_6351527 <= {taps_x_lane3_times_4110385[34:0], 2'd0} -
-        taps_x_lane3_times_10090013[36:0];
+    taps_x_lane3_times_minus_10090013 <= {taps_x_lane3_times_minus_10616863[37:1] +
+        {{4{taps_x_lane3_times_263425_d1[32]}}, taps_x_lane3_times_263425_d1}, taps_x_lane3_times_minus_10616863[0]};
+    taps_x_lane3_times_6351527 <= {taps_x_lane3_times_minus_10090013[36:2] +
+        taps_x_lane3_times_4110385[34:0], taps_x_lane3_times_minus_10090013[1:0]};
+    taps_x_lane3_times_40532771 <=
+        {{{3{taps_x_lane3_times_minus_5510229[36]}}, taps_x_lane3_times_minus_5510229[36:3]} -
+        taps_x_lane3_times_minus_5755375_d1, taps_x_lane3_times_minus_5510229[2:0]};
     taps_x_lane3_times_6351527_d1 <= taps_x_lane3_times_6351527;
-    taps_x_lane3_times_40532771 <= {taps_x_lane3_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane3_times_5510229[36]}}, taps_x_lane3_times_5510229};
-    taps_x_lane3_times_10279445 <= {taps_x_lane3_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane3_times_40532771[37:0];
+    taps_x_lane3_times_minus_10279445 <= {taps_x_lane3_times_40532771[37:3] -
+        taps_x_lane3_times_6351527_d1[34:0], taps_x_lane3_times_40532771[2:0]};
     taps_x_lane3_times_6351527_d2 <= taps_x_lane3_times_6351527_d1;
     taps_x_lane3_times_24865671 <=
-        {{{4{taps_x_lane3_times_1844171[34]}}, taps_x_lane3_times_1844171[34:2]} +
-        taps_x_lane3_times_5755375_d1, taps_x_lane3_times_1844171[1:0]};
+        {{{4{taps_x_lane3_times_1844171[34]}}, taps_x_lane3_times_1844171[34:2]} -
+        taps_x_lane3_times_minus_5755375_d1, taps_x_lane3_times_1844171[1:0]};
     taps_x_lane3_times_12162617 <= {taps_x_lane3_times_24865671[37:1] -
         taps_x_lane3_times_6351527_d1, taps_x_lane3_times_24865671[0]};
-    taps_x_lane3_times_44733693 <=
-        {{{3{taps_x_lane3_times_5510229[36]}}, taps_x_lane3_times_5510229[36:3]} +
-        taps_x_lane3_times_4902933_d1, taps_x_lane3_times_5510229[2:0]};
-    taps_x_lane3_times_44733693_d1 <= taps_x_lane3_times_44733693;
-    taps_x_lane3_times_65535 <= {in_data_lane3, 16'd0} - {{16{in_data_lane3[13]}}, in_data_lane3};
-    taps_x_lane3_times_65535_d1 <= taps_x_lane3_times_65535;
-    taps_x_lane3_times_64943 <= {taps_x_lane3_times_65535_d1[29:4] -
-        {{6{taps_x_lane3_times_37[19]}}, taps_x_lane3_times_37}, taps_x_lane3_times_65535_d1[3:0]};
-    taps_x_lane3_times_64943_d1 <= taps_x_lane3_times_64943;
+    taps_x_lane3_times_minus_44733693 <=
+        {{{3{taps_x_lane3_times_minus_5510229[36]}}, taps_x_lane3_times_minus_5510229[36:3]} -
+        taps_x_lane3_times_4902933_d1, taps_x_lane3_times_minus_5510229[2:0]};
+    taps_x_lane3_times_minus_44733693_d1 <= taps_x_lane3_times_minus_44733693;
+    taps_x_lane3_times_minus_65535 <= {{14{in_data_lane3[13]}} - in_data_lane3,
+        {{2{in_data_lane3[13]}}, in_data_lane3}};
+    taps_x_lane3_times_minus_65535_d1 <= taps_x_lane3_times_minus_65535;
+    taps_x_lane3_times_minus_64943 <= {taps_x_lane3_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane3_times_37[19]}}, taps_x_lane3_times_37}, taps_x_lane3_times_minus_65535_d1[3:0]};
+    taps_x_lane3_times_minus_64943_d1 <= taps_x_lane3_times_minus_64943;
     taps_x_lane3_times_57 <= {taps_x_lane3_times_65[19:3] -
         {{3{in_data_lane3_d1[13]}}, in_data_lane3_d1}, taps_x_lane3_times_65[2:0]};
-    taps_x_lane3_times_7737 <= {{{7{taps_x_lane3_times_57[19]}}, taps_x_lane3_times_57[19:9]} +
-        taps_x_lane3_times_15_d1, taps_x_lane3_times_57[8:0]};
+    taps_x_lane3_times_7737 <= {{{7{taps_x_lane3_times_57[19]}}, taps_x_lane3_times_57[19:9]} -
+        taps_x_lane3_times_minus_15_d1, taps_x_lane3_times_57[8:0]};
     taps_x_lane3_times_7737_d1 <= taps_x_lane3_times_7737;
     taps_x_lane3_times_7737_d2 <= taps_x_lane3_times_7737_d1;
     in_data_lane4_d1 <= in_data_lane4;
     taps_x_lane4_times_5 <= {{{3{in_data_lane4[13]}}, in_data_lane4[13:2]} +
         {in_data_lane4[13], in_data_lane4}, in_data_lane4[1:0]};
-    taps_x_lane4_times_3 <= {in_data_lane4, 2'd0} - {{2{in_data_lane4[13]}}, in_data_lane4};
-    taps_x_lane4_times_93 <= {taps_x_lane4_times_3, 5'd0} -
-        {{5{taps_x_lane4_times_3[15]}}, taps_x_lane4_times_3};
+    taps_x_lane4_times_minus_3 <= {{{2{in_data_lane4[13]}}, in_data_lane4[13:2]} -
+        in_data_lane4, in_data_lane4[1:0]};
     taps_x_lane4_times_21 <= {{{2{taps_x_lane4_times_5[16]}}, taps_x_lane4_times_5[16:4]} +
         {in_data_lane4_d1[13], in_data_lane4_d1}, taps_x_lane4_times_5[3:0]};
+    taps_x_lane4_times_93 <=
+        {{{5{taps_x_lane4_times_minus_3[15]}}, taps_x_lane4_times_minus_3[15:5]} -
+        taps_x_lane4_times_minus_3, taps_x_lane4_times_minus_3[4:0]};
     taps_x_lane4_times_65 <= {{{7{in_data_lane4[13]}}, in_data_lane4[13:6]} +
         {in_data_lane4[13], in_data_lane4}, in_data_lane4[5:0]};
-    taps_x_lane4_times_15 <= {in_data_lane4, 4'd0} - {{4{in_data_lane4[13]}}, in_data_lane4};
-    taps_x_lane4_times_122945 <= {{{10{taps_x_lane4_times_65[20]}}, taps_x_lane4_times_65[20:13]} +
-        taps_x_lane4_times_15, taps_x_lane4_times_65[12:0]};
+    taps_x_lane4_times_minus_15 <= {{{4{in_data_lane4[13]}}, in_data_lane4[13:4]} -
+        in_data_lane4, in_data_lane4[3:0]};
+    taps_x_lane4_times_122945 <= {{{10{taps_x_lane4_times_65[20]}}, taps_x_lane4_times_65[20:13]} -
+        taps_x_lane4_times_minus_15, taps_x_lane4_times_65[12:0]};
     taps_x_lane4_times_257 <= {{{9{in_data_lane4[13]}}, in_data_lane4[13:8]} +
         {in_data_lane4[13], in_data_lane4}, in_data_lane4[7:0]};
     taps_x_lane4_times_263425 <= {{{10{taps_x_lane4_times_257[22]}}, taps_x_lane4_times_257[22:10]}
         + taps_x_lane4_times_257, taps_x_lane4_times_257[9:0]};
-    taps_x_lane4_times_31 <= {in_data_lane4, 5'd0} - {{5{in_data_lane4[13]}}, in_data_lane4};
-    taps_x_lane4_times_65505 <= {in_data_lane4_d1, 16'd0} -
-        {{11{taps_x_lane4_times_31[18]}}, taps_x_lane4_times_31};
-    taps_x_lane4_times_15_d1 <= taps_x_lane4_times_15;
-    taps_x_lane4_times_4192305 <= {taps_x_lane4_times_65505, 6'd0} -
-        {{18{taps_x_lane4_times_15_d1[17]}}, taps_x_lane4_times_15_d1};
+    taps_x_lane4_times_minus_31 <= {{{5{in_data_lane4[13]}}, in_data_lane4[13:5]} -
+        in_data_lane4, in_data_lane4[4:0]};
+    taps_x_lane4_times_minus_15_d1 <= taps_x_lane4_times_minus_15;
+    taps_x_lane4_times_65505 <=
+        {{{11{taps_x_lane4_times_minus_31[18]}}, taps_x_lane4_times_minus_31[18:16]} +
+        in_data_lane4_d1, taps_x_lane4_times_minus_31[15:0]};
+    taps_x_lane4_times_4192305 <=
+        {{{18{taps_x_lane4_times_minus_15_d1[17]}}, taps_x_lane4_times_minus_15_d1[17:6]} +
+        taps_x_lane4_times_65505, taps_x_lane4_times_minus_15_d1[5:0]};
     taps_x_lane4_times_5_d1 <= taps_x_lane4_times_5;
     taps_x_lane4_times_5_d2 <= taps_x_lane4_times_5_d1;
     taps_x_lane4_times_1041 <= {{{11{in_data_lane4_d1[13]}}, in_data_lane4_d1[13:4]} +
         taps_x_lane4_times_65, in_data_lane4_d1[3:0]};
-    taps_x_lane4_times_11883 <= {taps_x_lane4_times_93, 7'd0} -
-        {{9{taps_x_lane4_times_21[18]}}, taps_x_lane4_times_21};
+    taps_x_lane4_times_minus_11883 <= {{{9{taps_x_lane4_times_21[18]}}, taps_x_lane4_times_21[18:7]}
+        - taps_x_lane4_times_93, taps_x_lane4_times_21[6:0]};
     taps_x_lane4_times_328721 <= {{{8{taps_x_lane4_times_1041[24]}}, taps_x_lane4_times_1041[24:16]}
         + taps_x_lane4_times_5_d1, taps_x_lane4_times_1041[15:0]};
     taps_x_lane4_times_122573 <= {taps_x_lane4_times_122945[30:2] -
         {{8{taps_x_lane4_times_93[20]}}, taps_x_lane4_times_93}, taps_x_lane4_times_122945[1:0]};
-    taps_x_lane4_times_257683 <= {taps_x_lane4_times_11883[26:0], 5'd0} -
-        {taps_x_lane4_times_122573[30], taps_x_lane4_times_122573};
+    taps_x_lane4_times_minus_257683 <=
+        {{taps_x_lane4_times_122573[30], taps_x_lane4_times_122573[30:5]} +
+        taps_x_lane4_times_minus_11883[26:0], taps_x_lane4_times_122573[4:0]};
     taps_x_lane4_times_328721_d1 <= taps_x_lane4_times_328721;
-    taps_x_lane4_times_5755375 <= {taps_x_lane4_times_11883, 9'd0} -
-        {{4{taps_x_lane4_times_328721[32]}}, taps_x_lane4_times_328721};
     taps_x_lane4_times_122573_d1 <= taps_x_lane4_times_122573;
-    taps_x_lane4_times_5755375_d1 <= taps_x_lane4_times_5755375;
-    taps_x_lane4_times_5510229 <= {taps_x_lane4_times_5755375[36:1] -
-        {{5{taps_x_lane4_times_122573_d1[30]}}, taps_x_lane4_times_122573_d1}, taps_x_lane4_times_5755375[0]};
+    taps_x_lane4_times_minus_5755375 <=
+        {{{4{taps_x_lane4_times_328721[32]}}, taps_x_lane4_times_328721[32:9]} +
+        taps_x_lane4_times_minus_11883, taps_x_lane4_times_328721[8:0]};
+    taps_x_lane4_times_minus_5510229 <= {taps_x_lane4_times_minus_5755375[36:1] +
+        {{5{taps_x_lane4_times_122573_d1[30]}}, taps_x_lane4_times_122573_d1}, taps_x_lane4_times_minus_5755375[0]};
+    taps_x_lane4_times_minus_5755375_d1 <= taps_x_lane4_times_minus_5755375;
     taps_x_lane4_times_306433 <= {taps_x_lane4_times_263425[32:11] +
         {{3{taps_x_lane4_times_21[18]}}, taps_x_lane4_times_21}, taps_x_lane4_times_263425[10:0]};
     taps_x_lane4_times_4902933 <=
@@ -2577,89 +2629,100 @@ module hllhc_matched__matched_filter (
     taps_x_lane4_times_8357 <= {{{8{taps_x_lane4_times_37[19]}}, taps_x_lane4_times_37[19:7]} +
         taps_x_lane4_times_65_d1, taps_x_lane4_times_37[6:0]};
     taps_x_lane4_times_1529381 <= {{{7{taps_x_lane4_times_8357[27]}}, taps_x_lane4_times_8357[27:7]}
-        + taps_x_lane4_times_11883, taps_x_lane4_times_8357[6:0]};
+        - taps_x_lane4_times_minus_11883, taps_x_lane4_times_8357[6:0]};
     taps_x_lane4_times_1844171 <= {taps_x_lane4_times_4902933[34:1] -
         taps_x_lane4_times_1529381[33:0], taps_x_lane4_times_4902933[0]};
-    taps_x_lane4_times_131103 <= {{{13{taps_x_lane4_times_31[18]}}, taps_x_lane4_times_31[18:17]} +
-        {in_data_lane4_d1[13], in_data_lane4_d1}, taps_x_lane4_times_31[16:0]};
-    taps_x_lane4_times_10616863 <=
-        {{{6{taps_x_lane4_times_131103[31]}}, taps_x_lane4_times_131103[31:21]} +
-        taps_x_lane4_times_5_d1, taps_x_lane4_times_131103[20:0]};
+    taps_x_lane4_times_minus_131103 <=
+        {{{13{taps_x_lane4_times_minus_31[18]}}, taps_x_lane4_times_minus_31[18:17]} -
+        {in_data_lane4_d1[13], in_data_lane4_d1}, taps_x_lane4_times_minus_31[16:0]};
     taps_x_lane4_times_263425_d1 <= taps_x_lane4_times_263425;
+    taps_x_lane4_times_minus_10616863 <=
+        {{{6{taps_x_lane4_times_minus_131103[31]}}, taps_x_lane4_times_minus_131103[31:21]} -
+        taps_x_lane4_times_5_d1, taps_x_lane4_times_minus_131103[20:0]};
     taps_x_lane4_times_4110385 <= {taps_x_lane4_times_4192305[35:14] -
         {{5{taps_x_lane4_times_5_d2[16]}}, taps_x_lane4_times_5_d2}, taps_x_lane4_times_4192305[13:0]};
-    taps_x_lane4_times_10090013 <= {taps_x_lane4_times_10616863[37:1] -
-        {{4{taps_x_lane4_times_263425_d1[32]}}, taps_x_lane4_times_263425_d1}, taps_x_lane4_times_10616863[0]};
-    taps_x_lane4_times_6351527 <= {taps_x_lane4_times_4110385[34:0], 2'd0} -
-        taps_x_lane4_times_10090013[36:0];
+    taps_x_lane4_times_minus_10090013 <= {taps_x_lane4_times_minus_10616863[37:1] +
+        {{4{taps_x_lane4_times_263425_d1[32]}}, taps_x_lane4_times_263425_d1}, taps_x_lane4_times_minus_10616863[0]};
+    taps_x_lane4_times_6351527 <= {taps_x_lane4_times_minus_10090013[36:2] +
+        taps_x_lane4_times_4110385[34:0], taps_x_lane4_times_minus_10090013[1:0]};
+    taps_x_lane4_times_40532771 <=
+        {{{3{taps_x_lane4_times_minus_5510229[36]}}, taps_x_lane4_times_minus_5510229[36:3]} -
+        taps_x_lane4_times_minus_5755375_d1, taps_x_lane4_times_minus_5510229[2:0]};
     taps_x_lane4_times_6351527_d1 <= taps_x_lane4_times_6351527;
-    taps_x_lane4_times_40532771 <= {taps_x_lane4_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane4_times_5510229[36]}}, taps_x_lane4_times_5510229};
-    taps_x_lane4_times_10279445 <= {taps_x_lane4_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane4_times_40532771[37:0];
+    taps_x_lane4_times_minus_10279445 <= {taps_x_lane4_times_40532771[37:3] -
+        taps_x_lane4_times_6351527_d1[34:0], taps_x_lane4_times_40532771[2:0]};
     taps_x_lane4_times_6351527_d2 <= taps_x_lane4_times_6351527_d1;
     taps_x_lane4_times_24865671 <=
-        {{{4{taps_x_lane4_times_1844171[34]}}, taps_x_lane4_times_1844171[34:2]} +
-        taps_x_lane4_times_5755375_d1, taps_x_lane4_times_1844171[1:0]};
+        {{{4{taps_x_lane4_times_1844171[34]}}, taps_x_lane4_times_1844171[34:2]} -
+        taps_x_lane4_times_minus_5755375_d1, taps_x_lane4_times_1844171[1:0]};
     taps_x_lane4_times_12162617 <= {taps_x_lane4_times_24865671[37:1] -
         taps_x_lane4_times_6351527_d1, taps_x_lane4_times_24865671[0]};
-    taps_x_lane4_times_44733693 <=
-        {{{3{taps_x_lane4_times_5510229[36]}}, taps_x_lane4_times_5510229[36:3]} +
-        taps_x_lane4_times_4902933_d1, taps_x_lane4_times_5510229[2:0]};
-    taps_x_lane4_times_44733693_d1 <= taps_x_lane4_times_44733693;
-    taps_x_lane4_times_65535 <= {in_data_lane4, 16'd0} - {{16{in_data_lane4[13]}}, in_data_lane4};
-    taps_x_lane4_times_65535_d1 <= taps_x_lane4_times_65535;
-    taps_x_lane4_times_64943 <= {taps_x_lane4_times_65535_d1[29:4] -
-        {{6{taps_x_lane4_times_37[19]}}, taps_x_lane4_times_37}, taps_x_lane4_times_65535_d1[3:0]};
-    taps_x_lane4_times_64943_d1 <= taps_x_lane4_times_64943;
+    taps_x_lane4_times_minus_44733693 <=
+        {{{3{taps_x_lane4_times_minus_5510229[36]}}, taps_x_lane4_times_minus_5510229[36:3]} -
+        taps_x_lane4_times_4902933_d1, taps_x_lane4_times_minus_5510229[2:0]};
+    taps_x_lane4_times_minus_44733693_d1 <= taps_x_lane4_times_minus_44733693;
+    taps_x_lane4_times_minus_65535 <= {{14{in_data_lane4[13]}} - in_data_lane4,
+        {{2{in_data_lane4[13]}}, in_data_lane4}};
+    taps_x_lane4_times_minus_65535_d1 <= taps_x_lane4_times_minus_65535;
+    taps_x_lane4_times_minus_64943 <= {taps_x_lane4_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane4_times_37[19]}}, taps_x_lane4_times_37}, taps_x_lane4_times_minus_65535_d1[3:0]};
+    taps_x_lane4_times_minus_64943_d1 <= taps_x_lane4_times_minus_64943;
     taps_x_lane4_times_57 <= {taps_x_lane4_times_65[19:3] -
         {{3{in_data_lane4_d1[13]}}, in_data_lane4_d1}, taps_x_lane4_times_65[2:0]};
-    taps_x_lane4_times_7737 <= {{{7{taps_x_lane4_times_57[19]}}, taps_x_lane4_times_57[19:9]} +
-        taps_x_lane4_times_15_d1, taps_x_lane4_times_57[8:0]};
+    taps_x_lane4_times_7737 <= {{{7{taps_x_lane4_times_57[19]}}, taps_x_lane4_times_57[19:9]} -
+        taps_x_lane4_times_minus_15_d1, taps_x_lane4_times_57[8:0]};
     taps_x_lane4_times_7737_d1 <= taps_x_lane4_times_7737;
     taps_x_lane4_times_7737_d2 <= taps_x_lane4_times_7737_d1;
     in_data_lane5_d1 <= in_data_lane5;
     taps_x_lane5_times_5 <= {{{3{in_data_lane5[13]}}, in_data_lane5[13:2]} +
         {in_data_lane5[13], in_data_lane5}, in_data_lane5[1:0]};
-    taps_x_lane5_times_3 <= {in_data_lane5, 2'd0} - {{2{in_data_lane5[13]}}, in_data_lane5};
-    taps_x_lane5_times_93 <= {taps_x_lane5_times_3, 5'd0} -
-        {{5{taps_x_lane5_times_3[15]}}, taps_x_lane5_times_3};
+    taps_x_lane5_times_minus_3 <= {{{2{in_data_lane5[13]}}, in_data_lane5[13:2]} -
+        in_data_lane5, in_data_lane5[1:0]};
     taps_x_lane5_times_21 <= {{{2{taps_x_lane5_times_5[16]}}, taps_x_lane5_times_5[16:4]} +
         {in_data_lane5_d1[13], in_data_lane5_d1}, taps_x_lane5_times_5[3:0]};
+    taps_x_lane5_times_93 <=
+        {{{5{taps_x_lane5_times_minus_3[15]}}, taps_x_lane5_times_minus_3[15:5]} -
+        taps_x_lane5_times_minus_3, taps_x_lane5_times_minus_3[4:0]};
     taps_x_lane5_times_65 <= {{{7{in_data_lane5[13]}}, in_data_lane5[13:6]} +
         {in_data_lane5[13], in_data_lane5}, in_data_lane5[5:0]};
-    taps_x_lane5_times_15 <= {in_data_lane5, 4'd0} - {{4{in_data_lane5[13]}}, in_data_lane5};
-    taps_x_lane5_times_122945 <= {{{10{taps_x_lane5_times_65[20]}}, taps_x_lane5_times_65[20:13]} +
-        taps_x_lane5_times_15, taps_x_lane5_times_65[12:0]};
+    taps_x_lane5_times_minus_15 <= {{{4{in_data_lane5[13]}}, in_data_lane5[13:4]} -
+        in_data_lane5, in_data_lane5[3:0]};
+    taps_x_lane5_times_122945 <= {{{10{taps_x_lane5_times_65[20]}}, taps_x_lane5_times_65[20:13]} -
+        taps_x_lane5_times_minus_15, taps_x_lane5_times_65[12:0]};
     taps_x_lane5_times_257 <= {{{9{in_data_lane5[13]}}, in_data_lane5[13:8]} +
         {in_data_lane5[13], in_data_lane5}, in_data_lane5[7:0]};
     taps_x_lane5_times_263425 <= {{{10{taps_x_lane5_times_257[22]}}, taps_x_lane5_times_257[22:10]}
         + taps_x_lane5_times_257, taps_x_lane5_times_257[9:0]};
-    taps_x_lane5_times_31 <= {in_data_lane5, 5'd0} - {{5{in_data_lane5[13]}}, in_data_lane5};
-    taps_x_lane5_times_65505 <= {in_data_lane5_d1, 16'd0} -
-        {{11{taps_x_lane5_times_31[18]}}, taps_x_lane5_times_31};
-    taps_x_lane5_times_15_d1 <= taps_x_lane5_times_15;
-    taps_x_lane5_times_4192305 <= {taps_x_lane5_times_65505, 6'd0} -
-        {{18{taps_x_lane5_times_15_d1[17]}}, taps_x_lane5_times_15_d1};
+    taps_x_lane5_times_minus_31 <= {{{5{in_data_lane5[13]}}, in_data_lane5[13:5]} -
+        in_data_lane5, in_data_lane5[4:0]};
+    taps_x_lane5_times_minus_15_d1 <= taps_x_lane5_times_minus_15;
+    taps_x_lane5_times_65505 <=
+        {{{11{taps_x_lane5_times_minus_31[18]}}, taps_x_lane5_times_minus_31[18:16]} +
+        in_data_lane5_d1, taps_x_lane5_times_minus_31[15:0]};
+    taps_x_lane5_times_4192305 <=
+        {{{18{taps_x_lane5_times_minus_15_d1[17]}}, taps_x_lane5_times_minus_15_d1[17:6]} +
+        taps_x_lane5_times_65505, taps_x_lane5_times_minus_15_d1[5:0]};
     taps_x_lane5_times_5_d1 <= taps_x_lane5_times_5;
     taps_x_lane5_times_5_d2 <= taps_x_lane5_times_5_d1;
     taps_x_lane5_times_1041 <= {{{11{in_data_lane5_d1[13]}}, in_data_lane5_d1[13:4]} +
         taps_x_lane5_times_65, in_data_lane5_d1[3:0]};
-    taps_x_lane5_times_11883 <= {taps_x_lane5_times_93, 7'd0} -
-        {{9{taps_x_lane5_times_21[18]}}, taps_x_lane5_times_21};
+    taps_x_lane5_times_minus_11883 <= {{{9{taps_x_lane5_times_21[18]}}, taps_x_lane5_times_21[18:7]}
+        - taps_x_lane5_times_93, taps_x_lane5_times_21[6:0]};
     taps_x_lane5_times_328721 <= {{{8{taps_x_lane5_times_1041[24]}}, taps_x_lane5_times_1041[24:16]}
         + taps_x_lane5_times_5_d1, taps_x_lane5_times_1041[15:0]};
     taps_x_lane5_times_122573 <= {taps_x_lane5_times_122945[30:2] -
         {{8{taps_x_lane5_times_93[20]}}, taps_x_lane5_times_93}, taps_x_lane5_times_122945[1:0]};
-    taps_x_lane5_times_257683 <= {taps_x_lane5_times_11883[26:0], 5'd0} -
-        {taps_x_lane5_times_122573[30], taps_x_lane5_times_122573};
+    taps_x_lane5_times_minus_257683 <=
+        {{taps_x_lane5_times_122573[30], taps_x_lane5_times_122573[30:5]} +
+        taps_x_lane5_times_minus_11883[26:0], taps_x_lane5_times_122573[4:0]};
     taps_x_lane5_times_328721_d1 <= taps_x_lane5_times_328721;
-    taps_x_lane5_times_5755375 <= {taps_x_lane5_times_11883, 9'd0} -
-        {{4{taps_x_lane5_times_328721[32]}}, taps_x_lane5_times_328721};
     taps_x_lane5_times_122573_d1 <= taps_x_lane5_times_122573;
-    taps_x_lane5_times_5755375_d1 <= taps_x_lane5_times_5755375;
-    taps_x_lane5_times_5510229 <= {taps_x_lane5_times_5755375[36:1] -
-        {{5{taps_x_lane5_times_122573_d1[30]}}, taps_x_lane5_times_122573_d1}, taps_x_lane5_times_5755375[0]};
+    taps_x_lane5_times_minus_5755375 <=
+        {{{4{taps_x_lane5_times_328721[32]}}, taps_x_lane5_times_328721[32:9]} +
+        taps_x_lane5_times_minus_11883, taps_x_lane5_times_328721[8:0]};
+    taps_x_lane5_times_minus_5510229 <= {taps_x_lane5_times_minus_5755375[36:1] +
+        {{5{taps_x_lane5_times_122573_d1[30]}}, taps_x_lane5_times_122573_d1}, taps_x_lane5_times_minus_5755375[0]};
+    taps_x_lane5_times_minus_5755375_d1 <= taps_x_lane5_times_minus_5755375;
     taps_x_lane5_times_306433 <= {taps_x_lane5_times_263425[32:11] +
         {{3{taps_x_lane5_times_21[18]}}, taps_x_lane5_times_21}, taps_x_lane5_times_263425[10:0]};
     taps_x_lane5_times_4902933 <=
@@ -2672,89 +2735,100 @@ module hllhc_matched__matched_filter (
     taps_x_lane5_times_8357 <= {{{8{taps_x_lane5_times_37[19]}}, taps_x_lane5_times_37[19:7]} +
         taps_x_lane5_times_65_d1, taps_x_lane5_times_37[6:0]};
     taps_x_lane5_times_1529381 <= {{{7{taps_x_lane5_times_8357[27]}}, taps_x_lane5_times_8357[27:7]}
-        + taps_x_lane5_times_11883, taps_x_lane5_times_8357[6:0]};
+        - taps_x_lane5_times_minus_11883, taps_x_lane5_times_8357[6:0]};
     taps_x_lane5_times_1844171 <= {taps_x_lane5_times_4902933[34:1] -
         taps_x_lane5_times_1529381[33:0], taps_x_lane5_times_4902933[0]};
-    taps_x_lane5_times_131103 <= {{{13{taps_x_lane5_times_31[18]}}, taps_x_lane5_times_31[18:17]} +
-        {in_data_lane5_d1[13], in_data_lane5_d1}, taps_x_lane5_times_31[16:0]};
-    taps_x_lane5_times_10616863 <=
-        {{{6{taps_x_lane5_times_131103[31]}}, taps_x_lane5_times_131103[31:21]} +
-        taps_x_lane5_times_5_d1, taps_x_lane5_times_131103[20:0]};
+    taps_x_lane5_times_minus_131103 <=
+        {{{13{taps_x_lane5_times_minus_31[18]}}, taps_x_lane5_times_minus_31[18:17]} -
+        {in_data_lane5_d1[13], in_data_lane5_d1}, taps_x_lane5_times_minus_31[16:0]};
     taps_x_lane5_times_263425_d1 <= taps_x_lane5_times_263425;
+    taps_x_lane5_times_minus_10616863 <=
+        {{{6{taps_x_lane5_times_minus_131103[31]}}, taps_x_lane5_times_minus_131103[31:21]} -
+        taps_x_lane5_times_5_d1, taps_x_lane5_times_minus_131103[20:0]};
     taps_x_lane5_times_4110385 <= {taps_x_lane5_times_4192305[35:14] -
         {{5{taps_x_lane5_times_5_d2[16]}}, taps_x_lane5_times_5_d2}, taps_x_lane5_times_4192305[13:0]};
-    taps_x_lane5_times_10090013 <= {taps_x_lane5_times_10616863[37:1] -
-        {{4{taps_x_lane5_times_263425_d1[32]}}, taps_x_lane5_times_263425_d1}, taps_x_lane5_times_10616863[0]};
-    taps_x_lane5_times_6351527 <= {taps_x_lane5_times_4110385[34:0], 2'd0} -
-        taps_x_lane5_times_10090013[36:0];
+    taps_x_lane5_times_minus_10090013 <= {taps_x_lane5_times_minus_10616863[37:1] +
+        {{4{taps_x_lane5_times_263425_d1[32]}}, taps_x_lane5_times_263425_d1}, taps_x_lane5_times_minus_10616863[0]};
+    taps_x_lane5_times_6351527 <= {taps_x_lane5_times_minus_10090013[36:2] +
+        taps_x_lane5_times_4110385[34:0], taps_x_lane5_times_minus_10090013[1:0]};
+    taps_x_lane5_times_40532771 <=
+        {{{3{taps_x_lane5_times_minus_5510229[36]}}, taps_x_lane5_times_minus_5510229[36:3]} -
+        taps_x_lane5_times_minus_5755375_d1, taps_x_lane5_times_minus_5510229[2:0]};
     taps_x_lane5_times_6351527_d1 <= taps_x_lane5_times_6351527;
-    taps_x_lane5_times_40532771 <= {taps_x_lane5_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane5_times_5510229[36]}}, taps_x_lane5_times_5510229};
-    taps_x_lane5_times_10279445 <= {taps_x_lane5_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane5_times_40532771[37:0];
+    taps_x_lane5_times_minus_10279445 <= {taps_x_lane5_times_40532771[37:3] -
+        taps_x_lane5_times_6351527_d1[34:0], taps_x_lane5_times_40532771[2:0]};
     taps_x_lane5_times_6351527_d2 <= taps_x_lane5_times_6351527_d1;
     taps_x_lane5_times_24865671 <=
-        {{{4{taps_x_lane5_times_1844171[34]}}, taps_x_lane5_times_1844171[34:2]} +
-        taps_x_lane5_times_5755375_d1, taps_x_lane5_times_1844171[1:0]};
+        {{{4{taps_x_lane5_times_1844171[34]}}, taps_x_lane5_times_1844171[34:2]} -
+        taps_x_lane5_times_minus_5755375_d1, taps_x_lane5_times_1844171[1:0]};
     taps_x_lane5_times_12162617 <= {taps_x_lane5_times_24865671[37:1] -
         taps_x_lane5_times_6351527_d1, taps_x_lane5_times_24865671[0]};
-    taps_x_lane5_times_44733693 <=
-        {{{3{taps_x_lane5_times_5510229[36]}}, taps_x_lane5_times_5510229[36:3]} +
-        taps_x_lane5_times_4902933_d1, taps_x_lane5_times_5510229[2:0]};
-    taps_x_lane5_times_44733693_d1 <= taps_x_lane5_times_44733693;
-    taps_x_lane5_times_65535 <= {in_data_lane5, 16'd0} - {{16{in_data_lane5[13]}}, in_data_lane5};
-    taps_x_lane5_times_65535_d1 <= taps_x_lane5_times_65535;
-    taps_x_lane5_times_64943 <= {taps_x_lane5_times_65535_d1[29:4] -
-        {{6{taps_x_lane5_times_37[19]}}, taps_x_lane5_times_37}, taps_x_lane5_times_65535_d1[3:0]};
-    taps_x_lane5_times_64943_d1 <= taps_x_lane5_times_64943;
+    taps_x_lane5_times_minus_44733693 <=
+        {{{3{taps_x_lane5_times_minus_5510229[36]}}, taps_x_lane5_times_minus_5510229[36:3]} -
+        taps_x_lane5_times_4902933_d1, taps_x_lane5_times_minus_5510229[2:0]};
+    taps_x_lane5_times_minus_44733693_d1 <= taps_x_lane5_times_minus_44733693;
+    taps_x_lane5_times_minus_65535 <= {{14{in_data_lane5[13]}} - in_data_lane5,
+        {{2{in_data_lane5[13]}}, in_data_lane5}};
+    taps_x_lane5_times_minus_65535_d1 <= taps_x_lane5_times_minus_65535;
+    taps_x_lane5_times_minus_64943 <= {taps_x_lane5_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane5_times_37[19]}}, taps_x_lane5_times_37}, taps_x_lane5_times_minus_65535_d1[3:0]};
+    taps_x_lane5_times_minus_64943_d1 <= taps_x_lane5_times_minus_64943;
     taps_x_lane5_times_57 <= {taps_x_lane5_times_65[19:3] -
         {{3{in_data_lane5_d1[13]}}, in_data_lane5_d1}, taps_x_lane5_times_65[2:0]};
-    taps_x_lane5_times_7737 <= {{{7{taps_x_lane5_times_57[19]}}, taps_x_lane5_times_57[19:9]} +
-        taps_x_lane5_times_15_d1, taps_x_lane5_times_57[8:0]};
+    taps_x_lane5_times_7737 <= {{{7{taps_x_lane5_times_57[19]}}, taps_x_lane5_times_57[19:9]} -
+        taps_x_lane5_times_minus_15_d1, taps_x_lane5_times_57[8:0]};
     taps_x_lane5_times_7737_d1 <= taps_x_lane5_times_7737;
     taps_x_lane5_times_7737_d2 <= taps_x_lane5_times_7737_d1;
     in_data_lane6_d1 <= in_data_lane6;
     taps_x_lane6_times_5 <= {{{3{in_data_lane6[13]}}, in_data_lane6[13:2]} +
         {in_data_lane6[13], in_data_lane6}, in_data_lane6[1:0]};
-    taps_x_lane6_times_3 <= {in_data_lane6, 2'd0} - {{2{in_data_lane6[13]}}, in_data_lane6};
-    taps_x_lane6_times_93 <= {taps_x_lane6_times_3, 5'd0} -
-        {{5{taps_x_lane6_times_3[15]}}, taps_x_lane6_times_3};
+    taps_x_lane6_times_minus_3 <= {{{2{in_data_lane6[13]}}, in_data_lane6[13:2]} -
+        in_data_lane6, in_data_lane6[1:0]};
     taps_x_lane6_times_21 <= {{{2{taps_x_lane6_times_5[16]}}, taps_x_lane6_times_5[16:4]} +
         {in_data_lane6_d1[13], in_data_lane6_d1}, taps_x_lane6_times_5[3:0]};
+    taps_x_lane6_times_93 <=
+        {{{5{taps_x_lane6_times_minus_3[15]}}, taps_x_lane6_times_minus_3[15:5]} -
+        taps_x_lane6_times_minus_3, taps_x_lane6_times_minus_3[4:0]};
     taps_x_lane6_times_65 <= {{{7{in_data_lane6[13]}}, in_data_lane6[13:6]} +
         {in_data_lane6[13], in_data_lane6}, in_data_lane6[5:0]};
-    taps_x_lane6_times_15 <= {in_data_lane6, 4'd0} - {{4{in_data_lane6[13]}}, in_data_lane6};
-    taps_x_lane6_times_122945 <= {{{10{taps_x_lane6_times_65[20]}}, taps_x_lane6_times_65[20:13]} +
-        taps_x_lane6_times_15, taps_x_lane6_times_65[12:0]};
+    taps_x_lane6_times_minus_15 <= {{{4{in_data_lane6[13]}}, in_data_lane6[13:4]} -
+        in_data_lane6, in_data_lane6[3:0]};
+    taps_x_lane6_times_122945 <= {{{10{taps_x_lane6_times_65[20]}}, taps_x_lane6_times_65[20:13]} -
+        taps_x_lane6_times_minus_15, taps_x_lane6_times_65[12:0]};
     taps_x_lane6_times_257 <= {{{9{in_data_lane6[13]}}, in_data_lane6[13:8]} +
         {in_data_lane6[13], in_data_lane6}, in_data_lane6[7:0]};
     taps_x_lane6_times_263425 <= {{{10{taps_x_lane6_times_257[22]}}, taps_x_lane6_times_257[22:10]}
         + taps_x_lane6_times_257, taps_x_lane6_times_257[9:0]};
-    taps_x_lane6_times_31 <= {in_data_lane6, 5'd0} - {{5{in_data_lane6[13]}}, in_data_lane6};
-    taps_x_lane6_times_65505 <= {in_data_lane6_d1, 16'd0} -
-        {{11{taps_x_lane6_times_31[18]}}, taps_x_lane6_times_31};
-    taps_x_lane6_times_15_d1 <= taps_x_lane6_times_15;
-    taps_x_lane6_times_4192305 <= {taps_x_lane6_times_65505, 6'd0} -
-        {{18{taps_x_lane6_times_15_d1[17]}}, taps_x_lane6_times_15_d1};
+    taps_x_lane6_times_minus_31 <= {{{5{in_data_lane6[13]}}, in_data_lane6[13:5]} -
+        in_data_lane6, in_data_lane6[4:0]};
+    taps_x_lane6_times_minus_15_d1 <= taps_x_lane6_times_minus_15;
+    taps_x_lane6_times_65505 <=
+        {{{11{taps_x_lane6_times_minus_31[18]}}, taps_x_lane6_times_minus_31[18:16]} +
+        in_data_lane6_d1, taps_x_lane6_times_minus_31[15:0]};
+    taps_x_lane6_times_4192305 <=
+        {{{18{taps_x_lane6_times_minus_15_d1[17]}}, taps_x_lane6_times_minus_15_d1[17:6]} +
+        taps_x_lane6_times_65505, taps_x_lane6_times_minus_15_d1[5:0]};
     taps_x_lane6_times_5_d1 <= taps_x_lane6_times_5;
     taps_x_lane6_times_5_d2 <= taps_x_lane6_times_5_d1;
     taps_x_lane6_times_1041 <= {{{11{in_data_lane6_d1[13]}}, in_data_lane6_d1[13:4]} +
         taps_x_lane6_times_65, in_data_lane6_d1[3:0]};
-    taps_x_lane6_times_11883 <= {taps_x_lane6_times_93, 7'd0} -
-        {{9{taps_x_lane6_times_21[18]}}, taps_x_lane6_times_21};
+    taps_x_lane6_times_minus_11883 <= {{{9{taps_x_lane6_times_21[18]}}, taps_x_lane6_times_21[18:7]}
+        - taps_x_lane6_times_93, taps_x_lane6_times_21[6:0]};
     taps_x_lane6_times_328721 <= {{{8{taps_x_lane6_times_1041[24]}}, taps_x_lane6_times_1041[24:16]}
         + taps_x_lane6_times_5_d1, taps_x_lane6_times_1041[15:0]};
     taps_x_lane6_times_122573 <= {taps_x_lane6_times_122945[30:2] -
         {{8{taps_x_lane6_times_93[20]}}, taps_x_lane6_times_93}, taps_x_lane6_times_122945[1:0]};
-    taps_x_lane6_times_257683 <= {taps_x_lane6_times_11883[26:0], 5'd0} -
-        {taps_x_lane6_times_122573[30], taps_x_lane6_times_122573};
+    taps_x_lane6_times_minus_257683 <=
+        {{taps_x_lane6_times_122573[30], taps_x_lane6_times_122573[30:5]} +
+        taps_x_lane6_times_minus_11883[26:0], taps_x_lane6_times_122573[4:0]};
     taps_x_lane6_times_328721_d1 <= taps_x_lane6_times_328721;
-    taps_x_lane6_times_5755375 <= {taps_x_lane6_times_11883, 9'd0} -
-        {{4{taps_x_lane6_times_328721[32]}}, taps_x_lane6_times_328721};
     taps_x_lane6_times_122573_d1 <= taps_x_lane6_times_122573;
-    taps_x_lane6_times_5755375_d1 <= taps_x_lane6_times_5755375;
-    taps_x_lane6_times_5510229 <= {taps_x_lane6_times_5755375[36:1] -
-        {{5{taps_x_lane6_times_122573_d1[30]}}, taps_x_lane6_times_122573_d1}, taps_x_lane6_times_5755375[0]};
+    taps_x_lane6_times_minus_5755375 <=
+        {{{4{taps_x_lane6_times_328721[32]}}, taps_x_lane6_times_328721[32:9]} +
+        taps_x_lane6_times_minus_11883, taps_x_lane6_times_328721[8:0]};
+    taps_x_lane6_times_minus_5510229 <= {taps_x_lane6_times_minus_5755375[36:1] +
+        {{5{taps_x_lane6_times_122573_d1[30]}}, taps_x_lane6_times_122573_d1}, taps_x_lane6_times_minus_5755375[0]};
+    taps_x_lane6_times_minus_5755375_d1 <= taps_x_lane6_times_minus_5755375;
     taps_x_lane6_times_306433 <= {taps_x_lane6_times_263425[32:11] +
         {{3{taps_x_lane6_times_21[18]}}, taps_x_lane6_times_21}, taps_x_lane6_times_263425[10:0]};
     taps_x_lane6_times_4902933 <=
@@ -2767,89 +2841,100 @@ module hllhc_matched__matched_filter (
     taps_x_lane6_times_8357 <= {{{8{taps_x_lane6_times_37[19]}}, taps_x_lane6_times_37[19:7]} +
         taps_x_lane6_times_65_d1, taps_x_lane6_times_37[6:0]};
     taps_x_lane6_times_1529381 <= {{{7{taps_x_lane6_times_8357[27]}}, taps_x_lane6_times_8357[27:7]}
-        + taps_x_lane6_times_11883, taps_x_lane6_times_8357[6:0]};
+        - taps_x_lane6_times_minus_11883, taps_x_lane6_times_8357[6:0]};
     taps_x_lane6_times_1844171 <= {taps_x_lane6_times_4902933[34:1] -
         taps_x_lane6_times_1529381[33:0], taps_x_lane6_times_4902933[0]};
-    taps_x_lane6_times_131103 <= {{{13{taps_x_lane6_times_31[18]}}, taps_x_lane6_times_31[18:17]} +
-        {in_data_lane6_d1[13], in_data_lane6_d1}, taps_x_lane6_times_31[16:0]};
-    taps_x_lane6_times_10616863 <=
-        {{{6{taps_x_lane6_times_131103[31]}}, taps_x_lane6_times_131103[31:21]} +
-        taps_x_lane6_times_5_d1, taps_x_lane6_times_131103[20:0]};
+    taps_x_lane6_times_minus_131103 <=
+        {{{13{taps_x_lane6_times_minus_31[18]}}, taps_x_lane6_times_minus_31[18:17]} -
+        {in_data_lane6_d1[13], in_data_lane6_d1}, taps_x_lane6_times_minus_31[16:0]};
     taps_x_lane6_times_263425_d1 <= taps_x_lane6_times_263425;
+    taps_x_lane6_times_minus_10616863 <=
+        {{{6{taps_x_lane6_times_minus_131103[31]}}, taps_x_lane6_times_minus_131103[31:21]} -
+        taps_x_lane6_times_5_d1, taps_x_lane6_times_minus_131103[20:0]};
     taps_x_lane6_times_4110385 <= {taps_x_lane6_times_4192305[35:14] -
         {{5{taps_x_lane6_times_5_d2[16]}}, taps_x_lane6_times_5_d2}, taps_x_lane6_times_4192305[13:0]};
-    taps_x_lane6_times_10090013 <= {taps_x_lane6_times_10616863[37:1] -
-        {{4{taps_x_lane6_times_263425_d1[32]}}, taps_x_lane6_times_263425_d1}, taps_x_lane6_times_10616863[0]};
-    taps_x_lane6_times_6351527 <= {taps_x_lane6_times_4110385[34:0], 2'd0} -
-        taps_x_lane6_times_10090013[36:0];
+    taps_x_lane6_times_minus_10090013 <= {taps_x_lane6_times_minus_10616863[37:1] +
+        {{4{taps_x_lane6_times_263425_d1[32]}}, taps_x_lane6_times_263425_d1}, taps_x_lane6_times_minus_10616863[0]};
+    taps_x_lane6_times_6351527 <= {taps_x_lane6_times_minus_10090013[36:2] +
+        taps_x_lane6_times_4110385[34:0], taps_x_lane6_times_minus_10090013[1:0]};
+    taps_x_lane6_times_40532771 <=
+        {{{3{taps_x_lane6_times_minus_5510229[36]}}, taps_x_lane6_times_minus_5510229[36:3]} -
+        taps_x_lane6_times_minus_5755375_d1, taps_x_lane6_times_minus_5510229[2:0]};
     taps_x_lane6_times_6351527_d1 <= taps_x_lane6_times_6351527;
-    taps_x_lane6_times_40532771 <= {taps_x_lane6_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane6_times_5510229[36]}}, taps_x_lane6_times_5510229};
-    taps_x_lane6_times_10279445 <= {taps_x_lane6_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane6_times_40532771[37:0];
+    taps_x_lane6_times_minus_10279445 <= {taps_x_lane6_times_40532771[37:3] -
+        taps_x_lane6_times_6351527_d1[34:0], taps_x_lane6_times_40532771[2:0]};
     taps_x_lane6_times_6351527_d2 <= taps_x_lane6_times_6351527_d1;
     taps_x_lane6_times_24865671 <=
-        {{{4{taps_x_lane6_times_1844171[34]}}, taps_x_lane6_times_1844171[34:2]} +
-        taps_x_lane6_times_5755375_d1, taps_x_lane6_times_1844171[1:0]};
+        {{{4{taps_x_lane6_times_1844171[34]}}, taps_x_lane6_times_1844171[34:2]} -
+        taps_x_lane6_times_minus_5755375_d1, taps_x_lane6_times_1844171[1:0]};
     taps_x_lane6_times_12162617 <= {taps_x_lane6_times_24865671[37:1] -
         taps_x_lane6_times_6351527_d1, taps_x_lane6_times_24865671[0]};
-    taps_x_lane6_times_44733693 <=
-        {{{3{taps_x_lane6_times_5510229[36]}}, taps_x_lane6_times_5510229[36:3]} +
-        taps_x_lane6_times_4902933_d1, taps_x_lane6_times_5510229[2:0]};
-    taps_x_lane6_times_44733693_d1 <= taps_x_lane6_times_44733693;
-    taps_x_lane6_times_65535 <= {in_data_lane6, 16'd0} - {{16{in_data_lane6[13]}}, in_data_lane6};
-    taps_x_lane6_times_65535_d1 <= taps_x_lane6_times_65535;
-    taps_x_lane6_times_64943 <= {taps_x_lane6_times_65535_d1[29:4] -
-        {{6{taps_x_lane6_times_37[19]}}, taps_x_lane6_times_37}, taps_x_lane6_times_65535_d1[3:0]};
-    taps_x_lane6_times_64943_d1 <= taps_x_lane6_times_64943;
+    taps_x_lane6_times_minus_44733693 <=
+        {{{3{taps_x_lane6_times_minus_5510229[36]}}, taps_x_lane6_times_minus_5510229[36:3]} -
+        taps_x_lane6_times_4902933_d1, taps_x_lane6_times_minus_5510229[2:0]};
+    taps_x_lane6_times_minus_44733693_d1 <= taps_x_lane6_times_minus_44733693;
+    taps_x_lane6_times_minus_65535 <= {{14{in_data_lane6[13]}} - in_data_lane6,
+        {{2{in_data_lane6[13]}}, in_data_lane6}};
+    taps_x_lane6_times_minus_65535_d1 <= taps_x_lane6_times_minus_65535;
+    taps_x_lane6_times_minus_64943 <= {taps_x_lane6_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane6_times_37[19]}}, taps_x_lane6_times_37}, taps_x_lane6_times_minus_65535_d1[3:0]};
+    taps_x_lane6_times_minus_64943_d1 <= taps_x_lane6_times_minus_64943;
     taps_x_lane6_times_57 <= {taps_x_lane6_times_65[19:3] -
         {{3{in_data_lane6_d1[13]}}, in_data_lane6_d1}, taps_x_lane6_times_65[2:0]};
-    taps_x_lane6_times_7737 <= {{{7{taps_x_lane6_times_57[19]}}, taps_x_lane6_times_57[19:9]} +
-        taps_x_lane6_times_15_d1, taps_x_lane6_times_57[8:0]};
+    taps_x_lane6_times_7737 <= {{{7{taps_x_lane6_times_57[19]}}, taps_x_lane6_times_57[19:9]} -
+        taps_x_lane6_times_minus_15_d1, taps_x_lane6_times_57[8:0]};
     taps_x_lane6_times_7737_d1 <= taps_x_lane6_times_7737;
     taps_x_lane6_times_7737_d2 <= taps_x_lane6_times_7737_d1;
     in_data_lane7_d1 <= in_data_lane7;
     taps_x_lane7_times_5 <= {{{3{in_data_lane7[13]}}, in_data_lane7[13:2]} +
         {in_data_lane7[13], in_data_lane7}, in_data_lane7[1:0]};
-    taps_x_lane7_times_3 <= {in_data_lane7, 2'd0} - {{2{in_data_lane7[13]}}, in_data_lane7};
-    taps_x_lane7_times_93 <= {taps_x_lane7_times_3, 5'd0} -
-        {{5{taps_x_lane7_times_3[15]}}, taps_x_lane7_times_3};
+    taps_x_lane7_times_minus_3 <= {{{2{in_data_lane7[13]}}, in_data_lane7[13:2]} -
+        in_data_lane7, in_data_lane7[1:0]};
     taps_x_lane7_times_21 <= {{{2{taps_x_lane7_times_5[16]}}, taps_x_lane7_times_5[16:4]} +
         {in_data_lane7_d1[13], in_data_lane7_d1}, taps_x_lane7_times_5[3:0]};
+    taps_x_lane7_times_93 <=
+        {{{5{taps_x_lane7_times_minus_3[15]}}, taps_x_lane7_times_minus_3[15:5]} -
+        taps_x_lane7_times_minus_3, taps_x_lane7_times_minus_3[4:0]};
     taps_x_lane7_times_65 <= {{{7{in_data_lane7[13]}}, in_data_lane7[13:6]} +
         {in_data_lane7[13], in_data_lane7}, in_data_lane7[5:0]};
-    taps_x_lane7_times_15 <= {in_data_lane7, 4'd0} - {{4{in_data_lane7[13]}}, in_data_lane7};
-    taps_x_lane7_times_122945 <= {{{10{taps_x_lane7_times_65[20]}}, taps_x_lane7_times_65[20:13]} +
-        taps_x_lane7_times_15, taps_x_lane7_times_65[12:0]};
+    taps_x_lane7_times_minus_15 <= {{{4{in_data_lane7[13]}}, in_data_lane7[13:4]} -
+        in_data_lane7, in_data_lane7[3:0]};
+    taps_x_lane7_times_122945 <= {{{10{taps_x_lane7_times_65[20]}}, taps_x_lane7_times_65[20:13]} -
+        taps_x_lane7_times_minus_15, taps_x_lane7_times_65[12:0]};
     taps_x_lane7_times_257 <= {{{9{in_data_lane7[13]}}, in_data_lane7[13:8]} +
         {in_data_lane7[13], in_data_lane7}, in_data_lane7[7:0]};
     taps_x_lane7_times_263425 <= {{{10{taps_x_lane7_times_257[22]}}, taps_x_lane7_times_257[22:10]}
         + taps_x_lane7_times_257, taps_x_lane7_times_257[9:0]};
-    taps_x_lane7_times_31 <= {in_data_lane7, 5'd0} - {{5{in_data_lane7[13]}}, in_data_lane7};
-    taps_x_lane7_times_65505 <= {in_data_lane7_d1, 16'd0} -
-        {{11{taps_x_lane7_times_31[18]}}, taps_x_lane7_times_31};
-    taps_x_lane7_times_15_d1 <= taps_x_lane7_times_15;
-    taps_x_lane7_times_4192305 <= {taps_x_lane7_times_65505, 6'd0} -
-        {{18{taps_x_lane7_times_15_d1[17]}}, taps_x_lane7_times_15_d1};
+    taps_x_lane7_times_minus_31 <= {{{5{in_data_lane7[13]}}, in_data_lane7[13:5]} -
+        in_data_lane7, in_data_lane7[4:0]};
+    taps_x_lane7_times_minus_15_d1 <= taps_x_lane7_times_minus_15;
+    taps_x_lane7_times_65505 <=
+        {{{11{taps_x_lane7_times_minus_31[18]}}, taps_x_lane7_times_minus_31[18:16]} +
+        in_data_lane7_d1, taps_x_lane7_times_minus_31[15:0]};
+    taps_x_lane7_times_4192305 <=
+        {{{18{taps_x_lane7_times_minus_15_d1[17]}}, taps_x_lane7_times_minus_15_d1[17:6]} +
+        taps_x_lane7_times_65505, taps_x_lane7_times_minus_15_d1[5:0]};
     taps_x_lane7_times_5_d1 <= taps_x_lane7_times_5;
     taps_x_lane7_times_5_d2 <= taps_x_lane7_times_5_d1;
     taps_x_lane7_times_1041 <= {{{11{in_data_lane7_d1[13]}}, in_data_lane7_d1[13:4]} +
         taps_x_lane7_times_65, in_data_lane7_d1[3:0]};
-    taps_x_lane7_times_11883 <= {taps_x_lane7_times_93, 7'd0} -
-        {{9{taps_x_lane7_times_21[18]}}, taps_x_lane7_times_21};
+    taps_x_lane7_times_minus_11883 <= {{{9{taps_x_lane7_times_21[18]}}, taps_x_lane7_times_21[18:7]}
+        - taps_x_lane7_times_93, taps_x_lane7_times_21[6:0]};
     taps_x_lane7_times_328721 <= {{{8{taps_x_lane7_times_1041[24]}}, taps_x_lane7_times_1041[24:16]}
         + taps_x_lane7_times_5_d1, taps_x_lane7_times_1041[15:0]};
     taps_x_lane7_times_122573 <= {taps_x_lane7_times_122945[30:2] -
         {{8{taps_x_lane7_times_93[20]}}, taps_x_lane7_times_93}, taps_x_lane7_times_122945[1:0]};
-    taps_x_lane7_times_257683 <= {taps_x_lane7_times_11883[26:0], 5'd0} -
-        {taps_x_lane7_times_122573[30], taps_x_lane7_times_122573};
+    taps_x_lane7_times_minus_257683 <=
+        {{taps_x_lane7_times_122573[30], taps_x_lane7_times_122573[30:5]} +
+        taps_x_lane7_times_minus_11883[26:0], taps_x_lane7_times_122573[4:0]};
     taps_x_lane7_times_328721_d1 <= taps_x_lane7_times_328721;
-    taps_x_lane7_times_5755375 <= {taps_x_lane7_times_11883, 9'd0} -
-        {{4{taps_x_lane7_times_328721[32]}}, taps_x_lane7_times_328721};
     taps_x_lane7_times_122573_d1 <= taps_x_lane7_times_122573;
-    taps_x_lane7_times_5755375_d1 <= taps_x_lane7_times_5755375;
-    taps_x_lane7_times_5510229 <= {taps_x_lane7_times_5755375[36:1] -
-        {{5{taps_x_lane7_times_122573_d1[30]}}, taps_x_lane7_times_122573_d1}, taps_x_lane7_times_5755375[0]};
+    taps_x_lane7_times_minus_5755375 <=
+        {{{4{taps_x_lane7_times_328721[32]}}, taps_x_lane7_times_328721[32:9]} +
+        taps_x_lane7_times_minus_11883, taps_x_lane7_times_328721[8:0]};
+    taps_x_lane7_times_minus_5510229 <= {taps_x_lane7_times_minus_5755375[36:1] +
+        {{5{taps_x_lane7_times_122573_d1[30]}}, taps_x_lane7_times_122573_d1}, taps_x_lane7_times_minus_5755375[0]};
+    taps_x_lane7_times_minus_5755375_d1 <= taps_x_lane7_times_minus_5755375;
     taps_x_lane7_times_306433 <= {taps_x_lane7_times_263425[32:11] +
         {{3{taps_x_lane7_times_21[18]}}, taps_x_lane7_times_21}, taps_x_lane7_times_263425[10:0]};
     taps_x_lane7_times_4902933 <=
@@ -2862,89 +2947,100 @@ module hllhc_matched__matched_filter (
     taps_x_lane7_times_8357 <= {{{8{taps_x_lane7_times_37[19]}}, taps_x_lane7_times_37[19:7]} +
         taps_x_lane7_times_65_d1, taps_x_lane7_times_37[6:0]};
     taps_x_lane7_times_1529381 <= {{{7{taps_x_lane7_times_8357[27]}}, taps_x_lane7_times_8357[27:7]}
-        + taps_x_lane7_times_11883, taps_x_lane7_times_8357[6:0]};
+        - taps_x_lane7_times_minus_11883, taps_x_lane7_times_8357[6:0]};
     taps_x_lane7_times_1844171 <= {taps_x_lane7_times_4902933[34:1] -
         taps_x_lane7_times_1529381[33:0], taps_x_lane7_times_4902933[0]};
-    taps_x_lane7_times_131103 <= {{{13{taps_x_lane7_times_31[18]}}, taps_x_lane7_times_31[18:17]} +
-        {in_data_lane7_d1[13], in_data_lane7_d1}, taps_x_lane7_times_31[16:0]};
-    taps_x_lane7_times_10616863 <=
-        {{{6{taps_x_lane7_times_131103[31]}}, taps_x_lane7_times_131103[31:21]} +
-        taps_x_lane7_times_5_d1, taps_x_lane7_times_131103[20:0]};
+    taps_x_lane7_times_minus_131103 <=
+        {{{13{taps_x_lane7_times_minus_31[18]}}, taps_x_lane7_times_minus_31[18:17]} -
+        {in_data_lane7_d1[13], in_data_lane7_d1}, taps_x_lane7_times_minus_31[16:0]};
     taps_x_lane7_times_263425_d1 <= taps_x_lane7_times_263425;
+    taps_x_lane7_times_minus_10616863 <=
+        {{{6{taps_x_lane7_times_minus_131103[31]}}, taps_x_lane7_times_minus_131103[31:21]} -
+        taps_x_lane7_times_5_d1, taps_x_lane7_times_minus_131103[20:0]};
     taps_x_lane7_times_4110385 <= {taps_x_lane7_times_4192305[35:14] -
         {{5{taps_x_lane7_times_5_d2[16]}}, taps_x_lane7_times_5_d2}, taps_x_lane7_times_4192305[13:0]};
-    taps_x_lane7_times_10090013 <= {taps_x_lane7_times_10616863[37:1] -
-        {{4{taps_x_lane7_times_263425_d1[32]}}, taps_x_lane7_times_263425_d1}, taps_x_lane7_times_10616863[0]};
-    taps_x_lane7_times_6351527 <= {taps_x_lane7_times_4110385[34:0], 2'd0} -
-        taps_x_lane7_times_10090013[36:0];
+    taps_x_lane7_times_minus_10090013 <= {taps_x_lane7_times_minus_10616863[37:1] +
+        {{4{taps_x_lane7_times_263425_d1[32]}}, taps_x_lane7_times_263425_d1}, taps_x_lane7_times_minus_10616863[0]};
+    taps_x_lane7_times_6351527 <= {taps_x_lane7_times_minus_10090013[36:2] +
+        taps_x_lane7_times_4110385[34:0], taps_x_lane7_times_minus_10090013[1:0]};
+    taps_x_lane7_times_40532771 <=
+        {{{3{taps_x_lane7_times_minus_5510229[36]}}, taps_x_lane7_times_minus_5510229[36:3]} -
+        taps_x_lane7_times_minus_5755375_d1, taps_x_lane7_times_minus_5510229[2:0]};
     taps_x_lane7_times_6351527_d1 <= taps_x_lane7_times_6351527;
-    taps_x_lane7_times_40532771 <= {taps_x_lane7_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane7_times_5510229[36]}}, taps_x_lane7_times_5510229};
-    taps_x_lane7_times_10279445 <= {taps_x_lane7_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane7_times_40532771[37:0];
+    taps_x_lane7_times_minus_10279445 <= {taps_x_lane7_times_40532771[37:3] -
+        taps_x_lane7_times_6351527_d1[34:0], taps_x_lane7_times_40532771[2:0]};
     taps_x_lane7_times_6351527_d2 <= taps_x_lane7_times_6351527_d1;
     taps_x_lane7_times_24865671 <=
-        {{{4{taps_x_lane7_times_1844171[34]}}, taps_x_lane7_times_1844171[34:2]} +
-        taps_x_lane7_times_5755375_d1, taps_x_lane7_times_1844171[1:0]};
+        {{{4{taps_x_lane7_times_1844171[34]}}, taps_x_lane7_times_1844171[34:2]} -
+        taps_x_lane7_times_minus_5755375_d1, taps_x_lane7_times_1844171[1:0]};
     taps_x_lane7_times_12162617 <= {taps_x_lane7_times_24865671[37:1] -
         taps_x_lane7_times_6351527_d1, taps_x_lane7_times_24865671[0]};
-    taps_x_lane7_times_44733693 <=
-        {{{3{taps_x_lane7_times_5510229[36]}}, taps_x_lane7_times_5510229[36:3]} +
-        taps_x_lane7_times_4902933_d1, taps_x_lane7_times_5510229[2:0]};
-    taps_x_lane7_times_44733693_d1 <= taps_x_lane7_times_44733693;
-    taps_x_lane7_times_65535 <= {in_data_lane7, 16'd0} - {{16{in_data_lane7[13]}}, in_data_lane7};
-    taps_x_lane7_times_65535_d1 <= taps_x_lane7_times_65535;
-    taps_x_lane7_times_64943 <= {taps_x_lane7_times_65535_d1[29:4] -
-        {{6{taps_x_lane7_times_37[19]}}, taps_x_lane7_times_37}, taps_x_lane7_times_65535_d1[3:0]};
-    taps_x_lane7_times_64943_d1 <= taps_x_lane7_times_64943;
+    taps_x_lane7_times_minus_44733693 <=
+        {{{3{taps_x_lane7_times_minus_5510229[36]}}, taps_x_lane7_times_minus_5510229[36:3]} -
+        taps_x_lane7_times_4902933_d1, taps_x_lane7_times_minus_5510229[2:0]};
+    taps_x_lane7_times_minus_44733693_d1 <= taps_x_lane7_times_minus_44733693;
+    taps_x_lane7_times_minus_65535 <= {{14{in_data_lane7[13]}} - in_data_lane7,
+        {{2{in_data_lane7[13]}}, in_data_lane7}};
+    taps_x_lane7_times_minus_65535_d1 <= taps_x_lane7_times_minus_65535;
+    taps_x_lane7_times_minus_64943 <= {taps_x_lane7_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane7_times_37[19]}}, taps_x_lane7_times_37}, taps_x_lane7_times_minus_65535_d1[3:0]};
+    taps_x_lane7_times_minus_64943_d1 <= taps_x_lane7_times_minus_64943;
     taps_x_lane7_times_57 <= {taps_x_lane7_times_65[19:3] -
         {{3{in_data_lane7_d1[13]}}, in_data_lane7_d1}, taps_x_lane7_times_65[2:0]};
-    taps_x_lane7_times_7737 <= {{{7{taps_x_lane7_times_57[19]}}, taps_x_lane7_times_57[19:9]} +
-        taps_x_lane7_times_15_d1, taps_x_lane7_times_57[8:0]};
+    taps_x_lane7_times_7737 <= {{{7{taps_x_lane7_times_57[19]}}, taps_x_lane7_times_57[19:9]} -
+        taps_x_lane7_times_minus_15_d1, taps_x_lane7_times_57[8:0]};
     taps_x_lane7_times_7737_d1 <= taps_x_lane7_times_7737;
     taps_x_lane7_times_7737_d2 <= taps_x_lane7_times_7737_d1;
     in_data_lane8_d1 <= in_data_lane8;
     taps_x_lane8_times_5 <= {{{3{in_data_lane8[13]}}, in_data_lane8[13:2]} +
         {in_data_lane8[13], in_data_lane8}, in_data_lane8[1:0]};
-    taps_x_lane8_times_3 <= {in_data_lane8, 2'd0} - {{2{in_data_lane8[13]}}, in_data_lane8};
-    taps_x_lane8_times_93 <= {taps_x_lane8_times_3, 5'd0} -
-        {{5{taps_x_lane8_times_3[15]}}, taps_x_lane8_times_3};
+    taps_x_lane8_times_minus_3 <= {{{2{in_data_lane8[13]}}, in_data_lane8[13:2]} -
+        in_data_lane8, in_data_lane8[1:0]};
     taps_x_lane8_times_21 <= {{{2{taps_x_lane8_times_5[16]}}, taps_x_lane8_times_5[16:4]} +
         {in_data_lane8_d1[13], in_data_lane8_d1}, taps_x_lane8_times_5[3:0]};
+    taps_x_lane8_times_93 <=
+        {{{5{taps_x_lane8_times_minus_3[15]}}, taps_x_lane8_times_minus_3[15:5]} -
+        taps_x_lane8_times_minus_3, taps_x_lane8_times_minus_3[4:0]};
     taps_x_lane8_times_65 <= {{{7{in_data_lane8[13]}}, in_data_lane8[13:6]} +
         {in_data_lane8[13], in_data_lane8}, in_data_lane8[5:0]};
-    taps_x_lane8_times_15 <= {in_data_lane8, 4'd0} - {{4{in_data_lane8[13]}}, in_data_lane8};
-    taps_x_lane8_times_122945 <= {{{10{taps_x_lane8_times_65[20]}}, taps_x_lane8_times_65[20:13]} +
-        taps_x_lane8_times_15, taps_x_lane8_times_65[12:0]};
+    taps_x_lane8_times_minus_15 <= {{{4{in_data_lane8[13]}}, in_data_lane8[13:4]} -
+        in_data_lane8, in_data_lane8[3:0]};
+    taps_x_lane8_times_122945 <= {{{10{taps_x_lane8_times_65[20]}}, taps_x_lane8_times_65[20:13]} -
+        taps_x_lane8_times_minus_15, taps_x_lane8_times_65[12:0]};
     taps_x_lane8_times_257 <= {{{9{in_data_lane8[13]}}, in_data_lane8[13:8]} +
         {in_data_lane8[13], in_data_lane8}, in_data_lane8[7:0]};
     taps_x_lane8_times_263425 <= {{{10{taps_x_lane8_times_257[22]}}, taps_x_lane8_times_257[22:10]}
         + taps_x_lane8_times_257, taps_x_lane8_times_257[9:0]};
-    taps_x_lane8_times_31 <= {in_data_lane8, 5'd0} - {{5{in_data_lane8[13]}}, in_data_lane8};
-    taps_x_lane8_times_65505 <= {in_data_lane8_d1, 16'd0} -
-        {{11{taps_x_lane8_times_31[18]}}, taps_x_lane8_times_31};
-    taps_x_lane8_times_15_d1 <= taps_x_lane8_times_15;
-    taps_x_lane8_times_4192305 <= {taps_x_lane8_times_65505, 6'd0} -
-        {{18{taps_x_lane8_times_15_d1[17]}}, taps_x_lane8_times_15_d1};
+    taps_x_lane8_times_minus_31 <= {{{5{in_data_lane8[13]}}, in_data_lane8[13:5]} -
+        in_data_lane8, in_data_lane8[4:0]};
+    taps_x_lane8_times_minus_15_d1 <= taps_x_lane8_times_minus_15;
+    taps_x_lane8_times_65505 <=
+        {{{11{taps_x_lane8_times_minus_31[18]}}, taps_x_lane8_times_minus_31[18:16]} +
+        in_data_lane8_d1, taps_x_lane8_times_minus_31[15:0]};
+    taps_x_lane8_times_4192305 <=
+        {{{18{taps_x_lane8_times_minus_15_d1[17]}}, taps_x_lane8_times_minus_15_d1[17:6]} +
+        taps_x_lane8_times_65505, taps_x_lane8_times_minus_15_d1[5:0]};
     taps_x_lane8_times_5_d1 <= taps_x_lane8_times_5;
     taps_x_lane8_times_5_d2 <= taps_x_lane8_times_5_d1;
     taps_x_lane8_times_1041 <= {{{11{in_data_lane8_d1[13]}}, in_data_lane8_d1[13:4]} +
         taps_x_lane8_times_65, in_data_lane8_d1[3:0]};
-    taps_x_lane8_times_11883 <= {taps_x_lane8_times_93, 7'd0} -
-        {{9{taps_x_lane8_times_21[18]}}, taps_x_lane8_times_21};
+    taps_x_lane8_times_minus_11883 <= {{{9{taps_x_lane8_times_21[18]}}, taps_x_lane8_times_21[18:7]}
+        - taps_x_lane8_times_93, taps_x_lane8_times_21[6:0]};
     taps_x_lane8_times_328721 <= {{{8{taps_x_lane8_times_1041[24]}}, taps_x_lane8_times_1041[24:16]}
         + taps_x_lane8_times_5_d1, taps_x_lane8_times_1041[15:0]};
     taps_x_lane8_times_122573 <= {taps_x_lane8_times_122945[30:2] -
         {{8{taps_x_lane8_times_93[20]}}, taps_x_lane8_times_93}, taps_x_lane8_times_122945[1:0]};
-    taps_x_lane8_times_257683 <= {taps_x_lane8_times_11883[26:0], 5'd0} -
-        {taps_x_lane8_times_122573[30], taps_x_lane8_times_122573};
+    taps_x_lane8_times_minus_257683 <=
+        {{taps_x_lane8_times_122573[30], taps_x_lane8_times_122573[30:5]} +
+        taps_x_lane8_times_minus_11883[26:0], taps_x_lane8_times_122573[4:0]};
     taps_x_lane8_times_328721_d1 <= taps_x_lane8_times_328721;
-    taps_x_lane8_times_5755375 <= {taps_x_lane8_times_11883, 9'd0} -
-        {{4{taps_x_lane8_times_328721[32]}}, taps_x_lane8_times_328721};
     taps_x_lane8_times_122573_d1 <= taps_x_lane8_times_122573;
-    taps_x_lane8_times_5755375_d1 <= taps_x_lane8_times_5755375;
-    taps_x_lane8_times_5510229 <= {taps_x_lane8_times_5755375[36:1] -
-        {{5{taps_x_lane8_times_122573_d1[30]}}, taps_x_lane8_times_122573_d1}, taps_x_lane8_times_5755375[0]};
+    taps_x_lane8_times_minus_5755375 <=
+        {{{4{taps_x_lane8_times_328721[32]}}, taps_x_lane8_times_328721[32:9]} +
+        taps_x_lane8_times_minus_11883, taps_x_lane8_times_328721[8:0]};
+    taps_x_lane8_times_minus_5510229 <= {taps_x_lane8_times_minus_5755375[36:1] +
+        {{5{taps_x_lane8_times_122573_d1[30]}}, taps_x_lane8_times_122573_d1}, taps_x_lane8_times_minus_5755375[0]};
+    taps_x_lane8_times_minus_5755375_d1 <= taps_x_lane8_times_minus_5755375;
     taps_x_lane8_times_306433 <= {taps_x_lane8_times_263425[32:11] +
         {{3{taps_x_lane8_times_21[18]}}, taps_x_lane8_times_21}, taps_x_lane8_times_263425[10:0]};
     taps_x_lane8_times_4902933 <=
@@ -2957,89 +3053,100 @@ module hllhc_matched__matched_filter (
     taps_x_lane8_times_8357 <= {{{8{taps_x_lane8_times_37[19]}}, taps_x_lane8_times_37[19:7]} +
         taps_x_lane8_times_65_d1, taps_x_lane8_times_37[6:0]};
     taps_x_lane8_times_1529381 <= {{{7{taps_x_lane8_times_8357[27]}}, taps_x_lane8_times_8357[27:7]}
-        + taps_x_lane8_times_11883, taps_x_lane8_times_8357[6:0]};
+        - taps_x_lane8_times_minus_11883, taps_x_lane8_times_8357[6:0]};
     taps_x_lane8_times_1844171 <= {taps_x_lane8_times_4902933[34:1] -
         taps_x_lane8_times_1529381[33:0], taps_x_lane8_times_4902933[0]};
-    taps_x_lane8_times_131103 <= {{{13{taps_x_lane8_times_31[18]}}, taps_x_lane8_times_31[18:17]} +
-        {in_data_lane8_d1[13], in_data_lane8_d1}, taps_x_lane8_times_31[16:0]};
-    taps_x_lane8_times_10616863 <=
-        {{{6{taps_x_lane8_times_131103[31]}}, taps_x_lane8_times_131103[31:21]} +
-        taps_x_lane8_times_5_d1, taps_x_lane8_times_131103[20:0]};
+    taps_x_lane8_times_minus_131103 <=
+        {{{13{taps_x_lane8_times_minus_31[18]}}, taps_x_lane8_times_minus_31[18:17]} -
+        {in_data_lane8_d1[13], in_data_lane8_d1}, taps_x_lane8_times_minus_31[16:0]};
     taps_x_lane8_times_263425_d1 <= taps_x_lane8_times_263425;
+    taps_x_lane8_times_minus_10616863 <=
+        {{{6{taps_x_lane8_times_minus_131103[31]}}, taps_x_lane8_times_minus_131103[31:21]} -
+        taps_x_lane8_times_5_d1, taps_x_lane8_times_minus_131103[20:0]};
     taps_x_lane8_times_4110385 <= {taps_x_lane8_times_4192305[35:14] -
         {{5{taps_x_lane8_times_5_d2[16]}}, taps_x_lane8_times_5_d2}, taps_x_lane8_times_4192305[13:0]};
-    taps_x_lane8_times_10090013 <= {taps_x_lane8_times_10616863[37:1] -
-        {{4{taps_x_lane8_times_263425_d1[32]}}, taps_x_lane8_times_263425_d1}, taps_x_lane8_times_10616863[0]};
-    taps_x_lane8_times_6351527 <= {taps_x_lane8_times_4110385[34:0], 2'd0} -
-        taps_x_lane8_times_10090013[36:0];
+    taps_x_lane8_times_minus_10090013 <= {taps_x_lane8_times_minus_10616863[37:1] +
+        {{4{taps_x_lane8_times_263425_d1[32]}}, taps_x_lane8_times_263425_d1}, taps_x_lane8_times_minus_10616863[0]};
+    taps_x_lane8_times_6351527 <= {taps_x_lane8_times_minus_10090013[36:2] +
+        taps_x_lane8_times_4110385[34:0], taps_x_lane8_times_minus_10090013[1:0]};
+    taps_x_lane8_times_40532771 <=
+        {{{3{taps_x_lane8_times_minus_5510229[36]}}, taps_x_lane8_times_minus_5510229[36:3]} -
+        taps_x_lane8_times_minus_5755375_d1, taps_x_lane8_times_minus_5510229[2:0]};
     taps_x_lane8_times_6351527_d1 <= taps_x_lane8_times_6351527;
-    taps_x_lane8_times_40532771 <= {taps_x_lane8_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane8_times_5510229[36]}}, taps_x_lane8_times_5510229};
-    taps_x_lane8_times_10279445 <= {taps_x_lane8_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane8_times_40532771[37:0];
+    taps_x_lane8_times_minus_10279445 <= {taps_x_lane8_times_40532771[37:3] -
+        taps_x_lane8_times_6351527_d1[34:0], taps_x_lane8_times_40532771[2:0]};
     taps_x_lane8_times_6351527_d2 <= taps_x_lane8_times_6351527_d1;
     taps_x_lane8_times_24865671 <=
-        {{{4{taps_x_lane8_times_1844171[34]}}, taps_x_lane8_times_1844171[34:2]} +
-        taps_x_lane8_times_5755375_d1, taps_x_lane8_times_1844171[1:0]};
+        {{{4{taps_x_lane8_times_1844171[34]}}, taps_x_lane8_times_1844171[34:2]} -
+        taps_x_lane8_times_minus_5755375_d1, taps_x_lane8_times_1844171[1:0]};
     taps_x_lane8_times_12162617 <= {taps_x_lane8_times_24865671[37:1] -
         taps_x_lane8_times_6351527_d1, taps_x_lane8_times_24865671[0]};
-    taps_x_lane8_times_44733693 <=
-        {{{3{taps_x_lane8_times_5510229[36]}}, taps_x_lane8_times_5510229[36:3]} +
-        taps_x_lane8_times_4902933_d1, taps_x_lane8_times_5510229[2:0]};
-    taps_x_lane8_times_44733693_d1 <= taps_x_lane8_times_44733693;
-    taps_x_lane8_times_65535 <= {in_data_lane8, 16'd0} - {{16{in_data_lane8[13]}}, in_data_lane8};
-    taps_x_lane8_times_65535_d1 <= taps_x_lane8_times_65535;
-    taps_x_lane8_times_64943 <= {taps_x_lane8_times_65535_d1[29:4] -
-        {{6{taps_x_lane8_times_37[19]}}, taps_x_lane8_times_37}, taps_x_lane8_times_65535_d1[3:0]};
-    taps_x_lane8_times_64943_d1 <= taps_x_lane8_times_64943;
+    taps_x_lane8_times_minus_44733693 <=
+        {{{3{taps_x_lane8_times_minus_5510229[36]}}, taps_x_lane8_times_minus_5510229[36:3]} -
+        taps_x_lane8_times_4902933_d1, taps_x_lane8_times_minus_5510229[2:0]};
+    taps_x_lane8_times_minus_44733693_d1 <= taps_x_lane8_times_minus_44733693;
+    taps_x_lane8_times_minus_65535 <= {{14{in_data_lane8[13]}} - in_data_lane8,
+        {{2{in_data_lane8[13]}}, in_data_lane8}};
+    taps_x_lane8_times_minus_65535_d1 <= taps_x_lane8_times_minus_65535;
+    taps_x_lane8_times_minus_64943 <= {taps_x_lane8_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane8_times_37[19]}}, taps_x_lane8_times_37}, taps_x_lane8_times_minus_65535_d1[3:0]};
+    taps_x_lane8_times_minus_64943_d1 <= taps_x_lane8_times_minus_64943;
     taps_x_lane8_times_57 <= {taps_x_lane8_times_65[19:3] -
         {{3{in_data_lane8_d1[13]}}, in_data_lane8_d1}, taps_x_lane8_times_65[2:0]};
-    taps_x_lane8_times_7737 <= {{{7{taps_x_lane8_times_57[19]}}, taps_x_lane8_times_57[19:9]} +
-        taps_x_lane8_times_15_d1, taps_x_lane8_times_57[8:0]};
+    taps_x_lane8_times_7737 <= {{{7{taps_x_lane8_times_57[19]}}, taps_x_lane8_times_57[19:9]} -
+        taps_x_lane8_times_minus_15_d1, taps_x_lane8_times_57[8:0]};
     taps_x_lane8_times_7737_d1 <= taps_x_lane8_times_7737;
     taps_x_lane8_times_7737_d2 <= taps_x_lane8_times_7737_d1;
     in_data_lane9_d1 <= in_data_lane9;
     taps_x_lane9_times_5 <= {{{3{in_data_lane9[13]}}, in_data_lane9[13:2]} +
         {in_data_lane9[13], in_data_lane9}, in_data_lane9[1:0]};
-    taps_x_lane9_times_3 <= {in_data_lane9, 2'd0} - {{2{in_data_lane9[13]}}, in_data_lane9};
-    taps_x_lane9_times_93 <= {taps_x_lane9_times_3, 5'd0} -
-        {{5{taps_x_lane9_times_3[15]}}, taps_x_lane9_times_3};
+    taps_x_lane9_times_minus_3 <= {{{2{in_data_lane9[13]}}, in_data_lane9[13:2]} -
+        in_data_lane9, in_data_lane9[1:0]};
     taps_x_lane9_times_21 <= {{{2{taps_x_lane9_times_5[16]}}, taps_x_lane9_times_5[16:4]} +
         {in_data_lane9_d1[13], in_data_lane9_d1}, taps_x_lane9_times_5[3:0]};
+    taps_x_lane9_times_93 <=
+        {{{5{taps_x_lane9_times_minus_3[15]}}, taps_x_lane9_times_minus_3[15:5]} -
+        taps_x_lane9_times_minus_3, taps_x_lane9_times_minus_3[4:0]};
     taps_x_lane9_times_65 <= {{{7{in_data_lane9[13]}}, in_data_lane9[13:6]} +
         {in_data_lane9[13], in_data_lane9}, in_data_lane9[5:0]};
-    taps_x_lane9_times_15 <= {in_data_lane9, 4'd0} - {{4{in_data_lane9[13]}}, in_data_lane9};
-    taps_x_lane9_times_122945 <= {{{10{taps_x_lane9_times_65[20]}}, taps_x_lane9_times_65[20:13]} +
-        taps_x_lane9_times_15, taps_x_lane9_times_65[12:0]};
+    taps_x_lane9_times_minus_15 <= {{{4{in_data_lane9[13]}}, in_data_lane9[13:4]} -
+        in_data_lane9, in_data_lane9[3:0]};
+    taps_x_lane9_times_122945 <= {{{10{taps_x_lane9_times_65[20]}}, taps_x_lane9_times_65[20:13]} -
+        taps_x_lane9_times_minus_15, taps_x_lane9_times_65[12:0]};
     taps_x_lane9_times_257 <= {{{9{in_data_lane9[13]}}, in_data_lane9[13:8]} +
         {in_data_lane9[13], in_data_lane9}, in_data_lane9[7:0]};
     taps_x_lane9_times_263425 <= {{{10{taps_x_lane9_times_257[22]}}, taps_x_lane9_times_257[22:10]}
         + taps_x_lane9_times_257, taps_x_lane9_times_257[9:0]};
-    taps_x_lane9_times_31 <= {in_data_lane9, 5'd0} - {{5{in_data_lane9[13]}}, in_data_lane9};
-    taps_x_lane9_times_65505 <= {in_data_lane9_d1, 16'd0} -
-        {{11{taps_x_lane9_times_31[18]}}, taps_x_lane9_times_31};
-    taps_x_lane9_times_15_d1 <= taps_x_lane9_times_15;
-    taps_x_lane9_times_4192305 <= {taps_x_lane9_times_65505, 6'd0} -
-        {{18{taps_x_lane9_times_15_d1[17]}}, taps_x_lane9_times_15_d1};
+    taps_x_lane9_times_minus_31 <= {{{5{in_data_lane9[13]}}, in_data_lane9[13:5]} -
+        in_data_lane9, in_data_lane9[4:0]};
+    taps_x_lane9_times_minus_15_d1 <= taps_x_lane9_times_minus_15;
+    taps_x_lane9_times_65505 <=
+        {{{11{taps_x_lane9_times_minus_31[18]}}, taps_x_lane9_times_minus_31[18:16]} +
+        in_data_lane9_d1, taps_x_lane9_times_minus_31[15:0]};
+    taps_x_lane9_times_4192305 <=
+        {{{18{taps_x_lane9_times_minus_15_d1[17]}}, taps_x_lane9_times_minus_15_d1[17:6]} +
+        taps_x_lane9_times_65505, taps_x_lane9_times_minus_15_d1[5:0]};
     taps_x_lane9_times_5_d1 <= taps_x_lane9_times_5;
     taps_x_lane9_times_5_d2 <= taps_x_lane9_times_5_d1;
     taps_x_lane9_times_1041 <= {{{11{in_data_lane9_d1[13]}}, in_data_lane9_d1[13:4]} +
         taps_x_lane9_times_65, in_data_lane9_d1[3:0]};
-    taps_x_lane9_times_11883 <= {taps_x_lane9_times_93, 7'd0} -
-        {{9{taps_x_lane9_times_21[18]}}, taps_x_lane9_times_21};
+    taps_x_lane9_times_minus_11883 <= {{{9{taps_x_lane9_times_21[18]}}, taps_x_lane9_times_21[18:7]}
+        - taps_x_lane9_times_93, taps_x_lane9_times_21[6:0]};
     taps_x_lane9_times_328721 <= {{{8{taps_x_lane9_times_1041[24]}}, taps_x_lane9_times_1041[24:16]}
         + taps_x_lane9_times_5_d1, taps_x_lane9_times_1041[15:0]};
     taps_x_lane9_times_122573 <= {taps_x_lane9_times_122945[30:2] -
         {{8{taps_x_lane9_times_93[20]}}, taps_x_lane9_times_93}, taps_x_lane9_times_122945[1:0]};
-    taps_x_lane9_times_257683 <= {taps_x_lane9_times_11883[26:0], 5'd0} -
-        {taps_x_lane9_times_122573[30], taps_x_lane9_times_122573};
+    taps_x_lane9_times_minus_257683 <=
+        {{taps_x_lane9_times_122573[30], taps_x_lane9_times_122573[30:5]} +
+        taps_x_lane9_times_minus_11883[26:0], taps_x_lane9_times_122573[4:0]};
     taps_x_lane9_times_328721_d1 <= taps_x_lane9_times_328721;
-    taps_x_lane9_times_5755375 <= {taps_x_lane9_times_11883, 9'd0} -
-        {{4{taps_x_lane9_times_328721[32]}}, taps_x_lane9_times_328721};
     taps_x_lane9_times_122573_d1 <= taps_x_lane9_times_122573;
-    taps_x_lane9_times_5755375_d1 <= taps_x_lane9_times_5755375;
-    taps_x_lane9_times_5510229 <= {taps_x_lane9_times_5755375[36:1] -
-        {{5{taps_x_lane9_times_122573_d1[30]}}, taps_x_lane9_times_122573_d1}, taps_x_lane9_times_5755375[0]};
+    taps_x_lane9_times_minus_5755375 <=
+        {{{4{taps_x_lane9_times_328721[32]}}, taps_x_lane9_times_328721[32:9]} +
+        taps_x_lane9_times_minus_11883, taps_x_lane9_times_328721[8:0]};
+    taps_x_lane9_times_minus_5510229 <= {taps_x_lane9_times_minus_5755375[36:1] +
+        {{5{taps_x_lane9_times_122573_d1[30]}}, taps_x_lane9_times_122573_d1}, taps_x_lane9_times_minus_5755375[0]};
+    taps_x_lane9_times_minus_5755375_d1 <= taps_x_lane9_times_minus_5755375;
     taps_x_lane9_times_306433 <= {taps_x_lane9_times_263425[32:11] +
         {{3{taps_x_lane9_times_21[18]}}, taps_x_lane9_times_21}, taps_x_lane9_times_263425[10:0]};
     taps_x_lane9_times_4902933 <=
@@ -3052,91 +3159,103 @@ module hllhc_matched__matched_filter (
     taps_x_lane9_times_8357 <= {{{8{taps_x_lane9_times_37[19]}}, taps_x_lane9_times_37[19:7]} +
         taps_x_lane9_times_65_d1, taps_x_lane9_times_37[6:0]};
     taps_x_lane9_times_1529381 <= {{{7{taps_x_lane9_times_8357[27]}}, taps_x_lane9_times_8357[27:7]}
-        + taps_x_lane9_times_11883, taps_x_lane9_times_8357[6:0]};
+        - taps_x_lane9_times_minus_11883, taps_x_lane9_times_8357[6:0]};
     taps_x_lane9_times_1844171 <= {taps_x_lane9_times_4902933[34:1] -
         taps_x_lane9_times_1529381[33:0], taps_x_lane9_times_4902933[0]};
-    taps_x_lane9_times_131103 <= {{{13{taps_x_lane9_times_31[18]}}, taps_x_lane9_times_31[18:17]} +
-        {in_data_lane9_d1[13], in_data_lane9_d1}, taps_x_lane9_times_31[16:0]};
-    taps_x_lane9_times_10616863 <=
-        {{{6{taps_x_lane9_times_131103[31]}}, taps_x_lane9_times_131103[31:21]} +
-        taps_x_lane9_times_5_d1, taps_x_lane9_times_131103[20:0]};
+    taps_x_lane9_times_minus_131103 <=
+        {{{13{taps_x_lane9_times_minus_31[18]}}, taps_x_lane9_times_minus_31[18:17]} -
+        {in_data_lane9_d1[13], in_data_lane9_d1}, taps_x_lane9_times_minus_31[16:0]};
     taps_x_lane9_times_263425_d1 <= taps_x_lane9_times_263425;
+    taps_x_lane9_times_minus_10616863 <=
+        {{{6{taps_x_lane9_times_minus_131103[31]}}, taps_x_lane9_times_minus_131103[31:21]} -
+        taps_x_lane9_times_5_d1, taps_x_lane9_times_minus_131103[20:0]};
     taps_x_lane9_times_4110385 <= {taps_x_lane9_times_4192305[35:14] -
         {{5{taps_x_lane9_times_5_d2[16]}}, taps_x_lane9_times_5_d2}, taps_x_lane9_times_4192305[13:0]};
-    taps_x_lane9_times_10090013 <= {taps_x_lane9_times_10616863[37:1] -
-        {{4{taps_x_lane9_times_263425_d1[32]}}, taps_x_lane9_times_263425_d1}, taps_x_lane9_times_10616863[0]};
-    taps_x_lane9_times_6351527 <= {taps_x_lane9_times_4110385[34:0], 2'd0} -
-        taps_x_lane9_times_10090013[36:0];
+    taps_x_lane9_times_minus_10090013 <= {taps_x_lane9_times_minus_10616863[37:1] +
+        {{4{taps_x_lane9_times_263425_d1[32]}}, taps_x_lane9_times_263425_d1}, taps_x_lane9_times_minus_10616863[0]};
+    taps_x_lane9_times_6351527 <= {taps_x_lane9_times_minus_10090013[36:2] +
+        taps_x_lane9_times_4110385[34:0], taps_x_lane9_times_minus_10090013[1:0]};
+    taps_x_lane9_times_40532771 <=
+        {{{3{taps_x_lane9_times_minus_5510229[36]}}, taps_x_lane9_times_minus_5510229[36:3]} -
+        taps_x_lane9_times_minus_5755375_d1, taps_x_lane9_times_minus_5510229[2:0]};
     taps_x_lane9_times_6351527_d1 <= taps_x_lane9_times_6351527;
-    taps_x_lane9_times_40532771 <= {taps_x_lane9_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane9_times_5510229[36]}}, taps_x_lane9_times_5510229};
-    taps_x_lane9_times_10279445 <= {taps_x_lane9_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane9_times_40532771[37:0];
+    taps_x_lane9_times_minus_10279445 <= {taps_x_lane9_times_40532771[37:3] -
+        taps_x_lane9_times_6351527_d1[34:0], taps_x_lane9_times_40532771[2:0]};
     taps_x_lane9_times_6351527_d2 <= taps_x_lane9_times_6351527_d1;
     taps_x_lane9_times_24865671 <=
-        {{{4{taps_x_lane9_times_1844171[34]}}, taps_x_lane9_times_1844171[34:2]} +
-        taps_x_lane9_times_5755375_d1, taps_x_lane9_times_1844171[1:0]};
+        {{{4{taps_x_lane9_times_1844171[34]}}, taps_x_lane9_times_1844171[34:2]} -
+        taps_x_lane9_times_minus_5755375_d1, taps_x_lane9_times_1844171[1:0]};
     taps_x_lane9_times_12162617 <= {taps_x_lane9_times_24865671[37:1] -
         taps_x_lane9_times_6351527_d1, taps_x_lane9_times_24865671[0]};
-    taps_x_lane9_times_44733693 <=
-        {{{3{taps_x_lane9_times_5510229[36]}}, taps_x_lane9_times_5510229[36:3]} +
-        taps_x_lane9_times_4902933_d1, taps_x_lane9_times_5510229[2:0]};
-    taps_x_lane9_times_44733693_d1 <= taps_x_lane9_times_44733693;
-    taps_x_lane9_times_65535 <= {in_data_lane9, 16'd0} - {{16{in_data_lane9[13]}}, in_data_lane9};
-    taps_x_lane9_times_65535_d1 <= taps_x_lane9_times_65535;
-    taps_x_lane9_times_64943 <= {taps_x_lane9_times_65535_d1[29:4] -
-        {{6{taps_x_lane9_times_37[19]}}, taps_x_lane9_times_37}, taps_x_lane9_times_65535_d1[3:0]};
-    taps_x_lane9_times_64943_d1 <= taps_x_lane9_times_64943;
+    taps_x_lane9_times_minus_44733693 <=
+        {{{3{taps_x_lane9_times_minus_5510229[36]}}, taps_x_lane9_times_minus_5510229[36:3]} -
+        taps_x_lane9_times_4902933_d1, taps_x_lane9_times_minus_5510229[2:0]};
+    taps_x_lane9_times_minus_44733693_d1 <= taps_x_lane9_times_minus_44733693;
+    taps_x_lane9_times_minus_65535 <= {{14{in_data_lane9[13]}} - in_data_lane9,
+        {{2{in_data_lane9[13]}}, in_data_lane9}};
+    taps_x_lane9_times_minus_65535_d1 <= taps_x_lane9_times_minus_65535;
+    taps_x_lane9_times_minus_64943 <= {taps_x_lane9_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane9_times_37[19]}}, taps_x_lane9_times_37}, taps_x_lane9_times_minus_65535_d1[3:0]};
+    taps_x_lane9_times_minus_64943_d1 <= taps_x_lane9_times_minus_64943;
     taps_x_lane9_times_57 <= {taps_x_lane9_times_65[19:3] -
         {{3{in_data_lane9_d1[13]}}, in_data_lane9_d1}, taps_x_lane9_times_65[2:0]};
-    taps_x_lane9_times_7737 <= {{{7{taps_x_lane9_times_57[19]}}, taps_x_lane9_times_57[19:9]} +
-        taps_x_lane9_times_15_d1, taps_x_lane9_times_57[8:0]};
+    taps_x_lane9_times_7737 <= {{{7{taps_x_lane9_times_57[19]}}, taps_x_lane9_times_57[19:9]} -
+        taps_x_lane9_times_minus_15_d1, taps_x_lane9_times_57[8:0]};
     taps_x_lane9_times_7737_d1 <= taps_x_lane9_times_7737;
     taps_x_lane9_times_7737_d2 <= taps_x_lane9_times_7737_d1;
     in_data_lane10_d1 <= in_data_lane10;
     taps_x_lane10_times_5 <= {{{3{in_data_lane10[13]}}, in_data_lane10[13:2]} +
         {in_data_lane10[13], in_data_lane10}, in_data_lane10[1:0]};
-    taps_x_lane10_times_3 <= {in_data_lane10, 2'd0} - {{2{in_data_lane10[13]}}, in_data_lane10};
-    taps_x_lane10_times_93 <= {taps_x_lane10_times_3, 5'd0} -
-        {{5{taps_x_lane10_times_3[15]}}, taps_x_lane10_times_3};
+    taps_x_lane10_times_minus_3 <= {{{2{in_data_lane10[13]}}, in_data_lane10[13:2]} -
+        in_data_lane10, in_data_lane10[1:0]};
     taps_x_lane10_times_21 <= {{{2{taps_x_lane10_times_5[16]}}, taps_x_lane10_times_5[16:4]} +
         {in_data_lane10_d1[13], in_data_lane10_d1}, taps_x_lane10_times_5[3:0]};
+    taps_x_lane10_times_93 <=
+        {{{5{taps_x_lane10_times_minus_3[15]}}, taps_x_lane10_times_minus_3[15:5]} -
+        taps_x_lane10_times_minus_3, taps_x_lane10_times_minus_3[4:0]};
     taps_x_lane10_times_65 <= {{{7{in_data_lane10[13]}}, in_data_lane10[13:6]} +
         {in_data_lane10[13], in_data_lane10}, in_data_lane10[5:0]};
-    taps_x_lane10_times_15 <= {in_data_lane10, 4'd0} - {{4{in_data_lane10[13]}}, in_data_lane10};
+    taps_x_lane10_times_minus_15 <= {{{4{in_data_lane10[13]}}, in_data_lane10[13:4]} -
+        in_data_lane10, in_data_lane10[3:0]};
     taps_x_lane10_times_122945 <= {{{10{taps_x_lane10_times_65[20]}}, taps_x_lane10_times_65[20:13]}
-        + taps_x_lane10_times_15, taps_x_lane10_times_65[12:0]};
+        - taps_x_lane10_times_minus_15, taps_x_lane10_times_65[12:0]};
     taps_x_lane10_times_257 <= {{{9{in_data_lane10[13]}}, in_data_lane10[13:8]} +
         {in_data_lane10[13], in_data_lane10}, in_data_lane10[7:0]};
     taps_x_lane10_times_263425 <=
         {{{10{taps_x_lane10_times_257[22]}}, taps_x_lane10_times_257[22:10]} +
         taps_x_lane10_times_257, taps_x_lane10_times_257[9:0]};
-    taps_x_lane10_times_31 <= {in_data_lane10, 5'd0} - {{5{in_data_lane10[13]}}, in_data_lane10};
-    taps_x_lane10_times_65505 <= {in_data_lane10_d1, 16'd0} -
-        {{11{taps_x_lane10_times_31[18]}}, taps_x_lane10_times_31};
-    taps_x_lane10_times_15_d1 <= taps_x_lane10_times_15;
-    taps_x_lane10_times_4192305 <= {taps_x_lane10_times_65505, 6'd0} -
-        {{18{taps_x_lane10_times_15_d1[17]}}, taps_x_lane10_times_15_d1};
+    taps_x_lane10_times_minus_31 <= {{{5{in_data_lane10[13]}}, in_data_lane10[13:5]} -
+        in_data_lane10, in_data_lane10[4:0]};
+    taps_x_lane10_times_minus_15_d1 <= taps_x_lane10_times_minus_15;
+    taps_x_lane10_times_65505 <=
+        {{{11{taps_x_lane10_times_minus_31[18]}}, taps_x_lane10_times_minus_31[18:16]} +
+        in_data_lane10_d1, taps_x_lane10_times_minus_31[15:0]};
+    taps_x_lane10_times_4192305 <=
+        {{{18{taps_x_lane10_times_minus_15_d1[17]}}, taps_x_lane10_times_minus_15_d1[17:6]} +
+        taps_x_lane10_times_65505, taps_x_lane10_times_minus_15_d1[5:0]};
     taps_x_lane10_times_5_d1 <= taps_x_lane10_times_5;
     taps_x_lane10_times_5_d2 <= taps_x_lane10_times_5_d1;
     taps_x_lane10_times_1041 <= {{{11{in_data_lane10_d1[13]}}, in_data_lane10_d1[13:4]} +
         taps_x_lane10_times_65, in_data_lane10_d1[3:0]};
-    taps_x_lane10_times_11883 <= {taps_x_lane10_times_93, 7'd0} -
-        {{9{taps_x_lane10_times_21[18]}}, taps_x_lane10_times_21};
+    taps_x_lane10_times_minus_11883 <=
+        {{{9{taps_x_lane10_times_21[18]}}, taps_x_lane10_times_21[18:7]} -
+        taps_x_lane10_times_93, taps_x_lane10_times_21[6:0]};
     taps_x_lane10_times_328721 <=
         {{{8{taps_x_lane10_times_1041[24]}}, taps_x_lane10_times_1041[24:16]} +
         taps_x_lane10_times_5_d1, taps_x_lane10_times_1041[15:0]};
     taps_x_lane10_times_122573 <= {taps_x_lane10_times_122945[30:2] -
         {{8{taps_x_lane10_times_93[20]}}, taps_x_lane10_times_93}, taps_x_lane10_times_122945[1:0]};
-    taps_x_lane10_times_257683 <= {taps_x_lane10_times_11883[26:0], 5'd0} -
-        {taps_x_lane10_times_122573[30], taps_x_lane10_times_122573};
+    taps_x_lane10_times_minus_257683 <=
+        {{taps_x_lane10_times_122573[30], taps_x_lane10_times_122573[30:5]} +
+        taps_x_lane10_times_minus_11883[26:0], taps_x_lane10_times_122573[4:0]};
     taps_x_lane10_times_328721_d1 <= taps_x_lane10_times_328721;
-    taps_x_lane10_times_5755375 <= {taps_x_lane10_times_11883, 9'd0} -
-        {{4{taps_x_lane10_times_328721[32]}}, taps_x_lane10_times_328721};
     taps_x_lane10_times_122573_d1 <= taps_x_lane10_times_122573;
-    taps_x_lane10_times_5755375_d1 <= taps_x_lane10_times_5755375;
-    taps_x_lane10_times_5510229 <= {taps_x_lane10_times_5755375[36:1] -
-        {{5{taps_x_lane10_times_122573_d1[30]}}, taps_x_lane10_times_122573_d1}, taps_x_lane10_times_5755375[0]};
+    taps_x_lane10_times_minus_5755375 <=
+        {{{4{taps_x_lane10_times_328721[32]}}, taps_x_lane10_times_328721[32:9]} +
+        taps_x_lane10_times_minus_11883, taps_x_lane10_times_328721[8:0]};
+    taps_x_lane10_times_minus_5510229 <= {taps_x_lane10_times_minus_5755375[36:1] +
+        {{5{taps_x_lane10_times_122573_d1[30]}}, taps_x_lane10_times_122573_d1}, taps_x_lane10_times_minus_5755375[0]};
+    taps_x_lane10_times_minus_5755375_d1 <= taps_x_lane10_times_minus_5755375;
     taps_x_lane10_times_306433 <= {taps_x_lane10_times_263425[32:11] +
         {{3{taps_x_lane10_times_21[18]}}, taps_x_lane10_times_21}, taps_x_lane10_times_263425[10:0]};
     taps_x_lane10_times_4902933 <=
@@ -3149,93 +3268,104 @@ module hllhc_matched__matched_filter (
     taps_x_lane10_times_8357 <= {{{8{taps_x_lane10_times_37[19]}}, taps_x_lane10_times_37[19:7]} +
         taps_x_lane10_times_65_d1, taps_x_lane10_times_37[6:0]};
     taps_x_lane10_times_1529381 <=
-        {{{7{taps_x_lane10_times_8357[27]}}, taps_x_lane10_times_8357[27:7]} +
-        taps_x_lane10_times_11883, taps_x_lane10_times_8357[6:0]};
+        {{{7{taps_x_lane10_times_8357[27]}}, taps_x_lane10_times_8357[27:7]} -
+        taps_x_lane10_times_minus_11883, taps_x_lane10_times_8357[6:0]};
     taps_x_lane10_times_1844171 <= {taps_x_lane10_times_4902933[34:1] -
         taps_x_lane10_times_1529381[33:0], taps_x_lane10_times_4902933[0]};
-    taps_x_lane10_times_131103 <= {{{13{taps_x_lane10_times_31[18]}}, taps_x_lane10_times_31[18:17]}
-        + {in_data_lane10_d1[13], in_data_lane10_d1}, taps_x_lane10_times_31[16:0]};
-    taps_x_lane10_times_10616863 <=
-        {{{6{taps_x_lane10_times_131103[31]}}, taps_x_lane10_times_131103[31:21]} +
-        taps_x_lane10_times_5_d1, taps_x_lane10_times_131103[20:0]};
+    taps_x_lane10_times_minus_131103 <=
+        {{{13{taps_x_lane10_times_minus_31[18]}}, taps_x_lane10_times_minus_31[18:17]} -
+        {in_data_lane10_d1[13], in_data_lane10_d1}, taps_x_lane10_times_minus_31[16:0]};
     taps_x_lane10_times_263425_d1 <= taps_x_lane10_times_263425;
+    taps_x_lane10_times_minus_10616863 <=
+        {{{6{taps_x_lane10_times_minus_131103[31]}}, taps_x_lane10_times_minus_131103[31:21]} -
+        taps_x_lane10_times_5_d1, taps_x_lane10_times_minus_131103[20:0]};
     taps_x_lane10_times_4110385 <= {taps_x_lane10_times_4192305[35:14] -
         {{5{taps_x_lane10_times_5_d2[16]}}, taps_x_lane10_times_5_d2}, taps_x_lane10_times_4192305[13:0]};
-    taps_x_lane10_times_10090013 <= {taps_x_lane10_times_10616863[37:1] -
-        {{4{taps_x_lane10_times_263425_d1[32]}}, taps_x_lane10_times_263425_d1}, taps_x_lane10_times_10616863[0]};
-    taps_x_lane10_times_6351527 <= {taps_x_lane10_times_4110385[34:0], 2'd0} -
-        taps_x_lane10_times_10090013[36:0];
+    taps_x_lane10_times_minus_10090013 <= {taps_x_lane10_times_minus_10616863[37:1] +
+        {{4{taps_x_lane10_times_263425_d1[32]}}, taps_x_lane10_times_263425_d1}, taps_x_lane10_times_minus_10616863[0]};
+    taps_x_lane10_times_6351527 <= {taps_x_lane10_times_minus_10090013[36:2] +
+        taps_x_lane10_times_4110385[34:0], taps_x_lane10_times_minus_10090013[1:0]};
+    taps_x_lane10_times_40532771 <=
+        {{{3{taps_x_lane10_times_minus_5510229[36]}}, taps_x_lane10_times_minus_5510229[36:3]} -
+        taps_x_lane10_times_minus_5755375_d1, taps_x_lane10_times_minus_5510229[2:0]};
     taps_x_lane10_times_6351527_d1 <= taps_x_lane10_times_6351527;
-    taps_x_lane10_times_40532771 <= {taps_x_lane10_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane10_times_5510229[36]}}, taps_x_lane10_times_5510229};
-    taps_x_lane10_times_10279445 <= {taps_x_lane10_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane10_times_40532771[37:0];
+    taps_x_lane10_times_minus_10279445 <= {taps_x_lane10_times_40532771[37:3] -
+        taps_x_lane10_times_6351527_d1[34:0], taps_x_lane10_times_40532771[2:0]};
     taps_x_lane10_times_6351527_d2 <= taps_x_lane10_times_6351527_d1;
     taps_x_lane10_times_24865671 <=
-        {{{4{taps_x_lane10_times_1844171[34]}}, taps_x_lane10_times_1844171[34:2]} +
-        taps_x_lane10_times_5755375_d1, taps_x_lane10_times_1844171[1:0]};
+        {{{4{taps_x_lane10_times_1844171[34]}}, taps_x_lane10_times_1844171[34:2]} -
+        taps_x_lane10_times_minus_5755375_d1, taps_x_lane10_times_1844171[1:0]};
     taps_x_lane10_times_12162617 <= {taps_x_lane10_times_24865671[37:1] -
         taps_x_lane10_times_6351527_d1, taps_x_lane10_times_24865671[0]};
-    taps_x_lane10_times_44733693 <=
-        {{{3{taps_x_lane10_times_5510229[36]}}, taps_x_lane10_times_5510229[36:3]} +
-        taps_x_lane10_times_4902933_d1, taps_x_lane10_times_5510229[2:0]};
-    taps_x_lane10_times_44733693_d1 <= taps_x_lane10_times_44733693;
-    taps_x_lane10_times_65535 <= {in_data_lane10, 16'd0} -
-        {{16{in_data_lane10[13]}}, in_data_lane10};
-    taps_x_lane10_times_65535_d1 <= taps_x_lane10_times_65535;
-    taps_x_lane10_times_64943 <= {taps_x_lane10_times_65535_d1[29:4] -
-        {{6{taps_x_lane10_times_37[19]}}, taps_x_lane10_times_37}, taps_x_lane10_times_65535_d1[3:0]};
-    taps_x_lane10_times_64943_d1 <= taps_x_lane10_times_64943;
+    taps_x_lane10_times_minus_44733693 <=
+        {{{3{taps_x_lane10_times_minus_5510229[36]}}, taps_x_lane10_times_minus_5510229[36:3]} -
+        taps_x_lane10_times_4902933_d1, taps_x_lane10_times_minus_5510229[2:0]};
+    taps_x_lane10_times_minus_44733693_d1 <= taps_x_lane10_times_minus_44733693;
+    taps_x_lane10_times_minus_65535 <= {{14{in_data_lane10[13]}} - in_data_lane10,
+        {{2{in_data_lane10[13]}}, in_data_lane10}};
+    taps_x_lane10_times_minus_65535_d1 <= taps_x_lane10_times_minus_65535;
+    taps_x_lane10_times_minus_64943 <= {taps_x_lane10_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane10_times_37[19]}}, taps_x_lane10_times_37}, taps_x_lane10_times_minus_65535_d1[3:0]};
+    taps_x_lane10_times_minus_64943_d1 <= taps_x_lane10_times_minus_64943;
     taps_x_lane10_times_57 <= {taps_x_lane10_times_65[19:3] -
         {{3{in_data_lane10_d1[13]}}, in_data_lane10_d1}, taps_x_lane10_times_65[2:0]};
-    taps_x_lane10_times_7737 <= {{{7{taps_x_lane10_times_57[19]}}, taps_x_lane10_times_57[19:9]} +
-        taps_x_lane10_times_15_d1, taps_x_lane10_times_57[8:0]};
+    taps_x_lane10_times_7737 <= {{{7{taps_x_lane10_times_57[19]}}, taps_x_lane10_times_57[19:9]} -
+        taps_x_lane10_times_minus_15_d1, taps_x_lane10_times_57[8:0]};
     taps_x_lane10_times_7737_d1 <= taps_x_lane10_times_7737;
     taps_x_lane10_times_7737_d2 <= taps_x_lane10_times_7737_d1;
     in_data_lane11_d1 <= in_data_lane11;
     taps_x_lane11_times_5 <= {{{3{in_data_lane11[13]}}, in_data_lane11[13:2]} +
         {in_data_lane11[13], in_data_lane11}, in_data_lane11[1:0]};
-    taps_x_lane11_times_3 <= {in_data_lane11, 2'd0} - {{2{in_data_lane11[13]}}, in_data_lane11};
-    taps_x_lane11_times_93 <= {taps_x_lane11_times_3, 5'd0} -
-        {{5{taps_x_lane11_times_3[15]}}, taps_x_lane11_times_3};
+    taps_x_lane11_times_minus_3 <= {{{2{in_data_lane11[13]}}, in_data_lane11[13:2]} -
+        in_data_lane11, in_data_lane11[1:0]};
     taps_x_lane11_times_21 <= {{{2{taps_x_lane11_times_5[16]}}, taps_x_lane11_times_5[16:4]} +
         {in_data_lane11_d1[13], in_data_lane11_d1}, taps_x_lane11_times_5[3:0]};
+    taps_x_lane11_times_93 <=
+        {{{5{taps_x_lane11_times_minus_3[15]}}, taps_x_lane11_times_minus_3[15:5]} -
+        taps_x_lane11_times_minus_3, taps_x_lane11_times_minus_3[4:0]};
     taps_x_lane11_times_65 <= {{{7{in_data_lane11[13]}}, in_data_lane11[13:6]} +
         {in_data_lane11[13], in_data_lane11}, in_data_lane11[5:0]};
-    taps_x_lane11_times_15 <= {in_data_lane11, 4'd0} - {{4{in_data_lane11[13]}}, in_data_lane11};
+    taps_x_lane11_times_minus_15 <= {{{4{in_data_lane11[13]}}, in_data_lane11[13:4]} -
+        in_data_lane11, in_data_lane11[3:0]};
     taps_x_lane11_times_122945 <= {{{10{taps_x_lane11_times_65[20]}}, taps_x_lane11_times_65[20:13]}
-        + taps_x_lane11_times_15, taps_x_lane11_times_65[12:0]};
+        - taps_x_lane11_times_minus_15, taps_x_lane11_times_65[12:0]};
     taps_x_lane11_times_257 <= {{{9{in_data_lane11[13]}}, in_data_lane11[13:8]} +
         {in_data_lane11[13], in_data_lane11}, in_data_lane11[7:0]};
     taps_x_lane11_times_263425 <=
         {{{10{taps_x_lane11_times_257[22]}}, taps_x_lane11_times_257[22:10]} +
         taps_x_lane11_times_257, taps_x_lane11_times_257[9:0]};
-    taps_x_lane11_times_31 <= {in_data_lane11, 5'd0} - {{5{in_data_lane11[13]}}, in_data_lane11};
-    taps_x_lane11_times_65505 <= {in_data_lane11_d1, 16'd0} -
-        {{11{taps_x_lane11_times_31[18]}}, taps_x_lane11_times_31};
-    taps_x_lane11_times_15_d1 <= taps_x_lane11_times_15;
-    taps_x_lane11_times_4192305 <= {taps_x_lane11_times_65505, 6'd0} -
-        {{18{taps_x_lane11_times_15_d1[17]}}, taps_x_lane11_times_15_d1};
+    taps_x_lane11_times_minus_31 <= {{{5{in_data_lane11[13]}}, in_data_lane11[13:5]} -
+        in_data_lane11, in_data_lane11[4:0]};
+    taps_x_lane11_times_minus_15_d1 <= taps_x_lane11_times_minus_15;
+    taps_x_lane11_times_65505 <=
+        {{{11{taps_x_lane11_times_minus_31[18]}}, taps_x_lane11_times_minus_31[18:16]} +
+        in_data_lane11_d1, taps_x_lane11_times_minus_31[15:0]};
+    taps_x_lane11_times_4192305 <=
+        {{{18{taps_x_lane11_times_minus_15_d1[17]}}, taps_x_lane11_times_minus_15_d1[17:6]} +
+        taps_x_lane11_times_65505, taps_x_lane11_times_minus_15_d1[5:0]};
     taps_x_lane11_times_5_d1 <= taps_x_lane11_times_5;
     taps_x_lane11_times_5_d2 <= taps_x_lane11_times_5_d1;
     taps_x_lane11_times_1041 <= {{{11{in_data_lane11_d1[13]}}, in_data_lane11_d1[13:4]} +
         taps_x_lane11_times_65, in_data_lane11_d1[3:0]};
-    taps_x_lane11_times_11883 <= {taps_x_lane11_times_93, 7'd0} -
-        {{9{taps_x_lane11_times_21[18]}}, taps_x_lane11_times_21};
+    taps_x_lane11_times_minus_11883 <=
+        {{{9{taps_x_lane11_times_21[18]}}, taps_x_lane11_times_21[18:7]} -
+        taps_x_lane11_times_93, taps_x_lane11_times_21[6:0]};
     taps_x_lane11_times_328721 <=
         {{{8{taps_x_lane11_times_1041[24]}}, taps_x_lane11_times_1041[24:16]} +
         taps_x_lane11_times_5_d1, taps_x_lane11_times_1041[15:0]};
     taps_x_lane11_times_122573 <= {taps_x_lane11_times_122945[30:2] -
         {{8{taps_x_lane11_times_93[20]}}, taps_x_lane11_times_93}, taps_x_lane11_times_122945[1:0]};
-    taps_x_lane11_times_257683 <= {taps_x_lane11_times_11883[26:0], 5'd0} -
-        {taps_x_lane11_times_122573[30], taps_x_lane11_times_122573};
+    taps_x_lane11_times_minus_257683 <=
+        {{taps_x_lane11_times_122573[30], taps_x_lane11_times_122573[30:5]} +
+        taps_x_lane11_times_minus_11883[26:0], taps_x_lane11_times_122573[4:0]};
     taps_x_lane11_times_328721_d1 <= taps_x_lane11_times_328721;
-    taps_x_lane11_times_5755375 <= {taps_x_lane11_times_11883, 9'd0} -
-        {{4{taps_x_lane11_times_328721[32]}}, taps_x_lane11_times_328721};
     taps_x_lane11_times_122573_d1 <= taps_x_lane11_times_122573;
-    taps_x_lane11_times_5755375_d1 <= taps_x_lane11_times_5755375;
-    taps_x_lane11_times_5510229 <= {taps_x_lane11_times_5755375[36:1] -
-        {{5{taps_x_lane11_times_122573_d1[30]}}, taps_x_lane11_times_122573_d1}, taps_x_lane11_times_5755375[0]};
+    taps_x_lane11_times_minus_5755375 <=
+        {{{4{taps_x_lane11_times_328721[32]}}, taps_x_lane11_times_328721[32:9]} +
+        taps_x_lane11_times_minus_11883, taps_x_lane11_times_328721[8:0]};
+    taps_x_lane11_times_minus_5510229 <= {taps_x_lane11_times_minus_5755375[36:1] +
+        {{5{taps_x_lane11_times_122573_d1[30]}}, taps_x_lane11_times_122573_d1}, taps_x_lane11_times_minus_5755375[0]};
+    taps_x_lane11_times_minus_5755375_d1 <= taps_x_lane11_times_minus_5755375;
     taps_x_lane11_times_306433 <= {taps_x_lane11_times_263425[32:11] +
         {{3{taps_x_lane11_times_21[18]}}, taps_x_lane11_times_21}, taps_x_lane11_times_263425[10:0]};
     taps_x_lane11_times_4902933 <=
@@ -3248,93 +3378,104 @@ module hllhc_matched__matched_filter (
     taps_x_lane11_times_8357 <= {{{8{taps_x_lane11_times_37[19]}}, taps_x_lane11_times_37[19:7]} +
         taps_x_lane11_times_65_d1, taps_x_lane11_times_37[6:0]};
     taps_x_lane11_times_1529381 <=
-        {{{7{taps_x_lane11_times_8357[27]}}, taps_x_lane11_times_8357[27:7]} +
-        taps_x_lane11_times_11883, taps_x_lane11_times_8357[6:0]};
+        {{{7{taps_x_lane11_times_8357[27]}}, taps_x_lane11_times_8357[27:7]} -
+        taps_x_lane11_times_minus_11883, taps_x_lane11_times_8357[6:0]};
     taps_x_lane11_times_1844171 <= {taps_x_lane11_times_4902933[34:1] -
         taps_x_lane11_times_1529381[33:0], taps_x_lane11_times_4902933[0]};
-    taps_x_lane11_times_131103 <= {{{13{taps_x_lane11_times_31[18]}}, taps_x_lane11_times_31[18:17]}
-        + {in_data_lane11_d1[13], in_data_lane11_d1}, taps_x_lane11_times_31[16:0]};
-    taps_x_lane11_times_10616863 <=
-        {{{6{taps_x_lane11_times_131103[31]}}, taps_x_lane11_times_131103[31:21]} +
-        taps_x_lane11_times_5_d1, taps_x_lane11_times_131103[20:0]};
+    taps_x_lane11_times_minus_131103 <=
+        {{{13{taps_x_lane11_times_minus_31[18]}}, taps_x_lane11_times_minus_31[18:17]} -
+        {in_data_lane11_d1[13], in_data_lane11_d1}, taps_x_lane11_times_minus_31[16:0]};
     taps_x_lane11_times_263425_d1 <= taps_x_lane11_times_263425;
+    taps_x_lane11_times_minus_10616863 <=
+        {{{6{taps_x_lane11_times_minus_131103[31]}}, taps_x_lane11_times_minus_131103[31:21]} -
+        taps_x_lane11_times_5_d1, taps_x_lane11_times_minus_131103[20:0]};
     taps_x_lane11_times_4110385 <= {taps_x_lane11_times_4192305[35:14] -
         {{5{taps_x_lane11_times_5_d2[16]}}, taps_x_lane11_times_5_d2}, taps_x_lane11_times_4192305[13:0]};
-    taps_x_lane11_times_10090013 <= {taps_x_lane11_times_10616863[37:1] -
-        {{4{taps_x_lane11_times_263425_d1[32]}}, taps_x_lane11_times_263425_d1}, taps_x_lane11_times_10616863[0]};
-    taps_x_lane11_times_6351527 <= {taps_x_lane11_times_4110385[34:0], 2'd0} -
-        taps_x_lane11_times_10090013[36:0];
+    taps_x_lane11_times_minus_10090013 <= {taps_x_lane11_times_minus_10616863[37:1] +
+        {{4{taps_x_lane11_times_263425_d1[32]}}, taps_x_lane11_times_263425_d1}, taps_x_lane11_times_minus_10616863[0]};
+    taps_x_lane11_times_6351527 <= {taps_x_lane11_times_minus_10090013[36:2] +
+        taps_x_lane11_times_4110385[34:0], taps_x_lane11_times_minus_10090013[1:0]};
+    taps_x_lane11_times_40532771 <=
+        {{{3{taps_x_lane11_times_minus_5510229[36]}}, taps_x_lane11_times_minus_5510229[36:3]} -
+        taps_x_lane11_times_minus_5755375_d1, taps_x_lane11_times_minus_5510229[2:0]};
     taps_x_lane11_times_6351527_d1 <= taps_x_lane11_times_6351527;
-    taps_x_lane11_times_40532771 <= {taps_x_lane11_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane11_times_5510229[36]}}, taps_x_lane11_times_5510229};
-    taps_x_lane11_times_10279445 <= {taps_x_lane11_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane11_times_40532771[37:0];
+    taps_x_lane11_times_minus_10279445 <= {taps_x_lane11_times_40532771[37:3] -
+        taps_x_lane11_times_6351527_d1[34:0], taps_x_lane11_times_40532771[2:0]};
     taps_x_lane11_times_6351527_d2 <= taps_x_lane11_times_6351527_d1;
     taps_x_lane11_times_24865671 <=
-        {{{4{taps_x_lane11_times_1844171[34]}}, taps_x_lane11_times_1844171[34:2]} +
-        taps_x_lane11_times_5755375_d1, taps_x_lane11_times_1844171[1:0]};
+        {{{4{taps_x_lane11_times_1844171[34]}}, taps_x_lane11_times_1844171[34:2]} -
+        taps_x_lane11_times_minus_5755375_d1, taps_x_lane11_times_1844171[1:0]};
     taps_x_lane11_times_12162617 <= {taps_x_lane11_times_24865671[37:1] -
         taps_x_lane11_times_6351527_d1, taps_x_lane11_times_24865671[0]};
-    taps_x_lane11_times_44733693 <=
-        {{{3{taps_x_lane11_times_5510229[36]}}, taps_x_lane11_times_5510229[36:3]} +
-        taps_x_lane11_times_4902933_d1, taps_x_lane11_times_5510229[2:0]};
-    taps_x_lane11_times_44733693_d1 <= taps_x_lane11_times_44733693;
-    taps_x_lane11_times_65535 <= {in_data_lane11, 16'd0} -
-        {{16{in_data_lane11[13]}}, in_data_lane11};
-    taps_x_lane11_times_65535_d1 <= taps_x_lane11_times_65535;
-    taps_x_lane11_times_64943 <= {taps_x_lane11_times_65535_d1[29:4] -
-        {{6{taps_x_lane11_times_37[19]}}, taps_x_lane11_times_37}, taps_x_lane11_times_65535_d1[3:0]};
-    taps_x_lane11_times_64943_d1 <= taps_x_lane11_times_64943;
+    taps_x_lane11_times_minus_44733693 <=
+        {{{3{taps_x_lane11_times_minus_5510229[36]}}, taps_x_lane11_times_minus_5510229[36:3]} -
+        taps_x_lane11_times_4902933_d1, taps_x_lane11_times_minus_5510229[2:0]};
+    taps_x_lane11_times_minus_44733693_d1 <= taps_x_lane11_times_minus_44733693;
+    taps_x_lane11_times_minus_65535 <= {{14{in_data_lane11[13]}} - in_data_lane11,
+        {{2{in_data_lane11[13]}}, in_data_lane11}};
+    taps_x_lane11_times_minus_65535_d1 <= taps_x_lane11_times_minus_65535;
+    taps_x_lane11_times_minus_64943 <= {taps_x_lane11_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane11_times_37[19]}}, taps_x_lane11_times_37}, taps_x_lane11_times_minus_65535_d1[3:0]};
+    taps_x_lane11_times_minus_64943_d1 <= taps_x_lane11_times_minus_64943;
     taps_x_lane11_times_57 <= {taps_x_lane11_times_65[19:3] -
         {{3{in_data_lane11_d1[13]}}, in_data_lane11_d1}, taps_x_lane11_times_65[2:0]};
-    taps_x_lane11_times_7737 <= {{{7{taps_x_lane11_times_57[19]}}, taps_x_lane11_times_57[19:9]} +
-        taps_x_lane11_times_15_d1, taps_x_lane11_times_57[8:0]};
+    taps_x_lane11_times_7737 <= {{{7{taps_x_lane11_times_57[19]}}, taps_x_lane11_times_57[19:9]} -
+        taps_x_lane11_times_minus_15_d1, taps_x_lane11_times_57[8:0]};
     taps_x_lane11_times_7737_d1 <= taps_x_lane11_times_7737;
     taps_x_lane11_times_7737_d2 <= taps_x_lane11_times_7737_d1;
     in_data_lane12_d1 <= in_data_lane12;
     taps_x_lane12_times_5 <= {{{3{in_data_lane12[13]}}, in_data_lane12[13:2]} +
         {in_data_lane12[13], in_data_lane12}, in_data_lane12[1:0]};
-    taps_x_lane12_times_3 <= {in_data_lane12, 2'd0} - {{2{in_data_lane12[13]}}, in_data_lane12};
-    taps_x_lane12_times_93 <= {taps_x_lane12_times_3, 5'd0} -
-        {{5{taps_x_lane12_times_3[15]}}, taps_x_lane12_times_3};
+    taps_x_lane12_times_minus_3 <= {{{2{in_data_lane12[13]}}, in_data_lane12[13:2]} -
+        in_data_lane12, in_data_lane12[1:0]};
     taps_x_lane12_times_21 <= {{{2{taps_x_lane12_times_5[16]}}, taps_x_lane12_times_5[16:4]} +
         {in_data_lane12_d1[13], in_data_lane12_d1}, taps_x_lane12_times_5[3:0]};
+    taps_x_lane12_times_93 <=
+        {{{5{taps_x_lane12_times_minus_3[15]}}, taps_x_lane12_times_minus_3[15:5]} -
+        taps_x_lane12_times_minus_3, taps_x_lane12_times_minus_3[4:0]};
     taps_x_lane12_times_65 <= {{{7{in_data_lane12[13]}}, in_data_lane12[13:6]} +
         {in_data_lane12[13], in_data_lane12}, in_data_lane12[5:0]};
-    taps_x_lane12_times_15 <= {in_data_lane12, 4'd0} - {{4{in_data_lane12[13]}}, in_data_lane12};
+    taps_x_lane12_times_minus_15 <= {{{4{in_data_lane12[13]}}, in_data_lane12[13:4]} -
+        in_data_lane12, in_data_lane12[3:0]};
     taps_x_lane12_times_122945 <= {{{10{taps_x_lane12_times_65[20]}}, taps_x_lane12_times_65[20:13]}
-        + taps_x_lane12_times_15, taps_x_lane12_times_65[12:0]};
+        - taps_x_lane12_times_minus_15, taps_x_lane12_times_65[12:0]};
     taps_x_lane12_times_257 <= {{{9{in_data_lane12[13]}}, in_data_lane12[13:8]} +
         {in_data_lane12[13], in_data_lane12}, in_data_lane12[7:0]};
     taps_x_lane12_times_263425 <=
         {{{10{taps_x_lane12_times_257[22]}}, taps_x_lane12_times_257[22:10]} +
         taps_x_lane12_times_257, taps_x_lane12_times_257[9:0]};
-    taps_x_lane12_times_31 <= {in_data_lane12, 5'd0} - {{5{in_data_lane12[13]}}, in_data_lane12};
-    taps_x_lane12_times_65505 <= {in_data_lane12_d1, 16'd0} -
-        {{11{taps_x_lane12_times_31[18]}}, taps_x_lane12_times_31};
-    taps_x_lane12_times_15_d1 <= taps_x_lane12_times_15;
-    taps_x_lane12_times_4192305 <= {taps_x_lane12_times_65505, 6'd0} -
-        {{18{taps_x_lane12_times_15_d1[17]}}, taps_x_lane12_times_15_d1};
+    taps_x_lane12_times_minus_31 <= {{{5{in_data_lane12[13]}}, in_data_lane12[13:5]} -
+        in_data_lane12, in_data_lane12[4:0]};
+    taps_x_lane12_times_minus_15_d1 <= taps_x_lane12_times_minus_15;
+    taps_x_lane12_times_65505 <=
+        {{{11{taps_x_lane12_times_minus_31[18]}}, taps_x_lane12_times_minus_31[18:16]} +
+        in_data_lane12_d1, taps_x_lane12_times_minus_31[15:0]};
+    taps_x_lane12_times_4192305 <=
+        {{{18{taps_x_lane12_times_minus_15_d1[17]}}, taps_x_lane12_times_minus_15_d1[17:6]} +
+        taps_x_lane12_times_65505, taps_x_lane12_times_minus_15_d1[5:0]};
     taps_x_lane12_times_5_d1 <= taps_x_lane12_times_5;
     taps_x_lane12_times_5_d2 <= taps_x_lane12_times_5_d1;
     taps_x_lane12_times_1041 <= {{{11{in_data_lane12_d1[13]}}, in_data_lane12_d1[13:4]} +
         taps_x_lane12_times_65, in_data_lane12_d1[3:0]};
-    taps_x_lane12_times_11883 <= {taps_x_lane12_times_93, 7'd0} -
-        {{9{taps_x_lane12_times_21[18]}}, taps_x_lane12_times_21};
+    taps_x_lane12_times_minus_11883 <=
+        {{{9{taps_x_lane12_times_21[18]}}, taps_x_lane12_times_21[18:7]} -
+        taps_x_lane12_times_93, taps_x_lane12_times_21[6:0]};
     taps_x_lane12_times_328721 <=
         {{{8{taps_x_lane12_times_1041[24]}}, taps_x_lane12_times_1041[24:16]} +
         taps_x_lane12_times_5_d1, taps_x_lane12_times_1041[15:0]};
     taps_x_lane12_times_122573 <= {taps_x_lane12_times_122945[30:2] -
         {{8{taps_x_lane12_times_93[20]}}, taps_x_lane12_times_93}, taps_x_lane12_times_122945[1:0]};
-    taps_x_lane12_times_257683 <= {taps_x_lane12_times_11883[26:0], 5'd0} -
-        {taps_x_lane12_times_122573[30], taps_x_lane12_times_122573};
+    taps_x_lane12_times_minus_257683 <=
+        {{taps_x_lane12_times_122573[30], taps_x_lane12_times_122573[30:5]} +
+        taps_x_lane12_times_minus_11883[26:0], taps_x_lane12_times_122573[4:0]};
     taps_x_lane12_times_328721_d1 <= taps_x_lane12_times_328721;
-    taps_x_lane12_times_5755375 <= {taps_x_lane12_times_11883, 9'd0} -
-        {{4{taps_x_lane12_times_328721[32]}}, taps_x_lane12_times_328721};
     taps_x_lane12_times_122573_d1 <= taps_x_lane12_times_122573;
-    taps_x_lane12_times_5755375_d1 <= taps_x_lane12_times_5755375;
-    taps_x_lane12_times_5510229 <= {taps_x_lane12_times_5755375[36:1] -
-        {{5{taps_x_lane12_times_122573_d1[30]}}, taps_x_lane12_times_122573_d1}, taps_x_lane12_times_5755375[0]};
+    taps_x_lane12_times_minus_5755375 <=
+        {{{4{taps_x_lane12_times_328721[32]}}, taps_x_lane12_times_328721[32:9]} +
+        taps_x_lane12_times_minus_11883, taps_x_lane12_times_328721[8:0]};
+    taps_x_lane12_times_minus_5510229 <= {taps_x_lane12_times_minus_5755375[36:1] +
+        {{5{taps_x_lane12_times_122573_d1[30]}}, taps_x_lane12_times_122573_d1}, taps_x_lane12_times_minus_5755375[0]};
+    taps_x_lane12_times_minus_5755375_d1 <= taps_x_lane12_times_minus_5755375;
     taps_x_lane12_times_306433 <= {taps_x_lane12_times_263425[32:11] +
         {{3{taps_x_lane12_times_21[18]}}, taps_x_lane12_times_21}, taps_x_lane12_times_263425[10:0]};
     taps_x_lane12_times_4902933 <=
@@ -3347,93 +3488,104 @@ module hllhc_matched__matched_filter (
     taps_x_lane12_times_8357 <= {{{8{taps_x_lane12_times_37[19]}}, taps_x_lane12_times_37[19:7]} +
         taps_x_lane12_times_65_d1, taps_x_lane12_times_37[6:0]};
     taps_x_lane12_times_1529381 <=
-        {{{7{taps_x_lane12_times_8357[27]}}, taps_x_lane12_times_8357[27:7]} +
-        taps_x_lane12_times_11883, taps_x_lane12_times_8357[6:0]};
+        {{{7{taps_x_lane12_times_8357[27]}}, taps_x_lane12_times_8357[27:7]} -
+        taps_x_lane12_times_minus_11883, taps_x_lane12_times_8357[6:0]};
     taps_x_lane12_times_1844171 <= {taps_x_lane12_times_4902933[34:1] -
         taps_x_lane12_times_1529381[33:0], taps_x_lane12_times_4902933[0]};
-    taps_x_lane12_times_131103 <= {{{13{taps_x_lane12_times_31[18]}}, taps_x_lane12_times_31[18:17]}
-        + {in_data_lane12_d1[13], in_data_lane12_d1}, taps_x_lane12_times_31[16:0]};
-    taps_x_lane12_times_10616863 <=
-        {{{6{taps_x_lane12_times_131103[31]}}, taps_x_lane12_times_131103[31:21]} +
-        taps_x_lane12_times_5_d1, taps_x_lane12_times_131103[20:0]};
+    taps_x_lane12_times_minus_131103 <=
+        {{{13{taps_x_lane12_times_minus_31[18]}}, taps_x_lane12_times_minus_31[18:17]} -
+        {in_data_lane12_d1[13], in_data_lane12_d1}, taps_x_lane12_times_minus_31[16:0]};
     taps_x_lane12_times_263425_d1 <= taps_x_lane12_times_263425;
+    taps_x_lane12_times_minus_10616863 <=
+        {{{6{taps_x_lane12_times_minus_131103[31]}}, taps_x_lane12_times_minus_131103[31:21]} -
+        taps_x_lane12_times_5_d1, taps_x_lane12_times_minus_131103[20:0]};
     taps_x_lane12_times_4110385 <= {taps_x_lane12_times_4192305[35:14] -
         {{5{taps_x_lane12_times_5_d2[16]}}, taps_x_lane12_times_5_d2}, taps_x_lane12_times_4192305[13:0]};
-    taps_x_lane12_times_10090013 <= {taps_x_lane12_times_10616863[37:1] -
-        {{4{taps_x_lane12_times_263425_d1[32]}}, taps_x_lane12_times_263425_d1}, taps_x_lane12_times_10616863[0]};
-    taps_x_lane12_times_6351527 <= {taps_x_lane12_times_4110385[34:0], 2'd0} -
-        taps_x_lane12_times_10090013[36:0];
+    taps_x_lane12_times_minus_10090013 <= {taps_x_lane12_times_minus_10616863[37:1] +
+        {{4{taps_x_lane12_times_263425_d1[32]}}, taps_x_lane12_times_263425_d1}, taps_x_lane12_times_minus_10616863[0]};
+    taps_x_lane12_times_6351527 <= {taps_x_lane12_times_minus_10090013[36:2] +
+        taps_x_lane12_times_4110385[34:0], taps_x_lane12_times_minus_10090013[1:0]};
+    taps_x_lane12_times_40532771 <=
+        {{{3{taps_x_lane12_times_minus_5510229[36]}}, taps_x_lane12_times_minus_5510229[36:3]} -
+        taps_x_lane12_times_minus_5755375_d1, taps_x_lane12_times_minus_5510229[2:0]};
     taps_x_lane12_times_6351527_d1 <= taps_x_lane12_times_6351527;
-    taps_x_lane12_times_40532771 <= {taps_x_lane12_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane12_times_5510229[36]}}, taps_x_lane12_times_5510229};
-    taps_x_lane12_times_10279445 <= {taps_x_lane12_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane12_times_40532771[37:0];
+    taps_x_lane12_times_minus_10279445 <= {taps_x_lane12_times_40532771[37:3] -
+        taps_x_lane12_times_6351527_d1[34:0], taps_x_lane12_times_40532771[2:0]};
     taps_x_lane12_times_6351527_d2 <= taps_x_lane12_times_6351527_d1;
     taps_x_lane12_times_24865671 <=
-        {{{4{taps_x_lane12_times_1844171[34]}}, taps_x_lane12_times_1844171[34:2]} +
-        taps_x_lane12_times_5755375_d1, taps_x_lane12_times_1844171[1:0]};
+        {{{4{taps_x_lane12_times_1844171[34]}}, taps_x_lane12_times_1844171[34:2]} -
+        taps_x_lane12_times_minus_5755375_d1, taps_x_lane12_times_1844171[1:0]};
     taps_x_lane12_times_12162617 <= {taps_x_lane12_times_24865671[37:1] -
         taps_x_lane12_times_6351527_d1, taps_x_lane12_times_24865671[0]};
-    taps_x_lane12_times_44733693 <=
-        {{{3{taps_x_lane12_times_5510229[36]}}, taps_x_lane12_times_5510229[36:3]} +
-        taps_x_lane12_times_4902933_d1, taps_x_lane12_times_5510229[2:0]};
-    taps_x_lane12_times_44733693_d1 <= taps_x_lane12_times_44733693;
-    taps_x_lane12_times_65535 <= {in_data_lane12, 16'd0} -
-        {{16{in_data_lane12[13]}}, in_data_lane12};
-    taps_x_lane12_times_65535_d1 <= taps_x_lane12_times_65535;
-    taps_x_lane12_times_64943 <= {taps_x_lane12_times_65535_d1[29:4] -
-        {{6{taps_x_lane12_times_37[19]}}, taps_x_lane12_times_37}, taps_x_lane12_times_65535_d1[3:0]};
-    taps_x_lane12_times_64943_d1 <= taps_x_lane12_times_64943;
+    taps_x_lane12_times_minus_44733693 <=
+        {{{3{taps_x_lane12_times_minus_5510229[36]}}, taps_x_lane12_times_minus_5510229[36:3]} -
+        taps_x_lane12_times_4902933_d1, taps_x_lane12_times_minus_5510229[2:0]};
+    taps_x_lane12_times_minus_44733693_d1 <= taps_x_lane12_times_minus_44733693;
+    taps_x_lane12_times_minus_65535 <= {{14{in_data_lane12[13]}} - in_data_lane12,
+        {{2{in_data_lane12[13]}}, in_data_lane12}};
+    taps_x_lane12_times_minus_65535_d1 <= taps_x_lane12_times_minus_65535;
+    taps_x_lane12_times_minus_64943 <= {taps_x_lane12_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane12_times_37[19]}}, taps_x_lane12_times_37}, taps_x_lane12_times_minus_65535_d1[3:0]};
+    taps_x_lane12_times_minus_64943_d1 <= taps_x_lane12_times_minus_64943;
     taps_x_lane12_times_57 <= {taps_x_lane12_times_65[19:3] -
         {{3{in_data_lane12_d1[13]}}, in_data_lane12_d1}, taps_x_lane12_times_65[2:0]};
-    taps_x_lane12_times_7737 <= {{{7{taps_x_lane12_times_57[19]}}, taps_x_lane12_times_57[19:9]} +
-        taps_x_lane12_times_15_d1, taps_x_lane12_times_57[8:0]};
+    taps_x_lane12_times_7737 <= {{{7{taps_x_lane12_times_57[19]}}, taps_x_lane12_times_57[19:9]} -
+        taps_x_lane12_times_minus_15_d1, taps_x_lane12_times_57[8:0]};
     taps_x_lane12_times_7737_d1 <= taps_x_lane12_times_7737;
     taps_x_lane12_times_7737_d2 <= taps_x_lane12_times_7737_d1;
     in_data_lane13_d1 <= in_data_lane13;
     taps_x_lane13_times_5 <= {{{3{in_data_lane13[13]}}, in_data_lane13[13:2]} +
         {in_data_lane13[13], in_data_lane13}, in_data_lane13[1:0]};
-    taps_x_lane13_times_3 <= {in_data_lane13, 2'd0} - {{2{in_data_lane13[13]}}, in_data_lane13};
-    taps_x_lane13_times_93 <= {taps_x_lane13_times_3, 5'd0} -
-        {{5{taps_x_lane13_times_3[15]}}, taps_x_lane13_times_3};
+    taps_x_lane13_times_minus_3 <= {{{2{in_data_lane13[13]}}, in_data_lane13[13:2]} -
+        in_data_lane13, in_data_lane13[1:0]};
     taps_x_lane13_times_21 <= {{{2{taps_x_lane13_times_5[16]}}, taps_x_lane13_times_5[16:4]} +
         {in_data_lane13_d1[13], in_data_lane13_d1}, taps_x_lane13_times_5[3:0]};
+    taps_x_lane13_times_93 <=
+        {{{5{taps_x_lane13_times_minus_3[15]}}, taps_x_lane13_times_minus_3[15:5]} -
+        taps_x_lane13_times_minus_3, taps_x_lane13_times_minus_3[4:0]};
     taps_x_lane13_times_65 <= {{{7{in_data_lane13[13]}}, in_data_lane13[13:6]} +
         {in_data_lane13[13], in_data_lane13}, in_data_lane13[5:0]};
-    taps_x_lane13_times_15 <= {in_data_lane13, 4'd0} - {{4{in_data_lane13[13]}}, in_data_lane13};
+    taps_x_lane13_times_minus_15 <= {{{4{in_data_lane13[13]}}, in_data_lane13[13:4]} -
+        in_data_lane13, in_data_lane13[3:0]};
     taps_x_lane13_times_122945 <= {{{10{taps_x_lane13_times_65[20]}}, taps_x_lane13_times_65[20:13]}
-        + taps_x_lane13_times_15, taps_x_lane13_times_65[12:0]};
+        - taps_x_lane13_times_minus_15, taps_x_lane13_times_65[12:0]};
     taps_x_lane13_times_257 <= {{{9{in_data_lane13[13]}}, in_data_lane13[13:8]} +
         {in_data_lane13[13], in_data_lane13}, in_data_lane13[7:0]};
     taps_x_lane13_times_263425 <=
         {{{10{taps_x_lane13_times_257[22]}}, taps_x_lane13_times_257[22:10]} +
         taps_x_lane13_times_257, taps_x_lane13_times_257[9:0]};
-    taps_x_lane13_times_31 <= {in_data_lane13, 5'd0} - {{5{in_data_lane13[13]}}, in_data_lane13};
-    taps_x_lane13_times_65505 <= {in_data_lane13_d1, 16'd0} -
-        {{11{taps_x_lane13_times_31[18]}}, taps_x_lane13_times_31};
-    taps_x_lane13_times_15_d1 <= taps_x_lane13_times_15;
-    taps_x_lane13_times_4192305 <= {taps_x_lane13_times_65505, 6'd0} -
-        {{18{taps_x_lane13_times_15_d1[17]}}, taps_x_lane13_times_15_d1};
+    taps_x_lane13_times_minus_31 <= {{{5{in_data_lane13[13]}}, in_data_lane13[13:5]} -
+        in_data_lane13, in_data_lane13[4:0]};
+    taps_x_lane13_times_minus_15_d1 <= taps_x_lane13_times_minus_15;
+    taps_x_lane13_times_65505 <=
+        {{{11{taps_x_lane13_times_minus_31[18]}}, taps_x_lane13_times_minus_31[18:16]} +
+        in_data_lane13_d1, taps_x_lane13_times_minus_31[15:0]};
+    taps_x_lane13_times_4192305 <=
+        {{{18{taps_x_lane13_times_minus_15_d1[17]}}, taps_x_lane13_times_minus_15_d1[17:6]} +
+        taps_x_lane13_times_65505, taps_x_lane13_times_minus_15_d1[5:0]};
     taps_x_lane13_times_5_d1 <= taps_x_lane13_times_5;
     taps_x_lane13_times_5_d2 <= taps_x_lane13_times_5_d1;
     taps_x_lane13_times_1041 <= {{{11{in_data_lane13_d1[13]}}, in_data_lane13_d1[13:4]} +
         taps_x_lane13_times_65, in_data_lane13_d1[3:0]};
-    taps_x_lane13_times_11883 <= {taps_x_lane13_times_93, 7'd0} -
-        {{9{taps_x_lane13_times_21[18]}}, taps_x_lane13_times_21};
+    taps_x_lane13_times_minus_11883 <=
+        {{{9{taps_x_lane13_times_21[18]}}, taps_x_lane13_times_21[18:7]} -
+        taps_x_lane13_times_93, taps_x_lane13_times_21[6:0]};
     taps_x_lane13_times_328721 <=
         {{{8{taps_x_lane13_times_1041[24]}}, taps_x_lane13_times_1041[24:16]} +
         taps_x_lane13_times_5_d1, taps_x_lane13_times_1041[15:0]};
     taps_x_lane13_times_122573 <= {taps_x_lane13_times_122945[30:2] -
         {{8{taps_x_lane13_times_93[20]}}, taps_x_lane13_times_93}, taps_x_lane13_times_122945[1:0]};
-    taps_x_lane13_times_257683 <= {taps_x_lane13_times_11883[26:0], 5'd0} -
-        {taps_x_lane13_times_122573[30], taps_x_lane13_times_122573};
+    taps_x_lane13_times_minus_257683 <=
+        {{taps_x_lane13_times_122573[30], taps_x_lane13_times_122573[30:5]} +
+        taps_x_lane13_times_minus_11883[26:0], taps_x_lane13_times_122573[4:0]};
     taps_x_lane13_times_328721_d1 <= taps_x_lane13_times_328721;
-    taps_x_lane13_times_5755375 <= {taps_x_lane13_times_11883, 9'd0} -
-        {{4{taps_x_lane13_times_328721[32]}}, taps_x_lane13_times_328721};
     taps_x_lane13_times_122573_d1 <= taps_x_lane13_times_122573;
-    taps_x_lane13_times_5755375_d1 <= taps_x_lane13_times_5755375;
-    taps_x_lane13_times_5510229 <= {taps_x_lane13_times_5755375[36:1] -
-        {{5{taps_x_lane13_times_122573_d1[30]}}, taps_x_lane13_times_122573_d1}, taps_x_lane13_times_5755375[0]};
+    taps_x_lane13_times_minus_5755375 <=
+        {{{4{taps_x_lane13_times_328721[32]}}, taps_x_lane13_times_328721[32:9]} +
+        taps_x_lane13_times_minus_11883, taps_x_lane13_times_328721[8:0]};
+    taps_x_lane13_times_minus_5510229 <= {taps_x_lane13_times_minus_5755375[36:1] +
+        {{5{taps_x_lane13_times_122573_d1[30]}}, taps_x_lane13_times_122573_d1}, taps_x_lane13_times_minus_5755375[0]};
+    taps_x_lane13_times_minus_5755375_d1 <= taps_x_lane13_times_minus_5755375;
     taps_x_lane13_times_306433 <= {taps_x_lane13_times_263425[32:11] +
         {{3{taps_x_lane13_times_21[18]}}, taps_x_lane13_times_21}, taps_x_lane13_times_263425[10:0]};
     taps_x_lane13_times_4902933 <=
@@ -3446,93 +3598,104 @@ module hllhc_matched__matched_filter (
     taps_x_lane13_times_8357 <= {{{8{taps_x_lane13_times_37[19]}}, taps_x_lane13_times_37[19:7]} +
         taps_x_lane13_times_65_d1, taps_x_lane13_times_37[6:0]};
     taps_x_lane13_times_1529381 <=
-        {{{7{taps_x_lane13_times_8357[27]}}, taps_x_lane13_times_8357[27:7]} +
-        taps_x_lane13_times_11883, taps_x_lane13_times_8357[6:0]};
+        {{{7{taps_x_lane13_times_8357[27]}}, taps_x_lane13_times_8357[27:7]} -
+        taps_x_lane13_times_minus_11883, taps_x_lane13_times_8357[6:0]};
     taps_x_lane13_times_1844171 <= {taps_x_lane13_times_4902933[34:1] -
         taps_x_lane13_times_1529381[33:0], taps_x_lane13_times_4902933[0]};
-    taps_x_lane13_times_131103 <= {{{13{taps_x_lane13_times_31[18]}}, taps_x_lane13_times_31[18:17]}
-        + {in_data_lane13_d1[13], in_data_lane13_d1}, taps_x_lane13_times_31[16:0]};
-    taps_x_lane13_times_10616863 <=
-        {{{6{taps_x_lane13_times_131103[31]}}, taps_x_lane13_times_131103[31:21]} +
-        taps_x_lane13_times_5_d1, taps_x_lane13_times_131103[20:0]};
+    taps_x_lane13_times_minus_131103 <=
+        {{{13{taps_x_lane13_times_minus_31[18]}}, taps_x_lane13_times_minus_31[18:17]} -
+        {in_data_lane13_d1[13], in_data_lane13_d1}, taps_x_lane13_times_minus_31[16:0]};
     taps_x_lane13_times_263425_d1 <= taps_x_lane13_times_263425;
+    taps_x_lane13_times_minus_10616863 <=
+        {{{6{taps_x_lane13_times_minus_131103[31]}}, taps_x_lane13_times_minus_131103[31:21]} -
+        taps_x_lane13_times_5_d1, taps_x_lane13_times_minus_131103[20:0]};
     taps_x_lane13_times_4110385 <= {taps_x_lane13_times_4192305[35:14] -
         {{5{taps_x_lane13_times_5_d2[16]}}, taps_x_lane13_times_5_d2}, taps_x_lane13_times_4192305[13:0]};
-    taps_x_lane13_times_10090013 <= {taps_x_lane13_times_10616863[37:1] -
-        {{4{taps_x_lane13_times_263425_d1[32]}}, taps_x_lane13_times_263425_d1}, taps_x_lane13_times_10616863[0]};
-    taps_x_lane13_times_6351527 <= {taps_x_lane13_times_4110385[34:0], 2'd0} -
-        taps_x_lane13_times_10090013[36:0];
+    taps_x_lane13_times_minus_10090013 <= {taps_x_lane13_times_minus_10616863[37:1] +
+        {{4{taps_x_lane13_times_263425_d1[32]}}, taps_x_lane13_times_263425_d1}, taps_x_lane13_times_minus_10616863[0]};
+    taps_x_lane13_times_6351527 <= {taps_x_lane13_times_minus_10090013[36:2] +
+        taps_x_lane13_times_4110385[34:0], taps_x_lane13_times_minus_10090013[1:0]};
+    taps_x_lane13_times_40532771 <=
+        {{{3{taps_x_lane13_times_minus_5510229[36]}}, taps_x_lane13_times_minus_5510229[36:3]} -
+        taps_x_lane13_times_minus_5755375_d1, taps_x_lane13_times_minus_5510229[2:0]};
     taps_x_lane13_times_6351527_d1 <= taps_x_lane13_times_6351527;
-    taps_x_lane13_times_40532771 <= {taps_x_lane13_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane13_times_5510229[36]}}, taps_x_lane13_times_5510229};
-    taps_x_lane13_times_10279445 <= {taps_x_lane13_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane13_times_40532771[37:0];
+    taps_x_lane13_times_minus_10279445 <= {taps_x_lane13_times_40532771[37:3] -
+        taps_x_lane13_times_6351527_d1[34:0], taps_x_lane13_times_40532771[2:0]};
     taps_x_lane13_times_6351527_d2 <= taps_x_lane13_times_6351527_d1;
     taps_x_lane13_times_24865671 <=
-        {{{4{taps_x_lane13_times_1844171[34]}}, taps_x_lane13_times_1844171[34:2]} +
-        taps_x_lane13_times_5755375_d1, taps_x_lane13_times_1844171[1:0]};
+        {{{4{taps_x_lane13_times_1844171[34]}}, taps_x_lane13_times_1844171[34:2]} -
+        taps_x_lane13_times_minus_5755375_d1, taps_x_lane13_times_1844171[1:0]};
     taps_x_lane13_times_12162617 <= {taps_x_lane13_times_24865671[37:1] -
         taps_x_lane13_times_6351527_d1, taps_x_lane13_times_24865671[0]};
-    taps_x_lane13_times_44733693 <=
-        {{{3{taps_x_lane13_times_5510229[36]}}, taps_x_lane13_times_5510229[36:3]} +
-        taps_x_lane13_times_4902933_d1, taps_x_lane13_times_5510229[2:0]};
-    taps_x_lane13_times_44733693_d1 <= taps_x_lane13_times_44733693;
-    taps_x_lane13_times_65535 <= {in_data_lane13, 16'd0} -
-        {{16{in_data_lane13[13]}}, in_data_lane13};
-    taps_x_lane13_times_65535_d1 <= taps_x_lane13_times_65535;
-    taps_x_lane13_times_64943 <= {taps_x_lane13_times_65535_d1[29:4] -
-        {{6{taps_x_lane13_times_37[19]}}, taps_x_lane13_times_37}, taps_x_lane13_times_65535_d1[3:0]};
-    taps_x_lane13_times_64943_d1 <= taps_x_lane13_times_64943;
+    taps_x_lane13_times_minus_44733693 <=
+        {{{3{taps_x_lane13_times_minus_5510229[36]}}, taps_x_lane13_times_minus_5510229[36:3]} -
+        taps_x_lane13_times_4902933_d1, taps_x_lane13_times_minus_5510229[2:0]};
+    taps_x_lane13_times_minus_44733693_d1 <= taps_x_lane13_times_minus_44733693;
+    taps_x_lane13_times_minus_65535 <= {{14{in_data_lane13[13]}} - in_data_lane13,
+        {{2{in_data_lane13[13]}}, in_data_lane13}};
+    taps_x_lane13_times_minus_65535_d1 <= taps_x_lane13_times_minus_65535;
+    taps_x_lane13_times_minus_64943 <= {taps_x_lane13_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane13_times_37[19]}}, taps_x_lane13_times_37}, taps_x_lane13_times_minus_65535_d1[3:0]};
+    taps_x_lane13_times_minus_64943_d1 <= taps_x_lane13_times_minus_64943;
     taps_x_lane13_times_57 <= {taps_x_lane13_times_65[19:3] -
         {{3{in_data_lane13_d1[13]}}, in_data_lane13_d1}, taps_x_lane13_times_65[2:0]};
-    taps_x_lane13_times_7737 <= {{{7{taps_x_lane13_times_57[19]}}, taps_x_lane13_times_57[19:9]} +
-        taps_x_lane13_times_15_d1, taps_x_lane13_times_57[8:0]};
+    taps_x_lane13_times_7737 <= {{{7{taps_x_lane13_times_57[19]}}, taps_x_lane13_times_57[19:9]} -
+        taps_x_lane13_times_minus_15_d1, taps_x_lane13_times_57[8:0]};
     taps_x_lane13_times_7737_d1 <= taps_x_lane13_times_7737;
     taps_x_lane13_times_7737_d2 <= taps_x_lane13_times_7737_d1;
     in_data_lane14_d1 <= in_data_lane14;
     taps_x_lane14_times_5 <= {{{3{in_data_lane14[13]}}, in_data_lane14[13:2]} +
         {in_data_lane14[13], in_data_lane14}, in_data_lane14[1:0]};
-    taps_x_lane14_times_3 <= {in_data_lane14, 2'd0} - {{2{in_data_lane14[13]}}, in_data_lane14};
-    taps_x_lane14_times_93 <= {taps_x_lane14_times_3, 5'd0} -
-        {{5{taps_x_lane14_times_3[15]}}, taps_x_lane14_times_3};
+    taps_x_lane14_times_minus_3 <= {{{2{in_data_lane14[13]}}, in_data_lane14[13:2]} -
+        in_data_lane14, in_data_lane14[1:0]};
     taps_x_lane14_times_21 <= {{{2{taps_x_lane14_times_5[16]}}, taps_x_lane14_times_5[16:4]} +
         {in_data_lane14_d1[13], in_data_lane14_d1}, taps_x_lane14_times_5[3:0]};
+    taps_x_lane14_times_93 <=
+        {{{5{taps_x_lane14_times_minus_3[15]}}, taps_x_lane14_times_minus_3[15:5]} -
+        taps_x_lane14_times_minus_3, taps_x_lane14_times_minus_3[4:0]};
     taps_x_lane14_times_65 <= {{{7{in_data_lane14[13]}}, in_data_lane14[13:6]} +
         {in_data_lane14[13], in_data_lane14}, in_data_lane14[5:0]};
-    taps_x_lane14_times_15 <= {in_data_lane14, 4'd0} - {{4{in_data_lane14[13]}}, in_data_lane14};
+    taps_x_lane14_times_minus_15 <= {{{4{in_data_lane14[13]}}, in_data_lane14[13:4]} -
+        in_data_lane14, in_data_lane14[3:0]};
     taps_x_lane14_times_122945 <= {{{10{taps_x_lane14_times_65[20]}}, taps_x_lane14_times_65[20:13]}
-        + taps_x_lane14_times_15, taps_x_lane14_times_65[12:0]};
+        - taps_x_lane14_times_minus_15, taps_x_lane14_times_65[12:0]};
     taps_x_lane14_times_257 <= {{{9{in_data_lane14[13]}}, in_data_lane14[13:8]} +
         {in_data_lane14[13], in_data_lane14}, in_data_lane14[7:0]};
     taps_x_lane14_times_263425 <=
         {{{10{taps_x_lane14_times_257[22]}}, taps_x_lane14_times_257[22:10]} +
         taps_x_lane14_times_257, taps_x_lane14_times_257[9:0]};
-    taps_x_lane14_times_31 <= {in_data_lane14, 5'd0} - {{5{in_data_lane14[13]}}, in_data_lane14};
-    taps_x_lane14_times_65505 <= {in_data_lane14_d1, 16'd0} -
-        {{11{taps_x_lane14_times_31[18]}}, taps_x_lane14_times_31};
-    taps_x_lane14_times_15_d1 <= taps_x_lane14_times_15;
-    taps_x_lane14_times_4192305 <= {taps_x_lane14_times_65505, 6'd0} -
-        {{18{taps_x_lane14_times_15_d1[17]}}, taps_x_lane14_times_15_d1};
+    taps_x_lane14_times_minus_31 <= {{{5{in_data_lane14[13]}}, in_data_lane14[13:5]} -
+        in_data_lane14, in_data_lane14[4:0]};
+    taps_x_lane14_times_minus_15_d1 <= taps_x_lane14_times_minus_15;
+    taps_x_lane14_times_65505 <=
+        {{{11{taps_x_lane14_times_minus_31[18]}}, taps_x_lane14_times_minus_31[18:16]} +
+        in_data_lane14_d1, taps_x_lane14_times_minus_31[15:0]};
+    taps_x_lane14_times_4192305 <=
+        {{{18{taps_x_lane14_times_minus_15_d1[17]}}, taps_x_lane14_times_minus_15_d1[17:6]} +
+        taps_x_lane14_times_65505, taps_x_lane14_times_minus_15_d1[5:0]};
     taps_x_lane14_times_5_d1 <= taps_x_lane14_times_5;
     taps_x_lane14_times_5_d2 <= taps_x_lane14_times_5_d1;
     taps_x_lane14_times_1041 <= {{{11{in_data_lane14_d1[13]}}, in_data_lane14_d1[13:4]} +
         taps_x_lane14_times_65, in_data_lane14_d1[3:0]};
-    taps_x_lane14_times_11883 <= {taps_x_lane14_times_93, 7'd0} -
-        {{9{taps_x_lane14_times_21[18]}}, taps_x_lane14_times_21};
+    taps_x_lane14_times_minus_11883 <=
+        {{{9{taps_x_lane14_times_21[18]}}, taps_x_lane14_times_21[18:7]} -
+        taps_x_lane14_times_93, taps_x_lane14_times_21[6:0]};
     taps_x_lane14_times_328721 <=
         {{{8{taps_x_lane14_times_1041[24]}}, taps_x_lane14_times_1041[24:16]} +
         taps_x_lane14_times_5_d1, taps_x_lane14_times_1041[15:0]};
     taps_x_lane14_times_122573 <= {taps_x_lane14_times_122945[30:2] -
         {{8{taps_x_lane14_times_93[20]}}, taps_x_lane14_times_93}, taps_x_lane14_times_122945[1:0]};
-    taps_x_lane14_times_257683 <= {taps_x_lane14_times_11883[26:0], 5'd0} -
-        {taps_x_lane14_times_122573[30], taps_x_lane14_times_122573};
+    taps_x_lane14_times_minus_257683 <=
+        {{taps_x_lane14_times_122573[30], taps_x_lane14_times_122573[30:5]} +
+        taps_x_lane14_times_minus_11883[26:0], taps_x_lane14_times_122573[4:0]};
     taps_x_lane14_times_328721_d1 <= taps_x_lane14_times_328721;
-    taps_x_lane14_times_5755375 <= {taps_x_lane14_times_11883, 9'd0} -
-        {{4{taps_x_lane14_times_328721[32]}}, taps_x_lane14_times_328721};
     taps_x_lane14_times_122573_d1 <= taps_x_lane14_times_122573;
-    taps_x_lane14_times_5755375_d1 <= taps_x_lane14_times_5755375;
-    taps_x_lane14_times_5510229 <= {taps_x_lane14_times_5755375[36:1] -
-        {{5{taps_x_lane14_times_122573_d1[30]}}, taps_x_lane14_times_122573_d1}, taps_x_lane14_times_5755375[0]};
+    taps_x_lane14_times_minus_5755375 <=
+        {{{4{taps_x_lane14_times_328721[32]}}, taps_x_lane14_times_328721[32:9]} +
+        taps_x_lane14_times_minus_11883, taps_x_lane14_times_328721[8:0]};
+    taps_x_lane14_times_minus_5510229 <= {taps_x_lane14_times_minus_5755375[36:1] +
+        {{5{taps_x_lane14_times_122573_d1[30]}}, taps_x_lane14_times_122573_d1}, taps_x_lane14_times_minus_5755375[0]};
+    taps_x_lane14_times_minus_5755375_d1 <= taps_x_lane14_times_minus_5755375;
     taps_x_lane14_times_306433 <= {taps_x_lane14_times_263425[32:11] +
         {{3{taps_x_lane14_times_21[18]}}, taps_x_lane14_times_21}, taps_x_lane14_times_263425[10:0]};
     taps_x_lane14_times_4902933 <=
@@ -3545,93 +3708,104 @@ module hllhc_matched__matched_filter (
     taps_x_lane14_times_8357 <= {{{8{taps_x_lane14_times_37[19]}}, taps_x_lane14_times_37[19:7]} +
         taps_x_lane14_times_65_d1, taps_x_lane14_times_37[6:0]};
     taps_x_lane14_times_1529381 <=
-        {{{7{taps_x_lane14_times_8357[27]}}, taps_x_lane14_times_8357[27:7]} +
-        taps_x_lane14_times_11883, taps_x_lane14_times_8357[6:0]};
+        {{{7{taps_x_lane14_times_8357[27]}}, taps_x_lane14_times_8357[27:7]} -
+        taps_x_lane14_times_minus_11883, taps_x_lane14_times_8357[6:0]};
     taps_x_lane14_times_1844171 <= {taps_x_lane14_times_4902933[34:1] -
         taps_x_lane14_times_1529381[33:0], taps_x_lane14_times_4902933[0]};
-    taps_x_lane14_times_131103 <= {{{13{taps_x_lane14_times_31[18]}}, taps_x_lane14_times_31[18:17]}
-        + {in_data_lane14_d1[13], in_data_lane14_d1}, taps_x_lane14_times_31[16:0]};
-    taps_x_lane14_times_10616863 <=
-        {{{6{taps_x_lane14_times_131103[31]}}, taps_x_lane14_times_131103[31:21]} +
-        taps_x_lane14_times_5_d1, taps_x_lane14_times_131103[20:0]};
+    taps_x_lane14_times_minus_131103 <=
+        {{{13{taps_x_lane14_times_minus_31[18]}}, taps_x_lane14_times_minus_31[18:17]} -
+        {in_data_lane14_d1[13], in_data_lane14_d1}, taps_x_lane14_times_minus_31[16:0]};
     taps_x_lane14_times_263425_d1 <= taps_x_lane14_times_263425;
+    taps_x_lane14_times_minus_10616863 <=
+        {{{6{taps_x_lane14_times_minus_131103[31]}}, taps_x_lane14_times_minus_131103[31:21]} -
+        taps_x_lane14_times_5_d1, taps_x_lane14_times_minus_131103[20:0]};
     taps_x_lane14_times_4110385 <= {taps_x_lane14_times_4192305[35:14] -
         {{5{taps_x_lane14_times_5_d2[16]}}, taps_x_lane14_times_5_d2}, taps_x_lane14_times_4192305[13:0]};
-    taps_x_lane14_times_10090013 <= {taps_x_lane14_times_10616863[37:1] -
-        {{4{taps_x_lane14_times_263425_d1[32]}}, taps_x_lane14_times_263425_d1}, taps_x_lane14_times_10616863[0]};
-    taps_x_lane14_times_6351527 <= {taps_x_lane14_times_4110385[34:0], 2'd0} -
-        taps_x_lane14_times_10090013[36:0];
+    taps_x_lane14_times_minus_10090013 <= {taps_x_lane14_times_minus_10616863[37:1] +
+        {{4{taps_x_lane14_times_263425_d1[32]}}, taps_x_lane14_times_263425_d1}, taps_x_lane14_times_minus_10616863[0]};
+    taps_x_lane14_times_6351527 <= {taps_x_lane14_times_minus_10090013[36:2] +
+        taps_x_lane14_times_4110385[34:0], taps_x_lane14_times_minus_10090013[1:0]};
+    taps_x_lane14_times_40532771 <=
+        {{{3{taps_x_lane14_times_minus_5510229[36]}}, taps_x_lane14_times_minus_5510229[36:3]} -
+        taps_x_lane14_times_minus_5755375_d1, taps_x_lane14_times_minus_5510229[2:0]};
     taps_x_lane14_times_6351527_d1 <= taps_x_lane14_times_6351527;
-    taps_x_lane14_times_40532771 <= {taps_x_lane14_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane14_times_5510229[36]}}, taps_x_lane14_times_5510229};
-    taps_x_lane14_times_10279445 <= {taps_x_lane14_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane14_times_40532771[37:0];
+    taps_x_lane14_times_minus_10279445 <= {taps_x_lane14_times_40532771[37:3] -
+        taps_x_lane14_times_6351527_d1[34:0], taps_x_lane14_times_40532771[2:0]};
     taps_x_lane14_times_6351527_d2 <= taps_x_lane14_times_6351527_d1;
     taps_x_lane14_times_24865671 <=
-        {{{4{taps_x_lane14_times_1844171[34]}}, taps_x_lane14_times_1844171[34:2]} +
-        taps_x_lane14_times_5755375_d1, taps_x_lane14_times_1844171[1:0]};
+        {{{4{taps_x_lane14_times_1844171[34]}}, taps_x_lane14_times_1844171[34:2]} -
+        taps_x_lane14_times_minus_5755375_d1, taps_x_lane14_times_1844171[1:0]};
     taps_x_lane14_times_12162617 <= {taps_x_lane14_times_24865671[37:1] -
         taps_x_lane14_times_6351527_d1, taps_x_lane14_times_24865671[0]};
-    taps_x_lane14_times_44733693 <=
-        {{{3{taps_x_lane14_times_5510229[36]}}, taps_x_lane14_times_5510229[36:3]} +
-        taps_x_lane14_times_4902933_d1, taps_x_lane14_times_5510229[2:0]};
-    taps_x_lane14_times_44733693_d1 <= taps_x_lane14_times_44733693;
-    taps_x_lane14_times_65535 <= {in_data_lane14, 16'd0} -
-        {{16{in_data_lane14[13]}}, in_data_lane14};
-    taps_x_lane14_times_65535_d1 <= taps_x_lane14_times_65535;
-    taps_x_lane14_times_64943 <= {taps_x_lane14_times_65535_d1[29:4] -
-        {{6{taps_x_lane14_times_37[19]}}, taps_x_lane14_times_37}, taps_x_lane14_times_65535_d1[3:0]};
-    taps_x_lane14_times_64943_d1 <= taps_x_lane14_times_64943;
+    taps_x_lane14_times_minus_44733693 <=
+        {{{3{taps_x_lane14_times_minus_5510229[36]}}, taps_x_lane14_times_minus_5510229[36:3]} -
+        taps_x_lane14_times_4902933_d1, taps_x_lane14_times_minus_5510229[2:0]};
+    taps_x_lane14_times_minus_44733693_d1 <= taps_x_lane14_times_minus_44733693;
+    taps_x_lane14_times_minus_65535 <= {{14{in_data_lane14[13]}} - in_data_lane14,
+        {{2{in_data_lane14[13]}}, in_data_lane14}};
+    taps_x_lane14_times_minus_65535_d1 <= taps_x_lane14_times_minus_65535;
+    taps_x_lane14_times_minus_64943 <= {taps_x_lane14_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane14_times_37[19]}}, taps_x_lane14_times_37}, taps_x_lane14_times_minus_65535_d1[3:0]};
+    taps_x_lane14_times_minus_64943_d1 <= taps_x_lane14_times_minus_64943;
     taps_x_lane14_times_57 <= {taps_x_lane14_times_65[19:3] -
         {{3{in_data_lane14_d1[13]}}, in_data_lane14_d1}, taps_x_lane14_times_65[2:0]};
-    taps_x_lane14_times_7737 <= {{{7{taps_x_lane14_times_57[19]}}, taps_x_lane14_times_57[19:9]} +
-        taps_x_lane14_times_15_d1, taps_x_lane14_times_57[8:0]};
+    taps_x_lane14_times_7737 <= {{{7{taps_x_lane14_times_57[19]}}, taps_x_lane14_times_57[19:9]} -
+        taps_x_lane14_times_minus_15_d1, taps_x_lane14_times_57[8:0]};
     taps_x_lane14_times_7737_d1 <= taps_x_lane14_times_7737;
     taps_x_lane14_times_7737_d2 <= taps_x_lane14_times_7737_d1;
     in_data_lane15_d1 <= in_data_lane15;
     taps_x_lane15_times_5 <= {{{3{in_data_lane15[13]}}, in_data_lane15[13:2]} +
         {in_data_lane15[13], in_data_lane15}, in_data_lane15[1:0]};
-    taps_x_lane15_times_3 <= {in_data_lane15, 2'd0} - {{2{in_data_lane15[13]}}, in_data_lane15};
-    taps_x_lane15_times_93 <= {taps_x_lane15_times_3, 5'd0} -
-        {{5{taps_x_lane15_times_3[15]}}, taps_x_lane15_times_3};
+    taps_x_lane15_times_minus_3 <= {{{2{in_data_lane15[13]}}, in_data_lane15[13:2]} -
+        in_data_lane15, in_data_lane15[1:0]};
     taps_x_lane15_times_21 <= {{{2{taps_x_lane15_times_5[16]}}, taps_x_lane15_times_5[16:4]} +
         {in_data_lane15_d1[13], in_data_lane15_d1}, taps_x_lane15_times_5[3:0]};
+    taps_x_lane15_times_93 <=
+        {{{5{taps_x_lane15_times_minus_3[15]}}, taps_x_lane15_times_minus_3[15:5]} -
+        taps_x_lane15_times_minus_3, taps_x_lane15_times_minus_3[4:0]};
     taps_x_lane15_times_65 <= {{{7{in_data_lane15[13]}}, in_data_lane15[13:6]} +
         {in_data_lane15[13], in_data_lane15}, in_data_lane15[5:0]};
-    taps_x_lane15_times_15 <= {in_data_lane15, 4'd0} - {{4{in_data_lane15[13]}}, in_data_lane15};
+    taps_x_lane15_times_minus_15 <= {{{4{in_data_lane15[13]}}, in_data_lane15[13:4]} -
+        in_data_lane15, in_data_lane15[3:0]};
     taps_x_lane15_times_122945 <= {{{10{taps_x_lane15_times_65[20]}}, taps_x_lane15_times_65[20:13]}
-        + taps_x_lane15_times_15, taps_x_lane15_times_65[12:0]};
+        - taps_x_lane15_times_minus_15, taps_x_lane15_times_65[12:0]};
     taps_x_lane15_times_257 <= {{{9{in_data_lane15[13]}}, in_data_lane15[13:8]} +
         {in_data_lane15[13], in_data_lane15}, in_data_lane15[7:0]};
     taps_x_lane15_times_263425 <=
         {{{10{taps_x_lane15_times_257[22]}}, taps_x_lane15_times_257[22:10]} +
         taps_x_lane15_times_257, taps_x_lane15_times_257[9:0]};
-    taps_x_lane15_times_31 <= {in_data_lane15, 5'd0} - {{5{in_data_lane15[13]}}, in_data_lane15};
-    taps_x_lane15_times_65505 <= {in_data_lane15_d1, 16'd0} -
-        {{11{taps_x_lane15_times_31[18]}}, taps_x_lane15_times_31};
-    taps_x_lane15_times_15_d1 <= taps_x_lane15_times_15;
-    taps_x_lane15_times_4192305 <= {taps_x_lane15_times_65505, 6'd0} -
-        {{18{taps_x_lane15_times_15_d1[17]}}, taps_x_lane15_times_15_d1};
+    taps_x_lane15_times_minus_31 <= {{{5{in_data_lane15[13]}}, in_data_lane15[13:5]} -
+        in_data_lane15, in_data_lane15[4:0]};
+    taps_x_lane15_times_minus_15_d1 <= taps_x_lane15_times_minus_15;
+    taps_x_lane15_times_65505 <=
+        {{{11{taps_x_lane15_times_minus_31[18]}}, taps_x_lane15_times_minus_31[18:16]} +
+        in_data_lane15_d1, taps_x_lane15_times_minus_31[15:0]};
+    taps_x_lane15_times_4192305 <=
+        {{{18{taps_x_lane15_times_minus_15_d1[17]}}, taps_x_lane15_times_minus_15_d1[17:6]} +
+        taps_x_lane15_times_65505, taps_x_lane15_times_minus_15_d1[5:0]};
     taps_x_lane15_times_5_d1 <= taps_x_lane15_times_5;
     taps_x_lane15_times_5_d2 <= taps_x_lane15_times_5_d1;
     taps_x_lane15_times_1041 <= {{{11{in_data_lane15_d1[13]}}, in_data_lane15_d1[13:4]} +
         taps_x_lane15_times_65, in_data_lane15_d1[3:0]};
-    taps_x_lane15_times_11883 <= {taps_x_lane15_times_93, 7'd0} -
-        {{9{taps_x_lane15_times_21[18]}}, taps_x_lane15_times_21};
+    taps_x_lane15_times_minus_11883 <=
+        {{{9{taps_x_lane15_times_21[18]}}, taps_x_lane15_times_21[18:7]} -
+        taps_x_lane15_times_93, taps_x_lane15_times_21[6:0]};
     taps_x_lane15_times_328721 <=
         {{{8{taps_x_lane15_times_1041[24]}}, taps_x_lane15_times_1041[24:16]} +
         taps_x_lane15_times_5_d1, taps_x_lane15_times_1041[15:0]};
     taps_x_lane15_times_122573 <= {taps_x_lane15_times_122945[30:2] -
         {{8{taps_x_lane15_times_93[20]}}, taps_x_lane15_times_93}, taps_x_lane15_times_122945[1:0]};
-    taps_x_lane15_times_257683 <= {taps_x_lane15_times_11883[26:0], 5'd0} -
-        {taps_x_lane15_times_122573[30], taps_x_lane15_times_122573};
+    taps_x_lane15_times_minus_257683 <=
+        {{taps_x_lane15_times_122573[30], taps_x_lane15_times_122573[30:5]} +
+        taps_x_lane15_times_minus_11883[26:0], taps_x_lane15_times_122573[4:0]};
     taps_x_lane15_times_328721_d1 <= taps_x_lane15_times_328721;
-    taps_x_lane15_times_5755375 <= {taps_x_lane15_times_11883, 9'd0} -
-        {{4{taps_x_lane15_times_328721[32]}}, taps_x_lane15_times_328721};
     taps_x_lane15_times_122573_d1 <= taps_x_lane15_times_122573;
-    taps_x_lane15_times_5755375_d1 <= taps_x_lane15_times_5755375;
-    taps_x_lane15_times_5510229 <= {taps_x_lane15_times_5755375[36:1] -
-        {{5{taps_x_lane15_times_122573_d1[30]}}, taps_x_lane15_times_122573_d1}, taps_x_lane15_times_5755375[0]};
+    taps_x_lane15_times_minus_5755375 <=
+        {{{4{taps_x_lane15_times_328721[32]}}, taps_x_lane15_times_328721[32:9]} +
+        taps_x_lane15_times_minus_11883, taps_x_lane15_times_328721[8:0]};
+    taps_x_lane15_times_minus_5510229 <= {taps_x_lane15_times_minus_5755375[36:1] +
+        {{5{taps_x_lane15_times_122573_d1[30]}}, taps_x_lane15_times_122573_d1}, taps_x_lane15_times_minus_5755375[0]};
+    taps_x_lane15_times_minus_5755375_d1 <= taps_x_lane15_times_minus_5755375;
     taps_x_lane15_times_306433 <= {taps_x_lane15_times_263425[32:11] +
         {{3{taps_x_lane15_times_21[18]}}, taps_x_lane15_times_21}, taps_x_lane15_times_263425[10:0]};
     taps_x_lane15_times_4902933 <=
@@ -3644,136 +3818,144 @@ module hllhc_matched__matched_filter (
     taps_x_lane15_times_8357 <= {{{8{taps_x_lane15_times_37[19]}}, taps_x_lane15_times_37[19:7]} +
         taps_x_lane15_times_65_d1, taps_x_lane15_times_37[6:0]};
     taps_x_lane15_times_1529381 <=
-        {{{7{taps_x_lane15_times_8357[27]}}, taps_x_lane15_times_8357[27:7]} +
-        taps_x_lane15_times_11883, taps_x_lane15_times_8357[6:0]};
+        {{{7{taps_x_lane15_times_8357[27]}}, taps_x_lane15_times_8357[27:7]} -
+        taps_x_lane15_times_minus_11883, taps_x_lane15_times_8357[6:0]};
     taps_x_lane15_times_1844171 <= {taps_x_lane15_times_4902933[34:1] -
         taps_x_lane15_times_1529381[33:0], taps_x_lane15_times_4902933[0]};
-    taps_x_lane15_times_131103 <= {{{13{taps_x_lane15_times_31[18]}}, taps_x_lane15_times_31[18:17]}
-        + {in_data_lane15_d1[13], in_data_lane15_d1}, taps_x_lane15_times_31[16:0]};
-    taps_x_lane15_times_10616863 <=
-        {{{6{taps_x_lane15_times_131103[31]}}, taps_x_lane15_times_131103[31:21]} +
-        taps_x_lane15_times_5_d1, taps_x_lane15_times_131103[20:0]};
+    taps_x_lane15_times_minus_131103 <=
+        {{{13{taps_x_lane15_times_minus_31[18]}}, taps_x_lane15_times_minus_31[18:17]} -
+        {in_data_lane15_d1[13], in_data_lane15_d1}, taps_x_lane15_times_minus_31[16:0]};
     taps_x_lane15_times_263425_d1 <= taps_x_lane15_times_263425;
+    taps_x_lane15_times_minus_10616863 <=
+        {{{6{taps_x_lane15_times_minus_131103[31]}}, taps_x_lane15_times_minus_131103[31:21]} -
+        taps_x_lane15_times_5_d1, taps_x_lane15_times_minus_131103[20:0]};
     taps_x_lane15_times_4110385 <= {taps_x_lane15_times_4192305[35:14] -
         {{5{taps_x_lane15_times_5_d2[16]}}, taps_x_lane15_times_5_d2}, taps_x_lane15_times_4192305[13:0]};
-    taps_x_lane15_times_10090013 <= {taps_x_lane15_times_10616863[37:1] -
-        {{4{taps_x_lane15_times_263425_d1[32]}}, taps_x_lane15_times_263425_d1}, taps_x_lane15_times_10616863[0]};
-    taps_x_lane15_times_6351527 <= {taps_x_lane15_times_4110385[34:0], 2'd0} -
-        taps_x_lane15_times_10090013[36:0];
+    taps_x_lane15_times_minus_10090013 <= {taps_x_lane15_times_minus_10616863[37:1] +
+        {{4{taps_x_lane15_times_263425_d1[32]}}, taps_x_lane15_times_263425_d1}, taps_x_lane15_times_minus_10616863[0]};
+    taps_x_lane15_times_6351527 <= {taps_x_lane15_times_minus_10090013[36:2] +
+        taps_x_lane15_times_4110385[34:0], taps_x_lane15_times_minus_10090013[1:0]};
+    taps_x_lane15_times_40532771 <=
+        {{{3{taps_x_lane15_times_minus_5510229[36]}}, taps_x_lane15_times_minus_5510229[36:3]} -
+        taps_x_lane15_times_minus_5755375_d1, taps_x_lane15_times_minus_5510229[2:0]};
     taps_x_lane15_times_6351527_d1 <= taps_x_lane15_times_6351527;
-    taps_x_lane15_times_40532771 <= {taps_x_lane15_times_5755375_d1, 3'd0} -
-        {{3{taps_x_lane15_times_5510229[36]}}, taps_x_lane15_times_5510229};
-    taps_x_lane15_times_10279445 <= {taps_x_lane15_times_6351527_d1[34:0], 3'd0} -
-        taps_x_lane15_times_40532771[37:0];
+    taps_x_lane15_times_minus_10279445 <= {taps_x_lane15_times_40532771[37:3] -
+        taps_x_lane15_times_6351527_d1[34:0], taps_x_lane15_times_40532771[2:0]};
     taps_x_lane15_times_6351527_d2 <= taps_x_lane15_times_6351527_d1;
     taps_x_lane15_times_24865671 <=
-        {{{4{taps_x_lane15_times_1844171[34]}}, taps_x_lane15_times_1844171[34:2]} +
-        taps_x_lane15_times_5755375_d1, taps_x_lane15_times_1844171[1:0]};
+        {{{4{taps_x_lane15_times_1844171[34]}}, taps_x_lane15_times_1844171[34:2]} -
+        taps_x_lane15_times_minus_5755375_d1, taps_x_lane15_times_1844171[1:0]};
     taps_x_lane15_times_12162617 <= {taps_x_lane15_times_24865671[37:1] -
         taps_x_lane15_times_6351527_d1, taps_x_lane15_times_24865671[0]};
-    taps_x_lane15_times_44733693 <=
-        {{{3{taps_x_lane15_times_5510229[36]}}, taps_x_lane15_times_5510229[36:3]} +
-        taps_x_lane15_times_4902933_d1, taps_x_lane15_times_5510229[2:0]};
-    taps_x_lane15_times_44733693_d1 <= taps_x_lane15_times_44733693;
-    taps_x_lane15_times_65535 <= {in_data_lane15, 16'd0} -
-        {{16{in_data_lane15[13]}}, in_data_lane15};
-    taps_x_lane15_times_65535_d1 <= taps_x_lane15_times_65535;
-    taps_x_lane15_times_64943 <= {taps_x_lane15_times_65535_d1[29:4] -
-        {{6{taps_x_lane15_times_37[19]}}, taps_x_lane15_times_37}, taps_x_lane15_times_65535_d1[3:0]};
-    taps_x_lane15_times_64943_d1 <= taps_x_lane15_times_64943;
+    taps_x_lane15_times_minus_44733693 <=
+        {{{3{taps_x_lane15_times_minus_5510229[36]}}, taps_x_lane15_times_minus_5510229[36:3]} -
+        taps_x_lane15_times_4902933_d1, taps_x_lane15_times_minus_5510229[2:0]};
+    taps_x_lane15_times_minus_44733693_d1 <= taps_x_lane15_times_minus_44733693;
+    taps_x_lane15_times_minus_65535 <= {{14{in_data_lane15[13]}} - in_data_lane15,
+        {{2{in_data_lane15[13]}}, in_data_lane15}};
+    taps_x_lane15_times_minus_65535_d1 <= taps_x_lane15_times_minus_65535;
+    taps_x_lane15_times_minus_64943 <= {taps_x_lane15_times_minus_65535_d1[29:4] +
+        {{6{taps_x_lane15_times_37[19]}}, taps_x_lane15_times_37}, taps_x_lane15_times_minus_65535_d1[3:0]};
+    taps_x_lane15_times_minus_64943_d1 <= taps_x_lane15_times_minus_64943;
     taps_x_lane15_times_57 <= {taps_x_lane15_times_65[19:3] -
         {{3{in_data_lane15_d1[13]}}, in_data_lane15_d1}, taps_x_lane15_times_65[2:0]};
-    taps_x_lane15_times_7737 <= {{{7{taps_x_lane15_times_57[19]}}, taps_x_lane15_times_57[19:9]} +
-        taps_x_lane15_times_15_d1, taps_x_lane15_times_57[8:0]};
+    taps_x_lane15_times_7737 <= {{{7{taps_x_lane15_times_57[19]}}, taps_x_lane15_times_57[19:9]} -
+        taps_x_lane15_times_minus_15_d1, taps_x_lane15_times_57[8:0]};
     taps_x_lane15_times_7737_d1 <= taps_x_lane15_times_7737;
     taps_x_lane15_times_7737_d2 <= taps_x_lane15_times_7737_d1;
-    taps_lane0_link1_part1 <=
-        {{{2{taps_x_lane15_times_306433[32]}}, taps_x_lane15_times_306433[32:7]} +
-        taps_x_lane13_times_11883, taps_x_lane15_times_306433[6:0]};
-    taps_x_lane10_times_10090013_d1 <= taps_x_lane10_times_10090013;
-    taps_x_lane14_times_702011 <= {taps_x_lane14_times_257683, 2'd0} -
-        {taps_x_lane14_times_328721_d1[32], taps_x_lane14_times_328721_d1};
-    taps_lane0_link1_part2 <= {{{2{taps_lane0_link1_part1[34]}}, taps_lane0_link1_part1[34:1]} +
+    taps_lane0_link1_part1 <= {taps_x_lane13_times_minus_11883, 7'd0} -
+        {{2{taps_x_lane15_times_306433[32]}}, taps_x_lane15_times_306433};
+    taps_x_lane10_times_minus_10090013_d1 <= taps_x_lane10_times_minus_10090013;
+    taps_x_lane14_times_minus_702011 <=
+        {{taps_x_lane14_times_328721_d1[32], taps_x_lane14_times_328721_d1[32:2]} +
+        taps_x_lane14_times_minus_257683, taps_x_lane14_times_328721_d1[1:0]};
+    taps_lane0_link1_part2 <= {{{2{taps_lane0_link1_part1[34]}}, taps_lane0_link1_part1[34:1]} -
         {taps_x_lane12_times_1529381[34], taps_x_lane12_times_1529381}, taps_lane0_link1_part1[0]};
-    taps_x_lane1_times_11129101 <= {taps_x_lane1_times_10090013[37:4] +
-        {{4{taps_x_lane1_times_64943_d1[29]}}, taps_x_lane1_times_64943_d1}, taps_x_lane1_times_10090013[3:0]};
+    taps_x_lane1_times_minus_11129101 <= {taps_x_lane1_times_minus_10090013[37:4] +
+        {{4{taps_x_lane1_times_minus_64943_d1[29]}}, taps_x_lane1_times_minus_64943_d1}, taps_x_lane1_times_minus_10090013[3:0]};
     taps_lane0_link1_part3 <=
-        {{{2{taps_x_lane11_times_5755375[36]}}, taps_x_lane11_times_5755375[36:2]} +
-        {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385}, taps_x_lane11_times_5755375[1:0]};
+        {{{2{taps_x_lane11_times_minus_5755375[36]}}, taps_x_lane11_times_minus_5755375[36:2]} -
+        {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385}, taps_x_lane11_times_minus_5755375[1:0]};
     taps_lane0_link1_part3_d1 <= taps_lane0_link1_part3;
-    taps_x_lane3_times_6500565 <= {taps_x_lane3_times_5510229[36:7] +
-        {{3{taps_x_lane3_times_7737_d2[26]}}, taps_x_lane3_times_7737_d2}, taps_x_lane3_times_5510229[6:0]};
-    taps_lane0_link1_part4 <= taps_x_lane10_times_10090013_d1 +
-        {{4{taps_x_lane14_times_702011[33]}}, taps_x_lane14_times_702011};
+    taps_x_lane3_times_minus_6500565 <= {taps_x_lane3_times_minus_5510229[36:7] -
+        {{3{taps_x_lane3_times_7737_d2[26]}}, taps_x_lane3_times_7737_d2}, taps_x_lane3_times_minus_5510229[6:0]};
+    taps_lane0_link1_part4 <= taps_x_lane10_times_minus_10090013_d1 +
+        {{4{taps_x_lane14_times_minus_702011[33]}}, taps_x_lane14_times_minus_702011};
     taps_lane0_link1_part5 <= {{{2{taps_lane0_link1_part2[36]}}, taps_lane0_link1_part2[36:1]} +
-        taps_x_lane1_times_11129101, taps_lane0_link1_part2[0]};
+        taps_x_lane1_times_minus_11129101, taps_lane0_link1_part2[0]};
     taps_x_lane4_times_55715149 <=
         {{{3{taps_x_lane4_times_4902933_d1[36]}}, taps_x_lane4_times_4902933_d1[36:3]} +
         taps_x_lane4_times_6351527, taps_x_lane4_times_4902933_d1[2:0]};
-    taps_lane0_link1_part7 <= {{2{taps_lane0_link1_part4[37]}}, taps_lane0_link1_part4} +
+    taps_lane0_link1_part7 <= {{2{taps_lane0_link1_part4[37]}}, taps_lane0_link1_part4} -
         {taps_x_lane8_times_24865671[38], taps_x_lane8_times_24865671};
     taps_lane0_link1_part6 <= {{{2{taps_lane0_link1_part3_d1[38]}}, taps_lane0_link1_part3_d1[38:3]}
         +
-        {taps_x_lane3_times_6500565[36], taps_x_lane3_times_6500565}, taps_lane0_link1_part3_d1[2:0]};
+        {taps_x_lane3_times_minus_6500565[36], taps_x_lane3_times_minus_6500565}, taps_lane0_link1_part3_d1[2:0]};
     taps_lane0_link1_part8 <= {{2{taps_lane0_link1_part5[38]}}, taps_lane0_link1_part5} +
-        {taps_x_lane6_times_44733693[39], taps_x_lane6_times_44733693};
+        {taps_x_lane6_times_minus_44733693[39], taps_x_lane6_times_minus_44733693};
     taps_lane0_link1_part9 <= {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149} +
         {taps_x_lane2_times_40532771[39], taps_x_lane2_times_40532771};
-    taps_x_lane7_times_34766253 <= {taps_x_lane7_times_10279445, 2'd0} -
-        {{3{taps_x_lane7_times_6351527_d2[36]}}, taps_x_lane7_times_6351527_d2};
+    taps_x_lane7_times_minus_34766253 <=
+        {{{3{taps_x_lane7_times_6351527_d2[36]}}, taps_x_lane7_times_6351527_d2[36:2]} +
+        taps_x_lane7_times_minus_10279445, taps_x_lane7_times_6351527_d2[1:0]};
     taps_lane0_link1_part10 <= {taps_lane0_link1_part7[39], taps_lane0_link1_part7} +
         taps_lane0_link1_part6;
-    taps_x_lane5_times_52567243 <= {taps_x_lane5_times_12162617[36:0], 3'd0} -
-        taps_x_lane5_times_44733693_d1;
-    taps_lane0_link1_part11 <= {taps_lane0_link1_part8[40], taps_lane0_link1_part8} +
+    taps_lane0_link1_part11 <= {taps_lane0_link1_part8[40], taps_lane0_link1_part8} -
         {taps_lane0_link1_part9[40], taps_lane0_link1_part9};
-    taps_lane0_link1_part12 <= {{2{taps_x_lane7_times_34766253[39]}}, taps_x_lane7_times_34766253} +
+    taps_x_lane5_times_52567243 <= {taps_x_lane5_times_minus_44733693_d1[39:3] +
+        taps_x_lane5_times_12162617[36:0], taps_x_lane5_times_minus_44733693_d1[2:0]};
+    taps_lane0_link1_part12 <=
+        {{2{taps_x_lane7_times_minus_34766253[39]}}, taps_x_lane7_times_minus_34766253} +
         {taps_lane0_link1_part10[40], taps_lane0_link1_part10};
-    taps_lane0_link1_part13 <= {{2{taps_x_lane5_times_52567243[39]}}, taps_x_lane5_times_52567243} +
-        taps_lane0_link1_part11;
+    taps_lane0_link1_part13 <= taps_lane0_link1_part11 -
+        {{2{taps_x_lane5_times_52567243[39]}}, taps_x_lane5_times_52567243};
     taps_x_lane1_times_306433_d1 <= taps_x_lane1_times_306433;
     taps_lane0_link2_part1 <= {{{4{taps_x_lane0_times_122573[30]}}, taps_x_lane0_times_122573[30:7]}
-        + taps_x_lane3_times_11883, taps_x_lane0_times_122573[6:0]};
-    taps_x_lane2_times_702011 <= {taps_x_lane2_times_257683, 2'd0} -
-        {taps_x_lane2_times_328721_d1[32], taps_x_lane2_times_328721_d1};
+        - taps_x_lane3_times_minus_11883, taps_x_lane0_times_122573[6:0]};
     taps_lane0_link2_part2 <=
         {{{3{taps_x_lane1_times_306433_d1[32]}}, taps_x_lane1_times_306433_d1[32:1]} +
         taps_x_lane4_times_1529381, taps_x_lane1_times_306433_d1[0]};
-    taps_x_lane15_times_11129101 <= {taps_x_lane15_times_10090013[37:4] +
-        {{4{taps_x_lane15_times_64943_d1[29]}}, taps_x_lane15_times_64943_d1}, taps_x_lane15_times_10090013[3:0]};
-    taps_lane0_link2_part4 <= {taps_x_lane5_times_5755375[36], taps_x_lane5_times_5755375} +
-        taps_x_lane6_times_10090013;
+    taps_x_lane2_times_minus_702011 <=
+        {{taps_x_lane2_times_328721_d1[32], taps_x_lane2_times_328721_d1[32:2]} +
+        taps_x_lane2_times_minus_257683, taps_x_lane2_times_328721_d1[1:0]};
+    taps_x_lane15_times_minus_11129101 <= {taps_x_lane15_times_minus_10090013[37:4] +
+        {{4{taps_x_lane15_times_minus_64943_d1[29]}}, taps_x_lane15_times_minus_64943_d1}, taps_x_lane15_times_minus_10090013[3:0]};
+    taps_lane0_link2_part4 <=
+        {taps_x_lane5_times_minus_5755375[36], taps_x_lane5_times_minus_5755375} +
+        taps_x_lane6_times_minus_10090013;
     taps_lane0_link2_part3 <= {{{4{taps_lane0_link2_part1[34]}}, taps_lane0_link2_part1[34:2]} +
         {taps_x_lane7_times_4110385[35], taps_x_lane7_times_4110385}, taps_lane0_link2_part1[1:0]};
     taps_lane0_link2_part3_d1 <= taps_lane0_link2_part3;
-    taps_lane0_link2_part5 <= {{2{taps_x_lane2_times_702011[33]}}, taps_x_lane2_times_702011} +
-        taps_lane0_link2_part2;
-    taps_x_lane13_times_6500565 <= {taps_x_lane13_times_5510229[36:7] +
-        {{3{taps_x_lane13_times_7737_d2[26]}}, taps_x_lane13_times_7737_d2}, taps_x_lane13_times_5510229[6:0]};
+    taps_lane0_link2_part5 <= taps_lane0_link2_part2 -
+        {{2{taps_x_lane2_times_minus_702011[33]}}, taps_x_lane2_times_minus_702011};
+    taps_x_lane13_times_minus_6500565 <= {taps_x_lane13_times_minus_5510229[36:7] -
+        {{3{taps_x_lane13_times_7737_d2[26]}}, taps_x_lane13_times_7737_d2}, taps_x_lane13_times_minus_5510229[6:0]};
     taps_x_lane12_times_55715149 <=
         {{{3{taps_x_lane12_times_4902933_d1[36]}}, taps_x_lane12_times_4902933_d1[36:3]} +
         taps_x_lane12_times_6351527, taps_x_lane12_times_4902933_d1[2:0]};
     taps_lane0_link2_part6 <= {{{2{taps_lane0_link2_part4[37]}}, taps_lane0_link2_part4[37:1]} +
-        {taps_x_lane15_times_11129101[37], taps_x_lane15_times_11129101}, taps_lane0_link2_part4[0]};
+        {taps_x_lane15_times_minus_11129101[37], taps_x_lane15_times_minus_11129101}, taps_lane0_link2_part4[0]};
     taps_lane0_link2_part7 <= taps_lane0_link2_part3_d1 +
         {{3{taps_lane0_link2_part5[35]}}, taps_lane0_link2_part5};
     taps_lane0_link2_part8 <=
-        {{{2{taps_x_lane8_times_24865671[38]}}, taps_x_lane8_times_24865671[38:3]} +
-        {taps_x_lane13_times_6500565[36], taps_x_lane13_times_6500565}, taps_x_lane8_times_24865671[2:0]};
+        {{{2{taps_x_lane8_times_24865671[38]}}, taps_x_lane8_times_24865671[38:3]} -
+        {taps_x_lane13_times_minus_6500565[36], taps_x_lane13_times_minus_6500565}, taps_x_lane8_times_24865671[2:0]};
     taps_lane0_link2_part9 <= {taps_x_lane14_times_40532771[39], taps_x_lane14_times_40532771} +
         {taps_x_lane12_times_55715149[39], taps_x_lane12_times_55715149};
-    taps_lane0_link2_part10 <= {taps_x_lane10_times_44733693[39], taps_x_lane10_times_44733693} +
+    taps_lane0_link2_part10 <=
+        {taps_x_lane10_times_minus_44733693[39], taps_x_lane10_times_minus_44733693} +
         {taps_lane0_link2_part6[39], taps_lane0_link2_part6};
-    taps_x_lane9_times_34766253 <= {taps_x_lane9_times_10279445, 2'd0} -
-        {{3{taps_x_lane9_times_6351527_d2[36]}}, taps_x_lane9_times_6351527_d2};
     taps_lane0_link2_part11 <= {{2{taps_lane0_link2_part7[38]}}, taps_lane0_link2_part7} +
         taps_lane0_link2_part8;
-    taps_x_lane11_times_52567243 <= {taps_x_lane11_times_12162617[36:0], 3'd0} -
-        taps_x_lane11_times_44733693_d1;
-    taps_lane0_link2_part12 <= {taps_lane0_link2_part9[40], taps_lane0_link2_part9} +
+    taps_x_lane9_times_minus_34766253 <=
+        {{{3{taps_x_lane9_times_6351527_d2[36]}}, taps_x_lane9_times_6351527_d2[36:2]} +
+        taps_x_lane9_times_minus_10279445, taps_x_lane9_times_6351527_d2[1:0]};
+    taps_x_lane11_times_52567243 <= {taps_x_lane11_times_minus_44733693_d1[39:3] +
+        taps_x_lane11_times_12162617[36:0], taps_x_lane11_times_minus_44733693_d1[2:0]};
+    taps_lane0_link2_part12 <= {taps_lane0_link2_part9[40], taps_lane0_link2_part9} -
         {taps_lane0_link2_part10[40], taps_lane0_link2_part10};
-    taps_lane0_link2_part13 <= {taps_x_lane9_times_34766253[39], taps_x_lane9_times_34766253} +
-        taps_lane0_link2_part11;
+    taps_lane0_link2_part13 <= taps_lane0_link2_part11 -
+        {taps_x_lane9_times_minus_34766253[39], taps_x_lane9_times_minus_34766253};
     taps_lane0_link2_part14 <= {{2{taps_x_lane11_times_52567243[39]}}, taps_x_lane11_times_52567243}
         + taps_lane0_link2_part12;
     taps_lane0_link2 <= {{2{taps_lane0_link2_part13[40]}}, taps_lane0_link2_part13} +
@@ -3796,95 +3978,102 @@ module hllhc_matched__matched_filter (
     taps_x_lane0_times_122573_d5 <= taps_x_lane0_times_122573_d4;
     taps_x_lane0_times_122573_d6 <= taps_x_lane0_times_122573_d5;
     taps_x_lane0_times_122573_d7 <= taps_x_lane0_times_122573_d6;
-    taps_x_lane14_times_11883_d1 <= taps_x_lane14_times_11883;
-    taps_x_lane11_times_10090013_d1 <= taps_x_lane11_times_10090013;
-    taps_x_lane15_times_702011 <= {taps_x_lane15_times_257683, 2'd0} -
-        {taps_x_lane15_times_328721_d1[32], taps_x_lane15_times_328721_d1};
-    taps_lane1_link1_part1 <= {{taps_x_lane13_times_1529381[34], taps_x_lane13_times_1529381[34:6]}
-        +
-        {{2{taps_x_lane14_times_11883_d1[27]}}, taps_x_lane14_times_11883_d1}, taps_x_lane13_times_1529381[5:0]};
-    taps_x_lane2_times_11129101 <= {taps_x_lane2_times_10090013[37:4] +
-        {{4{taps_x_lane2_times_64943_d1[29]}}, taps_x_lane2_times_64943_d1}, taps_x_lane2_times_10090013[3:0]};
-    taps_x_lane0_times_11129101 <= {taps_x_lane0_times_10090013[37:4] +
-        {{4{taps_x_lane0_times_64943_d1[29]}}, taps_x_lane0_times_64943_d1}, taps_x_lane0_times_10090013[3:0]};
+    taps_x_lane14_times_minus_11883_d1 <= taps_x_lane14_times_minus_11883;
+    taps_x_lane11_times_minus_10090013_d1 <= taps_x_lane11_times_minus_10090013;
+    taps_x_lane15_times_minus_702011 <=
+        {{taps_x_lane15_times_328721_d1[32], taps_x_lane15_times_328721_d1[32:2]} +
+        taps_x_lane15_times_minus_257683, taps_x_lane15_times_328721_d1[1:0]};
+    taps_lane1_link1_part1 <=
+        {{2{taps_x_lane14_times_minus_11883_d1[27]}}, taps_x_lane14_times_minus_11883_d1, 6'd0} -
+        {taps_x_lane13_times_1529381[34], taps_x_lane13_times_1529381};
+    taps_x_lane2_times_minus_11129101 <= {taps_x_lane2_times_minus_10090013[37:4] +
+        {{4{taps_x_lane2_times_minus_64943_d1[29]}}, taps_x_lane2_times_minus_64943_d1}, taps_x_lane2_times_minus_10090013[3:0]};
     taps_lane1_link1_part2 <=
-        {{{2{taps_x_lane12_times_5755375[36]}}, taps_x_lane12_times_5755375[36:2]} +
-        {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385}, taps_x_lane12_times_5755375[1:0]};
-    taps_x_lane4_times_6500565 <= {taps_x_lane4_times_5510229[36:7] +
-        {{3{taps_x_lane4_times_7737_d2[26]}}, taps_x_lane4_times_7737_d2}, taps_x_lane4_times_5510229[6:0]};
-    taps_lane1_link1_part3 <= taps_x_lane11_times_10090013_d1 +
-        {{4{taps_x_lane15_times_702011[33]}}, taps_x_lane15_times_702011};
+        {{{2{taps_x_lane12_times_minus_5755375[36]}}, taps_x_lane12_times_minus_5755375[36:2]} -
+        {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385}, taps_x_lane12_times_minus_5755375[1:0]};
+    taps_x_lane0_times_minus_11129101 <= {taps_x_lane0_times_minus_10090013[37:4] +
+        {{4{taps_x_lane0_times_minus_64943_d1[29]}}, taps_x_lane0_times_minus_64943_d1}, taps_x_lane0_times_minus_10090013[3:0]};
+    taps_x_lane4_times_minus_6500565 <= {taps_x_lane4_times_minus_5510229[36:7] -
+        {{3{taps_x_lane4_times_7737_d2[26]}}, taps_x_lane4_times_7737_d2}, taps_x_lane4_times_minus_5510229[6:0]};
+    taps_lane1_link1_part3 <= taps_x_lane11_times_minus_10090013_d1 +
+        {{4{taps_x_lane15_times_minus_702011[33]}}, taps_x_lane15_times_minus_702011};
     taps_lane1_link1_part4 <= {{2{taps_lane1_link1_part1[35]}}, taps_lane1_link1_part1} +
-        taps_x_lane2_times_11129101;
+        taps_x_lane2_times_minus_11129101;
     taps_x_lane5_times_55715149 <=
         {{{3{taps_x_lane5_times_4902933_d1[36]}}, taps_x_lane5_times_4902933_d1[36:3]} +
         taps_x_lane5_times_6351527, taps_x_lane5_times_4902933_d1[2:0]};
-    taps_lane1_link1_part5 <= {taps_x_lane0_times_11129101[37], taps_x_lane0_times_11129101, 1'b0} -
-        {taps_lane1_link1_part2[38], taps_lane1_link1_part2};
+    taps_lane1_link1_part5 <= {{taps_lane1_link1_part2[38], taps_lane1_link1_part2[38:1]} -
+        {taps_x_lane0_times_minus_11129101[37], taps_x_lane0_times_minus_11129101}, taps_lane1_link1_part2[0]};
     taps_lane1_link1_part6 <= {{{2{taps_lane1_link1_part3[37]}}, taps_lane1_link1_part3[37:3]} +
-        taps_x_lane4_times_6500565, taps_lane1_link1_part3[2:0]};
-    taps_lane1_link1_part7 <= {{taps_x_lane9_times_24865671[38], taps_x_lane9_times_24865671[38:1]}
-        + {taps_lane1_link1_part4[37], taps_lane1_link1_part4}, taps_x_lane9_times_24865671[0]};
+        taps_x_lane4_times_minus_6500565, taps_lane1_link1_part3[2:0]};
+    taps_lane1_link1_part7 <= {taps_lane1_link1_part4[37], taps_lane1_link1_part4, 1'b0} -
+        {taps_x_lane9_times_24865671[38], taps_x_lane9_times_24865671};
+    taps_lane1_link1_part8 <=
+        {taps_x_lane7_times_minus_44733693[39], taps_x_lane7_times_minus_44733693} -
+        {taps_x_lane5_times_55715149[39], taps_x_lane5_times_55715149};
     taps_lane1_link1_part9 <= {taps_lane1_link1_part5[39], taps_lane1_link1_part5} -
         {taps_x_lane3_times_40532771[39], taps_x_lane3_times_40532771};
-    taps_lane1_link1_part8 <= {taps_x_lane7_times_44733693[39], taps_x_lane7_times_44733693} +
-        {taps_x_lane5_times_55715149[39], taps_x_lane5_times_55715149};
-    taps_x_lane8_times_34766253 <= {taps_x_lane8_times_10279445, 2'd0} -
-        {{3{taps_x_lane8_times_6351527_d2[36]}}, taps_x_lane8_times_6351527_d2};
+    taps_x_lane8_times_minus_34766253 <=
+        {{{3{taps_x_lane8_times_6351527_d2[36]}}, taps_x_lane8_times_6351527_d2[36:2]} +
+        taps_x_lane8_times_minus_10279445, taps_x_lane8_times_6351527_d2[1:0]};
     taps_lane1_link1_part10 <= {taps_lane1_link1_part6[39], taps_lane1_link1_part6} +
         {taps_lane1_link1_part7[39], taps_lane1_link1_part7};
-    taps_lane1_link1_part11 <= {taps_lane1_link1_part9[40], taps_lane1_link1_part9} -
-        {taps_lane1_link1_part8[40], taps_lane1_link1_part8};
-    taps_x_lane6_times_52567243 <= {taps_x_lane6_times_12162617[36:0], 3'd0} -
-        taps_x_lane6_times_44733693_d1;
+    taps_lane1_link1_part11 <= {taps_lane1_link1_part8[40], taps_lane1_link1_part8} +
+        {taps_lane1_link1_part9[40], taps_lane1_link1_part9};
+    taps_x_lane6_times_52567243 <= {taps_x_lane6_times_minus_44733693_d1[39:3] +
+        taps_x_lane6_times_12162617[36:0], taps_x_lane6_times_minus_44733693_d1[2:0]};
+    taps_lane1_link1_part12 <=
+        {{2{taps_x_lane8_times_minus_34766253[39]}}, taps_x_lane8_times_minus_34766253} +
+        {taps_lane1_link1_part10[40], taps_lane1_link1_part10};
     taps_lane1_link1_part13 <= taps_lane1_link1_part11 -
         {{2{taps_x_lane6_times_52567243[39]}}, taps_x_lane6_times_52567243};
-    taps_lane1_link1_part12 <= {{2{taps_x_lane8_times_34766253[39]}}, taps_x_lane8_times_34766253} +
-        {taps_lane1_link1_part10[40], taps_lane1_link1_part10};
     taps_x_lane2_times_306433_d1 <= taps_x_lane2_times_306433;
     taps_lane1_link2_part1 <= {{{4{taps_x_lane1_times_122573[30]}}, taps_x_lane1_times_122573[30:7]}
-        + taps_x_lane4_times_11883, taps_x_lane1_times_122573[6:0]};
-    taps_x_lane3_times_702011 <= {taps_x_lane3_times_257683, 2'd0} -
-        {taps_x_lane3_times_328721_d1[32], taps_x_lane3_times_328721_d1};
+        - taps_x_lane4_times_minus_11883, taps_x_lane1_times_122573[6:0]};
     taps_lane1_link2_part2 <=
         {{{3{taps_x_lane2_times_306433_d1[32]}}, taps_x_lane2_times_306433_d1[32:1]} +
         taps_x_lane5_times_1529381, taps_x_lane2_times_306433_d1[0]};
-    taps_lane1_link2_part4 <= {taps_x_lane6_times_5755375[36], taps_x_lane6_times_5755375} +
-        taps_x_lane7_times_10090013;
+    taps_x_lane3_times_minus_702011 <=
+        {{taps_x_lane3_times_328721_d1[32], taps_x_lane3_times_328721_d1[32:2]} +
+        taps_x_lane3_times_minus_257683, taps_x_lane3_times_328721_d1[1:0]};
     taps_lane1_link2_part3 <= {{{4{taps_lane1_link2_part1[34]}}, taps_lane1_link2_part1[34:2]} +
         {taps_x_lane8_times_4110385[35], taps_x_lane8_times_4110385}, taps_lane1_link2_part1[1:0]};
-    taps_lane1_link2_part5 <= {{2{taps_x_lane3_times_702011[33]}}, taps_x_lane3_times_702011} +
-        taps_lane1_link2_part2;
-    taps_x_lane14_times_6500565 <= {taps_x_lane14_times_5510229[36:7] +
-        {{3{taps_x_lane14_times_7737_d2[26]}}, taps_x_lane14_times_7737_d2}, taps_x_lane14_times_5510229[6:0]};
+    taps_lane1_link2_part4 <=
+        {taps_x_lane6_times_minus_5755375[36], taps_x_lane6_times_minus_5755375} +
+        taps_x_lane7_times_minus_10090013;
+    taps_lane1_link2_part5 <= taps_lane1_link2_part2 -
+        {{2{taps_x_lane3_times_minus_702011[33]}}, taps_x_lane3_times_minus_702011};
+    taps_x_lane14_times_minus_6500565 <= {taps_x_lane14_times_minus_5510229[36:7] -
+        {{3{taps_x_lane14_times_7737_d2[26]}}, taps_x_lane14_times_7737_d2}, taps_x_lane14_times_minus_5510229[6:0]};
     taps_x_lane13_times_55715149 <=
         {{{3{taps_x_lane13_times_4902933_d1[36]}}, taps_x_lane13_times_4902933_d1[36:3]} +
         taps_x_lane13_times_6351527, taps_x_lane13_times_4902933_d1[2:0]};
-    taps_lane1_link2_part6 <= {{2{taps_lane1_link2_part4[37]}}, taps_lane1_link2_part4} +
-        {taps_lane1_link2_part3[38], taps_lane1_link2_part3};
+    taps_lane1_link2_part6 <= {taps_lane1_link2_part3[38], taps_lane1_link2_part3} -
+        {{2{taps_lane1_link2_part4[37]}}, taps_lane1_link2_part4};
     taps_lane1_link2_part6_d1 <= taps_lane1_link2_part6;
-    taps_lane1_link2_part7 <= {{{4{taps_lane1_link2_part5[35]}}, taps_lane1_link2_part5[35:3]} +
-        taps_x_lane14_times_6500565, taps_lane1_link2_part5[2:0]};
+    taps_lane1_link2_part7 <= {{{4{taps_lane1_link2_part5[35]}}, taps_lane1_link2_part5[35:3]} -
+        taps_x_lane14_times_minus_6500565, taps_lane1_link2_part5[2:0]};
     taps_lane1_link2_part8 <= {taps_x_lane9_times_24865671[38], taps_x_lane9_times_24865671} +
         taps_x_lane15_times_40532771;
-    taps_lane1_link2_part9 <= {taps_x_lane13_times_55715149[39], taps_x_lane13_times_55715149} +
-        {taps_x_lane11_times_44733693[39], taps_x_lane11_times_44733693};
-    taps_x_lane10_times_34766253 <= {taps_x_lane10_times_10279445, 2'd0} -
-        {{3{taps_x_lane10_times_6351527_d2[36]}}, taps_x_lane10_times_6351527_d2};
+    taps_lane1_link2_part9 <= {taps_x_lane13_times_55715149[39], taps_x_lane13_times_55715149} -
+        {taps_x_lane11_times_minus_44733693[39], taps_x_lane11_times_minus_44733693};
     taps_lane1_link2_part10 <= {taps_lane1_link2_part6_d1[39], taps_lane1_link2_part6_d1} +
         {taps_lane1_link2_part7[39], taps_lane1_link2_part7};
-    taps_x_lane12_times_52567243 <= {taps_x_lane12_times_12162617[36:0], 3'd0} -
-        taps_x_lane12_times_44733693_d1;
+    taps_x_lane10_times_minus_34766253 <=
+        {{{3{taps_x_lane10_times_6351527_d2[36]}}, taps_x_lane10_times_6351527_d2[36:2]} +
+        taps_x_lane10_times_minus_10279445, taps_x_lane10_times_6351527_d2[1:0]};
+    taps_x_lane12_times_52567243 <= {taps_x_lane12_times_minus_44733693_d1[39:3] +
+        taps_x_lane12_times_12162617[36:0], taps_x_lane12_times_minus_44733693_d1[2:0]};
     taps_lane1_link2_part11 <= {{2{taps_lane1_link2_part8[39]}}, taps_lane1_link2_part8} +
         {taps_lane1_link2_part9[40], taps_lane1_link2_part9};
-    taps_lane1_link2_part12 <= {taps_x_lane10_times_34766253[39], taps_x_lane10_times_34766253} +
-        taps_lane1_link2_part10;
+    taps_lane1_link2_part12 <= taps_lane1_link2_part10 -
+        {taps_x_lane10_times_minus_34766253[39], taps_x_lane10_times_minus_34766253};
     taps_lane1_link2_part13 <= {{2{taps_x_lane12_times_52567243[39]}}, taps_x_lane12_times_52567243}
         + taps_lane1_link2_part11;
     taps_lane1_link2 <= {{2{taps_lane1_link2_part12[40]}}, taps_lane1_link2_part12} +
         {taps_lane1_link2_part13[41], taps_lane1_link2_part13};
-    taps_lane1_link1 <= {taps_lane1_link1_part13[41], taps_lane1_link1_part13} -
-        {taps_lane1_link1_part12[41], taps_lane1_link1_part12};
+    taps_lane1_link1 <= {taps_lane1_link1_part12[41], taps_lane1_link1_part12} +
+        {taps_lane1_link1_part13[41], taps_lane1_link1_part13};
     taps_lane1_link0 <= {{2{taps_x_lane1_times_122573[30]}}, taps_x_lane1_times_122573} +
         taps_x_lane0_times_306433;
     taps_lane1_link0_d1 <= taps_lane1_link0;
@@ -3893,92 +4082,99 @@ module hllhc_matched__matched_filter (
     taps_lane1_link0_d4 <= taps_lane1_link0_d3;
     taps_lane1_link0_d5 <= taps_lane1_link0_d4;
     taps_lane1_link0_d6 <= taps_lane1_link0_d5;
+    taps_x_lane0_times_minus_702011 <=
+        {{taps_x_lane0_times_328721_d1[32], taps_x_lane0_times_328721_d1[32:2]} +
+        taps_x_lane0_times_minus_257683, taps_x_lane0_times_328721_d1[1:0]};
     taps_lane2_link0_part1 <= {{2{taps_x_lane2_times_122573[30]}}, taps_x_lane2_times_122573} +
         taps_x_lane1_times_306433;
     taps_lane2_link0_part1_d1 <= taps_lane2_link0_part1;
-    taps_x_lane0_times_702011 <= {taps_x_lane0_times_257683, 2'd0} -
-        {taps_x_lane0_times_328721_d1[32], taps_x_lane0_times_328721_d1};
-    taps_x_lane15_times_11883_d1 <= taps_x_lane15_times_11883;
-    taps_x_lane12_times_10090013_d1 <= taps_x_lane12_times_10090013;
-    taps_lane2_link1_part1 <= {{taps_x_lane14_times_1529381[34], taps_x_lane14_times_1529381[34:6]}
-        +
-        {{2{taps_x_lane15_times_11883_d1[27]}}, taps_x_lane15_times_11883_d1}, taps_x_lane14_times_1529381[5:0]};
-    taps_x_lane3_times_11129101 <= {taps_x_lane3_times_10090013[37:4] +
-        {{4{taps_x_lane3_times_64943_d1[29]}}, taps_x_lane3_times_64943_d1}, taps_x_lane3_times_10090013[3:0]};
+    taps_x_lane15_times_minus_11883_d1 <= taps_x_lane15_times_minus_11883;
+    taps_x_lane12_times_minus_10090013_d1 <= taps_x_lane12_times_minus_10090013;
+    taps_lane2_link1_part1 <=
+        {{2{taps_x_lane15_times_minus_11883_d1[27]}}, taps_x_lane15_times_minus_11883_d1, 6'd0} -
+        {taps_x_lane14_times_1529381[34], taps_x_lane14_times_1529381};
+    taps_x_lane3_times_minus_11129101 <= {taps_x_lane3_times_minus_10090013[37:4] +
+        {{4{taps_x_lane3_times_minus_64943_d1[29]}}, taps_x_lane3_times_minus_64943_d1}, taps_x_lane3_times_minus_10090013[3:0]};
     taps_lane2_link1_part2 <=
-        {{{2{taps_x_lane13_times_5755375[36]}}, taps_x_lane13_times_5755375[36:2]} +
-        {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385}, taps_x_lane13_times_5755375[1:0]};
+        {{{2{taps_x_lane13_times_minus_5755375[36]}}, taps_x_lane13_times_minus_5755375[36:2]} -
+        {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385}, taps_x_lane13_times_minus_5755375[1:0]};
     taps_lane2_link1_part2_d1 <= taps_lane2_link1_part2;
-    taps_x_lane5_times_6500565 <= {taps_x_lane5_times_5510229[36:7] +
-        {{3{taps_x_lane5_times_7737_d2[26]}}, taps_x_lane5_times_7737_d2}, taps_x_lane5_times_5510229[6:0]};
-    taps_lane2_link1_part3 <= {taps_x_lane12_times_10090013_d1[37:1] +
-        {taps_lane2_link1_part1[35], taps_lane2_link1_part1}, taps_x_lane12_times_10090013_d1[0]};
-    taps_lane2_link1_part4 <= {taps_x_lane1_times_11129101[37], taps_x_lane1_times_11129101} -
-        {taps_x_lane3_times_11129101[37], taps_x_lane3_times_11129101};
+    taps_x_lane5_times_minus_6500565 <= {taps_x_lane5_times_minus_5510229[36:7] -
+        {{3{taps_x_lane5_times_7737_d2[26]}}, taps_x_lane5_times_7737_d2}, taps_x_lane5_times_minus_5510229[6:0]};
+    taps_lane2_link1_part3 <= {taps_x_lane12_times_minus_10090013_d1[37:1] +
+        {taps_lane2_link1_part1[35], taps_lane2_link1_part1}, taps_x_lane12_times_minus_10090013_d1[0]};
+    taps_lane2_link1_part4 <=
+        {taps_x_lane3_times_minus_11129101[37], taps_x_lane3_times_minus_11129101} -
+        {taps_x_lane1_times_minus_11129101[37], taps_x_lane1_times_minus_11129101};
     taps_x_lane6_times_55715149 <=
         {{{3{taps_x_lane6_times_4902933_d1[36]}}, taps_x_lane6_times_4902933_d1[36:3]} +
         taps_x_lane6_times_6351527, taps_x_lane6_times_4902933_d1[2:0]};
     taps_x_lane0_times_40532771_d1 <= taps_x_lane0_times_40532771;
-    taps_lane2_link1_part6 <= {{2{taps_lane2_link1_part3[37]}}, taps_lane2_link1_part3} +
+    taps_lane2_link1_part6 <= {{2{taps_lane2_link1_part3[37]}}, taps_lane2_link1_part3} -
         {taps_x_lane10_times_24865671[38], taps_x_lane10_times_24865671};
-    taps_lane2_link1_part7 <= {taps_lane2_link1_part4[38], taps_lane2_link1_part4, 1'b0} -
-        {taps_x_lane8_times_44733693[39], taps_x_lane8_times_44733693};
     taps_lane2_link1_part5 <= {{{2{taps_lane2_link1_part2_d1[38]}}, taps_lane2_link1_part2_d1[38:3]}
         +
-        {taps_x_lane5_times_6500565[36], taps_x_lane5_times_6500565}, taps_lane2_link1_part2_d1[2:0]};
+        {taps_x_lane5_times_minus_6500565[36], taps_x_lane5_times_minus_6500565}, taps_lane2_link1_part2_d1[2:0]};
+    taps_lane2_link1_part7 <=
+        {{taps_x_lane8_times_minus_44733693[39], taps_x_lane8_times_minus_44733693[39:1]} +
+        {taps_lane2_link1_part4[38], taps_lane2_link1_part4}, taps_x_lane8_times_minus_44733693[0]};
     taps_lane2_link1_part8 <= {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149} +
         {taps_x_lane4_times_40532771[39], taps_x_lane4_times_40532771};
     taps_lane2_link1_part8_d1 <= taps_lane2_link1_part8;
-    taps_lane2_link1_part9 <= {taps_x_lane0_times_40532771_d1[39], taps_x_lane0_times_40532771_d1} -
+    taps_lane2_link1_part9 <= {taps_x_lane0_times_40532771_d1[39], taps_x_lane0_times_40532771_d1} +
         {taps_lane2_link1_part6[39], taps_lane2_link1_part6};
-    taps_x_lane7_times_52567243 <= {taps_x_lane7_times_12162617[36:0], 3'd0} -
-        taps_x_lane7_times_44733693_d1;
-    taps_lane2_link1_part10 <= {taps_lane2_link1_part7[40], taps_lane2_link1_part7} -
-        {taps_lane2_link1_part5[40], taps_lane2_link1_part5};
+    taps_x_lane7_times_52567243 <= {taps_x_lane7_times_minus_44733693_d1[39:3] +
+        taps_x_lane7_times_12162617[36:0], taps_x_lane7_times_minus_44733693_d1[2:0]};
+    taps_lane2_link1_part10 <= {taps_lane2_link1_part5[40], taps_lane2_link1_part5} +
+        {taps_lane2_link1_part7[40], taps_lane2_link1_part7};
     taps_lane2_link1_part10_d1 <= taps_lane2_link1_part10;
-    taps_lane2_link1_part11 <= taps_lane2_link1_part8_d1 +
-        {taps_x_lane9_times_34766253[39], taps_x_lane9_times_34766253};
+    taps_lane2_link1_part11 <=
+        {taps_x_lane9_times_minus_34766253[39], taps_x_lane9_times_minus_34766253} -
+        taps_lane2_link1_part8_d1;
     taps_lane2_link1_part12 <= taps_lane2_link1_part9 -
         {taps_x_lane7_times_52567243[39], taps_x_lane7_times_52567243};
     taps_lane2_link1_part12_d1 <= taps_lane2_link1_part12;
-    taps_lane2_link1_part13 <= {taps_lane2_link1_part10_d1[41], taps_lane2_link1_part10_d1} -
+    taps_lane2_link1_part13 <= {taps_lane2_link1_part10_d1[41], taps_lane2_link1_part10_d1} +
         {{2{taps_lane2_link1_part11[40]}}, taps_lane2_link1_part11};
     taps_x_lane3_times_306433_d1 <= taps_x_lane3_times_306433;
     taps_lane2_link2_part1 <= {{{4{taps_x_lane2_times_122573[30]}}, taps_x_lane2_times_122573[30:7]}
-        + taps_x_lane5_times_11883, taps_x_lane2_times_122573[6:0]};
-    taps_x_lane4_times_702011 <= {taps_x_lane4_times_257683, 2'd0} -
-        {taps_x_lane4_times_328721_d1[32], taps_x_lane4_times_328721_d1};
+        - taps_x_lane5_times_minus_11883, taps_x_lane2_times_122573[6:0]};
     taps_lane2_link2_part2 <=
         {{{3{taps_x_lane3_times_306433_d1[32]}}, taps_x_lane3_times_306433_d1[32:1]} +
         taps_x_lane6_times_1529381, taps_x_lane3_times_306433_d1[0]};
-    taps_lane2_link2_part4 <= {taps_x_lane7_times_5755375[36], taps_x_lane7_times_5755375} +
-        taps_x_lane8_times_10090013;
+    taps_x_lane4_times_minus_702011 <=
+        {{taps_x_lane4_times_328721_d1[32], taps_x_lane4_times_328721_d1[32:2]} +
+        taps_x_lane4_times_minus_257683, taps_x_lane4_times_328721_d1[1:0]};
     taps_lane2_link2_part3 <= {{{4{taps_lane2_link2_part1[34]}}, taps_lane2_link2_part1[34:2]} +
         {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385}, taps_lane2_link2_part1[1:0]};
-    taps_lane2_link2_part5 <= {{2{taps_x_lane4_times_702011[33]}}, taps_x_lane4_times_702011} +
-        taps_lane2_link2_part2;
-    taps_x_lane15_times_6500565 <= {taps_x_lane15_times_5510229[36:7] +
-        {{3{taps_x_lane15_times_7737_d2[26]}}, taps_x_lane15_times_7737_d2}, taps_x_lane15_times_5510229[6:0]};
+    taps_lane2_link2_part4 <=
+        {taps_x_lane7_times_minus_5755375[36], taps_x_lane7_times_minus_5755375} +
+        taps_x_lane8_times_minus_10090013;
+    taps_lane2_link2_part5 <= taps_lane2_link2_part2 -
+        {{2{taps_x_lane4_times_minus_702011[33]}}, taps_x_lane4_times_minus_702011};
+    taps_x_lane15_times_minus_6500565 <= {taps_x_lane15_times_minus_5510229[36:7] -
+        {{3{taps_x_lane15_times_7737_d2[26]}}, taps_x_lane15_times_7737_d2}, taps_x_lane15_times_minus_5510229[6:0]};
     taps_x_lane14_times_55715149 <=
         {{{3{taps_x_lane14_times_4902933_d1[36]}}, taps_x_lane14_times_4902933_d1[36:3]} +
         taps_x_lane14_times_6351527, taps_x_lane14_times_4902933_d1[2:0]};
-    taps_lane2_link2_part6 <= {{2{taps_lane2_link2_part4[37]}}, taps_lane2_link2_part4} +
-        {taps_lane2_link2_part3[38], taps_lane2_link2_part3};
-    taps_lane2_link2_part7 <= {{{4{taps_lane2_link2_part5[35]}}, taps_lane2_link2_part5[35:3]} +
-        taps_x_lane15_times_6500565, taps_lane2_link2_part5[2:0]};
+    taps_lane2_link2_part6 <= {taps_lane2_link2_part3[38], taps_lane2_link2_part3} -
+        {{2{taps_lane2_link2_part4[37]}}, taps_lane2_link2_part4};
+    taps_lane2_link2_part7 <= {{{4{taps_lane2_link2_part5[35]}}, taps_lane2_link2_part5[35:3]} -
+        taps_x_lane15_times_minus_6500565, taps_lane2_link2_part5[2:0]};
     taps_lane2_link2_part8 <= {{2{taps_x_lane10_times_24865671[38]}}, taps_x_lane10_times_24865671}
         + {taps_x_lane14_times_55715149[39], taps_x_lane14_times_55715149};
-    taps_lane2_link2_part9 <= {taps_x_lane12_times_44733693[39], taps_x_lane12_times_44733693} +
-        {taps_lane2_link2_part6[39], taps_lane2_link2_part6};
+    taps_lane2_link2_part9 <= {taps_lane2_link2_part6[39], taps_lane2_link2_part6} -
+        {taps_x_lane12_times_minus_44733693[39], taps_x_lane12_times_minus_44733693};
     taps_lane2_link2_part9_d1 <= taps_lane2_link2_part9;
-    taps_x_lane11_times_34766253 <= {taps_x_lane11_times_10279445, 2'd0} -
-        {{3{taps_x_lane11_times_6351527_d2[36]}}, taps_x_lane11_times_6351527_d2};
-    taps_x_lane13_times_52567243 <= {taps_x_lane13_times_12162617[36:0], 3'd0} -
-        taps_x_lane13_times_44733693_d1;
+    taps_x_lane11_times_minus_34766253 <=
+        {{{3{taps_x_lane11_times_6351527_d2[36]}}, taps_x_lane11_times_6351527_d2[36:2]} +
+        taps_x_lane11_times_minus_10279445, taps_x_lane11_times_6351527_d2[1:0]};
+    taps_x_lane13_times_52567243 <= {taps_x_lane13_times_minus_44733693_d1[39:3] +
+        taps_x_lane13_times_12162617[36:0], taps_x_lane13_times_minus_44733693_d1[2:0]};
     taps_lane2_link2_part10 <= {{2{taps_lane2_link2_part7[39]}}, taps_lane2_link2_part7} +
         {taps_lane2_link2_part8[40], taps_lane2_link2_part8};
-    taps_lane2_link2_part11 <= taps_lane2_link2_part9_d1 +
-        {taps_x_lane11_times_34766253[39], taps_x_lane11_times_34766253};
+    taps_lane2_link2_part11 <= taps_lane2_link2_part9_d1 -
+        {taps_x_lane11_times_minus_34766253[39], taps_x_lane11_times_minus_34766253};
     taps_lane2_link2_part12 <= {{2{taps_x_lane13_times_52567243[39]}}, taps_x_lane13_times_52567243}
         + taps_lane2_link2_part10;
     taps_lane2_link2 <= {{2{taps_lane2_link2_part11[40]}}, taps_lane2_link2_part11} +
@@ -3987,57 +4183,61 @@ module hllhc_matched__matched_filter (
     in_valid_d11 <= in_valid_d10;
     taps_lane2_link1 <= {{2{taps_lane2_link1_part12_d1[40]}}, taps_lane2_link1_part12_d1} +
         taps_lane2_link1_part13;
-    taps_lane2_link0 <= {{2{taps_lane2_link0_part1_d1[32]}}, taps_lane2_link0_part1_d1} +
-        {taps_x_lane0_times_702011[33], taps_x_lane0_times_702011};
+    taps_lane2_link0 <= {taps_x_lane0_times_minus_702011[33], taps_x_lane0_times_minus_702011} -
+        {{2{taps_lane2_link0_part1_d1[32]}}, taps_lane2_link0_part1_d1};
     taps_lane2_link0_d1 <= taps_lane2_link0;
     taps_lane2_link0_d2 <= taps_lane2_link0_d1;
     taps_lane2_link0_d3 <= taps_lane2_link0_d2;
     taps_lane2_link0_d4 <= taps_lane2_link0_d3;
     taps_lane2_link0_d5 <= taps_lane2_link0_d4;
-    taps_lane3_link0_part1 <= {{{4{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573[30:7]}
-        + taps_x_lane0_times_11883, taps_x_lane3_times_122573[6:0]};
-    taps_x_lane1_times_702011 <= {taps_x_lane1_times_257683, 2'd0} -
-        {taps_x_lane1_times_328721_d1[32], taps_x_lane1_times_328721_d1};
-    taps_lane3_link0_part2 <= {{2{taps_x_lane2_times_306433_d1[32]}}, taps_x_lane2_times_306433_d1}
-        + taps_lane3_link0_part1;
-    taps_x_lane4_times_11129101 <= {taps_x_lane4_times_10090013[37:4] +
-        {{4{taps_x_lane4_times_64943_d1[29]}}, taps_x_lane4_times_64943_d1}, taps_x_lane4_times_10090013[3:0]};
-    taps_lane3_link1_part1 <= {{taps_x_lane14_times_5755375[36], taps_x_lane14_times_5755375[36:1]}
-        +
-        {{2{taps_x_lane15_times_1529381[34]}}, taps_x_lane15_times_1529381}, taps_x_lane14_times_5755375[0]};
+    taps_lane3_link0_part1 <= {taps_x_lane0_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573};
+    taps_x_lane1_times_minus_702011 <=
+        {{taps_x_lane1_times_328721_d1[32], taps_x_lane1_times_328721_d1[32:2]} +
+        taps_x_lane1_times_minus_257683, taps_x_lane1_times_328721_d1[1:0]};
+    taps_lane3_link0_part2 <= taps_lane3_link0_part1 -
+        {{2{taps_x_lane2_times_306433_d1[32]}}, taps_x_lane2_times_306433_d1};
+    taps_x_lane4_times_minus_11129101 <= {taps_x_lane4_times_minus_10090013[37:4] +
+        {{4{taps_x_lane4_times_minus_64943_d1[29]}}, taps_x_lane4_times_minus_64943_d1}, taps_x_lane4_times_minus_10090013[3:0]};
+    taps_lane3_link1_part1 <=
+        {{taps_x_lane14_times_minus_5755375[36], taps_x_lane14_times_minus_5755375[36:1]} -
+        {{2{taps_x_lane15_times_1529381[34]}}, taps_x_lane15_times_1529381}, taps_x_lane14_times_minus_5755375[0]};
     taps_lane3_link1_part2 <=
-        {{taps_x_lane13_times_10090013[37], taps_x_lane13_times_10090013[37:2]} +
-        {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385}, taps_x_lane13_times_10090013[1:0]};
-    taps_x_lane0_times_6500565 <= {taps_x_lane0_times_5510229[36:7] +
-        {{3{taps_x_lane0_times_7737_d2[26]}}, taps_x_lane0_times_7737_d2}, taps_x_lane0_times_5510229[6:0]};
-    taps_x_lane6_times_6500565 <= {taps_x_lane6_times_5510229[36:7] +
-        {{3{taps_x_lane6_times_7737_d2[26]}}, taps_x_lane6_times_7737_d2}, taps_x_lane6_times_5510229[6:0]};
-    taps_lane3_link1_part3 <= {taps_x_lane2_times_11129101[37], taps_x_lane2_times_11129101} -
-        {taps_x_lane4_times_11129101[37], taps_x_lane4_times_11129101};
+        {{taps_x_lane13_times_minus_10090013[37], taps_x_lane13_times_minus_10090013[37:2]} -
+        {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385}, taps_x_lane13_times_minus_10090013[1:0]};
+    taps_x_lane6_times_minus_6500565 <= {taps_x_lane6_times_minus_5510229[36:7] -
+        {{3{taps_x_lane6_times_7737_d2[26]}}, taps_x_lane6_times_7737_d2}, taps_x_lane6_times_minus_5510229[6:0]};
+    taps_x_lane0_times_minus_6500565 <= {taps_x_lane0_times_minus_5510229[36:7] -
+        {{3{taps_x_lane0_times_7737_d2[26]}}, taps_x_lane0_times_7737_d2}, taps_x_lane0_times_minus_5510229[6:0]};
+    taps_lane3_link1_part3 <=
+        {taps_x_lane4_times_minus_11129101[37], taps_x_lane4_times_minus_11129101} -
+        {taps_x_lane2_times_minus_11129101[37], taps_x_lane2_times_minus_11129101};
     taps_x_lane7_times_55715149 <=
         {{{3{taps_x_lane7_times_4902933_d1[36]}}, taps_x_lane7_times_4902933_d1[36:3]} +
         taps_x_lane7_times_6351527, taps_x_lane7_times_4902933_d1[2:0]};
-    taps_lane3_link1_part5 <= {taps_x_lane0_times_6500565[36], taps_x_lane0_times_6500565} -
-        {taps_x_lane6_times_6500565[36], taps_x_lane6_times_6500565};
     taps_lane3_link1_part4 <= {{2{taps_lane3_link1_part1[37]}}, taps_lane3_link1_part1} +
         {taps_lane3_link1_part2[38], taps_lane3_link1_part2};
     taps_lane3_link1_part4_d1 <= taps_lane3_link1_part4;
+    taps_lane3_link1_part5 <=
+        {taps_x_lane6_times_minus_6500565[36], taps_x_lane6_times_minus_6500565} -
+        {taps_x_lane0_times_minus_6500565[36], taps_x_lane0_times_minus_6500565};
     taps_lane3_link1_part6 <= {taps_lane3_link1_part3[38], taps_lane3_link1_part3, 1'b0} -
         {{2{taps_x_lane11_times_24865671[38]}}, taps_x_lane11_times_24865671};
-    taps_lane3_link1_part7 <= {taps_x_lane9_times_44733693[39], taps_x_lane9_times_44733693} +
+    taps_lane3_link1_part7 <=
+        {taps_x_lane9_times_minus_44733693[39], taps_x_lane9_times_minus_44733693} -
         {taps_x_lane7_times_55715149[39], taps_x_lane7_times_55715149};
     taps_lane3_link1_part8 <= {taps_x_lane1_times_40532771[39], taps_x_lane1_times_40532771} -
         {taps_x_lane5_times_40532771[39], taps_x_lane5_times_40532771};
     taps_lane3_link1_part8_d1 <= taps_lane3_link1_part8;
-    taps_lane3_link1_part9 <= {taps_lane3_link1_part5[37], taps_lane3_link1_part5, 3'd0} -
-        {{2{taps_lane3_link1_part4_d1[39]}}, taps_lane3_link1_part4_d1};
-    taps_x_lane8_times_52567243 <= {taps_x_lane8_times_12162617[36:0], 3'd0} -
-        taps_x_lane8_times_44733693_d1;
-    taps_lane3_link1_part10 <= {taps_lane3_link1_part6[40], taps_lane3_link1_part6} -
+    taps_lane3_link1_part9 <= {{{2{taps_lane3_link1_part4_d1[39]}}, taps_lane3_link1_part4_d1[39:3]}
+        + {taps_lane3_link1_part5[37], taps_lane3_link1_part5}, taps_lane3_link1_part4_d1[2:0]};
+    taps_x_lane8_times_52567243 <= {taps_x_lane8_times_minus_44733693_d1[39:3] +
+        taps_x_lane8_times_12162617[36:0], taps_x_lane8_times_minus_44733693_d1[2:0]};
+    taps_lane3_link1_part10 <= {taps_lane3_link1_part6[40], taps_lane3_link1_part6} +
         {taps_lane3_link1_part7[40], taps_lane3_link1_part7};
     taps_lane3_link1_part10_d1 <= taps_lane3_link1_part10;
-    taps_lane3_link1_part11 <= taps_lane3_link1_part8_d1 -
-        {taps_x_lane10_times_34766253[39], taps_x_lane10_times_34766253};
+    taps_lane3_link1_part11 <= taps_lane3_link1_part8_d1 +
+        {taps_x_lane10_times_minus_34766253[39], taps_x_lane10_times_minus_34766253};
     taps_lane3_link1_part12 <= taps_lane3_link1_part9 -
         {{2{taps_x_lane8_times_52567243[39]}}, taps_x_lane8_times_52567243};
     taps_lane3_link1_part12_d1 <= taps_lane3_link1_part12;
@@ -4045,101 +4245,106 @@ module hllhc_matched__matched_filter (
         {{2{taps_lane3_link1_part11[40]}}, taps_lane3_link1_part11};
     taps_x_lane4_times_306433_d1 <= taps_x_lane4_times_306433;
     taps_lane3_link2_part1 <= {{{4{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573[30:7]}
-        + taps_x_lane6_times_11883, taps_x_lane3_times_122573[6:0]};
-    taps_x_lane5_times_702011 <= {taps_x_lane5_times_257683, 2'd0} -
-        {taps_x_lane5_times_328721_d1[32], taps_x_lane5_times_328721_d1};
+        - taps_x_lane6_times_minus_11883, taps_x_lane3_times_122573[6:0]};
     taps_lane3_link2_part2 <=
         {{{3{taps_x_lane4_times_306433_d1[32]}}, taps_x_lane4_times_306433_d1[32:1]} +
         taps_x_lane7_times_1529381, taps_x_lane4_times_306433_d1[0]};
-    taps_lane3_link2_part4 <= {taps_x_lane8_times_5755375[36], taps_x_lane8_times_5755375} +
-        taps_x_lane9_times_10090013;
+    taps_x_lane5_times_minus_702011 <=
+        {{taps_x_lane5_times_328721_d1[32], taps_x_lane5_times_328721_d1[32:2]} +
+        taps_x_lane5_times_minus_257683, taps_x_lane5_times_328721_d1[1:0]};
     taps_lane3_link2_part3 <= {{{4{taps_lane3_link2_part1[34]}}, taps_lane3_link2_part1[34:2]} +
         {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385}, taps_lane3_link2_part1[1:0]};
-    taps_lane3_link2_part5 <= {{2{taps_x_lane5_times_702011[33]}}, taps_x_lane5_times_702011} +
-        taps_lane3_link2_part2;
+    taps_lane3_link2_part4 <=
+        {taps_x_lane8_times_minus_5755375[36], taps_x_lane8_times_minus_5755375} +
+        taps_x_lane9_times_minus_10090013;
+    taps_lane3_link2_part5 <= taps_lane3_link2_part2 -
+        {{2{taps_x_lane5_times_minus_702011[33]}}, taps_x_lane5_times_minus_702011};
     taps_x_lane15_times_55715149 <=
         {{{3{taps_x_lane15_times_4902933_d1[36]}}, taps_x_lane15_times_4902933_d1[36:3]} +
         taps_x_lane15_times_6351527, taps_x_lane15_times_4902933_d1[2:0]};
-    taps_lane3_link2_part6 <= {{2{taps_lane3_link2_part4[37]}}, taps_lane3_link2_part4} +
-        {taps_lane3_link2_part3[38], taps_lane3_link2_part3};
+    taps_lane3_link2_part6 <= {taps_lane3_link2_part3[38], taps_lane3_link2_part3} -
+        {{2{taps_lane3_link2_part4[37]}}, taps_lane3_link2_part4};
     taps_lane3_link2_part6_d1 <= taps_lane3_link2_part6;
     taps_lane3_link2_part7 <= {{3{taps_lane3_link2_part5[35]}}, taps_lane3_link2_part5} +
         taps_x_lane11_times_24865671;
-    taps_lane3_link2_part8 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} +
-        {taps_x_lane13_times_44733693[39], taps_x_lane13_times_44733693};
+    taps_lane3_link2_part8 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} -
+        {taps_x_lane13_times_minus_44733693[39], taps_x_lane13_times_minus_44733693};
     taps_lane3_link2_part8_d1 <= taps_lane3_link2_part8;
-    taps_x_lane12_times_34766253 <= {taps_x_lane12_times_10279445, 2'd0} -
-        {{3{taps_x_lane12_times_6351527_d2[36]}}, taps_x_lane12_times_6351527_d2};
+    taps_x_lane12_times_minus_34766253 <=
+        {{{3{taps_x_lane12_times_6351527_d2[36]}}, taps_x_lane12_times_6351527_d2[36:2]} +
+        taps_x_lane12_times_minus_10279445, taps_x_lane12_times_6351527_d2[1:0]};
     taps_lane3_link2_part9 <= taps_lane3_link2_part6_d1 +
         {taps_lane3_link2_part7[38], taps_lane3_link2_part7};
-    taps_x_lane14_times_52567243 <= {taps_x_lane14_times_12162617[36:0], 3'd0} -
-        taps_x_lane14_times_44733693_d1;
+    taps_x_lane14_times_52567243 <= {taps_x_lane14_times_minus_44733693_d1[39:3] +
+        taps_x_lane14_times_12162617[36:0], taps_x_lane14_times_minus_44733693_d1[2:0]};
     taps_lane3_link2_part11 <= {taps_lane3_link2_part9[39], taps_lane3_link2_part9} +
         {taps_x_lane14_times_52567243[39], taps_x_lane14_times_52567243};
-    taps_lane3_link2_part10 <= {taps_lane3_link2_part8_d1[40], taps_lane3_link2_part8_d1} +
-        {{2{taps_x_lane12_times_34766253[39]}}, taps_x_lane12_times_34766253};
+    taps_lane3_link2_part10 <= {taps_lane3_link2_part8_d1[40], taps_lane3_link2_part8_d1} -
+        {{2{taps_x_lane12_times_minus_34766253[39]}}, taps_x_lane12_times_minus_34766253};
     taps_lane3_link2 <= {taps_lane3_link2_part11[40], taps_lane3_link2_part11} +
         taps_lane3_link2_part10;
     taps_lane3_link2_d1 <= taps_lane3_link2;
     taps_lane3_link1 <= {taps_lane3_link1_part12_d1[41], taps_lane3_link1_part12_d1} +
         taps_lane3_link1_part13;
-    taps_lane3_link0 <= {{2{taps_x_lane1_times_702011[33]}}, taps_x_lane1_times_702011} +
-        {taps_lane3_link0_part2[34], taps_lane3_link0_part2};
+    taps_lane3_link0 <= {{2{taps_x_lane1_times_minus_702011[33]}}, taps_x_lane1_times_minus_702011}
+        + {taps_lane3_link0_part2[34], taps_lane3_link0_part2};
     taps_lane3_link0_d1 <= taps_lane3_link0;
     taps_lane3_link0_d2 <= taps_lane3_link0_d1;
     taps_lane3_link0_d3 <= taps_lane3_link0_d2;
     taps_lane3_link0_d4 <= taps_lane3_link0_d3;
     taps_lane3_link0_d5 <= taps_lane3_link0_d4;
-    taps_lane4_link0_part1 <= {{{4{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573[30:7]}
-        + taps_x_lane1_times_11883, taps_x_lane4_times_122573[6:0]};
+    taps_lane4_link0_part1 <= {taps_x_lane1_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573};
     taps_lane4_link0_part1_d1 <= taps_lane4_link0_part1;
+    taps_lane4_link0_part3 <= {taps_lane4_link0_part1_d1[34], taps_lane4_link0_part1_d1} +
+        {{2{taps_x_lane2_times_minus_702011[33]}}, taps_x_lane2_times_minus_702011};
     taps_lane4_link0_part2 <=
         {{{3{taps_x_lane3_times_306433_d1[32]}}, taps_x_lane3_times_306433_d1[32:1]} +
         taps_x_lane0_times_1529381, taps_x_lane3_times_306433_d1[0]};
     taps_lane4_link0_part2_d1 <= taps_lane4_link0_part2;
-    taps_lane4_link0_part3 <= {taps_lane4_link0_part1_d1[34], taps_lane4_link0_part1_d1} +
-        {{2{taps_x_lane2_times_702011[33]}}, taps_x_lane2_times_702011};
-    taps_x_lane14_times_10090013_d1 <= taps_x_lane14_times_10090013;
-    taps_x_lane5_times_11129101 <= {taps_x_lane5_times_10090013[37:4] +
-        {{4{taps_x_lane5_times_64943_d1[29]}}, taps_x_lane5_times_64943_d1}, taps_x_lane5_times_10090013[3:0]};
+    taps_x_lane14_times_minus_10090013_d1 <= taps_x_lane14_times_minus_10090013;
+    taps_x_lane5_times_minus_11129101 <= {taps_x_lane5_times_minus_10090013[37:4] +
+        {{4{taps_x_lane5_times_minus_64943_d1[29]}}, taps_x_lane5_times_minus_64943_d1}, taps_x_lane5_times_minus_10090013[3:0]};
     taps_lane4_link1_part1 <=
-        {{{2{taps_x_lane15_times_5755375[36]}}, taps_x_lane15_times_5755375[36:2]} +
-        {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385}, taps_x_lane15_times_5755375[1:0]};
-    taps_x_lane1_times_6500565 <= {taps_x_lane1_times_5510229[36:7] +
-        {{3{taps_x_lane1_times_7737_d2[26]}}, taps_x_lane1_times_7737_d2}, taps_x_lane1_times_5510229[6:0]};
-    taps_x_lane7_times_6500565 <= {taps_x_lane7_times_5510229[36:7] +
-        {{3{taps_x_lane7_times_7737_d2[26]}}, taps_x_lane7_times_7737_d2}, taps_x_lane7_times_5510229[6:0]};
+        {{{2{taps_x_lane15_times_minus_5755375[36]}}, taps_x_lane15_times_minus_5755375[36:2]} -
+        {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385}, taps_x_lane15_times_minus_5755375[1:0]};
+    taps_x_lane7_times_minus_6500565 <= {taps_x_lane7_times_minus_5510229[36:7] -
+        {{3{taps_x_lane7_times_7737_d2[26]}}, taps_x_lane7_times_7737_d2}, taps_x_lane7_times_minus_5510229[6:0]};
+    taps_x_lane1_times_minus_6500565 <= {taps_x_lane1_times_minus_5510229[36:7] -
+        {{3{taps_x_lane1_times_7737_d2[26]}}, taps_x_lane1_times_7737_d2}, taps_x_lane1_times_minus_5510229[6:0]};
     taps_lane4_link1_part2 <=
-        {{taps_x_lane14_times_10090013_d1[37], taps_x_lane14_times_10090013_d1[37:1]} +
-        taps_x_lane5_times_11129101, taps_x_lane14_times_10090013_d1[0]};
+        {{taps_x_lane14_times_minus_10090013_d1[37], taps_x_lane14_times_minus_10090013_d1[37:1]} +
+        taps_x_lane5_times_minus_11129101, taps_x_lane14_times_minus_10090013_d1[0]};
     taps_x_lane8_times_55715149 <=
         {{{3{taps_x_lane8_times_4902933_d1[36]}}, taps_x_lane8_times_4902933_d1[36:3]} +
         taps_x_lane8_times_6351527, taps_x_lane8_times_4902933_d1[2:0]};
     taps_x_lane0_times_55715149 <=
         {{{3{taps_x_lane0_times_4902933_d1[36]}}, taps_x_lane0_times_4902933_d1[36:3]} +
         taps_x_lane0_times_6351527, taps_x_lane0_times_4902933_d1[2:0]};
-    taps_lane4_link1_part3 <= {taps_x_lane3_times_11129101[37], taps_x_lane3_times_11129101, 1'b0} -
-        {taps_lane4_link1_part1[38], taps_lane4_link1_part1};
-    taps_lane4_link1_part4 <= {taps_x_lane1_times_6500565[36], taps_x_lane1_times_6500565} -
-        {taps_x_lane7_times_6500565[36], taps_x_lane7_times_6500565};
-    taps_lane4_link1_part5 <= {taps_x_lane12_times_24865671[38], taps_x_lane12_times_24865671} +
-        {taps_lane4_link1_part2[38], taps_lane4_link1_part2};
+    taps_lane4_link1_part3 <= {{taps_lane4_link1_part1[38], taps_lane4_link1_part1[38:1]} -
+        {taps_x_lane3_times_minus_11129101[37], taps_x_lane3_times_minus_11129101}, taps_lane4_link1_part1[0]};
+    taps_lane4_link1_part4 <=
+        {taps_x_lane7_times_minus_6500565[36], taps_x_lane7_times_minus_6500565} -
+        {taps_x_lane1_times_minus_6500565[36], taps_x_lane1_times_minus_6500565};
+    taps_lane4_link1_part5 <= {taps_lane4_link1_part2[38], taps_lane4_link1_part2} -
+        {taps_x_lane12_times_24865671[38], taps_x_lane12_times_24865671};
+    taps_lane4_link1_part6 <=
+        {taps_x_lane10_times_minus_44733693[39], taps_x_lane10_times_minus_44733693} -
+        {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149};
     taps_lane4_link1_part7 <= {taps_x_lane2_times_40532771[39], taps_x_lane2_times_40532771} -
         {taps_x_lane6_times_40532771[39], taps_x_lane6_times_40532771};
-    taps_lane4_link1_part6 <= {taps_x_lane10_times_44733693[39], taps_x_lane10_times_44733693} +
-        {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149};
     taps_lane4_link1_part8 <= {taps_x_lane0_times_55715149[39], taps_x_lane0_times_55715149} +
         {taps_lane4_link1_part3[39], taps_lane4_link1_part3};
     taps_lane4_link1_part8_d1 <= taps_lane4_link1_part8;
-    taps_lane4_link1_part9 <= {taps_lane4_link1_part4[37], taps_lane4_link1_part4, 3'd0} -
-        {{2{taps_lane4_link1_part5[39]}}, taps_lane4_link1_part5};
-    taps_x_lane9_times_52567243 <= {taps_x_lane9_times_12162617[36:0], 3'd0} -
-        taps_x_lane9_times_44733693_d1;
-    taps_lane4_link1_part10 <= {taps_lane4_link1_part7[40], taps_lane4_link1_part7} -
-        {taps_lane4_link1_part6[40], taps_lane4_link1_part6};
+    taps_lane4_link1_part9 <= {{{2{taps_lane4_link1_part5[39]}}, taps_lane4_link1_part5[39:3]} +
+        {taps_lane4_link1_part4[37], taps_lane4_link1_part4}, taps_lane4_link1_part5[2:0]};
+    taps_x_lane9_times_52567243 <= {taps_x_lane9_times_minus_44733693_d1[39:3] +
+        taps_x_lane9_times_12162617[36:0], taps_x_lane9_times_minus_44733693_d1[2:0]};
+    taps_lane4_link1_part10 <= {taps_lane4_link1_part6[40], taps_lane4_link1_part6} +
+        {taps_lane4_link1_part7[40], taps_lane4_link1_part7};
     taps_lane4_link1_part10_d1 <= taps_lane4_link1_part10;
-    taps_lane4_link1_part11 <= {taps_lane4_link1_part8_d1[40], taps_lane4_link1_part8_d1} -
-        {{2{taps_x_lane11_times_34766253[39]}}, taps_x_lane11_times_34766253};
+    taps_lane4_link1_part11 <= {taps_lane4_link1_part8_d1[40], taps_lane4_link1_part8_d1} +
+        {{2{taps_x_lane11_times_minus_34766253[39]}}, taps_x_lane11_times_minus_34766253};
     taps_lane4_link1_part12 <= taps_lane4_link1_part9 -
         {{2{taps_x_lane9_times_52567243[39]}}, taps_x_lane9_times_52567243};
     taps_lane4_link1_part12_d1 <= taps_lane4_link1_part12;
@@ -4147,94 +4352,101 @@ module hllhc_matched__matched_filter (
         {taps_lane4_link1_part11[41], taps_lane4_link1_part11};
     taps_x_lane5_times_306433_d1 <= taps_x_lane5_times_306433;
     taps_lane4_link2_part1 <= {{{4{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573[30:7]}
-        + taps_x_lane7_times_11883, taps_x_lane4_times_122573[6:0]};
-    taps_x_lane6_times_702011 <= {taps_x_lane6_times_257683, 2'd0} -
-        {taps_x_lane6_times_328721_d1[32], taps_x_lane6_times_328721_d1};
+        - taps_x_lane7_times_minus_11883, taps_x_lane4_times_122573[6:0]};
     taps_lane4_link2_part2 <=
         {{{3{taps_x_lane5_times_306433_d1[32]}}, taps_x_lane5_times_306433_d1[32:1]} +
         taps_x_lane8_times_1529381, taps_x_lane5_times_306433_d1[0]};
-    taps_lane4_link2_part4 <= {taps_x_lane9_times_5755375[36], taps_x_lane9_times_5755375} +
-        taps_x_lane10_times_10090013;
+    taps_x_lane6_times_minus_702011 <=
+        {{taps_x_lane6_times_328721_d1[32], taps_x_lane6_times_328721_d1[32:2]} +
+        taps_x_lane6_times_minus_257683, taps_x_lane6_times_328721_d1[1:0]};
     taps_lane4_link2_part3 <= {{{4{taps_lane4_link2_part1[34]}}, taps_lane4_link2_part1[34:2]} +
         {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385}, taps_lane4_link2_part1[1:0]};
-    taps_lane4_link2_part5 <= {{2{taps_x_lane6_times_702011[33]}}, taps_x_lane6_times_702011} +
-        taps_lane4_link2_part2;
-    taps_lane4_link2_part6 <= {{2{taps_lane4_link2_part4[37]}}, taps_lane4_link2_part4} +
-        {taps_lane4_link2_part3[38], taps_lane4_link2_part3};
+    taps_lane4_link2_part4 <=
+        {taps_x_lane9_times_minus_5755375[36], taps_x_lane9_times_minus_5755375} +
+        taps_x_lane10_times_minus_10090013;
+    taps_lane4_link2_part5 <= taps_lane4_link2_part2 -
+        {{2{taps_x_lane6_times_minus_702011[33]}}, taps_x_lane6_times_minus_702011};
+    taps_lane4_link2_part6 <= {taps_lane4_link2_part3[38], taps_lane4_link2_part3} -
+        {{2{taps_lane4_link2_part4[37]}}, taps_lane4_link2_part4};
     taps_lane4_link2_part7 <= {{3{taps_lane4_link2_part5[35]}}, taps_lane4_link2_part5} +
         taps_x_lane12_times_24865671;
-    taps_lane4_link2_part8 <= {taps_x_lane14_times_44733693[39], taps_x_lane14_times_44733693} +
-        {taps_lane4_link2_part6[39], taps_lane4_link2_part6};
-    taps_x_lane13_times_34766253 <= {taps_x_lane13_times_10279445, 2'd0} -
-        {{3{taps_x_lane13_times_6351527_d2[36]}}, taps_x_lane13_times_6351527_d2};
+    taps_lane4_link2_part8 <= {taps_lane4_link2_part6[39], taps_lane4_link2_part6} -
+        {taps_x_lane14_times_minus_44733693[39], taps_x_lane14_times_minus_44733693};
     taps_lane4_link2_part9 <= {{2{taps_lane4_link2_part7[38]}}, taps_lane4_link2_part7} +
         taps_lane4_link2_part8;
-    taps_x_lane15_times_52567243 <= {taps_x_lane15_times_12162617[36:0], 3'd0} -
-        taps_x_lane15_times_44733693_d1;
+    taps_x_lane13_times_minus_34766253 <=
+        {{{3{taps_x_lane13_times_6351527_d2[36]}}, taps_x_lane13_times_6351527_d2[36:2]} +
+        taps_x_lane13_times_minus_10279445, taps_x_lane13_times_6351527_d2[1:0]};
+    taps_x_lane15_times_52567243 <= {taps_x_lane15_times_minus_44733693_d1[39:3] +
+        taps_x_lane15_times_12162617[36:0], taps_x_lane15_times_minus_44733693_d1[2:0]};
     taps_x_lane15_times_52567243_d1 <= taps_x_lane15_times_52567243;
-    taps_lane4_link2_part10 <= {{2{taps_x_lane13_times_34766253[39]}}, taps_x_lane13_times_34766253}
-        + {taps_lane4_link2_part9[40], taps_lane4_link2_part9};
+    taps_lane4_link2_part10 <= {taps_lane4_link2_part9[40], taps_lane4_link2_part9} -
+        {{2{taps_x_lane13_times_minus_34766253[39]}}, taps_x_lane13_times_minus_34766253};
     taps_lane4_link2 <= {{2{taps_x_lane15_times_52567243_d1[39]}}, taps_x_lane15_times_52567243_d1}
         + taps_lane4_link2_part10;
     taps_lane4_link2_d1 <= taps_lane4_link2;
     taps_lane4_link1 <= {taps_lane4_link1_part12_d1[41], taps_lane4_link1_part12_d1} +
         taps_lane4_link1_part13;
-    taps_lane4_link0 <= {taps_lane4_link0_part2_d1[35], taps_lane4_link0_part2_d1} +
-        {taps_lane4_link0_part3[35], taps_lane4_link0_part3};
+    taps_lane4_link0 <= {taps_lane4_link0_part3[35], taps_lane4_link0_part3} -
+        {taps_lane4_link0_part2_d1[35], taps_lane4_link0_part2_d1};
     taps_lane4_link0_d1 <= taps_lane4_link0;
     taps_lane4_link0_d2 <= taps_lane4_link0_d1;
     taps_lane4_link0_d3 <= taps_lane4_link0_d2;
     taps_lane4_link0_d4 <= taps_lane4_link0_d3;
-    taps_lane5_link0_part1 <= {{{4{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573[30:7]}
-        + taps_x_lane2_times_11883, taps_x_lane5_times_122573[6:0]};
+    taps_lane5_link0_part1 <= {taps_x_lane2_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573};
     taps_lane5_link0_part2 <=
         {{{3{taps_x_lane4_times_306433_d1[32]}}, taps_x_lane4_times_306433_d1[32:1]} +
         taps_x_lane1_times_1529381, taps_x_lane4_times_306433_d1[0]};
     taps_lane5_link0_part3 <= {{2{taps_lane5_link0_part1[34]}}, taps_lane5_link0_part1} +
-        taps_x_lane0_times_5755375;
+        taps_x_lane0_times_minus_5755375;
     taps_lane5_link0_part3_d1 <= taps_lane5_link0_part3;
-    taps_lane5_link0_part4 <= {{2{taps_x_lane3_times_702011[33]}}, taps_x_lane3_times_702011} +
+    taps_lane5_link0_part4 <=
+        {{2{taps_x_lane3_times_minus_702011[33]}}, taps_x_lane3_times_minus_702011} -
         taps_lane5_link0_part2;
-    taps_x_lane6_times_11129101 <= {taps_x_lane6_times_10090013[37:4] +
-        {{4{taps_x_lane6_times_64943_d1[29]}}, taps_x_lane6_times_64943_d1}, taps_x_lane6_times_10090013[3:0]};
+    taps_x_lane6_times_minus_11129101 <= {taps_x_lane6_times_minus_10090013[37:4] +
+        {{4{taps_x_lane6_times_minus_64943_d1[29]}}, taps_x_lane6_times_minus_64943_d1}, taps_x_lane6_times_minus_10090013[3:0]};
     taps_lane5_link1_part1 <=
-        {{taps_x_lane15_times_10090013[37], taps_x_lane15_times_10090013[37:2]} +
-        {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385}, taps_x_lane15_times_10090013[1:0]};
+        {{taps_x_lane15_times_minus_10090013[37], taps_x_lane15_times_minus_10090013[37:2]} -
+        {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385}, taps_x_lane15_times_minus_10090013[1:0]};
     taps_lane5_link1_part1_d1 <= taps_lane5_link1_part1;
-    taps_x_lane8_times_6500565 <= {taps_x_lane8_times_5510229[36:7] +
-        {{3{taps_x_lane8_times_7737_d2[26]}}, taps_x_lane8_times_7737_d2}, taps_x_lane8_times_5510229[6:0]};
-    taps_x_lane2_times_6500565 <= {taps_x_lane2_times_5510229[36:7] +
-        {{3{taps_x_lane2_times_7737_d2[26]}}, taps_x_lane2_times_7737_d2}, taps_x_lane2_times_5510229[6:0]};
-    taps_lane5_link1_part2 <= {taps_x_lane4_times_11129101[37], taps_x_lane4_times_11129101} -
-        {taps_x_lane6_times_11129101[37], taps_x_lane6_times_11129101};
+    taps_x_lane8_times_minus_6500565 <= {taps_x_lane8_times_minus_5510229[36:7] -
+        {{3{taps_x_lane8_times_7737_d2[26]}}, taps_x_lane8_times_7737_d2}, taps_x_lane8_times_minus_5510229[6:0]};
+    taps_x_lane2_times_minus_6500565 <= {taps_x_lane2_times_minus_5510229[36:7] -
+        {{3{taps_x_lane2_times_7737_d2[26]}}, taps_x_lane2_times_7737_d2}, taps_x_lane2_times_minus_5510229[6:0]};
+    taps_lane5_link1_part2 <=
+        {taps_x_lane6_times_minus_11129101[37], taps_x_lane6_times_minus_11129101} -
+        {taps_x_lane4_times_minus_11129101[37], taps_x_lane4_times_minus_11129101};
     taps_x_lane9_times_55715149 <=
         {{{3{taps_x_lane9_times_4902933_d1[36]}}, taps_x_lane9_times_4902933_d1[36:3]} +
         taps_x_lane9_times_6351527, taps_x_lane9_times_4902933_d1[2:0]};
     taps_x_lane1_times_55715149 <=
         {{{3{taps_x_lane1_times_4902933_d1[36]}}, taps_x_lane1_times_4902933_d1[36:3]} +
         taps_x_lane1_times_6351527, taps_x_lane1_times_4902933_d1[2:0]};
-    taps_lane5_link1_part4 <= {taps_x_lane2_times_6500565[36], taps_x_lane2_times_6500565, 3'd0} -
-        {{2{taps_x_lane13_times_24865671[38]}}, taps_x_lane13_times_24865671};
     taps_lane5_link1_part3 <= {{{2{taps_lane5_link1_part1_d1[38]}}, taps_lane5_link1_part1_d1[38:3]}
         +
-        {taps_x_lane8_times_6500565[36], taps_x_lane8_times_6500565}, taps_lane5_link1_part1_d1[2:0]};
-    taps_lane5_link1_part5 <= {taps_lane5_link1_part2[38], taps_lane5_link1_part2, 1'b0} -
-        {taps_x_lane11_times_44733693[39], taps_x_lane11_times_44733693};
+        {taps_x_lane8_times_minus_6500565[36], taps_x_lane8_times_minus_6500565}, taps_lane5_link1_part1_d1[2:0]};
+    taps_lane5_link1_part4 <=
+        {{{2{taps_x_lane13_times_24865671[38]}}, taps_x_lane13_times_24865671[38:3]} +
+        {taps_x_lane2_times_minus_6500565[36], taps_x_lane2_times_minus_6500565}, taps_x_lane13_times_24865671[2:0]};
+    taps_lane5_link1_part5 <=
+        {{taps_x_lane11_times_minus_44733693[39], taps_x_lane11_times_minus_44733693[39:1]} +
+        {taps_lane5_link1_part2[38], taps_lane5_link1_part2}, taps_x_lane11_times_minus_44733693[0]};
     taps_lane5_link1_part6 <= {taps_x_lane9_times_55715149[39], taps_x_lane9_times_55715149} +
         {taps_x_lane7_times_40532771[39], taps_x_lane7_times_40532771};
     taps_lane5_link1_part7 <= {taps_x_lane3_times_40532771[39], taps_x_lane3_times_40532771} +
         {taps_x_lane1_times_55715149[39], taps_x_lane1_times_55715149};
     taps_lane5_link1_part7_d1 <= taps_lane5_link1_part7;
-    taps_x_lane0_times_52567243 <= {taps_x_lane0_times_12162617[36:0], 3'd0} -
-        taps_x_lane0_times_44733693_d1;
-    taps_x_lane10_times_52567243 <= {taps_x_lane10_times_12162617[36:0], 3'd0} -
-        taps_x_lane10_times_44733693_d1;
-    taps_lane5_link1_part8 <= {taps_lane5_link1_part4[40], taps_lane5_link1_part4} -
-        {taps_lane5_link1_part3[40], taps_lane5_link1_part3};
+    taps_x_lane0_times_52567243 <= {taps_x_lane0_times_minus_44733693_d1[39:3] +
+        taps_x_lane0_times_12162617[36:0], taps_x_lane0_times_minus_44733693_d1[2:0]};
+    taps_x_lane10_times_52567243 <= {taps_x_lane10_times_minus_44733693_d1[39:3] +
+        taps_x_lane10_times_12162617[36:0], taps_x_lane10_times_minus_44733693_d1[2:0]};
+    taps_lane5_link1_part8 <= {taps_lane5_link1_part3[40], taps_lane5_link1_part3} -
+        {taps_lane5_link1_part4[40], taps_lane5_link1_part4};
     taps_lane5_link1_part9 <= {taps_lane5_link1_part5[40], taps_lane5_link1_part5} -
         {taps_lane5_link1_part6[40], taps_lane5_link1_part6};
-    taps_lane5_link1_part10 <= taps_lane5_link1_part7_d1 -
-        {taps_x_lane12_times_34766253[39], taps_x_lane12_times_34766253};
+    taps_lane5_link1_part10 <= taps_lane5_link1_part7_d1 +
+        {taps_x_lane12_times_minus_34766253[39], taps_x_lane12_times_minus_34766253};
     taps_lane5_link1_part11 <= {taps_x_lane0_times_52567243[39], taps_x_lane0_times_52567243} -
         {taps_x_lane10_times_52567243[39], taps_x_lane10_times_52567243};
     taps_lane5_link1_part12 <= {taps_lane5_link1_part8[41], taps_lane5_link1_part8} +
@@ -4244,30 +4456,33 @@ module hllhc_matched__matched_filter (
         {taps_lane5_link1_part11[40], taps_lane5_link1_part11};
     taps_x_lane6_times_306433_d1 <= taps_x_lane6_times_306433;
     taps_lane5_link2_part1 <= {{{4{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573[30:7]}
-        + taps_x_lane8_times_11883, taps_x_lane5_times_122573[6:0]};
-    taps_x_lane7_times_702011 <= {taps_x_lane7_times_257683, 2'd0} -
-        {taps_x_lane7_times_328721_d1[32], taps_x_lane7_times_328721_d1};
+        - taps_x_lane8_times_minus_11883, taps_x_lane5_times_122573[6:0]};
     taps_lane5_link2_part2 <=
         {{{3{taps_x_lane6_times_306433_d1[32]}}, taps_x_lane6_times_306433_d1[32:1]} +
         taps_x_lane9_times_1529381, taps_x_lane6_times_306433_d1[0]};
-    taps_lane5_link2_part4 <= {taps_x_lane10_times_5755375[36], taps_x_lane10_times_5755375} +
-        taps_x_lane11_times_10090013;
+    taps_x_lane7_times_minus_702011 <=
+        {{taps_x_lane7_times_328721_d1[32], taps_x_lane7_times_328721_d1[32:2]} +
+        taps_x_lane7_times_minus_257683, taps_x_lane7_times_328721_d1[1:0]};
     taps_lane5_link2_part3 <= {{{4{taps_lane5_link2_part1[34]}}, taps_lane5_link2_part1[34:2]} +
         {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385}, taps_lane5_link2_part1[1:0]};
-    taps_lane5_link2_part5 <= {{2{taps_x_lane7_times_702011[33]}}, taps_x_lane7_times_702011} +
-        taps_lane5_link2_part2;
-    taps_lane5_link2_part6 <= {{2{taps_lane5_link2_part4[37]}}, taps_lane5_link2_part4} +
-        {taps_lane5_link2_part3[38], taps_lane5_link2_part3};
+    taps_lane5_link2_part4 <=
+        {taps_x_lane10_times_minus_5755375[36], taps_x_lane10_times_minus_5755375} +
+        taps_x_lane11_times_minus_10090013;
+    taps_lane5_link2_part5 <= taps_lane5_link2_part2 -
+        {{2{taps_x_lane7_times_minus_702011[33]}}, taps_x_lane7_times_minus_702011};
+    taps_lane5_link2_part6 <= {taps_lane5_link2_part3[38], taps_lane5_link2_part3} -
+        {{2{taps_lane5_link2_part4[37]}}, taps_lane5_link2_part4};
     taps_lane5_link2_part7 <= {{3{taps_lane5_link2_part5[35]}}, taps_lane5_link2_part5} +
         taps_x_lane13_times_24865671;
-    taps_lane5_link2_part8 <= {taps_x_lane15_times_44733693[39], taps_x_lane15_times_44733693} +
-        {taps_lane5_link2_part6[39], taps_lane5_link2_part6};
-    taps_x_lane14_times_34766253 <= {taps_x_lane14_times_10279445, 2'd0} -
-        {{3{taps_x_lane14_times_6351527_d2[36]}}, taps_x_lane14_times_6351527_d2};
+    taps_lane5_link2_part8 <= {taps_lane5_link2_part6[39], taps_lane5_link2_part6} -
+        {taps_x_lane15_times_minus_44733693[39], taps_x_lane15_times_minus_44733693};
     taps_lane5_link2_part9 <= {{2{taps_lane5_link2_part7[38]}}, taps_lane5_link2_part7} +
         taps_lane5_link2_part8;
-    taps_lane5_link2 <= {{2{taps_x_lane14_times_34766253[39]}}, taps_x_lane14_times_34766253} +
-        {taps_lane5_link2_part9[40], taps_lane5_link2_part9};
+    taps_x_lane14_times_minus_34766253 <=
+        {{{3{taps_x_lane14_times_6351527_d2[36]}}, taps_x_lane14_times_6351527_d2[36:2]} +
+        taps_x_lane14_times_minus_10279445, taps_x_lane14_times_6351527_d2[1:0]};
+    taps_lane5_link2 <= {taps_lane5_link2_part9[40], taps_lane5_link2_part9} -
+        {{2{taps_x_lane14_times_minus_34766253[39]}}, taps_x_lane14_times_minus_34766253};
     taps_lane5_link2_d1 <= taps_lane5_link2;
     taps_lane5_link2_d2 <= taps_lane5_link2_d1;
     taps_lane5_link1 <= {taps_lane5_link1_part12_d1[42], taps_lane5_link1_part12_d1} +
@@ -4278,27 +4493,27 @@ module hllhc_matched__matched_filter (
     taps_lane5_link0_d2 <= taps_lane5_link0_d1;
     taps_lane5_link0_d3 <= taps_lane5_link0_d2;
     taps_lane5_link0_d4 <= taps_lane5_link0_d3;
-    taps_lane6_link0_part1 <= {{{4{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573[30:7]}
-        + taps_x_lane3_times_11883, taps_x_lane6_times_122573[6:0]};
-    taps_x_lane0_times_10090013_d1 <= taps_x_lane0_times_10090013;
+    taps_lane6_link0_part1 <= {taps_x_lane3_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573};
+    taps_x_lane0_times_minus_10090013_d1 <= taps_x_lane0_times_minus_10090013;
+    taps_lane6_link0_part3 <= {{2{taps_lane6_link0_part1[34]}}, taps_lane6_link0_part1} +
+        taps_x_lane1_times_minus_5755375;
     taps_lane6_link0_part2 <=
         {{{3{taps_x_lane5_times_306433_d1[32]}}, taps_x_lane5_times_306433_d1[32:1]} +
         taps_x_lane2_times_1529381, taps_x_lane5_times_306433_d1[0]};
-    taps_lane6_link0_part3 <= {{2{taps_lane6_link0_part1[34]}}, taps_lane6_link0_part1} +
-        taps_x_lane1_times_5755375;
-    taps_lane6_link0_part4 <= taps_x_lane0_times_10090013_d1 +
-        {{4{taps_x_lane4_times_702011[33]}}, taps_x_lane4_times_702011};
-    taps_lane6_link0_part5 <= {{2{taps_lane6_link0_part2[35]}}, taps_lane6_link0_part2} +
-        {taps_lane6_link0_part3[36], taps_lane6_link0_part3};
+    taps_lane6_link0_part4 <= taps_x_lane0_times_minus_10090013_d1 +
+        {{4{taps_x_lane4_times_minus_702011[33]}}, taps_x_lane4_times_minus_702011};
+    taps_lane6_link0_part5 <= {taps_lane6_link0_part3[36], taps_lane6_link0_part3} -
+        {{2{taps_lane6_link0_part2[35]}}, taps_lane6_link0_part2};
+    taps_x_lane7_times_minus_11129101 <= {taps_x_lane7_times_minus_10090013[37:4] +
+        {{4{taps_x_lane7_times_minus_64943_d1[29]}}, taps_x_lane7_times_minus_64943_d1}, taps_x_lane7_times_minus_10090013[3:0]};
     taps_x_lane15_times_4110385_d1 <= taps_x_lane15_times_4110385;
-    taps_x_lane7_times_11129101 <= {taps_x_lane7_times_10090013[37:4] +
-        {{4{taps_x_lane7_times_64943_d1[29]}}, taps_x_lane7_times_64943_d1}, taps_x_lane7_times_10090013[3:0]};
-    taps_x_lane5_times_11129101_d1 <= taps_x_lane5_times_11129101;
-    taps_x_lane9_times_6500565 <= {taps_x_lane9_times_5510229[36:7] +
-        {{3{taps_x_lane9_times_7737_d2[26]}}, taps_x_lane9_times_7737_d2}, taps_x_lane9_times_5510229[6:0]};
-    taps_lane6_link1_part1 <= {{taps_x_lane7_times_11129101[37], taps_x_lane7_times_11129101[37:1]}
-        +
-        {{2{taps_x_lane15_times_4110385_d1[35]}}, taps_x_lane15_times_4110385_d1}, taps_x_lane7_times_11129101[0]};
+    taps_x_lane9_times_minus_6500565 <= {taps_x_lane9_times_minus_5510229[36:7] -
+        {{3{taps_x_lane9_times_7737_d2[26]}}, taps_x_lane9_times_7737_d2}, taps_x_lane9_times_minus_5510229[6:0]};
+    taps_x_lane5_times_minus_11129101_d1 <= taps_x_lane5_times_minus_11129101;
+    taps_lane6_link1_part1 <=
+        {{taps_x_lane7_times_minus_11129101[37], taps_x_lane7_times_minus_11129101[37:1]} -
+        {{2{taps_x_lane15_times_4110385_d1[35]}}, taps_x_lane15_times_4110385_d1}, taps_x_lane7_times_minus_11129101[0]};
     taps_x_lane10_times_55715149 <=
         {{{3{taps_x_lane10_times_4902933_d1[36]}}, taps_x_lane10_times_4902933_d1[36:3]} +
         taps_x_lane10_times_6351527, taps_x_lane10_times_4902933_d1[2:0]};
@@ -4306,30 +4521,31 @@ module hllhc_matched__matched_filter (
         {{{3{taps_x_lane2_times_4902933_d1[36]}}, taps_x_lane2_times_4902933_d1[36:3]} +
         taps_x_lane2_times_6351527, taps_x_lane2_times_4902933_d1[2:0]};
     taps_lane6_link1_part2 <=
-        {{{2{taps_x_lane5_times_11129101_d1[37]}}, taps_x_lane5_times_11129101_d1[37:2]} -
-        {taps_x_lane9_times_6500565[36], taps_x_lane9_times_6500565}, taps_x_lane5_times_11129101_d1[1:0]};
-    taps_lane6_link1_part3 <= {taps_x_lane3_times_6500565[36], taps_x_lane3_times_6500565, 3'd0} -
-        {{2{taps_x_lane14_times_24865671[38]}}, taps_x_lane14_times_24865671};
+        {taps_x_lane9_times_minus_6500565[36], taps_x_lane9_times_minus_6500565, 2'd0} -
+        {{2{taps_x_lane5_times_minus_11129101_d1[37]}}, taps_x_lane5_times_minus_11129101_d1};
     taps_lane6_link1_part4 <=
-        {{taps_x_lane12_times_44733693[39], taps_x_lane12_times_44733693[39:1]} +
-        {taps_lane6_link1_part1[38], taps_lane6_link1_part1}, taps_x_lane12_times_44733693[0]};
+        {{taps_x_lane12_times_minus_44733693[39], taps_x_lane12_times_minus_44733693[39:1]} +
+        {taps_lane6_link1_part1[38], taps_lane6_link1_part1}, taps_x_lane12_times_minus_44733693[0]};
+    taps_lane6_link1_part3 <=
+        {{{2{taps_x_lane14_times_24865671[38]}}, taps_x_lane14_times_24865671[38:3]} +
+        {taps_x_lane3_times_minus_6500565[36], taps_x_lane3_times_minus_6500565}, taps_x_lane14_times_24865671[2:0]};
     taps_lane6_link1_part6 <= {taps_x_lane4_times_40532771[39], taps_x_lane4_times_40532771} +
         {taps_x_lane2_times_55715149[39], taps_x_lane2_times_55715149};
     taps_lane6_link1_part5 <= {taps_x_lane10_times_55715149[39], taps_x_lane10_times_55715149} +
         {taps_x_lane8_times_40532771[39], taps_x_lane8_times_40532771};
-    taps_lane6_link1_part7 <=
-        {{taps_x_lane0_times_44733693_d1[39], taps_x_lane0_times_44733693_d1[39:1]} +
-        taps_lane6_link1_part2, taps_x_lane0_times_44733693_d1[0]};
-    taps_x_lane1_times_52567243 <= {taps_x_lane1_times_12162617[36:0], 3'd0} -
-        taps_x_lane1_times_44733693_d1;
-    taps_lane6_link1_part8 <= {taps_lane6_link1_part3[40], taps_lane6_link1_part3} -
-        {taps_lane6_link1_part4[40], taps_lane6_link1_part4};
+    taps_lane6_link1_part7 <= {taps_lane6_link1_part2, 1'b0} -
+        {taps_x_lane0_times_minus_44733693_d1[39], taps_x_lane0_times_minus_44733693_d1};
+    taps_x_lane1_times_52567243 <= {taps_x_lane1_times_minus_44733693_d1[39:3] +
+        taps_x_lane1_times_12162617[36:0], taps_x_lane1_times_minus_44733693_d1[2:0]};
+    taps_lane6_link1_part8 <= {taps_lane6_link1_part4[40], taps_lane6_link1_part4} -
+        {taps_lane6_link1_part3[40], taps_lane6_link1_part3};
     taps_lane6_link1_part9 <= {taps_lane6_link1_part6[40], taps_lane6_link1_part6} -
         {taps_lane6_link1_part5[40], taps_lane6_link1_part5};
     taps_lane6_link1_part11 <= {taps_x_lane1_times_52567243[39], taps_x_lane1_times_52567243} -
         {taps_x_lane11_times_52567243[39], taps_x_lane11_times_52567243};
-    taps_lane6_link1_part10 <= {taps_lane6_link1_part7[40], taps_lane6_link1_part7} -
-        {{2{taps_x_lane13_times_34766253[39]}}, taps_x_lane13_times_34766253};
+    taps_lane6_link1_part10 <=
+        {{2{taps_x_lane13_times_minus_34766253[39]}}, taps_x_lane13_times_minus_34766253} +
+        {taps_lane6_link1_part7[40], taps_lane6_link1_part7};
     taps_lane6_link1_part12 <= {taps_lane6_link1_part8[41], taps_lane6_link1_part8} +
         {taps_lane6_link1_part9[41], taps_lane6_link1_part9};
     taps_lane6_link1_part12_d1 <= taps_lane6_link1_part12;
@@ -4337,29 +4553,32 @@ module hllhc_matched__matched_filter (
         taps_lane6_link1_part10;
     taps_x_lane7_times_306433_d1 <= taps_x_lane7_times_306433;
     taps_lane6_link2_part1 <= {{{4{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573[30:7]}
-        + taps_x_lane9_times_11883, taps_x_lane6_times_122573[6:0]};
-    taps_x_lane8_times_702011 <= {taps_x_lane8_times_257683, 2'd0} -
-        {taps_x_lane8_times_328721_d1[32], taps_x_lane8_times_328721_d1};
+        - taps_x_lane9_times_minus_11883, taps_x_lane6_times_122573[6:0]};
     taps_lane6_link2_part2 <=
         {{{3{taps_x_lane7_times_306433_d1[32]}}, taps_x_lane7_times_306433_d1[32:1]} +
         taps_x_lane10_times_1529381, taps_x_lane7_times_306433_d1[0]};
-    taps_lane6_link2_part4 <= {taps_x_lane11_times_5755375[36], taps_x_lane11_times_5755375} +
-        taps_x_lane12_times_10090013;
+    taps_x_lane8_times_minus_702011 <=
+        {{taps_x_lane8_times_328721_d1[32], taps_x_lane8_times_328721_d1[32:2]} +
+        taps_x_lane8_times_minus_257683, taps_x_lane8_times_328721_d1[1:0]};
     taps_lane6_link2_part3 <= {{{4{taps_lane6_link2_part1[34]}}, taps_lane6_link2_part1[34:2]} +
         {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385}, taps_lane6_link2_part1[1:0]};
-    taps_lane6_link2_part5 <= {{2{taps_x_lane8_times_702011[33]}}, taps_x_lane8_times_702011} +
-        taps_lane6_link2_part2;
-    taps_lane6_link2_part6 <= {{2{taps_lane6_link2_part4[37]}}, taps_lane6_link2_part4} +
-        {taps_lane6_link2_part3[38], taps_lane6_link2_part3};
+    taps_lane6_link2_part4 <=
+        {taps_x_lane11_times_minus_5755375[36], taps_x_lane11_times_minus_5755375} +
+        taps_x_lane12_times_minus_10090013;
+    taps_lane6_link2_part5 <= taps_lane6_link2_part2 -
+        {{2{taps_x_lane8_times_minus_702011[33]}}, taps_x_lane8_times_minus_702011};
+    taps_lane6_link2_part6 <= {taps_lane6_link2_part3[38], taps_lane6_link2_part3} -
+        {{2{taps_lane6_link2_part4[37]}}, taps_lane6_link2_part4};
     taps_lane6_link2_part6_d1 <= taps_lane6_link2_part6;
     taps_lane6_link2_part7 <= {{3{taps_lane6_link2_part5[35]}}, taps_lane6_link2_part5} +
         taps_x_lane14_times_24865671;
-    taps_x_lane15_times_34766253 <= {taps_x_lane15_times_10279445, 2'd0} -
-        {{3{taps_x_lane15_times_6351527_d2[36]}}, taps_x_lane15_times_6351527_d2};
     taps_lane6_link2_part8 <= taps_lane6_link2_part6_d1 +
         {taps_lane6_link2_part7[38], taps_lane6_link2_part7};
-    taps_lane6_link2 <= {taps_x_lane15_times_34766253[39], taps_x_lane15_times_34766253} +
-        {taps_lane6_link2_part8[39], taps_lane6_link2_part8};
+    taps_x_lane15_times_minus_34766253 <=
+        {{{3{taps_x_lane15_times_6351527_d2[36]}}, taps_x_lane15_times_6351527_d2[36:2]} +
+        taps_x_lane15_times_minus_10279445, taps_x_lane15_times_6351527_d2[1:0]};
+    taps_lane6_link2 <= {taps_lane6_link2_part8[39], taps_lane6_link2_part8} -
+        {taps_x_lane15_times_minus_34766253[39], taps_x_lane15_times_minus_34766253};
     taps_lane6_link2_d1 <= taps_lane6_link2;
     taps_lane6_link2_d2 <= taps_lane6_link2_d1;
     taps_lane6_link1 <= {taps_lane6_link1_part12_d1[42], taps_lane6_link1_part12_d1} +
@@ -4370,78 +4589,86 @@ module hllhc_matched__matched_filter (
     taps_lane6_link0_d2 <= taps_lane6_link0_d1;
     taps_lane6_link0_d3 <= taps_lane6_link0_d2;
     taps_lane6_link0_d4 <= taps_lane6_link0_d3;
-    taps_lane7_link0_part1 <= {{{4{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573[30:7]}
-        + taps_x_lane4_times_11883, taps_x_lane7_times_122573[6:0]};
+    taps_lane7_link0_part1 <= {taps_x_lane4_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573};
     taps_lane7_link0_part2 <=
         {{{3{taps_x_lane6_times_306433_d1[32]}}, taps_x_lane6_times_306433_d1[32:1]} +
         taps_x_lane3_times_1529381, taps_x_lane6_times_306433_d1[0]};
     taps_lane7_link0_part3 <= {{2{taps_lane7_link0_part1[34]}}, taps_lane7_link0_part1} +
-        taps_x_lane2_times_5755375;
-    taps_lane7_link0_part4 <= {{taps_x_lane1_times_10090013[37], taps_x_lane1_times_10090013[37:2]}
-        +
-        {taps_x_lane0_times_4110385[35], taps_x_lane0_times_4110385}, taps_x_lane1_times_10090013[1:0]};
-    taps_lane7_link0_part5 <= {{2{taps_x_lane5_times_702011[33]}}, taps_x_lane5_times_702011} +
+        taps_x_lane2_times_minus_5755375;
+    taps_lane7_link0_part4 <=
+        {{taps_x_lane1_times_minus_10090013[37], taps_x_lane1_times_minus_10090013[37:2]} -
+        {taps_x_lane0_times_4110385[35], taps_x_lane0_times_4110385}, taps_x_lane1_times_minus_10090013[1:0]};
+    taps_lane7_link0_part5 <=
+        {{2{taps_x_lane5_times_minus_702011[33]}}, taps_x_lane5_times_minus_702011} -
         taps_lane7_link0_part2;
     taps_lane7_link0_part6 <= {{3{taps_lane7_link0_part3[36]}}, taps_lane7_link0_part3} +
         {taps_lane7_link0_part4[38], taps_lane7_link0_part4};
-    taps_x_lane8_times_11129101 <= {taps_x_lane8_times_10090013[37:4] +
-        {{4{taps_x_lane8_times_64943_d1[29]}}, taps_x_lane8_times_64943_d1}, taps_x_lane8_times_10090013[3:0]};
-    taps_x_lane10_times_6500565 <= {taps_x_lane10_times_5510229[36:7] +
-        {{3{taps_x_lane10_times_7737_d2[26]}}, taps_x_lane10_times_7737_d2}, taps_x_lane10_times_5510229[6:0]};
-    taps_lane7_link1_part1 <= {taps_x_lane6_times_11129101[37], taps_x_lane6_times_11129101} -
-        {taps_x_lane8_times_11129101[37], taps_x_lane8_times_11129101};
+    taps_x_lane8_times_minus_11129101 <= {taps_x_lane8_times_minus_10090013[37:4] +
+        {{4{taps_x_lane8_times_minus_64943_d1[29]}}, taps_x_lane8_times_minus_64943_d1}, taps_x_lane8_times_minus_10090013[3:0]};
+    taps_x_lane10_times_minus_6500565 <= {taps_x_lane10_times_minus_5510229[36:7] -
+        {{3{taps_x_lane10_times_7737_d2[26]}}, taps_x_lane10_times_7737_d2}, taps_x_lane10_times_minus_5510229[6:0]};
+    taps_lane7_link1_part1 <=
+        {taps_x_lane8_times_minus_11129101[37], taps_x_lane8_times_minus_11129101} -
+        {taps_x_lane6_times_minus_11129101[37], taps_x_lane6_times_minus_11129101};
     taps_x_lane11_times_55715149 <=
         {{{3{taps_x_lane11_times_4902933_d1[36]}}, taps_x_lane11_times_4902933_d1[36:3]} +
         taps_x_lane11_times_6351527, taps_x_lane11_times_4902933_d1[2:0]};
     taps_x_lane3_times_55715149 <=
         {{{3{taps_x_lane3_times_4902933_d1[36]}}, taps_x_lane3_times_4902933_d1[36:3]} +
         taps_x_lane3_times_6351527, taps_x_lane3_times_4902933_d1[2:0]};
-    taps_lane7_link1_part2 <= {taps_x_lane4_times_6500565[36], taps_x_lane4_times_6500565} -
-        {taps_x_lane10_times_6500565[36], taps_x_lane10_times_6500565};
+    taps_lane7_link1_part2 <=
+        {taps_x_lane10_times_minus_6500565[36], taps_x_lane10_times_minus_6500565} -
+        {taps_x_lane4_times_minus_6500565[36], taps_x_lane4_times_minus_6500565};
     taps_lane7_link1_part3 <= {taps_lane7_link1_part1[38], taps_lane7_link1_part1, 1'b0} -
         {{2{taps_x_lane15_times_24865671[38]}}, taps_x_lane15_times_24865671};
+    taps_lane7_link1_part4 <=
+        {taps_x_lane13_times_minus_44733693[39], taps_x_lane13_times_minus_44733693} -
+        {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149};
     taps_lane7_link1_part5 <= {taps_x_lane5_times_40532771[39], taps_x_lane5_times_40532771} -
         {taps_x_lane9_times_40532771[39], taps_x_lane9_times_40532771};
-    taps_lane7_link1_part4 <= {taps_x_lane13_times_44733693[39], taps_x_lane13_times_44733693} +
-        {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149};
-    taps_lane7_link1_part6 <= {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149} +
-        {taps_x_lane1_times_44733693[39], taps_x_lane1_times_44733693};
+    taps_lane7_link1_part6 <= {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149} -
+        {taps_x_lane1_times_minus_44733693[39], taps_x_lane1_times_minus_44733693};
     taps_lane7_link1_part6_d1 <= taps_lane7_link1_part6;
-    taps_x_lane0_times_34766253 <= {taps_x_lane0_times_10279445, 2'd0} -
-        {{3{taps_x_lane0_times_6351527_d2[36]}}, taps_x_lane0_times_6351527_d2};
-    taps_x_lane2_times_52567243 <= {taps_x_lane2_times_12162617[36:0], 3'd0} -
-        taps_x_lane2_times_44733693_d1;
+    taps_x_lane0_times_minus_34766253 <=
+        {{{3{taps_x_lane0_times_6351527_d2[36]}}, taps_x_lane0_times_6351527_d2[36:2]} +
+        taps_x_lane0_times_minus_10279445, taps_x_lane0_times_6351527_d2[1:0]};
+    taps_x_lane2_times_52567243 <= {taps_x_lane2_times_minus_44733693_d1[39:3] +
+        taps_x_lane2_times_12162617[36:0], taps_x_lane2_times_minus_44733693_d1[2:0]};
     taps_lane7_link1_part7 <= {{taps_lane7_link1_part3[40], taps_lane7_link1_part3[40:3]} +
         {taps_lane7_link1_part2[37], taps_lane7_link1_part2}, taps_lane7_link1_part3[2:0]};
-    taps_lane7_link1_part8 <= {taps_lane7_link1_part5[40], taps_lane7_link1_part5} -
-        {taps_lane7_link1_part4[40], taps_lane7_link1_part4};
+    taps_lane7_link1_part8 <= {taps_lane7_link1_part4[40], taps_lane7_link1_part4} +
+        {taps_lane7_link1_part5[40], taps_lane7_link1_part5};
     taps_lane7_link1_part8_d1 <= taps_lane7_link1_part8;
-    taps_lane7_link1_part10 <= {taps_x_lane0_times_34766253[39], taps_x_lane0_times_34766253} -
+    taps_lane7_link1_part10 <=
+        {taps_x_lane0_times_minus_34766253[39], taps_x_lane0_times_minus_34766253} +
         {taps_x_lane12_times_52567243[39], taps_x_lane12_times_52567243};
-    taps_lane7_link1_part9 <= {taps_lane7_link1_part6_d1[40], taps_lane7_link1_part6_d1} -
-        {{2{taps_x_lane14_times_34766253[39]}}, taps_x_lane14_times_34766253};
+    taps_lane7_link1_part9 <= {taps_lane7_link1_part6_d1[40], taps_lane7_link1_part6_d1} +
+        {{2{taps_x_lane14_times_minus_34766253[39]}}, taps_x_lane14_times_minus_34766253};
     taps_lane7_link1_part11 <= {{2{taps_x_lane2_times_52567243[39]}}, taps_x_lane2_times_52567243} +
         taps_lane7_link1_part7;
-    taps_lane7_link1_part12 <= {taps_lane7_link1_part8_d1[41], taps_lane7_link1_part8_d1} +
+    taps_lane7_link1_part12 <= {taps_lane7_link1_part8_d1[41], taps_lane7_link1_part8_d1} -
         {{2{taps_lane7_link1_part10[40]}}, taps_lane7_link1_part10};
     taps_lane7_link1_part13 <= {taps_lane7_link1_part9[41], taps_lane7_link1_part9} +
         {taps_lane7_link1_part11[41], taps_lane7_link1_part11};
     taps_x_lane8_times_306433_d1 <= taps_x_lane8_times_306433;
     taps_lane7_link2_part1 <= {{{4{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573[30:7]}
-        + taps_x_lane10_times_11883, taps_x_lane7_times_122573[6:0]};
-    taps_x_lane9_times_702011 <= {taps_x_lane9_times_257683, 2'd0} -
-        {taps_x_lane9_times_328721_d1[32], taps_x_lane9_times_328721_d1};
+        - taps_x_lane10_times_minus_11883, taps_x_lane7_times_122573[6:0]};
     taps_lane7_link2_part2 <=
         {{{3{taps_x_lane8_times_306433_d1[32]}}, taps_x_lane8_times_306433_d1[32:1]} +
         taps_x_lane11_times_1529381, taps_x_lane8_times_306433_d1[0]};
-    taps_lane7_link2_part4 <= {taps_x_lane12_times_5755375[36], taps_x_lane12_times_5755375} +
-        taps_x_lane13_times_10090013;
+    taps_x_lane9_times_minus_702011 <=
+        {{taps_x_lane9_times_328721_d1[32], taps_x_lane9_times_328721_d1[32:2]} +
+        taps_x_lane9_times_minus_257683, taps_x_lane9_times_328721_d1[1:0]};
     taps_lane7_link2_part3 <= {{{4{taps_lane7_link2_part1[34]}}, taps_lane7_link2_part1[34:2]} +
         {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385}, taps_lane7_link2_part1[1:0]};
-    taps_lane7_link2_part5 <= {{2{taps_x_lane9_times_702011[33]}}, taps_x_lane9_times_702011} +
-        taps_lane7_link2_part2;
-    taps_lane7_link2_part6 <= {{2{taps_lane7_link2_part4[37]}}, taps_lane7_link2_part4} +
-        {taps_lane7_link2_part3[38], taps_lane7_link2_part3};
+    taps_lane7_link2_part4 <=
+        {taps_x_lane12_times_minus_5755375[36], taps_x_lane12_times_minus_5755375} +
+        taps_x_lane13_times_minus_10090013;
+    taps_lane7_link2_part5 <= taps_lane7_link2_part2 -
+        {{2{taps_x_lane9_times_minus_702011[33]}}, taps_x_lane9_times_minus_702011};
+    taps_lane7_link2_part6 <= {taps_lane7_link2_part3[38], taps_lane7_link2_part3} -
+        {{2{taps_lane7_link2_part4[37]}}, taps_lane7_link2_part4};
     taps_lane7_link2_part6_d1 <= taps_lane7_link2_part6;
     taps_lane7_link2_part7 <= {{3{taps_lane7_link2_part5[35]}}, taps_lane7_link2_part5} +
         taps_x_lane15_times_24865671;
@@ -4458,76 +4685,84 @@ module hllhc_matched__matched_filter (
     taps_lane7_link0_d2 <= taps_lane7_link0_d1;
     taps_lane7_link0_d3 <= taps_lane7_link0_d2;
     taps_lane7_link0_d4 <= taps_lane7_link0_d3;
-    taps_lane8_link0_part1 <= {{{4{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573[30:7]}
-        + taps_x_lane5_times_11883, taps_x_lane8_times_122573[6:0]};
+    taps_lane8_link0_part1 <= {taps_x_lane5_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573};
     taps_lane8_link0_part2 <=
         {{{3{taps_x_lane7_times_306433_d1[32]}}, taps_x_lane7_times_306433_d1[32:1]} +
         taps_x_lane4_times_1529381, taps_x_lane7_times_306433_d1[0]};
     taps_lane8_link0_part3 <= {{2{taps_lane8_link0_part1[34]}}, taps_lane8_link0_part1} +
-        taps_x_lane3_times_5755375;
-    taps_lane8_link0_part4 <= {{taps_x_lane2_times_10090013[37], taps_x_lane2_times_10090013[37:2]}
-        +
-        {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385}, taps_x_lane2_times_10090013[1:0]};
-    taps_lane8_link0_part5 <= {{2{taps_x_lane6_times_702011[33]}}, taps_x_lane6_times_702011} +
+        taps_x_lane3_times_minus_5755375;
+    taps_lane8_link0_part4 <=
+        {{taps_x_lane2_times_minus_10090013[37], taps_x_lane2_times_minus_10090013[37:2]} -
+        {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385}, taps_x_lane2_times_minus_10090013[1:0]};
+    taps_lane8_link0_part5 <=
+        {{2{taps_x_lane6_times_minus_702011[33]}}, taps_x_lane6_times_minus_702011} -
         taps_lane8_link0_part2;
     taps_lane8_link0_part6 <= {{3{taps_lane8_link0_part3[36]}}, taps_lane8_link0_part3} +
         {taps_lane8_link0_part4[38], taps_lane8_link0_part4};
     taps_lane8_link0_part6_d1 <= taps_lane8_link0_part6;
-    taps_lane8_link0_part7 <= {{3{taps_lane8_link0_part5[35]}}, taps_lane8_link0_part5} +
+    taps_lane8_link0_part7 <= {{3{taps_lane8_link0_part5[35]}}, taps_lane8_link0_part5} -
         taps_x_lane0_times_24865671;
-    taps_x_lane9_times_11129101 <= {taps_x_lane9_times_10090013[37:4] +
-        {{4{taps_x_lane9_times_64943_d1[29]}}, taps_x_lane9_times_64943_d1}, taps_x_lane9_times_10090013[3:0]};
-    taps_x_lane11_times_6500565 <= {taps_x_lane11_times_5510229[36:7] +
-        {{3{taps_x_lane11_times_7737_d2[26]}}, taps_x_lane11_times_7737_d2}, taps_x_lane11_times_5510229[6:0]};
-    taps_lane8_link1_part1 <= {taps_x_lane7_times_11129101[37], taps_x_lane7_times_11129101} -
-        {taps_x_lane9_times_11129101[37], taps_x_lane9_times_11129101};
-    taps_lane8_link1_part2 <= {taps_x_lane5_times_6500565[36], taps_x_lane5_times_6500565} -
-        {taps_x_lane11_times_6500565[36], taps_x_lane11_times_6500565};
+    taps_x_lane9_times_minus_11129101 <= {taps_x_lane9_times_minus_10090013[37:4] +
+        {{4{taps_x_lane9_times_minus_64943_d1[29]}}, taps_x_lane9_times_minus_64943_d1}, taps_x_lane9_times_minus_10090013[3:0]};
+    taps_x_lane11_times_minus_6500565 <= {taps_x_lane11_times_minus_5510229[36:7] -
+        {{3{taps_x_lane11_times_7737_d2[26]}}, taps_x_lane11_times_7737_d2}, taps_x_lane11_times_minus_5510229[6:0]};
+    taps_lane8_link1_part1 <=
+        {taps_x_lane9_times_minus_11129101[37], taps_x_lane9_times_minus_11129101} -
+        {taps_x_lane7_times_minus_11129101[37], taps_x_lane7_times_minus_11129101};
+    taps_lane8_link1_part2 <=
+        {taps_x_lane11_times_minus_6500565[36], taps_x_lane11_times_minus_6500565} -
+        {taps_x_lane5_times_minus_6500565[36], taps_x_lane5_times_minus_6500565};
     taps_lane8_link1_part3 <=
         {{{2{taps_x_lane0_times_24865671[38]}}, taps_x_lane0_times_24865671[38:1]} +
         {taps_lane8_link1_part1[38], taps_lane8_link1_part1}, taps_x_lane0_times_24865671[0]};
+    taps_lane8_link1_part4 <=
+        {taps_x_lane14_times_minus_44733693[39], taps_x_lane14_times_minus_44733693} -
+        {taps_x_lane12_times_55715149[39], taps_x_lane12_times_55715149};
     taps_lane8_link1_part5 <= {taps_x_lane6_times_40532771[39], taps_x_lane6_times_40532771} -
         {taps_x_lane10_times_40532771[39], taps_x_lane10_times_40532771};
-    taps_lane8_link1_part4 <= {taps_x_lane14_times_44733693[39], taps_x_lane14_times_44733693} +
-        {taps_x_lane12_times_55715149[39], taps_x_lane12_times_55715149};
-    taps_lane8_link1_part6 <= {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149} +
-        {taps_x_lane2_times_44733693[39], taps_x_lane2_times_44733693};
+    taps_lane8_link1_part6 <= {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149} -
+        {taps_x_lane2_times_minus_44733693[39], taps_x_lane2_times_minus_44733693};
     taps_lane8_link1_part6_d1 <= taps_lane8_link1_part6;
-    taps_x_lane1_times_34766253 <= {taps_x_lane1_times_10279445, 2'd0} -
-        {{3{taps_x_lane1_times_6351527_d2[36]}}, taps_x_lane1_times_6351527_d2};
-    taps_x_lane3_times_52567243 <= {taps_x_lane3_times_12162617[36:0], 3'd0} -
-        taps_x_lane3_times_44733693_d1;
+    taps_x_lane1_times_minus_34766253 <=
+        {{{3{taps_x_lane1_times_6351527_d2[36]}}, taps_x_lane1_times_6351527_d2[36:2]} +
+        taps_x_lane1_times_minus_10279445, taps_x_lane1_times_6351527_d2[1:0]};
+    taps_x_lane3_times_52567243 <= {taps_x_lane3_times_minus_44733693_d1[39:3] +
+        taps_x_lane3_times_12162617[36:0], taps_x_lane3_times_minus_44733693_d1[2:0]};
     taps_lane8_link1_part7 <= {{taps_lane8_link1_part3[40], taps_lane8_link1_part3[40:3]} +
         {taps_lane8_link1_part2[37], taps_lane8_link1_part2}, taps_lane8_link1_part3[2:0]};
-    taps_lane8_link1_part8 <= {taps_lane8_link1_part5[40], taps_lane8_link1_part5} -
-        {taps_lane8_link1_part4[40], taps_lane8_link1_part4};
+    taps_lane8_link1_part8 <= {taps_lane8_link1_part4[40], taps_lane8_link1_part4} +
+        {taps_lane8_link1_part5[40], taps_lane8_link1_part5};
     taps_lane8_link1_part8_d1 <= taps_lane8_link1_part8;
-    taps_lane8_link1_part10 <= {taps_x_lane1_times_34766253[39], taps_x_lane1_times_34766253} -
+    taps_lane8_link1_part10 <=
+        {taps_x_lane1_times_minus_34766253[39], taps_x_lane1_times_minus_34766253} +
         {taps_x_lane13_times_52567243[39], taps_x_lane13_times_52567243};
-    taps_lane8_link1_part9 <= {taps_lane8_link1_part6_d1[40], taps_lane8_link1_part6_d1} -
-        {{2{taps_x_lane15_times_34766253[39]}}, taps_x_lane15_times_34766253};
+    taps_lane8_link1_part9 <= {taps_lane8_link1_part6_d1[40], taps_lane8_link1_part6_d1} +
+        {{2{taps_x_lane15_times_minus_34766253[39]}}, taps_x_lane15_times_minus_34766253};
     taps_lane8_link1_part11 <= {{2{taps_x_lane3_times_52567243[39]}}, taps_x_lane3_times_52567243} +
         taps_lane8_link1_part7;
-    taps_lane8_link1_part12 <= {taps_lane8_link1_part8_d1[41], taps_lane8_link1_part8_d1} +
+    taps_lane8_link1_part12 <= {taps_lane8_link1_part8_d1[41], taps_lane8_link1_part8_d1} -
         {{2{taps_lane8_link1_part10[40]}}, taps_lane8_link1_part10};
     taps_lane8_link1_part13 <= {taps_lane8_link1_part9[41], taps_lane8_link1_part9} +
         {taps_lane8_link1_part11[41], taps_lane8_link1_part11};
     taps_x_lane9_times_306433_d1 <= taps_x_lane9_times_306433;
     taps_lane8_link2_part1 <= {{{4{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573[30:7]}
-        + taps_x_lane11_times_11883, taps_x_lane8_times_122573[6:0]};
-    taps_x_lane10_times_702011 <= {taps_x_lane10_times_257683, 2'd0} -
-        {taps_x_lane10_times_328721_d1[32], taps_x_lane10_times_328721_d1};
+        - taps_x_lane11_times_minus_11883, taps_x_lane8_times_122573[6:0]};
     taps_lane8_link2_part2 <=
         {{{3{taps_x_lane9_times_306433_d1[32]}}, taps_x_lane9_times_306433_d1[32:1]} +
         taps_x_lane12_times_1529381, taps_x_lane9_times_306433_d1[0]};
-    taps_lane8_link2_part4 <= {taps_x_lane13_times_5755375[36], taps_x_lane13_times_5755375} +
-        taps_x_lane14_times_10090013;
+    taps_x_lane10_times_minus_702011 <=
+        {{taps_x_lane10_times_328721_d1[32], taps_x_lane10_times_328721_d1[32:2]} +
+        taps_x_lane10_times_minus_257683, taps_x_lane10_times_328721_d1[1:0]};
     taps_lane8_link2_part3 <= {{{4{taps_lane8_link2_part1[34]}}, taps_lane8_link2_part1[34:2]} +
         {taps_x_lane15_times_4110385[35], taps_x_lane15_times_4110385}, taps_lane8_link2_part1[1:0]};
-    taps_lane8_link2_part5 <= {{2{taps_x_lane10_times_702011[33]}}, taps_x_lane10_times_702011} +
-        taps_lane8_link2_part2;
-    taps_lane8_link2_part6 <= {{2{taps_lane8_link2_part4[37]}}, taps_lane8_link2_part4} +
-        {taps_lane8_link2_part3[38], taps_lane8_link2_part3};
+    taps_lane8_link2_part4 <=
+        {taps_x_lane13_times_minus_5755375[36], taps_x_lane13_times_minus_5755375} +
+        taps_x_lane14_times_minus_10090013;
+    taps_lane8_link2_part5 <= taps_lane8_link2_part2 -
+        {{2{taps_x_lane10_times_minus_702011[33]}}, taps_x_lane10_times_minus_702011};
+    taps_lane8_link2_part6 <= {taps_lane8_link2_part3[38], taps_lane8_link2_part3} -
+        {{2{taps_lane8_link2_part4[37]}}, taps_lane8_link2_part4};
     taps_lane8_link2 <= {{4{taps_lane8_link2_part5[35]}}, taps_lane8_link2_part5} +
         taps_lane8_link2_part6;
     taps_lane8_link2_d1 <= taps_lane8_link2;
@@ -4541,61 +4776,63 @@ module hllhc_matched__matched_filter (
     taps_lane8_link0_d1 <= taps_lane8_link0;
     taps_lane8_link0_d2 <= taps_lane8_link0_d1;
     taps_lane8_link0_d3 <= taps_lane8_link0_d2;
-    taps_lane9_link0_part1 <= {{{4{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573[30:7]}
-        + taps_x_lane6_times_11883, taps_x_lane9_times_122573[6:0]};
+    taps_lane9_link0_part1 <= {taps_x_lane6_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573};
     taps_lane9_link0_part2 <=
         {{{3{taps_x_lane8_times_306433_d1[32]}}, taps_x_lane8_times_306433_d1[32:1]} +
         taps_x_lane5_times_1529381, taps_x_lane8_times_306433_d1[0]};
     taps_lane9_link0_part3 <= {{2{taps_lane9_link0_part1[34]}}, taps_lane9_link0_part1} +
-        taps_x_lane4_times_5755375;
-    taps_lane9_link0_part4 <= {{taps_x_lane3_times_10090013[37], taps_x_lane3_times_10090013[37:2]}
-        +
-        {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385}, taps_x_lane3_times_10090013[1:0]};
-    taps_lane9_link0_part5 <= {{2{taps_x_lane7_times_702011[33]}}, taps_x_lane7_times_702011} +
+        taps_x_lane4_times_minus_5755375;
+    taps_lane9_link0_part4 <=
+        {{taps_x_lane3_times_minus_10090013[37], taps_x_lane3_times_minus_10090013[37:2]} -
+        {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385}, taps_x_lane3_times_minus_10090013[1:0]};
+    taps_lane9_link0_part5 <=
+        {{2{taps_x_lane7_times_minus_702011[33]}}, taps_x_lane7_times_minus_702011} -
         taps_lane9_link0_part2;
     taps_lane9_link0_part6 <= {{3{taps_lane9_link0_part3[36]}}, taps_lane9_link0_part3} +
         {taps_lane9_link0_part4[38], taps_lane9_link0_part4};
     taps_lane9_link0_part6_d1 <= taps_lane9_link0_part6;
-    taps_lane9_link0_part7 <= {{3{taps_lane9_link0_part5[35]}}, taps_lane9_link0_part5} +
+    taps_lane9_link0_part7 <= {{3{taps_lane9_link0_part5[35]}}, taps_lane9_link0_part5} -
         taps_x_lane1_times_24865671;
     taps_lane9_link0_part8 <= taps_lane9_link0_part6_d1 +
         {taps_lane9_link0_part7[38], taps_lane9_link0_part7};
     taps_x_lane0_times_4110385_d1 <= taps_x_lane0_times_4110385;
-    taps_x_lane10_times_11129101 <= {taps_x_lane10_times_10090013[37:4] +
-        {{4{taps_x_lane10_times_64943_d1[29]}}, taps_x_lane10_times_64943_d1}, taps_x_lane10_times_10090013[3:0]};
-    taps_x_lane8_times_11129101_d1 <= taps_x_lane8_times_11129101;
-    taps_x_lane12_times_6500565 <= {taps_x_lane12_times_5510229[36:7] +
-        {{3{taps_x_lane12_times_7737_d2[26]}}, taps_x_lane12_times_7737_d2}, taps_x_lane12_times_5510229[6:0]};
+    taps_x_lane10_times_minus_11129101 <= {taps_x_lane10_times_minus_10090013[37:4] +
+        {{4{taps_x_lane10_times_minus_64943_d1[29]}}, taps_x_lane10_times_minus_64943_d1}, taps_x_lane10_times_minus_10090013[3:0]};
+    taps_x_lane12_times_minus_6500565 <= {taps_x_lane12_times_minus_5510229[36:7] -
+        {{3{taps_x_lane12_times_7737_d2[26]}}, taps_x_lane12_times_7737_d2}, taps_x_lane12_times_minus_5510229[6:0]};
+    taps_x_lane8_times_minus_11129101_d1 <= taps_x_lane8_times_minus_11129101;
     taps_lane9_link1_part1 <=
-        {{2{taps_x_lane0_times_4110385_d1[35]}}, taps_x_lane0_times_4110385_d1, 1'b0} -
-        {taps_x_lane10_times_11129101[37], taps_x_lane10_times_11129101};
+        {{taps_x_lane10_times_minus_11129101[37], taps_x_lane10_times_minus_11129101[37:1]} +
+        {{2{taps_x_lane0_times_4110385_d1[35]}}, taps_x_lane0_times_4110385_d1}, taps_x_lane10_times_minus_11129101[0]};
     taps_lane9_link1_part2 <=
-        {{{2{taps_x_lane8_times_11129101_d1[37]}}, taps_x_lane8_times_11129101_d1[37:2]} -
-        {taps_x_lane12_times_6500565[36], taps_x_lane12_times_6500565}, taps_x_lane8_times_11129101_d1[1:0]};
+        {taps_x_lane12_times_minus_6500565[36], taps_x_lane12_times_minus_6500565, 2'd0} -
+        {{2{taps_x_lane8_times_minus_11129101_d1[37]}}, taps_x_lane8_times_minus_11129101_d1};
     taps_lane9_link1_part3 <=
-        {{{2{taps_x_lane1_times_24865671[38]}}, taps_x_lane1_times_24865671[38:3]} +
-        {taps_x_lane6_times_6500565[36], taps_x_lane6_times_6500565}, taps_x_lane1_times_24865671[2:0]};
-    taps_lane9_link1_part4 <= {taps_lane9_link1_part1[38], taps_lane9_link1_part1, 1'b0} -
-        {taps_x_lane15_times_44733693[39], taps_x_lane15_times_44733693};
+        {{{2{taps_x_lane1_times_24865671[38]}}, taps_x_lane1_times_24865671[38:3]} -
+        {taps_x_lane6_times_minus_6500565[36], taps_x_lane6_times_minus_6500565}, taps_x_lane1_times_24865671[2:0]};
+    taps_lane9_link1_part4 <=
+        {{taps_x_lane15_times_minus_44733693[39], taps_x_lane15_times_minus_44733693[39:1]} +
+        {taps_lane9_link1_part1[38], taps_lane9_link1_part1}, taps_x_lane15_times_minus_44733693[0]};
     taps_lane9_link1_part6 <= {taps_x_lane7_times_40532771[39], taps_x_lane7_times_40532771} +
         {taps_x_lane5_times_55715149[39], taps_x_lane5_times_55715149};
     taps_lane9_link1_part5 <= {taps_x_lane13_times_55715149[39], taps_x_lane13_times_55715149} +
         {taps_x_lane11_times_40532771[39], taps_x_lane11_times_40532771};
-    taps_x_lane2_times_34766253 <= {taps_x_lane2_times_10279445, 2'd0} -
-        {{3{taps_x_lane2_times_6351527_d2[36]}}, taps_x_lane2_times_6351527_d2};
-    taps_lane9_link1_part7 <=
-        {{taps_x_lane3_times_44733693_d1[39], taps_x_lane3_times_44733693_d1[39:1]} +
-        taps_lane9_link1_part2, taps_x_lane3_times_44733693_d1[0]};
-    taps_x_lane4_times_52567243 <= {taps_x_lane4_times_12162617[36:0], 3'd0} -
-        taps_x_lane4_times_44733693_d1;
+    taps_lane9_link1_part7 <= {taps_lane9_link1_part2, 1'b0} -
+        {taps_x_lane3_times_minus_44733693_d1[39], taps_x_lane3_times_minus_44733693_d1};
+    taps_x_lane2_times_minus_34766253 <=
+        {{{3{taps_x_lane2_times_6351527_d2[36]}}, taps_x_lane2_times_6351527_d2[36:2]} +
+        taps_x_lane2_times_minus_10279445, taps_x_lane2_times_6351527_d2[1:0]};
+    taps_x_lane4_times_52567243 <= {taps_x_lane4_times_minus_44733693_d1[39:3] +
+        taps_x_lane4_times_12162617[36:0], taps_x_lane4_times_minus_44733693_d1[2:0]};
     taps_lane9_link1_part8 <= {taps_lane9_link1_part3[40], taps_lane9_link1_part3} +
         {taps_lane9_link1_part4[40], taps_lane9_link1_part4};
     taps_lane9_link1_part9 <= {taps_lane9_link1_part6[40], taps_lane9_link1_part6} -
         {taps_lane9_link1_part5[40], taps_lane9_link1_part5};
     taps_lane9_link1_part11 <= {taps_x_lane4_times_52567243[39], taps_x_lane4_times_52567243} -
         {taps_x_lane14_times_52567243[39], taps_x_lane14_times_52567243};
-    taps_lane9_link1_part10 <= {{2{taps_x_lane2_times_34766253[39]}}, taps_x_lane2_times_34766253} +
-        {taps_lane9_link1_part7[40], taps_lane9_link1_part7};
+    taps_lane9_link1_part10 <= {taps_lane9_link1_part7[40], taps_lane9_link1_part7} -
+        {{2{taps_x_lane2_times_minus_34766253[39]}}, taps_x_lane2_times_minus_34766253};
     taps_lane9_link1_part12 <= {taps_lane9_link1_part8[41], taps_lane9_link1_part8} +
         {taps_lane9_link1_part9[41], taps_lane9_link1_part9};
     taps_lane9_link1_part12_d1 <= taps_lane9_link1_part12;
@@ -4603,83 +4840,86 @@ module hllhc_matched__matched_filter (
         taps_lane9_link1_part10;
     taps_x_lane10_times_306433_d1 <= taps_x_lane10_times_306433;
     taps_lane9_link2_part1 <= {{{4{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573[30:7]}
-        + taps_x_lane12_times_11883, taps_x_lane9_times_122573[6:0]};
-    taps_x_lane15_times_10090013_d1 <= taps_x_lane15_times_10090013;
-    taps_x_lane11_times_702011 <= {taps_x_lane11_times_257683, 2'd0} -
-        {taps_x_lane11_times_328721_d1[32], taps_x_lane11_times_328721_d1};
+        - taps_x_lane12_times_minus_11883, taps_x_lane9_times_122573[6:0]};
+    taps_x_lane15_times_minus_10090013_d1 <= taps_x_lane15_times_minus_10090013;
+    taps_x_lane11_times_minus_702011 <=
+        {{taps_x_lane11_times_328721_d1[32], taps_x_lane11_times_328721_d1[32:2]} +
+        taps_x_lane11_times_minus_257683, taps_x_lane11_times_328721_d1[1:0]};
     taps_lane9_link2_part2 <=
         {{{3{taps_x_lane10_times_306433_d1[32]}}, taps_x_lane10_times_306433_d1[32:1]} +
         taps_x_lane13_times_1529381, taps_x_lane10_times_306433_d1[0]};
-    taps_lane9_link2_part3 <= {{2{taps_lane9_link2_part1[34]}}, taps_lane9_link2_part1} +
-        taps_x_lane14_times_5755375;
-    taps_lane9_link2_part4 <= taps_x_lane15_times_10090013_d1 +
-        {{4{taps_x_lane11_times_702011[33]}}, taps_x_lane11_times_702011};
+    taps_lane9_link2_part3 <= {{2{taps_lane9_link2_part1[34]}}, taps_lane9_link2_part1} -
+        taps_x_lane14_times_minus_5755375;
     taps_lane9_link2_part5 <= {{2{taps_lane9_link2_part2[35]}}, taps_lane9_link2_part2} +
         {taps_lane9_link2_part3[36], taps_lane9_link2_part3};
-    taps_lane9_link2 <= {taps_lane9_link2_part4[37], taps_lane9_link2_part4} +
-        {taps_lane9_link2_part5[37], taps_lane9_link2_part5};
+    taps_lane9_link2_part4 <= taps_x_lane15_times_minus_10090013_d1 +
+        {{4{taps_x_lane11_times_minus_702011[33]}}, taps_x_lane11_times_minus_702011};
+    taps_lane9_link2 <= {taps_lane9_link2_part5[37], taps_lane9_link2_part5} -
+        {taps_lane9_link2_part4[37], taps_lane9_link2_part4};
     taps_lane9_link2_d1 <= taps_lane9_link2;
     taps_lane9_link2_d2 <= taps_lane9_link2_d1;
     taps_lane9_link2_d3 <= taps_lane9_link2_d2;
     taps_lane9_link2_d4 <= taps_lane9_link2_d3;
     taps_lane9_link1 <= {taps_lane9_link1_part12_d1[42], taps_lane9_link1_part12_d1} +
         {{2{taps_lane9_link1_part13[41]}}, taps_lane9_link1_part13};
-    taps_lane9_link0 <= {taps_x_lane0_times_34766253[39], taps_x_lane0_times_34766253} +
+    taps_lane9_link0 <= {taps_x_lane0_times_minus_34766253[39], taps_x_lane0_times_minus_34766253} +
         {taps_lane9_link0_part8[39], taps_lane9_link0_part8};
     taps_lane9_link0_d1 <= taps_lane9_link0;
     taps_lane9_link0_d2 <= taps_lane9_link0_d1;
-    taps_lane10_link0_part1 <=
-        {{{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573[30:7]} +
-        taps_x_lane7_times_11883, taps_x_lane10_times_122573[6:0]};
+    taps_lane10_link0_part1 <= {taps_x_lane7_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573};
     taps_lane10_link0_part2 <=
         {{{3{taps_x_lane9_times_306433_d1[32]}}, taps_x_lane9_times_306433_d1[32:1]} +
         taps_x_lane6_times_1529381, taps_x_lane9_times_306433_d1[0]};
     taps_lane10_link0_part3 <= {{2{taps_lane10_link0_part1[34]}}, taps_lane10_link0_part1} +
-        taps_x_lane5_times_5755375;
-    taps_lane10_link0_part4 <= {{taps_x_lane4_times_10090013[37], taps_x_lane4_times_10090013[37:2]}
-        +
-        {taps_x_lane3_times_4110385[35], taps_x_lane3_times_4110385}, taps_x_lane4_times_10090013[1:0]};
-    taps_lane10_link0_part5 <= {{2{taps_x_lane8_times_702011[33]}}, taps_x_lane8_times_702011} +
+        taps_x_lane5_times_minus_5755375;
+    taps_lane10_link0_part4 <=
+        {{taps_x_lane4_times_minus_10090013[37], taps_x_lane4_times_minus_10090013[37:2]} -
+        {taps_x_lane3_times_4110385[35], taps_x_lane3_times_4110385}, taps_x_lane4_times_minus_10090013[1:0]};
+    taps_lane10_link0_part5 <=
+        {{2{taps_x_lane8_times_minus_702011[33]}}, taps_x_lane8_times_minus_702011} -
         taps_lane10_link0_part2;
     taps_lane10_link0_part6 <= {{3{taps_lane10_link0_part3[36]}}, taps_lane10_link0_part3} +
         {taps_lane10_link0_part4[38], taps_lane10_link0_part4};
-    taps_lane10_link0_part7 <= {{3{taps_lane10_link0_part5[35]}}, taps_lane10_link0_part5} +
+    taps_lane10_link0_part7 <= {{3{taps_lane10_link0_part5[35]}}, taps_lane10_link0_part5} -
         taps_x_lane2_times_24865671;
-    taps_lane10_link0_part8 <= {taps_x_lane0_times_44733693[39], taps_x_lane0_times_44733693} +
+    taps_lane10_link0_part8 <=
+        {taps_x_lane0_times_minus_44733693[39], taps_x_lane0_times_minus_44733693} +
         {taps_lane10_link0_part6[39], taps_lane10_link0_part6};
     taps_lane10_link0_part9 <= {{2{taps_lane10_link0_part7[38]}}, taps_lane10_link0_part7} +
         taps_lane10_link0_part8;
-    taps_x_lane11_times_11129101 <= {taps_x_lane11_times_10090013[37:4] +
-        {{4{taps_x_lane11_times_64943_d1[29]}}, taps_x_lane11_times_64943_d1}, taps_x_lane11_times_10090013[3:0]};
-    taps_lane10_link1_part1 <= {{taps_x_lane0_times_10090013[37], taps_x_lane0_times_10090013[37:2]}
-        +
-        {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385}, taps_x_lane0_times_10090013[1:0]};
+    taps_x_lane11_times_minus_11129101 <= {taps_x_lane11_times_minus_10090013[37:4] +
+        {{4{taps_x_lane11_times_minus_64943_d1[29]}}, taps_x_lane11_times_minus_64943_d1}, taps_x_lane11_times_minus_10090013[3:0]};
+    taps_lane10_link1_part1 <= {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385, 2'd0} -
+        {taps_x_lane0_times_minus_10090013[37], taps_x_lane0_times_minus_10090013};
     taps_lane10_link1_part1_d1 <= taps_lane10_link1_part1;
-    taps_lane10_link1_part2 <= {taps_x_lane9_times_11129101[37], taps_x_lane9_times_11129101} -
-        {taps_x_lane11_times_11129101[37], taps_x_lane11_times_11129101};
+    taps_lane10_link1_part2 <=
+        {taps_x_lane11_times_minus_11129101[37], taps_x_lane11_times_minus_11129101} -
+        {taps_x_lane9_times_minus_11129101[37], taps_x_lane9_times_minus_11129101};
     taps_lane10_link1_part3 <=
-        {{{2{taps_lane10_link1_part1_d1[38]}}, taps_lane10_link1_part1_d1[38:3]} -
-        {taps_x_lane13_times_6500565[36], taps_x_lane13_times_6500565}, taps_lane10_link1_part1_d1[2:0]};
+        {{{2{taps_lane10_link1_part1_d1[38]}}, taps_lane10_link1_part1_d1[38:3]} +
+        {taps_x_lane13_times_minus_6500565[36], taps_x_lane13_times_minus_6500565}, taps_lane10_link1_part1_d1[2:0]};
     taps_lane10_link1_part4 <=
-        {{{2{taps_x_lane2_times_24865671[38]}}, taps_x_lane2_times_24865671[38:3]} +
-        {taps_x_lane7_times_6500565[36], taps_x_lane7_times_6500565}, taps_x_lane2_times_24865671[2:0]};
+        {{{2{taps_x_lane2_times_24865671[38]}}, taps_x_lane2_times_24865671[38:3]} -
+        {taps_x_lane7_times_minus_6500565[36], taps_x_lane7_times_minus_6500565}, taps_x_lane2_times_24865671[2:0]};
     taps_lane10_link1_part5 <= {taps_lane10_link1_part2[38], taps_lane10_link1_part2, 1'b0} -
         {taps_x_lane14_times_55715149[39], taps_x_lane14_times_55715149};
     taps_lane10_link1_part6 <= {taps_x_lane8_times_40532771[39], taps_x_lane8_times_40532771} -
         {taps_x_lane12_times_40532771[39], taps_x_lane12_times_40532771};
-    taps_lane10_link1_part7 <= {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149} +
-        {taps_x_lane4_times_44733693[39], taps_x_lane4_times_44733693};
+    taps_lane10_link1_part7 <= {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149} -
+        {taps_x_lane4_times_minus_44733693[39], taps_x_lane4_times_minus_44733693};
     taps_lane10_link1_part7_d1 <= taps_lane10_link1_part7;
-    taps_x_lane3_times_34766253 <= {taps_x_lane3_times_10279445, 2'd0} -
-        {{3{taps_x_lane3_times_6351527_d2[36]}}, taps_x_lane3_times_6351527_d2};
+    taps_x_lane3_times_minus_34766253 <=
+        {{{3{taps_x_lane3_times_6351527_d2[36]}}, taps_x_lane3_times_6351527_d2[36:2]} +
+        taps_x_lane3_times_minus_10279445, taps_x_lane3_times_6351527_d2[1:0]};
     taps_lane10_link1_part8 <= {taps_lane10_link1_part3[40], taps_lane10_link1_part3} +
         {taps_lane10_link1_part4[40], taps_lane10_link1_part4};
     taps_lane10_link1_part9 <= {taps_lane10_link1_part5[40], taps_lane10_link1_part5} +
         {taps_lane10_link1_part6[40], taps_lane10_link1_part6};
     taps_lane10_link1_part11 <= {taps_x_lane5_times_52567243[39], taps_x_lane5_times_52567243} -
         {taps_x_lane15_times_52567243[39], taps_x_lane15_times_52567243};
-    taps_lane10_link1_part10 <= {taps_lane10_link1_part7_d1[40], taps_lane10_link1_part7_d1} +
-        {{2{taps_x_lane3_times_34766253[39]}}, taps_x_lane3_times_34766253};
+    taps_lane10_link1_part10 <= {taps_lane10_link1_part7_d1[40], taps_lane10_link1_part7_d1} -
+        {{2{taps_x_lane3_times_minus_34766253[39]}}, taps_x_lane3_times_minus_34766253};
     taps_lane10_link1_part12 <= {taps_lane10_link1_part8[41], taps_lane10_link1_part8} +
         {taps_lane10_link1_part9[41], taps_lane10_link1_part9};
     taps_lane10_link1_part12_d1 <= taps_lane10_link1_part12;
@@ -4687,18 +4927,19 @@ module hllhc_matched__matched_filter (
         taps_lane10_link1_part10;
     taps_x_lane11_times_306433_d1 <= taps_x_lane11_times_306433;
     taps_lane10_link2_part1 <=
-        {{{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573[30:7]} +
-        taps_x_lane13_times_11883, taps_x_lane10_times_122573[6:0]};
-    taps_x_lane12_times_702011 <= {taps_x_lane12_times_257683, 2'd0} -
-        {taps_x_lane12_times_328721_d1[32], taps_x_lane12_times_328721_d1};
+        {{{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573[30:7]} -
+        taps_x_lane13_times_minus_11883, taps_x_lane10_times_122573[6:0]};
     taps_lane10_link2_part2 <=
         {{{3{taps_x_lane11_times_306433_d1[32]}}, taps_x_lane11_times_306433_d1[32:1]} +
         taps_x_lane14_times_1529381, taps_x_lane11_times_306433_d1[0]};
-    taps_lane10_link2_part3 <= {{2{taps_lane10_link2_part1[34]}}, taps_lane10_link2_part1} +
-        taps_x_lane15_times_5755375;
+    taps_x_lane12_times_minus_702011 <=
+        {{taps_x_lane12_times_328721_d1[32], taps_x_lane12_times_328721_d1[32:2]} +
+        taps_x_lane12_times_minus_257683, taps_x_lane12_times_328721_d1[1:0]};
+    taps_lane10_link2_part3 <= {{2{taps_lane10_link2_part1[34]}}, taps_lane10_link2_part1} -
+        taps_x_lane15_times_minus_5755375;
     taps_lane10_link2_part3_d1 <= taps_lane10_link2_part3;
-    taps_lane10_link2_part4 <= {{2{taps_x_lane12_times_702011[33]}}, taps_x_lane12_times_702011} +
-        taps_lane10_link2_part2;
+    taps_lane10_link2_part4 <= taps_lane10_link2_part2 -
+        {{2{taps_x_lane12_times_minus_702011[33]}}, taps_x_lane12_times_minus_702011};
     taps_lane10_link2 <= {taps_lane10_link2_part3_d1[36], taps_lane10_link2_part3_d1} +
         {{2{taps_lane10_link2_part4[35]}}, taps_lane10_link2_part4};
     taps_lane10_link2_d1 <= taps_lane10_link2;
@@ -4707,65 +4948,68 @@ module hllhc_matched__matched_filter (
     taps_lane10_link2_d4 <= taps_lane10_link2_d3;
     taps_lane10_link1 <= {taps_lane10_link1_part12_d1[42], taps_lane10_link1_part12_d1} +
         {{2{taps_lane10_link1_part13[41]}}, taps_lane10_link1_part13};
-    taps_lane10_link0 <= {{2{taps_x_lane1_times_34766253[39]}}, taps_x_lane1_times_34766253} +
+    taps_lane10_link0 <=
+        {{2{taps_x_lane1_times_minus_34766253[39]}}, taps_x_lane1_times_minus_34766253} +
         {taps_lane10_link0_part9[40], taps_lane10_link0_part9};
     taps_lane10_link0_d1 <= taps_lane10_link0;
     taps_lane10_link0_d2 <= taps_lane10_link0_d1;
-    taps_lane11_link0_part1 <=
-        {{{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573[30:7]} +
-        taps_x_lane8_times_11883, taps_x_lane11_times_122573[6:0]};
+    taps_lane11_link0_part1 <= {taps_x_lane8_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573};
     taps_lane11_link0_part2 <=
         {{{3{taps_x_lane10_times_306433_d1[32]}}, taps_x_lane10_times_306433_d1[32:1]} +
         taps_x_lane7_times_1529381, taps_x_lane10_times_306433_d1[0]};
     taps_lane11_link0_part3 <= {{2{taps_lane11_link0_part1[34]}}, taps_lane11_link0_part1} +
-        taps_x_lane6_times_5755375;
-    taps_lane11_link0_part4 <= {{taps_x_lane5_times_10090013[37], taps_x_lane5_times_10090013[37:2]}
-        +
-        {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385}, taps_x_lane5_times_10090013[1:0]};
-    taps_lane11_link0_part5 <= {{2{taps_x_lane9_times_702011[33]}}, taps_x_lane9_times_702011} +
+        taps_x_lane6_times_minus_5755375;
+    taps_lane11_link0_part4 <=
+        {{taps_x_lane5_times_minus_10090013[37], taps_x_lane5_times_minus_10090013[37:2]} -
+        {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385}, taps_x_lane5_times_minus_10090013[1:0]};
+    taps_lane11_link0_part5 <=
+        {{2{taps_x_lane9_times_minus_702011[33]}}, taps_x_lane9_times_minus_702011} -
         taps_lane11_link0_part2;
     taps_lane11_link0_part6 <= {{3{taps_lane11_link0_part3[36]}}, taps_lane11_link0_part3} +
         {taps_lane11_link0_part4[38], taps_lane11_link0_part4};
-    taps_lane11_link0_part7 <= {{3{taps_lane11_link0_part5[35]}}, taps_lane11_link0_part5} +
+    taps_lane11_link0_part7 <= {{3{taps_lane11_link0_part5[35]}}, taps_lane11_link0_part5} -
         taps_x_lane3_times_24865671;
-    taps_lane11_link0_part8 <= {taps_x_lane1_times_44733693[39], taps_x_lane1_times_44733693} +
+    taps_lane11_link0_part8 <=
+        {taps_x_lane1_times_minus_44733693[39], taps_x_lane1_times_minus_44733693} +
         {taps_lane11_link0_part6[39], taps_lane11_link0_part6};
     taps_lane11_link0_part9 <= {{2{taps_lane11_link0_part7[38]}}, taps_lane11_link0_part7} +
         taps_lane11_link0_part8;
+    taps_lane11_link0_part10 <=
+        {{2{taps_x_lane2_times_minus_34766253[39]}}, taps_x_lane2_times_minus_34766253} +
+        {taps_lane11_link0_part9[40], taps_lane11_link0_part9};
     taps_x_lane0_times_52567243_d1 <= taps_x_lane0_times_52567243;
-    taps_lane11_link0_part10 <= {{2{taps_x_lane2_times_34766253[39]}}, taps_x_lane2_times_34766253}
-        + {taps_lane11_link0_part9[40], taps_lane11_link0_part9};
-    taps_x_lane1_times_10090013_d1 <= taps_x_lane1_times_10090013;
-    taps_x_lane12_times_11129101 <= {taps_x_lane12_times_10090013[37:4] +
-        {{4{taps_x_lane12_times_64943_d1[29]}}, taps_x_lane12_times_64943_d1}, taps_x_lane12_times_10090013[3:0]};
-    taps_lane11_link1_part1 <=
-        {{{2{taps_x_lane0_times_5755375[36]}}, taps_x_lane0_times_5755375[36:2]} +
-        {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385}, taps_x_lane0_times_5755375[1:0]};
-    taps_lane11_link1_part2 <=
-        {{taps_x_lane1_times_10090013_d1[37], taps_x_lane1_times_10090013_d1[37:1]} -
-        taps_x_lane12_times_11129101, taps_x_lane1_times_10090013_d1[0]};
-    taps_lane11_link1_part3 <= {{taps_lane11_link1_part1[38], taps_lane11_link1_part1[38:1]} +
-        {taps_x_lane10_times_11129101[37], taps_x_lane10_times_11129101}, taps_lane11_link1_part1[0]};
-    taps_lane11_link1_part4 <= {taps_x_lane8_times_6500565[36], taps_x_lane8_times_6500565} -
-        {taps_x_lane14_times_6500565[36], taps_x_lane14_times_6500565};
+    taps_x_lane12_times_minus_11129101 <= {taps_x_lane12_times_minus_10090013[37:4] +
+        {{4{taps_x_lane12_times_minus_64943_d1[29]}}, taps_x_lane12_times_minus_64943_d1}, taps_x_lane12_times_minus_10090013[3:0]};
+    taps_x_lane1_times_minus_10090013_d1 <= taps_x_lane1_times_minus_10090013;
+    taps_lane11_link1_part1 <= {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385, 2'd0} -
+        {{2{taps_x_lane0_times_minus_5755375[36]}}, taps_x_lane0_times_minus_5755375};
+    taps_lane11_link1_part2 <= {taps_x_lane12_times_minus_11129101, 1'b0} -
+        {taps_x_lane1_times_minus_10090013_d1[37], taps_x_lane1_times_minus_10090013_d1};
+    taps_lane11_link1_part3 <= {{taps_lane11_link1_part1[38], taps_lane11_link1_part1[38:1]} -
+        {taps_x_lane10_times_minus_11129101[37], taps_x_lane10_times_minus_11129101}, taps_lane11_link1_part1[0]};
+    taps_lane11_link1_part4 <=
+        {taps_x_lane14_times_minus_6500565[36], taps_x_lane14_times_minus_6500565} -
+        {taps_x_lane8_times_minus_6500565[36], taps_x_lane8_times_minus_6500565};
     taps_lane11_link1_part5 <= {taps_x_lane3_times_24865671[38], taps_x_lane3_times_24865671} +
         {taps_lane11_link1_part2[38], taps_lane11_link1_part2};
     taps_lane11_link1_part7 <= {taps_x_lane9_times_40532771[39], taps_x_lane9_times_40532771} +
         {taps_x_lane7_times_55715149[39], taps_x_lane7_times_55715149};
     taps_lane11_link1_part6 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} +
         {taps_x_lane13_times_40532771[39], taps_x_lane13_times_40532771};
-    taps_lane11_link1_part8 <= {taps_x_lane5_times_44733693[39], taps_x_lane5_times_44733693} +
-        {taps_lane11_link1_part3[39], taps_lane11_link1_part3};
+    taps_lane11_link1_part8 <= {taps_lane11_link1_part3[39], taps_lane11_link1_part3} -
+        {taps_x_lane5_times_minus_44733693[39], taps_x_lane5_times_minus_44733693};
     taps_lane11_link1_part8_d1 <= taps_lane11_link1_part8;
-    taps_x_lane4_times_34766253 <= {taps_x_lane4_times_10279445, 2'd0} -
-        {{3{taps_x_lane4_times_6351527_d2[36]}}, taps_x_lane4_times_6351527_d2};
+    taps_x_lane4_times_minus_34766253 <=
+        {{{3{taps_x_lane4_times_6351527_d2[36]}}, taps_x_lane4_times_6351527_d2[36:2]} +
+        taps_x_lane4_times_minus_10279445, taps_x_lane4_times_6351527_d2[1:0]};
     taps_lane11_link1_part9 <= {{{2{taps_lane11_link1_part5[39]}}, taps_lane11_link1_part5[39:3]} +
         {taps_lane11_link1_part4[37], taps_lane11_link1_part4}, taps_lane11_link1_part5[2:0]};
     taps_lane11_link1_part10 <= {taps_lane11_link1_part7[40], taps_lane11_link1_part7} -
         {taps_lane11_link1_part6[40], taps_lane11_link1_part6};
     taps_lane11_link1_part10_d1 <= taps_lane11_link1_part10;
-    taps_lane11_link1_part11 <= taps_lane11_link1_part8_d1 +
-        {taps_x_lane4_times_34766253[39], taps_x_lane4_times_34766253};
+    taps_lane11_link1_part11 <= taps_lane11_link1_part8_d1 -
+        {taps_x_lane4_times_minus_34766253[39], taps_x_lane4_times_minus_34766253};
     taps_lane11_link1_part12 <= {{2{taps_x_lane6_times_52567243[39]}}, taps_x_lane6_times_52567243}
         + taps_lane11_link1_part9;
     taps_lane11_link1_part12_d1 <= taps_lane11_link1_part12;
@@ -4773,17 +5017,18 @@ module hllhc_matched__matched_filter (
         {{2{taps_lane11_link1_part11[40]}}, taps_lane11_link1_part11};
     taps_x_lane12_times_306433_d1 <= taps_x_lane12_times_306433;
     taps_lane11_link2_part1 <=
-        {{{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573[30:7]} +
-        taps_x_lane14_times_11883, taps_x_lane11_times_122573[6:0]};
+        {{{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573[30:7]} -
+        taps_x_lane14_times_minus_11883, taps_x_lane11_times_122573[6:0]};
     taps_lane11_link2_part1_d1 <= taps_lane11_link2_part1;
-    taps_x_lane13_times_702011 <= {taps_x_lane13_times_257683, 2'd0} -
-        {taps_x_lane13_times_328721_d1[32], taps_x_lane13_times_328721_d1};
+    taps_x_lane13_times_minus_702011 <=
+        {{taps_x_lane13_times_328721_d1[32], taps_x_lane13_times_328721_d1[32:2]} +
+        taps_x_lane13_times_minus_257683, taps_x_lane13_times_328721_d1[1:0]};
     taps_lane11_link2_part2 <=
         {{{3{taps_x_lane12_times_306433_d1[32]}}, taps_x_lane12_times_306433_d1[32:1]} +
         taps_x_lane15_times_1529381, taps_x_lane12_times_306433_d1[0]};
     taps_lane11_link2_part2_d1 <= taps_lane11_link2_part2;
-    taps_lane11_link2_part3 <= {taps_lane11_link2_part1_d1[34], taps_lane11_link2_part1_d1} +
-        {{2{taps_x_lane13_times_702011[33]}}, taps_x_lane13_times_702011};
+    taps_lane11_link2_part3 <= {taps_lane11_link2_part1_d1[34], taps_lane11_link2_part1_d1} -
+        {{2{taps_x_lane13_times_minus_702011[33]}}, taps_x_lane13_times_minus_702011};
     taps_lane11_link2 <= {taps_lane11_link2_part2_d1[35], taps_lane11_link2_part2_d1} +
         {taps_lane11_link2_part3[35], taps_lane11_link2_part3};
     taps_lane11_link2_d1 <= taps_lane11_link2;
@@ -4792,68 +5037,73 @@ module hllhc_matched__matched_filter (
     taps_lane11_link2_d4 <= taps_lane11_link2_d3;
     taps_lane11_link1 <= {taps_lane11_link1_part12_d1[41], taps_lane11_link1_part12_d1} +
         taps_lane11_link1_part13;
-    taps_lane11_link0 <= {{2{taps_x_lane0_times_52567243_d1[39]}}, taps_x_lane0_times_52567243_d1} +
-        taps_lane11_link0_part10;
+    taps_lane11_link0 <= taps_lane11_link0_part10 -
+        {{2{taps_x_lane0_times_52567243_d1[39]}}, taps_x_lane0_times_52567243_d1};
     taps_lane11_link0_d1 <= taps_lane11_link0;
-    taps_lane12_link0_part1 <=
-        {{{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573[30:7]} +
-        taps_x_lane9_times_11883, taps_x_lane12_times_122573[6:0]};
+    taps_lane12_link0_part1 <= {taps_x_lane9_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573};
     taps_lane12_link0_part2 <=
         {{{3{taps_x_lane11_times_306433_d1[32]}}, taps_x_lane11_times_306433_d1[32:1]} +
         taps_x_lane8_times_1529381, taps_x_lane11_times_306433_d1[0]};
     taps_lane12_link0_part3 <= {{2{taps_lane12_link0_part1[34]}}, taps_lane12_link0_part1} +
-        taps_x_lane7_times_5755375;
-    taps_lane12_link0_part4 <= {{taps_x_lane6_times_10090013[37], taps_x_lane6_times_10090013[37:2]}
-        +
-        {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385}, taps_x_lane6_times_10090013[1:0]};
-    taps_lane12_link0_part5 <= {{2{taps_x_lane10_times_702011[33]}}, taps_x_lane10_times_702011} +
+        taps_x_lane7_times_minus_5755375;
+    taps_lane12_link0_part4 <=
+        {{taps_x_lane6_times_minus_10090013[37], taps_x_lane6_times_minus_10090013[37:2]} -
+        {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385}, taps_x_lane6_times_minus_10090013[1:0]};
+    taps_lane12_link0_part5 <=
+        {{2{taps_x_lane10_times_minus_702011[33]}}, taps_x_lane10_times_minus_702011} -
         taps_lane12_link0_part2;
     taps_lane12_link0_part6 <= {{3{taps_lane12_link0_part3[36]}}, taps_lane12_link0_part3} +
         {taps_lane12_link0_part4[38], taps_lane12_link0_part4};
     taps_lane12_link0_part6_d1 <= taps_lane12_link0_part6;
-    taps_lane12_link0_part7 <= {{3{taps_lane12_link0_part5[35]}}, taps_lane12_link0_part5} +
+    taps_lane12_link0_part7 <= {{3{taps_lane12_link0_part5[35]}}, taps_lane12_link0_part5} -
         taps_x_lane4_times_24865671;
-    taps_lane12_link0_part8 <= {taps_x_lane2_times_44733693[39], taps_x_lane2_times_44733693} +
+    taps_lane12_link0_part8 <=
+        {taps_x_lane2_times_minus_44733693[39], taps_x_lane2_times_minus_44733693} -
         {taps_x_lane0_times_55715149[39], taps_x_lane0_times_55715149};
     taps_lane12_link0_part8_d1 <= taps_lane12_link0_part8;
     taps_lane12_link0_part9 <= taps_lane12_link0_part6_d1 +
         {taps_lane12_link0_part7[38], taps_lane12_link0_part7};
-    taps_lane12_link0_part11 <= {taps_lane12_link0_part9[39], taps_lane12_link0_part9} +
+    taps_lane12_link0_part11 <= {taps_lane12_link0_part9[39], taps_lane12_link0_part9} -
         {taps_x_lane1_times_52567243[39], taps_x_lane1_times_52567243};
     taps_lane12_link0_part10 <= {taps_lane12_link0_part8_d1[40], taps_lane12_link0_part8_d1} +
-        {{2{taps_x_lane3_times_34766253[39]}}, taps_x_lane3_times_34766253};
-    taps_x_lane13_times_11129101 <= {taps_x_lane13_times_10090013[37:4] +
-        {{4{taps_x_lane13_times_64943_d1[29]}}, taps_x_lane13_times_64943_d1}, taps_x_lane13_times_10090013[3:0]};
+        {{2{taps_x_lane3_times_minus_34766253[39]}}, taps_x_lane3_times_minus_34766253};
+    taps_x_lane13_times_minus_11129101 <= {taps_x_lane13_times_minus_10090013[37:4] +
+        {{4{taps_x_lane13_times_minus_64943_d1[29]}}, taps_x_lane13_times_minus_64943_d1}, taps_x_lane13_times_minus_10090013[3:0]};
     taps_lane12_link1_part1 <=
         {{{3{taps_x_lane0_times_1529381[34]}}, taps_x_lane0_times_1529381[34:1]} +
         {taps_x_lane3_times_4110385[35], taps_x_lane3_times_4110385}, taps_x_lane0_times_1529381[0]};
-    taps_lane12_link1_part2 <= {taps_x_lane1_times_5755375[36], taps_x_lane1_times_5755375} +
-        taps_x_lane2_times_10090013;
-    taps_lane12_link1_part3 <= {taps_x_lane11_times_11129101[37], taps_x_lane11_times_11129101} -
-        {taps_x_lane13_times_11129101[37], taps_x_lane13_times_11129101};
-    taps_lane12_link1_part4 <= {{{2{taps_lane12_link1_part2[37]}}, taps_lane12_link1_part2[37:1]} +
-        {taps_lane12_link1_part1[37], taps_lane12_link1_part1}, taps_lane12_link1_part2[0]};
+    taps_lane12_link1_part2 <=
+        {taps_x_lane1_times_minus_5755375[36], taps_x_lane1_times_minus_5755375} +
+        taps_x_lane2_times_minus_10090013;
+    taps_lane12_link1_part3 <=
+        {taps_x_lane13_times_minus_11129101[37], taps_x_lane13_times_minus_11129101} -
+        {taps_x_lane11_times_minus_11129101[37], taps_x_lane11_times_minus_11129101};
+    taps_lane12_link1_part4 <= {taps_lane12_link1_part1[37], taps_lane12_link1_part1, 1'b0} -
+        {{2{taps_lane12_link1_part2[37]}}, taps_lane12_link1_part2};
     taps_lane12_link1_part4_d1 <= taps_lane12_link1_part4;
-    taps_lane12_link1_part5 <= {taps_x_lane9_times_6500565[36], taps_x_lane9_times_6500565} -
-        {taps_x_lane15_times_6500565[36], taps_x_lane15_times_6500565};
+    taps_lane12_link1_part5 <=
+        {taps_x_lane15_times_minus_6500565[36], taps_x_lane15_times_minus_6500565} -
+        {taps_x_lane9_times_minus_6500565[36], taps_x_lane9_times_minus_6500565};
     taps_lane12_link1_part6 <=
         {{{2{taps_x_lane4_times_24865671[38]}}, taps_x_lane4_times_24865671[38:1]} +
         {taps_lane12_link1_part3[38], taps_lane12_link1_part3}, taps_x_lane4_times_24865671[0]};
     taps_lane12_link1_part7 <= {taps_x_lane10_times_40532771[39], taps_x_lane10_times_40532771} -
         {taps_x_lane14_times_40532771[39], taps_x_lane14_times_40532771};
-    taps_lane12_link1_part8 <= {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149} +
-        {taps_x_lane6_times_44733693[39], taps_x_lane6_times_44733693};
+    taps_lane12_link1_part8 <= {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149} -
+        {taps_x_lane6_times_minus_44733693[39], taps_x_lane6_times_minus_44733693};
     taps_lane12_link1_part8_d1 <= taps_lane12_link1_part8;
-    taps_x_lane5_times_34766253 <= {taps_x_lane5_times_10279445, 2'd0} -
-        {{3{taps_x_lane5_times_6351527_d2[36]}}, taps_x_lane5_times_6351527_d2};
+    taps_x_lane5_times_minus_34766253 <=
+        {{{3{taps_x_lane5_times_6351527_d2[36]}}, taps_x_lane5_times_6351527_d2[36:2]} +
+        taps_x_lane5_times_minus_10279445, taps_x_lane5_times_6351527_d2[1:0]};
     taps_lane12_link1_part9 <=
         {{{2{taps_lane12_link1_part4_d1[39]}}, taps_lane12_link1_part4_d1[39:3]} +
         {taps_lane12_link1_part5[37], taps_lane12_link1_part5}, taps_lane12_link1_part4_d1[2:0]};
     taps_lane12_link1_part10 <= {taps_lane12_link1_part6[40], taps_lane12_link1_part6} +
         {taps_lane12_link1_part7[40], taps_lane12_link1_part7};
     taps_lane12_link1_part10_d1 <= taps_lane12_link1_part10;
-    taps_lane12_link1_part11 <= {taps_lane12_link1_part8_d1[40], taps_lane12_link1_part8_d1} +
-        {{2{taps_x_lane5_times_34766253[39]}}, taps_x_lane5_times_34766253};
+    taps_lane12_link1_part11 <= {taps_lane12_link1_part8_d1[40], taps_lane12_link1_part8_d1} -
+        {{2{taps_x_lane5_times_minus_34766253[39]}}, taps_x_lane5_times_minus_34766253};
     taps_lane12_link1_part12 <= {{2{taps_x_lane7_times_52567243[39]}}, taps_x_lane7_times_52567243}
         + taps_lane12_link1_part9;
     taps_lane12_link1_part12_d1 <= taps_lane12_link1_part12;
@@ -4861,13 +5111,13 @@ module hllhc_matched__matched_filter (
         {taps_lane12_link1_part11[41], taps_lane12_link1_part11};
     taps_x_lane13_times_306433_d1 <= taps_x_lane13_times_306433;
     taps_lane12_link2_part1 <=
-        {{{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573[30:7]} +
-        taps_x_lane15_times_11883, taps_x_lane12_times_122573[6:0]};
+        {{{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573[30:7]} -
+        taps_x_lane15_times_minus_11883, taps_x_lane12_times_122573[6:0]};
     taps_lane12_link2_part2 <=
         {{2{taps_x_lane13_times_306433_d1[32]}}, taps_x_lane13_times_306433_d1} +
         taps_lane12_link2_part1;
-    taps_lane12_link2 <= {{2{taps_x_lane14_times_702011[33]}}, taps_x_lane14_times_702011} +
-        {taps_lane12_link2_part2[34], taps_lane12_link2_part2};
+    taps_lane12_link2 <= {taps_lane12_link2_part2[34], taps_lane12_link2_part2} -
+        {{2{taps_x_lane14_times_minus_702011[33]}}, taps_x_lane14_times_minus_702011};
     taps_lane12_link2_d1 <= taps_lane12_link2;
     taps_lane12_link2_d2 <= taps_lane12_link2_d1;
     taps_lane12_link2_d3 <= taps_lane12_link2_d2;
@@ -4878,67 +5128,69 @@ module hllhc_matched__matched_filter (
     taps_lane12_link0 <= {taps_lane12_link0_part11[40], taps_lane12_link0_part11} +
         taps_lane12_link0_part10;
     taps_lane12_link0_d1 <= taps_lane12_link0;
-    taps_lane13_link0_part1 <=
-        {{{4{taps_x_lane13_times_122573[30]}}, taps_x_lane13_times_122573[30:7]} +
-        taps_x_lane10_times_11883, taps_x_lane13_times_122573[6:0]};
+    taps_lane13_link0_part1 <= {taps_x_lane10_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane13_times_122573[30]}}, taps_x_lane13_times_122573};
     taps_lane13_link0_part2 <=
         {{{3{taps_x_lane12_times_306433_d1[32]}}, taps_x_lane12_times_306433_d1[32:1]} +
         taps_x_lane9_times_1529381, taps_x_lane12_times_306433_d1[0]};
     taps_lane13_link0_part3 <= {{2{taps_lane13_link0_part1[34]}}, taps_lane13_link0_part1} +
-        taps_x_lane8_times_5755375;
-    taps_lane13_link0_part4 <= {{taps_x_lane7_times_10090013[37], taps_x_lane7_times_10090013[37:2]}
-        +
-        {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385}, taps_x_lane7_times_10090013[1:0]};
-    taps_lane13_link0_part5 <= {{2{taps_x_lane11_times_702011[33]}}, taps_x_lane11_times_702011} +
+        taps_x_lane8_times_minus_5755375;
+    taps_lane13_link0_part4 <=
+        {{taps_x_lane7_times_minus_10090013[37], taps_x_lane7_times_minus_10090013[37:2]} -
+        {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385}, taps_x_lane7_times_minus_10090013[1:0]};
+    taps_lane13_link0_part5 <=
+        {{2{taps_x_lane11_times_minus_702011[33]}}, taps_x_lane11_times_minus_702011} -
         taps_lane13_link0_part2;
     taps_lane13_link0_part6 <= {{3{taps_lane13_link0_part3[36]}}, taps_lane13_link0_part3} +
         {taps_lane13_link0_part4[38], taps_lane13_link0_part4};
     taps_lane13_link0_part7 <= {{{4{taps_lane13_link0_part5[35]}}, taps_lane13_link0_part5[35:3]} +
-        taps_x_lane0_times_6500565, taps_lane13_link0_part5[2:0]};
-    taps_lane13_link0_part8 <= {{2{taps_x_lane5_times_24865671[38]}}, taps_x_lane5_times_24865671} +
-        {taps_x_lane3_times_44733693[39], taps_x_lane3_times_44733693};
-    taps_lane13_link0_part9 <= {taps_x_lane1_times_55715149[39], taps_x_lane1_times_55715149} +
-        {taps_lane13_link0_part6[39], taps_lane13_link0_part6};
+        taps_x_lane0_times_minus_6500565, taps_lane13_link0_part5[2:0]};
+    taps_lane13_link0_part8 <=
+        {taps_x_lane3_times_minus_44733693[39], taps_x_lane3_times_minus_44733693} -
+        {{2{taps_x_lane5_times_24865671[38]}}, taps_x_lane5_times_24865671};
+    taps_lane13_link0_part9 <= {taps_lane13_link0_part6[39], taps_lane13_link0_part6} -
+        {taps_x_lane1_times_55715149[39], taps_x_lane1_times_55715149};
     taps_lane13_link0_part9_d1 <= taps_lane13_link0_part9;
     taps_lane13_link0_part10 <= {taps_lane13_link0_part7[39], taps_lane13_link0_part7} +
         taps_lane13_link0_part8;
     taps_lane13_link0_part11 <= taps_lane13_link0_part9_d1 +
-        {taps_x_lane4_times_34766253[39], taps_x_lane4_times_34766253};
-    taps_lane13_link0_part12 <= {taps_lane13_link0_part10[40], taps_lane13_link0_part10} +
+        {taps_x_lane4_times_minus_34766253[39], taps_x_lane4_times_minus_34766253};
+    taps_lane13_link0_part12 <= {taps_lane13_link0_part10[40], taps_lane13_link0_part10} -
         {{2{taps_x_lane2_times_52567243[39]}}, taps_x_lane2_times_52567243};
-    taps_x_lane0_times_11883_d1 <= taps_x_lane0_times_11883;
-    taps_x_lane3_times_10090013_d1 <= taps_x_lane3_times_10090013;
-    taps_lane13_link1_part1 <= {{taps_x_lane1_times_1529381[34], taps_x_lane1_times_1529381[34:6]} +
-        {{2{taps_x_lane0_times_11883_d1[27]}}, taps_x_lane0_times_11883_d1}, taps_x_lane1_times_1529381[5:0]};
-    taps_x_lane14_times_11129101 <= {taps_x_lane14_times_10090013[37:4] +
-        {{4{taps_x_lane14_times_64943_d1[29]}}, taps_x_lane14_times_64943_d1}, taps_x_lane14_times_10090013[3:0]};
-    taps_lane13_link1_part2 <=
-        {{{2{taps_x_lane2_times_5755375[36]}}, taps_x_lane2_times_5755375[36:2]} +
-        {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385}, taps_x_lane2_times_5755375[1:0]};
+    taps_x_lane0_times_minus_11883_d1 <= taps_x_lane0_times_minus_11883;
+    taps_lane13_link1_part1 <= {{taps_x_lane1_times_1529381[34], taps_x_lane1_times_1529381[34:6]} -
+        {{2{taps_x_lane0_times_minus_11883_d1[27]}}, taps_x_lane0_times_minus_11883_d1}, taps_x_lane1_times_1529381[5:0]};
+    taps_x_lane3_times_minus_10090013_d1 <= taps_x_lane3_times_minus_10090013;
+    taps_x_lane14_times_minus_11129101 <= {taps_x_lane14_times_minus_10090013[37:4] +
+        {{4{taps_x_lane14_times_minus_64943_d1[29]}}, taps_x_lane14_times_minus_64943_d1}, taps_x_lane14_times_minus_10090013[3:0]};
+    taps_lane13_link1_part2 <= {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385, 2'd0} -
+        {{2{taps_x_lane2_times_minus_5755375[36]}}, taps_x_lane2_times_minus_5755375};
     taps_lane13_link1_part2_d1 <= taps_lane13_link1_part2;
-    taps_lane13_link1_part3 <= {taps_x_lane3_times_10090013_d1[37:1] +
-        {taps_lane13_link1_part1[35], taps_lane13_link1_part1}, taps_x_lane3_times_10090013_d1[0]};
-    taps_lane13_link1_part4 <= {taps_x_lane12_times_11129101[37], taps_x_lane12_times_11129101} -
-        {taps_x_lane14_times_11129101[37], taps_x_lane14_times_11129101};
+    taps_lane13_link1_part3 <= {taps_lane13_link1_part1[35], taps_lane13_link1_part1, 1'b0} -
+        taps_x_lane3_times_minus_10090013_d1;
+    taps_lane13_link1_part4 <=
+        {taps_x_lane14_times_minus_11129101[37], taps_x_lane14_times_minus_11129101} -
+        {taps_x_lane12_times_minus_11129101[37], taps_x_lane12_times_minus_11129101};
     taps_lane13_link1_part6 <= {{2{taps_lane13_link1_part3[37]}}, taps_lane13_link1_part3} +
         {taps_x_lane5_times_24865671[38], taps_x_lane5_times_24865671};
     taps_lane13_link1_part5 <=
-        {{{2{taps_lane13_link1_part2_d1[38]}}, taps_lane13_link1_part2_d1[38:3]} +
-        {taps_x_lane10_times_6500565[36], taps_x_lane10_times_6500565}, taps_lane13_link1_part2_d1[2:0]};
+        {{{2{taps_lane13_link1_part2_d1[38]}}, taps_lane13_link1_part2_d1[38:3]} -
+        {taps_x_lane10_times_minus_6500565[36], taps_x_lane10_times_minus_6500565}, taps_lane13_link1_part2_d1[2:0]};
     taps_lane13_link1_part7 <= {taps_lane13_link1_part4[38], taps_lane13_link1_part4, 1'b0} -
         {taps_x_lane15_times_40532771[39], taps_x_lane15_times_40532771};
     taps_lane13_link1_part8 <= {taps_x_lane11_times_40532771[39], taps_x_lane11_times_40532771} +
         {taps_x_lane9_times_55715149[39], taps_x_lane9_times_55715149};
     taps_lane13_link1_part8_d1 <= taps_lane13_link1_part8;
-    taps_x_lane6_times_34766253 <= {taps_x_lane6_times_10279445, 2'd0} -
-        {{3{taps_x_lane6_times_6351527_d2[36]}}, taps_x_lane6_times_6351527_d2};
-    taps_lane13_link1_part9 <= {taps_x_lane7_times_44733693_d1[39], taps_x_lane7_times_44733693_d1}
-        + {taps_lane13_link1_part6[39], taps_lane13_link1_part6};
+    taps_x_lane6_times_minus_34766253 <=
+        {{{3{taps_x_lane6_times_6351527_d2[36]}}, taps_x_lane6_times_6351527_d2[36:2]} +
+        taps_x_lane6_times_minus_10279445, taps_x_lane6_times_6351527_d2[1:0]};
+    taps_lane13_link1_part9 <= {taps_lane13_link1_part6[39], taps_lane13_link1_part6} -
+        {taps_x_lane7_times_minus_44733693_d1[39], taps_x_lane7_times_minus_44733693_d1};
     taps_lane13_link1_part10 <= {taps_lane13_link1_part5[40], taps_lane13_link1_part5} +
         {taps_lane13_link1_part7[40], taps_lane13_link1_part7};
     taps_lane13_link1_part10_d1 <= taps_lane13_link1_part10;
-    taps_lane13_link1_part11 <= taps_lane13_link1_part8_d1 +
-        {taps_x_lane6_times_34766253[39], taps_x_lane6_times_34766253};
+    taps_lane13_link1_part11 <= taps_lane13_link1_part8_d1 -
+        {taps_x_lane6_times_minus_34766253[39], taps_x_lane6_times_minus_34766253};
     taps_lane13_link1_part12 <= {taps_lane13_link1_part9[40], taps_lane13_link1_part9} +
         {{2{taps_x_lane8_times_52567243[39]}}, taps_x_lane8_times_52567243};
     taps_lane13_link1_part12_d1 <= taps_lane13_link1_part12;
@@ -4947,8 +5199,8 @@ module hllhc_matched__matched_filter (
     taps_lane13_link2_part1 <= {{2{taps_x_lane13_times_122573[30]}}, taps_x_lane13_times_122573} +
         taps_x_lane14_times_306433;
     taps_lane13_link2_part1_d1 <= taps_lane13_link2_part1;
-    taps_lane13_link2 <= {{2{taps_lane13_link2_part1_d1[32]}}, taps_lane13_link2_part1_d1} +
-        {taps_x_lane15_times_702011[33], taps_x_lane15_times_702011};
+    taps_lane13_link2 <= {{2{taps_lane13_link2_part1_d1[32]}}, taps_lane13_link2_part1_d1} -
+        {taps_x_lane15_times_minus_702011[33], taps_x_lane15_times_minus_702011};
     taps_lane13_link2_d1 <= taps_lane13_link2;
     taps_lane13_link2_d2 <= taps_lane13_link2_d1;
     taps_lane13_link2_d3 <= taps_lane13_link2_d2;
@@ -4959,63 +5211,64 @@ module hllhc_matched__matched_filter (
     taps_lane13_link0 <= {{2{taps_lane13_link0_part11[40]}}, taps_lane13_link0_part11} +
         {taps_lane13_link0_part12[41], taps_lane13_link0_part12};
     taps_lane13_link0_d1 <= taps_lane13_link0;
-    taps_lane14_link0_part1 <=
-        {{{4{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573[30:7]} +
-        taps_x_lane11_times_11883, taps_x_lane14_times_122573[6:0]};
+    taps_lane14_link0_part1 <= {taps_x_lane11_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573};
     taps_lane14_link0_part2 <=
         {{{3{taps_x_lane13_times_306433_d1[32]}}, taps_x_lane13_times_306433_d1[32:1]} +
         taps_x_lane10_times_1529381, taps_x_lane13_times_306433_d1[0]};
     taps_lane14_link0_part3 <= {{2{taps_lane14_link0_part1[34]}}, taps_lane14_link0_part1} +
-        taps_x_lane9_times_5755375;
-    taps_lane14_link0_part4 <= {{taps_x_lane8_times_10090013[37], taps_x_lane8_times_10090013[37:2]}
-        +
-        {taps_x_lane7_times_4110385[35], taps_x_lane7_times_4110385}, taps_x_lane8_times_10090013[1:0]};
-    taps_lane14_link0_part5 <= {{2{taps_x_lane12_times_702011[33]}}, taps_x_lane12_times_702011} +
+        taps_x_lane9_times_minus_5755375;
+    taps_lane14_link0_part4 <=
+        {{taps_x_lane8_times_minus_10090013[37], taps_x_lane8_times_minus_10090013[37:2]} -
+        {taps_x_lane7_times_4110385[35], taps_x_lane7_times_4110385}, taps_x_lane8_times_minus_10090013[1:0]};
+    taps_lane14_link0_part5 <=
+        {{2{taps_x_lane12_times_minus_702011[33]}}, taps_x_lane12_times_minus_702011} -
         taps_lane14_link0_part2;
     taps_lane14_link0_part6 <= {{3{taps_lane14_link0_part3[36]}}, taps_lane14_link0_part3} +
         {taps_lane14_link0_part4[38], taps_lane14_link0_part4};
     taps_lane14_link0_part6_d1 <= taps_lane14_link0_part6;
     taps_lane14_link0_part7 <= {{{4{taps_lane14_link0_part5[35]}}, taps_lane14_link0_part5[35:3]} +
-        taps_x_lane1_times_6500565, taps_lane14_link0_part5[2:0]};
-    taps_lane14_link0_part8 <= {{2{taps_x_lane6_times_24865671[38]}}, taps_x_lane6_times_24865671} +
-        {taps_x_lane4_times_44733693[39], taps_x_lane4_times_44733693};
+        taps_x_lane1_times_minus_6500565, taps_lane14_link0_part5[2:0]};
+    taps_lane14_link0_part8 <=
+        {taps_x_lane4_times_minus_44733693[39], taps_x_lane4_times_minus_44733693} -
+        {{2{taps_x_lane6_times_24865671[38]}}, taps_x_lane6_times_24865671};
     taps_lane14_link0_part9 <= {taps_x_lane2_times_55715149[39], taps_x_lane2_times_55715149} +
         {taps_x_lane0_times_40532771[39], taps_x_lane0_times_40532771};
     taps_lane14_link0_part10 <= {taps_lane14_link0_part6_d1[39], taps_lane14_link0_part6_d1} +
         {taps_lane14_link0_part7[39], taps_lane14_link0_part7};
-    taps_lane14_link0_part11 <= {taps_lane14_link0_part8[40], taps_lane14_link0_part8} +
+    taps_lane14_link0_part11 <= {taps_lane14_link0_part8[40], taps_lane14_link0_part8} -
         {taps_lane14_link0_part9[40], taps_lane14_link0_part9};
-    taps_lane14_link0_part12 <= {taps_x_lane5_times_34766253[39], taps_x_lane5_times_34766253} +
+    taps_lane14_link0_part12 <=
+        {taps_x_lane5_times_minus_34766253[39], taps_x_lane5_times_minus_34766253} +
         taps_lane14_link0_part10;
-    taps_lane14_link0_part13 <= {{2{taps_x_lane3_times_52567243[39]}}, taps_x_lane3_times_52567243}
-        + taps_lane14_link0_part11;
-    taps_x_lane1_times_11883_d1 <= taps_x_lane1_times_11883;
-    taps_x_lane4_times_10090013_d1 <= taps_x_lane4_times_10090013;
-    taps_lane14_link1_part1 <= {{taps_x_lane2_times_1529381[34], taps_x_lane2_times_1529381[34:6]} +
-        {{2{taps_x_lane1_times_11883_d1[27]}}, taps_x_lane1_times_11883_d1}, taps_x_lane2_times_1529381[5:0]};
-    taps_lane14_link1_part2 <=
-        {{{2{taps_x_lane3_times_5755375[36]}}, taps_x_lane3_times_5755375[36:2]} +
-        {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385}, taps_x_lane3_times_5755375[1:0]};
-    taps_lane14_link1_part3 <= taps_x_lane4_times_10090013_d1 +
-        {{4{taps_x_lane0_times_702011[33]}}, taps_x_lane0_times_702011};
-    taps_lane14_link1_part4 <= {{2{taps_lane14_link1_part1[35]}}, taps_lane14_link1_part1} -
-        taps_x_lane15_times_11129101;
-    taps_lane14_link1_part5 <= {{taps_lane14_link1_part2[38], taps_lane14_link1_part2[38:1]} +
-        {taps_x_lane13_times_11129101[37], taps_x_lane13_times_11129101}, taps_lane14_link1_part2[0]};
-    taps_lane14_link1_part6 <= {{{2{taps_lane14_link1_part3[37]}}, taps_lane14_link1_part3[37:3]} +
-        taps_x_lane11_times_6500565, taps_lane14_link1_part3[2:0]};
+    taps_lane14_link0_part13 <= taps_lane14_link0_part11 -
+        {{2{taps_x_lane3_times_52567243[39]}}, taps_x_lane3_times_52567243};
+    taps_x_lane1_times_minus_11883_d1 <= taps_x_lane1_times_minus_11883;
+    taps_x_lane4_times_minus_10090013_d1 <= taps_x_lane4_times_minus_10090013;
+    taps_lane14_link1_part1 <= {{taps_x_lane2_times_1529381[34], taps_x_lane2_times_1529381[34:6]} -
+        {{2{taps_x_lane1_times_minus_11883_d1[27]}}, taps_x_lane1_times_minus_11883_d1}, taps_x_lane2_times_1529381[5:0]};
+    taps_lane14_link1_part2 <= {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385, 2'd0} -
+        {{2{taps_x_lane3_times_minus_5755375[36]}}, taps_x_lane3_times_minus_5755375};
+    taps_lane14_link1_part3 <= taps_x_lane4_times_minus_10090013_d1 +
+        {{4{taps_x_lane0_times_minus_702011[33]}}, taps_x_lane0_times_minus_702011};
+    taps_lane14_link1_part4 <= {{2{taps_lane14_link1_part1[35]}}, taps_lane14_link1_part1} +
+        taps_x_lane15_times_minus_11129101;
+    taps_lane14_link1_part5 <= {{taps_lane14_link1_part2[38], taps_lane14_link1_part2[38:1]} -
+        {taps_x_lane13_times_minus_11129101[37], taps_x_lane13_times_minus_11129101}, taps_lane14_link1_part2[0]};
     taps_lane14_link1_part7 <= {{taps_x_lane6_times_24865671[38], taps_x_lane6_times_24865671[38:1]}
         + {taps_lane14_link1_part4[37], taps_lane14_link1_part4}, taps_x_lane6_times_24865671[0]};
+    taps_lane14_link1_part6 <= {{{2{taps_lane14_link1_part3[37]}}, taps_lane14_link1_part3[37:3]} +
+        taps_x_lane11_times_minus_6500565, taps_lane14_link1_part3[2:0]};
     taps_lane14_link1_part8 <= {taps_x_lane12_times_40532771[39], taps_x_lane12_times_40532771} +
         {taps_x_lane10_times_55715149[39], taps_x_lane10_times_55715149};
-    taps_lane14_link1_part9 <= {taps_x_lane8_times_44733693[39], taps_x_lane8_times_44733693} +
-        {taps_lane14_link1_part5[39], taps_lane14_link1_part5};
-    taps_lane14_link1_part10 <= {taps_lane14_link1_part6[39], taps_lane14_link1_part6} +
-        {taps_lane14_link1_part7[39], taps_lane14_link1_part7};
+    taps_lane14_link1_part9 <= {taps_lane14_link1_part5[39], taps_lane14_link1_part5} -
+        {taps_x_lane8_times_minus_44733693[39], taps_x_lane8_times_minus_44733693};
+    taps_lane14_link1_part10 <= {taps_lane14_link1_part7[39], taps_lane14_link1_part7} -
+        {taps_lane14_link1_part6[39], taps_lane14_link1_part6};
     taps_lane14_link1_part11 <= {taps_lane14_link1_part8[40], taps_lane14_link1_part8} +
         {taps_lane14_link1_part9[40], taps_lane14_link1_part9};
-    taps_lane14_link1_part12 <= {{2{taps_x_lane7_times_34766253[39]}}, taps_x_lane7_times_34766253}
-        + {taps_lane14_link1_part10[40], taps_lane14_link1_part10};
+    taps_lane14_link1_part12 <= {taps_lane14_link1_part10[40], taps_lane14_link1_part10} -
+        {{2{taps_x_lane7_times_minus_34766253[39]}}, taps_x_lane7_times_minus_34766253};
     taps_lane14_link1_part13 <= {{2{taps_x_lane9_times_52567243[39]}}, taps_x_lane9_times_52567243}
         + taps_lane14_link1_part11;
     taps_lane14_link2 <= {{2{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573} +
@@ -5031,68 +5284,68 @@ module hllhc_matched__matched_filter (
     taps_lane14_link0 <= {{2{taps_lane14_link0_part12[40]}}, taps_lane14_link0_part12} +
         {taps_lane14_link0_part13[41], taps_lane14_link0_part13};
     taps_x_lane14_times_306433_d1 <= taps_x_lane14_times_306433;
-    taps_lane15_link0_part1 <=
-        {{{4{taps_x_lane15_times_122573[30]}}, taps_x_lane15_times_122573[30:7]} +
-        taps_x_lane12_times_11883, taps_x_lane15_times_122573[6:0]};
+    taps_lane15_link0_part1 <= {taps_x_lane12_times_minus_11883, 7'd0} -
+        {{4{taps_x_lane15_times_122573[30]}}, taps_x_lane15_times_122573};
     taps_lane15_link0_part2 <=
         {{{3{taps_x_lane14_times_306433_d1[32]}}, taps_x_lane14_times_306433_d1[32:1]} +
         taps_x_lane11_times_1529381, taps_x_lane14_times_306433_d1[0]};
     taps_lane15_link0_part3 <= {{2{taps_lane15_link0_part1[34]}}, taps_lane15_link0_part1} +
-        taps_x_lane10_times_5755375;
-    taps_lane15_link0_part4 <= {{taps_x_lane9_times_10090013[37], taps_x_lane9_times_10090013[37:2]}
-        +
-        {taps_x_lane8_times_4110385[35], taps_x_lane8_times_4110385}, taps_x_lane9_times_10090013[1:0]};
+        taps_x_lane10_times_minus_5755375;
+    taps_lane15_link0_part4 <=
+        {{taps_x_lane9_times_minus_10090013[37], taps_x_lane9_times_minus_10090013[37:2]} -
+        {taps_x_lane8_times_4110385[35], taps_x_lane8_times_4110385}, taps_x_lane9_times_minus_10090013[1:0]};
     taps_lane15_link0_part4_d1 <= taps_lane15_link0_part4;
-    taps_lane15_link0_part5 <= {{2{taps_x_lane13_times_702011[33]}}, taps_x_lane13_times_702011} +
+    taps_lane15_link0_part5 <=
+        {{2{taps_x_lane13_times_minus_702011[33]}}, taps_x_lane13_times_minus_702011} -
         taps_lane15_link0_part2;
     taps_lane15_link0_part6 <= {{{2{taps_lane15_link0_part3[36]}}, taps_lane15_link0_part3[36:1]} +
-        taps_x_lane0_times_11129101, taps_lane15_link0_part3[0]};
+        taps_x_lane0_times_minus_11129101, taps_lane15_link0_part3[0]};
     taps_lane15_link0_part7 <= taps_lane15_link0_part4_d1 +
         {{3{taps_lane15_link0_part5[35]}}, taps_lane15_link0_part5};
     taps_lane15_link0_part8 <=
-        {{{2{taps_x_lane7_times_24865671[38]}}, taps_x_lane7_times_24865671[38:3]} +
-        {taps_x_lane2_times_6500565[36], taps_x_lane2_times_6500565}, taps_x_lane7_times_24865671[2:0]};
+        {taps_x_lane2_times_minus_6500565[36], taps_x_lane2_times_minus_6500565, 3'd0} -
+        {{2{taps_x_lane7_times_24865671[38]}}, taps_x_lane7_times_24865671};
     taps_lane15_link0_part9 <= {{2{taps_lane15_link0_part6[38]}}, taps_lane15_link0_part6} +
-        {taps_x_lane5_times_44733693[39], taps_x_lane5_times_44733693};
+        {taps_x_lane5_times_minus_44733693[39], taps_x_lane5_times_minus_44733693};
     taps_lane15_link0_part10 <= {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149} +
         {taps_x_lane1_times_40532771[39], taps_x_lane1_times_40532771};
     taps_lane15_link0_part11 <= {{2{taps_lane15_link0_part7[38]}}, taps_lane15_link0_part7} +
         taps_lane15_link0_part8;
-    taps_lane15_link0_part12 <= {taps_lane15_link0_part9[40], taps_lane15_link0_part9} +
+    taps_lane15_link0_part12 <= {taps_lane15_link0_part9[40], taps_lane15_link0_part9} -
         {taps_lane15_link0_part10[40], taps_lane15_link0_part10};
-    taps_lane15_link0_part13 <= {{2{taps_x_lane6_times_34766253[39]}}, taps_x_lane6_times_34766253}
-        + {taps_lane15_link0_part11[40], taps_lane15_link0_part11};
-    taps_lane15_link0_part14 <= {{2{taps_x_lane4_times_52567243[39]}}, taps_x_lane4_times_52567243}
-        + taps_lane15_link0_part12;
+    taps_lane15_link0_part13 <=
+        {{2{taps_x_lane6_times_minus_34766253[39]}}, taps_x_lane6_times_minus_34766253} +
+        {taps_lane15_link0_part11[40], taps_lane15_link0_part11};
+    taps_lane15_link0_part14 <= taps_lane15_link0_part12 -
+        {{2{taps_x_lane4_times_52567243[39]}}, taps_x_lane4_times_52567243};
     taps_lane15_link1_part1 <=
-        {{{2{taps_x_lane0_times_306433[32]}}, taps_x_lane0_times_306433[32:7]} +
-        taps_x_lane2_times_11883, taps_x_lane0_times_306433[6:0]};
-    taps_x_lane5_times_10090013_d1 <= taps_x_lane5_times_10090013;
+        {{{2{taps_x_lane0_times_306433[32]}}, taps_x_lane0_times_306433[32:7]} -
+        taps_x_lane2_times_minus_11883, taps_x_lane0_times_306433[6:0]};
+    taps_x_lane5_times_minus_10090013_d1 <= taps_x_lane5_times_minus_10090013;
     taps_lane15_link1_part2 <= {{{2{taps_lane15_link1_part1[34]}}, taps_lane15_link1_part1[34:1]} +
         {taps_x_lane3_times_1529381[34], taps_x_lane3_times_1529381}, taps_lane15_link1_part1[0]};
-    taps_lane15_link1_part3 <=
-        {{{2{taps_x_lane4_times_5755375[36]}}, taps_x_lane4_times_5755375[36:2]} +
-        {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385}, taps_x_lane4_times_5755375[1:0]};
+    taps_lane15_link1_part3 <= {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385, 2'd0} -
+        {{2{taps_x_lane4_times_minus_5755375[36]}}, taps_x_lane4_times_minus_5755375};
     taps_lane15_link1_part3_d1 <= taps_lane15_link1_part3;
-    taps_lane15_link1_part4 <= taps_x_lane5_times_10090013_d1 +
-        {{4{taps_x_lane1_times_702011[33]}}, taps_x_lane1_times_702011};
-    taps_lane15_link1_part5 <= {{{2{taps_lane15_link1_part2[36]}}, taps_lane15_link1_part2[36:1]} +
-        taps_x_lane14_times_11129101, taps_lane15_link1_part2[0]};
-    taps_lane15_link1_part7 <= {{2{taps_lane15_link1_part4[37]}}, taps_lane15_link1_part4} +
-        {taps_x_lane7_times_24865671[38], taps_x_lane7_times_24865671};
+    taps_lane15_link1_part4 <= taps_x_lane5_times_minus_10090013_d1 +
+        {{4{taps_x_lane1_times_minus_702011[33]}}, taps_x_lane1_times_minus_702011};
+    taps_lane15_link1_part5 <= {{{2{taps_lane15_link1_part2[36]}}, taps_lane15_link1_part2[36:1]} -
+        taps_x_lane14_times_minus_11129101, taps_lane15_link1_part2[0]};
+    taps_lane15_link1_part7 <= {taps_x_lane7_times_24865671[38], taps_x_lane7_times_24865671} -
+        {{2{taps_lane15_link1_part4[37]}}, taps_lane15_link1_part4};
     taps_lane15_link1_part6 <=
-        {{{2{taps_lane15_link1_part3_d1[38]}}, taps_lane15_link1_part3_d1[38:3]} +
-        {taps_x_lane12_times_6500565[36], taps_x_lane12_times_6500565}, taps_lane15_link1_part3_d1[2:0]};
+        {{{2{taps_lane15_link1_part3_d1[38]}}, taps_lane15_link1_part3_d1[38:3]} -
+        {taps_x_lane12_times_minus_6500565[36], taps_x_lane12_times_minus_6500565}, taps_lane15_link1_part3_d1[2:0]};
     taps_lane15_link1_part8 <= {{2{taps_lane15_link1_part5[38]}}, taps_lane15_link1_part5} +
         {taps_x_lane13_times_40532771[39], taps_x_lane13_times_40532771};
-    taps_lane15_link1_part9 <= {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149} +
-        {taps_x_lane9_times_44733693[39], taps_x_lane9_times_44733693};
+    taps_lane15_link1_part9 <= {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149} -
+        {taps_x_lane9_times_minus_44733693[39], taps_x_lane9_times_minus_44733693};
     taps_lane15_link1_part10 <= {taps_lane15_link1_part7[39], taps_lane15_link1_part7} +
         taps_lane15_link1_part6;
     taps_lane15_link1_part11 <= {taps_lane15_link1_part8[40], taps_lane15_link1_part8} +
         {taps_lane15_link1_part9[40], taps_lane15_link1_part9};
-    taps_lane15_link1_part12 <= {{2{taps_x_lane8_times_34766253[39]}}, taps_x_lane8_times_34766253}
-        + {taps_lane15_link1_part10[40], taps_lane15_link1_part10};
+    taps_lane15_link1_part12 <= {taps_lane15_link1_part10[40], taps_lane15_link1_part10} -
+        {{2{taps_x_lane8_times_minus_34766253[39]}}, taps_x_lane8_times_minus_34766253};
     taps_lane15_link1_part13 <=
         {{2{taps_x_lane10_times_52567243[39]}}, taps_x_lane10_times_52567243} +
         taps_lane15_link1_part11;
@@ -5179,7 +5432,7 @@ module hllhc_matched__matched_filter (
     output_y_lane15_rounded_d1 <= output_y_lane15_rounded;
     if (in_valid_d10) begin
       taps_lane0_sum2 <= taps_lane0_link2;
-      taps_lane0_sum1 <= {taps_lane0_sum2[42], taps_lane0_sum2} -
+      taps_lane0_sum1 <= {taps_lane0_sum2[42], taps_lane0_sum2} +
           {taps_lane0_link1[42], taps_lane0_link1};
       taps_lane0_sum0 <= taps_lane0_sum1 -
           {{13{taps_x_lane0_times_122573_d7[30]}}, taps_x_lane0_times_122573_d7};
@@ -5189,55 +5442,55 @@ module hllhc_matched__matched_filter (
       taps_lane1_sum0 <= taps_lane1_sum1 - {{11{taps_lane1_link0_d6[32]}}, taps_lane1_link0_d6};
       taps_lane14_sum2 <= taps_lane14_link2_d6;
       taps_lane14_sum1 <= {{10{taps_lane14_sum2[32]}}, taps_lane14_sum2} + taps_lane14_link1;
-      taps_lane14_sum0 <= {taps_lane14_sum1[42], taps_lane14_sum1} -
+      taps_lane14_sum0 <= {taps_lane14_sum1[42], taps_lane14_sum1} +
           {taps_lane14_link0[42], taps_lane14_link0};
       taps_lane15_sum2 <= taps_x_lane15_times_122573_d7;
       taps_lane15_sum1 <= {{12{taps_lane15_sum2[30]}}, taps_lane15_sum2} + taps_lane15_link1;
-      taps_lane15_sum0 <= {taps_lane15_sum1[42], taps_lane15_sum1} -
+      taps_lane15_sum0 <= {taps_lane15_sum1[42], taps_lane15_sum1} +
           {taps_lane15_link0[42], taps_lane15_link0};
     end
     if (in_valid_d11) begin
       taps_lane2_sum2 <= taps_lane2_link2_d1;
       taps_lane2_sum1 <= {taps_lane2_sum2[42], taps_lane2_sum2} +
           {taps_lane2_link1[42], taps_lane2_link1};
-      taps_lane2_sum0 <= taps_lane2_sum1 - {{9{taps_lane2_link0_d5[34]}}, taps_lane2_link0_d5};
+      taps_lane2_sum0 <= taps_lane2_sum1 + {{9{taps_lane2_link0_d5[34]}}, taps_lane2_link0_d5};
       taps_lane3_sum2 <= taps_lane3_link2_d1;
       taps_lane3_sum1 <= {{2{taps_lane3_sum2[41]}}, taps_lane3_sum2} +
           {taps_lane3_link1[42], taps_lane3_link1};
-      taps_lane3_sum0 <= taps_lane3_sum1 - {{8{taps_lane3_link0_d5[35]}}, taps_lane3_link0_d5};
+      taps_lane3_sum0 <= taps_lane3_sum1 + {{8{taps_lane3_link0_d5[35]}}, taps_lane3_link0_d5};
       taps_lane4_sum2 <= taps_lane4_link2_d1;
       taps_lane4_sum1 <= {{2{taps_lane4_sum2[41]}}, taps_lane4_sum2} +
           {taps_lane4_link1[42], taps_lane4_link1};
-      taps_lane4_sum0 <= taps_lane4_sum1 - {{7{taps_lane4_link0_d4[36]}}, taps_lane4_link0_d4};
+      taps_lane4_sum0 <= taps_lane4_sum1 + {{7{taps_lane4_link0_d4[36]}}, taps_lane4_link0_d4};
       taps_lane5_sum2 <= taps_lane5_link2_d2;
       taps_lane5_sum1 <= {{2{taps_lane5_sum2[41]}}, taps_lane5_sum2} + taps_lane5_link1;
-      taps_lane5_sum0 <= taps_lane5_sum1 - {{6{taps_lane5_link0_d4[37]}}, taps_lane5_link0_d4};
+      taps_lane5_sum0 <= taps_lane5_sum1 + {{6{taps_lane5_link0_d4[37]}}, taps_lane5_link0_d4};
       taps_lane6_sum2 <= taps_lane6_link2_d2;
       taps_lane6_sum1 <= {{3{taps_lane6_sum2[40]}}, taps_lane6_sum2} + taps_lane6_link1;
-      taps_lane6_sum0 <= taps_lane6_sum1 - {{5{taps_lane6_link0_d4[38]}}, taps_lane6_link0_d4};
+      taps_lane6_sum0 <= taps_lane6_sum1 + {{5{taps_lane6_link0_d4[38]}}, taps_lane6_link0_d4};
       taps_lane7_sum2 <= taps_lane7_link2_d3;
       taps_lane7_sum1 <= {{4{taps_lane7_sum2[39]}}, taps_lane7_sum2} + taps_lane7_link1;
-      taps_lane7_sum0 <= taps_lane7_sum1 - {{4{taps_lane7_link0_d4[39]}}, taps_lane7_link0_d4};
+      taps_lane7_sum0 <= taps_lane7_sum1 + {{4{taps_lane7_link0_d4[39]}}, taps_lane7_link0_d4};
       taps_lane8_sum2 <= taps_lane8_link2_d4;
       taps_lane8_sum1 <= {{4{taps_lane8_sum2[39]}}, taps_lane8_sum2} + taps_lane8_link1;
-      taps_lane8_sum0 <= taps_lane8_sum1 - {{4{taps_lane8_link0_d3[39]}}, taps_lane8_link0_d3};
+      taps_lane8_sum0 <= taps_lane8_sum1 + {{4{taps_lane8_link0_d3[39]}}, taps_lane8_link0_d3};
       taps_lane9_sum2 <= taps_lane9_link2_d4;
       taps_lane9_sum1 <= {{5{taps_lane9_sum2[38]}}, taps_lane9_sum2} + taps_lane9_link1;
-      taps_lane9_sum0 <= taps_lane9_sum1 - {{3{taps_lane9_link0_d2[40]}}, taps_lane9_link0_d2};
+      taps_lane9_sum0 <= taps_lane9_sum1 + {{3{taps_lane9_link0_d2[40]}}, taps_lane9_link0_d2};
       taps_lane10_sum2 <= taps_lane10_link2_d4;
       taps_lane10_sum1 <= {{6{taps_lane10_sum2[37]}}, taps_lane10_sum2} + taps_lane10_link1;
-      taps_lane10_sum0 <= taps_lane10_sum1 - {{2{taps_lane10_link0_d2[41]}}, taps_lane10_link0_d2};
+      taps_lane10_sum0 <= taps_lane10_sum1 + {{2{taps_lane10_link0_d2[41]}}, taps_lane10_link0_d2};
       taps_lane11_sum2 <= taps_lane11_link2_d4;
       taps_lane11_sum1 <= {{6{taps_lane11_sum2[36]}}, taps_lane11_sum2} + taps_lane11_link1;
-      taps_lane11_sum0 <= {taps_lane11_sum1[42], taps_lane11_sum1} -
+      taps_lane11_sum0 <= {taps_lane11_sum1[42], taps_lane11_sum1} +
           {{2{taps_lane11_link0_d1[41]}}, taps_lane11_link0_d1};
       taps_lane12_sum2 <= taps_lane12_link2_d5;
       taps_lane12_sum1 <= {{7{taps_lane12_sum2[35]}}, taps_lane12_sum2} + taps_lane12_link1;
-      taps_lane12_sum0 <= {taps_lane12_sum1[42], taps_lane12_sum1} -
+      taps_lane12_sum0 <= {taps_lane12_sum1[42], taps_lane12_sum1} +
           {{2{taps_lane12_link0_d1[41]}}, taps_lane12_link0_d1};
       taps_lane13_sum2 <= taps_lane13_link2_d5;
       taps_lane13_sum1 <= {{8{taps_lane13_sum2[34]}}, taps_lane13_sum2} + taps_lane13_link1;
-      taps_lane13_sum0 <= {taps_lane13_sum1[42], taps_lane13_sum1} -
+      taps_lane13_sum0 <= {taps_lane13_sum1[42], taps_lane13_sum1} +
           {taps_lane13_link0_d1[42], taps_lane13_link0_d1};
     end
     if (rst) begin
@@ -5307,543 +5560,571 @@ module hllhc_matched__matched_filter (
   end
 
   initial begin
-    in_data_lane0_d1 = 0; taps_x_lane0_times_5 = 0; taps_x_lane0_times_3 = 0;
-        taps_x_lane0_times_93 = 0; taps_x_lane0_times_21 = 0; taps_x_lane0_times_65 = 0;
-        taps_x_lane0_times_15 = 0; taps_x_lane0_times_122945 = 0; taps_x_lane0_times_257 = 0;
-        taps_x_lane0_times_263425 = 0; taps_x_lane0_times_31 = 0; taps_x_lane0_times_65505 = 0;
-        taps_x_lane0_times_15_d1 = 0; taps_x_lane0_times_4192305 = 0; taps_x_lane0_times_5_d1 = 0;
-        taps_x_lane0_times_5_d2 = 0; taps_x_lane0_times_1041 = 0; taps_x_lane0_times_11883 = 0;
-        taps_x_lane0_times_328721 = 0; taps_x_lane0_times_122573 = 0; taps_x_lane0_times_257683 = 0;
-        taps_x_lane0_times_328721_d1 = 0; taps_x_lane0_times_5755375 = 0;
-        taps_x_lane0_times_122573_d1 = 0; taps_x_lane0_times_5755375_d1 = 0;
-        taps_x_lane0_times_5510229 = 0; taps_x_lane0_times_306433 = 0;
-        taps_x_lane0_times_4902933 = 0; taps_x_lane0_times_4902933_d1 = 0;
-        taps_x_lane0_times_65_d1 = 0; taps_x_lane0_times_37 = 0; taps_x_lane0_times_8357 = 0;
-        taps_x_lane0_times_1529381 = 0; taps_x_lane0_times_1844171 = 0;
-        taps_x_lane0_times_131103 = 0; taps_x_lane0_times_10616863 = 0;
-        taps_x_lane0_times_263425_d1 = 0; taps_x_lane0_times_4110385 = 0;
-        taps_x_lane0_times_10090013 = 0; taps_x_lane0_times_6351527 = 0;
-        taps_x_lane0_times_6351527_d1 = 0; taps_x_lane0_times_40532771 = 0;
-        taps_x_lane0_times_10279445 = 0; taps_x_lane0_times_6351527_d2 = 0;
+    in_data_lane0_d1 = 0; taps_x_lane0_times_5 = 0; taps_x_lane0_times_minus_3 = 0;
+        taps_x_lane0_times_21 = 0; taps_x_lane0_times_93 = 0; taps_x_lane0_times_65 = 0;
+        taps_x_lane0_times_minus_15 = 0; taps_x_lane0_times_122945 = 0; taps_x_lane0_times_257 = 0;
+        taps_x_lane0_times_263425 = 0; taps_x_lane0_times_minus_31 = 0;
+        taps_x_lane0_times_minus_15_d1 = 0; taps_x_lane0_times_65505 = 0;
+        taps_x_lane0_times_4192305 = 0; taps_x_lane0_times_5_d1 = 0; taps_x_lane0_times_5_d2 = 0;
+        taps_x_lane0_times_1041 = 0; taps_x_lane0_times_minus_11883 = 0;
+        taps_x_lane0_times_328721 = 0; taps_x_lane0_times_122573 = 0;
+        taps_x_lane0_times_minus_257683 = 0; taps_x_lane0_times_328721_d1 = 0;
+        taps_x_lane0_times_122573_d1 = 0; taps_x_lane0_times_minus_5755375 = 0;
+        taps_x_lane0_times_minus_5510229 = 0; taps_x_lane0_times_minus_5755375_d1 = 0;
+        taps_x_lane0_times_306433 = 0; taps_x_lane0_times_4902933 = 0;
+        taps_x_lane0_times_4902933_d1 = 0; taps_x_lane0_times_65_d1 = 0; taps_x_lane0_times_37 = 0;
+        taps_x_lane0_times_8357 = 0; taps_x_lane0_times_1529381 = 0; taps_x_lane0_times_1844171 = 0;
+        taps_x_lane0_times_minus_131103 = 0; taps_x_lane0_times_263425_d1 = 0;
+        taps_x_lane0_times_minus_10616863 = 0; taps_x_lane0_times_4110385 = 0;
+        taps_x_lane0_times_minus_10090013 = 0; taps_x_lane0_times_6351527 = 0;
+        taps_x_lane0_times_40532771 = 0; taps_x_lane0_times_6351527_d1 = 0;
+        taps_x_lane0_times_minus_10279445 = 0; taps_x_lane0_times_6351527_d2 = 0;
         taps_x_lane0_times_24865671 = 0; taps_x_lane0_times_12162617 = 0;
-        taps_x_lane0_times_44733693 = 0; taps_x_lane0_times_44733693_d1 = 0;
-        taps_x_lane0_times_65535 = 0; taps_x_lane0_times_65535_d1 = 0; taps_x_lane0_times_64943 = 0;
-        taps_x_lane0_times_64943_d1 = 0; taps_x_lane0_times_57 = 0; taps_x_lane0_times_7737 = 0;
-        taps_x_lane0_times_7737_d1 = 0; taps_x_lane0_times_7737_d2 = 0; in_data_lane1_d1 = 0;
-        taps_x_lane1_times_5 = 0; taps_x_lane1_times_3 = 0; taps_x_lane1_times_93 = 0;
-        taps_x_lane1_times_21 = 0; taps_x_lane1_times_65 = 0; taps_x_lane1_times_15 = 0;
-        taps_x_lane1_times_122945 = 0; taps_x_lane1_times_257 = 0; taps_x_lane1_times_263425 = 0;
-        taps_x_lane1_times_31 = 0; taps_x_lane1_times_65505 = 0; taps_x_lane1_times_15_d1 = 0;
+        taps_x_lane0_times_minus_44733693 = 0; taps_x_lane0_times_minus_44733693_d1 = 0;
+        taps_x_lane0_times_minus_65535 = 0; taps_x_lane0_times_minus_65535_d1 = 0;
+        taps_x_lane0_times_minus_64943 = 0; taps_x_lane0_times_minus_64943_d1 = 0;
+        taps_x_lane0_times_57 = 0; taps_x_lane0_times_7737 = 0; taps_x_lane0_times_7737_d1 = 0;
+        taps_x_lane0_times_7737_d2 = 0; in_data_lane1_d1 = 0; taps_x_lane1_times_5 = 0;
+        taps_x_lane1_times_minus_3 = 0; taps_x_lane1_times_21 = 0; taps_x_lane1_times_93 = 0;
+        taps_x_lane1_times_65 = 0; taps_x_lane1_times_minus_15 = 0; taps_x_lane1_times_122945 = 0;
+        taps_x_lane1_times_257 = 0; taps_x_lane1_times_263425 = 0; taps_x_lane1_times_minus_31 = 0;
+        taps_x_lane1_times_minus_15_d1 = 0; taps_x_lane1_times_65505 = 0;
         taps_x_lane1_times_4192305 = 0; taps_x_lane1_times_5_d1 = 0; taps_x_lane1_times_5_d2 = 0;
-        taps_x_lane1_times_1041 = 0; taps_x_lane1_times_11883 = 0; taps_x_lane1_times_328721 = 0;
-        taps_x_lane1_times_122573 = 0; taps_x_lane1_times_257683 = 0;
-        taps_x_lane1_times_328721_d1 = 0; taps_x_lane1_times_5755375 = 0;
-        taps_x_lane1_times_122573_d1 = 0; taps_x_lane1_times_5755375_d1 = 0;
-        taps_x_lane1_times_5510229 = 0; taps_x_lane1_times_306433 = 0;
-        taps_x_lane1_times_4902933 = 0; taps_x_lane1_times_4902933_d1 = 0;
-        taps_x_lane1_times_65_d1 = 0; taps_x_lane1_times_37 = 0; taps_x_lane1_times_8357 = 0;
-        taps_x_lane1_times_1529381 = 0; taps_x_lane1_times_1844171 = 0;
-        taps_x_lane1_times_131103 = 0; taps_x_lane1_times_10616863 = 0;
-        taps_x_lane1_times_263425_d1 = 0; taps_x_lane1_times_4110385 = 0;
-        taps_x_lane1_times_10090013 = 0; taps_x_lane1_times_6351527 = 0;
-        taps_x_lane1_times_6351527_d1 = 0; taps_x_lane1_times_40532771 = 0;
-        taps_x_lane1_times_10279445 = 0; taps_x_lane1_times_6351527_d2 = 0;
+        taps_x_lane1_times_1041 = 0; taps_x_lane1_times_minus_11883 = 0;
+        taps_x_lane1_times_328721 = 0; taps_x_lane1_times_122573 = 0;
+        taps_x_lane1_times_minus_257683 = 0; taps_x_lane1_times_328721_d1 = 0;
+        taps_x_lane1_times_122573_d1 = 0; taps_x_lane1_times_minus_5755375 = 0;
+        taps_x_lane1_times_minus_5510229 = 0; taps_x_lane1_times_minus_5755375_d1 = 0;
+        taps_x_lane1_times_306433 = 0; taps_x_lane1_times_4902933 = 0;
+        taps_x_lane1_times_4902933_d1 = 0; taps_x_lane1_times_65_d1 = 0; taps_x_lane1_times_37 = 0;
+        taps_x_lane1_times_8357 = 0; taps_x_lane1_times_1529381 = 0; taps_x_lane1_times_1844171 = 0;
+        taps_x_lane1_times_minus_131103 = 0; taps_x_lane1_times_263425_d1 = 0;
+        taps_x_lane1_times_minus_10616863 = 0; taps_x_lane1_times_4110385 = 0;
+        taps_x_lane1_times_minus_10090013 = 0; taps_x_lane1_times_6351527 = 0;
+        taps_x_lane1_times_40532771 = 0; taps_x_lane1_times_6351527_d1 = 0;
+        taps_x_lane1_times_minus_10279445 = 0; taps_x_lane1_times_6351527_d2 = 0;
         taps_x_lane1_times_24865671 = 0; taps_x_lane1_times_12162617 = 0;
-        taps_x_lane1_times_44733693 = 0; taps_x_lane1_times_44733693_d1 = 0;
-        taps_x_lane1_times_65535 = 0; taps_x_lane1_times_65535_d1 = 0; taps_x_lane1_times_64943 = 0;
-        taps_x_lane1_times_64943_d1 = 0; taps_x_lane1_times_57 = 0; taps_x_lane1_times_7737 = 0;
-        taps_x_lane1_times_7737_d1 = 0; taps_x_lane1_times_7737_d2 = 0; in_data_lane2_d1 = 0;
-        taps_x_lane2_times_5 = 0; taps_x_lane2_times_3 = 0; taps_x_lane2_times_93 = 0;
-        taps_x_lane2_times_21 = 0; taps_x_lane2_times_65 = 0; taps_x_lane2_times_15 = 0;
-        taps_x_lane2_times_122945 = 0; taps_x_lane2_times_257 = 0; taps_x_lane2_times_263425 = 0;
-        taps_x_lane2_times_31 = 0; taps_x_lane2_times_65505 = 0; taps_x_lane2_times_15_d1 = 0;
+        taps_x_lane1_times_minus_44733693 = 0; taps_x_lane1_times_minus_44733693_d1 = 0;
+        taps_x_lane1_times_minus_65535 = 0; taps_x_lane1_times_minus_65535_d1 = 0;
+        taps_x_lane1_times_minus_64943 = 0; taps_x_lane1_times_minus_64943_d1 = 0;
+        taps_x_lane1_times_57 = 0; taps_x_lane1_times_7737 = 0; taps_x_lane1_times_7737_d1 = 0;
+        taps_x_lane1_times_7737_d2 = 0; in_data_lane2_d1 = 0; taps_x_lane2_times_5 = 0;
+        taps_x_lane2_times_minus_3 = 0; taps_x_lane2_times_21 = 0; taps_x_lane2_times_93 = 0;
+        taps_x_lane2_times_65 = 0; taps_x_lane2_times_minus_15 = 0; taps_x_lane2_times_122945 = 0;
+        taps_x_lane2_times_257 = 0; taps_x_lane2_times_263425 = 0; taps_x_lane2_times_minus_31 = 0;
+        taps_x_lane2_times_minus_15_d1 = 0; taps_x_lane2_times_65505 = 0;
         taps_x_lane2_times_4192305 = 0; taps_x_lane2_times_5_d1 = 0; taps_x_lane2_times_5_d2 = 0;
-        taps_x_lane2_times_1041 = 0; taps_x_lane2_times_11883 = 0; taps_x_lane2_times_328721 = 0;
-        taps_x_lane2_times_122573 = 0; taps_x_lane2_times_257683 = 0;
-        taps_x_lane2_times_328721_d1 = 0; taps_x_lane2_times_5755375 = 0;
-        taps_x_lane2_times_122573_d1 = 0; taps_x_lane2_times_5755375_d1 = 0;
-        taps_x_lane2_times_5510229 = 0; taps_x_lane2_times_306433 = 0;
-        taps_x_lane2_times_4902933 = 0; taps_x_lane2_times_4902933_d1 = 0;
-        taps_x_lane2_times_65_d1 = 0; taps_x_lane2_times_37 = 0; taps_x_lane2_times_8357 = 0;
-        taps_x_lane2_times_1529381 = 0; taps_x_lane2_times_1844171 = 0;
-        taps_x_lane2_times_131103 = 0; taps_x_lane2_times_10616863 = 0;
-        taps_x_lane2_times_263425_d1 = 0; taps_x_lane2_times_4110385 = 0;
-        taps_x_lane2_times_10090013 = 0; taps_x_lane2_times_6351527 = 0;
-        taps_x_lane2_times_6351527_d1 = 0; taps_x_lane2_times_40532771 = 0;
-        taps_x_lane2_times_10279445 = 0; taps_x_lane2_times_6351527_d2 = 0;
+        taps_x_lane2_times_1041 = 0; taps_x_lane2_times_minus_11883 = 0;
+        taps_x_lane2_times_328721 = 0; taps_x_lane2_times_122573 = 0;
+        taps_x_lane2_times_minus_257683 = 0; taps_x_lane2_times_328721_d1 = 0;
+        taps_x_lane2_times_122573_d1 = 0; taps_x_lane2_times_minus_5755375 = 0;
+        taps_x_lane2_times_minus_5510229 = 0; taps_x_lane2_times_minus_5755375_d1 = 0;
+        taps_x_lane2_times_306433 = 0; taps_x_lane2_times_4902933 = 0;
+        taps_x_lane2_times_4902933_d1 = 0; taps_x_lane2_times_65_d1 = 0; taps_x_lane2_times_37 = 0;
+        taps_x_lane2_times_8357 = 0; taps_x_lane2_times_1529381 = 0; taps_x_lane2_times_1844171 = 0;
+        taps_x_lane2_times_minus_131103 = 0; taps_x_lane2_times_263425_d1 = 0;
+        taps_x_lane2_times_minus_10616863 = 0; taps_x_lane2_times_4110385 = 0;
+        taps_x_lane2_times_minus_10090013 = 0; taps_x_lane2_times_6351527 = 0;
+        taps_x_lane2_times_40532771 = 0; taps_x_lane2_times_6351527_d1 = 0;
+        taps_x_lane2_times_minus_10279445 = 0; taps_x_lane2_times_6351527_d2 = 0;
         taps_x_lane2_times_24865671 = 0; taps_x_lane2_times_12162617 = 0;
-        taps_x_lane2_times_44733693 = 0; taps_x_lane2_times_44733693_d1 = 0;
-        taps_x_lane2_times_65535 = 0; taps_x_lane2_times_65535_d1 = 0; taps_x_lane2_times_64943 = 0;
-        taps_x_lane2_times_64943_d1 = 0; taps_x_lane2_times_57 = 0; taps_x_lane2_times_7737 = 0;
-        taps_x_lane2_times_7737_d1 = 0; taps_x_lane2_times_7737_d2 = 0; in_data_lane3_d1 = 0;
-        taps_x_lane3_times_5 = 0; taps_x_lane3_times_3 = 0; taps_x_lane3_times_93 = 0;
-        taps_x_lane3_times_21 = 0; taps_x_lane3_times_65 = 0; taps_x_lane3_times_15 = 0;
-        taps_x_lane3_times_122945 = 0; taps_x_lane3_times_257 = 0; taps_x_lane3_times_263425 = 0;
-        taps_x_lane3_times_31 = 0; taps_x_lane3_times_65505 = 0; taps_x_lane3_times_15_d1 = 0;
+        taps_x_lane2_times_minus_44733693 = 0; taps_x_lane2_times_minus_44733693_d1 = 0;
+        taps_x_lane2_times_minus_65535 = 0; taps_x_lane2_times_minus_65535_d1 = 0;
+        taps_x_lane2_times_minus_64943 = 0; taps_x_lane2_times_minus_64943_d1 = 0;
+        taps_x_lane2_times_57 = 0; taps_x_lane2_times_7737 = 0; taps_x_lane2_times_7737_d1 = 0;
+        taps_x_lane2_times_7737_d2 = 0; in_data_lane3_d1 = 0; taps_x_lane3_times_5 = 0;
+        taps_x_lane3_times_minus_3 = 0; taps_x_lane3_times_21 = 0; taps_x_lane3_times_93 = 0;
+        taps_x_lane3_times_65 = 0; taps_x_lane3_times_minus_15 = 0; taps_x_lane3_times_122945 = 0;
+        taps_x_lane3_times_257 = 0; taps_x_lane3_times_263425 = 0; taps_x_lane3_times_minus_31 = 0;
+        taps_x_lane3_times_minus_15_d1 = 0; taps_x_lane3_times_65505 = 0;
         taps_x_lane3_times_4192305 = 0; taps_x_lane3_times_5_d1 = 0; taps_x_lane3_times_5_d2 = 0;
-        taps_x_lane3_times_1041 = 0; taps_x_lane3_times_11883 = 0; taps_x_lane3_times_328721 = 0;
-        taps_x_lane3_times_122573 = 0; taps_x_lane3_times_257683 = 0;
-        taps_x_lane3_times_328721_d1 = 0; taps_x_lane3_times_5755375 = 0;
-        taps_x_lane3_times_122573_d1 = 0; taps_x_lane3_times_5755375_d1 = 0;
-        taps_x_lane3_times_5510229 = 0; taps_x_lane3_times_306433 = 0;
-        taps_x_lane3_times_4902933 = 0; taps_x_lane3_times_4902933_d1 = 0;
-        taps_x_lane3_times_65_d1 = 0; taps_x_lane3_times_37 = 0; taps_x_lane3_times_8357 = 0;
-        taps_x_lane3_times_1529381 = 0; taps_x_lane3_times_1844171 = 0;
-        taps_x_lane3_times_131103 = 0; taps_x_lane3_times_10616863 = 0;
-        taps_x_lane3_times_263425_d1 = 0; taps_x_lane3_times_4110385 = 0;
-        taps_x_lane3_times_10090013 = 0; taps_x_lane3_times_6351527 = 0;
-        taps_x_lane3_times_6351527_d1 = 0; taps_x_lane3_times_40532771 = 0;
-        taps_x_lane3_times_10279445 = 0; taps_x_lane3_times_6351527_d2 = 0;
+        taps_x_lane3_times_1041 = 0; taps_x_lane3_times_minus_11883 = 0;
+        taps_x_lane3_times_328721 = 0; taps_x_lane3_times_122573 = 0;
+        taps_x_lane3_times_minus_257683 = 0; taps_x_lane3_times_328721_d1 = 0;
+        taps_x_lane3_times_122573_d1 = 0; taps_x_lane3_times_minus_5755375 = 0;
+        taps_x_lane3_times_minus_5510229 = 0; taps_x_lane3_times_minus_5755375_d1 = 0;
+        taps_x_lane3_times_306433 = 0; taps_x_lane3_times_4902933 = 0;
+        taps_x_lane3_times_4902933_d1 = 0; taps_x_lane3_times_65_d1 = 0; taps_x_lane3_times_37 = 0;
+        taps_x_lane3_times_8357 = 0; taps_x_lane3_times_1529381 = 0; taps_x_lane3_times_1844171 = 0;
+        taps_x_lane3_times_minus_131103 = 0; taps_x_lane3_times_263425_d1 = 0;
+        taps_x_lane3_times_minus_10616863 = 0; taps_x_lane3_times_4110385 = 0;
+        taps_x_lane3_times_minus_10090013 = 0; taps_x_lane3_times_6351527 = 0;
+        taps_x_lane3_times_40532771 = 0; taps_x_lane3_times_6351527_d1 = 0;
+        taps_x_lane3_times_minus_10279445 = 0; taps_x_lane3_times_6351527_d2 = 0;
         taps_x_lane3_times_24865671 = 0; taps_x_lane3_times_12162617 = 0;
-        taps_x_lane3_times_44733693 = 0; taps_x_lane3_times_44733693_d1 = 0;
-        taps_x_lane3_times_65535 = 0; taps_x_lane3_times_65535_d1 = 0; taps_x_lane3_times_64943 = 0;
-        taps_x_lane3_times_64943_d1 = 0; taps_x_lane3_times_57 = 0; taps_x_lane3_times_7737 = 0;
-        taps_x_lane3_times_7737_d1 = 0; taps_x_lane3_times_7737_d2 = 0; in_data_lane4_d1 = 0;
-        taps_x_lane4_times_5 = 0; taps_x_lane4_times_3 = 0; taps_x_lane4_times_93 = 0;
-        taps_x_lane4_times_21 = 0; taps_x_lane4_times_65 = 0; taps_x_lane4_times_15 = 0;
-        taps_x_lane4_times_122945 = 0; taps_x_lane4_times_257 = 0; taps_x_lane4_times_263425 = 0;
-        taps_x_lane4_times_31 = 0; taps_x_lane4_times_65505 = 0; taps_x_lane4_times_15_d1 = 0;
+        taps_x_lane3_times_minus_44733693 = 0; taps_x_lane3_times_minus_44733693_d1 = 0;
+        taps_x_lane3_times_minus_65535 = 0; taps_x_lane3_times_minus_65535_d1 = 0;
+        taps_x_lane3_times_minus_64943 = 0; taps_x_lane3_times_minus_64943_d1 = 0;
+        taps_x_lane3_times_57 = 0; taps_x_lane3_times_7737 = 0; taps_x_lane3_times_7737_d1 = 0;
+        taps_x_lane3_times_7737_d2 = 0; in_data_lane4_d1 = 0; taps_x_lane4_times_5 = 0;
+        taps_x_lane4_times_minus_3 = 0; taps_x_lane4_times_21 = 0; taps_x_lane4_times_93 = 0;
+        taps_x_lane4_times_65 = 0; taps_x_lane4_times_minus_15 = 0; taps_x_lane4_times_122945 = 0;
+        taps_x_lane4_times_257 = 0; taps_x_lane4_times_263425 = 0; taps_x_lane4_times_minus_31 = 0;
+        taps_x_lane4_times_minus_15_d1 = 0; taps_x_lane4_times_65505 = 0;
         taps_x_lane4_times_4192305 = 0; taps_x_lane4_times_5_d1 = 0; taps_x_lane4_times_5_d2 = 0;
-        taps_x_lane4_times_1041 = 0; taps_x_lane4_times_11883 = 0; taps_x_lane4_times_328721 = 0;
-        taps_x_lane4_times_122573 = 0; taps_x_lane4_times_257683 = 0;
-        taps_x_lane4_times_328721_d1 = 0; taps_x_lane4_times_5755375 = 0;
-        taps_x_lane4_times_122573_d1 = 0; taps_x_lane4_times_5755375_d1 = 0;
-        taps_x_lane4_times_5510229 = 0; taps_x_lane4_times_306433 = 0;
-        taps_x_lane4_times_4902933 = 0; taps_x_lane4_times_4902933_d1 = 0;
-        taps_x_lane4_times_65_d1 = 0; taps_x_lane4_times_37 = 0; taps_x_lane4_times_8357 = 0;
-        taps_x_lane4_times_1529381 = 0; taps_x_lane4_times_1844171 = 0;
-        taps_x_lane4_times_131103 = 0; taps_x_lane4_times_10616863 = 0;
-        taps_x_lane4_times_263425_d1 = 0; taps_x_lane4_times_4110385 = 0;
-        taps_x_lane4_times_10090013 = 0; taps_x_lane4_times_6351527 = 0;
-        taps_x_lane4_times_6351527_d1 = 0; taps_x_lane4_times_40532771 = 0;
-        taps_x_lane4_times_10279445 = 0; taps_x_lane4_times_6351527_d2 = 0;
+        taps_x_lane4_times_1041 = 0; taps_x_lane4_times_minus_11883 = 0;
+        taps_x_lane4_times_328721 = 0; taps_x_lane4_times_122573 = 0;
+        taps_x_lane4_times_minus_257683 = 0; taps_x_lane4_times_328721_d1 = 0;
+        taps_x_lane4_times_122573_d1 = 0; taps_x_lane4_times_minus_5755375 = 0;
+        taps_x_lane4_times_minus_5510229 = 0; taps_x_lane4_times_minus_5755375_d1 = 0;
+        taps_x_lane4_times_306433 = 0; taps_x_lane4_times_4902933 = 0;
+        taps_x_lane4_times_4902933_d1 = 0; taps_x_lane4_times_65_d1 = 0; taps_x_lane4_times_37 = 0;
+        taps_x_lane4_times_8357 = 0; taps_x_lane4_times_1529381 = 0; taps_x_lane4_times_1844171 = 0;
+        taps_x_lane4_times_minus_131103 = 0; taps_x_lane4_times_263425_d1 = 0;
+        taps_x_lane4_times_minus_10616863 = 0; taps_x_lane4_times_4110385 = 0;
+        taps_x_lane4_times_minus_10090013 = 0; taps_x_lane4_times_6351527 = 0;
+        taps_x_lane4_times_40532771 = 0; taps_x_lane4_times_6351527_d1 = 0;
+        taps_x_lane4_times_minus_10279445 = 0; taps_x_lane4_times_6351527_d2 = 0;
         taps_x_lane4_times_24865671 = 0; taps_x_lane4_times_12162617 = 0;
-        taps_x_lane4_times_44733693 = 0; taps_x_lane4_times_44733693_d1 = 0;
-        taps_x_lane4_times_65535 = 0; taps_x_lane4_times_65535_d1 = 0; taps_x_lane4_times_64943 = 0;
-        taps_x_lane4_times_64943_d1 = 0; taps_x_lane4_times_57 = 0; taps_x_lane4_times_7737 = 0;
-        taps_x_lane4_times_7737_d1 = 0; taps_x_lane4_times_7737_d2 = 0; in_data_lane5_d1 = 0;
-        taps_x_lane5_times_5 = 0; taps_x_lane5_times_3 = 0; taps_x_lane5_times_93 = 0;
-        taps_x_lane5_times_21 = 0; taps_x_lane5_times_65 = 0; taps_x_lane5_times_15 = 0;
-        taps_x_lane5_times_122945 = 0; taps_x_lane5_times_257 = 0; taps_x_lane5_times_263425 = 0;
-        taps_x_lane5_times_31 = 0; taps_x_lane5_times_65505 = 0; taps_x_lane5_times_15_d1 = 0;
+        taps_x_lane4_times_minus_44733693 = 0; taps_x_lane4_times_minus_44733693_d1 = 0;
+        taps_x_lane4_times_minus_65535 = 0; taps_x_lane4_times_minus_65535_d1 = 0;
+        taps_x_lane4_times_minus_64943 = 0; taps_x_lane4_times_minus_64943_d1 = 0;
+        taps_x_lane4_times_57 = 0; taps_x_lane4_times_7737 = 0; taps_x_lane4_times_7737_d1 = 0;
+        taps_x_lane4_times_7737_d2 = 0; in_data_lane5_d1 = 0; taps_x_lane5_times_5 = 0;
+        taps_x_lane5_times_minus_3 = 0; taps_x_lane5_times_21 = 0; taps_x_lane5_times_93 = 0;
+        taps_x_lane5_times_65 = 0; taps_x_lane5_times_minus_15 = 0; taps_x_lane5_times_122945 = 0;
+        taps_x_lane5_times_257 = 0; taps_x_lane5_times_263425 = 0; taps_x_lane5_times_minus_31 = 0;
+        taps_x_lane5_times_minus_15_d1 = 0; taps_x_lane5_times_65505 = 0;
         taps_x_lane5_times_4192305 = 0; taps_x_lane5_times_5_d1 = 0; taps_x_lane5_times_5_d2 = 0;
-        taps_x_lane5_times_1041 = 0; taps_x_lane5_times_11883 = 0; taps_x_lane5_times_328721 = 0;
-        taps_x_lane5_times_122573 = 0; taps_x_lane5_times_257683 = 0;
-        taps_x_lane5_times_328721_d1 = 0; taps_x_lane5_times_5755375 = 0;
-        taps_x_lane5_times_122573_d1 = 0; taps_x_lane5_times_5755375_d1 = 0;
-        taps_x_lane5_times_5510229 = 0; taps_x_lane5_times_306433 = 0;
-        taps_x_lane5_times_4902933 = 0; taps_x_lane5_times_4902933_d1 = 0;
-        taps_x_lane5_times_65_d1 = 0; taps_x_lane5_times_37 = 0; taps_x_lane5_times_8357 = 0;
-        taps_x_lane5_times_1529381 = 0; taps_x_lane5_times_1844171 = 0;
-        taps_x_lane5_times_131103 = 0; taps_x_lane5_times_10616863 = 0;
-        taps_x_lane5_times_263425_d1 = 0; taps_x_lane5_times_4110385 = 0;
-        taps_x_lane5_times_10090013 = 0; taps_x_lane5_times_6351527 = 0;
-        taps_x_lane5_times_6351527_d1 = 0; taps_x_lane5_times_40532771 = 0;
-        taps_x_lane5_times_10279445 = 0; taps_x_lane5_times_6351527_d2 = 0;
+        taps_x_lane5_times_1041 = 0; taps_x_lane5_times_minus_11883 = 0;
+        taps_x_lane5_times_328721 = 0; taps_x_lane5_times_122573 = 0;
+        taps_x_lane5_times_minus_257683 = 0; taps_x_lane5_times_328721_d1 = 0;
+        taps_x_lane5_times_122573_d1 = 0; taps_x_lane5_times_minus_5755375 = 0;
+        taps_x_lane5_times_minus_5510229 = 0; taps_x_lane5_times_minus_5755375_d1 = 0;
+        taps_x_lane5_times_306433 = 0; taps_x_lane5_times_4902933 = 0;
+        taps_x_lane5_times_4902933_d1 = 0; taps_x_lane5_times_65_d1 = 0; taps_x_lane5_times_37 = 0;
+        taps_x_lane5_times_8357 = 0; taps_x_lane5_times_1529381 = 0; taps_x_lane5_times_1844171 = 0;
+        taps_x_lane5_times_minus_131103 = 0; taps_x_lane5_times_263425_d1 = 0;
+        taps_x_lane5_times_minus_10616863 = 0; taps_x_lane5_times_4110385 = 0;
+        taps_x_lane5_times_minus_10090013 = 0; taps_x_lane5_times_6351527 = 0;
+        taps_x_lane5_times_40532771 = 0; taps_x_lane5_times_6351527_d1 = 0;
+        taps_x_lane5_times_minus_10279445 = 0; taps_x_lane5_times_6351527_d2 = 0;
         taps_x_lane5_times_24865671 = 0; taps_x_lane5_times_12162617 = 0;
-        taps_x_lane5_times_44733693 = 0; taps_x_lane5_times_44733693_d1 = 0;
-        taps_x_lane5_times_65535 = 0; taps_x_lane5_times_65535_d1 = 0; taps_x_lane5_times_64943 = 0;
-        taps_x_lane5_times_64943_d1 = 0; taps_x_lane5_times_57 = 0; taps_x_lane5_times_7737 = 0;
-        taps_x_lane5_times_7737_d1 = 0; taps_x_lane5_times_7737_d2 = 0; in_data_lane6_d1 = 0;
-        taps_x_lane6_times_5 = 0; taps_x_lane6_times_3 = 0; taps_x_lane6_times_93 = 0;
-        taps_x_lane6_times_21 = 0; taps_x_lane6_times_65 = 0; taps_x_lane6_times_15 = 0;
-        taps_x_lane6_times_122945 = 0; taps_x_lane6_times_257 = 0; taps_x_lane6_times_263425 = 0;
-        taps_x_lane6_times_31 = 0; taps_x_lane6_times_65505 = 0; taps_x_lane6_times_15_d1 = 0;
+        taps_x_lane5_times_minus_44733693 = 0; taps_x_lane5_times_minus_44733693_d1 = 0;
+        taps_x_lane5_times_minus_65535 = 0; taps_x_lane5_times_minus_65535_d1 = 0;
+        taps_x_lane5_times_minus_64943 = 0; taps_x_lane5_times_minus_64943_d1 = 0;
+        taps_x_lane5_times_57 = 0; taps_x_lane5_times_7737 = 0; taps_x_lane5_times_7737_d1 = 0;
+        taps_x_lane5_times_7737_d2 = 0; in_data_lane6_d1 = 0; taps_x_lane6_times_5 = 0;
+        taps_x_lane6_times_minus_3 = 0; taps_x_lane6_times_21 = 0; taps_x_lane6_times_93 = 0;
+        taps_x_lane6_times_65 = 0; taps_x_lane6_times_minus_15 = 0; taps_x_lane6_times_122945 = 0;
+        taps_x_lane6_times_257 = 0; taps_x_lane6_times_263425 = 0; taps_x_lane6_times_minus_31 = 0;
+        taps_x_lane6_times_minus_15_d1 = 0; taps_x_lane6_times_65505 = 0;
         taps_x_lane6_times_4192305 = 0; taps_x_lane6_times_5_d1 = 0; taps_x_lane6_times_5_d2 = 0;
-        taps_x_lane6_times_1041 = 0; taps_x_lane6_times_11883 = 0; taps_x_lane6_times_328721 = 0;
-        taps_x_lane6_times_122573 = 0; taps_x_lane6_times_257683 = 0;
-        taps_x_lane6_times_328721_d1 = 0; taps_x_lane6_times_5755375 = 0;
-        taps_x_lane6_times_122573_d1 = 0; taps_x_lane6_times_5755375_d1 = 0;
-        taps_x_lane6_times_5510229 = 0; taps_x_lane6_times_306433 = 0;
-        taps_x_lane6_times_4902933 = 0; taps_x_lane6_times_4902933_d1 = 0;
-        taps_x_lane6_times_65_d1 = 0; taps_x_lane6_times_37 = 0; taps_x_lane6_times_8357 = 0;
-        taps_x_lane6_times_1529381 = 0; taps_x_lane6_times_1844171 = 0;
-        taps_x_lane6_times_131103 = 0; taps_x_lane6_times_10616863 = 0;
-        taps_x_lane6_times_263425_d1 = 0; taps_x_lane6_times_4110385 = 0;
-        taps_x_lane6_times_10090013 = 0; taps_x_lane6_times_6351527 = 0;
-        taps_x_lane6_times_6351527_d1 = 0; taps_x_lane6_times_40532771 = 0;
-        taps_x_lane6_times_10279445 = 0; taps_x_lane6_times_6351527_d2 = 0;
+        taps_x_lane6_times_1041 = 0; taps_x_lane6_times_minus_11883 = 0;
+        taps_x_lane6_times_328721 = 0; taps_x_lane6_times_122573 = 0;
+        taps_x_lane6_times_minus_257683 = 0; taps_x_lane6_times_328721_d1 = 0;
+        taps_x_lane6_times_122573_d1 = 0; taps_x_lane6_times_minus_5755375 = 0;
+        taps_x_lane6_times_minus_5510229 = 0; taps_x_lane6_times_minus_5755375_d1 = 0;
+        taps_x_lane6_times_306433 = 0; taps_x_lane6_times_4902933 = 0;
+        taps_x_lane6_times_4902933_d1 = 0; taps_x_lane6_times_65_d1 = 0; taps_x_lane6_times_37 = 0;
+        taps_x_lane6_times_8357 = 0; taps_x_lane6_times_1529381 = 0; taps_x_lane6_times_1844171 = 0;
+        taps_x_lane6_times_minus_131103 = 0; taps_x_lane6_times_263425_d1 = 0;
+        taps_x_lane6_times_minus_10616863 = 0; taps_x_lane6_times_4110385 = 0;
+        taps_x_lane6_times_minus_10090013 = 0; taps_x_lane6_times_6351527 = 0;
+        taps_x_lane6_times_40532771 = 0; taps_x_lane6_times_6351527_d1 = 0;
+        taps_x_lane6_times_minus_10279445 = 0; taps_x_lane6_times_6351527_d2 = 0;
         taps_x_lane6_times_24865671 = 0; taps_x_lane6_times_12162617 = 0;
-        taps_x_lane6_times_44733693 = 0; taps_x_lane6_times_44733693_d1 = 0;
-        taps_x_lane6_times_65535 = 0; taps_x_lane6_times_65535_d1 = 0; taps_x_lane6_times_64943 = 0;
-        taps_x_lane6_times_64943_d1 = 0; taps_x_lane6_times_57 = 0; taps_x_lane6_times_7737 = 0;
-        taps_x_lane6_times_7737_d1 = 0; taps_x_lane6_times_7737_d2 = 0; in_data_lane7_d1 = 0;
-        taps_x_lane7_times_5 = 0; taps_x_lane7_times_3 = 0; taps_x_lane7_times_93 = 0;
-        taps_x_lane7_times_21 = 0; taps_x_lane7_times_65 = 0; taps_x_lane7_times_15 = 0;
-        taps_x_lane7_times_122945 = 0; taps_x_lane7_times_257 = 0; taps_x_lane7_times_263425 = 0;
-        taps_x_lane7_times_31 = 0; taps_x_lane7_times_65505 = 0; taps_x_lane7_times_15_d1 = 0;
+        taps_x_lane6_times_minus_44733693 = 0; taps_x_lane6_times_minus_44733693_d1 = 0;
+        taps_x_lane6_times_minus_65535 = 0; taps_x_lane6_times_minus_65535_d1 = 0;
+        taps_x_lane6_times_minus_64943 = 0; taps_x_lane6_times_minus_64943_d1 = 0;
+        taps_x_lane6_times_57 = 0; taps_x_lane6_times_7737 = 0; taps_x_lane6_times_7737_d1 = 0;
+        taps_x_lane6_times_7737_d2 = 0; in_data_lane7_d1 = 0; taps_x_lane7_times_5 = 0;
+        taps_x_lane7_times_minus_3 = 0; taps_x_lane7_times_21 = 0; taps_x_lane7_times_93 = 0;
+        taps_x_lane7_times_65 = 0; taps_x_lane7_times_minus_15 = 0; taps_x_lane7_times_122945 = 0;
+        taps_x_lane7_times_257 = 0; taps_x_lane7_times_263425 = 0; taps_x_lane7_times_minus_31 = 0;
+        taps_x_lane7_times_minus_15_d1 = 0; taps_x_lane7_times_65505 = 0;
         taps_x_lane7_times_4192305 = 0; taps_x_lane7_times_5_d1 = 0; taps_x_lane7_times_5_d2 = 0;
-        taps_x_lane7_times_1041 = 0; taps_x_lane7_times_11883 = 0; taps_x_lane7_times_328721 = 0;
-        taps_x_lane7_times_122573 = 0; taps_x_lane7_times_257683 = 0;
-        taps_x_lane7_times_328721_d1 = 0; taps_x_lane7_times_5755375 = 0;
-        taps_x_lane7_times_122573_d1 = 0; taps_x_lane7_times_5755375_d1 = 0;
-        taps_x_lane7_times_5510229 = 0; taps_x_lane7_times_306433 = 0;
-        taps_x_lane7_times_4902933 = 0; taps_x_lane7_times_4902933_d1 = 0;
-        taps_x_lane7_times_65_d1 = 0; taps_x_lane7_times_37 = 0; taps_x_lane7_times_8357 = 0;
-        taps_x_lane7_times_1529381 = 0; taps_x_lane7_times_1844171 = 0;
-        taps_x_lane7_times_131103 = 0; taps_x_lane7_times_10616863 = 0;
-        taps_x_lane7_times_263425_d1 = 0; taps_x_lane7_times_4110385 = 0;
-        taps_x_lane7_times_10090013 = 0; taps_x_lane7_times_6351527 = 0;
-        taps_x_lane7_times_6351527_d1 = 0; taps_x_lane7_times_40532771 = 0;
-        taps_x_lane7_times_10279445 = 0; taps_x_lane7_times_6351527_d2 = 0;
+        taps_x_lane7_times_1041 = 0; taps_x_lane7_times_minus_11883 = 0;
+        taps_x_lane7_times_328721 = 0; taps_x_lane7_times_122573 = 0;
+        taps_x_lane7_times_minus_257683 = 0; taps_x_lane7_times_328721_d1 = 0;
+        taps_x_lane7_times_122573_d1 = 0; taps_x_lane7_times_minus_5755375 = 0;
+        taps_x_lane7_times_minus_5510229 = 0; taps_x_lane7_times_minus_5755375_d1 = 0;
+        taps_x_lane7_times_306433 = 0; taps_x_lane7_times_4902933 = 0;
+        taps_x_lane7_times_4902933_d1 = 0; taps_x_lane7_times_65_d1 = 0; taps_x_lane7_times_37 = 0;
+        taps_x_lane7_times_8357 = 0; taps_x_lane7_times_1529381 = 0; taps_x_lane7_times_1844171 = 0;
+        taps_x_lane7_times_minus_131103 = 0; taps_x_lane7_times_263425_d1 = 0;
+        taps_x_lane7_times_minus_10616863 = 0; taps_x_lane7_times_4110385 = 0;
+        taps_x_lane7_times_minus_10090013 = 0; taps_x_lane7_times_6351527 = 0;
+        taps_x_lane7_times_40532771 = 0; taps_x_lane7_times_6351527_d1 = 0;
+        taps_x_lane7_times_minus_10279445 = 0; taps_x_lane7_times_6351527_d2 = 0;
         taps_x_lane7_times_24865671 = 0; taps_x_lane7_times_12162617 = 0;
-        taps_x_lane7_times_44733693 = 0; taps_x_lane7_times_44733693_d1 = 0;
-        taps_x_lane7_times_65535 = 0; taps_x_lane7_times_65535_d1 = 0; taps_x_lane7_times_64943 = 0;
-        taps_x_lane7_times_64943_d1 = 0; taps_x_lane7_times_57 = 0; taps_x_lane7_times_7737 = 0;
-        taps_x_lane7_times_7737_d1 = 0; taps_x_lane7_times_7737_d2 = 0; in_data_lane8_d1 = 0;
-        taps_x_lane8_times_5 = 0; taps_x_lane8_times_3 = 0; taps_x_lane8_times_93 = 0;
-        taps_x_lane8_times_21 = 0; taps_x_lane8_times_65 = 0; taps_x_lane8_times_15 = 0;
-        taps_x_lane8_times_122945 = 0; taps_x_lane8_times_257 = 0; taps_x_lane8_times_263425 = 0;
-        taps_x_lane8_times_31 = 0; taps_x_lane8_times_65505 = 0; taps_x_lane8_times_15_d1 = 0;
+        taps_x_lane7_times_minus_44733693 = 0; taps_x_lane7_times_minus_44733693_d1 = 0;
+        taps_x_lane7_times_minus_65535 = 0; taps_x_lane7_times_minus_65535_d1 = 0;
+        taps_x_lane7_times_minus_64943 = 0; taps_x_lane7_times_minus_64943_d1 = 0;
+        taps_x_lane7_times_57 = 0; taps_x_lane7_times_7737 = 0; taps_x_lane7_times_7737_d1 = 0;
+        taps_x_lane7_times_7737_d2 = 0; in_data_lane8_d1 = 0; taps_x_lane8_times_5 = 0;
+        taps_x_lane8_times_minus_3 = 0; taps_x_lane8_times_21 = 0; taps_x_lane8_times_93 = 0;
+        taps_x_lane8_times_65 = 0; taps_x_lane8_times_minus_15 = 0; taps_x_lane8_times_122945 = 0;
+        taps_x_lane8_times_257 = 0; taps_x_lane8_times_263425 = 0; taps_x_lane8_times_minus_31 = 0;
+        taps_x_lane8_times_minus_15_d1 = 0; taps_x_lane8_times_65505 = 0;
         taps_x_lane8_times_4192305 = 0; taps_x_lane8_times_5_d1 = 0; taps_x_lane8_times_5_d2 = 0;
-        taps_x_lane8_times_1041 = 0; taps_x_lane8_times_11883 = 0; taps_x_lane8_times_328721 = 0;
-        taps_x_lane8_times_122573 = 0; taps_x_lane8_times_257683 = 0;
-        taps_x_lane8_times_328721_d1 = 0; taps_x_lane8_times_5755375 = 0;
-        taps_x_lane8_times_122573_d1 = 0; taps_x_lane8_times_5755375_d1 = 0;
-        taps_x_lane8_times_5510229 = 0; taps_x_lane8_times_306433 = 0;
-        taps_x_lane8_times_4902933 = 0; taps_x_lane8_times_4902933_d1 = 0;
-        taps_x_lane8_times_65_d1 = 0; taps_x_lane8_times_37 = 0; taps_x_lane8_times_8357 = 0;
-        taps_x_lane8_times_1529381 = 0; taps_x_lane8_times_1844171 = 0;
-        taps_x_lane8_times_131103 = 0; taps_x_lane8_times_10616863 = 0;
-        taps_x_lane8_times_263425_d1 = 0; taps_x_lane8_times_4110385 = 0;
-        taps_x_lane8_times_10090013 = 0; taps_x_lane8_times_6351527 = 0;
-        taps_x_lane8_times_6351527_d1 = 0; taps_x_lane8_times_40532771 = 0;
-        taps_x_lane8_times_10279445 = 0; taps_x_lane8_times_6351527_d2 = 0;
+        taps_x_lane8_times_1041 = 0; taps_x_lane8_times_minus_11883 = 0;
+        taps_x_lane8_times_328721 = 0; taps_x_lane8_times_122573 = 0;
+        taps_x_lane8_times_minus_257683 = 0; taps_x_lane8_times_328721_d1 = 0;
+        taps_x_lane8_times_122573_d1 = 0; taps_x_lane8_times_minus_5755375 = 0;
+        taps_x_lane8_times_minus_5510229 = 0; taps_x_lane8_times_minus_5755375_d1 = 0;
+        taps_x_lane8_times_306433 = 0; taps_x_lane8_times_4902933 = 0;
+        taps_x_lane8_times_4902933_d1 = 0; taps_x_lane8_times_65_d1 = 0; taps_x_lane8_times_37 = 0;
+        taps_x_lane8_times_8357 = 0; taps_x_lane8_times_1529381 = 0; taps_x_lane8_times_1844171 = 0;
+        taps_x_lane8_times_minus_131103 = 0; taps_x_lane8_times_263425_d1 = 0;
+        taps_x_lane8_times_minus_10616863 = 0; taps_x_lane8_times_4110385 = 0;
+        taps_x_lane8_times_minus_10090013 = 0; taps_x_lane8_times_6351527 = 0;
+        taps_x_lane8_times_40532771 = 0; taps_x_lane8_times_6351527_d1 = 0;
+        taps_x_lane8_times_minus_10279445 = 0; taps_x_lane8_times_6351527_d2 = 0;
         taps_x_lane8_times_24865671 = 0; taps_x_lane8_times_12162617 = 0;
-        taps_x_lane8_times_44733693 = 0; taps_x_lane8_times_44733693_d1 = 0;
-        taps_x_lane8_times_65535 = 0; taps_x_lane8_times_65535_d1 = 0; taps_x_lane8_times_64943 = 0;
-        taps_x_lane8_times_64943_d1 = 0; taps_x_lane8_times_57 = 0; taps_x_lane8_times_7737 = 0;
-        taps_x_lane8_times_7737_d1 = 0; taps_x_lane8_times_7737_d2 = 0; in_data_lane9_d1 = 0;
-        taps_x_lane9_times_5 = 0; taps_x_lane9_times_3 = 0; taps_x_lane9_times_93 = 0;
-        taps_x_lane9_times_21 = 0; taps_x_lane9_times_65 = 0; taps_x_lane9_times_15 = 0;
-        taps_x_lane9_times_122945 = 0; taps_x_lane9_times_257 = 0; taps_x_lane9_times_263425 = 0;
-        taps_x_lane9_times_31 = 0; taps_x_lane9_times_65505 = 0; taps_x_lane9_times_15_d1 = 0;
+        taps_x_lane8_times_minus_44733693 = 0; taps_x_lane8_times_minus_44733693_d1 = 0;
+        taps_x_lane8_times_minus_65535 = 0; taps_x_lane8_times_minus_65535_d1 = 0;
+        taps_x_lane8_times_minus_64943 = 0; taps_x_lane8_times_minus_64943_d1 = 0;
+        taps_x_lane8_times_57 = 0; taps_x_lane8_times_7737 = 0; taps_x_lane8_times_7737_d1 = 0;
+        taps_x_lane8_times_7737_d2 = 0; in_data_lane9_d1 = 0; taps_x_lane9_times_5 = 0;
+        taps_x_lane9_times_minus_3 = 0; taps_x_lane9_times_21 = 0; taps_x_lane9_times_93 = 0;
+        taps_x_lane9_times_65 = 0; taps_x_lane9_times_minus_15 = 0; taps_x_lane9_times_122945 = 0;
+        taps_x_lane9_times_257 = 0; taps_x_lane9_times_263425 = 0; taps_x_lane9_times_minus_31 = 0;
+        taps_x_lane9_times_minus_15_d1 = 0; taps_x_lane9_times_65505 = 0;
         taps_x_lane9_times_4192305 = 0; taps_x_lane9_times_5_d1 = 0; taps_x_lane9_times_5_d2 = 0;
-        taps_x_lane9_times_1041 = 0; taps_x_lane9_times_11883 = 0; taps_x_lane9_times_328721 = 0;
-        taps_x_lane9_times_122573 = 0; taps_x_lane9_times_257683 = 0;
-        taps_x_lane9_times_328721_d1 = 0; taps_x_lane9_times_5755375 = 0;
-        taps_x_lane9_times_122573_d1 = 0; taps_x_lane9_times_5755375_d1 = 0;
-        taps_x_lane9_times_5510229 = 0; taps_x_lane9_times_306433 = 0;
-        taps_x_lane9_times_4902933 = 0; taps_x_lane9_times_4902933_d1 = 0;
-        taps_x_lane9_times_65_d1 = 0; taps_x_lane9_times_37 = 0; taps_x_lane9_times_8357 = 0;
-        taps_x_lane9_times_1529381 = 0; taps_x_lane9_times_1844171 = 0;
-        taps_x_lane9_times_131103 = 0; taps_x_lane9_times_10616863 = 0;
-        taps_x_lane9_times_263425_d1 = 0; taps_x_lane9_times_4110385 = 0;
-        taps_x_lane9_times_10090013 = 0; taps_x_lane9_times_6351527 = 0;
-        taps_x_lane9_times_6351527_d1 = 0; taps_x_lane9_times_40532771 = 0;
-        taps_x_lane9_times_10279445 = 0; taps_x_lane9_times_6351527_d2 = 0;
+        taps_x_lane9_times_1041 = 0; taps_x_lane9_times_minus_11883 = 0;
+        taps_x_lane9_times_328721 = 0; taps_x_lane9_times_122573 = 0;
+        taps_x_lane9_times_minus_257683 = 0; taps_x_lane9_times_328721_d1 = 0;
+        taps_x_lane9_times_122573_d1 = 0; taps_x_lane9_times_minus_5755375 = 0;
+        taps_x_lane9_times_minus_5510229 = 0; taps_x_lane9_times_minus_5755375_d1 = 0;
+        taps_x_lane9_times_306433 = 0; taps_x_lane9_times_4902933 = 0;
+        taps_x_lane9_times_4902933_d1 = 0; taps_x_lane9_times_65_d1 = 0; taps_x_lane9_times_37 = 0;
+        taps_x_lane9_times_8357 = 0; taps_x_lane9_times_1529381 = 0; taps_x_lane9_times_1844171 = 0;
+        taps_x_lane9_times_minus_131103 = 0; taps_x_lane9_times_263425_d1 = 0;
+        taps_x_lane9_times_minus_10616863 = 0; taps_x_lane9_times_4110385 = 0;
+        taps_x_lane9_times_minus_10090013 = 0; taps_x_lane9_times_6351527 = 0;
+        taps_x_lane9_times_40532771 = 0; taps_x_lane9_times_6351527_d1 = 0;
+        taps_x_lane9_times_minus_10279445 = 0; taps_x_lane9_times_6351527_d2 = 0;
         taps_x_lane9_times_24865671 = 0; taps_x_lane9_times_12162617 = 0;
-        taps_x_lane9_times_44733693 = 0; taps_x_lane9_times_44733693_d1 = 0;
-        taps_x_lane9_times_65535 = 0; taps_x_lane9_times_65535_d1 = 0; taps_x_lane9_times_64943 = 0;
-        taps_x_lane9_times_64943_d1 = 0; taps_x_lane9_times_57 = 0; taps_x_lane9_times_7737 = 0;
-        taps_x_lane9_times_7737_d1 = 0; taps_x_lane9_times_7737_d2 = 0; in_data_lane10_d1 = 0;
-        taps_x_lane10_times_5 = 0; taps_x_lane10_times_3 = 0; taps_x_lane10_times_93 = 0;
-        taps_x_lane10_times_21 = 0; taps_x_lane10_times_65 = 0; taps_x_lane10_times_15 = 0;
+        taps_x_lane9_times_minus_44733693 = 0; taps_x_lane9_times_minus_44733693_d1 = 0;
+        taps_x_lane9_times_minus_65535 = 0; taps_x_lane9_times_minus_65535_d1 = 0;
+        taps_x_lane9_times_minus_64943 = 0; taps_x_lane9_times_minus_64943_d1 = 0;
+        taps_x_lane9_times_57 = 0; taps_x_lane9_times_7737 = 0; taps_x_lane9_times_7737_d1 = 0;
+        taps_x_lane9_times_7737_d2 = 0; in_data_lane10_d1 = 0; taps_x_lane10_times_5 = 0;
+        taps_x_lane10_times_minus_3 = 0; taps_x_lane10_times_21 = 0; taps_x_lane10_times_93 = 0;
+        taps_x_lane10_times_65 = 0; taps_x_lane10_times_minus_15 = 0;
         taps_x_lane10_times_122945 = 0; taps_x_lane10_times_257 = 0; taps_x_lane10_times_263425 = 0;
-        taps_x_lane10_times_31 = 0; taps_x_lane10_times_65505 = 0; taps_x_lane10_times_15_d1 = 0;
-        taps_x_lane10_times_4192305 = 0; taps_x_lane10_times_5_d1 = 0; taps_x_lane10_times_5_d2 = 0;
-        taps_x_lane10_times_1041 = 0; taps_x_lane10_times_11883 = 0; taps_x_lane10_times_328721 = 0;
-        taps_x_lane10_times_122573 = 0; taps_x_lane10_times_257683 = 0;
-        taps_x_lane10_times_328721_d1 = 0; taps_x_lane10_times_5755375 = 0;
-        taps_x_lane10_times_122573_d1 = 0; taps_x_lane10_times_5755375_d1 = 0;
-        taps_x_lane10_times_5510229 = 0; taps_x_lane10_times_306433 = 0;
+        taps_x_lane10_times_minus_31 = 0; taps_x_lane10_times_minus_15_d1 = 0;
+        taps_x_lane10_times_65505 = 0; taps_x_lane10_times_4192305 = 0;
+        taps_x_lane10_times_5_d1 = 0; taps_x_lane10_times_5_d2 = 0; taps_x_lane10_times_1041 = 0;
+        taps_x_lane10_times_minus_11883 = 0; taps_x_lane10_times_328721 = 0;
+        taps_x_lane10_times_122573 = 0; taps_x_lane10_times_minus_257683 = 0;
+        taps_x_lane10_times_328721_d1 = 0; taps_x_lane10_times_122573_d1 = 0;
+        taps_x_lane10_times_minus_5755375 = 0; taps_x_lane10_times_minus_5510229 = 0;
+        taps_x_lane10_times_minus_5755375_d1 = 0; taps_x_lane10_times_306433 = 0;
         taps_x_lane10_times_4902933 = 0; taps_x_lane10_times_4902933_d1 = 0;
         taps_x_lane10_times_65_d1 = 0; taps_x_lane10_times_37 = 0; taps_x_lane10_times_8357 = 0;
         taps_x_lane10_times_1529381 = 0; taps_x_lane10_times_1844171 = 0;
-        taps_x_lane10_times_131103 = 0; taps_x_lane10_times_10616863 = 0;
-        taps_x_lane10_times_263425_d1 = 0; taps_x_lane10_times_4110385 = 0;
-        taps_x_lane10_times_10090013 = 0; taps_x_lane10_times_6351527 = 0;
-        taps_x_lane10_times_6351527_d1 = 0; taps_x_lane10_times_40532771 = 0;
-        taps_x_lane10_times_10279445 = 0; taps_x_lane10_times_6351527_d2 = 0;
+        taps_x_lane10_times_minus_131103 = 0; taps_x_lane10_times_263425_d1 = 0;
+        taps_x_lane10_times_minus_10616863 = 0; taps_x_lane10_times_4110385 = 0;
+        taps_x_lane10_times_minus_10090013 = 0; taps_x_lane10_times_6351527 = 0;
+        taps_x_lane10_times_40532771 = 0; taps_x_lane10_times_6351527_d1 = 0;
+        taps_x_lane10_times_minus_10279445 = 0; taps_x_lane10_times_6351527_d2 = 0;
         taps_x_lane10_times_24865671 = 0; taps_x_lane10_times_12162617 = 0;
-        taps_x_lane10_times_44733693 = 0; taps_x_lane10_times_44733693_d1 = 0;
-        taps_x_lane10_times_65535 = 0; taps_x_lane10_times_65535_d1 = 0;
-        taps_x_lane10_times_64943 = 0; taps_x_lane10_times_64943_d1 = 0; taps_x_lane10_times_57 = 0;
-        taps_x_lane10_times_7737 = 0; taps_x_lane10_times_7737_d1 = 0;
+        taps_x_lane10_times_minus_44733693 = 0; taps_x_lane10_times_minus_44733693_d1 = 0;
+        taps_x_lane10_times_minus_65535 = 0; taps_x_lane10_times_minus_65535_d1 = 0;
+        taps_x_lane10_times_minus_64943 = 0; taps_x_lane10_times_minus_64943_d1 = 0;
+        taps_x_lane10_times_57 = 0; taps_x_lane10_times_7737 = 0; taps_x_lane10_times_7737_d1 = 0;
         taps_x_lane10_times_7737_d2 = 0; in_data_lane11_d1 = 0; taps_x_lane11_times_5 = 0;
-        taps_x_lane11_times_3 = 0; taps_x_lane11_times_93 = 0; taps_x_lane11_times_21 = 0;
-        taps_x_lane11_times_65 = 0; taps_x_lane11_times_15 = 0; taps_x_lane11_times_122945 = 0;
-        taps_x_lane11_times_257 = 0; taps_x_lane11_times_263425 = 0; taps_x_lane11_times_31 = 0;
-        taps_x_lane11_times_65505 = 0; taps_x_lane11_times_15_d1 = 0;
-        taps_x_lane11_times_4192305 = 0; taps_x_lane11_times_5_d1 = 0; taps_x_lane11_times_5_d2 = 0;
-        taps_x_lane11_times_1041 = 0; taps_x_lane11_times_11883 = 0; taps_x_lane11_times_328721 = 0;
-        taps_x_lane11_times_122573 = 0; taps_x_lane11_times_257683 = 0;
-        taps_x_lane11_times_328721_d1 = 0; taps_x_lane11_times_5755375 = 0;
-        taps_x_lane11_times_122573_d1 = 0; taps_x_lane11_times_5755375_d1 = 0;
-        taps_x_lane11_times_5510229 = 0; taps_x_lane11_times_306433 = 0;
+        taps_x_lane11_times_minus_3 = 0; taps_x_lane11_times_21 = 0; taps_x_lane11_times_93 = 0;
+        taps_x_lane11_times_65 = 0; taps_x_lane11_times_minus_15 = 0;
+        taps_x_lane11_times_122945 = 0; taps_x_lane11_times_257 = 0; taps_x_lane11_times_263425 = 0;
+        taps_x_lane11_times_minus_31 = 0; taps_x_lane11_times_minus_15_d1 = 0;
+        taps_x_lane11_times_65505 = 0; taps_x_lane11_times_4192305 = 0;
+        taps_x_lane11_times_5_d1 = 0; taps_x_lane11_times_5_d2 = 0; taps_x_lane11_times_1041 = 0;
+        taps_x_lane11_times_minus_11883 = 0; taps_x_lane11_times_328721 = 0;
+        taps_x_lane11_times_122573 = 0; taps_x_lane11_times_minus_257683 = 0;
+        taps_x_lane11_times_328721_d1 = 0; taps_x_lane11_times_122573_d1 = 0;
+        taps_x_lane11_times_minus_5755375 = 0; taps_x_lane11_times_minus_5510229 = 0;
+        taps_x_lane11_times_minus_5755375_d1 = 0; taps_x_lane11_times_306433 = 0;
         taps_x_lane11_times_4902933 = 0; taps_x_lane11_times_4902933_d1 = 0;
         taps_x_lane11_times_65_d1 = 0; taps_x_lane11_times_37 = 0; taps_x_lane11_times_8357 = 0;
         taps_x_lane11_times_1529381 = 0; taps_x_lane11_times_1844171 = 0;
-        taps_x_lane11_times_131103 = 0; taps_x_lane11_times_10616863 = 0;
-        taps_x_lane11_times_263425_d1 = 0; taps_x_lane11_times_4110385 = 0;
-        taps_x_lane11_times_10090013 = 0; taps_x_lane11_times_6351527 = 0;
-        taps_x_lane11_times_6351527_d1 = 0; taps_x_lane11_times_40532771 = 0;
-        taps_x_lane11_times_10279445 = 0; taps_x_lane11_times_6351527_d2 = 0;
+        taps_x_lane11_times_minus_131103 = 0; taps_x_lane11_times_263425_d1 = 0;
+        taps_x_lane11_times_minus_10616863 = 0; taps_x_lane11_times_4110385 = 0;
+        taps_x_lane11_times_minus_10090013 = 0; taps_x_lane11_times_6351527 = 0;
+        taps_x_lane11_times_40532771 = 0; taps_x_lane11_times_6351527_d1 = 0;
+        taps_x_lane11_times_minus_10279445 = 0; taps_x_lane11_times_6351527_d2 = 0;
         taps_x_lane11_times_24865671 = 0; taps_x_lane11_times_12162617 = 0;
-        taps_x_lane11_times_44733693 = 0; taps_x_lane11_times_44733693_d1 = 0;
-        taps_x_lane11_times_65535 = 0; taps_x_lane11_times_65535_d1 = 0;
-        taps_x_lane11_times_64943 = 0; taps_x_lane11_times_64943_d1 = 0; taps_x_lane11_times_57 = 0;
-        taps_x_lane11_times_7737 = 0; taps_x_lane11_times_7737_d1 = 0;
+        taps_x_lane11_times_minus_44733693 = 0; taps_x_lane11_times_minus_44733693_d1 = 0;
+        taps_x_lane11_times_minus_65535 = 0; taps_x_lane11_times_minus_65535_d1 = 0;
+        taps_x_lane11_times_minus_64943 = 0; taps_x_lane11_times_minus_64943_d1 = 0;
+        taps_x_lane11_times_57 = 0; taps_x_lane11_times_7737 = 0; taps_x_lane11_times_7737_d1 = 0;
         taps_x_lane11_times_7737_d2 = 0; in_data_lane12_d1 = 0; taps_x_lane12_times_5 = 0;
-        taps_x_lane12_times_3 = 0; taps_x_lane12_times_93 = 0; taps_x_lane12_times_21 = 0;
-        taps_x_lane12_times_65 = 0; taps_x_lane12_times_15 = 0; taps_x_lane12_times_122945 = 0;
-        taps_x_lane12_times_257 = 0; taps_x_lane12_times_263425 = 0; taps_x_lane12_times_31 = 0;
-        taps_x_lane12_times_65505 = 0; taps_x_lane12_times_15_d1 = 0;
-        taps_x_lane12_times_4192305 = 0; taps_x_lane12_times_5_d1 = 0; taps_x_lane12_times_5_d2 = 0;
-        taps_x_lane12_times_1041 = 0; taps_x_lane12_times_11883 = 0; taps_x_lane12_times_328721 = 0;
-        taps_x_lane12_times_122573 = 0; taps_x_lane12_times_257683 = 0;
-        taps_x_lane12_times_328721_d1 = 0; taps_x_lane12_times_5755375 = 0;
-        taps_x_lane12_times_122573_d1 = 0; taps_x_lane12_times_5755375_d1 = 0;
-        taps_x_lane12_times_5510229 = 0; taps_x_lane12_times_306433 = 0;
+        taps_x_lane12_times_minus_3 = 0; taps_x_lane12_times_21 = 0; taps_x_lane12_times_93 = 0;
+        taps_x_lane12_times_65 = 0; taps_x_lane12_times_minus_15 = 0;
+        taps_x_lane12_times_122945 = 0; taps_x_lane12_times_257 = 0; taps_x_lane12_times_263425 = 0;
+        taps_x_lane12_times_minus_31 = 0; taps_x_lane12_times_minus_15_d1 = 0;
+        taps_x_lane12_times_65505 = 0; taps_x_lane12_times_4192305 = 0;
+        taps_x_lane12_times_5_d1 = 0; taps_x_lane12_times_5_d2 = 0; taps_x_lane12_times_1041 = 0;
+        taps_x_lane12_times_minus_11883 = 0; taps_x_lane12_times_328721 = 0;
+        taps_x_lane12_times_122573 = 0; taps_x_lane12_times_minus_257683 = 0;
+        taps_x_lane12_times_328721_d1 = 0; taps_x_lane12_times_122573_d1 = 0;
+        taps_x_lane12_times_minus_5755375 = 0; taps_x_lane12_times_minus_5510229 = 0;
+        taps_x_lane12_times_minus_5755375_d1 = 0; taps_x_lane12_times_306433 = 0;
         taps_x_lane12_times_4902933 = 0; taps_x_lane12_times_4902933_d1 = 0;
         taps_x_lane12_times_65_d1 = 0; taps_x_lane12_times_37 = 0; taps_x_lane12_times_8357 = 0;
         taps_x_lane12_times_1529381 = 0; taps_x_lane12_times_1844171 = 0;
-        taps_x_lane12_times_131103 = 0; taps_x_lane12_times_10616863 = 0;
-        taps_x_lane12_times_263425_d1 = 0; taps_x_lane12_times_4110385 = 0;
-        taps_x_lane12_times_10090013 = 0; taps_x_lane12_times_6351527 = 0;
-        taps_x_lane12_times_6351527_d1 = 0; taps_x_lane12_times_40532771 = 0;
-        taps_x_lane12_times_10279445 = 0; taps_x_lane12_times_6351527_d2 = 0;
+        taps_x_lane12_times_minus_131103 = 0; taps_x_lane12_times_263425_d1 = 0;
+        taps_x_lane12_times_minus_10616863 = 0; taps_x_lane12_times_4110385 = 0;
+        taps_x_lane12_times_minus_10090013 = 0; taps_x_lane12_times_6351527 = 0;
+        taps_x_lane12_times_40532771 = 0; taps_x_lane12_times_6351527_d1 = 0;
+        taps_x_lane12_times_minus_10279445 = 0; taps_x_lane12_times_6351527_d2 = 0;
         taps_x_lane12_times_24865671 = 0; taps_x_lane12_times_12162617 = 0;
-        taps_x_lane12_times_44733693 = 0; taps_x_lane12_times_44733693_d1 = 0;
-        taps_x_lane12_times_65535 = 0; taps_x_lane12_times_65535_d1 = 0;
-        taps_x_lane12_times_64943 = 0; taps_x_lane12_times_64943_d1 = 0; taps_x_lane12_times_57 = 0;
-        taps_x_lane12_times_7737 = 0; taps_x_lane12_times_7737_d1 = 0;
+        taps_x_lane12_times_minus_44733693 = 0; taps_x_lane12_times_minus_44733693_d1 = 0;
+        taps_x_lane12_times_minus_65535 = 0; taps_x_lane12_times_minus_65535_d1 = 0;
+        taps_x_lane12_times_minus_64943 = 0; taps_x_lane12_times_minus_64943_d1 = 0;
+        taps_x_lane12_times_57 = 0; taps_x_lane12_times_7737 = 0; taps_x_lane12_times_7737_d1 = 0;
         taps_x_lane12_times_7737_d2 = 0; in_data_lane13_d1 = 0; taps_x_lane13_times_5 = 0;
-        taps_x_lane13_times_3 = 0; taps_x_lane13_times_93 = 0; taps_x_lane13_times_21 = 0;
-        taps_x_lane13_times_65 = 0; taps_x_lane13_times_15 = 0; taps_x_lane13_times_122945 = 0;
-        taps_x_lane13_times_257 = 0; taps_x_lane13_times_263425 = 0; taps_x_lane13_times_31 = 0;
-        taps_x_lane13_times_65505 = 0; taps_x_lane13_times_15_d1 = 0;
-        taps_x_lane13_times_4192305 = 0; taps_x_lane13_times_5_d1 = 0; taps_x_lane13_times_5_d2 = 0;
-        taps_x_lane13_times_1041 = 0; taps_x_lane13_times_11883 = 0; taps_x_lane13_times_328721 = 0;
-        taps_x_lane13_times_122573 = 0; taps_x_lane13_times_257683 = 0;
-        taps_x_lane13_times_328721_d1 = 0; taps_x_lane13_times_5755375 = 0;
-        taps_x_lane13_times_122573_d1 = 0; taps_x_lane13_times_5755375_d1 = 0;
-        taps_x_lane13_times_5510229 = 0; taps_x_lane13_times_306433 = 0;
+        taps_x_lane13_times_minus_3 = 0; taps_x_lane13_times_21 = 0; taps_x_lane13_times_93 = 0;
+        taps_x_lane13_times_65 = 0; taps_x_lane13_times_minus_15 = 0;
+        taps_x_lane13_times_122945 = 0; taps_x_lane13_times_257 = 0; taps_x_lane13_times_263425 = 0;
+        taps_x_lane13_times_minus_31 = 0; taps_x_lane13_times_minus_15_d1 = 0;
+        taps_x_lane13_times_65505 = 0; taps_x_lane13_times_4192305 = 0;
+        taps_x_lane13_times_5_d1 = 0; taps_x_lane13_times_5_d2 = 0; taps_x_lane13_times_1041 = 0;
+        taps_x_lane13_times_minus_11883 = 0; taps_x_lane13_times_328721 = 0;
+        taps_x_lane13_times_122573 = 0; taps_x_lane13_times_minus_257683 = 0;
+        taps_x_lane13_times_328721_d1 = 0; taps_x_lane13_times_122573_d1 = 0;
+        taps_x_lane13_times_minus_5755375 = 0; taps_x_lane13_times_minus_5510229 = 0;
+        taps_x_lane13_times_minus_5755375_d1 = 0; taps_x_lane13_times_306433 = 0;
         taps_x_lane13_times_4902933 = 0; taps_x_lane13_times_4902933_d1 = 0;
         taps_x_lane13_times_65_d1 = 0; taps_x_lane13_times_37 = 0; taps_x_lane13_times_8357 = 0;
         taps_x_lane13_times_1529381 = 0; taps_x_lane13_times_1844171 = 0;
-        taps_x_lane13_times_131103 = 0; taps_x_lane13_times_10616863 = 0;
-        taps_x_lane13_times_263425_d1 = 0; taps_x_lane13_times_4110385 = 0;
-        taps_x_lane13_times_10090013 = 0; taps_x_lane13_times_6351527 = 0;
-        taps_x_lane13_times_6351527_d1 = 0; taps_x_lane13_times_40532771 = 0;
-        taps_x_lane13_times_10279445 = 0; taps_x_lane13_times_6351527_d2 = 0;
+        taps_x_lane13_times_minus_131103 = 0; taps_x_lane13_times_263425_d1 = 0;
+        taps_x_lane13_times_minus_10616863 = 0; taps_x_lane13_times_4110385 = 0;
+        taps_x_lane13_times_minus_10090013 = 0; taps_x_lane13_times_6351527 = 0;
+        taps_x_lane13_times_40532771 = 0; taps_x_lane13_times_6351527_d1 = 0;
+        taps_x_lane13_times_minus_10279445 = 0; taps_x_lane13_times_6351527_d2 = 0;
         taps_x_lane13_times_24865671 = 0; taps_x_lane13_times_12162617 = 0;
-        taps_x_lane13_times_44733693 = 0; taps_x_lane13_times_44733693_d1 = 0;
-        taps_x_lane13_times_65535 = 0; taps_x_lane13_times_65535_d1 = 0;
-        taps_x_lane13_times_64943 = 0; taps_x_lane13_times_64943_d1 = 0; taps_x_lane13_times_57 = 0;
-        taps_x_lane13_times_7737 = 0; taps_x_lane13_times_7737_d1 = 0;
+        taps_x_lane13_times_minus_44733693 = 0; taps_x_lane13_times_minus_44733693_d1 = 0;
+        taps_x_lane13_times_minus_65535 = 0; taps_x_lane13_times_minus_65535_d1 = 0;
+        taps_x_lane13_times_minus_64943 = 0; taps_x_lane13_times_minus_64943_d1 = 0;
+        taps_x_lane13_times_57 = 0; taps_x_lane13_times_7737 = 0; taps_x_lane13_times_7737_d1 = 0;
         taps_x_lane13_times_7737_d2 = 0; in_data_lane14_d1 = 0; taps_x_lane14_times_5 = 0;
-        taps_x_lane14_times_3 = 0; taps_x_lane14_times_93 = 0; taps_x_lane14_times_21 = 0;
-        taps_x_lane14_times_65 = 0; taps_x_lane14_times_15 = 0; taps_x_lane14_times_122945 = 0;
-        taps_x_lane14_times_257 = 0; taps_x_lane14_times_263425 = 0; taps_x_lane14_times_31 = 0;
-        taps_x_lane14_times_65505 = 0; taps_x_lane14_times_15_d1 = 0;
-        taps_x_lane14_times_4192305 = 0; taps_x_lane14_times_5_d1 = 0; taps_x_lane14_times_5_d2 = 0;
-        taps_x_lane14_times_1041 = 0; taps_x_lane14_times_11883 = 0; taps_x_lane14_times_328721 = 0;
-        taps_x_lane14_times_122573 = 0; taps_x_lane14_times_257683 = 0;
-        taps_x_lane14_times_328721_d1 = 0; taps_x_lane14_times_5755375 = 0;
-        taps_x_lane14_times_122573_d1 = 0; taps_x_lane14_times_5755375_d1 = 0;
-        taps_x_lane14_times_5510229 = 0; taps_x_lane14_times_306433 = 0;
+        taps_x_lane14_times_minus_3 = 0; taps_x_lane14_times_21 = 0; taps_x_lane14_times_93 = 0;
+        taps_x_lane14_times_65 = 0; taps_x_lane14_times_minus_15 = 0;
+        taps_x_lane14_times_122945 = 0; taps_x_lane14_times_257 = 0; taps_x_lane14_times_263425 = 0;
+        taps_x_lane14_times_minus_31 = 0; taps_x_lane14_times_minus_15_d1 = 0;
+        taps_x_lane14_times_65505 = 0; taps_x_lane14_times_4192305 = 0;
+        taps_x_lane14_times_5_d1 = 0; taps_x_lane14_times_5_d2 = 0; taps_x_lane14_times_1041 = 0;
+        taps_x_lane14_times_minus_11883 = 0; taps_x_lane14_times_328721 = 0;
+        taps_x_lane14_times_122573 = 0; taps_x_lane14_times_minus_257683 = 0;
+        taps_x_lane14_times_328721_d1 = 0; taps_x_lane14_times_122573_d1 = 0;
+        taps_x_lane14_times_minus_5755375 = 0; taps_x_lane14_times_minus_5510229 = 0;
+        taps_x_lane14_times_minus_5755375_d1 = 0; taps_x_lane14_times_306433 = 0;
         taps_x_lane14_times_4902933 = 0; taps_x_lane14_times_4902933_d1 = 0;
         taps_x_lane14_times_65_d1 = 0; taps_x_lane14_times_37 = 0; taps_x_lane14_times_8357 = 0;
         taps_x_lane14_times_1529381 = 0; taps_x_lane14_times_1844171 = 0;
-        taps_x_lane14_times_131103 = 0; taps_x_lane14_times_10616863 = 0;
-        taps_x_lane14_times_263425_d1 = 0; taps_x_lane14_times_4110385 = 0;
-        taps_x_lane14_times_10090013 = 0; taps_x_lane14_times_6351527 = 0;
-        taps_x_lane14_times_6351527_d1 = 0; taps_x_lane14_times_40532771 = 0;
-        taps_x_lane14_times_10279445 = 0; taps_x_lane14_times_6351527_d2 = 0;
+        taps_x_lane14_times_minus_131103 = 0; taps_x_lane14_times_263425_d1 = 0;
+        taps_x_lane14_times_minus_10616863 = 0; taps_x_lane14_times_4110385 = 0;
+        taps_x_lane14_times_minus_10090013 = 0; taps_x_lane14_times_6351527 = 0;
+        taps_x_lane14_times_40532771 = 0; taps_x_lane14_times_6351527_d1 = 0;
+        taps_x_lane14_times_minus_10279445 = 0; taps_x_lane14_times_6351527_d2 = 0;
         taps_x_lane14_times_24865671 = 0; taps_x_lane14_times_12162617 = 0;
-        taps_x_lane14_times_44733693 = 0; taps_x_lane14_times_44733693_d1 = 0;
-        taps_x_lane14_times_65535 = 0; taps_x_lane14_times_65535_d1 = 0;
-        taps_x_lane14_times_64943 = 0; taps_x_lane14_times_64943_d1 = 0; taps_x_lane14_times_57 = 0;
-        taps_x_lane14_times_7737 = 0; taps_x_lane14_times_7737_d1 = 0;
+        taps_x_lane14_times_minus_44733693 = 0; taps_x_lane14_times_minus_44733693_d1 = 0;
+        taps_x_lane14_times_minus_65535 = 0; taps_x_lane14_times_minus_65535_d1 = 0;
+        taps_x_lane14_times_minus_64943 = 0; taps_x_lane14_times_minus_64943_d1 = 0;
+        taps_x_lane14_times_57 = 0; taps_x_lane14_times_7737 = 0; taps_x_lane14_times_7737_d1 = 0;
         taps_x_lane14_times_7737_d2 = 0; in_data_lane15_d1 = 0; taps_x_lane15_times_5 = 0;
-        taps_x_lane15_times_3 = 0; taps_x_lane15_times_93 = 0; taps_x_lane15_times_21 = 0;
-        taps_x_lane15_times_65 = 0; taps_x_lane15_times_15 = 0; taps_x_lane15_times_122945 = 0;
-        taps_x_lane15_times_257 = 0; taps_x_lane15_times_263425 = 0; taps_x_lane15_times_31 = 0;
-        taps_x_lane15_times_65505 = 0; taps_x_lane15_times_15_d1 = 0;
-        taps_x_lane15_times_4192305 = 0; taps_x_lane15_times_5_d1 = 0; taps_x_lane15_times_5_d2 = 0;
-        taps_x_lane15_times_1041 = 0; taps_x_lane15_times_11883 = 0; taps_x_lane15_times_328721 = 0;
-        taps_x_lane15_times_122573 = 0; taps_x_lane15_times_257683 = 0;
-        taps_x_lane15_times_328721_d1 = 0; taps_x_lane15_times_5755375 = 0;
-        taps_x_lane15_times_122573_d1 = 0; taps_x_lane15_times_5755375_d1 = 0;
-        taps_x_lane15_times_5510229 = 0; taps_x_lane15_times_306433 = 0;
+        taps_x_lane15_times_minus_3 = 0; taps_x_lane15_times_21 = 0; taps_x_lane15_times_93 = 0;
+        taps_x_lane15_times_65 = 0; taps_x_lane15_times_minus_15 = 0;
+        taps_x_lane15_times_122945 = 0; taps_x_lane15_times_257 = 0; taps_x_lane15_times_263425 = 0;
+        taps_x_lane15_times_minus_31 = 0; taps_x_lane15_times_minus_15_d1 = 0;
+        taps_x_lane15_times_65505 = 0; taps_x_lane15_times_4192305 = 0;
+        taps_x_lane15_times_5_d1 = 0; taps_x_lane15_times_5_d2 = 0; taps_x_lane15_times_1041 = 0;
+        taps_x_lane15_times_minus_11883 = 0; taps_x_lane15_times_328721 = 0;
+        taps_x_lane15_times_122573 = 0; taps_x_lane15_times_minus_257683 = 0;
+        taps_x_lane15_times_328721_d1 = 0; taps_x_lane15_times_122573_d1 = 0;
+        taps_x_lane15_times_minus_5755375 = 0; taps_x_lane15_times_minus_5510229 = 0;
+        taps_x_lane15_times_minus_5755375_d1 = 0; taps_x_lane15_times_306433 = 0;
         taps_x_lane15_times_4902933 = 0; taps_x_lane15_times_4902933_d1 = 0;
         taps_x_lane15_times_65_d1 = 0; taps_x_lane15_times_37 = 0; taps_x_lane15_times_8357 = 0;
         taps_x_lane15_times_1529381 = 0; taps_x_lane15_times_1844171 = 0;
-        taps_x_lane15_times_131103 = 0; taps_x_lane15_times_10616863 = 0;
-        taps_x_lane15_times_263425_d1 = 0; taps_x_lane15_times_4110385 = 0;
-        taps_x_lane15_times_10090013 = 0; taps_x_lane15_times_6351527 = 0;
-        taps_x_lane15_times_6351527_d1 = 0; taps_x_lane15_times_40532771 = 0;
-        taps_x_lane15_times_10279445 = 0; taps_x_lane15_times_6351527_d2 = 0;
+        taps_x_lane15_times_minus_131103 = 0; taps_x_lane15_times_263425_d1 = 0;
+        taps_x_lane15_times_minus_10616863 = 0; taps_x_lane15_times_4110385 = 0;
+        taps_x_lane15_times_minus_10090013 = 0; taps_x_lane15_times_6351527 = 0;
+        taps_x_lane15_times_40532771 = 0; taps_x_lane15_times_6351527_d1 = 0;
+        taps_x_lane15_times_minus_10279445 = 0; taps_x_lane15_times_6351527_d2 = 0;
         taps_x_lane15_times_24865671 = 0; taps_x_lane15_times_12162617 = 0;
-        taps_x_lane15_times_44733693 = 0; taps_x_lane15_times_44733693_d1 = 0;
-        taps_x_lane15_times_65535 = 0; taps_x_lane15_times_65535_d1 = 0;
-        taps_x_lane15_times_64943 = 0; taps_x_lane15_times_64943_d1 = 0; taps_x_lane15_times_57 = 0;
-        taps_x_lane15_times_7737 = 0; taps_x_lane15_times_7737_d1 = 0;
+        taps_x_lane15_times_minus_44733693 = 0; taps_x_lane15_times_minus_44733693_d1 = 0;
+        taps_x_lane15_times_minus_65535 = 0; taps_x_lane15_times_minus_65535_d1 = 0;
+        taps_x_lane15_times_minus_64943 = 0; taps_x_lane15_times_minus_64943_d1 = 0;
+        taps_x_lane15_times_57 = 0; taps_x_lane15_times_7737 = 0; taps_x_lane15_times_7737_d1 = 0;
         taps_x_lane15_times_7737_d2 = 0; taps_lane0_link1_part1 = 0;
-        taps_x_lane10_times_10090013_d1 = 0; taps_x_lane14_times_702011 = 0;
-        taps_lane0_link1_part2 = 0; taps_x_lane1_times_11129101 = 0; taps_lane0_link1_part3 = 0;
-        taps_lane0_link1_part3_d1 = 0; taps_x_lane3_times_6500565 = 0; taps_lane0_link1_part4 = 0;
+        taps_x_lane10_times_minus_10090013_d1 = 0; taps_x_lane14_times_minus_702011 = 0;
+        taps_lane0_link1_part2 = 0; taps_x_lane1_times_minus_11129101 = 0;
+        taps_lane0_link1_part3 = 0; taps_lane0_link1_part3_d1 = 0;
+        taps_x_lane3_times_minus_6500565 = 0; taps_lane0_link1_part4 = 0;
         taps_lane0_link1_part5 = 0; taps_x_lane4_times_55715149 = 0; taps_lane0_link1_part7 = 0;
         taps_lane0_link1_part6 = 0; taps_lane0_link1_part8 = 0; taps_lane0_link1_part9 = 0;
-        taps_x_lane7_times_34766253 = 0; taps_lane0_link1_part10 = 0;
-        taps_x_lane5_times_52567243 = 0; taps_lane0_link1_part11 = 0; taps_lane0_link1_part12 = 0;
+        taps_x_lane7_times_minus_34766253 = 0; taps_lane0_link1_part10 = 0;
+        taps_lane0_link1_part11 = 0; taps_x_lane5_times_52567243 = 0; taps_lane0_link1_part12 = 0;
         taps_lane0_link1_part13 = 0; taps_x_lane1_times_306433_d1 = 0; taps_lane0_link2_part1 = 0;
-        taps_x_lane2_times_702011 = 0; taps_lane0_link2_part2 = 0; taps_x_lane15_times_11129101 = 0;
-        taps_lane0_link2_part4 = 0; taps_lane0_link2_part3 = 0; taps_lane0_link2_part3_d1 = 0;
-        taps_lane0_link2_part5 = 0; taps_x_lane13_times_6500565 = 0;
-        taps_x_lane12_times_55715149 = 0; taps_lane0_link2_part6 = 0; taps_lane0_link2_part7 = 0;
-        taps_lane0_link2_part8 = 0; taps_lane0_link2_part9 = 0; taps_lane0_link2_part10 = 0;
-        taps_x_lane9_times_34766253 = 0; taps_lane0_link2_part11 = 0;
-        taps_x_lane11_times_52567243 = 0; taps_lane0_link2_part12 = 0; taps_lane0_link2_part13 = 0;
-        taps_lane0_link2_part14 = 0; taps_lane0_link2 = 0; taps_lane0_sum2 = 0; in_valid_d1 = 0;
-        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; taps_lane0_link1 = 0;
+        taps_lane0_link2_part2 = 0; taps_x_lane2_times_minus_702011 = 0;
+        taps_x_lane15_times_minus_11129101 = 0; taps_lane0_link2_part4 = 0;
+        taps_lane0_link2_part3 = 0; taps_lane0_link2_part3_d1 = 0; taps_lane0_link2_part5 = 0;
+        taps_x_lane13_times_minus_6500565 = 0; taps_x_lane12_times_55715149 = 0;
+        taps_lane0_link2_part6 = 0; taps_lane0_link2_part7 = 0; taps_lane0_link2_part8 = 0;
+        taps_lane0_link2_part9 = 0; taps_lane0_link2_part10 = 0; taps_lane0_link2_part11 = 0;
+        taps_x_lane9_times_minus_34766253 = 0; taps_x_lane11_times_52567243 = 0;
+        taps_lane0_link2_part12 = 0; taps_lane0_link2_part13 = 0; taps_lane0_link2_part14 = 0;
+        taps_lane0_link2 = 0; taps_lane0_sum2 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
+        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
+        in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; taps_lane0_link1 = 0;
         taps_lane0_sum1 = 0; taps_x_lane0_times_122573_d2 = 0; taps_x_lane0_times_122573_d3 = 0;
         taps_x_lane0_times_122573_d4 = 0; taps_x_lane0_times_122573_d5 = 0;
         taps_x_lane0_times_122573_d6 = 0; taps_x_lane0_times_122573_d7 = 0; taps_lane0_sum0 = 0;
-        taps_x_lane14_times_11883_d1 = 0; taps_x_lane11_times_10090013_d1 = 0;
-        taps_x_lane15_times_702011 = 0; taps_lane1_link1_part1 = 0; taps_x_lane2_times_11129101 = 0;
-        taps_x_lane0_times_11129101 = 0; taps_lane1_link1_part2 = 0; taps_x_lane4_times_6500565 = 0;
+        taps_x_lane14_times_minus_11883_d1 = 0; taps_x_lane11_times_minus_10090013_d1 = 0;
+        taps_x_lane15_times_minus_702011 = 0; taps_lane1_link1_part1 = 0;
+        taps_x_lane2_times_minus_11129101 = 0; taps_lane1_link1_part2 = 0;
+        taps_x_lane0_times_minus_11129101 = 0; taps_x_lane4_times_minus_6500565 = 0;
         taps_lane1_link1_part3 = 0; taps_lane1_link1_part4 = 0; taps_x_lane5_times_55715149 = 0;
         taps_lane1_link1_part5 = 0; taps_lane1_link1_part6 = 0; taps_lane1_link1_part7 = 0;
-        taps_lane1_link1_part9 = 0; taps_lane1_link1_part8 = 0; taps_x_lane8_times_34766253 = 0;
-        taps_lane1_link1_part10 = 0; taps_lane1_link1_part11 = 0; taps_x_lane6_times_52567243 = 0;
-        taps_lane1_link1_part13 = 0; taps_lane1_link1_part12 = 0; taps_x_lane2_times_306433_d1 = 0;
-        taps_lane1_link2_part1 = 0; taps_x_lane3_times_702011 = 0; taps_lane1_link2_part2 = 0;
-        taps_lane1_link2_part4 = 0; taps_lane1_link2_part3 = 0; taps_lane1_link2_part5 = 0;
-        taps_x_lane14_times_6500565 = 0; taps_x_lane13_times_55715149 = 0;
+        taps_lane1_link1_part8 = 0; taps_lane1_link1_part9 = 0;
+        taps_x_lane8_times_minus_34766253 = 0; taps_lane1_link1_part10 = 0;
+        taps_lane1_link1_part11 = 0; taps_x_lane6_times_52567243 = 0; taps_lane1_link1_part12 = 0;
+        taps_lane1_link1_part13 = 0; taps_x_lane2_times_306433_d1 = 0; taps_lane1_link2_part1 = 0;
+        taps_lane1_link2_part2 = 0; taps_x_lane3_times_minus_702011 = 0; taps_lane1_link2_part3 = 0;
+        taps_lane1_link2_part4 = 0; taps_lane1_link2_part5 = 0;
+        taps_x_lane14_times_minus_6500565 = 0; taps_x_lane13_times_55715149 = 0;
         taps_lane1_link2_part6 = 0; taps_lane1_link2_part6_d1 = 0; taps_lane1_link2_part7 = 0;
-        taps_lane1_link2_part8 = 0; taps_lane1_link2_part9 = 0; taps_x_lane10_times_34766253 = 0;
-        taps_lane1_link2_part10 = 0; taps_x_lane12_times_52567243 = 0; taps_lane1_link2_part11 = 0;
-        taps_lane1_link2_part12 = 0; taps_lane1_link2_part13 = 0; taps_lane1_link2 = 0;
-        taps_lane1_sum2 = 0; taps_lane1_link1 = 0; taps_lane1_sum1 = 0; taps_lane1_link0 = 0;
-        taps_lane1_link0_d1 = 0; taps_lane1_link0_d2 = 0; taps_lane1_link0_d3 = 0;
-        taps_lane1_link0_d4 = 0; taps_lane1_link0_d5 = 0; taps_lane1_link0_d6 = 0;
-        taps_lane1_sum0 = 0; taps_lane2_link0_part1 = 0; taps_lane2_link0_part1_d1 = 0;
-        taps_x_lane0_times_702011 = 0; taps_x_lane15_times_11883_d1 = 0;
-        taps_x_lane12_times_10090013_d1 = 0; taps_lane2_link1_part1 = 0;
-        taps_x_lane3_times_11129101 = 0; taps_lane2_link1_part2 = 0; taps_lane2_link1_part2_d1 = 0;
-        taps_x_lane5_times_6500565 = 0; taps_lane2_link1_part3 = 0; taps_lane2_link1_part4 = 0;
-        taps_x_lane6_times_55715149 = 0; taps_x_lane0_times_40532771_d1 = 0;
-        taps_lane2_link1_part6 = 0; taps_lane2_link1_part7 = 0; taps_lane2_link1_part5 = 0;
-        taps_lane2_link1_part8 = 0; taps_lane2_link1_part8_d1 = 0; taps_lane2_link1_part9 = 0;
-        taps_x_lane7_times_52567243 = 0; taps_lane2_link1_part10 = 0;
+        taps_lane1_link2_part8 = 0; taps_lane1_link2_part9 = 0; taps_lane1_link2_part10 = 0;
+        taps_x_lane10_times_minus_34766253 = 0; taps_x_lane12_times_52567243 = 0;
+        taps_lane1_link2_part11 = 0; taps_lane1_link2_part12 = 0; taps_lane1_link2_part13 = 0;
+        taps_lane1_link2 = 0; taps_lane1_sum2 = 0; taps_lane1_link1 = 0; taps_lane1_sum1 = 0;
+        taps_lane1_link0 = 0; taps_lane1_link0_d1 = 0; taps_lane1_link0_d2 = 0;
+        taps_lane1_link0_d3 = 0; taps_lane1_link0_d4 = 0; taps_lane1_link0_d5 = 0;
+        taps_lane1_link0_d6 = 0; taps_lane1_sum0 = 0; taps_x_lane0_times_minus_702011 = 0;
+        taps_lane2_link0_part1 = 0; taps_lane2_link0_part1_d1 = 0;
+        taps_x_lane15_times_minus_11883_d1 = 0; taps_x_lane12_times_minus_10090013_d1 = 0;
+        taps_lane2_link1_part1 = 0; taps_x_lane3_times_minus_11129101 = 0;
+        taps_lane2_link1_part2 = 0; taps_lane2_link1_part2_d1 = 0;
+        taps_x_lane5_times_minus_6500565 = 0; taps_lane2_link1_part3 = 0;
+        taps_lane2_link1_part4 = 0; taps_x_lane6_times_55715149 = 0;
+        taps_x_lane0_times_40532771_d1 = 0; taps_lane2_link1_part6 = 0; taps_lane2_link1_part5 = 0;
+        taps_lane2_link1_part7 = 0; taps_lane2_link1_part8 = 0; taps_lane2_link1_part8_d1 = 0;
+        taps_lane2_link1_part9 = 0; taps_x_lane7_times_52567243 = 0; taps_lane2_link1_part10 = 0;
         taps_lane2_link1_part10_d1 = 0; taps_lane2_link1_part11 = 0; taps_lane2_link1_part12 = 0;
         taps_lane2_link1_part12_d1 = 0; taps_lane2_link1_part13 = 0;
-        taps_x_lane3_times_306433_d1 = 0; taps_lane2_link2_part1 = 0; taps_x_lane4_times_702011 = 0;
-        taps_lane2_link2_part2 = 0; taps_lane2_link2_part4 = 0; taps_lane2_link2_part3 = 0;
-        taps_lane2_link2_part5 = 0; taps_x_lane15_times_6500565 = 0;
+        taps_x_lane3_times_306433_d1 = 0; taps_lane2_link2_part1 = 0; taps_lane2_link2_part2 = 0;
+        taps_x_lane4_times_minus_702011 = 0; taps_lane2_link2_part3 = 0; taps_lane2_link2_part4 = 0;
+        taps_lane2_link2_part5 = 0; taps_x_lane15_times_minus_6500565 = 0;
         taps_x_lane14_times_55715149 = 0; taps_lane2_link2_part6 = 0; taps_lane2_link2_part7 = 0;
         taps_lane2_link2_part8 = 0; taps_lane2_link2_part9 = 0; taps_lane2_link2_part9_d1 = 0;
-        taps_x_lane11_times_34766253 = 0; taps_x_lane13_times_52567243 = 0;
+        taps_x_lane11_times_minus_34766253 = 0; taps_x_lane13_times_52567243 = 0;
         taps_lane2_link2_part10 = 0; taps_lane2_link2_part11 = 0; taps_lane2_link2_part12 = 0;
         taps_lane2_link2 = 0; taps_lane2_link2_d1 = 0; taps_lane2_sum2 = 0; in_valid_d11 = 0;
         taps_lane2_link1 = 0; taps_lane2_sum1 = 0; taps_lane2_link0 = 0; taps_lane2_link0_d1 = 0;
         taps_lane2_link0_d2 = 0; taps_lane2_link0_d3 = 0; taps_lane2_link0_d4 = 0;
         taps_lane2_link0_d5 = 0; taps_lane2_sum0 = 0; taps_lane3_link0_part1 = 0;
-        taps_x_lane1_times_702011 = 0; taps_lane3_link0_part2 = 0; taps_x_lane4_times_11129101 = 0;
-        taps_lane3_link1_part1 = 0; taps_lane3_link1_part2 = 0; taps_x_lane0_times_6500565 = 0;
-        taps_x_lane6_times_6500565 = 0; taps_lane3_link1_part3 = 0; taps_x_lane7_times_55715149 = 0;
-        taps_lane3_link1_part5 = 0; taps_lane3_link1_part4 = 0; taps_lane3_link1_part4_d1 = 0;
-        taps_lane3_link1_part6 = 0; taps_lane3_link1_part7 = 0; taps_lane3_link1_part8 = 0;
-        taps_lane3_link1_part8_d1 = 0; taps_lane3_link1_part9 = 0; taps_x_lane8_times_52567243 = 0;
-        taps_lane3_link1_part10 = 0; taps_lane3_link1_part10_d1 = 0; taps_lane3_link1_part11 = 0;
-        taps_lane3_link1_part12 = 0; taps_lane3_link1_part12_d1 = 0; taps_lane3_link1_part13 = 0;
-        taps_x_lane4_times_306433_d1 = 0; taps_lane3_link2_part1 = 0; taps_x_lane5_times_702011 = 0;
-        taps_lane3_link2_part2 = 0; taps_lane3_link2_part4 = 0; taps_lane3_link2_part3 = 0;
+        taps_x_lane1_times_minus_702011 = 0; taps_lane3_link0_part2 = 0;
+        taps_x_lane4_times_minus_11129101 = 0; taps_lane3_link1_part1 = 0;
+        taps_lane3_link1_part2 = 0; taps_x_lane6_times_minus_6500565 = 0;
+        taps_x_lane0_times_minus_6500565 = 0; taps_lane3_link1_part3 = 0;
+        taps_x_lane7_times_55715149 = 0; taps_lane3_link1_part4 = 0; taps_lane3_link1_part4_d1 = 0;
+        taps_lane3_link1_part5 = 0; taps_lane3_link1_part6 = 0; taps_lane3_link1_part7 = 0;
+        taps_lane3_link1_part8 = 0; taps_lane3_link1_part8_d1 = 0; taps_lane3_link1_part9 = 0;
+        taps_x_lane8_times_52567243 = 0; taps_lane3_link1_part10 = 0;
+        taps_lane3_link1_part10_d1 = 0; taps_lane3_link1_part11 = 0; taps_lane3_link1_part12 = 0;
+        taps_lane3_link1_part12_d1 = 0; taps_lane3_link1_part13 = 0;
+        taps_x_lane4_times_306433_d1 = 0; taps_lane3_link2_part1 = 0; taps_lane3_link2_part2 = 0;
+        taps_x_lane5_times_minus_702011 = 0; taps_lane3_link2_part3 = 0; taps_lane3_link2_part4 = 0;
         taps_lane3_link2_part5 = 0; taps_x_lane15_times_55715149 = 0; taps_lane3_link2_part6 = 0;
         taps_lane3_link2_part6_d1 = 0; taps_lane3_link2_part7 = 0; taps_lane3_link2_part8 = 0;
-        taps_lane3_link2_part8_d1 = 0; taps_x_lane12_times_34766253 = 0; taps_lane3_link2_part9 = 0;
-        taps_x_lane14_times_52567243 = 0; taps_lane3_link2_part11 = 0; taps_lane3_link2_part10 = 0;
-        taps_lane3_link2 = 0; taps_lane3_link2_d1 = 0; taps_lane3_sum2 = 0; taps_lane3_link1 = 0;
-        taps_lane3_sum1 = 0; taps_lane3_link0 = 0; taps_lane3_link0_d1 = 0; taps_lane3_link0_d2 = 0;
-        taps_lane3_link0_d3 = 0; taps_lane3_link0_d4 = 0; taps_lane3_link0_d5 = 0;
-        taps_lane3_sum0 = 0; taps_lane4_link0_part1 = 0; taps_lane4_link0_part1_d1 = 0;
-        taps_lane4_link0_part2 = 0; taps_lane4_link0_part2_d1 = 0; taps_lane4_link0_part3 = 0;
-        taps_x_lane14_times_10090013_d1 = 0; taps_x_lane5_times_11129101 = 0;
-        taps_lane4_link1_part1 = 0; taps_x_lane1_times_6500565 = 0; taps_x_lane7_times_6500565 = 0;
-        taps_lane4_link1_part2 = 0; taps_x_lane8_times_55715149 = 0;
-        taps_x_lane0_times_55715149 = 0; taps_lane4_link1_part3 = 0; taps_lane4_link1_part4 = 0;
-        taps_lane4_link1_part5 = 0; taps_lane4_link1_part7 = 0; taps_lane4_link1_part6 = 0;
-        taps_lane4_link1_part8 = 0; taps_lane4_link1_part8_d1 = 0; taps_lane4_link1_part9 = 0;
-        taps_x_lane9_times_52567243 = 0; taps_lane4_link1_part10 = 0;
-        taps_lane4_link1_part10_d1 = 0; taps_lane4_link1_part11 = 0; taps_lane4_link1_part12 = 0;
-        taps_lane4_link1_part12_d1 = 0; taps_lane4_link1_part13 = 0;
-        taps_x_lane5_times_306433_d1 = 0; taps_lane4_link2_part1 = 0; taps_x_lane6_times_702011 = 0;
-        taps_lane4_link2_part2 = 0; taps_lane4_link2_part4 = 0; taps_lane4_link2_part3 = 0;
+        taps_lane3_link2_part8_d1 = 0; taps_x_lane12_times_minus_34766253 = 0;
+        taps_lane3_link2_part9 = 0; taps_x_lane14_times_52567243 = 0; taps_lane3_link2_part11 = 0;
+        taps_lane3_link2_part10 = 0; taps_lane3_link2 = 0; taps_lane3_link2_d1 = 0;
+        taps_lane3_sum2 = 0; taps_lane3_link1 = 0; taps_lane3_sum1 = 0; taps_lane3_link0 = 0;
+        taps_lane3_link0_d1 = 0; taps_lane3_link0_d2 = 0; taps_lane3_link0_d3 = 0;
+        taps_lane3_link0_d4 = 0; taps_lane3_link0_d5 = 0; taps_lane3_sum0 = 0;
+        taps_lane4_link0_part1 = 0; taps_lane4_link0_part1_d1 = 0; taps_lane4_link0_part3 = 0;
+        taps_lane4_link0_part2 = 0; taps_lane4_link0_part2_d1 = 0;
+        taps_x_lane14_times_minus_10090013_d1 = 0; taps_x_lane5_times_minus_11129101 = 0;
+        taps_lane4_link1_part1 = 0; taps_x_lane7_times_minus_6500565 = 0;
+        taps_x_lane1_times_minus_6500565 = 0; taps_lane4_link1_part2 = 0;
+        taps_x_lane8_times_55715149 = 0; taps_x_lane0_times_55715149 = 0;
+        taps_lane4_link1_part3 = 0; taps_lane4_link1_part4 = 0; taps_lane4_link1_part5 = 0;
+        taps_lane4_link1_part6 = 0; taps_lane4_link1_part7 = 0; taps_lane4_link1_part8 = 0;
+        taps_lane4_link1_part8_d1 = 0; taps_lane4_link1_part9 = 0; taps_x_lane9_times_52567243 = 0;
+        taps_lane4_link1_part10 = 0; taps_lane4_link1_part10_d1 = 0; taps_lane4_link1_part11 = 0;
+        taps_lane4_link1_part12 = 0; taps_lane4_link1_part12_d1 = 0; taps_lane4_link1_part13 = 0;
+        taps_x_lane5_times_306433_d1 = 0; taps_lane4_link2_part1 = 0; taps_lane4_link2_part2 = 0;
+        taps_x_lane6_times_minus_702011 = 0; taps_lane4_link2_part3 = 0; taps_lane4_link2_part4 = 0;
         taps_lane4_link2_part5 = 0; taps_lane4_link2_part6 = 0; taps_lane4_link2_part7 = 0;
-        taps_lane4_link2_part8 = 0; taps_x_lane13_times_34766253 = 0; taps_lane4_link2_part9 = 0;
-        taps_x_lane15_times_52567243 = 0; taps_x_lane15_times_52567243_d1 = 0;
-        taps_lane4_link2_part10 = 0; taps_lane4_link2 = 0; taps_lane4_link2_d1 = 0;
-        taps_lane4_sum2 = 0; taps_lane4_link1 = 0; taps_lane4_sum1 = 0; taps_lane4_link0 = 0;
-        taps_lane4_link0_d1 = 0; taps_lane4_link0_d2 = 0; taps_lane4_link0_d3 = 0;
-        taps_lane4_link0_d4 = 0; taps_lane4_sum0 = 0; taps_lane5_link0_part1 = 0;
-        taps_lane5_link0_part2 = 0; taps_lane5_link0_part3 = 0; taps_lane5_link0_part3_d1 = 0;
-        taps_lane5_link0_part4 = 0; taps_x_lane6_times_11129101 = 0; taps_lane5_link1_part1 = 0;
-        taps_lane5_link1_part1_d1 = 0; taps_x_lane8_times_6500565 = 0;
-        taps_x_lane2_times_6500565 = 0; taps_lane5_link1_part2 = 0; taps_x_lane9_times_55715149 = 0;
-        taps_x_lane1_times_55715149 = 0; taps_lane5_link1_part4 = 0; taps_lane5_link1_part3 = 0;
-        taps_lane5_link1_part5 = 0; taps_lane5_link1_part6 = 0; taps_lane5_link1_part7 = 0;
-        taps_lane5_link1_part7_d1 = 0; taps_x_lane0_times_52567243 = 0;
-        taps_x_lane10_times_52567243 = 0; taps_lane5_link1_part8 = 0; taps_lane5_link1_part9 = 0;
-        taps_lane5_link1_part10 = 0; taps_lane5_link1_part11 = 0; taps_lane5_link1_part12 = 0;
-        taps_lane5_link1_part12_d1 = 0; taps_lane5_link1_part13 = 0;
-        taps_x_lane6_times_306433_d1 = 0; taps_lane5_link2_part1 = 0; taps_x_lane7_times_702011 = 0;
-        taps_lane5_link2_part2 = 0; taps_lane5_link2_part4 = 0; taps_lane5_link2_part3 = 0;
-        taps_lane5_link2_part5 = 0; taps_lane5_link2_part6 = 0; taps_lane5_link2_part7 = 0;
-        taps_lane5_link2_part8 = 0; taps_x_lane14_times_34766253 = 0; taps_lane5_link2_part9 = 0;
-        taps_lane5_link2 = 0; taps_lane5_link2_d1 = 0; taps_lane5_link2_d2 = 0; taps_lane5_sum2 = 0;
-        taps_lane5_link1 = 0; taps_lane5_sum1 = 0; taps_lane5_link0 = 0; taps_lane5_link0_d1 = 0;
-        taps_lane5_link0_d2 = 0; taps_lane5_link0_d3 = 0; taps_lane5_link0_d4 = 0;
-        taps_lane5_sum0 = 0; taps_lane6_link0_part1 = 0; taps_x_lane0_times_10090013_d1 = 0;
-        taps_lane6_link0_part2 = 0; taps_lane6_link0_part3 = 0; taps_lane6_link0_part4 = 0;
-        taps_lane6_link0_part5 = 0; taps_x_lane15_times_4110385_d1 = 0;
-        taps_x_lane7_times_11129101 = 0; taps_x_lane5_times_11129101_d1 = 0;
-        taps_x_lane9_times_6500565 = 0; taps_lane6_link1_part1 = 0;
+        taps_lane4_link2_part8 = 0; taps_lane4_link2_part9 = 0;
+        taps_x_lane13_times_minus_34766253 = 0; taps_x_lane15_times_52567243 = 0;
+        taps_x_lane15_times_52567243_d1 = 0; taps_lane4_link2_part10 = 0; taps_lane4_link2 = 0;
+        taps_lane4_link2_d1 = 0; taps_lane4_sum2 = 0; taps_lane4_link1 = 0; taps_lane4_sum1 = 0;
+        taps_lane4_link0 = 0; taps_lane4_link0_d1 = 0; taps_lane4_link0_d2 = 0;
+        taps_lane4_link0_d3 = 0; taps_lane4_link0_d4 = 0; taps_lane4_sum0 = 0;
+        taps_lane5_link0_part1 = 0; taps_lane5_link0_part2 = 0; taps_lane5_link0_part3 = 0;
+        taps_lane5_link0_part3_d1 = 0; taps_lane5_link0_part4 = 0;
+        taps_x_lane6_times_minus_11129101 = 0; taps_lane5_link1_part1 = 0;
+        taps_lane5_link1_part1_d1 = 0; taps_x_lane8_times_minus_6500565 = 0;
+        taps_x_lane2_times_minus_6500565 = 0; taps_lane5_link1_part2 = 0;
+        taps_x_lane9_times_55715149 = 0; taps_x_lane1_times_55715149 = 0;
+        taps_lane5_link1_part3 = 0; taps_lane5_link1_part4 = 0; taps_lane5_link1_part5 = 0;
+        taps_lane5_link1_part6 = 0; taps_lane5_link1_part7 = 0; taps_lane5_link1_part7_d1 = 0;
+        taps_x_lane0_times_52567243 = 0; taps_x_lane10_times_52567243 = 0;
+        taps_lane5_link1_part8 = 0; taps_lane5_link1_part9 = 0; taps_lane5_link1_part10 = 0;
+        taps_lane5_link1_part11 = 0; taps_lane5_link1_part12 = 0; taps_lane5_link1_part12_d1 = 0;
+        taps_lane5_link1_part13 = 0; taps_x_lane6_times_306433_d1 = 0; taps_lane5_link2_part1 = 0;
+        taps_lane5_link2_part2 = 0; taps_x_lane7_times_minus_702011 = 0; taps_lane5_link2_part3 = 0;
+        taps_lane5_link2_part4 = 0; taps_lane5_link2_part5 = 0; taps_lane5_link2_part6 = 0;
+        taps_lane5_link2_part7 = 0; taps_lane5_link2_part8 = 0; taps_lane5_link2_part9 = 0;
+        taps_x_lane14_times_minus_34766253 = 0; taps_lane5_link2 = 0; taps_lane5_link2_d1 = 0;
+        taps_lane5_link2_d2 = 0; taps_lane5_sum2 = 0; taps_lane5_link1 = 0; taps_lane5_sum1 = 0;
+        taps_lane5_link0 = 0; taps_lane5_link0_d1 = 0; taps_lane5_link0_d2 = 0;
+        taps_lane5_link0_d3 = 0; taps_lane5_link0_d4 = 0; taps_lane5_sum0 = 0;
+        taps_lane6_link0_part1 = 0; taps_x_lane0_times_minus_10090013_d1 = 0;
+        taps_lane6_link0_part3 = 0; taps_lane6_link0_part2 = 0; taps_lane6_link0_part4 = 0;
+        taps_lane6_link0_part5 = 0; taps_x_lane7_times_minus_11129101 = 0;
+        taps_x_lane15_times_4110385_d1 = 0; taps_x_lane9_times_minus_6500565 = 0;
+        taps_x_lane5_times_minus_11129101_d1 = 0; taps_lane6_link1_part1 = 0;
         taps_x_lane10_times_55715149 = 0; taps_x_lane2_times_55715149 = 0;
-        taps_lane6_link1_part2 = 0; taps_lane6_link1_part3 = 0; taps_lane6_link1_part4 = 0;
+        taps_lane6_link1_part2 = 0; taps_lane6_link1_part4 = 0; taps_lane6_link1_part3 = 0;
         taps_lane6_link1_part6 = 0; taps_lane6_link1_part5 = 0; taps_lane6_link1_part7 = 0;
         taps_x_lane1_times_52567243 = 0; taps_lane6_link1_part8 = 0; taps_lane6_link1_part9 = 0;
         taps_lane6_link1_part11 = 0; taps_lane6_link1_part10 = 0; taps_lane6_link1_part12 = 0;
         taps_lane6_link1_part12_d1 = 0; taps_lane6_link1_part13 = 0;
-        taps_x_lane7_times_306433_d1 = 0; taps_lane6_link2_part1 = 0; taps_x_lane8_times_702011 = 0;
-        taps_lane6_link2_part2 = 0; taps_lane6_link2_part4 = 0; taps_lane6_link2_part3 = 0;
+        taps_x_lane7_times_306433_d1 = 0; taps_lane6_link2_part1 = 0; taps_lane6_link2_part2 = 0;
+        taps_x_lane8_times_minus_702011 = 0; taps_lane6_link2_part3 = 0; taps_lane6_link2_part4 = 0;
         taps_lane6_link2_part5 = 0; taps_lane6_link2_part6 = 0; taps_lane6_link2_part6_d1 = 0;
-        taps_lane6_link2_part7 = 0; taps_x_lane15_times_34766253 = 0; taps_lane6_link2_part8 = 0;
-        taps_lane6_link2 = 0; taps_lane6_link2_d1 = 0; taps_lane6_link2_d2 = 0; taps_lane6_sum2 = 0;
-        taps_lane6_link1 = 0; taps_lane6_sum1 = 0; taps_lane6_link0 = 0; taps_lane6_link0_d1 = 0;
-        taps_lane6_link0_d2 = 0; taps_lane6_link0_d3 = 0; taps_lane6_link0_d4 = 0;
-        taps_lane6_sum0 = 0; taps_lane7_link0_part1 = 0; taps_lane7_link0_part2 = 0;
-        taps_lane7_link0_part3 = 0; taps_lane7_link0_part4 = 0; taps_lane7_link0_part5 = 0;
-        taps_lane7_link0_part6 = 0; taps_x_lane8_times_11129101 = 0;
-        taps_x_lane10_times_6500565 = 0; taps_lane7_link1_part1 = 0;
-        taps_x_lane11_times_55715149 = 0; taps_x_lane3_times_55715149 = 0;
-        taps_lane7_link1_part2 = 0; taps_lane7_link1_part3 = 0; taps_lane7_link1_part5 = 0;
-        taps_lane7_link1_part4 = 0; taps_lane7_link1_part6 = 0; taps_lane7_link1_part6_d1 = 0;
-        taps_x_lane0_times_34766253 = 0; taps_x_lane2_times_52567243 = 0;
-        taps_lane7_link1_part7 = 0; taps_lane7_link1_part8 = 0; taps_lane7_link1_part8_d1 = 0;
-        taps_lane7_link1_part10 = 0; taps_lane7_link1_part9 = 0; taps_lane7_link1_part11 = 0;
-        taps_lane7_link1_part12 = 0; taps_lane7_link1_part13 = 0; taps_x_lane8_times_306433_d1 = 0;
-        taps_lane7_link2_part1 = 0; taps_x_lane9_times_702011 = 0; taps_lane7_link2_part2 = 0;
-        taps_lane7_link2_part4 = 0; taps_lane7_link2_part3 = 0; taps_lane7_link2_part5 = 0;
-        taps_lane7_link2_part6 = 0; taps_lane7_link2_part6_d1 = 0; taps_lane7_link2_part7 = 0;
-        taps_lane7_link2 = 0; taps_lane7_link2_d1 = 0; taps_lane7_link2_d2 = 0;
-        taps_lane7_link2_d3 = 0; taps_lane7_sum2 = 0; taps_lane7_link1 = 0; taps_lane7_sum1 = 0;
-        taps_lane7_link0 = 0; taps_lane7_link0_d1 = 0; taps_lane7_link0_d2 = 0;
+        taps_lane6_link2_part7 = 0; taps_lane6_link2_part8 = 0;
+        taps_x_lane15_times_minus_34766253 = 0; taps_lane6_link2 = 0; taps_lane6_link2_d1 = 0;
+        taps_lane6_link2_d2 = 0; taps_lane6_sum2 = 0; taps_lane6_link1 = 0; taps_lane6_sum1 = 0;
+        taps_lane6_link0 = 0; taps_lane6_link0_d1 = 0; taps_lane6_link0_d2 = 0;
+        taps_lane6_link0_d3 = 0; taps_lane6_link0_d4 = 0; taps_lane6_sum0 = 0;
+        taps_lane7_link0_part1 = 0; taps_lane7_link0_part2 = 0; taps_lane7_link0_part3 = 0;
+        taps_lane7_link0_part4 = 0; taps_lane7_link0_part5 = 0; taps_lane7_link0_part6 = 0;
+        taps_x_lane8_times_minus_11129101 = 0; taps_x_lane10_times_minus_6500565 = 0;
+        taps_lane7_link1_part1 = 0; taps_x_lane11_times_55715149 = 0;
+        taps_x_lane3_times_55715149 = 0; taps_lane7_link1_part2 = 0; taps_lane7_link1_part3 = 0;
+        taps_lane7_link1_part4 = 0; taps_lane7_link1_part5 = 0; taps_lane7_link1_part6 = 0;
+        taps_lane7_link1_part6_d1 = 0; taps_x_lane0_times_minus_34766253 = 0;
+        taps_x_lane2_times_52567243 = 0; taps_lane7_link1_part7 = 0; taps_lane7_link1_part8 = 0;
+        taps_lane7_link1_part8_d1 = 0; taps_lane7_link1_part10 = 0; taps_lane7_link1_part9 = 0;
+        taps_lane7_link1_part11 = 0; taps_lane7_link1_part12 = 0; taps_lane7_link1_part13 = 0;
+        taps_x_lane8_times_306433_d1 = 0; taps_lane7_link2_part1 = 0; taps_lane7_link2_part2 = 0;
+        taps_x_lane9_times_minus_702011 = 0; taps_lane7_link2_part3 = 0; taps_lane7_link2_part4 = 0;
+        taps_lane7_link2_part5 = 0; taps_lane7_link2_part6 = 0; taps_lane7_link2_part6_d1 = 0;
+        taps_lane7_link2_part7 = 0; taps_lane7_link2 = 0; taps_lane7_link2_d1 = 0;
+        taps_lane7_link2_d2 = 0; taps_lane7_link2_d3 = 0; taps_lane7_sum2 = 0; taps_lane7_link1 = 0;
+        taps_lane7_sum1 = 0; taps_lane7_link0 = 0; taps_lane7_link0_d1 = 0; taps_lane7_link0_d2 = 0;
         taps_lane7_link0_d3 = 0; taps_lane7_link0_d4 = 0; taps_lane7_sum0 = 0;
         taps_lane8_link0_part1 = 0; taps_lane8_link0_part2 = 0; taps_lane8_link0_part3 = 0;
         taps_lane8_link0_part4 = 0; taps_lane8_link0_part5 = 0; taps_lane8_link0_part6 = 0;
-        taps_lane8_link0_part6_d1 = 0; taps_lane8_link0_part7 = 0; taps_x_lane9_times_11129101 = 0;
-        taps_x_lane11_times_6500565 = 0; taps_lane8_link1_part1 = 0; taps_lane8_link1_part2 = 0;
-        taps_lane8_link1_part3 = 0; taps_lane8_link1_part5 = 0; taps_lane8_link1_part4 = 0;
-        taps_lane8_link1_part6 = 0; taps_lane8_link1_part6_d1 = 0; taps_x_lane1_times_34766253 = 0;
+        taps_lane8_link0_part6_d1 = 0; taps_lane8_link0_part7 = 0;
+        taps_x_lane9_times_minus_11129101 = 0; taps_x_lane11_times_minus_6500565 = 0;
+        taps_lane8_link1_part1 = 0; taps_lane8_link1_part2 = 0; taps_lane8_link1_part3 = 0;
+        taps_lane8_link1_part4 = 0; taps_lane8_link1_part5 = 0; taps_lane8_link1_part6 = 0;
+        taps_lane8_link1_part6_d1 = 0; taps_x_lane1_times_minus_34766253 = 0;
         taps_x_lane3_times_52567243 = 0; taps_lane8_link1_part7 = 0; taps_lane8_link1_part8 = 0;
         taps_lane8_link1_part8_d1 = 0; taps_lane8_link1_part10 = 0; taps_lane8_link1_part9 = 0;
         taps_lane8_link1_part11 = 0; taps_lane8_link1_part12 = 0; taps_lane8_link1_part13 = 0;
-        taps_x_lane9_times_306433_d1 = 0; taps_lane8_link2_part1 = 0;
-        taps_x_lane10_times_702011 = 0; taps_lane8_link2_part2 = 0; taps_lane8_link2_part4 = 0;
-        taps_lane8_link2_part3 = 0; taps_lane8_link2_part5 = 0; taps_lane8_link2_part6 = 0;
+        taps_x_lane9_times_306433_d1 = 0; taps_lane8_link2_part1 = 0; taps_lane8_link2_part2 = 0;
+        taps_x_lane10_times_minus_702011 = 0; taps_lane8_link2_part3 = 0;
+        taps_lane8_link2_part4 = 0; taps_lane8_link2_part5 = 0; taps_lane8_link2_part6 = 0;
         taps_lane8_link2 = 0; taps_lane8_link2_d1 = 0; taps_lane8_link2_d2 = 0;
         taps_lane8_link2_d3 = 0; taps_lane8_link2_d4 = 0; taps_lane8_sum2 = 0; taps_lane8_link1 = 0;
         taps_lane8_sum1 = 0; taps_lane8_link0 = 0; taps_lane8_link0_d1 = 0; taps_lane8_link0_d2 = 0;
@@ -5851,32 +6132,32 @@ module hllhc_matched__matched_filter (
         taps_lane9_link0_part2 = 0; taps_lane9_link0_part3 = 0; taps_lane9_link0_part4 = 0;
         taps_lane9_link0_part5 = 0; taps_lane9_link0_part6 = 0; taps_lane9_link0_part6_d1 = 0;
         taps_lane9_link0_part7 = 0; taps_lane9_link0_part8 = 0; taps_x_lane0_times_4110385_d1 = 0;
-        taps_x_lane10_times_11129101 = 0; taps_x_lane8_times_11129101_d1 = 0;
-        taps_x_lane12_times_6500565 = 0; taps_lane9_link1_part1 = 0; taps_lane9_link1_part2 = 0;
-        taps_lane9_link1_part3 = 0; taps_lane9_link1_part4 = 0; taps_lane9_link1_part6 = 0;
-        taps_lane9_link1_part5 = 0; taps_x_lane2_times_34766253 = 0; taps_lane9_link1_part7 = 0;
-        taps_x_lane4_times_52567243 = 0; taps_lane9_link1_part8 = 0; taps_lane9_link1_part9 = 0;
-        taps_lane9_link1_part11 = 0; taps_lane9_link1_part10 = 0; taps_lane9_link1_part12 = 0;
-        taps_lane9_link1_part12_d1 = 0; taps_lane9_link1_part13 = 0;
-        taps_x_lane10_times_306433_d1 = 0; taps_lane9_link2_part1 = 0;
-        taps_x_lane15_times_10090013_d1 = 0; taps_x_lane11_times_702011 = 0;
-        taps_lane9_link2_part2 = 0; taps_lane9_link2_part3 = 0; taps_lane9_link2_part4 = 0;
-        taps_lane9_link2_part5 = 0; taps_lane9_link2 = 0; taps_lane9_link2_d1 = 0;
+        taps_x_lane10_times_minus_11129101 = 0; taps_x_lane12_times_minus_6500565 = 0;
+        taps_x_lane8_times_minus_11129101_d1 = 0; taps_lane9_link1_part1 = 0;
+        taps_lane9_link1_part2 = 0; taps_lane9_link1_part3 = 0; taps_lane9_link1_part4 = 0;
+        taps_lane9_link1_part6 = 0; taps_lane9_link1_part5 = 0; taps_lane9_link1_part7 = 0;
+        taps_x_lane2_times_minus_34766253 = 0; taps_x_lane4_times_52567243 = 0;
+        taps_lane9_link1_part8 = 0; taps_lane9_link1_part9 = 0; taps_lane9_link1_part11 = 0;
+        taps_lane9_link1_part10 = 0; taps_lane9_link1_part12 = 0; taps_lane9_link1_part12_d1 = 0;
+        taps_lane9_link1_part13 = 0; taps_x_lane10_times_306433_d1 = 0; taps_lane9_link2_part1 = 0;
+        taps_x_lane15_times_minus_10090013_d1 = 0; taps_x_lane11_times_minus_702011 = 0;
+        taps_lane9_link2_part2 = 0; taps_lane9_link2_part3 = 0; taps_lane9_link2_part5 = 0;
+        taps_lane9_link2_part4 = 0; taps_lane9_link2 = 0; taps_lane9_link2_d1 = 0;
         taps_lane9_link2_d2 = 0; taps_lane9_link2_d3 = 0; taps_lane9_link2_d4 = 0;
         taps_lane9_sum2 = 0; taps_lane9_link1 = 0; taps_lane9_sum1 = 0; taps_lane9_link0 = 0;
         taps_lane9_link0_d1 = 0; taps_lane9_link0_d2 = 0; taps_lane9_sum0 = 0;
         taps_lane10_link0_part1 = 0; taps_lane10_link0_part2 = 0; taps_lane10_link0_part3 = 0;
         taps_lane10_link0_part4 = 0; taps_lane10_link0_part5 = 0; taps_lane10_link0_part6 = 0;
         taps_lane10_link0_part7 = 0; taps_lane10_link0_part8 = 0; taps_lane10_link0_part9 = 0;
-        taps_x_lane11_times_11129101 = 0; taps_lane10_link1_part1 = 0;
+        taps_x_lane11_times_minus_11129101 = 0; taps_lane10_link1_part1 = 0;
         taps_lane10_link1_part1_d1 = 0; taps_lane10_link1_part2 = 0; taps_lane10_link1_part3 = 0;
         taps_lane10_link1_part4 = 0; taps_lane10_link1_part5 = 0; taps_lane10_link1_part6 = 0;
         taps_lane10_link1_part7 = 0; taps_lane10_link1_part7_d1 = 0;
-        taps_x_lane3_times_34766253 = 0; taps_lane10_link1_part8 = 0; taps_lane10_link1_part9 = 0;
-        taps_lane10_link1_part11 = 0; taps_lane10_link1_part10 = 0; taps_lane10_link1_part12 = 0;
-        taps_lane10_link1_part12_d1 = 0; taps_lane10_link1_part13 = 0;
-        taps_x_lane11_times_306433_d1 = 0; taps_lane10_link2_part1 = 0;
-        taps_x_lane12_times_702011 = 0; taps_lane10_link2_part2 = 0; taps_lane10_link2_part3 = 0;
+        taps_x_lane3_times_minus_34766253 = 0; taps_lane10_link1_part8 = 0;
+        taps_lane10_link1_part9 = 0; taps_lane10_link1_part11 = 0; taps_lane10_link1_part10 = 0;
+        taps_lane10_link1_part12 = 0; taps_lane10_link1_part12_d1 = 0; taps_lane10_link1_part13 = 0;
+        taps_x_lane11_times_306433_d1 = 0; taps_lane10_link2_part1 = 0; taps_lane10_link2_part2 = 0;
+        taps_x_lane12_times_minus_702011 = 0; taps_lane10_link2_part3 = 0;
         taps_lane10_link2_part3_d1 = 0; taps_lane10_link2_part4 = 0; taps_lane10_link2 = 0;
         taps_lane10_link2_d1 = 0; taps_lane10_link2_d2 = 0; taps_lane10_link2_d3 = 0;
         taps_lane10_link2_d4 = 0; taps_lane10_sum2 = 0; taps_lane10_link1 = 0; taps_lane10_sum1 = 0;
@@ -5884,16 +6165,17 @@ module hllhc_matched__matched_filter (
         taps_lane10_sum0 = 0; taps_lane11_link0_part1 = 0; taps_lane11_link0_part2 = 0;
         taps_lane11_link0_part3 = 0; taps_lane11_link0_part4 = 0; taps_lane11_link0_part5 = 0;
         taps_lane11_link0_part6 = 0; taps_lane11_link0_part7 = 0; taps_lane11_link0_part8 = 0;
-        taps_lane11_link0_part9 = 0; taps_x_lane0_times_52567243_d1 = 0;
-        taps_lane11_link0_part10 = 0; taps_x_lane1_times_10090013_d1 = 0;
-        taps_x_lane12_times_11129101 = 0; taps_lane11_link1_part1 = 0; taps_lane11_link1_part2 = 0;
-        taps_lane11_link1_part3 = 0; taps_lane11_link1_part4 = 0; taps_lane11_link1_part5 = 0;
-        taps_lane11_link1_part7 = 0; taps_lane11_link1_part6 = 0; taps_lane11_link1_part8 = 0;
-        taps_lane11_link1_part8_d1 = 0; taps_x_lane4_times_34766253 = 0;
-        taps_lane11_link1_part9 = 0; taps_lane11_link1_part10 = 0; taps_lane11_link1_part10_d1 = 0;
-        taps_lane11_link1_part11 = 0; taps_lane11_link1_part12 = 0; taps_lane11_link1_part12_d1 = 0;
-        taps_lane11_link1_part13 = 0; taps_x_lane12_times_306433_d1 = 0;
-        taps_lane11_link2_part1 = 0; taps_lane11_link2_part1_d1 = 0; taps_x_lane13_times_702011 = 0;
+        taps_lane11_link0_part9 = 0; taps_lane11_link0_part10 = 0;
+        taps_x_lane0_times_52567243_d1 = 0; taps_x_lane12_times_minus_11129101 = 0;
+        taps_x_lane1_times_minus_10090013_d1 = 0; taps_lane11_link1_part1 = 0;
+        taps_lane11_link1_part2 = 0; taps_lane11_link1_part3 = 0; taps_lane11_link1_part4 = 0;
+        taps_lane11_link1_part5 = 0; taps_lane11_link1_part7 = 0; taps_lane11_link1_part6 = 0;
+        taps_lane11_link1_part8 = 0; taps_lane11_link1_part8_d1 = 0;
+        taps_x_lane4_times_minus_34766253 = 0; taps_lane11_link1_part9 = 0;
+        taps_lane11_link1_part10 = 0; taps_lane11_link1_part10_d1 = 0; taps_lane11_link1_part11 = 0;
+        taps_lane11_link1_part12 = 0; taps_lane11_link1_part12_d1 = 0; taps_lane11_link1_part13 = 0;
+        taps_x_lane12_times_306433_d1 = 0; taps_lane11_link2_part1 = 0;
+        taps_lane11_link2_part1_d1 = 0; taps_x_lane13_times_minus_702011 = 0;
         taps_lane11_link2_part2 = 0; taps_lane11_link2_part2_d1 = 0; taps_lane11_link2_part3 = 0;
         taps_lane11_link2 = 0; taps_lane11_link2_d1 = 0; taps_lane11_link2_d2 = 0;
         taps_lane11_link2_d3 = 0; taps_lane11_link2_d4 = 0; taps_lane11_sum2 = 0;
@@ -5903,13 +6185,13 @@ module hllhc_matched__matched_filter (
         taps_lane12_link0_part5 = 0; taps_lane12_link0_part6 = 0; taps_lane12_link0_part6_d1 = 0;
         taps_lane12_link0_part7 = 0; taps_lane12_link0_part8 = 0; taps_lane12_link0_part8_d1 = 0;
         taps_lane12_link0_part9 = 0; taps_lane12_link0_part11 = 0; taps_lane12_link0_part10 = 0;
-        taps_x_lane13_times_11129101 = 0; taps_lane12_link1_part1 = 0; taps_lane12_link1_part2 = 0;
-        taps_lane12_link1_part3 = 0; taps_lane12_link1_part4 = 0; taps_lane12_link1_part4_d1 = 0;
-        taps_lane12_link1_part5 = 0; taps_lane12_link1_part6 = 0; taps_lane12_link1_part7 = 0;
-        taps_lane12_link1_part8 = 0; taps_lane12_link1_part8_d1 = 0;
-        taps_x_lane5_times_34766253 = 0; taps_lane12_link1_part9 = 0; taps_lane12_link1_part10 = 0;
-        taps_lane12_link1_part10_d1 = 0; taps_lane12_link1_part11 = 0; taps_lane12_link1_part12 = 0;
-        taps_lane12_link1_part12_d1 = 0; taps_lane12_link1_part13 = 0;
+        taps_x_lane13_times_minus_11129101 = 0; taps_lane12_link1_part1 = 0;
+        taps_lane12_link1_part2 = 0; taps_lane12_link1_part3 = 0; taps_lane12_link1_part4 = 0;
+        taps_lane12_link1_part4_d1 = 0; taps_lane12_link1_part5 = 0; taps_lane12_link1_part6 = 0;
+        taps_lane12_link1_part7 = 0; taps_lane12_link1_part8 = 0; taps_lane12_link1_part8_d1 = 0;
+        taps_x_lane5_times_minus_34766253 = 0; taps_lane12_link1_part9 = 0;
+        taps_lane12_link1_part10 = 0; taps_lane12_link1_part10_d1 = 0; taps_lane12_link1_part11 = 0;
+        taps_lane12_link1_part12 = 0; taps_lane12_link1_part12_d1 = 0; taps_lane12_link1_part13 = 0;
         taps_x_lane13_times_306433_d1 = 0; taps_lane12_link2_part1 = 0; taps_lane12_link2_part2 = 0;
         taps_lane12_link2 = 0; taps_lane12_link2_d1 = 0; taps_lane12_link2_d2 = 0;
         taps_lane12_link2_d3 = 0; taps_lane12_link2_d4 = 0; taps_lane12_link2_d5 = 0;
@@ -5919,26 +6201,27 @@ module hllhc_matched__matched_filter (
         taps_lane13_link0_part5 = 0; taps_lane13_link0_part6 = 0; taps_lane13_link0_part7 = 0;
         taps_lane13_link0_part8 = 0; taps_lane13_link0_part9 = 0; taps_lane13_link0_part9_d1 = 0;
         taps_lane13_link0_part10 = 0; taps_lane13_link0_part11 = 0; taps_lane13_link0_part12 = 0;
-        taps_x_lane0_times_11883_d1 = 0; taps_x_lane3_times_10090013_d1 = 0;
-        taps_lane13_link1_part1 = 0; taps_x_lane14_times_11129101 = 0; taps_lane13_link1_part2 = 0;
-        taps_lane13_link1_part2_d1 = 0; taps_lane13_link1_part3 = 0; taps_lane13_link1_part4 = 0;
-        taps_lane13_link1_part6 = 0; taps_lane13_link1_part5 = 0; taps_lane13_link1_part7 = 0;
-        taps_lane13_link1_part8 = 0; taps_lane13_link1_part8_d1 = 0;
-        taps_x_lane6_times_34766253 = 0; taps_lane13_link1_part9 = 0; taps_lane13_link1_part10 = 0;
-        taps_lane13_link1_part10_d1 = 0; taps_lane13_link1_part11 = 0; taps_lane13_link1_part12 = 0;
-        taps_lane13_link1_part12_d1 = 0; taps_lane13_link1_part13 = 0; taps_lane13_link2_part1 = 0;
-        taps_lane13_link2_part1_d1 = 0; taps_lane13_link2 = 0; taps_lane13_link2_d1 = 0;
-        taps_lane13_link2_d2 = 0; taps_lane13_link2_d3 = 0; taps_lane13_link2_d4 = 0;
-        taps_lane13_link2_d5 = 0; taps_lane13_sum2 = 0; taps_lane13_link1 = 0; taps_lane13_sum1 = 0;
-        taps_lane13_link0 = 0; taps_lane13_link0_d1 = 0; taps_lane13_sum0 = 0;
-        taps_lane14_link0_part1 = 0; taps_lane14_link0_part2 = 0; taps_lane14_link0_part3 = 0;
-        taps_lane14_link0_part4 = 0; taps_lane14_link0_part5 = 0; taps_lane14_link0_part6 = 0;
-        taps_lane14_link0_part6_d1 = 0; taps_lane14_link0_part7 = 0; taps_lane14_link0_part8 = 0;
-        taps_lane14_link0_part9 = 0; taps_lane14_link0_part10 = 0; taps_lane14_link0_part11 = 0;
-        taps_lane14_link0_part12 = 0; taps_lane14_link0_part13 = 0; taps_x_lane1_times_11883_d1 = 0;
-        taps_x_lane4_times_10090013_d1 = 0; taps_lane14_link1_part1 = 0;
+        taps_x_lane0_times_minus_11883_d1 = 0; taps_lane13_link1_part1 = 0;
+        taps_x_lane3_times_minus_10090013_d1 = 0; taps_x_lane14_times_minus_11129101 = 0;
+        taps_lane13_link1_part2 = 0; taps_lane13_link1_part2_d1 = 0; taps_lane13_link1_part3 = 0;
+        taps_lane13_link1_part4 = 0; taps_lane13_link1_part6 = 0; taps_lane13_link1_part5 = 0;
+        taps_lane13_link1_part7 = 0; taps_lane13_link1_part8 = 0; taps_lane13_link1_part8_d1 = 0;
+        taps_x_lane6_times_minus_34766253 = 0; taps_lane13_link1_part9 = 0;
+        taps_lane13_link1_part10 = 0; taps_lane13_link1_part10_d1 = 0; taps_lane13_link1_part11 = 0;
+        taps_lane13_link1_part12 = 0; taps_lane13_link1_part12_d1 = 0; taps_lane13_link1_part13 = 0;
+        taps_lane13_link2_part1 = 0; taps_lane13_link2_part1_d1 = 0; taps_lane13_link2 = 0;
+        taps_lane13_link2_d1 = 0; taps_lane13_link2_d2 = 0; taps_lane13_link2_d3 = 0;
+        taps_lane13_link2_d4 = 0; taps_lane13_link2_d5 = 0; taps_lane13_sum2 = 0;
+        taps_lane13_link1 = 0; taps_lane13_sum1 = 0; taps_lane13_link0 = 0;
+        taps_lane13_link0_d1 = 0; taps_lane13_sum0 = 0; taps_lane14_link0_part1 = 0;
+        taps_lane14_link0_part2 = 0; taps_lane14_link0_part3 = 0; taps_lane14_link0_part4 = 0;
+        taps_lane14_link0_part5 = 0; taps_lane14_link0_part6 = 0; taps_lane14_link0_part6_d1 = 0;
+        taps_lane14_link0_part7 = 0; taps_lane14_link0_part8 = 0; taps_lane14_link0_part9 = 0;
+        taps_lane14_link0_part10 = 0; taps_lane14_link0_part11 = 0; taps_lane14_link0_part12 = 0;
+        taps_lane14_link0_part13 = 0; taps_x_lane1_times_minus_11883_d1 = 0;
+        taps_x_lane4_times_minus_10090013_d1 = 0; taps_lane14_link1_part1 = 0;
         taps_lane14_link1_part2 = 0; taps_lane14_link1_part3 = 0; taps_lane14_link1_part4 = 0;
-        taps_lane14_link1_part5 = 0; taps_lane14_link1_part6 = 0; taps_lane14_link1_part7 = 0;
+        taps_lane14_link1_part5 = 0; taps_lane14_link1_part7 = 0; taps_lane14_link1_part6 = 0;
         taps_lane14_link1_part8 = 0; taps_lane14_link1_part9 = 0; taps_lane14_link1_part10 = 0;
         taps_lane14_link1_part11 = 0; taps_lane14_link1_part12 = 0; taps_lane14_link1_part13 = 0;
         taps_lane14_link2 = 0; taps_lane14_link2_d1 = 0; taps_lane14_link2_d2 = 0;
@@ -5950,7 +6233,7 @@ module hllhc_matched__matched_filter (
         taps_lane15_link0_part6 = 0; taps_lane15_link0_part7 = 0; taps_lane15_link0_part8 = 0;
         taps_lane15_link0_part9 = 0; taps_lane15_link0_part10 = 0; taps_lane15_link0_part11 = 0;
         taps_lane15_link0_part12 = 0; taps_lane15_link0_part13 = 0; taps_lane15_link0_part14 = 0;
-        taps_lane15_link1_part1 = 0; taps_x_lane5_times_10090013_d1 = 0;
+        taps_lane15_link1_part1 = 0; taps_x_lane5_times_minus_10090013_d1 = 0;
         taps_lane15_link1_part2 = 0; taps_lane15_link1_part3 = 0; taps_lane15_link1_part3_d1 = 0;
         taps_lane15_link1_part4 = 0; taps_lane15_link1_part5 = 0; taps_lane15_link1_part7 = 0;
         taps_lane15_link1_part6 = 0; taps_lane15_link1_part8 = 0; taps_lane15_link1_part9 = 0;

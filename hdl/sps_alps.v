@@ -258,28 +258,28 @@ module sps_alps__upsample (
   output wire        [16:0]  out_data_lane6,     // LSB = 2^-3
   output wire        [16:0]  out_data_lane7      // LSB = 2^-3
 );
-  wire        [16:0]  taps_x_times_7;
-  reg         [16:0]  taps_lane0_sum1;
-  reg         [16:0]  taps_lane0_sum0;
-  wire        [15:0]  taps_x_times_3;
-  reg         [15:0]  taps_lane1_sum1;
+  wire signed [16:0]  taps_x_times_minus_7;
+  reg  signed [16:0]  taps_lane0_sum1;
+  reg  signed [16:0]  taps_lane0_sum0;
+  wire signed [16:0]  taps_x_times_minus_3;
+  reg  signed [16:0]  taps_lane1_sum1;
   reg         [15:0]  taps_lane1_sum0;
   wire        [16:0]  taps_x_times_5;
   reg         [16:0]  taps_lane2_sum1;
   reg         [16:0]  taps_lane2_sum0;
   reg         [13:0]  taps_lane3_sum1;
   reg         [14:0]  taps_lane3_sum0;
-  reg         [15:0]  taps_lane4_sum1;
+  reg  signed [16:0]  taps_lane4_sum1;
   reg         [16:0]  taps_lane4_sum0;
   reg         [13:0]  taps_lane5_sum1;
   reg         [15:0]  taps_lane5_sum0;
   reg         [13:0]  taps_lane6_sum1;
-  reg         [16:0]  taps_lane6_sum0;
+  reg  signed [16:0]  taps_lane6_sum0;
   reg                 in_valid_d1;
   reg         [13:0]  in_data_d1;
 
-  assign taps_x_times_7 = {in_data, 3'd0} - {3'd0, in_data};
-  assign taps_x_times_3 = {in_data, 2'd0} - {2'd0, in_data};
+  assign taps_x_times_minus_7 = {{3'd0, in_data[13:3]} - in_data, in_data[2:0]};
+  assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
   assign taps_x_times_5 = {{3'd0, in_data[13:2]} + {1'b0, in_data}, in_data[1:0]};
   assign out_valid = in_valid_d1;
   assign out_data_lane0 = taps_lane0_sum0;
@@ -295,31 +295,31 @@ module sps_alps__upsample (
     in_valid_d1 <= in_valid;
     in_data_d1 <= in_data;
     if (in_valid) begin
-      taps_lane0_sum1 <= taps_x_times_7;
-      taps_lane0_sum0 <= taps_lane0_sum1 + {3'd0, in_data};
-      taps_lane1_sum1 <= taps_x_times_3;
-      taps_lane1_sum0 <= taps_lane1_sum1 + {2'd0, in_data};
+      taps_lane0_sum1 <= taps_x_times_minus_7;
+      taps_lane0_sum0 <= {3'd0, in_data} - taps_lane0_sum1;
+      taps_lane1_sum1 <= taps_x_times_minus_3;
+      taps_lane1_sum0 <= {2'd0, in_data} - taps_lane1_sum1[15:0];
       taps_lane2_sum1 <= taps_x_times_5;
-      taps_lane2_sum0 <= taps_lane2_sum1 + {1'b0, taps_x_times_3};
+      taps_lane2_sum0 <= taps_lane2_sum1 - taps_x_times_minus_3;
       taps_lane3_sum1 <= in_data;
       taps_lane3_sum0 <= {1'b0, taps_lane3_sum1} + {1'b0, in_data};
-      taps_lane4_sum1 <= taps_x_times_3;
-      taps_lane4_sum0 <= {1'b0, taps_lane4_sum1} + taps_x_times_5;
+      taps_lane4_sum1 <= taps_x_times_minus_3;
+      taps_lane4_sum0 <= taps_x_times_5 - taps_lane4_sum1;
       taps_lane5_sum1 <= in_data;
-      taps_lane5_sum0 <= {2'd0, taps_lane5_sum1} + taps_x_times_3;
+      taps_lane5_sum0 <= {2'd0, taps_lane5_sum1} - taps_x_times_minus_3[15:0];
       taps_lane6_sum1 <= in_data;
-      taps_lane6_sum0 <= {3'd0, taps_lane6_sum1} + taps_x_times_7;
+      taps_lane6_sum0 <= {3'd0, taps_lane6_sum1} - taps_x_times_minus_7;
     end
     if (rst) begin
       taps_lane0_sum1 <= 17'd0;
       taps_lane0_sum0 <= 17'd0;
-      taps_lane1_sum1 <= 16'd0;
+      taps_lane1_sum1 <= 17'd0;
       taps_lane1_sum0 <= 16'd0;
       taps_lane2_sum1 <= 17'd0;
       taps_lane2_sum0 <= 17'd0;
       taps_lane3_sum1 <= 14'd0;
       taps_lane3_sum0 <= 15'd0;
-      taps_lane4_sum1 <= 16'd0;
+      taps_lane4_sum1 <= 17'd0;
       taps_lane4_sum0 <= 17'd0;
       taps_lane5_sum1 <= 14'd0;
       taps_lane5_sum0 <= 16'd0;
@@ -335,6 +335,9 @@ module sps_alps__upsample (
         taps_lane4_sum1 = 0; taps_lane4_sum0 = 0; taps_lane5_sum1 = 0; taps_lane5_sum0 = 0;
         taps_lane6_sum1 = 0; taps_lane6_sum0 = 0; in_valid_d1 = 0; in_data_d1 = 0;
   end
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, taps_lane1_sum1[16]};
 endmodule
 
 // iir_section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-25
@@ -447,109 +450,109 @@ module sps_alps__iir (
   wire        [22:0]  section_ahead1_output_y_lane0_rounded;
   wire        [26:0]  section_ahead2_x_lane0_times_9;
   wire        [25:0]  section_ahead2_x_lane0_times_5;
-  wire        [24:0]  section_ahead2_x_lane0_times_3;
-  wire        [30:0]  section_ahead2_x_lane0_times_147;
+  wire signed [25:0]  section_ahead2_x_lane0_times_minus_3;
   wire        [31:0]  section_ahead2_x_lane0_times_329;
-  wire        [31:0]  section_ahead2_x_lane0_times_511;
+  wire signed [31:0]  section_ahead2_x_lane0_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane0_times_minus_511;
   wire        [35:0]  section_ahead2_x_lane0_times_7681;
-  wire        [44:0]  section_ahead2_x_lane0_times_3932675;
-  wire        [43:0]  section_ahead2_x_lane0_times_1203895;
+  wire signed [45:0]  section_ahead2_x_lane0_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1203895;
   wire        [22:0]  section_ahead1_output_y_lane1_rounded;
   wire        [26:0]  section_ahead2_x_lane1_times_9;
   wire        [25:0]  section_ahead2_x_lane1_times_5;
-  wire        [24:0]  section_ahead2_x_lane1_times_3;
-  wire        [30:0]  section_ahead2_x_lane1_times_147;
+  wire signed [25:0]  section_ahead2_x_lane1_times_minus_3;
   wire        [31:0]  section_ahead2_x_lane1_times_329;
-  wire        [31:0]  section_ahead2_x_lane1_times_511;
+  wire signed [31:0]  section_ahead2_x_lane1_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane1_times_minus_511;
   wire        [35:0]  section_ahead2_x_lane1_times_7681;
-  wire        [44:0]  section_ahead2_x_lane1_times_3932675;
-  wire        [43:0]  section_ahead2_x_lane1_times_1203895;
+  wire signed [45:0]  section_ahead2_x_lane1_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1203895;
   wire        [22:0]  section_ahead1_output_y_lane2_rounded;
   wire        [26:0]  section_ahead2_x_lane2_times_9;
   wire        [25:0]  section_ahead2_x_lane2_times_5;
-  wire        [24:0]  section_ahead2_x_lane2_times_3;
-  wire        [30:0]  section_ahead2_x_lane2_times_147;
+  wire signed [25:0]  section_ahead2_x_lane2_times_minus_3;
   wire        [31:0]  section_ahead2_x_lane2_times_329;
-  wire        [31:0]  section_ahead2_x_lane2_times_511;
+  wire signed [31:0]  section_ahead2_x_lane2_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane2_times_minus_511;
   wire        [35:0]  section_ahead2_x_lane2_times_7681;
-  wire        [44:0]  section_ahead2_x_lane2_times_3932675;
-  wire        [43:0]  section_ahead2_x_lane2_times_1203895;
+  wire signed [45:0]  section_ahead2_x_lane2_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane2_times_minus_1203895;
   wire        [22:0]  section_ahead1_output_y_lane3_rounded;
   wire        [26:0]  section_ahead2_x_lane3_times_9;
   wire        [25:0]  section_ahead2_x_lane3_times_5;
-  wire        [24:0]  section_ahead2_x_lane3_times_3;
-  wire        [30:0]  section_ahead2_x_lane3_times_147;
+  wire signed [25:0]  section_ahead2_x_lane3_times_minus_3;
   wire        [31:0]  section_ahead2_x_lane3_times_329;
-  wire        [31:0]  section_ahead2_x_lane3_times_511;
+  wire signed [31:0]  section_ahead2_x_lane3_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane3_times_minus_511;
   wire        [35:0]  section_ahead2_x_lane3_times_7681;
-  wire        [44:0]  section_ahead2_x_lane3_times_3932675;
-  wire        [43:0]  section_ahead2_x_lane3_times_1203895;
+  wire signed [45:0]  section_ahead2_x_lane3_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane3_times_minus_1203895;
   wire        [22:0]  section_ahead1_output_y_lane4_rounded;
   wire        [26:0]  section_ahead2_x_lane4_times_9;
   wire        [25:0]  section_ahead2_x_lane4_times_5;
-  wire        [24:0]  section_ahead2_x_lane4_times_3;
-  wire        [30:0]  section_ahead2_x_lane4_times_147;
+  wire signed [25:0]  section_ahead2_x_lane4_times_minus_3;
   wire        [31:0]  section_ahead2_x_lane4_times_329;
-  wire        [31:0]  section_ahead2_x_lane4_times_511;
+  wire signed [31:0]  section_ahead2_x_lane4_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane4_times_minus_511;
   wire        [35:0]  section_ahead2_x_lane4_times_7681;
-  wire        [44:0]  section_ahead2_x_lane4_times_3932675;
-  wire        [43:0]  section_ahead2_x_lane4_times_1203895;
+  wire signed [45:0]  section_ahead2_x_lane4_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane4_times_minus_1203895;
   wire        [22:0]  section_ahead1_output_y_lane5_rounded;
   wire        [26:0]  section_ahead2_x_lane5_times_9;
   wire        [25:0]  section_ahead2_x_lane5_times_5;
-  wire        [24:0]  section_ahead2_x_lane5_times_3;
-  wire        [30:0]  section_ahead2_x_lane5_times_147;
+  wire signed [25:0]  section_ahead2_x_lane5_times_minus_3;
   wire        [31:0]  section_ahead2_x_lane5_times_329;
-  wire        [31:0]  section_ahead2_x_lane5_times_511;
+  wire signed [31:0]  section_ahead2_x_lane5_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane5_times_minus_511;
   wire        [35:0]  section_ahead2_x_lane5_times_7681;
-  wire        [44:0]  section_ahead2_x_lane5_times_3932675;
-  wire        [43:0]  section_ahead2_x_lane5_times_1203895;
+  wire signed [45:0]  section_ahead2_x_lane5_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane5_times_minus_1203895;
   wire        [22:0]  section_ahead1_output_y_lane6_rounded;
   wire        [26:0]  section_ahead2_x_lane6_times_9;
   wire        [25:0]  section_ahead2_x_lane6_times_5;
-  wire        [24:0]  section_ahead2_x_lane6_times_3;
-  wire        [30:0]  section_ahead2_x_lane6_times_147;
+  wire signed [25:0]  section_ahead2_x_lane6_times_minus_3;
   wire        [31:0]  section_ahead2_x_lane6_times_329;
-  wire        [31:0]  section_ahead2_x_lane6_times_511;
+  wire signed [31:0]  section_ahead2_x_lane6_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane6_times_minus_511;
   wire        [35:0]  section_ahead2_x_lane6_times_7681;
-  wire        [44:0]  section_ahead2_x_lane6_times_3932675;
-  wire        [43:0]  section_ahead2_x_lane6_times_1203895;
+  wire signed [45:0]  section_ahead2_x_lane6_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane6_times_minus_1203895;
   wire        [22:0]  section_ahead1_output_y_lane7_rounded;
   wire        [26:0]  section_ahead2_x_lane7_times_9;
   wire        [25:0]  section_ahead2_x_lane7_times_5;
-  wire        [24:0]  section_ahead2_x_lane7_times_3;
-  wire        [30:0]  section_ahead2_x_lane7_times_147;
+  wire signed [25:0]  section_ahead2_x_lane7_times_minus_3;
   wire        [31:0]  section_ahead2_x_lane7_times_329;
-  wire        [31:0]  section_ahead2_x_lane7_times_511;
+  wire signed [31:0]  section_ahead2_x_lane7_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane7_times_minus_511;
   wire        [35:0]  section_ahead2_x_lane7_times_7681;
-  wire        [44:0]  section_ahead2_x_lane7_times_3932675;
-  wire        [43:0]  section_ahead2_x_lane7_times_1203895;
-  reg         [43:0]  section_ahead2_x_lane6_times_1203895_d1;
-  reg         [43:0]  section_ahead2_x_lane7_times_1524885;
-  wire        [44:0]  section_ahead2_lane0_link1;
-  reg         [44:0]  section_ahead2_lane0_sum1;
+  wire signed [45:0]  section_ahead2_x_lane7_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane7_times_minus_1203895;
+  reg  signed [44:0]  section_ahead2_x_lane6_times_minus_1203895_d1;
+  reg  signed [44:0]  section_ahead2_x_lane7_times_minus_1524885;
+  wire signed [45:0]  section_ahead2_lane0_link1;
+  reg  signed [45:0]  section_ahead2_lane0_sum1;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg         [22:0]  section_ahead1_output_y_lane0_rounded_d1;
   reg         [45:0]  section_ahead2_lane0_sum0;
   reg         [22:0]  section_ahead1_output_y_lane1_rounded_d1;
-  reg         [43:0]  section_ahead2_x_lane0_times_1524885;
-  reg         [43:0]  section_ahead2_x_lane7_times_1203895_d1;
-  reg         [43:0]  section_ahead2_lane1_sum1;
+  reg  signed [44:0]  section_ahead2_x_lane0_times_minus_1524885;
+  reg  signed [44:0]  section_ahead2_x_lane7_times_minus_1203895_d1;
+  reg  signed [44:0]  section_ahead2_lane1_sum1;
   wire        [44:0]  section_ahead2_lane1_link0;
   reg         [45:0]  section_ahead2_lane1_sum0;
   reg         [44:0]  section_ahead2_lane2_link0_part1;
-  reg         [43:0]  section_ahead2_x_lane1_times_1524885;
+  reg  signed [44:0]  section_ahead2_x_lane1_times_minus_1524885;
   reg         [44:0]  section_ahead2_lane3_link0_part1;
-  reg         [43:0]  section_ahead2_x_lane2_times_1524885;
+  reg  signed [44:0]  section_ahead2_x_lane2_times_minus_1524885;
   reg         [44:0]  section_ahead2_lane4_link0_part1;
-  reg         [43:0]  section_ahead2_x_lane3_times_1524885;
+  reg  signed [44:0]  section_ahead2_x_lane3_times_minus_1524885;
   reg         [44:0]  section_ahead2_lane5_link0_part1;
-  reg         [43:0]  section_ahead2_x_lane4_times_1524885;
+  reg  signed [44:0]  section_ahead2_x_lane4_times_minus_1524885;
   reg         [44:0]  section_ahead2_lane6_link0_part1;
-  reg         [43:0]  section_ahead2_x_lane5_times_1524885;
+  reg  signed [44:0]  section_ahead2_x_lane5_times_minus_1524885;
   reg         [44:0]  section_ahead2_lane7_link0_part1;
-  reg         [43:0]  section_ahead2_x_lane6_times_1524885;
+  reg  signed [44:0]  section_ahead2_x_lane6_times_minus_1524885;
   wire                section_ahead2_output_y_lane0_round_up;
   wire                section_ahead2_output_y_lane1_round_up;
   wire        [45:0]  section_ahead2_lane2_link0;
@@ -566,120 +569,120 @@ module sps_alps__iir (
   wire                section_ahead2_output_y_lane7_round_up;
   wire        [23:0]  section_ahead2_output_y_lane0_rounded;
   wire        [25:0]  section_ahead3_x_lane0_times_5;
-  wire        [28:0]  section_ahead3_x_lane0_times_31;
   wire        [27:0]  section_ahead3_x_lane0_times_17;
-  wire        [28:0]  section_ahead3_x_lane0_times_27;
-  wire        [36:0]  section_ahead3_x_lane0_times_7919;
-  wire        [30:0]  section_ahead3_x_lane0_times_127;
+  wire signed [29:0]  section_ahead3_x_lane0_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane0_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane0_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane0_times_minus_127;
   wire        [34:0]  section_ahead3_x_lane0_times_2037;
   wire        [41:0]  section_ahead3_x_lane0_times_329717;
   wire        [23:0]  section_ahead2_output_y_lane1_rounded;
   wire        [25:0]  section_ahead3_x_lane1_times_5;
-  wire        [28:0]  section_ahead3_x_lane1_times_31;
   wire        [27:0]  section_ahead3_x_lane1_times_17;
-  wire        [28:0]  section_ahead3_x_lane1_times_27;
-  wire        [36:0]  section_ahead3_x_lane1_times_7919;
-  wire        [30:0]  section_ahead3_x_lane1_times_127;
+  wire signed [29:0]  section_ahead3_x_lane1_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane1_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane1_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane1_times_minus_127;
   wire        [34:0]  section_ahead3_x_lane1_times_2037;
   wire        [41:0]  section_ahead3_x_lane1_times_329717;
   wire        [23:0]  section_ahead2_output_y_lane2_rounded;
   wire        [25:0]  section_ahead3_x_lane2_times_5;
-  wire        [28:0]  section_ahead3_x_lane2_times_31;
   wire        [27:0]  section_ahead3_x_lane2_times_17;
-  wire        [28:0]  section_ahead3_x_lane2_times_27;
-  wire        [36:0]  section_ahead3_x_lane2_times_7919;
-  wire        [30:0]  section_ahead3_x_lane2_times_127;
+  wire signed [29:0]  section_ahead3_x_lane2_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane2_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane2_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane2_times_minus_127;
   wire        [34:0]  section_ahead3_x_lane2_times_2037;
-  reg         [36:0]  section_ahead3_x_lane2_times_7919_d1;
   reg         [41:0]  section_ahead3_x_lane2_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane2_times_minus_7919_d1;
   wire        [23:0]  section_ahead2_output_y_lane3_rounded;
   wire        [25:0]  section_ahead3_x_lane3_times_5;
-  wire        [28:0]  section_ahead3_x_lane3_times_31;
   wire        [27:0]  section_ahead3_x_lane3_times_17;
-  wire        [28:0]  section_ahead3_x_lane3_times_27;
-  wire        [36:0]  section_ahead3_x_lane3_times_7919;
-  wire        [30:0]  section_ahead3_x_lane3_times_127;
+  wire signed [29:0]  section_ahead3_x_lane3_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane3_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane3_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane3_times_minus_127;
   wire        [34:0]  section_ahead3_x_lane3_times_2037;
-  reg         [36:0]  section_ahead3_x_lane3_times_7919_d1;
   reg         [41:0]  section_ahead3_x_lane3_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane3_times_minus_7919_d1;
   wire        [23:0]  section_ahead2_output_y_lane4_rounded;
   wire        [25:0]  section_ahead3_x_lane4_times_5;
-  wire        [28:0]  section_ahead3_x_lane4_times_31;
   wire        [27:0]  section_ahead3_x_lane4_times_17;
-  wire        [28:0]  section_ahead3_x_lane4_times_27;
-  wire        [36:0]  section_ahead3_x_lane4_times_7919;
-  wire        [30:0]  section_ahead3_x_lane4_times_127;
+  wire signed [29:0]  section_ahead3_x_lane4_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane4_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane4_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane4_times_minus_127;
   wire        [34:0]  section_ahead3_x_lane4_times_2037;
-  reg         [36:0]  section_ahead3_x_lane4_times_7919_d1;
   reg         [41:0]  section_ahead3_x_lane4_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane4_times_minus_7919_d1;
   wire        [23:0]  section_ahead2_output_y_lane5_rounded;
   wire        [25:0]  section_ahead3_x_lane5_times_5;
-  wire        [28:0]  section_ahead3_x_lane5_times_31;
   wire        [27:0]  section_ahead3_x_lane5_times_17;
-  wire        [28:0]  section_ahead3_x_lane5_times_27;
-  wire        [36:0]  section_ahead3_x_lane5_times_7919;
-  wire        [30:0]  section_ahead3_x_lane5_times_127;
+  wire signed [29:0]  section_ahead3_x_lane5_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane5_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane5_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane5_times_minus_127;
   wire        [34:0]  section_ahead3_x_lane5_times_2037;
-  reg         [36:0]  section_ahead3_x_lane5_times_7919_d1;
   reg         [41:0]  section_ahead3_x_lane5_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane5_times_minus_7919_d1;
   wire        [23:0]  section_ahead2_output_y_lane6_rounded;
   wire        [25:0]  section_ahead3_x_lane6_times_5;
-  wire        [28:0]  section_ahead3_x_lane6_times_31;
   wire        [27:0]  section_ahead3_x_lane6_times_17;
-  wire        [28:0]  section_ahead3_x_lane6_times_27;
-  wire        [36:0]  section_ahead3_x_lane6_times_7919;
-  wire        [30:0]  section_ahead3_x_lane6_times_127;
+  wire signed [29:0]  section_ahead3_x_lane6_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane6_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane6_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane6_times_minus_127;
   wire        [34:0]  section_ahead3_x_lane6_times_2037;
-  reg         [36:0]  section_ahead3_x_lane6_times_7919_d1;
   reg         [41:0]  section_ahead3_x_lane6_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane6_times_minus_7919_d1;
   wire        [23:0]  section_ahead2_output_y_lane7_rounded;
   wire        [25:0]  section_ahead3_x_lane7_times_5;
-  wire        [28:0]  section_ahead3_x_lane7_times_31;
   wire        [27:0]  section_ahead3_x_lane7_times_17;
-  wire        [28:0]  section_ahead3_x_lane7_times_27;
-  wire        [36:0]  section_ahead3_x_lane7_times_7919;
-  wire        [30:0]  section_ahead3_x_lane7_times_127;
+  wire signed [29:0]  section_ahead3_x_lane7_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane7_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane7_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane7_times_minus_127;
   wire        [34:0]  section_ahead3_x_lane7_times_2037;
-  reg         [36:0]  section_ahead3_x_lane7_times_7919_d1;
   reg         [41:0]  section_ahead3_x_lane7_times_329717;
-  reg         [43:0]  section_ahead3_x_lane6_times_1013659;
+  reg  signed [37:0]  section_ahead3_x_lane7_times_minus_7919_d1;
   wire        [41:0]  section_ahead3_x_lane4_times_345555;
+  reg  signed [44:0]  section_ahead3_x_lane6_times_minus_1013659;
   wire        [43:0]  section_ahead3_lane0_link1;
   reg         [43:0]  section_ahead3_lane0_sum1;
   reg                 in_valid_d3;
   reg         [44:0]  section_ahead3_lane0_sum0;
-  reg         [43:0]  section_ahead3_x_lane7_times_1013659;
   wire        [41:0]  section_ahead3_x_lane5_times_345555;
+  reg  signed [44:0]  section_ahead3_x_lane7_times_minus_1013659;
   wire        [43:0]  section_ahead3_lane1_link1;
   reg         [43:0]  section_ahead3_lane1_sum1;
   reg         [44:0]  section_ahead3_lane1_sum0;
   reg         [23:0]  section_ahead2_output_y_lane2_rounded_d1;
-  wire        [43:0]  section_ahead3_x_lane0_times_1013659;
+  wire signed [44:0]  section_ahead3_x_lane0_times_minus_1013659;
   reg         [41:0]  section_ahead3_x_lane6_times_345555;
   reg         [41:0]  section_ahead3_lane2_sum1;
   reg                 in_valid_d4;
   reg         [44:0]  section_ahead3_lane2_link0;
   reg         [44:0]  section_ahead3_lane2_sum0;
   reg         [23:0]  section_ahead2_output_y_lane3_rounded_d1;
-  wire        [43:0]  section_ahead3_x_lane1_times_1013659;
+  wire signed [44:0]  section_ahead3_x_lane1_times_minus_1013659;
   reg         [41:0]  section_ahead3_x_lane7_times_345555;
   reg         [41:0]  section_ahead3_lane3_sum1;
   reg         [44:0]  section_ahead3_lane3_link0;
   reg         [44:0]  section_ahead3_lane3_sum0;
   reg         [23:0]  section_ahead2_output_y_lane4_rounded_d1;
-  reg         [43:0]  section_ahead3_x_lane2_times_1013659;
+  reg  signed [44:0]  section_ahead3_x_lane2_times_minus_1013659;
   reg         [44:0]  section_ahead3_lane4_link0_part1;
   reg         [41:0]  section_ahead3_x_lane0_times_345555;
   reg         [23:0]  section_ahead2_output_y_lane5_rounded_d1;
-  reg         [43:0]  section_ahead3_x_lane3_times_1013659;
+  reg  signed [44:0]  section_ahead3_x_lane3_times_minus_1013659;
   reg         [44:0]  section_ahead3_lane5_link0_part1;
   reg         [41:0]  section_ahead3_x_lane1_times_345555;
   reg         [23:0]  section_ahead2_output_y_lane6_rounded_d1;
-  reg         [43:0]  section_ahead3_x_lane4_times_1013659;
+  reg  signed [44:0]  section_ahead3_x_lane4_times_minus_1013659;
   wire        [41:0]  section_ahead3_x_lane2_times_345555;
   wire        [44:0]  section_ahead3_lane6_link0_part1;
   reg         [23:0]  section_ahead2_output_y_lane7_rounded_d1;
-  reg         [43:0]  section_ahead3_x_lane5_times_1013659;
+  reg  signed [44:0]  section_ahead3_x_lane5_times_minus_1013659;
   wire        [41:0]  section_ahead3_x_lane3_times_345555;
   wire        [44:0]  section_ahead3_lane7_link0_part1;
   wire                section_ahead3_output_y_lane0_round_up;
@@ -696,96 +699,96 @@ module sps_alps__iir (
   wire                section_ahead3_output_y_lane7_round_up;
   wire        [22:0]  section_ahead3_output_y_lane0_rounded;
   wire        [25:0]  section_ahead4_x_lane0_times_5;
-  wire        [24:0]  section_ahead4_x_lane0_times_3;
+  wire signed [25:0]  section_ahead4_x_lane0_times_minus_3;
   wire        [25:0]  section_ahead4_x_lane0_times_9;
   wire        [28:0]  section_ahead4_x_lane0_times_53;
   wire        [29:0]  section_ahead4_x_lane0_times_141;
   wire        [33:0]  section_ahead4_x_lane0_times_2049;
-  wire        [36:0]  section_ahead4_x_lane0_times_14335;
-  wire        [36:0]  section_ahead4_x_lane0_times_14239;
+  wire signed [37:0]  section_ahead4_x_lane0_times_minus_14335;
+  wire signed [37:0]  section_ahead4_x_lane0_times_minus_14239;
   wire        [22:0]  section_ahead3_output_y_lane1_rounded;
   wire        [25:0]  section_ahead4_x_lane1_times_5;
-  wire        [24:0]  section_ahead4_x_lane1_times_3;
+  wire signed [25:0]  section_ahead4_x_lane1_times_minus_3;
   wire        [25:0]  section_ahead4_x_lane1_times_9;
   wire        [28:0]  section_ahead4_x_lane1_times_53;
   wire        [29:0]  section_ahead4_x_lane1_times_141;
   wire        [33:0]  section_ahead4_x_lane1_times_2049;
-  wire        [36:0]  section_ahead4_x_lane1_times_14335;
-  wire        [36:0]  section_ahead4_x_lane1_times_14239;
+  wire signed [37:0]  section_ahead4_x_lane1_times_minus_14335;
+  wire signed [37:0]  section_ahead4_x_lane1_times_minus_14239;
   wire        [22:0]  section_ahead3_output_y_lane2_rounded;
   wire        [25:0]  section_ahead4_x_lane2_times_5;
-  wire        [24:0]  section_ahead4_x_lane2_times_3;
+  wire signed [25:0]  section_ahead4_x_lane2_times_minus_3;
   wire        [25:0]  section_ahead4_x_lane2_times_9;
   wire        [28:0]  section_ahead4_x_lane2_times_53;
   wire        [29:0]  section_ahead4_x_lane2_times_141;
   wire        [33:0]  section_ahead4_x_lane2_times_2049;
-  wire        [36:0]  section_ahead4_x_lane2_times_14335;
-  wire        [36:0]  section_ahead4_x_lane2_times_14239;
+  wire signed [37:0]  section_ahead4_x_lane2_times_minus_14335;
+  wire signed [37:0]  section_ahead4_x_lane2_times_minus_14239;
   wire        [22:0]  section_ahead3_output_y_lane3_rounded;
   wire        [25:0]  section_ahead4_x_lane3_times_5;
-  wire        [24:0]  section_ahead4_x_lane3_times_3;
+  wire signed [25:0]  section_ahead4_x_lane3_times_minus_3;
   wire        [25:0]  section_ahead4_x_lane3_times_9;
   wire        [28:0]  section_ahead4_x_lane3_times_53;
   wire        [29:0]  section_ahead4_x_lane3_times_141;
   wire        [33:0]  section_ahead4_x_lane3_times_2049;
-  wire        [36:0]  section_ahead4_x_lane3_times_14335;
-  wire        [36:0]  section_ahead4_x_lane3_times_14239;
+  wire signed [37:0]  section_ahead4_x_lane3_times_minus_14335;
+  wire signed [37:0]  section_ahead4_x_lane3_times_minus_14239;
   wire        [22:0]  section_ahead3_output_y_lane4_rounded;
   wire        [25:0]  section_ahead4_x_lane4_times_5;
-  wire        [24:0]  section_ahead4_x_lane4_times_3;
+  wire signed [25:0]  section_ahead4_x_lane4_times_minus_3;
   wire        [25:0]  section_ahead4_x_lane4_times_9;
   wire        [28:0]  section_ahead4_x_lane4_times_53;
   wire        [29:0]  section_ahead4_x_lane4_times_141;
   wire        [33:0]  section_ahead4_x_lane4_times_2049;
-  wire        [36:0]  section_ahead4_x_lane4_times_14335;
-  reg         [36:0]  section_ahead4_x_lane4_times_14239;
+  wire signed [37:0]  section_ahead4_x_lane4_times_minus_14335;
   reg         [29:0]  section_ahead4_x_lane4_times_141_d1;
+  reg  signed [37:0]  section_ahead4_x_lane4_times_minus_14239;
   wire        [22:0]  section_ahead3_output_y_lane5_rounded;
   wire        [25:0]  section_ahead4_x_lane5_times_5;
-  wire        [24:0]  section_ahead4_x_lane5_times_3;
+  wire signed [25:0]  section_ahead4_x_lane5_times_minus_3;
   wire        [25:0]  section_ahead4_x_lane5_times_9;
   wire        [28:0]  section_ahead4_x_lane5_times_53;
   wire        [29:0]  section_ahead4_x_lane5_times_141;
   wire        [33:0]  section_ahead4_x_lane5_times_2049;
-  wire        [36:0]  section_ahead4_x_lane5_times_14335;
-  reg         [36:0]  section_ahead4_x_lane5_times_14239;
+  wire signed [37:0]  section_ahead4_x_lane5_times_minus_14335;
   reg         [29:0]  section_ahead4_x_lane5_times_141_d1;
+  reg  signed [37:0]  section_ahead4_x_lane5_times_minus_14239;
   wire        [22:0]  section_ahead3_output_y_lane6_rounded;
   wire        [25:0]  section_ahead4_x_lane6_times_5;
-  wire        [24:0]  section_ahead4_x_lane6_times_3;
+  wire signed [25:0]  section_ahead4_x_lane6_times_minus_3;
   wire        [25:0]  section_ahead4_x_lane6_times_9;
   reg         [28:0]  section_ahead4_x_lane6_times_53;
   reg         [29:0]  section_ahead4_x_lane6_times_141;
   wire        [33:0]  section_ahead4_x_lane6_times_2049;
-  reg         [36:0]  section_ahead4_x_lane6_times_14335;
-  reg         [24:0]  section_ahead4_x_lane6_times_3_d1;
-  wire        [36:0]  section_ahead4_x_lane6_times_14239;
+  reg  signed [37:0]  section_ahead4_x_lane6_times_minus_14335;
+  reg  signed [25:0]  section_ahead4_x_lane6_times_minus_3_d1;
+  wire signed [37:0]  section_ahead4_x_lane6_times_minus_14239;
   wire        [22:0]  section_ahead3_output_y_lane7_rounded;
   wire        [25:0]  section_ahead4_x_lane7_times_5;
-  wire        [24:0]  section_ahead4_x_lane7_times_3;
+  wire signed [25:0]  section_ahead4_x_lane7_times_minus_3;
   wire        [25:0]  section_ahead4_x_lane7_times_9;
   reg         [28:0]  section_ahead4_x_lane7_times_53;
   reg         [29:0]  section_ahead4_x_lane7_times_141;
   wire        [33:0]  section_ahead4_x_lane7_times_2049;
-  reg         [36:0]  section_ahead4_x_lane7_times_14335;
-  reg         [24:0]  section_ahead4_x_lane7_times_3_d1;
-  wire        [36:0]  section_ahead4_x_lane7_times_14239;
+  reg  signed [37:0]  section_ahead4_x_lane7_times_minus_14335;
+  reg  signed [25:0]  section_ahead4_x_lane7_times_minus_3_d1;
+  wire signed [37:0]  section_ahead4_x_lane7_times_minus_14239;
   reg         [41:0]  section_ahead4_x_lane4_times_577589;
-  reg         [41:0]  section_ahead4_x_lane0_times_455507;
+  reg  signed [42:0]  section_ahead4_x_lane0_times_minus_455507;
   wire        [43:0]  section_ahead4_lane0_link1;
   reg         [43:0]  section_ahead4_lane0_sum1;
   reg                 in_valid_d5;
   reg         [22:0]  section_ahead3_output_y_lane0_rounded_d1;
   reg         [45:0]  section_ahead4_lane0_sum0;
   reg         [41:0]  section_ahead4_x_lane5_times_577589;
-  reg         [41:0]  section_ahead4_x_lane1_times_455507;
+  reg  signed [42:0]  section_ahead4_x_lane1_times_minus_455507;
   wire        [43:0]  section_ahead4_lane1_link1;
   reg         [43:0]  section_ahead4_lane1_sum1;
   reg         [22:0]  section_ahead3_output_y_lane1_rounded_d1;
   reg         [45:0]  section_ahead4_lane1_sum0;
   reg         [41:0]  section_ahead4_x_lane6_times_577589;
   reg         [41:0]  section_ahead4_x_lane6_times_577589_d1;
-  reg         [41:0]  section_ahead4_x_lane2_times_455507;
+  reg  signed [42:0]  section_ahead4_x_lane2_times_minus_455507;
   wire        [43:0]  section_ahead4_lane2_link1;
   reg         [43:0]  section_ahead4_lane2_sum1;
   reg                 in_valid_d6;
@@ -793,35 +796,35 @@ module sps_alps__iir (
   reg         [45:0]  section_ahead4_lane2_sum0;
   reg         [41:0]  section_ahead4_x_lane7_times_577589;
   reg         [41:0]  section_ahead4_x_lane7_times_577589_d1;
-  reg         [41:0]  section_ahead4_x_lane3_times_455507;
+  reg  signed [42:0]  section_ahead4_x_lane3_times_minus_455507;
   wire        [43:0]  section_ahead4_lane3_link1;
   reg         [43:0]  section_ahead4_lane3_sum1;
   reg         [22:0]  section_ahead3_output_y_lane3_rounded_d1;
   reg         [45:0]  section_ahead4_lane3_sum0;
   wire        [41:0]  section_ahead4_x_lane0_times_577589;
-  wire        [41:0]  section_ahead4_x_lane4_times_455507;
-  reg         [41:0]  section_ahead4_lane4_sum1;
+  wire signed [42:0]  section_ahead4_x_lane4_times_minus_455507;
+  reg  signed [42:0]  section_ahead4_lane4_sum1;
   reg         [44:0]  section_ahead4_lane4_link0;
   reg         [45:0]  section_ahead4_lane4_sum0;
   wire        [41:0]  section_ahead4_x_lane1_times_577589;
-  wire        [41:0]  section_ahead4_x_lane5_times_455507;
-  reg         [41:0]  section_ahead4_lane5_sum1;
+  wire signed [42:0]  section_ahead4_x_lane5_times_minus_455507;
+  reg  signed [42:0]  section_ahead4_lane5_sum1;
   reg         [44:0]  section_ahead4_lane5_link0;
   reg         [45:0]  section_ahead4_lane5_sum0;
   reg         [22:0]  section_ahead3_output_y_lane6_rounded_d1;
   reg         [22:0]  section_ahead3_output_y_lane6_rounded_d2;
   wire        [41:0]  section_ahead4_x_lane2_times_577589;
-  reg         [41:0]  section_ahead4_x_lane6_times_455507;
-  reg         [41:0]  section_ahead4_x_lane6_times_455507_d1;
-  reg         [41:0]  section_ahead4_lane6_sum1;
+  reg  signed [42:0]  section_ahead4_x_lane6_times_minus_455507;
+  reg  signed [42:0]  section_ahead4_x_lane6_times_minus_455507_d1;
+  reg  signed [42:0]  section_ahead4_lane6_sum1;
   reg         [44:0]  section_ahead4_lane6_link0;
   reg         [45:0]  section_ahead4_lane6_sum0;
   reg         [22:0]  section_ahead3_output_y_lane7_rounded_d1;
   reg         [22:0]  section_ahead3_output_y_lane7_rounded_d2;
   wire        [41:0]  section_ahead4_x_lane3_times_577589;
-  reg         [41:0]  section_ahead4_x_lane7_times_455507;
-  reg         [41:0]  section_ahead4_x_lane7_times_455507_d1;
-  reg         [41:0]  section_ahead4_lane7_sum1;
+  reg  signed [42:0]  section_ahead4_x_lane7_times_minus_455507;
+  reg  signed [42:0]  section_ahead4_x_lane7_times_minus_455507_d1;
+  reg  signed [42:0]  section_ahead4_lane7_sum1;
   reg         [44:0]  section_ahead4_lane7_link0;
   reg         [45:0]  section_ahead4_lane7_sum0;
   wire                section_ahead4_output_y_lane0_round_up;
@@ -1119,344 +1122,404 @@ module sps_alps__iir (
       {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[2:0]};
   assign section_ahead2_x_lane0_times_5 = {{3'd0, section_ahead1_output_y_lane0_rounded[22:2]} +
       {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[1:0]};
-  assign section_ahead2_x_lane0_times_3 = {section_ahead1_output_y_lane0_rounded, 2'd0} -
-      {2'd0, section_ahead1_output_y_lane0_rounded};
-  assign section_ahead2_x_lane0_times_147 = {{6'd0, section_ahead2_x_lane0_times_3[24:4]} +
-      section_ahead2_x_lane0_times_9, section_ahead2_x_lane0_times_3[3:0]};
+  assign section_ahead2_x_lane0_times_minus_3 = {{3'd0, section_ahead1_output_y_lane0_rounded[22:2]}
+      - {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[1:0]};
   assign section_ahead2_x_lane0_times_329 = {{5'd0, section_ahead2_x_lane0_times_9[26:6]} +
       section_ahead2_x_lane0_times_5, section_ahead2_x_lane0_times_9[5:0]};
-  assign section_ahead2_x_lane0_times_511 = {section_ahead1_output_y_lane0_rounded, 9'd0} -
-      {9'd0, section_ahead1_output_y_lane0_rounded};
-  assign section_ahead2_x_lane0_times_7681 = {section_ahead1_output_y_lane0_rounded, 13'd0} -
-      {4'd0, section_ahead2_x_lane0_times_511};
-  assign section_ahead2_x_lane0_times_3932675 = {{20'd0, section_ahead2_x_lane0_times_3[24:9]} +
-      section_ahead2_x_lane0_times_7681, section_ahead2_x_lane0_times_3[8:0]};
-  assign section_ahead2_x_lane0_times_1203895 = {section_ahead2_x_lane0_times_147, 13'd0} -
-      {12'd0, section_ahead2_x_lane0_times_329};
+  assign section_ahead2_x_lane0_times_minus_147 =
+      {{{6{section_ahead2_x_lane0_times_minus_3[25]}}, section_ahead2_x_lane0_times_minus_3[25:4]} -
+      {1'b0, section_ahead2_x_lane0_times_9}, section_ahead2_x_lane0_times_minus_3[3:0]};
+  assign section_ahead2_x_lane0_times_minus_511 =
+      {{10'd0, section_ahead1_output_y_lane0_rounded[22:9]} -
+      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[8:0]};
+  assign section_ahead2_x_lane0_times_7681 =
+      {{{3{section_ahead2_x_lane0_times_minus_511[32]}}, section_ahead2_x_lane0_times_minus_511[32:13]}
+      + section_ahead1_output_y_lane0_rounded, section_ahead2_x_lane0_times_minus_511[12:0]};
+  assign section_ahead2_x_lane0_times_minus_3932675 =
+      {{{20{section_ahead2_x_lane0_times_minus_3[25]}}, section_ahead2_x_lane0_times_minus_3[25:9]}
+      - {1'b0, section_ahead2_x_lane0_times_7681}, section_ahead2_x_lane0_times_minus_3[8:0]};
+  assign section_ahead2_x_lane0_times_minus_1203895 =
+      {{13'd0, section_ahead2_x_lane0_times_329[31:13]} +
+      section_ahead2_x_lane0_times_minus_147, section_ahead2_x_lane0_times_329[12:0]};
   assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
       {22'd0, section_ahead1_output_y_lane1_round_up};
   assign section_ahead2_x_lane1_times_9 = {{4'd0, section_ahead1_output_y_lane1_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[2:0]};
   assign section_ahead2_x_lane1_times_5 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:2]} +
       {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[1:0]};
-  assign section_ahead2_x_lane1_times_3 = {section_ahead1_output_y_lane1_rounded, 2'd0} -
-      {2'd0, section_ahead1_output_y_lane1_rounded};
-  assign section_ahead2_x_lane1_times_147 = {{6'd0, section_ahead2_x_lane1_times_3[24:4]} +
-      section_ahead2_x_lane1_times_9, section_ahead2_x_lane1_times_3[3:0]};
+  assign section_ahead2_x_lane1_times_minus_3 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:2]}
+      - {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[1:0]};
   assign section_ahead2_x_lane1_times_329 = {{5'd0, section_ahead2_x_lane1_times_9[26:6]} +
       section_ahead2_x_lane1_times_5, section_ahead2_x_lane1_times_9[5:0]};
-  assign section_ahead2_x_lane1_times_511 = {section_ahead1_output_y_lane1_rounded, 9'd0} -
-      {9'd0, section_ahead1_output_y_lane1_rounded};
-  assign section_ahead2_x_lane1_times_7681 = {section_ahead1_output_y_lane1_rounded, 13'd0} -
-      {4'd0, section_ahead2_x_lane1_times_511};
-  assign section_ahead2_x_lane1_times_3932675 = {{20'd0, section_ahead2_x_lane1_times_3[24:9]} +
-      section_ahead2_x_lane1_times_7681, section_ahead2_x_lane1_times_3[8:0]};
-  assign section_ahead2_x_lane1_times_1203895 = {section_ahead2_x_lane1_times_147, 13'd0} -
-      {12'd0, section_ahead2_x_lane1_times_329};
+  assign section_ahead2_x_lane1_times_minus_147 =
+      {{{6{section_ahead2_x_lane1_times_minus_3[25]}}, section_ahead2_x_lane1_times_minus_3[25:4]} -
+      {1'b0, section_ahead2_x_lane1_times_9}, section_ahead2_x_lane1_times_minus_3[3:0]};
+  assign section_ahead2_x_lane1_times_minus_511 =
+      {{10'd0, section_ahead1_output_y_lane1_rounded[22:9]} -
+      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[8:0]};
+  assign section_ahead2_x_lane1_times_7681 =
+      {{{3{section_ahead2_x_lane1_times_minus_511[32]}}, section_ahead2_x_lane1_times_minus_511[32:13]}
+      + section_ahead1_output_y_lane1_rounded, section_ahead2_x_lane1_times_minus_511[12:0]};
+  assign section_ahead2_x_lane1_times_minus_3932675 =
+      {{{20{section_ahead2_x_lane1_times_minus_3[25]}}, section_ahead2_x_lane1_times_minus_3[25:9]}
+      - {1'b0, section_ahead2_x_lane1_times_7681}, section_ahead2_x_lane1_times_minus_3[8:0]};
+  assign section_ahead2_x_lane1_times_minus_1203895 =
+      {{13'd0, section_ahead2_x_lane1_times_329[31:13]} +
+      section_ahead2_x_lane1_times_minus_147, section_ahead2_x_lane1_times_329[12:0]};
   assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
       {22'd0, section_ahead1_output_y_lane2_round_up};
   assign section_ahead2_x_lane2_times_9 = {{4'd0, section_ahead1_output_y_lane2_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[2:0]};
   assign section_ahead2_x_lane2_times_5 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:2]} +
       {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[1:0]};
-  assign section_ahead2_x_lane2_times_3 = {section_ahead1_output_y_lane2_rounded, 2'd0} -
-      {2'd0, section_ahead1_output_y_lane2_rounded};
-  assign section_ahead2_x_lane2_times_147 = {{6'd0, section_ahead2_x_lane2_times_3[24:4]} +
-      section_ahead2_x_lane2_times_9, section_ahead2_x_lane2_times_3[3:0]};
+  assign section_ahead2_x_lane2_times_minus_3 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:2]}
+      - {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[1:0]};
   assign section_ahead2_x_lane2_times_329 = {{5'd0, section_ahead2_x_lane2_times_9[26:6]} +
       section_ahead2_x_lane2_times_5, section_ahead2_x_lane2_times_9[5:0]};
-  assign section_ahead2_x_lane2_times_511 = {section_ahead1_output_y_lane2_rounded, 9'd0} -
-      {9'd0, section_ahead1_output_y_lane2_rounded};
-  assign section_ahead2_x_lane2_times_7681 = {section_ahead1_output_y_lane2_rounded, 13'd0} -
-      {4'd0, section_ahead2_x_lane2_times_511};
-  assign section_ahead2_x_lane2_times_3932675 = {{20'd0, section_ahead2_x_lane2_times_3[24:9]} +
-      section_ahead2_x_lane2_times_7681, section_ahead2_x_lane2_times_3[8:0]};
-  assign section_ahead2_x_lane2_times_1203895 = {section_ahead2_x_lane2_times_147, 13'd0} -
-      {12'd0, section_ahead2_x_lane2_times_329};
+  assign section_ahead2_x_lane2_times_minus_147 =
+      {{{6{section_ahead2_x_lane2_times_minus_3[25]}}, section_ahead2_x_lane2_times_minus_3[25:4]} -
+      {1'b0, section_ahead2_x_lane2_times_9}, section_ahead2_x_lane2_times_minus_3[3:0]};
+  assign section_ahead2_x_lane2_times_minus_511 =
+      {{10'd0, section_ahead1_output_y_lane2_rounded[22:9]} -
+      {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[8:0]};
+  assign section_ahead2_x_lane2_times_7681 =
+      {{{3{section_ahead2_x_lane2_times_minus_511[32]}}, section_ahead2_x_lane2_times_minus_511[32:13]}
+      + section_ahead1_output_y_lane2_rounded, section_ahead2_x_lane2_times_minus_511[12:0]};
+  assign section_ahead2_x_lane2_times_minus_3932675 =
+      {{{20{section_ahead2_x_lane2_times_minus_3[25]}}, section_ahead2_x_lane2_times_minus_3[25:9]}
+      - {1'b0, section_ahead2_x_lane2_times_7681}, section_ahead2_x_lane2_times_minus_3[8:0]};
+  assign section_ahead2_x_lane2_times_minus_1203895 =
+      {{13'd0, section_ahead2_x_lane2_times_329[31:13]} +
+      section_ahead2_x_lane2_times_minus_147, section_ahead2_x_lane2_times_329[12:0]};
   assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
       {22'd0, section_ahead1_output_y_lane3_round_up};
   assign section_ahead2_x_lane3_times_9 = {{4'd0, section_ahead1_output_y_lane3_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[2:0]};
   assign section_ahead2_x_lane3_times_5 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:2]} +
       {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[1:0]};
-  assign section_ahead2_x_lane3_times_3 = {section_ahead1_output_y_lane3_rounded, 2'd0} -
-      {2'd0, section_ahead1_output_y_lane3_rounded};
-  assign section_ahead2_x_lane3_times_147 = {{6'd0, section_ahead2_x_lane3_times_3[24:4]} +
-      section_ahead2_x_lane3_times_9, section_ahead2_x_lane3_times_3[3:0]};
+  assign section_ahead2_x_lane3_times_minus_3 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:2]}
+      - {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[1:0]};
   assign section_ahead2_x_lane3_times_329 = {{5'd0, section_ahead2_x_lane3_times_9[26:6]} +
       section_ahead2_x_lane3_times_5, section_ahead2_x_lane3_times_9[5:0]};
-  assign section_ahead2_x_lane3_times_511 = {section_ahead1_output_y_lane3_rounded, 9'd0} -
-      {9'd0, section_ahead1_output_y_lane3_rounded};
-  assign section_ahead2_x_lane3_times_7681 = {section_ahead1_output_y_lane3_rounded, 13'd0} -
-      {4'd0, section_ahead2_x_lane3_times_511};
-  assign section_ahead2_x_lane3_times_3932675 = {{20'd0, section_ahead2_x_lane3_times_3[24:9]} +
-      section_ahead2_x_lane3_times_7681, section_ahead2_x_lane3_times_3[8:0]};
-  assign section_ahead2_x_lane3_times_1203895 = {section_ahead2_x_lane3_times_147, 13'd0} -
-      {12'd0, section_ahead2_x_lane3_times_329};
+  assign section_ahead2_x_lane3_times_minus_147 =
+      {{{6{section_ahead2_x_lane3_times_minus_3[25]}}, section_ahead2_x_lane3_times_minus_3[25:4]} -
+      {1'b0, section_ahead2_x_lane3_times_9}, section_ahead2_x_lane3_times_minus_3[3:0]};
+  assign section_ahead2_x_lane3_times_minus_511 =
+      {{10'd0, section_ahead1_output_y_lane3_rounded[22:9]} -
+      {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[8:0]};
+  assign section_ahead2_x_lane3_times_7681 =
+      {{{3{section_ahead2_x_lane3_times_minus_511[32]}}, section_ahead2_x_lane3_times_minus_511[32:13]}
+      + section_ahead1_output_y_lane3_rounded, section_ahead2_x_lane3_times_minus_511[12:0]};
+  assign section_ahead2_x_lane3_times_minus_3932675 =
+      {{{20{section_ahead2_x_lane3_times_minus_3[25]}}, section_ahead2_x_lane3_times_minus_3[25:9]}
+      - {1'b0, section_ahead2_x_lane3_times_7681}, section_ahead2_x_lane3_times_minus_3[8:0]};
+  assign section_ahead2_x_lane3_times_minus_1203895 =
+      {{13'd0, section_ahead2_x_lane3_times_329[31:13]} +
+      section_ahead2_x_lane3_times_minus_147, section_ahead2_x_lane3_times_329[12:0]};
   assign section_ahead1_output_y_lane4_rounded = section_ahead1_lane4_link0[38:16] +
       {22'd0, section_ahead1_output_y_lane4_round_up};
   assign section_ahead2_x_lane4_times_9 = {{4'd0, section_ahead1_output_y_lane4_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[2:0]};
   assign section_ahead2_x_lane4_times_5 = {{3'd0, section_ahead1_output_y_lane4_rounded[22:2]} +
       {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[1:0]};
-  assign section_ahead2_x_lane4_times_3 = {section_ahead1_output_y_lane4_rounded, 2'd0} -
-      {2'd0, section_ahead1_output_y_lane4_rounded};
-  assign section_ahead2_x_lane4_times_147 = {{6'd0, section_ahead2_x_lane4_times_3[24:4]} +
-      section_ahead2_x_lane4_times_9, section_ahead2_x_lane4_times_3[3:0]};
+  assign section_ahead2_x_lane4_times_minus_3 = {{3'd0, section_ahead1_output_y_lane4_rounded[22:2]}
+      - {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[1:0]};
   assign section_ahead2_x_lane4_times_329 = {{5'd0, section_ahead2_x_lane4_times_9[26:6]} +
       section_ahead2_x_lane4_times_5, section_ahead2_x_lane4_times_9[5:0]};
-  assign section_ahead2_x_lane4_times_511 = {section_ahead1_output_y_lane4_rounded, 9'd0} -
-      {9'd0, section_ahead1_output_y_lane4_rounded};
-  assign section_ahead2_x_lane4_times_7681 = {section_ahead1_output_y_lane4_rounded, 13'd0} -
-      {4'd0, section_ahead2_x_lane4_times_511};
-  assign section_ahead2_x_lane4_times_3932675 = {{20'd0, section_ahead2_x_lane4_times_3[24:9]} +
-      section_ahead2_x_lane4_times_7681, section_ahead2_x_lane4_times_3[8:0]};
-  assign section_ahead2_x_lane4_times_1203895 = {section_ahead2_x_lane4_times_147, 13'd0} -
-      {12'd0, section_ahead2_x_lane4_times_329};
+  assign section_ahead2_x_lane4_times_minus_147 =
+      {{{6{section_ahead2_x_lane4_times_minus_3[25]}}, section_ahead2_x_lane4_times_minus_3[25:4]} -
+      {1'b0, section_ahead2_x_lane4_times_9}, section_ahead2_x_lane4_times_minus_3[3:0]};
+  assign section_ahead2_x_lane4_times_minus_511 =
+      {{10'd0, section_ahead1_output_y_lane4_rounded[22:9]} -
+      {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[8:0]};
+  assign section_ahead2_x_lane4_times_7681 =
+      {{{3{section_ahead2_x_lane4_times_minus_511[32]}}, section_ahead2_x_lane4_times_minus_511[32:13]}
+      + section_ahead1_output_y_lane4_rounded, section_ahead2_x_lane4_times_minus_511[12:0]};
+  assign section_ahead2_x_lane4_times_minus_3932675 =
+      {{{20{section_ahead2_x_lane4_times_minus_3[25]}}, section_ahead2_x_lane4_times_minus_3[25:9]}
+      - {1'b0, section_ahead2_x_lane4_times_7681}, section_ahead2_x_lane4_times_minus_3[8:0]};
+  assign section_ahead2_x_lane4_times_minus_1203895 =
+      {{13'd0, section_ahead2_x_lane4_times_329[31:13]} +
+      section_ahead2_x_lane4_times_minus_147, section_ahead2_x_lane4_times_329[12:0]};
   assign section_ahead1_output_y_lane5_rounded = section_ahead1_lane5_link0[38:16] +
       {22'd0, section_ahead1_output_y_lane5_round_up};
   assign section_ahead2_x_lane5_times_9 = {{4'd0, section_ahead1_output_y_lane5_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[2:0]};
   assign section_ahead2_x_lane5_times_5 = {{3'd0, section_ahead1_output_y_lane5_rounded[22:2]} +
       {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[1:0]};
-  assign section_ahead2_x_lane5_times_3 = {section_ahead1_output_y_lane5_rounded, 2'd0} -
-      {2'd0, section_ahead1_output_y_lane5_rounded};
-  assign section_ahead2_x_lane5_times_147 = {{6'd0, section_ahead2_x_lane5_times_3[24:4]} +
-      section_ahead2_x_lane5_times_9, section_ahead2_x_lane5_times_3[3:0]};
+  assign section_ahead2_x_lane5_times_minus_3 = {{3'd0, section_ahead1_output_y_lane5_rounded[22:2]}
+      - {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[1:0]};
   assign section_ahead2_x_lane5_times_329 = {{5'd0, section_ahead2_x_lane5_times_9[26:6]} +
       section_ahead2_x_lane5_times_5, section_ahead2_x_lane5_times_9[5:0]};
-  assign section_ahead2_x_lane5_times_511 = {section_ahead1_output_y_lane5_rounded, 9'd0} -
-      {9'd0, section_ahead1_output_y_lane5_rounded};
-  assign section_ahead2_x_lane5_times_7681 = {section_ahead1_output_y_lane5_rounded, 13'd0} -
-      {4'd0, section_ahead2_x_lane5_times_511};
-  assign section_ahead2_x_lane5_times_3932675 = {{20'd0, section_ahead2_x_lane5_times_3[24:9]} +
-      section_ahead2_x_lane5_times_7681, section_ahead2_x_lane5_times_3[8:0]};
-  assign section_ahead2_x_lane5_times_1203895 = {section_ahead2_x_lane5_times_147, 13'd0} -
-      {12'd0, section_ahead2_x_lane5_times_329};
+  assign section_ahead2_x_lane5_times_minus_147 =
+      {{{6{section_ahead2_x_lane5_times_minus_3[25]}}, section_ahead2_x_lane5_times_minus_3[25:4]} -
+      {1'b0, section_ahead2_x_lane5_times_9}, section_ahead2_x_lane5_times_minus_3[3:0]};
+  assign section_ahead2_x_lane5_times_minus_511 =
+      {{10'd0, section_ahead1_output_y_lane5_rounded[22:9]} -
+      {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[8:0]};
+  assign section_ahead2_x_lane5_times_7681 =
+      {{{3{section_ahead2_x_lane5_times_minus_511[32]}}, section_ahead2_x_lane5_times_minus_511[32:13]}
+      + section_ahead1_output_y_lane5_rounded, section_ahead2_x_lane5_times_minus_511[12:0]};
+  assign section_ahead2_x_lane5_times_minus_3932675 =
+      {{{20{section_ahead2_x_lane5_times_minus_3[25]}}, section_ahead2_x_lane5_times_minus_3[25:9]}
+      - {1'b0, section_ahead2_x_lane5_times_7681}, section_ahead2_x_lane5_times_minus_3[8:0]};
+  assign section_ahead2_x_lane5_times_minus_1203895 =
+      {{13'd0, section_ahead2_x_lane5_times_329[31:13]} +
+      section_ahead2_x_lane5_times_minus_147, section_ahead2_x_lane5_times_329[12:0]};
   assign section_ahead1_output_y_lane6_rounded = section_ahead1_lane6_link0[38:16] +
       {22'd0, section_ahead1_output_y_lane6_round_up};
   assign section_ahead2_x_lane6_times_9 = {{4'd0, section_ahead1_output_y_lane6_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[2:0]};
   assign section_ahead2_x_lane6_times_5 = {{3'd0, section_ahead1_output_y_lane6_rounded[22:2]} +
       {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[1:0]};
-  assign section_ahead2_x_lane6_times_3 = {section_ahead1_output_y_lane6_rounded, 2'd0} -
-      {2'd0, section_ahead1_output_y_lane6_rounded};
-  assign section_ahead2_x_lane6_times_147 = {{6'd0, section_ahead2_x_lane6_times_3[24:4]} +
-      section_ahead2_x_lane6_times_9, section_ahead2_x_lane6_times_3[3:0]};
+  assign section_ahead2_x_lane6_times_minus_3 = {{3'd0, section_ahead1_output_y_lane6_rounded[22:2]}
+      - {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[1:0]};
   assign section_ahead2_x_lane6_times_329 = {{5'd0, section_ahead2_x_lane6_times_9[26:6]} +
       section_ahead2_x_lane6_times_5, section_ahead2_x_lane6_times_9[5:0]};
-  assign section_ahead2_x_lane6_times_511 = {section_ahead1_output_y_lane6_rounded, 9'd0} -
-      {9'd0, section_ahead1_output_y_lane6_rounded};
-  assign section_ahead2_x_lane6_times_7681 = {section_ahead1_output_y_lane6_rounded, 13'd0} -
-      {4'd0, section_ahead2_x_lane6_times_511};
-  assign section_ahead2_x_lane6_times_3932675 = {{20'd0, section_ahead2_x_lane6_times_3[24:9]} +
-      section_ahead2_x_lane6_times_7681, section_ahead2_x_lane6_times_3[8:0]};
-  assign section_ahead2_x_lane6_times_1203895 = {section_ahead2_x_lane6_times_147, 13'd0} -
-      {12'd0, section_ahead2_x_lane6_times_329};
+  assign section_ahead2_x_lane6_times_minus_147 =
+      {{{6{section_ahead2_x_lane6_times_minus_3[25]}}, section_ahead2_x_lane6_times_minus_3[25:4]} -
+      {1'b0, section_ahead2_x_lane6_times_9}, section_ahead2_x_lane6_times_minus_3[3:0]};
+  assign section_ahead2_x_lane6_times_minus_511 =
+      {{10'd0, section_ahead1_output_y_lane6_rounded[22:9]} -
+      {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[8:0]};
+  assign section_ahead2_x_lane6_times_7681 =
+      {{{3{section_ahead2_x_lane6_times_minus_511[32]}}, section_ahead2_x_lane6_times_minus_511[32:13]}
+      + section_ahead1_output_y_lane6_rounded, section_ahead2_x_lane6_times_minus_511[12:0]};
+  assign section_ahead2_x_lane6_times_minus_3932675 =
+      {{{20{section_ahead2_x_lane6_times_minus_3[25]}}, section_ahead2_x_lane6_times_minus_3[25:9]}
+      - {1'b0, section_ahead2_x_lane6_times_7681}, section_ahead2_x_lane6_times_minus_3[8:0]};
+  assign section_ahead2_x_lane6_times_minus_1203895 =
+      {{13'd0, section_ahead2_x_lane6_times_329[31:13]} +
+      section_ahead2_x_lane6_times_minus_147, section_ahead2_x_lane6_times_329[12:0]};
   assign section_ahead1_output_y_lane7_rounded = section_ahead1_lane7_link0[38:16] +
       {22'd0, section_ahead1_output_y_lane7_round_up};
   assign section_ahead2_x_lane7_times_9 = {{4'd0, section_ahead1_output_y_lane7_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[2:0]};
   assign section_ahead2_x_lane7_times_5 = {{3'd0, section_ahead1_output_y_lane7_rounded[22:2]} +
       {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[1:0]};
-  assign section_ahead2_x_lane7_times_3 = {section_ahead1_output_y_lane7_rounded, 2'd0} -
-      {2'd0, section_ahead1_output_y_lane7_rounded};
-  assign section_ahead2_x_lane7_times_147 = {{6'd0, section_ahead2_x_lane7_times_3[24:4]} +
-      section_ahead2_x_lane7_times_9, section_ahead2_x_lane7_times_3[3:0]};
+  assign section_ahead2_x_lane7_times_minus_3 = {{3'd0, section_ahead1_output_y_lane7_rounded[22:2]}
+      - {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[1:0]};
   assign section_ahead2_x_lane7_times_329 = {{5'd0, section_ahead2_x_lane7_times_9[26:6]} +
       section_ahead2_x_lane7_times_5, section_ahead2_x_lane7_times_9[5:0]};
-  assign section_ahead2_x_lane7_times_511 = {section_ahead1_output_y_lane7_rounded, 9'd0} -
-      {9'd0, section_ahead1_output_y_lane7_rounded};
-  assign section_ahead2_x_lane7_times_7681 = {section_ahead1_output_y_lane7_rounded, 13'd0} -
-      {4'd0, section_ahead2_x_lane7_times_511};
-  assign section_ahead2_x_lane7_times_3932675 = {{20'd0, section_ahead2_x_lane7_times_3[24:9]} +
-      section_ahead2_x_lane7_times_7681, section_ahead2_x_lane7_times_3[8:0]};
-  assign section_ahead2_x_lane7_times_1203895 = {section_ahead2_x_lane7_times_147, 13'd0} -
-      {12'd0, section_ahead2_x_lane7_times_329};
-  assign section_ahead2_lane0_link1 = {{1'b0, section_ahead2_x_lane6_times_1203895_d1[43:1]} +
-      section_ahead2_x_lane7_times_1524885, section_ahead2_x_lane6_times_1203895_d1[0]};
-  assign section_ahead2_lane1_link0 = {{1'b0, section_ahead2_x_lane0_times_1524885[43:20]} +
-      {2'd0, section_ahead1_output_y_lane1_rounded_d1}, section_ahead2_x_lane0_times_1524885[19:0]};
+  assign section_ahead2_x_lane7_times_minus_147 =
+      {{{6{section_ahead2_x_lane7_times_minus_3[25]}}, section_ahead2_x_lane7_times_minus_3[25:4]} -
+      {1'b0, section_ahead2_x_lane7_times_9}, section_ahead2_x_lane7_times_minus_3[3:0]};
+  assign section_ahead2_x_lane7_times_minus_511 =
+      {{10'd0, section_ahead1_output_y_lane7_rounded[22:9]} -
+      {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[8:0]};
+  assign section_ahead2_x_lane7_times_7681 =
+      {{{3{section_ahead2_x_lane7_times_minus_511[32]}}, section_ahead2_x_lane7_times_minus_511[32:13]}
+      + section_ahead1_output_y_lane7_rounded, section_ahead2_x_lane7_times_minus_511[12:0]};
+  assign section_ahead2_x_lane7_times_minus_3932675 =
+      {{{20{section_ahead2_x_lane7_times_minus_3[25]}}, section_ahead2_x_lane7_times_minus_3[25:9]}
+      - {1'b0, section_ahead2_x_lane7_times_7681}, section_ahead2_x_lane7_times_minus_3[8:0]};
+  assign section_ahead2_x_lane7_times_minus_1203895 =
+      {{13'd0, section_ahead2_x_lane7_times_329[31:13]} +
+      section_ahead2_x_lane7_times_minus_147, section_ahead2_x_lane7_times_329[12:0]};
+  assign section_ahead2_lane0_link1 =
+      {{section_ahead2_x_lane6_times_minus_1203895_d1[44], section_ahead2_x_lane6_times_minus_1203895_d1[44:1]}
+      +
+      section_ahead2_x_lane7_times_minus_1524885, section_ahead2_x_lane6_times_minus_1203895_d1[0]};
+  assign section_ahead2_lane1_link0 = {2'd0, section_ahead1_output_y_lane1_rounded_d1, 20'd0} -
+      section_ahead2_x_lane0_times_minus_1524885;
   assign section_ahead2_output_y_lane0_round_up = section_ahead2_lane0_sum0[21] &
       (section_ahead2_lane0_sum0[22] | (|section_ahead2_lane0_sum0[20:0]));
   assign section_ahead2_output_y_lane1_round_up = section_ahead2_lane1_sum0[21] &
       (section_ahead2_lane1_sum0[22] | (|section_ahead2_lane1_sum0[20:0]));
-  assign section_ahead2_lane2_link0 = {{1'b0, section_ahead2_lane2_link0_part1[44:1]} +
-      {1'b0, section_ahead2_x_lane1_times_1524885}, section_ahead2_lane2_link0_part1[0]};
+  assign section_ahead2_lane2_link0 = {{1'b0, section_ahead2_lane2_link0_part1[44:1]} -
+      section_ahead2_x_lane1_times_minus_1524885, section_ahead2_lane2_link0_part1[0]};
   assign section_ahead2_output_y_lane2_round_up = section_ahead2_lane2_link0[21] &
       (section_ahead2_lane2_link0[22] | (|section_ahead2_lane2_link0[20:0]));
-  assign section_ahead2_lane3_link0 = {{1'b0, section_ahead2_lane3_link0_part1[44:1]} +
-      {1'b0, section_ahead2_x_lane2_times_1524885}, section_ahead2_lane3_link0_part1[0]};
+  assign section_ahead2_lane3_link0 = {{1'b0, section_ahead2_lane3_link0_part1[44:1]} -
+      section_ahead2_x_lane2_times_minus_1524885, section_ahead2_lane3_link0_part1[0]};
   assign section_ahead2_output_y_lane3_round_up = section_ahead2_lane3_link0[21] &
       (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
-  assign section_ahead2_lane4_link0 = {{1'b0, section_ahead2_lane4_link0_part1[44:1]} +
-      {1'b0, section_ahead2_x_lane3_times_1524885}, section_ahead2_lane4_link0_part1[0]};
+  assign section_ahead2_lane4_link0 = {{1'b0, section_ahead2_lane4_link0_part1[44:1]} -
+      section_ahead2_x_lane3_times_minus_1524885, section_ahead2_lane4_link0_part1[0]};
   assign section_ahead2_output_y_lane4_round_up = section_ahead2_lane4_link0[21] &
       (section_ahead2_lane4_link0[22] | (|section_ahead2_lane4_link0[20:0]));
-  assign section_ahead2_lane5_link0 = {{1'b0, section_ahead2_lane5_link0_part1[44:1]} +
-      {1'b0, section_ahead2_x_lane4_times_1524885}, section_ahead2_lane5_link0_part1[0]};
+  assign section_ahead2_lane5_link0 = {{1'b0, section_ahead2_lane5_link0_part1[44:1]} -
+      section_ahead2_x_lane4_times_minus_1524885, section_ahead2_lane5_link0_part1[0]};
   assign section_ahead2_output_y_lane5_round_up = section_ahead2_lane5_link0[21] &
       (section_ahead2_lane5_link0[22] | (|section_ahead2_lane5_link0[20:0]));
-  assign section_ahead2_lane6_link0 = {{1'b0, section_ahead2_lane6_link0_part1[44:1]} +
-      {1'b0, section_ahead2_x_lane5_times_1524885}, section_ahead2_lane6_link0_part1[0]};
+  assign section_ahead2_lane6_link0 = {{1'b0, section_ahead2_lane6_link0_part1[44:1]} -
+      section_ahead2_x_lane5_times_minus_1524885, section_ahead2_lane6_link0_part1[0]};
   assign section_ahead2_output_y_lane6_round_up = section_ahead2_lane6_link0[21] &
       (section_ahead2_lane6_link0[22] | (|section_ahead2_lane6_link0[20:0]));
-  assign section_ahead2_lane7_link0 = {{1'b0, section_ahead2_lane7_link0_part1[44:1]} +
-      {1'b0, section_ahead2_x_lane6_times_1524885}, section_ahead2_lane7_link0_part1[0]};
+  assign section_ahead2_lane7_link0 = {{1'b0, section_ahead2_lane7_link0_part1[44:1]} -
+      section_ahead2_x_lane6_times_minus_1524885, section_ahead2_lane7_link0_part1[0]};
   assign section_ahead2_output_y_lane7_round_up = section_ahead2_lane7_link0[21] &
       (section_ahead2_lane7_link0[22] | (|section_ahead2_lane7_link0[20:0]));
   assign section_ahead2_output_y_lane0_rounded = section_ahead2_lane0_sum0[45:22] +
       {23'd0, section_ahead2_output_y_lane0_round_up};
   assign section_ahead3_x_lane0_times_5 = {{2'd0, section_ahead2_output_y_lane0_rounded[23:2]} +
       section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[1:0]};
-  assign section_ahead3_x_lane0_times_31 = {section_ahead2_output_y_lane0_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane0_rounded};
   assign section_ahead3_x_lane0_times_17 = {{4'd0, section_ahead2_output_y_lane0_rounded[23:4]} +
       section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[3:0]};
-  assign section_ahead3_x_lane0_times_27 = {section_ahead2_output_y_lane0_rounded, 5'd0} -
-      {3'd0, section_ahead3_x_lane0_times_5};
-  assign section_ahead3_x_lane0_times_7919 = {section_ahead3_x_lane0_times_31, 8'd0} -
-      {9'd0, section_ahead3_x_lane0_times_17};
-  assign section_ahead3_x_lane0_times_127 = {section_ahead2_output_y_lane0_rounded, 7'd0} -
-      {7'd0, section_ahead2_output_y_lane0_rounded};
-  assign section_ahead3_x_lane0_times_2037 = {{9'd0, section_ahead3_x_lane0_times_5[25:4]} +
-      section_ahead3_x_lane0_times_127, section_ahead3_x_lane0_times_5[3:0]};
+  assign section_ahead3_x_lane0_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane0_rounded[23:5]} -
+      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[4:0]};
+  assign section_ahead3_x_lane0_times_minus_27 = {{4'd0, section_ahead3_x_lane0_times_5[25:5]} -
+      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_5[4:0]};
+  assign section_ahead3_x_lane0_times_minus_7919 = {{10'd0, section_ahead3_x_lane0_times_17[27:8]} +
+      section_ahead3_x_lane0_times_minus_31, section_ahead3_x_lane0_times_17[7:0]};
+  assign section_ahead3_x_lane0_times_minus_127 =
+      {{8'd0, section_ahead2_output_y_lane0_rounded[23:7]} -
+      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[6:0]};
+  assign section_ahead3_x_lane0_times_2037 = {{9'd0, section_ahead3_x_lane0_times_5[25:4]} -
+      section_ahead3_x_lane0_times_minus_127[30:0], section_ahead3_x_lane0_times_5[3:0]};
   assign section_ahead3_x_lane0_times_329717 = {{7'd0, section_ahead3_x_lane0_times_2037[34:16]} +
       section_ahead3_x_lane0_times_5, section_ahead3_x_lane0_times_2037[15:0]};
   assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[45:22] +
       {23'd0, section_ahead2_output_y_lane1_round_up};
   assign section_ahead3_x_lane1_times_5 = {{2'd0, section_ahead2_output_y_lane1_rounded[23:2]} +
       section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[1:0]};
-  assign section_ahead3_x_lane1_times_31 = {section_ahead2_output_y_lane1_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane1_rounded};
   assign section_ahead3_x_lane1_times_17 = {{4'd0, section_ahead2_output_y_lane1_rounded[23:4]} +
       section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[3:0]};
-  assign section_ahead3_x_lane1_times_27 = {section_ahead2_output_y_lane1_rounded, 5'd0} -
-      {3'd0, section_ahead3_x_lane1_times_5};
-  assign section_ahead3_x_lane1_times_7919 = {section_ahead3_x_lane1_times_31, 8'd0} -
-      {9'd0, section_ahead3_x_lane1_times_17};
-  assign section_ahead3_x_lane1_times_127 = {section_ahead2_output_y_lane1_rounded, 7'd0} -
-      {7'd0, section_ahead2_output_y_lane1_rounded};
-  assign section_ahead3_x_lane1_times_2037 = {{9'd0, section_ahead3_x_lane1_times_5[25:4]} +
-      section_ahead3_x_lane1_times_127, section_ahead3_x_lane1_times_5[3:0]};
+  assign section_ahead3_x_lane1_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane1_rounded[23:5]} -
+      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[4:0]};
+  assign section_ahead3_x_lane1_times_minus_27 = {{4'd0, section_ahead3_x_lane1_times_5[25:5]} -
+      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_5[4:0]};
+  assign section_ahead3_x_lane1_times_minus_7919 = {{10'd0, section_ahead3_x_lane1_times_17[27:8]} +
+      section_ahead3_x_lane1_times_minus_31, section_ahead3_x_lane1_times_17[7:0]};
+  assign section_ahead3_x_lane1_times_minus_127 =
+      {{8'd0, section_ahead2_output_y_lane1_rounded[23:7]} -
+      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[6:0]};
+  assign section_ahead3_x_lane1_times_2037 = {{9'd0, section_ahead3_x_lane1_times_5[25:4]} -
+      section_ahead3_x_lane1_times_minus_127[30:0], section_ahead3_x_lane1_times_5[3:0]};
   assign section_ahead3_x_lane1_times_329717 = {{7'd0, section_ahead3_x_lane1_times_2037[34:16]} +
       section_ahead3_x_lane1_times_5, section_ahead3_x_lane1_times_2037[15:0]};
   assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[45:22] +
       {23'd0, section_ahead2_output_y_lane2_round_up};
   assign section_ahead3_x_lane2_times_5 = {{2'd0, section_ahead2_output_y_lane2_rounded[23:2]} +
       section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[1:0]};
-  assign section_ahead3_x_lane2_times_31 = {section_ahead2_output_y_lane2_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane2_rounded};
   assign section_ahead3_x_lane2_times_17 = {{4'd0, section_ahead2_output_y_lane2_rounded[23:4]} +
       section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[3:0]};
-  assign section_ahead3_x_lane2_times_27 = {section_ahead2_output_y_lane2_rounded, 5'd0} -
-      {3'd0, section_ahead3_x_lane2_times_5};
-  assign section_ahead3_x_lane2_times_7919 = {section_ahead3_x_lane2_times_31, 8'd0} -
-      {9'd0, section_ahead3_x_lane2_times_17};
-  assign section_ahead3_x_lane2_times_127 = {section_ahead2_output_y_lane2_rounded, 7'd0} -
-      {7'd0, section_ahead2_output_y_lane2_rounded};
-  assign section_ahead3_x_lane2_times_2037 = {{9'd0, section_ahead3_x_lane2_times_5[25:4]} +
-      section_ahead3_x_lane2_times_127, section_ahead3_x_lane2_times_5[3:0]};
+  assign section_ahead3_x_lane2_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane2_rounded[23:5]} -
+      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[4:0]};
+  assign section_ahead3_x_lane2_times_minus_27 = {{4'd0, section_ahead3_x_lane2_times_5[25:5]} -
+      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_5[4:0]};
+  assign section_ahead3_x_lane2_times_minus_7919 = {{10'd0, section_ahead3_x_lane2_times_17[27:8]} +
+      section_ahead3_x_lane2_times_minus_31, section_ahead3_x_lane2_times_17[7:0]};
+  assign section_ahead3_x_lane2_times_minus_127 =
+      {{8'd0, section_ahead2_output_y_lane2_rounded[23:7]} -
+      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[6:0]};
+  assign section_ahead3_x_lane2_times_2037 = {{9'd0, section_ahead3_x_lane2_times_5[25:4]} -
+      section_ahead3_x_lane2_times_minus_127[30:0], section_ahead3_x_lane2_times_5[3:0]};
   assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[45:22] +
       {23'd0, section_ahead2_output_y_lane3_round_up};
   assign section_ahead3_x_lane3_times_5 = {{2'd0, section_ahead2_output_y_lane3_rounded[23:2]} +
       section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[1:0]};
-  assign section_ahead3_x_lane3_times_31 = {section_ahead2_output_y_lane3_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane3_rounded};
   assign section_ahead3_x_lane3_times_17 = {{4'd0, section_ahead2_output_y_lane3_rounded[23:4]} +
       section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[3:0]};
-  assign section_ahead3_x_lane3_times_27 = {section_ahead2_output_y_lane3_rounded, 5'd0} -
-      {3'd0, section_ahead3_x_lane3_times_5};
-  assign section_ahead3_x_lane3_times_7919 = {section_ahead3_x_lane3_times_31, 8'd0} -
-      {9'd0, section_ahead3_x_lane3_times_17};
-  assign section_ahead3_x_lane3_times_127 = {section_ahead2_output_y_lane3_rounded, 7'd0} -
-      {7'd0, section_ahead2_output_y_lane3_rounded};
-  assign section_ahead3_x_lane3_times_2037 = {{9'd0, section_ahead3_x_lane3_times_5[25:4]} +
-      section_ahead3_x_lane3_times_127, section_ahead3_x_lane3_times_5[3:0]};
+  assign section_ahead3_x_lane3_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane3_rounded[23:5]} -
+      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[4:0]};
+  assign section_ahead3_x_lane3_times_minus_27 = {{4'd0, section_ahead3_x_lane3_times_5[25:5]} -
+      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_5[4:0]};
+  assign section_ahead3_x_lane3_times_minus_7919 = {{10'd0, section_ahead3_x_lane3_times_17[27:8]} +
+      section_ahead3_x_lane3_times_minus_31, section_ahead3_x_lane3_times_17[7:0]};
+  assign section_ahead3_x_lane3_times_minus_127 =
+      {{8'd0, section_ahead2_output_y_lane3_rounded[23:7]} -
+      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[6:0]};
+  assign section_ahead3_x_lane3_times_2037 = {{9'd0, section_ahead3_x_lane3_times_5[25:4]} -
+      section_ahead3_x_lane3_times_minus_127[30:0], section_ahead3_x_lane3_times_5[3:0]};
   assign section_ahead2_output_y_lane4_rounded = section_ahead2_lane4_link0[45:22] +
       {23'd0, section_ahead2_output_y_lane4_round_up};
   assign section_ahead3_x_lane4_times_5 = {{2'd0, section_ahead2_output_y_lane4_rounded[23:2]} +
       section_ahead2_output_y_lane4_rounded, section_ahead2_output_y_lane4_rounded[1:0]};
-  assign section_ahead3_x_lane4_times_31 = {section_ahead2_output_y_lane4_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane4_rounded};
   assign section_ahead3_x_lane4_times_17 = {{4'd0, section_ahead2_output_y_lane4_rounded[23:4]} +
       section_ahead2_output_y_lane4_rounded, section_ahead2_output_y_lane4_rounded[3:0]};
-  assign section_ahead3_x_lane4_times_27 = {section_ahead2_output_y_lane4_rounded, 5'd0} -
-      {3'd0, section_ahead3_x_lane4_times_5};
-  assign section_ahead3_x_lane4_times_7919 = {section_ahead3_x_lane4_times_31, 8'd0} -
-      {9'd0, section_ahead3_x_lane4_times_17};
-  assign section_ahead3_x_lane4_times_127 = {section_ahead2_output_y_lane4_rounded, 7'd0} -
-      {7'd0, section_ahead2_output_y_lane4_rounded};
-  assign section_ahead3_x_lane4_times_2037 = {{9'd0, section_ahead3_x_lane4_times_5[25:4]} +
-      section_ahead3_x_lane4_times_127, section_ahead3_x_lane4_times_5[3:0]};
+  assign section_ahead3_x_lane4_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane4_rounded[23:5]} -
+      {1'b0, section_ahead2_output_y_lane4_rounded}, section_ahead2_output_y_lane4_rounded[4:0]};
+  assign section_ahead3_x_lane4_times_minus_27 = {{4'd0, section_ahead3_x_lane4_times_5[25:5]} -
+      {1'b0, section_ahead2_output_y_lane4_rounded}, section_ahead3_x_lane4_times_5[4:0]};
+  assign section_ahead3_x_lane4_times_minus_7919 = {{10'd0, section_ahead3_x_lane4_times_17[27:8]} +
+      section_ahead3_x_lane4_times_minus_31, section_ahead3_x_lane4_times_17[7:0]};
+  assign section_ahead3_x_lane4_times_minus_127 =
+      {{8'd0, section_ahead2_output_y_lane4_rounded[23:7]} -
+      {1'b0, section_ahead2_output_y_lane4_rounded}, section_ahead2_output_y_lane4_rounded[6:0]};
+  assign section_ahead3_x_lane4_times_2037 = {{9'd0, section_ahead3_x_lane4_times_5[25:4]} -
+      section_ahead3_x_lane4_times_minus_127[30:0], section_ahead3_x_lane4_times_5[3:0]};
   assign section_ahead2_output_y_lane5_rounded = section_ahead2_lane5_link0[45:22] +
       {23'd0, section_ahead2_output_y_lane5_round_up};
   assign section_ahead3_x_lane5_times_5 = {{2'd0, section_ahead2_output_y_lane5_rounded[23:2]} +
       section_ahead2_output_y_lane5_rounded, section_ahead2_output_y_lane5_rounded[1:0]};
-  assign section_ahead3_x_lane5_times_31 = {section_ahead2_output_y_lane5_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane5_rounded};
   assign section_ahead3_x_lane5_times_17 = {{4'd0, section_ahead2_output_y_lane5_rounded[23:4]} +
       section_ahead2_output_y_lane5_rounded, section_ahead2_output_y_lane5_rounded[3:0]};
-  assign section_ahead3_x_lane5_times_27 = {section_ahead2_output_y_lane5_rounded, 5'd0} -
-      {3'd0, section_ahead3_x_lane5_times_5};
-  assign section_ahead3_x_lane5_times_7919 = {section_ahead3_x_lane5_times_31, 8'd0} -
-      {9'd0, section_ahead3_x_lane5_times_17};
-  assign section_ahead3_x_lane5_times_127 = {section_ahead2_output_y_lane5_rounded, 7'd0} -
-      {7'd0, section_ahead2_output_y_lane5_rounded};
-  assign section_ahead3_x_lane5_times_2037 = {{9'd0, section_ahead3_x_lane5_times_5[25:4]} +
-      section_ahead3_x_lane5_times_127, section_ahead3_x_lane5_times_5[3:0]};
+  assign section_ahead3_x_lane5_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane5_rounded[23:5]} -
+      {1'b0, section_ahead2_output_y_lane5_rounded}, section_ahead2_output_y_lane5_rounded[4:0]};
+  assign section_ahead3_x_lane5_times_minus_27 = {{4'd0, section_ahead3_x_lane5_times_5[25:5]} -
+      {1'b0, section_ahead2_output_y_lane5_rounded}, section_ahead3_x_lane5_times_5[4:0]};
+  assign section_ahead3_x_lane5_times_minus_7919 = {{10'd0, section_ahead3_x_lane5_times_17[27:8]} +
+      section_ahead3_x_lane5_times_minus_31, section_ahead3_x_lane5_times_17[7:0]};
+  assign section_ahead3_x_lane5_times_minus_127 =
+      {{8'd0, section_ahead2_output_y_lane5_rounded[23:7]} -
+      {1'b0, section_ahead2_output_y_lane5_rounded}, section_ahead2_output_y_lane5_rounded[6:0]};
+  assign section_ahead3_x_lane5_times_2037 = {{9'd0, section_ahead3_x_lane5_times_5[25:4]} -
+      section_ahead3_x_lane5_times_minus_127[30:0], section_ahead3_x_lane5_times_5[3:0]};
   assign section_ahead2_output_y_lane6_rounded = section_ahead2_lane6_link0[45:22] +
       {23'd0, section_ahead2_output_y_lane6_round_up};
   assign section_ahead3_x_lane6_times_5 = {{2'd0, section_ahead2_output_y_lane6_rounded[23:2]} +
       section_ahead2_output_y_lane6_rounded, section_ahead2_output_y_lane6_rounded[1:0]};
-  assign section_ahead3_x_lane6_times_31 = {section_ahead2_output_y_lane6_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane6_rounded};
   assign section_ahead3_x_lane6_times_17 = {{4'd0, section_ahead2_output_y_lane6_rounded[23:4]} +
       section_ahead2_output_y_lane6_rounded, section_ahead2_output_y_lane6_rounded[3:0]};
-  assign section_ahead3_x_lane6_times_27 = {section_ahead2_output_y_lane6_rounded, 5'd0} -
-      {3'd0, section_ahead3_x_lane6_times_5};
-  assign section_ahead3_x_lane6_times_7919 = {section_ahead3_x_lane6_times_31, 8'd0} -
-      {9'd0, section_ahead3_x_lane6_times_17};
-  assign section_ahead3_x_lane6_times_127 = {section_ahead2_output_y_lane6_rounded, 7'd0} -
-      {7'd0, section_ahead2_output_y_lane6_rounded};
-  assign section_ahead3_x_lane6_times_2037 = {{9'd0, section_ahead3_x_lane6_times_5[25:4]} +
-      section_ahead3_x_lane6_times_127, section_ahead3_x_lane6_times_5[3:0]};
+  assign section_ahead3_x_lane6_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane6_rounded[23:5]} -
+      {1'b0, section_ahead2_output_y_lane6_rounded}, section_ahead2_output_y_lane6_rounded[4:0]};
+  assign section_ahead3_x_lane6_times_minus_27 = {{4'd0, section_ahead3_x_lane6_times_5[25:5]} -
+      {1'b0, section_ahead2_output_y_lane6_rounded}, section_ahead3_x_lane6_times_5[4:0]};
+  assign section_ahead3_x_lane6_times_minus_7919 = {{10'd0, section_ahead3_x_lane6_times_17[27:8]} +
+      section_ahead3_x_lane6_times_minus_31, section_ahead3_x_lane6_times_17[7:0]};
+  assign section_ahead3_x_lane6_times_minus_127 =
+      {{8'd0, section_ahead2_output_y_lane6_rounded[23:7]} -
+      {1'b0, section_ahead2_output_y_lane6_rounded}, section_ahead2_output_y_lane6_rounded[6:0]};
+  assign section_ahead3_x_lane6_times_2037 = {{9'd0, section_ahead3_x_lane6_times_5[25:4]} -
+      section_ahead3_x_lane6_times_minus_127[30:0], section_ahead3_x_lane6_times_5[3:0]};
   assign section_ahead2_output_y_lane7_rounded = section_ahead2_lane7_link0[45:22] +
       {23'd0, section_ahead2_output_y_lane7_round_up};
   assign section_ahead3_x_lane7_times_5 = {{2'd0, section_ahead2_output_y_lane7_rounded[23:2]} +
       section_ahead2_output_y_lane7_rounded, section_ahead2_output_y_lane7_rounded[1:0]};
-  assign section_ahead3_x_lane7_times_31 = {section_ahead2_output_y_lane7_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane7_rounded};
   assign section_ahead3_x_lane7_times_17 = {{4'd0, section_ahead2_output_y_lane7_rounded[23:4]} +
       section_ahead2_output_y_lane7_rounded, section_ahead2_output_y_lane7_rounded[3:0]};
-  assign section_ahead3_x_lane7_times_27 = {section_ahead2_output_y_lane7_rounded, 5'd0} -
-      {3'd0, section_ahead3_x_lane7_times_5};
-  assign section_ahead3_x_lane7_times_7919 = {section_ahead3_x_lane7_times_31, 8'd0} -
-      {9'd0, section_ahead3_x_lane7_times_17};
-  assign section_ahead3_x_lane7_times_127 = {section_ahead2_output_y_lane7_rounded, 7'd0} -
-      {7'd0, section_ahead2_output_y_lane7_rounded};
-  assign section_ahead3_x_lane7_times_2037 = {{9'd0, section_ahead3_x_lane7_times_5[25:4]} +
-      section_ahead3_x_lane7_times_127, section_ahead3_x_lane7_times_5[3:0]};
-  assign section_ahead3_x_lane4_times_345555 = {section_ahead3_x_lane4_times_329717[41:1] +
-      {4'd0, section_ahead3_x_lane4_times_7919_d1}, section_ahead3_x_lane4_times_329717[0]};
-  assign section_ahead3_lane0_link1 = section_ahead3_x_lane6_times_1013659 +
-      {2'd0, section_ahead3_x_lane4_times_345555};
-  assign section_ahead3_x_lane5_times_345555 = {section_ahead3_x_lane5_times_329717[41:1] +
-      {4'd0, section_ahead3_x_lane5_times_7919_d1}, section_ahead3_x_lane5_times_329717[0]};
-  assign section_ahead3_lane1_link1 = section_ahead3_x_lane7_times_1013659 +
-      {2'd0, section_ahead3_x_lane5_times_345555};
-  assign section_ahead3_x_lane0_times_1013659 = {{15'd0, section_ahead3_x_lane0_times_27[28:7]} +
-      section_ahead3_x_lane0_times_7919, section_ahead3_x_lane0_times_27[6:0]};
-  assign section_ahead3_x_lane1_times_1013659 = {{15'd0, section_ahead3_x_lane1_times_27[28:7]} +
-      section_ahead3_x_lane1_times_7919, section_ahead3_x_lane1_times_27[6:0]};
-  assign section_ahead3_x_lane2_times_345555 = {section_ahead3_x_lane2_times_329717[41:1] +
-      {4'd0, section_ahead3_x_lane2_times_7919_d1}, section_ahead3_x_lane2_times_329717[0]};
-  assign section_ahead3_lane6_link0_part1 = {{1'b0, section_ahead3_x_lane4_times_1013659[43:20]} +
-      {1'b0, section_ahead2_output_y_lane6_rounded_d1}, section_ahead3_x_lane4_times_1013659[19:0]};
-  assign section_ahead3_x_lane3_times_345555 = {section_ahead3_x_lane3_times_329717[41:1] +
-      {4'd0, section_ahead3_x_lane3_times_7919_d1}, section_ahead3_x_lane3_times_329717[0]};
-  assign section_ahead3_lane7_link0_part1 = {{1'b0, section_ahead3_x_lane5_times_1013659[43:20]} +
-      {1'b0, section_ahead2_output_y_lane7_rounded_d1}, section_ahead3_x_lane5_times_1013659[19:0]};
+  assign section_ahead3_x_lane7_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane7_rounded[23:5]} -
+      {1'b0, section_ahead2_output_y_lane7_rounded}, section_ahead2_output_y_lane7_rounded[4:0]};
+  assign section_ahead3_x_lane7_times_minus_27 = {{4'd0, section_ahead3_x_lane7_times_5[25:5]} -
+      {1'b0, section_ahead2_output_y_lane7_rounded}, section_ahead3_x_lane7_times_5[4:0]};
+  assign section_ahead3_x_lane7_times_minus_7919 = {{10'd0, section_ahead3_x_lane7_times_17[27:8]} +
+      section_ahead3_x_lane7_times_minus_31, section_ahead3_x_lane7_times_17[7:0]};
+  assign section_ahead3_x_lane7_times_minus_127 =
+      {{8'd0, section_ahead2_output_y_lane7_rounded[23:7]} -
+      {1'b0, section_ahead2_output_y_lane7_rounded}, section_ahead2_output_y_lane7_rounded[6:0]};
+  assign section_ahead3_x_lane7_times_2037 = {{9'd0, section_ahead3_x_lane7_times_5[25:4]} -
+      section_ahead3_x_lane7_times_minus_127[30:0], section_ahead3_x_lane7_times_5[3:0]};
+  assign section_ahead3_x_lane4_times_345555 = {section_ahead3_x_lane4_times_329717[41:1] -
+      {{3{section_ahead3_x_lane4_times_minus_7919_d1[37]}}, section_ahead3_x_lane4_times_minus_7919_d1}, section_ahead3_x_lane4_times_329717[0]};
+  assign section_ahead3_lane0_link1 = {2'd0, section_ahead3_x_lane4_times_345555} -
+      section_ahead3_x_lane6_times_minus_1013659[43:0];
+  assign section_ahead3_x_lane5_times_345555 = {section_ahead3_x_lane5_times_329717[41:1] -
+      {{3{section_ahead3_x_lane5_times_minus_7919_d1[37]}}, section_ahead3_x_lane5_times_minus_7919_d1}, section_ahead3_x_lane5_times_329717[0]};
+  assign section_ahead3_lane1_link1 = {2'd0, section_ahead3_x_lane5_times_345555} -
+      section_ahead3_x_lane7_times_minus_1013659[43:0];
+  assign section_ahead3_x_lane0_times_minus_1013659 =
+      {{{15{section_ahead3_x_lane0_times_minus_27[29]}}, section_ahead3_x_lane0_times_minus_27[29:7]}
+      + section_ahead3_x_lane0_times_minus_7919, section_ahead3_x_lane0_times_minus_27[6:0]};
+  assign section_ahead3_x_lane1_times_minus_1013659 =
+      {{{15{section_ahead3_x_lane1_times_minus_27[29]}}, section_ahead3_x_lane1_times_minus_27[29:7]}
+      + section_ahead3_x_lane1_times_minus_7919, section_ahead3_x_lane1_times_minus_27[6:0]};
+  assign section_ahead3_x_lane2_times_345555 = {section_ahead3_x_lane2_times_329717[41:1] -
+      {{3{section_ahead3_x_lane2_times_minus_7919_d1[37]}}, section_ahead3_x_lane2_times_minus_7919_d1}, section_ahead3_x_lane2_times_329717[0]};
+  assign section_ahead3_lane6_link0_part1 = {1'b0, section_ahead2_output_y_lane6_rounded_d1, 20'd0}
+      - section_ahead3_x_lane4_times_minus_1013659;
+  assign section_ahead3_x_lane3_times_345555 = {section_ahead3_x_lane3_times_329717[41:1] -
+      {{3{section_ahead3_x_lane3_times_minus_7919_d1[37]}}, section_ahead3_x_lane3_times_minus_7919_d1}, section_ahead3_x_lane3_times_329717[0]};
+  assign section_ahead3_lane7_link0_part1 = {1'b0, section_ahead2_output_y_lane7_rounded_d1, 20'd0}
+      - section_ahead3_x_lane5_times_minus_1013659;
   assign section_ahead3_output_y_lane0_round_up = section_ahead3_lane0_sum0[21] &
       (section_ahead3_lane0_sum0[22] | (|section_ahead3_lane0_sum0[20:0]));
   assign section_ahead3_output_y_lane1_round_up = section_ahead3_lane1_sum0[21] &
@@ -1485,146 +1548,166 @@ module sps_alps__iir (
       {22'd0, section_ahead3_output_y_lane0_round_up};
   assign section_ahead4_x_lane0_times_5 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane0_rounded}, section_ahead3_output_y_lane0_rounded[1:0]};
-  assign section_ahead4_x_lane0_times_3 = {section_ahead3_output_y_lane0_rounded, 2'd0} -
-      {2'd0, section_ahead3_output_y_lane0_rounded};
+  assign section_ahead4_x_lane0_times_minus_3 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:2]}
+      - {1'b0, section_ahead3_output_y_lane0_rounded}, section_ahead3_output_y_lane0_rounded[1:0]};
   assign section_ahead4_x_lane0_times_9 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:3]} +
       section_ahead3_output_y_lane0_rounded, section_ahead3_output_y_lane0_rounded[2:0]};
-  assign section_ahead4_x_lane0_times_53 = {{3'd0, section_ahead4_x_lane0_times_5[25:4]} +
-      section_ahead4_x_lane0_times_3, section_ahead4_x_lane0_times_5[3:0]};
-  assign section_ahead4_x_lane0_times_141 = {section_ahead4_x_lane0_times_9, 4'd0} -
-      {5'd0, section_ahead4_x_lane0_times_3};
+  assign section_ahead4_x_lane0_times_53 = {{3'd0, section_ahead4_x_lane0_times_5[25:4]} -
+      section_ahead4_x_lane0_times_minus_3[24:0], section_ahead4_x_lane0_times_5[3:0]};
+  assign section_ahead4_x_lane0_times_141 =
+      {{{4{section_ahead4_x_lane0_times_minus_3[25]}}, section_ahead4_x_lane0_times_minus_3[25:4]} +
+      section_ahead4_x_lane0_times_9, section_ahead4_x_lane0_times_minus_3[3:0]};
   assign section_ahead4_x_lane0_times_2049 = {{11'd0, section_ahead3_output_y_lane0_rounded[22:11]}
       + section_ahead3_output_y_lane0_rounded, section_ahead3_output_y_lane0_rounded[10:0]};
-  assign section_ahead4_x_lane0_times_14335 = {section_ahead3_output_y_lane0_rounded, 14'd0} -
-      {3'd0, section_ahead4_x_lane0_times_2049};
-  assign section_ahead4_x_lane0_times_14239 = {section_ahead4_x_lane0_times_14335[36:5] -
-      {7'd0, section_ahead4_x_lane0_times_3}, section_ahead4_x_lane0_times_14335[4:0]};
+  assign section_ahead4_x_lane0_times_minus_14335 =
+      {{4'd0, section_ahead4_x_lane0_times_2049[33:14]} -
+      {1'b0, section_ahead3_output_y_lane0_rounded}, section_ahead4_x_lane0_times_2049[13:0]};
+  assign section_ahead4_x_lane0_times_minus_14239 = {section_ahead4_x_lane0_times_minus_14335[37:5]
+      -
+      {{7{section_ahead4_x_lane0_times_minus_3[25]}}, section_ahead4_x_lane0_times_minus_3}, section_ahead4_x_lane0_times_minus_14335[4:0]};
   assign section_ahead3_output_y_lane1_rounded = section_ahead3_lane1_sum0[44:22] +
       {22'd0, section_ahead3_output_y_lane1_round_up};
   assign section_ahead4_x_lane1_times_5 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane1_rounded}, section_ahead3_output_y_lane1_rounded[1:0]};
-  assign section_ahead4_x_lane1_times_3 = {section_ahead3_output_y_lane1_rounded, 2'd0} -
-      {2'd0, section_ahead3_output_y_lane1_rounded};
+  assign section_ahead4_x_lane1_times_minus_3 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:2]}
+      - {1'b0, section_ahead3_output_y_lane1_rounded}, section_ahead3_output_y_lane1_rounded[1:0]};
   assign section_ahead4_x_lane1_times_9 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:3]} +
       section_ahead3_output_y_lane1_rounded, section_ahead3_output_y_lane1_rounded[2:0]};
-  assign section_ahead4_x_lane1_times_53 = {{3'd0, section_ahead4_x_lane1_times_5[25:4]} +
-      section_ahead4_x_lane1_times_3, section_ahead4_x_lane1_times_5[3:0]};
-  assign section_ahead4_x_lane1_times_141 = {section_ahead4_x_lane1_times_9, 4'd0} -
-      {5'd0, section_ahead4_x_lane1_times_3};
+  assign section_ahead4_x_lane1_times_53 = {{3'd0, section_ahead4_x_lane1_times_5[25:4]} -
+      section_ahead4_x_lane1_times_minus_3[24:0], section_ahead4_x_lane1_times_5[3:0]};
+  assign section_ahead4_x_lane1_times_141 =
+      {{{4{section_ahead4_x_lane1_times_minus_3[25]}}, section_ahead4_x_lane1_times_minus_3[25:4]} +
+      section_ahead4_x_lane1_times_9, section_ahead4_x_lane1_times_minus_3[3:0]};
   assign section_ahead4_x_lane1_times_2049 = {{11'd0, section_ahead3_output_y_lane1_rounded[22:11]}
       + section_ahead3_output_y_lane1_rounded, section_ahead3_output_y_lane1_rounded[10:0]};
-  assign section_ahead4_x_lane1_times_14335 = {section_ahead3_output_y_lane1_rounded, 14'd0} -
-      {3'd0, section_ahead4_x_lane1_times_2049};
-  assign section_ahead4_x_lane1_times_14239 = {section_ahead4_x_lane1_times_14335[36:5] -
-      {7'd0, section_ahead4_x_lane1_times_3}, section_ahead4_x_lane1_times_14335[4:0]};
+  assign section_ahead4_x_lane1_times_minus_14335 =
+      {{4'd0, section_ahead4_x_lane1_times_2049[33:14]} -
+      {1'b0, section_ahead3_output_y_lane1_rounded}, section_ahead4_x_lane1_times_2049[13:0]};
+  assign section_ahead4_x_lane1_times_minus_14239 = {section_ahead4_x_lane1_times_minus_14335[37:5]
+      -
+      {{7{section_ahead4_x_lane1_times_minus_3[25]}}, section_ahead4_x_lane1_times_minus_3}, section_ahead4_x_lane1_times_minus_14335[4:0]};
   assign section_ahead3_output_y_lane2_rounded = section_ahead3_lane2_sum0[44:22] +
       {22'd0, section_ahead3_output_y_lane2_round_up};
   assign section_ahead4_x_lane2_times_5 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane2_rounded}, section_ahead3_output_y_lane2_rounded[1:0]};
-  assign section_ahead4_x_lane2_times_3 = {section_ahead3_output_y_lane2_rounded, 2'd0} -
-      {2'd0, section_ahead3_output_y_lane2_rounded};
+  assign section_ahead4_x_lane2_times_minus_3 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:2]}
+      - {1'b0, section_ahead3_output_y_lane2_rounded}, section_ahead3_output_y_lane2_rounded[1:0]};
   assign section_ahead4_x_lane2_times_9 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:3]} +
       section_ahead3_output_y_lane2_rounded, section_ahead3_output_y_lane2_rounded[2:0]};
-  assign section_ahead4_x_lane2_times_53 = {{3'd0, section_ahead4_x_lane2_times_5[25:4]} +
-      section_ahead4_x_lane2_times_3, section_ahead4_x_lane2_times_5[3:0]};
-  assign section_ahead4_x_lane2_times_141 = {section_ahead4_x_lane2_times_9, 4'd0} -
-      {5'd0, section_ahead4_x_lane2_times_3};
+  assign section_ahead4_x_lane2_times_53 = {{3'd0, section_ahead4_x_lane2_times_5[25:4]} -
+      section_ahead4_x_lane2_times_minus_3[24:0], section_ahead4_x_lane2_times_5[3:0]};
+  assign section_ahead4_x_lane2_times_141 =
+      {{{4{section_ahead4_x_lane2_times_minus_3[25]}}, section_ahead4_x_lane2_times_minus_3[25:4]} +
+      section_ahead4_x_lane2_times_9, section_ahead4_x_lane2_times_minus_3[3:0]};
   assign section_ahead4_x_lane2_times_2049 = {{11'd0, section_ahead3_output_y_lane2_rounded[22:11]}
       + section_ahead3_output_y_lane2_rounded, section_ahead3_output_y_lane2_rounded[10:0]};
-  assign section_ahead4_x_lane2_times_14335 = {section_ahead3_output_y_lane2_rounded, 14'd0} -
-      {3'd0, section_ahead4_x_lane2_times_2049};
-  assign section_ahead4_x_lane2_times_14239 = {section_ahead4_x_lane2_times_14335[36:5] -
-      {7'd0, section_ahead4_x_lane2_times_3}, section_ahead4_x_lane2_times_14335[4:0]};
+  assign section_ahead4_x_lane2_times_minus_14335 =
+      {{4'd0, section_ahead4_x_lane2_times_2049[33:14]} -
+      {1'b0, section_ahead3_output_y_lane2_rounded}, section_ahead4_x_lane2_times_2049[13:0]};
+  assign section_ahead4_x_lane2_times_minus_14239 = {section_ahead4_x_lane2_times_minus_14335[37:5]
+      -
+      {{7{section_ahead4_x_lane2_times_minus_3[25]}}, section_ahead4_x_lane2_times_minus_3}, section_ahead4_x_lane2_times_minus_14335[4:0]};
   assign section_ahead3_output_y_lane3_rounded = section_ahead3_lane3_sum0[44:22] +
       {22'd0, section_ahead3_output_y_lane3_round_up};
   assign section_ahead4_x_lane3_times_5 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane3_rounded}, section_ahead3_output_y_lane3_rounded[1:0]};
-  assign section_ahead4_x_lane3_times_3 = {section_ahead3_output_y_lane3_rounded, 2'd0} -
-      {2'd0, section_ahead3_output_y_lane3_rounded};
+  assign section_ahead4_x_lane3_times_minus_3 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:2]}
+      - {1'b0, section_ahead3_output_y_lane3_rounded}, section_ahead3_output_y_lane3_rounded[1:0]};
   assign section_ahead4_x_lane3_times_9 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:3]} +
       section_ahead3_output_y_lane3_rounded, section_ahead3_output_y_lane3_rounded[2:0]};
-  assign section_ahead4_x_lane3_times_53 = {{3'd0, section_ahead4_x_lane3_times_5[25:4]} +
-      section_ahead4_x_lane3_times_3, section_ahead4_x_lane3_times_5[3:0]};
-  assign section_ahead4_x_lane3_times_141 = {section_ahead4_x_lane3_times_9, 4'd0} -
-      {5'd0, section_ahead4_x_lane3_times_3};
+  assign section_ahead4_x_lane3_times_53 = {{3'd0, section_ahead4_x_lane3_times_5[25:4]} -
+      section_ahead4_x_lane3_times_minus_3[24:0], section_ahead4_x_lane3_times_5[3:0]};
+  assign section_ahead4_x_lane3_times_141 =
+      {{{4{section_ahead4_x_lane3_times_minus_3[25]}}, section_ahead4_x_lane3_times_minus_3[25:4]} +
+      section_ahead4_x_lane3_times_9, section_ahead4_x_lane3_times_minus_3[3:0]};
   assign section_ahead4_x_lane3_times_2049 = {{11'd0, section_ahead3_output_y_lane3_rounded[22:11]}
       + section_ahead3_output_y_lane3_rounded, section_ahead3_output_y_lane3_rounded[10:0]};
-  assign section_ahead4_x_lane3_times_14335 = {section_ahead3_output_y_lane3_rounded, 14'd0} -
-      {3'd0, section_ahead4_x_lane3_times_2049};
-  assign section_ahead4_x_lane3_times_14239 = {section_ahead4_x_lane3_times_14335[36:5] -
-      {7'd0, section_ahead4_x_lane3_times_3}, section_ahead4_x_lane3_times_14335[4:0]};
+  assign section_ahead4_x_lane3_times_minus_14335 =
+      {{4'd0, section_ahead4_x_lane3_times_2049[33:14]} -
+      {1'b0, section_ahead3_output_y_lane3_rounded}, section_ahead4_x_lane3_times_2049[13:0]};
+  assign section_ahead4_x_lane3_times_minus_14239 = {section_ahead4_x_lane3_times_minus_14335[37:5]
+      -
+      {{7{section_ahead4_x_lane3_times_minus_3[25]}}, section_ahead4_x_lane3_times_minus_3}, section_ahead4_x_lane3_times_minus_14335[4:0]};
   assign section_ahead3_output_y_lane4_rounded = section_ahead3_lane4_link0[44:22] +
       {22'd0, section_ahead3_output_y_lane4_round_up};
   assign section_ahead4_x_lane4_times_5 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead3_output_y_lane4_rounded[1:0]};
-  assign section_ahead4_x_lane4_times_3 = {section_ahead3_output_y_lane4_rounded, 2'd0} -
-      {2'd0, section_ahead3_output_y_lane4_rounded};
+  assign section_ahead4_x_lane4_times_minus_3 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:2]}
+      - {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead3_output_y_lane4_rounded[1:0]};
   assign section_ahead4_x_lane4_times_9 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:3]} +
       section_ahead3_output_y_lane4_rounded, section_ahead3_output_y_lane4_rounded[2:0]};
-  assign section_ahead4_x_lane4_times_53 = {{3'd0, section_ahead4_x_lane4_times_5[25:4]} +
-      section_ahead4_x_lane4_times_3, section_ahead4_x_lane4_times_5[3:0]};
-  assign section_ahead4_x_lane4_times_141 = {section_ahead4_x_lane4_times_9, 4'd0} -
-      {5'd0, section_ahead4_x_lane4_times_3};
+  assign section_ahead4_x_lane4_times_53 = {{3'd0, section_ahead4_x_lane4_times_5[25:4]} -
+      section_ahead4_x_lane4_times_minus_3[24:0], section_ahead4_x_lane4_times_5[3:0]};
+  assign section_ahead4_x_lane4_times_141 =
+      {{{4{section_ahead4_x_lane4_times_minus_3[25]}}, section_ahead4_x_lane4_times_minus_3[25:4]} +
+      section_ahead4_x_lane4_times_9, section_ahead4_x_lane4_times_minus_3[3:0]};
   assign section_ahead4_x_lane4_times_2049 = {{11'd0, section_ahead3_output_y_lane4_rounded[22:11]}
       + section_ahead3_output_y_lane4_rounded, section_ahead3_output_y_lane4_rounded[10:0]};
-  assign section_ahead4_x_lane4_times_14335 = {section_ahead3_output_y_lane4_rounded, 14'd0} -
-      {3'd0, section_ahead4_x_lane4_times_2049};
+  assign section_ahead4_x_lane4_times_minus_14335 =
+      {{4'd0, section_ahead4_x_lane4_times_2049[33:14]} -
+      {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead4_x_lane4_times_2049[13:0]};
   assign section_ahead3_output_y_lane5_rounded = section_ahead3_lane5_link0[44:22] +
       {22'd0, section_ahead3_output_y_lane5_round_up};
   assign section_ahead4_x_lane5_times_5 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead3_output_y_lane5_rounded[1:0]};
-  assign section_ahead4_x_lane5_times_3 = {section_ahead3_output_y_lane5_rounded, 2'd0} -
-      {2'd0, section_ahead3_output_y_lane5_rounded};
+  assign section_ahead4_x_lane5_times_minus_3 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:2]}
+      - {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead3_output_y_lane5_rounded[1:0]};
   assign section_ahead4_x_lane5_times_9 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:3]} +
       section_ahead3_output_y_lane5_rounded, section_ahead3_output_y_lane5_rounded[2:0]};
-  assign section_ahead4_x_lane5_times_53 = {{3'd0, section_ahead4_x_lane5_times_5[25:4]} +
-      section_ahead4_x_lane5_times_3, section_ahead4_x_lane5_times_5[3:0]};
-  assign section_ahead4_x_lane5_times_141 = {section_ahead4_x_lane5_times_9, 4'd0} -
-      {5'd0, section_ahead4_x_lane5_times_3};
+  assign section_ahead4_x_lane5_times_53 = {{3'd0, section_ahead4_x_lane5_times_5[25:4]} -
+      section_ahead4_x_lane5_times_minus_3[24:0], section_ahead4_x_lane5_times_5[3:0]};
+  assign section_ahead4_x_lane5_times_141 =
+      {{{4{section_ahead4_x_lane5_times_minus_3[25]}}, section_ahead4_x_lane5_times_minus_3[25:4]} +
+      section_ahead4_x_lane5_times_9, section_ahead4_x_lane5_times_minus_3[3:0]};
   assign section_ahead4_x_lane5_times_2049 = {{11'd0, section_ahead3_output_y_lane5_rounded[22:11]}
       + section_ahead3_output_y_lane5_rounded, section_ahead3_output_y_lane5_rounded[10:0]};
-  assign section_ahead4_x_lane5_times_14335 = {section_ahead3_output_y_lane5_rounded, 14'd0} -
-      {3'd0, section_ahead4_x_lane5_times_2049};
+  assign section_ahead4_x_lane5_times_minus_14335 =
+      {{4'd0, section_ahead4_x_lane5_times_2049[33:14]} -
+      {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead4_x_lane5_times_2049[13:0]};
   assign section_ahead3_output_y_lane6_rounded = section_ahead3_lane6_link0[44:22] +
       {22'd0, section_ahead3_output_y_lane6_round_up};
   assign section_ahead4_x_lane6_times_5 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead3_output_y_lane6_rounded[1:0]};
-  assign section_ahead4_x_lane6_times_3 = {section_ahead3_output_y_lane6_rounded, 2'd0} -
-      {2'd0, section_ahead3_output_y_lane6_rounded};
+  assign section_ahead4_x_lane6_times_minus_3 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:2]}
+      - {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead3_output_y_lane6_rounded[1:0]};
   assign section_ahead4_x_lane6_times_9 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:3]} +
       section_ahead3_output_y_lane6_rounded, section_ahead3_output_y_lane6_rounded[2:0]};
   assign section_ahead4_x_lane6_times_2049 = {{11'd0, section_ahead3_output_y_lane6_rounded[22:11]}
       + section_ahead3_output_y_lane6_rounded, section_ahead3_output_y_lane6_rounded[10:0]};
-  assign section_ahead4_x_lane6_times_14239 = {section_ahead4_x_lane6_times_14335[36:5] -
-      {7'd0, section_ahead4_x_lane6_times_3_d1}, section_ahead4_x_lane6_times_14335[4:0]};
+  assign section_ahead4_x_lane6_times_minus_14239 = {section_ahead4_x_lane6_times_minus_14335[37:5]
+      -
+      {{7{section_ahead4_x_lane6_times_minus_3_d1[25]}}, section_ahead4_x_lane6_times_minus_3_d1}, section_ahead4_x_lane6_times_minus_14335[4:0]};
   assign section_ahead3_output_y_lane7_rounded = section_ahead3_lane7_link0[44:22] +
       {22'd0, section_ahead3_output_y_lane7_round_up};
   assign section_ahead4_x_lane7_times_5 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead3_output_y_lane7_rounded[1:0]};
-  assign section_ahead4_x_lane7_times_3 = {section_ahead3_output_y_lane7_rounded, 2'd0} -
-      {2'd0, section_ahead3_output_y_lane7_rounded};
+  assign section_ahead4_x_lane7_times_minus_3 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:2]}
+      - {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead3_output_y_lane7_rounded[1:0]};
   assign section_ahead4_x_lane7_times_9 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:3]} +
       section_ahead3_output_y_lane7_rounded, section_ahead3_output_y_lane7_rounded[2:0]};
   assign section_ahead4_x_lane7_times_2049 = {{11'd0, section_ahead3_output_y_lane7_rounded[22:11]}
       + section_ahead3_output_y_lane7_rounded, section_ahead3_output_y_lane7_rounded[10:0]};
-  assign section_ahead4_x_lane7_times_14239 = {section_ahead4_x_lane7_times_14335[36:5] -
-      {7'd0, section_ahead4_x_lane7_times_3_d1}, section_ahead4_x_lane7_times_14335[4:0]};
-  assign section_ahead4_lane0_link1 = {{2'd0, section_ahead4_x_lane0_times_455507[41:1]} +
-      {1'b0, section_ahead4_x_lane4_times_577589}, section_ahead4_x_lane0_times_455507[0]};
-  assign section_ahead4_lane1_link1 = {{2'd0, section_ahead4_x_lane1_times_455507[41:1]} +
-      {1'b0, section_ahead4_x_lane5_times_577589}, section_ahead4_x_lane1_times_455507[0]};
-  assign section_ahead4_lane2_link1 = {{2'd0, section_ahead4_x_lane2_times_455507[41:1]} +
-      {1'b0, section_ahead4_x_lane6_times_577589_d1}, section_ahead4_x_lane2_times_455507[0]};
-  assign section_ahead4_lane3_link1 = {{2'd0, section_ahead4_x_lane3_times_455507[41:1]} +
-      {1'b0, section_ahead4_x_lane7_times_577589_d1}, section_ahead4_x_lane3_times_455507[0]};
+  assign section_ahead4_x_lane7_times_minus_14239 = {section_ahead4_x_lane7_times_minus_14335[37:5]
+      -
+      {{7{section_ahead4_x_lane7_times_minus_3_d1[25]}}, section_ahead4_x_lane7_times_minus_3_d1}, section_ahead4_x_lane7_times_minus_14335[4:0]};
+  assign section_ahead4_lane0_link1 = {1'b0, section_ahead4_x_lane4_times_577589, 1'b0} -
+      {section_ahead4_x_lane0_times_minus_455507[42], section_ahead4_x_lane0_times_minus_455507};
+  assign section_ahead4_lane1_link1 = {1'b0, section_ahead4_x_lane5_times_577589, 1'b0} -
+      {section_ahead4_x_lane1_times_minus_455507[42], section_ahead4_x_lane1_times_minus_455507};
+  assign section_ahead4_lane2_link1 = {1'b0, section_ahead4_x_lane6_times_577589_d1, 1'b0} -
+      {section_ahead4_x_lane2_times_minus_455507[42], section_ahead4_x_lane2_times_minus_455507};
+  assign section_ahead4_lane3_link1 = {1'b0, section_ahead4_x_lane7_times_577589_d1, 1'b0} -
+      {section_ahead4_x_lane3_times_minus_455507[42], section_ahead4_x_lane3_times_minus_455507};
   assign section_ahead4_x_lane0_times_577589 = {{13'd0, section_ahead4_x_lane0_times_53[28:12]} +
       section_ahead4_x_lane0_times_141, section_ahead4_x_lane0_times_53[11:0]};
-  assign section_ahead4_x_lane4_times_455507 = {section_ahead4_x_lane4_times_14239, 5'd0} -
-      {12'd0, section_ahead4_x_lane4_times_141_d1};
+  assign section_ahead4_x_lane4_times_minus_455507 =
+      {{13'd0, section_ahead4_x_lane4_times_141_d1[29:5]} +
+      section_ahead4_x_lane4_times_minus_14239, section_ahead4_x_lane4_times_141_d1[4:0]};
   assign section_ahead4_x_lane1_times_577589 = {{13'd0, section_ahead4_x_lane1_times_53[28:12]} +
       section_ahead4_x_lane1_times_141, section_ahead4_x_lane1_times_53[11:0]};
-  assign section_ahead4_x_lane5_times_455507 = {section_ahead4_x_lane5_times_14239, 5'd0} -
-      {12'd0, section_ahead4_x_lane5_times_141_d1};
+  assign section_ahead4_x_lane5_times_minus_455507 =
+      {{13'd0, section_ahead4_x_lane5_times_141_d1[29:5]} +
+      section_ahead4_x_lane5_times_minus_14239, section_ahead4_x_lane5_times_141_d1[4:0]};
   assign section_ahead4_x_lane2_times_577589 = {{13'd0, section_ahead4_x_lane2_times_53[28:12]} +
       section_ahead4_x_lane2_times_141, section_ahead4_x_lane2_times_53[11:0]};
   assign section_ahead4_x_lane3_times_577589 = {{13'd0, section_ahead4_x_lane3_times_53[28:12]} +
@@ -1907,137 +1990,153 @@ module sps_alps__iir (
         section_ahead1_lane6_link0_part1;
     section_ahead1_lane7_link0 <= {2'd0, section_ahead1_x_lane5_times_1005109} +
         section_ahead1_lane7_link0_part1;
-    section_ahead2_x_lane6_times_1203895_d1 <= section_ahead2_x_lane6_times_1203895;
-    section_ahead2_x_lane7_times_1524885 <= {section_ahead2_x_lane7_times_3932675[43:1] -
-        section_ahead2_x_lane7_times_1203895[42:0], section_ahead2_x_lane7_times_3932675[0]};
+    section_ahead2_x_lane6_times_minus_1203895_d1 <= section_ahead2_x_lane6_times_minus_1203895;
+    section_ahead2_x_lane7_times_minus_1524885 <= {section_ahead2_x_lane7_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane7_times_minus_1203895[43:0], section_ahead2_x_lane7_times_minus_3932675[0]};
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     section_ahead1_output_y_lane0_rounded_d1 <= section_ahead1_output_y_lane0_rounded;
     section_ahead1_output_y_lane1_rounded_d1 <= section_ahead1_output_y_lane1_rounded;
-    section_ahead2_x_lane0_times_1524885 <= {section_ahead2_x_lane0_times_3932675[43:1] -
-        section_ahead2_x_lane0_times_1203895[42:0], section_ahead2_x_lane0_times_3932675[0]};
-    section_ahead2_x_lane7_times_1203895_d1 <= section_ahead2_x_lane7_times_1203895;
-    section_ahead2_lane2_link0_part1 <= {{1'b0, section_ahead2_x_lane0_times_1203895[43:21]} +
-        {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead2_x_lane0_times_1203895[20:0]};
-    section_ahead2_x_lane1_times_1524885 <= {section_ahead2_x_lane1_times_3932675[43:1] -
-        section_ahead2_x_lane1_times_1203895[42:0], section_ahead2_x_lane1_times_3932675[0]};
-    section_ahead2_lane3_link0_part1 <= {{1'b0, section_ahead2_x_lane1_times_1203895[43:21]} +
-        {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead2_x_lane1_times_1203895[20:0]};
-    section_ahead2_x_lane2_times_1524885 <= {section_ahead2_x_lane2_times_3932675[43:1] -
-        section_ahead2_x_lane2_times_1203895[42:0], section_ahead2_x_lane2_times_3932675[0]};
-    section_ahead2_lane4_link0_part1 <= {{1'b0, section_ahead2_x_lane2_times_1203895[43:21]} +
-        {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead2_x_lane2_times_1203895[20:0]};
-    section_ahead2_x_lane3_times_1524885 <= {section_ahead2_x_lane3_times_3932675[43:1] -
-        section_ahead2_x_lane3_times_1203895[42:0], section_ahead2_x_lane3_times_3932675[0]};
-    section_ahead2_lane5_link0_part1 <= {{1'b0, section_ahead2_x_lane3_times_1203895[43:21]} +
-        {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead2_x_lane3_times_1203895[20:0]};
-    section_ahead2_x_lane4_times_1524885 <= {section_ahead2_x_lane4_times_3932675[43:1] -
-        section_ahead2_x_lane4_times_1203895[42:0], section_ahead2_x_lane4_times_3932675[0]};
-    section_ahead2_lane6_link0_part1 <= {{1'b0, section_ahead2_x_lane4_times_1203895[43:21]} +
-        {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead2_x_lane4_times_1203895[20:0]};
-    section_ahead2_x_lane5_times_1524885 <= {section_ahead2_x_lane5_times_3932675[43:1] -
-        section_ahead2_x_lane5_times_1203895[42:0], section_ahead2_x_lane5_times_3932675[0]};
-    section_ahead2_lane7_link0_part1 <= {{1'b0, section_ahead2_x_lane5_times_1203895[43:21]} +
-        {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead2_x_lane5_times_1203895[20:0]};
-    section_ahead2_x_lane6_times_1524885 <= {section_ahead2_x_lane6_times_3932675[43:1] -
-        section_ahead2_x_lane6_times_1203895[42:0], section_ahead2_x_lane6_times_3932675[0]};
-    section_ahead3_x_lane2_times_7919_d1 <= section_ahead3_x_lane2_times_7919;
+    section_ahead2_x_lane0_times_minus_1524885 <= {section_ahead2_x_lane0_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane0_times_minus_1203895[43:0], section_ahead2_x_lane0_times_minus_3932675[0]};
+    section_ahead2_x_lane7_times_minus_1203895_d1 <= section_ahead2_x_lane7_times_minus_1203895;
+    section_ahead2_lane2_link0_part1 <= {1'b0, section_ahead1_output_y_lane2_rounded, 21'd0} -
+        section_ahead2_x_lane0_times_minus_1203895;
+    section_ahead2_x_lane1_times_minus_1524885 <= {section_ahead2_x_lane1_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane1_times_minus_1203895[43:0], section_ahead2_x_lane1_times_minus_3932675[0]};
+    section_ahead2_lane3_link0_part1 <= {1'b0, section_ahead1_output_y_lane3_rounded, 21'd0} -
+        section_ahead2_x_lane1_times_minus_1203895;
+    section_ahead2_x_lane2_times_minus_1524885 <= {section_ahead2_x_lane2_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane2_times_minus_1203895[43:0], section_ahead2_x_lane2_times_minus_3932675[0]};
+    section_ahead2_lane4_link0_part1 <= {1'b0, section_ahead1_output_y_lane4_rounded, 21'd0} -
+        section_ahead2_x_lane2_times_minus_1203895;
+    section_ahead2_x_lane3_times_minus_1524885 <= {section_ahead2_x_lane3_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane3_times_minus_1203895[43:0], section_ahead2_x_lane3_times_minus_3932675[0]};
+    section_ahead2_lane5_link0_part1 <= {1'b0, section_ahead1_output_y_lane5_rounded, 21'd0} -
+        section_ahead2_x_lane3_times_minus_1203895;
+    section_ahead2_x_lane4_times_minus_1524885 <= {section_ahead2_x_lane4_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane4_times_minus_1203895[43:0], section_ahead2_x_lane4_times_minus_3932675[0]};
+    section_ahead2_lane6_link0_part1 <= {1'b0, section_ahead1_output_y_lane6_rounded, 21'd0} -
+        section_ahead2_x_lane4_times_minus_1203895;
+    section_ahead2_x_lane5_times_minus_1524885 <= {section_ahead2_x_lane5_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane5_times_minus_1203895[43:0], section_ahead2_x_lane5_times_minus_3932675[0]};
+    section_ahead2_lane7_link0_part1 <= {1'b0, section_ahead1_output_y_lane7_rounded, 21'd0} -
+        section_ahead2_x_lane5_times_minus_1203895;
+    section_ahead2_x_lane6_times_minus_1524885 <= {section_ahead2_x_lane6_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane6_times_minus_1203895[43:0], section_ahead2_x_lane6_times_minus_3932675[0]};
     section_ahead3_x_lane2_times_329717 <= {{7'd0, section_ahead3_x_lane2_times_2037[34:16]} +
         section_ahead3_x_lane2_times_5, section_ahead3_x_lane2_times_2037[15:0]};
-    section_ahead3_x_lane3_times_7919_d1 <= section_ahead3_x_lane3_times_7919;
+    section_ahead3_x_lane2_times_minus_7919_d1 <= section_ahead3_x_lane2_times_minus_7919;
     section_ahead3_x_lane3_times_329717 <= {{7'd0, section_ahead3_x_lane3_times_2037[34:16]} +
         section_ahead3_x_lane3_times_5, section_ahead3_x_lane3_times_2037[15:0]};
-    section_ahead3_x_lane4_times_7919_d1 <= section_ahead3_x_lane4_times_7919;
+    section_ahead3_x_lane3_times_minus_7919_d1 <= section_ahead3_x_lane3_times_minus_7919;
     section_ahead3_x_lane4_times_329717 <= {{7'd0, section_ahead3_x_lane4_times_2037[34:16]} +
         section_ahead3_x_lane4_times_5, section_ahead3_x_lane4_times_2037[15:0]};
-    section_ahead3_x_lane5_times_7919_d1 <= section_ahead3_x_lane5_times_7919;
+    section_ahead3_x_lane4_times_minus_7919_d1 <= section_ahead3_x_lane4_times_minus_7919;
     section_ahead3_x_lane5_times_329717 <= {{7'd0, section_ahead3_x_lane5_times_2037[34:16]} +
         section_ahead3_x_lane5_times_5, section_ahead3_x_lane5_times_2037[15:0]};
-    section_ahead3_x_lane6_times_7919_d1 <= section_ahead3_x_lane6_times_7919;
+    section_ahead3_x_lane5_times_minus_7919_d1 <= section_ahead3_x_lane5_times_minus_7919;
     section_ahead3_x_lane6_times_329717 <= {{7'd0, section_ahead3_x_lane6_times_2037[34:16]} +
         section_ahead3_x_lane6_times_5, section_ahead3_x_lane6_times_2037[15:0]};
-    section_ahead3_x_lane7_times_7919_d1 <= section_ahead3_x_lane7_times_7919;
+    section_ahead3_x_lane6_times_minus_7919_d1 <= section_ahead3_x_lane6_times_minus_7919;
     section_ahead3_x_lane7_times_329717 <= {{7'd0, section_ahead3_x_lane7_times_2037[34:16]} +
         section_ahead3_x_lane7_times_5, section_ahead3_x_lane7_times_2037[15:0]};
-    section_ahead3_x_lane6_times_1013659 <= {{15'd0, section_ahead3_x_lane6_times_27[28:7]} +
-        section_ahead3_x_lane6_times_7919, section_ahead3_x_lane6_times_27[6:0]};
+    section_ahead3_x_lane7_times_minus_7919_d1 <= section_ahead3_x_lane7_times_minus_7919;
+    section_ahead3_x_lane6_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane6_times_minus_27[29]}}, section_ahead3_x_lane6_times_minus_27[29:7]}
+        + section_ahead3_x_lane6_times_minus_7919, section_ahead3_x_lane6_times_minus_27[6:0]};
     in_valid_d3 <= in_valid_d2;
-    section_ahead3_x_lane7_times_1013659 <= {{15'd0, section_ahead3_x_lane7_times_27[28:7]} +
-        section_ahead3_x_lane7_times_7919, section_ahead3_x_lane7_times_27[6:0]};
+    section_ahead3_x_lane7_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane7_times_minus_27[29]}}, section_ahead3_x_lane7_times_minus_27[29:7]}
+        + section_ahead3_x_lane7_times_minus_7919, section_ahead3_x_lane7_times_minus_27[6:0]};
     section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
-    section_ahead3_x_lane6_times_345555 <= {section_ahead3_x_lane6_times_329717[41:1] +
-        {4'd0, section_ahead3_x_lane6_times_7919_d1}, section_ahead3_x_lane6_times_329717[0]};
+    section_ahead3_x_lane6_times_345555 <= {section_ahead3_x_lane6_times_329717[41:1] -
+        {{3{section_ahead3_x_lane6_times_minus_7919_d1[37]}}, section_ahead3_x_lane6_times_minus_7919_d1}, section_ahead3_x_lane6_times_329717[0]};
     in_valid_d4 <= in_valid_d3;
-    section_ahead3_lane2_link0 <= {{1'b0, section_ahead3_x_lane0_times_1013659[43:20]} +
-        {1'b0, section_ahead2_output_y_lane2_rounded_d1}, section_ahead3_x_lane0_times_1013659[19:0]};
+    section_ahead3_lane2_link0 <= {1'b0, section_ahead2_output_y_lane2_rounded_d1, 20'd0} -
+        section_ahead3_x_lane0_times_minus_1013659;
     section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
-    section_ahead3_x_lane7_times_345555 <= {section_ahead3_x_lane7_times_329717[41:1] +
-        {4'd0, section_ahead3_x_lane7_times_7919_d1}, section_ahead3_x_lane7_times_329717[0]};
-    section_ahead3_lane3_link0 <= {{1'b0, section_ahead3_x_lane1_times_1013659[43:20]} +
-        {1'b0, section_ahead2_output_y_lane3_rounded_d1}, section_ahead3_x_lane1_times_1013659[19:0]};
+    section_ahead3_x_lane7_times_345555 <= {section_ahead3_x_lane7_times_329717[41:1] -
+        {{3{section_ahead3_x_lane7_times_minus_7919_d1[37]}}, section_ahead3_x_lane7_times_minus_7919_d1}, section_ahead3_x_lane7_times_329717[0]};
+    section_ahead3_lane3_link0 <= {1'b0, section_ahead2_output_y_lane3_rounded_d1, 20'd0} -
+        section_ahead3_x_lane1_times_minus_1013659;
     section_ahead2_output_y_lane4_rounded_d1 <= section_ahead2_output_y_lane4_rounded;
-    section_ahead3_x_lane2_times_1013659 <= {{15'd0, section_ahead3_x_lane2_times_27[28:7]} +
-        section_ahead3_x_lane2_times_7919, section_ahead3_x_lane2_times_27[6:0]};
-    section_ahead3_lane4_link0_part1 <= {{1'b0, section_ahead3_x_lane2_times_1013659[43:20]} +
-        {1'b0, section_ahead2_output_y_lane4_rounded_d1}, section_ahead3_x_lane2_times_1013659[19:0]};
-    section_ahead3_x_lane0_times_345555 <= {section_ahead3_x_lane0_times_329717[41:1] +
-        {4'd0, section_ahead3_x_lane0_times_7919}, section_ahead3_x_lane0_times_329717[0]};
+    section_ahead3_x_lane2_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane2_times_minus_27[29]}}, section_ahead3_x_lane2_times_minus_27[29:7]}
+        + section_ahead3_x_lane2_times_minus_7919, section_ahead3_x_lane2_times_minus_27[6:0]};
+    section_ahead3_lane4_link0_part1 <= {1'b0, section_ahead2_output_y_lane4_rounded_d1, 20'd0} -
+        section_ahead3_x_lane2_times_minus_1013659;
+    section_ahead3_x_lane0_times_345555 <= {section_ahead3_x_lane0_times_329717[41:1] -
+        {{3{section_ahead3_x_lane0_times_minus_7919[37]}}, section_ahead3_x_lane0_times_minus_7919}, section_ahead3_x_lane0_times_329717[0]};
     section_ahead2_output_y_lane5_rounded_d1 <= section_ahead2_output_y_lane5_rounded;
-    section_ahead3_x_lane3_times_1013659 <= {{15'd0, section_ahead3_x_lane3_times_27[28:7]} +
-        section_ahead3_x_lane3_times_7919, section_ahead3_x_lane3_times_27[6:0]};
-    section_ahead3_lane5_link0_part1 <= {{1'b0, section_ahead3_x_lane3_times_1013659[43:20]} +
-        {1'b0, section_ahead2_output_y_lane5_rounded_d1}, section_ahead3_x_lane3_times_1013659[19:0]};
-    section_ahead3_x_lane1_times_345555 <= {section_ahead3_x_lane1_times_329717[41:1] +
-        {4'd0, section_ahead3_x_lane1_times_7919}, section_ahead3_x_lane1_times_329717[0]};
+    section_ahead3_x_lane3_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane3_times_minus_27[29]}}, section_ahead3_x_lane3_times_minus_27[29:7]}
+        + section_ahead3_x_lane3_times_minus_7919, section_ahead3_x_lane3_times_minus_27[6:0]};
+    section_ahead3_lane5_link0_part1 <= {1'b0, section_ahead2_output_y_lane5_rounded_d1, 20'd0} -
+        section_ahead3_x_lane3_times_minus_1013659;
+    section_ahead3_x_lane1_times_345555 <= {section_ahead3_x_lane1_times_329717[41:1] -
+        {{3{section_ahead3_x_lane1_times_minus_7919[37]}}, section_ahead3_x_lane1_times_minus_7919}, section_ahead3_x_lane1_times_329717[0]};
     section_ahead2_output_y_lane6_rounded_d1 <= section_ahead2_output_y_lane6_rounded;
-    section_ahead3_x_lane4_times_1013659 <= {{15'd0, section_ahead3_x_lane4_times_27[28:7]} +
-        section_ahead3_x_lane4_times_7919, section_ahead3_x_lane4_times_27[6:0]};
+    section_ahead3_x_lane4_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane4_times_minus_27[29]}}, section_ahead3_x_lane4_times_minus_27[29:7]}
+        + section_ahead3_x_lane4_times_minus_7919, section_ahead3_x_lane4_times_minus_27[6:0]};
     section_ahead2_output_y_lane7_rounded_d1 <= section_ahead2_output_y_lane7_rounded;
-    section_ahead3_x_lane5_times_1013659 <= {{15'd0, section_ahead3_x_lane5_times_27[28:7]} +
-        section_ahead3_x_lane5_times_7919, section_ahead3_x_lane5_times_27[6:0]};
-    section_ahead4_x_lane4_times_14239 <= {section_ahead4_x_lane4_times_14335[36:5] -
-        {7'd0, section_ahead4_x_lane4_times_3}, section_ahead4_x_lane4_times_14335[4:0]};
+    section_ahead3_x_lane5_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane5_times_minus_27[29]}}, section_ahead3_x_lane5_times_minus_27[29:7]}
+        + section_ahead3_x_lane5_times_minus_7919, section_ahead3_x_lane5_times_minus_27[6:0]};
     section_ahead4_x_lane4_times_141_d1 <= section_ahead4_x_lane4_times_141;
-    section_ahead4_x_lane5_times_14239 <= {section_ahead4_x_lane5_times_14335[36:5] -
-        {7'd0, section_ahead4_x_lane5_times_3}, section_ahead4_x_lane5_times_14335[4:0]};
+    section_ahead4_x_lane4_times_minus_14239 <= {section_ahead4_x_lane4_times_minus_14335[37:5] -
+        {{7{section_ahead4_x_lane4_times_minus_3[25]}}, section_ahead4_x_lane4_times_minus_3}, section_ahead4_x_lane4_times_minus_14335[4:0]};
     section_ahead4_x_lane5_times_141_d1 <= section_ahead4_x_lane5_times_141;
-    section_ahead4_x_lane6_times_53 <= {{3'd0, section_ahead4_x_lane6_times_5[25:4]} +
-        section_ahead4_x_lane6_times_3, section_ahead4_x_lane6_times_5[3:0]};
-    section_ahead4_x_lane6_times_141 <= {section_ahead4_x_lane6_times_9, 4'd0} -
-        {5'd0, section_ahead4_x_lane6_times_3};
-    section_ahead4_x_lane6_times_14335 <= {section_ahead3_output_y_lane6_rounded, 14'd0} -
-        {3'd0, section_ahead4_x_lane6_times_2049};
-    section_ahead4_x_lane6_times_3_d1 <= section_ahead4_x_lane6_times_3;
-    section_ahead4_x_lane7_times_53 <= {{3'd0, section_ahead4_x_lane7_times_5[25:4]} +
-        section_ahead4_x_lane7_times_3, section_ahead4_x_lane7_times_5[3:0]};
-    section_ahead4_x_lane7_times_141 <= {section_ahead4_x_lane7_times_9, 4'd0} -
-        {5'd0, section_ahead4_x_lane7_times_3};
-    section_ahead4_x_lane7_times_14335 <= {section_ahead3_output_y_lane7_rounded, 14'd0} -
-        {3'd0, section_ahead4_x_lane7_times_2049};
-    section_ahead4_x_lane7_times_3_d1 <= section_ahead4_x_lane7_times_3;
+    section_ahead4_x_lane5_times_minus_14239 <= {section_ahead4_x_lane5_times_minus_14335[37:5] -
+        {{7{section_ahead4_x_lane5_times_minus_3[25]}}, section_ahead4_x_lane5_times_minus_3}, section_ahead4_x_lane5_times_minus_14335[4:0]};
+    section_ahead4_x_lane6_times_53 <= {{3'd0, section_ahead4_x_lane6_times_5[25:4]} -
+        section_ahead4_x_lane6_times_minus_3[24:0], section_ahead4_x_lane6_times_5[3:0]};
+    section_ahead4_x_lane6_times_141 <=
+        {{{4{section_ahead4_x_lane6_times_minus_3[25]}}, section_ahead4_x_lane6_times_minus_3[25:4]}
+        + section_ahead4_x_lane6_times_9, section_ahead4_x_lane6_times_minus_3[3:0]};
+    section_ahead4_x_lane6_times_minus_14335 <= {{4'd0, section_ahead4_x_lane6_times_2049[33:14]} -
+        {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead4_x_lane6_times_2049[13:0]};
+    section_ahead4_x_lane6_times_minus_3_d1 <= section_ahead4_x_lane6_times_minus_3;
+    section_ahead4_x_lane7_times_53 <= {{3'd0, section_ahead4_x_lane7_times_5[25:4]} -
+        section_ahead4_x_lane7_times_minus_3[24:0], section_ahead4_x_lane7_times_5[3:0]};
+    section_ahead4_x_lane7_times_141 <=
+        {{{4{section_ahead4_x_lane7_times_minus_3[25]}}, section_ahead4_x_lane7_times_minus_3[25:4]}
+        + section_ahead4_x_lane7_times_9, section_ahead4_x_lane7_times_minus_3[3:0]};
+    section_ahead4_x_lane7_times_minus_14335 <= {{4'd0, section_ahead4_x_lane7_times_2049[33:14]} -
+        {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead4_x_lane7_times_2049[13:0]};
+    section_ahead4_x_lane7_times_minus_3_d1 <= section_ahead4_x_lane7_times_minus_3;
     section_ahead4_x_lane4_times_577589 <= {{13'd0, section_ahead4_x_lane4_times_53[28:12]} +
         section_ahead4_x_lane4_times_141, section_ahead4_x_lane4_times_53[11:0]};
-    section_ahead4_x_lane0_times_455507 <= {section_ahead4_x_lane0_times_14239, 5'd0} -
-        {12'd0, section_ahead4_x_lane0_times_141};
+    section_ahead4_x_lane0_times_minus_455507 <= {{13'd0, section_ahead4_x_lane0_times_141[29:5]} +
+        section_ahead4_x_lane0_times_minus_14239, section_ahead4_x_lane0_times_141[4:0]};
     in_valid_d5 <= in_valid_d4;
     section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
     section_ahead4_x_lane5_times_577589 <= {{13'd0, section_ahead4_x_lane5_times_53[28:12]} +
         section_ahead4_x_lane5_times_141, section_ahead4_x_lane5_times_53[11:0]};
-    section_ahead4_x_lane1_times_455507 <= {section_ahead4_x_lane1_times_14239, 5'd0} -
-        {12'd0, section_ahead4_x_lane1_times_141};
+    section_ahead4_x_lane1_times_minus_455507 <= {{13'd0, section_ahead4_x_lane1_times_141[29:5]} +
+        section_ahead4_x_lane1_times_minus_14239, section_ahead4_x_lane1_times_141[4:0]};
     section_ahead3_output_y_lane1_rounded_d1 <= section_ahead3_output_y_lane1_rounded;
     section_ahead4_x_lane6_times_577589 <= {{13'd0, section_ahead4_x_lane6_times_53[28:12]} +
         section_ahead4_x_lane6_times_141, section_ahead4_x_lane6_times_53[11:0]};
     section_ahead4_x_lane6_times_577589_d1 <= section_ahead4_x_lane6_times_577589;
-    section_ahead4_x_lane2_times_455507 <= {section_ahead4_x_lane2_times_14239, 5'd0} -
-        {12'd0, section_ahead4_x_lane2_times_141};
+    section_ahead4_x_lane2_times_minus_455507 <= {{13'd0, section_ahead4_x_lane2_times_141[29:5]} +
+        section_ahead4_x_lane2_times_minus_14239, section_ahead4_x_lane2_times_141[4:0]};
     in_valid_d6 <= in_valid_d5;
     section_ahead3_output_y_lane2_rounded_d1 <= section_ahead3_output_y_lane2_rounded;
     section_ahead4_x_lane7_times_577589 <= {{13'd0, section_ahead4_x_lane7_times_53[28:12]} +
         section_ahead4_x_lane7_times_141, section_ahead4_x_lane7_times_53[11:0]};
     section_ahead4_x_lane7_times_577589_d1 <= section_ahead4_x_lane7_times_577589;
-    section_ahead4_x_lane3_times_455507 <= {section_ahead4_x_lane3_times_14239, 5'd0} -
-        {12'd0, section_ahead4_x_lane3_times_141};
+    section_ahead4_x_lane3_times_minus_455507 <= {{13'd0, section_ahead4_x_lane3_times_141[29:5]} +
+        section_ahead4_x_lane3_times_minus_14239, section_ahead4_x_lane3_times_141[4:0]};
     section_ahead3_output_y_lane3_rounded_d1 <= section_ahead3_output_y_lane3_rounded;
     section_ahead4_lane4_link0 <= {{3'd0, section_ahead4_x_lane0_times_577589[41:21]} +
         {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead4_x_lane0_times_577589[20:0]};
@@ -2045,16 +2144,16 @@ module sps_alps__iir (
         {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead4_x_lane1_times_577589[20:0]};
     section_ahead3_output_y_lane6_rounded_d1 <= section_ahead3_output_y_lane6_rounded;
     section_ahead3_output_y_lane6_rounded_d2 <= section_ahead3_output_y_lane6_rounded_d1;
-    section_ahead4_x_lane6_times_455507 <= {section_ahead4_x_lane6_times_14239, 5'd0} -
-        {12'd0, section_ahead4_x_lane6_times_141};
-    section_ahead4_x_lane6_times_455507_d1 <= section_ahead4_x_lane6_times_455507;
+    section_ahead4_x_lane6_times_minus_455507 <= {{13'd0, section_ahead4_x_lane6_times_141[29:5]} +
+        section_ahead4_x_lane6_times_minus_14239, section_ahead4_x_lane6_times_141[4:0]};
+    section_ahead4_x_lane6_times_minus_455507_d1 <= section_ahead4_x_lane6_times_minus_455507;
     section_ahead4_lane6_link0 <= {{3'd0, section_ahead4_x_lane2_times_577589[41:21]} +
         {1'b0, section_ahead3_output_y_lane6_rounded_d2}, section_ahead4_x_lane2_times_577589[20:0]};
     section_ahead3_output_y_lane7_rounded_d1 <= section_ahead3_output_y_lane7_rounded;
     section_ahead3_output_y_lane7_rounded_d2 <= section_ahead3_output_y_lane7_rounded_d1;
-    section_ahead4_x_lane7_times_455507 <= {section_ahead4_x_lane7_times_14239, 5'd0} -
-        {12'd0, section_ahead4_x_lane7_times_141};
-    section_ahead4_x_lane7_times_455507_d1 <= section_ahead4_x_lane7_times_455507;
+    section_ahead4_x_lane7_times_minus_455507 <= {{13'd0, section_ahead4_x_lane7_times_141[29:5]} +
+        section_ahead4_x_lane7_times_minus_14239, section_ahead4_x_lane7_times_141[4:0]};
+    section_ahead4_x_lane7_times_minus_455507_d1 <= section_ahead4_x_lane7_times_minus_455507;
     section_ahead4_lane7_link0 <= {{3'd0, section_ahead4_x_lane3_times_577589[41:21]} +
         {1'b0, section_ahead3_output_y_lane7_rounded_d2}, section_ahead4_x_lane3_times_577589[20:0]};
     section_ahead4_output_y_lane0_rounded <= section_ahead4_lane0_sum0[45:22] +
@@ -2098,11 +2197,11 @@ module sps_alps__iir (
     end
     if (in_valid_d2) begin
       section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
-      section_ahead2_lane0_sum0 <= {{1'b0, section_ahead2_lane0_sum1[44:21]} +
-          {2'd0, section_ahead1_output_y_lane0_rounded_d1}, section_ahead2_lane0_sum1[20:0]};
-      section_ahead2_lane1_sum1 <= section_ahead2_x_lane7_times_1203895_d1;
-      section_ahead2_lane1_sum0 <= {{2'd0, section_ahead2_lane1_sum1[43:1]} +
-          section_ahead2_lane1_link0, section_ahead2_lane1_sum1[0]};
+      section_ahead2_lane0_sum0 <= {2'd0, section_ahead1_output_y_lane0_rounded_d1, 21'd0} -
+          section_ahead2_lane0_sum1;
+      section_ahead2_lane1_sum1 <= section_ahead2_x_lane7_times_minus_1203895_d1;
+      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0, 1'b0} -
+          {section_ahead2_lane1_sum1[44], section_ahead2_lane1_sum1};
     end
     if (in_valid_d3) begin
       section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
@@ -2125,12 +2224,12 @@ module sps_alps__iir (
       section_ahead4_lane1_sum1 <= section_ahead4_lane1_link1;
       section_ahead4_lane1_sum0 <= {{2'd0, section_ahead4_lane1_sum1[43:22]} +
           {1'b0, section_ahead3_output_y_lane1_rounded_d1}, section_ahead4_lane1_sum1[21:0]};
-      section_ahead4_lane4_sum1 <= section_ahead4_x_lane4_times_455507;
-      section_ahead4_lane4_sum0 <= {{4'd0, section_ahead4_lane4_sum1[41:1]} +
-          section_ahead4_lane4_link0, section_ahead4_lane4_sum1[0]};
-      section_ahead4_lane5_sum1 <= section_ahead4_x_lane5_times_455507;
-      section_ahead4_lane5_sum0 <= {{4'd0, section_ahead4_lane5_sum1[41:1]} +
-          section_ahead4_lane5_link0, section_ahead4_lane5_sum1[0]};
+      section_ahead4_lane4_sum1 <= section_ahead4_x_lane4_times_minus_455507;
+      section_ahead4_lane4_sum0 <= {section_ahead4_lane4_link0, 1'b0} -
+          {{3{section_ahead4_lane4_sum1[42]}}, section_ahead4_lane4_sum1};
+      section_ahead4_lane5_sum1 <= section_ahead4_x_lane5_times_minus_455507;
+      section_ahead4_lane5_sum0 <= {section_ahead4_lane5_link0, 1'b0} -
+          {{3{section_ahead4_lane5_sum1[42]}}, section_ahead4_lane5_sum1};
     end
     if (in_valid_d6) begin
       section_ahead4_lane2_sum1 <= section_ahead4_lane2_link1;
@@ -2139,12 +2238,12 @@ module sps_alps__iir (
       section_ahead4_lane3_sum1 <= section_ahead4_lane3_link1;
       section_ahead4_lane3_sum0 <= {{2'd0, section_ahead4_lane3_sum1[43:22]} +
           {1'b0, section_ahead3_output_y_lane3_rounded_d1}, section_ahead4_lane3_sum1[21:0]};
-      section_ahead4_lane6_sum1 <= section_ahead4_x_lane6_times_455507_d1;
-      section_ahead4_lane6_sum0 <= {{4'd0, section_ahead4_lane6_sum1[41:1]} +
-          section_ahead4_lane6_link0, section_ahead4_lane6_sum1[0]};
-      section_ahead4_lane7_sum1 <= section_ahead4_x_lane7_times_455507_d1;
-      section_ahead4_lane7_sum0 <= {{4'd0, section_ahead4_lane7_sum1[41:1]} +
-          section_ahead4_lane7_link0, section_ahead4_lane7_sum1[0]};
+      section_ahead4_lane6_sum1 <= section_ahead4_x_lane6_times_minus_455507_d1;
+      section_ahead4_lane6_sum0 <= {section_ahead4_lane6_link0, 1'b0} -
+          {{3{section_ahead4_lane6_sum1[42]}}, section_ahead4_lane6_sum1};
+      section_ahead4_lane7_sum1 <= section_ahead4_x_lane7_times_minus_455507_d1;
+      section_ahead4_lane7_sum0 <= {section_ahead4_lane7_link0, 1'b0} -
+          {{3{section_ahead4_lane7_sum1[42]}}, section_ahead4_lane7_sum1};
     end
     if (in_valid_d8) begin
       section_y16 <= section_y8;
@@ -2169,11 +2268,11 @@ module sps_alps__iir (
       section_ahead1_lane0_sum0 <= 39'd0;
       section_ahead1_lane1_sum1 <= 37'd0;
       section_ahead1_lane1_sum0 <= 39'd0;
-      section_ahead2_lane0_sum1 <= 45'd0;
+      section_ahead2_lane0_sum1 <= 46'd0;
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       section_ahead2_lane0_sum0 <= 46'd0;
-      section_ahead2_lane1_sum1 <= 44'd0;
+      section_ahead2_lane1_sum1 <= 45'd0;
       section_ahead2_lane1_sum0 <= 46'd0;
       section_ahead3_lane0_sum1 <= 44'd0;
       in_valid_d3 <= 1'b0;
@@ -2195,13 +2294,13 @@ module sps_alps__iir (
       section_ahead4_lane2_sum0 <= 46'd0;
       section_ahead4_lane3_sum1 <= 44'd0;
       section_ahead4_lane3_sum0 <= 46'd0;
-      section_ahead4_lane4_sum1 <= 42'd0;
+      section_ahead4_lane4_sum1 <= 43'd0;
       section_ahead4_lane4_sum0 <= 46'd0;
-      section_ahead4_lane5_sum1 <= 42'd0;
+      section_ahead4_lane5_sum1 <= 43'd0;
       section_ahead4_lane5_sum0 <= 46'd0;
-      section_ahead4_lane6_sum1 <= 42'd0;
+      section_ahead4_lane6_sum1 <= 43'd0;
       section_ahead4_lane6_sum0 <= 46'd0;
-      section_ahead4_lane7_sum1 <= 42'd0;
+      section_ahead4_lane7_sum1 <= 43'd0;
       section_ahead4_lane7_sum0 <= 46'd0;
       section_y16 <= 25'd0;
       section_y15 <= 25'd0;
@@ -2231,65 +2330,68 @@ module sps_alps__iir (
         section_ahead1_lane1_sum0 = 0; section_ahead1_lane2_link0 = 0;
         section_ahead1_lane3_link0 = 0; section_ahead1_lane4_link0 = 0;
         section_ahead1_lane5_link0 = 0; section_ahead1_lane6_link0 = 0;
-        section_ahead1_lane7_link0 = 0; section_ahead2_x_lane6_times_1203895_d1 = 0;
-        section_ahead2_x_lane7_times_1524885 = 0; section_ahead2_lane0_sum1 = 0; in_valid_d1 = 0;
-        in_valid_d2 = 0; section_ahead1_output_y_lane0_rounded_d1 = 0;
+        section_ahead1_lane7_link0 = 0; section_ahead2_x_lane6_times_minus_1203895_d1 = 0;
+        section_ahead2_x_lane7_times_minus_1524885 = 0; section_ahead2_lane0_sum1 = 0;
+        in_valid_d1 = 0; in_valid_d2 = 0; section_ahead1_output_y_lane0_rounded_d1 = 0;
         section_ahead2_lane0_sum0 = 0; section_ahead1_output_y_lane1_rounded_d1 = 0;
-        section_ahead2_x_lane0_times_1524885 = 0; section_ahead2_x_lane7_times_1203895_d1 = 0;
-        section_ahead2_lane1_sum1 = 0; section_ahead2_lane1_sum0 = 0;
-        section_ahead2_lane2_link0_part1 = 0; section_ahead2_x_lane1_times_1524885 = 0;
-        section_ahead2_lane3_link0_part1 = 0; section_ahead2_x_lane2_times_1524885 = 0;
-        section_ahead2_lane4_link0_part1 = 0; section_ahead2_x_lane3_times_1524885 = 0;
-        section_ahead2_lane5_link0_part1 = 0; section_ahead2_x_lane4_times_1524885 = 0;
-        section_ahead2_lane6_link0_part1 = 0; section_ahead2_x_lane5_times_1524885 = 0;
-        section_ahead2_lane7_link0_part1 = 0; section_ahead2_x_lane6_times_1524885 = 0;
-        section_ahead3_x_lane2_times_7919_d1 = 0; section_ahead3_x_lane2_times_329717 = 0;
-        section_ahead3_x_lane3_times_7919_d1 = 0; section_ahead3_x_lane3_times_329717 = 0;
-        section_ahead3_x_lane4_times_7919_d1 = 0; section_ahead3_x_lane4_times_329717 = 0;
-        section_ahead3_x_lane5_times_7919_d1 = 0; section_ahead3_x_lane5_times_329717 = 0;
-        section_ahead3_x_lane6_times_7919_d1 = 0; section_ahead3_x_lane6_times_329717 = 0;
-        section_ahead3_x_lane7_times_7919_d1 = 0; section_ahead3_x_lane7_times_329717 = 0;
-        section_ahead3_x_lane6_times_1013659 = 0; section_ahead3_lane0_sum1 = 0; in_valid_d3 = 0;
-        section_ahead3_lane0_sum0 = 0; section_ahead3_x_lane7_times_1013659 = 0;
-        section_ahead3_lane1_sum1 = 0; section_ahead3_lane1_sum0 = 0;
-        section_ahead2_output_y_lane2_rounded_d1 = 0; section_ahead3_x_lane6_times_345555 = 0;
-        section_ahead3_lane2_sum1 = 0; in_valid_d4 = 0; section_ahead3_lane2_link0 = 0;
-        section_ahead3_lane2_sum0 = 0; section_ahead2_output_y_lane3_rounded_d1 = 0;
-        section_ahead3_x_lane7_times_345555 = 0; section_ahead3_lane3_sum1 = 0;
-        section_ahead3_lane3_link0 = 0; section_ahead3_lane3_sum0 = 0;
-        section_ahead2_output_y_lane4_rounded_d1 = 0; section_ahead3_x_lane2_times_1013659 = 0;
-        section_ahead3_lane4_link0_part1 = 0; section_ahead3_x_lane0_times_345555 = 0;
-        section_ahead2_output_y_lane5_rounded_d1 = 0; section_ahead3_x_lane3_times_1013659 = 0;
-        section_ahead3_lane5_link0_part1 = 0; section_ahead3_x_lane1_times_345555 = 0;
-        section_ahead2_output_y_lane6_rounded_d1 = 0; section_ahead3_x_lane4_times_1013659 = 0;
-        section_ahead2_output_y_lane7_rounded_d1 = 0; section_ahead3_x_lane5_times_1013659 = 0;
-        section_ahead4_x_lane4_times_14239 = 0; section_ahead4_x_lane4_times_141_d1 = 0;
-        section_ahead4_x_lane5_times_14239 = 0; section_ahead4_x_lane5_times_141_d1 = 0;
-        section_ahead4_x_lane6_times_53 = 0; section_ahead4_x_lane6_times_141 = 0;
-        section_ahead4_x_lane6_times_14335 = 0; section_ahead4_x_lane6_times_3_d1 = 0;
-        section_ahead4_x_lane7_times_53 = 0; section_ahead4_x_lane7_times_141 = 0;
-        section_ahead4_x_lane7_times_14335 = 0; section_ahead4_x_lane7_times_3_d1 = 0;
-        section_ahead4_x_lane4_times_577589 = 0; section_ahead4_x_lane0_times_455507 = 0;
-        section_ahead4_lane0_sum1 = 0; in_valid_d5 = 0;
-        section_ahead3_output_y_lane0_rounded_d1 = 0; section_ahead4_lane0_sum0 = 0;
-        section_ahead4_x_lane5_times_577589 = 0; section_ahead4_x_lane1_times_455507 = 0;
-        section_ahead4_lane1_sum1 = 0; section_ahead3_output_y_lane1_rounded_d1 = 0;
-        section_ahead4_lane1_sum0 = 0; section_ahead4_x_lane6_times_577589 = 0;
-        section_ahead4_x_lane6_times_577589_d1 = 0; section_ahead4_x_lane2_times_455507 = 0;
-        section_ahead4_lane2_sum1 = 0; in_valid_d6 = 0;
-        section_ahead3_output_y_lane2_rounded_d1 = 0; section_ahead4_lane2_sum0 = 0;
-        section_ahead4_x_lane7_times_577589 = 0; section_ahead4_x_lane7_times_577589_d1 = 0;
-        section_ahead4_x_lane3_times_455507 = 0; section_ahead4_lane3_sum1 = 0;
-        section_ahead3_output_y_lane3_rounded_d1 = 0; section_ahead4_lane3_sum0 = 0;
-        section_ahead4_lane4_sum1 = 0; section_ahead4_lane4_link0 = 0;
-        section_ahead4_lane4_sum0 = 0; section_ahead4_lane5_sum1 = 0;
-        section_ahead4_lane5_link0 = 0; section_ahead4_lane5_sum0 = 0;
-        section_ahead3_output_y_lane6_rounded_d1 = 0; section_ahead3_output_y_lane6_rounded_d2 = 0;
-        section_ahead4_x_lane6_times_455507 = 0; section_ahead4_x_lane6_times_455507_d1 = 0;
-        section_ahead4_lane6_sum1 = 0; section_ahead4_lane6_link0 = 0;
-        section_ahead4_lane6_sum0 = 0; section_ahead3_output_y_lane7_rounded_d1 = 0;
-        section_ahead3_output_y_lane7_rounded_d2 = 0; section_ahead4_x_lane7_times_455507 = 0;
-        section_ahead4_x_lane7_times_455507_d1 = 0; section_ahead4_lane7_sum1 = 0;
+        section_ahead2_x_lane0_times_minus_1524885 = 0;
+        section_ahead2_x_lane7_times_minus_1203895_d1 = 0; section_ahead2_lane1_sum1 = 0;
+        section_ahead2_lane1_sum0 = 0; section_ahead2_lane2_link0_part1 = 0;
+        section_ahead2_x_lane1_times_minus_1524885 = 0; section_ahead2_lane3_link0_part1 = 0;
+        section_ahead2_x_lane2_times_minus_1524885 = 0; section_ahead2_lane4_link0_part1 = 0;
+        section_ahead2_x_lane3_times_minus_1524885 = 0; section_ahead2_lane5_link0_part1 = 0;
+        section_ahead2_x_lane4_times_minus_1524885 = 0; section_ahead2_lane6_link0_part1 = 0;
+        section_ahead2_x_lane5_times_minus_1524885 = 0; section_ahead2_lane7_link0_part1 = 0;
+        section_ahead2_x_lane6_times_minus_1524885 = 0; section_ahead3_x_lane2_times_329717 = 0;
+        section_ahead3_x_lane2_times_minus_7919_d1 = 0; section_ahead3_x_lane3_times_329717 = 0;
+        section_ahead3_x_lane3_times_minus_7919_d1 = 0; section_ahead3_x_lane4_times_329717 = 0;
+        section_ahead3_x_lane4_times_minus_7919_d1 = 0; section_ahead3_x_lane5_times_329717 = 0;
+        section_ahead3_x_lane5_times_minus_7919_d1 = 0; section_ahead3_x_lane6_times_329717 = 0;
+        section_ahead3_x_lane6_times_minus_7919_d1 = 0; section_ahead3_x_lane7_times_329717 = 0;
+        section_ahead3_x_lane7_times_minus_7919_d1 = 0;
+        section_ahead3_x_lane6_times_minus_1013659 = 0; section_ahead3_lane0_sum1 = 0;
+        in_valid_d3 = 0; section_ahead3_lane0_sum0 = 0;
+        section_ahead3_x_lane7_times_minus_1013659 = 0; section_ahead3_lane1_sum1 = 0;
+        section_ahead3_lane1_sum0 = 0; section_ahead2_output_y_lane2_rounded_d1 = 0;
+        section_ahead3_x_lane6_times_345555 = 0; section_ahead3_lane2_sum1 = 0; in_valid_d4 = 0;
+        section_ahead3_lane2_link0 = 0; section_ahead3_lane2_sum0 = 0;
+        section_ahead2_output_y_lane3_rounded_d1 = 0; section_ahead3_x_lane7_times_345555 = 0;
+        section_ahead3_lane3_sum1 = 0; section_ahead3_lane3_link0 = 0;
+        section_ahead3_lane3_sum0 = 0; section_ahead2_output_y_lane4_rounded_d1 = 0;
+        section_ahead3_x_lane2_times_minus_1013659 = 0; section_ahead3_lane4_link0_part1 = 0;
+        section_ahead3_x_lane0_times_345555 = 0; section_ahead2_output_y_lane5_rounded_d1 = 0;
+        section_ahead3_x_lane3_times_minus_1013659 = 0; section_ahead3_lane5_link0_part1 = 0;
+        section_ahead3_x_lane1_times_345555 = 0; section_ahead2_output_y_lane6_rounded_d1 = 0;
+        section_ahead3_x_lane4_times_minus_1013659 = 0;
+        section_ahead2_output_y_lane7_rounded_d1 = 0;
+        section_ahead3_x_lane5_times_minus_1013659 = 0; section_ahead4_x_lane4_times_141_d1 = 0;
+        section_ahead4_x_lane4_times_minus_14239 = 0; section_ahead4_x_lane5_times_141_d1 = 0;
+        section_ahead4_x_lane5_times_minus_14239 = 0; section_ahead4_x_lane6_times_53 = 0;
+        section_ahead4_x_lane6_times_141 = 0; section_ahead4_x_lane6_times_minus_14335 = 0;
+        section_ahead4_x_lane6_times_minus_3_d1 = 0; section_ahead4_x_lane7_times_53 = 0;
+        section_ahead4_x_lane7_times_141 = 0; section_ahead4_x_lane7_times_minus_14335 = 0;
+        section_ahead4_x_lane7_times_minus_3_d1 = 0; section_ahead4_x_lane4_times_577589 = 0;
+        section_ahead4_x_lane0_times_minus_455507 = 0; section_ahead4_lane0_sum1 = 0;
+        in_valid_d5 = 0; section_ahead3_output_y_lane0_rounded_d1 = 0;
+        section_ahead4_lane0_sum0 = 0; section_ahead4_x_lane5_times_577589 = 0;
+        section_ahead4_x_lane1_times_minus_455507 = 0; section_ahead4_lane1_sum1 = 0;
+        section_ahead3_output_y_lane1_rounded_d1 = 0; section_ahead4_lane1_sum0 = 0;
+        section_ahead4_x_lane6_times_577589 = 0; section_ahead4_x_lane6_times_577589_d1 = 0;
+        section_ahead4_x_lane2_times_minus_455507 = 0; section_ahead4_lane2_sum1 = 0;
+        in_valid_d6 = 0; section_ahead3_output_y_lane2_rounded_d1 = 0;
+        section_ahead4_lane2_sum0 = 0; section_ahead4_x_lane7_times_577589 = 0;
+        section_ahead4_x_lane7_times_577589_d1 = 0; section_ahead4_x_lane3_times_minus_455507 = 0;
+        section_ahead4_lane3_sum1 = 0; section_ahead3_output_y_lane3_rounded_d1 = 0;
+        section_ahead4_lane3_sum0 = 0; section_ahead4_lane4_sum1 = 0;
+        section_ahead4_lane4_link0 = 0; section_ahead4_lane4_sum0 = 0;
+        section_ahead4_lane5_sum1 = 0; section_ahead4_lane5_link0 = 0;
+        section_ahead4_lane5_sum0 = 0; section_ahead3_output_y_lane6_rounded_d1 = 0;
+        section_ahead3_output_y_lane6_rounded_d2 = 0; section_ahead4_x_lane6_times_minus_455507 = 0;
+        section_ahead4_x_lane6_times_minus_455507_d1 = 0; section_ahead4_lane6_sum1 = 0;
+        section_ahead4_lane6_link0 = 0; section_ahead4_lane6_sum0 = 0;
+        section_ahead3_output_y_lane7_rounded_d1 = 0; section_ahead3_output_y_lane7_rounded_d2 = 0;
+        section_ahead4_x_lane7_times_minus_455507 = 0;
+        section_ahead4_x_lane7_times_minus_455507_d1 = 0; section_ahead4_lane7_sum1 = 0;
         section_ahead4_lane7_link0 = 0; section_ahead4_lane7_sum0 = 0; section_y16 = 0;
         section_y15 = 0; section_y14 = 0; section_y13 = 0; section_y12 = 0; section_y11 = 0;
         section_y10 = 0; section_y9 = 0; section_y8 = 0; section_y7 = 0; section_y6 = 0;
@@ -2307,11 +2409,19 @@ module sps_alps__iir (
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_ahead2_x_lane0_times_3932675[44],
-      section_ahead2_x_lane1_times_3932675[44], section_ahead2_x_lane2_times_3932675[44],
-      section_ahead2_x_lane3_times_3932675[44], section_ahead2_x_lane4_times_3932675[44],
-      section_ahead2_x_lane5_times_3932675[44], section_ahead2_x_lane6_times_3932675[44],
-      section_ahead2_x_lane7_times_3932675[44]};
+  wire unused = &{1'b0, section_ahead2_x_lane0_times_minus_3932675[45],
+      section_ahead2_x_lane1_times_minus_3932675[45],
+      section_ahead2_x_lane2_times_minus_3932675[45],
+      section_ahead2_x_lane3_times_minus_3932675[45],
+      section_ahead2_x_lane4_times_minus_3932675[45],
+      section_ahead2_x_lane5_times_minus_3932675[45],
+      section_ahead2_x_lane6_times_minus_3932675[45],
+      section_ahead2_x_lane7_times_minus_3932675[45], section_ahead3_x_lane0_times_minus_127[31],
+      section_ahead3_x_lane1_times_minus_127[31], section_ahead3_x_lane2_times_minus_127[31],
+      section_ahead3_x_lane3_times_minus_127[31], section_ahead3_x_lane4_times_minus_127[31],
+      section_ahead3_x_lane5_times_minus_127[31], section_ahead3_x_lane6_times_minus_127[31],
+      section_ahead3_x_lane7_times_minus_127[31], section_ahead3_x_lane6_times_minus_1013659[44],
+      section_ahead3_x_lane7_times_minus_1013659[44]};
 endmodule
 
 // peak_largest: y[k] = the largest of 256 samples from sample 0 + floor(k * 256)

@@ -328,52 +328,52 @@ module sps_alps_l4__iir (
   wire        [25:0]  section_ahead2_x_lane0_times_9;
   wire        [27:0]  section_ahead2_x_lane0_times_41;
   wire        [30:0]  section_ahead2_x_lane0_times_169;
-  wire        [26:0]  section_ahead2_x_lane0_times_15;
   wire        [24:0]  section_ahead2_x_lane0_times_5;
-  wire        [43:0]  section_ahead2_x_lane0_times_1966075;
+  wire signed [27:0]  section_ahead2_x_lane0_times_minus_15;
+  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1966075;
   wire        [22:0]  section_ahead1_output_y_lane1_rounded;
   wire        [25:0]  section_ahead2_x_lane1_times_9;
   wire        [27:0]  section_ahead2_x_lane1_times_41;
   wire        [30:0]  section_ahead2_x_lane1_times_169;
-  wire        [26:0]  section_ahead2_x_lane1_times_15;
   wire        [24:0]  section_ahead2_x_lane1_times_5;
-  wire        [43:0]  section_ahead2_x_lane1_times_1966075;
+  wire signed [27:0]  section_ahead2_x_lane1_times_minus_15;
+  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1966075;
   wire        [22:0]  section_ahead1_output_y_lane2_rounded;
   wire        [25:0]  section_ahead2_x_lane2_times_9;
   wire        [27:0]  section_ahead2_x_lane2_times_41;
-  reg         [30:0]  section_ahead2_x_lane2_times_169;
   reg         [27:0]  section_ahead2_x_lane2_times_41_d1;
-  wire        [26:0]  section_ahead2_x_lane2_times_15;
+  reg         [30:0]  section_ahead2_x_lane2_times_169;
   wire        [24:0]  section_ahead2_x_lane2_times_5;
-  wire        [43:0]  section_ahead2_x_lane2_times_1966075;
+  wire signed [27:0]  section_ahead2_x_lane2_times_minus_15;
+  wire signed [44:0]  section_ahead2_x_lane2_times_minus_1966075;
   wire        [22:0]  section_ahead1_output_y_lane3_rounded;
   wire        [25:0]  section_ahead2_x_lane3_times_9;
   wire        [27:0]  section_ahead2_x_lane3_times_41;
-  reg         [30:0]  section_ahead2_x_lane3_times_169;
   reg         [27:0]  section_ahead2_x_lane3_times_41_d1;
-  wire        [26:0]  section_ahead2_x_lane3_times_15;
+  reg         [30:0]  section_ahead2_x_lane3_times_169;
   wire        [24:0]  section_ahead2_x_lane3_times_5;
-  wire        [43:0]  section_ahead2_x_lane3_times_1966075;
-  reg         [43:0]  section_ahead2_x_lane3_times_1971323;
-  wire        [40:0]  section_ahead2_x_lane2_times_173015;
-  wire        [43:0]  section_ahead2_lane0_link1;
-  reg         [43:0]  section_ahead2_lane0_sum1;
+  wire signed [27:0]  section_ahead2_x_lane3_times_minus_15;
+  wire signed [44:0]  section_ahead2_x_lane3_times_minus_1966075;
+  reg  signed [44:0]  section_ahead2_x_lane3_times_minus_1971323;
+  wire signed [41:0]  section_ahead2_x_lane2_times_minus_173015;
+  wire signed [44:0]  section_ahead2_lane0_link1;
+  reg  signed [44:0]  section_ahead2_lane0_sum1;
   reg                 in_valid_d2;
   reg         [44:0]  section_ahead2_lane0_sum0;
-  wire        [43:0]  section_ahead2_x_lane0_times_1971323;
-  reg         [40:0]  section_ahead2_x_lane3_times_173015;
-  reg         [40:0]  section_ahead2_lane1_sum1;
+  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1971323;
+  reg  signed [41:0]  section_ahead2_x_lane3_times_minus_173015;
+  reg  signed [41:0]  section_ahead2_lane1_sum1;
   reg                 in_valid_d3;
   reg         [44:0]  section_ahead2_lane1_link0;
   reg         [44:0]  section_ahead2_lane1_sum0;
   reg         [22:0]  section_ahead1_output_y_lane2_rounded_d1;
-  wire        [43:0]  section_ahead2_x_lane1_times_1971323;
-  reg         [40:0]  section_ahead2_x_lane0_times_173015;
+  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1971323;
   reg         [44:0]  section_ahead2_lane2_link0_part1;
+  reg  signed [41:0]  section_ahead2_x_lane0_times_minus_173015;
   reg         [22:0]  section_ahead1_output_y_lane3_rounded_d1;
-  reg         [43:0]  section_ahead2_x_lane2_times_1971323;
+  reg  signed [44:0]  section_ahead2_x_lane2_times_minus_1971323;
   reg         [44:0]  section_ahead2_lane3_link0_part1;
-  reg         [40:0]  section_ahead2_x_lane1_times_173015;
+  reg  signed [41:0]  section_ahead2_x_lane1_times_minus_173015;
   wire                section_ahead2_output_y_lane0_round_up;
   wire                section_ahead2_output_y_lane1_round_up;
   wire        [44:0]  section_ahead2_lane2_link0;
@@ -381,65 +381,65 @@ module sps_alps_l4__iir (
   wire        [44:0]  section_ahead2_lane3_link0;
   wire                section_ahead2_output_y_lane3_round_up;
   wire        [22:0]  section_ahead2_output_y_lane0_rounded;
+  wire signed [26:0]  section_ahead3_x_lane0_times_minus_7;
   wire        [27:0]  section_ahead3_x_lane0_times_33;
-  wire        [25:0]  section_ahead3_x_lane0_times_7;
   wire        [35:0]  section_ahead3_x_lane0_times_8441;
-  wire        [27:0]  section_ahead3_x_lane0_times_31;
   wire        [25:0]  section_ahead3_x_lane0_times_5;
-  wire        [33:0]  section_ahead3_x_lane0_times_1979;
-  wire        [36:0]  section_ahead3_x_lane0_times_10171;
+  wire signed [28:0]  section_ahead3_x_lane0_times_minus_31;
+  wire signed [34:0]  section_ahead3_x_lane0_times_minus_1979;
+  wire signed [37:0]  section_ahead3_x_lane0_times_minus_10171;
   wire        [22:0]  section_ahead2_output_y_lane1_rounded;
+  wire signed [26:0]  section_ahead3_x_lane1_times_minus_7;
   wire        [27:0]  section_ahead3_x_lane1_times_33;
-  wire        [25:0]  section_ahead3_x_lane1_times_7;
   wire        [35:0]  section_ahead3_x_lane1_times_8441;
-  wire        [27:0]  section_ahead3_x_lane1_times_31;
   wire        [25:0]  section_ahead3_x_lane1_times_5;
-  wire        [33:0]  section_ahead3_x_lane1_times_1979;
-  wire        [36:0]  section_ahead3_x_lane1_times_10171;
+  wire signed [28:0]  section_ahead3_x_lane1_times_minus_31;
+  wire signed [34:0]  section_ahead3_x_lane1_times_minus_1979;
+  wire signed [37:0]  section_ahead3_x_lane1_times_minus_10171;
   wire        [22:0]  section_ahead2_output_y_lane2_rounded;
+  wire signed [26:0]  section_ahead3_x_lane2_times_minus_7;
   wire        [27:0]  section_ahead3_x_lane2_times_33;
-  wire        [25:0]  section_ahead3_x_lane2_times_7;
   wire        [35:0]  section_ahead3_x_lane2_times_8441;
-  wire        [27:0]  section_ahead3_x_lane2_times_31;
   wire        [25:0]  section_ahead3_x_lane2_times_5;
-  wire        [33:0]  section_ahead3_x_lane2_times_1979;
-  reg         [25:0]  section_ahead3_x_lane2_times_7_d1;
-  reg         [36:0]  section_ahead3_x_lane2_times_10171;
+  wire signed [28:0]  section_ahead3_x_lane2_times_minus_31;
+  wire signed [34:0]  section_ahead3_x_lane2_times_minus_1979;
+  reg  signed [26:0]  section_ahead3_x_lane2_times_minus_7_d1;
+  reg  signed [37:0]  section_ahead3_x_lane2_times_minus_10171;
   wire        [22:0]  section_ahead2_output_y_lane3_rounded;
+  wire signed [26:0]  section_ahead3_x_lane3_times_minus_7;
   wire        [27:0]  section_ahead3_x_lane3_times_33;
-  wire        [25:0]  section_ahead3_x_lane3_times_7;
   wire        [35:0]  section_ahead3_x_lane3_times_8441;
-  wire        [27:0]  section_ahead3_x_lane3_times_31;
   wire        [25:0]  section_ahead3_x_lane3_times_5;
-  wire        [33:0]  section_ahead3_x_lane3_times_1979;
-  reg         [25:0]  section_ahead3_x_lane3_times_7_d1;
-  reg         [36:0]  section_ahead3_x_lane3_times_10171;
-  reg         [38:0]  section_ahead3_x_lane0_times_57095;
-  wire        [41:0]  section_ahead3_x_lane2_times_468923;
-  wire        [42:0]  section_ahead3_lane0_link1;
-  reg         [42:0]  section_ahead3_lane0_sum1;
+  wire signed [28:0]  section_ahead3_x_lane3_times_minus_31;
+  wire signed [34:0]  section_ahead3_x_lane3_times_minus_1979;
+  reg  signed [26:0]  section_ahead3_x_lane3_times_minus_7_d1;
+  reg  signed [37:0]  section_ahead3_x_lane3_times_minus_10171;
+  reg  signed [39:0]  section_ahead3_x_lane0_times_minus_57095;
+  wire signed [42:0]  section_ahead3_x_lane2_times_minus_468923;
+  wire signed [43:0]  section_ahead3_lane0_link1;
+  reg  signed [43:0]  section_ahead3_lane0_sum1;
   reg                 in_valid_d4;
   reg         [22:0]  section_ahead2_output_y_lane0_rounded_d1;
   reg         [44:0]  section_ahead3_lane0_sum0;
-  wire        [41:0]  section_ahead3_x_lane3_times_468923;
-  wire        [38:0]  section_ahead3_x_lane1_times_57095;
-  reg         [42:0]  section_ahead3_lane1_link1;
-  reg         [42:0]  section_ahead3_lane1_sum1;
+  wire signed [42:0]  section_ahead3_x_lane3_times_minus_468923;
+  wire signed [39:0]  section_ahead3_x_lane1_times_minus_57095;
+  reg  signed [43:0]  section_ahead3_lane1_link1;
+  reg  signed [43:0]  section_ahead3_lane1_sum1;
   reg                 in_valid_d5;
   reg         [22:0]  section_ahead2_output_y_lane1_rounded_d1;
   reg         [44:0]  section_ahead3_lane1_sum0;
   reg         [22:0]  section_ahead2_output_y_lane2_rounded_d1;
-  reg         [41:0]  section_ahead3_x_lane0_times_468923;
-  reg         [38:0]  section_ahead3_x_lane2_times_57095;
-  reg         [38:0]  section_ahead3_lane2_sum1;
+  reg  signed [42:0]  section_ahead3_x_lane0_times_minus_468923;
+  reg  signed [39:0]  section_ahead3_x_lane2_times_minus_57095;
+  reg  signed [39:0]  section_ahead3_lane2_sum1;
   wire        [44:0]  section_ahead3_lane2_link0;
   reg         [44:0]  section_ahead3_lane2_sum0;
   reg         [22:0]  section_ahead2_output_y_lane3_rounded_d1;
   reg         [22:0]  section_ahead2_output_y_lane3_rounded_d2;
-  reg         [41:0]  section_ahead3_x_lane1_times_468923;
-  reg         [38:0]  section_ahead3_x_lane3_times_57095;
-  reg         [38:0]  section_ahead3_x_lane3_times_57095_d1;
-  reg         [38:0]  section_ahead3_lane3_sum1;
+  reg  signed [42:0]  section_ahead3_x_lane1_times_minus_468923;
+  reg  signed [39:0]  section_ahead3_x_lane3_times_minus_57095;
+  reg  signed [39:0]  section_ahead3_x_lane3_times_minus_57095_d1;
+  reg  signed [39:0]  section_ahead3_lane3_sum1;
   wire        [44:0]  section_ahead3_lane3_link0;
   reg         [44:0]  section_ahead3_lane3_sum0;
   wire                section_ahead3_output_y_lane0_round_up;
@@ -611,12 +611,14 @@ module sps_alps_l4__iir (
       section_ahead1_output_y_lane0_rounded, section_ahead2_x_lane0_times_9[4:0]};
   assign section_ahead2_x_lane0_times_169 = {{3'd0, section_ahead2_x_lane0_times_41[27:7]} +
       {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead2_x_lane0_times_41[6:0]};
-  assign section_ahead2_x_lane0_times_15 = {section_ahead1_output_y_lane0_rounded, 4'd0} -
-      {4'd0, section_ahead1_output_y_lane0_rounded};
   assign section_ahead2_x_lane0_times_5 = {{2'd0, section_ahead1_output_y_lane0_rounded[22:2]} +
       section_ahead1_output_y_lane0_rounded, section_ahead1_output_y_lane0_rounded[1:0]};
-  assign section_ahead2_x_lane0_times_1966075 = {section_ahead2_x_lane0_times_15, 17'd0} -
-      {19'd0, section_ahead2_x_lane0_times_5};
+  assign section_ahead2_x_lane0_times_minus_15 =
+      {{5'd0, section_ahead1_output_y_lane0_rounded[22:4]} -
+      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[3:0]};
+  assign section_ahead2_x_lane0_times_minus_1966075 =
+      {{20'd0, section_ahead2_x_lane0_times_5[24:17]} +
+      section_ahead2_x_lane0_times_minus_15, section_ahead2_x_lane0_times_5[16:0]};
   assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
       {22'd0, section_ahead1_output_y_lane1_round_up};
   assign section_ahead2_x_lane1_times_9 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:3]} +
@@ -625,128 +627,154 @@ module sps_alps_l4__iir (
       section_ahead1_output_y_lane1_rounded, section_ahead2_x_lane1_times_9[4:0]};
   assign section_ahead2_x_lane1_times_169 = {{3'd0, section_ahead2_x_lane1_times_41[27:7]} +
       {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead2_x_lane1_times_41[6:0]};
-  assign section_ahead2_x_lane1_times_15 = {section_ahead1_output_y_lane1_rounded, 4'd0} -
-      {4'd0, section_ahead1_output_y_lane1_rounded};
   assign section_ahead2_x_lane1_times_5 = {{2'd0, section_ahead1_output_y_lane1_rounded[22:2]} +
       section_ahead1_output_y_lane1_rounded, section_ahead1_output_y_lane1_rounded[1:0]};
-  assign section_ahead2_x_lane1_times_1966075 = {section_ahead2_x_lane1_times_15, 17'd0} -
-      {19'd0, section_ahead2_x_lane1_times_5};
+  assign section_ahead2_x_lane1_times_minus_15 =
+      {{5'd0, section_ahead1_output_y_lane1_rounded[22:4]} -
+      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[3:0]};
+  assign section_ahead2_x_lane1_times_minus_1966075 =
+      {{20'd0, section_ahead2_x_lane1_times_5[24:17]} +
+      section_ahead2_x_lane1_times_minus_15, section_ahead2_x_lane1_times_5[16:0]};
   assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
       {22'd0, section_ahead1_output_y_lane2_round_up};
   assign section_ahead2_x_lane2_times_9 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:3]} +
       section_ahead1_output_y_lane2_rounded, section_ahead1_output_y_lane2_rounded[2:0]};
   assign section_ahead2_x_lane2_times_41 = {{2'd0, section_ahead2_x_lane2_times_9[25:5]} +
       section_ahead1_output_y_lane2_rounded, section_ahead2_x_lane2_times_9[4:0]};
-  assign section_ahead2_x_lane2_times_15 = {section_ahead1_output_y_lane2_rounded, 4'd0} -
-      {4'd0, section_ahead1_output_y_lane2_rounded};
   assign section_ahead2_x_lane2_times_5 = {{2'd0, section_ahead1_output_y_lane2_rounded[22:2]} +
       section_ahead1_output_y_lane2_rounded, section_ahead1_output_y_lane2_rounded[1:0]};
-  assign section_ahead2_x_lane2_times_1966075 = {section_ahead2_x_lane2_times_15, 17'd0} -
-      {19'd0, section_ahead2_x_lane2_times_5};
+  assign section_ahead2_x_lane2_times_minus_15 =
+      {{5'd0, section_ahead1_output_y_lane2_rounded[22:4]} -
+      {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[3:0]};
+  assign section_ahead2_x_lane2_times_minus_1966075 =
+      {{20'd0, section_ahead2_x_lane2_times_5[24:17]} +
+      section_ahead2_x_lane2_times_minus_15, section_ahead2_x_lane2_times_5[16:0]};
   assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
       {22'd0, section_ahead1_output_y_lane3_round_up};
   assign section_ahead2_x_lane3_times_9 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:3]} +
       section_ahead1_output_y_lane3_rounded, section_ahead1_output_y_lane3_rounded[2:0]};
   assign section_ahead2_x_lane3_times_41 = {{2'd0, section_ahead2_x_lane3_times_9[25:5]} +
       section_ahead1_output_y_lane3_rounded, section_ahead2_x_lane3_times_9[4:0]};
-  assign section_ahead2_x_lane3_times_15 = {section_ahead1_output_y_lane3_rounded, 4'd0} -
-      {4'd0, section_ahead1_output_y_lane3_rounded};
   assign section_ahead2_x_lane3_times_5 = {{2'd0, section_ahead1_output_y_lane3_rounded[22:2]} +
       section_ahead1_output_y_lane3_rounded, section_ahead1_output_y_lane3_rounded[1:0]};
-  assign section_ahead2_x_lane3_times_1966075 = {section_ahead2_x_lane3_times_15, 17'd0} -
-      {19'd0, section_ahead2_x_lane3_times_5};
-  assign section_ahead2_x_lane2_times_173015 = {section_ahead2_x_lane2_times_169, 10'd0} -
-      {13'd0, section_ahead2_x_lane2_times_41_d1};
-  assign section_ahead2_lane0_link1 = {section_ahead2_x_lane3_times_1971323[43:2] +
-      {1'b0, section_ahead2_x_lane2_times_173015}, section_ahead2_x_lane3_times_1971323[1:0]};
-  assign section_ahead2_x_lane0_times_1971323 = {section_ahead2_x_lane0_times_1966075[43:7] +
-      {9'd0, section_ahead2_x_lane0_times_41}, section_ahead2_x_lane0_times_1966075[6:0]};
-  assign section_ahead2_x_lane1_times_1971323 = {section_ahead2_x_lane1_times_1966075[43:7] +
-      {9'd0, section_ahead2_x_lane1_times_41}, section_ahead2_x_lane1_times_1966075[6:0]};
+  assign section_ahead2_x_lane3_times_minus_15 =
+      {{5'd0, section_ahead1_output_y_lane3_rounded[22:4]} -
+      {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[3:0]};
+  assign section_ahead2_x_lane3_times_minus_1966075 =
+      {{20'd0, section_ahead2_x_lane3_times_5[24:17]} +
+      section_ahead2_x_lane3_times_minus_15, section_ahead2_x_lane3_times_5[16:0]};
+  assign section_ahead2_x_lane2_times_minus_173015 =
+      {{14'd0, section_ahead2_x_lane2_times_41_d1[27:10]} -
+      {1'b0, section_ahead2_x_lane2_times_169}, section_ahead2_x_lane2_times_41_d1[9:0]};
+  assign section_ahead2_lane0_link1 = {section_ahead2_x_lane3_times_minus_1971323[44:2] +
+      {section_ahead2_x_lane2_times_minus_173015[41], section_ahead2_x_lane2_times_minus_173015}, section_ahead2_x_lane3_times_minus_1971323[1:0]};
+  assign section_ahead2_x_lane0_times_minus_1971323 =
+      {section_ahead2_x_lane0_times_minus_1966075[44:7] -
+      {10'd0, section_ahead2_x_lane0_times_41}, section_ahead2_x_lane0_times_minus_1966075[6:0]};
+  assign section_ahead2_x_lane1_times_minus_1971323 =
+      {section_ahead2_x_lane1_times_minus_1966075[44:7] -
+      {10'd0, section_ahead2_x_lane1_times_41}, section_ahead2_x_lane1_times_minus_1966075[6:0]};
   assign section_ahead2_output_y_lane0_round_up = section_ahead2_lane0_sum0[21] &
       (section_ahead2_lane0_sum0[22] | (|section_ahead2_lane0_sum0[20:0]));
   assign section_ahead2_output_y_lane1_round_up = section_ahead2_lane1_sum0[21] &
       (section_ahead2_lane1_sum0[22] | (|section_ahead2_lane1_sum0[20:0]));
-  assign section_ahead2_lane2_link0 = {section_ahead2_lane2_link0_part1[44:2] +
-      {2'd0, section_ahead2_x_lane0_times_173015}, section_ahead2_lane2_link0_part1[1:0]};
+  assign section_ahead2_lane2_link0 = {section_ahead2_lane2_link0_part1[44:2] -
+      {section_ahead2_x_lane0_times_minus_173015[41], section_ahead2_x_lane0_times_minus_173015}, section_ahead2_lane2_link0_part1[1:0]};
   assign section_ahead2_output_y_lane2_round_up = section_ahead2_lane2_link0[21] &
       (section_ahead2_lane2_link0[22] | (|section_ahead2_lane2_link0[20:0]));
-  assign section_ahead2_lane3_link0 = {section_ahead2_lane3_link0_part1[44:2] +
-      {2'd0, section_ahead2_x_lane1_times_173015}, section_ahead2_lane3_link0_part1[1:0]};
+  assign section_ahead2_lane3_link0 = {section_ahead2_lane3_link0_part1[44:2] -
+      {section_ahead2_x_lane1_times_minus_173015[41], section_ahead2_x_lane1_times_minus_173015}, section_ahead2_lane3_link0_part1[1:0]};
   assign section_ahead2_output_y_lane3_round_up = section_ahead2_lane3_link0[21] &
       (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
   assign section_ahead2_output_y_lane0_rounded = section_ahead2_lane0_sum0[44:22] +
       {22'd0, section_ahead2_output_y_lane0_round_up};
+  assign section_ahead3_x_lane0_times_minus_7 = {{4'd0, section_ahead2_output_y_lane0_rounded[22:3]}
+      - {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[2:0]};
   assign section_ahead3_x_lane0_times_33 = {{5'd0, section_ahead2_output_y_lane0_rounded[22:5]} +
       section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[4:0]};
-  assign section_ahead3_x_lane0_times_7 = {section_ahead2_output_y_lane0_rounded, 3'd0} -
-      {3'd0, section_ahead2_output_y_lane0_rounded};
-  assign section_ahead3_x_lane0_times_8441 = {section_ahead3_x_lane0_times_33, 8'd0} -
-      {10'd0, section_ahead3_x_lane0_times_7};
-  assign section_ahead3_x_lane0_times_31 = {section_ahead2_output_y_lane0_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane0_rounded};
+  assign section_ahead3_x_lane0_times_8441 =
+      {{{9{section_ahead3_x_lane0_times_minus_7[26]}}, section_ahead3_x_lane0_times_minus_7[26:8]} +
+      section_ahead3_x_lane0_times_33, section_ahead3_x_lane0_times_minus_7[7:0]};
   assign section_ahead3_x_lane0_times_5 = {{3'd0, section_ahead2_output_y_lane0_rounded[22:2]} +
       {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[1:0]};
-  assign section_ahead3_x_lane0_times_1979 = {section_ahead3_x_lane0_times_31, 6'd0} -
-      {8'd0, section_ahead3_x_lane0_times_5};
-  assign section_ahead3_x_lane0_times_10171 = {{3'd0, section_ahead3_x_lane0_times_1979[33:13]} +
-      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_1979[12:0]};
+  assign section_ahead3_x_lane0_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane0_rounded[22:5]} -
+      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[4:0]};
+  assign section_ahead3_x_lane0_times_minus_1979 = {{9'd0, section_ahead3_x_lane0_times_5[25:6]} +
+      section_ahead3_x_lane0_times_minus_31, section_ahead3_x_lane0_times_5[5:0]};
+  assign section_ahead3_x_lane0_times_minus_10171 =
+      {{{3{section_ahead3_x_lane0_times_minus_1979[34]}}, section_ahead3_x_lane0_times_minus_1979[34:13]}
+      -
+      {2'd0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_minus_1979[12:0]};
   assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[44:22] +
       {22'd0, section_ahead2_output_y_lane1_round_up};
+  assign section_ahead3_x_lane1_times_minus_7 = {{4'd0, section_ahead2_output_y_lane1_rounded[22:3]}
+      - {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[2:0]};
   assign section_ahead3_x_lane1_times_33 = {{5'd0, section_ahead2_output_y_lane1_rounded[22:5]} +
       section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[4:0]};
-  assign section_ahead3_x_lane1_times_7 = {section_ahead2_output_y_lane1_rounded, 3'd0} -
-      {3'd0, section_ahead2_output_y_lane1_rounded};
-  assign section_ahead3_x_lane1_times_8441 = {section_ahead3_x_lane1_times_33, 8'd0} -
-      {10'd0, section_ahead3_x_lane1_times_7};
-  assign section_ahead3_x_lane1_times_31 = {section_ahead2_output_y_lane1_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane1_rounded};
+  assign section_ahead3_x_lane1_times_8441 =
+      {{{9{section_ahead3_x_lane1_times_minus_7[26]}}, section_ahead3_x_lane1_times_minus_7[26:8]} +
+      section_ahead3_x_lane1_times_33, section_ahead3_x_lane1_times_minus_7[7:0]};
   assign section_ahead3_x_lane1_times_5 = {{3'd0, section_ahead2_output_y_lane1_rounded[22:2]} +
       {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[1:0]};
-  assign section_ahead3_x_lane1_times_1979 = {section_ahead3_x_lane1_times_31, 6'd0} -
-      {8'd0, section_ahead3_x_lane1_times_5};
-  assign section_ahead3_x_lane1_times_10171 = {{3'd0, section_ahead3_x_lane1_times_1979[33:13]} +
-      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_1979[12:0]};
+  assign section_ahead3_x_lane1_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane1_rounded[22:5]} -
+      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[4:0]};
+  assign section_ahead3_x_lane1_times_minus_1979 = {{9'd0, section_ahead3_x_lane1_times_5[25:6]} +
+      section_ahead3_x_lane1_times_minus_31, section_ahead3_x_lane1_times_5[5:0]};
+  assign section_ahead3_x_lane1_times_minus_10171 =
+      {{{3{section_ahead3_x_lane1_times_minus_1979[34]}}, section_ahead3_x_lane1_times_minus_1979[34:13]}
+      -
+      {2'd0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_minus_1979[12:0]};
   assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[44:22] +
       {22'd0, section_ahead2_output_y_lane2_round_up};
+  assign section_ahead3_x_lane2_times_minus_7 = {{4'd0, section_ahead2_output_y_lane2_rounded[22:3]}
+      - {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[2:0]};
   assign section_ahead3_x_lane2_times_33 = {{5'd0, section_ahead2_output_y_lane2_rounded[22:5]} +
       section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[4:0]};
-  assign section_ahead3_x_lane2_times_7 = {section_ahead2_output_y_lane2_rounded, 3'd0} -
-      {3'd0, section_ahead2_output_y_lane2_rounded};
-  assign section_ahead3_x_lane2_times_8441 = {section_ahead3_x_lane2_times_33, 8'd0} -
-      {10'd0, section_ahead3_x_lane2_times_7};
-  assign section_ahead3_x_lane2_times_31 = {section_ahead2_output_y_lane2_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane2_rounded};
+  assign section_ahead3_x_lane2_times_8441 =
+      {{{9{section_ahead3_x_lane2_times_minus_7[26]}}, section_ahead3_x_lane2_times_minus_7[26:8]} +
+      section_ahead3_x_lane2_times_33, section_ahead3_x_lane2_times_minus_7[7:0]};
   assign section_ahead3_x_lane2_times_5 = {{3'd0, section_ahead2_output_y_lane2_rounded[22:2]} +
       {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[1:0]};
-  assign section_ahead3_x_lane2_times_1979 = {section_ahead3_x_lane2_times_31, 6'd0} -
-      {8'd0, section_ahead3_x_lane2_times_5};
+  assign section_ahead3_x_lane2_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane2_rounded[22:5]} -
+      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[4:0]};
+  assign section_ahead3_x_lane2_times_minus_1979 = {{9'd0, section_ahead3_x_lane2_times_5[25:6]} +
+      section_ahead3_x_lane2_times_minus_31, section_ahead3_x_lane2_times_5[5:0]};
   assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[44:22] +
       {22'd0, section_ahead2_output_y_lane3_round_up};
+  assign section_ahead3_x_lane3_times_minus_7 = {{4'd0, section_ahead2_output_y_lane3_rounded[22:3]}
+      - {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[2:0]};
   assign section_ahead3_x_lane3_times_33 = {{5'd0, section_ahead2_output_y_lane3_rounded[22:5]} +
       section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[4:0]};
-  assign section_ahead3_x_lane3_times_7 = {section_ahead2_output_y_lane3_rounded, 3'd0} -
-      {3'd0, section_ahead2_output_y_lane3_rounded};
-  assign section_ahead3_x_lane3_times_8441 = {section_ahead3_x_lane3_times_33, 8'd0} -
-      {10'd0, section_ahead3_x_lane3_times_7};
-  assign section_ahead3_x_lane3_times_31 = {section_ahead2_output_y_lane3_rounded, 5'd0} -
-      {5'd0, section_ahead2_output_y_lane3_rounded};
+  assign section_ahead3_x_lane3_times_8441 =
+      {{{9{section_ahead3_x_lane3_times_minus_7[26]}}, section_ahead3_x_lane3_times_minus_7[26:8]} +
+      section_ahead3_x_lane3_times_33, section_ahead3_x_lane3_times_minus_7[7:0]};
   assign section_ahead3_x_lane3_times_5 = {{3'd0, section_ahead2_output_y_lane3_rounded[22:2]} +
       {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[1:0]};
-  assign section_ahead3_x_lane3_times_1979 = {section_ahead3_x_lane3_times_31, 6'd0} -
-      {8'd0, section_ahead3_x_lane3_times_5};
-  assign section_ahead3_x_lane2_times_468923 = {{5'd0, section_ahead3_x_lane2_times_10171[36:16]} +
-      section_ahead3_x_lane2_times_7_d1, section_ahead3_x_lane2_times_10171[15:0]};
-  assign section_ahead3_lane0_link1 = {{1'b0, section_ahead3_x_lane2_times_468923[41:2]} +
-      {2'd0, section_ahead3_x_lane0_times_57095}, section_ahead3_x_lane2_times_468923[1:0]};
-  assign section_ahead3_x_lane3_times_468923 = {{5'd0, section_ahead3_x_lane3_times_10171[36:16]} +
-      section_ahead3_x_lane3_times_7_d1, section_ahead3_x_lane3_times_10171[15:0]};
-  assign section_ahead3_x_lane1_times_57095 = {section_ahead2_output_y_lane1_rounded, 16'd0} -
-      {3'd0, section_ahead3_x_lane1_times_8441};
-  assign section_ahead3_lane2_link0 = {{3'd0, section_ahead3_x_lane0_times_468923[41:21]} +
-      {1'b0, section_ahead2_output_y_lane2_rounded_d1}, section_ahead3_x_lane0_times_468923[20:0]};
-  assign section_ahead3_lane3_link0 = {{3'd0, section_ahead3_x_lane1_times_468923[41:21]} +
-      {1'b0, section_ahead2_output_y_lane3_rounded_d2}, section_ahead3_x_lane1_times_468923[20:0]};
+  assign section_ahead3_x_lane3_times_minus_31 =
+      {{6'd0, section_ahead2_output_y_lane3_rounded[22:5]} -
+      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[4:0]};
+  assign section_ahead3_x_lane3_times_minus_1979 = {{9'd0, section_ahead3_x_lane3_times_5[25:6]} +
+      section_ahead3_x_lane3_times_minus_31, section_ahead3_x_lane3_times_5[5:0]};
+  assign section_ahead3_x_lane2_times_minus_468923 =
+      {{{5{section_ahead3_x_lane2_times_minus_10171[37]}}, section_ahead3_x_lane2_times_minus_10171[37:16]}
+      + section_ahead3_x_lane2_times_minus_7_d1, section_ahead3_x_lane2_times_minus_10171[15:0]};
+  assign section_ahead3_lane0_link1 =
+      {{section_ahead3_x_lane2_times_minus_468923[42], section_ahead3_x_lane2_times_minus_468923[42:2]}
+      +
+      {{2{section_ahead3_x_lane0_times_minus_57095[39]}}, section_ahead3_x_lane0_times_minus_57095}, section_ahead3_x_lane2_times_minus_468923[1:0]};
+  assign section_ahead3_x_lane3_times_minus_468923 =
+      {{{5{section_ahead3_x_lane3_times_minus_10171[37]}}, section_ahead3_x_lane3_times_minus_10171[37:16]}
+      + section_ahead3_x_lane3_times_minus_7_d1, section_ahead3_x_lane3_times_minus_10171[15:0]};
+  assign section_ahead3_x_lane1_times_minus_57095 =
+      {{4'd0, section_ahead3_x_lane1_times_8441[35:16]} -
+      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_8441[15:0]};
+  assign section_ahead3_lane2_link0 = {1'b0, section_ahead2_output_y_lane2_rounded_d1, 21'd0} -
+      {{2{section_ahead3_x_lane0_times_minus_468923[42]}}, section_ahead3_x_lane0_times_minus_468923};
+  assign section_ahead3_lane3_link0 = {1'b0, section_ahead2_output_y_lane3_rounded_d2, 21'd0} -
+      {{2{section_ahead3_x_lane1_times_minus_468923[42]}}, section_ahead3_x_lane1_times_minus_468923};
   assign section_ahead3_output_y_lane0_round_up = section_ahead3_lane0_sum0[20] &
       (section_ahead3_lane0_sum0[21] | (|section_ahead3_lane0_sum0[19:0]));
   assign section_ahead3_output_y_lane1_round_up = section_ahead3_lane1_sum0[20] &
@@ -908,58 +936,68 @@ module sps_alps_l4__iir (
     section_ahead1_x_lane1_times_838861_d1 <= section_ahead1_x_lane1_times_838861;
     section_ahead1_lane3_link0_part1 <= {{1'b0, section_ahead1_x_lane2_times_3187671[37:1]} +
         {2'd0, section_ahead1_x_lane3_times_838861}, section_ahead1_x_lane2_times_3187671[0]};
+    section_ahead2_x_lane2_times_41_d1 <= section_ahead2_x_lane2_times_41;
     section_ahead2_x_lane2_times_169 <= {{3'd0, section_ahead2_x_lane2_times_41[27:7]} +
         {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead2_x_lane2_times_41[6:0]};
-    section_ahead2_x_lane2_times_41_d1 <= section_ahead2_x_lane2_times_41;
+    section_ahead2_x_lane3_times_41_d1 <= section_ahead2_x_lane3_times_41;
     section_ahead2_x_lane3_times_169 <= {{3'd0, section_ahead2_x_lane3_times_41[27:7]} +
         {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead2_x_lane3_times_41[6:0]};
-    section_ahead2_x_lane3_times_41_d1 <= section_ahead2_x_lane3_times_41;
-    section_ahead2_x_lane3_times_1971323 <= {section_ahead2_x_lane3_times_1966075[43:7] +
-        {9'd0, section_ahead2_x_lane3_times_41}, section_ahead2_x_lane3_times_1966075[6:0]};
+    section_ahead2_x_lane3_times_minus_1971323 <= {section_ahead2_x_lane3_times_minus_1966075[44:7]
+        -
+        {10'd0, section_ahead2_x_lane3_times_41}, section_ahead2_x_lane3_times_minus_1966075[6:0]};
     in_valid_d2 <= in_valid_d1;
-    section_ahead2_x_lane3_times_173015 <= {section_ahead2_x_lane3_times_169, 10'd0} -
-        {13'd0, section_ahead2_x_lane3_times_41_d1};
+    section_ahead2_x_lane3_times_minus_173015 <= {{14'd0, section_ahead2_x_lane3_times_41_d1[27:10]}
+        - {1'b0, section_ahead2_x_lane3_times_169}, section_ahead2_x_lane3_times_41_d1[9:0]};
     in_valid_d3 <= in_valid_d2;
-    section_ahead2_lane1_link0 <= {{1'b0, section_ahead2_x_lane0_times_1971323[43:21]} +
-        {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead2_x_lane0_times_1971323[20:0]};
+    section_ahead2_lane1_link0 <= {1'b0, section_ahead1_output_y_lane1_rounded, 21'd0} -
+        section_ahead2_x_lane0_times_minus_1971323;
     section_ahead1_output_y_lane2_rounded_d1 <= section_ahead1_output_y_lane2_rounded;
-    section_ahead2_x_lane0_times_173015 <= {section_ahead2_x_lane0_times_169, 10'd0} -
-        {13'd0, section_ahead2_x_lane0_times_41};
-    section_ahead2_lane2_link0_part1 <= {{1'b0, section_ahead2_x_lane1_times_1971323[43:21]} +
-        {1'b0, section_ahead1_output_y_lane2_rounded_d1}, section_ahead2_x_lane1_times_1971323[20:0]};
+    section_ahead2_lane2_link0_part1 <= {1'b0, section_ahead1_output_y_lane2_rounded_d1, 21'd0} -
+        section_ahead2_x_lane1_times_minus_1971323;
+    section_ahead2_x_lane0_times_minus_173015 <= {{14'd0, section_ahead2_x_lane0_times_41[27:10]} -
+        {1'b0, section_ahead2_x_lane0_times_169}, section_ahead2_x_lane0_times_41[9:0]};
     section_ahead1_output_y_lane3_rounded_d1 <= section_ahead1_output_y_lane3_rounded;
-    section_ahead2_x_lane2_times_1971323 <= {section_ahead2_x_lane2_times_1966075[43:7] +
-        {9'd0, section_ahead2_x_lane2_times_41}, section_ahead2_x_lane2_times_1966075[6:0]};
-    section_ahead2_lane3_link0_part1 <= {{1'b0, section_ahead2_x_lane2_times_1971323[43:21]} +
-        {1'b0, section_ahead1_output_y_lane3_rounded_d1}, section_ahead2_x_lane2_times_1971323[20:0]};
-    section_ahead2_x_lane1_times_173015 <= {section_ahead2_x_lane1_times_169, 10'd0} -
-        {13'd0, section_ahead2_x_lane1_times_41};
-    section_ahead3_x_lane2_times_7_d1 <= section_ahead3_x_lane2_times_7;
-    section_ahead3_x_lane2_times_10171 <= {{3'd0, section_ahead3_x_lane2_times_1979[33:13]} +
-        {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_1979[12:0]};
-    section_ahead3_x_lane3_times_7_d1 <= section_ahead3_x_lane3_times_7;
-    section_ahead3_x_lane3_times_10171 <= {{3'd0, section_ahead3_x_lane3_times_1979[33:13]} +
-        {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_1979[12:0]};
-    section_ahead3_x_lane0_times_57095 <= {section_ahead2_output_y_lane0_rounded, 16'd0} -
-        {3'd0, section_ahead3_x_lane0_times_8441};
+    section_ahead2_x_lane2_times_minus_1971323 <= {section_ahead2_x_lane2_times_minus_1966075[44:7]
+        -
+        {10'd0, section_ahead2_x_lane2_times_41}, section_ahead2_x_lane2_times_minus_1966075[6:0]};
+    section_ahead2_lane3_link0_part1 <= {1'b0, section_ahead1_output_y_lane3_rounded_d1, 21'd0} -
+        section_ahead2_x_lane2_times_minus_1971323;
+    section_ahead2_x_lane1_times_minus_173015 <= {{14'd0, section_ahead2_x_lane1_times_41[27:10]} -
+        {1'b0, section_ahead2_x_lane1_times_169}, section_ahead2_x_lane1_times_41[9:0]};
+    section_ahead3_x_lane2_times_minus_7_d1 <= section_ahead3_x_lane2_times_minus_7;
+    section_ahead3_x_lane2_times_minus_10171 <=
+        {{{3{section_ahead3_x_lane2_times_minus_1979[34]}}, section_ahead3_x_lane2_times_minus_1979[34:13]}
+        -
+        {2'd0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_minus_1979[12:0]};
+    section_ahead3_x_lane3_times_minus_7_d1 <= section_ahead3_x_lane3_times_minus_7;
+    section_ahead3_x_lane3_times_minus_10171 <=
+        {{{3{section_ahead3_x_lane3_times_minus_1979[34]}}, section_ahead3_x_lane3_times_minus_1979[34:13]}
+        -
+        {2'd0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_minus_1979[12:0]};
+    section_ahead3_x_lane0_times_minus_57095 <= {{4'd0, section_ahead3_x_lane0_times_8441[35:16]} -
+        {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_8441[15:0]};
     in_valid_d4 <= in_valid_d3;
     section_ahead2_output_y_lane0_rounded_d1 <= section_ahead2_output_y_lane0_rounded;
-    section_ahead3_lane1_link1 <= {{1'b0, section_ahead3_x_lane3_times_468923[41:2]} +
-        {2'd0, section_ahead3_x_lane1_times_57095}, section_ahead3_x_lane3_times_468923[1:0]};
+    section_ahead3_lane1_link1 <=
+        {{section_ahead3_x_lane3_times_minus_468923[42], section_ahead3_x_lane3_times_minus_468923[42:2]}
+        +
+        {{2{section_ahead3_x_lane1_times_minus_57095[39]}}, section_ahead3_x_lane1_times_minus_57095}, section_ahead3_x_lane3_times_minus_468923[1:0]};
     in_valid_d5 <= in_valid_d4;
     section_ahead2_output_y_lane1_rounded_d1 <= section_ahead2_output_y_lane1_rounded;
     section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
-    section_ahead3_x_lane0_times_468923 <= {{5'd0, section_ahead3_x_lane0_times_10171[36:16]} +
-        section_ahead3_x_lane0_times_7, section_ahead3_x_lane0_times_10171[15:0]};
-    section_ahead3_x_lane2_times_57095 <= {section_ahead2_output_y_lane2_rounded, 16'd0} -
-        {3'd0, section_ahead3_x_lane2_times_8441};
+    section_ahead3_x_lane0_times_minus_468923 <=
+        {{{5{section_ahead3_x_lane0_times_minus_10171[37]}}, section_ahead3_x_lane0_times_minus_10171[37:16]}
+        + section_ahead3_x_lane0_times_minus_7, section_ahead3_x_lane0_times_minus_10171[15:0]};
+    section_ahead3_x_lane2_times_minus_57095 <= {{4'd0, section_ahead3_x_lane2_times_8441[35:16]} -
+        {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_8441[15:0]};
     section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
     section_ahead2_output_y_lane3_rounded_d2 <= section_ahead2_output_y_lane3_rounded_d1;
-    section_ahead3_x_lane1_times_468923 <= {{5'd0, section_ahead3_x_lane1_times_10171[36:16]} +
-        section_ahead3_x_lane1_times_7, section_ahead3_x_lane1_times_10171[15:0]};
-    section_ahead3_x_lane3_times_57095 <= {section_ahead2_output_y_lane3_rounded, 16'd0} -
-        {3'd0, section_ahead3_x_lane3_times_8441};
-    section_ahead3_x_lane3_times_57095_d1 <= section_ahead3_x_lane3_times_57095;
+    section_ahead3_x_lane1_times_minus_468923 <=
+        {{{5{section_ahead3_x_lane1_times_minus_10171[37]}}, section_ahead3_x_lane1_times_minus_10171[37:16]}
+        + section_ahead3_x_lane1_times_minus_7, section_ahead3_x_lane1_times_minus_10171[15:0]};
+    section_ahead3_x_lane3_times_minus_57095 <= {{4'd0, section_ahead3_x_lane3_times_8441[35:16]} -
+        {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_8441[15:0]};
+    section_ahead3_x_lane3_times_minus_57095_d1 <= section_ahead3_x_lane3_times_minus_57095;
     section_ahead3_output_y_lane0_rounded <= section_ahead3_lane0_sum0[44:21] +
         {23'd0, section_ahead3_output_y_lane0_round_up};
     section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
@@ -988,29 +1026,29 @@ module sps_alps_l4__iir (
     end
     if (in_valid_d2) begin
       section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
-      section_ahead2_lane0_sum0 <= {{1'b0, section_ahead2_lane0_sum1[43:21]} +
-          {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead2_lane0_sum1[20:0]};
+      section_ahead2_lane0_sum0 <= {1'b0, section_ahead1_output_y_lane0_rounded, 21'd0} -
+          section_ahead2_lane0_sum1;
     end
     if (in_valid_d3) begin
-      section_ahead2_lane1_sum1 <= section_ahead2_x_lane3_times_173015;
-      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0[44:2] +
-          {2'd0, section_ahead2_lane1_sum1}, section_ahead2_lane1_link0[1:0]};
+      section_ahead2_lane1_sum1 <= section_ahead2_x_lane3_times_minus_173015;
+      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0[44:2] -
+          {section_ahead2_lane1_sum1[41], section_ahead2_lane1_sum1}, section_ahead2_lane1_link0[1:0]};
     end
     if (in_valid_d4) begin
       section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
-      section_ahead3_lane0_sum0 <= {{2'd0, section_ahead3_lane0_sum1[42:21]} +
-          {1'b0, section_ahead2_output_y_lane0_rounded_d1}, section_ahead3_lane0_sum1[20:0]};
-      section_ahead3_lane2_sum1 <= section_ahead3_x_lane2_times_57095;
-      section_ahead3_lane2_sum0 <= {section_ahead3_lane2_link0[44:2] +
-          {4'd0, section_ahead3_lane2_sum1}, section_ahead3_lane2_link0[1:0]};
+      section_ahead3_lane0_sum0 <= {1'b0, section_ahead2_output_y_lane0_rounded_d1, 21'd0} -
+          {section_ahead3_lane0_sum1[43], section_ahead3_lane0_sum1};
+      section_ahead3_lane2_sum1 <= section_ahead3_x_lane2_times_minus_57095;
+      section_ahead3_lane2_sum0 <= {section_ahead3_lane2_link0[44:2] -
+          {{3{section_ahead3_lane2_sum1[39]}}, section_ahead3_lane2_sum1}, section_ahead3_lane2_link0[1:0]};
     end
     if (in_valid_d5) begin
       section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
-      section_ahead3_lane1_sum0 <= {{2'd0, section_ahead3_lane1_sum1[42:21]} +
-          {1'b0, section_ahead2_output_y_lane1_rounded_d1}, section_ahead3_lane1_sum1[20:0]};
-      section_ahead3_lane3_sum1 <= section_ahead3_x_lane3_times_57095_d1;
-      section_ahead3_lane3_sum0 <= {section_ahead3_lane3_link0[44:2] +
-          {4'd0, section_ahead3_lane3_sum1}, section_ahead3_lane3_link0[1:0]};
+      section_ahead3_lane1_sum0 <= {1'b0, section_ahead2_output_y_lane1_rounded_d1, 21'd0} -
+          {section_ahead3_lane1_sum1[43], section_ahead3_lane1_sum1};
+      section_ahead3_lane3_sum1 <= section_ahead3_x_lane3_times_minus_57095_d1;
+      section_ahead3_lane3_sum0 <= {section_ahead3_lane3_link0[44:2] -
+          {{3{section_ahead3_lane3_sum1[39]}}, section_ahead3_lane3_sum1}, section_ahead3_lane3_link0[1:0]};
     end
     if (in_valid_d7) begin
       section_y8 <= section_y4;
@@ -1028,21 +1066,21 @@ module sps_alps_l4__iir (
       section_ahead1_lane0_sum0 <= 39'd0;
       section_ahead1_lane1_sum1 <= 36'd0;
       section_ahead1_lane1_sum0 <= 39'd0;
-      section_ahead2_lane0_sum1 <= 44'd0;
+      section_ahead2_lane0_sum1 <= 45'd0;
       in_valid_d2 <= 1'b0;
       section_ahead2_lane0_sum0 <= 45'd0;
-      section_ahead2_lane1_sum1 <= 41'd0;
+      section_ahead2_lane1_sum1 <= 42'd0;
       in_valid_d3 <= 1'b0;
       section_ahead2_lane1_sum0 <= 45'd0;
-      section_ahead3_lane0_sum1 <= 43'd0;
+      section_ahead3_lane0_sum1 <= 44'd0;
       in_valid_d4 <= 1'b0;
       section_ahead3_lane0_sum0 <= 45'd0;
-      section_ahead3_lane1_sum1 <= 43'd0;
+      section_ahead3_lane1_sum1 <= 44'd0;
       in_valid_d5 <= 1'b0;
       section_ahead3_lane1_sum0 <= 45'd0;
-      section_ahead3_lane2_sum1 <= 39'd0;
+      section_ahead3_lane2_sum1 <= 40'd0;
       section_ahead3_lane2_sum0 <= 45'd0;
-      section_ahead3_lane3_sum1 <= 39'd0;
+      section_ahead3_lane3_sum1 <= 40'd0;
       section_ahead3_lane3_sum0 <= 45'd0;
       section_y8 <= 25'd0;
       section_y7 <= 25'd0;
@@ -1065,35 +1103,36 @@ module sps_alps_l4__iir (
         section_ahead1_x_lane3_times_838861_2 = 0; section_ahead1_lane1_sum1 = 0;
         section_ahead1_lane1_link0 = 0; section_ahead1_lane1_sum0 = 0;
         section_ahead1_lane2_link0_part1 = 0; section_ahead1_x_lane1_times_838861_d1 = 0;
-        section_ahead1_lane3_link0_part1 = 0; section_ahead2_x_lane2_times_169 = 0;
-        section_ahead2_x_lane2_times_41_d1 = 0; section_ahead2_x_lane3_times_169 = 0;
-        section_ahead2_x_lane3_times_41_d1 = 0; section_ahead2_x_lane3_times_1971323 = 0;
+        section_ahead1_lane3_link0_part1 = 0; section_ahead2_x_lane2_times_41_d1 = 0;
+        section_ahead2_x_lane2_times_169 = 0; section_ahead2_x_lane3_times_41_d1 = 0;
+        section_ahead2_x_lane3_times_169 = 0; section_ahead2_x_lane3_times_minus_1971323 = 0;
         section_ahead2_lane0_sum1 = 0; in_valid_d2 = 0; section_ahead2_lane0_sum0 = 0;
-        section_ahead2_x_lane3_times_173015 = 0; section_ahead2_lane1_sum1 = 0; in_valid_d3 = 0;
-        section_ahead2_lane1_link0 = 0; section_ahead2_lane1_sum0 = 0;
-        section_ahead1_output_y_lane2_rounded_d1 = 0; section_ahead2_x_lane0_times_173015 = 0;
-        section_ahead2_lane2_link0_part1 = 0; section_ahead1_output_y_lane3_rounded_d1 = 0;
-        section_ahead2_x_lane2_times_1971323 = 0; section_ahead2_lane3_link0_part1 = 0;
-        section_ahead2_x_lane1_times_173015 = 0; section_ahead3_x_lane2_times_7_d1 = 0;
-        section_ahead3_x_lane2_times_10171 = 0; section_ahead3_x_lane3_times_7_d1 = 0;
-        section_ahead3_x_lane3_times_10171 = 0; section_ahead3_x_lane0_times_57095 = 0;
+        section_ahead2_x_lane3_times_minus_173015 = 0; section_ahead2_lane1_sum1 = 0;
+        in_valid_d3 = 0; section_ahead2_lane1_link0 = 0; section_ahead2_lane1_sum0 = 0;
+        section_ahead1_output_y_lane2_rounded_d1 = 0; section_ahead2_lane2_link0_part1 = 0;
+        section_ahead2_x_lane0_times_minus_173015 = 0; section_ahead1_output_y_lane3_rounded_d1 = 0;
+        section_ahead2_x_lane2_times_minus_1971323 = 0; section_ahead2_lane3_link0_part1 = 0;
+        section_ahead2_x_lane1_times_minus_173015 = 0; section_ahead3_x_lane2_times_minus_7_d1 = 0;
+        section_ahead3_x_lane2_times_minus_10171 = 0; section_ahead3_x_lane3_times_minus_7_d1 = 0;
+        section_ahead3_x_lane3_times_minus_10171 = 0; section_ahead3_x_lane0_times_minus_57095 = 0;
         section_ahead3_lane0_sum1 = 0; in_valid_d4 = 0;
         section_ahead2_output_y_lane0_rounded_d1 = 0; section_ahead3_lane0_sum0 = 0;
         section_ahead3_lane1_link1 = 0; section_ahead3_lane1_sum1 = 0; in_valid_d5 = 0;
         section_ahead2_output_y_lane1_rounded_d1 = 0; section_ahead3_lane1_sum0 = 0;
-        section_ahead2_output_y_lane2_rounded_d1 = 0; section_ahead3_x_lane0_times_468923 = 0;
-        section_ahead3_x_lane2_times_57095 = 0; section_ahead3_lane2_sum1 = 0;
+        section_ahead2_output_y_lane2_rounded_d1 = 0; section_ahead3_x_lane0_times_minus_468923 = 0;
+        section_ahead3_x_lane2_times_minus_57095 = 0; section_ahead3_lane2_sum1 = 0;
         section_ahead3_lane2_sum0 = 0; section_ahead2_output_y_lane3_rounded_d1 = 0;
-        section_ahead2_output_y_lane3_rounded_d2 = 0; section_ahead3_x_lane1_times_468923 = 0;
-        section_ahead3_x_lane3_times_57095 = 0; section_ahead3_x_lane3_times_57095_d1 = 0;
-        section_ahead3_lane3_sum1 = 0; section_ahead3_lane3_sum0 = 0; section_y8 = 0;
-        section_y7 = 0; section_y6 = 0; section_y5 = 0; section_y4 = 0; section_y3 = 0;
-        section_y2 = 0; section_y1 = 0; section_ahead3_output_y_lane0_rounded = 0;
-        section_ahead3_output_y_lane0_rounded_d1 = 0; section_ahead3_output_y_lane1_rounded = 0;
-        section_ahead3_output_y_lane2_rounded = 0; section_ahead3_output_y_lane2_rounded_d1 = 0;
-        section_ahead3_output_y_lane3_rounded = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; in_valid_d9 = 0; output_y_lane0_rounded = 0; output_y_lane1_rounded = 0;
-        output_y_lane2_rounded = 0; output_y_lane3_rounded = 0;
+        section_ahead2_output_y_lane3_rounded_d2 = 0; section_ahead3_x_lane1_times_minus_468923 = 0;
+        section_ahead3_x_lane3_times_minus_57095 = 0;
+        section_ahead3_x_lane3_times_minus_57095_d1 = 0; section_ahead3_lane3_sum1 = 0;
+        section_ahead3_lane3_sum0 = 0; section_y8 = 0; section_y7 = 0; section_y6 = 0;
+        section_y5 = 0; section_y4 = 0; section_y3 = 0; section_y2 = 0; section_y1 = 0;
+        section_ahead3_output_y_lane0_rounded = 0; section_ahead3_output_y_lane0_rounded_d1 = 0;
+        section_ahead3_output_y_lane1_rounded = 0; section_ahead3_output_y_lane2_rounded = 0;
+        section_ahead3_output_y_lane2_rounded_d1 = 0; section_ahead3_output_y_lane3_rounded = 0;
+        in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
+        output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
+        output_y_lane3_rounded = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.

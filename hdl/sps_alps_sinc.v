@@ -189,80 +189,80 @@ module sps_alps_sinc__upsample (
   output wire signed [22:0]  out_data_lane6,     // LSB = 2^-7
   output wire signed [22:0]  out_data_lane7      // LSB = 2^-7
 );
+  wire signed [16:0]  taps_x_times_minus_3;
   wire        [24:0]  taps_x_times_1025;
-  wire        [15:0]  taps_x_times_3;
   wire        [28:0]  taps_x_times_16397;
   wire        [24:0]  taps_x_times_1073;
-  wire        [16:0]  taps_x_times_7;
   wire        [18:0]  taps_x_times_17;
-  wire        [24:0]  taps_x_times_1775;
+  wire signed [17:0]  taps_x_times_minus_7;
+  wire signed [25:0]  taps_x_times_minus_1775;
   wire        [22:0]  taps_x_times_445;
-  wire        [31:0]  taps_x_times_147469;
   wire        [22:0]  taps_x_times_505;
+  wire        [31:0]  taps_x_times_147469;
+  wire signed [32:0]  taps_x_times_minus_132951;
   wire        [24:0]  taps_x_times_1537;
-  wire        [31:0]  taps_x_times_132951;
-  wire        [25:0]  taps_x_times_2175;
-  wire        [31:0]  taps_x_times_182135;
-  wire        [31:0]  taps_x_times_186485;
-  wire        [32:0]  taps_x_times_458755;
+  wire signed [26:0]  taps_x_times_minus_2175;
+  wire signed [32:0]  taps_x_times_minus_182135;
+  wire signed [33:0]  taps_x_times_minus_458755;
+  wire signed [32:0]  taps_x_times_minus_186485;
   reg         [32:0]  taps_x_times_287185;
   reg         [13:0]  in_data_d1;
-  reg         [21:0]  taps_x_times_231_2;
+  reg  signed [22:0]  taps_x_times_minus_231_2;
   wire        [32:0]  taps_x_times_287153;
   reg         [24:0]  taps_x_times_1049_2;
   wire        [25:0]  taps_x_times_2139;
-  reg         [31:0]  taps_x_times_177929;
   reg         [27:0]  taps_x_times_16381;
+  reg  signed [32:0]  taps_x_times_minus_177929;
   wire        [25:0]  taps_x_times_2197;
+  wire signed [33:0]  taps_x_times_minus_467543;
   wire        [19:0]  taps_x_times_61;
-  wire        [32:0]  taps_x_times_467543;
-  wire        [24:0]  taps_x_times_1887;
-  wire        [31:0]  taps_x_times_252031;
-  wire        [20:0]  taps_x_times_111;
+  wire signed [25:0]  taps_x_times_minus_1887;
+  wire signed [32:0]  taps_x_times_minus_252031;
+  wire signed [21:0]  taps_x_times_minus_111;
+  wire signed [23:0]  taps_x_times_minus_263;
   wire        [33:0]  taps_x_times_927721;
-  wire        [22:0]  taps_x_times_263;
-  wire        [22:0]  taps_x_times_335;
+  wire signed [23:0]  taps_x_times_minus_335;
   wire        [33:0]  taps_x_times_1007789;
   wire        [33:0]  taps_x_times_1006813;
   wire        [24:0]  taps_x_times_1049;
   reg         [24:0]  taps_x_times_1177;
   reg         [33:0]  taps_x_times_1006541;
-  wire        [25:0]  taps_x_times_3105;
-  wire        [31:0]  taps_x_times_248479;
+  wire signed [26:0]  taps_x_times_minus_3105;
+  wire signed [32:0]  taps_x_times_minus_248479;
   wire        [34:0]  taps_x_times_1836033;
   wire        [25:0]  taps_x_times_3297;
   wire        [26:0]  taps_x_times_6857;
-  reg         [25:0]  taps_x_times_4079_2;
-  reg         [33:0]  taps_x_times_739083;
-  wire        [25:0]  taps_x_times_4079;
+  reg  signed [26:0]  taps_x_times_minus_4079_2;
+  reg  signed [34:0]  taps_x_times_minus_739083;
+  wire signed [26:0]  taps_x_times_minus_4079;
   wire        [27:0]  taps_x_times_12237;
-  wire        [32:0]  taps_x_times_360859;
-  wire        [33:0]  taps_x_times_718421;
-  reg         [33:0]  taps_x_times_718421_d1;
-  wire        [27:0]  taps_x_times_15335;
+  wire signed [33:0]  taps_x_times_minus_360859;
+  wire signed [34:0]  taps_x_times_minus_718421;
+  reg  signed [34:0]  taps_x_times_minus_718421_d1;
+  wire signed [28:0]  taps_x_times_minus_15335;
   reg         [29:0]  taps_x_times_65489;
   wire        [35:0]  taps_x_times_2863245;
-  wire        [21:0]  taps_x_times_231;
-  wire        [30:0]  taps_x_times_122351;
+  wire signed [22:0]  taps_x_times_minus_231;
+  wire signed [31:0]  taps_x_times_minus_122351;
   wire        [35:0]  taps_x_times_3658753;
   wire        [26:0]  taps_x_times_6089;
   wire        [27:0]  taps_x_times_13181;
   wire        [33:0]  taps_x_times_860393;
   wire        [35:0]  taps_x_times_2367837;
-  wire        [34:0]  taps_x_times_1126751;
-  reg         [34:0]  taps_x_times_1197055;
-  wire        [37:0]  taps_x_times_8394191;
-  reg         [37:0]  taps_lane0_sum10;
-  reg         [37:0]  taps_lane0_sum9;
-  reg         [37:0]  taps_lane0_sum8;
-  reg         [37:0]  taps_lane0_sum7;
-  reg         [37:0]  taps_lane0_sum6;
-  reg         [37:0]  taps_lane0_sum5;
-  reg         [37:0]  taps_lane0_sum4;
-  reg         [37:0]  taps_lane0_sum3;
-  reg         [37:0]  taps_lane0_sum2;
-  reg         [37:0]  taps_lane0_sum1;
-  reg         [37:0]  taps_lane0_sum0;
+  wire signed [35:0]  taps_x_times_minus_1126751;
+  reg  signed [35:0]  taps_x_times_minus_1197055;
+  wire signed [38:0]  taps_x_times_minus_8394191;
+  reg  signed [38:0]  taps_lane0_sum10;
+  reg  signed [38:0]  taps_lane0_sum9;
+  reg  signed [38:0]  taps_lane0_sum8;
+  reg  signed [38:0]  taps_lane0_sum7;
+  reg  signed [38:0]  taps_lane0_sum6;
+  reg  signed [38:0]  taps_lane0_sum5;
+  reg  signed [38:0]  taps_lane0_sum4;
+  reg  signed [38:0]  taps_lane0_sum3;
+  reg  signed [38:0]  taps_lane0_sum2;
+  reg  signed [38:0]  taps_lane0_sum1;
+  reg  signed [38:0]  taps_lane0_sum0;
   reg         [27:0]  taps_x_times_9681;
   reg         [27:0]  taps_lane1_sum19;
   reg                 in_valid_d1;
@@ -270,7 +270,7 @@ module sps_alps_sinc__upsample (
   reg  signed [30:0]  taps_lane1_sum18;
   reg         [30:0]  taps_x_times_78291;
   reg  signed [31:0]  taps_lane1_sum17;
-  reg         [31:0]  taps_x_times_132951_d1;
+  reg  signed [32:0]  taps_x_times_minus_132951_d1;
   reg  signed [32:0]  taps_lane1_sum16;
   reg         [30:0]  taps_x_times_106819;
   reg  signed [33:0]  taps_lane1_sum15;
@@ -280,18 +280,18 @@ module sps_alps_sinc__upsample (
   reg  signed [34:0]  taps_lane1_sum13;
   reg         [30:0]  taps_x_times_108645;
   reg  signed [35:0]  taps_lane1_sum12;
-  reg         [34:0]  taps_x_times_1766997;
+  reg  signed [35:0]  taps_x_times_minus_1766997;
   reg  signed [36:0]  taps_lane1_sum11;
   reg         [35:0]  taps_x_times_4088623;
   reg  signed [39:0]  taps_lane1_sum10;
   reg  signed [39:0]  taps_lane1_sum9;
   reg         [33:0]  taps_x_times_1007701;
   reg  signed [39:0]  taps_lane1_sum8;
-  reg         [33:0]  taps_x_times_589371;
+  reg  signed [34:0]  taps_x_times_minus_589371;
   reg  signed [39:0]  taps_lane1_sum7;
-  reg         [31:0]  taps_x_times_186485_d1;
+  reg  signed [32:0]  taps_x_times_minus_186485_d1;
   reg  signed [39:0]  taps_lane1_sum6;
-  reg         [31:0]  taps_x_times_239237;
+  reg  signed [32:0]  taps_x_times_minus_239237;
   reg  signed [39:0]  taps_lane1_sum5;
   reg         [30:0]  taps_x_times_75149;
   reg  signed [39:0]  taps_lane1_sum4;
@@ -311,17 +311,17 @@ module sps_alps_sinc__upsample (
   reg  signed [31:0]  taps_lane2_sum17;
   reg         [28:0]  taps_x_times_28845;
   reg  signed [32:0]  taps_lane2_sum16;
-  reg         [32:0]  taps_x_times_372799;
+  reg  signed [33:0]  taps_x_times_minus_372799;
   reg  signed [34:0]  taps_lane2_sum15;
   reg         [30:0]  taps_x_times_72973;
   reg  signed [34:0]  taps_lane2_sum14;
-  reg         [33:0]  taps_x_times_913135;
+  reg  signed [34:0]  taps_x_times_minus_913135;
   reg  signed [35:0]  taps_lane2_sum13;
   reg         [34:0]  taps_x_times_1497969;
   reg  signed [36:0]  taps_lane2_sum12;
-  reg         [35:0]  taps_x_times_2918947;
+  reg  signed [36:0]  taps_x_times_minus_2918947;
   reg  signed [37:0]  taps_lane2_sum11;
-  reg         [37:0]  taps_x_times_15093767;
+  reg  signed [38:0]  taps_x_times_minus_15093767;
   reg  signed [39:0]  taps_lane2_sum10;
   wire        [36:0]  taps_x_times_4975307;
   reg  signed [39:0]  taps_lane2_sum9;
@@ -329,9 +329,9 @@ module sps_alps_sinc__upsample (
   reg  signed [39:0]  taps_lane2_sum8;
   wire        [34:0]  taps_x_times_1157197;
   reg  signed [39:0]  taps_lane2_sum7;
-  reg         [31:0]  taps_x_times_182135_d1;
+  reg  signed [32:0]  taps_x_times_minus_182135_d1;
   reg  signed [39:0]  taps_lane2_sum6;
-  reg         [32:0]  taps_x_times_467543_d1;
+  reg  signed [33:0]  taps_x_times_minus_467543_d1;
   reg  signed [39:0]  taps_lane2_sum5;
   reg         [31:0]  taps_x_times_147469_d1;
   reg  signed [39:0]  taps_lane2_sum4;
@@ -352,9 +352,9 @@ module sps_alps_sinc__upsample (
   reg  signed [33:0]  taps_lane3_sum16;
   reg         [30:0]  taps_x_times_114943;
   reg  signed [34:0]  taps_lane3_sum15;
-  reg         [32:0]  taps_x_times_360859_d1;
+  reg  signed [33:0]  taps_x_times_minus_360859_d1;
   reg  signed [35:0]  taps_lane3_sum14;
-  reg         [34:0]  taps_x_times_1126751_d1;
+  reg  signed [35:0]  taps_x_times_minus_1126751_d1;
   reg  signed [35:0]  taps_lane3_sum13;
   reg         [34:0]  taps_x_times_1829823;
   reg  signed [36:0]  taps_lane3_sum12;
@@ -362,17 +362,17 @@ module sps_alps_sinc__upsample (
   reg  signed [37:0]  taps_lane3_sum11;
   reg         [36:0]  taps_x_times_6562187;
   reg  signed [38:0]  taps_lane3_sum10;
-  reg         [36:0]  taps_x_times_7830727;
+  reg  signed [37:0]  taps_x_times_minus_7830727;
   reg  signed [39:0]  taps_lane3_sum9;
   reg  signed [39:0]  taps_lane3_sum8;
-  wire        [33:0]  taps_x_times_804347;
+  wire signed [34:0]  taps_x_times_minus_804347;
   reg  signed [39:0]  taps_lane3_sum7;
   reg  signed [39:0]  taps_lane3_sum6;
-  reg         [33:0]  taps_x_times_645919;
+  reg  signed [34:0]  taps_x_times_minus_645919;
   reg  signed [39:0]  taps_lane3_sum5;
   reg         [30:0]  taps_x_times_102243;
   reg  signed [39:0]  taps_lane3_sum4;
-  reg         [31:0]  taps_x_times_248479_d1;
+  reg  signed [32:0]  taps_x_times_minus_248479_d1;
   reg  signed [39:0]  taps_lane3_sum3;
   reg         [30:0]  taps_x_times_70303;
   reg  signed [39:0]  taps_lane3_sum2;
@@ -387,7 +387,7 @@ module sps_alps_sinc__upsample (
   reg         [29:0]  taps_x_times_41067;
   reg  signed [32:0]  taps_lane4_sum17;
   reg  signed [33:0]  taps_lane4_sum16;
-  reg         [32:0]  taps_x_times_469495;
+  reg  signed [33:0]  taps_x_times_minus_469495;
   reg  signed [34:0]  taps_lane4_sum15;
   reg  signed [35:0]  taps_lane4_sum14;
   wire        [32:0]  taps_x_times_288109;
@@ -468,6 +468,7 @@ module sps_alps_sinc__upsample (
   reg  signed [39:0]  taps_lane7_sum2;
   reg  signed [39:0]  taps_lane7_sum1;
   reg  signed [39:0]  taps_lane7_sum0;
+  wire        [37:0]  taps_lane0_y;
   wire                output_y_lane0_round_up;
   wire                output_y_lane1_round_up;
   wire                output_y_lane2_round_up;
@@ -488,93 +489,123 @@ module sps_alps_sinc__upsample (
   reg  signed [22:0]  output_y_lane6_rounded;
   reg  signed [22:0]  output_y_lane7_rounded;
 
+  assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
   assign taps_x_times_1025 = {{11'd0, in_data[13:10]} + {1'b0, in_data}, in_data[9:0]};
-  assign taps_x_times_3 = {in_data, 2'd0} - {2'd0, in_data};
-  assign taps_x_times_16397 = {taps_x_times_1025, 4'd0} - {13'd0, taps_x_times_3};
-  assign taps_x_times_1073 = {taps_x_times_1025[24:4] +
-      {5'd0, taps_x_times_3}, taps_x_times_1025[3:0]};
-  assign taps_x_times_7 = {in_data, 3'd0} - {3'd0, in_data};
+  assign taps_x_times_16397 = {{{12{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:4]} +
+      taps_x_times_1025, taps_x_times_minus_3[3:0]};
+  assign taps_x_times_1073 = {taps_x_times_1025[24:4] -
+      {{4{taps_x_times_minus_3[16]}}, taps_x_times_minus_3}, taps_x_times_1025[3:0]};
   assign taps_x_times_17 = {{5'd0, in_data[13:4]} + {1'b0, in_data}, in_data[3:0]};
-  assign taps_x_times_1775 = {taps_x_times_7, 8'd0} - {6'd0, taps_x_times_17};
-  assign taps_x_times_445 = {taps_x_times_7, 6'd0} - {7'd0, taps_x_times_3};
+  assign taps_x_times_minus_7 = {{4'd0, in_data[13:3]} - {1'b0, in_data}, in_data[2:0]};
+  assign taps_x_times_minus_1775 = {{7'd0, taps_x_times_17[18:8]} +
+      taps_x_times_minus_7, taps_x_times_17[7:0]};
+  assign taps_x_times_445 = {{{6{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} -
+      taps_x_times_minus_7[16:0], taps_x_times_minus_3[5:0]};
+  assign taps_x_times_505 = {{{5{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:9]} +
+      in_data, taps_x_times_minus_7[8:0]};
   assign taps_x_times_147469 = {{3'd0, taps_x_times_16397[28:17]} +
       {1'b0, in_data}, taps_x_times_16397[16:0]};
-  assign taps_x_times_505 = {in_data, 9'd0} - {6'd0, taps_x_times_7};
-  assign taps_x_times_1537 = {{11'd0, in_data[13:9]} + taps_x_times_3, in_data[8:0]};
-  assign taps_x_times_132951 = {{7'd0, taps_x_times_1775[24:3]} +
-      taps_x_times_16397, taps_x_times_1775[2:0]};
-  assign taps_x_times_2175 = {taps_x_times_17, 7'd0} - {12'd0, in_data};
-  assign taps_x_times_182135 = {taps_x_times_132951[31:5] +
-      {2'd0, taps_x_times_1537}, taps_x_times_132951[4:0]};
-  assign taps_x_times_186485 = {taps_x_times_182135[31:1] +
-      {5'd0, taps_x_times_2175}, taps_x_times_182135[0]};
-  assign taps_x_times_458755 = {17'd0 + taps_x_times_7, taps_x_times_3};
+  assign taps_x_times_minus_132951 =
+      {{{7{taps_x_times_minus_1775[25]}}, taps_x_times_minus_1775[25:3]} -
+      {1'b0, taps_x_times_16397}, taps_x_times_minus_1775[2:0]};
+  assign taps_x_times_1537 = {{11'd0, in_data[13:9]} - taps_x_times_minus_3[15:0], in_data[8:0]};
+  assign taps_x_times_minus_2175 = {{13'd0, in_data[13:7]} - {1'b0, taps_x_times_17}, in_data[6:0]};
+  assign taps_x_times_minus_182135 = {taps_x_times_minus_132951[32:5] -
+      {3'd0, taps_x_times_1537}, taps_x_times_minus_132951[4:0]};
+  assign taps_x_times_minus_458755 = {{18{taps_x_times_minus_3[16]}} +
+      taps_x_times_minus_7, taps_x_times_minus_3[15:0]};
+  assign taps_x_times_minus_186485 = {taps_x_times_minus_182135[32:1] +
+      {{5{taps_x_times_minus_2175[26]}}, taps_x_times_minus_2175}, taps_x_times_minus_182135[0]};
   assign taps_x_times_287153 = {taps_x_times_287185[32:5] -
       {14'd0, in_data_d1}, taps_x_times_287185[4:0]};
-  assign taps_x_times_2139 = {taps_x_times_1073, 1'b0} - {9'd0, taps_x_times_7};
-  assign taps_x_times_2197 = {taps_x_times_16397[25:3] -
-      taps_x_times_1775[22:0], taps_x_times_16397[2:0]};
-  assign taps_x_times_61 = {in_data, 6'd0} - {4'd0, taps_x_times_3};
-  assign taps_x_times_467543 = {taps_x_times_458755[32:2] +
-      {5'd0, taps_x_times_2197}, taps_x_times_458755[1:0]};
-  assign taps_x_times_1887 = {taps_x_times_1775[24:4] +
-      {4'd0, taps_x_times_7}, taps_x_times_1775[3:0]};
-  assign taps_x_times_252031 = {{6'd0, taps_x_times_2175[25:12]} +
-      taps_x_times_61, taps_x_times_2175[11:0]};
-  assign taps_x_times_111 = {in_data, 7'd0} - {2'd0, taps_x_times_17};
-  assign taps_x_times_927721 = {taps_x_times_147469[30:0], 3'd0} - {2'd0, taps_x_times_252031};
-  assign taps_x_times_263 = {{6'd0, taps_x_times_7[16:8]} + {1'b0, in_data}, taps_x_times_7[7:0]};
-  assign taps_x_times_335 = {{2'd0, taps_x_times_111[20:5]} +
-      {1'b0, taps_x_times_7}, taps_x_times_111[4:0]};
-  assign taps_x_times_1007789 = {taps_x_times_252031, 2'd0} - {11'd0, taps_x_times_335};
+  assign taps_x_times_2139 = {{{8{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:1]} +
+      taps_x_times_1073, taps_x_times_minus_7[0]};
+  assign taps_x_times_2197 = {taps_x_times_16397[25:3] +
+      taps_x_times_minus_1775[22:0], taps_x_times_16397[2:0]};
+  assign taps_x_times_minus_467543 = {taps_x_times_minus_458755[33:2] -
+      {6'd0, taps_x_times_2197}, taps_x_times_minus_458755[1:0]};
+  assign taps_x_times_61 = {{{3{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} +
+      in_data, taps_x_times_minus_3[5:0]};
+  assign taps_x_times_minus_1887 = {taps_x_times_minus_1775[25:4] +
+      {{4{taps_x_times_minus_7[17]}}, taps_x_times_minus_7}, taps_x_times_minus_1775[3:0]};
+  assign taps_x_times_minus_252031 =
+      {{{6{taps_x_times_minus_2175[26]}}, taps_x_times_minus_2175[26:12]} -
+      {1'b0, taps_x_times_61}, taps_x_times_minus_2175[11:0]};
+  assign taps_x_times_minus_111 = {{3'd0, taps_x_times_17[18:7]} -
+      {1'b0, in_data}, taps_x_times_17[6:0]};
+  assign taps_x_times_minus_263 = {{{6{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:8]} -
+      {2'd0, in_data}, taps_x_times_minus_7[7:0]};
+  assign taps_x_times_927721 = {{taps_x_times_minus_252031[32], taps_x_times_minus_252031[32:3]} +
+      taps_x_times_147469[30:0], taps_x_times_minus_252031[2:0]};
+  assign taps_x_times_minus_335 = {{{2{taps_x_times_minus_111[21]}}, taps_x_times_minus_111[21:5]} +
+      {taps_x_times_minus_7[17], taps_x_times_minus_7}, taps_x_times_minus_111[4:0]};
+  assign taps_x_times_1007789 = {{{10{taps_x_times_minus_335[23]}}, taps_x_times_minus_335[23:2]} -
+      taps_x_times_minus_252031[31:0], taps_x_times_minus_335[1:0]};
   assign taps_x_times_1006813 = {taps_x_times_1007789[33:4] -
       {10'd0, taps_x_times_61}, taps_x_times_1007789[3:0]};
-  assign taps_x_times_1049 = {taps_x_times_1025[24:3] +
-      {6'd0, taps_x_times_3}, taps_x_times_1025[2:0]};
-  assign taps_x_times_3105 = {taps_x_times_1775, 1'b0} - {3'd0, taps_x_times_445};
-  assign taps_x_times_248479 = {taps_x_times_252031[31:5] -
-      {6'd0, taps_x_times_111}, taps_x_times_252031[4:0]};
-  assign taps_x_times_1836033 = {{10'd0, taps_x_times_1025[24:18]} +
-      taps_x_times_7, taps_x_times_1025[17:0]};
-  assign taps_x_times_3297 = {taps_x_times_445, 3'd0} - {3'd0, taps_x_times_263};
-  assign taps_x_times_6857 = {taps_x_times_445, 4'd0} - {4'd0, taps_x_times_263};
-  assign taps_x_times_4079 = {in_data, 12'd0} - {7'd0, taps_x_times_17};
-  assign taps_x_times_12237 = {taps_x_times_4079, 2'd0} - {2'd0, taps_x_times_4079};
-  assign taps_x_times_360859 = {taps_x_times_458755[32:3] -
-      {2'd0, taps_x_times_12237}, taps_x_times_458755[2:0]};
-  assign taps_x_times_718421 = {taps_x_times_360859, 1'b0} - {8'd0, taps_x_times_3297};
-  assign taps_x_times_15335 = {in_data, 14'd0} - {3'd0, taps_x_times_1049};
-  assign taps_x_times_2863245 = {{8'd0, taps_x_times_16381[27:4]} +
-      taps_x_times_177929, taps_x_times_16381[3:0]};
-  assign taps_x_times_231 = {{5'd0, taps_x_times_7[16:5]} + taps_x_times_7, taps_x_times_7[4:0]};
-  assign taps_x_times_122351 = {{5'd0, taps_x_times_4079[25:9]} +
-      taps_x_times_231, taps_x_times_4079[8:0]};
+  assign taps_x_times_1049 = {taps_x_times_1025[24:3] -
+      {{5{taps_x_times_minus_3[16]}}, taps_x_times_minus_3}, taps_x_times_1025[2:0]};
+  assign taps_x_times_minus_3105 = {{4'd0, taps_x_times_445[22:1]} +
+      taps_x_times_minus_1775, taps_x_times_445[0]};
+  assign taps_x_times_minus_248479 = {taps_x_times_minus_252031[32:5] -
+      {{6{taps_x_times_minus_111[21]}}, taps_x_times_minus_111}, taps_x_times_minus_252031[4:0]};
+  assign taps_x_times_1836033 = {{10'd0, taps_x_times_1025[24:18]} -
+      taps_x_times_minus_7[16:0], taps_x_times_1025[17:0]};
+  assign taps_x_times_3297 = {{{2{taps_x_times_minus_263[23]}}, taps_x_times_minus_263[23:3]} +
+      taps_x_times_445, taps_x_times_minus_263[2:0]};
+  assign taps_x_times_6857 = {{{3{taps_x_times_minus_263[23]}}, taps_x_times_minus_263[23:4]} +
+      taps_x_times_445, taps_x_times_minus_263[3:0]};
+  assign taps_x_times_minus_4079 = {{8'd0, taps_x_times_17[18:12]} -
+      {1'b0, in_data}, taps_x_times_17[11:0]};
+  assign taps_x_times_12237 = {{taps_x_times_minus_4079[26], taps_x_times_minus_4079[26:2]} -
+      taps_x_times_minus_4079[25:0], taps_x_times_minus_4079[1:0]};
+  assign taps_x_times_minus_360859 = {taps_x_times_minus_458755[33:3] +
+      {3'd0, taps_x_times_12237}, taps_x_times_minus_458755[2:0]};
+  assign taps_x_times_minus_718421 = {{9'd0, taps_x_times_3297[25:1]} +
+      taps_x_times_minus_360859, taps_x_times_3297[0]};
+  assign taps_x_times_minus_15335 = {{4'd0, taps_x_times_1049[24:14]} -
+      {1'b0, in_data}, taps_x_times_1049[13:0]};
+  assign taps_x_times_2863245 = {{8'd0, taps_x_times_16381[27:4]} -
+      taps_x_times_minus_177929[31:0], taps_x_times_16381[3:0]};
+  assign taps_x_times_minus_231 = {{{5{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:5]} +
+      taps_x_times_minus_7, taps_x_times_minus_7[4:0]};
+  assign taps_x_times_minus_122351 =
+      {{{5{taps_x_times_minus_4079[26]}}, taps_x_times_minus_4079[26:9]} +
+      taps_x_times_minus_231, taps_x_times_minus_4079[8:0]};
   assign taps_x_times_3658753 = {{1'b0, taps_x_times_1836033[34:12]} +
       {1'b0, taps_x_times_445}, taps_x_times_1836033[11:0]};
-  assign taps_x_times_6089 = {taps_x_times_6857[26:8] -
-      {3'd0, taps_x_times_3}, taps_x_times_6857[7:0]};
-  assign taps_x_times_13181 = {taps_x_times_3297, 2'd0} - {11'd0, taps_x_times_7};
-  assign taps_x_times_860393 = {taps_x_times_927721[33:8] -
-      {3'd0, taps_x_times_263}, taps_x_times_927721[7:0]};
-  assign taps_x_times_2367837 = {{1'b0, taps_x_times_1836033[34:2]} +
-      {2'd0, taps_x_times_132951}, taps_x_times_1836033[1:0]};
-  assign taps_x_times_1126751 = {{10'd0, taps_x_times_1887[24:9]} +
-      taps_x_times_2197, taps_x_times_1887[8:0]};
-  assign taps_x_times_8394191 = {taps_x_times_16397, 9'd0} - {13'd0, taps_x_times_1073};
-  assign taps_x_times_4975307 = {taps_x_times_177929, 5'd0} - {3'd0, taps_x_times_718421_d1};
+  assign taps_x_times_6089 = {taps_x_times_6857[26:8] +
+      {{2{taps_x_times_minus_3[16]}}, taps_x_times_minus_3}, taps_x_times_6857[7:0]};
+  assign taps_x_times_13181 = {{{10{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:2]} +
+      taps_x_times_3297, taps_x_times_minus_7[1:0]};
+  assign taps_x_times_860393 = {taps_x_times_927721[33:8] +
+      {{2{taps_x_times_minus_263[23]}}, taps_x_times_minus_263}, taps_x_times_927721[7:0]};
+  assign taps_x_times_2367837 = {{1'b0, taps_x_times_1836033[34:2]} -
+      {taps_x_times_minus_132951[32], taps_x_times_minus_132951}, taps_x_times_1836033[1:0]};
+  assign taps_x_times_minus_1126751 =
+      {{{10{taps_x_times_minus_1887[25]}}, taps_x_times_minus_1887[25:9]} -
+      {1'b0, taps_x_times_2197}, taps_x_times_minus_1887[8:0]};
+  assign taps_x_times_minus_8394191 = {{14'd0, taps_x_times_1073[24:9]} -
+      {1'b0, taps_x_times_16397}, taps_x_times_1073[8:0]};
+  assign taps_x_times_4975307 =
+      {{{2{taps_x_times_minus_718421_d1[34]}}, taps_x_times_minus_718421_d1[34:5]} -
+      taps_x_times_minus_177929[31:0], taps_x_times_minus_718421_d1[4:0]};
   assign taps_x_times_1157197 = {{1'b0, taps_x_times_1006541[33:7]} +
       {3'd0, taps_x_times_1177}, taps_x_times_1006541[6:0]};
   assign taps_x_times_282957 = {taps_x_times_287153[32:2] -
       {6'd0, taps_x_times_1049_2}, taps_x_times_287153[1:0]};
-  assign taps_x_times_804347 = {taps_x_times_739083[33:4] +
-      {4'd0, taps_x_times_4079_2}, taps_x_times_739083[3:0]};
-  assign taps_x_times_288109 = {taps_x_times_287185[32:2] +
-      {9'd0, taps_x_times_231_2}, taps_x_times_287185[1:0]};
+  assign taps_x_times_minus_804347 = {taps_x_times_minus_739083[34:4] +
+      {{4{taps_x_times_minus_4079_2[26]}}, taps_x_times_minus_4079_2}, taps_x_times_minus_739083[3:0]};
+  assign taps_x_times_288109 = {taps_x_times_287185[32:2] -
+      {{8{taps_x_times_minus_231_2[22]}}, taps_x_times_minus_231_2}, taps_x_times_287185[1:0]};
   assign taps_x_times_3387157 = {taps_x_times_2863245[35:3] +
       {3'd0, taps_x_times_65489}, taps_x_times_2863245[2:0]};
-  assign taps_x_times_10628273 = {taps_x_times_739083, 4'd0} - {3'd0, taps_x_times_1197055};
-  assign output_y_lane0_round_up = taps_lane0_sum0[15] & (taps_lane0_sum0[16] |
-      (|{taps_lane0_sum0[14:0], 1'b0}));
+  assign taps_x_times_10628273 =
+      {{{2{taps_x_times_minus_1197055[35]}}, taps_x_times_minus_1197055[35:4]} -
+      taps_x_times_minus_739083[33:0], taps_x_times_minus_1197055[3:0]};
+  assign taps_lane0_y = -taps_lane0_sum0[37:0];
+  assign output_y_lane0_round_up = taps_lane0_y[15] & (taps_lane0_y[16] |
+      (|{taps_lane0_y[14:0], 1'b0}));
   assign output_y_lane1_round_up = taps_lane1_sum0[16] & (taps_lane1_sum0[17] |
       (|taps_lane1_sum0[15:0]));
   assign output_y_lane2_round_up = taps_lane2_sum0[16] & (taps_lane2_sum0[17] |
@@ -600,42 +631,49 @@ module sps_alps_sinc__upsample (
   assign out_data_lane7 = output_y_lane7_rounded;
 
   always @(posedge clk) begin
-    taps_x_times_287185 <= {taps_x_times_186485[30:0], 2'd0} - taps_x_times_458755;
+    taps_x_times_287185 <= {taps_x_times_minus_458755[32:2] -
+        taps_x_times_minus_186485[30:0], taps_x_times_minus_458755[1:0]};
     in_data_d1 <= in_data;
-    taps_x_times_231_2 <= {{5'd0, taps_x_times_7[16:5]} + taps_x_times_7, taps_x_times_7[4:0]};
-    taps_x_times_1049_2 <= {taps_x_times_1025[24:3] +
-        {6'd0, taps_x_times_3}, taps_x_times_1025[2:0]};
-    taps_x_times_177929 <= {taps_x_times_186485[31:2] -
-        {4'd0, taps_x_times_2139}, taps_x_times_186485[1:0]};
-    taps_x_times_16381 <= {in_data, 14'd0} - {12'd0, taps_x_times_3};
+    taps_x_times_minus_231_2 <= {{{5{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:5]} +
+        taps_x_times_minus_7, taps_x_times_minus_7[4:0]};
+    taps_x_times_1049_2 <= {taps_x_times_1025[24:3] -
+        {{5{taps_x_times_minus_3[16]}}, taps_x_times_minus_3}, taps_x_times_1025[2:0]};
+    taps_x_times_16381 <= {{{11{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:14]} +
+        in_data, taps_x_times_minus_3[13:0]};
+    taps_x_times_minus_177929 <= {taps_x_times_minus_186485[32:2] +
+        {5'd0, taps_x_times_2139}, taps_x_times_minus_186485[1:0]};
     taps_x_times_1177 <= {taps_x_times_1049[24:7] + {4'd0, in_data}, taps_x_times_1049[6:0]};
     taps_x_times_1006541 <= {taps_x_times_1006813[33:4] -
         {11'd0, taps_x_times_17}, taps_x_times_1006813[3:0]};
-    taps_x_times_4079_2 <= {in_data, 12'd0} - {7'd0, taps_x_times_17};
-    taps_x_times_739083 <= {taps_x_times_186485, 2'd0} - {7'd0, taps_x_times_6857};
-    taps_x_times_718421_d1 <= taps_x_times_718421;
-    taps_x_times_65489 <= {taps_x_times_1025[23:0], 6'd0} - {9'd0, taps_x_times_111};
-    taps_x_times_1197055 <= {taps_x_times_1126751[34:5] +
-        {4'd0, taps_x_times_2197}, taps_x_times_1126751[4:0]};
+    taps_x_times_minus_4079_2 <= {{8'd0, taps_x_times_17[18:12]} -
+        {1'b0, in_data}, taps_x_times_17[11:0]};
+    taps_x_times_minus_739083 <= {{8'd0, taps_x_times_6857[26:2]} +
+        taps_x_times_minus_186485, taps_x_times_6857[1:0]};
+    taps_x_times_minus_718421_d1 <= taps_x_times_minus_718421;
+    taps_x_times_65489 <= {{{8{taps_x_times_minus_111[21]}}, taps_x_times_minus_111[21:6]} +
+        taps_x_times_1025[23:0], taps_x_times_minus_111[5:0]};
+    taps_x_times_minus_1197055 <= {taps_x_times_minus_1126751[35:5] -
+        {5'd0, taps_x_times_2197}, taps_x_times_minus_1126751[4:0]};
     taps_x_times_9681 <= in_data * 14'd9681;
     in_valid_d1 <= in_valid;
     taps_x_times_42103 <= in_data * 16'd42103;
     taps_x_times_78291 <= in_data * 17'd78291;
-    taps_x_times_132951_d1 <= taps_x_times_132951;
+    taps_x_times_minus_132951_d1 <= taps_x_times_minus_132951;
     taps_x_times_106819 <= in_data * 17'd106819;
     taps_x_times_83473 <= in_data * 17'd83473;
     taps_x_times_65453 <= in_data * 16'd65453;
     taps_x_times_108645 <= in_data * 17'd108645;
-    taps_x_times_1766997 <= {{1'b0, taps_x_times_718421[33:20]} +
-        {1'b0, in_data}, taps_x_times_718421[19:0]};
+    taps_x_times_minus_1766997 <= {{taps_x_times_minus_718421[34], taps_x_times_minus_718421[34:20]}
+        - {2'd0, in_data}, taps_x_times_minus_718421[19:0]};
     taps_x_times_4088623 <= {taps_x_times_2367837[35:1] +
         {1'b0, taps_x_times_860393}, taps_x_times_2367837[0]};
-    taps_x_times_1007701 <= {taps_x_times_1006813[33:3] +
-        {10'd0, taps_x_times_111}, taps_x_times_1006813[2:0]};
-    taps_x_times_589371 <= {taps_x_times_147469, 2'd0} - {11'd0, taps_x_times_505};
-    taps_x_times_186485_d1 <= taps_x_times_186485;
-    taps_x_times_239237 <= {taps_x_times_186485[31:4] +
-        {2'd0, taps_x_times_3297}, taps_x_times_186485[3:0]};
+    taps_x_times_1007701 <= {taps_x_times_1006813[33:3] -
+        {{9{taps_x_times_minus_111[21]}}, taps_x_times_minus_111}, taps_x_times_1006813[2:0]};
+    taps_x_times_minus_589371 <= {{12'd0, taps_x_times_505[22:2]} -
+        {1'b0, taps_x_times_147469}, taps_x_times_505[1:0]};
+    taps_x_times_minus_186485_d1 <= taps_x_times_minus_186485;
+    taps_x_times_minus_239237 <= {taps_x_times_minus_186485[32:4] -
+        {3'd0, taps_x_times_3297}, taps_x_times_minus_186485[3:0]};
     taps_x_times_75149 <= in_data * 17'd75149;
     taps_x_times_22497 <= in_data * 15'd22497;
     taps_x_times_6215 <= in_data * 13'd6215;
@@ -645,19 +683,21 @@ module sps_alps_sinc__upsample (
     taps_x_times_4459 <= in_data * 13'd4459;
     taps_x_times_33665 <= in_data * 16'd33665;
     taps_x_times_28845 <= in_data * 15'd28845;
-    taps_x_times_372799 <= {{1'b0, taps_x_times_252031[31:6]} +
-        {2'd0, taps_x_times_1887}, taps_x_times_252031[5:0]};
+    taps_x_times_minus_372799 <= {{taps_x_times_minus_252031[32], taps_x_times_minus_252031[32:6]} +
+        {{2{taps_x_times_minus_1887[25]}}, taps_x_times_minus_1887}, taps_x_times_minus_252031[5:0]};
     taps_x_times_72973 <= in_data * 17'd72973;
-    taps_x_times_913135 <= {{9'd0, taps_x_times_1775[24:11]} +
-        taps_x_times_445, taps_x_times_1775[10:0]};
-    taps_x_times_1497969 <= {{8'd0, taps_x_times_6089[26:3]} +
-        taps_x_times_186485, taps_x_times_6089[2:0]};
-    taps_x_times_2918947 <= {taps_x_times_15335, 8'd0} - {2'd0, taps_x_times_1006813};
-    taps_x_times_15093767 <= {{5'd0, taps_x_times_458755[32:2]} +
-        taps_x_times_3658753, taps_x_times_458755[1:0]};
+    taps_x_times_minus_913135 <= {{{9{taps_x_times_minus_1775[25]}}, taps_x_times_minus_1775[25:11]}
+        - {1'b0, taps_x_times_445}, taps_x_times_minus_1775[10:0]};
+    taps_x_times_1497969 <= {{8'd0, taps_x_times_6089[26:3]} -
+        taps_x_times_minus_186485[31:0], taps_x_times_6089[2:0]};
+    taps_x_times_minus_2918947 <= {{3'd0, taps_x_times_1006813[33:8]} +
+        taps_x_times_minus_15335, taps_x_times_1006813[7:0]};
+    taps_x_times_minus_15093767 <=
+        {{{5{taps_x_times_minus_458755[33]}}, taps_x_times_minus_458755[33:2]} -
+        {1'b0, taps_x_times_3658753}, taps_x_times_minus_458755[1:0]};
     taps_x_times_1007789_d1 <= taps_x_times_1007789;
-    taps_x_times_182135_d1 <= taps_x_times_182135;
-    taps_x_times_467543_d1 <= taps_x_times_467543;
+    taps_x_times_minus_182135_d1 <= taps_x_times_minus_182135;
+    taps_x_times_minus_467543_d1 <= taps_x_times_minus_467543;
     taps_x_times_147469_d1 <= taps_x_times_147469;
     taps_x_times_49763 <= in_data * 16'd49763;
     taps_x_times_12275 <= in_data * 14'd12275;
@@ -666,30 +706,32 @@ module sps_alps_sinc__upsample (
     taps_x_times_42635 <= in_data * 16'd42635;
     taps_x_times_81767 <= in_data * 17'd81767;
     taps_x_times_114943 <= in_data * 17'd114943;
-    taps_x_times_360859_d1 <= taps_x_times_360859;
-    taps_x_times_1126751_d1 <= taps_x_times_1126751;
-    taps_x_times_1829823 <= {taps_x_times_1836033[34:1] -
-        {8'd0, taps_x_times_3105}, taps_x_times_1836033[0]};
+    taps_x_times_minus_360859_d1 <= taps_x_times_minus_360859;
+    taps_x_times_minus_1126751_d1 <= taps_x_times_minus_1126751;
+    taps_x_times_1829823 <= {taps_x_times_1836033[34:1] +
+        {{7{taps_x_times_minus_3105[26]}}, taps_x_times_minus_3105}, taps_x_times_1836033[0]};
     taps_x_times_860393_d1 <= taps_x_times_860393;
-    taps_x_times_6562187 <= {taps_x_times_13181, 9'd0} - {5'd0, taps_x_times_186485};
-    taps_x_times_7830727 <= {{14'd0, taps_x_times_263[22:6]} +
-        taps_x_times_122351, taps_x_times_263[5:0]};
-    taps_x_times_645919 <= {{2'd0, taps_x_times_248479[31:7]} +
-        {1'b0, taps_x_times_3105}, taps_x_times_248479[6:0]};
+    taps_x_times_6562187 <= {{{4{taps_x_times_minus_186485[32]}}, taps_x_times_minus_186485[32:9]} +
+        taps_x_times_13181, taps_x_times_minus_186485[8:0]};
+    taps_x_times_minus_7830727 <= {{{14{taps_x_times_minus_263[23]}}, taps_x_times_minus_263[23:6]}
+        + taps_x_times_minus_122351, taps_x_times_minus_263[5:0]};
+    taps_x_times_minus_645919 <=
+        {{{2{taps_x_times_minus_248479[32]}}, taps_x_times_minus_248479[32:7]} +
+        {taps_x_times_minus_3105[26], taps_x_times_minus_3105}, taps_x_times_minus_248479[6:0]};
     taps_x_times_102243 <= in_data * 17'd102243;
-    taps_x_times_248479_d1 <= taps_x_times_248479;
+    taps_x_times_minus_248479_d1 <= taps_x_times_minus_248479;
     taps_x_times_70303 <= in_data * 17'd70303;
     taps_x_times_70757 <= in_data * 17'd70757;
     taps_x_times_28541 <= in_data * 15'd28541;
     taps_x_times_17643 <= in_data * 15'd17643;
     taps_x_times_84199 <= in_data * 17'd84199;
     taps_x_times_41067 <= in_data * 16'd41067;
-    taps_x_times_469495 <= {taps_x_times_467543[32:5] +
-        {8'd0, taps_x_times_61}, taps_x_times_467543[4:0]};
+    taps_x_times_minus_469495 <= {taps_x_times_minus_467543[33:5] -
+        {9'd0, taps_x_times_61}, taps_x_times_minus_467543[4:0]};
     taps_x_times_927721_d1 <= taps_x_times_927721;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
-    output_y_lane0_rounded <= taps_lane0_sum0[37:16] + {21'd0, output_y_lane0_round_up};
+    output_y_lane0_rounded <= taps_lane0_y[37:16] + {21'd0, output_y_lane0_round_up};
     output_y_lane0_rounded_d1 <= output_y_lane0_rounded;
     output_y_lane1_rounded <= taps_lane1_sum0[39:17] + {22'd0, output_y_lane1_round_up};
     output_y_lane2_rounded <= taps_lane2_sum0[39:17] + {22'd0, output_y_lane2_round_up};
@@ -699,7 +741,7 @@ module sps_alps_sinc__upsample (
     output_y_lane6_rounded <= taps_lane6_sum0[39:17] + {22'd0, output_y_lane6_round_up};
     output_y_lane7_rounded <= taps_lane7_sum0[39:17] + {22'd0, output_y_lane7_round_up};
     if (in_valid) begin
-      taps_lane0_sum10 <= taps_x_times_8394191;
+      taps_lane0_sum10 <= taps_x_times_minus_8394191;
       taps_lane0_sum9 <= taps_lane0_sum10;
       taps_lane0_sum8 <= taps_lane0_sum9;
       taps_lane0_sum7 <= taps_lane0_sum8;
@@ -716,7 +758,7 @@ module sps_alps_sinc__upsample (
       taps_lane1_sum18 <= {{1'b0, taps_x_times_42103[29:1]} -
           {2'd0, taps_lane1_sum19}, taps_x_times_42103[0]};
       taps_lane1_sum17 <= {taps_lane1_sum18[30], taps_lane1_sum18} - {1'b0, taps_x_times_78291};
-      taps_lane1_sum16 <= {taps_lane1_sum17[31], taps_lane1_sum17} + {1'b0, taps_x_times_132951_d1};
+      taps_lane1_sum16 <= {taps_lane1_sum17[31], taps_lane1_sum17} - taps_x_times_minus_132951_d1;
       taps_lane1_sum15 <= {{taps_lane1_sum16[32], taps_lane1_sum16[32:1]} -
           {2'd0, taps_x_times_106819}, taps_lane1_sum16[0]};
       taps_lane1_sum14 <= {taps_lane1_sum15[33:2] +
@@ -725,16 +767,19 @@ module sps_alps_sinc__upsample (
           {2'd0, taps_x_times_65453}, taps_lane1_sum14[2:0]};
       taps_lane1_sum12 <= {{taps_lane1_sum13[34], taps_lane1_sum13[34:3]} +
           {2'd0, taps_x_times_108645}, taps_lane1_sum13[2:0]};
-      taps_lane1_sum11 <= {taps_lane1_sum12[35], taps_lane1_sum12} - {2'd0, taps_x_times_1766997};
+      taps_lane1_sum11 <= {taps_lane1_sum12[35], taps_lane1_sum12} +
+          {taps_x_times_minus_1766997[35], taps_x_times_minus_1766997};
       taps_lane1_sum10 <= {{{3{taps_lane1_sum11[36]}}, taps_lane1_sum11[36:2]} +
           {2'd0, taps_x_times_4088623}, taps_lane1_sum11[1:0]};
       taps_lane1_sum9 <= {taps_lane1_sum10[39:3] +
           {4'd0, taps_x_times_287185}, taps_lane1_sum10[2:0]};
       taps_lane1_sum8 <= taps_lane1_sum9 - {6'd0, taps_x_times_1007701};
-      taps_lane1_sum7 <= taps_lane1_sum8 + {6'd0, taps_x_times_589371};
-      taps_lane1_sum6 <= {taps_lane1_sum7[39:1] -
-          {7'd0, taps_x_times_186485_d1}, taps_lane1_sum7[0]};
-      taps_lane1_sum5 <= taps_lane1_sum6 + {8'd0, taps_x_times_239237};
+      taps_lane1_sum7 <= taps_lane1_sum8 -
+          {{5{taps_x_times_minus_589371[34]}}, taps_x_times_minus_589371};
+      taps_lane1_sum6 <= {taps_lane1_sum7[39:1] +
+          {{6{taps_x_times_minus_186485_d1[32]}}, taps_x_times_minus_186485_d1}, taps_lane1_sum7[0]};
+      taps_lane1_sum5 <= taps_lane1_sum6 -
+          {{7{taps_x_times_minus_239237[32]}}, taps_x_times_minus_239237};
       taps_lane1_sum4 <= {taps_lane1_sum5[39:1] - {8'd0, taps_x_times_75149}, taps_lane1_sum5[0]};
       taps_lane1_sum3 <= {taps_lane1_sum4[39:2] + {9'd0, taps_x_times_22497}, taps_lane1_sum4[1:0]};
       taps_lane1_sum2 <= {taps_lane1_sum3[39:3] - {10'd0, taps_x_times_6215}, taps_lane1_sum3[2:0]};
@@ -746,25 +791,29 @@ module sps_alps_sinc__upsample (
           {1'b0, taps_x_times_33665}, taps_lane2_sum18[0]};
       taps_lane2_sum16 <= {{taps_lane2_sum17[31], taps_lane2_sum17[31:2]} +
           {2'd0, taps_x_times_28845}, taps_lane2_sum17[1:0]};
-      taps_lane2_sum15 <= {taps_lane2_sum16[32], taps_lane2_sum16, 1'b0} -
-          {2'd0, taps_x_times_372799};
+      taps_lane2_sum15 <= {{taps_x_times_minus_372799[33], taps_x_times_minus_372799[33:1]} +
+          {taps_lane2_sum16[32], taps_lane2_sum16}, taps_x_times_minus_372799[0]};
       taps_lane2_sum14 <= {taps_lane2_sum15[34:3] +
           {1'b0, taps_x_times_72973}, taps_lane2_sum15[2:0]};
-      taps_lane2_sum13 <= {taps_lane2_sum14[34], taps_lane2_sum14} - {2'd0, taps_x_times_913135};
+      taps_lane2_sum13 <= {taps_lane2_sum14[34], taps_lane2_sum14} +
+          {taps_x_times_minus_913135[34], taps_x_times_minus_913135};
       taps_lane2_sum12 <= {taps_lane2_sum13[35], taps_lane2_sum13} + {2'd0, taps_x_times_1497969};
-      taps_lane2_sum11 <= {taps_lane2_sum12[36], taps_lane2_sum12} - {2'd0, taps_x_times_2918947};
-      taps_lane2_sum10 <= {{2{taps_lane2_sum11[37]}}, taps_lane2_sum11} +
-          {2'd0, taps_x_times_15093767};
+      taps_lane2_sum11 <= {taps_lane2_sum12[36], taps_lane2_sum12} +
+          {taps_x_times_minus_2918947[36], taps_x_times_minus_2918947};
+      taps_lane2_sum10 <= {{2{taps_lane2_sum11[37]}}, taps_lane2_sum11} -
+          {taps_x_times_minus_15093767[38], taps_x_times_minus_15093767};
       taps_lane2_sum9 <= taps_lane2_sum10 + {3'd0, taps_x_times_4975307};
       taps_lane2_sum8 <= {taps_lane2_sum9[39:1] -
           {5'd0, taps_x_times_1007789_d1}, taps_lane2_sum9[0]};
       taps_lane2_sum7 <= taps_lane2_sum8 + {5'd0, taps_x_times_1157197};
-      taps_lane2_sum6 <= {taps_lane2_sum7[39:2] -
-          {6'd0, taps_x_times_182135_d1}, taps_lane2_sum7[1:0]};
-      taps_lane2_sum5 <= taps_lane2_sum6 + {7'd0, taps_x_times_467543_d1};
+      taps_lane2_sum6 <= {taps_lane2_sum7[39:2] +
+          {{5{taps_x_times_minus_182135_d1[32]}}, taps_x_times_minus_182135_d1}, taps_lane2_sum7[1:0]};
+      taps_lane2_sum5 <= taps_lane2_sum6 -
+          {{6{taps_x_times_minus_467543_d1[33]}}, taps_x_times_minus_467543_d1};
       taps_lane2_sum4 <= {taps_lane2_sum5[39:1] -
           {7'd0, taps_x_times_147469_d1}, taps_lane2_sum5[0]};
-      taps_lane2_sum3 <= taps_lane2_sum4 + {8'd0, taps_x_times_177929};
+      taps_lane2_sum3 <= taps_lane2_sum4 -
+          {{7{taps_x_times_minus_177929[32]}}, taps_x_times_minus_177929};
       taps_lane2_sum2 <= {taps_lane2_sum3[39:1] - {9'd0, taps_x_times_49763}, taps_lane2_sum3[0]};
       taps_lane2_sum1 <= {taps_lane2_sum2[39:2] +
           {10'd0, taps_x_times_12275}, taps_lane2_sum2[1:0]};
@@ -776,22 +825,26 @@ module sps_alps_sinc__upsample (
       taps_lane3_sum16 <= {taps_lane3_sum17[32], taps_lane3_sum17} + {1'b0, taps_x_times_282957};
       taps_lane3_sum15 <= {{taps_lane3_sum16[33], taps_lane3_sum16[33:2]} -
           {2'd0, taps_x_times_114943}, taps_lane3_sum16[1:0]};
-      taps_lane3_sum14 <= {{taps_lane3_sum15[34], taps_lane3_sum15[34:1]} +
-          {2'd0, taps_x_times_360859_d1}, taps_lane3_sum15[0]};
-      taps_lane3_sum13 <= taps_lane3_sum14 - {1'b0, taps_x_times_1126751_d1};
+      taps_lane3_sum14 <= {{taps_lane3_sum15[34], taps_lane3_sum15[34:1]} -
+          {taps_x_times_minus_360859_d1[33], taps_x_times_minus_360859_d1}, taps_lane3_sum15[0]};
+      taps_lane3_sum13 <= taps_lane3_sum14 + taps_x_times_minus_1126751_d1;
       taps_lane3_sum12 <= {taps_lane3_sum13[35], taps_lane3_sum13} + {2'd0, taps_x_times_1829823};
       taps_lane3_sum11 <= {{taps_lane3_sum12[36], taps_lane3_sum12[36:2]} -
           {2'd0, taps_x_times_860393_d1}, taps_lane3_sum12[1:0]};
       taps_lane3_sum10 <= {{taps_lane3_sum11[37], taps_lane3_sum11[37:1]} +
           {1'b0, taps_x_times_6562187}, taps_lane3_sum11[0]};
-      taps_lane3_sum9 <= {taps_lane3_sum10[38], taps_lane3_sum10} + {3'd0, taps_x_times_7830727};
+      taps_lane3_sum9 <= {taps_lane3_sum10[38], taps_lane3_sum10} -
+          {{2{taps_x_times_minus_7830727[37]}}, taps_x_times_minus_7830727};
       taps_lane3_sum8 <= taps_lane3_sum9 - {4'd0, taps_x_times_2863245};
-      taps_lane3_sum7 <= {taps_lane3_sum8[39:1] + {5'd0, taps_x_times_804347}, taps_lane3_sum8[0]};
+      taps_lane3_sum7 <= {taps_lane3_sum8[39:1] -
+          {{4{taps_x_times_minus_804347[34]}}, taps_x_times_minus_804347}, taps_lane3_sum8[0]};
       taps_lane3_sum6 <= taps_lane3_sum7 - {6'd0, taps_x_times_1006541};
-      taps_lane3_sum5 <= taps_lane3_sum6 + {6'd0, taps_x_times_645919};
+      taps_lane3_sum5 <= taps_lane3_sum6 -
+          {{5{taps_x_times_minus_645919[34]}}, taps_x_times_minus_645919};
       taps_lane3_sum4 <= {taps_lane3_sum5[39:2] -
           {7'd0, taps_x_times_102243}, taps_lane3_sum5[1:0]};
-      taps_lane3_sum3 <= taps_lane3_sum4 + {8'd0, taps_x_times_248479_d1};
+      taps_lane3_sum3 <= taps_lane3_sum4 -
+          {{7{taps_x_times_minus_248479_d1[32]}}, taps_x_times_minus_248479_d1};
       taps_lane3_sum2 <= {taps_lane3_sum3[39:1] - {8'd0, taps_x_times_70303}, taps_lane3_sum3[0]};
       taps_lane3_sum1 <= taps_lane3_sum2 + {9'd0, taps_x_times_70757};
       taps_lane3_sum0 <= taps_lane3_sum1 - {11'd0, taps_x_times_28541};
@@ -801,8 +854,10 @@ module sps_alps_sinc__upsample (
       taps_lane4_sum17 <= {{taps_lane4_sum18[31], taps_lane4_sum18[31:2]} -
           {1'b0, taps_x_times_41067}, taps_lane4_sum18[1:0]};
       taps_lane4_sum16 <= {taps_lane4_sum17[32], taps_lane4_sum17} + {1'b0, taps_x_times_287153};
-      taps_lane4_sum15 <= {taps_lane4_sum16[33], taps_lane4_sum16} - {2'd0, taps_x_times_469495};
-      taps_lane4_sum14 <= {taps_lane4_sum15[34], taps_lane4_sum15} + {2'd0, taps_x_times_739083};
+      taps_lane4_sum15 <= {taps_lane4_sum16[33], taps_lane4_sum16} +
+          {taps_x_times_minus_469495[33], taps_x_times_minus_469495};
+      taps_lane4_sum14 <= {taps_lane4_sum15[34], taps_lane4_sum15} -
+          {taps_x_times_minus_739083[34], taps_x_times_minus_739083};
       taps_lane4_sum13 <= {taps_lane4_sum14[35:2] -
           {1'b0, taps_x_times_288109}, taps_lane4_sum14[1:0]};
       taps_lane4_sum12 <= {{taps_lane4_sum13[35], taps_lane4_sum13[35:1]} +
@@ -815,8 +870,10 @@ module sps_alps_sinc__upsample (
           {5'd0, taps_x_times_927721_d1}, taps_lane4_sum8[0]};
       taps_lane4_sum6 <= {taps_lane4_sum7[39:2] -
           {5'd0, taps_x_times_288109}, taps_lane4_sum7[1:0]};
-      taps_lane4_sum5 <= taps_lane4_sum6 + {6'd0, taps_x_times_739083};
-      taps_lane4_sum4 <= taps_lane4_sum5 - {7'd0, taps_x_times_469495};
+      taps_lane4_sum5 <= taps_lane4_sum6 -
+          {{5{taps_x_times_minus_739083[34]}}, taps_x_times_minus_739083};
+      taps_lane4_sum4 <= taps_lane4_sum5 +
+          {{6{taps_x_times_minus_469495[33]}}, taps_x_times_minus_469495};
       taps_lane4_sum3 <= taps_lane4_sum4 + {7'd0, taps_x_times_287153};
       taps_lane4_sum2 <= {taps_lane4_sum3[39:2] - {8'd0, taps_x_times_41067}, taps_lane4_sum3[1:0]};
       taps_lane4_sum1 <= taps_lane4_sum2 + {9'd0, taps_x_times_84199};
@@ -825,23 +882,26 @@ module sps_alps_sinc__upsample (
       taps_lane5_sum18 <= {1'b0, taps_x_times_70757} - {3'd0, taps_lane5_sum19};
       taps_lane5_sum17 <= {{taps_lane5_sum18[31], taps_lane5_sum18[31:1]} -
           {1'b0, taps_x_times_70303}, taps_lane5_sum18[0]};
-      taps_lane5_sum16 <= {taps_lane5_sum17[32], taps_lane5_sum17} + {2'd0, taps_x_times_248479_d1};
+      taps_lane5_sum16 <= {taps_lane5_sum17[32], taps_lane5_sum17} -
+          {taps_x_times_minus_248479_d1[32], taps_x_times_minus_248479_d1};
       taps_lane5_sum15 <= {{taps_lane5_sum16[33], taps_lane5_sum16[33:2]} -
           {2'd0, taps_x_times_102243}, taps_lane5_sum16[1:0]};
-      taps_lane5_sum14 <= taps_lane5_sum15 + {1'b0, taps_x_times_645919};
+      taps_lane5_sum14 <= taps_lane5_sum15 - taps_x_times_minus_645919;
       taps_lane5_sum13 <= {taps_lane5_sum14[34], taps_lane5_sum14} - {2'd0, taps_x_times_1006541};
-      taps_lane5_sum12 <= {{taps_lane5_sum13[35], taps_lane5_sum13[35:1]} +
-          {2'd0, taps_x_times_804347}, taps_lane5_sum13[0]};
+      taps_lane5_sum12 <= {{taps_lane5_sum13[35], taps_lane5_sum13[35:1]} -
+          {taps_x_times_minus_804347[34], taps_x_times_minus_804347}, taps_lane5_sum13[0]};
       taps_lane5_sum11 <= {taps_lane5_sum12[36], taps_lane5_sum12} - {2'd0, taps_x_times_2863245};
-      taps_lane5_sum10 <= {taps_lane5_sum11[37], taps_lane5_sum11} + {2'd0, taps_x_times_7830727};
+      taps_lane5_sum10 <= {taps_lane5_sum11[37], taps_lane5_sum11} -
+          {taps_x_times_minus_7830727[37], taps_x_times_minus_7830727};
       taps_lane5_sum9 <= {{taps_lane5_sum10[38], taps_lane5_sum10[38:1]} +
           {2'd0, taps_x_times_6562187}, taps_lane5_sum10[0]};
       taps_lane5_sum8 <= {taps_lane5_sum9[39:2] -
           {4'd0, taps_x_times_860393_d1}, taps_lane5_sum9[1:0]};
       taps_lane5_sum7 <= taps_lane5_sum8 + {5'd0, taps_x_times_1829823};
-      taps_lane5_sum6 <= taps_lane5_sum7 - {5'd0, taps_x_times_1126751_d1};
-      taps_lane5_sum5 <= {taps_lane5_sum6[39:1] +
-          {6'd0, taps_x_times_360859_d1}, taps_lane5_sum6[0]};
+      taps_lane5_sum6 <= taps_lane5_sum7 +
+          {{4{taps_x_times_minus_1126751_d1[35]}}, taps_x_times_minus_1126751_d1};
+      taps_lane5_sum5 <= {taps_lane5_sum6[39:1] -
+          {{5{taps_x_times_minus_360859_d1[33]}}, taps_x_times_minus_360859_d1}, taps_lane5_sum6[0]};
       taps_lane5_sum4 <= {taps_lane5_sum5[39:2] -
           {7'd0, taps_x_times_114943}, taps_lane5_sum5[1:0]};
       taps_lane5_sum3 <= taps_lane5_sum4 + {7'd0, taps_x_times_282957};
@@ -852,23 +912,27 @@ module sps_alps_sinc__upsample (
       taps_lane6_sum18 <= {1'b0, taps_x_times_12275, 2'd0} - {2'd0, taps_lane6_sum19};
       taps_lane6_sum17 <= {{taps_lane6_sum18[30], taps_lane6_sum18[30:1]} -
           {1'b0, taps_x_times_49763}, taps_lane6_sum18[0]};
-      taps_lane6_sum16 <= {taps_lane6_sum17[31], taps_lane6_sum17} + {1'b0, taps_x_times_177929};
+      taps_lane6_sum16 <= {taps_lane6_sum17[31], taps_lane6_sum17} - taps_x_times_minus_177929;
       taps_lane6_sum15 <= {{taps_lane6_sum16[32], taps_lane6_sum16[32:1]} -
           {1'b0, taps_x_times_147469_d1}, taps_lane6_sum16[0]};
-      taps_lane6_sum14 <= {taps_lane6_sum15[33], taps_lane6_sum15} + {2'd0, taps_x_times_467543_d1};
-      taps_lane6_sum13 <= {{taps_lane6_sum14[34], taps_lane6_sum14[34:2]} -
-          {2'd0, taps_x_times_182135_d1}, taps_lane6_sum14[1:0]};
+      taps_lane6_sum14 <= {taps_lane6_sum15[33], taps_lane6_sum15} -
+          {taps_x_times_minus_467543_d1[33], taps_x_times_minus_467543_d1};
+      taps_lane6_sum13 <= {{taps_lane6_sum14[34], taps_lane6_sum14[34:2]} +
+          {taps_x_times_minus_182135_d1[32], taps_x_times_minus_182135_d1}, taps_lane6_sum14[1:0]};
       taps_lane6_sum12 <= taps_lane6_sum13 + {1'b0, taps_x_times_1157197};
       taps_lane6_sum11 <= {{taps_lane6_sum12[35], taps_lane6_sum12[35:1]} -
           {2'd0, taps_x_times_1007789_d1}, taps_lane6_sum12[0]};
       taps_lane6_sum10 <= {taps_lane6_sum11[36], taps_lane6_sum11} + {1'b0, taps_x_times_4975307};
-      taps_lane6_sum9 <= {{2{taps_lane6_sum10[37]}}, taps_lane6_sum10} +
-          {2'd0, taps_x_times_15093767};
-      taps_lane6_sum8 <= taps_lane6_sum9 - {4'd0, taps_x_times_2918947};
+      taps_lane6_sum9 <= {{2{taps_lane6_sum10[37]}}, taps_lane6_sum10} -
+          {taps_x_times_minus_15093767[38], taps_x_times_minus_15093767};
+      taps_lane6_sum8 <= taps_lane6_sum9 +
+          {{3{taps_x_times_minus_2918947[36]}}, taps_x_times_minus_2918947};
       taps_lane6_sum7 <= taps_lane6_sum8 + {5'd0, taps_x_times_1497969};
-      taps_lane6_sum6 <= taps_lane6_sum7 - {6'd0, taps_x_times_913135};
+      taps_lane6_sum6 <= taps_lane6_sum7 +
+          {{5{taps_x_times_minus_913135[34]}}, taps_x_times_minus_913135};
       taps_lane6_sum5 <= {taps_lane6_sum6[39:3] + {6'd0, taps_x_times_72973}, taps_lane6_sum6[2:0]};
-      taps_lane6_sum4 <= taps_lane6_sum5 - {7'd0, taps_x_times_372799};
+      taps_lane6_sum4 <= taps_lane6_sum5 +
+          {{6{taps_x_times_minus_372799[33]}}, taps_x_times_minus_372799};
       taps_lane6_sum3 <= {taps_lane6_sum4[39:3] + {8'd0, taps_x_times_28845}, taps_lane6_sum4[2:0]};
       taps_lane6_sum2 <= {taps_lane6_sum3[39:2] - {8'd0, taps_x_times_33665}, taps_lane6_sum3[1:0]};
       taps_lane6_sum1 <= {taps_lane6_sum2[39:4] + {9'd0, taps_x_times_4459}, taps_lane6_sum2[3:0]};
@@ -880,39 +944,41 @@ module sps_alps_sinc__upsample (
       taps_lane7_sum16 <= {{taps_lane7_sum17[29], taps_lane7_sum17[29:1]} +
           {1'b0, taps_x_times_22497}, taps_lane7_sum17[0]};
       taps_lane7_sum15 <= {taps_lane7_sum16[30], taps_lane7_sum16} - {1'b0, taps_x_times_75149};
-      taps_lane7_sum14 <= {{2'd0, taps_x_times_239237[31:1]} +
-          {taps_lane7_sum15[31], taps_lane7_sum15}, taps_x_times_239237[0]};
-      taps_lane7_sum13 <= {{taps_lane7_sum14[33], taps_lane7_sum14[33:1]} -
-          {2'd0, taps_x_times_186485_d1}, taps_lane7_sum14[0]};
-      taps_lane7_sum12 <= taps_lane7_sum13 + {1'b0, taps_x_times_589371};
+      taps_lane7_sum14 <= {taps_lane7_sum15[31], taps_lane7_sum15, 1'b0} -
+          {taps_x_times_minus_239237[32], taps_x_times_minus_239237};
+      taps_lane7_sum13 <= {{taps_lane7_sum14[33], taps_lane7_sum14[33:1]} +
+          {taps_x_times_minus_186485_d1[32], taps_x_times_minus_186485_d1}, taps_lane7_sum14[0]};
+      taps_lane7_sum12 <= taps_lane7_sum13 - taps_x_times_minus_589371;
       taps_lane7_sum11 <= {taps_lane7_sum12[34], taps_lane7_sum12} - {2'd0, taps_x_times_1007701};
       taps_lane7_sum10 <= {{taps_lane7_sum11[35], taps_lane7_sum11[35:3]} +
           {1'b0, taps_x_times_287185}, taps_lane7_sum11[2:0]};
       taps_lane7_sum9 <= {{{3{taps_lane7_sum10[36]}}, taps_lane7_sum10[36:2]} +
           {2'd0, taps_x_times_4088623}, taps_lane7_sum10[1:0]};
-      taps_lane7_sum8 <= taps_lane7_sum9 - {5'd0, taps_x_times_1766997};
+      taps_lane7_sum8 <= taps_lane7_sum9 +
+          {{4{taps_x_times_minus_1766997[35]}}, taps_x_times_minus_1766997};
       taps_lane7_sum7 <= {taps_lane7_sum8[39:3] +
           {6'd0, taps_x_times_108645}, taps_lane7_sum8[2:0]};
       taps_lane7_sum6 <= {taps_lane7_sum7[39:3] - {7'd0, taps_x_times_65453}, taps_lane7_sum7[2:0]};
       taps_lane7_sum5 <= {taps_lane7_sum6[39:2] + {7'd0, taps_x_times_83473}, taps_lane7_sum6[1:0]};
       taps_lane7_sum4 <= {taps_lane7_sum5[39:1] - {8'd0, taps_x_times_106819}, taps_lane7_sum5[0]};
-      taps_lane7_sum3 <= taps_lane7_sum4 + {8'd0, taps_x_times_132951_d1};
+      taps_lane7_sum3 <= taps_lane7_sum4 -
+          {{7{taps_x_times_minus_132951_d1[32]}}, taps_x_times_minus_132951_d1};
       taps_lane7_sum2 <= taps_lane7_sum3 - {9'd0, taps_x_times_78291};
       taps_lane7_sum1 <= taps_lane7_sum2 + {10'd0, taps_x_times_42103};
       taps_lane7_sum0 <= {taps_lane7_sum1[39:1] - {11'd0, taps_x_times_9681}, taps_lane7_sum1[0]};
     end
     if (rst) begin
-      taps_lane0_sum10 <= 38'd0;
-      taps_lane0_sum9 <= 38'd0;
-      taps_lane0_sum8 <= 38'd0;
-      taps_lane0_sum7 <= 38'd0;
-      taps_lane0_sum6 <= 38'd0;
-      taps_lane0_sum5 <= 38'd0;
-      taps_lane0_sum4 <= 38'd0;
-      taps_lane0_sum3 <= 38'd0;
-      taps_lane0_sum2 <= 38'd0;
-      taps_lane0_sum1 <= 38'd0;
-      taps_lane0_sum0 <= 38'd0;
+      taps_lane0_sum10 <= 39'd0;
+      taps_lane0_sum9 <= 39'd0;
+      taps_lane0_sum8 <= 39'd0;
+      taps_lane0_sum7 <= 39'd0;
+      taps_lane0_sum6 <= 39'd0;
+      taps_lane0_sum5 <= 39'd0;
+      taps_lane0_sum4 <= 39'd0;
+      taps_lane0_sum3 <= 39'd0;
+      taps_lane0_sum2 <= 39'd0;
+      taps_lane0_sum1 <= 39'd0;
+      taps_lane0_sum0 <= 39'd0;
       taps_lane1_sum19 <= 28'd0;
       in_valid_d1 <= 1'b0;
       taps_lane1_sum18 <= 31'd0;
@@ -1060,71 +1126,75 @@ module sps_alps_sinc__upsample (
   end
 
   initial begin
-    taps_x_times_287185 = 0; in_data_d1 = 0; taps_x_times_231_2 = 0; taps_x_times_1049_2 = 0;
-        taps_x_times_177929 = 0; taps_x_times_16381 = 0; taps_x_times_1177 = 0;
-        taps_x_times_1006541 = 0; taps_x_times_4079_2 = 0; taps_x_times_739083 = 0;
-        taps_x_times_718421_d1 = 0; taps_x_times_65489 = 0; taps_x_times_1197055 = 0;
+    taps_x_times_287185 = 0; in_data_d1 = 0; taps_x_times_minus_231_2 = 0; taps_x_times_1049_2 = 0;
+        taps_x_times_16381 = 0; taps_x_times_minus_177929 = 0; taps_x_times_1177 = 0;
+        taps_x_times_1006541 = 0; taps_x_times_minus_4079_2 = 0; taps_x_times_minus_739083 = 0;
+        taps_x_times_minus_718421_d1 = 0; taps_x_times_65489 = 0; taps_x_times_minus_1197055 = 0;
         taps_lane0_sum10 = 0; taps_lane0_sum9 = 0; taps_lane0_sum8 = 0; taps_lane0_sum7 = 0;
         taps_lane0_sum6 = 0; taps_lane0_sum5 = 0; taps_lane0_sum4 = 0; taps_lane0_sum3 = 0;
         taps_lane0_sum2 = 0; taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; taps_x_times_9681 = 0;
         taps_lane1_sum19 = 0; in_valid_d1 = 0; taps_x_times_42103 = 0; taps_lane1_sum18 = 0;
-        taps_x_times_78291 = 0; taps_lane1_sum17 = 0; taps_x_times_132951_d1 = 0;
+        taps_x_times_78291 = 0; taps_lane1_sum17 = 0; taps_x_times_minus_132951_d1 = 0;
         taps_lane1_sum16 = 0; taps_x_times_106819 = 0; taps_lane1_sum15 = 0; taps_x_times_83473 = 0;
         taps_lane1_sum14 = 0; taps_x_times_65453 = 0; taps_lane1_sum13 = 0; taps_x_times_108645 = 0;
-        taps_lane1_sum12 = 0; taps_x_times_1766997 = 0; taps_lane1_sum11 = 0;
+        taps_lane1_sum12 = 0; taps_x_times_minus_1766997 = 0; taps_lane1_sum11 = 0;
         taps_x_times_4088623 = 0; taps_lane1_sum10 = 0; taps_lane1_sum9 = 0;
-        taps_x_times_1007701 = 0; taps_lane1_sum8 = 0; taps_x_times_589371 = 0; taps_lane1_sum7 = 0;
-        taps_x_times_186485_d1 = 0; taps_lane1_sum6 = 0; taps_x_times_239237 = 0;
-        taps_lane1_sum5 = 0; taps_x_times_75149 = 0; taps_lane1_sum4 = 0; taps_x_times_22497 = 0;
-        taps_lane1_sum3 = 0; taps_x_times_6215 = 0; taps_lane1_sum2 = 0; taps_x_times_3001 = 0;
-        taps_lane1_sum1 = 0; taps_x_times_4415 = 0; taps_lane1_sum0 = 0; taps_x_times_15953 = 0;
-        taps_lane2_sum19 = 0; taps_x_times_4459 = 0; taps_lane2_sum18 = 0; taps_x_times_33665 = 0;
-        taps_lane2_sum17 = 0; taps_x_times_28845 = 0; taps_lane2_sum16 = 0; taps_x_times_372799 = 0;
-        taps_lane2_sum15 = 0; taps_x_times_72973 = 0; taps_lane2_sum14 = 0; taps_x_times_913135 = 0;
+        taps_x_times_1007701 = 0; taps_lane1_sum8 = 0; taps_x_times_minus_589371 = 0;
+        taps_lane1_sum7 = 0; taps_x_times_minus_186485_d1 = 0; taps_lane1_sum6 = 0;
+        taps_x_times_minus_239237 = 0; taps_lane1_sum5 = 0; taps_x_times_75149 = 0;
+        taps_lane1_sum4 = 0; taps_x_times_22497 = 0; taps_lane1_sum3 = 0; taps_x_times_6215 = 0;
+        taps_lane1_sum2 = 0; taps_x_times_3001 = 0; taps_lane1_sum1 = 0; taps_x_times_4415 = 0;
+        taps_lane1_sum0 = 0; taps_x_times_15953 = 0; taps_lane2_sum19 = 0; taps_x_times_4459 = 0;
+        taps_lane2_sum18 = 0; taps_x_times_33665 = 0; taps_lane2_sum17 = 0; taps_x_times_28845 = 0;
+        taps_lane2_sum16 = 0; taps_x_times_minus_372799 = 0; taps_lane2_sum15 = 0;
+        taps_x_times_72973 = 0; taps_lane2_sum14 = 0; taps_x_times_minus_913135 = 0;
         taps_lane2_sum13 = 0; taps_x_times_1497969 = 0; taps_lane2_sum12 = 0;
-        taps_x_times_2918947 = 0; taps_lane2_sum11 = 0; taps_x_times_15093767 = 0;
+        taps_x_times_minus_2918947 = 0; taps_lane2_sum11 = 0; taps_x_times_minus_15093767 = 0;
         taps_lane2_sum10 = 0; taps_lane2_sum9 = 0; taps_x_times_1007789_d1 = 0; taps_lane2_sum8 = 0;
-        taps_lane2_sum7 = 0; taps_x_times_182135_d1 = 0; taps_lane2_sum6 = 0;
-        taps_x_times_467543_d1 = 0; taps_lane2_sum5 = 0; taps_x_times_147469_d1 = 0;
+        taps_lane2_sum7 = 0; taps_x_times_minus_182135_d1 = 0; taps_lane2_sum6 = 0;
+        taps_x_times_minus_467543_d1 = 0; taps_lane2_sum5 = 0; taps_x_times_147469_d1 = 0;
         taps_lane2_sum4 = 0; taps_lane2_sum3 = 0; taps_x_times_49763 = 0; taps_lane2_sum2 = 0;
         taps_x_times_12275 = 0; taps_lane2_sum1 = 0; taps_x_times_18969 = 0; taps_lane2_sum0 = 0;
         taps_x_times_36977 = 0; taps_lane3_sum19 = 0; taps_x_times_42635 = 0; taps_lane3_sum18 = 0;
         taps_x_times_81767 = 0; taps_lane3_sum17 = 0; taps_lane3_sum16 = 0; taps_x_times_114943 = 0;
-        taps_lane3_sum15 = 0; taps_x_times_360859_d1 = 0; taps_lane3_sum14 = 0;
-        taps_x_times_1126751_d1 = 0; taps_lane3_sum13 = 0; taps_x_times_1829823 = 0;
+        taps_lane3_sum15 = 0; taps_x_times_minus_360859_d1 = 0; taps_lane3_sum14 = 0;
+        taps_x_times_minus_1126751_d1 = 0; taps_lane3_sum13 = 0; taps_x_times_1829823 = 0;
         taps_lane3_sum12 = 0; taps_x_times_860393_d1 = 0; taps_lane3_sum11 = 0;
-        taps_x_times_6562187 = 0; taps_lane3_sum10 = 0; taps_x_times_7830727 = 0;
+        taps_x_times_6562187 = 0; taps_lane3_sum10 = 0; taps_x_times_minus_7830727 = 0;
         taps_lane3_sum9 = 0; taps_lane3_sum8 = 0; taps_lane3_sum7 = 0; taps_lane3_sum6 = 0;
-        taps_x_times_645919 = 0; taps_lane3_sum5 = 0; taps_x_times_102243 = 0; taps_lane3_sum4 = 0;
-        taps_x_times_248479_d1 = 0; taps_lane3_sum3 = 0; taps_x_times_70303 = 0;
-        taps_lane3_sum2 = 0; taps_x_times_70757 = 0; taps_lane3_sum1 = 0; taps_x_times_28541 = 0;
-        taps_lane3_sum0 = 0; taps_x_times_17643 = 0; taps_lane4_sum19 = 0; taps_x_times_84199 = 0;
-        taps_lane4_sum18 = 0; taps_x_times_41067 = 0; taps_lane4_sum17 = 0; taps_lane4_sum16 = 0;
-        taps_x_times_469495 = 0; taps_lane4_sum15 = 0; taps_lane4_sum14 = 0; taps_lane4_sum13 = 0;
-        taps_x_times_927721_d1 = 0; taps_lane4_sum12 = 0; taps_lane4_sum11 = 0;
-        taps_lane4_sum10 = 0; taps_lane4_sum9 = 0; taps_lane4_sum8 = 0; taps_lane4_sum7 = 0;
-        taps_lane4_sum6 = 0; taps_lane4_sum5 = 0; taps_lane4_sum4 = 0; taps_lane4_sum3 = 0;
-        taps_lane4_sum2 = 0; taps_lane4_sum1 = 0; taps_lane4_sum0 = 0; taps_lane5_sum19 = 0;
-        taps_lane5_sum18 = 0; taps_lane5_sum17 = 0; taps_lane5_sum16 = 0; taps_lane5_sum15 = 0;
-        taps_lane5_sum14 = 0; taps_lane5_sum13 = 0; taps_lane5_sum12 = 0; taps_lane5_sum11 = 0;
-        taps_lane5_sum10 = 0; taps_lane5_sum9 = 0; taps_lane5_sum8 = 0; taps_lane5_sum7 = 0;
-        taps_lane5_sum6 = 0; taps_lane5_sum5 = 0; taps_lane5_sum4 = 0; taps_lane5_sum3 = 0;
-        taps_lane5_sum2 = 0; taps_lane5_sum1 = 0; taps_lane5_sum0 = 0; taps_lane6_sum19 = 0;
-        taps_lane6_sum18 = 0; taps_lane6_sum17 = 0; taps_lane6_sum16 = 0; taps_lane6_sum15 = 0;
-        taps_lane6_sum14 = 0; taps_lane6_sum13 = 0; taps_lane6_sum12 = 0; taps_lane6_sum11 = 0;
-        taps_lane6_sum10 = 0; taps_lane6_sum9 = 0; taps_lane6_sum8 = 0; taps_lane6_sum7 = 0;
-        taps_lane6_sum6 = 0; taps_lane6_sum5 = 0; taps_lane6_sum4 = 0; taps_lane6_sum3 = 0;
-        taps_lane6_sum2 = 0; taps_lane6_sum1 = 0; taps_lane6_sum0 = 0; taps_lane7_sum19 = 0;
-        taps_lane7_sum18 = 0; taps_lane7_sum17 = 0; taps_lane7_sum16 = 0; taps_lane7_sum15 = 0;
-        taps_lane7_sum14 = 0; taps_lane7_sum13 = 0; taps_lane7_sum12 = 0; taps_lane7_sum11 = 0;
-        taps_lane7_sum10 = 0; taps_lane7_sum9 = 0; taps_lane7_sum8 = 0; taps_lane7_sum7 = 0;
-        taps_lane7_sum6 = 0; taps_lane7_sum5 = 0; taps_lane7_sum4 = 0; taps_lane7_sum3 = 0;
-        taps_lane7_sum2 = 0; taps_lane7_sum1 = 0; taps_lane7_sum0 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; output_y_lane0_rounded = 0; output_y_lane0_rounded_d1 = 0;
-        output_y_lane1_rounded = 0; output_y_lane2_rounded = 0; output_y_lane3_rounded = 0;
-        output_y_lane4_rounded = 0; output_y_lane5_rounded = 0; output_y_lane6_rounded = 0;
-        output_y_lane7_rounded = 0;
+        taps_x_times_minus_645919 = 0; taps_lane3_sum5 = 0; taps_x_times_102243 = 0;
+        taps_lane3_sum4 = 0; taps_x_times_minus_248479_d1 = 0; taps_lane3_sum3 = 0;
+        taps_x_times_70303 = 0; taps_lane3_sum2 = 0; taps_x_times_70757 = 0; taps_lane3_sum1 = 0;
+        taps_x_times_28541 = 0; taps_lane3_sum0 = 0; taps_x_times_17643 = 0; taps_lane4_sum19 = 0;
+        taps_x_times_84199 = 0; taps_lane4_sum18 = 0; taps_x_times_41067 = 0; taps_lane4_sum17 = 0;
+        taps_lane4_sum16 = 0; taps_x_times_minus_469495 = 0; taps_lane4_sum15 = 0;
+        taps_lane4_sum14 = 0; taps_lane4_sum13 = 0; taps_x_times_927721_d1 = 0;
+        taps_lane4_sum12 = 0; taps_lane4_sum11 = 0; taps_lane4_sum10 = 0; taps_lane4_sum9 = 0;
+        taps_lane4_sum8 = 0; taps_lane4_sum7 = 0; taps_lane4_sum6 = 0; taps_lane4_sum5 = 0;
+        taps_lane4_sum4 = 0; taps_lane4_sum3 = 0; taps_lane4_sum2 = 0; taps_lane4_sum1 = 0;
+        taps_lane4_sum0 = 0; taps_lane5_sum19 = 0; taps_lane5_sum18 = 0; taps_lane5_sum17 = 0;
+        taps_lane5_sum16 = 0; taps_lane5_sum15 = 0; taps_lane5_sum14 = 0; taps_lane5_sum13 = 0;
+        taps_lane5_sum12 = 0; taps_lane5_sum11 = 0; taps_lane5_sum10 = 0; taps_lane5_sum9 = 0;
+        taps_lane5_sum8 = 0; taps_lane5_sum7 = 0; taps_lane5_sum6 = 0; taps_lane5_sum5 = 0;
+        taps_lane5_sum4 = 0; taps_lane5_sum3 = 0; taps_lane5_sum2 = 0; taps_lane5_sum1 = 0;
+        taps_lane5_sum0 = 0; taps_lane6_sum19 = 0; taps_lane6_sum18 = 0; taps_lane6_sum17 = 0;
+        taps_lane6_sum16 = 0; taps_lane6_sum15 = 0; taps_lane6_sum14 = 0; taps_lane6_sum13 = 0;
+        taps_lane6_sum12 = 0; taps_lane6_sum11 = 0; taps_lane6_sum10 = 0; taps_lane6_sum9 = 0;
+        taps_lane6_sum8 = 0; taps_lane6_sum7 = 0; taps_lane6_sum6 = 0; taps_lane6_sum5 = 0;
+        taps_lane6_sum4 = 0; taps_lane6_sum3 = 0; taps_lane6_sum2 = 0; taps_lane6_sum1 = 0;
+        taps_lane6_sum0 = 0; taps_lane7_sum19 = 0; taps_lane7_sum18 = 0; taps_lane7_sum17 = 0;
+        taps_lane7_sum16 = 0; taps_lane7_sum15 = 0; taps_lane7_sum14 = 0; taps_lane7_sum13 = 0;
+        taps_lane7_sum12 = 0; taps_lane7_sum11 = 0; taps_lane7_sum10 = 0; taps_lane7_sum9 = 0;
+        taps_lane7_sum8 = 0; taps_lane7_sum7 = 0; taps_lane7_sum6 = 0; taps_lane7_sum5 = 0;
+        taps_lane7_sum4 = 0; taps_lane7_sum3 = 0; taps_lane7_sum2 = 0; taps_lane7_sum1 = 0;
+        taps_lane7_sum0 = 0; in_valid_d2 = 0; in_valid_d3 = 0; output_y_lane0_rounded = 0;
+        output_y_lane0_rounded_d1 = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
+        output_y_lane3_rounded = 0; output_y_lane4_rounded = 0; output_y_lane5_rounded = 0;
+        output_y_lane6_rounded = 0; output_y_lane7_rounded = 0;
   end
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, taps_lane0_sum0[38]};
 endmodule
 
 // peak_largest: y[k] = the largest of 96 samples, 8 of them before |x| >= 4000

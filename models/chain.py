@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from .block import Block, Step
 from .coding import Input
 from .errors import InputError
+from .fir import Fir
 from .integers import Array
+from .requantize import Requantize
 from .signal import Columns, Process, Signal
 from .stages.base import Stage
 from .stages.resampling import with_zeros
@@ -21,7 +23,7 @@ Fields = dict[str, Array]
 """Results: for each field, an array shaped (samples, channels)."""
 
 # Records go through the chain in pieces that stay in the processor's cache.
-_PIECE = 1 << 14
+_PIECE = 1 << 15
 MARKER = "marker"
 
 
@@ -112,13 +114,15 @@ class Chain:
 
         Rows are samples. The model keeps its state, so a record may come in pieces.
         """
-
-        def start(step: Step) -> Process:
-            if panel and isinstance(step.block, Tunable):
-                return step.block.start_on(panel, step.source, step.result)
-            return step.block.start(step.source, step.result)
-
-        processes = [(step.block, start(step)) for step in self.steps]
+        processes: list[tuple[Block | Stage, Process]] = []
+        for before, step in zip([None, *self.steps], self.steps, strict=False):
+            block = step.block
+            if before and (joint := _in_one_pass(before, step)):
+                processes[-1] = block, joint
+            elif panel and isinstance(block, Tunable):
+                processes.append((block, block.start_on(panel, step.source, step.result)))
+            else:
+                processes.append((block, block.start(step.source, step.result)))
         return self._runner(self.input.decode, processes)
 
     def ideal(self, *, saturate: bool = False) -> Callable[[ArrayLike], Fields]:
@@ -172,7 +176,19 @@ class Chain:
         return run
 
 
+def _in_one_pass(first: Step, second: Step) -> Process | None:
+    fir, rounding = first.block, second.block
+    if type(fir) is Fir and type(rounding) is Requantize and not (fir.field or rounding.field):
+        return fir.start_rounded(first.source, second.result, rounding.rounder)
+    return None
+
+
 def _require_range(codes: Array, first_column: int, low: int, high: int, what: str) -> None:
+    if (
+        codes.dtype.kind in "iu"
+        and low <= np.iinfo(codes.dtype).min <= np.iinfo(codes.dtype).max <= high
+    ):
+        return
     if codes.size and not low <= int(codes.min()) <= int(codes.max()) <= high:
         row, column = np.argwhere((codes < low) | (codes > high))[0]
         raise InputError(

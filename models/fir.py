@@ -13,9 +13,15 @@ import numpy as np
 from .block import WordBlock
 from .coefficients import Coefficients
 from .formats import Format
-from .integers import Array, DType, integer_type, kernel
+from .integers import Array, DType, is_native, kernel
 from .response import Transfer
-from .signal import Word
+from .rounding import Rounder, biases
+from .signal import Process, Signal, Word, column_by_column
+
+Finish = tuple[int, ...]
+"""What is done to each sum: a shift, its three rounding biases, and two limits, if in order."""
+EXACT: Finish = (0, 0, 0, 0, 1, 0)
+_STRETCH = 512  # samples that stay in the first-level cache
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,11 +46,30 @@ class Fir(WordBlock):
             int(low), int(high), word.fraction_bits + self.taps.fraction_bits, bounds
         )
 
-    def start_word(self, word: Word, result: Word, channel: int) -> Callable[[Array], Array]:
-        runs = [start_convolution(taps, word.peak, result.dtype) for taps in self.phases]
+    def start_word(
+        self, word: Word, result: Word, channel: int, finish: Finish = EXACT
+    ) -> Callable[[Array], Array]:
+        runs = [start_convolution(taps, word.peak, result.dtype, finish) for taps in self.phases]
         if self.upsample == 1:
             return runs[0]
         return lambda x: np.stack([run(x) for run in runs], axis=1).ravel()
+
+    def start_rounded(self, source: Signal, result: Signal, rounder: Rounder) -> Process | None:
+        """This filter and a rounding in one pass, which is quicker; None if that cannot be."""
+        gain, runs = sum(map(abs, self.taps.codes)), []
+        for word, after in zip(source.words, result.words, strict=True):
+            shift = word.fraction_bits + self.taps.fraction_bits - rounder.fraction_bits
+            if (
+                rounder.overflow == "wrap"
+                or shift < 0
+                or not is_native(gain * (word.peak + 1), after.peak, 1 << shift)
+            ):
+                return None
+            limits = (after.low, after.high) if rounder.limit else EXACT[-2:]
+            runs.append(
+                self.start_word(word, after, 0, (shift, *biases(rounder.rounding, shift), *limits))
+            )
+        return column_by_column(runs)
 
     @property
     def rate_change(self) -> Fraction:
@@ -66,40 +91,76 @@ class Fir(WordBlock):
         return f"y[n] = sum of h[k] x[n-k], {count} taps{phases}, in units of {scale}"
 
 
-def start_convolution(taps: Sequence[int], peak: int, dtype: DType) -> Callable[[Array], Array]:
+def start_convolution(
+    taps: Sequence[int], peak: int, dtype: DType, finish: Finish = EXACT
+) -> Callable[[Array], Array]:
     """A running convolution of samples no larger than `peak`, with results of `dtype`."""
-    largest_tap = max(map(abs, taps))
-    sum_type = integer_type(peak * sum(map(abs, taps)), peak, largest_tap)
+    largest_tap, past = max(map(abs, taps)), len(taps) - 1
+    terms = [(past - k, tap) for k, tap in enumerate(taps) if tap]
+    if not is_native(peak * sum(map(abs, taps)), peak, largest_tap):
+        return _start_wide(terms, past, dtype)
     # Processors multiply vectors of 32-bit operands three times as fast as 64-bit ones.
-    narrow = sum_type is not object and max(peak, largest_tap) < 1 << 31
-    operand_type = np.int32 if narrow else sum_type
-    h = np.array(taps, operand_type)
-    past = np.zeros(len(taps) - 1, operand_type)
+    operand_type = np.int32 if max(peak, largest_tap) < 1 << 31 else np.int64
+    places, weights = zip(*terms, *[(0, 0)] * (-len(terms) % 4 if terms else 4), strict=True)
+    table, line = (
+        (np.array(places), np.array(weights, operand_type)),
+        np.zeros(past + _STRETCH, operand_type),
+    )
 
     def run(x: Array) -> Array:
-        nonlocal past
-        line = np.concatenate([past, x], dtype=operand_type, casting="unsafe")
-        past = line[len(x) :]
-        y = np.zeros(len(x), sum_type)
-        (_convolve_wide if sum_type is object else kernel(_convolve, sum_type))(h, line, y)
+        y = np.empty(len(x), np.int64)
+        kernel(_convolve, np.int64)(np.ascontiguousarray(x, np.int64), y, line, *table, finish)
         return y.astype(dtype, copy=False)
 
     return run
 
 
-def _convolve(h: Array, line: Array, y: Array) -> None:
-    for start in range(0, len(y), 1024):  # a stretch of y that stays in the first-level cache
-        stretch = y[start : start + 1024]
-        for k, tap in enumerate(h):
-            if tap:
-                delayed = line[start + len(h) - 1 - k :]
-                for n in range(len(stretch)):
-                    stretch[n] += np.int64(tap) * delayed[n]
+def _convolve(x: Array, y: Array, line: Array, places: Array, h: Array, finish: Finish) -> None:
+    """`line` has the past samples, and room for a stretch of new ones."""
+    shift, always, if_odd, if_negative, low, high = finish
+    past = len(line) - _STRETCH
+    for start in range(0, len(x), _STRETCH):
+        new, sums, fresh = x[start : start + _STRETCH], y[start : start + _STRETCH], line[past:]
+        for n in range(len(new)):
+            fresh[n], sums[n] = new[n], 0
+        for k in range(0, len(h), 4):
+            a, b, c, d = (
+                line[places[k] :],
+                line[places[k + 1] :],
+                line[places[k + 2] :],
+                line[places[k + 3] :],
+            )
+            ha, hb, hc, hd = (
+                np.int64(h[k]),
+                np.int64(h[k + 1]),
+                np.int64(h[k + 2]),
+                np.int64(h[k + 3]),
+            )
+            for n in range(len(new)):
+                sums[n] += ha * a[n] + hb * b[n] + hc * c[n] + hd * d[n]
+        for n in range(len(new) if shift else 0):
+            total = sums[n]
+            sums[n] = (
+                total + always + (total >> shift & if_odd) + (total >> 63 & if_negative) >> shift
+            )
+        for n in range(len(new) if low <= high else 0):
+            sums[n] = min(max(sums[n], low), high)
+        for n in range(past):
+            line[n] = line[n + len(new)]
 
 
-def _convolve_wide(h: Array, line: Array, y: Array) -> None:
-    for k in np.flatnonzero(h):
-        y += line[len(h) - 1 - k : len(line) - k] * h[k]
+def _start_wide(terms: list[tuple[int, int]], depth: int, dtype: DType) -> Callable[[Array], Array]:
+    past = np.zeros(depth, object)
+
+    def run(x: Array) -> Array:
+        nonlocal past
+        line, y = np.concatenate([past, x.astype(object)]), np.zeros(len(x), object)
+        past = line[len(x) :]
+        for place, tap in terms:
+            y += line[place : place + len(x)] * tap
+        return y.astype(dtype, copy=False)
+
+    return run
 
 
 def _reach(

@@ -22,7 +22,7 @@ from .bounds import Source
 from .coefficients import Coefficients
 from .fir import Fir
 from .formats import Format
-from .integers import Array, divide_products, integer_type, kernel
+from .integers import Array, divide_products, integer_type, is_native, kernel
 from .response import Poles, Transfer, spread, swing
 from .rounding import Rounder, biases
 from .signal import Signal, Word
@@ -52,6 +52,20 @@ def _recurse(
             x1, x2, y1, y2 = x0, x1, y0, y1
         states[phase] = x1, x2, y1, y2
     return limited
+
+
+def _recurse_ahead(
+    x: Array, line: Array, weights: tuple[int, ...], rounding: tuple[int, ...]
+) -> None:
+    """The poles alone, in 64 bits and in time order, so that independent samples overlap."""
+    (b0, a1, a2), (shift, always, if_odd, if_negative) = weights, rounding
+    stride = (len(line) - len(x)) // 2
+    y, y1, y2 = line[2 * stride :], line[stride:], line
+    for n in range(len(x)):
+        total = b0 * x[n] + a2 * y2[n] + a1 * y1[n]
+        y[n] = total + always + (total >> (shift & 63) & if_odd) + (total >> 63 & if_negative) >> (
+            shift & 63
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,8 +137,26 @@ class Section(WordBlock):
         return forward + state.peak * self.largest_feedback(word)
 
     def start_word(self, word: Word, result: Word, channel: int) -> Callable[[Array], Array]:
-        run, a = self.start_recursion(word, result), self.aligned(word)[1]
-        return lambda x: run(x, a)[0]
+        b, a, shift = self.aligned(word)
+        narrow = is_native(self.largest_sum(word, result), *b, *a, word.peak, 1 << shift)
+        if self.stride == 1 or any(b[1:]) or not narrow or self.may_overflow(word):
+            recurse = self.start_recursion(word, result)
+            return lambda x: recurse(x, a)[0]
+        rounding, past = (
+            (shift, *biases(self.state.rounding, shift)),
+            np.zeros(2 * self.stride, np.int64),
+        )
+
+        def run(x: Array) -> Array:
+            line = np.empty(len(past) + len(x), np.int64)
+            line[: len(past)] = past
+            kernel(_recurse_ahead, np.int64)(
+                np.ascontiguousarray(x, np.int64), line, (b[0], *a), rounding
+            )
+            past[:] = line[len(x) :]
+            return line[len(past) :]
+
+        return run
 
     def start_recursion(
         self, word: Word, result: Word

@@ -40,6 +40,14 @@ def _round(x: Any, shift: int, always: int, if_odd: int, if_negative: int, sign_
     return (x + always + ((x >> shift) & if_odd) + ((x >> sign_bit) & if_negative)) >> shift
 
 
+def _round_and_clip(x: Array, rounding: tuple[int, ...], low: int, high: int) -> Array:
+    (shift, always, if_odd, if_negative), y = rounding, np.empty(len(x), np.int64)
+    for n in range(len(x)):
+        rounded = x[n] + always + (x[n] >> shift & if_odd) + (x[n] >> 63 & if_negative) >> shift
+        y[n] = min(max(rounded, low), high)
+    return y
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rounder:
     """Rounds to `fraction_bits`. Without a `limit`, the result is as wide as it needs to be."""
@@ -121,6 +129,10 @@ class Rounder:
 
         def run(x: Array) -> Array:
             x = x.astype(dtype, copy=False)
+            if shift > 0 and limit and self.overflow == "saturate" and dtype is not object:
+                return kernel(_round_and_clip, dtype)(
+                    x, constants[:-1], limit.min_code, limit.max_code
+                )
             if shift:
                 x = kernel(_round, dtype)(x, *constants) if shift > 0 else x << -shift
             if limit is None:

@@ -1,9 +1,11 @@
 """Lines of C, with the state and the tables that they use."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from importlib import resources
 
 from ..models.tuning.base import Setting
 from ..models.tuning.registers import RegisterMap
@@ -73,6 +75,7 @@ class Code:
 
     @contextmanager
     def block(self, header: str) -> Iterator[None]:
+        """Without a header, it only keeps its names to itself."""
         self.line(f"{header} {{".lstrip())
         self._depth, outer = self._depth + 1, set(self._taken)
         yield
@@ -153,11 +156,19 @@ def at(array: Value, index: str) -> Value:
 
 
 def wrapped(text: str, first: str, others: str) -> list[str]:
-    return textwrap.wrap(
-        text,
+    """Broken at spaces, but not inside an index or around a product."""
+    glued = re.sub(r"\[[^]]{0,40}\]| \* |sizeof ", lambda m: m[0].replace(" ", "\1"), text)
+    lines = textwrap.wrap(
+        glued,
         _COLUMNS,
         initial_indent=first,
         subsequent_indent=others,
         break_long_words=False,
         break_on_hyphens=False,
     )
+    return [line.replace("\1", " ") for line in lines]
+
+
+def runtime(name: str) -> str:
+    """The text of a file that ports are built with."""
+    return resources.files(__package__).joinpath("runtime", name).read_text()

@@ -6,14 +6,14 @@ Where samples and taps have 16 bits, a processor multiplies and adds two pairs a
 from collections.abc import Sequence
 
 from ..models.fir import Fir
+from ..models.requantize import Requantize
 from ..models.tuning.filters import TunableFir
 from .code import at
 from .function import Function
 from .values import Kind, Value, weighted_sum
+from .vectors import Product, can_sum_eight, convolve_halfwords, oldest_age, sum_eight, tap_pairs
 
 _LONGEST_WRITTEN_OUT = 8
-_SSE2 = ("__m128i", "_mm", "si128", 8)
-_AVX2 = ("__m256i", "_mm256", "si256", 16)
 
 
 def earlier(index: str, words: int) -> str:
@@ -46,10 +46,12 @@ def convolve(f: Function, block: Fir, x: Value, field: str) -> None:
         _dual_mac(f, x, field, taps, most)
         return
     table = _tabled(f, f"{field}_taps", taps)
-    with f.block(""):
+    with f.scope():
         f.line("int i = 0;")
         if halfwords and f.unit.dialect.name == "c" and Kind.holding(most) is Kind.INT32:
-            _vectors(f, x, field, taps, most)
+            convolve_halfwords(f, x, field, taps, most)
+        else:
+            _in_eights(f, x, field, taps)
         with f.block(f"for (; i < {f.words}; i++)"):
             f.put(field, "i", _sum(f, x, "i", taps, table))
 
@@ -88,53 +90,30 @@ def _tunable_sum(f: Function, block: TunableFir, x: Value) -> Value:
     return total
 
 
-def _pairs(taps: Sequence[int]) -> list[int]:
-    """Two taps in each word, the oldest sample's first and lowest. An odd count overlaps by one."""
-    order = list(taps[::-1])
-    order[-1:-1] = [0] * (len(order) % 2)
-    return [
-        (low & 0xFFFF) + (high << 16) for low, high in zip(order[::2], order[1::2], strict=True)
-    ]
-
-
-def _oldest_age(taps: Sequence[int]) -> str:
-    """How far back the first sample of pair `k` lies."""
-    plain = f"{len(taps) - 1} - 2 * k"
-    return f"k < {len(taps) // 2} ? {plain} : 1" if len(taps) % 2 else plain
-
-
-def _vectors(f: Function, x: Value, field: str, taps: Sequence[int], most: int) -> None:
-    f.unit.includes["#ifdef __SSE2__\n#include <immintrin.h>\n#endif"] = None
-    f.line("#ifdef __SSE2__")
-    pairs, first = _pairs(taps), len(f.unit.tables)
-    table = f.table(f"{field}_pairs", pairs, "int32_t")
-    f.unit.tables[first] = f"#ifdef __SSE2__\n{f.unit.tables[first]}\n#endif"
-    for directive, (vector, mm, whole, size) in (("#ifdef __AVX2__", _AVX2), ("#else", _SSE2)):
-        f.line(directive)
-        with f.block(f"for (; i + {size} <= {f.words}; i += {size})"):
-            f.line(f"{vector} low = {mm}_setzero_{whole}(), high = low;")
-            with f.block(f"for (int k = 0; k < {len(pairs)}; k++)"):
-                f.line(f"const int16_t *older = {x} + i - {f.channels} * ({_oldest_age(taps)});")
-                for name, place in (("a", "older"), ("b", f"(older + {f.channels})")):
-                    f.line(
-                        f"const {vector} {name} = {mm}_loadu_{whole}((const {vector} *){place});"
-                    )
-                f.line(f"const {vector} h = {mm}_set1_epi32({table}[k]);")
-                for half, side in (("low", "lo"), ("high", "hi")):
-                    products = f"{mm}_madd_epi16({mm}_unpack{side}_epi16(a, b), h)"
-                    f.line(f"{half} = {mm}_add_epi32({half}, {products});")
-            f.line(f"int32_t sums[{size}];")
-            ordered = [f"_mm256_permute2x128_si256(low, high, {k})" for k in ("0x20", "0x31")]
-            for k, half in enumerate(ordered if size == 16 else ("low", "high")):
-                f.line(f"{mm}_storeu_{whole}(({vector} *)sums + {k}, {half});")
-            with f.block(f"for (int j = 0; j < {size}; j++)"):
-                f.put(field, "i + j", f.value("sums[j]", -most, most, "int32_t"))
-    f.line("#endif")
-    f.line("#endif")
+def _in_eights(f: Function, x: Value, field: str, taps: Sequence[int]) -> None:
+    if len(f.steps) < 2 or not isinstance(block := f.steps[1].block, Requantize):
+        return
+    word, rounder = f.step.result.fields[field], block.rounder
+    shift, (low, high) = word.fraction_bits - rounder.fraction_bits, rounder.rounded(word)
+    products = [Product(x, k * f.channels, tap) for k, tap in enumerate(taps) if tap]
+    if block.acts_on(field) and can_sum_eight(
+        f, products, shift, rounder.rounding, max(-low, high)
+    ):
+        f.line("#ifdef __AVX2__")
+        with f.block(f"for (; i + 8 <= {f.words}; i += 8)"):
+            if len(f.steps) == 2 and not rounder.limit and f.result(field).type == "int32_t":
+                sum_eight(f, products, shift, rounder.rounding, f"{f.result(field)} + i")
+            else:
+                f.line("int32_t eight[8];")
+                sum_eight(f, products, shift, rounder.rounding, "eight")
+                f.line("#pragma GCC unroll 1")
+                with f.block("for (int j = 0; j < 8; j++)"):
+                    f.put(field, "i + j", f.value("eight[j]", low, high, "int32_t"), rounded=True)
+        f.line("#endif")
 
 
 def _dual_mac(f: Function, x: Value, field: str, taps: Sequence[int], most: int) -> None:
-    pairs, past = _pairs(taps), len(taps) - 1
+    pairs, past = tap_pairs(taps), len(taps) - 1
     table = f.table(f"{field}_pairs", pairs, "int32_t")
     call = "__smlad" if Kind.holding(most) is Kind.INT32 else "__smlald"
     with f.each_channel():
@@ -150,6 +129,6 @@ def _dual_mac(f: Function, x: Value, field: str, taps: Sequence[int], most: int)
             f.line("#pragma GCC unroll 32")
             with f.block(f"for (int k = 0; k < {len(pairs)}; k++)"):
                 f.line("int32_t two;")
-                f.line(f"memcpy(&two, {line} + t - ({_oldest_age(taps)}), sizeof two);")
+                f.line(f"memcpy(&two, {line} + t - ({oldest_age(taps)}), sizeof two);")
                 f.line(f"{total} = {call}(two, {table}[k], {total});")
             f.put(field, f.word_at("t"), total)

@@ -6,7 +6,7 @@ compiler's vector instructions work across time and across channels alike.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from ..models.block import Step
 from ..models.signal import Word
@@ -50,6 +50,10 @@ class Function(Code):
         with self.block(f"for (int c = 0; c < {self.channels}; c++)"):
             yield "c"
 
+    def scope(self) -> AbstractContextManager[None]:
+        """Keeps the names of one field's code from those of the next."""
+        return self.block("") if len(self.inputs) > 1 else nullcontext()
+
     def start_count(self) -> None:
         """From here on, `m` counts the results."""
         self.line("m = 0;" if self.count == "m" else "int m = 0;")
@@ -76,16 +80,21 @@ class Function(Code):
         self.kept.append((buffer, self.words))
         return self._pointer(role, buffer, writes=True)
 
-    def put(self, field: str, index: str, x: Value) -> None:
-        """Round a result of the block as the following steps say, and store it."""
+    def put(self, field: str, index: str, x: Value, *, rounded: bool = False) -> None:
+        """Round a result of the block as the following steps say, and store it.
+
+        With `rounded`, the first of those steps has only its limit left to apply.
+        """
         result = self.step.result.fields[field]
-        x = x.within(result.low, result.high)
+        x = x if rounded else x.within(result.low, result.high)
         for step in self.steps[1:]:
             if step.block.acts_on(field):
-                x = requantize(self, step, field, x)
+                x, rounded = requantize(self, step, field, x, rounded=rounded), False
+        self.assign(at(self.result(field), index), x)
+
+    def result(self, field: str) -> Value:
         final = self.steps[-1].result
         word, frames = final.fields[field], self.step.block.most_results(self.frames)
         buffer = Buffer(f"{self.name}_{field}", word.low, word.high, frames * final.channels)
         buffer = self.outputs.setdefault(field, buffer)
-        y = self._pointer("y" if len(final.fields) == 1 else f"y_{field}", buffer, writes=True)
-        self.assign(at(y, index), x)
+        return self._pointer("y" if len(final.fields) == 1 else f"y_{field}", buffer, writes=True)

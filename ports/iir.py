@@ -10,6 +10,7 @@ from .fir import convolve, earlier
 from .function import Function
 from .requantize import convert
 from .values import Value, weighted_sum
+from .vectors import Product, can_sum_eight, sum_eight
 
 
 def section(f: Function, block: Section, field: str) -> None:
@@ -30,12 +31,21 @@ def _recurse(f: Function, block: Section, field: str, state: Word, past: int) ->
     b, a, shift = block.aligned(word)
     x = f.source(field, block.stride * max((k for k in range(3) if b[k]), default=0))
     w = f.own_line("w" if len(f.inputs) == 1 else f"w_{field}", state, max(2 * block.stride, past))
-    with f.block(""):
+    with f.scope():
         older = [at(w, earlier("i", k * apart)) for k in (1, 2)]
         in_registers = apart == 1 and (a[1] or isinstance(block, TunablePoles))
         if in_registers:  # a trip through memory would lengthen the loop
             older = [f.variable(f"w{k}", at(w, f"-{k}"), w.low, w.high) for k in (1, 2)]
-        with f.block(f"for (int i = 0; i < {f.words}; i++)"):
+        f.line("int i = 0;")
+        terms = [(x, k, tap) for k, tap in enumerate(b)] + [(w, 2, a[1]), (w, 1, a[0])]
+        products = [Product(line, k * apart, weight) for line, k, weight in terms if weight]
+        plain = apart >= 8 and w.type == "int32_t" and not block.may_overflow(word)
+        if plain and can_sum_eight(f, products, shift, block.state.rounding, state.peak):
+            f.line("#ifdef __AVX2__")
+            with f.block(f"for (; i + 8 <= {f.words}; i += 8)"):
+                sum_eight(f, products, shift, block.state.rounding, f"{w} + i")
+            f.line("#endif")
+        with f.block(f"for (; i < {f.words}; i++)"):
             pairs = [(at(x, earlier("i", k * apart)), tap) for k, tap in enumerate(b)]
             if isinstance(block, TunablePoles):
                 total, flagged = weighted_sum(pairs, x), block.name

@@ -6,13 +6,13 @@ import shlex
 import struct
 import tempfile
 from collections.abc import Iterable, Sequence
-from importlib import resources
 from pathlib import Path
 
 from ..models.errors import ToolError
 from ..models.host.cache import cached
 from ..models.host.process import Tool, run_tool, watch_tool
 from ..models.tuning.registers import Access
+from .code import runtime
 from .orders import Answer, Order, from_bytes, most_samples, to_bytes, word_size
 from .program import Program
 
@@ -34,10 +34,6 @@ def c_compiler() -> Tool:
     return Tool(os.environ.get("CC") or "cc", "a C compiler", "sudo apt-get install gcc")
 
 
-def _runtime(name: str) -> str:
-    return resources.files(__package__).joinpath("runtime", name).read_text()
-
-
 def _build(program: Program, compiler: Tool, flags: list[str], extra: dict[str, str]) -> Path:
     name, prefix = program.name, program.name.upper()
     link = [f'#include "port/{name}.h"', f"#define PORT(part) {name}_##part"]
@@ -48,7 +44,7 @@ def _build(program: Program, compiler: Tool, flags: list[str], extra: dict[str, 
     link += [f"#define MOST_SAMPLES {most_samples(program)}"]
     link += ["#define TUNABLE"] * bool(program.unit.map.registers)
     files = {f"port/{file}": text for file, text in program.files.items()} | extra
-    files |= {"driver.c": _runtime("driver.c"), "port.h": "\n".join([*link, ""])}
+    files |= {"driver.c": runtime("driver.c"), "port.h": "\n".join([*link, ""])}
     command = [compiler.path, *WARNINGS, *(file for file in files if file.endswith(".c")), *flags]
 
     def build(folder: Path) -> None:
@@ -82,8 +78,8 @@ def play_on_cortex_m(program: Program, records: Sequence[Iterable[Order]]) -> li
     flags = [f"-mcpu={processor}", "-mthumb", "-O2", "-Werror", "-DSEMIHOSTED", "-nostartfiles"]
     flags += ["--specs=rdimon.specs", "-T", "mps2.ld", "-Wl,--gc-sections"]
     extra = {
-        "mps2.c": _runtime("mps2.c"),
-        "mps2.ld": _runtime("mps2.ld").replace("DATA_ORIGIN", memory),
+        "mps2.c": runtime("mps2.c"),
+        "mps2.ld": runtime("mps2.ld").replace("DATA_ORIGIN", memory),
     }
     try:
         image = _build(program, ARM_GCC, flags, extra)

@@ -11,12 +11,12 @@ from .code import Code
 from .values import Kind, Value
 
 
-def requantize(f: Code, step: Step, field: str, x: Value) -> Value:
+def requantize(f: Code, step: Step, field: str, x: Value, *, rounded: bool = False) -> Value:
     block = step.block
     assert isinstance(block, Requantize)
     shift = step.source.fields[field].fraction_bits - block.rounder.fraction_bits
     flagged = block.name if isinstance(block, Guard) else None
-    return convert(f, x, shift, block.rounder, step.result.fields[field], flagged)
+    return convert(f, x, 0 if rounded else shift, block.rounder, step.result.fields[field], flagged)
 
 
 def convert(

@@ -174,13 +174,14 @@ class Value:
         left, right, kind = self._operands(other)
         if kind is Kind.WIDE:
             return f"wide_compare({left.text}, {right.text}) {symbol} 0"
-        return f"{left} {symbol} {right}"
+        return f"{left} {symbol} {right.text if right.type == 'literal' else right}"
 
     def where(self, condition: str, otherwise: "Value | int") -> "Value":
         """This if `condition` holds."""
         left, right, kind = self._operands(otherwise)
         low, high = min(left.low, right.low), max(left.high, right.high)
-        return Value(f"{condition} ? {left} : {right}", low, high, kind.type, self.widest, False)
+        first, second = (x.text if _is_arithmetic(x.text) else x for x in (left, right))
+        return Value(f"{condition} ? {first} : {second}", low, high, kind.type, self.widest, False)
 
 
 def _is_arithmetic(text: str, symbols: str = "+-*") -> bool:

@@ -1,6 +1,6 @@
 """The C of `wide`, the integer type of whatever does not fit 64 bits."""
 
-from importlib import resources
+from .code import runtime
 
 _LIMB_BITS = 32
 
@@ -18,10 +18,7 @@ def wide_type(bits: int, name: str, *, native: bool) -> str:
 
 
 def wide_functions(bits: int, *, native: bool) -> str:
-    def source(name: str) -> str:
-        return resources.files(__package__).joinpath("runtime", name).read_text()
-
-    limbs = f"#define WIDE_LIMBS {-(-bits // _LIMB_BITS)}\n\n{source('wide_limbs.h')}"
+    limbs = f"#define WIDE_LIMBS {-(-bits // _LIMB_BITS)}\n\n{runtime('wide_limbs.h')}"
     if not native:
         return limbs
-    return f"#ifdef __SIZEOF_INT128__\n{source('wide_native.h')}#else\n{limbs}#endif\n"
+    return f"#ifdef __SIZEOF_INT128__\n{runtime('wide_native.h')}#else\n{limbs}#endif\n"
