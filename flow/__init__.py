@@ -4,14 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .analysis import analyze
     from .bundle import generate
     from .checkup import doctor
     from .design import Design, load
     from .engines import Output, run, run_many
     from .files.samples import read_samples
     from .models.errors import BeamdspError, InputError, ToolError
+    from .pages.datasheet import report
     from .regression import cosim
     from .shipped import list_designs, new
+    from .study.widths import minimize, sweep
     from .synthesis import synth
     from .tuning import retune
 
@@ -24,16 +27,20 @@ _HOMES = {
     "InputError": "models.errors",
     "Output": "engines",
     "ToolError": "models.errors",
+    "analyze": "analysis",
     "cosim": "regression",
     "doctor": "checkup",
     "generate": "bundle",
     "list_designs": "shipped",
     "load": "design",
+    "minimize": "study.widths",
     "new": "shipped",
     "read_samples": "files.samples",
+    "report": "pages.datasheet",
     "retune": "tuning",
     "run": "engines",
     "run_many": "engines",
+    "sweep": "study.widths",
     "synth": "synthesis",
 }
 __all__ = [
@@ -42,16 +49,20 @@ __all__ = [
     "InputError",
     "Output",
     "ToolError",
+    "analyze",
     "cosim",
     "doctor",
     "generate",
     "list_designs",
     "load",
+    "minimize",
     "new",
     "read_samples",
+    "report",
     "retune",
     "run",
     "run_many",
+    "sweep",
     "synth",
 ]
 

@@ -4,7 +4,7 @@ import argparse
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import NoReturn
 
@@ -28,11 +28,10 @@ def _add_input_flags(command: argparse.ArgumentParser, *, required: bool = False
         required=required,
         help="a sample file, a row for each sample",
     )
-    _add_reading_flags(command)
+    _add_reading_flags(flag)
 
 
-def _add_reading_flags(command: argparse.ArgumentParser) -> None:
-    flag = command._action_groups[-1].add_argument
+def _add_reading_flags(flag: Callable[..., object]) -> None:
     flag(
         "--column",
         metavar="C",
@@ -127,6 +126,51 @@ def parser() -> argparse.ArgumentParser:
     flag("--junit", metavar="F", help="write a JUnit XML report")
     flag("--waves", action="store_true", help="write NAME.ENGINE.vcd in the current folder")
     _add_input_flags(cosim)
+
+    widths = command("widths", "compare word widths, or find the cheapest that are good enough")
+    flag = widths.add_argument
+    flag("-o", "--output", metavar="DIR", required=True, help="the folder to write to")
+    flag(
+        "--sweep",
+        metavar="STAGE.KEY=VALUES",
+        nargs="+",
+        action="extend",
+        default=[],
+        help="such as notch.state_bits=16:32:2, iir.form=df1,df2 or input.bits=8:16; "
+        "several make a grid",
+    )
+    flag("--minimize", action="store_true", help="search all inner widths, and write a lock file")
+    flag("--max-error", metavar="E", type=float, help="the proved bound to meet, in real units")
+    flag("--max-rms", metavar="E", type=float, help="the measured RMS error to meet")
+    flag("--field", help="the output field whose error counts; default: the worst of all")
+    flag("--synth", metavar="FAMILY", help="take the cost from Yosys: ecp5, xc7 or ice40")
+    flag(
+        "--samples",
+        metavar="N",
+        type=int,
+        help="samples to measure on; default: to suit the design",
+    )
+    flag("--seed", metavar="S", type=int, default=0, help="for the beam signal (0)")
+    flag("--scheduler", metavar="ADDRESS", help="run the sweep on this Dask cluster")
+    _add_input_flags(widths)
+
+    flag = command("report", "write a data sheet").add_argument
+    flag("-o", "--output", metavar="FILE.html", required=True, help="the page to write")
+    flag("--synth", metavar="FAMILY", help="take the resources from Yosys: ecp5, xc7 or ice40")
+
+    analyze = command("analyze", "show a capture's spectrum, lines, SINAD and ENOB", design=False)
+    flag = analyze.add_argument
+    flag("file", metavar="FILE", help="a sample file")
+    flag("--design", metavar="DESIGN", help="analyse what this design makes of the file")
+    flag(
+        "--rate", metavar="HZ", help="the sample rate; default: from the time column or the design"
+    )
+    flag("--window", default="hann", help="hann (default), hamming or rectangular")
+    flag("--pad", metavar="N", type=int, default=1, help="pad with zeros to N times the length")
+    flag("--lines", metavar="N", type=int, default=5, help="how many lines to list (5)")
+    flag("-o", "--output", "--plot", metavar="PLOT", help="a .png, .svg, .pdf or .html file")
+    flag("--json", action="store_true", help="print the figures as JSON")
+    _add_reading_flags(analyze.add_argument_group("reading samples").add_argument)
 
     flag = command("synth", "count the FPGA resources, and find the highest clock").add_argument
     flag("--family", default="ecp5", help="ecp5 (default), xc7 or ice40")

@@ -4,7 +4,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -60,6 +60,10 @@ class Design:
     """The design file's contents, with coefficient files read in and every stage named."""
     origin: str = field(repr=False)
     """What to call the design on a command line."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached: Amaranth components cannot be pickled."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
     def core(self) -> Core:
         """A new Amaranth component."""

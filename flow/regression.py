@@ -22,11 +22,9 @@ from .sim.compare import Check
 from .sim.cosim import Simulation
 from .sim.script import SPARE_CLOCKS
 from .sim.simulators import SIMULATORS
-from .sim.stimuli import stimuli
+from .sim.stimuli import MAX_SAMPLES, stimuli
 from .software import PORTS, check_port
 from .synthesis import generic_netlist
-
-MAX_SAMPLES = 1 << 24
 
 
 @dataclass(frozen=True)

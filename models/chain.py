@@ -39,6 +39,10 @@ class SizedStage:
         found = (w for step in self.steps for w in step.block.warnings(step.source, step.result))
         return list(dict.fromkeys(found))
 
+    def ideal(self, *, saturate: bool) -> Process:
+        process = self.stage.ideal(self.source)
+        return _clipped(self, process) if saturate and self.warnings else process
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -132,11 +136,7 @@ class Chain:
         the error bound refers to.
         """
         lsb = float(self.input.format.lsb)
-        processes = []
-        for sized in self.stages:
-            process = sized.stage.ideal(sized.source)
-            clips = saturate and sized.warnings
-            processes.append((sized.stage, _clipped(sized, process) if clips else process))
+        processes = [(sized.stage, sized.ideal(saturate=saturate)) for sized in self.stages]
         return self._runner(lambda raw: self.input.decode(raw).astype(float) * lsb, processes)
 
     def record(self, samples: ArrayLike) -> Array:
@@ -161,11 +161,7 @@ class Chain:
         def run_piece(piece: Array) -> Columns:
             columns = [decode(np.ascontiguousarray(column)) for column in piece.T[:signals]]
             for part, process in processes:
-                if part.reads_marker:
-                    # Only upsampling can come before, and it keeps a marker on its sample.
-                    factor = len(columns[0]) // max(len(piece), 1) or 1
-                    columns = [*columns, with_zeros(piece[:, -1], factor)]
-                columns = process(columns)
+                columns = process(with_marker(columns, piece) if part.reads_marker else columns)
             return columns
 
         def run(samples: ArrayLike) -> Fields:
@@ -174,6 +170,11 @@ class Chain:
             return gather(self.output, pieces, math.ceil(len(codes) * ratios[-1]))
 
         return run
+
+
+def with_marker(columns: Columns, record: Array) -> Columns:
+    """Only upsampling can come before a marker is read, and it keeps the marker on its sample."""
+    return [*columns, with_zeros(record[:, -1], len(columns[0]) // max(len(record), 1) or 1)]
 
 
 def _in_one_pass(first: Step, second: Step) -> Process | None:

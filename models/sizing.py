@@ -5,7 +5,7 @@ search widens the worst offenders until the bound is met, then takes back every 
 Its guesses decide only how narrow the result is, never whether the bound holds.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -24,7 +24,7 @@ _MAX_WIDENINGS = 40
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class Outcome:
     chain: Chain
     widths: dict[Source, int]
     loads: list[dict[Source, Fraction]]
@@ -38,6 +38,9 @@ class _Outcome:
         return max(load.get(source, Fraction(0)) for load in self.loads)
 
 
+Attempt = Callable[[dict[Source, int]], Outcome]
+
+
 def size_chain(
     input: Input,
     rate: Fraction,
@@ -45,15 +48,26 @@ def size_chain(
     pinned: Mapping[str, Sequence[Block]] | None = None,
 ) -> Chain:
     """The bit-true chain. Stages named in `pinned` keep the blocks given there."""
+    return narrowest(attempts(input, rate, stages, pinned or {})).chain
+
+
+def attempts(
+    input: Input,
+    rate: Fraction,
+    stages: Sequence[Stage],
+    pinned: Mapping[str, Sequence[Block]],
+    targets: Mapping[str, Fraction] | None = None,
+) -> Attempt:
+    """The function that proves a choice of widths. `targets` are errors to meet, not 1 LSB."""
     _check_marker(input, stages)
 
-    def attempt(widths: dict[Source, int]) -> _Outcome:
+    def attempt(widths: dict[Source, int]) -> Outcome:
         trial = Trial(widths, input.format.width + 8, input.format)
         signal, sized = input.signal(rate), []
         for stage in stages:
             builder = Builder(stage, signal, trial, final=stage is stages[-1])
             with located(f"stage {stage.name!r}"):
-                if pinned and stage.name in pinned:
+                if stage.name in pinned:
                     for block in pinned[stage.name]:
                         builder.add(block)
                 else:
@@ -61,8 +75,12 @@ def size_chain(
             sized.append(SizedStage(stage, signal, builder.signal, tuple(builder.steps)))
             signal = builder.signal
         chain = Chain(input, tuple(sized))
-        return _Outcome(chain, trial.used, _loads(chain, trial.used))
+        return Outcome(chain, trial.used, _loads(chain, trial.used, targets or {}))
 
+    return attempt
+
+
+def narrowest(attempt: Attempt) -> Outcome:
     best = attempt(_rebalanced(attempt({}), may_narrow=True))
     for _ in range(_MAX_WIDENINGS):
         if best.fits:
@@ -83,7 +101,7 @@ def size_chain(
             settled |= set(batch)
         else:
             one_by_one = True
-    return best.chain
+    return best
 
 
 def _check_marker(input: Input, stages: Sequence[Stage]) -> None:
@@ -100,18 +118,23 @@ def _check_marker(input: Input, stages: Sequence[Stage]) -> None:
                 )
 
 
-def _loads(chain: Chain, free: Mapping[Source, int]) -> list[dict[Source, Fraction]]:
+def _loads(
+    chain: Chain, free: Mapping[Source, int], targets: Mapping[str, Fraction]
+) -> list[dict[Source, Fraction]]:
     loads = []
-    for word in chain.output.fields.values():
+    for field, word in chain.output.fields.items():
         shares = {source: error / word.format.lsb for source, error in word.bounds.budget.items()}
         stated = sum((share for source, share in shares.items() if source not in free), Fraction(0))
-        # Where stated widths leave no room below 1 LSB, the free ones add a sixteenth to them.
+        # Where stated widths leave no room below the target, the free ones add a little to them.
         allowance = _TARGET - stated if stated <= Fraction(15, 16) else stated / 16
+        if field in targets:
+            allowance = targets[field] / word.format.lsb - stated
+            allowance = allowance if allowance > 0 else stated / 1024
         loads.append({source: shares[source] / allowance for source in shares if source in free})
     return loads
 
 
-def _rebalanced(outcome: _Outcome, *, may_narrow: bool) -> dict[Source, int]:
+def _rebalanced(outcome: Outcome, *, may_narrow: bool) -> dict[Source, int]:
     """The widths at which every source would use an equal share of the allowance."""
     sources = max(map(len, outcome.loads))
     widths = dict(outcome.widths)
@@ -122,7 +145,7 @@ def _rebalanced(outcome: _Outcome, *, may_narrow: bool) -> dict[Source, int]:
     return widths
 
 
-def _affordable(outcome: _Outcome, settled: set[Source]) -> list[Source]:
+def _affordable(outcome: Outcome, settled: set[Source]) -> list[Source]:
     """Widths that could all lose a bit, if each one's error then doubles."""
     spare = [1 - sum(load.values(), Fraction(0)) for load in outcome.loads]
     batch = []

@@ -14,6 +14,7 @@ from ..models.integers import NATIVE_BITS, Array
 from ..models.response import UNIT, Response
 
 DEFAULT_SAMPLES = 1000
+MAX_SAMPLES = 1 << 24
 RETUNED = "retuned"
 """The stimulus during which the registers are rewritten."""
 _RESULTS_WANTED = 24

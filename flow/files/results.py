@@ -25,6 +25,10 @@ def check_destination(path: str | os.PathLike[str], source: str | None = None) -
     """Refuse before the work is done, not after."""
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: the output's name must end in one of {', '.join(_SUFFIXES)}")
+    require_other_file(path, source)
+
+
+def require_other_file(path: str | os.PathLike[str], source: str | None) -> None:
     if (
         source
         and os.path.exists(path)

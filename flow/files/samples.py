@@ -69,6 +69,16 @@ def rate_warnings(capture: Capture, rate: Fraction | float) -> list[str]:
     ]
 
 
+def signed_pattern(column: Column) -> Array:
+    """A column's numbers where no format is known. Bits are signed if that reads smoother."""
+    values = column.values.astype(float)
+    if column.pattern_bits is None or values.min() < 0:
+        return values
+    width = column.pattern_bits or -(-int(values.max()).bit_length() // 4) * 4
+    signed = np.where(values >= 2.0 ** (width - 1), values - 2.0**width, values)
+    return min(signed, values, key=lambda x: float(np.square(np.diff(x)).sum()))
+
+
 def read_samples(
     path: str | os.PathLike[str],
     design: "DesignLike",

@@ -1,0 +1,106 @@
+import json
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..analysis import Analysis, analyze, check_plot, save_plot
+from ..design import load
+from ..engines import run
+from ..files.capture import Request
+from ..files.samples import rate_warnings, read_capture, read_samples, signed_pattern
+from ..files.text import reading
+from ..models.errors import InputError, located
+from ..models.integers import Array
+from ..models.keys import parse_frequency, show_frequency
+from .console import print_table, printable, warn
+from .reading import reading_options
+
+_MOST_CHANNELS = 16
+
+
+def main(options: Namespace) -> None:
+    if options.output:
+        check_plot(options.output)
+    with located("--rate"):
+        rate = float(parse_frequency(options.rate)) if options.rate else None
+    channels, found_rate = _through_design(options) if options.design else _as_it_is(options, rate)
+    if len(channels) > _MOST_CHANNELS:
+        raise InputError(
+            f"there are {len(channels)} channels, and it shows {_MOST_CHANNELS} at most"
+        )
+    with located(options.file):
+        analyses = {
+            name: analyze(
+                x, rate or found_rate, window=options.window, pad=options.pad, lines=options.lines
+            )
+            for name, x in channels.items()
+        }
+    if options.output:
+        save_plot(analyses, options.output)
+    if options.json:
+        print(json.dumps({"channels": [_figures(*entry) for entry in analyses.items()]}, indent=2))
+        return
+    for name, analysis in analyses.items():
+        _show(name, analysis)
+    if options.output:
+        print(printable(f"Wrote {options.output}"))
+
+
+def _as_it_is(options: Namespace, rate: float | None) -> tuple[dict[str, Array], float | None]:
+    if options.values or options.clip or options.full_scale:
+        raise InputError("--values, --clip and --full-scale say how to feed a chain; add --design")
+    how = {key: getattr(options, key) for key in ("decimal", "radix", "dtype")}
+    request = Request(options.column, None if options.column else 1, **how)
+    with reading(Path(options.file)):
+        capture = read_capture(Path(options.file), request)
+    warn(capture.warnings + (rate_warnings(capture, rate) if rate else []))
+    channels = {column.name: signed_pattern(column) for column in capture.columns}
+    return channels, capture.interval and 1 / capture.interval
+
+
+def _through_design(options: Namespace) -> tuple[dict[str, Array], float | None]:
+    design = load(options.design)
+    samples = read_samples(options.file, design, **reading_options(options))
+    warn(samples.warnings)
+    values, output = run(design, samples.codes).values, design.chain.output
+    channels = {
+        f"{field}{f', channel {channel},' * (output.channels > 1)} after {design.name}": values[
+            field
+        ][:, channel]
+        for channel, field in output.columns
+    }
+    return channels, float(output.rate) if output.rate else None
+
+
+def _figures(name: str, analysis: Analysis) -> dict[str, Any]:
+    figures = {
+        key: x for key, x in asdict(analysis).items() if key not in ("frequencies", "amplitudes")
+    }
+    for line in figures["lines"]:
+        line["cycles_per_sample"] = line["frequency"] / (analysis.rate or 1)
+    return {"name": name} | figures
+
+
+def _show(name: str, analysis: Analysis) -> None:
+    rate = analysis.rate
+    print(
+        printable(
+            f"{name}: {analysis.samples} samples{f' at {show_frequency(rate)}' if rate else ''}, "
+        )
+        + f"mean {analysis.mean:.6g}, RMS {analysis.rms:.6g}"
+    )
+    if not analysis.lines:
+        print("  It is constant, so it has no lines.")
+        return
+    rows = [["line", "cycles/sample", "frequency" * bool(rate), "amplitude"]]
+    for number, line in enumerate(analysis.lines, 1):
+        hertz = show_frequency(line.frequency) if rate else ""
+        rows.append(
+            [str(number), f"{line.frequency / (rate or 1):.6f}", hertz, f"{line.amplitude:.6g}"]
+        )
+    print_table(rows, "  ")
+    print(
+        f"  SINAD {analysis.sinad_db:.2f} dB, SFDR {analysis.sfdr_db:.2f} dB, "
+        f"ENOB {analysis.enob:.2f}"
+    )

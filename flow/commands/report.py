@@ -1,0 +1,12 @@
+from argparse import Namespace
+
+from ..files.results import require_other_file
+from ..pages.datasheet import report
+from .console import printable, progress_bar
+
+
+def main(options: Namespace) -> None:
+    require_other_file(options.output, options.design)
+    with progress_bar() as progress:
+        report(options.design, options.output, synth=options.synth, progress=progress)
+    print(printable(f"Wrote {options.output}"))

@@ -1,0 +1,82 @@
+import sys
+from argparse import Namespace
+from typing import Any
+
+from ..design import load
+from ..models.errors import InputError
+from ..study.columns import COLUMNS, shown
+from ..study.grid import parse_sweep
+from ..study.widths import Widths, minimize, sweep
+from .console import print_table, printable, progress_bar
+from .reading import read_input
+
+_SHOWN = ("error_bound", "max_error", "rms_error", "enob", "saturations", "notch_hz", "cost")
+_MOST_ROWS = 40
+
+
+def main(options: Namespace) -> int:
+    targets = {"max_error": options.max_error, "max_rms": options.max_rms}
+    if bool(options.sweep) == options.minimize:
+        raise InputError("give either --sweep STAGE.KEY=8:24:2, or --minimize with --max-error")
+    if options.scheduler if options.minimize else set(targets.values()) != {None}:
+        raise InputError(
+            "--max-error and --max-rms go with --minimize, and --scheduler with --sweep"
+        )
+    settings, design = parse_sweep(options.sweep), load(options.design)
+    common: dict[str, Any] = {
+        key: getattr(options, key) for key in ("samples", "seed", "field", "synth")
+    }
+    common["codes"] = read_input(options, design)
+    with progress_bar() as common["progress"]:
+        if options.minimize:
+            result = minimize(design, options.output, **targets, **common)
+        else:
+            result = sweep(design, settings, options.output, scheduler=options.scheduler, **common)
+    _show(result)
+    lock = f", {design.name}.lock.toml" * (options.minimize and result.met)
+    print(printable(f"Wrote to {options.output}: widths.html, widths.json, widths.csv{lock}"))
+    if not result.met:
+        print(printable(_shortfall(result, options)), file=sys.stderr)
+    return int(not result.met)
+
+
+def _show(result: Widths) -> None:
+    points = result.points
+    keys = [
+        key for key in _SHOWN if any(point.get(key) for point in points) or key == "error_bound"
+    ]
+    if result.resumed:
+        print(f"Resumed: {result.resumed} of {len(points)} points were done already.")
+    if len(points) > _MOST_ROWS:
+        points = [point for point in points if point.get("pareto")][:_MOST_ROWS] or points[:1]
+        print(f"The Pareto front of the {len(result.points)} points:")
+    rows = [[*points[0]["settings"], *(COLUMNS[key][0] for key in keys)]]
+    for point in points:
+        figures = [shown(point, key) for key in keys]
+        figures[0] = (figures[0] or "none") if point["status"] == "ok" else point["status"]
+        rows.append([*map(str, point["settings"].values()), *figures])
+    print_table(rows)
+    source = next((point["cost_source"] for point in points if "cost" in point), "estimate")
+    unit = result.design.unit or "real units"
+    print(
+        printable(
+            f"Errors are in {unit}: the bound is proved, the others measured. "
+            f"Cost is in LUTs ({source})."
+        )
+    )
+    for field, errors in result.other_errors.items():
+        if errors:
+            sizes = ", ".join(f"{size:.3g} from the {cause}" for cause, size in errors.items())
+            print(f"RMS errors of {field} that no width lowers: {sizes}.")
+
+
+def _shortfall(result: Widths, options: Namespace) -> str:
+    best = result.points[-1]
+    if options.max_error and best["error_bound"] is None:
+        return "The target cannot be met: this design has no proved bound. Try --max-rms."
+    reached = [f"a bound of {shown(best, 'error_bound')}"] * bool(options.max_error)
+    reached += [f"a measured RMS error of {shown(best, 'rms_error')}"] * bool(options.max_rms)
+    return (
+        f"The target cannot be met. The best is {' and '.join(reached)}, which the output's format "
+        "and the stated widths set; widen those."
+    )

@@ -1,0 +1,184 @@
+"""A design's data sheet."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.ticker import EngFormatter
+
+from .. import synthesis
+from ..design import Design, DesignLike, load
+from ..files.atomic import write_files
+from ..gateware.cost import estimate
+from ..gateware.project import port_list
+from ..gateware.verilog import show_bound
+from ..models.conversion import real_values
+from ..models.host.process import Progress, quiet
+from ..models.integers import Array
+from ..models.keys import show_frequency
+from ..models.linear import Filter, filters
+from ..study.point import decibels
+from ..study.record import Record
+from .drawing import BLUE, GREY, ORANGE, figure, hertz, inline, label, render
+
+_MOST_POINTS = 2000
+
+
+def report(
+    design: DesignLike,
+    path: str | os.PathLike[str],
+    *,
+    synth: str | None = None,
+    progress: Progress = quiet,
+) -> None:
+    """Write the data sheet as one HTML file. `synth` is a family whose resources it shows."""
+    design = load(design)
+    resources: Any = estimate(design.core())
+    source = "an estimate, not synthesis"
+    if synth:
+        resources = synthesis.synth(design, synth, seeds=1, progress=progress)
+        source = f"{synth}, by {' and '.join(resources.tools)}"
+        source += f"; {resources.fmax_mhz} MHz" * bool(resources.fmax_mhz)
+    views = (
+        _magnitude,
+        _phase,
+        _group_delay,
+        _roots,
+        partial(_in_time, step=False),
+        partial(_in_time, step=True),
+    )
+    sections = [
+        (f"Response of {filter.title}", [_plot(view, filter) for view in views])
+        for filter in filters(design.chain)
+    ]
+    record = Record.of(design, None, None, 0)
+    beam = [_plot(_on_beam, design, record, field) for field in design.chain.output.fields]
+    page = render(
+        "datasheet.html",
+        kind="data sheet",
+        design=design,
+        manifest=design.manifest,
+        sections=[*sections, (f"Output on the {design.stimulus.signal} signal", beam)],
+        budget=_budget(design),
+        ports=port_list(design.built),
+        resources=resources,
+        source=source,
+        frequency=show_frequency,
+        show_bound=show_bound,
+    )
+    write_files({Path(path): page})
+
+
+def _budget(design: Design) -> list[tuple[str, str, str, float, float]]:
+    rows = [
+        (field, stage["name"], cause, size)
+        for field in design.chain.output.fields
+        for stage in design.manifest["stages"]
+        for cause, size in stage["error_budget_lsb"][field].items()
+    ]
+    return [(*row, row[-1] / max(other[-1] for other in rows)) for row in rows if row[-1]]
+
+
+def _plot(draw: Callable[..., None], *arguments: Any) -> Markup:
+    with figure(height=3.1) as (made, axes):
+        draw(axes, *arguments)
+        axes.legend()
+        return inline(made)
+
+
+def _both(axes: Any, x: Array, ideal: Array, built: Array) -> None:
+    axes.plot(x, ideal, color=ORANGE, linewidth=3, label="ideal")
+    axes.plot(x, built, color=BLUE, linewidth=1.1, label="as built")
+
+
+def _against_frequency(axes: Any, filter: Filter, quantity: Callable[[bool], Array]) -> None:
+    grid = filter.frequencies
+    _both(axes, grid, quantity(False), quantity(True))
+    sharp = (filter.radius or 0) > 0.97 or grid[-1] > 1e4 * grid[0]
+    axes.set_xscale("log" if sharp else "linear")
+    hertz(axes, known=filter.stages[0].source.rate is not None)
+
+
+def _magnitude(axes: Any, filter: Filter) -> None:
+    _against_frequency(
+        axes, filter, lambda built: decibels(filter.response(filter.frequencies, built=built))
+    )
+    top = decibels(filter.response(filter.frequencies, built=False)).max()
+    axes.set(title="Magnitude", ylabel="dB", ylim=(max(axes.get_ylim()[0], top - 120), top + 5))
+
+
+def _where_defined(filter: Filter, values: Array) -> Array:
+    """Without the frequencies at which a zero leaves no phase."""
+    gain = np.abs(filter.response(filter.frequencies, built=False))
+    return np.where(gain > 1e-5 * gain.max(), values, np.nan)
+
+
+def _phase(axes: Any, filter: Filter) -> None:
+    def degrees(built: bool) -> Array:
+        return _where_defined(
+            filter, np.angle(filter.response(filter.frequencies, built=built), deg=True)
+        )
+
+    _against_frequency(axes, filter, degrees)
+    axes.set(title="Phase", ylabel="degrees", yticks=range(-180, 181, 90))
+
+
+def _group_delay(axes: Any, filter: Filter) -> None:
+    grid, rate = filter.frequencies, float(filter.stages[0].source.rate or 1)
+
+    def samples(built: bool) -> Array:
+        step = grid[0] * 1e-3
+        below, above = (filter.response(grid + shift, built=built) for shift in (0, step))
+        return _where_defined(filter, np.angle(below * above.conj()) / (2 * np.pi * step) * rate)
+
+    _against_frequency(axes, filter, samples)
+    low, high = np.nanpercentile(samples(False), [1, 99])
+    margin = max((high - low) / 5, 0.5)
+    axes.set(title="Group delay", ylabel="input samples", ylim=(low - margin, high + margin))
+
+
+def _roots(axes: Any, filter: Filter) -> None:
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    axes.plot(circle.real, circle.imag, color=GREY, linewidth=0.7)
+    for built, colour, size in ((False, ORANGE, 9), (True, BLUE, 5)):
+        for poles in (False, True):
+            roots = filter.roots(poles=poles, built=built)
+            name = ("built " if built else "ideal ") + ("poles" if poles else "zeros")
+            style = {"color": colour, "markersize": size, "fillstyle": "none", "label": name}
+            if len(roots) or not poles:
+                axes.plot(roots.real, roots.imag, "x" if poles else "o", **style)
+    axes.set(title="Poles and zeros", xlim=(-1.7, 2.9), ylim=(-1.25, 1.25), aspect="equal")
+
+
+def _in_time(axes: Any, filter: Filter, *, step: bool) -> None:
+    source, word = filter.stages[0].source, filter.stages[-1].result.words[0]
+    length, columns = max(filter.settling // (3 if filter.radius else 1), 12), []
+    for given in source.words:
+        columns.append(np.zeros(length, given.dtype))
+        columns[-1][: length if step else 1] = (given.high or given.low) // 2
+    ideal = [real_values(x, given.format) for x, given in zip(columns, source.words, strict=True)]
+    for sized in filter.stages:
+        ideal = sized.ideal(saturate=False)(ideal)
+    built = real_values(filter.run(columns)[0], word.format)
+    rows = np.arange(len(built))[:: -(-len(built) // _MOST_POINTS)]
+    _both(axes, rows, ideal[0][rows], built[rows])
+    axes.set(title=f"{'Step' if step else 'Impulse'} of half the range", xlabel="output sample")
+
+
+def _on_beam(axes: Any, design: Design, record: Record, field: str) -> None:
+    chain = design.chain
+    built = real_values(
+        chain.model()(record.codes)[field][:_MOST_POINTS, 0], chain.output.fields[field].format
+    )
+    ideal = chain.ideal()(record.codes)[field][: len(built), 0]
+    rate = chain.output.rate
+    _both(axes, np.arange(len(ideal)) / float(rate or 1), ideal, built[: len(ideal)])
+    axes.set(
+        title=f"{field}, channel 0", xlabel="time" if rate else "result", ylabel=label(design.unit)
+    )
+    if rate:
+        axes.xaxis.set_major_formatter(EngFormatter("s"))

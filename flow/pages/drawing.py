@@ -1,0 +1,80 @@
+"""What the pages share: figures in one style, and templates that keep users' text as text."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jinja2
+import matplotlib
+from cycler import cycler
+from markupsafe import Markup
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from .. import __version__
+
+BLUE, ORANGE, GREEN, GREY, RED = "#0072b2", "#e69f00", "#009e73", "#555555", "#d55e00"
+_STYLE: Any = {
+    "axes.grid": True,
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9"]),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "font.size": 9.5,
+    "grid.color": "#e6e6e6",
+    "legend.framealpha": 0.85,
+    "legend.edgecolor": "none",
+    "legend.fontsize": 8.5,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "beamdsp",
+}
+
+
+@contextmanager
+def figure(
+    columns: int = 1, rows: int = 1, width: float = 5.4, height: float = 3.6
+) -> Iterator[tuple[Figure, Any]]:
+    """A figure and its axes. Save it inside the block, where the style holds."""
+    with matplotlib.rc_context(_STYLE):
+        made = Figure((width * columns, height * rows), layout="constrained")
+        yield made, made.subplots(rows, columns)
+
+
+def label(text: str) -> str:
+    """Users' text, which Matplotlib must not read as mathematics."""
+    return "".join(c if c.isprintable() else " " for c in text[:60]).replace("$", r"\$")
+
+
+def hertz(axes: Any, *, known: bool = True) -> None:
+    axes.set_xlabel("frequency" if known else "cycles a sample")
+    if known:
+        axes.xaxis.set_major_formatter(EngFormatter("Hz"))
+
+
+def encoded(made: Figure, kind: str) -> bytes:
+    quiet = {"png": {"Software": None}, "svg": dict.fromkeys(("Date", "Creator", "Format", "Type"))}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a glyph may be missing
+        made.savefig(file := io.BytesIO(), format=kind, dpi=110, metadata=quiet.get(kind))
+    return file.getvalue()
+
+
+def inline(made: Figure) -> Markup:
+    text = encoded(made, "svg").decode()
+    return Markup(re.sub(r' xmlns(:xlink)?="[^"]*"', "", text[text.index("<svg") :]))
+
+
+def render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(version=__version__, **values)

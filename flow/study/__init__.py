@@ -1,0 +1,1 @@
+"""Width studies: accuracy against cost, and the cheapest widths that are good enough."""

@@ -1,0 +1,136 @@
+"""Searches all inner widths together for the cheapest chain that is accurate enough.
+
+One more bit halves a width's share of the error, and has a price. The cheapest choice gives each
+width a share in proportion to its price. The search starts there, and then trades single bits for
+as long as the estimated cost falls. Every candidate is proved, or measured, in full.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from ..gateware.core import Core
+from ..gateware.cost import estimate
+from ..models.bounds import Source
+from ..models.chain import Chain
+from ..models.errors import InputError
+from ..models.host.process import Progress
+from ..models.sizing import Attempt, Outcome, attempts, narrowest
+from .point import Study
+
+_MOST_ESTIMATES = 150
+_WIDEST_TARGET = 1 << 12  # in units of --max-rms: a proved bound is far above an RMS error
+Widths = dict[Source, int]
+
+
+@dataclass
+class Search:
+    study: Study
+    max_error: float | None
+    max_rms: float | None
+    progress: Progress
+    costs: dict[tuple[tuple[Source, int], ...], float] = field(default_factory=dict)
+
+    def run(self) -> tuple[Chain, bool]:
+        """The cheapest chain that meets the targets, or else the most accurate, and which it is."""
+        targets = [self.max_error] if self.max_error else []
+        if self.max_rms:
+            ladder = (self.max_rms * _WIDEST_TARGET / 2**k for k in range(15))
+            targets += [t for t in ladder if t < (self.max_error or math.inf)]
+        for target in targets:
+            attempt = self._attempts(target)
+            best = narrowest(attempt)
+            if self._meets(best):
+                return self._improved(attempt, best).chain, True
+        return best.chain, False
+
+    def _attempts(self, target: float) -> Attempt:
+        design = self.study.design
+        stages = [sized.stage for sized in design.chain.stages]
+        targets = dict.fromkeys(self.study.fields, Fraction(target))
+        return attempts(design.chain.input, design.sample_rate, stages, {}, targets)
+
+    def _meets(self, outcome: Outcome) -> bool:
+        output, own = outcome.chain.output.fields, self.study.design.chain.output.fields
+        for name, word in output.items():
+            if word.format != own[name].format:
+                return False
+            if name not in self.study.fields:
+                if word.bounds.error > max(own[name].bounds.error, word.format.lsb):
+                    return False
+            elif self.max_error and (word.bounds.void or word.bounds.error > self.max_error):
+                return False
+        measured = self.max_rms and self.study.errors(outcome.chain)["rms_error"]
+        return not self.max_rms or (measured is not None and measured <= self.max_rms)
+
+    def _cost(self, outcome: Outcome) -> float:
+        key = tuple(outcome.widths.items())
+        if key not in self.costs:
+            self.costs[key] = estimate(Core(outcome.chain, self.study.design.hardware)).cost
+            self.progress("searching", len(self.costs), _MOST_ESTIMATES)
+        return self.costs[key]
+
+    def _improved(self, attempt: Attempt, best: Outcome) -> Outcome:
+        prices = {}
+        for source in best.widths:
+            wider = attempt(best.widths | {source: best.widths[source] + 2})
+            prices[source] = max(self._cost(wider) - self._cost(best), 1) / 2
+        tried: set[tuple[tuple[Source, int], ...]] = set()
+
+        def cheaper(widths: Widths) -> Outcome | None:
+            if (key := tuple(widths.items())) in tried or len(self.costs) >= _MOST_ESTIMATES:
+                return None
+            tried.add(key)
+            try:
+                outcome = attempt(widths)
+            except InputError:
+                return None
+            return (
+                outcome if self._meets(outcome) and self._cost(outcome) < self._cost(best) else None
+            )
+
+        best = cheaper(_by_price(attempt, best, prices)) or best
+        while better := next(
+            filter(None, map(cheaper, _moves(best, prices, bool(self.max_rms)))), None
+        ):
+            best = better
+        return best
+
+
+def _by_price(attempt: Attempt, start: Outcome, prices: dict[Source, float]) -> Widths:
+    """Each share in proportion to its price, and then the cheapest bits added until it fits."""
+    widths, total = dict(start.widths), sum(prices.values())
+    for source in widths:
+        if load := start.load(source):
+            widths[source] += math.floor(math.log2(load * total / prices[source]))
+    for _ in range(4 * len(widths)):
+        outcome = attempt(widths)
+        if outcome.fits:
+            break
+        worst = max(outcome.loads, key=lambda load: sum(load.values()))
+        widths = dict(outcome.widths)
+        widths[max(worst, key=lambda source: worst[source] / prices.get(source, 1))] += 1
+    return widths
+
+
+def _moves(best: Outcome, prices: dict[Source, float], measured: bool) -> Iterator[Widths]:
+    """The dearest widths first: narrower by themselves, then paid for with bits of another."""
+    widths = best.widths
+    order = sorted(widths, key=lambda source: -prices.get(source, 0))
+    for source in order:
+        # A coefficient may round well, or have few digits, at a width far from its neighbours'.
+        for change in (-3, -2, -1, 1) if source.cause == "coefficients" else (-1,):
+            yield widths | {source: widths[source] + change}
+    for dear in order:
+        for cheap in reversed(order):
+            for added in (1, 2):
+                saves = prices.get(dear, 0) > added * prices.get(cheap, 0) / 2 and cheap != dear
+                after = (
+                    sum(load.values())
+                    + load.get(dear, 0)
+                    - load.get(cheap, 0) * (1 - Fraction(1, 2**added))
+                    for load in best.loads
+                )
+                if saves and (measured or max(after) <= Fraction(11, 10)):
+                    yield widths | {dear: widths[dear] - 1, cheap: widths[cheap] + added}

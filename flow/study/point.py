@@ -1,0 +1,162 @@
+"""Measures one sized chain: its errors, its filter's faults and its cost."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..design import Design, load
+from ..gateware.core import Core
+from ..gateware.cost import Resources, estimate
+from ..models.bounds import Source
+from ..models.chain import Chain, with_marker
+from ..models.conversion import real_values
+from ..models.errors import InputError
+from ..models.integers import Array
+from ..models.linear import Filter, filters
+from ..models.requantize import Requantize
+from ..models.signal import Signal
+from .grid import Settings, changes_input, point_table
+from .record import Record, apart, rms
+
+Point = dict[str, Any]
+_FLOOR_DB = -300.0
+
+
+@dataclass(frozen=True)
+class Study:
+    """What every point of a study shares. It can be sent to another process."""
+
+    design: Design
+    record: Record
+    fields: tuple[str, ...]
+    """The output fields whose errors count."""
+    swept: tuple[str, ...] = ()
+
+    def evaluate(self, settings: Settings) -> Point:
+        try:
+            design = load(point_table(self.design, settings))
+            return self.measure(design, settings)
+        except InputError as error:
+            status = "unstable" if "unstable" in str(error) else "refused"
+            blank = dict.fromkeys(("error_bound", "max_error", "rms_error"))
+            return {"settings": settings, "status": status, "message": str(error)} | blank
+
+    def measure(self, design: Design, settings: Settings) -> Point:
+        chain = design.chain
+        point: Point = {"settings": settings, "status": "ok"}
+        point |= self.errors(chain, analog=changes_input(settings))
+        if filter := self.filter(chain):
+            point |= _faults(filter)
+        return point | costed(estimate(Core(chain, design.hardware)), "estimate")
+
+    def filter(self, chain: Chain) -> Filter | None:
+        """The filter that is swept, or else the first."""
+        found = filters(chain)
+        swept = (f for f in found if any(s.stage.name in self.swept for s in f.stages))
+        return next(swept, found[0] if found else None)
+
+    def errors(self, chain: Chain, *, analog: bool = False) -> Point:
+        """With `analog`, the input's own rounding counts, in the errors and in the bound."""
+        record = self.record
+        codes, values, clipped = (
+            record.digitized(chain) if analog else (record.codes, record.seen(chain), 0)
+        )
+        actual, (ideal, above) = chain.model()(codes), record.ideal(chain, values)
+        output, fields = _with_input_rounding(chain) if analog else chain.output, {}
+        for field, word in chain.output.fields.items():
+            count = min(len(actual[field]), len(ideal[field]))
+            rows = above[field][:count] if field in above else np.ones(count, bool)
+            wanted, bounds = ideal[field][:count][rows], output.fields[field].bounds
+            got = real_values(actual[field][:count][rows], word.format)
+            fields[field] = {
+                "format": word.format.name,
+                "error_bound": None if bounds.void else float(bounds.error),
+                **_statistics(apart(got, wanted, bounds.circular), wanted),
+                "below_min_level": count - len(wanted),
+            }
+        counted = [fields[field] for field in self.fields]
+        summary = {key: _worst(key, [field[key] for field in counted]) for key in _WORST}
+        return summary | {"saturations": clipped + _saturations(chain, codes), "fields": fields}
+
+
+_WORST = {"error_bound": max, "max_error": max, "rms_error": max, "mean_error": max}
+_WORST |= {"sqnr_db": min, "enob": min}
+
+
+def _worst(key: str, values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    if not known or (key == "error_bound" and len(known) < len(values)):
+        return None
+    return _WORST[key](known, key=abs if key == "mean_error" else float)
+
+
+def _statistics(error: Array, ideal: Array) -> Point:
+    if not error.size:
+        return dict.fromkeys(_WORST.keys() - {"error_bound"})
+    signal, noise = rms(ideal - ideal.mean(axis=0)), rms(error)
+    sqnr = 20 * math.log10(signal / noise) if signal and noise else None
+    return {
+        "max_error": float(np.abs(error).max()),
+        "rms_error": noise,
+        "mean_error": float(error.mean()),
+        "sqnr_db": sqnr,
+        "enob": None if sqnr is None else (sqnr - 1.76) / 6.02,
+    }
+
+
+def _with_input_rounding(chain: Chain) -> Signal:
+    error = Source("input", "rounding"), chain.input.format.lsb / 2
+    signal = chain.source.with_words(lambda word: replace(word, bounds=word.bounds.plus(*error)))
+    for step in chain.steps:
+        signal = step.block.prove(signal)
+    return signal
+
+
+def _saturations(chain: Chain, codes: Array) -> int:
+    """The words that a format too narrow for the worst case saturates or wraps."""
+    if not chain.warnings:
+        return 0
+    count, columns = 0, [chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]]
+    for step in chain.steps:
+        block, given = (
+            step.block,
+            with_marker(columns, codes) if step.block.reads_marker else columns,
+        )
+        columns = block.start(step.source, step.result)(given)
+        if not block.warnings(step.source, step.result):
+            continue
+        if isinstance(block, Requantize):
+            free = Requantize(
+                name="", rounder=replace(block.rounder, limit=None), field=block.field
+            )
+            unlimited = free.start(step.source, free.prove(step.source))(given)
+            count += sum(int((a != b).sum()) for a, b in zip(columns, unlimited, strict=True))
+        else:  # inside a loop or a divider, only the rails themselves can be seen
+            for y, word in zip(columns, step.result.words, strict=True):
+                rails = [word.format.max_code] + [word.format.min_code] * word.format.signed
+                count += sum(int((y == rail).sum()) for rail in rails)
+    return count
+
+
+def decibels(gain: Any) -> Any:
+    return np.maximum(20 * np.log10(np.abs(gain) + 1e-300), _FLOOR_DB)
+
+
+def _faults(filter: Filter) -> Point:
+    ideal, built = (filter.response(filter.frequencies, built=built) for built in (False, True))
+    faults: Point = {
+        "response_error_db": float(decibels(np.abs(built - ideal).max() / np.abs(ideal).max()))
+    }
+    if notch := filter.notch():
+        faults |= {"notch_hz": notch[0], "notch_depth_db": -float(decibels(notch[1]))}
+    if filter.radius is not None:
+        dead_band, limit_cycle = filter.remainder()
+        faults |= {"pole_radius": filter.radius, "dead_band": dead_band, "limit_cycle": limit_cycle}
+    return faults
+
+
+def costed(resources: Resources, source: str) -> Point:
+    return asdict(resources) | {"cost": resources.cost, "cost_source": source}

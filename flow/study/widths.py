@@ -1,0 +1,192 @@
+"""The two kinds of study, and the files that they write."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..design import Design, DesignLike, load
+from ..files.atomic import write_files
+from ..gateware.cost import Resources
+from ..lock import lock_text
+from ..models.errors import InputError, unknown
+from ..models.host.process import Progress, in_threads, quiet
+from ..pages.widths import widths_page
+from ..synthesis import FAMILIES, synth
+from .columns import COLUMNS
+from .grid import grid, point_table
+from .minimize import Search
+from .point import Point, Study, costed
+from .record import Record
+from .workers import JOURNAL, evaluate_all
+
+Folder = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class Widths:
+    """The result of a study. `points` and `other_errors` are as in `widths.json`."""
+
+    points: list[Point]
+    other_errors: dict[str, dict[str, float]]
+    design: Design
+    """After `minimize`, the design that was found."""
+    met: bool = True
+    resumed: int = 0
+
+
+def _study(
+    design: Design,
+    codes: ArrayLike | None,
+    samples: int | None,
+    seed: int,
+    field: str | None,
+    family: str | None,
+) -> Study:
+    fields = tuple(design.chain.output.fields)
+    if field not in (None, *fields):
+        raise unknown("field", field, fields)
+    if family not in (None, *FAMILIES):
+        raise unknown("family", family, FAMILIES)
+    return Study(design, Record.of(design, codes, samples, seed), (field,) if field else fields)
+
+
+def sweep(
+    design: DesignLike,
+    settings: Mapping[str, Iterable[Any]],
+    folder: Folder = None,
+    *,
+    codes: ArrayLike | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    field: str | None = None,
+    synth: str | None = None,
+    scheduler: str | None = None,
+    progress: Progress = quiet,
+) -> Widths:
+    """Measure every combination of `settings`, such as `{"notch.state_bits": range(16, 33)}`."""
+    design = load(design)
+    combinations = grid(design, settings)
+    study = _study(design, codes, samples, seed, field, synth)
+    study = replace(study, swept=tuple(key.partition(".")[0] for key in settings))
+    place = None if folder is None else Path(folder)
+    points, resumed = evaluate_all(study, combinations, place, scheduler, progress)
+
+    def design_at(index: int) -> Design:
+        return load(point_table(design, points[index]["settings"]))
+
+    result = _finished(study, points, design_at, synth, progress)
+    if place:
+        write_files(_files(study, result, design_at, place))
+        (place / JOURNAL).unlink(missing_ok=True)
+    return replace(result, resumed=resumed)
+
+
+def minimize(
+    design: DesignLike,
+    folder: Folder = None,
+    *,
+    max_error: float | None = None,
+    max_rms: float | None = None,
+    codes: ArrayLike | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    field: str | None = None,
+    synth: str | None = None,
+    progress: Progress = quiet,
+) -> Widths:
+    """Find the cheapest inner widths with a proved `max_error`, a measured `max_rms`, or both.
+
+    If `met` is false, the result is the most accurate design instead, and no lock file is written.
+    """
+    targets = [target for target in (max_error, max_rms) if target is not None]
+    if not targets or not all(0 < target < math.inf for target in targets):
+        raise InputError("give --max-error or --max-rms: a positive number in the output's unit")
+    design = load(design)
+    study = _study(design, codes, samples, seed, field, synth)
+    chain, met = Search(study, max_error, max_rms, progress).run()
+    designs = [design, replace(design, chain=chain)]
+    names = ("as given", "cheapest" if met else "most accurate")
+    points = [study.measure(d, {"widths": name}) for d, name in zip(designs, names, strict=True)]
+    result = _finished(study, points, designs.__getitem__, synth, progress)
+    result = replace(result, design=designs[1], met=met)
+    if folder is not None:
+        goal = {"max_error": max_error, "max_rms_measured": max_rms, "met": met}
+        files = _files(study, result, designs.__getitem__, Path(folder), goal)
+        if met:
+            files[Path(folder, f"{design.name}.lock.toml")] = lock_text(designs[1])
+        write_files(files)
+    return result
+
+
+def _finished(
+    study: Study,
+    points: list[Point],
+    design_at: Callable[[int], Design],
+    family: str | None,
+    progress: Progress,
+) -> Widths:
+    sound = [index for index, point in enumerate(points) if point["status"] == "ok"]
+    if family:
+        results = in_threads(lambda index: synth(design_at(index), family, seeds=0), sound)
+        progress("synthesising", 0, len(sound))
+        for done, (index, r) in enumerate(zip(sound, results, strict=True), 1):
+            points[index] |= costed(Resources(r.lut, r.ff, r.dsp, r.bram), f"Yosys, {family}")
+            progress("synthesising", done, len(sound))
+    # In order of cost, a point is on the front if it is more accurate than all before it.
+    errors = {k: points[k]["error_bound"] or points[k]["max_error"] or 0 for k in sound}
+    least = math.inf
+    for index in sorted(sound, key=lambda k: (points[k]["cost"], errors[k])):
+        points[index]["pareto"], least = errors[index] < least, min(least, errors[index])
+    others = {field: study.record.other_errors(study.design, field) for field in study.fields}
+    return Widths(points, others, study.design)
+
+
+def _files(
+    study: Study,
+    result: Widths,
+    design_at: Callable[[int], Design],
+    folder: Path,
+    goal: dict[str, Any] | None = None,
+) -> dict[Path, str]:
+    design, record = study.design, study.record
+    document = {
+        "name": design.name,
+        "unit": design.unit,
+        "stimulus": design.stimulus.signal if record.beam else "file",
+        "samples": len(record.codes),
+        "fields": study.fields,
+        **({"target": goal} if goal else {}),
+        "other_errors": result.other_errors,
+        "points": result.points,
+    }
+    return {
+        folder / "widths.json": json.dumps(document, indent=2) + "\n",
+        folder / "widths.csv": _csv(result.points),
+        folder / "widths.html": widths_page(
+            design, document, lambda k: study.filter(design_at(k).chain)
+        ),
+    }
+
+
+def _csv(points: list[Point]) -> str:
+    def cell(value: Any) -> Any:
+        # A spreadsheet would run text that begins like a formula.
+        return f"'{value}" if isinstance(value, str) and value[:1] in "=+-@\t\r" else value
+
+    keys = [
+        key
+        for key in ("status", *COLUMNS, "cost_source", "message")
+        if any(key in p for p in points)
+    ]
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerow([*points[0]["settings"], *keys])
+    writer.writerows(map(cell, [*p["settings"].values(), *map(p.get, keys)]) for p in points)
+    return text.getvalue()

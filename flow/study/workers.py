@@ -1,0 +1,122 @@
+"""Evaluates the points of a sweep on all cores, or on a Dask cluster, and keeps a journal."""
+
+import hashlib
+import json
+import multiprocessing
+import signal
+import sys
+from collections.abc import Generator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from contextlib import closing
+from pathlib import Path
+
+from .. import __version__
+from ..models.errors import InputError, ToolError
+from ..models.host.process import Progress, cores
+from .grid import Settings
+from .point import Point, Study
+
+JOURNAL = "widths.partial.jsonl"
+_shared: list[Study] = []
+
+
+def evaluate_all(
+    study: Study,
+    grid: Sequence[Settings],
+    folder: Path | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> tuple[list[Point], int]:
+    """The points in order, and how many an interrupted sweep had left in `folder`."""
+    key = _fingerprint(study)
+    done = _read_journal(folder / JOURNAL, key) if folder else {}
+    names = [json.dumps(settings) for settings in grid]
+    left = list({n: s for n, s in zip(names, grid, strict=True) if n not in done}.values())
+    resumed = sum(name in done for name in names)
+    with closing(
+        _on_cluster(study, left, scheduler) if scheduler else _on_cores(study, left)
+    ) as points:
+        for number, point in enumerate(points, 1):
+            done[json.dumps(point["settings"])] = point
+            if folder:
+                _append(folder / JOURNAL, json.dumps([key, point]))
+            progress("sweeping", resumed + number, resumed + len(left))
+    return [dict(done[name]) for name in names], resumed
+
+
+def _fingerprint(study: Study) -> str:
+    codes = study.record.codes
+    data = repr(codes.tolist()).encode() if codes.dtype == object else codes.tobytes()
+    facts = repr([__version__, study.design.table, study.fields, study.swept, codes.dtype])
+    return hashlib.sha256(facts.encode() + data).hexdigest()[:16]
+
+
+def _read_journal(path: Path, key: str) -> dict[str, Point]:
+    done = {}
+    for line in path.read_bytes().splitlines() if path.is_file() else ():
+        try:
+            owner, point = json.loads(line)
+            if owner == key:
+                done[json.dumps(point["settings"])] = point
+        except (ValueError, TypeError, KeyError):  # a line that the interruption cut off
+            continue
+    return done
+
+
+def _append(path: Path, line: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a") as file:
+            file.write(f"\n{line}")
+    except OSError as error:
+        raise InputError(f"cannot write to {path.parent}: {error.strerror}") from None
+
+
+def _join(study: Study) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    _shared.append(study)
+
+
+def _evaluate(settings: Settings) -> Point:
+    return _shared[0].evaluate(settings)
+
+
+def _on_cores(study: Study, grid: Sequence[Settings]) -> Generator[Point, None, None]:
+    # The first point loads the compiled loops, which the other processes then inherit.
+    alone = grid if len(grid) < 4 or cores() == 1 else grid[:1]
+    yield from map(study.evaluate, alone)
+    if len(alone) == len(grid):
+        return
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(min(cores(), len(grid) - 1), context, _join, (study,))
+    try:
+        for future in as_completed([pool.submit(_evaluate, settings) for settings in grid[1:]]):
+            yield future.result()
+    except BrokenExecutor:
+        raise ToolError("a worker was killed, perhaps for memory; run it again to resume") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(
+    study: Study, grid: Sequence[Settings], address: str
+) -> Generator[Point, None, None]:
+    try:
+        import distributed
+    except ImportError:
+        raise ToolError("Dask is missing; install it with: pip install 'beamdsp[dask]'") from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ToolError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        try:
+            shared = client.scatter(study, hash=False)
+            futures = [client.submit(Study.evaluate, shared, s, pure=False) for s in grid]
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield future.result()
+        except Exception as error:  # whatever a worker raised comes back here
+            raise ToolError(
+                f"the cluster failed; is beamdsp {__version__} on it? {error!r}"
+            ) from None
