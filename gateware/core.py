@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """A whole chain behind AXI4-Stream ports."""
 
+import math
 from functools import reduce
 from operator import and_, or_
 
@@ -9,7 +10,12 @@ from amaranth.lib import stream, wiring
 
 from ..models.chain import MARKER, Chain, SizedStage
 from ..models.coding import Input
+from ..models.cordic import Cordic
+from ..models.errors import InputError
+from ..models.fir import Fir
 from ..models.formats import Format
+from ..models.position import Ratio
+from ..models.sqrt import Sqrt
 from ..models.tuning.registers import RegisterMap
 from .bus import Bus, Slot, lay_out, total_width
 from .control import PREFIXES, Control, bus_signature, connect
@@ -17,6 +23,8 @@ from .handshake import QUEUE_LATENCY, queue, throttle
 from .hardware import Hardware
 from .pipeline import Node, Pipeline, adder_delay, lane_name, resized
 from .stage import StageUnit, split
+
+MAX_OPERATIONS = 200_000
 
 
 class Core(wiring.Component):
@@ -32,6 +40,7 @@ class Core(wiring.Component):
         self.chain, self.hardware = chain, hardware or Hardware()
         assert chain.source.rate
         self.input_lanes = self.hardware.input_lanes(chain.source.rate)
+        _require_buildable_size(chain, self.input_lanes)
         columns = [(channel, field, chain.input.format) for channel, field in chain.source.columns]
         columns += [(0, MARKER, Format(1, 0, signed=False))] * chain.marked
         self.input_slots = lay_out(columns, self.input_lanes)
@@ -152,6 +161,23 @@ class Core(wiring.Component):
                 outputs = [p.node(port.make(), port.low, port.high, done, valid) for port in ports]
                 result.setdefault(key, []).extend(outputs)
         return result
+
+
+def _require_buildable_size(chain: Chain, lanes: int) -> None:
+    """Each count has its own limit, but their product can still be more than any device holds."""
+    operations = 0
+    for step, ratio in chain.rates():
+        block = step.block
+        each = len(block.taps.codes) // block.upsample if isinstance(block, Fir) else 0
+        each += step.result.words[0].format.width * (
+            3 if isinstance(block, Cordic | Ratio | Sqrt) else 0
+        )
+        operations += (4 + each) * len(step.source.columns) * max(math.ceil(lanes * ratio), 1)
+    if operations > MAX_OPERATIONS:
+        raise InputError(
+            f"the core would have about {operations} operations, and can have {MAX_OPERATIONS}; "
+            "use fewer channels, lanes or taps in one core"
+        )
 
 
 def _marker(p: Pipeline, name: str, data: Node, slot: Slot) -> Node:

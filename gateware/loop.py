@@ -85,11 +85,13 @@ def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
         p, x = scratch(period)
         return max(_unroll(p, loop, [Term(x)] * lanes, 0)[1], key=lambda y: (y.time, y.delay))
 
+    stride = loop.block.stride
+    reach = stride // lanes if stride % lanes == 0 and loop.constant else 1
+    if not budget and room == reach == 1:
+        return Schedule("clocks", math.inf, False)
     whole = by_clocks(math.inf).delay
     if whole <= budget:
         return Schedule("clocks", math.inf, True)
-    stride = loop.block.stride
-    reach = stride // lanes if stride % lanes == 0 and loop.constant else 1
     period = options.period
     while period < whole and max(room, reach) > 1:
         if room > 1 and by_clocks(period).time < room:

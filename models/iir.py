@@ -13,7 +13,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -102,6 +102,9 @@ class Section(WordBlock):
 
     def unlimited(self, word: Word) -> Word:
         """The state as it would be with no limit."""
+        return _unlimited(replace(self, state=replace(self.state, limit=None)), word)
+
+    def _prove_unlimited(self, word: Word) -> Word:
         ideal = Transfer(spread(self.b.ideal, self.stride), (self.ideal_poles,))
         feedback = Transfer((Fraction(1),), (self.poles,))
         error = self.state.error(self.state.fraction_bits + self.aligned(word)[2])
@@ -206,6 +209,10 @@ class Section(WordBlock):
             f"b = {list(self.b.codes)} * 2^{-self.b.fraction_bits}, "
             f"a = {list(self.a.codes)} * 2^{-self.a.fraction_bits}"
         )
+
+
+# The search for widths and the generators ask for the same proof many times.
+_unlimited = lru_cache(maxsize=16)(Section._prove_unlimited)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from helpers import ROOT
 
+import beamdsp
+
 DATA = Path(os.environ.get("BEAMDSP_LHC_DATA", ROOT.parent / "shared/data/lhc_doros.h5")).resolve()
 MONITORS = ["LHC.BPM.1L1.B1_DOROS", "LHC.BPM.1L1.B2_DOROS", "LHC.BPM.1L2.B1_DOROS"]
 
@@ -46,3 +48,15 @@ def test_the_notch_uncovers_the_second_line(cli, monitor):
     )
     assert strongest(dataset(name)) == pytest.approx(0.27, abs=1e-3)
     assert strongest(np.load("x.npy")[:, 0]) == pytest.approx(0.28, abs=1e-3)
+
+
+@pytest.mark.parametrize("monitor", MONITORS)
+def test_analyze_finds_the_tune_lines(monitor):
+    horizontal, vertical = (
+        [
+            line.frequency
+            for line in beamdsp.analyze(dataset(f"{monitor}/{plane}OscillationData")).lines
+        ]
+        for plane in ("hor", "ver")
+    )
+    assert [*horizontal[:2], vertical[0]] == pytest.approx([0.27, 0.28, 0.322], abs=1e-4)

@@ -14,7 +14,7 @@ from ..models.integers import Array
 from ..validation import plain
 from . import arrays
 from .capture import listing
-from .numerals import decimal_mark, is_number, parse_number, tidy
+from .numerals import decimal_mark, is_broken_number, is_number, parse_number, tidy
 from .text import read_text, reading
 
 _MAX_FILE_BYTES = 1 << 22
@@ -27,6 +27,7 @@ _SYNONYMS = {
     "ba": ("ba",),
 }
 
+_SECTION = ("b0", "b1", "b2", "a0", "a1", "a2")
 Named = dict[str, Array]
 
 
@@ -153,8 +154,10 @@ def _parse_coe(text: str) -> Array:
 
 def _parse_text(text: str) -> Named:
     """Tables of numbers, each under the label or the header that comes before it."""
+    # What looks like a comment may be a spreadsheet's error, such as #DIV/0!.
     lines = [
-        (n, re.sub(r"(^|\s)(#|%|//).*", "", line)) for n, line in enumerate(text.split("\n"), 1)
+        (n, re.sub(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A)|%|//).*", "", line))
+        for n, line in enumerate(text.split("\n"), 1)
     ]
     by_semicolon = (
         any(re.search(r"\d\s*;\s*[-+]?\d", line) for _, line in lines) and "[" not in text
@@ -179,7 +182,7 @@ def _parse_text(text: str) -> Named:
         words = " ".join(row[:count]).lower().strip(" :=-").removesuffix(" matrix")
         if not row or re.fullmatch(r"[-=]+", "".join(row)):
             continue
-        if words in known or (count and not tables):
+        if words in known or (count and not tables and _is_title(row)):
             label = words
             if words not in known:
                 continue  # a title, which may hold numbers of its own
@@ -198,7 +201,12 @@ def _parse_text(text: str) -> Named:
             and len(table) > 2
             and lengths[0] not in (2, 6)
         )
-        if len(set(lengths)) == 1:
+        if len(set(lengths)) == 1 and _heads_sections(label.split(), lengths[0]):
+            rows_by_name = [
+                {"a0": 1.0} | dict(zip(label.split(), v, strict=True)) for _, v in table
+            ]
+            named["sos"] = np.array([[row[name] for name in _SECTION] for row in rows_by_name])
+        elif len(set(lengths)) == 1:
             named[label] = np.array([values for _, values in table])
         elif wrapped:
             named[label] = np.concatenate([values for _, values in table])
@@ -208,6 +216,17 @@ def _parse_text(text: str) -> Named:
             line = next(line for line, values in table if len(values) != lengths[0])
             raise InputError(f"line {line}: the rows are ragged; the first has {lengths[0]} values")
     return named
+
+
+def _is_title(row: list[str]) -> bool:
+    """A damaged first row must not pass for one, or a coefficient would be lost in silence."""
+    numbers = [cell for cell in row if is_number(cell)]
+    mostly_numbers = 2 * len(numbers) >= len(row) and (len(row) > 2 or not numbers[0].isdigit())
+    return not (is_broken_number(row[0]) or mostly_numbers)
+
+
+def _heads_sections(names: list[str], columns: int) -> bool:
+    return len(names) == len(set(names)) == columns and {*names, "a0"} == set(_SECTION)
 
 
 def _sorted_out(found: Named) -> Named:

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 from ..models.errors import InputError
 from .capture import Request
-from .numerals import is_number, tidy
+from .numerals import is_broken_number, is_number, tidy
 
 Row = tuple[int, list[str]]
 """A line number, and the cells on it."""
 
 SPACES, NONE = " ", "\x1f"
 _BASES = {"hex": 16, "binary": 2, "octal": 8, "decimal": 10, "signed": 10, "unsigned": 10}
+_RADIX = re.compile(r"(?i)radix\s*-")
 _COMMENT = re.compile(r"\s*(#(\s|$)|%|//)")
 _UNIT = re.compile(r"(?i)[(\[].*[)\]]|[munµμ]?[sva]|seconds?|volts?|sequence|counts?|codes?|lsb|mm")
 
@@ -122,7 +123,7 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     body = [row for row in rows if not is_comment(lines[row[0] - 1])]
     if not body:
         raise InputError("line 1: it is empty")
-    stated = next((cells for _, cells in body if re.match(r"(?i)radix\s*-", cells[0])), None)
+    stated = next((cells for _, cells in body if any(map(_RADIX.match, cells))), None)
     radices = [cell.rpartition("-")[2].strip().lower() for cell in stated or ()]
     later = [cells for _, cells in body[len(body) // 2 :]]
     width = Counter(map(len, later)).most_common(1)[0][0]
@@ -165,7 +166,13 @@ def _is_broken_data(
     line, cells = above[-1]
     if is_comment(lines[line - 1]) or (not cells[0] and len(above) == 1):
         return False
-    if numeric[0] in numbers or re.fullmatch(r"[-+]?\.?\d\S{0,11}|#[A-Z/0]+[!?]?", cells[0]):
+    if re.fullmatch(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{4}.*", cells[0]) and not numbers - {0}:
+        return False  # a date as the title
+    if (
+        numeric[0] in numbers
+        or is_broken_number(cells[0])
+        or re.fullmatch(r"[-+]?\.?\d\S{0,11}", cells[0])
+    ):
         return len(above) > 1 or numeric[0] in numbers or len(cells) == 1
     under_header = (
         len(above) > 1 and len(above[-2][1]) == len(cells) and not any(map(is_number, above[-2][1]))

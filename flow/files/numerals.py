@@ -14,7 +14,7 @@ from ..models.integers import Array, is_native
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 _LIKE_A_NUMBER = re.compile(r"(?i)[-+]?(nan|inf(inity)?|0x[0-9a-f]+|[.,]?\d[\d.,' ]*(e[-+]?\d+)?)")
 _TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'", "\x1a": None}
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'", "\x1a": None}
 )
 _LONGEST = 1200
 
@@ -30,6 +30,13 @@ def is_number(cell: str, base: int = 10) -> bool:
     if base != 10:
         return bool(re.fullmatch(r"(?i)(0[xb])?[0-9a-fxz_]+", cell)) and cell.lower() not in "xz"
     return bool(_LIKE_A_NUMBER.fullmatch(cell))
+
+
+def is_broken_number(cell: str) -> bool:
+    """Whether `cell` stands where a number should, and so is no title: "n/a", "#DIV/0!", "(5)"."""
+    return bool(
+        re.fullmatch(r"(?i)n/?a|null|none|missing|\?+|#[A-Z/0]+[!?]?|[\W\d]*\d[\W\d]*", cell)
+    )
 
 
 def _grouped(mark: str) -> re.Pattern[str]:

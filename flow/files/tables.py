@@ -38,6 +38,12 @@ def read_table(path: Path, request: Request) -> Capture:
         blanked = ("\n" if line[:1] in "#%/" and is_comment(line) else line for line in lines)
         rows = split_rows(blanked, layout.separator, layout.first_line)
         numbers, values = _read_rows(rows, layout, names, chosen, mark, request)
+    if (
+        len(layout.preamble) > 1
+        and layout.width == 1
+        and re.search(r" [-+]?[\d.]+$", " ".join(layout.preamble[-1]))
+    ):
+        warnings.append(f"{' '.join(layout.preamble[-1])!r} is read as the header, not as a sample")
     declared = _stated(layout, "record length|segmentsize")
     if declared and len(numbers) < declared:
         raise InputError(
@@ -148,9 +154,8 @@ def _choose(
         name, unit, others = labels[column], layout.units[column], len(layout.numeric) > 1
         first = column == layout.numeric[0] and others
         is_time = others and bool(_TIME.match(name)) and name not in request.fields
-        is_index = (
-            others and bool(_INDEX.match(name) or _INDEX.match(unit)) and name not in request.fields
-        )
+        named_index = _INDEX.match(name) and name not in request.fields
+        is_index = others and bool(named_index or _INDEX.match(unit))
         step, even = _step(layout, column, mark) if first or is_time or is_index else (None, False)
         single = len(layout.sample) == 1
         if name in _TRIGGERS and others:
@@ -168,6 +173,16 @@ def _choose(
                     )
             else:
                 channels.append(column)
+    alone = layout.numeric[0] if len(layout.numeric) == 1 else None
+    if (
+        alone is not None
+        and not request.columns
+        and len(labels[alone]) > 1
+        and _TIME.match(labels[alone])
+    ):
+        raise InputError(
+            f"line {layout.first_line}: its only column of numbers is {names[alone]!r}, a time"
+        )
     if request.columns:
         channels = [find(wanted, names) for wanted in request.columns]
         if text := [names[column] for column in channels if column not in layout.numeric]:

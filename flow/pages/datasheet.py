@@ -142,7 +142,7 @@ def _group_delay(axes: Any, filter: Filter) -> None:
 
 
 def _roots(axes: Any, filter: Filter) -> None:
-    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    circle = np.exp(2j * np.pi * np.linspace(-1, 1, 400) ** 3 / 2)
     axes.plot(circle.real, circle.imag, color=GREY, linewidth=0.7)
     for built, colour, size in ((False, ORANGE, 9), (True, BLUE, 5)):
         for poles in (False, True):
@@ -151,7 +151,13 @@ def _roots(axes: Any, filter: Filter) -> None:
             style = {"color": colour, "markersize": size, "fillstyle": "none", "label": name}
             if len(roots) or not poles:
                 axes.plot(roots.real, roots.imag, "x" if poles else "o", **style)
-    axes.set(title="Poles and zeros", xlim=(-1.7, 2.9), ylim=(-1.25, 1.25), aspect="equal")
+    # The roots of a narrow filter crowd together, so the view then closes in on them.
+    roots = np.concatenate([filter.roots(poles=poles, built=False) for poles in (False, True)])
+    centre, extent = 0.0, 1.25
+    if len(roots) and 0 < (reach := np.abs(roots - roots.real.mean()).max()) < 0.2:
+        centre, extent = roots.real.mean(), 1.4 * reach
+    limits = {"xlim": (centre - 1.4 * extent, centre + 2.3 * extent), "ylim": (-extent, extent)}
+    axes.set(title="Poles and zeros", aspect="equal", **limits)
 
 
 def _in_time(axes: Any, filter: Filter, *, step: bool) -> None:

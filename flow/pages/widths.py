@@ -148,7 +148,7 @@ def draw_responses(
     distinct = {p["response_error_db"]: k for k, p in enumerate(points) if "response_error_db" in p}
     chosen = [distinct[error] for error in sorted(distinct, reverse=True)]
     # The coarsest points differ visibly, so most curves go to them.
-    chosen = chosen[: _MOST_CURVES - 1] + chosen[_MOST_CURVES - 1 :][-1:]
+    chosen = sorted(chosen[: _MOST_CURVES - 1] + chosen[_MOST_CURVES - 1 :][-1:])
     colours = matplotlib.colormaps["viridis"](np.linspace(0.85, 0, len(chosen)))
     for index, colour in zip(chosen, colours, strict=True):
         filter = filter_at(index)
