@@ -5,7 +5,7 @@ PACKAGED := $(sort $(shell find flow models gateware ports sim designs -type f -
 # The editable install links file by file, so it is redone when the list of files changes.
 LINKED := .venv/linked-$(firstword $(shell echo $(PACKAGED) | cksum))
 
-.PHONY: setup tools demo test lint hdl bench clean
+.PHONY: setup tools demo test lint hdl bench plots clean
 
 setup: $(LINKED)
 
@@ -42,7 +42,10 @@ hdl: setup
 	$(BIN)/python scripts/write_hdl.py hdl
 
 bench: setup tools
-	$(BIN)/python bench/run.py
+	$(BIN)/python bench/run.py $(PARTS)
+
+plots: setup
+	$(BIN)/python scripts/write_plots.py docs/img
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -2,12 +2,20 @@
 
 import copy
 import re
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import beamdsp
+from beamdsp.models.integers import Array
+from beamdsp.ports.orders import most_samples, orders
+from beamdsp.sim.stimuli import noise
+from beamdsp.software import PORTS, program
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
@@ -45,3 +53,27 @@ def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence
     text, count = re.subn(marked, lambda m: m[1] + table + m[2], (DOCS / page).read_text())
     assert count == 1, f"{page} has no place for the table {name}"
     (DOCS / page).write_text(text)
+
+
+def noise_for(design: beamdsp.Design, samples: int) -> Array:
+    return noise(design.chain, samples, np.random.default_rng(0))
+
+
+def port_ticks(design: beamdsp.Design, codes: Array, engine: str = "c", target: str = "") -> int:
+    """The least time in `process`: nanoseconds on the host, or instructions in the emulator."""
+    port, repeats = program(design, target or engine), 9 if engine == "c" else 1
+    records = [orders(codes, [], lambda: most_samples(port)) for _ in range(repeats)]
+    return min(answer.ticks for answer in PORTS[engine](port, records))
+
+
+def in_new_process(code: str) -> tuple[float, float]:
+    """The seconds that `code` takes after its imports, and the most MB that any process held."""
+    script = (
+        "import resource, time, numpy as np, beamdsp, beamdsp.engines, beamdsp.bundle\n"
+        "beamdsp.run('fir32', [0]); beamdsp.run('orbit_filter', [0])\n"
+        f"started = time.perf_counter()\n{code}\n"
+        "peaks = (resource.getrusage(who).ru_maxrss for who in (0, -1))\n"
+        "print(time.perf_counter() - started, max(peaks) / 1024)"
+    )
+    seconds, megabytes = subprocess.check_output([sys.executable, "-c", script]).split()[-2:]
+    return float(seconds), float(megabytes)

@@ -6,7 +6,8 @@ from functools import cache
 from common import publish, variant, verdict
 
 import beamdsp
-from beamdsp.synthesis import Synthesis
+from beamdsp.gateware.cost import estimate
+from beamdsp.synthesis import CAPACITY, Synthesis
 
 SLOW_CLOCK = "orbit_filter at 100 MHz"
 VARIANTS = {
@@ -37,13 +38,20 @@ def design(name: str) -> beamdsp.Design:
 
 @cache
 def placed(name: str) -> Synthesis:
+    guess = estimate(design(name).core())
+    if guess.ff > 1.25 * CAPACITY["ff"]:  # synthesis would take long to say the same
+        return Synthesis(
+            "estimate", guess.lut, guess.ff, guess.dsp, guess.bram, (), exhausted=("ff",)
+        )
     result = beamdsp.synth(design(name), seeds=3 if name in TARGETS or name in VARIANTS else 1)
     print(name, result, flush=True)
     return result
 
 
 def _counts(result: Synthesis) -> str:
-    return f"{result.lut} / {result.ff} / {result.dsp} / {result.bram}"
+    return f"{result.lut} / {result.ff} / {result.dsp} / {result.bram}" + " (estimate)" * (
+        not result.tools
+    )
 
 
 def _row(name: str) -> list[str]:
@@ -53,8 +61,8 @@ def _row(name: str) -> list[str]:
         target += f": {verdict(meets(result, result.fmax_mhz or 0))}"
     bounds = design(name).chain.error_bound_lsb.values()
     bound = "none" if None in bounds else f"{max(bounds):.3f}"
-    xc7 = beamdsp.synth(design(name), "xc7")
-    return [name, bound, fmax, _counts(result), _counts(xc7), target, PEER.get(name, "")]
+    xc7 = _counts(beamdsp.synth(design(name), "xc7")) if result.tools else ""
+    return [name, bound, fmax, _counts(result), xc7, target, PEER.get(name, "")]
 
 
 def main() -> None:

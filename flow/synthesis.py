@@ -60,7 +60,7 @@ FAMILIES = {
         },
     ),
 }
-_CAPACITY = {"lut": 83_640, "ff": 83_640, "dsp": 156, "bram": 208}
+CAPACITY = {"lut": 83_640, "ff": 83_640, "dsp": 156, "bram": 208}
 _TITLES = {"lut": "LUTs", "ff": "flip-flops", "dsp": "DSP blocks", "bram": "block RAMs"}
 
 
@@ -180,7 +180,7 @@ def synth(
         return result
     exhausted = tuple(
         f"{_TITLES[key]}: it needs {getattr(result, key)}, and the {DEVICE} has {most}"
-        for key, most in _CAPACITY.items()
+        for key, most in CAPACITY.items()
         if getattr(result, key) > most
     )
     if exhausted or not seeds:

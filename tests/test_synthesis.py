@@ -26,7 +26,7 @@ def test_ecp5_is_placed_and_routed_and_near_its_estimate(cli):
 
 
 def test_a_core_that_does_not_fit_says_what_ran_out(cli, monkeypatch):
-    monkeypatch.setitem(synthesis._CAPACITY, "bram", 1)
+    monkeypatch.setitem(synthesis.CAPACITY, "bram", 1)
     done = cli("synth", "turn_fir128")
     assert done.status == 1
     assert "too few block RAMs: it needs 2" in done.err

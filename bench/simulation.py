@@ -1,0 +1,121 @@
+"""How fast the cosimulation and the Python models are, beside their peers."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import apytypes
+import numpy as np
+from common import best_seconds, in_new_process, noise_for, publish, variant, verdict
+from scipy import signal
+
+import beamdsp
+from beamdsp.sim.simulators import Sources, build_verilator, run_test
+
+WRAPPER = b"""
+module top;
+  reg clk /* verilator public_flat_rw */ = 0;
+  reg [15:0] x /* verilator public_flat_rw */ = 0;
+  wire [15:0] y /* verilator public_flat_rd */;
+  wire valid /* verilator public_flat_rd */;
+  fir32 core (.clk(clk), .rst(1'b0), .s_axis_tdata(x), .s_axis_tvalid(1'b1), .s_axis_tready(),
+              .m_axis_tdata(y), .m_axis_tvalid(valid));
+endmodule
+"""
+SAMPLES = 1 << 20
+
+
+def _clocked_rate(design: beamdsp.Design) -> float:
+    command = build_verilator(
+        Sources({"top.v": WRAPPER, "fir32.v": design.verilog.encode()}, "top", {})
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        run_test(command, "top", "clocked_bench", Path(folder), {}, print)
+        return float(Path(folder, "rate").read_text())
+
+
+def _cosim_rate(design: beamdsp.Design) -> float:
+    beamdsp.cosim(design, on="verilator")  # builds it
+    (run,) = beamdsp.cosim(design, on="verilator", samples=SAMPLES).runs
+    assert run.passed
+    return sum(check.samples for check in run.checks) / run.seconds
+
+
+def model_rate(design: beamdsp.Design, *, ideal: bool = False) -> float:
+    """Input samples a second, of all channels together."""
+    codes = noise_for(design, SAMPLES // design.chain.columns).astype(np.int16)
+    start = design.chain.ideal if ideal else design.chain.model
+    return codes.size / best_seconds(lambda: start()(codes))
+
+
+def _apytypes_rate(design: beamdsp.Design) -> float:
+    def fixed(values: object) -> apytypes.APyFixedArray:
+        return apytypes.APyFixedArray.from_float(values, int_bits=1, frac_bits=15)
+
+    x, taps = (
+        fixed(noise_for(design, SAMPLES).ravel() / 2**15),
+        fixed(design.table["stage"][0]["taps"]),
+    )
+    how = apytypes.QuantizationMode.TIES_EVEN, apytypes.OverflowMode.SAT
+    return SAMPLES / best_seconds(lambda: apytypes.convolve(x, taps).cast(1, 15, *how))
+
+
+def _row(work: str, ours: float, peer: str, theirs: float, least: float) -> list[str]:
+    ratio = ours / theirs
+    return [
+        work,
+        f"{ours / 1e6:.3g}",
+        peer,
+        f"{theirs / 1e6:.3g}",
+        f"{ratio:.2f}",
+        f"{least:g}: {verdict(ratio >= least)}",
+    ]
+
+
+def main() -> None:
+    fir, x = beamdsp.load("fir32"), np.random.default_rng(0).normal(size=SAMPLES)
+    sosfilt = SAMPLES / best_seconds(lambda: signal.sosfilt([[0.1, 0.19, 0.1, 1, -0.94, 0.33]], x))
+    rows = [
+        _row(
+            "`fir32` cosimulation, Verilator",
+            _cosim_rate(fir),
+            "cocotb, awaiting each clock",
+            _clocked_rate(fir),
+            15,
+        ),
+        _row("`fir32` model", model_rate(fir), "APyTypes", _apytypes_rate(fir), 2),
+        _row("`biquad` model", model_rate(beamdsp.load("biquad")), "`sosfilt`", sosfilt, 1),
+        _row(
+            "The same without look-ahead",
+            model_rate(variant("biquad", {"lookahead": 1})),
+            "`sosfilt`",
+            sosfilt,
+            1,
+        ),
+    ]
+    for name in ("sps_alps", "hllhc_energy", "hllhc_matched", "leir_orbit"):
+        ours, ideal = (model_rate(beamdsp.load(name), ideal=ideal) for ideal in (False, True))
+        rows.append(_row(f"`{name}` model", ours, "its ideal model", ideal, 0.5))
+    publish(
+        "performance.md",
+        "simulation",
+        ["Work", "MS/s", "Peer", "Its MS/s", "Ratio", "Target"],
+        rows,
+    )
+
+    rows = []
+    for engine in ("model", "verilator"):
+        record = "np.random.default_rng(0).integers(-32768, 32768, 10**7)"
+        _, peak = in_new_process(f"beamdsp.run('fir32', {record}, '{engine}')")
+        rows.append(
+            [
+                f"Ten million samples of `fir32` on `{engine}`",
+                f"{peak:.0f} MB",
+                f"1 GB: {verdict(peak < 1000)}",
+            ]
+        )
+    command = [Path(sys.executable).with_name("beamdsp"), "--help"]
+    seconds = best_seconds(lambda: subprocess.check_output(command))
+    rows.append(["`beamdsp --help`", f"{seconds:.2f} s", f"0.5 s: {verdict(seconds < 0.5)}"])
+    publish("performance.md", "footprint", ["Work", "Measured", "Target"], rows)

@@ -1,0 +1,80 @@
+"""Width studies: how fast a sweep is, how well the estimate ranks, and what minimising saves."""
+
+import subprocess
+import sys
+import tempfile
+from itertools import count
+
+from common import best_seconds, publish, verdict
+from scipy import stats
+
+import beamdsp
+from beamdsp.gateware.cost import Resources
+from beamdsp.models.host.process import in_threads
+
+
+def _sweep_seconds() -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        grid = ["--sweep", "notch.coefficient_bits=12:30:2", "notch.state_bits=16:34:2"]
+        command = [sys.executable, "-m", "beamdsp", "widths", "orbit_filter", *grid, "-o", folder]
+        return best_seconds(lambda: subprocess.check_output([*command, "--samples", "100000"]), 1)
+
+
+def _rank_correlation() -> float:
+    grid = {"notch.coefficient_bits": [12, 17, 22, 27], "notch.state_bits": [20, 25, 30, 35]}
+    guessed, real = (beamdsp.sweep("orbit_filter", grid, synth=s).points for s in (None, "ecp5"))
+    return stats.spearmanr(*([point["cost"] for point in points] for points in (guessed, real)))[0]
+
+
+def one_width(design: beamdsp.Design) -> tuple[int, beamdsp.Design]:
+    """The smallest width for all coefficients, states and inner outputs that stays within 1 LSB."""
+    for width in count(design.chain.input.format.width):
+        stages = [
+            keys | dict.fromkeys(sized.stage.widths, width) | {"output_bits": width}
+            for keys, sized in zip(design.table["stage"], design.chain.stages, strict=True)
+        ]
+        stages[-1].pop("output_bits")
+        stages[-1] |= design.table["stage"][-1]
+        uniform = beamdsp.load(design.table | {"stage": stages})
+        if all(
+            bound is not None and bound <= 1 for bound in uniform.chain.error_bound_lsb.values()
+        ):
+            return width, uniform
+    raise AssertionError
+
+
+def _saving(name: str) -> list[str]:
+    design = beamdsp.load(name)
+    field, word = next(iter(design.chain.output.fields.items()))
+    found = beamdsp.minimize(design, max_error=float(word.format.lsb), field=field)
+    assert found.met
+    width, uniform = one_width(design)
+    results = in_threads(lambda d: beamdsp.synth(d, seeds=0), [uniform, found.design])
+    wide, least = (Resources(r.lut, r.ff, r.dsp, r.bram) for r in results)
+    saved = 1 - least.cost / wide.cost
+    counts = [f"{r.lut} / {r.ff} / {r.dsp} = {r.cost:.0f}" for r in (wide, least)]
+    return [f"`{name}`", str(width), *counts, f"{saved:.0%}", f"25%: {verdict(saved >= 0.25)}"]
+
+
+def main() -> None:
+    seconds, rho = _sweep_seconds(), _rank_correlation()
+    rows = [
+        [
+            "A 100-point sweep on 100,000 samples",
+            f"{seconds:.1f} s",
+            f"20 s: {verdict(seconds < 20)}",
+        ],
+        [
+            "Spearman's ρ of estimate and Yosys, 16 points",
+            f"{rho:.3f}",
+            f"0.9: {verdict(rho >= 0.9)}",
+        ],
+    ]
+    publish("performance.md", "sweeps", ["`orbit_filter`", "Measured", "Target"], rows)
+    header = ["Design", "One width", "Its LUT / FF / DSP = cost", "`--minimize`", "Saved", "Aim"]
+    publish(
+        "performance.md",
+        "minimize",
+        header,
+        map(_saving, ("orbit_filter", "leir_orbit", "sps_alps")),
+    )
