@@ -31,7 +31,7 @@ def variant(
     )
 
 
-def best_seconds(job: Callable[[], object], repeats: int = 7) -> float:
+def best_seconds(job: Callable[[], object], repeats: int = 25) -> float:
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -61,7 +61,7 @@ def noise_for(design: beamdsp.Design, samples: int) -> Array:
 
 def port_ticks(design: beamdsp.Design, codes: Array, engine: str = "c", target: str = "") -> int:
     """The least time in `process`: nanoseconds on the host, or instructions in the emulator."""
-    port, repeats = program(design, target or engine), 9 if engine == "c" else 1
+    port, repeats = program(design, target or engine), 25 if engine == "c" else 1
     records = [orders(codes, [], lambda: most_samples(port)) for _ in range(repeats)]
     return min(answer.ticks for answer in PORTS[engine](port, records))
 
@@ -75,5 +75,7 @@ def in_new_process(code: str) -> tuple[float, float]:
         "peaks = (resource.getrusage(who).ru_maxrss for who in (0, -1))\n"
         "print(time.perf_counter() - started, max(peaks) / 1024)"
     )
-    seconds, megabytes = subprocess.check_output([sys.executable, "-c", script]).split()[-2:]
+    # Through a shell, because a direct child would inherit this process's peak.
+    command = ["sh", "-c", '"$0" -c "$1"; exit $?', sys.executable, script]
+    seconds, megabytes = subprocess.check_output(command).split()[-2:]
     return float(seconds), float(megabytes)

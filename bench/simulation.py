@@ -46,7 +46,7 @@ def model_rate(design: beamdsp.Design, *, ideal: bool = False) -> float:
     """Input samples a second, of all channels together."""
     codes = noise_for(design, SAMPLES // design.chain.columns).astype(np.int16)
     start = design.chain.ideal if ideal else design.chain.model
-    return codes.size / best_seconds(lambda: start()(codes))
+    return codes.size / best_seconds(lambda: start()(codes), 9 if ideal else 25)
 
 
 def _apytypes_rate(design: beamdsp.Design) -> float:

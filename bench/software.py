@@ -12,7 +12,7 @@ SAMPLES = 1 << 18
 
 def _rate(design: beamdsp.Design) -> float:
     codes = noise_for(design, SAMPLES // design.chain.columns)
-    return codes.size / port_ticks(design, codes) * 1e3
+    return codes.size / min(port_ticks(design, codes) for _ in range(3)) * 1e3
 
 
 def _row(work: str, ours: float, peer: str, theirs: float, least: float) -> list[str]:
@@ -49,7 +49,7 @@ def main() -> None:
         "biquad": lambda: cmsisdsp.arm_biquad_cascade_df1_q15(cmsis_biquad, x),
         "memcpy": lambda: np.copyto(copy, x),
     }
-    peer = {name: SAMPLES / best_seconds(job, 9) / 1e6 for name, job in peers.items()}
+    peer = {name: SAMPLES / best_seconds(job, 75) / 1e6 for name, job in peers.items()}
     ours, energy = _rate(fir), _rate(beamdsp.load("hllhc_energy"))
     rows = [
         _row("`fir32`", ours, "CMSIS-DSP q15", peer["fir"], 10),

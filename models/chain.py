@@ -23,7 +23,7 @@ Fields = dict[str, Array]
 """Results: for each field, an array shaped (samples, channels)."""
 
 # Records go through the chain in pieces that stay in the processor's cache.
-_PIECE = 1 << 15
+_PIECE = 1 << 16
 MARKER = "marker"
 
 

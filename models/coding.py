@@ -1,6 +1,7 @@
 """The chain's input: its format, and how an ADC's raw codes stand for signed ones."""
 
 from fractions import Fraction
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -36,7 +37,7 @@ class Input(Keys):
             raise InputError(f"{self.coding} codes signed values; use a format like {signed}")
         return self
 
-    @property
+    @cached_property
     def word(self) -> Word:
         """The decoded word."""
         if self.coding != "sign_magnitude":
@@ -51,7 +52,7 @@ class Input(Keys):
             return self.format.min_code, self.format.max_code
         return 0, (1 << self.format.width) - 1
 
-    @property
+    @cached_property
     def raw_dtype(self) -> DType:
         return integer_type(*self.raw_range)
 

@@ -107,12 +107,37 @@ def start_convolution(
         np.zeros(past + _STRETCH, operand_type),
     )
 
+    is_short = (
+        len(weights) == 4
+        and past <= _STRETCH
+        and operand_type is np.int32
+        and finish[4] > finish[5]
+    )
+
     def run(x: Array) -> Array:
-        y = np.empty(len(x), np.int64)
-        kernel(_convolve, np.int64)(np.ascontiguousarray(x, np.int64), y, line, *table, finish)
+        x, y = np.ascontiguousarray(x, np.int64), np.empty(len(x), np.int64)
+        if is_short and len(x) > _STRETCH:
+            # Only the first results need the past. The others are made from x where it lies.
+            kernel(_convolve, np.int64)(x[:past], y[:past], line, *table, finish)
+            kernel(_convolve_four, np.int64)(x, y[past:], *table, finish)
+            line[:past] = x[len(x) - past :]
+        else:
+            kernel(_convolve, np.int64)(x, y, line, *table, finish)
         return y.astype(dtype, copy=False)
 
     return run
+
+
+def _convolve_four(line: Array, y: Array, places: Array, h: Array, finish: Finish) -> None:
+    """Up to four taps on samples that fit 32 bits, in one pass."""
+    shift, always, if_odd, if_negative = finish[:4]
+    a, b, c, d = line[places[0] :], line[places[1] :], line[places[2] :], line[places[3] :]
+    ha, hb, hc, hd = np.int64(h[0]), np.int64(h[1]), np.int64(h[2]), np.int64(h[3])
+    for n in range(len(y)):
+        total = (
+            ha * np.int32(a[n]) + hb * np.int32(b[n]) + hc * np.int32(c[n]) + hd * np.int32(d[n])
+        )
+        y[n] = total + always + (total >> shift & if_odd) + (total >> 63 & if_negative) >> shift
 
 
 def _convolve(x: Array, y: Array, line: Array, places: Array, h: Array, finish: Finish) -> None:

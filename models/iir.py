@@ -35,7 +35,10 @@ def _recurse(
     weights: tuple[int, ...],
     rounding: tuple[int, ...],
     limits: tuple[int, int, bool],
+    narrow: bool,
 ) -> bool:
+    """With `narrow`, the sum is known to fit 64 bits."""
+    b0, b1, b2, a2, a1 = weights
     shift, always, if_odd, if_negative = rounding
     low, high, wraps = limits
     stride, limited = len(states), False
@@ -43,8 +46,12 @@ def _recurse(
         x1, x2, y1, y2 = states[phase]
         for n in range(phase, len(x), stride):
             x0 = x[n]
-            y0, rest = divide_products(weights, (x0, x1, x2, y2, y1), shift)
-            y0 += (rest + always + (y0 & if_odd) + (if_negative if y0 < 0 else 0)) >> shift
+            if narrow:
+                y0 = b0 * x0 + b1 * x1 + b2 * x2 + a2 * y2 + a1 * y1
+                y0 = y0 + always + (y0 >> shift & if_odd) + (y0 >> 63 & if_negative) >> shift
+            else:
+                y0, rest = divide_products(weights, (x0, x1, x2, y2, y1), shift)
+                y0 += (rest + always + (y0 & if_odd) + (if_negative if y0 < 0 else 0)) >> shift
             if not low <= y0 <= high:
                 limited = True
                 y0 = (y0 - low) % (high - low + 1) + low if wraps else min(max(y0, low), high)
@@ -170,12 +177,15 @@ class Section(WordBlock):
         dtype = integer_type(*b, *largest, word.peak, 1 << result.format.width, 1 << shift)
         rounding = (shift, *biases(self.state.rounding, shift))
         limits = (result.format.min_code, result.format.max_code, self.state.overflow == "wrap")
+        narrow = is_native(self.largest_sum(word, result), 1 << shift)
         states = np.zeros((self.stride, 4), dtype)
 
         def run(x: Array, a: list[int]) -> tuple[Array, bool]:
             nonlocal states
             x, y = np.ascontiguousarray(x, dtype), np.empty(len(x), dtype)
-            limited = kernel(_recurse, dtype)(x, y, states, (*b, a[1], a[0]), rounding, limits)
+            limited = kernel(_recurse, dtype)(
+                x, y, states, (*b, a[1], a[0]), rounding, limits, narrow
+            )
             if len(x) % self.stride:
                 states = np.roll(states, -len(x), axis=0)
             return y.astype(result.dtype, copy=False), limited

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Self
 
 from .bounds import Bounds
@@ -51,7 +52,7 @@ class Word:
     def peak(self) -> int:
         return max(-self.low, self.high)
 
-    @property
+    @cached_property
     def dtype(self) -> DType:
         return integer_type(self.peak)
 

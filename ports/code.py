@@ -18,7 +18,7 @@ _COLUMNS = 100
 class Dialect:
     name: str
     words: int
-    """About how many words the largest buffer holds."""
+    """About how many words all buffers hold together."""
     memory: str = ""
     constant: str = "static const "
 

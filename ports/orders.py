@@ -26,7 +26,7 @@ class Answer:
 
 def most_samples(program: Program) -> int:
     """The longest call that the engines make."""
-    return 32 * program.block
+    return 16 * program.block
 
 
 def orders(codes: Array, jobs: Sequence[Job], next_size: Callable[[], int]) -> Iterator[Order]:

@@ -14,7 +14,7 @@ from ..models.cordic import Cordic
 from ..models.decimate import Decimate
 from ..models.energy import Energy
 from ..models.fir import Fir
-from ..models.iir import CanonicalSection, Section
+from ..models.iir import CanonicalSection, Section, sections_of
 from ..models.mixer import Mixer
 from ..models.moving_sum import MovingSum
 from ..models.peak import Peak
@@ -44,9 +44,9 @@ from .requantize import requantize, wrap
 from .values import Value, storage
 
 DIALECTS = {
-    "c": Dialect("c", 1024),
-    "cortex-m": Dialect("cortex-m", 128),
-    "opencl": Dialect("opencl", 64, "__global ", "__constant "),
+    "c": Dialect("c", 3072),
+    "cortex-m": Dialect("cortex-m", 512),
+    "opencl": Dialect("opencl", 256, "__global ", "__constant "),
 }
 
 
@@ -85,6 +85,17 @@ def _groups(steps: list[Step]) -> list[list[Step]]:
     return groups
 
 
+def _block_size(chain: Chain, words: int) -> int:
+    """The samples that go through the chain at once, so that its buffers stay in the cache."""
+    each = len(chain.source.columns) + sum(
+        ratio * len(step.result.columns) * (1 + len(sections_of(step.block)))
+        for step, ratio in chain.rates()
+        if not isinstance(step.block, Requantize)
+    )
+    samples = max(math.floor(words / each), 1)
+    return samples - samples % 16 or samples
+
+
 def _write(f: Function) -> None:
     block = f.step.block
     writer = next(_WRITERS[kind] for kind in type(block).__mro__ if kind in _WRITERS)
@@ -107,8 +118,7 @@ class Program:
     def __init__(self, chain: Chain, name: str, description: str, dialect: Dialect) -> None:
         self.chain, self.name, self.description, self.dialect = chain, name, description, dialect
         unit = self.unit = Unit(dialect, RegisterMap(chain))
-        growth = math.ceil(max((ratio for _, ratio in chain.rates()), default=1))
-        self.block = max(dialect.words // (chain.source.channels * growth), 1)
+        self.block = _block_size(chain, dialect.words)
         formats = [word.format for word in chain.output.fields.values()]
         self.input_range = chain.input.raw_range[0], max(chain.input.raw_range[1], 1)
         self.output_range = min(f.min_code for f in formats), max(f.max_code for f in formats)
