@@ -44,6 +44,13 @@ def verdict(met: bool) -> str:
     return "met" if met else "**missed**"
 
 
+def compared(work: str, ours: float, peer: str, theirs: float, least: float) -> list[str]:
+    """A row with two rates in MS/s, their ratio, and whether that is `least` or more."""
+    ratio = ours / theirs
+    target = f"{least:g}: {verdict(ratio >= least)}"
+    return [work, f"{ours:.4g}", peer, f"{theirs:.4g}", f"{ratio:.2f}", target]
+
+
 def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table, and put it between the page's marks for `name`."""
     lines = [header, ["---"] * len(header), *rows]

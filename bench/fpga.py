@@ -9,6 +9,7 @@ import beamdsp
 from beamdsp.gateware.cost import estimate
 from beamdsp.synthesis import CAPACITY, Synthesis
 
+_LARGEST_PLACED = 12_000  # without a target; a larger core takes a quarter of an hour to route
 SLOW_CLOCK = "orbit_filter at 100 MHz"
 VARIANTS = {
     "biquad without look-ahead": lambda: variant("biquad", {"lookahead": 1}),
@@ -43,7 +44,8 @@ def placed(name: str) -> Synthesis:
         return Synthesis(
             "estimate", guess.lut, guess.ff, guess.dsp, guess.bram, (), exhausted=("ff",)
         )
-    result = beamdsp.synth(design(name), seeds=3 if name in TARGETS or name in VARIANTS else 1)
+    seeds = 3 if name in TARGETS or name in VARIANTS else int(guess.cost < _LARGEST_PLACED)
+    result = beamdsp.synth(design(name), seeds=seeds)
     print(name, result, flush=True)
     return result
 
@@ -56,7 +58,8 @@ def _counts(result: Synthesis) -> str:
 
 def _row(name: str) -> list[str]:
     result, (target, meets) = placed(name), TARGETS.get(name, ("", None))
-    fmax = "does not fit" if result.exhausted else f"{result.fmax_mhz:.0f}"
+    fmax = f"{result.fmax_mhz:.0f}" if result.fmax_mhz else "not placed"
+    fmax = "does not fit" if result.exhausted else fmax
     if meets:
         target += f": {verdict(meets(result, result.fmax_mhz or 0))}"
     bounds = design(name).chain.error_bound_lsb.values()

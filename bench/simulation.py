@@ -7,7 +7,7 @@ from pathlib import Path
 
 import apytypes
 import numpy as np
-from common import best_seconds, in_new_process, noise_for, publish, variant, verdict
+from common import best_seconds, compared, in_new_process, noise_for, publish, variant, verdict
 from scipy import signal
 
 import beamdsp
@@ -32,21 +32,21 @@ def _clocked_rate(design: beamdsp.Design) -> float:
     )
     with tempfile.TemporaryDirectory() as folder:
         run_test(command, "top", "clocked_bench", Path(folder), {}, print)
-        return float(Path(folder, "rate").read_text())
+        return float(Path(folder, "rate").read_text()) / 1e6
 
 
 def _cosim_rate(design: beamdsp.Design) -> float:
     beamdsp.cosim(design, on="verilator")  # builds it
     (run,) = beamdsp.cosim(design, on="verilator", samples=SAMPLES).runs
     assert run.passed
-    return sum(check.samples for check in run.checks) / run.seconds
+    return sum(check.samples for check in run.checks) / run.seconds / 1e6
 
 
 def model_rate(design: beamdsp.Design, *, ideal: bool = False) -> float:
-    """Input samples a second, of all channels together."""
+    """Million input samples a second, of all channels together."""
     codes = noise_for(design, SAMPLES // design.chain.columns).astype(np.int16)
     start = design.chain.ideal if ideal else design.chain.model
-    return codes.size / best_seconds(lambda: start()(codes), 9 if ideal else 25)
+    return codes.size / best_seconds(lambda: start()(codes), 9 if ideal else 25) / 1e6
 
 
 def _apytypes_rate(design: beamdsp.Design) -> float:
@@ -58,35 +58,25 @@ def _apytypes_rate(design: beamdsp.Design) -> float:
         fixed(design.table["stage"][0]["taps"]),
     )
     how = apytypes.QuantizationMode.TIES_EVEN, apytypes.OverflowMode.SAT
-    return SAMPLES / best_seconds(lambda: apytypes.convolve(x, taps).cast(1, 15, *how))
-
-
-def _row(work: str, ours: float, peer: str, theirs: float, least: float) -> list[str]:
-    ratio = ours / theirs
-    return [
-        work,
-        f"{ours / 1e6:.3g}",
-        peer,
-        f"{theirs / 1e6:.3g}",
-        f"{ratio:.2f}",
-        f"{least:g}: {verdict(ratio >= least)}",
-    ]
+    return SAMPLES / best_seconds(lambda: apytypes.convolve(x, taps).cast(1, 15, *how)) / 1e6
 
 
 def main() -> None:
     fir, x = beamdsp.load("fir32"), np.random.default_rng(0).normal(size=SAMPLES)
-    sosfilt = SAMPLES / best_seconds(lambda: signal.sosfilt([[0.1, 0.19, 0.1, 1, -0.94, 0.33]], x))
+    sosfilt = (
+        SAMPLES / best_seconds(lambda: signal.sosfilt([[0.1, 0.19, 0.1, 1, -0.94, 0.33]], x)) / 1e6
+    )
     rows = [
-        _row(
+        compared(
             "`fir32` cosimulation, Verilator",
             _cosim_rate(fir),
             "cocotb, awaiting each clock",
             _clocked_rate(fir),
             15,
         ),
-        _row("`fir32` model", model_rate(fir), "APyTypes", _apytypes_rate(fir), 2),
-        _row("`biquad` model", model_rate(beamdsp.load("biquad")), "`sosfilt`", sosfilt, 1),
-        _row(
+        compared("`fir32` model", model_rate(fir), "APyTypes", _apytypes_rate(fir), 2),
+        compared("`biquad` model", model_rate(beamdsp.load("biquad")), "`sosfilt`", sosfilt, 1),
+        compared(
             "The same without look-ahead",
             model_rate(variant("biquad", {"lookahead": 1})),
             "`sosfilt`",
@@ -96,7 +86,7 @@ def main() -> None:
     ]
     for name in ("sps_alps", "hllhc_energy", "hllhc_matched", "leir_orbit"):
         ours, ideal = (model_rate(beamdsp.load(name), ideal=ideal) for ideal in (False, True))
-        rows.append(_row(f"`{name}` model", ours, "its ideal model", ideal, 0.5))
+        rows.append(compared(f"`{name}` model", ours, "its ideal model", ideal, 0.5))
     publish(
         "performance.md",
         "simulation",

@@ -2,7 +2,7 @@
 
 import cmsisdsp
 import numpy as np
-from common import best_seconds, noise_for, port_ticks, publish, variant, verdict
+from common import best_seconds, compared, noise_for, port_ticks, publish, variant, verdict
 from scipy import signal
 
 import beamdsp
@@ -13,18 +13,6 @@ SAMPLES = 1 << 18
 def _rate(design: beamdsp.Design) -> float:
     codes = noise_for(design, SAMPLES // design.chain.columns)
     return codes.size / min(port_ticks(design, codes) for _ in range(3)) * 1e3
-
-
-def _row(work: str, ours: float, peer: str, theirs: float, least: float) -> list[str]:
-    ratio = ours / theirs
-    return [
-        work,
-        f"{ours:.0f}",
-        peer,
-        f"{theirs:.0f}",
-        f"{ratio:.2f}",
-        f"{least:g}: {verdict(ratio >= least)}",
-    ]
 
 
 def main() -> None:
@@ -52,14 +40,14 @@ def main() -> None:
     peer = {name: SAMPLES / best_seconds(job, 75) / 1e6 for name, job in peers.items()}
     ours, energy = _rate(fir), _rate(beamdsp.load("hllhc_energy"))
     rows = [
-        _row("`fir32`", ours, "CMSIS-DSP q15", peer["fir"], 10),
-        _row("`fir32`", ours, "`lfilter`", peer["lfilter"], 10),
+        compared("`fir32`", ours, "CMSIS-DSP q15", peer["fir"], 10),
+        compared("`fir32`", ours, "`lfilter`", peer["lfilter"], 10),
     ]
     for title, keys in (("`biquad`", {}), ("`biquad` without look-ahead", {"lookahead": 1})):
         for channels, least in ((1, 1), (8, 3)):
             rate = _rate(variant("biquad", keys, input={"channels": channels}))
             rows.append(
-                _row(
+                compared(
                     title + ", 8 channels" * (channels > 1),
                     rate,
                     "CMSIS-DSP q15",
@@ -67,7 +55,9 @@ def main() -> None:
                     least,
                 )
             )
-    rows.append(_row("`hllhc_energy`, the whole chain", energy, "`memcpy`", peer["memcpy"], 0.5))
+    rows.append(
+        compared("`hllhc_energy`, the whole chain", energy, "`memcpy`", peer["memcpy"], 0.5)
+    )
     rows[-1][-1] = f"2000 MS/s: {verdict(energy >= 2000)}"
     publish(
         "performance.md",

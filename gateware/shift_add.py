@@ -1,7 +1,8 @@
 """Plans the products of one input and many constants as additions of shifted earlier products."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 # Only this many products are tried as parts of another, so that long filters plan quickly.
@@ -40,12 +41,17 @@ def signed_digits(constant: int) -> list[Part]:
     return digits
 
 
-def plan(factors: Iterable[int]) -> dict[int, tuple[Part, Part]]:
+def plan(factors: Iterable[int]) -> Mapping[int, tuple[Part, Part]]:
     """For each of the odd `factors`, and each helper, the two parts that add up to it.
 
     Parts come before their uses. Whatever one adder can make goes first. Then comes the helper
     that brings most factors within one adder, or else the cheapest factor, split in two.
     """
+    return _plan(frozenset(factors))
+
+
+@lru_cache(maxsize=256)  # every lane and channel asks for the same plan
+def _plan(factors: frozenset[int]) -> Mapping[int, tuple[Part, Part]]:
     steps: dict[int, tuple[Part, Part]] = {}
     depth = {1: 0}
 
@@ -85,7 +91,7 @@ def plan(factors: Iterable[int]) -> dict[int, tuple[Part, Part]]:
             steps[target] = parts
             depth[target] = 1 + max(depth[part.factor] for part in parts)
 
-    wanted = sorted(set(factors) - {1}, key=lambda factor: (weight(factor), factor))
+    wanted = sorted(factors - {1}, key=lambda factor: (weight(factor), factor))
     bits = max(wanted, default=1).bit_length() + 1
     together = 1 < len(wanted) <= _LOOKED_AT_TOGETHER
     near: dict[int, tuple[Part, Part]] = {}  # what one more adder can make

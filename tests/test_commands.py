@@ -148,7 +148,7 @@ def assert_lock_reproduces(design, folder):
         step.block for step in design.chain.steps
     ]
     assert (locked.verilog, locked.manifest) == (design.verilog, design.manifest)
-    assert beamdsp.generate(locked, folder / "again")[2].read_text() == lock.read_text()
+    assert beamdsp.generate(locked, folder / "again")[-1].read_text() == lock.read_text()
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -165,7 +165,7 @@ def test_lock_files_reproduce_random_designs(keys, tmp_path_factory):
 
 def test_a_lock_file_keeps_its_bits_on_other_hardware(tmp_path):
     design = beamdsp.load("orbit_filter")
-    keys = beamdsp.load(beamdsp.generate(design, tmp_path)[2]).table | {"hardware": {"lanes": 2}}
+    keys = beamdsp.load(beamdsp.generate(design, tmp_path)[-1]).table | {"hardware": {"lanes": 2}}
     (tmp_path / "wide.toml").write_text(design_text(keys))
     record = all_stimuli(design)["noise"]
     wide = beamdsp.run(tmp_path / "wide.toml", record, "icarus")
@@ -173,7 +173,7 @@ def test_a_lock_file_keeps_its_bits_on_other_hardware(tmp_path):
 
 
 def test_an_edit_under_a_pin_is_never_ignored(tmp_path):
-    lock = beamdsp.generate("orbit_filter", tmp_path)[2]
+    lock = beamdsp.generate("orbit_filter", tmp_path)[-1]
     lock.write_text(lock.read_text().replace("frequency = 50", "frequency = 60"))
     with pytest.raises(beamdsp.InputError, match="changed after it was pinned"):
         beamdsp.load(lock)
