@@ -142,7 +142,7 @@ def test_bad_arguments_get_one_message_and_change_nothing(cli, arguments, cause)
 
 
 def assert_lock_reproduces(design, folder):
-    *_, lock = beamdsp.generate(design, folder)[:3]
+    *_, lock = beamdsp.generate(design, folder)
     locked = beamdsp.load(lock)
     assert [step.block for step in locked.chain.steps] == [
         step.block for step in design.chain.steps
