@@ -23,7 +23,8 @@ def section(f: Function, block: Section, field: str) -> None:
 def canonical_section(f: Function, block: CanonicalSection, field: str) -> None:
     state = block.poles.prove_word(f.step.source.fields[field])
     w = _recurse(f, block.poles, field, state, len(block.zeros.taps.codes) - 1)
-    convolve(f, block.zeros, w, field)
+    with f.block(""):
+        convolve(f, block.zeros, w, field)
 
 
 def _recurse(f: Function, block: Section, field: str, state: Word, past: int) -> Value:
@@ -33,7 +34,9 @@ def _recurse(f: Function, block: Section, field: str, state: Word, past: int) ->
     w = f.own_line("w" if len(f.inputs) == 1 else f"w_{field}", state, max(2 * block.stride, past))
     with f.scope():
         older = [at(w, earlier("i", k * apart)) for k in (1, 2)]
-        in_registers = apart == 1 and (a[1] or isinstance(block, TunablePoles))
+        in_registers = apart == 1 and (
+            block.order == 2 if isinstance(block, TunablePoles) else a[1]
+        )
         if in_registers:  # a trip through memory would lengthen the loop
             older = [f.variable(f"w{k}", at(w, f"-{k}"), w.low, w.high) for k in (1, 2)]
         f.line("int i = 0;")

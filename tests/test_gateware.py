@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from amaranth.back import verilog
@@ -25,6 +26,7 @@ from strategies import any_designs, loaded
 import beamdsp
 from beamdsp.gateware.shift_add import plan, weight
 from beamdsp.sim.simulators import ICARUS
+from beamdsp.synthesis import run_yosys
 
 
 def multipliers(design):
@@ -47,6 +49,8 @@ def test_all_shipped_cores_share_one_project(tmp_path):
     assert [file.stem for file in files] == sorted(SHIPPED)
     assert slang_errors(*(file.read_text() for file in files)) == []
     subprocess.run([ICARUS.path, "-g2005", "-o", tmp_path / "all", *files], check=True)
+    folder = run_yosys(b"".join(map(Path.read_bytes, files)), "hierarchy -check; tee -o list ls")
+    assert set(SHIPPED) <= set((folder / "list").read_text().split())
 
 
 @settings(max_examples=examples(40))

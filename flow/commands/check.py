@@ -26,6 +26,8 @@ def show_promise(design: Design) -> None:
         promise = f"no error bound, because {word.bounds.void}"
         if bound is not None:
             promise = f"error bound {show_bound(bound)}{real}"
+        elif (at_reset := chain.error_bound_as_set_lsb[field]) is not None:
+            promise += f"; {show_bound(at_reset)}{real} with the values at reset"
         print(printable(f"Output {field}: {word.format}, {promise}"))
     for condition in chain.conditions:
         print(f"The bound holds while {condition}.")
@@ -54,10 +56,9 @@ def _show(design: Design) -> None:
                 rows.append((role, text))
         rows += [("pole", _pole(pole)) for pole in stage["poles"]]
         for field, word in stage["output"].items():
-            room = word["headroom_bits"]
-            text = (
-                f"{Format.parse(word['format'])}, error bound {show_bound(word['error_bound_lsb'])}"
-            )
+            room, bound = word["headroom_bits"], word["error_bound_lsb"]
+            title = "" if bound is None else "error bound "
+            text = f"{Format.parse(word['format'])}, {title}{show_bound(bound)}"
             rows.append(
                 (f"output {field}", text + ("" if room is None else f", headroom {room:z.2f} bits"))
             )
