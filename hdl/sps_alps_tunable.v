@@ -26,10 +26,10 @@
 //   0x028 iir_section_ahead2_4: Q2.16 (18 bits), 7137 after reset
 //   0x02c iir_section_a1: Q2.16 (18 bits), 10997 after reset
 //   0x030 iir_section_a2: Q2.16 (18 bits), 777 after reset
-//   0x034 calibrate_line_gain0: Q-4.22 (18 bits), 23069 after reset
-//   0x038 calibrate_line_offset0: Q11.12 (23 bits), 0 after reset
-//   0x03c calibrate_line_gain1: Q-4.22 (18 bits), 23069 after reset
-//   0x040 calibrate_line_offset1: Q11.12 (23 bits), 82 after reset
+//   0x034 calibrate_line_gain0: Q-4.29 (25 bits), 2952790 after reset
+//   0x038 calibrate_line_offset0: Q11.13 (24 bits), 0 after reset
+//   0x03c calibrate_line_gain1: Q-4.29 (25 bits), 2952790 after reset
+//   0x040 calibrate_line_offset1: Q11.13 (24 bits), 164 after reset
 //
 // rst is synchronous and active high. One clock of it clears all signal history.
 
@@ -83,10 +83,10 @@ module sps_alps_tunable (
   wire signed [17:0]  registers_iir_section_ahead2_4;
   wire signed [17:0]  registers_iir_section_a1;
   wire signed [17:0]  registers_iir_section_a2;
-  wire signed [17:0]  registers_calibrate_line_gain0;
-  wire signed [22:0]  registers_calibrate_line_offset0;
-  wire signed [17:0]  registers_calibrate_line_gain1;
-  wire signed [22:0]  registers_calibrate_line_offset1;
+  wire signed [24:0]  registers_calibrate_line_gain0;
+  wire signed [23:0]  registers_calibrate_line_offset0;
+  wire signed [24:0]  registers_calibrate_line_gain1;
+  wire signed [23:0]  registers_calibrate_line_offset1;
   wire                upsample_ch0_valid;
   wire        [15:0]  upsample_ch0_data_lane0;
   wire        [15:0]  upsample_ch0_data_lane1;
@@ -102,25 +102,25 @@ module sps_alps_tunable (
   reg         [13:0]  input_x_ch1;
   wire                iir_ch0_overflow;
   wire                iir_ch0_valid;
-  wire signed [19:0]  iir_ch0_data_lane0;
-  wire signed [19:0]  iir_ch0_data_lane1;
-  wire signed [19:0]  iir_ch0_data_lane2;
-  wire signed [19:0]  iir_ch0_data_lane3;
+  wire signed [21:0]  iir_ch0_data_lane0;
+  wire signed [21:0]  iir_ch0_data_lane1;
+  wire signed [21:0]  iir_ch0_data_lane2;
+  wire signed [21:0]  iir_ch0_data_lane3;
   reg                 commit_d1;
   reg                 commit_d2;
   wire                iir_ch1_overflow;
   wire                iir_ch1_valid;
-  wire signed [19:0]  iir_ch1_data_lane0;
-  wire signed [19:0]  iir_ch1_data_lane1;
-  wire signed [19:0]  iir_ch1_data_lane2;
-  wire signed [19:0]  iir_ch1_data_lane3;
+  wire signed [21:0]  iir_ch1_data_lane0;
+  wire signed [21:0]  iir_ch1_data_lane1;
+  wire signed [21:0]  iir_ch1_data_lane2;
+  wire signed [21:0]  iir_ch1_data_lane3;
   wire                peak_ch0_valid;
-  wire signed [19:0]  peak_ch0_data;
+  wire signed [21:0]  peak_ch0_data;
   wire                peak_ch1_valid;
-  wire signed [19:0]  peak_ch1_data;
+  wire signed [21:0]  peak_ch1_data;
   wire                calibrate_ch0_overflow;
   wire                calibrate_ch0_valid;
-  wire signed [21:0]  calibrate_ch0_data;
+  wire signed [23:0]  calibrate_ch0_data;
   reg                 commit_d3;
   reg                 commit_d4;
   reg                 commit_d5;
@@ -130,7 +130,7 @@ module sps_alps_tunable (
   reg                 commit_d9;
   wire                calibrate_ch1_overflow;
   wire                calibrate_ch1_valid;
-  wire signed [21:0]  calibrate_ch1_data;
+  wire signed [23:0]  calibrate_ch1_data;
   wire                position_valid;
   wire signed [23:0]  position_data;
   reg                 commit_d10;
@@ -402,10 +402,10 @@ module sps_alps_tunable__registers (
   output wire signed [17:0]  iir_section_ahead2_4,
   output wire signed [17:0]  iir_section_a1,
   output wire signed [17:0]  iir_section_a2,
-  output wire signed [17:0]  calibrate_line_gain0,
-  output wire signed [22:0]  calibrate_line_offset0,
-  output wire signed [17:0]  calibrate_line_gain1,
-  output wire signed [22:0]  calibrate_line_offset1
+  output wire signed [24:0]  calibrate_line_gain0,
+  output wire signed [23:0]  calibrate_line_offset0,
+  output wire signed [24:0]  calibrate_line_gain1,
+  output wire signed [23:0]  calibrate_line_offset1
 );
   reg                 start;
   reg                 writing;
@@ -448,19 +448,21 @@ module sps_alps_tunable__registers (
   wire                iir_section_a2_write0;
   wire                iir_section_a2_write1;
   wire                iir_section_a2_write2;
-  reg  signed [17:0]  calibrate_line_gain0_held;
+  reg  signed [24:0]  calibrate_line_gain0_held;
   wire                calibrate_line_gain0_write0;
   wire                calibrate_line_gain0_write1;
   wire                calibrate_line_gain0_write2;
-  reg  signed [22:0]  calibrate_line_offset0_held;
+  wire                calibrate_line_gain0_write3;
+  reg  signed [23:0]  calibrate_line_offset0_held;
   wire                calibrate_line_offset0_write0;
   wire                calibrate_line_offset0_write1;
   wire                calibrate_line_offset0_write2;
-  reg  signed [17:0]  calibrate_line_gain1_held;
+  reg  signed [24:0]  calibrate_line_gain1_held;
   wire                calibrate_line_gain1_write0;
   wire                calibrate_line_gain1_write1;
   wire                calibrate_line_gain1_write2;
-  reg  signed [22:0]  calibrate_line_offset1_held;
+  wire                calibrate_line_gain1_write3;
+  reg  signed [23:0]  calibrate_line_offset1_held;
   wire                calibrate_line_offset1_write0;
   wire                calibrate_line_offset1_write1;
   wire                calibrate_line_offset1_write2;
@@ -473,7 +475,7 @@ module sps_alps_tunable__registers (
   wire        [31:0]  counted;
   wire                control_write0;
   wire                commits;
-  wire        [29:0]  read0_0;
+  wire        [31:0]  read0_0;
   wire        [31:0]  read0_1;
   wire        [31:0]  read0_2;
   wire        [31:0]  read0_3;
@@ -544,6 +546,7 @@ module sps_alps_tunable__registers (
   assign calibrate_line_gain0_write0 = ((start & writing) & (word == 5'd13)) & strobes[0];
   assign calibrate_line_gain0_write1 = ((start & writing) & (word == 5'd13)) & strobes[1];
   assign calibrate_line_gain0_write2 = ((start & writing) & (word == 5'd13)) & strobes[2];
+  assign calibrate_line_gain0_write3 = ((start & writing) & (word == 5'd13)) & strobes[3];
   assign calibrate_line_offset0 = calibrate_line_offset0_held;
   assign calibrate_line_offset0_write0 = ((start & writing) & (word == 5'd14)) & strobes[0];
   assign calibrate_line_offset0_write1 = ((start & writing) & (word == 5'd14)) & strobes[1];
@@ -552,6 +555,7 @@ module sps_alps_tunable__registers (
   assign calibrate_line_gain1_write0 = ((start & writing) & (word == 5'd15)) & strobes[0];
   assign calibrate_line_gain1_write1 = ((start & writing) & (word == 5'd15)) & strobes[1];
   assign calibrate_line_gain1_write2 = ((start & writing) & (word == 5'd15)) & strobes[2];
+  assign calibrate_line_gain1_write3 = ((start & writing) & (word == 5'd15)) & strobes[3];
   assign calibrate_line_offset1 = calibrate_line_offset1_held;
   assign calibrate_line_offset1_write0 = ((start & writing) & (word == 5'd16)) & strobes[0];
   assign calibrate_line_offset1_write1 = ((start & writing) & (word == 5'd16)) & strobes[1];
@@ -561,7 +565,7 @@ module sps_alps_tunable__registers (
   assign control_write0 = ((start & writing) & (word == 5'd1)) & strobes[0];
   assign commits = control_write0 & data[0];
   assign commit = committing;
-  assign read0_0 = word[0] ? 30'd0 : 30'd548268116;
+  assign read0_0 = word[0] ? 32'd0 : 32'd2679676325;
   assign read0_1 = word[0] ? committed_at : {30'd0, status};
   assign read0_2 = word[0] ? {{14{iir_section_b_1_held[17]}}, iir_section_b_1_held} :
       {{14{iir_section_b_0_held[17]}}, iir_section_b_0_held};
@@ -571,13 +575,13 @@ module sps_alps_tunable__registers (
       {{14{iir_section_ahead1_2_held[17]}}, iir_section_ahead1_2_held};
   assign read0_5 = word[0] ? {{14{iir_section_a1_held[17]}}, iir_section_a1_held} :
       {{14{iir_section_ahead2_4_held[17]}}, iir_section_ahead2_4_held};
-  assign read0_6 = word[0] ? {{14{calibrate_line_gain0_held[17]}}, calibrate_line_gain0_held} :
+  assign read0_6 = word[0] ? {{7{calibrate_line_gain0_held[24]}}, calibrate_line_gain0_held} :
       {{14{iir_section_a2_held[17]}}, iir_section_a2_held};
-  assign read0_7 = word[0] ? {{14{calibrate_line_gain1_held[17]}}, calibrate_line_gain1_held} :
-      {{9{calibrate_line_offset0_held[22]}}, calibrate_line_offset0_held};
+  assign read0_7 = word[0] ? {{7{calibrate_line_gain1_held[24]}}, calibrate_line_gain1_held} :
+      {{8{calibrate_line_offset0_held[23]}}, calibrate_line_offset0_held};
   assign read0_8 = word[0] ? 32'd0 :
-      {{9{calibrate_line_offset1_held[22]}}, calibrate_line_offset1_held};
-  assign read1_0 = word[1] ? read0_1 : {2'd0, read0_0};
+      {{8{calibrate_line_offset1_held[23]}}, calibrate_line_offset1_held};
+  assign read1_0 = word[1] ? read0_1 : read0_0;
   assign read1_1 = word[1] ? read0_3 : read0_2;
   assign read1_2 = word[1] ? read0_5 : read0_4;
   assign read1_3 = word[1] ? read0_7 : read0_6;
@@ -702,7 +706,10 @@ module sps_alps_tunable__registers (
       calibrate_line_gain0_held[15:8] <= data[15:8];
     end
     if (calibrate_line_gain0_write2) begin
-      calibrate_line_gain0_held[17:16] <= data[17:16];
+      calibrate_line_gain0_held[23:16] <= data[23:16];
+    end
+    if (calibrate_line_gain0_write3) begin
+      calibrate_line_gain0_held[24] <= data[24];
     end
     if (calibrate_line_offset0_write0) begin
       calibrate_line_offset0_held[7:0] <= data[7:0];
@@ -711,7 +718,7 @@ module sps_alps_tunable__registers (
       calibrate_line_offset0_held[15:8] <= data[15:8];
     end
     if (calibrate_line_offset0_write2) begin
-      calibrate_line_offset0_held[22:16] <= data[22:16];
+      calibrate_line_offset0_held[23:16] <= data[23:16];
     end
     if (calibrate_line_gain1_write0) begin
       calibrate_line_gain1_held[7:0] <= data[7:0];
@@ -720,7 +727,10 @@ module sps_alps_tunable__registers (
       calibrate_line_gain1_held[15:8] <= data[15:8];
     end
     if (calibrate_line_gain1_write2) begin
-      calibrate_line_gain1_held[17:16] <= data[17:16];
+      calibrate_line_gain1_held[23:16] <= data[23:16];
+    end
+    if (calibrate_line_gain1_write3) begin
+      calibrate_line_gain1_held[24] <= data[24];
     end
     if (calibrate_line_offset1_write0) begin
       calibrate_line_offset1_held[7:0] <= data[7:0];
@@ -729,7 +739,7 @@ module sps_alps_tunable__registers (
       calibrate_line_offset1_held[15:8] <= data[15:8];
     end
     if (calibrate_line_offset1_write2) begin
-      calibrate_line_offset1_held[22:16] <= data[22:16];
+      calibrate_line_offset1_held[23:16] <= data[23:16];
     end
     if (begins) begin
       writing <= write;
@@ -752,10 +762,10 @@ module sps_alps_tunable__registers (
       iir_section_ahead2_4_held <= 18'd7137;
       iir_section_a1_held <= 18'd10997;
       iir_section_a2_held <= 18'd777;
-      calibrate_line_gain0_held <= 18'd23069;
-      calibrate_line_offset0_held <= 23'd0;
-      calibrate_line_gain1_held <= 18'd23069;
-      calibrate_line_offset1_held <= 23'd82;
+      calibrate_line_gain0_held <= 25'd2952790;
+      calibrate_line_offset0_held <= 24'd0;
+      calibrate_line_gain1_held <= 25'd2952790;
+      calibrate_line_offset1_held <= 24'd164;
       status <= 2'd0;
       committing <= 1'b0;
       settling <= 1'b0;
@@ -777,14 +787,14 @@ module sps_alps_tunable__registers (
         iir_section_ahead1_1_held = 18'd61604; iir_section_ahead1_2_held = 18'd21627;
         iir_section_ahead2_2_held = 18'd14654; iir_section_ahead2_4_held = 18'd7137;
         iir_section_a1_held = 18'd10997; iir_section_a2_held = 18'd777;
-        calibrate_line_gain0_held = 18'd23069; calibrate_line_offset0_held = 0;
-        calibrate_line_gain1_held = 18'd23069; calibrate_line_offset1_held = 23'd82; status = 0;
+        calibrate_line_gain0_held = 25'd2952790; calibrate_line_offset0_held = 0;
+        calibrate_line_gain1_held = 25'd2952790; calibrate_line_offset1_held = 24'd164; status = 0;
         committing = 0; settling = 0; samples = 0; committed_at = 0; start_d1 = 0; waiting = 0;
         done = 0; read4_0 = 0; busy = 0; write_done = 0; read_done = 0; read_data = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, address[1:0], data[31:23], strobes[3]};
+  wire unused = &{1'b0, address[1:0], data[31:25]};
 endmodule
 
 // upsample_taps: y[n] = sum of h[k] x[n-k], 7 taps in 4 phases, in units of 2^-2
@@ -845,13 +855,13 @@ module sps_alps_tunable__upsample (
 endmodule
 
 // iir_section_b: y[n] = sum of h[k] x[n-k], with 3 taps in registers
-// iir_section_ahead1_input: y[n] = x[n], rounded to even at 6 fraction bits
+// iir_section_ahead1_input: y[n] = x[n], rounded to even at 7 fraction bits
 // iir_section_ahead1: y[n] = sum of h[k] x[n-k], with 2 taps in registers
-// iir_section_ahead2_input: y[n] = x[n], rounded to even at 4 fraction bits
+// iir_section_ahead2_input: y[n] = x[n], rounded to even at 6 fraction bits
 // iir_section_ahead2: y[n] = sum of h[k] x[n-k], with 2 taps in registers
-// iir_section: y[n] = x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 4 fraction bits and
+// iir_section: y[n] = x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 6 fraction bits and
 //   saturated; a is in registers
-// iir_output: y[n] = x[n], rounded to even at 3 fraction bits
+// iir_output: y[n] = x[n], rounded to even at 5 fraction bits
 module sps_alps_tunable__iir (
   input  wire                clk,
   input  wire                rst,
@@ -872,10 +882,10 @@ module sps_alps_tunable__iir (
   input  wire signed [17:0]  iir_section_a2,
   output wire                out_overflow,
   output wire                out_valid,
-  output wire signed [19:0]  out_data_lane0,     // LSB = 2^-3
-  output wire signed [19:0]  out_data_lane1,     // LSB = 2^-3
-  output wire signed [19:0]  out_data_lane2,     // LSB = 2^-3
-  output wire signed [19:0]  out_data_lane3      // LSB = 2^-3
+  output wire signed [21:0]  out_data_lane0,     // LSB = 2^-5
+  output wire signed [21:0]  out_data_lane1,     // LSB = 2^-5
+  output wire signed [21:0]  out_data_lane2,     // LSB = 2^-5
+  output wire signed [21:0]  out_data_lane3      // LSB = 2^-5
 );
   reg         [15:0]  section_b_x2;
   reg         [15:0]  section_b_x1;
@@ -906,141 +916,141 @@ module sps_alps_tunable__iir (
   wire                section_ahead1_input_y_lane2_round_up;
   wire signed [35:0]  section_b_y_lane3;
   wire                section_ahead1_input_y_lane3_round_up;
-  reg  signed [22:0]  section_ahead1_x2;
-  reg  signed [22:0]  section_ahead1_x1;
-  reg  signed [22:0]  section_ahead1_input_y_lane0_rounded;
-  reg  signed [22:0]  section_ahead1_input_y_lane1_rounded;
-  reg  signed [22:0]  section_ahead1_input_y_lane2_rounded;
-  reg  signed [22:0]  section_ahead1_input_y_lane3_rounded;
+  reg  signed [23:0]  section_ahead1_x2;
+  reg  signed [23:0]  section_ahead1_x1;
+  reg  signed [23:0]  section_ahead1_input_y_lane0_rounded;
+  reg  signed [23:0]  section_ahead1_input_y_lane1_rounded;
+  reg  signed [23:0]  section_ahead1_input_y_lane2_rounded;
+  reg  signed [23:0]  section_ahead1_input_y_lane3_rounded;
   reg                 in_valid_d1;
   reg  signed [17:0]  iir_section_ahead1_1_now;
   reg                 in_commit_d1;
   reg  signed [17:0]  iir_section_ahead1_2_now;
-  wire signed [39:0]  section_ahead1_y_lane0_product1;
-  wire signed [39:0]  section_ahead1_y_lane0_product2;
-  wire signed [40:0]  section_ahead1_y_lane0_part1;
-  wire signed [39:0]  section_ahead1_y_lane1_product1;
-  wire signed [39:0]  section_ahead1_y_lane1_product2;
-  wire signed [40:0]  section_ahead1_y_lane1_part1;
-  wire signed [39:0]  section_ahead1_y_lane2_product1;
-  wire signed [39:0]  section_ahead1_y_lane2_product2;
-  wire signed [40:0]  section_ahead1_y_lane2_part1;
-  wire signed [39:0]  section_ahead1_y_lane3_product1;
-  wire signed [39:0]  section_ahead1_y_lane3_product2;
-  wire signed [40:0]  section_ahead1_y_lane3_part1;
-  wire signed [40:0]  section_ahead1_y_lane0;
-  reg  signed [40:0]  section_ahead1_y_lane0_d1;
+  wire signed [40:0]  section_ahead1_y_lane0_product1;
+  wire signed [40:0]  section_ahead1_y_lane0_product2;
+  wire signed [41:0]  section_ahead1_y_lane0_part1;
+  wire signed [40:0]  section_ahead1_y_lane1_product1;
+  wire signed [40:0]  section_ahead1_y_lane1_product2;
+  wire signed [41:0]  section_ahead1_y_lane1_part1;
+  wire signed [40:0]  section_ahead1_y_lane2_product1;
+  wire signed [40:0]  section_ahead1_y_lane2_product2;
+  wire signed [41:0]  section_ahead1_y_lane2_part1;
+  wire signed [40:0]  section_ahead1_y_lane3_product1;
+  wire signed [40:0]  section_ahead1_y_lane3_product2;
+  wire signed [41:0]  section_ahead1_y_lane3_part1;
+  wire signed [41:0]  section_ahead1_y_lane0;
+  reg  signed [41:0]  section_ahead1_y_lane0_d1;
   reg                 section_ahead2_input_y_lane0_round_up;
-  wire signed [22:0]  section_ahead2_input_y_lane0_rounded;
+  wire signed [24:0]  section_ahead2_input_y_lane0_rounded;
   reg                 section_ahead2_input_y_lane0_overflow;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
-  wire signed [40:0]  section_ahead1_y_lane1;
-  reg  signed [40:0]  section_ahead1_y_lane1_d1;
+  wire signed [41:0]  section_ahead1_y_lane1;
+  reg  signed [41:0]  section_ahead1_y_lane1_d1;
   reg                 section_ahead2_input_y_lane1_round_up;
-  wire signed [22:0]  section_ahead2_input_y_lane1_rounded;
+  wire signed [24:0]  section_ahead2_input_y_lane1_rounded;
   reg                 section_ahead2_input_y_lane1_overflow;
-  wire signed [40:0]  section_ahead1_y_lane2;
-  reg  signed [40:0]  section_ahead1_y_lane2_d1;
+  wire signed [41:0]  section_ahead1_y_lane2;
+  reg  signed [41:0]  section_ahead1_y_lane2_d1;
   reg                 section_ahead2_input_y_lane2_round_up;
-  wire signed [22:0]  section_ahead2_input_y_lane2_rounded;
+  wire signed [24:0]  section_ahead2_input_y_lane2_rounded;
   reg                 section_ahead2_input_y_lane2_overflow;
-  wire signed [40:0]  section_ahead1_y_lane3;
-  reg  signed [40:0]  section_ahead1_y_lane3_d1;
+  wire signed [41:0]  section_ahead1_y_lane3;
+  reg  signed [41:0]  section_ahead1_y_lane3_d1;
   reg                 section_ahead2_input_y_lane3_round_up;
-  wire signed [22:0]  section_ahead2_input_y_lane3_rounded;
+  wire signed [24:0]  section_ahead2_input_y_lane3_rounded;
   reg                 section_ahead2_input_y_lane3_overflow;
-  reg  signed [20:0]  section_ahead2_x4;
-  reg  signed [20:0]  section_ahead2_x3;
-  reg  signed [20:0]  section_ahead2_x2;
-  reg  signed [20:0]  section_ahead2_x1;
-  reg  signed [20:0]  section_ahead2_input_y_lane0_saturated;
-  reg  signed [20:0]  section_ahead2_input_y_lane1_saturated;
-  reg  signed [20:0]  section_ahead2_input_y_lane2_saturated;
-  reg  signed [20:0]  section_ahead2_input_y_lane3_saturated;
+  reg  signed [22:0]  section_ahead2_x4;
+  reg  signed [22:0]  section_ahead2_x3;
+  reg  signed [22:0]  section_ahead2_x2;
+  reg  signed [22:0]  section_ahead2_x1;
+  reg  signed [22:0]  section_ahead2_input_y_lane0_saturated;
+  reg  signed [22:0]  section_ahead2_input_y_lane1_saturated;
+  reg  signed [22:0]  section_ahead2_input_y_lane2_saturated;
+  reg  signed [22:0]  section_ahead2_input_y_lane3_saturated;
   reg  signed [17:0]  iir_section_ahead2_2_now;
   reg                 in_commit_d2;
   reg                 in_commit_d3;
   reg  signed [17:0]  iir_section_ahead2_4_now;
-  wire signed [38:0]  section_ahead2_y_lane0_product2;
-  wire signed [38:0]  section_ahead2_y_lane0_product4;
-  wire signed [38:0]  section_ahead2_y_lane0_part1;
-  wire signed [38:0]  section_ahead2_y_lane1_product2;
-  wire signed [38:0]  section_ahead2_y_lane1_product4;
-  wire signed [38:0]  section_ahead2_y_lane1_part1;
-  wire signed [38:0]  section_ahead2_y_lane2_product2;
-  wire signed [38:0]  section_ahead2_y_lane2_product4;
-  wire signed [38:0]  section_ahead2_y_lane2_part1;
-  wire signed [38:0]  section_ahead2_y_lane3_product2;
-  wire signed [38:0]  section_ahead2_y_lane3_product4;
-  wire signed [38:0]  section_ahead2_y_lane3_part1;
-  reg  signed [20:0]  section_y8;
-  reg  signed [20:0]  section_y7;
-  reg  signed [20:0]  section_y6;
-  reg  signed [20:0]  section_y5;
-  reg  signed [20:0]  section_y4;
-  reg  signed [20:0]  section_y3;
-  reg  signed [20:0]  section_y2;
-  reg  signed [20:0]  section_y1;
+  wire signed [40:0]  section_ahead2_y_lane0_product2;
+  wire signed [40:0]  section_ahead2_y_lane0_product4;
+  wire signed [40:0]  section_ahead2_y_lane0_part1;
+  wire signed [40:0]  section_ahead2_y_lane1_product2;
+  wire signed [40:0]  section_ahead2_y_lane1_product4;
+  wire signed [40:0]  section_ahead2_y_lane1_part1;
+  wire signed [40:0]  section_ahead2_y_lane2_product2;
+  wire signed [40:0]  section_ahead2_y_lane2_product4;
+  wire signed [40:0]  section_ahead2_y_lane2_part1;
+  wire signed [40:0]  section_ahead2_y_lane3_product2;
+  wire signed [40:0]  section_ahead2_y_lane3_product4;
+  wire signed [40:0]  section_ahead2_y_lane3_part1;
+  reg  signed [22:0]  section_y8;
+  reg  signed [22:0]  section_y7;
+  reg  signed [22:0]  section_y6;
+  reg  signed [22:0]  section_y5;
+  reg  signed [22:0]  section_y4;
+  reg  signed [22:0]  section_y3;
+  reg  signed [22:0]  section_y2;
+  reg  signed [22:0]  section_y1;
   reg  signed [17:0]  iir_section_a1_now;
   reg                 in_commit_d4;
   reg  signed [17:0]  iir_section_a2_now;
-  reg  signed [39:0]  section_ahead2_y_lane0;
-  wire signed [38:0]  section_loop_lane0_product1;
-  wire signed [39:0]  section_loop_lane0_part1;
-  wire signed [38:0]  section_loop_lane0_product2;
-  wire signed [40:0]  section_loop_lane0;
+  reg  signed [41:0]  section_ahead2_y_lane0;
+  wire signed [40:0]  section_loop_lane0_product1;
+  wire signed [41:0]  section_loop_lane0_part1;
+  wire signed [40:0]  section_loop_lane0_product2;
+  wire signed [42:0]  section_loop_lane0;
   wire                section_loop_lane0_round_up;
-  wire signed [24:0]  section_loop_lane0_rounded;
+  wire signed [26:0]  section_loop_lane0_rounded;
   reg                 section_loop_lane0_overflow;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
-  reg  signed [39:0]  section_ahead2_y_lane1;
-  wire signed [38:0]  section_loop_lane1_product1;
-  wire signed [39:0]  section_loop_lane1_part1;
-  wire signed [38:0]  section_loop_lane1_product2;
-  wire signed [40:0]  section_loop_lane1;
+  reg  signed [41:0]  section_ahead2_y_lane1;
+  wire signed [40:0]  section_loop_lane1_product1;
+  wire signed [41:0]  section_loop_lane1_part1;
+  wire signed [40:0]  section_loop_lane1_product2;
+  wire signed [42:0]  section_loop_lane1;
   wire                section_loop_lane1_round_up;
-  wire signed [24:0]  section_loop_lane1_rounded;
+  wire signed [26:0]  section_loop_lane1_rounded;
   reg                 section_loop_lane1_overflow;
-  reg  signed [39:0]  section_ahead2_y_lane2;
-  wire signed [38:0]  section_loop_lane2_product1;
-  wire signed [39:0]  section_loop_lane2_part1;
-  wire signed [38:0]  section_loop_lane2_product2;
-  wire signed [40:0]  section_loop_lane2;
+  reg  signed [41:0]  section_ahead2_y_lane2;
+  wire signed [40:0]  section_loop_lane2_product1;
+  wire signed [41:0]  section_loop_lane2_part1;
+  wire signed [40:0]  section_loop_lane2_product2;
+  wire signed [42:0]  section_loop_lane2;
   wire                section_loop_lane2_round_up;
-  wire signed [24:0]  section_loop_lane2_rounded;
+  wire signed [26:0]  section_loop_lane2_rounded;
   reg                 section_loop_lane2_overflow;
-  reg  signed [39:0]  section_ahead2_y_lane3;
-  wire signed [38:0]  section_loop_lane3_product1;
-  wire signed [39:0]  section_loop_lane3_part1;
-  wire signed [38:0]  section_loop_lane3_product2;
-  wire signed [40:0]  section_loop_lane3;
+  reg  signed [41:0]  section_ahead2_y_lane3;
+  wire signed [40:0]  section_loop_lane3_product1;
+  wire signed [41:0]  section_loop_lane3_part1;
+  wire signed [40:0]  section_loop_lane3_product2;
+  wire signed [42:0]  section_loop_lane3;
   wire                section_loop_lane3_round_up;
-  wire signed [24:0]  section_loop_lane3_rounded;
+  wire signed [26:0]  section_loop_lane3_rounded;
   reg                 section_loop_lane3_overflow;
-  wire signed [20:0]  section_loop_lane0_saturated;
-  wire signed [20:0]  section_loop_lane1_saturated;
-  wire signed [20:0]  section_loop_lane2_saturated;
-  wire signed [20:0]  section_loop_lane3_saturated;
+  wire signed [22:0]  section_loop_lane0_saturated;
+  wire signed [22:0]  section_loop_lane1_saturated;
+  wire signed [22:0]  section_loop_lane2_saturated;
+  wire signed [22:0]  section_loop_lane3_saturated;
   wire                output_y_lane0_round_up;
-  wire signed [20:0]  output_y_lane0_rounded;
+  wire signed [22:0]  output_y_lane0_rounded;
   reg                 output_y_lane0_overflow;
   reg                 in_valid_d6;
   wire                output_y_lane1_round_up;
-  wire signed [20:0]  output_y_lane1_rounded;
+  wire signed [22:0]  output_y_lane1_rounded;
   reg                 output_y_lane1_overflow;
   wire                output_y_lane2_round_up;
-  wire signed [20:0]  output_y_lane2_rounded;
+  wire signed [22:0]  output_y_lane2_rounded;
   reg                 output_y_lane2_overflow;
   wire                output_y_lane3_round_up;
-  wire signed [20:0]  output_y_lane3_rounded;
+  wire signed [22:0]  output_y_lane3_rounded;
   reg                 output_y_lane3_overflow;
   reg                 overflowed;
-  reg  signed [19:0]  output_y_lane0_saturated;
-  reg  signed [19:0]  output_y_lane1_saturated;
-  reg  signed [19:0]  output_y_lane2_saturated;
-  reg  signed [19:0]  output_y_lane3_saturated;
+  reg  signed [21:0]  output_y_lane0_saturated;
+  reg  signed [21:0]  output_y_lane1_saturated;
+  reg  signed [21:0]  output_y_lane2_saturated;
+  reg  signed [21:0]  output_y_lane3_saturated;
 
   assign section_b_y_lane0_product0 = $signed({1'b0, in_data_lane0}) * iir_section_b_0_now;
   assign section_b_y_lane0_product1 = $signed({1'b0, section_b_x1}) * iir_section_b_1_now;
@@ -1064,147 +1074,147 @@ module sps_alps_tunable__iir (
       {section_b_y_lane3_product1[33], section_b_y_lane3_product1};
   assign section_b_y_lane0 = {{2{section_b_y_lane0_product2[33]}}, section_b_y_lane0_product2} +
       {section_b_y_lane0_part1[34], section_b_y_lane0_part1};
-  assign section_ahead1_input_y_lane0_round_up = section_b_y_lane0[12] & (section_b_y_lane0[13] |
-      (|section_b_y_lane0[11:0]));
+  assign section_ahead1_input_y_lane0_round_up = section_b_y_lane0[11] & (section_b_y_lane0[12] |
+      (|section_b_y_lane0[10:0]));
   assign section_b_y_lane1 = {{2{section_b_y_lane1_product2[33]}}, section_b_y_lane1_product2} +
       {section_b_y_lane1_part1[34], section_b_y_lane1_part1};
-  assign section_ahead1_input_y_lane1_round_up = section_b_y_lane1[12] & (section_b_y_lane1[13] |
-      (|section_b_y_lane1[11:0]));
+  assign section_ahead1_input_y_lane1_round_up = section_b_y_lane1[11] & (section_b_y_lane1[12] |
+      (|section_b_y_lane1[10:0]));
   assign section_b_y_lane2 = {{2{section_b_y_lane2_product2[33]}}, section_b_y_lane2_product2} +
       {section_b_y_lane2_part1[34], section_b_y_lane2_part1};
-  assign section_ahead1_input_y_lane2_round_up = section_b_y_lane2[12] & (section_b_y_lane2[13] |
-      (|section_b_y_lane2[11:0]));
+  assign section_ahead1_input_y_lane2_round_up = section_b_y_lane2[11] & (section_b_y_lane2[12] |
+      (|section_b_y_lane2[10:0]));
   assign section_b_y_lane3 = {{2{section_b_y_lane3_product2[33]}}, section_b_y_lane3_product2} +
       {section_b_y_lane3_part1[34], section_b_y_lane3_part1};
-  assign section_ahead1_input_y_lane3_round_up = section_b_y_lane3[12] & (section_b_y_lane3[13] |
-      (|section_b_y_lane3[11:0]));
+  assign section_ahead1_input_y_lane3_round_up = section_b_y_lane3[11] & (section_b_y_lane3[12] |
+      (|section_b_y_lane3[10:0]));
   assign section_ahead1_y_lane0_product1 = section_ahead1_x1 * iir_section_ahead1_1_now;
   assign section_ahead1_y_lane0_product2 = section_ahead1_x2 * iir_section_ahead1_2_now;
   assign section_ahead1_y_lane0_part1 =
-      {{section_ahead1_y_lane0_product1[39], section_ahead1_y_lane0_product1[39:16]} +
-      {{2{section_ahead1_input_y_lane0_rounded[22]}}, section_ahead1_input_y_lane0_rounded}, section_ahead1_y_lane0_product1[15:0]};
+      {{section_ahead1_y_lane0_product1[40], section_ahead1_y_lane0_product1[40:16]} +
+      {{2{section_ahead1_input_y_lane0_rounded[23]}}, section_ahead1_input_y_lane0_rounded}, section_ahead1_y_lane0_product1[15:0]};
   assign section_ahead1_y_lane1_product1 = section_ahead1_input_y_lane0_rounded *
       iir_section_ahead1_1_now;
   assign section_ahead1_y_lane1_product2 = section_ahead1_x1 * iir_section_ahead1_2_now;
   assign section_ahead1_y_lane1_part1 =
-      {{section_ahead1_y_lane1_product1[39], section_ahead1_y_lane1_product1[39:16]} +
-      {{2{section_ahead1_input_y_lane1_rounded[22]}}, section_ahead1_input_y_lane1_rounded}, section_ahead1_y_lane1_product1[15:0]};
+      {{section_ahead1_y_lane1_product1[40], section_ahead1_y_lane1_product1[40:16]} +
+      {{2{section_ahead1_input_y_lane1_rounded[23]}}, section_ahead1_input_y_lane1_rounded}, section_ahead1_y_lane1_product1[15:0]};
   assign section_ahead1_y_lane2_product1 = section_ahead1_input_y_lane1_rounded *
       iir_section_ahead1_1_now;
   assign section_ahead1_y_lane2_product2 = section_ahead1_input_y_lane0_rounded *
       iir_section_ahead1_2_now;
   assign section_ahead1_y_lane2_part1 =
-      {{section_ahead1_y_lane2_product1[39], section_ahead1_y_lane2_product1[39:16]} +
-      {{2{section_ahead1_input_y_lane2_rounded[22]}}, section_ahead1_input_y_lane2_rounded}, section_ahead1_y_lane2_product1[15:0]};
+      {{section_ahead1_y_lane2_product1[40], section_ahead1_y_lane2_product1[40:16]} +
+      {{2{section_ahead1_input_y_lane2_rounded[23]}}, section_ahead1_input_y_lane2_rounded}, section_ahead1_y_lane2_product1[15:0]};
   assign section_ahead1_y_lane3_product1 = section_ahead1_input_y_lane2_rounded *
       iir_section_ahead1_1_now;
   assign section_ahead1_y_lane3_product2 = section_ahead1_input_y_lane1_rounded *
       iir_section_ahead1_2_now;
   assign section_ahead1_y_lane3_part1 =
-      {{section_ahead1_y_lane3_product1[39], section_ahead1_y_lane3_product1[39:16]} +
-      {{2{section_ahead1_input_y_lane3_rounded[22]}}, section_ahead1_input_y_lane3_rounded}, section_ahead1_y_lane3_product1[15:0]};
+      {{section_ahead1_y_lane3_product1[40], section_ahead1_y_lane3_product1[40:16]} +
+      {{2{section_ahead1_input_y_lane3_rounded[23]}}, section_ahead1_input_y_lane3_rounded}, section_ahead1_y_lane3_product1[15:0]};
   assign section_ahead1_y_lane0 =
-      {section_ahead1_y_lane0_product2[39], section_ahead1_y_lane0_product2} +
+      {section_ahead1_y_lane0_product2[40], section_ahead1_y_lane0_product2} +
       section_ahead1_y_lane0_part1;
-  assign section_ahead2_input_y_lane0_rounded = section_ahead1_y_lane0_d1[40:18] +
-      {22'd0, section_ahead2_input_y_lane0_round_up};
+  assign section_ahead2_input_y_lane0_rounded = section_ahead1_y_lane0_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane0_round_up};
   assign section_ahead1_y_lane1 =
-      {section_ahead1_y_lane1_product2[39], section_ahead1_y_lane1_product2} +
+      {section_ahead1_y_lane1_product2[40], section_ahead1_y_lane1_product2} +
       section_ahead1_y_lane1_part1;
-  assign section_ahead2_input_y_lane1_rounded = section_ahead1_y_lane1_d1[40:18] +
-      {22'd0, section_ahead2_input_y_lane1_round_up};
+  assign section_ahead2_input_y_lane1_rounded = section_ahead1_y_lane1_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane1_round_up};
   assign section_ahead1_y_lane2 =
-      {section_ahead1_y_lane2_product2[39], section_ahead1_y_lane2_product2} +
+      {section_ahead1_y_lane2_product2[40], section_ahead1_y_lane2_product2} +
       section_ahead1_y_lane2_part1;
-  assign section_ahead2_input_y_lane2_rounded = section_ahead1_y_lane2_d1[40:18] +
-      {22'd0, section_ahead2_input_y_lane2_round_up};
+  assign section_ahead2_input_y_lane2_rounded = section_ahead1_y_lane2_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane2_round_up};
   assign section_ahead1_y_lane3 =
-      {section_ahead1_y_lane3_product2[39], section_ahead1_y_lane3_product2} +
+      {section_ahead1_y_lane3_product2[40], section_ahead1_y_lane3_product2} +
       section_ahead1_y_lane3_part1;
-  assign section_ahead2_input_y_lane3_rounded = section_ahead1_y_lane3_d1[40:18] +
-      {22'd0, section_ahead2_input_y_lane3_round_up};
+  assign section_ahead2_input_y_lane3_rounded = section_ahead1_y_lane3_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane3_round_up};
   assign section_ahead2_y_lane0_product2 = section_ahead2_x2 * iir_section_ahead2_2_now;
   assign section_ahead2_y_lane0_product4 = section_ahead2_x4 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane0_part1 = {section_ahead2_y_lane0_product2[38:16] +
-      {{2{section_ahead2_input_y_lane0_saturated[20]}}, section_ahead2_input_y_lane0_saturated}, section_ahead2_y_lane0_product2[15:0]};
+  assign section_ahead2_y_lane0_part1 = {section_ahead2_y_lane0_product2[40:16] +
+      {{2{section_ahead2_input_y_lane0_saturated[22]}}, section_ahead2_input_y_lane0_saturated}, section_ahead2_y_lane0_product2[15:0]};
   assign section_ahead2_y_lane1_product2 = section_ahead2_x1 * iir_section_ahead2_2_now;
   assign section_ahead2_y_lane1_product4 = section_ahead2_x3 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane1_part1 = {section_ahead2_y_lane1_product2[38:16] +
-      {{2{section_ahead2_input_y_lane1_saturated[20]}}, section_ahead2_input_y_lane1_saturated}, section_ahead2_y_lane1_product2[15:0]};
+  assign section_ahead2_y_lane1_part1 = {section_ahead2_y_lane1_product2[40:16] +
+      {{2{section_ahead2_input_y_lane1_saturated[22]}}, section_ahead2_input_y_lane1_saturated}, section_ahead2_y_lane1_product2[15:0]};
   assign section_ahead2_y_lane2_product2 = section_ahead2_input_y_lane0_saturated *
       iir_section_ahead2_2_now;
   assign section_ahead2_y_lane2_product4 = section_ahead2_x2 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane2_part1 = {section_ahead2_y_lane2_product2[38:16] +
-      {{2{section_ahead2_input_y_lane2_saturated[20]}}, section_ahead2_input_y_lane2_saturated}, section_ahead2_y_lane2_product2[15:0]};
+  assign section_ahead2_y_lane2_part1 = {section_ahead2_y_lane2_product2[40:16] +
+      {{2{section_ahead2_input_y_lane2_saturated[22]}}, section_ahead2_input_y_lane2_saturated}, section_ahead2_y_lane2_product2[15:0]};
   assign section_ahead2_y_lane3_product2 = section_ahead2_input_y_lane1_saturated *
       iir_section_ahead2_2_now;
   assign section_ahead2_y_lane3_product4 = section_ahead2_x1 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane3_part1 = {section_ahead2_y_lane3_product2[38:16] +
-      {{2{section_ahead2_input_y_lane3_saturated[20]}}, section_ahead2_input_y_lane3_saturated}, section_ahead2_y_lane3_product2[15:0]};
+  assign section_ahead2_y_lane3_part1 = {section_ahead2_y_lane3_product2[40:16] +
+      {{2{section_ahead2_input_y_lane3_saturated[22]}}, section_ahead2_input_y_lane3_saturated}, section_ahead2_y_lane3_product2[15:0]};
   assign section_loop_lane0_product1 = section_y4 * iir_section_a1_now;
   assign section_loop_lane0_part1 = section_ahead2_y_lane0 -
-      {section_loop_lane0_product1[38], section_loop_lane0_product1};
+      {section_loop_lane0_product1[40], section_loop_lane0_product1};
   assign section_loop_lane0_product2 = section_y8 * iir_section_a2_now;
-  assign section_loop_lane0 = {section_loop_lane0_part1[39], section_loop_lane0_part1} -
-      {{2{section_loop_lane0_product2[38]}}, section_loop_lane0_product2};
+  assign section_loop_lane0 = {section_loop_lane0_part1[41], section_loop_lane0_part1} -
+      {{2{section_loop_lane0_product2[40]}}, section_loop_lane0_product2};
   assign section_loop_lane0_round_up = section_loop_lane0[15] & (section_loop_lane0[16] |
       (|section_loop_lane0[14:0]));
-  assign section_loop_lane0_rounded = section_loop_lane0[40:16] +
-      {24'd0, section_loop_lane0_round_up};
+  assign section_loop_lane0_rounded = section_loop_lane0[42:16] +
+      {26'd0, section_loop_lane0_round_up};
   assign section_loop_lane1_product1 = section_y3 * iir_section_a1_now;
   assign section_loop_lane1_part1 = section_ahead2_y_lane1 -
-      {section_loop_lane1_product1[38], section_loop_lane1_product1};
+      {section_loop_lane1_product1[40], section_loop_lane1_product1};
   assign section_loop_lane1_product2 = section_y7 * iir_section_a2_now;
-  assign section_loop_lane1 = {section_loop_lane1_part1[39], section_loop_lane1_part1} -
-      {{2{section_loop_lane1_product2[38]}}, section_loop_lane1_product2};
+  assign section_loop_lane1 = {section_loop_lane1_part1[41], section_loop_lane1_part1} -
+      {{2{section_loop_lane1_product2[40]}}, section_loop_lane1_product2};
   assign section_loop_lane1_round_up = section_loop_lane1[15] & (section_loop_lane1[16] |
       (|section_loop_lane1[14:0]));
-  assign section_loop_lane1_rounded = section_loop_lane1[40:16] +
-      {24'd0, section_loop_lane1_round_up};
+  assign section_loop_lane1_rounded = section_loop_lane1[42:16] +
+      {26'd0, section_loop_lane1_round_up};
   assign section_loop_lane2_product1 = section_y2 * iir_section_a1_now;
   assign section_loop_lane2_part1 = section_ahead2_y_lane2 -
-      {section_loop_lane2_product1[38], section_loop_lane2_product1};
+      {section_loop_lane2_product1[40], section_loop_lane2_product1};
   assign section_loop_lane2_product2 = section_y6 * iir_section_a2_now;
-  assign section_loop_lane2 = {section_loop_lane2_part1[39], section_loop_lane2_part1} -
-      {{2{section_loop_lane2_product2[38]}}, section_loop_lane2_product2};
+  assign section_loop_lane2 = {section_loop_lane2_part1[41], section_loop_lane2_part1} -
+      {{2{section_loop_lane2_product2[40]}}, section_loop_lane2_product2};
   assign section_loop_lane2_round_up = section_loop_lane2[15] & (section_loop_lane2[16] |
       (|section_loop_lane2[14:0]));
-  assign section_loop_lane2_rounded = section_loop_lane2[40:16] +
-      {24'd0, section_loop_lane2_round_up};
+  assign section_loop_lane2_rounded = section_loop_lane2[42:16] +
+      {26'd0, section_loop_lane2_round_up};
   assign section_loop_lane3_product1 = section_y1 * iir_section_a1_now;
   assign section_loop_lane3_part1 = section_ahead2_y_lane3 -
-      {section_loop_lane3_product1[38], section_loop_lane3_product1};
+      {section_loop_lane3_product1[40], section_loop_lane3_product1};
   assign section_loop_lane3_product2 = section_y5 * iir_section_a2_now;
-  assign section_loop_lane3 = {section_loop_lane3_part1[39], section_loop_lane3_part1} -
-      {{2{section_loop_lane3_product2[38]}}, section_loop_lane3_product2};
+  assign section_loop_lane3 = {section_loop_lane3_part1[41], section_loop_lane3_part1} -
+      {{2{section_loop_lane3_product2[40]}}, section_loop_lane3_product2};
   assign section_loop_lane3_round_up = section_loop_lane3[15] & (section_loop_lane3[16] |
       (|section_loop_lane3[14:0]));
-  assign section_loop_lane3_rounded = section_loop_lane3[40:16] +
-      {24'd0, section_loop_lane3_round_up};
-  assign section_loop_lane0_saturated = (section_loop_lane0_rounded[24] &
-      ~(&section_loop_lane0_rounded[23:20])) ? 21'd1048576 : (~section_loop_lane0_rounded[24] &
-      (|section_loop_lane0_rounded[23:20])) ? 21'd1048575 : section_loop_lane0_rounded[20:0];
-  assign section_loop_lane1_saturated = (section_loop_lane1_rounded[24] &
-      ~(&section_loop_lane1_rounded[23:20])) ? 21'd1048576 : (~section_loop_lane1_rounded[24] &
-      (|section_loop_lane1_rounded[23:20])) ? 21'd1048575 : section_loop_lane1_rounded[20:0];
-  assign section_loop_lane2_saturated = (section_loop_lane2_rounded[24] &
-      ~(&section_loop_lane2_rounded[23:20])) ? 21'd1048576 : (~section_loop_lane2_rounded[24] &
-      (|section_loop_lane2_rounded[23:20])) ? 21'd1048575 : section_loop_lane2_rounded[20:0];
-  assign section_loop_lane3_saturated = (section_loop_lane3_rounded[24] &
-      ~(&section_loop_lane3_rounded[23:20])) ? 21'd1048576 : (~section_loop_lane3_rounded[24] &
-      (|section_loop_lane3_rounded[23:20])) ? 21'd1048575 : section_loop_lane3_rounded[20:0];
+  assign section_loop_lane3_rounded = section_loop_lane3[42:16] +
+      {26'd0, section_loop_lane3_round_up};
+  assign section_loop_lane0_saturated = (section_loop_lane0_rounded[26] &
+      ~(&section_loop_lane0_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane0_rounded[26] &
+      (|section_loop_lane0_rounded[25:22])) ? 23'd4194303 : section_loop_lane0_rounded[22:0];
+  assign section_loop_lane1_saturated = (section_loop_lane1_rounded[26] &
+      ~(&section_loop_lane1_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane1_rounded[26] &
+      (|section_loop_lane1_rounded[25:22])) ? 23'd4194303 : section_loop_lane1_rounded[22:0];
+  assign section_loop_lane2_saturated = (section_loop_lane2_rounded[26] &
+      ~(&section_loop_lane2_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane2_rounded[26] &
+      (|section_loop_lane2_rounded[25:22])) ? 23'd4194303 : section_loop_lane2_rounded[22:0];
+  assign section_loop_lane3_saturated = (section_loop_lane3_rounded[26] &
+      ~(&section_loop_lane3_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane3_rounded[26] &
+      (|section_loop_lane3_rounded[25:22])) ? 23'd4194303 : section_loop_lane3_rounded[22:0];
   assign output_y_lane0_round_up = section_y4[0] & section_y4[1];
-  assign output_y_lane0_rounded = {section_y4[20], section_y4[20:1]} +
-      {20'd0, output_y_lane0_round_up};
+  assign output_y_lane0_rounded = {section_y4[22], section_y4[22:1]} +
+      {22'd0, output_y_lane0_round_up};
   assign output_y_lane1_round_up = section_y3[0] & section_y3[1];
-  assign output_y_lane1_rounded = {section_y3[20], section_y3[20:1]} +
-      {20'd0, output_y_lane1_round_up};
+  assign output_y_lane1_rounded = {section_y3[22], section_y3[22:1]} +
+      {22'd0, output_y_lane1_round_up};
   assign output_y_lane2_round_up = section_y2[0] & section_y2[1];
-  assign output_y_lane2_rounded = {section_y2[20], section_y2[20:1]} +
-      {20'd0, output_y_lane2_round_up};
+  assign output_y_lane2_rounded = {section_y2[22], section_y2[22:1]} +
+      {22'd0, output_y_lane2_round_up};
   assign output_y_lane3_round_up = section_y1[0] & section_y1[1];
-  assign output_y_lane3_rounded = {section_y1[20], section_y1[20:1]} +
-      {20'd0, output_y_lane3_round_up};
+  assign output_y_lane3_rounded = {section_y1[22], section_y1[22:1]} +
+      {22'd0, output_y_lane3_round_up};
   assign out_overflow = overflowed;
   assign out_valid = in_valid_d6;
   assign out_data_lane0 = output_y_lane0_saturated;
@@ -1213,84 +1223,84 @@ module sps_alps_tunable__iir (
   assign out_data_lane3 = output_y_lane3_saturated;
 
   always @(posedge clk) begin
-    section_ahead1_input_y_lane0_rounded <= section_b_y_lane0[35:13] +
-        {22'd0, section_ahead1_input_y_lane0_round_up};
-    section_ahead1_input_y_lane1_rounded <= section_b_y_lane1[35:13] +
-        {22'd0, section_ahead1_input_y_lane1_round_up};
-    section_ahead1_input_y_lane2_rounded <= section_b_y_lane2[35:13] +
-        {22'd0, section_ahead1_input_y_lane2_round_up};
-    section_ahead1_input_y_lane3_rounded <= section_b_y_lane3[35:13] +
-        {22'd0, section_ahead1_input_y_lane3_round_up};
+    section_ahead1_input_y_lane0_rounded <= section_b_y_lane0[35:12] +
+        {23'd0, section_ahead1_input_y_lane0_round_up};
+    section_ahead1_input_y_lane1_rounded <= section_b_y_lane1[35:12] +
+        {23'd0, section_ahead1_input_y_lane1_round_up};
+    section_ahead1_input_y_lane2_rounded <= section_b_y_lane2[35:12] +
+        {23'd0, section_ahead1_input_y_lane2_round_up};
+    section_ahead1_input_y_lane3_rounded <= section_b_y_lane3[35:12] +
+        {23'd0, section_ahead1_input_y_lane3_round_up};
     in_valid_d1 <= in_valid;
     in_commit_d1 <= in_commit;
     section_ahead1_y_lane0_d1 <= section_ahead1_y_lane0;
-    section_ahead2_input_y_lane0_round_up <= section_ahead1_y_lane0[17] &
-        (section_ahead1_y_lane0[18] | (|section_ahead1_y_lane0[16:0]));
-    section_ahead2_input_y_lane0_overflow <= (section_ahead2_input_y_lane0_rounded < -23'sd1048576)
-        | (section_ahead2_input_y_lane0_rounded > 23'sd1048575);
+    section_ahead2_input_y_lane0_round_up <= section_ahead1_y_lane0[16] &
+        (section_ahead1_y_lane0[17] | (|section_ahead1_y_lane0[15:0]));
+    section_ahead2_input_y_lane0_overflow <= (section_ahead2_input_y_lane0_rounded < -25'sd4194304)
+        | (section_ahead2_input_y_lane0_rounded > 25'sd4194303);
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     section_ahead1_y_lane1_d1 <= section_ahead1_y_lane1;
-    section_ahead2_input_y_lane1_round_up <= section_ahead1_y_lane1[17] &
-        (section_ahead1_y_lane1[18] | (|section_ahead1_y_lane1[16:0]));
-    section_ahead2_input_y_lane1_overflow <= (section_ahead2_input_y_lane1_rounded < -23'sd1048576)
-        | (section_ahead2_input_y_lane1_rounded > 23'sd1048575);
+    section_ahead2_input_y_lane1_round_up <= section_ahead1_y_lane1[16] &
+        (section_ahead1_y_lane1[17] | (|section_ahead1_y_lane1[15:0]));
+    section_ahead2_input_y_lane1_overflow <= (section_ahead2_input_y_lane1_rounded < -25'sd4194304)
+        | (section_ahead2_input_y_lane1_rounded > 25'sd4194303);
     section_ahead1_y_lane2_d1 <= section_ahead1_y_lane2;
-    section_ahead2_input_y_lane2_round_up <= section_ahead1_y_lane2[17] &
-        (section_ahead1_y_lane2[18] | (|section_ahead1_y_lane2[16:0]));
-    section_ahead2_input_y_lane2_overflow <= (section_ahead2_input_y_lane2_rounded < -23'sd1048576)
-        | (section_ahead2_input_y_lane2_rounded > 23'sd1048575);
+    section_ahead2_input_y_lane2_round_up <= section_ahead1_y_lane2[16] &
+        (section_ahead1_y_lane2[17] | (|section_ahead1_y_lane2[15:0]));
+    section_ahead2_input_y_lane2_overflow <= (section_ahead2_input_y_lane2_rounded < -25'sd4194304)
+        | (section_ahead2_input_y_lane2_rounded > 25'sd4194303);
     section_ahead1_y_lane3_d1 <= section_ahead1_y_lane3;
-    section_ahead2_input_y_lane3_round_up <= section_ahead1_y_lane3[17] &
-        (section_ahead1_y_lane3[18] | (|section_ahead1_y_lane3[16:0]));
-    section_ahead2_input_y_lane3_overflow <= (section_ahead2_input_y_lane3_rounded < -23'sd1048576)
-        | (section_ahead2_input_y_lane3_rounded > 23'sd1048575);
-    section_ahead2_input_y_lane0_saturated <= (section_ahead2_input_y_lane0_rounded[22] &
-        ~(&section_ahead2_input_y_lane0_rounded[21:20])) ? 21'd1048576 :
-        (~section_ahead2_input_y_lane0_rounded[22] & (|section_ahead2_input_y_lane0_rounded[21:20]))
-        ? 21'd1048575 : section_ahead2_input_y_lane0_rounded[20:0];
-    section_ahead2_input_y_lane1_saturated <= (section_ahead2_input_y_lane1_rounded[22] &
-        ~(&section_ahead2_input_y_lane1_rounded[21:20])) ? 21'd1048576 :
-        (~section_ahead2_input_y_lane1_rounded[22] & (|section_ahead2_input_y_lane1_rounded[21:20]))
-        ? 21'd1048575 : section_ahead2_input_y_lane1_rounded[20:0];
-    section_ahead2_input_y_lane2_saturated <= (section_ahead2_input_y_lane2_rounded[22] &
-        ~(&section_ahead2_input_y_lane2_rounded[21:20])) ? 21'd1048576 :
-        (~section_ahead2_input_y_lane2_rounded[22] & (|section_ahead2_input_y_lane2_rounded[21:20]))
-        ? 21'd1048575 : section_ahead2_input_y_lane2_rounded[20:0];
-    section_ahead2_input_y_lane3_saturated <= (section_ahead2_input_y_lane3_rounded[22] &
-        ~(&section_ahead2_input_y_lane3_rounded[21:20])) ? 21'd1048576 :
-        (~section_ahead2_input_y_lane3_rounded[22] & (|section_ahead2_input_y_lane3_rounded[21:20]))
-        ? 21'd1048575 : section_ahead2_input_y_lane3_rounded[20:0];
+    section_ahead2_input_y_lane3_round_up <= section_ahead1_y_lane3[16] &
+        (section_ahead1_y_lane3[17] | (|section_ahead1_y_lane3[15:0]));
+    section_ahead2_input_y_lane3_overflow <= (section_ahead2_input_y_lane3_rounded < -25'sd4194304)
+        | (section_ahead2_input_y_lane3_rounded > 25'sd4194303);
+    section_ahead2_input_y_lane0_saturated <= (section_ahead2_input_y_lane0_rounded[24] &
+        ~(&section_ahead2_input_y_lane0_rounded[23:22])) ? 23'd4194304 :
+        (~section_ahead2_input_y_lane0_rounded[24] & (|section_ahead2_input_y_lane0_rounded[23:22]))
+        ? 23'd4194303 : section_ahead2_input_y_lane0_rounded[22:0];
+    section_ahead2_input_y_lane1_saturated <= (section_ahead2_input_y_lane1_rounded[24] &
+        ~(&section_ahead2_input_y_lane1_rounded[23:22])) ? 23'd4194304 :
+        (~section_ahead2_input_y_lane1_rounded[24] & (|section_ahead2_input_y_lane1_rounded[23:22]))
+        ? 23'd4194303 : section_ahead2_input_y_lane1_rounded[22:0];
+    section_ahead2_input_y_lane2_saturated <= (section_ahead2_input_y_lane2_rounded[24] &
+        ~(&section_ahead2_input_y_lane2_rounded[23:22])) ? 23'd4194304 :
+        (~section_ahead2_input_y_lane2_rounded[24] & (|section_ahead2_input_y_lane2_rounded[23:22]))
+        ? 23'd4194303 : section_ahead2_input_y_lane2_rounded[22:0];
+    section_ahead2_input_y_lane3_saturated <= (section_ahead2_input_y_lane3_rounded[24] &
+        ~(&section_ahead2_input_y_lane3_rounded[23:22])) ? 23'd4194304 :
+        (~section_ahead2_input_y_lane3_rounded[24] & (|section_ahead2_input_y_lane3_rounded[23:22]))
+        ? 23'd4194303 : section_ahead2_input_y_lane3_rounded[22:0];
     in_commit_d2 <= in_commit_d1;
     in_commit_d3 <= in_commit_d2;
     in_commit_d4 <= in_commit_d3;
-    section_ahead2_y_lane0 <= {section_ahead2_y_lane0_product4[38], section_ahead2_y_lane0_product4}
-        + {section_ahead2_y_lane0_part1[38], section_ahead2_y_lane0_part1};
-    section_loop_lane0_overflow <= (section_loop_lane0_rounded < -25'sd1048576) |
-        (section_loop_lane0_rounded > 25'sd1048575);
+    section_ahead2_y_lane0 <= {section_ahead2_y_lane0_product4[40], section_ahead2_y_lane0_product4}
+        + {section_ahead2_y_lane0_part1[40], section_ahead2_y_lane0_part1};
+    section_loop_lane0_overflow <= (section_loop_lane0_rounded < -27'sd4194304) |
+        (section_loop_lane0_rounded > 27'sd4194303);
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
-    section_ahead2_y_lane1 <= {section_ahead2_y_lane1_product4[38], section_ahead2_y_lane1_product4}
-        + {section_ahead2_y_lane1_part1[38], section_ahead2_y_lane1_part1};
-    section_loop_lane1_overflow <= (section_loop_lane1_rounded < -25'sd1048576) |
-        (section_loop_lane1_rounded > 25'sd1048575);
-    section_ahead2_y_lane2 <= {section_ahead2_y_lane2_product4[38], section_ahead2_y_lane2_product4}
-        + {section_ahead2_y_lane2_part1[38], section_ahead2_y_lane2_part1};
-    section_loop_lane2_overflow <= (section_loop_lane2_rounded < -25'sd1048576) |
-        (section_loop_lane2_rounded > 25'sd1048575);
-    section_ahead2_y_lane3 <= {section_ahead2_y_lane3_product4[38], section_ahead2_y_lane3_product4}
-        + {section_ahead2_y_lane3_part1[38], section_ahead2_y_lane3_part1};
-    section_loop_lane3_overflow <= (section_loop_lane3_rounded < -25'sd1048576) |
-        (section_loop_lane3_rounded > 25'sd1048575);
-    output_y_lane0_overflow <= (output_y_lane0_rounded < -21'sd524288) | (output_y_lane0_rounded >
-        21'sd524287);
+    section_ahead2_y_lane1 <= {section_ahead2_y_lane1_product4[40], section_ahead2_y_lane1_product4}
+        + {section_ahead2_y_lane1_part1[40], section_ahead2_y_lane1_part1};
+    section_loop_lane1_overflow <= (section_loop_lane1_rounded < -27'sd4194304) |
+        (section_loop_lane1_rounded > 27'sd4194303);
+    section_ahead2_y_lane2 <= {section_ahead2_y_lane2_product4[40], section_ahead2_y_lane2_product4}
+        + {section_ahead2_y_lane2_part1[40], section_ahead2_y_lane2_part1};
+    section_loop_lane2_overflow <= (section_loop_lane2_rounded < -27'sd4194304) |
+        (section_loop_lane2_rounded > 27'sd4194303);
+    section_ahead2_y_lane3 <= {section_ahead2_y_lane3_product4[40], section_ahead2_y_lane3_product4}
+        + {section_ahead2_y_lane3_part1[40], section_ahead2_y_lane3_part1};
+    section_loop_lane3_overflow <= (section_loop_lane3_rounded < -27'sd4194304) |
+        (section_loop_lane3_rounded > 27'sd4194303);
+    output_y_lane0_overflow <= (output_y_lane0_rounded < -23'sd2097152) | (output_y_lane0_rounded >
+        23'sd2097151);
     in_valid_d6 <= in_valid_d5;
-    output_y_lane1_overflow <= (output_y_lane1_rounded < -21'sd524288) | (output_y_lane1_rounded >
-        21'sd524287);
-    output_y_lane2_overflow <= (output_y_lane2_rounded < -21'sd524288) | (output_y_lane2_rounded >
-        21'sd524287);
-    output_y_lane3_overflow <= (output_y_lane3_rounded < -21'sd524288) | (output_y_lane3_rounded >
-        21'sd524287);
+    output_y_lane1_overflow <= (output_y_lane1_rounded < -23'sd2097152) | (output_y_lane1_rounded >
+        23'sd2097151);
+    output_y_lane2_overflow <= (output_y_lane2_rounded < -23'sd2097152) | (output_y_lane2_rounded >
+        23'sd2097151);
+    output_y_lane3_overflow <= (output_y_lane3_rounded < -23'sd2097152) | (output_y_lane3_rounded >
+        23'sd2097151);
     overflowed <= |{output_y_lane3_overflow & in_valid_d6, output_y_lane2_overflow & in_valid_d6,
         output_y_lane1_overflow & in_valid_d6, output_y_lane0_overflow & in_valid_d6,
         section_loop_lane3_overflow & in_valid_d5, section_loop_lane2_overflow & in_valid_d5,
@@ -1298,14 +1308,14 @@ module sps_alps_tunable__iir (
         section_ahead2_input_y_lane3_overflow & in_valid_d3, section_ahead2_input_y_lane2_overflow &
         in_valid_d3, section_ahead2_input_y_lane1_overflow & in_valid_d3,
         section_ahead2_input_y_lane0_overflow & in_valid_d3};
-    output_y_lane0_saturated <= (~output_y_lane0_rounded[20] & output_y_lane0_rounded[19]) ?
-        20'd524287 : output_y_lane0_rounded[19:0];
-    output_y_lane1_saturated <= (~output_y_lane1_rounded[20] & output_y_lane1_rounded[19]) ?
-        20'd524287 : output_y_lane1_rounded[19:0];
-    output_y_lane2_saturated <= (~output_y_lane2_rounded[20] & output_y_lane2_rounded[19]) ?
-        20'd524287 : output_y_lane2_rounded[19:0];
-    output_y_lane3_saturated <= (~output_y_lane3_rounded[20] & output_y_lane3_rounded[19]) ?
-        20'd524287 : output_y_lane3_rounded[19:0];
+    output_y_lane0_saturated <= (~output_y_lane0_rounded[22] & output_y_lane0_rounded[21]) ?
+        22'd2097151 : output_y_lane0_rounded[21:0];
+    output_y_lane1_saturated <= (~output_y_lane1_rounded[22] & output_y_lane1_rounded[21]) ?
+        22'd2097151 : output_y_lane1_rounded[21:0];
+    output_y_lane2_saturated <= (~output_y_lane2_rounded[22] & output_y_lane2_rounded[21]) ?
+        22'd2097151 : output_y_lane2_rounded[21:0];
+    output_y_lane3_saturated <= (~output_y_lane3_rounded[22] & output_y_lane3_rounded[21]) ?
+        22'd2097151 : output_y_lane3_rounded[21:0];
     if (in_valid) begin
       section_b_x2 <= in_data_lane2;
       section_b_x1 <= in_data_lane3;
@@ -1353,30 +1363,30 @@ module sps_alps_tunable__iir (
       iir_section_b_0_now <= 18'd13107;
       iir_section_b_1_now <= 18'd24904;
       iir_section_b_2_now <= 18'd13107;
-      section_ahead1_x2 <= 23'd0;
-      section_ahead1_x1 <= 23'd0;
+      section_ahead1_x2 <= 24'd0;
+      section_ahead1_x1 <= 24'd0;
       in_valid_d1 <= 1'b0;
       iir_section_ahead1_1_now <= 18'd61604;
       in_commit_d1 <= 1'b0;
       iir_section_ahead1_2_now <= 18'd21627;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
-      section_ahead2_x4 <= 21'd0;
-      section_ahead2_x3 <= 21'd0;
-      section_ahead2_x2 <= 21'd0;
-      section_ahead2_x1 <= 21'd0;
+      section_ahead2_x4 <= 23'd0;
+      section_ahead2_x3 <= 23'd0;
+      section_ahead2_x2 <= 23'd0;
+      section_ahead2_x1 <= 23'd0;
       iir_section_ahead2_2_now <= 18'd14654;
       in_commit_d2 <= 1'b0;
       in_commit_d3 <= 1'b0;
       iir_section_ahead2_4_now <= 18'd7137;
-      section_y8 <= 21'd0;
-      section_y7 <= 21'd0;
-      section_y6 <= 21'd0;
-      section_y5 <= 21'd0;
-      section_y4 <= 21'd0;
-      section_y3 <= 21'd0;
-      section_y2 <= 21'd0;
-      section_y1 <= 21'd0;
+      section_y8 <= 23'd0;
+      section_y7 <= 23'd0;
+      section_y6 <= 23'd0;
+      section_y5 <= 23'd0;
+      section_y4 <= 23'd0;
+      section_y3 <= 23'd0;
+      section_y2 <= 23'd0;
+      section_y1 <= 23'd0;
       iir_section_a1_now <= 18'd10997;
       in_commit_d4 <= 1'b0;
       iir_section_a2_now <= 18'd777;
@@ -1419,7 +1429,7 @@ module sps_alps_tunable__iir (
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, section_ahead1_y_lane0_d1[17:0], section_ahead1_y_lane1_d1[17:0], section_ahead1_y_lane2_d1[17:0], section_ahead1_y_lane3_d1[17:0]};
+      &{1'b0, section_ahead1_y_lane0_d1[16:0], section_ahead1_y_lane1_d1[16:0], section_ahead1_y_lane2_d1[16:0], section_ahead1_y_lane3_d1[16:0]};
 endmodule
 
 // peak_largest: y[k] = the largest of 128 samples from sample 0 + floor(k * 128)
@@ -1427,21 +1437,21 @@ module sps_alps_tunable__peak (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [19:0]  in_data_lane0,      // LSB = 2^-3
-  input  wire signed [19:0]  in_data_lane1,      // LSB = 2^-3
-  input  wire signed [19:0]  in_data_lane2,      // LSB = 2^-3
-  input  wire signed [19:0]  in_data_lane3,      // LSB = 2^-3
+  input  wire signed [21:0]  in_data_lane0,      // LSB = 2^-5
+  input  wire signed [21:0]  in_data_lane1,      // LSB = 2^-5
+  input  wire signed [21:0]  in_data_lane2,      // LSB = 2^-5
+  input  wire signed [21:0]  in_data_lane3,      // LSB = 2^-5
   output wire                out_valid,
-  output wire signed [19:0]  out_data            // LSB = 2^-3
+  output wire signed [21:0]  out_data            // LSB = 2^-5
 );
   reg         [5:0]   largest_left;
   wire                largest_last;
-  wire signed [19:0]  largest_group0_1_0;
-  wire signed [19:0]  largest_group0_1_1;
-  reg  signed [19:0]  largest_total;
+  wire signed [21:0]  largest_group0_1_0;
+  wire signed [21:0]  largest_group0_1_1;
+  reg  signed [21:0]  largest_total;
   reg                 largest_fresh;
   reg                 largest_done;
-  wire signed [19:0]  largest_group0_2_0;
+  wire signed [21:0]  largest_group0_2_0;
   wire                largest_ends;
 
   assign largest_last = largest_left <= 6'd1;
@@ -1463,7 +1473,7 @@ module sps_alps_tunable__peak (
     end
     if (rst) begin
       largest_left <= 6'd32;
-      largest_total <= 20'd0;
+      largest_total <= 22'd0;
       largest_fresh <= 1'b1;
       largest_done <= 1'b0;
     end
@@ -1475,49 +1485,67 @@ module sps_alps_tunable__peak (
 endmodule
 
 // calibrate_line: y[n] = gain * x[n] + offset, both in registers
-// calibrate_output: y[n] = x[n], rounded to even at 11 fraction bits
+// calibrate_output: y[n] = x[n], rounded to even at 13 fraction bits
 module sps_alps_tunable__calibrate (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [19:0]  in_data,            // LSB = 2^-3
+  input  wire signed [21:0]  in_data,            // LSB = 2^-5
   input  wire                in_commit,
-  input  wire signed [17:0]  calibrate_line_gain0,
-  input  wire signed [22:0]  calibrate_line_offset0,
+  input  wire signed [24:0]  calibrate_line_gain0,
+  input  wire signed [23:0]  calibrate_line_offset0,
   output wire                out_overflow,
   output wire                out_valid,
-  output wire signed [21:0]  out_data            // LSB = 2^-11
+  output wire signed [23:0]  out_data            // LSB = 2^-13
 );
-  reg  signed [17:0]  calibrate_line_gain0_now;
-  reg  signed [22:0]  calibrate_line_offset0_now;
+  reg  signed [24:0]  calibrate_line_gain0_now;
+  wire        [33:0]  line_y_product_tile0_0;
+  wire signed [24:0]  line_y_product_tile0_1;
+  wire signed [21:0]  line_y_product_tile1_0;
+  wire signed [12:0]  line_y_product_tile1_1;
+  wire signed [29:0]  line_y_product_part2;
+  wire signed [41:0]  line_y_product_part1;
+  reg  signed [23:0]  calibrate_line_offset0_now;
   reg                 in_commit_d1;
-  reg  signed [37:0]  line_y_product;
-  wire signed [37:0]  line_y;
+  reg  signed [46:0]  line_y_product;
+  wire signed [46:0]  line_y;
   wire                output_y_round_up;
-  wire signed [23:0]  output_y_rounded;
+  wire signed [25:0]  output_y_rounded;
   reg                 output_y_overflow;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 overflowed;
-  reg  signed [21:0]  output_y_saturated;
+  reg  signed [23:0]  output_y_saturated;
 
-  assign line_y = {line_y_product[37:13] +
-      {{2{calibrate_line_offset0_now[22]}}, calibrate_line_offset0_now}, line_y_product[12:0]};
-  assign output_y_round_up = line_y[13] & (line_y[14] | (|line_y[12:0]));
-  assign output_y_rounded = line_y[37:14] + {23'd0, output_y_round_up};
+  assign line_y_product_tile0_0 = in_data[16:0] * calibrate_line_gain0_now[16:0];
+  assign line_y_product_tile0_1 = $signed({1'b0, in_data[16:0]}) *
+      $signed(calibrate_line_gain0_now[24:17]);
+  assign line_y_product_tile1_0 = $signed(in_data[21:17]) *
+      $signed({1'b0, calibrate_line_gain0_now[16:0]});
+  assign line_y_product_tile1_1 = $signed(in_data[21:17]) *
+      $signed(calibrate_line_gain0_now[24:17]);
+  assign line_y_product_part2 = {{{8{line_y_product_tile1_0[21]}}, line_y_product_tile1_0[21:17]} +
+      line_y_product_tile1_1, line_y_product_tile1_0[16:0]};
+  assign line_y_product_part1 = {{8'd0, line_y_product_tile0_0[33:17]} +
+      line_y_product_tile0_1, line_y_product_tile0_0[16:0]};
+  assign line_y = {line_y_product[46:21] +
+      {{2{calibrate_line_offset0_now[23]}}, calibrate_line_offset0_now}, line_y_product[20:0]};
+  assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
+  assign output_y_rounded = line_y[46:21] + {25'd0, output_y_round_up};
   assign out_overflow = overflowed;
   assign out_valid = in_valid_d2;
   assign out_data = output_y_saturated;
 
   always @(posedge clk) begin
     in_commit_d1 <= in_commit;
-    line_y_product <= in_data * calibrate_line_gain0_now;
-    output_y_overflow <= (output_y_rounded < -24'sd2097152) | (output_y_rounded > 24'sd2097151);
+    line_y_product <= {{{5{line_y_product_part1[41]}}, line_y_product_part1[41:17]} +
+        line_y_product_part2, line_y_product_part1[16:0]};
+    output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     overflowed <= {output_y_overflow & in_valid_d2};
-    output_y_saturated <= (output_y_rounded[23] & ~(&output_y_rounded[22:21])) ? 22'd2097152 :
-        (~output_y_rounded[23] & (|output_y_rounded[22:21])) ? 22'd2097151 : output_y_rounded[21:0];
+    output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
+        (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
     if (in_commit) begin
       calibrate_line_gain0_now <= calibrate_line_gain0;
     end
@@ -1525,8 +1553,8 @@ module sps_alps_tunable__calibrate (
       calibrate_line_offset0_now <= calibrate_line_offset0;
     end
     if (rst) begin
-      calibrate_line_gain0_now <= 18'd23069;
-      calibrate_line_offset0_now <= 23'd0;
+      calibrate_line_gain0_now <= 25'd2952790;
+      calibrate_line_offset0_now <= 24'd0;
       in_commit_d1 <= 1'b0;
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1535,56 +1563,74 @@ module sps_alps_tunable__calibrate (
   end
 
   initial begin
-    calibrate_line_gain0_now = 18'd23069; calibrate_line_offset0_now = 0; in_commit_d1 = 0;
+    calibrate_line_gain0_now = 25'd2952790; calibrate_line_offset0_now = 0; in_commit_d1 = 0;
         line_y_product = 0; output_y_overflow = 0; in_valid_d1 = 0; in_valid_d2 = 0; overflowed = 0;
         output_y_saturated = 0;
   end
 endmodule
 
 // calibrate_line: y[n] = gain * x[n] + offset, both in registers
-// calibrate_output: y[n] = x[n], rounded to even at 11 fraction bits
+// calibrate_output: y[n] = x[n], rounded to even at 13 fraction bits
 module sps_alps_tunable__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [19:0]  in_data,            // LSB = 2^-3
+  input  wire signed [21:0]  in_data,            // LSB = 2^-5
   input  wire                in_commit,
-  input  wire signed [17:0]  calibrate_line_gain1,
-  input  wire signed [22:0]  calibrate_line_offset1,
+  input  wire signed [24:0]  calibrate_line_gain1,
+  input  wire signed [23:0]  calibrate_line_offset1,
   output wire                out_overflow,
   output wire                out_valid,
-  output wire signed [21:0]  out_data            // LSB = 2^-11
+  output wire signed [23:0]  out_data            // LSB = 2^-13
 );
-  reg  signed [17:0]  calibrate_line_gain1_now;
-  reg  signed [22:0]  calibrate_line_offset1_now;
+  reg  signed [24:0]  calibrate_line_gain1_now;
+  wire        [33:0]  line_y_product_tile0_0;
+  wire signed [24:0]  line_y_product_tile0_1;
+  wire signed [21:0]  line_y_product_tile1_0;
+  wire signed [12:0]  line_y_product_tile1_1;
+  wire signed [29:0]  line_y_product_part2;
+  wire signed [41:0]  line_y_product_part1;
+  reg  signed [23:0]  calibrate_line_offset1_now;
   reg                 in_commit_d1;
-  reg  signed [37:0]  line_y_product;
-  wire signed [37:0]  line_y;
+  reg  signed [46:0]  line_y_product;
+  wire signed [46:0]  line_y;
   wire                output_y_round_up;
-  wire signed [23:0]  output_y_rounded;
+  wire signed [25:0]  output_y_rounded;
   reg                 output_y_overflow;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 overflowed;
-  reg  signed [21:0]  output_y_saturated;
+  reg  signed [23:0]  output_y_saturated;
 
-  assign line_y = {line_y_product[37:13] +
-      {{2{calibrate_line_offset1_now[22]}}, calibrate_line_offset1_now}, line_y_product[12:0]};
-  assign output_y_round_up = line_y[13] & (line_y[14] | (|line_y[12:0]));
-  assign output_y_rounded = line_y[37:14] + {23'd0, output_y_round_up};
+  assign line_y_product_tile0_0 = in_data[16:0] * calibrate_line_gain1_now[16:0];
+  assign line_y_product_tile0_1 = $signed({1'b0, in_data[16:0]}) *
+      $signed(calibrate_line_gain1_now[24:17]);
+  assign line_y_product_tile1_0 = $signed(in_data[21:17]) *
+      $signed({1'b0, calibrate_line_gain1_now[16:0]});
+  assign line_y_product_tile1_1 = $signed(in_data[21:17]) *
+      $signed(calibrate_line_gain1_now[24:17]);
+  assign line_y_product_part2 = {{{8{line_y_product_tile1_0[21]}}, line_y_product_tile1_0[21:17]} +
+      line_y_product_tile1_1, line_y_product_tile1_0[16:0]};
+  assign line_y_product_part1 = {{8'd0, line_y_product_tile0_0[33:17]} +
+      line_y_product_tile0_1, line_y_product_tile0_0[16:0]};
+  assign line_y = {line_y_product[46:21] +
+      {{2{calibrate_line_offset1_now[23]}}, calibrate_line_offset1_now}, line_y_product[20:0]};
+  assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
+  assign output_y_rounded = line_y[46:21] + {25'd0, output_y_round_up};
   assign out_overflow = overflowed;
   assign out_valid = in_valid_d2;
   assign out_data = output_y_saturated;
 
   always @(posedge clk) begin
     in_commit_d1 <= in_commit;
-    line_y_product <= in_data * calibrate_line_gain1_now;
-    output_y_overflow <= (output_y_rounded < -24'sd2097152) | (output_y_rounded > 24'sd2097151);
+    line_y_product <= {{{5{line_y_product_part1[41]}}, line_y_product_part1[41:17]} +
+        line_y_product_part2, line_y_product_part1[16:0]};
+    output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     overflowed <= {output_y_overflow & in_valid_d2};
-    output_y_saturated <= (output_y_rounded[23] & ~(&output_y_rounded[22:21])) ? 22'd2097152 :
-        (~output_y_rounded[23] & (|output_y_rounded[22:21])) ? 22'd2097151 : output_y_rounded[21:0];
+    output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
+        (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
     if (in_commit) begin
       calibrate_line_gain1_now <= calibrate_line_gain1;
     end
@@ -1592,8 +1638,8 @@ module sps_alps_tunable__calibrate_2 (
       calibrate_line_offset1_now <= calibrate_line_offset1;
     end
     if (rst) begin
-      calibrate_line_gain1_now <= 18'd23069;
-      calibrate_line_offset1_now <= 23'd82;
+      calibrate_line_gain1_now <= 25'd2952790;
+      calibrate_line_offset1_now <= 24'd164;
       in_commit_d1 <= 1'b0;
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1602,7 +1648,7 @@ module sps_alps_tunable__calibrate_2 (
   end
 
   initial begin
-    calibrate_line_gain1_now = 18'd23069; calibrate_line_offset1_now = 23'd82; in_commit_d1 = 0;
+    calibrate_line_gain1_now = 25'd2952790; calibrate_line_offset1_now = 24'd164; in_commit_d1 = 0;
         line_y_product = 0; output_y_overflow = 0; in_valid_d1 = 0; in_valid_d2 = 0; overflowed = 0;
         output_y_saturated = 0;
   end
@@ -1615,27 +1661,27 @@ module sps_alps_tunable__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [21:0]  in_ch0,             // LSB = 2^-11
-  input  wire signed [21:0]  in_ch1,             // LSB = 2^-11
+  input  wire signed [23:0]  in_ch0,             // LSB = 2^-13
+  input  wire signed [23:0]  in_ch1,             // LSB = 2^-13
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-9
 );
-  wire signed [22:0]  difference_y;
-  wire signed [25:0]  scale_x_times_5;
+  wire signed [24:0]  difference_y;
+  wire signed [27:0]  scale_x_times_5;
   wire                output_y_round_up;
   reg                 in_valid_d1;
   reg  signed [23:0]  output_y_rounded;
 
-  assign difference_y = {in_ch0[21], in_ch0} - {in_ch1[21], in_ch1};
-  assign scale_x_times_5 = {{{3{difference_y[22]}}, difference_y[22:2]} +
-      {difference_y[22], difference_y}, difference_y[1:0]};
-  assign output_y_round_up = scale_x_times_5[1] & (scale_x_times_5[2] | scale_x_times_5[0]);
+  assign difference_y = {in_ch0[23], in_ch0} - {in_ch1[23], in_ch1};
+  assign scale_x_times_5 = {{{3{difference_y[24]}}, difference_y[24:2]} +
+      {difference_y[24], difference_y}, difference_y[1:0]};
+  assign output_y_round_up = scale_x_times_5[3] & (scale_x_times_5[4] | (|scale_x_times_5[2:0]));
   assign out_valid = in_valid_d1;
   assign out_data = output_y_rounded;
 
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    output_y_rounded <= scale_x_times_5[25:2] + {23'd0, output_y_round_up};
+    output_y_rounded <= scale_x_times_5[27:4] + {23'd0, output_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
     end

@@ -53,6 +53,8 @@ def label(text: str) -> str:
 
 def hertz(axes: Any, *, known: bool = True) -> None:
     axes.set_xlabel("frequency" if known else "cycles a sample")
+    if axes.get_xscale() == "linear":
+        axes.locator_params("x", nbins=6)
     if known:
         axes.xaxis.set_major_formatter(EngFormatter("Hz"))
 
