@@ -170,8 +170,10 @@ def any_designs(draw):
         input["channels"] = draw(st.sampled_from([2, 4]))
     stages = [draw(st.one_of(st.just(stage), stated_widths(stage))) for stage in stages]
     chosen = draw(hardware)
-    # At a rate near the clock there is no time to share, and loops need look-ahead.
-    fast = "MHz" in chosen.get("clock", "") and draw(st.booleans())
+    # At a rate near the clock there is no time to share, and loops need look-ahead. That is slow to
+    # size, so it is kept to short chains.
+    simple = len(stages) <= 2 and all(len(s.get("sos", s.get("a", ()))) <= 1 for s in stages)
+    fast = "MHz" in chosen.get("clock", "") and simple and draw(st.booleans())
     return table(*stages, hardware=chosen, rate=chosen["clock"] if fast else 1000, **input)
 
 

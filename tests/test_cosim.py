@@ -13,7 +13,9 @@ from beamdsp.models.host.cache import cached
 @pytest.mark.parametrize("simulator", ["icarus", "verilator"])
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_designs_match(name, simulator):
-    assert_matches(name, on=simulator)
+    # Icarus takes a minute for these cores' default stimuli, which Verilator still gets.
+    short = simulator == "icarus" and name.startswith(("sps", "hllhc_matched", "turn"))
+    assert_matches(name, on=simulator, samples=320 if short else None)
 
 
 def plant(name, pattern, replacement):

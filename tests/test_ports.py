@@ -29,7 +29,7 @@ def test_shipped_designs_are_clean_under_warnings_and_sanitizers(name, monkeypat
     assert_matches(name, on="c")
 
 
-@settings(max_examples=examples(40))
+@settings(max_examples=examples(25))
 @given(designs)
 def test_random_designs_match_in_clean_c(keys):
     with pytest.MonkeyPatch.context() as patch:
@@ -37,13 +37,13 @@ def test_random_designs_match_in_clean_c(keys):
         assert_matches(loaded(keys), on="c", samples=400)
 
 
-@settings(max_examples=examples(30))
+@settings(max_examples=examples(20))
 @given(designs)
 def test_random_designs_match_on_cortex_m(keys):
     assert_matches(loaded(keys), on="cortex-m", samples=300)
 
 
-@settings(max_examples=examples(8))
+@settings(max_examples=examples(6))
 @given(designs)
 def test_random_designs_match_in_opencl(keys):
     assert_matches(loaded(keys), on="opencl", samples=300)

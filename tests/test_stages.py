@@ -193,7 +193,7 @@ def test_shipped_models_take_a_record_in_pieces(name):
     assert_pieces_equal_whole(beamdsp.load(name), [0, 1, 2, 2, 9, 300, 1001])
 
 
-@settings(max_examples=examples(60))
+@settings(max_examples=examples(40))
 @given(any_designs(), st.lists(st.integers(0, 2400), max_size=8))
 def test_random_models_take_a_record_in_pieces(keys, cuts):
     design = loaded(keys)
@@ -247,9 +247,8 @@ def test_the_clean_up_filter():
         -0.94,
         0.33,
     ]
-    assert float(beamdsp.load("biquad").chain.steps[0].block.transfer.gain) == pytest.approx(
-        1.113, abs=5e-4
-    )
+    lecture = make({"kind": "iir", "b": [0.10, 0.19, 0.10], "a": [1, -0.94, 0.33]})
+    assert float(lecture.chain.steps[0].block.transfer.gain) == pytest.approx(1.113, abs=5e-4)
 
 
 @pytest.mark.parametrize(

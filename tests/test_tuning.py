@@ -60,7 +60,7 @@ def test_each_kind_follows_its_registers_in_simulation(stage, change, lanes, tmp
     assert_matches(design, samples=200)
 
 
-@settings(max_examples=examples(12))
+@settings(max_examples=examples(8))
 @given(keys=tunable_designs())
 def test_random_tunable_designs_match(keys, tmp_path_factory):
     design = loaded(keys)

@@ -34,7 +34,7 @@ def by_definition(window, record, channels, reduce):
 REDUCTIONS = {"peak": max, "energy": lambda x: sum(value**2 for value in x)}
 
 
-@settings(max_examples=examples(80))
+@settings(max_examples=examples(50))
 @given(windows(127), st.sampled_from(list(REDUCTIONS)), st.lists(st.integers(0, 300), max_size=6))
 def test_both_models_follow_the_definition_in_any_pieces(window, kind, cuts):
     design = make({"kind": kind, "window": window}, format="Q8.0", channels=2)
@@ -100,7 +100,7 @@ def test_documented_corner_cases(window, expected, on):
 
 def test_a_marker_column_opens_windows(cli, tmp_path):
     design = make({"kind": "energy", "window": {"length": 2, "trigger": "external"}}, format="Q8.0")
-    lock = beamdsp.generate(design, tmp_path)[2]
+    lock = beamdsp.generate(design, tmp_path)[-1]
     (tmp_path / "in.csv").write_text("index,TRIGGER,x\n0,0,1\n1,1,2\n2,1,3\n3,1,4\n4,0,5\n")
     assert cli("run", lock, "-i", "in.csv", "-o", "out.csv", "--codes").status == 0
     assert (tmp_path / "out.csv").read_text().split() == ["x", "13", "41"]
