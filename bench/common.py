@@ -47,8 +47,9 @@ def verdict(met: bool) -> str:
 def compared(work: str, ours: float, peer: str, theirs: float, least: float) -> list[str]:
     """A row with two rates in MS/s, their ratio, and whether that is `least` or more."""
     ratio = ours / theirs
+    rates = [f"{float(f'{rate:.4g}'):g}" for rate in (ours, theirs)]
     target = f"{least:g}: {verdict(ratio >= least)}"
-    return [work, f"{ours:.4g}", peer, f"{theirs:.4g}", f"{ratio:.2f}", target]
+    return [work, rates[0], peer, rates[1], f"{ratio:.2f}", target]
 
 
 def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
