@@ -61,7 +61,7 @@ def round_off(p: Pipeline, name: str, x: Node, shift: int, rounding: Rounding) -
 def saturate(p: Pipeline, name: str, x: Node, limit: Format) -> Node:
     def logic(value: Value) -> Value:
         signed = value.shape().signed
-        excess = value[limit.width - limit.signed : len(value) - signed]
+        excess = value[: len(value) - signed][limit.width - limit.signed :]
         result = value
         if x.high > limit.max_code:
             too_high = ~value[-1] & excess.any() if signed else excess.any()

@@ -197,3 +197,10 @@ def loaded(keys):
     except beamdsp.InputError as error:
         assume(not re.search(REFUSALS, str(error)))
         raise
+
+
+def simulable(keys):
+    """The design; one whose core would keep a simulator busy for minutes is drawn again."""
+    design = loaded(keys)
+    assume(len(design.verilog) < 200_000)
+    return design

@@ -21,7 +21,7 @@ from helpers import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from strategies import any_designs, loaded
+from strategies import any_designs, simulable
 
 import beamdsp
 from beamdsp.gateware.shift_add import plan, weight
@@ -56,7 +56,7 @@ def test_all_shipped_cores_share_one_project(tmp_path):
 @settings(max_examples=examples(30))
 @given(keys=any_designs())
 def test_random_designs_are_lint_clean_and_match_in_icarus(keys, tmp_path_factory):
-    design = loaded(keys)
+    design = simulable(keys)
     assert_lint_clean(design, tmp_path_factory.mktemp("lint"))
     assert_matches(design, samples=150)
 
@@ -64,7 +64,7 @@ def test_random_designs_are_lint_clean_and_match_in_icarus(keys, tmp_path_factor
 @settings(max_examples=examples(4))
 @given(any_designs())
 def test_random_designs_match_in_verilator(keys):
-    design = loaded(keys)
+    design = simulable(keys)
     assert_matches(design, on="verilator", samples=3000)
 
 
@@ -191,3 +191,11 @@ def test_names_that_are_keywords_or_collide_are_safe(tmp_path):
     design = make(*stages, fields=["reg", "x", "valid"])
     assert_lint_clean(design, tmp_path)
     assert_matches(design, samples=100)
+
+
+@pytest.mark.parametrize("output", ["UQ4.15", "UQ0.15", "UQ-3.15", "Q-3.15"])
+def test_saturation_to_a_format_that_is_wider_or_narrower_than_the_value(output):
+    design = make({"kind": "fir", "taps": [1], "output": output})
+    limit = design.chain.output.words[0].format
+    expected = [max(-32768, limit.min_code), 5, min(32767, limit.max_code)]
+    assert codes(design, [-32768, 5, 32767], on="icarus") == expected

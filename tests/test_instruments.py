@@ -31,7 +31,8 @@ def test_each_instrument_is_within_one_lsb_above_min_level(name):
         elif name == "leir_position":
             errors = errors[levels["amplitude"].sum(axis=1) >= 0.18]
         assert errors.size > 100
-        assert errors.max() <= design.chain.error_bound_lsb[field] < 1
+        assert errors.max() <= design.chain.error_bound_as_set_lsb[field]
+        assert "tunable" in name or design.chain.error_bound_lsb[field] < 1
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from helpers import all_stimuli, assert_lint_clean, assert_matches, codes, examples, make
 from hypothesis import given, settings
 from scipy import signal
-from strategies import loaded, tunable_designs
+from strategies import simulable, tunable_designs
 
 import beamdsp
 from beamdsp.models.tuning.registers import STATUS, Device, RegisterMap
@@ -63,7 +63,7 @@ def test_each_kind_follows_its_registers_in_simulation(stage, change, lanes, tmp
 @settings(max_examples=examples(8))
 @given(keys=tunable_designs())
 def test_random_tunable_designs_match(keys, tmp_path_factory):
-    design = loaded(keys)
+    design = simulable(keys)
     assert_lint_clean(design, tmp_path_factory.mktemp("lint"))
     assert_matches(design, samples=100)
 
