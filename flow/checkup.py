@@ -11,7 +11,7 @@ from .models.errors import ToolError
 from .ports.native import ARM_GCC, QEMU, c_compiler
 from .ports.opencl import device_name
 from .sim.simulators import ICARUS, VVP, cpp_compiler, run_verilator
-from .synthesis import locate
+from .yosys import locate
 
 
 @dataclass(frozen=True)

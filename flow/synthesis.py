@@ -4,23 +4,21 @@ import json
 import re
 import shutil
 import statistics
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from .cells import cell_models
 from .design import DesignLike, load
-from .models.errors import InputError, ToolError, unknown
+from .models.errors import InputError, unknown
 from .models.host.cache import cached
-from .models.host.process import Progress, Tool, in_threads, quiet, run_tool
+from .models.host.process import Progress, in_threads, quiet, run_tool
+from .yosys import nextpnr, run_yosys, yosys
 
-REMEDY = "pip install 'beamdsp[synth]'"
 DEVICE = "LFE5UM5G-85F"
 MAX_SEEDS = 32
-_RECENT = {"yosys": (0, 70), "nextpnr-ecp5": (0, 9)}
 _PLACEMENT = "--um5g-85k --package CABGA381 --out-of-context --freq 300 --timing-allow-fail"
 
 
@@ -83,52 +81,6 @@ class Synthesis:
     """What ran out, if the core does not fit the device."""
 
 
-def locate(program: str) -> tuple[list[str], str]:
-    """How to start a tool, and its version: a recent native one, or else the wheel."""
-    if shutil.which(program):
-        tool = Tool(program, program, REMEDY)
-        found = re.search(r"[ -](\d+)\.(\d+)", tool.version)
-        if found and (int(found[1]), int(found[2])) >= _RECENT[program]:
-            return [tool.path], tool.version
-    try:
-        version = metadata.version(f"yowasp-{program}")
-    except metadata.PackageNotFoundError:
-        raise ToolError(f"{program} is missing; install it with: {REMEDY}") from None
-    name = program.replace("-", "_")
-    start = f"import sys, yowasp_{name} as tool; sys.exit(tool.run_{name}(sys.argv[1:]))"
-    return [sys.executable, "-c", start], f"{program} {version}"
-
-
-def _ready(program: str) -> tuple[list[str], str]:
-    command, version = locate(program)
-
-    def warm_up(folder: Path) -> None:
-        run_tool([*command, "--version"], folder)
-
-    # The first start compiles the tool, which several processes should not do at once.
-    cached("first-start", [program, version, sys.prefix], warm_up)
-    return command, version
-
-
-def yosys() -> tuple[list[str], str]:
-    return _ready("yosys")
-
-
-def nextpnr() -> tuple[list[str], str]:
-    return _ready("nextpnr-ecp5")
-
-
-def run_yosys(verilog: bytes, script: str) -> Path:
-    """The cached folder in which `script` ran on this Verilog."""
-    command, version = yosys()
-
-    def build(folder: Path) -> None:
-        (folder / "core.v").write_bytes(verilog)
-        run_tool([*command, "-q", "-p", f"read_verilog core.v; {script}"], folder)
-
-    return cached("yosys", [version, script, verilog], build)
-
-
 def generic_netlist(verilog: bytes, name: str) -> bytes:
     """The core as gates and flip-flops. Memories stay whole, or they would take hours."""
     script = f"synth -flatten -top {name} -run :fine; opt -full; techmap; opt; abc; "
@@ -136,16 +88,46 @@ def generic_netlist(verilog: bytes, name: str) -> bytes:
     return (run_yosys(verilog, script) / "netlist.v").read_bytes()
 
 
-def _place(netlist: Path, seed: int) -> dict[str, Any]:
+def netlist(verilog: bytes, name: str, family: str | None) -> bytes:
+    """What Yosys makes of the module `name`, as Verilog that needs no other file to simulate.
+
+    With a family it is the netlist that `synth` counts, with a model of each kind of cell in it.
+    With None it is plain gates and flip-flops.
+    """
+    if family is None:
+        return generic_netlist(verilog, name)
+    if family not in FAMILIES:
+        raise unknown("family", family, FAMILIES)
+    return mapped_netlist(verilog, name, family, FAMILIES[family].script)
+
+
+def mapped_netlist(verilog: bytes, name: str, family: str, script: str) -> bytes:
+    """The same for any script that maps to the cells of `family`."""
+    text = (_mapped(verilog, name, script) / "netlist.v").read_text()
+    return f"`timescale 1ns / 1ps\n{text}\n{cell_models(text, family)}".encode()
+
+
+def _mapped(verilog: bytes, name: str, script: str) -> Path:
+    steps = [
+        f"{script} -top {name}",
+        "tee -q -o stat.json stat -json",
+        "write_json netlist.json",
+        # Simulators are far slower when one bit of a vector feeds another.
+        "opt_clean -purge; splitnets; write_verilog -noattr netlist.v",
+    ]
+    return run_yosys(verilog, "; ".join(steps))
+
+
+def _place(mapped: Path, seed: int) -> dict[str, Any]:
     command, version = nextpnr()
     flags = [*_PLACEMENT.split(), "--seed", str(seed), "-q", "--report", "report.json"]
 
     def build(folder: Path) -> None:
-        shutil.copy(netlist, folder)
-        run_tool([*command, *flags, "--json", netlist.name], folder)
-        (folder / netlist.name).unlink()
+        shutil.copy(mapped, folder)
+        run_tool([*command, *flags, "--json", mapped.name], folder)
+        (folder / mapped.name).unlink()
 
-    folder = cached("nextpnr", [version, flags, netlist.parent.name], build)
+    folder = cached("nextpnr", [version, flags, mapped.parent.name], build)
     return json.loads((folder / "report.json").read_text())
 
 
@@ -160,9 +142,7 @@ def synth(
     design = load(design)
     seeds *= family == "ecp5"
     progress(f"{design.name}: Yosys (its first start takes a minute)", 0, 1 + seeds)
-    script = f"{FAMILIES[family].script} -top {design.name}; tee -q -o stat.json stat -json"
-    script += "; write_json netlist.json" * (family == "ecp5")
-    folder = run_yosys(design.verilog.encode(), script)
+    folder = _mapped(design.verilog.encode(), design.name, FAMILIES[family].script)
     cells = json.loads((folder / "stat.json").read_text())["design"]["num_cells_by_type"]
     lut, ff, dsp, bram = (
         round(

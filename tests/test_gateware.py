@@ -26,7 +26,7 @@ from strategies import any_designs, simulable
 import beamdsp
 from beamdsp.gateware.shift_add import plan, weight
 from beamdsp.sim.simulators import ICARUS
-from beamdsp.synthesis import run_yosys
+from beamdsp.yosys import run_yosys
 
 
 def multipliers(design):
