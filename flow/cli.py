@@ -123,6 +123,7 @@ def parser() -> argparse.ArgumentParser:
     )
     flag("--seed", metavar="S", type=int, default=0, help="for the stimuli, gaps and resets (0)")
     flag("--netlist", action="store_true", help="simulate the gates that Yosys makes of it")
+    flag("--family", help="with --netlist: the cells of ecp5, xc7 or ice40, not plain gates")
     flag("--junit", metavar="F", help="write a JUnit XML report")
     flag("--waves", action="store_true", help="write NAME.ENGINE.vcd in the current folder")
     _add_input_flags(cosim)

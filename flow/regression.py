@@ -24,7 +24,8 @@ from .sim.script import SPARE_CLOCKS
 from .sim.simulators import SIMULATORS
 from .sim.stimuli import MAX_SAMPLES, stimuli
 from .software import PORTS, check_port
-from .synthesis import generic_netlist
+from .synthesis import FAMILIES
+from .synthesis import netlist as synthesised
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ def cosim(
     samples: int | None = None,
     seed: int = 0,
     netlist: bool = False,
+    family: str | None = None,
     waves: str | os.PathLike[str] | None = None,
     progress: Progress = quiet,
     on_run: Callable[[Run], None] = lambda run: None,
@@ -101,7 +103,8 @@ def cosim(
 
     `codes` is one more stimulus, and `input_flags` are the flags that would read it again. `hdl`
     is a folder of Verilog to check instead of fresh output, and `waves` one for VCD files.
-    With `netlist`, the simulators get the gates that Yosys makes of the Verilog.
+    With `netlist`, the simulators get the gates that Yosys makes of the Verilog, or with
+    a `family` the cells that it maps them to.
     """
     engines = list(dict.fromkeys([on] if isinstance(on, str) else on))
     for engine in engines:
@@ -109,6 +112,10 @@ def cosim(
             raise unknown("engine", engine, (*SIMULATORS, *PORTS))
     if (hdl is not None or netlist) and not set(engines) & set(SIMULATORS):
         raise InputError("--hdl and --netlist are about Verilog; use --on icarus or verilator")
+    if family is not None and family not in FAMILIES:
+        raise unknown("family", family, FAMILIES)
+    if family is not None and not netlist:
+        raise InputError("--family chooses the cells of a netlist; add --netlist")
     if samples is not None and not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples is {samples}; it must be from 1 to {MAX_SAMPLES}")
     if seed < 0:
@@ -120,6 +127,8 @@ def cosim(
     flags += ["--samples", str(samples)] * bool(samples) + ["--hdl", str(hdl)] * bool(given)
 
     flags += ["--netlist"] * netlist
+    if family:
+        flags += ["--family", family]
     runs = []
     for design in loaded:
         for engine in engines:
@@ -133,7 +142,7 @@ def cosim(
             try:
                 inputs = _inputs(design, records.get(design), samples, seed)
                 if simulated:
-                    bench = _bench(design, engine, given.get(design), netlist, progress)
+                    bench = _bench(design, engine, given.get(design), netlist, family, progress)
                     checks = replace(bench, waves=vcd).check(inputs, seed)
                 else:
                     progress(f"{design.name} on {engine}", 0, 1)
@@ -160,7 +169,12 @@ def cosim(
 
 
 def _bench(
-    design: Design, engine: str, verilog: bytes | None, netlist: bool, progress: Progress
+    design: Design,
+    engine: str,
+    verilog: bytes | None,
+    netlist: bool,
+    family: str | None,
+    progress: Progress,
 ) -> Simulation:
     bench = simulation(design, engine, progress)
     if verilog is not None:
@@ -168,7 +182,7 @@ def _bench(
         bench = replace(bench, verilog=verilog, latency=bench.latency + SPARE_CLOCKS)
     if netlist:
         progress(f"{design.name}: Yosys", 0, 1)
-        bench = replace(bench, verilog=generic_netlist(bench.verilog, design.name))
+        bench = replace(bench, verilog=synthesised(bench.verilog, design.name, family))
     return bench
 
 

@@ -25,6 +25,7 @@ def main(options: Namespace) -> int:
             samples=options.samples,
             seed=options.seed,
             netlist=options.netlist,
+            family=options.family,
             waves="." if options.waves else None,
             progress=progress,
             on_run=_show,
