@@ -11,8 +11,8 @@ from typing import Any
 
 from amaranth.hdl import _ast as ast
 
-Bit = tuple[Any, int] | int
-"""A bit of a signal, or a constant 0 or 1."""
+from .fences import FENCE, Fences
+from .wires import Bit, extended, wiring_of
 
 _MODULAR = {"+", "-", "&", "|", "^"}
 _COMPARISONS = {"==": eq, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}
@@ -23,26 +23,12 @@ def literal(value: int, width: int, *, signed: bool = False) -> str:
     value &= (1 << width) - 1
     if width == 1 and not signed:
         return f"1'b{value}"
+    if signed and value == 1 << width - 1:
+        # As -8'sd128, this would be +128 in a wider expression, which extends before it negates.
+        return f"{width}'sh{value:x}"
     if signed and value >> width - 1:
         return f"-{width}'sd{(1 << width) - value}"
     return f"{width}'{'s' * signed}d{value}"
-
-
-def wiring_of(value: Any) -> list[Bit] | None:
-    """The bits of `value`, the lowest first, if it has no logic."""
-    if isinstance(value, ast.Const):
-        return [value.value >> index & 1 for index in range(len(value))]
-    if isinstance(value, ast.Signal):
-        return [(value, index) for index in range(len(value))]
-    if isinstance(value, ast.Operator) and value.operator in ("u", "s"):
-        return wiring_of(value.operands[0])
-    if isinstance(value, ast.Slice):
-        bits = wiring_of(value.value)
-        return None if bits is None else bits[value.start : value.stop]
-    if isinstance(value, ast.Concat):
-        parts = [wiring_of(part) for part in value.parts]
-        return None if None in parts else [bit for part in parts for bit in part or ()]
-    return None
 
 
 def _foregone(comparison: Any) -> bool | None:
@@ -64,8 +50,8 @@ def _foregone(comparison: Any) -> bool | None:
 class Expressions:
     """Writes the expressions of one module, and notes which bits of each signal they read."""
 
-    def __init__(self, name_of: Callable[[Any], str]) -> None:
-        self.name_of = name_of
+    def __init__(self, name_of: Callable[[Any], str], fences: Fences) -> None:
+        self.name_of, self.fences = name_of, fences
         self.read: dict[int, set[int]] = {}
 
     def assigned(self, value: Any, width: int) -> str:
@@ -73,10 +59,11 @@ class Expressions:
         if isinstance(value, ast.Operator) and value.operator == "*":
             # Operands stay narrow, or synthesis would spend several DSP blocks on one product.
             signed = any(operand.shape().signed for operand in value.operands)
-            return " * ".join(
+            factors = [
                 self._operand(x, min(len(x) + (signed and not x.shape().signed), width), signed)
                 for x in value.operands
-            )
+            ]
+            return self._joined(value, factors)
         return self._write(value, width)[0]
 
     def _atom(self, value: Any, width: int) -> str:
@@ -99,12 +86,24 @@ class Expressions:
 
     def _write(self, value: Any, width: int) -> tuple[str, bool]:
         """The text of exactly `width` bits, and whether it needs no brackets."""
+        text, is_atom = self._unfenced(value, width)
+        if self.fences.after(value):
+            return f"{FENCE} {text}" if is_atom else f"{FENCE} ({text})", False
+        return text, is_atom
+
+    def _joined(self, operation: Any, operands: list[str]) -> str:
+        fenced = (
+            f"({FENCE} {text})" if self.fences.before(operation, index) else text
+            for index, text in enumerate(operands)
+        )
+        return f" {operation.operator} ".join(fenced)
+
+    def _unfenced(self, value: Any, width: int) -> tuple[str, bool]:
         signed = value.shape().signed
         if isinstance(value, ast.Const) and value.value < 0 and -value.value < 1 << width - 1:
             return f"-{width}'d{-value.value}", False
-        if (bits := wiring_of(value)) is not None:
-            fill = bits[-1] if signed else 0
-            return self._wires((bits + [fill] * width)[:width]), True
+        if wiring_of(value) is not None:
+            return self._wires(extended(value, width)), True
         if isinstance(value, ast.SwitchValue):
             return self._choice(value, width), False
         operator = value.operator if isinstance(value, ast.Operator) else None
@@ -114,7 +113,7 @@ class Expressions:
                 return f"{operator}{operands[0]}", operator == "~"
             if operator == "^" and not any(wiring_of(value.operands[1]) or [1]):
                 return operands[0], True
-            return f" {operator} ".join(operands), False
+            return self._joined(value, operands), False
         if width > len(value):
             if operator == "s" and isinstance(value.operands[0], ast.Concat):
                 *lower, top = value.operands[0].parts
@@ -125,7 +124,7 @@ class Expressions:
             if signed:
                 raise NotImplementedError(f"sign extension of {value!r} needs a named wire")
             return (
-                f"{{{literal(0, width - len(value))}, {self._write(value, len(value))[0]}}}",
+                f"{{{literal(0, width - len(value))}, {self._unfenced(value, len(value))[0]}}}",
                 True,
             )
         if operator in ("u", "s"):
@@ -140,9 +139,8 @@ class Expressions:
         if operator in _COMPARISONS:
             either = any(operand.shape().signed for operand in value.operands)
             common = max(len(x) + (either and not x.shape().signed) for x in value.operands)
-            return f" {operator} ".join(
-                self._operand(x, common, either) for x in value.operands
-            ), False
+            operands = [self._operand(x, common, either) for x in value.operands]
+            return self._joined(value, operands), False
         if isinstance(value, ast.Slice) and value.start == 0:
             return self._write(value.value, width)
         if isinstance(value, ast.Concat):

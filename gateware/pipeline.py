@@ -229,6 +229,14 @@ class Pipeline:
             return replace(node, low=low, high=high, copies={})
         return self.view(lambda value: value, node, low, high)
 
+    def wrapped(self, name: str, node: Node, low: int, high: int) -> Node:
+        """The low bits of `node`. Unlike `narrowed`, it shows in the Verilog that bits are lost."""
+
+        def low_bits() -> Value:
+            return resized(self.at(node, node.time), shape_of(low, high))
+
+        return Node(self._prefix + name, low, high, node.time, node.valid, low_bits, node.delay)
+
     def start_time(self, nodes: Sequence[Node], delay: float) -> tuple[int, float]:
         """The first clock with room for `delay` more logic after `nodes`, and what precedes it."""
         time = max(node.time for node in nodes)

@@ -16,6 +16,7 @@ from amaranth.hdl import _ast as ast
 from amaranth.lib import wiring
 
 from .expressions import Expressions, literal
+from .fences import Fences
 from .keywords import KEYWORDS
 
 _COLUMNS = 100
@@ -39,7 +40,9 @@ def comment(text: str, indent: str = "") -> list[str]:
 def convert(top: wiring.Component, name: str) -> str:
     """The modules of `top`, that one first. Equal components share a module."""
     modules: dict[str, str] = {}
-    body = _Module(Fragment.get(top, None), top, name, modules).text()
+    fragment = Fragment.get(top, None)
+    fences = Fences(fragment, (port for port, is_input in ports_of(top) if is_input))
+    body = _Module(fragment, top, name, modules, fences).text()
     texts = [text.replace(_PLACEHOLDER, title) for text, title in modules.items()]
     return "\n".join([body.replace(_PLACEHOLDER, name), *texts])
 
@@ -72,12 +75,14 @@ def _wrapped(line: str) -> list[str]:
 
 
 class _Module:
-    def __init__(self, fragment: Any, component: Any, top: str, modules: dict[str, str]) -> None:
+    def __init__(
+        self, fragment: Any, component: Any, top: str, modules: dict[str, str], fences: Fences
+    ) -> None:
         self.fragment, self.component, self.top, self.modules = fragment, component, top, modules
         self.ports = ports_of(component)
         self.names: dict[int, str] = {}
         self.taken = {top, "clk", "rst", "unused"}
-        self.expressions = Expressions(self.name_of)
+        self.expressions = Expressions(self.name_of, fences)
         self.drivers = {id(s.lhs): s for s in fragment.statements.get("comb", ())}
         self.signals: list[tuple[str, Any]] = []
         self.clocked = self.resets = False
@@ -200,7 +205,7 @@ class _Module:
 
     def instance(self, fragment: Any, label: str) -> list[str]:
         component = fragment.origins[0]
-        child = _Module(fragment, component, self.top, self.modules)
+        child = _Module(fragment, component, self.top, self.modules, self.expressions.fences)
         text = child.text()
         if text not in self.modules:
             # Two underscores keep these apart from the modules of a core with a longer name.

@@ -24,8 +24,11 @@ def convert(p: Pipeline, name: str, x: Node, shift: int, rounder: Rounder, resul
     """`x` without its lowest `shift` bits, as `rounder` says."""
     y = round_off(p, name, x, shift, rounder.rounding)
     limit = rounder.limit
-    if limit and rounder.overflow == "saturate" and not limit.holds(y.low, y.high):
-        y = saturate(p, f"{name}_saturated", y, limit)
+    if limit and not limit.holds(y.low, y.high):
+        if rounder.overflow == "saturate":
+            y = saturate(p, f"{name}_saturated", y, limit)
+        else:
+            y = p.wrapped(f"{name}_wrapped", y, limit.min_code, limit.max_code)
     return p.narrowed(y, result.low, result.high)
 
 

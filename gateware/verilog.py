@@ -5,6 +5,7 @@ from ..models.keys import show_frequency
 from ..models.tuning.registers import FIXED
 from .bus import Slot
 from .core import Core
+from .fences import FENCE
 from .keywords import KEYWORDS
 from .printer import comment, convert
 
@@ -80,15 +81,23 @@ def write_verilog(core: Core, name: str, description: str = "") -> str:
         lines += comment(f"Warning: {warning}.")
     if core.bus_kind:
         lines += _register_map(core)
+    lines.append(
+        "// rst is synchronous and active high. One clock of it clears all signal history."
+    )
+    modules = convert(core, name)
+    if FENCE in modules:
+        lines += comment(
+            f"{FENCE} is a unary plus, and makes no logic. It keeps Yosys from moving what is "
+            "beside it into a DSP block, where its value would change."
+        )
     lines += [
-        "// rst is synchronous and active high. One clock of it clears all signal history.",
         "",
         "`timescale 1ns / 1ps",
         "`default_nettype none",
         "// The stages share this file with the core, so their names cannot match the file's.",
         "/* verilator lint_off DECLFILENAME */",
         "",
-        convert(core, name),
+        modules,
         "/* verilator lint_on DECLFILENAME */",
         "`default_nettype wire",
         "",

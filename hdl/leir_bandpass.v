@@ -11,6 +11,8 @@
 // Latency: 68 clocks.
 // Error bound of x, against real arithmetic: 0.980 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
+// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
+//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -192,7 +194,7 @@ module leir_bandpass__iir (
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
-    output_y_rounded <= section_y1_d1[31:10] + {21'd0, output_y_round_up};
+    output_y_rounded <= +(*keep*) (section_y1_d1[31:10] + {21'd0, output_y_round_up});
     if (in_valid) begin
       section_x2 <= section_x1;
       section_x1 <= in_data;
@@ -270,9 +272,9 @@ module leir_bandpass__energy (
     sum_square_tile0_0 <= in_data[16:0] * in_data[16:0];
     sum_square_tile0_1 <= $signed({1'b0, in_data[16:0]}) * $signed(in_data[21:17]);
     sum_square_tile1_1 <= $signed(in_data[21:17]) * $signed(in_data[21:17]);
-    sum_square_tile1_1_d1 <= sum_square_tile1_1;
-    sum_square_part1 <= {{6'd0, sum_square_tile0_0[33:18]} +
-        sum_square_tile0_1, sum_square_tile0_0[17:0]};
+    sum_square_tile1_1_d1 <= +(*keep*) sum_square_tile1_1;
+    sum_square_part1 <= {{6'd0, sum_square_tile0_0[33:18]} + (+(*keep*)
+        sum_square_tile0_1), sum_square_tile0_0[17:0]};
     sum_square <= {{sum_square_part1[39], sum_square_part1[39:34]} +
         sum_square_tile1_1_d1, sum_square_part1[33:0]};
     sum_ends <= sum_left <= 7'd1;

@@ -13,6 +13,8 @@
 // Error bound of phase, against real arithmetic: 0.992 LSB.
 // The bound holds while the amplitude is 0.0625 or more at polar_cordic.
 // rst is synchronous and active high. One clock of it clears all signal history.
+// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
+//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -250,10 +252,10 @@ module leir_orbit__iq_mixer (
     mix_i_wave_d1 <= mix_i_wave;
     mix_q_wave_d1 <= mix_q_wave;
     mix_i <= in_data_d2 * mix_i_wave_d1;
-    mix_i_d1 <= mix_i;
+    mix_i_d1 <= +(*keep*) mix_i;
     output_i_y_round_up <= mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
     mix_q <= in_data_d2 * mix_q_wave_d1;
-    mix_q_d1 <= mix_q;
+    mix_q_d1 <= +(*keep*) mix_q;
     output_q_y_round_up <= mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -491,8 +493,8 @@ module leir_orbit__cic (
       scale_seen <= scale_seen + (scale_seen != 1'b1);
     end
     if (scale_running_d6) begin
-      scale_total <= (scale_first_d5 ? 43'd0 : scale_moves_up_d5 ? {scale_total[25:0], 17'd0} :
-          scale_total) + {{8{scale_product[34]}}, scale_product};
+      scale_total <= (+(*keep*) (scale_first_d5 ? 43'd0 : scale_moves_up_d5 ?
+          {scale_total[25:0], 17'd0} : scale_total)) + {{8{scale_product[34]}}, scale_product};
     end
     if (rst) begin
       sum_integrator1 <= 35'd0;
@@ -928,11 +930,13 @@ module leir_orbit__polar (
   reg         [17:0]  output_y_rounded_d3;
   reg         [17:0]  output_y_rounded_d4;
   reg         [17:0]  output_y_rounded_d5;
-  reg  signed [15:0]  phase_y_rounded;
+  reg  signed [15:0]  phase_y_wrapped;
+  wire signed [16:0]  phase_y_rounded;
 
   assign out_valid = in_valid_d42;
   assign out_amplitude = output_y_rounded_d5;
-  assign out_phase = phase_y_rounded;
+  assign phase_y_rounded = {cordic_phase_d1[21], cordic_phase_d1[21:6]} + {16'd0, phase_y_round_up};
+  assign out_phase = phase_y_wrapped;
 
   always @(posedge clk) begin
     cordic_q_size <= in_q[22] ? (-in_q[21:0]) : in_q[21:0];
@@ -1254,7 +1258,7 @@ module leir_orbit__polar (
     output_y_rounded_d3 <= output_y_rounded_d2;
     output_y_rounded_d4 <= output_y_rounded_d3;
     output_y_rounded_d5 <= output_y_rounded_d4;
-    phase_y_rounded <= cordic_phase_d1[21:6] + {15'd0, phase_y_round_up};
+    phase_y_wrapped <= phase_y_rounded[15:0];
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1377,16 +1381,16 @@ module leir_orbit__polar (
         in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0;
         in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0; output_y_rounded = 0;
         output_y_rounded_d1 = 0; output_y_rounded_d2 = 0; output_y_rounded_d3 = 0;
-        output_y_rounded_d4 = 0; output_y_rounded_d5 = 0; phase_y_rounded = 0;
+        output_y_rounded_d4 = 0; output_y_rounded_d5 = 0; phase_y_wrapped = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned2[26], cordic_turned3[25], cordic_turned4[24],
-      cordic_turned5[23], cordic_turned6[22], cordic_turned7[21], cordic_turned8[20],
-      cordic_turned9[19], cordic_turned10[18], cordic_turned11[17], cordic_turned12[16],
-      cordic_turned13[15], cordic_turned14[14], cordic_turned15[13], cordic_turned16[12],
-      cordic_x14_d5[16:0], cordic_turned17[11:0], in_i_d8[21:0], gain_x_times_636751_d1[20:0],
-      cordic_phase_d1[5:0]};
+  wire unused = &{1'b0, phase_y_rounded[16], cordic_turned2[26], cordic_turned3[25],
+      cordic_turned4[24], cordic_turned5[23], cordic_turned6[22], cordic_turned7[21],
+      cordic_turned8[20], cordic_turned9[19], cordic_turned10[18], cordic_turned11[17],
+      cordic_turned12[16], cordic_turned13[15], cordic_turned14[14], cordic_turned15[13],
+      cordic_turned16[12], cordic_x14_d5[16:0], cordic_turned17[11:0], in_i_d8[21:0],
+      gain_x_times_636751_d1[20:0], cordic_phase_d1[5:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -12,6 +12,8 @@
 // Error bound of position, against real arithmetic: 0.977 LSB.
 // The bound holds while |A + B| is 0.176777 or more at position_ratio.
 // rst is synchronous and active high. One clock of it clears all signal history.
+// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
+//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -340,8 +342,8 @@ module leir_position__iq_mixer (
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
-    output_i_y_rounded <= mix_i[38:15] + {23'd0, output_i_y_round_up};
-    output_q_y_rounded <= mix_q[38:15] + {23'd0, output_q_y_round_up};
+    output_i_y_rounded <= mix_i[38:15] + (+(*keep*) {23'd0, output_i_y_round_up});
+    output_q_y_rounded <= mix_q[38:15] + (+(*keep*) {23'd0, output_q_y_round_up});
     if (in_valid) begin
       mix_place <= (mix_place >= 7'd67) ? (mix_place - 7'd67) : (mix_place + 7'd2);
     end
@@ -528,8 +530,8 @@ module leir_position__cic (
       scale_seen <= scale_seen + (scale_seen != 1'b1);
     end
     if (scale_running_d4) begin
-      scale_total <= (scale_first_d3 ? 45'd0 : scale_moves_up_d3 ? {scale_total[27:0], 17'd0} :
-          scale_total) + {{10{scale_product[34]}}, scale_product};
+      scale_total <= (+(*keep*) (scale_first_d3 ? 45'd0 : scale_moves_up_d3 ?
+          {scale_total[27:0], 17'd0} : scale_total)) + {{10{scale_product[34]}}, scale_product};
     end
     if (rst) begin
       sum_integrator1 <= 37'd0;
@@ -732,8 +734,9 @@ module leir_position__polar (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg         [22:0]  output_y_rounded;
-  reg  signed [1:0]   phase_y_rounded;
-  reg  signed [1:0]   phase_y_rounded_d1;
+  reg  signed [1:0]   phase_y_wrapped;
+  wire signed [2:0]   phase_y_rounded;
+  reg  signed [1:0]   phase_y_wrapped_d1;
 
   assign cordic_q_size = in_q[24] ? (-in_q[23:0]) : in_q[23:0];
   assign cordic_i_size = in_i[24] ? (-in_i[23:0]) : in_i[23:0];
@@ -807,7 +810,8 @@ module leir_position__polar (
   assign cordic_phase = cordic_empty_d4 ? 3'd0 : cordic_angle;
   assign out_valid = in_valid_d8;
   assign out_amplitude = output_y_rounded;
-  assign out_phase = phase_y_rounded_d1;
+  assign phase_y_rounded = {cordic_phase_d1[2], cordic_phase_d1[2:1]} + {2'd0, phase_y_round_up};
+  assign out_phase = phase_y_wrapped_d1;
 
   always @(posedge clk) begin
     cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0[27:1]};
@@ -855,8 +859,8 @@ module leir_position__polar (
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     output_y_rounded <= gain_x_times_2547003[43:21] + {22'd0, output_y_round_up};
-    phase_y_rounded <= cordic_phase_d1[2:1] + {1'b0, phase_y_round_up};
-    phase_y_rounded_d1 <= phase_y_rounded;
+    phase_y_wrapped <= phase_y_rounded[1:0];
+    phase_y_wrapped_d1 <= phase_y_wrapped;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -880,13 +884,15 @@ module leir_position__polar (
         gain_x_times_5 = 0; length_y_rounded_d1 = 0; length_y_rounded_d2 = 0;
         gain_x_times_449851 = 0; cordic_phase_d1 = 0; phase_y_round_up = 0; in_valid_d1 = 0;
         in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; output_y_rounded = 0; phase_y_rounded = 0;
-        phase_y_rounded_d1 = 0;
+        in_valid_d7 = 0; in_valid_d8 = 0; output_y_rounded = 0; phase_y_wrapped = 0;
+        phase_y_wrapped_d1 = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, cordic_turned2[26], cordic_turned3[25], cordic_turned4[24], cordic_turned5[23], cordic_turned7[21], cordic_turned8[20], cordic_turned9[19], cordic_turned10[18], cordic_turned12[16:0], cordic_turned6[22], cordic_turned11[17], in_i_d1[23:0], cordic_phase_d1[0]};
+  wire unused = &{1'b0, cordic_turned2[26], cordic_turned3[25], cordic_turned4[24],
+      cordic_turned5[23], cordic_turned7[21], cordic_turned8[20], cordic_turned9[19],
+      cordic_turned10[18], cordic_turned12[16:0], phase_y_rounded[2], cordic_turned6[22],
+      cordic_turned11[17], in_i_d1[23:0], cordic_phase_d1[0]};
 endmodule
 
 // position_ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 14 fraction bits; 0 if a

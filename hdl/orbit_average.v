@@ -10,6 +10,8 @@
 // Latency: 11 clocks.
 // Error bound of x, against real arithmetic: 0.904 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
+// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
+//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -128,9 +130,9 @@ module orbit_average__moving_average (
     in_valid_d4 <= in_valid_d3;
     sum_total_d1 <= sum_total;
     total_y_round_up <= sum_total[5] & (sum_total[6] | (|sum_total[4:0]));
-    total_y_rounded <= sum_total_d1[23:6] + {17'd0, total_y_round_up};
+    total_y_rounded <= +(*keep*) (sum_total_d1[23:6] + {17'd0, total_y_round_up});
     scale_x_times_37283 <= total_y_rounded * 17'sd37283;
-    scale_x_times_37283_d1 <= scale_x_times_37283;
+    scale_x_times_37283_d1 <= +(*keep*) scale_x_times_37283;
     output_y_round_up <= scale_x_times_37283[16] & (scale_x_times_37283[17] |
         (|scale_x_times_37283[15:0]));
     in_valid_d5 <= in_valid_d4;

@@ -332,7 +332,8 @@ module polar16__polar (
   reg         [15:0]  output_y_rounded_d1;
   reg         [15:0]  output_y_rounded_d2;
   reg         [15:0]  output_y_rounded_d3;
-  reg  signed [15:0]  phase_y_rounded;
+  reg  signed [15:0]  phase_y_wrapped;
+  wire signed [16:0]  phase_y_rounded;
 
   assign cordic_mirrored3 = cordic_mirrored2_d1 ^ cordic_turned2[23];
   assign cordic_mirrored7 = cordic_mirrored6_d1 ^ cordic_turned6[19];
@@ -342,7 +343,8 @@ module polar16__polar (
   assign cordic_phase = cordic_empty_d33 ? 21'd0 : cordic_angle;
   assign out_valid = in_valid_d36;
   assign out_amplitude = output_y_rounded_d3;
-  assign out_phase = phase_y_rounded;
+  assign phase_y_rounded = {cordic_phase_d1[20], cordic_phase_d1[20:5]} + {16'd0, phase_y_round_up};
+  assign out_phase = phase_y_wrapped;
 
   always @(posedge clk) begin
     cordic_q_size <= in_q[15] ? (-in_q) : in_q;
@@ -613,7 +615,7 @@ module polar16__polar (
     output_y_rounded_d1 <= output_y_rounded;
     output_y_rounded_d2 <= output_y_rounded_d1;
     output_y_rounded_d3 <= output_y_rounded_d2;
-    phase_y_rounded <= cordic_phase_d1[20:5] + {15'd0, phase_y_round_up};
+    phase_y_wrapped <= phase_y_rounded[15:0];
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -717,15 +719,16 @@ module polar16__polar (
         in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0;
         in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0;
         output_y_rounded = 0; output_y_rounded_d1 = 0; output_y_rounded_d2 = 0;
-        output_y_rounded_d3 = 0; phase_y_rounded = 0;
+        output_y_rounded_d3 = 0; phase_y_wrapped = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned2[22], cordic_turned3[21], cordic_turned4[20],
-      cordic_turned5[19], cordic_turned6[18], cordic_turned7[17], cordic_turned8[16],
-      cordic_turned9[15], cordic_turned10[14], cordic_turned11[13], cordic_turned12[12],
-      cordic_turned13[11], cordic_turned14[10], cordic_x12_d5[14:0], cordic_turned15[9:0],
-      in_i_d7[14:0], length_y_rounded_d1[17], gain_x_times_39797_d1[16:0], cordic_phase_d1[4:0]};
+  wire unused = &{1'b0, phase_y_rounded[16], cordic_turned2[22], cordic_turned3[21],
+      cordic_turned4[20], cordic_turned5[19], cordic_turned6[18], cordic_turned7[17],
+      cordic_turned8[16], cordic_turned9[15], cordic_turned10[14], cordic_turned11[13],
+      cordic_turned12[12], cordic_turned13[11], cordic_turned14[10], cordic_x12_d5[14:0],
+      cordic_turned15[9:0], in_i_d7[14:0], length_y_rounded_d1[17], gain_x_times_39797_d1[16:0],
+      cordic_phase_d1[4:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -12,6 +12,8 @@
 // Error bound of position, against real arithmetic: 0.935 LSB.
 // The bound holds while the ideal chain triggers on the same samples at peak_largest.
 // rst is synchronous and active high. One clock of it clears all signal history.
+// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
+//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -153,8 +155,8 @@ module sps_alps_sinc (
 
   always @(posedge clk) begin
     taken_d1 <= taken;
-    input_x_ch0 <= s_axis_tdata[13:0];
-    input_x_ch1 <= s_axis_tdata[29:16];
+    input_x_ch0 <= +(*keep*) s_axis_tdata[13:0];
+    input_x_ch1 <= +(*keep*) s_axis_tdata[29:16];
     out_valid_d1 <= calibrate_ch0_valid;
     out_data_d1 <= calibrate_ch0_data;
     if (rst) begin
@@ -765,7 +767,7 @@ module sps_alps_sinc__upsample (
           {1'b0, taps_x_times_83473}, taps_lane1_sum15[1:0]};
       taps_lane1_sum13 <= {{taps_lane1_sum14[33], taps_lane1_sum14[33:3]} -
           {2'd0, taps_x_times_65453}, taps_lane1_sum14[2:0]};
-      taps_lane1_sum12 <= {{taps_lane1_sum13[34], taps_lane1_sum13[34:3]} +
+      taps_lane1_sum12 <= {(+(*keep*) {taps_lane1_sum13[34], taps_lane1_sum13[34:3]}) +
           {2'd0, taps_x_times_108645}, taps_lane1_sum13[2:0]};
       taps_lane1_sum11 <= {taps_lane1_sum12[35], taps_lane1_sum12} +
           {taps_x_times_minus_1766997[35], taps_x_times_minus_1766997};
@@ -783,7 +785,8 @@ module sps_alps_sinc__upsample (
       taps_lane1_sum4 <= {taps_lane1_sum5[39:1] - {8'd0, taps_x_times_75149}, taps_lane1_sum5[0]};
       taps_lane1_sum3 <= {taps_lane1_sum4[39:2] + {9'd0, taps_x_times_22497}, taps_lane1_sum4[1:0]};
       taps_lane1_sum2 <= {taps_lane1_sum3[39:3] - {10'd0, taps_x_times_6215}, taps_lane1_sum3[2:0]};
-      taps_lane1_sum1 <= {taps_lane1_sum2[39:3] + {11'd0, taps_x_times_3001}, taps_lane1_sum2[2:0]};
+      taps_lane1_sum1 <= {(+(*keep*) taps_lane1_sum2[39:3]) +
+          {11'd0, taps_x_times_3001}, taps_lane1_sum2[2:0]};
       taps_lane1_sum0 <= {taps_lane1_sum1[39:1] - {12'd0, taps_x_times_4415}, taps_lane1_sum1[0]};
       taps_lane2_sum19 <= taps_x_times_15953;
       taps_lane2_sum18 <= {1'b0, taps_x_times_4459, 3'd0} - {3'd0, taps_lane2_sum19};
@@ -935,7 +938,8 @@ module sps_alps_sinc__upsample (
           {{6{taps_x_times_minus_372799[33]}}, taps_x_times_minus_372799};
       taps_lane6_sum3 <= {taps_lane6_sum4[39:3] + {8'd0, taps_x_times_28845}, taps_lane6_sum4[2:0]};
       taps_lane6_sum2 <= {taps_lane6_sum3[39:2] - {8'd0, taps_x_times_33665}, taps_lane6_sum3[1:0]};
-      taps_lane6_sum1 <= {taps_lane6_sum2[39:4] + {9'd0, taps_x_times_4459}, taps_lane6_sum2[3:0]};
+      taps_lane6_sum1 <= {(+(*keep*) taps_lane6_sum2[39:4]) +
+          {9'd0, taps_x_times_4459}, taps_lane6_sum2[3:0]};
       taps_lane6_sum0 <= {taps_lane6_sum1[39:1] - {11'd0, taps_x_times_15953}, taps_lane6_sum1[0]};
       taps_lane7_sum19 <= taps_x_times_4415;
       taps_lane7_sum18 <= {1'b0, taps_x_times_3001, 2'd0} - {2'd0, taps_lane7_sum19};
@@ -959,7 +963,8 @@ module sps_alps_sinc__upsample (
       taps_lane7_sum7 <= {taps_lane7_sum8[39:3] +
           {6'd0, taps_x_times_108645}, taps_lane7_sum8[2:0]};
       taps_lane7_sum6 <= {taps_lane7_sum7[39:3] - {7'd0, taps_x_times_65453}, taps_lane7_sum7[2:0]};
-      taps_lane7_sum5 <= {taps_lane7_sum6[39:2] + {7'd0, taps_x_times_83473}, taps_lane7_sum6[1:0]};
+      taps_lane7_sum5 <= {(+(*keep*) taps_lane7_sum6[39:2]) +
+          {7'd0, taps_x_times_83473}, taps_lane7_sum6[1:0]};
       taps_lane7_sum4 <= {taps_lane7_sum5[39:1] - {8'd0, taps_x_times_106819}, taps_lane7_sum5[0]};
       taps_lane7_sum3 <= taps_lane7_sum4 -
           {{7{taps_x_times_minus_132951_d1[32]}}, taps_x_times_minus_132951_d1};

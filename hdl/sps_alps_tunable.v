@@ -32,6 +32,8 @@
 //   0x040 calibrate_line_offset1: Q11.13 (24 bits), 164 after reset
 //
 // rst is synchronous and active high. One clock of it clears all signal history.
+// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
+//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -831,11 +833,11 @@ module sps_alps_tunable__upsample (
     in_data_d1 <= in_data;
     if (in_valid) begin
       taps_lane0_sum1 <= taps_x_times_3;
-      taps_lane0_sum0 <= taps_lane0_sum1 + {2'd0, in_data};
+      taps_lane0_sum0 <= +(*keep*) (taps_lane0_sum1 + {2'd0, in_data});
       taps_lane1_sum1 <= in_data;
-      taps_lane1_sum0 <= {1'b0, taps_lane1_sum1} + {1'b0, in_data};
+      taps_lane1_sum0 <= +(*keep*) ({1'b0, taps_lane1_sum1} + {1'b0, in_data});
       taps_lane2_sum1 <= in_data;
-      taps_lane2_sum0 <= {2'd0, taps_lane2_sum1} + taps_x_times_3;
+      taps_lane2_sum0 <= +(*keep*) ({2'd0, taps_lane2_sum1} + taps_x_times_3);
     end
     if (rst) begin
       taps_lane0_sum1 <= 16'd0;
@@ -1114,23 +1116,23 @@ module sps_alps_tunable__iir (
       {{section_ahead1_y_lane3_product1[40], section_ahead1_y_lane3_product1[40:16]} +
       {{2{section_ahead1_input_y_lane3_rounded[23]}}, section_ahead1_input_y_lane3_rounded}, section_ahead1_y_lane3_product1[15:0]};
   assign section_ahead1_y_lane0 =
-      {section_ahead1_y_lane0_product2[40], section_ahead1_y_lane0_product2} +
-      section_ahead1_y_lane0_part1;
-  assign section_ahead2_input_y_lane0_rounded = section_ahead1_y_lane0_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane0_round_up};
+      {section_ahead1_y_lane0_product2[40], section_ahead1_y_lane0_product2} + (+(*keep*)
+      section_ahead1_y_lane0_part1);
+  assign section_ahead2_input_y_lane0_rounded = +(*keep*) (section_ahead1_y_lane0_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane0_round_up});
   assign section_ahead1_y_lane1 =
-      {section_ahead1_y_lane1_product2[40], section_ahead1_y_lane1_product2} +
-      section_ahead1_y_lane1_part1;
-  assign section_ahead2_input_y_lane1_rounded = section_ahead1_y_lane1_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane1_round_up};
+      {section_ahead1_y_lane1_product2[40], section_ahead1_y_lane1_product2} + (+(*keep*)
+      section_ahead1_y_lane1_part1);
+  assign section_ahead2_input_y_lane1_rounded = +(*keep*) (section_ahead1_y_lane1_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane1_round_up});
   assign section_ahead1_y_lane2 =
-      {section_ahead1_y_lane2_product2[40], section_ahead1_y_lane2_product2} +
-      section_ahead1_y_lane2_part1;
+      {section_ahead1_y_lane2_product2[40], section_ahead1_y_lane2_product2} + (+(*keep*)
+      section_ahead1_y_lane2_part1);
   assign section_ahead2_input_y_lane2_rounded = section_ahead1_y_lane2_d1[41:17] +
       {24'd0, section_ahead2_input_y_lane2_round_up};
   assign section_ahead1_y_lane3 =
-      {section_ahead1_y_lane3_product2[40], section_ahead1_y_lane3_product2} +
-      section_ahead1_y_lane3_part1;
+      {section_ahead1_y_lane3_product2[40], section_ahead1_y_lane3_product2} + (+(*keep*)
+      section_ahead1_y_lane3_part1);
   assign section_ahead2_input_y_lane3_rounded = section_ahead1_y_lane3_d1[41:17] +
       {24'd0, section_ahead2_input_y_lane3_round_up};
   assign section_ahead2_y_lane0_product2 = section_ahead2_x2 * iir_section_ahead2_2_now;
@@ -1159,8 +1161,8 @@ module sps_alps_tunable__iir (
       {{2{section_loop_lane0_product2[40]}}, section_loop_lane0_product2};
   assign section_loop_lane0_round_up = section_loop_lane0[15] & (section_loop_lane0[16] |
       (|section_loop_lane0[14:0]));
-  assign section_loop_lane0_rounded = section_loop_lane0[42:16] +
-      {26'd0, section_loop_lane0_round_up};
+  assign section_loop_lane0_rounded = +(*keep*) (section_loop_lane0[42:16] +
+      {26'd0, section_loop_lane0_round_up});
   assign section_loop_lane1_product1 = section_y3 * iir_section_a1_now;
   assign section_loop_lane1_part1 = section_ahead2_y_lane1 -
       {section_loop_lane1_product1[40], section_loop_lane1_product1};
@@ -1169,8 +1171,8 @@ module sps_alps_tunable__iir (
       {{2{section_loop_lane1_product2[40]}}, section_loop_lane1_product2};
   assign section_loop_lane1_round_up = section_loop_lane1[15] & (section_loop_lane1[16] |
       (|section_loop_lane1[14:0]));
-  assign section_loop_lane1_rounded = section_loop_lane1[42:16] +
-      {26'd0, section_loop_lane1_round_up};
+  assign section_loop_lane1_rounded = +(*keep*) (section_loop_lane1[42:16] +
+      {26'd0, section_loop_lane1_round_up});
   assign section_loop_lane2_product1 = section_y2 * iir_section_a1_now;
   assign section_loop_lane2_part1 = section_ahead2_y_lane2 -
       {section_loop_lane2_product1[40], section_loop_lane2_product1};
@@ -1179,8 +1181,8 @@ module sps_alps_tunable__iir (
       {{2{section_loop_lane2_product2[40]}}, section_loop_lane2_product2};
   assign section_loop_lane2_round_up = section_loop_lane2[15] & (section_loop_lane2[16] |
       (|section_loop_lane2[14:0]));
-  assign section_loop_lane2_rounded = section_loop_lane2[42:16] +
-      {26'd0, section_loop_lane2_round_up};
+  assign section_loop_lane2_rounded = +(*keep*) (section_loop_lane2[42:16] +
+      {26'd0, section_loop_lane2_round_up});
   assign section_loop_lane3_product1 = section_y1 * iir_section_a1_now;
   assign section_loop_lane3_part1 = section_ahead2_y_lane3 -
       {section_loop_lane3_product1[40], section_loop_lane3_product1};
@@ -1189,8 +1191,8 @@ module sps_alps_tunable__iir (
       {{2{section_loop_lane3_product2[40]}}, section_loop_lane3_product2};
   assign section_loop_lane3_round_up = section_loop_lane3[15] & (section_loop_lane3[16] |
       (|section_loop_lane3[14:0]));
-  assign section_loop_lane3_rounded = section_loop_lane3[42:16] +
-      {26'd0, section_loop_lane3_round_up};
+  assign section_loop_lane3_rounded = +(*keep*) (section_loop_lane3[42:16] +
+      {26'd0, section_loop_lane3_round_up});
   assign section_loop_lane0_saturated = (section_loop_lane0_rounded[26] &
       ~(&section_loop_lane0_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane0_rounded[26] &
       (|section_loop_lane0_rounded[25:22])) ? 23'd4194303 : section_loop_lane0_rounded[22:0];
@@ -1223,12 +1225,12 @@ module sps_alps_tunable__iir (
   assign out_data_lane3 = output_y_lane3_saturated;
 
   always @(posedge clk) begin
-    section_ahead1_input_y_lane0_rounded <= section_b_y_lane0[35:12] +
-        {23'd0, section_ahead1_input_y_lane0_round_up};
-    section_ahead1_input_y_lane1_rounded <= section_b_y_lane1[35:12] +
-        {23'd0, section_ahead1_input_y_lane1_round_up};
-    section_ahead1_input_y_lane2_rounded <= section_b_y_lane2[35:12] +
-        {23'd0, section_ahead1_input_y_lane2_round_up};
+    section_ahead1_input_y_lane0_rounded <= +(*keep*) (section_b_y_lane0[35:12] +
+        {23'd0, section_ahead1_input_y_lane0_round_up});
+    section_ahead1_input_y_lane1_rounded <= +(*keep*) (section_b_y_lane1[35:12] +
+        {23'd0, section_ahead1_input_y_lane1_round_up});
+    section_ahead1_input_y_lane2_rounded <= +(*keep*) (section_b_y_lane2[35:12] +
+        {23'd0, section_ahead1_input_y_lane2_round_up});
     section_ahead1_input_y_lane3_rounded <= section_b_y_lane3[35:12] +
         {23'd0, section_ahead1_input_y_lane3_round_up};
     in_valid_d1 <= in_valid;
@@ -1275,21 +1277,21 @@ module sps_alps_tunable__iir (
     in_commit_d3 <= in_commit_d2;
     in_commit_d4 <= in_commit_d3;
     section_ahead2_y_lane0 <= {section_ahead2_y_lane0_product4[40], section_ahead2_y_lane0_product4}
-        + {section_ahead2_y_lane0_part1[40], section_ahead2_y_lane0_part1};
+        + (+(*keep*) {section_ahead2_y_lane0_part1[40], section_ahead2_y_lane0_part1});
     section_loop_lane0_overflow <= (section_loop_lane0_rounded < -27'sd4194304) |
         (section_loop_lane0_rounded > 27'sd4194303);
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     section_ahead2_y_lane1 <= {section_ahead2_y_lane1_product4[40], section_ahead2_y_lane1_product4}
-        + {section_ahead2_y_lane1_part1[40], section_ahead2_y_lane1_part1};
+        + (+(*keep*) {section_ahead2_y_lane1_part1[40], section_ahead2_y_lane1_part1});
     section_loop_lane1_overflow <= (section_loop_lane1_rounded < -27'sd4194304) |
         (section_loop_lane1_rounded > 27'sd4194303);
     section_ahead2_y_lane2 <= {section_ahead2_y_lane2_product4[40], section_ahead2_y_lane2_product4}
-        + {section_ahead2_y_lane2_part1[40], section_ahead2_y_lane2_part1};
+        + (+(*keep*) {section_ahead2_y_lane2_part1[40], section_ahead2_y_lane2_part1});
     section_loop_lane2_overflow <= (section_loop_lane2_rounded < -27'sd4194304) |
         (section_loop_lane2_rounded > 27'sd4194303);
     section_ahead2_y_lane3 <= {section_ahead2_y_lane3_product4[40], section_ahead2_y_lane3_product4}
-        + {section_ahead2_y_lane3_part1[40], section_ahead2_y_lane3_part1};
+        + (+(*keep*) {section_ahead2_y_lane3_part1[40], section_ahead2_y_lane3_part1});
     section_loop_lane3_overflow <= (section_loop_lane3_rounded < -27'sd4194304) |
         (section_loop_lane3_rounded > 27'sd4194303);
     output_y_lane0_overflow <= (output_y_lane0_rounded < -23'sd2097152) | (output_y_lane0_rounded >
@@ -1528,18 +1530,18 @@ module sps_alps_tunable__calibrate (
       line_y_product_tile1_1, line_y_product_tile1_0[16:0]};
   assign line_y_product_part1 = {{8'd0, line_y_product_tile0_0[33:17]} +
       line_y_product_tile0_1, line_y_product_tile0_0[16:0]};
-  assign line_y = {line_y_product[46:21] +
+  assign line_y = {(+(*keep*) line_y_product[46:21]) +
       {{2{calibrate_line_offset0_now[23]}}, calibrate_line_offset0_now}, line_y_product[20:0]};
   assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
-  assign output_y_rounded = line_y[46:21] + {25'd0, output_y_round_up};
+  assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
   assign out_overflow = overflowed;
   assign out_valid = in_valid_d2;
   assign out_data = output_y_saturated;
 
   always @(posedge clk) begin
     in_commit_d1 <= in_commit;
-    line_y_product <= {{{5{line_y_product_part1[41]}}, line_y_product_part1[41:17]} +
-        line_y_product_part2, line_y_product_part1[16:0]};
+    line_y_product <= {(+(*keep*) {{5{line_y_product_part1[41]}}, line_y_product_part1[41:17]}) +
+        (+(*keep*) line_y_product_part2), line_y_product_part1[16:0]};
     output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -1613,18 +1615,18 @@ module sps_alps_tunable__calibrate_2 (
       line_y_product_tile1_1, line_y_product_tile1_0[16:0]};
   assign line_y_product_part1 = {{8'd0, line_y_product_tile0_0[33:17]} +
       line_y_product_tile0_1, line_y_product_tile0_0[16:0]};
-  assign line_y = {line_y_product[46:21] +
+  assign line_y = {(+(*keep*) line_y_product[46:21]) +
       {{2{calibrate_line_offset1_now[23]}}, calibrate_line_offset1_now}, line_y_product[20:0]};
   assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
-  assign output_y_rounded = line_y[46:21] + {25'd0, output_y_round_up};
+  assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
   assign out_overflow = overflowed;
   assign out_valid = in_valid_d2;
   assign out_data = output_y_saturated;
 
   always @(posedge clk) begin
     in_commit_d1 <= in_commit;
-    line_y_product <= {{{5{line_y_product_part1[41]}}, line_y_product_part1[41:17]} +
-        line_y_product_part2, line_y_product_part1[16:0]};
+    line_y_product <= {(+(*keep*) {{5{line_y_product_part1[41]}}, line_y_product_part1[41:17]}) +
+        (+(*keep*) line_y_product_part2), line_y_product_part1[16:0]};
     output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;

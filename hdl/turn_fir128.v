@@ -11,6 +11,8 @@
 // It shares hardware over time, and takes input every 148 clocks.
 // Error bound of x, against real arithmetic: 0.717 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
+// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
+//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -354,8 +356,8 @@ module turn_fir128__fir (
       taps_seen <= taps_seen + {7'd0, taps_seen != 8'd128};
     end
     if (taps_running_d5) begin
-      taps_total <= (taps_first_d4 ? 39'd0 : taps_moves_up_d4 ? {taps_total[21:0], 17'd0} :
-          taps_total) + {{6{taps_product[32]}}, taps_product};
+      taps_total <= (+(*keep*) (taps_first_d4 ? 39'd0 : taps_moves_up_d4 ? {taps_total[21:0], 17'd0}
+          : taps_total)) + {{6{taps_product[32]}}, taps_product};
     end
     if (rst) begin
       taps_head <= 8'd0;

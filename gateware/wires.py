@@ -1,0 +1,33 @@
+"""Amaranth values that have no logic, bit by bit."""
+
+from typing import Any
+
+from amaranth.hdl import _ast as ast
+
+Bit = tuple[Any, int] | int
+"""A bit of a signal, or a constant 0 or 1."""
+
+
+def wiring_of(value: Any) -> list[Bit] | None:
+    """The bits of `value`, the lowest first, if it has no logic."""
+    if isinstance(value, ast.Const):
+        return [value.value >> index & 1 for index in range(len(value))]
+    if isinstance(value, ast.Signal):
+        return [(value, index) for index in range(len(value))]
+    if isinstance(value, ast.Operator) and value.operator in ("u", "s"):
+        return wiring_of(value.operands[0])
+    if isinstance(value, ast.Slice):
+        bits = wiring_of(value.value)
+        return None if bits is None else bits[value.start : value.stop]
+    if isinstance(value, ast.Concat):
+        parts = [wiring_of(part) for part in value.parts]
+        return None if None in parts else [bit for part in parts for bit in part or ()]
+    return None
+
+
+def extended(value: Any, width: int) -> list[Bit]:
+    """The lowest `width` bits of such a value, with its sign or zeros above its own."""
+    bits = wiring_of(value)
+    assert bits is not None
+    fill = bits[-1] if value.shape().signed else 0
+    return (bits + [fill] * width)[:width]
