@@ -12,6 +12,8 @@ from typing import Any
 
 from .cells import cell_models
 from .design import DesignLike, load
+from .gateware.cost import Resources
+from .losses import dead_outputs, shortfall
 from .models.errors import InputError, unknown
 from .models.host.cache import cached
 from .models.host.process import Progress, in_threads, quiet, run_tool
@@ -19,13 +21,15 @@ from .yosys import nextpnr, run_yosys, yosys
 
 DEVICE = "LFE5UM5G-85F"
 MAX_SEEDS = 32
+_MOST_GATES_IN_A_LUT = 8
+_STATISTICS = "tee -q -o stat.json stat -json"
 _PLACEMENT = "--um5g-85k --package CABGA381 --out-of-context --freq 300 --timing-allow-fail"
 
 
 @dataclass(frozen=True)
 class _Family:
     script: str
-    cells: Mapping[str, Mapping[str, float]]
+    cells: Mapping[str, Mapping[str, int]]
     """For each resource, how much of it the cells that match a pattern take."""
 
 
@@ -79,13 +83,23 @@ class Synthesis:
     """The first and the last net of the slowest path, for the median seed."""
     exhausted: tuple[str, ...] = ()
     """What ran out, if the core does not fit the device."""
+    lost: tuple[str, ...] = ()
+    """Signs that the netlist is not the core. If there are any, its figures mean nothing."""
 
 
-def generic_netlist(verilog: bytes, name: str) -> bytes:
+def _generic_netlist(verilog: bytes, name: str) -> bytes:
     """The core as gates and flip-flops. Memories stay whole, or they would take hours."""
     script = f"synth -flatten -top {name} -run :fine; opt -full; techmap; opt; abc; "
     script += "opt_clean -purge; splitnets; write_verilog -noattr netlist.v"
     return (run_yosys(verilog, script) / "netlist.v").read_bytes()
+
+
+def _in_gates(verilog: bytes, name: str) -> Resources:
+    """The least that the logic can take, by a synthesis that knows no DSP block and no RAM."""
+    script = f"synth -flatten -top {name} -run :fine; opt -full; techmap; opt -full; {_STATISTICS}"
+    cells = _cells(run_yosys(verilog, script))
+    flip_flops = _count(cells, {r"\$_S?DFF.*": 1})
+    return Resources((sum(cells.values()) - flip_flops) // _MOST_GATES_IN_A_LUT, flip_flops, 0, 0)
 
 
 def netlist(verilog: bytes, name: str, family: str | None) -> bytes:
@@ -95,7 +109,7 @@ def netlist(verilog: bytes, name: str, family: str | None) -> bytes:
     With None it is plain gates and flip-flops.
     """
     if family is None:
-        return generic_netlist(verilog, name)
+        return _generic_netlist(verilog, name)
     if family not in FAMILIES:
         raise unknown("family", family, FAMILIES)
     return mapped_netlist(verilog, name, family, FAMILIES[family].script)
@@ -110,12 +124,25 @@ def mapped_netlist(verilog: bytes, name: str, family: str, script: str) -> bytes
 def _mapped(verilog: bytes, name: str, script: str) -> Path:
     steps = [
         f"{script} -top {name}",
-        "tee -q -o stat.json stat -json",
+        _STATISTICS,
         "write_json netlist.json",
         # Simulators are far slower when one bit of a vector feeds another.
         "opt_clean -purge; splitnets; write_verilog -noattr netlist.v",
     ]
     return run_yosys(verilog, "; ".join(steps))
+
+
+def _cells(folder: Path) -> dict[str, int]:
+    return json.loads((folder / "stat.json").read_text())["design"]["num_cells_by_type"]
+
+
+def _count(cells: Mapping[str, int], sizes: Mapping[str, int]) -> int:
+    return sum(
+        number * size
+        for cell, number in cells.items()
+        for pattern, size in sizes.items()
+        if re.fullmatch(pattern, cell)
+    )
 
 
 def _place(mapped: Path, seed: int) -> dict[str, Any]:
@@ -134,29 +161,27 @@ def _place(mapped: Path, seed: int) -> dict[str, Any]:
 def synth(
     design: DesignLike, family: str = "ecp5", *, seeds: int = 3, progress: Progress = quiet
 ) -> Synthesis:
-    """Synthesise a core. For ECP5 it is also placed and routed, once for each of `seeds`."""
+    """Synthesise a core. For ECP5 it is also placed and routed, once for each of `seeds`.
+
+    Look at the result's `lost` first: it is empty unless synthesis has removed part of the core.
+    """
     if family not in FAMILIES:
         raise unknown("family", family, FAMILIES)
     if not 0 <= seeds <= MAX_SEEDS:
         raise InputError(f"seeds is {seeds}; it must be from 0 to {MAX_SEEDS}")
     design = load(design)
-    seeds *= family == "ecp5"
-    progress(f"{design.name}: Yosys (its first start takes a minute)", 0, 1 + seeds)
-    folder = _mapped(design.verilog.encode(), design.name, FAMILIES[family].script)
-    cells = json.loads((folder / "stat.json").read_text())["design"]["num_cells_by_type"]
-    lut, ff, dsp, bram = (
-        round(
-            sum(
-                n * size
-                for c, n in cells.items()
-                for p, size in sizes.items()
-                if re.fullmatch(p, c)
-            )
-        )
-        for sizes in FAMILIES[family].cells.values()
-    )
-    result = Synthesis(family, lut, ff, dsp, bram, (yosys()[1],))
     if family != "ecp5":
+        seeds = 0
+    progress(f"{design.name}: Yosys (its first start takes a minute)", 0, 1 + seeds)
+    verilog = design.verilog.encode()
+    folder = _mapped(verilog, design.name, FAMILIES[family].script)
+    cells = _cells(folder)
+    used = Resources(**{key: _count(cells, sizes) for key, sizes in FAMILIES[family].cells.items()})
+    module = json.loads((folder / "netlist.json").read_text())["modules"][design.name]
+    in_gates = partial(_in_gates, verilog, design.name)
+    lost = (*shortfall(design, used, in_gates), *dead_outputs(design.built, module))
+    result = Synthesis(family, used.lut, used.ff, used.dsp, used.bram, (yosys()[1],), lost=lost)
+    if lost or family != "ecp5":
         return result
     exhausted = tuple(
         f"{_TITLES[key]}: it needs {getattr(result, key)}, and the {DEVICE} has {most}"

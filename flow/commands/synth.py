@@ -23,7 +23,13 @@ def main(options: Namespace) -> int:
             rows.append(("fmax_mhz", f"{result.fmax_mhz:g} on the {DEVICE}, the median of {seeds}"))
             rows.append(("slowest path", " to ".join(result.critical_path)))
         print_table(rows, "  ")
-    problems = [f"it does not fit; too few {what}" for what in result.exhausted]
+    problems = [f"synthesis has lost part of the core: {sign}" for sign in result.lost]
+    if result.lost:
+        problems.append(
+            "do not use this netlist or its figures; "
+            f"beamdsp cosim --netlist --family {result.family} shows what it computes"
+        )
+    problems += [f"it does not fit; too few {what}" for what in result.exhausted]
     clock = design.hardware.clock
     if clock and result.fmax_mhz and result.fmax_mhz * 1e6 < clock:
         problems.append(f"it misses its clock of {show_frequency(clock)} on this device")
