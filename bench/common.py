@@ -40,6 +40,12 @@ def best_seconds(job: Callable[[], object], repeats: int = 25) -> float:
     return min(times)
 
 
+def best_in_turns(jobs: Sequence[Callable[[], object]], rounds: int = 100) -> list[float]:
+    """The least seconds of each job. They take turns, so that a busy spell hits them all."""
+    times = [[best_seconds(job, 3) for job in jobs] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def verdict(met: bool) -> str:
     return "met" if met else "**missed**"
 

@@ -1,85 +1,73 @@
-"""The C ports beside CMSIS-DSP and SciPy, on one core."""
+"""The C ports beside CMSIS-DSP, on one core."""
 
-import cmsisdsp
+from collections.abc import Iterator, Sequence
+
 import numpy as np
-from common import best_seconds, compared, noise_for, port_ticks, publish, variant, verdict
-from scipy import signal
+from common import best_in_turns, compared, noise_for, port_ticks, publish, variant, verdict
+from libraries import SAMPLES, Job, cmsis_biquads, cmsis_firs, memcpy, port
 
 import beamdsp
+from beamdsp.models.integers import Array
 
-SAMPLES = 1 << 18
+CMSIS = "CMSIS-DSP q15"
+ENERGY_RATE = 2000
+# CMSIS-DSP rounds down and has shorter coefficients. Further off, it would be another filter.
+_PEER_LSB = 8
 
 
-def _rate(design: beamdsp.Design) -> float:
-    codes = noise_for(design, SAMPLES // design.chain.columns)
-    return codes.size / min(port_ticks(design, codes) for _ in range(3)) * 1e3
+def _rates(ours: Job, peers: Sequence[Job], words: int) -> tuple[float, float]:
+    """Our MS/s, and the fastest peer's."""
+    mine, *theirs = (words / seconds / 1e6 for seconds in best_in_turns([ours, *peers]))
+    return mine, max(theirs)
+
+
+def _quiet_noise(design: beamdsp.Design) -> Array:
+    """At a quarter of full scale, where neither side saturates."""
+    return noise_for(design, SAMPLES) >> 2
+
+
+def _filter_row(
+    title: str, design: beamdsp.Design, codes: Array, peers: Sequence[Job], least: float
+) -> list[str]:
+    ours, wanted = port(design, codes), beamdsp.run(design, codes).codes["x"]
+    assert np.array_equal(ours(), wanted), f"{title}: the port differs from the model"
+    for peer in peers:
+        assert np.abs(peer() - wanted).max() <= _PEER_LSB, f"{title}: the peer is another filter"
+    mine, theirs = _rates(ours, peers, codes.size)
+    return compared(title, mine, CMSIS, theirs, least)
+
+
+def _host_rows() -> Iterator[list[str]]:
+    fir = beamdsp.load("fir32")
+    codes = _quiet_noise(fir)
+    yield _filter_row("`fir32`", fir, codes, cmsis_firs(fir.table["stage"][0]["taps"], codes), 10)
+
+    for title, keys in (("`biquad`", {}), ("`biquad` without look-ahead", {"lookahead": 1})):
+        for suffix, channels, least in (("", 1, 1), (", 8 channels", 8, 3)):
+            biquad = variant("biquad", keys, input={"channels": channels})
+            codes, stage = _quiet_noise(biquad), biquad.table["stage"][0]
+            peers = cmsis_biquads(stage["b"], stage["a"], codes)
+            yield _filter_row(title + suffix, biquad, codes, peers, least)
+
+    energy, title = beamdsp.load("hllhc_energy"), "`hllhc_energy`, the whole chain"
+    codes = noise_for(energy, SAMPLES)
+    mine, copying = _rates(port(energy, codes), [memcpy(codes.astype(np.int16))], codes.size)
+    yield compared(title, mine, "`memcpy`", copying, 0.5)
+    yield [title, f"{mine:.0f}", "", "", "", f"{ENERGY_RATE} MS/s: {verdict(mine >= ENERGY_RATE)}"]
+
+
+def _cortex_m_row() -> list[str]:
+    fir = beamdsp.load("fir32")
+    codes = noise_for(fir, 4096)
+    plain, extended = (
+        port_ticks(fir, codes, "cortex-m", target) / len(codes) for target in ("c", "cortex-m")
+    )
+    target = f"1.5: {verdict(plain >= 1.5 * extended)}"
+    return ["`fir32`", f"{plain:.0f}", f"{extended:.0f}", f"{plain / extended:.2f}", target]
 
 
 def main() -> None:
-    fir = beamdsp.load("fir32")
-    x, taps = (
-        noise_for(fir, SAMPLES).ravel().astype(np.int16),
-        np.array(fir.table["stage"][0]["taps"]),
-    )
-    cmsis_fir, cmsis_biquad = (
-        cmsisdsp.arm_fir_instance_q15(),
-        cmsisdsp.arm_biquad_casd_df1_inst_q15(),
-    )
-    cmsisdsp.arm_fir_init_q15(
-        cmsis_fir, 32, (taps * 2**15).astype(np.int16), np.zeros(32 + SAMPLES, np.int16)
-    )
-    section = np.round(np.array([0.1, 0, 0.19, 0.1, 0.94, -0.33]) * 2**14).astype(np.int16)
-    cmsisdsp.arm_biquad_cascade_df1_init_q15(cmsis_biquad, 1, section, np.zeros(4, np.int16), 1)
-    reals, copy = x.astype(float), x.copy()
-    peers = {
-        "fir": lambda: cmsisdsp.arm_fir_q15(cmsis_fir, x),
-        "lfilter": lambda: signal.lfilter(taps, 1, reals),
-        "biquad": lambda: cmsisdsp.arm_biquad_cascade_df1_q15(cmsis_biquad, x),
-        "memcpy": lambda: np.copyto(copy, x),
-    }
-    peer = {name: SAMPLES / best_seconds(job, 75) / 1e6 for name, job in peers.items()}
-    ours, energy = _rate(fir), _rate(beamdsp.load("hllhc_energy"))
-    rows = [
-        compared("`fir32`", ours, "CMSIS-DSP q15", peer["fir"], 10),
-        compared("`fir32`", ours, "`lfilter`", peer["lfilter"], 10),
-    ]
-    for title, keys in (("`biquad`", {}), ("`biquad` without look-ahead", {"lookahead": 1})):
-        for channels, least in ((1, 1), (8, 3)):
-            rate = _rate(variant("biquad", keys, input={"channels": channels}))
-            rows.append(
-                compared(
-                    title + ", 8 channels" * (channels > 1),
-                    rate,
-                    "CMSIS-DSP q15",
-                    peer["biquad"],
-                    least,
-                )
-            )
-    rows.append(
-        compared("`hllhc_energy`, the whole chain", energy, "`memcpy`", peer["memcpy"], 0.5)
-    )
-    rows[-1][-1] = f"2000 MS/s: {verdict(energy >= 2000)}"
-    publish(
-        "performance.md",
-        "software",
-        ["C port", "MS/s", "Peer", "Its MS/s", "Ratio", "Target"],
-        rows,
-    )
-
-    codes = noise_for(fir, 4096)
-    plain, extended = (
-        port_ticks(fir, codes, "cortex-m", t) / len(codes) for t in ("c", "cortex-m")
-    )
-    row = [
-        "`fir32`",
-        f"{plain:.0f}",
-        f"{extended:.0f}",
-        f"{plain / extended:.2f}",
-        f"1.5: {verdict(plain >= 1.5 * extended)}",
-    ]
-    publish(
-        "performance.md",
-        "cortex-m",
-        ["Instructions a sample", "`c`", "`cortex-m`", "Ratio", "Target"],
-        [row],
-    )
+    header = ["C port", "MS/s", "Peer", "Its MS/s", "Ratio", "Target"]
+    publish("performance.md", "software", header, list(_host_rows()))
+    header = ["Instructions a sample", "`c`", "`cortex-m`", "Ratio", "Target"]
+    publish("performance.md", "cortex-m", header, [_cortex_m_row()])
