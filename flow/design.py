@@ -3,7 +3,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
@@ -15,21 +15,24 @@ from .files.text import read_text
 from .gateware.core import Core
 from .gateware.hardware import Hardware
 from .gateware.verilog import check_module_name, write_verilog
-from .lock import LOCK_VERSION, unpin
+from .lock import LOCK_VERSION, read_pins
 from .manifest import manifest
+from .models.advice import show_lsb
 from .models.beam import SIGNALS, BeamSignal, suited_keys
-from .models.block import Block
 from .models.chain import Chain
 from .models.coding import Input
-from .models.errors import InputError, located
+from .models.errors import InputError, TooNarrow, Unstable, located
+from .models.formats import MAX_WIDTH
 from .models.keys import Frequency, Identifier, Keys
 from .models.sizing import size_chain
 from .models.stages import KINDS, Stage
 from .models.tuning.registers import RegisterMap
 from .shipped import find_design
 from .validation import chosen, plain, validated
+from .waiting import patiently
 
 MAX_STAGES = 64
+_MOST_TRIES = 16
 _MAX_FILE_BYTES = 1 << 26
 
 
@@ -71,16 +74,21 @@ class Design:
 
     @cached_property
     def verilog(self) -> str:
-        return write_verilog(self.built, self.name, self.description)
+        core = self.built
+        with patiently(f"writing the Verilog of {self.name}"):
+            return write_verilog(core, self.name, self.description)
 
     @cached_property
     def manifest(self) -> dict[str, Any]:
-        return manifest(self, self.built)
+        core = self.built
+        with patiently(f"checking {self.name}"):
+            return manifest(self, core)
 
     @cached_property
     def built(self) -> Core:
         """The component that the Verilog, the manifest and the simulations share."""
-        return self.core()
+        with patiently(f"building the core of {self.name}"):
+            return self.core()
 
 
 DesignLike = Design | Mapping[str, Any] | str | os.PathLike[str]
@@ -116,24 +124,29 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
         hardware = validated(Hardware, {} if top.hardware is None else top.hardware)
 
     stages: list[Stage] = []
-    pinned: dict[str, list[Block]] = {}
     tables = _named(top.stage)
     for keys in tables:
         with located(f"stage {keys['name']!r}"):
             kind = chosen("kind", keys, KINDS)
             inline_file(keys, folder)
             stages.append(validated(kind, {k: v for k, v in keys.items() if k != "pinned"}))
-            if "pinned" in keys:
-                pinned[keys["name"]] = unpin(keys, top.sample_rate)
     table["stage"] = tables
+    pins = read_pins(top.input, tables, top.sample_rate)
 
     with located("[stimulus]"):
         stimulus = _stimulus(
             {} if top.stimulus is None else top.stimulus, input, top.sample_rate, stages
         )
-    chain = hardware.sized(
-        stages, top.sample_rate, lambda settled: size_chain(input, top.sample_rate, settled, pinned)
-    )
+
+    def sized(given: list[Stage]) -> Chain:
+        rate = top.sample_rate
+        return hardware.sized(given, rate, lambda settled: size_chain(input, rate, settled, pins))
+
+    with patiently(f"choosing the widths of {top.name}"):
+        try:
+            chain = sized(stages)
+        except TooNarrow as error:
+            raise Unstable(f"{error}; {_width_that_works(error, stages, sized)}") from None
     RegisterMap(chain).check()
     return Design(
         top.name,
@@ -146,6 +159,32 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
         table,
         origin,
     )
+
+
+def _width_that_works(
+    error: TooNarrow, stages: list[Stage], sized: Callable[[list[Stage]], Chain]
+) -> str:
+    """Advice, with a width that the whole design has been tried with."""
+    width = error.stable_width
+    for _ in range(_MOST_TRIES):
+        if width > MAX_WIDTH:
+            break
+        keys = {"coefficient_bits": width}
+        try:
+            chain = sized(
+                [s.model_copy(update=keys) if s.name == error.stage else s for s in stages]
+            )
+        except TooNarrow as other:
+            if other.stage != error.stage:
+                return f"so does that of stage {other.stage!r}; widen both, or leave them out"
+            width = other.stable_width
+        except InputError:
+            width += 1
+        else:
+            bounds = [bound for bound in chain.error_bound_lsb.values() if bound is not None]
+            cost = f"with an error bound of {show_lsb(max(bounds))}, " if bounds else ""
+            return f"{cost}coefficient_bits = {width} would work"
+    return "widen it, or leave it out"
 
 
 def _named(stages: object) -> list[dict[str, Any]]:

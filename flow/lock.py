@@ -6,15 +6,15 @@ gives the same bits whatever later becomes of SciPy or of the search for widths.
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
-from .models.block import Block
-from .models.blocks import block_from, block_table
-from .models.errors import InputError
+from .models.blocks import block_from, block_table, decode, encode
+from .models.errors import InputError, located
+from .models.pins import Origin, Pin
 
 if TYPE_CHECKING:
     from .design import Design
@@ -23,18 +23,21 @@ LOCK_VERSION = 1
 
 _PREAMBLE = """\
 # A beamdsp lock file. Use it wherever a design file goes: it gives the same bits in every release.
-# To change a stage, delete its `pinned` tables too, and its widths are derived again.
+# To change a stage, delete its `pinned` tables too, and its widths are derived again. If the change
+# reaches a later stage, beamdsp names the other pins to delete.
 
 """
 
+Table = Mapping[str, Any]
+
 
 def lock_text(design: "Design") -> str:
-    stages = []
+    stages: list[Table] = []
     for given, sized in zip(design.table["stage"], design.chain.stages, strict=True):
-        keys = {key: value for key, value in given.items() if key != "pinned"}
-        blocks = [block_table(step.block) for step in sized.steps]
-        digest = _digest(keys, blocks, design.sample_rate)
-        stages.append(keys | {"pinned": {"digest": digest, "block": blocks}})
+        keys, blocks = _keys(given), [block_table(step.block) for step in sized.steps]
+        source = {"upstream": _upstream(design.table["input"], stages)} | encode(sized.origin)
+        digest = _digest(keys, blocks, str(design.sample_rate))
+        stages.append(keys | {"pinned": {"digest": digest, "source": source, "block": blocks}})
     return _PREAMBLE + design_text(
         {"lock_version": LOCK_VERSION} | design.table | {"stage": stages}
     )
@@ -44,20 +47,37 @@ def design_text(table: Mapping[str, Any]) -> str:
     return tomli_w.dumps(_without_none(table), indent=2)
 
 
-def unpin(stage: Mapping[str, Any], rate: Fraction) -> list[Block]:
-    """The blocks that a stage's table pins."""
-    keys = {key: value for key, value in stage.items() if key != "pinned"}
+def read_pins(input: Table, stages: Sequence[Table], rate: Fraction) -> dict[str, Pin]:
+    """The pin of each stage that has one."""
+    pins = {}
+    for place, stage in enumerate(stages):
+        if "pinned" in stage:
+            with located(f"stage {stage['name']!r}"):
+                pins[stage["name"]] = _pin(stage, _upstream(input, stages[:place]), rate)
+    return pins
+
+
+def _pin(stage: Table, upstream: str, rate: Fraction) -> Pin:
     pinned = stage["pinned"] if isinstance(stage["pinned"], dict) else {}
-    blocks = pinned.get("block", ())
-    if pinned.get("digest") != _digest(keys, blocks, rate):
-        raise InputError(
-            "the stage or the sample rate was changed after it was pinned; undo that, or delete "
-            "the stage's `pinned` tables to derive its widths again"
-        )
+    tables = pinned.get("block", ())
+    if pinned.get("digest") != _digest(_keys(stage), tables, str(rate)):
+        return Pin(objection="or the sample rate was changed after it was pinned")
     try:
-        return [block_from(table) for table in blocks]
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"its pinned blocks cannot be read by this release: {error!r}") from None
+        blocks = tuple(block_from(table) for table in tables)
+        source = dict(pinned.get("source", {}))
+        if source.pop("upstream", None) == upstream:
+            return Pin(blocks)
+        return Pin(blocks, decode(Origin, source) if source else None, upstream_may_differ=True)
+    except (KeyError, TypeError, ValueError, ArithmeticError) as error:
+        raise InputError(f"its `pinned` tables cannot be read, so delete them: {error!r}") from None
+
+
+def _keys(stage: Table) -> dict[str, Any]:
+    return {key: value for key, value in stage.items() if key != "pinned"}
+
+
+def _upstream(input: Table, earlier: Sequence[Table]) -> str:
+    return _digest(input, [_keys(stage) for stage in earlier])
 
 
 def _without_none(value: Any) -> Any:
@@ -66,6 +86,6 @@ def _without_none(value: Any) -> Any:
     return [*map(_without_none, value)] if isinstance(value, list | tuple) else value
 
 
-def _digest(keys: Mapping[str, Any], blocks: object, rate: Fraction) -> str:
-    text = json.dumps(_without_none([keys, blocks, str(rate)]), sort_keys=True, default=str)
+def _digest(*parts: object) -> str:
+    text = json.dumps(_without_none(parts), sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

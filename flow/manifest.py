@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from .gateware.bus import Slot
 from .gateware.core import Core
-from .models.chain import Chain, SizedStage
+from .models.advice import error_names
+from .models.chain import Chain
 from .models.formats import Format
 from .models.iir import sections_of
+from .models.linear import reached
 from .models.requantize import Requantize
 from .models.signal import Word
+from .models.sized import SizedStage
 from .models.tuning.registers import FIXED, WORD_BITS
 
 if TYPE_CHECKING:
@@ -31,14 +34,21 @@ def manifest(design: "Design", core: Core) -> dict[str, Any]:
         "output_rate": float(chain.output.rate) if chain.output.rate else None,
         "coding": chain.input.coding,
         "latency": core.latency,
-        "error_bound_lsb": chain.error_bound_lsb,
-        "conditions": chain.conditions,
-        "warnings": chain.warnings,
         "interval": core.interval,
         "backpressure": core.hardware.backpressure,
         **(_register_map(core) if core.bus_kind else {}),
         "input": [_slot(slot) for slot in core.input_slots],
         "output": [_slot(slot) for slot in core.output_slots],
+        **proof(chain),
+    }
+
+
+def proof(chain: Chain) -> dict[str, Any]:
+    """The part of the manifest that does not depend on the hardware."""
+    return {
+        "error_bound_lsb": chain.error_bound_lsb,
+        "conditions": chain.conditions,
+        "warnings": chain.warnings,
         "stages": [_stage(chain, sized) for sized in chain.stages],
     }
 
@@ -93,7 +103,7 @@ def headroom_bits(sized: SizedStage, field: str) -> float | None:
 
 def error_budget(chain: Chain, sized: SizedStage) -> dict[str, dict[str, float]]:
     """For each output field, the LSBs of its bound that arise in this stage, by cause."""
-    own = {name for step in sized.steps for name in step.block.error_names}
+    own = error_names(sized)
     budget: dict[str, dict[str, float]] = {}
     for field, word in chain.output.fields.items():
         causes = Counter[str]()
@@ -108,9 +118,9 @@ def _poles(sized: SizedStage) -> list[dict[str, Any]]:
     """One pole of each conjugate pair, as built."""
     rate, poles = sized.source.rate, []
     for section in (s for step in sized.steps for s in sections_of(step.block)):
-        ideal = section.ideal_poles.roots
-        for root, meant in zip(section.poles.roots, ideal, strict=True):
-            if root and (root.imag == 0 or root is section.poles.roots[0]):
+        built, ideal = section.poles.roots, section.ideal_poles.roots
+        for root, meant in zip(built[:1] if built[0].imag else built, ideal, strict=False):
+            if root:
                 turns = abs(cmath.phase(root)) / (2 * math.pi * section.stride)
                 poles.append(
                     {
@@ -124,6 +134,7 @@ def _poles(sized: SizedStage) -> list[dict[str, Any]]:
 
 
 def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
+    figures = reached(sized)
     return {
         "name": sized.stage.name,
         "kind": sized.stage.kind,
@@ -133,7 +144,9 @@ def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
         },
         "error_budget_lsb": error_budget(chain, sized),
         "poles": _poles(sized),
-        "notes": sized.stage.notes(sized.source),
+        "notes": sized.stage.notes(sized.source) + (figures.notes if figures else []),
+        "ripple_db": figures.ripple if figures else None,
+        "attenuation_db": figures.attenuation if figures else None,
         "blocks": [
             {
                 "name": step.block.name,

@@ -9,10 +9,13 @@ from .design import Design, DesignLike, load
 from .files.coefficients import inline_file
 from .models.block import Block
 from .models.builder import Builder, Trial
-from .models.chain import SizedStage
 from .models.errors import InputError, located, unknown
+from .models.pins import Pin
+from .models.reference import Reference
+from .models.sized import SizedStage
 from .models.sizing import size_chain
 from .models.stages import Stage
+from .models.stages.base import DESIGN_BITS
 from .models.tuning.base import Tunable, require_held
 from .models.tuning.registers import COMMIT, CONTROL, Access, RegisterMap
 from .validation import plain, validated
@@ -40,17 +43,19 @@ def retune(design: DesignLike, changes: Mapping[str, Mapping[str, Any]]) -> Tuni
     design = load(design)
     chain = design.chain
     stages = {sized.stage.name: sized for sized in chain.stages}
-    blocks = {name: [step.block for step in sized.steps] for name, sized in stages.items()}
+    asked = {name: sized.stage for name, sized in stages.items()}
+    pins = {name: Pin(tuple(step.block for step in sized.steps)) for name, sized in stages.items()}
     for name, keys in changes.items():
         if name not in stages:
             raise unknown("stage", name, stages)
         with located(f"stage {name!r}"):
-            blocks[name] = _retuned(stages[name], _changed(design, stages[name].stage, keys))
-    tuned = size_chain(chain.input, design.sample_rate, [s.stage for s in chain.stages], blocks)
+            asked[name] = _changed(design, stages[name].stage, keys)
+            pins[name] = Pin(tuple(_retuned(stages[name], asked[name])))
+    tuned = size_chain(chain.input, design.sample_rate, list(asked.values()), pins)
     for old, new in zip(chain.steps, tuned.steps, strict=True):
-        risks = new.block.warnings(new.source, new.result)
-        if risks and not old.block.warnings(old.source, old.result):
-            raise InputError(f"{new.block.name}: {risks[0]}")
+        risks = new.block.hazards(new.source, new.result)
+        if risks and not old.block.hazards(old.source, old.result):
+            raise InputError(f"{new.block.name}: {risks[0].text}")
     registers = [r for r in RegisterMap(tuned).registers if r.stage in changes]
     writes = [write for r in registers for write in r.writes(r.setting.reset)]
     codes = {r.setting.name: r.setting.reset for r in registers}
@@ -81,7 +86,8 @@ def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
     strides = [block.stride for block in built if hasattr(block, "stride")]
     stage = stage.model_copy(update={"lookahead": strides[0]} if strides else {})
     format = sized.source.words[0].format
-    builder = Builder(stage, sized.source, Trial({}, format.width + 8, format), final=False)
+    trial = Trial({}, format.width + 8, DESIGN_BITS * (2 + format.width // DESIGN_BITS))
+    builder = Builder(stage, sized.source, Reference(format), trial, final=False)
     stage.build(builder)
     wanted = {step.block.name: step.block for step in builder.steps}
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Annotated, Literal
 
@@ -93,8 +94,21 @@ class Hardware(Keys):
     def settle(self, stages: Sequence[Stage], rate: Fraction) -> list[Stage]:
         """`stages` with any look-ahead that is not stated set to suit their lanes.
 
-        Stages that cannot be built on their lanes are refused here.
+        Stages that cannot be built on their lanes are refused here, with lanes that they can be.
         """
+        try:
+            return self._settled(stages, rate)
+        except InputError as error:
+            given = self.lanes or 1
+            for lanes in sorted(range(1, MAX_LANES + 1), key=lambda n: (abs(n - given), -n)):
+                with suppress(InputError):
+                    self.model_copy(update={"lanes": lanes})._settled(stages, rate)
+                    break
+            else:
+                raise
+            raise InputError(f"{error}; lanes = {lanes} in [hardware] would work") from None
+
+    def _settled(self, stages: Sequence[Stage], rate: Fraction) -> list[Stage]:
         with located("[hardware]"):
             lanes = self.input_lanes(rate)
         settled = []

@@ -25,7 +25,7 @@
 //
 // Latency: 74 clocks.
 // Error bound of position, against real arithmetic: 0.904 LSB.
-// The bound holds while |A + B| is 0.0850807 or more at position_ratio.
+// The bound holds while |A + B| is 0.0850808 or more at position_ratio.
 // Warning: stage 'position': Q2.18 (20 bits) saturates on the worst-case input, which reaches -33
 //   to 33; Q7.18 (25 bits) would hold it.
 // rst is synchronous and active high. One clock of it clears all signal history.

@@ -8,8 +8,8 @@
 //   m_axis_tdata[15:0]     position, channel 0, lane 0: Q2.14 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 38 clocks.
-// Error bound of position, against real arithmetic: 0.977 LSB.
+// Latency: 37 clocks.
+// Error bound of position, against real arithmetic: 0.969 LSB.
 // The bound holds while |A + B| is 0.176777 or more at position_ratio.
 // rst is synchronous and active high. One clock of it clears all signal history.
 // +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
@@ -622,9 +622,9 @@ module leir_position__leaky_average (
   end
 endmodule
 
-// polar_cordic: CORDIC in 13 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-// polar_length: y[n] = x[n], rounded to even at 21 fraction bits
-// polar_gain: y[n] = 2547003 * 2^-21 * x[n]
+// polar_cordic: CORDIC in 12 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+// polar_length: y[n] = x[n], rounded to even at 22 fraction bits
+// polar_gain: y[n] = 636751 * 2^-19 * x[n]
 // polar_output: y[n] = x[n], rounded to even at 21 fraction bits
 // polar_phase: y[n] = x[n], rounded to even at 1 fraction bits
 module leir_position__polar (
@@ -639,62 +639,58 @@ module leir_position__polar (
 );
   wire        [23:0]  cordic_q_size;
   wire        [23:0]  cordic_i_size;
-  wire signed [27:0]  cordic_turned0;
+  wire signed [28:0]  cordic_turned0;
   wire                cordic_mirrored0;
-  wire        [26:0]  cordic_y0;
-  wire        [27:0]  cordic_x0;
-  reg  signed [27:0]  cordic_turned1;
+  wire        [27:0]  cordic_y0;
+  wire        [28:0]  cordic_x0;
+  reg  signed [28:0]  cordic_turned1;
   reg                 cordic_mirrored1;
-  wire        [26:0]  cordic_y1;
-  reg         [27:0]  cordic_x1;
-  wire signed [27:0]  cordic_turned2;
+  wire        [27:0]  cordic_y1;
+  reg         [28:0]  cordic_x1;
+  wire signed [28:0]  cordic_turned2;
   wire                cordic_mirrored2;
-  wire        [25:0]  cordic_y2;
-  wire        [27:0]  cordic_x2;
-  wire signed [26:0]  cordic_turned3;
+  wire        [26:0]  cordic_y2;
+  wire        [28:0]  cordic_x2;
+  wire signed [27:0]  cordic_turned3;
   wire                cordic_mirrored3;
-  reg         [24:0]  cordic_y3;
-  reg         [27:0]  cordic_x3;
-  wire signed [25:0]  cordic_turned4;
+  reg         [25:0]  cordic_y3;
+  reg         [28:0]  cordic_x3;
+  wire signed [26:0]  cordic_turned4;
   reg                 cordic_mirrored4;
-  wire        [23:0]  cordic_y4;
-  wire        [27:0]  cordic_x4;
-  wire signed [24:0]  cordic_turned5;
+  wire        [24:0]  cordic_y4;
+  wire        [28:0]  cordic_x4;
+  wire signed [25:0]  cordic_turned5;
   wire                cordic_mirrored5;
-  wire        [22:0]  cordic_y5;
-  wire        [27:0]  cordic_x5;
-  reg  signed [23:0]  cordic_turned6;
+  wire        [23:0]  cordic_y5;
+  wire        [28:0]  cordic_x5;
+  reg  signed [24:0]  cordic_turned6;
   reg                 cordic_mirrored6;
-  wire        [21:0]  cordic_y6;
-  reg         [27:0]  cordic_x6;
-  wire signed [22:0]  cordic_turned7;
+  wire        [22:0]  cordic_y6;
+  reg         [28:0]  cordic_x6;
+  wire signed [23:0]  cordic_turned7;
   wire                cordic_mirrored7;
-  wire        [20:0]  cordic_y7;
-  wire        [27:0]  cordic_x7;
-  wire signed [21:0]  cordic_turned8;
+  wire        [21:0]  cordic_y7;
+  wire        [28:0]  cordic_x7;
+  wire signed [22:0]  cordic_turned8;
   wire                cordic_mirrored8;
-  reg         [19:0]  cordic_y8;
-  reg         [27:0]  cordic_x8;
-  wire signed [20:0]  cordic_turned9;
+  reg         [20:0]  cordic_y8;
+  reg         [28:0]  cordic_x8;
+  wire signed [21:0]  cordic_turned9;
   reg                 cordic_mirrored9;
-  wire        [18:0]  cordic_y9;
-  wire        [27:0]  cordic_x9;
-  wire signed [19:0]  cordic_turned10;
+  wire        [19:0]  cordic_y9;
+  wire        [28:0]  cordic_x9;
+  wire signed [20:0]  cordic_turned10;
   wire                cordic_mirrored10;
-  wire        [17:0]  cordic_y10;
-  wire        [27:0]  cordic_x10;
-  reg  signed [18:0]  cordic_turned11;
-  reg                 cordic_mirrored11;
-  wire        [16:0]  cordic_y11;
-  reg         [27:0]  cordic_x11;
-  wire signed [17:0]  cordic_turned12;
-  wire                cordic_mirrored12;
+  wire        [18:0]  cordic_y10;
+  wire        [28:0]  cordic_x10;
+  reg  signed [19:0]  cordic_turned11;
+  reg                 cordic_mirrored11_2;
   reg                 cordic_mirrored0_d1;
   reg                 cordic_mirrored4_d1;
   reg                 cordic_mirrored5_d1;
   reg                 cordic_mirrored8_d1;
-  wire                cordic_mirrored11_2;
-  wire                cordic_mirrored13;
+  wire                cordic_mirrored11;
+  wire                cordic_mirrored12;
   reg  signed [24:0]  in_i_d1;
   wire signed [2:0]   cordic_angles0;
   reg  signed [2:0]   cordic_angle_part1;
@@ -710,21 +706,19 @@ module leir_position__polar (
   reg                 cordic_empty_d2;
   reg                 cordic_empty_d3;
   reg                 cordic_empty_d4;
-  wire        [27:0]  cordic_x12;
+  reg         [28:0]  cordic_x11;
   wire                length_y_round_up;
-  wire        [22:0]  length_y_rounded;
-  reg         [24:0]  gain_x_times_5;
-  reg         [22:0]  length_y_rounded_d1;
-  wire        [30:0]  gain_x_times_315;
-  wire        [27:0]  gain_x_times_31;
-  wire        [30:0]  gain_x_times_439;
-  reg         [22:0]  length_y_rounded_d2;
-  reg         [40:0]  gain_x_times_449851;
-  wire        [43:0]  gain_x_times_2547003;
+  wire        [23:0]  length_y_rounded;
+  wire        [24:0]  gain_x_times_3;
+  wire        [27:0]  gain_x_times_15;
+  wire        [25:0]  gain_x_times_5;
+  wire        [26:0]  gain_x_times_9;
+  reg         [31:0]  gain_x_times_311;
+  reg         [30:0]  gain_x_times_177;
+  wire        [42:0]  gain_x_times_636751;
   wire                output_y_round_up;
   wire signed [2:0]   cordic_phase;
-  reg  signed [2:0]   cordic_phase_d1;
-  reg                 phase_y_round_up;
+  wire                phase_y_round_up;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -732,7 +726,6 @@ module leir_position__polar (
   reg                 in_valid_d5;
   reg                 in_valid_d6;
   reg                 in_valid_d7;
-  reg                 in_valid_d8;
   reg         [22:0]  output_y_rounded;
   reg  signed [1:0]   phase_y_wrapped;
   wire signed [2:0]   phase_y_rounded;
@@ -740,43 +733,40 @@ module leir_position__polar (
 
   assign cordic_q_size = in_q[24] ? (-in_q[23:0]) : in_q[23:0];
   assign cordic_i_size = in_i[24] ? (-in_i[23:0]) : in_i[23:0];
-  assign cordic_turned0 = {1'b0, cordic_q_size, 3'd0} + ~{1'b0, cordic_i_size, 3'd0};
+  assign cordic_turned0 = {1'b0, cordic_q_size, 4'd0} + ~{1'b0, cordic_i_size, 4'd0};
   assign cordic_mirrored0 = in_i[24] ^ in_q[24];
-  assign cordic_y0 = cordic_turned0[26:0] ^ {27{cordic_turned0[27]}};
-  assign cordic_x0 = {1'b0, cordic_i_size, 3'd0} + {1'b0, cordic_q_size, 3'd0};
-  assign cordic_y1 = cordic_turned1[26:0] ^ {27{cordic_turned1[27]}};
-  assign cordic_turned2 = {1'b0, cordic_y1} + ~{2'd0, cordic_x1[27:2]};
-  assign cordic_mirrored2 = cordic_mirrored1 ^ cordic_turned1[27];
-  assign cordic_y2 = cordic_turned2[25:0] ^ {26{cordic_turned2[27]}};
-  assign cordic_x2 = cordic_x1 + {3'd0, cordic_y1[26:2]};
-  assign cordic_turned3 = {1'b0, cordic_y2} + ~{2'd0, cordic_x2[27:3]};
-  assign cordic_mirrored3 = cordic_mirrored2 ^ cordic_turned2[27];
-  assign cordic_turned4 = {1'b0, cordic_y3} + ~{2'd0, cordic_x3[27:4]};
-  assign cordic_y4 = cordic_turned4[23:0] ^ {24{cordic_turned4[25]}};
-  assign cordic_x4 = cordic_x3 + {7'd0, cordic_y3[24:4]};
-  assign cordic_turned5 = {1'b0, cordic_y4} + ~{2'd0, cordic_x4[27:5]};
-  assign cordic_mirrored5 = cordic_mirrored4 ^ cordic_turned4[25];
-  assign cordic_y5 = cordic_turned5[22:0] ^ {23{cordic_turned5[24]}};
-  assign cordic_x5 = cordic_x4 + {9'd0, cordic_y4[23:5]};
-  assign cordic_y6 = cordic_turned6[21:0] ^ {22{cordic_turned6[23]}};
-  assign cordic_turned7 = {1'b0, cordic_y6} + ~{2'd0, cordic_x6[27:7]};
-  assign cordic_mirrored7 = cordic_mirrored6 ^ cordic_turned6[23];
-  assign cordic_y7 = cordic_turned7[20:0] ^ {21{cordic_turned7[22]}};
-  assign cordic_x7 = cordic_x6 + {13'd0, cordic_y6[21:7]};
-  assign cordic_turned8 = {1'b0, cordic_y7} + ~{2'd0, cordic_x7[27:8]};
-  assign cordic_mirrored8 = cordic_mirrored7 ^ cordic_turned7[22];
-  assign cordic_turned9 = {1'b0, cordic_y8} + ~{2'd0, cordic_x8[27:9]};
-  assign cordic_y9 = cordic_turned9[18:0] ^ {19{cordic_turned9[20]}};
-  assign cordic_x9 = cordic_x8 + {17'd0, cordic_y8[19:9]};
-  assign cordic_turned10 = {1'b0, cordic_y9} + ~{2'd0, cordic_x9[27:10]};
-  assign cordic_mirrored10 = cordic_mirrored9 ^ cordic_turned9[20];
-  assign cordic_y10 = cordic_turned10[17:0] ^ {18{cordic_turned10[19]}};
-  assign cordic_x10 = cordic_x9 + {19'd0, cordic_y9[18:10]};
-  assign cordic_y11 = cordic_turned11[16:0] ^ {17{cordic_turned11[18]}};
-  assign cordic_turned12 = {1'b0, cordic_y11} + ~{2'd0, cordic_x11[27:12]};
-  assign cordic_mirrored12 = cordic_mirrored11 ^ cordic_turned11[18];
-  assign cordic_mirrored11_2 = cordic_mirrored10 ^ cordic_turned10[19];
-  assign cordic_mirrored13 = cordic_mirrored12 ^ cordic_turned12[17];
+  assign cordic_y0 = cordic_turned0[27:0] ^ {28{cordic_turned0[28]}};
+  assign cordic_x0 = {1'b0, cordic_i_size, 4'd0} + {1'b0, cordic_q_size, 4'd0};
+  assign cordic_y1 = cordic_turned1[27:0] ^ {28{cordic_turned1[28]}};
+  assign cordic_turned2 = {1'b0, cordic_y1} + ~{2'd0, cordic_x1[28:2]};
+  assign cordic_mirrored2 = cordic_mirrored1 ^ cordic_turned1[28];
+  assign cordic_y2 = cordic_turned2[26:0] ^ {27{cordic_turned2[28]}};
+  assign cordic_x2 = cordic_x1 + {3'd0, cordic_y1[27:2]};
+  assign cordic_turned3 = {1'b0, cordic_y2} + ~{2'd0, cordic_x2[28:3]};
+  assign cordic_mirrored3 = cordic_mirrored2 ^ cordic_turned2[28];
+  assign cordic_turned4 = {1'b0, cordic_y3} + ~{2'd0, cordic_x3[28:4]};
+  assign cordic_y4 = cordic_turned4[24:0] ^ {25{cordic_turned4[26]}};
+  assign cordic_x4 = cordic_x3 + {7'd0, cordic_y3[25:4]};
+  assign cordic_turned5 = {1'b0, cordic_y4} + ~{2'd0, cordic_x4[28:5]};
+  assign cordic_mirrored5 = cordic_mirrored4 ^ cordic_turned4[26];
+  assign cordic_y5 = cordic_turned5[23:0] ^ {24{cordic_turned5[25]}};
+  assign cordic_x5 = cordic_x4 + {9'd0, cordic_y4[24:5]};
+  assign cordic_y6 = cordic_turned6[22:0] ^ {23{cordic_turned6[24]}};
+  assign cordic_turned7 = {1'b0, cordic_y6} + ~{2'd0, cordic_x6[28:7]};
+  assign cordic_mirrored7 = cordic_mirrored6 ^ cordic_turned6[24];
+  assign cordic_y7 = cordic_turned7[21:0] ^ {22{cordic_turned7[23]}};
+  assign cordic_x7 = cordic_x6 + {13'd0, cordic_y6[22:7]};
+  assign cordic_turned8 = {1'b0, cordic_y7} + ~{2'd0, cordic_x7[28:8]};
+  assign cordic_mirrored8 = cordic_mirrored7 ^ cordic_turned7[23];
+  assign cordic_turned9 = {1'b0, cordic_y8} + ~{2'd0, cordic_x8[28:9]};
+  assign cordic_y9 = cordic_turned9[19:0] ^ {20{cordic_turned9[21]}};
+  assign cordic_x9 = cordic_x8 + {17'd0, cordic_y8[20:9]};
+  assign cordic_turned10 = {1'b0, cordic_y9} + ~{2'd0, cordic_x9[28:10]};
+  assign cordic_mirrored10 = cordic_mirrored9 ^ cordic_turned9[21];
+  assign cordic_y10 = cordic_turned10[18:0] ^ {19{cordic_turned10[20]}};
+  assign cordic_x10 = cordic_x9 + {19'd0, cordic_y9[19:10]};
+  assign cordic_mirrored11 = cordic_mirrored10 ^ cordic_turned10[20];
+  assign cordic_mirrored12 = cordic_mirrored11_2 ^ cordic_turned11[19];
   assign cordic_angles0 = cordic_mirrored0_d1 ? (cordic_mirrored1 ? (cordic_mirrored2 ?
       (cordic_mirrored3 ? (-3'd2) : (-3'd2)) : cordic_mirrored3 ? (-3'd2) : (-3'd2)) :
       cordic_mirrored2 ? (cordic_mirrored3 ? 3'd0 : 3'd0) : cordic_mirrored3 ? 3'd0 : 3'd0) :
@@ -789,46 +779,45 @@ module leir_position__polar (
       (cordic_mirrored6 ? (cordic_mirrored7 ? 1'b0 : 1'b0) : cordic_mirrored7 ? 1'b0 : 1'b0) :
       cordic_mirrored6 ? (cordic_mirrored7 ? 1'b0 : 1'b0) : cordic_mirrored7 ? 1'b0 : 1'b0;
   assign cordic_angles8 = cordic_mirrored8_d1 ? (cordic_mirrored9 ? (cordic_mirrored10 ?
-      (cordic_mirrored11_2 ? 1'b0 : 1'b0) : cordic_mirrored11_2 ? 1'b0 : 1'b0) : cordic_mirrored10 ?
-      (cordic_mirrored11_2 ? 1'b0 : 1'b0) : cordic_mirrored11_2 ? 1'b0 : 1'b0) : cordic_mirrored9 ?
-      (cordic_mirrored10 ? (cordic_mirrored11_2 ? 1'b0 : 1'b0) : cordic_mirrored11_2 ? 1'b0 : 1'b0)
-      : cordic_mirrored10 ? (cordic_mirrored11_2 ? 1'b0 : 1'b0) : cordic_mirrored11_2 ? 1'b0 : 1'b0;
-  assign cordic_angles12 = cordic_mirrored12 ? (cordic_mirrored13 ? 1'b0 : 1'b0) : cordic_mirrored13
-      ? 1'b0 : 1'b0;
+      (cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored10 ?
+      (cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored9 ?
+      (cordic_mirrored10 ? (cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored11 ? 1'b0 : 1'b0) :
+      cordic_mirrored10 ? (cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored11 ? 1'b0 : 1'b0;
+  assign cordic_angles12 = cordic_mirrored12 ? 1'b0 : 1'b0;
   assign cordic_angle = cordic_angle_part3 + {2'd0, cordic_angles12};
-  assign cordic_x12 = cordic_x11 + {23'd0, cordic_y11[16:12]};
-  assign length_y_round_up = cordic_x12[4] & (cordic_x12[5] | (|cordic_x12[3:0]));
-  assign length_y_rounded = cordic_x12[27:5] + {22'd0, length_y_round_up};
-  assign gain_x_times_315 = {gain_x_times_5, 6'd0} - {6'd0, gain_x_times_5};
-  assign gain_x_times_31 = {length_y_rounded_d1, 5'd0} - {5'd0, length_y_rounded_d1};
-  assign gain_x_times_439 = {gain_x_times_315[30:2] +
-      {1'b0, gain_x_times_31}, gain_x_times_315[1:0]};
-  assign gain_x_times_2547003 = {{3'd0, gain_x_times_449851[40:21]} +
-      length_y_rounded_d2, gain_x_times_449851[20:0]};
-  assign output_y_round_up = gain_x_times_2547003[20] & (gain_x_times_2547003[21] |
-      (|gain_x_times_2547003[19:0]));
+  assign length_y_round_up = cordic_x11[4] & (cordic_x11[5] | (|cordic_x11[3:0]));
+  assign length_y_rounded = cordic_x11[28:5] + {23'd0, length_y_round_up};
+  assign gain_x_times_3 = {length_y_rounded[22:0], 2'd0} - {1'b0, length_y_rounded};
+  assign gain_x_times_15 = {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
+  assign gain_x_times_5 = {{2'd0, length_y_rounded[23:2]} +
+      length_y_rounded, length_y_rounded[1:0]};
+  assign gain_x_times_9 = {{3'd0, length_y_rounded[23:3]} +
+      length_y_rounded, length_y_rounded[2:0]};
+  assign gain_x_times_636751 = {gain_x_times_311, 11'd0} - {12'd0, gain_x_times_177};
+  assign output_y_round_up = gain_x_times_636751[19] & (gain_x_times_636751[20] |
+      (|gain_x_times_636751[18:0]));
   assign cordic_phase = cordic_empty_d4 ? 3'd0 : cordic_angle;
-  assign out_valid = in_valid_d8;
+  assign phase_y_round_up = cordic_phase[0] & cordic_phase[1];
+  assign out_valid = in_valid_d7;
   assign out_amplitude = output_y_rounded;
-  assign phase_y_rounded = {cordic_phase_d1[2], cordic_phase_d1[2:1]} + {2'd0, phase_y_round_up};
+  assign phase_y_rounded = {cordic_phase[2], cordic_phase[2:1]} + {2'd0, phase_y_round_up};
   assign out_phase = phase_y_wrapped_d1;
 
   always @(posedge clk) begin
-    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0[27:1]};
-    cordic_mirrored1 <= cordic_mirrored0 ^ cordic_turned0[27];
-    cordic_x1 <= cordic_x0 + {2'd0, cordic_y0[26:1]};
-    cordic_y3 <= cordic_turned3[24:0] ^ {25{cordic_turned3[26]}};
-    cordic_x3 <= cordic_x2 + {5'd0, cordic_y2[25:3]};
-    cordic_mirrored4 <= cordic_mirrored3 ^ cordic_turned3[26];
-    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5[27:6]};
-    cordic_mirrored6 <= cordic_mirrored5 ^ cordic_turned5[24];
-    cordic_x6 <= cordic_x5 + {11'd0, cordic_y5[22:6]};
-    cordic_y8 <= cordic_turned8[19:0] ^ {20{cordic_turned8[21]}};
-    cordic_x8 <= cordic_x7 + {15'd0, cordic_y7[20:8]};
-    cordic_mirrored9 <= cordic_mirrored8 ^ cordic_turned8[21];
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10[27:11]};
-    cordic_mirrored11 <= cordic_mirrored10 ^ cordic_turned10[19];
-    cordic_x11 <= cordic_x10 + {21'd0, cordic_y10[17:11]};
+    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0[28:1]};
+    cordic_mirrored1 <= cordic_mirrored0 ^ cordic_turned0[28];
+    cordic_x1 <= cordic_x0 + {2'd0, cordic_y0[27:1]};
+    cordic_y3 <= cordic_turned3[25:0] ^ {26{cordic_turned3[27]}};
+    cordic_x3 <= cordic_x2 + {5'd0, cordic_y2[26:3]};
+    cordic_mirrored4 <= cordic_mirrored3 ^ cordic_turned3[27];
+    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5[28:6]};
+    cordic_mirrored6 <= cordic_mirrored5 ^ cordic_turned5[25];
+    cordic_x6 <= cordic_x5 + {11'd0, cordic_y5[23:6]};
+    cordic_y8 <= cordic_turned8[20:0] ^ {21{cordic_turned8[22]}};
+    cordic_x8 <= cordic_x7 + {15'd0, cordic_y7[21:8]};
+    cordic_mirrored9 <= cordic_mirrored8 ^ cordic_turned8[22];
+    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10[28:11]};
+    cordic_mirrored11_2 <= cordic_mirrored10 ^ cordic_turned10[20];
     cordic_mirrored0_d1 <= cordic_mirrored0;
     cordic_mirrored4_d1 <= cordic_mirrored4;
     cordic_mirrored5_d1 <= cordic_mirrored5;
@@ -843,13 +832,9 @@ module leir_position__polar (
     cordic_empty_d2 <= cordic_empty_d1;
     cordic_empty_d3 <= cordic_empty_d2;
     cordic_empty_d4 <= cordic_empty_d3;
-    gain_x_times_5 <= {{2'd0, length_y_rounded[22:2]} + length_y_rounded, length_y_rounded[1:0]};
-    length_y_rounded_d1 <= length_y_rounded;
-    length_y_rounded_d2 <= length_y_rounded_d1;
-    gain_x_times_449851 <= {{10'd0, gain_x_times_315[30:10]} +
-        gain_x_times_439, gain_x_times_315[9:0]};
-    cordic_phase_d1 <= cordic_phase;
-    phase_y_round_up <= cordic_phase[0] & cordic_phase[1];
+    cordic_x11 <= cordic_x10 + {21'd0, cordic_y10[18:11]};
+    gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
+    gain_x_times_177 <= {gain_x_times_3, 6'd0} - {3'd0, gain_x_times_15};
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -857,8 +842,7 @@ module leir_position__polar (
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    output_y_rounded <= gain_x_times_2547003[43:21] + {22'd0, output_y_round_up};
+    output_y_rounded <= gain_x_times_636751[42:20] + {22'd0, output_y_round_up};
     phase_y_wrapped <= phase_y_rounded[1:0];
     phase_y_wrapped_d1 <= phase_y_wrapped;
     if (rst) begin
@@ -869,7 +853,6 @@ module leir_position__polar (
       in_valid_d5 <= 1'b0;
       in_valid_d6 <= 1'b0;
       in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
     end
   end
 
@@ -877,22 +860,18 @@ module leir_position__polar (
     cordic_turned1 = 0; cordic_mirrored1 = 0; cordic_x1 = 0; cordic_y3 = 0; cordic_x3 = 0;
         cordic_mirrored4 = 0; cordic_turned6 = 0; cordic_mirrored6 = 0; cordic_x6 = 0;
         cordic_y8 = 0; cordic_x8 = 0; cordic_mirrored9 = 0; cordic_turned11 = 0;
-        cordic_mirrored11 = 0; cordic_x11 = 0; cordic_mirrored0_d1 = 0; cordic_mirrored4_d1 = 0;
+        cordic_mirrored11_2 = 0; cordic_mirrored0_d1 = 0; cordic_mirrored4_d1 = 0;
         cordic_mirrored5_d1 = 0; cordic_mirrored8_d1 = 0; in_i_d1 = 0; cordic_angle_part1 = 0;
         cordic_angle_part1_d1 = 0; cordic_angle_part2 = 0; cordic_angle_part3 = 0; cordic_empty = 0;
         cordic_empty_d1 = 0; cordic_empty_d2 = 0; cordic_empty_d3 = 0; cordic_empty_d4 = 0;
-        gain_x_times_5 = 0; length_y_rounded_d1 = 0; length_y_rounded_d2 = 0;
-        gain_x_times_449851 = 0; cordic_phase_d1 = 0; phase_y_round_up = 0; in_valid_d1 = 0;
+        cordic_x11 = 0; gain_x_times_311 = 0; gain_x_times_177 = 0; in_valid_d1 = 0;
         in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; output_y_rounded = 0; phase_y_wrapped = 0;
-        phase_y_wrapped_d1 = 0;
+        in_valid_d7 = 0; output_y_rounded = 0; phase_y_wrapped = 0; phase_y_wrapped_d1 = 0;
   end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned2[26], cordic_turned3[25], cordic_turned4[24],
-      cordic_turned5[23], cordic_turned7[21], cordic_turned8[20], cordic_turned9[19],
-      cordic_turned10[18], cordic_turned12[16:0], phase_y_rounded[2], cordic_turned6[22],
-      cordic_turned11[17], in_i_d1[23:0], cordic_phase_d1[0]};
+  wire unused =
+      &{1'b0, cordic_turned2[27], cordic_turned3[26], cordic_turned4[25], cordic_turned5[24], cordic_turned7[22], cordic_turned8[21], cordic_turned9[20], cordic_turned10[19], phase_y_rounded[2], cordic_turned6[23], cordic_turned11[18:0], in_i_d1[23:0]};
 endmodule
 
 // position_ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 14 fraction bits; 0 if a

@@ -10,7 +10,7 @@
 //
 // Latency: 56 clocks.
 // Error bound of position, against real arithmetic: 0.500 LSB.
-// The bound holds while |A + B| is 2.68435e+08 or more at position_ratio.
+// The bound holds while |A + B| is 2.68436e+08 or more at position_ratio.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
 `timescale 1ns / 1ps

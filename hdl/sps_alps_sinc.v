@@ -10,7 +10,8 @@
 //
 // Latency: 10 clocks.
 // Error bound of position, against real arithmetic: 0.935 LSB.
-// The bound holds while the ideal chain triggers on the same samples at peak_largest.
+// The bound holds while the ideal chain triggers on the same samples at peak_largest, at every
+//   sample since reset.
 // rst is synchronous and active high. One clock of it clears all signal history.
 // +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
 //   into a DSP block, where its value would change.

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from .formats import Format
 from .integers import Array
+from .rounding import Hazard
 from .signal import Process, Signal, Word, column_by_column
 
 
@@ -52,6 +53,11 @@ class Block(ABC):
         return 0
 
     @property
+    def recalls(self) -> int | None:
+        """How many earlier input samples a result depends on; None for all since reset."""
+        return 0
+
+    @property
     def reads_marker(self) -> bool:
         """Whether its model takes the marker bits as one more column."""
         return False
@@ -68,7 +74,7 @@ class Block(ABC):
     def acts_on(self, field: str) -> bool:
         return True
 
-    def warnings(self, source: Signal, result: Signal) -> list[str]:
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
         return []
 
 

@@ -52,23 +52,23 @@ BLOCKS: dict[str, type[Block]] = {
 
 
 def block_from(table: Mapping[str, Any]) -> Block:
-    return _decode(BLOCKS[table["kind"]], table)
+    return decode(BLOCKS[table["kind"]], table)
 
 
 def block_table(block: Block) -> dict[str, Any]:
     kind = next(name for name, block_type in BLOCKS.items() if type(block) is block_type)
-    return {"kind": kind} | _encode(block)
+    return {"kind": kind} | encode(block)
 
 
-def _encode(value: Any) -> Any:
+def encode(value: Any) -> Any:
     if isinstance(value, Format):
         return value.name
     if dataclasses.is_dataclass(value):
         return {
-            field.name: _encode(getattr(value, field.name)) for field in dataclasses.fields(value)
+            field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)
         }
     if isinstance(value, tuple):
-        return [*map(_encode, value)]
+        return [*map(encode, value)]
     if isinstance(value, Fraction):
         return (
             float(value) if abs(value) < 1e300 and Fraction(float(value)) == value else str(value)
@@ -77,16 +77,16 @@ def _encode(value: Any) -> Any:
     return str(value) if isinstance(value, int) and abs(value) >= 1 << 63 else value
 
 
-def _decode(kind: Any, value: Any) -> Any:
+def decode(kind: Any, value: Any) -> Any:
     options = [option for option in get_args(kind) if isinstance(option, type)]
     if isinstance(value, tuple):
-        return tuple(_decode(options[0], item) for item in value)
+        return tuple(decode(options[0], item) for item in value)
     kind = options[0] if options else kind
     if kind is Format:
         return Format.parse(value)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints = get_type_hints(kind)
         return kind(
-            **{key: _decode(hints[key], item) for key, item in value.items() if key != "kind"}
+            **{key: decode(hints[key], item) for key, item in value.items() if key != "kind"}
         )
-    return kind(value) if kind in (int, Fraction) else value
+    return kind(value) if kind in (int, float, Fraction) else value

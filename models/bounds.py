@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Decimal, localcontext
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from .response import UNIT, Response, Transfer, swing
+from .formats import rounded_up
+from .response import UNIT, Response, Transfer, shared, swing, through
 
 
 class Source(NamedTuple):
@@ -14,6 +16,19 @@ class Source(NamedTuple):
 
     block: str
     cause: str
+
+
+def show_least(level: Fraction) -> str:
+    """Rounded up, so that whatever reaches the level shown reaches the true one."""
+    with localcontext(prec=6, rounding=ROUND_CEILING):
+        return f"{float(Decimal(level.numerator) / level.denominator):.6g}"
+
+
+class Condition(NamedTuple):
+    """What must be true at the input of a block."""
+
+    text: str
+    block: str
 
 
 @dataclass(frozen=True)
@@ -36,6 +51,8 @@ class Drive:
     low: Fraction
     high: Fraction
     response: Response = UNIT
+    margin: Fraction = Fraction(0)
+    """The most that the ideal is off from that."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +67,7 @@ class Bounds:
     high: Fraction
     drive: Drive
     errors: tuple[Error, ...] = ()
-    conditions: tuple[str, ...] = ()
+    conditions: tuple[Condition, ...] = ()
     """What must be true of the input for `errors` to hold."""
     void: str | None = None
     """Why no bound holds at all. The errors then only guide the choice of widths."""
@@ -89,8 +106,14 @@ class Bounds:
     def plus(self, source: Source, size: Fraction, response: Response = UNIT) -> Self:
         return replace(self, errors=(*self.errors, Error(source, size, response))) if size else self
 
-    def provided(self, condition: str) -> Self:
-        return replace(self, conditions=(*self.conditions, condition))
+    def provided(self, text: str, block: str) -> Self:
+        return replace(self, conditions=(*self.conditions, Condition(text, block)))
+
+    def drifted(self, source: Source, size: Fraction) -> Self:
+        """Against an ideal that may be `size` away from the one that was proved against."""
+        drive = replace(self.drive, margin=self.drive.margin + size)
+        moved = replace(self, low=self.low - size, high=self.high + size, drive=drive)
+        return moved.plus(source, size)
 
     def on_a_line(self) -> Self:
         """For arithmetic that does not know about angles, and so sees a jump at ±π."""
@@ -115,18 +138,21 @@ class Bounds:
 
     def filtered(self, ideal: Transfer, actual: Transfer, block: str) -> Self:
         """After a filter with rounded coefficients: y' - y = H'(x' - x) + (H' - H) x."""
-        drive = replace(self.drive, response=ideal(self.drive.response))
+        ideal = shared(ideal)
+        margin = self.drive.margin and rounded_up(self.drive.margin * ideal.gain)
+        drive = replace(self.drive, response=through(ideal, self.drive.response), margin=margin)
         joint = drive.response.reach(drive.low, drive.high)
         alone = swing(ideal.gain, ideal.dc, self.low, self.high)
         result = replace(
             self.on_a_line(),
-            low=max(joint[0], alone[0]),
-            high=min(joint[1], alone[1]),
+            low=max(joint[0] - margin, alone[0]),
+            high=min(joint[1] + margin, alone[1]),
             drive=drive,
             root_errors=(),
             errors=tuple(replace(e, response=actual(e.response)) for e in self.errors),
         )
         if actual == ideal:
             return result
-        deviation = (actual - ideal)(self.drive.response)
-        return result.plus(Source(block, "coefficients"), max(-drive.low, drive.high), deviation)
+        source, difference = Source(block, "coefficients"), actual - ideal
+        result = result.plus(source, max(-drive.low, drive.high), difference(self.drive.response))
+        return result.plus(source, margin and rounded_up(self.drive.margin * difference.rough_gain))

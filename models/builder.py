@@ -1,7 +1,7 @@
 """Lays a stage out as blocks, obeying the widths that are stated and asking for the others."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from .errors import InputError
 from .fir import Fir
 from .formats import Format, magnitude_bits, quantize
 from .keys import LARGEST
+from .reference import Reference
 from .requantize import Requantize
 from .rounding import Rounder
 from .signal import Signal, Word
@@ -19,6 +20,11 @@ from .tuning.base import Guard
 
 if TYPE_CHECKING:
     from .stages.base import Stage
+
+# Truncating after a rounding to this many more bits errs by 31/32 LSB at most.
+_GUARD_BITS = 4
+# With `output_bits`, a phase shares the amplitude's format unless that costs it more bits.
+_SHARED_PHASE_LOSS = 2
 
 
 @dataclass
@@ -28,16 +34,21 @@ class Trial:
     proposed: dict[Source, int]
     precision: int
     """The significant bits to try where nothing is proposed."""
-    reference: Format
-    """What a final linear stage's output grows from."""
+    design_bits: int
+    """The bits to which designed coefficients are known."""
+    rounds_twice: bool = False
+    """Whether a last rounding that truncates has one to the nearest before it."""
     used: dict[Source, int] = field(default_factory=dict)
 
 
 class Builder:
     """Collects the steps of one stage. `signal` is always the output of the latest."""
 
-    def __init__(self, stage: "Stage", signal: Signal, trial: Trial, *, final: bool) -> None:
+    def __init__(
+        self, stage: "Stage", signal: Signal, reference: Reference, trial: Trial, *, final: bool
+    ) -> None:
         self.stage, self.signal, self.trial, self.final = stage, signal, trial, final
+        self.reference = reference
         self.steps: list[Step] = []
 
     def name(self, role: str) -> str:
@@ -116,9 +127,9 @@ class Builder:
     def ideal_range(self, field: str | None = None) -> list[Fraction]:
         return [x for word in self.words(field) for x in (word.bounds.low, word.bounds.high)]
 
-    def grown(self, values: Sequence[Fraction]) -> Format:
+    def grown(self, values: Sequence[Fraction], reference: Format | None = None) -> Format:
         """The reference format, with as many more integer bits as `values` need."""
-        reference = self.trial.reference
+        reference = reference or self.reference.format
         codes = (*quantize(values, reference.fraction_bits), reference.min_code, reference.max_code)
         return Format.holding(min(codes), max(codes), reference.fraction_bits)
 
@@ -130,11 +141,31 @@ class Builder:
             return self.rounder_to(Format.fitting(self.stage.output_bits, values), stated=False)
         return self.rounder_to(default, stated=False) if self.final else None
 
-    def change_unit(self, default: Format) -> None:
-        """From here on the input's LSB means nothing, so later stages keep this stage's."""
-        format = self.stage.output or default
-        if format.fraction_bits > self.trial.reference.fraction_bits:
-            self.trial.reference = format
+    def round_out(
+        self,
+        role: str,
+        rounder: Rounder,
+        block: Callable[[str, Rounder], Block],
+        field: str | None = None,
+    ) -> None:
+        """Add `block`, which rounds a result of the stage."""
+        if not (self.final and self.trial.rounds_twice and rounder.truncates and rounder.limit):
+            self.add(block(self.name(role), rounder))
+            return
+        limit, bits = rounder.limit, rounder.fraction_bits + _GUARD_BITS
+        roomy = Format(limit.integer_bits + 2, bits)
+        nearest = Rounder(fraction_bits=bits, rounding="half_up", limit=roomy)
+        self.add(block(self.name(role), nearest))
+        self.add(Requantize(name=self.name(f"{role}_truncated"), rounder=rounder, field=field))
+
+    def requantize_out(self, role: str, rounder: Rounder, field: str | None = None) -> None:
+        kind = Guard if self.stage.tunable else Requantize
+        self.round_out(role, rounder, lambda n, r: kind(name=n, rounder=r, field=field), field)
+
+    def phase_rounder(self, fraction_bits: int) -> Rounder:
+        """A phase that rounds up to π wraps to -π, which is the same angle."""
+        limit, rounding = Format(1, fraction_bits), self.stage.rounding
+        return Rounder(fraction_bits=fraction_bits, rounding=rounding, limit=limit, overflow="wrap")
 
     def finish(self, default: Format | None = None, field: str | None = None) -> None:
         """End the stage with its output format."""
@@ -142,6 +173,40 @@ class Builder:
         rounder = self.output_rounder(values, default or self.grown(values))
         if rounder is None:
             self.trim("output", field)
+        elif field is None:
+            self.finish_with(rounder)
         else:
-            kind = Guard if self.stage.tunable else Requantize
-            self.add(kind(name=self.name("output"), rounder=rounder, field=field))
+            self.requantize_out("output", rounder, field)
+
+    def finish_with(self, shared: Rounder) -> None:
+        """Round all fields alike, unless a phase among them would lose its resolution."""
+        own = self._own_phase_rounder(shared)
+        if own is None:
+            self.requantize_out("output", shared)
+        elif self.stage.tunable:  # one guard serves all fields
+            assert shared.limit
+            bits = max(own.fraction_bits, shared.fraction_bits)
+            finer = replace(shared.limit, fraction_bits=bits)
+            self.requantize_out("output", self.rounder_to(finer, stated=False))
+        else:
+            self.requantize_out("output", shared, "amplitude")
+            self.requantize_out("phase", own, "phase")
+
+    def _own_phase_rounder(self, shared: Rounder) -> Rounder | None:
+        reference, width = self.reference.phase, self.stage.output_bits
+        if reference is None or "phase" not in self.signal.fields or self.stage.output:
+            return None
+        values, is_angle = self.ideal_range("phase"), self.signal.fields["phase"].bounds.circular
+        if width:
+            own = Format(1, width - 1) if is_angle else Format.fitting(width, values)
+            least = min(own.fraction_bits - _SHARED_PHASE_LOSS, reference.fraction_bits)
+            if shared.fraction_bits >= least:
+                return None
+        else:
+            own = reference if is_angle else self.grown(values, reference)
+            spare = shared.fraction_bits - own.fraction_bits
+            if spare == 0 or (spare > 0 and not (is_angle and self.reference.phase_is_stated)):
+                return None
+        if is_angle:
+            return self.phase_rounder(own.fraction_bits)
+        return self.rounder_to(own, stated=False)

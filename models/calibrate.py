@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from .block import WordBlock
 from .bounds import Source
 from .coefficients import Coefficients
-from .errors import InputError
 from .formats import Format
 from .integers import Array, integer_type
+from .pins import StalePin
 from .signal import Signal, Word
 
 
@@ -31,7 +31,7 @@ class Calibrate(WordBlock):
 
     def prove(self, source: Signal) -> Signal:
         if source.channels != len(self.gains.codes):
-            raise InputError(f"it is pinned for {len(self.gains.codes)} channels")
+            raise StalePin(f"was pinned for {len(self.gains.codes)} channels")
         return super().prove(source)
 
     def prove_word(self, word: Word) -> Word:

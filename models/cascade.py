@@ -6,16 +6,18 @@ from fractions import Fraction
 from itertools import count
 from typing import Literal
 
+from .block import Block
 from .bounds import Source
 from .builder import Builder
 from .coefficients import Coefficients
-from .errors import InputError
+from .errors import TooNarrow
+from .filters.drift import Aim
+from .filters.sections import ONE, ZERO, Biquad, look_ahead
 from .fir import Fir
 from .formats import Format, magnitude_bits
 from .iir import CanonicalSection, Section
-from .response import Poles, Transfer
+from .response import Poles, Transfer, multiply, shared
 from .rounding import Rounder
-from .sections import ONE, ZERO, Biquad, look_ahead
 
 Form = Literal["df1", "df2"]
 
@@ -24,14 +26,16 @@ _SPARE_INTEGER_BITS = 8
 
 
 def build_cascade(builder: Builder, sections: Sequence[Biquad], form: Form, depth: int) -> None:
-    rewritten = [look_ahead(section.poles, depth) for section in sections]
-    require_stable_width(builder.stage.coefficient_bits, [poles for _, poles in rewritten])
+    rewritten = [
+        look_ahead(section.poles, depth, builder.trial.design_bits) for section in sections
+    ]
+    require_stable_width(builder, [poles for _, poles in rewritten])
     for index, (section, (factors, poles)) in enumerate(zip(sections, rewritten, strict=True)):
         role = f"section{index + 1}" if len(sections) > 1 else "section"
         if index:
             builder.trim(f"{role}_input")
         zeros = section.b if section.b[2] else section.b[: 2 if section.b[1] else 1]
-        if not (poles.a1 or poles.a2):
+        if not (section.poles.a1 or section.poles.a2):
             builder.fir(role, zeros)
         elif depth == 1 and form == "df1":
             builder.add(_section(builder, role, section.b, poles))
@@ -50,11 +54,30 @@ def build_cascade(builder: Builder, sections: Sequence[Biquad], form: Form, dept
                 builder.add(CanonicalSection(name=recursion.name, poles=recursion, zeros=fir))
 
 
+def aims_of(blocks: Sequence[Block], stage: str, *, zeros_lead: bool) -> list[Aim]:
+    """The ideal sections of a cascade. With `zeros_lead`, the block `ahead1` has the zeros."""
+    aims: dict[str, Aim] = {}
+    for block in blocks:
+        for part in (block.poles, block.zeros) if isinstance(block, CanonicalSection) else (block,):
+            if not isinstance(part, Fir | Section):
+                continue
+            section, _, role = part.name.removeprefix(f"{stage}_").partition("_")
+            aim = aims.get(section, Aim())
+            if isinstance(part, Section):
+                aim = replace(aim, b=multiply(aim.b, part.b.ideal), poles=part.ideal_poles)
+            elif role.startswith("ahead") and not (zeros_lead and role == "ahead1"):
+                aim = replace(aim, ahead=multiply(aim.ahead, part.taps.ideal))
+            else:
+                aim = replace(aim, b=multiply(aim.b, part.taps.ideal))
+            aims[section] = aim
+    return list(aims.values())
+
+
 def is_stable(a: Coefficients) -> bool:
     return Poles(a.values[0], a.values[1]).stable
 
 
-def require_stable_width(width: int | None, all_poles: Sequence[Poles], top: int = 0) -> None:
+def require_stable_width(builder: Builder, all_poles: Sequence[Poles], top: int = 0) -> None:
     """With `top`, the coefficients have that many integer bits, whatever their size."""
 
     def works(bits: int) -> bool:
@@ -66,17 +89,19 @@ def require_stable_width(width: int | None, all_poles: Sequence[Poles], top: int
             for a in pairs
         )
 
+    width = builder.stage.coefficient_bits
     if width and not works(width):
-        raise InputError(
+        raise TooNarrow(
             f"coefficient_bits = {width} makes the filter unstable, by moving a pole onto or "
-            f"outside the unit circle; coefficient_bits = {next(filter(works, count(width)))} "
-            "would work"
+            "outside the unit circle",
+            builder.stage.name,
+            next(filter(works, count(width))),
         )
 
 
 def _section(builder: Builder, role: str, b: Sequence[Fraction], poles: Poles) -> Section:
     a = (poles.a1, poles.a2)
-    gain = Transfer(tuple(b), (replace(poles, stride=1),)).gain
+    gain = shared(Transfer(tuple(b), (replace(poles, stride=1),))).gain
     noise_bits = magnitude_bits(poles.gain)
     if width := builder.stage.coefficient_bits:
         numerator, denominator = Coefficients.of_width(b, width), Coefficients.of_width(a, width)

@@ -1,20 +1,25 @@
 """A sized chain, and its two models."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import advice
 from .block import Block, Step
 from .coding import Input
+from .conditions import stated_conditions
 from .errors import InputError
 from .fir import Fir
 from .integers import Array
 from .requantize import Requantize
 from .signal import Columns, Process, Signal
+from .sized import SizedStage as SizedStage
 from .stages.base import Stage
 from .stages.resampling import with_zeros
 from .tuning.base import TUNED, Panel, Tunable
@@ -28,28 +33,12 @@ MARKER = "marker"
 
 
 @dataclass(frozen=True)
-class SizedStage:
-    stage: Stage
-    source: Signal
-    result: Signal
-    steps: tuple[Step, ...]
-
-    @property
-    def warnings(self) -> list[str]:
-        found = (w for step in self.steps for w in step.block.warnings(step.source, step.result))
-        return list(dict.fromkeys(found))
-
-    def ideal(self, *, saturate: bool) -> Process:
-        process = self.stage.ideal(self.source)
-        return _clipped(self, process) if saturate and self.warnings else process
-
-
-@dataclass(frozen=True)
 class Chain:
     """An immutable value with every integer coefficient, format and rounding point."""
 
     input: Input
     stages: tuple[SizedStage, ...]
+    retry: advice.Retry = dataclasses.field(compare=False, repr=False)
 
     @property
     def source(self) -> Signal:
@@ -85,7 +74,7 @@ class Chain:
     def error_bound_as_set_lsb(self) -> dict[str, float | None]:
         """The bound while every setting keeps the value that its block has."""
         risky = any(
-            isinstance(step.block, Tunable) and step.block.warnings(step.source, step.result)
+            isinstance(step.block, Tunable) and step.block.hazards(step.source, step.result)
             for sized in self.stages
             for step in sized.steps[:-1]
         )
@@ -99,12 +88,11 @@ class Chain:
     @property
     def conditions(self) -> list[str]:
         """What must be true of the input for the error bound to hold."""
-        words = self.output.fields.values()
-        return list(dict.fromkeys(c for word in words for c in word.bounds.conditions))
+        return stated_conditions(self.steps)
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
-        return [f"stage {s.stage.name!r}: {text}" for s in self.stages for text in s.warnings]
+        return advice.warnings(self.stages, self.retry)
 
     def rates(self) -> Iterator[tuple[Step, Fraction]]:
         """Each step, with the most samples that it gives for one sample of input."""
@@ -232,17 +220,3 @@ def gather(signal: Signal, pieces: Iterable[Columns], expected: int) -> Fields:
             fields[field][length:stop, channel] = x
         length = stop
     return {field: array[:length] for field, array in fields.items()}
-
-
-def _clipped(sized: SizedStage, process: Process) -> Process:
-    stated = sized.stage.output
-
-    def clip(columns: Columns) -> Columns:
-        return [
-            np.clip(x, float(stated.min_value), float(stated.max_value))
-            if stated and word.format == stated and not word.bounds.circular
-            else x
-            for x, word in zip(process(columns), sized.result.words, strict=True)
-        ]
-
-    return clip

@@ -59,5 +59,9 @@ class Cic(WordBlock):
     def memory(self) -> int:
         return self.order * self.factor
 
+    @property
+    def recalls(self) -> int:
+        return self.order * (self.factor - 1)
+
     def describe(self) -> str:
         return f"{self.order} integrators, every {self.factor}th sample, then {self.order} combs"

@@ -15,10 +15,11 @@ from typing import Self
 import numpy as np
 
 from .block import Block
-from .bounds import Bounds, Source
+from .bounds import Bounds, Source, show_least
 from .errors import InputError
 from .formats import Format, power_of_two, quantize, root_above
 from .integers import Array, integer_type, kernel
+from .pins import StalePin
 from .signal import Columns, Process, Signal, Word
 from .trigonometry import rotation_angles
 
@@ -93,6 +94,8 @@ class Cordic(Block):
     def prove(self, source: Signal) -> Signal:
         vector_columns(source)
         word = source.fields["i"]
+        if word.fraction_bits > self.fraction_bits:
+            raise StalePin(f"was pinned for an input of {self.fraction_bits} fraction bits at most")
         before, half = word.bounds.on_a_line(), 1 << self.angle_bits
         amplitude = Word.proved(
             0, self.largest_x(word), self.fraction_bits, self._amplitude_bounds(before)
@@ -128,7 +131,7 @@ class Cordic(Block):
             .plus(Source(self.name, "rounding"), own * slope)
             .plus(Source(self.name, "steps"), power_of_two(-self.steps) / _BELOW_PI)
             .plus(Source(self.name, "coefficients"), table + lsb / 2**32)
-            .provided(f"the amplitude is {float(level):.6g} or more at {self.name}")
+            .provided(f"the amplitude is {show_least(level)} or more", self.name)
         )
         return replace(bounds, circular=True)
 

@@ -17,6 +17,18 @@ class InputError(BeamdspError, ValueError):
     exit_status = 2
 
 
+class Unstable(InputError):
+    """A filter has a pole on or outside the unit circle."""
+
+
+class TooNarrow(Unstable):
+    """A stage's `coefficient_bits` make it unstable. At `stable_width` they would not."""
+
+    def __init__(self, message: str, stage: str = "", stable_width: int = 0) -> None:
+        super().__init__(message)
+        self.stage, self.stable_width = stage, stable_width
+
+
 class ToolError(BeamdspError):
     """A simulator or a compiler is missing, or failed."""
 
@@ -29,7 +41,8 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        error.args = (f"{place}: {error}",)
+        raise
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

@@ -80,6 +80,10 @@ class Fir(WordBlock):
         return len(self.taps.codes)
 
     @property
+    def recalls(self) -> int:
+        return (len(self.taps.codes) - 1) // self.upsample
+
+    @property
     def coefficient_formats(self) -> list[Format]:
         return [self.taps.format]
 

@@ -24,6 +24,17 @@ def magnitude_bits(value: Fraction) -> int:
     return guess + (abs(value) > power_of_two(guess))
 
 
+def log2(value: Fraction) -> float:
+    """Also of a value beyond the range of a double."""
+    return math.log2(value.numerator) - math.log2(value.denominator)
+
+
+def rounded_up(value: Fraction, bits: int = 32) -> Fraction:
+    """A value no smaller, of `bits` significant bits, which keeps later arithmetic quick."""
+    step = power_of_two(magnitude_bits(value) - bits)
+    return math.ceil(value / step) * step
+
+
 def root_above(value: Fraction, bits: int = 128) -> Fraction:
     """The square root, rounded up to `bits` significant bits."""
     scale = power_of_two(bits - magnitude_bits(value) // 2)

@@ -24,7 +24,7 @@ from .fir import Fir
 from .formats import Format
 from .integers import Array, divide_products, integer_type, is_native, kernel
 from .response import Poles, Transfer, spread, swing
-from .rounding import Rounder, biases
+from .rounding import Hazard, Rounder, biases
 from .signal import Signal, Word
 
 
@@ -192,13 +192,19 @@ class Section(WordBlock):
 
         return run
 
-    def warnings(self, source: Signal, result: Signal) -> list[str]:
-        return [
-            f"the state {self.state.limit} may {self.state.overflow}, because its own rounding "
-            "errors can fill it; give it more state_bits"
-            for word in source.fields.values()
-            if self.may_overflow(word)
-        ]
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+        limit = self.state.limit
+        if limit is None or not any(map(self.may_overflow, source.fields.values())):
+            return []
+        text = (
+            f"the state {limit} may {self.state.overflow}, because its own rounding errors can "
+            "fill it; give it more state_bits"
+        )
+        return [Hazard(text, limit)]
+
+    @property
+    def recalls(self) -> None:
+        return None
 
     @property
     def coefficient_formats(self) -> list[Format]:
@@ -241,8 +247,12 @@ class CanonicalSection(WordBlock):
         combine = self.zeros.start_word(w, result, channel)
         return lambda x: combine(recurse(x))
 
-    def warnings(self, source: Signal, result: Signal) -> list[str]:
-        return self.poles.warnings(source, result)
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+        return self.poles.hazards(source, result)
+
+    @property
+    def recalls(self) -> None:
+        return None
 
     @property
     def error_names(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The compiled form of `integers.divide_products`. Numba has no 128-bit type, but LLVM has."""
+"""The compiled forms of what Numba lacks and LLVM has: 128-bit sums, and a fused multiply-add."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-from .integers import divide_products
+from .integers import divide_products, fused_multiply_add
 
 WORD, DOUBLE_WORD = ir.IntType(64), ir.IntType(128)
 
@@ -35,3 +35,16 @@ def _divide_products(typing: Any, left: Any, right: Any, shift: Any) -> Any:
 @overload(divide_products)
 def _(left, right, shift):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
     return lambda left, right, shift: _divide_products(left, right, shift)
+
+
+@intrinsic
+def _fused_multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
+@overload(fused_multiply_add)
+def _compiled_fused_multiply_add(a, b, c):  # type: ignore[no-untyped-def]
+    return lambda a, b, c: _fused_multiply_add(a, b, c)

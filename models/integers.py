@@ -1,6 +1,7 @@
 """Arrays of exact integers: int64 where a bound shows that it is enough, else Python's own."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache
 from typing import Any
 
@@ -32,7 +33,7 @@ def kernel(function: Callable[..., Any], dtype: DType) -> Callable[..., Any]:
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     import numba  # takes half a second, which `check` and `generate` need not spend
 
-    from . import int128  # noqa: F401  (registers the compiled form of `divide_products`)
+    from . import int128  # noqa: F401  (registers the compiled forms of the functions below)
 
     return numba.njit(cache=True, nogil=True)(function)
 
@@ -44,3 +45,8 @@ def divide_products(left: tuple[int, ...], right: tuple[int, ...], shift: int) -
     """
     total = sum(map(int.__mul__, left, right))
     return total >> shift, total & ((1 << shift) - 1)
+
+
+def fused_multiply_add(a: float, b: float, c: float) -> float:
+    """a b + c with one rounding. Compiled, it is one instruction."""
+    return float(Fraction(a) * Fraction(b) + Fraction(c))

@@ -29,9 +29,8 @@ def show_frequency(hertz: Fraction | float) -> str:
 
 def parse_identifier(value: object) -> str:
     if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", value):
-        example = (
-            re.sub(r"[^A-Za-z0-9_]+", "_", str(value)).strip("_0123456789")[:64] or "my_filter"
-        )
+        words = re.sub(r"[^A-Za-z0-9]+", "_", str(value).removeprefix("my")).strip("_")
+        example = f"my_{words[:61] or 'filter'}"  # no keyword or port begins so
         raise InputError(
             f"{value!r} is not a legal Verilog identifier; use up to 64 letters, digits and "
             f"underscores, with no digit first, such as {example!r}"

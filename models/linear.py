@@ -3,20 +3,23 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from fractions import Fraction
+from functools import cached_property, reduce
 from itertools import groupby
 
 import numpy as np
 
 from .block import Step
-from .chain import Chain, SizedStage
 from .cic import Cic
 from .coefficients import Coefficients
+from .filters.bands import Reached
 from .fir import Fir
 from .iir import CanonicalSection, Section, sections_of
 from .integers import Array
 from .moving_sum import MovingSum
+from .response import Polynomial, multiply
 from .signal import Columns
+from .sized import SizedStage
 
 _FILTERS = {"fir", "matched_filter", "iir", "notch", "leaky_average", "moving_average"}
 _FILTERS |= {"upsample", "cic", "decimate"}
@@ -29,15 +32,15 @@ class _Factor:
     """A polynomial in `1/z**stride` at a sample rate, or a sum of `length` samples."""
 
     rate: float
-    ideal: Array
-    built: Array
+    ideal: Polynomial
+    built: Polynomial
     stride: int = 1
     divides: bool = False
     length: int = 1
 
     def at(self, frequencies: Array, *, built: bool) -> Array:
-        angle = 2 * np.pi * frequencies * self.stride / self.rate
-        value = np.polyval((self.built if built else self.ideal)[::-1], np.exp(-1j * angle))
+        polynomial = self.built if built else self.ideal
+        value = _on_circle(polynomial, frequencies * self.stride / self.rate)
         if self.length > 1:
             turns = (frequencies / self.rate + 0.5) % 1 - 0.5
             boxcar = self.length * np.sinc(self.length * turns) / np.sinc(turns)
@@ -45,7 +48,7 @@ class _Factor:
         return 1 / value if self.divides else value
 
     def roots(self, *, built: bool) -> Array:
-        polynomial = np.trim_zeros(self.built if built else self.ideal)
+        polynomial = np.trim_zeros(np.array(self.built if built else self.ideal, float))
         if max(self.length, len(polynomial) * self.stride) > _MOST_ROOTS:
             return np.zeros(0, complex)
         turns = np.exp(2j * np.pi * np.arange(self.stride) / self.stride)
@@ -53,19 +56,34 @@ class _Factor:
         return np.concatenate([own, np.exp(2j * np.pi * np.arange(1, self.length) / self.length)])
 
 
-def _factors(step: Step) -> Iterator[_Factor]:
-    block, rate, one = step.block, float(step.source.rate or 1), np.ones(1)
+def _on_circle(polynomial: Polynomial, turns: Array) -> Array:
+    """The value at z = exp(2πj turns), of a polynomial in 1/z."""
+    if len(polynomial) > 3:
+        return np.polyval(np.array(polynomial[::-1], float), np.exp(-2j * np.pi * turns))
+    # A narrow section all but cancels near z = ±1, so it is expanded there, in exact arithmetic.
+    c0, c1, c2 = (*polynomial, Fraction(0), Fraction(0))[:3]
+    halves = np.round(2 * turns)
+    step = np.expm1(-1j * np.pi * (2 * turns - halves))
+    near_one, near_minus_one = (
+        float(c0 + sign * c1 + c2) + step * (float(sign * c1 + 2 * c2) + step * float(c2))
+        for sign in (1, -1)
+    )
+    return np.where(halves % 2, near_minus_one, near_one)
 
-    def pair(taps: Coefficients, first: Sequence[int] = ()) -> tuple[Array, Array]:
-        return np.array([*first, *taps.ideal], float), np.array([*first, *taps.values], float)
+
+def _factors(step: Step) -> Iterator[_Factor]:
+    block, rate, one = step.block, float(step.source.rate or 1), (Fraction(1),)
+
+    def pair(taps: Coefficients, first: Polynomial = ()) -> tuple[Polynomial, Polynomial]:
+        return (*first, *taps.ideal), (*first, *taps.values)
 
     for part in (block.poles, block.zeros) if isinstance(block, CanonicalSection) else (block,):
         if isinstance(part, Fir):
-            ideal, built = pair(part.taps)
-            yield _Factor(rate * part.upsample, ideal / part.upsample, built / part.upsample)
+            ideal, built = (multiply(p, (Fraction(1, part.upsample),)) for p in pair(part.taps))
+            yield _Factor(rate * part.upsample, ideal, built)
         elif isinstance(part, Section):
             yield _Factor(rate, *pair(part.b), part.stride)
-            yield _Factor(rate, *pair(part.a, [1]), part.stride, divides=True)
+            yield _Factor(rate, *pair(part.a, one), part.stride, divides=True)
         elif isinstance(part, MovingSum):
             yield _Factor(rate, one, one, length=part.length)
         elif isinstance(part, Cic):
@@ -103,7 +121,7 @@ class Filter:
         sharp = [
             abs(np.angle(root)) * factor.rate / (2 * np.pi)
             for factor in self.factors
-            if np.count_nonzero(factor.ideal) <= 3 and factor.stride == factor.length == 1
+            if sum(map(bool, factor.ideal)) <= 3 and factor.stride == factor.length == 1
             for root in factor.roots(built=False)
             if abs(root) > 0.9 and root.imag > 0
         ]
@@ -128,7 +146,7 @@ class Filter:
         """Where the first notch lies as built, and the gain that is left where it was meant."""
         for sized in self.stages:
             for factor in Filter((sized,)).factors:
-                b = np.trim_zeros(factor.ideal)
+                b = np.trim_zeros(np.array(factor.ideal, float))
                 is_notch = len(b) == 3 and math.isclose(b[0], b[2]) and not factor.divides
                 # Zeros at 0 Hz or near Nyquist belong to a high-pass or a low-pass.
                 if is_notch and -2 + 1e-9 < b[1] / b[0] < 1.8:
@@ -182,11 +200,25 @@ class Filter:
         return dead_band, limit_cycle
 
 
-def filters(chain: Chain) -> list[Filter]:
-    runs = groupby(chain.stages, lambda sized: sized.stage.kind in _FILTERS)
-    found = (Filter(tuple(stages)) for is_linear, stages in runs if is_linear)
+def filters(stages: Sequence[SizedStage]) -> list[Filter]:
+    runs = groupby(stages, lambda sized: sized.stage.kind in _FILTERS)
+    found = (Filter(tuple(run)) for is_linear, run in runs if is_linear)
     return [filter for filter in found if filter.factors]
 
 
-def is_linear(chain: Chain) -> bool:
-    return all(sized.stage.kind in (*_FILTERS, "calibrate") for sized in chain.stages)
+def is_linear(stages: Sequence[SizedStage]) -> bool:
+    return all(sized.stage.kind in (*_FILTERS, "calibrate") for sized in stages)
+
+
+def reached(sized: SizedStage) -> Reached | None:
+    """The ripple and the attenuation of a designed filter, as it is built."""
+    bands, filter = sized.stage.bands(sized.source), Filter((sized,))
+    if bands is None or sized.source.rate is None:
+        return None
+    rate = float(sized.source.rate)
+    if filter.radius is not None:
+        return Reached.of(bands, lambda f: np.abs(filter.response(f, built=True)), rate / 2, 0)
+    taps: Polynomial = reduce(multiply, (f.built for f in filter.factors), (Fraction(1),))
+    spectrum = np.abs(np.fft.rfft(np.array(taps, float), max(64 * len(taps), 1 << 16)))
+    grid = np.linspace(0, rate / 2, len(spectrum))
+    return Reached.of(bands, lambda f: np.interp(f, grid, spectrum), rate / 2, len(taps))

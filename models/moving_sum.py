@@ -43,6 +43,10 @@ class MovingSum(WordBlock):
     def memory(self) -> int:
         return self.length
 
+    @property
+    def recalls(self) -> int:
+        return self.length - 1
+
     def describe(self) -> str:
         return f"y[n] = y[n-1] + x[n] - x[n-{self.length}]"
 

@@ -9,12 +9,12 @@ from fractions import Fraction
 import numpy as np
 
 from .block import Block
-from .bounds import Bounds, Source
+from .bounds import Bounds, Source, show_least
 from .coefficients import Coefficients
 from .errors import InputError
 from .formats import Format
 from .integers import Array, integer_type
-from .rounding import Rounder
+from .rounding import Hazard, Rounder
 from .signal import Columns, Process, Signal, Word
 
 
@@ -106,14 +106,15 @@ class Ratio(Block):
         return (
             electrode.mapped(-reach, reach, slope)
             .plus(Source(self.name, "coefficients"), self.scale.error * ratio)
-            .provided(f"|A + B| is {float(level):.6g} or more at {self.name}")
+            .provided(f"|A + B| is {show_least(level)} or more", self.name)
         )
 
     def prove(self, source: Signal) -> Signal:
         word = electrode_word(source)
-        bounds = self.ideal_bounds(word).plus(
-            Source(self.name, "rounding"), self.rounder.error(None)
-        )
+        # A quotient that is no whole number is at least 1 / denominator from one.
+        gap_bits = (4 * (word.peak + 1) * self.factors[1]).bit_length()
+        error = self.rounder.error(self.rounder.fraction_bits + gap_bits)
+        bounds = self.ideal_bounds(word).plus(Source(self.name, "rounding"), error)
         largest = self.largest_quotient(word) // 2 + 1
         rounded = Word.proved(-largest, largest, self.rounder.fraction_bits, bounds)
         return _positions(source, self.rounder.limited(rounded))
@@ -138,10 +139,10 @@ class Ratio(Block):
 
         return run
 
-    def warnings(self, source: Signal, result: Signal) -> list[str]:
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
         word = electrode_word(source)
         largest = self.largest_quotient(word) // 2 + 1
-        return self.rounder.warnings(self.ideal_bounds(word), -largest, largest)
+        return self.rounder.hazards(self.ideal_bounds(word), -largest, largest)
 
     @property
     def coefficient_formats(self) -> list[Format]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .block import WordBlock
 from .integers import Array
-from .rounding import Rounder
+from .rounding import Hazard, Rounder
 from .signal import Signal, Word
 
 
@@ -20,12 +20,12 @@ class Requantize(WordBlock):
         convert = self.rounder.start(word.fraction_bits, word.low, word.high)
         return lambda x: convert(x).astype(result.dtype, copy=False)
 
-    def warnings(self, source: Signal, result: Signal) -> list[str]:
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
         return [
-            warning
+            hazard
             for field, word in source.fields.items()
             if self.acts_on(field)
-            for warning in self.rounder.warnings(word.bounds, *self.rounder.rounded(word))
+            for hazard in self.rounder.hazards(word.bounds, *self.rounder.rounded(word))
         ]
 
     def describe(self) -> str:

@@ -10,7 +10,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import zip_longest
 
 import numpy as np
 from scipy.signal import lfilter
@@ -22,8 +23,15 @@ Polynomial = tuple[Fraction, ...]
 EPSILON = 2.0**-52
 LONGEST = 1 << 20
 NEGLIGIBLE = 1e-13
+_NEGLIGIBLE_SLACK = 1e-9
+_STRETCH = 1 << 14
 # Nearer to the unit circle than this, double precision cannot place a pole.
 LEAST_DAMPING = 1e-12
+
+
+def _l1(x: Array) -> float:
+    """Σ|x|, in pieces that stay in the processor's cache."""
+    return float(sum(np.abs(x[k : k + _STRETCH]).sum() for k in range(0, len(x), _STRETCH)))
 
 
 def multiply(left: Sequence[Fraction], right: Sequence[Fraction]) -> Polynomial:
@@ -91,8 +99,7 @@ class Poles:
         ringing = min(math.ceil(34 / self.damping) + 2, LONGEST // self.stride)
         rows = -(-len(x) // self.stride)
         rows = max(rows, min(rows + ringing, LONGEST // self.stride))
-        padded = np.zeros(rows * self.stride)
-        padded[: len(x)] = x
+        padded = np.pad(x, (0, rows * self.stride - len(x))) if rows * self.stride > len(x) else x
         denominator = [1, float(self.a1), float(self.a2)]
         y, (c0, c1) = lfilter(
             [1], denominator, padded.reshape(rows, -1), axis=0, zi=np.zeros((2, self.stride))
@@ -100,7 +107,7 @@ class Poles:
         # With poles p and q the tail is (c0 + c1/w)/A = c0/(1 - p/w) + (c1 + c0 q)/(w A).
         tail = np.abs(c0).sum() / self.damping
         residual = np.abs(c1 + c0 * self.roots[1]).sum() + 8 * EPSILON * np.abs([c0, c1]).sum()
-        residual += 2 * EPSILON * (np.abs(x).sum() + np.abs(denominator).sum() * np.abs(y).sum())
+        residual += 2 * EPSILON * (_l1(x) + np.abs(denominator).sum() * _l1(y))
         return y.ravel(), float(tail + residual * float(self.gain))
 
 
@@ -116,15 +123,21 @@ class Response:
 
     def _largest_sum(self, terms: Array) -> Fraction:
         if len(terms) == 1 and not self.slack:
-            return abs(self.scale) * Fraction(terms[0])
-        sums = np.pad(terms, (0, -len(terms) % self.phases)).reshape(-1, self.phases).sum(axis=0)
-        largest = (sums.max() + self.slack) * (1 + (len(terms) + 8) * EPSILON)
+            return abs(self.scale * Fraction(terms[0]))
+        sums = (_l1(terms[phase :: self.phases]) for phase in range(min(self.phases, len(terms))))
+        largest = (max(sums) + self.slack) * (1 + (len(terms) + 8) * EPSILON)
         return abs(self.scale) * Fraction(largest)
 
     @cached_property
     def gain(self) -> Fraction:
         """The worst-case peak gain."""
-        return self._largest_sum(np.abs(self.samples))
+        return self._largest_sum(self.samples)
+
+    @cached_property
+    def averaging_bits(self) -> float:
+        """About how many bits less it passes of white noise than of a constant."""
+        total, power = abs(self.samples.sum()), np.square(self.samples).sum()
+        return max(math.log2(total / math.sqrt(power * self.phases)), 0) if total and power else 0
 
     def reach(self, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
         """The output's range, for any input from `low` to `high` that starts from rest."""
@@ -174,12 +187,15 @@ class Transfer:
         return self._filter(UNIT)
 
     @cached_property
+    def rough_gain(self) -> Fraction:
+        """The product of its parts' gains."""
+        parts = (poles.gain for poles in self.poles)
+        return math.prod(parts, start=sum(map(abs, self.b), Fraction(0)) * self.boxcar)
+
+    @cached_property
     def gain(self) -> Fraction:
         """The worst-case peak gain."""
-        product = sum(map(abs, self.b), Fraction(0)) * self.boxcar
-        for poles in self.poles:
-            product *= poles.gain
-        return min(product, self.impulse.gain) if self.poles else product
+        return min(self.rough_gain, self.impulse.gain) if self.poles else self.rough_gain
 
     def __call__(self, response: Response) -> Response:
         """`response` after this filter."""
@@ -188,28 +204,31 @@ class Transfer:
         if response is UNIT:
             return self.impulse
         result = self._filter(response)
-        inherited = response.slack * float(self.gain * abs(response.scale / result.scale))
-        return replace(result, slack=result.slack + inherited)
+        inherited = Fraction(response.slack) * abs(response.scale / result.scale)
+        # The closer gain takes a run of its own, which a small slack is not worth.
+        is_small = inherited * self.rough_gain < _NEGLIGIBLE_SLACK
+        inherited *= self.rough_gain if is_small else self.gain
+        return replace(result, slack=result.slack + float(inherited) * (1 + EPSILON))
 
     def __sub__(self, other: "Transfer") -> "Transfer":
         """The difference, with an exact numerator, so that nothing cancels in floating point."""
         assert self.boxcar == other.boxcar
         left, right = self.b, other.b
-        shared = self.poles == other.poles
-        if not shared:
+        same_poles = self.poles == other.poles
+        if not same_poles:
             for poles in other.poles:
                 left = multiply(left, poles.polynomial)
             for poles in self.poles:
                 right = multiply(right, poles.polynomial)
-        b = tuple(x - y for x, y in zip(left, right, strict=True))
-        return Transfer(b, self.poles if shared else self.poles + other.poles, self.boxcar)
+        b = tuple(x - y for x, y in zip_longest(left, right, fillvalue=Fraction(0)))
+        return Transfer(b, self.poles if same_poles else self.poles + other.poles, self.boxcar)
 
     def _filter(self, response: Response) -> Response:
         """Filter the samples alone; the slack is only what this step adds."""
         scale = max(map(abs, self.b)) or Fraction(1)
         taps = np.array([float(tap / scale) for tap in self.b])
         y = np.convolve(response.samples, taps)
-        slack = (len(taps) + 1) * EPSILON * np.abs(taps).sum() * np.abs(response.samples).sum()
+        slack = (len(taps) + 1) * EPSILON * _l1(taps) * _l1(response.samples)
         if self.boxcar > 1:
             running = np.cumsum(np.pad(y, (self.boxcar, self.boxcar - 1)))
             slack = self.boxcar * (slack + 2 * EPSILON * np.abs(running).sum())
@@ -217,16 +236,38 @@ class Transfer:
         for poles in self.poles:
             y, error = poles.run(y)
             slack = slack * float(poles.gain) + error
-        beyond = np.cumsum(np.abs(y[::-1]))[::-1]
-        length = min(max(int(np.count_nonzero(beyond > NEGLIGIBLE * beyond[0])), 1), LONGEST)
+        total = _l1(y)
+        length = min(_needed(y, NEGLIGIBLE * total), LONGEST)
         if length < len(y):
-            slack += beyond[length] * (1 + len(y) * EPSILON)
+            slack += _l1(y[length:]) * (1 + len(y) * EPSILON)
         # Samples stay near 1, so that no gain, however tiny, underflows.
-        size = 2.0 ** math.frexp(beyond[0] + slack)[1]
+        size = 2.0 ** math.frexp(total + slack)[1]
+        y /= size
         return Response(
-            y[:length] / size,
+            y[:length],
             response.scale * scale * Fraction(size),
             float(slack / size),
             response.dc * self.dc,
             response.phases,
         )
+
+
+def _needed(y: Array, negligible: float) -> int:
+    """How many samples are left without a tail whose l1 norm is negligible."""
+    end = len(y)
+    while end > _STRETCH and (dropped := _l1(y[end - _STRETCH : end])) <= negligible:
+        end, negligible = end - _STRETCH, negligible - dropped
+    tails = np.cumsum(np.abs(y[max(end - _STRETCH, 0) : end][::-1]))
+    return max(end - int(np.count_nonzero(tails <= negligible)), 1)
+
+
+@lru_cache(maxsize=16)
+def through(transfer: Transfer, response: Response) -> Response:
+    """`transfer(response)`, for the ideal filters that each trial of widths asks for again."""
+    return transfer(response)
+
+
+@lru_cache(maxsize=16)
+def shared(transfer: Transfer) -> Transfer:
+    """One object for equal transfers, so that its gain is found once."""
+    return transfer

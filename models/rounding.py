@@ -48,6 +48,16 @@ def _round_and_clip(x: Array, rounding: tuple[int, ...], low: int, high: int) ->
     return y
 
 
+@dataclass(frozen=True)
+class Hazard:
+    """A format that the worst-case input overflows."""
+
+    text: str
+    limit: Format
+    needs: tuple[int, int] | None = None
+    """The codes that it would have to hold."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rounder:
     """Rounds to `fraction_bits`. Without a `limit`, the result is as wide as it needs to be."""
@@ -57,14 +67,16 @@ class Rounder:
     limit: Format | None = None
     overflow: Overflow = "saturate"
 
-    def error(self, fraction_bits: int | None) -> Fraction:
-        """The largest rounding error of a value with `fraction_bits`, or of any real value."""
+    @property
+    def truncates(self) -> bool:
+        return self.rounding in ("floor", "zero")
+
+    def error(self, fraction_bits: int) -> Fraction:
+        """The largest rounding error of a value that is a code, or 2**-fraction_bits from any."""
         lsb = power_of_two(-self.fraction_bits)
-        if fraction_bits is not None and fraction_bits <= self.fraction_bits:
+        if fraction_bits <= self.fraction_bits:
             return Fraction(0)
-        if self.rounding in ("even", "half_up"):
-            return lsb / 2
-        return lsb if fraction_bits is None else lsb - power_of_two(-fraction_bits)
+        return lsb - power_of_two(-fraction_bits) if self.truncates else lsb / 2
 
     def rounded(self, word: Word) -> tuple[int, int]:
         """The range of codes after rounding, before the limit."""
@@ -100,7 +112,7 @@ class Rounder:
             clipped = replace(clipped, low=bounds.low, high=bounds.high, drive=bounds.drive)
         return Word(limit, max(word.low, limit.min_code), min(word.high, limit.max_code), clipped)
 
-    def warnings(self, bounds: Bounds, low: int, high: int) -> list[str]:
+    def hazards(self, bounds: Bounds, low: int, high: int) -> list[Hazard]:
         """What to tell the user, for an ideal value in `bounds` and rounded codes in this range."""
         limit = self.limit
         if limit is None or limit.holds(low, high) or bounds.circular:
@@ -110,11 +122,11 @@ class Rounder:
         ideal = quantize((bounds.low, bounds.high), self.fraction_bits)
         if self.overflow == "saturate":
             low, high = ideal
-        enough = Format.holding(low, high, self.fraction_bits, signed=limit.signed)
-        return [
+        text = (
             f"{limit} {self.overflow}s on the worst-case input, which reaches "
-            f"{float(bounds.low):.6g} to {float(bounds.high):.6g}; {enough} would hold it"
-        ]
+            f"{float(bounds.low):.6g} to {float(bounds.high):.6g}"
+        )
+        return [Hazard(text, limit, (low, high))]
 
     def start(self, fraction_bits: int, low: int, high: int) -> Callable[[Array], Array]:
         """The function that rounds and limits codes from `low` to `high` with `fraction_bits`."""

@@ -7,8 +7,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
-from .bounds import Bounds
-from .formats import Format, power_of_two
+from .bounds import Bounds, Source
+from .formats import Format, power_of_two, rounded_up
 from .integers import Array, DType, integer_type
 
 Columns = list[Array]
@@ -80,6 +80,14 @@ class Signal:
         distinct = {id(word): word for word in self.fields.values()}  # i and q share one word
         changed = {key: change(word) for key, word in distinct.items()}
         return replace(self, fields={name: changed[id(w)] for name, w in self.fields.items()})
+
+    def drifted(self, stage: str, gain: Fraction, source: Self) -> Self:
+        """After a stage whose true response to `source` may be `gain` from the one proved."""
+        if not gain:
+            return self
+        size = rounded_up(gain * max(word.bounds.peak for word in source.fields.values()))
+        cause = Source(stage, "design")
+        return self.with_words(lambda word: replace(word, bounds=word.bounds.drifted(cause, size)))
 
     def resampled(self, ratio: Fraction | None) -> Self:
         return replace(self, rate=self.rate * ratio if self.rate and ratio else None)

@@ -6,21 +6,29 @@ Its guesses decide only how narrow the result is, never whether the bound holds.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
-from .block import Block
 from .bounds import Source
-from .builder import Builder, Trial
-from .chain import MARKER, Chain, SizedStage
+from .builder import Trial
+from .chain import MARKER, Chain
 from .coding import Input
-from .errors import InputError, located
+from .errors import InputError
 from .formats import magnitude_bits
-from .stages.base import Stage
+from .layout import lay_out
+from .pins import Pin
+from .sized import SizedStage
+from .stages.base import DESIGN_BITS, Stage
 
 # The bound stays this far below 1 LSB, so that it still reads as below 1 when it is printed.
 _TARGET = Fraction(995, 1000)
+_LEAST_ROOM = Fraction(1, 64)
 _MAX_WIDENINGS = 40
+# Filters are designed to more bits, until what remains is this small a part of an LSB.
+_NEGLIGIBLE = Fraction(1, 2**30)
+_MOST_DESIGN_BITS = 4096
 
 
 @dataclass(frozen=True)
@@ -41,43 +49,91 @@ class Outcome:
 Attempt = Callable[[dict[Source, int]], Outcome]
 
 
+@dataclass(frozen=True)
+class Sizing:
+    """A chain whose free widths are to be chosen. `targets` are errors to meet, not 1 LSB."""
+
+    input: Input
+    rate: Fraction
+    stages: tuple[Stage, ...]
+    pins: Mapping[str, Pin] = field(default_factory=dict)
+    targets: Mapping[str, Fraction] = field(default_factory=dict)
+    rounds_twice: bool = False
+
+    def attempt(self, widths: dict[Source, int]) -> Outcome:
+        """Proves a choice of widths."""
+        bits, first = self._start
+        return self._attempt(widths, bits) if widths else first
+
+    @cached_property
+    def _start(self) -> tuple[int, Outcome]:
+        """The bits to design filters to, and the outcome of guessing every width."""
+        _check_marker(self.input, self.stages)
+        bits = DESIGN_BITS
+        outcome = self._attempt({}, bits)
+        while bits < _MOST_DESIGN_BITS and _design_error(outcome.chain) > _NEGLIGIBLE:
+            finer = self._attempt({}, 2 * bits)
+            if _design_error(finer.chain) > _design_error(outcome.chain) / 2:
+                break  # the error is that of pinned coefficients
+            bits, outcome = 2 * bits, finer
+        return bits, outcome
+
+    def _attempt(self, widths: dict[Source, int], design_bits: int) -> Outcome:
+        trial = Trial(widths, self.input.format.width + 8, design_bits, self.rounds_twice)
+        sized = lay_out(self.input, self.rate, self.stages, self.pins, trial)
+        chain = Chain(self.input, sized, _Retry(self.input, self.rate, self.stages, self.pins))
+        return Outcome(chain, trial.used, _loads(chain, trial.used, self.targets))
+
+
+@dataclass(frozen=True)
+class _Retry:
+    input: Input
+    rate: Fraction
+    stages: tuple[Stage, ...]
+    pins: Mapping[str, Pin]
+
+    def __call__(self, name: str, keys: dict[str, Any]) -> tuple[SizedStage, ...]:
+        """The stages with other keys in one. It loses its pins, and so do those after it."""
+        place = [stage.name for stage in self.stages].index(name)
+        stages = list(self.stages)
+        stages[place] = stages[place].model_copy(update=keys)
+        kept = {s.name: self.pins[s.name] for s in stages[:place] if s.name in self.pins}
+        return size_chain(self.input, self.rate, stages, kept).stages
+
+
 def size_chain(
-    input: Input,
-    rate: Fraction,
-    stages: Sequence[Stage],
-    pinned: Mapping[str, Sequence[Block]] | None = None,
+    input: Input, rate: Fraction, stages: Sequence[Stage], pins: Mapping[str, Pin] | None = None
 ) -> Chain:
-    """The bit-true chain. Stages named in `pinned` keep the blocks given there."""
-    return narrowest(attempts(input, rate, stages, pinned or {})).chain
+    """The bit-true chain. Stages named in `pins` keep the blocks given there."""
+    sizing = Sizing(input, rate, tuple(stages), pins or {})
+    chain = narrowest(sizing.attempt).chain
+    if _keeps_promise(chain) or not _may_round_twice(chain.stages[-1]):
+        return chain
+    # Truncation alone takes all but the whole LSB, and leaves no room for any other error.
+    other = narrowest(replace(sizing, rounds_twice=True).attempt).chain
+    return other if _keeps_promise(other) else chain
 
 
-def attempts(
-    input: Input,
-    rate: Fraction,
-    stages: Sequence[Stage],
-    pinned: Mapping[str, Sequence[Block]],
-    targets: Mapping[str, Fraction] | None = None,
-) -> Attempt:
-    """The function that proves a choice of widths. `targets` are errors to meet, not 1 LSB."""
-    _check_marker(input, stages)
+def _keeps_promise(chain: Chain) -> bool:
+    return all(word.bounds.error < word.format.lsb for word in chain.output.words)
 
-    def attempt(widths: dict[Source, int]) -> Outcome:
-        trial = Trial(widths, input.format.width + 8, input.format)
-        signal, sized = input.signal(rate), []
-        for stage in stages:
-            builder = Builder(stage, signal, trial, final=stage is stages[-1])
-            with located(f"stage {stage.name!r}"):
-                if stage.name in pinned:
-                    for block in pinned[stage.name]:
-                        builder.add(block)
-                else:
-                    stage.build(builder)
-            sized.append(SizedStage(stage, signal, builder.signal, tuple(builder.steps)))
-            signal = builder.signal
-        chain = Chain(input, tuple(sized))
-        return Outcome(chain, trial.used, _loads(chain, trial.used, targets or {}))
 
-    return attempt
+def _may_round_twice(last: SizedStage) -> bool:
+    stage = last.stage
+    is_fixed = last.is_pinned or stage.tunable or stage.coefficient_bits or stage.state_bits
+    return stage.rounding in ("floor", "zero") and not (is_fixed or last.hazards)
+
+
+def _design_error(chain: Chain) -> Fraction:
+    """In LSBs of the output."""
+    return max(
+        sum(
+            (error for source, error in word.bounds.budget.items() if source.cause == "design"),
+            Fraction(0),
+        )
+        / word.format.lsb
+        for word in chain.output.fields.values()
+    )
 
 
 def narrowest(attempt: Attempt) -> Outcome:
@@ -92,16 +148,22 @@ def narrowest(attempt: Attempt) -> Outcome:
     settled: set[Source] = set()
     one_by_one = False
     while batch := _affordable(best, settled)[: 1 if one_by_one else None]:
-        narrower = attempt(best.widths | {source: best.widths[source] - 1 for source in batch})
+        drops = {source: 1 if one_by_one else _drop(best.load(source)) for source in batch}
+        narrower = attempt(best.widths | {s: best.widths[s] - drop for s, drop in drops.items()})
         moved = {s for s in batch if narrower.widths.get(s, 0) < best.widths[s]}
         if narrower.fits:
             best = narrower
             settled |= set(batch) - moved
-        elif len(batch) == 1:
+        elif list(drops.values()) == [1]:
             settled |= set(batch)
         else:
             one_by_one = True
     return best
+
+
+def _drop(load: Fraction) -> int:
+    """A width whose error is far too small to matter loses many bits at once."""
+    return max(-magnitude_bits(load * 2**16), 1)
 
 
 def _check_marker(input: Input, stages: Sequence[Stage]) -> None:
@@ -122,13 +184,13 @@ def _loads(
     chain: Chain, free: Mapping[Source, int], targets: Mapping[str, Fraction]
 ) -> list[dict[Source, Fraction]]:
     loads = []
-    for field, word in chain.output.fields.items():
+    for name, word in chain.output.fields.items():
         shares = {source: error / word.format.lsb for source, error in word.bounds.budget.items()}
         stated = sum((share for source, share in shares.items() if source not in free), Fraction(0))
         # Where stated widths leave no room below the target, the free ones add a little to them.
-        allowance = _TARGET - stated if stated <= Fraction(15, 16) else stated / 16
-        if field in targets:
-            allowance = targets[field] / word.format.lsb - stated
+        allowance = _TARGET - stated if stated <= _TARGET - _LEAST_ROOM else stated / 16
+        if name in targets:
+            allowance = targets[name] / word.format.lsb - stated
             allowance = allowance if allowance > 0 else stated / 1024
         loads.append({source: shares[source] / allowance for source in shares if source in free})
     return loads

@@ -11,7 +11,7 @@ from .block import WordBlock
 from .bounds import Bounds, Error, Source
 from .formats import root_above
 from .integers import Array, integer_type
-from .rounding import Rounder
+from .rounding import Hazard, Rounder
 from .signal import Signal, Word
 
 
@@ -41,7 +41,9 @@ class Sqrt(WordBlock):
         return math.isqrt(self.largest_square(word))
 
     def prove_word(self, word: Word) -> Word:
-        error = self.rounder.error(None)
+        # Of a square that is k**2 less one step, the root is at least step / 2k below k.
+        gap_bits = max(2 - self.shift(word), 0) + (self.largest_root(word) + 2).bit_length()
+        error = self.rounder.error(self.rounder.fraction_bits + gap_bits)
         bounds = root_bounds(word.bounds).plus(Source(self.name, "rounding"), error)
         high = (self.largest_root(word) + 1) // 2
         return self.rounder.limited(Word.proved(0, high, self.rounder.fraction_bits, bounds))
@@ -61,11 +63,11 @@ class Sqrt(WordBlock):
 
         return run
 
-    def warnings(self, source: Signal, result: Signal) -> list[str]:
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
         return [
-            warning
+            hazard
             for word in source.fields.values()
-            for warning in self.rounder.warnings(
+            for hazard in self.rounder.hazards(
                 root_bounds(word.bounds), 0, (self.largest_root(word) + 1) // 2
             )
         ]

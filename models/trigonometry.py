@@ -2,19 +2,13 @@
 
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import flint
 
-from .formats import power_of_two
+from .filters.balls import midpoint
 
 # A value here is within 2**-precision of the true one; FLINT works with this many bits more.
 _GUARD_BITS = 32
-
-
-def midpoint(ball: Any) -> Fraction:
-    mantissa, exponent = ball.mid().man_exp()
-    return int(mantissa) * power_of_two(int(exponent))
 
 
 @lru_cache(maxsize=8)

@@ -59,8 +59,9 @@ class WindowBlock(Block):
 
     def conditional(self, source: Signal, bounds: Bounds) -> Bounds:
         """An inexact input may cross the threshold at another sample than the ideal one does."""
-        if self.window.trigger == "level" and any(w.bounds.error for w in source.fields.values()):
-            return bounds.provided(f"the ideal chain triggers on the same samples at {self.name}")
+        is_exact = not any(word.bounds.error or word.bounds.void for word in source.fields.values())
+        if self.window.trigger == "level" and not is_exact:
+            return bounds.provided("the ideal chain triggers on the same samples", self.name)
         return bounds
 
     def thresholds(self, source: Signal) -> list[int]:
@@ -77,6 +78,11 @@ class WindowBlock(Block):
     @property
     def memory(self) -> int:
         return self.window.offset + self.window.span
+
+    @property
+    def recalls(self) -> int | None:
+        # One trigger decides whether the next is ignored.
+        return None if self.window.trigger == "level" else self.window.length - 1
 
     @property
     def reads_marker(self) -> bool:

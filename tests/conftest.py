@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from beamdsp import waiting
 from beamdsp.cli import main
 
 # Seeded, so that every run draws the same examples. BEAMDSP_FUZZ=1 draws new ones.
@@ -25,6 +26,8 @@ settings.load_profile("beamdsp")
 def cli(tmp_path, monkeypatch):
     """Runs a command in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    # What a command prints must not depend on how busy the machine is.
+    monkeypatch.setattr(waiting, "FIRST_SECONDS", 3600)
 
     def run(*arguments):
         with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:

@@ -3,8 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pyslang
+from oracle import Oracle
 
 import beamdsp
+from beamdsp.manifest import proof
 from beamdsp.models.conversion import digitize
 from beamdsp.sim.simulators import run_verilator
 from beamdsp.sim.stimuli import stimuli
@@ -42,6 +44,15 @@ def errors_lsb(design, record):
         lsb = float(word.format.lsb)
         error = actual[field].astype(float) * lsb - ideal[field]
         errors[field] = np.abs((error + 1) % 2 - 1 if word.bounds.circular else error) / lsb
+    return errors
+
+
+def exact_errors_lsb(design, records):
+    """For each field, the errors against the oracle, wherever the bound's conditions hold."""
+    judge, errors = Oracle(design.table, proof(design.chain)), {}
+    for record in records:
+        for field, found in judge.errors(record, beamdsp.run(design, record).codes).items():
+            errors.setdefault(field, []).extend(found)
     return errors
 
 

@@ -3,8 +3,9 @@
 from fractions import Fraction
 
 import numpy as np
+import oracle
 import pytest
-from helpers import all_stimuli, assert_matches, codes, errors_lsb, examples, make
+from helpers import all_stimuli, assert_matches, codes, exact_errors_lsb, examples, make
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import signal
@@ -14,13 +15,14 @@ import beamdsp
 from beamdsp.models.response import Poles, Transfer
 
 
-def assert_within_bound(design, samples=2000):
-    bound, word = design.chain.error_bound_lsb["x"], design.chain.output.fields["x"]
-    # The ideal model has its own round-off, which shows beside very fine outputs.
-    slack = 1e-11 * max(word.peak, 1) + 1e-9
-    largest = max(errors_lsb(design, x)["x"].max() for x in all_stimuli(design, samples).values())
-    assert largest <= bound + slack
+def assert_within_bound(design, samples=600):
+    largest = max(exact_errors_lsb(design, all_stimuli(design, samples).values())["x"])
+    assert largest <= design.chain.error_bound_lsb["x"] + oracle.ROUND_OFF
     return largest
+
+
+def overflows(design):
+    return [hazard for sized in design.chain.stages for hazard in sized.hazards]
 
 
 def exact_lfilter(b, a, x):
@@ -37,7 +39,7 @@ def exact_lfilter(b, a, x):
 def test_derived_widths_are_faithful(keys):
     design = beamdsp.load(keys)
     assert design.chain.error_bound_lsb["x"] < 1
-    assert not design.chain.warnings
+    assert not overflows(design)
     assert_within_bound(design)
 
 
@@ -96,7 +98,7 @@ def test_hard_filters_against_exact_fractions(b, a, format, keys):
     design = make(stage | keys, format=format)
     bound = design.chain.error_bound_lsb["x"]
     assert bound < 1
-    assert not design.chain.warnings
+    assert not overflows(design)
     scale = design.chain.input.format.lsb / design.chain.output.fields["x"].format.lsb
     stimuli = all_stimuli(design, 600)
     x = [int(code) for name in ("worst_case", "rails", "noise") for code in stimuli[name][:, 0]]

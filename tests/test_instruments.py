@@ -35,16 +35,27 @@ def test_each_instrument_is_within_one_lsb_above_min_level(name):
         assert "tunable" in name or design.chain.error_bound_lsb[field] < 1
 
 
-@pytest.mark.parametrize(
-    ("name", "tolerance"),
-    [("sps_alps", 0.05), ("sps_alps_sinc", 0.05), ("hllhc_energy", 1e-3), ("hllhc_matched", 1e-3)],
-)
-def test_bunch_positions_are_the_true_ones(name, tolerance):
+def bunch_positions(name, **keys):
+    """The positions of 100 bunches, and the true ones."""
     design = beamdsp.load(name)
     period = int(design.stimulus.period)
-    record, samples = beam(design, 100 * period)
-    positions = beamdsp.run(design, samples).values["position"]
-    assert np.abs(positions - record.truth["position"][::period]).max() < 8 * tolerance
+    record, samples = beam(design, 100 * period, **keys)
+    return beamdsp.run(design, samples).values["position"], record.truth["position"][::period]
+
+
+@pytest.mark.parametrize("name", ["hllhc_energy", "hllhc_matched"])
+def test_hllhc_positions_are_the_true_ones(name):
+    positions, true = bunch_positions(name)
+    assert np.abs(positions - true).max() < 1e-3
+
+
+@pytest.mark.parametrize(("name", "scale"), [("sps_alps", 0.96), ("sps_alps_sinc", 0.977)])
+def test_alps_positions_are_the_true_ones_in_the_scale_of_the_manual(name, scale):
+    positions, true = bunch_positions(name, noise_db=0, synchronous=True)
+    assert np.abs(positions - scale * true).max() < 0.05
+    # Noise of 0.01 dB on each of two electrodes is 0.071 mm.
+    positions, true = bunch_positions(name)
+    assert np.sqrt(np.mean((positions - scale * true) ** 2)) < 0.075
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,18 @@ from fractions import Fraction
 
 import flint
 import numpy as np
+import oracle
 import pytest
-from helpers import all_stimuli, assert_matches, codes, errors_lsb, examples, make, table
+from helpers import (
+    all_stimuli,
+    assert_matches,
+    codes,
+    errors_lsb,
+    exact_errors_lsb,
+    examples,
+    make,
+    table,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import ROUNDINGS, filters, inputs, loaded, nonlinear_stages, windows
@@ -148,16 +158,7 @@ def test_the_mixer_follows_its_definition_on_any_lanes():
 )
 def test_nonlinear_chains_are_faithful(before, stages, input):
     design = loaded(table(*before, *stages, **input))
-    for field, bound in design.chain.error_bound_lsb.items():
-        assert bound < 1
-        word = design.chain.output.fields[field]
-        for record in all_stimuli(design, 400).values():
-            errors = errors_lsb(design, record)[field]
-            if field == "phase":
-                polar = design.chain.stages[-1]
-                level = polar.stage.min_level * float(polar.source.words[0].bounds.peak)
-                errors = errors[
-                    design.chain.ideal()(record)["amplitude"] >= level * polar.stage.gain
-                ]
-            # The root of the ideal model's own round-off shows near zero.
-            assert errors.max(initial=0) <= bound + 1e-7 * word.peak
+    bounds = design.chain.error_bound_lsb
+    assert max(bounds.values()) < 1
+    for field, errors in exact_errors_lsb(design, all_stimuli(design, 150).values()).items():
+        assert max(errors) <= bounds[field] + oracle.ROUND_OFF

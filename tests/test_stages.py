@@ -237,6 +237,11 @@ def test_a_notch_says_where_it_folds():
     assert design.manifest["stages"][0]["notes"] == ["20 kHz folds to 2.6 kHz"]
 
 
+def test_a_pair_of_complex_poles_is_listed_once():
+    (pole,) = make({"kind": "notch", "frequency": 50, "radius": 0.9}).manifest["stages"][0]["poles"]
+    assert (pole["radius"], pole["frequency"]) == pytest.approx((0.9, 50), rel=1e-4)
+
+
 def test_the_clean_up_filter():
     design = make(designed("iir", family="butterworth", order=2, cutoff=125))
     section = design.chain.steps[0].block

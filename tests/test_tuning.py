@@ -3,6 +3,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import oracle
 import pytest
 from helpers import all_stimuli, assert_lint_clean, assert_matches, codes, examples, make
 from hypothesis import given, settings
@@ -10,6 +11,7 @@ from scipy import signal
 from strategies import simulable, tunable_designs
 
 import beamdsp
+from beamdsp.manifest import proof
 from beamdsp.models.tuning.registers import STATUS, Device, RegisterMap
 
 LOW_PASS = {"kind": "iir", "b": [0.1, 0.19, 0.1], "a": [1, -0.94, 0.33]}
@@ -42,12 +44,15 @@ def test_a_retuned_core_is_within_its_bound_of_the_new_ideal(stage, change):
     wanted = {k: v for k, v in stage.items() if not ("sos" in change and k in "ba")} | change
     if "window" in change:
         wanted["window"] = stage["window"] | change["window"]
+    assert max(tuning.error_bound_lsb.values()) < 2
+    claims = proof(design.chain) | {"error_bound_lsb": tuning.error_bound_lsb}
+    judge = oracle.Oracle(make(wanted).table, claims)
     for record in all_stimuli(make(wanted), 600).values():
-        ideal = make(wanted).chain.ideal()(record)
         output = beamdsp.run(design, record, retunes={0: tuning})
-        for field, values in output.values.items():
-            error = np.abs(values - ideal[field]).max(initial=0) / float(output.formats[field].lsb)
-            assert error <= tuning.error_bound_lsb[field] + 1e-6 < 2
+        errors = judge.errors(record, output.codes)
+        assert errors.keys() == output.codes.keys() or not len(output.codes["x"])
+        for field, found in errors.items():
+            assert max(found) <= tuning.error_bound_lsb[field] + oracle.ROUND_OFF
 
 
 @pytest.mark.parametrize("lanes", [1, 4])

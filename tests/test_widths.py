@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import all_stimuli, assert_matches, examples, make
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from strategies import any_designs, loaded
 
 import beamdsp
+from beamdsp.models.formats import Format
 from beamdsp.study import workers
 
 WIRE = {"kind": "fir", "taps": [1]}
@@ -88,15 +89,19 @@ def test_the_errors_that_no_width_lowers_are_reported():
 @settings(max_examples=examples(15))
 @given(any_designs())
 def test_no_measured_error_exceeds_its_bound(keys):
+    # With the input's rounding, the two models may trigger on other samples. No bound covers that.
+    assume(not any("threshold" in stage.get("window", ()) for stage in keys["stage"]))
     design = loaded(keys | {"hardware": {}})
-    if design.chain.input.format.width > 30 or design.chain.conditions:
-        return
     name = design.chain.stages[0].stage.name
     sweep = {f"{name}.output_bits": [5, 14], "input.bits": [9]}
-    for entry in beamdsp.sweep(design, sweep, codes=all_stimuli(design, 400)["worst_case"]).points:
-        for field in entry.get("fields", {}).values():
-            if None not in (field["error_bound"], field["max_error"]):
-                assert field["max_error"] <= field["error_bound"] * (1 + 1e-6) + 1e-9
+    points = beamdsp.sweep(design, sweep, codes=all_stimuli(design, 400)["worst_case"]).points
+    fields = [field for entry in points for field in entry.get("fields", {}).values()]
+    fields = [field for field in fields if None not in (field["error_bound"], field["max_error"])]
+    assume(fields)
+    for field in fields:
+        # A study measures in doubles.
+        resolution = 2.0 ** (Format.parse(field["format"]).integer_bits - 50)
+        assert field["max_error"] <= field["error_bound"] + resolution
 
 
 def test_a_sweep_resumes_where_it_was_interrupted(tmp_path, monkeypatch):

@@ -2,13 +2,14 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from rich import progress as bars
 from rich.cells import cell_len
 from rich.console import Console
 
 from ..models.host.process import Progress
+from ..waiting import reporting_waits
 
 
 def printable(text: str) -> str:
@@ -29,6 +30,11 @@ def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
     for row in cells:
         padded = (cell + " " * (w - cell_len(cell)) for cell, w in zip(row, widths, strict=True))
         print((indent + "  ".join(padded)).rstrip())
+
+
+def slow_load_progress() -> AbstractContextManager[None]:
+    """Inside, a design that takes long to load says so, on the standard error."""
+    return reporting_waits(lambda line: print(line, file=sys.stderr, flush=True))
 
 
 @contextmanager

@@ -53,7 +53,7 @@ def report(
     )
     sections = [
         (f"Response of {filter.title}", [_plot(view, filter) for view in views])
-        for filter in filters(design.chain)
+        for filter in filters(design.chain.stages)
     ]
     record = Record.of(design, None, None, 0)
     beam = [_plot(_on_beam, design, record, field) for field in design.chain.output.fields]
@@ -80,7 +80,7 @@ def _budget(design: Design) -> list[tuple[str, str, str, float, float]]:
         for stage in design.manifest["stages"]
         for cause, size in stage["error_budget_lsb"][field].items()
     ]
-    return [(*row, row[-1] / max(other[-1] for other in rows)) for row in rows if row[-1]]
+    return [(*row, row[-1] / max(other[-1] for other in rows)) for row in rows if row[-1] > 1e-9]
 
 
 def _plot(draw: Callable[..., None], *arguments: Any) -> Markup:

@@ -108,6 +108,10 @@ def point_table(design: Design, settings: Settings) -> dict[str, Any]:
                 stages[stage][key] = value
         for stage in touched:
             stages[stage].pop("pinned", None)
+    # The other pins are meant to stay, whatever format comes before them at this point.
+    for keys in stages.values():
+        if "pinned" in keys:
+            keys["pinned"] = {key: part for key, part in keys["pinned"].items() if key != "source"}
     return design.table | {"input": input, "stage": list(stages.values())}
 
 

@@ -16,7 +16,7 @@ from ..models.bounds import Source
 from ..models.chain import Chain
 from ..models.errors import InputError
 from ..models.host.process import Progress
-from ..models.sizing import Attempt, Outcome, attempts, narrowest
+from ..models.sizing import Attempt, Outcome, Sizing, narrowest
 from .point import Study
 
 _MOST_ESTIMATES = 150
@@ -47,9 +47,9 @@ class Search:
 
     def _attempts(self, target: float) -> Attempt:
         design = self.study.design
-        stages = [sized.stage for sized in design.chain.stages]
+        stages = tuple(sized.stage for sized in design.chain.stages)
         targets = dict.fromkeys(self.study.fields, Fraction(target))
-        return attempts(design.chain.input, design.sample_rate, stages, {}, targets)
+        return Sizing(design.chain.input, design.sample_rate, stages, targets=targets).attempt
 
     def _meets(self, outcome: Outcome) -> bool:
         output, own = outcome.chain.output.fields, self.study.design.chain.output.fields

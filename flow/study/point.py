@@ -13,7 +13,7 @@ from ..gateware.cost import Resources, estimate
 from ..models.bounds import Source
 from ..models.chain import Chain, with_marker
 from ..models.conversion import real_values
-from ..models.errors import InputError
+from ..models.errors import InputError, Unstable
 from ..models.integers import Array
 from ..models.linear import Filter, filters
 from ..models.requantize import Requantize
@@ -40,7 +40,7 @@ class Study:
             design = load(point_table(self.design, settings))
             return self.measure(design, settings)
         except InputError as error:
-            status = "unstable" if "unstable" in str(error) else "refused"
+            status = "unstable" if isinstance(error, Unstable) else "refused"
             blank = dict.fromkeys(("error_bound", "max_error", "rms_error"))
             return {"settings": settings, "status": status, "message": str(error)} | blank
 
@@ -54,7 +54,7 @@ class Study:
 
     def filter(self, chain: Chain) -> Filter | None:
         """The filter that is swept, or else the first."""
-        found = filters(chain)
+        found = filters(chain.stages)
         swept = (f for f in found if any(s.stage.name in self.swept for s in f.stages))
         return next(swept, found[0] if found else None)
 
@@ -68,7 +68,7 @@ class Study:
         output, fields = _with_input_rounding(chain) if analog else chain.output, {}
         for field, word in chain.output.fields.items():
             count = min(len(actual[field]), len(ideal[field]))
-            rows = above[field][:count] if field in above else np.ones(count, bool)
+            rows = above[field][:count]
             wanted, bounds = ideal[field][:count][rows], output.fields[field].bounds
             got = real_values(actual[field][:count][rows], word.format)
             fields[field] = {
@@ -110,14 +110,14 @@ def _statistics(error: Array, ideal: Array) -> Point:
 def _with_input_rounding(chain: Chain) -> Signal:
     error = Source("input", "rounding"), chain.input.format.lsb / 2
     signal = chain.source.with_words(lambda word: replace(word, bounds=word.bounds.plus(*error)))
-    for step in chain.steps:
-        signal = step.block.prove(signal)
+    for sized in chain.stages:
+        signal = sized.prove(signal)
     return signal
 
 
 def _saturations(chain: Chain, codes: Array) -> int:
     """The words that a format too narrow for the worst case saturates or wraps."""
-    if not chain.warnings:
+    if not any(sized.hazards for sized in chain.stages):
         return 0
     count, columns = 0, [chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]]
     for step in chain.steps:
@@ -126,7 +126,7 @@ def _saturations(chain: Chain, codes: Array) -> int:
             with_marker(columns, codes) if step.block.reads_marker else columns,
         )
         columns = block.start(step.source, step.result)(given)
-        if not block.warnings(step.source, step.result):
+        if not block.hazards(step.source, step.result):
             continue
         if isinstance(block, Requantize):
             free = Requantize(

@@ -11,13 +11,18 @@ from numpy.typing import ArrayLike
 from ..design import Design
 from ..models.beam import Beam
 from ..models.chain import Chain, Fields, gather, with_marker
+from ..models.conditions import recalled
 from ..models.conversion import digitize, real_values
 from ..models.errors import InputError
 from ..models.integers import Array
-from ..models.linear import is_linear
+from ..models.linear import Filter, is_linear
 from ..models.position import electrode_pairs, electrode_word
+from ..models.signal import Columns
+from ..models.sized import SizedStage
 from ..models.stages.demodulation import PolarStage
 from ..models.stages.pointwise import PositionStage
+from ..models.stages.windowed import WindowStage
+from ..models.window import start_reduction
 from ..sim.stimuli import MAX_SAMPLES, beam_codes, default_lengths
 
 _USUAL_SAMPLES = 20_000
@@ -67,23 +72,23 @@ class Record:
     def ideal(self, chain: Chain, values: Array) -> tuple[Fields, Fields]:
         """The ideal results, and for each field the rows that are above every `min_level`."""
         columns = list(np.ascontiguousarray(values.T))
-        above: Fields = {}
+        above = phase_above = np.ones(len(values), bool)
         for sized in chain.stages:
             stage, source = sized.stage, sized.source
-            if isinstance(stage, PositionStage):
-                above = {}
-                if stage.method == "difference_over_sum":
-                    least = stage.min_level * float(electrode_word(source).bounds.peak)
-                    sums = [abs(columns[a] + columns[b]) for a, b in electrode_pairs(source)]
-                    above["position"] = np.min(sums, axis=0) >= least
+            if isinstance(stage, PositionStage) and stage.method == "difference_over_sum":
+                least = stage.min_level * float(electrode_word(source).bounds.peak)
+                sums = [abs(columns[a] + columns[b]) for a, b in electrode_pairs(source)]
+                above = above & (np.min(sums, axis=0) >= least)
             elif isinstance(stage, PolarStage):
                 lengths = np.hypot(columns[::2], columns[1::2]).min(axis=0)
-                above["phase"] = lengths >= stage.min_level * float(source.words[0].bounds.peak)
-            elif stage.rate_change != 1:
-                above = {}
+                phase_above = lengths >= stage.min_level * float(source.words[0].bounds.peak)
             given = with_marker(columns, self.codes) if stage.reads_marker else columns
             columns = sized.ideal(saturate=True)(given)
-        return gather(chain.output, [columns], len(columns[0])), above
+            above, phase_above = (
+                _held(sized, rows, given, len(columns[0])) for rows in (above, phase_above)
+            )
+        rows = {f: above & phase_above if f == "phase" else above for f in chain.output.fields}
+        return gather(chain.output, [columns], len(columns[0])), rows
 
     def other_errors(self, design: Design, field: str) -> dict[str, float]:
         """The RMS errors that no width can lower: from the input's noise and the algorithm."""
@@ -93,7 +98,7 @@ class Record:
         (clean, above), (noisy, _) = (self.ideal(chain, x) for x in (beam.clean, beam.samples))
         count = min(len(clean[field]), len(noisy[field]))
         settled = np.arange(count) >= count // 4
-        settled &= above[field][:count] if field in above else True
+        settled &= above[field][:count]
         others = {"noise": noisy[field], "algorithm": self._truth(design, field, count)}
         circular = chain.output.fields[field].bounds.circular
         return {
@@ -105,7 +110,7 @@ class Record:
     def _truth(self, design: Design, field: str, count: int) -> Array | None:
         assert self.beam
         chain, truth, last = design.chain, self.beam.truth, design.chain.stages[-1].stage
-        if is_linear(chain):
+        if is_linear(chain.stages):
             # A filter's own delay and gain are meant, so its error is the disturbance it lets by.
             fits = "signal" in truth and truth["signal"].shape == self.values.shape
             return self.ideal(chain, truth["signal"])[0][field] if fits else None
@@ -120,6 +125,28 @@ class Record:
         )
         is_ratio = isinstance(last, PositionStage) and last.method == "difference_over_sum"
         return truth[key][rows] * (getattr(last, "scale", 1) if is_ratio else 1)
+
+
+def _held(sized: SizedStage, rows: Array, given: Columns, results: int) -> Array:
+    """For each result of a stage, whether `rows` is true of all the input that it recalls."""
+    if rows.all():
+        return np.ones(results, bool)
+    stage, samples = sized.stage, np.arange(len(rows))
+    if isinstance(stage, WindowStage):
+        # The largest sample number in a window is its last. No threshold reaches that column.
+        words, levels = len(sized.source.columns), [*stage.thresholds(sized.source), math.inf]
+        find = start_reduction(stage.window.window, levels, np.maximum)
+        lasts, earlier = (
+            find([*given[:words], samples, *given[words:]])[-1],
+            stage.window.length - 1,
+        )
+    else:
+        assert stage.rate_change
+        lasts = np.arange(results) * stage.rate_change.denominator // stage.rate_change.numerator
+        recalls = recalled(sized.steps)
+        earlier = Filter((sized,)).settling if recalls is None else recalls
+    latest_miss = np.maximum.accumulate(np.where(rows, -earlier - 1, samples))
+    return latest_miss[lasts] < lasts - earlier
 
 
 def apart(a: Array, b: Array, circular: bool) -> Array:

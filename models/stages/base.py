@@ -9,14 +9,21 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.signal import lfilter
 
+from ..block import Block
 from ..builder import Builder
 from ..errors import InputError
+from ..filters.bands import Bands
+from ..filters.drift import Drift
 from ..integers import Array
 from ..keys import FormatKey, Identifier, Keys, Width
+from ..reference import Reference
 from ..rounding import Overflow, Rounding
 from ..signal import Process, Signal, column_by_column
 
 Running = Callable[[Array], Array]
+
+DESIGN_BITS = 128
+"""Enough for any ideal model, and the fewest that a proof uses."""
 
 
 class Stage(Keys):
@@ -55,12 +62,29 @@ class Stage(Keys):
         return self
 
     @abstractmethod
-    def ideal(self, source: Signal) -> Process:
-        """The stage in floating point, at rest."""
+    def ideal(self, source: Signal, result: Signal) -> Process:
+        """The stage in floating point, at rest. It is right to a small part of `result`'s LSB."""
 
     @abstractmethod
     def build(self, builder: Builder) -> None:
         """Add the stage's blocks."""
+
+    def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
+        """How far the ideal coefficients in `blocks` are from those that the keys ask for."""
+        return Drift()
+
+    def bands(self, source: Signal) -> Bands | None:
+        """What a designed filter is meant to pass and to stop."""
+        return None
+
+    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+        return reference
+
+    @property
+    def stated_widths(self) -> list[str]:
+        """The keys that take a choice from the search for widths."""
+        keys = ("coefficient_bits", "state_bits", "output", "output_bits", "phase_bits")
+        return [key for key in keys if getattr(self, key, None)]
 
     @property
     def rate_change(self) -> Fraction | None:
@@ -77,10 +101,10 @@ class Stage(Keys):
         return []
 
 
-def steady_rate(source: Signal) -> Fraction:
-    if source.rate is None:
+def steady_rate(rate: Fraction | None) -> Fraction:
+    if rate is None:
         raise InputError("a frequency means nothing after a triggered window; give coefficients")
-    return source.rate
+    return rate
 
 
 def exact(values: Sequence[float]) -> tuple[Fraction, ...]:

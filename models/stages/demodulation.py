@@ -1,5 +1,6 @@
 """IQ demodulation: `iq_mixer` and `polar`."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from ..formats import Format, magnitude_bits, quantize
 from ..integers import Array
 from ..keys import Positive, Width
 from ..mixer import Mixer
+from ..reference import Reference
 from ..requantize import Requantize
 from ..rounding import Rounder
 from ..signal import Columns, Process, Signal
@@ -29,7 +31,7 @@ class IqMixerStage(Stage):
     period: Annotated[int, Field(ge=1, le=MAX_TABLE)]
     harmonic: Annotated[int, Field(ge=-(1 << 31), le=1 << 31)]
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         turns = np.arange(self.period) * self.harmonic % self.period / self.period
         waves, seen = (np.cos(2 * np.pi * turns), -np.sin(2 * np.pi * turns)), 0
 
@@ -56,7 +58,7 @@ class PolarStage(Stage):
     phase_bits: Width | None = None
     min_level: MinLevel = 1 / 16
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         def polar(i: Array, q: Array) -> Columns:
             phase = np.arctan2(q + 0.0, i + 0.0) / np.pi  # adding zero removes the sign of -0.0
             return [self.gain * np.hypot(i, q), np.where(phase >= 1, -1, phase)]
@@ -70,18 +72,22 @@ class PolarStage(Stage):
         builder.add(cordic)
         builder.trim("length", "amplitude")
         builder.fir("gain", (Fraction(self.gain) / cordic.gain(),), field="amplitude")
-        reference = builder.trial.reference
+        reference = builder.reference.format
         (largest,) = quantize((builder.peak("amplitude"),), reference.fraction_bits)
         builder.finish(Format.holding(0, largest, reference.fraction_bits), "amplitude")
 
         if self.phase_bits or builder.final:
-            bits = (self.phase_bits or max(reference.width, 2)) - 1
+            bits = self._phase_format(builder.reference).fraction_bits
         else:
             bits = builder.fraction_bits("phase", "rounding", Fraction(1), cordic.angle_bits)
-        rounder = Rounder(
-            fraction_bits=bits, rounding=self.rounding, limit=Format(1, bits), overflow="wrap"
-        )
-        builder.add(Requantize(name=builder.name("phase"), rounder=rounder, field="phase"))
+        builder.requantize_out("phase", builder.phase_rounder(bits), "phase")
+
+    def _phase_format(self, reference: Reference) -> Format:
+        return Format(1, (self.phase_bits or max(reference.format.width, 2)) - 1)
+
+    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+        phase = self._phase_format(reference)
+        return replace(reference, phase=phase, phase_is_stated=self.phase_bits is not None)
 
     def _cordic(self, builder: Builder) -> Cordic:
         guess, top = builder.trial.precision, magnitude_bits(builder.peak() * Fraction(7, 3))

@@ -1,5 +1,6 @@
 """Stages without feedback: `fir`, `matched_filter`, `moving_average` and `decimate`."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Annotated, Self
@@ -7,16 +8,21 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from ..block import Block
 from ..builder import Builder
 from ..decimate import Decimate, start_decimation
 from ..errors import InputError
+from ..filters.balls import Approximation
+from ..filters.bands import Bands
+from ..filters.drift import Drift, drift_of_taps
+from ..filters.specifications import MAX_TAPS, FirSpecification
+from ..fir import Fir
 from ..integers import Array
 from ..keys import LARGEST, Real
 from ..moving_sum import MovingSum, start_delay
-from ..prototypes import MAX_TAPS, FirSpecification
 from ..signal import Process, Signal
 from ..tuning import layout as tuning
-from .base import Running, Stage, each_column, exact, start_lfilter, steady_rate
+from .base import DESIGN_BITS, Running, Stage, each_column, exact, start_lfilter, steady_rate
 
 MAX_LENGTH = 1 << 22
 
@@ -42,17 +48,28 @@ class FirStage(Stage):
             raise InputError("all taps are zero, so the filter has no output")
         return self
 
-    def real_taps(self, source: Signal) -> tuple[float, ...]:
-        return _designed(self.design, steady_rate(source)) if self.design else self.taps or ()
+    def real_taps(self, source: Signal, bits: int) -> Approximation:
+        if self.design:
+            return _designed(self.design, steady_rate(source.rate), bits)
+        return Approximation(exact(self.taps or ()))
 
-    def ideal(self, source: Signal) -> Process:
-        taps = self.real_taps(source)
+    def ideal(self, source: Signal, result: Signal) -> Process:
+        taps = self.real_taps(source, DESIGN_BITS).values
         return each_column(
             source, lambda: start_lfilter(taps), lambda: start_decimation(self.decimate)
         )
 
     def build(self, builder: Builder) -> None:
-        _build_fir(builder, exact(self.real_taps(builder.signal)), self.decimate)
+        taps = self.real_taps(builder.signal, builder.trial.design_bits)
+        _build_fir(builder, taps.values, self.decimate)
+
+    def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
+        if self.design is None:
+            return Drift()
+        return drift_of_taps(aimed_taps(blocks), self.real_taps(source, bits))
+
+    def bands(self, source: Signal) -> Bands | None:
+        return self.design.bands(steady_rate(source.rate)) if self.design else None
 
     @property
     def rate_change(self) -> Fraction:
@@ -76,7 +93,7 @@ class MatchedFilterStage(Stage):
         power = sum(value * value for value in template)
         return tuple(value / power for value in reversed(template))
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         taps = self.taps
         return each_column(source, lambda: start_lfilter(taps))
 
@@ -87,7 +104,7 @@ class MatchedFilterStage(Stage):
 class MovingAverageStage(Stage):
     length: Length
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         return each_column(source, lambda: start_mean(self.length))
 
     def build(self, builder: Builder) -> None:
@@ -103,7 +120,7 @@ class DecimateStage(Stage):
 
     factor: Length
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         return each_column(source, lambda: start_decimation(self.factor))
 
     def build(self, builder: Builder) -> None:
@@ -121,6 +138,11 @@ def _build_fir(builder: Builder, taps: tuple[Fraction, ...], factor: int) -> Non
     (tuning.add_fir if tunable else Builder.fir)(builder, "taps", taps)
     add_decimation(builder, factor)
     (tuning.finish if tunable else Builder.finish)(builder)
+
+
+def aimed_taps(blocks: Sequence[Block]) -> tuple[Fraction, ...]:
+    """The ideal taps of the filter among `blocks`. A single tap of 1 takes no block."""
+    return next((block.taps.ideal for block in blocks if isinstance(block, Fir)), (Fraction(1),))
 
 
 def add_decimation(builder: Builder, factor: int) -> None:

@@ -1,5 +1,6 @@
 """Stages without memory: `calibrate`, `sqrt` and `position`."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Literal, Self
 
@@ -13,6 +14,7 @@ from ..formats import Format, magnitude_bits, quantize
 from ..integers import Array
 from ..keys import PerChannel, Real
 from ..position import Difference, Ratio, electrode_pairs, electrode_word, largest_ratio
+from ..reference import Reference
 from ..signal import Process, Signal
 from ..sqrt import Sqrt, root_bounds
 from ..tuning import layout as tuning
@@ -37,7 +39,7 @@ class CalibrateStage(Stage):
             )
         return values * (source.channels // len(values))
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         gains, offsets = self.by_channel("gain", source), self.by_channel("offset", source)
         return lambda columns: [
             gains[channel] * x + offsets[channel]
@@ -71,21 +73,24 @@ class SqrtStage(Stage):
             raise InputError("gain is zero, so the stage has no output")
         return self
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         return lambda columns: [self.gain * np.sqrt(np.maximum(x, 0)) for x in columns]
 
     def build(self, builder: Builder) -> None:
         largest = max(root_bounds(word.bounds).high for word in builder.words())
         values = sorted((Fraction(0), largest * Fraction(self.gain)))
-        fraction_bits = builder.trial.reference.fraction_bits
+        fraction_bits = builder.reference.format.fraction_bits
         low, high = quantize(values, fraction_bits)
         default = Format.holding(low, high, fraction_bits)
         rounder = builder.output_rounder(values, default) if self.gain == 1 else None
         rounder = rounder or builder.free_rounder("root", largest)
-        builder.add(Sqrt(name=builder.name("root"), rounder=rounder))
+        builder.round_out("root", rounder, lambda name, last: Sqrt(name=name, rounder=last))
         if self.gain != 1:
             builder.fir("gain", (Fraction(self.gain),))
             builder.finish(default)
+
+    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+        return replace(reference, power=reference.power / 2)
 
 
 class PositionStage(Stage):
@@ -101,7 +106,7 @@ class PositionStage(Stage):
             raise InputError("scale is zero, so the stage has no output")
         return self
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         def position(a: Array, b: Array) -> Array:
             if self.method == "difference":
                 return self.scale * (a - b)
@@ -117,11 +122,8 @@ class PositionStage(Stage):
             builder.fir("scale", (scale,))
             builder.finish()
             return
-        reach = abs(scale) * largest_ratio(electrode_word(builder.signal).bounds, min_level)
-        # By default the range ±scale has as many steps as the chain's input.
-        fraction_bits = builder.trial.reference.width - 1 - magnitude_bits(scale)
-        low, high = quantize((-reach, reach), fraction_bits)
-        default = Format.holding(low, high, fraction_bits)
+        reach = self._reach(builder.signal)
+        default = self._default_format(builder.signal, builder.reference)
         rounder = builder.output_rounder((-reach, reach), default)
         if rounder is None:
             bits = builder.fraction_bits("ratio", "rounding", abs(scale))
@@ -129,7 +131,25 @@ class PositionStage(Stage):
             largest = quantize((reach,), bits)[0] + 1
             rounder = builder.rounder_to(Format.holding(-largest, largest, bits), stated=False)
         rounded = builder.coefficients("ratio", (scale,))
-        builder.add(
-            Ratio(name=builder.name("ratio"), scale=rounded, min_level=min_level, rounder=rounder)
+        builder.round_out(
+            "ratio",
+            rounder,
+            lambda name, last: Ratio(name=name, scale=rounded, min_level=min_level, rounder=last),
         )
-        builder.change_unit(default)
+
+    def _reach(self, source: Signal) -> Fraction:
+        ratio = largest_ratio(electrode_word(source).bounds, Fraction(self.min_level))
+        return abs(Fraction(self.scale)) * ratio
+
+    def _default_format(self, source: Signal, reference: Reference) -> Format:
+        """The range ±scale has as many steps as the chain's input."""
+        fraction_bits = reference.format.width - 1 - magnitude_bits(Fraction(self.scale))
+        (high,) = quantize((self._reach(source),), fraction_bits)
+        return Format.holding(-high, high, fraction_bits)
+
+    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+        """After a ratio the input's LSB means nothing, so later stages keep this stage's."""
+        if self.method == "difference":
+            return reference
+        own = self.output or self._default_format(source, reference)
+        return Reference(max(reference.format, own, key=lambda format: format.fraction_bits))

@@ -2,6 +2,8 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from typing import Annotated, ClassVar, Self
@@ -10,20 +12,53 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.signal import sosfilt
 
+from ..block import Block
 from ..builder import Builder
-from ..cascade import Form, build_cascade
-from ..errors import InputError
+from ..cascade import Form, aims_of, build_cascade
+from ..errors import InputError, Unstable
+from ..filters import recursive
+from ..filters.balls import resolved
+from ..filters.bands import Bands
+from ..filters.drift import Drift, drift_of_sections
+from ..filters.factored import Factored
+from ..filters.sections import Biquad, arrange, biquad, require_stable
+from ..filters.specifications import (
+    MAX_ORDER,
+    AnalogPrototype,
+    IirSpecification,
+    Polynomial,
+    below_nyquist,
+)
+from ..iir import sections_of
 from ..integers import Array
 from ..keys import Frequency, Real, show_frequency
-from ..prototypes import MAX_ORDER, AnalogPrototype, IirSpecification, Polynomial
-from ..sections import Biquad, arrange, biquad, factorize, require_stable
+from ..precise import start_precise_sections
+from ..response import EPSILON, LEAST_DAMPING
 from ..signal import Process, Signal
 from ..tuning import layout as tuning
-from .base import Running, Stage, each_column, exact, steady_rate
+from .base import DESIGN_BITS, Running, Stage, each_column, exact, steady_rate
 
 MAX_LOOKAHEAD = 256
+# The part of an LSB that the ideal model's own round-off may reach in doubles.
+_IDEAL_ACCURACY = Fraction(1, 1024)
 
 Row = Annotated[tuple[Real, ...], Field(min_length=6, max_length=6)]
+
+
+@dataclass(frozen=True)
+class Cascade:
+    """An ideal filter, which is stable, and the sections that it is built as."""
+
+    factored: Factored
+    sections: list[Biquad]
+
+    @classmethod
+    def of(cls, sections: list[Biquad]) -> Self:
+        return cls(Factored.of_sections(sections), sections)
+
+    @property
+    def is_stable(self) -> bool:
+        return all(section.poles.stable for section in self.sections)
 
 
 class RecursiveStage(Stage):
@@ -33,21 +68,44 @@ class RecursiveStage(Stage):
     lookahead: Annotated[int, Field(ge=1, le=MAX_LOOKAHEAD)] | None = None
 
     @abstractmethod
-    def sections(self, source: Signal) -> list[Biquad]:
-        """The ideal filter, which is stable."""
+    def designed(self, rate: Fraction | None, bits: int) -> Cascade: ...
 
-    def ideal(self, source: Signal) -> Process:
-        rows = np.array([section.row for section in self.sections(source)])
+    def cascade(self, source: Signal, bits: int) -> Cascade:
+        return _arranged(self, source.rate, bits)
+
+    def ideal(self, source: Signal, result: Signal) -> Process:
+        sections = self.cascade(source, DESIGN_BITS).sections
+        allowed = _IDEAL_ACCURACY * min(word.format.lsb for word in result.words)
+        if _round_off(sections) * max(word.bounds.peak for word in source.words) > allowed:
+            return each_column(source, lambda: start_precise_sections(sections))
+        rows = np.array([section.row for section in sections])
         return each_column(source, lambda: _start_sosfilt(rows))
 
     def build(self, builder: Builder) -> None:
-        sections, depth = self.sections(builder.signal), self.lookahead or 1
+        sections = self.cascade(builder.signal, builder.trial.design_bits).sections
+        depth = self.lookahead or 1
         if self.tunable:
             tuning.add_cascade(builder, sections, self.form, depth, self.section_order)
             tuning.finish(builder)
         else:
             build_cascade(builder, sections, self.form, depth)
             builder.finish()
+
+    def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
+        looks_ahead = any(s.stride > 1 for block in blocks for s in sections_of(block))
+        zeros_lead = looks_ahead and self.form == "df1" and not self.tunable
+        aims = aims_of(blocks, self.name, zeros_lead=zeros_lead)
+        return _drift(tuple(aims), self.cascade(source, bits).factored)
+
+
+# The search for widths asks for the same filter many times.
+_drift = lru_cache(maxsize=128)(drift_of_sections)
+
+
+@lru_cache(maxsize=32)
+def _arranged(stage: RecursiveStage, rate: Fraction | None, bits: int) -> Cascade:
+    cascade = stage.designed(rate, bits)
+    return Cascade(cascade.factored, arrange(cascade.sections))
 
 
 class IirStage(RecursiveStage):
@@ -66,29 +124,56 @@ class IirStage(RecursiveStage):
         self.exactly_one("b", "sos", "design", "analog")
         return self
 
-    def sections(self, source: Signal) -> list[Biquad]:
-        rate = steady_rate(source) if self.design or self.analog else Fraction(1)
-        stated = self.output.width if self.output else self.output_bits or 0
-        widest = max(stated, *(word.format.width for word in source.fields.values()))
-        # Rounded up, so that the inner widths being tried do not change the sections.
-        return _sections(self, rate, 256 * (1 + (widest + 128) // 256))
+    def designed(self, rate: Fraction | None, bits: int) -> Cascade:
+        if self.design:
+            return _from_specification(self.design, steady_rate(rate), bits)
+        cascade = (
+            _from_analog(self.analog, steady_rate(rate), bits)
+            if self.analog
+            else self._given(1, bits)
+        )
+        if not cascade.is_stable:
+            require_stable(cascade.sections, () if self.analog else self._given(-1, bits).sections)
+        return cascade
+
+    def _given(self, sign: int, bits: int) -> Cascade:
+        """The coefficients as they stand, or with a `sign` of -1, with the feedback negated."""
+        if self.b and self.a:
+            a = [self.a[0], *(sign * c for c in self.a[1:])]
+            return _from_polynomials(exact(self.b), exact(a), bits)
+        return Cascade.of([biquad(r[:3], (r[3], sign * r[4], sign * r[5])) for r in self.sos or ()])
+
+    def bands(self, source: Signal) -> Bands | None:
+        return self.design.bands(steady_rate(source.rate)) if self.design else None
 
 
-@lru_cache(maxsize=16)
-def _sections(stage: IirStage, rate: Fraction, precision: int) -> list[Biquad]:
-    def given(sign: int) -> list[Biquad]:
-        if stage.b and stage.a:
-            a = [stage.a[0], *(sign * c for c in stage.a[1:])]
-            return factorize(exact(stage.b), exact(a), precision)
-        return [biquad(r[:3], (r[3], sign * r[4], sign * r[5])) for r in stage.sos or ()]
+def _from_specification(design: IirSpecification, rate: Fraction, bits: int) -> Cascade:
+    factored = design.factored(rate, bits)
+    cascade = Cascade(factored, factored.nearest_pairs())
+    if not cascade.is_stable:
+        remedy = "lower q" if design.q else "lower order, move cutoff"
+        raise Unstable(
+            f"the filter is too sharp: a pole lies within {LEAST_DAMPING:g} of the unit circle, "
+            f"where it counts as unstable; {remedy}, or decimate first"
+        )
+    return cascade
 
-    if stage.design:
-        sections = stage.design.sections(rate)
-    else:
-        sections = stage.analog.sections(rate, precision) if stage.analog else given(1)
-    if not all(section.poles.stable for section in sections):
-        require_stable(sections, flipped=given(-1))
-    return arrange(sections)
+
+def _from_analog(analog: AnalogPrototype, rate: Fraction, bits: int) -> Cascade:
+    b, a, prewarp = exact(analog.b), exact(analog.a), analog.prewarp
+    if prewarp is None:
+        digital_b, digital_a = recursive.bilinear(b, a, rate)
+        return _from_polynomials(digital_b, digital_a, bits)
+    below_nyquist("prewarp", prewarp, rate)
+    factored = resolved(lambda: recursive.prewarped(b, a, rate, prewarp, bits), bits)
+    return Cascade(factored, factored.flattest_pairs())
+
+
+def _from_polynomials(b: Sequence[Fraction], a: Sequence[Fraction], bits: int) -> Cascade:
+    if max(len(b), len(a)) <= 3 or not a[0] or not any(b):
+        return Cascade.of([biquad(b, a)])
+    factored = resolved(lambda: recursive.factorized(b, a, bits), bits)
+    return Cascade(factored, factored.flattest_pairs())
 
 
 class LeakyAverageStage(RecursiveStage):
@@ -97,9 +182,9 @@ class LeakyAverageStage(RecursiveStage):
 
     length: Annotated[float, Field(ge=1, le=1e9)]
 
-    def sections(self, source: Signal) -> list[Biquad]:
+    def designed(self, rate: Fraction | None, bits: int) -> Cascade:
         share = 1 / Fraction(self.length)
-        return [biquad((share,), (1, share - 1))]
+        return Cascade.of([biquad((share,), (1, share - 1))])
 
 
 class NotchStage(RecursiveStage):
@@ -108,22 +193,32 @@ class NotchStage(RecursiveStage):
     frequency: Frequency
     radius: Annotated[float, Field(ge=0)] = 0
 
-    def folded(self, source: Signal) -> Fraction:
-        rate = steady_rate(source)
-        return abs(self.frequency - rate * round(self.frequency / rate))
-
-    def sections(self, source: Signal) -> list[Biquad]:
-        c = Fraction(2 * math.cos(2 * math.pi * (self.folded(source) / steady_rate(source))))
-        r = Fraction(min(self.radius, 1e100))
-        sections = [biquad((1, -c, 1), (1, -r * c, r * r))]
+    def designed(self, rate: Fraction | None, bits: int) -> Cascade:
+        turns, radius = self.frequency / steady_rate(rate), self.radius
+        if radius >= 1:
+            raise Unstable(f"the filter is unstable: radius is {radius:g}, and must be below 1")
+        factored = resolved(lambda: recursive.notch(turns, radius, bits), bits)
+        sections = factored.nearest_pairs()
         require_stable(sections)
-        return sections
+        return Cascade(factored, sections)
 
     def notes(self, source: Signal) -> list[str]:
-        folded = self.folded(source)
+        rate = steady_rate(source.rate)
+        folded = abs(self.frequency - rate * round(self.frequency / rate))
         if folded == self.frequency:
             return []
         return [f"{show_frequency(self.frequency)} folds to {show_frequency(folded)}"]
+
+
+def _round_off(sections: Sequence[Biquad]) -> Fraction:
+    """The most that running in doubles errs by, for an input no larger than 1."""
+    gains = [section.transfer.gain for section in sections]
+    # In each section, every product and every coefficient is rounded, and the loop amplifies that.
+    shares = (
+        section.poles.gain * (4 + sum(map(abs, section.b)) / gain)
+        for section, gain in zip(sections, gains, strict=True)
+    )
+    return 2 * Fraction(EPSILON) * math.prod(gains) * sum(shares)
 
 
 def _start_sosfilt(rows: Array) -> Running:

@@ -1,22 +1,27 @@
 """Stages that change the sample rate as they filter: `upsample` and `cic`."""
 
+from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, PlainValidator
-from scipy.signal import firwin
 
+from ..block import Block
 from ..builder import Builder
 from ..cic import Cic
 from ..decimate import start_decimation
 from ..errors import InputError
+from ..filters.balls import Approximation
+from ..filters.drift import Drift, drift_of_taps
+from ..filters.feedforward import windowed
+from ..filters.specifications import MAX_TAPS
 from ..integers import Array
 from ..keys import LARGEST
-from ..prototypes import MAX_TAPS
 from ..signal import Process, Signal
-from .base import Stage, each_column, exact, start_lfilter
-from .feedforward import Length, add_division, start_mean
+from .base import DESIGN_BITS, Stage, each_column, exact, start_lfilter
+from .feedforward import Length, add_division, aimed_taps, start_mean
 
 MAX_UPSAMPLING = 256
 
@@ -37,35 +42,43 @@ def with_zeros(x: Array, factor: int) -> Array:
     return spaced
 
 
+@lru_cache(maxsize=16)
+def _sinc(factor: int, bits: int) -> Approximation:
+    """The filter of SciPy's `resample_poly`."""
+    edges, window = [Fraction(1, 2 * factor)], ("kaiser", 5.0)
+    return windowed(20 * factor + 1, edges, window, passes_dc=True, bits=bits, gain=factor)
+
+
 class UpsampleStage(Stage):
     factor: Annotated[int, Field(ge=1, le=MAX_UPSAMPLING)]
     interpolation: Annotated[str | tuple[float, ...], PlainValidator(_parse_interpolation)] = (
         "linear"
     )
 
-    @property
-    def taps(self) -> tuple[Fraction, ...]:
+    def taps(self, bits: int) -> Approximation:
         factor = self.factor
         if isinstance(self.interpolation, tuple):
-            return exact(self.interpolation)
+            return Approximation(exact(self.interpolation))
         if self.interpolation == "zeros" or factor == 1:
-            return (Fraction(1),)
+            return Approximation((Fraction(1),))
         if self.interpolation == "linear":
-            return tuple(1 - Fraction(abs(k), factor) for k in range(1 - factor, factor))
-        # The filter of SciPy's `resample_poly`.
-        taps = factor * firwin(20 * factor + 1, 1 / factor, window=("kaiser", 5.0))
-        return exact(((taps + taps[::-1]) / 2).tolist())
+            triangle = (1 - Fraction(abs(k), factor) for k in range(1 - factor, factor))
+            return Approximation(tuple(triangle))
+        return _sinc(factor, bits)
 
-    def ideal(self, source: Signal) -> Process:
-        taps = self.taps
+    def ideal(self, source: Signal, result: Signal) -> Process:
+        taps = self.taps(DESIGN_BITS).values
         return each_column(
             source, lambda: lambda x: with_zeros(x, self.factor), lambda: start_lfilter(taps)
         )
 
     def build(self, builder: Builder) -> None:
         builder.store()
-        builder.fir("taps", self.taps, self.factor)
+        builder.fir("taps", self.taps(builder.trial.design_bits).values, self.factor)
         builder.finish()
+
+    def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
+        return drift_of_taps(aimed_taps(blocks), self.taps(bits))
 
     @property
     def rate_change(self) -> Fraction:
@@ -76,7 +89,7 @@ class CicStage(Stage):
     factor: Length
     order: Annotated[int, Field(ge=1, le=12)]
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         means = [lambda: start_mean(self.factor)] * self.order
         return each_column(source, *means, lambda: start_decimation(self.factor))
 

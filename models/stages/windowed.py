@@ -1,6 +1,7 @@
 """Stages with one result for each window: `peak` and `energy`."""
 
 import re
+from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -13,6 +14,7 @@ from ..errors import InputError
 from ..formats import Format, quantize
 from ..keys import LARGEST, Keys, Positive
 from ..peak import Peak
+from ..reference import Reference
 from ..signal import Process, Signal
 from ..tuning import layout as tuning
 from ..tuning.windows import TunablePeak
@@ -100,7 +102,7 @@ class WindowStage(Stage):
 
 
 class PeakStage(WindowStage):
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         return start_reduction(self.window.window, self.thresholds(source), np.maximum)
 
     def build(self, builder: Builder) -> None:
@@ -117,7 +119,7 @@ class EnergyStage(WindowStage):
 
     noise_power: Annotated[float, Field(ge=0, le=LARGEST)] = 0
 
-    def ideal(self, source: Signal) -> Process:
+    def ideal(self, source: Signal, result: Signal) -> Process:
         sums = start_reduction(self.window.window, self.thresholds(source), np.add, np.square)
         bias = self.window.length * self.noise_power
         return lambda columns: [np.maximum(total - bias, 0) for total in sums(columns)]
@@ -131,6 +133,9 @@ class EnergyStage(WindowStage):
             window = self.checked_window(builder)
             builder.add(Energy(name=builder.name("sum"), window=window, bias=rounded))
         # By default the LSB is the square of the input's.
-        fraction_bits = 2 * builder.trial.reference.fraction_bits
+        fraction_bits = 2 * builder.reference.format.fraction_bits
         (largest,) = quantize((builder.peak(),), fraction_bits)
         builder.finish(Format.holding(0, largest, fraction_bits))
+
+    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+        return replace(reference, power=2 * reference.power)

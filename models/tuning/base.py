@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..formats import Format, quantize
 from ..integers import Array
 from ..requantize import Requantize
+from ..rounding import Hazard
 from ..signal import Process, Signal, Word, column_by_column
 
 TUNED = "its coefficients can change at run time"
@@ -77,14 +78,15 @@ def require_held(settings: Sequence[Setting]) -> None:
             )
 
 
-def risk_of_saturation(limit: Format, bounds: Bounds) -> list[str]:
+def risk_of_saturation(limit: Format, bounds: Bounds) -> list[Hazard]:
     low, high = bounds.low - bounds.error, bounds.high + bounds.error
     if limit.min_value <= low and high <= limit.max_value:
         return []
-    return [
+    text = (
         f"{limit} saturates on the worst-case input, which reaches {float(low):.6g} to "
         f"{float(high):.6g}; build the core with more headroom_bits"
-    ]
+    )
+    return [Hazard(text, limit)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +134,7 @@ class Guard(Tunable, Requantize):
 
         return column_by_column([*map(start, source.words, result.words)])
 
-    def warnings(self, source: Signal, result: Signal) -> list[str]:
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
         if not self.inner:
-            return super().warnings(source, result)
+            return super().hazards(source, result)
         return [w for word in result.words for w in risk_of_saturation(self.limit, word.bounds)]

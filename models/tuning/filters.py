@@ -19,6 +19,7 @@ from ..formats import Format
 from ..iir import Section
 from ..integers import Array
 from ..response import Transfer
+from ..rounding import Hazard
 from ..signal import Columns, Process, Signal, Word, column_by_column
 from .base import Panel, Setting, Tunable, in_register, risk_of_saturation, unproved
 
@@ -138,7 +139,7 @@ class TunablePoles(Tunable, Section):
 
         return column_by_column([*map(start, source.words, result.words)])
 
-    def warnings(self, source: Signal, result: Signal) -> list[str]:
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
         return [w for word in result.words for w in risk_of_saturation(word.format, word.bounds)]
 
     @property

@@ -10,13 +10,16 @@ from ..builder import Builder
 from ..cascade import Form, is_stable, require_stable_width
 from ..coefficients import Coefficients
 from ..errors import InputError
+from ..filters.sections import ONE, ZERO, Biquad, look_ahead
 from ..formats import Format, magnitude_bits, power_of_two
 from ..response import Poles, Transfer
-from ..sections import ONE, ZERO, Biquad, look_ahead
 from ..window import Window
 from .base import Guard, in_register
 from .filters import TunableCalibrate, TunableFir, TunablePoles
 from .windows import TunableEnergy
+
+_EXACT = 1 << 16
+"""More bits than any look-ahead of small fractions has."""
 
 
 def _top(builder: Builder, peak: Fraction, extra: int = 0) -> int:
@@ -61,16 +64,17 @@ def finish(builder: Builder) -> None:
     values = -full_scale, full_scale / 2
     rounder = builder.output_rounder(values, builder.grown(values))
     rounder = rounder or builder.rounder_to(_limit(builder, "output", builder.peak()), stated=False)
-    builder.add(Guard(name=builder.name("output"), rounder=rounder))
+    builder.finish_with(rounder)
 
 
 def add_cascade(
     builder: Builder, sections: Sequence[Biquad], form: Form, depth: int, order: int
 ) -> None:
-    rewritten = [look_ahead(section.poles, depth) for section in sections]
-    require_stable_width(builder.stage.coefficient_bits, [poles for _, poles in rewritten], 2)
+    bits = builder.trial.design_bits
+    rewritten = [look_ahead(section.poles, depth, bits) for section in sections]
+    require_stable_width(builder, [poles for _, poles in rewritten], 2)
     # These poles have no zero among their look-ahead factors' taps, so they show where taps can be.
-    patterns, _ = look_ahead(Poles(Fraction(-1, 3), Fraction(order - 1, 7)), depth)
+    patterns, _ = look_ahead(Poles(Fraction(-1, 3), Fraction(order - 1, 7)), depth, _EXACT)
     for index, (section, (factors, poles)) in enumerate(zip(sections, rewritten, strict=True)):
         role = f"section{index + 1}" if len(sections) > 1 else "section"
         zeros = section.b[: 2 * order - 1]

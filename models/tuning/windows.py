@@ -57,6 +57,10 @@ class TunableWindow(Tunable, WindowBlock):
     def least_apart(self) -> int:
         return self.shortest - self.window.pretrigger
 
+    @property
+    def recalls(self) -> int | None:
+        return None if self.window.trigger == "level" else self.longest - 1
+
     def retuned(self, wanted: Self) -> Self:
         for key in ("trigger", "period", "pretrigger"):
             if getattr(wanted.window, key) != getattr(self.window, key):

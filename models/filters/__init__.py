@@ -1,0 +1,1 @@
+"""Filter design in exact and ball arithmetic."""
