@@ -15,6 +15,7 @@ from amaranth.hdl import Fragment, MemoryInstance
 from amaranth.hdl import _ast as ast
 from amaranth.lib import wiring
 
+from .dataflow import Dataflow
 from .expressions import Expressions, literal
 from .fences import Fences
 from .keywords import KEYWORDS
@@ -41,7 +42,8 @@ def convert(top: wiring.Component, name: str) -> str:
     """The modules of `top`, that one first. Equal components share a module."""
     modules: dict[str, str] = {}
     fragment = Fragment.get(top, None)
-    fences = Fences(fragment, (port for port, is_input in ports_of(top) if is_input))
+    inputs = [port for port, is_input in ports_of(top) if is_input]
+    fences = Fences(Dataflow(fragment, inputs))
     body = _Module(fragment, top, name, modules, fences).text()
     texts = [text.replace(_PLACEHOLDER, title) for text, title in modules.items()]
     return "\n".join([body.replace(_PLACEHOLDER, name), *texts])

@@ -29,5 +29,30 @@ def extended(value: Any, width: int) -> list[Bit]:
     """The lowest `width` bits of such a value, with its sign or zeros above its own."""
     bits = wiring_of(value)
     assert bits is not None
-    fill = bits[-1] if value.shape().signed else 0
+    fill = bits[-1] if bits and value.shape().signed else 0
     return (bits + [fill] * width)[:width]
+
+
+def signals_of(value: Any) -> list[Any]:
+    """The signals that such a value reads."""
+    bits = extended(value, len(value))
+    return list({id(bit[0]): bit[0] for bit in bits if not isinstance(bit, int)}.values())
+
+
+def is_shifted_signal(value: Any) -> bool:
+    """Whether such a value is one signal, times or over a power of two."""
+    bits = extended(value, len(value) + 1)
+    while bits and bits[0] == 0:
+        bits.pop(0)
+    if not bits or isinstance(bits[0], int):
+        return False
+    signal, lowest = bits[0]
+    length = max(len(bits), len(signal) + 1)
+    actual = bits + bits[-1:] * (length - len(bits))
+    wanted = extended(signal, lowest + length)[lowest:]
+    return list(map(_identity, actual)) == list(map(_identity, wanted))
+
+
+def _identity(bit: Bit) -> object:
+    """Signals compare into logic, and not into True or False."""
+    return bit if isinstance(bit, int) else (id(bit[0]), bit[1])
