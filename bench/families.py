@@ -8,6 +8,7 @@ from common import noise_for, port_ticks, publish
 from fpga import placed
 
 import beamdsp
+from beamdsp.models.integers import Array
 from beamdsp.models.keys import show_frequency
 from beamdsp.ports.opencl import play_together
 from beamdsp.ports.orders import word_size
@@ -34,8 +35,9 @@ def _rows(name: str) -> Iterator[list[str]]:
         return [title, engine, kind, f"{rate / 1e6:.4g}", f"{latency * 1e6:.3g}", size, keeps_up]
 
     hertz, core = (fpga.fmax_mhz or 0) * 1e6, design.built
+    rate = hertz * core.input_lanes / core.interval
     size = f"{fpga.lut} LUT, {fpga.dsp} DSP"
-    yield row("ECP5", "place and route", hertz * core.input_lanes, core.latency / hertz, size)
+    yield row("ECP5", "place and route", rate, core.latency / hertz, size)
     per_result = float(design.sample_rate / design.chain.output.rate)
     codes = noise_for(design, 1 << 16)
     rate = len(codes) / port_ticks(design, codes) * 1e9
@@ -44,12 +46,20 @@ def _rows(name: str) -> Iterator[list[str]]:
     yield row(
         "Cortex-M4", "emulated", rate, per_result / rate, _state_kilobytes(design, "cortex-m")
     )
-    records, port = np.stack([codes[: 1 << 14]] * RECORDS), program(design, "opencl")
-    seconds = min(play_together(port, records)[0].ticks for _ in range(3)) / 1e9
-    rate, size = RECORDS * records.shape[1] / seconds, _state_kilobytes(design, "opencl")
-    yield row(
-        "OpenCL on the CPU", "measured", rate, per_result * RECORDS / rate, f"{size} a record"
+    size, rate = _state_kilobytes(design, "opencl"), _opencl_rate(design, codes, 1)
+    yield row("OpenCL, one record", "measured", rate, per_result / rate, size)
+    rate = _opencl_rate(design, codes, RECORDS)
+    together = row(
+        f"OpenCL, {RECORDS} records", "measured", rate, per_result * RECORDS / rate, size
     )
+    # Records that run side by side do not make one stream any faster.
+    yield [*together[:-1], "not one stream"]
+
+
+def _opencl_rate(design: beamdsp.Design, codes: Array, count: int) -> float:
+    records, port = np.stack([codes[: 1 << 14]] * count), program(design, "opencl")
+    seconds = min(play_together(port, records)[0].ticks for _ in range(3)) / 1e9
+    return count * records.shape[1] / seconds
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 
 from common import publish, variant, verdict
+from netlists import simulated
 
 import beamdsp
 from beamdsp.gateware.cost import estimate
@@ -47,13 +48,19 @@ def placed(name: str) -> Synthesis:
     seeds = 3 if name in TARGETS or name in VARIANTS else int(guess.cost < _LARGEST_PLACED)
     result = beamdsp.synth(design(name), seeds=seeds)
     print(name, result, flush=True)
+    assert not result.lost, f"{name}: {result.lost[0]}"
     return result
 
 
 def _counts(result: Synthesis) -> str:
-    return f"{result.lut} / {result.ff} / {result.dsp} / {result.bram}" + " (estimate)" * (
-        not result.tools
-    )
+    counts = f"{result.lut} / {result.ff} / {result.dsp} / {result.bram}"
+    return counts if result.tools else f"{counts} (estimate)"
+
+
+def _for_7_series(name: str) -> str:
+    if simulated(design(name), "xc7").problem:
+        return "**wrong netlist**"
+    return _counts(beamdsp.synth(design(name), "xc7"))
 
 
 def _row(name: str) -> list[str]:
@@ -64,7 +71,7 @@ def _row(name: str) -> list[str]:
         target += f": {verdict(meets(result, result.fmax_mhz or 0))}"
     bounds = design(name).chain.error_bound_lsb.values()
     bound = "none" if None in bounds else f"{max(bounds):.3f}"
-    xc7 = _counts(beamdsp.synth(design(name), "xc7")) if result.tools else ""
+    xc7 = _for_7_series(name) if result.tools else ""
     return [name, bound, fmax, _counts(result), xc7, target, PEER.get(name, "")]
 
 

@@ -1,0 +1,89 @@
+"""Mapped netlists beside the model: random designs and all shipped ones, for every family."""
+
+import math
+import runpy
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from common import DOCS, publish
+
+import beamdsp
+from beamdsp.engines import simulation
+from beamdsp.gateware.cost import estimate
+from beamdsp.sim.stimuli import RETUNED, noise
+from beamdsp.synthesis import FAMILIES, mapped_netlist
+
+RANDOM_DESIGNS = 40
+TITLES = {"xc7": "7-series", "ecp5": "ECP5", "ice40": "iCE40"}
+UNFLATTENED = "synth_xilinx"
+# Icarus takes a time in proportion to the clocks times the size of a netlist.
+_CLOCKS_TIMES_LUTS = 2_000_000
+_MOST_SAMPLES = 3000
+_LEAST_RESULTS = 12
+
+small_design = runpy.run_path(str(DOCS.parent / "tests" / "small_designs.py"))["small_design"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    words: int
+    """How many were compared."""
+    problem: str | None
+
+
+def size(design: beamdsp.Design) -> float:
+    return estimate(design.core()).cost
+
+
+def _samples(design: beamdsp.Design, most: int) -> int:
+    """As many as are quick to simulate, and enough to fill a filter that shares its multiplier."""
+    core, rate = design.built, design.chain.output.rate
+    quick = _CLOCKS_TIMES_LUTS / size(design) * core.input_lanes
+    if core.interval > 1:
+        quick = min(quick, 300)
+    least = _LEAST_RESULTS * design.sample_rate / rate if rate else 100
+    return math.ceil(max(min(quick, most), least))
+
+
+@cache
+def simulated(
+    design: beamdsp.Design, family: str, script: str = "", most_samples: int = _MOST_SAMPLES
+) -> Outcome:
+    """The netlist in Icarus, on full-scale noise. A core with registers is retuned meanwhile."""
+    codes = noise(design.chain, _samples(design, most_samples), np.random.default_rng(0))
+    stimulus = RETUNED if design.built.registers.registers else "noise"
+    try:
+        lost = () if script else beamdsp.synth(design, family, seeds=0).lost
+        verilog = design.verilog.encode()
+        text = mapped_netlist(verilog, design.name, family, script or FAMILIES[family].script)
+        (check,) = replace(simulation(design, "icarus"), verilog=text).check([(stimulus, codes)], 0)
+        problems = [check.failure, *lost, None if check.words else "there was no result"]
+        outcome = Outcome(check.words, next(filter(None, problems), None))
+    except beamdsp.ToolError as error:
+        outcome = Outcome(0, str(error))
+    print(design.name, family, script, outcome, flush=True)
+    return outcome
+
+
+def random_rows() -> Iterator[list[object]]:
+    designs = [small_design(seed) for seed in range(RANDOM_DESIGNS)]
+    for family, script in [*((family, "") for family in TITLES), ("xc7", UNFLATTENED)]:
+        outcomes = [simulated(design, family, script, 150) for design in designs]
+        wrong = sum(outcome.problem is not None for outcome in outcomes)
+        words = sum(outcome.words for outcome in outcomes)
+        yield [f"`{script or FAMILIES[family].script}`", len(designs), words, wrong]
+
+
+def _shown(outcome: Outcome) -> str:
+    return "**differs**" if outcome.problem else f"{outcome.words} match"
+
+
+def main() -> None:
+    header = ["Script", "Designs", "Words compared", "Designs that differ"]
+    publish("synthesis.md", "random-netlists", header, list(random_rows()))
+    designs = sorted(map(beamdsp.load, beamdsp.list_designs()), key=size)
+    columns = [[_shown(simulated(design, family)) for design in designs] for family in TITLES]
+    rows = zip((design.name for design in designs), *columns, strict=True)
+    publish("synthesis.md", "shipped-netlists", ["Design", *TITLES.values()], rows)
