@@ -17,6 +17,7 @@ from .models.integers import Array
 from .models.tuning.registers import Device, Job, RegisterMap
 from .sim.cosim import Simulation
 from .sim.simulators import SIMULATORS
+from .sim.subject import Subject
 from .software import PORTS, run_port
 from .tuning import Tuning
 
@@ -41,10 +42,8 @@ class Output:
 
 
 def simulation(design: Design, simulator: str, progress: Progress = quiet) -> Simulation:
-    core = design.built
-    return Simulation(
-        core, design.name, design.verilog.encode(), simulator, core.latency, None, progress
-    )
+    subject = Subject.whole(design.built, design.name)
+    return Simulation(subject, design.verilog.encode(), simulator, progress=progress)
 
 
 def run(

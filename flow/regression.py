@@ -179,7 +179,8 @@ def _bench(
     bench = simulation(design, engine, progress)
     if verilog is not None:
         # Verilog from another release may have a longer pipeline.
-        bench = replace(bench, verilog=verilog, latency=bench.latency + SPARE_CLOCKS)
+        subject = replace(bench.subject, latency=bench.subject.latency + SPARE_CLOCKS)
+        bench = replace(bench, verilog=verilog, subject=subject)
     if netlist:
         progress(f"{design.name}: Yosys", 0, 1)
         bench = replace(bench, verilog=synthesised(bench.verilog, design.name, family))

@@ -22,6 +22,8 @@ class Check:
 
 def as_table(fields: Fields) -> Array:
     """Results with a row for each sample, and the columns channel by channel."""
+    if len(fields) == 1:
+        return next(iter(fields.values()))
     stacked = np.stack(list(fields.values()), axis=2)
     return stacked.reshape(len(stacked), stacked.shape[1] * stacked.shape[2])
 

@@ -3,9 +3,10 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 
@@ -19,75 +20,93 @@ from ..models.chain import Fields
 from ..models.errors import InputError, ToolError
 from ..models.host.process import Progress, quiet
 from ..models.integers import Array
-from ..models.tuning.registers import Device, Job
+from ..models.tuning.registers import Device, Job, RegisterMap
 from .bus_driver import JOBS, READS
 from .compare import Check, as_fields, as_table, count_difference, first_difference
 from .retuning import as_committed, read_difference, retuning_jobs
 from .script import SPARE_CLOCKS, Script, Segment, Span
-from .simulators import SIMULATORS, Sources, run_test
+from .simulators import MAIN, SIMULATORS, Sources, run_test
 from .stimuli import RETUNED, noise
+from .subject import Subject
 from .trace import Trace
 
 _TOP = "beamdsp_harness"
 
+Reader = Callable[[Segment, Span, Trace, list[list[int]]], None]
+"""Takes the results of a segment that has been played, and what each of its jobs read."""
+
+
+class _MismatchError(Exception):
+    """Ends a simulation that is to stop at its first mismatch."""
+
 
 @dataclass(frozen=True)
 class Simulation:
-    """The Verilog of the module `name`, which should behave as `core`, in one simulator."""
+    """A core's Verilog, of which `subject` is driven, in one simulator."""
 
-    core: Core
-    name: str
+    subject: Subject
     verilog: bytes
     simulator: str
-    latency: int
-    """The most clocks that a result may take."""
     waves: Path | None = None
     progress: Progress = quiet
 
-    def check(self, stimuli: Iterable[tuple[str, Array]], seed: int) -> list[Check]:
-        """Each stimulus follows a burst of noise that a reset cuts off in mid-stream."""
-        random, lanes = np.random.default_rng([seed, 1]), self.core.input_lanes
-        segments = []
-        for stimulus, codes in stimuli:
-            clocks = min(self.core.latency, 256) + int(random.integers(24, 48))
-            burst = noise(self.core.chain, clocks * lanes, random)
-            segments += [
-                Segment(stimulus, burst, interrupted=True),
-                Segment(stimulus, self._padded(codes)),
-            ]
+    def check(
+        self, stimuli: Iterable[tuple[str, Array]], seed: int, *, stop_early: bool = False
+    ) -> list[Check]:
+        """Each stimulus follows a burst of noise that a reset cuts off in mid-stream.
+
+        With `stop_early`, the first stimulus that fails is the last.
+        """
+        random = np.random.default_rng([seed, 1])
+        checks: list[Check] = []
+        bursts: list[Check] = []
+
+        def compare(segment: Segment, span: Span, trace: Trace, reads: list[list[int]]) -> None:
+            check = self._compare(segment, span, trace, reads)
+            if segment.interrupted:
+                bursts.append(check)
+                return
+            burst, failure = bursts.pop(), check.failure
+            if burst.failure and not failure:
+                failure = f"in the noise before its reset, {burst.failure}"
+            checks.append(Check(check.stimulus, check.samples, check.words + burst.words, failure))
+            if failure and stop_early:
+                raise _MismatchError
+
+        with suppress(_MismatchError):
+            self._play(list(self._segments(stimuli, random)), random, compare)
+        return checks
+
+    def _segments(
+        self, stimuli: Iterable[tuple[str, Array]], random: np.random.Generator
+    ) -> Iterator[Segment]:
+        subject = self.subject
+        for stimulus, given in stimuli:
+            clocks = min(subject.latency, 256) + int(random.integers(24, 48))
+            burst = noise(subject.drive, clocks * subject.input_lanes, random)
+            yield Segment(stimulus, subject.fitted(burst), interrupted=True)
+            codes, jobs = subject.fitted(given), []
             if stimulus == RETUNED:
-                jobs = retuning_jobs(self.core.registers, len(segments[-1].codes), random)
-                segments[-1] = replace(segments[-1], jobs=jobs)
-        with self._played(segments, random) as (trace, spans, reads):
-            parts = [
-                self._compare(segment, span, trace, [next(reads) for _ in segment.jobs])
-                for segment, span in zip(segments, spans, strict=True)
-            ]
-        return [
-            Check(
-                main.stimulus,
-                main.samples,
-                main.words + burst.words,
-                main.failure
-                or (burst.failure and f"in the noise before its reset, {burst.failure}"),
-            )
-            for burst, main in zip(parts[::2], parts[1::2], strict=True)
-        ]
+                jobs = retuning_jobs(RegisterMap(subject.chain), len(codes), random)
+            yield Segment(stimulus, codes, jobs=jobs)
 
     def run(self, codes: Array, jobs: Sequence[Job] = ()) -> Fields:
         """The core's own results for `codes`. The input waits for each of `jobs`."""
-        chain, segment = self.core.chain, Segment("input", self._padded(codes), jobs=jobs)
-        if any(job.sample % self.core.input_lanes for job in jobs):
+        chain, segment = self.subject.chain, Segment("input", self.subject.fitted(codes), jobs=jobs)
+        if any(job.sample % self.subject.input_lanes for job in jobs):
             raise InputError(
-                f"this core is retuned at multiples of {self.core.input_lanes} samples"
+                f"this core is retuned at multiples of {self.subject.input_lanes} samples"
             )
         wanted, padding = self._expected_count(segment, len(codes))
         pieces = [np.zeros((0, len(chain.output.columns)), np.int64)]
-        with self._played([segment], None) as (trace, (span,), _):
+
+        def collect(segment: Segment, span: Span, trace: Trace, reads: list[list[int]]) -> None:
             while results := trace.until(span.last_row):
                 if results.unknown.any() or results.unknown_handshake.any():
                     raise ToolError(f"{self.simulator} gave X or Z bits; run beamdsp cosim")
                 pieces.append(results.words.reshape(-1, len(chain.output.columns)))
+
+        self._play([segment], None, collect)
         table = np.concatenate(pieces)
         if problem := count_difference(wanted + padding, wanted + padding, len(table)):
             raise ToolError(f"{self.simulator}: {problem}; run beamdsp cosim")
@@ -95,7 +114,7 @@ class Simulation:
 
     def _expected_count(self, segment: Segment, real: int) -> tuple[int, int]:
         """The results that the first `real` samples give, and those that the padding adds."""
-        device, codes = Device(self.core.registers), segment.codes
+        device, codes = Device(RegisterMap(self.subject.chain)), segment.codes
         done = segment.jobs[-1].sample if segment.jobs else 0
 
         def count(part: Array) -> int:
@@ -105,64 +124,78 @@ class Simulation:
         first = len(as_table(device.play(codes[:done], segment.jobs)[0]))
         return first + count(codes[done:real]), count(codes[real:])
 
-    def _padded(self, codes: Array) -> Array:
-        missing = -len(codes) % self.core.input_lanes
-        return np.concatenate([codes, np.repeat(codes[-1:], missing, axis=0)]) if missing else codes
-
-    @contextmanager
-    def _played(
-        self, segments: Sequence[Segment], random: np.random.Generator | None
-    ) -> Iterator[tuple[Trace, list[Span], Iterator[list[int]]]]:
-        label = f"{self.name} on {self.simulator}"
+    def _play(
+        self, segments: Sequence[Segment], random: np.random.Generator | None, read: Reader
+    ) -> None:
+        """Simulate, and call `read` for each segment as soon as it has been played."""
+        subject = self.subject
+        label = f"{subject.module} on {self.simulator}"
         self.progress(f"{label}: building", 0, 1)
         command = SIMULATORS[self.simulator](self._sources())
         jobs = [job.accesses for segment in segments for job in segment.jobs]
+        longest_wait = subject.latency + subject.interval + max(map(len, jobs), default=0)
         with tempfile.TemporaryDirectory(prefix="beamdsp-") as scratch:
             folder = Path(scratch)
             with open(folder / "script.bin", "wb") as file:
-                script = Script(file, self.core, random)
-                spans = [script.add(segment, self.latency) for segment in segments]
+                script = Script(file, subject, random)
+                unread = deque((segment, script.add(segment)) for segment in segments)
             settings = {
                 "BEAMDSP_ROWS": script.rows,
-                "BEAMDSP_STALL": 64
-                * (self.latency + SPARE_CLOCKS + max(map(len, jobs), default=0)),
-                "BEAMDSP_BUS": self.core.bus_kind if jobs else "",
+                "BEAMDSP_STALL": 64 * (longest_wait + SPARE_CLOCKS),
+                "BEAMDSP_BUS": subject.core.bus_kind if subject.core and jobs else "",
             }
             (folder / JOBS).write_text(json.dumps(jobs))
             (folder / READS).write_text("[]")
-            try:
-                run_test(
-                    command,
-                    _TOP,
-                    f"{__package__}.bench",
-                    folder,
-                    settings,
-                    lambda row: self.progress(label, row, script.rows),
-                )
-            finally:
-                if self.waves and (folder / "dump.vcd").exists():
-                    shutil.move(folder / "dump.vcd", self.waves)
-            with open(folder / "trace.hex", "rb") as recorded:
-                reads = iter(json.loads((folder / READS).read_text()))
-                yield Trace(recorded, self.core.output_slots), spans, reads
+            with open(folder / "trace.bin", "w+b", buffering=0) as recorded:
+                four_state = self.simulator == "icarus"
+                trace = Trace(recorded, subject.output_slots, four_state=four_state)
+                jobs_read = 0
+
+                def read_next() -> None:
+                    nonlocal jobs_read
+                    segment, span = unread.popleft()
+                    reads = json.loads((folder / READS).read_text()) if segment.jobs else []
+                    read(segment, span, trace, reads[jobs_read : jobs_read + len(segment.jobs)])
+                    jobs_read += len(segment.jobs)
+
+                def on_row(row: int) -> None:
+                    self.progress(label, row, script.rows)
+                    while unread and unread[0][1].last_row < row:
+                        read_next()
+
+                try:
+                    run_test(command, _TOP, f"{__package__}.bench", folder, settings, on_row)
+                finally:
+                    if self.waves and (folder / "dump.vcd").exists():
+                        shutil.move(folder / "dump.vcd", self.waves)
+                while unread:
+                    read_next()
 
     def _sources(self) -> Sources:
-        core = self.core
+        subject, core = self.subject, self.subject.core
         macros = {
-            "CORE": self.name,
-            "IN_BITS": total_width(core.input_slots),
-            "OUT_BITS": total_width(core.output_slots),
+            "CORE": subject.module,
+            "IN_BITS": total_width(subject.input_slots),
+            "OUT_BITS": total_width(subject.output_slots),
         }
-        macros |= {"BACKPRESSURE": 1} if core.hardware.backpressure else {}
-        harness = resources.files(__package__).joinpath("harness.v").read_bytes()
-        files = {"bench-harness.v": harness, f"{self.name}.v": self.verilog}
-        if core.bus_kind:
-            macros["BUS"], files["bench-bus.vh"] = 1, _bus_signals(core).encode()
+        here = resources.files(__package__)
+        files = {
+            "bench-harness.v": here.joinpath("harness.v").read_bytes(),
+            MAIN: here.joinpath("clock.cpp").read_bytes(),
+        }
+        if core:
+            files[f"{subject.module}.v"] = self.verilog
+        else:
+            files |= {"bench-wrapper.v": subject.wrapper.encode(), "core.v": self.verilog}
+        if core and core.hardware.backpressure:
+            macros["BACKPRESSURE"] = 1
+        if core and core.bus_kind:
+            macros["BEAMDSP_BUS"], files["bench-bus.vh"] = 1, _bus_signals(core).encode()
         return Sources(files, _TOP, macros, self.waves is not None)
 
     def _compare(self, segment: Segment, span: Span, trace: Trace, reads: list[list[int]]) -> Check:
-        chain, device = self.core.chain, Device(self.core.registers)
-        jobs = as_committed(segment.jobs, reads, self.core.input_lanes) if reads else []
+        chain, device = self.subject.chain, Device(RegisterMap(self.subject.chain))
+        jobs = as_committed(segment.jobs, reads, self.subject.input_lanes) if reads else []
         settled, answers = device.play(segment.codes[: span.settled], jobs)
         expected = as_table(settled)
         due, width = len(expected), expected.shape[1]
@@ -179,7 +212,7 @@ class Simulation:
                 row = results.rows[results.unknown_handshake.argmax()]
                 failure = f"m_axis_tvalid or s_axis_tready is X or Z (harness row {row})"
             elif not failure and found:
-                row = results.rows[found[0] // self.core.output_lanes]
+                row = results.rows[found[0] // self.subject.output_lanes]
                 failure = f"{found[1]} (harness row {row})"
             seen += len(actual)
         misread = read_difference(jobs, answers, [word for job in reads for word in job])

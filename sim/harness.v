@@ -2,19 +2,24 @@
 // a simulation many times faster.
 //
 // script.bin has one row for each clock: a control byte, then s_axis_tdata.
-// trace.hex gets a line for each clock in which the core gives a result, or an unknown handshake:
-// the row, s_axis_tready, m_axis_tvalid and m_axis_tdata, in hexadecimal, where X and Z show.
+// trace.bin gets an entry for each clock in which the core gives a result, or an unknown handshake:
+// a word with the handshake and the row, then m_axis_tdata. Icarus follows each word of 32 bits
+// with one that marks its X and Z bits. Under Verilator, clock.cpp has the clock and the files.
 `timescale 1ns / 1ps
 
+`ifdef VERILATOR
+module beamdsp_harness (input wire clk);
+`else
 module beamdsp_harness;
+  reg clk = 0;
+  always #5 clk = !clk;
+`endif
   localparam IN_BITS = `IN_BITS, OUT_BITS = `OUT_BITS;
-  // A very wide word is printed in pieces, which Verilator requires.
-  localparam PIECE = OUT_BITS > 4096 ? 8 : OUT_BITS;
 
   reg [31:0] row /* verilator public_flat_rd */ = 0;
   reg finished /* verilator public_flat_rd */ = 0;
 
-  reg clk = 0, rst = 1, s_axis_tvalid = 0;
+  reg rst = 1, s_axis_tvalid = 0;
   reg [IN_BITS-1:0] s_axis_tdata = 0;
   wire s_axis_tready, m_axis_tvalid;
   wire [OUT_BITS-1:0] m_axis_tdata;
@@ -30,12 +35,12 @@ module beamdsp_harness;
   reg waits /* verilator public_flat_rd */ = 0;
   reg [15:0] asked /* verilator public_flat_rd */ = 0;
   reg [15:0] answered /* verilator public_flat_rw */ = 0;
-`ifdef BUS
+`ifdef BEAMDSP_BUS
 `include "bench-bus.vh"
 `endif
 
   `CORE core (
-`ifdef BUS
+`ifdef BEAMDSP_BUS
     `BUS_PORTS
 `endif
 `ifdef BACKPRESSURE
@@ -50,45 +55,46 @@ module beamdsp_harness;
     .m_axis_tvalid(m_axis_tvalid)
   );
 
-  integer script, trace, bytes_read, piece;
-  reg [IN_BITS+7:0] next;
-
+`ifdef VERILATOR
+  import "DPI-C" function bit read_row(output bit [IN_BITS+7:0] next);
+  import "DPI-C" function void record(input bit [OUT_BITS+31:0] result);
+  import "DPI-C" function void flush_trace();
+  `define READ_ROW(next) read_row(next)
+  `define RECORD(result) record(result)
+  `define FLUSH_TRACE flush_trace()
+`else
+  integer script, trace;
   initial begin
     script = $fopen("script.bin", "rb");
-    trace = $fopen("trace.hex", "w");
+    trace = $fopen("trace.bin", "wb");
 `ifdef DUMP
     $dumpfile("dump.vcd");
     $dumpvars(0, beamdsp_harness);
 `endif
   end
+  `define READ_ROW(next) ($fread(next, script) == IN_BITS / 8 + 1)
+  `define RECORD(result) $fwrite(trace, "%z", result)
+  `define FLUSH_TRACE $fflush(trace)
+`endif
 
-  always #5 clk = !clk;
+  reg [IN_BITS+7:0] next;
 
   always @(posedge clk) if (!finished) begin
     if (row != 0 && ((m_axis_tvalid & m_axis_tready) !== 1'b0 ||
         (s_axis_tready !== 1'b0 && s_axis_tready !== 1'b1)))
-      if (PIECE == OUT_BITS)
-        $fwrite(trace, "%h\n", {row, 3'b0, s_axis_tready, 3'b0, m_axis_tvalid, m_axis_tdata[PIECE-1:0]});
-      else begin
-        $fwrite(trace, "%h", {row, 3'b0, s_axis_tready, 3'b0, m_axis_tvalid});
-        for (piece = OUT_BITS - PIECE; piece >= 0; piece = piece - PIECE)
-          $fwrite(trace, "%h", m_axis_tdata[piece+:PIECE]);
-        $fwrite(trace, "\n");
-      end
+      `RECORD({m_axis_tdata, s_axis_tready, m_axis_tvalid, row[29:0]});
+    // A reset ends a stimulus, whose results can then be compared while the next one plays.
+    if (rst) `FLUSH_TRACE;
 `ifdef BACKPRESSURE
     random <= {random[14:0], ^(random & 16'hb400)};
     tide <= tide + 1;
 `endif
     if (waits ? asked == answered : rst || !s_axis_tvalid || s_axis_tready !== 1'b0) begin
-      bytes_read = $fread(next, script);
-      if (bytes_read == IN_BITS / 8 + 1) begin
+      if (`READ_ROW(next)) begin
         {stalls, waits, rst, s_axis_tvalid, s_axis_tdata} <= next[IN_BITS+4:0];
         if (next[IN_BITS+5]) asked <= asked + 1;
         row <= row + 1;
-      end else begin
-        $fclose(trace);
-        finished <= 1;
-      end
+      end else finished <= 1;
     end
   end
 endmodule

@@ -7,14 +7,16 @@ from typing import BinaryIO
 import numpy as np
 
 from ..gateware.bus import total_width
-from ..gateware.core import Core
 from ..models.integers import Array
 from ..models.tuning.registers import Job
 from .packing import pack, padding_mask
+from .subject import Subject
 
 VALID, RESET, WAIT, STALLS, CALL = 1, 2, 4, 8, 32
 
 _BYTES_AT_ONCE = 1 << 20
+_BEATS_AT_ONCE = 1 << 15
+_GAPS = np.array([0, 0, 0, 1, 1, 2])
 # Results may come this many clocks late and still be seen, so that extra ones are counted.
 SPARE_CLOCKS = 64
 
@@ -43,17 +45,18 @@ class Span:
 
 
 class Script:
-    def __init__(self, file: BinaryIO, core: Core, random: np.random.Generator | None) -> None:
+    def __init__(self, file: BinaryIO, subject: Subject, random: np.random.Generator | None) -> None:
         """With `random`, valid has gaps, and every bit that the core must ignore is noise."""
-        self.file, self.core, self.random = file, core, random
-        self.size = total_width(core.input_slots) // 8
+        self.file, self.subject, self.random = file, subject, random
+        self.padding = padding_mask(subject.input_slots)
+        self.size = total_width(subject.input_slots) // 8
         self.rows = 0
         self._write(np.full(1, RESET))
 
-    def add(self, segment: Segment, latency: int) -> Span:
-        core, lanes = self.core, self.core.input_lanes
-        clocks = segment.codes.reshape(-1, len(core.input_slots))
-        drain = np.zeros(latency + core.queue_depth + SPARE_CLOCKS, int)
+    def add(self, segment: Segment) -> Span:
+        subject, lanes = self.subject, self.subject.input_lanes
+        clocks = segment.codes.reshape(-1, len(subject.input_slots))
+        drain = np.zeros(subject.latency + subject.queue_depth + SPARE_CLOCKS, int)
         done = 0
         for job in segment.jobs:
             self._stream(clocks[done : job.sample // lanes])
@@ -61,48 +64,56 @@ class Script:
             if done == len(clocks):
                 self._write(drain)
             self._write(np.array([WAIT, CALL] if self.random else [CALL, WAIT]))
-        recent = self._stream(clocks[done:], latency)
+        recent = self._stream(clocks[done:], subject.latency)
         if segment.interrupted:
             self._write(np.full(1, RESET | VALID))
-            settled = 0 if core.queue_depth else len(clocks) - int(recent.sum())
+            settled = 0 if subject.queue_depth else len(clocks) - int(recent.sum())
             return Span(self.rows, settled * lanes)
         self._write(np.concatenate([drain, [WAIT] * bool(segment.jobs), [RESET]]).astype(int))
         return Span(self.rows, len(segment.codes))
 
     def _stream(self, clocks: Array, remembered: int = 1) -> Array:
         """Returns which of the last `remembered` rows were valid."""
-        recent, step = np.zeros(0, bool), max(_BYTES_AT_ONCE // self.size, 1)
+        recent = np.zeros(0, bool)
+        step = min(max(_BYTES_AT_ONCE // self.size, 256), _BEATS_AT_ONCE)
         for start in range(0, len(clocks), step):
-            data = pack(clocks[start : start + step], self.core.input_slots)
-            valid = self._valid(len(data))
-            control = valid * VALID
-            if self.random and self.core.queue_depth:
+            data = pack(clocks[start : start + step], self.subject.input_slots)
+            places = self._places(len(data))
+            valid = np.zeros(places[-1] + 1, bool)
+            valid[places] = True
+            control = valid * np.uint8(VALID)
+            if self.random and self.subject.queue_depth:
                 kinds = self.random.integers(4, size=len(valid) // 100 + 1)
-                control += STALLS * np.repeat(kinds, 100)[: len(valid)]
-            self._write(control, data)
-            recent = np.concatenate([recent, valid])[-remembered:]
+                control = control + STALLS * np.repeat(kinds, 100)[: len(valid)]
+            self._write(control, data, places)
+            recent = np.concatenate([recent, valid[-remembered:]])[-remembered:]
         return recent
 
-    def _valid(self, count: int) -> Array:
-        """Stretches without a gap, stretches with many short ones, and a few long pauses."""
+    def _places(self, count: int) -> Array:
+        """The row of each beat: stretches without a gap, others with many, and a few pauses."""
         if self.random is None:
-            return np.ones(count, bool)
-        choppy = np.repeat(self.random.random(count // 32 + 1) < 0.25, 32)[:count]
-        gaps = choppy * self.random.choice([0, 0, 0, 1, 1, 2], count)
+            return np.arange(count)
+        steps = np.ones((count // 32 + 1, 32), np.int64)
+        choppy = np.flatnonzero(self.random.random(len(steps)) < 0.25)
+        steps[choppy] += _GAPS[self.random.integers(len(_GAPS), size=(len(choppy), 32))]
         pauses = self.random.integers(count, size=1 + count // 4096)
-        gaps[pauses] = min(self.core.latency, 256) + 2
-        rows = np.cumsum(gaps + 1) - 1
-        valid = np.zeros(rows[-1] + 1, bool)
-        valid[rows] = True
-        return valid
+        steps.ravel()[pauses] = min(self.subject.latency, 256) + 3
+        steps[0, 0] -= 1
+        return np.cumsum(steps.ravel()[:count])
 
-    def _write(self, control: Array, data: Array | None = None) -> None:
-        rows = np.zeros((len(control), 1 + self.size), np.uint8)
-        if self.random is not None:
-            rows[:] = np.frombuffer(self.random.bytes(rows.size), np.uint8).reshape(rows.shape)
+    def _ignored_bytes(self, rows: int, size: int) -> Array:
+        if self.random is None:
+            return np.zeros((rows, size), np.uint8)
+        octets = self.random.bit_generator.random_raw(rows * size // 8 + 1).view(np.uint8)
+        return octets[: rows * size].reshape(rows, size)
+
+    def _write(self, control: Array, data: Array | None = None, places: Array | None = None) -> None:
+        rows = self._ignored_bytes(len(control), 1 + self.size)
         rows[:, 0] = control
         if data is not None:
-            ignored, valid = padding_mask(self.core.input_slots), np.flatnonzero(control & VALID)
-            rows[valid, 1:] = data & ~ignored | rows[valid, 1:] & ignored
-        self.file.write(rows.tobytes())
+            for byte in np.flatnonzero(self.padding):
+                data[:, byte] ^= rows[: len(data), 1 + byte] & self.padding[byte]
+            beat = np.dtype((np.void, self.size))
+            rows[:, 1:].view(beat)[:, 0][places] = data.view(beat)[:, 0]
+        self.file.write(rows.data)
         self.rows += len(rows)

@@ -18,6 +18,9 @@ from ..models.host.process import Tool, run_tool, run_tools, watch_tool
 
 ICARUS = Tool("iverilog", "Icarus Verilog", "sudo apt-get install iverilog", "-V")
 VVP = Tool("vvp", "Icarus Verilog's simulator", ICARUS.remedy, "-V")
+MAIN = "main.cpp"
+"""A source of this name replaces cocotb's main program under Verilator."""
+_HEADERS = "headers.h"
 
 
 def cpp_compiler() -> Tool:
@@ -33,12 +36,15 @@ class Sources:
     macros: Mapping[str, object]
     waves: bool = False
 
+    @property
+    def definitions(self) -> list[str]:
+        return [f"-D{name}={value}" for name, value in self.macros.items()]
+
     def write(self, folder: Path) -> list[str]:
         """Returns the simulator's arguments, which are relative so that any folder will do."""
         for name, text in self.files.items():
             (folder / name).write_bytes(text)
-        macros = (f"-D{name}={value}" for name, value in self.macros.items())
-        return [*macros, *(name for name in self.files if name.endswith(".v"))]
+        return [*self.definitions, *(name for name in self.files if name.endswith(".v"))]
 
 
 def build_icarus(sources: Sources) -> list[str]:
@@ -65,48 +71,64 @@ def run_verilator(arguments: list[str], folder: Path) -> str:
     return run_tool([root / "bin" / "verilator_bin", *arguments], folder, environment)
 
 
+def verilator_compiler() -> list[str]:
+    """The command that compiles what Verilator writes."""
+    include = verilator_root() / "include"
+    flags = ["-std=c++20", "-w", "-pthread", "-O1", f"-I{include}", f"-I{include}/vltstd"]
+    flags += ["-DVERILATOR=1", "-DVM_TIMING=1", "-DVM_SC=0", "-DVM_COVERAGE=0"]
+    return [cpp_compiler().path, *flags]
+
+
+def _tool_versions() -> list[str]:
+    packages = [metadata.version(name) for name in ("verilator", "cocotb")]
+    return [*packages, cpp_compiler().version, *verilator_compiler()]
+
+
+def verilator_library() -> Path:
+    """The folder of Verilator's run-time library, and of its headers, precompiled."""
+
+    def build(folder: Path) -> None:
+        halves = [("", "_threads", "_timing"), ("_vpi", "_dpi", "_vcd_c")]
+        for number, names in enumerate(halves):
+            text = "".join(f'#include "verilated{name}.cpp"\n' for name in names)
+            (folder / f"library{number}.cpp").write_text(text)
+        (folder / _HEADERS).write_text('#include "verilated_dpi.h"\n#include "verilated_vpi.h"\n')
+        compiler = verilator_compiler()
+        run_tools([[*compiler, "-c", f"library{n}.cpp"] for n in (0, 1)], folder)
+        run_tool([*compiler, "-x", "c++-header", _HEADERS, "-o", f"{_HEADERS}.gch"], folder)
+
+    return cached("verilator-library", [*_tool_versions(), _HEADERS], build)
+
+
 def build_verilator(sources: Sources) -> list[str]:
     """Returns the command that runs the simulation.
 
     The compiler is called directly, because Verilator's makefile builds its run-time library anew
     for every design and cannot work in a folder with a space in its name.
     """
-    include, compiler = verilator_root() / "include", cpp_compiler()
-    compile = [compiler.path, "-std=c++20", "-w", "-pthread", f"-I{include}", f"-I{include}/vltstd"]
-    compile += ["-DVERILATOR=1", "-DVM_TIMING=1", "-DVM_SC=0", "-DVM_COVERAGE=0"]
-    tools = [metadata.version(name) for name in ("verilator", "cocotb")] + [
-        compiler.version,
-        *compile,
-    ]
-
-    def build_library(folder: Path) -> None:
-        halves = [("", "_threads", "_timing"), ("_vpi", "_dpi", "_vcd_c")]
-        for number, names in enumerate(halves):
-            text = "".join(f'#include "verilated{name}.cpp"\n' for name in names)
-            (folder / f"library{number}.cpp").write_text(text)
-        run_tools([[*compile, "-O1", "-c", f"library{n}.cpp"] for n in (0, 1)], folder)
-
-    library = cached("verilator-library", [*tools], build_library)
 
     def build(folder: Path) -> None:
+        library = verilator_library()
         flags = ["--cc", "--vpi", "--timing", "--prefix", "Vtop", "--top-module", sources.top]
         flags += ["-Mdir", ".", "--x-assign", "unique", "--x-initial", "unique", "-Wno-fatal"]
         flags += ["--timescale", "1ns/1ps", "--output-split", "0", *["--trace"] * sources.waves]
         run_verilator([*flags, *sources.write(folder)], folder)
-        main = Path(config.share_dir, "lib", "verilator", "verilator.cpp")
-        (folder / "main.cpp").write_bytes(main.read_bytes())
+        if MAIN not in sources.files:
+            cocotb_main = Path(config.share_dir, "lib", "verilator", "verilator.cpp")
+            (folder / MAIN).write_bytes(cocotb_main.read_bytes())
         parts = sorted(path.name for path in folder.glob("*.cpp"))
         (folder / "all.cpp").write_text("".join(f'#include "{name}"\n' for name in parts))
         link = [f"-L{config.libs_dir}", "-Xlinker", "-rpath", "-Xlinker", str(config.libs_dir)]
         link += ["-lcocotbvpi_verilator", "-o", "simulation"]
         objects = sorted(library.glob("*.o"))
-        trace = f"-DVM_TRACE={int(sources.waves)}"
-        run_tool([*compile, "-O1", trace, "all.cpp", *objects, *link], folder)
+        options = ["-include", str(library / _HEADERS), f"-DVM_TRACE={int(sources.waves)}"]
+        options += sources.definitions
+        run_tool([*verilator_compiler(), *options, "all.cpp", *objects, *link], folder)
         for path in folder.iterdir():
             if path.name != "simulation":
                 path.unlink()
 
-    folder = cached("verilator", [*tools, str(config.libs_dir), sources], build)
+    folder = cached("verilator", [*_tool_versions(), str(config.libs_dir), sources], build)
     # Verilator has no X, so registers without an initial value start at random instead.
     command = [str(folder / "simulation"), "+verilator+rand+reset+2", "+verilator+seed+1"]
     return command + ["--trace"] * sources.waves

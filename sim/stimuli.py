@@ -128,6 +128,14 @@ def beam_codes(chain: Chain, samples: Array, beam: BeamSignal) -> Array:
     return np.column_stack([codes, markers.astype(np.int64)])
 
 
+def _tone(turns: Array, phases: Array, length: int) -> Array:
+    """A sine in each column. Few are computed, and the rest follow by the addition theorem."""
+    side = math.isqrt(length) + 1
+    fine = np.exp(2j * np.pi * (turns * np.arange(side)[:, None] + phases))
+    coarse = np.exp(2j * np.pi * turns * side * np.arange(side)[:, None, None])
+    return (coarse * fine).imag.reshape(-1, len(turns))[:length]
+
+
 def _signals(
     chain: Chain, length: int | None, random: np.random.Generator
 ) -> Iterator[tuple[str, Array]]:
@@ -150,8 +158,8 @@ def _signals(
     yield "worst_case", worst_case(chain, usual)
 
     centre, half = bipolar(input)
-    steps = np.array([0.5, 0.05, 0.005])[:, None, None] * random.random((3, 1, shape[1]))
-    tones = np.sin(2 * np.pi * (steps * time + random.random(steps.shape))).mean(axis=0)
+    steps = np.array([0.5, 0.05, 0.005])[:, None] * random.random((3, shape[1]))
+    tones = sum(_tone(step, random.random(shape[1]), usual) for step in steps) / len(steps)
     yield "tones", digitize(centre + half * tones, input)
 
     yield "noise", _random_codes(chain, long, random)

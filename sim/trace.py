@@ -6,14 +6,11 @@ from typing import BinaryIO
 import numpy as np
 
 from ..gateware.bus import Slot, total_width
-from ..models.errors import ToolError
 from ..models.integers import Array
 from .packing import unpack
 
-_BYTES_AT_ONCE = 1 << 21
-_UNKNOWN = 16
-_DIGITS = np.full(256, _UNKNOWN, np.uint8)
-_DIGITS[list(b"0123456789abcdef")] = range(16)
+_BYTES_AT_ONCE = 1 << 18
+_ROW_MASK = (1 << 30) - 1
 
 
 @dataclass(frozen=True)
@@ -29,28 +26,29 @@ class Results:
 
 
 class Trace:
-    def __init__(self, file: BinaryIO, slots: list[Slot]) -> None:
+    def __init__(self, file: BinaryIO, slots: list[Slot], *, four_state: bool) -> None:
+        """With `four_state`, each word of the file is followed by its X and Z bits."""
         self.file, self.slots = file, slots
-        self.line = 10 + total_width(slots) // 4 + 1
+        self.shape = 1 + -(-total_width(slots) // 32), 2 if four_state else 1
+        self.entry_bytes = 4 * self.shape[0] * self.shape[1]
 
     def until(self, last_row: int) -> Results | None:
         """Some more results, none later than `last_row`; None when there are no more."""
         start = self.file.tell()
-        text = self.file.read(max(_BYTES_AT_ONCE // self.line, 1) * self.line)
-        characters = np.frombuffer(text, np.uint8)
-        if len(text) % self.line or (characters[self.line - 1 :: self.line] != ord("\n")).any():
-            raise ToolError("the simulator's trace is cut short; is the temporary folder full?")
-        digits = _DIGITS.take(characters).reshape(-1, self.line)[:, :-1]
-        octets = np.ascontiguousarray(digits[:, ::2] << 4 | digits[:, 1::2] & 15)
-        rows = octets[:, :4].copy().view(">u4").ravel()
-        count = int(np.searchsorted(rows, last_row, side="right"))
-        self.file.seek(start + count * self.line)
+        data = self.file.read(max(_BYTES_AT_ONCE // self.entry_bytes, 256) * self.entry_bytes)
+        # The simulator may still be writing the last entry.
+        whole = len(data) // self.entry_bytes * self.entry_bytes
+        entries = np.frombuffer(data, "<u4", whole // 4).reshape(-1, *self.shape)
+        rows = entries[:, 0, 0] & _ROW_MASK
+        count = int(np.searchsorted(rows, np.uint32(last_row), side="right"))
+        self.file.seek(start + count * self.entry_bytes)
         if not count:
             return None
-        words = unpack(octets[:count, 5:], self.slots)
+        words = self._words(entries[:count, :, 0])
         unknown, handshake = np.zeros(words.shape, bool), np.zeros(count, bool)
-        if digits[:count].max() == _UNKNOWN:
-            bad = digits[:count] == _UNKNOWN
-            handshake = bad[:, 8:10].any(axis=1)
-            unknown = unpack((bad[:, 10::2] | bad[:, 11::2]).astype(np.uint8), self.slots) != 0
+        if entries[:count, :, 1:].any():
+            unknown, handshake = self._words(entries[:count, :, 1]) != 0, entries[:count, 0, 1] != 0
         return Results(rows[:count], words, unknown, handshake)
+
+    def _words(self, entries: Array) -> Array:
+        return unpack(np.ascontiguousarray(entries).view(np.uint8), self.slots, first_byte=4)

@@ -1,0 +1,59 @@
+"""What a bench drives: a module with a core's stream ports, and the model that it must match."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..gateware.bus import Slot
+from ..gateware.core import Core
+from ..models.chain import Chain
+from ..models.integers import Array
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A whole core, or one of its stages inside a wrapper."""
+
+    module: str
+    chain: Chain
+    input_slots: list[Slot]
+    output_slots: list[Slot]
+    latency: int
+    interval: int
+    """The clocks that it takes for each input beat."""
+    drive: Chain
+    """What its stimuli are made from. For a stage, this has the input range that is safe."""
+    core: Core | None = None
+    wrapper: str = ""
+    """The Verilog of `module`, where the core's own file lacks it."""
+    slot_ranges: tuple[range, ...] = ()
+    """The codes that each input slot can carry, where the lanes differ."""
+
+    @classmethod
+    def whole(cls, core: Core, name: str) -> Self:
+        slots = core.input_slots, core.output_slots
+        return cls(name, core.chain, *slots, core.latency, core.interval, core.chain, core)
+
+    @property
+    def input_lanes(self) -> int:
+        return self.input_slots[-1].lane + 1
+
+    @property
+    def output_lanes(self) -> int:
+        return self.output_slots[-1].lane + 1
+
+    @property
+    def queue_depth(self) -> int:
+        return self.core.queue_depth if self.core else 0
+
+    def fitted(self, codes: Array) -> Array:
+        """`codes` as a whole number of beats that the ports can carry."""
+        if missing := -len(codes) % self.input_lanes:
+            codes = np.concatenate([codes, np.repeat(codes[-1:], missing, axis=0)])
+        if not self.slot_ranges:
+            return codes
+        dtype = self.chain.input.raw_dtype
+        lows = np.array([codes.start for codes in self.slot_ranges], dtype)
+        highs = np.array([codes.stop - 1 for codes in self.slot_ranges], dtype)
+        return np.clip(codes.reshape(-1, len(lows)), lows, highs).reshape(codes.shape)
