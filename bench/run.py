@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-PARTS = ("simulation", "software", "scaling", "studies", "fpga", "families")
+PARTS = ("cosimulation", "simulation", "software", "scaling", "studies", "fpga", "families")
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"

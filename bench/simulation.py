@@ -1,8 +1,7 @@
-"""How fast the cosimulation and the Python models are, beside their peers."""
+"""How fast the Python models are beside their peers, and how much memory a long run takes."""
 
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import apytypes
@@ -11,35 +10,8 @@ from common import best_seconds, compared, in_new_process, noise_for, publish, v
 from scipy import signal
 
 import beamdsp
-from beamdsp.sim.simulators import Sources, build_verilator, run_test
 
-WRAPPER = b"""
-module top;
-  reg clk /* verilator public_flat_rw */ = 0;
-  reg [15:0] x /* verilator public_flat_rw */ = 0;
-  wire [15:0] y /* verilator public_flat_rd */;
-  wire valid /* verilator public_flat_rd */;
-  fir32 core (.clk(clk), .rst(1'b0), .s_axis_tdata(x), .s_axis_tvalid(1'b1), .s_axis_tready(),
-              .m_axis_tdata(y), .m_axis_tvalid(valid));
-endmodule
-"""
 SAMPLES = 1 << 20
-
-
-def _clocked_rate(design: beamdsp.Design) -> float:
-    command = build_verilator(
-        Sources({"top.v": WRAPPER, "fir32.v": design.verilog.encode()}, "top", {})
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        run_test(command, "top", "clocked_bench", Path(folder), {}, print)
-        return float(Path(folder, "rate").read_text()) / 1e6
-
-
-def _cosim_rate(design: beamdsp.Design) -> float:
-    beamdsp.cosim(design, on="verilator")  # builds it
-    (run,) = beamdsp.cosim(design, on="verilator", samples=SAMPLES).runs
-    assert run.passed
-    return sum(check.samples for check in run.checks) / run.seconds / 1e6
 
 
 def model_rate(design: beamdsp.Design, *, ideal: bool = False) -> float:
@@ -67,13 +39,6 @@ def main() -> None:
         SAMPLES / best_seconds(lambda: signal.sosfilt([[0.1, 0.19, 0.1, 1, -0.94, 0.33]], x)) / 1e6
     )
     rows = [
-        compared(
-            "`fir32` cosimulation, Verilator",
-            _cosim_rate(fir),
-            "cocotb, awaiting each clock",
-            _clocked_rate(fir),
-            15,
-        ),
         compared("`fir32` model", model_rate(fir), "APyTypes", _apytypes_rate(fir), 2),
         compared("`biquad` model", model_rate(beamdsp.load("biquad")), "`sosfilt`", sosfilt, 1),
         compared(

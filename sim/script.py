@@ -45,7 +45,9 @@ class Span:
 
 
 class Script:
-    def __init__(self, file: BinaryIO, subject: Subject, random: np.random.Generator | None) -> None:
+    def __init__(
+        self, file: BinaryIO, subject: Subject, random: np.random.Generator | None
+    ) -> None:
         """With `random`, valid has gaps, and every bit that the core must ignore is noise."""
         self.file, self.subject, self.random = file, subject, random
         self.padding = padding_mask(subject.input_slots)
@@ -107,7 +109,9 @@ class Script:
         octets = self.random.bit_generator.random_raw(rows * size // 8 + 1).view(np.uint8)
         return octets[: rows * size].reshape(rows, size)
 
-    def _write(self, control: Array, data: Array | None = None, places: Array | None = None) -> None:
+    def _write(
+        self, control: Array, data: Array | None = None, places: Array | None = None
+    ) -> None:
         rows = self._ignored_bytes(len(control), 1 + self.size)
         rows[:, 0] = control
         if data is not None:

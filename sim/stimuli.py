@@ -159,7 +159,7 @@ def _signals(
 
     centre, half = bipolar(input)
     steps = np.array([0.5, 0.05, 0.005])[:, None] * random.random((3, shape[1]))
-    tones = sum(_tone(step, random.random(shape[1]), usual) for step in steps) / len(steps)
+    tones = np.mean([_tone(step, random.random(shape[1]), usual) for step in steps], axis=0)
     yield "tones", digitize(centre + half * tones, input)
 
     yield "noise", _random_codes(chain, long, random)
