@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 from .design import Design, DesignLike, load
@@ -16,11 +17,18 @@ from .sim.plain_bench import plain_bench
 TARGETS = ("verilog", *DIALECTS)
 
 
-def _firmware(design: Design) -> dict[str, str]:
+@dataclass(frozen=True)
+class Bundle:
+    paths: list[Path]
+    unseen: list[str]
+    """The parts of the core that its test bench is too short to see."""
+
+
+def _firmware(design: Design, bench: str) -> dict[str, str]:
     name, core = design.name, design.built
     files = {
         f"{name}.v": design.verilog,
-        f"{name}_tb.v": plain_bench(core, name),
+        f"{name}_tb.v": bench,
         f"{name}_pkg.vhd": vhdl_package(core, name),
         f"{name}.sdc": clock_constraint(core, name),
         f"{name}.core": fusesoc_core(name, design.description),
@@ -34,11 +42,17 @@ def generate(
     design: DesignLike, folder: str | os.PathLike[str], target: str = "verilog"
 ) -> list[Path]:
     """Write the code, the manifest and the lock file into `folder`: all of them, or none."""
+    return write_bundle(design, folder, target).paths
+
+
+def write_bundle(design: DesignLike, folder: str | os.PathLike[str], target: str) -> Bundle:
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)
     design = load(design)
+    unseen = []
     if target == "verilog":
-        texts = _firmware(design)
+        bench = plain_bench(design.built, design.name, design.verilog)
+        texts, unseen = _firmware(design, bench.text), bench.unseen
     else:
         texts = Program(design.chain, design.name, design.description, DIALECTS[target]).files
     texts = texts | {
@@ -47,4 +61,4 @@ def generate(
     }
     files = {Path(folder, name): text for name, text in texts.items()}
     write_files(files)
-    return list(files)
+    return Bundle(list(files), unseen)

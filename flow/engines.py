@@ -42,7 +42,7 @@ class Output:
 
 
 def simulation(design: Design, simulator: str, progress: Progress = quiet) -> Simulation:
-    subject = Subject.whole(design.built, design.name)
+    subject = Subject.whole(design.built, design.name, design.verilog)
     return Simulation(subject, design.verilog.encode(), simulator, progress=progress)
 
 

@@ -5,27 +5,25 @@ import re
 import shlex
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
 from numpy.typing import ArrayLike
 
-from .design import Design, DesignLike, load
-from .engines import simulation
+from .checking import Checker, Findings
+from .design import DesignLike, load
 from .files.atomic import write_files
 from .models.errors import InputError, ToolError, unknown
 from .models.host.process import Progress, quiet
-from .models.integers import Array
 from .shipped import list_designs
 from .sim.compare import Check
-from .sim.cosim import Simulation
-from .sim.script import SPARE_CLOCKS
 from .sim.simulators import SIMULATORS
-from .sim.stimuli import MAX_SAMPLES, stimuli
-from .software import PORTS, check_port
+from .sim.stimuli import MAX_SAMPLES
+from .software import PORTS
 from .synthesis import FAMILIES
-from .synthesis import netlist as synthesised
+
+_JUNIT_TOTALS = {"failure": "failures", "error": "errors", "skipped": "skipped"}
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,8 @@ class Run:
     repeat: str
     """The command that repeats this run."""
     waves: Path | None = None
+    unseen: tuple[str, ...] = ()
+    """The parts of the design that the run was too short to see. A pass says nothing of them."""
 
     @property
     def passed(self) -> bool:
@@ -61,7 +61,7 @@ class Regression:
     def save_junit(self, path: str | os.PathLike[str]) -> None:
         root = ElementTree.Element("testsuites", name="beamdsp cosim")
         root.extend(map(_suite, self.runs))
-        for key in ("tests", "failures", "errors"):
+        for key in ("tests", *_JUNIT_TOTALS.values()):
             root.set(key, str(sum(int(suite.attrib[key]) for suite in root)))
         ElementTree.indent(root)
         text = ElementTree.tostring(root, "unicode", xml_declaration=True)
@@ -73,6 +73,9 @@ def _suite(run: Run) -> ElementTree.Element:
     name = f"{run.design}.{run.engine}"
     outcomes = [(check.stimulus, "failure", check.failure) for check in run.checks]
     outcomes += [("simulation", "error", run.error)] * bool(run.error)
+    outcomes += [
+        (f"unseen {k}", "skipped", f"not seen: {text}") for k, text in enumerate(run.unseen, 1)
+    ]
     suite = ElementTree.Element(
         "testsuite", name=name, tests=str(len(outcomes)), time=f"{run.seconds:.3f}"
     )
@@ -80,8 +83,8 @@ def _suite(run: Run) -> ElementTree.Element:
         case = ElementTree.SubElement(suite, "testcase", classname=name, name=stimulus)
         if problem:
             ElementTree.SubElement(case, tag, message=problem).text = f"Repeat with: {run.repeat}"
-    for tag in ("failure", "error"):
-        suite.set(f"{tag}s", str(len(suite.findall(f"*/{tag}"))))
+    for tag, total in _JUNIT_TOTALS.items():
+        suite.set(total, str(len(suite.findall(f"*/{tag}"))))
     return suite
 
 
@@ -131,8 +134,9 @@ def cosim(
         flags += ["--family", family]
     runs = []
     for design in loaded:
+        checker = Checker(design, samples, seed, records.get(design), given.get(design), progress)
         for engine in engines:
-            started, checks, error = time.monotonic(), [], None
+            started, findings, error = time.monotonic(), Findings(), None
             simulated = engine in SIMULATORS
             vcd = (
                 Path(waves, f"{design.name}.{engine}.vcd")
@@ -140,15 +144,12 @@ def cosim(
                 else None
             )
             try:
-                inputs = _inputs(design, records.get(design), samples, seed)
-                if simulated:
-                    bench = _bench(design, engine, given.get(design), netlist, family, progress)
-                    checks = replace(bench, waves=vcd).check(inputs, seed)
+                if not simulated:
+                    findings = checker.port(engine)
+                elif netlist:
+                    findings = checker.netlist(engine, family, vcd)
                 else:
-                    progress(f"{design.name} on {engine}", 0, 1)
-                    checks = check_port(design, engine, inputs, seed)
-                if not any(check.words or check.failure for check in checks):
-                    checks, error = [], "no stimulus gave a result to compare; use more --samples"
+                    findings = checker.verilog(engine, vcd)
             except ToolError as failure:
                 error = str(failure)
             repeat = shlex.join(
@@ -163,35 +164,10 @@ def cosim(
                 ]
             )
             seconds = time.monotonic() - started
-            runs.append(Run(design.name, engine, tuple(checks), error, seconds, repeat, vcd))
+            checks, unseen = findings.checks, findings.unseen
+            runs.append(Run(design.name, engine, checks, error, seconds, repeat, vcd, unseen))
             on_run(runs[-1])
     return Regression(tuple(runs))
-
-
-def _bench(
-    design: Design,
-    engine: str,
-    verilog: bytes | None,
-    netlist: bool,
-    family: str | None,
-    progress: Progress,
-) -> Simulation:
-    bench = simulation(design, engine, progress)
-    if verilog is not None:
-        # Verilog from another release may have a longer pipeline.
-        subject = replace(bench.subject, latency=bench.subject.latency + SPARE_CLOCKS)
-        bench = replace(bench, verilog=verilog, subject=subject)
-    if netlist:
-        progress(f"{design.name}: Yosys", 0, 1)
-        bench = replace(bench, verilog=synthesised(bench.verilog, design.name, family))
-    return bench
-
-
-def _inputs(
-    design: Design, record: Array | None, samples: int | None, seed: int
-) -> list[tuple[str, Array]]:
-    inputs = list(stimuli(design.chain, design.stimulus, samples, seed))
-    return inputs if record is None else [*inputs, ("file", record)]
 
 
 def _read_verilog(path: Path) -> bytes:

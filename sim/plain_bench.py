@@ -1,98 +1,276 @@
-"""A self-checking Verilog test bench with its vectors inside, for simulators without Python."""
+"""A self-checking Verilog test bench with its vectors inside, for simulators without Python.
+
+It has a player for the core, and one for each stage alone. A player's tables have a limited size:
+a longer input replays its noise, and a longer output is checked by the sums of groups of results.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..gateware.bus import Slot, total_width
+from ..gateware.bus import total_width
 from ..gateware.core import Core
+from ..gateware.printer import comment
 from ..gateware.project import port_list
 from ..models.integers import Array
 from .compare import as_table
+from .coverage import ICARUS_EFFORT, cover
+from .depth import Lengths, depth_of
+from .lone_stage import lone_stages
 from .packing import pack
 from .script import SPARE_CLOCKS
-from .stimuli import default_lengths, noise, with_markers, worst_case
+from .stimuli import both_rails, noise, with_markers, worst_case
+from .subject import Subject
+
+_BYTES_IN_TABLES = 4_000_000
+_BYTES_AROUND_AN_ENTRY = 32
+_WORDS_AT_ONCE = 1 << 18
+_STREAM_PORTS = (
+    "clk",
+    "rst",
+    "s_axis_tdata",
+    "s_axis_tvalid",
+    "s_axis_tready",
+    "m_axis_tdata",
+    "m_axis_tvalid",
+)
 
 
-def _table(name: str, words: Array, slots: list[Slot]) -> str:
-    rows, width = pack(words.reshape(-1, len(slots)), slots), total_width(slots)
+@dataclass(frozen=True)
+class PlainBench:
+    text: str
+    unseen: list[str]
+
+
+@dataclass(frozen=True)
+class _Input:
+    """A table of beats. The first `levels` are each held, and it loops back to `noise_from`."""
+
+    table: Array
+    levels: int
+    hold: int
+    noise_from: int
+    beats: int
+
+    def places(self, start: int, stop: int) -> Array:
+        """Where in the table these beats are."""
+        beat = np.arange(start, min(stop, self.beats))
+        held = self.levels * self.hold
+        place = np.where(beat < held, beat // self.hold, beat - held + self.levels)
+        looped = self.noise_from + (place - self.noise_from) % (len(self.table) - self.noise_from)
+        return np.where(place < self.noise_from, place, looped)
+
+
+def _entries(bits: int, room: int) -> int:
+    return max(room // (bits // 4 + _BYTES_AROUND_AN_ENTRY), 4)
+
+
+def _input(subject: Subject, lengths: Lengths, needed: int, room: int) -> _Input:
+    """Held levels if the subject is slow, the worst-case sign sequence, and then noise."""
+    chain, lanes, random = subject.drive, subject.input_lanes, np.random.default_rng(0)
+    entries, stride = _entries(total_width(subject.input_slots), room), depth_of(chain).stride
+    if lengths.slow_noise:
+        levels = noise(chain, min(-(-lengths.slow_noise // stride), entries // 4), random)
+    else:
+        levels = with_markers(chain, both_rails(chain), random)[: 2 if lengths.held else 0]
+    hold = -(-(stride if lengths.slow_noise else max(lengths.held, 1)) // lanes)
+    half = -(-lengths.usual // (2 * lanes))
+    signs, noisy = min(half, entries // 4), max(half, -(-needed // lanes))
+    # An odd loop is in step with no counter.
+    stored = noisy if noisy <= entries // 2 else entries // 2 | 1
+    pieces = [
+        np.repeat(levels, lanes, axis=0),
+        with_markers(chain, worst_case(chain, signs * lanes), random),
+        noise(chain, stored * lanes, random),
+    ]
+    table = subject.fitted(np.concatenate(pieces)).reshape(-1, len(subject.input_slots))
+    beats = len(levels) * hold + signs + noisy
+    return _Input(table, len(levels), hold, len(levels) + signs, beats)
+
+
+def _results(subject: Subject, input: _Input) -> Array:
+    """The bytes of each output beat."""
+    model, step = subject.chain.model(), max(_WORDS_AT_ONCE // len(subject.input_slots), 1)
+    pieces = []
+    for start in range(0, input.beats, step):
+        codes = input.table[input.places(start, start + step)].reshape(-1, subject.chain.columns)
+        beats = as_table(model(codes)).reshape(-1, len(subject.output_slots))
+        pieces.append(pack(beats, subject.output_slots))
+    return np.concatenate(pieces)
+
+
+def _sums(results: Array, group: int) -> Array:
+    """The sum of each `group` rows of bytes, as a number that wraps at the same width."""
+    if group == 1:
+        return results
+    starts = np.arange(0, len(results), group)
+    sums, carry = np.empty((len(starts), results.shape[1]), np.uint8), np.zeros(len(starts), int)
+    for byte in reversed(range(results.shape[1])):
+        carry, sums[:, byte] = np.divmod(
+            carry + np.add.reduceat(results[:, byte], starts, dtype=int), 256
+        )
+    return sums
+
+
+def _table(name: str, rows: Array) -> str:
+    width = 8 * rows.shape[1]
     return "".join(
         f"    {name}[{k}] = {width}'h{row.tobytes().hex()};\n" for k, row in enumerate(rows)
     )
 
 
-def plain_bench(core: Core, name: str) -> str:
-    chain, lanes, random = core.chain, core.input_lanes, np.random.default_rng(0)
-    half = -(-default_lengths(chain)[0] // (2 * lanes)) * lanes
-    signs = with_markers(chain, worst_case(chain, half), random)
-    codes = np.concatenate([signs, noise(chain, half, random)])
-    expected = as_table(chain.model()(codes))
-    beats, results = len(codes) // lanes, len(expected) // core.output_lanes
-    in_bits, out_bits = total_width(core.input_slots), total_width(core.output_slots)
+def _links(subject: Subject) -> str:
+    links = {port: port for port in _STREAM_PORTS}
+    for port, width, is_input in port_list(subject.core) if subject.core else ():
+        idle = f"{width}'d0" if is_input else ""  # the bus
+        links.setdefault(port, port if "_axis_" in port else idle)
+    return ",\n".join(f"    .{port}({signal})" for port, signal in links.items())
 
-    def link(port: str, width: int, is_input: bool) -> str:
-        idle = f"{width}'d0" * is_input  # the bus
-        return f"    .{port}({port if port in ('clk', 'rst') or '_axis_' in port else idle})"
 
-    links = ",\n".join(link(*port) for port in port_list(core))
-    ready = "random[2] | random[5]" if core.hardware.backpressure else "1'b1"
+def _player(
+    module: str, title: str, subject: Subject, input: _Input, results: Array, room: int
+) -> str:
+    in_bits, out_bits = total_width(subject.input_slots), total_width(subject.output_slots)
+    group = max(-(-len(results) // _entries(out_bits, room)), 1)
+    sums = _sums(results, group)
+    patience = 4 * (subject.interval + subject.queue_depth) + subject.latency + SPARE_CLOCKS
+    stalls = subject.core and subject.core.hardware.backpressure
+    tables = _table("samples", pack(input.table, subject.input_slots)) + _table("expected", sums)
     return f"""\
-// Checks {name} against results of its bit-true model, and prints PASS or FAIL. With Icarus:
-//   iverilog -o bench {name}_tb.v {name}.v && vvp bench
-// The input is the worst-case sign sequence and then noise, with gaps in valid.
-`timescale 1ns / 1ps
+module {module} (output reg done = 0, output reg passed = 0, output reg [31:0] received = 0);
+  // The first LEVELS samples are each held for HOLD beats, and those from NOISE on repeat.
+  localparam BEATS = {input.beats}, STORED = {len(input.table)};
+  localparam LEVELS = {input.levels}, HOLD = {input.hold}, NOISE = {input.noise_from};
+  // Each expected word is the sum of GROUP results.
+  localparam RESULTS = {len(results)}, GROUP = {group};
+  localparam PATIENCE = {patience};
 
-module {name}_tb;
-  localparam BEATS = {beats}, RESULTS = {results};
-  localparam CLOCKS = {4 * beats * core.interval + core.latency + core.queue_depth + SPARE_CLOCKS};
-
-  reg [{in_bits - 1}:0] samples [0:BEATS];
-  reg [{out_bits - 1}:0] expected [0:RESULTS];
-  integer clocks = 0, sent = 0, received = 0, wrong = 0;
+  reg [{in_bits - 1}:0] samples [0:STORED];
+  reg [{out_bits - 1}:0] expected [0:{len(sums)}];
+  integer idle = 0, sent = 0, place = 0, wrong = 0;
 
   reg clk = 0, rst = 1, s_axis_tvalid = 0;
   reg [{in_bits - 1}:0] s_axis_tdata = 0;
+  reg [{out_bits - 1}:0] sum = 0;
   reg [6:0] random = 1;
   wire s_axis_tready, m_axis_tvalid;
   wire [{out_bits - 1}:0] m_axis_tdata;
-  wire m_axis_tready = {ready};
+  wire m_axis_tready = {"random[2] | random[5]" if stalls else "1'b1"};
 
-  {name} core (
-{links}
+  {subject.module} core (
+{_links(subject)}
   );
 
-  always #5 clk = !clk;
+  initial while (done !== 1'b1) #5 clk = !clk;
 
   always @(posedge clk) begin
     rst <= 0;
-    clocks <= clocks + 1;
+    idle <= idle + 1;
     random <= {{random[5:0], random[6] ^ random[5]}};
     if (!rst && (!s_axis_tvalid || s_axis_tready)) begin
       s_axis_tvalid <= 0;
       if (sent < BEATS && random[1:0] != 0) begin
         s_axis_tvalid <= 1;
-        s_axis_tdata <= samples[sent];
+        s_axis_tdata <= samples[place];
         sent <= sent + 1;
+        idle <= 0;
+        if (place >= LEVELS || (sent + 1) % HOLD == 0)
+          place <= place == STORED - 1 ? NOISE : place + 1;
       end
     end
     if (!rst && m_axis_tvalid !== 1'b0 && m_axis_tready) begin
-      if (received < RESULTS && m_axis_tdata !== expected[received]) begin
-        if (wrong < 10)
-          $display("result %0d: expected %h, got %h", received, expected[received], m_axis_tdata);
-        wrong <= wrong + 1;
+      sum = sum + m_axis_tdata;
+      if (received < RESULTS && ((received + 1) % GROUP == 0 || received + 1 == RESULTS)) begin
+        if (sum !== expected[received / GROUP] || m_axis_tvalid !== 1'b1) begin
+          if (wrong < 10)
+            $display("{title}, result %0d: expected %h, got %h",
+                received, expected[received / GROUP], sum);
+          wrong <= wrong + 1;
+        end
+        sum = 0;
       end
       received <= received + 1;
     end
-    if (clocks == CLOCKS) begin
-      if (wrong == 0 && received == RESULTS && received > 0) begin
-        $display("PASS: %0d results match the model", received);
-        $finish;
-      end else begin
-        $display("FAIL: %0d results of %0d came, and %0d were wrong", received, RESULTS, wrong);
-        $fatal;
-      end
+    if (idle == PATIENCE) begin
+      done <= 1;
+      passed <= wrong == 0 && received == RESULTS && sent == BEATS;
+      if (wrong != 0 || received != RESULTS || sent != BEATS)
+        $display("{title}: %0d results of %0d came, and %0d were wrong", received, RESULTS, wrong);
     end
   end
 
   initial begin
-{_table("samples", codes, core.input_slots)}{_table("expected", expected, core.output_slots)}  end
+{tables}  end
+endmodule
+"""
+
+
+def plain_bench(core: Core, name: str, verilog: str) -> PlainBench:
+    whole = Subject.whole(core, name, verilog)
+    coverage = cover(whole, lone_stages(core, name, verilog), ICARUS_EFFORT)
+    room = _BYTES_IN_TABLES // (2 * (1 + len(coverage.alone)))
+
+    def played(subject: Subject, lengths: Lengths) -> tuple[_Input, Array]:
+        needed = min(depth_of(subject.drive).deepest, lengths.noise)
+        input = _input(subject, lengths, needed, room)
+        return input, _results(subject, input)
+
+    input, results = played(whole, coverage.lengths)
+    players = [_player(f"{name}_tb__core", "the core", whole, input, results, room)]
+    unseen = coverage.unseen(len(results) * whole.output_lanes)
+    for number, part in enumerate(coverage.alone, 1):
+        module, title = f"{name}_tb__stage{number}", f"stage {part.stage} alone"
+        player = _player(module, title, part.subject, *played(part.subject, part.lengths), room)
+        players.append(f"`ifndef CORE_ONLY\n{player}\n{part.subject.wrapper}`endif\n")
+    return PlainBench("\n".join([_top(name, len(coverage.alone), unseen), *players]), unseen)
+
+
+def _top(name: str, stages: int, unseen: list[str]) -> str:
+    notes = "".join(f"{line}\n" for text in unseen for line in comment(f"It cannot see {text}."))
+    warnings = "".join(f'      $display("It could not see {text}.");\n' for text in unseen)
+    alone = ""
+    if stages:
+        notes += (
+            "// Each stage is also driven alone. Define CORE_ONLY for a netlist, which has none.\n"
+        )
+        warnings += (
+            '`ifdef CORE_ONLY\n      $display("The stages were not driven alone.");\n`endif\n'
+        )
+        numbers = range(1, stages + 1)
+        alone = "`ifdef CORE_ONLY\n"
+        alone += "".join(
+            f"  assign {{done[{k}], passed[{k}], counts[{k}]}} = {{2'b11, 32'd0}};\n"
+            for k in numbers
+        )
+        alone += "`else\n"
+        alone += "".join(
+            f"  {name}_tb__stage{k} stage{k} (done[{k}], passed[{k}], counts[{k}]);\n"
+            for k in numbers
+        )
+        alone += "`endif\n"
+    return f"""\
+// Checks {name} against results of its bit-true model, and prints PASS or FAIL. With Icarus:
+//   iverilog -o bench {name}_tb.v {name}.v && vvp bench
+// The input is the worst-case sign sequence and then noise, with gaps in valid.
+{notes}`timescale 1ns / 1ps
+
+module {name}_tb;
+  wire [{stages}:0] done, passed;
+  wire [31:0] counts [0:{stages}];
+  integer player, results = 0;
+
+  {name}_tb__core whole (done[0], passed[0], counts[0]);
+{alone}
+  initial begin
+    wait (&done === 1'b1);
+    #1 for (player = 0; player <= {stages}; player = player + 1) results = results + counts[player];
+    if (&passed && results > 0) begin
+      $display("PASS: %0d results match the model", results);
+{warnings}      $finish;
+    end else begin
+      $display("FAIL: the results differ from the model's");
+      $fatal;
+    end
+  end
 endmodule
 """

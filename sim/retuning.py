@@ -17,8 +17,6 @@ from ..models.tuning.registers import (
     RegisterMap,
 )
 
-_REGISTERS_IN_A_JOB = 48
-
 
 def retuning_jobs(map: RegisterMap, length: int, random: np.random.Generator) -> list[Job]:
     """Settings near the design's, then any at all, then the design's again."""
@@ -31,11 +29,11 @@ def retuning_jobs(map: RegisterMap, length: int, random: np.random.Generator) ->
         return setting.reset + change * (kind == "near")
 
     chosen = [map.registers[k] for k in random.permutation(len(map.registers))]
-    chosen = chosen[:_REGISTERS_IN_A_JOB]
     jobs = []
     for number, kind in enumerate(("near", "near", "any", "reset")):
         writes = [write for register in chosen for write in register.writes(code(register, kind))]
-        reads = [Access(address) for register in chosen[:4] for address in register.addresses]
+        read_back = chosen if kind == "any" else chosen[:4]
+        reads = [Access(address) for register in read_back for address in register.addresses]
         jobs += [
             Job(length * 2 * number // 9, [Access(ID), *writes, *reads]),
             Job(length * (2 * number + 1) // 9, [Access(CONTROL, COMMIT), Access(COMMITTED_AT)]),

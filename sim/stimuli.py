@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 
 import numpy as np
 
@@ -12,27 +11,12 @@ from ..models.chain import Chain
 from ..models.conversion import digitize
 from ..models.integers import NATIVE_BITS, Array
 from ..models.response import UNIT, Response
+from .depth import Lengths, depth_of
+from .depth import default_lengths as default_lengths
 
-DEFAULT_SAMPLES = 1000
 MAX_SAMPLES = 1 << 24
 RETUNED = "retuned"
 """The stimulus during which the registers are rewritten."""
-_RESULTS_WANTED = 24
-_MAX_DEFAULT_SAMPLES = 1 << 23
-
-
-def default_lengths(chain: Chain) -> tuple[int, int]:
-    """The samples for most stimuli, and for the long one that fills every delay line."""
-    rates = list(chain.rates())
-    ratios = [Fraction(1), *(ratio for _, ratio in rates)]
-    per_result = 1 / min(ratios)
-    memory = sum(
-        step.block.memory / before for (step, _), before in zip(rates, ratios, strict=False)
-    )
-    wanted = min(_RESULTS_WANTED * per_result, max(3 * per_result, Fraction(20_000)))
-    usual = max(DEFAULT_SAMPLES, math.ceil(wanted))
-    long = usual + math.ceil(memory * Fraction(9, 8))
-    return min(usual, _MAX_DEFAULT_SAMPLES), min(long, _MAX_DEFAULT_SAMPLES)
 
 
 def noise(chain: Chain, length: int, random: np.random.Generator) -> Array:
@@ -52,13 +36,30 @@ def with_markers(chain: Chain, codes: Array, random: np.random.Generator) -> Arr
 
 
 def _random_codes(chain: Chain, length: int, random: np.random.Generator) -> Array:
-    (low, high), shape = chain.input.raw_range, (length, len(chain.source.columns))
-    if chain.input.format.width < NATIVE_BITS:
-        return random.integers(low, high, shape, endpoint=True).astype(chain.input.raw_dtype)
-    codes = np.zeros(shape, object)
-    for _ in range(0, chain.input.format.width, 32):
-        codes = codes << 32 | random.integers(0, 1 << 32, shape).astype(object)
-    return (codes % (high - low + 1) + low).astype(chain.input.raw_dtype)
+    input, columns = chain.input, len(chain.source.columns)
+
+    def uniform(low: int, high: int, columns: int) -> Array:
+        shape = length, columns
+        if input.format.width < NATIVE_BITS:
+            codes = random.integers(low, high, shape, endpoint=True)
+            return codes.astype(input.raw_dtype, copy=False)
+        wide = np.zeros(shape, object)
+        for _ in range(0, input.format.width, 32):
+            wide = wide << 32 | random.integers(0, 1 << 32, shape).astype(object)
+        return (wide % (high - low + 1) + low).astype(input.raw_dtype)
+
+    if input.coding != "twos_complement":
+        return uniform(*input.raw_range, columns)
+    ranges = [(word.low, word.high) for word in chain.source.words]
+    if len(set(ranges)) == 1:
+        return uniform(*ranges[0], columns)
+    return np.hstack([uniform(low, high, 1) for low, high in ranges])
+
+
+def _limits(chain: Chain) -> tuple[Array, Array]:
+    """The lowest and the highest code of each column."""
+    words, dtype = chain.source.words, chain.input.word.dtype
+    return np.array([w.low for w in words], dtype), np.array([w.high for w in words], dtype)
 
 
 def _responses(chain: Chain) -> list[Response]:
@@ -66,7 +67,7 @@ def _responses(chain: Chain) -> list[Response]:
     found = []
     for step in chain.steps:
         bounds = step.result.words[0].bounds
-        origin = chain.input.word.bounds
+        origin = chain.source.words[0].bounds
         if step.block.rate_change is None or (bounds.drive.low, bounds.drive.high) != (
             origin.low,
             origin.high,
@@ -77,45 +78,61 @@ def _responses(chain: Chain) -> list[Response]:
     return list({id(response): response for response in found}.values()) or [UNIT]
 
 
-def worst_case(chain: Chain, length: int) -> Array:
+def worst_case(chain: Chain, length: int, reach: int = 0) -> Array:
     """The sign sequences that drive words to their largest and their smallest values.
 
-    The output's come first and have half of `length`; inner words share the rest.
+    The output's come first and have half of `length`; inner words share the rest. Each of the
+    output's may be `reach` samples longer, and the whole grows by that.
     """
     responses = _responses(chain)[::-1]
     stride = math.ceil(max((1 / ratio for _, ratio in chain.rates()), default=1))
     signs: list[Array] = []
     for index, response in enumerate(responses):
         room = max(length // (4 * (len(responses) - 1) if index else 4), 1)
+        room += 0 if index else reach
         phases = (response.samples[phase :: response.phases] for phase in range(response.phases))
         pattern = max(phases, key=lambda h: np.abs(h).sum())[:room][::-1] >= 0
         for polarity in (pattern, ~pattern):
             # The peak must fall on a sample that decimation keeps.
             lead = (1 - sum(map(len, signs)) - len(polarity)) % stride if stride < room else 0
             signs += [np.full(lead, polarity[0]), polarity]
+    length += max(sum(map(len, signs[:4])) - length // 2, 0) if reach else 0
     return _rails(chain, np.resize(np.concatenate(signs), length)[:, None])
 
 
 def _rails(chain: Chain, high: Array) -> Array:
-    word = chain.input.word
-    levels = chain.input.encode(np.array([word.low, word.high], word.dtype))
-    return levels[np.broadcast_to(high, (len(high), len(chain.source.columns))).astype(int)]
+    lows, highs = map(chain.input.encode, _limits(chain))
+    return np.where(high, highs, lows)
+
+
+def both_rails(chain: Chain) -> Array:
+    """Two samples: the highest, and then the lowest."""
+    return _rails(chain, np.array([[True], [False]]))
 
 
 def stimuli(
-    chain: Chain, beam: BeamSignal, length: int | None, seed: int
+    chain: Chain, beam: BeamSignal, length: Lengths | int | None, seed: int
 ) -> Iterator[tuple[str, Array]]:
-    """Each stimulus by name, as raw codes."""
-    random = np.random.default_rng(seed)
-    for name, codes in _signals(chain, length, random):
-        yield name, with_markers(chain, codes, random)
+    """Each stimulus of a whole core by name, as raw codes."""
+    if length is None:
+        usual, long = default_lengths(chain)
+        length = Lengths(usual, long, 3 * usual)
+    lengths = length if isinstance(length, Lengths) else Lengths.all(length)
+    yield from stage_stimuli(chain, lengths, seed)
+    random = np.random.default_rng([seed, 3])
+    yield "tones", with_markers(chain, _tones(chain, lengths.usual, random), random)
     assert chain.source.rate
-    record = beam.generate(
-        chain.input, chain.source.rate, length or default_lengths(chain)[0], seed
-    )
+    record = beam.generate(chain.input, chain.source.rate, lengths.usual, seed)
     yield "beam", beam_codes(chain, record.samples, beam)
     if any(sized.stage.tunable for sized in chain.stages):
-        yield RETUNED, noise(chain, 3 * (length or default_lengths(chain)[0]), random)
+        yield RETUNED, noise(chain, lengths.retuned, random)
+
+
+def stage_stimuli(chain: Chain, lengths: Lengths, seed: int) -> Iterator[tuple[str, Array]]:
+    """The stimuli that need no more than the range of each word."""
+    random = np.random.default_rng(seed)
+    for name, codes in _signals(chain, lengths, random):
+        yield name, with_markers(chain, codes, random)
 
 
 def beam_codes(chain: Chain, samples: Array, beam: BeamSignal) -> Array:
@@ -136,34 +153,54 @@ def _tone(turns: Array, phases: Array, length: int) -> Array:
     return (coarse * fine).imag.reshape(-1, len(turns))[:length]
 
 
-def _signals(
-    chain: Chain, length: int | None, random: np.random.Generator
-) -> Iterator[tuple[str, Array]]:
-    usual, long = (length, length) if length else default_lengths(chain)
-    input, word, shape = chain.input, chain.input.word, (usual, len(chain.source.columns))
-    time, column = np.arange(usual)[:, None], np.arange(shape[1])
+def _tones(chain: Chain, length: int, random: np.random.Generator) -> Array:
+    (centre, half), columns = bipolar(chain.input), len(chain.source.columns)
+    tones = np.zeros((length, columns))
+    for fastest in (0.5, 0.05, 0.005):
+        tones += _tone(fastest * random.random(columns), random.random(columns), length)
+    return digitize(centre + half / 3 * tones, chain.input)
 
-    impulse = np.zeros(shape, word.dtype)
-    impulse[column % usual, column] = word.high or word.low
-    impulse[(usual // 2 + column) % usual, column] = word.low or word.high
+
+def _slow_noise(chain: Chain, length: int, random: np.random.Generator) -> Array:
+    """Noise at the lowest rate in the chain, which a decimating filter does not make small."""
+    stride = depth_of(chain).stride
+    levels = _random_codes(chain, -(-length // stride), random)
+    holds = np.diff(np.arange(0, length, stride), append=length)
+    # It can be very long, so its type is as small as will do.
+    low, high = chain.input.raw_range
+    small = np.min_scalar_type(min(low, -high - 1))
+    return np.repeat(levels if levels.dtype == object else levels.astype(small), holds, axis=0)
+
+
+def _signals(
+    chain: Chain, lengths: Lengths, random: np.random.Generator
+) -> Iterator[tuple[str, Array]]:
+    usual, input, (lows, highs) = lengths.usual, chain.input, _limits(chain)
+    shape, column = (usual, len(lows)), np.arange(len(lows))
+    up, down = np.where(highs, highs, lows), np.where(lows, lows, highs)
+
+    impulse = np.zeros(shape, lows.dtype)
+    impulse[column % usual, column] = up
+    impulse[(usual // 2 + column) % usual, column] = down
     yield "impulse", input.encode(impulse)
 
-    heights = np.array([(word.high or word.low) // (1 + int(k) % 3) for k in column], word.dtype)
-    yield "step", input.encode(np.where(time >= usual // 8, heights, 0 * heights))
+    step = np.zeros(shape, lows.dtype)
+    step[usual // 8 :] = up // (1 + column % 3).astype(lows.dtype)
+    yield "step", input.encode(step)
 
     # Both rails, in every combination of two neighbouring columns.
-    quarter = 4 * time // usual
-    yield "rails", _rails(chain, np.where(column % 2, (quarter + 1) % 4 < 2, quarter % 2 == 0))
+    quarter = np.arange(4)[:, None]
+    corners = _rails(chain, np.where(column % 2, (quarter + 1) % 4 < 2, quarter % 2 == 0))
+    yield "rails", np.repeat(corners, np.diff(-(-usual * np.arange(5) // 4)), axis=0)
+    if lengths.held:
+        yield "held_rails", np.repeat(both_rails(chain), lengths.held, axis=0)
 
-    yield "worst_case", worst_case(chain, usual)
+    yield "worst_case", worst_case(chain, usual, lengths.held)
 
-    centre, half = bipolar(input)
-    steps = np.array([0.5, 0.05, 0.005])[:, None] * random.random((3, shape[1]))
-    tones = np.mean([_tone(step, random.random(shape[1]), usual) for step in steps], axis=0)
-    yield "tones", digitize(centre + half * tones, input)
-
-    yield "noise", _random_codes(chain, long, random)
+    yield "noise", _random_codes(chain, lengths.noise, random)
+    if lengths.slow_noise:
+        yield "slow_noise", _slow_noise(chain, lengths.slow_noise, random)
 
     # Small values reach what large ones never do: zero sums, ties and limit cycles.
-    small = np.clip(random.integers(-3, 4, shape).astype(word.dtype), word.low, word.high)
+    small = np.clip(random.integers(-3, 4, shape).astype(lows.dtype, copy=False), lows, highs)
     yield "near_zero", input.encode(small)

@@ -1,6 +1,8 @@
 """What a bench drives: a module with a core's stream ports, and the model that it must match."""
 
-from dataclasses import dataclass
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +11,19 @@ from ..gateware.bus import Slot
 from ..gateware.core import Core
 from ..models.chain import Chain
 from ..models.integers import Array
+
+
+def module_text(verilog: str, module: str) -> str:
+    found = re.search(rf"(?ms)^module\s+{module}\b.*?^endmodule", verilog)
+    return found[0] if found else ""
+
+
+def statements_in(verilog: str, module: str) -> int:
+    """Those of a generated module, and of each instance inside it."""
+    text = module_text(verilog, module)
+    instances = Counter(re.findall(r"(?m)^  (\w+__\w+) \w+ \(", text))
+    inner = sum(count * statements_in(verilog, part) for part, count in instances.items())
+    return text.count("<=") + text.count("assign ") + inner
 
 
 @dataclass(frozen=True)
@@ -27,13 +42,16 @@ class Subject:
     core: Core | None = None
     wrapper: str = ""
     """The Verilog of `module`, where the core's own file lacks it."""
+    statements: int = 1
+    """How many the simulator runs in each clock, roughly."""
     slot_ranges: tuple[range, ...] = ()
     """The codes that each input slot can carry, where the lanes differ."""
 
     @classmethod
-    def whole(cls, core: Core, name: str) -> Self:
+    def whole(cls, core: Core, name: str, verilog: str) -> Self:
         slots = core.input_slots, core.output_slots
-        return cls(name, core.chain, *slots, core.latency, core.interval, core.chain, core)
+        subject = cls(name, core.chain, *slots, core.latency, core.interval, core.chain, core)
+        return replace(subject, statements=statements_in(verilog, name))
 
     @property
     def input_lanes(self) -> int:

@@ -34,7 +34,10 @@ def main(options: Namespace) -> int:
     if options.junit:
         regression.save_junit(options.junit)
     passed = sum(run.passed for run in regression.runs)
-    print(f"{passed} of {len(regression.runs)} runs match the model bit for bit")
+    summary = f"{passed} of {len(regression.runs)} runs match the model bit for bit"
+    if short := sum(bool(run.unseen) for run in regression.runs):
+        summary += f"; {short} could not see every part"
+    print(summary)
     if any(run.checks and not run.passed for run in regression.runs):
         return 1
     return 0 if regression.passed else 3
@@ -55,6 +58,9 @@ def _show(run: Run) -> None:
         print(
             f"PASS  {title}: {len(run.checks)} stimuli, {words} output words, {run.seconds:.1f} s"
         )
+    for text in run.unseen:
+        print(f"  warning: this run was too short to see {text}")
     if run.waves and run.waves.exists():
-        print(f"  Waveforms: {run.waves}")
+        stages = sorted(run.waves.parent.glob(f"{run.waves.stem}.*.vcd")) if failures else []
+        print(f"  Waveforms: {', '.join(map(str, [run.waves, *stages]))}")
     print(end="", flush=True)

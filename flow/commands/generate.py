@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from ..bundle import generate
+from ..bundle import write_bundle
 from ..design import load
 from .check import show_promise
 from .console import printable, warn
@@ -8,7 +8,9 @@ from .console import printable, warn
 
 def main(options: Namespace) -> None:
     design = load(options.design)
-    paths = generate(design, options.output, options.target)
-    print(printable(f"Wrote to {options.output}: {', '.join(path.name for path in paths)}"))
+    bundle = write_bundle(design, options.output, options.target)
+    names = ", ".join(path.name for path in bundle.paths)
+    print(printable(f"Wrote to {options.output}: {names}"))
     show_promise(design)
     warn(design.chain.warnings)
+    warn(f"{design.name}_tb.v is too short to see {text}" for text in bundle.unseen)

@@ -1,0 +1,165 @@
+"""How many samples it takes to see each stage at a chain's output, and how many a run gets."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ..models.block import Step
+from ..models.chain import Chain, SizedStage
+from ..models.cic import Cic
+from ..models.fir import Fir
+from ..models.iir import sections_of
+from ..models.mixer import Mixer
+from ..models.tuning.windows import TunableWindow
+from ..models.window import WindowBlock
+
+DEFAULT_SAMPLES = 1000
+MOST_WORDS = 1 << 23
+"""In one stimulus, of all channels together."""
+_RESULTS_WANTED = 24
+# After this many, a step response is within 1 % of its end.
+_TIME_CONSTANTS = 5
+# Noise should carry a tap's last bit across a rounding step about half this many times.
+_CHANCES = 32
+_MOST_CHANCES = 8192
+_TURNS_OF_A_TABLE = 16
+# A run that cannot reach the end of a memory anyway stops here.
+_SHORT_RUN = 1 << 16
+# Retuning changes the settings about this often.
+_RETUNINGS = 5
+
+
+def default_lengths(chain: Chain) -> tuple[int, int]:
+    """The samples that give some results, and those that also fill every delay line."""
+    rates = list(chain.rates())
+    ratios = [Fraction(1), *(ratio for _, ratio in rates)]
+    per_result = 1 / min(ratios)
+    memory = sum(
+        step.block.memory / before for (step, _), before in zip(rates, ratios, strict=False)
+    )
+    wanted = min(_RESULTS_WANTED * per_result, max(3 * per_result, Fraction(20_000)))
+    usual = max(DEFAULT_SAMPLES, math.ceil(wanted))
+    long = usual + math.ceil(memory * Fraction(9, 8))
+    return min(usual, MOST_WORDS), min(long, MOST_WORDS)
+
+
+def _memory(step: Step) -> int:
+    """The samples that a block remembers from before the stretch that gives a result."""
+    block = step.block
+    if sections := sections_of(block):
+        return sum(s.stride * (2 + math.ceil(_TIME_CONSTANTS / s.poles.damping)) for s in sections)
+    if isinstance(block, Fir):
+        return (block.memory - 1) // block.upsample
+    if isinstance(block, Cic):
+        return block.memory - block.factor
+    if isinstance(block, WindowBlock):
+        window = block.window
+        length = block.longest if isinstance(block, TunableWindow) else window.length
+        # A fractional period repeats only after its numerator.
+        return window.offset + length + min(window.period.numerator, _SHORT_RUN)
+    return block.memory
+
+
+def _results_for_last_bits(step: Step, sized: SizedStage) -> int:
+    """An error in a coefficient's last bit changes only some results, because they are rounded."""
+    block = step.block
+    if not isinstance(block, Fir) or block.memory == 1:
+        return 0
+    peak = max(word.peak * word.format.lsb for word in step.source.fields.values())
+    result_lsb = max(word.format.lsb for word in sized.result.fields.values())
+    chance = min(peak * block.taps.format.lsb / result_lsb, Fraction(1))
+    return min(math.ceil(_CHANCES / chance), _MOST_CHANCES) if chance else 0
+
+
+@dataclass(frozen=True)
+class Depth:
+    """What a chain needs, in samples of its input."""
+
+    stages: dict[str, int]
+    """Until every tap, word of memory and table entry of a stage has reached the output."""
+    filled: int
+    """Until a result has come that all of the memory had a part in."""
+    stride: int
+    """From one result to the next, where the rate is lowest."""
+
+    @property
+    def deepest(self) -> int:
+        return max([self.filled, *self.stages.values()])
+
+    @property
+    def retuned(self) -> int:
+        return _RETUNINGS * self.filled
+
+
+def depth_of(chain: Chain) -> Depth:
+    ratios = [Fraction(1)]
+    for step in chain.steps:
+        # A triggered window does not open again at once.
+        ratios.append(ratios[-1] * (step.block.rate_change or Fraction(1, 2 * step.block.memory)))
+
+    def up_to_a_result(samples: Fraction, stride: Fraction) -> int:
+        return math.ceil(max(math.ceil(samples / stride), 1) * stride) + 1
+
+    stages = {sized.stage.name: 1 for sized in chain.stages}
+    filled = Fraction(0)
+    steps = [(sized, step) for sized in chain.stages for step in sized.steps]
+    for index, (sized, step) in enumerate(steps):
+        stride = 1 / min(ratios[index:])
+        filled += _memory(step) / ratios[index]
+        needed = filled + _results_for_last_bits(step, sized) * stride
+        if isinstance(step.block, Mixer):
+            needed += _TURNS_OF_A_TABLE * step.block.period / ratios[index]
+        name = sized.stage.name
+        stages[name] = max(stages[name], up_to_a_result(needed, stride))
+    stride = 1 / min(ratios)
+    return Depth(stages, up_to_a_result(filled, stride), math.ceil(stride))
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most samples that an engine is given in one stimulus."""
+
+    samples: int
+    slow_samples: int
+    """For slow noise, which takes little memory."""
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """The samples in each stimulus. With 0, there is no such stimulus."""
+
+    usual: int
+    noise: int
+    retuned: int
+    held: int = 0
+    """How long each rail is held, and how far back the worst case reaches."""
+    slow_noise: int = 0
+
+    @classmethod
+    def all(cls, samples: int) -> "Lengths":
+        return cls(samples, samples, 3 * samples)
+
+    @property
+    def longest_noise(self) -> int:
+        return max(self.noise, self.slow_noise)
+
+
+def plan(chain: Chain, budget: Budget, *, stages_alone: bool = False) -> Lengths:
+    """With `stages_alone`, the stages have runs of their own, and this one shows their joints."""
+    depth, most = depth_of(chain), max(budget.samples, 8 * DEFAULT_SAMPLES)
+    usual = default_lengths(chain)[0]
+    if usual > most // 8:
+        usual = max(most // 8 if depth.stride < most // 8 else 0, DEFAULT_SAMPLES)
+    wanted = usual + (depth.filled if stages_alone else depth.deepest)
+    retuned = max(3 * usual, depth.retuned if depth.retuned <= most else 0)
+
+    slow = 0
+    if depth.stride > 1 and depth.filled <= max(budget.slow_samples, most):
+        results = 0 if stages_alone else 2 * _RESULTS_WANTED
+        slow = max(min(wanted + results * depth.stride, most), depth.filled)
+    if stages_alone and slow and wanted > _SHORT_RUN:
+        return Lengths(usual, usual, retuned, slow_noise=slow)
+    if depth.filled > most:
+        return Lengths(usual, max(usual, min(_SHORT_RUN, most)), retuned, slow_noise=slow)
+    held = depth.filled if depth.filled > usual // 4 and not stages_alone else 0
+    return Lengths(usual, min(wanted, most), retuned, held, slow)
