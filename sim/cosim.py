@@ -31,6 +31,7 @@ from .subject import Subject
 from .trace import Trace
 
 _TOP = "beamdsp_harness"
+_WORTH_OPTIMISING = 1 << 26  # clocks times statements
 
 Reader = Callable[[Segment, Span, Trace, list[list[int]]], None]
 """Takes the results of a segment that has been played, and what each of its jobs read."""
@@ -131,7 +132,7 @@ class Simulation:
         subject = self.subject
         label = f"{subject.module} on {self.simulator}"
         self.progress(f"{label}: building", 0, 1)
-        command = SIMULATORS[self.simulator](self._sources())
+        command = SIMULATORS[self.simulator](self._sources(segments))
         jobs = [job.accesses for segment in segments for job in segment.jobs]
         longest_wait = subject.latency + subject.interval + max(map(len, jobs), default=0)
         with tempfile.TemporaryDirectory(prefix="beamdsp-") as scratch:
@@ -171,7 +172,7 @@ class Simulation:
                 while unread:
                     read_next()
 
-    def _sources(self) -> Sources:
+    def _sources(self, segments: Sequence[Segment]) -> Sources:
         subject, core = self.subject, self.subject.core
         macros = {
             "CORE": subject.module,
@@ -191,7 +192,10 @@ class Simulation:
             macros["BACKPRESSURE"] = 1
         if core and core.bus_kind:
             macros["BEAMDSP_BUS"], files["bench-bus.vh"] = 1, _bus_signals(core).encode()
-        return Sources(files, _TOP, macros, self.waves is not None)
+        clocks = sum(len(s.codes) for s in segments) // subject.input_lanes * subject.interval
+        # A core's one build serves runs of any length.
+        optimised = core is not None or clocks * subject.statements > _WORTH_OPTIMISING
+        return Sources(files, _TOP, macros, self.waves is not None, optimised)
 
     def _compare(self, segment: Segment, span: Span, trace: Trace, reads: list[list[int]]) -> Check:
         chain, device = self.subject.chain, Device(RegisterMap(self.subject.chain))

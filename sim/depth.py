@@ -134,6 +134,8 @@ class Lengths:
     held: int = 0
     """How long each rail is held, and how far back the worst case reaches."""
     slow_noise: int = 0
+    ties: int = 0
+    """The most; it is as long as what a search finds."""
 
     @classmethod
     def all(cls, samples: int) -> "Lengths":
@@ -162,4 +164,5 @@ def plan(chain: Chain, budget: Budget, *, stages_alone: bool = False) -> Lengths
     if depth.filled > most:
         return Lengths(usual, max(usual, min(_SHORT_RUN, most)), retuned, slow_noise=slow)
     held = depth.filled if depth.filled > usual // 4 and not stages_alone else 0
-    return Lengths(usual, min(wanted, most), retuned, held, slow)
+    ties = 0 if stages_alone else min(_SHORT_RUN // 4, most // 8)
+    return Lengths(usual, min(wanted, most), retuned, held, slow, ties)

@@ -20,7 +20,7 @@ ICARUS = Tool("iverilog", "Icarus Verilog", "sudo apt-get install iverilog", "-V
 VVP = Tool("vvp", "Icarus Verilog's simulator", ICARUS.remedy, "-V")
 MAIN = "main.cpp"
 """A source of this name replaces cocotb's main program under Verilator."""
-_HEADERS = "headers.h"
+_OPTIMISED, _PLAIN = "-O1", "-O0"
 
 
 def cpp_compiler() -> Tool:
@@ -35,6 +35,8 @@ class Sources:
     top: str
     macros: Mapping[str, object]
     waves: bool = False
+    optimised: bool = True
+    """Without, Verilator builds it several times as fast, and runs it far more slowly."""
 
     @property
     def definitions(self) -> list[str]:
@@ -74,7 +76,7 @@ def run_verilator(arguments: list[str], folder: Path) -> str:
 def verilator_compiler() -> list[str]:
     """The command that compiles what Verilator writes."""
     include = verilator_root() / "include"
-    flags = ["-std=c++20", "-w", "-pthread", "-O1", f"-I{include}", f"-I{include}/vltstd"]
+    flags = ["-std=c++20", "-w", "-pthread", _OPTIMISED, f"-I{include}", f"-I{include}/vltstd"]
     flags += ["-DVERILATOR=1", "-DVM_TIMING=1", "-DVM_SC=0", "-DVM_COVERAGE=0"]
     return [cpp_compiler().path, *flags]
 
@@ -85,19 +87,28 @@ def _tool_versions() -> list[str]:
 
 
 def verilator_library() -> Path:
-    """The folder of Verilator's run-time library, and of its headers, precompiled."""
+    """The folder of Verilator's run-time library."""
 
     def build(folder: Path) -> None:
         halves = [("", "_threads", "_timing"), ("_vpi", "_dpi", "_vcd_c")]
         for number, names in enumerate(halves):
             text = "".join(f'#include "verilated{name}.cpp"\n' for name in names)
             (folder / f"library{number}.cpp").write_text(text)
-        (folder / _HEADERS).write_text('#include "verilated_dpi.h"\n#include "verilated_vpi.h"\n')
         compiler = verilator_compiler()
         run_tools([[*compiler, "-c", f"library{n}.cpp"] for n in (0, 1)], folder)
-        run_tool([*compiler, "-x", "c++-header", _HEADERS, "-o", f"{_HEADERS}.gch"], folder)
 
-    return cached("verilator-library", [*_tool_versions(), _HEADERS], build)
+    return cached("verilator-library", [*_tool_versions()], build)
+
+
+def _precompiled_headers(level: str) -> Path:
+    """Reading Verilator's headers takes longer than compiling a small core."""
+
+    def build(folder: Path) -> None:
+        (folder / "all.h").write_text('#include "verilated_dpi.h"\n#include "verilated_vpi.h"\n')
+        flags = [level, "-x", "c++-header", "all.h", "-o", "all.h.gch"]
+        run_tool([*verilator_compiler(), *flags], folder)
+
+    return cached("verilator-headers", [*_tool_versions(), level], build) / "all.h"
 
 
 def build_verilator(sources: Sources) -> list[str]:
@@ -121,8 +132,9 @@ def build_verilator(sources: Sources) -> list[str]:
         link = [f"-L{config.libs_dir}", "-Xlinker", "-rpath", "-Xlinker", str(config.libs_dir)]
         link += ["-lcocotbvpi_verilator", "-o", "simulation"]
         objects = sorted(library.glob("*.o"))
-        options = ["-include", str(library / _HEADERS), f"-DVM_TRACE={int(sources.waves)}"]
-        options += sources.definitions
+        level = _OPTIMISED if sources.optimised else _PLAIN
+        options = [level, "-include", str(_precompiled_headers(level)), *sources.definitions]
+        options.append(f"-DVM_TRACE={int(sources.waves)}")
         run_tool([*verilator_compiler(), *options, "all.cpp", *objects, *link], folder)
         for path in folder.iterdir():
             if path.name != "simulation":

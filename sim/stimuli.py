@@ -13,6 +13,7 @@ from ..models.integers import NATIVE_BITS, Array
 from ..models.response import UNIT, Response
 from .depth import Lengths, depth_of
 from .depth import default_lengths as default_lengths
+from .ties import ties
 
 MAX_SAMPLES = 1 << 24
 RETUNED = "retuned"
@@ -204,3 +205,6 @@ def _signals(
     # Small values reach what large ones never do: zero sums, ties and limit cycles.
     small = np.clip(random.integers(-3, 4, shape).astype(lows.dtype, copy=False), lows, highs)
     yield "near_zero", input.encode(small)
+
+    if lengths.ties and (found := ties(chain, lengths.ties, random)) is not None:
+        yield "ties", found
