@@ -1,5 +1,9 @@
 """Proves with Yosys and its ABC that two versions of a core behave alike at their ports."""
 
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from beamdsp.gateware.bus import total_width
 from beamdsp.gateware.project import port_list
 from beamdsp.sim.subject import Subject
@@ -8,6 +12,23 @@ from beamdsp.yosys import run_yosys
 _SECONDS = 10
 # Data counts only while it is valid.
 _QUALIFIERS = {"m_axis_tdata": "m_axis_tvalid"}
+
+
+class _TooSlowError(Exception):
+    pass
+
+
+@contextmanager
+def _time_limit(seconds: int) -> Iterator[None]:
+    def give_up(number: int, frame: object) -> None:
+        raise _TooSlowError
+
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(seconds)
+    try:
+        yield
+    finally:
+        signal.alarm(0)
 
 
 def _ports(subject: Subject) -> list[tuple[str, int, bool]]:
@@ -61,7 +82,11 @@ def proved_equivalent(subject: Subject, name: str, good: str, faulty: str) -> bo
         "dffunmap",
         "aigmap",
         "opt_clean",
-        f"tee -q -o proof.log abc -dff -script +strash;dprove,-T,{_SECONDS},-C,20000;map",
+        "abc -dff -script +strash;dprove;write_status,proof.txt;map",
     ]
-    folder = run_yosys("".join([_miter(subject), *texts]).encode(), "; ".join(steps))
-    return "Networks are equivalent" in (folder / "proof.log").read_text()
+    try:
+        with _time_limit(_SECONDS):
+            folder = run_yosys("".join([_miter(subject), *texts]).encode(), "; ".join(steps))
+    except _TooSlowError:
+        return False
+    return "UNSAT" in (folder / "proof.txt").read_text()
