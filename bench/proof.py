@@ -17,6 +17,7 @@ DESIGNS = int(os.environ.get("BEAMDSP_DESIGNS", "2000"))
 def main() -> None:
     shares, refused, failed = [], 0, 0
     for seed in range(DESIGNS):
+        print(seed, end="\r", flush=True)
         try:
             shares.append(attack(hard_design(seed))[1])
         except beamdsp.InputError as error:

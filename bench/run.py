@@ -4,7 +4,18 @@ import os
 import sys
 from importlib import import_module
 
-PARTS = ("cosimulation", "simulation", "software", "scaling", "studies", "fpga", "families")
+PARTS = (
+    "cosimulation",
+    "simulation",
+    "software",
+    "scaling",
+    "studies",
+    "proof",
+    "faults",
+    "netlists",
+    "fpga",
+    "families",
+)
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -110,5 +110,7 @@ class Checker:
     ) -> Findings:
         if not any(check.words or check.failure for check in whole):
             raise ToolError("no stimulus gave a result to compare; use more --samples")
-        results = max(check.words for check in whole) // len(coverage.chain.output.columns)
+        # Only noise shows every tap, so the results that a held level triggers do not count.
+        words = max(check.words for check in whole if check.stimulus.endswith("noise"))
+        results = words // len(coverage.chain.output.columns)
         return Findings((*whole, *alone), (*coverage.unseen(results), *coverage.unseen_settings()))

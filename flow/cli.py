@@ -197,7 +197,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         number: signal.signal(number, _interrupt) for number in (signal.SIGTERM, signal.SIGHUP)
     }
     try:
-        status = import_module(f".commands.{options.command}", __package__).main(options) or 0
+        command = import_module(f".commands.{options.command}", __package__)
+        with import_module(".commands.console", __package__).slow_load_progress():
+            status = command.main(options) or 0
         sys.stdout.flush()
         return status
     except BeamdspError as error:

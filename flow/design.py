@@ -17,7 +17,7 @@ from .gateware.hardware import Hardware
 from .gateware.verilog import check_module_name, write_verilog
 from .lock import LOCK_VERSION, read_pins
 from .manifest import manifest
-from .models.advice import show_lsb
+from .models.advice import show_bound
 from .models.beam import SIGNALS, BeamSignal, suited_keys
 from .models.chain import Chain
 from .models.coding import Input
@@ -182,7 +182,7 @@ def _width_that_works(
             width += 1
         else:
             bounds = [bound for bound in chain.error_bound_lsb.values() if bound is not None]
-            cost = f"with an error bound of {show_lsb(max(bounds))}, " if bounds else ""
+            cost = f"with an error bound of {show_bound(max(bounds))}, " if bounds else ""
             return f"{cost}coefficient_bits = {width} would work"
     return "widen it, or leave it out"
 

@@ -8,13 +8,14 @@ from operator import and_, or_
 from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import stream, wiring
 
-from ..models.chain import MARKER, Chain, SizedStage
+from ..models.chain import MARKER, Chain
 from ..models.coding import Input
 from ..models.cordic import Cordic
 from ..models.errors import InputError
 from ..models.fir import Fir
 from ..models.formats import Format
 from ..models.position import Ratio
+from ..models.sized import SizedStage
 from ..models.sqrt import Sqrt
 from ..models.tuning.registers import RegisterMap
 from .bus import Bus, Slot, lay_out, total_width

@@ -18,7 +18,7 @@ def lanes_after_decimation(lanes: int, factor: int) -> int:
     if factor < lanes and lanes % factor:
         raise InputError(
             f"keeping one sample in {factor} of {lanes} lanes would give an uneven number in each "
-            f"clock; use a number of lanes that {factor} divides, such as {lanes + -lanes % factor}"
+            f"clock; use a number of lanes that {factor} divides"
         )
     return max(lanes // factor, 1)
 

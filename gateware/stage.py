@@ -10,7 +10,6 @@ from amaranth.lib import wiring
 
 from ..models.block import Step, WordBlock
 from ..models.calibrate import Calibrate
-from ..models.chain import SizedStage
 from ..models.cic import Cic
 from ..models.cordic import Cordic
 from ..models.decimate import Decimate
@@ -22,6 +21,7 @@ from ..models.moving_sum import MovingSum
 from ..models.peak import Peak
 from ..models.position import Difference, Ratio
 from ..models.requantize import Requantize
+from ..models.sized import SizedStage
 from ..models.sqrt import Sqrt
 from ..models.tuning.base import Guard
 from ..models.tuning.filters import TunableCalibrate, TunableFir, TunablePoles

@@ -1,5 +1,6 @@
 """The Verilog file of a core, and the header that tells its user what it is."""
 
+from ..models.advice import show_bound
 from ..models.errors import InputError
 from ..models.keys import show_frequency
 from ..models.tuning.registers import FIXED
@@ -23,15 +24,6 @@ def check_module_name(name: str) -> None:
             f"{name!r} is not a legal Verilog identifier here, because it is a keyword or a "
             f"port; try {'my_' + name!r}"
         )
-
-
-def show_bound(bound: float | None) -> str:
-    if bound is None:
-        return "no bound"
-    digits = 3 if bound < 0.999 or bound >= 1 else 9
-    # Rounded up, so that what is shown is still a bound.
-    shown = -(-bound * 10**digits // 1) / 10**digits
-    return f"{shown:.{digits}f} LSB" if bound < 1e6 else f"{bound * 1.001:.3e} LSB"
 
 
 def _port_map(port: str, slots: list[Slot], note: str = "") -> list[str]:

@@ -45,7 +45,7 @@ def require_buildable(window: Window, lanes: int) -> None:
         key = "period" if periodic else "length less pretrigger"
         raise InputError(
             f"two windows could end in one clock of {lanes} lanes, and the core gives one result "
-            f"a clock; make {key} {lanes} or more, or use at most {apart} lanes here"
+            f"a clock; make {key} {lanes} or more, or use fewer lanes"
         )
 
 

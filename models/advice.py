@@ -82,8 +82,8 @@ def _large_bound(stages: Stages, word: Word) -> str | None:
     (place, cause), _ = shares.most_common(1)[0]
     stage = stages[place].stage
     text = (
-        f"the error bound is {show_lsb(float(bounds.error / lsb))}, so the promise of less than "
-        f"1 LSB does not hold; the largest part is from the {cause} of stage {stage.name!r}"
+        f"the error bound is {show_bound(float(bounds.error / lsb))}, so the promise of less "
+        f"than 1 LSB does not hold; the largest part is from the {cause} of stage {stage.name!r}"
     )
     keys = stage.stated_widths
     if cause == "rounding" and stage.rounding in ("floor", "zero"):
@@ -96,7 +96,9 @@ def error_names(sized: SizedStage) -> set[str]:
     return {sized.stage.name, *(name for step in sized.steps for name in step.block.error_names)}
 
 
-def show_lsb(bound: float) -> str:
+def show_bound(bound: float | None) -> str:
+    if bound is None:
+        return "no bound"
     digits = 3 if bound < 0.999 or bound >= 1 else 9
     # Rounded up, so that what is shown is still a bound.
     shown = -(-bound * 10**digits // 1) / 10**digits

@@ -19,7 +19,7 @@ from .fir import Fir
 from .integers import Array
 from .requantize import Requantize
 from .signal import Columns, Process, Signal
-from .sized import SizedStage as SizedStage
+from .sized import SizedStage
 from .stages.base import Stage
 from .stages.resampling import with_zeros
 from .tuning.base import TUNED, Panel, Tunable

@@ -10,6 +10,7 @@ The zero vector has phase 0. docs/accuracy.md derives the bounds.
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -36,6 +37,15 @@ def vector_columns(source: Signal) -> list[tuple[int, int]]:
         )
     first = list(source.fields).index("i")
     return [(2 * channel + first, 2 * channel + 1 - first) for channel in range(source.channels)]
+
+
+@lru_cache(maxsize=1024)
+def _growth(steps: int, bits: int) -> Fraction:
+    """The root of the product of 1 + 4**-k."""
+    product = one = 1 << 3 * bits
+    for k in range(steps):
+        product -= -product >> 2 * k  # rounded up
+    return root_above(Fraction(product, one), bits)
 
 
 def _rotate(x: Array, y: Array, phase: Array, mirrored: Array, angles: Array, top: int) -> None:
@@ -79,8 +89,7 @@ class Cordic(Block):
 
     def gain(self, steps: int | None = None) -> Fraction:
         """How much the vector grows, rounded up by far less than the last step leaves over."""
-        squares = (1 + power_of_two(-2 * k) for k in range(self.steps if steps is None else steps))
-        return root_above(math.prod(squares, start=Fraction(1)), 4 * self.steps + 64)
+        return _growth(self.steps if steps is None else steps, 4 * self.steps + 64)
 
     @property
     def drift(self) -> Fraction:

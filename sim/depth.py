@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ..models.block import Step
-from ..models.chain import Chain, SizedStage
+from ..models.chain import Chain
 from ..models.cic import Cic
 from ..models.fir import Fir
 from ..models.iir import sections_of
 from ..models.mixer import Mixer
+from ..models.sized import SizedStage
 from ..models.tuning.windows import TunableWindow
 from ..models.window import WindowBlock
 

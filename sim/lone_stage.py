@@ -18,12 +18,13 @@ from ..gateware.printer import ports_of
 from ..gateware.stage import StageUnit
 from ..models.block import Step
 from ..models.bounds import Bounds
-from ..models.chain import MARKER, Chain, SizedStage
+from ..models.chain import MARKER, Chain
 from ..models.coding import Input
 from ..models.errors import InputError
 from ..models.formats import Format
 from ..models.iir import sections_of
 from ..models.signal import Signal, Word
+from ..models.sized import SizedStage
 from .script import SPARE_CLOCKS
 from .subject import Subject, module_text, statements_in
 
@@ -59,7 +60,7 @@ def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -
             # Verilog from another release may have a longer pipeline.
             interval, spare = min(2 * interval - 1, room), SPARE_CLOCKS
         module = f"{name}__{sized.stage.name}__alone"
-        if subject := _subject(module, sized, copies, interval, verilog):
+        if subject := _subject(module, core.chain, sized, copies, interval, verilog):
             subjects.append(replace(subject, latency=subject.latency + spare))
     return subjects
 
@@ -103,7 +104,12 @@ def _least_interval(sized: SizedStage, unit: StageUnit, options: Options, room: 
 
 
 def _subject(
-    module: str, sized: SizedStage, copies: list[_Instance], interval: int, verilog: str
+    module: str,
+    whole: Chain,
+    sized: SizedStage,
+    copies: list[_Instance],
+    interval: int,
+    verilog: str,
 ) -> Subject | None:
     channels = 1 + max(channel for copy in copies for channel, _ in copy.unit.inputs)
     words = sized.source.fields.values()
@@ -115,7 +121,9 @@ def _subject(
     # A model's input is all machine integers, or all Python's.
     if safe is None or any(word.dtype is not input.word.dtype for word in words):
         return None
-    chain, drive = (Chain(input, (_narrowed(stage, channels),)) for stage in (sized, safe))
+    chain, drive = (
+        replace(whole, input=input, stages=(_narrowed(stage, channels),)) for stage in (sized, safe)
+    )
 
     inputs: dict[tuple[int, str], list[Node]] = {}
     outputs: dict[tuple[int, str], list[Node]] = {}
@@ -178,7 +186,7 @@ def _proved_alone(sized: SizedStage, scale: Fraction) -> SizedStage | None:
         }
         steps.append(Step(step.block, signal, replace(result, fields=fields)))
         signal = steps[-1].result
-    return SizedStage(sized.stage, source, signal, tuple(steps))
+    return replace(sized, source=source, result=signal, steps=tuple(steps))
 
 
 def _narrowed(sized: SizedStage, channels: int) -> SizedStage:
@@ -186,7 +194,7 @@ def _narrowed(sized: SizedStage, channels: int) -> SizedStage:
         return replace(signal, channels=signal.channels * channels // sized.source.channels)
 
     steps = tuple(Step(s.block, narrow(s.source), narrow(s.result)) for s in sized.steps)
-    return SizedStage(sized.stage, narrow(sized.source), narrow(sized.result), steps)
+    return replace(sized, source=narrow(sized.source), result=narrow(sized.result), steps=steps)
 
 
 def _wrapper(

@@ -95,7 +95,7 @@ BAD_DESIGNS = [
         "needs ripple",
     ),
     (table(FIR, hardware={"clock": 100, "lanes": 2}), "needs 10 lanes"),
-    (table({"kind": "decimate", "factor": 3}, hardware={"lanes": 4}), "such as 6"),
+    (table({"kind": "decimate", "factor": 3}, hardware={"lanes": 4}), "lanes = 3 in [hardware]"),
     (table(), "[[stage]]"),
 ]
 

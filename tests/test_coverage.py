@@ -118,7 +118,7 @@ def test_verilog_without_the_stages_modules_gets_a_longer_run_instead():
         ([{"kind": "decimate", "factor": 7}, {"kind": "leaky_average", "length": 500}], 4 * 3500),
         ([{"kind": "decimate", "factor": 7}, {"kind": "moving_average", "length": 500}], 3500),
         ([{"kind": "upsample", "factor": 4}, {"kind": "moving_average", "length": 8000}], 2000),
-        ([{"kind": "decimate", "factor": 3}, {"kind": "iq_mixer", "period": 999}], 2997),
+        ([{"kind": "decimate", "factor": 3}, {"kind": "iq_mixer", "period": 999, "harmonic": 1}], 2997),
         ([{"kind": "peak", "window": {"length": 9, "period": 3000, "offset": 2900}}], 5900),
     ],
 )
@@ -128,7 +128,7 @@ def test_memory_counts_at_its_own_rate(stages, least):
 
 
 def test_a_window_that_never_opens_on_noise_is_not_counted_as_seen():
-    window = {"length": 4, "trigger": "level", "threshold": 0.9}
+    window = {"length": 4, "threshold": 0.9}
     design = make(
         {"kind": "moving_average", "length": 64},
         {"kind": "peak", "window": window},

@@ -113,7 +113,7 @@ def test_a_marker_column_opens_windows(cli, tmp_path):
     ("before", "window", "lanes", "reason"),
     [
         ([], {"length": 4, "period": 6}, 8, "make period 8 or more"),
-        ([], {"length": 9, "threshold": 0.5, "pretrigger": 2}, 8, "at most 7 lanes"),
+        ([], {"length": 9, "threshold": 0.5, "pretrigger": 2}, 8, "lanes = 7 in"),
         ([], {"length": 4}, 1, "one of period, threshold or trigger"),
         ([], {"length": 4, "period": "1/0"}, 1, "not a period"),
         ([], {"length": 400, "period": 2}, 1, "would overlap"),

@@ -3,7 +3,7 @@ from argparse import Namespace
 from typing import Any
 
 from ..design import Design, load
-from ..gateware.verilog import show_bound
+from ..models.advice import show_bound
 from ..models.formats import Format
 from ..models.keys import show_frequency
 from .console import print_table, printable, warn

@@ -15,7 +15,7 @@ from ..design import Design, DesignLike, load
 from ..files.atomic import write_files
 from ..gateware.cost import estimate
 from ..gateware.project import port_list
-from ..gateware.verilog import show_bound
+from ..models.advice import show_bound
 from ..models.conversion import real_values
 from ..models.host.process import Progress, quiet
 from ..models.integers import Array
