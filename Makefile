@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
-PACKAGED := $(sort $(shell find flow models gateware ports sim designs -type f -not -path '*/__pycache__/*'))
+PACKAGED := $(sort $(shell find flow host models gateware ports sim designs -type f -not -path '*/__pycache__/*'))
 # The editable install links file by file, so it is redone when the list of files changes.
 LINKED := .venv/linked-$(firstword $(shell echo $(PACKAGED) | cksum))
 
-.PHONY: setup tools demo test lint hdl bench plots clean
+.PHONY: setup tools demo test quick lint hdl bench plots clean
 
 setup: $(LINKED)
 
@@ -33,10 +33,14 @@ demo: setup
 test: setup tools
 	$(BIN)/pytest -n auto --dist worksteal
 
+quick: setup tools
+	$(BIN)/pytest -n auto --dist worksteal -m quick
+
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p beamdsp
+	$(BIN)/lint-imports --no-cache
 
 hdl: setup
 	$(BIN)/python scripts/write_hdl.py hdl

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 import beamdsp
-from beamdsp.models.integers import Array
-from beamdsp.ports.orders import most_samples, orders
+from beamdsp.models.fixed.integers import Array
+from beamdsp.ports.runners.orders import most_samples, orders
 from beamdsp.sim.stimuli import noise
 from beamdsp.software import PORTS, program
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from common import compared, publish
 
 import beamdsp
-from beamdsp.models.host.process import run_tool
+from beamdsp.host.process import run_tool
 from beamdsp.sim.simulators import (
     Sources,
     build_verilator,

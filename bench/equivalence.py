@@ -4,8 +4,8 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from beamdsp.gateware.bus import total_width
-from beamdsp.gateware.project import port_list
+from beamdsp.gateware.interface.slots import total_width
+from beamdsp.gateware.verilog.project import port_list
 from beamdsp.sim.subject import Subject
 from beamdsp.yosys import run_yosys
 

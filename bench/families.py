@@ -8,10 +8,10 @@ from common import noise_for, port_ticks, publish
 from fpga import placed
 
 import beamdsp
-from beamdsp.models.integers import Array
+from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import show_frequency
-from beamdsp.ports.opencl import play_together
-from beamdsp.ports.orders import word_size
+from beamdsp.ports.runners.opencl import play_together
+from beamdsp.ports.runners.orders import word_size
 from beamdsp.software import program
 
 M4_CLOCK = 168e6

@@ -12,9 +12,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import beamdsp
-from beamdsp.models.host.cache import cached
-from beamdsp.models.integers import Array
-from beamdsp.ports.native import c_compiler
+from beamdsp.host.cache import cached
+from beamdsp.models.fixed.integers import Array
+from beamdsp.ports.listing import Listing
+from beamdsp.ports.runners.native import c_compiler
 from beamdsp.software import program
 
 FLAGS = ("-O3", "-march=native")
@@ -61,7 +62,7 @@ Job = Callable[[], Array]
 def port(design: beamdsp.Design, codes: Array) -> Job:
     generated = program(design, "c")
     taken, given = (name.removesuffix("_t") for name in generated.word_types)
-    files = {**generated.files, "entry.c": _PORT.format(name=design.name)}
+    files = {**Listing(generated).files, "entry.c": _PORT.format(name=design.name)}
     results = np.zeros((SAMPLES, len(design.chain.output.columns)), given)
     return _job(files, [], codes.astype(taken), results)
 

@@ -7,7 +7,7 @@ from common import best_in_turns, compared, noise_for, port_ticks, publish, vari
 from libraries import SAMPLES, Job, cmsis_biquads, cmsis_firs, memcpy, port
 
 import beamdsp
-from beamdsp.models.integers import Array
+from beamdsp.models.fixed.integers import Array
 
 CMSIS = "CMSIS-DSP q15"
 ENERGY_RATE = 2000

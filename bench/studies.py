@@ -10,7 +10,7 @@ from scipy import stats
 
 import beamdsp
 from beamdsp.gateware.cost import Resources
-from beamdsp.models.host.process import in_threads
+from beamdsp.host.process import in_threads
 
 
 def _sweep_seconds() -> float:

@@ -4,19 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .analysis import analyze
-    from .bundle import generate
-    from .checkup import doctor
-    from .design import Design, load
-    from .engines import Output, run, run_many
-    from .files.samples import read_samples
-    from .models.errors import BeamdspError, InputError, ToolError
-    from .pages.datasheet import report
-    from .regression import cosim
-    from .shipped import list_designs, new
-    from .study.widths import minimize, sweep
-    from .synthesis import synth
-    from .tuning import retune
+    from beamdsp.analysis import analyze
+    from beamdsp.bundle import generate
+    from beamdsp.checkup import doctor
+    from beamdsp.design import Design, load
+    from beamdsp.engines import Output, run, run_many
+    from beamdsp.files.samples import read_samples
+    from beamdsp.models.errors import BeamdspError, InputError, ToolError
+    from beamdsp.pages.datasheet import report
+    from beamdsp.regression import cosim
+    from beamdsp.shipped import list_designs
+    from beamdsp.starter import new
+    from beamdsp.study.widths import minimize, sweep
+    from beamdsp.synthesis import synth
+    from beamdsp.tuning import retune
 
 __version__ = "0.1.0"
 
@@ -34,7 +35,7 @@ _HOMES = {
     "list_designs": "shipped",
     "load": "design",
     "minimize": "study.widths",
-    "new": "shipped",
+    "new": "starter",
     "read_samples": "files.samples",
     "report": "pages.datasheet",
     "retune": "tuning",

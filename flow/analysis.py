@@ -8,11 +8,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .files.atomic import write_files
-from .models.errors import InputError, unknown
-from .models.integers import Array
-from .models.keys import parse_frequency
-from .models.spectrum import LEAST_SAMPLES, WINDOWS, Line, merit, spectrum, strongest_lines
+from beamdsp.files.atomic import write_files
+from beamdsp.models.beam.spectrum import (
+    LEAST_SAMPLES,
+    WINDOWS,
+    Line,
+    effective_bits,
+    merit,
+    spectrum,
+    strongest_lines,
+)
+from beamdsp.models.errors import InputError, unknown
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import parse_frequency
 
 MAX_PAD, MAX_LINES = 64, 100
 MAX_BINS = 1 << 26
@@ -70,7 +78,7 @@ def analyze(
         [Line(float(line.frequency) * (hertz or 1), line.amplitude) for line in found],
         sinad,
         sfdr,
-        None if sinad is None else (sinad - 1.76) / 6.02,
+        None if sinad is None else effective_bits(sinad),
         np.fft.rfftfreq(pad * len(x)) * (hertz or 1),
         spectrum(x, window, pad),
     )
@@ -82,7 +90,7 @@ def check_plot(path: str | os.PathLike[str]) -> None:
 
 
 def save_plot(analyses: dict[str, Analysis], path: str | os.PathLike[str]) -> None:
-    from .pages.drawing import ORANGE, encoded, figure, hertz, inline, label
+    from beamdsp.pages.drawing import ORANGE, encoded, figure, hertz, inline, label
 
     check_plot(path)
     with figure(rows=len(analyses), width=9, height=3.4) as (made, panels):

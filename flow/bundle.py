@@ -5,14 +5,15 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from .design import Design, DesignLike, load
-from .files.atomic import write_files
-from .gateware.project import clock_constraint, fusesoc_core, vhdl_package
-from .lock import lock_text
-from .models.errors import unknown
-from .ports.program import DIALECTS, Program
-from .ports.registers import register_header
-from .sim.plain_bench import plain_bench
+from beamdsp.design import Design, DesignLike, load
+from beamdsp.files.atomic import write_files
+from beamdsp.gateware.verilog.project import clock_constraint, fusesoc_core, vhdl_package
+from beamdsp.models.errors import unknown
+from beamdsp.ports.c.code import DIALECTS
+from beamdsp.ports.c.registers import register_header
+from beamdsp.ports.listing import Listing
+from beamdsp.sim.plain_bench import plain_bench
+from beamdsp.software import program
 
 TARGETS = ("verilog", *DIALECTS)
 
@@ -49,16 +50,13 @@ def write_bundle(design: DesignLike, folder: str | os.PathLike[str], target: str
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)
     design = load(design)
-    unseen = []
     if target == "verilog":
         bench = plain_bench(design.built, design.name, design.verilog)
-        texts, unseen = _firmware(design, bench.text), bench.unseen
+        texts, manifest, unseen = _firmware(design, bench.text), design.manifest, bench.unseen
     else:
-        texts = Program(design.chain, design.name, design.description, DIALECTS[target]).files
-    texts = texts | {
-        f"{design.name}.json": json.dumps(design.manifest, indent=2) + "\n",
-        f"{design.name}.lock.toml": lock_text(design),
-    }
+        texts, manifest, unseen = Listing(program(design, target)).files, design.port_manifest, []
+    texts[f"{design.name}.json"] = json.dumps(manifest, indent=2) + "\n"
+    texts[f"{design.name}.lock.toml"] = design.lock
     files = {Path(folder, name): text for name, text in texts.items()}
     write_files(files)
     return Bundle(list(files), unseen)

@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass
 from importlib import resources
 
-from .models.errors import ToolError
-from .yosys import run_yosys
+from beamdsp.models.errors import ToolError
+from beamdsp.yosys import run_yosys
 
 
 @dataclass(frozen=True)

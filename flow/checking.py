@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from .design import Design
-from .models.errors import ToolError
-from .models.host.process import Progress, quiet
-from .models.integers import Array
-from .sim.compare import Check
-from .sim.cosim import Simulation
-from .sim.coverage import COMPILED_EFFORT, ICARUS_EFFORT, Coverage, Part, cover, cover_port
-from .sim.depth import depth_of
-from .sim.lone_stage import lone_stages
-from .sim.script import SPARE_CLOCKS
-from .sim.stimuli import stage_stimuli, stimuli
-from .sim.subject import Subject
-from .software import check_port
-from .synthesis import netlist
+from beamdsp.design import Design
+from beamdsp.host.process import Progress, quiet
+from beamdsp.models.errors import ToolError
+from beamdsp.models.fixed.integers import Array
+from beamdsp.sim.compare import Check
+from beamdsp.sim.cosim import Simulation
+from beamdsp.sim.coverage import COMPILED_EFFORT, ICARUS_EFFORT, Coverage, Part, cover, cover_port
+from beamdsp.sim.depth import depth_of
+from beamdsp.sim.lone_stage import lone_stages
+from beamdsp.sim.script import SPARE_CLOCKS
+from beamdsp.sim.stimuli import stage_stimuli, stimuli
+from beamdsp.sim.subject import Subject
+from beamdsp.software import check_port
+from beamdsp.synthesis import netlist
 
 _EFFORTS = {"icarus": ICARUS_EFFORT, "verilator": COMPILED_EFFORT}
 # A word's arithmetic becomes about this many cells.
@@ -111,6 +111,6 @@ class Checker:
         if not any(check.words or check.failure for check in whole):
             raise ToolError("no stimulus gave a result to compare; use more --samples")
         # Only noise shows every tap, so the results that a held level triggers do not count.
-        words = max(check.words for check in whole if check.stimulus.endswith("noise"))
+        words = max((check.words for check in whole if check.stimulus.endswith("noise")), default=0)
         results = words // len(coverage.chain.output.columns)
         return Findings((*whole, *alone), (*coverage.unseen(results), *coverage.unseen_settings()))

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import find_libpython
 
-from .models.errors import ToolError
-from .ports.native import ARM_GCC, QEMU, c_compiler
-from .ports.opencl import device_name
-from .sim.simulators import ICARUS, VVP, cpp_compiler, run_verilator
-from .yosys import locate
+from beamdsp.models.errors import ToolError
+from beamdsp.ports.runners.native import ARM_GCC, QEMU, c_compiler
+from beamdsp.ports.runners.opencl import device_name
+from beamdsp.sim.simulators import ICARUS, VVP, cpp_compiler, run_verilator
+from beamdsp.yosys import locate
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from . import __version__
-from .models.errors import BeamdspError
+from beamdsp import __version__
+from beamdsp.models.errors import BeamdspError
 
 _DESIGN = "a design file, or the name of a shipped design"
 

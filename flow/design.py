@@ -10,26 +10,30 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from .files.coefficients import inline_file
-from .files.text import read_text
-from .gateware.core import Core
-from .gateware.hardware import Hardware
-from .gateware.verilog import check_module_name, write_verilog
-from .lock import LOCK_VERSION, read_pins
-from .manifest import manifest
-from .models.advice import show_bound
-from .models.beam import SIGNALS, BeamSignal, suited_keys
-from .models.chain import Chain
-from .models.coding import Input
-from .models.errors import InputError, TooNarrow, Unstable, located
-from .models.formats import MAX_WIDTH
-from .models.keys import Frequency, Identifier, Keys
-from .models.sizing import size_chain
-from .models.stages import KINDS, Stage
-from .models.tuning.registers import RegisterMap
-from .shipped import find_design
-from .validation import chosen, plain, validated
-from .waiting import patiently
+from beamdsp.files.coefficients import inline_file
+from beamdsp.files.text import read_text
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.hardware import Hardware
+from beamdsp.gateware.target import target_for
+from beamdsp.gateware.verilog.file import check_module_name, write_verilog
+from beamdsp.lock import LOCK_VERSION, lock_text, read_pins
+from beamdsp.manifest import manifest
+from beamdsp.models.beam import SIGNALS, suited_keys
+from beamdsp.models.beam.base import BeamSignal
+from beamdsp.models.chain.advice import show_bound
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.fitting import size_for
+from beamdsp.models.chain.graph import INPUT
+from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.registers import RegisterMap
+from beamdsp.models.errors import InputError, TooNarrow, Unstable, located
+from beamdsp.models.fixed.formats import MAX_WIDTH
+from beamdsp.models.keys import Frequency, Identifier, Keys
+from beamdsp.models.stages import KINDS
+from beamdsp.models.stages.base import Stage
+from beamdsp.shipped import find_design
+from beamdsp.validation import chosen, plain, validated
+from beamdsp.waiting import patiently
 
 MAX_STAGES = 64
 _MOST_TRIES = 16
@@ -82,7 +86,21 @@ class Design:
     def manifest(self) -> dict[str, Any]:
         core = self.built
         with patiently(f"checking {self.name}"):
-            return manifest(self, core)
+            return self._manifest(core)
+
+    @cached_property
+    def port_manifest(self) -> dict[str, Any]:
+        """For C and OpenCL: without the latency and the interval, which only a core has."""
+        return self._manifest(None)
+
+    def _manifest(self, core: Core | None) -> dict[str, Any]:
+        titles = {"name": self.name, "description": self.description, "unit": self.unit}
+        return manifest(titles, self.chain, self.hardware, core)
+
+    @property
+    def lock(self) -> str:
+        """The text of its lock file."""
+        return lock_text(self.table, self.chain)
 
     @cached_property
     def built(self) -> Core:
@@ -129,7 +147,8 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
         with located(f"stage {keys['name']!r}"):
             kind = chosen("kind", keys, KINDS)
             inline_file(keys, folder)
-            stages.append(validated(kind, {k: v for k, v in keys.items() if k != "pinned"}))
+            stage = validated(kind, {k: v for k, v in keys.items() if k != "pinned"})
+            stages.append(stage.reading(stages[-1].name if stages else INPUT))
     table["stage"] = tables
     pins = read_pins(top.input, tables, top.sample_rate)
 
@@ -138,9 +157,10 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
             {} if top.stimulus is None else top.stimulus, input, top.sample_rate, stages
         )
 
+    target = target_for(hardware, stages, top.sample_rate)
+
     def sized(given: list[Stage]) -> Chain:
-        rate = top.sample_rate
-        return hardware.sized(given, rate, lambda settled: size_chain(input, rate, settled, pins))
+        return size_for(target, input, top.sample_rate, given, pins)
 
     with patiently(f"choosing the widths of {top.name}"):
         try:

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from .design import Design, DesignLike, load
-from .files.results import write_results
-from .models.chain import Fields
-from .models.conversion import real_values
-from .models.errors import InputError, unknown
-from .models.formats import Format
-from .models.host.process import Progress, quiet
-from .models.integers import Array
-from .models.tuning.registers import Device, Job, RegisterMap
-from .sim.cosim import Simulation
-from .sim.simulators import SIMULATORS
-from .sim.subject import Subject
-from .software import PORTS, run_port
-from .tuning import Tuning
+from beamdsp.design import Design, DesignLike, load
+from beamdsp.files.results import write_results
+from beamdsp.host.process import Progress, quiet
+from beamdsp.models.chain.chain import Fields
+from beamdsp.models.chain.conversion import real_values
+from beamdsp.models.chain.registers import Device, Job, RegisterMap
+from beamdsp.models.errors import InputError, unknown
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.integers import Array
+from beamdsp.sim.cosim import Simulation
+from beamdsp.sim.simulators import SIMULATORS
+from beamdsp.sim.subject import Subject
+from beamdsp.software import PORTS, run_port
+from beamdsp.tuning import Tuning
 
 ENGINES = ("model", "ideal", *SIMULATORS, *PORTS)
 

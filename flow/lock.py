@@ -8,16 +8,14 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import tomli_w
 
-from .models.blocks import block_from, block_table, decode, encode
-from .models.errors import InputError, located
-from .models.pins import Origin, Pin
-
-if TYPE_CHECKING:
-    from .design import Design
+from beamdsp.models.blocks.tables import block_from, block_table, decode, encode
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.pins import Origin, Pin
+from beamdsp.models.errors import InputError, located
 
 LOCK_VERSION = 1
 
@@ -31,16 +29,14 @@ _PREAMBLE = """\
 Table = Mapping[str, Any]
 
 
-def lock_text(design: "Design") -> str:
+def lock_text(table: Table, chain: Chain) -> str:
     stages: list[Table] = []
-    for given, sized in zip(design.table["stage"], design.chain.stages, strict=True):
+    for given, sized in zip(table["stage"], chain.stages, strict=True):
         keys, blocks = _keys(given), [block_table(step.block) for step in sized.steps]
-        source = {"upstream": _upstream(design.table["input"], stages)} | encode(sized.origin)
-        digest = _digest(keys, blocks, str(design.sample_rate))
+        source = {"upstream": _upstream(table["input"], stages)} | encode(sized.origin)
+        digest = _digest(keys, blocks, str(chain.source.rate))
         stages.append(keys | {"pinned": {"digest": digest, "source": source, "block": blocks}})
-    return _PREAMBLE + design_text(
-        {"lock_version": LOCK_VERSION} | design.table | {"stage": stages}
-    )
+    return _PREAMBLE + design_text({"lock_version": LOCK_VERSION, **table, "stage": stages})
 
 
 def design_text(table: Mapping[str, Any]) -> str:

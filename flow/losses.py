@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .design import Design
-from .gateware.core import Core
-from .gateware.cost import Resources, estimate
-from .models.integers import Array
-from .sim.compare import as_table
-from .sim.stimuli import noise
+from beamdsp.design import Design
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.cost import Resources, estimate
+from beamdsp.models.fixed.integers import Array
+from beamdsp.sim.compare import as_table
+from beamdsp.sim.stimuli import noise
 
 _LEAST_SHARE = 0.2
 _RESULTS = 256

@@ -3,42 +3,46 @@
 import cmath
 import math
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
-from .gateware.bus import Slot
-from .gateware.core import Core
-from .models.advice import error_names
-from .models.chain import Chain
-from .models.formats import Format
-from .models.iir import sections_of
-from .models.linear import reached
-from .models.requantize import Requantize
-from .models.signal import Word
-from .models.sized import SizedStage
-from .models.tuning.registers import FIXED, WORD_BITS
-
-if TYPE_CHECKING:
-    from .design import Design
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.hardware import Hardware
+from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots
+from beamdsp.gateware.target import lanes_after
+from beamdsp.models.blocks.requantize import Requantize
+from beamdsp.models.blocks.section import sections_of
+from beamdsp.models.chain.advice import error_names
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.graph import INPUT
+from beamdsp.models.chain.linear import reached
+from beamdsp.models.chain.registers import FIXED, WORD_BITS, RegisterMap
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.proof.signal import Word
 
 MANIFEST_VERSION = 1
 
 
-def manifest(design: "Design", core: Core) -> dict[str, Any]:
-    chain = design.chain
+def manifest(
+    titles: Mapping[str, str], chain: Chain, hardware: Hardware, core: Core | None
+) -> dict[str, Any]:
+    assert chain.source.rate
+    lanes = lanes_after(hardware, [sized.stage for sized in chain.stages], chain.source.rate)
+    map = RegisterMap(chain)
+    bus = hardware.bus_for(map)
     return {
         "manifest_version": MANIFEST_VERSION,
-        "name": design.name,
-        "description": design.description,
-        "unit": design.unit,
-        "sample_rate": float(design.sample_rate),
+        **titles,
+        "sample_rate": float(chain.source.rate),
         "output_rate": float(chain.output.rate) if chain.output.rate else None,
         "coding": chain.input.coding,
-        "latency": core.latency,
-        "interval": core.interval,
-        "backpressure": core.hardware.backpressure,
-        **(_register_map(core) if core.bus_kind else {}),
-        "input": [_slot(slot) for slot in core.input_slots],
-        "output": [_slot(slot) for slot in core.output_slots],
+        "latency": core.latency if core else None,
+        "interval": core.interval if core else None,
+        "backpressure": hardware.backpressure,
+        **({"bus": bus, **_register_map(map)} if bus else {}),
+        "input": [_slot(slot) for slot in input_slots(chain, lanes[INPUT])],
+        "output": [_slot(s) for s in output_slots(chain.output, lanes[chain.stages[-1].name])],
         **proof(chain),
     }
 
@@ -53,8 +57,8 @@ def proof(chain: Chain) -> dict[str, Any]:
     }
 
 
-def _register_map(core: Core) -> dict[str, Any]:
-    map, word = core.registers, _format(Format(WORD_BITS, 0, signed=False))
+def _register_map(map: RegisterMap) -> dict[str, Any]:
+    word = _format(Format(WORD_BITS, 0, signed=False))
     fixed = [
         {"name": name, "address": address, "access": access, **word, "description": meaning}
         | {"reset": map.identity if name == "id" else 0}
@@ -67,8 +71,7 @@ def _register_map(core: Core) -> dict[str, Any]:
         for r in map.registers
     ]
     return {
-        "bus": core.bus_kind,
-        "error_bound_at_reset_lsb": core.chain.error_bound_as_set_lsb,
+        "error_bound_at_reset_lsb": map.chain.error_bound_as_set_lsb,
         "overflow_flags": map.flags,
         "registers": fixed + settings,
     }

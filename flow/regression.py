@@ -11,17 +11,17 @@ from xml.etree import ElementTree
 
 from numpy.typing import ArrayLike
 
-from .checking import Checker, Findings
-from .design import DesignLike, load
-from .files.atomic import write_files
-from .models.errors import InputError, ToolError, unknown
-from .models.host.process import Progress, quiet
-from .shipped import list_designs
-from .sim.compare import Check
-from .sim.simulators import SIMULATORS
-from .sim.stimuli import MAX_SAMPLES
-from .software import PORTS
-from .synthesis import FAMILIES
+from beamdsp.checking import Checker, Findings
+from beamdsp.design import DesignLike, load
+from beamdsp.files.atomic import write_files
+from beamdsp.host.process import Progress, quiet
+from beamdsp.models.errors import InputError, ToolError, unknown
+from beamdsp.shipped import list_designs
+from beamdsp.sim.compare import Check
+from beamdsp.sim.simulators import SIMULATORS
+from beamdsp.sim.stimuli import MAX_SAMPLES
+from beamdsp.software import PORTS
+from beamdsp.synthesis import FAMILIES
 
 _JUNIT_TOTALS = {"failure": "failures", "error": "errors", "skipped": "skipped"}
 

@@ -4,17 +4,18 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .design import Design
-from .models.chain import Fields
-from .models.integers import Array
-from .models.tuning.registers import Device, Job
-from .ports.native import play_on_cortex_m, play_on_host
-from .ports.opencl import play_on_opencl, play_together
-from .ports.orders import Answer, most_samples, orders
-from .ports.program import DIALECTS, Program
-from .sim.compare import Check, as_fields, as_table, count_difference, first_difference
-from .sim.retuning import read_difference, retuning_jobs
-from .sim.stimuli import RETUNED
+from beamdsp.design import Design
+from beamdsp.models.chain.chain import Fields
+from beamdsp.models.chain.registers import Device, Job
+from beamdsp.models.fixed.integers import Array
+from beamdsp.ports.c.code import DIALECTS
+from beamdsp.ports.program import Program
+from beamdsp.ports.runners.native import play_on_cortex_m, play_on_host
+from beamdsp.ports.runners.opencl import play_on_opencl, play_together
+from beamdsp.ports.runners.orders import Answer, most_samples, orders
+from beamdsp.sim.compare import Check, as_fields, as_table, count_difference, first_difference
+from beamdsp.sim.retuning import read_difference, retuning_jobs
+from beamdsp.sim.stimuli import RETUNED
 
 PORTS = {"c": play_on_host, "cortex-m": play_on_cortex_m, "opencl": play_on_opencl}
 

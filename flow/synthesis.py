@@ -10,14 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .cells import cell_models
-from .design import DesignLike, load
-from .gateware.cost import Resources
-from .losses import dead_outputs, shortfall
-from .models.errors import InputError, unknown
-from .models.host.cache import cached
-from .models.host.process import Progress, in_threads, quiet, run_tool
-from .yosys import nextpnr, run_yosys, yosys
+from beamdsp.cells import cell_models
+from beamdsp.design import DesignLike, load
+from beamdsp.gateware.cost import Resources
+from beamdsp.host.cache import cached
+from beamdsp.host.process import Progress, in_threads, quiet, run_tool
+from beamdsp.losses import dead_outputs, shortfall
+from beamdsp.models.errors import InputError, unknown
+from beamdsp.yosys import nextpnr, run_yosys, yosys
 
 DEVICE = "LFE5UM5G-85F"
 MAX_SEEDS = 32

@@ -5,20 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .design import Design, DesignLike, load
-from .files.coefficients import inline_file
-from .models.block import Block
-from .models.builder import Builder, Trial
-from .models.errors import InputError, located, unknown
-from .models.pins import Pin
-from .models.reference import Reference
-from .models.sized import SizedStage
-from .models.sizing import size_chain
-from .models.stages import Stage
-from .models.stages.base import DESIGN_BITS
-from .models.tuning.base import Tunable, require_held
-from .models.tuning.registers import COMMIT, CONTROL, Access, RegisterMap
-from .validation import plain, validated
+from beamdsp.design import Design, DesignLike, load
+from beamdsp.files.coefficients import inline_file
+from beamdsp.models.blocks.base import Block
+from beamdsp.models.chain.pins import Pin
+from beamdsp.models.chain.registers import COMMIT, CONTROL, Access, RegisterMap
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sizing import size_chain
+from beamdsp.models.errors import InputError, located, unknown
+from beamdsp.models.fixed.settings import Setting
+from beamdsp.models.stages.base import DESIGN_BITS, Stage
+from beamdsp.models.stages.builder import Builder, Trial
+from beamdsp.models.stages.reference import Reference
+from beamdsp.validation import plain, validated
 
 # Each of these groups describes a whole filter, so giving one takes the others away.
 _ALTERNATIVES = ({"b", "a"}, {"sos"}, {"design"}, {"analog"}, {"taps"})
@@ -78,7 +77,7 @@ def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
     for key, value in new.items():
         keys[key] = keys[key] | value if key == "window" and isinstance(value, dict) else value
     keys.pop("pinned", None)
-    return validated(type(stage), keys)
+    return validated(type(stage), keys).reading(stage.reads)
 
 
 def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
@@ -92,12 +91,22 @@ def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
     wanted = {step.block.name: step.block for step in builder.steps}
 
     def with_settings(blocks: list[Block]) -> set[str]:
-        return {block.name for block in blocks if isinstance(block, Tunable) and block.settings}
+        return {block.name for block in blocks if block.settings}
 
     if with_settings(built) != with_settings([*wanted.values()]):
         raise InputError(f"it is built for {len(strides)} second-order sections; keep that order")
     for index, block in enumerate(built):
-        if isinstance(block, Tunable) and block.settings:
-            built[index] = block = block.retuned(wanted[block.name])  # type: ignore[arg-type]
-            require_held(block.settings)
+        if block.settings:
+            built[index] = block = block.retuned(wanted[block.name])
+            _require_held(block.settings)
     return built
+
+
+def _require_held(settings: list[Setting]) -> None:
+    for setting in settings:
+        format = setting.format
+        if not format.holds(setting.reset, setting.reset):
+            raise InputError(
+                f"{setting.name} would be {float(setting.reset * format.lsb):.6g}, and its "
+                f"register is {format}; build the core with more headroom_bits"
+            )

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from .models.errors import InputError, unknown
-from .models.keys import Keys
+from beamdsp.models.errors import InputError, unknown
+from beamdsp.models.keys import Keys
 
 Table = TypeVar("Table", bound=Keys)
 

@@ -6,9 +6,9 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
-from .models.errors import ToolError
-from .models.host.cache import cached
-from .models.host.process import Tool, run_tool
+from beamdsp.host.cache import cached
+from beamdsp.host.process import Tool, run_tool
+from beamdsp.models.errors import ToolError
 
 REMEDY = "pip install 'beamdsp[synth]'"
 _RECENT = {"yosys": (0, 70), "nextpnr-ecp5": (0, 9)}

@@ -1,5 +1,5 @@
 """How an FPGA computes a chain: Amaranth components, and their Verilog."""
 
-from .core import Core
+from beamdsp.gateware.core import Core
 
 __all__ = ["Core"]

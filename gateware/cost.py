@@ -13,8 +13,8 @@ from typing import Any
 from amaranth.hdl import Fragment, MemoryInstance, Shape
 from amaranth.hdl import _ast as ast
 
-from .arithmetic import DSP_BITS
-from .core import Core
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.datapath.arithmetic import DSP_BITS
 
 _BLOCK_RAM_BITS = 18 * 1024
 _LARGEST_IN_LUTS = 2048

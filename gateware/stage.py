@@ -1,113 +1,44 @@
 # amaranth: UnusedElaboratable=no
 """One stage as a component, for as few channels and lanes as it can work on by itself."""
 
-from collections.abc import Callable
-from enum import IntEnum
+from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
-from amaranth.hdl import Cat, Module
+from amaranth.hdl import Cat
 from amaranth.lib import wiring
 
-from ..models.block import Step, WordBlock
-from ..models.calibrate import Calibrate
-from ..models.cic import Cic
-from ..models.cordic import Cordic
-from ..models.decimate import Decimate
-from ..models.energy import Energy
-from ..models.fir import Fir
-from ..models.iir import CanonicalSection, Section
-from ..models.mixer import Mixer
-from ..models.moving_sum import MovingSum
-from ..models.peak import Peak
-from ..models.position import Difference, Ratio
-from ..models.requantize import Requantize
-from ..models.sized import SizedStage
-from ..models.sqrt import Sqrt
-from ..models.tuning.base import Guard
-from ..models.tuning.filters import TunableCalibrate, TunableFir, TunablePoles
-from ..models.tuning.mixer import TunableMixer
-from ..models.tuning.windows import TunableEnergy, TunablePeak
-from ..models.window import WindowBlock
-from . import (
-    calibrate,
-    cic,
-    cordic,
-    decimate,
-    energy,
-    fir,
-    iir,
-    mixer,
-    moving_sum,
-    peak,
-    position,
-    requantize,
-    sqrt,
-    tunable,
+from beamdsp.gateware.datapath.netlist import Unit
+from beamdsp.gateware.datapath.node import (
+    MARKERS,
+    Bus,
+    Node,
+    lane_name,
+    nodes_of,
+    registered,
+    shape_of,
+    tags,
+    words_of,
 )
-from .bus import Bus, tags
-from .pipeline import Lanes, Options, Pipeline, lane_name
-
-
-class Span(IntEnum):
-    """What a block must see at once."""
-
-    WORD = 0
-    CHANNEL = 1
-    PAIR = 2
-    ALL = 3
-
-
-_BUILDERS: dict[type, tuple[Callable[..., Any], Span]] = {
-    Calibrate: (calibrate.calibrate, Span.WORD),
-    CanonicalSection: (iir.canonical_section, Span.WORD),
-    Cic: (cic.cic, Span.WORD),
-    Cordic: (cordic.cordic, Span.CHANNEL),
-    Decimate: (decimate.decimate, Span.WORD),
-    Difference: (position.difference, Span.PAIR),
-    Energy: (energy.energy, Span.WORD),
-    Fir: (fir.fir, Span.WORD),
-    Mixer: (mixer.mixer, Span.CHANNEL),
-    MovingSum: (moving_sum.moving_sum, Span.WORD),
-    Peak: (peak.peak, Span.WORD),
-    Ratio: (position.ratio, Span.PAIR),
-    Requantize: (requantize.requantize, Span.WORD),
-    Section: (iir.section, Span.WORD),
-    Sqrt: (sqrt.sqrt, Span.WORD),
-    Guard: (tunable.guard, Span.WORD),
-    TunableCalibrate: (tunable.calibrate, Span.WORD),
-    TunableEnergy: (energy.energy, Span.WORD),
-    TunableFir: (tunable.fir, Span.WORD),
-    TunableMixer: (tunable.mixer, Span.CHANNEL),
-    TunablePeak: (peak.peak, Span.WORD),
-    TunablePoles: (tunable.poles, Span.WORD),
-}
-_MEMORYLESS = (Calibrate, Cordic, Difference, Ratio, Requantize, Sqrt)
-
-
-def _span(step: Step) -> Span:
-    if isinstance(step.block, WindowBlock) and step.block.window.trigger == "level":
-        return Span.ALL
-    return _BUILDERS[type(step.block)][1]
-
-
-def _is_memoryless(step: Step) -> bool:
-    if isinstance(step.block, Fir):
-        return len(step.block.taps.codes) == step.block.upsample == 1
-    return isinstance(step.block, _MEMORYLESS)
+from beamdsp.gateware.datapath.pace import Timing
+from beamdsp.gateware.datapath.pipeline import Options, Pipeline
+from beamdsp.models.blocks.base import Step, WordBlock
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.errors import counted
+from beamdsp.models.proof.signal import Signal
 
 
 def split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
     """The parts of `bus` that each get a copy of the stage, by the suffix of that copy's name."""
-    span = max(map(_span, sized.steps), default=Span.WORD)
-    by_lane = all(map(_is_memoryless, sized.steps))
-    source, parts = sized.source, dict[str, Bus]()
+    blocks, source, parts = [step.block for step in sized.steps], sized.source, dict[str, Bus]()
+    together = max((block.channels_at_once or source.channels for block in blocks), default=1)
+    by_field = len(source.fields) > 1 and not any(block.mixes_fields for block in blocks)
+    by_lane = all(block.is_memoryless for block in blocks)
     for (channel, field), lanes in bus.items():
         suffix = ""
-        if span <= Span.CHANNEL and source.channels > 1:
-            suffix = f"_ch{channel}"
-        elif span == Span.PAIR and source.channels > 2:
-            suffix = f"_pair{channel // 2}"
-        if span == Span.WORD and len(source.fields) > 1:
+        if source.channels > together:
+            suffix = f"_{'ch' if together == 1 else 'group'}{channel // together}"
+        if by_field:
             suffix += f"_{field}"
         for lane, node in enumerate(lanes):
             name = lane_name(suffix, lane, len(lanes)) if by_lane else suffix
@@ -115,85 +46,112 @@ def split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
     return parts
 
 
-def _port_names(prefix: str, bus: Bus) -> dict[tuple[int, str], list[str]]:
-    return {
-        key: [
-            lane_name(f"{prefix}_{tag or 'data'}", k, len(bus[key])) for k in range(len(bus[key]))
-        ]
-        for key, tag in tags(bus).items()
-    }
-
-
-class StageUnit(wiring.Component):
+class StageUnit(Unit):
     """`inputs` and `outputs` are its ports, as buses. Its outputs come straight from registers."""
 
+    netlist: Pipeline
+
     def __init__(self, sized: SizedStage, like: Bus, options: Options, spacing: int) -> None:
-        p = self._pipeline = Pipeline(options, spacing)
-        self.title = sized.stage.name
-        self.comments = [f"{step.block.name}: {step.block.describe()}" for step in sized.steps]
-        ports = {"in_valid": p.state("in_valid", 1)}
-        valid = p.strobe(ports["in_valid"], 0)
-        self.inputs: Bus = {key: [] for key in like}
-        for key, names in _port_names("in", like).items():
-            for name, node in zip(names, like[key], strict=True):
-                ports[name] = p.state(name, node.shape)
-                ports[name].attrs["format"] = (
-                    f"LSB = 2^{-sized.source.fields[key[1]].fraction_bits}"
-                )
-                self.inputs[key].append(p.node(ports[name], node.low, node.high, 0, valid))
-        self.markers, lanes = p.markers, len(names) * sized.stage.reads_marker
-        for lane in range(lanes):
-            name = lane_name("in_marker", lane, lanes)
-            ports[name] = p.state(name, 1)
-            p.markers.append(p.node(ports[name], 0, 1, 0, valid))
-        if sized.stage.tunable:
-            ports["in_commit"] = p.state("in_commit", 1)
-            p.commit = p.strobe(ports["in_commit"], 0)
-
-        bus = self.inputs
+        p = self.netlist = Pipeline(options)
+        p.title, self.spacing, self._ports = sized.name, spacing, dict[str, Any]()
+        p.paragraph("Valid and the inputs, delayed for the steps that need them later")
+        bus = self._add_inputs(sized, like)
+        timing = Timing(len(next(iter(like.values()))), spacing)
         for step in sized.steps:
-            with p.scope(step.block.name.removeprefix(f"{sized.stage.name}_")):
-                arriving = len(next(iter(bus.values())))
-                bus = _build(p, step, bus)
-            p.spacing *= max(step.block.least_apart // arriving, 1)
-        self.spacing, self.pace, self.written = p.spacing, p.pace, p.written
-        ports |= {f"set_{name}": signal for name, signal in p.written.items()}
-        members = {name: wiring.In(port.shape()) for name, port in ports.items()}
-        if p.overflows:
-            overflowed = p.state("overflowed", 1)
-            p.m.d.sync += overflowed.eq(Cat(p.overflows).any())
-            ports["out_overflow"] = p.wire("out_overflow", overflowed)
-        self.overflow = ports.get("out_overflow")
-
-        nodes = p.registered([node for lanes in bus.values() for node in lanes])
-        self.latency = nodes[0].time
-        ports["out_valid"] = p.wire("out_valid", p.valid(nodes[0], self.latency))
-        self.outputs: Bus = {key: [] for key in bus}
-        for key, names in _port_names("out", bus).items():
-            for name, node in zip(names, bus[key], strict=True):
-                ports[name] = p.wire(name, p.at(node, self.latency), node.shape)
-                ports[name].attrs["format"] = (
-                    f"LSB = 2^{-sized.result.fields[key[1]].fraction_bits}"
-                )
-                self.outputs[key].append(p.node(ports[name], node.low, node.high, 0, valid))
-        members |= {
-            name: wiring.Out(port.shape()) for name, port in ports.items() if name not in members
+            role, p.pace.spacing = step.block.name.removeprefix(f"{sized.name}_"), timing.spacing
+            p.header += ["", *_described(role, step, words_of(bus))]
+            with p.scope(role):
+                bus, timing = _build(p, step, bus), timing.after(step.block)
+        self._ports |= {f"set_{name}": signal for name, signal in p.settings.written.items()}
+        members = {name: wiring.In(port.shape()) for name, port in self._ports.items()}
+        self._add_outputs(sized, bus)
+        p.header[:0] = [
+            f"Stage {sized.name}"
+            + ("" if sized.name == sized.stage.kind else f" ({sized.stage.kind})"),
+            f"  In:  {_formats(sized.source, like)}",
+            f"  Out: {_formats(sized.result, bus)}, {counted(self.latency, 'clock')} later",
+        ]
+        outputs = {
+            n: wiring.Out(port.shape()) for n, port in self._ports.items() if n not in members
         }
-        super().__init__(members)
-        self.__dict__.update(ports)
+        super().__init__(members | outputs)
+        self.__dict__.update(self._ports)
 
-    def elaborate(self, platform: object) -> Module:
-        return self._pipeline.m
+    def _input(self, name: str, low: int, high: int, valid: Node | None) -> Node:
+        self._ports[name] = self.netlist.state(name, shape_of(low, high))
+        return self.netlist.node(self._ports[name], low, high, 0, valid)
+
+    def _add_inputs(self, sized: SizedStage, like: Bus) -> Bus:
+        valid = self._input("in_valid", 0, 1, None)
+        self.inputs: Bus = {key: [] for key in like}
+        for name, key, node in _named("in", like):
+            self.inputs[key].append(self._input(name, node.low, node.high, valid))
+            self._ports[name].attrs["format"] = _lsb(sized.source, key)
+        lanes = len(self.inputs[key]) if sized.stage.reads_marker else 0
+        names = (lane_name("in_marker", lane, lanes) for lane in range(lanes))
+        self.markers = [self._input(name, 0, 1, valid) for name in names]
+        if sized.stage.tunable:
+            self.netlist.settings.commit = self._input("in_commit", 0, 1, None)
+        return self.inputs | {MARKERS: self.markers} if self.markers else self.inputs
+
+    def _add_outputs(self, sized: SizedStage, bus: Bus) -> None:
+        p, ports = self.netlist, self._ports
+        p.paragraph("The outputs")
+        self.overflow = None
+        if p.settings.overflows:
+            overflowed = p.state("overflowed", 1)
+            p.m.d.sync += overflowed.eq(Cat(p.settings.overflows).any())
+            self.overflow = ports["out_overflow"] = p.wire("out_overflow", overflowed)
+        first = registered(nodes_of(bus))[0]
+        self.latency = first.time
+        ports["out_valid"] = p.wire("out_valid", p.valid(first, self.latency))
+        self.outputs: Bus = {key: [] for key in bus}
+        for name, key, node in _named("out", bus):
+            ports[name] = p.wire(name, p.at(node, self.latency), node.shape)
+            ports[name].attrs["format"] = _lsb(sized.result, key)
+            self.outputs[key].append(p.node(ports[name], node.low, node.high, 0, None))
 
 
 def _build(p: Pipeline, step: Step, bus: Bus) -> Bus:
-    block, builder = step.block, _BUILDERS[type(step.block)][0]
+    block = step.block
+    build = import_module(f"{__package__}.blocks.{block.kind}").build
     if not isinstance(block, WordBlock):
-        return builder(p, block, step, bus)
-    result: dict[tuple[int, str], Lanes] = dict(bus)
+        return build(p, block, step, bus)
+    result = dict(bus)
     for (channel, field), tag in tags(bus).items():
         if block.acts_on(field):
             words = step.source.fields[field], step.result.fields[field]
             with p.scope("" if block.field else tag):
-                result[channel, field] = builder(p, block, bus[channel, field], *words, channel)
+                result[channel, field] = build(p, block, bus[channel, field], *words, channel)
     return result
+
+
+def _named(prefix: str, bus: Bus) -> Iterator[tuple[str, tuple[int, str], Node]]:
+    for key, tag in tags(bus).items():
+        for lane, node in enumerate(bus[key]):
+            yield lane_name(f"{prefix}_{tag or 'data'}", lane, len(bus[key])), key, node
+
+
+def _lsb(signal: Signal, key: tuple[int, str]) -> str:
+    return f"LSB = 2^{-signal.fields[key[1]].fraction_bits}"
+
+
+def _formats(signal: Signal, bus: Bus) -> str:
+    """A single field is not named, so that i and q can share a module."""
+    fields = list(dict.fromkeys(field for _, field in bus))
+    if len(fields) == 1:
+        return str(signal.fields[fields[0]].format)
+    return ", ".join(f"{field} in {signal.fields[field].format}" for field in fields)
+
+
+def _described(role: str, step: Step, bus: Bus) -> list[str]:
+    block = step.block
+    numbers = dict.fromkeys(text for channel, _ in bus for text in block.numbers(channel))
+    fields = step.result.fields.items()
+    formats = dict.fromkeys(str(word.format) for field, word in fields if block.acts_on(field))
+    after = " after reset" if block.tunable else ""
+    return [
+        f"{role}: {block.describe()}",
+        *(f"  {text}{after}" for text in numbers),
+        f"  The result is in {' and '.join(formats)}.",
+    ]

@@ -27,17 +27,23 @@ module biquad (
   output wire        [15:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                iir_valid;
-  wire signed [15:0]  iir_data;
   reg                 taken_d1;
   reg  signed [15:0]  input_x;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = iir_valid;
-  assign m_axis_tdata = iir_data;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
 
+  // Stage iir
+  wire                iir_valid;
+  wire signed [15:0]  iir_data;
   biquad__iir iir (
     .clk(clk),
     .rst(rst),
@@ -47,28 +53,52 @@ module biquad (
     .out_data(iir_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = iir_valid;
+  assign m_axis_tdata = iir_data;
 endmodule
 
-// iir_section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-20
-// iir_section_ahead1_output: y[n] = x[n], rounded to even at 20 fraction bits
-// iir_section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-16
-// iir_section_ahead2_output: y[n] = x[n], rounded to even at 19 fraction bits
-// iir_section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-18
-// iir_section_ahead3_output: y[n] = x[n], rounded to even at 19 fraction bits
-// iir_section: y[n] = b0 x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 18 fraction bits; b =
-//   [1, 0, 0] * 2^0, a = [43989, 3109] * 2^-18
-// iir_output: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage iir
+//   In: Q1.15 (16 bits)
+//   Out: Q1.15 (16 bits), 27 clocks later
+//
+// section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-20
+//   h = [104858, 199229, 104858] * 2^-20
+//   The result is in Q0.35 (35 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead1_output: y[n] = x[n], rounded to even at 20 fraction bits
+//   The result is in Q0.20 (20 bits).
+//
+// section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-16
+//   h = [65536, 61604, 21627] * 2^-16
+//   The result is in Q1.36 (37 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead2_output: y[n] = x[n], rounded to even at 19 fraction bits
+//   The result is in Q1.19 (20 bits).
+//
+// section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-18
+//   h = [262144, 0, 58615, 0, 28547] * 2^-18
+//   The result is in Q2.37 (39 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead3_output: y[n] = x[n], rounded to even at 19 fraction bits
+//   The result is in Q2.19 (21 bits).
+//
+// section: y[n] = b0 x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 18 fraction bits; b = [1,
+//   0, 0] * 2^0, a = [43989, 3109] * 2^-18
+//   The result is in Q2.18 (20 bits).
+//   Look-ahead: the filters before it cancel its extra poles, and the loop has 4 samples to
+//     finish in.
+//   The loop is a pipeline of 4 steps, which moves only when a sample arrives.
+//
+// output: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q1.15 (16 bits).
 module biquad__iir (
   input  wire                clk,
   input  wire                rst,
@@ -77,7 +107,102 @@ module biquad__iir (
   output wire                out_valid,
   output wire signed [15:0]  out_data            // LSB = 2^-15
 );
+  // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_data_d1;
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
+  reg                 in_valid_d10;
+  reg                 in_valid_d11;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
+  reg                 in_valid_d15;
+  reg                 in_valid_d16;
+  reg                 in_valid_d17;
+  reg                 in_valid_d18;
+  reg                 in_valid_d19;
+  reg                 in_valid_d20;
+  reg                 in_valid_d21;
+  reg                 in_valid_d22;
+  reg                 in_valid_d23;
+  reg                 in_valid_d24;
+  reg                 in_valid_d25;
+  reg                 in_valid_d26;
+  reg                 in_valid_d27;
+  always @(posedge clk) begin
+    in_data_d1 <= in_data;
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
+    in_valid_d10 <= in_valid_d9;
+    in_valid_d11 <= in_valid_d10;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
+    in_valid_d15 <= in_valid_d14;
+    in_valid_d16 <= in_valid_d15;
+    in_valid_d17 <= in_valid_d16;
+    in_valid_d18 <= in_valid_d17;
+    in_valid_d19 <= in_valid_d18;
+    in_valid_d20 <= in_valid_d19;
+    in_valid_d21 <= in_valid_d20;
+    in_valid_d22 <= in_valid_d21;
+    in_valid_d23 <= in_valid_d22;
+    in_valid_d24 <= in_valid_d23;
+    in_valid_d25 <= in_valid_d24;
+    in_valid_d26 <= in_valid_d25;
+    in_valid_d27 <= in_valid_d26;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+      in_valid_d11 <= 1'b0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
+      in_valid_d15 <= 1'b0;
+      in_valid_d16 <= 1'b0;
+      in_valid_d17 <= 1'b0;
+      in_valid_d18 <= 1'b0;
+      in_valid_d19 <= 1'b0;
+      in_valid_d20 <= 1'b0;
+      in_valid_d21 <= 1'b0;
+      in_valid_d22 <= 1'b0;
+      in_valid_d23 <= 1'b0;
+      in_valid_d24 <= 1'b0;
+      in_valid_d25 <= 1'b0;
+      in_valid_d26 <= 1'b0;
+      in_valid_d27 <= 1'b0;
+    end
+  end
+  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
+      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
+      in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0;
+      in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0;
+      in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; end
+
+  // section_ahead1: the multiples of x; a sign or a power of two costs no logic
   reg  signed [17:0]  section_ahead1_x_times_3;
   reg  signed [18:0]  section_ahead1_x_times_5;
   reg  signed [21:0]  section_ahead1_x_times_61;
@@ -87,73 +212,241 @@ module biquad__iir (
   reg  signed [33:0]  section_ahead1_x_times_199229;
   reg  signed [29:0]  section_ahead1_x_times_9175;
   reg  signed [31:0]  section_ahead1_x_times_52429;
-  reg  signed [31:0]  section_ahead1_sum2;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
   reg  signed [33:0]  section_ahead1_x_times_199229_d1;
+  always @(posedge clk) begin
+    section_ahead1_x_times_3 <= {in_data, 2'd0} - {{2{in_data[15]}}, in_data};
+    section_ahead1_x_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} +
+        {in_data[15], in_data}, in_data[1:0]};
+    section_ahead1_x_times_61 <= {in_data_d1, 6'd0} -
+        {{4{section_ahead1_x_times_3[17]}}, section_ahead1_x_times_3};
+    section_ahead1_x_times_389 <=
+        {{{6{section_ahead1_x_times_5[18]}}, section_ahead1_x_times_5[18:7]} +
+        section_ahead1_x_times_3, section_ahead1_x_times_5[6:0]};
+    section_ahead1_x_times_7 <= {in_data, 3'd0} - {{3{in_data[15]}}, in_data};
+    section_ahead1_x_times_8199 <=
+        {{{11{section_ahead1_x_times_7[18]}}, section_ahead1_x_times_7[18:13]} +
+        {in_data_d1[15], in_data_d1}, section_ahead1_x_times_7[12:0]};
+    section_ahead1_x_times_199229 <=
+        {{{12{section_ahead1_x_times_61[21]}}, section_ahead1_x_times_61[21:9]} +
+        section_ahead1_x_times_389, section_ahead1_x_times_61[8:0]};
+    section_ahead1_x_times_9175 <= {section_ahead1_x_times_8199[29:4] +
+        {{4{section_ahead1_x_times_61[21]}}, section_ahead1_x_times_61}, section_ahead1_x_times_8199[3:0]};
+    section_ahead1_x_times_52429 <= {section_ahead1_x_times_199229[31:4] -
+        section_ahead1_x_times_9175[27:0], section_ahead1_x_times_199229[3:0]};
+    section_ahead1_x_times_199229_d1 <= section_ahead1_x_times_199229;
+  end
+  initial begin section_ahead1_x_times_3 = 0; section_ahead1_x_times_5 = 0;
+      section_ahead1_x_times_61 = 0; section_ahead1_x_times_389 = 0; section_ahead1_x_times_7 = 0;
+      section_ahead1_x_times_8199 = 0; section_ahead1_x_times_199229 = 0;
+      section_ahead1_x_times_9175 = 0; section_ahead1_x_times_52429 = 0;
+      section_ahead1_x_times_199229_d1 = 0; end
+
+  // section_ahead1: the chain of sums; sumK holds what is due K beats later
+  reg  signed [31:0]  section_ahead1_sum2;
   reg  signed [34:0]  section_ahead1_sum1;
   reg  signed [34:0]  section_ahead1_sum0;
   reg  signed [34:0]  section_ahead1_sum0_d1;
+  always @(posedge clk) begin
+    section_ahead1_sum0_d1 <= section_ahead1_sum0;
+    if (in_valid_d4) begin
+      section_ahead1_sum2 <= section_ahead1_x_times_52429;
+      section_ahead1_sum1 <=
+          {{section_ahead1_x_times_199229_d1[33], section_ahead1_x_times_199229_d1[33:1]} +
+          {{2{section_ahead1_sum2[31]}}, section_ahead1_sum2}, section_ahead1_x_times_199229_d1[0]};
+      section_ahead1_sum0 <= {section_ahead1_sum1[34:1] +
+          {{2{section_ahead1_x_times_52429[31]}}, section_ahead1_x_times_52429}, section_ahead1_sum1[0]};
+    end
+    if (rst) begin
+      section_ahead1_sum2 <= 32'd0;
+      section_ahead1_sum1 <= 35'd0;
+      section_ahead1_sum0 <= 35'd0;
+    end
+  end
+  initial begin section_ahead1_sum2 = 0; section_ahead1_sum1 = 0; section_ahead1_sum0 = 0;
+      section_ahead1_sum0_d1 = 0; end
+
+  // section_ahead1_output: round
   reg                 section_ahead1_output_y_round_up;
   reg  signed [19:0]  section_ahead1_output_y_rounded;
-  reg  signed [22:0]  section_ahead2_x_times_9;
-  reg  signed [24:0]  section_ahead2_x_times_minus_31;
   reg  signed [19:0]  section_ahead1_output_y_rounded_d1;
   reg  signed [19:0]  section_ahead1_output_y_rounded_d2;
+  reg  signed [19:0]  section_ahead1_output_y_rounded_d3;
+  reg  signed [19:0]  section_ahead1_output_y_rounded_d4;
+  always @(posedge clk) begin
+    section_ahead1_output_y_round_up <= section_ahead1_sum0[14] & (section_ahead1_sum0[15] |
+        (|section_ahead1_sum0[13:0]));
+    section_ahead1_output_y_rounded <= section_ahead1_sum0_d1[34:15] +
+        {19'd0, section_ahead1_output_y_round_up};
+    section_ahead1_output_y_rounded_d1 <= section_ahead1_output_y_rounded;
+    section_ahead1_output_y_rounded_d2 <= section_ahead1_output_y_rounded_d1;
+    section_ahead1_output_y_rounded_d3 <= section_ahead1_output_y_rounded_d2;
+    section_ahead1_output_y_rounded_d4 <= section_ahead1_output_y_rounded_d3;
+  end
+  initial begin section_ahead1_output_y_round_up = 0; section_ahead1_output_y_rounded = 0;
+      section_ahead1_output_y_rounded_d1 = 0; section_ahead1_output_y_rounded_d2 = 0;
+      section_ahead1_output_y_rounded_d3 = 0; section_ahead1_output_y_rounded_d4 = 0; end
+
+  // section_ahead2: the multiples of x; a sign or a power of two costs no logic
+  reg  signed [22:0]  section_ahead2_x_times_9;
+  reg  signed [24:0]  section_ahead2_x_times_minus_31;
   reg  signed [29:0]  section_ahead2_x_times_minus_983;
   reg  signed [31:0]  section_ahead2_x_times_3113;
   reg  signed [33:0]  section_ahead2_x_times_15401;
   reg  signed [34:0]  section_ahead2_x_times_21627;
-  reg  signed [34:0]  section_ahead2_sum2;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
   reg  signed [33:0]  section_ahead2_x_times_15401_d1;
+  always @(posedge clk) begin
+    section_ahead2_x_times_9 <=
+        {{{3{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded[19:3]} +
+        section_ahead1_output_y_rounded, section_ahead1_output_y_rounded[2:0]};
+    section_ahead2_x_times_minus_31 <=
+        {{{5{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded[19:5]} -
+        section_ahead1_output_y_rounded, section_ahead1_output_y_rounded[4:0]};
+    section_ahead2_x_times_minus_983 <=
+        {{{7{section_ahead2_x_times_9[22]}}, section_ahead2_x_times_9[22:5]} +
+        section_ahead2_x_times_minus_31, section_ahead2_x_times_9[4:0]};
+    section_ahead2_x_times_3113 <=
+        {{{2{section_ahead2_x_times_minus_983[29]}}, section_ahead2_x_times_minus_983[29:12]} +
+        section_ahead1_output_y_rounded_d2, section_ahead2_x_times_minus_983[11:0]};
+    section_ahead2_x_times_15401 <=
+        {{{4{section_ahead2_x_times_minus_983[29]}}, section_ahead2_x_times_minus_983[29:14]} +
+        section_ahead1_output_y_rounded_d2, section_ahead2_x_times_minus_983[13:0]};
+    section_ahead2_x_times_21627 <=
+        {{section_ahead2_x_times_15401[33], section_ahead2_x_times_15401[33:1]} +
+        {{2{section_ahead2_x_times_3113[31]}}, section_ahead2_x_times_3113}, section_ahead2_x_times_15401[0]};
+    section_ahead2_x_times_15401_d1 <= section_ahead2_x_times_15401;
+  end
+  initial begin section_ahead2_x_times_9 = 0; section_ahead2_x_times_minus_31 = 0;
+      section_ahead2_x_times_minus_983 = 0; section_ahead2_x_times_3113 = 0;
+      section_ahead2_x_times_15401 = 0; section_ahead2_x_times_21627 = 0;
+      section_ahead2_x_times_15401_d1 = 0; end
+
+  // section_ahead2: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  section_ahead2_sum2;
   reg  signed [35:0]  section_ahead2_sum1;
-  reg  signed [19:0]  section_ahead1_output_y_rounded_d3;
-  reg  signed [19:0]  section_ahead1_output_y_rounded_d4;
   reg  signed [36:0]  section_ahead2_sum0;
   reg  signed [36:0]  section_ahead2_sum0_d1;
+  always @(posedge clk) begin
+    section_ahead2_sum0_d1 <= section_ahead2_sum0;
+    if (in_valid_d11) begin
+      section_ahead2_sum2 <= section_ahead2_x_times_21627;
+      section_ahead2_sum1 <= {{section_ahead2_sum2[34], section_ahead2_sum2[34:2]} +
+          section_ahead2_x_times_15401_d1, section_ahead2_sum2[1:0]};
+      section_ahead2_sum0 <= {{section_ahead2_sum1[35], section_ahead2_sum1[35:16]} +
+          {section_ahead1_output_y_rounded_d4[19], section_ahead1_output_y_rounded_d4}, section_ahead2_sum1[15:0]};
+    end
+    if (rst) begin
+      section_ahead2_sum2 <= 35'd0;
+      section_ahead2_sum1 <= 36'd0;
+      section_ahead2_sum0 <= 37'd0;
+    end
+  end
+  initial begin section_ahead2_sum2 = 0; section_ahead2_sum1 = 0; section_ahead2_sum0 = 0;
+      section_ahead2_sum0_d1 = 0; end
+
+  // section_ahead2_output: round
   reg                 section_ahead2_output_y_round_up;
   reg  signed [19:0]  section_ahead2_output_y_rounded;
+  reg  signed [19:0]  section_ahead2_output_y_rounded_d1;
+  reg  signed [19:0]  section_ahead2_output_y_rounded_d2;
+  reg  signed [19:0]  section_ahead2_output_y_rounded_d3;
+  reg  signed [19:0]  section_ahead2_output_y_rounded_d4;
+  always @(posedge clk) begin
+    section_ahead2_output_y_round_up <= section_ahead2_sum0[16] & (section_ahead2_sum0[17] |
+        (|section_ahead2_sum0[15:0]));
+    section_ahead2_output_y_rounded <= section_ahead2_sum0_d1[36:17] +
+        {19'd0, section_ahead2_output_y_round_up};
+    section_ahead2_output_y_rounded_d1 <= section_ahead2_output_y_rounded;
+    section_ahead2_output_y_rounded_d2 <= section_ahead2_output_y_rounded_d1;
+    section_ahead2_output_y_rounded_d3 <= section_ahead2_output_y_rounded_d2;
+    section_ahead2_output_y_rounded_d4 <= section_ahead2_output_y_rounded_d3;
+  end
+  initial begin section_ahead2_output_y_round_up = 0; section_ahead2_output_y_rounded = 0;
+      section_ahead2_output_y_rounded_d1 = 0; section_ahead2_output_y_rounded_d2 = 0;
+      section_ahead2_output_y_rounded_d3 = 0; section_ahead2_output_y_rounded_d4 = 0; end
+
+  // section_ahead3: the multiples of x; a sign or a power of two costs no logic
   reg  signed [21:0]  section_ahead3_x_times_minus_3;
   reg  signed [24:0]  section_ahead3_x_times_33;
   reg  signed [31:0]  section_ahead3_x_times_4221;
-  reg  signed [19:0]  section_ahead2_output_y_rounded_d1;
-  reg  signed [19:0]  section_ahead2_output_y_rounded_d2;
   reg  signed [23:0]  section_ahead3_x_times_minus_15;
   reg  signed [30:0]  section_ahead3_x_times_1521;
   reg  signed [30:0]  section_ahead3_x_times_1521_d1;
   reg  signed [34:0]  section_ahead3_x_times_minus_28547;
   reg  signed [34:0]  section_ahead3_x_times_minus_28547_d1;
-  reg  signed [34:0]  section_ahead3_sum4;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg  signed [34:0]  section_ahead3_sum3;
   reg  signed [35:0]  section_ahead3_x_times_58615;
+  always @(posedge clk) begin
+    section_ahead3_x_times_minus_3 <=
+        {{{2{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:2]} -
+        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[1:0]};
+    section_ahead3_x_times_33 <=
+        {{{5{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:5]} +
+        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[4:0]};
+    section_ahead3_x_times_4221 <=
+        {{{10{section_ahead3_x_times_minus_3[21]}}, section_ahead3_x_times_minus_3[21:7]} +
+        section_ahead3_x_times_33, section_ahead3_x_times_minus_3[6:0]};
+    section_ahead3_x_times_minus_15 <=
+        {{{4{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:4]} -
+        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[3:0]};
+    section_ahead3_x_times_1521 <=
+        {{{7{section_ahead3_x_times_minus_15[23]}}, section_ahead3_x_times_minus_15[23:9]} -
+        section_ahead3_x_times_minus_3, section_ahead3_x_times_minus_15[8:0]};
+    section_ahead3_x_times_1521_d1 <= section_ahead3_x_times_1521;
+    section_ahead3_x_times_minus_28547 <=
+        {{{3{section_ahead3_x_times_4221[31]}}, section_ahead3_x_times_4221[31:15]} -
+        section_ahead2_output_y_rounded_d2, section_ahead3_x_times_4221[14:0]};
+    section_ahead3_x_times_minus_28547_d1 <= section_ahead3_x_times_minus_28547;
+    section_ahead3_x_times_58615 <=
+        {{{5{section_ahead3_x_times_1521_d1[30]}}, section_ahead3_x_times_1521_d1[30:1]} -
+        section_ahead3_x_times_minus_28547, section_ahead3_x_times_1521_d1[0]};
+  end
+  initial begin section_ahead3_x_times_minus_3 = 0; section_ahead3_x_times_33 = 0;
+      section_ahead3_x_times_4221 = 0; section_ahead3_x_times_minus_15 = 0;
+      section_ahead3_x_times_1521 = 0; section_ahead3_x_times_1521_d1 = 0;
+      section_ahead3_x_times_minus_28547 = 0; section_ahead3_x_times_minus_28547_d1 = 0;
+      section_ahead3_x_times_58615 = 0; end
+
+  // section_ahead3: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  section_ahead3_sum4;
+  reg  signed [34:0]  section_ahead3_sum3;
   reg  signed [36:0]  section_ahead3_sum2;
   reg  signed [36:0]  section_ahead3_sum1;
-  reg  signed [19:0]  section_ahead2_output_y_rounded_d3;
-  reg  signed [19:0]  section_ahead2_output_y_rounded_d4;
   reg  signed [38:0]  section_ahead3_sum0;
   reg  signed [38:0]  section_ahead3_sum0_d1;
+  always @(posedge clk) begin
+    section_ahead3_sum0_d1 <= section_ahead3_sum0;
+    if (in_valid_d18) begin
+      section_ahead3_sum4 <= section_ahead3_x_times_minus_28547_d1;
+      section_ahead3_sum3 <= section_ahead3_sum4;
+      section_ahead3_sum2 <= {section_ahead3_x_times_58615[35], section_ahead3_x_times_58615} -
+          {{2{section_ahead3_sum3[34]}}, section_ahead3_sum3};
+      section_ahead3_sum1 <= section_ahead3_sum2;
+      section_ahead3_sum0 <= {{{2{section_ahead3_sum1[36]}}, section_ahead3_sum1[36:18]} +
+          {section_ahead2_output_y_rounded_d4[19], section_ahead2_output_y_rounded_d4}, section_ahead3_sum1[17:0]};
+    end
+    if (rst) begin
+      section_ahead3_sum4 <= 35'd0;
+      section_ahead3_sum3 <= 35'd0;
+      section_ahead3_sum2 <= 37'd0;
+      section_ahead3_sum1 <= 37'd0;
+      section_ahead3_sum0 <= 39'd0;
+    end
+  end
+  initial begin section_ahead3_sum4 = 0; section_ahead3_sum3 = 0; section_ahead3_sum2 = 0;
+      section_ahead3_sum1 = 0; section_ahead3_sum0 = 0; section_ahead3_sum0_d1 = 0; end
+
+  // section_ahead3_output: round
   reg                 section_ahead3_output_y_round_up;
-  reg  signed [37:0]  section_loop_sum;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
   reg  signed [20:0]  section_ahead3_output_y_rounded;
+  always @(posedge clk) begin
+    section_ahead3_output_y_round_up <= section_ahead3_sum0[17] & (section_ahead3_sum0[18] |
+        (|section_ahead3_sum0[16:0]));
+    section_ahead3_output_y_rounded <= section_ahead3_sum0_d1[38:18] +
+        {20'd0, section_ahead3_output_y_round_up};
+  end
+  initial begin section_ahead3_output_y_round_up = 0; section_ahead3_output_y_rounded = 0; end
+
+  // section: the feedback loop; its sum is rounded a second time for the output
+  reg  signed [37:0]  section_loop_sum;
   wire signed [37:0]  section_value;
   wire                section_loop_round_up;
   reg  signed [19:0]  section_loop_rounded;
@@ -175,16 +468,6 @@ module biquad__iir (
   reg                 section_y_round_up;
   reg  signed [19:0]  section_y_rounded;
   reg  signed [19:0]  section_y_rounded_d1;
-  reg                 output_y_round_up;
-  reg  signed [16:0]  output_y_rounded;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg  signed [15:0]  output_y_saturated;
-
   assign section_value = {section_ahead3_output_y_rounded, 17'd0};
   assign section_loop_round_up = section_loop_sum[17] & (section_loop_sum[18] |
       (|section_loop_sum[16:0]));
@@ -200,155 +483,11 @@ module biquad__iir (
       {{10{section_loop_times_43[24]}}, section_loop_times_43};
   assign section_loop_next = section_value -
       {{3{section_loop_feedback[34]}}, section_loop_feedback};
-  assign out_valid = in_valid_d27;
-  assign out_data = output_y_saturated;
-
   always @(posedge clk) begin
-    in_data_d1 <= in_data;
-    section_ahead1_x_times_3 <= {in_data, 2'd0} - {{2{in_data[15]}}, in_data};
-    section_ahead1_x_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} +
-        {in_data[15], in_data}, in_data[1:0]};
-    section_ahead1_x_times_61 <= {in_data_d1, 6'd0} -
-        {{4{section_ahead1_x_times_3[17]}}, section_ahead1_x_times_3};
-    section_ahead1_x_times_389 <=
-        {{{6{section_ahead1_x_times_5[18]}}, section_ahead1_x_times_5[18:7]} +
-        section_ahead1_x_times_3, section_ahead1_x_times_5[6:0]};
-    section_ahead1_x_times_7 <= {in_data, 3'd0} - {{3{in_data[15]}}, in_data};
-    section_ahead1_x_times_8199 <=
-        {{{11{section_ahead1_x_times_7[18]}}, section_ahead1_x_times_7[18:13]} +
-        {in_data_d1[15], in_data_d1}, section_ahead1_x_times_7[12:0]};
-    section_ahead1_x_times_199229 <=
-        {{{12{section_ahead1_x_times_61[21]}}, section_ahead1_x_times_61[21:9]} +
-        section_ahead1_x_times_389, section_ahead1_x_times_61[8:0]};
-    section_ahead1_x_times_9175 <= {section_ahead1_x_times_8199[29:4] +
-        {{4{section_ahead1_x_times_61[21]}}, section_ahead1_x_times_61}, section_ahead1_x_times_8199[3:0]};
-    section_ahead1_x_times_52429 <= {section_ahead1_x_times_199229[31:4] -
-        section_ahead1_x_times_9175[27:0], section_ahead1_x_times_199229[3:0]};
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    section_ahead1_x_times_199229_d1 <= section_ahead1_x_times_199229;
-    section_ahead1_sum0_d1 <= section_ahead1_sum0;
-    section_ahead1_output_y_round_up <= section_ahead1_sum0[14] & (section_ahead1_sum0[15] |
-        (|section_ahead1_sum0[13:0]));
-    section_ahead1_output_y_rounded <= section_ahead1_sum0_d1[34:15] +
-        {19'd0, section_ahead1_output_y_round_up};
-    section_ahead2_x_times_9 <=
-        {{{3{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded[19:3]} +
-        section_ahead1_output_y_rounded, section_ahead1_output_y_rounded[2:0]};
-    section_ahead2_x_times_minus_31 <=
-        {{{5{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded[19:5]} -
-        section_ahead1_output_y_rounded, section_ahead1_output_y_rounded[4:0]};
-    section_ahead1_output_y_rounded_d1 <= section_ahead1_output_y_rounded;
-    section_ahead1_output_y_rounded_d2 <= section_ahead1_output_y_rounded_d1;
-    section_ahead2_x_times_minus_983 <=
-        {{{7{section_ahead2_x_times_9[22]}}, section_ahead2_x_times_9[22:5]} +
-        section_ahead2_x_times_minus_31, section_ahead2_x_times_9[4:0]};
-    section_ahead2_x_times_3113 <=
-        {{{2{section_ahead2_x_times_minus_983[29]}}, section_ahead2_x_times_minus_983[29:12]} +
-        section_ahead1_output_y_rounded_d2, section_ahead2_x_times_minus_983[11:0]};
-    section_ahead2_x_times_15401 <=
-        {{{4{section_ahead2_x_times_minus_983[29]}}, section_ahead2_x_times_minus_983[29:14]} +
-        section_ahead1_output_y_rounded_d2, section_ahead2_x_times_minus_983[13:0]};
-    section_ahead2_x_times_21627 <=
-        {{section_ahead2_x_times_15401[33], section_ahead2_x_times_15401[33:1]} +
-        {{2{section_ahead2_x_times_3113[31]}}, section_ahead2_x_times_3113}, section_ahead2_x_times_15401[0]};
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    section_ahead2_x_times_15401_d1 <= section_ahead2_x_times_15401;
-    section_ahead1_output_y_rounded_d3 <= section_ahead1_output_y_rounded_d2;
-    section_ahead1_output_y_rounded_d4 <= section_ahead1_output_y_rounded_d3;
-    section_ahead2_sum0_d1 <= section_ahead2_sum0;
-    section_ahead2_output_y_round_up <= section_ahead2_sum0[16] & (section_ahead2_sum0[17] |
-        (|section_ahead2_sum0[15:0]));
-    section_ahead2_output_y_rounded <= section_ahead2_sum0_d1[36:17] +
-        {19'd0, section_ahead2_output_y_round_up};
-    section_ahead3_x_times_minus_3 <=
-        {{{2{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:2]} -
-        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[1:0]};
-    section_ahead3_x_times_33 <=
-        {{{5{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:5]} +
-        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[4:0]};
-    section_ahead3_x_times_4221 <=
-        {{{10{section_ahead3_x_times_minus_3[21]}}, section_ahead3_x_times_minus_3[21:7]} +
-        section_ahead3_x_times_33, section_ahead3_x_times_minus_3[6:0]};
-    section_ahead2_output_y_rounded_d1 <= section_ahead2_output_y_rounded;
-    section_ahead2_output_y_rounded_d2 <= section_ahead2_output_y_rounded_d1;
-    section_ahead3_x_times_minus_15 <=
-        {{{4{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:4]} -
-        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[3:0]};
-    section_ahead3_x_times_1521 <=
-        {{{7{section_ahead3_x_times_minus_15[23]}}, section_ahead3_x_times_minus_15[23:9]} -
-        section_ahead3_x_times_minus_3, section_ahead3_x_times_minus_15[8:0]};
-    section_ahead3_x_times_1521_d1 <= section_ahead3_x_times_1521;
-    section_ahead3_x_times_minus_28547 <=
-        {{{3{section_ahead3_x_times_4221[31]}}, section_ahead3_x_times_4221[31:15]} -
-        section_ahead2_output_y_rounded_d2, section_ahead3_x_times_4221[14:0]};
-    section_ahead3_x_times_minus_28547_d1 <= section_ahead3_x_times_minus_28547;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    section_ahead3_x_times_58615 <=
-        {{{5{section_ahead3_x_times_1521_d1[30]}}, section_ahead3_x_times_1521_d1[30:1]} -
-        section_ahead3_x_times_minus_28547, section_ahead3_x_times_1521_d1[0]};
-    section_ahead2_output_y_rounded_d3 <= section_ahead2_output_y_rounded_d2;
-    section_ahead2_output_y_rounded_d4 <= section_ahead2_output_y_rounded_d3;
-    section_ahead3_sum0_d1 <= section_ahead3_sum0;
-    section_ahead3_output_y_round_up <= section_ahead3_sum0[17] & (section_ahead3_sum0[18] |
-        (|section_ahead3_sum0[16:0]));
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    section_ahead3_output_y_rounded <= section_ahead3_sum0_d1[38:18] +
-        {20'd0, section_ahead3_output_y_round_up};
     section_loop_sum_d1 <= section_loop_sum;
     section_y_round_up <= section_loop_sum[17] & (section_loop_sum[18] | (|section_loop_sum[16:0]));
     section_y_rounded <= section_loop_sum_d1[37:18] + {19'd0, section_y_round_up};
     section_y_rounded_d1 <= section_y_rounded;
-    output_y_round_up <= section_y_rounded[2] & (section_y_rounded[3] | (|section_y_rounded[1:0]));
-    output_y_rounded <= section_y_rounded_d1[19:3] + {16'd0, output_y_round_up};
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    output_y_saturated <= (output_y_rounded[16] & ~output_y_rounded[15]) ? 16'd32768 :
-        (~output_y_rounded[16] & output_y_rounded[15]) ? 16'd32767 : output_y_rounded[15:0];
-    if (in_valid_d4) begin
-      section_ahead1_sum2 <= section_ahead1_x_times_52429;
-      section_ahead1_sum1 <=
-          {{section_ahead1_x_times_199229_d1[33], section_ahead1_x_times_199229_d1[33:1]} +
-          {{2{section_ahead1_sum2[31]}}, section_ahead1_sum2}, section_ahead1_x_times_199229_d1[0]};
-      section_ahead1_sum0 <= {section_ahead1_sum1[34:1] +
-          {{2{section_ahead1_x_times_52429[31]}}, section_ahead1_x_times_52429}, section_ahead1_sum1[0]};
-    end
-    if (in_valid_d11) begin
-      section_ahead2_sum2 <= section_ahead2_x_times_21627;
-      section_ahead2_sum1 <= {{section_ahead2_sum2[34], section_ahead2_sum2[34:2]} +
-          section_ahead2_x_times_15401_d1, section_ahead2_sum2[1:0]};
-      section_ahead2_sum0 <= {{section_ahead2_sum1[35], section_ahead2_sum1[35:16]} +
-          {section_ahead1_output_y_rounded_d4[19], section_ahead1_output_y_rounded_d4}, section_ahead2_sum1[15:0]};
-    end
-    if (in_valid_d18) begin
-      section_ahead3_sum4 <= section_ahead3_x_times_minus_28547_d1;
-      section_ahead3_sum3 <= section_ahead3_sum4;
-      section_ahead3_sum2 <= {section_ahead3_x_times_58615[35], section_ahead3_x_times_58615} -
-          {{2{section_ahead3_sum3[34]}}, section_ahead3_sum3};
-      section_ahead3_sum1 <= section_ahead3_sum2;
-      section_ahead3_sum0 <= {{{2{section_ahead3_sum1[36]}}, section_ahead3_sum1[36:18]} +
-          {section_ahead2_output_y_rounded_d4[19], section_ahead2_output_y_rounded_d4}, section_ahead3_sum1[17:0]};
-    end
     if (in_valid_d21) begin
       section_loop_rounded <= section_loop_sum[37:18] + {19'd0, section_loop_round_up};
       section_loop_times_43 <= {section_loop_times_3, 4'd0} -
@@ -366,39 +505,7 @@ module biquad__iir (
       section_loop_sum <= section_loop_next;
     end
     if (rst) begin
-      section_ahead1_sum2 <= 32'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      section_ahead1_sum1 <= 35'd0;
-      section_ahead1_sum0 <= 35'd0;
-      section_ahead2_sum2 <= 35'd0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      section_ahead2_sum1 <= 36'd0;
-      section_ahead2_sum0 <= 37'd0;
-      section_ahead3_sum4 <= 35'd0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      section_ahead3_sum3 <= 35'd0;
-      section_ahead3_sum2 <= 37'd0;
-      section_ahead3_sum1 <= 37'd0;
-      section_ahead3_sum0 <= 39'd0;
       section_loop_sum <= 38'd0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
       section_loop_rounded <= 20'd0;
       section_loop_times_43 <= 25'd0;
       section_loop_rounded_d1 <= 20'd0;
@@ -408,52 +515,29 @@ module biquad__iir (
       section_loop_times_3109_d2 <= 31'd0;
       section_loop_times_3109_d3 <= 31'd0;
       section_loop_feedback <= 35'd0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
     end
   end
+  initial begin section_loop_sum = 0; section_loop_rounded = 0; section_loop_times_43 = 0;
+      section_loop_rounded_d1 = 0; section_loop_times_987 = 0; section_loop_times_3109 = 0;
+      section_loop_times_3109_d1 = 0; section_loop_times_3109_d2 = 0;
+      section_loop_times_3109_d3 = 0; section_loop_feedback = 0; section_loop_sum_d1 = 0;
+      section_y_round_up = 0; section_y_rounded = 0; section_y_rounded_d1 = 0; end
 
-  initial begin
-    in_data_d1 = 0; section_ahead1_x_times_3 = 0; section_ahead1_x_times_5 = 0;
-        section_ahead1_x_times_61 = 0; section_ahead1_x_times_389 = 0; section_ahead1_x_times_7 = 0;
-        section_ahead1_x_times_8199 = 0; section_ahead1_x_times_199229 = 0;
-        section_ahead1_x_times_9175 = 0; section_ahead1_x_times_52429 = 0; section_ahead1_sum2 = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-        section_ahead1_x_times_199229_d1 = 0; section_ahead1_sum1 = 0; section_ahead1_sum0 = 0;
-        section_ahead1_sum0_d1 = 0; section_ahead1_output_y_round_up = 0;
-        section_ahead1_output_y_rounded = 0; section_ahead2_x_times_9 = 0;
-        section_ahead2_x_times_minus_31 = 0; section_ahead1_output_y_rounded_d1 = 0;
-        section_ahead1_output_y_rounded_d2 = 0; section_ahead2_x_times_minus_983 = 0;
-        section_ahead2_x_times_3113 = 0; section_ahead2_x_times_15401 = 0;
-        section_ahead2_x_times_21627 = 0; section_ahead2_sum2 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0;
-        section_ahead2_x_times_15401_d1 = 0; section_ahead2_sum1 = 0;
-        section_ahead1_output_y_rounded_d3 = 0; section_ahead1_output_y_rounded_d4 = 0;
-        section_ahead2_sum0 = 0; section_ahead2_sum0_d1 = 0; section_ahead2_output_y_round_up = 0;
-        section_ahead2_output_y_rounded = 0; section_ahead3_x_times_minus_3 = 0;
-        section_ahead3_x_times_33 = 0; section_ahead3_x_times_4221 = 0;
-        section_ahead2_output_y_rounded_d1 = 0; section_ahead2_output_y_rounded_d2 = 0;
-        section_ahead3_x_times_minus_15 = 0; section_ahead3_x_times_1521 = 0;
-        section_ahead3_x_times_1521_d1 = 0; section_ahead3_x_times_minus_28547 = 0;
-        section_ahead3_x_times_minus_28547_d1 = 0; section_ahead3_sum4 = 0; in_valid_d12 = 0;
-        in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0;
-        in_valid_d18 = 0; section_ahead3_sum3 = 0; section_ahead3_x_times_58615 = 0;
-        section_ahead3_sum2 = 0; section_ahead3_sum1 = 0; section_ahead2_output_y_rounded_d3 = 0;
-        section_ahead2_output_y_rounded_d4 = 0; section_ahead3_sum0 = 0; section_ahead3_sum0_d1 = 0;
-        section_ahead3_output_y_round_up = 0; section_loop_sum = 0; in_valid_d19 = 0;
-        in_valid_d20 = 0; in_valid_d21 = 0; section_ahead3_output_y_rounded = 0;
-        section_loop_rounded = 0; section_loop_times_43 = 0; section_loop_rounded_d1 = 0;
-        section_loop_times_987 = 0; section_loop_times_3109 = 0; section_loop_times_3109_d1 = 0;
-        section_loop_times_3109_d2 = 0; section_loop_times_3109_d3 = 0; section_loop_feedback = 0;
-        section_loop_sum_d1 = 0; section_y_round_up = 0; section_y_rounded = 0;
-        section_y_rounded_d1 = 0; output_y_round_up = 0; output_y_rounded = 0; in_valid_d22 = 0;
-        in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0;
-        output_y_saturated = 0;
+  // output: round and saturate
+  reg                 output_y_round_up;
+  reg  signed [16:0]  output_y_rounded;
+  reg  signed [15:0]  output_y_saturated;
+  always @(posedge clk) begin
+    output_y_round_up <= section_y_rounded[2] & (section_y_rounded[3] | (|section_y_rounded[1:0]));
+    output_y_rounded <= section_y_rounded_d1[19:3] + {16'd0, output_y_round_up};
+    output_y_saturated <= (output_y_rounded[16] & ~output_y_rounded[15]) ? 16'd32768 :
+        (~output_y_rounded[16] & output_y_rounded[15]) ? 16'd32767 : output_y_rounded[15:0];
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_saturated = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d27;
+  assign out_data = output_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =

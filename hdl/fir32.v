@@ -27,17 +27,23 @@ module fir32 (
   output wire        [15:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                fir_valid;
-  wire signed [15:0]  fir_data;
   reg                 taken_d1;
   reg  signed [15:0]  input_x;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = fir_valid;
-  assign m_axis_tdata = fir_data;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
 
+  // Stage fir
+  wire                fir_valid;
+  wire signed [15:0]  fir_data;
   fir32__fir fir (
     .clk(clk),
     .rst(rst),
@@ -47,21 +53,26 @@ module fir32 (
     .out_data(fir_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = fir_valid;
+  assign m_axis_tdata = fir_data;
 endmodule
 
-// fir_taps: y[n] = sum of h[k] x[n-k], 32 taps, in units of 2^-15
-// fir_output: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage fir
+//   In: Q1.15 (16 bits)
+//   Out: Q1.15 (16 bits), 9 clocks later
+//
+// taps: y[n] = sum of h[k] x[n-k], 32 taps, in units of 2^-15
+//   h = [-17, 20, 73, 135, 164, 91, -129, -466, -783, -850, -435, 588, 2141, 3927, 5501, 6424,
+//     6424, 5501, 3927, 2141, 588, -435, -850, -783, -466, -129, 91, 164, 135, 73, 20, -17] *
+//     2^-15
+//   The result is in Q2.30 (32 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// output: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q1.15 (16 bits).
 module fir32__fir (
   input  wire                clk,
   input  wire                rst,
@@ -70,8 +81,52 @@ module fir32__fir (
   output wire                out_valid,
   output wire signed [15:0]  out_data            // LSB = 2^-15
 );
-  reg  signed [18:0]  taps_x_times_5;
+  // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_data_d1;
+  reg  signed [15:0]  in_data_d2;
+  reg  signed [15:0]  in_data_d3;
+  reg  signed [15:0]  in_data_d4;
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
+  always @(posedge clk) begin
+    in_data_d1 <= in_data;
+    in_data_d2 <= in_data_d1;
+    in_data_d3 <= in_data_d2;
+    in_data_d4 <= in_data_d3;
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
+    end
+  end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_valid_d1 = 0;
+      in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+      in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; end
+
+  // taps: the multiples of x; a sign or a power of two costs no logic
+  reg  signed [18:0]  taps_x_times_5;
   reg  signed [20:0]  taps_x_times_17;
   reg  signed [22:0]  taps_x_times_73;
   reg  signed [21:0]  taps_x_times_41;
@@ -90,88 +145,35 @@ module fir32__fir (
   reg  signed [20:0]  taps_x_times_17_d2;
   reg  signed [20:0]  taps_x_times_17_d3;
   reg  signed [23:0]  taps_x_times_233;
-  reg  signed [15:0]  in_data_d2;
-  reg  signed [15:0]  in_data_d3;
-  reg  signed [15:0]  in_data_d4;
   reg  signed [26:0]  taps_x_times_minus_1955;
   reg  signed [23:0]  taps_x_times_233_d1;
   reg  signed [20:0]  taps_x_times_17_d4;
-  reg  signed [20:0]  taps_sum31;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
   reg  signed [18:0]  taps_x_times_5_d4;
-  reg  signed [21:0]  taps_sum30;
   reg  signed [22:0]  taps_x_times_73_d1;
   reg  signed [22:0]  taps_x_times_73_d2;
   reg  signed [22:0]  taps_x_times_73_d3;
-  reg  signed [22:0]  taps_sum29;
   reg  signed [23:0]  taps_x_times_minus_135;
   reg  signed [23:0]  taps_x_times_minus_135_d1;
   reg  signed [23:0]  taps_x_times_minus_135_d2;
   reg  signed [23:0]  taps_x_times_minus_135_d3;
-  reg  signed [23:0]  taps_sum28;
   reg  signed [21:0]  taps_x_times_41_d2;
   reg  signed [21:0]  taps_x_times_41_d3;
-  reg  signed [24:0]  taps_sum27;
   reg  signed [22:0]  taps_x_times_minus_91_d1;
   reg  signed [22:0]  taps_x_times_minus_91_d2;
-  reg  signed [24:0]  taps_sum26;
   reg  signed [23:0]  taps_x_times_129_d3;
   reg  signed [23:0]  taps_x_times_129_d4;
-  reg  signed [25:0]  taps_sum25;
   reg  signed [23:0]  taps_x_times_233_d2;
-  reg  signed [26:0]  taps_sum24;
   reg  signed [25:0]  taps_x_times_minus_783;
-  reg  signed [26:0]  taps_sum23;
   reg  signed [24:0]  taps_x_times_425_d1;
-  reg  signed [27:0]  taps_sum22;
   reg  signed [24:0]  taps_x_times_435;
-  reg  signed [27:0]  taps_sum21;
   reg  signed [23:0]  taps_x_times_minus_147_d1;
   reg  signed [23:0]  taps_x_times_minus_147_d2;
-  reg  signed [27:0]  taps_sum20;
   reg  signed [27:0]  taps_x_times_2141;
-  reg  signed [28:0]  taps_sum19;
   reg  signed [27:0]  taps_x_times_minus_3927;
-  reg  signed [29:0]  taps_sum18;
   reg  signed [28:0]  taps_x_times_5501;
-  reg  signed [29:0]  taps_sum17;
   reg  signed [25:0]  taps_x_times_minus_803_d1;
-  reg  signed [30:0]  taps_sum16;
-  reg  signed [30:0]  taps_sum15;
-  reg  signed [31:0]  taps_sum14;
-  reg  signed [31:0]  taps_sum13;
-  reg  signed [31:0]  taps_sum12;
-  reg  signed [31:0]  taps_sum11;
-  reg  signed [31:0]  taps_sum10;
-  reg  signed [31:0]  taps_sum9;
-  reg  signed [31:0]  taps_sum8;
-  reg  signed [31:0]  taps_sum7;
-  reg  signed [31:0]  taps_sum6;
-  reg  signed [31:0]  taps_sum5;
-  reg  signed [31:0]  taps_sum4;
-  reg  signed [31:0]  taps_sum3;
-  reg  signed [31:0]  taps_sum2;
-  reg  signed [31:0]  taps_sum1;
-  reg  signed [31:0]  taps_sum0;
-  reg  signed [31:0]  taps_sum0_d1;
-  reg                 output_y_round_up;
-  reg  signed [16:0]  output_y_rounded;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg  signed [15:0]  output_y_saturated;
-
-  assign out_valid = in_valid_d9;
-  assign out_data = output_y_saturated;
-
   always @(posedge clk) begin
     taps_x_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} + {in_data[15], in_data}, in_data[1:0]};
-    in_data_d1 <= in_data;
     taps_x_times_17 <= {{{5{in_data[15]}}, in_data[15:4]} + {in_data[15], in_data}, in_data[3:0]};
     taps_x_times_73 <= {{{4{taps_x_times_5[18]}}, taps_x_times_5[18:2]} +
         taps_x_times_17, taps_x_times_5[1:0]};
@@ -195,18 +197,10 @@ module fir32__fir (
     taps_x_times_17_d3 <= taps_x_times_17_d2;
     taps_x_times_233 <= {{taps_x_times_73[22], taps_x_times_73[22:5]} +
         taps_x_times_5_d1, taps_x_times_73[4:0]};
-    in_data_d2 <= in_data_d1;
-    in_data_d3 <= in_data_d2;
-    in_data_d4 <= in_data_d3;
     taps_x_times_minus_1955 <= {{{4{taps_x_times_minus_91[22]}}, taps_x_times_minus_91[22:3]} -
         taps_x_times_233, taps_x_times_minus_91[2:0]};
     taps_x_times_233_d1 <= taps_x_times_233;
     taps_x_times_17_d4 <= taps_x_times_17_d3;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
     taps_x_times_5_d4 <= taps_x_times_5_d3;
     taps_x_times_73_d1 <= taps_x_times_73;
     taps_x_times_73_d2 <= taps_x_times_73_d1;
@@ -237,15 +231,58 @@ module fir32__fir (
     taps_x_times_5501 <= {{{2{taps_x_times_minus_1955[26]}}, taps_x_times_minus_1955[26:5]} +
         taps_x_times_233_d1, taps_x_times_minus_1955[4:0]};
     taps_x_times_minus_803_d1 <= taps_x_times_minus_803;
+  end
+  initial begin taps_x_times_5 = 0; taps_x_times_17 = 0; taps_x_times_73 = 0; taps_x_times_41 = 0;
+      taps_x_times_17_d1 = 0; taps_x_times_5_d1 = 0; taps_x_times_129 = 0; taps_x_times_129_d1 = 0;
+      taps_x_times_129_d2 = 0; taps_x_times_minus_91 = 0; taps_x_times_minus_147 = 0;
+      taps_x_times_41_d1 = 0; taps_x_times_5_d2 = 0; taps_x_times_5_d3 = 0; taps_x_times_425 = 0;
+      taps_x_times_minus_803 = 0; taps_x_times_17_d2 = 0; taps_x_times_17_d3 = 0;
+      taps_x_times_233 = 0; taps_x_times_minus_1955 = 0; taps_x_times_233_d1 = 0;
+      taps_x_times_17_d4 = 0; taps_x_times_5_d4 = 0; taps_x_times_73_d1 = 0; taps_x_times_73_d2 = 0;
+      taps_x_times_73_d3 = 0; taps_x_times_minus_135 = 0; taps_x_times_minus_135_d1 = 0;
+      taps_x_times_minus_135_d2 = 0; taps_x_times_minus_135_d3 = 0; taps_x_times_41_d2 = 0;
+      taps_x_times_41_d3 = 0; taps_x_times_minus_91_d1 = 0; taps_x_times_minus_91_d2 = 0;
+      taps_x_times_129_d3 = 0; taps_x_times_129_d4 = 0; taps_x_times_233_d2 = 0;
+      taps_x_times_minus_783 = 0; taps_x_times_425_d1 = 0; taps_x_times_435 = 0;
+      taps_x_times_minus_147_d1 = 0; taps_x_times_minus_147_d2 = 0; taps_x_times_2141 = 0;
+      taps_x_times_minus_3927 = 0; taps_x_times_5501 = 0; taps_x_times_minus_803_d1 = 0; end
+
+  // taps: the chain of sums; sumK holds what is due K beats later
+  reg  signed [20:0]  taps_sum31;
+  reg  signed [21:0]  taps_sum30;
+  reg  signed [22:0]  taps_sum29;
+  reg  signed [23:0]  taps_sum28;
+  reg  signed [24:0]  taps_sum27;
+  reg  signed [24:0]  taps_sum26;
+  reg  signed [25:0]  taps_sum25;
+  reg  signed [26:0]  taps_sum24;
+  reg  signed [26:0]  taps_sum23;
+  reg  signed [27:0]  taps_sum22;
+  reg  signed [27:0]  taps_sum21;
+  reg  signed [27:0]  taps_sum20;
+  reg  signed [28:0]  taps_sum19;
+  reg  signed [29:0]  taps_sum18;
+  reg  signed [29:0]  taps_sum17;
+  reg  signed [30:0]  taps_sum16;
+  reg  signed [30:0]  taps_sum15;
+  reg  signed [31:0]  taps_sum14;
+  reg  signed [31:0]  taps_sum13;
+  reg  signed [31:0]  taps_sum12;
+  reg  signed [31:0]  taps_sum11;
+  reg  signed [31:0]  taps_sum10;
+  reg  signed [31:0]  taps_sum9;
+  reg  signed [31:0]  taps_sum8;
+  reg  signed [31:0]  taps_sum7;
+  reg  signed [31:0]  taps_sum6;
+  reg  signed [31:0]  taps_sum5;
+  reg  signed [31:0]  taps_sum4;
+  reg  signed [31:0]  taps_sum3;
+  reg  signed [31:0]  taps_sum2;
+  reg  signed [31:0]  taps_sum1;
+  reg  signed [31:0]  taps_sum0;
+  reg  signed [31:0]  taps_sum0_d1;
+  always @(posedge clk) begin
     taps_sum0_d1 <= taps_sum0;
-    output_y_round_up <= taps_sum0[14] & (taps_sum0[15] | (|taps_sum0[13:0]));
-    output_y_rounded <= taps_sum0_d1[31:15] + {16'd0, output_y_round_up};
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    output_y_saturated <= (output_y_rounded[16] & ~output_y_rounded[15]) ? 16'd32768 :
-        (~output_y_rounded[16] & output_y_rounded[15]) ? 16'd32767 : output_y_rounded[15:0];
     if (in_valid_d5) begin
       taps_sum31 <= taps_x_times_17_d4;
       taps_sum30 <= {taps_x_times_5_d4[18], taps_x_times_5_d4, 2'd0} - {taps_sum31[20], taps_sum31};
@@ -295,11 +332,6 @@ module fir32__fir (
     end
     if (rst) begin
       taps_sum31 <= 21'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
       taps_sum30 <= 22'd0;
       taps_sum29 <= 23'd0;
       taps_sum28 <= 24'd0;
@@ -331,40 +363,31 @@ module fir32__fir (
       taps_sum2 <= 32'd0;
       taps_sum1 <= 32'd0;
       taps_sum0 <= 32'd0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
     end
   end
+  initial begin taps_sum31 = 0; taps_sum30 = 0; taps_sum29 = 0; taps_sum28 = 0; taps_sum27 = 0;
+      taps_sum26 = 0; taps_sum25 = 0; taps_sum24 = 0; taps_sum23 = 0; taps_sum22 = 0;
+      taps_sum21 = 0; taps_sum20 = 0; taps_sum19 = 0; taps_sum18 = 0; taps_sum17 = 0;
+      taps_sum16 = 0; taps_sum15 = 0; taps_sum14 = 0; taps_sum13 = 0; taps_sum12 = 0;
+      taps_sum11 = 0; taps_sum10 = 0; taps_sum9 = 0; taps_sum8 = 0; taps_sum7 = 0; taps_sum6 = 0;
+      taps_sum5 = 0; taps_sum4 = 0; taps_sum3 = 0; taps_sum2 = 0; taps_sum1 = 0; taps_sum0 = 0;
+      taps_sum0_d1 = 0; end
 
-  initial begin
-    taps_x_times_5 = 0; in_data_d1 = 0; taps_x_times_17 = 0; taps_x_times_73 = 0;
-        taps_x_times_41 = 0; taps_x_times_17_d1 = 0; taps_x_times_5_d1 = 0; taps_x_times_129 = 0;
-        taps_x_times_129_d1 = 0; taps_x_times_129_d2 = 0; taps_x_times_minus_91 = 0;
-        taps_x_times_minus_147 = 0; taps_x_times_41_d1 = 0; taps_x_times_5_d2 = 0;
-        taps_x_times_5_d3 = 0; taps_x_times_425 = 0; taps_x_times_minus_803 = 0;
-        taps_x_times_17_d2 = 0; taps_x_times_17_d3 = 0; taps_x_times_233 = 0; in_data_d2 = 0;
-        in_data_d3 = 0; in_data_d4 = 0; taps_x_times_minus_1955 = 0; taps_x_times_233_d1 = 0;
-        taps_x_times_17_d4 = 0; taps_sum31 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-        in_valid_d4 = 0; in_valid_d5 = 0; taps_x_times_5_d4 = 0; taps_sum30 = 0;
-        taps_x_times_73_d1 = 0; taps_x_times_73_d2 = 0; taps_x_times_73_d3 = 0; taps_sum29 = 0;
-        taps_x_times_minus_135 = 0; taps_x_times_minus_135_d1 = 0; taps_x_times_minus_135_d2 = 0;
-        taps_x_times_minus_135_d3 = 0; taps_sum28 = 0; taps_x_times_41_d2 = 0;
-        taps_x_times_41_d3 = 0; taps_sum27 = 0; taps_x_times_minus_91_d1 = 0;
-        taps_x_times_minus_91_d2 = 0; taps_sum26 = 0; taps_x_times_129_d3 = 0;
-        taps_x_times_129_d4 = 0; taps_sum25 = 0; taps_x_times_233_d2 = 0; taps_sum24 = 0;
-        taps_x_times_minus_783 = 0; taps_sum23 = 0; taps_x_times_425_d1 = 0; taps_sum22 = 0;
-        taps_x_times_435 = 0; taps_sum21 = 0; taps_x_times_minus_147_d1 = 0;
-        taps_x_times_minus_147_d2 = 0; taps_sum20 = 0; taps_x_times_2141 = 0; taps_sum19 = 0;
-        taps_x_times_minus_3927 = 0; taps_sum18 = 0; taps_x_times_5501 = 0; taps_sum17 = 0;
-        taps_x_times_minus_803_d1 = 0; taps_sum16 = 0; taps_sum15 = 0; taps_sum14 = 0;
-        taps_sum13 = 0; taps_sum12 = 0; taps_sum11 = 0; taps_sum10 = 0; taps_sum9 = 0;
-        taps_sum8 = 0; taps_sum7 = 0; taps_sum6 = 0; taps_sum5 = 0; taps_sum4 = 0; taps_sum3 = 0;
-        taps_sum2 = 0; taps_sum1 = 0; taps_sum0 = 0; taps_sum0_d1 = 0; output_y_round_up = 0;
-        output_y_rounded = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-        output_y_saturated = 0;
+  // output: round and saturate
+  reg                 output_y_round_up;
+  reg  signed [16:0]  output_y_rounded;
+  reg  signed [15:0]  output_y_saturated;
+  always @(posedge clk) begin
+    output_y_round_up <= taps_sum0[14] & (taps_sum0[15] | (|taps_sum0[13:0]));
+    output_y_rounded <= taps_sum0_d1[31:15] + {16'd0, output_y_round_up};
+    output_y_saturated <= (output_y_rounded[16] & ~output_y_rounded[15]) ? 16'd32768 :
+        (~output_y_rounded[16] & output_y_rounded[15]) ? 16'd32767 : output_y_rounded[15:0];
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_saturated = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d9;
+  assign out_data = output_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, taps_sum0_d1[14:0]};

@@ -45,9 +45,8 @@ module hllhc_energy (
   output wire        [47:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                energy_ch0_valid;
-  wire        [32:0]  energy_ch0_data;
   reg                 taken_d1;
   reg  signed [13:0]  input_x_ch0_lane0;
   reg  signed [13:0]  input_x_ch0_lane1;
@@ -81,8 +80,6 @@ module hllhc_energy (
   reg  signed [13:0]  input_x_ch0_lane29;
   reg  signed [13:0]  input_x_ch0_lane30;
   reg  signed [13:0]  input_x_ch0_lane31;
-  wire                energy_ch1_valid;
-  wire        [32:0]  energy_ch1_data;
   reg  signed [13:0]  input_x_ch1_lane0;
   reg  signed [13:0]  input_x_ch1_lane1;
   reg  signed [13:0]  input_x_ch1_lane2;
@@ -115,8 +112,6 @@ module hllhc_energy (
   reg  signed [13:0]  input_x_ch1_lane29;
   reg  signed [13:0]  input_x_ch1_lane30;
   reg  signed [13:0]  input_x_ch1_lane31;
-  wire                energy_ch2_valid;
-  wire        [32:0]  energy_ch2_data;
   reg  signed [13:0]  input_x_ch2_lane0;
   reg  signed [13:0]  input_x_ch2_lane1;
   reg  signed [13:0]  input_x_ch2_lane2;
@@ -149,8 +144,6 @@ module hllhc_energy (
   reg  signed [13:0]  input_x_ch2_lane29;
   reg  signed [13:0]  input_x_ch2_lane30;
   reg  signed [13:0]  input_x_ch2_lane31;
-  wire                energy_ch3_valid;
-  wire        [32:0]  energy_ch3_data;
   reg  signed [13:0]  input_x_ch3_lane0;
   reg  signed [13:0]  input_x_ch3_lane1;
   reg  signed [13:0]  input_x_ch3_lane2;
@@ -183,241 +176,7 @@ module hllhc_energy (
   reg  signed [13:0]  input_x_ch3_lane29;
   reg  signed [13:0]  input_x_ch3_lane30;
   reg  signed [13:0]  input_x_ch3_lane31;
-  wire                sqrt_ch0_valid;
-  wire        [24:0]  sqrt_ch0_data;
-  wire                sqrt_ch1_valid;
-  wire        [24:0]  sqrt_ch1_data;
-  wire                sqrt_ch2_valid;
-  wire        [24:0]  sqrt_ch2_data;
-  wire                sqrt_ch3_valid;
-  wire        [24:0]  sqrt_ch3_data;
-  wire                position_pair0_valid;
-  wire signed [19:0]  position_pair0_data;
-  wire                position_pair1_valid;
-  wire signed [19:0]  position_pair1_data;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = position_pair0_valid;
-  assign m_axis_tdata =
-      {{4{position_pair1_data[19]}}, position_pair1_data, {4{position_pair0_data[19]}}, position_pair0_data};
-
-  hllhc_energy__energy energy_ch0 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data_lane0(input_x_ch0_lane0),
-    .in_data_lane1(input_x_ch0_lane1),
-    .in_data_lane2(input_x_ch0_lane2),
-    .in_data_lane3(input_x_ch0_lane3),
-    .in_data_lane4(input_x_ch0_lane4),
-    .in_data_lane5(input_x_ch0_lane5),
-    .in_data_lane6(input_x_ch0_lane6),
-    .in_data_lane7(input_x_ch0_lane7),
-    .in_data_lane8(input_x_ch0_lane8),
-    .in_data_lane9(input_x_ch0_lane9),
-    .in_data_lane10(input_x_ch0_lane10),
-    .in_data_lane11(input_x_ch0_lane11),
-    .in_data_lane12(input_x_ch0_lane12),
-    .in_data_lane13(input_x_ch0_lane13),
-    .in_data_lane14(input_x_ch0_lane14),
-    .in_data_lane15(input_x_ch0_lane15),
-    .in_data_lane16(input_x_ch0_lane16),
-    .in_data_lane17(input_x_ch0_lane17),
-    .in_data_lane18(input_x_ch0_lane18),
-    .in_data_lane19(input_x_ch0_lane19),
-    .in_data_lane20(input_x_ch0_lane20),
-    .in_data_lane21(input_x_ch0_lane21),
-    .in_data_lane22(input_x_ch0_lane22),
-    .in_data_lane23(input_x_ch0_lane23),
-    .in_data_lane24(input_x_ch0_lane24),
-    .in_data_lane25(input_x_ch0_lane25),
-    .in_data_lane26(input_x_ch0_lane26),
-    .in_data_lane27(input_x_ch0_lane27),
-    .in_data_lane28(input_x_ch0_lane28),
-    .in_data_lane29(input_x_ch0_lane29),
-    .in_data_lane30(input_x_ch0_lane30),
-    .in_data_lane31(input_x_ch0_lane31),
-    .out_valid(energy_ch0_valid),
-    .out_data(energy_ch0_data)
-  );
-
-  hllhc_energy__energy energy_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data_lane0(input_x_ch1_lane0),
-    .in_data_lane1(input_x_ch1_lane1),
-    .in_data_lane2(input_x_ch1_lane2),
-    .in_data_lane3(input_x_ch1_lane3),
-    .in_data_lane4(input_x_ch1_lane4),
-    .in_data_lane5(input_x_ch1_lane5),
-    .in_data_lane6(input_x_ch1_lane6),
-    .in_data_lane7(input_x_ch1_lane7),
-    .in_data_lane8(input_x_ch1_lane8),
-    .in_data_lane9(input_x_ch1_lane9),
-    .in_data_lane10(input_x_ch1_lane10),
-    .in_data_lane11(input_x_ch1_lane11),
-    .in_data_lane12(input_x_ch1_lane12),
-    .in_data_lane13(input_x_ch1_lane13),
-    .in_data_lane14(input_x_ch1_lane14),
-    .in_data_lane15(input_x_ch1_lane15),
-    .in_data_lane16(input_x_ch1_lane16),
-    .in_data_lane17(input_x_ch1_lane17),
-    .in_data_lane18(input_x_ch1_lane18),
-    .in_data_lane19(input_x_ch1_lane19),
-    .in_data_lane20(input_x_ch1_lane20),
-    .in_data_lane21(input_x_ch1_lane21),
-    .in_data_lane22(input_x_ch1_lane22),
-    .in_data_lane23(input_x_ch1_lane23),
-    .in_data_lane24(input_x_ch1_lane24),
-    .in_data_lane25(input_x_ch1_lane25),
-    .in_data_lane26(input_x_ch1_lane26),
-    .in_data_lane27(input_x_ch1_lane27),
-    .in_data_lane28(input_x_ch1_lane28),
-    .in_data_lane29(input_x_ch1_lane29),
-    .in_data_lane30(input_x_ch1_lane30),
-    .in_data_lane31(input_x_ch1_lane31),
-    .out_valid(energy_ch1_valid),
-    .out_data(energy_ch1_data)
-  );
-
-  hllhc_energy__energy energy_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data_lane0(input_x_ch2_lane0),
-    .in_data_lane1(input_x_ch2_lane1),
-    .in_data_lane2(input_x_ch2_lane2),
-    .in_data_lane3(input_x_ch2_lane3),
-    .in_data_lane4(input_x_ch2_lane4),
-    .in_data_lane5(input_x_ch2_lane5),
-    .in_data_lane6(input_x_ch2_lane6),
-    .in_data_lane7(input_x_ch2_lane7),
-    .in_data_lane8(input_x_ch2_lane8),
-    .in_data_lane9(input_x_ch2_lane9),
-    .in_data_lane10(input_x_ch2_lane10),
-    .in_data_lane11(input_x_ch2_lane11),
-    .in_data_lane12(input_x_ch2_lane12),
-    .in_data_lane13(input_x_ch2_lane13),
-    .in_data_lane14(input_x_ch2_lane14),
-    .in_data_lane15(input_x_ch2_lane15),
-    .in_data_lane16(input_x_ch2_lane16),
-    .in_data_lane17(input_x_ch2_lane17),
-    .in_data_lane18(input_x_ch2_lane18),
-    .in_data_lane19(input_x_ch2_lane19),
-    .in_data_lane20(input_x_ch2_lane20),
-    .in_data_lane21(input_x_ch2_lane21),
-    .in_data_lane22(input_x_ch2_lane22),
-    .in_data_lane23(input_x_ch2_lane23),
-    .in_data_lane24(input_x_ch2_lane24),
-    .in_data_lane25(input_x_ch2_lane25),
-    .in_data_lane26(input_x_ch2_lane26),
-    .in_data_lane27(input_x_ch2_lane27),
-    .in_data_lane28(input_x_ch2_lane28),
-    .in_data_lane29(input_x_ch2_lane29),
-    .in_data_lane30(input_x_ch2_lane30),
-    .in_data_lane31(input_x_ch2_lane31),
-    .out_valid(energy_ch2_valid),
-    .out_data(energy_ch2_data)
-  );
-
-  hllhc_energy__energy energy_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data_lane0(input_x_ch3_lane0),
-    .in_data_lane1(input_x_ch3_lane1),
-    .in_data_lane2(input_x_ch3_lane2),
-    .in_data_lane3(input_x_ch3_lane3),
-    .in_data_lane4(input_x_ch3_lane4),
-    .in_data_lane5(input_x_ch3_lane5),
-    .in_data_lane6(input_x_ch3_lane6),
-    .in_data_lane7(input_x_ch3_lane7),
-    .in_data_lane8(input_x_ch3_lane8),
-    .in_data_lane9(input_x_ch3_lane9),
-    .in_data_lane10(input_x_ch3_lane10),
-    .in_data_lane11(input_x_ch3_lane11),
-    .in_data_lane12(input_x_ch3_lane12),
-    .in_data_lane13(input_x_ch3_lane13),
-    .in_data_lane14(input_x_ch3_lane14),
-    .in_data_lane15(input_x_ch3_lane15),
-    .in_data_lane16(input_x_ch3_lane16),
-    .in_data_lane17(input_x_ch3_lane17),
-    .in_data_lane18(input_x_ch3_lane18),
-    .in_data_lane19(input_x_ch3_lane19),
-    .in_data_lane20(input_x_ch3_lane20),
-    .in_data_lane21(input_x_ch3_lane21),
-    .in_data_lane22(input_x_ch3_lane22),
-    .in_data_lane23(input_x_ch3_lane23),
-    .in_data_lane24(input_x_ch3_lane24),
-    .in_data_lane25(input_x_ch3_lane25),
-    .in_data_lane26(input_x_ch3_lane26),
-    .in_data_lane27(input_x_ch3_lane27),
-    .in_data_lane28(input_x_ch3_lane28),
-    .in_data_lane29(input_x_ch3_lane29),
-    .in_data_lane30(input_x_ch3_lane30),
-    .in_data_lane31(input_x_ch3_lane31),
-    .out_valid(energy_ch3_valid),
-    .out_data(energy_ch3_data)
-  );
-
-  hllhc_energy__sqrt sqrt_ch0 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(energy_ch0_valid),
-    .in_data(energy_ch0_data),
-    .out_valid(sqrt_ch0_valid),
-    .out_data(sqrt_ch0_data)
-  );
-
-  hllhc_energy__sqrt sqrt_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(energy_ch1_valid),
-    .in_data(energy_ch1_data),
-    .out_valid(sqrt_ch1_valid),
-    .out_data(sqrt_ch1_data)
-  );
-
-  hllhc_energy__sqrt sqrt_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(energy_ch2_valid),
-    .in_data(energy_ch2_data),
-    .out_valid(sqrt_ch2_valid),
-    .out_data(sqrt_ch2_data)
-  );
-
-  hllhc_energy__sqrt sqrt_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(energy_ch3_valid),
-    .in_data(energy_ch3_data),
-    .out_valid(sqrt_ch3_valid),
-    .out_data(sqrt_ch3_data)
-  );
-
-  hllhc_energy__position position_pair0 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(sqrt_ch0_valid),
-    .in_ch0(sqrt_ch0_data),
-    .in_ch1(sqrt_ch1_data),
-    .out_valid(position_pair0_valid),
-    .out_data(position_pair0_data)
-  );
-
-  hllhc_energy__position position_pair1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(sqrt_ch2_valid),
-    .in_ch0(sqrt_ch2_data),
-    .in_ch1(sqrt_ch3_data),
-    .out_valid(position_pair1_valid),
-    .out_data(position_pair1_data)
-  );
-
   always @(posedge clk) begin
     taken_d1 <= taken;
     input_x_ch0_lane0 <= +(*keep*) s_axis_tdata[13:0];
@@ -552,49 +311,283 @@ module hllhc_energy (
       taken_d1 <= 1'b0;
     end
   end
+  initial begin taken_d1 = 0; input_x_ch0_lane0 = 0; input_x_ch0_lane1 = 0; input_x_ch0_lane2 = 0;
+      input_x_ch0_lane3 = 0; input_x_ch0_lane4 = 0; input_x_ch0_lane5 = 0; input_x_ch0_lane6 = 0;
+      input_x_ch0_lane7 = 0; input_x_ch0_lane8 = 0; input_x_ch0_lane9 = 0; input_x_ch0_lane10 = 0;
+      input_x_ch0_lane11 = 0; input_x_ch0_lane12 = 0; input_x_ch0_lane13 = 0;
+      input_x_ch0_lane14 = 0; input_x_ch0_lane15 = 0; input_x_ch0_lane16 = 0;
+      input_x_ch0_lane17 = 0; input_x_ch0_lane18 = 0; input_x_ch0_lane19 = 0;
+      input_x_ch0_lane20 = 0; input_x_ch0_lane21 = 0; input_x_ch0_lane22 = 0;
+      input_x_ch0_lane23 = 0; input_x_ch0_lane24 = 0; input_x_ch0_lane25 = 0;
+      input_x_ch0_lane26 = 0; input_x_ch0_lane27 = 0; input_x_ch0_lane28 = 0;
+      input_x_ch0_lane29 = 0; input_x_ch0_lane30 = 0; input_x_ch0_lane31 = 0; input_x_ch1_lane0 = 0;
+      input_x_ch1_lane1 = 0; input_x_ch1_lane2 = 0; input_x_ch1_lane3 = 0; input_x_ch1_lane4 = 0;
+      input_x_ch1_lane5 = 0; input_x_ch1_lane6 = 0; input_x_ch1_lane7 = 0; input_x_ch1_lane8 = 0;
+      input_x_ch1_lane9 = 0; input_x_ch1_lane10 = 0; input_x_ch1_lane11 = 0; input_x_ch1_lane12 = 0;
+      input_x_ch1_lane13 = 0; input_x_ch1_lane14 = 0; input_x_ch1_lane15 = 0;
+      input_x_ch1_lane16 = 0; input_x_ch1_lane17 = 0; input_x_ch1_lane18 = 0;
+      input_x_ch1_lane19 = 0; input_x_ch1_lane20 = 0; input_x_ch1_lane21 = 0;
+      input_x_ch1_lane22 = 0; input_x_ch1_lane23 = 0; input_x_ch1_lane24 = 0;
+      input_x_ch1_lane25 = 0; input_x_ch1_lane26 = 0; input_x_ch1_lane27 = 0;
+      input_x_ch1_lane28 = 0; input_x_ch1_lane29 = 0; input_x_ch1_lane30 = 0;
+      input_x_ch1_lane31 = 0; input_x_ch2_lane0 = 0; input_x_ch2_lane1 = 0; input_x_ch2_lane2 = 0;
+      input_x_ch2_lane3 = 0; input_x_ch2_lane4 = 0; input_x_ch2_lane5 = 0; input_x_ch2_lane6 = 0;
+      input_x_ch2_lane7 = 0; input_x_ch2_lane8 = 0; input_x_ch2_lane9 = 0; input_x_ch2_lane10 = 0;
+      input_x_ch2_lane11 = 0; input_x_ch2_lane12 = 0; input_x_ch2_lane13 = 0;
+      input_x_ch2_lane14 = 0; input_x_ch2_lane15 = 0; input_x_ch2_lane16 = 0;
+      input_x_ch2_lane17 = 0; input_x_ch2_lane18 = 0; input_x_ch2_lane19 = 0;
+      input_x_ch2_lane20 = 0; input_x_ch2_lane21 = 0; input_x_ch2_lane22 = 0;
+      input_x_ch2_lane23 = 0; input_x_ch2_lane24 = 0; input_x_ch2_lane25 = 0;
+      input_x_ch2_lane26 = 0; input_x_ch2_lane27 = 0; input_x_ch2_lane28 = 0;
+      input_x_ch2_lane29 = 0; input_x_ch2_lane30 = 0; input_x_ch2_lane31 = 0; input_x_ch3_lane0 = 0;
+      input_x_ch3_lane1 = 0; input_x_ch3_lane2 = 0; input_x_ch3_lane3 = 0; input_x_ch3_lane4 = 0;
+      input_x_ch3_lane5 = 0; input_x_ch3_lane6 = 0; input_x_ch3_lane7 = 0; input_x_ch3_lane8 = 0;
+      input_x_ch3_lane9 = 0; input_x_ch3_lane10 = 0; input_x_ch3_lane11 = 0; input_x_ch3_lane12 = 0;
+      input_x_ch3_lane13 = 0; input_x_ch3_lane14 = 0; input_x_ch3_lane15 = 0;
+      input_x_ch3_lane16 = 0; input_x_ch3_lane17 = 0; input_x_ch3_lane18 = 0;
+      input_x_ch3_lane19 = 0; input_x_ch3_lane20 = 0; input_x_ch3_lane21 = 0;
+      input_x_ch3_lane22 = 0; input_x_ch3_lane23 = 0; input_x_ch3_lane24 = 0;
+      input_x_ch3_lane25 = 0; input_x_ch3_lane26 = 0; input_x_ch3_lane27 = 0;
+      input_x_ch3_lane28 = 0; input_x_ch3_lane29 = 0; input_x_ch3_lane30 = 0;
+      input_x_ch3_lane31 = 0; end
 
-  initial begin
-    taken_d1 = 0; input_x_ch0_lane0 = 0; input_x_ch0_lane1 = 0; input_x_ch0_lane2 = 0;
-        input_x_ch0_lane3 = 0; input_x_ch0_lane4 = 0; input_x_ch0_lane5 = 0; input_x_ch0_lane6 = 0;
-        input_x_ch0_lane7 = 0; input_x_ch0_lane8 = 0; input_x_ch0_lane9 = 0; input_x_ch0_lane10 = 0;
-        input_x_ch0_lane11 = 0; input_x_ch0_lane12 = 0; input_x_ch0_lane13 = 0;
-        input_x_ch0_lane14 = 0; input_x_ch0_lane15 = 0; input_x_ch0_lane16 = 0;
-        input_x_ch0_lane17 = 0; input_x_ch0_lane18 = 0; input_x_ch0_lane19 = 0;
-        input_x_ch0_lane20 = 0; input_x_ch0_lane21 = 0; input_x_ch0_lane22 = 0;
-        input_x_ch0_lane23 = 0; input_x_ch0_lane24 = 0; input_x_ch0_lane25 = 0;
-        input_x_ch0_lane26 = 0; input_x_ch0_lane27 = 0; input_x_ch0_lane28 = 0;
-        input_x_ch0_lane29 = 0; input_x_ch0_lane30 = 0; input_x_ch0_lane31 = 0;
-        input_x_ch1_lane0 = 0; input_x_ch1_lane1 = 0; input_x_ch1_lane2 = 0; input_x_ch1_lane3 = 0;
-        input_x_ch1_lane4 = 0; input_x_ch1_lane5 = 0; input_x_ch1_lane6 = 0; input_x_ch1_lane7 = 0;
-        input_x_ch1_lane8 = 0; input_x_ch1_lane9 = 0; input_x_ch1_lane10 = 0;
-        input_x_ch1_lane11 = 0; input_x_ch1_lane12 = 0; input_x_ch1_lane13 = 0;
-        input_x_ch1_lane14 = 0; input_x_ch1_lane15 = 0; input_x_ch1_lane16 = 0;
-        input_x_ch1_lane17 = 0; input_x_ch1_lane18 = 0; input_x_ch1_lane19 = 0;
-        input_x_ch1_lane20 = 0; input_x_ch1_lane21 = 0; input_x_ch1_lane22 = 0;
-        input_x_ch1_lane23 = 0; input_x_ch1_lane24 = 0; input_x_ch1_lane25 = 0;
-        input_x_ch1_lane26 = 0; input_x_ch1_lane27 = 0; input_x_ch1_lane28 = 0;
-        input_x_ch1_lane29 = 0; input_x_ch1_lane30 = 0; input_x_ch1_lane31 = 0;
-        input_x_ch2_lane0 = 0; input_x_ch2_lane1 = 0; input_x_ch2_lane2 = 0; input_x_ch2_lane3 = 0;
-        input_x_ch2_lane4 = 0; input_x_ch2_lane5 = 0; input_x_ch2_lane6 = 0; input_x_ch2_lane7 = 0;
-        input_x_ch2_lane8 = 0; input_x_ch2_lane9 = 0; input_x_ch2_lane10 = 0;
-        input_x_ch2_lane11 = 0; input_x_ch2_lane12 = 0; input_x_ch2_lane13 = 0;
-        input_x_ch2_lane14 = 0; input_x_ch2_lane15 = 0; input_x_ch2_lane16 = 0;
-        input_x_ch2_lane17 = 0; input_x_ch2_lane18 = 0; input_x_ch2_lane19 = 0;
-        input_x_ch2_lane20 = 0; input_x_ch2_lane21 = 0; input_x_ch2_lane22 = 0;
-        input_x_ch2_lane23 = 0; input_x_ch2_lane24 = 0; input_x_ch2_lane25 = 0;
-        input_x_ch2_lane26 = 0; input_x_ch2_lane27 = 0; input_x_ch2_lane28 = 0;
-        input_x_ch2_lane29 = 0; input_x_ch2_lane30 = 0; input_x_ch2_lane31 = 0;
-        input_x_ch3_lane0 = 0; input_x_ch3_lane1 = 0; input_x_ch3_lane2 = 0; input_x_ch3_lane3 = 0;
-        input_x_ch3_lane4 = 0; input_x_ch3_lane5 = 0; input_x_ch3_lane6 = 0; input_x_ch3_lane7 = 0;
-        input_x_ch3_lane8 = 0; input_x_ch3_lane9 = 0; input_x_ch3_lane10 = 0;
-        input_x_ch3_lane11 = 0; input_x_ch3_lane12 = 0; input_x_ch3_lane13 = 0;
-        input_x_ch3_lane14 = 0; input_x_ch3_lane15 = 0; input_x_ch3_lane16 = 0;
-        input_x_ch3_lane17 = 0; input_x_ch3_lane18 = 0; input_x_ch3_lane19 = 0;
-        input_x_ch3_lane20 = 0; input_x_ch3_lane21 = 0; input_x_ch3_lane22 = 0;
-        input_x_ch3_lane23 = 0; input_x_ch3_lane24 = 0; input_x_ch3_lane25 = 0;
-        input_x_ch3_lane26 = 0; input_x_ch3_lane27 = 0; input_x_ch3_lane28 = 0;
-        input_x_ch3_lane29 = 0; input_x_ch3_lane30 = 0; input_x_ch3_lane31 = 0;
-  end
+  // Stage energy
+  wire                energy_ch0_valid;
+  wire        [32:0]  energy_ch0_data;
+  wire                energy_ch1_valid;
+  wire        [32:0]  energy_ch1_data;
+  wire                energy_ch2_valid;
+  wire        [32:0]  energy_ch2_data;
+  wire                energy_ch3_valid;
+  wire        [32:0]  energy_ch3_data;
+  hllhc_energy__energy energy_ch0 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(taken_d1),
+    .in_data_lane0(input_x_ch0_lane0),
+    .in_data_lane1(input_x_ch0_lane1),
+    .in_data_lane2(input_x_ch0_lane2),
+    .in_data_lane3(input_x_ch0_lane3),
+    .in_data_lane4(input_x_ch0_lane4),
+    .in_data_lane5(input_x_ch0_lane5),
+    .in_data_lane6(input_x_ch0_lane6),
+    .in_data_lane7(input_x_ch0_lane7),
+    .in_data_lane8(input_x_ch0_lane8),
+    .in_data_lane9(input_x_ch0_lane9),
+    .in_data_lane10(input_x_ch0_lane10),
+    .in_data_lane11(input_x_ch0_lane11),
+    .in_data_lane12(input_x_ch0_lane12),
+    .in_data_lane13(input_x_ch0_lane13),
+    .in_data_lane14(input_x_ch0_lane14),
+    .in_data_lane15(input_x_ch0_lane15),
+    .in_data_lane16(input_x_ch0_lane16),
+    .in_data_lane17(input_x_ch0_lane17),
+    .in_data_lane18(input_x_ch0_lane18),
+    .in_data_lane19(input_x_ch0_lane19),
+    .in_data_lane20(input_x_ch0_lane20),
+    .in_data_lane21(input_x_ch0_lane21),
+    .in_data_lane22(input_x_ch0_lane22),
+    .in_data_lane23(input_x_ch0_lane23),
+    .in_data_lane24(input_x_ch0_lane24),
+    .in_data_lane25(input_x_ch0_lane25),
+    .in_data_lane26(input_x_ch0_lane26),
+    .in_data_lane27(input_x_ch0_lane27),
+    .in_data_lane28(input_x_ch0_lane28),
+    .in_data_lane29(input_x_ch0_lane29),
+    .in_data_lane30(input_x_ch0_lane30),
+    .in_data_lane31(input_x_ch0_lane31),
+    .out_valid(energy_ch0_valid),
+    .out_data(energy_ch0_data)
+  );
+  hllhc_energy__energy energy_ch1 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(taken_d1),
+    .in_data_lane0(input_x_ch1_lane0),
+    .in_data_lane1(input_x_ch1_lane1),
+    .in_data_lane2(input_x_ch1_lane2),
+    .in_data_lane3(input_x_ch1_lane3),
+    .in_data_lane4(input_x_ch1_lane4),
+    .in_data_lane5(input_x_ch1_lane5),
+    .in_data_lane6(input_x_ch1_lane6),
+    .in_data_lane7(input_x_ch1_lane7),
+    .in_data_lane8(input_x_ch1_lane8),
+    .in_data_lane9(input_x_ch1_lane9),
+    .in_data_lane10(input_x_ch1_lane10),
+    .in_data_lane11(input_x_ch1_lane11),
+    .in_data_lane12(input_x_ch1_lane12),
+    .in_data_lane13(input_x_ch1_lane13),
+    .in_data_lane14(input_x_ch1_lane14),
+    .in_data_lane15(input_x_ch1_lane15),
+    .in_data_lane16(input_x_ch1_lane16),
+    .in_data_lane17(input_x_ch1_lane17),
+    .in_data_lane18(input_x_ch1_lane18),
+    .in_data_lane19(input_x_ch1_lane19),
+    .in_data_lane20(input_x_ch1_lane20),
+    .in_data_lane21(input_x_ch1_lane21),
+    .in_data_lane22(input_x_ch1_lane22),
+    .in_data_lane23(input_x_ch1_lane23),
+    .in_data_lane24(input_x_ch1_lane24),
+    .in_data_lane25(input_x_ch1_lane25),
+    .in_data_lane26(input_x_ch1_lane26),
+    .in_data_lane27(input_x_ch1_lane27),
+    .in_data_lane28(input_x_ch1_lane28),
+    .in_data_lane29(input_x_ch1_lane29),
+    .in_data_lane30(input_x_ch1_lane30),
+    .in_data_lane31(input_x_ch1_lane31),
+    .out_valid(energy_ch1_valid),
+    .out_data(energy_ch1_data)
+  );
+  hllhc_energy__energy energy_ch2 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(taken_d1),
+    .in_data_lane0(input_x_ch2_lane0),
+    .in_data_lane1(input_x_ch2_lane1),
+    .in_data_lane2(input_x_ch2_lane2),
+    .in_data_lane3(input_x_ch2_lane3),
+    .in_data_lane4(input_x_ch2_lane4),
+    .in_data_lane5(input_x_ch2_lane5),
+    .in_data_lane6(input_x_ch2_lane6),
+    .in_data_lane7(input_x_ch2_lane7),
+    .in_data_lane8(input_x_ch2_lane8),
+    .in_data_lane9(input_x_ch2_lane9),
+    .in_data_lane10(input_x_ch2_lane10),
+    .in_data_lane11(input_x_ch2_lane11),
+    .in_data_lane12(input_x_ch2_lane12),
+    .in_data_lane13(input_x_ch2_lane13),
+    .in_data_lane14(input_x_ch2_lane14),
+    .in_data_lane15(input_x_ch2_lane15),
+    .in_data_lane16(input_x_ch2_lane16),
+    .in_data_lane17(input_x_ch2_lane17),
+    .in_data_lane18(input_x_ch2_lane18),
+    .in_data_lane19(input_x_ch2_lane19),
+    .in_data_lane20(input_x_ch2_lane20),
+    .in_data_lane21(input_x_ch2_lane21),
+    .in_data_lane22(input_x_ch2_lane22),
+    .in_data_lane23(input_x_ch2_lane23),
+    .in_data_lane24(input_x_ch2_lane24),
+    .in_data_lane25(input_x_ch2_lane25),
+    .in_data_lane26(input_x_ch2_lane26),
+    .in_data_lane27(input_x_ch2_lane27),
+    .in_data_lane28(input_x_ch2_lane28),
+    .in_data_lane29(input_x_ch2_lane29),
+    .in_data_lane30(input_x_ch2_lane30),
+    .in_data_lane31(input_x_ch2_lane31),
+    .out_valid(energy_ch2_valid),
+    .out_data(energy_ch2_data)
+  );
+  hllhc_energy__energy energy_ch3 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(taken_d1),
+    .in_data_lane0(input_x_ch3_lane0),
+    .in_data_lane1(input_x_ch3_lane1),
+    .in_data_lane2(input_x_ch3_lane2),
+    .in_data_lane3(input_x_ch3_lane3),
+    .in_data_lane4(input_x_ch3_lane4),
+    .in_data_lane5(input_x_ch3_lane5),
+    .in_data_lane6(input_x_ch3_lane6),
+    .in_data_lane7(input_x_ch3_lane7),
+    .in_data_lane8(input_x_ch3_lane8),
+    .in_data_lane9(input_x_ch3_lane9),
+    .in_data_lane10(input_x_ch3_lane10),
+    .in_data_lane11(input_x_ch3_lane11),
+    .in_data_lane12(input_x_ch3_lane12),
+    .in_data_lane13(input_x_ch3_lane13),
+    .in_data_lane14(input_x_ch3_lane14),
+    .in_data_lane15(input_x_ch3_lane15),
+    .in_data_lane16(input_x_ch3_lane16),
+    .in_data_lane17(input_x_ch3_lane17),
+    .in_data_lane18(input_x_ch3_lane18),
+    .in_data_lane19(input_x_ch3_lane19),
+    .in_data_lane20(input_x_ch3_lane20),
+    .in_data_lane21(input_x_ch3_lane21),
+    .in_data_lane22(input_x_ch3_lane22),
+    .in_data_lane23(input_x_ch3_lane23),
+    .in_data_lane24(input_x_ch3_lane24),
+    .in_data_lane25(input_x_ch3_lane25),
+    .in_data_lane26(input_x_ch3_lane26),
+    .in_data_lane27(input_x_ch3_lane27),
+    .in_data_lane28(input_x_ch3_lane28),
+    .in_data_lane29(input_x_ch3_lane29),
+    .in_data_lane30(input_x_ch3_lane30),
+    .in_data_lane31(input_x_ch3_lane31),
+    .out_valid(energy_ch3_valid),
+    .out_data(energy_ch3_data)
+  );
+
+  // Stage sqrt
+  wire                sqrt_ch0_valid;
+  wire        [24:0]  sqrt_ch0_data;
+  wire                sqrt_ch1_valid;
+  wire        [24:0]  sqrt_ch1_data;
+  wire                sqrt_ch2_valid;
+  wire        [24:0]  sqrt_ch2_data;
+  wire                sqrt_ch3_valid;
+  wire        [24:0]  sqrt_ch3_data;
+  hllhc_energy__sqrt sqrt_ch0 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(energy_ch0_valid),
+    .in_data(energy_ch0_data),
+    .out_valid(sqrt_ch0_valid),
+    .out_data(sqrt_ch0_data)
+  );
+  hllhc_energy__sqrt sqrt_ch1 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(energy_ch1_valid),
+    .in_data(energy_ch1_data),
+    .out_valid(sqrt_ch1_valid),
+    .out_data(sqrt_ch1_data)
+  );
+  hllhc_energy__sqrt sqrt_ch2 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(energy_ch2_valid),
+    .in_data(energy_ch2_data),
+    .out_valid(sqrt_ch2_valid),
+    .out_data(sqrt_ch2_data)
+  );
+  hllhc_energy__sqrt sqrt_ch3 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(energy_ch3_valid),
+    .in_data(energy_ch3_data),
+    .out_valid(sqrt_ch3_valid),
+    .out_data(sqrt_ch3_data)
+  );
+
+  // Stage position
+  wire                position_group0_valid;
+  wire signed [19:0]  position_group0_data;
+  wire                position_group1_valid;
+  wire signed [19:0]  position_group1_data;
+  hllhc_energy__position position_group0 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(sqrt_ch0_valid),
+    .in_ch0(sqrt_ch0_data),
+    .in_ch1(sqrt_ch1_data),
+    .out_valid(position_group0_valid),
+    .out_data(position_group0_data)
+  );
+  hllhc_energy__position position_group1 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(sqrt_ch2_valid),
+    .in_ch0(sqrt_ch2_data),
+    .in_ch1(sqrt_ch3_data),
+    .out_valid(position_group1_valid),
+    .out_data(position_group1_data)
+  );
+
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = position_group0_valid;
+  assign m_axis_tdata =
+      {{4{position_group1_data[19]}}, position_group1_data, {4{position_group0_data[19]}}, position_group0_data};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], s_axis_tdata[47:46],
@@ -635,10 +628,16 @@ module hllhc_energy (
       s_axis_tdata[1935:1934], s_axis_tdata[1951:1950], s_axis_tdata[1967:1966],
       s_axis_tdata[1983:1982], s_axis_tdata[1999:1998], s_axis_tdata[2015:2014],
       s_axis_tdata[2031:2030], s_axis_tdata[2047:2046], sqrt_ch1_valid, sqrt_ch3_valid,
-      position_pair1_valid};
+      position_group1_valid};
 endmodule
 
-// energy_sum: y[k] = the sum of x[n]^2 over 64 samples from sample 3 + floor(k * 125)
+// Stage energy
+//   In: Q1.13 (14 bits)
+//   Out: UQ7.26 (33 bits), 7 clocks later
+//
+// sum: y[k] = the sum of x[n]^2 over 64 samples from sample 3 + floor(k * 125)
+//   The result is in UQ7.26 (33 bits).
+//   A counter says which lanes of a clock belong to a window, and when that ends.
 module hllhc_energy__energy (
   input  wire                clk,
   input  wire                rst,
@@ -678,72 +677,207 @@ module hllhc_energy__energy (
   output wire                out_valid,
   output wire        [32:0]  out_data            // LSB = 2^-26
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; end
+
+  // sum: left counts the samples from lane 0 to the end of the window
   reg         [6:0]   sum_left;
   wire                sum_last;
-  reg         [26:0]  sum_square_lane0;
   reg                 sum_inside0;
-  reg         [26:0]  sum_square_lane1;
   reg                 sum_inside1;
-  reg         [26:0]  sum_square_lane2;
   reg                 sum_inside2;
-  reg         [26:0]  sum_square_lane3;
   reg                 sum_inside3;
-  reg         [26:0]  sum_square_lane4;
   reg                 sum_inside4;
-  reg         [26:0]  sum_square_lane5;
   reg                 sum_inside5;
-  reg         [26:0]  sum_square_lane6;
   reg                 sum_inside6;
-  reg         [26:0]  sum_square_lane7;
   reg                 sum_inside7;
-  reg         [26:0]  sum_square_lane8;
   reg                 sum_inside8;
-  reg         [26:0]  sum_square_lane9;
   reg                 sum_inside9;
-  reg         [26:0]  sum_square_lane10;
   reg                 sum_inside10;
-  reg         [26:0]  sum_square_lane11;
   reg                 sum_inside11;
-  reg         [26:0]  sum_square_lane12;
   reg                 sum_inside12;
-  reg         [26:0]  sum_square_lane13;
   reg                 sum_inside13;
-  reg         [26:0]  sum_square_lane14;
   reg                 sum_inside14;
-  reg         [26:0]  sum_square_lane15;
   reg                 sum_inside15;
-  reg         [26:0]  sum_square_lane16;
   reg                 sum_inside16;
-  reg         [26:0]  sum_square_lane17;
   reg                 sum_inside17;
-  reg         [26:0]  sum_square_lane18;
   reg                 sum_inside18;
-  reg         [26:0]  sum_square_lane19;
   reg                 sum_inside19;
-  reg         [26:0]  sum_square_lane20;
   reg                 sum_inside20;
-  reg         [26:0]  sum_square_lane21;
   reg                 sum_inside21;
-  reg         [26:0]  sum_square_lane22;
   reg                 sum_inside22;
-  reg         [26:0]  sum_square_lane23;
   reg                 sum_inside23;
-  reg         [26:0]  sum_square_lane24;
   reg                 sum_inside24;
-  reg         [26:0]  sum_square_lane25;
   reg                 sum_inside25;
-  reg         [26:0]  sum_square_lane26;
   reg                 sum_inside26;
-  reg         [26:0]  sum_square_lane27;
   reg                 sum_inside27;
-  reg         [26:0]  sum_square_lane28;
   reg                 sum_inside28;
-  reg         [26:0]  sum_square_lane29;
   reg                 sum_inside29;
-  reg         [26:0]  sum_square_lane30;
   reg                 sum_inside30;
-  reg         [26:0]  sum_square_lane31;
   reg                 sum_inside31;
+  reg                 sum_ends;
+  reg                 sum_ends_d1;
+  reg                 sum_ends_d2;
+  reg                 sum_ends_d3;
+  reg                 sum_ends_d4;
+  reg                 sum_ends_d5;
+  assign sum_last = sum_left <= 7'd32;
+  always @(posedge clk) begin
+    sum_inside0 <= sum_left <= 7'd64;
+    sum_inside1 <= (sum_left > 7'd1) & (sum_left <= 7'd65);
+    sum_inside2 <= (sum_left > 7'd2) & (sum_left <= 7'd66);
+    sum_inside3 <= (sum_left > 7'd3) & (sum_left <= 7'd67);
+    sum_inside4 <= (sum_left > 7'd4) & (sum_left <= 7'd68);
+    sum_inside5 <= (sum_left > 7'd5) & (sum_left <= 7'd69);
+    sum_inside6 <= (sum_left > 7'd6) & (sum_left <= 7'd70);
+    sum_inside7 <= (sum_left > 7'd7) & (sum_left <= 7'd71);
+    sum_inside8 <= (sum_left > 7'd8) & (sum_left <= 7'd72);
+    sum_inside9 <= (sum_left > 7'd9) & (sum_left <= 7'd73);
+    sum_inside10 <= (sum_left > 7'd10) & (sum_left <= 7'd74);
+    sum_inside11 <= (sum_left > 7'd11) & (sum_left <= 7'd75);
+    sum_inside12 <= (sum_left > 7'd12) & (sum_left <= 7'd76);
+    sum_inside13 <= (sum_left > 7'd13) & (sum_left <= 7'd77);
+    sum_inside14 <= (sum_left > 7'd14) & (sum_left <= 7'd78);
+    sum_inside15 <= (sum_left > 7'd15) & (sum_left <= 7'd79);
+    sum_inside16 <= (sum_left > 7'd16) & (sum_left <= 7'd80);
+    sum_inside17 <= (sum_left > 7'd17) & (sum_left <= 7'd81);
+    sum_inside18 <= (sum_left > 7'd18) & (sum_left <= 7'd82);
+    sum_inside19 <= (sum_left > 7'd19) & (sum_left <= 7'd83);
+    sum_inside20 <= (sum_left > 7'd20) & (sum_left <= 7'd84);
+    sum_inside21 <= (sum_left > 7'd21) & (sum_left <= 7'd85);
+    sum_inside22 <= (sum_left > 7'd22) & (sum_left <= 7'd86);
+    sum_inside23 <= (sum_left > 7'd23) & (sum_left <= 7'd87);
+    sum_inside24 <= (sum_left > 7'd24) & (sum_left <= 7'd88);
+    sum_inside25 <= (sum_left > 7'd25) & (sum_left <= 7'd89);
+    sum_inside26 <= (sum_left > 7'd26) & (sum_left <= 7'd90);
+    sum_inside27 <= (sum_left > 7'd27) & (sum_left <= 7'd91);
+    sum_inside28 <= (sum_left > 7'd28) & (sum_left <= 7'd92);
+    sum_inside29 <= (sum_left > 7'd29) & (sum_left <= 7'd93);
+    sum_inside30 <= (sum_left > 7'd30) & (sum_left <= 7'd94);
+    sum_inside31 <= (sum_left > 7'd31) & (sum_left <= 7'd95);
+    sum_ends <= sum_left <= 7'd32;
+    sum_ends_d1 <= sum_ends;
+    sum_ends_d2 <= sum_ends_d1;
+    sum_ends_d3 <= sum_ends_d2;
+    sum_ends_d4 <= sum_ends_d3;
+    sum_ends_d5 <= sum_ends_d4;
+    if (in_valid) begin
+      sum_left <= sum_last ? (sum_left + 7'd93) : (sum_left - 7'd32);
+    end
+    if (rst) begin
+      sum_left <= 7'd67;
+    end
+  end
+  initial begin sum_left = 7'd67; sum_inside0 = 0; sum_inside1 = 0; sum_inside2 = 0;
+      sum_inside3 = 0; sum_inside4 = 0; sum_inside5 = 0; sum_inside6 = 0; sum_inside7 = 0;
+      sum_inside8 = 0; sum_inside9 = 0; sum_inside10 = 0; sum_inside11 = 0; sum_inside12 = 0;
+      sum_inside13 = 0; sum_inside14 = 0; sum_inside15 = 0; sum_inside16 = 0; sum_inside17 = 0;
+      sum_inside18 = 0; sum_inside19 = 0; sum_inside20 = 0; sum_inside21 = 0; sum_inside22 = 0;
+      sum_inside23 = 0; sum_inside24 = 0; sum_inside25 = 0; sum_inside26 = 0; sum_inside27 = 0;
+      sum_inside28 = 0; sum_inside29 = 0; sum_inside30 = 0; sum_inside31 = 0; sum_ends = 0;
+      sum_ends_d1 = 0; sum_ends_d2 = 0; sum_ends_d3 = 0; sum_ends_d4 = 0; sum_ends_d5 = 0; end
+
+  // sum: the squares
+  reg         [26:0]  sum_square_lane0;
+  reg         [26:0]  sum_square_lane1;
+  reg         [26:0]  sum_square_lane2;
+  reg         [26:0]  sum_square_lane3;
+  reg         [26:0]  sum_square_lane4;
+  reg         [26:0]  sum_square_lane5;
+  reg         [26:0]  sum_square_lane6;
+  reg         [26:0]  sum_square_lane7;
+  reg         [26:0]  sum_square_lane8;
+  reg         [26:0]  sum_square_lane9;
+  reg         [26:0]  sum_square_lane10;
+  reg         [26:0]  sum_square_lane11;
+  reg         [26:0]  sum_square_lane12;
+  reg         [26:0]  sum_square_lane13;
+  reg         [26:0]  sum_square_lane14;
+  reg         [26:0]  sum_square_lane15;
+  reg         [26:0]  sum_square_lane16;
+  reg         [26:0]  sum_square_lane17;
+  reg         [26:0]  sum_square_lane18;
+  reg         [26:0]  sum_square_lane19;
+  reg         [26:0]  sum_square_lane20;
+  reg         [26:0]  sum_square_lane21;
+  reg         [26:0]  sum_square_lane22;
+  reg         [26:0]  sum_square_lane23;
+  reg         [26:0]  sum_square_lane24;
+  reg         [26:0]  sum_square_lane25;
+  reg         [26:0]  sum_square_lane26;
+  reg         [26:0]  sum_square_lane27;
+  reg         [26:0]  sum_square_lane28;
+  reg         [26:0]  sum_square_lane29;
+  reg         [26:0]  sum_square_lane30;
+  reg         [26:0]  sum_square_lane31;
+  always @(posedge clk) begin
+    sum_square_lane0 <= in_data_lane0 * in_data_lane0;
+    sum_square_lane1 <= in_data_lane1 * in_data_lane1;
+    sum_square_lane2 <= in_data_lane2 * in_data_lane2;
+    sum_square_lane3 <= in_data_lane3 * in_data_lane3;
+    sum_square_lane4 <= in_data_lane4 * in_data_lane4;
+    sum_square_lane5 <= in_data_lane5 * in_data_lane5;
+    sum_square_lane6 <= in_data_lane6 * in_data_lane6;
+    sum_square_lane7 <= in_data_lane7 * in_data_lane7;
+    sum_square_lane8 <= in_data_lane8 * in_data_lane8;
+    sum_square_lane9 <= in_data_lane9 * in_data_lane9;
+    sum_square_lane10 <= in_data_lane10 * in_data_lane10;
+    sum_square_lane11 <= in_data_lane11 * in_data_lane11;
+    sum_square_lane12 <= in_data_lane12 * in_data_lane12;
+    sum_square_lane13 <= in_data_lane13 * in_data_lane13;
+    sum_square_lane14 <= in_data_lane14 * in_data_lane14;
+    sum_square_lane15 <= in_data_lane15 * in_data_lane15;
+    sum_square_lane16 <= in_data_lane16 * in_data_lane16;
+    sum_square_lane17 <= in_data_lane17 * in_data_lane17;
+    sum_square_lane18 <= in_data_lane18 * in_data_lane18;
+    sum_square_lane19 <= in_data_lane19 * in_data_lane19;
+    sum_square_lane20 <= in_data_lane20 * in_data_lane20;
+    sum_square_lane21 <= in_data_lane21 * in_data_lane21;
+    sum_square_lane22 <= in_data_lane22 * in_data_lane22;
+    sum_square_lane23 <= in_data_lane23 * in_data_lane23;
+    sum_square_lane24 <= in_data_lane24 * in_data_lane24;
+    sum_square_lane25 <= in_data_lane25 * in_data_lane25;
+    sum_square_lane26 <= in_data_lane26 * in_data_lane26;
+    sum_square_lane27 <= in_data_lane27 * in_data_lane27;
+    sum_square_lane28 <= in_data_lane28 * in_data_lane28;
+    sum_square_lane29 <= in_data_lane29 * in_data_lane29;
+    sum_square_lane30 <= in_data_lane30 * in_data_lane30;
+    sum_square_lane31 <= in_data_lane31 * in_data_lane31;
+  end
+  initial begin sum_square_lane0 = 0; sum_square_lane1 = 0; sum_square_lane2 = 0;
+      sum_square_lane3 = 0; sum_square_lane4 = 0; sum_square_lane5 = 0; sum_square_lane6 = 0;
+      sum_square_lane7 = 0; sum_square_lane8 = 0; sum_square_lane9 = 0; sum_square_lane10 = 0;
+      sum_square_lane11 = 0; sum_square_lane12 = 0; sum_square_lane13 = 0; sum_square_lane14 = 0;
+      sum_square_lane15 = 0; sum_square_lane16 = 0; sum_square_lane17 = 0; sum_square_lane18 = 0;
+      sum_square_lane19 = 0; sum_square_lane20 = 0; sum_square_lane21 = 0; sum_square_lane22 = 0;
+      sum_square_lane23 = 0; sum_square_lane24 = 0; sum_square_lane25 = 0; sum_square_lane26 = 0;
+      sum_square_lane27 = 0; sum_square_lane28 = 0; sum_square_lane29 = 0; sum_square_lane30 = 0;
+      sum_square_lane31 = 0; end
+
+  // sum: join the lanes of a clock, and accumulate over the window
   wire        [26:0]  sum_tree_kept0;
   wire        [26:0]  sum_tree_kept1;
   wire        [26:0]  sum_tree_kept2;
@@ -810,20 +944,6 @@ module hllhc_energy__energy (
   reg                 sum_fresh;
   reg                 sum_done;
   reg         [31:0]  sum_tree5_0;
-  reg                 sum_ends;
-  reg                 sum_ends_d1;
-  reg                 sum_ends_d2;
-  reg                 sum_ends_d3;
-  reg                 sum_ends_d4;
-  reg                 sum_ends_d5;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-
-  assign sum_last = sum_left <= 7'd32;
   assign sum_tree_kept0 = sum_inside0 ? sum_square_lane0 : 27'd0;
   assign sum_tree_kept1 = sum_inside1 ? sum_square_lane1 : 27'd0;
   assign sum_tree_kept2 = sum_inside2 ? sum_square_lane2 : 27'd0;
@@ -856,74 +976,7 @@ module hllhc_energy__energy (
   assign sum_tree_kept29 = sum_inside29 ? sum_square_lane29 : 27'd0;
   assign sum_tree_kept30 = sum_inside30 ? sum_square_lane30 : 27'd0;
   assign sum_tree_kept31 = sum_inside31 ? sum_square_lane31 : 27'd0;
-  assign out_valid = sum_done;
-  assign out_data = sum_total;
-
   always @(posedge clk) begin
-    sum_square_lane0 <= in_data_lane0 * in_data_lane0;
-    sum_inside0 <= sum_left <= 7'd64;
-    sum_square_lane1 <= in_data_lane1 * in_data_lane1;
-    sum_inside1 <= (sum_left > 7'd1) & (sum_left <= 7'd65);
-    sum_square_lane2 <= in_data_lane2 * in_data_lane2;
-    sum_inside2 <= (sum_left > 7'd2) & (sum_left <= 7'd66);
-    sum_square_lane3 <= in_data_lane3 * in_data_lane3;
-    sum_inside3 <= (sum_left > 7'd3) & (sum_left <= 7'd67);
-    sum_square_lane4 <= in_data_lane4 * in_data_lane4;
-    sum_inside4 <= (sum_left > 7'd4) & (sum_left <= 7'd68);
-    sum_square_lane5 <= in_data_lane5 * in_data_lane5;
-    sum_inside5 <= (sum_left > 7'd5) & (sum_left <= 7'd69);
-    sum_square_lane6 <= in_data_lane6 * in_data_lane6;
-    sum_inside6 <= (sum_left > 7'd6) & (sum_left <= 7'd70);
-    sum_square_lane7 <= in_data_lane7 * in_data_lane7;
-    sum_inside7 <= (sum_left > 7'd7) & (sum_left <= 7'd71);
-    sum_square_lane8 <= in_data_lane8 * in_data_lane8;
-    sum_inside8 <= (sum_left > 7'd8) & (sum_left <= 7'd72);
-    sum_square_lane9 <= in_data_lane9 * in_data_lane9;
-    sum_inside9 <= (sum_left > 7'd9) & (sum_left <= 7'd73);
-    sum_square_lane10 <= in_data_lane10 * in_data_lane10;
-    sum_inside10 <= (sum_left > 7'd10) & (sum_left <= 7'd74);
-    sum_square_lane11 <= in_data_lane11 * in_data_lane11;
-    sum_inside11 <= (sum_left > 7'd11) & (sum_left <= 7'd75);
-    sum_square_lane12 <= in_data_lane12 * in_data_lane12;
-    sum_inside12 <= (sum_left > 7'd12) & (sum_left <= 7'd76);
-    sum_square_lane13 <= in_data_lane13 * in_data_lane13;
-    sum_inside13 <= (sum_left > 7'd13) & (sum_left <= 7'd77);
-    sum_square_lane14 <= in_data_lane14 * in_data_lane14;
-    sum_inside14 <= (sum_left > 7'd14) & (sum_left <= 7'd78);
-    sum_square_lane15 <= in_data_lane15 * in_data_lane15;
-    sum_inside15 <= (sum_left > 7'd15) & (sum_left <= 7'd79);
-    sum_square_lane16 <= in_data_lane16 * in_data_lane16;
-    sum_inside16 <= (sum_left > 7'd16) & (sum_left <= 7'd80);
-    sum_square_lane17 <= in_data_lane17 * in_data_lane17;
-    sum_inside17 <= (sum_left > 7'd17) & (sum_left <= 7'd81);
-    sum_square_lane18 <= in_data_lane18 * in_data_lane18;
-    sum_inside18 <= (sum_left > 7'd18) & (sum_left <= 7'd82);
-    sum_square_lane19 <= in_data_lane19 * in_data_lane19;
-    sum_inside19 <= (sum_left > 7'd19) & (sum_left <= 7'd83);
-    sum_square_lane20 <= in_data_lane20 * in_data_lane20;
-    sum_inside20 <= (sum_left > 7'd20) & (sum_left <= 7'd84);
-    sum_square_lane21 <= in_data_lane21 * in_data_lane21;
-    sum_inside21 <= (sum_left > 7'd21) & (sum_left <= 7'd85);
-    sum_square_lane22 <= in_data_lane22 * in_data_lane22;
-    sum_inside22 <= (sum_left > 7'd22) & (sum_left <= 7'd86);
-    sum_square_lane23 <= in_data_lane23 * in_data_lane23;
-    sum_inside23 <= (sum_left > 7'd23) & (sum_left <= 7'd87);
-    sum_square_lane24 <= in_data_lane24 * in_data_lane24;
-    sum_inside24 <= (sum_left > 7'd24) & (sum_left <= 7'd88);
-    sum_square_lane25 <= in_data_lane25 * in_data_lane25;
-    sum_inside25 <= (sum_left > 7'd25) & (sum_left <= 7'd89);
-    sum_square_lane26 <= in_data_lane26 * in_data_lane26;
-    sum_inside26 <= (sum_left > 7'd26) & (sum_left <= 7'd90);
-    sum_square_lane27 <= in_data_lane27 * in_data_lane27;
-    sum_inside27 <= (sum_left > 7'd27) & (sum_left <= 7'd91);
-    sum_square_lane28 <= in_data_lane28 * in_data_lane28;
-    sum_inside28 <= (sum_left > 7'd28) & (sum_left <= 7'd92);
-    sum_square_lane29 <= in_data_lane29 * in_data_lane29;
-    sum_inside29 <= (sum_left > 7'd29) & (sum_left <= 7'd93);
-    sum_square_lane30 <= in_data_lane30 * in_data_lane30;
-    sum_inside30 <= (sum_left > 7'd30) & (sum_left <= 7'd94);
-    sum_square_lane31 <= in_data_lane31 * in_data_lane31;
-    sum_inside31 <= (sum_left > 7'd31) & (sum_left <= 7'd95);
     sum_tree1_0 <= {1'b0, sum_tree_kept0} + (+(*keep*) {1'b0, sum_tree_kept1});
     sum_tree1_1 <= {1'b0, sum_tree_kept2} + (+(*keep*) {1'b0, sum_tree_kept3});
     sum_tree1_2 <= {1'b0, sum_tree_kept4} + (+(*keep*) {1'b0, sum_tree_kept5});
@@ -955,71 +1008,37 @@ module hllhc_energy__energy (
     sum_tree4_0 <= {1'b0, sum_tree3_0} + {1'b0, sum_tree3_1};
     sum_tree4_1 <= {1'b0, sum_tree3_2} + {1'b0, sum_tree3_3};
     sum_tree5_0 <= {1'b0, sum_tree4_0} + {1'b0, sum_tree4_1};
-    sum_ends <= sum_left <= 7'd32;
-    sum_ends_d1 <= sum_ends;
-    sum_ends_d2 <= sum_ends_d1;
-    sum_ends_d3 <= sum_ends_d2;
-    sum_ends_d4 <= sum_ends_d3;
-    sum_ends_d5 <= sum_ends_d4;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
     sum_done <= in_valid_d6 & sum_ends_d5;
-    if (in_valid) begin
-      sum_left <= sum_last ? (sum_left + 7'd93) : (sum_left - 7'd32);
-    end
     if (in_valid_d6) begin
       sum_total <= sum_fresh ? {1'b0, sum_tree5_0} : (sum_total + {1'b0, sum_tree5_0});
       sum_fresh <= sum_ends_d5;
     end
     if (rst) begin
-      sum_left <= 7'd67;
       sum_total <= 33'd0;
       sum_fresh <= 1'b1;
       sum_done <= 1'b0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
     end
   end
+  initial begin sum_tree1_0 = 0; sum_tree1_1 = 0; sum_tree1_2 = 0; sum_tree1_3 = 0; sum_tree1_4 = 0;
+      sum_tree1_5 = 0; sum_tree1_6 = 0; sum_tree1_7 = 0; sum_tree1_8 = 0; sum_tree1_9 = 0;
+      sum_tree1_10 = 0; sum_tree1_11 = 0; sum_tree1_12 = 0; sum_tree1_13 = 0; sum_tree1_14 = 0;
+      sum_tree1_15 = 0; sum_tree2_0 = 0; sum_tree2_1 = 0; sum_tree2_2 = 0; sum_tree2_3 = 0;
+      sum_tree2_4 = 0; sum_tree2_5 = 0; sum_tree2_6 = 0; sum_tree2_7 = 0; sum_tree3_0 = 0;
+      sum_tree3_1 = 0; sum_tree3_2 = 0; sum_tree3_3 = 0; sum_tree4_0 = 0; sum_tree4_1 = 0;
+      sum_total = 0; sum_fresh = 1'b1; sum_done = 0; sum_tree5_0 = 0; end
 
-  initial begin
-    sum_left = 7'd67; sum_square_lane0 = 0; sum_inside0 = 0; sum_square_lane1 = 0; sum_inside1 = 0;
-        sum_square_lane2 = 0; sum_inside2 = 0; sum_square_lane3 = 0; sum_inside3 = 0;
-        sum_square_lane4 = 0; sum_inside4 = 0; sum_square_lane5 = 0; sum_inside5 = 0;
-        sum_square_lane6 = 0; sum_inside6 = 0; sum_square_lane7 = 0; sum_inside7 = 0;
-        sum_square_lane8 = 0; sum_inside8 = 0; sum_square_lane9 = 0; sum_inside9 = 0;
-        sum_square_lane10 = 0; sum_inside10 = 0; sum_square_lane11 = 0; sum_inside11 = 0;
-        sum_square_lane12 = 0; sum_inside12 = 0; sum_square_lane13 = 0; sum_inside13 = 0;
-        sum_square_lane14 = 0; sum_inside14 = 0; sum_square_lane15 = 0; sum_inside15 = 0;
-        sum_square_lane16 = 0; sum_inside16 = 0; sum_square_lane17 = 0; sum_inside17 = 0;
-        sum_square_lane18 = 0; sum_inside18 = 0; sum_square_lane19 = 0; sum_inside19 = 0;
-        sum_square_lane20 = 0; sum_inside20 = 0; sum_square_lane21 = 0; sum_inside21 = 0;
-        sum_square_lane22 = 0; sum_inside22 = 0; sum_square_lane23 = 0; sum_inside23 = 0;
-        sum_square_lane24 = 0; sum_inside24 = 0; sum_square_lane25 = 0; sum_inside25 = 0;
-        sum_square_lane26 = 0; sum_inside26 = 0; sum_square_lane27 = 0; sum_inside27 = 0;
-        sum_square_lane28 = 0; sum_inside28 = 0; sum_square_lane29 = 0; sum_inside29 = 0;
-        sum_square_lane30 = 0; sum_inside30 = 0; sum_square_lane31 = 0; sum_inside31 = 0;
-        sum_tree1_0 = 0; sum_tree1_1 = 0; sum_tree1_2 = 0; sum_tree1_3 = 0; sum_tree1_4 = 0;
-        sum_tree1_5 = 0; sum_tree1_6 = 0; sum_tree1_7 = 0; sum_tree1_8 = 0; sum_tree1_9 = 0;
-        sum_tree1_10 = 0; sum_tree1_11 = 0; sum_tree1_12 = 0; sum_tree1_13 = 0; sum_tree1_14 = 0;
-        sum_tree1_15 = 0; sum_tree2_0 = 0; sum_tree2_1 = 0; sum_tree2_2 = 0; sum_tree2_3 = 0;
-        sum_tree2_4 = 0; sum_tree2_5 = 0; sum_tree2_6 = 0; sum_tree2_7 = 0; sum_tree3_0 = 0;
-        sum_tree3_1 = 0; sum_tree3_2 = 0; sum_tree3_3 = 0; sum_tree4_0 = 0; sum_tree4_1 = 0;
-        sum_total = 0; sum_fresh = 1'b1; sum_done = 0; sum_tree5_0 = 0; sum_ends = 0;
-        sum_ends_d1 = 0; sum_ends_d2 = 0; sum_ends_d3 = 0; sum_ends_d4 = 0; sum_ends_d5 = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-        in_valid_d6 = 0;
-  end
+  // The outputs
+  assign out_valid = sum_done;
+  assign out_data = sum_total;
 endmodule
 
-// sqrt_root: y[n] = sqrt(max(x[n], 0)), rounded to even at 21 fraction bits
+// Stage sqrt
+//   In: UQ7.26 (33 bits)
+//   Out: UQ4.21 (25 bits), 27 clocks later
+//
+// root: y[n] = sqrt(max(x[n], 0)), rounded to even at 21 fraction bits
+//   The result is in UQ4.21 (25 bits).
+//   Digit by digit. Whether anything remains is a last bit, so the rounding is exact.
 module hllhc_energy__sqrt (
   input  wire                clk,
   input  wire                rst,
@@ -1028,105 +1047,22 @@ module hllhc_energy__sqrt (
   output wire                out_valid,
   output wire        [24:0]  out_data            // LSB = 2^-21
 );
-  wire signed [2:0]   root_trial25;
-  wire        [1:0]   root_rest25;
-  wire                root_root25;
-  reg  signed [4:0]   root_trial24;
-  reg         [1:0]   root_rest25_d1;
+  // Valid and the inputs, delayed for the steps that need them later
   reg         [32:0]  in_data_d1;
-  reg                 root_root25_d1;
-  wire        [2:0]   root_rest24;
-  wire        [1:0]   root_root24;
-  wire signed [5:0]   root_trial23;
-  reg         [3:0]   root_rest23;
   reg         [32:0]  in_data_d2;
-  reg         [2:0]   root_root23;
-  wire signed [6:0]   root_trial22;
-  reg         [4:0]   root_rest22;
   reg         [32:0]  in_data_d3;
-  reg         [3:0]   root_root22;
-  wire signed [7:0]   root_trial21;
-  reg         [5:0]   root_rest21;
   reg         [32:0]  in_data_d4;
-  reg         [4:0]   root_root21;
-  wire signed [8:0]   root_trial20;
-  reg         [6:0]   root_rest20;
   reg         [32:0]  in_data_d5;
-  reg         [5:0]   root_root20;
-  wire signed [9:0]   root_trial19;
-  reg         [7:0]   root_rest19;
   reg         [32:0]  in_data_d6;
-  reg         [6:0]   root_root19;
-  wire signed [10:0]  root_trial18;
-  reg         [8:0]   root_rest18;
   reg         [32:0]  in_data_d7;
-  reg         [7:0]   root_root18;
-  wire signed [11:0]  root_trial17;
-  reg         [9:0]   root_rest17;
   reg         [32:0]  in_data_d8;
-  reg         [8:0]   root_root17;
-  wire signed [12:0]  root_trial16;
-  reg         [10:0]  root_rest16;
   reg         [32:0]  in_data_d9;
-  reg         [9:0]   root_root16;
-  wire signed [13:0]  root_trial15;
-  reg         [11:0]  root_rest15;
   reg         [32:0]  in_data_d10;
-  reg         [10:0]  root_root15;
-  wire signed [14:0]  root_trial14;
-  reg         [12:0]  root_rest14;
   reg         [32:0]  in_data_d11;
-  reg         [11:0]  root_root14;
-  wire signed [15:0]  root_trial13;
-  reg         [13:0]  root_rest13;
   reg         [32:0]  in_data_d12;
-  reg         [12:0]  root_root13;
-  wire signed [16:0]  root_trial12;
-  reg         [14:0]  root_rest12;
   reg         [32:0]  in_data_d13;
-  reg         [13:0]  root_root12;
-  wire signed [17:0]  root_trial11;
-  reg         [15:0]  root_rest11;
   reg         [32:0]  in_data_d14;
-  reg         [14:0]  root_root11;
-  wire signed [18:0]  root_trial10;
-  reg         [16:0]  root_rest10;
   reg         [32:0]  in_data_d15;
-  reg         [15:0]  root_root10;
-  wire signed [19:0]  root_trial9;
-  reg         [17:0]  root_rest9;
-  reg         [16:0]  root_root9;
-  wire signed [20:0]  root_trial8;
-  reg         [18:0]  root_rest8;
-  reg         [17:0]  root_root8;
-  wire signed [21:0]  root_trial7;
-  reg         [19:0]  root_rest7;
-  reg         [18:0]  root_root7;
-  wire signed [22:0]  root_trial6;
-  reg         [20:0]  root_rest6;
-  reg         [19:0]  root_root6;
-  wire signed [23:0]  root_trial5;
-  reg         [21:0]  root_rest5;
-  reg         [20:0]  root_root5;
-  wire signed [24:0]  root_trial4;
-  reg         [22:0]  root_rest4;
-  reg         [21:0]  root_root4;
-  wire signed [25:0]  root_trial3;
-  reg         [23:0]  root_rest3;
-  reg         [22:0]  root_root3;
-  wire signed [26:0]  root_trial2;
-  reg         [24:0]  root_rest2;
-  reg         [23:0]  root_root2;
-  wire signed [27:0]  root_trial1;
-  reg         [25:0]  root_rest1;
-  reg         [24:0]  root_root1;
-  wire signed [28:0]  root_trial0;
-  reg         [26:0]  root_rest0;
-  reg         [25:0]  root_root0;
-  wire                root_inexact;
-  reg         [25:0]  root_root0_d1;
-  reg                 root_inexact_d1;
-  reg                 root_y_round_up;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -1154,111 +1090,22 @@ module hllhc_energy__sqrt (
   reg                 in_valid_d25;
   reg                 in_valid_d26;
   reg                 in_valid_d27;
-  reg         [24:0]  root_y_rounded;
-
-  assign root_trial25 = {2'd0, in_data[32]} - 3'd1;
-  assign root_rest25 = root_trial25[2] ? {1'b0, in_data[32]} : root_trial25[1:0];
-  assign root_root25 = {~root_trial25[2]};
-  assign root_rest24 = root_trial24[4] ? {root_rest25_d1[0], in_data_d1[31:30]} : root_trial24[2:0];
-  assign root_root24 = {root_root25_d1, ~root_trial24[4]};
-  assign root_trial23 = {1'b0, root_rest24, in_data_d1[29:28]} - {2'd0, root_root24, 2'd1};
-  assign root_trial22 = {1'b0, root_rest23, in_data_d2[27:26]} - {2'd0, root_root23, 2'd1};
-  assign root_trial21 = {1'b0, root_rest22, in_data_d3[25:24]} - {2'd0, root_root22, 2'd1};
-  assign root_trial20 = {1'b0, root_rest21, in_data_d4[23:22]} - {2'd0, root_root21, 2'd1};
-  assign root_trial19 = {1'b0, root_rest20, in_data_d5[21:20]} - {2'd0, root_root20, 2'd1};
-  assign root_trial18 = {1'b0, root_rest19, in_data_d6[19:18]} - {2'd0, root_root19, 2'd1};
-  assign root_trial17 = {1'b0, root_rest18, in_data_d7[17:16]} - {2'd0, root_root18, 2'd1};
-  assign root_trial16 = {1'b0, root_rest17, in_data_d8[15:14]} - {2'd0, root_root17, 2'd1};
-  assign root_trial15 = {1'b0, root_rest16, in_data_d9[13:12]} - {2'd0, root_root16, 2'd1};
-  assign root_trial14 = {1'b0, root_rest15, in_data_d10[11:10]} - {2'd0, root_root15, 2'd1};
-  assign root_trial13 = {1'b0, root_rest14, in_data_d11[9:8]} - {2'd0, root_root14, 2'd1};
-  assign root_trial12 = {1'b0, root_rest13, in_data_d12[7:6]} - {2'd0, root_root13, 2'd1};
-  assign root_trial11 = {1'b0, root_rest12, in_data_d13[5:4]} - {2'd0, root_root12, 2'd1};
-  assign root_trial10 = {1'b0, root_rest11, in_data_d14[3:2]} - {2'd0, root_root11, 2'd1};
-  assign root_trial9 = {1'b0, root_rest10, in_data_d15[1:0]} - {2'd0, root_root10, 2'd1};
-  assign root_trial8 = {1'b0, root_rest9, 2'd0} - {2'd0, root_root9, 2'd1};
-  assign root_trial7 = {1'b0, root_rest8, 2'd0} - {2'd0, root_root8, 2'd1};
-  assign root_trial6 = {1'b0, root_rest7, 2'd0} - {2'd0, root_root7, 2'd1};
-  assign root_trial5 = {1'b0, root_rest6, 2'd0} - {2'd0, root_root6, 2'd1};
-  assign root_trial4 = {1'b0, root_rest5, 2'd0} - {2'd0, root_root5, 2'd1};
-  assign root_trial3 = {1'b0, root_rest4, 2'd0} - {2'd0, root_root4, 2'd1};
-  assign root_trial2 = {1'b0, root_rest3, 2'd0} - {2'd0, root_root3, 2'd1};
-  assign root_trial1 = {1'b0, root_rest2, 2'd0} - {2'd0, root_root2, 2'd1};
-  assign root_trial0 = {1'b0, root_rest1, 2'd0} - {2'd0, root_root1, 2'd1};
-  assign root_inexact = |root_rest0;
-  assign out_valid = in_valid_d27;
-  assign out_data = root_y_rounded;
-
   always @(posedge clk) begin
-    root_trial24 <= {1'b0, root_rest25, in_data[31:30]} - {2'd0, root_root25, 2'd1};
-    root_rest25_d1 <= root_rest25;
     in_data_d1 <= in_data;
-    root_root25_d1 <= root_root25;
-    root_rest23 <= root_trial23[5] ? {root_rest24[1:0], in_data_d1[29:28]} : root_trial23[3:0];
     in_data_d2 <= in_data_d1;
-    root_root23 <= {root_root24, ~root_trial23[5]};
-    root_rest22 <= root_trial22[6] ? {root_rest23[2:0], in_data_d2[27:26]} : root_trial22[4:0];
     in_data_d3 <= in_data_d2;
-    root_root22 <= {root_root23, ~root_trial22[6]};
-    root_rest21 <= root_trial21[7] ? {root_rest22[3:0], in_data_d3[25:24]} : root_trial21[5:0];
     in_data_d4 <= in_data_d3;
-    root_root21 <= {root_root22, ~root_trial21[7]};
-    root_rest20 <= root_trial20[8] ? {root_rest21[4:0], in_data_d4[23:22]} : root_trial20[6:0];
     in_data_d5 <= in_data_d4;
-    root_root20 <= {root_root21, ~root_trial20[8]};
-    root_rest19 <= root_trial19[9] ? {root_rest20[5:0], in_data_d5[21:20]} : root_trial19[7:0];
     in_data_d6 <= in_data_d5;
-    root_root19 <= {root_root20, ~root_trial19[9]};
-    root_rest18 <= root_trial18[10] ? {root_rest19[6:0], in_data_d6[19:18]} : root_trial18[8:0];
     in_data_d7 <= in_data_d6;
-    root_root18 <= {root_root19, ~root_trial18[10]};
-    root_rest17 <= root_trial17[11] ? {root_rest18[7:0], in_data_d7[17:16]} : root_trial17[9:0];
     in_data_d8 <= in_data_d7;
-    root_root17 <= {root_root18, ~root_trial17[11]};
-    root_rest16 <= root_trial16[12] ? {root_rest17[8:0], in_data_d8[15:14]} : root_trial16[10:0];
     in_data_d9 <= in_data_d8;
-    root_root16 <= {root_root17, ~root_trial16[12]};
-    root_rest15 <= root_trial15[13] ? {root_rest16[9:0], in_data_d9[13:12]} : root_trial15[11:0];
     in_data_d10 <= in_data_d9;
-    root_root15 <= {root_root16, ~root_trial15[13]};
-    root_rest14 <= root_trial14[14] ? {root_rest15[10:0], in_data_d10[11:10]} : root_trial14[12:0];
     in_data_d11 <= in_data_d10;
-    root_root14 <= {root_root15, ~root_trial14[14]};
-    root_rest13 <= root_trial13[15] ? {root_rest14[11:0], in_data_d11[9:8]} : root_trial13[13:0];
     in_data_d12 <= in_data_d11;
-    root_root13 <= {root_root14, ~root_trial13[15]};
-    root_rest12 <= root_trial12[16] ? {root_rest13[12:0], in_data_d12[7:6]} : root_trial12[14:0];
     in_data_d13 <= in_data_d12;
-    root_root12 <= {root_root13, ~root_trial12[16]};
-    root_rest11 <= root_trial11[17] ? {root_rest12[13:0], in_data_d13[5:4]} : root_trial11[15:0];
     in_data_d14 <= in_data_d13;
-    root_root11 <= {root_root12, ~root_trial11[17]};
-    root_rest10 <= root_trial10[18] ? {root_rest11[14:0], in_data_d14[3:2]} : root_trial10[16:0];
     in_data_d15 <= in_data_d14;
-    root_root10 <= {root_root11, ~root_trial10[18]};
-    root_rest9 <= root_trial9[19] ? {root_rest10[15:0], in_data_d15[1:0]} : root_trial9[17:0];
-    root_root9 <= {root_root10, ~root_trial9[19]};
-    root_rest8 <= root_trial8[20] ? {root_rest9[16:0], 2'd0} : root_trial8[18:0];
-    root_root8 <= {root_root9, ~root_trial8[20]};
-    root_rest7 <= root_trial7[21] ? {root_rest8[17:0], 2'd0} : root_trial7[19:0];
-    root_root7 <= {root_root8, ~root_trial7[21]};
-    root_rest6 <= root_trial6[22] ? {root_rest7[18:0], 2'd0} : root_trial6[20:0];
-    root_root6 <= {root_root7, ~root_trial6[22]};
-    root_rest5 <= root_trial5[23] ? {root_rest6[19:0], 2'd0} : root_trial5[21:0];
-    root_root5 <= {root_root6, ~root_trial5[23]};
-    root_rest4 <= root_trial4[24] ? {root_rest5[20:0], 2'd0} : root_trial4[22:0];
-    root_root4 <= {root_root5, ~root_trial4[24]};
-    root_rest3 <= root_trial3[25] ? {root_rest4[21:0], 2'd0} : root_trial3[23:0];
-    root_root3 <= {root_root4, ~root_trial3[25]};
-    root_rest2 <= root_trial2[26] ? {root_rest3[22:0], 2'd0} : root_trial2[24:0];
-    root_root2 <= {root_root3, ~root_trial2[26]};
-    root_rest1 <= root_trial1[27] ? {root_rest2[23:0], 2'd0} : root_trial1[25:0];
-    root_root1 <= {root_root2, ~root_trial1[27]};
-    root_rest0 <= root_trial0[28] ? {root_rest1[24:0], 2'd0} : root_trial0[26:0];
-    root_root0 <= {root_root1, ~root_trial0[28]};
-    root_root0_d1 <= root_root0;
-    root_inexact_d1 <= root_inexact;
-    root_y_round_up <= root_root0[0] & (root_root0[1] | root_inexact);
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -1286,7 +1133,6 @@ module hllhc_energy__sqrt (
     in_valid_d25 <= in_valid_d24;
     in_valid_d26 <= in_valid_d25;
     in_valid_d27 <= in_valid_d26;
-    root_y_rounded <= root_root0_d1[25:1] + {24'd0, root_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1317,29 +1163,324 @@ module hllhc_energy__sqrt (
       in_valid_d27 <= 1'b0;
     end
   end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_data_d5 = 0;
+      in_data_d6 = 0; in_data_d7 = 0; in_data_d8 = 0; in_data_d9 = 0; in_data_d10 = 0;
+      in_data_d11 = 0; in_data_d12 = 0; in_data_d13 = 0; in_data_d14 = 0; in_data_d15 = 0;
+      in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
+      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
+      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
+      in_valid_d26 = 0; in_valid_d27 = 0; end
 
-  initial begin
-    root_trial24 = 0; root_rest25_d1 = 0; in_data_d1 = 0; root_root25_d1 = 0; root_rest23 = 0;
-        in_data_d2 = 0; root_root23 = 0; root_rest22 = 0; in_data_d3 = 0; root_root22 = 0;
-        root_rest21 = 0; in_data_d4 = 0; root_root21 = 0; root_rest20 = 0; in_data_d5 = 0;
-        root_root20 = 0; root_rest19 = 0; in_data_d6 = 0; root_root19 = 0; root_rest18 = 0;
-        in_data_d7 = 0; root_root18 = 0; root_rest17 = 0; in_data_d8 = 0; root_root17 = 0;
-        root_rest16 = 0; in_data_d9 = 0; root_root16 = 0; root_rest15 = 0; in_data_d10 = 0;
-        root_root15 = 0; root_rest14 = 0; in_data_d11 = 0; root_root14 = 0; root_rest13 = 0;
-        in_data_d12 = 0; root_root13 = 0; root_rest12 = 0; in_data_d13 = 0; root_root12 = 0;
-        root_rest11 = 0; in_data_d14 = 0; root_root11 = 0; root_rest10 = 0; in_data_d15 = 0;
-        root_root10 = 0; root_rest9 = 0; root_root9 = 0; root_rest8 = 0; root_root8 = 0;
-        root_rest7 = 0; root_root7 = 0; root_rest6 = 0; root_root6 = 0; root_rest5 = 0;
-        root_root5 = 0; root_rest4 = 0; root_root4 = 0; root_rest3 = 0; root_root3 = 0;
-        root_rest2 = 0; root_root2 = 0; root_rest1 = 0; root_root1 = 0; root_rest0 = 0;
-        root_root0 = 0; root_root0_d1 = 0; root_inexact_d1 = 0; root_y_round_up = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-        in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-        in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-        in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-        in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-        in_valid_d26 = 0; in_valid_d27 = 0; root_y_rounded = 0;
+  // root: bit 25 of the root
+  wire signed [2:0]   root_trial25;
+  wire        [1:0]   root_rest25;
+  wire                root_root25;
+  reg         [1:0]   root_rest25_d1;
+  reg                 root_root25_d1;
+  assign root_trial25 = {2'd0, in_data[32]} - 3'd1;
+  assign root_rest25 = root_trial25[2] ? {1'b0, in_data[32]} : root_trial25[1:0];
+  assign root_root25 = {~root_trial25[2]};
+  always @(posedge clk) begin
+    root_rest25_d1 <= root_rest25;
+    root_root25_d1 <= root_root25;
   end
+  initial begin root_rest25_d1 = 0; root_root25_d1 = 0; end
+
+  // root: bit 24 of the root
+  reg  signed [4:0]   root_trial24;
+  wire        [2:0]   root_rest24;
+  wire        [1:0]   root_root24;
+  assign root_rest24 = root_trial24[4] ? {root_rest25_d1[0], in_data_d1[31:30]} : root_trial24[2:0];
+  assign root_root24 = {root_root25_d1, ~root_trial24[4]};
+  always @(posedge clk) begin
+    root_trial24 <= {1'b0, root_rest25, in_data[31:30]} - {2'd0, root_root25, 2'd1};
+  end
+  initial begin root_trial24 = 0; end
+
+  // root: bit 23 of the root
+  wire signed [5:0]   root_trial23;
+  reg         [3:0]   root_rest23;
+  reg         [2:0]   root_root23;
+  assign root_trial23 = {1'b0, root_rest24, in_data_d1[29:28]} - {2'd0, root_root24, 2'd1};
+  always @(posedge clk) begin
+    root_rest23 <= root_trial23[5] ? {root_rest24[1:0], in_data_d1[29:28]} : root_trial23[3:0];
+    root_root23 <= {root_root24, ~root_trial23[5]};
+  end
+  initial begin root_rest23 = 0; root_root23 = 0; end
+
+  // root: bit 22 of the root
+  wire signed [6:0]   root_trial22;
+  reg         [4:0]   root_rest22;
+  reg         [3:0]   root_root22;
+  assign root_trial22 = {1'b0, root_rest23, in_data_d2[27:26]} - {2'd0, root_root23, 2'd1};
+  always @(posedge clk) begin
+    root_rest22 <= root_trial22[6] ? {root_rest23[2:0], in_data_d2[27:26]} : root_trial22[4:0];
+    root_root22 <= {root_root23, ~root_trial22[6]};
+  end
+  initial begin root_rest22 = 0; root_root22 = 0; end
+
+  // root: bit 21 of the root
+  wire signed [7:0]   root_trial21;
+  reg         [5:0]   root_rest21;
+  reg         [4:0]   root_root21;
+  assign root_trial21 = {1'b0, root_rest22, in_data_d3[25:24]} - {2'd0, root_root22, 2'd1};
+  always @(posedge clk) begin
+    root_rest21 <= root_trial21[7] ? {root_rest22[3:0], in_data_d3[25:24]} : root_trial21[5:0];
+    root_root21 <= {root_root22, ~root_trial21[7]};
+  end
+  initial begin root_rest21 = 0; root_root21 = 0; end
+
+  // root: bit 20 of the root
+  wire signed [8:0]   root_trial20;
+  reg         [6:0]   root_rest20;
+  reg         [5:0]   root_root20;
+  assign root_trial20 = {1'b0, root_rest21, in_data_d4[23:22]} - {2'd0, root_root21, 2'd1};
+  always @(posedge clk) begin
+    root_rest20 <= root_trial20[8] ? {root_rest21[4:0], in_data_d4[23:22]} : root_trial20[6:0];
+    root_root20 <= {root_root21, ~root_trial20[8]};
+  end
+  initial begin root_rest20 = 0; root_root20 = 0; end
+
+  // root: bit 19 of the root
+  wire signed [9:0]   root_trial19;
+  reg         [7:0]   root_rest19;
+  reg         [6:0]   root_root19;
+  assign root_trial19 = {1'b0, root_rest20, in_data_d5[21:20]} - {2'd0, root_root20, 2'd1};
+  always @(posedge clk) begin
+    root_rest19 <= root_trial19[9] ? {root_rest20[5:0], in_data_d5[21:20]} : root_trial19[7:0];
+    root_root19 <= {root_root20, ~root_trial19[9]};
+  end
+  initial begin root_rest19 = 0; root_root19 = 0; end
+
+  // root: bit 18 of the root
+  wire signed [10:0]  root_trial18;
+  reg         [8:0]   root_rest18;
+  reg         [7:0]   root_root18;
+  assign root_trial18 = {1'b0, root_rest19, in_data_d6[19:18]} - {2'd0, root_root19, 2'd1};
+  always @(posedge clk) begin
+    root_rest18 <= root_trial18[10] ? {root_rest19[6:0], in_data_d6[19:18]} : root_trial18[8:0];
+    root_root18 <= {root_root19, ~root_trial18[10]};
+  end
+  initial begin root_rest18 = 0; root_root18 = 0; end
+
+  // root: bit 17 of the root
+  wire signed [11:0]  root_trial17;
+  reg         [9:0]   root_rest17;
+  reg         [8:0]   root_root17;
+  assign root_trial17 = {1'b0, root_rest18, in_data_d7[17:16]} - {2'd0, root_root18, 2'd1};
+  always @(posedge clk) begin
+    root_rest17 <= root_trial17[11] ? {root_rest18[7:0], in_data_d7[17:16]} : root_trial17[9:0];
+    root_root17 <= {root_root18, ~root_trial17[11]};
+  end
+  initial begin root_rest17 = 0; root_root17 = 0; end
+
+  // root: bit 16 of the root
+  wire signed [12:0]  root_trial16;
+  reg         [10:0]  root_rest16;
+  reg         [9:0]   root_root16;
+  assign root_trial16 = {1'b0, root_rest17, in_data_d8[15:14]} - {2'd0, root_root17, 2'd1};
+  always @(posedge clk) begin
+    root_rest16 <= root_trial16[12] ? {root_rest17[8:0], in_data_d8[15:14]} : root_trial16[10:0];
+    root_root16 <= {root_root17, ~root_trial16[12]};
+  end
+  initial begin root_rest16 = 0; root_root16 = 0; end
+
+  // root: bit 15 of the root
+  wire signed [13:0]  root_trial15;
+  reg         [11:0]  root_rest15;
+  reg         [10:0]  root_root15;
+  assign root_trial15 = {1'b0, root_rest16, in_data_d9[13:12]} - {2'd0, root_root16, 2'd1};
+  always @(posedge clk) begin
+    root_rest15 <= root_trial15[13] ? {root_rest16[9:0], in_data_d9[13:12]} : root_trial15[11:0];
+    root_root15 <= {root_root16, ~root_trial15[13]};
+  end
+  initial begin root_rest15 = 0; root_root15 = 0; end
+
+  // root: bit 14 of the root
+  wire signed [14:0]  root_trial14;
+  reg         [12:0]  root_rest14;
+  reg         [11:0]  root_root14;
+  assign root_trial14 = {1'b0, root_rest15, in_data_d10[11:10]} - {2'd0, root_root15, 2'd1};
+  always @(posedge clk) begin
+    root_rest14 <= root_trial14[14] ? {root_rest15[10:0], in_data_d10[11:10]} : root_trial14[12:0];
+    root_root14 <= {root_root15, ~root_trial14[14]};
+  end
+  initial begin root_rest14 = 0; root_root14 = 0; end
+
+  // root: bit 13 of the root
+  wire signed [15:0]  root_trial13;
+  reg         [13:0]  root_rest13;
+  reg         [12:0]  root_root13;
+  assign root_trial13 = {1'b0, root_rest14, in_data_d11[9:8]} - {2'd0, root_root14, 2'd1};
+  always @(posedge clk) begin
+    root_rest13 <= root_trial13[15] ? {root_rest14[11:0], in_data_d11[9:8]} : root_trial13[13:0];
+    root_root13 <= {root_root14, ~root_trial13[15]};
+  end
+  initial begin root_rest13 = 0; root_root13 = 0; end
+
+  // root: bit 12 of the root
+  wire signed [16:0]  root_trial12;
+  reg         [14:0]  root_rest12;
+  reg         [13:0]  root_root12;
+  assign root_trial12 = {1'b0, root_rest13, in_data_d12[7:6]} - {2'd0, root_root13, 2'd1};
+  always @(posedge clk) begin
+    root_rest12 <= root_trial12[16] ? {root_rest13[12:0], in_data_d12[7:6]} : root_trial12[14:0];
+    root_root12 <= {root_root13, ~root_trial12[16]};
+  end
+  initial begin root_rest12 = 0; root_root12 = 0; end
+
+  // root: bit 11 of the root
+  wire signed [17:0]  root_trial11;
+  reg         [15:0]  root_rest11;
+  reg         [14:0]  root_root11;
+  assign root_trial11 = {1'b0, root_rest12, in_data_d13[5:4]} - {2'd0, root_root12, 2'd1};
+  always @(posedge clk) begin
+    root_rest11 <= root_trial11[17] ? {root_rest12[13:0], in_data_d13[5:4]} : root_trial11[15:0];
+    root_root11 <= {root_root12, ~root_trial11[17]};
+  end
+  initial begin root_rest11 = 0; root_root11 = 0; end
+
+  // root: bit 10 of the root
+  wire signed [18:0]  root_trial10;
+  reg         [16:0]  root_rest10;
+  reg         [15:0]  root_root10;
+  assign root_trial10 = {1'b0, root_rest11, in_data_d14[3:2]} - {2'd0, root_root11, 2'd1};
+  always @(posedge clk) begin
+    root_rest10 <= root_trial10[18] ? {root_rest11[14:0], in_data_d14[3:2]} : root_trial10[16:0];
+    root_root10 <= {root_root11, ~root_trial10[18]};
+  end
+  initial begin root_rest10 = 0; root_root10 = 0; end
+
+  // root: bit 9 of the root
+  wire signed [19:0]  root_trial9;
+  reg         [17:0]  root_rest9;
+  reg         [16:0]  root_root9;
+  assign root_trial9 = {1'b0, root_rest10, in_data_d15[1:0]} - {2'd0, root_root10, 2'd1};
+  always @(posedge clk) begin
+    root_rest9 <= root_trial9[19] ? {root_rest10[15:0], in_data_d15[1:0]} : root_trial9[17:0];
+    root_root9 <= {root_root10, ~root_trial9[19]};
+  end
+  initial begin root_rest9 = 0; root_root9 = 0; end
+
+  // root: bit 8 of the root
+  wire signed [20:0]  root_trial8;
+  reg         [18:0]  root_rest8;
+  reg         [17:0]  root_root8;
+  assign root_trial8 = {1'b0, root_rest9, 2'd0} - {2'd0, root_root9, 2'd1};
+  always @(posedge clk) begin
+    root_rest8 <= root_trial8[20] ? {root_rest9[16:0], 2'd0} : root_trial8[18:0];
+    root_root8 <= {root_root9, ~root_trial8[20]};
+  end
+  initial begin root_rest8 = 0; root_root8 = 0; end
+
+  // root: bit 7 of the root
+  wire signed [21:0]  root_trial7;
+  reg         [19:0]  root_rest7;
+  reg         [18:0]  root_root7;
+  assign root_trial7 = {1'b0, root_rest8, 2'd0} - {2'd0, root_root8, 2'd1};
+  always @(posedge clk) begin
+    root_rest7 <= root_trial7[21] ? {root_rest8[17:0], 2'd0} : root_trial7[19:0];
+    root_root7 <= {root_root8, ~root_trial7[21]};
+  end
+  initial begin root_rest7 = 0; root_root7 = 0; end
+
+  // root: bit 6 of the root
+  wire signed [22:0]  root_trial6;
+  reg         [20:0]  root_rest6;
+  reg         [19:0]  root_root6;
+  assign root_trial6 = {1'b0, root_rest7, 2'd0} - {2'd0, root_root7, 2'd1};
+  always @(posedge clk) begin
+    root_rest6 <= root_trial6[22] ? {root_rest7[18:0], 2'd0} : root_trial6[20:0];
+    root_root6 <= {root_root7, ~root_trial6[22]};
+  end
+  initial begin root_rest6 = 0; root_root6 = 0; end
+
+  // root: bit 5 of the root
+  wire signed [23:0]  root_trial5;
+  reg         [21:0]  root_rest5;
+  reg         [20:0]  root_root5;
+  assign root_trial5 = {1'b0, root_rest6, 2'd0} - {2'd0, root_root6, 2'd1};
+  always @(posedge clk) begin
+    root_rest5 <= root_trial5[23] ? {root_rest6[19:0], 2'd0} : root_trial5[21:0];
+    root_root5 <= {root_root6, ~root_trial5[23]};
+  end
+  initial begin root_rest5 = 0; root_root5 = 0; end
+
+  // root: bit 4 of the root
+  wire signed [24:0]  root_trial4;
+  reg         [22:0]  root_rest4;
+  reg         [21:0]  root_root4;
+  assign root_trial4 = {1'b0, root_rest5, 2'd0} - {2'd0, root_root5, 2'd1};
+  always @(posedge clk) begin
+    root_rest4 <= root_trial4[24] ? {root_rest5[20:0], 2'd0} : root_trial4[22:0];
+    root_root4 <= {root_root5, ~root_trial4[24]};
+  end
+  initial begin root_rest4 = 0; root_root4 = 0; end
+
+  // root: bit 3 of the root
+  wire signed [25:0]  root_trial3;
+  reg         [23:0]  root_rest3;
+  reg         [22:0]  root_root3;
+  assign root_trial3 = {1'b0, root_rest4, 2'd0} - {2'd0, root_root4, 2'd1};
+  always @(posedge clk) begin
+    root_rest3 <= root_trial3[25] ? {root_rest4[21:0], 2'd0} : root_trial3[23:0];
+    root_root3 <= {root_root4, ~root_trial3[25]};
+  end
+  initial begin root_rest3 = 0; root_root3 = 0; end
+
+  // root: bit 2 of the root
+  wire signed [26:0]  root_trial2;
+  reg         [24:0]  root_rest2;
+  reg         [23:0]  root_root2;
+  assign root_trial2 = {1'b0, root_rest3, 2'd0} - {2'd0, root_root3, 2'd1};
+  always @(posedge clk) begin
+    root_rest2 <= root_trial2[26] ? {root_rest3[22:0], 2'd0} : root_trial2[24:0];
+    root_root2 <= {root_root3, ~root_trial2[26]};
+  end
+  initial begin root_rest2 = 0; root_root2 = 0; end
+
+  // root: bit 1 of the root
+  wire signed [27:0]  root_trial1;
+  reg         [25:0]  root_rest1;
+  reg         [24:0]  root_root1;
+  assign root_trial1 = {1'b0, root_rest2, 2'd0} - {2'd0, root_root2, 2'd1};
+  always @(posedge clk) begin
+    root_rest1 <= root_trial1[27] ? {root_rest2[23:0], 2'd0} : root_trial1[25:0];
+    root_root1 <= {root_root2, ~root_trial1[27]};
+  end
+  initial begin root_rest1 = 0; root_root1 = 0; end
+
+  // root: bit 0 of the root
+  wire signed [28:0]  root_trial0;
+  reg         [26:0]  root_rest0;
+  reg         [25:0]  root_root0;
+  reg         [25:0]  root_root0_d1;
+  assign root_trial0 = {1'b0, root_rest1, 2'd0} - {2'd0, root_root1, 2'd1};
+  always @(posedge clk) begin
+    root_rest0 <= root_trial0[28] ? {root_rest1[24:0], 2'd0} : root_trial0[26:0];
+    root_root0 <= {root_root1, ~root_trial0[28]};
+    root_root0_d1 <= root_root0;
+  end
+  initial begin root_rest0 = 0; root_root0 = 0; root_root0_d1 = 0; end
+
+  // root: the rounding
+  wire                root_inexact;
+  reg                 root_inexact_d1;
+  reg                 root_y_round_up;
+  reg         [24:0]  root_y_rounded;
+  assign root_inexact = |root_rest0;
+  always @(posedge clk) begin
+    root_inexact_d1 <= root_inexact;
+    root_y_round_up <= root_root0[0] & (root_root0[1] | root_inexact);
+    root_y_rounded <= root_root0_d1[25:1] + {24'd0, root_y_round_up};
+  end
+  initial begin root_inexact_d1 = 0; root_y_round_up = 0; root_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d27;
+  assign out_data = root_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, root_trial23[4], root_trial22[5], root_trial21[6], root_trial20[7],
@@ -1350,8 +1491,14 @@ module hllhc_energy__sqrt (
       root_trial24[3], root_rest25_d1[1], in_data_d15[32:2], root_root0_d1[0], root_inexact_d1};
 endmodule
 
-// position_ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 18 fraction bits; 0 if a
-//   + b is 0
+// Stage position
+//   In: UQ4.21 (25 bits)
+//   Out: Q2.18 (20 bits), 25 clocks later
+//
+// ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 18 fraction bits; 0 if a + b is 0
+//   The result is in Q2.18 (20 bits).
+//   A restoring divider makes the bits that the output holds, and one more. Whether anything
+//     remains is a last bit, so the rounding is exact.
 module hllhc_energy__position (
   input  wire                clk,
   input  wire                rst,
@@ -1361,158 +1508,7 @@ module hllhc_energy__position (
   output wire                out_valid,
   output wire signed [19:0]  out_data            // LSB = 2^-18
 );
-  wire signed [25:0]  ratio_difference;
-  wire        [25:0]  ratio_sum;
-  reg  signed [25:0]  ratio_difference_d1;
-  reg         [24:0]  ratio_difference_size;
-  reg         [25:0]  ratio_sum_d1;
-  reg         [25:0]  ratio_sum_d2;
-  wire signed [25:0]  ratio_trial19;
-  reg         [24:0]  ratio_rest19;
-  reg         [24:0]  ratio_difference_size_d1;
-  reg         [25:0]  ratio_sum_d3;
-  wire signed [26:0]  ratio_trial18;
-  reg                 ratio_quotient19;
-  reg         [24:0]  ratio_rest18;
-  reg         [24:0]  ratio_difference_size_d2;
-  reg         [25:0]  ratio_sum_d4;
-  wire signed [26:0]  ratio_trial17;
-  reg         [1:0]   ratio_quotient18;
-  reg         [24:0]  ratio_rest17;
-  reg         [24:0]  ratio_difference_size_d3;
-  reg         [25:0]  ratio_sum_d5;
-  wire signed [26:0]  ratio_trial16;
-  reg         [2:0]   ratio_quotient17;
-  reg         [24:0]  ratio_rest16;
-  reg         [24:0]  ratio_difference_size_d4;
-  reg         [25:0]  ratio_sum_d6;
-  wire signed [26:0]  ratio_trial15;
-  reg         [3:0]   ratio_quotient16;
-  reg         [24:0]  ratio_rest15;
-  reg         [24:0]  ratio_difference_size_d5;
-  reg         [25:0]  ratio_sum_d7;
-  wire signed [26:0]  ratio_trial14;
-  reg         [4:0]   ratio_quotient15;
-  reg         [24:0]  ratio_rest14;
-  reg         [24:0]  ratio_difference_size_d6;
-  reg         [25:0]  ratio_sum_d8;
-  wire signed [26:0]  ratio_trial13;
-  reg         [5:0]   ratio_quotient14;
-  reg         [24:0]  ratio_rest13;
-  reg         [24:0]  ratio_difference_size_d7;
-  reg         [25:0]  ratio_sum_d9;
-  wire signed [26:0]  ratio_trial12;
-  reg         [6:0]   ratio_quotient13;
-  reg         [24:0]  ratio_rest12;
-  reg         [24:0]  ratio_difference_size_d8;
-  reg         [25:0]  ratio_sum_d10;
-  wire signed [26:0]  ratio_trial11;
-  reg         [7:0]   ratio_quotient12;
-  reg         [24:0]  ratio_rest11;
-  reg         [24:0]  ratio_difference_size_d9;
-  reg         [25:0]  ratio_sum_d11;
-  wire signed [26:0]  ratio_trial10;
-  reg         [8:0]   ratio_quotient11;
-  reg         [24:0]  ratio_rest10;
-  reg         [24:0]  ratio_difference_size_d10;
-  reg         [25:0]  ratio_sum_d12;
-  wire signed [26:0]  ratio_trial9;
-  reg         [9:0]   ratio_quotient10;
-  reg         [24:0]  ratio_rest9;
-  reg         [24:0]  ratio_difference_size_d11;
-  reg         [25:0]  ratio_sum_d13;
-  wire signed [26:0]  ratio_trial8;
-  reg         [10:0]  ratio_quotient9;
-  reg         [24:0]  ratio_rest8;
-  reg         [24:0]  ratio_difference_size_d12;
-  reg         [25:0]  ratio_sum_d14;
-  wire signed [26:0]  ratio_trial7;
-  reg         [11:0]  ratio_quotient8;
-  reg         [24:0]  ratio_rest7;
-  reg         [24:0]  ratio_difference_size_d13;
-  reg         [25:0]  ratio_sum_d15;
-  wire signed [26:0]  ratio_trial6;
-  reg         [12:0]  ratio_quotient7;
-  reg         [24:0]  ratio_rest6;
-  reg         [24:0]  ratio_difference_size_d14;
-  reg         [25:0]  ratio_sum_d16;
-  wire signed [26:0]  ratio_trial5;
-  reg         [13:0]  ratio_quotient6;
-  reg         [24:0]  ratio_rest5;
-  reg         [24:0]  ratio_difference_size_d15;
-  reg         [25:0]  ratio_sum_d17;
-  wire signed [26:0]  ratio_trial4;
-  reg         [14:0]  ratio_quotient5;
-  reg         [24:0]  ratio_rest4;
-  reg         [24:0]  ratio_difference_size_d16;
-  reg         [25:0]  ratio_sum_d18;
-  wire signed [26:0]  ratio_trial3;
-  reg         [15:0]  ratio_quotient4;
-  reg         [24:0]  ratio_rest3;
-  reg         [24:0]  ratio_difference_size_d17;
-  reg         [25:0]  ratio_sum_d19;
-  wire signed [26:0]  ratio_trial2;
-  reg         [16:0]  ratio_quotient3;
-  reg         [24:0]  ratio_rest2;
-  reg         [24:0]  ratio_difference_size_d18;
-  reg         [25:0]  ratio_sum_d20;
-  wire signed [26:0]  ratio_trial1;
-  reg         [17:0]  ratio_quotient2;
-  reg         [24:0]  ratio_rest1;
-  reg         [24:0]  ratio_difference_size_d19;
-  reg         [25:0]  ratio_sum_d21;
-  wire signed [26:0]  ratio_trial0;
-  reg         [18:0]  ratio_quotient1;
-  reg         [24:0]  ratio_rest0;
-  reg         [19:0]  ratio_quotient0;
-  wire                ratio_inexact;
-  reg                 ratio_sum_is_zero;
-  reg                 ratio_sum_is_zero_d1;
-  reg                 ratio_sum_is_zero_d2;
-  reg                 ratio_sum_is_zero_d3;
-  reg                 ratio_sum_is_zero_d4;
-  reg                 ratio_sum_is_zero_d5;
-  reg                 ratio_sum_is_zero_d6;
-  reg                 ratio_sum_is_zero_d7;
-  reg                 ratio_sum_is_zero_d8;
-  reg                 ratio_sum_is_zero_d9;
-  reg                 ratio_sum_is_zero_d10;
-  reg                 ratio_sum_is_zero_d11;
-  reg                 ratio_sum_is_zero_d12;
-  reg                 ratio_sum_is_zero_d13;
-  reg                 ratio_sum_is_zero_d14;
-  reg                 ratio_sum_is_zero_d15;
-  reg                 ratio_sum_is_zero_d16;
-  reg                 ratio_sum_is_zero_d17;
-  reg                 ratio_sum_is_zero_d18;
-  reg                 ratio_sum_is_zero_d19;
-  reg                 ratio_sum_is_zero_d20;
-  reg         [20:0]  ratio_size;
-  reg                 ratio_negative;
-  reg                 ratio_negative_d1;
-  reg                 ratio_negative_d2;
-  reg                 ratio_negative_d3;
-  reg                 ratio_negative_d4;
-  reg                 ratio_negative_d5;
-  reg                 ratio_negative_d6;
-  reg                 ratio_negative_d7;
-  reg                 ratio_negative_d8;
-  reg                 ratio_negative_d9;
-  reg                 ratio_negative_d10;
-  reg                 ratio_negative_d11;
-  reg                 ratio_negative_d12;
-  reg                 ratio_negative_d13;
-  reg                 ratio_negative_d14;
-  reg                 ratio_negative_d15;
-  reg                 ratio_negative_d16;
-  reg                 ratio_negative_d17;
-  reg                 ratio_negative_d18;
-  reg                 ratio_negative_d19;
-  reg                 ratio_negative_d20;
-  reg                 ratio_negative_d21;
-  reg                 ratio_negative_d22;
-  reg  signed [21:0]  ratio_quarters;
-  wire                ratio_y_round_up;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -1538,165 +1534,7 @@ module hllhc_energy__position (
   reg                 in_valid_d23;
   reg                 in_valid_d24;
   reg                 in_valid_d25;
-  reg  signed [19:0]  ratio_y_rounded;
-
-  assign ratio_difference = {1'b0, in_ch0} - {1'b0, in_ch1};
-  assign ratio_sum = {1'b0, in_ch0} + {1'b0, in_ch1};
-  assign ratio_trial19 = {1'b0, ratio_difference_size} - ratio_sum_d2;
-  assign ratio_trial18 = {1'b0, ratio_rest19, 1'b0} - {1'b0, ratio_sum_d3};
-  assign ratio_trial17 = {1'b0, ratio_rest18, 1'b0} - {1'b0, ratio_sum_d4};
-  assign ratio_trial16 = {1'b0, ratio_rest17, 1'b0} - {1'b0, ratio_sum_d5};
-  assign ratio_trial15 = {1'b0, ratio_rest16, 1'b0} - {1'b0, ratio_sum_d6};
-  assign ratio_trial14 = {1'b0, ratio_rest15, 1'b0} - {1'b0, ratio_sum_d7};
-  assign ratio_trial13 = {1'b0, ratio_rest14, 1'b0} - {1'b0, ratio_sum_d8};
-  assign ratio_trial12 = {1'b0, ratio_rest13, 1'b0} - {1'b0, ratio_sum_d9};
-  assign ratio_trial11 = {1'b0, ratio_rest12, 1'b0} - {1'b0, ratio_sum_d10};
-  assign ratio_trial10 = {1'b0, ratio_rest11, 1'b0} - {1'b0, ratio_sum_d11};
-  assign ratio_trial9 = {1'b0, ratio_rest10, 1'b0} - {1'b0, ratio_sum_d12};
-  assign ratio_trial8 = {1'b0, ratio_rest9, 1'b0} - {1'b0, ratio_sum_d13};
-  assign ratio_trial7 = {1'b0, ratio_rest8, 1'b0} - {1'b0, ratio_sum_d14};
-  assign ratio_trial6 = {1'b0, ratio_rest7, 1'b0} - {1'b0, ratio_sum_d15};
-  assign ratio_trial5 = {1'b0, ratio_rest6, 1'b0} - {1'b0, ratio_sum_d16};
-  assign ratio_trial4 = {1'b0, ratio_rest5, 1'b0} - {1'b0, ratio_sum_d17};
-  assign ratio_trial3 = {1'b0, ratio_rest4, 1'b0} - {1'b0, ratio_sum_d18};
-  assign ratio_trial2 = {1'b0, ratio_rest3, 1'b0} - {1'b0, ratio_sum_d19};
-  assign ratio_trial1 = {1'b0, ratio_rest2, 1'b0} - {1'b0, ratio_sum_d20};
-  assign ratio_trial0 = {1'b0, ratio_rest1, 1'b0} - {1'b0, ratio_sum_d21};
-  assign ratio_inexact = |ratio_rest0;
-  assign ratio_y_round_up = ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
-  assign out_valid = in_valid_d25;
-  assign out_data = ratio_y_rounded;
-
   always @(posedge clk) begin
-    ratio_difference_d1 <= ratio_difference;
-    ratio_difference_size <= ratio_difference_d1[25] ? (-ratio_difference_d1[24:0]) :
-        ratio_difference_d1[24:0];
-    ratio_sum_d1 <= ratio_sum;
-    ratio_sum_d2 <= ratio_sum_d1;
-    ratio_rest19 <= ratio_trial19[25] ? ratio_difference_size : ratio_trial19[24:0];
-    ratio_difference_size_d1 <= ratio_difference_size;
-    ratio_sum_d3 <= ratio_sum_d2;
-    ratio_quotient19 <= {~ratio_trial19[25]};
-    ratio_rest18 <= ratio_trial18[26] ? {ratio_rest19[23:0], 1'b0} : ratio_trial18[24:0];
-    ratio_difference_size_d2 <= ratio_difference_size_d1;
-    ratio_sum_d4 <= ratio_sum_d3;
-    ratio_quotient18 <= {ratio_quotient19, ~ratio_trial18[26]};
-    ratio_rest17 <= ratio_trial17[26] ? {ratio_rest18[23:0], 1'b0} : ratio_trial17[24:0];
-    ratio_difference_size_d3 <= ratio_difference_size_d2;
-    ratio_sum_d5 <= ratio_sum_d4;
-    ratio_quotient17 <= {ratio_quotient18, ~ratio_trial17[26]};
-    ratio_rest16 <= ratio_trial16[26] ? {ratio_rest17[23:0], 1'b0} : ratio_trial16[24:0];
-    ratio_difference_size_d4 <= ratio_difference_size_d3;
-    ratio_sum_d6 <= ratio_sum_d5;
-    ratio_quotient16 <= {ratio_quotient17, ~ratio_trial16[26]};
-    ratio_rest15 <= ratio_trial15[26] ? {ratio_rest16[23:0], 1'b0} : ratio_trial15[24:0];
-    ratio_difference_size_d5 <= ratio_difference_size_d4;
-    ratio_sum_d7 <= ratio_sum_d6;
-    ratio_quotient15 <= {ratio_quotient16, ~ratio_trial15[26]};
-    ratio_rest14 <= ratio_trial14[26] ? {ratio_rest15[23:0], 1'b0} : ratio_trial14[24:0];
-    ratio_difference_size_d6 <= ratio_difference_size_d5;
-    ratio_sum_d8 <= ratio_sum_d7;
-    ratio_quotient14 <= {ratio_quotient15, ~ratio_trial14[26]};
-    ratio_rest13 <= ratio_trial13[26] ? {ratio_rest14[23:0], 1'b0} : ratio_trial13[24:0];
-    ratio_difference_size_d7 <= ratio_difference_size_d6;
-    ratio_sum_d9 <= ratio_sum_d8;
-    ratio_quotient13 <= {ratio_quotient14, ~ratio_trial13[26]};
-    ratio_rest12 <= ratio_trial12[26] ? {ratio_rest13[23:0], 1'b0} : ratio_trial12[24:0];
-    ratio_difference_size_d8 <= ratio_difference_size_d7;
-    ratio_sum_d10 <= ratio_sum_d9;
-    ratio_quotient12 <= {ratio_quotient13, ~ratio_trial12[26]};
-    ratio_rest11 <= ratio_trial11[26] ? {ratio_rest12[23:0], 1'b0} : ratio_trial11[24:0];
-    ratio_difference_size_d9 <= ratio_difference_size_d8;
-    ratio_sum_d11 <= ratio_sum_d10;
-    ratio_quotient11 <= {ratio_quotient12, ~ratio_trial11[26]};
-    ratio_rest10 <= ratio_trial10[26] ? {ratio_rest11[23:0], 1'b0} : ratio_trial10[24:0];
-    ratio_difference_size_d10 <= ratio_difference_size_d9;
-    ratio_sum_d12 <= ratio_sum_d11;
-    ratio_quotient10 <= {ratio_quotient11, ~ratio_trial10[26]};
-    ratio_rest9 <= ratio_trial9[26] ? {ratio_rest10[23:0], 1'b0} : ratio_trial9[24:0];
-    ratio_difference_size_d11 <= ratio_difference_size_d10;
-    ratio_sum_d13 <= ratio_sum_d12;
-    ratio_quotient9 <= {ratio_quotient10, ~ratio_trial9[26]};
-    ratio_rest8 <= ratio_trial8[26] ? {ratio_rest9[23:0], 1'b0} : ratio_trial8[24:0];
-    ratio_difference_size_d12 <= ratio_difference_size_d11;
-    ratio_sum_d14 <= ratio_sum_d13;
-    ratio_quotient8 <= {ratio_quotient9, ~ratio_trial8[26]};
-    ratio_rest7 <= ratio_trial7[26] ? {ratio_rest8[23:0], 1'b0} : ratio_trial7[24:0];
-    ratio_difference_size_d13 <= ratio_difference_size_d12;
-    ratio_sum_d15 <= ratio_sum_d14;
-    ratio_quotient7 <= {ratio_quotient8, ~ratio_trial7[26]};
-    ratio_rest6 <= ratio_trial6[26] ? {ratio_rest7[23:0], 1'b0} : ratio_trial6[24:0];
-    ratio_difference_size_d14 <= ratio_difference_size_d13;
-    ratio_sum_d16 <= ratio_sum_d15;
-    ratio_quotient6 <= {ratio_quotient7, ~ratio_trial6[26]};
-    ratio_rest5 <= ratio_trial5[26] ? {ratio_rest6[23:0], 1'b0} : ratio_trial5[24:0];
-    ratio_difference_size_d15 <= ratio_difference_size_d14;
-    ratio_sum_d17 <= ratio_sum_d16;
-    ratio_quotient5 <= {ratio_quotient6, ~ratio_trial5[26]};
-    ratio_rest4 <= ratio_trial4[26] ? {ratio_rest5[23:0], 1'b0} : ratio_trial4[24:0];
-    ratio_difference_size_d16 <= ratio_difference_size_d15;
-    ratio_sum_d18 <= ratio_sum_d17;
-    ratio_quotient4 <= {ratio_quotient5, ~ratio_trial4[26]};
-    ratio_rest3 <= ratio_trial3[26] ? {ratio_rest4[23:0], 1'b0} : ratio_trial3[24:0];
-    ratio_difference_size_d17 <= ratio_difference_size_d16;
-    ratio_sum_d19 <= ratio_sum_d18;
-    ratio_quotient3 <= {ratio_quotient4, ~ratio_trial3[26]};
-    ratio_rest2 <= ratio_trial2[26] ? {ratio_rest3[23:0], 1'b0} : ratio_trial2[24:0];
-    ratio_difference_size_d18 <= ratio_difference_size_d17;
-    ratio_sum_d20 <= ratio_sum_d19;
-    ratio_quotient2 <= {ratio_quotient3, ~ratio_trial2[26]};
-    ratio_rest1 <= ratio_trial1[26] ? {ratio_rest2[23:0], 1'b0} : ratio_trial1[24:0];
-    ratio_difference_size_d19 <= ratio_difference_size_d18;
-    ratio_sum_d21 <= ratio_sum_d20;
-    ratio_quotient1 <= {ratio_quotient2, ~ratio_trial1[26]};
-    ratio_rest0 <= ratio_trial0[26] ? {ratio_rest1[23:0], 1'b0} : ratio_trial0[24:0];
-    ratio_quotient0 <= {ratio_quotient1, ~ratio_trial0[26]};
-    ratio_sum_is_zero <= ratio_sum_d1 == 26'd0;
-    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
-    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
-    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
-    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
-    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
-    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
-    ratio_sum_is_zero_d7 <= ratio_sum_is_zero_d6;
-    ratio_sum_is_zero_d8 <= ratio_sum_is_zero_d7;
-    ratio_sum_is_zero_d9 <= ratio_sum_is_zero_d8;
-    ratio_sum_is_zero_d10 <= ratio_sum_is_zero_d9;
-    ratio_sum_is_zero_d11 <= ratio_sum_is_zero_d10;
-    ratio_sum_is_zero_d12 <= ratio_sum_is_zero_d11;
-    ratio_sum_is_zero_d13 <= ratio_sum_is_zero_d12;
-    ratio_sum_is_zero_d14 <= ratio_sum_is_zero_d13;
-    ratio_sum_is_zero_d15 <= ratio_sum_is_zero_d14;
-    ratio_sum_is_zero_d16 <= ratio_sum_is_zero_d15;
-    ratio_sum_is_zero_d17 <= ratio_sum_is_zero_d16;
-    ratio_sum_is_zero_d18 <= ratio_sum_is_zero_d17;
-    ratio_sum_is_zero_d19 <= ratio_sum_is_zero_d18;
-    ratio_sum_is_zero_d20 <= ratio_sum_is_zero_d19;
-    ratio_size <= ratio_sum_is_zero_d20 ? 21'd0 : {ratio_quotient0, ratio_inexact};
-    ratio_negative <= ratio_difference[25];
-    ratio_negative_d1 <= ratio_negative;
-    ratio_negative_d2 <= ratio_negative_d1;
-    ratio_negative_d3 <= ratio_negative_d2;
-    ratio_negative_d4 <= ratio_negative_d3;
-    ratio_negative_d5 <= ratio_negative_d4;
-    ratio_negative_d6 <= ratio_negative_d5;
-    ratio_negative_d7 <= ratio_negative_d6;
-    ratio_negative_d8 <= ratio_negative_d7;
-    ratio_negative_d9 <= ratio_negative_d8;
-    ratio_negative_d10 <= ratio_negative_d9;
-    ratio_negative_d11 <= ratio_negative_d10;
-    ratio_negative_d12 <= ratio_negative_d11;
-    ratio_negative_d13 <= ratio_negative_d12;
-    ratio_negative_d14 <= ratio_negative_d13;
-    ratio_negative_d15 <= ratio_negative_d14;
-    ratio_negative_d16 <= ratio_negative_d15;
-    ratio_negative_d17 <= ratio_negative_d16;
-    ratio_negative_d18 <= ratio_negative_d17;
-    ratio_negative_d19 <= ratio_negative_d18;
-    ratio_negative_d20 <= ratio_negative_d19;
-    ratio_negative_d21 <= ratio_negative_d20;
-    ratio_negative_d22 <= ratio_negative_d21;
-    ratio_quarters <= ratio_negative_d22 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -1722,7 +1560,6 @@ module hllhc_energy__position (
     in_valid_d23 <= in_valid_d22;
     in_valid_d24 <= in_valid_d23;
     in_valid_d25 <= in_valid_d24;
-    ratio_y_rounded <= ratio_quarters[21:2] + {19'd0, ratio_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1751,49 +1588,459 @@ module hllhc_energy__position (
       in_valid_d25 <= 1'b0;
     end
   end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
+      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
+      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; end
 
-  initial begin
-    ratio_difference_d1 = 0; ratio_difference_size = 0; ratio_sum_d1 = 0; ratio_sum_d2 = 0;
-        ratio_rest19 = 0; ratio_difference_size_d1 = 0; ratio_sum_d3 = 0; ratio_quotient19 = 0;
-        ratio_rest18 = 0; ratio_difference_size_d2 = 0; ratio_sum_d4 = 0; ratio_quotient18 = 0;
-        ratio_rest17 = 0; ratio_difference_size_d3 = 0; ratio_sum_d5 = 0; ratio_quotient17 = 0;
-        ratio_rest16 = 0; ratio_difference_size_d4 = 0; ratio_sum_d6 = 0; ratio_quotient16 = 0;
-        ratio_rest15 = 0; ratio_difference_size_d5 = 0; ratio_sum_d7 = 0; ratio_quotient15 = 0;
-        ratio_rest14 = 0; ratio_difference_size_d6 = 0; ratio_sum_d8 = 0; ratio_quotient14 = 0;
-        ratio_rest13 = 0; ratio_difference_size_d7 = 0; ratio_sum_d9 = 0; ratio_quotient13 = 0;
-        ratio_rest12 = 0; ratio_difference_size_d8 = 0; ratio_sum_d10 = 0; ratio_quotient12 = 0;
-        ratio_rest11 = 0; ratio_difference_size_d9 = 0; ratio_sum_d11 = 0; ratio_quotient11 = 0;
-        ratio_rest10 = 0; ratio_difference_size_d10 = 0; ratio_sum_d12 = 0; ratio_quotient10 = 0;
-        ratio_rest9 = 0; ratio_difference_size_d11 = 0; ratio_sum_d13 = 0; ratio_quotient9 = 0;
-        ratio_rest8 = 0; ratio_difference_size_d12 = 0; ratio_sum_d14 = 0; ratio_quotient8 = 0;
-        ratio_rest7 = 0; ratio_difference_size_d13 = 0; ratio_sum_d15 = 0; ratio_quotient7 = 0;
-        ratio_rest6 = 0; ratio_difference_size_d14 = 0; ratio_sum_d16 = 0; ratio_quotient6 = 0;
-        ratio_rest5 = 0; ratio_difference_size_d15 = 0; ratio_sum_d17 = 0; ratio_quotient5 = 0;
-        ratio_rest4 = 0; ratio_difference_size_d16 = 0; ratio_sum_d18 = 0; ratio_quotient4 = 0;
-        ratio_rest3 = 0; ratio_difference_size_d17 = 0; ratio_sum_d19 = 0; ratio_quotient3 = 0;
-        ratio_rest2 = 0; ratio_difference_size_d18 = 0; ratio_sum_d20 = 0; ratio_quotient2 = 0;
-        ratio_rest1 = 0; ratio_difference_size_d19 = 0; ratio_sum_d21 = 0; ratio_quotient1 = 0;
-        ratio_rest0 = 0; ratio_quotient0 = 0; ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0;
-        ratio_sum_is_zero_d2 = 0; ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0;
-        ratio_sum_is_zero_d5 = 0; ratio_sum_is_zero_d6 = 0; ratio_sum_is_zero_d7 = 0;
-        ratio_sum_is_zero_d8 = 0; ratio_sum_is_zero_d9 = 0; ratio_sum_is_zero_d10 = 0;
-        ratio_sum_is_zero_d11 = 0; ratio_sum_is_zero_d12 = 0; ratio_sum_is_zero_d13 = 0;
-        ratio_sum_is_zero_d14 = 0; ratio_sum_is_zero_d15 = 0; ratio_sum_is_zero_d16 = 0;
-        ratio_sum_is_zero_d17 = 0; ratio_sum_is_zero_d18 = 0; ratio_sum_is_zero_d19 = 0;
-        ratio_sum_is_zero_d20 = 0; ratio_size = 0; ratio_negative = 0; ratio_negative_d1 = 0;
-        ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0; ratio_negative_d5 = 0;
-        ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0; ratio_negative_d9 = 0;
-        ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
-        ratio_negative_d13 = 0; ratio_negative_d14 = 0; ratio_negative_d15 = 0;
-        ratio_negative_d16 = 0; ratio_negative_d17 = 0; ratio_negative_d18 = 0;
-        ratio_negative_d19 = 0; ratio_negative_d20 = 0; ratio_negative_d21 = 0;
-        ratio_negative_d22 = 0; ratio_quarters = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0;
-        in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0;
-        in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0;
-        in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; ratio_y_rounded = 0;
+  // ratio: the sizes of the scaled difference and of the sum, and the sign of their ratio
+  wire signed [25:0]  ratio_difference;
+  wire        [25:0]  ratio_sum;
+  reg  signed [25:0]  ratio_difference_d1;
+  reg         [24:0]  ratio_difference_size;
+  reg         [25:0]  ratio_sum_d1;
+  reg         [25:0]  ratio_sum_d2;
+  reg         [24:0]  ratio_difference_size_d1;
+  reg         [25:0]  ratio_sum_d3;
+  reg         [24:0]  ratio_difference_size_d2;
+  reg         [25:0]  ratio_sum_d4;
+  reg         [24:0]  ratio_difference_size_d3;
+  reg         [25:0]  ratio_sum_d5;
+  reg         [24:0]  ratio_difference_size_d4;
+  reg         [25:0]  ratio_sum_d6;
+  reg         [24:0]  ratio_difference_size_d5;
+  reg         [25:0]  ratio_sum_d7;
+  reg         [24:0]  ratio_difference_size_d6;
+  reg         [25:0]  ratio_sum_d8;
+  reg         [24:0]  ratio_difference_size_d7;
+  reg         [25:0]  ratio_sum_d9;
+  reg         [24:0]  ratio_difference_size_d8;
+  reg         [25:0]  ratio_sum_d10;
+  reg         [24:0]  ratio_difference_size_d9;
+  reg         [25:0]  ratio_sum_d11;
+  reg         [24:0]  ratio_difference_size_d10;
+  reg         [25:0]  ratio_sum_d12;
+  reg         [24:0]  ratio_difference_size_d11;
+  reg         [25:0]  ratio_sum_d13;
+  reg         [24:0]  ratio_difference_size_d12;
+  reg         [25:0]  ratio_sum_d14;
+  reg         [24:0]  ratio_difference_size_d13;
+  reg         [25:0]  ratio_sum_d15;
+  reg         [24:0]  ratio_difference_size_d14;
+  reg         [25:0]  ratio_sum_d16;
+  reg         [24:0]  ratio_difference_size_d15;
+  reg         [25:0]  ratio_sum_d17;
+  reg         [24:0]  ratio_difference_size_d16;
+  reg         [25:0]  ratio_sum_d18;
+  reg         [24:0]  ratio_difference_size_d17;
+  reg         [25:0]  ratio_sum_d19;
+  reg         [24:0]  ratio_difference_size_d18;
+  reg         [25:0]  ratio_sum_d20;
+  reg         [24:0]  ratio_difference_size_d19;
+  reg         [25:0]  ratio_sum_d21;
+  reg                 ratio_negative;
+  reg                 ratio_negative_d1;
+  reg                 ratio_negative_d2;
+  reg                 ratio_negative_d3;
+  reg                 ratio_negative_d4;
+  reg                 ratio_negative_d5;
+  reg                 ratio_negative_d6;
+  reg                 ratio_negative_d7;
+  reg                 ratio_negative_d8;
+  reg                 ratio_negative_d9;
+  reg                 ratio_negative_d10;
+  reg                 ratio_negative_d11;
+  reg                 ratio_negative_d12;
+  reg                 ratio_negative_d13;
+  reg                 ratio_negative_d14;
+  reg                 ratio_negative_d15;
+  reg                 ratio_negative_d16;
+  reg                 ratio_negative_d17;
+  reg                 ratio_negative_d18;
+  reg                 ratio_negative_d19;
+  reg                 ratio_negative_d20;
+  reg                 ratio_negative_d21;
+  reg                 ratio_negative_d22;
+  assign ratio_difference = {1'b0, in_ch0} - {1'b0, in_ch1};
+  assign ratio_sum = {1'b0, in_ch0} + {1'b0, in_ch1};
+  always @(posedge clk) begin
+    ratio_difference_d1 <= ratio_difference;
+    ratio_difference_size <= ratio_difference_d1[25] ? (-ratio_difference_d1[24:0]) :
+        ratio_difference_d1[24:0];
+    ratio_sum_d1 <= ratio_sum;
+    ratio_sum_d2 <= ratio_sum_d1;
+    ratio_difference_size_d1 <= ratio_difference_size;
+    ratio_sum_d3 <= ratio_sum_d2;
+    ratio_difference_size_d2 <= ratio_difference_size_d1;
+    ratio_sum_d4 <= ratio_sum_d3;
+    ratio_difference_size_d3 <= ratio_difference_size_d2;
+    ratio_sum_d5 <= ratio_sum_d4;
+    ratio_difference_size_d4 <= ratio_difference_size_d3;
+    ratio_sum_d6 <= ratio_sum_d5;
+    ratio_difference_size_d5 <= ratio_difference_size_d4;
+    ratio_sum_d7 <= ratio_sum_d6;
+    ratio_difference_size_d6 <= ratio_difference_size_d5;
+    ratio_sum_d8 <= ratio_sum_d7;
+    ratio_difference_size_d7 <= ratio_difference_size_d6;
+    ratio_sum_d9 <= ratio_sum_d8;
+    ratio_difference_size_d8 <= ratio_difference_size_d7;
+    ratio_sum_d10 <= ratio_sum_d9;
+    ratio_difference_size_d9 <= ratio_difference_size_d8;
+    ratio_sum_d11 <= ratio_sum_d10;
+    ratio_difference_size_d10 <= ratio_difference_size_d9;
+    ratio_sum_d12 <= ratio_sum_d11;
+    ratio_difference_size_d11 <= ratio_difference_size_d10;
+    ratio_sum_d13 <= ratio_sum_d12;
+    ratio_difference_size_d12 <= ratio_difference_size_d11;
+    ratio_sum_d14 <= ratio_sum_d13;
+    ratio_difference_size_d13 <= ratio_difference_size_d12;
+    ratio_sum_d15 <= ratio_sum_d14;
+    ratio_difference_size_d14 <= ratio_difference_size_d13;
+    ratio_sum_d16 <= ratio_sum_d15;
+    ratio_difference_size_d15 <= ratio_difference_size_d14;
+    ratio_sum_d17 <= ratio_sum_d16;
+    ratio_difference_size_d16 <= ratio_difference_size_d15;
+    ratio_sum_d18 <= ratio_sum_d17;
+    ratio_difference_size_d17 <= ratio_difference_size_d16;
+    ratio_sum_d19 <= ratio_sum_d18;
+    ratio_difference_size_d18 <= ratio_difference_size_d17;
+    ratio_sum_d20 <= ratio_sum_d19;
+    ratio_difference_size_d19 <= ratio_difference_size_d18;
+    ratio_sum_d21 <= ratio_sum_d20;
+    ratio_negative <= ratio_difference[25];
+    ratio_negative_d1 <= ratio_negative;
+    ratio_negative_d2 <= ratio_negative_d1;
+    ratio_negative_d3 <= ratio_negative_d2;
+    ratio_negative_d4 <= ratio_negative_d3;
+    ratio_negative_d5 <= ratio_negative_d4;
+    ratio_negative_d6 <= ratio_negative_d5;
+    ratio_negative_d7 <= ratio_negative_d6;
+    ratio_negative_d8 <= ratio_negative_d7;
+    ratio_negative_d9 <= ratio_negative_d8;
+    ratio_negative_d10 <= ratio_negative_d9;
+    ratio_negative_d11 <= ratio_negative_d10;
+    ratio_negative_d12 <= ratio_negative_d11;
+    ratio_negative_d13 <= ratio_negative_d12;
+    ratio_negative_d14 <= ratio_negative_d13;
+    ratio_negative_d15 <= ratio_negative_d14;
+    ratio_negative_d16 <= ratio_negative_d15;
+    ratio_negative_d17 <= ratio_negative_d16;
+    ratio_negative_d18 <= ratio_negative_d17;
+    ratio_negative_d19 <= ratio_negative_d18;
+    ratio_negative_d20 <= ratio_negative_d19;
+    ratio_negative_d21 <= ratio_negative_d20;
+    ratio_negative_d22 <= ratio_negative_d21;
   end
+  initial begin ratio_difference_d1 = 0; ratio_difference_size = 0; ratio_sum_d1 = 0;
+      ratio_sum_d2 = 0; ratio_difference_size_d1 = 0; ratio_sum_d3 = 0;
+      ratio_difference_size_d2 = 0; ratio_sum_d4 = 0; ratio_difference_size_d3 = 0;
+      ratio_sum_d5 = 0; ratio_difference_size_d4 = 0; ratio_sum_d6 = 0;
+      ratio_difference_size_d5 = 0; ratio_sum_d7 = 0; ratio_difference_size_d6 = 0;
+      ratio_sum_d8 = 0; ratio_difference_size_d7 = 0; ratio_sum_d9 = 0;
+      ratio_difference_size_d8 = 0; ratio_sum_d10 = 0; ratio_difference_size_d9 = 0;
+      ratio_sum_d11 = 0; ratio_difference_size_d10 = 0; ratio_sum_d12 = 0;
+      ratio_difference_size_d11 = 0; ratio_sum_d13 = 0; ratio_difference_size_d12 = 0;
+      ratio_sum_d14 = 0; ratio_difference_size_d13 = 0; ratio_sum_d15 = 0;
+      ratio_difference_size_d14 = 0; ratio_sum_d16 = 0; ratio_difference_size_d15 = 0;
+      ratio_sum_d17 = 0; ratio_difference_size_d16 = 0; ratio_sum_d18 = 0;
+      ratio_difference_size_d17 = 0; ratio_sum_d19 = 0; ratio_difference_size_d18 = 0;
+      ratio_sum_d20 = 0; ratio_difference_size_d19 = 0; ratio_sum_d21 = 0; ratio_negative = 0;
+      ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
+      ratio_negative_d5 = 0; ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0;
+      ratio_negative_d9 = 0; ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
+      ratio_negative_d13 = 0; ratio_negative_d14 = 0; ratio_negative_d15 = 0;
+      ratio_negative_d16 = 0; ratio_negative_d17 = 0; ratio_negative_d18 = 0;
+      ratio_negative_d19 = 0; ratio_negative_d20 = 0; ratio_negative_d21 = 0;
+      ratio_negative_d22 = 0; end
+
+  // ratio: bit 19 of the quotient
+  wire signed [25:0]  ratio_trial19;
+  reg         [24:0]  ratio_rest19;
+  reg                 ratio_quotient19;
+  assign ratio_trial19 = {1'b0, ratio_difference_size} - ratio_sum_d2;
+  always @(posedge clk) begin
+    ratio_rest19 <= ratio_trial19[25] ? ratio_difference_size : ratio_trial19[24:0];
+    ratio_quotient19 <= {~ratio_trial19[25]};
+  end
+  initial begin ratio_rest19 = 0; ratio_quotient19 = 0; end
+
+  // ratio: bit 18 of the quotient
+  wire signed [26:0]  ratio_trial18;
+  reg         [24:0]  ratio_rest18;
+  reg         [1:0]   ratio_quotient18;
+  assign ratio_trial18 = {1'b0, ratio_rest19, 1'b0} - {1'b0, ratio_sum_d3};
+  always @(posedge clk) begin
+    ratio_rest18 <= ratio_trial18[26] ? {ratio_rest19[23:0], 1'b0} : ratio_trial18[24:0];
+    ratio_quotient18 <= {ratio_quotient19, ~ratio_trial18[26]};
+  end
+  initial begin ratio_rest18 = 0; ratio_quotient18 = 0; end
+
+  // ratio: bit 17 of the quotient
+  wire signed [26:0]  ratio_trial17;
+  reg         [24:0]  ratio_rest17;
+  reg         [2:0]   ratio_quotient17;
+  assign ratio_trial17 = {1'b0, ratio_rest18, 1'b0} - {1'b0, ratio_sum_d4};
+  always @(posedge clk) begin
+    ratio_rest17 <= ratio_trial17[26] ? {ratio_rest18[23:0], 1'b0} : ratio_trial17[24:0];
+    ratio_quotient17 <= {ratio_quotient18, ~ratio_trial17[26]};
+  end
+  initial begin ratio_rest17 = 0; ratio_quotient17 = 0; end
+
+  // ratio: bit 16 of the quotient
+  wire signed [26:0]  ratio_trial16;
+  reg         [24:0]  ratio_rest16;
+  reg         [3:0]   ratio_quotient16;
+  assign ratio_trial16 = {1'b0, ratio_rest17, 1'b0} - {1'b0, ratio_sum_d5};
+  always @(posedge clk) begin
+    ratio_rest16 <= ratio_trial16[26] ? {ratio_rest17[23:0], 1'b0} : ratio_trial16[24:0];
+    ratio_quotient16 <= {ratio_quotient17, ~ratio_trial16[26]};
+  end
+  initial begin ratio_rest16 = 0; ratio_quotient16 = 0; end
+
+  // ratio: bit 15 of the quotient
+  wire signed [26:0]  ratio_trial15;
+  reg         [24:0]  ratio_rest15;
+  reg         [4:0]   ratio_quotient15;
+  assign ratio_trial15 = {1'b0, ratio_rest16, 1'b0} - {1'b0, ratio_sum_d6};
+  always @(posedge clk) begin
+    ratio_rest15 <= ratio_trial15[26] ? {ratio_rest16[23:0], 1'b0} : ratio_trial15[24:0];
+    ratio_quotient15 <= {ratio_quotient16, ~ratio_trial15[26]};
+  end
+  initial begin ratio_rest15 = 0; ratio_quotient15 = 0; end
+
+  // ratio: bit 14 of the quotient
+  wire signed [26:0]  ratio_trial14;
+  reg         [24:0]  ratio_rest14;
+  reg         [5:0]   ratio_quotient14;
+  assign ratio_trial14 = {1'b0, ratio_rest15, 1'b0} - {1'b0, ratio_sum_d7};
+  always @(posedge clk) begin
+    ratio_rest14 <= ratio_trial14[26] ? {ratio_rest15[23:0], 1'b0} : ratio_trial14[24:0];
+    ratio_quotient14 <= {ratio_quotient15, ~ratio_trial14[26]};
+  end
+  initial begin ratio_rest14 = 0; ratio_quotient14 = 0; end
+
+  // ratio: bit 13 of the quotient
+  wire signed [26:0]  ratio_trial13;
+  reg         [24:0]  ratio_rest13;
+  reg         [6:0]   ratio_quotient13;
+  assign ratio_trial13 = {1'b0, ratio_rest14, 1'b0} - {1'b0, ratio_sum_d8};
+  always @(posedge clk) begin
+    ratio_rest13 <= ratio_trial13[26] ? {ratio_rest14[23:0], 1'b0} : ratio_trial13[24:0];
+    ratio_quotient13 <= {ratio_quotient14, ~ratio_trial13[26]};
+  end
+  initial begin ratio_rest13 = 0; ratio_quotient13 = 0; end
+
+  // ratio: bit 12 of the quotient
+  wire signed [26:0]  ratio_trial12;
+  reg         [24:0]  ratio_rest12;
+  reg         [7:0]   ratio_quotient12;
+  assign ratio_trial12 = {1'b0, ratio_rest13, 1'b0} - {1'b0, ratio_sum_d9};
+  always @(posedge clk) begin
+    ratio_rest12 <= ratio_trial12[26] ? {ratio_rest13[23:0], 1'b0} : ratio_trial12[24:0];
+    ratio_quotient12 <= {ratio_quotient13, ~ratio_trial12[26]};
+  end
+  initial begin ratio_rest12 = 0; ratio_quotient12 = 0; end
+
+  // ratio: bit 11 of the quotient
+  wire signed [26:0]  ratio_trial11;
+  reg         [24:0]  ratio_rest11;
+  reg         [8:0]   ratio_quotient11;
+  assign ratio_trial11 = {1'b0, ratio_rest12, 1'b0} - {1'b0, ratio_sum_d10};
+  always @(posedge clk) begin
+    ratio_rest11 <= ratio_trial11[26] ? {ratio_rest12[23:0], 1'b0} : ratio_trial11[24:0];
+    ratio_quotient11 <= {ratio_quotient12, ~ratio_trial11[26]};
+  end
+  initial begin ratio_rest11 = 0; ratio_quotient11 = 0; end
+
+  // ratio: bit 10 of the quotient
+  wire signed [26:0]  ratio_trial10;
+  reg         [24:0]  ratio_rest10;
+  reg         [9:0]   ratio_quotient10;
+  assign ratio_trial10 = {1'b0, ratio_rest11, 1'b0} - {1'b0, ratio_sum_d11};
+  always @(posedge clk) begin
+    ratio_rest10 <= ratio_trial10[26] ? {ratio_rest11[23:0], 1'b0} : ratio_trial10[24:0];
+    ratio_quotient10 <= {ratio_quotient11, ~ratio_trial10[26]};
+  end
+  initial begin ratio_rest10 = 0; ratio_quotient10 = 0; end
+
+  // ratio: bit 9 of the quotient
+  wire signed [26:0]  ratio_trial9;
+  reg         [24:0]  ratio_rest9;
+  reg         [10:0]  ratio_quotient9;
+  assign ratio_trial9 = {1'b0, ratio_rest10, 1'b0} - {1'b0, ratio_sum_d12};
+  always @(posedge clk) begin
+    ratio_rest9 <= ratio_trial9[26] ? {ratio_rest10[23:0], 1'b0} : ratio_trial9[24:0];
+    ratio_quotient9 <= {ratio_quotient10, ~ratio_trial9[26]};
+  end
+  initial begin ratio_rest9 = 0; ratio_quotient9 = 0; end
+
+  // ratio: bit 8 of the quotient
+  wire signed [26:0]  ratio_trial8;
+  reg         [24:0]  ratio_rest8;
+  reg         [11:0]  ratio_quotient8;
+  assign ratio_trial8 = {1'b0, ratio_rest9, 1'b0} - {1'b0, ratio_sum_d13};
+  always @(posedge clk) begin
+    ratio_rest8 <= ratio_trial8[26] ? {ratio_rest9[23:0], 1'b0} : ratio_trial8[24:0];
+    ratio_quotient8 <= {ratio_quotient9, ~ratio_trial8[26]};
+  end
+  initial begin ratio_rest8 = 0; ratio_quotient8 = 0; end
+
+  // ratio: bit 7 of the quotient
+  wire signed [26:0]  ratio_trial7;
+  reg         [24:0]  ratio_rest7;
+  reg         [12:0]  ratio_quotient7;
+  assign ratio_trial7 = {1'b0, ratio_rest8, 1'b0} - {1'b0, ratio_sum_d14};
+  always @(posedge clk) begin
+    ratio_rest7 <= ratio_trial7[26] ? {ratio_rest8[23:0], 1'b0} : ratio_trial7[24:0];
+    ratio_quotient7 <= {ratio_quotient8, ~ratio_trial7[26]};
+  end
+  initial begin ratio_rest7 = 0; ratio_quotient7 = 0; end
+
+  // ratio: bit 6 of the quotient
+  wire signed [26:0]  ratio_trial6;
+  reg         [24:0]  ratio_rest6;
+  reg         [13:0]  ratio_quotient6;
+  assign ratio_trial6 = {1'b0, ratio_rest7, 1'b0} - {1'b0, ratio_sum_d15};
+  always @(posedge clk) begin
+    ratio_rest6 <= ratio_trial6[26] ? {ratio_rest7[23:0], 1'b0} : ratio_trial6[24:0];
+    ratio_quotient6 <= {ratio_quotient7, ~ratio_trial6[26]};
+  end
+  initial begin ratio_rest6 = 0; ratio_quotient6 = 0; end
+
+  // ratio: bit 5 of the quotient
+  wire signed [26:0]  ratio_trial5;
+  reg         [24:0]  ratio_rest5;
+  reg         [14:0]  ratio_quotient5;
+  assign ratio_trial5 = {1'b0, ratio_rest6, 1'b0} - {1'b0, ratio_sum_d16};
+  always @(posedge clk) begin
+    ratio_rest5 <= ratio_trial5[26] ? {ratio_rest6[23:0], 1'b0} : ratio_trial5[24:0];
+    ratio_quotient5 <= {ratio_quotient6, ~ratio_trial5[26]};
+  end
+  initial begin ratio_rest5 = 0; ratio_quotient5 = 0; end
+
+  // ratio: bit 4 of the quotient
+  wire signed [26:0]  ratio_trial4;
+  reg         [24:0]  ratio_rest4;
+  reg         [15:0]  ratio_quotient4;
+  assign ratio_trial4 = {1'b0, ratio_rest5, 1'b0} - {1'b0, ratio_sum_d17};
+  always @(posedge clk) begin
+    ratio_rest4 <= ratio_trial4[26] ? {ratio_rest5[23:0], 1'b0} : ratio_trial4[24:0];
+    ratio_quotient4 <= {ratio_quotient5, ~ratio_trial4[26]};
+  end
+  initial begin ratio_rest4 = 0; ratio_quotient4 = 0; end
+
+  // ratio: bit 3 of the quotient
+  wire signed [26:0]  ratio_trial3;
+  reg         [24:0]  ratio_rest3;
+  reg         [16:0]  ratio_quotient3;
+  assign ratio_trial3 = {1'b0, ratio_rest4, 1'b0} - {1'b0, ratio_sum_d18};
+  always @(posedge clk) begin
+    ratio_rest3 <= ratio_trial3[26] ? {ratio_rest4[23:0], 1'b0} : ratio_trial3[24:0];
+    ratio_quotient3 <= {ratio_quotient4, ~ratio_trial3[26]};
+  end
+  initial begin ratio_rest3 = 0; ratio_quotient3 = 0; end
+
+  // ratio: bit 2 of the quotient
+  wire signed [26:0]  ratio_trial2;
+  reg         [24:0]  ratio_rest2;
+  reg         [17:0]  ratio_quotient2;
+  assign ratio_trial2 = {1'b0, ratio_rest3, 1'b0} - {1'b0, ratio_sum_d19};
+  always @(posedge clk) begin
+    ratio_rest2 <= ratio_trial2[26] ? {ratio_rest3[23:0], 1'b0} : ratio_trial2[24:0];
+    ratio_quotient2 <= {ratio_quotient3, ~ratio_trial2[26]};
+  end
+  initial begin ratio_rest2 = 0; ratio_quotient2 = 0; end
+
+  // ratio: bit 1 of the quotient
+  wire signed [26:0]  ratio_trial1;
+  reg         [24:0]  ratio_rest1;
+  reg         [18:0]  ratio_quotient1;
+  assign ratio_trial1 = {1'b0, ratio_rest2, 1'b0} - {1'b0, ratio_sum_d20};
+  always @(posedge clk) begin
+    ratio_rest1 <= ratio_trial1[26] ? {ratio_rest2[23:0], 1'b0} : ratio_trial1[24:0];
+    ratio_quotient1 <= {ratio_quotient2, ~ratio_trial1[26]};
+  end
+  initial begin ratio_rest1 = 0; ratio_quotient1 = 0; end
+
+  // ratio: bit 0 of the quotient
+  wire signed [26:0]  ratio_trial0;
+  reg         [24:0]  ratio_rest0;
+  reg         [19:0]  ratio_quotient0;
+  wire                ratio_inexact;
+  assign ratio_trial0 = {1'b0, ratio_rest1, 1'b0} - {1'b0, ratio_sum_d21};
+  assign ratio_inexact = |ratio_rest0;
+  always @(posedge clk) begin
+    ratio_rest0 <= ratio_trial0[26] ? {ratio_rest1[23:0], 1'b0} : ratio_trial0[24:0];
+    ratio_quotient0 <= {ratio_quotient1, ~ratio_trial0[26]};
+  end
+  initial begin ratio_rest0 = 0; ratio_quotient0 = 0; end
+
+  // ratio: the sign again, 0 if the sum is 0, and the rounding
+  reg                 ratio_sum_is_zero;
+  reg                 ratio_sum_is_zero_d1;
+  reg                 ratio_sum_is_zero_d2;
+  reg                 ratio_sum_is_zero_d3;
+  reg                 ratio_sum_is_zero_d4;
+  reg                 ratio_sum_is_zero_d5;
+  reg                 ratio_sum_is_zero_d6;
+  reg                 ratio_sum_is_zero_d7;
+  reg                 ratio_sum_is_zero_d8;
+  reg                 ratio_sum_is_zero_d9;
+  reg                 ratio_sum_is_zero_d10;
+  reg                 ratio_sum_is_zero_d11;
+  reg                 ratio_sum_is_zero_d12;
+  reg                 ratio_sum_is_zero_d13;
+  reg                 ratio_sum_is_zero_d14;
+  reg                 ratio_sum_is_zero_d15;
+  reg                 ratio_sum_is_zero_d16;
+  reg                 ratio_sum_is_zero_d17;
+  reg                 ratio_sum_is_zero_d18;
+  reg                 ratio_sum_is_zero_d19;
+  reg                 ratio_sum_is_zero_d20;
+  reg         [20:0]  ratio_size;
+  reg  signed [21:0]  ratio_quarters;
+  wire                ratio_y_round_up;
+  reg  signed [19:0]  ratio_y_rounded;
+  assign ratio_y_round_up = ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
+  always @(posedge clk) begin
+    ratio_sum_is_zero <= ratio_sum_d1 == 26'd0;
+    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
+    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
+    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
+    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
+    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
+    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
+    ratio_sum_is_zero_d7 <= ratio_sum_is_zero_d6;
+    ratio_sum_is_zero_d8 <= ratio_sum_is_zero_d7;
+    ratio_sum_is_zero_d9 <= ratio_sum_is_zero_d8;
+    ratio_sum_is_zero_d10 <= ratio_sum_is_zero_d9;
+    ratio_sum_is_zero_d11 <= ratio_sum_is_zero_d10;
+    ratio_sum_is_zero_d12 <= ratio_sum_is_zero_d11;
+    ratio_sum_is_zero_d13 <= ratio_sum_is_zero_d12;
+    ratio_sum_is_zero_d14 <= ratio_sum_is_zero_d13;
+    ratio_sum_is_zero_d15 <= ratio_sum_is_zero_d14;
+    ratio_sum_is_zero_d16 <= ratio_sum_is_zero_d15;
+    ratio_sum_is_zero_d17 <= ratio_sum_is_zero_d16;
+    ratio_sum_is_zero_d18 <= ratio_sum_is_zero_d17;
+    ratio_sum_is_zero_d19 <= ratio_sum_is_zero_d18;
+    ratio_sum_is_zero_d20 <= ratio_sum_is_zero_d19;
+    ratio_size <= ratio_sum_is_zero_d20 ? 21'd0 : {ratio_quotient0, ratio_inexact};
+    ratio_quarters <= ratio_negative_d22 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
+    ratio_y_rounded <= ratio_quarters[21:2] + {19'd0, ratio_y_round_up};
+  end
+  initial begin ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0; ratio_sum_is_zero_d2 = 0;
+      ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0; ratio_sum_is_zero_d5 = 0;
+      ratio_sum_is_zero_d6 = 0; ratio_sum_is_zero_d7 = 0; ratio_sum_is_zero_d8 = 0;
+      ratio_sum_is_zero_d9 = 0; ratio_sum_is_zero_d10 = 0; ratio_sum_is_zero_d11 = 0;
+      ratio_sum_is_zero_d12 = 0; ratio_sum_is_zero_d13 = 0; ratio_sum_is_zero_d14 = 0;
+      ratio_sum_is_zero_d15 = 0; ratio_sum_is_zero_d16 = 0; ratio_sum_is_zero_d17 = 0;
+      ratio_sum_is_zero_d18 = 0; ratio_sum_is_zero_d19 = 0; ratio_sum_is_zero_d20 = 0;
+      ratio_size = 0; ratio_quarters = 0; ratio_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d25;
+  assign out_data = ratio_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, ratio_trial18[25], ratio_trial17[25], ratio_trial16[25], ratio_trial15[25],

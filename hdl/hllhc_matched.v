@@ -44,24 +44,8 @@ module hllhc_matched (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                matched_filter_ch0_valid;
-  wire signed [26:0]  matched_filter_ch0_data_lane0;
-  wire signed [26:0]  matched_filter_ch0_data_lane1;
-  wire signed [26:0]  matched_filter_ch0_data_lane2;
-  wire signed [26:0]  matched_filter_ch0_data_lane3;
-  wire signed [26:0]  matched_filter_ch0_data_lane4;
-  wire signed [26:0]  matched_filter_ch0_data_lane5;
-  wire signed [26:0]  matched_filter_ch0_data_lane6;
-  wire signed [26:0]  matched_filter_ch0_data_lane7;
-  wire signed [26:0]  matched_filter_ch0_data_lane8;
-  wire signed [26:0]  matched_filter_ch0_data_lane9;
-  wire signed [26:0]  matched_filter_ch0_data_lane10;
-  wire signed [26:0]  matched_filter_ch0_data_lane11;
-  wire signed [26:0]  matched_filter_ch0_data_lane12;
-  wire signed [26:0]  matched_filter_ch0_data_lane13;
-  wire signed [26:0]  matched_filter_ch0_data_lane14;
-  wire signed [26:0]  matched_filter_ch0_data_lane15;
   reg                 taken_d1;
   reg  signed [13:0]  input_x_ch0_lane0;
   reg  signed [13:0]  input_x_ch0_lane1;
@@ -79,6 +63,89 @@ module hllhc_matched (
   reg  signed [13:0]  input_x_ch0_lane13;
   reg  signed [13:0]  input_x_ch0_lane14;
   reg  signed [13:0]  input_x_ch0_lane15;
+  reg  signed [13:0]  input_x_ch1_lane0;
+  reg  signed [13:0]  input_x_ch1_lane1;
+  reg  signed [13:0]  input_x_ch1_lane2;
+  reg  signed [13:0]  input_x_ch1_lane3;
+  reg  signed [13:0]  input_x_ch1_lane4;
+  reg  signed [13:0]  input_x_ch1_lane5;
+  reg  signed [13:0]  input_x_ch1_lane6;
+  reg  signed [13:0]  input_x_ch1_lane7;
+  reg  signed [13:0]  input_x_ch1_lane8;
+  reg  signed [13:0]  input_x_ch1_lane9;
+  reg  signed [13:0]  input_x_ch1_lane10;
+  reg  signed [13:0]  input_x_ch1_lane11;
+  reg  signed [13:0]  input_x_ch1_lane12;
+  reg  signed [13:0]  input_x_ch1_lane13;
+  reg  signed [13:0]  input_x_ch1_lane14;
+  reg  signed [13:0]  input_x_ch1_lane15;
+  assign taken = s_axis_tvalid & s_axis_tready;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x_ch0_lane0 <= s_axis_tdata[13:0];
+    input_x_ch0_lane1 <= s_axis_tdata[45:32];
+    input_x_ch0_lane2 <= s_axis_tdata[77:64];
+    input_x_ch0_lane3 <= s_axis_tdata[109:96];
+    input_x_ch0_lane4 <= s_axis_tdata[141:128];
+    input_x_ch0_lane5 <= s_axis_tdata[173:160];
+    input_x_ch0_lane6 <= s_axis_tdata[205:192];
+    input_x_ch0_lane7 <= s_axis_tdata[237:224];
+    input_x_ch0_lane8 <= s_axis_tdata[269:256];
+    input_x_ch0_lane9 <= s_axis_tdata[301:288];
+    input_x_ch0_lane10 <= s_axis_tdata[333:320];
+    input_x_ch0_lane11 <= s_axis_tdata[365:352];
+    input_x_ch0_lane12 <= s_axis_tdata[397:384];
+    input_x_ch0_lane13 <= s_axis_tdata[429:416];
+    input_x_ch0_lane14 <= s_axis_tdata[461:448];
+    input_x_ch0_lane15 <= s_axis_tdata[493:480];
+    input_x_ch1_lane0 <= s_axis_tdata[29:16];
+    input_x_ch1_lane1 <= s_axis_tdata[61:48];
+    input_x_ch1_lane2 <= s_axis_tdata[93:80];
+    input_x_ch1_lane3 <= s_axis_tdata[125:112];
+    input_x_ch1_lane4 <= s_axis_tdata[157:144];
+    input_x_ch1_lane5 <= s_axis_tdata[189:176];
+    input_x_ch1_lane6 <= s_axis_tdata[221:208];
+    input_x_ch1_lane7 <= s_axis_tdata[253:240];
+    input_x_ch1_lane8 <= s_axis_tdata[285:272];
+    input_x_ch1_lane9 <= s_axis_tdata[317:304];
+    input_x_ch1_lane10 <= s_axis_tdata[349:336];
+    input_x_ch1_lane11 <= s_axis_tdata[381:368];
+    input_x_ch1_lane12 <= s_axis_tdata[413:400];
+    input_x_ch1_lane13 <= s_axis_tdata[445:432];
+    input_x_ch1_lane14 <= s_axis_tdata[477:464];
+    input_x_ch1_lane15 <= s_axis_tdata[509:496];
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x_ch0_lane0 = 0; input_x_ch0_lane1 = 0; input_x_ch0_lane2 = 0;
+      input_x_ch0_lane3 = 0; input_x_ch0_lane4 = 0; input_x_ch0_lane5 = 0; input_x_ch0_lane6 = 0;
+      input_x_ch0_lane7 = 0; input_x_ch0_lane8 = 0; input_x_ch0_lane9 = 0; input_x_ch0_lane10 = 0;
+      input_x_ch0_lane11 = 0; input_x_ch0_lane12 = 0; input_x_ch0_lane13 = 0;
+      input_x_ch0_lane14 = 0; input_x_ch0_lane15 = 0; input_x_ch1_lane0 = 0; input_x_ch1_lane1 = 0;
+      input_x_ch1_lane2 = 0; input_x_ch1_lane3 = 0; input_x_ch1_lane4 = 0; input_x_ch1_lane5 = 0;
+      input_x_ch1_lane6 = 0; input_x_ch1_lane7 = 0; input_x_ch1_lane8 = 0; input_x_ch1_lane9 = 0;
+      input_x_ch1_lane10 = 0; input_x_ch1_lane11 = 0; input_x_ch1_lane12 = 0;
+      input_x_ch1_lane13 = 0; input_x_ch1_lane14 = 0; input_x_ch1_lane15 = 0; end
+
+  // Stage matched_filter
+  wire                matched_filter_ch0_valid;
+  wire signed [26:0]  matched_filter_ch0_data_lane0;
+  wire signed [26:0]  matched_filter_ch0_data_lane1;
+  wire signed [26:0]  matched_filter_ch0_data_lane2;
+  wire signed [26:0]  matched_filter_ch0_data_lane3;
+  wire signed [26:0]  matched_filter_ch0_data_lane4;
+  wire signed [26:0]  matched_filter_ch0_data_lane5;
+  wire signed [26:0]  matched_filter_ch0_data_lane6;
+  wire signed [26:0]  matched_filter_ch0_data_lane7;
+  wire signed [26:0]  matched_filter_ch0_data_lane8;
+  wire signed [26:0]  matched_filter_ch0_data_lane9;
+  wire signed [26:0]  matched_filter_ch0_data_lane10;
+  wire signed [26:0]  matched_filter_ch0_data_lane11;
+  wire signed [26:0]  matched_filter_ch0_data_lane12;
+  wire signed [26:0]  matched_filter_ch0_data_lane13;
+  wire signed [26:0]  matched_filter_ch0_data_lane14;
+  wire signed [26:0]  matched_filter_ch0_data_lane15;
   wire                matched_filter_ch1_valid;
   wire signed [26:0]  matched_filter_ch1_data_lane0;
   wire signed [26:0]  matched_filter_ch1_data_lane1;
@@ -96,34 +163,6 @@ module hllhc_matched (
   wire signed [26:0]  matched_filter_ch1_data_lane13;
   wire signed [26:0]  matched_filter_ch1_data_lane14;
   wire signed [26:0]  matched_filter_ch1_data_lane15;
-  reg  signed [13:0]  input_x_ch1_lane0;
-  reg  signed [13:0]  input_x_ch1_lane1;
-  reg  signed [13:0]  input_x_ch1_lane2;
-  reg  signed [13:0]  input_x_ch1_lane3;
-  reg  signed [13:0]  input_x_ch1_lane4;
-  reg  signed [13:0]  input_x_ch1_lane5;
-  reg  signed [13:0]  input_x_ch1_lane6;
-  reg  signed [13:0]  input_x_ch1_lane7;
-  reg  signed [13:0]  input_x_ch1_lane8;
-  reg  signed [13:0]  input_x_ch1_lane9;
-  reg  signed [13:0]  input_x_ch1_lane10;
-  reg  signed [13:0]  input_x_ch1_lane11;
-  reg  signed [13:0]  input_x_ch1_lane12;
-  reg  signed [13:0]  input_x_ch1_lane13;
-  reg  signed [13:0]  input_x_ch1_lane14;
-  reg  signed [13:0]  input_x_ch1_lane15;
-  wire                peak_ch0_valid;
-  wire signed [26:0]  peak_ch0_data;
-  wire                peak_ch1_valid;
-  wire signed [26:0]  peak_ch1_data;
-  wire                position_valid;
-  wire signed [19:0]  position_data;
-
-  assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = position_valid;
-  assign m_axis_tdata = {{4{position_data[19]}}, position_data};
-
   hllhc_matched__matched_filter matched_filter_ch0 (
     .clk(clk),
     .rst(rst),
@@ -162,7 +201,6 @@ module hllhc_matched (
     .out_data_lane14(matched_filter_ch0_data_lane14),
     .out_data_lane15(matched_filter_ch0_data_lane15)
   );
-
   hllhc_matched__matched_filter matched_filter_ch1 (
     .clk(clk),
     .rst(rst),
@@ -202,6 +240,11 @@ module hllhc_matched (
     .out_data_lane15(matched_filter_ch1_data_lane15)
   );
 
+  // Stage peak
+  wire                peak_ch0_valid;
+  wire signed [26:0]  peak_ch0_data;
+  wire                peak_ch1_valid;
+  wire signed [26:0]  peak_ch1_data;
   hllhc_matched__peak peak_ch0 (
     .clk(clk),
     .rst(rst),
@@ -225,7 +268,6 @@ module hllhc_matched (
     .out_valid(peak_ch0_valid),
     .out_data(peak_ch0_data)
   );
-
   hllhc_matched__peak peak_ch1 (
     .clk(clk),
     .rst(rst),
@@ -250,6 +292,9 @@ module hllhc_matched (
     .out_data(peak_ch1_data)
   );
 
+  // Stage position
+  wire                position_valid;
+  wire signed [19:0]  position_data;
   hllhc_matched__position position (
     .clk(clk),
     .rst(rst),
@@ -260,57 +305,10 @@ module hllhc_matched (
     .out_data(position_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x_ch0_lane0 <= s_axis_tdata[13:0];
-    input_x_ch0_lane1 <= s_axis_tdata[45:32];
-    input_x_ch0_lane2 <= s_axis_tdata[77:64];
-    input_x_ch0_lane3 <= s_axis_tdata[109:96];
-    input_x_ch0_lane4 <= s_axis_tdata[141:128];
-    input_x_ch0_lane5 <= s_axis_tdata[173:160];
-    input_x_ch0_lane6 <= s_axis_tdata[205:192];
-    input_x_ch0_lane7 <= s_axis_tdata[237:224];
-    input_x_ch0_lane8 <= s_axis_tdata[269:256];
-    input_x_ch0_lane9 <= s_axis_tdata[301:288];
-    input_x_ch0_lane10 <= s_axis_tdata[333:320];
-    input_x_ch0_lane11 <= s_axis_tdata[365:352];
-    input_x_ch0_lane12 <= s_axis_tdata[397:384];
-    input_x_ch0_lane13 <= s_axis_tdata[429:416];
-    input_x_ch0_lane14 <= s_axis_tdata[461:448];
-    input_x_ch0_lane15 <= s_axis_tdata[493:480];
-    input_x_ch1_lane0 <= s_axis_tdata[29:16];
-    input_x_ch1_lane1 <= s_axis_tdata[61:48];
-    input_x_ch1_lane2 <= s_axis_tdata[93:80];
-    input_x_ch1_lane3 <= s_axis_tdata[125:112];
-    input_x_ch1_lane4 <= s_axis_tdata[157:144];
-    input_x_ch1_lane5 <= s_axis_tdata[189:176];
-    input_x_ch1_lane6 <= s_axis_tdata[221:208];
-    input_x_ch1_lane7 <= s_axis_tdata[253:240];
-    input_x_ch1_lane8 <= s_axis_tdata[285:272];
-    input_x_ch1_lane9 <= s_axis_tdata[317:304];
-    input_x_ch1_lane10 <= s_axis_tdata[349:336];
-    input_x_ch1_lane11 <= s_axis_tdata[381:368];
-    input_x_ch1_lane12 <= s_axis_tdata[413:400];
-    input_x_ch1_lane13 <= s_axis_tdata[445:432];
-    input_x_ch1_lane14 <= s_axis_tdata[477:464];
-    input_x_ch1_lane15 <= s_axis_tdata[509:496];
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x_ch0_lane0 = 0; input_x_ch0_lane1 = 0; input_x_ch0_lane2 = 0;
-        input_x_ch0_lane3 = 0; input_x_ch0_lane4 = 0; input_x_ch0_lane5 = 0; input_x_ch0_lane6 = 0;
-        input_x_ch0_lane7 = 0; input_x_ch0_lane8 = 0; input_x_ch0_lane9 = 0; input_x_ch0_lane10 = 0;
-        input_x_ch0_lane11 = 0; input_x_ch0_lane12 = 0; input_x_ch0_lane13 = 0;
-        input_x_ch0_lane14 = 0; input_x_ch0_lane15 = 0; input_x_ch1_lane0 = 0;
-        input_x_ch1_lane1 = 0; input_x_ch1_lane2 = 0; input_x_ch1_lane3 = 0; input_x_ch1_lane4 = 0;
-        input_x_ch1_lane5 = 0; input_x_ch1_lane6 = 0; input_x_ch1_lane7 = 0; input_x_ch1_lane8 = 0;
-        input_x_ch1_lane9 = 0; input_x_ch1_lane10 = 0; input_x_ch1_lane11 = 0;
-        input_x_ch1_lane12 = 0; input_x_ch1_lane13 = 0; input_x_ch1_lane14 = 0;
-        input_x_ch1_lane15 = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = position_valid;
+  assign m_axis_tdata = {{4{position_data[19]}}, position_data};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], s_axis_tdata[47:46],
@@ -324,8 +322,21 @@ module hllhc_matched (
       s_axis_tdata[511:510], peak_ch1_valid};
 endmodule
 
-// matched_filter_taps: y[n] = sum of h[k] x[n-k], 33 taps, in units of 2^-29
-// matched_filter_output: y[n] = x[n], rounded to even at 25 fraction bits
+// Stage matched_filter
+//   In: Q1.13 (14 bits)
+//   Out: Q2.25 (27 bits), 14 clocks later
+//
+// taps: y[n] = sum of h[k] x[n-k], 33 taps, in units of 2^-29
+//   h = [-122573, -306433, -702011, -1521024, -3058762, -5755375, -10090013, -16441540,
+//     -24865671, -34766253, -44733693, -52567243, -55715149, -52004520, -40532771, -22258202, 0,
+//     22258202, 40532771, 52004520, 55715149, 52567243, 44733693, 34766253, 24865671, 16441540,
+//     10090013, 5755375, 3058762, 1521024, 702011, 306433, 122573] * 2^-29
+//   The result is in Q2.42 (44 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// output: y[n] = x[n], rounded to even at 25 fraction bits
+//   The result is in Q2.25 (27 bits).
 module hllhc_matched__matched_filter (
   input  wire                clk,
   input  wire                rst,
@@ -364,7 +375,94 @@ module hllhc_matched__matched_filter (
   output wire signed [26:0]  out_data_lane14,    // LSB = 2^-25
   output wire signed [26:0]  out_data_lane15     // LSB = 2^-25
 );
+  // Valid and the inputs, delayed for the steps that need them later
   reg  signed [13:0]  in_data_lane0_d1;
+  reg  signed [13:0]  in_data_lane1_d1;
+  reg  signed [13:0]  in_data_lane2_d1;
+  reg  signed [13:0]  in_data_lane3_d1;
+  reg  signed [13:0]  in_data_lane4_d1;
+  reg  signed [13:0]  in_data_lane5_d1;
+  reg  signed [13:0]  in_data_lane6_d1;
+  reg  signed [13:0]  in_data_lane7_d1;
+  reg  signed [13:0]  in_data_lane8_d1;
+  reg  signed [13:0]  in_data_lane9_d1;
+  reg  signed [13:0]  in_data_lane10_d1;
+  reg  signed [13:0]  in_data_lane11_d1;
+  reg  signed [13:0]  in_data_lane12_d1;
+  reg  signed [13:0]  in_data_lane13_d1;
+  reg  signed [13:0]  in_data_lane14_d1;
+  reg  signed [13:0]  in_data_lane15_d1;
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
+  reg                 in_valid_d10;
+  reg                 in_valid_d11;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
+  always @(posedge clk) begin
+    in_data_lane0_d1 <= in_data_lane0;
+    in_data_lane1_d1 <= in_data_lane1;
+    in_data_lane2_d1 <= in_data_lane2;
+    in_data_lane3_d1 <= in_data_lane3;
+    in_data_lane4_d1 <= in_data_lane4;
+    in_data_lane5_d1 <= in_data_lane5;
+    in_data_lane6_d1 <= in_data_lane6;
+    in_data_lane7_d1 <= in_data_lane7;
+    in_data_lane8_d1 <= in_data_lane8;
+    in_data_lane9_d1 <= in_data_lane9;
+    in_data_lane10_d1 <= in_data_lane10;
+    in_data_lane11_d1 <= in_data_lane11;
+    in_data_lane12_d1 <= in_data_lane12;
+    in_data_lane13_d1 <= in_data_lane13;
+    in_data_lane14_d1 <= in_data_lane14;
+    in_data_lane15_d1 <= in_data_lane15;
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
+    in_valid_d10 <= in_valid_d9;
+    in_valid_d11 <= in_valid_d10;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+      in_valid_d11 <= 1'b0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
+    end
+  end
+  initial begin in_data_lane0_d1 = 0; in_data_lane1_d1 = 0; in_data_lane2_d1 = 0;
+      in_data_lane3_d1 = 0; in_data_lane4_d1 = 0; in_data_lane5_d1 = 0; in_data_lane6_d1 = 0;
+      in_data_lane7_d1 = 0; in_data_lane8_d1 = 0; in_data_lane9_d1 = 0; in_data_lane10_d1 = 0;
+      in_data_lane11_d1 = 0; in_data_lane12_d1 = 0; in_data_lane13_d1 = 0; in_data_lane14_d1 = 0;
+      in_data_lane15_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
+      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; end
+
+  // taps: the multiples of x_lane0; a sign or a power of two costs no logic
   reg  signed [16:0]  taps_x_lane0_times_5;
   reg  signed [15:0]  taps_x_lane0_times_minus_3;
   reg  signed [18:0]  taps_x_lane0_times_21;
@@ -420,1730 +518,24 @@ module hllhc_matched__matched_filter (
   reg  signed [26:0]  taps_x_lane0_times_7737;
   reg  signed [26:0]  taps_x_lane0_times_7737_d1;
   reg  signed [26:0]  taps_x_lane0_times_7737_d2;
-  reg  signed [13:0]  in_data_lane1_d1;
-  reg  signed [16:0]  taps_x_lane1_times_5;
-  reg  signed [15:0]  taps_x_lane1_times_minus_3;
-  reg  signed [18:0]  taps_x_lane1_times_21;
-  reg  signed [20:0]  taps_x_lane1_times_93;
-  reg  signed [20:0]  taps_x_lane1_times_65;
-  reg  signed [17:0]  taps_x_lane1_times_minus_15;
-  reg  signed [30:0]  taps_x_lane1_times_122945;
-  reg  signed [22:0]  taps_x_lane1_times_257;
-  reg  signed [32:0]  taps_x_lane1_times_263425;
-  reg  signed [18:0]  taps_x_lane1_times_minus_31;
-  reg  signed [17:0]  taps_x_lane1_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane1_times_65505;
-  reg  signed [35:0]  taps_x_lane1_times_4192305;
-  reg  signed [16:0]  taps_x_lane1_times_5_d1;
-  reg  signed [16:0]  taps_x_lane1_times_5_d2;
-  reg  signed [24:0]  taps_x_lane1_times_1041;
-  reg  signed [27:0]  taps_x_lane1_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane1_times_328721;
-  reg  signed [30:0]  taps_x_lane1_times_122573;
-  reg  signed [31:0]  taps_x_lane1_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane1_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane1_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane1_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane1_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane1_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane1_times_306433;
-  reg  signed [36:0]  taps_x_lane1_times_4902933;
-  reg  signed [36:0]  taps_x_lane1_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane1_times_65_d1;
-  reg  signed [19:0]  taps_x_lane1_times_37;
-  reg  signed [27:0]  taps_x_lane1_times_8357;
-  reg  signed [34:0]  taps_x_lane1_times_1529381;
-  reg  signed [34:0]  taps_x_lane1_times_1844171;
-  reg  signed [31:0]  taps_x_lane1_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane1_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane1_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane1_times_4110385;
-  reg  signed [37:0]  taps_x_lane1_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane1_times_6351527;
-  reg  signed [39:0]  taps_x_lane1_times_40532771;
-  reg  signed [36:0]  taps_x_lane1_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane1_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane1_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane1_times_24865671;
-  reg  signed [37:0]  taps_x_lane1_times_12162617;
-  reg  signed [39:0]  taps_x_lane1_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane1_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane1_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane1_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane1_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane1_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane1_times_57;
-  reg  signed [26:0]  taps_x_lane1_times_7737;
-  reg  signed [26:0]  taps_x_lane1_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane1_times_7737_d2;
-  reg  signed [13:0]  in_data_lane2_d1;
-  reg  signed [16:0]  taps_x_lane2_times_5;
-  reg  signed [15:0]  taps_x_lane2_times_minus_3;
-  reg  signed [18:0]  taps_x_lane2_times_21;
-  reg  signed [20:0]  taps_x_lane2_times_93;
-  reg  signed [20:0]  taps_x_lane2_times_65;
-  reg  signed [17:0]  taps_x_lane2_times_minus_15;
-  reg  signed [30:0]  taps_x_lane2_times_122945;
-  reg  signed [22:0]  taps_x_lane2_times_257;
-  reg  signed [32:0]  taps_x_lane2_times_263425;
-  reg  signed [18:0]  taps_x_lane2_times_minus_31;
-  reg  signed [17:0]  taps_x_lane2_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane2_times_65505;
-  reg  signed [35:0]  taps_x_lane2_times_4192305;
-  reg  signed [16:0]  taps_x_lane2_times_5_d1;
-  reg  signed [16:0]  taps_x_lane2_times_5_d2;
-  reg  signed [24:0]  taps_x_lane2_times_1041;
-  reg  signed [27:0]  taps_x_lane2_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane2_times_328721;
-  reg  signed [30:0]  taps_x_lane2_times_122573;
-  reg  signed [31:0]  taps_x_lane2_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane2_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane2_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane2_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane2_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane2_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane2_times_306433;
-  reg  signed [36:0]  taps_x_lane2_times_4902933;
-  reg  signed [36:0]  taps_x_lane2_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane2_times_65_d1;
-  reg  signed [19:0]  taps_x_lane2_times_37;
-  reg  signed [27:0]  taps_x_lane2_times_8357;
-  reg  signed [34:0]  taps_x_lane2_times_1529381;
-  reg  signed [34:0]  taps_x_lane2_times_1844171;
-  reg  signed [31:0]  taps_x_lane2_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane2_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane2_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane2_times_4110385;
-  reg  signed [37:0]  taps_x_lane2_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane2_times_6351527;
-  reg  signed [39:0]  taps_x_lane2_times_40532771;
-  reg  signed [36:0]  taps_x_lane2_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane2_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane2_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane2_times_24865671;
-  reg  signed [37:0]  taps_x_lane2_times_12162617;
-  reg  signed [39:0]  taps_x_lane2_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane2_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane2_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane2_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane2_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane2_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane2_times_57;
-  reg  signed [26:0]  taps_x_lane2_times_7737;
-  reg  signed [26:0]  taps_x_lane2_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane2_times_7737_d2;
-  reg  signed [13:0]  in_data_lane3_d1;
-  reg  signed [16:0]  taps_x_lane3_times_5;
-  reg  signed [15:0]  taps_x_lane3_times_minus_3;
-  reg  signed [18:0]  taps_x_lane3_times_21;
-  reg  signed [20:0]  taps_x_lane3_times_93;
-  reg  signed [20:0]  taps_x_lane3_times_65;
-  reg  signed [17:0]  taps_x_lane3_times_minus_15;
-  reg  signed [30:0]  taps_x_lane3_times_122945;
-  reg  signed [22:0]  taps_x_lane3_times_257;
-  reg  signed [32:0]  taps_x_lane3_times_263425;
-  reg  signed [18:0]  taps_x_lane3_times_minus_31;
-  reg  signed [17:0]  taps_x_lane3_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane3_times_65505;
-  reg  signed [35:0]  taps_x_lane3_times_4192305;
-  reg  signed [16:0]  taps_x_lane3_times_5_d1;
-  reg  signed [16:0]  taps_x_lane3_times_5_d2;
-  reg  signed [24:0]  taps_x_lane3_times_1041;
-  reg  signed [27:0]  taps_x_lane3_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane3_times_328721;
-  reg  signed [30:0]  taps_x_lane3_times_122573;
-  reg  signed [31:0]  taps_x_lane3_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane3_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane3_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane3_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane3_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane3_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane3_times_306433;
-  reg  signed [36:0]  taps_x_lane3_times_4902933;
-  reg  signed [36:0]  taps_x_lane3_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane3_times_65_d1;
-  reg  signed [19:0]  taps_x_lane3_times_37;
-  reg  signed [27:0]  taps_x_lane3_times_8357;
-  reg  signed [34:0]  taps_x_lane3_times_1529381;
-  reg  signed [34:0]  taps_x_lane3_times_1844171;
-  reg  signed [31:0]  taps_x_lane3_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane3_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane3_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane3_times_4110385;
-  reg  signed [37:0]  taps_x_lane3_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane3_times_6351527;
-  reg  signed [39:0]  taps_x_lane3_times_40532771;
-  reg  signed [36:0]  taps_x_lane3_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane3_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane3_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane3_times_24865671;
-  reg  signed [37:0]  taps_x_lane3_times_12162617;
-  reg  signed [39:0]  taps_x_lane3_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane3_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane3_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane3_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane3_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane3_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane3_times_57;
-  reg  signed [26:0]  taps_x_lane3_times_7737;
-  reg  signed [26:0]  taps_x_lane3_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane3_times_7737_d2;
-  reg  signed [13:0]  in_data_lane4_d1;
-  reg  signed [16:0]  taps_x_lane4_times_5;
-  reg  signed [15:0]  taps_x_lane4_times_minus_3;
-  reg  signed [18:0]  taps_x_lane4_times_21;
-  reg  signed [20:0]  taps_x_lane4_times_93;
-  reg  signed [20:0]  taps_x_lane4_times_65;
-  reg  signed [17:0]  taps_x_lane4_times_minus_15;
-  reg  signed [30:0]  taps_x_lane4_times_122945;
-  reg  signed [22:0]  taps_x_lane4_times_257;
-  reg  signed [32:0]  taps_x_lane4_times_263425;
-  reg  signed [18:0]  taps_x_lane4_times_minus_31;
-  reg  signed [17:0]  taps_x_lane4_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane4_times_65505;
-  reg  signed [35:0]  taps_x_lane4_times_4192305;
-  reg  signed [16:0]  taps_x_lane4_times_5_d1;
-  reg  signed [16:0]  taps_x_lane4_times_5_d2;
-  reg  signed [24:0]  taps_x_lane4_times_1041;
-  reg  signed [27:0]  taps_x_lane4_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane4_times_328721;
-  reg  signed [30:0]  taps_x_lane4_times_122573;
-  reg  signed [31:0]  taps_x_lane4_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane4_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane4_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane4_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane4_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane4_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane4_times_306433;
-  reg  signed [36:0]  taps_x_lane4_times_4902933;
-  reg  signed [36:0]  taps_x_lane4_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane4_times_65_d1;
-  reg  signed [19:0]  taps_x_lane4_times_37;
-  reg  signed [27:0]  taps_x_lane4_times_8357;
-  reg  signed [34:0]  taps_x_lane4_times_1529381;
-  reg  signed [34:0]  taps_x_lane4_times_1844171;
-  reg  signed [31:0]  taps_x_lane4_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane4_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane4_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane4_times_4110385;
-  reg  signed [37:0]  taps_x_lane4_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane4_times_6351527;
-  reg  signed [39:0]  taps_x_lane4_times_40532771;
-  reg  signed [36:0]  taps_x_lane4_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane4_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane4_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane4_times_24865671;
-  reg  signed [37:0]  taps_x_lane4_times_12162617;
-  reg  signed [39:0]  taps_x_lane4_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane4_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane4_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane4_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane4_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane4_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane4_times_57;
-  reg  signed [26:0]  taps_x_lane4_times_7737;
-  reg  signed [26:0]  taps_x_lane4_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane4_times_7737_d2;
-  reg  signed [13:0]  in_data_lane5_d1;
-  reg  signed [16:0]  taps_x_lane5_times_5;
-  reg  signed [15:0]  taps_x_lane5_times_minus_3;
-  reg  signed [18:0]  taps_x_lane5_times_21;
-  reg  signed [20:0]  taps_x_lane5_times_93;
-  reg  signed [20:0]  taps_x_lane5_times_65;
-  reg  signed [17:0]  taps_x_lane5_times_minus_15;
-  reg  signed [30:0]  taps_x_lane5_times_122945;
-  reg  signed [22:0]  taps_x_lane5_times_257;
-  reg  signed [32:0]  taps_x_lane5_times_263425;
-  reg  signed [18:0]  taps_x_lane5_times_minus_31;
-  reg  signed [17:0]  taps_x_lane5_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane5_times_65505;
-  reg  signed [35:0]  taps_x_lane5_times_4192305;
-  reg  signed [16:0]  taps_x_lane5_times_5_d1;
-  reg  signed [16:0]  taps_x_lane5_times_5_d2;
-  reg  signed [24:0]  taps_x_lane5_times_1041;
-  reg  signed [27:0]  taps_x_lane5_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane5_times_328721;
-  reg  signed [30:0]  taps_x_lane5_times_122573;
-  reg  signed [31:0]  taps_x_lane5_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane5_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane5_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane5_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane5_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane5_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane5_times_306433;
-  reg  signed [36:0]  taps_x_lane5_times_4902933;
-  reg  signed [36:0]  taps_x_lane5_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane5_times_65_d1;
-  reg  signed [19:0]  taps_x_lane5_times_37;
-  reg  signed [27:0]  taps_x_lane5_times_8357;
-  reg  signed [34:0]  taps_x_lane5_times_1529381;
-  reg  signed [34:0]  taps_x_lane5_times_1844171;
-  reg  signed [31:0]  taps_x_lane5_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane5_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane5_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane5_times_4110385;
-  reg  signed [37:0]  taps_x_lane5_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane5_times_6351527;
-  reg  signed [39:0]  taps_x_lane5_times_40532771;
-  reg  signed [36:0]  taps_x_lane5_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane5_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane5_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane5_times_24865671;
-  reg  signed [37:0]  taps_x_lane5_times_12162617;
-  reg  signed [39:0]  taps_x_lane5_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane5_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane5_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane5_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane5_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane5_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane5_times_57;
-  reg  signed [26:0]  taps_x_lane5_times_7737;
-  reg  signed [26:0]  taps_x_lane5_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane5_times_7737_d2;
-  reg  signed [13:0]  in_data_lane6_d1;
-  reg  signed [16:0]  taps_x_lane6_times_5;
-  reg  signed [15:0]  taps_x_lane6_times_minus_3;
-  reg  signed [18:0]  taps_x_lane6_times_21;
-  reg  signed [20:0]  taps_x_lane6_times_93;
-  reg  signed [20:0]  taps_x_lane6_times_65;
-  reg  signed [17:0]  taps_x_lane6_times_minus_15;
-  reg  signed [30:0]  taps_x_lane6_times_122945;
-  reg  signed [22:0]  taps_x_lane6_times_257;
-  reg  signed [32:0]  taps_x_lane6_times_263425;
-  reg  signed [18:0]  taps_x_lane6_times_minus_31;
-  reg  signed [17:0]  taps_x_lane6_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane6_times_65505;
-  reg  signed [35:0]  taps_x_lane6_times_4192305;
-  reg  signed [16:0]  taps_x_lane6_times_5_d1;
-  reg  signed [16:0]  taps_x_lane6_times_5_d2;
-  reg  signed [24:0]  taps_x_lane6_times_1041;
-  reg  signed [27:0]  taps_x_lane6_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane6_times_328721;
-  reg  signed [30:0]  taps_x_lane6_times_122573;
-  reg  signed [31:0]  taps_x_lane6_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane6_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane6_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane6_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane6_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane6_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane6_times_306433;
-  reg  signed [36:0]  taps_x_lane6_times_4902933;
-  reg  signed [36:0]  taps_x_lane6_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane6_times_65_d1;
-  reg  signed [19:0]  taps_x_lane6_times_37;
-  reg  signed [27:0]  taps_x_lane6_times_8357;
-  reg  signed [34:0]  taps_x_lane6_times_1529381;
-  reg  signed [34:0]  taps_x_lane6_times_1844171;
-  reg  signed [31:0]  taps_x_lane6_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane6_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane6_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane6_times_4110385;
-  reg  signed [37:0]  taps_x_lane6_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane6_times_6351527;
-  reg  signed [39:0]  taps_x_lane6_times_40532771;
-  reg  signed [36:0]  taps_x_lane6_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane6_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane6_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane6_times_24865671;
-  reg  signed [37:0]  taps_x_lane6_times_12162617;
-  reg  signed [39:0]  taps_x_lane6_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane6_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane6_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane6_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane6_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane6_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane6_times_57;
-  reg  signed [26:0]  taps_x_lane6_times_7737;
-  reg  signed [26:0]  taps_x_lane6_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane6_times_7737_d2;
-  reg  signed [13:0]  in_data_lane7_d1;
-  reg  signed [16:0]  taps_x_lane7_times_5;
-  reg  signed [15:0]  taps_x_lane7_times_minus_3;
-  reg  signed [18:0]  taps_x_lane7_times_21;
-  reg  signed [20:0]  taps_x_lane7_times_93;
-  reg  signed [20:0]  taps_x_lane7_times_65;
-  reg  signed [17:0]  taps_x_lane7_times_minus_15;
-  reg  signed [30:0]  taps_x_lane7_times_122945;
-  reg  signed [22:0]  taps_x_lane7_times_257;
-  reg  signed [32:0]  taps_x_lane7_times_263425;
-  reg  signed [18:0]  taps_x_lane7_times_minus_31;
-  reg  signed [17:0]  taps_x_lane7_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane7_times_65505;
-  reg  signed [35:0]  taps_x_lane7_times_4192305;
-  reg  signed [16:0]  taps_x_lane7_times_5_d1;
-  reg  signed [16:0]  taps_x_lane7_times_5_d2;
-  reg  signed [24:0]  taps_x_lane7_times_1041;
-  reg  signed [27:0]  taps_x_lane7_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane7_times_328721;
-  reg  signed [30:0]  taps_x_lane7_times_122573;
-  reg  signed [31:0]  taps_x_lane7_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane7_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane7_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane7_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane7_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane7_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane7_times_306433;
-  reg  signed [36:0]  taps_x_lane7_times_4902933;
-  reg  signed [36:0]  taps_x_lane7_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane7_times_65_d1;
-  reg  signed [19:0]  taps_x_lane7_times_37;
-  reg  signed [27:0]  taps_x_lane7_times_8357;
-  reg  signed [34:0]  taps_x_lane7_times_1529381;
-  reg  signed [34:0]  taps_x_lane7_times_1844171;
-  reg  signed [31:0]  taps_x_lane7_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane7_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane7_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane7_times_4110385;
-  reg  signed [37:0]  taps_x_lane7_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane7_times_6351527;
-  reg  signed [39:0]  taps_x_lane7_times_40532771;
-  reg  signed [36:0]  taps_x_lane7_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane7_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane7_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane7_times_24865671;
-  reg  signed [37:0]  taps_x_lane7_times_12162617;
-  reg  signed [39:0]  taps_x_lane7_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane7_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane7_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane7_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane7_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane7_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane7_times_57;
-  reg  signed [26:0]  taps_x_lane7_times_7737;
-  reg  signed [26:0]  taps_x_lane7_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane7_times_7737_d2;
-  reg  signed [13:0]  in_data_lane8_d1;
-  reg  signed [16:0]  taps_x_lane8_times_5;
-  reg  signed [15:0]  taps_x_lane8_times_minus_3;
-  reg  signed [18:0]  taps_x_lane8_times_21;
-  reg  signed [20:0]  taps_x_lane8_times_93;
-  reg  signed [20:0]  taps_x_lane8_times_65;
-  reg  signed [17:0]  taps_x_lane8_times_minus_15;
-  reg  signed [30:0]  taps_x_lane8_times_122945;
-  reg  signed [22:0]  taps_x_lane8_times_257;
-  reg  signed [32:0]  taps_x_lane8_times_263425;
-  reg  signed [18:0]  taps_x_lane8_times_minus_31;
-  reg  signed [17:0]  taps_x_lane8_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane8_times_65505;
-  reg  signed [35:0]  taps_x_lane8_times_4192305;
-  reg  signed [16:0]  taps_x_lane8_times_5_d1;
-  reg  signed [16:0]  taps_x_lane8_times_5_d2;
-  reg  signed [24:0]  taps_x_lane8_times_1041;
-  reg  signed [27:0]  taps_x_lane8_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane8_times_328721;
-  reg  signed [30:0]  taps_x_lane8_times_122573;
-  reg  signed [31:0]  taps_x_lane8_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane8_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane8_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane8_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane8_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane8_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane8_times_306433;
-  reg  signed [36:0]  taps_x_lane8_times_4902933;
-  reg  signed [36:0]  taps_x_lane8_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane8_times_65_d1;
-  reg  signed [19:0]  taps_x_lane8_times_37;
-  reg  signed [27:0]  taps_x_lane8_times_8357;
-  reg  signed [34:0]  taps_x_lane8_times_1529381;
-  reg  signed [34:0]  taps_x_lane8_times_1844171;
-  reg  signed [31:0]  taps_x_lane8_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane8_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane8_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane8_times_4110385;
-  reg  signed [37:0]  taps_x_lane8_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane8_times_6351527;
-  reg  signed [39:0]  taps_x_lane8_times_40532771;
-  reg  signed [36:0]  taps_x_lane8_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane8_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane8_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane8_times_24865671;
-  reg  signed [37:0]  taps_x_lane8_times_12162617;
-  reg  signed [39:0]  taps_x_lane8_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane8_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane8_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane8_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane8_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane8_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane8_times_57;
-  reg  signed [26:0]  taps_x_lane8_times_7737;
-  reg  signed [26:0]  taps_x_lane8_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane8_times_7737_d2;
-  reg  signed [13:0]  in_data_lane9_d1;
-  reg  signed [16:0]  taps_x_lane9_times_5;
-  reg  signed [15:0]  taps_x_lane9_times_minus_3;
-  reg  signed [18:0]  taps_x_lane9_times_21;
-  reg  signed [20:0]  taps_x_lane9_times_93;
-  reg  signed [20:0]  taps_x_lane9_times_65;
-  reg  signed [17:0]  taps_x_lane9_times_minus_15;
-  reg  signed [30:0]  taps_x_lane9_times_122945;
-  reg  signed [22:0]  taps_x_lane9_times_257;
-  reg  signed [32:0]  taps_x_lane9_times_263425;
-  reg  signed [18:0]  taps_x_lane9_times_minus_31;
-  reg  signed [17:0]  taps_x_lane9_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane9_times_65505;
-  reg  signed [35:0]  taps_x_lane9_times_4192305;
-  reg  signed [16:0]  taps_x_lane9_times_5_d1;
-  reg  signed [16:0]  taps_x_lane9_times_5_d2;
-  reg  signed [24:0]  taps_x_lane9_times_1041;
-  reg  signed [27:0]  taps_x_lane9_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane9_times_328721;
-  reg  signed [30:0]  taps_x_lane9_times_122573;
-  reg  signed [31:0]  taps_x_lane9_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane9_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane9_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane9_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane9_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane9_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane9_times_306433;
-  reg  signed [36:0]  taps_x_lane9_times_4902933;
-  reg  signed [36:0]  taps_x_lane9_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane9_times_65_d1;
-  reg  signed [19:0]  taps_x_lane9_times_37;
-  reg  signed [27:0]  taps_x_lane9_times_8357;
-  reg  signed [34:0]  taps_x_lane9_times_1529381;
-  reg  signed [34:0]  taps_x_lane9_times_1844171;
-  reg  signed [31:0]  taps_x_lane9_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane9_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane9_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane9_times_4110385;
-  reg  signed [37:0]  taps_x_lane9_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane9_times_6351527;
-  reg  signed [39:0]  taps_x_lane9_times_40532771;
-  reg  signed [36:0]  taps_x_lane9_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane9_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane9_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane9_times_24865671;
-  reg  signed [37:0]  taps_x_lane9_times_12162617;
-  reg  signed [39:0]  taps_x_lane9_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane9_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane9_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane9_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane9_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane9_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane9_times_57;
-  reg  signed [26:0]  taps_x_lane9_times_7737;
-  reg  signed [26:0]  taps_x_lane9_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane9_times_7737_d2;
-  reg  signed [13:0]  in_data_lane10_d1;
-  reg  signed [16:0]  taps_x_lane10_times_5;
-  reg  signed [15:0]  taps_x_lane10_times_minus_3;
-  reg  signed [18:0]  taps_x_lane10_times_21;
-  reg  signed [20:0]  taps_x_lane10_times_93;
-  reg  signed [20:0]  taps_x_lane10_times_65;
-  reg  signed [17:0]  taps_x_lane10_times_minus_15;
-  reg  signed [30:0]  taps_x_lane10_times_122945;
-  reg  signed [22:0]  taps_x_lane10_times_257;
-  reg  signed [32:0]  taps_x_lane10_times_263425;
-  reg  signed [18:0]  taps_x_lane10_times_minus_31;
-  reg  signed [17:0]  taps_x_lane10_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane10_times_65505;
-  reg  signed [35:0]  taps_x_lane10_times_4192305;
-  reg  signed [16:0]  taps_x_lane10_times_5_d1;
-  reg  signed [16:0]  taps_x_lane10_times_5_d2;
-  reg  signed [24:0]  taps_x_lane10_times_1041;
-  reg  signed [27:0]  taps_x_lane10_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane10_times_328721;
-  reg  signed [30:0]  taps_x_lane10_times_122573;
-  reg  signed [31:0]  taps_x_lane10_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane10_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane10_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane10_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane10_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane10_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane10_times_306433;
-  reg  signed [36:0]  taps_x_lane10_times_4902933;
-  reg  signed [36:0]  taps_x_lane10_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane10_times_65_d1;
-  reg  signed [19:0]  taps_x_lane10_times_37;
-  reg  signed [27:0]  taps_x_lane10_times_8357;
-  reg  signed [34:0]  taps_x_lane10_times_1529381;
-  reg  signed [34:0]  taps_x_lane10_times_1844171;
-  reg  signed [31:0]  taps_x_lane10_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane10_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane10_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane10_times_4110385;
-  reg  signed [37:0]  taps_x_lane10_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane10_times_6351527;
-  reg  signed [39:0]  taps_x_lane10_times_40532771;
-  reg  signed [36:0]  taps_x_lane10_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane10_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane10_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane10_times_24865671;
-  reg  signed [37:0]  taps_x_lane10_times_12162617;
-  reg  signed [39:0]  taps_x_lane10_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane10_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane10_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane10_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane10_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane10_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane10_times_57;
-  reg  signed [26:0]  taps_x_lane10_times_7737;
-  reg  signed [26:0]  taps_x_lane10_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane10_times_7737_d2;
-  reg  signed [13:0]  in_data_lane11_d1;
-  reg  signed [16:0]  taps_x_lane11_times_5;
-  reg  signed [15:0]  taps_x_lane11_times_minus_3;
-  reg  signed [18:0]  taps_x_lane11_times_21;
-  reg  signed [20:0]  taps_x_lane11_times_93;
-  reg  signed [20:0]  taps_x_lane11_times_65;
-  reg  signed [17:0]  taps_x_lane11_times_minus_15;
-  reg  signed [30:0]  taps_x_lane11_times_122945;
-  reg  signed [22:0]  taps_x_lane11_times_257;
-  reg  signed [32:0]  taps_x_lane11_times_263425;
-  reg  signed [18:0]  taps_x_lane11_times_minus_31;
-  reg  signed [17:0]  taps_x_lane11_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane11_times_65505;
-  reg  signed [35:0]  taps_x_lane11_times_4192305;
-  reg  signed [16:0]  taps_x_lane11_times_5_d1;
-  reg  signed [16:0]  taps_x_lane11_times_5_d2;
-  reg  signed [24:0]  taps_x_lane11_times_1041;
-  reg  signed [27:0]  taps_x_lane11_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane11_times_328721;
-  reg  signed [30:0]  taps_x_lane11_times_122573;
-  reg  signed [31:0]  taps_x_lane11_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane11_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane11_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane11_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane11_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane11_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane11_times_306433;
-  reg  signed [36:0]  taps_x_lane11_times_4902933;
-  reg  signed [36:0]  taps_x_lane11_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane11_times_65_d1;
-  reg  signed [19:0]  taps_x_lane11_times_37;
-  reg  signed [27:0]  taps_x_lane11_times_8357;
-  reg  signed [34:0]  taps_x_lane11_times_1529381;
-  reg  signed [34:0]  taps_x_lane11_times_1844171;
-  reg  signed [31:0]  taps_x_lane11_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane11_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane11_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane11_times_4110385;
-  reg  signed [37:0]  taps_x_lane11_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane11_times_6351527;
-  reg  signed [39:0]  taps_x_lane11_times_40532771;
-  reg  signed [36:0]  taps_x_lane11_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane11_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane11_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane11_times_24865671;
-  reg  signed [37:0]  taps_x_lane11_times_12162617;
-  reg  signed [39:0]  taps_x_lane11_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane11_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane11_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane11_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane11_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane11_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane11_times_57;
-  reg  signed [26:0]  taps_x_lane11_times_7737;
-  reg  signed [26:0]  taps_x_lane11_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane11_times_7737_d2;
-  reg  signed [13:0]  in_data_lane12_d1;
-  reg  signed [16:0]  taps_x_lane12_times_5;
-  reg  signed [15:0]  taps_x_lane12_times_minus_3;
-  reg  signed [18:0]  taps_x_lane12_times_21;
-  reg  signed [20:0]  taps_x_lane12_times_93;
-  reg  signed [20:0]  taps_x_lane12_times_65;
-  reg  signed [17:0]  taps_x_lane12_times_minus_15;
-  reg  signed [30:0]  taps_x_lane12_times_122945;
-  reg  signed [22:0]  taps_x_lane12_times_257;
-  reg  signed [32:0]  taps_x_lane12_times_263425;
-  reg  signed [18:0]  taps_x_lane12_times_minus_31;
-  reg  signed [17:0]  taps_x_lane12_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane12_times_65505;
-  reg  signed [35:0]  taps_x_lane12_times_4192305;
-  reg  signed [16:0]  taps_x_lane12_times_5_d1;
-  reg  signed [16:0]  taps_x_lane12_times_5_d2;
-  reg  signed [24:0]  taps_x_lane12_times_1041;
-  reg  signed [27:0]  taps_x_lane12_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane12_times_328721;
-  reg  signed [30:0]  taps_x_lane12_times_122573;
-  reg  signed [31:0]  taps_x_lane12_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane12_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane12_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane12_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane12_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane12_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane12_times_306433;
-  reg  signed [36:0]  taps_x_lane12_times_4902933;
-  reg  signed [36:0]  taps_x_lane12_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane12_times_65_d1;
-  reg  signed [19:0]  taps_x_lane12_times_37;
-  reg  signed [27:0]  taps_x_lane12_times_8357;
-  reg  signed [34:0]  taps_x_lane12_times_1529381;
-  reg  signed [34:0]  taps_x_lane12_times_1844171;
-  reg  signed [31:0]  taps_x_lane12_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane12_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane12_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane12_times_4110385;
-  reg  signed [37:0]  taps_x_lane12_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane12_times_6351527;
-  reg  signed [39:0]  taps_x_lane12_times_40532771;
-  reg  signed [36:0]  taps_x_lane12_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane12_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane12_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane12_times_24865671;
-  reg  signed [37:0]  taps_x_lane12_times_12162617;
-  reg  signed [39:0]  taps_x_lane12_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane12_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane12_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane12_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane12_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane12_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane12_times_57;
-  reg  signed [26:0]  taps_x_lane12_times_7737;
-  reg  signed [26:0]  taps_x_lane12_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane12_times_7737_d2;
-  reg  signed [13:0]  in_data_lane13_d1;
-  reg  signed [16:0]  taps_x_lane13_times_5;
-  reg  signed [15:0]  taps_x_lane13_times_minus_3;
-  reg  signed [18:0]  taps_x_lane13_times_21;
-  reg  signed [20:0]  taps_x_lane13_times_93;
-  reg  signed [20:0]  taps_x_lane13_times_65;
-  reg  signed [17:0]  taps_x_lane13_times_minus_15;
-  reg  signed [30:0]  taps_x_lane13_times_122945;
-  reg  signed [22:0]  taps_x_lane13_times_257;
-  reg  signed [32:0]  taps_x_lane13_times_263425;
-  reg  signed [18:0]  taps_x_lane13_times_minus_31;
-  reg  signed [17:0]  taps_x_lane13_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane13_times_65505;
-  reg  signed [35:0]  taps_x_lane13_times_4192305;
-  reg  signed [16:0]  taps_x_lane13_times_5_d1;
-  reg  signed [16:0]  taps_x_lane13_times_5_d2;
-  reg  signed [24:0]  taps_x_lane13_times_1041;
-  reg  signed [27:0]  taps_x_lane13_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane13_times_328721;
-  reg  signed [30:0]  taps_x_lane13_times_122573;
-  reg  signed [31:0]  taps_x_lane13_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane13_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane13_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane13_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane13_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane13_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane13_times_306433;
-  reg  signed [36:0]  taps_x_lane13_times_4902933;
-  reg  signed [36:0]  taps_x_lane13_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane13_times_65_d1;
-  reg  signed [19:0]  taps_x_lane13_times_37;
-  reg  signed [27:0]  taps_x_lane13_times_8357;
-  reg  signed [34:0]  taps_x_lane13_times_1529381;
-  reg  signed [34:0]  taps_x_lane13_times_1844171;
-  reg  signed [31:0]  taps_x_lane13_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane13_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane13_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane13_times_4110385;
-  reg  signed [37:0]  taps_x_lane13_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane13_times_6351527;
-  reg  signed [39:0]  taps_x_lane13_times_40532771;
-  reg  signed [36:0]  taps_x_lane13_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane13_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane13_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane13_times_24865671;
-  reg  signed [37:0]  taps_x_lane13_times_12162617;
-  reg  signed [39:0]  taps_x_lane13_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane13_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane13_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane13_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane13_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane13_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane13_times_57;
-  reg  signed [26:0]  taps_x_lane13_times_7737;
-  reg  signed [26:0]  taps_x_lane13_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane13_times_7737_d2;
-  reg  signed [13:0]  in_data_lane14_d1;
-  reg  signed [16:0]  taps_x_lane14_times_5;
-  reg  signed [15:0]  taps_x_lane14_times_minus_3;
-  reg  signed [18:0]  taps_x_lane14_times_21;
-  reg  signed [20:0]  taps_x_lane14_times_93;
-  reg  signed [20:0]  taps_x_lane14_times_65;
-  reg  signed [17:0]  taps_x_lane14_times_minus_15;
-  reg  signed [30:0]  taps_x_lane14_times_122945;
-  reg  signed [22:0]  taps_x_lane14_times_257;
-  reg  signed [32:0]  taps_x_lane14_times_263425;
-  reg  signed [18:0]  taps_x_lane14_times_minus_31;
-  reg  signed [17:0]  taps_x_lane14_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane14_times_65505;
-  reg  signed [35:0]  taps_x_lane14_times_4192305;
-  reg  signed [16:0]  taps_x_lane14_times_5_d1;
-  reg  signed [16:0]  taps_x_lane14_times_5_d2;
-  reg  signed [24:0]  taps_x_lane14_times_1041;
-  reg  signed [27:0]  taps_x_lane14_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane14_times_328721;
-  reg  signed [30:0]  taps_x_lane14_times_122573;
-  reg  signed [31:0]  taps_x_lane14_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane14_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane14_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane14_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane14_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane14_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane14_times_306433;
-  reg  signed [36:0]  taps_x_lane14_times_4902933;
-  reg  signed [36:0]  taps_x_lane14_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane14_times_65_d1;
-  reg  signed [19:0]  taps_x_lane14_times_37;
-  reg  signed [27:0]  taps_x_lane14_times_8357;
-  reg  signed [34:0]  taps_x_lane14_times_1529381;
-  reg  signed [34:0]  taps_x_lane14_times_1844171;
-  reg  signed [31:0]  taps_x_lane14_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane14_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane14_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane14_times_4110385;
-  reg  signed [37:0]  taps_x_lane14_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane14_times_6351527;
-  reg  signed [39:0]  taps_x_lane14_times_40532771;
-  reg  signed [36:0]  taps_x_lane14_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane14_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane14_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane14_times_24865671;
-  reg  signed [37:0]  taps_x_lane14_times_12162617;
-  reg  signed [39:0]  taps_x_lane14_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane14_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane14_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane14_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane14_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane14_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane14_times_57;
-  reg  signed [26:0]  taps_x_lane14_times_7737;
-  reg  signed [26:0]  taps_x_lane14_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane14_times_7737_d2;
-  reg  signed [13:0]  in_data_lane15_d1;
-  reg  signed [16:0]  taps_x_lane15_times_5;
-  reg  signed [15:0]  taps_x_lane15_times_minus_3;
-  reg  signed [18:0]  taps_x_lane15_times_21;
-  reg  signed [20:0]  taps_x_lane15_times_93;
-  reg  signed [20:0]  taps_x_lane15_times_65;
-  reg  signed [17:0]  taps_x_lane15_times_minus_15;
-  reg  signed [30:0]  taps_x_lane15_times_122945;
-  reg  signed [22:0]  taps_x_lane15_times_257;
-  reg  signed [32:0]  taps_x_lane15_times_263425;
-  reg  signed [18:0]  taps_x_lane15_times_minus_31;
-  reg  signed [17:0]  taps_x_lane15_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane15_times_65505;
-  reg  signed [35:0]  taps_x_lane15_times_4192305;
-  reg  signed [16:0]  taps_x_lane15_times_5_d1;
-  reg  signed [16:0]  taps_x_lane15_times_5_d2;
-  reg  signed [24:0]  taps_x_lane15_times_1041;
-  reg  signed [27:0]  taps_x_lane15_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane15_times_328721;
-  reg  signed [30:0]  taps_x_lane15_times_122573;
-  reg  signed [31:0]  taps_x_lane15_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane15_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane15_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane15_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane15_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane15_times_306433;
-  reg  signed [36:0]  taps_x_lane15_times_4902933;
-  reg  signed [36:0]  taps_x_lane15_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane15_times_65_d1;
-  reg  signed [19:0]  taps_x_lane15_times_37;
-  reg  signed [27:0]  taps_x_lane15_times_8357;
-  reg  signed [34:0]  taps_x_lane15_times_1529381;
-  reg  signed [34:0]  taps_x_lane15_times_1844171;
-  reg  signed [31:0]  taps_x_lane15_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane15_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane15_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane15_times_4110385;
-  reg  signed [37:0]  taps_x_lane15_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane15_times_6351527;
-  reg  signed [39:0]  taps_x_lane15_times_40532771;
-  reg  signed [36:0]  taps_x_lane15_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane15_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane15_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane15_times_24865671;
-  reg  signed [37:0]  taps_x_lane15_times_12162617;
-  reg  signed [39:0]  taps_x_lane15_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane15_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane15_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane15_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane15_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane15_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane15_times_57;
-  reg  signed [26:0]  taps_x_lane15_times_7737;
-  reg  signed [26:0]  taps_x_lane15_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane15_times_7737_d2;
-  reg  signed [34:0]  taps_lane0_link1_part1;
-  reg  signed [37:0]  taps_x_lane10_times_minus_10090013_d1;
-  reg  signed [33:0]  taps_x_lane14_times_minus_702011;
-  reg  signed [36:0]  taps_lane0_link1_part2;
-  reg  signed [37:0]  taps_x_lane1_times_minus_11129101;
-  reg  signed [38:0]  taps_lane0_link1_part3;
-  reg  signed [38:0]  taps_lane0_link1_part3_d1;
-  reg  signed [36:0]  taps_x_lane3_times_minus_6500565;
-  reg  signed [37:0]  taps_lane0_link1_part4;
-  reg  signed [38:0]  taps_lane0_link1_part5;
-  reg  signed [39:0]  taps_x_lane4_times_55715149;
-  reg  signed [39:0]  taps_lane0_link1_part7;
-  reg  signed [40:0]  taps_lane0_link1_part6;
-  reg  signed [40:0]  taps_lane0_link1_part8;
-  reg  signed [40:0]  taps_lane0_link1_part9;
-  reg  signed [39:0]  taps_x_lane7_times_minus_34766253;
-  reg  signed [40:0]  taps_lane0_link1_part10;
-  reg  signed [41:0]  taps_lane0_link1_part11;
-  reg  signed [39:0]  taps_x_lane5_times_52567243;
-  reg  signed [41:0]  taps_lane0_link1_part12;
-  reg  signed [41:0]  taps_lane0_link1_part13;
-  reg  signed [32:0]  taps_x_lane1_times_306433_d1;
-  reg  signed [34:0]  taps_lane0_link2_part1;
-  reg  signed [35:0]  taps_lane0_link2_part2;
-  reg  signed [33:0]  taps_x_lane2_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane15_times_minus_11129101;
-  reg  signed [37:0]  taps_lane0_link2_part4;
-  reg  signed [38:0]  taps_lane0_link2_part3;
-  reg  signed [38:0]  taps_lane0_link2_part3_d1;
-  reg  signed [35:0]  taps_lane0_link2_part5;
-  reg  signed [36:0]  taps_x_lane13_times_minus_6500565;
-  reg  signed [39:0]  taps_x_lane12_times_55715149;
-  reg  signed [39:0]  taps_lane0_link2_part6;
-  reg  signed [38:0]  taps_lane0_link2_part7;
-  reg  signed [40:0]  taps_lane0_link2_part8;
-  reg  signed [40:0]  taps_lane0_link2_part9;
-  reg  signed [40:0]  taps_lane0_link2_part10;
-  reg  signed [40:0]  taps_lane0_link2_part11;
-  reg  signed [39:0]  taps_x_lane9_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane11_times_52567243;
-  reg  signed [41:0]  taps_lane0_link2_part12;
-  reg  signed [40:0]  taps_lane0_link2_part13;
-  reg  signed [41:0]  taps_lane0_link2_part14;
-  reg  signed [42:0]  taps_lane0_link2;
-  reg  signed [42:0]  taps_lane0_sum2;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg  signed [42:0]  taps_lane0_link1;
-  reg  signed [43:0]  taps_lane0_sum1;
   reg  signed [30:0]  taps_x_lane0_times_122573_d2;
   reg  signed [30:0]  taps_x_lane0_times_122573_d3;
   reg  signed [30:0]  taps_x_lane0_times_122573_d4;
   reg  signed [30:0]  taps_x_lane0_times_122573_d5;
   reg  signed [30:0]  taps_x_lane0_times_122573_d6;
   reg  signed [30:0]  taps_x_lane0_times_122573_d7;
-  reg  signed [43:0]  taps_lane0_sum0;
-  reg  signed [27:0]  taps_x_lane14_times_minus_11883_d1;
-  reg  signed [37:0]  taps_x_lane11_times_minus_10090013_d1;
-  reg  signed [33:0]  taps_x_lane15_times_minus_702011;
-  reg  signed [35:0]  taps_lane1_link1_part1;
-  reg  signed [37:0]  taps_x_lane2_times_minus_11129101;
-  reg  signed [38:0]  taps_lane1_link1_part2;
   reg  signed [37:0]  taps_x_lane0_times_minus_11129101;
-  reg  signed [36:0]  taps_x_lane4_times_minus_6500565;
-  reg  signed [37:0]  taps_lane1_link1_part3;
-  reg  signed [37:0]  taps_lane1_link1_part4;
-  reg  signed [39:0]  taps_x_lane5_times_55715149;
-  reg  signed [39:0]  taps_lane1_link1_part5;
-  reg  signed [39:0]  taps_lane1_link1_part6;
-  reg  signed [39:0]  taps_lane1_link1_part7;
-  reg  signed [40:0]  taps_lane1_link1_part8;
-  reg  signed [40:0]  taps_lane1_link1_part9;
-  reg  signed [39:0]  taps_x_lane8_times_minus_34766253;
-  reg  signed [40:0]  taps_lane1_link1_part10;
-  reg  signed [41:0]  taps_lane1_link1_part11;
-  reg  signed [39:0]  taps_x_lane6_times_52567243;
-  reg  signed [41:0]  taps_lane1_link1_part12;
-  reg  signed [41:0]  taps_lane1_link1_part13;
-  reg  signed [32:0]  taps_x_lane2_times_306433_d1;
-  reg  signed [34:0]  taps_lane1_link2_part1;
-  reg  signed [35:0]  taps_lane1_link2_part2;
-  reg  signed [33:0]  taps_x_lane3_times_minus_702011;
-  reg  signed [38:0]  taps_lane1_link2_part3;
-  reg  signed [37:0]  taps_lane1_link2_part4;
-  reg  signed [35:0]  taps_lane1_link2_part5;
-  reg  signed [36:0]  taps_x_lane14_times_minus_6500565;
-  reg  signed [39:0]  taps_x_lane13_times_55715149;
-  reg  signed [39:0]  taps_lane1_link2_part6;
-  reg  signed [39:0]  taps_lane1_link2_part6_d1;
-  reg  signed [39:0]  taps_lane1_link2_part7;
-  reg  signed [39:0]  taps_lane1_link2_part8;
-  reg  signed [40:0]  taps_lane1_link2_part9;
-  reg  signed [40:0]  taps_lane1_link2_part10;
-  reg  signed [39:0]  taps_x_lane10_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane12_times_52567243;
-  reg  signed [41:0]  taps_lane1_link2_part11;
-  reg  signed [40:0]  taps_lane1_link2_part12;
-  reg  signed [41:0]  taps_lane1_link2_part13;
-  reg  signed [42:0]  taps_lane1_link2;
-  reg  signed [42:0]  taps_lane1_sum2;
-  reg  signed [42:0]  taps_lane1_link1;
-  reg  signed [43:0]  taps_lane1_sum1;
-  reg  signed [32:0]  taps_lane1_link0;
-  reg  signed [32:0]  taps_lane1_link0_d1;
-  reg  signed [32:0]  taps_lane1_link0_d2;
-  reg  signed [32:0]  taps_lane1_link0_d3;
-  reg  signed [32:0]  taps_lane1_link0_d4;
-  reg  signed [32:0]  taps_lane1_link0_d5;
-  reg  signed [32:0]  taps_lane1_link0_d6;
-  reg  signed [43:0]  taps_lane1_sum0;
   reg  signed [33:0]  taps_x_lane0_times_minus_702011;
-  reg  signed [32:0]  taps_lane2_link0_part1;
-  reg  signed [32:0]  taps_lane2_link0_part1_d1;
-  reg  signed [27:0]  taps_x_lane15_times_minus_11883_d1;
-  reg  signed [37:0]  taps_x_lane12_times_minus_10090013_d1;
-  reg  signed [35:0]  taps_lane2_link1_part1;
-  reg  signed [37:0]  taps_x_lane3_times_minus_11129101;
-  reg  signed [38:0]  taps_lane2_link1_part2;
-  reg  signed [38:0]  taps_lane2_link1_part2_d1;
-  reg  signed [36:0]  taps_x_lane5_times_minus_6500565;
-  reg  signed [37:0]  taps_lane2_link1_part3;
-  reg  signed [38:0]  taps_lane2_link1_part4;
-  reg  signed [39:0]  taps_x_lane6_times_55715149;
   reg  signed [39:0]  taps_x_lane0_times_40532771_d1;
-  reg  signed [39:0]  taps_lane2_link1_part6;
-  reg  signed [40:0]  taps_lane2_link1_part5;
-  reg  signed [40:0]  taps_lane2_link1_part7;
-  reg  signed [40:0]  taps_lane2_link1_part8;
-  reg  signed [40:0]  taps_lane2_link1_part8_d1;
-  reg  signed [40:0]  taps_lane2_link1_part9;
-  reg  signed [39:0]  taps_x_lane7_times_52567243;
-  reg  signed [41:0]  taps_lane2_link1_part10;
-  reg  signed [41:0]  taps_lane2_link1_part10_d1;
-  reg  signed [40:0]  taps_lane2_link1_part11;
-  reg  signed [40:0]  taps_lane2_link1_part12;
-  reg  signed [40:0]  taps_lane2_link1_part12_d1;
-  reg  signed [42:0]  taps_lane2_link1_part13;
-  reg  signed [32:0]  taps_x_lane3_times_306433_d1;
-  reg  signed [34:0]  taps_lane2_link2_part1;
-  reg  signed [35:0]  taps_lane2_link2_part2;
-  reg  signed [33:0]  taps_x_lane4_times_minus_702011;
-  reg  signed [38:0]  taps_lane2_link2_part3;
-  reg  signed [37:0]  taps_lane2_link2_part4;
-  reg  signed [35:0]  taps_lane2_link2_part5;
-  reg  signed [36:0]  taps_x_lane15_times_minus_6500565;
-  reg  signed [39:0]  taps_x_lane14_times_55715149;
-  reg  signed [39:0]  taps_lane2_link2_part6;
-  reg  signed [39:0]  taps_lane2_link2_part7;
-  reg  signed [40:0]  taps_lane2_link2_part8;
-  reg  signed [40:0]  taps_lane2_link2_part9;
-  reg  signed [40:0]  taps_lane2_link2_part9_d1;
-  reg  signed [39:0]  taps_x_lane11_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane13_times_52567243;
-  reg  signed [41:0]  taps_lane2_link2_part10;
-  reg  signed [40:0]  taps_lane2_link2_part11;
-  reg  signed [41:0]  taps_lane2_link2_part12;
-  reg  signed [42:0]  taps_lane2_link2;
-  reg  signed [42:0]  taps_lane2_link2_d1;
-  reg  signed [42:0]  taps_lane2_sum2;
-  reg                 in_valid_d11;
-  reg  signed [42:0]  taps_lane2_link1;
-  reg  signed [43:0]  taps_lane2_sum1;
-  reg  signed [34:0]  taps_lane2_link0;
-  reg  signed [34:0]  taps_lane2_link0_d1;
-  reg  signed [34:0]  taps_lane2_link0_d2;
-  reg  signed [34:0]  taps_lane2_link0_d3;
-  reg  signed [34:0]  taps_lane2_link0_d4;
-  reg  signed [34:0]  taps_lane2_link0_d5;
-  reg  signed [43:0]  taps_lane2_sum0;
-  reg  signed [34:0]  taps_lane3_link0_part1;
-  reg  signed [33:0]  taps_x_lane1_times_minus_702011;
-  reg  signed [34:0]  taps_lane3_link0_part2;
-  reg  signed [37:0]  taps_x_lane4_times_minus_11129101;
-  reg  signed [37:0]  taps_lane3_link1_part1;
-  reg  signed [38:0]  taps_lane3_link1_part2;
-  reg  signed [36:0]  taps_x_lane6_times_minus_6500565;
   reg  signed [36:0]  taps_x_lane0_times_minus_6500565;
-  reg  signed [38:0]  taps_lane3_link1_part3;
-  reg  signed [39:0]  taps_x_lane7_times_55715149;
-  reg  signed [39:0]  taps_lane3_link1_part4;
-  reg  signed [39:0]  taps_lane3_link1_part4_d1;
-  reg  signed [37:0]  taps_lane3_link1_part5;
-  reg  signed [40:0]  taps_lane3_link1_part6;
-  reg  signed [40:0]  taps_lane3_link1_part7;
-  reg  signed [40:0]  taps_lane3_link1_part8;
-  reg  signed [40:0]  taps_lane3_link1_part8_d1;
-  reg  signed [41:0]  taps_lane3_link1_part9;
-  reg  signed [39:0]  taps_x_lane8_times_52567243;
-  reg  signed [41:0]  taps_lane3_link1_part10;
-  reg  signed [41:0]  taps_lane3_link1_part10_d1;
-  reg  signed [40:0]  taps_lane3_link1_part11;
-  reg  signed [41:0]  taps_lane3_link1_part12;
-  reg  signed [41:0]  taps_lane3_link1_part12_d1;
-  reg  signed [42:0]  taps_lane3_link1_part13;
-  reg  signed [32:0]  taps_x_lane4_times_306433_d1;
-  reg  signed [34:0]  taps_lane3_link2_part1;
-  reg  signed [35:0]  taps_lane3_link2_part2;
-  reg  signed [33:0]  taps_x_lane5_times_minus_702011;
-  reg  signed [38:0]  taps_lane3_link2_part3;
-  reg  signed [37:0]  taps_lane3_link2_part4;
-  reg  signed [35:0]  taps_lane3_link2_part5;
-  reg  signed [39:0]  taps_x_lane15_times_55715149;
-  reg  signed [39:0]  taps_lane3_link2_part6;
-  reg  signed [39:0]  taps_lane3_link2_part6_d1;
-  reg  signed [38:0]  taps_lane3_link2_part7;
-  reg  signed [40:0]  taps_lane3_link2_part8;
-  reg  signed [40:0]  taps_lane3_link2_part8_d1;
-  reg  signed [39:0]  taps_x_lane12_times_minus_34766253;
-  reg  signed [39:0]  taps_lane3_link2_part9;
-  reg  signed [39:0]  taps_x_lane14_times_52567243;
-  reg  signed [40:0]  taps_lane3_link2_part11;
-  reg  signed [41:0]  taps_lane3_link2_part10;
-  reg  signed [41:0]  taps_lane3_link2;
-  reg  signed [41:0]  taps_lane3_link2_d1;
-  reg  signed [41:0]  taps_lane3_sum2;
-  reg  signed [42:0]  taps_lane3_link1;
-  reg  signed [43:0]  taps_lane3_sum1;
-  reg  signed [35:0]  taps_lane3_link0;
-  reg  signed [35:0]  taps_lane3_link0_d1;
-  reg  signed [35:0]  taps_lane3_link0_d2;
-  reg  signed [35:0]  taps_lane3_link0_d3;
-  reg  signed [35:0]  taps_lane3_link0_d4;
-  reg  signed [35:0]  taps_lane3_link0_d5;
-  reg  signed [43:0]  taps_lane3_sum0;
-  reg  signed [34:0]  taps_lane4_link0_part1;
-  reg  signed [34:0]  taps_lane4_link0_part1_d1;
-  reg  signed [35:0]  taps_lane4_link0_part3;
-  reg  signed [35:0]  taps_lane4_link0_part2;
-  reg  signed [35:0]  taps_lane4_link0_part2_d1;
-  reg  signed [37:0]  taps_x_lane14_times_minus_10090013_d1;
-  reg  signed [37:0]  taps_x_lane5_times_minus_11129101;
-  reg  signed [38:0]  taps_lane4_link1_part1;
-  reg  signed [36:0]  taps_x_lane7_times_minus_6500565;
-  reg  signed [36:0]  taps_x_lane1_times_minus_6500565;
-  reg  signed [38:0]  taps_lane4_link1_part2;
-  reg  signed [39:0]  taps_x_lane8_times_55715149;
   reg  signed [39:0]  taps_x_lane0_times_55715149;
-  reg  signed [39:0]  taps_lane4_link1_part3;
-  reg  signed [37:0]  taps_lane4_link1_part4;
-  reg  signed [39:0]  taps_lane4_link1_part5;
-  reg  signed [40:0]  taps_lane4_link1_part6;
-  reg  signed [40:0]  taps_lane4_link1_part7;
-  reg  signed [40:0]  taps_lane4_link1_part8;
-  reg  signed [40:0]  taps_lane4_link1_part8_d1;
-  reg  signed [41:0]  taps_lane4_link1_part9;
-  reg  signed [39:0]  taps_x_lane9_times_52567243;
-  reg  signed [41:0]  taps_lane4_link1_part10;
-  reg  signed [41:0]  taps_lane4_link1_part10_d1;
-  reg  signed [41:0]  taps_lane4_link1_part11;
-  reg  signed [41:0]  taps_lane4_link1_part12;
-  reg  signed [41:0]  taps_lane4_link1_part12_d1;
-  reg  signed [42:0]  taps_lane4_link1_part13;
-  reg  signed [32:0]  taps_x_lane5_times_306433_d1;
-  reg  signed [34:0]  taps_lane4_link2_part1;
-  reg  signed [35:0]  taps_lane4_link2_part2;
-  reg  signed [33:0]  taps_x_lane6_times_minus_702011;
-  reg  signed [38:0]  taps_lane4_link2_part3;
-  reg  signed [37:0]  taps_lane4_link2_part4;
-  reg  signed [35:0]  taps_lane4_link2_part5;
-  reg  signed [39:0]  taps_lane4_link2_part6;
-  reg  signed [38:0]  taps_lane4_link2_part7;
-  reg  signed [40:0]  taps_lane4_link2_part8;
-  reg  signed [40:0]  taps_lane4_link2_part9;
-  reg  signed [39:0]  taps_x_lane13_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane15_times_52567243;
-  reg  signed [39:0]  taps_x_lane15_times_52567243_d1;
-  reg  signed [41:0]  taps_lane4_link2_part10;
-  reg  signed [41:0]  taps_lane4_link2;
-  reg  signed [41:0]  taps_lane4_link2_d1;
-  reg  signed [41:0]  taps_lane4_sum2;
-  reg  signed [42:0]  taps_lane4_link1;
-  reg  signed [43:0]  taps_lane4_sum1;
-  reg  signed [36:0]  taps_lane4_link0;
-  reg  signed [36:0]  taps_lane4_link0_d1;
-  reg  signed [36:0]  taps_lane4_link0_d2;
-  reg  signed [36:0]  taps_lane4_link0_d3;
-  reg  signed [36:0]  taps_lane4_link0_d4;
-  reg  signed [43:0]  taps_lane4_sum0;
-  reg  signed [34:0]  taps_lane5_link0_part1;
-  reg  signed [35:0]  taps_lane5_link0_part2;
-  reg  signed [36:0]  taps_lane5_link0_part3;
-  reg  signed [36:0]  taps_lane5_link0_part3_d1;
-  reg  signed [35:0]  taps_lane5_link0_part4;
-  reg  signed [37:0]  taps_x_lane6_times_minus_11129101;
-  reg  signed [38:0]  taps_lane5_link1_part1;
-  reg  signed [38:0]  taps_lane5_link1_part1_d1;
-  reg  signed [36:0]  taps_x_lane8_times_minus_6500565;
-  reg  signed [36:0]  taps_x_lane2_times_minus_6500565;
-  reg  signed [38:0]  taps_lane5_link1_part2;
-  reg  signed [39:0]  taps_x_lane9_times_55715149;
-  reg  signed [39:0]  taps_x_lane1_times_55715149;
-  reg  signed [40:0]  taps_lane5_link1_part3;
-  reg  signed [40:0]  taps_lane5_link1_part4;
-  reg  signed [40:0]  taps_lane5_link1_part5;
-  reg  signed [40:0]  taps_lane5_link1_part6;
-  reg  signed [40:0]  taps_lane5_link1_part7;
-  reg  signed [40:0]  taps_lane5_link1_part7_d1;
   reg  signed [39:0]  taps_x_lane0_times_52567243;
-  reg  signed [39:0]  taps_x_lane10_times_52567243;
-  reg  signed [41:0]  taps_lane5_link1_part8;
-  reg  signed [41:0]  taps_lane5_link1_part9;
-  reg  signed [40:0]  taps_lane5_link1_part10;
-  reg  signed [40:0]  taps_lane5_link1_part11;
-  reg  signed [42:0]  taps_lane5_link1_part12;
-  reg  signed [42:0]  taps_lane5_link1_part12_d1;
-  reg  signed [41:0]  taps_lane5_link1_part13;
-  reg  signed [32:0]  taps_x_lane6_times_306433_d1;
-  reg  signed [34:0]  taps_lane5_link2_part1;
-  reg  signed [35:0]  taps_lane5_link2_part2;
-  reg  signed [33:0]  taps_x_lane7_times_minus_702011;
-  reg  signed [38:0]  taps_lane5_link2_part3;
-  reg  signed [37:0]  taps_lane5_link2_part4;
-  reg  signed [35:0]  taps_lane5_link2_part5;
-  reg  signed [39:0]  taps_lane5_link2_part6;
-  reg  signed [38:0]  taps_lane5_link2_part7;
-  reg  signed [40:0]  taps_lane5_link2_part8;
-  reg  signed [40:0]  taps_lane5_link2_part9;
-  reg  signed [39:0]  taps_x_lane14_times_minus_34766253;
-  reg  signed [41:0]  taps_lane5_link2;
-  reg  signed [41:0]  taps_lane5_link2_d1;
-  reg  signed [41:0]  taps_lane5_link2_d2;
-  reg  signed [41:0]  taps_lane5_sum2;
-  reg  signed [43:0]  taps_lane5_link1;
-  reg  signed [43:0]  taps_lane5_sum1;
-  reg  signed [37:0]  taps_lane5_link0;
-  reg  signed [37:0]  taps_lane5_link0_d1;
-  reg  signed [37:0]  taps_lane5_link0_d2;
-  reg  signed [37:0]  taps_lane5_link0_d3;
-  reg  signed [37:0]  taps_lane5_link0_d4;
-  reg  signed [43:0]  taps_lane5_sum0;
-  reg  signed [34:0]  taps_lane6_link0_part1;
   reg  signed [37:0]  taps_x_lane0_times_minus_10090013_d1;
-  reg  signed [36:0]  taps_lane6_link0_part3;
-  reg  signed [35:0]  taps_lane6_link0_part2;
-  reg  signed [37:0]  taps_lane6_link0_part4;
-  reg  signed [37:0]  taps_lane6_link0_part5;
-  reg  signed [37:0]  taps_x_lane7_times_minus_11129101;
-  reg  signed [35:0]  taps_x_lane15_times_4110385_d1;
-  reg  signed [36:0]  taps_x_lane9_times_minus_6500565;
-  reg  signed [37:0]  taps_x_lane5_times_minus_11129101_d1;
-  reg  signed [38:0]  taps_lane6_link1_part1;
-  reg  signed [39:0]  taps_x_lane10_times_55715149;
-  reg  signed [39:0]  taps_x_lane2_times_55715149;
-  reg  signed [39:0]  taps_lane6_link1_part2;
-  reg  signed [40:0]  taps_lane6_link1_part4;
-  reg  signed [40:0]  taps_lane6_link1_part3;
-  reg  signed [40:0]  taps_lane6_link1_part6;
-  reg  signed [40:0]  taps_lane6_link1_part5;
-  reg  signed [40:0]  taps_lane6_link1_part7;
-  reg  signed [39:0]  taps_x_lane1_times_52567243;
-  reg  signed [41:0]  taps_lane6_link1_part8;
-  reg  signed [41:0]  taps_lane6_link1_part9;
-  reg  signed [40:0]  taps_lane6_link1_part11;
-  reg  signed [41:0]  taps_lane6_link1_part10;
-  reg  signed [42:0]  taps_lane6_link1_part12;
-  reg  signed [42:0]  taps_lane6_link1_part12_d1;
-  reg  signed [41:0]  taps_lane6_link1_part13;
-  reg  signed [32:0]  taps_x_lane7_times_306433_d1;
-  reg  signed [34:0]  taps_lane6_link2_part1;
-  reg  signed [35:0]  taps_lane6_link2_part2;
-  reg  signed [33:0]  taps_x_lane8_times_minus_702011;
-  reg  signed [38:0]  taps_lane6_link2_part3;
-  reg  signed [37:0]  taps_lane6_link2_part4;
-  reg  signed [35:0]  taps_lane6_link2_part5;
-  reg  signed [39:0]  taps_lane6_link2_part6;
-  reg  signed [39:0]  taps_lane6_link2_part6_d1;
-  reg  signed [38:0]  taps_lane6_link2_part7;
-  reg  signed [39:0]  taps_lane6_link2_part8;
-  reg  signed [39:0]  taps_x_lane15_times_minus_34766253;
-  reg  signed [40:0]  taps_lane6_link2;
-  reg  signed [40:0]  taps_lane6_link2_d1;
-  reg  signed [40:0]  taps_lane6_link2_d2;
-  reg  signed [40:0]  taps_lane6_sum2;
-  reg  signed [43:0]  taps_lane6_link1;
-  reg  signed [43:0]  taps_lane6_sum1;
-  reg  signed [38:0]  taps_lane6_link0;
-  reg  signed [38:0]  taps_lane6_link0_d1;
-  reg  signed [38:0]  taps_lane6_link0_d2;
-  reg  signed [38:0]  taps_lane6_link0_d3;
-  reg  signed [38:0]  taps_lane6_link0_d4;
-  reg  signed [43:0]  taps_lane6_sum0;
-  reg  signed [34:0]  taps_lane7_link0_part1;
-  reg  signed [35:0]  taps_lane7_link0_part2;
-  reg  signed [36:0]  taps_lane7_link0_part3;
-  reg  signed [38:0]  taps_lane7_link0_part4;
-  reg  signed [35:0]  taps_lane7_link0_part5;
-  reg  signed [39:0]  taps_lane7_link0_part6;
-  reg  signed [37:0]  taps_x_lane8_times_minus_11129101;
-  reg  signed [36:0]  taps_x_lane10_times_minus_6500565;
-  reg  signed [38:0]  taps_lane7_link1_part1;
-  reg  signed [39:0]  taps_x_lane11_times_55715149;
-  reg  signed [39:0]  taps_x_lane3_times_55715149;
-  reg  signed [37:0]  taps_lane7_link1_part2;
-  reg  signed [40:0]  taps_lane7_link1_part3;
-  reg  signed [40:0]  taps_lane7_link1_part4;
-  reg  signed [40:0]  taps_lane7_link1_part5;
-  reg  signed [40:0]  taps_lane7_link1_part6;
-  reg  signed [40:0]  taps_lane7_link1_part6_d1;
   reg  signed [39:0]  taps_x_lane0_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane2_times_52567243;
-  reg  signed [41:0]  taps_lane7_link1_part7;
-  reg  signed [41:0]  taps_lane7_link1_part8;
-  reg  signed [41:0]  taps_lane7_link1_part8_d1;
-  reg  signed [40:0]  taps_lane7_link1_part10;
-  reg  signed [41:0]  taps_lane7_link1_part9;
-  reg  signed [41:0]  taps_lane7_link1_part11;
-  reg  signed [42:0]  taps_lane7_link1_part12;
-  reg  signed [42:0]  taps_lane7_link1_part13;
-  reg  signed [32:0]  taps_x_lane8_times_306433_d1;
-  reg  signed [34:0]  taps_lane7_link2_part1;
-  reg  signed [35:0]  taps_lane7_link2_part2;
-  reg  signed [33:0]  taps_x_lane9_times_minus_702011;
-  reg  signed [38:0]  taps_lane7_link2_part3;
-  reg  signed [37:0]  taps_lane7_link2_part4;
-  reg  signed [35:0]  taps_lane7_link2_part5;
-  reg  signed [39:0]  taps_lane7_link2_part6;
-  reg  signed [39:0]  taps_lane7_link2_part6_d1;
-  reg  signed [38:0]  taps_lane7_link2_part7;
-  reg  signed [39:0]  taps_lane7_link2;
-  reg  signed [39:0]  taps_lane7_link2_d1;
-  reg  signed [39:0]  taps_lane7_link2_d2;
-  reg  signed [39:0]  taps_lane7_link2_d3;
-  reg  signed [39:0]  taps_lane7_sum2;
-  reg  signed [43:0]  taps_lane7_link1;
-  reg  signed [43:0]  taps_lane7_sum1;
-  reg  signed [39:0]  taps_lane7_link0;
-  reg  signed [39:0]  taps_lane7_link0_d1;
-  reg  signed [39:0]  taps_lane7_link0_d2;
-  reg  signed [39:0]  taps_lane7_link0_d3;
-  reg  signed [39:0]  taps_lane7_link0_d4;
-  reg  signed [43:0]  taps_lane7_sum0;
-  reg  signed [34:0]  taps_lane8_link0_part1;
-  reg  signed [35:0]  taps_lane8_link0_part2;
-  reg  signed [36:0]  taps_lane8_link0_part3;
-  reg  signed [38:0]  taps_lane8_link0_part4;
-  reg  signed [35:0]  taps_lane8_link0_part5;
-  reg  signed [39:0]  taps_lane8_link0_part6;
-  reg  signed [39:0]  taps_lane8_link0_part6_d1;
-  reg  signed [38:0]  taps_lane8_link0_part7;
-  reg  signed [37:0]  taps_x_lane9_times_minus_11129101;
-  reg  signed [36:0]  taps_x_lane11_times_minus_6500565;
-  reg  signed [38:0]  taps_lane8_link1_part1;
-  reg  signed [37:0]  taps_lane8_link1_part2;
-  reg  signed [40:0]  taps_lane8_link1_part3;
-  reg  signed [40:0]  taps_lane8_link1_part4;
-  reg  signed [40:0]  taps_lane8_link1_part5;
-  reg  signed [40:0]  taps_lane8_link1_part6;
-  reg  signed [40:0]  taps_lane8_link1_part6_d1;
-  reg  signed [39:0]  taps_x_lane1_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane3_times_52567243;
-  reg  signed [41:0]  taps_lane8_link1_part7;
-  reg  signed [41:0]  taps_lane8_link1_part8;
-  reg  signed [41:0]  taps_lane8_link1_part8_d1;
-  reg  signed [40:0]  taps_lane8_link1_part10;
-  reg  signed [41:0]  taps_lane8_link1_part9;
-  reg  signed [41:0]  taps_lane8_link1_part11;
-  reg  signed [42:0]  taps_lane8_link1_part12;
-  reg  signed [42:0]  taps_lane8_link1_part13;
-  reg  signed [32:0]  taps_x_lane9_times_306433_d1;
-  reg  signed [34:0]  taps_lane8_link2_part1;
-  reg  signed [35:0]  taps_lane8_link2_part2;
-  reg  signed [33:0]  taps_x_lane10_times_minus_702011;
-  reg  signed [38:0]  taps_lane8_link2_part3;
-  reg  signed [37:0]  taps_lane8_link2_part4;
-  reg  signed [35:0]  taps_lane8_link2_part5;
-  reg  signed [39:0]  taps_lane8_link2_part6;
-  reg  signed [39:0]  taps_lane8_link2;
-  reg  signed [39:0]  taps_lane8_link2_d1;
-  reg  signed [39:0]  taps_lane8_link2_d2;
-  reg  signed [39:0]  taps_lane8_link2_d3;
-  reg  signed [39:0]  taps_lane8_link2_d4;
-  reg  signed [39:0]  taps_lane8_sum2;
-  reg  signed [43:0]  taps_lane8_link1;
-  reg  signed [43:0]  taps_lane8_sum1;
-  reg  signed [39:0]  taps_lane8_link0;
-  reg  signed [39:0]  taps_lane8_link0_d1;
-  reg  signed [39:0]  taps_lane8_link0_d2;
-  reg  signed [39:0]  taps_lane8_link0_d3;
-  reg  signed [43:0]  taps_lane8_sum0;
-  reg  signed [34:0]  taps_lane9_link0_part1;
-  reg  signed [35:0]  taps_lane9_link0_part2;
-  reg  signed [36:0]  taps_lane9_link0_part3;
-  reg  signed [38:0]  taps_lane9_link0_part4;
-  reg  signed [35:0]  taps_lane9_link0_part5;
-  reg  signed [39:0]  taps_lane9_link0_part6;
-  reg  signed [39:0]  taps_lane9_link0_part6_d1;
-  reg  signed [38:0]  taps_lane9_link0_part7;
-  reg  signed [39:0]  taps_lane9_link0_part8;
   reg  signed [35:0]  taps_x_lane0_times_4110385_d1;
-  reg  signed [37:0]  taps_x_lane10_times_minus_11129101;
-  reg  signed [36:0]  taps_x_lane12_times_minus_6500565;
-  reg  signed [37:0]  taps_x_lane8_times_minus_11129101_d1;
-  reg  signed [38:0]  taps_lane9_link1_part1;
-  reg  signed [39:0]  taps_lane9_link1_part2;
-  reg  signed [40:0]  taps_lane9_link1_part3;
-  reg  signed [40:0]  taps_lane9_link1_part4;
-  reg  signed [40:0]  taps_lane9_link1_part6;
-  reg  signed [40:0]  taps_lane9_link1_part5;
-  reg  signed [40:0]  taps_lane9_link1_part7;
-  reg  signed [39:0]  taps_x_lane2_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane4_times_52567243;
-  reg  signed [41:0]  taps_lane9_link1_part8;
-  reg  signed [41:0]  taps_lane9_link1_part9;
-  reg  signed [40:0]  taps_lane9_link1_part11;
-  reg  signed [41:0]  taps_lane9_link1_part10;
-  reg  signed [42:0]  taps_lane9_link1_part12;
-  reg  signed [42:0]  taps_lane9_link1_part12_d1;
-  reg  signed [41:0]  taps_lane9_link1_part13;
-  reg  signed [32:0]  taps_x_lane10_times_306433_d1;
-  reg  signed [34:0]  taps_lane9_link2_part1;
-  reg  signed [37:0]  taps_x_lane15_times_minus_10090013_d1;
-  reg  signed [33:0]  taps_x_lane11_times_minus_702011;
-  reg  signed [35:0]  taps_lane9_link2_part2;
-  reg  signed [36:0]  taps_lane9_link2_part3;
-  reg  signed [37:0]  taps_lane9_link2_part5;
-  reg  signed [37:0]  taps_lane9_link2_part4;
-  reg  signed [38:0]  taps_lane9_link2;
-  reg  signed [38:0]  taps_lane9_link2_d1;
-  reg  signed [38:0]  taps_lane9_link2_d2;
-  reg  signed [38:0]  taps_lane9_link2_d3;
-  reg  signed [38:0]  taps_lane9_link2_d4;
-  reg  signed [38:0]  taps_lane9_sum2;
-  reg  signed [43:0]  taps_lane9_link1;
-  reg  signed [43:0]  taps_lane9_sum1;
-  reg  signed [40:0]  taps_lane9_link0;
-  reg  signed [40:0]  taps_lane9_link0_d1;
-  reg  signed [40:0]  taps_lane9_link0_d2;
-  reg  signed [43:0]  taps_lane9_sum0;
-  reg  signed [34:0]  taps_lane10_link0_part1;
-  reg  signed [35:0]  taps_lane10_link0_part2;
-  reg  signed [36:0]  taps_lane10_link0_part3;
-  reg  signed [38:0]  taps_lane10_link0_part4;
-  reg  signed [35:0]  taps_lane10_link0_part5;
-  reg  signed [39:0]  taps_lane10_link0_part6;
-  reg  signed [38:0]  taps_lane10_link0_part7;
-  reg  signed [40:0]  taps_lane10_link0_part8;
-  reg  signed [40:0]  taps_lane10_link0_part9;
-  reg  signed [37:0]  taps_x_lane11_times_minus_11129101;
-  reg  signed [38:0]  taps_lane10_link1_part1;
-  reg  signed [38:0]  taps_lane10_link1_part1_d1;
-  reg  signed [38:0]  taps_lane10_link1_part2;
-  reg  signed [40:0]  taps_lane10_link1_part3;
-  reg  signed [40:0]  taps_lane10_link1_part4;
-  reg  signed [40:0]  taps_lane10_link1_part5;
-  reg  signed [40:0]  taps_lane10_link1_part6;
-  reg  signed [40:0]  taps_lane10_link1_part7;
-  reg  signed [40:0]  taps_lane10_link1_part7_d1;
-  reg  signed [39:0]  taps_x_lane3_times_minus_34766253;
-  reg  signed [41:0]  taps_lane10_link1_part8;
-  reg  signed [41:0]  taps_lane10_link1_part9;
-  reg  signed [40:0]  taps_lane10_link1_part11;
-  reg  signed [41:0]  taps_lane10_link1_part10;
-  reg  signed [42:0]  taps_lane10_link1_part12;
-  reg  signed [42:0]  taps_lane10_link1_part12_d1;
-  reg  signed [41:0]  taps_lane10_link1_part13;
-  reg  signed [32:0]  taps_x_lane11_times_306433_d1;
-  reg  signed [34:0]  taps_lane10_link2_part1;
-  reg  signed [35:0]  taps_lane10_link2_part2;
-  reg  signed [33:0]  taps_x_lane12_times_minus_702011;
-  reg  signed [36:0]  taps_lane10_link2_part3;
-  reg  signed [36:0]  taps_lane10_link2_part3_d1;
-  reg  signed [35:0]  taps_lane10_link2_part4;
-  reg  signed [37:0]  taps_lane10_link2;
-  reg  signed [37:0]  taps_lane10_link2_d1;
-  reg  signed [37:0]  taps_lane10_link2_d2;
-  reg  signed [37:0]  taps_lane10_link2_d3;
-  reg  signed [37:0]  taps_lane10_link2_d4;
-  reg  signed [37:0]  taps_lane10_sum2;
-  reg  signed [43:0]  taps_lane10_link1;
-  reg  signed [43:0]  taps_lane10_sum1;
-  reg  signed [41:0]  taps_lane10_link0;
-  reg  signed [41:0]  taps_lane10_link0_d1;
-  reg  signed [41:0]  taps_lane10_link0_d2;
-  reg  signed [43:0]  taps_lane10_sum0;
-  reg  signed [34:0]  taps_lane11_link0_part1;
-  reg  signed [35:0]  taps_lane11_link0_part2;
-  reg  signed [36:0]  taps_lane11_link0_part3;
-  reg  signed [38:0]  taps_lane11_link0_part4;
-  reg  signed [35:0]  taps_lane11_link0_part5;
-  reg  signed [39:0]  taps_lane11_link0_part6;
-  reg  signed [38:0]  taps_lane11_link0_part7;
-  reg  signed [40:0]  taps_lane11_link0_part8;
-  reg  signed [40:0]  taps_lane11_link0_part9;
-  reg  signed [41:0]  taps_lane11_link0_part10;
   reg  signed [39:0]  taps_x_lane0_times_52567243_d1;
-  reg  signed [37:0]  taps_x_lane12_times_minus_11129101;
-  reg  signed [37:0]  taps_x_lane1_times_minus_10090013_d1;
-  reg  signed [38:0]  taps_lane11_link1_part1;
-  reg  signed [38:0]  taps_lane11_link1_part2;
-  reg  signed [39:0]  taps_lane11_link1_part3;
-  reg  signed [37:0]  taps_lane11_link1_part4;
-  reg  signed [39:0]  taps_lane11_link1_part5;
-  reg  signed [40:0]  taps_lane11_link1_part7;
-  reg  signed [40:0]  taps_lane11_link1_part6;
-  reg  signed [40:0]  taps_lane11_link1_part8;
-  reg  signed [40:0]  taps_lane11_link1_part8_d1;
-  reg  signed [39:0]  taps_x_lane4_times_minus_34766253;
-  reg  signed [41:0]  taps_lane11_link1_part9;
-  reg  signed [41:0]  taps_lane11_link1_part10;
-  reg  signed [41:0]  taps_lane11_link1_part10_d1;
-  reg  signed [40:0]  taps_lane11_link1_part11;
-  reg  signed [41:0]  taps_lane11_link1_part12;
-  reg  signed [41:0]  taps_lane11_link1_part12_d1;
-  reg  signed [42:0]  taps_lane11_link1_part13;
-  reg  signed [32:0]  taps_x_lane12_times_306433_d1;
-  reg  signed [34:0]  taps_lane11_link2_part1;
-  reg  signed [34:0]  taps_lane11_link2_part1_d1;
-  reg  signed [33:0]  taps_x_lane13_times_minus_702011;
-  reg  signed [35:0]  taps_lane11_link2_part2;
-  reg  signed [35:0]  taps_lane11_link2_part2_d1;
-  reg  signed [35:0]  taps_lane11_link2_part3;
-  reg  signed [36:0]  taps_lane11_link2;
-  reg  signed [36:0]  taps_lane11_link2_d1;
-  reg  signed [36:0]  taps_lane11_link2_d2;
-  reg  signed [36:0]  taps_lane11_link2_d3;
-  reg  signed [36:0]  taps_lane11_link2_d4;
-  reg  signed [36:0]  taps_lane11_sum2;
-  reg  signed [42:0]  taps_lane11_link1;
-  reg  signed [42:0]  taps_lane11_sum1;
-  reg  signed [41:0]  taps_lane11_link0;
-  reg  signed [41:0]  taps_lane11_link0_d1;
-  reg  signed [43:0]  taps_lane11_sum0;
-  reg  signed [34:0]  taps_lane12_link0_part1;
-  reg  signed [35:0]  taps_lane12_link0_part2;
-  reg  signed [36:0]  taps_lane12_link0_part3;
-  reg  signed [38:0]  taps_lane12_link0_part4;
-  reg  signed [35:0]  taps_lane12_link0_part5;
-  reg  signed [39:0]  taps_lane12_link0_part6;
-  reg  signed [39:0]  taps_lane12_link0_part6_d1;
-  reg  signed [38:0]  taps_lane12_link0_part7;
-  reg  signed [40:0]  taps_lane12_link0_part8;
-  reg  signed [40:0]  taps_lane12_link0_part8_d1;
-  reg  signed [39:0]  taps_lane12_link0_part9;
-  reg  signed [40:0]  taps_lane12_link0_part11;
-  reg  signed [41:0]  taps_lane12_link0_part10;
-  reg  signed [37:0]  taps_x_lane13_times_minus_11129101;
-  reg  signed [37:0]  taps_lane12_link1_part1;
-  reg  signed [37:0]  taps_lane12_link1_part2;
-  reg  signed [38:0]  taps_lane12_link1_part3;
-  reg  signed [39:0]  taps_lane12_link1_part4;
-  reg  signed [39:0]  taps_lane12_link1_part4_d1;
-  reg  signed [37:0]  taps_lane12_link1_part5;
-  reg  signed [40:0]  taps_lane12_link1_part6;
-  reg  signed [40:0]  taps_lane12_link1_part7;
-  reg  signed [40:0]  taps_lane12_link1_part8;
-  reg  signed [40:0]  taps_lane12_link1_part8_d1;
-  reg  signed [39:0]  taps_x_lane5_times_minus_34766253;
-  reg  signed [41:0]  taps_lane12_link1_part9;
-  reg  signed [41:0]  taps_lane12_link1_part10;
-  reg  signed [41:0]  taps_lane12_link1_part10_d1;
-  reg  signed [41:0]  taps_lane12_link1_part11;
-  reg  signed [41:0]  taps_lane12_link1_part12;
-  reg  signed [41:0]  taps_lane12_link1_part12_d1;
-  reg  signed [42:0]  taps_lane12_link1_part13;
-  reg  signed [32:0]  taps_x_lane13_times_306433_d1;
-  reg  signed [34:0]  taps_lane12_link2_part1;
-  reg  signed [34:0]  taps_lane12_link2_part2;
-  reg  signed [35:0]  taps_lane12_link2;
-  reg  signed [35:0]  taps_lane12_link2_d1;
-  reg  signed [35:0]  taps_lane12_link2_d2;
-  reg  signed [35:0]  taps_lane12_link2_d3;
-  reg  signed [35:0]  taps_lane12_link2_d4;
-  reg  signed [35:0]  taps_lane12_link2_d5;
-  reg  signed [35:0]  taps_lane12_sum2;
-  reg  signed [42:0]  taps_lane12_link1;
-  reg  signed [42:0]  taps_lane12_sum1;
-  reg  signed [41:0]  taps_lane12_link0;
-  reg  signed [41:0]  taps_lane12_link0_d1;
-  reg  signed [43:0]  taps_lane12_sum0;
-  reg  signed [34:0]  taps_lane13_link0_part1;
-  reg  signed [35:0]  taps_lane13_link0_part2;
-  reg  signed [36:0]  taps_lane13_link0_part3;
-  reg  signed [38:0]  taps_lane13_link0_part4;
-  reg  signed [35:0]  taps_lane13_link0_part5;
-  reg  signed [39:0]  taps_lane13_link0_part6;
-  reg  signed [39:0]  taps_lane13_link0_part7;
-  reg  signed [40:0]  taps_lane13_link0_part8;
-  reg  signed [40:0]  taps_lane13_link0_part9;
-  reg  signed [40:0]  taps_lane13_link0_part9_d1;
-  reg  signed [40:0]  taps_lane13_link0_part10;
-  reg  signed [40:0]  taps_lane13_link0_part11;
-  reg  signed [41:0]  taps_lane13_link0_part12;
   reg  signed [27:0]  taps_x_lane0_times_minus_11883_d1;
-  reg  signed [35:0]  taps_lane13_link1_part1;
-  reg  signed [37:0]  taps_x_lane3_times_minus_10090013_d1;
-  reg  signed [37:0]  taps_x_lane14_times_minus_11129101;
-  reg  signed [38:0]  taps_lane13_link1_part2;
-  reg  signed [38:0]  taps_lane13_link1_part2_d1;
-  reg  signed [37:0]  taps_lane13_link1_part3;
-  reg  signed [38:0]  taps_lane13_link1_part4;
-  reg  signed [39:0]  taps_lane13_link1_part6;
-  reg  signed [40:0]  taps_lane13_link1_part5;
-  reg  signed [40:0]  taps_lane13_link1_part7;
-  reg  signed [40:0]  taps_lane13_link1_part8;
-  reg  signed [40:0]  taps_lane13_link1_part8_d1;
-  reg  signed [39:0]  taps_x_lane6_times_minus_34766253;
-  reg  signed [40:0]  taps_lane13_link1_part9;
-  reg  signed [41:0]  taps_lane13_link1_part10;
-  reg  signed [41:0]  taps_lane13_link1_part10_d1;
-  reg  signed [40:0]  taps_lane13_link1_part11;
-  reg  signed [41:0]  taps_lane13_link1_part12;
-  reg  signed [41:0]  taps_lane13_link1_part12_d1;
-  reg  signed [42:0]  taps_lane13_link1_part13;
-  reg  signed [32:0]  taps_lane13_link2_part1;
-  reg  signed [32:0]  taps_lane13_link2_part1_d1;
-  reg  signed [34:0]  taps_lane13_link2;
-  reg  signed [34:0]  taps_lane13_link2_d1;
-  reg  signed [34:0]  taps_lane13_link2_d2;
-  reg  signed [34:0]  taps_lane13_link2_d3;
-  reg  signed [34:0]  taps_lane13_link2_d4;
-  reg  signed [34:0]  taps_lane13_link2_d5;
-  reg  signed [34:0]  taps_lane13_sum2;
-  reg  signed [42:0]  taps_lane13_link1;
-  reg  signed [42:0]  taps_lane13_sum1;
-  reg  signed [42:0]  taps_lane13_link0;
-  reg  signed [42:0]  taps_lane13_link0_d1;
-  reg  signed [43:0]  taps_lane13_sum0;
-  reg  signed [34:0]  taps_lane14_link0_part1;
-  reg  signed [35:0]  taps_lane14_link0_part2;
-  reg  signed [36:0]  taps_lane14_link0_part3;
-  reg  signed [38:0]  taps_lane14_link0_part4;
-  reg  signed [35:0]  taps_lane14_link0_part5;
-  reg  signed [39:0]  taps_lane14_link0_part6;
-  reg  signed [39:0]  taps_lane14_link0_part6_d1;
-  reg  signed [39:0]  taps_lane14_link0_part7;
-  reg  signed [40:0]  taps_lane14_link0_part8;
-  reg  signed [40:0]  taps_lane14_link0_part9;
-  reg  signed [40:0]  taps_lane14_link0_part10;
-  reg  signed [41:0]  taps_lane14_link0_part11;
-  reg  signed [40:0]  taps_lane14_link0_part12;
-  reg  signed [41:0]  taps_lane14_link0_part13;
-  reg  signed [27:0]  taps_x_lane1_times_minus_11883_d1;
-  reg  signed [37:0]  taps_x_lane4_times_minus_10090013_d1;
-  reg  signed [35:0]  taps_lane14_link1_part1;
-  reg  signed [38:0]  taps_lane14_link1_part2;
-  reg  signed [37:0]  taps_lane14_link1_part3;
-  reg  signed [37:0]  taps_lane14_link1_part4;
-  reg  signed [39:0]  taps_lane14_link1_part5;
-  reg  signed [39:0]  taps_lane14_link1_part7;
-  reg  signed [39:0]  taps_lane14_link1_part6;
-  reg  signed [40:0]  taps_lane14_link1_part8;
-  reg  signed [40:0]  taps_lane14_link1_part9;
-  reg  signed [40:0]  taps_lane14_link1_part10;
-  reg  signed [41:0]  taps_lane14_link1_part11;
-  reg  signed [41:0]  taps_lane14_link1_part12;
-  reg  signed [41:0]  taps_lane14_link1_part13;
-  reg  signed [32:0]  taps_lane14_link2;
-  reg  signed [32:0]  taps_lane14_link2_d1;
-  reg  signed [32:0]  taps_lane14_link2_d2;
-  reg  signed [32:0]  taps_lane14_link2_d3;
-  reg  signed [32:0]  taps_lane14_link2_d4;
-  reg  signed [32:0]  taps_lane14_link2_d5;
-  reg  signed [32:0]  taps_lane14_link2_d6;
-  reg  signed [32:0]  taps_lane14_sum2;
-  reg  signed [42:0]  taps_lane14_link1;
-  reg  signed [42:0]  taps_lane14_sum1;
-  reg  signed [42:0]  taps_lane14_link0;
-  reg  signed [43:0]  taps_lane14_sum0;
-  reg  signed [32:0]  taps_x_lane14_times_306433_d1;
-  reg  signed [34:0]  taps_lane15_link0_part1;
-  reg  signed [35:0]  taps_lane15_link0_part2;
-  reg  signed [36:0]  taps_lane15_link0_part3;
-  reg  signed [38:0]  taps_lane15_link0_part4;
-  reg  signed [38:0]  taps_lane15_link0_part4_d1;
-  reg  signed [35:0]  taps_lane15_link0_part5;
-  reg  signed [38:0]  taps_lane15_link0_part6;
-  reg  signed [38:0]  taps_lane15_link0_part7;
-  reg  signed [40:0]  taps_lane15_link0_part8;
-  reg  signed [40:0]  taps_lane15_link0_part9;
-  reg  signed [40:0]  taps_lane15_link0_part10;
-  reg  signed [40:0]  taps_lane15_link0_part11;
-  reg  signed [41:0]  taps_lane15_link0_part12;
-  reg  signed [41:0]  taps_lane15_link0_part13;
-  reg  signed [41:0]  taps_lane15_link0_part14;
-  reg  signed [34:0]  taps_lane15_link1_part1;
-  reg  signed [37:0]  taps_x_lane5_times_minus_10090013_d1;
-  reg  signed [36:0]  taps_lane15_link1_part2;
-  reg  signed [38:0]  taps_lane15_link1_part3;
-  reg  signed [38:0]  taps_lane15_link1_part3_d1;
-  reg  signed [37:0]  taps_lane15_link1_part4;
-  reg  signed [38:0]  taps_lane15_link1_part5;
-  reg  signed [39:0]  taps_lane15_link1_part7;
-  reg  signed [40:0]  taps_lane15_link1_part6;
-  reg  signed [40:0]  taps_lane15_link1_part8;
-  reg  signed [40:0]  taps_lane15_link1_part9;
-  reg  signed [40:0]  taps_lane15_link1_part10;
-  reg  signed [41:0]  taps_lane15_link1_part11;
-  reg  signed [41:0]  taps_lane15_link1_part12;
-  reg  signed [41:0]  taps_lane15_link1_part13;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d2;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d3;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d4;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d5;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d6;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d7;
-  reg  signed [30:0]  taps_lane15_sum2;
-  reg  signed [42:0]  taps_lane15_link1;
-  reg  signed [42:0]  taps_lane15_sum1;
-  reg  signed [42:0]  taps_lane15_link0;
-  reg  signed [43:0]  taps_lane15_sum0;
-  reg  signed [43:0]  taps_lane0_sum0_d1;
-  reg                 output_y_lane0_round_up;
-  reg  signed [43:0]  taps_lane1_sum0_d1;
-  reg                 output_y_lane1_round_up;
-  reg  signed [43:0]  taps_lane2_sum0_d1;
-  reg                 output_y_lane2_round_up;
-  reg  signed [43:0]  taps_lane3_sum0_d1;
-  reg                 output_y_lane3_round_up;
-  reg  signed [43:0]  taps_lane4_sum0_d1;
-  reg                 output_y_lane4_round_up;
-  reg  signed [43:0]  taps_lane5_sum0_d1;
-  reg                 output_y_lane5_round_up;
-  reg  signed [43:0]  taps_lane6_sum0_d1;
-  reg                 output_y_lane6_round_up;
-  reg  signed [43:0]  taps_lane7_sum0_d1;
-  reg                 output_y_lane7_round_up;
-  reg  signed [43:0]  taps_lane8_sum0_d1;
-  reg                 output_y_lane8_round_up;
-  reg  signed [43:0]  taps_lane9_sum0_d1;
-  reg                 output_y_lane9_round_up;
-  reg  signed [43:0]  taps_lane10_sum0_d1;
-  reg                 output_y_lane10_round_up;
-  reg  signed [43:0]  taps_lane11_sum0_d1;
-  reg                 output_y_lane11_round_up;
-  reg  signed [43:0]  taps_lane12_sum0_d1;
-  reg                 output_y_lane12_round_up;
-  reg  signed [43:0]  taps_lane13_sum0_d1;
-  reg                 output_y_lane13_round_up;
-  reg  signed [43:0]  taps_lane14_sum0_d1;
-  reg                 output_y_lane14_round_up;
-  reg  signed [43:0]  taps_lane15_sum0_d1;
-  reg                 output_y_lane15_round_up;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg  signed [26:0]  output_y_lane0_rounded;
-  reg  signed [26:0]  output_y_lane0_rounded_d1;
-  reg  signed [26:0]  output_y_lane1_rounded;
-  reg  signed [26:0]  output_y_lane1_rounded_d1;
-  reg  signed [26:0]  output_y_lane2_rounded;
-  reg  signed [26:0]  output_y_lane3_rounded;
-  reg  signed [26:0]  output_y_lane4_rounded;
-  reg  signed [26:0]  output_y_lane5_rounded;
-  reg  signed [26:0]  output_y_lane6_rounded;
-  reg  signed [26:0]  output_y_lane7_rounded;
-  reg  signed [26:0]  output_y_lane8_rounded;
-  reg  signed [26:0]  output_y_lane9_rounded;
-  reg  signed [26:0]  output_y_lane10_rounded;
-  reg  signed [26:0]  output_y_lane11_rounded;
-  reg  signed [26:0]  output_y_lane12_rounded;
-  reg  signed [26:0]  output_y_lane13_rounded;
-  reg  signed [26:0]  output_y_lane14_rounded;
-  reg  signed [26:0]  output_y_lane14_rounded_d1;
-  reg  signed [26:0]  output_y_lane15_rounded;
-  reg  signed [26:0]  output_y_lane15_rounded_d1;
-
-  assign out_valid = in_valid_d14;
-  assign out_data_lane0 = output_y_lane0_rounded_d1;
-  assign out_data_lane1 = output_y_lane1_rounded_d1;
-  assign out_data_lane2 = output_y_lane2_rounded;
-  assign out_data_lane3 = output_y_lane3_rounded;
-  assign out_data_lane4 = output_y_lane4_rounded;
-  assign out_data_lane5 = output_y_lane5_rounded;
-  assign out_data_lane6 = output_y_lane6_rounded;
-  assign out_data_lane7 = output_y_lane7_rounded;
-  assign out_data_lane8 = output_y_lane8_rounded;
-  assign out_data_lane9 = output_y_lane9_rounded;
-  assign out_data_lane10 = output_y_lane10_rounded;
-  assign out_data_lane11 = output_y_lane11_rounded;
-  assign out_data_lane12 = output_y_lane12_rounded;
-  assign out_data_lane13 = output_y_lane13_rounded;
-  assign out_data_lane14 = output_y_lane14_rounded_d1;
-  assign out_data_lane15 = output_y_lane15_rounded_d1;
-
   always @(posedge clk) begin
-    in_data_lane0_d1 <= in_data_lane0;
     taps_x_lane0_times_5 <= {{{3{in_data_lane0[13]}}, in_data_lane0[13:2]} +
         {in_data_lane0[13], in_data_lane0}, in_data_lane0[1:0]};
     taps_x_lane0_times_minus_3 <= {{{2{in_data_lane0[13]}}, in_data_lane0[13:2]} -
@@ -2249,7 +641,132 @@ module hllhc_matched__matched_filter (
         taps_x_lane0_times_minus_15_d1, taps_x_lane0_times_57[8:0]};
     taps_x_lane0_times_7737_d1 <= taps_x_lane0_times_7737;
     taps_x_lane0_times_7737_d2 <= taps_x_lane0_times_7737_d1;
-    in_data_lane1_d1 <= in_data_lane1;
+    taps_x_lane0_times_122573_d2 <= taps_x_lane0_times_122573_d1;
+    taps_x_lane0_times_122573_d3 <= taps_x_lane0_times_122573_d2;
+    taps_x_lane0_times_122573_d4 <= taps_x_lane0_times_122573_d3;
+    taps_x_lane0_times_122573_d5 <= taps_x_lane0_times_122573_d4;
+    taps_x_lane0_times_122573_d6 <= taps_x_lane0_times_122573_d5;
+    taps_x_lane0_times_122573_d7 <= taps_x_lane0_times_122573_d6;
+    taps_x_lane0_times_minus_11129101 <= {taps_x_lane0_times_minus_10090013[37:4] +
+        {{4{taps_x_lane0_times_minus_64943_d1[29]}}, taps_x_lane0_times_minus_64943_d1}, taps_x_lane0_times_minus_10090013[3:0]};
+    taps_x_lane0_times_minus_702011 <=
+        {{taps_x_lane0_times_328721_d1[32], taps_x_lane0_times_328721_d1[32:2]} +
+        taps_x_lane0_times_minus_257683, taps_x_lane0_times_328721_d1[1:0]};
+    taps_x_lane0_times_40532771_d1 <= taps_x_lane0_times_40532771;
+    taps_x_lane0_times_minus_6500565 <= {taps_x_lane0_times_minus_5510229[36:7] -
+        {{3{taps_x_lane0_times_7737_d2[26]}}, taps_x_lane0_times_7737_d2}, taps_x_lane0_times_minus_5510229[6:0]};
+    taps_x_lane0_times_55715149 <=
+        {{{3{taps_x_lane0_times_4902933_d1[36]}}, taps_x_lane0_times_4902933_d1[36:3]} +
+        taps_x_lane0_times_6351527, taps_x_lane0_times_4902933_d1[2:0]};
+    taps_x_lane0_times_52567243 <= {taps_x_lane0_times_minus_44733693_d1[39:3] +
+        taps_x_lane0_times_12162617[36:0], taps_x_lane0_times_minus_44733693_d1[2:0]};
+    taps_x_lane0_times_minus_10090013_d1 <= taps_x_lane0_times_minus_10090013;
+    taps_x_lane0_times_minus_34766253 <=
+        {{{3{taps_x_lane0_times_6351527_d2[36]}}, taps_x_lane0_times_6351527_d2[36:2]} +
+        taps_x_lane0_times_minus_10279445, taps_x_lane0_times_6351527_d2[1:0]};
+    taps_x_lane0_times_4110385_d1 <= taps_x_lane0_times_4110385;
+    taps_x_lane0_times_52567243_d1 <= taps_x_lane0_times_52567243;
+    taps_x_lane0_times_minus_11883_d1 <= taps_x_lane0_times_minus_11883;
+  end
+  initial begin taps_x_lane0_times_5 = 0; taps_x_lane0_times_minus_3 = 0; taps_x_lane0_times_21 = 0;
+      taps_x_lane0_times_93 = 0; taps_x_lane0_times_65 = 0; taps_x_lane0_times_minus_15 = 0;
+      taps_x_lane0_times_122945 = 0; taps_x_lane0_times_257 = 0; taps_x_lane0_times_263425 = 0;
+      taps_x_lane0_times_minus_31 = 0; taps_x_lane0_times_minus_15_d1 = 0;
+      taps_x_lane0_times_65505 = 0; taps_x_lane0_times_4192305 = 0; taps_x_lane0_times_5_d1 = 0;
+      taps_x_lane0_times_5_d2 = 0; taps_x_lane0_times_1041 = 0; taps_x_lane0_times_minus_11883 = 0;
+      taps_x_lane0_times_328721 = 0; taps_x_lane0_times_122573 = 0;
+      taps_x_lane0_times_minus_257683 = 0; taps_x_lane0_times_328721_d1 = 0;
+      taps_x_lane0_times_122573_d1 = 0; taps_x_lane0_times_minus_5755375 = 0;
+      taps_x_lane0_times_minus_5510229 = 0; taps_x_lane0_times_minus_5755375_d1 = 0;
+      taps_x_lane0_times_306433 = 0; taps_x_lane0_times_4902933 = 0;
+      taps_x_lane0_times_4902933_d1 = 0; taps_x_lane0_times_65_d1 = 0; taps_x_lane0_times_37 = 0;
+      taps_x_lane0_times_8357 = 0; taps_x_lane0_times_1529381 = 0; taps_x_lane0_times_1844171 = 0;
+      taps_x_lane0_times_minus_131103 = 0; taps_x_lane0_times_263425_d1 = 0;
+      taps_x_lane0_times_minus_10616863 = 0; taps_x_lane0_times_4110385 = 0;
+      taps_x_lane0_times_minus_10090013 = 0; taps_x_lane0_times_6351527 = 0;
+      taps_x_lane0_times_40532771 = 0; taps_x_lane0_times_6351527_d1 = 0;
+      taps_x_lane0_times_minus_10279445 = 0; taps_x_lane0_times_6351527_d2 = 0;
+      taps_x_lane0_times_24865671 = 0; taps_x_lane0_times_12162617 = 0;
+      taps_x_lane0_times_minus_44733693 = 0; taps_x_lane0_times_minus_44733693_d1 = 0;
+      taps_x_lane0_times_minus_65535 = 0; taps_x_lane0_times_minus_65535_d1 = 0;
+      taps_x_lane0_times_minus_64943 = 0; taps_x_lane0_times_minus_64943_d1 = 0;
+      taps_x_lane0_times_57 = 0; taps_x_lane0_times_7737 = 0; taps_x_lane0_times_7737_d1 = 0;
+      taps_x_lane0_times_7737_d2 = 0; taps_x_lane0_times_122573_d2 = 0;
+      taps_x_lane0_times_122573_d3 = 0; taps_x_lane0_times_122573_d4 = 0;
+      taps_x_lane0_times_122573_d5 = 0; taps_x_lane0_times_122573_d6 = 0;
+      taps_x_lane0_times_122573_d7 = 0; taps_x_lane0_times_minus_11129101 = 0;
+      taps_x_lane0_times_minus_702011 = 0; taps_x_lane0_times_40532771_d1 = 0;
+      taps_x_lane0_times_minus_6500565 = 0; taps_x_lane0_times_55715149 = 0;
+      taps_x_lane0_times_52567243 = 0; taps_x_lane0_times_minus_10090013_d1 = 0;
+      taps_x_lane0_times_minus_34766253 = 0; taps_x_lane0_times_4110385_d1 = 0;
+      taps_x_lane0_times_52567243_d1 = 0; taps_x_lane0_times_minus_11883_d1 = 0; end
+
+  // taps: the multiples of x_lane1; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane1_times_5;
+  reg  signed [15:0]  taps_x_lane1_times_minus_3;
+  reg  signed [18:0]  taps_x_lane1_times_21;
+  reg  signed [20:0]  taps_x_lane1_times_93;
+  reg  signed [20:0]  taps_x_lane1_times_65;
+  reg  signed [17:0]  taps_x_lane1_times_minus_15;
+  reg  signed [30:0]  taps_x_lane1_times_122945;
+  reg  signed [22:0]  taps_x_lane1_times_257;
+  reg  signed [32:0]  taps_x_lane1_times_263425;
+  reg  signed [18:0]  taps_x_lane1_times_minus_31;
+  reg  signed [17:0]  taps_x_lane1_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane1_times_65505;
+  reg  signed [35:0]  taps_x_lane1_times_4192305;
+  reg  signed [16:0]  taps_x_lane1_times_5_d1;
+  reg  signed [16:0]  taps_x_lane1_times_5_d2;
+  reg  signed [24:0]  taps_x_lane1_times_1041;
+  reg  signed [27:0]  taps_x_lane1_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane1_times_328721;
+  reg  signed [30:0]  taps_x_lane1_times_122573;
+  reg  signed [31:0]  taps_x_lane1_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane1_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane1_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane1_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane1_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane1_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane1_times_306433;
+  reg  signed [36:0]  taps_x_lane1_times_4902933;
+  reg  signed [36:0]  taps_x_lane1_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane1_times_65_d1;
+  reg  signed [19:0]  taps_x_lane1_times_37;
+  reg  signed [27:0]  taps_x_lane1_times_8357;
+  reg  signed [34:0]  taps_x_lane1_times_1529381;
+  reg  signed [34:0]  taps_x_lane1_times_1844171;
+  reg  signed [31:0]  taps_x_lane1_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane1_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane1_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane1_times_4110385;
+  reg  signed [37:0]  taps_x_lane1_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane1_times_6351527;
+  reg  signed [39:0]  taps_x_lane1_times_40532771;
+  reg  signed [36:0]  taps_x_lane1_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane1_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane1_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane1_times_24865671;
+  reg  signed [37:0]  taps_x_lane1_times_12162617;
+  reg  signed [39:0]  taps_x_lane1_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane1_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane1_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane1_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane1_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane1_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane1_times_57;
+  reg  signed [26:0]  taps_x_lane1_times_7737;
+  reg  signed [26:0]  taps_x_lane1_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane1_times_7737_d2;
+  reg  signed [37:0]  taps_x_lane1_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane1_times_306433_d1;
+  reg  signed [33:0]  taps_x_lane1_times_minus_702011;
+  reg  signed [36:0]  taps_x_lane1_times_minus_6500565;
+  reg  signed [39:0]  taps_x_lane1_times_55715149;
+  reg  signed [39:0]  taps_x_lane1_times_52567243;
+  reg  signed [39:0]  taps_x_lane1_times_minus_34766253;
+  reg  signed [37:0]  taps_x_lane1_times_minus_10090013_d1;
+  reg  signed [27:0]  taps_x_lane1_times_minus_11883_d1;
+  always @(posedge clk) begin
     taps_x_lane1_times_5 <= {{{3{in_data_lane1[13]}}, in_data_lane1[13:2]} +
         {in_data_lane1[13], in_data_lane1}, in_data_lane1[1:0]};
     taps_x_lane1_times_minus_3 <= {{{2{in_data_lane1[13]}}, in_data_lane1[13:2]} -
@@ -2355,7 +872,118 @@ module hllhc_matched__matched_filter (
         taps_x_lane1_times_minus_15_d1, taps_x_lane1_times_57[8:0]};
     taps_x_lane1_times_7737_d1 <= taps_x_lane1_times_7737;
     taps_x_lane1_times_7737_d2 <= taps_x_lane1_times_7737_d1;
-    in_data_lane2_d1 <= in_data_lane2;
+    taps_x_lane1_times_minus_11129101 <= {taps_x_lane1_times_minus_10090013[37:4] +
+        {{4{taps_x_lane1_times_minus_64943_d1[29]}}, taps_x_lane1_times_minus_64943_d1}, taps_x_lane1_times_minus_10090013[3:0]};
+    taps_x_lane1_times_306433_d1 <= taps_x_lane1_times_306433;
+    taps_x_lane1_times_minus_702011 <=
+        {{taps_x_lane1_times_328721_d1[32], taps_x_lane1_times_328721_d1[32:2]} +
+        taps_x_lane1_times_minus_257683, taps_x_lane1_times_328721_d1[1:0]};
+    taps_x_lane1_times_minus_6500565 <= {taps_x_lane1_times_minus_5510229[36:7] -
+        {{3{taps_x_lane1_times_7737_d2[26]}}, taps_x_lane1_times_7737_d2}, taps_x_lane1_times_minus_5510229[6:0]};
+    taps_x_lane1_times_55715149 <=
+        {{{3{taps_x_lane1_times_4902933_d1[36]}}, taps_x_lane1_times_4902933_d1[36:3]} +
+        taps_x_lane1_times_6351527, taps_x_lane1_times_4902933_d1[2:0]};
+    taps_x_lane1_times_52567243 <= {taps_x_lane1_times_minus_44733693_d1[39:3] +
+        taps_x_lane1_times_12162617[36:0], taps_x_lane1_times_minus_44733693_d1[2:0]};
+    taps_x_lane1_times_minus_34766253 <=
+        {{{3{taps_x_lane1_times_6351527_d2[36]}}, taps_x_lane1_times_6351527_d2[36:2]} +
+        taps_x_lane1_times_minus_10279445, taps_x_lane1_times_6351527_d2[1:0]};
+    taps_x_lane1_times_minus_10090013_d1 <= taps_x_lane1_times_minus_10090013;
+    taps_x_lane1_times_minus_11883_d1 <= taps_x_lane1_times_minus_11883;
+  end
+  initial begin taps_x_lane1_times_5 = 0; taps_x_lane1_times_minus_3 = 0; taps_x_lane1_times_21 = 0;
+      taps_x_lane1_times_93 = 0; taps_x_lane1_times_65 = 0; taps_x_lane1_times_minus_15 = 0;
+      taps_x_lane1_times_122945 = 0; taps_x_lane1_times_257 = 0; taps_x_lane1_times_263425 = 0;
+      taps_x_lane1_times_minus_31 = 0; taps_x_lane1_times_minus_15_d1 = 0;
+      taps_x_lane1_times_65505 = 0; taps_x_lane1_times_4192305 = 0; taps_x_lane1_times_5_d1 = 0;
+      taps_x_lane1_times_5_d2 = 0; taps_x_lane1_times_1041 = 0; taps_x_lane1_times_minus_11883 = 0;
+      taps_x_lane1_times_328721 = 0; taps_x_lane1_times_122573 = 0;
+      taps_x_lane1_times_minus_257683 = 0; taps_x_lane1_times_328721_d1 = 0;
+      taps_x_lane1_times_122573_d1 = 0; taps_x_lane1_times_minus_5755375 = 0;
+      taps_x_lane1_times_minus_5510229 = 0; taps_x_lane1_times_minus_5755375_d1 = 0;
+      taps_x_lane1_times_306433 = 0; taps_x_lane1_times_4902933 = 0;
+      taps_x_lane1_times_4902933_d1 = 0; taps_x_lane1_times_65_d1 = 0; taps_x_lane1_times_37 = 0;
+      taps_x_lane1_times_8357 = 0; taps_x_lane1_times_1529381 = 0; taps_x_lane1_times_1844171 = 0;
+      taps_x_lane1_times_minus_131103 = 0; taps_x_lane1_times_263425_d1 = 0;
+      taps_x_lane1_times_minus_10616863 = 0; taps_x_lane1_times_4110385 = 0;
+      taps_x_lane1_times_minus_10090013 = 0; taps_x_lane1_times_6351527 = 0;
+      taps_x_lane1_times_40532771 = 0; taps_x_lane1_times_6351527_d1 = 0;
+      taps_x_lane1_times_minus_10279445 = 0; taps_x_lane1_times_6351527_d2 = 0;
+      taps_x_lane1_times_24865671 = 0; taps_x_lane1_times_12162617 = 0;
+      taps_x_lane1_times_minus_44733693 = 0; taps_x_lane1_times_minus_44733693_d1 = 0;
+      taps_x_lane1_times_minus_65535 = 0; taps_x_lane1_times_minus_65535_d1 = 0;
+      taps_x_lane1_times_minus_64943 = 0; taps_x_lane1_times_minus_64943_d1 = 0;
+      taps_x_lane1_times_57 = 0; taps_x_lane1_times_7737 = 0; taps_x_lane1_times_7737_d1 = 0;
+      taps_x_lane1_times_7737_d2 = 0; taps_x_lane1_times_minus_11129101 = 0;
+      taps_x_lane1_times_306433_d1 = 0; taps_x_lane1_times_minus_702011 = 0;
+      taps_x_lane1_times_minus_6500565 = 0; taps_x_lane1_times_55715149 = 0;
+      taps_x_lane1_times_52567243 = 0; taps_x_lane1_times_minus_34766253 = 0;
+      taps_x_lane1_times_minus_10090013_d1 = 0; taps_x_lane1_times_minus_11883_d1 = 0; end
+
+  // taps: the multiples of x_lane2; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane2_times_5;
+  reg  signed [15:0]  taps_x_lane2_times_minus_3;
+  reg  signed [18:0]  taps_x_lane2_times_21;
+  reg  signed [20:0]  taps_x_lane2_times_93;
+  reg  signed [20:0]  taps_x_lane2_times_65;
+  reg  signed [17:0]  taps_x_lane2_times_minus_15;
+  reg  signed [30:0]  taps_x_lane2_times_122945;
+  reg  signed [22:0]  taps_x_lane2_times_257;
+  reg  signed [32:0]  taps_x_lane2_times_263425;
+  reg  signed [18:0]  taps_x_lane2_times_minus_31;
+  reg  signed [17:0]  taps_x_lane2_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane2_times_65505;
+  reg  signed [35:0]  taps_x_lane2_times_4192305;
+  reg  signed [16:0]  taps_x_lane2_times_5_d1;
+  reg  signed [16:0]  taps_x_lane2_times_5_d2;
+  reg  signed [24:0]  taps_x_lane2_times_1041;
+  reg  signed [27:0]  taps_x_lane2_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane2_times_328721;
+  reg  signed [30:0]  taps_x_lane2_times_122573;
+  reg  signed [31:0]  taps_x_lane2_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane2_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane2_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane2_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane2_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane2_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane2_times_306433;
+  reg  signed [36:0]  taps_x_lane2_times_4902933;
+  reg  signed [36:0]  taps_x_lane2_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane2_times_65_d1;
+  reg  signed [19:0]  taps_x_lane2_times_37;
+  reg  signed [27:0]  taps_x_lane2_times_8357;
+  reg  signed [34:0]  taps_x_lane2_times_1529381;
+  reg  signed [34:0]  taps_x_lane2_times_1844171;
+  reg  signed [31:0]  taps_x_lane2_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane2_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane2_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane2_times_4110385;
+  reg  signed [37:0]  taps_x_lane2_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane2_times_6351527;
+  reg  signed [39:0]  taps_x_lane2_times_40532771;
+  reg  signed [36:0]  taps_x_lane2_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane2_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane2_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane2_times_24865671;
+  reg  signed [37:0]  taps_x_lane2_times_12162617;
+  reg  signed [39:0]  taps_x_lane2_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane2_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane2_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane2_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane2_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane2_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane2_times_57;
+  reg  signed [26:0]  taps_x_lane2_times_7737;
+  reg  signed [26:0]  taps_x_lane2_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane2_times_7737_d2;
+  reg  signed [33:0]  taps_x_lane2_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane2_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane2_times_306433_d1;
+  reg  signed [36:0]  taps_x_lane2_times_minus_6500565;
+  reg  signed [39:0]  taps_x_lane2_times_55715149;
+  reg  signed [39:0]  taps_x_lane2_times_52567243;
+  reg  signed [39:0]  taps_x_lane2_times_minus_34766253;
+  always @(posedge clk) begin
     taps_x_lane2_times_5 <= {{{3{in_data_lane2[13]}}, in_data_lane2[13:2]} +
         {in_data_lane2[13], in_data_lane2}, in_data_lane2[1:0]};
     taps_x_lane2_times_minus_3 <= {{{2{in_data_lane2[13]}}, in_data_lane2[13:2]} -
@@ -2461,7 +1089,116 @@ module hllhc_matched__matched_filter (
         taps_x_lane2_times_minus_15_d1, taps_x_lane2_times_57[8:0]};
     taps_x_lane2_times_7737_d1 <= taps_x_lane2_times_7737;
     taps_x_lane2_times_7737_d2 <= taps_x_lane2_times_7737_d1;
-    in_data_lane3_d1 <= in_data_lane3;
+    taps_x_lane2_times_minus_702011 <=
+        {{taps_x_lane2_times_328721_d1[32], taps_x_lane2_times_328721_d1[32:2]} +
+        taps_x_lane2_times_minus_257683, taps_x_lane2_times_328721_d1[1:0]};
+    taps_x_lane2_times_minus_11129101 <= {taps_x_lane2_times_minus_10090013[37:4] +
+        {{4{taps_x_lane2_times_minus_64943_d1[29]}}, taps_x_lane2_times_minus_64943_d1}, taps_x_lane2_times_minus_10090013[3:0]};
+    taps_x_lane2_times_306433_d1 <= taps_x_lane2_times_306433;
+    taps_x_lane2_times_minus_6500565 <= {taps_x_lane2_times_minus_5510229[36:7] -
+        {{3{taps_x_lane2_times_7737_d2[26]}}, taps_x_lane2_times_7737_d2}, taps_x_lane2_times_minus_5510229[6:0]};
+    taps_x_lane2_times_55715149 <=
+        {{{3{taps_x_lane2_times_4902933_d1[36]}}, taps_x_lane2_times_4902933_d1[36:3]} +
+        taps_x_lane2_times_6351527, taps_x_lane2_times_4902933_d1[2:0]};
+    taps_x_lane2_times_52567243 <= {taps_x_lane2_times_minus_44733693_d1[39:3] +
+        taps_x_lane2_times_12162617[36:0], taps_x_lane2_times_minus_44733693_d1[2:0]};
+    taps_x_lane2_times_minus_34766253 <=
+        {{{3{taps_x_lane2_times_6351527_d2[36]}}, taps_x_lane2_times_6351527_d2[36:2]} +
+        taps_x_lane2_times_minus_10279445, taps_x_lane2_times_6351527_d2[1:0]};
+  end
+  initial begin taps_x_lane2_times_5 = 0; taps_x_lane2_times_minus_3 = 0; taps_x_lane2_times_21 = 0;
+      taps_x_lane2_times_93 = 0; taps_x_lane2_times_65 = 0; taps_x_lane2_times_minus_15 = 0;
+      taps_x_lane2_times_122945 = 0; taps_x_lane2_times_257 = 0; taps_x_lane2_times_263425 = 0;
+      taps_x_lane2_times_minus_31 = 0; taps_x_lane2_times_minus_15_d1 = 0;
+      taps_x_lane2_times_65505 = 0; taps_x_lane2_times_4192305 = 0; taps_x_lane2_times_5_d1 = 0;
+      taps_x_lane2_times_5_d2 = 0; taps_x_lane2_times_1041 = 0; taps_x_lane2_times_minus_11883 = 0;
+      taps_x_lane2_times_328721 = 0; taps_x_lane2_times_122573 = 0;
+      taps_x_lane2_times_minus_257683 = 0; taps_x_lane2_times_328721_d1 = 0;
+      taps_x_lane2_times_122573_d1 = 0; taps_x_lane2_times_minus_5755375 = 0;
+      taps_x_lane2_times_minus_5510229 = 0; taps_x_lane2_times_minus_5755375_d1 = 0;
+      taps_x_lane2_times_306433 = 0; taps_x_lane2_times_4902933 = 0;
+      taps_x_lane2_times_4902933_d1 = 0; taps_x_lane2_times_65_d1 = 0; taps_x_lane2_times_37 = 0;
+      taps_x_lane2_times_8357 = 0; taps_x_lane2_times_1529381 = 0; taps_x_lane2_times_1844171 = 0;
+      taps_x_lane2_times_minus_131103 = 0; taps_x_lane2_times_263425_d1 = 0;
+      taps_x_lane2_times_minus_10616863 = 0; taps_x_lane2_times_4110385 = 0;
+      taps_x_lane2_times_minus_10090013 = 0; taps_x_lane2_times_6351527 = 0;
+      taps_x_lane2_times_40532771 = 0; taps_x_lane2_times_6351527_d1 = 0;
+      taps_x_lane2_times_minus_10279445 = 0; taps_x_lane2_times_6351527_d2 = 0;
+      taps_x_lane2_times_24865671 = 0; taps_x_lane2_times_12162617 = 0;
+      taps_x_lane2_times_minus_44733693 = 0; taps_x_lane2_times_minus_44733693_d1 = 0;
+      taps_x_lane2_times_minus_65535 = 0; taps_x_lane2_times_minus_65535_d1 = 0;
+      taps_x_lane2_times_minus_64943 = 0; taps_x_lane2_times_minus_64943_d1 = 0;
+      taps_x_lane2_times_57 = 0; taps_x_lane2_times_7737 = 0; taps_x_lane2_times_7737_d1 = 0;
+      taps_x_lane2_times_7737_d2 = 0; taps_x_lane2_times_minus_702011 = 0;
+      taps_x_lane2_times_minus_11129101 = 0; taps_x_lane2_times_306433_d1 = 0;
+      taps_x_lane2_times_minus_6500565 = 0; taps_x_lane2_times_55715149 = 0;
+      taps_x_lane2_times_52567243 = 0; taps_x_lane2_times_minus_34766253 = 0; end
+
+  // taps: the multiples of x_lane3; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane3_times_5;
+  reg  signed [15:0]  taps_x_lane3_times_minus_3;
+  reg  signed [18:0]  taps_x_lane3_times_21;
+  reg  signed [20:0]  taps_x_lane3_times_93;
+  reg  signed [20:0]  taps_x_lane3_times_65;
+  reg  signed [17:0]  taps_x_lane3_times_minus_15;
+  reg  signed [30:0]  taps_x_lane3_times_122945;
+  reg  signed [22:0]  taps_x_lane3_times_257;
+  reg  signed [32:0]  taps_x_lane3_times_263425;
+  reg  signed [18:0]  taps_x_lane3_times_minus_31;
+  reg  signed [17:0]  taps_x_lane3_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane3_times_65505;
+  reg  signed [35:0]  taps_x_lane3_times_4192305;
+  reg  signed [16:0]  taps_x_lane3_times_5_d1;
+  reg  signed [16:0]  taps_x_lane3_times_5_d2;
+  reg  signed [24:0]  taps_x_lane3_times_1041;
+  reg  signed [27:0]  taps_x_lane3_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane3_times_328721;
+  reg  signed [30:0]  taps_x_lane3_times_122573;
+  reg  signed [31:0]  taps_x_lane3_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane3_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane3_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane3_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane3_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane3_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane3_times_306433;
+  reg  signed [36:0]  taps_x_lane3_times_4902933;
+  reg  signed [36:0]  taps_x_lane3_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane3_times_65_d1;
+  reg  signed [19:0]  taps_x_lane3_times_37;
+  reg  signed [27:0]  taps_x_lane3_times_8357;
+  reg  signed [34:0]  taps_x_lane3_times_1529381;
+  reg  signed [34:0]  taps_x_lane3_times_1844171;
+  reg  signed [31:0]  taps_x_lane3_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane3_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane3_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane3_times_4110385;
+  reg  signed [37:0]  taps_x_lane3_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane3_times_6351527;
+  reg  signed [39:0]  taps_x_lane3_times_40532771;
+  reg  signed [36:0]  taps_x_lane3_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane3_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane3_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane3_times_24865671;
+  reg  signed [37:0]  taps_x_lane3_times_12162617;
+  reg  signed [39:0]  taps_x_lane3_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane3_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane3_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane3_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane3_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane3_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane3_times_57;
+  reg  signed [26:0]  taps_x_lane3_times_7737;
+  reg  signed [26:0]  taps_x_lane3_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane3_times_7737_d2;
+  reg  signed [36:0]  taps_x_lane3_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane3_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane3_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane3_times_306433_d1;
+  reg  signed [39:0]  taps_x_lane3_times_55715149;
+  reg  signed [39:0]  taps_x_lane3_times_52567243;
+  reg  signed [39:0]  taps_x_lane3_times_minus_34766253;
+  reg  signed [37:0]  taps_x_lane3_times_minus_10090013_d1;
+  always @(posedge clk) begin
     taps_x_lane3_times_5 <= {{{3{in_data_lane3[13]}}, in_data_lane3[13:2]} +
         {in_data_lane3[13], in_data_lane3}, in_data_lane3[1:0]};
     taps_x_lane3_times_minus_3 <= {{{2{in_data_lane3[13]}}, in_data_lane3[13:2]} -
@@ -2567,7 +1304,118 @@ module hllhc_matched__matched_filter (
         taps_x_lane3_times_minus_15_d1, taps_x_lane3_times_57[8:0]};
     taps_x_lane3_times_7737_d1 <= taps_x_lane3_times_7737;
     taps_x_lane3_times_7737_d2 <= taps_x_lane3_times_7737_d1;
-    in_data_lane4_d1 <= in_data_lane4;
+    taps_x_lane3_times_minus_6500565 <= {taps_x_lane3_times_minus_5510229[36:7] -
+        {{3{taps_x_lane3_times_7737_d2[26]}}, taps_x_lane3_times_7737_d2}, taps_x_lane3_times_minus_5510229[6:0]};
+    taps_x_lane3_times_minus_702011 <=
+        {{taps_x_lane3_times_328721_d1[32], taps_x_lane3_times_328721_d1[32:2]} +
+        taps_x_lane3_times_minus_257683, taps_x_lane3_times_328721_d1[1:0]};
+    taps_x_lane3_times_minus_11129101 <= {taps_x_lane3_times_minus_10090013[37:4] +
+        {{4{taps_x_lane3_times_minus_64943_d1[29]}}, taps_x_lane3_times_minus_64943_d1}, taps_x_lane3_times_minus_10090013[3:0]};
+    taps_x_lane3_times_306433_d1 <= taps_x_lane3_times_306433;
+    taps_x_lane3_times_55715149 <=
+        {{{3{taps_x_lane3_times_4902933_d1[36]}}, taps_x_lane3_times_4902933_d1[36:3]} +
+        taps_x_lane3_times_6351527, taps_x_lane3_times_4902933_d1[2:0]};
+    taps_x_lane3_times_52567243 <= {taps_x_lane3_times_minus_44733693_d1[39:3] +
+        taps_x_lane3_times_12162617[36:0], taps_x_lane3_times_minus_44733693_d1[2:0]};
+    taps_x_lane3_times_minus_34766253 <=
+        {{{3{taps_x_lane3_times_6351527_d2[36]}}, taps_x_lane3_times_6351527_d2[36:2]} +
+        taps_x_lane3_times_minus_10279445, taps_x_lane3_times_6351527_d2[1:0]};
+    taps_x_lane3_times_minus_10090013_d1 <= taps_x_lane3_times_minus_10090013;
+  end
+  initial begin taps_x_lane3_times_5 = 0; taps_x_lane3_times_minus_3 = 0; taps_x_lane3_times_21 = 0;
+      taps_x_lane3_times_93 = 0; taps_x_lane3_times_65 = 0; taps_x_lane3_times_minus_15 = 0;
+      taps_x_lane3_times_122945 = 0; taps_x_lane3_times_257 = 0; taps_x_lane3_times_263425 = 0;
+      taps_x_lane3_times_minus_31 = 0; taps_x_lane3_times_minus_15_d1 = 0;
+      taps_x_lane3_times_65505 = 0; taps_x_lane3_times_4192305 = 0; taps_x_lane3_times_5_d1 = 0;
+      taps_x_lane3_times_5_d2 = 0; taps_x_lane3_times_1041 = 0; taps_x_lane3_times_minus_11883 = 0;
+      taps_x_lane3_times_328721 = 0; taps_x_lane3_times_122573 = 0;
+      taps_x_lane3_times_minus_257683 = 0; taps_x_lane3_times_328721_d1 = 0;
+      taps_x_lane3_times_122573_d1 = 0; taps_x_lane3_times_minus_5755375 = 0;
+      taps_x_lane3_times_minus_5510229 = 0; taps_x_lane3_times_minus_5755375_d1 = 0;
+      taps_x_lane3_times_306433 = 0; taps_x_lane3_times_4902933 = 0;
+      taps_x_lane3_times_4902933_d1 = 0; taps_x_lane3_times_65_d1 = 0; taps_x_lane3_times_37 = 0;
+      taps_x_lane3_times_8357 = 0; taps_x_lane3_times_1529381 = 0; taps_x_lane3_times_1844171 = 0;
+      taps_x_lane3_times_minus_131103 = 0; taps_x_lane3_times_263425_d1 = 0;
+      taps_x_lane3_times_minus_10616863 = 0; taps_x_lane3_times_4110385 = 0;
+      taps_x_lane3_times_minus_10090013 = 0; taps_x_lane3_times_6351527 = 0;
+      taps_x_lane3_times_40532771 = 0; taps_x_lane3_times_6351527_d1 = 0;
+      taps_x_lane3_times_minus_10279445 = 0; taps_x_lane3_times_6351527_d2 = 0;
+      taps_x_lane3_times_24865671 = 0; taps_x_lane3_times_12162617 = 0;
+      taps_x_lane3_times_minus_44733693 = 0; taps_x_lane3_times_minus_44733693_d1 = 0;
+      taps_x_lane3_times_minus_65535 = 0; taps_x_lane3_times_minus_65535_d1 = 0;
+      taps_x_lane3_times_minus_64943 = 0; taps_x_lane3_times_minus_64943_d1 = 0;
+      taps_x_lane3_times_57 = 0; taps_x_lane3_times_7737 = 0; taps_x_lane3_times_7737_d1 = 0;
+      taps_x_lane3_times_7737_d2 = 0; taps_x_lane3_times_minus_6500565 = 0;
+      taps_x_lane3_times_minus_702011 = 0; taps_x_lane3_times_minus_11129101 = 0;
+      taps_x_lane3_times_306433_d1 = 0; taps_x_lane3_times_55715149 = 0;
+      taps_x_lane3_times_52567243 = 0; taps_x_lane3_times_minus_34766253 = 0;
+      taps_x_lane3_times_minus_10090013_d1 = 0; end
+
+  // taps: the multiples of x_lane4; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane4_times_5;
+  reg  signed [15:0]  taps_x_lane4_times_minus_3;
+  reg  signed [18:0]  taps_x_lane4_times_21;
+  reg  signed [20:0]  taps_x_lane4_times_93;
+  reg  signed [20:0]  taps_x_lane4_times_65;
+  reg  signed [17:0]  taps_x_lane4_times_minus_15;
+  reg  signed [30:0]  taps_x_lane4_times_122945;
+  reg  signed [22:0]  taps_x_lane4_times_257;
+  reg  signed [32:0]  taps_x_lane4_times_263425;
+  reg  signed [18:0]  taps_x_lane4_times_minus_31;
+  reg  signed [17:0]  taps_x_lane4_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane4_times_65505;
+  reg  signed [35:0]  taps_x_lane4_times_4192305;
+  reg  signed [16:0]  taps_x_lane4_times_5_d1;
+  reg  signed [16:0]  taps_x_lane4_times_5_d2;
+  reg  signed [24:0]  taps_x_lane4_times_1041;
+  reg  signed [27:0]  taps_x_lane4_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane4_times_328721;
+  reg  signed [30:0]  taps_x_lane4_times_122573;
+  reg  signed [31:0]  taps_x_lane4_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane4_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane4_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane4_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane4_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane4_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane4_times_306433;
+  reg  signed [36:0]  taps_x_lane4_times_4902933;
+  reg  signed [36:0]  taps_x_lane4_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane4_times_65_d1;
+  reg  signed [19:0]  taps_x_lane4_times_37;
+  reg  signed [27:0]  taps_x_lane4_times_8357;
+  reg  signed [34:0]  taps_x_lane4_times_1529381;
+  reg  signed [34:0]  taps_x_lane4_times_1844171;
+  reg  signed [31:0]  taps_x_lane4_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane4_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane4_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane4_times_4110385;
+  reg  signed [37:0]  taps_x_lane4_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane4_times_6351527;
+  reg  signed [39:0]  taps_x_lane4_times_40532771;
+  reg  signed [36:0]  taps_x_lane4_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane4_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane4_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane4_times_24865671;
+  reg  signed [37:0]  taps_x_lane4_times_12162617;
+  reg  signed [39:0]  taps_x_lane4_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane4_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane4_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane4_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane4_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane4_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane4_times_57;
+  reg  signed [26:0]  taps_x_lane4_times_7737;
+  reg  signed [26:0]  taps_x_lane4_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane4_times_7737_d2;
+  reg  signed [39:0]  taps_x_lane4_times_55715149;
+  reg  signed [36:0]  taps_x_lane4_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane4_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane4_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane4_times_306433_d1;
+  reg  signed [39:0]  taps_x_lane4_times_52567243;
+  reg  signed [39:0]  taps_x_lane4_times_minus_34766253;
+  reg  signed [37:0]  taps_x_lane4_times_minus_10090013_d1;
+  always @(posedge clk) begin
     taps_x_lane4_times_5 <= {{{3{in_data_lane4[13]}}, in_data_lane4[13:2]} +
         {in_data_lane4[13], in_data_lane4}, in_data_lane4[1:0]};
     taps_x_lane4_times_minus_3 <= {{{2{in_data_lane4[13]}}, in_data_lane4[13:2]} -
@@ -2673,7 +1521,119 @@ module hllhc_matched__matched_filter (
         taps_x_lane4_times_minus_15_d1, taps_x_lane4_times_57[8:0]};
     taps_x_lane4_times_7737_d1 <= taps_x_lane4_times_7737;
     taps_x_lane4_times_7737_d2 <= taps_x_lane4_times_7737_d1;
-    in_data_lane5_d1 <= in_data_lane5;
+    taps_x_lane4_times_55715149 <=
+        {{{3{taps_x_lane4_times_4902933_d1[36]}}, taps_x_lane4_times_4902933_d1[36:3]} +
+        taps_x_lane4_times_6351527, taps_x_lane4_times_4902933_d1[2:0]};
+    taps_x_lane4_times_minus_6500565 <= {taps_x_lane4_times_minus_5510229[36:7] -
+        {{3{taps_x_lane4_times_7737_d2[26]}}, taps_x_lane4_times_7737_d2}, taps_x_lane4_times_minus_5510229[6:0]};
+    taps_x_lane4_times_minus_702011 <=
+        {{taps_x_lane4_times_328721_d1[32], taps_x_lane4_times_328721_d1[32:2]} +
+        taps_x_lane4_times_minus_257683, taps_x_lane4_times_328721_d1[1:0]};
+    taps_x_lane4_times_minus_11129101 <= {taps_x_lane4_times_minus_10090013[37:4] +
+        {{4{taps_x_lane4_times_minus_64943_d1[29]}}, taps_x_lane4_times_minus_64943_d1}, taps_x_lane4_times_minus_10090013[3:0]};
+    taps_x_lane4_times_306433_d1 <= taps_x_lane4_times_306433;
+    taps_x_lane4_times_52567243 <= {taps_x_lane4_times_minus_44733693_d1[39:3] +
+        taps_x_lane4_times_12162617[36:0], taps_x_lane4_times_minus_44733693_d1[2:0]};
+    taps_x_lane4_times_minus_34766253 <=
+        {{{3{taps_x_lane4_times_6351527_d2[36]}}, taps_x_lane4_times_6351527_d2[36:2]} +
+        taps_x_lane4_times_minus_10279445, taps_x_lane4_times_6351527_d2[1:0]};
+    taps_x_lane4_times_minus_10090013_d1 <= taps_x_lane4_times_minus_10090013;
+  end
+  initial begin taps_x_lane4_times_5 = 0; taps_x_lane4_times_minus_3 = 0; taps_x_lane4_times_21 = 0;
+      taps_x_lane4_times_93 = 0; taps_x_lane4_times_65 = 0; taps_x_lane4_times_minus_15 = 0;
+      taps_x_lane4_times_122945 = 0; taps_x_lane4_times_257 = 0; taps_x_lane4_times_263425 = 0;
+      taps_x_lane4_times_minus_31 = 0; taps_x_lane4_times_minus_15_d1 = 0;
+      taps_x_lane4_times_65505 = 0; taps_x_lane4_times_4192305 = 0; taps_x_lane4_times_5_d1 = 0;
+      taps_x_lane4_times_5_d2 = 0; taps_x_lane4_times_1041 = 0; taps_x_lane4_times_minus_11883 = 0;
+      taps_x_lane4_times_328721 = 0; taps_x_lane4_times_122573 = 0;
+      taps_x_lane4_times_minus_257683 = 0; taps_x_lane4_times_328721_d1 = 0;
+      taps_x_lane4_times_122573_d1 = 0; taps_x_lane4_times_minus_5755375 = 0;
+      taps_x_lane4_times_minus_5510229 = 0; taps_x_lane4_times_minus_5755375_d1 = 0;
+      taps_x_lane4_times_306433 = 0; taps_x_lane4_times_4902933 = 0;
+      taps_x_lane4_times_4902933_d1 = 0; taps_x_lane4_times_65_d1 = 0; taps_x_lane4_times_37 = 0;
+      taps_x_lane4_times_8357 = 0; taps_x_lane4_times_1529381 = 0; taps_x_lane4_times_1844171 = 0;
+      taps_x_lane4_times_minus_131103 = 0; taps_x_lane4_times_263425_d1 = 0;
+      taps_x_lane4_times_minus_10616863 = 0; taps_x_lane4_times_4110385 = 0;
+      taps_x_lane4_times_minus_10090013 = 0; taps_x_lane4_times_6351527 = 0;
+      taps_x_lane4_times_40532771 = 0; taps_x_lane4_times_6351527_d1 = 0;
+      taps_x_lane4_times_minus_10279445 = 0; taps_x_lane4_times_6351527_d2 = 0;
+      taps_x_lane4_times_24865671 = 0; taps_x_lane4_times_12162617 = 0;
+      taps_x_lane4_times_minus_44733693 = 0; taps_x_lane4_times_minus_44733693_d1 = 0;
+      taps_x_lane4_times_minus_65535 = 0; taps_x_lane4_times_minus_65535_d1 = 0;
+      taps_x_lane4_times_minus_64943 = 0; taps_x_lane4_times_minus_64943_d1 = 0;
+      taps_x_lane4_times_57 = 0; taps_x_lane4_times_7737 = 0; taps_x_lane4_times_7737_d1 = 0;
+      taps_x_lane4_times_7737_d2 = 0; taps_x_lane4_times_55715149 = 0;
+      taps_x_lane4_times_minus_6500565 = 0; taps_x_lane4_times_minus_702011 = 0;
+      taps_x_lane4_times_minus_11129101 = 0; taps_x_lane4_times_306433_d1 = 0;
+      taps_x_lane4_times_52567243 = 0; taps_x_lane4_times_minus_34766253 = 0;
+      taps_x_lane4_times_minus_10090013_d1 = 0; end
+
+  // taps: the multiples of x_lane5; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane5_times_5;
+  reg  signed [15:0]  taps_x_lane5_times_minus_3;
+  reg  signed [18:0]  taps_x_lane5_times_21;
+  reg  signed [20:0]  taps_x_lane5_times_93;
+  reg  signed [20:0]  taps_x_lane5_times_65;
+  reg  signed [17:0]  taps_x_lane5_times_minus_15;
+  reg  signed [30:0]  taps_x_lane5_times_122945;
+  reg  signed [22:0]  taps_x_lane5_times_257;
+  reg  signed [32:0]  taps_x_lane5_times_263425;
+  reg  signed [18:0]  taps_x_lane5_times_minus_31;
+  reg  signed [17:0]  taps_x_lane5_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane5_times_65505;
+  reg  signed [35:0]  taps_x_lane5_times_4192305;
+  reg  signed [16:0]  taps_x_lane5_times_5_d1;
+  reg  signed [16:0]  taps_x_lane5_times_5_d2;
+  reg  signed [24:0]  taps_x_lane5_times_1041;
+  reg  signed [27:0]  taps_x_lane5_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane5_times_328721;
+  reg  signed [30:0]  taps_x_lane5_times_122573;
+  reg  signed [31:0]  taps_x_lane5_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane5_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane5_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane5_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane5_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane5_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane5_times_306433;
+  reg  signed [36:0]  taps_x_lane5_times_4902933;
+  reg  signed [36:0]  taps_x_lane5_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane5_times_65_d1;
+  reg  signed [19:0]  taps_x_lane5_times_37;
+  reg  signed [27:0]  taps_x_lane5_times_8357;
+  reg  signed [34:0]  taps_x_lane5_times_1529381;
+  reg  signed [34:0]  taps_x_lane5_times_1844171;
+  reg  signed [31:0]  taps_x_lane5_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane5_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane5_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane5_times_4110385;
+  reg  signed [37:0]  taps_x_lane5_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane5_times_6351527;
+  reg  signed [39:0]  taps_x_lane5_times_40532771;
+  reg  signed [36:0]  taps_x_lane5_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane5_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane5_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane5_times_24865671;
+  reg  signed [37:0]  taps_x_lane5_times_12162617;
+  reg  signed [39:0]  taps_x_lane5_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane5_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane5_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane5_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane5_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane5_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane5_times_57;
+  reg  signed [26:0]  taps_x_lane5_times_7737;
+  reg  signed [26:0]  taps_x_lane5_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane5_times_7737_d2;
+  reg  signed [39:0]  taps_x_lane5_times_52567243;
+  reg  signed [39:0]  taps_x_lane5_times_55715149;
+  reg  signed [36:0]  taps_x_lane5_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane5_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane5_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane5_times_306433_d1;
+  reg  signed [37:0]  taps_x_lane5_times_minus_11129101_d1;
+  reg  signed [39:0]  taps_x_lane5_times_minus_34766253;
+  reg  signed [37:0]  taps_x_lane5_times_minus_10090013_d1;
+  always @(posedge clk) begin
     taps_x_lane5_times_5 <= {{{3{in_data_lane5[13]}}, in_data_lane5[13:2]} +
         {in_data_lane5[13], in_data_lane5}, in_data_lane5[1:0]};
     taps_x_lane5_times_minus_3 <= {{{2{in_data_lane5[13]}}, in_data_lane5[13:2]} -
@@ -2779,7 +1739,118 @@ module hllhc_matched__matched_filter (
         taps_x_lane5_times_minus_15_d1, taps_x_lane5_times_57[8:0]};
     taps_x_lane5_times_7737_d1 <= taps_x_lane5_times_7737;
     taps_x_lane5_times_7737_d2 <= taps_x_lane5_times_7737_d1;
-    in_data_lane6_d1 <= in_data_lane6;
+    taps_x_lane5_times_52567243 <= {taps_x_lane5_times_minus_44733693_d1[39:3] +
+        taps_x_lane5_times_12162617[36:0], taps_x_lane5_times_minus_44733693_d1[2:0]};
+    taps_x_lane5_times_55715149 <=
+        {{{3{taps_x_lane5_times_4902933_d1[36]}}, taps_x_lane5_times_4902933_d1[36:3]} +
+        taps_x_lane5_times_6351527, taps_x_lane5_times_4902933_d1[2:0]};
+    taps_x_lane5_times_minus_6500565 <= {taps_x_lane5_times_minus_5510229[36:7] -
+        {{3{taps_x_lane5_times_7737_d2[26]}}, taps_x_lane5_times_7737_d2}, taps_x_lane5_times_minus_5510229[6:0]};
+    taps_x_lane5_times_minus_702011 <=
+        {{taps_x_lane5_times_328721_d1[32], taps_x_lane5_times_328721_d1[32:2]} +
+        taps_x_lane5_times_minus_257683, taps_x_lane5_times_328721_d1[1:0]};
+    taps_x_lane5_times_minus_11129101 <= {taps_x_lane5_times_minus_10090013[37:4] +
+        {{4{taps_x_lane5_times_minus_64943_d1[29]}}, taps_x_lane5_times_minus_64943_d1}, taps_x_lane5_times_minus_10090013[3:0]};
+    taps_x_lane5_times_306433_d1 <= taps_x_lane5_times_306433;
+    taps_x_lane5_times_minus_11129101_d1 <= taps_x_lane5_times_minus_11129101;
+    taps_x_lane5_times_minus_34766253 <=
+        {{{3{taps_x_lane5_times_6351527_d2[36]}}, taps_x_lane5_times_6351527_d2[36:2]} +
+        taps_x_lane5_times_minus_10279445, taps_x_lane5_times_6351527_d2[1:0]};
+    taps_x_lane5_times_minus_10090013_d1 <= taps_x_lane5_times_minus_10090013;
+  end
+  initial begin taps_x_lane5_times_5 = 0; taps_x_lane5_times_minus_3 = 0; taps_x_lane5_times_21 = 0;
+      taps_x_lane5_times_93 = 0; taps_x_lane5_times_65 = 0; taps_x_lane5_times_minus_15 = 0;
+      taps_x_lane5_times_122945 = 0; taps_x_lane5_times_257 = 0; taps_x_lane5_times_263425 = 0;
+      taps_x_lane5_times_minus_31 = 0; taps_x_lane5_times_minus_15_d1 = 0;
+      taps_x_lane5_times_65505 = 0; taps_x_lane5_times_4192305 = 0; taps_x_lane5_times_5_d1 = 0;
+      taps_x_lane5_times_5_d2 = 0; taps_x_lane5_times_1041 = 0; taps_x_lane5_times_minus_11883 = 0;
+      taps_x_lane5_times_328721 = 0; taps_x_lane5_times_122573 = 0;
+      taps_x_lane5_times_minus_257683 = 0; taps_x_lane5_times_328721_d1 = 0;
+      taps_x_lane5_times_122573_d1 = 0; taps_x_lane5_times_minus_5755375 = 0;
+      taps_x_lane5_times_minus_5510229 = 0; taps_x_lane5_times_minus_5755375_d1 = 0;
+      taps_x_lane5_times_306433 = 0; taps_x_lane5_times_4902933 = 0;
+      taps_x_lane5_times_4902933_d1 = 0; taps_x_lane5_times_65_d1 = 0; taps_x_lane5_times_37 = 0;
+      taps_x_lane5_times_8357 = 0; taps_x_lane5_times_1529381 = 0; taps_x_lane5_times_1844171 = 0;
+      taps_x_lane5_times_minus_131103 = 0; taps_x_lane5_times_263425_d1 = 0;
+      taps_x_lane5_times_minus_10616863 = 0; taps_x_lane5_times_4110385 = 0;
+      taps_x_lane5_times_minus_10090013 = 0; taps_x_lane5_times_6351527 = 0;
+      taps_x_lane5_times_40532771 = 0; taps_x_lane5_times_6351527_d1 = 0;
+      taps_x_lane5_times_minus_10279445 = 0; taps_x_lane5_times_6351527_d2 = 0;
+      taps_x_lane5_times_24865671 = 0; taps_x_lane5_times_12162617 = 0;
+      taps_x_lane5_times_minus_44733693 = 0; taps_x_lane5_times_minus_44733693_d1 = 0;
+      taps_x_lane5_times_minus_65535 = 0; taps_x_lane5_times_minus_65535_d1 = 0;
+      taps_x_lane5_times_minus_64943 = 0; taps_x_lane5_times_minus_64943_d1 = 0;
+      taps_x_lane5_times_57 = 0; taps_x_lane5_times_7737 = 0; taps_x_lane5_times_7737_d1 = 0;
+      taps_x_lane5_times_7737_d2 = 0; taps_x_lane5_times_52567243 = 0;
+      taps_x_lane5_times_55715149 = 0; taps_x_lane5_times_minus_6500565 = 0;
+      taps_x_lane5_times_minus_702011 = 0; taps_x_lane5_times_minus_11129101 = 0;
+      taps_x_lane5_times_306433_d1 = 0; taps_x_lane5_times_minus_11129101_d1 = 0;
+      taps_x_lane5_times_minus_34766253 = 0; taps_x_lane5_times_minus_10090013_d1 = 0; end
+
+  // taps: the multiples of x_lane6; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane6_times_5;
+  reg  signed [15:0]  taps_x_lane6_times_minus_3;
+  reg  signed [18:0]  taps_x_lane6_times_21;
+  reg  signed [20:0]  taps_x_lane6_times_93;
+  reg  signed [20:0]  taps_x_lane6_times_65;
+  reg  signed [17:0]  taps_x_lane6_times_minus_15;
+  reg  signed [30:0]  taps_x_lane6_times_122945;
+  reg  signed [22:0]  taps_x_lane6_times_257;
+  reg  signed [32:0]  taps_x_lane6_times_263425;
+  reg  signed [18:0]  taps_x_lane6_times_minus_31;
+  reg  signed [17:0]  taps_x_lane6_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane6_times_65505;
+  reg  signed [35:0]  taps_x_lane6_times_4192305;
+  reg  signed [16:0]  taps_x_lane6_times_5_d1;
+  reg  signed [16:0]  taps_x_lane6_times_5_d2;
+  reg  signed [24:0]  taps_x_lane6_times_1041;
+  reg  signed [27:0]  taps_x_lane6_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane6_times_328721;
+  reg  signed [30:0]  taps_x_lane6_times_122573;
+  reg  signed [31:0]  taps_x_lane6_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane6_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane6_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane6_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane6_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane6_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane6_times_306433;
+  reg  signed [36:0]  taps_x_lane6_times_4902933;
+  reg  signed [36:0]  taps_x_lane6_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane6_times_65_d1;
+  reg  signed [19:0]  taps_x_lane6_times_37;
+  reg  signed [27:0]  taps_x_lane6_times_8357;
+  reg  signed [34:0]  taps_x_lane6_times_1529381;
+  reg  signed [34:0]  taps_x_lane6_times_1844171;
+  reg  signed [31:0]  taps_x_lane6_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane6_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane6_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane6_times_4110385;
+  reg  signed [37:0]  taps_x_lane6_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane6_times_6351527;
+  reg  signed [39:0]  taps_x_lane6_times_40532771;
+  reg  signed [36:0]  taps_x_lane6_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane6_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane6_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane6_times_24865671;
+  reg  signed [37:0]  taps_x_lane6_times_12162617;
+  reg  signed [39:0]  taps_x_lane6_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane6_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane6_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane6_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane6_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane6_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane6_times_57;
+  reg  signed [26:0]  taps_x_lane6_times_7737;
+  reg  signed [26:0]  taps_x_lane6_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane6_times_7737_d2;
+  reg  signed [39:0]  taps_x_lane6_times_52567243;
+  reg  signed [39:0]  taps_x_lane6_times_55715149;
+  reg  signed [36:0]  taps_x_lane6_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane6_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane6_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane6_times_306433_d1;
+  reg  signed [39:0]  taps_x_lane6_times_minus_34766253;
+  always @(posedge clk) begin
     taps_x_lane6_times_5 <= {{{3{in_data_lane6[13]}}, in_data_lane6[13:2]} +
         {in_data_lane6[13], in_data_lane6}, in_data_lane6[1:0]};
     taps_x_lane6_times_minus_3 <= {{{2{in_data_lane6[13]}}, in_data_lane6[13:2]} -
@@ -2885,7 +1956,115 @@ module hllhc_matched__matched_filter (
         taps_x_lane6_times_minus_15_d1, taps_x_lane6_times_57[8:0]};
     taps_x_lane6_times_7737_d1 <= taps_x_lane6_times_7737;
     taps_x_lane6_times_7737_d2 <= taps_x_lane6_times_7737_d1;
-    in_data_lane7_d1 <= in_data_lane7;
+    taps_x_lane6_times_52567243 <= {taps_x_lane6_times_minus_44733693_d1[39:3] +
+        taps_x_lane6_times_12162617[36:0], taps_x_lane6_times_minus_44733693_d1[2:0]};
+    taps_x_lane6_times_55715149 <=
+        {{{3{taps_x_lane6_times_4902933_d1[36]}}, taps_x_lane6_times_4902933_d1[36:3]} +
+        taps_x_lane6_times_6351527, taps_x_lane6_times_4902933_d1[2:0]};
+    taps_x_lane6_times_minus_6500565 <= {taps_x_lane6_times_minus_5510229[36:7] -
+        {{3{taps_x_lane6_times_7737_d2[26]}}, taps_x_lane6_times_7737_d2}, taps_x_lane6_times_minus_5510229[6:0]};
+    taps_x_lane6_times_minus_702011 <=
+        {{taps_x_lane6_times_328721_d1[32], taps_x_lane6_times_328721_d1[32:2]} +
+        taps_x_lane6_times_minus_257683, taps_x_lane6_times_328721_d1[1:0]};
+    taps_x_lane6_times_minus_11129101 <= {taps_x_lane6_times_minus_10090013[37:4] +
+        {{4{taps_x_lane6_times_minus_64943_d1[29]}}, taps_x_lane6_times_minus_64943_d1}, taps_x_lane6_times_minus_10090013[3:0]};
+    taps_x_lane6_times_306433_d1 <= taps_x_lane6_times_306433;
+    taps_x_lane6_times_minus_34766253 <=
+        {{{3{taps_x_lane6_times_6351527_d2[36]}}, taps_x_lane6_times_6351527_d2[36:2]} +
+        taps_x_lane6_times_minus_10279445, taps_x_lane6_times_6351527_d2[1:0]};
+  end
+  initial begin taps_x_lane6_times_5 = 0; taps_x_lane6_times_minus_3 = 0; taps_x_lane6_times_21 = 0;
+      taps_x_lane6_times_93 = 0; taps_x_lane6_times_65 = 0; taps_x_lane6_times_minus_15 = 0;
+      taps_x_lane6_times_122945 = 0; taps_x_lane6_times_257 = 0; taps_x_lane6_times_263425 = 0;
+      taps_x_lane6_times_minus_31 = 0; taps_x_lane6_times_minus_15_d1 = 0;
+      taps_x_lane6_times_65505 = 0; taps_x_lane6_times_4192305 = 0; taps_x_lane6_times_5_d1 = 0;
+      taps_x_lane6_times_5_d2 = 0; taps_x_lane6_times_1041 = 0; taps_x_lane6_times_minus_11883 = 0;
+      taps_x_lane6_times_328721 = 0; taps_x_lane6_times_122573 = 0;
+      taps_x_lane6_times_minus_257683 = 0; taps_x_lane6_times_328721_d1 = 0;
+      taps_x_lane6_times_122573_d1 = 0; taps_x_lane6_times_minus_5755375 = 0;
+      taps_x_lane6_times_minus_5510229 = 0; taps_x_lane6_times_minus_5755375_d1 = 0;
+      taps_x_lane6_times_306433 = 0; taps_x_lane6_times_4902933 = 0;
+      taps_x_lane6_times_4902933_d1 = 0; taps_x_lane6_times_65_d1 = 0; taps_x_lane6_times_37 = 0;
+      taps_x_lane6_times_8357 = 0; taps_x_lane6_times_1529381 = 0; taps_x_lane6_times_1844171 = 0;
+      taps_x_lane6_times_minus_131103 = 0; taps_x_lane6_times_263425_d1 = 0;
+      taps_x_lane6_times_minus_10616863 = 0; taps_x_lane6_times_4110385 = 0;
+      taps_x_lane6_times_minus_10090013 = 0; taps_x_lane6_times_6351527 = 0;
+      taps_x_lane6_times_40532771 = 0; taps_x_lane6_times_6351527_d1 = 0;
+      taps_x_lane6_times_minus_10279445 = 0; taps_x_lane6_times_6351527_d2 = 0;
+      taps_x_lane6_times_24865671 = 0; taps_x_lane6_times_12162617 = 0;
+      taps_x_lane6_times_minus_44733693 = 0; taps_x_lane6_times_minus_44733693_d1 = 0;
+      taps_x_lane6_times_minus_65535 = 0; taps_x_lane6_times_minus_65535_d1 = 0;
+      taps_x_lane6_times_minus_64943 = 0; taps_x_lane6_times_minus_64943_d1 = 0;
+      taps_x_lane6_times_57 = 0; taps_x_lane6_times_7737 = 0; taps_x_lane6_times_7737_d1 = 0;
+      taps_x_lane6_times_7737_d2 = 0; taps_x_lane6_times_52567243 = 0;
+      taps_x_lane6_times_55715149 = 0; taps_x_lane6_times_minus_6500565 = 0;
+      taps_x_lane6_times_minus_702011 = 0; taps_x_lane6_times_minus_11129101 = 0;
+      taps_x_lane6_times_306433_d1 = 0; taps_x_lane6_times_minus_34766253 = 0; end
+
+  // taps: the multiples of x_lane7; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane7_times_5;
+  reg  signed [15:0]  taps_x_lane7_times_minus_3;
+  reg  signed [18:0]  taps_x_lane7_times_21;
+  reg  signed [20:0]  taps_x_lane7_times_93;
+  reg  signed [20:0]  taps_x_lane7_times_65;
+  reg  signed [17:0]  taps_x_lane7_times_minus_15;
+  reg  signed [30:0]  taps_x_lane7_times_122945;
+  reg  signed [22:0]  taps_x_lane7_times_257;
+  reg  signed [32:0]  taps_x_lane7_times_263425;
+  reg  signed [18:0]  taps_x_lane7_times_minus_31;
+  reg  signed [17:0]  taps_x_lane7_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane7_times_65505;
+  reg  signed [35:0]  taps_x_lane7_times_4192305;
+  reg  signed [16:0]  taps_x_lane7_times_5_d1;
+  reg  signed [16:0]  taps_x_lane7_times_5_d2;
+  reg  signed [24:0]  taps_x_lane7_times_1041;
+  reg  signed [27:0]  taps_x_lane7_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane7_times_328721;
+  reg  signed [30:0]  taps_x_lane7_times_122573;
+  reg  signed [31:0]  taps_x_lane7_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane7_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane7_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane7_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane7_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane7_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane7_times_306433;
+  reg  signed [36:0]  taps_x_lane7_times_4902933;
+  reg  signed [36:0]  taps_x_lane7_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane7_times_65_d1;
+  reg  signed [19:0]  taps_x_lane7_times_37;
+  reg  signed [27:0]  taps_x_lane7_times_8357;
+  reg  signed [34:0]  taps_x_lane7_times_1529381;
+  reg  signed [34:0]  taps_x_lane7_times_1844171;
+  reg  signed [31:0]  taps_x_lane7_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane7_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane7_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane7_times_4110385;
+  reg  signed [37:0]  taps_x_lane7_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane7_times_6351527;
+  reg  signed [39:0]  taps_x_lane7_times_40532771;
+  reg  signed [36:0]  taps_x_lane7_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane7_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane7_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane7_times_24865671;
+  reg  signed [37:0]  taps_x_lane7_times_12162617;
+  reg  signed [39:0]  taps_x_lane7_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane7_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane7_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane7_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane7_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane7_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane7_times_57;
+  reg  signed [26:0]  taps_x_lane7_times_7737;
+  reg  signed [26:0]  taps_x_lane7_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane7_times_7737_d2;
+  reg  signed [39:0]  taps_x_lane7_times_minus_34766253;
+  reg  signed [39:0]  taps_x_lane7_times_52567243;
+  reg  signed [39:0]  taps_x_lane7_times_55715149;
+  reg  signed [36:0]  taps_x_lane7_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane7_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane7_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane7_times_306433_d1;
+  always @(posedge clk) begin
     taps_x_lane7_times_5 <= {{{3{in_data_lane7[13]}}, in_data_lane7[13:2]} +
         {in_data_lane7[13], in_data_lane7}, in_data_lane7[1:0]};
     taps_x_lane7_times_minus_3 <= {{{2{in_data_lane7[13]}}, in_data_lane7[13:2]} -
@@ -2991,7 +2170,116 @@ module hllhc_matched__matched_filter (
         taps_x_lane7_times_minus_15_d1, taps_x_lane7_times_57[8:0]};
     taps_x_lane7_times_7737_d1 <= taps_x_lane7_times_7737;
     taps_x_lane7_times_7737_d2 <= taps_x_lane7_times_7737_d1;
-    in_data_lane8_d1 <= in_data_lane8;
+    taps_x_lane7_times_minus_34766253 <=
+        {{{3{taps_x_lane7_times_6351527_d2[36]}}, taps_x_lane7_times_6351527_d2[36:2]} +
+        taps_x_lane7_times_minus_10279445, taps_x_lane7_times_6351527_d2[1:0]};
+    taps_x_lane7_times_52567243 <= {taps_x_lane7_times_minus_44733693_d1[39:3] +
+        taps_x_lane7_times_12162617[36:0], taps_x_lane7_times_minus_44733693_d1[2:0]};
+    taps_x_lane7_times_55715149 <=
+        {{{3{taps_x_lane7_times_4902933_d1[36]}}, taps_x_lane7_times_4902933_d1[36:3]} +
+        taps_x_lane7_times_6351527, taps_x_lane7_times_4902933_d1[2:0]};
+    taps_x_lane7_times_minus_6500565 <= {taps_x_lane7_times_minus_5510229[36:7] -
+        {{3{taps_x_lane7_times_7737_d2[26]}}, taps_x_lane7_times_7737_d2}, taps_x_lane7_times_minus_5510229[6:0]};
+    taps_x_lane7_times_minus_702011 <=
+        {{taps_x_lane7_times_328721_d1[32], taps_x_lane7_times_328721_d1[32:2]} +
+        taps_x_lane7_times_minus_257683, taps_x_lane7_times_328721_d1[1:0]};
+    taps_x_lane7_times_minus_11129101 <= {taps_x_lane7_times_minus_10090013[37:4] +
+        {{4{taps_x_lane7_times_minus_64943_d1[29]}}, taps_x_lane7_times_minus_64943_d1}, taps_x_lane7_times_minus_10090013[3:0]};
+    taps_x_lane7_times_306433_d1 <= taps_x_lane7_times_306433;
+  end
+  initial begin taps_x_lane7_times_5 = 0; taps_x_lane7_times_minus_3 = 0; taps_x_lane7_times_21 = 0;
+      taps_x_lane7_times_93 = 0; taps_x_lane7_times_65 = 0; taps_x_lane7_times_minus_15 = 0;
+      taps_x_lane7_times_122945 = 0; taps_x_lane7_times_257 = 0; taps_x_lane7_times_263425 = 0;
+      taps_x_lane7_times_minus_31 = 0; taps_x_lane7_times_minus_15_d1 = 0;
+      taps_x_lane7_times_65505 = 0; taps_x_lane7_times_4192305 = 0; taps_x_lane7_times_5_d1 = 0;
+      taps_x_lane7_times_5_d2 = 0; taps_x_lane7_times_1041 = 0; taps_x_lane7_times_minus_11883 = 0;
+      taps_x_lane7_times_328721 = 0; taps_x_lane7_times_122573 = 0;
+      taps_x_lane7_times_minus_257683 = 0; taps_x_lane7_times_328721_d1 = 0;
+      taps_x_lane7_times_122573_d1 = 0; taps_x_lane7_times_minus_5755375 = 0;
+      taps_x_lane7_times_minus_5510229 = 0; taps_x_lane7_times_minus_5755375_d1 = 0;
+      taps_x_lane7_times_306433 = 0; taps_x_lane7_times_4902933 = 0;
+      taps_x_lane7_times_4902933_d1 = 0; taps_x_lane7_times_65_d1 = 0; taps_x_lane7_times_37 = 0;
+      taps_x_lane7_times_8357 = 0; taps_x_lane7_times_1529381 = 0; taps_x_lane7_times_1844171 = 0;
+      taps_x_lane7_times_minus_131103 = 0; taps_x_lane7_times_263425_d1 = 0;
+      taps_x_lane7_times_minus_10616863 = 0; taps_x_lane7_times_4110385 = 0;
+      taps_x_lane7_times_minus_10090013 = 0; taps_x_lane7_times_6351527 = 0;
+      taps_x_lane7_times_40532771 = 0; taps_x_lane7_times_6351527_d1 = 0;
+      taps_x_lane7_times_minus_10279445 = 0; taps_x_lane7_times_6351527_d2 = 0;
+      taps_x_lane7_times_24865671 = 0; taps_x_lane7_times_12162617 = 0;
+      taps_x_lane7_times_minus_44733693 = 0; taps_x_lane7_times_minus_44733693_d1 = 0;
+      taps_x_lane7_times_minus_65535 = 0; taps_x_lane7_times_minus_65535_d1 = 0;
+      taps_x_lane7_times_minus_64943 = 0; taps_x_lane7_times_minus_64943_d1 = 0;
+      taps_x_lane7_times_57 = 0; taps_x_lane7_times_7737 = 0; taps_x_lane7_times_7737_d1 = 0;
+      taps_x_lane7_times_7737_d2 = 0; taps_x_lane7_times_minus_34766253 = 0;
+      taps_x_lane7_times_52567243 = 0; taps_x_lane7_times_55715149 = 0;
+      taps_x_lane7_times_minus_6500565 = 0; taps_x_lane7_times_minus_702011 = 0;
+      taps_x_lane7_times_minus_11129101 = 0; taps_x_lane7_times_306433_d1 = 0; end
+
+  // taps: the multiples of x_lane8; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane8_times_5;
+  reg  signed [15:0]  taps_x_lane8_times_minus_3;
+  reg  signed [18:0]  taps_x_lane8_times_21;
+  reg  signed [20:0]  taps_x_lane8_times_93;
+  reg  signed [20:0]  taps_x_lane8_times_65;
+  reg  signed [17:0]  taps_x_lane8_times_minus_15;
+  reg  signed [30:0]  taps_x_lane8_times_122945;
+  reg  signed [22:0]  taps_x_lane8_times_257;
+  reg  signed [32:0]  taps_x_lane8_times_263425;
+  reg  signed [18:0]  taps_x_lane8_times_minus_31;
+  reg  signed [17:0]  taps_x_lane8_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane8_times_65505;
+  reg  signed [35:0]  taps_x_lane8_times_4192305;
+  reg  signed [16:0]  taps_x_lane8_times_5_d1;
+  reg  signed [16:0]  taps_x_lane8_times_5_d2;
+  reg  signed [24:0]  taps_x_lane8_times_1041;
+  reg  signed [27:0]  taps_x_lane8_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane8_times_328721;
+  reg  signed [30:0]  taps_x_lane8_times_122573;
+  reg  signed [31:0]  taps_x_lane8_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane8_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane8_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane8_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane8_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane8_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane8_times_306433;
+  reg  signed [36:0]  taps_x_lane8_times_4902933;
+  reg  signed [36:0]  taps_x_lane8_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane8_times_65_d1;
+  reg  signed [19:0]  taps_x_lane8_times_37;
+  reg  signed [27:0]  taps_x_lane8_times_8357;
+  reg  signed [34:0]  taps_x_lane8_times_1529381;
+  reg  signed [34:0]  taps_x_lane8_times_1844171;
+  reg  signed [31:0]  taps_x_lane8_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane8_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane8_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane8_times_4110385;
+  reg  signed [37:0]  taps_x_lane8_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane8_times_6351527;
+  reg  signed [39:0]  taps_x_lane8_times_40532771;
+  reg  signed [36:0]  taps_x_lane8_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane8_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane8_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane8_times_24865671;
+  reg  signed [37:0]  taps_x_lane8_times_12162617;
+  reg  signed [39:0]  taps_x_lane8_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane8_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane8_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane8_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane8_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane8_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane8_times_57;
+  reg  signed [26:0]  taps_x_lane8_times_7737;
+  reg  signed [26:0]  taps_x_lane8_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane8_times_7737_d2;
+  reg  signed [39:0]  taps_x_lane8_times_minus_34766253;
+  reg  signed [39:0]  taps_x_lane8_times_52567243;
+  reg  signed [39:0]  taps_x_lane8_times_55715149;
+  reg  signed [36:0]  taps_x_lane8_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane8_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane8_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane8_times_306433_d1;
+  reg  signed [37:0]  taps_x_lane8_times_minus_11129101_d1;
+  always @(posedge clk) begin
     taps_x_lane8_times_5 <= {{{3{in_data_lane8[13]}}, in_data_lane8[13:2]} +
         {in_data_lane8[13], in_data_lane8}, in_data_lane8[1:0]};
     taps_x_lane8_times_minus_3 <= {{{2{in_data_lane8[13]}}, in_data_lane8[13:2]} -
@@ -3097,7 +2385,117 @@ module hllhc_matched__matched_filter (
         taps_x_lane8_times_minus_15_d1, taps_x_lane8_times_57[8:0]};
     taps_x_lane8_times_7737_d1 <= taps_x_lane8_times_7737;
     taps_x_lane8_times_7737_d2 <= taps_x_lane8_times_7737_d1;
-    in_data_lane9_d1 <= in_data_lane9;
+    taps_x_lane8_times_minus_34766253 <=
+        {{{3{taps_x_lane8_times_6351527_d2[36]}}, taps_x_lane8_times_6351527_d2[36:2]} +
+        taps_x_lane8_times_minus_10279445, taps_x_lane8_times_6351527_d2[1:0]};
+    taps_x_lane8_times_52567243 <= {taps_x_lane8_times_minus_44733693_d1[39:3] +
+        taps_x_lane8_times_12162617[36:0], taps_x_lane8_times_minus_44733693_d1[2:0]};
+    taps_x_lane8_times_55715149 <=
+        {{{3{taps_x_lane8_times_4902933_d1[36]}}, taps_x_lane8_times_4902933_d1[36:3]} +
+        taps_x_lane8_times_6351527, taps_x_lane8_times_4902933_d1[2:0]};
+    taps_x_lane8_times_minus_6500565 <= {taps_x_lane8_times_minus_5510229[36:7] -
+        {{3{taps_x_lane8_times_7737_d2[26]}}, taps_x_lane8_times_7737_d2}, taps_x_lane8_times_minus_5510229[6:0]};
+    taps_x_lane8_times_minus_702011 <=
+        {{taps_x_lane8_times_328721_d1[32], taps_x_lane8_times_328721_d1[32:2]} +
+        taps_x_lane8_times_minus_257683, taps_x_lane8_times_328721_d1[1:0]};
+    taps_x_lane8_times_minus_11129101 <= {taps_x_lane8_times_minus_10090013[37:4] +
+        {{4{taps_x_lane8_times_minus_64943_d1[29]}}, taps_x_lane8_times_minus_64943_d1}, taps_x_lane8_times_minus_10090013[3:0]};
+    taps_x_lane8_times_306433_d1 <= taps_x_lane8_times_306433;
+    taps_x_lane8_times_minus_11129101_d1 <= taps_x_lane8_times_minus_11129101;
+  end
+  initial begin taps_x_lane8_times_5 = 0; taps_x_lane8_times_minus_3 = 0; taps_x_lane8_times_21 = 0;
+      taps_x_lane8_times_93 = 0; taps_x_lane8_times_65 = 0; taps_x_lane8_times_minus_15 = 0;
+      taps_x_lane8_times_122945 = 0; taps_x_lane8_times_257 = 0; taps_x_lane8_times_263425 = 0;
+      taps_x_lane8_times_minus_31 = 0; taps_x_lane8_times_minus_15_d1 = 0;
+      taps_x_lane8_times_65505 = 0; taps_x_lane8_times_4192305 = 0; taps_x_lane8_times_5_d1 = 0;
+      taps_x_lane8_times_5_d2 = 0; taps_x_lane8_times_1041 = 0; taps_x_lane8_times_minus_11883 = 0;
+      taps_x_lane8_times_328721 = 0; taps_x_lane8_times_122573 = 0;
+      taps_x_lane8_times_minus_257683 = 0; taps_x_lane8_times_328721_d1 = 0;
+      taps_x_lane8_times_122573_d1 = 0; taps_x_lane8_times_minus_5755375 = 0;
+      taps_x_lane8_times_minus_5510229 = 0; taps_x_lane8_times_minus_5755375_d1 = 0;
+      taps_x_lane8_times_306433 = 0; taps_x_lane8_times_4902933 = 0;
+      taps_x_lane8_times_4902933_d1 = 0; taps_x_lane8_times_65_d1 = 0; taps_x_lane8_times_37 = 0;
+      taps_x_lane8_times_8357 = 0; taps_x_lane8_times_1529381 = 0; taps_x_lane8_times_1844171 = 0;
+      taps_x_lane8_times_minus_131103 = 0; taps_x_lane8_times_263425_d1 = 0;
+      taps_x_lane8_times_minus_10616863 = 0; taps_x_lane8_times_4110385 = 0;
+      taps_x_lane8_times_minus_10090013 = 0; taps_x_lane8_times_6351527 = 0;
+      taps_x_lane8_times_40532771 = 0; taps_x_lane8_times_6351527_d1 = 0;
+      taps_x_lane8_times_minus_10279445 = 0; taps_x_lane8_times_6351527_d2 = 0;
+      taps_x_lane8_times_24865671 = 0; taps_x_lane8_times_12162617 = 0;
+      taps_x_lane8_times_minus_44733693 = 0; taps_x_lane8_times_minus_44733693_d1 = 0;
+      taps_x_lane8_times_minus_65535 = 0; taps_x_lane8_times_minus_65535_d1 = 0;
+      taps_x_lane8_times_minus_64943 = 0; taps_x_lane8_times_minus_64943_d1 = 0;
+      taps_x_lane8_times_57 = 0; taps_x_lane8_times_7737 = 0; taps_x_lane8_times_7737_d1 = 0;
+      taps_x_lane8_times_7737_d2 = 0; taps_x_lane8_times_minus_34766253 = 0;
+      taps_x_lane8_times_52567243 = 0; taps_x_lane8_times_55715149 = 0;
+      taps_x_lane8_times_minus_6500565 = 0; taps_x_lane8_times_minus_702011 = 0;
+      taps_x_lane8_times_minus_11129101 = 0; taps_x_lane8_times_306433_d1 = 0;
+      taps_x_lane8_times_minus_11129101_d1 = 0; end
+
+  // taps: the multiples of x_lane9; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane9_times_5;
+  reg  signed [15:0]  taps_x_lane9_times_minus_3;
+  reg  signed [18:0]  taps_x_lane9_times_21;
+  reg  signed [20:0]  taps_x_lane9_times_93;
+  reg  signed [20:0]  taps_x_lane9_times_65;
+  reg  signed [17:0]  taps_x_lane9_times_minus_15;
+  reg  signed [30:0]  taps_x_lane9_times_122945;
+  reg  signed [22:0]  taps_x_lane9_times_257;
+  reg  signed [32:0]  taps_x_lane9_times_263425;
+  reg  signed [18:0]  taps_x_lane9_times_minus_31;
+  reg  signed [17:0]  taps_x_lane9_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane9_times_65505;
+  reg  signed [35:0]  taps_x_lane9_times_4192305;
+  reg  signed [16:0]  taps_x_lane9_times_5_d1;
+  reg  signed [16:0]  taps_x_lane9_times_5_d2;
+  reg  signed [24:0]  taps_x_lane9_times_1041;
+  reg  signed [27:0]  taps_x_lane9_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane9_times_328721;
+  reg  signed [30:0]  taps_x_lane9_times_122573;
+  reg  signed [31:0]  taps_x_lane9_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane9_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane9_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane9_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane9_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane9_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane9_times_306433;
+  reg  signed [36:0]  taps_x_lane9_times_4902933;
+  reg  signed [36:0]  taps_x_lane9_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane9_times_65_d1;
+  reg  signed [19:0]  taps_x_lane9_times_37;
+  reg  signed [27:0]  taps_x_lane9_times_8357;
+  reg  signed [34:0]  taps_x_lane9_times_1529381;
+  reg  signed [34:0]  taps_x_lane9_times_1844171;
+  reg  signed [31:0]  taps_x_lane9_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane9_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane9_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane9_times_4110385;
+  reg  signed [37:0]  taps_x_lane9_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane9_times_6351527;
+  reg  signed [39:0]  taps_x_lane9_times_40532771;
+  reg  signed [36:0]  taps_x_lane9_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane9_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane9_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane9_times_24865671;
+  reg  signed [37:0]  taps_x_lane9_times_12162617;
+  reg  signed [39:0]  taps_x_lane9_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane9_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane9_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane9_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane9_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane9_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane9_times_57;
+  reg  signed [26:0]  taps_x_lane9_times_7737;
+  reg  signed [26:0]  taps_x_lane9_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane9_times_7737_d2;
+  reg  signed [39:0]  taps_x_lane9_times_minus_34766253;
+  reg  signed [39:0]  taps_x_lane9_times_52567243;
+  reg  signed [39:0]  taps_x_lane9_times_55715149;
+  reg  signed [36:0]  taps_x_lane9_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane9_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane9_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane9_times_306433_d1;
+  always @(posedge clk) begin
     taps_x_lane9_times_5 <= {{{3{in_data_lane9[13]}}, in_data_lane9[13:2]} +
         {in_data_lane9[13], in_data_lane9}, in_data_lane9[1:0]};
     taps_x_lane9_times_minus_3 <= {{{2{in_data_lane9[13]}}, in_data_lane9[13:2]} -
@@ -3203,7 +2601,116 @@ module hllhc_matched__matched_filter (
         taps_x_lane9_times_minus_15_d1, taps_x_lane9_times_57[8:0]};
     taps_x_lane9_times_7737_d1 <= taps_x_lane9_times_7737;
     taps_x_lane9_times_7737_d2 <= taps_x_lane9_times_7737_d1;
-    in_data_lane10_d1 <= in_data_lane10;
+    taps_x_lane9_times_minus_34766253 <=
+        {{{3{taps_x_lane9_times_6351527_d2[36]}}, taps_x_lane9_times_6351527_d2[36:2]} +
+        taps_x_lane9_times_minus_10279445, taps_x_lane9_times_6351527_d2[1:0]};
+    taps_x_lane9_times_52567243 <= {taps_x_lane9_times_minus_44733693_d1[39:3] +
+        taps_x_lane9_times_12162617[36:0], taps_x_lane9_times_minus_44733693_d1[2:0]};
+    taps_x_lane9_times_55715149 <=
+        {{{3{taps_x_lane9_times_4902933_d1[36]}}, taps_x_lane9_times_4902933_d1[36:3]} +
+        taps_x_lane9_times_6351527, taps_x_lane9_times_4902933_d1[2:0]};
+    taps_x_lane9_times_minus_6500565 <= {taps_x_lane9_times_minus_5510229[36:7] -
+        {{3{taps_x_lane9_times_7737_d2[26]}}, taps_x_lane9_times_7737_d2}, taps_x_lane9_times_minus_5510229[6:0]};
+    taps_x_lane9_times_minus_702011 <=
+        {{taps_x_lane9_times_328721_d1[32], taps_x_lane9_times_328721_d1[32:2]} +
+        taps_x_lane9_times_minus_257683, taps_x_lane9_times_328721_d1[1:0]};
+    taps_x_lane9_times_minus_11129101 <= {taps_x_lane9_times_minus_10090013[37:4] +
+        {{4{taps_x_lane9_times_minus_64943_d1[29]}}, taps_x_lane9_times_minus_64943_d1}, taps_x_lane9_times_minus_10090013[3:0]};
+    taps_x_lane9_times_306433_d1 <= taps_x_lane9_times_306433;
+  end
+  initial begin taps_x_lane9_times_5 = 0; taps_x_lane9_times_minus_3 = 0; taps_x_lane9_times_21 = 0;
+      taps_x_lane9_times_93 = 0; taps_x_lane9_times_65 = 0; taps_x_lane9_times_minus_15 = 0;
+      taps_x_lane9_times_122945 = 0; taps_x_lane9_times_257 = 0; taps_x_lane9_times_263425 = 0;
+      taps_x_lane9_times_minus_31 = 0; taps_x_lane9_times_minus_15_d1 = 0;
+      taps_x_lane9_times_65505 = 0; taps_x_lane9_times_4192305 = 0; taps_x_lane9_times_5_d1 = 0;
+      taps_x_lane9_times_5_d2 = 0; taps_x_lane9_times_1041 = 0; taps_x_lane9_times_minus_11883 = 0;
+      taps_x_lane9_times_328721 = 0; taps_x_lane9_times_122573 = 0;
+      taps_x_lane9_times_minus_257683 = 0; taps_x_lane9_times_328721_d1 = 0;
+      taps_x_lane9_times_122573_d1 = 0; taps_x_lane9_times_minus_5755375 = 0;
+      taps_x_lane9_times_minus_5510229 = 0; taps_x_lane9_times_minus_5755375_d1 = 0;
+      taps_x_lane9_times_306433 = 0; taps_x_lane9_times_4902933 = 0;
+      taps_x_lane9_times_4902933_d1 = 0; taps_x_lane9_times_65_d1 = 0; taps_x_lane9_times_37 = 0;
+      taps_x_lane9_times_8357 = 0; taps_x_lane9_times_1529381 = 0; taps_x_lane9_times_1844171 = 0;
+      taps_x_lane9_times_minus_131103 = 0; taps_x_lane9_times_263425_d1 = 0;
+      taps_x_lane9_times_minus_10616863 = 0; taps_x_lane9_times_4110385 = 0;
+      taps_x_lane9_times_minus_10090013 = 0; taps_x_lane9_times_6351527 = 0;
+      taps_x_lane9_times_40532771 = 0; taps_x_lane9_times_6351527_d1 = 0;
+      taps_x_lane9_times_minus_10279445 = 0; taps_x_lane9_times_6351527_d2 = 0;
+      taps_x_lane9_times_24865671 = 0; taps_x_lane9_times_12162617 = 0;
+      taps_x_lane9_times_minus_44733693 = 0; taps_x_lane9_times_minus_44733693_d1 = 0;
+      taps_x_lane9_times_minus_65535 = 0; taps_x_lane9_times_minus_65535_d1 = 0;
+      taps_x_lane9_times_minus_64943 = 0; taps_x_lane9_times_minus_64943_d1 = 0;
+      taps_x_lane9_times_57 = 0; taps_x_lane9_times_7737 = 0; taps_x_lane9_times_7737_d1 = 0;
+      taps_x_lane9_times_7737_d2 = 0; taps_x_lane9_times_minus_34766253 = 0;
+      taps_x_lane9_times_52567243 = 0; taps_x_lane9_times_55715149 = 0;
+      taps_x_lane9_times_minus_6500565 = 0; taps_x_lane9_times_minus_702011 = 0;
+      taps_x_lane9_times_minus_11129101 = 0; taps_x_lane9_times_306433_d1 = 0; end
+
+  // taps: the multiples of x_lane10; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane10_times_5;
+  reg  signed [15:0]  taps_x_lane10_times_minus_3;
+  reg  signed [18:0]  taps_x_lane10_times_21;
+  reg  signed [20:0]  taps_x_lane10_times_93;
+  reg  signed [20:0]  taps_x_lane10_times_65;
+  reg  signed [17:0]  taps_x_lane10_times_minus_15;
+  reg  signed [30:0]  taps_x_lane10_times_122945;
+  reg  signed [22:0]  taps_x_lane10_times_257;
+  reg  signed [32:0]  taps_x_lane10_times_263425;
+  reg  signed [18:0]  taps_x_lane10_times_minus_31;
+  reg  signed [17:0]  taps_x_lane10_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane10_times_65505;
+  reg  signed [35:0]  taps_x_lane10_times_4192305;
+  reg  signed [16:0]  taps_x_lane10_times_5_d1;
+  reg  signed [16:0]  taps_x_lane10_times_5_d2;
+  reg  signed [24:0]  taps_x_lane10_times_1041;
+  reg  signed [27:0]  taps_x_lane10_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane10_times_328721;
+  reg  signed [30:0]  taps_x_lane10_times_122573;
+  reg  signed [31:0]  taps_x_lane10_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane10_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane10_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane10_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane10_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane10_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane10_times_306433;
+  reg  signed [36:0]  taps_x_lane10_times_4902933;
+  reg  signed [36:0]  taps_x_lane10_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane10_times_65_d1;
+  reg  signed [19:0]  taps_x_lane10_times_37;
+  reg  signed [27:0]  taps_x_lane10_times_8357;
+  reg  signed [34:0]  taps_x_lane10_times_1529381;
+  reg  signed [34:0]  taps_x_lane10_times_1844171;
+  reg  signed [31:0]  taps_x_lane10_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane10_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane10_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane10_times_4110385;
+  reg  signed [37:0]  taps_x_lane10_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane10_times_6351527;
+  reg  signed [39:0]  taps_x_lane10_times_40532771;
+  reg  signed [36:0]  taps_x_lane10_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane10_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane10_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane10_times_24865671;
+  reg  signed [37:0]  taps_x_lane10_times_12162617;
+  reg  signed [39:0]  taps_x_lane10_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane10_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane10_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane10_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane10_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane10_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane10_times_57;
+  reg  signed [26:0]  taps_x_lane10_times_7737;
+  reg  signed [26:0]  taps_x_lane10_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane10_times_7737_d2;
+  reg  signed [37:0]  taps_x_lane10_times_minus_10090013_d1;
+  reg  signed [39:0]  taps_x_lane10_times_minus_34766253;
+  reg  signed [39:0]  taps_x_lane10_times_52567243;
+  reg  signed [39:0]  taps_x_lane10_times_55715149;
+  reg  signed [36:0]  taps_x_lane10_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane10_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane10_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane10_times_306433_d1;
+  always @(posedge clk) begin
     taps_x_lane10_times_5 <= {{{3{in_data_lane10[13]}}, in_data_lane10[13:2]} +
         {in_data_lane10[13], in_data_lane10}, in_data_lane10[1:0]};
     taps_x_lane10_times_minus_3 <= {{{2{in_data_lane10[13]}}, in_data_lane10[13:2]} -
@@ -3313,7 +2820,120 @@ module hllhc_matched__matched_filter (
         taps_x_lane10_times_minus_15_d1, taps_x_lane10_times_57[8:0]};
     taps_x_lane10_times_7737_d1 <= taps_x_lane10_times_7737;
     taps_x_lane10_times_7737_d2 <= taps_x_lane10_times_7737_d1;
-    in_data_lane11_d1 <= in_data_lane11;
+    taps_x_lane10_times_minus_10090013_d1 <= taps_x_lane10_times_minus_10090013;
+    taps_x_lane10_times_minus_34766253 <=
+        {{{3{taps_x_lane10_times_6351527_d2[36]}}, taps_x_lane10_times_6351527_d2[36:2]} +
+        taps_x_lane10_times_minus_10279445, taps_x_lane10_times_6351527_d2[1:0]};
+    taps_x_lane10_times_52567243 <= {taps_x_lane10_times_minus_44733693_d1[39:3] +
+        taps_x_lane10_times_12162617[36:0], taps_x_lane10_times_minus_44733693_d1[2:0]};
+    taps_x_lane10_times_55715149 <=
+        {{{3{taps_x_lane10_times_4902933_d1[36]}}, taps_x_lane10_times_4902933_d1[36:3]} +
+        taps_x_lane10_times_6351527, taps_x_lane10_times_4902933_d1[2:0]};
+    taps_x_lane10_times_minus_6500565 <= {taps_x_lane10_times_minus_5510229[36:7] -
+        {{3{taps_x_lane10_times_7737_d2[26]}}, taps_x_lane10_times_7737_d2}, taps_x_lane10_times_minus_5510229[6:0]};
+    taps_x_lane10_times_minus_702011 <=
+        {{taps_x_lane10_times_328721_d1[32], taps_x_lane10_times_328721_d1[32:2]} +
+        taps_x_lane10_times_minus_257683, taps_x_lane10_times_328721_d1[1:0]};
+    taps_x_lane10_times_minus_11129101 <= {taps_x_lane10_times_minus_10090013[37:4] +
+        {{4{taps_x_lane10_times_minus_64943_d1[29]}}, taps_x_lane10_times_minus_64943_d1}, taps_x_lane10_times_minus_10090013[3:0]};
+    taps_x_lane10_times_306433_d1 <= taps_x_lane10_times_306433;
+  end
+  initial begin taps_x_lane10_times_5 = 0; taps_x_lane10_times_minus_3 = 0;
+      taps_x_lane10_times_21 = 0; taps_x_lane10_times_93 = 0; taps_x_lane10_times_65 = 0;
+      taps_x_lane10_times_minus_15 = 0; taps_x_lane10_times_122945 = 0; taps_x_lane10_times_257 = 0;
+      taps_x_lane10_times_263425 = 0; taps_x_lane10_times_minus_31 = 0;
+      taps_x_lane10_times_minus_15_d1 = 0; taps_x_lane10_times_65505 = 0;
+      taps_x_lane10_times_4192305 = 0; taps_x_lane10_times_5_d1 = 0; taps_x_lane10_times_5_d2 = 0;
+      taps_x_lane10_times_1041 = 0; taps_x_lane10_times_minus_11883 = 0;
+      taps_x_lane10_times_328721 = 0; taps_x_lane10_times_122573 = 0;
+      taps_x_lane10_times_minus_257683 = 0; taps_x_lane10_times_328721_d1 = 0;
+      taps_x_lane10_times_122573_d1 = 0; taps_x_lane10_times_minus_5755375 = 0;
+      taps_x_lane10_times_minus_5510229 = 0; taps_x_lane10_times_minus_5755375_d1 = 0;
+      taps_x_lane10_times_306433 = 0; taps_x_lane10_times_4902933 = 0;
+      taps_x_lane10_times_4902933_d1 = 0; taps_x_lane10_times_65_d1 = 0; taps_x_lane10_times_37 = 0;
+      taps_x_lane10_times_8357 = 0; taps_x_lane10_times_1529381 = 0;
+      taps_x_lane10_times_1844171 = 0; taps_x_lane10_times_minus_131103 = 0;
+      taps_x_lane10_times_263425_d1 = 0; taps_x_lane10_times_minus_10616863 = 0;
+      taps_x_lane10_times_4110385 = 0; taps_x_lane10_times_minus_10090013 = 0;
+      taps_x_lane10_times_6351527 = 0; taps_x_lane10_times_40532771 = 0;
+      taps_x_lane10_times_6351527_d1 = 0; taps_x_lane10_times_minus_10279445 = 0;
+      taps_x_lane10_times_6351527_d2 = 0; taps_x_lane10_times_24865671 = 0;
+      taps_x_lane10_times_12162617 = 0; taps_x_lane10_times_minus_44733693 = 0;
+      taps_x_lane10_times_minus_44733693_d1 = 0; taps_x_lane10_times_minus_65535 = 0;
+      taps_x_lane10_times_minus_65535_d1 = 0; taps_x_lane10_times_minus_64943 = 0;
+      taps_x_lane10_times_minus_64943_d1 = 0; taps_x_lane10_times_57 = 0;
+      taps_x_lane10_times_7737 = 0; taps_x_lane10_times_7737_d1 = 0;
+      taps_x_lane10_times_7737_d2 = 0; taps_x_lane10_times_minus_10090013_d1 = 0;
+      taps_x_lane10_times_minus_34766253 = 0; taps_x_lane10_times_52567243 = 0;
+      taps_x_lane10_times_55715149 = 0; taps_x_lane10_times_minus_6500565 = 0;
+      taps_x_lane10_times_minus_702011 = 0; taps_x_lane10_times_minus_11129101 = 0;
+      taps_x_lane10_times_306433_d1 = 0; end
+
+  // taps: the multiples of x_lane11; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane11_times_5;
+  reg  signed [15:0]  taps_x_lane11_times_minus_3;
+  reg  signed [18:0]  taps_x_lane11_times_21;
+  reg  signed [20:0]  taps_x_lane11_times_93;
+  reg  signed [20:0]  taps_x_lane11_times_65;
+  reg  signed [17:0]  taps_x_lane11_times_minus_15;
+  reg  signed [30:0]  taps_x_lane11_times_122945;
+  reg  signed [22:0]  taps_x_lane11_times_257;
+  reg  signed [32:0]  taps_x_lane11_times_263425;
+  reg  signed [18:0]  taps_x_lane11_times_minus_31;
+  reg  signed [17:0]  taps_x_lane11_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane11_times_65505;
+  reg  signed [35:0]  taps_x_lane11_times_4192305;
+  reg  signed [16:0]  taps_x_lane11_times_5_d1;
+  reg  signed [16:0]  taps_x_lane11_times_5_d2;
+  reg  signed [24:0]  taps_x_lane11_times_1041;
+  reg  signed [27:0]  taps_x_lane11_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane11_times_328721;
+  reg  signed [30:0]  taps_x_lane11_times_122573;
+  reg  signed [31:0]  taps_x_lane11_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane11_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane11_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane11_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane11_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane11_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane11_times_306433;
+  reg  signed [36:0]  taps_x_lane11_times_4902933;
+  reg  signed [36:0]  taps_x_lane11_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane11_times_65_d1;
+  reg  signed [19:0]  taps_x_lane11_times_37;
+  reg  signed [27:0]  taps_x_lane11_times_8357;
+  reg  signed [34:0]  taps_x_lane11_times_1529381;
+  reg  signed [34:0]  taps_x_lane11_times_1844171;
+  reg  signed [31:0]  taps_x_lane11_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane11_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane11_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane11_times_4110385;
+  reg  signed [37:0]  taps_x_lane11_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane11_times_6351527;
+  reg  signed [39:0]  taps_x_lane11_times_40532771;
+  reg  signed [36:0]  taps_x_lane11_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane11_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane11_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane11_times_24865671;
+  reg  signed [37:0]  taps_x_lane11_times_12162617;
+  reg  signed [39:0]  taps_x_lane11_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane11_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane11_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane11_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane11_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane11_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane11_times_57;
+  reg  signed [26:0]  taps_x_lane11_times_7737;
+  reg  signed [26:0]  taps_x_lane11_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane11_times_7737_d2;
+  reg  signed [39:0]  taps_x_lane11_times_52567243;
+  reg  signed [37:0]  taps_x_lane11_times_minus_10090013_d1;
+  reg  signed [39:0]  taps_x_lane11_times_minus_34766253;
+  reg  signed [39:0]  taps_x_lane11_times_55715149;
+  reg  signed [36:0]  taps_x_lane11_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane11_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane11_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane11_times_306433_d1;
+  always @(posedge clk) begin
     taps_x_lane11_times_5 <= {{{3{in_data_lane11[13]}}, in_data_lane11[13:2]} +
         {in_data_lane11[13], in_data_lane11}, in_data_lane11[1:0]};
     taps_x_lane11_times_minus_3 <= {{{2{in_data_lane11[13]}}, in_data_lane11[13:2]} -
@@ -3423,7 +3043,120 @@ module hllhc_matched__matched_filter (
         taps_x_lane11_times_minus_15_d1, taps_x_lane11_times_57[8:0]};
     taps_x_lane11_times_7737_d1 <= taps_x_lane11_times_7737;
     taps_x_lane11_times_7737_d2 <= taps_x_lane11_times_7737_d1;
-    in_data_lane12_d1 <= in_data_lane12;
+    taps_x_lane11_times_52567243 <= {taps_x_lane11_times_minus_44733693_d1[39:3] +
+        taps_x_lane11_times_12162617[36:0], taps_x_lane11_times_minus_44733693_d1[2:0]};
+    taps_x_lane11_times_minus_10090013_d1 <= taps_x_lane11_times_minus_10090013;
+    taps_x_lane11_times_minus_34766253 <=
+        {{{3{taps_x_lane11_times_6351527_d2[36]}}, taps_x_lane11_times_6351527_d2[36:2]} +
+        taps_x_lane11_times_minus_10279445, taps_x_lane11_times_6351527_d2[1:0]};
+    taps_x_lane11_times_55715149 <=
+        {{{3{taps_x_lane11_times_4902933_d1[36]}}, taps_x_lane11_times_4902933_d1[36:3]} +
+        taps_x_lane11_times_6351527, taps_x_lane11_times_4902933_d1[2:0]};
+    taps_x_lane11_times_minus_6500565 <= {taps_x_lane11_times_minus_5510229[36:7] -
+        {{3{taps_x_lane11_times_7737_d2[26]}}, taps_x_lane11_times_7737_d2}, taps_x_lane11_times_minus_5510229[6:0]};
+    taps_x_lane11_times_minus_702011 <=
+        {{taps_x_lane11_times_328721_d1[32], taps_x_lane11_times_328721_d1[32:2]} +
+        taps_x_lane11_times_minus_257683, taps_x_lane11_times_328721_d1[1:0]};
+    taps_x_lane11_times_minus_11129101 <= {taps_x_lane11_times_minus_10090013[37:4] +
+        {{4{taps_x_lane11_times_minus_64943_d1[29]}}, taps_x_lane11_times_minus_64943_d1}, taps_x_lane11_times_minus_10090013[3:0]};
+    taps_x_lane11_times_306433_d1 <= taps_x_lane11_times_306433;
+  end
+  initial begin taps_x_lane11_times_5 = 0; taps_x_lane11_times_minus_3 = 0;
+      taps_x_lane11_times_21 = 0; taps_x_lane11_times_93 = 0; taps_x_lane11_times_65 = 0;
+      taps_x_lane11_times_minus_15 = 0; taps_x_lane11_times_122945 = 0; taps_x_lane11_times_257 = 0;
+      taps_x_lane11_times_263425 = 0; taps_x_lane11_times_minus_31 = 0;
+      taps_x_lane11_times_minus_15_d1 = 0; taps_x_lane11_times_65505 = 0;
+      taps_x_lane11_times_4192305 = 0; taps_x_lane11_times_5_d1 = 0; taps_x_lane11_times_5_d2 = 0;
+      taps_x_lane11_times_1041 = 0; taps_x_lane11_times_minus_11883 = 0;
+      taps_x_lane11_times_328721 = 0; taps_x_lane11_times_122573 = 0;
+      taps_x_lane11_times_minus_257683 = 0; taps_x_lane11_times_328721_d1 = 0;
+      taps_x_lane11_times_122573_d1 = 0; taps_x_lane11_times_minus_5755375 = 0;
+      taps_x_lane11_times_minus_5510229 = 0; taps_x_lane11_times_minus_5755375_d1 = 0;
+      taps_x_lane11_times_306433 = 0; taps_x_lane11_times_4902933 = 0;
+      taps_x_lane11_times_4902933_d1 = 0; taps_x_lane11_times_65_d1 = 0; taps_x_lane11_times_37 = 0;
+      taps_x_lane11_times_8357 = 0; taps_x_lane11_times_1529381 = 0;
+      taps_x_lane11_times_1844171 = 0; taps_x_lane11_times_minus_131103 = 0;
+      taps_x_lane11_times_263425_d1 = 0; taps_x_lane11_times_minus_10616863 = 0;
+      taps_x_lane11_times_4110385 = 0; taps_x_lane11_times_minus_10090013 = 0;
+      taps_x_lane11_times_6351527 = 0; taps_x_lane11_times_40532771 = 0;
+      taps_x_lane11_times_6351527_d1 = 0; taps_x_lane11_times_minus_10279445 = 0;
+      taps_x_lane11_times_6351527_d2 = 0; taps_x_lane11_times_24865671 = 0;
+      taps_x_lane11_times_12162617 = 0; taps_x_lane11_times_minus_44733693 = 0;
+      taps_x_lane11_times_minus_44733693_d1 = 0; taps_x_lane11_times_minus_65535 = 0;
+      taps_x_lane11_times_minus_65535_d1 = 0; taps_x_lane11_times_minus_64943 = 0;
+      taps_x_lane11_times_minus_64943_d1 = 0; taps_x_lane11_times_57 = 0;
+      taps_x_lane11_times_7737 = 0; taps_x_lane11_times_7737_d1 = 0;
+      taps_x_lane11_times_7737_d2 = 0; taps_x_lane11_times_52567243 = 0;
+      taps_x_lane11_times_minus_10090013_d1 = 0; taps_x_lane11_times_minus_34766253 = 0;
+      taps_x_lane11_times_55715149 = 0; taps_x_lane11_times_minus_6500565 = 0;
+      taps_x_lane11_times_minus_702011 = 0; taps_x_lane11_times_minus_11129101 = 0;
+      taps_x_lane11_times_306433_d1 = 0; end
+
+  // taps: the multiples of x_lane12; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane12_times_5;
+  reg  signed [15:0]  taps_x_lane12_times_minus_3;
+  reg  signed [18:0]  taps_x_lane12_times_21;
+  reg  signed [20:0]  taps_x_lane12_times_93;
+  reg  signed [20:0]  taps_x_lane12_times_65;
+  reg  signed [17:0]  taps_x_lane12_times_minus_15;
+  reg  signed [30:0]  taps_x_lane12_times_122945;
+  reg  signed [22:0]  taps_x_lane12_times_257;
+  reg  signed [32:0]  taps_x_lane12_times_263425;
+  reg  signed [18:0]  taps_x_lane12_times_minus_31;
+  reg  signed [17:0]  taps_x_lane12_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane12_times_65505;
+  reg  signed [35:0]  taps_x_lane12_times_4192305;
+  reg  signed [16:0]  taps_x_lane12_times_5_d1;
+  reg  signed [16:0]  taps_x_lane12_times_5_d2;
+  reg  signed [24:0]  taps_x_lane12_times_1041;
+  reg  signed [27:0]  taps_x_lane12_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane12_times_328721;
+  reg  signed [30:0]  taps_x_lane12_times_122573;
+  reg  signed [31:0]  taps_x_lane12_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane12_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane12_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane12_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane12_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane12_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane12_times_306433;
+  reg  signed [36:0]  taps_x_lane12_times_4902933;
+  reg  signed [36:0]  taps_x_lane12_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane12_times_65_d1;
+  reg  signed [19:0]  taps_x_lane12_times_37;
+  reg  signed [27:0]  taps_x_lane12_times_8357;
+  reg  signed [34:0]  taps_x_lane12_times_1529381;
+  reg  signed [34:0]  taps_x_lane12_times_1844171;
+  reg  signed [31:0]  taps_x_lane12_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane12_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane12_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane12_times_4110385;
+  reg  signed [37:0]  taps_x_lane12_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane12_times_6351527;
+  reg  signed [39:0]  taps_x_lane12_times_40532771;
+  reg  signed [36:0]  taps_x_lane12_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane12_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane12_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane12_times_24865671;
+  reg  signed [37:0]  taps_x_lane12_times_12162617;
+  reg  signed [39:0]  taps_x_lane12_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane12_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane12_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane12_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane12_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane12_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane12_times_57;
+  reg  signed [26:0]  taps_x_lane12_times_7737;
+  reg  signed [26:0]  taps_x_lane12_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane12_times_7737_d2;
+  reg  signed [39:0]  taps_x_lane12_times_55715149;
+  reg  signed [39:0]  taps_x_lane12_times_52567243;
+  reg  signed [37:0]  taps_x_lane12_times_minus_10090013_d1;
+  reg  signed [39:0]  taps_x_lane12_times_minus_34766253;
+  reg  signed [36:0]  taps_x_lane12_times_minus_6500565;
+  reg  signed [33:0]  taps_x_lane12_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane12_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane12_times_306433_d1;
+  always @(posedge clk) begin
     taps_x_lane12_times_5 <= {{{3{in_data_lane12[13]}}, in_data_lane12[13:2]} +
         {in_data_lane12[13], in_data_lane12}, in_data_lane12[1:0]};
     taps_x_lane12_times_minus_3 <= {{{2{in_data_lane12[13]}}, in_data_lane12[13:2]} -
@@ -3533,7 +3266,119 @@ module hllhc_matched__matched_filter (
         taps_x_lane12_times_minus_15_d1, taps_x_lane12_times_57[8:0]};
     taps_x_lane12_times_7737_d1 <= taps_x_lane12_times_7737;
     taps_x_lane12_times_7737_d2 <= taps_x_lane12_times_7737_d1;
-    in_data_lane13_d1 <= in_data_lane13;
+    taps_x_lane12_times_55715149 <=
+        {{{3{taps_x_lane12_times_4902933_d1[36]}}, taps_x_lane12_times_4902933_d1[36:3]} +
+        taps_x_lane12_times_6351527, taps_x_lane12_times_4902933_d1[2:0]};
+    taps_x_lane12_times_52567243 <= {taps_x_lane12_times_minus_44733693_d1[39:3] +
+        taps_x_lane12_times_12162617[36:0], taps_x_lane12_times_minus_44733693_d1[2:0]};
+    taps_x_lane12_times_minus_10090013_d1 <= taps_x_lane12_times_minus_10090013;
+    taps_x_lane12_times_minus_34766253 <=
+        {{{3{taps_x_lane12_times_6351527_d2[36]}}, taps_x_lane12_times_6351527_d2[36:2]} +
+        taps_x_lane12_times_minus_10279445, taps_x_lane12_times_6351527_d2[1:0]};
+    taps_x_lane12_times_minus_6500565 <= {taps_x_lane12_times_minus_5510229[36:7] -
+        {{3{taps_x_lane12_times_7737_d2[26]}}, taps_x_lane12_times_7737_d2}, taps_x_lane12_times_minus_5510229[6:0]};
+    taps_x_lane12_times_minus_702011 <=
+        {{taps_x_lane12_times_328721_d1[32], taps_x_lane12_times_328721_d1[32:2]} +
+        taps_x_lane12_times_minus_257683, taps_x_lane12_times_328721_d1[1:0]};
+    taps_x_lane12_times_minus_11129101 <= {taps_x_lane12_times_minus_10090013[37:4] +
+        {{4{taps_x_lane12_times_minus_64943_d1[29]}}, taps_x_lane12_times_minus_64943_d1}, taps_x_lane12_times_minus_10090013[3:0]};
+    taps_x_lane12_times_306433_d1 <= taps_x_lane12_times_306433;
+  end
+  initial begin taps_x_lane12_times_5 = 0; taps_x_lane12_times_minus_3 = 0;
+      taps_x_lane12_times_21 = 0; taps_x_lane12_times_93 = 0; taps_x_lane12_times_65 = 0;
+      taps_x_lane12_times_minus_15 = 0; taps_x_lane12_times_122945 = 0; taps_x_lane12_times_257 = 0;
+      taps_x_lane12_times_263425 = 0; taps_x_lane12_times_minus_31 = 0;
+      taps_x_lane12_times_minus_15_d1 = 0; taps_x_lane12_times_65505 = 0;
+      taps_x_lane12_times_4192305 = 0; taps_x_lane12_times_5_d1 = 0; taps_x_lane12_times_5_d2 = 0;
+      taps_x_lane12_times_1041 = 0; taps_x_lane12_times_minus_11883 = 0;
+      taps_x_lane12_times_328721 = 0; taps_x_lane12_times_122573 = 0;
+      taps_x_lane12_times_minus_257683 = 0; taps_x_lane12_times_328721_d1 = 0;
+      taps_x_lane12_times_122573_d1 = 0; taps_x_lane12_times_minus_5755375 = 0;
+      taps_x_lane12_times_minus_5510229 = 0; taps_x_lane12_times_minus_5755375_d1 = 0;
+      taps_x_lane12_times_306433 = 0; taps_x_lane12_times_4902933 = 0;
+      taps_x_lane12_times_4902933_d1 = 0; taps_x_lane12_times_65_d1 = 0; taps_x_lane12_times_37 = 0;
+      taps_x_lane12_times_8357 = 0; taps_x_lane12_times_1529381 = 0;
+      taps_x_lane12_times_1844171 = 0; taps_x_lane12_times_minus_131103 = 0;
+      taps_x_lane12_times_263425_d1 = 0; taps_x_lane12_times_minus_10616863 = 0;
+      taps_x_lane12_times_4110385 = 0; taps_x_lane12_times_minus_10090013 = 0;
+      taps_x_lane12_times_6351527 = 0; taps_x_lane12_times_40532771 = 0;
+      taps_x_lane12_times_6351527_d1 = 0; taps_x_lane12_times_minus_10279445 = 0;
+      taps_x_lane12_times_6351527_d2 = 0; taps_x_lane12_times_24865671 = 0;
+      taps_x_lane12_times_12162617 = 0; taps_x_lane12_times_minus_44733693 = 0;
+      taps_x_lane12_times_minus_44733693_d1 = 0; taps_x_lane12_times_minus_65535 = 0;
+      taps_x_lane12_times_minus_65535_d1 = 0; taps_x_lane12_times_minus_64943 = 0;
+      taps_x_lane12_times_minus_64943_d1 = 0; taps_x_lane12_times_57 = 0;
+      taps_x_lane12_times_7737 = 0; taps_x_lane12_times_7737_d1 = 0;
+      taps_x_lane12_times_7737_d2 = 0; taps_x_lane12_times_55715149 = 0;
+      taps_x_lane12_times_52567243 = 0; taps_x_lane12_times_minus_10090013_d1 = 0;
+      taps_x_lane12_times_minus_34766253 = 0; taps_x_lane12_times_minus_6500565 = 0;
+      taps_x_lane12_times_minus_702011 = 0; taps_x_lane12_times_minus_11129101 = 0;
+      taps_x_lane12_times_306433_d1 = 0; end
+
+  // taps: the multiples of x_lane13; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane13_times_5;
+  reg  signed [15:0]  taps_x_lane13_times_minus_3;
+  reg  signed [18:0]  taps_x_lane13_times_21;
+  reg  signed [20:0]  taps_x_lane13_times_93;
+  reg  signed [20:0]  taps_x_lane13_times_65;
+  reg  signed [17:0]  taps_x_lane13_times_minus_15;
+  reg  signed [30:0]  taps_x_lane13_times_122945;
+  reg  signed [22:0]  taps_x_lane13_times_257;
+  reg  signed [32:0]  taps_x_lane13_times_263425;
+  reg  signed [18:0]  taps_x_lane13_times_minus_31;
+  reg  signed [17:0]  taps_x_lane13_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane13_times_65505;
+  reg  signed [35:0]  taps_x_lane13_times_4192305;
+  reg  signed [16:0]  taps_x_lane13_times_5_d1;
+  reg  signed [16:0]  taps_x_lane13_times_5_d2;
+  reg  signed [24:0]  taps_x_lane13_times_1041;
+  reg  signed [27:0]  taps_x_lane13_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane13_times_328721;
+  reg  signed [30:0]  taps_x_lane13_times_122573;
+  reg  signed [31:0]  taps_x_lane13_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane13_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane13_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane13_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane13_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane13_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane13_times_306433;
+  reg  signed [36:0]  taps_x_lane13_times_4902933;
+  reg  signed [36:0]  taps_x_lane13_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane13_times_65_d1;
+  reg  signed [19:0]  taps_x_lane13_times_37;
+  reg  signed [27:0]  taps_x_lane13_times_8357;
+  reg  signed [34:0]  taps_x_lane13_times_1529381;
+  reg  signed [34:0]  taps_x_lane13_times_1844171;
+  reg  signed [31:0]  taps_x_lane13_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane13_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane13_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane13_times_4110385;
+  reg  signed [37:0]  taps_x_lane13_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane13_times_6351527;
+  reg  signed [39:0]  taps_x_lane13_times_40532771;
+  reg  signed [36:0]  taps_x_lane13_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane13_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane13_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane13_times_24865671;
+  reg  signed [37:0]  taps_x_lane13_times_12162617;
+  reg  signed [39:0]  taps_x_lane13_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane13_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane13_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane13_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane13_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane13_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane13_times_57;
+  reg  signed [26:0]  taps_x_lane13_times_7737;
+  reg  signed [26:0]  taps_x_lane13_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane13_times_7737_d2;
+  reg  signed [36:0]  taps_x_lane13_times_minus_6500565;
+  reg  signed [39:0]  taps_x_lane13_times_55715149;
+  reg  signed [39:0]  taps_x_lane13_times_52567243;
+  reg  signed [39:0]  taps_x_lane13_times_minus_34766253;
+  reg  signed [33:0]  taps_x_lane13_times_minus_702011;
+  reg  signed [37:0]  taps_x_lane13_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane13_times_306433_d1;
+  always @(posedge clk) begin
     taps_x_lane13_times_5 <= {{{3{in_data_lane13[13]}}, in_data_lane13[13:2]} +
         {in_data_lane13[13], in_data_lane13}, in_data_lane13[1:0]};
     taps_x_lane13_times_minus_3 <= {{{2{in_data_lane13[13]}}, in_data_lane13[13:2]} -
@@ -3643,7 +3488,119 @@ module hllhc_matched__matched_filter (
         taps_x_lane13_times_minus_15_d1, taps_x_lane13_times_57[8:0]};
     taps_x_lane13_times_7737_d1 <= taps_x_lane13_times_7737;
     taps_x_lane13_times_7737_d2 <= taps_x_lane13_times_7737_d1;
-    in_data_lane14_d1 <= in_data_lane14;
+    taps_x_lane13_times_minus_6500565 <= {taps_x_lane13_times_minus_5510229[36:7] -
+        {{3{taps_x_lane13_times_7737_d2[26]}}, taps_x_lane13_times_7737_d2}, taps_x_lane13_times_minus_5510229[6:0]};
+    taps_x_lane13_times_55715149 <=
+        {{{3{taps_x_lane13_times_4902933_d1[36]}}, taps_x_lane13_times_4902933_d1[36:3]} +
+        taps_x_lane13_times_6351527, taps_x_lane13_times_4902933_d1[2:0]};
+    taps_x_lane13_times_52567243 <= {taps_x_lane13_times_minus_44733693_d1[39:3] +
+        taps_x_lane13_times_12162617[36:0], taps_x_lane13_times_minus_44733693_d1[2:0]};
+    taps_x_lane13_times_minus_34766253 <=
+        {{{3{taps_x_lane13_times_6351527_d2[36]}}, taps_x_lane13_times_6351527_d2[36:2]} +
+        taps_x_lane13_times_minus_10279445, taps_x_lane13_times_6351527_d2[1:0]};
+    taps_x_lane13_times_minus_702011 <=
+        {{taps_x_lane13_times_328721_d1[32], taps_x_lane13_times_328721_d1[32:2]} +
+        taps_x_lane13_times_minus_257683, taps_x_lane13_times_328721_d1[1:0]};
+    taps_x_lane13_times_minus_11129101 <= {taps_x_lane13_times_minus_10090013[37:4] +
+        {{4{taps_x_lane13_times_minus_64943_d1[29]}}, taps_x_lane13_times_minus_64943_d1}, taps_x_lane13_times_minus_10090013[3:0]};
+    taps_x_lane13_times_306433_d1 <= taps_x_lane13_times_306433;
+  end
+  initial begin taps_x_lane13_times_5 = 0; taps_x_lane13_times_minus_3 = 0;
+      taps_x_lane13_times_21 = 0; taps_x_lane13_times_93 = 0; taps_x_lane13_times_65 = 0;
+      taps_x_lane13_times_minus_15 = 0; taps_x_lane13_times_122945 = 0; taps_x_lane13_times_257 = 0;
+      taps_x_lane13_times_263425 = 0; taps_x_lane13_times_minus_31 = 0;
+      taps_x_lane13_times_minus_15_d1 = 0; taps_x_lane13_times_65505 = 0;
+      taps_x_lane13_times_4192305 = 0; taps_x_lane13_times_5_d1 = 0; taps_x_lane13_times_5_d2 = 0;
+      taps_x_lane13_times_1041 = 0; taps_x_lane13_times_minus_11883 = 0;
+      taps_x_lane13_times_328721 = 0; taps_x_lane13_times_122573 = 0;
+      taps_x_lane13_times_minus_257683 = 0; taps_x_lane13_times_328721_d1 = 0;
+      taps_x_lane13_times_122573_d1 = 0; taps_x_lane13_times_minus_5755375 = 0;
+      taps_x_lane13_times_minus_5510229 = 0; taps_x_lane13_times_minus_5755375_d1 = 0;
+      taps_x_lane13_times_306433 = 0; taps_x_lane13_times_4902933 = 0;
+      taps_x_lane13_times_4902933_d1 = 0; taps_x_lane13_times_65_d1 = 0; taps_x_lane13_times_37 = 0;
+      taps_x_lane13_times_8357 = 0; taps_x_lane13_times_1529381 = 0;
+      taps_x_lane13_times_1844171 = 0; taps_x_lane13_times_minus_131103 = 0;
+      taps_x_lane13_times_263425_d1 = 0; taps_x_lane13_times_minus_10616863 = 0;
+      taps_x_lane13_times_4110385 = 0; taps_x_lane13_times_minus_10090013 = 0;
+      taps_x_lane13_times_6351527 = 0; taps_x_lane13_times_40532771 = 0;
+      taps_x_lane13_times_6351527_d1 = 0; taps_x_lane13_times_minus_10279445 = 0;
+      taps_x_lane13_times_6351527_d2 = 0; taps_x_lane13_times_24865671 = 0;
+      taps_x_lane13_times_12162617 = 0; taps_x_lane13_times_minus_44733693 = 0;
+      taps_x_lane13_times_minus_44733693_d1 = 0; taps_x_lane13_times_minus_65535 = 0;
+      taps_x_lane13_times_minus_65535_d1 = 0; taps_x_lane13_times_minus_64943 = 0;
+      taps_x_lane13_times_minus_64943_d1 = 0; taps_x_lane13_times_57 = 0;
+      taps_x_lane13_times_7737 = 0; taps_x_lane13_times_7737_d1 = 0;
+      taps_x_lane13_times_7737_d2 = 0; taps_x_lane13_times_minus_6500565 = 0;
+      taps_x_lane13_times_55715149 = 0; taps_x_lane13_times_52567243 = 0;
+      taps_x_lane13_times_minus_34766253 = 0; taps_x_lane13_times_minus_702011 = 0;
+      taps_x_lane13_times_minus_11129101 = 0; taps_x_lane13_times_306433_d1 = 0; end
+
+  // taps: the multiples of x_lane14; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane14_times_5;
+  reg  signed [15:0]  taps_x_lane14_times_minus_3;
+  reg  signed [18:0]  taps_x_lane14_times_21;
+  reg  signed [20:0]  taps_x_lane14_times_93;
+  reg  signed [20:0]  taps_x_lane14_times_65;
+  reg  signed [17:0]  taps_x_lane14_times_minus_15;
+  reg  signed [30:0]  taps_x_lane14_times_122945;
+  reg  signed [22:0]  taps_x_lane14_times_257;
+  reg  signed [32:0]  taps_x_lane14_times_263425;
+  reg  signed [18:0]  taps_x_lane14_times_minus_31;
+  reg  signed [17:0]  taps_x_lane14_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane14_times_65505;
+  reg  signed [35:0]  taps_x_lane14_times_4192305;
+  reg  signed [16:0]  taps_x_lane14_times_5_d1;
+  reg  signed [16:0]  taps_x_lane14_times_5_d2;
+  reg  signed [24:0]  taps_x_lane14_times_1041;
+  reg  signed [27:0]  taps_x_lane14_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane14_times_328721;
+  reg  signed [30:0]  taps_x_lane14_times_122573;
+  reg  signed [31:0]  taps_x_lane14_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane14_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane14_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane14_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane14_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane14_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane14_times_306433;
+  reg  signed [36:0]  taps_x_lane14_times_4902933;
+  reg  signed [36:0]  taps_x_lane14_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane14_times_65_d1;
+  reg  signed [19:0]  taps_x_lane14_times_37;
+  reg  signed [27:0]  taps_x_lane14_times_8357;
+  reg  signed [34:0]  taps_x_lane14_times_1529381;
+  reg  signed [34:0]  taps_x_lane14_times_1844171;
+  reg  signed [31:0]  taps_x_lane14_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane14_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane14_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane14_times_4110385;
+  reg  signed [37:0]  taps_x_lane14_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane14_times_6351527;
+  reg  signed [39:0]  taps_x_lane14_times_40532771;
+  reg  signed [36:0]  taps_x_lane14_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane14_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane14_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane14_times_24865671;
+  reg  signed [37:0]  taps_x_lane14_times_12162617;
+  reg  signed [39:0]  taps_x_lane14_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane14_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane14_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane14_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane14_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane14_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane14_times_57;
+  reg  signed [26:0]  taps_x_lane14_times_7737;
+  reg  signed [26:0]  taps_x_lane14_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane14_times_7737_d2;
+  reg  signed [33:0]  taps_x_lane14_times_minus_702011;
+  reg  signed [27:0]  taps_x_lane14_times_minus_11883_d1;
+  reg  signed [36:0]  taps_x_lane14_times_minus_6500565;
+  reg  signed [39:0]  taps_x_lane14_times_55715149;
+  reg  signed [39:0]  taps_x_lane14_times_52567243;
+  reg  signed [37:0]  taps_x_lane14_times_minus_10090013_d1;
+  reg  signed [39:0]  taps_x_lane14_times_minus_34766253;
+  reg  signed [37:0]  taps_x_lane14_times_minus_11129101;
+  reg  signed [32:0]  taps_x_lane14_times_306433_d1;
+  always @(posedge clk) begin
     taps_x_lane14_times_5 <= {{{3{in_data_lane14[13]}}, in_data_lane14[13:2]} +
         {in_data_lane14[13], in_data_lane14}, in_data_lane14[1:0]};
     taps_x_lane14_times_minus_3 <= {{{2{in_data_lane14[13]}}, in_data_lane14[13:2]} -
@@ -3753,7 +3710,129 @@ module hllhc_matched__matched_filter (
         taps_x_lane14_times_minus_15_d1, taps_x_lane14_times_57[8:0]};
     taps_x_lane14_times_7737_d1 <= taps_x_lane14_times_7737;
     taps_x_lane14_times_7737_d2 <= taps_x_lane14_times_7737_d1;
-    in_data_lane15_d1 <= in_data_lane15;
+    taps_x_lane14_times_minus_702011 <=
+        {{taps_x_lane14_times_328721_d1[32], taps_x_lane14_times_328721_d1[32:2]} +
+        taps_x_lane14_times_minus_257683, taps_x_lane14_times_328721_d1[1:0]};
+    taps_x_lane14_times_minus_11883_d1 <= taps_x_lane14_times_minus_11883;
+    taps_x_lane14_times_minus_6500565 <= {taps_x_lane14_times_minus_5510229[36:7] -
+        {{3{taps_x_lane14_times_7737_d2[26]}}, taps_x_lane14_times_7737_d2}, taps_x_lane14_times_minus_5510229[6:0]};
+    taps_x_lane14_times_55715149 <=
+        {{{3{taps_x_lane14_times_4902933_d1[36]}}, taps_x_lane14_times_4902933_d1[36:3]} +
+        taps_x_lane14_times_6351527, taps_x_lane14_times_4902933_d1[2:0]};
+    taps_x_lane14_times_52567243 <= {taps_x_lane14_times_minus_44733693_d1[39:3] +
+        taps_x_lane14_times_12162617[36:0], taps_x_lane14_times_minus_44733693_d1[2:0]};
+    taps_x_lane14_times_minus_10090013_d1 <= taps_x_lane14_times_minus_10090013;
+    taps_x_lane14_times_minus_34766253 <=
+        {{{3{taps_x_lane14_times_6351527_d2[36]}}, taps_x_lane14_times_6351527_d2[36:2]} +
+        taps_x_lane14_times_minus_10279445, taps_x_lane14_times_6351527_d2[1:0]};
+    taps_x_lane14_times_minus_11129101 <= {taps_x_lane14_times_minus_10090013[37:4] +
+        {{4{taps_x_lane14_times_minus_64943_d1[29]}}, taps_x_lane14_times_minus_64943_d1}, taps_x_lane14_times_minus_10090013[3:0]};
+    taps_x_lane14_times_306433_d1 <= taps_x_lane14_times_306433;
+  end
+  initial begin taps_x_lane14_times_5 = 0; taps_x_lane14_times_minus_3 = 0;
+      taps_x_lane14_times_21 = 0; taps_x_lane14_times_93 = 0; taps_x_lane14_times_65 = 0;
+      taps_x_lane14_times_minus_15 = 0; taps_x_lane14_times_122945 = 0; taps_x_lane14_times_257 = 0;
+      taps_x_lane14_times_263425 = 0; taps_x_lane14_times_minus_31 = 0;
+      taps_x_lane14_times_minus_15_d1 = 0; taps_x_lane14_times_65505 = 0;
+      taps_x_lane14_times_4192305 = 0; taps_x_lane14_times_5_d1 = 0; taps_x_lane14_times_5_d2 = 0;
+      taps_x_lane14_times_1041 = 0; taps_x_lane14_times_minus_11883 = 0;
+      taps_x_lane14_times_328721 = 0; taps_x_lane14_times_122573 = 0;
+      taps_x_lane14_times_minus_257683 = 0; taps_x_lane14_times_328721_d1 = 0;
+      taps_x_lane14_times_122573_d1 = 0; taps_x_lane14_times_minus_5755375 = 0;
+      taps_x_lane14_times_minus_5510229 = 0; taps_x_lane14_times_minus_5755375_d1 = 0;
+      taps_x_lane14_times_306433 = 0; taps_x_lane14_times_4902933 = 0;
+      taps_x_lane14_times_4902933_d1 = 0; taps_x_lane14_times_65_d1 = 0; taps_x_lane14_times_37 = 0;
+      taps_x_lane14_times_8357 = 0; taps_x_lane14_times_1529381 = 0;
+      taps_x_lane14_times_1844171 = 0; taps_x_lane14_times_minus_131103 = 0;
+      taps_x_lane14_times_263425_d1 = 0; taps_x_lane14_times_minus_10616863 = 0;
+      taps_x_lane14_times_4110385 = 0; taps_x_lane14_times_minus_10090013 = 0;
+      taps_x_lane14_times_6351527 = 0; taps_x_lane14_times_40532771 = 0;
+      taps_x_lane14_times_6351527_d1 = 0; taps_x_lane14_times_minus_10279445 = 0;
+      taps_x_lane14_times_6351527_d2 = 0; taps_x_lane14_times_24865671 = 0;
+      taps_x_lane14_times_12162617 = 0; taps_x_lane14_times_minus_44733693 = 0;
+      taps_x_lane14_times_minus_44733693_d1 = 0; taps_x_lane14_times_minus_65535 = 0;
+      taps_x_lane14_times_minus_65535_d1 = 0; taps_x_lane14_times_minus_64943 = 0;
+      taps_x_lane14_times_minus_64943_d1 = 0; taps_x_lane14_times_57 = 0;
+      taps_x_lane14_times_7737 = 0; taps_x_lane14_times_7737_d1 = 0;
+      taps_x_lane14_times_7737_d2 = 0; taps_x_lane14_times_minus_702011 = 0;
+      taps_x_lane14_times_minus_11883_d1 = 0; taps_x_lane14_times_minus_6500565 = 0;
+      taps_x_lane14_times_55715149 = 0; taps_x_lane14_times_52567243 = 0;
+      taps_x_lane14_times_minus_10090013_d1 = 0; taps_x_lane14_times_minus_34766253 = 0;
+      taps_x_lane14_times_minus_11129101 = 0; taps_x_lane14_times_306433_d1 = 0; end
+
+  // taps: the multiples of x_lane15; a sign or a power of two costs no logic
+  reg  signed [16:0]  taps_x_lane15_times_5;
+  reg  signed [15:0]  taps_x_lane15_times_minus_3;
+  reg  signed [18:0]  taps_x_lane15_times_21;
+  reg  signed [20:0]  taps_x_lane15_times_93;
+  reg  signed [20:0]  taps_x_lane15_times_65;
+  reg  signed [17:0]  taps_x_lane15_times_minus_15;
+  reg  signed [30:0]  taps_x_lane15_times_122945;
+  reg  signed [22:0]  taps_x_lane15_times_257;
+  reg  signed [32:0]  taps_x_lane15_times_263425;
+  reg  signed [18:0]  taps_x_lane15_times_minus_31;
+  reg  signed [17:0]  taps_x_lane15_times_minus_15_d1;
+  reg  signed [29:0]  taps_x_lane15_times_65505;
+  reg  signed [35:0]  taps_x_lane15_times_4192305;
+  reg  signed [16:0]  taps_x_lane15_times_5_d1;
+  reg  signed [16:0]  taps_x_lane15_times_5_d2;
+  reg  signed [24:0]  taps_x_lane15_times_1041;
+  reg  signed [27:0]  taps_x_lane15_times_minus_11883;
+  reg  signed [32:0]  taps_x_lane15_times_328721;
+  reg  signed [30:0]  taps_x_lane15_times_122573;
+  reg  signed [31:0]  taps_x_lane15_times_minus_257683;
+  reg  signed [32:0]  taps_x_lane15_times_328721_d1;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d1;
+  reg  signed [36:0]  taps_x_lane15_times_minus_5755375;
+  reg  signed [36:0]  taps_x_lane15_times_minus_5510229;
+  reg  signed [36:0]  taps_x_lane15_times_minus_5755375_d1;
+  reg  signed [32:0]  taps_x_lane15_times_306433;
+  reg  signed [36:0]  taps_x_lane15_times_4902933;
+  reg  signed [36:0]  taps_x_lane15_times_4902933_d1;
+  reg  signed [20:0]  taps_x_lane15_times_65_d1;
+  reg  signed [19:0]  taps_x_lane15_times_37;
+  reg  signed [27:0]  taps_x_lane15_times_8357;
+  reg  signed [34:0]  taps_x_lane15_times_1529381;
+  reg  signed [34:0]  taps_x_lane15_times_1844171;
+  reg  signed [31:0]  taps_x_lane15_times_minus_131103;
+  reg  signed [32:0]  taps_x_lane15_times_263425_d1;
+  reg  signed [37:0]  taps_x_lane15_times_minus_10616863;
+  reg  signed [35:0]  taps_x_lane15_times_4110385;
+  reg  signed [37:0]  taps_x_lane15_times_minus_10090013;
+  reg  signed [36:0]  taps_x_lane15_times_6351527;
+  reg  signed [39:0]  taps_x_lane15_times_40532771;
+  reg  signed [36:0]  taps_x_lane15_times_6351527_d1;
+  reg  signed [37:0]  taps_x_lane15_times_minus_10279445;
+  reg  signed [36:0]  taps_x_lane15_times_6351527_d2;
+  reg  signed [38:0]  taps_x_lane15_times_24865671;
+  reg  signed [37:0]  taps_x_lane15_times_12162617;
+  reg  signed [39:0]  taps_x_lane15_times_minus_44733693;
+  reg  signed [39:0]  taps_x_lane15_times_minus_44733693_d1;
+  reg  signed [29:0]  taps_x_lane15_times_minus_65535;
+  reg  signed [29:0]  taps_x_lane15_times_minus_65535_d1;
+  reg  signed [29:0]  taps_x_lane15_times_minus_64943;
+  reg  signed [29:0]  taps_x_lane15_times_minus_64943_d1;
+  reg  signed [19:0]  taps_x_lane15_times_57;
+  reg  signed [26:0]  taps_x_lane15_times_7737;
+  reg  signed [26:0]  taps_x_lane15_times_7737_d1;
+  reg  signed [26:0]  taps_x_lane15_times_7737_d2;
+  reg  signed [37:0]  taps_x_lane15_times_minus_11129101;
+  reg  signed [33:0]  taps_x_lane15_times_minus_702011;
+  reg  signed [27:0]  taps_x_lane15_times_minus_11883_d1;
+  reg  signed [36:0]  taps_x_lane15_times_minus_6500565;
+  reg  signed [39:0]  taps_x_lane15_times_55715149;
+  reg  signed [39:0]  taps_x_lane15_times_52567243;
+  reg  signed [39:0]  taps_x_lane15_times_52567243_d1;
+  reg  signed [35:0]  taps_x_lane15_times_4110385_d1;
+  reg  signed [39:0]  taps_x_lane15_times_minus_34766253;
+  reg  signed [37:0]  taps_x_lane15_times_minus_10090013_d1;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d2;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d3;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d4;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d5;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d6;
+  reg  signed [30:0]  taps_x_lane15_times_122573_d7;
+  always @(posedge clk) begin
     taps_x_lane15_times_5 <= {{{3{in_data_lane15[13]}}, in_data_lane15[13:2]} +
         {in_data_lane15[13], in_data_lane15}, in_data_lane15[1:0]};
     taps_x_lane15_times_minus_3 <= {{{2{in_data_lane15[13]}}, in_data_lane15[13:2]} -
@@ -3863,29 +3942,116 @@ module hllhc_matched__matched_filter (
         taps_x_lane15_times_minus_15_d1, taps_x_lane15_times_57[8:0]};
     taps_x_lane15_times_7737_d1 <= taps_x_lane15_times_7737;
     taps_x_lane15_times_7737_d2 <= taps_x_lane15_times_7737_d1;
+    taps_x_lane15_times_minus_11129101 <= {taps_x_lane15_times_minus_10090013[37:4] +
+        {{4{taps_x_lane15_times_minus_64943_d1[29]}}, taps_x_lane15_times_minus_64943_d1}, taps_x_lane15_times_minus_10090013[3:0]};
+    taps_x_lane15_times_minus_702011 <=
+        {{taps_x_lane15_times_328721_d1[32], taps_x_lane15_times_328721_d1[32:2]} +
+        taps_x_lane15_times_minus_257683, taps_x_lane15_times_328721_d1[1:0]};
+    taps_x_lane15_times_minus_11883_d1 <= taps_x_lane15_times_minus_11883;
+    taps_x_lane15_times_minus_6500565 <= {taps_x_lane15_times_minus_5510229[36:7] -
+        {{3{taps_x_lane15_times_7737_d2[26]}}, taps_x_lane15_times_7737_d2}, taps_x_lane15_times_minus_5510229[6:0]};
+    taps_x_lane15_times_55715149 <=
+        {{{3{taps_x_lane15_times_4902933_d1[36]}}, taps_x_lane15_times_4902933_d1[36:3]} +
+        taps_x_lane15_times_6351527, taps_x_lane15_times_4902933_d1[2:0]};
+    taps_x_lane15_times_52567243 <= {taps_x_lane15_times_minus_44733693_d1[39:3] +
+        taps_x_lane15_times_12162617[36:0], taps_x_lane15_times_minus_44733693_d1[2:0]};
+    taps_x_lane15_times_52567243_d1 <= taps_x_lane15_times_52567243;
+    taps_x_lane15_times_4110385_d1 <= taps_x_lane15_times_4110385;
+    taps_x_lane15_times_minus_34766253 <=
+        {{{3{taps_x_lane15_times_6351527_d2[36]}}, taps_x_lane15_times_6351527_d2[36:2]} +
+        taps_x_lane15_times_minus_10279445, taps_x_lane15_times_6351527_d2[1:0]};
+    taps_x_lane15_times_minus_10090013_d1 <= taps_x_lane15_times_minus_10090013;
+    taps_x_lane15_times_122573_d2 <= taps_x_lane15_times_122573_d1;
+    taps_x_lane15_times_122573_d3 <= taps_x_lane15_times_122573_d2;
+    taps_x_lane15_times_122573_d4 <= taps_x_lane15_times_122573_d3;
+    taps_x_lane15_times_122573_d5 <= taps_x_lane15_times_122573_d4;
+    taps_x_lane15_times_122573_d6 <= taps_x_lane15_times_122573_d5;
+    taps_x_lane15_times_122573_d7 <= taps_x_lane15_times_122573_d6;
+  end
+  initial begin taps_x_lane15_times_5 = 0; taps_x_lane15_times_minus_3 = 0;
+      taps_x_lane15_times_21 = 0; taps_x_lane15_times_93 = 0; taps_x_lane15_times_65 = 0;
+      taps_x_lane15_times_minus_15 = 0; taps_x_lane15_times_122945 = 0; taps_x_lane15_times_257 = 0;
+      taps_x_lane15_times_263425 = 0; taps_x_lane15_times_minus_31 = 0;
+      taps_x_lane15_times_minus_15_d1 = 0; taps_x_lane15_times_65505 = 0;
+      taps_x_lane15_times_4192305 = 0; taps_x_lane15_times_5_d1 = 0; taps_x_lane15_times_5_d2 = 0;
+      taps_x_lane15_times_1041 = 0; taps_x_lane15_times_minus_11883 = 0;
+      taps_x_lane15_times_328721 = 0; taps_x_lane15_times_122573 = 0;
+      taps_x_lane15_times_minus_257683 = 0; taps_x_lane15_times_328721_d1 = 0;
+      taps_x_lane15_times_122573_d1 = 0; taps_x_lane15_times_minus_5755375 = 0;
+      taps_x_lane15_times_minus_5510229 = 0; taps_x_lane15_times_minus_5755375_d1 = 0;
+      taps_x_lane15_times_306433 = 0; taps_x_lane15_times_4902933 = 0;
+      taps_x_lane15_times_4902933_d1 = 0; taps_x_lane15_times_65_d1 = 0; taps_x_lane15_times_37 = 0;
+      taps_x_lane15_times_8357 = 0; taps_x_lane15_times_1529381 = 0;
+      taps_x_lane15_times_1844171 = 0; taps_x_lane15_times_minus_131103 = 0;
+      taps_x_lane15_times_263425_d1 = 0; taps_x_lane15_times_minus_10616863 = 0;
+      taps_x_lane15_times_4110385 = 0; taps_x_lane15_times_minus_10090013 = 0;
+      taps_x_lane15_times_6351527 = 0; taps_x_lane15_times_40532771 = 0;
+      taps_x_lane15_times_6351527_d1 = 0; taps_x_lane15_times_minus_10279445 = 0;
+      taps_x_lane15_times_6351527_d2 = 0; taps_x_lane15_times_24865671 = 0;
+      taps_x_lane15_times_12162617 = 0; taps_x_lane15_times_minus_44733693 = 0;
+      taps_x_lane15_times_minus_44733693_d1 = 0; taps_x_lane15_times_minus_65535 = 0;
+      taps_x_lane15_times_minus_65535_d1 = 0; taps_x_lane15_times_minus_64943 = 0;
+      taps_x_lane15_times_minus_64943_d1 = 0; taps_x_lane15_times_57 = 0;
+      taps_x_lane15_times_7737 = 0; taps_x_lane15_times_7737_d1 = 0;
+      taps_x_lane15_times_7737_d2 = 0; taps_x_lane15_times_minus_11129101 = 0;
+      taps_x_lane15_times_minus_702011 = 0; taps_x_lane15_times_minus_11883_d1 = 0;
+      taps_x_lane15_times_minus_6500565 = 0; taps_x_lane15_times_55715149 = 0;
+      taps_x_lane15_times_52567243 = 0; taps_x_lane15_times_52567243_d1 = 0;
+      taps_x_lane15_times_4110385_d1 = 0; taps_x_lane15_times_minus_34766253 = 0;
+      taps_x_lane15_times_minus_10090013_d1 = 0; taps_x_lane15_times_122573_d2 = 0;
+      taps_x_lane15_times_122573_d3 = 0; taps_x_lane15_times_122573_d4 = 0;
+      taps_x_lane15_times_122573_d5 = 0; taps_x_lane15_times_122573_d6 = 0;
+      taps_x_lane15_times_122573_d7 = 0; end
+
+  // taps_lane0: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane0_link1_part1;
+  reg  signed [36:0]  taps_lane0_link1_part2;
+  reg  signed [38:0]  taps_lane0_link1_part3;
+  reg  signed [38:0]  taps_lane0_link1_part3_d1;
+  reg  signed [37:0]  taps_lane0_link1_part4;
+  reg  signed [38:0]  taps_lane0_link1_part5;
+  reg  signed [39:0]  taps_lane0_link1_part7;
+  reg  signed [40:0]  taps_lane0_link1_part6;
+  reg  signed [40:0]  taps_lane0_link1_part8;
+  reg  signed [40:0]  taps_lane0_link1_part9;
+  reg  signed [40:0]  taps_lane0_link1_part10;
+  reg  signed [41:0]  taps_lane0_link1_part11;
+  reg  signed [41:0]  taps_lane0_link1_part12;
+  reg  signed [41:0]  taps_lane0_link1_part13;
+  reg  signed [34:0]  taps_lane0_link2_part1;
+  reg  signed [35:0]  taps_lane0_link2_part2;
+  reg  signed [37:0]  taps_lane0_link2_part4;
+  reg  signed [38:0]  taps_lane0_link2_part3;
+  reg  signed [38:0]  taps_lane0_link2_part3_d1;
+  reg  signed [35:0]  taps_lane0_link2_part5;
+  reg  signed [39:0]  taps_lane0_link2_part6;
+  reg  signed [38:0]  taps_lane0_link2_part7;
+  reg  signed [40:0]  taps_lane0_link2_part8;
+  reg  signed [40:0]  taps_lane0_link2_part9;
+  reg  signed [40:0]  taps_lane0_link2_part10;
+  reg  signed [40:0]  taps_lane0_link2_part11;
+  reg  signed [41:0]  taps_lane0_link2_part12;
+  reg  signed [40:0]  taps_lane0_link2_part13;
+  reg  signed [41:0]  taps_lane0_link2_part14;
+  reg  signed [42:0]  taps_lane0_link2;
+  reg  signed [42:0]  taps_lane0_sum2;
+  reg  signed [42:0]  taps_lane0_link1;
+  reg  signed [43:0]  taps_lane0_sum1;
+  reg  signed [43:0]  taps_lane0_sum0;
+  reg  signed [43:0]  taps_lane0_sum0_d1;
+  always @(posedge clk) begin
     taps_lane0_link1_part1 <= {taps_x_lane13_times_minus_11883, 7'd0} -
         {{2{taps_x_lane15_times_306433[32]}}, taps_x_lane15_times_306433};
-    taps_x_lane10_times_minus_10090013_d1 <= taps_x_lane10_times_minus_10090013;
-    taps_x_lane14_times_minus_702011 <=
-        {{taps_x_lane14_times_328721_d1[32], taps_x_lane14_times_328721_d1[32:2]} +
-        taps_x_lane14_times_minus_257683, taps_x_lane14_times_328721_d1[1:0]};
     taps_lane0_link1_part2 <= {{{2{taps_lane0_link1_part1[34]}}, taps_lane0_link1_part1[34:1]} -
         {taps_x_lane12_times_1529381[34], taps_x_lane12_times_1529381}, taps_lane0_link1_part1[0]};
-    taps_x_lane1_times_minus_11129101 <= {taps_x_lane1_times_minus_10090013[37:4] +
-        {{4{taps_x_lane1_times_minus_64943_d1[29]}}, taps_x_lane1_times_minus_64943_d1}, taps_x_lane1_times_minus_10090013[3:0]};
     taps_lane0_link1_part3 <=
         {{{2{taps_x_lane11_times_minus_5755375[36]}}, taps_x_lane11_times_minus_5755375[36:2]} -
         {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385}, taps_x_lane11_times_minus_5755375[1:0]};
     taps_lane0_link1_part3_d1 <= taps_lane0_link1_part3;
-    taps_x_lane3_times_minus_6500565 <= {taps_x_lane3_times_minus_5510229[36:7] -
-        {{3{taps_x_lane3_times_7737_d2[26]}}, taps_x_lane3_times_7737_d2}, taps_x_lane3_times_minus_5510229[6:0]};
     taps_lane0_link1_part4 <= taps_x_lane10_times_minus_10090013_d1 +
         {{4{taps_x_lane14_times_minus_702011[33]}}, taps_x_lane14_times_minus_702011};
     taps_lane0_link1_part5 <= {{{2{taps_lane0_link1_part2[36]}}, taps_lane0_link1_part2[36:1]} +
         taps_x_lane1_times_minus_11129101, taps_lane0_link1_part2[0]};
-    taps_x_lane4_times_55715149 <=
-        {{{3{taps_x_lane4_times_4902933_d1[36]}}, taps_x_lane4_times_4902933_d1[36:3]} +
-        taps_x_lane4_times_6351527, taps_x_lane4_times_4902933_d1[2:0]};
     taps_lane0_link1_part7 <= {{2{taps_lane0_link1_part4[37]}}, taps_lane0_link1_part4} -
         {taps_x_lane8_times_24865671[38], taps_x_lane8_times_24865671};
     taps_lane0_link1_part6 <= {{{2{taps_lane0_link1_part3_d1[38]}}, taps_lane0_link1_part3_d1[38:3]}
@@ -3895,31 +4061,20 @@ module hllhc_matched__matched_filter (
         {taps_x_lane6_times_minus_44733693[39], taps_x_lane6_times_minus_44733693};
     taps_lane0_link1_part9 <= {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149} +
         {taps_x_lane2_times_40532771[39], taps_x_lane2_times_40532771};
-    taps_x_lane7_times_minus_34766253 <=
-        {{{3{taps_x_lane7_times_6351527_d2[36]}}, taps_x_lane7_times_6351527_d2[36:2]} +
-        taps_x_lane7_times_minus_10279445, taps_x_lane7_times_6351527_d2[1:0]};
     taps_lane0_link1_part10 <= {taps_lane0_link1_part7[39], taps_lane0_link1_part7} +
         taps_lane0_link1_part6;
     taps_lane0_link1_part11 <= {taps_lane0_link1_part8[40], taps_lane0_link1_part8} -
         {taps_lane0_link1_part9[40], taps_lane0_link1_part9};
-    taps_x_lane5_times_52567243 <= {taps_x_lane5_times_minus_44733693_d1[39:3] +
-        taps_x_lane5_times_12162617[36:0], taps_x_lane5_times_minus_44733693_d1[2:0]};
     taps_lane0_link1_part12 <=
         {{2{taps_x_lane7_times_minus_34766253[39]}}, taps_x_lane7_times_minus_34766253} +
         {taps_lane0_link1_part10[40], taps_lane0_link1_part10};
     taps_lane0_link1_part13 <= taps_lane0_link1_part11 -
         {{2{taps_x_lane5_times_52567243[39]}}, taps_x_lane5_times_52567243};
-    taps_x_lane1_times_306433_d1 <= taps_x_lane1_times_306433;
     taps_lane0_link2_part1 <= {{{4{taps_x_lane0_times_122573[30]}}, taps_x_lane0_times_122573[30:7]}
         - taps_x_lane3_times_minus_11883, taps_x_lane0_times_122573[6:0]};
     taps_lane0_link2_part2 <=
         {{{3{taps_x_lane1_times_306433_d1[32]}}, taps_x_lane1_times_306433_d1[32:1]} +
         taps_x_lane4_times_1529381, taps_x_lane1_times_306433_d1[0]};
-    taps_x_lane2_times_minus_702011 <=
-        {{taps_x_lane2_times_328721_d1[32], taps_x_lane2_times_328721_d1[32:2]} +
-        taps_x_lane2_times_minus_257683, taps_x_lane2_times_328721_d1[1:0]};
-    taps_x_lane15_times_minus_11129101 <= {taps_x_lane15_times_minus_10090013[37:4] +
-        {{4{taps_x_lane15_times_minus_64943_d1[29]}}, taps_x_lane15_times_minus_64943_d1}, taps_x_lane15_times_minus_10090013[3:0]};
     taps_lane0_link2_part4 <=
         {taps_x_lane5_times_minus_5755375[36], taps_x_lane5_times_minus_5755375} +
         taps_x_lane6_times_minus_10090013;
@@ -3928,11 +4083,6 @@ module hllhc_matched__matched_filter (
     taps_lane0_link2_part3_d1 <= taps_lane0_link2_part3;
     taps_lane0_link2_part5 <= taps_lane0_link2_part2 -
         {{2{taps_x_lane2_times_minus_702011[33]}}, taps_x_lane2_times_minus_702011};
-    taps_x_lane13_times_minus_6500565 <= {taps_x_lane13_times_minus_5510229[36:7] -
-        {{3{taps_x_lane13_times_7737_d2[26]}}, taps_x_lane13_times_7737_d2}, taps_x_lane13_times_minus_5510229[6:0]};
-    taps_x_lane12_times_55715149 <=
-        {{{3{taps_x_lane12_times_4902933_d1[36]}}, taps_x_lane12_times_4902933_d1[36:3]} +
-        taps_x_lane12_times_6351527, taps_x_lane12_times_4902933_d1[2:0]};
     taps_lane0_link2_part6 <= {{{2{taps_lane0_link2_part4[37]}}, taps_lane0_link2_part4[37:1]} +
         {taps_x_lane15_times_minus_11129101[37], taps_x_lane15_times_minus_11129101}, taps_lane0_link2_part4[0]};
     taps_lane0_link2_part7 <= taps_lane0_link2_part3_d1 +
@@ -3947,11 +4097,6 @@ module hllhc_matched__matched_filter (
         {taps_lane0_link2_part6[39], taps_lane0_link2_part6};
     taps_lane0_link2_part11 <= {{2{taps_lane0_link2_part7[38]}}, taps_lane0_link2_part7} +
         taps_lane0_link2_part8;
-    taps_x_lane9_times_minus_34766253 <=
-        {{{3{taps_x_lane9_times_6351527_d2[36]}}, taps_x_lane9_times_6351527_d2[36:2]} +
-        taps_x_lane9_times_minus_10279445, taps_x_lane9_times_6351527_d2[1:0]};
-    taps_x_lane11_times_52567243 <= {taps_x_lane11_times_minus_44733693_d1[39:3] +
-        taps_x_lane11_times_12162617[36:0], taps_x_lane11_times_minus_44733693_d1[2:0]};
     taps_lane0_link2_part12 <= {taps_lane0_link2_part9[40], taps_lane0_link2_part9} -
         {taps_lane0_link2_part10[40], taps_lane0_link2_part10};
     taps_lane0_link2_part13 <= taps_lane0_link2_part11 -
@@ -3960,48 +4105,87 @@ module hllhc_matched__matched_filter (
         + taps_lane0_link2_part12;
     taps_lane0_link2 <= {{2{taps_lane0_link2_part13[40]}}, taps_lane0_link2_part13} +
         {taps_lane0_link2_part14[41], taps_lane0_link2_part14};
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
     taps_lane0_link1 <= {taps_lane0_link1_part12[41], taps_lane0_link1_part12} +
         {taps_lane0_link1_part13[41], taps_lane0_link1_part13};
-    taps_x_lane0_times_122573_d2 <= taps_x_lane0_times_122573_d1;
-    taps_x_lane0_times_122573_d3 <= taps_x_lane0_times_122573_d2;
-    taps_x_lane0_times_122573_d4 <= taps_x_lane0_times_122573_d3;
-    taps_x_lane0_times_122573_d5 <= taps_x_lane0_times_122573_d4;
-    taps_x_lane0_times_122573_d6 <= taps_x_lane0_times_122573_d5;
-    taps_x_lane0_times_122573_d7 <= taps_x_lane0_times_122573_d6;
-    taps_x_lane14_times_minus_11883_d1 <= taps_x_lane14_times_minus_11883;
-    taps_x_lane11_times_minus_10090013_d1 <= taps_x_lane11_times_minus_10090013;
-    taps_x_lane15_times_minus_702011 <=
-        {{taps_x_lane15_times_328721_d1[32], taps_x_lane15_times_328721_d1[32:2]} +
-        taps_x_lane15_times_minus_257683, taps_x_lane15_times_328721_d1[1:0]};
+    taps_lane0_sum0_d1 <= taps_lane0_sum0;
+    if (in_valid_d10) begin
+      taps_lane0_sum2 <= taps_lane0_link2;
+      taps_lane0_sum1 <= {taps_lane0_sum2[42], taps_lane0_sum2} +
+          {taps_lane0_link1[42], taps_lane0_link1};
+      taps_lane0_sum0 <= taps_lane0_sum1 -
+          {{13{taps_x_lane0_times_122573_d7[30]}}, taps_x_lane0_times_122573_d7};
+    end
+    if (rst) begin
+      taps_lane0_sum2 <= 43'd0;
+      taps_lane0_sum1 <= 44'd0;
+      taps_lane0_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane0_link1_part1 = 0; taps_lane0_link1_part2 = 0; taps_lane0_link1_part3 = 0;
+      taps_lane0_link1_part3_d1 = 0; taps_lane0_link1_part4 = 0; taps_lane0_link1_part5 = 0;
+      taps_lane0_link1_part7 = 0; taps_lane0_link1_part6 = 0; taps_lane0_link1_part8 = 0;
+      taps_lane0_link1_part9 = 0; taps_lane0_link1_part10 = 0; taps_lane0_link1_part11 = 0;
+      taps_lane0_link1_part12 = 0; taps_lane0_link1_part13 = 0; taps_lane0_link2_part1 = 0;
+      taps_lane0_link2_part2 = 0; taps_lane0_link2_part4 = 0; taps_lane0_link2_part3 = 0;
+      taps_lane0_link2_part3_d1 = 0; taps_lane0_link2_part5 = 0; taps_lane0_link2_part6 = 0;
+      taps_lane0_link2_part7 = 0; taps_lane0_link2_part8 = 0; taps_lane0_link2_part9 = 0;
+      taps_lane0_link2_part10 = 0; taps_lane0_link2_part11 = 0; taps_lane0_link2_part12 = 0;
+      taps_lane0_link2_part13 = 0; taps_lane0_link2_part14 = 0; taps_lane0_link2 = 0;
+      taps_lane0_sum2 = 0; taps_lane0_link1 = 0; taps_lane0_sum1 = 0; taps_lane0_sum0 = 0;
+      taps_lane0_sum0_d1 = 0; end
+
+  // taps_lane1: the chain of sums; sumK holds what is due K beats later
+  reg  signed [35:0]  taps_lane1_link1_part1;
+  reg  signed [38:0]  taps_lane1_link1_part2;
+  reg  signed [37:0]  taps_lane1_link1_part3;
+  reg  signed [37:0]  taps_lane1_link1_part4;
+  reg  signed [39:0]  taps_lane1_link1_part5;
+  reg  signed [39:0]  taps_lane1_link1_part6;
+  reg  signed [39:0]  taps_lane1_link1_part7;
+  reg  signed [40:0]  taps_lane1_link1_part8;
+  reg  signed [40:0]  taps_lane1_link1_part9;
+  reg  signed [40:0]  taps_lane1_link1_part10;
+  reg  signed [41:0]  taps_lane1_link1_part11;
+  reg  signed [41:0]  taps_lane1_link1_part12;
+  reg  signed [41:0]  taps_lane1_link1_part13;
+  reg  signed [34:0]  taps_lane1_link2_part1;
+  reg  signed [35:0]  taps_lane1_link2_part2;
+  reg  signed [38:0]  taps_lane1_link2_part3;
+  reg  signed [37:0]  taps_lane1_link2_part4;
+  reg  signed [35:0]  taps_lane1_link2_part5;
+  reg  signed [39:0]  taps_lane1_link2_part6;
+  reg  signed [39:0]  taps_lane1_link2_part6_d1;
+  reg  signed [39:0]  taps_lane1_link2_part7;
+  reg  signed [39:0]  taps_lane1_link2_part8;
+  reg  signed [40:0]  taps_lane1_link2_part9;
+  reg  signed [40:0]  taps_lane1_link2_part10;
+  reg  signed [41:0]  taps_lane1_link2_part11;
+  reg  signed [40:0]  taps_lane1_link2_part12;
+  reg  signed [41:0]  taps_lane1_link2_part13;
+  reg  signed [42:0]  taps_lane1_link2;
+  reg  signed [42:0]  taps_lane1_sum2;
+  reg  signed [42:0]  taps_lane1_link1;
+  reg  signed [43:0]  taps_lane1_sum1;
+  reg  signed [32:0]  taps_lane1_link0;
+  reg  signed [32:0]  taps_lane1_link0_d1;
+  reg  signed [32:0]  taps_lane1_link0_d2;
+  reg  signed [32:0]  taps_lane1_link0_d3;
+  reg  signed [32:0]  taps_lane1_link0_d4;
+  reg  signed [32:0]  taps_lane1_link0_d5;
+  reg  signed [32:0]  taps_lane1_link0_d6;
+  reg  signed [43:0]  taps_lane1_sum0;
+  reg  signed [43:0]  taps_lane1_sum0_d1;
+  always @(posedge clk) begin
     taps_lane1_link1_part1 <=
         {{2{taps_x_lane14_times_minus_11883_d1[27]}}, taps_x_lane14_times_minus_11883_d1, 6'd0} -
         {taps_x_lane13_times_1529381[34], taps_x_lane13_times_1529381};
-    taps_x_lane2_times_minus_11129101 <= {taps_x_lane2_times_minus_10090013[37:4] +
-        {{4{taps_x_lane2_times_minus_64943_d1[29]}}, taps_x_lane2_times_minus_64943_d1}, taps_x_lane2_times_minus_10090013[3:0]};
     taps_lane1_link1_part2 <=
         {{{2{taps_x_lane12_times_minus_5755375[36]}}, taps_x_lane12_times_minus_5755375[36:2]} -
         {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385}, taps_x_lane12_times_minus_5755375[1:0]};
-    taps_x_lane0_times_minus_11129101 <= {taps_x_lane0_times_minus_10090013[37:4] +
-        {{4{taps_x_lane0_times_minus_64943_d1[29]}}, taps_x_lane0_times_minus_64943_d1}, taps_x_lane0_times_minus_10090013[3:0]};
-    taps_x_lane4_times_minus_6500565 <= {taps_x_lane4_times_minus_5510229[36:7] -
-        {{3{taps_x_lane4_times_7737_d2[26]}}, taps_x_lane4_times_7737_d2}, taps_x_lane4_times_minus_5510229[6:0]};
     taps_lane1_link1_part3 <= taps_x_lane11_times_minus_10090013_d1 +
         {{4{taps_x_lane15_times_minus_702011[33]}}, taps_x_lane15_times_minus_702011};
     taps_lane1_link1_part4 <= {{2{taps_lane1_link1_part1[35]}}, taps_lane1_link1_part1} +
         taps_x_lane2_times_minus_11129101;
-    taps_x_lane5_times_55715149 <=
-        {{{3{taps_x_lane5_times_4902933_d1[36]}}, taps_x_lane5_times_4902933_d1[36:3]} +
-        taps_x_lane5_times_6351527, taps_x_lane5_times_4902933_d1[2:0]};
     taps_lane1_link1_part5 <= {{taps_lane1_link1_part2[38], taps_lane1_link1_part2[38:1]} -
         {taps_x_lane0_times_minus_11129101[37], taps_x_lane0_times_minus_11129101}, taps_lane1_link1_part2[0]};
     taps_lane1_link1_part6 <= {{{2{taps_lane1_link1_part3[37]}}, taps_lane1_link1_part3[37:3]} +
@@ -4013,29 +4197,20 @@ module hllhc_matched__matched_filter (
         {taps_x_lane5_times_55715149[39], taps_x_lane5_times_55715149};
     taps_lane1_link1_part9 <= {taps_lane1_link1_part5[39], taps_lane1_link1_part5} -
         {taps_x_lane3_times_40532771[39], taps_x_lane3_times_40532771};
-    taps_x_lane8_times_minus_34766253 <=
-        {{{3{taps_x_lane8_times_6351527_d2[36]}}, taps_x_lane8_times_6351527_d2[36:2]} +
-        taps_x_lane8_times_minus_10279445, taps_x_lane8_times_6351527_d2[1:0]};
     taps_lane1_link1_part10 <= {taps_lane1_link1_part6[39], taps_lane1_link1_part6} +
         {taps_lane1_link1_part7[39], taps_lane1_link1_part7};
     taps_lane1_link1_part11 <= {taps_lane1_link1_part8[40], taps_lane1_link1_part8} +
         {taps_lane1_link1_part9[40], taps_lane1_link1_part9};
-    taps_x_lane6_times_52567243 <= {taps_x_lane6_times_minus_44733693_d1[39:3] +
-        taps_x_lane6_times_12162617[36:0], taps_x_lane6_times_minus_44733693_d1[2:0]};
     taps_lane1_link1_part12 <=
         {{2{taps_x_lane8_times_minus_34766253[39]}}, taps_x_lane8_times_minus_34766253} +
         {taps_lane1_link1_part10[40], taps_lane1_link1_part10};
     taps_lane1_link1_part13 <= taps_lane1_link1_part11 -
         {{2{taps_x_lane6_times_52567243[39]}}, taps_x_lane6_times_52567243};
-    taps_x_lane2_times_306433_d1 <= taps_x_lane2_times_306433;
     taps_lane1_link2_part1 <= {{{4{taps_x_lane1_times_122573[30]}}, taps_x_lane1_times_122573[30:7]}
         - taps_x_lane4_times_minus_11883, taps_x_lane1_times_122573[6:0]};
     taps_lane1_link2_part2 <=
         {{{3{taps_x_lane2_times_306433_d1[32]}}, taps_x_lane2_times_306433_d1[32:1]} +
         taps_x_lane5_times_1529381, taps_x_lane2_times_306433_d1[0]};
-    taps_x_lane3_times_minus_702011 <=
-        {{taps_x_lane3_times_328721_d1[32], taps_x_lane3_times_328721_d1[32:2]} +
-        taps_x_lane3_times_minus_257683, taps_x_lane3_times_328721_d1[1:0]};
     taps_lane1_link2_part3 <= {{{4{taps_lane1_link2_part1[34]}}, taps_lane1_link2_part1[34:2]} +
         {taps_x_lane8_times_4110385[35], taps_x_lane8_times_4110385}, taps_lane1_link2_part1[1:0]};
     taps_lane1_link2_part4 <=
@@ -4043,11 +4218,6 @@ module hllhc_matched__matched_filter (
         taps_x_lane7_times_minus_10090013;
     taps_lane1_link2_part5 <= taps_lane1_link2_part2 -
         {{2{taps_x_lane3_times_minus_702011[33]}}, taps_x_lane3_times_minus_702011};
-    taps_x_lane14_times_minus_6500565 <= {taps_x_lane14_times_minus_5510229[36:7] -
-        {{3{taps_x_lane14_times_7737_d2[26]}}, taps_x_lane14_times_7737_d2}, taps_x_lane14_times_minus_5510229[6:0]};
-    taps_x_lane13_times_55715149 <=
-        {{{3{taps_x_lane13_times_4902933_d1[36]}}, taps_x_lane13_times_4902933_d1[36:3]} +
-        taps_x_lane13_times_6351527, taps_x_lane13_times_4902933_d1[2:0]};
     taps_lane1_link2_part6 <= {taps_lane1_link2_part3[38], taps_lane1_link2_part3} -
         {{2{taps_lane1_link2_part4[37]}}, taps_lane1_link2_part4};
     taps_lane1_link2_part6_d1 <= taps_lane1_link2_part6;
@@ -4059,11 +4229,6 @@ module hllhc_matched__matched_filter (
         {taps_x_lane11_times_minus_44733693[39], taps_x_lane11_times_minus_44733693};
     taps_lane1_link2_part10 <= {taps_lane1_link2_part6_d1[39], taps_lane1_link2_part6_d1} +
         {taps_lane1_link2_part7[39], taps_lane1_link2_part7};
-    taps_x_lane10_times_minus_34766253 <=
-        {{{3{taps_x_lane10_times_6351527_d2[36]}}, taps_x_lane10_times_6351527_d2[36:2]} +
-        taps_x_lane10_times_minus_10279445, taps_x_lane10_times_6351527_d2[1:0]};
-    taps_x_lane12_times_52567243 <= {taps_x_lane12_times_minus_44733693_d1[39:3] +
-        taps_x_lane12_times_12162617[36:0], taps_x_lane12_times_minus_44733693_d1[2:0]};
     taps_lane1_link2_part11 <= {{2{taps_lane1_link2_part8[39]}}, taps_lane1_link2_part8} +
         {taps_lane1_link2_part9[40], taps_lane1_link2_part9};
     taps_lane1_link2_part12 <= taps_lane1_link2_part10 -
@@ -4082,34 +4247,95 @@ module hllhc_matched__matched_filter (
     taps_lane1_link0_d4 <= taps_lane1_link0_d3;
     taps_lane1_link0_d5 <= taps_lane1_link0_d4;
     taps_lane1_link0_d6 <= taps_lane1_link0_d5;
-    taps_x_lane0_times_minus_702011 <=
-        {{taps_x_lane0_times_328721_d1[32], taps_x_lane0_times_328721_d1[32:2]} +
-        taps_x_lane0_times_minus_257683, taps_x_lane0_times_328721_d1[1:0]};
+    taps_lane1_sum0_d1 <= taps_lane1_sum0;
+    if (in_valid_d10) begin
+      taps_lane1_sum2 <= taps_lane1_link2;
+      taps_lane1_sum1 <= {taps_lane1_sum2[42], taps_lane1_sum2} +
+          {taps_lane1_link1[42], taps_lane1_link1};
+      taps_lane1_sum0 <= taps_lane1_sum1 - {{11{taps_lane1_link0_d6[32]}}, taps_lane1_link0_d6};
+    end
+    if (rst) begin
+      taps_lane1_sum2 <= 43'd0;
+      taps_lane1_sum1 <= 44'd0;
+      taps_lane1_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane1_link1_part1 = 0; taps_lane1_link1_part2 = 0; taps_lane1_link1_part3 = 0;
+      taps_lane1_link1_part4 = 0; taps_lane1_link1_part5 = 0; taps_lane1_link1_part6 = 0;
+      taps_lane1_link1_part7 = 0; taps_lane1_link1_part8 = 0; taps_lane1_link1_part9 = 0;
+      taps_lane1_link1_part10 = 0; taps_lane1_link1_part11 = 0; taps_lane1_link1_part12 = 0;
+      taps_lane1_link1_part13 = 0; taps_lane1_link2_part1 = 0; taps_lane1_link2_part2 = 0;
+      taps_lane1_link2_part3 = 0; taps_lane1_link2_part4 = 0; taps_lane1_link2_part5 = 0;
+      taps_lane1_link2_part6 = 0; taps_lane1_link2_part6_d1 = 0; taps_lane1_link2_part7 = 0;
+      taps_lane1_link2_part8 = 0; taps_lane1_link2_part9 = 0; taps_lane1_link2_part10 = 0;
+      taps_lane1_link2_part11 = 0; taps_lane1_link2_part12 = 0; taps_lane1_link2_part13 = 0;
+      taps_lane1_link2 = 0; taps_lane1_sum2 = 0; taps_lane1_link1 = 0; taps_lane1_sum1 = 0;
+      taps_lane1_link0 = 0; taps_lane1_link0_d1 = 0; taps_lane1_link0_d2 = 0;
+      taps_lane1_link0_d3 = 0; taps_lane1_link0_d4 = 0; taps_lane1_link0_d5 = 0;
+      taps_lane1_link0_d6 = 0; taps_lane1_sum0 = 0; taps_lane1_sum0_d1 = 0; end
+
+  // taps_lane2: the chain of sums; sumK holds what is due K beats later
+  reg  signed [32:0]  taps_lane2_link0_part1;
+  reg  signed [32:0]  taps_lane2_link0_part1_d1;
+  reg  signed [35:0]  taps_lane2_link1_part1;
+  reg  signed [38:0]  taps_lane2_link1_part2;
+  reg  signed [38:0]  taps_lane2_link1_part2_d1;
+  reg  signed [37:0]  taps_lane2_link1_part3;
+  reg  signed [38:0]  taps_lane2_link1_part4;
+  reg  signed [39:0]  taps_lane2_link1_part6;
+  reg  signed [40:0]  taps_lane2_link1_part5;
+  reg  signed [40:0]  taps_lane2_link1_part7;
+  reg  signed [40:0]  taps_lane2_link1_part8;
+  reg  signed [40:0]  taps_lane2_link1_part8_d1;
+  reg  signed [40:0]  taps_lane2_link1_part9;
+  reg  signed [41:0]  taps_lane2_link1_part10;
+  reg  signed [41:0]  taps_lane2_link1_part10_d1;
+  reg  signed [40:0]  taps_lane2_link1_part11;
+  reg  signed [40:0]  taps_lane2_link1_part12;
+  reg  signed [40:0]  taps_lane2_link1_part12_d1;
+  reg  signed [42:0]  taps_lane2_link1_part13;
+  reg  signed [34:0]  taps_lane2_link2_part1;
+  reg  signed [35:0]  taps_lane2_link2_part2;
+  reg  signed [38:0]  taps_lane2_link2_part3;
+  reg  signed [37:0]  taps_lane2_link2_part4;
+  reg  signed [35:0]  taps_lane2_link2_part5;
+  reg  signed [39:0]  taps_lane2_link2_part6;
+  reg  signed [39:0]  taps_lane2_link2_part7;
+  reg  signed [40:0]  taps_lane2_link2_part8;
+  reg  signed [40:0]  taps_lane2_link2_part9;
+  reg  signed [40:0]  taps_lane2_link2_part9_d1;
+  reg  signed [41:0]  taps_lane2_link2_part10;
+  reg  signed [40:0]  taps_lane2_link2_part11;
+  reg  signed [41:0]  taps_lane2_link2_part12;
+  reg  signed [42:0]  taps_lane2_link2;
+  reg  signed [42:0]  taps_lane2_link2_d1;
+  reg  signed [42:0]  taps_lane2_sum2;
+  reg  signed [42:0]  taps_lane2_link1;
+  reg  signed [43:0]  taps_lane2_sum1;
+  reg  signed [34:0]  taps_lane2_link0;
+  reg  signed [34:0]  taps_lane2_link0_d1;
+  reg  signed [34:0]  taps_lane2_link0_d2;
+  reg  signed [34:0]  taps_lane2_link0_d3;
+  reg  signed [34:0]  taps_lane2_link0_d4;
+  reg  signed [34:0]  taps_lane2_link0_d5;
+  reg  signed [43:0]  taps_lane2_sum0;
+  reg  signed [43:0]  taps_lane2_sum0_d1;
+  always @(posedge clk) begin
     taps_lane2_link0_part1 <= {{2{taps_x_lane2_times_122573[30]}}, taps_x_lane2_times_122573} +
         taps_x_lane1_times_306433;
     taps_lane2_link0_part1_d1 <= taps_lane2_link0_part1;
-    taps_x_lane15_times_minus_11883_d1 <= taps_x_lane15_times_minus_11883;
-    taps_x_lane12_times_minus_10090013_d1 <= taps_x_lane12_times_minus_10090013;
     taps_lane2_link1_part1 <=
         {{2{taps_x_lane15_times_minus_11883_d1[27]}}, taps_x_lane15_times_minus_11883_d1, 6'd0} -
         {taps_x_lane14_times_1529381[34], taps_x_lane14_times_1529381};
-    taps_x_lane3_times_minus_11129101 <= {taps_x_lane3_times_minus_10090013[37:4] +
-        {{4{taps_x_lane3_times_minus_64943_d1[29]}}, taps_x_lane3_times_minus_64943_d1}, taps_x_lane3_times_minus_10090013[3:0]};
     taps_lane2_link1_part2 <=
         {{{2{taps_x_lane13_times_minus_5755375[36]}}, taps_x_lane13_times_minus_5755375[36:2]} -
         {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385}, taps_x_lane13_times_minus_5755375[1:0]};
     taps_lane2_link1_part2_d1 <= taps_lane2_link1_part2;
-    taps_x_lane5_times_minus_6500565 <= {taps_x_lane5_times_minus_5510229[36:7] -
-        {{3{taps_x_lane5_times_7737_d2[26]}}, taps_x_lane5_times_7737_d2}, taps_x_lane5_times_minus_5510229[6:0]};
     taps_lane2_link1_part3 <= {taps_x_lane12_times_minus_10090013_d1[37:1] +
         {taps_lane2_link1_part1[35], taps_lane2_link1_part1}, taps_x_lane12_times_minus_10090013_d1[0]};
     taps_lane2_link1_part4 <=
         {taps_x_lane3_times_minus_11129101[37], taps_x_lane3_times_minus_11129101} -
         {taps_x_lane1_times_minus_11129101[37], taps_x_lane1_times_minus_11129101};
-    taps_x_lane6_times_55715149 <=
-        {{{3{taps_x_lane6_times_4902933_d1[36]}}, taps_x_lane6_times_4902933_d1[36:3]} +
-        taps_x_lane6_times_6351527, taps_x_lane6_times_4902933_d1[2:0]};
-    taps_x_lane0_times_40532771_d1 <= taps_x_lane0_times_40532771;
     taps_lane2_link1_part6 <= {{2{taps_lane2_link1_part3[37]}}, taps_lane2_link1_part3} -
         {taps_x_lane10_times_24865671[38], taps_x_lane10_times_24865671};
     taps_lane2_link1_part5 <= {{{2{taps_lane2_link1_part2_d1[38]}}, taps_lane2_link1_part2_d1[38:3]}
@@ -4123,8 +4349,6 @@ module hllhc_matched__matched_filter (
     taps_lane2_link1_part8_d1 <= taps_lane2_link1_part8;
     taps_lane2_link1_part9 <= {taps_x_lane0_times_40532771_d1[39], taps_x_lane0_times_40532771_d1} +
         {taps_lane2_link1_part6[39], taps_lane2_link1_part6};
-    taps_x_lane7_times_52567243 <= {taps_x_lane7_times_minus_44733693_d1[39:3] +
-        taps_x_lane7_times_12162617[36:0], taps_x_lane7_times_minus_44733693_d1[2:0]};
     taps_lane2_link1_part10 <= {taps_lane2_link1_part5[40], taps_lane2_link1_part5} +
         {taps_lane2_link1_part7[40], taps_lane2_link1_part7};
     taps_lane2_link1_part10_d1 <= taps_lane2_link1_part10;
@@ -4136,15 +4360,11 @@ module hllhc_matched__matched_filter (
     taps_lane2_link1_part12_d1 <= taps_lane2_link1_part12;
     taps_lane2_link1_part13 <= {taps_lane2_link1_part10_d1[41], taps_lane2_link1_part10_d1} +
         {{2{taps_lane2_link1_part11[40]}}, taps_lane2_link1_part11};
-    taps_x_lane3_times_306433_d1 <= taps_x_lane3_times_306433;
     taps_lane2_link2_part1 <= {{{4{taps_x_lane2_times_122573[30]}}, taps_x_lane2_times_122573[30:7]}
         - taps_x_lane5_times_minus_11883, taps_x_lane2_times_122573[6:0]};
     taps_lane2_link2_part2 <=
         {{{3{taps_x_lane3_times_306433_d1[32]}}, taps_x_lane3_times_306433_d1[32:1]} +
         taps_x_lane6_times_1529381, taps_x_lane3_times_306433_d1[0]};
-    taps_x_lane4_times_minus_702011 <=
-        {{taps_x_lane4_times_328721_d1[32], taps_x_lane4_times_328721_d1[32:2]} +
-        taps_x_lane4_times_minus_257683, taps_x_lane4_times_328721_d1[1:0]};
     taps_lane2_link2_part3 <= {{{4{taps_lane2_link2_part1[34]}}, taps_lane2_link2_part1[34:2]} +
         {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385}, taps_lane2_link2_part1[1:0]};
     taps_lane2_link2_part4 <=
@@ -4152,11 +4372,6 @@ module hllhc_matched__matched_filter (
         taps_x_lane8_times_minus_10090013;
     taps_lane2_link2_part5 <= taps_lane2_link2_part2 -
         {{2{taps_x_lane4_times_minus_702011[33]}}, taps_x_lane4_times_minus_702011};
-    taps_x_lane15_times_minus_6500565 <= {taps_x_lane15_times_minus_5510229[36:7] -
-        {{3{taps_x_lane15_times_7737_d2[26]}}, taps_x_lane15_times_7737_d2}, taps_x_lane15_times_minus_5510229[6:0]};
-    taps_x_lane14_times_55715149 <=
-        {{{3{taps_x_lane14_times_4902933_d1[36]}}, taps_x_lane14_times_4902933_d1[36:3]} +
-        taps_x_lane14_times_6351527, taps_x_lane14_times_4902933_d1[2:0]};
     taps_lane2_link2_part6 <= {taps_lane2_link2_part3[38], taps_lane2_link2_part3} -
         {{2{taps_lane2_link2_part4[37]}}, taps_lane2_link2_part4};
     taps_lane2_link2_part7 <= {{{4{taps_lane2_link2_part5[35]}}, taps_lane2_link2_part5[35:3]} -
@@ -4166,11 +4381,6 @@ module hllhc_matched__matched_filter (
     taps_lane2_link2_part9 <= {taps_lane2_link2_part6[39], taps_lane2_link2_part6} -
         {taps_x_lane12_times_minus_44733693[39], taps_x_lane12_times_minus_44733693};
     taps_lane2_link2_part9_d1 <= taps_lane2_link2_part9;
-    taps_x_lane11_times_minus_34766253 <=
-        {{{3{taps_x_lane11_times_6351527_d2[36]}}, taps_x_lane11_times_6351527_d2[36:2]} +
-        taps_x_lane11_times_minus_10279445, taps_x_lane11_times_6351527_d2[1:0]};
-    taps_x_lane13_times_52567243 <= {taps_x_lane13_times_minus_44733693_d1[39:3] +
-        taps_x_lane13_times_12162617[36:0], taps_x_lane13_times_minus_44733693_d1[2:0]};
     taps_lane2_link2_part10 <= {{2{taps_lane2_link2_part7[39]}}, taps_lane2_link2_part7} +
         {taps_lane2_link2_part8[40], taps_lane2_link2_part8};
     taps_lane2_link2_part11 <= taps_lane2_link2_part9_d1 -
@@ -4180,7 +4390,6 @@ module hllhc_matched__matched_filter (
     taps_lane2_link2 <= {{2{taps_lane2_link2_part11[40]}}, taps_lane2_link2_part11} +
         {taps_lane2_link2_part12[41], taps_lane2_link2_part12};
     taps_lane2_link2_d1 <= taps_lane2_link2;
-    in_valid_d11 <= in_valid_d10;
     taps_lane2_link1 <= {{2{taps_lane2_link1_part12_d1[40]}}, taps_lane2_link1_part12_d1} +
         taps_lane2_link1_part13;
     taps_lane2_link0 <= {taps_x_lane0_times_minus_702011[33], taps_x_lane0_times_minus_702011} -
@@ -4190,31 +4399,95 @@ module hllhc_matched__matched_filter (
     taps_lane2_link0_d3 <= taps_lane2_link0_d2;
     taps_lane2_link0_d4 <= taps_lane2_link0_d3;
     taps_lane2_link0_d5 <= taps_lane2_link0_d4;
+    taps_lane2_sum0_d1 <= taps_lane2_sum0;
+    if (in_valid_d11) begin
+      taps_lane2_sum2 <= taps_lane2_link2_d1;
+      taps_lane2_sum1 <= {taps_lane2_sum2[42], taps_lane2_sum2} +
+          {taps_lane2_link1[42], taps_lane2_link1};
+      taps_lane2_sum0 <= taps_lane2_sum1 + {{9{taps_lane2_link0_d5[34]}}, taps_lane2_link0_d5};
+    end
+    if (rst) begin
+      taps_lane2_sum2 <= 43'd0;
+      taps_lane2_sum1 <= 44'd0;
+      taps_lane2_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane2_link0_part1 = 0; taps_lane2_link0_part1_d1 = 0;
+      taps_lane2_link1_part1 = 0; taps_lane2_link1_part2 = 0; taps_lane2_link1_part2_d1 = 0;
+      taps_lane2_link1_part3 = 0; taps_lane2_link1_part4 = 0; taps_lane2_link1_part6 = 0;
+      taps_lane2_link1_part5 = 0; taps_lane2_link1_part7 = 0; taps_lane2_link1_part8 = 0;
+      taps_lane2_link1_part8_d1 = 0; taps_lane2_link1_part9 = 0; taps_lane2_link1_part10 = 0;
+      taps_lane2_link1_part10_d1 = 0; taps_lane2_link1_part11 = 0; taps_lane2_link1_part12 = 0;
+      taps_lane2_link1_part12_d1 = 0; taps_lane2_link1_part13 = 0; taps_lane2_link2_part1 = 0;
+      taps_lane2_link2_part2 = 0; taps_lane2_link2_part3 = 0; taps_lane2_link2_part4 = 0;
+      taps_lane2_link2_part5 = 0; taps_lane2_link2_part6 = 0; taps_lane2_link2_part7 = 0;
+      taps_lane2_link2_part8 = 0; taps_lane2_link2_part9 = 0; taps_lane2_link2_part9_d1 = 0;
+      taps_lane2_link2_part10 = 0; taps_lane2_link2_part11 = 0; taps_lane2_link2_part12 = 0;
+      taps_lane2_link2 = 0; taps_lane2_link2_d1 = 0; taps_lane2_sum2 = 0; taps_lane2_link1 = 0;
+      taps_lane2_sum1 = 0; taps_lane2_link0 = 0; taps_lane2_link0_d1 = 0; taps_lane2_link0_d2 = 0;
+      taps_lane2_link0_d3 = 0; taps_lane2_link0_d4 = 0; taps_lane2_link0_d5 = 0;
+      taps_lane2_sum0 = 0; taps_lane2_sum0_d1 = 0; end
+
+  // taps_lane3: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane3_link0_part1;
+  reg  signed [34:0]  taps_lane3_link0_part2;
+  reg  signed [37:0]  taps_lane3_link1_part1;
+  reg  signed [38:0]  taps_lane3_link1_part2;
+  reg  signed [38:0]  taps_lane3_link1_part3;
+  reg  signed [39:0]  taps_lane3_link1_part4;
+  reg  signed [39:0]  taps_lane3_link1_part4_d1;
+  reg  signed [37:0]  taps_lane3_link1_part5;
+  reg  signed [40:0]  taps_lane3_link1_part6;
+  reg  signed [40:0]  taps_lane3_link1_part7;
+  reg  signed [40:0]  taps_lane3_link1_part8;
+  reg  signed [40:0]  taps_lane3_link1_part8_d1;
+  reg  signed [41:0]  taps_lane3_link1_part9;
+  reg  signed [41:0]  taps_lane3_link1_part10;
+  reg  signed [41:0]  taps_lane3_link1_part10_d1;
+  reg  signed [40:0]  taps_lane3_link1_part11;
+  reg  signed [41:0]  taps_lane3_link1_part12;
+  reg  signed [41:0]  taps_lane3_link1_part12_d1;
+  reg  signed [42:0]  taps_lane3_link1_part13;
+  reg  signed [34:0]  taps_lane3_link2_part1;
+  reg  signed [35:0]  taps_lane3_link2_part2;
+  reg  signed [38:0]  taps_lane3_link2_part3;
+  reg  signed [37:0]  taps_lane3_link2_part4;
+  reg  signed [35:0]  taps_lane3_link2_part5;
+  reg  signed [39:0]  taps_lane3_link2_part6;
+  reg  signed [39:0]  taps_lane3_link2_part6_d1;
+  reg  signed [38:0]  taps_lane3_link2_part7;
+  reg  signed [40:0]  taps_lane3_link2_part8;
+  reg  signed [40:0]  taps_lane3_link2_part8_d1;
+  reg  signed [39:0]  taps_lane3_link2_part9;
+  reg  signed [40:0]  taps_lane3_link2_part11;
+  reg  signed [41:0]  taps_lane3_link2_part10;
+  reg  signed [41:0]  taps_lane3_link2;
+  reg  signed [41:0]  taps_lane3_link2_d1;
+  reg  signed [41:0]  taps_lane3_sum2;
+  reg  signed [42:0]  taps_lane3_link1;
+  reg  signed [43:0]  taps_lane3_sum1;
+  reg  signed [35:0]  taps_lane3_link0;
+  reg  signed [35:0]  taps_lane3_link0_d1;
+  reg  signed [35:0]  taps_lane3_link0_d2;
+  reg  signed [35:0]  taps_lane3_link0_d3;
+  reg  signed [35:0]  taps_lane3_link0_d4;
+  reg  signed [35:0]  taps_lane3_link0_d5;
+  reg  signed [43:0]  taps_lane3_sum0;
+  reg  signed [43:0]  taps_lane3_sum0_d1;
+  always @(posedge clk) begin
     taps_lane3_link0_part1 <= {taps_x_lane0_times_minus_11883, 7'd0} -
         {{4{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573};
-    taps_x_lane1_times_minus_702011 <=
-        {{taps_x_lane1_times_328721_d1[32], taps_x_lane1_times_328721_d1[32:2]} +
-        taps_x_lane1_times_minus_257683, taps_x_lane1_times_328721_d1[1:0]};
     taps_lane3_link0_part2 <= taps_lane3_link0_part1 -
         {{2{taps_x_lane2_times_306433_d1[32]}}, taps_x_lane2_times_306433_d1};
-    taps_x_lane4_times_minus_11129101 <= {taps_x_lane4_times_minus_10090013[37:4] +
-        {{4{taps_x_lane4_times_minus_64943_d1[29]}}, taps_x_lane4_times_minus_64943_d1}, taps_x_lane4_times_minus_10090013[3:0]};
     taps_lane3_link1_part1 <=
         {{taps_x_lane14_times_minus_5755375[36], taps_x_lane14_times_minus_5755375[36:1]} -
         {{2{taps_x_lane15_times_1529381[34]}}, taps_x_lane15_times_1529381}, taps_x_lane14_times_minus_5755375[0]};
     taps_lane3_link1_part2 <=
         {{taps_x_lane13_times_minus_10090013[37], taps_x_lane13_times_minus_10090013[37:2]} -
         {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385}, taps_x_lane13_times_minus_10090013[1:0]};
-    taps_x_lane6_times_minus_6500565 <= {taps_x_lane6_times_minus_5510229[36:7] -
-        {{3{taps_x_lane6_times_7737_d2[26]}}, taps_x_lane6_times_7737_d2}, taps_x_lane6_times_minus_5510229[6:0]};
-    taps_x_lane0_times_minus_6500565 <= {taps_x_lane0_times_minus_5510229[36:7] -
-        {{3{taps_x_lane0_times_7737_d2[26]}}, taps_x_lane0_times_7737_d2}, taps_x_lane0_times_minus_5510229[6:0]};
     taps_lane3_link1_part3 <=
         {taps_x_lane4_times_minus_11129101[37], taps_x_lane4_times_minus_11129101} -
         {taps_x_lane2_times_minus_11129101[37], taps_x_lane2_times_minus_11129101};
-    taps_x_lane7_times_55715149 <=
-        {{{3{taps_x_lane7_times_4902933_d1[36]}}, taps_x_lane7_times_4902933_d1[36:3]} +
-        taps_x_lane7_times_6351527, taps_x_lane7_times_4902933_d1[2:0]};
     taps_lane3_link1_part4 <= {{2{taps_lane3_link1_part1[37]}}, taps_lane3_link1_part1} +
         {taps_lane3_link1_part2[38], taps_lane3_link1_part2};
     taps_lane3_link1_part4_d1 <= taps_lane3_link1_part4;
@@ -4231,8 +4504,6 @@ module hllhc_matched__matched_filter (
     taps_lane3_link1_part8_d1 <= taps_lane3_link1_part8;
     taps_lane3_link1_part9 <= {{{2{taps_lane3_link1_part4_d1[39]}}, taps_lane3_link1_part4_d1[39:3]}
         + {taps_lane3_link1_part5[37], taps_lane3_link1_part5}, taps_lane3_link1_part4_d1[2:0]};
-    taps_x_lane8_times_52567243 <= {taps_x_lane8_times_minus_44733693_d1[39:3] +
-        taps_x_lane8_times_12162617[36:0], taps_x_lane8_times_minus_44733693_d1[2:0]};
     taps_lane3_link1_part10 <= {taps_lane3_link1_part6[40], taps_lane3_link1_part6} +
         {taps_lane3_link1_part7[40], taps_lane3_link1_part7};
     taps_lane3_link1_part10_d1 <= taps_lane3_link1_part10;
@@ -4243,15 +4514,11 @@ module hllhc_matched__matched_filter (
     taps_lane3_link1_part12_d1 <= taps_lane3_link1_part12;
     taps_lane3_link1_part13 <= {taps_lane3_link1_part10_d1[41], taps_lane3_link1_part10_d1} +
         {{2{taps_lane3_link1_part11[40]}}, taps_lane3_link1_part11};
-    taps_x_lane4_times_306433_d1 <= taps_x_lane4_times_306433;
     taps_lane3_link2_part1 <= {{{4{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573[30:7]}
         - taps_x_lane6_times_minus_11883, taps_x_lane3_times_122573[6:0]};
     taps_lane3_link2_part2 <=
         {{{3{taps_x_lane4_times_306433_d1[32]}}, taps_x_lane4_times_306433_d1[32:1]} +
         taps_x_lane7_times_1529381, taps_x_lane4_times_306433_d1[0]};
-    taps_x_lane5_times_minus_702011 <=
-        {{taps_x_lane5_times_328721_d1[32], taps_x_lane5_times_328721_d1[32:2]} +
-        taps_x_lane5_times_minus_257683, taps_x_lane5_times_328721_d1[1:0]};
     taps_lane3_link2_part3 <= {{{4{taps_lane3_link2_part1[34]}}, taps_lane3_link2_part1[34:2]} +
         {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385}, taps_lane3_link2_part1[1:0]};
     taps_lane3_link2_part4 <=
@@ -4259,9 +4526,6 @@ module hllhc_matched__matched_filter (
         taps_x_lane9_times_minus_10090013;
     taps_lane3_link2_part5 <= taps_lane3_link2_part2 -
         {{2{taps_x_lane5_times_minus_702011[33]}}, taps_x_lane5_times_minus_702011};
-    taps_x_lane15_times_55715149 <=
-        {{{3{taps_x_lane15_times_4902933_d1[36]}}, taps_x_lane15_times_4902933_d1[36:3]} +
-        taps_x_lane15_times_6351527, taps_x_lane15_times_4902933_d1[2:0]};
     taps_lane3_link2_part6 <= {taps_lane3_link2_part3[38], taps_lane3_link2_part3} -
         {{2{taps_lane3_link2_part4[37]}}, taps_lane3_link2_part4};
     taps_lane3_link2_part6_d1 <= taps_lane3_link2_part6;
@@ -4270,13 +4534,8 @@ module hllhc_matched__matched_filter (
     taps_lane3_link2_part8 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} -
         {taps_x_lane13_times_minus_44733693[39], taps_x_lane13_times_minus_44733693};
     taps_lane3_link2_part8_d1 <= taps_lane3_link2_part8;
-    taps_x_lane12_times_minus_34766253 <=
-        {{{3{taps_x_lane12_times_6351527_d2[36]}}, taps_x_lane12_times_6351527_d2[36:2]} +
-        taps_x_lane12_times_minus_10279445, taps_x_lane12_times_6351527_d2[1:0]};
     taps_lane3_link2_part9 <= taps_lane3_link2_part6_d1 +
         {taps_lane3_link2_part7[38], taps_lane3_link2_part7};
-    taps_x_lane14_times_52567243 <= {taps_x_lane14_times_minus_44733693_d1[39:3] +
-        taps_x_lane14_times_12162617[36:0], taps_x_lane14_times_minus_44733693_d1[2:0]};
     taps_lane3_link2_part11 <= {taps_lane3_link2_part9[39], taps_lane3_link2_part9} +
         {taps_x_lane14_times_52567243[39], taps_x_lane14_times_52567243};
     taps_lane3_link2_part10 <= {taps_lane3_link2_part8_d1[40], taps_lane3_link2_part8_d1} -
@@ -4293,6 +4552,80 @@ module hllhc_matched__matched_filter (
     taps_lane3_link0_d3 <= taps_lane3_link0_d2;
     taps_lane3_link0_d4 <= taps_lane3_link0_d3;
     taps_lane3_link0_d5 <= taps_lane3_link0_d4;
+    taps_lane3_sum0_d1 <= taps_lane3_sum0;
+    if (in_valid_d11) begin
+      taps_lane3_sum2 <= taps_lane3_link2_d1;
+      taps_lane3_sum1 <= {{2{taps_lane3_sum2[41]}}, taps_lane3_sum2} +
+          {taps_lane3_link1[42], taps_lane3_link1};
+      taps_lane3_sum0 <= taps_lane3_sum1 + {{8{taps_lane3_link0_d5[35]}}, taps_lane3_link0_d5};
+    end
+    if (rst) begin
+      taps_lane3_sum2 <= 42'd0;
+      taps_lane3_sum1 <= 44'd0;
+      taps_lane3_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane3_link0_part1 = 0; taps_lane3_link0_part2 = 0; taps_lane3_link1_part1 = 0;
+      taps_lane3_link1_part2 = 0; taps_lane3_link1_part3 = 0; taps_lane3_link1_part4 = 0;
+      taps_lane3_link1_part4_d1 = 0; taps_lane3_link1_part5 = 0; taps_lane3_link1_part6 = 0;
+      taps_lane3_link1_part7 = 0; taps_lane3_link1_part8 = 0; taps_lane3_link1_part8_d1 = 0;
+      taps_lane3_link1_part9 = 0; taps_lane3_link1_part10 = 0; taps_lane3_link1_part10_d1 = 0;
+      taps_lane3_link1_part11 = 0; taps_lane3_link1_part12 = 0; taps_lane3_link1_part12_d1 = 0;
+      taps_lane3_link1_part13 = 0; taps_lane3_link2_part1 = 0; taps_lane3_link2_part2 = 0;
+      taps_lane3_link2_part3 = 0; taps_lane3_link2_part4 = 0; taps_lane3_link2_part5 = 0;
+      taps_lane3_link2_part6 = 0; taps_lane3_link2_part6_d1 = 0; taps_lane3_link2_part7 = 0;
+      taps_lane3_link2_part8 = 0; taps_lane3_link2_part8_d1 = 0; taps_lane3_link2_part9 = 0;
+      taps_lane3_link2_part11 = 0; taps_lane3_link2_part10 = 0; taps_lane3_link2 = 0;
+      taps_lane3_link2_d1 = 0; taps_lane3_sum2 = 0; taps_lane3_link1 = 0; taps_lane3_sum1 = 0;
+      taps_lane3_link0 = 0; taps_lane3_link0_d1 = 0; taps_lane3_link0_d2 = 0;
+      taps_lane3_link0_d3 = 0; taps_lane3_link0_d4 = 0; taps_lane3_link0_d5 = 0;
+      taps_lane3_sum0 = 0; taps_lane3_sum0_d1 = 0; end
+
+  // taps_lane4: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane4_link0_part1;
+  reg  signed [34:0]  taps_lane4_link0_part1_d1;
+  reg  signed [35:0]  taps_lane4_link0_part3;
+  reg  signed [35:0]  taps_lane4_link0_part2;
+  reg  signed [35:0]  taps_lane4_link0_part2_d1;
+  reg  signed [38:0]  taps_lane4_link1_part1;
+  reg  signed [38:0]  taps_lane4_link1_part2;
+  reg  signed [39:0]  taps_lane4_link1_part3;
+  reg  signed [37:0]  taps_lane4_link1_part4;
+  reg  signed [39:0]  taps_lane4_link1_part5;
+  reg  signed [40:0]  taps_lane4_link1_part6;
+  reg  signed [40:0]  taps_lane4_link1_part7;
+  reg  signed [40:0]  taps_lane4_link1_part8;
+  reg  signed [40:0]  taps_lane4_link1_part8_d1;
+  reg  signed [41:0]  taps_lane4_link1_part9;
+  reg  signed [41:0]  taps_lane4_link1_part10;
+  reg  signed [41:0]  taps_lane4_link1_part10_d1;
+  reg  signed [41:0]  taps_lane4_link1_part11;
+  reg  signed [41:0]  taps_lane4_link1_part12;
+  reg  signed [41:0]  taps_lane4_link1_part12_d1;
+  reg  signed [42:0]  taps_lane4_link1_part13;
+  reg  signed [34:0]  taps_lane4_link2_part1;
+  reg  signed [35:0]  taps_lane4_link2_part2;
+  reg  signed [38:0]  taps_lane4_link2_part3;
+  reg  signed [37:0]  taps_lane4_link2_part4;
+  reg  signed [35:0]  taps_lane4_link2_part5;
+  reg  signed [39:0]  taps_lane4_link2_part6;
+  reg  signed [38:0]  taps_lane4_link2_part7;
+  reg  signed [40:0]  taps_lane4_link2_part8;
+  reg  signed [40:0]  taps_lane4_link2_part9;
+  reg  signed [41:0]  taps_lane4_link2_part10;
+  reg  signed [41:0]  taps_lane4_link2;
+  reg  signed [41:0]  taps_lane4_link2_d1;
+  reg  signed [41:0]  taps_lane4_sum2;
+  reg  signed [42:0]  taps_lane4_link1;
+  reg  signed [43:0]  taps_lane4_sum1;
+  reg  signed [36:0]  taps_lane4_link0;
+  reg  signed [36:0]  taps_lane4_link0_d1;
+  reg  signed [36:0]  taps_lane4_link0_d2;
+  reg  signed [36:0]  taps_lane4_link0_d3;
+  reg  signed [36:0]  taps_lane4_link0_d4;
+  reg  signed [43:0]  taps_lane4_sum0;
+  reg  signed [43:0]  taps_lane4_sum0_d1;
+  always @(posedge clk) begin
     taps_lane4_link0_part1 <= {taps_x_lane1_times_minus_11883, 7'd0} -
         {{4{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573};
     taps_lane4_link0_part1_d1 <= taps_lane4_link0_part1;
@@ -4302,25 +4635,12 @@ module hllhc_matched__matched_filter (
         {{{3{taps_x_lane3_times_306433_d1[32]}}, taps_x_lane3_times_306433_d1[32:1]} +
         taps_x_lane0_times_1529381, taps_x_lane3_times_306433_d1[0]};
     taps_lane4_link0_part2_d1 <= taps_lane4_link0_part2;
-    taps_x_lane14_times_minus_10090013_d1 <= taps_x_lane14_times_minus_10090013;
-    taps_x_lane5_times_minus_11129101 <= {taps_x_lane5_times_minus_10090013[37:4] +
-        {{4{taps_x_lane5_times_minus_64943_d1[29]}}, taps_x_lane5_times_minus_64943_d1}, taps_x_lane5_times_minus_10090013[3:0]};
     taps_lane4_link1_part1 <=
         {{{2{taps_x_lane15_times_minus_5755375[36]}}, taps_x_lane15_times_minus_5755375[36:2]} -
         {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385}, taps_x_lane15_times_minus_5755375[1:0]};
-    taps_x_lane7_times_minus_6500565 <= {taps_x_lane7_times_minus_5510229[36:7] -
-        {{3{taps_x_lane7_times_7737_d2[26]}}, taps_x_lane7_times_7737_d2}, taps_x_lane7_times_minus_5510229[6:0]};
-    taps_x_lane1_times_minus_6500565 <= {taps_x_lane1_times_minus_5510229[36:7] -
-        {{3{taps_x_lane1_times_7737_d2[26]}}, taps_x_lane1_times_7737_d2}, taps_x_lane1_times_minus_5510229[6:0]};
     taps_lane4_link1_part2 <=
         {{taps_x_lane14_times_minus_10090013_d1[37], taps_x_lane14_times_minus_10090013_d1[37:1]} +
         taps_x_lane5_times_minus_11129101, taps_x_lane14_times_minus_10090013_d1[0]};
-    taps_x_lane8_times_55715149 <=
-        {{{3{taps_x_lane8_times_4902933_d1[36]}}, taps_x_lane8_times_4902933_d1[36:3]} +
-        taps_x_lane8_times_6351527, taps_x_lane8_times_4902933_d1[2:0]};
-    taps_x_lane0_times_55715149 <=
-        {{{3{taps_x_lane0_times_4902933_d1[36]}}, taps_x_lane0_times_4902933_d1[36:3]} +
-        taps_x_lane0_times_6351527, taps_x_lane0_times_4902933_d1[2:0]};
     taps_lane4_link1_part3 <= {{taps_lane4_link1_part1[38], taps_lane4_link1_part1[38:1]} -
         {taps_x_lane3_times_minus_11129101[37], taps_x_lane3_times_minus_11129101}, taps_lane4_link1_part1[0]};
     taps_lane4_link1_part4 <=
@@ -4338,8 +4658,6 @@ module hllhc_matched__matched_filter (
     taps_lane4_link1_part8_d1 <= taps_lane4_link1_part8;
     taps_lane4_link1_part9 <= {{{2{taps_lane4_link1_part5[39]}}, taps_lane4_link1_part5[39:3]} +
         {taps_lane4_link1_part4[37], taps_lane4_link1_part4}, taps_lane4_link1_part5[2:0]};
-    taps_x_lane9_times_52567243 <= {taps_x_lane9_times_minus_44733693_d1[39:3] +
-        taps_x_lane9_times_12162617[36:0], taps_x_lane9_times_minus_44733693_d1[2:0]};
     taps_lane4_link1_part10 <= {taps_lane4_link1_part6[40], taps_lane4_link1_part6} +
         {taps_lane4_link1_part7[40], taps_lane4_link1_part7};
     taps_lane4_link1_part10_d1 <= taps_lane4_link1_part10;
@@ -4350,15 +4668,11 @@ module hllhc_matched__matched_filter (
     taps_lane4_link1_part12_d1 <= taps_lane4_link1_part12;
     taps_lane4_link1_part13 <= {taps_lane4_link1_part10_d1[41], taps_lane4_link1_part10_d1} +
         {taps_lane4_link1_part11[41], taps_lane4_link1_part11};
-    taps_x_lane5_times_306433_d1 <= taps_x_lane5_times_306433;
     taps_lane4_link2_part1 <= {{{4{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573[30:7]}
         - taps_x_lane7_times_minus_11883, taps_x_lane4_times_122573[6:0]};
     taps_lane4_link2_part2 <=
         {{{3{taps_x_lane5_times_306433_d1[32]}}, taps_x_lane5_times_306433_d1[32:1]} +
         taps_x_lane8_times_1529381, taps_x_lane5_times_306433_d1[0]};
-    taps_x_lane6_times_minus_702011 <=
-        {{taps_x_lane6_times_328721_d1[32], taps_x_lane6_times_328721_d1[32:2]} +
-        taps_x_lane6_times_minus_257683, taps_x_lane6_times_328721_d1[1:0]};
     taps_lane4_link2_part3 <= {{{4{taps_lane4_link2_part1[34]}}, taps_lane4_link2_part1[34:2]} +
         {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385}, taps_lane4_link2_part1[1:0]};
     taps_lane4_link2_part4 <=
@@ -4374,12 +4688,6 @@ module hllhc_matched__matched_filter (
         {taps_x_lane14_times_minus_44733693[39], taps_x_lane14_times_minus_44733693};
     taps_lane4_link2_part9 <= {{2{taps_lane4_link2_part7[38]}}, taps_lane4_link2_part7} +
         taps_lane4_link2_part8;
-    taps_x_lane13_times_minus_34766253 <=
-        {{{3{taps_x_lane13_times_6351527_d2[36]}}, taps_x_lane13_times_6351527_d2[36:2]} +
-        taps_x_lane13_times_minus_10279445, taps_x_lane13_times_6351527_d2[1:0]};
-    taps_x_lane15_times_52567243 <= {taps_x_lane15_times_minus_44733693_d1[39:3] +
-        taps_x_lane15_times_12162617[36:0], taps_x_lane15_times_minus_44733693_d1[2:0]};
-    taps_x_lane15_times_52567243_d1 <= taps_x_lane15_times_52567243;
     taps_lane4_link2_part10 <= {taps_lane4_link2_part9[40], taps_lane4_link2_part9} -
         {{2{taps_x_lane13_times_minus_34766253[39]}}, taps_x_lane13_times_minus_34766253};
     taps_lane4_link2 <= {{2{taps_x_lane15_times_52567243_d1[39]}}, taps_x_lane15_times_52567243_d1}
@@ -4393,6 +4701,80 @@ module hllhc_matched__matched_filter (
     taps_lane4_link0_d2 <= taps_lane4_link0_d1;
     taps_lane4_link0_d3 <= taps_lane4_link0_d2;
     taps_lane4_link0_d4 <= taps_lane4_link0_d3;
+    taps_lane4_sum0_d1 <= taps_lane4_sum0;
+    if (in_valid_d11) begin
+      taps_lane4_sum2 <= taps_lane4_link2_d1;
+      taps_lane4_sum1 <= {{2{taps_lane4_sum2[41]}}, taps_lane4_sum2} +
+          {taps_lane4_link1[42], taps_lane4_link1};
+      taps_lane4_sum0 <= taps_lane4_sum1 + {{7{taps_lane4_link0_d4[36]}}, taps_lane4_link0_d4};
+    end
+    if (rst) begin
+      taps_lane4_sum2 <= 42'd0;
+      taps_lane4_sum1 <= 44'd0;
+      taps_lane4_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane4_link0_part1 = 0; taps_lane4_link0_part1_d1 = 0;
+      taps_lane4_link0_part3 = 0; taps_lane4_link0_part2 = 0; taps_lane4_link0_part2_d1 = 0;
+      taps_lane4_link1_part1 = 0; taps_lane4_link1_part2 = 0; taps_lane4_link1_part3 = 0;
+      taps_lane4_link1_part4 = 0; taps_lane4_link1_part5 = 0; taps_lane4_link1_part6 = 0;
+      taps_lane4_link1_part7 = 0; taps_lane4_link1_part8 = 0; taps_lane4_link1_part8_d1 = 0;
+      taps_lane4_link1_part9 = 0; taps_lane4_link1_part10 = 0; taps_lane4_link1_part10_d1 = 0;
+      taps_lane4_link1_part11 = 0; taps_lane4_link1_part12 = 0; taps_lane4_link1_part12_d1 = 0;
+      taps_lane4_link1_part13 = 0; taps_lane4_link2_part1 = 0; taps_lane4_link2_part2 = 0;
+      taps_lane4_link2_part3 = 0; taps_lane4_link2_part4 = 0; taps_lane4_link2_part5 = 0;
+      taps_lane4_link2_part6 = 0; taps_lane4_link2_part7 = 0; taps_lane4_link2_part8 = 0;
+      taps_lane4_link2_part9 = 0; taps_lane4_link2_part10 = 0; taps_lane4_link2 = 0;
+      taps_lane4_link2_d1 = 0; taps_lane4_sum2 = 0; taps_lane4_link1 = 0; taps_lane4_sum1 = 0;
+      taps_lane4_link0 = 0; taps_lane4_link0_d1 = 0; taps_lane4_link0_d2 = 0;
+      taps_lane4_link0_d3 = 0; taps_lane4_link0_d4 = 0; taps_lane4_sum0 = 0; taps_lane4_sum0_d1 = 0;
+      end
+
+  // taps_lane5: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane5_link0_part1;
+  reg  signed [35:0]  taps_lane5_link0_part2;
+  reg  signed [36:0]  taps_lane5_link0_part3;
+  reg  signed [36:0]  taps_lane5_link0_part3_d1;
+  reg  signed [35:0]  taps_lane5_link0_part4;
+  reg  signed [38:0]  taps_lane5_link1_part1;
+  reg  signed [38:0]  taps_lane5_link1_part1_d1;
+  reg  signed [38:0]  taps_lane5_link1_part2;
+  reg  signed [40:0]  taps_lane5_link1_part3;
+  reg  signed [40:0]  taps_lane5_link1_part4;
+  reg  signed [40:0]  taps_lane5_link1_part5;
+  reg  signed [40:0]  taps_lane5_link1_part6;
+  reg  signed [40:0]  taps_lane5_link1_part7;
+  reg  signed [40:0]  taps_lane5_link1_part7_d1;
+  reg  signed [41:0]  taps_lane5_link1_part8;
+  reg  signed [41:0]  taps_lane5_link1_part9;
+  reg  signed [40:0]  taps_lane5_link1_part10;
+  reg  signed [40:0]  taps_lane5_link1_part11;
+  reg  signed [42:0]  taps_lane5_link1_part12;
+  reg  signed [42:0]  taps_lane5_link1_part12_d1;
+  reg  signed [41:0]  taps_lane5_link1_part13;
+  reg  signed [34:0]  taps_lane5_link2_part1;
+  reg  signed [35:0]  taps_lane5_link2_part2;
+  reg  signed [38:0]  taps_lane5_link2_part3;
+  reg  signed [37:0]  taps_lane5_link2_part4;
+  reg  signed [35:0]  taps_lane5_link2_part5;
+  reg  signed [39:0]  taps_lane5_link2_part6;
+  reg  signed [38:0]  taps_lane5_link2_part7;
+  reg  signed [40:0]  taps_lane5_link2_part8;
+  reg  signed [40:0]  taps_lane5_link2_part9;
+  reg  signed [41:0]  taps_lane5_link2;
+  reg  signed [41:0]  taps_lane5_link2_d1;
+  reg  signed [41:0]  taps_lane5_link2_d2;
+  reg  signed [41:0]  taps_lane5_sum2;
+  reg  signed [43:0]  taps_lane5_link1;
+  reg  signed [43:0]  taps_lane5_sum1;
+  reg  signed [37:0]  taps_lane5_link0;
+  reg  signed [37:0]  taps_lane5_link0_d1;
+  reg  signed [37:0]  taps_lane5_link0_d2;
+  reg  signed [37:0]  taps_lane5_link0_d3;
+  reg  signed [37:0]  taps_lane5_link0_d4;
+  reg  signed [43:0]  taps_lane5_sum0;
+  reg  signed [43:0]  taps_lane5_sum0_d1;
+  always @(posedge clk) begin
     taps_lane5_link0_part1 <= {taps_x_lane2_times_minus_11883, 7'd0} -
         {{4{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573};
     taps_lane5_link0_part2 <=
@@ -4404,25 +4786,13 @@ module hllhc_matched__matched_filter (
     taps_lane5_link0_part4 <=
         {{2{taps_x_lane3_times_minus_702011[33]}}, taps_x_lane3_times_minus_702011} -
         taps_lane5_link0_part2;
-    taps_x_lane6_times_minus_11129101 <= {taps_x_lane6_times_minus_10090013[37:4] +
-        {{4{taps_x_lane6_times_minus_64943_d1[29]}}, taps_x_lane6_times_minus_64943_d1}, taps_x_lane6_times_minus_10090013[3:0]};
     taps_lane5_link1_part1 <=
         {{taps_x_lane15_times_minus_10090013[37], taps_x_lane15_times_minus_10090013[37:2]} -
         {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385}, taps_x_lane15_times_minus_10090013[1:0]};
     taps_lane5_link1_part1_d1 <= taps_lane5_link1_part1;
-    taps_x_lane8_times_minus_6500565 <= {taps_x_lane8_times_minus_5510229[36:7] -
-        {{3{taps_x_lane8_times_7737_d2[26]}}, taps_x_lane8_times_7737_d2}, taps_x_lane8_times_minus_5510229[6:0]};
-    taps_x_lane2_times_minus_6500565 <= {taps_x_lane2_times_minus_5510229[36:7] -
-        {{3{taps_x_lane2_times_7737_d2[26]}}, taps_x_lane2_times_7737_d2}, taps_x_lane2_times_minus_5510229[6:0]};
     taps_lane5_link1_part2 <=
         {taps_x_lane6_times_minus_11129101[37], taps_x_lane6_times_minus_11129101} -
         {taps_x_lane4_times_minus_11129101[37], taps_x_lane4_times_minus_11129101};
-    taps_x_lane9_times_55715149 <=
-        {{{3{taps_x_lane9_times_4902933_d1[36]}}, taps_x_lane9_times_4902933_d1[36:3]} +
-        taps_x_lane9_times_6351527, taps_x_lane9_times_4902933_d1[2:0]};
-    taps_x_lane1_times_55715149 <=
-        {{{3{taps_x_lane1_times_4902933_d1[36]}}, taps_x_lane1_times_4902933_d1[36:3]} +
-        taps_x_lane1_times_6351527, taps_x_lane1_times_4902933_d1[2:0]};
     taps_lane5_link1_part3 <= {{{2{taps_lane5_link1_part1_d1[38]}}, taps_lane5_link1_part1_d1[38:3]}
         +
         {taps_x_lane8_times_minus_6500565[36], taps_x_lane8_times_minus_6500565}, taps_lane5_link1_part1_d1[2:0]};
@@ -4437,10 +4807,6 @@ module hllhc_matched__matched_filter (
     taps_lane5_link1_part7 <= {taps_x_lane3_times_40532771[39], taps_x_lane3_times_40532771} +
         {taps_x_lane1_times_55715149[39], taps_x_lane1_times_55715149};
     taps_lane5_link1_part7_d1 <= taps_lane5_link1_part7;
-    taps_x_lane0_times_52567243 <= {taps_x_lane0_times_minus_44733693_d1[39:3] +
-        taps_x_lane0_times_12162617[36:0], taps_x_lane0_times_minus_44733693_d1[2:0]};
-    taps_x_lane10_times_52567243 <= {taps_x_lane10_times_minus_44733693_d1[39:3] +
-        taps_x_lane10_times_12162617[36:0], taps_x_lane10_times_minus_44733693_d1[2:0]};
     taps_lane5_link1_part8 <= {taps_lane5_link1_part3[40], taps_lane5_link1_part3} -
         {taps_lane5_link1_part4[40], taps_lane5_link1_part4};
     taps_lane5_link1_part9 <= {taps_lane5_link1_part5[40], taps_lane5_link1_part5} -
@@ -4454,15 +4820,11 @@ module hllhc_matched__matched_filter (
     taps_lane5_link1_part12_d1 <= taps_lane5_link1_part12;
     taps_lane5_link1_part13 <= {taps_lane5_link1_part10[40], taps_lane5_link1_part10} +
         {taps_lane5_link1_part11[40], taps_lane5_link1_part11};
-    taps_x_lane6_times_306433_d1 <= taps_x_lane6_times_306433;
     taps_lane5_link2_part1 <= {{{4{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573[30:7]}
         - taps_x_lane8_times_minus_11883, taps_x_lane5_times_122573[6:0]};
     taps_lane5_link2_part2 <=
         {{{3{taps_x_lane6_times_306433_d1[32]}}, taps_x_lane6_times_306433_d1[32:1]} +
         taps_x_lane9_times_1529381, taps_x_lane6_times_306433_d1[0]};
-    taps_x_lane7_times_minus_702011 <=
-        {{taps_x_lane7_times_328721_d1[32], taps_x_lane7_times_328721_d1[32:2]} +
-        taps_x_lane7_times_minus_257683, taps_x_lane7_times_328721_d1[1:0]};
     taps_lane5_link2_part3 <= {{{4{taps_lane5_link2_part1[34]}}, taps_lane5_link2_part1[34:2]} +
         {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385}, taps_lane5_link2_part1[1:0]};
     taps_lane5_link2_part4 <=
@@ -4478,9 +4840,6 @@ module hllhc_matched__matched_filter (
         {taps_x_lane15_times_minus_44733693[39], taps_x_lane15_times_minus_44733693};
     taps_lane5_link2_part9 <= {{2{taps_lane5_link2_part7[38]}}, taps_lane5_link2_part7} +
         taps_lane5_link2_part8;
-    taps_x_lane14_times_minus_34766253 <=
-        {{{3{taps_x_lane14_times_6351527_d2[36]}}, taps_x_lane14_times_6351527_d2[36:2]} +
-        taps_x_lane14_times_minus_10279445, taps_x_lane14_times_6351527_d2[1:0]};
     taps_lane5_link2 <= {taps_lane5_link2_part9[40], taps_lane5_link2_part9} -
         {{2{taps_x_lane14_times_minus_34766253[39]}}, taps_x_lane14_times_minus_34766253};
     taps_lane5_link2_d1 <= taps_lane5_link2;
@@ -4493,9 +4852,78 @@ module hllhc_matched__matched_filter (
     taps_lane5_link0_d2 <= taps_lane5_link0_d1;
     taps_lane5_link0_d3 <= taps_lane5_link0_d2;
     taps_lane5_link0_d4 <= taps_lane5_link0_d3;
+    taps_lane5_sum0_d1 <= taps_lane5_sum0;
+    if (in_valid_d11) begin
+      taps_lane5_sum2 <= taps_lane5_link2_d2;
+      taps_lane5_sum1 <= {{2{taps_lane5_sum2[41]}}, taps_lane5_sum2} + taps_lane5_link1;
+      taps_lane5_sum0 <= taps_lane5_sum1 + {{6{taps_lane5_link0_d4[37]}}, taps_lane5_link0_d4};
+    end
+    if (rst) begin
+      taps_lane5_sum2 <= 42'd0;
+      taps_lane5_sum1 <= 44'd0;
+      taps_lane5_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane5_link0_part1 = 0; taps_lane5_link0_part2 = 0; taps_lane5_link0_part3 = 0;
+      taps_lane5_link0_part3_d1 = 0; taps_lane5_link0_part4 = 0; taps_lane5_link1_part1 = 0;
+      taps_lane5_link1_part1_d1 = 0; taps_lane5_link1_part2 = 0; taps_lane5_link1_part3 = 0;
+      taps_lane5_link1_part4 = 0; taps_lane5_link1_part5 = 0; taps_lane5_link1_part6 = 0;
+      taps_lane5_link1_part7 = 0; taps_lane5_link1_part7_d1 = 0; taps_lane5_link1_part8 = 0;
+      taps_lane5_link1_part9 = 0; taps_lane5_link1_part10 = 0; taps_lane5_link1_part11 = 0;
+      taps_lane5_link1_part12 = 0; taps_lane5_link1_part12_d1 = 0; taps_lane5_link1_part13 = 0;
+      taps_lane5_link2_part1 = 0; taps_lane5_link2_part2 = 0; taps_lane5_link2_part3 = 0;
+      taps_lane5_link2_part4 = 0; taps_lane5_link2_part5 = 0; taps_lane5_link2_part6 = 0;
+      taps_lane5_link2_part7 = 0; taps_lane5_link2_part8 = 0; taps_lane5_link2_part9 = 0;
+      taps_lane5_link2 = 0; taps_lane5_link2_d1 = 0; taps_lane5_link2_d2 = 0; taps_lane5_sum2 = 0;
+      taps_lane5_link1 = 0; taps_lane5_sum1 = 0; taps_lane5_link0 = 0; taps_lane5_link0_d1 = 0;
+      taps_lane5_link0_d2 = 0; taps_lane5_link0_d3 = 0; taps_lane5_link0_d4 = 0;
+      taps_lane5_sum0 = 0; taps_lane5_sum0_d1 = 0; end
+
+  // taps_lane6: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane6_link0_part1;
+  reg  signed [36:0]  taps_lane6_link0_part3;
+  reg  signed [35:0]  taps_lane6_link0_part2;
+  reg  signed [37:0]  taps_lane6_link0_part4;
+  reg  signed [37:0]  taps_lane6_link0_part5;
+  reg  signed [38:0]  taps_lane6_link1_part1;
+  reg  signed [39:0]  taps_lane6_link1_part2;
+  reg  signed [40:0]  taps_lane6_link1_part4;
+  reg  signed [40:0]  taps_lane6_link1_part3;
+  reg  signed [40:0]  taps_lane6_link1_part6;
+  reg  signed [40:0]  taps_lane6_link1_part5;
+  reg  signed [40:0]  taps_lane6_link1_part7;
+  reg  signed [41:0]  taps_lane6_link1_part8;
+  reg  signed [41:0]  taps_lane6_link1_part9;
+  reg  signed [40:0]  taps_lane6_link1_part11;
+  reg  signed [41:0]  taps_lane6_link1_part10;
+  reg  signed [42:0]  taps_lane6_link1_part12;
+  reg  signed [42:0]  taps_lane6_link1_part12_d1;
+  reg  signed [41:0]  taps_lane6_link1_part13;
+  reg  signed [34:0]  taps_lane6_link2_part1;
+  reg  signed [35:0]  taps_lane6_link2_part2;
+  reg  signed [38:0]  taps_lane6_link2_part3;
+  reg  signed [37:0]  taps_lane6_link2_part4;
+  reg  signed [35:0]  taps_lane6_link2_part5;
+  reg  signed [39:0]  taps_lane6_link2_part6;
+  reg  signed [39:0]  taps_lane6_link2_part6_d1;
+  reg  signed [38:0]  taps_lane6_link2_part7;
+  reg  signed [39:0]  taps_lane6_link2_part8;
+  reg  signed [40:0]  taps_lane6_link2;
+  reg  signed [40:0]  taps_lane6_link2_d1;
+  reg  signed [40:0]  taps_lane6_link2_d2;
+  reg  signed [40:0]  taps_lane6_sum2;
+  reg  signed [43:0]  taps_lane6_link1;
+  reg  signed [43:0]  taps_lane6_sum1;
+  reg  signed [38:0]  taps_lane6_link0;
+  reg  signed [38:0]  taps_lane6_link0_d1;
+  reg  signed [38:0]  taps_lane6_link0_d2;
+  reg  signed [38:0]  taps_lane6_link0_d3;
+  reg  signed [38:0]  taps_lane6_link0_d4;
+  reg  signed [43:0]  taps_lane6_sum0;
+  reg  signed [43:0]  taps_lane6_sum0_d1;
+  always @(posedge clk) begin
     taps_lane6_link0_part1 <= {taps_x_lane3_times_minus_11883, 7'd0} -
         {{4{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573};
-    taps_x_lane0_times_minus_10090013_d1 <= taps_x_lane0_times_minus_10090013;
     taps_lane6_link0_part3 <= {{2{taps_lane6_link0_part1[34]}}, taps_lane6_link0_part1} +
         taps_x_lane1_times_minus_5755375;
     taps_lane6_link0_part2 <=
@@ -4505,21 +4933,9 @@ module hllhc_matched__matched_filter (
         {{4{taps_x_lane4_times_minus_702011[33]}}, taps_x_lane4_times_minus_702011};
     taps_lane6_link0_part5 <= {taps_lane6_link0_part3[36], taps_lane6_link0_part3} -
         {{2{taps_lane6_link0_part2[35]}}, taps_lane6_link0_part2};
-    taps_x_lane7_times_minus_11129101 <= {taps_x_lane7_times_minus_10090013[37:4] +
-        {{4{taps_x_lane7_times_minus_64943_d1[29]}}, taps_x_lane7_times_minus_64943_d1}, taps_x_lane7_times_minus_10090013[3:0]};
-    taps_x_lane15_times_4110385_d1 <= taps_x_lane15_times_4110385;
-    taps_x_lane9_times_minus_6500565 <= {taps_x_lane9_times_minus_5510229[36:7] -
-        {{3{taps_x_lane9_times_7737_d2[26]}}, taps_x_lane9_times_7737_d2}, taps_x_lane9_times_minus_5510229[6:0]};
-    taps_x_lane5_times_minus_11129101_d1 <= taps_x_lane5_times_minus_11129101;
     taps_lane6_link1_part1 <=
         {{taps_x_lane7_times_minus_11129101[37], taps_x_lane7_times_minus_11129101[37:1]} -
         {{2{taps_x_lane15_times_4110385_d1[35]}}, taps_x_lane15_times_4110385_d1}, taps_x_lane7_times_minus_11129101[0]};
-    taps_x_lane10_times_55715149 <=
-        {{{3{taps_x_lane10_times_4902933_d1[36]}}, taps_x_lane10_times_4902933_d1[36:3]} +
-        taps_x_lane10_times_6351527, taps_x_lane10_times_4902933_d1[2:0]};
-    taps_x_lane2_times_55715149 <=
-        {{{3{taps_x_lane2_times_4902933_d1[36]}}, taps_x_lane2_times_4902933_d1[36:3]} +
-        taps_x_lane2_times_6351527, taps_x_lane2_times_4902933_d1[2:0]};
     taps_lane6_link1_part2 <=
         {taps_x_lane9_times_minus_6500565[36], taps_x_lane9_times_minus_6500565, 2'd0} -
         {{2{taps_x_lane5_times_minus_11129101_d1[37]}}, taps_x_lane5_times_minus_11129101_d1};
@@ -4535,8 +4951,6 @@ module hllhc_matched__matched_filter (
         {taps_x_lane8_times_40532771[39], taps_x_lane8_times_40532771};
     taps_lane6_link1_part7 <= {taps_lane6_link1_part2, 1'b0} -
         {taps_x_lane0_times_minus_44733693_d1[39], taps_x_lane0_times_minus_44733693_d1};
-    taps_x_lane1_times_52567243 <= {taps_x_lane1_times_minus_44733693_d1[39:3] +
-        taps_x_lane1_times_12162617[36:0], taps_x_lane1_times_minus_44733693_d1[2:0]};
     taps_lane6_link1_part8 <= {taps_lane6_link1_part4[40], taps_lane6_link1_part4} -
         {taps_lane6_link1_part3[40], taps_lane6_link1_part3};
     taps_lane6_link1_part9 <= {taps_lane6_link1_part6[40], taps_lane6_link1_part6} -
@@ -4551,15 +4965,11 @@ module hllhc_matched__matched_filter (
     taps_lane6_link1_part12_d1 <= taps_lane6_link1_part12;
     taps_lane6_link1_part13 <= {taps_lane6_link1_part11[40], taps_lane6_link1_part11} +
         taps_lane6_link1_part10;
-    taps_x_lane7_times_306433_d1 <= taps_x_lane7_times_306433;
     taps_lane6_link2_part1 <= {{{4{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573[30:7]}
         - taps_x_lane9_times_minus_11883, taps_x_lane6_times_122573[6:0]};
     taps_lane6_link2_part2 <=
         {{{3{taps_x_lane7_times_306433_d1[32]}}, taps_x_lane7_times_306433_d1[32:1]} +
         taps_x_lane10_times_1529381, taps_x_lane7_times_306433_d1[0]};
-    taps_x_lane8_times_minus_702011 <=
-        {{taps_x_lane8_times_328721_d1[32], taps_x_lane8_times_328721_d1[32:2]} +
-        taps_x_lane8_times_minus_257683, taps_x_lane8_times_328721_d1[1:0]};
     taps_lane6_link2_part3 <= {{{4{taps_lane6_link2_part1[34]}}, taps_lane6_link2_part1[34:2]} +
         {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385}, taps_lane6_link2_part1[1:0]};
     taps_lane6_link2_part4 <=
@@ -4574,9 +4984,6 @@ module hllhc_matched__matched_filter (
         taps_x_lane14_times_24865671;
     taps_lane6_link2_part8 <= taps_lane6_link2_part6_d1 +
         {taps_lane6_link2_part7[38], taps_lane6_link2_part7};
-    taps_x_lane15_times_minus_34766253 <=
-        {{{3{taps_x_lane15_times_6351527_d2[36]}}, taps_x_lane15_times_6351527_d2[36:2]} +
-        taps_x_lane15_times_minus_10279445, taps_x_lane15_times_6351527_d2[1:0]};
     taps_lane6_link2 <= {taps_lane6_link2_part8[39], taps_lane6_link2_part8} -
         {taps_x_lane15_times_minus_34766253[39], taps_x_lane15_times_minus_34766253};
     taps_lane6_link2_d1 <= taps_lane6_link2;
@@ -4589,6 +4996,78 @@ module hllhc_matched__matched_filter (
     taps_lane6_link0_d2 <= taps_lane6_link0_d1;
     taps_lane6_link0_d3 <= taps_lane6_link0_d2;
     taps_lane6_link0_d4 <= taps_lane6_link0_d3;
+    taps_lane6_sum0_d1 <= taps_lane6_sum0;
+    if (in_valid_d11) begin
+      taps_lane6_sum2 <= taps_lane6_link2_d2;
+      taps_lane6_sum1 <= {{3{taps_lane6_sum2[40]}}, taps_lane6_sum2} + taps_lane6_link1;
+      taps_lane6_sum0 <= taps_lane6_sum1 + {{5{taps_lane6_link0_d4[38]}}, taps_lane6_link0_d4};
+    end
+    if (rst) begin
+      taps_lane6_sum2 <= 41'd0;
+      taps_lane6_sum1 <= 44'd0;
+      taps_lane6_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane6_link0_part1 = 0; taps_lane6_link0_part3 = 0; taps_lane6_link0_part2 = 0;
+      taps_lane6_link0_part4 = 0; taps_lane6_link0_part5 = 0; taps_lane6_link1_part1 = 0;
+      taps_lane6_link1_part2 = 0; taps_lane6_link1_part4 = 0; taps_lane6_link1_part3 = 0;
+      taps_lane6_link1_part6 = 0; taps_lane6_link1_part5 = 0; taps_lane6_link1_part7 = 0;
+      taps_lane6_link1_part8 = 0; taps_lane6_link1_part9 = 0; taps_lane6_link1_part11 = 0;
+      taps_lane6_link1_part10 = 0; taps_lane6_link1_part12 = 0; taps_lane6_link1_part12_d1 = 0;
+      taps_lane6_link1_part13 = 0; taps_lane6_link2_part1 = 0; taps_lane6_link2_part2 = 0;
+      taps_lane6_link2_part3 = 0; taps_lane6_link2_part4 = 0; taps_lane6_link2_part5 = 0;
+      taps_lane6_link2_part6 = 0; taps_lane6_link2_part6_d1 = 0; taps_lane6_link2_part7 = 0;
+      taps_lane6_link2_part8 = 0; taps_lane6_link2 = 0; taps_lane6_link2_d1 = 0;
+      taps_lane6_link2_d2 = 0; taps_lane6_sum2 = 0; taps_lane6_link1 = 0; taps_lane6_sum1 = 0;
+      taps_lane6_link0 = 0; taps_lane6_link0_d1 = 0; taps_lane6_link0_d2 = 0;
+      taps_lane6_link0_d3 = 0; taps_lane6_link0_d4 = 0; taps_lane6_sum0 = 0; taps_lane6_sum0_d1 = 0;
+      end
+
+  // taps_lane7: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane7_link0_part1;
+  reg  signed [35:0]  taps_lane7_link0_part2;
+  reg  signed [36:0]  taps_lane7_link0_part3;
+  reg  signed [38:0]  taps_lane7_link0_part4;
+  reg  signed [35:0]  taps_lane7_link0_part5;
+  reg  signed [39:0]  taps_lane7_link0_part6;
+  reg  signed [38:0]  taps_lane7_link1_part1;
+  reg  signed [37:0]  taps_lane7_link1_part2;
+  reg  signed [40:0]  taps_lane7_link1_part3;
+  reg  signed [40:0]  taps_lane7_link1_part4;
+  reg  signed [40:0]  taps_lane7_link1_part5;
+  reg  signed [40:0]  taps_lane7_link1_part6;
+  reg  signed [40:0]  taps_lane7_link1_part6_d1;
+  reg  signed [41:0]  taps_lane7_link1_part7;
+  reg  signed [41:0]  taps_lane7_link1_part8;
+  reg  signed [41:0]  taps_lane7_link1_part8_d1;
+  reg  signed [40:0]  taps_lane7_link1_part10;
+  reg  signed [41:0]  taps_lane7_link1_part9;
+  reg  signed [41:0]  taps_lane7_link1_part11;
+  reg  signed [42:0]  taps_lane7_link1_part12;
+  reg  signed [42:0]  taps_lane7_link1_part13;
+  reg  signed [34:0]  taps_lane7_link2_part1;
+  reg  signed [35:0]  taps_lane7_link2_part2;
+  reg  signed [38:0]  taps_lane7_link2_part3;
+  reg  signed [37:0]  taps_lane7_link2_part4;
+  reg  signed [35:0]  taps_lane7_link2_part5;
+  reg  signed [39:0]  taps_lane7_link2_part6;
+  reg  signed [39:0]  taps_lane7_link2_part6_d1;
+  reg  signed [38:0]  taps_lane7_link2_part7;
+  reg  signed [39:0]  taps_lane7_link2;
+  reg  signed [39:0]  taps_lane7_link2_d1;
+  reg  signed [39:0]  taps_lane7_link2_d2;
+  reg  signed [39:0]  taps_lane7_link2_d3;
+  reg  signed [39:0]  taps_lane7_sum2;
+  reg  signed [43:0]  taps_lane7_link1;
+  reg  signed [43:0]  taps_lane7_sum1;
+  reg  signed [39:0]  taps_lane7_link0;
+  reg  signed [39:0]  taps_lane7_link0_d1;
+  reg  signed [39:0]  taps_lane7_link0_d2;
+  reg  signed [39:0]  taps_lane7_link0_d3;
+  reg  signed [39:0]  taps_lane7_link0_d4;
+  reg  signed [43:0]  taps_lane7_sum0;
+  reg  signed [43:0]  taps_lane7_sum0_d1;
+  always @(posedge clk) begin
     taps_lane7_link0_part1 <= {taps_x_lane4_times_minus_11883, 7'd0} -
         {{4{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573};
     taps_lane7_link0_part2 <=
@@ -4604,19 +5083,9 @@ module hllhc_matched__matched_filter (
         taps_lane7_link0_part2;
     taps_lane7_link0_part6 <= {{3{taps_lane7_link0_part3[36]}}, taps_lane7_link0_part3} +
         {taps_lane7_link0_part4[38], taps_lane7_link0_part4};
-    taps_x_lane8_times_minus_11129101 <= {taps_x_lane8_times_minus_10090013[37:4] +
-        {{4{taps_x_lane8_times_minus_64943_d1[29]}}, taps_x_lane8_times_minus_64943_d1}, taps_x_lane8_times_minus_10090013[3:0]};
-    taps_x_lane10_times_minus_6500565 <= {taps_x_lane10_times_minus_5510229[36:7] -
-        {{3{taps_x_lane10_times_7737_d2[26]}}, taps_x_lane10_times_7737_d2}, taps_x_lane10_times_minus_5510229[6:0]};
     taps_lane7_link1_part1 <=
         {taps_x_lane8_times_minus_11129101[37], taps_x_lane8_times_minus_11129101} -
         {taps_x_lane6_times_minus_11129101[37], taps_x_lane6_times_minus_11129101};
-    taps_x_lane11_times_55715149 <=
-        {{{3{taps_x_lane11_times_4902933_d1[36]}}, taps_x_lane11_times_4902933_d1[36:3]} +
-        taps_x_lane11_times_6351527, taps_x_lane11_times_4902933_d1[2:0]};
-    taps_x_lane3_times_55715149 <=
-        {{{3{taps_x_lane3_times_4902933_d1[36]}}, taps_x_lane3_times_4902933_d1[36:3]} +
-        taps_x_lane3_times_6351527, taps_x_lane3_times_4902933_d1[2:0]};
     taps_lane7_link1_part2 <=
         {taps_x_lane10_times_minus_6500565[36], taps_x_lane10_times_minus_6500565} -
         {taps_x_lane4_times_minus_6500565[36], taps_x_lane4_times_minus_6500565};
@@ -4630,11 +5099,6 @@ module hllhc_matched__matched_filter (
     taps_lane7_link1_part6 <= {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149} -
         {taps_x_lane1_times_minus_44733693[39], taps_x_lane1_times_minus_44733693};
     taps_lane7_link1_part6_d1 <= taps_lane7_link1_part6;
-    taps_x_lane0_times_minus_34766253 <=
-        {{{3{taps_x_lane0_times_6351527_d2[36]}}, taps_x_lane0_times_6351527_d2[36:2]} +
-        taps_x_lane0_times_minus_10279445, taps_x_lane0_times_6351527_d2[1:0]};
-    taps_x_lane2_times_52567243 <= {taps_x_lane2_times_minus_44733693_d1[39:3] +
-        taps_x_lane2_times_12162617[36:0], taps_x_lane2_times_minus_44733693_d1[2:0]};
     taps_lane7_link1_part7 <= {{taps_lane7_link1_part3[40], taps_lane7_link1_part3[40:3]} +
         {taps_lane7_link1_part2[37], taps_lane7_link1_part2}, taps_lane7_link1_part3[2:0]};
     taps_lane7_link1_part8 <= {taps_lane7_link1_part4[40], taps_lane7_link1_part4} +
@@ -4651,15 +5115,11 @@ module hllhc_matched__matched_filter (
         {{2{taps_lane7_link1_part10[40]}}, taps_lane7_link1_part10};
     taps_lane7_link1_part13 <= {taps_lane7_link1_part9[41], taps_lane7_link1_part9} +
         {taps_lane7_link1_part11[41], taps_lane7_link1_part11};
-    taps_x_lane8_times_306433_d1 <= taps_x_lane8_times_306433;
     taps_lane7_link2_part1 <= {{{4{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573[30:7]}
         - taps_x_lane10_times_minus_11883, taps_x_lane7_times_122573[6:0]};
     taps_lane7_link2_part2 <=
         {{{3{taps_x_lane8_times_306433_d1[32]}}, taps_x_lane8_times_306433_d1[32:1]} +
         taps_x_lane11_times_1529381, taps_x_lane8_times_306433_d1[0]};
-    taps_x_lane9_times_minus_702011 <=
-        {{taps_x_lane9_times_328721_d1[32], taps_x_lane9_times_328721_d1[32:2]} +
-        taps_x_lane9_times_minus_257683, taps_x_lane9_times_328721_d1[1:0]};
     taps_lane7_link2_part3 <= {{{4{taps_lane7_link2_part1[34]}}, taps_lane7_link2_part1[34:2]} +
         {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385}, taps_lane7_link2_part1[1:0]};
     taps_lane7_link2_part4 <=
@@ -4685,6 +5145,78 @@ module hllhc_matched__matched_filter (
     taps_lane7_link0_d2 <= taps_lane7_link0_d1;
     taps_lane7_link0_d3 <= taps_lane7_link0_d2;
     taps_lane7_link0_d4 <= taps_lane7_link0_d3;
+    taps_lane7_sum0_d1 <= taps_lane7_sum0;
+    if (in_valid_d11) begin
+      taps_lane7_sum2 <= taps_lane7_link2_d3;
+      taps_lane7_sum1 <= {{4{taps_lane7_sum2[39]}}, taps_lane7_sum2} + taps_lane7_link1;
+      taps_lane7_sum0 <= taps_lane7_sum1 + {{4{taps_lane7_link0_d4[39]}}, taps_lane7_link0_d4};
+    end
+    if (rst) begin
+      taps_lane7_sum2 <= 40'd0;
+      taps_lane7_sum1 <= 44'd0;
+      taps_lane7_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane7_link0_part1 = 0; taps_lane7_link0_part2 = 0; taps_lane7_link0_part3 = 0;
+      taps_lane7_link0_part4 = 0; taps_lane7_link0_part5 = 0; taps_lane7_link0_part6 = 0;
+      taps_lane7_link1_part1 = 0; taps_lane7_link1_part2 = 0; taps_lane7_link1_part3 = 0;
+      taps_lane7_link1_part4 = 0; taps_lane7_link1_part5 = 0; taps_lane7_link1_part6 = 0;
+      taps_lane7_link1_part6_d1 = 0; taps_lane7_link1_part7 = 0; taps_lane7_link1_part8 = 0;
+      taps_lane7_link1_part8_d1 = 0; taps_lane7_link1_part10 = 0; taps_lane7_link1_part9 = 0;
+      taps_lane7_link1_part11 = 0; taps_lane7_link1_part12 = 0; taps_lane7_link1_part13 = 0;
+      taps_lane7_link2_part1 = 0; taps_lane7_link2_part2 = 0; taps_lane7_link2_part3 = 0;
+      taps_lane7_link2_part4 = 0; taps_lane7_link2_part5 = 0; taps_lane7_link2_part6 = 0;
+      taps_lane7_link2_part6_d1 = 0; taps_lane7_link2_part7 = 0; taps_lane7_link2 = 0;
+      taps_lane7_link2_d1 = 0; taps_lane7_link2_d2 = 0; taps_lane7_link2_d3 = 0;
+      taps_lane7_sum2 = 0; taps_lane7_link1 = 0; taps_lane7_sum1 = 0; taps_lane7_link0 = 0;
+      taps_lane7_link0_d1 = 0; taps_lane7_link0_d2 = 0; taps_lane7_link0_d3 = 0;
+      taps_lane7_link0_d4 = 0; taps_lane7_sum0 = 0; taps_lane7_sum0_d1 = 0; end
+
+  // taps_lane8: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane8_link0_part1;
+  reg  signed [35:0]  taps_lane8_link0_part2;
+  reg  signed [36:0]  taps_lane8_link0_part3;
+  reg  signed [38:0]  taps_lane8_link0_part4;
+  reg  signed [35:0]  taps_lane8_link0_part5;
+  reg  signed [39:0]  taps_lane8_link0_part6;
+  reg  signed [39:0]  taps_lane8_link0_part6_d1;
+  reg  signed [38:0]  taps_lane8_link0_part7;
+  reg  signed [38:0]  taps_lane8_link1_part1;
+  reg  signed [37:0]  taps_lane8_link1_part2;
+  reg  signed [40:0]  taps_lane8_link1_part3;
+  reg  signed [40:0]  taps_lane8_link1_part4;
+  reg  signed [40:0]  taps_lane8_link1_part5;
+  reg  signed [40:0]  taps_lane8_link1_part6;
+  reg  signed [40:0]  taps_lane8_link1_part6_d1;
+  reg  signed [41:0]  taps_lane8_link1_part7;
+  reg  signed [41:0]  taps_lane8_link1_part8;
+  reg  signed [41:0]  taps_lane8_link1_part8_d1;
+  reg  signed [40:0]  taps_lane8_link1_part10;
+  reg  signed [41:0]  taps_lane8_link1_part9;
+  reg  signed [41:0]  taps_lane8_link1_part11;
+  reg  signed [42:0]  taps_lane8_link1_part12;
+  reg  signed [42:0]  taps_lane8_link1_part13;
+  reg  signed [34:0]  taps_lane8_link2_part1;
+  reg  signed [35:0]  taps_lane8_link2_part2;
+  reg  signed [38:0]  taps_lane8_link2_part3;
+  reg  signed [37:0]  taps_lane8_link2_part4;
+  reg  signed [35:0]  taps_lane8_link2_part5;
+  reg  signed [39:0]  taps_lane8_link2_part6;
+  reg  signed [39:0]  taps_lane8_link2;
+  reg  signed [39:0]  taps_lane8_link2_d1;
+  reg  signed [39:0]  taps_lane8_link2_d2;
+  reg  signed [39:0]  taps_lane8_link2_d3;
+  reg  signed [39:0]  taps_lane8_link2_d4;
+  reg  signed [39:0]  taps_lane8_sum2;
+  reg  signed [43:0]  taps_lane8_link1;
+  reg  signed [43:0]  taps_lane8_sum1;
+  reg  signed [39:0]  taps_lane8_link0;
+  reg  signed [39:0]  taps_lane8_link0_d1;
+  reg  signed [39:0]  taps_lane8_link0_d2;
+  reg  signed [39:0]  taps_lane8_link0_d3;
+  reg  signed [43:0]  taps_lane8_sum0;
+  reg  signed [43:0]  taps_lane8_sum0_d1;
+  always @(posedge clk) begin
     taps_lane8_link0_part1 <= {taps_x_lane5_times_minus_11883, 7'd0} -
         {{4{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573};
     taps_lane8_link0_part2 <=
@@ -4703,10 +5235,6 @@ module hllhc_matched__matched_filter (
     taps_lane8_link0_part6_d1 <= taps_lane8_link0_part6;
     taps_lane8_link0_part7 <= {{3{taps_lane8_link0_part5[35]}}, taps_lane8_link0_part5} -
         taps_x_lane0_times_24865671;
-    taps_x_lane9_times_minus_11129101 <= {taps_x_lane9_times_minus_10090013[37:4] +
-        {{4{taps_x_lane9_times_minus_64943_d1[29]}}, taps_x_lane9_times_minus_64943_d1}, taps_x_lane9_times_minus_10090013[3:0]};
-    taps_x_lane11_times_minus_6500565 <= {taps_x_lane11_times_minus_5510229[36:7] -
-        {{3{taps_x_lane11_times_7737_d2[26]}}, taps_x_lane11_times_7737_d2}, taps_x_lane11_times_minus_5510229[6:0]};
     taps_lane8_link1_part1 <=
         {taps_x_lane9_times_minus_11129101[37], taps_x_lane9_times_minus_11129101} -
         {taps_x_lane7_times_minus_11129101[37], taps_x_lane7_times_minus_11129101};
@@ -4724,11 +5252,6 @@ module hllhc_matched__matched_filter (
     taps_lane8_link1_part6 <= {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149} -
         {taps_x_lane2_times_minus_44733693[39], taps_x_lane2_times_minus_44733693};
     taps_lane8_link1_part6_d1 <= taps_lane8_link1_part6;
-    taps_x_lane1_times_minus_34766253 <=
-        {{{3{taps_x_lane1_times_6351527_d2[36]}}, taps_x_lane1_times_6351527_d2[36:2]} +
-        taps_x_lane1_times_minus_10279445, taps_x_lane1_times_6351527_d2[1:0]};
-    taps_x_lane3_times_52567243 <= {taps_x_lane3_times_minus_44733693_d1[39:3] +
-        taps_x_lane3_times_12162617[36:0], taps_x_lane3_times_minus_44733693_d1[2:0]};
     taps_lane8_link1_part7 <= {{taps_lane8_link1_part3[40], taps_lane8_link1_part3[40:3]} +
         {taps_lane8_link1_part2[37], taps_lane8_link1_part2}, taps_lane8_link1_part3[2:0]};
     taps_lane8_link1_part8 <= {taps_lane8_link1_part4[40], taps_lane8_link1_part4} +
@@ -4745,15 +5268,11 @@ module hllhc_matched__matched_filter (
         {{2{taps_lane8_link1_part10[40]}}, taps_lane8_link1_part10};
     taps_lane8_link1_part13 <= {taps_lane8_link1_part9[41], taps_lane8_link1_part9} +
         {taps_lane8_link1_part11[41], taps_lane8_link1_part11};
-    taps_x_lane9_times_306433_d1 <= taps_x_lane9_times_306433;
     taps_lane8_link2_part1 <= {{{4{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573[30:7]}
         - taps_x_lane11_times_minus_11883, taps_x_lane8_times_122573[6:0]};
     taps_lane8_link2_part2 <=
         {{{3{taps_x_lane9_times_306433_d1[32]}}, taps_x_lane9_times_306433_d1[32:1]} +
         taps_x_lane12_times_1529381, taps_x_lane9_times_306433_d1[0]};
-    taps_x_lane10_times_minus_702011 <=
-        {{taps_x_lane10_times_328721_d1[32], taps_x_lane10_times_328721_d1[32:2]} +
-        taps_x_lane10_times_minus_257683, taps_x_lane10_times_328721_d1[1:0]};
     taps_lane8_link2_part3 <= {{{4{taps_lane8_link2_part1[34]}}, taps_lane8_link2_part1[34:2]} +
         {taps_x_lane15_times_4110385[35], taps_x_lane15_times_4110385}, taps_lane8_link2_part1[1:0]};
     taps_lane8_link2_part4 <=
@@ -4776,6 +5295,76 @@ module hllhc_matched__matched_filter (
     taps_lane8_link0_d1 <= taps_lane8_link0;
     taps_lane8_link0_d2 <= taps_lane8_link0_d1;
     taps_lane8_link0_d3 <= taps_lane8_link0_d2;
+    taps_lane8_sum0_d1 <= taps_lane8_sum0;
+    if (in_valid_d11) begin
+      taps_lane8_sum2 <= taps_lane8_link2_d4;
+      taps_lane8_sum1 <= {{4{taps_lane8_sum2[39]}}, taps_lane8_sum2} + taps_lane8_link1;
+      taps_lane8_sum0 <= taps_lane8_sum1 + {{4{taps_lane8_link0_d3[39]}}, taps_lane8_link0_d3};
+    end
+    if (rst) begin
+      taps_lane8_sum2 <= 40'd0;
+      taps_lane8_sum1 <= 44'd0;
+      taps_lane8_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane8_link0_part1 = 0; taps_lane8_link0_part2 = 0; taps_lane8_link0_part3 = 0;
+      taps_lane8_link0_part4 = 0; taps_lane8_link0_part5 = 0; taps_lane8_link0_part6 = 0;
+      taps_lane8_link0_part6_d1 = 0; taps_lane8_link0_part7 = 0; taps_lane8_link1_part1 = 0;
+      taps_lane8_link1_part2 = 0; taps_lane8_link1_part3 = 0; taps_lane8_link1_part4 = 0;
+      taps_lane8_link1_part5 = 0; taps_lane8_link1_part6 = 0; taps_lane8_link1_part6_d1 = 0;
+      taps_lane8_link1_part7 = 0; taps_lane8_link1_part8 = 0; taps_lane8_link1_part8_d1 = 0;
+      taps_lane8_link1_part10 = 0; taps_lane8_link1_part9 = 0; taps_lane8_link1_part11 = 0;
+      taps_lane8_link1_part12 = 0; taps_lane8_link1_part13 = 0; taps_lane8_link2_part1 = 0;
+      taps_lane8_link2_part2 = 0; taps_lane8_link2_part3 = 0; taps_lane8_link2_part4 = 0;
+      taps_lane8_link2_part5 = 0; taps_lane8_link2_part6 = 0; taps_lane8_link2 = 0;
+      taps_lane8_link2_d1 = 0; taps_lane8_link2_d2 = 0; taps_lane8_link2_d3 = 0;
+      taps_lane8_link2_d4 = 0; taps_lane8_sum2 = 0; taps_lane8_link1 = 0; taps_lane8_sum1 = 0;
+      taps_lane8_link0 = 0; taps_lane8_link0_d1 = 0; taps_lane8_link0_d2 = 0;
+      taps_lane8_link0_d3 = 0; taps_lane8_sum0 = 0; taps_lane8_sum0_d1 = 0; end
+
+  // taps_lane9: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane9_link0_part1;
+  reg  signed [35:0]  taps_lane9_link0_part2;
+  reg  signed [36:0]  taps_lane9_link0_part3;
+  reg  signed [38:0]  taps_lane9_link0_part4;
+  reg  signed [35:0]  taps_lane9_link0_part5;
+  reg  signed [39:0]  taps_lane9_link0_part6;
+  reg  signed [39:0]  taps_lane9_link0_part6_d1;
+  reg  signed [38:0]  taps_lane9_link0_part7;
+  reg  signed [39:0]  taps_lane9_link0_part8;
+  reg  signed [38:0]  taps_lane9_link1_part1;
+  reg  signed [39:0]  taps_lane9_link1_part2;
+  reg  signed [40:0]  taps_lane9_link1_part3;
+  reg  signed [40:0]  taps_lane9_link1_part4;
+  reg  signed [40:0]  taps_lane9_link1_part6;
+  reg  signed [40:0]  taps_lane9_link1_part5;
+  reg  signed [40:0]  taps_lane9_link1_part7;
+  reg  signed [41:0]  taps_lane9_link1_part8;
+  reg  signed [41:0]  taps_lane9_link1_part9;
+  reg  signed [40:0]  taps_lane9_link1_part11;
+  reg  signed [41:0]  taps_lane9_link1_part10;
+  reg  signed [42:0]  taps_lane9_link1_part12;
+  reg  signed [42:0]  taps_lane9_link1_part12_d1;
+  reg  signed [41:0]  taps_lane9_link1_part13;
+  reg  signed [34:0]  taps_lane9_link2_part1;
+  reg  signed [35:0]  taps_lane9_link2_part2;
+  reg  signed [36:0]  taps_lane9_link2_part3;
+  reg  signed [37:0]  taps_lane9_link2_part5;
+  reg  signed [37:0]  taps_lane9_link2_part4;
+  reg  signed [38:0]  taps_lane9_link2;
+  reg  signed [38:0]  taps_lane9_link2_d1;
+  reg  signed [38:0]  taps_lane9_link2_d2;
+  reg  signed [38:0]  taps_lane9_link2_d3;
+  reg  signed [38:0]  taps_lane9_link2_d4;
+  reg  signed [38:0]  taps_lane9_sum2;
+  reg  signed [43:0]  taps_lane9_link1;
+  reg  signed [43:0]  taps_lane9_sum1;
+  reg  signed [40:0]  taps_lane9_link0;
+  reg  signed [40:0]  taps_lane9_link0_d1;
+  reg  signed [40:0]  taps_lane9_link0_d2;
+  reg  signed [43:0]  taps_lane9_sum0;
+  reg  signed [43:0]  taps_lane9_sum0_d1;
+  always @(posedge clk) begin
     taps_lane9_link0_part1 <= {taps_x_lane6_times_minus_11883, 7'd0} -
         {{4{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573};
     taps_lane9_link0_part2 <=
@@ -4796,12 +5385,6 @@ module hllhc_matched__matched_filter (
         taps_x_lane1_times_24865671;
     taps_lane9_link0_part8 <= taps_lane9_link0_part6_d1 +
         {taps_lane9_link0_part7[38], taps_lane9_link0_part7};
-    taps_x_lane0_times_4110385_d1 <= taps_x_lane0_times_4110385;
-    taps_x_lane10_times_minus_11129101 <= {taps_x_lane10_times_minus_10090013[37:4] +
-        {{4{taps_x_lane10_times_minus_64943_d1[29]}}, taps_x_lane10_times_minus_64943_d1}, taps_x_lane10_times_minus_10090013[3:0]};
-    taps_x_lane12_times_minus_6500565 <= {taps_x_lane12_times_minus_5510229[36:7] -
-        {{3{taps_x_lane12_times_7737_d2[26]}}, taps_x_lane12_times_7737_d2}, taps_x_lane12_times_minus_5510229[6:0]};
-    taps_x_lane8_times_minus_11129101_d1 <= taps_x_lane8_times_minus_11129101;
     taps_lane9_link1_part1 <=
         {{taps_x_lane10_times_minus_11129101[37], taps_x_lane10_times_minus_11129101[37:1]} +
         {{2{taps_x_lane0_times_4110385_d1[35]}}, taps_x_lane0_times_4110385_d1}, taps_x_lane10_times_minus_11129101[0]};
@@ -4820,11 +5403,6 @@ module hllhc_matched__matched_filter (
         {taps_x_lane11_times_40532771[39], taps_x_lane11_times_40532771};
     taps_lane9_link1_part7 <= {taps_lane9_link1_part2, 1'b0} -
         {taps_x_lane3_times_minus_44733693_d1[39], taps_x_lane3_times_minus_44733693_d1};
-    taps_x_lane2_times_minus_34766253 <=
-        {{{3{taps_x_lane2_times_6351527_d2[36]}}, taps_x_lane2_times_6351527_d2[36:2]} +
-        taps_x_lane2_times_minus_10279445, taps_x_lane2_times_6351527_d2[1:0]};
-    taps_x_lane4_times_52567243 <= {taps_x_lane4_times_minus_44733693_d1[39:3] +
-        taps_x_lane4_times_12162617[36:0], taps_x_lane4_times_minus_44733693_d1[2:0]};
     taps_lane9_link1_part8 <= {taps_lane9_link1_part3[40], taps_lane9_link1_part3} +
         {taps_lane9_link1_part4[40], taps_lane9_link1_part4};
     taps_lane9_link1_part9 <= {taps_lane9_link1_part6[40], taps_lane9_link1_part6} -
@@ -4838,13 +5416,8 @@ module hllhc_matched__matched_filter (
     taps_lane9_link1_part12_d1 <= taps_lane9_link1_part12;
     taps_lane9_link1_part13 <= {taps_lane9_link1_part11[40], taps_lane9_link1_part11} +
         taps_lane9_link1_part10;
-    taps_x_lane10_times_306433_d1 <= taps_x_lane10_times_306433;
     taps_lane9_link2_part1 <= {{{4{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573[30:7]}
         - taps_x_lane12_times_minus_11883, taps_x_lane9_times_122573[6:0]};
-    taps_x_lane15_times_minus_10090013_d1 <= taps_x_lane15_times_minus_10090013;
-    taps_x_lane11_times_minus_702011 <=
-        {{taps_x_lane11_times_328721_d1[32], taps_x_lane11_times_328721_d1[32:2]} +
-        taps_x_lane11_times_minus_257683, taps_x_lane11_times_328721_d1[1:0]};
     taps_lane9_link2_part2 <=
         {{{3{taps_x_lane10_times_306433_d1[32]}}, taps_x_lane10_times_306433_d1[32:1]} +
         taps_x_lane13_times_1529381, taps_x_lane10_times_306433_d1[0]};
@@ -4866,6 +5439,78 @@ module hllhc_matched__matched_filter (
         {taps_lane9_link0_part8[39], taps_lane9_link0_part8};
     taps_lane9_link0_d1 <= taps_lane9_link0;
     taps_lane9_link0_d2 <= taps_lane9_link0_d1;
+    taps_lane9_sum0_d1 <= taps_lane9_sum0;
+    if (in_valid_d11) begin
+      taps_lane9_sum2 <= taps_lane9_link2_d4;
+      taps_lane9_sum1 <= {{5{taps_lane9_sum2[38]}}, taps_lane9_sum2} + taps_lane9_link1;
+      taps_lane9_sum0 <= taps_lane9_sum1 + {{3{taps_lane9_link0_d2[40]}}, taps_lane9_link0_d2};
+    end
+    if (rst) begin
+      taps_lane9_sum2 <= 39'd0;
+      taps_lane9_sum1 <= 44'd0;
+      taps_lane9_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane9_link0_part1 = 0; taps_lane9_link0_part2 = 0; taps_lane9_link0_part3 = 0;
+      taps_lane9_link0_part4 = 0; taps_lane9_link0_part5 = 0; taps_lane9_link0_part6 = 0;
+      taps_lane9_link0_part6_d1 = 0; taps_lane9_link0_part7 = 0; taps_lane9_link0_part8 = 0;
+      taps_lane9_link1_part1 = 0; taps_lane9_link1_part2 = 0; taps_lane9_link1_part3 = 0;
+      taps_lane9_link1_part4 = 0; taps_lane9_link1_part6 = 0; taps_lane9_link1_part5 = 0;
+      taps_lane9_link1_part7 = 0; taps_lane9_link1_part8 = 0; taps_lane9_link1_part9 = 0;
+      taps_lane9_link1_part11 = 0; taps_lane9_link1_part10 = 0; taps_lane9_link1_part12 = 0;
+      taps_lane9_link1_part12_d1 = 0; taps_lane9_link1_part13 = 0; taps_lane9_link2_part1 = 0;
+      taps_lane9_link2_part2 = 0; taps_lane9_link2_part3 = 0; taps_lane9_link2_part5 = 0;
+      taps_lane9_link2_part4 = 0; taps_lane9_link2 = 0; taps_lane9_link2_d1 = 0;
+      taps_lane9_link2_d2 = 0; taps_lane9_link2_d3 = 0; taps_lane9_link2_d4 = 0;
+      taps_lane9_sum2 = 0; taps_lane9_link1 = 0; taps_lane9_sum1 = 0; taps_lane9_link0 = 0;
+      taps_lane9_link0_d1 = 0; taps_lane9_link0_d2 = 0; taps_lane9_sum0 = 0; taps_lane9_sum0_d1 = 0;
+      end
+
+  // taps_lane10: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane10_link0_part1;
+  reg  signed [35:0]  taps_lane10_link0_part2;
+  reg  signed [36:0]  taps_lane10_link0_part3;
+  reg  signed [38:0]  taps_lane10_link0_part4;
+  reg  signed [35:0]  taps_lane10_link0_part5;
+  reg  signed [39:0]  taps_lane10_link0_part6;
+  reg  signed [38:0]  taps_lane10_link0_part7;
+  reg  signed [40:0]  taps_lane10_link0_part8;
+  reg  signed [40:0]  taps_lane10_link0_part9;
+  reg  signed [38:0]  taps_lane10_link1_part1;
+  reg  signed [38:0]  taps_lane10_link1_part1_d1;
+  reg  signed [38:0]  taps_lane10_link1_part2;
+  reg  signed [40:0]  taps_lane10_link1_part3;
+  reg  signed [40:0]  taps_lane10_link1_part4;
+  reg  signed [40:0]  taps_lane10_link1_part5;
+  reg  signed [40:0]  taps_lane10_link1_part6;
+  reg  signed [40:0]  taps_lane10_link1_part7;
+  reg  signed [40:0]  taps_lane10_link1_part7_d1;
+  reg  signed [41:0]  taps_lane10_link1_part8;
+  reg  signed [41:0]  taps_lane10_link1_part9;
+  reg  signed [40:0]  taps_lane10_link1_part11;
+  reg  signed [41:0]  taps_lane10_link1_part10;
+  reg  signed [42:0]  taps_lane10_link1_part12;
+  reg  signed [42:0]  taps_lane10_link1_part12_d1;
+  reg  signed [41:0]  taps_lane10_link1_part13;
+  reg  signed [34:0]  taps_lane10_link2_part1;
+  reg  signed [35:0]  taps_lane10_link2_part2;
+  reg  signed [36:0]  taps_lane10_link2_part3;
+  reg  signed [36:0]  taps_lane10_link2_part3_d1;
+  reg  signed [35:0]  taps_lane10_link2_part4;
+  reg  signed [37:0]  taps_lane10_link2;
+  reg  signed [37:0]  taps_lane10_link2_d1;
+  reg  signed [37:0]  taps_lane10_link2_d2;
+  reg  signed [37:0]  taps_lane10_link2_d3;
+  reg  signed [37:0]  taps_lane10_link2_d4;
+  reg  signed [37:0]  taps_lane10_sum2;
+  reg  signed [43:0]  taps_lane10_link1;
+  reg  signed [43:0]  taps_lane10_sum1;
+  reg  signed [41:0]  taps_lane10_link0;
+  reg  signed [41:0]  taps_lane10_link0_d1;
+  reg  signed [41:0]  taps_lane10_link0_d2;
+  reg  signed [43:0]  taps_lane10_sum0;
+  reg  signed [43:0]  taps_lane10_sum0_d1;
+  always @(posedge clk) begin
     taps_lane10_link0_part1 <= {taps_x_lane7_times_minus_11883, 7'd0} -
         {{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573};
     taps_lane10_link0_part2 <=
@@ -4888,8 +5533,6 @@ module hllhc_matched__matched_filter (
         {taps_lane10_link0_part6[39], taps_lane10_link0_part6};
     taps_lane10_link0_part9 <= {{2{taps_lane10_link0_part7[38]}}, taps_lane10_link0_part7} +
         taps_lane10_link0_part8;
-    taps_x_lane11_times_minus_11129101 <= {taps_x_lane11_times_minus_10090013[37:4] +
-        {{4{taps_x_lane11_times_minus_64943_d1[29]}}, taps_x_lane11_times_minus_64943_d1}, taps_x_lane11_times_minus_10090013[3:0]};
     taps_lane10_link1_part1 <= {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385, 2'd0} -
         {taps_x_lane0_times_minus_10090013[37], taps_x_lane0_times_minus_10090013};
     taps_lane10_link1_part1_d1 <= taps_lane10_link1_part1;
@@ -4909,9 +5552,6 @@ module hllhc_matched__matched_filter (
     taps_lane10_link1_part7 <= {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149} -
         {taps_x_lane4_times_minus_44733693[39], taps_x_lane4_times_minus_44733693};
     taps_lane10_link1_part7_d1 <= taps_lane10_link1_part7;
-    taps_x_lane3_times_minus_34766253 <=
-        {{{3{taps_x_lane3_times_6351527_d2[36]}}, taps_x_lane3_times_6351527_d2[36:2]} +
-        taps_x_lane3_times_minus_10279445, taps_x_lane3_times_6351527_d2[1:0]};
     taps_lane10_link1_part8 <= {taps_lane10_link1_part3[40], taps_lane10_link1_part3} +
         {taps_lane10_link1_part4[40], taps_lane10_link1_part4};
     taps_lane10_link1_part9 <= {taps_lane10_link1_part5[40], taps_lane10_link1_part5} +
@@ -4925,16 +5565,12 @@ module hllhc_matched__matched_filter (
     taps_lane10_link1_part12_d1 <= taps_lane10_link1_part12;
     taps_lane10_link1_part13 <= {taps_lane10_link1_part11[40], taps_lane10_link1_part11} +
         taps_lane10_link1_part10;
-    taps_x_lane11_times_306433_d1 <= taps_x_lane11_times_306433;
     taps_lane10_link2_part1 <=
         {{{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573[30:7]} -
         taps_x_lane13_times_minus_11883, taps_x_lane10_times_122573[6:0]};
     taps_lane10_link2_part2 <=
         {{{3{taps_x_lane11_times_306433_d1[32]}}, taps_x_lane11_times_306433_d1[32:1]} +
         taps_x_lane14_times_1529381, taps_x_lane11_times_306433_d1[0]};
-    taps_x_lane12_times_minus_702011 <=
-        {{taps_x_lane12_times_328721_d1[32], taps_x_lane12_times_328721_d1[32:2]} +
-        taps_x_lane12_times_minus_257683, taps_x_lane12_times_328721_d1[1:0]};
     taps_lane10_link2_part3 <= {{2{taps_lane10_link2_part1[34]}}, taps_lane10_link2_part1} -
         taps_x_lane15_times_minus_5755375;
     taps_lane10_link2_part3_d1 <= taps_lane10_link2_part3;
@@ -4953,6 +5589,79 @@ module hllhc_matched__matched_filter (
         {taps_lane10_link0_part9[40], taps_lane10_link0_part9};
     taps_lane10_link0_d1 <= taps_lane10_link0;
     taps_lane10_link0_d2 <= taps_lane10_link0_d1;
+    taps_lane10_sum0_d1 <= taps_lane10_sum0;
+    if (in_valid_d11) begin
+      taps_lane10_sum2 <= taps_lane10_link2_d4;
+      taps_lane10_sum1 <= {{6{taps_lane10_sum2[37]}}, taps_lane10_sum2} + taps_lane10_link1;
+      taps_lane10_sum0 <= taps_lane10_sum1 + {{2{taps_lane10_link0_d2[41]}}, taps_lane10_link0_d2};
+    end
+    if (rst) begin
+      taps_lane10_sum2 <= 38'd0;
+      taps_lane10_sum1 <= 44'd0;
+      taps_lane10_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane10_link0_part1 = 0; taps_lane10_link0_part2 = 0;
+      taps_lane10_link0_part3 = 0; taps_lane10_link0_part4 = 0; taps_lane10_link0_part5 = 0;
+      taps_lane10_link0_part6 = 0; taps_lane10_link0_part7 = 0; taps_lane10_link0_part8 = 0;
+      taps_lane10_link0_part9 = 0; taps_lane10_link1_part1 = 0; taps_lane10_link1_part1_d1 = 0;
+      taps_lane10_link1_part2 = 0; taps_lane10_link1_part3 = 0; taps_lane10_link1_part4 = 0;
+      taps_lane10_link1_part5 = 0; taps_lane10_link1_part6 = 0; taps_lane10_link1_part7 = 0;
+      taps_lane10_link1_part7_d1 = 0; taps_lane10_link1_part8 = 0; taps_lane10_link1_part9 = 0;
+      taps_lane10_link1_part11 = 0; taps_lane10_link1_part10 = 0; taps_lane10_link1_part12 = 0;
+      taps_lane10_link1_part12_d1 = 0; taps_lane10_link1_part13 = 0; taps_lane10_link2_part1 = 0;
+      taps_lane10_link2_part2 = 0; taps_lane10_link2_part3 = 0; taps_lane10_link2_part3_d1 = 0;
+      taps_lane10_link2_part4 = 0; taps_lane10_link2 = 0; taps_lane10_link2_d1 = 0;
+      taps_lane10_link2_d2 = 0; taps_lane10_link2_d3 = 0; taps_lane10_link2_d4 = 0;
+      taps_lane10_sum2 = 0; taps_lane10_link1 = 0; taps_lane10_sum1 = 0; taps_lane10_link0 = 0;
+      taps_lane10_link0_d1 = 0; taps_lane10_link0_d2 = 0; taps_lane10_sum0 = 0;
+      taps_lane10_sum0_d1 = 0; end
+
+  // taps_lane11: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane11_link0_part1;
+  reg  signed [35:0]  taps_lane11_link0_part2;
+  reg  signed [36:0]  taps_lane11_link0_part3;
+  reg  signed [38:0]  taps_lane11_link0_part4;
+  reg  signed [35:0]  taps_lane11_link0_part5;
+  reg  signed [39:0]  taps_lane11_link0_part6;
+  reg  signed [38:0]  taps_lane11_link0_part7;
+  reg  signed [40:0]  taps_lane11_link0_part8;
+  reg  signed [40:0]  taps_lane11_link0_part9;
+  reg  signed [41:0]  taps_lane11_link0_part10;
+  reg  signed [38:0]  taps_lane11_link1_part1;
+  reg  signed [38:0]  taps_lane11_link1_part2;
+  reg  signed [39:0]  taps_lane11_link1_part3;
+  reg  signed [37:0]  taps_lane11_link1_part4;
+  reg  signed [39:0]  taps_lane11_link1_part5;
+  reg  signed [40:0]  taps_lane11_link1_part7;
+  reg  signed [40:0]  taps_lane11_link1_part6;
+  reg  signed [40:0]  taps_lane11_link1_part8;
+  reg  signed [40:0]  taps_lane11_link1_part8_d1;
+  reg  signed [41:0]  taps_lane11_link1_part9;
+  reg  signed [41:0]  taps_lane11_link1_part10;
+  reg  signed [41:0]  taps_lane11_link1_part10_d1;
+  reg  signed [40:0]  taps_lane11_link1_part11;
+  reg  signed [41:0]  taps_lane11_link1_part12;
+  reg  signed [41:0]  taps_lane11_link1_part12_d1;
+  reg  signed [42:0]  taps_lane11_link1_part13;
+  reg  signed [34:0]  taps_lane11_link2_part1;
+  reg  signed [34:0]  taps_lane11_link2_part1_d1;
+  reg  signed [35:0]  taps_lane11_link2_part2;
+  reg  signed [35:0]  taps_lane11_link2_part2_d1;
+  reg  signed [35:0]  taps_lane11_link2_part3;
+  reg  signed [36:0]  taps_lane11_link2;
+  reg  signed [36:0]  taps_lane11_link2_d1;
+  reg  signed [36:0]  taps_lane11_link2_d2;
+  reg  signed [36:0]  taps_lane11_link2_d3;
+  reg  signed [36:0]  taps_lane11_link2_d4;
+  reg  signed [36:0]  taps_lane11_sum2;
+  reg  signed [42:0]  taps_lane11_link1;
+  reg  signed [42:0]  taps_lane11_sum1;
+  reg  signed [41:0]  taps_lane11_link0;
+  reg  signed [41:0]  taps_lane11_link0_d1;
+  reg  signed [43:0]  taps_lane11_sum0;
+  reg  signed [43:0]  taps_lane11_sum0_d1;
+  always @(posedge clk) begin
     taps_lane11_link0_part1 <= {taps_x_lane8_times_minus_11883, 7'd0} -
         {{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573};
     taps_lane11_link0_part2 <=
@@ -4978,10 +5687,6 @@ module hllhc_matched__matched_filter (
     taps_lane11_link0_part10 <=
         {{2{taps_x_lane2_times_minus_34766253[39]}}, taps_x_lane2_times_minus_34766253} +
         {taps_lane11_link0_part9[40], taps_lane11_link0_part9};
-    taps_x_lane0_times_52567243_d1 <= taps_x_lane0_times_52567243;
-    taps_x_lane12_times_minus_11129101 <= {taps_x_lane12_times_minus_10090013[37:4] +
-        {{4{taps_x_lane12_times_minus_64943_d1[29]}}, taps_x_lane12_times_minus_64943_d1}, taps_x_lane12_times_minus_10090013[3:0]};
-    taps_x_lane1_times_minus_10090013_d1 <= taps_x_lane1_times_minus_10090013;
     taps_lane11_link1_part1 <= {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385, 2'd0} -
         {{2{taps_x_lane0_times_minus_5755375[36]}}, taps_x_lane0_times_minus_5755375};
     taps_lane11_link1_part2 <= {taps_x_lane12_times_minus_11129101, 1'b0} -
@@ -5000,9 +5705,6 @@ module hllhc_matched__matched_filter (
     taps_lane11_link1_part8 <= {taps_lane11_link1_part3[39], taps_lane11_link1_part3} -
         {taps_x_lane5_times_minus_44733693[39], taps_x_lane5_times_minus_44733693};
     taps_lane11_link1_part8_d1 <= taps_lane11_link1_part8;
-    taps_x_lane4_times_minus_34766253 <=
-        {{{3{taps_x_lane4_times_6351527_d2[36]}}, taps_x_lane4_times_6351527_d2[36:2]} +
-        taps_x_lane4_times_minus_10279445, taps_x_lane4_times_6351527_d2[1:0]};
     taps_lane11_link1_part9 <= {{{2{taps_lane11_link1_part5[39]}}, taps_lane11_link1_part5[39:3]} +
         {taps_lane11_link1_part4[37], taps_lane11_link1_part4}, taps_lane11_link1_part5[2:0]};
     taps_lane11_link1_part10 <= {taps_lane11_link1_part7[40], taps_lane11_link1_part7} -
@@ -5015,14 +5717,10 @@ module hllhc_matched__matched_filter (
     taps_lane11_link1_part12_d1 <= taps_lane11_link1_part12;
     taps_lane11_link1_part13 <= {taps_lane11_link1_part10_d1[41], taps_lane11_link1_part10_d1} +
         {{2{taps_lane11_link1_part11[40]}}, taps_lane11_link1_part11};
-    taps_x_lane12_times_306433_d1 <= taps_x_lane12_times_306433;
     taps_lane11_link2_part1 <=
         {{{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573[30:7]} -
         taps_x_lane14_times_minus_11883, taps_x_lane11_times_122573[6:0]};
     taps_lane11_link2_part1_d1 <= taps_lane11_link2_part1;
-    taps_x_lane13_times_minus_702011 <=
-        {{taps_x_lane13_times_328721_d1[32], taps_x_lane13_times_328721_d1[32:2]} +
-        taps_x_lane13_times_minus_257683, taps_x_lane13_times_328721_d1[1:0]};
     taps_lane11_link2_part2 <=
         {{{3{taps_x_lane12_times_306433_d1[32]}}, taps_x_lane12_times_306433_d1[32:1]} +
         taps_x_lane15_times_1529381, taps_x_lane12_times_306433_d1[0]};
@@ -5040,6 +5738,82 @@ module hllhc_matched__matched_filter (
     taps_lane11_link0 <= taps_lane11_link0_part10 -
         {{2{taps_x_lane0_times_52567243_d1[39]}}, taps_x_lane0_times_52567243_d1};
     taps_lane11_link0_d1 <= taps_lane11_link0;
+    taps_lane11_sum0_d1 <= taps_lane11_sum0;
+    if (in_valid_d11) begin
+      taps_lane11_sum2 <= taps_lane11_link2_d4;
+      taps_lane11_sum1 <= {{6{taps_lane11_sum2[36]}}, taps_lane11_sum2} + taps_lane11_link1;
+      taps_lane11_sum0 <= {taps_lane11_sum1[42], taps_lane11_sum1} +
+          {{2{taps_lane11_link0_d1[41]}}, taps_lane11_link0_d1};
+    end
+    if (rst) begin
+      taps_lane11_sum2 <= 37'd0;
+      taps_lane11_sum1 <= 43'd0;
+      taps_lane11_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane11_link0_part1 = 0; taps_lane11_link0_part2 = 0;
+      taps_lane11_link0_part3 = 0; taps_lane11_link0_part4 = 0; taps_lane11_link0_part5 = 0;
+      taps_lane11_link0_part6 = 0; taps_lane11_link0_part7 = 0; taps_lane11_link0_part8 = 0;
+      taps_lane11_link0_part9 = 0; taps_lane11_link0_part10 = 0; taps_lane11_link1_part1 = 0;
+      taps_lane11_link1_part2 = 0; taps_lane11_link1_part3 = 0; taps_lane11_link1_part4 = 0;
+      taps_lane11_link1_part5 = 0; taps_lane11_link1_part7 = 0; taps_lane11_link1_part6 = 0;
+      taps_lane11_link1_part8 = 0; taps_lane11_link1_part8_d1 = 0; taps_lane11_link1_part9 = 0;
+      taps_lane11_link1_part10 = 0; taps_lane11_link1_part10_d1 = 0; taps_lane11_link1_part11 = 0;
+      taps_lane11_link1_part12 = 0; taps_lane11_link1_part12_d1 = 0; taps_lane11_link1_part13 = 0;
+      taps_lane11_link2_part1 = 0; taps_lane11_link2_part1_d1 = 0; taps_lane11_link2_part2 = 0;
+      taps_lane11_link2_part2_d1 = 0; taps_lane11_link2_part3 = 0; taps_lane11_link2 = 0;
+      taps_lane11_link2_d1 = 0; taps_lane11_link2_d2 = 0; taps_lane11_link2_d3 = 0;
+      taps_lane11_link2_d4 = 0; taps_lane11_sum2 = 0; taps_lane11_link1 = 0; taps_lane11_sum1 = 0;
+      taps_lane11_link0 = 0; taps_lane11_link0_d1 = 0; taps_lane11_sum0 = 0;
+      taps_lane11_sum0_d1 = 0; end
+
+  // taps_lane12: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane12_link0_part1;
+  reg  signed [35:0]  taps_lane12_link0_part2;
+  reg  signed [36:0]  taps_lane12_link0_part3;
+  reg  signed [38:0]  taps_lane12_link0_part4;
+  reg  signed [35:0]  taps_lane12_link0_part5;
+  reg  signed [39:0]  taps_lane12_link0_part6;
+  reg  signed [39:0]  taps_lane12_link0_part6_d1;
+  reg  signed [38:0]  taps_lane12_link0_part7;
+  reg  signed [40:0]  taps_lane12_link0_part8;
+  reg  signed [40:0]  taps_lane12_link0_part8_d1;
+  reg  signed [39:0]  taps_lane12_link0_part9;
+  reg  signed [40:0]  taps_lane12_link0_part11;
+  reg  signed [41:0]  taps_lane12_link0_part10;
+  reg  signed [37:0]  taps_lane12_link1_part1;
+  reg  signed [37:0]  taps_lane12_link1_part2;
+  reg  signed [38:0]  taps_lane12_link1_part3;
+  reg  signed [39:0]  taps_lane12_link1_part4;
+  reg  signed [39:0]  taps_lane12_link1_part4_d1;
+  reg  signed [37:0]  taps_lane12_link1_part5;
+  reg  signed [40:0]  taps_lane12_link1_part6;
+  reg  signed [40:0]  taps_lane12_link1_part7;
+  reg  signed [40:0]  taps_lane12_link1_part8;
+  reg  signed [40:0]  taps_lane12_link1_part8_d1;
+  reg  signed [41:0]  taps_lane12_link1_part9;
+  reg  signed [41:0]  taps_lane12_link1_part10;
+  reg  signed [41:0]  taps_lane12_link1_part10_d1;
+  reg  signed [41:0]  taps_lane12_link1_part11;
+  reg  signed [41:0]  taps_lane12_link1_part12;
+  reg  signed [41:0]  taps_lane12_link1_part12_d1;
+  reg  signed [42:0]  taps_lane12_link1_part13;
+  reg  signed [34:0]  taps_lane12_link2_part1;
+  reg  signed [34:0]  taps_lane12_link2_part2;
+  reg  signed [35:0]  taps_lane12_link2;
+  reg  signed [35:0]  taps_lane12_link2_d1;
+  reg  signed [35:0]  taps_lane12_link2_d2;
+  reg  signed [35:0]  taps_lane12_link2_d3;
+  reg  signed [35:0]  taps_lane12_link2_d4;
+  reg  signed [35:0]  taps_lane12_link2_d5;
+  reg  signed [35:0]  taps_lane12_sum2;
+  reg  signed [42:0]  taps_lane12_link1;
+  reg  signed [42:0]  taps_lane12_sum1;
+  reg  signed [41:0]  taps_lane12_link0;
+  reg  signed [41:0]  taps_lane12_link0_d1;
+  reg  signed [43:0]  taps_lane12_sum0;
+  reg  signed [43:0]  taps_lane12_sum0_d1;
+  always @(posedge clk) begin
     taps_lane12_link0_part1 <= {taps_x_lane9_times_minus_11883, 7'd0} -
         {{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573};
     taps_lane12_link0_part2 <=
@@ -5068,8 +5842,6 @@ module hllhc_matched__matched_filter (
         {taps_x_lane1_times_52567243[39], taps_x_lane1_times_52567243};
     taps_lane12_link0_part10 <= {taps_lane12_link0_part8_d1[40], taps_lane12_link0_part8_d1} +
         {{2{taps_x_lane3_times_minus_34766253[39]}}, taps_x_lane3_times_minus_34766253};
-    taps_x_lane13_times_minus_11129101 <= {taps_x_lane13_times_minus_10090013[37:4] +
-        {{4{taps_x_lane13_times_minus_64943_d1[29]}}, taps_x_lane13_times_minus_64943_d1}, taps_x_lane13_times_minus_10090013[3:0]};
     taps_lane12_link1_part1 <=
         {{{3{taps_x_lane0_times_1529381[34]}}, taps_x_lane0_times_1529381[34:1]} +
         {taps_x_lane3_times_4110385[35], taps_x_lane3_times_4110385}, taps_x_lane0_times_1529381[0]};
@@ -5093,9 +5865,6 @@ module hllhc_matched__matched_filter (
     taps_lane12_link1_part8 <= {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149} -
         {taps_x_lane6_times_minus_44733693[39], taps_x_lane6_times_minus_44733693};
     taps_lane12_link1_part8_d1 <= taps_lane12_link1_part8;
-    taps_x_lane5_times_minus_34766253 <=
-        {{{3{taps_x_lane5_times_6351527_d2[36]}}, taps_x_lane5_times_6351527_d2[36:2]} +
-        taps_x_lane5_times_minus_10279445, taps_x_lane5_times_6351527_d2[1:0]};
     taps_lane12_link1_part9 <=
         {{{2{taps_lane12_link1_part4_d1[39]}}, taps_lane12_link1_part4_d1[39:3]} +
         {taps_lane12_link1_part5[37], taps_lane12_link1_part5}, taps_lane12_link1_part4_d1[2:0]};
@@ -5109,7 +5878,6 @@ module hllhc_matched__matched_filter (
     taps_lane12_link1_part12_d1 <= taps_lane12_link1_part12;
     taps_lane12_link1_part13 <= {taps_lane12_link1_part10_d1[41], taps_lane12_link1_part10_d1} +
         {taps_lane12_link1_part11[41], taps_lane12_link1_part11};
-    taps_x_lane13_times_306433_d1 <= taps_x_lane13_times_306433;
     taps_lane12_link2_part1 <=
         {{{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573[30:7]} -
         taps_x_lane15_times_minus_11883, taps_x_lane12_times_122573[6:0]};
@@ -5128,6 +5896,82 @@ module hllhc_matched__matched_filter (
     taps_lane12_link0 <= {taps_lane12_link0_part11[40], taps_lane12_link0_part11} +
         taps_lane12_link0_part10;
     taps_lane12_link0_d1 <= taps_lane12_link0;
+    taps_lane12_sum0_d1 <= taps_lane12_sum0;
+    if (in_valid_d11) begin
+      taps_lane12_sum2 <= taps_lane12_link2_d5;
+      taps_lane12_sum1 <= {{7{taps_lane12_sum2[35]}}, taps_lane12_sum2} + taps_lane12_link1;
+      taps_lane12_sum0 <= {taps_lane12_sum1[42], taps_lane12_sum1} +
+          {{2{taps_lane12_link0_d1[41]}}, taps_lane12_link0_d1};
+    end
+    if (rst) begin
+      taps_lane12_sum2 <= 36'd0;
+      taps_lane12_sum1 <= 43'd0;
+      taps_lane12_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane12_link0_part1 = 0; taps_lane12_link0_part2 = 0;
+      taps_lane12_link0_part3 = 0; taps_lane12_link0_part4 = 0; taps_lane12_link0_part5 = 0;
+      taps_lane12_link0_part6 = 0; taps_lane12_link0_part6_d1 = 0; taps_lane12_link0_part7 = 0;
+      taps_lane12_link0_part8 = 0; taps_lane12_link0_part8_d1 = 0; taps_lane12_link0_part9 = 0;
+      taps_lane12_link0_part11 = 0; taps_lane12_link0_part10 = 0; taps_lane12_link1_part1 = 0;
+      taps_lane12_link1_part2 = 0; taps_lane12_link1_part3 = 0; taps_lane12_link1_part4 = 0;
+      taps_lane12_link1_part4_d1 = 0; taps_lane12_link1_part5 = 0; taps_lane12_link1_part6 = 0;
+      taps_lane12_link1_part7 = 0; taps_lane12_link1_part8 = 0; taps_lane12_link1_part8_d1 = 0;
+      taps_lane12_link1_part9 = 0; taps_lane12_link1_part10 = 0; taps_lane12_link1_part10_d1 = 0;
+      taps_lane12_link1_part11 = 0; taps_lane12_link1_part12 = 0; taps_lane12_link1_part12_d1 = 0;
+      taps_lane12_link1_part13 = 0; taps_lane12_link2_part1 = 0; taps_lane12_link2_part2 = 0;
+      taps_lane12_link2 = 0; taps_lane12_link2_d1 = 0; taps_lane12_link2_d2 = 0;
+      taps_lane12_link2_d3 = 0; taps_lane12_link2_d4 = 0; taps_lane12_link2_d5 = 0;
+      taps_lane12_sum2 = 0; taps_lane12_link1 = 0; taps_lane12_sum1 = 0; taps_lane12_link0 = 0;
+      taps_lane12_link0_d1 = 0; taps_lane12_sum0 = 0; taps_lane12_sum0_d1 = 0; end
+
+  // taps_lane13: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane13_link0_part1;
+  reg  signed [35:0]  taps_lane13_link0_part2;
+  reg  signed [36:0]  taps_lane13_link0_part3;
+  reg  signed [38:0]  taps_lane13_link0_part4;
+  reg  signed [35:0]  taps_lane13_link0_part5;
+  reg  signed [39:0]  taps_lane13_link0_part6;
+  reg  signed [39:0]  taps_lane13_link0_part7;
+  reg  signed [40:0]  taps_lane13_link0_part8;
+  reg  signed [40:0]  taps_lane13_link0_part9;
+  reg  signed [40:0]  taps_lane13_link0_part9_d1;
+  reg  signed [40:0]  taps_lane13_link0_part10;
+  reg  signed [40:0]  taps_lane13_link0_part11;
+  reg  signed [41:0]  taps_lane13_link0_part12;
+  reg  signed [35:0]  taps_lane13_link1_part1;
+  reg  signed [38:0]  taps_lane13_link1_part2;
+  reg  signed [38:0]  taps_lane13_link1_part2_d1;
+  reg  signed [37:0]  taps_lane13_link1_part3;
+  reg  signed [38:0]  taps_lane13_link1_part4;
+  reg  signed [39:0]  taps_lane13_link1_part6;
+  reg  signed [40:0]  taps_lane13_link1_part5;
+  reg  signed [40:0]  taps_lane13_link1_part7;
+  reg  signed [40:0]  taps_lane13_link1_part8;
+  reg  signed [40:0]  taps_lane13_link1_part8_d1;
+  reg  signed [40:0]  taps_lane13_link1_part9;
+  reg  signed [41:0]  taps_lane13_link1_part10;
+  reg  signed [41:0]  taps_lane13_link1_part10_d1;
+  reg  signed [40:0]  taps_lane13_link1_part11;
+  reg  signed [41:0]  taps_lane13_link1_part12;
+  reg  signed [41:0]  taps_lane13_link1_part12_d1;
+  reg  signed [42:0]  taps_lane13_link1_part13;
+  reg  signed [32:0]  taps_lane13_link2_part1;
+  reg  signed [32:0]  taps_lane13_link2_part1_d1;
+  reg  signed [34:0]  taps_lane13_link2;
+  reg  signed [34:0]  taps_lane13_link2_d1;
+  reg  signed [34:0]  taps_lane13_link2_d2;
+  reg  signed [34:0]  taps_lane13_link2_d3;
+  reg  signed [34:0]  taps_lane13_link2_d4;
+  reg  signed [34:0]  taps_lane13_link2_d5;
+  reg  signed [34:0]  taps_lane13_sum2;
+  reg  signed [42:0]  taps_lane13_link1;
+  reg  signed [42:0]  taps_lane13_sum1;
+  reg  signed [42:0]  taps_lane13_link0;
+  reg  signed [42:0]  taps_lane13_link0_d1;
+  reg  signed [43:0]  taps_lane13_sum0;
+  reg  signed [43:0]  taps_lane13_sum0_d1;
+  always @(posedge clk) begin
     taps_lane13_link0_part1 <= {taps_x_lane10_times_minus_11883, 7'd0} -
         {{4{taps_x_lane13_times_122573[30]}}, taps_x_lane13_times_122573};
     taps_lane13_link0_part2 <=
@@ -5157,12 +6001,8 @@ module hllhc_matched__matched_filter (
         {taps_x_lane4_times_minus_34766253[39], taps_x_lane4_times_minus_34766253};
     taps_lane13_link0_part12 <= {taps_lane13_link0_part10[40], taps_lane13_link0_part10} -
         {{2{taps_x_lane2_times_52567243[39]}}, taps_x_lane2_times_52567243};
-    taps_x_lane0_times_minus_11883_d1 <= taps_x_lane0_times_minus_11883;
     taps_lane13_link1_part1 <= {{taps_x_lane1_times_1529381[34], taps_x_lane1_times_1529381[34:6]} -
         {{2{taps_x_lane0_times_minus_11883_d1[27]}}, taps_x_lane0_times_minus_11883_d1}, taps_x_lane1_times_1529381[5:0]};
-    taps_x_lane3_times_minus_10090013_d1 <= taps_x_lane3_times_minus_10090013;
-    taps_x_lane14_times_minus_11129101 <= {taps_x_lane14_times_minus_10090013[37:4] +
-        {{4{taps_x_lane14_times_minus_64943_d1[29]}}, taps_x_lane14_times_minus_64943_d1}, taps_x_lane14_times_minus_10090013[3:0]};
     taps_lane13_link1_part2 <= {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385, 2'd0} -
         {{2{taps_x_lane2_times_minus_5755375[36]}}, taps_x_lane2_times_minus_5755375};
     taps_lane13_link1_part2_d1 <= taps_lane13_link1_part2;
@@ -5181,9 +6021,6 @@ module hllhc_matched__matched_filter (
     taps_lane13_link1_part8 <= {taps_x_lane11_times_40532771[39], taps_x_lane11_times_40532771} +
         {taps_x_lane9_times_55715149[39], taps_x_lane9_times_55715149};
     taps_lane13_link1_part8_d1 <= taps_lane13_link1_part8;
-    taps_x_lane6_times_minus_34766253 <=
-        {{{3{taps_x_lane6_times_6351527_d2[36]}}, taps_x_lane6_times_6351527_d2[36:2]} +
-        taps_x_lane6_times_minus_10279445, taps_x_lane6_times_6351527_d2[1:0]};
     taps_lane13_link1_part9 <= {taps_lane13_link1_part6[39], taps_lane13_link1_part6} -
         {taps_x_lane7_times_minus_44733693_d1[39], taps_x_lane7_times_minus_44733693_d1};
     taps_lane13_link1_part10 <= {taps_lane13_link1_part5[40], taps_lane13_link1_part5} +
@@ -5211,6 +6048,77 @@ module hllhc_matched__matched_filter (
     taps_lane13_link0 <= {{2{taps_lane13_link0_part11[40]}}, taps_lane13_link0_part11} +
         {taps_lane13_link0_part12[41], taps_lane13_link0_part12};
     taps_lane13_link0_d1 <= taps_lane13_link0;
+    taps_lane13_sum0_d1 <= taps_lane13_sum0;
+    if (in_valid_d11) begin
+      taps_lane13_sum2 <= taps_lane13_link2_d5;
+      taps_lane13_sum1 <= {{8{taps_lane13_sum2[34]}}, taps_lane13_sum2} + taps_lane13_link1;
+      taps_lane13_sum0 <= {taps_lane13_sum1[42], taps_lane13_sum1} +
+          {taps_lane13_link0_d1[42], taps_lane13_link0_d1};
+    end
+    if (rst) begin
+      taps_lane13_sum2 <= 35'd0;
+      taps_lane13_sum1 <= 43'd0;
+      taps_lane13_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane13_link0_part1 = 0; taps_lane13_link0_part2 = 0;
+      taps_lane13_link0_part3 = 0; taps_lane13_link0_part4 = 0; taps_lane13_link0_part5 = 0;
+      taps_lane13_link0_part6 = 0; taps_lane13_link0_part7 = 0; taps_lane13_link0_part8 = 0;
+      taps_lane13_link0_part9 = 0; taps_lane13_link0_part9_d1 = 0; taps_lane13_link0_part10 = 0;
+      taps_lane13_link0_part11 = 0; taps_lane13_link0_part12 = 0; taps_lane13_link1_part1 = 0;
+      taps_lane13_link1_part2 = 0; taps_lane13_link1_part2_d1 = 0; taps_lane13_link1_part3 = 0;
+      taps_lane13_link1_part4 = 0; taps_lane13_link1_part6 = 0; taps_lane13_link1_part5 = 0;
+      taps_lane13_link1_part7 = 0; taps_lane13_link1_part8 = 0; taps_lane13_link1_part8_d1 = 0;
+      taps_lane13_link1_part9 = 0; taps_lane13_link1_part10 = 0; taps_lane13_link1_part10_d1 = 0;
+      taps_lane13_link1_part11 = 0; taps_lane13_link1_part12 = 0; taps_lane13_link1_part12_d1 = 0;
+      taps_lane13_link1_part13 = 0; taps_lane13_link2_part1 = 0; taps_lane13_link2_part1_d1 = 0;
+      taps_lane13_link2 = 0; taps_lane13_link2_d1 = 0; taps_lane13_link2_d2 = 0;
+      taps_lane13_link2_d3 = 0; taps_lane13_link2_d4 = 0; taps_lane13_link2_d5 = 0;
+      taps_lane13_sum2 = 0; taps_lane13_link1 = 0; taps_lane13_sum1 = 0; taps_lane13_link0 = 0;
+      taps_lane13_link0_d1 = 0; taps_lane13_sum0 = 0; taps_lane13_sum0_d1 = 0; end
+
+  // taps_lane14: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane14_link0_part1;
+  reg  signed [35:0]  taps_lane14_link0_part2;
+  reg  signed [36:0]  taps_lane14_link0_part3;
+  reg  signed [38:0]  taps_lane14_link0_part4;
+  reg  signed [35:0]  taps_lane14_link0_part5;
+  reg  signed [39:0]  taps_lane14_link0_part6;
+  reg  signed [39:0]  taps_lane14_link0_part6_d1;
+  reg  signed [39:0]  taps_lane14_link0_part7;
+  reg  signed [40:0]  taps_lane14_link0_part8;
+  reg  signed [40:0]  taps_lane14_link0_part9;
+  reg  signed [40:0]  taps_lane14_link0_part10;
+  reg  signed [41:0]  taps_lane14_link0_part11;
+  reg  signed [40:0]  taps_lane14_link0_part12;
+  reg  signed [41:0]  taps_lane14_link0_part13;
+  reg  signed [35:0]  taps_lane14_link1_part1;
+  reg  signed [38:0]  taps_lane14_link1_part2;
+  reg  signed [37:0]  taps_lane14_link1_part3;
+  reg  signed [37:0]  taps_lane14_link1_part4;
+  reg  signed [39:0]  taps_lane14_link1_part5;
+  reg  signed [39:0]  taps_lane14_link1_part7;
+  reg  signed [39:0]  taps_lane14_link1_part6;
+  reg  signed [40:0]  taps_lane14_link1_part8;
+  reg  signed [40:0]  taps_lane14_link1_part9;
+  reg  signed [40:0]  taps_lane14_link1_part10;
+  reg  signed [41:0]  taps_lane14_link1_part11;
+  reg  signed [41:0]  taps_lane14_link1_part12;
+  reg  signed [41:0]  taps_lane14_link1_part13;
+  reg  signed [32:0]  taps_lane14_link2;
+  reg  signed [32:0]  taps_lane14_link2_d1;
+  reg  signed [32:0]  taps_lane14_link2_d2;
+  reg  signed [32:0]  taps_lane14_link2_d3;
+  reg  signed [32:0]  taps_lane14_link2_d4;
+  reg  signed [32:0]  taps_lane14_link2_d5;
+  reg  signed [32:0]  taps_lane14_link2_d6;
+  reg  signed [32:0]  taps_lane14_sum2;
+  reg  signed [42:0]  taps_lane14_link1;
+  reg  signed [42:0]  taps_lane14_sum1;
+  reg  signed [42:0]  taps_lane14_link0;
+  reg  signed [43:0]  taps_lane14_sum0;
+  reg  signed [43:0]  taps_lane14_sum0_d1;
+  always @(posedge clk) begin
     taps_lane14_link0_part1 <= {taps_x_lane11_times_minus_11883, 7'd0} -
         {{4{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573};
     taps_lane14_link0_part2 <=
@@ -5243,8 +6151,6 @@ module hllhc_matched__matched_filter (
         taps_lane14_link0_part10;
     taps_lane14_link0_part13 <= taps_lane14_link0_part11 -
         {{2{taps_x_lane3_times_52567243[39]}}, taps_x_lane3_times_52567243};
-    taps_x_lane1_times_minus_11883_d1 <= taps_x_lane1_times_minus_11883;
-    taps_x_lane4_times_minus_10090013_d1 <= taps_x_lane4_times_minus_10090013;
     taps_lane14_link1_part1 <= {{taps_x_lane2_times_1529381[34], taps_x_lane2_times_1529381[34:6]} -
         {{2{taps_x_lane1_times_minus_11883_d1[27]}}, taps_x_lane1_times_minus_11883_d1}, taps_x_lane2_times_1529381[5:0]};
     taps_lane14_link1_part2 <= {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385, 2'd0} -
@@ -5283,7 +6189,71 @@ module hllhc_matched__matched_filter (
         {taps_lane14_link1_part13[41], taps_lane14_link1_part13};
     taps_lane14_link0 <= {{2{taps_lane14_link0_part12[40]}}, taps_lane14_link0_part12} +
         {taps_lane14_link0_part13[41], taps_lane14_link0_part13};
-    taps_x_lane14_times_306433_d1 <= taps_x_lane14_times_306433;
+    taps_lane14_sum0_d1 <= taps_lane14_sum0;
+    if (in_valid_d10) begin
+      taps_lane14_sum2 <= taps_lane14_link2_d6;
+      taps_lane14_sum1 <= {{10{taps_lane14_sum2[32]}}, taps_lane14_sum2} + taps_lane14_link1;
+      taps_lane14_sum0 <= {taps_lane14_sum1[42], taps_lane14_sum1} +
+          {taps_lane14_link0[42], taps_lane14_link0};
+    end
+    if (rst) begin
+      taps_lane14_sum2 <= 33'd0;
+      taps_lane14_sum1 <= 43'd0;
+      taps_lane14_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane14_link0_part1 = 0; taps_lane14_link0_part2 = 0;
+      taps_lane14_link0_part3 = 0; taps_lane14_link0_part4 = 0; taps_lane14_link0_part5 = 0;
+      taps_lane14_link0_part6 = 0; taps_lane14_link0_part6_d1 = 0; taps_lane14_link0_part7 = 0;
+      taps_lane14_link0_part8 = 0; taps_lane14_link0_part9 = 0; taps_lane14_link0_part10 = 0;
+      taps_lane14_link0_part11 = 0; taps_lane14_link0_part12 = 0; taps_lane14_link0_part13 = 0;
+      taps_lane14_link1_part1 = 0; taps_lane14_link1_part2 = 0; taps_lane14_link1_part3 = 0;
+      taps_lane14_link1_part4 = 0; taps_lane14_link1_part5 = 0; taps_lane14_link1_part7 = 0;
+      taps_lane14_link1_part6 = 0; taps_lane14_link1_part8 = 0; taps_lane14_link1_part9 = 0;
+      taps_lane14_link1_part10 = 0; taps_lane14_link1_part11 = 0; taps_lane14_link1_part12 = 0;
+      taps_lane14_link1_part13 = 0; taps_lane14_link2 = 0; taps_lane14_link2_d1 = 0;
+      taps_lane14_link2_d2 = 0; taps_lane14_link2_d3 = 0; taps_lane14_link2_d4 = 0;
+      taps_lane14_link2_d5 = 0; taps_lane14_link2_d6 = 0; taps_lane14_sum2 = 0;
+      taps_lane14_link1 = 0; taps_lane14_sum1 = 0; taps_lane14_link0 = 0; taps_lane14_sum0 = 0;
+      taps_lane14_sum0_d1 = 0; end
+
+  // taps_lane15: the chain of sums; sumK holds what is due K beats later
+  reg  signed [34:0]  taps_lane15_link0_part1;
+  reg  signed [35:0]  taps_lane15_link0_part2;
+  reg  signed [36:0]  taps_lane15_link0_part3;
+  reg  signed [38:0]  taps_lane15_link0_part4;
+  reg  signed [38:0]  taps_lane15_link0_part4_d1;
+  reg  signed [35:0]  taps_lane15_link0_part5;
+  reg  signed [38:0]  taps_lane15_link0_part6;
+  reg  signed [38:0]  taps_lane15_link0_part7;
+  reg  signed [40:0]  taps_lane15_link0_part8;
+  reg  signed [40:0]  taps_lane15_link0_part9;
+  reg  signed [40:0]  taps_lane15_link0_part10;
+  reg  signed [40:0]  taps_lane15_link0_part11;
+  reg  signed [41:0]  taps_lane15_link0_part12;
+  reg  signed [41:0]  taps_lane15_link0_part13;
+  reg  signed [41:0]  taps_lane15_link0_part14;
+  reg  signed [34:0]  taps_lane15_link1_part1;
+  reg  signed [36:0]  taps_lane15_link1_part2;
+  reg  signed [38:0]  taps_lane15_link1_part3;
+  reg  signed [38:0]  taps_lane15_link1_part3_d1;
+  reg  signed [37:0]  taps_lane15_link1_part4;
+  reg  signed [38:0]  taps_lane15_link1_part5;
+  reg  signed [39:0]  taps_lane15_link1_part7;
+  reg  signed [40:0]  taps_lane15_link1_part6;
+  reg  signed [40:0]  taps_lane15_link1_part8;
+  reg  signed [40:0]  taps_lane15_link1_part9;
+  reg  signed [40:0]  taps_lane15_link1_part10;
+  reg  signed [41:0]  taps_lane15_link1_part11;
+  reg  signed [41:0]  taps_lane15_link1_part12;
+  reg  signed [41:0]  taps_lane15_link1_part13;
+  reg  signed [30:0]  taps_lane15_sum2;
+  reg  signed [42:0]  taps_lane15_link1;
+  reg  signed [42:0]  taps_lane15_sum1;
+  reg  signed [42:0]  taps_lane15_link0;
+  reg  signed [43:0]  taps_lane15_sum0;
+  reg  signed [43:0]  taps_lane15_sum0_d1;
+  always @(posedge clk) begin
     taps_lane15_link0_part1 <= {taps_x_lane12_times_minus_11883, 7'd0} -
         {{4{taps_x_lane15_times_122573[30]}}, taps_x_lane15_times_122573};
     taps_lane15_link0_part2 <=
@@ -5321,7 +6291,6 @@ module hllhc_matched__matched_filter (
     taps_lane15_link1_part1 <=
         {{{2{taps_x_lane0_times_306433[32]}}, taps_x_lane0_times_306433[32:7]} -
         taps_x_lane2_times_minus_11883, taps_x_lane0_times_306433[6:0]};
-    taps_x_lane5_times_minus_10090013_d1 <= taps_x_lane5_times_minus_10090013;
     taps_lane15_link1_part2 <= {{{2{taps_lane15_link1_part1[34]}}, taps_lane15_link1_part1[34:1]} +
         {taps_x_lane3_times_1529381[34], taps_x_lane3_times_1529381}, taps_lane15_link1_part1[0]};
     taps_lane15_link1_part3 <= {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385, 2'd0} -
@@ -5349,67 +6318,106 @@ module hllhc_matched__matched_filter (
     taps_lane15_link1_part13 <=
         {{2{taps_x_lane10_times_52567243[39]}}, taps_x_lane10_times_52567243} +
         taps_lane15_link1_part11;
-    taps_x_lane15_times_122573_d2 <= taps_x_lane15_times_122573_d1;
-    taps_x_lane15_times_122573_d3 <= taps_x_lane15_times_122573_d2;
-    taps_x_lane15_times_122573_d4 <= taps_x_lane15_times_122573_d3;
-    taps_x_lane15_times_122573_d5 <= taps_x_lane15_times_122573_d4;
-    taps_x_lane15_times_122573_d6 <= taps_x_lane15_times_122573_d5;
-    taps_x_lane15_times_122573_d7 <= taps_x_lane15_times_122573_d6;
     taps_lane15_link1 <= {taps_lane15_link1_part12[41], taps_lane15_link1_part12} +
         {taps_lane15_link1_part13[41], taps_lane15_link1_part13};
     taps_lane15_link0 <= {taps_lane15_link0_part13[41], taps_lane15_link0_part13} +
         {taps_lane15_link0_part14[41], taps_lane15_link0_part14};
-    taps_lane0_sum0_d1 <= taps_lane0_sum0;
+    taps_lane15_sum0_d1 <= taps_lane15_sum0;
+    if (in_valid_d10) begin
+      taps_lane15_sum2 <= taps_x_lane15_times_122573_d7;
+      taps_lane15_sum1 <= {{12{taps_lane15_sum2[30]}}, taps_lane15_sum2} + taps_lane15_link1;
+      taps_lane15_sum0 <= {taps_lane15_sum1[42], taps_lane15_sum1} +
+          {taps_lane15_link0[42], taps_lane15_link0};
+    end
+    if (rst) begin
+      taps_lane15_sum2 <= 31'd0;
+      taps_lane15_sum1 <= 43'd0;
+      taps_lane15_sum0 <= 44'd0;
+    end
+  end
+  initial begin taps_lane15_link0_part1 = 0; taps_lane15_link0_part2 = 0;
+      taps_lane15_link0_part3 = 0; taps_lane15_link0_part4 = 0; taps_lane15_link0_part4_d1 = 0;
+      taps_lane15_link0_part5 = 0; taps_lane15_link0_part6 = 0; taps_lane15_link0_part7 = 0;
+      taps_lane15_link0_part8 = 0; taps_lane15_link0_part9 = 0; taps_lane15_link0_part10 = 0;
+      taps_lane15_link0_part11 = 0; taps_lane15_link0_part12 = 0; taps_lane15_link0_part13 = 0;
+      taps_lane15_link0_part14 = 0; taps_lane15_link1_part1 = 0; taps_lane15_link1_part2 = 0;
+      taps_lane15_link1_part3 = 0; taps_lane15_link1_part3_d1 = 0; taps_lane15_link1_part4 = 0;
+      taps_lane15_link1_part5 = 0; taps_lane15_link1_part7 = 0; taps_lane15_link1_part6 = 0;
+      taps_lane15_link1_part8 = 0; taps_lane15_link1_part9 = 0; taps_lane15_link1_part10 = 0;
+      taps_lane15_link1_part11 = 0; taps_lane15_link1_part12 = 0; taps_lane15_link1_part13 = 0;
+      taps_lane15_sum2 = 0; taps_lane15_link1 = 0; taps_lane15_sum1 = 0; taps_lane15_link0 = 0;
+      taps_lane15_sum0 = 0; taps_lane15_sum0_d1 = 0; end
+
+  // output: round
+  reg                 output_y_lane0_round_up;
+  reg                 output_y_lane1_round_up;
+  reg                 output_y_lane2_round_up;
+  reg                 output_y_lane3_round_up;
+  reg                 output_y_lane4_round_up;
+  reg                 output_y_lane5_round_up;
+  reg                 output_y_lane6_round_up;
+  reg                 output_y_lane7_round_up;
+  reg                 output_y_lane8_round_up;
+  reg                 output_y_lane9_round_up;
+  reg                 output_y_lane10_round_up;
+  reg                 output_y_lane11_round_up;
+  reg                 output_y_lane12_round_up;
+  reg                 output_y_lane13_round_up;
+  reg                 output_y_lane14_round_up;
+  reg                 output_y_lane15_round_up;
+  reg  signed [26:0]  output_y_lane0_rounded;
+  reg  signed [26:0]  output_y_lane0_rounded_d1;
+  reg  signed [26:0]  output_y_lane1_rounded;
+  reg  signed [26:0]  output_y_lane1_rounded_d1;
+  reg  signed [26:0]  output_y_lane2_rounded;
+  reg  signed [26:0]  output_y_lane3_rounded;
+  reg  signed [26:0]  output_y_lane4_rounded;
+  reg  signed [26:0]  output_y_lane5_rounded;
+  reg  signed [26:0]  output_y_lane6_rounded;
+  reg  signed [26:0]  output_y_lane7_rounded;
+  reg  signed [26:0]  output_y_lane8_rounded;
+  reg  signed [26:0]  output_y_lane9_rounded;
+  reg  signed [26:0]  output_y_lane10_rounded;
+  reg  signed [26:0]  output_y_lane11_rounded;
+  reg  signed [26:0]  output_y_lane12_rounded;
+  reg  signed [26:0]  output_y_lane13_rounded;
+  reg  signed [26:0]  output_y_lane14_rounded;
+  reg  signed [26:0]  output_y_lane14_rounded_d1;
+  reg  signed [26:0]  output_y_lane15_rounded;
+  reg  signed [26:0]  output_y_lane15_rounded_d1;
+  always @(posedge clk) begin
     output_y_lane0_round_up <= taps_lane0_sum0[16] & (taps_lane0_sum0[17] |
         (|taps_lane0_sum0[15:0]));
-    taps_lane1_sum0_d1 <= taps_lane1_sum0;
     output_y_lane1_round_up <= taps_lane1_sum0[16] & (taps_lane1_sum0[17] |
         (|taps_lane1_sum0[15:0]));
-    taps_lane2_sum0_d1 <= taps_lane2_sum0;
     output_y_lane2_round_up <= taps_lane2_sum0[16] & (taps_lane2_sum0[17] |
         (|taps_lane2_sum0[15:0]));
-    taps_lane3_sum0_d1 <= taps_lane3_sum0;
     output_y_lane3_round_up <= taps_lane3_sum0[16] & (taps_lane3_sum0[17] |
         (|taps_lane3_sum0[15:0]));
-    taps_lane4_sum0_d1 <= taps_lane4_sum0;
     output_y_lane4_round_up <= taps_lane4_sum0[16] & (taps_lane4_sum0[17] |
         (|taps_lane4_sum0[15:0]));
-    taps_lane5_sum0_d1 <= taps_lane5_sum0;
     output_y_lane5_round_up <= taps_lane5_sum0[16] & (taps_lane5_sum0[17] |
         (|taps_lane5_sum0[15:0]));
-    taps_lane6_sum0_d1 <= taps_lane6_sum0;
     output_y_lane6_round_up <= taps_lane6_sum0[16] & (taps_lane6_sum0[17] |
         (|taps_lane6_sum0[15:0]));
-    taps_lane7_sum0_d1 <= taps_lane7_sum0;
     output_y_lane7_round_up <= taps_lane7_sum0[16] & (taps_lane7_sum0[17] |
         (|taps_lane7_sum0[15:0]));
-    taps_lane8_sum0_d1 <= taps_lane8_sum0;
     output_y_lane8_round_up <= taps_lane8_sum0[16] & (taps_lane8_sum0[17] |
         (|taps_lane8_sum0[15:0]));
-    taps_lane9_sum0_d1 <= taps_lane9_sum0;
     output_y_lane9_round_up <= taps_lane9_sum0[16] & (taps_lane9_sum0[17] |
         (|taps_lane9_sum0[15:0]));
-    taps_lane10_sum0_d1 <= taps_lane10_sum0;
     output_y_lane10_round_up <= taps_lane10_sum0[16] & (taps_lane10_sum0[17] |
         (|taps_lane10_sum0[15:0]));
-    taps_lane11_sum0_d1 <= taps_lane11_sum0;
     output_y_lane11_round_up <= taps_lane11_sum0[16] & (taps_lane11_sum0[17] |
         (|taps_lane11_sum0[15:0]));
-    taps_lane12_sum0_d1 <= taps_lane12_sum0;
     output_y_lane12_round_up <= taps_lane12_sum0[16] & (taps_lane12_sum0[17] |
         (|taps_lane12_sum0[15:0]));
-    taps_lane13_sum0_d1 <= taps_lane13_sum0;
     output_y_lane13_round_up <= taps_lane13_sum0[16] & (taps_lane13_sum0[17] |
         (|taps_lane13_sum0[15:0]));
-    taps_lane14_sum0_d1 <= taps_lane14_sum0;
     output_y_lane14_round_up <= taps_lane14_sum0[16] & (taps_lane14_sum0[17] |
         (|taps_lane14_sum0[15:0]));
-    taps_lane15_sum0_d1 <= taps_lane15_sum0;
     output_y_lane15_round_up <= taps_lane15_sum0[16] & (taps_lane15_sum0[17] |
         (|taps_lane15_sum0[15:0]));
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
     output_y_lane0_rounded <= taps_lane0_sum0_d1[43:17] + {26'd0, output_y_lane0_round_up};
     output_y_lane0_rounded_d1 <= output_y_lane0_rounded;
     output_y_lane1_rounded <= taps_lane1_sum0_d1[43:17] + {26'd0, output_y_lane1_round_up};
@@ -5430,838 +6438,39 @@ module hllhc_matched__matched_filter (
     output_y_lane14_rounded_d1 <= output_y_lane14_rounded;
     output_y_lane15_rounded <= taps_lane15_sum0_d1[43:17] + {26'd0, output_y_lane15_round_up};
     output_y_lane15_rounded_d1 <= output_y_lane15_rounded;
-    if (in_valid_d10) begin
-      taps_lane0_sum2 <= taps_lane0_link2;
-      taps_lane0_sum1 <= {taps_lane0_sum2[42], taps_lane0_sum2} +
-          {taps_lane0_link1[42], taps_lane0_link1};
-      taps_lane0_sum0 <= taps_lane0_sum1 -
-          {{13{taps_x_lane0_times_122573_d7[30]}}, taps_x_lane0_times_122573_d7};
-      taps_lane1_sum2 <= taps_lane1_link2;
-      taps_lane1_sum1 <= {taps_lane1_sum2[42], taps_lane1_sum2} +
-          {taps_lane1_link1[42], taps_lane1_link1};
-      taps_lane1_sum0 <= taps_lane1_sum1 - {{11{taps_lane1_link0_d6[32]}}, taps_lane1_link0_d6};
-      taps_lane14_sum2 <= taps_lane14_link2_d6;
-      taps_lane14_sum1 <= {{10{taps_lane14_sum2[32]}}, taps_lane14_sum2} + taps_lane14_link1;
-      taps_lane14_sum0 <= {taps_lane14_sum1[42], taps_lane14_sum1} +
-          {taps_lane14_link0[42], taps_lane14_link0};
-      taps_lane15_sum2 <= taps_x_lane15_times_122573_d7;
-      taps_lane15_sum1 <= {{12{taps_lane15_sum2[30]}}, taps_lane15_sum2} + taps_lane15_link1;
-      taps_lane15_sum0 <= {taps_lane15_sum1[42], taps_lane15_sum1} +
-          {taps_lane15_link0[42], taps_lane15_link0};
-    end
-    if (in_valid_d11) begin
-      taps_lane2_sum2 <= taps_lane2_link2_d1;
-      taps_lane2_sum1 <= {taps_lane2_sum2[42], taps_lane2_sum2} +
-          {taps_lane2_link1[42], taps_lane2_link1};
-      taps_lane2_sum0 <= taps_lane2_sum1 + {{9{taps_lane2_link0_d5[34]}}, taps_lane2_link0_d5};
-      taps_lane3_sum2 <= taps_lane3_link2_d1;
-      taps_lane3_sum1 <= {{2{taps_lane3_sum2[41]}}, taps_lane3_sum2} +
-          {taps_lane3_link1[42], taps_lane3_link1};
-      taps_lane3_sum0 <= taps_lane3_sum1 + {{8{taps_lane3_link0_d5[35]}}, taps_lane3_link0_d5};
-      taps_lane4_sum2 <= taps_lane4_link2_d1;
-      taps_lane4_sum1 <= {{2{taps_lane4_sum2[41]}}, taps_lane4_sum2} +
-          {taps_lane4_link1[42], taps_lane4_link1};
-      taps_lane4_sum0 <= taps_lane4_sum1 + {{7{taps_lane4_link0_d4[36]}}, taps_lane4_link0_d4};
-      taps_lane5_sum2 <= taps_lane5_link2_d2;
-      taps_lane5_sum1 <= {{2{taps_lane5_sum2[41]}}, taps_lane5_sum2} + taps_lane5_link1;
-      taps_lane5_sum0 <= taps_lane5_sum1 + {{6{taps_lane5_link0_d4[37]}}, taps_lane5_link0_d4};
-      taps_lane6_sum2 <= taps_lane6_link2_d2;
-      taps_lane6_sum1 <= {{3{taps_lane6_sum2[40]}}, taps_lane6_sum2} + taps_lane6_link1;
-      taps_lane6_sum0 <= taps_lane6_sum1 + {{5{taps_lane6_link0_d4[38]}}, taps_lane6_link0_d4};
-      taps_lane7_sum2 <= taps_lane7_link2_d3;
-      taps_lane7_sum1 <= {{4{taps_lane7_sum2[39]}}, taps_lane7_sum2} + taps_lane7_link1;
-      taps_lane7_sum0 <= taps_lane7_sum1 + {{4{taps_lane7_link0_d4[39]}}, taps_lane7_link0_d4};
-      taps_lane8_sum2 <= taps_lane8_link2_d4;
-      taps_lane8_sum1 <= {{4{taps_lane8_sum2[39]}}, taps_lane8_sum2} + taps_lane8_link1;
-      taps_lane8_sum0 <= taps_lane8_sum1 + {{4{taps_lane8_link0_d3[39]}}, taps_lane8_link0_d3};
-      taps_lane9_sum2 <= taps_lane9_link2_d4;
-      taps_lane9_sum1 <= {{5{taps_lane9_sum2[38]}}, taps_lane9_sum2} + taps_lane9_link1;
-      taps_lane9_sum0 <= taps_lane9_sum1 + {{3{taps_lane9_link0_d2[40]}}, taps_lane9_link0_d2};
-      taps_lane10_sum2 <= taps_lane10_link2_d4;
-      taps_lane10_sum1 <= {{6{taps_lane10_sum2[37]}}, taps_lane10_sum2} + taps_lane10_link1;
-      taps_lane10_sum0 <= taps_lane10_sum1 + {{2{taps_lane10_link0_d2[41]}}, taps_lane10_link0_d2};
-      taps_lane11_sum2 <= taps_lane11_link2_d4;
-      taps_lane11_sum1 <= {{6{taps_lane11_sum2[36]}}, taps_lane11_sum2} + taps_lane11_link1;
-      taps_lane11_sum0 <= {taps_lane11_sum1[42], taps_lane11_sum1} +
-          {{2{taps_lane11_link0_d1[41]}}, taps_lane11_link0_d1};
-      taps_lane12_sum2 <= taps_lane12_link2_d5;
-      taps_lane12_sum1 <= {{7{taps_lane12_sum2[35]}}, taps_lane12_sum2} + taps_lane12_link1;
-      taps_lane12_sum0 <= {taps_lane12_sum1[42], taps_lane12_sum1} +
-          {{2{taps_lane12_link0_d1[41]}}, taps_lane12_link0_d1};
-      taps_lane13_sum2 <= taps_lane13_link2_d5;
-      taps_lane13_sum1 <= {{8{taps_lane13_sum2[34]}}, taps_lane13_sum2} + taps_lane13_link1;
-      taps_lane13_sum0 <= {taps_lane13_sum1[42], taps_lane13_sum1} +
-          {taps_lane13_link0_d1[42], taps_lane13_link0_d1};
-    end
-    if (rst) begin
-      taps_lane0_sum2 <= 43'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      taps_lane0_sum1 <= 44'd0;
-      taps_lane0_sum0 <= 44'd0;
-      taps_lane1_sum2 <= 43'd0;
-      taps_lane1_sum1 <= 44'd0;
-      taps_lane1_sum0 <= 44'd0;
-      taps_lane2_sum2 <= 43'd0;
-      in_valid_d11 <= 1'b0;
-      taps_lane2_sum1 <= 44'd0;
-      taps_lane2_sum0 <= 44'd0;
-      taps_lane3_sum2 <= 42'd0;
-      taps_lane3_sum1 <= 44'd0;
-      taps_lane3_sum0 <= 44'd0;
-      taps_lane4_sum2 <= 42'd0;
-      taps_lane4_sum1 <= 44'd0;
-      taps_lane4_sum0 <= 44'd0;
-      taps_lane5_sum2 <= 42'd0;
-      taps_lane5_sum1 <= 44'd0;
-      taps_lane5_sum0 <= 44'd0;
-      taps_lane6_sum2 <= 41'd0;
-      taps_lane6_sum1 <= 44'd0;
-      taps_lane6_sum0 <= 44'd0;
-      taps_lane7_sum2 <= 40'd0;
-      taps_lane7_sum1 <= 44'd0;
-      taps_lane7_sum0 <= 44'd0;
-      taps_lane8_sum2 <= 40'd0;
-      taps_lane8_sum1 <= 44'd0;
-      taps_lane8_sum0 <= 44'd0;
-      taps_lane9_sum2 <= 39'd0;
-      taps_lane9_sum1 <= 44'd0;
-      taps_lane9_sum0 <= 44'd0;
-      taps_lane10_sum2 <= 38'd0;
-      taps_lane10_sum1 <= 44'd0;
-      taps_lane10_sum0 <= 44'd0;
-      taps_lane11_sum2 <= 37'd0;
-      taps_lane11_sum1 <= 43'd0;
-      taps_lane11_sum0 <= 44'd0;
-      taps_lane12_sum2 <= 36'd0;
-      taps_lane12_sum1 <= 43'd0;
-      taps_lane12_sum0 <= 44'd0;
-      taps_lane13_sum2 <= 35'd0;
-      taps_lane13_sum1 <= 43'd0;
-      taps_lane13_sum0 <= 44'd0;
-      taps_lane14_sum2 <= 33'd0;
-      taps_lane14_sum1 <= 43'd0;
-      taps_lane14_sum0 <= 44'd0;
-      taps_lane15_sum2 <= 31'd0;
-      taps_lane15_sum1 <= 43'd0;
-      taps_lane15_sum0 <= 44'd0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-    end
   end
+  initial begin output_y_lane0_round_up = 0; output_y_lane1_round_up = 0;
+      output_y_lane2_round_up = 0; output_y_lane3_round_up = 0; output_y_lane4_round_up = 0;
+      output_y_lane5_round_up = 0; output_y_lane6_round_up = 0; output_y_lane7_round_up = 0;
+      output_y_lane8_round_up = 0; output_y_lane9_round_up = 0; output_y_lane10_round_up = 0;
+      output_y_lane11_round_up = 0; output_y_lane12_round_up = 0; output_y_lane13_round_up = 0;
+      output_y_lane14_round_up = 0; output_y_lane15_round_up = 0; output_y_lane0_rounded = 0;
+      output_y_lane0_rounded_d1 = 0; output_y_lane1_rounded = 0; output_y_lane1_rounded_d1 = 0;
+      output_y_lane2_rounded = 0; output_y_lane3_rounded = 0; output_y_lane4_rounded = 0;
+      output_y_lane5_rounded = 0; output_y_lane6_rounded = 0; output_y_lane7_rounded = 0;
+      output_y_lane8_rounded = 0; output_y_lane9_rounded = 0; output_y_lane10_rounded = 0;
+      output_y_lane11_rounded = 0; output_y_lane12_rounded = 0; output_y_lane13_rounded = 0;
+      output_y_lane14_rounded = 0; output_y_lane14_rounded_d1 = 0; output_y_lane15_rounded = 0;
+      output_y_lane15_rounded_d1 = 0; end
 
-  initial begin
-    in_data_lane0_d1 = 0; taps_x_lane0_times_5 = 0; taps_x_lane0_times_minus_3 = 0;
-        taps_x_lane0_times_21 = 0; taps_x_lane0_times_93 = 0; taps_x_lane0_times_65 = 0;
-        taps_x_lane0_times_minus_15 = 0; taps_x_lane0_times_122945 = 0; taps_x_lane0_times_257 = 0;
-        taps_x_lane0_times_263425 = 0; taps_x_lane0_times_minus_31 = 0;
-        taps_x_lane0_times_minus_15_d1 = 0; taps_x_lane0_times_65505 = 0;
-        taps_x_lane0_times_4192305 = 0; taps_x_lane0_times_5_d1 = 0; taps_x_lane0_times_5_d2 = 0;
-        taps_x_lane0_times_1041 = 0; taps_x_lane0_times_minus_11883 = 0;
-        taps_x_lane0_times_328721 = 0; taps_x_lane0_times_122573 = 0;
-        taps_x_lane0_times_minus_257683 = 0; taps_x_lane0_times_328721_d1 = 0;
-        taps_x_lane0_times_122573_d1 = 0; taps_x_lane0_times_minus_5755375 = 0;
-        taps_x_lane0_times_minus_5510229 = 0; taps_x_lane0_times_minus_5755375_d1 = 0;
-        taps_x_lane0_times_306433 = 0; taps_x_lane0_times_4902933 = 0;
-        taps_x_lane0_times_4902933_d1 = 0; taps_x_lane0_times_65_d1 = 0; taps_x_lane0_times_37 = 0;
-        taps_x_lane0_times_8357 = 0; taps_x_lane0_times_1529381 = 0; taps_x_lane0_times_1844171 = 0;
-        taps_x_lane0_times_minus_131103 = 0; taps_x_lane0_times_263425_d1 = 0;
-        taps_x_lane0_times_minus_10616863 = 0; taps_x_lane0_times_4110385 = 0;
-        taps_x_lane0_times_minus_10090013 = 0; taps_x_lane0_times_6351527 = 0;
-        taps_x_lane0_times_40532771 = 0; taps_x_lane0_times_6351527_d1 = 0;
-        taps_x_lane0_times_minus_10279445 = 0; taps_x_lane0_times_6351527_d2 = 0;
-        taps_x_lane0_times_24865671 = 0; taps_x_lane0_times_12162617 = 0;
-        taps_x_lane0_times_minus_44733693 = 0; taps_x_lane0_times_minus_44733693_d1 = 0;
-        taps_x_lane0_times_minus_65535 = 0; taps_x_lane0_times_minus_65535_d1 = 0;
-        taps_x_lane0_times_minus_64943 = 0; taps_x_lane0_times_minus_64943_d1 = 0;
-        taps_x_lane0_times_57 = 0; taps_x_lane0_times_7737 = 0; taps_x_lane0_times_7737_d1 = 0;
-        taps_x_lane0_times_7737_d2 = 0; in_data_lane1_d1 = 0; taps_x_lane1_times_5 = 0;
-        taps_x_lane1_times_minus_3 = 0; taps_x_lane1_times_21 = 0; taps_x_lane1_times_93 = 0;
-        taps_x_lane1_times_65 = 0; taps_x_lane1_times_minus_15 = 0; taps_x_lane1_times_122945 = 0;
-        taps_x_lane1_times_257 = 0; taps_x_lane1_times_263425 = 0; taps_x_lane1_times_minus_31 = 0;
-        taps_x_lane1_times_minus_15_d1 = 0; taps_x_lane1_times_65505 = 0;
-        taps_x_lane1_times_4192305 = 0; taps_x_lane1_times_5_d1 = 0; taps_x_lane1_times_5_d2 = 0;
-        taps_x_lane1_times_1041 = 0; taps_x_lane1_times_minus_11883 = 0;
-        taps_x_lane1_times_328721 = 0; taps_x_lane1_times_122573 = 0;
-        taps_x_lane1_times_minus_257683 = 0; taps_x_lane1_times_328721_d1 = 0;
-        taps_x_lane1_times_122573_d1 = 0; taps_x_lane1_times_minus_5755375 = 0;
-        taps_x_lane1_times_minus_5510229 = 0; taps_x_lane1_times_minus_5755375_d1 = 0;
-        taps_x_lane1_times_306433 = 0; taps_x_lane1_times_4902933 = 0;
-        taps_x_lane1_times_4902933_d1 = 0; taps_x_lane1_times_65_d1 = 0; taps_x_lane1_times_37 = 0;
-        taps_x_lane1_times_8357 = 0; taps_x_lane1_times_1529381 = 0; taps_x_lane1_times_1844171 = 0;
-        taps_x_lane1_times_minus_131103 = 0; taps_x_lane1_times_263425_d1 = 0;
-        taps_x_lane1_times_minus_10616863 = 0; taps_x_lane1_times_4110385 = 0;
-        taps_x_lane1_times_minus_10090013 = 0; taps_x_lane1_times_6351527 = 0;
-        taps_x_lane1_times_40532771 = 0; taps_x_lane1_times_6351527_d1 = 0;
-        taps_x_lane1_times_minus_10279445 = 0; taps_x_lane1_times_6351527_d2 = 0;
-        taps_x_lane1_times_24865671 = 0; taps_x_lane1_times_12162617 = 0;
-        taps_x_lane1_times_minus_44733693 = 0; taps_x_lane1_times_minus_44733693_d1 = 0;
-        taps_x_lane1_times_minus_65535 = 0; taps_x_lane1_times_minus_65535_d1 = 0;
-        taps_x_lane1_times_minus_64943 = 0; taps_x_lane1_times_minus_64943_d1 = 0;
-        taps_x_lane1_times_57 = 0; taps_x_lane1_times_7737 = 0; taps_x_lane1_times_7737_d1 = 0;
-        taps_x_lane1_times_7737_d2 = 0; in_data_lane2_d1 = 0; taps_x_lane2_times_5 = 0;
-        taps_x_lane2_times_minus_3 = 0; taps_x_lane2_times_21 = 0; taps_x_lane2_times_93 = 0;
-        taps_x_lane2_times_65 = 0; taps_x_lane2_times_minus_15 = 0; taps_x_lane2_times_122945 = 0;
-        taps_x_lane2_times_257 = 0; taps_x_lane2_times_263425 = 0; taps_x_lane2_times_minus_31 = 0;
-        taps_x_lane2_times_minus_15_d1 = 0; taps_x_lane2_times_65505 = 0;
-        taps_x_lane2_times_4192305 = 0; taps_x_lane2_times_5_d1 = 0; taps_x_lane2_times_5_d2 = 0;
-        taps_x_lane2_times_1041 = 0; taps_x_lane2_times_minus_11883 = 0;
-        taps_x_lane2_times_328721 = 0; taps_x_lane2_times_122573 = 0;
-        taps_x_lane2_times_minus_257683 = 0; taps_x_lane2_times_328721_d1 = 0;
-        taps_x_lane2_times_122573_d1 = 0; taps_x_lane2_times_minus_5755375 = 0;
-        taps_x_lane2_times_minus_5510229 = 0; taps_x_lane2_times_minus_5755375_d1 = 0;
-        taps_x_lane2_times_306433 = 0; taps_x_lane2_times_4902933 = 0;
-        taps_x_lane2_times_4902933_d1 = 0; taps_x_lane2_times_65_d1 = 0; taps_x_lane2_times_37 = 0;
-        taps_x_lane2_times_8357 = 0; taps_x_lane2_times_1529381 = 0; taps_x_lane2_times_1844171 = 0;
-        taps_x_lane2_times_minus_131103 = 0; taps_x_lane2_times_263425_d1 = 0;
-        taps_x_lane2_times_minus_10616863 = 0; taps_x_lane2_times_4110385 = 0;
-        taps_x_lane2_times_minus_10090013 = 0; taps_x_lane2_times_6351527 = 0;
-        taps_x_lane2_times_40532771 = 0; taps_x_lane2_times_6351527_d1 = 0;
-        taps_x_lane2_times_minus_10279445 = 0; taps_x_lane2_times_6351527_d2 = 0;
-        taps_x_lane2_times_24865671 = 0; taps_x_lane2_times_12162617 = 0;
-        taps_x_lane2_times_minus_44733693 = 0; taps_x_lane2_times_minus_44733693_d1 = 0;
-        taps_x_lane2_times_minus_65535 = 0; taps_x_lane2_times_minus_65535_d1 = 0;
-        taps_x_lane2_times_minus_64943 = 0; taps_x_lane2_times_minus_64943_d1 = 0;
-        taps_x_lane2_times_57 = 0; taps_x_lane2_times_7737 = 0; taps_x_lane2_times_7737_d1 = 0;
-        taps_x_lane2_times_7737_d2 = 0; in_data_lane3_d1 = 0; taps_x_lane3_times_5 = 0;
-        taps_x_lane3_times_minus_3 = 0; taps_x_lane3_times_21 = 0; taps_x_lane3_times_93 = 0;
-        taps_x_lane3_times_65 = 0; taps_x_lane3_times_minus_15 = 0; taps_x_lane3_times_122945 = 0;
-        taps_x_lane3_times_257 = 0; taps_x_lane3_times_263425 = 0; taps_x_lane3_times_minus_31 = 0;
-        taps_x_lane3_times_minus_15_d1 = 0; taps_x_lane3_times_65505 = 0;
-        taps_x_lane3_times_4192305 = 0; taps_x_lane3_times_5_d1 = 0; taps_x_lane3_times_5_d2 = 0;
-        taps_x_lane3_times_1041 = 0; taps_x_lane3_times_minus_11883 = 0;
-        taps_x_lane3_times_328721 = 0; taps_x_lane3_times_122573 = 0;
-        taps_x_lane3_times_minus_257683 = 0; taps_x_lane3_times_328721_d1 = 0;
-        taps_x_lane3_times_122573_d1 = 0; taps_x_lane3_times_minus_5755375 = 0;
-        taps_x_lane3_times_minus_5510229 = 0; taps_x_lane3_times_minus_5755375_d1 = 0;
-        taps_x_lane3_times_306433 = 0; taps_x_lane3_times_4902933 = 0;
-        taps_x_lane3_times_4902933_d1 = 0; taps_x_lane3_times_65_d1 = 0; taps_x_lane3_times_37 = 0;
-        taps_x_lane3_times_8357 = 0; taps_x_lane3_times_1529381 = 0; taps_x_lane3_times_1844171 = 0;
-        taps_x_lane3_times_minus_131103 = 0; taps_x_lane3_times_263425_d1 = 0;
-        taps_x_lane3_times_minus_10616863 = 0; taps_x_lane3_times_4110385 = 0;
-        taps_x_lane3_times_minus_10090013 = 0; taps_x_lane3_times_6351527 = 0;
-        taps_x_lane3_times_40532771 = 0; taps_x_lane3_times_6351527_d1 = 0;
-        taps_x_lane3_times_minus_10279445 = 0; taps_x_lane3_times_6351527_d2 = 0;
-        taps_x_lane3_times_24865671 = 0; taps_x_lane3_times_12162617 = 0;
-        taps_x_lane3_times_minus_44733693 = 0; taps_x_lane3_times_minus_44733693_d1 = 0;
-        taps_x_lane3_times_minus_65535 = 0; taps_x_lane3_times_minus_65535_d1 = 0;
-        taps_x_lane3_times_minus_64943 = 0; taps_x_lane3_times_minus_64943_d1 = 0;
-        taps_x_lane3_times_57 = 0; taps_x_lane3_times_7737 = 0; taps_x_lane3_times_7737_d1 = 0;
-        taps_x_lane3_times_7737_d2 = 0; in_data_lane4_d1 = 0; taps_x_lane4_times_5 = 0;
-        taps_x_lane4_times_minus_3 = 0; taps_x_lane4_times_21 = 0; taps_x_lane4_times_93 = 0;
-        taps_x_lane4_times_65 = 0; taps_x_lane4_times_minus_15 = 0; taps_x_lane4_times_122945 = 0;
-        taps_x_lane4_times_257 = 0; taps_x_lane4_times_263425 = 0; taps_x_lane4_times_minus_31 = 0;
-        taps_x_lane4_times_minus_15_d1 = 0; taps_x_lane4_times_65505 = 0;
-        taps_x_lane4_times_4192305 = 0; taps_x_lane4_times_5_d1 = 0; taps_x_lane4_times_5_d2 = 0;
-        taps_x_lane4_times_1041 = 0; taps_x_lane4_times_minus_11883 = 0;
-        taps_x_lane4_times_328721 = 0; taps_x_lane4_times_122573 = 0;
-        taps_x_lane4_times_minus_257683 = 0; taps_x_lane4_times_328721_d1 = 0;
-        taps_x_lane4_times_122573_d1 = 0; taps_x_lane4_times_minus_5755375 = 0;
-        taps_x_lane4_times_minus_5510229 = 0; taps_x_lane4_times_minus_5755375_d1 = 0;
-        taps_x_lane4_times_306433 = 0; taps_x_lane4_times_4902933 = 0;
-        taps_x_lane4_times_4902933_d1 = 0; taps_x_lane4_times_65_d1 = 0; taps_x_lane4_times_37 = 0;
-        taps_x_lane4_times_8357 = 0; taps_x_lane4_times_1529381 = 0; taps_x_lane4_times_1844171 = 0;
-        taps_x_lane4_times_minus_131103 = 0; taps_x_lane4_times_263425_d1 = 0;
-        taps_x_lane4_times_minus_10616863 = 0; taps_x_lane4_times_4110385 = 0;
-        taps_x_lane4_times_minus_10090013 = 0; taps_x_lane4_times_6351527 = 0;
-        taps_x_lane4_times_40532771 = 0; taps_x_lane4_times_6351527_d1 = 0;
-        taps_x_lane4_times_minus_10279445 = 0; taps_x_lane4_times_6351527_d2 = 0;
-        taps_x_lane4_times_24865671 = 0; taps_x_lane4_times_12162617 = 0;
-        taps_x_lane4_times_minus_44733693 = 0; taps_x_lane4_times_minus_44733693_d1 = 0;
-        taps_x_lane4_times_minus_65535 = 0; taps_x_lane4_times_minus_65535_d1 = 0;
-        taps_x_lane4_times_minus_64943 = 0; taps_x_lane4_times_minus_64943_d1 = 0;
-        taps_x_lane4_times_57 = 0; taps_x_lane4_times_7737 = 0; taps_x_lane4_times_7737_d1 = 0;
-        taps_x_lane4_times_7737_d2 = 0; in_data_lane5_d1 = 0; taps_x_lane5_times_5 = 0;
-        taps_x_lane5_times_minus_3 = 0; taps_x_lane5_times_21 = 0; taps_x_lane5_times_93 = 0;
-        taps_x_lane5_times_65 = 0; taps_x_lane5_times_minus_15 = 0; taps_x_lane5_times_122945 = 0;
-        taps_x_lane5_times_257 = 0; taps_x_lane5_times_263425 = 0; taps_x_lane5_times_minus_31 = 0;
-        taps_x_lane5_times_minus_15_d1 = 0; taps_x_lane5_times_65505 = 0;
-        taps_x_lane5_times_4192305 = 0; taps_x_lane5_times_5_d1 = 0; taps_x_lane5_times_5_d2 = 0;
-        taps_x_lane5_times_1041 = 0; taps_x_lane5_times_minus_11883 = 0;
-        taps_x_lane5_times_328721 = 0; taps_x_lane5_times_122573 = 0;
-        taps_x_lane5_times_minus_257683 = 0; taps_x_lane5_times_328721_d1 = 0;
-        taps_x_lane5_times_122573_d1 = 0; taps_x_lane5_times_minus_5755375 = 0;
-        taps_x_lane5_times_minus_5510229 = 0; taps_x_lane5_times_minus_5755375_d1 = 0;
-        taps_x_lane5_times_306433 = 0; taps_x_lane5_times_4902933 = 0;
-        taps_x_lane5_times_4902933_d1 = 0; taps_x_lane5_times_65_d1 = 0; taps_x_lane5_times_37 = 0;
-        taps_x_lane5_times_8357 = 0; taps_x_lane5_times_1529381 = 0; taps_x_lane5_times_1844171 = 0;
-        taps_x_lane5_times_minus_131103 = 0; taps_x_lane5_times_263425_d1 = 0;
-        taps_x_lane5_times_minus_10616863 = 0; taps_x_lane5_times_4110385 = 0;
-        taps_x_lane5_times_minus_10090013 = 0; taps_x_lane5_times_6351527 = 0;
-        taps_x_lane5_times_40532771 = 0; taps_x_lane5_times_6351527_d1 = 0;
-        taps_x_lane5_times_minus_10279445 = 0; taps_x_lane5_times_6351527_d2 = 0;
-        taps_x_lane5_times_24865671 = 0; taps_x_lane5_times_12162617 = 0;
-        taps_x_lane5_times_minus_44733693 = 0; taps_x_lane5_times_minus_44733693_d1 = 0;
-        taps_x_lane5_times_minus_65535 = 0; taps_x_lane5_times_minus_65535_d1 = 0;
-        taps_x_lane5_times_minus_64943 = 0; taps_x_lane5_times_minus_64943_d1 = 0;
-        taps_x_lane5_times_57 = 0; taps_x_lane5_times_7737 = 0; taps_x_lane5_times_7737_d1 = 0;
-        taps_x_lane5_times_7737_d2 = 0; in_data_lane6_d1 = 0; taps_x_lane6_times_5 = 0;
-        taps_x_lane6_times_minus_3 = 0; taps_x_lane6_times_21 = 0; taps_x_lane6_times_93 = 0;
-        taps_x_lane6_times_65 = 0; taps_x_lane6_times_minus_15 = 0; taps_x_lane6_times_122945 = 0;
-        taps_x_lane6_times_257 = 0; taps_x_lane6_times_263425 = 0; taps_x_lane6_times_minus_31 = 0;
-        taps_x_lane6_times_minus_15_d1 = 0; taps_x_lane6_times_65505 = 0;
-        taps_x_lane6_times_4192305 = 0; taps_x_lane6_times_5_d1 = 0; taps_x_lane6_times_5_d2 = 0;
-        taps_x_lane6_times_1041 = 0; taps_x_lane6_times_minus_11883 = 0;
-        taps_x_lane6_times_328721 = 0; taps_x_lane6_times_122573 = 0;
-        taps_x_lane6_times_minus_257683 = 0; taps_x_lane6_times_328721_d1 = 0;
-        taps_x_lane6_times_122573_d1 = 0; taps_x_lane6_times_minus_5755375 = 0;
-        taps_x_lane6_times_minus_5510229 = 0; taps_x_lane6_times_minus_5755375_d1 = 0;
-        taps_x_lane6_times_306433 = 0; taps_x_lane6_times_4902933 = 0;
-        taps_x_lane6_times_4902933_d1 = 0; taps_x_lane6_times_65_d1 = 0; taps_x_lane6_times_37 = 0;
-        taps_x_lane6_times_8357 = 0; taps_x_lane6_times_1529381 = 0; taps_x_lane6_times_1844171 = 0;
-        taps_x_lane6_times_minus_131103 = 0; taps_x_lane6_times_263425_d1 = 0;
-        taps_x_lane6_times_minus_10616863 = 0; taps_x_lane6_times_4110385 = 0;
-        taps_x_lane6_times_minus_10090013 = 0; taps_x_lane6_times_6351527 = 0;
-        taps_x_lane6_times_40532771 = 0; taps_x_lane6_times_6351527_d1 = 0;
-        taps_x_lane6_times_minus_10279445 = 0; taps_x_lane6_times_6351527_d2 = 0;
-        taps_x_lane6_times_24865671 = 0; taps_x_lane6_times_12162617 = 0;
-        taps_x_lane6_times_minus_44733693 = 0; taps_x_lane6_times_minus_44733693_d1 = 0;
-        taps_x_lane6_times_minus_65535 = 0; taps_x_lane6_times_minus_65535_d1 = 0;
-        taps_x_lane6_times_minus_64943 = 0; taps_x_lane6_times_minus_64943_d1 = 0;
-        taps_x_lane6_times_57 = 0; taps_x_lane6_times_7737 = 0; taps_x_lane6_times_7737_d1 = 0;
-        taps_x_lane6_times_7737_d2 = 0; in_data_lane7_d1 = 0; taps_x_lane7_times_5 = 0;
-        taps_x_lane7_times_minus_3 = 0; taps_x_lane7_times_21 = 0; taps_x_lane7_times_93 = 0;
-        taps_x_lane7_times_65 = 0; taps_x_lane7_times_minus_15 = 0; taps_x_lane7_times_122945 = 0;
-        taps_x_lane7_times_257 = 0; taps_x_lane7_times_263425 = 0; taps_x_lane7_times_minus_31 = 0;
-        taps_x_lane7_times_minus_15_d1 = 0; taps_x_lane7_times_65505 = 0;
-        taps_x_lane7_times_4192305 = 0; taps_x_lane7_times_5_d1 = 0; taps_x_lane7_times_5_d2 = 0;
-        taps_x_lane7_times_1041 = 0; taps_x_lane7_times_minus_11883 = 0;
-        taps_x_lane7_times_328721 = 0; taps_x_lane7_times_122573 = 0;
-        taps_x_lane7_times_minus_257683 = 0; taps_x_lane7_times_328721_d1 = 0;
-        taps_x_lane7_times_122573_d1 = 0; taps_x_lane7_times_minus_5755375 = 0;
-        taps_x_lane7_times_minus_5510229 = 0; taps_x_lane7_times_minus_5755375_d1 = 0;
-        taps_x_lane7_times_306433 = 0; taps_x_lane7_times_4902933 = 0;
-        taps_x_lane7_times_4902933_d1 = 0; taps_x_lane7_times_65_d1 = 0; taps_x_lane7_times_37 = 0;
-        taps_x_lane7_times_8357 = 0; taps_x_lane7_times_1529381 = 0; taps_x_lane7_times_1844171 = 0;
-        taps_x_lane7_times_minus_131103 = 0; taps_x_lane7_times_263425_d1 = 0;
-        taps_x_lane7_times_minus_10616863 = 0; taps_x_lane7_times_4110385 = 0;
-        taps_x_lane7_times_minus_10090013 = 0; taps_x_lane7_times_6351527 = 0;
-        taps_x_lane7_times_40532771 = 0; taps_x_lane7_times_6351527_d1 = 0;
-        taps_x_lane7_times_minus_10279445 = 0; taps_x_lane7_times_6351527_d2 = 0;
-        taps_x_lane7_times_24865671 = 0; taps_x_lane7_times_12162617 = 0;
-        taps_x_lane7_times_minus_44733693 = 0; taps_x_lane7_times_minus_44733693_d1 = 0;
-        taps_x_lane7_times_minus_65535 = 0; taps_x_lane7_times_minus_65535_d1 = 0;
-        taps_x_lane7_times_minus_64943 = 0; taps_x_lane7_times_minus_64943_d1 = 0;
-        taps_x_lane7_times_57 = 0; taps_x_lane7_times_7737 = 0; taps_x_lane7_times_7737_d1 = 0;
-        taps_x_lane7_times_7737_d2 = 0; in_data_lane8_d1 = 0; taps_x_lane8_times_5 = 0;
-        taps_x_lane8_times_minus_3 = 0; taps_x_lane8_times_21 = 0; taps_x_lane8_times_93 = 0;
-        taps_x_lane8_times_65 = 0; taps_x_lane8_times_minus_15 = 0; taps_x_lane8_times_122945 = 0;
-        taps_x_lane8_times_257 = 0; taps_x_lane8_times_263425 = 0; taps_x_lane8_times_minus_31 = 0;
-        taps_x_lane8_times_minus_15_d1 = 0; taps_x_lane8_times_65505 = 0;
-        taps_x_lane8_times_4192305 = 0; taps_x_lane8_times_5_d1 = 0; taps_x_lane8_times_5_d2 = 0;
-        taps_x_lane8_times_1041 = 0; taps_x_lane8_times_minus_11883 = 0;
-        taps_x_lane8_times_328721 = 0; taps_x_lane8_times_122573 = 0;
-        taps_x_lane8_times_minus_257683 = 0; taps_x_lane8_times_328721_d1 = 0;
-        taps_x_lane8_times_122573_d1 = 0; taps_x_lane8_times_minus_5755375 = 0;
-        taps_x_lane8_times_minus_5510229 = 0; taps_x_lane8_times_minus_5755375_d1 = 0;
-        taps_x_lane8_times_306433 = 0; taps_x_lane8_times_4902933 = 0;
-        taps_x_lane8_times_4902933_d1 = 0; taps_x_lane8_times_65_d1 = 0; taps_x_lane8_times_37 = 0;
-        taps_x_lane8_times_8357 = 0; taps_x_lane8_times_1529381 = 0; taps_x_lane8_times_1844171 = 0;
-        taps_x_lane8_times_minus_131103 = 0; taps_x_lane8_times_263425_d1 = 0;
-        taps_x_lane8_times_minus_10616863 = 0; taps_x_lane8_times_4110385 = 0;
-        taps_x_lane8_times_minus_10090013 = 0; taps_x_lane8_times_6351527 = 0;
-        taps_x_lane8_times_40532771 = 0; taps_x_lane8_times_6351527_d1 = 0;
-        taps_x_lane8_times_minus_10279445 = 0; taps_x_lane8_times_6351527_d2 = 0;
-        taps_x_lane8_times_24865671 = 0; taps_x_lane8_times_12162617 = 0;
-        taps_x_lane8_times_minus_44733693 = 0; taps_x_lane8_times_minus_44733693_d1 = 0;
-        taps_x_lane8_times_minus_65535 = 0; taps_x_lane8_times_minus_65535_d1 = 0;
-        taps_x_lane8_times_minus_64943 = 0; taps_x_lane8_times_minus_64943_d1 = 0;
-        taps_x_lane8_times_57 = 0; taps_x_lane8_times_7737 = 0; taps_x_lane8_times_7737_d1 = 0;
-        taps_x_lane8_times_7737_d2 = 0; in_data_lane9_d1 = 0; taps_x_lane9_times_5 = 0;
-        taps_x_lane9_times_minus_3 = 0; taps_x_lane9_times_21 = 0; taps_x_lane9_times_93 = 0;
-        taps_x_lane9_times_65 = 0; taps_x_lane9_times_minus_15 = 0; taps_x_lane9_times_122945 = 0;
-        taps_x_lane9_times_257 = 0; taps_x_lane9_times_263425 = 0; taps_x_lane9_times_minus_31 = 0;
-        taps_x_lane9_times_minus_15_d1 = 0; taps_x_lane9_times_65505 = 0;
-        taps_x_lane9_times_4192305 = 0; taps_x_lane9_times_5_d1 = 0; taps_x_lane9_times_5_d2 = 0;
-        taps_x_lane9_times_1041 = 0; taps_x_lane9_times_minus_11883 = 0;
-        taps_x_lane9_times_328721 = 0; taps_x_lane9_times_122573 = 0;
-        taps_x_lane9_times_minus_257683 = 0; taps_x_lane9_times_328721_d1 = 0;
-        taps_x_lane9_times_122573_d1 = 0; taps_x_lane9_times_minus_5755375 = 0;
-        taps_x_lane9_times_minus_5510229 = 0; taps_x_lane9_times_minus_5755375_d1 = 0;
-        taps_x_lane9_times_306433 = 0; taps_x_lane9_times_4902933 = 0;
-        taps_x_lane9_times_4902933_d1 = 0; taps_x_lane9_times_65_d1 = 0; taps_x_lane9_times_37 = 0;
-        taps_x_lane9_times_8357 = 0; taps_x_lane9_times_1529381 = 0; taps_x_lane9_times_1844171 = 0;
-        taps_x_lane9_times_minus_131103 = 0; taps_x_lane9_times_263425_d1 = 0;
-        taps_x_lane9_times_minus_10616863 = 0; taps_x_lane9_times_4110385 = 0;
-        taps_x_lane9_times_minus_10090013 = 0; taps_x_lane9_times_6351527 = 0;
-        taps_x_lane9_times_40532771 = 0; taps_x_lane9_times_6351527_d1 = 0;
-        taps_x_lane9_times_minus_10279445 = 0; taps_x_lane9_times_6351527_d2 = 0;
-        taps_x_lane9_times_24865671 = 0; taps_x_lane9_times_12162617 = 0;
-        taps_x_lane9_times_minus_44733693 = 0; taps_x_lane9_times_minus_44733693_d1 = 0;
-        taps_x_lane9_times_minus_65535 = 0; taps_x_lane9_times_minus_65535_d1 = 0;
-        taps_x_lane9_times_minus_64943 = 0; taps_x_lane9_times_minus_64943_d1 = 0;
-        taps_x_lane9_times_57 = 0; taps_x_lane9_times_7737 = 0; taps_x_lane9_times_7737_d1 = 0;
-        taps_x_lane9_times_7737_d2 = 0; in_data_lane10_d1 = 0; taps_x_lane10_times_5 = 0;
-        taps_x_lane10_times_minus_3 = 0; taps_x_lane10_times_21 = 0; taps_x_lane10_times_93 = 0;
-        taps_x_lane10_times_65 = 0; taps_x_lane10_times_minus_15 = 0;
-        taps_x_lane10_times_122945 = 0; taps_x_lane10_times_257 = 0; taps_x_lane10_times_263425 = 0;
-        taps_x_lane10_times_minus_31 = 0; taps_x_lane10_times_minus_15_d1 = 0;
-        taps_x_lane10_times_65505 = 0; taps_x_lane10_times_4192305 = 0;
-        taps_x_lane10_times_5_d1 = 0; taps_x_lane10_times_5_d2 = 0; taps_x_lane10_times_1041 = 0;
-        taps_x_lane10_times_minus_11883 = 0; taps_x_lane10_times_328721 = 0;
-        taps_x_lane10_times_122573 = 0; taps_x_lane10_times_minus_257683 = 0;
-        taps_x_lane10_times_328721_d1 = 0; taps_x_lane10_times_122573_d1 = 0;
-        taps_x_lane10_times_minus_5755375 = 0; taps_x_lane10_times_minus_5510229 = 0;
-        taps_x_lane10_times_minus_5755375_d1 = 0; taps_x_lane10_times_306433 = 0;
-        taps_x_lane10_times_4902933 = 0; taps_x_lane10_times_4902933_d1 = 0;
-        taps_x_lane10_times_65_d1 = 0; taps_x_lane10_times_37 = 0; taps_x_lane10_times_8357 = 0;
-        taps_x_lane10_times_1529381 = 0; taps_x_lane10_times_1844171 = 0;
-        taps_x_lane10_times_minus_131103 = 0; taps_x_lane10_times_263425_d1 = 0;
-        taps_x_lane10_times_minus_10616863 = 0; taps_x_lane10_times_4110385 = 0;
-        taps_x_lane10_times_minus_10090013 = 0; taps_x_lane10_times_6351527 = 0;
-        taps_x_lane10_times_40532771 = 0; taps_x_lane10_times_6351527_d1 = 0;
-        taps_x_lane10_times_minus_10279445 = 0; taps_x_lane10_times_6351527_d2 = 0;
-        taps_x_lane10_times_24865671 = 0; taps_x_lane10_times_12162617 = 0;
-        taps_x_lane10_times_minus_44733693 = 0; taps_x_lane10_times_minus_44733693_d1 = 0;
-        taps_x_lane10_times_minus_65535 = 0; taps_x_lane10_times_minus_65535_d1 = 0;
-        taps_x_lane10_times_minus_64943 = 0; taps_x_lane10_times_minus_64943_d1 = 0;
-        taps_x_lane10_times_57 = 0; taps_x_lane10_times_7737 = 0; taps_x_lane10_times_7737_d1 = 0;
-        taps_x_lane10_times_7737_d2 = 0; in_data_lane11_d1 = 0; taps_x_lane11_times_5 = 0;
-        taps_x_lane11_times_minus_3 = 0; taps_x_lane11_times_21 = 0; taps_x_lane11_times_93 = 0;
-        taps_x_lane11_times_65 = 0; taps_x_lane11_times_minus_15 = 0;
-        taps_x_lane11_times_122945 = 0; taps_x_lane11_times_257 = 0; taps_x_lane11_times_263425 = 0;
-        taps_x_lane11_times_minus_31 = 0; taps_x_lane11_times_minus_15_d1 = 0;
-        taps_x_lane11_times_65505 = 0; taps_x_lane11_times_4192305 = 0;
-        taps_x_lane11_times_5_d1 = 0; taps_x_lane11_times_5_d2 = 0; taps_x_lane11_times_1041 = 0;
-        taps_x_lane11_times_minus_11883 = 0; taps_x_lane11_times_328721 = 0;
-        taps_x_lane11_times_122573 = 0; taps_x_lane11_times_minus_257683 = 0;
-        taps_x_lane11_times_328721_d1 = 0; taps_x_lane11_times_122573_d1 = 0;
-        taps_x_lane11_times_minus_5755375 = 0; taps_x_lane11_times_minus_5510229 = 0;
-        taps_x_lane11_times_minus_5755375_d1 = 0; taps_x_lane11_times_306433 = 0;
-        taps_x_lane11_times_4902933 = 0; taps_x_lane11_times_4902933_d1 = 0;
-        taps_x_lane11_times_65_d1 = 0; taps_x_lane11_times_37 = 0; taps_x_lane11_times_8357 = 0;
-        taps_x_lane11_times_1529381 = 0; taps_x_lane11_times_1844171 = 0;
-        taps_x_lane11_times_minus_131103 = 0; taps_x_lane11_times_263425_d1 = 0;
-        taps_x_lane11_times_minus_10616863 = 0; taps_x_lane11_times_4110385 = 0;
-        taps_x_lane11_times_minus_10090013 = 0; taps_x_lane11_times_6351527 = 0;
-        taps_x_lane11_times_40532771 = 0; taps_x_lane11_times_6351527_d1 = 0;
-        taps_x_lane11_times_minus_10279445 = 0; taps_x_lane11_times_6351527_d2 = 0;
-        taps_x_lane11_times_24865671 = 0; taps_x_lane11_times_12162617 = 0;
-        taps_x_lane11_times_minus_44733693 = 0; taps_x_lane11_times_minus_44733693_d1 = 0;
-        taps_x_lane11_times_minus_65535 = 0; taps_x_lane11_times_minus_65535_d1 = 0;
-        taps_x_lane11_times_minus_64943 = 0; taps_x_lane11_times_minus_64943_d1 = 0;
-        taps_x_lane11_times_57 = 0; taps_x_lane11_times_7737 = 0; taps_x_lane11_times_7737_d1 = 0;
-        taps_x_lane11_times_7737_d2 = 0; in_data_lane12_d1 = 0; taps_x_lane12_times_5 = 0;
-        taps_x_lane12_times_minus_3 = 0; taps_x_lane12_times_21 = 0; taps_x_lane12_times_93 = 0;
-        taps_x_lane12_times_65 = 0; taps_x_lane12_times_minus_15 = 0;
-        taps_x_lane12_times_122945 = 0; taps_x_lane12_times_257 = 0; taps_x_lane12_times_263425 = 0;
-        taps_x_lane12_times_minus_31 = 0; taps_x_lane12_times_minus_15_d1 = 0;
-        taps_x_lane12_times_65505 = 0; taps_x_lane12_times_4192305 = 0;
-        taps_x_lane12_times_5_d1 = 0; taps_x_lane12_times_5_d2 = 0; taps_x_lane12_times_1041 = 0;
-        taps_x_lane12_times_minus_11883 = 0; taps_x_lane12_times_328721 = 0;
-        taps_x_lane12_times_122573 = 0; taps_x_lane12_times_minus_257683 = 0;
-        taps_x_lane12_times_328721_d1 = 0; taps_x_lane12_times_122573_d1 = 0;
-        taps_x_lane12_times_minus_5755375 = 0; taps_x_lane12_times_minus_5510229 = 0;
-        taps_x_lane12_times_minus_5755375_d1 = 0; taps_x_lane12_times_306433 = 0;
-        taps_x_lane12_times_4902933 = 0; taps_x_lane12_times_4902933_d1 = 0;
-        taps_x_lane12_times_65_d1 = 0; taps_x_lane12_times_37 = 0; taps_x_lane12_times_8357 = 0;
-        taps_x_lane12_times_1529381 = 0; taps_x_lane12_times_1844171 = 0;
-        taps_x_lane12_times_minus_131103 = 0; taps_x_lane12_times_263425_d1 = 0;
-        taps_x_lane12_times_minus_10616863 = 0; taps_x_lane12_times_4110385 = 0;
-        taps_x_lane12_times_minus_10090013 = 0; taps_x_lane12_times_6351527 = 0;
-        taps_x_lane12_times_40532771 = 0; taps_x_lane12_times_6351527_d1 = 0;
-        taps_x_lane12_times_minus_10279445 = 0; taps_x_lane12_times_6351527_d2 = 0;
-        taps_x_lane12_times_24865671 = 0; taps_x_lane12_times_12162617 = 0;
-        taps_x_lane12_times_minus_44733693 = 0; taps_x_lane12_times_minus_44733693_d1 = 0;
-        taps_x_lane12_times_minus_65535 = 0; taps_x_lane12_times_minus_65535_d1 = 0;
-        taps_x_lane12_times_minus_64943 = 0; taps_x_lane12_times_minus_64943_d1 = 0;
-        taps_x_lane12_times_57 = 0; taps_x_lane12_times_7737 = 0; taps_x_lane12_times_7737_d1 = 0;
-        taps_x_lane12_times_7737_d2 = 0; in_data_lane13_d1 = 0; taps_x_lane13_times_5 = 0;
-        taps_x_lane13_times_minus_3 = 0; taps_x_lane13_times_21 = 0; taps_x_lane13_times_93 = 0;
-        taps_x_lane13_times_65 = 0; taps_x_lane13_times_minus_15 = 0;
-        taps_x_lane13_times_122945 = 0; taps_x_lane13_times_257 = 0; taps_x_lane13_times_263425 = 0;
-        taps_x_lane13_times_minus_31 = 0; taps_x_lane13_times_minus_15_d1 = 0;
-        taps_x_lane13_times_65505 = 0; taps_x_lane13_times_4192305 = 0;
-        taps_x_lane13_times_5_d1 = 0; taps_x_lane13_times_5_d2 = 0; taps_x_lane13_times_1041 = 0;
-        taps_x_lane13_times_minus_11883 = 0; taps_x_lane13_times_328721 = 0;
-        taps_x_lane13_times_122573 = 0; taps_x_lane13_times_minus_257683 = 0;
-        taps_x_lane13_times_328721_d1 = 0; taps_x_lane13_times_122573_d1 = 0;
-        taps_x_lane13_times_minus_5755375 = 0; taps_x_lane13_times_minus_5510229 = 0;
-        taps_x_lane13_times_minus_5755375_d1 = 0; taps_x_lane13_times_306433 = 0;
-        taps_x_lane13_times_4902933 = 0; taps_x_lane13_times_4902933_d1 = 0;
-        taps_x_lane13_times_65_d1 = 0; taps_x_lane13_times_37 = 0; taps_x_lane13_times_8357 = 0;
-        taps_x_lane13_times_1529381 = 0; taps_x_lane13_times_1844171 = 0;
-        taps_x_lane13_times_minus_131103 = 0; taps_x_lane13_times_263425_d1 = 0;
-        taps_x_lane13_times_minus_10616863 = 0; taps_x_lane13_times_4110385 = 0;
-        taps_x_lane13_times_minus_10090013 = 0; taps_x_lane13_times_6351527 = 0;
-        taps_x_lane13_times_40532771 = 0; taps_x_lane13_times_6351527_d1 = 0;
-        taps_x_lane13_times_minus_10279445 = 0; taps_x_lane13_times_6351527_d2 = 0;
-        taps_x_lane13_times_24865671 = 0; taps_x_lane13_times_12162617 = 0;
-        taps_x_lane13_times_minus_44733693 = 0; taps_x_lane13_times_minus_44733693_d1 = 0;
-        taps_x_lane13_times_minus_65535 = 0; taps_x_lane13_times_minus_65535_d1 = 0;
-        taps_x_lane13_times_minus_64943 = 0; taps_x_lane13_times_minus_64943_d1 = 0;
-        taps_x_lane13_times_57 = 0; taps_x_lane13_times_7737 = 0; taps_x_lane13_times_7737_d1 = 0;
-        taps_x_lane13_times_7737_d2 = 0; in_data_lane14_d1 = 0; taps_x_lane14_times_5 = 0;
-        taps_x_lane14_times_minus_3 = 0; taps_x_lane14_times_21 = 0; taps_x_lane14_times_93 = 0;
-        taps_x_lane14_times_65 = 0; taps_x_lane14_times_minus_15 = 0;
-        taps_x_lane14_times_122945 = 0; taps_x_lane14_times_257 = 0; taps_x_lane14_times_263425 = 0;
-        taps_x_lane14_times_minus_31 = 0; taps_x_lane14_times_minus_15_d1 = 0;
-        taps_x_lane14_times_65505 = 0; taps_x_lane14_times_4192305 = 0;
-        taps_x_lane14_times_5_d1 = 0; taps_x_lane14_times_5_d2 = 0; taps_x_lane14_times_1041 = 0;
-        taps_x_lane14_times_minus_11883 = 0; taps_x_lane14_times_328721 = 0;
-        taps_x_lane14_times_122573 = 0; taps_x_lane14_times_minus_257683 = 0;
-        taps_x_lane14_times_328721_d1 = 0; taps_x_lane14_times_122573_d1 = 0;
-        taps_x_lane14_times_minus_5755375 = 0; taps_x_lane14_times_minus_5510229 = 0;
-        taps_x_lane14_times_minus_5755375_d1 = 0; taps_x_lane14_times_306433 = 0;
-        taps_x_lane14_times_4902933 = 0; taps_x_lane14_times_4902933_d1 = 0;
-        taps_x_lane14_times_65_d1 = 0; taps_x_lane14_times_37 = 0; taps_x_lane14_times_8357 = 0;
-        taps_x_lane14_times_1529381 = 0; taps_x_lane14_times_1844171 = 0;
-        taps_x_lane14_times_minus_131103 = 0; taps_x_lane14_times_263425_d1 = 0;
-        taps_x_lane14_times_minus_10616863 = 0; taps_x_lane14_times_4110385 = 0;
-        taps_x_lane14_times_minus_10090013 = 0; taps_x_lane14_times_6351527 = 0;
-        taps_x_lane14_times_40532771 = 0; taps_x_lane14_times_6351527_d1 = 0;
-        taps_x_lane14_times_minus_10279445 = 0; taps_x_lane14_times_6351527_d2 = 0;
-        taps_x_lane14_times_24865671 = 0; taps_x_lane14_times_12162617 = 0;
-        taps_x_lane14_times_minus_44733693 = 0; taps_x_lane14_times_minus_44733693_d1 = 0;
-        taps_x_lane14_times_minus_65535 = 0; taps_x_lane14_times_minus_65535_d1 = 0;
-        taps_x_lane14_times_minus_64943 = 0; taps_x_lane14_times_minus_64943_d1 = 0;
-        taps_x_lane14_times_57 = 0; taps_x_lane14_times_7737 = 0; taps_x_lane14_times_7737_d1 = 0;
-        taps_x_lane14_times_7737_d2 = 0; in_data_lane15_d1 = 0; taps_x_lane15_times_5 = 0;
-        taps_x_lane15_times_minus_3 = 0; taps_x_lane15_times_21 = 0; taps_x_lane15_times_93 = 0;
-        taps_x_lane15_times_65 = 0; taps_x_lane15_times_minus_15 = 0;
-        taps_x_lane15_times_122945 = 0; taps_x_lane15_times_257 = 0; taps_x_lane15_times_263425 = 0;
-        taps_x_lane15_times_minus_31 = 0; taps_x_lane15_times_minus_15_d1 = 0;
-        taps_x_lane15_times_65505 = 0; taps_x_lane15_times_4192305 = 0;
-        taps_x_lane15_times_5_d1 = 0; taps_x_lane15_times_5_d2 = 0; taps_x_lane15_times_1041 = 0;
-        taps_x_lane15_times_minus_11883 = 0; taps_x_lane15_times_328721 = 0;
-        taps_x_lane15_times_122573 = 0; taps_x_lane15_times_minus_257683 = 0;
-        taps_x_lane15_times_328721_d1 = 0; taps_x_lane15_times_122573_d1 = 0;
-        taps_x_lane15_times_minus_5755375 = 0; taps_x_lane15_times_minus_5510229 = 0;
-        taps_x_lane15_times_minus_5755375_d1 = 0; taps_x_lane15_times_306433 = 0;
-        taps_x_lane15_times_4902933 = 0; taps_x_lane15_times_4902933_d1 = 0;
-        taps_x_lane15_times_65_d1 = 0; taps_x_lane15_times_37 = 0; taps_x_lane15_times_8357 = 0;
-        taps_x_lane15_times_1529381 = 0; taps_x_lane15_times_1844171 = 0;
-        taps_x_lane15_times_minus_131103 = 0; taps_x_lane15_times_263425_d1 = 0;
-        taps_x_lane15_times_minus_10616863 = 0; taps_x_lane15_times_4110385 = 0;
-        taps_x_lane15_times_minus_10090013 = 0; taps_x_lane15_times_6351527 = 0;
-        taps_x_lane15_times_40532771 = 0; taps_x_lane15_times_6351527_d1 = 0;
-        taps_x_lane15_times_minus_10279445 = 0; taps_x_lane15_times_6351527_d2 = 0;
-        taps_x_lane15_times_24865671 = 0; taps_x_lane15_times_12162617 = 0;
-        taps_x_lane15_times_minus_44733693 = 0; taps_x_lane15_times_minus_44733693_d1 = 0;
-        taps_x_lane15_times_minus_65535 = 0; taps_x_lane15_times_minus_65535_d1 = 0;
-        taps_x_lane15_times_minus_64943 = 0; taps_x_lane15_times_minus_64943_d1 = 0;
-        taps_x_lane15_times_57 = 0; taps_x_lane15_times_7737 = 0; taps_x_lane15_times_7737_d1 = 0;
-        taps_x_lane15_times_7737_d2 = 0; taps_lane0_link1_part1 = 0;
-        taps_x_lane10_times_minus_10090013_d1 = 0; taps_x_lane14_times_minus_702011 = 0;
-        taps_lane0_link1_part2 = 0; taps_x_lane1_times_minus_11129101 = 0;
-        taps_lane0_link1_part3 = 0; taps_lane0_link1_part3_d1 = 0;
-        taps_x_lane3_times_minus_6500565 = 0; taps_lane0_link1_part4 = 0;
-        taps_lane0_link1_part5 = 0; taps_x_lane4_times_55715149 = 0; taps_lane0_link1_part7 = 0;
-        taps_lane0_link1_part6 = 0; taps_lane0_link1_part8 = 0; taps_lane0_link1_part9 = 0;
-        taps_x_lane7_times_minus_34766253 = 0; taps_lane0_link1_part10 = 0;
-        taps_lane0_link1_part11 = 0; taps_x_lane5_times_52567243 = 0; taps_lane0_link1_part12 = 0;
-        taps_lane0_link1_part13 = 0; taps_x_lane1_times_306433_d1 = 0; taps_lane0_link2_part1 = 0;
-        taps_lane0_link2_part2 = 0; taps_x_lane2_times_minus_702011 = 0;
-        taps_x_lane15_times_minus_11129101 = 0; taps_lane0_link2_part4 = 0;
-        taps_lane0_link2_part3 = 0; taps_lane0_link2_part3_d1 = 0; taps_lane0_link2_part5 = 0;
-        taps_x_lane13_times_minus_6500565 = 0; taps_x_lane12_times_55715149 = 0;
-        taps_lane0_link2_part6 = 0; taps_lane0_link2_part7 = 0; taps_lane0_link2_part8 = 0;
-        taps_lane0_link2_part9 = 0; taps_lane0_link2_part10 = 0; taps_lane0_link2_part11 = 0;
-        taps_x_lane9_times_minus_34766253 = 0; taps_x_lane11_times_52567243 = 0;
-        taps_lane0_link2_part12 = 0; taps_lane0_link2_part13 = 0; taps_lane0_link2_part14 = 0;
-        taps_lane0_link2 = 0; taps_lane0_sum2 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; taps_lane0_link1 = 0;
-        taps_lane0_sum1 = 0; taps_x_lane0_times_122573_d2 = 0; taps_x_lane0_times_122573_d3 = 0;
-        taps_x_lane0_times_122573_d4 = 0; taps_x_lane0_times_122573_d5 = 0;
-        taps_x_lane0_times_122573_d6 = 0; taps_x_lane0_times_122573_d7 = 0; taps_lane0_sum0 = 0;
-        taps_x_lane14_times_minus_11883_d1 = 0; taps_x_lane11_times_minus_10090013_d1 = 0;
-        taps_x_lane15_times_minus_702011 = 0; taps_lane1_link1_part1 = 0;
-        taps_x_lane2_times_minus_11129101 = 0; taps_lane1_link1_part2 = 0;
-        taps_x_lane0_times_minus_11129101 = 0; taps_x_lane4_times_minus_6500565 = 0;
-        taps_lane1_link1_part3 = 0; taps_lane1_link1_part4 = 0; taps_x_lane5_times_55715149 = 0;
-        taps_lane1_link1_part5 = 0; taps_lane1_link1_part6 = 0; taps_lane1_link1_part7 = 0;
-        taps_lane1_link1_part8 = 0; taps_lane1_link1_part9 = 0;
-        taps_x_lane8_times_minus_34766253 = 0; taps_lane1_link1_part10 = 0;
-        taps_lane1_link1_part11 = 0; taps_x_lane6_times_52567243 = 0; taps_lane1_link1_part12 = 0;
-        taps_lane1_link1_part13 = 0; taps_x_lane2_times_306433_d1 = 0; taps_lane1_link2_part1 = 0;
-        taps_lane1_link2_part2 = 0; taps_x_lane3_times_minus_702011 = 0; taps_lane1_link2_part3 = 0;
-        taps_lane1_link2_part4 = 0; taps_lane1_link2_part5 = 0;
-        taps_x_lane14_times_minus_6500565 = 0; taps_x_lane13_times_55715149 = 0;
-        taps_lane1_link2_part6 = 0; taps_lane1_link2_part6_d1 = 0; taps_lane1_link2_part7 = 0;
-        taps_lane1_link2_part8 = 0; taps_lane1_link2_part9 = 0; taps_lane1_link2_part10 = 0;
-        taps_x_lane10_times_minus_34766253 = 0; taps_x_lane12_times_52567243 = 0;
-        taps_lane1_link2_part11 = 0; taps_lane1_link2_part12 = 0; taps_lane1_link2_part13 = 0;
-        taps_lane1_link2 = 0; taps_lane1_sum2 = 0; taps_lane1_link1 = 0; taps_lane1_sum1 = 0;
-        taps_lane1_link0 = 0; taps_lane1_link0_d1 = 0; taps_lane1_link0_d2 = 0;
-        taps_lane1_link0_d3 = 0; taps_lane1_link0_d4 = 0; taps_lane1_link0_d5 = 0;
-        taps_lane1_link0_d6 = 0; taps_lane1_sum0 = 0; taps_x_lane0_times_minus_702011 = 0;
-        taps_lane2_link0_part1 = 0; taps_lane2_link0_part1_d1 = 0;
-        taps_x_lane15_times_minus_11883_d1 = 0; taps_x_lane12_times_minus_10090013_d1 = 0;
-        taps_lane2_link1_part1 = 0; taps_x_lane3_times_minus_11129101 = 0;
-        taps_lane2_link1_part2 = 0; taps_lane2_link1_part2_d1 = 0;
-        taps_x_lane5_times_minus_6500565 = 0; taps_lane2_link1_part3 = 0;
-        taps_lane2_link1_part4 = 0; taps_x_lane6_times_55715149 = 0;
-        taps_x_lane0_times_40532771_d1 = 0; taps_lane2_link1_part6 = 0; taps_lane2_link1_part5 = 0;
-        taps_lane2_link1_part7 = 0; taps_lane2_link1_part8 = 0; taps_lane2_link1_part8_d1 = 0;
-        taps_lane2_link1_part9 = 0; taps_x_lane7_times_52567243 = 0; taps_lane2_link1_part10 = 0;
-        taps_lane2_link1_part10_d1 = 0; taps_lane2_link1_part11 = 0; taps_lane2_link1_part12 = 0;
-        taps_lane2_link1_part12_d1 = 0; taps_lane2_link1_part13 = 0;
-        taps_x_lane3_times_306433_d1 = 0; taps_lane2_link2_part1 = 0; taps_lane2_link2_part2 = 0;
-        taps_x_lane4_times_minus_702011 = 0; taps_lane2_link2_part3 = 0; taps_lane2_link2_part4 = 0;
-        taps_lane2_link2_part5 = 0; taps_x_lane15_times_minus_6500565 = 0;
-        taps_x_lane14_times_55715149 = 0; taps_lane2_link2_part6 = 0; taps_lane2_link2_part7 = 0;
-        taps_lane2_link2_part8 = 0; taps_lane2_link2_part9 = 0; taps_lane2_link2_part9_d1 = 0;
-        taps_x_lane11_times_minus_34766253 = 0; taps_x_lane13_times_52567243 = 0;
-        taps_lane2_link2_part10 = 0; taps_lane2_link2_part11 = 0; taps_lane2_link2_part12 = 0;
-        taps_lane2_link2 = 0; taps_lane2_link2_d1 = 0; taps_lane2_sum2 = 0; in_valid_d11 = 0;
-        taps_lane2_link1 = 0; taps_lane2_sum1 = 0; taps_lane2_link0 = 0; taps_lane2_link0_d1 = 0;
-        taps_lane2_link0_d2 = 0; taps_lane2_link0_d3 = 0; taps_lane2_link0_d4 = 0;
-        taps_lane2_link0_d5 = 0; taps_lane2_sum0 = 0; taps_lane3_link0_part1 = 0;
-        taps_x_lane1_times_minus_702011 = 0; taps_lane3_link0_part2 = 0;
-        taps_x_lane4_times_minus_11129101 = 0; taps_lane3_link1_part1 = 0;
-        taps_lane3_link1_part2 = 0; taps_x_lane6_times_minus_6500565 = 0;
-        taps_x_lane0_times_minus_6500565 = 0; taps_lane3_link1_part3 = 0;
-        taps_x_lane7_times_55715149 = 0; taps_lane3_link1_part4 = 0; taps_lane3_link1_part4_d1 = 0;
-        taps_lane3_link1_part5 = 0; taps_lane3_link1_part6 = 0; taps_lane3_link1_part7 = 0;
-        taps_lane3_link1_part8 = 0; taps_lane3_link1_part8_d1 = 0; taps_lane3_link1_part9 = 0;
-        taps_x_lane8_times_52567243 = 0; taps_lane3_link1_part10 = 0;
-        taps_lane3_link1_part10_d1 = 0; taps_lane3_link1_part11 = 0; taps_lane3_link1_part12 = 0;
-        taps_lane3_link1_part12_d1 = 0; taps_lane3_link1_part13 = 0;
-        taps_x_lane4_times_306433_d1 = 0; taps_lane3_link2_part1 = 0; taps_lane3_link2_part2 = 0;
-        taps_x_lane5_times_minus_702011 = 0; taps_lane3_link2_part3 = 0; taps_lane3_link2_part4 = 0;
-        taps_lane3_link2_part5 = 0; taps_x_lane15_times_55715149 = 0; taps_lane3_link2_part6 = 0;
-        taps_lane3_link2_part6_d1 = 0; taps_lane3_link2_part7 = 0; taps_lane3_link2_part8 = 0;
-        taps_lane3_link2_part8_d1 = 0; taps_x_lane12_times_minus_34766253 = 0;
-        taps_lane3_link2_part9 = 0; taps_x_lane14_times_52567243 = 0; taps_lane3_link2_part11 = 0;
-        taps_lane3_link2_part10 = 0; taps_lane3_link2 = 0; taps_lane3_link2_d1 = 0;
-        taps_lane3_sum2 = 0; taps_lane3_link1 = 0; taps_lane3_sum1 = 0; taps_lane3_link0 = 0;
-        taps_lane3_link0_d1 = 0; taps_lane3_link0_d2 = 0; taps_lane3_link0_d3 = 0;
-        taps_lane3_link0_d4 = 0; taps_lane3_link0_d5 = 0; taps_lane3_sum0 = 0;
-        taps_lane4_link0_part1 = 0; taps_lane4_link0_part1_d1 = 0; taps_lane4_link0_part3 = 0;
-        taps_lane4_link0_part2 = 0; taps_lane4_link0_part2_d1 = 0;
-        taps_x_lane14_times_minus_10090013_d1 = 0; taps_x_lane5_times_minus_11129101 = 0;
-        taps_lane4_link1_part1 = 0; taps_x_lane7_times_minus_6500565 = 0;
-        taps_x_lane1_times_minus_6500565 = 0; taps_lane4_link1_part2 = 0;
-        taps_x_lane8_times_55715149 = 0; taps_x_lane0_times_55715149 = 0;
-        taps_lane4_link1_part3 = 0; taps_lane4_link1_part4 = 0; taps_lane4_link1_part5 = 0;
-        taps_lane4_link1_part6 = 0; taps_lane4_link1_part7 = 0; taps_lane4_link1_part8 = 0;
-        taps_lane4_link1_part8_d1 = 0; taps_lane4_link1_part9 = 0; taps_x_lane9_times_52567243 = 0;
-        taps_lane4_link1_part10 = 0; taps_lane4_link1_part10_d1 = 0; taps_lane4_link1_part11 = 0;
-        taps_lane4_link1_part12 = 0; taps_lane4_link1_part12_d1 = 0; taps_lane4_link1_part13 = 0;
-        taps_x_lane5_times_306433_d1 = 0; taps_lane4_link2_part1 = 0; taps_lane4_link2_part2 = 0;
-        taps_x_lane6_times_minus_702011 = 0; taps_lane4_link2_part3 = 0; taps_lane4_link2_part4 = 0;
-        taps_lane4_link2_part5 = 0; taps_lane4_link2_part6 = 0; taps_lane4_link2_part7 = 0;
-        taps_lane4_link2_part8 = 0; taps_lane4_link2_part9 = 0;
-        taps_x_lane13_times_minus_34766253 = 0; taps_x_lane15_times_52567243 = 0;
-        taps_x_lane15_times_52567243_d1 = 0; taps_lane4_link2_part10 = 0; taps_lane4_link2 = 0;
-        taps_lane4_link2_d1 = 0; taps_lane4_sum2 = 0; taps_lane4_link1 = 0; taps_lane4_sum1 = 0;
-        taps_lane4_link0 = 0; taps_lane4_link0_d1 = 0; taps_lane4_link0_d2 = 0;
-        taps_lane4_link0_d3 = 0; taps_lane4_link0_d4 = 0; taps_lane4_sum0 = 0;
-        taps_lane5_link0_part1 = 0; taps_lane5_link0_part2 = 0; taps_lane5_link0_part3 = 0;
-        taps_lane5_link0_part3_d1 = 0; taps_lane5_link0_part4 = 0;
-        taps_x_lane6_times_minus_11129101 = 0; taps_lane5_link1_part1 = 0;
-        taps_lane5_link1_part1_d1 = 0; taps_x_lane8_times_minus_6500565 = 0;
-        taps_x_lane2_times_minus_6500565 = 0; taps_lane5_link1_part2 = 0;
-        taps_x_lane9_times_55715149 = 0; taps_x_lane1_times_55715149 = 0;
-        taps_lane5_link1_part3 = 0; taps_lane5_link1_part4 = 0; taps_lane5_link1_part5 = 0;
-        taps_lane5_link1_part6 = 0; taps_lane5_link1_part7 = 0; taps_lane5_link1_part7_d1 = 0;
-        taps_x_lane0_times_52567243 = 0; taps_x_lane10_times_52567243 = 0;
-        taps_lane5_link1_part8 = 0; taps_lane5_link1_part9 = 0; taps_lane5_link1_part10 = 0;
-        taps_lane5_link1_part11 = 0; taps_lane5_link1_part12 = 0; taps_lane5_link1_part12_d1 = 0;
-        taps_lane5_link1_part13 = 0; taps_x_lane6_times_306433_d1 = 0; taps_lane5_link2_part1 = 0;
-        taps_lane5_link2_part2 = 0; taps_x_lane7_times_minus_702011 = 0; taps_lane5_link2_part3 = 0;
-        taps_lane5_link2_part4 = 0; taps_lane5_link2_part5 = 0; taps_lane5_link2_part6 = 0;
-        taps_lane5_link2_part7 = 0; taps_lane5_link2_part8 = 0; taps_lane5_link2_part9 = 0;
-        taps_x_lane14_times_minus_34766253 = 0; taps_lane5_link2 = 0; taps_lane5_link2_d1 = 0;
-        taps_lane5_link2_d2 = 0; taps_lane5_sum2 = 0; taps_lane5_link1 = 0; taps_lane5_sum1 = 0;
-        taps_lane5_link0 = 0; taps_lane5_link0_d1 = 0; taps_lane5_link0_d2 = 0;
-        taps_lane5_link0_d3 = 0; taps_lane5_link0_d4 = 0; taps_lane5_sum0 = 0;
-        taps_lane6_link0_part1 = 0; taps_x_lane0_times_minus_10090013_d1 = 0;
-        taps_lane6_link0_part3 = 0; taps_lane6_link0_part2 = 0; taps_lane6_link0_part4 = 0;
-        taps_lane6_link0_part5 = 0; taps_x_lane7_times_minus_11129101 = 0;
-        taps_x_lane15_times_4110385_d1 = 0; taps_x_lane9_times_minus_6500565 = 0;
-        taps_x_lane5_times_minus_11129101_d1 = 0; taps_lane6_link1_part1 = 0;
-        taps_x_lane10_times_55715149 = 0; taps_x_lane2_times_55715149 = 0;
-        taps_lane6_link1_part2 = 0; taps_lane6_link1_part4 = 0; taps_lane6_link1_part3 = 0;
-        taps_lane6_link1_part6 = 0; taps_lane6_link1_part5 = 0; taps_lane6_link1_part7 = 0;
-        taps_x_lane1_times_52567243 = 0; taps_lane6_link1_part8 = 0; taps_lane6_link1_part9 = 0;
-        taps_lane6_link1_part11 = 0; taps_lane6_link1_part10 = 0; taps_lane6_link1_part12 = 0;
-        taps_lane6_link1_part12_d1 = 0; taps_lane6_link1_part13 = 0;
-        taps_x_lane7_times_306433_d1 = 0; taps_lane6_link2_part1 = 0; taps_lane6_link2_part2 = 0;
-        taps_x_lane8_times_minus_702011 = 0; taps_lane6_link2_part3 = 0; taps_lane6_link2_part4 = 0;
-        taps_lane6_link2_part5 = 0; taps_lane6_link2_part6 = 0; taps_lane6_link2_part6_d1 = 0;
-        taps_lane6_link2_part7 = 0; taps_lane6_link2_part8 = 0;
-        taps_x_lane15_times_minus_34766253 = 0; taps_lane6_link2 = 0; taps_lane6_link2_d1 = 0;
-        taps_lane6_link2_d2 = 0; taps_lane6_sum2 = 0; taps_lane6_link1 = 0; taps_lane6_sum1 = 0;
-        taps_lane6_link0 = 0; taps_lane6_link0_d1 = 0; taps_lane6_link0_d2 = 0;
-        taps_lane6_link0_d3 = 0; taps_lane6_link0_d4 = 0; taps_lane6_sum0 = 0;
-        taps_lane7_link0_part1 = 0; taps_lane7_link0_part2 = 0; taps_lane7_link0_part3 = 0;
-        taps_lane7_link0_part4 = 0; taps_lane7_link0_part5 = 0; taps_lane7_link0_part6 = 0;
-        taps_x_lane8_times_minus_11129101 = 0; taps_x_lane10_times_minus_6500565 = 0;
-        taps_lane7_link1_part1 = 0; taps_x_lane11_times_55715149 = 0;
-        taps_x_lane3_times_55715149 = 0; taps_lane7_link1_part2 = 0; taps_lane7_link1_part3 = 0;
-        taps_lane7_link1_part4 = 0; taps_lane7_link1_part5 = 0; taps_lane7_link1_part6 = 0;
-        taps_lane7_link1_part6_d1 = 0; taps_x_lane0_times_minus_34766253 = 0;
-        taps_x_lane2_times_52567243 = 0; taps_lane7_link1_part7 = 0; taps_lane7_link1_part8 = 0;
-        taps_lane7_link1_part8_d1 = 0; taps_lane7_link1_part10 = 0; taps_lane7_link1_part9 = 0;
-        taps_lane7_link1_part11 = 0; taps_lane7_link1_part12 = 0; taps_lane7_link1_part13 = 0;
-        taps_x_lane8_times_306433_d1 = 0; taps_lane7_link2_part1 = 0; taps_lane7_link2_part2 = 0;
-        taps_x_lane9_times_minus_702011 = 0; taps_lane7_link2_part3 = 0; taps_lane7_link2_part4 = 0;
-        taps_lane7_link2_part5 = 0; taps_lane7_link2_part6 = 0; taps_lane7_link2_part6_d1 = 0;
-        taps_lane7_link2_part7 = 0; taps_lane7_link2 = 0; taps_lane7_link2_d1 = 0;
-        taps_lane7_link2_d2 = 0; taps_lane7_link2_d3 = 0; taps_lane7_sum2 = 0; taps_lane7_link1 = 0;
-        taps_lane7_sum1 = 0; taps_lane7_link0 = 0; taps_lane7_link0_d1 = 0; taps_lane7_link0_d2 = 0;
-        taps_lane7_link0_d3 = 0; taps_lane7_link0_d4 = 0; taps_lane7_sum0 = 0;
-        taps_lane8_link0_part1 = 0; taps_lane8_link0_part2 = 0; taps_lane8_link0_part3 = 0;
-        taps_lane8_link0_part4 = 0; taps_lane8_link0_part5 = 0; taps_lane8_link0_part6 = 0;
-        taps_lane8_link0_part6_d1 = 0; taps_lane8_link0_part7 = 0;
-        taps_x_lane9_times_minus_11129101 = 0; taps_x_lane11_times_minus_6500565 = 0;
-        taps_lane8_link1_part1 = 0; taps_lane8_link1_part2 = 0; taps_lane8_link1_part3 = 0;
-        taps_lane8_link1_part4 = 0; taps_lane8_link1_part5 = 0; taps_lane8_link1_part6 = 0;
-        taps_lane8_link1_part6_d1 = 0; taps_x_lane1_times_minus_34766253 = 0;
-        taps_x_lane3_times_52567243 = 0; taps_lane8_link1_part7 = 0; taps_lane8_link1_part8 = 0;
-        taps_lane8_link1_part8_d1 = 0; taps_lane8_link1_part10 = 0; taps_lane8_link1_part9 = 0;
-        taps_lane8_link1_part11 = 0; taps_lane8_link1_part12 = 0; taps_lane8_link1_part13 = 0;
-        taps_x_lane9_times_306433_d1 = 0; taps_lane8_link2_part1 = 0; taps_lane8_link2_part2 = 0;
-        taps_x_lane10_times_minus_702011 = 0; taps_lane8_link2_part3 = 0;
-        taps_lane8_link2_part4 = 0; taps_lane8_link2_part5 = 0; taps_lane8_link2_part6 = 0;
-        taps_lane8_link2 = 0; taps_lane8_link2_d1 = 0; taps_lane8_link2_d2 = 0;
-        taps_lane8_link2_d3 = 0; taps_lane8_link2_d4 = 0; taps_lane8_sum2 = 0; taps_lane8_link1 = 0;
-        taps_lane8_sum1 = 0; taps_lane8_link0 = 0; taps_lane8_link0_d1 = 0; taps_lane8_link0_d2 = 0;
-        taps_lane8_link0_d3 = 0; taps_lane8_sum0 = 0; taps_lane9_link0_part1 = 0;
-        taps_lane9_link0_part2 = 0; taps_lane9_link0_part3 = 0; taps_lane9_link0_part4 = 0;
-        taps_lane9_link0_part5 = 0; taps_lane9_link0_part6 = 0; taps_lane9_link0_part6_d1 = 0;
-        taps_lane9_link0_part7 = 0; taps_lane9_link0_part8 = 0; taps_x_lane0_times_4110385_d1 = 0;
-        taps_x_lane10_times_minus_11129101 = 0; taps_x_lane12_times_minus_6500565 = 0;
-        taps_x_lane8_times_minus_11129101_d1 = 0; taps_lane9_link1_part1 = 0;
-        taps_lane9_link1_part2 = 0; taps_lane9_link1_part3 = 0; taps_lane9_link1_part4 = 0;
-        taps_lane9_link1_part6 = 0; taps_lane9_link1_part5 = 0; taps_lane9_link1_part7 = 0;
-        taps_x_lane2_times_minus_34766253 = 0; taps_x_lane4_times_52567243 = 0;
-        taps_lane9_link1_part8 = 0; taps_lane9_link1_part9 = 0; taps_lane9_link1_part11 = 0;
-        taps_lane9_link1_part10 = 0; taps_lane9_link1_part12 = 0; taps_lane9_link1_part12_d1 = 0;
-        taps_lane9_link1_part13 = 0; taps_x_lane10_times_306433_d1 = 0; taps_lane9_link2_part1 = 0;
-        taps_x_lane15_times_minus_10090013_d1 = 0; taps_x_lane11_times_minus_702011 = 0;
-        taps_lane9_link2_part2 = 0; taps_lane9_link2_part3 = 0; taps_lane9_link2_part5 = 0;
-        taps_lane9_link2_part4 = 0; taps_lane9_link2 = 0; taps_lane9_link2_d1 = 0;
-        taps_lane9_link2_d2 = 0; taps_lane9_link2_d3 = 0; taps_lane9_link2_d4 = 0;
-        taps_lane9_sum2 = 0; taps_lane9_link1 = 0; taps_lane9_sum1 = 0; taps_lane9_link0 = 0;
-        taps_lane9_link0_d1 = 0; taps_lane9_link0_d2 = 0; taps_lane9_sum0 = 0;
-        taps_lane10_link0_part1 = 0; taps_lane10_link0_part2 = 0; taps_lane10_link0_part3 = 0;
-        taps_lane10_link0_part4 = 0; taps_lane10_link0_part5 = 0; taps_lane10_link0_part6 = 0;
-        taps_lane10_link0_part7 = 0; taps_lane10_link0_part8 = 0; taps_lane10_link0_part9 = 0;
-        taps_x_lane11_times_minus_11129101 = 0; taps_lane10_link1_part1 = 0;
-        taps_lane10_link1_part1_d1 = 0; taps_lane10_link1_part2 = 0; taps_lane10_link1_part3 = 0;
-        taps_lane10_link1_part4 = 0; taps_lane10_link1_part5 = 0; taps_lane10_link1_part6 = 0;
-        taps_lane10_link1_part7 = 0; taps_lane10_link1_part7_d1 = 0;
-        taps_x_lane3_times_minus_34766253 = 0; taps_lane10_link1_part8 = 0;
-        taps_lane10_link1_part9 = 0; taps_lane10_link1_part11 = 0; taps_lane10_link1_part10 = 0;
-        taps_lane10_link1_part12 = 0; taps_lane10_link1_part12_d1 = 0; taps_lane10_link1_part13 = 0;
-        taps_x_lane11_times_306433_d1 = 0; taps_lane10_link2_part1 = 0; taps_lane10_link2_part2 = 0;
-        taps_x_lane12_times_minus_702011 = 0; taps_lane10_link2_part3 = 0;
-        taps_lane10_link2_part3_d1 = 0; taps_lane10_link2_part4 = 0; taps_lane10_link2 = 0;
-        taps_lane10_link2_d1 = 0; taps_lane10_link2_d2 = 0; taps_lane10_link2_d3 = 0;
-        taps_lane10_link2_d4 = 0; taps_lane10_sum2 = 0; taps_lane10_link1 = 0; taps_lane10_sum1 = 0;
-        taps_lane10_link0 = 0; taps_lane10_link0_d1 = 0; taps_lane10_link0_d2 = 0;
-        taps_lane10_sum0 = 0; taps_lane11_link0_part1 = 0; taps_lane11_link0_part2 = 0;
-        taps_lane11_link0_part3 = 0; taps_lane11_link0_part4 = 0; taps_lane11_link0_part5 = 0;
-        taps_lane11_link0_part6 = 0; taps_lane11_link0_part7 = 0; taps_lane11_link0_part8 = 0;
-        taps_lane11_link0_part9 = 0; taps_lane11_link0_part10 = 0;
-        taps_x_lane0_times_52567243_d1 = 0; taps_x_lane12_times_minus_11129101 = 0;
-        taps_x_lane1_times_minus_10090013_d1 = 0; taps_lane11_link1_part1 = 0;
-        taps_lane11_link1_part2 = 0; taps_lane11_link1_part3 = 0; taps_lane11_link1_part4 = 0;
-        taps_lane11_link1_part5 = 0; taps_lane11_link1_part7 = 0; taps_lane11_link1_part6 = 0;
-        taps_lane11_link1_part8 = 0; taps_lane11_link1_part8_d1 = 0;
-        taps_x_lane4_times_minus_34766253 = 0; taps_lane11_link1_part9 = 0;
-        taps_lane11_link1_part10 = 0; taps_lane11_link1_part10_d1 = 0; taps_lane11_link1_part11 = 0;
-        taps_lane11_link1_part12 = 0; taps_lane11_link1_part12_d1 = 0; taps_lane11_link1_part13 = 0;
-        taps_x_lane12_times_306433_d1 = 0; taps_lane11_link2_part1 = 0;
-        taps_lane11_link2_part1_d1 = 0; taps_x_lane13_times_minus_702011 = 0;
-        taps_lane11_link2_part2 = 0; taps_lane11_link2_part2_d1 = 0; taps_lane11_link2_part3 = 0;
-        taps_lane11_link2 = 0; taps_lane11_link2_d1 = 0; taps_lane11_link2_d2 = 0;
-        taps_lane11_link2_d3 = 0; taps_lane11_link2_d4 = 0; taps_lane11_sum2 = 0;
-        taps_lane11_link1 = 0; taps_lane11_sum1 = 0; taps_lane11_link0 = 0;
-        taps_lane11_link0_d1 = 0; taps_lane11_sum0 = 0; taps_lane12_link0_part1 = 0;
-        taps_lane12_link0_part2 = 0; taps_lane12_link0_part3 = 0; taps_lane12_link0_part4 = 0;
-        taps_lane12_link0_part5 = 0; taps_lane12_link0_part6 = 0; taps_lane12_link0_part6_d1 = 0;
-        taps_lane12_link0_part7 = 0; taps_lane12_link0_part8 = 0; taps_lane12_link0_part8_d1 = 0;
-        taps_lane12_link0_part9 = 0; taps_lane12_link0_part11 = 0; taps_lane12_link0_part10 = 0;
-        taps_x_lane13_times_minus_11129101 = 0; taps_lane12_link1_part1 = 0;
-        taps_lane12_link1_part2 = 0; taps_lane12_link1_part3 = 0; taps_lane12_link1_part4 = 0;
-        taps_lane12_link1_part4_d1 = 0; taps_lane12_link1_part5 = 0; taps_lane12_link1_part6 = 0;
-        taps_lane12_link1_part7 = 0; taps_lane12_link1_part8 = 0; taps_lane12_link1_part8_d1 = 0;
-        taps_x_lane5_times_minus_34766253 = 0; taps_lane12_link1_part9 = 0;
-        taps_lane12_link1_part10 = 0; taps_lane12_link1_part10_d1 = 0; taps_lane12_link1_part11 = 0;
-        taps_lane12_link1_part12 = 0; taps_lane12_link1_part12_d1 = 0; taps_lane12_link1_part13 = 0;
-        taps_x_lane13_times_306433_d1 = 0; taps_lane12_link2_part1 = 0; taps_lane12_link2_part2 = 0;
-        taps_lane12_link2 = 0; taps_lane12_link2_d1 = 0; taps_lane12_link2_d2 = 0;
-        taps_lane12_link2_d3 = 0; taps_lane12_link2_d4 = 0; taps_lane12_link2_d5 = 0;
-        taps_lane12_sum2 = 0; taps_lane12_link1 = 0; taps_lane12_sum1 = 0; taps_lane12_link0 = 0;
-        taps_lane12_link0_d1 = 0; taps_lane12_sum0 = 0; taps_lane13_link0_part1 = 0;
-        taps_lane13_link0_part2 = 0; taps_lane13_link0_part3 = 0; taps_lane13_link0_part4 = 0;
-        taps_lane13_link0_part5 = 0; taps_lane13_link0_part6 = 0; taps_lane13_link0_part7 = 0;
-        taps_lane13_link0_part8 = 0; taps_lane13_link0_part9 = 0; taps_lane13_link0_part9_d1 = 0;
-        taps_lane13_link0_part10 = 0; taps_lane13_link0_part11 = 0; taps_lane13_link0_part12 = 0;
-        taps_x_lane0_times_minus_11883_d1 = 0; taps_lane13_link1_part1 = 0;
-        taps_x_lane3_times_minus_10090013_d1 = 0; taps_x_lane14_times_minus_11129101 = 0;
-        taps_lane13_link1_part2 = 0; taps_lane13_link1_part2_d1 = 0; taps_lane13_link1_part3 = 0;
-        taps_lane13_link1_part4 = 0; taps_lane13_link1_part6 = 0; taps_lane13_link1_part5 = 0;
-        taps_lane13_link1_part7 = 0; taps_lane13_link1_part8 = 0; taps_lane13_link1_part8_d1 = 0;
-        taps_x_lane6_times_minus_34766253 = 0; taps_lane13_link1_part9 = 0;
-        taps_lane13_link1_part10 = 0; taps_lane13_link1_part10_d1 = 0; taps_lane13_link1_part11 = 0;
-        taps_lane13_link1_part12 = 0; taps_lane13_link1_part12_d1 = 0; taps_lane13_link1_part13 = 0;
-        taps_lane13_link2_part1 = 0; taps_lane13_link2_part1_d1 = 0; taps_lane13_link2 = 0;
-        taps_lane13_link2_d1 = 0; taps_lane13_link2_d2 = 0; taps_lane13_link2_d3 = 0;
-        taps_lane13_link2_d4 = 0; taps_lane13_link2_d5 = 0; taps_lane13_sum2 = 0;
-        taps_lane13_link1 = 0; taps_lane13_sum1 = 0; taps_lane13_link0 = 0;
-        taps_lane13_link0_d1 = 0; taps_lane13_sum0 = 0; taps_lane14_link0_part1 = 0;
-        taps_lane14_link0_part2 = 0; taps_lane14_link0_part3 = 0; taps_lane14_link0_part4 = 0;
-        taps_lane14_link0_part5 = 0; taps_lane14_link0_part6 = 0; taps_lane14_link0_part6_d1 = 0;
-        taps_lane14_link0_part7 = 0; taps_lane14_link0_part8 = 0; taps_lane14_link0_part9 = 0;
-        taps_lane14_link0_part10 = 0; taps_lane14_link0_part11 = 0; taps_lane14_link0_part12 = 0;
-        taps_lane14_link0_part13 = 0; taps_x_lane1_times_minus_11883_d1 = 0;
-        taps_x_lane4_times_minus_10090013_d1 = 0; taps_lane14_link1_part1 = 0;
-        taps_lane14_link1_part2 = 0; taps_lane14_link1_part3 = 0; taps_lane14_link1_part4 = 0;
-        taps_lane14_link1_part5 = 0; taps_lane14_link1_part7 = 0; taps_lane14_link1_part6 = 0;
-        taps_lane14_link1_part8 = 0; taps_lane14_link1_part9 = 0; taps_lane14_link1_part10 = 0;
-        taps_lane14_link1_part11 = 0; taps_lane14_link1_part12 = 0; taps_lane14_link1_part13 = 0;
-        taps_lane14_link2 = 0; taps_lane14_link2_d1 = 0; taps_lane14_link2_d2 = 0;
-        taps_lane14_link2_d3 = 0; taps_lane14_link2_d4 = 0; taps_lane14_link2_d5 = 0;
-        taps_lane14_link2_d6 = 0; taps_lane14_sum2 = 0; taps_lane14_link1 = 0; taps_lane14_sum1 = 0;
-        taps_lane14_link0 = 0; taps_lane14_sum0 = 0; taps_x_lane14_times_306433_d1 = 0;
-        taps_lane15_link0_part1 = 0; taps_lane15_link0_part2 = 0; taps_lane15_link0_part3 = 0;
-        taps_lane15_link0_part4 = 0; taps_lane15_link0_part4_d1 = 0; taps_lane15_link0_part5 = 0;
-        taps_lane15_link0_part6 = 0; taps_lane15_link0_part7 = 0; taps_lane15_link0_part8 = 0;
-        taps_lane15_link0_part9 = 0; taps_lane15_link0_part10 = 0; taps_lane15_link0_part11 = 0;
-        taps_lane15_link0_part12 = 0; taps_lane15_link0_part13 = 0; taps_lane15_link0_part14 = 0;
-        taps_lane15_link1_part1 = 0; taps_x_lane5_times_minus_10090013_d1 = 0;
-        taps_lane15_link1_part2 = 0; taps_lane15_link1_part3 = 0; taps_lane15_link1_part3_d1 = 0;
-        taps_lane15_link1_part4 = 0; taps_lane15_link1_part5 = 0; taps_lane15_link1_part7 = 0;
-        taps_lane15_link1_part6 = 0; taps_lane15_link1_part8 = 0; taps_lane15_link1_part9 = 0;
-        taps_lane15_link1_part10 = 0; taps_lane15_link1_part11 = 0; taps_lane15_link1_part12 = 0;
-        taps_lane15_link1_part13 = 0; taps_x_lane15_times_122573_d2 = 0;
-        taps_x_lane15_times_122573_d3 = 0; taps_x_lane15_times_122573_d4 = 0;
-        taps_x_lane15_times_122573_d5 = 0; taps_x_lane15_times_122573_d6 = 0;
-        taps_x_lane15_times_122573_d7 = 0; taps_lane15_sum2 = 0; taps_lane15_link1 = 0;
-        taps_lane15_sum1 = 0; taps_lane15_link0 = 0; taps_lane15_sum0 = 0; taps_lane0_sum0_d1 = 0;
-        output_y_lane0_round_up = 0; taps_lane1_sum0_d1 = 0; output_y_lane1_round_up = 0;
-        taps_lane2_sum0_d1 = 0; output_y_lane2_round_up = 0; taps_lane3_sum0_d1 = 0;
-        output_y_lane3_round_up = 0; taps_lane4_sum0_d1 = 0; output_y_lane4_round_up = 0;
-        taps_lane5_sum0_d1 = 0; output_y_lane5_round_up = 0; taps_lane6_sum0_d1 = 0;
-        output_y_lane6_round_up = 0; taps_lane7_sum0_d1 = 0; output_y_lane7_round_up = 0;
-        taps_lane8_sum0_d1 = 0; output_y_lane8_round_up = 0; taps_lane9_sum0_d1 = 0;
-        output_y_lane9_round_up = 0; taps_lane10_sum0_d1 = 0; output_y_lane10_round_up = 0;
-        taps_lane11_sum0_d1 = 0; output_y_lane11_round_up = 0; taps_lane12_sum0_d1 = 0;
-        output_y_lane12_round_up = 0; taps_lane13_sum0_d1 = 0; output_y_lane13_round_up = 0;
-        taps_lane14_sum0_d1 = 0; output_y_lane14_round_up = 0; taps_lane15_sum0_d1 = 0;
-        output_y_lane15_round_up = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
-        output_y_lane0_rounded = 0; output_y_lane0_rounded_d1 = 0; output_y_lane1_rounded = 0;
-        output_y_lane1_rounded_d1 = 0; output_y_lane2_rounded = 0; output_y_lane3_rounded = 0;
-        output_y_lane4_rounded = 0; output_y_lane5_rounded = 0; output_y_lane6_rounded = 0;
-        output_y_lane7_rounded = 0; output_y_lane8_rounded = 0; output_y_lane9_rounded = 0;
-        output_y_lane10_rounded = 0; output_y_lane11_rounded = 0; output_y_lane12_rounded = 0;
-        output_y_lane13_rounded = 0; output_y_lane14_rounded = 0; output_y_lane14_rounded_d1 = 0;
-        output_y_lane15_rounded = 0; output_y_lane15_rounded_d1 = 0;
-  end
+  // The outputs
+  assign out_valid = in_valid_d14;
+  assign out_data_lane0 = output_y_lane0_rounded_d1;
+  assign out_data_lane1 = output_y_lane1_rounded_d1;
+  assign out_data_lane2 = output_y_lane2_rounded;
+  assign out_data_lane3 = output_y_lane3_rounded;
+  assign out_data_lane4 = output_y_lane4_rounded;
+  assign out_data_lane5 = output_y_lane5_rounded;
+  assign out_data_lane6 = output_y_lane6_rounded;
+  assign out_data_lane7 = output_y_lane7_rounded;
+  assign out_data_lane8 = output_y_lane8_rounded;
+  assign out_data_lane9 = output_y_lane9_rounded;
+  assign out_data_lane10 = output_y_lane10_rounded;
+  assign out_data_lane11 = output_y_lane11_rounded;
+  assign out_data_lane12 = output_y_lane12_rounded;
+  assign out_data_lane13 = output_y_lane13_rounded;
+  assign out_data_lane14 = output_y_lane14_rounded_d1;
+  assign out_data_lane15 = output_y_lane15_rounded_d1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, taps_x_lane0_times_12162617[37], taps_x_lane1_times_12162617[37],
@@ -6279,7 +6488,13 @@ module hllhc_matched__matched_filter (
       taps_lane13_sum0_d1[16:0], taps_lane14_sum0_d1[16:0], taps_lane15_sum0_d1[16:0]};
 endmodule
 
-// peak_largest: y[k] = the largest of 64 samples from sample 19 + floor(k * 125)
+// Stage peak
+//   In: Q2.25 (27 bits)
+//   Out: Q2.25 (27 bits), 7 clocks later
+//
+// largest: y[k] = the largest of 64 samples from sample 19 + floor(k * 125)
+//   The result is in Q2.25 (27 bits).
+//   A counter says which lanes of a clock belong to a window, and when that ends.
 module hllhc_matched__peak (
   input  wire                clk,
   input  wire                rst,
@@ -6303,40 +6518,132 @@ module hllhc_matched__peak (
   output wire                out_valid,
   output wire signed [26:0]  out_data            // LSB = 2^-25
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg  signed [26:0]  in_data_lane0_d1;
+  reg  signed [26:0]  in_data_lane1_d1;
+  reg  signed [26:0]  in_data_lane2_d1;
+  reg  signed [26:0]  in_data_lane3_d1;
+  reg  signed [26:0]  in_data_lane4_d1;
+  reg  signed [26:0]  in_data_lane5_d1;
+  reg  signed [26:0]  in_data_lane6_d1;
+  reg  signed [26:0]  in_data_lane7_d1;
+  reg  signed [26:0]  in_data_lane8_d1;
+  reg  signed [26:0]  in_data_lane9_d1;
+  reg  signed [26:0]  in_data_lane10_d1;
+  reg  signed [26:0]  in_data_lane11_d1;
+  reg  signed [26:0]  in_data_lane12_d1;
+  reg  signed [26:0]  in_data_lane13_d1;
+  reg  signed [26:0]  in_data_lane14_d1;
+  reg  signed [26:0]  in_data_lane15_d1;
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  always @(posedge clk) begin
+    in_data_lane0_d1 <= in_data_lane0;
+    in_data_lane1_d1 <= in_data_lane1;
+    in_data_lane2_d1 <= in_data_lane2;
+    in_data_lane3_d1 <= in_data_lane3;
+    in_data_lane4_d1 <= in_data_lane4;
+    in_data_lane5_d1 <= in_data_lane5;
+    in_data_lane6_d1 <= in_data_lane6;
+    in_data_lane7_d1 <= in_data_lane7;
+    in_data_lane8_d1 <= in_data_lane8;
+    in_data_lane9_d1 <= in_data_lane9;
+    in_data_lane10_d1 <= in_data_lane10;
+    in_data_lane11_d1 <= in_data_lane11;
+    in_data_lane12_d1 <= in_data_lane12;
+    in_data_lane13_d1 <= in_data_lane13;
+    in_data_lane14_d1 <= in_data_lane14;
+    in_data_lane15_d1 <= in_data_lane15;
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+    end
+  end
+  initial begin in_data_lane0_d1 = 0; in_data_lane1_d1 = 0; in_data_lane2_d1 = 0;
+      in_data_lane3_d1 = 0; in_data_lane4_d1 = 0; in_data_lane5_d1 = 0; in_data_lane6_d1 = 0;
+      in_data_lane7_d1 = 0; in_data_lane8_d1 = 0; in_data_lane9_d1 = 0; in_data_lane10_d1 = 0;
+      in_data_lane11_d1 = 0; in_data_lane12_d1 = 0; in_data_lane13_d1 = 0; in_data_lane14_d1 = 0;
+      in_data_lane15_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+      in_valid_d5 = 0; in_valid_d6 = 0; end
+
+  // largest: left counts the samples from lane 0 to the end of the window
   reg         [6:0]   largest_left;
   wire                largest_last;
-  reg  signed [26:0]  in_data_lane0_d1;
   reg                 largest_inside0;
-  reg  signed [26:0]  in_data_lane1_d1;
   reg                 largest_inside1;
-  reg  signed [26:0]  in_data_lane2_d1;
   reg                 largest_inside2;
-  reg  signed [26:0]  in_data_lane3_d1;
   reg                 largest_inside3;
-  reg  signed [26:0]  in_data_lane4_d1;
   reg                 largest_inside4;
-  reg  signed [26:0]  in_data_lane5_d1;
   reg                 largest_inside5;
-  reg  signed [26:0]  in_data_lane6_d1;
   reg                 largest_inside6;
-  reg  signed [26:0]  in_data_lane7_d1;
   reg                 largest_inside7;
-  reg  signed [26:0]  in_data_lane8_d1;
   reg                 largest_inside8;
-  reg  signed [26:0]  in_data_lane9_d1;
   reg                 largest_inside9;
-  reg  signed [26:0]  in_data_lane10_d1;
   reg                 largest_inside10;
-  reg  signed [26:0]  in_data_lane11_d1;
   reg                 largest_inside11;
-  reg  signed [26:0]  in_data_lane12_d1;
   reg                 largest_inside12;
-  reg  signed [26:0]  in_data_lane13_d1;
   reg                 largest_inside13;
-  reg  signed [26:0]  in_data_lane14_d1;
   reg                 largest_inside14;
-  reg  signed [26:0]  in_data_lane15_d1;
   reg                 largest_inside15;
+  reg                 largest_ends;
+  reg                 largest_ends_d1;
+  reg                 largest_ends_d2;
+  reg                 largest_ends_d3;
+  reg                 largest_ends_d4;
+  reg                 largest_ends_d5;
+  assign largest_last = largest_left <= 7'd16;
+  always @(posedge clk) begin
+    largest_inside0 <= largest_left <= 7'd64;
+    largest_inside1 <= (largest_left > 7'd1) & (largest_left <= 7'd65);
+    largest_inside2 <= (largest_left > 7'd2) & (largest_left <= 7'd66);
+    largest_inside3 <= (largest_left > 7'd3) & (largest_left <= 7'd67);
+    largest_inside4 <= (largest_left > 7'd4) & (largest_left <= 7'd68);
+    largest_inside5 <= (largest_left > 7'd5) & (largest_left <= 7'd69);
+    largest_inside6 <= (largest_left > 7'd6) & (largest_left <= 7'd70);
+    largest_inside7 <= (largest_left > 7'd7) & (largest_left <= 7'd71);
+    largest_inside8 <= (largest_left > 7'd8) & (largest_left <= 7'd72);
+    largest_inside9 <= (largest_left > 7'd9) & (largest_left <= 7'd73);
+    largest_inside10 <= (largest_left > 7'd10) & (largest_left <= 7'd74);
+    largest_inside11 <= (largest_left > 7'd11) & (largest_left <= 7'd75);
+    largest_inside12 <= (largest_left > 7'd12) & (largest_left <= 7'd76);
+    largest_inside13 <= (largest_left > 7'd13) & (largest_left <= 7'd77);
+    largest_inside14 <= (largest_left > 7'd14) & (largest_left <= 7'd78);
+    largest_inside15 <= (largest_left > 7'd15) & (largest_left <= 7'd79);
+    largest_ends <= largest_left <= 7'd16;
+    largest_ends_d1 <= largest_ends;
+    largest_ends_d2 <= largest_ends_d1;
+    largest_ends_d3 <= largest_ends_d2;
+    largest_ends_d4 <= largest_ends_d3;
+    largest_ends_d5 <= largest_ends_d4;
+    if (in_valid) begin
+      largest_left <= largest_last ? (largest_left + 7'd109) : (largest_left - 7'd16);
+    end
+    if (rst) begin
+      largest_left <= 7'd83;
+    end
+  end
+  initial begin largest_left = 7'd83; largest_inside0 = 0; largest_inside1 = 0; largest_inside2 = 0;
+      largest_inside3 = 0; largest_inside4 = 0; largest_inside5 = 0; largest_inside6 = 0;
+      largest_inside7 = 0; largest_inside8 = 0; largest_inside9 = 0; largest_inside10 = 0;
+      largest_inside11 = 0; largest_inside12 = 0; largest_inside13 = 0; largest_inside14 = 0;
+      largest_inside15 = 0; largest_ends = 0; largest_ends_d1 = 0; largest_ends_d2 = 0;
+      largest_ends_d3 = 0; largest_ends_d4 = 0; largest_ends_d5 = 0; end
+
+  // largest: join the lanes of a clock, and accumulate over the window
   reg  signed [26:0]  largest_tree_kept0;
   reg  signed [26:0]  largest_tree_kept1;
   reg  signed [26:0]  largest_tree_kept2;
@@ -6371,56 +6678,7 @@ module hllhc_matched__peak (
   reg                 largest_fresh;
   reg                 largest_done;
   reg  signed [26:0]  largest_tree4_0;
-  reg                 largest_ends;
-  reg                 largest_ends_d1;
-  reg                 largest_ends_d2;
-  reg                 largest_ends_d3;
-  reg                 largest_ends_d4;
-  reg                 largest_ends_d5;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-
-  assign largest_last = largest_left <= 7'd16;
-  assign out_valid = largest_done;
-  assign out_data = largest_total;
-
   always @(posedge clk) begin
-    in_data_lane0_d1 <= in_data_lane0;
-    largest_inside0 <= largest_left <= 7'd64;
-    in_data_lane1_d1 <= in_data_lane1;
-    largest_inside1 <= (largest_left > 7'd1) & (largest_left <= 7'd65);
-    in_data_lane2_d1 <= in_data_lane2;
-    largest_inside2 <= (largest_left > 7'd2) & (largest_left <= 7'd66);
-    in_data_lane3_d1 <= in_data_lane3;
-    largest_inside3 <= (largest_left > 7'd3) & (largest_left <= 7'd67);
-    in_data_lane4_d1 <= in_data_lane4;
-    largest_inside4 <= (largest_left > 7'd4) & (largest_left <= 7'd68);
-    in_data_lane5_d1 <= in_data_lane5;
-    largest_inside5 <= (largest_left > 7'd5) & (largest_left <= 7'd69);
-    in_data_lane6_d1 <= in_data_lane6;
-    largest_inside6 <= (largest_left > 7'd6) & (largest_left <= 7'd70);
-    in_data_lane7_d1 <= in_data_lane7;
-    largest_inside7 <= (largest_left > 7'd7) & (largest_left <= 7'd71);
-    in_data_lane8_d1 <= in_data_lane8;
-    largest_inside8 <= (largest_left > 7'd8) & (largest_left <= 7'd72);
-    in_data_lane9_d1 <= in_data_lane9;
-    largest_inside9 <= (largest_left > 7'd9) & (largest_left <= 7'd73);
-    in_data_lane10_d1 <= in_data_lane10;
-    largest_inside10 <= (largest_left > 7'd10) & (largest_left <= 7'd74);
-    in_data_lane11_d1 <= in_data_lane11;
-    largest_inside11 <= (largest_left > 7'd11) & (largest_left <= 7'd75);
-    in_data_lane12_d1 <= in_data_lane12;
-    largest_inside12 <= (largest_left > 7'd12) & (largest_left <= 7'd76);
-    in_data_lane13_d1 <= in_data_lane13;
-    largest_inside13 <= (largest_left > 7'd13) & (largest_left <= 7'd77);
-    in_data_lane14_d1 <= in_data_lane14;
-    largest_inside14 <= (largest_left > 7'd14) & (largest_left <= 7'd78);
-    in_data_lane15_d1 <= in_data_lane15;
-    largest_inside15 <= (largest_left > 7'd15) & (largest_left <= 7'd79);
     largest_tree_kept0 <= largest_inside0 ? in_data_lane0_d1 : (-27'd45677366);
     largest_tree_kept1 <= largest_inside1 ? in_data_lane1_d1 : (-27'd45677366);
     largest_tree_kept2 <= largest_inside2 ? in_data_lane2_d1 : (-27'd45677366);
@@ -6460,68 +6718,42 @@ module hllhc_matched__peak (
     largest_tree3_0 <= (largest_tree2_0 > largest_tree2_1) ? largest_tree2_0 : largest_tree2_1;
     largest_tree3_1 <= (largest_tree2_2 > largest_tree2_3) ? largest_tree2_2 : largest_tree2_3;
     largest_tree4_0 <= (largest_tree3_0 > largest_tree3_1) ? largest_tree3_0 : largest_tree3_1;
-    largest_ends <= largest_left <= 7'd16;
-    largest_ends_d1 <= largest_ends;
-    largest_ends_d2 <= largest_ends_d1;
-    largest_ends_d3 <= largest_ends_d2;
-    largest_ends_d4 <= largest_ends_d3;
-    largest_ends_d5 <= largest_ends_d4;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
     largest_done <= in_valid_d6 & largest_ends_d5;
-    if (in_valid) begin
-      largest_left <= largest_last ? (largest_left + 7'd109) : (largest_left - 7'd16);
-    end
     if (in_valid_d6) begin
       largest_total <= largest_fresh ? largest_tree4_0 : (largest_total > largest_tree4_0) ?
           largest_total : largest_tree4_0;
       largest_fresh <= largest_ends_d5;
     end
     if (rst) begin
-      largest_left <= 7'd83;
       largest_total <= 27'd0;
       largest_fresh <= 1'b1;
       largest_done <= 1'b0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
     end
   end
+  initial begin largest_tree_kept0 = 0; largest_tree_kept1 = 0; largest_tree_kept2 = 0;
+      largest_tree_kept3 = 0; largest_tree_kept4 = 0; largest_tree_kept5 = 0;
+      largest_tree_kept6 = 0; largest_tree_kept7 = 0; largest_tree_kept8 = 0;
+      largest_tree_kept9 = 0; largest_tree_kept10 = 0; largest_tree_kept11 = 0;
+      largest_tree_kept12 = 0; largest_tree_kept13 = 0; largest_tree_kept14 = 0;
+      largest_tree_kept15 = 0; largest_tree1_0 = 0; largest_tree1_1 = 0; largest_tree1_2 = 0;
+      largest_tree1_3 = 0; largest_tree1_4 = 0; largest_tree1_5 = 0; largest_tree1_6 = 0;
+      largest_tree1_7 = 0; largest_tree2_0 = 0; largest_tree2_1 = 0; largest_tree2_2 = 0;
+      largest_tree2_3 = 0; largest_tree3_0 = 0; largest_tree3_1 = 0; largest_total = 0;
+      largest_fresh = 1'b1; largest_done = 0; largest_tree4_0 = 0; end
 
-  initial begin
-    largest_left = 7'd83; in_data_lane0_d1 = 0; largest_inside0 = 0; in_data_lane1_d1 = 0;
-        largest_inside1 = 0; in_data_lane2_d1 = 0; largest_inside2 = 0; in_data_lane3_d1 = 0;
-        largest_inside3 = 0; in_data_lane4_d1 = 0; largest_inside4 = 0; in_data_lane5_d1 = 0;
-        largest_inside5 = 0; in_data_lane6_d1 = 0; largest_inside6 = 0; in_data_lane7_d1 = 0;
-        largest_inside7 = 0; in_data_lane8_d1 = 0; largest_inside8 = 0; in_data_lane9_d1 = 0;
-        largest_inside9 = 0; in_data_lane10_d1 = 0; largest_inside10 = 0; in_data_lane11_d1 = 0;
-        largest_inside11 = 0; in_data_lane12_d1 = 0; largest_inside12 = 0; in_data_lane13_d1 = 0;
-        largest_inside13 = 0; in_data_lane14_d1 = 0; largest_inside14 = 0; in_data_lane15_d1 = 0;
-        largest_inside15 = 0; largest_tree_kept0 = 0; largest_tree_kept1 = 0;
-        largest_tree_kept2 = 0; largest_tree_kept3 = 0; largest_tree_kept4 = 0;
-        largest_tree_kept5 = 0; largest_tree_kept6 = 0; largest_tree_kept7 = 0;
-        largest_tree_kept8 = 0; largest_tree_kept9 = 0; largest_tree_kept10 = 0;
-        largest_tree_kept11 = 0; largest_tree_kept12 = 0; largest_tree_kept13 = 0;
-        largest_tree_kept14 = 0; largest_tree_kept15 = 0; largest_tree1_0 = 0; largest_tree1_1 = 0;
-        largest_tree1_2 = 0; largest_tree1_3 = 0; largest_tree1_4 = 0; largest_tree1_5 = 0;
-        largest_tree1_6 = 0; largest_tree1_7 = 0; largest_tree2_0 = 0; largest_tree2_1 = 0;
-        largest_tree2_2 = 0; largest_tree2_3 = 0; largest_tree3_0 = 0; largest_tree3_1 = 0;
-        largest_total = 0; largest_fresh = 1'b1; largest_done = 0; largest_tree4_0 = 0;
-        largest_ends = 0; largest_ends_d1 = 0; largest_ends_d2 = 0; largest_ends_d3 = 0;
-        largest_ends_d4 = 0; largest_ends_d5 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-        in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-  end
+  // The outputs
+  assign out_valid = largest_done;
+  assign out_data = largest_total;
 endmodule
 
-// position_ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 18 fraction bits; 0 if a
-//   + b is 0
+// Stage position
+//   In: Q2.25 (27 bits)
+//   Out: Q2.18 (20 bits), 52 clocks later
+//
+// ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 18 fraction bits; 0 if a + b is 0
+//   The result is in Q2.18 (20 bits).
+//   A restoring divider makes the bits that the output holds, and one more. Whether anything
+//     remains is a last bit, so the rounding is exact.
 module hllhc_matched__position (
   input  wire                clk,
   input  wire                rst,
@@ -6531,303 +6763,7 @@ module hllhc_matched__position (
   output wire                out_valid,
   output wire signed [19:0]  out_data            // LSB = 2^-18
 );
-  reg  signed [27:0]  ratio_difference;
-  reg  signed [27:0]  ratio_sum;
-  reg         [26:0]  ratio_difference_size;
-  reg         [26:0]  ratio_sum_size;
-  reg  signed [27:0]  ratio_trial21;
-  reg         [26:0]  ratio_difference_size_d1;
-  reg         [26:0]  ratio_rest21;
-  reg         [26:0]  ratio_difference_size_d2;
-  reg         [26:0]  ratio_sum_size_d1;
-  reg         [26:0]  ratio_sum_size_d2;
-  reg  signed [28:0]  ratio_trial20;
-  reg         [26:0]  ratio_rest21_d1;
-  reg         [26:0]  ratio_difference_size_d3;
-  reg                 ratio_quotient21;
-  reg                 ratio_quotient21_d1;
-  reg         [26:0]  ratio_rest20;
-  reg         [26:0]  ratio_difference_size_d4;
-  reg         [26:0]  ratio_sum_size_d3;
-  reg         [26:0]  ratio_sum_size_d4;
-  reg  signed [28:0]  ratio_trial19;
-  reg         [26:0]  ratio_rest20_d1;
-  reg         [26:0]  ratio_difference_size_d5;
-  reg         [1:0]   ratio_quotient20;
-  reg         [1:0]   ratio_quotient20_d1;
-  reg         [26:0]  ratio_rest19;
-  reg         [26:0]  ratio_difference_size_d6;
-  reg         [26:0]  ratio_sum_size_d5;
-  reg         [26:0]  ratio_sum_size_d6;
-  reg  signed [28:0]  ratio_trial18;
-  reg         [26:0]  ratio_rest19_d1;
-  reg         [26:0]  ratio_difference_size_d7;
-  reg         [2:0]   ratio_quotient19;
-  reg         [2:0]   ratio_quotient19_d1;
-  reg         [26:0]  ratio_rest18;
-  reg         [26:0]  ratio_difference_size_d8;
-  reg         [26:0]  ratio_sum_size_d7;
-  reg         [26:0]  ratio_sum_size_d8;
-  reg  signed [28:0]  ratio_trial17;
-  reg         [26:0]  ratio_rest18_d1;
-  reg         [26:0]  ratio_difference_size_d9;
-  reg         [3:0]   ratio_quotient18;
-  reg         [3:0]   ratio_quotient18_d1;
-  reg         [26:0]  ratio_rest17;
-  reg         [26:0]  ratio_difference_size_d10;
-  reg         [26:0]  ratio_sum_size_d9;
-  reg         [26:0]  ratio_sum_size_d10;
-  reg  signed [28:0]  ratio_trial16;
-  reg         [26:0]  ratio_rest17_d1;
-  reg         [26:0]  ratio_difference_size_d11;
-  reg         [4:0]   ratio_quotient17;
-  reg         [4:0]   ratio_quotient17_d1;
-  reg         [26:0]  ratio_rest16;
-  reg         [26:0]  ratio_difference_size_d12;
-  reg         [26:0]  ratio_sum_size_d11;
-  reg         [26:0]  ratio_sum_size_d12;
-  reg  signed [28:0]  ratio_trial15;
-  reg         [26:0]  ratio_rest16_d1;
-  reg         [26:0]  ratio_difference_size_d13;
-  reg         [5:0]   ratio_quotient16;
-  reg         [5:0]   ratio_quotient16_d1;
-  reg         [26:0]  ratio_rest15;
-  reg         [26:0]  ratio_difference_size_d14;
-  reg         [26:0]  ratio_sum_size_d13;
-  reg         [26:0]  ratio_sum_size_d14;
-  reg  signed [28:0]  ratio_trial14;
-  reg         [26:0]  ratio_rest15_d1;
-  reg         [26:0]  ratio_difference_size_d15;
-  reg         [6:0]   ratio_quotient15;
-  reg         [6:0]   ratio_quotient15_d1;
-  reg         [26:0]  ratio_rest14;
-  reg         [26:0]  ratio_difference_size_d16;
-  reg         [26:0]  ratio_sum_size_d15;
-  reg         [26:0]  ratio_sum_size_d16;
-  reg  signed [28:0]  ratio_trial13;
-  reg         [26:0]  ratio_rest14_d1;
-  reg         [26:0]  ratio_difference_size_d17;
-  reg         [7:0]   ratio_quotient14;
-  reg         [7:0]   ratio_quotient14_d1;
-  reg         [26:0]  ratio_rest13;
-  reg         [26:0]  ratio_difference_size_d18;
-  reg         [26:0]  ratio_sum_size_d17;
-  reg         [26:0]  ratio_sum_size_d18;
-  reg  signed [28:0]  ratio_trial12;
-  reg         [26:0]  ratio_rest13_d1;
-  reg         [26:0]  ratio_difference_size_d19;
-  reg         [8:0]   ratio_quotient13;
-  reg         [8:0]   ratio_quotient13_d1;
-  reg         [26:0]  ratio_rest12;
-  reg         [26:0]  ratio_difference_size_d20;
-  reg         [26:0]  ratio_sum_size_d19;
-  reg         [26:0]  ratio_sum_size_d20;
-  reg  signed [28:0]  ratio_trial11;
-  reg         [26:0]  ratio_rest12_d1;
-  reg         [26:0]  ratio_difference_size_d21;
-  reg         [9:0]   ratio_quotient12;
-  reg         [9:0]   ratio_quotient12_d1;
-  reg         [26:0]  ratio_rest11;
-  reg         [26:0]  ratio_difference_size_d22;
-  reg         [26:0]  ratio_sum_size_d21;
-  reg         [26:0]  ratio_sum_size_d22;
-  reg  signed [28:0]  ratio_trial10;
-  reg         [26:0]  ratio_rest11_d1;
-  reg         [26:0]  ratio_difference_size_d23;
-  reg         [10:0]  ratio_quotient11;
-  reg         [10:0]  ratio_quotient11_d1;
-  reg         [26:0]  ratio_rest10;
-  reg         [26:0]  ratio_difference_size_d24;
-  reg         [26:0]  ratio_sum_size_d23;
-  reg         [26:0]  ratio_sum_size_d24;
-  reg  signed [28:0]  ratio_trial9;
-  reg         [26:0]  ratio_rest10_d1;
-  reg         [26:0]  ratio_difference_size_d25;
-  reg         [11:0]  ratio_quotient10;
-  reg         [11:0]  ratio_quotient10_d1;
-  reg         [26:0]  ratio_rest9;
-  reg         [26:0]  ratio_difference_size_d26;
-  reg         [26:0]  ratio_sum_size_d25;
-  reg         [26:0]  ratio_sum_size_d26;
-  reg  signed [28:0]  ratio_trial8;
-  reg         [26:0]  ratio_rest9_d1;
-  reg         [26:0]  ratio_difference_size_d27;
-  reg         [12:0]  ratio_quotient9;
-  reg         [12:0]  ratio_quotient9_d1;
-  reg         [26:0]  ratio_rest8;
-  reg         [26:0]  ratio_difference_size_d28;
-  reg         [26:0]  ratio_sum_size_d27;
-  reg         [26:0]  ratio_sum_size_d28;
-  reg  signed [28:0]  ratio_trial7;
-  reg         [26:0]  ratio_rest8_d1;
-  reg         [26:0]  ratio_difference_size_d29;
-  reg         [13:0]  ratio_quotient8;
-  reg         [13:0]  ratio_quotient8_d1;
-  reg         [26:0]  ratio_rest7;
-  reg         [26:0]  ratio_difference_size_d30;
-  reg         [26:0]  ratio_sum_size_d29;
-  reg         [26:0]  ratio_sum_size_d30;
-  reg  signed [28:0]  ratio_trial6;
-  reg         [26:0]  ratio_rest7_d1;
-  reg         [26:0]  ratio_difference_size_d31;
-  reg         [14:0]  ratio_quotient7;
-  reg         [14:0]  ratio_quotient7_d1;
-  reg         [26:0]  ratio_rest6;
-  reg         [26:0]  ratio_difference_size_d32;
-  reg         [26:0]  ratio_sum_size_d31;
-  reg         [26:0]  ratio_sum_size_d32;
-  reg  signed [28:0]  ratio_trial5;
-  reg         [26:0]  ratio_rest6_d1;
-  reg         [26:0]  ratio_difference_size_d33;
-  reg         [15:0]  ratio_quotient6;
-  reg         [15:0]  ratio_quotient6_d1;
-  reg         [26:0]  ratio_rest5;
-  reg         [26:0]  ratio_difference_size_d34;
-  reg         [26:0]  ratio_sum_size_d33;
-  reg         [26:0]  ratio_sum_size_d34;
-  reg  signed [28:0]  ratio_trial4;
-  reg         [26:0]  ratio_rest5_d1;
-  reg         [26:0]  ratio_difference_size_d35;
-  reg         [16:0]  ratio_quotient5;
-  reg         [16:0]  ratio_quotient5_d1;
-  reg         [26:0]  ratio_rest4;
-  reg         [26:0]  ratio_difference_size_d36;
-  reg         [26:0]  ratio_sum_size_d35;
-  reg         [26:0]  ratio_sum_size_d36;
-  reg  signed [28:0]  ratio_trial3;
-  reg         [26:0]  ratio_rest4_d1;
-  reg         [26:0]  ratio_difference_size_d37;
-  reg         [17:0]  ratio_quotient4;
-  reg         [17:0]  ratio_quotient4_d1;
-  reg         [26:0]  ratio_rest3;
-  reg         [26:0]  ratio_difference_size_d38;
-  reg         [26:0]  ratio_sum_size_d37;
-  reg         [26:0]  ratio_sum_size_d38;
-  reg  signed [28:0]  ratio_trial2;
-  reg         [26:0]  ratio_rest3_d1;
-  reg         [26:0]  ratio_difference_size_d39;
-  reg         [18:0]  ratio_quotient3;
-  reg         [18:0]  ratio_quotient3_d1;
-  reg         [26:0]  ratio_rest2;
-  reg         [26:0]  ratio_difference_size_d40;
-  reg         [26:0]  ratio_sum_size_d39;
-  reg         [26:0]  ratio_sum_size_d40;
-  reg  signed [28:0]  ratio_trial1;
-  reg         [26:0]  ratio_rest2_d1;
-  reg         [26:0]  ratio_difference_size_d41;
-  reg         [19:0]  ratio_quotient2;
-  reg         [19:0]  ratio_quotient2_d1;
-  reg         [26:0]  ratio_rest1;
-  reg         [26:0]  ratio_difference_size_d42;
-  reg         [26:0]  ratio_sum_size_d41;
-  reg         [26:0]  ratio_sum_size_d42;
-  reg  signed [28:0]  ratio_trial0;
-  reg         [26:0]  ratio_rest1_d1;
-  reg         [26:0]  ratio_difference_size_d43;
-  reg         [20:0]  ratio_quotient1;
-  reg         [20:0]  ratio_quotient1_d1;
-  reg         [26:0]  ratio_rest0;
-  reg         [21:0]  ratio_quotient0;
-  reg         [20:0]  ratio_clamped;
-  reg                 ratio_inexact;
-  reg                 ratio_sum_is_zero;
-  reg                 ratio_sum_is_zero_d1;
-  reg                 ratio_sum_is_zero_d2;
-  reg                 ratio_sum_is_zero_d3;
-  reg                 ratio_sum_is_zero_d4;
-  reg                 ratio_sum_is_zero_d5;
-  reg                 ratio_sum_is_zero_d6;
-  reg                 ratio_sum_is_zero_d7;
-  reg                 ratio_sum_is_zero_d8;
-  reg                 ratio_sum_is_zero_d9;
-  reg                 ratio_sum_is_zero_d10;
-  reg                 ratio_sum_is_zero_d11;
-  reg                 ratio_sum_is_zero_d12;
-  reg                 ratio_sum_is_zero_d13;
-  reg                 ratio_sum_is_zero_d14;
-  reg                 ratio_sum_is_zero_d15;
-  reg                 ratio_sum_is_zero_d16;
-  reg                 ratio_sum_is_zero_d17;
-  reg                 ratio_sum_is_zero_d18;
-  reg                 ratio_sum_is_zero_d19;
-  reg                 ratio_sum_is_zero_d20;
-  reg                 ratio_sum_is_zero_d21;
-  reg                 ratio_sum_is_zero_d22;
-  reg                 ratio_sum_is_zero_d23;
-  reg                 ratio_sum_is_zero_d24;
-  reg                 ratio_sum_is_zero_d25;
-  reg                 ratio_sum_is_zero_d26;
-  reg                 ratio_sum_is_zero_d27;
-  reg                 ratio_sum_is_zero_d28;
-  reg                 ratio_sum_is_zero_d29;
-  reg                 ratio_sum_is_zero_d30;
-  reg                 ratio_sum_is_zero_d31;
-  reg                 ratio_sum_is_zero_d32;
-  reg                 ratio_sum_is_zero_d33;
-  reg                 ratio_sum_is_zero_d34;
-  reg                 ratio_sum_is_zero_d35;
-  reg                 ratio_sum_is_zero_d36;
-  reg                 ratio_sum_is_zero_d37;
-  reg                 ratio_sum_is_zero_d38;
-  reg                 ratio_sum_is_zero_d39;
-  reg                 ratio_sum_is_zero_d40;
-  reg                 ratio_sum_is_zero_d41;
-  reg                 ratio_sum_is_zero_d42;
-  reg                 ratio_sum_is_zero_d43;
-  reg                 ratio_sum_is_zero_d44;
-  reg                 ratio_sum_is_zero_d45;
-  reg         [21:0]  ratio_size;
-  reg                 ratio_negative;
-  reg                 ratio_negative_d1;
-  reg                 ratio_negative_d2;
-  reg                 ratio_negative_d3;
-  reg                 ratio_negative_d4;
-  reg                 ratio_negative_d5;
-  reg                 ratio_negative_d6;
-  reg                 ratio_negative_d7;
-  reg                 ratio_negative_d8;
-  reg                 ratio_negative_d9;
-  reg                 ratio_negative_d10;
-  reg                 ratio_negative_d11;
-  reg                 ratio_negative_d12;
-  reg                 ratio_negative_d13;
-  reg                 ratio_negative_d14;
-  reg                 ratio_negative_d15;
-  reg                 ratio_negative_d16;
-  reg                 ratio_negative_d17;
-  reg                 ratio_negative_d18;
-  reg                 ratio_negative_d19;
-  reg                 ratio_negative_d20;
-  reg                 ratio_negative_d21;
-  reg                 ratio_negative_d22;
-  reg                 ratio_negative_d23;
-  reg                 ratio_negative_d24;
-  reg                 ratio_negative_d25;
-  reg                 ratio_negative_d26;
-  reg                 ratio_negative_d27;
-  reg                 ratio_negative_d28;
-  reg                 ratio_negative_d29;
-  reg                 ratio_negative_d30;
-  reg                 ratio_negative_d31;
-  reg                 ratio_negative_d32;
-  reg                 ratio_negative_d33;
-  reg                 ratio_negative_d34;
-  reg                 ratio_negative_d35;
-  reg                 ratio_negative_d36;
-  reg                 ratio_negative_d37;
-  reg                 ratio_negative_d38;
-  reg                 ratio_negative_d39;
-  reg                 ratio_negative_d40;
-  reg                 ratio_negative_d41;
-  reg                 ratio_negative_d42;
-  reg                 ratio_negative_d43;
-  reg                 ratio_negative_d44;
-  reg                 ratio_negative_d45;
-  reg                 ratio_negative_d46;
-  reg  signed [22:0]  ratio_quarters;
-  reg  signed [22:0]  ratio_quarters_d1;
-  reg                 ratio_y_round_up;
-  reg  signed [21:0]  ratio_y_rounded;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -6880,313 +6816,7 @@ module hllhc_matched__position (
   reg                 in_valid_d50;
   reg                 in_valid_d51;
   reg                 in_valid_d52;
-  reg  signed [19:0]  ratio_y_saturated;
-
-  assign out_valid = in_valid_d52;
-  assign out_data = ratio_y_saturated;
-
   always @(posedge clk) begin
-    ratio_difference <= {in_ch0[26], in_ch0} - {in_ch1[26], in_ch1};
-    ratio_sum <= {in_ch0[26], in_ch0} + {in_ch1[26], in_ch1};
-    ratio_difference_size <= ratio_difference[27] ? (-ratio_difference[26:0]) :
-        ratio_difference[26:0];
-    ratio_sum_size <= ratio_sum[27] ? (-ratio_sum[26:0]) : ratio_sum[26:0];
-    ratio_trial21 <= {3'd0, ratio_difference_size[26:2]} - {1'b0, ratio_sum_size};
-    ratio_difference_size_d1 <= ratio_difference_size;
-    ratio_rest21 <= ratio_trial21[27] ? {2'd0, ratio_difference_size_d1[26:2]} :
-        ratio_trial21[26:0];
-    ratio_difference_size_d2 <= ratio_difference_size_d1;
-    ratio_sum_size_d1 <= ratio_sum_size;
-    ratio_sum_size_d2 <= ratio_sum_size_d1;
-    ratio_trial20 <= {1'b0, ratio_rest21, ratio_difference_size_d2[1]} - {2'd0, ratio_sum_size_d2};
-    ratio_rest21_d1 <= ratio_rest21;
-    ratio_difference_size_d3 <= ratio_difference_size_d2;
-    ratio_quotient21 <= {~ratio_trial21[27]};
-    ratio_quotient21_d1 <= ratio_quotient21;
-    ratio_rest20 <= ratio_trial20[28] ? {ratio_rest21_d1[25:0], ratio_difference_size_d3[1]} :
-        ratio_trial20[26:0];
-    ratio_difference_size_d4 <= ratio_difference_size_d3;
-    ratio_sum_size_d3 <= ratio_sum_size_d2;
-    ratio_sum_size_d4 <= ratio_sum_size_d3;
-    ratio_trial19 <= {1'b0, ratio_rest20, ratio_difference_size_d4[0]} - {2'd0, ratio_sum_size_d4};
-    ratio_rest20_d1 <= ratio_rest20;
-    ratio_difference_size_d5 <= ratio_difference_size_d4;
-    ratio_quotient20 <= {ratio_quotient21_d1, ~ratio_trial20[28]};
-    ratio_quotient20_d1 <= ratio_quotient20;
-    ratio_rest19 <= ratio_trial19[28] ? {ratio_rest20_d1[25:0], ratio_difference_size_d5[0]} :
-        ratio_trial19[26:0];
-    ratio_difference_size_d6 <= ratio_difference_size_d5;
-    ratio_sum_size_d5 <= ratio_sum_size_d4;
-    ratio_sum_size_d6 <= ratio_sum_size_d5;
-    ratio_trial18 <= {1'b0, ratio_rest19, 1'b0} - {2'd0, ratio_sum_size_d6};
-    ratio_rest19_d1 <= ratio_rest19;
-    ratio_difference_size_d7 <= ratio_difference_size_d6;
-    ratio_quotient19 <= {ratio_quotient20_d1, ~ratio_trial19[28]};
-    ratio_quotient19_d1 <= ratio_quotient19;
-    ratio_rest18 <= ratio_trial18[28] ? {ratio_rest19_d1[25:0], 1'b0} : ratio_trial18[26:0];
-    ratio_difference_size_d8 <= ratio_difference_size_d7;
-    ratio_sum_size_d7 <= ratio_sum_size_d6;
-    ratio_sum_size_d8 <= ratio_sum_size_d7;
-    ratio_trial17 <= {1'b0, ratio_rest18, 1'b0} - {2'd0, ratio_sum_size_d8};
-    ratio_rest18_d1 <= ratio_rest18;
-    ratio_difference_size_d9 <= ratio_difference_size_d8;
-    ratio_quotient18 <= {ratio_quotient19_d1, ~ratio_trial18[28]};
-    ratio_quotient18_d1 <= ratio_quotient18;
-    ratio_rest17 <= ratio_trial17[28] ? {ratio_rest18_d1[25:0], 1'b0} : ratio_trial17[26:0];
-    ratio_difference_size_d10 <= ratio_difference_size_d9;
-    ratio_sum_size_d9 <= ratio_sum_size_d8;
-    ratio_sum_size_d10 <= ratio_sum_size_d9;
-    ratio_trial16 <= {1'b0, ratio_rest17, 1'b0} - {2'd0, ratio_sum_size_d10};
-    ratio_rest17_d1 <= ratio_rest17;
-    ratio_difference_size_d11 <= ratio_difference_size_d10;
-    ratio_quotient17 <= {ratio_quotient18_d1, ~ratio_trial17[28]};
-    ratio_quotient17_d1 <= ratio_quotient17;
-    ratio_rest16 <= ratio_trial16[28] ? {ratio_rest17_d1[25:0], 1'b0} : ratio_trial16[26:0];
-    ratio_difference_size_d12 <= ratio_difference_size_d11;
-    ratio_sum_size_d11 <= ratio_sum_size_d10;
-    ratio_sum_size_d12 <= ratio_sum_size_d11;
-    ratio_trial15 <= {1'b0, ratio_rest16, 1'b0} - {2'd0, ratio_sum_size_d12};
-    ratio_rest16_d1 <= ratio_rest16;
-    ratio_difference_size_d13 <= ratio_difference_size_d12;
-    ratio_quotient16 <= {ratio_quotient17_d1, ~ratio_trial16[28]};
-    ratio_quotient16_d1 <= ratio_quotient16;
-    ratio_rest15 <= ratio_trial15[28] ? {ratio_rest16_d1[25:0], 1'b0} : ratio_trial15[26:0];
-    ratio_difference_size_d14 <= ratio_difference_size_d13;
-    ratio_sum_size_d13 <= ratio_sum_size_d12;
-    ratio_sum_size_d14 <= ratio_sum_size_d13;
-    ratio_trial14 <= {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_sum_size_d14};
-    ratio_rest15_d1 <= ratio_rest15;
-    ratio_difference_size_d15 <= ratio_difference_size_d14;
-    ratio_quotient15 <= {ratio_quotient16_d1, ~ratio_trial15[28]};
-    ratio_quotient15_d1 <= ratio_quotient15;
-    ratio_rest14 <= ratio_trial14[28] ? {ratio_rest15_d1[25:0], 1'b0} : ratio_trial14[26:0];
-    ratio_difference_size_d16 <= ratio_difference_size_d15;
-    ratio_sum_size_d15 <= ratio_sum_size_d14;
-    ratio_sum_size_d16 <= ratio_sum_size_d15;
-    ratio_trial13 <= {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_sum_size_d16};
-    ratio_rest14_d1 <= ratio_rest14;
-    ratio_difference_size_d17 <= ratio_difference_size_d16;
-    ratio_quotient14 <= {ratio_quotient15_d1, ~ratio_trial14[28]};
-    ratio_quotient14_d1 <= ratio_quotient14;
-    ratio_rest13 <= ratio_trial13[28] ? {ratio_rest14_d1[25:0], 1'b0} : ratio_trial13[26:0];
-    ratio_difference_size_d18 <= ratio_difference_size_d17;
-    ratio_sum_size_d17 <= ratio_sum_size_d16;
-    ratio_sum_size_d18 <= ratio_sum_size_d17;
-    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_sum_size_d18};
-    ratio_rest13_d1 <= ratio_rest13;
-    ratio_difference_size_d19 <= ratio_difference_size_d18;
-    ratio_quotient13 <= {ratio_quotient14_d1, ~ratio_trial13[28]};
-    ratio_quotient13_d1 <= ratio_quotient13;
-    ratio_rest12 <= ratio_trial12[28] ? {ratio_rest13_d1[25:0], 1'b0} : ratio_trial12[26:0];
-    ratio_difference_size_d20 <= ratio_difference_size_d19;
-    ratio_sum_size_d19 <= ratio_sum_size_d18;
-    ratio_sum_size_d20 <= ratio_sum_size_d19;
-    ratio_trial11 <= {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_sum_size_d20};
-    ratio_rest12_d1 <= ratio_rest12;
-    ratio_difference_size_d21 <= ratio_difference_size_d20;
-    ratio_quotient12 <= {ratio_quotient13_d1, ~ratio_trial12[28]};
-    ratio_quotient12_d1 <= ratio_quotient12;
-    ratio_rest11 <= ratio_trial11[28] ? {ratio_rest12_d1[25:0], 1'b0} : ratio_trial11[26:0];
-    ratio_difference_size_d22 <= ratio_difference_size_d21;
-    ratio_sum_size_d21 <= ratio_sum_size_d20;
-    ratio_sum_size_d22 <= ratio_sum_size_d21;
-    ratio_trial10 <= {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_sum_size_d22};
-    ratio_rest11_d1 <= ratio_rest11;
-    ratio_difference_size_d23 <= ratio_difference_size_d22;
-    ratio_quotient11 <= {ratio_quotient12_d1, ~ratio_trial11[28]};
-    ratio_quotient11_d1 <= ratio_quotient11;
-    ratio_rest10 <= ratio_trial10[28] ? {ratio_rest11_d1[25:0], 1'b0} : ratio_trial10[26:0];
-    ratio_difference_size_d24 <= ratio_difference_size_d23;
-    ratio_sum_size_d23 <= ratio_sum_size_d22;
-    ratio_sum_size_d24 <= ratio_sum_size_d23;
-    ratio_trial9 <= {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_sum_size_d24};
-    ratio_rest10_d1 <= ratio_rest10;
-    ratio_difference_size_d25 <= ratio_difference_size_d24;
-    ratio_quotient10 <= {ratio_quotient11_d1, ~ratio_trial10[28]};
-    ratio_quotient10_d1 <= ratio_quotient10;
-    ratio_rest9 <= ratio_trial9[28] ? {ratio_rest10_d1[25:0], 1'b0} : ratio_trial9[26:0];
-    ratio_difference_size_d26 <= ratio_difference_size_d25;
-    ratio_sum_size_d25 <= ratio_sum_size_d24;
-    ratio_sum_size_d26 <= ratio_sum_size_d25;
-    ratio_trial8 <= {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_sum_size_d26};
-    ratio_rest9_d1 <= ratio_rest9;
-    ratio_difference_size_d27 <= ratio_difference_size_d26;
-    ratio_quotient9 <= {ratio_quotient10_d1, ~ratio_trial9[28]};
-    ratio_quotient9_d1 <= ratio_quotient9;
-    ratio_rest8 <= ratio_trial8[28] ? {ratio_rest9_d1[25:0], 1'b0} : ratio_trial8[26:0];
-    ratio_difference_size_d28 <= ratio_difference_size_d27;
-    ratio_sum_size_d27 <= ratio_sum_size_d26;
-    ratio_sum_size_d28 <= ratio_sum_size_d27;
-    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_sum_size_d28};
-    ratio_rest8_d1 <= ratio_rest8;
-    ratio_difference_size_d29 <= ratio_difference_size_d28;
-    ratio_quotient8 <= {ratio_quotient9_d1, ~ratio_trial8[28]};
-    ratio_quotient8_d1 <= ratio_quotient8;
-    ratio_rest7 <= ratio_trial7[28] ? {ratio_rest8_d1[25:0], 1'b0} : ratio_trial7[26:0];
-    ratio_difference_size_d30 <= ratio_difference_size_d29;
-    ratio_sum_size_d29 <= ratio_sum_size_d28;
-    ratio_sum_size_d30 <= ratio_sum_size_d29;
-    ratio_trial6 <= {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_sum_size_d30};
-    ratio_rest7_d1 <= ratio_rest7;
-    ratio_difference_size_d31 <= ratio_difference_size_d30;
-    ratio_quotient7 <= {ratio_quotient8_d1, ~ratio_trial7[28]};
-    ratio_quotient7_d1 <= ratio_quotient7;
-    ratio_rest6 <= ratio_trial6[28] ? {ratio_rest7_d1[25:0], 1'b0} : ratio_trial6[26:0];
-    ratio_difference_size_d32 <= ratio_difference_size_d31;
-    ratio_sum_size_d31 <= ratio_sum_size_d30;
-    ratio_sum_size_d32 <= ratio_sum_size_d31;
-    ratio_trial5 <= {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_sum_size_d32};
-    ratio_rest6_d1 <= ratio_rest6;
-    ratio_difference_size_d33 <= ratio_difference_size_d32;
-    ratio_quotient6 <= {ratio_quotient7_d1, ~ratio_trial6[28]};
-    ratio_quotient6_d1 <= ratio_quotient6;
-    ratio_rest5 <= ratio_trial5[28] ? {ratio_rest6_d1[25:0], 1'b0} : ratio_trial5[26:0];
-    ratio_difference_size_d34 <= ratio_difference_size_d33;
-    ratio_sum_size_d33 <= ratio_sum_size_d32;
-    ratio_sum_size_d34 <= ratio_sum_size_d33;
-    ratio_trial4 <= {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_sum_size_d34};
-    ratio_rest5_d1 <= ratio_rest5;
-    ratio_difference_size_d35 <= ratio_difference_size_d34;
-    ratio_quotient5 <= {ratio_quotient6_d1, ~ratio_trial5[28]};
-    ratio_quotient5_d1 <= ratio_quotient5;
-    ratio_rest4 <= ratio_trial4[28] ? {ratio_rest5_d1[25:0], 1'b0} : ratio_trial4[26:0];
-    ratio_difference_size_d36 <= ratio_difference_size_d35;
-    ratio_sum_size_d35 <= ratio_sum_size_d34;
-    ratio_sum_size_d36 <= ratio_sum_size_d35;
-    ratio_trial3 <= {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_sum_size_d36};
-    ratio_rest4_d1 <= ratio_rest4;
-    ratio_difference_size_d37 <= ratio_difference_size_d36;
-    ratio_quotient4 <= {ratio_quotient5_d1, ~ratio_trial4[28]};
-    ratio_quotient4_d1 <= ratio_quotient4;
-    ratio_rest3 <= ratio_trial3[28] ? {ratio_rest4_d1[25:0], 1'b0} : ratio_trial3[26:0];
-    ratio_difference_size_d38 <= ratio_difference_size_d37;
-    ratio_sum_size_d37 <= ratio_sum_size_d36;
-    ratio_sum_size_d38 <= ratio_sum_size_d37;
-    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_sum_size_d38};
-    ratio_rest3_d1 <= ratio_rest3;
-    ratio_difference_size_d39 <= ratio_difference_size_d38;
-    ratio_quotient3 <= {ratio_quotient4_d1, ~ratio_trial3[28]};
-    ratio_quotient3_d1 <= ratio_quotient3;
-    ratio_rest2 <= ratio_trial2[28] ? {ratio_rest3_d1[25:0], 1'b0} : ratio_trial2[26:0];
-    ratio_difference_size_d40 <= ratio_difference_size_d39;
-    ratio_sum_size_d39 <= ratio_sum_size_d38;
-    ratio_sum_size_d40 <= ratio_sum_size_d39;
-    ratio_trial1 <= {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_sum_size_d40};
-    ratio_rest2_d1 <= ratio_rest2;
-    ratio_difference_size_d41 <= ratio_difference_size_d40;
-    ratio_quotient2 <= {ratio_quotient3_d1, ~ratio_trial2[28]};
-    ratio_quotient2_d1 <= ratio_quotient2;
-    ratio_rest1 <= ratio_trial1[28] ? {ratio_rest2_d1[25:0], 1'b0} : ratio_trial1[26:0];
-    ratio_difference_size_d42 <= ratio_difference_size_d41;
-    ratio_sum_size_d41 <= ratio_sum_size_d40;
-    ratio_sum_size_d42 <= ratio_sum_size_d41;
-    ratio_trial0 <= {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_sum_size_d42};
-    ratio_rest1_d1 <= ratio_rest1;
-    ratio_difference_size_d43 <= ratio_difference_size_d42;
-    ratio_quotient1 <= {ratio_quotient2_d1, ~ratio_trial1[28]};
-    ratio_quotient1_d1 <= ratio_quotient1;
-    ratio_rest0 <= ratio_trial0[28] ? {ratio_rest1_d1[25:0], 1'b0} : ratio_trial0[26:0];
-    ratio_quotient0 <= {ratio_quotient1_d1, ~ratio_trial0[28]};
-    ratio_clamped <= ratio_quotient0[21] ? 21'd2097151 : ratio_quotient0[20:0];
-    ratio_inexact <= |ratio_rest0;
-    ratio_sum_is_zero <= ratio_sum == 28'sd0;
-    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
-    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
-    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
-    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
-    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
-    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
-    ratio_sum_is_zero_d7 <= ratio_sum_is_zero_d6;
-    ratio_sum_is_zero_d8 <= ratio_sum_is_zero_d7;
-    ratio_sum_is_zero_d9 <= ratio_sum_is_zero_d8;
-    ratio_sum_is_zero_d10 <= ratio_sum_is_zero_d9;
-    ratio_sum_is_zero_d11 <= ratio_sum_is_zero_d10;
-    ratio_sum_is_zero_d12 <= ratio_sum_is_zero_d11;
-    ratio_sum_is_zero_d13 <= ratio_sum_is_zero_d12;
-    ratio_sum_is_zero_d14 <= ratio_sum_is_zero_d13;
-    ratio_sum_is_zero_d15 <= ratio_sum_is_zero_d14;
-    ratio_sum_is_zero_d16 <= ratio_sum_is_zero_d15;
-    ratio_sum_is_zero_d17 <= ratio_sum_is_zero_d16;
-    ratio_sum_is_zero_d18 <= ratio_sum_is_zero_d17;
-    ratio_sum_is_zero_d19 <= ratio_sum_is_zero_d18;
-    ratio_sum_is_zero_d20 <= ratio_sum_is_zero_d19;
-    ratio_sum_is_zero_d21 <= ratio_sum_is_zero_d20;
-    ratio_sum_is_zero_d22 <= ratio_sum_is_zero_d21;
-    ratio_sum_is_zero_d23 <= ratio_sum_is_zero_d22;
-    ratio_sum_is_zero_d24 <= ratio_sum_is_zero_d23;
-    ratio_sum_is_zero_d25 <= ratio_sum_is_zero_d24;
-    ratio_sum_is_zero_d26 <= ratio_sum_is_zero_d25;
-    ratio_sum_is_zero_d27 <= ratio_sum_is_zero_d26;
-    ratio_sum_is_zero_d28 <= ratio_sum_is_zero_d27;
-    ratio_sum_is_zero_d29 <= ratio_sum_is_zero_d28;
-    ratio_sum_is_zero_d30 <= ratio_sum_is_zero_d29;
-    ratio_sum_is_zero_d31 <= ratio_sum_is_zero_d30;
-    ratio_sum_is_zero_d32 <= ratio_sum_is_zero_d31;
-    ratio_sum_is_zero_d33 <= ratio_sum_is_zero_d32;
-    ratio_sum_is_zero_d34 <= ratio_sum_is_zero_d33;
-    ratio_sum_is_zero_d35 <= ratio_sum_is_zero_d34;
-    ratio_sum_is_zero_d36 <= ratio_sum_is_zero_d35;
-    ratio_sum_is_zero_d37 <= ratio_sum_is_zero_d36;
-    ratio_sum_is_zero_d38 <= ratio_sum_is_zero_d37;
-    ratio_sum_is_zero_d39 <= ratio_sum_is_zero_d38;
-    ratio_sum_is_zero_d40 <= ratio_sum_is_zero_d39;
-    ratio_sum_is_zero_d41 <= ratio_sum_is_zero_d40;
-    ratio_sum_is_zero_d42 <= ratio_sum_is_zero_d41;
-    ratio_sum_is_zero_d43 <= ratio_sum_is_zero_d42;
-    ratio_sum_is_zero_d44 <= ratio_sum_is_zero_d43;
-    ratio_sum_is_zero_d45 <= ratio_sum_is_zero_d44;
-    ratio_size <= ratio_sum_is_zero_d45 ? 22'd0 : {ratio_clamped, ratio_inexact};
-    ratio_negative <= (ratio_difference[27] ^ ratio_sum[27]);
-    ratio_negative_d1 <= ratio_negative;
-    ratio_negative_d2 <= ratio_negative_d1;
-    ratio_negative_d3 <= ratio_negative_d2;
-    ratio_negative_d4 <= ratio_negative_d3;
-    ratio_negative_d5 <= ratio_negative_d4;
-    ratio_negative_d6 <= ratio_negative_d5;
-    ratio_negative_d7 <= ratio_negative_d6;
-    ratio_negative_d8 <= ratio_negative_d7;
-    ratio_negative_d9 <= ratio_negative_d8;
-    ratio_negative_d10 <= ratio_negative_d9;
-    ratio_negative_d11 <= ratio_negative_d10;
-    ratio_negative_d12 <= ratio_negative_d11;
-    ratio_negative_d13 <= ratio_negative_d12;
-    ratio_negative_d14 <= ratio_negative_d13;
-    ratio_negative_d15 <= ratio_negative_d14;
-    ratio_negative_d16 <= ratio_negative_d15;
-    ratio_negative_d17 <= ratio_negative_d16;
-    ratio_negative_d18 <= ratio_negative_d17;
-    ratio_negative_d19 <= ratio_negative_d18;
-    ratio_negative_d20 <= ratio_negative_d19;
-    ratio_negative_d21 <= ratio_negative_d20;
-    ratio_negative_d22 <= ratio_negative_d21;
-    ratio_negative_d23 <= ratio_negative_d22;
-    ratio_negative_d24 <= ratio_negative_d23;
-    ratio_negative_d25 <= ratio_negative_d24;
-    ratio_negative_d26 <= ratio_negative_d25;
-    ratio_negative_d27 <= ratio_negative_d26;
-    ratio_negative_d28 <= ratio_negative_d27;
-    ratio_negative_d29 <= ratio_negative_d28;
-    ratio_negative_d30 <= ratio_negative_d29;
-    ratio_negative_d31 <= ratio_negative_d30;
-    ratio_negative_d32 <= ratio_negative_d31;
-    ratio_negative_d33 <= ratio_negative_d32;
-    ratio_negative_d34 <= ratio_negative_d33;
-    ratio_negative_d35 <= ratio_negative_d34;
-    ratio_negative_d36 <= ratio_negative_d35;
-    ratio_negative_d37 <= ratio_negative_d36;
-    ratio_negative_d38 <= ratio_negative_d37;
-    ratio_negative_d39 <= ratio_negative_d38;
-    ratio_negative_d40 <= ratio_negative_d39;
-    ratio_negative_d41 <= ratio_negative_d40;
-    ratio_negative_d42 <= ratio_negative_d41;
-    ratio_negative_d43 <= ratio_negative_d42;
-    ratio_negative_d44 <= ratio_negative_d43;
-    ratio_negative_d45 <= ratio_negative_d44;
-    ratio_negative_d46 <= ratio_negative_d45;
-    ratio_quarters <= ratio_negative_d46 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
-    ratio_quarters_d1 <= ratio_quarters;
-    ratio_y_round_up <= ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
-    ratio_y_rounded <= {ratio_quarters_d1[22], ratio_quarters_d1[22:2]} + {21'd0, ratio_y_round_up};
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -7239,8 +6869,6 @@ module hllhc_matched__position (
     in_valid_d50 <= in_valid_d49;
     in_valid_d51 <= in_valid_d50;
     in_valid_d52 <= in_valid_d51;
-    ratio_y_saturated <= (ratio_y_rounded[21] & ~(&ratio_y_rounded[20:19])) ? 20'd524288 :
-        (~ratio_y_rounded[21] & (|ratio_y_rounded[20:19])) ? 20'd524287 : ratio_y_rounded[19:0];
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -7296,124 +6924,836 @@ module hllhc_matched__position (
       in_valid_d52 <= 1'b0;
     end
   end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
+      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
+      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
+      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
+      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
+      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
+      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
+      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
+      in_valid_d51 = 0; in_valid_d52 = 0; end
 
-  initial begin
-    ratio_difference = 0; ratio_sum = 0; ratio_difference_size = 0; ratio_sum_size = 0;
-        ratio_trial21 = 0; ratio_difference_size_d1 = 0; ratio_rest21 = 0;
-        ratio_difference_size_d2 = 0; ratio_sum_size_d1 = 0; ratio_sum_size_d2 = 0;
-        ratio_trial20 = 0; ratio_rest21_d1 = 0; ratio_difference_size_d3 = 0; ratio_quotient21 = 0;
-        ratio_quotient21_d1 = 0; ratio_rest20 = 0; ratio_difference_size_d4 = 0;
-        ratio_sum_size_d3 = 0; ratio_sum_size_d4 = 0; ratio_trial19 = 0; ratio_rest20_d1 = 0;
-        ratio_difference_size_d5 = 0; ratio_quotient20 = 0; ratio_quotient20_d1 = 0;
-        ratio_rest19 = 0; ratio_difference_size_d6 = 0; ratio_sum_size_d5 = 0;
-        ratio_sum_size_d6 = 0; ratio_trial18 = 0; ratio_rest19_d1 = 0; ratio_difference_size_d7 = 0;
-        ratio_quotient19 = 0; ratio_quotient19_d1 = 0; ratio_rest18 = 0;
-        ratio_difference_size_d8 = 0; ratio_sum_size_d7 = 0; ratio_sum_size_d8 = 0;
-        ratio_trial17 = 0; ratio_rest18_d1 = 0; ratio_difference_size_d9 = 0; ratio_quotient18 = 0;
-        ratio_quotient18_d1 = 0; ratio_rest17 = 0; ratio_difference_size_d10 = 0;
-        ratio_sum_size_d9 = 0; ratio_sum_size_d10 = 0; ratio_trial16 = 0; ratio_rest17_d1 = 0;
-        ratio_difference_size_d11 = 0; ratio_quotient17 = 0; ratio_quotient17_d1 = 0;
-        ratio_rest16 = 0; ratio_difference_size_d12 = 0; ratio_sum_size_d11 = 0;
-        ratio_sum_size_d12 = 0; ratio_trial15 = 0; ratio_rest16_d1 = 0;
-        ratio_difference_size_d13 = 0; ratio_quotient16 = 0; ratio_quotient16_d1 = 0;
-        ratio_rest15 = 0; ratio_difference_size_d14 = 0; ratio_sum_size_d13 = 0;
-        ratio_sum_size_d14 = 0; ratio_trial14 = 0; ratio_rest15_d1 = 0;
-        ratio_difference_size_d15 = 0; ratio_quotient15 = 0; ratio_quotient15_d1 = 0;
-        ratio_rest14 = 0; ratio_difference_size_d16 = 0; ratio_sum_size_d15 = 0;
-        ratio_sum_size_d16 = 0; ratio_trial13 = 0; ratio_rest14_d1 = 0;
-        ratio_difference_size_d17 = 0; ratio_quotient14 = 0; ratio_quotient14_d1 = 0;
-        ratio_rest13 = 0; ratio_difference_size_d18 = 0; ratio_sum_size_d17 = 0;
-        ratio_sum_size_d18 = 0; ratio_trial12 = 0; ratio_rest13_d1 = 0;
-        ratio_difference_size_d19 = 0; ratio_quotient13 = 0; ratio_quotient13_d1 = 0;
-        ratio_rest12 = 0; ratio_difference_size_d20 = 0; ratio_sum_size_d19 = 0;
-        ratio_sum_size_d20 = 0; ratio_trial11 = 0; ratio_rest12_d1 = 0;
-        ratio_difference_size_d21 = 0; ratio_quotient12 = 0; ratio_quotient12_d1 = 0;
-        ratio_rest11 = 0; ratio_difference_size_d22 = 0; ratio_sum_size_d21 = 0;
-        ratio_sum_size_d22 = 0; ratio_trial10 = 0; ratio_rest11_d1 = 0;
-        ratio_difference_size_d23 = 0; ratio_quotient11 = 0; ratio_quotient11_d1 = 0;
-        ratio_rest10 = 0; ratio_difference_size_d24 = 0; ratio_sum_size_d23 = 0;
-        ratio_sum_size_d24 = 0; ratio_trial9 = 0; ratio_rest10_d1 = 0;
-        ratio_difference_size_d25 = 0; ratio_quotient10 = 0; ratio_quotient10_d1 = 0;
-        ratio_rest9 = 0; ratio_difference_size_d26 = 0; ratio_sum_size_d25 = 0;
-        ratio_sum_size_d26 = 0; ratio_trial8 = 0; ratio_rest9_d1 = 0; ratio_difference_size_d27 = 0;
-        ratio_quotient9 = 0; ratio_quotient9_d1 = 0; ratio_rest8 = 0; ratio_difference_size_d28 = 0;
-        ratio_sum_size_d27 = 0; ratio_sum_size_d28 = 0; ratio_trial7 = 0; ratio_rest8_d1 = 0;
-        ratio_difference_size_d29 = 0; ratio_quotient8 = 0; ratio_quotient8_d1 = 0; ratio_rest7 = 0;
-        ratio_difference_size_d30 = 0; ratio_sum_size_d29 = 0; ratio_sum_size_d30 = 0;
-        ratio_trial6 = 0; ratio_rest7_d1 = 0; ratio_difference_size_d31 = 0; ratio_quotient7 = 0;
-        ratio_quotient7_d1 = 0; ratio_rest6 = 0; ratio_difference_size_d32 = 0;
-        ratio_sum_size_d31 = 0; ratio_sum_size_d32 = 0; ratio_trial5 = 0; ratio_rest6_d1 = 0;
-        ratio_difference_size_d33 = 0; ratio_quotient6 = 0; ratio_quotient6_d1 = 0; ratio_rest5 = 0;
-        ratio_difference_size_d34 = 0; ratio_sum_size_d33 = 0; ratio_sum_size_d34 = 0;
-        ratio_trial4 = 0; ratio_rest5_d1 = 0; ratio_difference_size_d35 = 0; ratio_quotient5 = 0;
-        ratio_quotient5_d1 = 0; ratio_rest4 = 0; ratio_difference_size_d36 = 0;
-        ratio_sum_size_d35 = 0; ratio_sum_size_d36 = 0; ratio_trial3 = 0; ratio_rest4_d1 = 0;
-        ratio_difference_size_d37 = 0; ratio_quotient4 = 0; ratio_quotient4_d1 = 0; ratio_rest3 = 0;
-        ratio_difference_size_d38 = 0; ratio_sum_size_d37 = 0; ratio_sum_size_d38 = 0;
-        ratio_trial2 = 0; ratio_rest3_d1 = 0; ratio_difference_size_d39 = 0; ratio_quotient3 = 0;
-        ratio_quotient3_d1 = 0; ratio_rest2 = 0; ratio_difference_size_d40 = 0;
-        ratio_sum_size_d39 = 0; ratio_sum_size_d40 = 0; ratio_trial1 = 0; ratio_rest2_d1 = 0;
-        ratio_difference_size_d41 = 0; ratio_quotient2 = 0; ratio_quotient2_d1 = 0; ratio_rest1 = 0;
-        ratio_difference_size_d42 = 0; ratio_sum_size_d41 = 0; ratio_sum_size_d42 = 0;
-        ratio_trial0 = 0; ratio_rest1_d1 = 0; ratio_difference_size_d43 = 0; ratio_quotient1 = 0;
-        ratio_quotient1_d1 = 0; ratio_rest0 = 0; ratio_quotient0 = 0; ratio_clamped = 0;
-        ratio_inexact = 0; ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0;
-        ratio_sum_is_zero_d2 = 0; ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0;
-        ratio_sum_is_zero_d5 = 0; ratio_sum_is_zero_d6 = 0; ratio_sum_is_zero_d7 = 0;
-        ratio_sum_is_zero_d8 = 0; ratio_sum_is_zero_d9 = 0; ratio_sum_is_zero_d10 = 0;
-        ratio_sum_is_zero_d11 = 0; ratio_sum_is_zero_d12 = 0; ratio_sum_is_zero_d13 = 0;
-        ratio_sum_is_zero_d14 = 0; ratio_sum_is_zero_d15 = 0; ratio_sum_is_zero_d16 = 0;
-        ratio_sum_is_zero_d17 = 0; ratio_sum_is_zero_d18 = 0; ratio_sum_is_zero_d19 = 0;
-        ratio_sum_is_zero_d20 = 0; ratio_sum_is_zero_d21 = 0; ratio_sum_is_zero_d22 = 0;
-        ratio_sum_is_zero_d23 = 0; ratio_sum_is_zero_d24 = 0; ratio_sum_is_zero_d25 = 0;
-        ratio_sum_is_zero_d26 = 0; ratio_sum_is_zero_d27 = 0; ratio_sum_is_zero_d28 = 0;
-        ratio_sum_is_zero_d29 = 0; ratio_sum_is_zero_d30 = 0; ratio_sum_is_zero_d31 = 0;
-        ratio_sum_is_zero_d32 = 0; ratio_sum_is_zero_d33 = 0; ratio_sum_is_zero_d34 = 0;
-        ratio_sum_is_zero_d35 = 0; ratio_sum_is_zero_d36 = 0; ratio_sum_is_zero_d37 = 0;
-        ratio_sum_is_zero_d38 = 0; ratio_sum_is_zero_d39 = 0; ratio_sum_is_zero_d40 = 0;
-        ratio_sum_is_zero_d41 = 0; ratio_sum_is_zero_d42 = 0; ratio_sum_is_zero_d43 = 0;
-        ratio_sum_is_zero_d44 = 0; ratio_sum_is_zero_d45 = 0; ratio_size = 0; ratio_negative = 0;
-        ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
-        ratio_negative_d5 = 0; ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0;
-        ratio_negative_d9 = 0; ratio_negative_d10 = 0; ratio_negative_d11 = 0;
-        ratio_negative_d12 = 0; ratio_negative_d13 = 0; ratio_negative_d14 = 0;
-        ratio_negative_d15 = 0; ratio_negative_d16 = 0; ratio_negative_d17 = 0;
-        ratio_negative_d18 = 0; ratio_negative_d19 = 0; ratio_negative_d20 = 0;
-        ratio_negative_d21 = 0; ratio_negative_d22 = 0; ratio_negative_d23 = 0;
-        ratio_negative_d24 = 0; ratio_negative_d25 = 0; ratio_negative_d26 = 0;
-        ratio_negative_d27 = 0; ratio_negative_d28 = 0; ratio_negative_d29 = 0;
-        ratio_negative_d30 = 0; ratio_negative_d31 = 0; ratio_negative_d32 = 0;
-        ratio_negative_d33 = 0; ratio_negative_d34 = 0; ratio_negative_d35 = 0;
-        ratio_negative_d36 = 0; ratio_negative_d37 = 0; ratio_negative_d38 = 0;
-        ratio_negative_d39 = 0; ratio_negative_d40 = 0; ratio_negative_d41 = 0;
-        ratio_negative_d42 = 0; ratio_negative_d43 = 0; ratio_negative_d44 = 0;
-        ratio_negative_d45 = 0; ratio_negative_d46 = 0; ratio_quarters = 0; ratio_quarters_d1 = 0;
-        ratio_y_round_up = 0; ratio_y_rounded = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0;
-        in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0;
-        in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0;
-        in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0;
-        in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0;
-        in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0;
-        in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0;
-        in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0; in_valid_d46 = 0; in_valid_d47 = 0;
-        in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0; in_valid_d51 = 0; in_valid_d52 = 0;
-        ratio_y_saturated = 0;
+  // ratio: the sizes of the scaled difference and of the sum, and the sign of their ratio
+  reg  signed [27:0]  ratio_difference;
+  reg  signed [27:0]  ratio_sum;
+  reg         [26:0]  ratio_difference_size;
+  reg         [26:0]  ratio_sum_size;
+  reg         [26:0]  ratio_difference_size_d1;
+  reg         [26:0]  ratio_difference_size_d2;
+  reg         [26:0]  ratio_sum_size_d1;
+  reg         [26:0]  ratio_sum_size_d2;
+  reg         [26:0]  ratio_difference_size_d3;
+  reg         [26:0]  ratio_difference_size_d4;
+  reg         [26:0]  ratio_sum_size_d3;
+  reg         [26:0]  ratio_sum_size_d4;
+  reg         [26:0]  ratio_difference_size_d5;
+  reg         [26:0]  ratio_difference_size_d6;
+  reg         [26:0]  ratio_sum_size_d5;
+  reg         [26:0]  ratio_sum_size_d6;
+  reg         [26:0]  ratio_difference_size_d7;
+  reg         [26:0]  ratio_difference_size_d8;
+  reg         [26:0]  ratio_sum_size_d7;
+  reg         [26:0]  ratio_sum_size_d8;
+  reg         [26:0]  ratio_difference_size_d9;
+  reg         [26:0]  ratio_difference_size_d10;
+  reg         [26:0]  ratio_sum_size_d9;
+  reg         [26:0]  ratio_sum_size_d10;
+  reg         [26:0]  ratio_difference_size_d11;
+  reg         [26:0]  ratio_difference_size_d12;
+  reg         [26:0]  ratio_sum_size_d11;
+  reg         [26:0]  ratio_sum_size_d12;
+  reg         [26:0]  ratio_difference_size_d13;
+  reg         [26:0]  ratio_difference_size_d14;
+  reg         [26:0]  ratio_sum_size_d13;
+  reg         [26:0]  ratio_sum_size_d14;
+  reg         [26:0]  ratio_difference_size_d15;
+  reg         [26:0]  ratio_difference_size_d16;
+  reg         [26:0]  ratio_sum_size_d15;
+  reg         [26:0]  ratio_sum_size_d16;
+  reg         [26:0]  ratio_difference_size_d17;
+  reg         [26:0]  ratio_difference_size_d18;
+  reg         [26:0]  ratio_sum_size_d17;
+  reg         [26:0]  ratio_sum_size_d18;
+  reg         [26:0]  ratio_difference_size_d19;
+  reg         [26:0]  ratio_difference_size_d20;
+  reg         [26:0]  ratio_sum_size_d19;
+  reg         [26:0]  ratio_sum_size_d20;
+  reg         [26:0]  ratio_difference_size_d21;
+  reg         [26:0]  ratio_difference_size_d22;
+  reg         [26:0]  ratio_sum_size_d21;
+  reg         [26:0]  ratio_sum_size_d22;
+  reg         [26:0]  ratio_difference_size_d23;
+  reg         [26:0]  ratio_difference_size_d24;
+  reg         [26:0]  ratio_sum_size_d23;
+  reg         [26:0]  ratio_sum_size_d24;
+  reg         [26:0]  ratio_difference_size_d25;
+  reg         [26:0]  ratio_difference_size_d26;
+  reg         [26:0]  ratio_sum_size_d25;
+  reg         [26:0]  ratio_sum_size_d26;
+  reg         [26:0]  ratio_difference_size_d27;
+  reg         [26:0]  ratio_difference_size_d28;
+  reg         [26:0]  ratio_sum_size_d27;
+  reg         [26:0]  ratio_sum_size_d28;
+  reg         [26:0]  ratio_difference_size_d29;
+  reg         [26:0]  ratio_difference_size_d30;
+  reg         [26:0]  ratio_sum_size_d29;
+  reg         [26:0]  ratio_sum_size_d30;
+  reg         [26:0]  ratio_difference_size_d31;
+  reg         [26:0]  ratio_difference_size_d32;
+  reg         [26:0]  ratio_sum_size_d31;
+  reg         [26:0]  ratio_sum_size_d32;
+  reg         [26:0]  ratio_difference_size_d33;
+  reg         [26:0]  ratio_difference_size_d34;
+  reg         [26:0]  ratio_sum_size_d33;
+  reg         [26:0]  ratio_sum_size_d34;
+  reg         [26:0]  ratio_difference_size_d35;
+  reg         [26:0]  ratio_difference_size_d36;
+  reg         [26:0]  ratio_sum_size_d35;
+  reg         [26:0]  ratio_sum_size_d36;
+  reg         [26:0]  ratio_difference_size_d37;
+  reg         [26:0]  ratio_difference_size_d38;
+  reg         [26:0]  ratio_sum_size_d37;
+  reg         [26:0]  ratio_sum_size_d38;
+  reg         [26:0]  ratio_difference_size_d39;
+  reg         [26:0]  ratio_difference_size_d40;
+  reg         [26:0]  ratio_sum_size_d39;
+  reg         [26:0]  ratio_sum_size_d40;
+  reg         [26:0]  ratio_difference_size_d41;
+  reg         [26:0]  ratio_difference_size_d42;
+  reg         [26:0]  ratio_sum_size_d41;
+  reg         [26:0]  ratio_sum_size_d42;
+  reg         [26:0]  ratio_difference_size_d43;
+  reg                 ratio_negative;
+  reg                 ratio_negative_d1;
+  reg                 ratio_negative_d2;
+  reg                 ratio_negative_d3;
+  reg                 ratio_negative_d4;
+  reg                 ratio_negative_d5;
+  reg                 ratio_negative_d6;
+  reg                 ratio_negative_d7;
+  reg                 ratio_negative_d8;
+  reg                 ratio_negative_d9;
+  reg                 ratio_negative_d10;
+  reg                 ratio_negative_d11;
+  reg                 ratio_negative_d12;
+  reg                 ratio_negative_d13;
+  reg                 ratio_negative_d14;
+  reg                 ratio_negative_d15;
+  reg                 ratio_negative_d16;
+  reg                 ratio_negative_d17;
+  reg                 ratio_negative_d18;
+  reg                 ratio_negative_d19;
+  reg                 ratio_negative_d20;
+  reg                 ratio_negative_d21;
+  reg                 ratio_negative_d22;
+  reg                 ratio_negative_d23;
+  reg                 ratio_negative_d24;
+  reg                 ratio_negative_d25;
+  reg                 ratio_negative_d26;
+  reg                 ratio_negative_d27;
+  reg                 ratio_negative_d28;
+  reg                 ratio_negative_d29;
+  reg                 ratio_negative_d30;
+  reg                 ratio_negative_d31;
+  reg                 ratio_negative_d32;
+  reg                 ratio_negative_d33;
+  reg                 ratio_negative_d34;
+  reg                 ratio_negative_d35;
+  reg                 ratio_negative_d36;
+  reg                 ratio_negative_d37;
+  reg                 ratio_negative_d38;
+  reg                 ratio_negative_d39;
+  reg                 ratio_negative_d40;
+  reg                 ratio_negative_d41;
+  reg                 ratio_negative_d42;
+  reg                 ratio_negative_d43;
+  reg                 ratio_negative_d44;
+  reg                 ratio_negative_d45;
+  reg                 ratio_negative_d46;
+  always @(posedge clk) begin
+    ratio_difference <= {in_ch0[26], in_ch0} - {in_ch1[26], in_ch1};
+    ratio_sum <= {in_ch0[26], in_ch0} + {in_ch1[26], in_ch1};
+    ratio_difference_size <= ratio_difference[27] ? (-ratio_difference[26:0]) :
+        ratio_difference[26:0];
+    ratio_sum_size <= ratio_sum[27] ? (-ratio_sum[26:0]) : ratio_sum[26:0];
+    ratio_difference_size_d1 <= ratio_difference_size;
+    ratio_difference_size_d2 <= ratio_difference_size_d1;
+    ratio_sum_size_d1 <= ratio_sum_size;
+    ratio_sum_size_d2 <= ratio_sum_size_d1;
+    ratio_difference_size_d3 <= ratio_difference_size_d2;
+    ratio_difference_size_d4 <= ratio_difference_size_d3;
+    ratio_sum_size_d3 <= ratio_sum_size_d2;
+    ratio_sum_size_d4 <= ratio_sum_size_d3;
+    ratio_difference_size_d5 <= ratio_difference_size_d4;
+    ratio_difference_size_d6 <= ratio_difference_size_d5;
+    ratio_sum_size_d5 <= ratio_sum_size_d4;
+    ratio_sum_size_d6 <= ratio_sum_size_d5;
+    ratio_difference_size_d7 <= ratio_difference_size_d6;
+    ratio_difference_size_d8 <= ratio_difference_size_d7;
+    ratio_sum_size_d7 <= ratio_sum_size_d6;
+    ratio_sum_size_d8 <= ratio_sum_size_d7;
+    ratio_difference_size_d9 <= ratio_difference_size_d8;
+    ratio_difference_size_d10 <= ratio_difference_size_d9;
+    ratio_sum_size_d9 <= ratio_sum_size_d8;
+    ratio_sum_size_d10 <= ratio_sum_size_d9;
+    ratio_difference_size_d11 <= ratio_difference_size_d10;
+    ratio_difference_size_d12 <= ratio_difference_size_d11;
+    ratio_sum_size_d11 <= ratio_sum_size_d10;
+    ratio_sum_size_d12 <= ratio_sum_size_d11;
+    ratio_difference_size_d13 <= ratio_difference_size_d12;
+    ratio_difference_size_d14 <= ratio_difference_size_d13;
+    ratio_sum_size_d13 <= ratio_sum_size_d12;
+    ratio_sum_size_d14 <= ratio_sum_size_d13;
+    ratio_difference_size_d15 <= ratio_difference_size_d14;
+    ratio_difference_size_d16 <= ratio_difference_size_d15;
+    ratio_sum_size_d15 <= ratio_sum_size_d14;
+    ratio_sum_size_d16 <= ratio_sum_size_d15;
+    ratio_difference_size_d17 <= ratio_difference_size_d16;
+    ratio_difference_size_d18 <= ratio_difference_size_d17;
+    ratio_sum_size_d17 <= ratio_sum_size_d16;
+    ratio_sum_size_d18 <= ratio_sum_size_d17;
+    ratio_difference_size_d19 <= ratio_difference_size_d18;
+    ratio_difference_size_d20 <= ratio_difference_size_d19;
+    ratio_sum_size_d19 <= ratio_sum_size_d18;
+    ratio_sum_size_d20 <= ratio_sum_size_d19;
+    ratio_difference_size_d21 <= ratio_difference_size_d20;
+    ratio_difference_size_d22 <= ratio_difference_size_d21;
+    ratio_sum_size_d21 <= ratio_sum_size_d20;
+    ratio_sum_size_d22 <= ratio_sum_size_d21;
+    ratio_difference_size_d23 <= ratio_difference_size_d22;
+    ratio_difference_size_d24 <= ratio_difference_size_d23;
+    ratio_sum_size_d23 <= ratio_sum_size_d22;
+    ratio_sum_size_d24 <= ratio_sum_size_d23;
+    ratio_difference_size_d25 <= ratio_difference_size_d24;
+    ratio_difference_size_d26 <= ratio_difference_size_d25;
+    ratio_sum_size_d25 <= ratio_sum_size_d24;
+    ratio_sum_size_d26 <= ratio_sum_size_d25;
+    ratio_difference_size_d27 <= ratio_difference_size_d26;
+    ratio_difference_size_d28 <= ratio_difference_size_d27;
+    ratio_sum_size_d27 <= ratio_sum_size_d26;
+    ratio_sum_size_d28 <= ratio_sum_size_d27;
+    ratio_difference_size_d29 <= ratio_difference_size_d28;
+    ratio_difference_size_d30 <= ratio_difference_size_d29;
+    ratio_sum_size_d29 <= ratio_sum_size_d28;
+    ratio_sum_size_d30 <= ratio_sum_size_d29;
+    ratio_difference_size_d31 <= ratio_difference_size_d30;
+    ratio_difference_size_d32 <= ratio_difference_size_d31;
+    ratio_sum_size_d31 <= ratio_sum_size_d30;
+    ratio_sum_size_d32 <= ratio_sum_size_d31;
+    ratio_difference_size_d33 <= ratio_difference_size_d32;
+    ratio_difference_size_d34 <= ratio_difference_size_d33;
+    ratio_sum_size_d33 <= ratio_sum_size_d32;
+    ratio_sum_size_d34 <= ratio_sum_size_d33;
+    ratio_difference_size_d35 <= ratio_difference_size_d34;
+    ratio_difference_size_d36 <= ratio_difference_size_d35;
+    ratio_sum_size_d35 <= ratio_sum_size_d34;
+    ratio_sum_size_d36 <= ratio_sum_size_d35;
+    ratio_difference_size_d37 <= ratio_difference_size_d36;
+    ratio_difference_size_d38 <= ratio_difference_size_d37;
+    ratio_sum_size_d37 <= ratio_sum_size_d36;
+    ratio_sum_size_d38 <= ratio_sum_size_d37;
+    ratio_difference_size_d39 <= ratio_difference_size_d38;
+    ratio_difference_size_d40 <= ratio_difference_size_d39;
+    ratio_sum_size_d39 <= ratio_sum_size_d38;
+    ratio_sum_size_d40 <= ratio_sum_size_d39;
+    ratio_difference_size_d41 <= ratio_difference_size_d40;
+    ratio_difference_size_d42 <= ratio_difference_size_d41;
+    ratio_sum_size_d41 <= ratio_sum_size_d40;
+    ratio_sum_size_d42 <= ratio_sum_size_d41;
+    ratio_difference_size_d43 <= ratio_difference_size_d42;
+    ratio_negative <= (ratio_difference[27] ^ ratio_sum[27]);
+    ratio_negative_d1 <= ratio_negative;
+    ratio_negative_d2 <= ratio_negative_d1;
+    ratio_negative_d3 <= ratio_negative_d2;
+    ratio_negative_d4 <= ratio_negative_d3;
+    ratio_negative_d5 <= ratio_negative_d4;
+    ratio_negative_d6 <= ratio_negative_d5;
+    ratio_negative_d7 <= ratio_negative_d6;
+    ratio_negative_d8 <= ratio_negative_d7;
+    ratio_negative_d9 <= ratio_negative_d8;
+    ratio_negative_d10 <= ratio_negative_d9;
+    ratio_negative_d11 <= ratio_negative_d10;
+    ratio_negative_d12 <= ratio_negative_d11;
+    ratio_negative_d13 <= ratio_negative_d12;
+    ratio_negative_d14 <= ratio_negative_d13;
+    ratio_negative_d15 <= ratio_negative_d14;
+    ratio_negative_d16 <= ratio_negative_d15;
+    ratio_negative_d17 <= ratio_negative_d16;
+    ratio_negative_d18 <= ratio_negative_d17;
+    ratio_negative_d19 <= ratio_negative_d18;
+    ratio_negative_d20 <= ratio_negative_d19;
+    ratio_negative_d21 <= ratio_negative_d20;
+    ratio_negative_d22 <= ratio_negative_d21;
+    ratio_negative_d23 <= ratio_negative_d22;
+    ratio_negative_d24 <= ratio_negative_d23;
+    ratio_negative_d25 <= ratio_negative_d24;
+    ratio_negative_d26 <= ratio_negative_d25;
+    ratio_negative_d27 <= ratio_negative_d26;
+    ratio_negative_d28 <= ratio_negative_d27;
+    ratio_negative_d29 <= ratio_negative_d28;
+    ratio_negative_d30 <= ratio_negative_d29;
+    ratio_negative_d31 <= ratio_negative_d30;
+    ratio_negative_d32 <= ratio_negative_d31;
+    ratio_negative_d33 <= ratio_negative_d32;
+    ratio_negative_d34 <= ratio_negative_d33;
+    ratio_negative_d35 <= ratio_negative_d34;
+    ratio_negative_d36 <= ratio_negative_d35;
+    ratio_negative_d37 <= ratio_negative_d36;
+    ratio_negative_d38 <= ratio_negative_d37;
+    ratio_negative_d39 <= ratio_negative_d38;
+    ratio_negative_d40 <= ratio_negative_d39;
+    ratio_negative_d41 <= ratio_negative_d40;
+    ratio_negative_d42 <= ratio_negative_d41;
+    ratio_negative_d43 <= ratio_negative_d42;
+    ratio_negative_d44 <= ratio_negative_d43;
+    ratio_negative_d45 <= ratio_negative_d44;
+    ratio_negative_d46 <= ratio_negative_d45;
   end
+  initial begin ratio_difference = 0; ratio_sum = 0; ratio_difference_size = 0; ratio_sum_size = 0;
+      ratio_difference_size_d1 = 0; ratio_difference_size_d2 = 0; ratio_sum_size_d1 = 0;
+      ratio_sum_size_d2 = 0; ratio_difference_size_d3 = 0; ratio_difference_size_d4 = 0;
+      ratio_sum_size_d3 = 0; ratio_sum_size_d4 = 0; ratio_difference_size_d5 = 0;
+      ratio_difference_size_d6 = 0; ratio_sum_size_d5 = 0; ratio_sum_size_d6 = 0;
+      ratio_difference_size_d7 = 0; ratio_difference_size_d8 = 0; ratio_sum_size_d7 = 0;
+      ratio_sum_size_d8 = 0; ratio_difference_size_d9 = 0; ratio_difference_size_d10 = 0;
+      ratio_sum_size_d9 = 0; ratio_sum_size_d10 = 0; ratio_difference_size_d11 = 0;
+      ratio_difference_size_d12 = 0; ratio_sum_size_d11 = 0; ratio_sum_size_d12 = 0;
+      ratio_difference_size_d13 = 0; ratio_difference_size_d14 = 0; ratio_sum_size_d13 = 0;
+      ratio_sum_size_d14 = 0; ratio_difference_size_d15 = 0; ratio_difference_size_d16 = 0;
+      ratio_sum_size_d15 = 0; ratio_sum_size_d16 = 0; ratio_difference_size_d17 = 0;
+      ratio_difference_size_d18 = 0; ratio_sum_size_d17 = 0; ratio_sum_size_d18 = 0;
+      ratio_difference_size_d19 = 0; ratio_difference_size_d20 = 0; ratio_sum_size_d19 = 0;
+      ratio_sum_size_d20 = 0; ratio_difference_size_d21 = 0; ratio_difference_size_d22 = 0;
+      ratio_sum_size_d21 = 0; ratio_sum_size_d22 = 0; ratio_difference_size_d23 = 0;
+      ratio_difference_size_d24 = 0; ratio_sum_size_d23 = 0; ratio_sum_size_d24 = 0;
+      ratio_difference_size_d25 = 0; ratio_difference_size_d26 = 0; ratio_sum_size_d25 = 0;
+      ratio_sum_size_d26 = 0; ratio_difference_size_d27 = 0; ratio_difference_size_d28 = 0;
+      ratio_sum_size_d27 = 0; ratio_sum_size_d28 = 0; ratio_difference_size_d29 = 0;
+      ratio_difference_size_d30 = 0; ratio_sum_size_d29 = 0; ratio_sum_size_d30 = 0;
+      ratio_difference_size_d31 = 0; ratio_difference_size_d32 = 0; ratio_sum_size_d31 = 0;
+      ratio_sum_size_d32 = 0; ratio_difference_size_d33 = 0; ratio_difference_size_d34 = 0;
+      ratio_sum_size_d33 = 0; ratio_sum_size_d34 = 0; ratio_difference_size_d35 = 0;
+      ratio_difference_size_d36 = 0; ratio_sum_size_d35 = 0; ratio_sum_size_d36 = 0;
+      ratio_difference_size_d37 = 0; ratio_difference_size_d38 = 0; ratio_sum_size_d37 = 0;
+      ratio_sum_size_d38 = 0; ratio_difference_size_d39 = 0; ratio_difference_size_d40 = 0;
+      ratio_sum_size_d39 = 0; ratio_sum_size_d40 = 0; ratio_difference_size_d41 = 0;
+      ratio_difference_size_d42 = 0; ratio_sum_size_d41 = 0; ratio_sum_size_d42 = 0;
+      ratio_difference_size_d43 = 0; ratio_negative = 0; ratio_negative_d1 = 0;
+      ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0; ratio_negative_d5 = 0;
+      ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0; ratio_negative_d9 = 0;
+      ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
+      ratio_negative_d13 = 0; ratio_negative_d14 = 0; ratio_negative_d15 = 0;
+      ratio_negative_d16 = 0; ratio_negative_d17 = 0; ratio_negative_d18 = 0;
+      ratio_negative_d19 = 0; ratio_negative_d20 = 0; ratio_negative_d21 = 0;
+      ratio_negative_d22 = 0; ratio_negative_d23 = 0; ratio_negative_d24 = 0;
+      ratio_negative_d25 = 0; ratio_negative_d26 = 0; ratio_negative_d27 = 0;
+      ratio_negative_d28 = 0; ratio_negative_d29 = 0; ratio_negative_d30 = 0;
+      ratio_negative_d31 = 0; ratio_negative_d32 = 0; ratio_negative_d33 = 0;
+      ratio_negative_d34 = 0; ratio_negative_d35 = 0; ratio_negative_d36 = 0;
+      ratio_negative_d37 = 0; ratio_negative_d38 = 0; ratio_negative_d39 = 0;
+      ratio_negative_d40 = 0; ratio_negative_d41 = 0; ratio_negative_d42 = 0;
+      ratio_negative_d43 = 0; ratio_negative_d44 = 0; ratio_negative_d45 = 0;
+      ratio_negative_d46 = 0; end
+
+  // ratio: bit 21 of the quotient
+  reg  signed [27:0]  ratio_trial21;
+  reg         [26:0]  ratio_rest21;
+  reg         [26:0]  ratio_rest21_d1;
+  reg                 ratio_quotient21;
+  reg                 ratio_quotient21_d1;
+  always @(posedge clk) begin
+    ratio_trial21 <= {3'd0, ratio_difference_size[26:2]} - {1'b0, ratio_sum_size};
+    ratio_rest21 <= ratio_trial21[27] ? {2'd0, ratio_difference_size_d1[26:2]} :
+        ratio_trial21[26:0];
+    ratio_rest21_d1 <= ratio_rest21;
+    ratio_quotient21 <= {~ratio_trial21[27]};
+    ratio_quotient21_d1 <= ratio_quotient21;
+  end
+  initial begin ratio_trial21 = 0; ratio_rest21 = 0; ratio_rest21_d1 = 0; ratio_quotient21 = 0;
+      ratio_quotient21_d1 = 0; end
+
+  // ratio: bit 20 of the quotient
+  reg  signed [28:0]  ratio_trial20;
+  reg         [26:0]  ratio_rest20;
+  reg         [26:0]  ratio_rest20_d1;
+  reg         [1:0]   ratio_quotient20;
+  reg         [1:0]   ratio_quotient20_d1;
+  always @(posedge clk) begin
+    ratio_trial20 <= {1'b0, ratio_rest21, ratio_difference_size_d2[1]} - {2'd0, ratio_sum_size_d2};
+    ratio_rest20 <= ratio_trial20[28] ? {ratio_rest21_d1[25:0], ratio_difference_size_d3[1]} :
+        ratio_trial20[26:0];
+    ratio_rest20_d1 <= ratio_rest20;
+    ratio_quotient20 <= {ratio_quotient21_d1, ~ratio_trial20[28]};
+    ratio_quotient20_d1 <= ratio_quotient20;
+  end
+  initial begin ratio_trial20 = 0; ratio_rest20 = 0; ratio_rest20_d1 = 0; ratio_quotient20 = 0;
+      ratio_quotient20_d1 = 0; end
+
+  // ratio: bit 19 of the quotient
+  reg  signed [28:0]  ratio_trial19;
+  reg         [26:0]  ratio_rest19;
+  reg         [26:0]  ratio_rest19_d1;
+  reg         [2:0]   ratio_quotient19;
+  reg         [2:0]   ratio_quotient19_d1;
+  always @(posedge clk) begin
+    ratio_trial19 <= {1'b0, ratio_rest20, ratio_difference_size_d4[0]} - {2'd0, ratio_sum_size_d4};
+    ratio_rest19 <= ratio_trial19[28] ? {ratio_rest20_d1[25:0], ratio_difference_size_d5[0]} :
+        ratio_trial19[26:0];
+    ratio_rest19_d1 <= ratio_rest19;
+    ratio_quotient19 <= {ratio_quotient20_d1, ~ratio_trial19[28]};
+    ratio_quotient19_d1 <= ratio_quotient19;
+  end
+  initial begin ratio_trial19 = 0; ratio_rest19 = 0; ratio_rest19_d1 = 0; ratio_quotient19 = 0;
+      ratio_quotient19_d1 = 0; end
+
+  // ratio: bit 18 of the quotient
+  reg  signed [28:0]  ratio_trial18;
+  reg         [26:0]  ratio_rest18;
+  reg         [26:0]  ratio_rest18_d1;
+  reg         [3:0]   ratio_quotient18;
+  reg         [3:0]   ratio_quotient18_d1;
+  always @(posedge clk) begin
+    ratio_trial18 <= {1'b0, ratio_rest19, 1'b0} - {2'd0, ratio_sum_size_d6};
+    ratio_rest18 <= ratio_trial18[28] ? {ratio_rest19_d1[25:0], 1'b0} : ratio_trial18[26:0];
+    ratio_rest18_d1 <= ratio_rest18;
+    ratio_quotient18 <= {ratio_quotient19_d1, ~ratio_trial18[28]};
+    ratio_quotient18_d1 <= ratio_quotient18;
+  end
+  initial begin ratio_trial18 = 0; ratio_rest18 = 0; ratio_rest18_d1 = 0; ratio_quotient18 = 0;
+      ratio_quotient18_d1 = 0; end
+
+  // ratio: bit 17 of the quotient
+  reg  signed [28:0]  ratio_trial17;
+  reg         [26:0]  ratio_rest17;
+  reg         [26:0]  ratio_rest17_d1;
+  reg         [4:0]   ratio_quotient17;
+  reg         [4:0]   ratio_quotient17_d1;
+  always @(posedge clk) begin
+    ratio_trial17 <= {1'b0, ratio_rest18, 1'b0} - {2'd0, ratio_sum_size_d8};
+    ratio_rest17 <= ratio_trial17[28] ? {ratio_rest18_d1[25:0], 1'b0} : ratio_trial17[26:0];
+    ratio_rest17_d1 <= ratio_rest17;
+    ratio_quotient17 <= {ratio_quotient18_d1, ~ratio_trial17[28]};
+    ratio_quotient17_d1 <= ratio_quotient17;
+  end
+  initial begin ratio_trial17 = 0; ratio_rest17 = 0; ratio_rest17_d1 = 0; ratio_quotient17 = 0;
+      ratio_quotient17_d1 = 0; end
+
+  // ratio: bit 16 of the quotient
+  reg  signed [28:0]  ratio_trial16;
+  reg         [26:0]  ratio_rest16;
+  reg         [26:0]  ratio_rest16_d1;
+  reg         [5:0]   ratio_quotient16;
+  reg         [5:0]   ratio_quotient16_d1;
+  always @(posedge clk) begin
+    ratio_trial16 <= {1'b0, ratio_rest17, 1'b0} - {2'd0, ratio_sum_size_d10};
+    ratio_rest16 <= ratio_trial16[28] ? {ratio_rest17_d1[25:0], 1'b0} : ratio_trial16[26:0];
+    ratio_rest16_d1 <= ratio_rest16;
+    ratio_quotient16 <= {ratio_quotient17_d1, ~ratio_trial16[28]};
+    ratio_quotient16_d1 <= ratio_quotient16;
+  end
+  initial begin ratio_trial16 = 0; ratio_rest16 = 0; ratio_rest16_d1 = 0; ratio_quotient16 = 0;
+      ratio_quotient16_d1 = 0; end
+
+  // ratio: bit 15 of the quotient
+  reg  signed [28:0]  ratio_trial15;
+  reg         [26:0]  ratio_rest15;
+  reg         [26:0]  ratio_rest15_d1;
+  reg         [6:0]   ratio_quotient15;
+  reg         [6:0]   ratio_quotient15_d1;
+  always @(posedge clk) begin
+    ratio_trial15 <= {1'b0, ratio_rest16, 1'b0} - {2'd0, ratio_sum_size_d12};
+    ratio_rest15 <= ratio_trial15[28] ? {ratio_rest16_d1[25:0], 1'b0} : ratio_trial15[26:0];
+    ratio_rest15_d1 <= ratio_rest15;
+    ratio_quotient15 <= {ratio_quotient16_d1, ~ratio_trial15[28]};
+    ratio_quotient15_d1 <= ratio_quotient15;
+  end
+  initial begin ratio_trial15 = 0; ratio_rest15 = 0; ratio_rest15_d1 = 0; ratio_quotient15 = 0;
+      ratio_quotient15_d1 = 0; end
+
+  // ratio: bit 14 of the quotient
+  reg  signed [28:0]  ratio_trial14;
+  reg         [26:0]  ratio_rest14;
+  reg         [26:0]  ratio_rest14_d1;
+  reg         [7:0]   ratio_quotient14;
+  reg         [7:0]   ratio_quotient14_d1;
+  always @(posedge clk) begin
+    ratio_trial14 <= {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_sum_size_d14};
+    ratio_rest14 <= ratio_trial14[28] ? {ratio_rest15_d1[25:0], 1'b0} : ratio_trial14[26:0];
+    ratio_rest14_d1 <= ratio_rest14;
+    ratio_quotient14 <= {ratio_quotient15_d1, ~ratio_trial14[28]};
+    ratio_quotient14_d1 <= ratio_quotient14;
+  end
+  initial begin ratio_trial14 = 0; ratio_rest14 = 0; ratio_rest14_d1 = 0; ratio_quotient14 = 0;
+      ratio_quotient14_d1 = 0; end
+
+  // ratio: bit 13 of the quotient
+  reg  signed [28:0]  ratio_trial13;
+  reg         [26:0]  ratio_rest13;
+  reg         [26:0]  ratio_rest13_d1;
+  reg         [8:0]   ratio_quotient13;
+  reg         [8:0]   ratio_quotient13_d1;
+  always @(posedge clk) begin
+    ratio_trial13 <= {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_sum_size_d16};
+    ratio_rest13 <= ratio_trial13[28] ? {ratio_rest14_d1[25:0], 1'b0} : ratio_trial13[26:0];
+    ratio_rest13_d1 <= ratio_rest13;
+    ratio_quotient13 <= {ratio_quotient14_d1, ~ratio_trial13[28]};
+    ratio_quotient13_d1 <= ratio_quotient13;
+  end
+  initial begin ratio_trial13 = 0; ratio_rest13 = 0; ratio_rest13_d1 = 0; ratio_quotient13 = 0;
+      ratio_quotient13_d1 = 0; end
+
+  // ratio: bit 12 of the quotient
+  reg  signed [28:0]  ratio_trial12;
+  reg         [26:0]  ratio_rest12;
+  reg         [26:0]  ratio_rest12_d1;
+  reg         [9:0]   ratio_quotient12;
+  reg         [9:0]   ratio_quotient12_d1;
+  always @(posedge clk) begin
+    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_sum_size_d18};
+    ratio_rest12 <= ratio_trial12[28] ? {ratio_rest13_d1[25:0], 1'b0} : ratio_trial12[26:0];
+    ratio_rest12_d1 <= ratio_rest12;
+    ratio_quotient12 <= {ratio_quotient13_d1, ~ratio_trial12[28]};
+    ratio_quotient12_d1 <= ratio_quotient12;
+  end
+  initial begin ratio_trial12 = 0; ratio_rest12 = 0; ratio_rest12_d1 = 0; ratio_quotient12 = 0;
+      ratio_quotient12_d1 = 0; end
+
+  // ratio: bit 11 of the quotient
+  reg  signed [28:0]  ratio_trial11;
+  reg         [26:0]  ratio_rest11;
+  reg         [26:0]  ratio_rest11_d1;
+  reg         [10:0]  ratio_quotient11;
+  reg         [10:0]  ratio_quotient11_d1;
+  always @(posedge clk) begin
+    ratio_trial11 <= {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_sum_size_d20};
+    ratio_rest11 <= ratio_trial11[28] ? {ratio_rest12_d1[25:0], 1'b0} : ratio_trial11[26:0];
+    ratio_rest11_d1 <= ratio_rest11;
+    ratio_quotient11 <= {ratio_quotient12_d1, ~ratio_trial11[28]};
+    ratio_quotient11_d1 <= ratio_quotient11;
+  end
+  initial begin ratio_trial11 = 0; ratio_rest11 = 0; ratio_rest11_d1 = 0; ratio_quotient11 = 0;
+      ratio_quotient11_d1 = 0; end
+
+  // ratio: bit 10 of the quotient
+  reg  signed [28:0]  ratio_trial10;
+  reg         [26:0]  ratio_rest10;
+  reg         [26:0]  ratio_rest10_d1;
+  reg         [11:0]  ratio_quotient10;
+  reg         [11:0]  ratio_quotient10_d1;
+  always @(posedge clk) begin
+    ratio_trial10 <= {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_sum_size_d22};
+    ratio_rest10 <= ratio_trial10[28] ? {ratio_rest11_d1[25:0], 1'b0} : ratio_trial10[26:0];
+    ratio_rest10_d1 <= ratio_rest10;
+    ratio_quotient10 <= {ratio_quotient11_d1, ~ratio_trial10[28]};
+    ratio_quotient10_d1 <= ratio_quotient10;
+  end
+  initial begin ratio_trial10 = 0; ratio_rest10 = 0; ratio_rest10_d1 = 0; ratio_quotient10 = 0;
+      ratio_quotient10_d1 = 0; end
+
+  // ratio: bit 9 of the quotient
+  reg  signed [28:0]  ratio_trial9;
+  reg         [26:0]  ratio_rest9;
+  reg         [26:0]  ratio_rest9_d1;
+  reg         [12:0]  ratio_quotient9;
+  reg         [12:0]  ratio_quotient9_d1;
+  always @(posedge clk) begin
+    ratio_trial9 <= {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_sum_size_d24};
+    ratio_rest9 <= ratio_trial9[28] ? {ratio_rest10_d1[25:0], 1'b0} : ratio_trial9[26:0];
+    ratio_rest9_d1 <= ratio_rest9;
+    ratio_quotient9 <= {ratio_quotient10_d1, ~ratio_trial9[28]};
+    ratio_quotient9_d1 <= ratio_quotient9;
+  end
+  initial begin ratio_trial9 = 0; ratio_rest9 = 0; ratio_rest9_d1 = 0; ratio_quotient9 = 0;
+      ratio_quotient9_d1 = 0; end
+
+  // ratio: bit 8 of the quotient
+  reg  signed [28:0]  ratio_trial8;
+  reg         [26:0]  ratio_rest8;
+  reg         [26:0]  ratio_rest8_d1;
+  reg         [13:0]  ratio_quotient8;
+  reg         [13:0]  ratio_quotient8_d1;
+  always @(posedge clk) begin
+    ratio_trial8 <= {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_sum_size_d26};
+    ratio_rest8 <= ratio_trial8[28] ? {ratio_rest9_d1[25:0], 1'b0} : ratio_trial8[26:0];
+    ratio_rest8_d1 <= ratio_rest8;
+    ratio_quotient8 <= {ratio_quotient9_d1, ~ratio_trial8[28]};
+    ratio_quotient8_d1 <= ratio_quotient8;
+  end
+  initial begin ratio_trial8 = 0; ratio_rest8 = 0; ratio_rest8_d1 = 0; ratio_quotient8 = 0;
+      ratio_quotient8_d1 = 0; end
+
+  // ratio: bit 7 of the quotient
+  reg  signed [28:0]  ratio_trial7;
+  reg         [26:0]  ratio_rest7;
+  reg         [26:0]  ratio_rest7_d1;
+  reg         [14:0]  ratio_quotient7;
+  reg         [14:0]  ratio_quotient7_d1;
+  always @(posedge clk) begin
+    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_sum_size_d28};
+    ratio_rest7 <= ratio_trial7[28] ? {ratio_rest8_d1[25:0], 1'b0} : ratio_trial7[26:0];
+    ratio_rest7_d1 <= ratio_rest7;
+    ratio_quotient7 <= {ratio_quotient8_d1, ~ratio_trial7[28]};
+    ratio_quotient7_d1 <= ratio_quotient7;
+  end
+  initial begin ratio_trial7 = 0; ratio_rest7 = 0; ratio_rest7_d1 = 0; ratio_quotient7 = 0;
+      ratio_quotient7_d1 = 0; end
+
+  // ratio: bit 6 of the quotient
+  reg  signed [28:0]  ratio_trial6;
+  reg         [26:0]  ratio_rest6;
+  reg         [26:0]  ratio_rest6_d1;
+  reg         [15:0]  ratio_quotient6;
+  reg         [15:0]  ratio_quotient6_d1;
+  always @(posedge clk) begin
+    ratio_trial6 <= {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_sum_size_d30};
+    ratio_rest6 <= ratio_trial6[28] ? {ratio_rest7_d1[25:0], 1'b0} : ratio_trial6[26:0];
+    ratio_rest6_d1 <= ratio_rest6;
+    ratio_quotient6 <= {ratio_quotient7_d1, ~ratio_trial6[28]};
+    ratio_quotient6_d1 <= ratio_quotient6;
+  end
+  initial begin ratio_trial6 = 0; ratio_rest6 = 0; ratio_rest6_d1 = 0; ratio_quotient6 = 0;
+      ratio_quotient6_d1 = 0; end
+
+  // ratio: bit 5 of the quotient
+  reg  signed [28:0]  ratio_trial5;
+  reg         [26:0]  ratio_rest5;
+  reg         [26:0]  ratio_rest5_d1;
+  reg         [16:0]  ratio_quotient5;
+  reg         [16:0]  ratio_quotient5_d1;
+  always @(posedge clk) begin
+    ratio_trial5 <= {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_sum_size_d32};
+    ratio_rest5 <= ratio_trial5[28] ? {ratio_rest6_d1[25:0], 1'b0} : ratio_trial5[26:0];
+    ratio_rest5_d1 <= ratio_rest5;
+    ratio_quotient5 <= {ratio_quotient6_d1, ~ratio_trial5[28]};
+    ratio_quotient5_d1 <= ratio_quotient5;
+  end
+  initial begin ratio_trial5 = 0; ratio_rest5 = 0; ratio_rest5_d1 = 0; ratio_quotient5 = 0;
+      ratio_quotient5_d1 = 0; end
+
+  // ratio: bit 4 of the quotient
+  reg  signed [28:0]  ratio_trial4;
+  reg         [26:0]  ratio_rest4;
+  reg         [26:0]  ratio_rest4_d1;
+  reg         [17:0]  ratio_quotient4;
+  reg         [17:0]  ratio_quotient4_d1;
+  always @(posedge clk) begin
+    ratio_trial4 <= {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_sum_size_d34};
+    ratio_rest4 <= ratio_trial4[28] ? {ratio_rest5_d1[25:0], 1'b0} : ratio_trial4[26:0];
+    ratio_rest4_d1 <= ratio_rest4;
+    ratio_quotient4 <= {ratio_quotient5_d1, ~ratio_trial4[28]};
+    ratio_quotient4_d1 <= ratio_quotient4;
+  end
+  initial begin ratio_trial4 = 0; ratio_rest4 = 0; ratio_rest4_d1 = 0; ratio_quotient4 = 0;
+      ratio_quotient4_d1 = 0; end
+
+  // ratio: bit 3 of the quotient
+  reg  signed [28:0]  ratio_trial3;
+  reg         [26:0]  ratio_rest3;
+  reg         [26:0]  ratio_rest3_d1;
+  reg         [18:0]  ratio_quotient3;
+  reg         [18:0]  ratio_quotient3_d1;
+  always @(posedge clk) begin
+    ratio_trial3 <= {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_sum_size_d36};
+    ratio_rest3 <= ratio_trial3[28] ? {ratio_rest4_d1[25:0], 1'b0} : ratio_trial3[26:0];
+    ratio_rest3_d1 <= ratio_rest3;
+    ratio_quotient3 <= {ratio_quotient4_d1, ~ratio_trial3[28]};
+    ratio_quotient3_d1 <= ratio_quotient3;
+  end
+  initial begin ratio_trial3 = 0; ratio_rest3 = 0; ratio_rest3_d1 = 0; ratio_quotient3 = 0;
+      ratio_quotient3_d1 = 0; end
+
+  // ratio: bit 2 of the quotient
+  reg  signed [28:0]  ratio_trial2;
+  reg         [26:0]  ratio_rest2;
+  reg         [26:0]  ratio_rest2_d1;
+  reg         [19:0]  ratio_quotient2;
+  reg         [19:0]  ratio_quotient2_d1;
+  always @(posedge clk) begin
+    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_sum_size_d38};
+    ratio_rest2 <= ratio_trial2[28] ? {ratio_rest3_d1[25:0], 1'b0} : ratio_trial2[26:0];
+    ratio_rest2_d1 <= ratio_rest2;
+    ratio_quotient2 <= {ratio_quotient3_d1, ~ratio_trial2[28]};
+    ratio_quotient2_d1 <= ratio_quotient2;
+  end
+  initial begin ratio_trial2 = 0; ratio_rest2 = 0; ratio_rest2_d1 = 0; ratio_quotient2 = 0;
+      ratio_quotient2_d1 = 0; end
+
+  // ratio: bit 1 of the quotient
+  reg  signed [28:0]  ratio_trial1;
+  reg         [26:0]  ratio_rest1;
+  reg         [26:0]  ratio_rest1_d1;
+  reg         [20:0]  ratio_quotient1;
+  reg         [20:0]  ratio_quotient1_d1;
+  always @(posedge clk) begin
+    ratio_trial1 <= {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_sum_size_d40};
+    ratio_rest1 <= ratio_trial1[28] ? {ratio_rest2_d1[25:0], 1'b0} : ratio_trial1[26:0];
+    ratio_rest1_d1 <= ratio_rest1;
+    ratio_quotient1 <= {ratio_quotient2_d1, ~ratio_trial1[28]};
+    ratio_quotient1_d1 <= ratio_quotient1;
+  end
+  initial begin ratio_trial1 = 0; ratio_rest1 = 0; ratio_rest1_d1 = 0; ratio_quotient1 = 0;
+      ratio_quotient1_d1 = 0; end
+
+  // ratio: bit 0 of the quotient
+  reg  signed [28:0]  ratio_trial0;
+  reg         [26:0]  ratio_rest0;
+  reg         [21:0]  ratio_quotient0;
+  reg                 ratio_inexact;
+  always @(posedge clk) begin
+    ratio_trial0 <= {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_sum_size_d42};
+    ratio_rest0 <= ratio_trial0[28] ? {ratio_rest1_d1[25:0], 1'b0} : ratio_trial0[26:0];
+    ratio_quotient0 <= {ratio_quotient1_d1, ~ratio_trial0[28]};
+    ratio_inexact <= |ratio_rest0;
+  end
+  initial begin ratio_trial0 = 0; ratio_rest0 = 0; ratio_quotient0 = 0; ratio_inexact = 0; end
+
+  // ratio: the sign again, 0 if the sum is 0, and the rounding
+  reg         [20:0]  ratio_clamped;
+  reg                 ratio_sum_is_zero;
+  reg                 ratio_sum_is_zero_d1;
+  reg                 ratio_sum_is_zero_d2;
+  reg                 ratio_sum_is_zero_d3;
+  reg                 ratio_sum_is_zero_d4;
+  reg                 ratio_sum_is_zero_d5;
+  reg                 ratio_sum_is_zero_d6;
+  reg                 ratio_sum_is_zero_d7;
+  reg                 ratio_sum_is_zero_d8;
+  reg                 ratio_sum_is_zero_d9;
+  reg                 ratio_sum_is_zero_d10;
+  reg                 ratio_sum_is_zero_d11;
+  reg                 ratio_sum_is_zero_d12;
+  reg                 ratio_sum_is_zero_d13;
+  reg                 ratio_sum_is_zero_d14;
+  reg                 ratio_sum_is_zero_d15;
+  reg                 ratio_sum_is_zero_d16;
+  reg                 ratio_sum_is_zero_d17;
+  reg                 ratio_sum_is_zero_d18;
+  reg                 ratio_sum_is_zero_d19;
+  reg                 ratio_sum_is_zero_d20;
+  reg                 ratio_sum_is_zero_d21;
+  reg                 ratio_sum_is_zero_d22;
+  reg                 ratio_sum_is_zero_d23;
+  reg                 ratio_sum_is_zero_d24;
+  reg                 ratio_sum_is_zero_d25;
+  reg                 ratio_sum_is_zero_d26;
+  reg                 ratio_sum_is_zero_d27;
+  reg                 ratio_sum_is_zero_d28;
+  reg                 ratio_sum_is_zero_d29;
+  reg                 ratio_sum_is_zero_d30;
+  reg                 ratio_sum_is_zero_d31;
+  reg                 ratio_sum_is_zero_d32;
+  reg                 ratio_sum_is_zero_d33;
+  reg                 ratio_sum_is_zero_d34;
+  reg                 ratio_sum_is_zero_d35;
+  reg                 ratio_sum_is_zero_d36;
+  reg                 ratio_sum_is_zero_d37;
+  reg                 ratio_sum_is_zero_d38;
+  reg                 ratio_sum_is_zero_d39;
+  reg                 ratio_sum_is_zero_d40;
+  reg                 ratio_sum_is_zero_d41;
+  reg                 ratio_sum_is_zero_d42;
+  reg                 ratio_sum_is_zero_d43;
+  reg                 ratio_sum_is_zero_d44;
+  reg                 ratio_sum_is_zero_d45;
+  reg         [21:0]  ratio_size;
+  reg  signed [22:0]  ratio_quarters;
+  reg  signed [22:0]  ratio_quarters_d1;
+  reg                 ratio_y_round_up;
+  reg  signed [21:0]  ratio_y_rounded;
+  reg  signed [19:0]  ratio_y_saturated;
+  always @(posedge clk) begin
+    ratio_clamped <= ratio_quotient0[21] ? 21'd2097151 : ratio_quotient0[20:0];
+    ratio_sum_is_zero <= ratio_sum == 28'sd0;
+    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
+    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
+    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
+    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
+    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
+    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
+    ratio_sum_is_zero_d7 <= ratio_sum_is_zero_d6;
+    ratio_sum_is_zero_d8 <= ratio_sum_is_zero_d7;
+    ratio_sum_is_zero_d9 <= ratio_sum_is_zero_d8;
+    ratio_sum_is_zero_d10 <= ratio_sum_is_zero_d9;
+    ratio_sum_is_zero_d11 <= ratio_sum_is_zero_d10;
+    ratio_sum_is_zero_d12 <= ratio_sum_is_zero_d11;
+    ratio_sum_is_zero_d13 <= ratio_sum_is_zero_d12;
+    ratio_sum_is_zero_d14 <= ratio_sum_is_zero_d13;
+    ratio_sum_is_zero_d15 <= ratio_sum_is_zero_d14;
+    ratio_sum_is_zero_d16 <= ratio_sum_is_zero_d15;
+    ratio_sum_is_zero_d17 <= ratio_sum_is_zero_d16;
+    ratio_sum_is_zero_d18 <= ratio_sum_is_zero_d17;
+    ratio_sum_is_zero_d19 <= ratio_sum_is_zero_d18;
+    ratio_sum_is_zero_d20 <= ratio_sum_is_zero_d19;
+    ratio_sum_is_zero_d21 <= ratio_sum_is_zero_d20;
+    ratio_sum_is_zero_d22 <= ratio_sum_is_zero_d21;
+    ratio_sum_is_zero_d23 <= ratio_sum_is_zero_d22;
+    ratio_sum_is_zero_d24 <= ratio_sum_is_zero_d23;
+    ratio_sum_is_zero_d25 <= ratio_sum_is_zero_d24;
+    ratio_sum_is_zero_d26 <= ratio_sum_is_zero_d25;
+    ratio_sum_is_zero_d27 <= ratio_sum_is_zero_d26;
+    ratio_sum_is_zero_d28 <= ratio_sum_is_zero_d27;
+    ratio_sum_is_zero_d29 <= ratio_sum_is_zero_d28;
+    ratio_sum_is_zero_d30 <= ratio_sum_is_zero_d29;
+    ratio_sum_is_zero_d31 <= ratio_sum_is_zero_d30;
+    ratio_sum_is_zero_d32 <= ratio_sum_is_zero_d31;
+    ratio_sum_is_zero_d33 <= ratio_sum_is_zero_d32;
+    ratio_sum_is_zero_d34 <= ratio_sum_is_zero_d33;
+    ratio_sum_is_zero_d35 <= ratio_sum_is_zero_d34;
+    ratio_sum_is_zero_d36 <= ratio_sum_is_zero_d35;
+    ratio_sum_is_zero_d37 <= ratio_sum_is_zero_d36;
+    ratio_sum_is_zero_d38 <= ratio_sum_is_zero_d37;
+    ratio_sum_is_zero_d39 <= ratio_sum_is_zero_d38;
+    ratio_sum_is_zero_d40 <= ratio_sum_is_zero_d39;
+    ratio_sum_is_zero_d41 <= ratio_sum_is_zero_d40;
+    ratio_sum_is_zero_d42 <= ratio_sum_is_zero_d41;
+    ratio_sum_is_zero_d43 <= ratio_sum_is_zero_d42;
+    ratio_sum_is_zero_d44 <= ratio_sum_is_zero_d43;
+    ratio_sum_is_zero_d45 <= ratio_sum_is_zero_d44;
+    ratio_size <= ratio_sum_is_zero_d45 ? 22'd0 : {ratio_clamped, ratio_inexact};
+    ratio_quarters <= ratio_negative_d46 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
+    ratio_quarters_d1 <= ratio_quarters;
+    ratio_y_round_up <= ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
+    ratio_y_rounded <= {ratio_quarters_d1[22], ratio_quarters_d1[22:2]} + {21'd0, ratio_y_round_up};
+    ratio_y_saturated <= (ratio_y_rounded[21] & ~(&ratio_y_rounded[20:19])) ? 20'd524288 :
+        (~ratio_y_rounded[21] & (|ratio_y_rounded[20:19])) ? 20'd524287 : ratio_y_rounded[19:0];
+  end
+  initial begin ratio_clamped = 0; ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0;
+      ratio_sum_is_zero_d2 = 0; ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0;
+      ratio_sum_is_zero_d5 = 0; ratio_sum_is_zero_d6 = 0; ratio_sum_is_zero_d7 = 0;
+      ratio_sum_is_zero_d8 = 0; ratio_sum_is_zero_d9 = 0; ratio_sum_is_zero_d10 = 0;
+      ratio_sum_is_zero_d11 = 0; ratio_sum_is_zero_d12 = 0; ratio_sum_is_zero_d13 = 0;
+      ratio_sum_is_zero_d14 = 0; ratio_sum_is_zero_d15 = 0; ratio_sum_is_zero_d16 = 0;
+      ratio_sum_is_zero_d17 = 0; ratio_sum_is_zero_d18 = 0; ratio_sum_is_zero_d19 = 0;
+      ratio_sum_is_zero_d20 = 0; ratio_sum_is_zero_d21 = 0; ratio_sum_is_zero_d22 = 0;
+      ratio_sum_is_zero_d23 = 0; ratio_sum_is_zero_d24 = 0; ratio_sum_is_zero_d25 = 0;
+      ratio_sum_is_zero_d26 = 0; ratio_sum_is_zero_d27 = 0; ratio_sum_is_zero_d28 = 0;
+      ratio_sum_is_zero_d29 = 0; ratio_sum_is_zero_d30 = 0; ratio_sum_is_zero_d31 = 0;
+      ratio_sum_is_zero_d32 = 0; ratio_sum_is_zero_d33 = 0; ratio_sum_is_zero_d34 = 0;
+      ratio_sum_is_zero_d35 = 0; ratio_sum_is_zero_d36 = 0; ratio_sum_is_zero_d37 = 0;
+      ratio_sum_is_zero_d38 = 0; ratio_sum_is_zero_d39 = 0; ratio_sum_is_zero_d40 = 0;
+      ratio_sum_is_zero_d41 = 0; ratio_sum_is_zero_d42 = 0; ratio_sum_is_zero_d43 = 0;
+      ratio_sum_is_zero_d44 = 0; ratio_sum_is_zero_d45 = 0; ratio_size = 0; ratio_quarters = 0;
+      ratio_quarters_d1 = 0; ratio_y_round_up = 0; ratio_y_rounded = 0; ratio_y_saturated = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d52;
+  assign out_data = ratio_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_trial20[27], ratio_rest21_d1[26], ratio_trial19[27],
-      ratio_rest20_d1[26], ratio_trial18[27], ratio_rest19_d1[26], ratio_trial17[27],
-      ratio_rest18_d1[26], ratio_trial16[27], ratio_rest17_d1[26], ratio_trial15[27],
-      ratio_rest16_d1[26], ratio_trial14[27], ratio_rest15_d1[26], ratio_trial13[27],
-      ratio_rest14_d1[26], ratio_trial12[27], ratio_rest13_d1[26], ratio_trial11[27],
-      ratio_rest12_d1[26], ratio_trial10[27], ratio_rest11_d1[26], ratio_trial9[27],
-      ratio_rest10_d1[26], ratio_trial8[27], ratio_rest9_d1[26], ratio_trial7[27],
-      ratio_rest8_d1[26], ratio_trial6[27], ratio_rest7_d1[26], ratio_trial5[27],
-      ratio_rest6_d1[26], ratio_trial4[27], ratio_rest5_d1[26], ratio_trial3[27],
-      ratio_rest4_d1[26], ratio_trial2[27], ratio_rest3_d1[26], ratio_trial1[27],
-      ratio_rest2_d1[26], ratio_trial0[27], ratio_rest1_d1[26], ratio_difference_size_d43,
+  wire unused = &{1'b0, ratio_difference_size_d43, ratio_rest21_d1[26], ratio_trial20[27],
+      ratio_rest20_d1[26], ratio_trial19[27], ratio_rest19_d1[26], ratio_trial18[27],
+      ratio_rest18_d1[26], ratio_trial17[27], ratio_rest17_d1[26], ratio_trial16[27],
+      ratio_rest16_d1[26], ratio_trial15[27], ratio_rest15_d1[26], ratio_trial14[27],
+      ratio_rest14_d1[26], ratio_trial13[27], ratio_rest13_d1[26], ratio_trial12[27],
+      ratio_rest12_d1[26], ratio_trial11[27], ratio_rest11_d1[26], ratio_trial10[27],
+      ratio_rest10_d1[26], ratio_trial9[27], ratio_rest9_d1[26], ratio_trial8[27],
+      ratio_rest8_d1[26], ratio_trial7[27], ratio_rest7_d1[26], ratio_trial6[27],
+      ratio_rest6_d1[26], ratio_trial5[27], ratio_rest5_d1[26], ratio_trial4[27],
+      ratio_rest4_d1[26], ratio_trial3[27], ratio_rest3_d1[26], ratio_trial2[27],
+      ratio_rest2_d1[26], ratio_trial1[27], ratio_rest1_d1[26], ratio_trial0[27],
       ratio_quarters_d1[1:0]};
 endmodule
 

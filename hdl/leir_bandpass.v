@@ -28,21 +28,23 @@ module leir_bandpass (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                iir_valid;
-  wire signed [21:0]  iir_data;
   reg                 taken_d1;
   reg  signed [15:0]  input_x;
-  wire                energy_valid;
-  wire        [36:0]  energy_data;
-  wire                sqrt_valid;
-  wire        [16:0]  sqrt_data;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = sqrt_valid;
-  assign m_axis_tdata = {7'd0, sqrt_data};
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
 
+  // Stage iir
+  wire                iir_valid;
+  wire signed [21:0]  iir_data;
   leir_bandpass__iir iir (
     .clk(clk),
     .rst(rst),
@@ -52,6 +54,9 @@ module leir_bandpass (
     .out_data(iir_data)
   );
 
+  // Stage energy
+  wire                energy_valid;
+  wire        [36:0]  energy_data;
   leir_bandpass__energy energy (
     .clk(clk),
     .rst(rst),
@@ -61,6 +66,9 @@ module leir_bandpass (
     .out_data(energy_data)
   );
 
+  // Stage sqrt
+  wire                sqrt_valid;
+  wire        [16:0]  sqrt_data;
   leir_bandpass__sqrt sqrt (
     .clk(clk),
     .rst(rst),
@@ -70,22 +78,23 @@ module leir_bandpass (
     .out_data(sqrt_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = sqrt_valid;
+  assign m_axis_tdata = {7'd0, sqrt_data};
 endmodule
 
-// iir_section: y[n] = b0 x[n] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even at 30 fraction
+// Stage iir
+//   In: Q1.15 (16 bits)
+//   Out: Q2.20 (22 bits), 7 clocks later
+//
+// section: y[n] = b0 x[n] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even at 30 fraction
 //   bits; b = [259539, 0, -259539] * 2^-27, a = [-2107883975, 1069589199] * 2^-30
-// iir_output: y[n] = x[n], rounded to even at 20 fraction bits
+//   The result is in Q2.30 (32 bits).
+//   The sum is exact, and is rounded once. The loop takes 1 clock.
+//
+// output: y[n] = x[n], rounded to even at 20 fraction bits
+//   The result is in Q2.20 (22 bits).
 module leir_bandpass__iir (
   input  wire                clk,
   input  wire                rst,
@@ -94,6 +103,36 @@ module leir_bandpass__iir (
   output wire                out_valid,
   output wire signed [21:0]  out_data            // LSB = 2^-20
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; end
+
+  // section: the forward half, which is pipelined freely
   reg  signed [15:0]  section_x2;
   reg  signed [15:0]  section_x1;
   reg  signed [16:0]  section_forward_folded;
@@ -103,6 +142,38 @@ module leir_bandpass__iir (
   reg  signed [20:0]  section_forward_times_9;
   reg  signed [21:0]  section_forward_times_19;
   reg  signed [28:0]  section_forward_times_4055;
+  reg  signed [34:0]  section_forward_times_259539;
+  always @(posedge clk) begin
+    section_forward_folded <= {in_data[15], in_data} - {section_x2[15], section_x2};
+    section_forward_folded_d1 <= section_forward_folded;
+    section_forward_times_3 <= {section_forward_folded, 2'd0} -
+        {{2{section_forward_folded[16]}}, section_forward_folded};
+    section_forward_times_127 <= {section_forward_folded, 7'd0} -
+        {{7{section_forward_folded[16]}}, section_forward_folded};
+    section_forward_times_9 <= {{{4{section_forward_folded[16]}}, section_forward_folded[16:3]} +
+        {section_forward_folded[16], section_forward_folded}, section_forward_folded[2:0]};
+    section_forward_times_19 <= {{{3{section_forward_times_3[18]}}, section_forward_times_3[18:4]} +
+        {section_forward_folded_d1[16], section_forward_folded_d1}, section_forward_times_3[3:0]};
+    section_forward_times_4055 <= {section_forward_times_127, 5'd0} -
+        {{8{section_forward_times_9[20]}}, section_forward_times_9};
+    section_forward_times_259539 <=
+        {{{13{section_forward_times_19[21]}}, section_forward_times_19[21:6]} +
+        section_forward_times_4055, section_forward_times_19[5:0]};
+    if (in_valid) begin
+      section_x2 <= section_x1;
+      section_x1 <= in_data;
+    end
+    if (rst) begin
+      section_x2 <= 16'd0;
+      section_x1 <= 16'd0;
+    end
+  end
+  initial begin section_x2 = 0; section_x1 = 0; section_forward_folded = 0;
+      section_forward_folded_d1 = 0; section_forward_times_3 = 0; section_forward_times_127 = 0;
+      section_forward_times_9 = 0; section_forward_times_19 = 0; section_forward_times_4055 = 0;
+      section_forward_times_259539 = 0; end
+
+  // section: the feedback loop; yK is the result of K samples ago
   reg  signed [31:0]  section_y2;
   reg  signed [31:0]  section_y1;
   wire signed [34:0]  section_loop_times_7;
@@ -117,24 +188,13 @@ module leir_bandpass__iir (
   wire signed [39:0]  section_loop_times_305;
   wire signed [43:0]  section_loop_times_4055;
   wire signed [53:0]  section_loop_times_4152625;
-  reg  signed [34:0]  section_forward_times_259539;
   wire signed [61:0]  section_loop_times_2107883975;
   wire signed [61:0]  section_loop_part1;
   wire signed [61:0]  section_loop_times_1069589199;
   wire signed [61:0]  section_loop;
   wire                section_loop_round_up;
   wire signed [31:0]  section_loop_rounded;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
   reg  signed [31:0]  section_y1_d1;
-  reg                 output_y_round_up;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg  signed [21:0]  output_y_rounded;
-
   assign section_loop_times_7 = {section_y1, 3'd0} - {{3{section_y1[31]}}, section_y1};
   assign section_loop_times_455 = {{{6{section_loop_times_7[34]}}, section_loop_times_7[34:6]} +
       section_loop_times_7, section_loop_times_7[5:0]};
@@ -166,73 +226,46 @@ module leir_bandpass__iir (
   assign section_loop = section_loop_part1 - section_loop_times_1069589199;
   assign section_loop_round_up = section_loop[29] & (section_loop[30] | (|section_loop[28:0]));
   assign section_loop_rounded = section_loop[61:30] + {31'd0, section_loop_round_up};
-  assign out_valid = in_valid_d7;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
-    section_forward_folded <= {in_data[15], in_data} - {section_x2[15], section_x2};
-    section_forward_folded_d1 <= section_forward_folded;
-    section_forward_times_3 <= {section_forward_folded, 2'd0} -
-        {{2{section_forward_folded[16]}}, section_forward_folded};
-    section_forward_times_127 <= {section_forward_folded, 7'd0} -
-        {{7{section_forward_folded[16]}}, section_forward_folded};
-    section_forward_times_9 <= {{{4{section_forward_folded[16]}}, section_forward_folded[16:3]} +
-        {section_forward_folded[16], section_forward_folded}, section_forward_folded[2:0]};
-    section_forward_times_19 <= {{{3{section_forward_times_3[18]}}, section_forward_times_3[18:4]} +
-        {section_forward_folded_d1[16], section_forward_folded_d1}, section_forward_times_3[3:0]};
-    section_forward_times_4055 <= {section_forward_times_127, 5'd0} -
-        {{8{section_forward_times_9[20]}}, section_forward_times_9};
-    section_forward_times_259539 <=
-        {{{13{section_forward_times_19[21]}}, section_forward_times_19[21:6]} +
-        section_forward_times_4055, section_forward_times_19[5:0]};
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
     section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[9] & (section_y1[10] | (|section_y1[8:0]));
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    output_y_rounded <= +(*keep*) (section_y1_d1[31:10] + {21'd0, output_y_round_up});
-    if (in_valid) begin
-      section_x2 <= section_x1;
-      section_x1 <= in_data;
-    end
     if (in_valid_d4) begin
       section_y2 <= section_y1;
       section_y1 <= section_loop_rounded;
     end
     if (rst) begin
-      section_x2 <= 16'd0;
-      section_x1 <= 16'd0;
       section_y2 <= 32'd0;
       section_y1 <= 32'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
     end
   end
+  initial begin section_y2 = 0; section_y1 = 0; section_y1_d1 = 0; end
 
-  initial begin
-    section_x2 = 0; section_x1 = 0; section_forward_folded = 0; section_forward_folded_d1 = 0;
-        section_forward_times_3 = 0; section_forward_times_127 = 0; section_forward_times_9 = 0;
-        section_forward_times_19 = 0; section_forward_times_4055 = 0; section_y2 = 0;
-        section_y1 = 0; section_forward_times_259539 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; in_valid_d4 = 0; section_y1_d1 = 0; output_y_round_up = 0; in_valid_d5 = 0;
-        in_valid_d6 = 0; in_valid_d7 = 0; output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [21:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= section_y1[9] & (section_y1[10] | (|section_y1[8:0]));
+    output_y_rounded <= +(*keep*) (section_y1_d1[31:10] + {21'd0, output_y_round_up});
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d7;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, section_loop_times_8041[44], section_y1_d1[9:0]};
 endmodule
 
-// energy_sum: y[k] = the sum of x[n]^2 over 69 samples from sample 0 + floor(k * 69)
-// energy_output: y[n] = x[n], rounded to even at 30 fraction bits
+// Stage energy
+//   In: Q2.20 (22 bits)
+//   Out: UQ7.30 (37 bits), 6 clocks later
+//
+// sum: y[k] = the sum of x[n]^2 over 69 samples from sample 0 + floor(k * 69)
+//   The result is in UQ7.40 (47 bits).
+//   A counter says which lanes of a clock belong to a window, and when that ends.
+//
+// output: y[n] = x[n], rounded to even at 30 fraction bits
+//   The result is in UQ7.30 (37 bits).
 module leir_bandpass__energy (
   input  wire                clk,
   input  wire                rst,
@@ -241,33 +274,49 @@ module leir_bandpass__energy (
   output wire                out_valid,
   output wire        [36:0]  out_data            // LSB = 2^-30
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; end
+
+  // sum: left counts the samples from lane 0 to the end of the window
   reg         [6:0]   sum_left;
   wire                sum_last;
+  reg                 sum_ends;
+  reg                 sum_ends_d1;
+  reg                 sum_ends_d2;
+  assign sum_last = sum_left <= 7'd1;
+  always @(posedge clk) begin
+    sum_ends <= sum_left <= 7'd1;
+    sum_ends_d1 <= sum_ends;
+    sum_ends_d2 <= sum_ends_d1;
+    if (in_valid) begin
+      sum_left <= sum_last ? (sum_left + 7'd68) : (sum_left - 7'd1);
+    end
+    if (rst) begin
+      sum_left <= 7'd69;
+    end
+  end
+  initial begin sum_left = 7'd69; sum_ends = 0; sum_ends_d1 = 0; sum_ends_d2 = 0; end
+
+  // sum: the squares
   reg         [33:0]  sum_square_tile0_0;
   reg  signed [21:0]  sum_square_tile0_1;
   reg         [6:0]   sum_square_tile1_1;
   reg         [6:0]   sum_square_tile1_1_d1;
   reg  signed [39:0]  sum_square_part1;
-  reg         [46:0]  sum_total;
-  reg                 sum_fresh;
-  reg                 sum_done;
   reg         [40:0]  sum_square;
-  reg                 sum_ends;
-  reg                 sum_ends_d1;
-  reg                 sum_ends_d2;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg         [46:0]  sum_total_d1;
-  reg                 output_y_round_up;
-  reg                 sum_done_d1;
-  reg                 sum_done_d2;
-  reg         [36:0]  output_y_rounded;
-
-  assign sum_last = sum_left <= 7'd1;
-  assign out_valid = sum_done_d2;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     sum_square_tile0_0 <= in_data[16:0] * in_data[16:0];
     sum_square_tile0_1 <= $signed({1'b0, in_data[16:0]}) * $signed(in_data[21:17]);
@@ -277,53 +326,67 @@ module leir_bandpass__energy (
         sum_square_tile0_1), sum_square_tile0_0[17:0]};
     sum_square <= {{sum_square_part1[39], sum_square_part1[39:34]} +
         sum_square_tile1_1_d1, sum_square_part1[33:0]};
-    sum_ends <= sum_left <= 7'd1;
-    sum_ends_d1 <= sum_ends;
-    sum_ends_d2 <= sum_ends_d1;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
+  end
+  initial begin sum_square_tile0_0 = 0; sum_square_tile0_1 = 0; sum_square_tile1_1 = 0;
+      sum_square_tile1_1_d1 = 0; sum_square_part1 = 0; sum_square = 0; end
+
+  // sum: join the lanes of a clock, and accumulate over the window
+  reg         [46:0]  sum_total;
+  reg                 sum_fresh;
+  reg                 sum_done;
+  reg         [46:0]  sum_total_d1;
+  reg                 sum_done_d1;
+  reg                 sum_done_d2;
+  always @(posedge clk) begin
     sum_done <= in_valid_d3 & sum_ends_d2;
     sum_total_d1 <= sum_total;
-    output_y_round_up <= sum_total[9] & (sum_total[10] | (|sum_total[8:0]));
     sum_done_d1 <= sum_done;
     sum_done_d2 <= sum_done_d1;
-    output_y_rounded <= sum_total_d1[46:10] + {36'd0, output_y_round_up};
-    if (in_valid) begin
-      sum_left <= sum_last ? (sum_left + 7'd68) : (sum_left - 7'd1);
-    end
     if (in_valid_d3) begin
       sum_total <= sum_fresh ? {6'd0, sum_square} : (sum_total + {6'd0, sum_square});
       sum_fresh <= sum_ends_d2;
     end
     if (rst) begin
-      sum_left <= 7'd69;
       sum_total <= 47'd0;
       sum_fresh <= 1'b1;
       sum_done <= 1'b0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
       sum_done_d1 <= 1'b0;
       sum_done_d2 <= 1'b0;
     end
   end
+  initial begin sum_total = 0; sum_fresh = 1'b1; sum_done = 0; sum_total_d1 = 0; sum_done_d1 = 0;
+      sum_done_d2 = 0; end
 
-  initial begin
-    sum_left = 7'd69; sum_square_tile0_0 = 0; sum_square_tile0_1 = 0; sum_square_tile1_1 = 0;
-        sum_square_tile1_1_d1 = 0; sum_square_part1 = 0; sum_total = 0; sum_fresh = 1'b1;
-        sum_done = 0; sum_square = 0; sum_ends = 0; sum_ends_d1 = 0; sum_ends_d2 = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; sum_total_d1 = 0; output_y_round_up = 0;
-        sum_done_d1 = 0; sum_done_d2 = 0; output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg         [36:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= sum_total[9] & (sum_total[10] | (|sum_total[8:0]));
+    output_y_rounded <= sum_total_d1[46:10] + {36'd0, output_y_round_up};
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = sum_done_d2;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, sum_total_d1[9:0]};
 endmodule
 
-// sqrt_root: y[n] = sqrt(max(x[n], 0)), rounded to even at 17 fraction bits
-// sqrt_gain: y[n] = 357043 * 2^-21 * x[n]
-// sqrt_output: y[n] = x[n], rounded to even at 16 fraction bits
+// Stage sqrt
+//   In: UQ7.30 (37 bits)
+//   Out: UQ2.16 (18 bits), 54 clocks later
+//
+// root: y[n] = sqrt(max(x[n], 0)), rounded to even at 17 fraction bits
+//   The result is in UQ4.17 (21 bits).
+//   Digit by digit. Whether anything remains is a last bit, so the rounding is exact.
+//
+// gain: y[n] = 357043 * 2^-21 * x[n]
+//   The result is in UQ1.38 (39 bits).
+//
+// output: y[n] = x[n], rounded to even at 16 fraction bits
+//   The result is in UQ2.16 (18 bits).
 module leir_bandpass__sqrt (
   input  wire                clk,
   input  wire                rst,
@@ -332,169 +395,44 @@ module leir_bandpass__sqrt (
   output wire                out_valid,
   output wire        [16:0]  out_data            // LSB = 2^-16
 );
-  reg  signed [2:0]   root_trial21;
+  // Valid and the inputs, delayed for the steps that need them later
   reg         [36:0]  in_data_d1;
-  reg         [1:0]   root_rest21;
   reg         [36:0]  in_data_d2;
-  reg                 root_root21;
-  reg  signed [4:0]   root_trial20;
-  reg         [1:0]   root_rest21_d1;
   reg         [36:0]  in_data_d3;
-  reg                 root_root21_d1;
-  reg         [2:0]   root_rest20;
   reg         [36:0]  in_data_d4;
-  reg         [1:0]   root_root20;
-  reg  signed [5:0]   root_trial19;
-  reg         [2:0]   root_rest20_d1;
   reg         [36:0]  in_data_d5;
-  reg         [1:0]   root_root20_d1;
-  reg         [3:0]   root_rest19;
   reg         [36:0]  in_data_d6;
-  reg         [2:0]   root_root19;
-  reg  signed [6:0]   root_trial18;
-  reg         [3:0]   root_rest19_d1;
   reg         [36:0]  in_data_d7;
-  reg         [2:0]   root_root19_d1;
-  reg         [4:0]   root_rest18;
   reg         [36:0]  in_data_d8;
-  reg         [3:0]   root_root18;
-  reg  signed [7:0]   root_trial17;
-  reg         [4:0]   root_rest18_d1;
   reg         [36:0]  in_data_d9;
-  reg         [3:0]   root_root18_d1;
-  reg         [5:0]   root_rest17;
   reg         [36:0]  in_data_d10;
-  reg         [4:0]   root_root17;
-  reg  signed [8:0]   root_trial16;
-  reg         [5:0]   root_rest17_d1;
   reg         [36:0]  in_data_d11;
-  reg         [4:0]   root_root17_d1;
-  reg         [6:0]   root_rest16;
   reg         [36:0]  in_data_d12;
-  reg         [5:0]   root_root16;
-  reg  signed [9:0]   root_trial15;
-  reg         [6:0]   root_rest16_d1;
   reg         [36:0]  in_data_d13;
-  reg         [5:0]   root_root16_d1;
-  reg         [7:0]   root_rest15;
   reg         [36:0]  in_data_d14;
-  reg         [6:0]   root_root15;
-  reg  signed [10:0]  root_trial14;
-  reg         [7:0]   root_rest15_d1;
   reg         [36:0]  in_data_d15;
-  reg         [6:0]   root_root15_d1;
-  reg         [8:0]   root_rest14;
   reg         [36:0]  in_data_d16;
-  reg         [7:0]   root_root14;
-  reg  signed [11:0]  root_trial13;
-  reg         [8:0]   root_rest14_d1;
   reg         [36:0]  in_data_d17;
-  reg         [7:0]   root_root14_d1;
-  reg         [9:0]   root_rest13;
   reg         [36:0]  in_data_d18;
-  reg         [8:0]   root_root13;
-  reg  signed [12:0]  root_trial12;
-  reg         [9:0]   root_rest13_d1;
   reg         [36:0]  in_data_d19;
-  reg         [8:0]   root_root13_d1;
-  reg         [10:0]  root_rest12;
   reg         [36:0]  in_data_d20;
-  reg         [9:0]   root_root12;
-  reg  signed [13:0]  root_trial11;
-  reg         [10:0]  root_rest12_d1;
   reg         [36:0]  in_data_d21;
-  reg         [9:0]   root_root12_d1;
-  reg         [11:0]  root_rest11;
   reg         [36:0]  in_data_d22;
-  reg         [10:0]  root_root11;
-  reg  signed [14:0]  root_trial10;
-  reg         [11:0]  root_rest11_d1;
   reg         [36:0]  in_data_d23;
-  reg         [10:0]  root_root11_d1;
-  reg         [12:0]  root_rest10;
   reg         [36:0]  in_data_d24;
-  reg         [11:0]  root_root10;
-  reg  signed [15:0]  root_trial9;
-  reg         [12:0]  root_rest10_d1;
   reg         [36:0]  in_data_d25;
-  reg         [11:0]  root_root10_d1;
-  reg         [13:0]  root_rest9;
   reg         [36:0]  in_data_d26;
-  reg         [12:0]  root_root9;
-  reg  signed [16:0]  root_trial8;
-  reg         [13:0]  root_rest9_d1;
   reg         [36:0]  in_data_d27;
-  reg         [12:0]  root_root9_d1;
-  reg         [14:0]  root_rest8;
   reg         [36:0]  in_data_d28;
-  reg         [13:0]  root_root8;
-  reg  signed [17:0]  root_trial7;
-  reg         [14:0]  root_rest8_d1;
   reg         [36:0]  in_data_d29;
-  reg         [13:0]  root_root8_d1;
-  reg         [15:0]  root_rest7;
   reg         [36:0]  in_data_d30;
-  reg         [14:0]  root_root7;
-  reg  signed [18:0]  root_trial6;
-  reg         [15:0]  root_rest7_d1;
   reg         [36:0]  in_data_d31;
-  reg         [14:0]  root_root7_d1;
-  reg         [16:0]  root_rest6;
   reg         [36:0]  in_data_d32;
-  reg         [15:0]  root_root6;
-  reg  signed [19:0]  root_trial5;
-  reg         [16:0]  root_rest6_d1;
   reg         [36:0]  in_data_d33;
-  reg         [15:0]  root_root6_d1;
-  reg         [17:0]  root_rest5;
   reg         [36:0]  in_data_d34;
-  reg         [16:0]  root_root5;
-  reg  signed [20:0]  root_trial4;
-  reg         [17:0]  root_rest5_d1;
   reg         [36:0]  in_data_d35;
-  reg         [16:0]  root_root5_d1;
-  reg         [18:0]  root_rest4;
   reg         [36:0]  in_data_d36;
-  reg         [17:0]  root_root4;
-  reg  signed [21:0]  root_trial3;
-  reg         [18:0]  root_rest4_d1;
   reg         [36:0]  in_data_d37;
-  reg         [17:0]  root_root4_d1;
-  reg         [19:0]  root_rest3;
-  reg         [18:0]  root_root3;
-  reg  signed [22:0]  root_trial2;
-  reg         [19:0]  root_rest3_d1;
-  reg         [18:0]  root_root3_d1;
-  reg         [20:0]  root_rest2;
-  reg         [19:0]  root_root2;
-  reg  signed [23:0]  root_trial1;
-  reg         [20:0]  root_rest2_d1;
-  reg         [19:0]  root_root2_d1;
-  reg         [21:0]  root_rest1;
-  reg         [20:0]  root_root1;
-  reg  signed [24:0]  root_trial0;
-  reg         [21:0]  root_rest1_d1;
-  reg         [20:0]  root_root1_d1;
-  reg         [22:0]  root_rest0;
-  reg         [21:0]  root_root0;
-  reg         [21:0]  root_root0_d1;
-  reg                 root_inexact;
-  reg         [21:0]  root_root0_d2;
-  reg                 root_inexact_d1;
-  reg                 root_y_round_up;
-  reg         [20:0]  root_y_rounded;
-  reg         [22:0]  gain_x_times_5;
-  reg         [21:0]  gain_x_times_3;
-  reg         [20:0]  root_y_rounded_d1;
-  reg         [20:0]  root_y_rounded_d2;
-  reg         [26:0]  gain_x_times_77;
-  reg         [20:0]  root_y_rounded_d3;
-  reg         [28:0]  gain_x_times_333;
-  reg         [28:0]  gain_x_times_349;
-  reg         [28:0]  gain_x_times_333_d1;
-  reg         [38:0]  gain_x_times_357043;
-  reg         [38:0]  gain_x_times_357043_d1;
-  reg                 output_y_round_up;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -549,179 +487,44 @@ module leir_bandpass__sqrt (
   reg                 in_valid_d52;
   reg                 in_valid_d53;
   reg                 in_valid_d54;
-  reg         [16:0]  output_y_rounded;
-
-  assign out_valid = in_valid_d54;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
-    root_trial21 <= {2'd0, in_data[36]} - 3'd1;
     in_data_d1 <= in_data;
-    root_rest21 <= root_trial21[2] ? {1'b0, in_data_d1[36]} : root_trial21[1:0];
     in_data_d2 <= in_data_d1;
-    root_root21 <= {~root_trial21[2]};
-    root_trial20 <= {1'b0, root_rest21, in_data_d2[35:34]} - {2'd0, root_root21, 2'd1};
-    root_rest21_d1 <= root_rest21;
     in_data_d3 <= in_data_d2;
-    root_root21_d1 <= root_root21;
-    root_rest20 <= root_trial20[4] ? {root_rest21_d1[0], in_data_d3[35:34]} : root_trial20[2:0];
     in_data_d4 <= in_data_d3;
-    root_root20 <= {root_root21_d1, ~root_trial20[4]};
-    root_trial19 <= {1'b0, root_rest20, in_data_d4[33:32]} - {2'd0, root_root20, 2'd1};
-    root_rest20_d1 <= root_rest20;
     in_data_d5 <= in_data_d4;
-    root_root20_d1 <= root_root20;
-    root_rest19 <= root_trial19[5] ? {root_rest20_d1[1:0], in_data_d5[33:32]} : root_trial19[3:0];
     in_data_d6 <= in_data_d5;
-    root_root19 <= {root_root20_d1, ~root_trial19[5]};
-    root_trial18 <= {1'b0, root_rest19, in_data_d6[31:30]} - {2'd0, root_root19, 2'd1};
-    root_rest19_d1 <= root_rest19;
     in_data_d7 <= in_data_d6;
-    root_root19_d1 <= root_root19;
-    root_rest18 <= root_trial18[6] ? {root_rest19_d1[2:0], in_data_d7[31:30]} : root_trial18[4:0];
     in_data_d8 <= in_data_d7;
-    root_root18 <= {root_root19_d1, ~root_trial18[6]};
-    root_trial17 <= {1'b0, root_rest18, in_data_d8[29:28]} - {2'd0, root_root18, 2'd1};
-    root_rest18_d1 <= root_rest18;
     in_data_d9 <= in_data_d8;
-    root_root18_d1 <= root_root18;
-    root_rest17 <= root_trial17[7] ? {root_rest18_d1[3:0], in_data_d9[29:28]} : root_trial17[5:0];
     in_data_d10 <= in_data_d9;
-    root_root17 <= {root_root18_d1, ~root_trial17[7]};
-    root_trial16 <= {1'b0, root_rest17, in_data_d10[27:26]} - {2'd0, root_root17, 2'd1};
-    root_rest17_d1 <= root_rest17;
     in_data_d11 <= in_data_d10;
-    root_root17_d1 <= root_root17;
-    root_rest16 <= root_trial16[8] ? {root_rest17_d1[4:0], in_data_d11[27:26]} : root_trial16[6:0];
     in_data_d12 <= in_data_d11;
-    root_root16 <= {root_root17_d1, ~root_trial16[8]};
-    root_trial15 <= {1'b0, root_rest16, in_data_d12[25:24]} - {2'd0, root_root16, 2'd1};
-    root_rest16_d1 <= root_rest16;
     in_data_d13 <= in_data_d12;
-    root_root16_d1 <= root_root16;
-    root_rest15 <= root_trial15[9] ? {root_rest16_d1[5:0], in_data_d13[25:24]} : root_trial15[7:0];
     in_data_d14 <= in_data_d13;
-    root_root15 <= {root_root16_d1, ~root_trial15[9]};
-    root_trial14 <= {1'b0, root_rest15, in_data_d14[23:22]} - {2'd0, root_root15, 2'd1};
-    root_rest15_d1 <= root_rest15;
     in_data_d15 <= in_data_d14;
-    root_root15_d1 <= root_root15;
-    root_rest14 <= root_trial14[10] ? {root_rest15_d1[6:0], in_data_d15[23:22]} : root_trial14[8:0];
     in_data_d16 <= in_data_d15;
-    root_root14 <= {root_root15_d1, ~root_trial14[10]};
-    root_trial13 <= {1'b0, root_rest14, in_data_d16[21:20]} - {2'd0, root_root14, 2'd1};
-    root_rest14_d1 <= root_rest14;
     in_data_d17 <= in_data_d16;
-    root_root14_d1 <= root_root14;
-    root_rest13 <= root_trial13[11] ? {root_rest14_d1[7:0], in_data_d17[21:20]} : root_trial13[9:0];
     in_data_d18 <= in_data_d17;
-    root_root13 <= {root_root14_d1, ~root_trial13[11]};
-    root_trial12 <= {1'b0, root_rest13, in_data_d18[19:18]} - {2'd0, root_root13, 2'd1};
-    root_rest13_d1 <= root_rest13;
     in_data_d19 <= in_data_d18;
-    root_root13_d1 <= root_root13;
-    root_rest12 <= root_trial12[12] ? {root_rest13_d1[8:0], in_data_d19[19:18]} :
-        root_trial12[10:0];
     in_data_d20 <= in_data_d19;
-    root_root12 <= {root_root13_d1, ~root_trial12[12]};
-    root_trial11 <= {1'b0, root_rest12, in_data_d20[17:16]} - {2'd0, root_root12, 2'd1};
-    root_rest12_d1 <= root_rest12;
     in_data_d21 <= in_data_d20;
-    root_root12_d1 <= root_root12;
-    root_rest11 <= root_trial11[13] ? {root_rest12_d1[9:0], in_data_d21[17:16]} :
-        root_trial11[11:0];
     in_data_d22 <= in_data_d21;
-    root_root11 <= {root_root12_d1, ~root_trial11[13]};
-    root_trial10 <= {1'b0, root_rest11, in_data_d22[15:14]} - {2'd0, root_root11, 2'd1};
-    root_rest11_d1 <= root_rest11;
     in_data_d23 <= in_data_d22;
-    root_root11_d1 <= root_root11;
-    root_rest10 <= root_trial10[14] ? {root_rest11_d1[10:0], in_data_d23[15:14]} :
-        root_trial10[12:0];
     in_data_d24 <= in_data_d23;
-    root_root10 <= {root_root11_d1, ~root_trial10[14]};
-    root_trial9 <= {1'b0, root_rest10, in_data_d24[13:12]} - {2'd0, root_root10, 2'd1};
-    root_rest10_d1 <= root_rest10;
     in_data_d25 <= in_data_d24;
-    root_root10_d1 <= root_root10;
-    root_rest9 <= root_trial9[15] ? {root_rest10_d1[11:0], in_data_d25[13:12]} : root_trial9[13:0];
     in_data_d26 <= in_data_d25;
-    root_root9 <= {root_root10_d1, ~root_trial9[15]};
-    root_trial8 <= {1'b0, root_rest9, in_data_d26[11:10]} - {2'd0, root_root9, 2'd1};
-    root_rest9_d1 <= root_rest9;
     in_data_d27 <= in_data_d26;
-    root_root9_d1 <= root_root9;
-    root_rest8 <= root_trial8[16] ? {root_rest9_d1[12:0], in_data_d27[11:10]} : root_trial8[14:0];
     in_data_d28 <= in_data_d27;
-    root_root8 <= {root_root9_d1, ~root_trial8[16]};
-    root_trial7 <= {1'b0, root_rest8, in_data_d28[9:8]} - {2'd0, root_root8, 2'd1};
-    root_rest8_d1 <= root_rest8;
     in_data_d29 <= in_data_d28;
-    root_root8_d1 <= root_root8;
-    root_rest7 <= root_trial7[17] ? {root_rest8_d1[13:0], in_data_d29[9:8]} : root_trial7[15:0];
     in_data_d30 <= in_data_d29;
-    root_root7 <= {root_root8_d1, ~root_trial7[17]};
-    root_trial6 <= {1'b0, root_rest7, in_data_d30[7:6]} - {2'd0, root_root7, 2'd1};
-    root_rest7_d1 <= root_rest7;
     in_data_d31 <= in_data_d30;
-    root_root7_d1 <= root_root7;
-    root_rest6 <= root_trial6[18] ? {root_rest7_d1[14:0], in_data_d31[7:6]} : root_trial6[16:0];
     in_data_d32 <= in_data_d31;
-    root_root6 <= {root_root7_d1, ~root_trial6[18]};
-    root_trial5 <= {1'b0, root_rest6, in_data_d32[5:4]} - {2'd0, root_root6, 2'd1};
-    root_rest6_d1 <= root_rest6;
     in_data_d33 <= in_data_d32;
-    root_root6_d1 <= root_root6;
-    root_rest5 <= root_trial5[19] ? {root_rest6_d1[15:0], in_data_d33[5:4]} : root_trial5[17:0];
     in_data_d34 <= in_data_d33;
-    root_root5 <= {root_root6_d1, ~root_trial5[19]};
-    root_trial4 <= {1'b0, root_rest5, in_data_d34[3:2]} - {2'd0, root_root5, 2'd1};
-    root_rest5_d1 <= root_rest5;
     in_data_d35 <= in_data_d34;
-    root_root5_d1 <= root_root5;
-    root_rest4 <= root_trial4[20] ? {root_rest5_d1[16:0], in_data_d35[3:2]} : root_trial4[18:0];
     in_data_d36 <= in_data_d35;
-    root_root4 <= {root_root5_d1, ~root_trial4[20]};
-    root_trial3 <= {1'b0, root_rest4, in_data_d36[1:0]} - {2'd0, root_root4, 2'd1};
-    root_rest4_d1 <= root_rest4;
     in_data_d37 <= in_data_d36;
-    root_root4_d1 <= root_root4;
-    root_rest3 <= root_trial3[21] ? {root_rest4_d1[17:0], in_data_d37[1:0]} : root_trial3[19:0];
-    root_root3 <= {root_root4_d1, ~root_trial3[21]};
-    root_trial2 <= {1'b0, root_rest3, 2'd0} - {2'd0, root_root3, 2'd1};
-    root_rest3_d1 <= root_rest3;
-    root_root3_d1 <= root_root3;
-    root_rest2 <= root_trial2[22] ? {root_rest3_d1[18:0], 2'd0} : root_trial2[20:0];
-    root_root2 <= {root_root3_d1, ~root_trial2[22]};
-    root_trial1 <= {1'b0, root_rest2, 2'd0} - {2'd0, root_root2, 2'd1};
-    root_rest2_d1 <= root_rest2;
-    root_root2_d1 <= root_root2;
-    root_rest1 <= root_trial1[23] ? {root_rest2_d1[19:0], 2'd0} : root_trial1[21:0];
-    root_root1 <= {root_root2_d1, ~root_trial1[23]};
-    root_trial0 <= {1'b0, root_rest1, 2'd0} - {2'd0, root_root1, 2'd1};
-    root_rest1_d1 <= root_rest1;
-    root_root1_d1 <= root_root1;
-    root_rest0 <= root_trial0[24] ? {root_rest1_d1[20:0], 2'd0} : root_trial0[22:0];
-    root_root0 <= {root_root1_d1, ~root_trial0[24]};
-    root_root0_d1 <= root_root0;
-    root_inexact <= |root_rest0;
-    root_root0_d2 <= root_root0_d1;
-    root_inexact_d1 <= root_inexact;
-    root_y_round_up <= root_root0_d1[0] & (root_root0_d1[1] | root_inexact);
-    root_y_rounded <= root_root0_d2[21:1] + {20'd0, root_y_round_up};
-    gain_x_times_5 <= {{2'd0, root_y_rounded[20:2]} + root_y_rounded, root_y_rounded[1:0]};
-    gain_x_times_3 <= {root_y_rounded[19:0], 2'd0} - {1'b0, root_y_rounded};
-    root_y_rounded_d1 <= root_y_rounded;
-    root_y_rounded_d2 <= root_y_rounded_d1;
-    gain_x_times_77 <= {gain_x_times_5, 4'd0} - {5'd0, gain_x_times_3};
-    root_y_rounded_d3 <= root_y_rounded_d2;
-    gain_x_times_333 <= {{2'd0, gain_x_times_77[26:8]} + root_y_rounded_d2, gain_x_times_77[7:0]};
-    gain_x_times_349 <= {gain_x_times_333[28:4] + {4'd0, root_y_rounded_d3}, gain_x_times_333[3:0]};
-    gain_x_times_333_d1 <= gain_x_times_333;
-    gain_x_times_357043 <= {gain_x_times_349, 10'd0} - {10'd0, gain_x_times_333_d1};
-    gain_x_times_357043_d1 <= gain_x_times_357043;
-    output_y_round_up <= gain_x_times_357043[21] & (gain_x_times_357043[22] |
-        (|gain_x_times_357043[20:0]));
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -776,7 +579,6 @@ module leir_bandpass__sqrt (
     in_valid_d52 <= in_valid_d51;
     in_valid_d53 <= in_valid_d52;
     in_valid_d54 <= in_valid_d53;
-    output_y_rounded <= gain_x_times_357043_d1[38:22] + {16'd0, output_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -834,66 +636,449 @@ module leir_bandpass__sqrt (
       in_valid_d54 <= 1'b0;
     end
   end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_data_d5 = 0;
+      in_data_d6 = 0; in_data_d7 = 0; in_data_d8 = 0; in_data_d9 = 0; in_data_d10 = 0;
+      in_data_d11 = 0; in_data_d12 = 0; in_data_d13 = 0; in_data_d14 = 0; in_data_d15 = 0;
+      in_data_d16 = 0; in_data_d17 = 0; in_data_d18 = 0; in_data_d19 = 0; in_data_d20 = 0;
+      in_data_d21 = 0; in_data_d22 = 0; in_data_d23 = 0; in_data_d24 = 0; in_data_d25 = 0;
+      in_data_d26 = 0; in_data_d27 = 0; in_data_d28 = 0; in_data_d29 = 0; in_data_d30 = 0;
+      in_data_d31 = 0; in_data_d32 = 0; in_data_d33 = 0; in_data_d34 = 0; in_data_d35 = 0;
+      in_data_d36 = 0; in_data_d37 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
+      in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0;
+      in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0;
+      in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0;
+      in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0;
+      in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0;
+      in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0;
+      in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0;
+      in_valid_d39 = 0; in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0;
+      in_valid_d44 = 0; in_valid_d45 = 0; in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0;
+      in_valid_d49 = 0; in_valid_d50 = 0; in_valid_d51 = 0; in_valid_d52 = 0; in_valid_d53 = 0;
+      in_valid_d54 = 0; end
 
-  initial begin
-    root_trial21 = 0; in_data_d1 = 0; root_rest21 = 0; in_data_d2 = 0; root_root21 = 0;
-        root_trial20 = 0; root_rest21_d1 = 0; in_data_d3 = 0; root_root21_d1 = 0; root_rest20 = 0;
-        in_data_d4 = 0; root_root20 = 0; root_trial19 = 0; root_rest20_d1 = 0; in_data_d5 = 0;
-        root_root20_d1 = 0; root_rest19 = 0; in_data_d6 = 0; root_root19 = 0; root_trial18 = 0;
-        root_rest19_d1 = 0; in_data_d7 = 0; root_root19_d1 = 0; root_rest18 = 0; in_data_d8 = 0;
-        root_root18 = 0; root_trial17 = 0; root_rest18_d1 = 0; in_data_d9 = 0; root_root18_d1 = 0;
-        root_rest17 = 0; in_data_d10 = 0; root_root17 = 0; root_trial16 = 0; root_rest17_d1 = 0;
-        in_data_d11 = 0; root_root17_d1 = 0; root_rest16 = 0; in_data_d12 = 0; root_root16 = 0;
-        root_trial15 = 0; root_rest16_d1 = 0; in_data_d13 = 0; root_root16_d1 = 0; root_rest15 = 0;
-        in_data_d14 = 0; root_root15 = 0; root_trial14 = 0; root_rest15_d1 = 0; in_data_d15 = 0;
-        root_root15_d1 = 0; root_rest14 = 0; in_data_d16 = 0; root_root14 = 0; root_trial13 = 0;
-        root_rest14_d1 = 0; in_data_d17 = 0; root_root14_d1 = 0; root_rest13 = 0; in_data_d18 = 0;
-        root_root13 = 0; root_trial12 = 0; root_rest13_d1 = 0; in_data_d19 = 0; root_root13_d1 = 0;
-        root_rest12 = 0; in_data_d20 = 0; root_root12 = 0; root_trial11 = 0; root_rest12_d1 = 0;
-        in_data_d21 = 0; root_root12_d1 = 0; root_rest11 = 0; in_data_d22 = 0; root_root11 = 0;
-        root_trial10 = 0; root_rest11_d1 = 0; in_data_d23 = 0; root_root11_d1 = 0; root_rest10 = 0;
-        in_data_d24 = 0; root_root10 = 0; root_trial9 = 0; root_rest10_d1 = 0; in_data_d25 = 0;
-        root_root10_d1 = 0; root_rest9 = 0; in_data_d26 = 0; root_root9 = 0; root_trial8 = 0;
-        root_rest9_d1 = 0; in_data_d27 = 0; root_root9_d1 = 0; root_rest8 = 0; in_data_d28 = 0;
-        root_root8 = 0; root_trial7 = 0; root_rest8_d1 = 0; in_data_d29 = 0; root_root8_d1 = 0;
-        root_rest7 = 0; in_data_d30 = 0; root_root7 = 0; root_trial6 = 0; root_rest7_d1 = 0;
-        in_data_d31 = 0; root_root7_d1 = 0; root_rest6 = 0; in_data_d32 = 0; root_root6 = 0;
-        root_trial5 = 0; root_rest6_d1 = 0; in_data_d33 = 0; root_root6_d1 = 0; root_rest5 = 0;
-        in_data_d34 = 0; root_root5 = 0; root_trial4 = 0; root_rest5_d1 = 0; in_data_d35 = 0;
-        root_root5_d1 = 0; root_rest4 = 0; in_data_d36 = 0; root_root4 = 0; root_trial3 = 0;
-        root_rest4_d1 = 0; in_data_d37 = 0; root_root4_d1 = 0; root_rest3 = 0; root_root3 = 0;
-        root_trial2 = 0; root_rest3_d1 = 0; root_root3_d1 = 0; root_rest2 = 0; root_root2 = 0;
-        root_trial1 = 0; root_rest2_d1 = 0; root_root2_d1 = 0; root_rest1 = 0; root_root1 = 0;
-        root_trial0 = 0; root_rest1_d1 = 0; root_root1_d1 = 0; root_rest0 = 0; root_root0 = 0;
-        root_root0_d1 = 0; root_inexact = 0; root_root0_d2 = 0; root_inexact_d1 = 0;
-        root_y_round_up = 0; root_y_rounded = 0; gain_x_times_5 = 0; gain_x_times_3 = 0;
-        root_y_rounded_d1 = 0; root_y_rounded_d2 = 0; gain_x_times_77 = 0; root_y_rounded_d3 = 0;
-        gain_x_times_333 = 0; gain_x_times_349 = 0; gain_x_times_333_d1 = 0;
-        gain_x_times_357043 = 0; gain_x_times_357043_d1 = 0; output_y_round_up = 0; in_valid_d1 = 0;
-        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0;
-        in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0;
-        in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0;
-        in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0;
-        in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0;
-        in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0;
-        in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0; in_valid_d41 = 0;
-        in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0; in_valid_d46 = 0;
-        in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0; in_valid_d51 = 0;
-        in_valid_d52 = 0; in_valid_d53 = 0; in_valid_d54 = 0; output_y_rounded = 0;
+  // root: bit 21 of the root
+  reg  signed [2:0]   root_trial21;
+  reg         [1:0]   root_rest21;
+  reg                 root_root21;
+  reg         [1:0]   root_rest21_d1;
+  reg                 root_root21_d1;
+  always @(posedge clk) begin
+    root_trial21 <= {2'd0, in_data[36]} - 3'd1;
+    root_rest21 <= root_trial21[2] ? {1'b0, in_data_d1[36]} : root_trial21[1:0];
+    root_root21 <= {~root_trial21[2]};
+    root_rest21_d1 <= root_rest21;
+    root_root21_d1 <= root_root21;
   end
+  initial begin root_trial21 = 0; root_rest21 = 0; root_root21 = 0; root_rest21_d1 = 0;
+      root_root21_d1 = 0; end
+
+  // root: bit 20 of the root
+  reg  signed [4:0]   root_trial20;
+  reg         [2:0]   root_rest20;
+  reg         [1:0]   root_root20;
+  reg         [2:0]   root_rest20_d1;
+  reg         [1:0]   root_root20_d1;
+  always @(posedge clk) begin
+    root_trial20 <= {1'b0, root_rest21, in_data_d2[35:34]} - {2'd0, root_root21, 2'd1};
+    root_rest20 <= root_trial20[4] ? {root_rest21_d1[0], in_data_d3[35:34]} : root_trial20[2:0];
+    root_root20 <= {root_root21_d1, ~root_trial20[4]};
+    root_rest20_d1 <= root_rest20;
+    root_root20_d1 <= root_root20;
+  end
+  initial begin root_trial20 = 0; root_rest20 = 0; root_root20 = 0; root_rest20_d1 = 0;
+      root_root20_d1 = 0; end
+
+  // root: bit 19 of the root
+  reg  signed [5:0]   root_trial19;
+  reg         [3:0]   root_rest19;
+  reg         [2:0]   root_root19;
+  reg         [3:0]   root_rest19_d1;
+  reg         [2:0]   root_root19_d1;
+  always @(posedge clk) begin
+    root_trial19 <= {1'b0, root_rest20, in_data_d4[33:32]} - {2'd0, root_root20, 2'd1};
+    root_rest19 <= root_trial19[5] ? {root_rest20_d1[1:0], in_data_d5[33:32]} : root_trial19[3:0];
+    root_root19 <= {root_root20_d1, ~root_trial19[5]};
+    root_rest19_d1 <= root_rest19;
+    root_root19_d1 <= root_root19;
+  end
+  initial begin root_trial19 = 0; root_rest19 = 0; root_root19 = 0; root_rest19_d1 = 0;
+      root_root19_d1 = 0; end
+
+  // root: bit 18 of the root
+  reg  signed [6:0]   root_trial18;
+  reg         [4:0]   root_rest18;
+  reg         [3:0]   root_root18;
+  reg         [4:0]   root_rest18_d1;
+  reg         [3:0]   root_root18_d1;
+  always @(posedge clk) begin
+    root_trial18 <= {1'b0, root_rest19, in_data_d6[31:30]} - {2'd0, root_root19, 2'd1};
+    root_rest18 <= root_trial18[6] ? {root_rest19_d1[2:0], in_data_d7[31:30]} : root_trial18[4:0];
+    root_root18 <= {root_root19_d1, ~root_trial18[6]};
+    root_rest18_d1 <= root_rest18;
+    root_root18_d1 <= root_root18;
+  end
+  initial begin root_trial18 = 0; root_rest18 = 0; root_root18 = 0; root_rest18_d1 = 0;
+      root_root18_d1 = 0; end
+
+  // root: bit 17 of the root
+  reg  signed [7:0]   root_trial17;
+  reg         [5:0]   root_rest17;
+  reg         [4:0]   root_root17;
+  reg         [5:0]   root_rest17_d1;
+  reg         [4:0]   root_root17_d1;
+  always @(posedge clk) begin
+    root_trial17 <= {1'b0, root_rest18, in_data_d8[29:28]} - {2'd0, root_root18, 2'd1};
+    root_rest17 <= root_trial17[7] ? {root_rest18_d1[3:0], in_data_d9[29:28]} : root_trial17[5:0];
+    root_root17 <= {root_root18_d1, ~root_trial17[7]};
+    root_rest17_d1 <= root_rest17;
+    root_root17_d1 <= root_root17;
+  end
+  initial begin root_trial17 = 0; root_rest17 = 0; root_root17 = 0; root_rest17_d1 = 0;
+      root_root17_d1 = 0; end
+
+  // root: bit 16 of the root
+  reg  signed [8:0]   root_trial16;
+  reg         [6:0]   root_rest16;
+  reg         [5:0]   root_root16;
+  reg         [6:0]   root_rest16_d1;
+  reg         [5:0]   root_root16_d1;
+  always @(posedge clk) begin
+    root_trial16 <= {1'b0, root_rest17, in_data_d10[27:26]} - {2'd0, root_root17, 2'd1};
+    root_rest16 <= root_trial16[8] ? {root_rest17_d1[4:0], in_data_d11[27:26]} : root_trial16[6:0];
+    root_root16 <= {root_root17_d1, ~root_trial16[8]};
+    root_rest16_d1 <= root_rest16;
+    root_root16_d1 <= root_root16;
+  end
+  initial begin root_trial16 = 0; root_rest16 = 0; root_root16 = 0; root_rest16_d1 = 0;
+      root_root16_d1 = 0; end
+
+  // root: bit 15 of the root
+  reg  signed [9:0]   root_trial15;
+  reg         [7:0]   root_rest15;
+  reg         [6:0]   root_root15;
+  reg         [7:0]   root_rest15_d1;
+  reg         [6:0]   root_root15_d1;
+  always @(posedge clk) begin
+    root_trial15 <= {1'b0, root_rest16, in_data_d12[25:24]} - {2'd0, root_root16, 2'd1};
+    root_rest15 <= root_trial15[9] ? {root_rest16_d1[5:0], in_data_d13[25:24]} : root_trial15[7:0];
+    root_root15 <= {root_root16_d1, ~root_trial15[9]};
+    root_rest15_d1 <= root_rest15;
+    root_root15_d1 <= root_root15;
+  end
+  initial begin root_trial15 = 0; root_rest15 = 0; root_root15 = 0; root_rest15_d1 = 0;
+      root_root15_d1 = 0; end
+
+  // root: bit 14 of the root
+  reg  signed [10:0]  root_trial14;
+  reg         [8:0]   root_rest14;
+  reg         [7:0]   root_root14;
+  reg         [8:0]   root_rest14_d1;
+  reg         [7:0]   root_root14_d1;
+  always @(posedge clk) begin
+    root_trial14 <= {1'b0, root_rest15, in_data_d14[23:22]} - {2'd0, root_root15, 2'd1};
+    root_rest14 <= root_trial14[10] ? {root_rest15_d1[6:0], in_data_d15[23:22]} : root_trial14[8:0];
+    root_root14 <= {root_root15_d1, ~root_trial14[10]};
+    root_rest14_d1 <= root_rest14;
+    root_root14_d1 <= root_root14;
+  end
+  initial begin root_trial14 = 0; root_rest14 = 0; root_root14 = 0; root_rest14_d1 = 0;
+      root_root14_d1 = 0; end
+
+  // root: bit 13 of the root
+  reg  signed [11:0]  root_trial13;
+  reg         [9:0]   root_rest13;
+  reg         [8:0]   root_root13;
+  reg         [9:0]   root_rest13_d1;
+  reg         [8:0]   root_root13_d1;
+  always @(posedge clk) begin
+    root_trial13 <= {1'b0, root_rest14, in_data_d16[21:20]} - {2'd0, root_root14, 2'd1};
+    root_rest13 <= root_trial13[11] ? {root_rest14_d1[7:0], in_data_d17[21:20]} : root_trial13[9:0];
+    root_root13 <= {root_root14_d1, ~root_trial13[11]};
+    root_rest13_d1 <= root_rest13;
+    root_root13_d1 <= root_root13;
+  end
+  initial begin root_trial13 = 0; root_rest13 = 0; root_root13 = 0; root_rest13_d1 = 0;
+      root_root13_d1 = 0; end
+
+  // root: bit 12 of the root
+  reg  signed [12:0]  root_trial12;
+  reg         [10:0]  root_rest12;
+  reg         [9:0]   root_root12;
+  reg         [10:0]  root_rest12_d1;
+  reg         [9:0]   root_root12_d1;
+  always @(posedge clk) begin
+    root_trial12 <= {1'b0, root_rest13, in_data_d18[19:18]} - {2'd0, root_root13, 2'd1};
+    root_rest12 <= root_trial12[12] ? {root_rest13_d1[8:0], in_data_d19[19:18]} :
+        root_trial12[10:0];
+    root_root12 <= {root_root13_d1, ~root_trial12[12]};
+    root_rest12_d1 <= root_rest12;
+    root_root12_d1 <= root_root12;
+  end
+  initial begin root_trial12 = 0; root_rest12 = 0; root_root12 = 0; root_rest12_d1 = 0;
+      root_root12_d1 = 0; end
+
+  // root: bit 11 of the root
+  reg  signed [13:0]  root_trial11;
+  reg         [11:0]  root_rest11;
+  reg         [10:0]  root_root11;
+  reg         [11:0]  root_rest11_d1;
+  reg         [10:0]  root_root11_d1;
+  always @(posedge clk) begin
+    root_trial11 <= {1'b0, root_rest12, in_data_d20[17:16]} - {2'd0, root_root12, 2'd1};
+    root_rest11 <= root_trial11[13] ? {root_rest12_d1[9:0], in_data_d21[17:16]} :
+        root_trial11[11:0];
+    root_root11 <= {root_root12_d1, ~root_trial11[13]};
+    root_rest11_d1 <= root_rest11;
+    root_root11_d1 <= root_root11;
+  end
+  initial begin root_trial11 = 0; root_rest11 = 0; root_root11 = 0; root_rest11_d1 = 0;
+      root_root11_d1 = 0; end
+
+  // root: bit 10 of the root
+  reg  signed [14:0]  root_trial10;
+  reg         [12:0]  root_rest10;
+  reg         [11:0]  root_root10;
+  reg         [12:0]  root_rest10_d1;
+  reg         [11:0]  root_root10_d1;
+  always @(posedge clk) begin
+    root_trial10 <= {1'b0, root_rest11, in_data_d22[15:14]} - {2'd0, root_root11, 2'd1};
+    root_rest10 <= root_trial10[14] ? {root_rest11_d1[10:0], in_data_d23[15:14]} :
+        root_trial10[12:0];
+    root_root10 <= {root_root11_d1, ~root_trial10[14]};
+    root_rest10_d1 <= root_rest10;
+    root_root10_d1 <= root_root10;
+  end
+  initial begin root_trial10 = 0; root_rest10 = 0; root_root10 = 0; root_rest10_d1 = 0;
+      root_root10_d1 = 0; end
+
+  // root: bit 9 of the root
+  reg  signed [15:0]  root_trial9;
+  reg         [13:0]  root_rest9;
+  reg         [12:0]  root_root9;
+  reg         [13:0]  root_rest9_d1;
+  reg         [12:0]  root_root9_d1;
+  always @(posedge clk) begin
+    root_trial9 <= {1'b0, root_rest10, in_data_d24[13:12]} - {2'd0, root_root10, 2'd1};
+    root_rest9 <= root_trial9[15] ? {root_rest10_d1[11:0], in_data_d25[13:12]} : root_trial9[13:0];
+    root_root9 <= {root_root10_d1, ~root_trial9[15]};
+    root_rest9_d1 <= root_rest9;
+    root_root9_d1 <= root_root9;
+  end
+  initial begin root_trial9 = 0; root_rest9 = 0; root_root9 = 0; root_rest9_d1 = 0;
+      root_root9_d1 = 0; end
+
+  // root: bit 8 of the root
+  reg  signed [16:0]  root_trial8;
+  reg         [14:0]  root_rest8;
+  reg         [13:0]  root_root8;
+  reg         [14:0]  root_rest8_d1;
+  reg         [13:0]  root_root8_d1;
+  always @(posedge clk) begin
+    root_trial8 <= {1'b0, root_rest9, in_data_d26[11:10]} - {2'd0, root_root9, 2'd1};
+    root_rest8 <= root_trial8[16] ? {root_rest9_d1[12:0], in_data_d27[11:10]} : root_trial8[14:0];
+    root_root8 <= {root_root9_d1, ~root_trial8[16]};
+    root_rest8_d1 <= root_rest8;
+    root_root8_d1 <= root_root8;
+  end
+  initial begin root_trial8 = 0; root_rest8 = 0; root_root8 = 0; root_rest8_d1 = 0;
+      root_root8_d1 = 0; end
+
+  // root: bit 7 of the root
+  reg  signed [17:0]  root_trial7;
+  reg         [15:0]  root_rest7;
+  reg         [14:0]  root_root7;
+  reg         [15:0]  root_rest7_d1;
+  reg         [14:0]  root_root7_d1;
+  always @(posedge clk) begin
+    root_trial7 <= {1'b0, root_rest8, in_data_d28[9:8]} - {2'd0, root_root8, 2'd1};
+    root_rest7 <= root_trial7[17] ? {root_rest8_d1[13:0], in_data_d29[9:8]} : root_trial7[15:0];
+    root_root7 <= {root_root8_d1, ~root_trial7[17]};
+    root_rest7_d1 <= root_rest7;
+    root_root7_d1 <= root_root7;
+  end
+  initial begin root_trial7 = 0; root_rest7 = 0; root_root7 = 0; root_rest7_d1 = 0;
+      root_root7_d1 = 0; end
+
+  // root: bit 6 of the root
+  reg  signed [18:0]  root_trial6;
+  reg         [16:0]  root_rest6;
+  reg         [15:0]  root_root6;
+  reg         [16:0]  root_rest6_d1;
+  reg         [15:0]  root_root6_d1;
+  always @(posedge clk) begin
+    root_trial6 <= {1'b0, root_rest7, in_data_d30[7:6]} - {2'd0, root_root7, 2'd1};
+    root_rest6 <= root_trial6[18] ? {root_rest7_d1[14:0], in_data_d31[7:6]} : root_trial6[16:0];
+    root_root6 <= {root_root7_d1, ~root_trial6[18]};
+    root_rest6_d1 <= root_rest6;
+    root_root6_d1 <= root_root6;
+  end
+  initial begin root_trial6 = 0; root_rest6 = 0; root_root6 = 0; root_rest6_d1 = 0;
+      root_root6_d1 = 0; end
+
+  // root: bit 5 of the root
+  reg  signed [19:0]  root_trial5;
+  reg         [17:0]  root_rest5;
+  reg         [16:0]  root_root5;
+  reg         [17:0]  root_rest5_d1;
+  reg         [16:0]  root_root5_d1;
+  always @(posedge clk) begin
+    root_trial5 <= {1'b0, root_rest6, in_data_d32[5:4]} - {2'd0, root_root6, 2'd1};
+    root_rest5 <= root_trial5[19] ? {root_rest6_d1[15:0], in_data_d33[5:4]} : root_trial5[17:0];
+    root_root5 <= {root_root6_d1, ~root_trial5[19]};
+    root_rest5_d1 <= root_rest5;
+    root_root5_d1 <= root_root5;
+  end
+  initial begin root_trial5 = 0; root_rest5 = 0; root_root5 = 0; root_rest5_d1 = 0;
+      root_root5_d1 = 0; end
+
+  // root: bit 4 of the root
+  reg  signed [20:0]  root_trial4;
+  reg         [18:0]  root_rest4;
+  reg         [17:0]  root_root4;
+  reg         [18:0]  root_rest4_d1;
+  reg         [17:0]  root_root4_d1;
+  always @(posedge clk) begin
+    root_trial4 <= {1'b0, root_rest5, in_data_d34[3:2]} - {2'd0, root_root5, 2'd1};
+    root_rest4 <= root_trial4[20] ? {root_rest5_d1[16:0], in_data_d35[3:2]} : root_trial4[18:0];
+    root_root4 <= {root_root5_d1, ~root_trial4[20]};
+    root_rest4_d1 <= root_rest4;
+    root_root4_d1 <= root_root4;
+  end
+  initial begin root_trial4 = 0; root_rest4 = 0; root_root4 = 0; root_rest4_d1 = 0;
+      root_root4_d1 = 0; end
+
+  // root: bit 3 of the root
+  reg  signed [21:0]  root_trial3;
+  reg         [19:0]  root_rest3;
+  reg         [18:0]  root_root3;
+  reg         [19:0]  root_rest3_d1;
+  reg         [18:0]  root_root3_d1;
+  always @(posedge clk) begin
+    root_trial3 <= {1'b0, root_rest4, in_data_d36[1:0]} - {2'd0, root_root4, 2'd1};
+    root_rest3 <= root_trial3[21] ? {root_rest4_d1[17:0], in_data_d37[1:0]} : root_trial3[19:0];
+    root_root3 <= {root_root4_d1, ~root_trial3[21]};
+    root_rest3_d1 <= root_rest3;
+    root_root3_d1 <= root_root3;
+  end
+  initial begin root_trial3 = 0; root_rest3 = 0; root_root3 = 0; root_rest3_d1 = 0;
+      root_root3_d1 = 0; end
+
+  // root: bit 2 of the root
+  reg  signed [22:0]  root_trial2;
+  reg         [20:0]  root_rest2;
+  reg         [19:0]  root_root2;
+  reg         [20:0]  root_rest2_d1;
+  reg         [19:0]  root_root2_d1;
+  always @(posedge clk) begin
+    root_trial2 <= {1'b0, root_rest3, 2'd0} - {2'd0, root_root3, 2'd1};
+    root_rest2 <= root_trial2[22] ? {root_rest3_d1[18:0], 2'd0} : root_trial2[20:0];
+    root_root2 <= {root_root3_d1, ~root_trial2[22]};
+    root_rest2_d1 <= root_rest2;
+    root_root2_d1 <= root_root2;
+  end
+  initial begin root_trial2 = 0; root_rest2 = 0; root_root2 = 0; root_rest2_d1 = 0;
+      root_root2_d1 = 0; end
+
+  // root: bit 1 of the root
+  reg  signed [23:0]  root_trial1;
+  reg         [21:0]  root_rest1;
+  reg         [20:0]  root_root1;
+  reg         [21:0]  root_rest1_d1;
+  reg         [20:0]  root_root1_d1;
+  always @(posedge clk) begin
+    root_trial1 <= {1'b0, root_rest2, 2'd0} - {2'd0, root_root2, 2'd1};
+    root_rest1 <= root_trial1[23] ? {root_rest2_d1[19:0], 2'd0} : root_trial1[21:0];
+    root_root1 <= {root_root2_d1, ~root_trial1[23]};
+    root_rest1_d1 <= root_rest1;
+    root_root1_d1 <= root_root1;
+  end
+  initial begin root_trial1 = 0; root_rest1 = 0; root_root1 = 0; root_rest1_d1 = 0;
+      root_root1_d1 = 0; end
+
+  // root: bit 0 of the root
+  reg  signed [24:0]  root_trial0;
+  reg         [22:0]  root_rest0;
+  reg         [21:0]  root_root0;
+  reg         [21:0]  root_root0_d1;
+  reg         [21:0]  root_root0_d2;
+  always @(posedge clk) begin
+    root_trial0 <= {1'b0, root_rest1, 2'd0} - {2'd0, root_root1, 2'd1};
+    root_rest0 <= root_trial0[24] ? {root_rest1_d1[20:0], 2'd0} : root_trial0[22:0];
+    root_root0 <= {root_root1_d1, ~root_trial0[24]};
+    root_root0_d1 <= root_root0;
+    root_root0_d2 <= root_root0_d1;
+  end
+  initial begin root_trial0 = 0; root_rest0 = 0; root_root0 = 0; root_root0_d1 = 0;
+      root_root0_d2 = 0; end
+
+  // root: the rounding
+  reg                 root_inexact;
+  reg                 root_inexact_d1;
+  reg                 root_y_round_up;
+  reg         [20:0]  root_y_rounded;
+  reg         [20:0]  root_y_rounded_d1;
+  reg         [20:0]  root_y_rounded_d2;
+  reg         [20:0]  root_y_rounded_d3;
+  always @(posedge clk) begin
+    root_inexact <= |root_rest0;
+    root_inexact_d1 <= root_inexact;
+    root_y_round_up <= root_root0_d1[0] & (root_root0_d1[1] | root_inexact);
+    root_y_rounded <= root_root0_d2[21:1] + {20'd0, root_y_round_up};
+    root_y_rounded_d1 <= root_y_rounded;
+    root_y_rounded_d2 <= root_y_rounded_d1;
+    root_y_rounded_d3 <= root_y_rounded_d2;
+  end
+  initial begin root_inexact = 0; root_inexact_d1 = 0; root_y_round_up = 0; root_y_rounded = 0;
+      root_y_rounded_d1 = 0; root_y_rounded_d2 = 0; root_y_rounded_d3 = 0; end
+
+  // gain: the multiples of x; a sign or a power of two costs no logic
+  reg         [22:0]  gain_x_times_5;
+  reg         [21:0]  gain_x_times_3;
+  reg         [26:0]  gain_x_times_77;
+  reg         [28:0]  gain_x_times_333;
+  reg         [28:0]  gain_x_times_349;
+  reg         [28:0]  gain_x_times_333_d1;
+  reg         [38:0]  gain_x_times_357043;
+  reg         [38:0]  gain_x_times_357043_d1;
+  always @(posedge clk) begin
+    gain_x_times_5 <= {{2'd0, root_y_rounded[20:2]} + root_y_rounded, root_y_rounded[1:0]};
+    gain_x_times_3 <= {root_y_rounded[19:0], 2'd0} - {1'b0, root_y_rounded};
+    gain_x_times_77 <= {gain_x_times_5, 4'd0} - {5'd0, gain_x_times_3};
+    gain_x_times_333 <= {{2'd0, gain_x_times_77[26:8]} + root_y_rounded_d2, gain_x_times_77[7:0]};
+    gain_x_times_349 <= {gain_x_times_333[28:4] + {4'd0, root_y_rounded_d3}, gain_x_times_333[3:0]};
+    gain_x_times_333_d1 <= gain_x_times_333;
+    gain_x_times_357043 <= {gain_x_times_349, 10'd0} - {10'd0, gain_x_times_333_d1};
+    gain_x_times_357043_d1 <= gain_x_times_357043;
+  end
+  initial begin gain_x_times_5 = 0; gain_x_times_3 = 0; gain_x_times_77 = 0; gain_x_times_333 = 0;
+      gain_x_times_349 = 0; gain_x_times_333_d1 = 0; gain_x_times_357043 = 0;
+      gain_x_times_357043_d1 = 0; end
+
+  // output: round
+  reg                 output_y_round_up;
+  reg         [16:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= gain_x_times_357043[21] & (gain_x_times_357043[22] |
+        (|gain_x_times_357043[20:0]));
+    output_y_rounded <= gain_x_times_357043_d1[38:22] + {16'd0, output_y_round_up};
+  end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d54;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, root_trial20[3], root_rest21_d1[1], root_trial19[4], root_rest20_d1[2],
-      root_trial18[5], root_rest19_d1[3], root_trial17[6], root_rest18_d1[4], root_trial16[7],
-      root_rest17_d1[5], root_trial15[8], root_rest16_d1[6], root_trial14[9], root_rest15_d1[7],
-      root_trial13[10], root_rest14_d1[8], root_trial12[11], root_rest13_d1[9], root_trial11[12],
-      root_rest12_d1[10], root_trial10[13], root_rest11_d1[11], root_trial9[14], root_rest10_d1[12],
-      root_trial8[15], root_rest9_d1[13], root_trial7[16], root_rest8_d1[14], root_trial6[17],
-      root_rest7_d1[15], root_trial5[18], root_rest6_d1[16], root_trial4[19], root_rest5_d1[17],
-      root_trial3[20], root_rest4_d1[18], in_data_d37[36:2], root_trial2[21], root_rest3_d1[19],
-      root_trial1[22], root_rest2_d1[20], root_trial0[23], root_rest1_d1[21], root_root0_d2[0],
-      root_inexact_d1, gain_x_times_357043_d1[21:0]};
+  wire unused = &{1'b0, root_rest21_d1[1], in_data_d37[36:2], root_trial20[3], root_rest20_d1[2],
+      root_trial19[4], root_rest19_d1[3], root_trial18[5], root_rest18_d1[4], root_trial17[6],
+      root_rest17_d1[5], root_trial16[7], root_rest16_d1[6], root_trial15[8], root_rest15_d1[7],
+      root_trial14[9], root_rest14_d1[8], root_trial13[10], root_rest13_d1[9], root_trial12[11],
+      root_rest12_d1[10], root_trial11[12], root_rest11_d1[11], root_trial10[13],
+      root_rest10_d1[12], root_trial9[14], root_rest9_d1[13], root_trial8[15], root_rest8_d1[14],
+      root_trial7[16], root_rest7_d1[15], root_trial6[17], root_rest6_d1[16], root_trial5[18],
+      root_rest5_d1[17], root_trial4[19], root_rest4_d1[18], root_trial3[20], root_rest3_d1[19],
+      root_trial2[21], root_rest2_d1[20], root_trial1[22], root_rest1_d1[21], root_trial0[23],
+      root_root0_d2[0], root_inexact_d1, gain_x_times_357043_d1[21:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -30,29 +30,24 @@ module leir_orbit (
   output wire        [39:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
+  reg                 taken_d1;
+  reg  signed [15:0]  input_x;
+  assign taken = s_axis_tvalid & s_axis_tready;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
+
+  // Stage iq_mixer
   wire                iq_mixer_valid;
   wire signed [21:0]  iq_mixer_i;
   wire signed [21:0]  iq_mixer_q;
-  reg                 taken_d1;
-  reg  signed [15:0]  input_x;
-  wire                cic_i_valid;
-  wire signed [22:0]  cic_i_data;
-  wire                cic_q_valid;
-  wire signed [22:0]  cic_q_data;
-  wire                leaky_average_i_valid;
-  wire signed [22:0]  leaky_average_i_data;
-  wire                leaky_average_q_valid;
-  wire signed [22:0]  leaky_average_q_data;
-  wire                polar_valid;
-  wire        [17:0]  polar_amplitude;
-  wire signed [15:0]  polar_phase;
-
-  assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = polar_valid;
-  assign m_axis_tdata = {polar_phase, 6'd0, polar_amplitude};
-
   leir_orbit__iq_mixer iq_mixer (
     .clk(clk),
     .rst(rst),
@@ -63,6 +58,11 @@ module leir_orbit (
     .out_q(iq_mixer_q)
   );
 
+  // Stage cic
+  wire                cic_i_valid;
+  wire signed [22:0]  cic_i_data;
+  wire                cic_q_valid;
+  wire signed [22:0]  cic_q_data;
   leir_orbit__cic cic_i (
     .clk(clk),
     .rst(rst),
@@ -71,7 +71,6 @@ module leir_orbit (
     .out_valid(cic_i_valid),
     .out_data(cic_i_data)
   );
-
   leir_orbit__cic cic_q (
     .clk(clk),
     .rst(rst),
@@ -81,6 +80,11 @@ module leir_orbit (
     .out_data(cic_q_data)
   );
 
+  // Stage leaky_average
+  wire                leaky_average_i_valid;
+  wire signed [22:0]  leaky_average_i_data;
+  wire                leaky_average_q_valid;
+  wire signed [22:0]  leaky_average_q_data;
   leir_orbit__leaky_average leaky_average_i (
     .clk(clk),
     .rst(rst),
@@ -89,7 +93,6 @@ module leir_orbit (
     .out_valid(leaky_average_i_valid),
     .out_data(leaky_average_i_data)
   );
-
   leir_orbit__leaky_average leaky_average_q (
     .clk(clk),
     .rst(rst),
@@ -99,6 +102,10 @@ module leir_orbit (
     .out_data(leaky_average_q_data)
   );
 
+  // Stage polar
+  wire                polar_valid;
+  wire        [17:0]  polar_amplitude;
+  wire signed [15:0]  polar_phase;
   leir_orbit__polar polar (
     .clk(clk),
     .rst(rst),
@@ -110,25 +117,25 @@ module leir_orbit (
     .out_phase(polar_phase)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = polar_valid;
+  assign m_axis_tdata = {polar_phase, 6'd0, polar_amplitude};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, leaky_average_q_valid};
 endmodule
 
-// iq_mixer_mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units
-//   of 2^-21
-// iq_mixer_output: y[n] = x[n], rounded to even at 21 fraction bits
+// Stage iq_mixer
+//   In: Q1.15 (16 bits)
+//   Out: i in Q2.21 (23 bits), q in Q2.21 (23 bits), 5 clocks later
+//
+// mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units of 2^-21
+//   The result is in Q2.36 (38 bits).
+//   One turn of each wave is a table of 69 words, so no phase is rounded.
+//
+// output: y[n] = x[n], rounded to even at 21 fraction bits
+//   The result is in Q2.21 (23 bits).
 module leir_orbit__iq_mixer (
   input  wire                clk,
   input  wire                rst,
@@ -138,137 +145,23 @@ module leir_orbit__iq_mixer (
   output wire signed [21:0]  out_i,              // LSB = 2^-21
   output wire signed [21:0]  out_q               // LSB = 2^-21
 );
-  reg         [6:0]   mix_place;
-  reg  signed [22:0]  mix_i_wave;
+  // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_data_d1;
   reg  signed [15:0]  in_data_d2;
-  reg  signed [22:0]  mix_i_wave_d1;
-  reg  signed [21:0]  mix_q_wave;
-  reg  signed [21:0]  mix_q_wave_d1;
-  reg  signed [36:0]  mix_i;
-  reg  signed [36:0]  mix_i_d1;
-  reg                 output_i_y_round_up;
-  reg  signed [36:0]  mix_q;
-  reg  signed [36:0]  mix_q_d1;
-  reg                 output_q_y_round_up;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
-  reg  signed [21:0]  output_i_y_rounded;
-  reg  signed [21:0]  output_q_y_rounded;
-  reg  signed [22:0]  mix_i_wave_rom [0:68];
-  reg  signed [21:0]  mix_q_wave_rom [0:68];
-
-  assign out_valid = in_valid_d5;
-  assign out_i = output_i_y_rounded;
-  assign out_q = output_q_y_rounded;
-
-  always @(posedge clk) begin
-    mix_i_wave <= mix_i_wave_rom[mix_place];
-  end
-  initial begin
-    mix_i_wave_rom[0] = 23'sd2097152; mix_i_wave_rom[1] = 23'sd2088463;
-        mix_i_wave_rom[2] = 23'sd2062469; mix_i_wave_rom[3] = 23'sd2019384;
-        mix_i_wave_rom[4] = 23'sd1959566; mix_i_wave_rom[5] = 23'sd1883510;
-        mix_i_wave_rom[6] = 23'sd1791847; mix_i_wave_rom[7] = 23'sd1685337;
-        mix_i_wave_rom[8] = 23'sd1564861; mix_i_wave_rom[9] = 23'sd1431418;
-        mix_i_wave_rom[10] = 23'sd1286114; mix_i_wave_rom[11] = 23'sd1130152;
-        mix_i_wave_rom[12] = 23'sd964826; mix_i_wave_rom[13] = 23'sd791505;
-        mix_i_wave_rom[14] = 23'sd611626; mix_i_wave_rom[15] = 23'sd426678;
-        mix_i_wave_rom[16] = 23'sd238195; mix_i_wave_rom[17] = 23'sd47738;
-        mix_i_wave_rom[18] = -23'sd143115; mix_i_wave_rom[19] = -23'sd332781;
-        mix_i_wave_rom[20] = -23'sd519691; mix_i_wave_rom[21] = -23'sd702293;
-        mix_i_wave_rom[22] = -23'sd879077; mix_i_wave_rom[23] = -23'sd1048576;
-        mix_i_wave_rom[24] = -23'sd1209386; mix_i_wave_rom[25] = -23'sd1360175;
-        mix_i_wave_rom[26] = -23'sd1499693; mix_i_wave_rom[27] = -23'sd1626784;
-        mix_i_wave_rom[28] = -23'sd1740396; mix_i_wave_rom[29] = -23'sd1839585;
-        mix_i_wave_rom[30] = -23'sd1923532; mix_i_wave_rom[31] = -23'sd1991539;
-        mix_i_wave_rom[32] = -23'sd2043044; mix_i_wave_rom[33] = -23'sd2077619;
-        mix_i_wave_rom[34] = -23'sd2094979; mix_i_wave_rom[35] = -23'sd2094979;
-        mix_i_wave_rom[36] = -23'sd2077619; mix_i_wave_rom[37] = -23'sd2043044;
-        mix_i_wave_rom[38] = -23'sd1991539; mix_i_wave_rom[39] = -23'sd1923532;
-        mix_i_wave_rom[40] = -23'sd1839585; mix_i_wave_rom[41] = -23'sd1740396;
-        mix_i_wave_rom[42] = -23'sd1626784; mix_i_wave_rom[43] = -23'sd1499693;
-        mix_i_wave_rom[44] = -23'sd1360175; mix_i_wave_rom[45] = -23'sd1209386;
-        mix_i_wave_rom[46] = -23'sd1048576; mix_i_wave_rom[47] = -23'sd879077;
-        mix_i_wave_rom[48] = -23'sd702293; mix_i_wave_rom[49] = -23'sd519691;
-        mix_i_wave_rom[50] = -23'sd332781; mix_i_wave_rom[51] = -23'sd143115;
-        mix_i_wave_rom[52] = 23'sd47738; mix_i_wave_rom[53] = 23'sd238195;
-        mix_i_wave_rom[54] = 23'sd426678; mix_i_wave_rom[55] = 23'sd611626;
-        mix_i_wave_rom[56] = 23'sd791505; mix_i_wave_rom[57] = 23'sd964826;
-        mix_i_wave_rom[58] = 23'sd1130152; mix_i_wave_rom[59] = 23'sd1286114;
-        mix_i_wave_rom[60] = 23'sd1431418; mix_i_wave_rom[61] = 23'sd1564861;
-        mix_i_wave_rom[62] = 23'sd1685337; mix_i_wave_rom[63] = 23'sd1791847;
-        mix_i_wave_rom[64] = 23'sd1883510; mix_i_wave_rom[65] = 23'sd1959566;
-        mix_i_wave_rom[66] = 23'sd2019384; mix_i_wave_rom[67] = 23'sd2062469;
-        mix_i_wave_rom[68] = 23'sd2088463;
-  end
-
-  always @(posedge clk) begin
-    mix_q_wave <= mix_q_wave_rom[mix_place];
-  end
-  initial begin
-    mix_q_wave_rom[0] = 22'sd0; mix_q_wave_rom[1] = -22'sd190704; mix_q_wave_rom[2] = -22'sd379828;
-        mix_q_wave_rom[3] = -22'sd565805; mix_q_wave_rom[4] = -22'sd747093;
-        mix_q_wave_rom[5] = -22'sd922191; mix_q_wave_rom[6] = -22'sd1089647;
-        mix_q_wave_rom[7] = -22'sd1248073; mix_q_wave_rom[8] = -22'sd1396158;
-        mix_q_wave_rom[9] = -22'sd1532674; mix_q_wave_rom[10] = -22'sd1656490;
-        mix_q_wave_rom[11] = -22'sd1766579; mix_q_wave_rom[12] = -22'sd1862030;
-        mix_q_wave_rom[13] = -22'sd1942052; mix_q_wave_rom[14] = -22'sd2005981;
-        mix_q_wave_rom[15] = -22'sd2053288; mix_q_wave_rom[16] = -22'sd2083581;
-        mix_q_wave_rom[17] = -22'sd2096609; mix_q_wave_rom[18] = -22'sd2092263;
-        mix_q_wave_rom[19] = -22'sd2070580; mix_q_wave_rom[20] = -22'sd2031740;
-        mix_q_wave_rom[21] = -22'sd1976064; mix_q_wave_rom[22] = -22'sd1904014;
-        mix_q_wave_rom[23] = -22'sd1816187; mix_q_wave_rom[24] = -22'sd1713310;
-        mix_q_wave_rom[25] = -22'sd1596236; mix_q_wave_rom[26] = -22'sd1465935;
-        mix_q_wave_rom[27] = -22'sd1323487; mix_q_wave_rom[28] = -22'sd1170073;
-        mix_q_wave_rom[29] = -22'sd1006962; mix_q_wave_rom[30] = -22'sd835508;
-        mix_q_wave_rom[31] = -22'sd657130; mix_q_wave_rom[32] = -22'sd473307;
-        mix_q_wave_rom[33] = -22'sd285562; mix_q_wave_rom[34] = -22'sd95451;
-        mix_q_wave_rom[35] = 22'sd95451; mix_q_wave_rom[36] = 22'sd285562;
-        mix_q_wave_rom[37] = 22'sd473307; mix_q_wave_rom[38] = 22'sd657130;
-        mix_q_wave_rom[39] = 22'sd835508; mix_q_wave_rom[40] = 22'sd1006962;
-        mix_q_wave_rom[41] = 22'sd1170073; mix_q_wave_rom[42] = 22'sd1323487;
-        mix_q_wave_rom[43] = 22'sd1465935; mix_q_wave_rom[44] = 22'sd1596236;
-        mix_q_wave_rom[45] = 22'sd1713310; mix_q_wave_rom[46] = 22'sd1816187;
-        mix_q_wave_rom[47] = 22'sd1904014; mix_q_wave_rom[48] = 22'sd1976064;
-        mix_q_wave_rom[49] = 22'sd2031740; mix_q_wave_rom[50] = 22'sd2070580;
-        mix_q_wave_rom[51] = 22'sd2092263; mix_q_wave_rom[52] = 22'sd2096609;
-        mix_q_wave_rom[53] = 22'sd2083581; mix_q_wave_rom[54] = 22'sd2053288;
-        mix_q_wave_rom[55] = 22'sd2005981; mix_q_wave_rom[56] = 22'sd1942052;
-        mix_q_wave_rom[57] = 22'sd1862030; mix_q_wave_rom[58] = 22'sd1766579;
-        mix_q_wave_rom[59] = 22'sd1656490; mix_q_wave_rom[60] = 22'sd1532674;
-        mix_q_wave_rom[61] = 22'sd1396158; mix_q_wave_rom[62] = 22'sd1248073;
-        mix_q_wave_rom[63] = 22'sd1089647; mix_q_wave_rom[64] = 22'sd922191;
-        mix_q_wave_rom[65] = 22'sd747093; mix_q_wave_rom[66] = 22'sd565805;
-        mix_q_wave_rom[67] = 22'sd379828; mix_q_wave_rom[68] = 22'sd190704;
-  end
-
   always @(posedge clk) begin
     in_data_d1 <= in_data;
     in_data_d2 <= in_data_d1;
-    mix_i_wave_d1 <= mix_i_wave;
-    mix_q_wave_d1 <= mix_q_wave;
-    mix_i <= in_data_d2 * mix_i_wave_d1;
-    mix_i_d1 <= +(*keep*) mix_i;
-    output_i_y_round_up <= mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
-    mix_q <= in_data_d2 * mix_q_wave_d1;
-    mix_q_d1 <= +(*keep*) mix_q;
-    output_q_y_round_up <= mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
-    output_i_y_rounded <= mix_i_d1[36:15] + {21'd0, output_i_y_round_up};
-    output_q_y_rounded <= mix_q_d1[36:15] + {21'd0, output_q_y_round_up};
-    if (in_valid) begin
-      mix_place <= (mix_place >= 7'd67) ? (mix_place - 7'd67) : (mix_place + 7'd2);
-    end
     if (rst) begin
-      mix_place <= 7'd0;
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
@@ -276,22 +169,167 @@ module leir_orbit__iq_mixer (
       in_valid_d5 <= 1'b0;
     end
   end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
+      in_valid_d4 = 0; in_valid_d5 = 0; end
 
-  initial begin
-    mix_place = 0; in_data_d1 = 0; in_data_d2 = 0; mix_i_wave_d1 = 0; mix_q_wave_d1 = 0; mix_i = 0;
-        mix_i_d1 = 0; output_i_y_round_up = 0; mix_q = 0; mix_q_d1 = 0; output_q_y_round_up = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-        output_i_y_rounded = 0; output_q_y_rounded = 0;
+  // mix: the place in the tables
+  reg         [6:0]   mix_place;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      mix_place <= (mix_place >= 7'd67) ? (mix_place - 7'd67) : (mix_place + 7'd2);
+    end
+    if (rst) begin
+      mix_place <= 7'd0;
+    end
   end
+  initial begin mix_place = 0; end
+
+  // mix: i is x times its wave
+  reg  signed [22:0]  mix_i_wave;
+  reg  signed [22:0]  mix_i_wave_d1;
+  reg  signed [36:0]  mix_i;
+  reg  signed [36:0]  mix_i_d1;
+  reg  signed [22:0]  mix_i_wave_rom [0:68];
+  always @(posedge clk) begin
+    mix_i_wave <= mix_i_wave_rom[mix_place];
+  end
+  initial begin mix_i_wave_rom[0] = 23'sd2097152; mix_i_wave_rom[1] = 23'sd2088463;
+      mix_i_wave_rom[2] = 23'sd2062469; mix_i_wave_rom[3] = 23'sd2019384;
+      mix_i_wave_rom[4] = 23'sd1959566; mix_i_wave_rom[5] = 23'sd1883510;
+      mix_i_wave_rom[6] = 23'sd1791847; mix_i_wave_rom[7] = 23'sd1685337;
+      mix_i_wave_rom[8] = 23'sd1564861; mix_i_wave_rom[9] = 23'sd1431418;
+      mix_i_wave_rom[10] = 23'sd1286114; mix_i_wave_rom[11] = 23'sd1130152;
+      mix_i_wave_rom[12] = 23'sd964826; mix_i_wave_rom[13] = 23'sd791505;
+      mix_i_wave_rom[14] = 23'sd611626; mix_i_wave_rom[15] = 23'sd426678;
+      mix_i_wave_rom[16] = 23'sd238195; mix_i_wave_rom[17] = 23'sd47738;
+      mix_i_wave_rom[18] = -23'sd143115; mix_i_wave_rom[19] = -23'sd332781;
+      mix_i_wave_rom[20] = -23'sd519691; mix_i_wave_rom[21] = -23'sd702293;
+      mix_i_wave_rom[22] = -23'sd879077; mix_i_wave_rom[23] = -23'sd1048576;
+      mix_i_wave_rom[24] = -23'sd1209386; mix_i_wave_rom[25] = -23'sd1360175;
+      mix_i_wave_rom[26] = -23'sd1499693; mix_i_wave_rom[27] = -23'sd1626784;
+      mix_i_wave_rom[28] = -23'sd1740396; mix_i_wave_rom[29] = -23'sd1839585;
+      mix_i_wave_rom[30] = -23'sd1923532; mix_i_wave_rom[31] = -23'sd1991539;
+      mix_i_wave_rom[32] = -23'sd2043044; mix_i_wave_rom[33] = -23'sd2077619;
+      mix_i_wave_rom[34] = -23'sd2094979; mix_i_wave_rom[35] = -23'sd2094979;
+      mix_i_wave_rom[36] = -23'sd2077619; mix_i_wave_rom[37] = -23'sd2043044;
+      mix_i_wave_rom[38] = -23'sd1991539; mix_i_wave_rom[39] = -23'sd1923532;
+      mix_i_wave_rom[40] = -23'sd1839585; mix_i_wave_rom[41] = -23'sd1740396;
+      mix_i_wave_rom[42] = -23'sd1626784; mix_i_wave_rom[43] = -23'sd1499693;
+      mix_i_wave_rom[44] = -23'sd1360175; mix_i_wave_rom[45] = -23'sd1209386;
+      mix_i_wave_rom[46] = -23'sd1048576; mix_i_wave_rom[47] = -23'sd879077;
+      mix_i_wave_rom[48] = -23'sd702293; mix_i_wave_rom[49] = -23'sd519691;
+      mix_i_wave_rom[50] = -23'sd332781; mix_i_wave_rom[51] = -23'sd143115;
+      mix_i_wave_rom[52] = 23'sd47738; mix_i_wave_rom[53] = 23'sd238195;
+      mix_i_wave_rom[54] = 23'sd426678; mix_i_wave_rom[55] = 23'sd611626;
+      mix_i_wave_rom[56] = 23'sd791505; mix_i_wave_rom[57] = 23'sd964826;
+      mix_i_wave_rom[58] = 23'sd1130152; mix_i_wave_rom[59] = 23'sd1286114;
+      mix_i_wave_rom[60] = 23'sd1431418; mix_i_wave_rom[61] = 23'sd1564861;
+      mix_i_wave_rom[62] = 23'sd1685337; mix_i_wave_rom[63] = 23'sd1791847;
+      mix_i_wave_rom[64] = 23'sd1883510; mix_i_wave_rom[65] = 23'sd1959566;
+      mix_i_wave_rom[66] = 23'sd2019384; mix_i_wave_rom[67] = 23'sd2062469;
+      mix_i_wave_rom[68] = 23'sd2088463; end
+  always @(posedge clk) begin
+    mix_i_wave_d1 <= mix_i_wave;
+    mix_i <= in_data_d2 * mix_i_wave_d1;
+    mix_i_d1 <= +(*keep*) mix_i;
+  end
+  initial begin mix_i_wave_d1 = 0; mix_i = 0; mix_i_d1 = 0; end
+
+  // mix: q is x times its wave
+  reg  signed [21:0]  mix_q_wave;
+  reg  signed [21:0]  mix_q_wave_d1;
+  reg  signed [36:0]  mix_q;
+  reg  signed [36:0]  mix_q_d1;
+  reg  signed [21:0]  mix_q_wave_rom [0:68];
+  always @(posedge clk) begin
+    mix_q_wave <= mix_q_wave_rom[mix_place];
+  end
+  initial begin mix_q_wave_rom[0] = 22'sd0; mix_q_wave_rom[1] = -22'sd190704;
+      mix_q_wave_rom[2] = -22'sd379828; mix_q_wave_rom[3] = -22'sd565805;
+      mix_q_wave_rom[4] = -22'sd747093; mix_q_wave_rom[5] = -22'sd922191;
+      mix_q_wave_rom[6] = -22'sd1089647; mix_q_wave_rom[7] = -22'sd1248073;
+      mix_q_wave_rom[8] = -22'sd1396158; mix_q_wave_rom[9] = -22'sd1532674;
+      mix_q_wave_rom[10] = -22'sd1656490; mix_q_wave_rom[11] = -22'sd1766579;
+      mix_q_wave_rom[12] = -22'sd1862030; mix_q_wave_rom[13] = -22'sd1942052;
+      mix_q_wave_rom[14] = -22'sd2005981; mix_q_wave_rom[15] = -22'sd2053288;
+      mix_q_wave_rom[16] = -22'sd2083581; mix_q_wave_rom[17] = -22'sd2096609;
+      mix_q_wave_rom[18] = -22'sd2092263; mix_q_wave_rom[19] = -22'sd2070580;
+      mix_q_wave_rom[20] = -22'sd2031740; mix_q_wave_rom[21] = -22'sd1976064;
+      mix_q_wave_rom[22] = -22'sd1904014; mix_q_wave_rom[23] = -22'sd1816187;
+      mix_q_wave_rom[24] = -22'sd1713310; mix_q_wave_rom[25] = -22'sd1596236;
+      mix_q_wave_rom[26] = -22'sd1465935; mix_q_wave_rom[27] = -22'sd1323487;
+      mix_q_wave_rom[28] = -22'sd1170073; mix_q_wave_rom[29] = -22'sd1006962;
+      mix_q_wave_rom[30] = -22'sd835508; mix_q_wave_rom[31] = -22'sd657130;
+      mix_q_wave_rom[32] = -22'sd473307; mix_q_wave_rom[33] = -22'sd285562;
+      mix_q_wave_rom[34] = -22'sd95451; mix_q_wave_rom[35] = 22'sd95451;
+      mix_q_wave_rom[36] = 22'sd285562; mix_q_wave_rom[37] = 22'sd473307;
+      mix_q_wave_rom[38] = 22'sd657130; mix_q_wave_rom[39] = 22'sd835508;
+      mix_q_wave_rom[40] = 22'sd1006962; mix_q_wave_rom[41] = 22'sd1170073;
+      mix_q_wave_rom[42] = 22'sd1323487; mix_q_wave_rom[43] = 22'sd1465935;
+      mix_q_wave_rom[44] = 22'sd1596236; mix_q_wave_rom[45] = 22'sd1713310;
+      mix_q_wave_rom[46] = 22'sd1816187; mix_q_wave_rom[47] = 22'sd1904014;
+      mix_q_wave_rom[48] = 22'sd1976064; mix_q_wave_rom[49] = 22'sd2031740;
+      mix_q_wave_rom[50] = 22'sd2070580; mix_q_wave_rom[51] = 22'sd2092263;
+      mix_q_wave_rom[52] = 22'sd2096609; mix_q_wave_rom[53] = 22'sd2083581;
+      mix_q_wave_rom[54] = 22'sd2053288; mix_q_wave_rom[55] = 22'sd2005981;
+      mix_q_wave_rom[56] = 22'sd1942052; mix_q_wave_rom[57] = 22'sd1862030;
+      mix_q_wave_rom[58] = 22'sd1766579; mix_q_wave_rom[59] = 22'sd1656490;
+      mix_q_wave_rom[60] = 22'sd1532674; mix_q_wave_rom[61] = 22'sd1396158;
+      mix_q_wave_rom[62] = 22'sd1248073; mix_q_wave_rom[63] = 22'sd1089647;
+      mix_q_wave_rom[64] = 22'sd922191; mix_q_wave_rom[65] = 22'sd747093;
+      mix_q_wave_rom[66] = 22'sd565805; mix_q_wave_rom[67] = 22'sd379828;
+      mix_q_wave_rom[68] = 22'sd190704; end
+  always @(posedge clk) begin
+    mix_q_wave_d1 <= mix_q_wave;
+    mix_q <= in_data_d2 * mix_q_wave_d1;
+    mix_q_d1 <= +(*keep*) mix_q;
+  end
+  initial begin mix_q_wave_d1 = 0; mix_q = 0; mix_q_d1 = 0; end
+
+  // output_i: round
+  reg                 output_i_y_round_up;
+  reg  signed [21:0]  output_i_y_rounded;
+  always @(posedge clk) begin
+    output_i_y_round_up <= mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
+    output_i_y_rounded <= mix_i_d1[36:15] + {21'd0, output_i_y_round_up};
+  end
+  initial begin output_i_y_round_up = 0; output_i_y_rounded = 0; end
+
+  // output_q: round
+  reg                 output_q_y_round_up;
+  reg  signed [21:0]  output_q_y_rounded;
+  always @(posedge clk) begin
+    output_q_y_round_up <= mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
+    output_q_y_rounded <= mix_q_d1[36:15] + {21'd0, output_q_y_round_up};
+  end
+  initial begin output_q_y_round_up = 0; output_q_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d5;
+  assign out_i = output_i_y_rounded;
+  assign out_q = output_q_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, mix_i_d1[14:0], mix_q_d1[14:0]};
 endmodule
 
-// cic_sum: 2 integrators, every 69th sample, then 2 combs
-// cic_total: y[n] = x[n], rounded to even at 9 fraction bits
-// cic_scale: y[n] = 1804229 * 2^-33 * x[n]
-// cic_output: y[n] = x[n], rounded to even at 21 fraction bits
+// Stage cic
+//   In: Q2.21 (23 bits)
+//   Out: Q2.21 (23 bits), 20 clocks later
+//
+// sum: 2 integrators, every 69th sample, then 2 combs
+//   The result is in Q14.21 (35 bits).
+//   The integrators wrap. The result is right modulo its own range, and so it is exact.
+//
+// total: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in Q14.9 (23 bits).
+//
+// scale: y[n] = 1804229 * 2^-33 * x[n]
+//   The result is in Q1.42 (43 bits).
+//   Samples are far apart, so 4 products take turns on one multiplier.
+//
+// output: y[n] = x[n], rounded to even at 21 fraction bits
+//   The result is in Q2.21 (23 bits).
 module leir_orbit__cic (
   input  wire                clk,
   input  wire                rst,
@@ -300,33 +338,128 @@ module leir_orbit__cic (
   output wire                out_valid,
   output wire signed [22:0]  out_data            // LSB = 2^-21
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+
+  // sum: the integrators, at the input rate
   reg  signed [34:0]  sum_integrator1;
   reg  signed [34:0]  sum_integrator2;
-  reg                 in_valid_d1;
+  reg  signed [34:0]  sum_integrator2_d1;
+  always @(posedge clk) begin
+    sum_integrator2_d1 <= sum_integrator2;
+    if (in_valid) begin
+      sum_integrator1 <= sum_integrator1 + {{13{in_data[21]}}, in_data};
+    end
+    if (in_valid_d1) begin
+      sum_integrator2 <= sum_integrator2 + sum_integrator1;
+    end
+    if (rst) begin
+      sum_integrator1 <= 35'd0;
+      sum_integrator2 <= 35'd0;
+    end
+  end
+  initial begin sum_integrator1 = 0; sum_integrator2 = 0; sum_integrator2_d1 = 0; end
+
+  // sum: keep one sample in 69
   reg         [6:0]   sum_wait;
   wire                sum_due;
-  reg                 in_valid_d2;
   reg                 sum_valid;
-  reg  signed [34:0]  sum_comb1_past1;
-  reg  signed [34:0]  sum_integrator2_d1;
-  reg  signed [34:0]  sum_comb2_past1;
-  reg  signed [34:0]  sum_comb1;
   reg                 sum_valid_d1;
-  reg  signed [34:0]  sum_comb2;
-  reg  signed [34:0]  sum_comb2_d1;
-  reg                 total_y_round_up;
-  reg  signed [22:0]  scale_stored;
-  reg                 scale_head;
-  reg                 scale_seen;
   reg                 sum_valid_d2;
   reg                 sum_valid_d3;
   reg                 sum_valid_d4;
+  assign sum_due = sum_wait == 7'd0;
+  always @(posedge clk) begin
+    sum_valid <= in_valid_d2 & sum_due;
+    sum_valid_d1 <= sum_valid;
+    sum_valid_d2 <= sum_valid_d1;
+    sum_valid_d3 <= sum_valid_d2;
+    sum_valid_d4 <= sum_valid_d3;
+    if (in_valid_d2) begin
+      sum_wait <= sum_due ? (sum_wait + 7'd68) : (sum_wait - 7'd1);
+    end
+    if (rst) begin
+      sum_wait <= 7'd0;
+      sum_valid <= 1'b0;
+      sum_valid_d1 <= 1'b0;
+      sum_valid_d2 <= 1'b0;
+      sum_valid_d3 <= 1'b0;
+      sum_valid_d4 <= 1'b0;
+    end
+  end
+  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; sum_valid_d3 = 0;
+      sum_valid_d4 = 0; end
+
+  // sum: the combs, at the output rate
+  reg  signed [34:0]  sum_comb1_past1;
+  reg  signed [34:0]  sum_comb2_past1;
+  reg  signed [34:0]  sum_comb1;
+  reg  signed [34:0]  sum_comb2;
+  reg  signed [34:0]  sum_comb2_d1;
+  always @(posedge clk) begin
+    sum_comb1 <= sum_integrator2_d1 - sum_comb1_past1;
+    sum_comb2 <= sum_comb1 - sum_comb2_past1;
+    sum_comb2_d1 <= sum_comb2;
+    if (sum_valid) begin
+      sum_comb1_past1 <= sum_integrator2_d1;
+    end
+    if (sum_valid_d1) begin
+      sum_comb2_past1 <= sum_comb1;
+    end
+    if (rst) begin
+      sum_comb1_past1 <= 35'd0;
+      sum_comb2_past1 <= 35'd0;
+    end
+  end
+  initial begin sum_comb1_past1 = 0; sum_comb2_past1 = 0; sum_comb1 = 0; sum_comb2 = 0;
+      sum_comb2_d1 = 0; end
+
+  // total: round
+  reg                 total_y_round_up;
   reg  signed [22:0]  total_y_rounded;
+  always @(posedge clk) begin
+    total_y_round_up <= sum_comb2[11] & (sum_comb2[12] | (|sum_comb2[10:0]));
+    total_y_rounded <= sum_comb2_d1[34:12] + {22'd0, total_y_round_up};
+  end
+  initial begin total_y_round_up = 0; total_y_rounded = 0; end
+
+  // scale: the samples, in a ring
+  reg  signed [22:0]  scale_stored;
+  reg                 scale_head;
+  reg                 scale_seen;
+  reg                 scale_at;
+  reg  signed [22:0]  scale_history_ram [0:1];
+  always @(posedge clk) begin
+    if (sum_valid_d4) scale_history_ram[scale_head] <= total_y_rounded;
+    scale_stored <= scale_history_ram[scale_at];
+  end
+  always @(posedge clk) begin
+    if (sum_valid_d4) begin
+      scale_head <= scale_head + 1'b1;
+      scale_seen <= scale_seen + (scale_seen != 1'b1);
+    end
+    if (rst) begin
+      scale_head <= 1'b0;
+      scale_seen <= 1'b0;
+    end
+  end
+  initial begin scale_head = 0; scale_seen = 0; end
+
+  // scale: a counter steps through the tables of operands and coefficients
   reg         [1:0]   scale_step;
   reg                 scale_running;
   wire                scale_goes_on;
   reg         [16:0]  scale_coefficient;
-  reg                 scale_at;
   reg  signed [22:0]  scale_stored_d1;
   reg                 scale_usable;
   reg                 scale_usable_d1;
@@ -341,6 +474,70 @@ module leir_orbit__cic (
   reg         [16:0]  scale_coefficient_d2;
   reg         [16:0]  scale_coefficient_d3;
   reg         [16:0]  scale_coefficient_d4;
+  reg  signed [34:0]  scale_product;
+  reg                 scale_running_d1;
+  reg                 scale_running_d2;
+  reg                 scale_running_d3;
+  reg                 scale_running_d4;
+  reg                 scale_running_d5;
+  reg                 scale_running_d6;
+  reg         [16:0]  scale_coefficient_rom [0:3];
+  reg                 scale_limb_rom [0:3];
+  assign scale_goes_on = scale_running & (scale_step != 2'd3);
+  always @(posedge clk) begin
+    scale_coefficient <= scale_coefficient_rom[scale_step];
+  end
+  initial begin scale_coefficient_rom[0] = 17'd13; scale_coefficient_rom[1] = 17'd100293;
+      scale_coefficient_rom[2] = 17'd13; scale_coefficient_rom[3] = 17'd100293; end
+  always @(posedge clk) begin
+    scale_limb <= scale_limb_rom[scale_step];
+  end
+  initial begin scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
+      scale_limb_rom[3] = 1'b0; end
+  always @(posedge clk) begin
+    scale_running <= sum_valid_d4 | scale_goes_on;
+    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
+    scale_at <= scale_head - 1'b1;
+    scale_stored_d1 <= scale_stored;
+    scale_usable <= 1'b1 <= scale_seen;
+    scale_usable_d1 <= scale_usable;
+    scale_usable_d2 <= scale_usable_d1;
+    scale_sample <= scale_usable_d2 ? scale_stored_d1 : 23'd0;
+    scale_limb_d1 <= scale_limb;
+    scale_limb_d2 <= scale_limb_d1;
+    scale_limb_d3 <= scale_limb_d2;
+    scale_operand0_0 <= scale_limb_d3 ? {{12{scale_sample[22]}}, scale_sample[22:17]} :
+        {1'b0, scale_sample[16:0]};
+    scale_coefficient_d1 <= scale_coefficient;
+    scale_coefficient_d2 <= scale_coefficient_d1;
+    scale_coefficient_d3 <= scale_coefficient_d2;
+    scale_coefficient_d4 <= scale_coefficient_d3;
+    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d4});
+    scale_running_d1 <= scale_running;
+    scale_running_d2 <= scale_running_d1;
+    scale_running_d3 <= scale_running_d2;
+    scale_running_d4 <= scale_running_d3;
+    scale_running_d5 <= scale_running_d4;
+    scale_running_d6 <= scale_running_d5;
+    if (rst) begin
+      scale_step <= 2'd0;
+      scale_running <= 1'b0;
+      scale_running_d1 <= 1'b0;
+      scale_running_d2 <= 1'b0;
+      scale_running_d3 <= 1'b0;
+      scale_running_d4 <= 1'b0;
+      scale_running_d5 <= 1'b0;
+      scale_running_d6 <= 1'b0;
+    end
+  end
+  initial begin scale_step = 0; scale_running = 0; scale_at = 0; scale_stored_d1 = 0;
+      scale_usable = 0; scale_usable_d1 = 0; scale_usable_d2 = 0; scale_sample = 0;
+      scale_limb_d1 = 0; scale_limb_d2 = 0; scale_limb_d3 = 0; scale_operand0_0 = 0;
+      scale_coefficient_d1 = 0; scale_coefficient_d2 = 0; scale_coefficient_d3 = 0;
+      scale_coefficient_d4 = 0; scale_product = 0; scale_running_d1 = 0; scale_running_d2 = 0;
+      scale_running_d3 = 0; scale_running_d4 = 0; scale_running_d5 = 0; scale_running_d6 = 0; end
+
+  // scale: the accumulator, which moves up by a limb when lighter products begin
   reg                 scale_moves_up;
   reg  signed [42:0]  scale_total;
   reg                 scale_done;
@@ -361,88 +558,16 @@ module leir_orbit__cic (
   reg                 scale_moves_up_d3;
   reg                 scale_moves_up_d4;
   reg                 scale_moves_up_d5;
-  reg  signed [34:0]  scale_product;
-  reg                 scale_running_d1;
-  reg                 scale_running_d2;
-  reg                 scale_running_d3;
-  reg                 scale_running_d4;
-  reg                 scale_running_d5;
-  reg                 scale_running_d6;
   reg  signed [42:0]  scale_total_d1;
-  reg                 output_y_round_up;
   reg                 scale_done_d1;
   reg                 scale_done_d2;
-  reg  signed [22:0]  output_y_rounded;
-  reg  signed [22:0]  scale_history_ram [0:1];
-  reg         [16:0]  scale_coefficient_rom [0:3];
-  reg                 scale_limb_rom [0:3];
   reg                 scale_moves_up_rom [0:3];
-
-  assign sum_due = sum_wait == 7'd0;
-  assign scale_goes_on = scale_running & (scale_step != 2'd3);
-  assign out_valid = scale_done_d2;
-  assign out_data = output_y_rounded;
-
-  always @(posedge clk) begin
-    if (sum_valid_d4) scale_history_ram[scale_head] <= total_y_rounded;
-    scale_stored <= scale_history_ram[scale_at];
-  end
-
-  always @(posedge clk) begin
-    scale_coefficient <= scale_coefficient_rom[scale_step];
-  end
-  initial begin
-    scale_coefficient_rom[0] = 17'd13; scale_coefficient_rom[1] = 17'd100293;
-        scale_coefficient_rom[2] = 17'd13; scale_coefficient_rom[3] = 17'd100293;
-  end
-
-  always @(posedge clk) begin
-    scale_limb <= scale_limb_rom[scale_step];
-  end
-  initial begin
-    scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
-        scale_limb_rom[3] = 1'b0;
-  end
-
   always @(posedge clk) begin
     scale_moves_up <= scale_moves_up_rom[scale_step];
   end
-  initial begin
-    scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1; scale_moves_up_rom[2] = 1'b0;
-        scale_moves_up_rom[3] = 1'b1;
-  end
-
+  initial begin scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1;
+      scale_moves_up_rom[2] = 1'b0; scale_moves_up_rom[3] = 1'b1; end
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    sum_valid <= in_valid_d2 & sum_due;
-    sum_integrator2_d1 <= sum_integrator2;
-    sum_comb1 <= sum_integrator2_d1 - sum_comb1_past1;
-    sum_valid_d1 <= sum_valid;
-    sum_comb2 <= sum_comb1 - sum_comb2_past1;
-    sum_comb2_d1 <= sum_comb2;
-    total_y_round_up <= sum_comb2[11] & (sum_comb2[12] | (|sum_comb2[10:0]));
-    sum_valid_d2 <= sum_valid_d1;
-    sum_valid_d3 <= sum_valid_d2;
-    sum_valid_d4 <= sum_valid_d3;
-    total_y_rounded <= sum_comb2_d1[34:12] + {22'd0, total_y_round_up};
-    scale_running <= sum_valid_d4 | scale_goes_on;
-    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
-    scale_at <= scale_head - 1'b1;
-    scale_stored_d1 <= scale_stored;
-    scale_usable <= 1'b1 <= scale_seen;
-    scale_usable_d1 <= scale_usable;
-    scale_usable_d2 <= scale_usable_d1;
-    scale_sample <= scale_usable_d2 ? scale_stored_d1 : 23'd0;
-    scale_limb_d1 <= scale_limb;
-    scale_limb_d2 <= scale_limb_d1;
-    scale_limb_d3 <= scale_limb_d2;
-    scale_operand0_0 <= scale_limb_d3 ? {{12{scale_sample[22]}}, scale_sample[22:17]} :
-        {1'b0, scale_sample[16:0]};
-    scale_coefficient_d1 <= scale_coefficient;
-    scale_coefficient_d2 <= scale_coefficient_d1;
-    scale_coefficient_d3 <= scale_coefficient_d2;
-    scale_coefficient_d4 <= scale_coefficient_d3;
     scale_first <= scale_step == 2'd0;
     scale_first_d1 <= scale_first;
     scale_first_d2 <= scale_first_d1;
@@ -460,98 +585,56 @@ module leir_orbit__cic (
     scale_moves_up_d3 <= scale_moves_up_d2;
     scale_moves_up_d4 <= scale_moves_up_d3;
     scale_moves_up_d5 <= scale_moves_up_d4;
-    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d4});
-    scale_running_d1 <= scale_running;
-    scale_running_d2 <= scale_running_d1;
-    scale_running_d3 <= scale_running_d2;
-    scale_running_d4 <= scale_running_d3;
-    scale_running_d5 <= scale_running_d4;
-    scale_running_d6 <= scale_running_d5;
     scale_done <= scale_running_d6 & scale_last_d5;
     scale_total_d1 <= scale_total;
-    output_y_round_up <= scale_total[20] & (scale_total[21] | (|scale_total[19:0]));
     scale_done_d1 <= scale_done;
     scale_done_d2 <= scale_done_d1;
-    output_y_rounded <= {scale_total_d1[42], scale_total_d1[42:21]} + {22'd0, output_y_round_up};
-    if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {{13{in_data[21]}}, in_data};
-    end
-    if (in_valid_d1) begin
-      sum_integrator2 <= sum_integrator2 + sum_integrator1;
-    end
-    if (in_valid_d2) begin
-      sum_wait <= sum_due ? (sum_wait + 7'd68) : (sum_wait - 7'd1);
-    end
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator2_d1;
-    end
-    if (sum_valid_d1) begin
-      sum_comb2_past1 <= sum_comb1;
-    end
-    if (sum_valid_d4) begin
-      scale_head <= scale_head + 1'b1;
-      scale_seen <= scale_seen + (scale_seen != 1'b1);
-    end
     if (scale_running_d6) begin
       scale_total <= (+(*keep*) (scale_first_d5 ? 43'd0 : scale_moves_up_d5 ?
           {scale_total[25:0], 17'd0} : scale_total)) + {{8{scale_product[34]}}, scale_product};
     end
     if (rst) begin
-      sum_integrator1 <= 35'd0;
-      sum_integrator2 <= 35'd0;
-      in_valid_d1 <= 1'b0;
-      sum_wait <= 7'd0;
-      in_valid_d2 <= 1'b0;
-      sum_valid <= 1'b0;
-      sum_comb1_past1 <= 35'd0;
-      sum_comb2_past1 <= 35'd0;
-      sum_valid_d1 <= 1'b0;
-      scale_head <= 1'b0;
-      scale_seen <= 1'b0;
-      sum_valid_d2 <= 1'b0;
-      sum_valid_d3 <= 1'b0;
-      sum_valid_d4 <= 1'b0;
-      scale_step <= 2'd0;
-      scale_running <= 1'b0;
       scale_total <= 43'd0;
       scale_done <= 1'b0;
-      scale_running_d1 <= 1'b0;
-      scale_running_d2 <= 1'b0;
-      scale_running_d3 <= 1'b0;
-      scale_running_d4 <= 1'b0;
-      scale_running_d5 <= 1'b0;
-      scale_running_d6 <= 1'b0;
       scale_done_d1 <= 1'b0;
       scale_done_d2 <= 1'b0;
     end
   end
+  initial begin scale_total = 0; scale_done = 0; scale_first = 0; scale_first_d1 = 0;
+      scale_first_d2 = 0; scale_first_d3 = 0; scale_first_d4 = 0; scale_first_d5 = 0;
+      scale_last = 0; scale_last_d1 = 0; scale_last_d2 = 0; scale_last_d3 = 0; scale_last_d4 = 0;
+      scale_last_d5 = 0; scale_moves_up_d1 = 0; scale_moves_up_d2 = 0; scale_moves_up_d3 = 0;
+      scale_moves_up_d4 = 0; scale_moves_up_d5 = 0; scale_total_d1 = 0; scale_done_d1 = 0;
+      scale_done_d2 = 0; end
 
-  initial begin
-    sum_integrator1 = 0; sum_integrator2 = 0; in_valid_d1 = 0; sum_wait = 0; in_valid_d2 = 0;
-        sum_valid = 0; sum_comb1_past1 = 0; sum_integrator2_d1 = 0; sum_comb2_past1 = 0;
-        sum_comb1 = 0; sum_valid_d1 = 0; sum_comb2 = 0; sum_comb2_d1 = 0; total_y_round_up = 0;
-        scale_head = 0; scale_seen = 0; sum_valid_d2 = 0; sum_valid_d3 = 0; sum_valid_d4 = 0;
-        total_y_rounded = 0; scale_step = 0; scale_running = 0; scale_at = 0; scale_stored_d1 = 0;
-        scale_usable = 0; scale_usable_d1 = 0; scale_usable_d2 = 0; scale_sample = 0;
-        scale_limb_d1 = 0; scale_limb_d2 = 0; scale_limb_d3 = 0; scale_operand0_0 = 0;
-        scale_coefficient_d1 = 0; scale_coefficient_d2 = 0; scale_coefficient_d3 = 0;
-        scale_coefficient_d4 = 0; scale_total = 0; scale_done = 0; scale_first = 0;
-        scale_first_d1 = 0; scale_first_d2 = 0; scale_first_d3 = 0; scale_first_d4 = 0;
-        scale_first_d5 = 0; scale_last = 0; scale_last_d1 = 0; scale_last_d2 = 0; scale_last_d3 = 0;
-        scale_last_d4 = 0; scale_last_d5 = 0; scale_moves_up_d1 = 0; scale_moves_up_d2 = 0;
-        scale_moves_up_d3 = 0; scale_moves_up_d4 = 0; scale_moves_up_d5 = 0; scale_product = 0;
-        scale_running_d1 = 0; scale_running_d2 = 0; scale_running_d3 = 0; scale_running_d4 = 0;
-        scale_running_d5 = 0; scale_running_d6 = 0; scale_total_d1 = 0; output_y_round_up = 0;
-        scale_done_d1 = 0; scale_done_d2 = 0; output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [22:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= scale_total[20] & (scale_total[21] | (|scale_total[19:0]));
+    output_y_rounded <= {scale_total_d1[42], scale_total_d1[42:21]} + {22'd0, output_y_round_up};
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = scale_done_d2;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, sum_comb2_d1[11:0], scale_total_d1[20:0]};
 endmodule
 
-// leaky_average_section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 24 fraction bits; b = [1,
-//   0, 0] * 2^-3, a = [-7, 0] * 2^-3
-// leaky_average_output: y[n] = x[n], rounded to even at 21 fraction bits
+// Stage leaky_average
+//   In: Q2.21 (23 bits)
+//   Out: Q2.21 (23 bits), 6 clocks later
+//
+// section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 24 fraction bits; b = [1, 0, 0] * 2^-3,
+//   a = [-7, 0] * 2^-3
+//   The result is in Q2.24 (26 bits).
+//   The sum is exact, and is rounded once. The loop takes 4 clocks.
+//
+// output: y[n] = x[n], rounded to even at 21 fraction bits
+//   The result is in Q2.21 (23 bits).
 module leir_orbit__leaky_average (
   input  wire                clk,
   input  wire                rst,
@@ -560,48 +643,23 @@ module leir_orbit__leaky_average (
   output wire                out_valid,
   output wire signed [22:0]  out_data            // LSB = 2^-21
 );
-  reg  signed [25:0]  section_y1;
+  // Valid and the inputs, delayed for the steps that need them later
   reg  signed [22:0]  in_data_d1;
-  reg  signed [27:0]  section_loop_times_7;
-  reg  signed [28:0]  section_loop;
-  reg  signed [28:0]  section_loop_d1;
-  reg                 section_loop_round_up;
-  wire signed [25:0]  section_loop_rounded;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
-  reg  signed [25:0]  section_y1_d1;
-  reg                 output_y_round_up;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
   reg                 in_valid_d6;
-  reg  signed [22:0]  output_y_rounded;
-
-  assign section_loop_rounded = section_loop_d1[28:3] + {25'd0, section_loop_round_up};
-  assign out_valid = in_valid_d6;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     in_data_d1 <= in_data;
-    section_loop_times_7 <= {section_y1[24:0], 3'd0} - {{2{section_y1[25]}}, section_y1};
-    section_loop <= {{section_loop_times_7[27], section_loop_times_7[27:3]} +
-        {{3{in_data_d1[22]}}, in_data_d1}, section_loop_times_7[2:0]};
-    section_loop_d1 <= section_loop;
-    section_loop_round_up <= section_loop[2] & (section_loop[3] | (|section_loop[1:0]));
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
-    section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
-    output_y_rounded <= section_y1_d1[25:3] + {22'd0, output_y_round_up};
-    if (in_valid_d3) begin
-      section_y1 <= section_loop_rounded;
-    end
     if (rst) begin
-      section_y1 <= 26'd0;
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
@@ -610,23 +668,74 @@ module leir_orbit__leaky_average (
       in_valid_d6 <= 1'b0;
     end
   end
+  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+      in_valid_d5 = 0; in_valid_d6 = 0; end
 
-  initial begin
-    section_y1 = 0; in_data_d1 = 0; section_loop_times_7 = 0; section_loop = 0; section_loop_d1 = 0;
-        section_loop_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-        section_y1_d1 = 0; output_y_round_up = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        output_y_rounded = 0;
+  // section: the feedback loop; yK is the result of K samples ago
+  reg  signed [25:0]  section_y1;
+  reg  signed [27:0]  section_loop_times_7;
+  reg  signed [28:0]  section_loop;
+  reg  signed [28:0]  section_loop_d1;
+  reg                 section_loop_round_up;
+  wire signed [25:0]  section_loop_rounded;
+  reg  signed [25:0]  section_y1_d1;
+  assign section_loop_rounded = section_loop_d1[28:3] + {25'd0, section_loop_round_up};
+  always @(posedge clk) begin
+    section_loop_times_7 <= {section_y1[24:0], 3'd0} - {{2{section_y1[25]}}, section_y1};
+    section_loop <= {{section_loop_times_7[27], section_loop_times_7[27:3]} +
+        {{3{in_data_d1[22]}}, in_data_d1}, section_loop_times_7[2:0]};
+    section_loop_d1 <= section_loop;
+    section_loop_round_up <= section_loop[2] & (section_loop[3] | (|section_loop[1:0]));
+    section_y1_d1 <= section_y1;
+    if (in_valid_d3) begin
+      section_y1 <= section_loop_rounded;
+    end
+    if (rst) begin
+      section_y1 <= 26'd0;
+    end
   end
+  initial begin section_y1 = 0; section_loop_times_7 = 0; section_loop = 0; section_loop_d1 = 0;
+      section_loop_round_up = 0; section_y1_d1 = 0; end
+
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [22:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
+    output_y_rounded <= section_y1_d1[25:3] + {22'd0, output_y_round_up};
+  end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d6;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, section_loop_d1[2:0], section_y1_d1[2:0]};
 endmodule
 
-// polar_cordic: CORDIC in 18 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-// polar_length: y[n] = x[n], rounded to even at 18 fraction bits
-// polar_gain: y[n] = 636751 * 2^-19 * x[n]
-// polar_output: y[n] = x[n], rounded to even at 16 fraction bits
-// polar_phase: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage polar
+//   In: i in Q2.21 (23 bits), q in Q2.21 (23 bits)
+//   Out: amplitude in UQ2.16 (18 bits), phase in Q1.15 (16 bits), 42 clocks later
+//
+// cordic: CORDIC in 18 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [524288, 309505, 163534, 83012, 41667, 20854, 10430, 5215, 2608, 1304, 652, 326,
+//     163, 81, 41, 20, 10, 5, 3] * 2^-21 pi
+//   The result is in UQ2.26 (28 bits) and Q1.21 (22 bits).
+//   Each step has its own two adders. The phase never feeds back, so one small table stands for
+//     the angles of 4 steps.
+//
+// length: y[n] = x[n], rounded to even at 18 fraction bits
+//   The result is in UQ2.18 (20 bits).
+//
+// gain: y[n] = 636751 * 2^-19 * x[n]
+//   The result is in UQ2.37 (39 bits).
+//
+// output: y[n] = x[n], rounded to even at 16 fraction bits
+//   The result is in UQ2.16 (18 bits).
+//
+// phase: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q1.15 (16 bits).
 module leir_orbit__polar (
   input  wire                clk,
   input  wire                rst,
@@ -637,154 +746,7 @@ module leir_orbit__polar (
   output wire        [17:0]  out_amplitude,      // LSB = 2^-16
   output wire signed [15:0]  out_phase           // LSB = 2^-15
 );
-  reg         [21:0]  cordic_q_size;
-  reg         [21:0]  cordic_i_size;
-  reg  signed [27:0]  cordic_turned0;
-  reg                 cordic_mirrored0;
-  reg                 cordic_mirrored0_d1;
-  reg         [26:0]  cordic_y0;
-  reg         [27:0]  cordic_x0;
-  reg         [27:0]  cordic_x0_d1;
-  reg  signed [27:0]  cordic_turned1;
-  reg                 cordic_mirrored1;
-  reg                 cordic_mirrored1_d1;
-  reg         [26:0]  cordic_y1;
-  reg         [27:0]  cordic_x1;
-  reg         [27:0]  cordic_x1_d1;
-  reg  signed [27:0]  cordic_turned2;
-  reg                 cordic_mirrored2;
-  reg                 cordic_mirrored2_d1;
-  reg         [25:0]  cordic_y2;
-  reg         [27:0]  cordic_x2;
-  reg         [27:0]  cordic_x2_d1;
-  reg  signed [26:0]  cordic_turned3;
-  reg                 cordic_mirrored3;
-  reg                 cordic_mirrored3_d1;
-  reg         [24:0]  cordic_y3;
-  reg         [27:0]  cordic_x3;
-  reg         [27:0]  cordic_x3_d1;
-  reg  signed [25:0]  cordic_turned4;
-  reg                 cordic_mirrored4;
-  reg                 cordic_mirrored4_d1;
-  reg         [23:0]  cordic_y4;
-  reg         [27:0]  cordic_x4;
-  reg         [27:0]  cordic_x4_d1;
-  reg  signed [24:0]  cordic_turned5;
-  reg                 cordic_mirrored5;
-  reg                 cordic_mirrored5_d1;
-  reg         [22:0]  cordic_y5;
-  reg         [27:0]  cordic_x5;
-  reg         [27:0]  cordic_x5_d1;
-  reg  signed [23:0]  cordic_turned6;
-  reg                 cordic_mirrored6;
-  reg                 cordic_mirrored6_d1;
-  reg         [21:0]  cordic_y6;
-  reg         [27:0]  cordic_x6;
-  reg         [27:0]  cordic_x6_d1;
-  reg  signed [22:0]  cordic_turned7;
-  reg                 cordic_mirrored7;
-  reg                 cordic_mirrored7_d1;
-  reg         [20:0]  cordic_y7;
-  reg         [27:0]  cordic_x7;
-  reg         [27:0]  cordic_x7_d1;
-  reg  signed [21:0]  cordic_turned8;
-  reg                 cordic_mirrored8;
-  reg                 cordic_mirrored8_d1;
-  reg         [19:0]  cordic_y8;
-  reg         [27:0]  cordic_x8;
-  reg         [27:0]  cordic_x8_d1;
-  reg  signed [20:0]  cordic_turned9;
-  reg                 cordic_mirrored9;
-  reg                 cordic_mirrored9_d1;
-  reg         [18:0]  cordic_y9;
-  reg         [27:0]  cordic_x9;
-  reg         [27:0]  cordic_x9_d1;
-  reg  signed [19:0]  cordic_turned10;
-  reg                 cordic_mirrored10;
-  reg                 cordic_mirrored10_d1;
-  reg         [17:0]  cordic_y10;
-  reg         [27:0]  cordic_x10;
-  reg         [27:0]  cordic_x10_d1;
-  reg  signed [18:0]  cordic_turned11;
-  reg                 cordic_mirrored11;
-  reg                 cordic_mirrored11_d1;
-  reg         [16:0]  cordic_y11;
-  reg         [27:0]  cordic_x11;
-  reg         [27:0]  cordic_x11_d1;
-  reg  signed [17:0]  cordic_turned12;
-  reg                 cordic_mirrored12;
-  reg                 cordic_mirrored12_d1;
-  reg         [15:0]  cordic_y12;
-  reg         [27:0]  cordic_x12;
-  reg         [27:0]  cordic_x12_d1;
-  reg  signed [16:0]  cordic_turned13;
-  reg                 cordic_mirrored13;
-  reg                 cordic_mirrored13_d1;
-  reg         [14:0]  cordic_y13;
-  reg         [27:0]  cordic_x13;
-  reg         [27:0]  cordic_x13_d1;
-  reg  signed [15:0]  cordic_turned14;
-  reg                 cordic_mirrored14;
-  reg                 cordic_mirrored14_d1;
-  reg         [13:0]  cordic_y14;
-  reg         [27:0]  cordic_x14;
-  reg         [27:0]  cordic_x14_d1;
-  reg  signed [14:0]  cordic_turned15;
-  reg                 cordic_mirrored15;
-  reg                 cordic_mirrored15_d1;
-  reg         [12:0]  cordic_y15;
-  reg         [27:0]  cordic_x14_d2;
-  reg         [27:0]  cordic_x14_d3;
-  reg  signed [13:0]  cordic_turned16;
-  reg                 cordic_mirrored16;
-  reg                 cordic_mirrored16_d1;
-  reg         [11:0]  cordic_y16;
-  reg         [27:0]  cordic_x14_d4;
-  reg         [27:0]  cordic_x14_d5;
-  reg  signed [12:0]  cordic_turned17;
-  reg                 cordic_mirrored17;
-  reg                 cordic_mirrored17_d1;
-  reg                 cordic_mirrored0_d2;
-  reg                 cordic_mirrored0_d3;
-  reg                 cordic_mirrored0_d4;
-  reg                 cordic_mirrored0_d5;
-  reg                 cordic_mirrored0_d6;
-  reg                 cordic_mirrored1_d2;
-  reg                 cordic_mirrored1_d3;
-  reg                 cordic_mirrored1_d4;
-  reg                 cordic_mirrored2_d2;
-  reg                 cordic_mirrored4_d2;
-  reg                 cordic_mirrored4_d3;
-  reg                 cordic_mirrored4_d4;
-  reg                 cordic_mirrored4_d5;
-  reg                 cordic_mirrored4_d6;
-  reg                 cordic_mirrored5_d2;
-  reg                 cordic_mirrored5_d3;
-  reg                 cordic_mirrored5_d4;
-  reg                 cordic_mirrored6_d2;
-  reg                 cordic_mirrored8_d2;
-  reg                 cordic_mirrored8_d3;
-  reg                 cordic_mirrored8_d4;
-  reg                 cordic_mirrored8_d5;
-  reg                 cordic_mirrored8_d6;
-  reg                 cordic_mirrored9_d2;
-  reg                 cordic_mirrored9_d3;
-  reg                 cordic_mirrored9_d4;
-  reg                 cordic_mirrored10_d2;
-  reg                 cordic_mirrored12_d2;
-  reg                 cordic_mirrored12_d3;
-  reg                 cordic_mirrored12_d4;
-  reg                 cordic_mirrored12_d5;
-  reg                 cordic_mirrored12_d6;
-  reg                 cordic_mirrored13_d2;
-  reg                 cordic_mirrored13_d3;
-  reg                 cordic_mirrored13_d4;
-  reg                 cordic_mirrored14_d2;
-  reg                 cordic_mirrored16_d2;
-  reg                 cordic_mirrored16_d3;
-  reg                 cordic_mirrored16_d4;
-  reg                 cordic_mirrored17_d2;
-  reg                 cordic_mirrored18;
+  // Valid and the inputs, delayed for the steps that need them later
   reg  signed [22:0]  in_i_d1;
   reg  signed [22:0]  in_i_d2;
   reg  signed [22:0]  in_i_d3;
@@ -793,6 +755,578 @@ module leir_orbit__polar (
   reg  signed [22:0]  in_i_d6;
   reg  signed [22:0]  in_i_d7;
   reg  signed [22:0]  in_i_d8;
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
+  reg                 in_valid_d10;
+  reg                 in_valid_d11;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
+  reg                 in_valid_d15;
+  reg                 in_valid_d16;
+  reg                 in_valid_d17;
+  reg                 in_valid_d18;
+  reg                 in_valid_d19;
+  reg                 in_valid_d20;
+  reg                 in_valid_d21;
+  reg                 in_valid_d22;
+  reg                 in_valid_d23;
+  reg                 in_valid_d24;
+  reg                 in_valid_d25;
+  reg                 in_valid_d26;
+  reg                 in_valid_d27;
+  reg                 in_valid_d28;
+  reg                 in_valid_d29;
+  reg                 in_valid_d30;
+  reg                 in_valid_d31;
+  reg                 in_valid_d32;
+  reg                 in_valid_d33;
+  reg                 in_valid_d34;
+  reg                 in_valid_d35;
+  reg                 in_valid_d36;
+  reg                 in_valid_d37;
+  reg                 in_valid_d38;
+  reg                 in_valid_d39;
+  reg                 in_valid_d40;
+  reg                 in_valid_d41;
+  reg                 in_valid_d42;
+  always @(posedge clk) begin
+    in_i_d1 <= in_i;
+    in_i_d2 <= in_i_d1;
+    in_i_d3 <= in_i_d2;
+    in_i_d4 <= in_i_d3;
+    in_i_d5 <= in_i_d4;
+    in_i_d6 <= in_i_d5;
+    in_i_d7 <= in_i_d6;
+    in_i_d8 <= in_i_d7;
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
+    in_valid_d10 <= in_valid_d9;
+    in_valid_d11 <= in_valid_d10;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
+    in_valid_d15 <= in_valid_d14;
+    in_valid_d16 <= in_valid_d15;
+    in_valid_d17 <= in_valid_d16;
+    in_valid_d18 <= in_valid_d17;
+    in_valid_d19 <= in_valid_d18;
+    in_valid_d20 <= in_valid_d19;
+    in_valid_d21 <= in_valid_d20;
+    in_valid_d22 <= in_valid_d21;
+    in_valid_d23 <= in_valid_d22;
+    in_valid_d24 <= in_valid_d23;
+    in_valid_d25 <= in_valid_d24;
+    in_valid_d26 <= in_valid_d25;
+    in_valid_d27 <= in_valid_d26;
+    in_valid_d28 <= in_valid_d27;
+    in_valid_d29 <= in_valid_d28;
+    in_valid_d30 <= in_valid_d29;
+    in_valid_d31 <= in_valid_d30;
+    in_valid_d32 <= in_valid_d31;
+    in_valid_d33 <= in_valid_d32;
+    in_valid_d34 <= in_valid_d33;
+    in_valid_d35 <= in_valid_d34;
+    in_valid_d36 <= in_valid_d35;
+    in_valid_d37 <= in_valid_d36;
+    in_valid_d38 <= in_valid_d37;
+    in_valid_d39 <= in_valid_d38;
+    in_valid_d40 <= in_valid_d39;
+    in_valid_d41 <= in_valid_d40;
+    in_valid_d42 <= in_valid_d41;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+      in_valid_d11 <= 1'b0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
+      in_valid_d15 <= 1'b0;
+      in_valid_d16 <= 1'b0;
+      in_valid_d17 <= 1'b0;
+      in_valid_d18 <= 1'b0;
+      in_valid_d19 <= 1'b0;
+      in_valid_d20 <= 1'b0;
+      in_valid_d21 <= 1'b0;
+      in_valid_d22 <= 1'b0;
+      in_valid_d23 <= 1'b0;
+      in_valid_d24 <= 1'b0;
+      in_valid_d25 <= 1'b0;
+      in_valid_d26 <= 1'b0;
+      in_valid_d27 <= 1'b0;
+      in_valid_d28 <= 1'b0;
+      in_valid_d29 <= 1'b0;
+      in_valid_d30 <= 1'b0;
+      in_valid_d31 <= 1'b0;
+      in_valid_d32 <= 1'b0;
+      in_valid_d33 <= 1'b0;
+      in_valid_d34 <= 1'b0;
+      in_valid_d35 <= 1'b0;
+      in_valid_d36 <= 1'b0;
+      in_valid_d37 <= 1'b0;
+      in_valid_d38 <= 1'b0;
+      in_valid_d39 <= 1'b0;
+      in_valid_d40 <= 1'b0;
+      in_valid_d41 <= 1'b0;
+      in_valid_d42 <= 1'b0;
+    end
+  end
+  initial begin in_i_d1 = 0; in_i_d2 = 0; in_i_d3 = 0; in_i_d4 = 0; in_i_d5 = 0; in_i_d6 = 0;
+      in_i_d7 = 0; in_i_d8 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
+      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
+      in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0;
+      in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0;
+      in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0;
+      in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0;
+      in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0;
+      in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0; end
+
+  // cordic: fold the vector into the first quadrant
+  reg         [21:0]  cordic_q_size;
+  reg         [21:0]  cordic_i_size;
+  reg                 cordic_mirrored0;
+  reg                 cordic_mirrored0_d1;
+  reg                 cordic_mirrored0_d2;
+  reg                 cordic_mirrored0_d3;
+  reg                 cordic_mirrored0_d4;
+  reg                 cordic_mirrored0_d5;
+  reg                 cordic_mirrored0_d6;
+  always @(posedge clk) begin
+    cordic_q_size <= in_q[22] ? (-in_q[21:0]) : in_q[21:0];
+    cordic_i_size <= in_i[22] ? (-in_i[21:0]) : in_i[21:0];
+    cordic_mirrored0 <= in_i[22] ^ in_q[22];
+    cordic_mirrored0_d1 <= cordic_mirrored0;
+    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
+    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
+    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
+    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
+    cordic_mirrored0_d6 <= cordic_mirrored0_d5;
+  end
+  initial begin cordic_q_size = 0; cordic_i_size = 0; cordic_mirrored0 = 0; cordic_mirrored0_d1 = 0;
+      cordic_mirrored0_d2 = 0; cordic_mirrored0_d3 = 0; cordic_mirrored0_d4 = 0;
+      cordic_mirrored0_d5 = 0; cordic_mirrored0_d6 = 0; end
+
+  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
+  reg  signed [27:0]  cordic_turned0;
+  reg         [26:0]  cordic_y0;
+  reg         [27:0]  cordic_x0;
+  reg         [27:0]  cordic_x0_d1;
+  reg                 cordic_mirrored1;
+  reg                 cordic_mirrored1_d1;
+  reg                 cordic_mirrored1_d2;
+  reg                 cordic_mirrored1_d3;
+  reg                 cordic_mirrored1_d4;
+  always @(posedge clk) begin
+    cordic_turned0 <= {1'b0, cordic_q_size, 5'd0} + ~{1'b0, cordic_i_size, 5'd0};
+    cordic_y0 <= cordic_turned0[26:0] ^ {27{cordic_turned0[27]}};
+    cordic_x0 <= {1'b0, cordic_i_size, 5'd0} + {1'b0, cordic_q_size, 5'd0};
+    cordic_x0_d1 <= cordic_x0;
+    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[27];
+    cordic_mirrored1_d1 <= cordic_mirrored1;
+    cordic_mirrored1_d2 <= cordic_mirrored1_d1;
+    cordic_mirrored1_d3 <= cordic_mirrored1_d2;
+    cordic_mirrored1_d4 <= cordic_mirrored1_d3;
+  end
+  initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0;
+      cordic_mirrored1 = 0; cordic_mirrored1_d1 = 0; cordic_mirrored1_d2 = 0;
+      cordic_mirrored1_d3 = 0; cordic_mirrored1_d4 = 0; end
+
+  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
+  reg  signed [27:0]  cordic_turned1;
+  reg         [26:0]  cordic_y1;
+  reg         [27:0]  cordic_x1;
+  reg         [27:0]  cordic_x1_d1;
+  reg                 cordic_mirrored2;
+  reg                 cordic_mirrored2_d1;
+  reg                 cordic_mirrored2_d2;
+  always @(posedge clk) begin
+    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[27:1]};
+    cordic_y1 <= cordic_turned1[26:0] ^ {27{cordic_turned1[27]}};
+    cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[26:1]};
+    cordic_x1_d1 <= cordic_x1;
+    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[27];
+    cordic_mirrored2_d1 <= cordic_mirrored2;
+    cordic_mirrored2_d2 <= cordic_mirrored2_d1;
+  end
+  initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0;
+      cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0; cordic_mirrored2_d2 = 0; end
+
+  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
+  reg  signed [27:0]  cordic_turned2;
+  reg         [25:0]  cordic_y2;
+  reg         [27:0]  cordic_x2;
+  reg         [27:0]  cordic_x2_d1;
+  reg                 cordic_mirrored3;
+  reg                 cordic_mirrored3_d1;
+  always @(posedge clk) begin
+    cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[27:2]};
+    cordic_y2 <= cordic_turned2[25:0] ^ {26{cordic_turned2[27]}};
+    cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[26:2]};
+    cordic_x2_d1 <= cordic_x2;
+    cordic_mirrored3 <= cordic_mirrored2_d1 ^ cordic_turned2[27];
+    cordic_mirrored3_d1 <= cordic_mirrored3;
+  end
+  initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0;
+      cordic_mirrored3 = 0; cordic_mirrored3_d1 = 0; end
+
+  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
+  reg  signed [26:0]  cordic_turned3;
+  reg         [24:0]  cordic_y3;
+  reg         [27:0]  cordic_x3;
+  reg         [27:0]  cordic_x3_d1;
+  reg                 cordic_mirrored4;
+  reg                 cordic_mirrored4_d1;
+  reg                 cordic_mirrored4_d2;
+  reg                 cordic_mirrored4_d3;
+  reg                 cordic_mirrored4_d4;
+  reg                 cordic_mirrored4_d5;
+  reg                 cordic_mirrored4_d6;
+  always @(posedge clk) begin
+    cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[27:3]};
+    cordic_y3 <= cordic_turned3[24:0] ^ {25{cordic_turned3[26]}};
+    cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[25:3]};
+    cordic_x3_d1 <= cordic_x3;
+    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[26];
+    cordic_mirrored4_d1 <= cordic_mirrored4;
+    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
+    cordic_mirrored4_d3 <= cordic_mirrored4_d2;
+    cordic_mirrored4_d4 <= cordic_mirrored4_d3;
+    cordic_mirrored4_d5 <= cordic_mirrored4_d4;
+    cordic_mirrored4_d6 <= cordic_mirrored4_d5;
+  end
+  initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0;
+      cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; cordic_mirrored4_d2 = 0;
+      cordic_mirrored4_d3 = 0; cordic_mirrored4_d4 = 0; cordic_mirrored4_d5 = 0;
+      cordic_mirrored4_d6 = 0; end
+
+  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
+  reg  signed [25:0]  cordic_turned4;
+  reg         [23:0]  cordic_y4;
+  reg         [27:0]  cordic_x4;
+  reg         [27:0]  cordic_x4_d1;
+  reg                 cordic_mirrored5;
+  reg                 cordic_mirrored5_d1;
+  reg                 cordic_mirrored5_d2;
+  reg                 cordic_mirrored5_d3;
+  reg                 cordic_mirrored5_d4;
+  always @(posedge clk) begin
+    cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[27:4]};
+    cordic_y4 <= cordic_turned4[23:0] ^ {24{cordic_turned4[25]}};
+    cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[24:4]};
+    cordic_x4_d1 <= cordic_x4;
+    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[25];
+    cordic_mirrored5_d1 <= cordic_mirrored5;
+    cordic_mirrored5_d2 <= cordic_mirrored5_d1;
+    cordic_mirrored5_d3 <= cordic_mirrored5_d2;
+    cordic_mirrored5_d4 <= cordic_mirrored5_d3;
+  end
+  initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0;
+      cordic_mirrored5 = 0; cordic_mirrored5_d1 = 0; cordic_mirrored5_d2 = 0;
+      cordic_mirrored5_d3 = 0; cordic_mirrored5_d4 = 0; end
+
+  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
+  reg  signed [24:0]  cordic_turned5;
+  reg         [22:0]  cordic_y5;
+  reg         [27:0]  cordic_x5;
+  reg         [27:0]  cordic_x5_d1;
+  reg                 cordic_mirrored6;
+  reg                 cordic_mirrored6_d1;
+  reg                 cordic_mirrored6_d2;
+  always @(posedge clk) begin
+    cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[27:5]};
+    cordic_y5 <= cordic_turned5[22:0] ^ {23{cordic_turned5[24]}};
+    cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[23:5]};
+    cordic_x5_d1 <= cordic_x5;
+    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[24];
+    cordic_mirrored6_d1 <= cordic_mirrored6;
+    cordic_mirrored6_d2 <= cordic_mirrored6_d1;
+  end
+  initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0;
+      cordic_mirrored6 = 0; cordic_mirrored6_d1 = 0; cordic_mirrored6_d2 = 0; end
+
+  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
+  reg  signed [23:0]  cordic_turned6;
+  reg         [21:0]  cordic_y6;
+  reg         [27:0]  cordic_x6;
+  reg         [27:0]  cordic_x6_d1;
+  reg                 cordic_mirrored7;
+  reg                 cordic_mirrored7_d1;
+  always @(posedge clk) begin
+    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[27:6]};
+    cordic_y6 <= cordic_turned6[21:0] ^ {22{cordic_turned6[23]}};
+    cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[22:6]};
+    cordic_x6_d1 <= cordic_x6;
+    cordic_mirrored7 <= cordic_mirrored6_d1 ^ cordic_turned6[23];
+    cordic_mirrored7_d1 <= cordic_mirrored7;
+  end
+  initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0;
+      cordic_mirrored7 = 0; cordic_mirrored7_d1 = 0; end
+
+  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
+  reg  signed [22:0]  cordic_turned7;
+  reg         [20:0]  cordic_y7;
+  reg         [27:0]  cordic_x7;
+  reg         [27:0]  cordic_x7_d1;
+  reg                 cordic_mirrored8;
+  reg                 cordic_mirrored8_d1;
+  reg                 cordic_mirrored8_d2;
+  reg                 cordic_mirrored8_d3;
+  reg                 cordic_mirrored8_d4;
+  reg                 cordic_mirrored8_d5;
+  reg                 cordic_mirrored8_d6;
+  always @(posedge clk) begin
+    cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[27:7]};
+    cordic_y7 <= cordic_turned7[20:0] ^ {21{cordic_turned7[22]}};
+    cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[21:7]};
+    cordic_x7_d1 <= cordic_x7;
+    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[22];
+    cordic_mirrored8_d1 <= cordic_mirrored8;
+    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
+    cordic_mirrored8_d3 <= cordic_mirrored8_d2;
+    cordic_mirrored8_d4 <= cordic_mirrored8_d3;
+    cordic_mirrored8_d5 <= cordic_mirrored8_d4;
+    cordic_mirrored8_d6 <= cordic_mirrored8_d5;
+  end
+  initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0;
+      cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored8_d2 = 0;
+      cordic_mirrored8_d3 = 0; cordic_mirrored8_d4 = 0; cordic_mirrored8_d5 = 0;
+      cordic_mirrored8_d6 = 0; end
+
+  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
+  reg  signed [21:0]  cordic_turned8;
+  reg         [19:0]  cordic_y8;
+  reg         [27:0]  cordic_x8;
+  reg         [27:0]  cordic_x8_d1;
+  reg                 cordic_mirrored9;
+  reg                 cordic_mirrored9_d1;
+  reg                 cordic_mirrored9_d2;
+  reg                 cordic_mirrored9_d3;
+  reg                 cordic_mirrored9_d4;
+  always @(posedge clk) begin
+    cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[27:8]};
+    cordic_y8 <= cordic_turned8[19:0] ^ {20{cordic_turned8[21]}};
+    cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[20:8]};
+    cordic_x8_d1 <= cordic_x8;
+    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[21];
+    cordic_mirrored9_d1 <= cordic_mirrored9;
+    cordic_mirrored9_d2 <= cordic_mirrored9_d1;
+    cordic_mirrored9_d3 <= cordic_mirrored9_d2;
+    cordic_mirrored9_d4 <= cordic_mirrored9_d3;
+  end
+  initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0;
+      cordic_mirrored9 = 0; cordic_mirrored9_d1 = 0; cordic_mirrored9_d2 = 0;
+      cordic_mirrored9_d3 = 0; cordic_mirrored9_d4 = 0; end
+
+  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
+  reg  signed [20:0]  cordic_turned9;
+  reg         [18:0]  cordic_y9;
+  reg         [27:0]  cordic_x9;
+  reg         [27:0]  cordic_x9_d1;
+  reg                 cordic_mirrored10;
+  reg                 cordic_mirrored10_d1;
+  reg                 cordic_mirrored10_d2;
+  always @(posedge clk) begin
+    cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[27:9]};
+    cordic_y9 <= cordic_turned9[18:0] ^ {19{cordic_turned9[20]}};
+    cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[19:9]};
+    cordic_x9_d1 <= cordic_x9;
+    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[20];
+    cordic_mirrored10_d1 <= cordic_mirrored10;
+    cordic_mirrored10_d2 <= cordic_mirrored10_d1;
+  end
+  initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0;
+      cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0; cordic_mirrored10_d2 = 0; end
+
+  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
+  reg  signed [19:0]  cordic_turned10;
+  reg         [17:0]  cordic_y10;
+  reg         [27:0]  cordic_x10;
+  reg         [27:0]  cordic_x10_d1;
+  reg                 cordic_mirrored11;
+  reg                 cordic_mirrored11_d1;
+  always @(posedge clk) begin
+    cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[27:10]};
+    cordic_y10 <= cordic_turned10[17:0] ^ {18{cordic_turned10[19]}};
+    cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[18:10]};
+    cordic_x10_d1 <= cordic_x10;
+    cordic_mirrored11 <= cordic_mirrored10_d1 ^ cordic_turned10[19];
+    cordic_mirrored11_d1 <= cordic_mirrored11;
+  end
+  initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0;
+      cordic_mirrored11 = 0; cordic_mirrored11_d1 = 0; end
+
+  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
+  reg  signed [18:0]  cordic_turned11;
+  reg         [16:0]  cordic_y11;
+  reg         [27:0]  cordic_x11;
+  reg         [27:0]  cordic_x11_d1;
+  reg                 cordic_mirrored12;
+  reg                 cordic_mirrored12_d1;
+  reg                 cordic_mirrored12_d2;
+  reg                 cordic_mirrored12_d3;
+  reg                 cordic_mirrored12_d4;
+  reg                 cordic_mirrored12_d5;
+  reg                 cordic_mirrored12_d6;
+  always @(posedge clk) begin
+    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[27:11]};
+    cordic_y11 <= cordic_turned11[16:0] ^ {17{cordic_turned11[18]}};
+    cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[17:11]};
+    cordic_x11_d1 <= cordic_x11;
+    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[18];
+    cordic_mirrored12_d1 <= cordic_mirrored12;
+    cordic_mirrored12_d2 <= cordic_mirrored12_d1;
+    cordic_mirrored12_d3 <= cordic_mirrored12_d2;
+    cordic_mirrored12_d4 <= cordic_mirrored12_d3;
+    cordic_mirrored12_d5 <= cordic_mirrored12_d4;
+    cordic_mirrored12_d6 <= cordic_mirrored12_d5;
+  end
+  initial begin cordic_turned11 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0;
+      cordic_mirrored12 = 0; cordic_mirrored12_d1 = 0; cordic_mirrored12_d2 = 0;
+      cordic_mirrored12_d3 = 0; cordic_mirrored12_d4 = 0; cordic_mirrored12_d5 = 0;
+      cordic_mirrored12_d6 = 0; end
+
+  // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
+  reg  signed [17:0]  cordic_turned12;
+  reg         [15:0]  cordic_y12;
+  reg         [27:0]  cordic_x12;
+  reg         [27:0]  cordic_x12_d1;
+  reg                 cordic_mirrored13;
+  reg                 cordic_mirrored13_d1;
+  reg                 cordic_mirrored13_d2;
+  reg                 cordic_mirrored13_d3;
+  reg                 cordic_mirrored13_d4;
+  always @(posedge clk) begin
+    cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11_d1[27:12]};
+    cordic_y12 <= cordic_turned12[15:0] ^ {16{cordic_turned12[17]}};
+    cordic_x12 <= cordic_x11_d1 + {23'd0, cordic_y11[16:12]};
+    cordic_x12_d1 <= cordic_x12;
+    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[17];
+    cordic_mirrored13_d1 <= cordic_mirrored13;
+    cordic_mirrored13_d2 <= cordic_mirrored13_d1;
+    cordic_mirrored13_d3 <= cordic_mirrored13_d2;
+    cordic_mirrored13_d4 <= cordic_mirrored13_d3;
+  end
+  initial begin cordic_turned12 = 0; cordic_y12 = 0; cordic_x12 = 0; cordic_x12_d1 = 0;
+      cordic_mirrored13 = 0; cordic_mirrored13_d1 = 0; cordic_mirrored13_d2 = 0;
+      cordic_mirrored13_d3 = 0; cordic_mirrored13_d4 = 0; end
+
+  // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
+  reg  signed [16:0]  cordic_turned13;
+  reg         [14:0]  cordic_y13;
+  reg         [27:0]  cordic_x13;
+  reg         [27:0]  cordic_x13_d1;
+  reg                 cordic_mirrored14;
+  reg                 cordic_mirrored14_d1;
+  reg                 cordic_mirrored14_d2;
+  always @(posedge clk) begin
+    cordic_turned13 <= {1'b0, cordic_y12} + ~{2'd0, cordic_x12_d1[27:13]};
+    cordic_y13 <= cordic_turned13[14:0] ^ {15{cordic_turned13[16]}};
+    cordic_x13 <= cordic_x12_d1 + {25'd0, cordic_y12[15:13]};
+    cordic_x13_d1 <= cordic_x13;
+    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[16];
+    cordic_mirrored14_d1 <= cordic_mirrored14;
+    cordic_mirrored14_d2 <= cordic_mirrored14_d1;
+  end
+  initial begin cordic_turned13 = 0; cordic_y13 = 0; cordic_x13 = 0; cordic_x13_d1 = 0;
+      cordic_mirrored14 = 0; cordic_mirrored14_d1 = 0; cordic_mirrored14_d2 = 0; end
+
+  // cordic: step 14 turns by atan(2^-14), and mirrors y if it passed zero
+  reg  signed [15:0]  cordic_turned14;
+  reg         [13:0]  cordic_y14;
+  reg         [27:0]  cordic_x14;
+  reg         [27:0]  cordic_x14_d1;
+  reg                 cordic_mirrored15;
+  reg                 cordic_mirrored15_d1;
+  reg         [27:0]  cordic_x14_d2;
+  reg         [27:0]  cordic_x14_d3;
+  reg         [27:0]  cordic_x14_d4;
+  reg         [27:0]  cordic_x14_d5;
+  always @(posedge clk) begin
+    cordic_turned14 <= {1'b0, cordic_y13} + ~{2'd0, cordic_x13_d1[27:14]};
+    cordic_y14 <= cordic_turned14[13:0] ^ {14{cordic_turned14[15]}};
+    cordic_x14 <= cordic_x13_d1 + {27'd0, cordic_y13[14]};
+    cordic_x14_d1 <= cordic_x14;
+    cordic_mirrored15 <= cordic_mirrored14_d1 ^ cordic_turned14[15];
+    cordic_mirrored15_d1 <= cordic_mirrored15;
+    cordic_x14_d2 <= cordic_x14_d1;
+    cordic_x14_d3 <= cordic_x14_d2;
+    cordic_x14_d4 <= cordic_x14_d3;
+    cordic_x14_d5 <= cordic_x14_d4;
+  end
+  initial begin cordic_turned14 = 0; cordic_y14 = 0; cordic_x14 = 0; cordic_x14_d1 = 0;
+      cordic_mirrored15 = 0; cordic_mirrored15_d1 = 0; cordic_x14_d2 = 0; cordic_x14_d3 = 0;
+      cordic_x14_d4 = 0; cordic_x14_d5 = 0; end
+
+  // cordic: step 15 turns by atan(2^-15), and mirrors y if it passed zero
+  reg  signed [14:0]  cordic_turned15;
+  reg         [12:0]  cordic_y15;
+  reg                 cordic_mirrored16;
+  reg                 cordic_mirrored16_d1;
+  reg                 cordic_mirrored16_d2;
+  reg                 cordic_mirrored16_d3;
+  reg                 cordic_mirrored16_d4;
+  always @(posedge clk) begin
+    cordic_turned15 <= {1'b0, cordic_y14} + ~{2'd0, cordic_x14_d1[27:15]};
+    cordic_y15 <= cordic_turned15[12:0] ^ {13{cordic_turned15[14]}};
+    cordic_mirrored16 <= cordic_mirrored15_d1 ^ cordic_turned15[14];
+    cordic_mirrored16_d1 <= cordic_mirrored16;
+    cordic_mirrored16_d2 <= cordic_mirrored16_d1;
+    cordic_mirrored16_d3 <= cordic_mirrored16_d2;
+    cordic_mirrored16_d4 <= cordic_mirrored16_d3;
+  end
+  initial begin cordic_turned15 = 0; cordic_y15 = 0; cordic_mirrored16 = 0;
+      cordic_mirrored16_d1 = 0; cordic_mirrored16_d2 = 0; cordic_mirrored16_d3 = 0;
+      cordic_mirrored16_d4 = 0; end
+
+  // cordic: step 16 turns by atan(2^-16), and mirrors y if it passed zero
+  reg  signed [13:0]  cordic_turned16;
+  reg         [11:0]  cordic_y16;
+  reg                 cordic_mirrored17;
+  reg                 cordic_mirrored17_d1;
+  reg                 cordic_mirrored17_d2;
+  always @(posedge clk) begin
+    cordic_turned16 <= {1'b0, cordic_y15} + ~{2'd0, cordic_x14_d3[27:16]};
+    cordic_y16 <= cordic_turned16[11:0] ^ {12{cordic_turned16[13]}};
+    cordic_mirrored17 <= cordic_mirrored16_d1 ^ cordic_turned16[13];
+    cordic_mirrored17_d1 <= cordic_mirrored17;
+    cordic_mirrored17_d2 <= cordic_mirrored17_d1;
+  end
+  initial begin cordic_turned16 = 0; cordic_y16 = 0; cordic_mirrored17 = 0;
+      cordic_mirrored17_d1 = 0; cordic_mirrored17_d2 = 0; end
+
+  // cordic: step 17 turns by atan(2^-17), and mirrors y if it passed zero
+  reg  signed [12:0]  cordic_turned17;
+  reg                 cordic_mirrored18;
+  always @(posedge clk) begin
+    cordic_turned17 <= {1'b0, cordic_y16} + ~{2'd0, cordic_x14_d5[27:17]};
+    cordic_mirrored18 <= cordic_mirrored17_d1 ^ cordic_turned17[12];
+  end
+  initial begin cordic_turned17 = 0; cordic_mirrored18 = 0; end
+
+  // cordic: the phase, from the directions of all steps; 0 for the zero vector
   reg  signed [21:0]  cordic_angles0;
   reg  signed [21:0]  cordic_angle_part1;
   reg  signed [21:0]  cordic_angle_part1_d1;
@@ -868,233 +1402,9 @@ module leir_orbit__polar (
   reg                 cordic_empty_d36;
   reg                 cordic_empty_d37;
   reg                 cordic_empty_d38;
-  reg                 length_y_round_up;
-  reg         [19:0]  length_y_rounded;
-  reg         [20:0]  gain_x_times_3;
-  reg         [23:0]  gain_x_times_15;
-  reg         [21:0]  gain_x_times_5;
-  reg         [22:0]  gain_x_times_9;
-  reg         [27:0]  gain_x_times_311;
-  reg         [26:0]  gain_x_times_177;
-  reg         [38:0]  gain_x_times_636751;
-  reg         [38:0]  gain_x_times_636751_d1;
-  reg                 output_y_round_up;
   reg  signed [21:0]  cordic_phase;
   reg  signed [21:0]  cordic_phase_d1;
-  reg                 phase_y_round_up;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
-  reg         [17:0]  output_y_rounded;
-  reg         [17:0]  output_y_rounded_d1;
-  reg         [17:0]  output_y_rounded_d2;
-  reg         [17:0]  output_y_rounded_d3;
-  reg         [17:0]  output_y_rounded_d4;
-  reg         [17:0]  output_y_rounded_d5;
-  reg  signed [15:0]  phase_y_wrapped;
-  wire signed [16:0]  phase_y_rounded;
-
-  assign out_valid = in_valid_d42;
-  assign out_amplitude = output_y_rounded_d5;
-  assign phase_y_rounded = {cordic_phase_d1[21], cordic_phase_d1[21:6]} + {16'd0, phase_y_round_up};
-  assign out_phase = phase_y_wrapped;
-
   always @(posedge clk) begin
-    cordic_q_size <= in_q[22] ? (-in_q[21:0]) : in_q[21:0];
-    cordic_i_size <= in_i[22] ? (-in_i[21:0]) : in_i[21:0];
-    cordic_turned0 <= {1'b0, cordic_q_size, 5'd0} + ~{1'b0, cordic_i_size, 5'd0};
-    cordic_mirrored0 <= in_i[22] ^ in_q[22];
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-    cordic_y0 <= cordic_turned0[26:0] ^ {27{cordic_turned0[27]}};
-    cordic_x0 <= {1'b0, cordic_i_size, 5'd0} + {1'b0, cordic_q_size, 5'd0};
-    cordic_x0_d1 <= cordic_x0;
-    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[27:1]};
-    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[27];
-    cordic_mirrored1_d1 <= cordic_mirrored1;
-    cordic_y1 <= cordic_turned1[26:0] ^ {27{cordic_turned1[27]}};
-    cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[26:1]};
-    cordic_x1_d1 <= cordic_x1;
-    cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[27:2]};
-    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[27];
-    cordic_mirrored2_d1 <= cordic_mirrored2;
-    cordic_y2 <= cordic_turned2[25:0] ^ {26{cordic_turned2[27]}};
-    cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[26:2]};
-    cordic_x2_d1 <= cordic_x2;
-    cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[27:3]};
-    cordic_mirrored3 <= cordic_mirrored2_d1 ^ cordic_turned2[27];
-    cordic_mirrored3_d1 <= cordic_mirrored3;
-    cordic_y3 <= cordic_turned3[24:0] ^ {25{cordic_turned3[26]}};
-    cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[25:3]};
-    cordic_x3_d1 <= cordic_x3;
-    cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[27:4]};
-    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[26];
-    cordic_mirrored4_d1 <= cordic_mirrored4;
-    cordic_y4 <= cordic_turned4[23:0] ^ {24{cordic_turned4[25]}};
-    cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[24:4]};
-    cordic_x4_d1 <= cordic_x4;
-    cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[27:5]};
-    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[25];
-    cordic_mirrored5_d1 <= cordic_mirrored5;
-    cordic_y5 <= cordic_turned5[22:0] ^ {23{cordic_turned5[24]}};
-    cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[23:5]};
-    cordic_x5_d1 <= cordic_x5;
-    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[27:6]};
-    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[24];
-    cordic_mirrored6_d1 <= cordic_mirrored6;
-    cordic_y6 <= cordic_turned6[21:0] ^ {22{cordic_turned6[23]}};
-    cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[22:6]};
-    cordic_x6_d1 <= cordic_x6;
-    cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[27:7]};
-    cordic_mirrored7 <= cordic_mirrored6_d1 ^ cordic_turned6[23];
-    cordic_mirrored7_d1 <= cordic_mirrored7;
-    cordic_y7 <= cordic_turned7[20:0] ^ {21{cordic_turned7[22]}};
-    cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[21:7]};
-    cordic_x7_d1 <= cordic_x7;
-    cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[27:8]};
-    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[22];
-    cordic_mirrored8_d1 <= cordic_mirrored8;
-    cordic_y8 <= cordic_turned8[19:0] ^ {20{cordic_turned8[21]}};
-    cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[20:8]};
-    cordic_x8_d1 <= cordic_x8;
-    cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[27:9]};
-    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[21];
-    cordic_mirrored9_d1 <= cordic_mirrored9;
-    cordic_y9 <= cordic_turned9[18:0] ^ {19{cordic_turned9[20]}};
-    cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[19:9]};
-    cordic_x9_d1 <= cordic_x9;
-    cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[27:10]};
-    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[20];
-    cordic_mirrored10_d1 <= cordic_mirrored10;
-    cordic_y10 <= cordic_turned10[17:0] ^ {18{cordic_turned10[19]}};
-    cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[18:10]};
-    cordic_x10_d1 <= cordic_x10;
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[27:11]};
-    cordic_mirrored11 <= cordic_mirrored10_d1 ^ cordic_turned10[19];
-    cordic_mirrored11_d1 <= cordic_mirrored11;
-    cordic_y11 <= cordic_turned11[16:0] ^ {17{cordic_turned11[18]}};
-    cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[17:11]};
-    cordic_x11_d1 <= cordic_x11;
-    cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11_d1[27:12]};
-    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[18];
-    cordic_mirrored12_d1 <= cordic_mirrored12;
-    cordic_y12 <= cordic_turned12[15:0] ^ {16{cordic_turned12[17]}};
-    cordic_x12 <= cordic_x11_d1 + {23'd0, cordic_y11[16:12]};
-    cordic_x12_d1 <= cordic_x12;
-    cordic_turned13 <= {1'b0, cordic_y12} + ~{2'd0, cordic_x12_d1[27:13]};
-    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[17];
-    cordic_mirrored13_d1 <= cordic_mirrored13;
-    cordic_y13 <= cordic_turned13[14:0] ^ {15{cordic_turned13[16]}};
-    cordic_x13 <= cordic_x12_d1 + {25'd0, cordic_y12[15:13]};
-    cordic_x13_d1 <= cordic_x13;
-    cordic_turned14 <= {1'b0, cordic_y13} + ~{2'd0, cordic_x13_d1[27:14]};
-    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[16];
-    cordic_mirrored14_d1 <= cordic_mirrored14;
-    cordic_y14 <= cordic_turned14[13:0] ^ {14{cordic_turned14[15]}};
-    cordic_x14 <= cordic_x13_d1 + {27'd0, cordic_y13[14]};
-    cordic_x14_d1 <= cordic_x14;
-    cordic_turned15 <= {1'b0, cordic_y14} + ~{2'd0, cordic_x14_d1[27:15]};
-    cordic_mirrored15 <= cordic_mirrored14_d1 ^ cordic_turned14[15];
-    cordic_mirrored15_d1 <= cordic_mirrored15;
-    cordic_y15 <= cordic_turned15[12:0] ^ {13{cordic_turned15[14]}};
-    cordic_x14_d2 <= cordic_x14_d1;
-    cordic_x14_d3 <= cordic_x14_d2;
-    cordic_turned16 <= {1'b0, cordic_y15} + ~{2'd0, cordic_x14_d3[27:16]};
-    cordic_mirrored16 <= cordic_mirrored15_d1 ^ cordic_turned15[14];
-    cordic_mirrored16_d1 <= cordic_mirrored16;
-    cordic_y16 <= cordic_turned16[11:0] ^ {12{cordic_turned16[13]}};
-    cordic_x14_d4 <= cordic_x14_d3;
-    cordic_x14_d5 <= cordic_x14_d4;
-    cordic_turned17 <= {1'b0, cordic_y16} + ~{2'd0, cordic_x14_d5[27:17]};
-    cordic_mirrored17 <= cordic_mirrored16_d1 ^ cordic_turned16[13];
-    cordic_mirrored17_d1 <= cordic_mirrored17;
-    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
-    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
-    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
-    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
-    cordic_mirrored0_d6 <= cordic_mirrored0_d5;
-    cordic_mirrored1_d2 <= cordic_mirrored1_d1;
-    cordic_mirrored1_d3 <= cordic_mirrored1_d2;
-    cordic_mirrored1_d4 <= cordic_mirrored1_d3;
-    cordic_mirrored2_d2 <= cordic_mirrored2_d1;
-    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
-    cordic_mirrored4_d3 <= cordic_mirrored4_d2;
-    cordic_mirrored4_d4 <= cordic_mirrored4_d3;
-    cordic_mirrored4_d5 <= cordic_mirrored4_d4;
-    cordic_mirrored4_d6 <= cordic_mirrored4_d5;
-    cordic_mirrored5_d2 <= cordic_mirrored5_d1;
-    cordic_mirrored5_d3 <= cordic_mirrored5_d2;
-    cordic_mirrored5_d4 <= cordic_mirrored5_d3;
-    cordic_mirrored6_d2 <= cordic_mirrored6_d1;
-    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
-    cordic_mirrored8_d3 <= cordic_mirrored8_d2;
-    cordic_mirrored8_d4 <= cordic_mirrored8_d3;
-    cordic_mirrored8_d5 <= cordic_mirrored8_d4;
-    cordic_mirrored8_d6 <= cordic_mirrored8_d5;
-    cordic_mirrored9_d2 <= cordic_mirrored9_d1;
-    cordic_mirrored9_d3 <= cordic_mirrored9_d2;
-    cordic_mirrored9_d4 <= cordic_mirrored9_d3;
-    cordic_mirrored10_d2 <= cordic_mirrored10_d1;
-    cordic_mirrored12_d2 <= cordic_mirrored12_d1;
-    cordic_mirrored12_d3 <= cordic_mirrored12_d2;
-    cordic_mirrored12_d4 <= cordic_mirrored12_d3;
-    cordic_mirrored12_d5 <= cordic_mirrored12_d4;
-    cordic_mirrored12_d6 <= cordic_mirrored12_d5;
-    cordic_mirrored13_d2 <= cordic_mirrored13_d1;
-    cordic_mirrored13_d3 <= cordic_mirrored13_d2;
-    cordic_mirrored13_d4 <= cordic_mirrored13_d3;
-    cordic_mirrored14_d2 <= cordic_mirrored14_d1;
-    cordic_mirrored16_d2 <= cordic_mirrored16_d1;
-    cordic_mirrored16_d3 <= cordic_mirrored16_d2;
-    cordic_mirrored16_d4 <= cordic_mirrored16_d3;
-    cordic_mirrored17_d2 <= cordic_mirrored17_d1;
-    cordic_mirrored18 <= cordic_mirrored17_d1 ^ cordic_turned17[12];
-    in_i_d1 <= in_i;
-    in_i_d2 <= in_i_d1;
-    in_i_d3 <= in_i_d2;
-    in_i_d4 <= in_i_d3;
-    in_i_d5 <= in_i_d4;
-    in_i_d6 <= in_i_d5;
-    in_i_d7 <= in_i_d6;
-    in_i_d8 <= in_i_d7;
     cordic_angles0 <= cordic_mirrored0_d6 ? (cordic_mirrored1_d4 ? (cordic_mirrored2_d2 ?
         (cordic_mirrored3 ? (-22'd1080339) : (-22'd914315)) : cordic_mirrored3 ? (-22'd753271) :
         (-22'd587247)) : cordic_mirrored2_d2 ? (cordic_mirrored3 ? (-22'd461329) : (-22'd295305)) :
@@ -1195,8 +1505,51 @@ module leir_orbit__polar (
     cordic_empty_d36 <= cordic_empty_d35;
     cordic_empty_d37 <= cordic_empty_d36;
     cordic_empty_d38 <= cordic_empty_d37;
+    cordic_phase <= cordic_empty_d38 ? 22'd0 : cordic_angle;
+    cordic_phase_d1 <= cordic_phase;
+  end
+  initial begin cordic_angles0 = 0; cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0;
+      cordic_angle_part1_d2 = 0; cordic_angle_part1_d3 = 0; cordic_angle_part1_d4 = 0;
+      cordic_angle_part1_d5 = 0; cordic_angle_part1_d6 = 0; cordic_angle_part1_d7 = 0;
+      cordic_angles4 = 0; cordic_angle_part2 = 0; cordic_angle_part2_d1 = 0;
+      cordic_angle_part2_d2 = 0; cordic_angle_part2_d3 = 0; cordic_angle_part2_d4 = 0;
+      cordic_angle_part2_d5 = 0; cordic_angle_part2_d6 = 0; cordic_angle_part2_d7 = 0;
+      cordic_angles8 = 0; cordic_angle_part3 = 0; cordic_angle_part3_d1 = 0;
+      cordic_angle_part3_d2 = 0; cordic_angle_part3_d3 = 0; cordic_angle_part3_d4 = 0;
+      cordic_angle_part3_d5 = 0; cordic_angle_part3_d6 = 0; cordic_angle_part3_d7 = 0;
+      cordic_angles12 = 0; cordic_angle_part4 = 0; cordic_angle_part4_d1 = 0;
+      cordic_angle_part4_d2 = 0; cordic_angle_part4_d3 = 0; cordic_angle_part4_d4 = 0;
+      cordic_angle_part4_d5 = 0; cordic_angles16 = 0; cordic_angle = 0; cordic_empty = 0;
+      cordic_empty_d1 = 0; cordic_empty_d2 = 0; cordic_empty_d3 = 0; cordic_empty_d4 = 0;
+      cordic_empty_d5 = 0; cordic_empty_d6 = 0; cordic_empty_d7 = 0; cordic_empty_d8 = 0;
+      cordic_empty_d9 = 0; cordic_empty_d10 = 0; cordic_empty_d11 = 0; cordic_empty_d12 = 0;
+      cordic_empty_d13 = 0; cordic_empty_d14 = 0; cordic_empty_d15 = 0; cordic_empty_d16 = 0;
+      cordic_empty_d17 = 0; cordic_empty_d18 = 0; cordic_empty_d19 = 0; cordic_empty_d20 = 0;
+      cordic_empty_d21 = 0; cordic_empty_d22 = 0; cordic_empty_d23 = 0; cordic_empty_d24 = 0;
+      cordic_empty_d25 = 0; cordic_empty_d26 = 0; cordic_empty_d27 = 0; cordic_empty_d28 = 0;
+      cordic_empty_d29 = 0; cordic_empty_d30 = 0; cordic_empty_d31 = 0; cordic_empty_d32 = 0;
+      cordic_empty_d33 = 0; cordic_empty_d34 = 0; cordic_empty_d35 = 0; cordic_empty_d36 = 0;
+      cordic_empty_d37 = 0; cordic_empty_d38 = 0; cordic_phase = 0; cordic_phase_d1 = 0; end
+
+  // length: round
+  reg                 length_y_round_up;
+  reg         [19:0]  length_y_rounded;
+  always @(posedge clk) begin
     length_y_round_up <= cordic_x14[7] & (cordic_x14[8] | (|cordic_x14[6:0]));
     length_y_rounded <= cordic_x14_d1[27:8] + {19'd0, length_y_round_up};
+  end
+  initial begin length_y_round_up = 0; length_y_rounded = 0; end
+
+  // gain: the multiples of x; a sign or a power of two costs no logic
+  reg         [20:0]  gain_x_times_3;
+  reg         [23:0]  gain_x_times_15;
+  reg         [21:0]  gain_x_times_5;
+  reg         [22:0]  gain_x_times_9;
+  reg         [27:0]  gain_x_times_311;
+  reg         [26:0]  gain_x_times_177;
+  reg         [38:0]  gain_x_times_636751;
+  reg         [38:0]  gain_x_times_636751_d1;
+  always @(posedge clk) begin
     gain_x_times_3 <= {length_y_rounded[18:0], 2'd0} - {1'b0, length_y_rounded};
     gain_x_times_15 <= {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
     gain_x_times_5 <= {{2'd0, length_y_rounded[19:2]} + length_y_rounded, length_y_rounded[1:0]};
@@ -1205,192 +1558,56 @@ module leir_orbit__polar (
     gain_x_times_177 <= {gain_x_times_3, 6'd0} - {3'd0, gain_x_times_15};
     gain_x_times_636751 <= {gain_x_times_311, 11'd0} - {12'd0, gain_x_times_177};
     gain_x_times_636751_d1 <= gain_x_times_636751;
+  end
+  initial begin gain_x_times_3 = 0; gain_x_times_15 = 0; gain_x_times_5 = 0; gain_x_times_9 = 0;
+      gain_x_times_311 = 0; gain_x_times_177 = 0; gain_x_times_636751 = 0;
+      gain_x_times_636751_d1 = 0; end
+
+  // output: round
+  reg                 output_y_round_up;
+  reg         [17:0]  output_y_rounded;
+  reg         [17:0]  output_y_rounded_d1;
+  reg         [17:0]  output_y_rounded_d2;
+  reg         [17:0]  output_y_rounded_d3;
+  reg         [17:0]  output_y_rounded_d4;
+  reg         [17:0]  output_y_rounded_d5;
+  always @(posedge clk) begin
     output_y_round_up <= gain_x_times_636751[20] & (gain_x_times_636751[21] |
         (|gain_x_times_636751[19:0]));
-    cordic_phase <= cordic_empty_d38 ? 22'd0 : cordic_angle;
-    cordic_phase_d1 <= cordic_phase;
-    phase_y_round_up <= cordic_phase[5] & (cordic_phase[6] | (|cordic_phase[4:0]));
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
     output_y_rounded <= gain_x_times_636751_d1[38:21] + {17'd0, output_y_round_up};
     output_y_rounded_d1 <= output_y_rounded;
     output_y_rounded_d2 <= output_y_rounded_d1;
     output_y_rounded_d3 <= output_y_rounded_d2;
     output_y_rounded_d4 <= output_y_rounded_d3;
     output_y_rounded_d5 <= output_y_rounded_d4;
-    phase_y_wrapped <= phase_y_rounded[15:0];
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
-    end
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_rounded_d1 = 0;
+      output_y_rounded_d2 = 0; output_y_rounded_d3 = 0; output_y_rounded_d4 = 0;
+      output_y_rounded_d5 = 0; end
 
-  initial begin
-    cordic_q_size = 0; cordic_i_size = 0; cordic_turned0 = 0; cordic_mirrored0 = 0;
-        cordic_mirrored0_d1 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0; cordic_turned1 = 0;
-        cordic_mirrored1 = 0; cordic_mirrored1_d1 = 0; cordic_y1 = 0; cordic_x1 = 0;
-        cordic_x1_d1 = 0; cordic_turned2 = 0; cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0;
-        cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0; cordic_turned3 = 0; cordic_mirrored3 = 0;
-        cordic_mirrored3_d1 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0; cordic_turned4 = 0;
-        cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; cordic_y4 = 0; cordic_x4 = 0;
-        cordic_x4_d1 = 0; cordic_turned5 = 0; cordic_mirrored5 = 0; cordic_mirrored5_d1 = 0;
-        cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0; cordic_turned6 = 0; cordic_mirrored6 = 0;
-        cordic_mirrored6_d1 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0; cordic_turned7 = 0;
-        cordic_mirrored7 = 0; cordic_mirrored7_d1 = 0; cordic_y7 = 0; cordic_x7 = 0;
-        cordic_x7_d1 = 0; cordic_turned8 = 0; cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0;
-        cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0; cordic_turned9 = 0; cordic_mirrored9 = 0;
-        cordic_mirrored9_d1 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0;
-        cordic_turned10 = 0; cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0; cordic_y10 = 0;
-        cordic_x10 = 0; cordic_x10_d1 = 0; cordic_turned11 = 0; cordic_mirrored11 = 0;
-        cordic_mirrored11_d1 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0;
-        cordic_turned12 = 0; cordic_mirrored12 = 0; cordic_mirrored12_d1 = 0; cordic_y12 = 0;
-        cordic_x12 = 0; cordic_x12_d1 = 0; cordic_turned13 = 0; cordic_mirrored13 = 0;
-        cordic_mirrored13_d1 = 0; cordic_y13 = 0; cordic_x13 = 0; cordic_x13_d1 = 0;
-        cordic_turned14 = 0; cordic_mirrored14 = 0; cordic_mirrored14_d1 = 0; cordic_y14 = 0;
-        cordic_x14 = 0; cordic_x14_d1 = 0; cordic_turned15 = 0; cordic_mirrored15 = 0;
-        cordic_mirrored15_d1 = 0; cordic_y15 = 0; cordic_x14_d2 = 0; cordic_x14_d3 = 0;
-        cordic_turned16 = 0; cordic_mirrored16 = 0; cordic_mirrored16_d1 = 0; cordic_y16 = 0;
-        cordic_x14_d4 = 0; cordic_x14_d5 = 0; cordic_turned17 = 0; cordic_mirrored17 = 0;
-        cordic_mirrored17_d1 = 0; cordic_mirrored0_d2 = 0; cordic_mirrored0_d3 = 0;
-        cordic_mirrored0_d4 = 0; cordic_mirrored0_d5 = 0; cordic_mirrored0_d6 = 0;
-        cordic_mirrored1_d2 = 0; cordic_mirrored1_d3 = 0; cordic_mirrored1_d4 = 0;
-        cordic_mirrored2_d2 = 0; cordic_mirrored4_d2 = 0; cordic_mirrored4_d3 = 0;
-        cordic_mirrored4_d4 = 0; cordic_mirrored4_d5 = 0; cordic_mirrored4_d6 = 0;
-        cordic_mirrored5_d2 = 0; cordic_mirrored5_d3 = 0; cordic_mirrored5_d4 = 0;
-        cordic_mirrored6_d2 = 0; cordic_mirrored8_d2 = 0; cordic_mirrored8_d3 = 0;
-        cordic_mirrored8_d4 = 0; cordic_mirrored8_d5 = 0; cordic_mirrored8_d6 = 0;
-        cordic_mirrored9_d2 = 0; cordic_mirrored9_d3 = 0; cordic_mirrored9_d4 = 0;
-        cordic_mirrored10_d2 = 0; cordic_mirrored12_d2 = 0; cordic_mirrored12_d3 = 0;
-        cordic_mirrored12_d4 = 0; cordic_mirrored12_d5 = 0; cordic_mirrored12_d6 = 0;
-        cordic_mirrored13_d2 = 0; cordic_mirrored13_d3 = 0; cordic_mirrored13_d4 = 0;
-        cordic_mirrored14_d2 = 0; cordic_mirrored16_d2 = 0; cordic_mirrored16_d3 = 0;
-        cordic_mirrored16_d4 = 0; cordic_mirrored17_d2 = 0; cordic_mirrored18 = 0; in_i_d1 = 0;
-        in_i_d2 = 0; in_i_d3 = 0; in_i_d4 = 0; in_i_d5 = 0; in_i_d6 = 0; in_i_d7 = 0; in_i_d8 = 0;
-        cordic_angles0 = 0; cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0;
-        cordic_angle_part1_d2 = 0; cordic_angle_part1_d3 = 0; cordic_angle_part1_d4 = 0;
-        cordic_angle_part1_d5 = 0; cordic_angle_part1_d6 = 0; cordic_angle_part1_d7 = 0;
-        cordic_angles4 = 0; cordic_angle_part2 = 0; cordic_angle_part2_d1 = 0;
-        cordic_angle_part2_d2 = 0; cordic_angle_part2_d3 = 0; cordic_angle_part2_d4 = 0;
-        cordic_angle_part2_d5 = 0; cordic_angle_part2_d6 = 0; cordic_angle_part2_d7 = 0;
-        cordic_angles8 = 0; cordic_angle_part3 = 0; cordic_angle_part3_d1 = 0;
-        cordic_angle_part3_d2 = 0; cordic_angle_part3_d3 = 0; cordic_angle_part3_d4 = 0;
-        cordic_angle_part3_d5 = 0; cordic_angle_part3_d6 = 0; cordic_angle_part3_d7 = 0;
-        cordic_angles12 = 0; cordic_angle_part4 = 0; cordic_angle_part4_d1 = 0;
-        cordic_angle_part4_d2 = 0; cordic_angle_part4_d3 = 0; cordic_angle_part4_d4 = 0;
-        cordic_angle_part4_d5 = 0; cordic_angles16 = 0; cordic_angle = 0; cordic_empty = 0;
-        cordic_empty_d1 = 0; cordic_empty_d2 = 0; cordic_empty_d3 = 0; cordic_empty_d4 = 0;
-        cordic_empty_d5 = 0; cordic_empty_d6 = 0; cordic_empty_d7 = 0; cordic_empty_d8 = 0;
-        cordic_empty_d9 = 0; cordic_empty_d10 = 0; cordic_empty_d11 = 0; cordic_empty_d12 = 0;
-        cordic_empty_d13 = 0; cordic_empty_d14 = 0; cordic_empty_d15 = 0; cordic_empty_d16 = 0;
-        cordic_empty_d17 = 0; cordic_empty_d18 = 0; cordic_empty_d19 = 0; cordic_empty_d20 = 0;
-        cordic_empty_d21 = 0; cordic_empty_d22 = 0; cordic_empty_d23 = 0; cordic_empty_d24 = 0;
-        cordic_empty_d25 = 0; cordic_empty_d26 = 0; cordic_empty_d27 = 0; cordic_empty_d28 = 0;
-        cordic_empty_d29 = 0; cordic_empty_d30 = 0; cordic_empty_d31 = 0; cordic_empty_d32 = 0;
-        cordic_empty_d33 = 0; cordic_empty_d34 = 0; cordic_empty_d35 = 0; cordic_empty_d36 = 0;
-        cordic_empty_d37 = 0; cordic_empty_d38 = 0; length_y_round_up = 0; length_y_rounded = 0;
-        gain_x_times_3 = 0; gain_x_times_15 = 0; gain_x_times_5 = 0; gain_x_times_9 = 0;
-        gain_x_times_311 = 0; gain_x_times_177 = 0; gain_x_times_636751 = 0;
-        gain_x_times_636751_d1 = 0; output_y_round_up = 0; cordic_phase = 0; cordic_phase_d1 = 0;
-        phase_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-        in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-        in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
-        in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0;
-        in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0;
-        in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0;
-        in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0;
-        in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0;
-        in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0; output_y_rounded = 0;
-        output_y_rounded_d1 = 0; output_y_rounded_d2 = 0; output_y_rounded_d3 = 0;
-        output_y_rounded_d4 = 0; output_y_rounded_d5 = 0; phase_y_wrapped = 0;
+  // phase: round and wrap
+  reg                 phase_y_round_up;
+  reg  signed [15:0]  phase_y_wrapped;
+  wire signed [16:0]  phase_y_rounded;
+  assign phase_y_rounded = {cordic_phase_d1[21], cordic_phase_d1[21:6]} + {16'd0, phase_y_round_up};
+  always @(posedge clk) begin
+    phase_y_round_up <= cordic_phase[5] & (cordic_phase[6] | (|cordic_phase[4:0]));
+    phase_y_wrapped <= phase_y_rounded[15:0];
   end
+  initial begin phase_y_round_up = 0; phase_y_wrapped = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d42;
+  assign out_amplitude = output_y_rounded_d5;
+  assign out_phase = phase_y_wrapped;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, phase_y_rounded[16], cordic_turned2[26], cordic_turned3[25],
       cordic_turned4[24], cordic_turned5[23], cordic_turned6[22], cordic_turned7[21],
       cordic_turned8[20], cordic_turned9[19], cordic_turned10[18], cordic_turned11[17],
-      cordic_turned12[16], cordic_turned13[15], cordic_turned14[14], cordic_turned15[13],
-      cordic_turned16[12], cordic_x14_d5[16:0], cordic_turned17[11:0], in_i_d8[21:0],
-      gain_x_times_636751_d1[20:0], cordic_phase_d1[5:0]};
+      cordic_turned12[16], cordic_turned13[15], cordic_turned14[14], cordic_x14_d5[16:0],
+      cordic_turned15[13], cordic_turned16[12], cordic_turned17[11:0], in_i_d8[21:0],
+      cordic_phase_d1[5:0], gain_x_times_636751_d1[20:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

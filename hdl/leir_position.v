@@ -29,46 +29,29 @@ module leir_position (
   output wire        [15:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
+  reg                 taken_d1;
+  reg  signed [15:0]  input_x_ch0;
+  reg  signed [15:0]  input_x_ch1;
+  assign taken = s_axis_tvalid & s_axis_tready;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x_ch0 <= s_axis_tdata[15:0];
+    input_x_ch1 <= s_axis_tdata[31:16];
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; end
+
+  // Stage iq_mixer
   wire                iq_mixer_ch0_valid;
   wire signed [23:0]  iq_mixer_ch0_i;
   wire signed [23:0]  iq_mixer_ch0_q;
-  reg                 taken_d1;
-  reg  signed [15:0]  input_x_ch0;
   wire                iq_mixer_ch1_valid;
   wire signed [23:0]  iq_mixer_ch1_i;
   wire signed [23:0]  iq_mixer_ch1_q;
-  reg  signed [15:0]  input_x_ch1;
-  wire                cic_ch0_i_valid;
-  wire signed [24:0]  cic_ch0_i_data;
-  wire                cic_ch0_q_valid;
-  wire signed [24:0]  cic_ch0_q_data;
-  wire                cic_ch1_i_valid;
-  wire signed [24:0]  cic_ch1_i_data;
-  wire                cic_ch1_q_valid;
-  wire signed [24:0]  cic_ch1_q_data;
-  wire                leaky_average_ch0_i_valid;
-  wire signed [24:0]  leaky_average_ch0_i_data;
-  wire                leaky_average_ch0_q_valid;
-  wire signed [24:0]  leaky_average_ch0_q_data;
-  wire                leaky_average_ch1_i_valid;
-  wire signed [24:0]  leaky_average_ch1_i_data;
-  wire                leaky_average_ch1_q_valid;
-  wire signed [24:0]  leaky_average_ch1_q_data;
-  wire                polar_ch0_valid;
-  wire        [22:0]  polar_ch0_amplitude;
-  wire signed [1:0]   polar_ch0_phase;
-  wire                polar_ch1_valid;
-  wire        [22:0]  polar_ch1_amplitude;
-  wire signed [1:0]   polar_ch1_phase;
-  wire                position_valid;
-  wire signed [15:0]  position_data;
-
-  assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = position_valid;
-  assign m_axis_tdata = position_data;
-
   leir_position__iq_mixer iq_mixer_ch0 (
     .clk(clk),
     .rst(rst),
@@ -78,7 +61,6 @@ module leir_position (
     .out_i(iq_mixer_ch0_i),
     .out_q(iq_mixer_ch0_q)
   );
-
   leir_position__iq_mixer iq_mixer_ch1 (
     .clk(clk),
     .rst(rst),
@@ -89,6 +71,15 @@ module leir_position (
     .out_q(iq_mixer_ch1_q)
   );
 
+  // Stage cic
+  wire                cic_ch0_i_valid;
+  wire signed [24:0]  cic_ch0_i_data;
+  wire                cic_ch0_q_valid;
+  wire signed [24:0]  cic_ch0_q_data;
+  wire                cic_ch1_i_valid;
+  wire signed [24:0]  cic_ch1_i_data;
+  wire                cic_ch1_q_valid;
+  wire signed [24:0]  cic_ch1_q_data;
   leir_position__cic cic_ch0_i (
     .clk(clk),
     .rst(rst),
@@ -97,7 +88,6 @@ module leir_position (
     .out_valid(cic_ch0_i_valid),
     .out_data(cic_ch0_i_data)
   );
-
   leir_position__cic cic_ch0_q (
     .clk(clk),
     .rst(rst),
@@ -106,7 +96,6 @@ module leir_position (
     .out_valid(cic_ch0_q_valid),
     .out_data(cic_ch0_q_data)
   );
-
   leir_position__cic cic_ch1_i (
     .clk(clk),
     .rst(rst),
@@ -115,7 +104,6 @@ module leir_position (
     .out_valid(cic_ch1_i_valid),
     .out_data(cic_ch1_i_data)
   );
-
   leir_position__cic cic_ch1_q (
     .clk(clk),
     .rst(rst),
@@ -125,6 +113,15 @@ module leir_position (
     .out_data(cic_ch1_q_data)
   );
 
+  // Stage leaky_average
+  wire                leaky_average_ch0_i_valid;
+  wire signed [24:0]  leaky_average_ch0_i_data;
+  wire                leaky_average_ch0_q_valid;
+  wire signed [24:0]  leaky_average_ch0_q_data;
+  wire                leaky_average_ch1_i_valid;
+  wire signed [24:0]  leaky_average_ch1_i_data;
+  wire                leaky_average_ch1_q_valid;
+  wire signed [24:0]  leaky_average_ch1_q_data;
   leir_position__leaky_average leaky_average_ch0_i (
     .clk(clk),
     .rst(rst),
@@ -133,7 +130,6 @@ module leir_position (
     .out_valid(leaky_average_ch0_i_valid),
     .out_data(leaky_average_ch0_i_data)
   );
-
   leir_position__leaky_average leaky_average_ch0_q (
     .clk(clk),
     .rst(rst),
@@ -142,7 +138,6 @@ module leir_position (
     .out_valid(leaky_average_ch0_q_valid),
     .out_data(leaky_average_ch0_q_data)
   );
-
   leir_position__leaky_average leaky_average_ch1_i (
     .clk(clk),
     .rst(rst),
@@ -151,7 +146,6 @@ module leir_position (
     .out_valid(leaky_average_ch1_i_valid),
     .out_data(leaky_average_ch1_i_data)
   );
-
   leir_position__leaky_average leaky_average_ch1_q (
     .clk(clk),
     .rst(rst),
@@ -161,6 +155,13 @@ module leir_position (
     .out_data(leaky_average_ch1_q_data)
   );
 
+  // Stage polar
+  wire                polar_ch0_valid;
+  wire        [22:0]  polar_ch0_amplitude;
+  wire signed [1:0]   polar_ch0_phase;
+  wire                polar_ch1_valid;
+  wire        [22:0]  polar_ch1_amplitude;
+  wire signed [1:0]   polar_ch1_phase;
   leir_position__polar polar_ch0 (
     .clk(clk),
     .rst(rst),
@@ -171,7 +172,6 @@ module leir_position (
     .out_amplitude(polar_ch0_amplitude),
     .out_phase(polar_ch0_phase)
   );
-
   leir_position__polar polar_ch1 (
     .clk(clk),
     .rst(rst),
@@ -183,6 +183,9 @@ module leir_position (
     .out_phase(polar_ch1_phase)
   );
 
+  // Stage position
+  wire                position_valid;
+  wire signed [15:0]  position_data;
   leir_position__position position (
     .clk(clk),
     .rst(rst),
@@ -195,26 +198,25 @@ module leir_position (
     .out_data(position_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x_ch0 <= s_axis_tdata[15:0];
-    input_x_ch1 <= s_axis_tdata[31:16];
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = position_valid;
+  assign m_axis_tdata = position_data;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, leaky_average_ch0_q_valid, leaky_average_ch1_q_valid, polar_ch1_valid};
 endmodule
 
-// iq_mixer_mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units
-//   of 2^-23
-// iq_mixer_output: y[n] = x[n], rounded to even at 23 fraction bits
+// Stage iq_mixer
+//   In: Q1.15 (16 bits)
+//   Out: i in Q2.23 (25 bits), q in Q2.23 (25 bits), 4 clocks later
+//
+// mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units of 2^-23
+//   The result is in Q2.38 (40 bits).
+//   One turn of each wave is a table of 69 words, so no phase is rounded.
+//
+// output: y[n] = x[n], rounded to even at 23 fraction bits
+//   The result is in Q2.23 (25 bits).
 module leir_position__iq_mixer (
   input  wire                clk,
   input  wire                rst,
@@ -224,149 +226,181 @@ module leir_position__iq_mixer (
   output wire signed [23:0]  out_i,              // LSB = 2^-23
   output wire signed [23:0]  out_q               // LSB = 2^-23
 );
-  reg         [6:0]   mix_place;
-  reg  signed [24:0]  mix_i_wave;
+  // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_data_d1;
   reg  signed [15:0]  in_data_d2;
-  reg  signed [24:0]  mix_i_wave_d1;
-  reg  signed [23:0]  mix_q_wave;
-  reg  signed [23:0]  mix_q_wave_d1;
-  reg  signed [38:0]  mix_i;
-  wire                output_i_y_round_up;
-  reg  signed [38:0]  mix_q;
-  wire                output_q_y_round_up;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
-  reg  signed [23:0]  output_i_y_rounded;
-  reg  signed [23:0]  output_q_y_rounded;
-  reg  signed [24:0]  mix_i_wave_rom [0:68];
-  reg  signed [23:0]  mix_q_wave_rom [0:68];
-
-  assign output_i_y_round_up = mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
-  assign output_q_y_round_up = mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
-  assign out_valid = in_valid_d4;
-  assign out_i = output_i_y_rounded;
-  assign out_q = output_q_y_rounded;
-
-  always @(posedge clk) begin
-    mix_i_wave <= mix_i_wave_rom[mix_place];
-  end
-  initial begin
-    mix_i_wave_rom[0] = 25'sd8388608; mix_i_wave_rom[1] = 25'sd8353853;
-        mix_i_wave_rom[2] = 25'sd8249875; mix_i_wave_rom[3] = 25'sd8077536;
-        mix_i_wave_rom[4] = 25'sd7838264; mix_i_wave_rom[5] = 25'sd7534041;
-        mix_i_wave_rom[6] = 25'sd7167389; mix_i_wave_rom[7] = 25'sd6741346;
-        mix_i_wave_rom[8] = 25'sd6259442; mix_i_wave_rom[9] = 25'sd5725671;
-        mix_i_wave_rom[10] = 25'sd5144454; mix_i_wave_rom[11] = 25'sd4520609;
-        mix_i_wave_rom[12] = 25'sd3859305; mix_i_wave_rom[13] = 25'sd3166022;
-        mix_i_wave_rom[14] = 25'sd2446503; mix_i_wave_rom[15] = 25'sd1706713;
-        mix_i_wave_rom[16] = 25'sd952780; mix_i_wave_rom[17] = 25'sd190952;
-        mix_i_wave_rom[18] = -25'sd572459; mix_i_wave_rom[19] = -25'sd1331126;
-        mix_i_wave_rom[20] = -25'sd2078762; mix_i_wave_rom[21] = -25'sd2809174;
-        mix_i_wave_rom[22] = -25'sd3516308; mix_i_wave_rom[23] = -25'sd4194304;
-        mix_i_wave_rom[24] = -25'sd4837545; mix_i_wave_rom[25] = -25'sd5440701;
-        mix_i_wave_rom[26] = -25'sd5998773; mix_i_wave_rom[27] = -25'sd6507138;
-        mix_i_wave_rom[28] = -25'sd6961582; mix_i_wave_rom[29] = -25'sd7358341;
-        mix_i_wave_rom[30] = -25'sd7694126; mix_i_wave_rom[31] = -25'sd7966155;
-        mix_i_wave_rom[32] = -25'sd8172174; mix_i_wave_rom[33] = -25'sd8310476;
-        mix_i_wave_rom[34] = -25'sd8379915; mix_i_wave_rom[35] = -25'sd8379915;
-        mix_i_wave_rom[36] = -25'sd8310476; mix_i_wave_rom[37] = -25'sd8172174;
-        mix_i_wave_rom[38] = -25'sd7966155; mix_i_wave_rom[39] = -25'sd7694126;
-        mix_i_wave_rom[40] = -25'sd7358341; mix_i_wave_rom[41] = -25'sd6961582;
-        mix_i_wave_rom[42] = -25'sd6507138; mix_i_wave_rom[43] = -25'sd5998773;
-        mix_i_wave_rom[44] = -25'sd5440701; mix_i_wave_rom[45] = -25'sd4837545;
-        mix_i_wave_rom[46] = -25'sd4194304; mix_i_wave_rom[47] = -25'sd3516308;
-        mix_i_wave_rom[48] = -25'sd2809174; mix_i_wave_rom[49] = -25'sd2078762;
-        mix_i_wave_rom[50] = -25'sd1331126; mix_i_wave_rom[51] = -25'sd572459;
-        mix_i_wave_rom[52] = 25'sd190952; mix_i_wave_rom[53] = 25'sd952780;
-        mix_i_wave_rom[54] = 25'sd1706713; mix_i_wave_rom[55] = 25'sd2446503;
-        mix_i_wave_rom[56] = 25'sd3166022; mix_i_wave_rom[57] = 25'sd3859305;
-        mix_i_wave_rom[58] = 25'sd4520609; mix_i_wave_rom[59] = 25'sd5144454;
-        mix_i_wave_rom[60] = 25'sd5725671; mix_i_wave_rom[61] = 25'sd6259442;
-        mix_i_wave_rom[62] = 25'sd6741346; mix_i_wave_rom[63] = 25'sd7167389;
-        mix_i_wave_rom[64] = 25'sd7534041; mix_i_wave_rom[65] = 25'sd7838264;
-        mix_i_wave_rom[66] = 25'sd8077536; mix_i_wave_rom[67] = 25'sd8249875;
-        mix_i_wave_rom[68] = 25'sd8353853;
-  end
-
-  always @(posedge clk) begin
-    mix_q_wave <= mix_q_wave_rom[mix_place];
-  end
-  initial begin
-    mix_q_wave_rom[0] = 24'sd0; mix_q_wave_rom[1] = -24'sd762817; mix_q_wave_rom[2] = -24'sd1519313;
-        mix_q_wave_rom[3] = -24'sd2263219; mix_q_wave_rom[4] = -24'sd2988372;
-        mix_q_wave_rom[5] = -24'sd3688762; mix_q_wave_rom[6] = -24'sd4358586;
-        mix_q_wave_rom[7] = -24'sd4992293; mix_q_wave_rom[8] = -24'sd5584633;
-        mix_q_wave_rom[9] = -24'sd6130696; mix_q_wave_rom[10] = -24'sd6625959;
-        mix_q_wave_rom[11] = -24'sd7066317; mix_q_wave_rom[12] = -24'sd7448121;
-        mix_q_wave_rom[13] = -24'sd7768208; mix_q_wave_rom[14] = -24'sd8023925;
-        mix_q_wave_rom[15] = -24'sd8213153; mix_q_wave_rom[16] = -24'sd8334324;
-        mix_q_wave_rom[17] = -24'sd8386434; mix_q_wave_rom[18] = -24'sd8369052;
-        mix_q_wave_rom[19] = -24'sd8282321; mix_q_wave_rom[20] = -24'sd8126961;
-        mix_q_wave_rom[21] = -24'sd7904258; mix_q_wave_rom[22] = -24'sd7616057;
-        mix_q_wave_rom[23] = -24'sd7264748; mix_q_wave_rom[24] = -24'sd6853240;
-        mix_q_wave_rom[25] = -24'sd6384945; mix_q_wave_rom[26] = -24'sd5863741;
-        mix_q_wave_rom[27] = -24'sd5293949; mix_q_wave_rom[28] = -24'sd4680290;
-        mix_q_wave_rom[29] = -24'sd4027848; mix_q_wave_rom[30] = -24'sd3342031;
-        mix_q_wave_rom[31] = -24'sd2628520; mix_q_wave_rom[32] = -24'sd1893228;
-        mix_q_wave_rom[33] = -24'sd1142249; mix_q_wave_rom[34] = -24'sd381804;
-        mix_q_wave_rom[35] = 24'sd381804; mix_q_wave_rom[36] = 24'sd1142249;
-        mix_q_wave_rom[37] = 24'sd1893228; mix_q_wave_rom[38] = 24'sd2628520;
-        mix_q_wave_rom[39] = 24'sd3342031; mix_q_wave_rom[40] = 24'sd4027848;
-        mix_q_wave_rom[41] = 24'sd4680290; mix_q_wave_rom[42] = 24'sd5293949;
-        mix_q_wave_rom[43] = 24'sd5863741; mix_q_wave_rom[44] = 24'sd6384945;
-        mix_q_wave_rom[45] = 24'sd6853240; mix_q_wave_rom[46] = 24'sd7264748;
-        mix_q_wave_rom[47] = 24'sd7616057; mix_q_wave_rom[48] = 24'sd7904258;
-        mix_q_wave_rom[49] = 24'sd8126961; mix_q_wave_rom[50] = 24'sd8282321;
-        mix_q_wave_rom[51] = 24'sd8369052; mix_q_wave_rom[52] = 24'sd8386434;
-        mix_q_wave_rom[53] = 24'sd8334324; mix_q_wave_rom[54] = 24'sd8213153;
-        mix_q_wave_rom[55] = 24'sd8023925; mix_q_wave_rom[56] = 24'sd7768208;
-        mix_q_wave_rom[57] = 24'sd7448121; mix_q_wave_rom[58] = 24'sd7066317;
-        mix_q_wave_rom[59] = 24'sd6625959; mix_q_wave_rom[60] = 24'sd6130696;
-        mix_q_wave_rom[61] = 24'sd5584633; mix_q_wave_rom[62] = 24'sd4992293;
-        mix_q_wave_rom[63] = 24'sd4358586; mix_q_wave_rom[64] = 24'sd3688762;
-        mix_q_wave_rom[65] = 24'sd2988372; mix_q_wave_rom[66] = 24'sd2263219;
-        mix_q_wave_rom[67] = 24'sd1519313; mix_q_wave_rom[68] = 24'sd762817;
-  end
-
   always @(posedge clk) begin
     in_data_d1 <= in_data;
     in_data_d2 <= in_data_d1;
-    mix_i_wave_d1 <= mix_i_wave;
-    mix_q_wave_d1 <= mix_q_wave;
-    mix_i <= in_data_d2 * mix_i_wave_d1;
-    mix_q <= in_data_d2 * mix_q_wave_d1;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
-    output_i_y_rounded <= mix_i[38:15] + (+(*keep*) {23'd0, output_i_y_round_up});
-    output_q_y_rounded <= mix_q[38:15] + (+(*keep*) {23'd0, output_q_y_round_up});
-    if (in_valid) begin
-      mix_place <= (mix_place >= 7'd67) ? (mix_place - 7'd67) : (mix_place + 7'd2);
-    end
     if (rst) begin
-      mix_place <= 7'd0;
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
     end
   end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
+      in_valid_d4 = 0; end
 
-  initial begin
-    mix_place = 0; in_data_d1 = 0; in_data_d2 = 0; mix_i_wave_d1 = 0; mix_q_wave_d1 = 0; mix_i = 0;
-        mix_q = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-        output_i_y_rounded = 0; output_q_y_rounded = 0;
+  // mix: the place in the tables
+  reg         [6:0]   mix_place;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      mix_place <= (mix_place >= 7'd67) ? (mix_place - 7'd67) : (mix_place + 7'd2);
+    end
+    if (rst) begin
+      mix_place <= 7'd0;
+    end
   end
+  initial begin mix_place = 0; end
+
+  // mix: i is x times its wave
+  reg  signed [24:0]  mix_i_wave;
+  reg  signed [24:0]  mix_i_wave_d1;
+  reg  signed [38:0]  mix_i;
+  reg  signed [24:0]  mix_i_wave_rom [0:68];
+  always @(posedge clk) begin
+    mix_i_wave <= mix_i_wave_rom[mix_place];
+  end
+  initial begin mix_i_wave_rom[0] = 25'sd8388608; mix_i_wave_rom[1] = 25'sd8353853;
+      mix_i_wave_rom[2] = 25'sd8249875; mix_i_wave_rom[3] = 25'sd8077536;
+      mix_i_wave_rom[4] = 25'sd7838264; mix_i_wave_rom[5] = 25'sd7534041;
+      mix_i_wave_rom[6] = 25'sd7167389; mix_i_wave_rom[7] = 25'sd6741346;
+      mix_i_wave_rom[8] = 25'sd6259442; mix_i_wave_rom[9] = 25'sd5725671;
+      mix_i_wave_rom[10] = 25'sd5144454; mix_i_wave_rom[11] = 25'sd4520609;
+      mix_i_wave_rom[12] = 25'sd3859305; mix_i_wave_rom[13] = 25'sd3166022;
+      mix_i_wave_rom[14] = 25'sd2446503; mix_i_wave_rom[15] = 25'sd1706713;
+      mix_i_wave_rom[16] = 25'sd952780; mix_i_wave_rom[17] = 25'sd190952;
+      mix_i_wave_rom[18] = -25'sd572459; mix_i_wave_rom[19] = -25'sd1331126;
+      mix_i_wave_rom[20] = -25'sd2078762; mix_i_wave_rom[21] = -25'sd2809174;
+      mix_i_wave_rom[22] = -25'sd3516308; mix_i_wave_rom[23] = -25'sd4194304;
+      mix_i_wave_rom[24] = -25'sd4837545; mix_i_wave_rom[25] = -25'sd5440701;
+      mix_i_wave_rom[26] = -25'sd5998773; mix_i_wave_rom[27] = -25'sd6507138;
+      mix_i_wave_rom[28] = -25'sd6961582; mix_i_wave_rom[29] = -25'sd7358341;
+      mix_i_wave_rom[30] = -25'sd7694126; mix_i_wave_rom[31] = -25'sd7966155;
+      mix_i_wave_rom[32] = -25'sd8172174; mix_i_wave_rom[33] = -25'sd8310476;
+      mix_i_wave_rom[34] = -25'sd8379915; mix_i_wave_rom[35] = -25'sd8379915;
+      mix_i_wave_rom[36] = -25'sd8310476; mix_i_wave_rom[37] = -25'sd8172174;
+      mix_i_wave_rom[38] = -25'sd7966155; mix_i_wave_rom[39] = -25'sd7694126;
+      mix_i_wave_rom[40] = -25'sd7358341; mix_i_wave_rom[41] = -25'sd6961582;
+      mix_i_wave_rom[42] = -25'sd6507138; mix_i_wave_rom[43] = -25'sd5998773;
+      mix_i_wave_rom[44] = -25'sd5440701; mix_i_wave_rom[45] = -25'sd4837545;
+      mix_i_wave_rom[46] = -25'sd4194304; mix_i_wave_rom[47] = -25'sd3516308;
+      mix_i_wave_rom[48] = -25'sd2809174; mix_i_wave_rom[49] = -25'sd2078762;
+      mix_i_wave_rom[50] = -25'sd1331126; mix_i_wave_rom[51] = -25'sd572459;
+      mix_i_wave_rom[52] = 25'sd190952; mix_i_wave_rom[53] = 25'sd952780;
+      mix_i_wave_rom[54] = 25'sd1706713; mix_i_wave_rom[55] = 25'sd2446503;
+      mix_i_wave_rom[56] = 25'sd3166022; mix_i_wave_rom[57] = 25'sd3859305;
+      mix_i_wave_rom[58] = 25'sd4520609; mix_i_wave_rom[59] = 25'sd5144454;
+      mix_i_wave_rom[60] = 25'sd5725671; mix_i_wave_rom[61] = 25'sd6259442;
+      mix_i_wave_rom[62] = 25'sd6741346; mix_i_wave_rom[63] = 25'sd7167389;
+      mix_i_wave_rom[64] = 25'sd7534041; mix_i_wave_rom[65] = 25'sd7838264;
+      mix_i_wave_rom[66] = 25'sd8077536; mix_i_wave_rom[67] = 25'sd8249875;
+      mix_i_wave_rom[68] = 25'sd8353853; end
+  always @(posedge clk) begin
+    mix_i_wave_d1 <= mix_i_wave;
+    mix_i <= in_data_d2 * mix_i_wave_d1;
+  end
+  initial begin mix_i_wave_d1 = 0; mix_i = 0; end
+
+  // mix: q is x times its wave
+  reg  signed [23:0]  mix_q_wave;
+  reg  signed [23:0]  mix_q_wave_d1;
+  reg  signed [38:0]  mix_q;
+  reg  signed [23:0]  mix_q_wave_rom [0:68];
+  always @(posedge clk) begin
+    mix_q_wave <= mix_q_wave_rom[mix_place];
+  end
+  initial begin mix_q_wave_rom[0] = 24'sd0; mix_q_wave_rom[1] = -24'sd762817;
+      mix_q_wave_rom[2] = -24'sd1519313; mix_q_wave_rom[3] = -24'sd2263219;
+      mix_q_wave_rom[4] = -24'sd2988372; mix_q_wave_rom[5] = -24'sd3688762;
+      mix_q_wave_rom[6] = -24'sd4358586; mix_q_wave_rom[7] = -24'sd4992293;
+      mix_q_wave_rom[8] = -24'sd5584633; mix_q_wave_rom[9] = -24'sd6130696;
+      mix_q_wave_rom[10] = -24'sd6625959; mix_q_wave_rom[11] = -24'sd7066317;
+      mix_q_wave_rom[12] = -24'sd7448121; mix_q_wave_rom[13] = -24'sd7768208;
+      mix_q_wave_rom[14] = -24'sd8023925; mix_q_wave_rom[15] = -24'sd8213153;
+      mix_q_wave_rom[16] = -24'sd8334324; mix_q_wave_rom[17] = -24'sd8386434;
+      mix_q_wave_rom[18] = -24'sd8369052; mix_q_wave_rom[19] = -24'sd8282321;
+      mix_q_wave_rom[20] = -24'sd8126961; mix_q_wave_rom[21] = -24'sd7904258;
+      mix_q_wave_rom[22] = -24'sd7616057; mix_q_wave_rom[23] = -24'sd7264748;
+      mix_q_wave_rom[24] = -24'sd6853240; mix_q_wave_rom[25] = -24'sd6384945;
+      mix_q_wave_rom[26] = -24'sd5863741; mix_q_wave_rom[27] = -24'sd5293949;
+      mix_q_wave_rom[28] = -24'sd4680290; mix_q_wave_rom[29] = -24'sd4027848;
+      mix_q_wave_rom[30] = -24'sd3342031; mix_q_wave_rom[31] = -24'sd2628520;
+      mix_q_wave_rom[32] = -24'sd1893228; mix_q_wave_rom[33] = -24'sd1142249;
+      mix_q_wave_rom[34] = -24'sd381804; mix_q_wave_rom[35] = 24'sd381804;
+      mix_q_wave_rom[36] = 24'sd1142249; mix_q_wave_rom[37] = 24'sd1893228;
+      mix_q_wave_rom[38] = 24'sd2628520; mix_q_wave_rom[39] = 24'sd3342031;
+      mix_q_wave_rom[40] = 24'sd4027848; mix_q_wave_rom[41] = 24'sd4680290;
+      mix_q_wave_rom[42] = 24'sd5293949; mix_q_wave_rom[43] = 24'sd5863741;
+      mix_q_wave_rom[44] = 24'sd6384945; mix_q_wave_rom[45] = 24'sd6853240;
+      mix_q_wave_rom[46] = 24'sd7264748; mix_q_wave_rom[47] = 24'sd7616057;
+      mix_q_wave_rom[48] = 24'sd7904258; mix_q_wave_rom[49] = 24'sd8126961;
+      mix_q_wave_rom[50] = 24'sd8282321; mix_q_wave_rom[51] = 24'sd8369052;
+      mix_q_wave_rom[52] = 24'sd8386434; mix_q_wave_rom[53] = 24'sd8334324;
+      mix_q_wave_rom[54] = 24'sd8213153; mix_q_wave_rom[55] = 24'sd8023925;
+      mix_q_wave_rom[56] = 24'sd7768208; mix_q_wave_rom[57] = 24'sd7448121;
+      mix_q_wave_rom[58] = 24'sd7066317; mix_q_wave_rom[59] = 24'sd6625959;
+      mix_q_wave_rom[60] = 24'sd6130696; mix_q_wave_rom[61] = 24'sd5584633;
+      mix_q_wave_rom[62] = 24'sd4992293; mix_q_wave_rom[63] = 24'sd4358586;
+      mix_q_wave_rom[64] = 24'sd3688762; mix_q_wave_rom[65] = 24'sd2988372;
+      mix_q_wave_rom[66] = 24'sd2263219; mix_q_wave_rom[67] = 24'sd1519313;
+      mix_q_wave_rom[68] = 24'sd762817; end
+  always @(posedge clk) begin
+    mix_q_wave_d1 <= mix_q_wave;
+    mix_q <= in_data_d2 * mix_q_wave_d1;
+  end
+  initial begin mix_q_wave_d1 = 0; mix_q = 0; end
+
+  // output_i: round
+  wire                output_i_y_round_up;
+  reg  signed [23:0]  output_i_y_rounded;
+  assign output_i_y_round_up = mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
+  always @(posedge clk) begin
+    output_i_y_rounded <= mix_i[38:15] + (+(*keep*) {23'd0, output_i_y_round_up});
+  end
+  initial begin output_i_y_rounded = 0; end
+
+  // output_q: round
+  wire                output_q_y_round_up;
+  reg  signed [23:0]  output_q_y_rounded;
+  assign output_q_y_round_up = mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
+  always @(posedge clk) begin
+    output_q_y_rounded <= mix_q[38:15] + (+(*keep*) {23'd0, output_q_y_round_up});
+  end
+  initial begin output_q_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d4;
+  assign out_i = output_i_y_rounded;
+  assign out_q = output_q_y_rounded;
 endmodule
 
-// cic_sum: 2 integrators, every 69th sample, then 2 combs
-// cic_total: y[n] = x[n], rounded to even at 11 fraction bits
-// cic_scale: y[n] = 1804229 * 2^-33 * x[n]
-// cic_output: y[n] = x[n], rounded to even at 23 fraction bits
+// Stage cic
+//   In: Q2.23 (25 bits)
+//   Out: Q2.23 (25 bits), 15 clocks later
+//
+// sum: 2 integrators, every 69th sample, then 2 combs
+//   The result is in Q14.23 (37 bits).
+//   The integrators wrap. The result is right modulo its own range, and so it is exact.
+//
+// total: y[n] = x[n], rounded to even at 11 fraction bits
+//   The result is in Q14.11 (25 bits).
+//
+// scale: y[n] = 1804229 * 2^-33 * x[n]
+//   The result is in Q1.44 (45 bits).
+//   Samples are far apart, so 4 products take turns on one multiplier.
+//
+// output: y[n] = x[n], rounded to even at 23 fraction bits
+//   The result is in Q2.23 (25 bits).
 module leir_position__cic (
   input  wire                clk,
   input  wire                rst,
@@ -375,30 +409,118 @@ module leir_position__cic (
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-23
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+
+  // sum: the integrators, at the input rate
   reg  signed [36:0]  sum_integrator1;
   reg  signed [36:0]  sum_integrator2;
-  reg                 in_valid_d1;
+  reg  signed [36:0]  sum_integrator2_d1;
+  always @(posedge clk) begin
+    sum_integrator2_d1 <= sum_integrator2;
+    if (in_valid) begin
+      sum_integrator1 <= sum_integrator1 + {{13{in_data[23]}}, in_data};
+    end
+    if (in_valid_d1) begin
+      sum_integrator2 <= sum_integrator2 + sum_integrator1;
+    end
+    if (rst) begin
+      sum_integrator1 <= 37'd0;
+      sum_integrator2 <= 37'd0;
+    end
+  end
+  initial begin sum_integrator1 = 0; sum_integrator2 = 0; sum_integrator2_d1 = 0; end
+
+  // sum: keep one sample in 69
   reg         [6:0]   sum_wait;
   wire                sum_due;
-  reg                 in_valid_d2;
   reg                 sum_valid;
+  reg                 sum_valid_d1;
+  reg                 sum_valid_d2;
+  assign sum_due = sum_wait == 7'd0;
+  always @(posedge clk) begin
+    sum_valid <= in_valid_d2 & sum_due;
+    sum_valid_d1 <= sum_valid;
+    sum_valid_d2 <= sum_valid_d1;
+    if (in_valid_d2) begin
+      sum_wait <= sum_due ? (sum_wait + 7'd68) : (sum_wait - 7'd1);
+    end
+    if (rst) begin
+      sum_wait <= 7'd0;
+      sum_valid <= 1'b0;
+      sum_valid_d1 <= 1'b0;
+      sum_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; end
+
+  // sum: the combs, at the output rate
   reg  signed [36:0]  sum_comb1_past1;
-  reg  signed [36:0]  sum_integrator2_d1;
   reg  signed [36:0]  sum_comb2_past1;
   reg  signed [36:0]  sum_comb1;
-  reg                 sum_valid_d1;
   wire signed [36:0]  sum_comb2;
+  assign sum_comb2 = sum_comb1 - sum_comb2_past1;
+  always @(posedge clk) begin
+    sum_comb1 <= sum_integrator2_d1 - sum_comb1_past1;
+    if (sum_valid) begin
+      sum_comb1_past1 <= sum_integrator2_d1;
+    end
+    if (sum_valid_d1) begin
+      sum_comb2_past1 <= sum_comb1;
+    end
+    if (rst) begin
+      sum_comb1_past1 <= 37'd0;
+      sum_comb2_past1 <= 37'd0;
+    end
+  end
+  initial begin sum_comb1_past1 = 0; sum_comb2_past1 = 0; sum_comb1 = 0; end
+
+  // total: round
   wire                total_y_round_up;
+  reg  signed [24:0]  total_y_rounded;
+  assign total_y_round_up = sum_comb2[11] & (sum_comb2[12] | (|sum_comb2[10:0]));
+  always @(posedge clk) begin
+    total_y_rounded <= sum_comb2[36:12] + {24'd0, total_y_round_up};
+  end
+  initial begin total_y_rounded = 0; end
+
+  // scale: the samples, in a ring
   reg  signed [24:0]  scale_stored;
   reg                 scale_head;
   reg                 scale_seen;
-  reg                 sum_valid_d2;
-  reg  signed [24:0]  total_y_rounded;
+  reg                 scale_at;
+  reg  signed [24:0]  scale_history_ram [0:1];
+  always @(posedge clk) begin
+    if (sum_valid_d2) scale_history_ram[scale_head] <= total_y_rounded;
+    scale_stored <= scale_history_ram[scale_at];
+  end
+  always @(posedge clk) begin
+    if (sum_valid_d2) begin
+      scale_head <= scale_head + 1'b1;
+      scale_seen <= scale_seen + (scale_seen != 1'b1);
+    end
+    if (rst) begin
+      scale_head <= 1'b0;
+      scale_seen <= 1'b0;
+    end
+  end
+  initial begin scale_head = 0; scale_seen = 0; end
+
+  // scale: a counter steps through the tables of operands and coefficients
   reg         [1:0]   scale_step;
   reg                 scale_running;
   wire                scale_goes_on;
   reg         [16:0]  scale_coefficient;
-  reg                 scale_at;
   reg                 scale_usable;
   reg                 scale_usable_d1;
   reg                 scale_limb;
@@ -407,6 +529,56 @@ module leir_position__cic (
   reg  signed [17:0]  scale_operand0_0;
   reg         [16:0]  scale_coefficient_d1;
   reg         [16:0]  scale_coefficient_d2;
+  reg  signed [34:0]  scale_product;
+  reg                 scale_running_d1;
+  reg                 scale_running_d2;
+  reg                 scale_running_d3;
+  reg                 scale_running_d4;
+  reg         [16:0]  scale_coefficient_rom [0:3];
+  reg                 scale_limb_rom [0:3];
+  assign scale_goes_on = scale_running & (scale_step != 2'd3);
+  assign scale_sample = scale_usable_d1 ? scale_stored : 25'd0;
+  always @(posedge clk) begin
+    scale_coefficient <= scale_coefficient_rom[scale_step];
+  end
+  initial begin scale_coefficient_rom[0] = 17'd13; scale_coefficient_rom[1] = 17'd100293;
+      scale_coefficient_rom[2] = 17'd13; scale_coefficient_rom[3] = 17'd100293; end
+  always @(posedge clk) begin
+    scale_limb <= scale_limb_rom[scale_step];
+  end
+  initial begin scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
+      scale_limb_rom[3] = 1'b0; end
+  always @(posedge clk) begin
+    scale_running <= sum_valid_d2 | scale_goes_on;
+    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
+    scale_at <= scale_head - 1'b1;
+    scale_usable <= 1'b1 <= scale_seen;
+    scale_usable_d1 <= scale_usable;
+    scale_limb_d1 <= scale_limb;
+    scale_operand0_0 <= scale_limb_d1 ? {{10{scale_sample[24]}}, scale_sample[24:17]} :
+        {1'b0, scale_sample[16:0]};
+    scale_coefficient_d1 <= scale_coefficient;
+    scale_coefficient_d2 <= scale_coefficient_d1;
+    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d2});
+    scale_running_d1 <= scale_running;
+    scale_running_d2 <= scale_running_d1;
+    scale_running_d3 <= scale_running_d2;
+    scale_running_d4 <= scale_running_d3;
+    if (rst) begin
+      scale_step <= 2'd0;
+      scale_running <= 1'b0;
+      scale_running_d1 <= 1'b0;
+      scale_running_d2 <= 1'b0;
+      scale_running_d3 <= 1'b0;
+      scale_running_d4 <= 1'b0;
+    end
+  end
+  initial begin scale_step = 0; scale_running = 0; scale_at = 0; scale_usable = 0;
+      scale_usable_d1 = 0; scale_limb_d1 = 0; scale_operand0_0 = 0; scale_coefficient_d1 = 0;
+      scale_coefficient_d2 = 0; scale_product = 0; scale_running_d1 = 0; scale_running_d2 = 0;
+      scale_running_d3 = 0; scale_running_d4 = 0; end
+
+  // scale: the accumulator, which moves up by a limb when lighter products begin
   reg                 scale_moves_up;
   reg  signed [44:0]  scale_total;
   reg                 scale_done;
@@ -421,76 +593,14 @@ module leir_position__cic (
   reg                 scale_moves_up_d1;
   reg                 scale_moves_up_d2;
   reg                 scale_moves_up_d3;
-  reg  signed [34:0]  scale_product;
-  reg                 scale_running_d1;
-  reg                 scale_running_d2;
-  reg                 scale_running_d3;
-  reg                 scale_running_d4;
-  wire                output_y_round_up;
   reg                 scale_done_d1;
-  reg  signed [24:0]  output_y_rounded;
-  reg  signed [24:0]  scale_history_ram [0:1];
-  reg         [16:0]  scale_coefficient_rom [0:3];
-  reg                 scale_limb_rom [0:3];
   reg                 scale_moves_up_rom [0:3];
-
-  assign sum_due = sum_wait == 7'd0;
-  assign sum_comb2 = sum_comb1 - sum_comb2_past1;
-  assign total_y_round_up = sum_comb2[11] & (sum_comb2[12] | (|sum_comb2[10:0]));
-  assign scale_goes_on = scale_running & (scale_step != 2'd3);
-  assign scale_sample = scale_usable_d1 ? scale_stored : 25'd0;
-  assign output_y_round_up = scale_total[20] & (scale_total[21] | (|scale_total[19:0]));
-  assign out_valid = scale_done_d1;
-  assign out_data = output_y_rounded;
-
-  always @(posedge clk) begin
-    if (sum_valid_d2) scale_history_ram[scale_head] <= total_y_rounded;
-    scale_stored <= scale_history_ram[scale_at];
-  end
-
-  always @(posedge clk) begin
-    scale_coefficient <= scale_coefficient_rom[scale_step];
-  end
-  initial begin
-    scale_coefficient_rom[0] = 17'd13; scale_coefficient_rom[1] = 17'd100293;
-        scale_coefficient_rom[2] = 17'd13; scale_coefficient_rom[3] = 17'd100293;
-  end
-
-  always @(posedge clk) begin
-    scale_limb <= scale_limb_rom[scale_step];
-  end
-  initial begin
-    scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
-        scale_limb_rom[3] = 1'b0;
-  end
-
   always @(posedge clk) begin
     scale_moves_up <= scale_moves_up_rom[scale_step];
   end
-  initial begin
-    scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1; scale_moves_up_rom[2] = 1'b0;
-        scale_moves_up_rom[3] = 1'b1;
-  end
-
+  initial begin scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1;
+      scale_moves_up_rom[2] = 1'b0; scale_moves_up_rom[3] = 1'b1; end
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    sum_valid <= in_valid_d2 & sum_due;
-    sum_integrator2_d1 <= sum_integrator2;
-    sum_comb1 <= sum_integrator2_d1 - sum_comb1_past1;
-    sum_valid_d1 <= sum_valid;
-    sum_valid_d2 <= sum_valid_d1;
-    total_y_rounded <= sum_comb2[36:12] + {24'd0, total_y_round_up};
-    scale_running <= sum_valid_d2 | scale_goes_on;
-    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
-    scale_at <= scale_head - 1'b1;
-    scale_usable <= 1'b1 <= scale_seen;
-    scale_usable_d1 <= scale_usable;
-    scale_limb_d1 <= scale_limb;
-    scale_operand0_0 <= scale_limb_d1 ? {{10{scale_sample[24]}}, scale_sample[24:17]} :
-        {1'b0, scale_sample[16:0]};
-    scale_coefficient_d1 <= scale_coefficient;
-    scale_coefficient_d2 <= scale_coefficient_d1;
     scale_first <= scale_step == 2'd0;
     scale_first_d1 <= scale_first;
     scale_first_d2 <= scale_first_d1;
@@ -502,80 +612,48 @@ module leir_position__cic (
     scale_moves_up_d1 <= scale_moves_up;
     scale_moves_up_d2 <= scale_moves_up_d1;
     scale_moves_up_d3 <= scale_moves_up_d2;
-    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d2});
-    scale_running_d1 <= scale_running;
-    scale_running_d2 <= scale_running_d1;
-    scale_running_d3 <= scale_running_d2;
-    scale_running_d4 <= scale_running_d3;
     scale_done <= scale_running_d4 & scale_last_d3;
     scale_done_d1 <= scale_done;
-    output_y_rounded <= {scale_total[44], scale_total[44:21]} + {24'd0, output_y_round_up};
-    if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {{13{in_data[23]}}, in_data};
-    end
-    if (in_valid_d1) begin
-      sum_integrator2 <= sum_integrator2 + sum_integrator1;
-    end
-    if (in_valid_d2) begin
-      sum_wait <= sum_due ? (sum_wait + 7'd68) : (sum_wait - 7'd1);
-    end
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator2_d1;
-    end
-    if (sum_valid_d1) begin
-      sum_comb2_past1 <= sum_comb1;
-    end
-    if (sum_valid_d2) begin
-      scale_head <= scale_head + 1'b1;
-      scale_seen <= scale_seen + (scale_seen != 1'b1);
-    end
     if (scale_running_d4) begin
       scale_total <= (+(*keep*) (scale_first_d3 ? 45'd0 : scale_moves_up_d3 ?
           {scale_total[27:0], 17'd0} : scale_total)) + {{10{scale_product[34]}}, scale_product};
     end
     if (rst) begin
-      sum_integrator1 <= 37'd0;
-      sum_integrator2 <= 37'd0;
-      in_valid_d1 <= 1'b0;
-      sum_wait <= 7'd0;
-      in_valid_d2 <= 1'b0;
-      sum_valid <= 1'b0;
-      sum_comb1_past1 <= 37'd0;
-      sum_comb2_past1 <= 37'd0;
-      sum_valid_d1 <= 1'b0;
-      scale_head <= 1'b0;
-      scale_seen <= 1'b0;
-      sum_valid_d2 <= 1'b0;
-      scale_step <= 2'd0;
-      scale_running <= 1'b0;
       scale_total <= 45'd0;
       scale_done <= 1'b0;
-      scale_running_d1 <= 1'b0;
-      scale_running_d2 <= 1'b0;
-      scale_running_d3 <= 1'b0;
-      scale_running_d4 <= 1'b0;
       scale_done_d1 <= 1'b0;
     end
   end
+  initial begin scale_total = 0; scale_done = 0; scale_first = 0; scale_first_d1 = 0;
+      scale_first_d2 = 0; scale_first_d3 = 0; scale_last = 0; scale_last_d1 = 0; scale_last_d2 = 0;
+      scale_last_d3 = 0; scale_moves_up_d1 = 0; scale_moves_up_d2 = 0; scale_moves_up_d3 = 0;
+      scale_done_d1 = 0; end
 
-  initial begin
-    sum_integrator1 = 0; sum_integrator2 = 0; in_valid_d1 = 0; sum_wait = 0; in_valid_d2 = 0;
-        sum_valid = 0; sum_comb1_past1 = 0; sum_integrator2_d1 = 0; sum_comb2_past1 = 0;
-        sum_comb1 = 0; sum_valid_d1 = 0; scale_head = 0; scale_seen = 0; sum_valid_d2 = 0;
-        total_y_rounded = 0; scale_step = 0; scale_running = 0; scale_at = 0; scale_usable = 0;
-        scale_usable_d1 = 0; scale_limb_d1 = 0; scale_operand0_0 = 0; scale_coefficient_d1 = 0;
-        scale_coefficient_d2 = 0; scale_total = 0; scale_done = 0; scale_first = 0;
-        scale_first_d1 = 0; scale_first_d2 = 0; scale_first_d3 = 0; scale_last = 0;
-        scale_last_d1 = 0; scale_last_d2 = 0; scale_last_d3 = 0; scale_moves_up_d1 = 0;
-        scale_moves_up_d2 = 0; scale_moves_up_d3 = 0; scale_product = 0; scale_running_d1 = 0;
-        scale_running_d2 = 0; scale_running_d3 = 0; scale_running_d4 = 0; scale_done_d1 = 0;
-        output_y_rounded = 0;
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [24:0]  output_y_rounded;
+  assign output_y_round_up = scale_total[20] & (scale_total[21] | (|scale_total[19:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= {scale_total[44], scale_total[44:21]} + {24'd0, output_y_round_up};
   end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = scale_done_d1;
+  assign out_data = output_y_rounded;
 endmodule
 
-// leaky_average_section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 26 fraction bits; b = [1,
-//   0, 0] * 2^-3, a = [-7, 0] * 2^-3
-// leaky_average_output: y[n] = x[n], rounded to even at 23 fraction bits
+// Stage leaky_average
+//   In: Q2.23 (25 bits)
+//   Out: Q2.23 (25 bits), 2 clocks later
+//
+// section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 26 fraction bits; b = [1, 0, 0] * 2^-3,
+//   a = [-7, 0] * 2^-3
+//   The result is in Q2.26 (28 bits).
+//   The sum is exact, and is rounded once. The loop takes 1 clock.
+//
+// output: y[n] = x[n], rounded to even at 23 fraction bits
+//   The result is in Q2.23 (25 bits).
 module leir_position__leaky_average (
   input  wire                clk,
   input  wire                rst,
@@ -584,49 +662,75 @@ module leir_position__leaky_average (
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-23
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+
+  // section: the feedback loop; yK is the result of K samples ago
   reg  signed [27:0]  section_y1;
   wire signed [29:0]  section_loop_times_7;
   wire signed [30:0]  section_loop;
   wire                section_loop_round_up;
   wire signed [27:0]  section_loop_rounded;
-  wire                output_y_round_up;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg  signed [24:0]  output_y_rounded;
-
   assign section_loop_times_7 = {section_y1[26:0], 3'd0} - {{2{section_y1[27]}}, section_y1};
   assign section_loop = {{section_loop_times_7[29], section_loop_times_7[29:3]} +
       {{3{in_data[24]}}, in_data}, section_loop_times_7[2:0]};
   assign section_loop_round_up = section_loop[2] & (section_loop[3] | (|section_loop[1:0]));
   assign section_loop_rounded = section_loop[30:3] + {27'd0, section_loop_round_up};
-  assign output_y_round_up = section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    output_y_rounded <= section_y1[27:3] + {24'd0, output_y_round_up};
     if (in_valid) begin
       section_y1 <= section_loop_rounded;
     end
     if (rst) begin
       section_y1 <= 28'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
     end
   end
+  initial begin section_y1 = 0; end
 
-  initial begin
-    section_y1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; output_y_rounded = 0;
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [24:0]  output_y_rounded;
+  assign output_y_round_up = section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= section_y1[27:3] + {24'd0, output_y_round_up};
   end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d2;
+  assign out_data = output_y_rounded;
 endmodule
 
-// polar_cordic: CORDIC in 12 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-// polar_length: y[n] = x[n], rounded to even at 22 fraction bits
-// polar_gain: y[n] = 636751 * 2^-19 * x[n]
-// polar_output: y[n] = x[n], rounded to even at 21 fraction bits
-// polar_phase: y[n] = x[n], rounded to even at 1 fraction bits
+// Stage polar
+//   In: i in Q2.23 (25 bits), q in Q2.23 (25 bits)
+//   Out: amplitude in UQ2.21 (23 bits), phase in Q1.1 (2 bits), 7 clocks later
+//
+// cordic: CORDIC in 12 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ2.27 (29 bits) and Q1.2 (3 bits).
+//   Each step has its own two adders. The phase never feeds back, so one small table stands for
+//     the angles of 4 steps.
+//
+// length: y[n] = x[n], rounded to even at 22 fraction bits
+//   The result is in UQ2.22 (24 bits).
+//
+// gain: y[n] = 636751 * 2^-19 * x[n]
+//   The result is in UQ2.41 (43 bits).
+//
+// output: y[n] = x[n], rounded to even at 21 fraction bits
+//   The result is in UQ2.21 (23 bits).
+//
+// phase: y[n] = x[n], rounded to even at 1 fraction bits
+//   The result is in Q1.1 (2 bits).
 module leir_position__polar (
   input  wire                clk,
   input  wire                rst,
@@ -637,61 +741,207 @@ module leir_position__polar (
   output wire        [22:0]  out_amplitude,      // LSB = 2^-21
   output wire signed [1:0]   out_phase           // LSB = 2^-1
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg  signed [24:0]  in_i_d1;
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  always @(posedge clk) begin
+    in_i_d1 <= in_i;
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+    end
+  end
+  initial begin in_i_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; end
+
+  // cordic: fold the vector into the first quadrant
   wire        [23:0]  cordic_q_size;
   wire        [23:0]  cordic_i_size;
-  wire signed [28:0]  cordic_turned0;
   wire                cordic_mirrored0;
+  reg                 cordic_mirrored0_d1;
+  assign cordic_q_size = in_q[24] ? (-in_q[23:0]) : in_q[23:0];
+  assign cordic_i_size = in_i[24] ? (-in_i[23:0]) : in_i[23:0];
+  assign cordic_mirrored0 = in_i[24] ^ in_q[24];
+  always @(posedge clk) begin
+    cordic_mirrored0_d1 <= cordic_mirrored0;
+  end
+  initial begin cordic_mirrored0_d1 = 0; end
+
+  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
+  wire signed [28:0]  cordic_turned0;
   wire        [27:0]  cordic_y0;
   wire        [28:0]  cordic_x0;
-  reg  signed [28:0]  cordic_turned1;
   reg                 cordic_mirrored1;
+  assign cordic_turned0 = {1'b0, cordic_q_size, 4'd0} + ~{1'b0, cordic_i_size, 4'd0};
+  assign cordic_y0 = cordic_turned0[27:0] ^ {28{cordic_turned0[28]}};
+  assign cordic_x0 = {1'b0, cordic_i_size, 4'd0} + {1'b0, cordic_q_size, 4'd0};
+  always @(posedge clk) begin
+    cordic_mirrored1 <= cordic_mirrored0 ^ cordic_turned0[28];
+  end
+  initial begin cordic_mirrored1 = 0; end
+
+  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
+  reg  signed [28:0]  cordic_turned1;
   wire        [27:0]  cordic_y1;
   reg         [28:0]  cordic_x1;
-  wire signed [28:0]  cordic_turned2;
   wire                cordic_mirrored2;
+  assign cordic_y1 = cordic_turned1[27:0] ^ {28{cordic_turned1[28]}};
+  assign cordic_mirrored2 = cordic_mirrored1 ^ cordic_turned1[28];
+  always @(posedge clk) begin
+    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0[28:1]};
+    cordic_x1 <= cordic_x0 + {2'd0, cordic_y0[27:1]};
+  end
+  initial begin cordic_turned1 = 0; cordic_x1 = 0; end
+
+  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
+  wire signed [28:0]  cordic_turned2;
   wire        [26:0]  cordic_y2;
   wire        [28:0]  cordic_x2;
-  wire signed [27:0]  cordic_turned3;
   wire                cordic_mirrored3;
+  assign cordic_turned2 = {1'b0, cordic_y1} + ~{2'd0, cordic_x1[28:2]};
+  assign cordic_y2 = cordic_turned2[26:0] ^ {27{cordic_turned2[28]}};
+  assign cordic_x2 = cordic_x1 + {3'd0, cordic_y1[27:2]};
+  assign cordic_mirrored3 = cordic_mirrored2 ^ cordic_turned2[28];
+
+  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
+  wire signed [27:0]  cordic_turned3;
   reg         [25:0]  cordic_y3;
   reg         [28:0]  cordic_x3;
-  wire signed [26:0]  cordic_turned4;
   reg                 cordic_mirrored4;
+  reg                 cordic_mirrored4_d1;
+  assign cordic_turned3 = {1'b0, cordic_y2} + ~{2'd0, cordic_x2[28:3]};
+  always @(posedge clk) begin
+    cordic_y3 <= cordic_turned3[25:0] ^ {26{cordic_turned3[27]}};
+    cordic_x3 <= cordic_x2 + {5'd0, cordic_y2[26:3]};
+    cordic_mirrored4 <= cordic_mirrored3 ^ cordic_turned3[27];
+    cordic_mirrored4_d1 <= cordic_mirrored4;
+  end
+  initial begin cordic_y3 = 0; cordic_x3 = 0; cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; end
+
+  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
+  wire signed [26:0]  cordic_turned4;
   wire        [24:0]  cordic_y4;
   wire        [28:0]  cordic_x4;
-  wire signed [25:0]  cordic_turned5;
   wire                cordic_mirrored5;
+  reg                 cordic_mirrored5_d1;
+  assign cordic_turned4 = {1'b0, cordic_y3} + ~{2'd0, cordic_x3[28:4]};
+  assign cordic_y4 = cordic_turned4[24:0] ^ {25{cordic_turned4[26]}};
+  assign cordic_x4 = cordic_x3 + {7'd0, cordic_y3[25:4]};
+  assign cordic_mirrored5 = cordic_mirrored4 ^ cordic_turned4[26];
+  always @(posedge clk) begin
+    cordic_mirrored5_d1 <= cordic_mirrored5;
+  end
+  initial begin cordic_mirrored5_d1 = 0; end
+
+  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
+  wire signed [25:0]  cordic_turned5;
   wire        [23:0]  cordic_y5;
   wire        [28:0]  cordic_x5;
-  reg  signed [24:0]  cordic_turned6;
   reg                 cordic_mirrored6;
+  assign cordic_turned5 = {1'b0, cordic_y4} + ~{2'd0, cordic_x4[28:5]};
+  assign cordic_y5 = cordic_turned5[23:0] ^ {24{cordic_turned5[25]}};
+  assign cordic_x5 = cordic_x4 + {9'd0, cordic_y4[24:5]};
+  always @(posedge clk) begin
+    cordic_mirrored6 <= cordic_mirrored5 ^ cordic_turned5[25];
+  end
+  initial begin cordic_mirrored6 = 0; end
+
+  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
+  reg  signed [24:0]  cordic_turned6;
   wire        [22:0]  cordic_y6;
   reg         [28:0]  cordic_x6;
-  wire signed [23:0]  cordic_turned7;
   wire                cordic_mirrored7;
+  assign cordic_y6 = cordic_turned6[22:0] ^ {23{cordic_turned6[24]}};
+  assign cordic_mirrored7 = cordic_mirrored6 ^ cordic_turned6[24];
+  always @(posedge clk) begin
+    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5[28:6]};
+    cordic_x6 <= cordic_x5 + {11'd0, cordic_y5[23:6]};
+  end
+  initial begin cordic_turned6 = 0; cordic_x6 = 0; end
+
+  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
+  wire signed [23:0]  cordic_turned7;
   wire        [21:0]  cordic_y7;
   wire        [28:0]  cordic_x7;
-  wire signed [22:0]  cordic_turned8;
   wire                cordic_mirrored8;
+  reg                 cordic_mirrored8_d1;
+  assign cordic_turned7 = {1'b0, cordic_y6} + ~{2'd0, cordic_x6[28:7]};
+  assign cordic_y7 = cordic_turned7[21:0] ^ {22{cordic_turned7[23]}};
+  assign cordic_x7 = cordic_x6 + {13'd0, cordic_y6[22:7]};
+  assign cordic_mirrored8 = cordic_mirrored7 ^ cordic_turned7[23];
+  always @(posedge clk) begin
+    cordic_mirrored8_d1 <= cordic_mirrored8;
+  end
+  initial begin cordic_mirrored8_d1 = 0; end
+
+  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
+  wire signed [22:0]  cordic_turned8;
   reg         [20:0]  cordic_y8;
   reg         [28:0]  cordic_x8;
-  wire signed [21:0]  cordic_turned9;
   reg                 cordic_mirrored9;
+  assign cordic_turned8 = {1'b0, cordic_y7} + ~{2'd0, cordic_x7[28:8]};
+  always @(posedge clk) begin
+    cordic_y8 <= cordic_turned8[20:0] ^ {21{cordic_turned8[22]}};
+    cordic_x8 <= cordic_x7 + {15'd0, cordic_y7[21:8]};
+    cordic_mirrored9 <= cordic_mirrored8 ^ cordic_turned8[22];
+  end
+  initial begin cordic_y8 = 0; cordic_x8 = 0; cordic_mirrored9 = 0; end
+
+  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
+  wire signed [21:0]  cordic_turned9;
   wire        [19:0]  cordic_y9;
   wire        [28:0]  cordic_x9;
-  wire signed [20:0]  cordic_turned10;
   wire                cordic_mirrored10;
+  assign cordic_turned9 = {1'b0, cordic_y8} + ~{2'd0, cordic_x8[28:9]};
+  assign cordic_y9 = cordic_turned9[19:0] ^ {20{cordic_turned9[21]}};
+  assign cordic_x9 = cordic_x8 + {17'd0, cordic_y8[20:9]};
+  assign cordic_mirrored10 = cordic_mirrored9 ^ cordic_turned9[21];
+
+  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
+  wire signed [20:0]  cordic_turned10;
   wire        [18:0]  cordic_y10;
   wire        [28:0]  cordic_x10;
-  reg  signed [19:0]  cordic_turned11;
   reg                 cordic_mirrored11_2;
-  reg                 cordic_mirrored0_d1;
-  reg                 cordic_mirrored4_d1;
-  reg                 cordic_mirrored5_d1;
-  reg                 cordic_mirrored8_d1;
   wire                cordic_mirrored11;
+  assign cordic_turned10 = {1'b0, cordic_y9} + ~{2'd0, cordic_x9[28:10]};
+  assign cordic_y10 = cordic_turned10[18:0] ^ {19{cordic_turned10[20]}};
+  assign cordic_x10 = cordic_x9 + {19'd0, cordic_y9[19:10]};
+  assign cordic_mirrored11 = cordic_mirrored10 ^ cordic_turned10[20];
+  always @(posedge clk) begin
+    cordic_mirrored11_2 <= cordic_mirrored10 ^ cordic_turned10[20];
+  end
+  initial begin cordic_mirrored11_2 = 0; end
+
+  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
+  reg  signed [19:0]  cordic_turned11;
   wire                cordic_mirrored12;
-  reg  signed [24:0]  in_i_d1;
+  reg         [28:0]  cordic_x11;
+  assign cordic_mirrored12 = cordic_mirrored11_2 ^ cordic_turned11[19];
+  always @(posedge clk) begin
+    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10[28:11]};
+    cordic_x11 <= cordic_x10 + {21'd0, cordic_y10[18:11]};
+  end
+  initial begin cordic_turned11 = 0; cordic_x11 = 0; end
+
+  // cordic: the phase, from the directions of all steps; 0 for the zero vector
   wire signed [2:0]   cordic_angles0;
   reg  signed [2:0]   cordic_angle_part1;
   reg  signed [2:0]   cordic_angle_part1_d1;
@@ -706,67 +956,7 @@ module leir_position__polar (
   reg                 cordic_empty_d2;
   reg                 cordic_empty_d3;
   reg                 cordic_empty_d4;
-  reg         [28:0]  cordic_x11;
-  wire                length_y_round_up;
-  wire        [23:0]  length_y_rounded;
-  wire        [24:0]  gain_x_times_3;
-  wire        [27:0]  gain_x_times_15;
-  wire        [25:0]  gain_x_times_5;
-  wire        [26:0]  gain_x_times_9;
-  reg         [31:0]  gain_x_times_311;
-  reg         [30:0]  gain_x_times_177;
-  wire        [42:0]  gain_x_times_636751;
-  wire                output_y_round_up;
   wire signed [2:0]   cordic_phase;
-  wire                phase_y_round_up;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg         [22:0]  output_y_rounded;
-  reg  signed [1:0]   phase_y_wrapped;
-  wire signed [2:0]   phase_y_rounded;
-  reg  signed [1:0]   phase_y_wrapped_d1;
-
-  assign cordic_q_size = in_q[24] ? (-in_q[23:0]) : in_q[23:0];
-  assign cordic_i_size = in_i[24] ? (-in_i[23:0]) : in_i[23:0];
-  assign cordic_turned0 = {1'b0, cordic_q_size, 4'd0} + ~{1'b0, cordic_i_size, 4'd0};
-  assign cordic_mirrored0 = in_i[24] ^ in_q[24];
-  assign cordic_y0 = cordic_turned0[27:0] ^ {28{cordic_turned0[28]}};
-  assign cordic_x0 = {1'b0, cordic_i_size, 4'd0} + {1'b0, cordic_q_size, 4'd0};
-  assign cordic_y1 = cordic_turned1[27:0] ^ {28{cordic_turned1[28]}};
-  assign cordic_turned2 = {1'b0, cordic_y1} + ~{2'd0, cordic_x1[28:2]};
-  assign cordic_mirrored2 = cordic_mirrored1 ^ cordic_turned1[28];
-  assign cordic_y2 = cordic_turned2[26:0] ^ {27{cordic_turned2[28]}};
-  assign cordic_x2 = cordic_x1 + {3'd0, cordic_y1[27:2]};
-  assign cordic_turned3 = {1'b0, cordic_y2} + ~{2'd0, cordic_x2[28:3]};
-  assign cordic_mirrored3 = cordic_mirrored2 ^ cordic_turned2[28];
-  assign cordic_turned4 = {1'b0, cordic_y3} + ~{2'd0, cordic_x3[28:4]};
-  assign cordic_y4 = cordic_turned4[24:0] ^ {25{cordic_turned4[26]}};
-  assign cordic_x4 = cordic_x3 + {7'd0, cordic_y3[25:4]};
-  assign cordic_turned5 = {1'b0, cordic_y4} + ~{2'd0, cordic_x4[28:5]};
-  assign cordic_mirrored5 = cordic_mirrored4 ^ cordic_turned4[26];
-  assign cordic_y5 = cordic_turned5[23:0] ^ {24{cordic_turned5[25]}};
-  assign cordic_x5 = cordic_x4 + {9'd0, cordic_y4[24:5]};
-  assign cordic_y6 = cordic_turned6[22:0] ^ {23{cordic_turned6[24]}};
-  assign cordic_turned7 = {1'b0, cordic_y6} + ~{2'd0, cordic_x6[28:7]};
-  assign cordic_mirrored7 = cordic_mirrored6 ^ cordic_turned6[24];
-  assign cordic_y7 = cordic_turned7[21:0] ^ {22{cordic_turned7[23]}};
-  assign cordic_x7 = cordic_x6 + {13'd0, cordic_y6[22:7]};
-  assign cordic_turned8 = {1'b0, cordic_y7} + ~{2'd0, cordic_x7[28:8]};
-  assign cordic_mirrored8 = cordic_mirrored7 ^ cordic_turned7[23];
-  assign cordic_turned9 = {1'b0, cordic_y8} + ~{2'd0, cordic_x8[28:9]};
-  assign cordic_y9 = cordic_turned9[19:0] ^ {20{cordic_turned9[21]}};
-  assign cordic_x9 = cordic_x8 + {17'd0, cordic_y8[20:9]};
-  assign cordic_turned10 = {1'b0, cordic_y9} + ~{2'd0, cordic_x9[28:10]};
-  assign cordic_mirrored10 = cordic_mirrored9 ^ cordic_turned9[21];
-  assign cordic_y10 = cordic_turned10[18:0] ^ {19{cordic_turned10[20]}};
-  assign cordic_x10 = cordic_x9 + {19'd0, cordic_y9[19:10]};
-  assign cordic_mirrored11 = cordic_mirrored10 ^ cordic_turned10[20];
-  assign cordic_mirrored12 = cordic_mirrored11_2 ^ cordic_turned11[19];
   assign cordic_angles0 = cordic_mirrored0_d1 ? (cordic_mirrored1 ? (cordic_mirrored2 ?
       (cordic_mirrored3 ? (-3'd2) : (-3'd2)) : cordic_mirrored3 ? (-3'd2) : (-3'd2)) :
       cordic_mirrored2 ? (cordic_mirrored3 ? 3'd0 : 3'd0) : cordic_mirrored3 ? 3'd0 : 3'd0) :
@@ -785,44 +975,8 @@ module leir_position__polar (
       cordic_mirrored10 ? (cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored11 ? 1'b0 : 1'b0;
   assign cordic_angles12 = cordic_mirrored12 ? 1'b0 : 1'b0;
   assign cordic_angle = cordic_angle_part3 + {2'd0, cordic_angles12};
-  assign length_y_round_up = cordic_x11[4] & (cordic_x11[5] | (|cordic_x11[3:0]));
-  assign length_y_rounded = cordic_x11[28:5] + {23'd0, length_y_round_up};
-  assign gain_x_times_3 = {length_y_rounded[22:0], 2'd0} - {1'b0, length_y_rounded};
-  assign gain_x_times_15 = {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
-  assign gain_x_times_5 = {{2'd0, length_y_rounded[23:2]} +
-      length_y_rounded, length_y_rounded[1:0]};
-  assign gain_x_times_9 = {{3'd0, length_y_rounded[23:3]} +
-      length_y_rounded, length_y_rounded[2:0]};
-  assign gain_x_times_636751 = {gain_x_times_311, 11'd0} - {12'd0, gain_x_times_177};
-  assign output_y_round_up = gain_x_times_636751[19] & (gain_x_times_636751[20] |
-      (|gain_x_times_636751[18:0]));
   assign cordic_phase = cordic_empty_d4 ? 3'd0 : cordic_angle;
-  assign phase_y_round_up = cordic_phase[0] & cordic_phase[1];
-  assign out_valid = in_valid_d7;
-  assign out_amplitude = output_y_rounded;
-  assign phase_y_rounded = {cordic_phase[2], cordic_phase[2:1]} + {2'd0, phase_y_round_up};
-  assign out_phase = phase_y_wrapped_d1;
-
   always @(posedge clk) begin
-    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0[28:1]};
-    cordic_mirrored1 <= cordic_mirrored0 ^ cordic_turned0[28];
-    cordic_x1 <= cordic_x0 + {2'd0, cordic_y0[27:1]};
-    cordic_y3 <= cordic_turned3[25:0] ^ {26{cordic_turned3[27]}};
-    cordic_x3 <= cordic_x2 + {5'd0, cordic_y2[26:3]};
-    cordic_mirrored4 <= cordic_mirrored3 ^ cordic_turned3[27];
-    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5[28:6]};
-    cordic_mirrored6 <= cordic_mirrored5 ^ cordic_turned5[25];
-    cordic_x6 <= cordic_x5 + {11'd0, cordic_y5[23:6]};
-    cordic_y8 <= cordic_turned8[20:0] ^ {21{cordic_turned8[22]}};
-    cordic_x8 <= cordic_x7 + {15'd0, cordic_y7[21:8]};
-    cordic_mirrored9 <= cordic_mirrored8 ^ cordic_turned8[22];
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10[28:11]};
-    cordic_mirrored11_2 <= cordic_mirrored10 ^ cordic_turned10[20];
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-    cordic_mirrored4_d1 <= cordic_mirrored4;
-    cordic_mirrored5_d1 <= cordic_mirrored5;
-    cordic_mirrored8_d1 <= cordic_mirrored8;
-    in_i_d1 <= in_i;
     cordic_angle_part1 <= {cordic_angles0[2] + in_i_d1[24], cordic_angles0[1:0]};
     cordic_angle_part1_d1 <= cordic_angle_part1;
     cordic_angle_part2 <= cordic_angle_part1_d1 + {2'd0, cordic_angles4};
@@ -832,50 +986,79 @@ module leir_position__polar (
     cordic_empty_d2 <= cordic_empty_d1;
     cordic_empty_d3 <= cordic_empty_d2;
     cordic_empty_d4 <= cordic_empty_d3;
-    cordic_x11 <= cordic_x10 + {21'd0, cordic_y10[18:11]};
+  end
+  initial begin cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0; cordic_angle_part2 = 0;
+      cordic_angle_part3 = 0; cordic_empty = 0; cordic_empty_d1 = 0; cordic_empty_d2 = 0;
+      cordic_empty_d3 = 0; cordic_empty_d4 = 0; end
+
+  // length: round
+  wire                length_y_round_up;
+  wire        [23:0]  length_y_rounded;
+  assign length_y_round_up = cordic_x11[4] & (cordic_x11[5] | (|cordic_x11[3:0]));
+  assign length_y_rounded = cordic_x11[28:5] + {23'd0, length_y_round_up};
+
+  // gain: the multiples of x; a sign or a power of two costs no logic
+  wire        [24:0]  gain_x_times_3;
+  wire        [27:0]  gain_x_times_15;
+  wire        [25:0]  gain_x_times_5;
+  wire        [26:0]  gain_x_times_9;
+  reg         [31:0]  gain_x_times_311;
+  reg         [30:0]  gain_x_times_177;
+  wire        [42:0]  gain_x_times_636751;
+  assign gain_x_times_3 = {length_y_rounded[22:0], 2'd0} - {1'b0, length_y_rounded};
+  assign gain_x_times_15 = {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
+  assign gain_x_times_5 = {{2'd0, length_y_rounded[23:2]} +
+      length_y_rounded, length_y_rounded[1:0]};
+  assign gain_x_times_9 = {{3'd0, length_y_rounded[23:3]} +
+      length_y_rounded, length_y_rounded[2:0]};
+  assign gain_x_times_636751 = {gain_x_times_311, 11'd0} - {12'd0, gain_x_times_177};
+  always @(posedge clk) begin
     gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
     gain_x_times_177 <= {gain_x_times_3, 6'd0} - {3'd0, gain_x_times_15};
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
+  end
+  initial begin gain_x_times_311 = 0; gain_x_times_177 = 0; end
+
+  // output: round
+  wire                output_y_round_up;
+  reg         [22:0]  output_y_rounded;
+  assign output_y_round_up = gain_x_times_636751[19] & (gain_x_times_636751[20] |
+      (|gain_x_times_636751[18:0]));
+  always @(posedge clk) begin
     output_y_rounded <= gain_x_times_636751[42:20] + {22'd0, output_y_round_up};
+  end
+  initial begin output_y_rounded = 0; end
+
+  // phase: round and wrap
+  wire                phase_y_round_up;
+  reg  signed [1:0]   phase_y_wrapped;
+  wire signed [2:0]   phase_y_rounded;
+  reg  signed [1:0]   phase_y_wrapped_d1;
+  assign phase_y_round_up = cordic_phase[0] & cordic_phase[1];
+  assign phase_y_rounded = {cordic_phase[2], cordic_phase[2:1]} + {2'd0, phase_y_round_up};
+  always @(posedge clk) begin
     phase_y_wrapped <= phase_y_rounded[1:0];
     phase_y_wrapped_d1 <= phase_y_wrapped;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-    end
   end
+  initial begin phase_y_wrapped = 0; phase_y_wrapped_d1 = 0; end
 
-  initial begin
-    cordic_turned1 = 0; cordic_mirrored1 = 0; cordic_x1 = 0; cordic_y3 = 0; cordic_x3 = 0;
-        cordic_mirrored4 = 0; cordic_turned6 = 0; cordic_mirrored6 = 0; cordic_x6 = 0;
-        cordic_y8 = 0; cordic_x8 = 0; cordic_mirrored9 = 0; cordic_turned11 = 0;
-        cordic_mirrored11_2 = 0; cordic_mirrored0_d1 = 0; cordic_mirrored4_d1 = 0;
-        cordic_mirrored5_d1 = 0; cordic_mirrored8_d1 = 0; in_i_d1 = 0; cordic_angle_part1 = 0;
-        cordic_angle_part1_d1 = 0; cordic_angle_part2 = 0; cordic_angle_part3 = 0; cordic_empty = 0;
-        cordic_empty_d1 = 0; cordic_empty_d2 = 0; cordic_empty_d3 = 0; cordic_empty_d4 = 0;
-        cordic_x11 = 0; gain_x_times_311 = 0; gain_x_times_177 = 0; in_valid_d1 = 0;
-        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; output_y_rounded = 0; phase_y_wrapped = 0; phase_y_wrapped_d1 = 0;
-  end
+  // The outputs
+  assign out_valid = in_valid_d7;
+  assign out_amplitude = output_y_rounded;
+  assign out_phase = phase_y_wrapped_d1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
       &{1'b0, cordic_turned2[27], cordic_turned3[26], cordic_turned4[25], cordic_turned5[24], cordic_turned7[22], cordic_turned8[21], cordic_turned9[20], cordic_turned10[19], phase_y_rounded[2], cordic_turned6[23], cordic_turned11[18:0], in_i_d1[23:0]};
 endmodule
 
-// position_ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 14 fraction bits; 0 if a
-//   + b is 0
+// Stage position
+//   In: amplitude in UQ2.21 (23 bits), phase in Q1.1 (2 bits)
+//   Out: Q2.14 (16 bits), 8 clocks later
+//
+// ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 14 fraction bits; 0 if a + b is 0
+//   The result is in Q2.14 (16 bits).
+//   A restoring divider makes the bits that the output holds, and one more. Whether anything
+//     remains is a last bit, so the rounding is exact.
 module leir_position__position (
   input  wire                clk,
   input  wire                rst,
@@ -887,90 +1070,7 @@ module leir_position__position (
   output wire                out_valid,
   output wire signed [15:0]  out_data            // LSB = 2^-14
 );
-  wire signed [23:0]  ratio_difference;
-  wire        [23:0]  ratio_sum;
-  wire        [22:0]  ratio_difference_size;
-  wire signed [24:0]  ratio_trial15;
-  reg         [23:0]  ratio_rest15;
-  reg         [22:0]  ratio_difference_size_d1;
-  reg         [23:0]  ratio_sum_d1;
-  wire signed [25:0]  ratio_trial14;
-  reg                 ratio_quotient15;
-  wire        [23:0]  ratio_rest14;
-  wire signed [25:0]  ratio_trial13;
-  wire        [1:0]   ratio_quotient14;
-  wire        [23:0]  ratio_rest13;
-  reg  signed [25:0]  ratio_trial12;
-  reg         [23:0]  ratio_rest13_d1;
-  reg         [22:0]  ratio_difference_size_d2;
-  reg         [2:0]   ratio_quotient13;
-  wire        [23:0]  ratio_rest12;
-  reg         [23:0]  ratio_sum_d2;
-  wire signed [25:0]  ratio_trial11;
-  wire        [3:0]   ratio_quotient12;
-  wire        [23:0]  ratio_rest11;
-  wire signed [25:0]  ratio_trial10;
-  wire        [4:0]   ratio_quotient11;
-  reg         [23:0]  ratio_rest10;
-  reg         [22:0]  ratio_difference_size_d3;
-  reg         [23:0]  ratio_sum_d3;
-  wire signed [25:0]  ratio_trial9;
-  reg         [5:0]   ratio_quotient10;
-  wire        [23:0]  ratio_rest9;
-  wire signed [25:0]  ratio_trial8;
-  wire        [6:0]   ratio_quotient9;
-  wire        [23:0]  ratio_rest8;
-  reg  signed [25:0]  ratio_trial7;
-  reg         [23:0]  ratio_rest8_d1;
-  reg         [22:0]  ratio_difference_size_d4;
-  reg         [7:0]   ratio_quotient8;
-  wire        [23:0]  ratio_rest7;
-  reg         [23:0]  ratio_sum_d4;
-  wire signed [25:0]  ratio_trial6;
-  wire        [8:0]   ratio_quotient7;
-  wire        [23:0]  ratio_rest6;
-  wire signed [25:0]  ratio_trial5;
-  wire        [9:0]   ratio_quotient6;
-  reg         [23:0]  ratio_rest5;
-  reg         [22:0]  ratio_difference_size_d5;
-  reg         [23:0]  ratio_sum_d5;
-  wire signed [25:0]  ratio_trial4;
-  reg         [10:0]  ratio_quotient5;
-  wire        [23:0]  ratio_rest4;
-  wire signed [25:0]  ratio_trial3;
-  wire        [11:0]  ratio_quotient4;
-  wire        [23:0]  ratio_rest3;
-  reg  signed [25:0]  ratio_trial2;
-  reg         [23:0]  ratio_rest3_d1;
-  reg         [22:0]  ratio_difference_size_d6;
-  reg         [12:0]  ratio_quotient3;
-  wire        [23:0]  ratio_rest2;
-  reg         [23:0]  ratio_sum_d6;
-  wire signed [25:0]  ratio_trial1;
-  wire        [13:0]  ratio_quotient2;
-  wire        [23:0]  ratio_rest1;
-  wire signed [25:0]  ratio_trial0;
-  wire        [14:0]  ratio_quotient1;
-  reg         [23:0]  ratio_rest0;
-  reg         [15:0]  ratio_quotient0;
-  wire                ratio_inexact;
-  reg                 ratio_sum_is_zero;
-  reg                 ratio_sum_is_zero_d1;
-  reg                 ratio_sum_is_zero_d2;
-  reg                 ratio_sum_is_zero_d3;
-  reg                 ratio_sum_is_zero_d4;
-  reg                 ratio_sum_is_zero_d5;
-  reg                 ratio_sum_is_zero_d6;
-  wire        [16:0]  ratio_size;
-  reg                 ratio_negative;
-  reg                 ratio_negative_d1;
-  reg                 ratio_negative_d2;
-  reg                 ratio_negative_d3;
-  reg                 ratio_negative_d4;
-  reg                 ratio_negative_d5;
-  reg                 ratio_negative_d6;
-  wire signed [17:0]  ratio_quarters;
-  wire                ratio_y_round_up;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -979,97 +1079,7 @@ module leir_position__position (
   reg                 in_valid_d6;
   reg                 in_valid_d7;
   reg                 in_valid_d8;
-  reg  signed [15:0]  ratio_y_rounded;
-
-  assign ratio_difference = {1'b0, in_ch0_amplitude} - {1'b0, in_ch1_amplitude};
-  assign ratio_sum = {1'b0, in_ch0_amplitude} + {1'b0, in_ch1_amplitude};
-  assign ratio_difference_size = ratio_difference[23] ? (-ratio_difference[22:0]) :
-      ratio_difference[22:0];
-  assign ratio_trial15 = {2'd0, ratio_difference_size} - {1'b0, ratio_sum};
-  assign ratio_trial14 = {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_sum_d1};
-  assign ratio_rest14 = ratio_trial14[25] ? {ratio_rest15[22:0], 1'b0} : ratio_trial14[23:0];
-  assign ratio_trial13 = {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_sum_d1};
-  assign ratio_quotient14 = {ratio_quotient15, ~ratio_trial14[25]};
-  assign ratio_rest13 = ratio_trial13[25] ? {ratio_rest14[22:0], 1'b0} : ratio_trial13[23:0];
-  assign ratio_rest12 = ratio_trial12[25] ? {ratio_rest13_d1[22:0], 1'b0} : ratio_trial12[23:0];
-  assign ratio_trial11 = {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_sum_d2};
-  assign ratio_quotient12 = {ratio_quotient13, ~ratio_trial12[25]};
-  assign ratio_rest11 = ratio_trial11[25] ? {ratio_rest12[22:0], 1'b0} : ratio_trial11[23:0];
-  assign ratio_trial10 = {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_sum_d2};
-  assign ratio_quotient11 = {ratio_quotient12, ~ratio_trial11[25]};
-  assign ratio_trial9 = {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_sum_d3};
-  assign ratio_rest9 = ratio_trial9[25] ? {ratio_rest10[22:0], 1'b0} : ratio_trial9[23:0];
-  assign ratio_trial8 = {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_sum_d3};
-  assign ratio_quotient9 = {ratio_quotient10, ~ratio_trial9[25]};
-  assign ratio_rest8 = ratio_trial8[25] ? {ratio_rest9[22:0], 1'b0} : ratio_trial8[23:0];
-  assign ratio_rest7 = ratio_trial7[25] ? {ratio_rest8_d1[22:0], 1'b0} : ratio_trial7[23:0];
-  assign ratio_trial6 = {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_sum_d4};
-  assign ratio_quotient7 = {ratio_quotient8, ~ratio_trial7[25]};
-  assign ratio_rest6 = ratio_trial6[25] ? {ratio_rest7[22:0], 1'b0} : ratio_trial6[23:0];
-  assign ratio_trial5 = {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_sum_d4};
-  assign ratio_quotient6 = {ratio_quotient7, ~ratio_trial6[25]};
-  assign ratio_trial4 = {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_sum_d5};
-  assign ratio_rest4 = ratio_trial4[25] ? {ratio_rest5[22:0], 1'b0} : ratio_trial4[23:0];
-  assign ratio_trial3 = {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_sum_d5};
-  assign ratio_quotient4 = {ratio_quotient5, ~ratio_trial4[25]};
-  assign ratio_rest3 = ratio_trial3[25] ? {ratio_rest4[22:0], 1'b0} : ratio_trial3[23:0];
-  assign ratio_rest2 = ratio_trial2[25] ? {ratio_rest3_d1[22:0], 1'b0} : ratio_trial2[23:0];
-  assign ratio_trial1 = {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_sum_d6};
-  assign ratio_quotient2 = {ratio_quotient3, ~ratio_trial2[25]};
-  assign ratio_rest1 = ratio_trial1[25] ? {ratio_rest2[22:0], 1'b0} : ratio_trial1[23:0];
-  assign ratio_trial0 = {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_sum_d6};
-  assign ratio_quotient1 = {ratio_quotient2, ~ratio_trial1[25]};
-  assign ratio_inexact = |ratio_rest0;
-  assign ratio_size = ratio_sum_is_zero_d6 ? 17'd0 : {ratio_quotient0, ratio_inexact};
-  assign ratio_quarters = ratio_negative_d6 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
-  assign ratio_y_round_up = ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
-  assign out_valid = in_valid_d8;
-  assign out_data = ratio_y_rounded;
-
   always @(posedge clk) begin
-    ratio_rest15 <= ratio_trial15[24] ? {1'b0, ratio_difference_size} : ratio_trial15[23:0];
-    ratio_difference_size_d1 <= ratio_difference_size;
-    ratio_sum_d1 <= ratio_sum;
-    ratio_quotient15 <= {~ratio_trial15[24]};
-    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_sum_d1};
-    ratio_rest13_d1 <= ratio_rest13;
-    ratio_difference_size_d2 <= ratio_difference_size_d1;
-    ratio_quotient13 <= {ratio_quotient14, ~ratio_trial13[25]};
-    ratio_sum_d2 <= ratio_sum_d1;
-    ratio_rest10 <= ratio_trial10[25] ? {ratio_rest11[22:0], 1'b0} : ratio_trial10[23:0];
-    ratio_difference_size_d3 <= ratio_difference_size_d2;
-    ratio_sum_d3 <= ratio_sum_d2;
-    ratio_quotient10 <= {ratio_quotient11, ~ratio_trial10[25]};
-    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_sum_d3};
-    ratio_rest8_d1 <= ratio_rest8;
-    ratio_difference_size_d4 <= ratio_difference_size_d3;
-    ratio_quotient8 <= {ratio_quotient9, ~ratio_trial8[25]};
-    ratio_sum_d4 <= ratio_sum_d3;
-    ratio_rest5 <= ratio_trial5[25] ? {ratio_rest6[22:0], 1'b0} : ratio_trial5[23:0];
-    ratio_difference_size_d5 <= ratio_difference_size_d4;
-    ratio_sum_d5 <= ratio_sum_d4;
-    ratio_quotient5 <= {ratio_quotient6, ~ratio_trial5[25]};
-    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_sum_d5};
-    ratio_rest3_d1 <= ratio_rest3;
-    ratio_difference_size_d6 <= ratio_difference_size_d5;
-    ratio_quotient3 <= {ratio_quotient4, ~ratio_trial3[25]};
-    ratio_sum_d6 <= ratio_sum_d5;
-    ratio_rest0 <= ratio_trial0[25] ? {ratio_rest1[22:0], 1'b0} : ratio_trial0[23:0];
-    ratio_quotient0 <= {ratio_quotient1, ~ratio_trial0[25]};
-    ratio_sum_is_zero <= ratio_sum == 24'd0;
-    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
-    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
-    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
-    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
-    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
-    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
-    ratio_negative <= ratio_difference[23];
-    ratio_negative_d1 <= ratio_negative;
-    ratio_negative_d2 <= ratio_negative_d1;
-    ratio_negative_d3 <= ratio_negative_d2;
-    ratio_negative_d4 <= ratio_negative_d3;
-    ratio_negative_d5 <= ratio_negative_d4;
-    ratio_negative_d6 <= ratio_negative_d5;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -1078,7 +1088,6 @@ module leir_position__position (
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
-    ratio_y_rounded <= ratio_quarters[17:2] + {15'd0, ratio_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1090,30 +1099,269 @@ module leir_position__position (
       in_valid_d8 <= 1'b0;
     end
   end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
 
-  initial begin
-    ratio_rest15 = 0; ratio_difference_size_d1 = 0; ratio_sum_d1 = 0; ratio_quotient15 = 0;
-        ratio_trial12 = 0; ratio_rest13_d1 = 0; ratio_difference_size_d2 = 0; ratio_quotient13 = 0;
-        ratio_sum_d2 = 0; ratio_rest10 = 0; ratio_difference_size_d3 = 0; ratio_sum_d3 = 0;
-        ratio_quotient10 = 0; ratio_trial7 = 0; ratio_rest8_d1 = 0; ratio_difference_size_d4 = 0;
-        ratio_quotient8 = 0; ratio_sum_d4 = 0; ratio_rest5 = 0; ratio_difference_size_d5 = 0;
-        ratio_sum_d5 = 0; ratio_quotient5 = 0; ratio_trial2 = 0; ratio_rest3_d1 = 0;
-        ratio_difference_size_d6 = 0; ratio_quotient3 = 0; ratio_sum_d6 = 0; ratio_rest0 = 0;
-        ratio_quotient0 = 0; ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0;
-        ratio_sum_is_zero_d2 = 0; ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0;
-        ratio_sum_is_zero_d5 = 0; ratio_sum_is_zero_d6 = 0; ratio_negative = 0;
-        ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
-        ratio_negative_d5 = 0; ratio_negative_d6 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; ratio_y_rounded = 0;
+  // ratio: the sizes of the scaled difference and of the sum, and the sign of their ratio
+  wire signed [23:0]  ratio_difference;
+  wire        [23:0]  ratio_sum;
+  wire        [22:0]  ratio_difference_size;
+  reg         [22:0]  ratio_difference_size_d1;
+  reg         [23:0]  ratio_sum_d1;
+  reg         [22:0]  ratio_difference_size_d2;
+  reg         [23:0]  ratio_sum_d2;
+  reg         [22:0]  ratio_difference_size_d3;
+  reg         [23:0]  ratio_sum_d3;
+  reg         [22:0]  ratio_difference_size_d4;
+  reg         [23:0]  ratio_sum_d4;
+  reg         [22:0]  ratio_difference_size_d5;
+  reg         [23:0]  ratio_sum_d5;
+  reg         [22:0]  ratio_difference_size_d6;
+  reg         [23:0]  ratio_sum_d6;
+  reg                 ratio_negative;
+  reg                 ratio_negative_d1;
+  reg                 ratio_negative_d2;
+  reg                 ratio_negative_d3;
+  reg                 ratio_negative_d4;
+  reg                 ratio_negative_d5;
+  reg                 ratio_negative_d6;
+  assign ratio_difference = {1'b0, in_ch0_amplitude} - {1'b0, in_ch1_amplitude};
+  assign ratio_sum = {1'b0, in_ch0_amplitude} + {1'b0, in_ch1_amplitude};
+  assign ratio_difference_size = ratio_difference[23] ? (-ratio_difference[22:0]) :
+      ratio_difference[22:0];
+  always @(posedge clk) begin
+    ratio_difference_size_d1 <= ratio_difference_size;
+    ratio_sum_d1 <= ratio_sum;
+    ratio_difference_size_d2 <= ratio_difference_size_d1;
+    ratio_sum_d2 <= ratio_sum_d1;
+    ratio_difference_size_d3 <= ratio_difference_size_d2;
+    ratio_sum_d3 <= ratio_sum_d2;
+    ratio_difference_size_d4 <= ratio_difference_size_d3;
+    ratio_sum_d4 <= ratio_sum_d3;
+    ratio_difference_size_d5 <= ratio_difference_size_d4;
+    ratio_sum_d5 <= ratio_sum_d4;
+    ratio_difference_size_d6 <= ratio_difference_size_d5;
+    ratio_sum_d6 <= ratio_sum_d5;
+    ratio_negative <= ratio_difference[23];
+    ratio_negative_d1 <= ratio_negative;
+    ratio_negative_d2 <= ratio_negative_d1;
+    ratio_negative_d3 <= ratio_negative_d2;
+    ratio_negative_d4 <= ratio_negative_d3;
+    ratio_negative_d5 <= ratio_negative_d4;
+    ratio_negative_d6 <= ratio_negative_d5;
   end
+  initial begin ratio_difference_size_d1 = 0; ratio_sum_d1 = 0; ratio_difference_size_d2 = 0;
+      ratio_sum_d2 = 0; ratio_difference_size_d3 = 0; ratio_sum_d3 = 0;
+      ratio_difference_size_d4 = 0; ratio_sum_d4 = 0; ratio_difference_size_d5 = 0;
+      ratio_sum_d5 = 0; ratio_difference_size_d6 = 0; ratio_sum_d6 = 0; ratio_negative = 0;
+      ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
+      ratio_negative_d5 = 0; ratio_negative_d6 = 0; end
+
+  // ratio: bit 15 of the quotient
+  wire signed [24:0]  ratio_trial15;
+  reg         [23:0]  ratio_rest15;
+  reg                 ratio_quotient15;
+  assign ratio_trial15 = {2'd0, ratio_difference_size} - {1'b0, ratio_sum};
+  always @(posedge clk) begin
+    ratio_rest15 <= ratio_trial15[24] ? {1'b0, ratio_difference_size} : ratio_trial15[23:0];
+    ratio_quotient15 <= {~ratio_trial15[24]};
+  end
+  initial begin ratio_rest15 = 0; ratio_quotient15 = 0; end
+
+  // ratio: bit 14 of the quotient
+  wire signed [25:0]  ratio_trial14;
+  wire        [23:0]  ratio_rest14;
+  wire        [1:0]   ratio_quotient14;
+  assign ratio_trial14 = {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_sum_d1};
+  assign ratio_rest14 = ratio_trial14[25] ? {ratio_rest15[22:0], 1'b0} : ratio_trial14[23:0];
+  assign ratio_quotient14 = {ratio_quotient15, ~ratio_trial14[25]};
+
+  // ratio: bit 13 of the quotient
+  wire signed [25:0]  ratio_trial13;
+  wire        [23:0]  ratio_rest13;
+  reg         [23:0]  ratio_rest13_d1;
+  reg         [2:0]   ratio_quotient13;
+  assign ratio_trial13 = {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_sum_d1};
+  assign ratio_rest13 = ratio_trial13[25] ? {ratio_rest14[22:0], 1'b0} : ratio_trial13[23:0];
+  always @(posedge clk) begin
+    ratio_rest13_d1 <= ratio_rest13;
+    ratio_quotient13 <= {ratio_quotient14, ~ratio_trial13[25]};
+  end
+  initial begin ratio_rest13_d1 = 0; ratio_quotient13 = 0; end
+
+  // ratio: bit 12 of the quotient
+  reg  signed [25:0]  ratio_trial12;
+  wire        [23:0]  ratio_rest12;
+  wire        [3:0]   ratio_quotient12;
+  assign ratio_rest12 = ratio_trial12[25] ? {ratio_rest13_d1[22:0], 1'b0} : ratio_trial12[23:0];
+  assign ratio_quotient12 = {ratio_quotient13, ~ratio_trial12[25]};
+  always @(posedge clk) begin
+    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_sum_d1};
+  end
+  initial begin ratio_trial12 = 0; end
+
+  // ratio: bit 11 of the quotient
+  wire signed [25:0]  ratio_trial11;
+  wire        [23:0]  ratio_rest11;
+  wire        [4:0]   ratio_quotient11;
+  assign ratio_trial11 = {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_sum_d2};
+  assign ratio_rest11 = ratio_trial11[25] ? {ratio_rest12[22:0], 1'b0} : ratio_trial11[23:0];
+  assign ratio_quotient11 = {ratio_quotient12, ~ratio_trial11[25]};
+
+  // ratio: bit 10 of the quotient
+  wire signed [25:0]  ratio_trial10;
+  reg         [23:0]  ratio_rest10;
+  reg         [5:0]   ratio_quotient10;
+  assign ratio_trial10 = {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_sum_d2};
+  always @(posedge clk) begin
+    ratio_rest10 <= ratio_trial10[25] ? {ratio_rest11[22:0], 1'b0} : ratio_trial10[23:0];
+    ratio_quotient10 <= {ratio_quotient11, ~ratio_trial10[25]};
+  end
+  initial begin ratio_rest10 = 0; ratio_quotient10 = 0; end
+
+  // ratio: bit 9 of the quotient
+  wire signed [25:0]  ratio_trial9;
+  wire        [23:0]  ratio_rest9;
+  wire        [6:0]   ratio_quotient9;
+  assign ratio_trial9 = {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_sum_d3};
+  assign ratio_rest9 = ratio_trial9[25] ? {ratio_rest10[22:0], 1'b0} : ratio_trial9[23:0];
+  assign ratio_quotient9 = {ratio_quotient10, ~ratio_trial9[25]};
+
+  // ratio: bit 8 of the quotient
+  wire signed [25:0]  ratio_trial8;
+  wire        [23:0]  ratio_rest8;
+  reg         [23:0]  ratio_rest8_d1;
+  reg         [7:0]   ratio_quotient8;
+  assign ratio_trial8 = {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_sum_d3};
+  assign ratio_rest8 = ratio_trial8[25] ? {ratio_rest9[22:0], 1'b0} : ratio_trial8[23:0];
+  always @(posedge clk) begin
+    ratio_rest8_d1 <= ratio_rest8;
+    ratio_quotient8 <= {ratio_quotient9, ~ratio_trial8[25]};
+  end
+  initial begin ratio_rest8_d1 = 0; ratio_quotient8 = 0; end
+
+  // ratio: bit 7 of the quotient
+  reg  signed [25:0]  ratio_trial7;
+  wire        [23:0]  ratio_rest7;
+  wire        [8:0]   ratio_quotient7;
+  assign ratio_rest7 = ratio_trial7[25] ? {ratio_rest8_d1[22:0], 1'b0} : ratio_trial7[23:0];
+  assign ratio_quotient7 = {ratio_quotient8, ~ratio_trial7[25]};
+  always @(posedge clk) begin
+    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_sum_d3};
+  end
+  initial begin ratio_trial7 = 0; end
+
+  // ratio: bit 6 of the quotient
+  wire signed [25:0]  ratio_trial6;
+  wire        [23:0]  ratio_rest6;
+  wire        [9:0]   ratio_quotient6;
+  assign ratio_trial6 = {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_sum_d4};
+  assign ratio_rest6 = ratio_trial6[25] ? {ratio_rest7[22:0], 1'b0} : ratio_trial6[23:0];
+  assign ratio_quotient6 = {ratio_quotient7, ~ratio_trial6[25]};
+
+  // ratio: bit 5 of the quotient
+  wire signed [25:0]  ratio_trial5;
+  reg         [23:0]  ratio_rest5;
+  reg         [10:0]  ratio_quotient5;
+  assign ratio_trial5 = {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_sum_d4};
+  always @(posedge clk) begin
+    ratio_rest5 <= ratio_trial5[25] ? {ratio_rest6[22:0], 1'b0} : ratio_trial5[23:0];
+    ratio_quotient5 <= {ratio_quotient6, ~ratio_trial5[25]};
+  end
+  initial begin ratio_rest5 = 0; ratio_quotient5 = 0; end
+
+  // ratio: bit 4 of the quotient
+  wire signed [25:0]  ratio_trial4;
+  wire        [23:0]  ratio_rest4;
+  wire        [11:0]  ratio_quotient4;
+  assign ratio_trial4 = {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_sum_d5};
+  assign ratio_rest4 = ratio_trial4[25] ? {ratio_rest5[22:0], 1'b0} : ratio_trial4[23:0];
+  assign ratio_quotient4 = {ratio_quotient5, ~ratio_trial4[25]};
+
+  // ratio: bit 3 of the quotient
+  wire signed [25:0]  ratio_trial3;
+  wire        [23:0]  ratio_rest3;
+  reg         [23:0]  ratio_rest3_d1;
+  reg         [12:0]  ratio_quotient3;
+  assign ratio_trial3 = {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_sum_d5};
+  assign ratio_rest3 = ratio_trial3[25] ? {ratio_rest4[22:0], 1'b0} : ratio_trial3[23:0];
+  always @(posedge clk) begin
+    ratio_rest3_d1 <= ratio_rest3;
+    ratio_quotient3 <= {ratio_quotient4, ~ratio_trial3[25]};
+  end
+  initial begin ratio_rest3_d1 = 0; ratio_quotient3 = 0; end
+
+  // ratio: bit 2 of the quotient
+  reg  signed [25:0]  ratio_trial2;
+  wire        [23:0]  ratio_rest2;
+  wire        [13:0]  ratio_quotient2;
+  assign ratio_rest2 = ratio_trial2[25] ? {ratio_rest3_d1[22:0], 1'b0} : ratio_trial2[23:0];
+  assign ratio_quotient2 = {ratio_quotient3, ~ratio_trial2[25]};
+  always @(posedge clk) begin
+    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_sum_d5};
+  end
+  initial begin ratio_trial2 = 0; end
+
+  // ratio: bit 1 of the quotient
+  wire signed [25:0]  ratio_trial1;
+  wire        [23:0]  ratio_rest1;
+  wire        [14:0]  ratio_quotient1;
+  assign ratio_trial1 = {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_sum_d6};
+  assign ratio_rest1 = ratio_trial1[25] ? {ratio_rest2[22:0], 1'b0} : ratio_trial1[23:0];
+  assign ratio_quotient1 = {ratio_quotient2, ~ratio_trial1[25]};
+
+  // ratio: bit 0 of the quotient
+  wire signed [25:0]  ratio_trial0;
+  reg         [23:0]  ratio_rest0;
+  reg         [15:0]  ratio_quotient0;
+  wire                ratio_inexact;
+  assign ratio_trial0 = {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_sum_d6};
+  assign ratio_inexact = |ratio_rest0;
+  always @(posedge clk) begin
+    ratio_rest0 <= ratio_trial0[25] ? {ratio_rest1[22:0], 1'b0} : ratio_trial0[23:0];
+    ratio_quotient0 <= {ratio_quotient1, ~ratio_trial0[25]};
+  end
+  initial begin ratio_rest0 = 0; ratio_quotient0 = 0; end
+
+  // ratio: the sign again, 0 if the sum is 0, and the rounding
+  reg                 ratio_sum_is_zero;
+  reg                 ratio_sum_is_zero_d1;
+  reg                 ratio_sum_is_zero_d2;
+  reg                 ratio_sum_is_zero_d3;
+  reg                 ratio_sum_is_zero_d4;
+  reg                 ratio_sum_is_zero_d5;
+  reg                 ratio_sum_is_zero_d6;
+  wire        [16:0]  ratio_size;
+  wire signed [17:0]  ratio_quarters;
+  wire                ratio_y_round_up;
+  reg  signed [15:0]  ratio_y_rounded;
+  assign ratio_size = ratio_sum_is_zero_d6 ? 17'd0 : {ratio_quotient0, ratio_inexact};
+  assign ratio_quarters = ratio_negative_d6 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
+  assign ratio_y_round_up = ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
+  always @(posedge clk) begin
+    ratio_sum_is_zero <= ratio_sum == 24'd0;
+    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
+    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
+    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
+    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
+    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
+    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
+    ratio_y_rounded <= ratio_quarters[17:2] + {15'd0, ratio_y_round_up};
+  end
+  initial begin ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0; ratio_sum_is_zero_d2 = 0;
+      ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0; ratio_sum_is_zero_d5 = 0;
+      ratio_sum_is_zero_d6 = 0; ratio_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d8;
+  assign out_data = ratio_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, in_ch0_phase, in_ch1_phase, ratio_trial14[24], ratio_trial13[24],
       ratio_trial11[24], ratio_trial10[24], ratio_trial9[24], ratio_trial8[24], ratio_trial6[24],
       ratio_trial5[24], ratio_trial4[24], ratio_trial3[24], ratio_trial1[24], ratio_trial0[24],
-      ratio_trial12[24], ratio_rest13_d1[23], ratio_trial7[24], ratio_rest8_d1[23],
-      ratio_trial2[24], ratio_rest3_d1[23], ratio_difference_size_d6};
+      ratio_difference_size_d6, ratio_trial12[24], ratio_rest13_d1[23], ratio_trial7[24],
+      ratio_rest8_d1[23], ratio_trial2[24], ratio_rest3_d1[23]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

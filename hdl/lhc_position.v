@@ -27,18 +27,25 @@ module lhc_position (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                position_valid;
-  wire signed [23:0]  position_data;
   reg                 taken_d1;
   reg         [31:0]  input_x_ch0;
   reg         [31:0]  input_x_ch1;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = position_valid;
-  assign m_axis_tdata = position_data;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x_ch0 <= s_axis_tdata[31:0];
+    input_x_ch1 <= s_axis_tdata[63:32];
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; end
 
+  // Stage position
+  wire                position_valid;
+  wire signed [23:0]  position_data;
   lhc_position__position position (
     .clk(clk),
     .rst(rst),
@@ -49,22 +56,20 @@ module lhc_position (
     .out_data(position_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x_ch0 <= s_axis_tdata[31:0];
-    input_x_ch1 <= s_axis_tdata[63:32];
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = position_valid;
+  assign m_axis_tdata = position_data;
 endmodule
 
-// position_ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 22 fraction bits; 0 if a
-//   + b is 0
+// Stage position
+//   In: UQ32.0 (32 bits)
+//   Out: Q2.22 (24 bits), 55 clocks later
+//
+// ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 22 fraction bits; 0 if a + b is 0
+//   The result is in Q2.22 (24 bits).
+//   A restoring divider makes the bits that the output holds, and one more. Whether anything
+//     remains is a last bit, so the rounding is exact.
 module lhc_position__position (
   input  wire                clk,
   input  wire                rst,
@@ -74,328 +79,7 @@ module lhc_position__position (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-22
 );
-  reg  signed [32:0]  ratio_difference;
-  reg         [32:0]  ratio_sum;
-  reg         [31:0]  ratio_difference_size;
-  reg         [32:0]  ratio_sum_d1;
-  reg  signed [33:0]  ratio_trial23;
-  reg         [31:0]  ratio_difference_size_d1;
-  reg         [32:0]  ratio_rest23;
-  reg         [31:0]  ratio_difference_size_d2;
-  reg         [32:0]  ratio_sum_d2;
-  reg         [32:0]  ratio_sum_d3;
-  reg  signed [34:0]  ratio_trial22;
-  reg         [32:0]  ratio_rest23_d1;
-  reg         [31:0]  ratio_difference_size_d3;
-  reg                 ratio_quotient23;
-  reg                 ratio_quotient23_d1;
-  reg         [32:0]  ratio_rest22;
-  reg         [31:0]  ratio_difference_size_d4;
-  reg         [32:0]  ratio_sum_d4;
-  reg         [32:0]  ratio_sum_d5;
-  reg  signed [34:0]  ratio_trial21;
-  reg         [32:0]  ratio_rest22_d1;
-  reg         [31:0]  ratio_difference_size_d5;
-  reg         [1:0]   ratio_quotient22;
-  reg         [1:0]   ratio_quotient22_d1;
-  reg         [32:0]  ratio_rest21;
-  reg         [31:0]  ratio_difference_size_d6;
-  reg         [32:0]  ratio_sum_d6;
-  reg         [32:0]  ratio_sum_d7;
-  reg  signed [34:0]  ratio_trial20;
-  reg         [32:0]  ratio_rest21_d1;
-  reg         [31:0]  ratio_difference_size_d7;
-  reg         [2:0]   ratio_quotient21;
-  reg         [2:0]   ratio_quotient21_d1;
-  reg         [32:0]  ratio_rest20;
-  reg         [31:0]  ratio_difference_size_d8;
-  reg         [32:0]  ratio_sum_d8;
-  reg         [32:0]  ratio_sum_d9;
-  reg  signed [34:0]  ratio_trial19;
-  reg         [32:0]  ratio_rest20_d1;
-  reg         [31:0]  ratio_difference_size_d9;
-  reg         [3:0]   ratio_quotient20;
-  reg         [3:0]   ratio_quotient20_d1;
-  reg         [32:0]  ratio_rest19;
-  reg         [31:0]  ratio_difference_size_d10;
-  reg         [32:0]  ratio_sum_d10;
-  reg         [32:0]  ratio_sum_d11;
-  reg  signed [34:0]  ratio_trial18;
-  reg         [32:0]  ratio_rest19_d1;
-  reg         [31:0]  ratio_difference_size_d11;
-  reg         [4:0]   ratio_quotient19;
-  reg         [4:0]   ratio_quotient19_d1;
-  reg         [32:0]  ratio_rest18;
-  reg         [31:0]  ratio_difference_size_d12;
-  reg         [32:0]  ratio_sum_d12;
-  reg         [32:0]  ratio_sum_d13;
-  reg  signed [34:0]  ratio_trial17;
-  reg         [32:0]  ratio_rest18_d1;
-  reg         [31:0]  ratio_difference_size_d13;
-  reg         [5:0]   ratio_quotient18;
-  reg         [5:0]   ratio_quotient18_d1;
-  reg         [32:0]  ratio_rest17;
-  reg         [31:0]  ratio_difference_size_d14;
-  reg         [32:0]  ratio_sum_d14;
-  reg         [32:0]  ratio_sum_d15;
-  reg  signed [34:0]  ratio_trial16;
-  reg         [32:0]  ratio_rest17_d1;
-  reg         [31:0]  ratio_difference_size_d15;
-  reg         [6:0]   ratio_quotient17;
-  reg         [6:0]   ratio_quotient17_d1;
-  reg         [32:0]  ratio_rest16;
-  reg         [31:0]  ratio_difference_size_d16;
-  reg         [32:0]  ratio_sum_d16;
-  reg         [32:0]  ratio_sum_d17;
-  reg  signed [34:0]  ratio_trial15;
-  reg         [32:0]  ratio_rest16_d1;
-  reg         [31:0]  ratio_difference_size_d17;
-  reg         [7:0]   ratio_quotient16;
-  reg         [7:0]   ratio_quotient16_d1;
-  reg         [32:0]  ratio_rest15;
-  reg         [31:0]  ratio_difference_size_d18;
-  reg         [32:0]  ratio_sum_d18;
-  reg         [32:0]  ratio_sum_d19;
-  reg  signed [34:0]  ratio_trial14;
-  reg         [32:0]  ratio_rest15_d1;
-  reg         [31:0]  ratio_difference_size_d19;
-  reg         [8:0]   ratio_quotient15;
-  reg         [8:0]   ratio_quotient15_d1;
-  reg         [32:0]  ratio_rest14;
-  reg         [31:0]  ratio_difference_size_d20;
-  reg         [32:0]  ratio_sum_d20;
-  reg         [32:0]  ratio_sum_d21;
-  reg  signed [34:0]  ratio_trial13;
-  reg         [32:0]  ratio_rest14_d1;
-  reg         [31:0]  ratio_difference_size_d21;
-  reg         [9:0]   ratio_quotient14;
-  reg         [9:0]   ratio_quotient14_d1;
-  reg         [32:0]  ratio_rest13;
-  reg         [31:0]  ratio_difference_size_d22;
-  reg         [32:0]  ratio_sum_d22;
-  reg         [32:0]  ratio_sum_d23;
-  reg  signed [34:0]  ratio_trial12;
-  reg         [32:0]  ratio_rest13_d1;
-  reg         [31:0]  ratio_difference_size_d23;
-  reg         [10:0]  ratio_quotient13;
-  reg         [10:0]  ratio_quotient13_d1;
-  reg         [32:0]  ratio_rest12;
-  reg         [31:0]  ratio_difference_size_d24;
-  reg         [32:0]  ratio_sum_d24;
-  reg         [32:0]  ratio_sum_d25;
-  reg  signed [34:0]  ratio_trial11;
-  reg         [32:0]  ratio_rest12_d1;
-  reg         [31:0]  ratio_difference_size_d25;
-  reg         [11:0]  ratio_quotient12;
-  reg         [11:0]  ratio_quotient12_d1;
-  reg         [32:0]  ratio_rest11;
-  reg         [31:0]  ratio_difference_size_d26;
-  reg         [32:0]  ratio_sum_d26;
-  reg         [32:0]  ratio_sum_d27;
-  reg  signed [34:0]  ratio_trial10;
-  reg         [32:0]  ratio_rest11_d1;
-  reg         [31:0]  ratio_difference_size_d27;
-  reg         [12:0]  ratio_quotient11;
-  reg         [12:0]  ratio_quotient11_d1;
-  reg         [32:0]  ratio_rest10;
-  reg         [31:0]  ratio_difference_size_d28;
-  reg         [32:0]  ratio_sum_d28;
-  reg         [32:0]  ratio_sum_d29;
-  reg  signed [34:0]  ratio_trial9;
-  reg         [32:0]  ratio_rest10_d1;
-  reg         [31:0]  ratio_difference_size_d29;
-  reg         [13:0]  ratio_quotient10;
-  reg         [13:0]  ratio_quotient10_d1;
-  reg         [32:0]  ratio_rest9;
-  reg         [31:0]  ratio_difference_size_d30;
-  reg         [32:0]  ratio_sum_d30;
-  reg         [32:0]  ratio_sum_d31;
-  reg  signed [34:0]  ratio_trial8;
-  reg         [32:0]  ratio_rest9_d1;
-  reg         [31:0]  ratio_difference_size_d31;
-  reg         [14:0]  ratio_quotient9;
-  reg         [14:0]  ratio_quotient9_d1;
-  reg         [32:0]  ratio_rest8;
-  reg         [31:0]  ratio_difference_size_d32;
-  reg         [32:0]  ratio_sum_d32;
-  reg         [32:0]  ratio_sum_d33;
-  reg  signed [34:0]  ratio_trial7;
-  reg         [32:0]  ratio_rest8_d1;
-  reg         [31:0]  ratio_difference_size_d33;
-  reg         [15:0]  ratio_quotient8;
-  reg         [15:0]  ratio_quotient8_d1;
-  reg         [32:0]  ratio_rest7;
-  reg         [31:0]  ratio_difference_size_d34;
-  reg         [32:0]  ratio_sum_d34;
-  reg         [32:0]  ratio_sum_d35;
-  reg  signed [34:0]  ratio_trial6;
-  reg         [32:0]  ratio_rest7_d1;
-  reg         [31:0]  ratio_difference_size_d35;
-  reg         [16:0]  ratio_quotient7;
-  reg         [16:0]  ratio_quotient7_d1;
-  reg         [32:0]  ratio_rest6;
-  reg         [31:0]  ratio_difference_size_d36;
-  reg         [32:0]  ratio_sum_d36;
-  reg         [32:0]  ratio_sum_d37;
-  reg  signed [34:0]  ratio_trial5;
-  reg         [32:0]  ratio_rest6_d1;
-  reg         [31:0]  ratio_difference_size_d37;
-  reg         [17:0]  ratio_quotient6;
-  reg         [17:0]  ratio_quotient6_d1;
-  reg         [32:0]  ratio_rest5;
-  reg         [31:0]  ratio_difference_size_d38;
-  reg         [32:0]  ratio_sum_d38;
-  reg         [32:0]  ratio_sum_d39;
-  reg  signed [34:0]  ratio_trial4;
-  reg         [32:0]  ratio_rest5_d1;
-  reg         [31:0]  ratio_difference_size_d39;
-  reg         [18:0]  ratio_quotient5;
-  reg         [18:0]  ratio_quotient5_d1;
-  reg         [32:0]  ratio_rest4;
-  reg         [31:0]  ratio_difference_size_d40;
-  reg         [32:0]  ratio_sum_d40;
-  reg         [32:0]  ratio_sum_d41;
-  reg  signed [34:0]  ratio_trial3;
-  reg         [32:0]  ratio_rest4_d1;
-  reg         [31:0]  ratio_difference_size_d41;
-  reg         [19:0]  ratio_quotient4;
-  reg         [19:0]  ratio_quotient4_d1;
-  reg         [32:0]  ratio_rest3;
-  reg         [31:0]  ratio_difference_size_d42;
-  reg         [32:0]  ratio_sum_d42;
-  reg         [32:0]  ratio_sum_d43;
-  reg  signed [34:0]  ratio_trial2;
-  reg         [32:0]  ratio_rest3_d1;
-  reg         [31:0]  ratio_difference_size_d43;
-  reg         [20:0]  ratio_quotient3;
-  reg         [20:0]  ratio_quotient3_d1;
-  reg         [32:0]  ratio_rest2;
-  reg         [31:0]  ratio_difference_size_d44;
-  reg         [32:0]  ratio_sum_d44;
-  reg         [32:0]  ratio_sum_d45;
-  reg  signed [34:0]  ratio_trial1;
-  reg         [32:0]  ratio_rest2_d1;
-  reg         [31:0]  ratio_difference_size_d45;
-  reg         [21:0]  ratio_quotient2;
-  reg         [21:0]  ratio_quotient2_d1;
-  reg         [32:0]  ratio_rest1;
-  reg         [31:0]  ratio_difference_size_d46;
-  reg         [32:0]  ratio_sum_d46;
-  reg         [32:0]  ratio_sum_d47;
-  reg  signed [34:0]  ratio_trial0;
-  reg         [32:0]  ratio_rest1_d1;
-  reg         [31:0]  ratio_difference_size_d47;
-  reg         [22:0]  ratio_quotient1;
-  reg         [22:0]  ratio_quotient1_d1;
-  reg         [32:0]  ratio_rest0;
-  reg         [23:0]  ratio_quotient0;
-  reg         [23:0]  ratio_quotient0_d1;
-  reg                 ratio_inexact;
-  reg                 ratio_sum_is_zero;
-  reg                 ratio_sum_is_zero_d1;
-  reg                 ratio_sum_is_zero_d2;
-  reg                 ratio_sum_is_zero_d3;
-  reg                 ratio_sum_is_zero_d4;
-  reg                 ratio_sum_is_zero_d5;
-  reg                 ratio_sum_is_zero_d6;
-  reg                 ratio_sum_is_zero_d7;
-  reg                 ratio_sum_is_zero_d8;
-  reg                 ratio_sum_is_zero_d9;
-  reg                 ratio_sum_is_zero_d10;
-  reg                 ratio_sum_is_zero_d11;
-  reg                 ratio_sum_is_zero_d12;
-  reg                 ratio_sum_is_zero_d13;
-  reg                 ratio_sum_is_zero_d14;
-  reg                 ratio_sum_is_zero_d15;
-  reg                 ratio_sum_is_zero_d16;
-  reg                 ratio_sum_is_zero_d17;
-  reg                 ratio_sum_is_zero_d18;
-  reg                 ratio_sum_is_zero_d19;
-  reg                 ratio_sum_is_zero_d20;
-  reg                 ratio_sum_is_zero_d21;
-  reg                 ratio_sum_is_zero_d22;
-  reg                 ratio_sum_is_zero_d23;
-  reg                 ratio_sum_is_zero_d24;
-  reg                 ratio_sum_is_zero_d25;
-  reg                 ratio_sum_is_zero_d26;
-  reg                 ratio_sum_is_zero_d27;
-  reg                 ratio_sum_is_zero_d28;
-  reg                 ratio_sum_is_zero_d29;
-  reg                 ratio_sum_is_zero_d30;
-  reg                 ratio_sum_is_zero_d31;
-  reg                 ratio_sum_is_zero_d32;
-  reg                 ratio_sum_is_zero_d33;
-  reg                 ratio_sum_is_zero_d34;
-  reg                 ratio_sum_is_zero_d35;
-  reg                 ratio_sum_is_zero_d36;
-  reg                 ratio_sum_is_zero_d37;
-  reg                 ratio_sum_is_zero_d38;
-  reg                 ratio_sum_is_zero_d39;
-  reg                 ratio_sum_is_zero_d40;
-  reg                 ratio_sum_is_zero_d41;
-  reg                 ratio_sum_is_zero_d42;
-  reg                 ratio_sum_is_zero_d43;
-  reg                 ratio_sum_is_zero_d44;
-  reg                 ratio_sum_is_zero_d45;
-  reg                 ratio_sum_is_zero_d46;
-  reg                 ratio_sum_is_zero_d47;
-  reg                 ratio_sum_is_zero_d48;
-  reg                 ratio_sum_is_zero_d49;
-  reg         [24:0]  ratio_size;
-  reg                 ratio_negative;
-  reg                 ratio_negative_d1;
-  reg                 ratio_negative_d2;
-  reg                 ratio_negative_d3;
-  reg                 ratio_negative_d4;
-  reg                 ratio_negative_d5;
-  reg                 ratio_negative_d6;
-  reg                 ratio_negative_d7;
-  reg                 ratio_negative_d8;
-  reg                 ratio_negative_d9;
-  reg                 ratio_negative_d10;
-  reg                 ratio_negative_d11;
-  reg                 ratio_negative_d12;
-  reg                 ratio_negative_d13;
-  reg                 ratio_negative_d14;
-  reg                 ratio_negative_d15;
-  reg                 ratio_negative_d16;
-  reg                 ratio_negative_d17;
-  reg                 ratio_negative_d18;
-  reg                 ratio_negative_d19;
-  reg                 ratio_negative_d20;
-  reg                 ratio_negative_d21;
-  reg                 ratio_negative_d22;
-  reg                 ratio_negative_d23;
-  reg                 ratio_negative_d24;
-  reg                 ratio_negative_d25;
-  reg                 ratio_negative_d26;
-  reg                 ratio_negative_d27;
-  reg                 ratio_negative_d28;
-  reg                 ratio_negative_d29;
-  reg                 ratio_negative_d30;
-  reg                 ratio_negative_d31;
-  reg                 ratio_negative_d32;
-  reg                 ratio_negative_d33;
-  reg                 ratio_negative_d34;
-  reg                 ratio_negative_d35;
-  reg                 ratio_negative_d36;
-  reg                 ratio_negative_d37;
-  reg                 ratio_negative_d38;
-  reg                 ratio_negative_d39;
-  reg                 ratio_negative_d40;
-  reg                 ratio_negative_d41;
-  reg                 ratio_negative_d42;
-  reg                 ratio_negative_d43;
-  reg                 ratio_negative_d44;
-  reg                 ratio_negative_d45;
-  reg                 ratio_negative_d46;
-  reg                 ratio_negative_d47;
-  reg                 ratio_negative_d48;
-  reg                 ratio_negative_d49;
-  reg                 ratio_negative_d50;
-  reg  signed [25:0]  ratio_quarters;
-  reg  signed [25:0]  ratio_quarters_d1;
-  reg                 ratio_y_round_up;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -451,335 +135,7 @@ module lhc_position__position (
   reg                 in_valid_d53;
   reg                 in_valid_d54;
   reg                 in_valid_d55;
-  reg  signed [23:0]  ratio_y_rounded;
-
-  assign out_valid = in_valid_d55;
-  assign out_data = ratio_y_rounded;
-
   always @(posedge clk) begin
-    ratio_difference <= {1'b0, in_ch0} - {1'b0, in_ch1};
-    ratio_sum <= {1'b0, in_ch0} + {1'b0, in_ch1};
-    ratio_difference_size <= ratio_difference[32] ? (-ratio_difference[31:0]) :
-        ratio_difference[31:0];
-    ratio_sum_d1 <= ratio_sum;
-    ratio_trial23 <= {2'd0, ratio_difference_size} - {1'b0, ratio_sum_d1};
-    ratio_difference_size_d1 <= ratio_difference_size;
-    ratio_rest23 <= ratio_trial23[33] ? {1'b0, ratio_difference_size_d1} : ratio_trial23[32:0];
-    ratio_difference_size_d2 <= ratio_difference_size_d1;
-    ratio_sum_d2 <= ratio_sum_d1;
-    ratio_sum_d3 <= ratio_sum_d2;
-    ratio_trial22 <= {1'b0, ratio_rest23, 1'b0} - {2'd0, ratio_sum_d3};
-    ratio_rest23_d1 <= ratio_rest23;
-    ratio_difference_size_d3 <= ratio_difference_size_d2;
-    ratio_quotient23 <= {~ratio_trial23[33]};
-    ratio_quotient23_d1 <= ratio_quotient23;
-    ratio_rest22 <= ratio_trial22[34] ? {ratio_rest23_d1[31:0], 1'b0} : ratio_trial22[32:0];
-    ratio_difference_size_d4 <= ratio_difference_size_d3;
-    ratio_sum_d4 <= ratio_sum_d3;
-    ratio_sum_d5 <= ratio_sum_d4;
-    ratio_trial21 <= {1'b0, ratio_rest22, 1'b0} - {2'd0, ratio_sum_d5};
-    ratio_rest22_d1 <= ratio_rest22;
-    ratio_difference_size_d5 <= ratio_difference_size_d4;
-    ratio_quotient22 <= {ratio_quotient23_d1, ~ratio_trial22[34]};
-    ratio_quotient22_d1 <= ratio_quotient22;
-    ratio_rest21 <= ratio_trial21[34] ? {ratio_rest22_d1[31:0], 1'b0} : ratio_trial21[32:0];
-    ratio_difference_size_d6 <= ratio_difference_size_d5;
-    ratio_sum_d6 <= ratio_sum_d5;
-    ratio_sum_d7 <= ratio_sum_d6;
-    ratio_trial20 <= {1'b0, ratio_rest21, 1'b0} - {2'd0, ratio_sum_d7};
-    ratio_rest21_d1 <= ratio_rest21;
-    ratio_difference_size_d7 <= ratio_difference_size_d6;
-    ratio_quotient21 <= {ratio_quotient22_d1, ~ratio_trial21[34]};
-    ratio_quotient21_d1 <= ratio_quotient21;
-    ratio_rest20 <= ratio_trial20[34] ? {ratio_rest21_d1[31:0], 1'b0} : ratio_trial20[32:0];
-    ratio_difference_size_d8 <= ratio_difference_size_d7;
-    ratio_sum_d8 <= ratio_sum_d7;
-    ratio_sum_d9 <= ratio_sum_d8;
-    ratio_trial19 <= {1'b0, ratio_rest20, 1'b0} - {2'd0, ratio_sum_d9};
-    ratio_rest20_d1 <= ratio_rest20;
-    ratio_difference_size_d9 <= ratio_difference_size_d8;
-    ratio_quotient20 <= {ratio_quotient21_d1, ~ratio_trial20[34]};
-    ratio_quotient20_d1 <= ratio_quotient20;
-    ratio_rest19 <= ratio_trial19[34] ? {ratio_rest20_d1[31:0], 1'b0} : ratio_trial19[32:0];
-    ratio_difference_size_d10 <= ratio_difference_size_d9;
-    ratio_sum_d10 <= ratio_sum_d9;
-    ratio_sum_d11 <= ratio_sum_d10;
-    ratio_trial18 <= {1'b0, ratio_rest19, 1'b0} - {2'd0, ratio_sum_d11};
-    ratio_rest19_d1 <= ratio_rest19;
-    ratio_difference_size_d11 <= ratio_difference_size_d10;
-    ratio_quotient19 <= {ratio_quotient20_d1, ~ratio_trial19[34]};
-    ratio_quotient19_d1 <= ratio_quotient19;
-    ratio_rest18 <= ratio_trial18[34] ? {ratio_rest19_d1[31:0], 1'b0} : ratio_trial18[32:0];
-    ratio_difference_size_d12 <= ratio_difference_size_d11;
-    ratio_sum_d12 <= ratio_sum_d11;
-    ratio_sum_d13 <= ratio_sum_d12;
-    ratio_trial17 <= {1'b0, ratio_rest18, 1'b0} - {2'd0, ratio_sum_d13};
-    ratio_rest18_d1 <= ratio_rest18;
-    ratio_difference_size_d13 <= ratio_difference_size_d12;
-    ratio_quotient18 <= {ratio_quotient19_d1, ~ratio_trial18[34]};
-    ratio_quotient18_d1 <= ratio_quotient18;
-    ratio_rest17 <= ratio_trial17[34] ? {ratio_rest18_d1[31:0], 1'b0} : ratio_trial17[32:0];
-    ratio_difference_size_d14 <= ratio_difference_size_d13;
-    ratio_sum_d14 <= ratio_sum_d13;
-    ratio_sum_d15 <= ratio_sum_d14;
-    ratio_trial16 <= {1'b0, ratio_rest17, 1'b0} - {2'd0, ratio_sum_d15};
-    ratio_rest17_d1 <= ratio_rest17;
-    ratio_difference_size_d15 <= ratio_difference_size_d14;
-    ratio_quotient17 <= {ratio_quotient18_d1, ~ratio_trial17[34]};
-    ratio_quotient17_d1 <= ratio_quotient17;
-    ratio_rest16 <= ratio_trial16[34] ? {ratio_rest17_d1[31:0], 1'b0} : ratio_trial16[32:0];
-    ratio_difference_size_d16 <= ratio_difference_size_d15;
-    ratio_sum_d16 <= ratio_sum_d15;
-    ratio_sum_d17 <= ratio_sum_d16;
-    ratio_trial15 <= {1'b0, ratio_rest16, 1'b0} - {2'd0, ratio_sum_d17};
-    ratio_rest16_d1 <= ratio_rest16;
-    ratio_difference_size_d17 <= ratio_difference_size_d16;
-    ratio_quotient16 <= {ratio_quotient17_d1, ~ratio_trial16[34]};
-    ratio_quotient16_d1 <= ratio_quotient16;
-    ratio_rest15 <= ratio_trial15[34] ? {ratio_rest16_d1[31:0], 1'b0} : ratio_trial15[32:0];
-    ratio_difference_size_d18 <= ratio_difference_size_d17;
-    ratio_sum_d18 <= ratio_sum_d17;
-    ratio_sum_d19 <= ratio_sum_d18;
-    ratio_trial14 <= {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_sum_d19};
-    ratio_rest15_d1 <= ratio_rest15;
-    ratio_difference_size_d19 <= ratio_difference_size_d18;
-    ratio_quotient15 <= {ratio_quotient16_d1, ~ratio_trial15[34]};
-    ratio_quotient15_d1 <= ratio_quotient15;
-    ratio_rest14 <= ratio_trial14[34] ? {ratio_rest15_d1[31:0], 1'b0} : ratio_trial14[32:0];
-    ratio_difference_size_d20 <= ratio_difference_size_d19;
-    ratio_sum_d20 <= ratio_sum_d19;
-    ratio_sum_d21 <= ratio_sum_d20;
-    ratio_trial13 <= {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_sum_d21};
-    ratio_rest14_d1 <= ratio_rest14;
-    ratio_difference_size_d21 <= ratio_difference_size_d20;
-    ratio_quotient14 <= {ratio_quotient15_d1, ~ratio_trial14[34]};
-    ratio_quotient14_d1 <= ratio_quotient14;
-    ratio_rest13 <= ratio_trial13[34] ? {ratio_rest14_d1[31:0], 1'b0} : ratio_trial13[32:0];
-    ratio_difference_size_d22 <= ratio_difference_size_d21;
-    ratio_sum_d22 <= ratio_sum_d21;
-    ratio_sum_d23 <= ratio_sum_d22;
-    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_sum_d23};
-    ratio_rest13_d1 <= ratio_rest13;
-    ratio_difference_size_d23 <= ratio_difference_size_d22;
-    ratio_quotient13 <= {ratio_quotient14_d1, ~ratio_trial13[34]};
-    ratio_quotient13_d1 <= ratio_quotient13;
-    ratio_rest12 <= ratio_trial12[34] ? {ratio_rest13_d1[31:0], 1'b0} : ratio_trial12[32:0];
-    ratio_difference_size_d24 <= ratio_difference_size_d23;
-    ratio_sum_d24 <= ratio_sum_d23;
-    ratio_sum_d25 <= ratio_sum_d24;
-    ratio_trial11 <= {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_sum_d25};
-    ratio_rest12_d1 <= ratio_rest12;
-    ratio_difference_size_d25 <= ratio_difference_size_d24;
-    ratio_quotient12 <= {ratio_quotient13_d1, ~ratio_trial12[34]};
-    ratio_quotient12_d1 <= ratio_quotient12;
-    ratio_rest11 <= ratio_trial11[34] ? {ratio_rest12_d1[31:0], 1'b0} : ratio_trial11[32:0];
-    ratio_difference_size_d26 <= ratio_difference_size_d25;
-    ratio_sum_d26 <= ratio_sum_d25;
-    ratio_sum_d27 <= ratio_sum_d26;
-    ratio_trial10 <= {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_sum_d27};
-    ratio_rest11_d1 <= ratio_rest11;
-    ratio_difference_size_d27 <= ratio_difference_size_d26;
-    ratio_quotient11 <= {ratio_quotient12_d1, ~ratio_trial11[34]};
-    ratio_quotient11_d1 <= ratio_quotient11;
-    ratio_rest10 <= ratio_trial10[34] ? {ratio_rest11_d1[31:0], 1'b0} : ratio_trial10[32:0];
-    ratio_difference_size_d28 <= ratio_difference_size_d27;
-    ratio_sum_d28 <= ratio_sum_d27;
-    ratio_sum_d29 <= ratio_sum_d28;
-    ratio_trial9 <= {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_sum_d29};
-    ratio_rest10_d1 <= ratio_rest10;
-    ratio_difference_size_d29 <= ratio_difference_size_d28;
-    ratio_quotient10 <= {ratio_quotient11_d1, ~ratio_trial10[34]};
-    ratio_quotient10_d1 <= ratio_quotient10;
-    ratio_rest9 <= ratio_trial9[34] ? {ratio_rest10_d1[31:0], 1'b0} : ratio_trial9[32:0];
-    ratio_difference_size_d30 <= ratio_difference_size_d29;
-    ratio_sum_d30 <= ratio_sum_d29;
-    ratio_sum_d31 <= ratio_sum_d30;
-    ratio_trial8 <= {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_sum_d31};
-    ratio_rest9_d1 <= ratio_rest9;
-    ratio_difference_size_d31 <= ratio_difference_size_d30;
-    ratio_quotient9 <= {ratio_quotient10_d1, ~ratio_trial9[34]};
-    ratio_quotient9_d1 <= ratio_quotient9;
-    ratio_rest8 <= ratio_trial8[34] ? {ratio_rest9_d1[31:0], 1'b0} : ratio_trial8[32:0];
-    ratio_difference_size_d32 <= ratio_difference_size_d31;
-    ratio_sum_d32 <= ratio_sum_d31;
-    ratio_sum_d33 <= ratio_sum_d32;
-    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_sum_d33};
-    ratio_rest8_d1 <= ratio_rest8;
-    ratio_difference_size_d33 <= ratio_difference_size_d32;
-    ratio_quotient8 <= {ratio_quotient9_d1, ~ratio_trial8[34]};
-    ratio_quotient8_d1 <= ratio_quotient8;
-    ratio_rest7 <= ratio_trial7[34] ? {ratio_rest8_d1[31:0], 1'b0} : ratio_trial7[32:0];
-    ratio_difference_size_d34 <= ratio_difference_size_d33;
-    ratio_sum_d34 <= ratio_sum_d33;
-    ratio_sum_d35 <= ratio_sum_d34;
-    ratio_trial6 <= {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_sum_d35};
-    ratio_rest7_d1 <= ratio_rest7;
-    ratio_difference_size_d35 <= ratio_difference_size_d34;
-    ratio_quotient7 <= {ratio_quotient8_d1, ~ratio_trial7[34]};
-    ratio_quotient7_d1 <= ratio_quotient7;
-    ratio_rest6 <= ratio_trial6[34] ? {ratio_rest7_d1[31:0], 1'b0} : ratio_trial6[32:0];
-    ratio_difference_size_d36 <= ratio_difference_size_d35;
-    ratio_sum_d36 <= ratio_sum_d35;
-    ratio_sum_d37 <= ratio_sum_d36;
-    ratio_trial5 <= {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_sum_d37};
-    ratio_rest6_d1 <= ratio_rest6;
-    ratio_difference_size_d37 <= ratio_difference_size_d36;
-    ratio_quotient6 <= {ratio_quotient7_d1, ~ratio_trial6[34]};
-    ratio_quotient6_d1 <= ratio_quotient6;
-    ratio_rest5 <= ratio_trial5[34] ? {ratio_rest6_d1[31:0], 1'b0} : ratio_trial5[32:0];
-    ratio_difference_size_d38 <= ratio_difference_size_d37;
-    ratio_sum_d38 <= ratio_sum_d37;
-    ratio_sum_d39 <= ratio_sum_d38;
-    ratio_trial4 <= {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_sum_d39};
-    ratio_rest5_d1 <= ratio_rest5;
-    ratio_difference_size_d39 <= ratio_difference_size_d38;
-    ratio_quotient5 <= {ratio_quotient6_d1, ~ratio_trial5[34]};
-    ratio_quotient5_d1 <= ratio_quotient5;
-    ratio_rest4 <= ratio_trial4[34] ? {ratio_rest5_d1[31:0], 1'b0} : ratio_trial4[32:0];
-    ratio_difference_size_d40 <= ratio_difference_size_d39;
-    ratio_sum_d40 <= ratio_sum_d39;
-    ratio_sum_d41 <= ratio_sum_d40;
-    ratio_trial3 <= {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_sum_d41};
-    ratio_rest4_d1 <= ratio_rest4;
-    ratio_difference_size_d41 <= ratio_difference_size_d40;
-    ratio_quotient4 <= {ratio_quotient5_d1, ~ratio_trial4[34]};
-    ratio_quotient4_d1 <= ratio_quotient4;
-    ratio_rest3 <= ratio_trial3[34] ? {ratio_rest4_d1[31:0], 1'b0} : ratio_trial3[32:0];
-    ratio_difference_size_d42 <= ratio_difference_size_d41;
-    ratio_sum_d42 <= ratio_sum_d41;
-    ratio_sum_d43 <= ratio_sum_d42;
-    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_sum_d43};
-    ratio_rest3_d1 <= ratio_rest3;
-    ratio_difference_size_d43 <= ratio_difference_size_d42;
-    ratio_quotient3 <= {ratio_quotient4_d1, ~ratio_trial3[34]};
-    ratio_quotient3_d1 <= ratio_quotient3;
-    ratio_rest2 <= ratio_trial2[34] ? {ratio_rest3_d1[31:0], 1'b0} : ratio_trial2[32:0];
-    ratio_difference_size_d44 <= ratio_difference_size_d43;
-    ratio_sum_d44 <= ratio_sum_d43;
-    ratio_sum_d45 <= ratio_sum_d44;
-    ratio_trial1 <= {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_sum_d45};
-    ratio_rest2_d1 <= ratio_rest2;
-    ratio_difference_size_d45 <= ratio_difference_size_d44;
-    ratio_quotient2 <= {ratio_quotient3_d1, ~ratio_trial2[34]};
-    ratio_quotient2_d1 <= ratio_quotient2;
-    ratio_rest1 <= ratio_trial1[34] ? {ratio_rest2_d1[31:0], 1'b0} : ratio_trial1[32:0];
-    ratio_difference_size_d46 <= ratio_difference_size_d45;
-    ratio_sum_d46 <= ratio_sum_d45;
-    ratio_sum_d47 <= ratio_sum_d46;
-    ratio_trial0 <= {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_sum_d47};
-    ratio_rest1_d1 <= ratio_rest1;
-    ratio_difference_size_d47 <= ratio_difference_size_d46;
-    ratio_quotient1 <= {ratio_quotient2_d1, ~ratio_trial1[34]};
-    ratio_quotient1_d1 <= ratio_quotient1;
-    ratio_rest0 <= ratio_trial0[34] ? {ratio_rest1_d1[31:0], 1'b0} : ratio_trial0[32:0];
-    ratio_quotient0 <= {ratio_quotient1_d1, ~ratio_trial0[34]};
-    ratio_quotient0_d1 <= ratio_quotient0;
-    ratio_inexact <= |ratio_rest0;
-    ratio_sum_is_zero <= ratio_sum == 33'd0;
-    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
-    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
-    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
-    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
-    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
-    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
-    ratio_sum_is_zero_d7 <= ratio_sum_is_zero_d6;
-    ratio_sum_is_zero_d8 <= ratio_sum_is_zero_d7;
-    ratio_sum_is_zero_d9 <= ratio_sum_is_zero_d8;
-    ratio_sum_is_zero_d10 <= ratio_sum_is_zero_d9;
-    ratio_sum_is_zero_d11 <= ratio_sum_is_zero_d10;
-    ratio_sum_is_zero_d12 <= ratio_sum_is_zero_d11;
-    ratio_sum_is_zero_d13 <= ratio_sum_is_zero_d12;
-    ratio_sum_is_zero_d14 <= ratio_sum_is_zero_d13;
-    ratio_sum_is_zero_d15 <= ratio_sum_is_zero_d14;
-    ratio_sum_is_zero_d16 <= ratio_sum_is_zero_d15;
-    ratio_sum_is_zero_d17 <= ratio_sum_is_zero_d16;
-    ratio_sum_is_zero_d18 <= ratio_sum_is_zero_d17;
-    ratio_sum_is_zero_d19 <= ratio_sum_is_zero_d18;
-    ratio_sum_is_zero_d20 <= ratio_sum_is_zero_d19;
-    ratio_sum_is_zero_d21 <= ratio_sum_is_zero_d20;
-    ratio_sum_is_zero_d22 <= ratio_sum_is_zero_d21;
-    ratio_sum_is_zero_d23 <= ratio_sum_is_zero_d22;
-    ratio_sum_is_zero_d24 <= ratio_sum_is_zero_d23;
-    ratio_sum_is_zero_d25 <= ratio_sum_is_zero_d24;
-    ratio_sum_is_zero_d26 <= ratio_sum_is_zero_d25;
-    ratio_sum_is_zero_d27 <= ratio_sum_is_zero_d26;
-    ratio_sum_is_zero_d28 <= ratio_sum_is_zero_d27;
-    ratio_sum_is_zero_d29 <= ratio_sum_is_zero_d28;
-    ratio_sum_is_zero_d30 <= ratio_sum_is_zero_d29;
-    ratio_sum_is_zero_d31 <= ratio_sum_is_zero_d30;
-    ratio_sum_is_zero_d32 <= ratio_sum_is_zero_d31;
-    ratio_sum_is_zero_d33 <= ratio_sum_is_zero_d32;
-    ratio_sum_is_zero_d34 <= ratio_sum_is_zero_d33;
-    ratio_sum_is_zero_d35 <= ratio_sum_is_zero_d34;
-    ratio_sum_is_zero_d36 <= ratio_sum_is_zero_d35;
-    ratio_sum_is_zero_d37 <= ratio_sum_is_zero_d36;
-    ratio_sum_is_zero_d38 <= ratio_sum_is_zero_d37;
-    ratio_sum_is_zero_d39 <= ratio_sum_is_zero_d38;
-    ratio_sum_is_zero_d40 <= ratio_sum_is_zero_d39;
-    ratio_sum_is_zero_d41 <= ratio_sum_is_zero_d40;
-    ratio_sum_is_zero_d42 <= ratio_sum_is_zero_d41;
-    ratio_sum_is_zero_d43 <= ratio_sum_is_zero_d42;
-    ratio_sum_is_zero_d44 <= ratio_sum_is_zero_d43;
-    ratio_sum_is_zero_d45 <= ratio_sum_is_zero_d44;
-    ratio_sum_is_zero_d46 <= ratio_sum_is_zero_d45;
-    ratio_sum_is_zero_d47 <= ratio_sum_is_zero_d46;
-    ratio_sum_is_zero_d48 <= ratio_sum_is_zero_d47;
-    ratio_sum_is_zero_d49 <= ratio_sum_is_zero_d48;
-    ratio_size <= ratio_sum_is_zero_d49 ? 25'd0 : {ratio_quotient0_d1, ratio_inexact};
-    ratio_negative <= ratio_difference[32];
-    ratio_negative_d1 <= ratio_negative;
-    ratio_negative_d2 <= ratio_negative_d1;
-    ratio_negative_d3 <= ratio_negative_d2;
-    ratio_negative_d4 <= ratio_negative_d3;
-    ratio_negative_d5 <= ratio_negative_d4;
-    ratio_negative_d6 <= ratio_negative_d5;
-    ratio_negative_d7 <= ratio_negative_d6;
-    ratio_negative_d8 <= ratio_negative_d7;
-    ratio_negative_d9 <= ratio_negative_d8;
-    ratio_negative_d10 <= ratio_negative_d9;
-    ratio_negative_d11 <= ratio_negative_d10;
-    ratio_negative_d12 <= ratio_negative_d11;
-    ratio_negative_d13 <= ratio_negative_d12;
-    ratio_negative_d14 <= ratio_negative_d13;
-    ratio_negative_d15 <= ratio_negative_d14;
-    ratio_negative_d16 <= ratio_negative_d15;
-    ratio_negative_d17 <= ratio_negative_d16;
-    ratio_negative_d18 <= ratio_negative_d17;
-    ratio_negative_d19 <= ratio_negative_d18;
-    ratio_negative_d20 <= ratio_negative_d19;
-    ratio_negative_d21 <= ratio_negative_d20;
-    ratio_negative_d22 <= ratio_negative_d21;
-    ratio_negative_d23 <= ratio_negative_d22;
-    ratio_negative_d24 <= ratio_negative_d23;
-    ratio_negative_d25 <= ratio_negative_d24;
-    ratio_negative_d26 <= ratio_negative_d25;
-    ratio_negative_d27 <= ratio_negative_d26;
-    ratio_negative_d28 <= ratio_negative_d27;
-    ratio_negative_d29 <= ratio_negative_d28;
-    ratio_negative_d30 <= ratio_negative_d29;
-    ratio_negative_d31 <= ratio_negative_d30;
-    ratio_negative_d32 <= ratio_negative_d31;
-    ratio_negative_d33 <= ratio_negative_d32;
-    ratio_negative_d34 <= ratio_negative_d33;
-    ratio_negative_d35 <= ratio_negative_d34;
-    ratio_negative_d36 <= ratio_negative_d35;
-    ratio_negative_d37 <= ratio_negative_d36;
-    ratio_negative_d38 <= ratio_negative_d37;
-    ratio_negative_d39 <= ratio_negative_d38;
-    ratio_negative_d40 <= ratio_negative_d39;
-    ratio_negative_d41 <= ratio_negative_d40;
-    ratio_negative_d42 <= ratio_negative_d41;
-    ratio_negative_d43 <= ratio_negative_d42;
-    ratio_negative_d44 <= ratio_negative_d43;
-    ratio_negative_d45 <= ratio_negative_d44;
-    ratio_negative_d46 <= ratio_negative_d45;
-    ratio_negative_d47 <= ratio_negative_d46;
-    ratio_negative_d48 <= ratio_negative_d47;
-    ratio_negative_d49 <= ratio_negative_d48;
-    ratio_negative_d50 <= ratio_negative_d49;
-    ratio_quarters <= ratio_negative_d50 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
-    ratio_quarters_d1 <= ratio_quarters;
-    ratio_y_round_up <= ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -835,7 +191,6 @@ module lhc_position__position (
     in_valid_d53 <= in_valid_d52;
     in_valid_d54 <= in_valid_d53;
     in_valid_d55 <= in_valid_d54;
-    ratio_y_rounded <= ratio_quarters_d1[25:2] + {23'd0, ratio_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -894,127 +249,900 @@ module lhc_position__position (
       in_valid_d55 <= 1'b0;
     end
   end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
+      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
+      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
+      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
+      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
+      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
+      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
+      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
+      in_valid_d51 = 0; in_valid_d52 = 0; in_valid_d53 = 0; in_valid_d54 = 0; in_valid_d55 = 0; end
 
-  initial begin
-    ratio_difference = 0; ratio_sum = 0; ratio_difference_size = 0; ratio_sum_d1 = 0;
-        ratio_trial23 = 0; ratio_difference_size_d1 = 0; ratio_rest23 = 0;
-        ratio_difference_size_d2 = 0; ratio_sum_d2 = 0; ratio_sum_d3 = 0; ratio_trial22 = 0;
-        ratio_rest23_d1 = 0; ratio_difference_size_d3 = 0; ratio_quotient23 = 0;
-        ratio_quotient23_d1 = 0; ratio_rest22 = 0; ratio_difference_size_d4 = 0; ratio_sum_d4 = 0;
-        ratio_sum_d5 = 0; ratio_trial21 = 0; ratio_rest22_d1 = 0; ratio_difference_size_d5 = 0;
-        ratio_quotient22 = 0; ratio_quotient22_d1 = 0; ratio_rest21 = 0;
-        ratio_difference_size_d6 = 0; ratio_sum_d6 = 0; ratio_sum_d7 = 0; ratio_trial20 = 0;
-        ratio_rest21_d1 = 0; ratio_difference_size_d7 = 0; ratio_quotient21 = 0;
-        ratio_quotient21_d1 = 0; ratio_rest20 = 0; ratio_difference_size_d8 = 0; ratio_sum_d8 = 0;
-        ratio_sum_d9 = 0; ratio_trial19 = 0; ratio_rest20_d1 = 0; ratio_difference_size_d9 = 0;
-        ratio_quotient20 = 0; ratio_quotient20_d1 = 0; ratio_rest19 = 0;
-        ratio_difference_size_d10 = 0; ratio_sum_d10 = 0; ratio_sum_d11 = 0; ratio_trial18 = 0;
-        ratio_rest19_d1 = 0; ratio_difference_size_d11 = 0; ratio_quotient19 = 0;
-        ratio_quotient19_d1 = 0; ratio_rest18 = 0; ratio_difference_size_d12 = 0; ratio_sum_d12 = 0;
-        ratio_sum_d13 = 0; ratio_trial17 = 0; ratio_rest18_d1 = 0; ratio_difference_size_d13 = 0;
-        ratio_quotient18 = 0; ratio_quotient18_d1 = 0; ratio_rest17 = 0;
-        ratio_difference_size_d14 = 0; ratio_sum_d14 = 0; ratio_sum_d15 = 0; ratio_trial16 = 0;
-        ratio_rest17_d1 = 0; ratio_difference_size_d15 = 0; ratio_quotient17 = 0;
-        ratio_quotient17_d1 = 0; ratio_rest16 = 0; ratio_difference_size_d16 = 0; ratio_sum_d16 = 0;
-        ratio_sum_d17 = 0; ratio_trial15 = 0; ratio_rest16_d1 = 0; ratio_difference_size_d17 = 0;
-        ratio_quotient16 = 0; ratio_quotient16_d1 = 0; ratio_rest15 = 0;
-        ratio_difference_size_d18 = 0; ratio_sum_d18 = 0; ratio_sum_d19 = 0; ratio_trial14 = 0;
-        ratio_rest15_d1 = 0; ratio_difference_size_d19 = 0; ratio_quotient15 = 0;
-        ratio_quotient15_d1 = 0; ratio_rest14 = 0; ratio_difference_size_d20 = 0; ratio_sum_d20 = 0;
-        ratio_sum_d21 = 0; ratio_trial13 = 0; ratio_rest14_d1 = 0; ratio_difference_size_d21 = 0;
-        ratio_quotient14 = 0; ratio_quotient14_d1 = 0; ratio_rest13 = 0;
-        ratio_difference_size_d22 = 0; ratio_sum_d22 = 0; ratio_sum_d23 = 0; ratio_trial12 = 0;
-        ratio_rest13_d1 = 0; ratio_difference_size_d23 = 0; ratio_quotient13 = 0;
-        ratio_quotient13_d1 = 0; ratio_rest12 = 0; ratio_difference_size_d24 = 0; ratio_sum_d24 = 0;
-        ratio_sum_d25 = 0; ratio_trial11 = 0; ratio_rest12_d1 = 0; ratio_difference_size_d25 = 0;
-        ratio_quotient12 = 0; ratio_quotient12_d1 = 0; ratio_rest11 = 0;
-        ratio_difference_size_d26 = 0; ratio_sum_d26 = 0; ratio_sum_d27 = 0; ratio_trial10 = 0;
-        ratio_rest11_d1 = 0; ratio_difference_size_d27 = 0; ratio_quotient11 = 0;
-        ratio_quotient11_d1 = 0; ratio_rest10 = 0; ratio_difference_size_d28 = 0; ratio_sum_d28 = 0;
-        ratio_sum_d29 = 0; ratio_trial9 = 0; ratio_rest10_d1 = 0; ratio_difference_size_d29 = 0;
-        ratio_quotient10 = 0; ratio_quotient10_d1 = 0; ratio_rest9 = 0;
-        ratio_difference_size_d30 = 0; ratio_sum_d30 = 0; ratio_sum_d31 = 0; ratio_trial8 = 0;
-        ratio_rest9_d1 = 0; ratio_difference_size_d31 = 0; ratio_quotient9 = 0;
-        ratio_quotient9_d1 = 0; ratio_rest8 = 0; ratio_difference_size_d32 = 0; ratio_sum_d32 = 0;
-        ratio_sum_d33 = 0; ratio_trial7 = 0; ratio_rest8_d1 = 0; ratio_difference_size_d33 = 0;
-        ratio_quotient8 = 0; ratio_quotient8_d1 = 0; ratio_rest7 = 0; ratio_difference_size_d34 = 0;
-        ratio_sum_d34 = 0; ratio_sum_d35 = 0; ratio_trial6 = 0; ratio_rest7_d1 = 0;
-        ratio_difference_size_d35 = 0; ratio_quotient7 = 0; ratio_quotient7_d1 = 0; ratio_rest6 = 0;
-        ratio_difference_size_d36 = 0; ratio_sum_d36 = 0; ratio_sum_d37 = 0; ratio_trial5 = 0;
-        ratio_rest6_d1 = 0; ratio_difference_size_d37 = 0; ratio_quotient6 = 0;
-        ratio_quotient6_d1 = 0; ratio_rest5 = 0; ratio_difference_size_d38 = 0; ratio_sum_d38 = 0;
-        ratio_sum_d39 = 0; ratio_trial4 = 0; ratio_rest5_d1 = 0; ratio_difference_size_d39 = 0;
-        ratio_quotient5 = 0; ratio_quotient5_d1 = 0; ratio_rest4 = 0; ratio_difference_size_d40 = 0;
-        ratio_sum_d40 = 0; ratio_sum_d41 = 0; ratio_trial3 = 0; ratio_rest4_d1 = 0;
-        ratio_difference_size_d41 = 0; ratio_quotient4 = 0; ratio_quotient4_d1 = 0; ratio_rest3 = 0;
-        ratio_difference_size_d42 = 0; ratio_sum_d42 = 0; ratio_sum_d43 = 0; ratio_trial2 = 0;
-        ratio_rest3_d1 = 0; ratio_difference_size_d43 = 0; ratio_quotient3 = 0;
-        ratio_quotient3_d1 = 0; ratio_rest2 = 0; ratio_difference_size_d44 = 0; ratio_sum_d44 = 0;
-        ratio_sum_d45 = 0; ratio_trial1 = 0; ratio_rest2_d1 = 0; ratio_difference_size_d45 = 0;
-        ratio_quotient2 = 0; ratio_quotient2_d1 = 0; ratio_rest1 = 0; ratio_difference_size_d46 = 0;
-        ratio_sum_d46 = 0; ratio_sum_d47 = 0; ratio_trial0 = 0; ratio_rest1_d1 = 0;
-        ratio_difference_size_d47 = 0; ratio_quotient1 = 0; ratio_quotient1_d1 = 0; ratio_rest0 = 0;
-        ratio_quotient0 = 0; ratio_quotient0_d1 = 0; ratio_inexact = 0; ratio_sum_is_zero = 0;
-        ratio_sum_is_zero_d1 = 0; ratio_sum_is_zero_d2 = 0; ratio_sum_is_zero_d3 = 0;
-        ratio_sum_is_zero_d4 = 0; ratio_sum_is_zero_d5 = 0; ratio_sum_is_zero_d6 = 0;
-        ratio_sum_is_zero_d7 = 0; ratio_sum_is_zero_d8 = 0; ratio_sum_is_zero_d9 = 0;
-        ratio_sum_is_zero_d10 = 0; ratio_sum_is_zero_d11 = 0; ratio_sum_is_zero_d12 = 0;
-        ratio_sum_is_zero_d13 = 0; ratio_sum_is_zero_d14 = 0; ratio_sum_is_zero_d15 = 0;
-        ratio_sum_is_zero_d16 = 0; ratio_sum_is_zero_d17 = 0; ratio_sum_is_zero_d18 = 0;
-        ratio_sum_is_zero_d19 = 0; ratio_sum_is_zero_d20 = 0; ratio_sum_is_zero_d21 = 0;
-        ratio_sum_is_zero_d22 = 0; ratio_sum_is_zero_d23 = 0; ratio_sum_is_zero_d24 = 0;
-        ratio_sum_is_zero_d25 = 0; ratio_sum_is_zero_d26 = 0; ratio_sum_is_zero_d27 = 0;
-        ratio_sum_is_zero_d28 = 0; ratio_sum_is_zero_d29 = 0; ratio_sum_is_zero_d30 = 0;
-        ratio_sum_is_zero_d31 = 0; ratio_sum_is_zero_d32 = 0; ratio_sum_is_zero_d33 = 0;
-        ratio_sum_is_zero_d34 = 0; ratio_sum_is_zero_d35 = 0; ratio_sum_is_zero_d36 = 0;
-        ratio_sum_is_zero_d37 = 0; ratio_sum_is_zero_d38 = 0; ratio_sum_is_zero_d39 = 0;
-        ratio_sum_is_zero_d40 = 0; ratio_sum_is_zero_d41 = 0; ratio_sum_is_zero_d42 = 0;
-        ratio_sum_is_zero_d43 = 0; ratio_sum_is_zero_d44 = 0; ratio_sum_is_zero_d45 = 0;
-        ratio_sum_is_zero_d46 = 0; ratio_sum_is_zero_d47 = 0; ratio_sum_is_zero_d48 = 0;
-        ratio_sum_is_zero_d49 = 0; ratio_size = 0; ratio_negative = 0; ratio_negative_d1 = 0;
-        ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0; ratio_negative_d5 = 0;
-        ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0; ratio_negative_d9 = 0;
-        ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
-        ratio_negative_d13 = 0; ratio_negative_d14 = 0; ratio_negative_d15 = 0;
-        ratio_negative_d16 = 0; ratio_negative_d17 = 0; ratio_negative_d18 = 0;
-        ratio_negative_d19 = 0; ratio_negative_d20 = 0; ratio_negative_d21 = 0;
-        ratio_negative_d22 = 0; ratio_negative_d23 = 0; ratio_negative_d24 = 0;
-        ratio_negative_d25 = 0; ratio_negative_d26 = 0; ratio_negative_d27 = 0;
-        ratio_negative_d28 = 0; ratio_negative_d29 = 0; ratio_negative_d30 = 0;
-        ratio_negative_d31 = 0; ratio_negative_d32 = 0; ratio_negative_d33 = 0;
-        ratio_negative_d34 = 0; ratio_negative_d35 = 0; ratio_negative_d36 = 0;
-        ratio_negative_d37 = 0; ratio_negative_d38 = 0; ratio_negative_d39 = 0;
-        ratio_negative_d40 = 0; ratio_negative_d41 = 0; ratio_negative_d42 = 0;
-        ratio_negative_d43 = 0; ratio_negative_d44 = 0; ratio_negative_d45 = 0;
-        ratio_negative_d46 = 0; ratio_negative_d47 = 0; ratio_negative_d48 = 0;
-        ratio_negative_d49 = 0; ratio_negative_d50 = 0; ratio_quarters = 0; ratio_quarters_d1 = 0;
-        ratio_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-        in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-        in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
-        in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0;
-        in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0;
-        in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0;
-        in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0;
-        in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0;
-        in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0;
-        in_valid_d45 = 0; in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0;
-        in_valid_d50 = 0; in_valid_d51 = 0; in_valid_d52 = 0; in_valid_d53 = 0; in_valid_d54 = 0;
-        in_valid_d55 = 0; ratio_y_rounded = 0;
+  // ratio: the sizes of the scaled difference and of the sum, and the sign of their ratio
+  reg  signed [32:0]  ratio_difference;
+  reg         [32:0]  ratio_sum;
+  reg         [31:0]  ratio_difference_size;
+  reg         [32:0]  ratio_sum_d1;
+  reg         [31:0]  ratio_difference_size_d1;
+  reg         [31:0]  ratio_difference_size_d2;
+  reg         [32:0]  ratio_sum_d2;
+  reg         [32:0]  ratio_sum_d3;
+  reg         [31:0]  ratio_difference_size_d3;
+  reg         [31:0]  ratio_difference_size_d4;
+  reg         [32:0]  ratio_sum_d4;
+  reg         [32:0]  ratio_sum_d5;
+  reg         [31:0]  ratio_difference_size_d5;
+  reg         [31:0]  ratio_difference_size_d6;
+  reg         [32:0]  ratio_sum_d6;
+  reg         [32:0]  ratio_sum_d7;
+  reg         [31:0]  ratio_difference_size_d7;
+  reg         [31:0]  ratio_difference_size_d8;
+  reg         [32:0]  ratio_sum_d8;
+  reg         [32:0]  ratio_sum_d9;
+  reg         [31:0]  ratio_difference_size_d9;
+  reg         [31:0]  ratio_difference_size_d10;
+  reg         [32:0]  ratio_sum_d10;
+  reg         [32:0]  ratio_sum_d11;
+  reg         [31:0]  ratio_difference_size_d11;
+  reg         [31:0]  ratio_difference_size_d12;
+  reg         [32:0]  ratio_sum_d12;
+  reg         [32:0]  ratio_sum_d13;
+  reg         [31:0]  ratio_difference_size_d13;
+  reg         [31:0]  ratio_difference_size_d14;
+  reg         [32:0]  ratio_sum_d14;
+  reg         [32:0]  ratio_sum_d15;
+  reg         [31:0]  ratio_difference_size_d15;
+  reg         [31:0]  ratio_difference_size_d16;
+  reg         [32:0]  ratio_sum_d16;
+  reg         [32:0]  ratio_sum_d17;
+  reg         [31:0]  ratio_difference_size_d17;
+  reg         [31:0]  ratio_difference_size_d18;
+  reg         [32:0]  ratio_sum_d18;
+  reg         [32:0]  ratio_sum_d19;
+  reg         [31:0]  ratio_difference_size_d19;
+  reg         [31:0]  ratio_difference_size_d20;
+  reg         [32:0]  ratio_sum_d20;
+  reg         [32:0]  ratio_sum_d21;
+  reg         [31:0]  ratio_difference_size_d21;
+  reg         [31:0]  ratio_difference_size_d22;
+  reg         [32:0]  ratio_sum_d22;
+  reg         [32:0]  ratio_sum_d23;
+  reg         [31:0]  ratio_difference_size_d23;
+  reg         [31:0]  ratio_difference_size_d24;
+  reg         [32:0]  ratio_sum_d24;
+  reg         [32:0]  ratio_sum_d25;
+  reg         [31:0]  ratio_difference_size_d25;
+  reg         [31:0]  ratio_difference_size_d26;
+  reg         [32:0]  ratio_sum_d26;
+  reg         [32:0]  ratio_sum_d27;
+  reg         [31:0]  ratio_difference_size_d27;
+  reg         [31:0]  ratio_difference_size_d28;
+  reg         [32:0]  ratio_sum_d28;
+  reg         [32:0]  ratio_sum_d29;
+  reg         [31:0]  ratio_difference_size_d29;
+  reg         [31:0]  ratio_difference_size_d30;
+  reg         [32:0]  ratio_sum_d30;
+  reg         [32:0]  ratio_sum_d31;
+  reg         [31:0]  ratio_difference_size_d31;
+  reg         [31:0]  ratio_difference_size_d32;
+  reg         [32:0]  ratio_sum_d32;
+  reg         [32:0]  ratio_sum_d33;
+  reg         [31:0]  ratio_difference_size_d33;
+  reg         [31:0]  ratio_difference_size_d34;
+  reg         [32:0]  ratio_sum_d34;
+  reg         [32:0]  ratio_sum_d35;
+  reg         [31:0]  ratio_difference_size_d35;
+  reg         [31:0]  ratio_difference_size_d36;
+  reg         [32:0]  ratio_sum_d36;
+  reg         [32:0]  ratio_sum_d37;
+  reg         [31:0]  ratio_difference_size_d37;
+  reg         [31:0]  ratio_difference_size_d38;
+  reg         [32:0]  ratio_sum_d38;
+  reg         [32:0]  ratio_sum_d39;
+  reg         [31:0]  ratio_difference_size_d39;
+  reg         [31:0]  ratio_difference_size_d40;
+  reg         [32:0]  ratio_sum_d40;
+  reg         [32:0]  ratio_sum_d41;
+  reg         [31:0]  ratio_difference_size_d41;
+  reg         [31:0]  ratio_difference_size_d42;
+  reg         [32:0]  ratio_sum_d42;
+  reg         [32:0]  ratio_sum_d43;
+  reg         [31:0]  ratio_difference_size_d43;
+  reg         [31:0]  ratio_difference_size_d44;
+  reg         [32:0]  ratio_sum_d44;
+  reg         [32:0]  ratio_sum_d45;
+  reg         [31:0]  ratio_difference_size_d45;
+  reg         [31:0]  ratio_difference_size_d46;
+  reg         [32:0]  ratio_sum_d46;
+  reg         [32:0]  ratio_sum_d47;
+  reg         [31:0]  ratio_difference_size_d47;
+  reg                 ratio_negative;
+  reg                 ratio_negative_d1;
+  reg                 ratio_negative_d2;
+  reg                 ratio_negative_d3;
+  reg                 ratio_negative_d4;
+  reg                 ratio_negative_d5;
+  reg                 ratio_negative_d6;
+  reg                 ratio_negative_d7;
+  reg                 ratio_negative_d8;
+  reg                 ratio_negative_d9;
+  reg                 ratio_negative_d10;
+  reg                 ratio_negative_d11;
+  reg                 ratio_negative_d12;
+  reg                 ratio_negative_d13;
+  reg                 ratio_negative_d14;
+  reg                 ratio_negative_d15;
+  reg                 ratio_negative_d16;
+  reg                 ratio_negative_d17;
+  reg                 ratio_negative_d18;
+  reg                 ratio_negative_d19;
+  reg                 ratio_negative_d20;
+  reg                 ratio_negative_d21;
+  reg                 ratio_negative_d22;
+  reg                 ratio_negative_d23;
+  reg                 ratio_negative_d24;
+  reg                 ratio_negative_d25;
+  reg                 ratio_negative_d26;
+  reg                 ratio_negative_d27;
+  reg                 ratio_negative_d28;
+  reg                 ratio_negative_d29;
+  reg                 ratio_negative_d30;
+  reg                 ratio_negative_d31;
+  reg                 ratio_negative_d32;
+  reg                 ratio_negative_d33;
+  reg                 ratio_negative_d34;
+  reg                 ratio_negative_d35;
+  reg                 ratio_negative_d36;
+  reg                 ratio_negative_d37;
+  reg                 ratio_negative_d38;
+  reg                 ratio_negative_d39;
+  reg                 ratio_negative_d40;
+  reg                 ratio_negative_d41;
+  reg                 ratio_negative_d42;
+  reg                 ratio_negative_d43;
+  reg                 ratio_negative_d44;
+  reg                 ratio_negative_d45;
+  reg                 ratio_negative_d46;
+  reg                 ratio_negative_d47;
+  reg                 ratio_negative_d48;
+  reg                 ratio_negative_d49;
+  reg                 ratio_negative_d50;
+  always @(posedge clk) begin
+    ratio_difference <= {1'b0, in_ch0} - {1'b0, in_ch1};
+    ratio_sum <= {1'b0, in_ch0} + {1'b0, in_ch1};
+    ratio_difference_size <= ratio_difference[32] ? (-ratio_difference[31:0]) :
+        ratio_difference[31:0];
+    ratio_sum_d1 <= ratio_sum;
+    ratio_difference_size_d1 <= ratio_difference_size;
+    ratio_difference_size_d2 <= ratio_difference_size_d1;
+    ratio_sum_d2 <= ratio_sum_d1;
+    ratio_sum_d3 <= ratio_sum_d2;
+    ratio_difference_size_d3 <= ratio_difference_size_d2;
+    ratio_difference_size_d4 <= ratio_difference_size_d3;
+    ratio_sum_d4 <= ratio_sum_d3;
+    ratio_sum_d5 <= ratio_sum_d4;
+    ratio_difference_size_d5 <= ratio_difference_size_d4;
+    ratio_difference_size_d6 <= ratio_difference_size_d5;
+    ratio_sum_d6 <= ratio_sum_d5;
+    ratio_sum_d7 <= ratio_sum_d6;
+    ratio_difference_size_d7 <= ratio_difference_size_d6;
+    ratio_difference_size_d8 <= ratio_difference_size_d7;
+    ratio_sum_d8 <= ratio_sum_d7;
+    ratio_sum_d9 <= ratio_sum_d8;
+    ratio_difference_size_d9 <= ratio_difference_size_d8;
+    ratio_difference_size_d10 <= ratio_difference_size_d9;
+    ratio_sum_d10 <= ratio_sum_d9;
+    ratio_sum_d11 <= ratio_sum_d10;
+    ratio_difference_size_d11 <= ratio_difference_size_d10;
+    ratio_difference_size_d12 <= ratio_difference_size_d11;
+    ratio_sum_d12 <= ratio_sum_d11;
+    ratio_sum_d13 <= ratio_sum_d12;
+    ratio_difference_size_d13 <= ratio_difference_size_d12;
+    ratio_difference_size_d14 <= ratio_difference_size_d13;
+    ratio_sum_d14 <= ratio_sum_d13;
+    ratio_sum_d15 <= ratio_sum_d14;
+    ratio_difference_size_d15 <= ratio_difference_size_d14;
+    ratio_difference_size_d16 <= ratio_difference_size_d15;
+    ratio_sum_d16 <= ratio_sum_d15;
+    ratio_sum_d17 <= ratio_sum_d16;
+    ratio_difference_size_d17 <= ratio_difference_size_d16;
+    ratio_difference_size_d18 <= ratio_difference_size_d17;
+    ratio_sum_d18 <= ratio_sum_d17;
+    ratio_sum_d19 <= ratio_sum_d18;
+    ratio_difference_size_d19 <= ratio_difference_size_d18;
+    ratio_difference_size_d20 <= ratio_difference_size_d19;
+    ratio_sum_d20 <= ratio_sum_d19;
+    ratio_sum_d21 <= ratio_sum_d20;
+    ratio_difference_size_d21 <= ratio_difference_size_d20;
+    ratio_difference_size_d22 <= ratio_difference_size_d21;
+    ratio_sum_d22 <= ratio_sum_d21;
+    ratio_sum_d23 <= ratio_sum_d22;
+    ratio_difference_size_d23 <= ratio_difference_size_d22;
+    ratio_difference_size_d24 <= ratio_difference_size_d23;
+    ratio_sum_d24 <= ratio_sum_d23;
+    ratio_sum_d25 <= ratio_sum_d24;
+    ratio_difference_size_d25 <= ratio_difference_size_d24;
+    ratio_difference_size_d26 <= ratio_difference_size_d25;
+    ratio_sum_d26 <= ratio_sum_d25;
+    ratio_sum_d27 <= ratio_sum_d26;
+    ratio_difference_size_d27 <= ratio_difference_size_d26;
+    ratio_difference_size_d28 <= ratio_difference_size_d27;
+    ratio_sum_d28 <= ratio_sum_d27;
+    ratio_sum_d29 <= ratio_sum_d28;
+    ratio_difference_size_d29 <= ratio_difference_size_d28;
+    ratio_difference_size_d30 <= ratio_difference_size_d29;
+    ratio_sum_d30 <= ratio_sum_d29;
+    ratio_sum_d31 <= ratio_sum_d30;
+    ratio_difference_size_d31 <= ratio_difference_size_d30;
+    ratio_difference_size_d32 <= ratio_difference_size_d31;
+    ratio_sum_d32 <= ratio_sum_d31;
+    ratio_sum_d33 <= ratio_sum_d32;
+    ratio_difference_size_d33 <= ratio_difference_size_d32;
+    ratio_difference_size_d34 <= ratio_difference_size_d33;
+    ratio_sum_d34 <= ratio_sum_d33;
+    ratio_sum_d35 <= ratio_sum_d34;
+    ratio_difference_size_d35 <= ratio_difference_size_d34;
+    ratio_difference_size_d36 <= ratio_difference_size_d35;
+    ratio_sum_d36 <= ratio_sum_d35;
+    ratio_sum_d37 <= ratio_sum_d36;
+    ratio_difference_size_d37 <= ratio_difference_size_d36;
+    ratio_difference_size_d38 <= ratio_difference_size_d37;
+    ratio_sum_d38 <= ratio_sum_d37;
+    ratio_sum_d39 <= ratio_sum_d38;
+    ratio_difference_size_d39 <= ratio_difference_size_d38;
+    ratio_difference_size_d40 <= ratio_difference_size_d39;
+    ratio_sum_d40 <= ratio_sum_d39;
+    ratio_sum_d41 <= ratio_sum_d40;
+    ratio_difference_size_d41 <= ratio_difference_size_d40;
+    ratio_difference_size_d42 <= ratio_difference_size_d41;
+    ratio_sum_d42 <= ratio_sum_d41;
+    ratio_sum_d43 <= ratio_sum_d42;
+    ratio_difference_size_d43 <= ratio_difference_size_d42;
+    ratio_difference_size_d44 <= ratio_difference_size_d43;
+    ratio_sum_d44 <= ratio_sum_d43;
+    ratio_sum_d45 <= ratio_sum_d44;
+    ratio_difference_size_d45 <= ratio_difference_size_d44;
+    ratio_difference_size_d46 <= ratio_difference_size_d45;
+    ratio_sum_d46 <= ratio_sum_d45;
+    ratio_sum_d47 <= ratio_sum_d46;
+    ratio_difference_size_d47 <= ratio_difference_size_d46;
+    ratio_negative <= ratio_difference[32];
+    ratio_negative_d1 <= ratio_negative;
+    ratio_negative_d2 <= ratio_negative_d1;
+    ratio_negative_d3 <= ratio_negative_d2;
+    ratio_negative_d4 <= ratio_negative_d3;
+    ratio_negative_d5 <= ratio_negative_d4;
+    ratio_negative_d6 <= ratio_negative_d5;
+    ratio_negative_d7 <= ratio_negative_d6;
+    ratio_negative_d8 <= ratio_negative_d7;
+    ratio_negative_d9 <= ratio_negative_d8;
+    ratio_negative_d10 <= ratio_negative_d9;
+    ratio_negative_d11 <= ratio_negative_d10;
+    ratio_negative_d12 <= ratio_negative_d11;
+    ratio_negative_d13 <= ratio_negative_d12;
+    ratio_negative_d14 <= ratio_negative_d13;
+    ratio_negative_d15 <= ratio_negative_d14;
+    ratio_negative_d16 <= ratio_negative_d15;
+    ratio_negative_d17 <= ratio_negative_d16;
+    ratio_negative_d18 <= ratio_negative_d17;
+    ratio_negative_d19 <= ratio_negative_d18;
+    ratio_negative_d20 <= ratio_negative_d19;
+    ratio_negative_d21 <= ratio_negative_d20;
+    ratio_negative_d22 <= ratio_negative_d21;
+    ratio_negative_d23 <= ratio_negative_d22;
+    ratio_negative_d24 <= ratio_negative_d23;
+    ratio_negative_d25 <= ratio_negative_d24;
+    ratio_negative_d26 <= ratio_negative_d25;
+    ratio_negative_d27 <= ratio_negative_d26;
+    ratio_negative_d28 <= ratio_negative_d27;
+    ratio_negative_d29 <= ratio_negative_d28;
+    ratio_negative_d30 <= ratio_negative_d29;
+    ratio_negative_d31 <= ratio_negative_d30;
+    ratio_negative_d32 <= ratio_negative_d31;
+    ratio_negative_d33 <= ratio_negative_d32;
+    ratio_negative_d34 <= ratio_negative_d33;
+    ratio_negative_d35 <= ratio_negative_d34;
+    ratio_negative_d36 <= ratio_negative_d35;
+    ratio_negative_d37 <= ratio_negative_d36;
+    ratio_negative_d38 <= ratio_negative_d37;
+    ratio_negative_d39 <= ratio_negative_d38;
+    ratio_negative_d40 <= ratio_negative_d39;
+    ratio_negative_d41 <= ratio_negative_d40;
+    ratio_negative_d42 <= ratio_negative_d41;
+    ratio_negative_d43 <= ratio_negative_d42;
+    ratio_negative_d44 <= ratio_negative_d43;
+    ratio_negative_d45 <= ratio_negative_d44;
+    ratio_negative_d46 <= ratio_negative_d45;
+    ratio_negative_d47 <= ratio_negative_d46;
+    ratio_negative_d48 <= ratio_negative_d47;
+    ratio_negative_d49 <= ratio_negative_d48;
+    ratio_negative_d50 <= ratio_negative_d49;
   end
+  initial begin ratio_difference = 0; ratio_sum = 0; ratio_difference_size = 0; ratio_sum_d1 = 0;
+      ratio_difference_size_d1 = 0; ratio_difference_size_d2 = 0; ratio_sum_d2 = 0;
+      ratio_sum_d3 = 0; ratio_difference_size_d3 = 0; ratio_difference_size_d4 = 0;
+      ratio_sum_d4 = 0; ratio_sum_d5 = 0; ratio_difference_size_d5 = 0;
+      ratio_difference_size_d6 = 0; ratio_sum_d6 = 0; ratio_sum_d7 = 0;
+      ratio_difference_size_d7 = 0; ratio_difference_size_d8 = 0; ratio_sum_d8 = 0;
+      ratio_sum_d9 = 0; ratio_difference_size_d9 = 0; ratio_difference_size_d10 = 0;
+      ratio_sum_d10 = 0; ratio_sum_d11 = 0; ratio_difference_size_d11 = 0;
+      ratio_difference_size_d12 = 0; ratio_sum_d12 = 0; ratio_sum_d13 = 0;
+      ratio_difference_size_d13 = 0; ratio_difference_size_d14 = 0; ratio_sum_d14 = 0;
+      ratio_sum_d15 = 0; ratio_difference_size_d15 = 0; ratio_difference_size_d16 = 0;
+      ratio_sum_d16 = 0; ratio_sum_d17 = 0; ratio_difference_size_d17 = 0;
+      ratio_difference_size_d18 = 0; ratio_sum_d18 = 0; ratio_sum_d19 = 0;
+      ratio_difference_size_d19 = 0; ratio_difference_size_d20 = 0; ratio_sum_d20 = 0;
+      ratio_sum_d21 = 0; ratio_difference_size_d21 = 0; ratio_difference_size_d22 = 0;
+      ratio_sum_d22 = 0; ratio_sum_d23 = 0; ratio_difference_size_d23 = 0;
+      ratio_difference_size_d24 = 0; ratio_sum_d24 = 0; ratio_sum_d25 = 0;
+      ratio_difference_size_d25 = 0; ratio_difference_size_d26 = 0; ratio_sum_d26 = 0;
+      ratio_sum_d27 = 0; ratio_difference_size_d27 = 0; ratio_difference_size_d28 = 0;
+      ratio_sum_d28 = 0; ratio_sum_d29 = 0; ratio_difference_size_d29 = 0;
+      ratio_difference_size_d30 = 0; ratio_sum_d30 = 0; ratio_sum_d31 = 0;
+      ratio_difference_size_d31 = 0; ratio_difference_size_d32 = 0; ratio_sum_d32 = 0;
+      ratio_sum_d33 = 0; ratio_difference_size_d33 = 0; ratio_difference_size_d34 = 0;
+      ratio_sum_d34 = 0; ratio_sum_d35 = 0; ratio_difference_size_d35 = 0;
+      ratio_difference_size_d36 = 0; ratio_sum_d36 = 0; ratio_sum_d37 = 0;
+      ratio_difference_size_d37 = 0; ratio_difference_size_d38 = 0; ratio_sum_d38 = 0;
+      ratio_sum_d39 = 0; ratio_difference_size_d39 = 0; ratio_difference_size_d40 = 0;
+      ratio_sum_d40 = 0; ratio_sum_d41 = 0; ratio_difference_size_d41 = 0;
+      ratio_difference_size_d42 = 0; ratio_sum_d42 = 0; ratio_sum_d43 = 0;
+      ratio_difference_size_d43 = 0; ratio_difference_size_d44 = 0; ratio_sum_d44 = 0;
+      ratio_sum_d45 = 0; ratio_difference_size_d45 = 0; ratio_difference_size_d46 = 0;
+      ratio_sum_d46 = 0; ratio_sum_d47 = 0; ratio_difference_size_d47 = 0; ratio_negative = 0;
+      ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
+      ratio_negative_d5 = 0; ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0;
+      ratio_negative_d9 = 0; ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
+      ratio_negative_d13 = 0; ratio_negative_d14 = 0; ratio_negative_d15 = 0;
+      ratio_negative_d16 = 0; ratio_negative_d17 = 0; ratio_negative_d18 = 0;
+      ratio_negative_d19 = 0; ratio_negative_d20 = 0; ratio_negative_d21 = 0;
+      ratio_negative_d22 = 0; ratio_negative_d23 = 0; ratio_negative_d24 = 0;
+      ratio_negative_d25 = 0; ratio_negative_d26 = 0; ratio_negative_d27 = 0;
+      ratio_negative_d28 = 0; ratio_negative_d29 = 0; ratio_negative_d30 = 0;
+      ratio_negative_d31 = 0; ratio_negative_d32 = 0; ratio_negative_d33 = 0;
+      ratio_negative_d34 = 0; ratio_negative_d35 = 0; ratio_negative_d36 = 0;
+      ratio_negative_d37 = 0; ratio_negative_d38 = 0; ratio_negative_d39 = 0;
+      ratio_negative_d40 = 0; ratio_negative_d41 = 0; ratio_negative_d42 = 0;
+      ratio_negative_d43 = 0; ratio_negative_d44 = 0; ratio_negative_d45 = 0;
+      ratio_negative_d46 = 0; ratio_negative_d47 = 0; ratio_negative_d48 = 0;
+      ratio_negative_d49 = 0; ratio_negative_d50 = 0; end
+
+  // ratio: bit 23 of the quotient
+  reg  signed [33:0]  ratio_trial23;
+  reg         [32:0]  ratio_rest23;
+  reg         [32:0]  ratio_rest23_d1;
+  reg                 ratio_quotient23;
+  reg                 ratio_quotient23_d1;
+  always @(posedge clk) begin
+    ratio_trial23 <= {2'd0, ratio_difference_size} - {1'b0, ratio_sum_d1};
+    ratio_rest23 <= ratio_trial23[33] ? {1'b0, ratio_difference_size_d1} : ratio_trial23[32:0];
+    ratio_rest23_d1 <= ratio_rest23;
+    ratio_quotient23 <= {~ratio_trial23[33]};
+    ratio_quotient23_d1 <= ratio_quotient23;
+  end
+  initial begin ratio_trial23 = 0; ratio_rest23 = 0; ratio_rest23_d1 = 0; ratio_quotient23 = 0;
+      ratio_quotient23_d1 = 0; end
+
+  // ratio: bit 22 of the quotient
+  reg  signed [34:0]  ratio_trial22;
+  reg         [32:0]  ratio_rest22;
+  reg         [32:0]  ratio_rest22_d1;
+  reg         [1:0]   ratio_quotient22;
+  reg         [1:0]   ratio_quotient22_d1;
+  always @(posedge clk) begin
+    ratio_trial22 <= {1'b0, ratio_rest23, 1'b0} - {2'd0, ratio_sum_d3};
+    ratio_rest22 <= ratio_trial22[34] ? {ratio_rest23_d1[31:0], 1'b0} : ratio_trial22[32:0];
+    ratio_rest22_d1 <= ratio_rest22;
+    ratio_quotient22 <= {ratio_quotient23_d1, ~ratio_trial22[34]};
+    ratio_quotient22_d1 <= ratio_quotient22;
+  end
+  initial begin ratio_trial22 = 0; ratio_rest22 = 0; ratio_rest22_d1 = 0; ratio_quotient22 = 0;
+      ratio_quotient22_d1 = 0; end
+
+  // ratio: bit 21 of the quotient
+  reg  signed [34:0]  ratio_trial21;
+  reg         [32:0]  ratio_rest21;
+  reg         [32:0]  ratio_rest21_d1;
+  reg         [2:0]   ratio_quotient21;
+  reg         [2:0]   ratio_quotient21_d1;
+  always @(posedge clk) begin
+    ratio_trial21 <= {1'b0, ratio_rest22, 1'b0} - {2'd0, ratio_sum_d5};
+    ratio_rest21 <= ratio_trial21[34] ? {ratio_rest22_d1[31:0], 1'b0} : ratio_trial21[32:0];
+    ratio_rest21_d1 <= ratio_rest21;
+    ratio_quotient21 <= {ratio_quotient22_d1, ~ratio_trial21[34]};
+    ratio_quotient21_d1 <= ratio_quotient21;
+  end
+  initial begin ratio_trial21 = 0; ratio_rest21 = 0; ratio_rest21_d1 = 0; ratio_quotient21 = 0;
+      ratio_quotient21_d1 = 0; end
+
+  // ratio: bit 20 of the quotient
+  reg  signed [34:0]  ratio_trial20;
+  reg         [32:0]  ratio_rest20;
+  reg         [32:0]  ratio_rest20_d1;
+  reg         [3:0]   ratio_quotient20;
+  reg         [3:0]   ratio_quotient20_d1;
+  always @(posedge clk) begin
+    ratio_trial20 <= {1'b0, ratio_rest21, 1'b0} - {2'd0, ratio_sum_d7};
+    ratio_rest20 <= ratio_trial20[34] ? {ratio_rest21_d1[31:0], 1'b0} : ratio_trial20[32:0];
+    ratio_rest20_d1 <= ratio_rest20;
+    ratio_quotient20 <= {ratio_quotient21_d1, ~ratio_trial20[34]};
+    ratio_quotient20_d1 <= ratio_quotient20;
+  end
+  initial begin ratio_trial20 = 0; ratio_rest20 = 0; ratio_rest20_d1 = 0; ratio_quotient20 = 0;
+      ratio_quotient20_d1 = 0; end
+
+  // ratio: bit 19 of the quotient
+  reg  signed [34:0]  ratio_trial19;
+  reg         [32:0]  ratio_rest19;
+  reg         [32:0]  ratio_rest19_d1;
+  reg         [4:0]   ratio_quotient19;
+  reg         [4:0]   ratio_quotient19_d1;
+  always @(posedge clk) begin
+    ratio_trial19 <= {1'b0, ratio_rest20, 1'b0} - {2'd0, ratio_sum_d9};
+    ratio_rest19 <= ratio_trial19[34] ? {ratio_rest20_d1[31:0], 1'b0} : ratio_trial19[32:0];
+    ratio_rest19_d1 <= ratio_rest19;
+    ratio_quotient19 <= {ratio_quotient20_d1, ~ratio_trial19[34]};
+    ratio_quotient19_d1 <= ratio_quotient19;
+  end
+  initial begin ratio_trial19 = 0; ratio_rest19 = 0; ratio_rest19_d1 = 0; ratio_quotient19 = 0;
+      ratio_quotient19_d1 = 0; end
+
+  // ratio: bit 18 of the quotient
+  reg  signed [34:0]  ratio_trial18;
+  reg         [32:0]  ratio_rest18;
+  reg         [32:0]  ratio_rest18_d1;
+  reg         [5:0]   ratio_quotient18;
+  reg         [5:0]   ratio_quotient18_d1;
+  always @(posedge clk) begin
+    ratio_trial18 <= {1'b0, ratio_rest19, 1'b0} - {2'd0, ratio_sum_d11};
+    ratio_rest18 <= ratio_trial18[34] ? {ratio_rest19_d1[31:0], 1'b0} : ratio_trial18[32:0];
+    ratio_rest18_d1 <= ratio_rest18;
+    ratio_quotient18 <= {ratio_quotient19_d1, ~ratio_trial18[34]};
+    ratio_quotient18_d1 <= ratio_quotient18;
+  end
+  initial begin ratio_trial18 = 0; ratio_rest18 = 0; ratio_rest18_d1 = 0; ratio_quotient18 = 0;
+      ratio_quotient18_d1 = 0; end
+
+  // ratio: bit 17 of the quotient
+  reg  signed [34:0]  ratio_trial17;
+  reg         [32:0]  ratio_rest17;
+  reg         [32:0]  ratio_rest17_d1;
+  reg         [6:0]   ratio_quotient17;
+  reg         [6:0]   ratio_quotient17_d1;
+  always @(posedge clk) begin
+    ratio_trial17 <= {1'b0, ratio_rest18, 1'b0} - {2'd0, ratio_sum_d13};
+    ratio_rest17 <= ratio_trial17[34] ? {ratio_rest18_d1[31:0], 1'b0} : ratio_trial17[32:0];
+    ratio_rest17_d1 <= ratio_rest17;
+    ratio_quotient17 <= {ratio_quotient18_d1, ~ratio_trial17[34]};
+    ratio_quotient17_d1 <= ratio_quotient17;
+  end
+  initial begin ratio_trial17 = 0; ratio_rest17 = 0; ratio_rest17_d1 = 0; ratio_quotient17 = 0;
+      ratio_quotient17_d1 = 0; end
+
+  // ratio: bit 16 of the quotient
+  reg  signed [34:0]  ratio_trial16;
+  reg         [32:0]  ratio_rest16;
+  reg         [32:0]  ratio_rest16_d1;
+  reg         [7:0]   ratio_quotient16;
+  reg         [7:0]   ratio_quotient16_d1;
+  always @(posedge clk) begin
+    ratio_trial16 <= {1'b0, ratio_rest17, 1'b0} - {2'd0, ratio_sum_d15};
+    ratio_rest16 <= ratio_trial16[34] ? {ratio_rest17_d1[31:0], 1'b0} : ratio_trial16[32:0];
+    ratio_rest16_d1 <= ratio_rest16;
+    ratio_quotient16 <= {ratio_quotient17_d1, ~ratio_trial16[34]};
+    ratio_quotient16_d1 <= ratio_quotient16;
+  end
+  initial begin ratio_trial16 = 0; ratio_rest16 = 0; ratio_rest16_d1 = 0; ratio_quotient16 = 0;
+      ratio_quotient16_d1 = 0; end
+
+  // ratio: bit 15 of the quotient
+  reg  signed [34:0]  ratio_trial15;
+  reg         [32:0]  ratio_rest15;
+  reg         [32:0]  ratio_rest15_d1;
+  reg         [8:0]   ratio_quotient15;
+  reg         [8:0]   ratio_quotient15_d1;
+  always @(posedge clk) begin
+    ratio_trial15 <= {1'b0, ratio_rest16, 1'b0} - {2'd0, ratio_sum_d17};
+    ratio_rest15 <= ratio_trial15[34] ? {ratio_rest16_d1[31:0], 1'b0} : ratio_trial15[32:0];
+    ratio_rest15_d1 <= ratio_rest15;
+    ratio_quotient15 <= {ratio_quotient16_d1, ~ratio_trial15[34]};
+    ratio_quotient15_d1 <= ratio_quotient15;
+  end
+  initial begin ratio_trial15 = 0; ratio_rest15 = 0; ratio_rest15_d1 = 0; ratio_quotient15 = 0;
+      ratio_quotient15_d1 = 0; end
+
+  // ratio: bit 14 of the quotient
+  reg  signed [34:0]  ratio_trial14;
+  reg         [32:0]  ratio_rest14;
+  reg         [32:0]  ratio_rest14_d1;
+  reg         [9:0]   ratio_quotient14;
+  reg         [9:0]   ratio_quotient14_d1;
+  always @(posedge clk) begin
+    ratio_trial14 <= {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_sum_d19};
+    ratio_rest14 <= ratio_trial14[34] ? {ratio_rest15_d1[31:0], 1'b0} : ratio_trial14[32:0];
+    ratio_rest14_d1 <= ratio_rest14;
+    ratio_quotient14 <= {ratio_quotient15_d1, ~ratio_trial14[34]};
+    ratio_quotient14_d1 <= ratio_quotient14;
+  end
+  initial begin ratio_trial14 = 0; ratio_rest14 = 0; ratio_rest14_d1 = 0; ratio_quotient14 = 0;
+      ratio_quotient14_d1 = 0; end
+
+  // ratio: bit 13 of the quotient
+  reg  signed [34:0]  ratio_trial13;
+  reg         [32:0]  ratio_rest13;
+  reg         [32:0]  ratio_rest13_d1;
+  reg         [10:0]  ratio_quotient13;
+  reg         [10:0]  ratio_quotient13_d1;
+  always @(posedge clk) begin
+    ratio_trial13 <= {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_sum_d21};
+    ratio_rest13 <= ratio_trial13[34] ? {ratio_rest14_d1[31:0], 1'b0} : ratio_trial13[32:0];
+    ratio_rest13_d1 <= ratio_rest13;
+    ratio_quotient13 <= {ratio_quotient14_d1, ~ratio_trial13[34]};
+    ratio_quotient13_d1 <= ratio_quotient13;
+  end
+  initial begin ratio_trial13 = 0; ratio_rest13 = 0; ratio_rest13_d1 = 0; ratio_quotient13 = 0;
+      ratio_quotient13_d1 = 0; end
+
+  // ratio: bit 12 of the quotient
+  reg  signed [34:0]  ratio_trial12;
+  reg         [32:0]  ratio_rest12;
+  reg         [32:0]  ratio_rest12_d1;
+  reg         [11:0]  ratio_quotient12;
+  reg         [11:0]  ratio_quotient12_d1;
+  always @(posedge clk) begin
+    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_sum_d23};
+    ratio_rest12 <= ratio_trial12[34] ? {ratio_rest13_d1[31:0], 1'b0} : ratio_trial12[32:0];
+    ratio_rest12_d1 <= ratio_rest12;
+    ratio_quotient12 <= {ratio_quotient13_d1, ~ratio_trial12[34]};
+    ratio_quotient12_d1 <= ratio_quotient12;
+  end
+  initial begin ratio_trial12 = 0; ratio_rest12 = 0; ratio_rest12_d1 = 0; ratio_quotient12 = 0;
+      ratio_quotient12_d1 = 0; end
+
+  // ratio: bit 11 of the quotient
+  reg  signed [34:0]  ratio_trial11;
+  reg         [32:0]  ratio_rest11;
+  reg         [32:0]  ratio_rest11_d1;
+  reg         [12:0]  ratio_quotient11;
+  reg         [12:0]  ratio_quotient11_d1;
+  always @(posedge clk) begin
+    ratio_trial11 <= {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_sum_d25};
+    ratio_rest11 <= ratio_trial11[34] ? {ratio_rest12_d1[31:0], 1'b0} : ratio_trial11[32:0];
+    ratio_rest11_d1 <= ratio_rest11;
+    ratio_quotient11 <= {ratio_quotient12_d1, ~ratio_trial11[34]};
+    ratio_quotient11_d1 <= ratio_quotient11;
+  end
+  initial begin ratio_trial11 = 0; ratio_rest11 = 0; ratio_rest11_d1 = 0; ratio_quotient11 = 0;
+      ratio_quotient11_d1 = 0; end
+
+  // ratio: bit 10 of the quotient
+  reg  signed [34:0]  ratio_trial10;
+  reg         [32:0]  ratio_rest10;
+  reg         [32:0]  ratio_rest10_d1;
+  reg         [13:0]  ratio_quotient10;
+  reg         [13:0]  ratio_quotient10_d1;
+  always @(posedge clk) begin
+    ratio_trial10 <= {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_sum_d27};
+    ratio_rest10 <= ratio_trial10[34] ? {ratio_rest11_d1[31:0], 1'b0} : ratio_trial10[32:0];
+    ratio_rest10_d1 <= ratio_rest10;
+    ratio_quotient10 <= {ratio_quotient11_d1, ~ratio_trial10[34]};
+    ratio_quotient10_d1 <= ratio_quotient10;
+  end
+  initial begin ratio_trial10 = 0; ratio_rest10 = 0; ratio_rest10_d1 = 0; ratio_quotient10 = 0;
+      ratio_quotient10_d1 = 0; end
+
+  // ratio: bit 9 of the quotient
+  reg  signed [34:0]  ratio_trial9;
+  reg         [32:0]  ratio_rest9;
+  reg         [32:0]  ratio_rest9_d1;
+  reg         [14:0]  ratio_quotient9;
+  reg         [14:0]  ratio_quotient9_d1;
+  always @(posedge clk) begin
+    ratio_trial9 <= {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_sum_d29};
+    ratio_rest9 <= ratio_trial9[34] ? {ratio_rest10_d1[31:0], 1'b0} : ratio_trial9[32:0];
+    ratio_rest9_d1 <= ratio_rest9;
+    ratio_quotient9 <= {ratio_quotient10_d1, ~ratio_trial9[34]};
+    ratio_quotient9_d1 <= ratio_quotient9;
+  end
+  initial begin ratio_trial9 = 0; ratio_rest9 = 0; ratio_rest9_d1 = 0; ratio_quotient9 = 0;
+      ratio_quotient9_d1 = 0; end
+
+  // ratio: bit 8 of the quotient
+  reg  signed [34:0]  ratio_trial8;
+  reg         [32:0]  ratio_rest8;
+  reg         [32:0]  ratio_rest8_d1;
+  reg         [15:0]  ratio_quotient8;
+  reg         [15:0]  ratio_quotient8_d1;
+  always @(posedge clk) begin
+    ratio_trial8 <= {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_sum_d31};
+    ratio_rest8 <= ratio_trial8[34] ? {ratio_rest9_d1[31:0], 1'b0} : ratio_trial8[32:0];
+    ratio_rest8_d1 <= ratio_rest8;
+    ratio_quotient8 <= {ratio_quotient9_d1, ~ratio_trial8[34]};
+    ratio_quotient8_d1 <= ratio_quotient8;
+  end
+  initial begin ratio_trial8 = 0; ratio_rest8 = 0; ratio_rest8_d1 = 0; ratio_quotient8 = 0;
+      ratio_quotient8_d1 = 0; end
+
+  // ratio: bit 7 of the quotient
+  reg  signed [34:0]  ratio_trial7;
+  reg         [32:0]  ratio_rest7;
+  reg         [32:0]  ratio_rest7_d1;
+  reg         [16:0]  ratio_quotient7;
+  reg         [16:0]  ratio_quotient7_d1;
+  always @(posedge clk) begin
+    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_sum_d33};
+    ratio_rest7 <= ratio_trial7[34] ? {ratio_rest8_d1[31:0], 1'b0} : ratio_trial7[32:0];
+    ratio_rest7_d1 <= ratio_rest7;
+    ratio_quotient7 <= {ratio_quotient8_d1, ~ratio_trial7[34]};
+    ratio_quotient7_d1 <= ratio_quotient7;
+  end
+  initial begin ratio_trial7 = 0; ratio_rest7 = 0; ratio_rest7_d1 = 0; ratio_quotient7 = 0;
+      ratio_quotient7_d1 = 0; end
+
+  // ratio: bit 6 of the quotient
+  reg  signed [34:0]  ratio_trial6;
+  reg         [32:0]  ratio_rest6;
+  reg         [32:0]  ratio_rest6_d1;
+  reg         [17:0]  ratio_quotient6;
+  reg         [17:0]  ratio_quotient6_d1;
+  always @(posedge clk) begin
+    ratio_trial6 <= {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_sum_d35};
+    ratio_rest6 <= ratio_trial6[34] ? {ratio_rest7_d1[31:0], 1'b0} : ratio_trial6[32:0];
+    ratio_rest6_d1 <= ratio_rest6;
+    ratio_quotient6 <= {ratio_quotient7_d1, ~ratio_trial6[34]};
+    ratio_quotient6_d1 <= ratio_quotient6;
+  end
+  initial begin ratio_trial6 = 0; ratio_rest6 = 0; ratio_rest6_d1 = 0; ratio_quotient6 = 0;
+      ratio_quotient6_d1 = 0; end
+
+  // ratio: bit 5 of the quotient
+  reg  signed [34:0]  ratio_trial5;
+  reg         [32:0]  ratio_rest5;
+  reg         [32:0]  ratio_rest5_d1;
+  reg         [18:0]  ratio_quotient5;
+  reg         [18:0]  ratio_quotient5_d1;
+  always @(posedge clk) begin
+    ratio_trial5 <= {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_sum_d37};
+    ratio_rest5 <= ratio_trial5[34] ? {ratio_rest6_d1[31:0], 1'b0} : ratio_trial5[32:0];
+    ratio_rest5_d1 <= ratio_rest5;
+    ratio_quotient5 <= {ratio_quotient6_d1, ~ratio_trial5[34]};
+    ratio_quotient5_d1 <= ratio_quotient5;
+  end
+  initial begin ratio_trial5 = 0; ratio_rest5 = 0; ratio_rest5_d1 = 0; ratio_quotient5 = 0;
+      ratio_quotient5_d1 = 0; end
+
+  // ratio: bit 4 of the quotient
+  reg  signed [34:0]  ratio_trial4;
+  reg         [32:0]  ratio_rest4;
+  reg         [32:0]  ratio_rest4_d1;
+  reg         [19:0]  ratio_quotient4;
+  reg         [19:0]  ratio_quotient4_d1;
+  always @(posedge clk) begin
+    ratio_trial4 <= {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_sum_d39};
+    ratio_rest4 <= ratio_trial4[34] ? {ratio_rest5_d1[31:0], 1'b0} : ratio_trial4[32:0];
+    ratio_rest4_d1 <= ratio_rest4;
+    ratio_quotient4 <= {ratio_quotient5_d1, ~ratio_trial4[34]};
+    ratio_quotient4_d1 <= ratio_quotient4;
+  end
+  initial begin ratio_trial4 = 0; ratio_rest4 = 0; ratio_rest4_d1 = 0; ratio_quotient4 = 0;
+      ratio_quotient4_d1 = 0; end
+
+  // ratio: bit 3 of the quotient
+  reg  signed [34:0]  ratio_trial3;
+  reg         [32:0]  ratio_rest3;
+  reg         [32:0]  ratio_rest3_d1;
+  reg         [20:0]  ratio_quotient3;
+  reg         [20:0]  ratio_quotient3_d1;
+  always @(posedge clk) begin
+    ratio_trial3 <= {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_sum_d41};
+    ratio_rest3 <= ratio_trial3[34] ? {ratio_rest4_d1[31:0], 1'b0} : ratio_trial3[32:0];
+    ratio_rest3_d1 <= ratio_rest3;
+    ratio_quotient3 <= {ratio_quotient4_d1, ~ratio_trial3[34]};
+    ratio_quotient3_d1 <= ratio_quotient3;
+  end
+  initial begin ratio_trial3 = 0; ratio_rest3 = 0; ratio_rest3_d1 = 0; ratio_quotient3 = 0;
+      ratio_quotient3_d1 = 0; end
+
+  // ratio: bit 2 of the quotient
+  reg  signed [34:0]  ratio_trial2;
+  reg         [32:0]  ratio_rest2;
+  reg         [32:0]  ratio_rest2_d1;
+  reg         [21:0]  ratio_quotient2;
+  reg         [21:0]  ratio_quotient2_d1;
+  always @(posedge clk) begin
+    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_sum_d43};
+    ratio_rest2 <= ratio_trial2[34] ? {ratio_rest3_d1[31:0], 1'b0} : ratio_trial2[32:0];
+    ratio_rest2_d1 <= ratio_rest2;
+    ratio_quotient2 <= {ratio_quotient3_d1, ~ratio_trial2[34]};
+    ratio_quotient2_d1 <= ratio_quotient2;
+  end
+  initial begin ratio_trial2 = 0; ratio_rest2 = 0; ratio_rest2_d1 = 0; ratio_quotient2 = 0;
+      ratio_quotient2_d1 = 0; end
+
+  // ratio: bit 1 of the quotient
+  reg  signed [34:0]  ratio_trial1;
+  reg         [32:0]  ratio_rest1;
+  reg         [32:0]  ratio_rest1_d1;
+  reg         [22:0]  ratio_quotient1;
+  reg         [22:0]  ratio_quotient1_d1;
+  always @(posedge clk) begin
+    ratio_trial1 <= {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_sum_d45};
+    ratio_rest1 <= ratio_trial1[34] ? {ratio_rest2_d1[31:0], 1'b0} : ratio_trial1[32:0];
+    ratio_rest1_d1 <= ratio_rest1;
+    ratio_quotient1 <= {ratio_quotient2_d1, ~ratio_trial1[34]};
+    ratio_quotient1_d1 <= ratio_quotient1;
+  end
+  initial begin ratio_trial1 = 0; ratio_rest1 = 0; ratio_rest1_d1 = 0; ratio_quotient1 = 0;
+      ratio_quotient1_d1 = 0; end
+
+  // ratio: bit 0 of the quotient
+  reg  signed [34:0]  ratio_trial0;
+  reg         [32:0]  ratio_rest0;
+  reg         [23:0]  ratio_quotient0;
+  reg         [23:0]  ratio_quotient0_d1;
+  reg                 ratio_inexact;
+  always @(posedge clk) begin
+    ratio_trial0 <= {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_sum_d47};
+    ratio_rest0 <= ratio_trial0[34] ? {ratio_rest1_d1[31:0], 1'b0} : ratio_trial0[32:0];
+    ratio_quotient0 <= {ratio_quotient1_d1, ~ratio_trial0[34]};
+    ratio_quotient0_d1 <= ratio_quotient0;
+    ratio_inexact <= |ratio_rest0;
+  end
+  initial begin ratio_trial0 = 0; ratio_rest0 = 0; ratio_quotient0 = 0; ratio_quotient0_d1 = 0;
+      ratio_inexact = 0; end
+
+  // ratio: the sign again, 0 if the sum is 0, and the rounding
+  reg                 ratio_sum_is_zero;
+  reg                 ratio_sum_is_zero_d1;
+  reg                 ratio_sum_is_zero_d2;
+  reg                 ratio_sum_is_zero_d3;
+  reg                 ratio_sum_is_zero_d4;
+  reg                 ratio_sum_is_zero_d5;
+  reg                 ratio_sum_is_zero_d6;
+  reg                 ratio_sum_is_zero_d7;
+  reg                 ratio_sum_is_zero_d8;
+  reg                 ratio_sum_is_zero_d9;
+  reg                 ratio_sum_is_zero_d10;
+  reg                 ratio_sum_is_zero_d11;
+  reg                 ratio_sum_is_zero_d12;
+  reg                 ratio_sum_is_zero_d13;
+  reg                 ratio_sum_is_zero_d14;
+  reg                 ratio_sum_is_zero_d15;
+  reg                 ratio_sum_is_zero_d16;
+  reg                 ratio_sum_is_zero_d17;
+  reg                 ratio_sum_is_zero_d18;
+  reg                 ratio_sum_is_zero_d19;
+  reg                 ratio_sum_is_zero_d20;
+  reg                 ratio_sum_is_zero_d21;
+  reg                 ratio_sum_is_zero_d22;
+  reg                 ratio_sum_is_zero_d23;
+  reg                 ratio_sum_is_zero_d24;
+  reg                 ratio_sum_is_zero_d25;
+  reg                 ratio_sum_is_zero_d26;
+  reg                 ratio_sum_is_zero_d27;
+  reg                 ratio_sum_is_zero_d28;
+  reg                 ratio_sum_is_zero_d29;
+  reg                 ratio_sum_is_zero_d30;
+  reg                 ratio_sum_is_zero_d31;
+  reg                 ratio_sum_is_zero_d32;
+  reg                 ratio_sum_is_zero_d33;
+  reg                 ratio_sum_is_zero_d34;
+  reg                 ratio_sum_is_zero_d35;
+  reg                 ratio_sum_is_zero_d36;
+  reg                 ratio_sum_is_zero_d37;
+  reg                 ratio_sum_is_zero_d38;
+  reg                 ratio_sum_is_zero_d39;
+  reg                 ratio_sum_is_zero_d40;
+  reg                 ratio_sum_is_zero_d41;
+  reg                 ratio_sum_is_zero_d42;
+  reg                 ratio_sum_is_zero_d43;
+  reg                 ratio_sum_is_zero_d44;
+  reg                 ratio_sum_is_zero_d45;
+  reg                 ratio_sum_is_zero_d46;
+  reg                 ratio_sum_is_zero_d47;
+  reg                 ratio_sum_is_zero_d48;
+  reg                 ratio_sum_is_zero_d49;
+  reg         [24:0]  ratio_size;
+  reg  signed [25:0]  ratio_quarters;
+  reg  signed [25:0]  ratio_quarters_d1;
+  reg                 ratio_y_round_up;
+  reg  signed [23:0]  ratio_y_rounded;
+  always @(posedge clk) begin
+    ratio_sum_is_zero <= ratio_sum == 33'd0;
+    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
+    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
+    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
+    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
+    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
+    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
+    ratio_sum_is_zero_d7 <= ratio_sum_is_zero_d6;
+    ratio_sum_is_zero_d8 <= ratio_sum_is_zero_d7;
+    ratio_sum_is_zero_d9 <= ratio_sum_is_zero_d8;
+    ratio_sum_is_zero_d10 <= ratio_sum_is_zero_d9;
+    ratio_sum_is_zero_d11 <= ratio_sum_is_zero_d10;
+    ratio_sum_is_zero_d12 <= ratio_sum_is_zero_d11;
+    ratio_sum_is_zero_d13 <= ratio_sum_is_zero_d12;
+    ratio_sum_is_zero_d14 <= ratio_sum_is_zero_d13;
+    ratio_sum_is_zero_d15 <= ratio_sum_is_zero_d14;
+    ratio_sum_is_zero_d16 <= ratio_sum_is_zero_d15;
+    ratio_sum_is_zero_d17 <= ratio_sum_is_zero_d16;
+    ratio_sum_is_zero_d18 <= ratio_sum_is_zero_d17;
+    ratio_sum_is_zero_d19 <= ratio_sum_is_zero_d18;
+    ratio_sum_is_zero_d20 <= ratio_sum_is_zero_d19;
+    ratio_sum_is_zero_d21 <= ratio_sum_is_zero_d20;
+    ratio_sum_is_zero_d22 <= ratio_sum_is_zero_d21;
+    ratio_sum_is_zero_d23 <= ratio_sum_is_zero_d22;
+    ratio_sum_is_zero_d24 <= ratio_sum_is_zero_d23;
+    ratio_sum_is_zero_d25 <= ratio_sum_is_zero_d24;
+    ratio_sum_is_zero_d26 <= ratio_sum_is_zero_d25;
+    ratio_sum_is_zero_d27 <= ratio_sum_is_zero_d26;
+    ratio_sum_is_zero_d28 <= ratio_sum_is_zero_d27;
+    ratio_sum_is_zero_d29 <= ratio_sum_is_zero_d28;
+    ratio_sum_is_zero_d30 <= ratio_sum_is_zero_d29;
+    ratio_sum_is_zero_d31 <= ratio_sum_is_zero_d30;
+    ratio_sum_is_zero_d32 <= ratio_sum_is_zero_d31;
+    ratio_sum_is_zero_d33 <= ratio_sum_is_zero_d32;
+    ratio_sum_is_zero_d34 <= ratio_sum_is_zero_d33;
+    ratio_sum_is_zero_d35 <= ratio_sum_is_zero_d34;
+    ratio_sum_is_zero_d36 <= ratio_sum_is_zero_d35;
+    ratio_sum_is_zero_d37 <= ratio_sum_is_zero_d36;
+    ratio_sum_is_zero_d38 <= ratio_sum_is_zero_d37;
+    ratio_sum_is_zero_d39 <= ratio_sum_is_zero_d38;
+    ratio_sum_is_zero_d40 <= ratio_sum_is_zero_d39;
+    ratio_sum_is_zero_d41 <= ratio_sum_is_zero_d40;
+    ratio_sum_is_zero_d42 <= ratio_sum_is_zero_d41;
+    ratio_sum_is_zero_d43 <= ratio_sum_is_zero_d42;
+    ratio_sum_is_zero_d44 <= ratio_sum_is_zero_d43;
+    ratio_sum_is_zero_d45 <= ratio_sum_is_zero_d44;
+    ratio_sum_is_zero_d46 <= ratio_sum_is_zero_d45;
+    ratio_sum_is_zero_d47 <= ratio_sum_is_zero_d46;
+    ratio_sum_is_zero_d48 <= ratio_sum_is_zero_d47;
+    ratio_sum_is_zero_d49 <= ratio_sum_is_zero_d48;
+    ratio_size <= ratio_sum_is_zero_d49 ? 25'd0 : {ratio_quotient0_d1, ratio_inexact};
+    ratio_quarters <= ratio_negative_d50 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
+    ratio_quarters_d1 <= ratio_quarters;
+    ratio_y_round_up <= ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
+    ratio_y_rounded <= ratio_quarters_d1[25:2] + {23'd0, ratio_y_round_up};
+  end
+  initial begin ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0; ratio_sum_is_zero_d2 = 0;
+      ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0; ratio_sum_is_zero_d5 = 0;
+      ratio_sum_is_zero_d6 = 0; ratio_sum_is_zero_d7 = 0; ratio_sum_is_zero_d8 = 0;
+      ratio_sum_is_zero_d9 = 0; ratio_sum_is_zero_d10 = 0; ratio_sum_is_zero_d11 = 0;
+      ratio_sum_is_zero_d12 = 0; ratio_sum_is_zero_d13 = 0; ratio_sum_is_zero_d14 = 0;
+      ratio_sum_is_zero_d15 = 0; ratio_sum_is_zero_d16 = 0; ratio_sum_is_zero_d17 = 0;
+      ratio_sum_is_zero_d18 = 0; ratio_sum_is_zero_d19 = 0; ratio_sum_is_zero_d20 = 0;
+      ratio_sum_is_zero_d21 = 0; ratio_sum_is_zero_d22 = 0; ratio_sum_is_zero_d23 = 0;
+      ratio_sum_is_zero_d24 = 0; ratio_sum_is_zero_d25 = 0; ratio_sum_is_zero_d26 = 0;
+      ratio_sum_is_zero_d27 = 0; ratio_sum_is_zero_d28 = 0; ratio_sum_is_zero_d29 = 0;
+      ratio_sum_is_zero_d30 = 0; ratio_sum_is_zero_d31 = 0; ratio_sum_is_zero_d32 = 0;
+      ratio_sum_is_zero_d33 = 0; ratio_sum_is_zero_d34 = 0; ratio_sum_is_zero_d35 = 0;
+      ratio_sum_is_zero_d36 = 0; ratio_sum_is_zero_d37 = 0; ratio_sum_is_zero_d38 = 0;
+      ratio_sum_is_zero_d39 = 0; ratio_sum_is_zero_d40 = 0; ratio_sum_is_zero_d41 = 0;
+      ratio_sum_is_zero_d42 = 0; ratio_sum_is_zero_d43 = 0; ratio_sum_is_zero_d44 = 0;
+      ratio_sum_is_zero_d45 = 0; ratio_sum_is_zero_d46 = 0; ratio_sum_is_zero_d47 = 0;
+      ratio_sum_is_zero_d48 = 0; ratio_sum_is_zero_d49 = 0; ratio_size = 0; ratio_quarters = 0;
+      ratio_quarters_d1 = 0; ratio_y_round_up = 0; ratio_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d55;
+  assign out_data = ratio_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_trial22[33], ratio_rest23_d1[32], ratio_trial21[33],
-      ratio_rest22_d1[32], ratio_trial20[33], ratio_rest21_d1[32], ratio_trial19[33],
-      ratio_rest20_d1[32], ratio_trial18[33], ratio_rest19_d1[32], ratio_trial17[33],
-      ratio_rest18_d1[32], ratio_trial16[33], ratio_rest17_d1[32], ratio_trial15[33],
-      ratio_rest16_d1[32], ratio_trial14[33], ratio_rest15_d1[32], ratio_trial13[33],
-      ratio_rest14_d1[32], ratio_trial12[33], ratio_rest13_d1[32], ratio_trial11[33],
-      ratio_rest12_d1[32], ratio_trial10[33], ratio_rest11_d1[32], ratio_trial9[33],
-      ratio_rest10_d1[32], ratio_trial8[33], ratio_rest9_d1[32], ratio_trial7[33],
-      ratio_rest8_d1[32], ratio_trial6[33], ratio_rest7_d1[32], ratio_trial5[33],
-      ratio_rest6_d1[32], ratio_trial4[33], ratio_rest5_d1[32], ratio_trial3[33],
-      ratio_rest4_d1[32], ratio_trial2[33], ratio_rest3_d1[32], ratio_trial1[33],
-      ratio_rest2_d1[32], ratio_trial0[33], ratio_rest1_d1[32], ratio_difference_size_d47,
+  wire unused = &{1'b0, ratio_difference_size_d47, ratio_rest23_d1[32], ratio_trial22[33],
+      ratio_rest22_d1[32], ratio_trial21[33], ratio_rest21_d1[32], ratio_trial20[33],
+      ratio_rest20_d1[32], ratio_trial19[33], ratio_rest19_d1[32], ratio_trial18[33],
+      ratio_rest18_d1[32], ratio_trial17[33], ratio_rest17_d1[32], ratio_trial16[33],
+      ratio_rest16_d1[32], ratio_trial15[33], ratio_rest15_d1[32], ratio_trial14[33],
+      ratio_rest14_d1[32], ratio_trial13[33], ratio_rest13_d1[32], ratio_trial12[33],
+      ratio_rest12_d1[32], ratio_trial11[33], ratio_rest11_d1[32], ratio_trial10[33],
+      ratio_rest10_d1[32], ratio_trial9[33], ratio_rest9_d1[32], ratio_trial8[33],
+      ratio_rest8_d1[32], ratio_trial7[33], ratio_rest7_d1[32], ratio_trial6[33],
+      ratio_rest6_d1[32], ratio_trial5[33], ratio_rest5_d1[32], ratio_trial4[33],
+      ratio_rest4_d1[32], ratio_trial3[33], ratio_rest3_d1[32], ratio_trial2[33],
+      ratio_rest2_d1[32], ratio_trial1[33], ratio_rest1_d1[32], ratio_trial0[33],
       ratio_quarters_d1[1:0]};
 endmodule
 

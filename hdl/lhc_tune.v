@@ -25,17 +25,23 @@ module lhc_tune (
   output wire        [39:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                notch_valid;
-  wire signed [33:0]  notch_data;
   reg                 taken_d1;
   reg  signed [31:0]  input_x;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = notch_valid;
-  assign m_axis_tdata = {{6{notch_data[33]}}, notch_data};
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
 
+  // Stage notch
+  wire                notch_valid;
+  wire signed [33:0]  notch_data;
   lhc_tune__notch notch (
     .clk(clk),
     .rst(rst),
@@ -45,23 +51,24 @@ module lhc_tune (
     .out_data(notch_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = notch_valid;
+  assign m_axis_tdata = {{6{notch_data[33]}}, notch_data};
 endmodule
 
-// notch_section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even
-//   at 7 fraction bits; b = [68719476736, 17208526563, 68719476736] * 2^-36, a = [68145765189,
+// Stage notch
+//   In: Q32.0 (32 bits)
+//   Out: Q34.0 (34 bits), 8 clocks later
+//
+// section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even at 7
+//   fraction bits; b = [68719476736, 17208526563, 68719476736] * 2^-36, a = [68145765189,
 //   269407836596] * 2^-38
-// notch_output: y[n] = x[n], rounded to even at 0 fraction bits
+//   The result is in Q34.7 (41 bits).
+//   The sum is exact, and is rounded once. The loop takes 1 clock.
+//
+// output: y[n] = x[n], rounded to even at 0 fraction bits
+//   The result is in Q34.0 (34 bits).
 module lhc_tune__notch (
   input  wire                clk,
   input  wire                rst,
@@ -70,6 +77,39 @@ module lhc_tune__notch (
   output wire                out_valid,
   output wire signed [33:0]  out_data            // LSB = 2^0
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
+
+  // section: the forward half, which is pipelined freely
   reg  signed [31:0]  section_x2;
   reg  signed [31:0]  section_x1;
   reg  signed [31:0]  section_x1_d1;
@@ -86,6 +126,50 @@ module lhc_tune__notch (
   reg  signed [32:0]  section_forward_part1_d2;
   reg  signed [32:0]  section_forward_part1_d3;
   reg  signed [66:0]  section_forward_times_17208526563;
+  reg  signed [69:0]  section_forward;
+  always @(posedge clk) begin
+    section_x1_d1 <= section_x1;
+    section_forward_times_3 <= {section_x1, 2'd0} - {{2{section_x1[31]}}, section_x1};
+    section_forward_times_7 <= {section_x1, 3'd0} - {{3{section_x1[31]}}, section_x1};
+    section_forward_times_71 <= {{{4{section_forward_times_7[34]}}, section_forward_times_7[34:6]} +
+        {section_x1_d1[31], section_x1_d1}, section_forward_times_7[5:0]};
+    section_forward_times_29 <= {section_x1_d1, 5'd0} -
+        {{3{section_forward_times_3[33]}}, section_forward_times_3};
+    section_forward_times_127 <= {section_x1, 7'd0} - {{7{section_x1[31]}}, section_x1};
+    section_forward_times_65663 <=
+        {{{10{section_forward_times_127[38]}}, section_forward_times_127[38:16]} +
+        {section_x1_d1[31], section_x1_d1}, section_forward_times_127[15:0]};
+    section_forward_times_18147 <= {section_forward_times_71, 8'd0} -
+        {{10{section_forward_times_29[36]}}, section_forward_times_29};
+    section_forward_times_262581 <= {section_forward_times_65663, 2'd0} -
+        {{12{section_forward_times_71[38]}}, section_forward_times_71};
+    section_forward_part1 <= {in_data[31], in_data} + {section_x2[31], section_x2};
+    section_forward_part1_d1 <= section_forward_part1;
+    section_forward_part1_d2 <= section_forward_part1_d1;
+    section_forward_part1_d3 <= section_forward_part1_d2;
+    section_forward_times_17208526563 <=
+        {{{20{section_forward_times_18147[46]}}, section_forward_times_18147[46:16]} +
+        section_forward_times_262581, section_forward_times_18147[15:0]};
+    section_forward <=
+        {{{3{section_forward_times_17208526563[66]}}, section_forward_times_17208526563[66:36]} +
+        {section_forward_part1_d3[32], section_forward_part1_d3}, section_forward_times_17208526563[35:0]};
+    if (in_valid) begin
+      section_x2 <= section_x1;
+      section_x1 <= in_data;
+    end
+    if (rst) begin
+      section_x2 <= 32'd0;
+      section_x1 <= 32'd0;
+    end
+  end
+  initial begin section_x2 = 0; section_x1 = 0; section_x1_d1 = 0; section_forward_times_3 = 0;
+      section_forward_times_7 = 0; section_forward_times_71 = 0; section_forward_times_29 = 0;
+      section_forward_times_127 = 0; section_forward_times_65663 = 0;
+      section_forward_times_18147 = 0; section_forward_times_262581 = 0; section_forward_part1 = 0;
+      section_forward_part1_d1 = 0; section_forward_part1_d2 = 0; section_forward_part1_d3 = 0;
+      section_forward_times_17208526563 = 0; section_forward = 0; end
+
+  // section: the feedback loop; yK is the result of K samples ago
   reg  signed [40:0]  section_y2;
   reg  signed [40:0]  section_y1;
   wire signed [42:0]  section_loop_times_5;
@@ -103,25 +187,13 @@ module lhc_tune__notch (
   wire signed [61:0]  section_loop_times_2097915;
   wire signed [61:0]  section_loop_times_2055419;
   wire signed [53:0]  section_loop_times_10643;
-  reg  signed [69:0]  section_forward;
   wire signed [76:0]  section_loop_times_68145765189;
   wire signed [78:0]  section_loop_part1;
   wire signed [76:0]  section_loop_times_67351959149;
   wire signed [78:0]  section_loop;
   wire                section_loop_round_up;
   wire signed [40:0]  section_loop_rounded;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
   reg  signed [40:0]  section_y1_d1;
-  reg                 output_y_round_up;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg  signed [33:0]  output_y_rounded;
-
   assign section_loop_times_5 = {{{2{section_y1[40]}}, section_y1[40:2]} +
       section_y1, section_y1[1:0]};
   assign section_loop_times_37 = {{{3{section_loop_times_5[42]}}, section_loop_times_5[42:5]} +
@@ -160,81 +232,31 @@ module lhc_tune__notch (
       section_loop_times_67351959149, section_loop_part1[1:0]};
   assign section_loop_round_up = section_loop[37] & (section_loop[38] | (|section_loop[36:0]));
   assign section_loop_rounded = section_loop[78:38] + {40'd0, section_loop_round_up};
-  assign out_valid = in_valid_d8;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
-    section_x1_d1 <= section_x1;
-    section_forward_times_3 <= {section_x1, 2'd0} - {{2{section_x1[31]}}, section_x1};
-    section_forward_times_7 <= {section_x1, 3'd0} - {{3{section_x1[31]}}, section_x1};
-    section_forward_times_71 <= {{{4{section_forward_times_7[34]}}, section_forward_times_7[34:6]} +
-        {section_x1_d1[31], section_x1_d1}, section_forward_times_7[5:0]};
-    section_forward_times_29 <= {section_x1_d1, 5'd0} -
-        {{3{section_forward_times_3[33]}}, section_forward_times_3};
-    section_forward_times_127 <= {section_x1, 7'd0} - {{7{section_x1[31]}}, section_x1};
-    section_forward_times_65663 <=
-        {{{10{section_forward_times_127[38]}}, section_forward_times_127[38:16]} +
-        {section_x1_d1[31], section_x1_d1}, section_forward_times_127[15:0]};
-    section_forward_times_18147 <= {section_forward_times_71, 8'd0} -
-        {{10{section_forward_times_29[36]}}, section_forward_times_29};
-    section_forward_times_262581 <= {section_forward_times_65663, 2'd0} -
-        {{12{section_forward_times_71[38]}}, section_forward_times_71};
-    section_forward_part1 <= {in_data[31], in_data} + {section_x2[31], section_x2};
-    section_forward_part1_d1 <= section_forward_part1;
-    section_forward_part1_d2 <= section_forward_part1_d1;
-    section_forward_part1_d3 <= section_forward_part1_d2;
-    section_forward_times_17208526563 <=
-        {{{20{section_forward_times_18147[46]}}, section_forward_times_18147[46:16]} +
-        section_forward_times_262581, section_forward_times_18147[15:0]};
-    section_forward <=
-        {{{3{section_forward_times_17208526563[66]}}, section_forward_times_17208526563[66:36]} +
-        {section_forward_part1_d3[32], section_forward_part1_d3}, section_forward_times_17208526563[35:0]};
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
     section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    output_y_rounded <= section_y1_d1[40:7] + {33'd0, output_y_round_up};
-    if (in_valid) begin
-      section_x2 <= section_x1;
-      section_x1 <= in_data;
-    end
     if (in_valid_d5) begin
       section_y2 <= section_y1;
       section_y1 <= section_loop_rounded;
     end
     if (rst) begin
-      section_x2 <= 32'd0;
-      section_x1 <= 32'd0;
       section_y2 <= 41'd0;
       section_y1 <= 41'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
     end
   end
+  initial begin section_y2 = 0; section_y1 = 0; section_y1_d1 = 0; end
 
-  initial begin
-    section_x2 = 0; section_x1 = 0; section_x1_d1 = 0; section_forward_times_3 = 0;
-        section_forward_times_7 = 0; section_forward_times_71 = 0; section_forward_times_29 = 0;
-        section_forward_times_127 = 0; section_forward_times_65663 = 0;
-        section_forward_times_18147 = 0; section_forward_times_262581 = 0;
-        section_forward_part1 = 0; section_forward_part1_d1 = 0; section_forward_part1_d2 = 0;
-        section_forward_part1_d3 = 0; section_forward_times_17208526563 = 0; section_y2 = 0;
-        section_y1 = 0; section_forward = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-        in_valid_d4 = 0; in_valid_d5 = 0; section_y1_d1 = 0; output_y_round_up = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [33:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
+    output_y_rounded <= section_y1_d1[40:7] + {33'd0, output_y_round_up};
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d8;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, section_y1_d1[6:0]};

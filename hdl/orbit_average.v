@@ -27,17 +27,23 @@ module orbit_average (
   output wire        [15:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                moving_average_valid;
-  wire signed [15:0]  moving_average_data;
   reg                 taken_d1;
   reg  signed [15:0]  input_x;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = moving_average_valid;
-  assign m_axis_tdata = moving_average_data;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
 
+  // Stage moving_average
+  wire                moving_average_valid;
+  wire signed [15:0]  moving_average_data;
   orbit_average__moving_average moving_average (
     .clk(clk),
     .rst(rst),
@@ -47,23 +53,29 @@ module orbit_average (
     .out_data(moving_average_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = moving_average_valid;
+  assign m_axis_tdata = moving_average_data;
 endmodule
 
-// moving_average_sum: y[n] = y[n-1] + x[n] - x[n-225]
-// moving_average_total: y[n] = x[n], rounded to even at 9 fraction bits
-// moving_average_scale: y[n] = 37283 * 2^-23 * x[n]
-// moving_average_output: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage moving_average
+//   In: Q1.15 (16 bits)
+//   Out: Q1.15 (16 bits), 10 clocks later
+//
+// sum: y[n] = y[n-1] + x[n] - x[n-225]
+//   The result is in Q9.15 (24 bits).
+//   Two adders serve for any length. Integers add exactly, so the total never drifts.
+//   The delay is a RAM. Reset does not clear it: it reads as zero until it is full.
+//
+// total: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in Q9.9 (18 bits).
+//
+// scale: y[n] = 37283 * 2^-23 * x[n]
+//   The result is in Q2.32 (34 bits).
+//
+// output: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q1.15 (16 bits).
 module orbit_average__moving_average (
   input  wire                clk,
   input  wire                rst,
@@ -72,88 +84,36 @@ module orbit_average__moving_average (
   output wire                out_valid,
   output wire signed [15:0]  out_data            // LSB = 2^-15
 );
-  reg         [7:0]   sum_change_past_address;
-  reg                 sum_change_past_filled;
-  wire                sum_change_past_at_end;
-  reg         [7:0]   sum_change_past_address_d1;
-  reg  signed [15:0]  sum_change_past_read;
+  // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_data_d1;
   reg                 in_valid_d1;
-  reg  signed [15:0]  sum_change_past_read_d1;
-  reg                 sum_change_past_filled_d1;
-  reg                 sum_change_past_filled_d2;
   reg  signed [15:0]  in_data_d2;
   reg  signed [15:0]  in_data_d3;
-  reg  signed [15:0]  sum_change_past;
-  reg  signed [23:0]  sum_total;
-  reg  signed [16:0]  sum_change;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
-  reg  signed [23:0]  sum_total_d1;
-  reg                 total_y_round_up;
-  reg  signed [17:0]  total_y_rounded;
-  reg  signed [33:0]  scale_x_times_37283;
-  reg  signed [33:0]  scale_x_times_37283_d1;
-  reg                 output_y_round_up;
   reg                 in_valid_d5;
   reg                 in_valid_d6;
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
   reg                 in_valid_d10;
-  reg  signed [15:0]  output_y_rounded;
-  reg  signed [15:0]  sum_change_past_ram [0:224];
-
-  assign sum_change_past_at_end = sum_change_past_address == 8'd224;
-  assign out_valid = in_valid_d10;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
-    if (in_valid_d1) sum_change_past_ram[sum_change_past_address_d1] <= in_data_d1;
-    sum_change_past_read <= sum_change_past_ram[sum_change_past_address];
-  end
-
-  always @(posedge clk) begin
-    sum_change_past_address_d1 <= sum_change_past_address;
     in_data_d1 <= in_data;
     in_valid_d1 <= in_valid;
-    sum_change_past_read_d1 <= sum_change_past_read;
-    sum_change_past_filled_d1 <= sum_change_past_filled;
-    sum_change_past_filled_d2 <= sum_change_past_filled_d1;
     in_data_d2 <= in_data_d1;
     in_data_d3 <= in_data_d2;
-    sum_change_past <= sum_change_past_filled_d2 ? sum_change_past_read_d1 : 16'd0;
-    sum_change <= {in_data_d3[15], in_data_d3} - {sum_change_past[15], sum_change_past};
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
-    sum_total_d1 <= sum_total;
-    total_y_round_up <= sum_total[5] & (sum_total[6] | (|sum_total[4:0]));
-    total_y_rounded <= +(*keep*) (sum_total_d1[23:6] + {17'd0, total_y_round_up});
-    scale_x_times_37283 <= total_y_rounded * 17'sd37283;
-    scale_x_times_37283_d1 <= +(*keep*) scale_x_times_37283;
-    output_y_round_up <= scale_x_times_37283[16] & (scale_x_times_37283[17] |
-        (|scale_x_times_37283[15:0]));
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
     in_valid_d10 <= in_valid_d9;
-    output_y_rounded <= scale_x_times_37283_d1[32:17] + {15'd0, output_y_round_up};
-    if (in_valid) begin
-      sum_change_past_address <= sum_change_past_at_end ? 8'd0 : (sum_change_past_address + 8'd1);
-      sum_change_past_filled <= sum_change_past_filled | sum_change_past_at_end;
-    end
-    if (in_valid_d4) begin
-      sum_total <= sum_total + {{7{sum_change[16]}}, sum_change};
-    end
     if (rst) begin
-      sum_change_past_address <= 8'd0;
-      sum_change_past_filled <= 1'b0;
       in_valid_d1 <= 1'b0;
-      sum_total <= 24'd0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
@@ -165,16 +125,92 @@ module orbit_average__moving_average (
       in_valid_d10 <= 1'b0;
     end
   end
+  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_valid_d2 = 0;
+      in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
+      in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; end
 
-  initial begin
-    sum_change_past_address = 0; sum_change_past_filled = 0; sum_change_past_address_d1 = 0;
-        in_data_d1 = 0; in_valid_d1 = 0; sum_change_past_read_d1 = 0; sum_change_past_filled_d1 = 0;
-        sum_change_past_filled_d2 = 0; in_data_d2 = 0; in_data_d3 = 0; sum_change_past = 0;
-        sum_total = 0; sum_change = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-        sum_total_d1 = 0; total_y_round_up = 0; total_y_rounded = 0; scale_x_times_37283 = 0;
-        scale_x_times_37283_d1 = 0; output_y_round_up = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; output_y_rounded = 0;
+  // sum: x[n] - x[n-225]
+  reg         [7:0]   sum_change_past_address;
+  reg                 sum_change_past_filled;
+  wire                sum_change_past_at_end;
+  reg         [7:0]   sum_change_past_address_d1;
+  reg  signed [15:0]  sum_change_past_read;
+  reg  signed [15:0]  sum_change_past_read_d1;
+  reg                 sum_change_past_filled_d1;
+  reg                 sum_change_past_filled_d2;
+  reg  signed [15:0]  sum_change_past;
+  reg  signed [16:0]  sum_change;
+  reg  signed [15:0]  sum_change_past_ram [0:224];
+  assign sum_change_past_at_end = sum_change_past_address == 8'd224;
+  always @(posedge clk) begin
+    if (in_valid_d1) sum_change_past_ram[sum_change_past_address_d1] <= in_data_d1;
+    sum_change_past_read <= sum_change_past_ram[sum_change_past_address];
   end
+  always @(posedge clk) begin
+    sum_change_past_address_d1 <= sum_change_past_address;
+    sum_change_past_read_d1 <= sum_change_past_read;
+    sum_change_past_filled_d1 <= sum_change_past_filled;
+    sum_change_past_filled_d2 <= sum_change_past_filled_d1;
+    sum_change_past <= sum_change_past_filled_d2 ? sum_change_past_read_d1 : 16'd0;
+    sum_change <= {in_data_d3[15], in_data_d3} - {sum_change_past[15], sum_change_past};
+    if (in_valid) begin
+      sum_change_past_address <= sum_change_past_at_end ? 8'd0 : (sum_change_past_address + 8'd1);
+      sum_change_past_filled <= sum_change_past_filled | sum_change_past_at_end;
+    end
+    if (rst) begin
+      sum_change_past_address <= 8'd0;
+      sum_change_past_filled <= 1'b0;
+    end
+  end
+  initial begin sum_change_past_address = 0; sum_change_past_filled = 0;
+      sum_change_past_address_d1 = 0; sum_change_past_read_d1 = 0; sum_change_past_filled_d1 = 0;
+      sum_change_past_filled_d2 = 0; sum_change_past = 0; sum_change = 0; end
+
+  // sum: the running total
+  reg  signed [23:0]  sum_total;
+  reg  signed [23:0]  sum_total_d1;
+  always @(posedge clk) begin
+    sum_total_d1 <= sum_total;
+    if (in_valid_d4) begin
+      sum_total <= sum_total + {{7{sum_change[16]}}, sum_change};
+    end
+    if (rst) begin
+      sum_total <= 24'd0;
+    end
+  end
+  initial begin sum_total = 0; sum_total_d1 = 0; end
+
+  // total: round
+  reg                 total_y_round_up;
+  reg  signed [17:0]  total_y_rounded;
+  always @(posedge clk) begin
+    total_y_round_up <= sum_total[5] & (sum_total[6] | (|sum_total[4:0]));
+    total_y_rounded <= +(*keep*) (sum_total_d1[23:6] + {17'd0, total_y_round_up});
+  end
+  initial begin total_y_round_up = 0; total_y_rounded = 0; end
+
+  // scale: the multiples of x; a sign or a power of two costs no logic
+  reg  signed [33:0]  scale_x_times_37283;
+  reg  signed [33:0]  scale_x_times_37283_d1;
+  always @(posedge clk) begin
+    scale_x_times_37283 <= total_y_rounded * 17'sd37283;
+    scale_x_times_37283_d1 <= +(*keep*) scale_x_times_37283;
+  end
+  initial begin scale_x_times_37283 = 0; scale_x_times_37283_d1 = 0; end
+
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [15:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= scale_x_times_37283[16] & (scale_x_times_37283[17] |
+        (|scale_x_times_37283[15:0]));
+    output_y_rounded <= scale_x_times_37283_d1[32:17] + {15'd0, output_y_round_up};
+  end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d10;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =

@@ -25,19 +25,23 @@ module orbit_filter (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                leaky_average_valid;
-  wire signed [24:0]  leaky_average_data;
   reg                 taken_d1;
   reg  signed [15:0]  input_x;
-  wire                notch_valid;
-  wire signed [19:0]  notch_data;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = notch_valid;
-  assign m_axis_tdata = {{4{notch_data[19]}}, notch_data};
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
 
+  // Stage leaky_average
+  wire                leaky_average_valid;
+  wire signed [24:0]  leaky_average_data;
   orbit_filter__leaky_average leaky_average (
     .clk(clk),
     .rst(rst),
@@ -47,6 +51,9 @@ module orbit_filter (
     .out_data(leaky_average_data)
   );
 
+  // Stage notch
+  wire                notch_valid;
+  wire signed [19:0]  notch_data;
   orbit_filter__notch notch (
     .clk(clk),
     .rst(rst),
@@ -56,22 +63,23 @@ module orbit_filter (
     .out_data(notch_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = notch_valid;
+  assign m_axis_tdata = {{4{notch_data[19]}}, notch_data};
 endmodule
 
-// leaky_average_section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 30 fraction bits; b =
-//   [596523, 0, 0] * 2^-27, a = [-133621205, 0] * 2^-27
-// leaky_average_output: y[n] = x[n], rounded to even at 23 fraction bits
+// Stage leaky_average
+//   In: Q1.15 (16 bits)
+//   Out: Q2.23 (25 bits), 7 clocks later
+//
+// section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 30 fraction bits; b = [596523, 0, 0] *
+//   2^-27, a = [-133621205, 0] * 2^-27
+//   The result is in Q2.30 (32 bits).
+//   The sum is exact, and is rounded once. The loop takes 1 clock.
+//
+// output: y[n] = x[n], rounded to even at 23 fraction bits
+//   The result is in Q2.23 (25 bits).
 module orbit_filter__leaky_average (
   input  wire                clk,
   input  wire                rst,
@@ -80,15 +88,71 @@ module orbit_filter__leaky_average (
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-23
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg  signed [15:0]  in_data_d1;
+  reg  signed [15:0]  in_data_d2;
+  reg  signed [15:0]  in_data_d3;
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  always @(posedge clk) begin
+    in_data_d1 <= in_data;
+    in_data_d2 <= in_data_d1;
+    in_data_d3 <= in_data_d2;
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+    end
+  end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
+      in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; end
+
+  // section: the forward half, which is pipelined freely
   reg  signed [17:0]  section_forward_times_3;
   reg  signed [18:0]  section_forward_times_5;
   reg  signed [19:0]  section_forward_times_9;
   reg  signed [21:0]  section_forward_times_43;
   reg  signed [23:0]  section_forward_times_141;
-  reg  signed [15:0]  in_data_d1;
-  reg  signed [15:0]  in_data_d2;
-  reg  signed [15:0]  in_data_d3;
   reg  signed [32:0]  section_forward_times_72235;
+  reg  signed [35:0]  section_forward_times_596523;
+  always @(posedge clk) begin
+    section_forward_times_3 <= {in_data, 2'd0} - {{2{in_data[15]}}, in_data};
+    section_forward_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} +
+        {in_data[15], in_data}, in_data[1:0]};
+    section_forward_times_9 <= {{{4{in_data[15]}}, in_data[15:3]} +
+        {in_data[15], in_data}, in_data[2:0]};
+    section_forward_times_43 <= {section_forward_times_3, 4'd0} -
+        {{3{section_forward_times_5[18]}}, section_forward_times_5};
+    section_forward_times_141 <= {section_forward_times_9, 4'd0} -
+        {{6{section_forward_times_3[17]}}, section_forward_times_3};
+    section_forward_times_72235 <=
+        {{{11{section_forward_times_43[21]}}, section_forward_times_43[21:9]} +
+        section_forward_times_141, section_forward_times_43[8:0]};
+    section_forward_times_596523 <=
+        {{{3{section_forward_times_72235[32]}}, section_forward_times_72235[32:19]} +
+        {in_data_d3[15], in_data_d3}, section_forward_times_72235[18:0]};
+  end
+  initial begin section_forward_times_3 = 0; section_forward_times_5 = 0;
+      section_forward_times_9 = 0; section_forward_times_43 = 0; section_forward_times_141 = 0;
+      section_forward_times_72235 = 0; section_forward_times_596523 = 0; end
+
+  // section: the feedback loop; yK is the result of K samples ago
   reg  signed [31:0]  section_y1;
   wire signed [32:0]  section_loop_times_3;
   wire signed [33:0]  section_loop_times_5;
@@ -97,22 +161,11 @@ module orbit_filter__leaky_average (
   wire signed [41:0]  section_loop_times_2039;
   wire signed [46:0]  section_loop_times_65245;
   wire signed [40:0]  section_loop_times_555;
-  reg  signed [35:0]  section_forward_times_596523;
   wire signed [57:0]  section_loop_times_133621205;
   wire signed [58:0]  section_loop;
   wire                section_loop_round_up;
   wire signed [31:0]  section_loop_rounded;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
   reg  signed [31:0]  section_y1_d1;
-  reg                 output_y_round_up;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg  signed [24:0]  output_y_rounded;
-
   assign section_loop_times_3 = {section_y1[30:0], 2'd0} - {section_y1[31], section_y1};
   assign section_loop_times_5 = {{{2{section_y1[31]}}, section_y1[31:2]} +
       section_y1, section_y1[1:0]};
@@ -132,70 +185,46 @@ module orbit_filter__leaky_average (
       {{8{section_forward_times_596523[35]}}, section_forward_times_596523}, section_loop_times_133621205[14:0]};
   assign section_loop_round_up = section_loop[26] & (section_loop[27] | (|section_loop[25:0]));
   assign section_loop_rounded = section_loop[58:27] + {31'd0, section_loop_round_up};
-  assign out_valid = in_valid_d7;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
-    section_forward_times_3 <= {in_data, 2'd0} - {{2{in_data[15]}}, in_data};
-    section_forward_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} +
-        {in_data[15], in_data}, in_data[1:0]};
-    section_forward_times_9 <= {{{4{in_data[15]}}, in_data[15:3]} +
-        {in_data[15], in_data}, in_data[2:0]};
-    section_forward_times_43 <= {section_forward_times_3, 4'd0} -
-        {{3{section_forward_times_5[18]}}, section_forward_times_5};
-    section_forward_times_141 <= {section_forward_times_9, 4'd0} -
-        {{6{section_forward_times_3[17]}}, section_forward_times_3};
-    in_data_d1 <= in_data;
-    in_data_d2 <= in_data_d1;
-    in_data_d3 <= in_data_d2;
-    section_forward_times_72235 <=
-        {{{11{section_forward_times_43[21]}}, section_forward_times_43[21:9]} +
-        section_forward_times_141, section_forward_times_43[8:0]};
-    section_forward_times_596523 <=
-        {{{3{section_forward_times_72235[32]}}, section_forward_times_72235[32:19]} +
-        {in_data_d3[15], in_data_d3}, section_forward_times_72235[18:0]};
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
     section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    output_y_rounded <= section_y1_d1[31:7] + {24'd0, output_y_round_up};
     if (in_valid_d4) begin
       section_y1 <= section_loop_rounded;
     end
     if (rst) begin
       section_y1 <= 32'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
     end
   end
+  initial begin section_y1 = 0; section_y1_d1 = 0; end
 
-  initial begin
-    section_forward_times_3 = 0; section_forward_times_5 = 0; section_forward_times_9 = 0;
-        section_forward_times_43 = 0; section_forward_times_141 = 0; in_data_d1 = 0; in_data_d2 = 0;
-        in_data_d3 = 0; section_forward_times_72235 = 0; section_y1 = 0;
-        section_forward_times_596523 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-        in_valid_d4 = 0; section_y1_d1 = 0; output_y_round_up = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-        in_valid_d7 = 0; output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [24:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
+    output_y_rounded <= section_y1_d1[31:7] + {24'd0, output_y_round_up};
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d7;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, section_y1_d1[6:0]};
 endmodule
 
-// notch_section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even
-//   at 34 fraction bits; b = [1073741824, -2146653769, 1073741824] * 2^-30, a = [-8543682001,
+// Stage notch
+//   In: Q2.23 (25 bits)
+//   Out: Q1.19 (20 bits), 8 clocks later
+//
+// section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even at 34
+//   fraction bits; b = [1073741824, -2146653769, 1073741824] * 2^-30, a = [-8543682001,
 //   4252124997] * 2^-32
-// notch_output: y[n] = x[n], rounded to even at 19 fraction bits
+//   The result is in Q1.34 (35 bits).
+//   The sum is exact, and is rounded once. The loop takes 1 clock.
+//
+// output: y[n] = x[n], rounded to even at 19 fraction bits
+//   The result is in Q1.19 (20 bits).
 module orbit_filter__notch (
   input  wire                clk,
   input  wire                rst,
@@ -204,6 +233,39 @@ module orbit_filter__notch (
   output wire                out_valid,
   output wire signed [19:0]  out_data            // LSB = 2^-19
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
+
+  // section: the forward half, which is pipelined freely
   reg  signed [24:0]  section_x2;
   reg  signed [24:0]  section_x1;
   reg  signed [26:0]  section_forward_times_7;
@@ -221,6 +283,51 @@ module orbit_filter__notch (
   reg  signed [25:0]  section_forward_part1_d2;
   reg  signed [25:0]  section_forward_part1_d3;
   reg  signed [54:0]  section_forward_times_2146653769;
+  reg  signed [55:0]  section_forward;
+  always @(posedge clk) begin
+    section_forward_times_7 <= {section_x1[23:0], 3'd0} - {{2{section_x1[24]}}, section_x1};
+    section_forward_times_9 <= {{{3{section_x1[24]}}, section_x1[24:3]} +
+        section_x1, section_x1[2:0]};
+    section_x1_d1 <= section_x1;
+    section_x1_d2 <= section_x1_d1;
+    section_forward_times_439 <= {section_forward_times_7, 6'd0} -
+        {{5{section_forward_times_9[27]}}, section_forward_times_9};
+    section_forward_times_129 <= {{{7{section_x1[24]}}, section_x1[24:7]} +
+        section_x1, section_x1[6:0]};
+    section_forward_times_7_d1 <= section_forward_times_7;
+    section_forward_times_262015 <= {section_x1_d1[23:0], 18'd0} -
+        {{10{section_forward_times_129[31]}}, section_forward_times_129};
+    section_forward_times_262043 <= {section_forward_times_262015[41:2] +
+        {{13{section_forward_times_7_d1[26]}}, section_forward_times_7_d1}, section_forward_times_262015[1:0]};
+    section_forward_times_2487 <=
+        {{{3{section_forward_times_439[32]}}, section_forward_times_439[32:11]} +
+        section_x1_d2, section_forward_times_439[10:0]};
+    section_forward_part1 <= {in_data[24], in_data} + {section_x2[24], section_x2};
+    section_forward_part1_d1 <= section_forward_part1;
+    section_forward_part1_d2 <= section_forward_part1_d1;
+    section_forward_part1_d3 <= section_forward_part1_d2;
+    section_forward_times_2146653769 <= {section_forward_times_262043, 13'd0} -
+        {{19{section_forward_times_2487[35]}}, section_forward_times_2487};
+    section_forward <= {section_forward_part1_d3, 30'd0} -
+        {section_forward_times_2146653769[54], section_forward_times_2146653769};
+    if (in_valid) begin
+      section_x2 <= section_x1;
+      section_x1 <= in_data;
+    end
+    if (rst) begin
+      section_x2 <= 25'd0;
+      section_x1 <= 25'd0;
+    end
+  end
+  initial begin section_x2 = 0; section_x1 = 0; section_forward_times_7 = 0;
+      section_forward_times_9 = 0; section_x1_d1 = 0; section_x1_d2 = 0;
+      section_forward_times_439 = 0; section_forward_times_129 = 0; section_forward_times_7_d1 = 0;
+      section_forward_times_262015 = 0; section_forward_times_262043 = 0;
+      section_forward_times_2487 = 0; section_forward_part1 = 0; section_forward_part1_d1 = 0;
+      section_forward_part1_d2 = 0; section_forward_part1_d3 = 0;
+      section_forward_times_2146653769 = 0; section_forward = 0; end
+
+  // section: the feedback loop; yK is the result of K samples ago
   reg  signed [34:0]  section_y2;
   reg  signed [34:0]  section_y1;
   wire signed [38:0]  section_loop_times_9;
@@ -238,25 +345,13 @@ module orbit_filter__notch (
   wire signed [52:0]  section_loop_times_262089;
   wire signed [45:0]  section_loop_times_1861;
   wire signed [52:0]  section_loop_times_259529;
-  reg  signed [55:0]  section_forward;
   wire signed [66:0]  section_loop_times_8543682001;
   wire signed [66:0]  section_loop_part1;
   wire signed [66:0]  section_loop_times_4252124997;
   wire signed [66:0]  section_loop;
   wire                section_loop_round_up;
   wire signed [34:0]  section_loop_rounded;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
   reg  signed [34:0]  section_y1_d1;
-  reg                 output_y_round_up;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg  signed [19:0]  output_y_rounded;
-
   assign section_loop_times_9 = {{{4{section_y1[34]}}, section_y1[34:3]} +
       {section_y1[34], section_y1}, section_y1[2:0]};
   assign section_loop_times_17 = {{{5{section_y1[34]}}, section_y1[34:4]} +
@@ -297,82 +392,31 @@ module orbit_filter__notch (
   assign section_loop = section_loop_part1 - section_loop_times_4252124997;
   assign section_loop_round_up = section_loop[31] & (section_loop[32] | (|section_loop[30:0]));
   assign section_loop_rounded = section_loop[66:32] + {34'd0, section_loop_round_up};
-  assign out_valid = in_valid_d8;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
-    section_forward_times_7 <= {section_x1[23:0], 3'd0} - {{2{section_x1[24]}}, section_x1};
-    section_forward_times_9 <= {{{3{section_x1[24]}}, section_x1[24:3]} +
-        section_x1, section_x1[2:0]};
-    section_x1_d1 <= section_x1;
-    section_x1_d2 <= section_x1_d1;
-    section_forward_times_439 <= {section_forward_times_7, 6'd0} -
-        {{5{section_forward_times_9[27]}}, section_forward_times_9};
-    section_forward_times_129 <= {{{7{section_x1[24]}}, section_x1[24:7]} +
-        section_x1, section_x1[6:0]};
-    section_forward_times_7_d1 <= section_forward_times_7;
-    section_forward_times_262015 <= {section_x1_d1[23:0], 18'd0} -
-        {{10{section_forward_times_129[31]}}, section_forward_times_129};
-    section_forward_times_262043 <= {section_forward_times_262015[41:2] +
-        {{13{section_forward_times_7_d1[26]}}, section_forward_times_7_d1}, section_forward_times_262015[1:0]};
-    section_forward_times_2487 <=
-        {{{3{section_forward_times_439[32]}}, section_forward_times_439[32:11]} +
-        section_x1_d2, section_forward_times_439[10:0]};
-    section_forward_part1 <= {in_data[24], in_data} + {section_x2[24], section_x2};
-    section_forward_part1_d1 <= section_forward_part1;
-    section_forward_part1_d2 <= section_forward_part1_d1;
-    section_forward_part1_d3 <= section_forward_part1_d2;
-    section_forward_times_2146653769 <= {section_forward_times_262043, 13'd0} -
-        {{19{section_forward_times_2487[35]}}, section_forward_times_2487};
-    section_forward <= {section_forward_part1_d3, 30'd0} -
-        {section_forward_times_2146653769[54], section_forward_times_2146653769};
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
     section_y1_d1 <= section_y1;
-    output_y_round_up <= section_y1[14] & (section_y1[15] | (|section_y1[13:0]));
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    output_y_rounded <= section_y1_d1[34:15] + {19'd0, output_y_round_up};
-    if (in_valid) begin
-      section_x2 <= section_x1;
-      section_x1 <= in_data;
-    end
     if (in_valid_d5) begin
       section_y2 <= section_y1;
       section_y1 <= section_loop_rounded;
     end
     if (rst) begin
-      section_x2 <= 25'd0;
-      section_x1 <= 25'd0;
       section_y2 <= 35'd0;
       section_y1 <= 35'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
     end
   end
+  initial begin section_y2 = 0; section_y1 = 0; section_y1_d1 = 0; end
 
-  initial begin
-    section_x2 = 0; section_x1 = 0; section_forward_times_7 = 0; section_forward_times_9 = 0;
-        section_x1_d1 = 0; section_x1_d2 = 0; section_forward_times_439 = 0;
-        section_forward_times_129 = 0; section_forward_times_7_d1 = 0;
-        section_forward_times_262015 = 0; section_forward_times_262043 = 0;
-        section_forward_times_2487 = 0; section_forward_part1 = 0; section_forward_part1_d1 = 0;
-        section_forward_part1_d2 = 0; section_forward_part1_d3 = 0;
-        section_forward_times_2146653769 = 0; section_y2 = 0; section_y1 = 0; section_forward = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-        section_y1_d1 = 0; output_y_round_up = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0;
-        output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [19:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= section_y1[14] & (section_y1[15] | (|section_y1[13:0]));
+    output_y_rounded <= section_y1_d1[34:15] + {19'd0, output_y_round_up};
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d8;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, section_loop_times_65183[50], section_forward[55:54], section_y1_d1[14:0]};

@@ -29,19 +29,26 @@ module polar16 (
   output wire        [31:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                polar_valid;
-  wire        [15:0]  polar_amplitude;
-  wire signed [15:0]  polar_phase;
   reg                 taken_d1;
   reg  signed [15:0]  input_i;
   reg  signed [15:0]  input_q;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = polar_valid;
-  assign m_axis_tdata = {polar_phase, polar_amplitude};
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_i <= s_axis_tdata[15:0];
+    input_q <= s_axis_tdata[31:16];
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_i = 0; input_q = 0; end
 
+  // Stage polar
+  wire                polar_valid;
+  wire        [15:0]  polar_amplitude;
+  wire signed [15:0]  polar_phase;
   polar16__polar polar (
     .clk(clk),
     .rst(rst),
@@ -53,25 +60,34 @@ module polar16 (
     .out_phase(polar_phase)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_i <= s_axis_tdata[15:0];
-    input_q <= s_axis_tdata[31:16];
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_i = 0; input_q = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = polar_valid;
+  assign m_axis_tdata = {polar_phase, polar_amplitude};
 endmodule
 
-// polar_cordic: CORDIC in 16 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-// polar_length: y[n] = x[n], rounded to even at 16 fraction bits
-// polar_gain: y[n] = 39797 * 2^-16 * x[n]
-// polar_output: y[n] = x[n], rounded to even at 15 fraction bits
-// polar_phase: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage polar
+//   In: i in Q1.15 (16 bits), q in Q1.15 (16 bits)
+//   Out: amplitude in UQ1.15 (16 bits), phase in Q1.15 (16 bits), 36 clocks later
+//
+// cordic: CORDIC in 16 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [262144, 154753, 81767, 41506, 20834, 10427, 5215, 2608, 1304, 652, 326, 163, 81,
+//     41, 20, 10, 5] * 2^-20 pi
+//   The result is in UQ2.22 (24 bits) and Q1.20 (21 bits).
+//   Each step has its own two adders. The phase never feeds back, so one small table stands for
+//     the angles of 4 steps.
+//
+// length: y[n] = x[n], rounded to even at 16 fraction bits
+//   The result is in UQ2.16 (18 bits).
+//
+// gain: y[n] = 39797 * 2^-16 * x[n]
+//   The result is in UQ1.32 (33 bits).
+//
+// output: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in UQ1.15 (16 bits).
+//
+// phase: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q1.15 (16 bits).
 module polar16__polar (
   input  wire                clk,
   input  wire                rst,
@@ -82,130 +98,7 @@ module polar16__polar (
   output wire        [15:0]  out_amplitude,      // LSB = 2^-15
   output wire signed [15:0]  out_phase           // LSB = 2^-15
 );
-  reg         [15:0]  cordic_q_size;
-  reg         [15:0]  cordic_i_size;
-  reg  signed [23:0]  cordic_turned0;
-  reg                 cordic_mirrored0;
-  reg                 cordic_mirrored0_d1;
-  reg         [22:0]  cordic_y0;
-  reg         [23:0]  cordic_x0;
-  reg         [23:0]  cordic_x0_d1;
-  reg  signed [23:0]  cordic_turned1;
-  reg                 cordic_mirrored1;
-  reg                 cordic_mirrored1_d1;
-  reg         [22:0]  cordic_y1;
-  reg         [23:0]  cordic_x1;
-  reg         [23:0]  cordic_x1_d1;
-  reg  signed [23:0]  cordic_turned2;
-  reg                 cordic_mirrored2;
-  reg                 cordic_mirrored2_d1;
-  reg         [21:0]  cordic_y2;
-  reg         [23:0]  cordic_x2;
-  reg         [23:0]  cordic_x2_d1;
-  reg  signed [22:0]  cordic_turned3;
-  reg                 cordic_mirrored3_2;
-  reg                 cordic_mirrored3_d1;
-  reg         [20:0]  cordic_y3;
-  reg         [23:0]  cordic_x3;
-  reg         [23:0]  cordic_x3_d1;
-  reg  signed [21:0]  cordic_turned4;
-  reg                 cordic_mirrored4;
-  reg                 cordic_mirrored4_d1;
-  reg         [19:0]  cordic_y4;
-  reg         [23:0]  cordic_x4;
-  reg         [23:0]  cordic_x4_d1;
-  reg  signed [20:0]  cordic_turned5;
-  reg                 cordic_mirrored5;
-  reg                 cordic_mirrored5_d1;
-  reg         [18:0]  cordic_y5;
-  reg         [23:0]  cordic_x5;
-  reg         [23:0]  cordic_x5_d1;
-  reg  signed [19:0]  cordic_turned6;
-  reg                 cordic_mirrored6;
-  reg                 cordic_mirrored6_d1;
-  reg         [17:0]  cordic_y6;
-  reg         [23:0]  cordic_x6;
-  reg         [23:0]  cordic_x6_d1;
-  reg  signed [18:0]  cordic_turned7;
-  reg                 cordic_mirrored7_2;
-  reg                 cordic_mirrored7_d1;
-  reg         [16:0]  cordic_y7;
-  reg         [23:0]  cordic_x7;
-  reg         [23:0]  cordic_x7_d1;
-  reg  signed [17:0]  cordic_turned8;
-  reg                 cordic_mirrored8;
-  reg                 cordic_mirrored8_d1;
-  reg         [15:0]  cordic_y8;
-  reg         [23:0]  cordic_x8;
-  reg         [23:0]  cordic_x8_d1;
-  reg  signed [16:0]  cordic_turned9;
-  reg                 cordic_mirrored9;
-  reg                 cordic_mirrored9_d1;
-  reg         [14:0]  cordic_y9;
-  reg         [23:0]  cordic_x9;
-  reg         [23:0]  cordic_x9_d1;
-  reg  signed [15:0]  cordic_turned10;
-  reg                 cordic_mirrored10;
-  reg                 cordic_mirrored10_d1;
-  reg         [13:0]  cordic_y10;
-  reg         [23:0]  cordic_x10;
-  reg         [23:0]  cordic_x10_d1;
-  reg  signed [14:0]  cordic_turned11;
-  reg                 cordic_mirrored11_2;
-  reg                 cordic_mirrored11_d1;
-  reg         [12:0]  cordic_y11;
-  reg         [23:0]  cordic_x11;
-  reg         [23:0]  cordic_x11_d1;
-  reg  signed [13:0]  cordic_turned12;
-  reg                 cordic_mirrored12;
-  reg                 cordic_mirrored12_d1;
-  reg         [11:0]  cordic_y12;
-  reg         [23:0]  cordic_x12;
-  reg         [23:0]  cordic_x12_d1;
-  reg  signed [12:0]  cordic_turned13;
-  reg                 cordic_mirrored13;
-  reg                 cordic_mirrored13_d1;
-  reg         [10:0]  cordic_y13;
-  reg         [23:0]  cordic_x12_d2;
-  reg         [23:0]  cordic_x12_d3;
-  reg  signed [11:0]  cordic_turned14;
-  reg                 cordic_mirrored14;
-  reg                 cordic_mirrored14_d1;
-  reg         [9:0]   cordic_y14;
-  reg         [23:0]  cordic_x12_d4;
-  reg         [23:0]  cordic_x12_d5;
-  reg  signed [10:0]  cordic_turned15;
-  reg                 cordic_mirrored15_2;
-  reg                 cordic_mirrored15_d1;
-  reg                 cordic_mirrored0_d2;
-  reg                 cordic_mirrored0_d3;
-  reg                 cordic_mirrored0_d4;
-  reg                 cordic_mirrored0_d5;
-  reg                 cordic_mirrored1_d2;
-  reg                 cordic_mirrored1_d3;
-  wire                cordic_mirrored3;
-  reg                 cordic_mirrored4_d2;
-  reg                 cordic_mirrored4_d3;
-  reg                 cordic_mirrored4_d4;
-  reg                 cordic_mirrored4_d5;
-  reg                 cordic_mirrored5_d2;
-  reg                 cordic_mirrored5_d3;
-  wire                cordic_mirrored7;
-  reg                 cordic_mirrored8_d2;
-  reg                 cordic_mirrored8_d3;
-  reg                 cordic_mirrored8_d4;
-  reg                 cordic_mirrored8_d5;
-  reg                 cordic_mirrored9_d2;
-  reg                 cordic_mirrored9_d3;
-  wire                cordic_mirrored11;
-  reg                 cordic_mirrored12_d2;
-  reg                 cordic_mirrored12_d3;
-  reg                 cordic_mirrored12_d4;
-  reg                 cordic_mirrored12_d5;
-  reg                 cordic_mirrored13_d2;
-  reg                 cordic_mirrored13_d3;
-  wire                cordic_mirrored15;
-  wire                cordic_mirrored16;
+  // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_i_d1;
   reg  signed [15:0]  in_i_d2;
   reg  signed [15:0]  in_i_d3;
@@ -213,6 +106,493 @@ module polar16__polar (
   reg  signed [15:0]  in_i_d5;
   reg  signed [15:0]  in_i_d6;
   reg  signed [15:0]  in_i_d7;
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
+  reg                 in_valid_d10;
+  reg                 in_valid_d11;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
+  reg                 in_valid_d15;
+  reg                 in_valid_d16;
+  reg                 in_valid_d17;
+  reg                 in_valid_d18;
+  reg                 in_valid_d19;
+  reg                 in_valid_d20;
+  reg                 in_valid_d21;
+  reg                 in_valid_d22;
+  reg                 in_valid_d23;
+  reg                 in_valid_d24;
+  reg                 in_valid_d25;
+  reg                 in_valid_d26;
+  reg                 in_valid_d27;
+  reg                 in_valid_d28;
+  reg                 in_valid_d29;
+  reg                 in_valid_d30;
+  reg                 in_valid_d31;
+  reg                 in_valid_d32;
+  reg                 in_valid_d33;
+  reg                 in_valid_d34;
+  reg                 in_valid_d35;
+  reg                 in_valid_d36;
+  always @(posedge clk) begin
+    in_i_d1 <= in_i;
+    in_i_d2 <= in_i_d1;
+    in_i_d3 <= in_i_d2;
+    in_i_d4 <= in_i_d3;
+    in_i_d5 <= in_i_d4;
+    in_i_d6 <= in_i_d5;
+    in_i_d7 <= in_i_d6;
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
+    in_valid_d10 <= in_valid_d9;
+    in_valid_d11 <= in_valid_d10;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
+    in_valid_d15 <= in_valid_d14;
+    in_valid_d16 <= in_valid_d15;
+    in_valid_d17 <= in_valid_d16;
+    in_valid_d18 <= in_valid_d17;
+    in_valid_d19 <= in_valid_d18;
+    in_valid_d20 <= in_valid_d19;
+    in_valid_d21 <= in_valid_d20;
+    in_valid_d22 <= in_valid_d21;
+    in_valid_d23 <= in_valid_d22;
+    in_valid_d24 <= in_valid_d23;
+    in_valid_d25 <= in_valid_d24;
+    in_valid_d26 <= in_valid_d25;
+    in_valid_d27 <= in_valid_d26;
+    in_valid_d28 <= in_valid_d27;
+    in_valid_d29 <= in_valid_d28;
+    in_valid_d30 <= in_valid_d29;
+    in_valid_d31 <= in_valid_d30;
+    in_valid_d32 <= in_valid_d31;
+    in_valid_d33 <= in_valid_d32;
+    in_valid_d34 <= in_valid_d33;
+    in_valid_d35 <= in_valid_d34;
+    in_valid_d36 <= in_valid_d35;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+      in_valid_d11 <= 1'b0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
+      in_valid_d15 <= 1'b0;
+      in_valid_d16 <= 1'b0;
+      in_valid_d17 <= 1'b0;
+      in_valid_d18 <= 1'b0;
+      in_valid_d19 <= 1'b0;
+      in_valid_d20 <= 1'b0;
+      in_valid_d21 <= 1'b0;
+      in_valid_d22 <= 1'b0;
+      in_valid_d23 <= 1'b0;
+      in_valid_d24 <= 1'b0;
+      in_valid_d25 <= 1'b0;
+      in_valid_d26 <= 1'b0;
+      in_valid_d27 <= 1'b0;
+      in_valid_d28 <= 1'b0;
+      in_valid_d29 <= 1'b0;
+      in_valid_d30 <= 1'b0;
+      in_valid_d31 <= 1'b0;
+      in_valid_d32 <= 1'b0;
+      in_valid_d33 <= 1'b0;
+      in_valid_d34 <= 1'b0;
+      in_valid_d35 <= 1'b0;
+      in_valid_d36 <= 1'b0;
+    end
+  end
+  initial begin in_i_d1 = 0; in_i_d2 = 0; in_i_d3 = 0; in_i_d4 = 0; in_i_d5 = 0; in_i_d6 = 0;
+      in_i_d7 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
+      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
+      in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0;
+      in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0;
+      in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0;
+      in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0;
+      in_valid_d35 = 0; in_valid_d36 = 0; end
+
+  // cordic: fold the vector into the first quadrant
+  reg         [15:0]  cordic_q_size;
+  reg         [15:0]  cordic_i_size;
+  reg                 cordic_mirrored0;
+  reg                 cordic_mirrored0_d1;
+  reg                 cordic_mirrored0_d2;
+  reg                 cordic_mirrored0_d3;
+  reg                 cordic_mirrored0_d4;
+  reg                 cordic_mirrored0_d5;
+  always @(posedge clk) begin
+    cordic_q_size <= in_q[15] ? (-in_q) : in_q;
+    cordic_i_size <= in_i[15] ? (-in_i) : in_i;
+    cordic_mirrored0 <= in_i[15] ^ in_q[15];
+    cordic_mirrored0_d1 <= cordic_mirrored0;
+    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
+    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
+    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
+    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
+  end
+  initial begin cordic_q_size = 0; cordic_i_size = 0; cordic_mirrored0 = 0; cordic_mirrored0_d1 = 0;
+      cordic_mirrored0_d2 = 0; cordic_mirrored0_d3 = 0; cordic_mirrored0_d4 = 0;
+      cordic_mirrored0_d5 = 0; end
+
+  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
+  reg  signed [23:0]  cordic_turned0;
+  reg         [22:0]  cordic_y0;
+  reg         [23:0]  cordic_x0;
+  reg         [23:0]  cordic_x0_d1;
+  reg                 cordic_mirrored1;
+  reg                 cordic_mirrored1_d1;
+  reg                 cordic_mirrored1_d2;
+  reg                 cordic_mirrored1_d3;
+  always @(posedge clk) begin
+    cordic_turned0 <= {1'b0, cordic_q_size, 7'd0} + ~{1'b0, cordic_i_size, 7'd0};
+    cordic_y0 <= cordic_turned0[22:0] ^ {23{cordic_turned0[23]}};
+    cordic_x0 <= {1'b0, cordic_i_size, 7'd0} + {1'b0, cordic_q_size, 7'd0};
+    cordic_x0_d1 <= cordic_x0;
+    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[23];
+    cordic_mirrored1_d1 <= cordic_mirrored1;
+    cordic_mirrored1_d2 <= cordic_mirrored1_d1;
+    cordic_mirrored1_d3 <= cordic_mirrored1_d2;
+  end
+  initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0;
+      cordic_mirrored1 = 0; cordic_mirrored1_d1 = 0; cordic_mirrored1_d2 = 0;
+      cordic_mirrored1_d3 = 0; end
+
+  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
+  reg  signed [23:0]  cordic_turned1;
+  reg         [22:0]  cordic_y1;
+  reg         [23:0]  cordic_x1;
+  reg         [23:0]  cordic_x1_d1;
+  reg                 cordic_mirrored2;
+  reg                 cordic_mirrored2_d1;
+  always @(posedge clk) begin
+    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[23:1]};
+    cordic_y1 <= cordic_turned1[22:0] ^ {23{cordic_turned1[23]}};
+    cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[22:1]};
+    cordic_x1_d1 <= cordic_x1;
+    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[23];
+    cordic_mirrored2_d1 <= cordic_mirrored2;
+  end
+  initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0;
+      cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0; end
+
+  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
+  reg  signed [23:0]  cordic_turned2;
+  reg         [21:0]  cordic_y2;
+  reg         [23:0]  cordic_x2;
+  reg         [23:0]  cordic_x2_d1;
+  reg                 cordic_mirrored3_2;
+  reg                 cordic_mirrored3_d1;
+  wire                cordic_mirrored3;
+  assign cordic_mirrored3 = cordic_mirrored2_d1 ^ cordic_turned2[23];
+  always @(posedge clk) begin
+    cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[23:2]};
+    cordic_y2 <= cordic_turned2[21:0] ^ {22{cordic_turned2[23]}};
+    cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[22:2]};
+    cordic_x2_d1 <= cordic_x2;
+    cordic_mirrored3_2 <= cordic_mirrored2_d1 ^ cordic_turned2[23];
+    cordic_mirrored3_d1 <= cordic_mirrored3_2;
+  end
+  initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0;
+      cordic_mirrored3_2 = 0; cordic_mirrored3_d1 = 0; end
+
+  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
+  reg  signed [22:0]  cordic_turned3;
+  reg         [20:0]  cordic_y3;
+  reg         [23:0]  cordic_x3;
+  reg         [23:0]  cordic_x3_d1;
+  reg                 cordic_mirrored4;
+  reg                 cordic_mirrored4_d1;
+  reg                 cordic_mirrored4_d2;
+  reg                 cordic_mirrored4_d3;
+  reg                 cordic_mirrored4_d4;
+  reg                 cordic_mirrored4_d5;
+  always @(posedge clk) begin
+    cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[23:3]};
+    cordic_y3 <= cordic_turned3[20:0] ^ {21{cordic_turned3[22]}};
+    cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[21:3]};
+    cordic_x3_d1 <= cordic_x3;
+    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[22];
+    cordic_mirrored4_d1 <= cordic_mirrored4;
+    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
+    cordic_mirrored4_d3 <= cordic_mirrored4_d2;
+    cordic_mirrored4_d4 <= cordic_mirrored4_d3;
+    cordic_mirrored4_d5 <= cordic_mirrored4_d4;
+  end
+  initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0;
+      cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; cordic_mirrored4_d2 = 0;
+      cordic_mirrored4_d3 = 0; cordic_mirrored4_d4 = 0; cordic_mirrored4_d5 = 0; end
+
+  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
+  reg  signed [21:0]  cordic_turned4;
+  reg         [19:0]  cordic_y4;
+  reg         [23:0]  cordic_x4;
+  reg         [23:0]  cordic_x4_d1;
+  reg                 cordic_mirrored5;
+  reg                 cordic_mirrored5_d1;
+  reg                 cordic_mirrored5_d2;
+  reg                 cordic_mirrored5_d3;
+  always @(posedge clk) begin
+    cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[23:4]};
+    cordic_y4 <= cordic_turned4[19:0] ^ {20{cordic_turned4[21]}};
+    cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[20:4]};
+    cordic_x4_d1 <= cordic_x4;
+    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[21];
+    cordic_mirrored5_d1 <= cordic_mirrored5;
+    cordic_mirrored5_d2 <= cordic_mirrored5_d1;
+    cordic_mirrored5_d3 <= cordic_mirrored5_d2;
+  end
+  initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0;
+      cordic_mirrored5 = 0; cordic_mirrored5_d1 = 0; cordic_mirrored5_d2 = 0;
+      cordic_mirrored5_d3 = 0; end
+
+  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
+  reg  signed [20:0]  cordic_turned5;
+  reg         [18:0]  cordic_y5;
+  reg         [23:0]  cordic_x5;
+  reg         [23:0]  cordic_x5_d1;
+  reg                 cordic_mirrored6;
+  reg                 cordic_mirrored6_d1;
+  always @(posedge clk) begin
+    cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[23:5]};
+    cordic_y5 <= cordic_turned5[18:0] ^ {19{cordic_turned5[20]}};
+    cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[19:5]};
+    cordic_x5_d1 <= cordic_x5;
+    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[20];
+    cordic_mirrored6_d1 <= cordic_mirrored6;
+  end
+  initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0;
+      cordic_mirrored6 = 0; cordic_mirrored6_d1 = 0; end
+
+  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
+  reg  signed [19:0]  cordic_turned6;
+  reg         [17:0]  cordic_y6;
+  reg         [23:0]  cordic_x6;
+  reg         [23:0]  cordic_x6_d1;
+  reg                 cordic_mirrored7_2;
+  reg                 cordic_mirrored7_d1;
+  wire                cordic_mirrored7;
+  assign cordic_mirrored7 = cordic_mirrored6_d1 ^ cordic_turned6[19];
+  always @(posedge clk) begin
+    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[23:6]};
+    cordic_y6 <= cordic_turned6[17:0] ^ {18{cordic_turned6[19]}};
+    cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[18:6]};
+    cordic_x6_d1 <= cordic_x6;
+    cordic_mirrored7_2 <= cordic_mirrored6_d1 ^ cordic_turned6[19];
+    cordic_mirrored7_d1 <= cordic_mirrored7_2;
+  end
+  initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0;
+      cordic_mirrored7_2 = 0; cordic_mirrored7_d1 = 0; end
+
+  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
+  reg  signed [18:0]  cordic_turned7;
+  reg         [16:0]  cordic_y7;
+  reg         [23:0]  cordic_x7;
+  reg         [23:0]  cordic_x7_d1;
+  reg                 cordic_mirrored8;
+  reg                 cordic_mirrored8_d1;
+  reg                 cordic_mirrored8_d2;
+  reg                 cordic_mirrored8_d3;
+  reg                 cordic_mirrored8_d4;
+  reg                 cordic_mirrored8_d5;
+  always @(posedge clk) begin
+    cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[23:7]};
+    cordic_y7 <= cordic_turned7[16:0] ^ {17{cordic_turned7[18]}};
+    cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[17:7]};
+    cordic_x7_d1 <= cordic_x7;
+    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[18];
+    cordic_mirrored8_d1 <= cordic_mirrored8;
+    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
+    cordic_mirrored8_d3 <= cordic_mirrored8_d2;
+    cordic_mirrored8_d4 <= cordic_mirrored8_d3;
+    cordic_mirrored8_d5 <= cordic_mirrored8_d4;
+  end
+  initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0;
+      cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored8_d2 = 0;
+      cordic_mirrored8_d3 = 0; cordic_mirrored8_d4 = 0; cordic_mirrored8_d5 = 0; end
+
+  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
+  reg  signed [17:0]  cordic_turned8;
+  reg         [15:0]  cordic_y8;
+  reg         [23:0]  cordic_x8;
+  reg         [23:0]  cordic_x8_d1;
+  reg                 cordic_mirrored9;
+  reg                 cordic_mirrored9_d1;
+  reg                 cordic_mirrored9_d2;
+  reg                 cordic_mirrored9_d3;
+  always @(posedge clk) begin
+    cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[23:8]};
+    cordic_y8 <= cordic_turned8[15:0] ^ {16{cordic_turned8[17]}};
+    cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[16:8]};
+    cordic_x8_d1 <= cordic_x8;
+    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[17];
+    cordic_mirrored9_d1 <= cordic_mirrored9;
+    cordic_mirrored9_d2 <= cordic_mirrored9_d1;
+    cordic_mirrored9_d3 <= cordic_mirrored9_d2;
+  end
+  initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0;
+      cordic_mirrored9 = 0; cordic_mirrored9_d1 = 0; cordic_mirrored9_d2 = 0;
+      cordic_mirrored9_d3 = 0; end
+
+  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
+  reg  signed [16:0]  cordic_turned9;
+  reg         [14:0]  cordic_y9;
+  reg         [23:0]  cordic_x9;
+  reg         [23:0]  cordic_x9_d1;
+  reg                 cordic_mirrored10;
+  reg                 cordic_mirrored10_d1;
+  always @(posedge clk) begin
+    cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[23:9]};
+    cordic_y9 <= cordic_turned9[14:0] ^ {15{cordic_turned9[16]}};
+    cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[15:9]};
+    cordic_x9_d1 <= cordic_x9;
+    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[16];
+    cordic_mirrored10_d1 <= cordic_mirrored10;
+  end
+  initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0;
+      cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0; end
+
+  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
+  reg  signed [15:0]  cordic_turned10;
+  reg         [13:0]  cordic_y10;
+  reg         [23:0]  cordic_x10;
+  reg         [23:0]  cordic_x10_d1;
+  reg                 cordic_mirrored11_2;
+  reg                 cordic_mirrored11_d1;
+  wire                cordic_mirrored11;
+  assign cordic_mirrored11 = cordic_mirrored10_d1 ^ cordic_turned10[15];
+  always @(posedge clk) begin
+    cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[23:10]};
+    cordic_y10 <= cordic_turned10[13:0] ^ {14{cordic_turned10[15]}};
+    cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[14:10]};
+    cordic_x10_d1 <= cordic_x10;
+    cordic_mirrored11_2 <= cordic_mirrored10_d1 ^ cordic_turned10[15];
+    cordic_mirrored11_d1 <= cordic_mirrored11_2;
+  end
+  initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0;
+      cordic_mirrored11_2 = 0; cordic_mirrored11_d1 = 0; end
+
+  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
+  reg  signed [14:0]  cordic_turned11;
+  reg         [12:0]  cordic_y11;
+  reg         [23:0]  cordic_x11;
+  reg         [23:0]  cordic_x11_d1;
+  reg                 cordic_mirrored12;
+  reg                 cordic_mirrored12_d1;
+  reg                 cordic_mirrored12_d2;
+  reg                 cordic_mirrored12_d3;
+  reg                 cordic_mirrored12_d4;
+  reg                 cordic_mirrored12_d5;
+  always @(posedge clk) begin
+    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[23:11]};
+    cordic_y11 <= cordic_turned11[12:0] ^ {13{cordic_turned11[14]}};
+    cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[13:11]};
+    cordic_x11_d1 <= cordic_x11;
+    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[14];
+    cordic_mirrored12_d1 <= cordic_mirrored12;
+    cordic_mirrored12_d2 <= cordic_mirrored12_d1;
+    cordic_mirrored12_d3 <= cordic_mirrored12_d2;
+    cordic_mirrored12_d4 <= cordic_mirrored12_d3;
+    cordic_mirrored12_d5 <= cordic_mirrored12_d4;
+  end
+  initial begin cordic_turned11 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0;
+      cordic_mirrored12 = 0; cordic_mirrored12_d1 = 0; cordic_mirrored12_d2 = 0;
+      cordic_mirrored12_d3 = 0; cordic_mirrored12_d4 = 0; cordic_mirrored12_d5 = 0; end
+
+  // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
+  reg  signed [13:0]  cordic_turned12;
+  reg         [11:0]  cordic_y12;
+  reg         [23:0]  cordic_x12;
+  reg         [23:0]  cordic_x12_d1;
+  reg                 cordic_mirrored13;
+  reg                 cordic_mirrored13_d1;
+  reg         [23:0]  cordic_x12_d2;
+  reg         [23:0]  cordic_x12_d3;
+  reg         [23:0]  cordic_x12_d4;
+  reg         [23:0]  cordic_x12_d5;
+  reg                 cordic_mirrored13_d2;
+  reg                 cordic_mirrored13_d3;
+  always @(posedge clk) begin
+    cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11_d1[23:12]};
+    cordic_y12 <= cordic_turned12[11:0] ^ {12{cordic_turned12[13]}};
+    cordic_x12 <= cordic_x11_d1 + {23'd0, cordic_y11[12]};
+    cordic_x12_d1 <= cordic_x12;
+    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[13];
+    cordic_mirrored13_d1 <= cordic_mirrored13;
+    cordic_x12_d2 <= cordic_x12_d1;
+    cordic_x12_d3 <= cordic_x12_d2;
+    cordic_x12_d4 <= cordic_x12_d3;
+    cordic_x12_d5 <= cordic_x12_d4;
+    cordic_mirrored13_d2 <= cordic_mirrored13_d1;
+    cordic_mirrored13_d3 <= cordic_mirrored13_d2;
+  end
+  initial begin cordic_turned12 = 0; cordic_y12 = 0; cordic_x12 = 0; cordic_x12_d1 = 0;
+      cordic_mirrored13 = 0; cordic_mirrored13_d1 = 0; cordic_x12_d2 = 0; cordic_x12_d3 = 0;
+      cordic_x12_d4 = 0; cordic_x12_d5 = 0; cordic_mirrored13_d2 = 0; cordic_mirrored13_d3 = 0; end
+
+  // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
+  reg  signed [12:0]  cordic_turned13;
+  reg         [10:0]  cordic_y13;
+  reg                 cordic_mirrored14;
+  reg                 cordic_mirrored14_d1;
+  always @(posedge clk) begin
+    cordic_turned13 <= {1'b0, cordic_y12} + ~{2'd0, cordic_x12_d1[23:13]};
+    cordic_y13 <= cordic_turned13[10:0] ^ {11{cordic_turned13[12]}};
+    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[12];
+    cordic_mirrored14_d1 <= cordic_mirrored14;
+  end
+  initial begin cordic_turned13 = 0; cordic_y13 = 0; cordic_mirrored14 = 0;
+      cordic_mirrored14_d1 = 0; end
+
+  // cordic: step 14 turns by atan(2^-14), and mirrors y if it passed zero
+  reg  signed [11:0]  cordic_turned14;
+  reg         [9:0]   cordic_y14;
+  reg                 cordic_mirrored15_2;
+  reg                 cordic_mirrored15_d1;
+  wire                cordic_mirrored15;
+  assign cordic_mirrored15 = cordic_mirrored14_d1 ^ cordic_turned14[11];
+  always @(posedge clk) begin
+    cordic_turned14 <= {1'b0, cordic_y13} + ~{2'd0, cordic_x12_d3[23:14]};
+    cordic_y14 <= cordic_turned14[9:0] ^ {10{cordic_turned14[11]}};
+    cordic_mirrored15_2 <= cordic_mirrored14_d1 ^ cordic_turned14[11];
+    cordic_mirrored15_d1 <= cordic_mirrored15_2;
+  end
+  initial begin cordic_turned14 = 0; cordic_y14 = 0; cordic_mirrored15_2 = 0;
+      cordic_mirrored15_d1 = 0; end
+
+  // cordic: step 15 turns by atan(2^-15), and mirrors y if it passed zero
+  reg  signed [10:0]  cordic_turned15;
+  wire                cordic_mirrored16;
+  assign cordic_mirrored16 = cordic_mirrored15_d1 ^ cordic_turned15[10];
+  always @(posedge clk) begin
+    cordic_turned15 <= {1'b0, cordic_y14} + ~{2'd0, cordic_x12_d5[23:15]};
+  end
+  initial begin cordic_turned15 = 0; end
+
+  // cordic: the phase, from the directions of all steps; 0 for the zero vector
   reg  signed [20:0]  cordic_angles0;
   reg  signed [20:0]  cordic_angle_part1;
   reg  signed [20:0]  cordic_angle_part1_d1;
@@ -279,200 +659,10 @@ module polar16__polar (
   reg                 cordic_empty_d31;
   reg                 cordic_empty_d32;
   reg                 cordic_empty_d33;
-  reg                 length_y_round_up;
-  reg         [17:0]  length_y_rounded;
-  reg         [17:0]  length_y_rounded_d1;
-  reg         [19:0]  gain_x_times_5;
-  reg         [20:0]  gain_x_times_9;
-  reg         [25:0]  gain_x_times_311;
-  reg         [20:0]  gain_x_times_11;
-  reg         [32:0]  gain_x_times_39797;
-  reg         [32:0]  gain_x_times_39797_d1;
-  reg                 output_y_round_up;
   wire signed [20:0]  cordic_phase;
   reg  signed [20:0]  cordic_phase_d1;
-  reg                 phase_y_round_up;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg         [15:0]  output_y_rounded;
-  reg         [15:0]  output_y_rounded_d1;
-  reg         [15:0]  output_y_rounded_d2;
-  reg         [15:0]  output_y_rounded_d3;
-  reg  signed [15:0]  phase_y_wrapped;
-  wire signed [16:0]  phase_y_rounded;
-
-  assign cordic_mirrored3 = cordic_mirrored2_d1 ^ cordic_turned2[23];
-  assign cordic_mirrored7 = cordic_mirrored6_d1 ^ cordic_turned6[19];
-  assign cordic_mirrored11 = cordic_mirrored10_d1 ^ cordic_turned10[15];
-  assign cordic_mirrored15 = cordic_mirrored14_d1 ^ cordic_turned14[11];
-  assign cordic_mirrored16 = cordic_mirrored15_d1 ^ cordic_turned15[10];
   assign cordic_phase = cordic_empty_d33 ? 21'd0 : cordic_angle;
-  assign out_valid = in_valid_d36;
-  assign out_amplitude = output_y_rounded_d3;
-  assign phase_y_rounded = {cordic_phase_d1[20], cordic_phase_d1[20:5]} + {16'd0, phase_y_round_up};
-  assign out_phase = phase_y_wrapped;
-
   always @(posedge clk) begin
-    cordic_q_size <= in_q[15] ? (-in_q) : in_q;
-    cordic_i_size <= in_i[15] ? (-in_i) : in_i;
-    cordic_turned0 <= {1'b0, cordic_q_size, 7'd0} + ~{1'b0, cordic_i_size, 7'd0};
-    cordic_mirrored0 <= in_i[15] ^ in_q[15];
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-    cordic_y0 <= cordic_turned0[22:0] ^ {23{cordic_turned0[23]}};
-    cordic_x0 <= {1'b0, cordic_i_size, 7'd0} + {1'b0, cordic_q_size, 7'd0};
-    cordic_x0_d1 <= cordic_x0;
-    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[23:1]};
-    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[23];
-    cordic_mirrored1_d1 <= cordic_mirrored1;
-    cordic_y1 <= cordic_turned1[22:0] ^ {23{cordic_turned1[23]}};
-    cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[22:1]};
-    cordic_x1_d1 <= cordic_x1;
-    cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[23:2]};
-    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[23];
-    cordic_mirrored2_d1 <= cordic_mirrored2;
-    cordic_y2 <= cordic_turned2[21:0] ^ {22{cordic_turned2[23]}};
-    cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[22:2]};
-    cordic_x2_d1 <= cordic_x2;
-    cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[23:3]};
-    cordic_mirrored3_2 <= cordic_mirrored2_d1 ^ cordic_turned2[23];
-    cordic_mirrored3_d1 <= cordic_mirrored3_2;
-    cordic_y3 <= cordic_turned3[20:0] ^ {21{cordic_turned3[22]}};
-    cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[21:3]};
-    cordic_x3_d1 <= cordic_x3;
-    cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[23:4]};
-    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[22];
-    cordic_mirrored4_d1 <= cordic_mirrored4;
-    cordic_y4 <= cordic_turned4[19:0] ^ {20{cordic_turned4[21]}};
-    cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[20:4]};
-    cordic_x4_d1 <= cordic_x4;
-    cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[23:5]};
-    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[21];
-    cordic_mirrored5_d1 <= cordic_mirrored5;
-    cordic_y5 <= cordic_turned5[18:0] ^ {19{cordic_turned5[20]}};
-    cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[19:5]};
-    cordic_x5_d1 <= cordic_x5;
-    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[23:6]};
-    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[20];
-    cordic_mirrored6_d1 <= cordic_mirrored6;
-    cordic_y6 <= cordic_turned6[17:0] ^ {18{cordic_turned6[19]}};
-    cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[18:6]};
-    cordic_x6_d1 <= cordic_x6;
-    cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[23:7]};
-    cordic_mirrored7_2 <= cordic_mirrored6_d1 ^ cordic_turned6[19];
-    cordic_mirrored7_d1 <= cordic_mirrored7_2;
-    cordic_y7 <= cordic_turned7[16:0] ^ {17{cordic_turned7[18]}};
-    cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[17:7]};
-    cordic_x7_d1 <= cordic_x7;
-    cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[23:8]};
-    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[18];
-    cordic_mirrored8_d1 <= cordic_mirrored8;
-    cordic_y8 <= cordic_turned8[15:0] ^ {16{cordic_turned8[17]}};
-    cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[16:8]};
-    cordic_x8_d1 <= cordic_x8;
-    cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[23:9]};
-    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[17];
-    cordic_mirrored9_d1 <= cordic_mirrored9;
-    cordic_y9 <= cordic_turned9[14:0] ^ {15{cordic_turned9[16]}};
-    cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[15:9]};
-    cordic_x9_d1 <= cordic_x9;
-    cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[23:10]};
-    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[16];
-    cordic_mirrored10_d1 <= cordic_mirrored10;
-    cordic_y10 <= cordic_turned10[13:0] ^ {14{cordic_turned10[15]}};
-    cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[14:10]};
-    cordic_x10_d1 <= cordic_x10;
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[23:11]};
-    cordic_mirrored11_2 <= cordic_mirrored10_d1 ^ cordic_turned10[15];
-    cordic_mirrored11_d1 <= cordic_mirrored11_2;
-    cordic_y11 <= cordic_turned11[12:0] ^ {13{cordic_turned11[14]}};
-    cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[13:11]};
-    cordic_x11_d1 <= cordic_x11;
-    cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11_d1[23:12]};
-    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[14];
-    cordic_mirrored12_d1 <= cordic_mirrored12;
-    cordic_y12 <= cordic_turned12[11:0] ^ {12{cordic_turned12[13]}};
-    cordic_x12 <= cordic_x11_d1 + {23'd0, cordic_y11[12]};
-    cordic_x12_d1 <= cordic_x12;
-    cordic_turned13 <= {1'b0, cordic_y12} + ~{2'd0, cordic_x12_d1[23:13]};
-    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[13];
-    cordic_mirrored13_d1 <= cordic_mirrored13;
-    cordic_y13 <= cordic_turned13[10:0] ^ {11{cordic_turned13[12]}};
-    cordic_x12_d2 <= cordic_x12_d1;
-    cordic_x12_d3 <= cordic_x12_d2;
-    cordic_turned14 <= {1'b0, cordic_y13} + ~{2'd0, cordic_x12_d3[23:14]};
-    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[12];
-    cordic_mirrored14_d1 <= cordic_mirrored14;
-    cordic_y14 <= cordic_turned14[9:0] ^ {10{cordic_turned14[11]}};
-    cordic_x12_d4 <= cordic_x12_d3;
-    cordic_x12_d5 <= cordic_x12_d4;
-    cordic_turned15 <= {1'b0, cordic_y14} + ~{2'd0, cordic_x12_d5[23:15]};
-    cordic_mirrored15_2 <= cordic_mirrored14_d1 ^ cordic_turned14[11];
-    cordic_mirrored15_d1 <= cordic_mirrored15_2;
-    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
-    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
-    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
-    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
-    cordic_mirrored1_d2 <= cordic_mirrored1_d1;
-    cordic_mirrored1_d3 <= cordic_mirrored1_d2;
-    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
-    cordic_mirrored4_d3 <= cordic_mirrored4_d2;
-    cordic_mirrored4_d4 <= cordic_mirrored4_d3;
-    cordic_mirrored4_d5 <= cordic_mirrored4_d4;
-    cordic_mirrored5_d2 <= cordic_mirrored5_d1;
-    cordic_mirrored5_d3 <= cordic_mirrored5_d2;
-    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
-    cordic_mirrored8_d3 <= cordic_mirrored8_d2;
-    cordic_mirrored8_d4 <= cordic_mirrored8_d3;
-    cordic_mirrored8_d5 <= cordic_mirrored8_d4;
-    cordic_mirrored9_d2 <= cordic_mirrored9_d1;
-    cordic_mirrored9_d3 <= cordic_mirrored9_d2;
-    cordic_mirrored12_d2 <= cordic_mirrored12_d1;
-    cordic_mirrored12_d3 <= cordic_mirrored12_d2;
-    cordic_mirrored12_d4 <= cordic_mirrored12_d3;
-    cordic_mirrored12_d5 <= cordic_mirrored12_d4;
-    cordic_mirrored13_d2 <= cordic_mirrored13_d1;
-    cordic_mirrored13_d3 <= cordic_mirrored13_d2;
-    in_i_d1 <= in_i;
-    in_i_d2 <= in_i_d1;
-    in_i_d3 <= in_i_d2;
-    in_i_d4 <= in_i_d3;
-    in_i_d5 <= in_i_d4;
-    in_i_d6 <= in_i_d5;
-    in_i_d7 <= in_i_d6;
     cordic_angles0 <= cordic_mirrored0_d5 ? (cordic_mirrored1_d3 ? (cordic_mirrored2_d1 ?
         (cordic_mirrored3 ? (-21'd540170) : (-21'd457158)) : cordic_mirrored3 ? (-21'd376636) :
         (-21'd293624)) : cordic_mirrored2_d1 ? (cordic_mirrored3 ? (-21'd230664) : (-21'd147652)) :
@@ -562,173 +752,97 @@ module polar16__polar (
     cordic_empty_d31 <= cordic_empty_d30;
     cordic_empty_d32 <= cordic_empty_d31;
     cordic_empty_d33 <= cordic_empty_d32;
+    cordic_phase_d1 <= cordic_phase;
+  end
+  initial begin cordic_angles0 = 0; cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0;
+      cordic_angle_part1_d2 = 0; cordic_angle_part1_d3 = 0; cordic_angle_part1_d4 = 0;
+      cordic_angle_part1_d5 = 0; cordic_angle_part1_d6 = 0; cordic_angle_part1_d7 = 0;
+      cordic_angles4 = 0; cordic_angle_part2 = 0; cordic_angle_part2_d1 = 0;
+      cordic_angle_part2_d2 = 0; cordic_angle_part2_d3 = 0; cordic_angle_part2_d4 = 0;
+      cordic_angle_part2_d5 = 0; cordic_angle_part2_d6 = 0; cordic_angle_part2_d7 = 0;
+      cordic_angles8 = 0; cordic_angle_part3 = 0; cordic_angle_part3_d1 = 0;
+      cordic_angle_part3_d2 = 0; cordic_angle_part3_d3 = 0; cordic_angle_part3_d4 = 0;
+      cordic_angle_part3_d5 = 0; cordic_angle_part3_d6 = 0; cordic_angle_part3_d7 = 0;
+      cordic_angles12 = 0; cordic_angle_part4 = 0; cordic_angle_part4_d1 = 0; cordic_angles16 = 0;
+      cordic_angle = 0; cordic_empty = 0; cordic_empty_d1 = 0; cordic_empty_d2 = 0;
+      cordic_empty_d3 = 0; cordic_empty_d4 = 0; cordic_empty_d5 = 0; cordic_empty_d6 = 0;
+      cordic_empty_d7 = 0; cordic_empty_d8 = 0; cordic_empty_d9 = 0; cordic_empty_d10 = 0;
+      cordic_empty_d11 = 0; cordic_empty_d12 = 0; cordic_empty_d13 = 0; cordic_empty_d14 = 0;
+      cordic_empty_d15 = 0; cordic_empty_d16 = 0; cordic_empty_d17 = 0; cordic_empty_d18 = 0;
+      cordic_empty_d19 = 0; cordic_empty_d20 = 0; cordic_empty_d21 = 0; cordic_empty_d22 = 0;
+      cordic_empty_d23 = 0; cordic_empty_d24 = 0; cordic_empty_d25 = 0; cordic_empty_d26 = 0;
+      cordic_empty_d27 = 0; cordic_empty_d28 = 0; cordic_empty_d29 = 0; cordic_empty_d30 = 0;
+      cordic_empty_d31 = 0; cordic_empty_d32 = 0; cordic_empty_d33 = 0; cordic_phase_d1 = 0; end
+
+  // length: round
+  reg                 length_y_round_up;
+  reg         [17:0]  length_y_rounded;
+  reg         [17:0]  length_y_rounded_d1;
+  always @(posedge clk) begin
     length_y_round_up <= cordic_x12[5] & (cordic_x12[6] | (|cordic_x12[4:0]));
     length_y_rounded <= cordic_x12_d1[23:6] + {17'd0, length_y_round_up};
     length_y_rounded_d1 <= length_y_rounded;
+  end
+  initial begin length_y_round_up = 0; length_y_rounded = 0; length_y_rounded_d1 = 0; end
+
+  // gain: the multiples of x; a sign or a power of two costs no logic
+  reg         [19:0]  gain_x_times_5;
+  reg         [20:0]  gain_x_times_9;
+  reg         [25:0]  gain_x_times_311;
+  reg         [20:0]  gain_x_times_11;
+  reg         [32:0]  gain_x_times_39797;
+  reg         [32:0]  gain_x_times_39797_d1;
+  always @(posedge clk) begin
     gain_x_times_5 <= {{2'd0, length_y_rounded[17:2]} + length_y_rounded, length_y_rounded[1:0]};
     gain_x_times_9 <= {{3'd0, length_y_rounded[17:3]} + length_y_rounded, length_y_rounded[2:0]};
     gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
     gain_x_times_11 <= {length_y_rounded_d1[16:0], 4'd0} - {1'b0, gain_x_times_5};
     gain_x_times_39797 <= {gain_x_times_311, 7'd0} - {12'd0, gain_x_times_11};
     gain_x_times_39797_d1 <= gain_x_times_39797;
+  end
+  initial begin gain_x_times_5 = 0; gain_x_times_9 = 0; gain_x_times_311 = 0; gain_x_times_11 = 0;
+      gain_x_times_39797 = 0; gain_x_times_39797_d1 = 0; end
+
+  // output: round
+  reg                 output_y_round_up;
+  reg         [15:0]  output_y_rounded;
+  reg         [15:0]  output_y_rounded_d1;
+  reg         [15:0]  output_y_rounded_d2;
+  reg         [15:0]  output_y_rounded_d3;
+  always @(posedge clk) begin
     output_y_round_up <= gain_x_times_39797[16] & (gain_x_times_39797[17] |
         (|gain_x_times_39797[15:0]));
-    cordic_phase_d1 <= cordic_phase;
-    phase_y_round_up <= cordic_phase[4] & (cordic_phase[5] | (|cordic_phase[3:0]));
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
     output_y_rounded <= gain_x_times_39797_d1[32:17] + {15'd0, output_y_round_up};
     output_y_rounded_d1 <= output_y_rounded;
     output_y_rounded_d2 <= output_y_rounded_d1;
     output_y_rounded_d3 <= output_y_rounded_d2;
-    phase_y_wrapped <= phase_y_rounded[15:0];
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-    end
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_rounded_d1 = 0;
+      output_y_rounded_d2 = 0; output_y_rounded_d3 = 0; end
 
-  initial begin
-    cordic_q_size = 0; cordic_i_size = 0; cordic_turned0 = 0; cordic_mirrored0 = 0;
-        cordic_mirrored0_d1 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0; cordic_turned1 = 0;
-        cordic_mirrored1 = 0; cordic_mirrored1_d1 = 0; cordic_y1 = 0; cordic_x1 = 0;
-        cordic_x1_d1 = 0; cordic_turned2 = 0; cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0;
-        cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0; cordic_turned3 = 0; cordic_mirrored3_2 = 0;
-        cordic_mirrored3_d1 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0; cordic_turned4 = 0;
-        cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; cordic_y4 = 0; cordic_x4 = 0;
-        cordic_x4_d1 = 0; cordic_turned5 = 0; cordic_mirrored5 = 0; cordic_mirrored5_d1 = 0;
-        cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0; cordic_turned6 = 0; cordic_mirrored6 = 0;
-        cordic_mirrored6_d1 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0; cordic_turned7 = 0;
-        cordic_mirrored7_2 = 0; cordic_mirrored7_d1 = 0; cordic_y7 = 0; cordic_x7 = 0;
-        cordic_x7_d1 = 0; cordic_turned8 = 0; cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0;
-        cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0; cordic_turned9 = 0; cordic_mirrored9 = 0;
-        cordic_mirrored9_d1 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0;
-        cordic_turned10 = 0; cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0; cordic_y10 = 0;
-        cordic_x10 = 0; cordic_x10_d1 = 0; cordic_turned11 = 0; cordic_mirrored11_2 = 0;
-        cordic_mirrored11_d1 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0;
-        cordic_turned12 = 0; cordic_mirrored12 = 0; cordic_mirrored12_d1 = 0; cordic_y12 = 0;
-        cordic_x12 = 0; cordic_x12_d1 = 0; cordic_turned13 = 0; cordic_mirrored13 = 0;
-        cordic_mirrored13_d1 = 0; cordic_y13 = 0; cordic_x12_d2 = 0; cordic_x12_d3 = 0;
-        cordic_turned14 = 0; cordic_mirrored14 = 0; cordic_mirrored14_d1 = 0; cordic_y14 = 0;
-        cordic_x12_d4 = 0; cordic_x12_d5 = 0; cordic_turned15 = 0; cordic_mirrored15_2 = 0;
-        cordic_mirrored15_d1 = 0; cordic_mirrored0_d2 = 0; cordic_mirrored0_d3 = 0;
-        cordic_mirrored0_d4 = 0; cordic_mirrored0_d5 = 0; cordic_mirrored1_d2 = 0;
-        cordic_mirrored1_d3 = 0; cordic_mirrored4_d2 = 0; cordic_mirrored4_d3 = 0;
-        cordic_mirrored4_d4 = 0; cordic_mirrored4_d5 = 0; cordic_mirrored5_d2 = 0;
-        cordic_mirrored5_d3 = 0; cordic_mirrored8_d2 = 0; cordic_mirrored8_d3 = 0;
-        cordic_mirrored8_d4 = 0; cordic_mirrored8_d5 = 0; cordic_mirrored9_d2 = 0;
-        cordic_mirrored9_d3 = 0; cordic_mirrored12_d2 = 0; cordic_mirrored12_d3 = 0;
-        cordic_mirrored12_d4 = 0; cordic_mirrored12_d5 = 0; cordic_mirrored13_d2 = 0;
-        cordic_mirrored13_d3 = 0; in_i_d1 = 0; in_i_d2 = 0; in_i_d3 = 0; in_i_d4 = 0; in_i_d5 = 0;
-        in_i_d6 = 0; in_i_d7 = 0; cordic_angles0 = 0; cordic_angle_part1 = 0;
-        cordic_angle_part1_d1 = 0; cordic_angle_part1_d2 = 0; cordic_angle_part1_d3 = 0;
-        cordic_angle_part1_d4 = 0; cordic_angle_part1_d5 = 0; cordic_angle_part1_d6 = 0;
-        cordic_angle_part1_d7 = 0; cordic_angles4 = 0; cordic_angle_part2 = 0;
-        cordic_angle_part2_d1 = 0; cordic_angle_part2_d2 = 0; cordic_angle_part2_d3 = 0;
-        cordic_angle_part2_d4 = 0; cordic_angle_part2_d5 = 0; cordic_angle_part2_d6 = 0;
-        cordic_angle_part2_d7 = 0; cordic_angles8 = 0; cordic_angle_part3 = 0;
-        cordic_angle_part3_d1 = 0; cordic_angle_part3_d2 = 0; cordic_angle_part3_d3 = 0;
-        cordic_angle_part3_d4 = 0; cordic_angle_part3_d5 = 0; cordic_angle_part3_d6 = 0;
-        cordic_angle_part3_d7 = 0; cordic_angles12 = 0; cordic_angle_part4 = 0;
-        cordic_angle_part4_d1 = 0; cordic_angles16 = 0; cordic_angle = 0; cordic_empty = 0;
-        cordic_empty_d1 = 0; cordic_empty_d2 = 0; cordic_empty_d3 = 0; cordic_empty_d4 = 0;
-        cordic_empty_d5 = 0; cordic_empty_d6 = 0; cordic_empty_d7 = 0; cordic_empty_d8 = 0;
-        cordic_empty_d9 = 0; cordic_empty_d10 = 0; cordic_empty_d11 = 0; cordic_empty_d12 = 0;
-        cordic_empty_d13 = 0; cordic_empty_d14 = 0; cordic_empty_d15 = 0; cordic_empty_d16 = 0;
-        cordic_empty_d17 = 0; cordic_empty_d18 = 0; cordic_empty_d19 = 0; cordic_empty_d20 = 0;
-        cordic_empty_d21 = 0; cordic_empty_d22 = 0; cordic_empty_d23 = 0; cordic_empty_d24 = 0;
-        cordic_empty_d25 = 0; cordic_empty_d26 = 0; cordic_empty_d27 = 0; cordic_empty_d28 = 0;
-        cordic_empty_d29 = 0; cordic_empty_d30 = 0; cordic_empty_d31 = 0; cordic_empty_d32 = 0;
-        cordic_empty_d33 = 0; length_y_round_up = 0; length_y_rounded = 0; length_y_rounded_d1 = 0;
-        gain_x_times_5 = 0; gain_x_times_9 = 0; gain_x_times_311 = 0; gain_x_times_11 = 0;
-        gain_x_times_39797 = 0; gain_x_times_39797_d1 = 0; output_y_round_up = 0;
-        cordic_phase_d1 = 0; phase_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-        in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-        in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0;
-        in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0;
-        in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0;
-        in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0;
-        in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0;
-        in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0;
-        output_y_rounded = 0; output_y_rounded_d1 = 0; output_y_rounded_d2 = 0;
-        output_y_rounded_d3 = 0; phase_y_wrapped = 0;
+  // phase: round and wrap
+  reg                 phase_y_round_up;
+  reg  signed [15:0]  phase_y_wrapped;
+  wire signed [16:0]  phase_y_rounded;
+  assign phase_y_rounded = {cordic_phase_d1[20], cordic_phase_d1[20:5]} + {16'd0, phase_y_round_up};
+  always @(posedge clk) begin
+    phase_y_round_up <= cordic_phase[4] & (cordic_phase[5] | (|cordic_phase[3:0]));
+    phase_y_wrapped <= phase_y_rounded[15:0];
   end
+  initial begin phase_y_round_up = 0; phase_y_wrapped = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d36;
+  assign out_amplitude = output_y_rounded_d3;
+  assign out_phase = phase_y_wrapped;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, phase_y_rounded[16], cordic_turned2[22], cordic_turned3[21],
       cordic_turned4[20], cordic_turned5[19], cordic_turned6[18], cordic_turned7[17],
       cordic_turned8[16], cordic_turned9[15], cordic_turned10[14], cordic_turned11[13],
-      cordic_turned12[12], cordic_turned13[11], cordic_turned14[10], cordic_x12_d5[14:0],
-      cordic_turned15[9:0], in_i_d7[14:0], length_y_rounded_d1[17], gain_x_times_39797_d1[16:0],
-      cordic_phase_d1[4:0]};
+      cordic_turned12[12], cordic_x12_d5[14:0], cordic_turned13[11], cordic_turned14[10],
+      cordic_turned15[9:0], in_i_d7[14:0], cordic_phase_d1[4:0], length_y_rounded_d1[17],
+      gain_x_times_39797_d1[16:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -25,17 +25,23 @@ module short_average (
   output wire        [15:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                moving_average_valid;
-  wire signed [15:0]  moving_average_data;
   reg                 taken_d1;
   reg  signed [15:0]  input_x;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = moving_average_valid;
-  assign m_axis_tdata = moving_average_data;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
 
+  // Stage moving_average
+  wire                moving_average_valid;
+  wire signed [15:0]  moving_average_data;
   short_average__moving_average moving_average (
     .clk(clk),
     .rst(rst),
@@ -45,22 +51,25 @@ module short_average (
     .out_data(moving_average_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = moving_average_valid;
+  assign m_axis_tdata = moving_average_data;
 endmodule
 
-// moving_average_sum: y[n] = y[n-1] + x[n] - x[n-4]
-// moving_average_scale: y[n] = 1 * 2^-2 * x[n]
-// moving_average_output: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage moving_average
+//   In: Q1.15 (16 bits)
+//   Out: Q1.15 (16 bits), 4 clocks later
+//
+// sum: y[n] = y[n-1] + x[n] - x[n-4]
+//   The result is in Q3.15 (18 bits).
+//   Two adders serve for any length. Integers add exactly, so the total never drifts.
+//
+// scale: y[n] = 1 * 2^-2 * x[n]
+//   The result is in Q1.17 (18 bits).
+//
+// output: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q1.15 (16 bits).
 module short_average__moving_average (
   input  wire                clk,
   input  wire                rst,
@@ -69,59 +78,75 @@ module short_average__moving_average (
   output wire                out_valid,
   output wire signed [15:0]  out_data            // LSB = 2^-15
 );
-  reg  signed [15:0]  sum_change_past4;
-  reg  signed [15:0]  sum_change_past3;
-  reg  signed [15:0]  sum_change_past2;
-  reg  signed [15:0]  sum_change_past1;
-  reg  signed [17:0]  sum_total;
-  reg  signed [16:0]  sum_change;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg  signed [17:0]  sum_total_d1;
-  reg                 output_y_round_up;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
-  reg  signed [15:0]  output_y_rounded;
-
-  assign out_valid = in_valid_d4;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
-    sum_change <= {in_data[15], in_data} - {sum_change_past4[15], sum_change_past4};
     in_valid_d1 <= in_valid;
-    sum_total_d1 <= sum_total;
-    output_y_round_up <= sum_total[1] & (sum_total[2] | sum_total[0]);
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
-    output_y_rounded <= sum_total_d1[17:2] + {15'd0, output_y_round_up};
-    if (in_valid) begin
-      sum_change_past4 <= sum_change_past3;
-      sum_change_past3 <= sum_change_past2;
-      sum_change_past2 <= sum_change_past1;
-      sum_change_past1 <= in_data;
-    end
-    if (in_valid_d1) begin
-      sum_total <= sum_total + {sum_change[16], sum_change};
-    end
     if (rst) begin
-      sum_change_past4 <= 16'd0;
-      sum_change_past3 <= 16'd0;
-      sum_change_past2 <= 16'd0;
-      sum_change_past1 <= 16'd0;
-      sum_total <= 18'd0;
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
     end
   end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; end
 
-  initial begin
-    sum_change_past4 = 0; sum_change_past3 = 0; sum_change_past2 = 0; sum_change_past1 = 0;
-        sum_total = 0; sum_change = 0; in_valid_d1 = 0; sum_total_d1 = 0; output_y_round_up = 0;
-        in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; output_y_rounded = 0;
+  // sum: x[n] - x[n-4]
+  reg  signed [15:0]  sum_change_past4;
+  reg  signed [15:0]  sum_change_past3;
+  reg  signed [15:0]  sum_change_past2;
+  reg  signed [15:0]  sum_change_past1;
+  reg  signed [16:0]  sum_change;
+  always @(posedge clk) begin
+    sum_change <= {in_data[15], in_data} - {sum_change_past4[15], sum_change_past4};
+    if (in_valid) begin
+      sum_change_past4 <= sum_change_past3;
+      sum_change_past3 <= sum_change_past2;
+      sum_change_past2 <= sum_change_past1;
+      sum_change_past1 <= in_data;
+    end
+    if (rst) begin
+      sum_change_past4 <= 16'd0;
+      sum_change_past3 <= 16'd0;
+      sum_change_past2 <= 16'd0;
+      sum_change_past1 <= 16'd0;
+    end
   end
+  initial begin sum_change_past4 = 0; sum_change_past3 = 0; sum_change_past2 = 0;
+      sum_change_past1 = 0; sum_change = 0; end
+
+  // sum: the running total
+  reg  signed [17:0]  sum_total;
+  reg  signed [17:0]  sum_total_d1;
+  always @(posedge clk) begin
+    sum_total_d1 <= sum_total;
+    if (in_valid_d1) begin
+      sum_total <= sum_total + {sum_change[16], sum_change};
+    end
+    if (rst) begin
+      sum_total <= 18'd0;
+    end
+  end
+  initial begin sum_total = 0; sum_total_d1 = 0; end
+
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [15:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= sum_total[1] & (sum_total[2] | sum_total[0]);
+    output_y_rounded <= sum_total_d1[17:2] + {15'd0, output_y_round_up};
+  end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d4;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, sum_total_d1[1:0]};

@@ -26,7 +26,23 @@ module sps_alps (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
+  reg                 taken_d1;
+  reg         [13:0]  input_x_ch0;
+  reg         [13:0]  input_x_ch1;
+  assign taken = s_axis_tvalid & s_axis_tready;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x_ch0 <= s_axis_tdata[13:0];
+    input_x_ch1 <= s_axis_tdata[29:16];
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; end
+
+  // Stage upsample
   wire                upsample_ch0_valid;
   wire        [16:0]  upsample_ch0_data_lane0;
   wire        [16:0]  upsample_ch0_data_lane1;
@@ -36,8 +52,6 @@ module sps_alps (
   wire        [16:0]  upsample_ch0_data_lane5;
   wire        [16:0]  upsample_ch0_data_lane6;
   wire        [16:0]  upsample_ch0_data_lane7;
-  reg                 taken_d1;
-  reg         [13:0]  input_x_ch0;
   wire                upsample_ch1_valid;
   wire        [16:0]  upsample_ch1_data_lane0;
   wire        [16:0]  upsample_ch1_data_lane1;
@@ -47,7 +61,38 @@ module sps_alps (
   wire        [16:0]  upsample_ch1_data_lane5;
   wire        [16:0]  upsample_ch1_data_lane6;
   wire        [16:0]  upsample_ch1_data_lane7;
-  reg         [13:0]  input_x_ch1;
+  sps_alps__upsample upsample_ch0 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(taken_d1),
+    .in_data(input_x_ch0),
+    .out_valid(upsample_ch0_valid),
+    .out_data_lane0(upsample_ch0_data_lane0),
+    .out_data_lane1(upsample_ch0_data_lane1),
+    .out_data_lane2(upsample_ch0_data_lane2),
+    .out_data_lane3(upsample_ch0_data_lane3),
+    .out_data_lane4(upsample_ch0_data_lane4),
+    .out_data_lane5(upsample_ch0_data_lane5),
+    .out_data_lane6(upsample_ch0_data_lane6),
+    .out_data_lane7(upsample_ch0_data_lane7)
+  );
+  sps_alps__upsample upsample_ch1 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(taken_d1),
+    .in_data(input_x_ch1),
+    .out_valid(upsample_ch1_valid),
+    .out_data_lane0(upsample_ch1_data_lane0),
+    .out_data_lane1(upsample_ch1_data_lane1),
+    .out_data_lane2(upsample_ch1_data_lane2),
+    .out_data_lane3(upsample_ch1_data_lane3),
+    .out_data_lane4(upsample_ch1_data_lane4),
+    .out_data_lane5(upsample_ch1_data_lane5),
+    .out_data_lane6(upsample_ch1_data_lane6),
+    .out_data_lane7(upsample_ch1_data_lane7)
+  );
+
+  // Stage iir
   wire                iir_ch0_valid;
   wire signed [23:0]  iir_ch0_data_lane0;
   wire signed [23:0]  iir_ch0_data_lane1;
@@ -66,56 +111,6 @@ module sps_alps (
   wire signed [23:0]  iir_ch1_data_lane5;
   wire signed [23:0]  iir_ch1_data_lane6;
   wire signed [23:0]  iir_ch1_data_lane7;
-  wire                peak_ch0_valid;
-  wire signed [22:0]  peak_ch0_data;
-  wire                peak_ch1_valid;
-  wire signed [22:0]  peak_ch1_data;
-  wire                calibrate_ch0_valid;
-  wire signed [24:0]  calibrate_ch0_data;
-  wire                calibrate_ch1_valid;
-  wire signed [24:0]  calibrate_ch1_data;
-  wire                position_valid;
-  wire signed [18:0]  position_data;
-  reg                 out_valid_d1;
-  reg  signed [24:0]  out_data_d1;
-
-  assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = position_valid;
-  assign m_axis_tdata = {{5{position_data[18]}}, position_data};
-
-  sps_alps__upsample upsample_ch0 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch0),
-    .out_valid(upsample_ch0_valid),
-    .out_data_lane0(upsample_ch0_data_lane0),
-    .out_data_lane1(upsample_ch0_data_lane1),
-    .out_data_lane2(upsample_ch0_data_lane2),
-    .out_data_lane3(upsample_ch0_data_lane3),
-    .out_data_lane4(upsample_ch0_data_lane4),
-    .out_data_lane5(upsample_ch0_data_lane5),
-    .out_data_lane6(upsample_ch0_data_lane6),
-    .out_data_lane7(upsample_ch0_data_lane7)
-  );
-
-  sps_alps__upsample upsample_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch1),
-    .out_valid(upsample_ch1_valid),
-    .out_data_lane0(upsample_ch1_data_lane0),
-    .out_data_lane1(upsample_ch1_data_lane1),
-    .out_data_lane2(upsample_ch1_data_lane2),
-    .out_data_lane3(upsample_ch1_data_lane3),
-    .out_data_lane4(upsample_ch1_data_lane4),
-    .out_data_lane5(upsample_ch1_data_lane5),
-    .out_data_lane6(upsample_ch1_data_lane6),
-    .out_data_lane7(upsample_ch1_data_lane7)
-  );
-
   sps_alps__iir iir_ch0 (
     .clk(clk),
     .rst(rst),
@@ -138,7 +133,6 @@ module sps_alps (
     .out_data_lane6(iir_ch0_data_lane6),
     .out_data_lane7(iir_ch0_data_lane7)
   );
-
   sps_alps__iir iir_ch1 (
     .clk(clk),
     .rst(rst),
@@ -162,6 +156,11 @@ module sps_alps (
     .out_data_lane7(iir_ch1_data_lane7)
   );
 
+  // Stage peak
+  wire                peak_ch0_valid;
+  wire signed [22:0]  peak_ch0_data;
+  wire                peak_ch1_valid;
+  wire signed [22:0]  peak_ch1_data;
   sps_alps__peak peak_ch0 (
     .clk(clk),
     .rst(rst),
@@ -177,7 +176,6 @@ module sps_alps (
     .out_valid(peak_ch0_valid),
     .out_data(peak_ch0_data)
   );
-
   sps_alps__peak peak_ch1 (
     .clk(clk),
     .rst(rst),
@@ -194,6 +192,13 @@ module sps_alps (
     .out_data(peak_ch1_data)
   );
 
+  // Stage calibrate
+  wire                calibrate_ch0_valid;
+  wire signed [24:0]  calibrate_ch0_data;
+  wire                calibrate_ch1_valid;
+  wire signed [24:0]  calibrate_ch1_data;
+  reg                 out_valid_d1;
+  reg  signed [24:0]  out_data_d1;
   sps_alps__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -202,7 +207,6 @@ module sps_alps (
     .out_valid(calibrate_ch0_valid),
     .out_data(calibrate_ch0_data)
   );
-
   sps_alps__calibrate_2 calibrate_ch1 (
     .clk(clk),
     .rst(rst),
@@ -211,7 +215,18 @@ module sps_alps (
     .out_valid(calibrate_ch1_valid),
     .out_data(calibrate_ch1_data)
   );
+  always @(posedge clk) begin
+    out_valid_d1 <= calibrate_ch0_valid;
+    out_data_d1 <= calibrate_ch0_data;
+    if (rst) begin
+      out_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin out_valid_d1 = 0; out_data_d1 = 0; end
 
+  // Stage position
+  wire                position_valid;
+  wire signed [18:0]  position_data;
   sps_alps__position position (
     .clk(clk),
     .rst(rst),
@@ -222,27 +237,24 @@ module sps_alps (
     .out_data(position_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x_ch0 <= s_axis_tdata[13:0];
-    input_x_ch1 <= s_axis_tdata[29:16];
-    out_valid_d1 <= calibrate_ch0_valid;
-    out_data_d1 <= calibrate_ch0_data;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-      out_valid_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; out_valid_d1 = 0; out_data_d1 = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = position_valid;
+  assign m_axis_tdata = {{5{position_data[18]}}, position_data};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], calibrate_ch1_valid};
 endmodule
 
-// upsample_taps: y[n] = sum of h[k] x[n-k], 15 taps in 8 phases, in units of 2^-3
+// Stage upsample
+//   In: UQ14.0 (14 bits)
+//   Out: UQ14.3 (17 bits), 1 clock later
+//
+// taps: y[n] = sum of h[k] x[n-k], 15 taps in 8 phases, in units of 2^-3
+//   h = [1, 2, 3, 4, 5, 6, 7, 8, 7, 6, 5, 4, 3, 2, 1] * 2^-3
+//   The result is in UQ14.3 (17 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
 module sps_alps__upsample (
   input  wire                clk,
   input  wire                rst,
@@ -258,29 +270,132 @@ module sps_alps__upsample (
   output wire        [16:0]  out_data_lane6,     // LSB = 2^-3
   output wire        [16:0]  out_data_lane7      // LSB = 2^-3
 );
-  wire signed [16:0]  taps_x_times_minus_7;
-  reg  signed [16:0]  taps_lane0_sum1;
-  reg  signed [16:0]  taps_lane0_sum0;
-  wire signed [16:0]  taps_x_times_minus_3;
-  reg  signed [16:0]  taps_lane1_sum1;
-  reg         [15:0]  taps_lane1_sum0;
-  wire        [16:0]  taps_x_times_5;
-  reg         [16:0]  taps_lane2_sum1;
-  reg         [16:0]  taps_lane2_sum0;
-  reg         [13:0]  taps_lane3_sum1;
-  reg         [14:0]  taps_lane3_sum0;
-  reg  signed [16:0]  taps_lane4_sum1;
-  reg         [16:0]  taps_lane4_sum0;
-  reg         [13:0]  taps_lane5_sum1;
-  reg         [15:0]  taps_lane5_sum0;
-  reg         [13:0]  taps_lane6_sum1;
-  reg  signed [16:0]  taps_lane6_sum0;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg         [13:0]  in_data_d1;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_data_d1 <= in_data;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_data_d1 = 0; end
 
+  // taps: the multiples of x; a sign or a power of two costs no logic
+  wire signed [16:0]  taps_x_times_minus_7;
+  wire signed [16:0]  taps_x_times_minus_3;
+  wire        [16:0]  taps_x_times_5;
   assign taps_x_times_minus_7 = {{3'd0, in_data[13:3]} - in_data, in_data[2:0]};
   assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
   assign taps_x_times_5 = {{3'd0, in_data[13:2]} + {1'b0, in_data}, in_data[1:0]};
+
+  // taps_lane0: the chain of sums; sumK holds what is due K beats later
+  reg  signed [16:0]  taps_lane0_sum1;
+  reg  signed [16:0]  taps_lane0_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane0_sum1 <= taps_x_times_minus_7;
+      taps_lane0_sum0 <= {3'd0, in_data} - taps_lane0_sum1;
+    end
+    if (rst) begin
+      taps_lane0_sum1 <= 17'd0;
+      taps_lane0_sum0 <= 17'd0;
+    end
+  end
+  initial begin taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; end
+
+  // taps_lane1: the chain of sums; sumK holds what is due K beats later
+  reg  signed [16:0]  taps_lane1_sum1;
+  reg         [15:0]  taps_lane1_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane1_sum1 <= taps_x_times_minus_3;
+      taps_lane1_sum0 <= {2'd0, in_data} - taps_lane1_sum1[15:0];
+    end
+    if (rst) begin
+      taps_lane1_sum1 <= 17'd0;
+      taps_lane1_sum0 <= 16'd0;
+    end
+  end
+  initial begin taps_lane1_sum1 = 0; taps_lane1_sum0 = 0; end
+
+  // taps_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [16:0]  taps_lane2_sum1;
+  reg         [16:0]  taps_lane2_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane2_sum1 <= taps_x_times_5;
+      taps_lane2_sum0 <= taps_lane2_sum1 - taps_x_times_minus_3;
+    end
+    if (rst) begin
+      taps_lane2_sum1 <= 17'd0;
+      taps_lane2_sum0 <= 17'd0;
+    end
+  end
+  initial begin taps_lane2_sum1 = 0; taps_lane2_sum0 = 0; end
+
+  // taps_lane3: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane3_sum1;
+  reg         [14:0]  taps_lane3_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane3_sum1 <= in_data;
+      taps_lane3_sum0 <= {1'b0, taps_lane3_sum1} + {1'b0, in_data};
+    end
+    if (rst) begin
+      taps_lane3_sum1 <= 14'd0;
+      taps_lane3_sum0 <= 15'd0;
+    end
+  end
+  initial begin taps_lane3_sum1 = 0; taps_lane3_sum0 = 0; end
+
+  // taps_lane4: the chain of sums; sumK holds what is due K beats later
+  reg  signed [16:0]  taps_lane4_sum1;
+  reg         [16:0]  taps_lane4_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane4_sum1 <= taps_x_times_minus_3;
+      taps_lane4_sum0 <= taps_x_times_5 - taps_lane4_sum1;
+    end
+    if (rst) begin
+      taps_lane4_sum1 <= 17'd0;
+      taps_lane4_sum0 <= 17'd0;
+    end
+  end
+  initial begin taps_lane4_sum1 = 0; taps_lane4_sum0 = 0; end
+
+  // taps_lane5: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane5_sum1;
+  reg         [15:0]  taps_lane5_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane5_sum1 <= in_data;
+      taps_lane5_sum0 <= {2'd0, taps_lane5_sum1} - taps_x_times_minus_3[15:0];
+    end
+    if (rst) begin
+      taps_lane5_sum1 <= 14'd0;
+      taps_lane5_sum0 <= 16'd0;
+    end
+  end
+  initial begin taps_lane5_sum1 = 0; taps_lane5_sum0 = 0; end
+
+  // taps_lane6: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane6_sum1;
+  reg  signed [16:0]  taps_lane6_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane6_sum1 <= in_data;
+      taps_lane6_sum0 <= {3'd0, taps_lane6_sum1} - taps_x_times_minus_7;
+    end
+    if (rst) begin
+      taps_lane6_sum1 <= 14'd0;
+      taps_lane6_sum0 <= 17'd0;
+    end
+  end
+  initial begin taps_lane6_sum1 = 0; taps_lane6_sum0 = 0; end
+
+  // The outputs
   assign out_valid = in_valid_d1;
   assign out_data_lane0 = taps_lane0_sum0;
   assign out_data_lane1 = {taps_lane1_sum0, 1'b0};
@@ -291,66 +406,59 @@ module sps_alps__upsample (
   assign out_data_lane6 = taps_lane6_sum0;
   assign out_data_lane7 = {in_data_d1, 3'd0};
 
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_data_d1 <= in_data;
-    if (in_valid) begin
-      taps_lane0_sum1 <= taps_x_times_minus_7;
-      taps_lane0_sum0 <= {3'd0, in_data} - taps_lane0_sum1;
-      taps_lane1_sum1 <= taps_x_times_minus_3;
-      taps_lane1_sum0 <= {2'd0, in_data} - taps_lane1_sum1[15:0];
-      taps_lane2_sum1 <= taps_x_times_5;
-      taps_lane2_sum0 <= taps_lane2_sum1 - taps_x_times_minus_3;
-      taps_lane3_sum1 <= in_data;
-      taps_lane3_sum0 <= {1'b0, taps_lane3_sum1} + {1'b0, in_data};
-      taps_lane4_sum1 <= taps_x_times_minus_3;
-      taps_lane4_sum0 <= taps_x_times_5 - taps_lane4_sum1;
-      taps_lane5_sum1 <= in_data;
-      taps_lane5_sum0 <= {2'd0, taps_lane5_sum1} - taps_x_times_minus_3[15:0];
-      taps_lane6_sum1 <= in_data;
-      taps_lane6_sum0 <= {3'd0, taps_lane6_sum1} - taps_x_times_minus_7;
-    end
-    if (rst) begin
-      taps_lane0_sum1 <= 17'd0;
-      taps_lane0_sum0 <= 17'd0;
-      taps_lane1_sum1 <= 17'd0;
-      taps_lane1_sum0 <= 16'd0;
-      taps_lane2_sum1 <= 17'd0;
-      taps_lane2_sum0 <= 17'd0;
-      taps_lane3_sum1 <= 14'd0;
-      taps_lane3_sum0 <= 15'd0;
-      taps_lane4_sum1 <= 17'd0;
-      taps_lane4_sum0 <= 17'd0;
-      taps_lane5_sum1 <= 14'd0;
-      taps_lane5_sum0 <= 16'd0;
-      taps_lane6_sum1 <= 14'd0;
-      taps_lane6_sum0 <= 17'd0;
-      in_valid_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; taps_lane1_sum1 = 0; taps_lane1_sum0 = 0;
-        taps_lane2_sum1 = 0; taps_lane2_sum0 = 0; taps_lane3_sum1 = 0; taps_lane3_sum0 = 0;
-        taps_lane4_sum1 = 0; taps_lane4_sum0 = 0; taps_lane5_sum1 = 0; taps_lane5_sum0 = 0;
-        taps_lane6_sum1 = 0; taps_lane6_sum0 = 0; in_valid_d1 = 0; in_data_d1 = 0;
-  end
-
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, taps_lane1_sum1[16]};
 endmodule
 
-// iir_section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-25
-// iir_section_ahead1_output: y[n] = x[n], rounded to even at 12 fraction bits
-// iir_section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-21
-// iir_section_ahead2_output: y[n] = x[n], rounded to even at 11 fraction bits
-// iir_section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-20
-// iir_section_ahead3_output: y[n] = x[n], rounded to even at 9 fraction bits
-// iir_section_ahead4: y[n] = sum of h[k] x[n-k], 9 taps, in units of 2^-22
-// iir_section_ahead4_output: y[n] = x[n], rounded to even at 9 fraction bits
-// iir_section: y[n] = b0 x[n] - a1 y[n-8] - a2 y[n-16], rounded to even at 9 fraction bits; b =
-//   [1, 0, 0] * 2^0, a = [1185719, 98937] * 2^-23
-// iir_output: y[n] = x[n], rounded to even at 8 fraction bits
+// Stage iir
+//   In: UQ14.3 (17 bits)
+//   Out: Q16.8 (24 bits), 10 clocks later
+//
+// section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-25
+//   h = [1005109, 2010218, 1005109] * 2^-25
+//   The result is in UQ11.28 (39 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead1_output: y[n] = x[n], rounded to even at 12 fraction bits
+//   The result is in UQ11.12 (23 bits).
+//
+// section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-21
+//   h = [2097152, 3049770, 1203895] * 2^-21
+//   The result is in UQ13.33 (46 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead2_output: y[n] = x[n], rounded to even at 11 fraction bits
+//   The result is in UQ13.11 (24 bits).
+//
+// section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-20
+//   h = [1048576, 0, 1013659, 0, 345555] * 2^-20
+//   The result is in UQ14.31 (45 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead3_output: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in UQ14.9 (23 bits).
+//
+// section_ahead4: y[n] = sum of h[k] x[n-k], 9 taps, in units of 2^-22
+//   h = [4194304, 0, 0, 0, 1155178, 0, 0, 0, 455507] * 2^-22
+//   The result is in UQ15.31 (46 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead4_output: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in UQ15.9 (24 bits).
+//
+// section: y[n] = b0 x[n] - a1 y[n-8] - a2 y[n-16], rounded to even at 9 fraction bits; b = [1,
+//   0, 0] * 2^0, a = [1185719, 98937] * 2^-23
+//   The result is in Q16.9 (25 bits).
+//   Look-ahead: the filters before it cancel its extra poles, and the loop has 8 samples to
+//     finish in.
+//   The sum is exact, and is rounded once. The loop takes 1 clock.
+//
+// output: y[n] = x[n], rounded to even at 8 fraction bits
+//   The result is in Q16.8 (24 bits).
 module sps_alps__iir (
   input  wire                clk,
   input  wire                rst,
@@ -373,629 +481,51 @@ module sps_alps__iir (
   output wire signed [23:0]  out_data_lane6,     // LSB = 2^-8
   output wire signed [23:0]  out_data_lane7      // LSB = 2^-8
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
+  reg                 in_valid_d10;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
+    in_valid_d10 <= in_valid_d9;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; end
+
+  // section_ahead1: the multiples of x_lane0; a sign or a power of two costs no logic
   wire        [19:0]  section_ahead1_x_lane0_times_5;
   wire        [18:0]  section_ahead1_x_lane0_times_3;
   wire        [23:0]  section_ahead1_x_lane0_times_85;
   wire        [22:0]  section_ahead1_x_lane0_times_53;
   wire        [32:0]  section_ahead1_x_lane0_times_43467;
-  wire        [19:0]  section_ahead1_x_lane1_times_5;
-  wire        [18:0]  section_ahead1_x_lane1_times_3;
-  wire        [23:0]  section_ahead1_x_lane1_times_85;
-  wire        [22:0]  section_ahead1_x_lane1_times_53;
-  wire        [32:0]  section_ahead1_x_lane1_times_43467;
-  wire        [19:0]  section_ahead1_x_lane2_times_5;
-  wire        [18:0]  section_ahead1_x_lane2_times_3;
-  wire        [23:0]  section_ahead1_x_lane2_times_85;
-  wire        [22:0]  section_ahead1_x_lane2_times_53;
-  wire        [32:0]  section_ahead1_x_lane2_times_43467;
-  wire        [19:0]  section_ahead1_x_lane3_times_5;
-  wire        [18:0]  section_ahead1_x_lane3_times_3;
-  wire        [23:0]  section_ahead1_x_lane3_times_85;
-  wire        [22:0]  section_ahead1_x_lane3_times_53;
-  wire        [32:0]  section_ahead1_x_lane3_times_43467;
-  wire        [19:0]  section_ahead1_x_lane4_times_5;
-  wire        [18:0]  section_ahead1_x_lane4_times_3;
-  wire        [23:0]  section_ahead1_x_lane4_times_85;
-  wire        [22:0]  section_ahead1_x_lane4_times_53;
-  wire        [32:0]  section_ahead1_x_lane4_times_43467;
-  wire        [19:0]  section_ahead1_x_lane5_times_5;
-  wire        [18:0]  section_ahead1_x_lane5_times_3;
-  wire        [23:0]  section_ahead1_x_lane5_times_85;
-  wire        [22:0]  section_ahead1_x_lane5_times_53;
-  wire        [32:0]  section_ahead1_x_lane5_times_43467;
-  wire        [19:0]  section_ahead1_x_lane6_times_5;
-  wire        [18:0]  section_ahead1_x_lane6_times_3;
-  wire        [23:0]  section_ahead1_x_lane6_times_85;
-  wire        [22:0]  section_ahead1_x_lane6_times_53;
-  wire        [32:0]  section_ahead1_x_lane6_times_43467;
-  wire        [19:0]  section_ahead1_x_lane7_times_5;
-  wire        [18:0]  section_ahead1_x_lane7_times_3;
-  wire        [23:0]  section_ahead1_x_lane7_times_85;
-  wire        [22:0]  section_ahead1_x_lane7_times_53;
-  wire        [32:0]  section_ahead1_x_lane7_times_43467;
-  wire        [36:0]  section_ahead1_x_lane7_times_1005109;
-  wire        [36:0]  section_ahead1_x_lane6_times_1005109;
-  wire        [38:0]  section_ahead1_lane0_link1;
-  reg         [38:0]  section_ahead1_lane0_sum1;
   wire        [36:0]  section_ahead1_x_lane0_times_1005109;
-  reg         [38:0]  section_ahead1_lane0_sum0;
-  wire        [36:0]  section_ahead1_x_lane1_times_1005109;
-  reg         [36:0]  section_ahead1_lane1_sum1;
-  wire        [38:0]  section_ahead1_lane1_link0;
-  reg         [38:0]  section_ahead1_lane1_sum0;
-  wire        [36:0]  section_ahead1_x_lane2_times_1005109;
-  wire        [38:0]  section_ahead1_lane2_link0_part1;
-  wire        [36:0]  section_ahead1_x_lane3_times_1005109;
-  wire        [38:0]  section_ahead1_lane3_link0_part1;
-  wire        [36:0]  section_ahead1_x_lane4_times_1005109;
-  wire        [38:0]  section_ahead1_lane4_link0_part1;
-  wire        [36:0]  section_ahead1_x_lane5_times_1005109;
-  wire        [38:0]  section_ahead1_lane5_link0_part1;
-  wire        [38:0]  section_ahead1_lane6_link0_part1;
-  wire        [38:0]  section_ahead1_lane7_link0_part1;
-  wire                section_ahead1_output_y_lane0_round_up;
-  wire                section_ahead1_output_y_lane1_round_up;
-  reg         [38:0]  section_ahead1_lane2_link0;
-  wire                section_ahead1_output_y_lane2_round_up;
-  reg         [38:0]  section_ahead1_lane3_link0;
-  wire                section_ahead1_output_y_lane3_round_up;
-  reg         [38:0]  section_ahead1_lane4_link0;
-  wire                section_ahead1_output_y_lane4_round_up;
-  reg         [38:0]  section_ahead1_lane5_link0;
-  wire                section_ahead1_output_y_lane5_round_up;
-  reg         [38:0]  section_ahead1_lane6_link0;
-  wire                section_ahead1_output_y_lane6_round_up;
-  reg         [38:0]  section_ahead1_lane7_link0;
-  wire                section_ahead1_output_y_lane7_round_up;
-  wire        [22:0]  section_ahead1_output_y_lane0_rounded;
-  wire        [26:0]  section_ahead2_x_lane0_times_9;
-  wire        [25:0]  section_ahead2_x_lane0_times_5;
-  wire signed [25:0]  section_ahead2_x_lane0_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane0_times_329;
-  wire signed [31:0]  section_ahead2_x_lane0_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane0_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane0_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane0_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1203895;
-  wire        [22:0]  section_ahead1_output_y_lane1_rounded;
-  wire        [26:0]  section_ahead2_x_lane1_times_9;
-  wire        [25:0]  section_ahead2_x_lane1_times_5;
-  wire signed [25:0]  section_ahead2_x_lane1_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane1_times_329;
-  wire signed [31:0]  section_ahead2_x_lane1_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane1_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane1_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane1_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1203895;
-  wire        [22:0]  section_ahead1_output_y_lane2_rounded;
-  wire        [26:0]  section_ahead2_x_lane2_times_9;
-  wire        [25:0]  section_ahead2_x_lane2_times_5;
-  wire signed [25:0]  section_ahead2_x_lane2_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane2_times_329;
-  wire signed [31:0]  section_ahead2_x_lane2_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane2_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane2_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane2_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane2_times_minus_1203895;
-  wire        [22:0]  section_ahead1_output_y_lane3_rounded;
-  wire        [26:0]  section_ahead2_x_lane3_times_9;
-  wire        [25:0]  section_ahead2_x_lane3_times_5;
-  wire signed [25:0]  section_ahead2_x_lane3_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane3_times_329;
-  wire signed [31:0]  section_ahead2_x_lane3_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane3_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane3_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane3_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane3_times_minus_1203895;
-  wire        [22:0]  section_ahead1_output_y_lane4_rounded;
-  wire        [26:0]  section_ahead2_x_lane4_times_9;
-  wire        [25:0]  section_ahead2_x_lane4_times_5;
-  wire signed [25:0]  section_ahead2_x_lane4_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane4_times_329;
-  wire signed [31:0]  section_ahead2_x_lane4_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane4_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane4_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane4_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane4_times_minus_1203895;
-  wire        [22:0]  section_ahead1_output_y_lane5_rounded;
-  wire        [26:0]  section_ahead2_x_lane5_times_9;
-  wire        [25:0]  section_ahead2_x_lane5_times_5;
-  wire signed [25:0]  section_ahead2_x_lane5_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane5_times_329;
-  wire signed [31:0]  section_ahead2_x_lane5_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane5_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane5_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane5_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane5_times_minus_1203895;
-  wire        [22:0]  section_ahead1_output_y_lane6_rounded;
-  wire        [26:0]  section_ahead2_x_lane6_times_9;
-  wire        [25:0]  section_ahead2_x_lane6_times_5;
-  wire signed [25:0]  section_ahead2_x_lane6_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane6_times_329;
-  wire signed [31:0]  section_ahead2_x_lane6_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane6_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane6_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane6_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane6_times_minus_1203895;
-  wire        [22:0]  section_ahead1_output_y_lane7_rounded;
-  wire        [26:0]  section_ahead2_x_lane7_times_9;
-  wire        [25:0]  section_ahead2_x_lane7_times_5;
-  wire signed [25:0]  section_ahead2_x_lane7_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane7_times_329;
-  wire signed [31:0]  section_ahead2_x_lane7_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane7_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane7_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane7_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane7_times_minus_1203895;
-  reg  signed [44:0]  section_ahead2_x_lane6_times_minus_1203895_d1;
-  reg  signed [44:0]  section_ahead2_x_lane7_times_minus_1524885;
-  wire signed [45:0]  section_ahead2_lane0_link1;
-  reg  signed [45:0]  section_ahead2_lane0_sum1;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg         [22:0]  section_ahead1_output_y_lane0_rounded_d1;
-  reg         [45:0]  section_ahead2_lane0_sum0;
-  reg         [22:0]  section_ahead1_output_y_lane1_rounded_d1;
-  reg  signed [44:0]  section_ahead2_x_lane0_times_minus_1524885;
-  reg  signed [44:0]  section_ahead2_x_lane7_times_minus_1203895_d1;
-  reg  signed [44:0]  section_ahead2_lane1_sum1;
-  wire        [44:0]  section_ahead2_lane1_link0;
-  reg         [45:0]  section_ahead2_lane1_sum0;
-  reg         [44:0]  section_ahead2_lane2_link0_part1;
-  reg  signed [44:0]  section_ahead2_x_lane1_times_minus_1524885;
-  reg         [44:0]  section_ahead2_lane3_link0_part1;
-  reg  signed [44:0]  section_ahead2_x_lane2_times_minus_1524885;
-  reg         [44:0]  section_ahead2_lane4_link0_part1;
-  reg  signed [44:0]  section_ahead2_x_lane3_times_minus_1524885;
-  reg         [44:0]  section_ahead2_lane5_link0_part1;
-  reg  signed [44:0]  section_ahead2_x_lane4_times_minus_1524885;
-  reg         [44:0]  section_ahead2_lane6_link0_part1;
-  reg  signed [44:0]  section_ahead2_x_lane5_times_minus_1524885;
-  reg         [44:0]  section_ahead2_lane7_link0_part1;
-  reg  signed [44:0]  section_ahead2_x_lane6_times_minus_1524885;
-  wire                section_ahead2_output_y_lane0_round_up;
-  wire                section_ahead2_output_y_lane1_round_up;
-  wire        [45:0]  section_ahead2_lane2_link0;
-  wire                section_ahead2_output_y_lane2_round_up;
-  wire        [45:0]  section_ahead2_lane3_link0;
-  wire                section_ahead2_output_y_lane3_round_up;
-  wire        [45:0]  section_ahead2_lane4_link0;
-  wire                section_ahead2_output_y_lane4_round_up;
-  wire        [45:0]  section_ahead2_lane5_link0;
-  wire                section_ahead2_output_y_lane5_round_up;
-  wire        [45:0]  section_ahead2_lane6_link0;
-  wire                section_ahead2_output_y_lane6_round_up;
-  wire        [45:0]  section_ahead2_lane7_link0;
-  wire                section_ahead2_output_y_lane7_round_up;
-  wire        [23:0]  section_ahead2_output_y_lane0_rounded;
-  wire        [25:0]  section_ahead3_x_lane0_times_5;
-  wire        [27:0]  section_ahead3_x_lane0_times_17;
-  wire signed [29:0]  section_ahead3_x_lane0_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane0_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane0_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane0_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane0_times_2037;
-  wire        [41:0]  section_ahead3_x_lane0_times_329717;
-  wire        [23:0]  section_ahead2_output_y_lane1_rounded;
-  wire        [25:0]  section_ahead3_x_lane1_times_5;
-  wire        [27:0]  section_ahead3_x_lane1_times_17;
-  wire signed [29:0]  section_ahead3_x_lane1_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane1_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane1_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane1_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane1_times_2037;
-  wire        [41:0]  section_ahead3_x_lane1_times_329717;
-  wire        [23:0]  section_ahead2_output_y_lane2_rounded;
-  wire        [25:0]  section_ahead3_x_lane2_times_5;
-  wire        [27:0]  section_ahead3_x_lane2_times_17;
-  wire signed [29:0]  section_ahead3_x_lane2_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane2_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane2_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane2_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane2_times_2037;
-  reg         [41:0]  section_ahead3_x_lane2_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane2_times_minus_7919_d1;
-  wire        [23:0]  section_ahead2_output_y_lane3_rounded;
-  wire        [25:0]  section_ahead3_x_lane3_times_5;
-  wire        [27:0]  section_ahead3_x_lane3_times_17;
-  wire signed [29:0]  section_ahead3_x_lane3_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane3_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane3_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane3_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane3_times_2037;
-  reg         [41:0]  section_ahead3_x_lane3_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane3_times_minus_7919_d1;
-  wire        [23:0]  section_ahead2_output_y_lane4_rounded;
-  wire        [25:0]  section_ahead3_x_lane4_times_5;
-  wire        [27:0]  section_ahead3_x_lane4_times_17;
-  wire signed [29:0]  section_ahead3_x_lane4_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane4_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane4_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane4_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane4_times_2037;
-  reg         [41:0]  section_ahead3_x_lane4_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane4_times_minus_7919_d1;
-  wire        [23:0]  section_ahead2_output_y_lane5_rounded;
-  wire        [25:0]  section_ahead3_x_lane5_times_5;
-  wire        [27:0]  section_ahead3_x_lane5_times_17;
-  wire signed [29:0]  section_ahead3_x_lane5_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane5_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane5_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane5_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane5_times_2037;
-  reg         [41:0]  section_ahead3_x_lane5_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane5_times_minus_7919_d1;
-  wire        [23:0]  section_ahead2_output_y_lane6_rounded;
-  wire        [25:0]  section_ahead3_x_lane6_times_5;
-  wire        [27:0]  section_ahead3_x_lane6_times_17;
-  wire signed [29:0]  section_ahead3_x_lane6_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane6_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane6_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane6_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane6_times_2037;
-  reg         [41:0]  section_ahead3_x_lane6_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane6_times_minus_7919_d1;
-  wire        [23:0]  section_ahead2_output_y_lane7_rounded;
-  wire        [25:0]  section_ahead3_x_lane7_times_5;
-  wire        [27:0]  section_ahead3_x_lane7_times_17;
-  wire signed [29:0]  section_ahead3_x_lane7_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane7_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane7_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane7_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane7_times_2037;
-  reg         [41:0]  section_ahead3_x_lane7_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane7_times_minus_7919_d1;
-  wire        [41:0]  section_ahead3_x_lane4_times_345555;
-  reg  signed [44:0]  section_ahead3_x_lane6_times_minus_1013659;
-  wire        [43:0]  section_ahead3_lane0_link1;
-  reg         [43:0]  section_ahead3_lane0_sum1;
-  reg                 in_valid_d3;
-  reg         [44:0]  section_ahead3_lane0_sum0;
-  wire        [41:0]  section_ahead3_x_lane5_times_345555;
-  reg  signed [44:0]  section_ahead3_x_lane7_times_minus_1013659;
-  wire        [43:0]  section_ahead3_lane1_link1;
-  reg         [43:0]  section_ahead3_lane1_sum1;
-  reg         [44:0]  section_ahead3_lane1_sum0;
-  reg         [23:0]  section_ahead2_output_y_lane2_rounded_d1;
-  wire signed [44:0]  section_ahead3_x_lane0_times_minus_1013659;
-  reg         [41:0]  section_ahead3_x_lane6_times_345555;
-  reg         [41:0]  section_ahead3_lane2_sum1;
-  reg                 in_valid_d4;
-  reg         [44:0]  section_ahead3_lane2_link0;
-  reg         [44:0]  section_ahead3_lane2_sum0;
-  reg         [23:0]  section_ahead2_output_y_lane3_rounded_d1;
-  wire signed [44:0]  section_ahead3_x_lane1_times_minus_1013659;
-  reg         [41:0]  section_ahead3_x_lane7_times_345555;
-  reg         [41:0]  section_ahead3_lane3_sum1;
-  reg         [44:0]  section_ahead3_lane3_link0;
-  reg         [44:0]  section_ahead3_lane3_sum0;
-  reg         [23:0]  section_ahead2_output_y_lane4_rounded_d1;
-  reg  signed [44:0]  section_ahead3_x_lane2_times_minus_1013659;
-  reg         [44:0]  section_ahead3_lane4_link0_part1;
-  reg         [41:0]  section_ahead3_x_lane0_times_345555;
-  reg         [23:0]  section_ahead2_output_y_lane5_rounded_d1;
-  reg  signed [44:0]  section_ahead3_x_lane3_times_minus_1013659;
-  reg         [44:0]  section_ahead3_lane5_link0_part1;
-  reg         [41:0]  section_ahead3_x_lane1_times_345555;
-  reg         [23:0]  section_ahead2_output_y_lane6_rounded_d1;
-  reg  signed [44:0]  section_ahead3_x_lane4_times_minus_1013659;
-  wire        [41:0]  section_ahead3_x_lane2_times_345555;
-  wire        [44:0]  section_ahead3_lane6_link0_part1;
-  reg         [23:0]  section_ahead2_output_y_lane7_rounded_d1;
-  reg  signed [44:0]  section_ahead3_x_lane5_times_minus_1013659;
-  wire        [41:0]  section_ahead3_x_lane3_times_345555;
-  wire        [44:0]  section_ahead3_lane7_link0_part1;
-  wire                section_ahead3_output_y_lane0_round_up;
-  wire                section_ahead3_output_y_lane1_round_up;
-  wire                section_ahead3_output_y_lane2_round_up;
-  wire                section_ahead3_output_y_lane3_round_up;
-  wire        [44:0]  section_ahead3_lane4_link0;
-  wire                section_ahead3_output_y_lane4_round_up;
-  wire        [44:0]  section_ahead3_lane5_link0;
-  wire                section_ahead3_output_y_lane5_round_up;
-  wire        [44:0]  section_ahead3_lane6_link0;
-  wire                section_ahead3_output_y_lane6_round_up;
-  wire        [44:0]  section_ahead3_lane7_link0;
-  wire                section_ahead3_output_y_lane7_round_up;
-  wire        [22:0]  section_ahead3_output_y_lane0_rounded;
-  wire        [25:0]  section_ahead4_x_lane0_times_5;
-  wire signed [25:0]  section_ahead4_x_lane0_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane0_times_9;
-  wire        [28:0]  section_ahead4_x_lane0_times_53;
-  wire        [29:0]  section_ahead4_x_lane0_times_141;
-  wire        [33:0]  section_ahead4_x_lane0_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane0_times_minus_14335;
-  wire signed [37:0]  section_ahead4_x_lane0_times_minus_14239;
-  wire        [22:0]  section_ahead3_output_y_lane1_rounded;
-  wire        [25:0]  section_ahead4_x_lane1_times_5;
-  wire signed [25:0]  section_ahead4_x_lane1_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane1_times_9;
-  wire        [28:0]  section_ahead4_x_lane1_times_53;
-  wire        [29:0]  section_ahead4_x_lane1_times_141;
-  wire        [33:0]  section_ahead4_x_lane1_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane1_times_minus_14335;
-  wire signed [37:0]  section_ahead4_x_lane1_times_minus_14239;
-  wire        [22:0]  section_ahead3_output_y_lane2_rounded;
-  wire        [25:0]  section_ahead4_x_lane2_times_5;
-  wire signed [25:0]  section_ahead4_x_lane2_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane2_times_9;
-  wire        [28:0]  section_ahead4_x_lane2_times_53;
-  wire        [29:0]  section_ahead4_x_lane2_times_141;
-  wire        [33:0]  section_ahead4_x_lane2_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane2_times_minus_14335;
-  wire signed [37:0]  section_ahead4_x_lane2_times_minus_14239;
-  wire        [22:0]  section_ahead3_output_y_lane3_rounded;
-  wire        [25:0]  section_ahead4_x_lane3_times_5;
-  wire signed [25:0]  section_ahead4_x_lane3_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane3_times_9;
-  wire        [28:0]  section_ahead4_x_lane3_times_53;
-  wire        [29:0]  section_ahead4_x_lane3_times_141;
-  wire        [33:0]  section_ahead4_x_lane3_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane3_times_minus_14335;
-  wire signed [37:0]  section_ahead4_x_lane3_times_minus_14239;
-  wire        [22:0]  section_ahead3_output_y_lane4_rounded;
-  wire        [25:0]  section_ahead4_x_lane4_times_5;
-  wire signed [25:0]  section_ahead4_x_lane4_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane4_times_9;
-  wire        [28:0]  section_ahead4_x_lane4_times_53;
-  wire        [29:0]  section_ahead4_x_lane4_times_141;
-  wire        [33:0]  section_ahead4_x_lane4_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane4_times_minus_14335;
-  reg         [29:0]  section_ahead4_x_lane4_times_141_d1;
-  reg  signed [37:0]  section_ahead4_x_lane4_times_minus_14239;
-  wire        [22:0]  section_ahead3_output_y_lane5_rounded;
-  wire        [25:0]  section_ahead4_x_lane5_times_5;
-  wire signed [25:0]  section_ahead4_x_lane5_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane5_times_9;
-  wire        [28:0]  section_ahead4_x_lane5_times_53;
-  wire        [29:0]  section_ahead4_x_lane5_times_141;
-  wire        [33:0]  section_ahead4_x_lane5_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane5_times_minus_14335;
-  reg         [29:0]  section_ahead4_x_lane5_times_141_d1;
-  reg  signed [37:0]  section_ahead4_x_lane5_times_minus_14239;
-  wire        [22:0]  section_ahead3_output_y_lane6_rounded;
-  wire        [25:0]  section_ahead4_x_lane6_times_5;
-  wire signed [25:0]  section_ahead4_x_lane6_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane6_times_9;
-  reg         [28:0]  section_ahead4_x_lane6_times_53;
-  reg         [29:0]  section_ahead4_x_lane6_times_141;
-  wire        [33:0]  section_ahead4_x_lane6_times_2049;
-  reg  signed [37:0]  section_ahead4_x_lane6_times_minus_14335;
-  reg  signed [25:0]  section_ahead4_x_lane6_times_minus_3_d1;
-  wire signed [37:0]  section_ahead4_x_lane6_times_minus_14239;
-  wire        [22:0]  section_ahead3_output_y_lane7_rounded;
-  wire        [25:0]  section_ahead4_x_lane7_times_5;
-  wire signed [25:0]  section_ahead4_x_lane7_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane7_times_9;
-  reg         [28:0]  section_ahead4_x_lane7_times_53;
-  reg         [29:0]  section_ahead4_x_lane7_times_141;
-  wire        [33:0]  section_ahead4_x_lane7_times_2049;
-  reg  signed [37:0]  section_ahead4_x_lane7_times_minus_14335;
-  reg  signed [25:0]  section_ahead4_x_lane7_times_minus_3_d1;
-  wire signed [37:0]  section_ahead4_x_lane7_times_minus_14239;
-  reg         [41:0]  section_ahead4_x_lane4_times_577589;
-  reg  signed [42:0]  section_ahead4_x_lane0_times_minus_455507;
-  wire        [43:0]  section_ahead4_lane0_link1;
-  reg         [43:0]  section_ahead4_lane0_sum1;
-  reg                 in_valid_d5;
-  reg         [22:0]  section_ahead3_output_y_lane0_rounded_d1;
-  reg         [45:0]  section_ahead4_lane0_sum0;
-  reg         [41:0]  section_ahead4_x_lane5_times_577589;
-  reg  signed [42:0]  section_ahead4_x_lane1_times_minus_455507;
-  wire        [43:0]  section_ahead4_lane1_link1;
-  reg         [43:0]  section_ahead4_lane1_sum1;
-  reg         [22:0]  section_ahead3_output_y_lane1_rounded_d1;
-  reg         [45:0]  section_ahead4_lane1_sum0;
-  reg         [41:0]  section_ahead4_x_lane6_times_577589;
-  reg         [41:0]  section_ahead4_x_lane6_times_577589_d1;
-  reg  signed [42:0]  section_ahead4_x_lane2_times_minus_455507;
-  wire        [43:0]  section_ahead4_lane2_link1;
-  reg         [43:0]  section_ahead4_lane2_sum1;
-  reg                 in_valid_d6;
-  reg         [22:0]  section_ahead3_output_y_lane2_rounded_d1;
-  reg         [45:0]  section_ahead4_lane2_sum0;
-  reg         [41:0]  section_ahead4_x_lane7_times_577589;
-  reg         [41:0]  section_ahead4_x_lane7_times_577589_d1;
-  reg  signed [42:0]  section_ahead4_x_lane3_times_minus_455507;
-  wire        [43:0]  section_ahead4_lane3_link1;
-  reg         [43:0]  section_ahead4_lane3_sum1;
-  reg         [22:0]  section_ahead3_output_y_lane3_rounded_d1;
-  reg         [45:0]  section_ahead4_lane3_sum0;
-  wire        [41:0]  section_ahead4_x_lane0_times_577589;
-  wire signed [42:0]  section_ahead4_x_lane4_times_minus_455507;
-  reg  signed [42:0]  section_ahead4_lane4_sum1;
-  reg         [44:0]  section_ahead4_lane4_link0;
-  reg         [45:0]  section_ahead4_lane4_sum0;
-  wire        [41:0]  section_ahead4_x_lane1_times_577589;
-  wire signed [42:0]  section_ahead4_x_lane5_times_minus_455507;
-  reg  signed [42:0]  section_ahead4_lane5_sum1;
-  reg         [44:0]  section_ahead4_lane5_link0;
-  reg         [45:0]  section_ahead4_lane5_sum0;
-  reg         [22:0]  section_ahead3_output_y_lane6_rounded_d1;
-  reg         [22:0]  section_ahead3_output_y_lane6_rounded_d2;
-  wire        [41:0]  section_ahead4_x_lane2_times_577589;
-  reg  signed [42:0]  section_ahead4_x_lane6_times_minus_455507;
-  reg  signed [42:0]  section_ahead4_x_lane6_times_minus_455507_d1;
-  reg  signed [42:0]  section_ahead4_lane6_sum1;
-  reg         [44:0]  section_ahead4_lane6_link0;
-  reg         [45:0]  section_ahead4_lane6_sum0;
-  reg         [22:0]  section_ahead3_output_y_lane7_rounded_d1;
-  reg         [22:0]  section_ahead3_output_y_lane7_rounded_d2;
-  wire        [41:0]  section_ahead4_x_lane3_times_577589;
-  reg  signed [42:0]  section_ahead4_x_lane7_times_minus_455507;
-  reg  signed [42:0]  section_ahead4_x_lane7_times_minus_455507_d1;
-  reg  signed [42:0]  section_ahead4_lane7_sum1;
-  reg         [44:0]  section_ahead4_lane7_link0;
-  reg         [45:0]  section_ahead4_lane7_sum0;
-  wire                section_ahead4_output_y_lane0_round_up;
-  wire                section_ahead4_output_y_lane1_round_up;
-  wire                section_ahead4_output_y_lane2_round_up;
-  wire                section_ahead4_output_y_lane3_round_up;
-  wire                section_ahead4_output_y_lane4_round_up;
-  wire                section_ahead4_output_y_lane5_round_up;
-  wire                section_ahead4_output_y_lane6_round_up;
-  wire                section_ahead4_output_y_lane7_round_up;
-  reg  signed [24:0]  section_y16;
-  reg  signed [24:0]  section_y15;
-  reg  signed [24:0]  section_y14;
-  reg  signed [24:0]  section_y13;
-  reg  signed [24:0]  section_y12;
-  reg  signed [24:0]  section_y11;
-  reg  signed [24:0]  section_y10;
-  reg  signed [24:0]  section_y9;
-  reg  signed [24:0]  section_y8;
-  reg  signed [24:0]  section_y7;
-  reg  signed [24:0]  section_y6;
-  reg  signed [24:0]  section_y5;
-  reg  signed [24:0]  section_y4;
-  reg  signed [24:0]  section_y3;
-  reg  signed [24:0]  section_y2;
-  reg  signed [24:0]  section_y1;
-  wire signed [27:0]  section_loop_lane0_times_9;
-  wire signed [25:0]  section_loop_lane0_times_3;
-  wire signed [33:0]  section_loop_lane0_times_579;
-  wire signed [30:0]  section_loop_lane0_times_73;
-  wire signed [26:0]  section_loop_lane0_times_7;
-  wire signed [30:0]  section_loop_lane0_times_63;
-  wire signed [30:0]  section_loop_lane0_times_121;
-  wire signed [31:0]  section_loop_lane0_times_193;
-  reg         [23:0]  section_ahead4_output_y_lane0_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane0_rounded_d1;
-  wire signed [40:0]  section_loop_lane0_times_98937;
-  wire signed [47:0]  section_loop_lane0_part1;
-  wire signed [44:0]  section_loop_lane0_times_1185719;
-  wire signed [47:0]  section_loop_lane0;
-  wire                section_loop_lane0_round_up;
-  wire signed [27:0]  section_loop_lane1_times_9;
-  wire signed [25:0]  section_loop_lane1_times_3;
-  wire signed [33:0]  section_loop_lane1_times_579;
-  wire signed [30:0]  section_loop_lane1_times_73;
-  wire signed [26:0]  section_loop_lane1_times_7;
-  wire signed [30:0]  section_loop_lane1_times_63;
-  wire signed [30:0]  section_loop_lane1_times_121;
-  wire signed [31:0]  section_loop_lane1_times_193;
-  reg         [23:0]  section_ahead4_output_y_lane1_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane1_rounded_d1;
-  wire signed [40:0]  section_loop_lane1_times_98937;
-  wire signed [47:0]  section_loop_lane1_part1;
-  wire signed [44:0]  section_loop_lane1_times_1185719;
-  wire signed [47:0]  section_loop_lane1;
-  wire                section_loop_lane1_round_up;
-  wire signed [27:0]  section_loop_lane2_times_9;
-  wire signed [25:0]  section_loop_lane2_times_3;
-  wire signed [33:0]  section_loop_lane2_times_579;
-  wire signed [30:0]  section_loop_lane2_times_73;
-  wire signed [26:0]  section_loop_lane2_times_7;
-  wire signed [30:0]  section_loop_lane2_times_63;
-  wire signed [30:0]  section_loop_lane2_times_121;
-  wire signed [31:0]  section_loop_lane2_times_193;
-  reg         [23:0]  section_ahead4_output_y_lane2_rounded;
-  wire signed [40:0]  section_loop_lane2_times_98937;
-  wire signed [47:0]  section_loop_lane2_part1;
-  wire signed [44:0]  section_loop_lane2_times_1185719;
-  wire signed [47:0]  section_loop_lane2;
-  wire                section_loop_lane2_round_up;
-  wire signed [27:0]  section_loop_lane3_times_9;
-  wire signed [25:0]  section_loop_lane3_times_3;
-  wire signed [33:0]  section_loop_lane3_times_579;
-  wire signed [30:0]  section_loop_lane3_times_73;
-  wire signed [26:0]  section_loop_lane3_times_7;
-  wire signed [30:0]  section_loop_lane3_times_63;
-  wire signed [30:0]  section_loop_lane3_times_121;
-  wire signed [31:0]  section_loop_lane3_times_193;
-  reg         [23:0]  section_ahead4_output_y_lane3_rounded;
-  wire signed [40:0]  section_loop_lane3_times_98937;
-  wire signed [47:0]  section_loop_lane3_part1;
-  wire signed [44:0]  section_loop_lane3_times_1185719;
-  wire signed [47:0]  section_loop_lane3;
-  wire                section_loop_lane3_round_up;
-  wire signed [27:0]  section_loop_lane4_times_9;
-  wire signed [25:0]  section_loop_lane4_times_3;
-  wire signed [33:0]  section_loop_lane4_times_579;
-  wire signed [30:0]  section_loop_lane4_times_73;
-  wire signed [26:0]  section_loop_lane4_times_7;
-  wire signed [30:0]  section_loop_lane4_times_63;
-  wire signed [30:0]  section_loop_lane4_times_121;
-  wire signed [31:0]  section_loop_lane4_times_193;
-  reg         [23:0]  section_ahead4_output_y_lane4_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane4_rounded_d1;
-  wire signed [40:0]  section_loop_lane4_times_98937;
-  wire signed [47:0]  section_loop_lane4_part1;
-  wire signed [44:0]  section_loop_lane4_times_1185719;
-  wire signed [47:0]  section_loop_lane4;
-  wire                section_loop_lane4_round_up;
-  wire signed [27:0]  section_loop_lane5_times_9;
-  wire signed [25:0]  section_loop_lane5_times_3;
-  wire signed [33:0]  section_loop_lane5_times_579;
-  wire signed [30:0]  section_loop_lane5_times_73;
-  wire signed [26:0]  section_loop_lane5_times_7;
-  wire signed [30:0]  section_loop_lane5_times_63;
-  wire signed [30:0]  section_loop_lane5_times_121;
-  wire signed [31:0]  section_loop_lane5_times_193;
-  reg         [23:0]  section_ahead4_output_y_lane5_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane5_rounded_d1;
-  wire signed [40:0]  section_loop_lane5_times_98937;
-  wire signed [47:0]  section_loop_lane5_part1;
-  wire signed [44:0]  section_loop_lane5_times_1185719;
-  wire signed [47:0]  section_loop_lane5;
-  wire                section_loop_lane5_round_up;
-  wire signed [27:0]  section_loop_lane6_times_9;
-  wire signed [25:0]  section_loop_lane6_times_3;
-  wire signed [33:0]  section_loop_lane6_times_579;
-  wire signed [30:0]  section_loop_lane6_times_73;
-  wire signed [26:0]  section_loop_lane6_times_7;
-  wire signed [30:0]  section_loop_lane6_times_63;
-  wire signed [30:0]  section_loop_lane6_times_121;
-  wire signed [31:0]  section_loop_lane6_times_193;
-  reg         [23:0]  section_ahead4_output_y_lane6_rounded;
-  wire signed [40:0]  section_loop_lane6_times_98937;
-  wire signed [47:0]  section_loop_lane6_part1;
-  wire signed [44:0]  section_loop_lane6_times_1185719;
-  wire signed [47:0]  section_loop_lane6;
-  wire                section_loop_lane6_round_up;
-  wire signed [27:0]  section_loop_lane7_times_9;
-  wire signed [25:0]  section_loop_lane7_times_3;
-  wire signed [33:0]  section_loop_lane7_times_579;
-  wire signed [30:0]  section_loop_lane7_times_73;
-  wire signed [26:0]  section_loop_lane7_times_7;
-  wire signed [30:0]  section_loop_lane7_times_63;
-  wire signed [30:0]  section_loop_lane7_times_121;
-  wire signed [31:0]  section_loop_lane7_times_193;
-  reg         [23:0]  section_ahead4_output_y_lane7_rounded;
-  wire signed [40:0]  section_loop_lane7_times_98937;
-  wire signed [47:0]  section_loop_lane7_part1;
-  wire signed [44:0]  section_loop_lane7_times_1185719;
-  wire signed [47:0]  section_loop_lane7;
-  wire                section_loop_lane7_round_up;
-  wire signed [24:0]  section_loop_lane0_rounded;
-  wire signed [24:0]  section_loop_lane1_rounded;
-  wire signed [24:0]  section_loop_lane2_rounded;
-  wire signed [24:0]  section_loop_lane3_rounded;
-  wire signed [24:0]  section_loop_lane4_rounded;
-  wire signed [24:0]  section_loop_lane5_rounded;
-  wire signed [24:0]  section_loop_lane6_rounded;
-  wire signed [24:0]  section_loop_lane7_rounded;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  wire                output_y_lane0_round_up;
-  wire                output_y_lane1_round_up;
-  wire                output_y_lane2_round_up;
-  wire                output_y_lane3_round_up;
-  wire                output_y_lane4_round_up;
-  wire                output_y_lane5_round_up;
-  wire                output_y_lane6_round_up;
-  wire                output_y_lane7_round_up;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg  signed [23:0]  output_y_lane0_rounded;
-  reg  signed [23:0]  output_y_lane1_rounded;
-  reg  signed [23:0]  output_y_lane2_rounded;
-  reg  signed [23:0]  output_y_lane3_rounded;
-  reg  signed [23:0]  output_y_lane4_rounded;
-  reg  signed [23:0]  output_y_lane5_rounded;
-  reg  signed [23:0]  output_y_lane6_rounded;
-  reg  signed [23:0]  output_y_lane7_rounded;
-
   assign section_ahead1_x_lane0_times_5 = {{3'd0, in_data_lane0[16:2]} +
       {1'b0, in_data_lane0}, in_data_lane0[1:0]};
   assign section_ahead1_x_lane0_times_3 = {in_data_lane0, 2'd0} - {2'd0, in_data_lane0};
@@ -1005,6 +535,16 @@ module sps_alps__iir (
       section_ahead1_x_lane0_times_3, section_ahead1_x_lane0_times_5[3:0]};
   assign section_ahead1_x_lane0_times_43467 = {section_ahead1_x_lane0_times_85, 9'd0} -
       {10'd0, section_ahead1_x_lane0_times_53};
+  assign section_ahead1_x_lane0_times_1005109 = {in_data_lane0, 20'd0} -
+      {4'd0, section_ahead1_x_lane0_times_43467};
+
+  // section_ahead1: the multiples of x_lane1; a sign or a power of two costs no logic
+  wire        [19:0]  section_ahead1_x_lane1_times_5;
+  wire        [18:0]  section_ahead1_x_lane1_times_3;
+  wire        [23:0]  section_ahead1_x_lane1_times_85;
+  wire        [22:0]  section_ahead1_x_lane1_times_53;
+  wire        [32:0]  section_ahead1_x_lane1_times_43467;
+  wire        [36:0]  section_ahead1_x_lane1_times_1005109;
   assign section_ahead1_x_lane1_times_5 = {{3'd0, in_data_lane1[16:2]} +
       {1'b0, in_data_lane1}, in_data_lane1[1:0]};
   assign section_ahead1_x_lane1_times_3 = {in_data_lane1, 2'd0} - {2'd0, in_data_lane1};
@@ -1014,6 +554,16 @@ module sps_alps__iir (
       section_ahead1_x_lane1_times_3, section_ahead1_x_lane1_times_5[3:0]};
   assign section_ahead1_x_lane1_times_43467 = {section_ahead1_x_lane1_times_85, 9'd0} -
       {10'd0, section_ahead1_x_lane1_times_53};
+  assign section_ahead1_x_lane1_times_1005109 = {in_data_lane1, 20'd0} -
+      {4'd0, section_ahead1_x_lane1_times_43467};
+
+  // section_ahead1: the multiples of x_lane2; a sign or a power of two costs no logic
+  wire        [19:0]  section_ahead1_x_lane2_times_5;
+  wire        [18:0]  section_ahead1_x_lane2_times_3;
+  wire        [23:0]  section_ahead1_x_lane2_times_85;
+  wire        [22:0]  section_ahead1_x_lane2_times_53;
+  wire        [32:0]  section_ahead1_x_lane2_times_43467;
+  wire        [36:0]  section_ahead1_x_lane2_times_1005109;
   assign section_ahead1_x_lane2_times_5 = {{3'd0, in_data_lane2[16:2]} +
       {1'b0, in_data_lane2}, in_data_lane2[1:0]};
   assign section_ahead1_x_lane2_times_3 = {in_data_lane2, 2'd0} - {2'd0, in_data_lane2};
@@ -1023,6 +573,16 @@ module sps_alps__iir (
       section_ahead1_x_lane2_times_3, section_ahead1_x_lane2_times_5[3:0]};
   assign section_ahead1_x_lane2_times_43467 = {section_ahead1_x_lane2_times_85, 9'd0} -
       {10'd0, section_ahead1_x_lane2_times_53};
+  assign section_ahead1_x_lane2_times_1005109 = {in_data_lane2, 20'd0} -
+      {4'd0, section_ahead1_x_lane2_times_43467};
+
+  // section_ahead1: the multiples of x_lane3; a sign or a power of two costs no logic
+  wire        [19:0]  section_ahead1_x_lane3_times_5;
+  wire        [18:0]  section_ahead1_x_lane3_times_3;
+  wire        [23:0]  section_ahead1_x_lane3_times_85;
+  wire        [22:0]  section_ahead1_x_lane3_times_53;
+  wire        [32:0]  section_ahead1_x_lane3_times_43467;
+  wire        [36:0]  section_ahead1_x_lane3_times_1005109;
   assign section_ahead1_x_lane3_times_5 = {{3'd0, in_data_lane3[16:2]} +
       {1'b0, in_data_lane3}, in_data_lane3[1:0]};
   assign section_ahead1_x_lane3_times_3 = {in_data_lane3, 2'd0} - {2'd0, in_data_lane3};
@@ -1032,6 +592,16 @@ module sps_alps__iir (
       section_ahead1_x_lane3_times_3, section_ahead1_x_lane3_times_5[3:0]};
   assign section_ahead1_x_lane3_times_43467 = {section_ahead1_x_lane3_times_85, 9'd0} -
       {10'd0, section_ahead1_x_lane3_times_53};
+  assign section_ahead1_x_lane3_times_1005109 = {in_data_lane3, 20'd0} -
+      {4'd0, section_ahead1_x_lane3_times_43467};
+
+  // section_ahead1: the multiples of x_lane4; a sign or a power of two costs no logic
+  wire        [19:0]  section_ahead1_x_lane4_times_5;
+  wire        [18:0]  section_ahead1_x_lane4_times_3;
+  wire        [23:0]  section_ahead1_x_lane4_times_85;
+  wire        [22:0]  section_ahead1_x_lane4_times_53;
+  wire        [32:0]  section_ahead1_x_lane4_times_43467;
+  wire        [36:0]  section_ahead1_x_lane4_times_1005109;
   assign section_ahead1_x_lane4_times_5 = {{3'd0, in_data_lane4[16:2]} +
       {1'b0, in_data_lane4}, in_data_lane4[1:0]};
   assign section_ahead1_x_lane4_times_3 = {in_data_lane4, 2'd0} - {2'd0, in_data_lane4};
@@ -1041,6 +611,16 @@ module sps_alps__iir (
       section_ahead1_x_lane4_times_3, section_ahead1_x_lane4_times_5[3:0]};
   assign section_ahead1_x_lane4_times_43467 = {section_ahead1_x_lane4_times_85, 9'd0} -
       {10'd0, section_ahead1_x_lane4_times_53};
+  assign section_ahead1_x_lane4_times_1005109 = {in_data_lane4, 20'd0} -
+      {4'd0, section_ahead1_x_lane4_times_43467};
+
+  // section_ahead1: the multiples of x_lane5; a sign or a power of two costs no logic
+  wire        [19:0]  section_ahead1_x_lane5_times_5;
+  wire        [18:0]  section_ahead1_x_lane5_times_3;
+  wire        [23:0]  section_ahead1_x_lane5_times_85;
+  wire        [22:0]  section_ahead1_x_lane5_times_53;
+  wire        [32:0]  section_ahead1_x_lane5_times_43467;
+  wire        [36:0]  section_ahead1_x_lane5_times_1005109;
   assign section_ahead1_x_lane5_times_5 = {{3'd0, in_data_lane5[16:2]} +
       {1'b0, in_data_lane5}, in_data_lane5[1:0]};
   assign section_ahead1_x_lane5_times_3 = {in_data_lane5, 2'd0} - {2'd0, in_data_lane5};
@@ -1050,6 +630,16 @@ module sps_alps__iir (
       section_ahead1_x_lane5_times_3, section_ahead1_x_lane5_times_5[3:0]};
   assign section_ahead1_x_lane5_times_43467 = {section_ahead1_x_lane5_times_85, 9'd0} -
       {10'd0, section_ahead1_x_lane5_times_53};
+  assign section_ahead1_x_lane5_times_1005109 = {in_data_lane5, 20'd0} -
+      {4'd0, section_ahead1_x_lane5_times_43467};
+
+  // section_ahead1: the multiples of x_lane6; a sign or a power of two costs no logic
+  wire        [19:0]  section_ahead1_x_lane6_times_5;
+  wire        [18:0]  section_ahead1_x_lane6_times_3;
+  wire        [23:0]  section_ahead1_x_lane6_times_85;
+  wire        [22:0]  section_ahead1_x_lane6_times_53;
+  wire        [32:0]  section_ahead1_x_lane6_times_43467;
+  wire        [36:0]  section_ahead1_x_lane6_times_1005109;
   assign section_ahead1_x_lane6_times_5 = {{3'd0, in_data_lane6[16:2]} +
       {1'b0, in_data_lane6}, in_data_lane6[1:0]};
   assign section_ahead1_x_lane6_times_3 = {in_data_lane6, 2'd0} - {2'd0, in_data_lane6};
@@ -1059,6 +649,16 @@ module sps_alps__iir (
       section_ahead1_x_lane6_times_3, section_ahead1_x_lane6_times_5[3:0]};
   assign section_ahead1_x_lane6_times_43467 = {section_ahead1_x_lane6_times_85, 9'd0} -
       {10'd0, section_ahead1_x_lane6_times_53};
+  assign section_ahead1_x_lane6_times_1005109 = {in_data_lane6, 20'd0} -
+      {4'd0, section_ahead1_x_lane6_times_43467};
+
+  // section_ahead1: the multiples of x_lane7; a sign or a power of two costs no logic
+  wire        [19:0]  section_ahead1_x_lane7_times_5;
+  wire        [18:0]  section_ahead1_x_lane7_times_3;
+  wire        [23:0]  section_ahead1_x_lane7_times_85;
+  wire        [22:0]  section_ahead1_x_lane7_times_53;
+  wire        [32:0]  section_ahead1_x_lane7_times_43467;
+  wire        [36:0]  section_ahead1_x_lane7_times_1005109;
   assign section_ahead1_x_lane7_times_5 = {{3'd0, in_data_lane7[16:2]} +
       {1'b0, in_data_lane7}, in_data_lane7[1:0]};
   assign section_ahead1_x_lane7_times_3 = {in_data_lane7, 2'd0} - {2'd0, in_data_lane7};
@@ -1070,36 +670,129 @@ module sps_alps__iir (
       {10'd0, section_ahead1_x_lane7_times_53};
   assign section_ahead1_x_lane7_times_1005109 = {in_data_lane7, 20'd0} -
       {4'd0, section_ahead1_x_lane7_times_43467};
-  assign section_ahead1_x_lane6_times_1005109 = {in_data_lane6, 20'd0} -
-      {4'd0, section_ahead1_x_lane6_times_43467};
+
+  // section_ahead1_lane0: the chain of sums; sumK holds what is due K beats later
+  wire        [38:0]  section_ahead1_lane0_link1;
+  reg         [38:0]  section_ahead1_lane0_sum1;
+  reg         [38:0]  section_ahead1_lane0_sum0;
   assign section_ahead1_lane0_link1 = {{2'd0, section_ahead1_x_lane6_times_1005109[36:1]} +
       {1'b0, section_ahead1_x_lane7_times_1005109}, section_ahead1_x_lane6_times_1005109[0]};
-  assign section_ahead1_x_lane0_times_1005109 = {in_data_lane0, 20'd0} -
-      {4'd0, section_ahead1_x_lane0_times_43467};
-  assign section_ahead1_x_lane1_times_1005109 = {in_data_lane1, 20'd0} -
-      {4'd0, section_ahead1_x_lane1_times_43467};
+  always @(posedge clk) begin
+    if (in_valid) begin
+      section_ahead1_lane0_sum1 <= section_ahead1_lane0_link1;
+      section_ahead1_lane0_sum0 <= section_ahead1_lane0_sum1 +
+          {2'd0, section_ahead1_x_lane0_times_1005109};
+    end
+    if (rst) begin
+      section_ahead1_lane0_sum1 <= 39'd0;
+      section_ahead1_lane0_sum0 <= 39'd0;
+    end
+  end
+  initial begin section_ahead1_lane0_sum1 = 0; section_ahead1_lane0_sum0 = 0; end
+
+  // section_ahead1_lane1: the chain of sums; sumK holds what is due K beats later
+  reg         [36:0]  section_ahead1_lane1_sum1;
+  wire        [38:0]  section_ahead1_lane1_link0;
+  reg         [38:0]  section_ahead1_lane1_sum0;
   assign section_ahead1_lane1_link0 = {{2'd0, section_ahead1_x_lane1_times_1005109[36:1]} +
       {1'b0, section_ahead1_x_lane0_times_1005109}, section_ahead1_x_lane1_times_1005109[0]};
-  assign section_ahead1_x_lane2_times_1005109 = {in_data_lane2, 20'd0} -
-      {4'd0, section_ahead1_x_lane2_times_43467};
+  always @(posedge clk) begin
+    if (in_valid) begin
+      section_ahead1_lane1_sum1 <= section_ahead1_x_lane7_times_1005109;
+      section_ahead1_lane1_sum0 <= {2'd0, section_ahead1_lane1_sum1} + section_ahead1_lane1_link0;
+    end
+    if (rst) begin
+      section_ahead1_lane1_sum1 <= 37'd0;
+      section_ahead1_lane1_sum0 <= 39'd0;
+    end
+  end
+  initial begin section_ahead1_lane1_sum1 = 0; section_ahead1_lane1_sum0 = 0; end
+
+  // section_ahead1_lane2: the chain of sums; sumK holds what is due K beats later
+  wire        [38:0]  section_ahead1_lane2_link0_part1;
+  reg         [38:0]  section_ahead1_lane2_link0;
   assign section_ahead1_lane2_link0_part1 = {{2'd0, section_ahead1_x_lane2_times_1005109[36:1]} +
       {1'b0, section_ahead1_x_lane1_times_1005109}, section_ahead1_x_lane2_times_1005109[0]};
-  assign section_ahead1_x_lane3_times_1005109 = {in_data_lane3, 20'd0} -
-      {4'd0, section_ahead1_x_lane3_times_43467};
+  always @(posedge clk) begin
+    section_ahead1_lane2_link0 <= {2'd0, section_ahead1_x_lane0_times_1005109} +
+        section_ahead1_lane2_link0_part1;
+  end
+  initial begin section_ahead1_lane2_link0 = 0; end
+
+  // section_ahead1_lane3: the chain of sums; sumK holds what is due K beats later
+  wire        [38:0]  section_ahead1_lane3_link0_part1;
+  reg         [38:0]  section_ahead1_lane3_link0;
   assign section_ahead1_lane3_link0_part1 = {{2'd0, section_ahead1_x_lane3_times_1005109[36:1]} +
       {1'b0, section_ahead1_x_lane2_times_1005109}, section_ahead1_x_lane3_times_1005109[0]};
-  assign section_ahead1_x_lane4_times_1005109 = {in_data_lane4, 20'd0} -
-      {4'd0, section_ahead1_x_lane4_times_43467};
+  always @(posedge clk) begin
+    section_ahead1_lane3_link0 <= {2'd0, section_ahead1_x_lane1_times_1005109} +
+        section_ahead1_lane3_link0_part1;
+  end
+  initial begin section_ahead1_lane3_link0 = 0; end
+
+  // section_ahead1_lane4: the chain of sums; sumK holds what is due K beats later
+  wire        [38:0]  section_ahead1_lane4_link0_part1;
+  reg         [38:0]  section_ahead1_lane4_link0;
   assign section_ahead1_lane4_link0_part1 = {{2'd0, section_ahead1_x_lane4_times_1005109[36:1]} +
       {1'b0, section_ahead1_x_lane3_times_1005109}, section_ahead1_x_lane4_times_1005109[0]};
-  assign section_ahead1_x_lane5_times_1005109 = {in_data_lane5, 20'd0} -
-      {4'd0, section_ahead1_x_lane5_times_43467};
+  always @(posedge clk) begin
+    section_ahead1_lane4_link0 <= {2'd0, section_ahead1_x_lane2_times_1005109} +
+        section_ahead1_lane4_link0_part1;
+  end
+  initial begin section_ahead1_lane4_link0 = 0; end
+
+  // section_ahead1_lane5: the chain of sums; sumK holds what is due K beats later
+  wire        [38:0]  section_ahead1_lane5_link0_part1;
+  reg         [38:0]  section_ahead1_lane5_link0;
   assign section_ahead1_lane5_link0_part1 = {{2'd0, section_ahead1_x_lane5_times_1005109[36:1]} +
       {1'b0, section_ahead1_x_lane4_times_1005109}, section_ahead1_x_lane5_times_1005109[0]};
+  always @(posedge clk) begin
+    section_ahead1_lane5_link0 <= {2'd0, section_ahead1_x_lane3_times_1005109} +
+        section_ahead1_lane5_link0_part1;
+  end
+  initial begin section_ahead1_lane5_link0 = 0; end
+
+  // section_ahead1_lane6: the chain of sums; sumK holds what is due K beats later
+  wire        [38:0]  section_ahead1_lane6_link0_part1;
+  reg         [38:0]  section_ahead1_lane6_link0;
   assign section_ahead1_lane6_link0_part1 = {{2'd0, section_ahead1_x_lane6_times_1005109[36:1]} +
       {1'b0, section_ahead1_x_lane5_times_1005109}, section_ahead1_x_lane6_times_1005109[0]};
+  always @(posedge clk) begin
+    section_ahead1_lane6_link0 <= {2'd0, section_ahead1_x_lane4_times_1005109} +
+        section_ahead1_lane6_link0_part1;
+  end
+  initial begin section_ahead1_lane6_link0 = 0; end
+
+  // section_ahead1_lane7: the chain of sums; sumK holds what is due K beats later
+  wire        [38:0]  section_ahead1_lane7_link0_part1;
+  reg         [38:0]  section_ahead1_lane7_link0;
   assign section_ahead1_lane7_link0_part1 = {{2'd0, section_ahead1_x_lane7_times_1005109[36:1]} +
       {1'b0, section_ahead1_x_lane6_times_1005109}, section_ahead1_x_lane7_times_1005109[0]};
+  always @(posedge clk) begin
+    section_ahead1_lane7_link0 <= {2'd0, section_ahead1_x_lane5_times_1005109} +
+        section_ahead1_lane7_link0_part1;
+  end
+  initial begin section_ahead1_lane7_link0 = 0; end
+
+  // section_ahead1_output: round
+  wire                section_ahead1_output_y_lane0_round_up;
+  wire                section_ahead1_output_y_lane1_round_up;
+  wire                section_ahead1_output_y_lane2_round_up;
+  wire                section_ahead1_output_y_lane3_round_up;
+  wire                section_ahead1_output_y_lane4_round_up;
+  wire                section_ahead1_output_y_lane5_round_up;
+  wire                section_ahead1_output_y_lane6_round_up;
+  wire                section_ahead1_output_y_lane7_round_up;
+  wire        [22:0]  section_ahead1_output_y_lane0_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane1_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane2_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane3_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane4_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane5_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane6_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane7_rounded;
+  reg         [22:0]  section_ahead1_output_y_lane0_rounded_d1;
+  reg         [22:0]  section_ahead1_output_y_lane1_rounded_d1;
   assign section_ahead1_output_y_lane0_round_up = section_ahead1_lane0_sum0[15] &
       (section_ahead1_lane0_sum0[16] | (|section_ahead1_lane0_sum0[14:0]));
   assign section_ahead1_output_y_lane1_round_up = section_ahead1_lane1_sum0[15] &
@@ -1118,6 +811,38 @@ module sps_alps__iir (
       (section_ahead1_lane7_link0[16] | (|section_ahead1_lane7_link0[14:0]));
   assign section_ahead1_output_y_lane0_rounded = section_ahead1_lane0_sum0[38:16] +
       {22'd0, section_ahead1_output_y_lane0_round_up};
+  assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
+      {22'd0, section_ahead1_output_y_lane1_round_up};
+  assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane2_round_up};
+  assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane3_round_up};
+  assign section_ahead1_output_y_lane4_rounded = section_ahead1_lane4_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane4_round_up};
+  assign section_ahead1_output_y_lane5_rounded = section_ahead1_lane5_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane5_round_up};
+  assign section_ahead1_output_y_lane6_rounded = section_ahead1_lane6_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane6_round_up};
+  assign section_ahead1_output_y_lane7_rounded = section_ahead1_lane7_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane7_round_up};
+  always @(posedge clk) begin
+    section_ahead1_output_y_lane0_rounded_d1 <= section_ahead1_output_y_lane0_rounded;
+    section_ahead1_output_y_lane1_rounded_d1 <= section_ahead1_output_y_lane1_rounded;
+  end
+  initial begin section_ahead1_output_y_lane0_rounded_d1 = 0;
+      section_ahead1_output_y_lane1_rounded_d1 = 0; end
+
+  // section_ahead2: the multiples of x_lane0; a sign or a power of two costs no logic
+  wire        [26:0]  section_ahead2_x_lane0_times_9;
+  wire        [25:0]  section_ahead2_x_lane0_times_5;
+  wire signed [25:0]  section_ahead2_x_lane0_times_minus_3;
+  wire        [31:0]  section_ahead2_x_lane0_times_329;
+  wire signed [31:0]  section_ahead2_x_lane0_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane0_times_minus_511;
+  wire        [35:0]  section_ahead2_x_lane0_times_7681;
+  wire signed [45:0]  section_ahead2_x_lane0_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1203895;
+  reg  signed [44:0]  section_ahead2_x_lane0_times_minus_1524885;
   assign section_ahead2_x_lane0_times_9 = {{4'd0, section_ahead1_output_y_lane0_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[2:0]};
   assign section_ahead2_x_lane0_times_5 = {{3'd0, section_ahead1_output_y_lane0_rounded[22:2]} +
@@ -1141,8 +866,24 @@ module sps_alps__iir (
   assign section_ahead2_x_lane0_times_minus_1203895 =
       {{13'd0, section_ahead2_x_lane0_times_329[31:13]} +
       section_ahead2_x_lane0_times_minus_147, section_ahead2_x_lane0_times_329[12:0]};
-  assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
-      {22'd0, section_ahead1_output_y_lane1_round_up};
+  always @(posedge clk) begin
+    section_ahead2_x_lane0_times_minus_1524885 <= {section_ahead2_x_lane0_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane0_times_minus_1203895[43:0], section_ahead2_x_lane0_times_minus_3932675[0]};
+  end
+  initial begin section_ahead2_x_lane0_times_minus_1524885 = 0; end
+
+  // section_ahead2: the multiples of x_lane1; a sign or a power of two costs no logic
+  wire        [26:0]  section_ahead2_x_lane1_times_9;
+  wire        [25:0]  section_ahead2_x_lane1_times_5;
+  wire signed [25:0]  section_ahead2_x_lane1_times_minus_3;
+  wire        [31:0]  section_ahead2_x_lane1_times_329;
+  wire signed [31:0]  section_ahead2_x_lane1_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane1_times_minus_511;
+  wire        [35:0]  section_ahead2_x_lane1_times_7681;
+  wire signed [45:0]  section_ahead2_x_lane1_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1203895;
+  reg  signed [44:0]  section_ahead2_x_lane1_times_minus_1524885;
   assign section_ahead2_x_lane1_times_9 = {{4'd0, section_ahead1_output_y_lane1_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[2:0]};
   assign section_ahead2_x_lane1_times_5 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:2]} +
@@ -1166,8 +907,24 @@ module sps_alps__iir (
   assign section_ahead2_x_lane1_times_minus_1203895 =
       {{13'd0, section_ahead2_x_lane1_times_329[31:13]} +
       section_ahead2_x_lane1_times_minus_147, section_ahead2_x_lane1_times_329[12:0]};
-  assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane2_round_up};
+  always @(posedge clk) begin
+    section_ahead2_x_lane1_times_minus_1524885 <= {section_ahead2_x_lane1_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane1_times_minus_1203895[43:0], section_ahead2_x_lane1_times_minus_3932675[0]};
+  end
+  initial begin section_ahead2_x_lane1_times_minus_1524885 = 0; end
+
+  // section_ahead2: the multiples of x_lane2; a sign or a power of two costs no logic
+  wire        [26:0]  section_ahead2_x_lane2_times_9;
+  wire        [25:0]  section_ahead2_x_lane2_times_5;
+  wire signed [25:0]  section_ahead2_x_lane2_times_minus_3;
+  wire        [31:0]  section_ahead2_x_lane2_times_329;
+  wire signed [31:0]  section_ahead2_x_lane2_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane2_times_minus_511;
+  wire        [35:0]  section_ahead2_x_lane2_times_7681;
+  wire signed [45:0]  section_ahead2_x_lane2_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane2_times_minus_1203895;
+  reg  signed [44:0]  section_ahead2_x_lane2_times_minus_1524885;
   assign section_ahead2_x_lane2_times_9 = {{4'd0, section_ahead1_output_y_lane2_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[2:0]};
   assign section_ahead2_x_lane2_times_5 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:2]} +
@@ -1191,8 +948,24 @@ module sps_alps__iir (
   assign section_ahead2_x_lane2_times_minus_1203895 =
       {{13'd0, section_ahead2_x_lane2_times_329[31:13]} +
       section_ahead2_x_lane2_times_minus_147, section_ahead2_x_lane2_times_329[12:0]};
-  assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane3_round_up};
+  always @(posedge clk) begin
+    section_ahead2_x_lane2_times_minus_1524885 <= {section_ahead2_x_lane2_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane2_times_minus_1203895[43:0], section_ahead2_x_lane2_times_minus_3932675[0]};
+  end
+  initial begin section_ahead2_x_lane2_times_minus_1524885 = 0; end
+
+  // section_ahead2: the multiples of x_lane3; a sign or a power of two costs no logic
+  wire        [26:0]  section_ahead2_x_lane3_times_9;
+  wire        [25:0]  section_ahead2_x_lane3_times_5;
+  wire signed [25:0]  section_ahead2_x_lane3_times_minus_3;
+  wire        [31:0]  section_ahead2_x_lane3_times_329;
+  wire signed [31:0]  section_ahead2_x_lane3_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane3_times_minus_511;
+  wire        [35:0]  section_ahead2_x_lane3_times_7681;
+  wire signed [45:0]  section_ahead2_x_lane3_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane3_times_minus_1203895;
+  reg  signed [44:0]  section_ahead2_x_lane3_times_minus_1524885;
   assign section_ahead2_x_lane3_times_9 = {{4'd0, section_ahead1_output_y_lane3_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[2:0]};
   assign section_ahead2_x_lane3_times_5 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:2]} +
@@ -1216,8 +989,24 @@ module sps_alps__iir (
   assign section_ahead2_x_lane3_times_minus_1203895 =
       {{13'd0, section_ahead2_x_lane3_times_329[31:13]} +
       section_ahead2_x_lane3_times_minus_147, section_ahead2_x_lane3_times_329[12:0]};
-  assign section_ahead1_output_y_lane4_rounded = section_ahead1_lane4_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane4_round_up};
+  always @(posedge clk) begin
+    section_ahead2_x_lane3_times_minus_1524885 <= {section_ahead2_x_lane3_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane3_times_minus_1203895[43:0], section_ahead2_x_lane3_times_minus_3932675[0]};
+  end
+  initial begin section_ahead2_x_lane3_times_minus_1524885 = 0; end
+
+  // section_ahead2: the multiples of x_lane4; a sign or a power of two costs no logic
+  wire        [26:0]  section_ahead2_x_lane4_times_9;
+  wire        [25:0]  section_ahead2_x_lane4_times_5;
+  wire signed [25:0]  section_ahead2_x_lane4_times_minus_3;
+  wire        [31:0]  section_ahead2_x_lane4_times_329;
+  wire signed [31:0]  section_ahead2_x_lane4_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane4_times_minus_511;
+  wire        [35:0]  section_ahead2_x_lane4_times_7681;
+  wire signed [45:0]  section_ahead2_x_lane4_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane4_times_minus_1203895;
+  reg  signed [44:0]  section_ahead2_x_lane4_times_minus_1524885;
   assign section_ahead2_x_lane4_times_9 = {{4'd0, section_ahead1_output_y_lane4_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[2:0]};
   assign section_ahead2_x_lane4_times_5 = {{3'd0, section_ahead1_output_y_lane4_rounded[22:2]} +
@@ -1241,8 +1030,24 @@ module sps_alps__iir (
   assign section_ahead2_x_lane4_times_minus_1203895 =
       {{13'd0, section_ahead2_x_lane4_times_329[31:13]} +
       section_ahead2_x_lane4_times_minus_147, section_ahead2_x_lane4_times_329[12:0]};
-  assign section_ahead1_output_y_lane5_rounded = section_ahead1_lane5_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane5_round_up};
+  always @(posedge clk) begin
+    section_ahead2_x_lane4_times_minus_1524885 <= {section_ahead2_x_lane4_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane4_times_minus_1203895[43:0], section_ahead2_x_lane4_times_minus_3932675[0]};
+  end
+  initial begin section_ahead2_x_lane4_times_minus_1524885 = 0; end
+
+  // section_ahead2: the multiples of x_lane5; a sign or a power of two costs no logic
+  wire        [26:0]  section_ahead2_x_lane5_times_9;
+  wire        [25:0]  section_ahead2_x_lane5_times_5;
+  wire signed [25:0]  section_ahead2_x_lane5_times_minus_3;
+  wire        [31:0]  section_ahead2_x_lane5_times_329;
+  wire signed [31:0]  section_ahead2_x_lane5_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane5_times_minus_511;
+  wire        [35:0]  section_ahead2_x_lane5_times_7681;
+  wire signed [45:0]  section_ahead2_x_lane5_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane5_times_minus_1203895;
+  reg  signed [44:0]  section_ahead2_x_lane5_times_minus_1524885;
   assign section_ahead2_x_lane5_times_9 = {{4'd0, section_ahead1_output_y_lane5_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[2:0]};
   assign section_ahead2_x_lane5_times_5 = {{3'd0, section_ahead1_output_y_lane5_rounded[22:2]} +
@@ -1266,8 +1071,25 @@ module sps_alps__iir (
   assign section_ahead2_x_lane5_times_minus_1203895 =
       {{13'd0, section_ahead2_x_lane5_times_329[31:13]} +
       section_ahead2_x_lane5_times_minus_147, section_ahead2_x_lane5_times_329[12:0]};
-  assign section_ahead1_output_y_lane6_rounded = section_ahead1_lane6_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane6_round_up};
+  always @(posedge clk) begin
+    section_ahead2_x_lane5_times_minus_1524885 <= {section_ahead2_x_lane5_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane5_times_minus_1203895[43:0], section_ahead2_x_lane5_times_minus_3932675[0]};
+  end
+  initial begin section_ahead2_x_lane5_times_minus_1524885 = 0; end
+
+  // section_ahead2: the multiples of x_lane6; a sign or a power of two costs no logic
+  wire        [26:0]  section_ahead2_x_lane6_times_9;
+  wire        [25:0]  section_ahead2_x_lane6_times_5;
+  wire signed [25:0]  section_ahead2_x_lane6_times_minus_3;
+  wire        [31:0]  section_ahead2_x_lane6_times_329;
+  wire signed [31:0]  section_ahead2_x_lane6_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane6_times_minus_511;
+  wire        [35:0]  section_ahead2_x_lane6_times_7681;
+  wire signed [45:0]  section_ahead2_x_lane6_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane6_times_minus_1203895;
+  reg  signed [44:0]  section_ahead2_x_lane6_times_minus_1203895_d1;
+  reg  signed [44:0]  section_ahead2_x_lane6_times_minus_1524885;
   assign section_ahead2_x_lane6_times_9 = {{4'd0, section_ahead1_output_y_lane6_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[2:0]};
   assign section_ahead2_x_lane6_times_5 = {{3'd0, section_ahead1_output_y_lane6_rounded[22:2]} +
@@ -1291,8 +1113,27 @@ module sps_alps__iir (
   assign section_ahead2_x_lane6_times_minus_1203895 =
       {{13'd0, section_ahead2_x_lane6_times_329[31:13]} +
       section_ahead2_x_lane6_times_minus_147, section_ahead2_x_lane6_times_329[12:0]};
-  assign section_ahead1_output_y_lane7_rounded = section_ahead1_lane7_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane7_round_up};
+  always @(posedge clk) begin
+    section_ahead2_x_lane6_times_minus_1203895_d1 <= section_ahead2_x_lane6_times_minus_1203895;
+    section_ahead2_x_lane6_times_minus_1524885 <= {section_ahead2_x_lane6_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane6_times_minus_1203895[43:0], section_ahead2_x_lane6_times_minus_3932675[0]};
+  end
+  initial begin section_ahead2_x_lane6_times_minus_1203895_d1 = 0;
+      section_ahead2_x_lane6_times_minus_1524885 = 0; end
+
+  // section_ahead2: the multiples of x_lane7; a sign or a power of two costs no logic
+  wire        [26:0]  section_ahead2_x_lane7_times_9;
+  wire        [25:0]  section_ahead2_x_lane7_times_5;
+  wire signed [25:0]  section_ahead2_x_lane7_times_minus_3;
+  wire        [31:0]  section_ahead2_x_lane7_times_329;
+  wire signed [31:0]  section_ahead2_x_lane7_times_minus_147;
+  wire signed [32:0]  section_ahead2_x_lane7_times_minus_511;
+  wire        [35:0]  section_ahead2_x_lane7_times_7681;
+  wire signed [45:0]  section_ahead2_x_lane7_times_minus_3932675;
+  wire signed [44:0]  section_ahead2_x_lane7_times_minus_1203895;
+  reg  signed [44:0]  section_ahead2_x_lane7_times_minus_1524885;
+  reg  signed [44:0]  section_ahead2_x_lane7_times_minus_1203895_d1;
   assign section_ahead2_x_lane7_times_9 = {{4'd0, section_ahead1_output_y_lane7_rounded[22:3]} +
       {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[2:0]};
   assign section_ahead2_x_lane7_times_5 = {{3'd0, section_ahead1_output_y_lane7_rounded[22:2]} +
@@ -1316,42 +1157,200 @@ module sps_alps__iir (
   assign section_ahead2_x_lane7_times_minus_1203895 =
       {{13'd0, section_ahead2_x_lane7_times_329[31:13]} +
       section_ahead2_x_lane7_times_minus_147, section_ahead2_x_lane7_times_329[12:0]};
+  always @(posedge clk) begin
+    section_ahead2_x_lane7_times_minus_1524885 <= {section_ahead2_x_lane7_times_minus_3932675[44:1]
+        -
+        section_ahead2_x_lane7_times_minus_1203895[43:0], section_ahead2_x_lane7_times_minus_3932675[0]};
+    section_ahead2_x_lane7_times_minus_1203895_d1 <= section_ahead2_x_lane7_times_minus_1203895;
+  end
+  initial begin section_ahead2_x_lane7_times_minus_1524885 = 0;
+      section_ahead2_x_lane7_times_minus_1203895_d1 = 0; end
+
+  // section_ahead2_lane0: the chain of sums; sumK holds what is due K beats later
+  wire signed [45:0]  section_ahead2_lane0_link1;
+  reg  signed [45:0]  section_ahead2_lane0_sum1;
+  reg         [45:0]  section_ahead2_lane0_sum0;
   assign section_ahead2_lane0_link1 =
       {{section_ahead2_x_lane6_times_minus_1203895_d1[44], section_ahead2_x_lane6_times_minus_1203895_d1[44:1]}
       +
       section_ahead2_x_lane7_times_minus_1524885, section_ahead2_x_lane6_times_minus_1203895_d1[0]};
+  always @(posedge clk) begin
+    if (in_valid_d2) begin
+      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
+      section_ahead2_lane0_sum0 <= {2'd0, section_ahead1_output_y_lane0_rounded_d1, 21'd0} -
+          section_ahead2_lane0_sum1;
+    end
+    if (rst) begin
+      section_ahead2_lane0_sum1 <= 46'd0;
+      section_ahead2_lane0_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead2_lane0_sum1 = 0; section_ahead2_lane0_sum0 = 0; end
+
+  // section_ahead2_lane1: the chain of sums; sumK holds what is due K beats later
+  reg  signed [44:0]  section_ahead2_lane1_sum1;
+  wire        [44:0]  section_ahead2_lane1_link0;
+  reg         [45:0]  section_ahead2_lane1_sum0;
   assign section_ahead2_lane1_link0 = {2'd0, section_ahead1_output_y_lane1_rounded_d1, 20'd0} -
       section_ahead2_x_lane0_times_minus_1524885;
+  always @(posedge clk) begin
+    if (in_valid_d2) begin
+      section_ahead2_lane1_sum1 <= section_ahead2_x_lane7_times_minus_1203895_d1;
+      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0, 1'b0} -
+          {section_ahead2_lane1_sum1[44], section_ahead2_lane1_sum1};
+    end
+    if (rst) begin
+      section_ahead2_lane1_sum1 <= 45'd0;
+      section_ahead2_lane1_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead2_lane1_sum1 = 0; section_ahead2_lane1_sum0 = 0; end
+
+  // section_ahead2_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead2_lane2_link0_part1;
+  wire        [45:0]  section_ahead2_lane2_link0;
+  assign section_ahead2_lane2_link0 = {{1'b0, section_ahead2_lane2_link0_part1[44:1]} -
+      section_ahead2_x_lane1_times_minus_1524885, section_ahead2_lane2_link0_part1[0]};
+  always @(posedge clk) begin
+    section_ahead2_lane2_link0_part1 <= {1'b0, section_ahead1_output_y_lane2_rounded, 21'd0} -
+        section_ahead2_x_lane0_times_minus_1203895;
+  end
+  initial begin section_ahead2_lane2_link0_part1 = 0; end
+
+  // section_ahead2_lane3: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead2_lane3_link0_part1;
+  wire        [45:0]  section_ahead2_lane3_link0;
+  assign section_ahead2_lane3_link0 = {{1'b0, section_ahead2_lane3_link0_part1[44:1]} -
+      section_ahead2_x_lane2_times_minus_1524885, section_ahead2_lane3_link0_part1[0]};
+  always @(posedge clk) begin
+    section_ahead2_lane3_link0_part1 <= {1'b0, section_ahead1_output_y_lane3_rounded, 21'd0} -
+        section_ahead2_x_lane1_times_minus_1203895;
+  end
+  initial begin section_ahead2_lane3_link0_part1 = 0; end
+
+  // section_ahead2_lane4: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead2_lane4_link0_part1;
+  wire        [45:0]  section_ahead2_lane4_link0;
+  assign section_ahead2_lane4_link0 = {{1'b0, section_ahead2_lane4_link0_part1[44:1]} -
+      section_ahead2_x_lane3_times_minus_1524885, section_ahead2_lane4_link0_part1[0]};
+  always @(posedge clk) begin
+    section_ahead2_lane4_link0_part1 <= {1'b0, section_ahead1_output_y_lane4_rounded, 21'd0} -
+        section_ahead2_x_lane2_times_minus_1203895;
+  end
+  initial begin section_ahead2_lane4_link0_part1 = 0; end
+
+  // section_ahead2_lane5: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead2_lane5_link0_part1;
+  wire        [45:0]  section_ahead2_lane5_link0;
+  assign section_ahead2_lane5_link0 = {{1'b0, section_ahead2_lane5_link0_part1[44:1]} -
+      section_ahead2_x_lane4_times_minus_1524885, section_ahead2_lane5_link0_part1[0]};
+  always @(posedge clk) begin
+    section_ahead2_lane5_link0_part1 <= {1'b0, section_ahead1_output_y_lane5_rounded, 21'd0} -
+        section_ahead2_x_lane3_times_minus_1203895;
+  end
+  initial begin section_ahead2_lane5_link0_part1 = 0; end
+
+  // section_ahead2_lane6: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead2_lane6_link0_part1;
+  wire        [45:0]  section_ahead2_lane6_link0;
+  assign section_ahead2_lane6_link0 = {{1'b0, section_ahead2_lane6_link0_part1[44:1]} -
+      section_ahead2_x_lane5_times_minus_1524885, section_ahead2_lane6_link0_part1[0]};
+  always @(posedge clk) begin
+    section_ahead2_lane6_link0_part1 <= {1'b0, section_ahead1_output_y_lane6_rounded, 21'd0} -
+        section_ahead2_x_lane4_times_minus_1203895;
+  end
+  initial begin section_ahead2_lane6_link0_part1 = 0; end
+
+  // section_ahead2_lane7: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead2_lane7_link0_part1;
+  wire        [45:0]  section_ahead2_lane7_link0;
+  assign section_ahead2_lane7_link0 = {{1'b0, section_ahead2_lane7_link0_part1[44:1]} -
+      section_ahead2_x_lane6_times_minus_1524885, section_ahead2_lane7_link0_part1[0]};
+  always @(posedge clk) begin
+    section_ahead2_lane7_link0_part1 <= {1'b0, section_ahead1_output_y_lane7_rounded, 21'd0} -
+        section_ahead2_x_lane5_times_minus_1203895;
+  end
+  initial begin section_ahead2_lane7_link0_part1 = 0; end
+
+  // section_ahead2_output: round
+  wire                section_ahead2_output_y_lane0_round_up;
+  wire                section_ahead2_output_y_lane1_round_up;
+  wire                section_ahead2_output_y_lane2_round_up;
+  wire                section_ahead2_output_y_lane3_round_up;
+  wire                section_ahead2_output_y_lane4_round_up;
+  wire                section_ahead2_output_y_lane5_round_up;
+  wire                section_ahead2_output_y_lane6_round_up;
+  wire                section_ahead2_output_y_lane7_round_up;
+  wire        [23:0]  section_ahead2_output_y_lane0_rounded;
+  wire        [23:0]  section_ahead2_output_y_lane1_rounded;
+  wire        [23:0]  section_ahead2_output_y_lane2_rounded;
+  wire        [23:0]  section_ahead2_output_y_lane3_rounded;
+  wire        [23:0]  section_ahead2_output_y_lane4_rounded;
+  wire        [23:0]  section_ahead2_output_y_lane5_rounded;
+  wire        [23:0]  section_ahead2_output_y_lane6_rounded;
+  wire        [23:0]  section_ahead2_output_y_lane7_rounded;
+  reg         [23:0]  section_ahead2_output_y_lane2_rounded_d1;
+  reg         [23:0]  section_ahead2_output_y_lane3_rounded_d1;
+  reg         [23:0]  section_ahead2_output_y_lane4_rounded_d1;
+  reg         [23:0]  section_ahead2_output_y_lane5_rounded_d1;
+  reg         [23:0]  section_ahead2_output_y_lane6_rounded_d1;
+  reg         [23:0]  section_ahead2_output_y_lane7_rounded_d1;
   assign section_ahead2_output_y_lane0_round_up = section_ahead2_lane0_sum0[21] &
       (section_ahead2_lane0_sum0[22] | (|section_ahead2_lane0_sum0[20:0]));
   assign section_ahead2_output_y_lane1_round_up = section_ahead2_lane1_sum0[21] &
       (section_ahead2_lane1_sum0[22] | (|section_ahead2_lane1_sum0[20:0]));
-  assign section_ahead2_lane2_link0 = {{1'b0, section_ahead2_lane2_link0_part1[44:1]} -
-      section_ahead2_x_lane1_times_minus_1524885, section_ahead2_lane2_link0_part1[0]};
   assign section_ahead2_output_y_lane2_round_up = section_ahead2_lane2_link0[21] &
       (section_ahead2_lane2_link0[22] | (|section_ahead2_lane2_link0[20:0]));
-  assign section_ahead2_lane3_link0 = {{1'b0, section_ahead2_lane3_link0_part1[44:1]} -
-      section_ahead2_x_lane2_times_minus_1524885, section_ahead2_lane3_link0_part1[0]};
   assign section_ahead2_output_y_lane3_round_up = section_ahead2_lane3_link0[21] &
       (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
-  assign section_ahead2_lane4_link0 = {{1'b0, section_ahead2_lane4_link0_part1[44:1]} -
-      section_ahead2_x_lane3_times_minus_1524885, section_ahead2_lane4_link0_part1[0]};
   assign section_ahead2_output_y_lane4_round_up = section_ahead2_lane4_link0[21] &
       (section_ahead2_lane4_link0[22] | (|section_ahead2_lane4_link0[20:0]));
-  assign section_ahead2_lane5_link0 = {{1'b0, section_ahead2_lane5_link0_part1[44:1]} -
-      section_ahead2_x_lane4_times_minus_1524885, section_ahead2_lane5_link0_part1[0]};
   assign section_ahead2_output_y_lane5_round_up = section_ahead2_lane5_link0[21] &
       (section_ahead2_lane5_link0[22] | (|section_ahead2_lane5_link0[20:0]));
-  assign section_ahead2_lane6_link0 = {{1'b0, section_ahead2_lane6_link0_part1[44:1]} -
-      section_ahead2_x_lane5_times_minus_1524885, section_ahead2_lane6_link0_part1[0]};
   assign section_ahead2_output_y_lane6_round_up = section_ahead2_lane6_link0[21] &
       (section_ahead2_lane6_link0[22] | (|section_ahead2_lane6_link0[20:0]));
-  assign section_ahead2_lane7_link0 = {{1'b0, section_ahead2_lane7_link0_part1[44:1]} -
-      section_ahead2_x_lane6_times_minus_1524885, section_ahead2_lane7_link0_part1[0]};
   assign section_ahead2_output_y_lane7_round_up = section_ahead2_lane7_link0[21] &
       (section_ahead2_lane7_link0[22] | (|section_ahead2_lane7_link0[20:0]));
   assign section_ahead2_output_y_lane0_rounded = section_ahead2_lane0_sum0[45:22] +
       {23'd0, section_ahead2_output_y_lane0_round_up};
+  assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[45:22] +
+      {23'd0, section_ahead2_output_y_lane1_round_up};
+  assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane2_round_up};
+  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane3_round_up};
+  assign section_ahead2_output_y_lane4_rounded = section_ahead2_lane4_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane4_round_up};
+  assign section_ahead2_output_y_lane5_rounded = section_ahead2_lane5_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane5_round_up};
+  assign section_ahead2_output_y_lane6_rounded = section_ahead2_lane6_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane6_round_up};
+  assign section_ahead2_output_y_lane7_rounded = section_ahead2_lane7_link0[45:22] +
+      {23'd0, section_ahead2_output_y_lane7_round_up};
+  always @(posedge clk) begin
+    section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
+    section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
+    section_ahead2_output_y_lane4_rounded_d1 <= section_ahead2_output_y_lane4_rounded;
+    section_ahead2_output_y_lane5_rounded_d1 <= section_ahead2_output_y_lane5_rounded;
+    section_ahead2_output_y_lane6_rounded_d1 <= section_ahead2_output_y_lane6_rounded;
+    section_ahead2_output_y_lane7_rounded_d1 <= section_ahead2_output_y_lane7_rounded;
+  end
+  initial begin section_ahead2_output_y_lane2_rounded_d1 = 0;
+      section_ahead2_output_y_lane3_rounded_d1 = 0; section_ahead2_output_y_lane4_rounded_d1 = 0;
+      section_ahead2_output_y_lane5_rounded_d1 = 0; section_ahead2_output_y_lane6_rounded_d1 = 0;
+      section_ahead2_output_y_lane7_rounded_d1 = 0; end
+
+  // section_ahead3: the multiples of x_lane0; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead3_x_lane0_times_5;
+  wire        [27:0]  section_ahead3_x_lane0_times_17;
+  wire signed [29:0]  section_ahead3_x_lane0_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane0_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane0_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane0_times_minus_127;
+  wire        [34:0]  section_ahead3_x_lane0_times_2037;
+  wire        [41:0]  section_ahead3_x_lane0_times_329717;
+  wire signed [44:0]  section_ahead3_x_lane0_times_minus_1013659;
+  reg         [41:0]  section_ahead3_x_lane0_times_345555;
   assign section_ahead3_x_lane0_times_5 = {{2'd0, section_ahead2_output_y_lane0_rounded[23:2]} +
       section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[1:0]};
   assign section_ahead3_x_lane0_times_17 = {{4'd0, section_ahead2_output_y_lane0_rounded[23:4]} +
@@ -1370,8 +1369,26 @@ module sps_alps__iir (
       section_ahead3_x_lane0_times_minus_127[30:0], section_ahead3_x_lane0_times_5[3:0]};
   assign section_ahead3_x_lane0_times_329717 = {{7'd0, section_ahead3_x_lane0_times_2037[34:16]} +
       section_ahead3_x_lane0_times_5, section_ahead3_x_lane0_times_2037[15:0]};
-  assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[45:22] +
-      {23'd0, section_ahead2_output_y_lane1_round_up};
+  assign section_ahead3_x_lane0_times_minus_1013659 =
+      {{{15{section_ahead3_x_lane0_times_minus_27[29]}}, section_ahead3_x_lane0_times_minus_27[29:7]}
+      + section_ahead3_x_lane0_times_minus_7919, section_ahead3_x_lane0_times_minus_27[6:0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane0_times_345555 <= {section_ahead3_x_lane0_times_329717[41:1] -
+        {{3{section_ahead3_x_lane0_times_minus_7919[37]}}, section_ahead3_x_lane0_times_minus_7919}, section_ahead3_x_lane0_times_329717[0]};
+  end
+  initial begin section_ahead3_x_lane0_times_345555 = 0; end
+
+  // section_ahead3: the multiples of x_lane1; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead3_x_lane1_times_5;
+  wire        [27:0]  section_ahead3_x_lane1_times_17;
+  wire signed [29:0]  section_ahead3_x_lane1_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane1_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane1_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane1_times_minus_127;
+  wire        [34:0]  section_ahead3_x_lane1_times_2037;
+  wire        [41:0]  section_ahead3_x_lane1_times_329717;
+  wire signed [44:0]  section_ahead3_x_lane1_times_minus_1013659;
+  reg         [41:0]  section_ahead3_x_lane1_times_345555;
   assign section_ahead3_x_lane1_times_5 = {{2'd0, section_ahead2_output_y_lane1_rounded[23:2]} +
       section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[1:0]};
   assign section_ahead3_x_lane1_times_17 = {{4'd0, section_ahead2_output_y_lane1_rounded[23:4]} +
@@ -1390,8 +1407,27 @@ module sps_alps__iir (
       section_ahead3_x_lane1_times_minus_127[30:0], section_ahead3_x_lane1_times_5[3:0]};
   assign section_ahead3_x_lane1_times_329717 = {{7'd0, section_ahead3_x_lane1_times_2037[34:16]} +
       section_ahead3_x_lane1_times_5, section_ahead3_x_lane1_times_2037[15:0]};
-  assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane2_round_up};
+  assign section_ahead3_x_lane1_times_minus_1013659 =
+      {{{15{section_ahead3_x_lane1_times_minus_27[29]}}, section_ahead3_x_lane1_times_minus_27[29:7]}
+      + section_ahead3_x_lane1_times_minus_7919, section_ahead3_x_lane1_times_minus_27[6:0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane1_times_345555 <= {section_ahead3_x_lane1_times_329717[41:1] -
+        {{3{section_ahead3_x_lane1_times_minus_7919[37]}}, section_ahead3_x_lane1_times_minus_7919}, section_ahead3_x_lane1_times_329717[0]};
+  end
+  initial begin section_ahead3_x_lane1_times_345555 = 0; end
+
+  // section_ahead3: the multiples of x_lane2; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead3_x_lane2_times_5;
+  wire        [27:0]  section_ahead3_x_lane2_times_17;
+  wire signed [29:0]  section_ahead3_x_lane2_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane2_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane2_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane2_times_minus_127;
+  wire        [34:0]  section_ahead3_x_lane2_times_2037;
+  reg         [41:0]  section_ahead3_x_lane2_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane2_times_minus_7919_d1;
+  reg  signed [44:0]  section_ahead3_x_lane2_times_minus_1013659;
+  wire        [41:0]  section_ahead3_x_lane2_times_345555;
   assign section_ahead3_x_lane2_times_5 = {{2'd0, section_ahead2_output_y_lane2_rounded[23:2]} +
       section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[1:0]};
   assign section_ahead3_x_lane2_times_17 = {{4'd0, section_ahead2_output_y_lane2_rounded[23:4]} +
@@ -1408,8 +1444,32 @@ module sps_alps__iir (
       {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[6:0]};
   assign section_ahead3_x_lane2_times_2037 = {{9'd0, section_ahead3_x_lane2_times_5[25:4]} -
       section_ahead3_x_lane2_times_minus_127[30:0], section_ahead3_x_lane2_times_5[3:0]};
-  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane3_round_up};
+  assign section_ahead3_x_lane2_times_345555 = {section_ahead3_x_lane2_times_329717[41:1] -
+      {{3{section_ahead3_x_lane2_times_minus_7919_d1[37]}}, section_ahead3_x_lane2_times_minus_7919_d1}, section_ahead3_x_lane2_times_329717[0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane2_times_329717 <= {{7'd0, section_ahead3_x_lane2_times_2037[34:16]} +
+        section_ahead3_x_lane2_times_5, section_ahead3_x_lane2_times_2037[15:0]};
+    section_ahead3_x_lane2_times_minus_7919_d1 <= section_ahead3_x_lane2_times_minus_7919;
+    section_ahead3_x_lane2_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane2_times_minus_27[29]}}, section_ahead3_x_lane2_times_minus_27[29:7]}
+        + section_ahead3_x_lane2_times_minus_7919, section_ahead3_x_lane2_times_minus_27[6:0]};
+  end
+  initial begin section_ahead3_x_lane2_times_329717 = 0;
+      section_ahead3_x_lane2_times_minus_7919_d1 = 0;
+      section_ahead3_x_lane2_times_minus_1013659 = 0; end
+
+  // section_ahead3: the multiples of x_lane3; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead3_x_lane3_times_5;
+  wire        [27:0]  section_ahead3_x_lane3_times_17;
+  wire signed [29:0]  section_ahead3_x_lane3_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane3_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane3_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane3_times_minus_127;
+  wire        [34:0]  section_ahead3_x_lane3_times_2037;
+  reg         [41:0]  section_ahead3_x_lane3_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane3_times_minus_7919_d1;
+  reg  signed [44:0]  section_ahead3_x_lane3_times_minus_1013659;
+  wire        [41:0]  section_ahead3_x_lane3_times_345555;
   assign section_ahead3_x_lane3_times_5 = {{2'd0, section_ahead2_output_y_lane3_rounded[23:2]} +
       section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[1:0]};
   assign section_ahead3_x_lane3_times_17 = {{4'd0, section_ahead2_output_y_lane3_rounded[23:4]} +
@@ -1426,8 +1486,32 @@ module sps_alps__iir (
       {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[6:0]};
   assign section_ahead3_x_lane3_times_2037 = {{9'd0, section_ahead3_x_lane3_times_5[25:4]} -
       section_ahead3_x_lane3_times_minus_127[30:0], section_ahead3_x_lane3_times_5[3:0]};
-  assign section_ahead2_output_y_lane4_rounded = section_ahead2_lane4_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane4_round_up};
+  assign section_ahead3_x_lane3_times_345555 = {section_ahead3_x_lane3_times_329717[41:1] -
+      {{3{section_ahead3_x_lane3_times_minus_7919_d1[37]}}, section_ahead3_x_lane3_times_minus_7919_d1}, section_ahead3_x_lane3_times_329717[0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane3_times_329717 <= {{7'd0, section_ahead3_x_lane3_times_2037[34:16]} +
+        section_ahead3_x_lane3_times_5, section_ahead3_x_lane3_times_2037[15:0]};
+    section_ahead3_x_lane3_times_minus_7919_d1 <= section_ahead3_x_lane3_times_minus_7919;
+    section_ahead3_x_lane3_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane3_times_minus_27[29]}}, section_ahead3_x_lane3_times_minus_27[29:7]}
+        + section_ahead3_x_lane3_times_minus_7919, section_ahead3_x_lane3_times_minus_27[6:0]};
+  end
+  initial begin section_ahead3_x_lane3_times_329717 = 0;
+      section_ahead3_x_lane3_times_minus_7919_d1 = 0;
+      section_ahead3_x_lane3_times_minus_1013659 = 0; end
+
+  // section_ahead3: the multiples of x_lane4; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead3_x_lane4_times_5;
+  wire        [27:0]  section_ahead3_x_lane4_times_17;
+  wire signed [29:0]  section_ahead3_x_lane4_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane4_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane4_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane4_times_minus_127;
+  wire        [34:0]  section_ahead3_x_lane4_times_2037;
+  reg         [41:0]  section_ahead3_x_lane4_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane4_times_minus_7919_d1;
+  wire        [41:0]  section_ahead3_x_lane4_times_345555;
+  reg  signed [44:0]  section_ahead3_x_lane4_times_minus_1013659;
   assign section_ahead3_x_lane4_times_5 = {{2'd0, section_ahead2_output_y_lane4_rounded[23:2]} +
       section_ahead2_output_y_lane4_rounded, section_ahead2_output_y_lane4_rounded[1:0]};
   assign section_ahead3_x_lane4_times_17 = {{4'd0, section_ahead2_output_y_lane4_rounded[23:4]} +
@@ -1444,8 +1528,32 @@ module sps_alps__iir (
       {1'b0, section_ahead2_output_y_lane4_rounded}, section_ahead2_output_y_lane4_rounded[6:0]};
   assign section_ahead3_x_lane4_times_2037 = {{9'd0, section_ahead3_x_lane4_times_5[25:4]} -
       section_ahead3_x_lane4_times_minus_127[30:0], section_ahead3_x_lane4_times_5[3:0]};
-  assign section_ahead2_output_y_lane5_rounded = section_ahead2_lane5_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane5_round_up};
+  assign section_ahead3_x_lane4_times_345555 = {section_ahead3_x_lane4_times_329717[41:1] -
+      {{3{section_ahead3_x_lane4_times_minus_7919_d1[37]}}, section_ahead3_x_lane4_times_minus_7919_d1}, section_ahead3_x_lane4_times_329717[0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane4_times_329717 <= {{7'd0, section_ahead3_x_lane4_times_2037[34:16]} +
+        section_ahead3_x_lane4_times_5, section_ahead3_x_lane4_times_2037[15:0]};
+    section_ahead3_x_lane4_times_minus_7919_d1 <= section_ahead3_x_lane4_times_minus_7919;
+    section_ahead3_x_lane4_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane4_times_minus_27[29]}}, section_ahead3_x_lane4_times_minus_27[29:7]}
+        + section_ahead3_x_lane4_times_minus_7919, section_ahead3_x_lane4_times_minus_27[6:0]};
+  end
+  initial begin section_ahead3_x_lane4_times_329717 = 0;
+      section_ahead3_x_lane4_times_minus_7919_d1 = 0;
+      section_ahead3_x_lane4_times_minus_1013659 = 0; end
+
+  // section_ahead3: the multiples of x_lane5; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead3_x_lane5_times_5;
+  wire        [27:0]  section_ahead3_x_lane5_times_17;
+  wire signed [29:0]  section_ahead3_x_lane5_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane5_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane5_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane5_times_minus_127;
+  wire        [34:0]  section_ahead3_x_lane5_times_2037;
+  reg         [41:0]  section_ahead3_x_lane5_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane5_times_minus_7919_d1;
+  wire        [41:0]  section_ahead3_x_lane5_times_345555;
+  reg  signed [44:0]  section_ahead3_x_lane5_times_minus_1013659;
   assign section_ahead3_x_lane5_times_5 = {{2'd0, section_ahead2_output_y_lane5_rounded[23:2]} +
       section_ahead2_output_y_lane5_rounded, section_ahead2_output_y_lane5_rounded[1:0]};
   assign section_ahead3_x_lane5_times_17 = {{4'd0, section_ahead2_output_y_lane5_rounded[23:4]} +
@@ -1462,8 +1570,32 @@ module sps_alps__iir (
       {1'b0, section_ahead2_output_y_lane5_rounded}, section_ahead2_output_y_lane5_rounded[6:0]};
   assign section_ahead3_x_lane5_times_2037 = {{9'd0, section_ahead3_x_lane5_times_5[25:4]} -
       section_ahead3_x_lane5_times_minus_127[30:0], section_ahead3_x_lane5_times_5[3:0]};
-  assign section_ahead2_output_y_lane6_rounded = section_ahead2_lane6_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane6_round_up};
+  assign section_ahead3_x_lane5_times_345555 = {section_ahead3_x_lane5_times_329717[41:1] -
+      {{3{section_ahead3_x_lane5_times_minus_7919_d1[37]}}, section_ahead3_x_lane5_times_minus_7919_d1}, section_ahead3_x_lane5_times_329717[0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane5_times_329717 <= {{7'd0, section_ahead3_x_lane5_times_2037[34:16]} +
+        section_ahead3_x_lane5_times_5, section_ahead3_x_lane5_times_2037[15:0]};
+    section_ahead3_x_lane5_times_minus_7919_d1 <= section_ahead3_x_lane5_times_minus_7919;
+    section_ahead3_x_lane5_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane5_times_minus_27[29]}}, section_ahead3_x_lane5_times_minus_27[29:7]}
+        + section_ahead3_x_lane5_times_minus_7919, section_ahead3_x_lane5_times_minus_27[6:0]};
+  end
+  initial begin section_ahead3_x_lane5_times_329717 = 0;
+      section_ahead3_x_lane5_times_minus_7919_d1 = 0;
+      section_ahead3_x_lane5_times_minus_1013659 = 0; end
+
+  // section_ahead3: the multiples of x_lane6; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead3_x_lane6_times_5;
+  wire        [27:0]  section_ahead3_x_lane6_times_17;
+  wire signed [29:0]  section_ahead3_x_lane6_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane6_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane6_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane6_times_minus_127;
+  wire        [34:0]  section_ahead3_x_lane6_times_2037;
+  reg         [41:0]  section_ahead3_x_lane6_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane6_times_minus_7919_d1;
+  reg  signed [44:0]  section_ahead3_x_lane6_times_minus_1013659;
+  reg         [41:0]  section_ahead3_x_lane6_times_345555;
   assign section_ahead3_x_lane6_times_5 = {{2'd0, section_ahead2_output_y_lane6_rounded[23:2]} +
       section_ahead2_output_y_lane6_rounded, section_ahead2_output_y_lane6_rounded[1:0]};
   assign section_ahead3_x_lane6_times_17 = {{4'd0, section_ahead2_output_y_lane6_rounded[23:4]} +
@@ -1480,8 +1612,32 @@ module sps_alps__iir (
       {1'b0, section_ahead2_output_y_lane6_rounded}, section_ahead2_output_y_lane6_rounded[6:0]};
   assign section_ahead3_x_lane6_times_2037 = {{9'd0, section_ahead3_x_lane6_times_5[25:4]} -
       section_ahead3_x_lane6_times_minus_127[30:0], section_ahead3_x_lane6_times_5[3:0]};
-  assign section_ahead2_output_y_lane7_rounded = section_ahead2_lane7_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane7_round_up};
+  always @(posedge clk) begin
+    section_ahead3_x_lane6_times_329717 <= {{7'd0, section_ahead3_x_lane6_times_2037[34:16]} +
+        section_ahead3_x_lane6_times_5, section_ahead3_x_lane6_times_2037[15:0]};
+    section_ahead3_x_lane6_times_minus_7919_d1 <= section_ahead3_x_lane6_times_minus_7919;
+    section_ahead3_x_lane6_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane6_times_minus_27[29]}}, section_ahead3_x_lane6_times_minus_27[29:7]}
+        + section_ahead3_x_lane6_times_minus_7919, section_ahead3_x_lane6_times_minus_27[6:0]};
+    section_ahead3_x_lane6_times_345555 <= {section_ahead3_x_lane6_times_329717[41:1] -
+        {{3{section_ahead3_x_lane6_times_minus_7919_d1[37]}}, section_ahead3_x_lane6_times_minus_7919_d1}, section_ahead3_x_lane6_times_329717[0]};
+  end
+  initial begin section_ahead3_x_lane6_times_329717 = 0;
+      section_ahead3_x_lane6_times_minus_7919_d1 = 0;
+      section_ahead3_x_lane6_times_minus_1013659 = 0; section_ahead3_x_lane6_times_345555 = 0; end
+
+  // section_ahead3: the multiples of x_lane7; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead3_x_lane7_times_5;
+  wire        [27:0]  section_ahead3_x_lane7_times_17;
+  wire signed [29:0]  section_ahead3_x_lane7_times_minus_31;
+  wire signed [29:0]  section_ahead3_x_lane7_times_minus_27;
+  wire signed [37:0]  section_ahead3_x_lane7_times_minus_7919;
+  wire signed [31:0]  section_ahead3_x_lane7_times_minus_127;
+  wire        [34:0]  section_ahead3_x_lane7_times_2037;
+  reg         [41:0]  section_ahead3_x_lane7_times_329717;
+  reg  signed [37:0]  section_ahead3_x_lane7_times_minus_7919_d1;
+  reg  signed [44:0]  section_ahead3_x_lane7_times_minus_1013659;
+  reg         [41:0]  section_ahead3_x_lane7_times_345555;
   assign section_ahead3_x_lane7_times_5 = {{2'd0, section_ahead2_output_y_lane7_rounded[23:2]} +
       section_ahead2_output_y_lane7_rounded, section_ahead2_output_y_lane7_rounded[1:0]};
   assign section_ahead3_x_lane7_times_17 = {{4'd0, section_ahead2_output_y_lane7_rounded[23:4]} +
@@ -1498,28 +1654,159 @@ module sps_alps__iir (
       {1'b0, section_ahead2_output_y_lane7_rounded}, section_ahead2_output_y_lane7_rounded[6:0]};
   assign section_ahead3_x_lane7_times_2037 = {{9'd0, section_ahead3_x_lane7_times_5[25:4]} -
       section_ahead3_x_lane7_times_minus_127[30:0], section_ahead3_x_lane7_times_5[3:0]};
-  assign section_ahead3_x_lane4_times_345555 = {section_ahead3_x_lane4_times_329717[41:1] -
-      {{3{section_ahead3_x_lane4_times_minus_7919_d1[37]}}, section_ahead3_x_lane4_times_minus_7919_d1}, section_ahead3_x_lane4_times_329717[0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane7_times_329717 <= {{7'd0, section_ahead3_x_lane7_times_2037[34:16]} +
+        section_ahead3_x_lane7_times_5, section_ahead3_x_lane7_times_2037[15:0]};
+    section_ahead3_x_lane7_times_minus_7919_d1 <= section_ahead3_x_lane7_times_minus_7919;
+    section_ahead3_x_lane7_times_minus_1013659 <=
+        {{{15{section_ahead3_x_lane7_times_minus_27[29]}}, section_ahead3_x_lane7_times_minus_27[29:7]}
+        + section_ahead3_x_lane7_times_minus_7919, section_ahead3_x_lane7_times_minus_27[6:0]};
+    section_ahead3_x_lane7_times_345555 <= {section_ahead3_x_lane7_times_329717[41:1] -
+        {{3{section_ahead3_x_lane7_times_minus_7919_d1[37]}}, section_ahead3_x_lane7_times_minus_7919_d1}, section_ahead3_x_lane7_times_329717[0]};
+  end
+  initial begin section_ahead3_x_lane7_times_329717 = 0;
+      section_ahead3_x_lane7_times_minus_7919_d1 = 0;
+      section_ahead3_x_lane7_times_minus_1013659 = 0; section_ahead3_x_lane7_times_345555 = 0; end
+
+  // section_ahead3_lane0: the chain of sums; sumK holds what is due K beats later
+  wire        [43:0]  section_ahead3_lane0_link1;
+  reg         [43:0]  section_ahead3_lane0_sum1;
+  reg         [44:0]  section_ahead3_lane0_sum0;
   assign section_ahead3_lane0_link1 = {2'd0, section_ahead3_x_lane4_times_345555} -
       section_ahead3_x_lane6_times_minus_1013659[43:0];
-  assign section_ahead3_x_lane5_times_345555 = {section_ahead3_x_lane5_times_329717[41:1] -
-      {{3{section_ahead3_x_lane5_times_minus_7919_d1[37]}}, section_ahead3_x_lane5_times_minus_7919_d1}, section_ahead3_x_lane5_times_329717[0]};
+  always @(posedge clk) begin
+    if (in_valid_d3) begin
+      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
+      section_ahead3_lane0_sum0 <= {{1'b0, section_ahead3_lane0_sum1[43:20]} +
+          {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_lane0_sum1[19:0]};
+    end
+    if (rst) begin
+      section_ahead3_lane0_sum1 <= 44'd0;
+      section_ahead3_lane0_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead3_lane0_sum1 = 0; section_ahead3_lane0_sum0 = 0; end
+
+  // section_ahead3_lane1: the chain of sums; sumK holds what is due K beats later
+  wire        [43:0]  section_ahead3_lane1_link1;
+  reg         [43:0]  section_ahead3_lane1_sum1;
+  reg         [44:0]  section_ahead3_lane1_sum0;
   assign section_ahead3_lane1_link1 = {2'd0, section_ahead3_x_lane5_times_345555} -
       section_ahead3_x_lane7_times_minus_1013659[43:0];
-  assign section_ahead3_x_lane0_times_minus_1013659 =
-      {{{15{section_ahead3_x_lane0_times_minus_27[29]}}, section_ahead3_x_lane0_times_minus_27[29:7]}
-      + section_ahead3_x_lane0_times_minus_7919, section_ahead3_x_lane0_times_minus_27[6:0]};
-  assign section_ahead3_x_lane1_times_minus_1013659 =
-      {{{15{section_ahead3_x_lane1_times_minus_27[29]}}, section_ahead3_x_lane1_times_minus_27[29:7]}
-      + section_ahead3_x_lane1_times_minus_7919, section_ahead3_x_lane1_times_minus_27[6:0]};
-  assign section_ahead3_x_lane2_times_345555 = {section_ahead3_x_lane2_times_329717[41:1] -
-      {{3{section_ahead3_x_lane2_times_minus_7919_d1[37]}}, section_ahead3_x_lane2_times_minus_7919_d1}, section_ahead3_x_lane2_times_329717[0]};
+  always @(posedge clk) begin
+    if (in_valid_d3) begin
+      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
+      section_ahead3_lane1_sum0 <= {{1'b0, section_ahead3_lane1_sum1[43:20]} +
+          {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_lane1_sum1[19:0]};
+    end
+    if (rst) begin
+      section_ahead3_lane1_sum1 <= 44'd0;
+      section_ahead3_lane1_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead3_lane1_sum1 = 0; section_ahead3_lane1_sum0 = 0; end
+
+  // section_ahead3_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [41:0]  section_ahead3_lane2_sum1;
+  reg         [44:0]  section_ahead3_lane2_link0;
+  reg         [44:0]  section_ahead3_lane2_sum0;
+  always @(posedge clk) begin
+    section_ahead3_lane2_link0 <= {1'b0, section_ahead2_output_y_lane2_rounded_d1, 20'd0} -
+        section_ahead3_x_lane0_times_minus_1013659;
+    if (in_valid_d4) begin
+      section_ahead3_lane2_sum1 <= section_ahead3_x_lane6_times_345555;
+      section_ahead3_lane2_sum0 <= {3'd0, section_ahead3_lane2_sum1} + section_ahead3_lane2_link0;
+    end
+    if (rst) begin
+      section_ahead3_lane2_sum1 <= 42'd0;
+      section_ahead3_lane2_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead3_lane2_sum1 = 0; section_ahead3_lane2_link0 = 0;
+      section_ahead3_lane2_sum0 = 0; end
+
+  // section_ahead3_lane3: the chain of sums; sumK holds what is due K beats later
+  reg         [41:0]  section_ahead3_lane3_sum1;
+  reg         [44:0]  section_ahead3_lane3_link0;
+  reg         [44:0]  section_ahead3_lane3_sum0;
+  always @(posedge clk) begin
+    section_ahead3_lane3_link0 <= {1'b0, section_ahead2_output_y_lane3_rounded_d1, 20'd0} -
+        section_ahead3_x_lane1_times_minus_1013659;
+    if (in_valid_d4) begin
+      section_ahead3_lane3_sum1 <= section_ahead3_x_lane7_times_345555;
+      section_ahead3_lane3_sum0 <= {3'd0, section_ahead3_lane3_sum1} + section_ahead3_lane3_link0;
+    end
+    if (rst) begin
+      section_ahead3_lane3_sum1 <= 42'd0;
+      section_ahead3_lane3_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead3_lane3_sum1 = 0; section_ahead3_lane3_link0 = 0;
+      section_ahead3_lane3_sum0 = 0; end
+
+  // section_ahead3_lane4: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead3_lane4_link0_part1;
+  wire        [44:0]  section_ahead3_lane4_link0;
+  assign section_ahead3_lane4_link0 = section_ahead3_lane4_link0_part1 +
+      {3'd0, section_ahead3_x_lane0_times_345555};
+  always @(posedge clk) begin
+    section_ahead3_lane4_link0_part1 <= {1'b0, section_ahead2_output_y_lane4_rounded_d1, 20'd0} -
+        section_ahead3_x_lane2_times_minus_1013659;
+  end
+  initial begin section_ahead3_lane4_link0_part1 = 0; end
+
+  // section_ahead3_lane5: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead3_lane5_link0_part1;
+  wire        [44:0]  section_ahead3_lane5_link0;
+  assign section_ahead3_lane5_link0 = section_ahead3_lane5_link0_part1 +
+      {3'd0, section_ahead3_x_lane1_times_345555};
+  always @(posedge clk) begin
+    section_ahead3_lane5_link0_part1 <= {1'b0, section_ahead2_output_y_lane5_rounded_d1, 20'd0} -
+        section_ahead3_x_lane3_times_minus_1013659;
+  end
+  initial begin section_ahead3_lane5_link0_part1 = 0; end
+
+  // section_ahead3_lane6: the chain of sums; sumK holds what is due K beats later
+  wire        [44:0]  section_ahead3_lane6_link0_part1;
+  wire        [44:0]  section_ahead3_lane6_link0;
   assign section_ahead3_lane6_link0_part1 = {1'b0, section_ahead2_output_y_lane6_rounded_d1, 20'd0}
       - section_ahead3_x_lane4_times_minus_1013659;
-  assign section_ahead3_x_lane3_times_345555 = {section_ahead3_x_lane3_times_329717[41:1] -
-      {{3{section_ahead3_x_lane3_times_minus_7919_d1[37]}}, section_ahead3_x_lane3_times_minus_7919_d1}, section_ahead3_x_lane3_times_329717[0]};
+  assign section_ahead3_lane6_link0 = {3'd0, section_ahead3_x_lane2_times_345555} +
+      section_ahead3_lane6_link0_part1;
+
+  // section_ahead3_lane7: the chain of sums; sumK holds what is due K beats later
+  wire        [44:0]  section_ahead3_lane7_link0_part1;
+  wire        [44:0]  section_ahead3_lane7_link0;
   assign section_ahead3_lane7_link0_part1 = {1'b0, section_ahead2_output_y_lane7_rounded_d1, 20'd0}
       - section_ahead3_x_lane5_times_minus_1013659;
+  assign section_ahead3_lane7_link0 = {3'd0, section_ahead3_x_lane3_times_345555} +
+      section_ahead3_lane7_link0_part1;
+
+  // section_ahead3_output: round
+  wire                section_ahead3_output_y_lane0_round_up;
+  wire                section_ahead3_output_y_lane1_round_up;
+  wire                section_ahead3_output_y_lane2_round_up;
+  wire                section_ahead3_output_y_lane3_round_up;
+  wire                section_ahead3_output_y_lane4_round_up;
+  wire                section_ahead3_output_y_lane5_round_up;
+  wire                section_ahead3_output_y_lane6_round_up;
+  wire                section_ahead3_output_y_lane7_round_up;
+  wire        [22:0]  section_ahead3_output_y_lane0_rounded;
+  wire        [22:0]  section_ahead3_output_y_lane1_rounded;
+  wire        [22:0]  section_ahead3_output_y_lane2_rounded;
+  wire        [22:0]  section_ahead3_output_y_lane3_rounded;
+  wire        [22:0]  section_ahead3_output_y_lane4_rounded;
+  wire        [22:0]  section_ahead3_output_y_lane5_rounded;
+  wire        [22:0]  section_ahead3_output_y_lane6_rounded;
+  wire        [22:0]  section_ahead3_output_y_lane7_rounded;
+  reg         [22:0]  section_ahead3_output_y_lane0_rounded_d1;
+  reg         [22:0]  section_ahead3_output_y_lane1_rounded_d1;
+  reg         [22:0]  section_ahead3_output_y_lane2_rounded_d1;
+  reg         [22:0]  section_ahead3_output_y_lane3_rounded_d1;
+  reg         [22:0]  section_ahead3_output_y_lane6_rounded_d1;
+  reg         [22:0]  section_ahead3_output_y_lane6_rounded_d2;
+  reg         [22:0]  section_ahead3_output_y_lane7_rounded_d1;
+  reg         [22:0]  section_ahead3_output_y_lane7_rounded_d2;
   assign section_ahead3_output_y_lane0_round_up = section_ahead3_lane0_sum0[21] &
       (section_ahead3_lane0_sum0[22] | (|section_ahead3_lane0_sum0[20:0]));
   assign section_ahead3_output_y_lane1_round_up = section_ahead3_lane1_sum0[21] &
@@ -1528,24 +1815,57 @@ module sps_alps__iir (
       (section_ahead3_lane2_sum0[22] | (|section_ahead3_lane2_sum0[20:0]));
   assign section_ahead3_output_y_lane3_round_up = section_ahead3_lane3_sum0[21] &
       (section_ahead3_lane3_sum0[22] | (|section_ahead3_lane3_sum0[20:0]));
-  assign section_ahead3_lane4_link0 = section_ahead3_lane4_link0_part1 +
-      {3'd0, section_ahead3_x_lane0_times_345555};
   assign section_ahead3_output_y_lane4_round_up = section_ahead3_lane4_link0[21] &
       (section_ahead3_lane4_link0[22] | (|section_ahead3_lane4_link0[20:0]));
-  assign section_ahead3_lane5_link0 = section_ahead3_lane5_link0_part1 +
-      {3'd0, section_ahead3_x_lane1_times_345555};
   assign section_ahead3_output_y_lane5_round_up = section_ahead3_lane5_link0[21] &
       (section_ahead3_lane5_link0[22] | (|section_ahead3_lane5_link0[20:0]));
-  assign section_ahead3_lane6_link0 = {3'd0, section_ahead3_x_lane2_times_345555} +
-      section_ahead3_lane6_link0_part1;
   assign section_ahead3_output_y_lane6_round_up = section_ahead3_lane6_link0[21] &
       (section_ahead3_lane6_link0[22] | (|section_ahead3_lane6_link0[20:0]));
-  assign section_ahead3_lane7_link0 = {3'd0, section_ahead3_x_lane3_times_345555} +
-      section_ahead3_lane7_link0_part1;
   assign section_ahead3_output_y_lane7_round_up = section_ahead3_lane7_link0[21] &
       (section_ahead3_lane7_link0[22] | (|section_ahead3_lane7_link0[20:0]));
   assign section_ahead3_output_y_lane0_rounded = section_ahead3_lane0_sum0[44:22] +
       {22'd0, section_ahead3_output_y_lane0_round_up};
+  assign section_ahead3_output_y_lane1_rounded = section_ahead3_lane1_sum0[44:22] +
+      {22'd0, section_ahead3_output_y_lane1_round_up};
+  assign section_ahead3_output_y_lane2_rounded = section_ahead3_lane2_sum0[44:22] +
+      {22'd0, section_ahead3_output_y_lane2_round_up};
+  assign section_ahead3_output_y_lane3_rounded = section_ahead3_lane3_sum0[44:22] +
+      {22'd0, section_ahead3_output_y_lane3_round_up};
+  assign section_ahead3_output_y_lane4_rounded = section_ahead3_lane4_link0[44:22] +
+      {22'd0, section_ahead3_output_y_lane4_round_up};
+  assign section_ahead3_output_y_lane5_rounded = section_ahead3_lane5_link0[44:22] +
+      {22'd0, section_ahead3_output_y_lane5_round_up};
+  assign section_ahead3_output_y_lane6_rounded = section_ahead3_lane6_link0[44:22] +
+      {22'd0, section_ahead3_output_y_lane6_round_up};
+  assign section_ahead3_output_y_lane7_rounded = section_ahead3_lane7_link0[44:22] +
+      {22'd0, section_ahead3_output_y_lane7_round_up};
+  always @(posedge clk) begin
+    section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
+    section_ahead3_output_y_lane1_rounded_d1 <= section_ahead3_output_y_lane1_rounded;
+    section_ahead3_output_y_lane2_rounded_d1 <= section_ahead3_output_y_lane2_rounded;
+    section_ahead3_output_y_lane3_rounded_d1 <= section_ahead3_output_y_lane3_rounded;
+    section_ahead3_output_y_lane6_rounded_d1 <= section_ahead3_output_y_lane6_rounded;
+    section_ahead3_output_y_lane6_rounded_d2 <= section_ahead3_output_y_lane6_rounded_d1;
+    section_ahead3_output_y_lane7_rounded_d1 <= section_ahead3_output_y_lane7_rounded;
+    section_ahead3_output_y_lane7_rounded_d2 <= section_ahead3_output_y_lane7_rounded_d1;
+  end
+  initial begin section_ahead3_output_y_lane0_rounded_d1 = 0;
+      section_ahead3_output_y_lane1_rounded_d1 = 0; section_ahead3_output_y_lane2_rounded_d1 = 0;
+      section_ahead3_output_y_lane3_rounded_d1 = 0; section_ahead3_output_y_lane6_rounded_d1 = 0;
+      section_ahead3_output_y_lane6_rounded_d2 = 0; section_ahead3_output_y_lane7_rounded_d1 = 0;
+      section_ahead3_output_y_lane7_rounded_d2 = 0; end
+
+  // section_ahead4: the multiples of x_lane0; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead4_x_lane0_times_5;
+  wire signed [25:0]  section_ahead4_x_lane0_times_minus_3;
+  wire        [25:0]  section_ahead4_x_lane0_times_9;
+  wire        [28:0]  section_ahead4_x_lane0_times_53;
+  wire        [29:0]  section_ahead4_x_lane0_times_141;
+  wire        [33:0]  section_ahead4_x_lane0_times_2049;
+  wire signed [37:0]  section_ahead4_x_lane0_times_minus_14335;
+  wire signed [37:0]  section_ahead4_x_lane0_times_minus_14239;
+  reg  signed [42:0]  section_ahead4_x_lane0_times_minus_455507;
+  wire        [41:0]  section_ahead4_x_lane0_times_577589;
   assign section_ahead4_x_lane0_times_5 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane0_rounded}, section_ahead3_output_y_lane0_rounded[1:0]};
   assign section_ahead4_x_lane0_times_minus_3 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:2]}
@@ -1565,8 +1885,25 @@ module sps_alps__iir (
   assign section_ahead4_x_lane0_times_minus_14239 = {section_ahead4_x_lane0_times_minus_14335[37:5]
       -
       {{7{section_ahead4_x_lane0_times_minus_3[25]}}, section_ahead4_x_lane0_times_minus_3}, section_ahead4_x_lane0_times_minus_14335[4:0]};
-  assign section_ahead3_output_y_lane1_rounded = section_ahead3_lane1_sum0[44:22] +
-      {22'd0, section_ahead3_output_y_lane1_round_up};
+  assign section_ahead4_x_lane0_times_577589 = {{13'd0, section_ahead4_x_lane0_times_53[28:12]} +
+      section_ahead4_x_lane0_times_141, section_ahead4_x_lane0_times_53[11:0]};
+  always @(posedge clk) begin
+    section_ahead4_x_lane0_times_minus_455507 <= {{13'd0, section_ahead4_x_lane0_times_141[29:5]} +
+        section_ahead4_x_lane0_times_minus_14239, section_ahead4_x_lane0_times_141[4:0]};
+  end
+  initial begin section_ahead4_x_lane0_times_minus_455507 = 0; end
+
+  // section_ahead4: the multiples of x_lane1; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead4_x_lane1_times_5;
+  wire signed [25:0]  section_ahead4_x_lane1_times_minus_3;
+  wire        [25:0]  section_ahead4_x_lane1_times_9;
+  wire        [28:0]  section_ahead4_x_lane1_times_53;
+  wire        [29:0]  section_ahead4_x_lane1_times_141;
+  wire        [33:0]  section_ahead4_x_lane1_times_2049;
+  wire signed [37:0]  section_ahead4_x_lane1_times_minus_14335;
+  wire signed [37:0]  section_ahead4_x_lane1_times_minus_14239;
+  reg  signed [42:0]  section_ahead4_x_lane1_times_minus_455507;
+  wire        [41:0]  section_ahead4_x_lane1_times_577589;
   assign section_ahead4_x_lane1_times_5 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane1_rounded}, section_ahead3_output_y_lane1_rounded[1:0]};
   assign section_ahead4_x_lane1_times_minus_3 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:2]}
@@ -1586,8 +1923,25 @@ module sps_alps__iir (
   assign section_ahead4_x_lane1_times_minus_14239 = {section_ahead4_x_lane1_times_minus_14335[37:5]
       -
       {{7{section_ahead4_x_lane1_times_minus_3[25]}}, section_ahead4_x_lane1_times_minus_3}, section_ahead4_x_lane1_times_minus_14335[4:0]};
-  assign section_ahead3_output_y_lane2_rounded = section_ahead3_lane2_sum0[44:22] +
-      {22'd0, section_ahead3_output_y_lane2_round_up};
+  assign section_ahead4_x_lane1_times_577589 = {{13'd0, section_ahead4_x_lane1_times_53[28:12]} +
+      section_ahead4_x_lane1_times_141, section_ahead4_x_lane1_times_53[11:0]};
+  always @(posedge clk) begin
+    section_ahead4_x_lane1_times_minus_455507 <= {{13'd0, section_ahead4_x_lane1_times_141[29:5]} +
+        section_ahead4_x_lane1_times_minus_14239, section_ahead4_x_lane1_times_141[4:0]};
+  end
+  initial begin section_ahead4_x_lane1_times_minus_455507 = 0; end
+
+  // section_ahead4: the multiples of x_lane2; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead4_x_lane2_times_5;
+  wire signed [25:0]  section_ahead4_x_lane2_times_minus_3;
+  wire        [25:0]  section_ahead4_x_lane2_times_9;
+  wire        [28:0]  section_ahead4_x_lane2_times_53;
+  wire        [29:0]  section_ahead4_x_lane2_times_141;
+  wire        [33:0]  section_ahead4_x_lane2_times_2049;
+  wire signed [37:0]  section_ahead4_x_lane2_times_minus_14335;
+  wire signed [37:0]  section_ahead4_x_lane2_times_minus_14239;
+  reg  signed [42:0]  section_ahead4_x_lane2_times_minus_455507;
+  wire        [41:0]  section_ahead4_x_lane2_times_577589;
   assign section_ahead4_x_lane2_times_5 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane2_rounded}, section_ahead3_output_y_lane2_rounded[1:0]};
   assign section_ahead4_x_lane2_times_minus_3 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:2]}
@@ -1607,8 +1961,25 @@ module sps_alps__iir (
   assign section_ahead4_x_lane2_times_minus_14239 = {section_ahead4_x_lane2_times_minus_14335[37:5]
       -
       {{7{section_ahead4_x_lane2_times_minus_3[25]}}, section_ahead4_x_lane2_times_minus_3}, section_ahead4_x_lane2_times_minus_14335[4:0]};
-  assign section_ahead3_output_y_lane3_rounded = section_ahead3_lane3_sum0[44:22] +
-      {22'd0, section_ahead3_output_y_lane3_round_up};
+  assign section_ahead4_x_lane2_times_577589 = {{13'd0, section_ahead4_x_lane2_times_53[28:12]} +
+      section_ahead4_x_lane2_times_141, section_ahead4_x_lane2_times_53[11:0]};
+  always @(posedge clk) begin
+    section_ahead4_x_lane2_times_minus_455507 <= {{13'd0, section_ahead4_x_lane2_times_141[29:5]} +
+        section_ahead4_x_lane2_times_minus_14239, section_ahead4_x_lane2_times_141[4:0]};
+  end
+  initial begin section_ahead4_x_lane2_times_minus_455507 = 0; end
+
+  // section_ahead4: the multiples of x_lane3; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead4_x_lane3_times_5;
+  wire signed [25:0]  section_ahead4_x_lane3_times_minus_3;
+  wire        [25:0]  section_ahead4_x_lane3_times_9;
+  wire        [28:0]  section_ahead4_x_lane3_times_53;
+  wire        [29:0]  section_ahead4_x_lane3_times_141;
+  wire        [33:0]  section_ahead4_x_lane3_times_2049;
+  wire signed [37:0]  section_ahead4_x_lane3_times_minus_14335;
+  wire signed [37:0]  section_ahead4_x_lane3_times_minus_14239;
+  reg  signed [42:0]  section_ahead4_x_lane3_times_minus_455507;
+  wire        [41:0]  section_ahead4_x_lane3_times_577589;
   assign section_ahead4_x_lane3_times_5 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane3_rounded}, section_ahead3_output_y_lane3_rounded[1:0]};
   assign section_ahead4_x_lane3_times_minus_3 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:2]}
@@ -1628,8 +1999,26 @@ module sps_alps__iir (
   assign section_ahead4_x_lane3_times_minus_14239 = {section_ahead4_x_lane3_times_minus_14335[37:5]
       -
       {{7{section_ahead4_x_lane3_times_minus_3[25]}}, section_ahead4_x_lane3_times_minus_3}, section_ahead4_x_lane3_times_minus_14335[4:0]};
-  assign section_ahead3_output_y_lane4_rounded = section_ahead3_lane4_link0[44:22] +
-      {22'd0, section_ahead3_output_y_lane4_round_up};
+  assign section_ahead4_x_lane3_times_577589 = {{13'd0, section_ahead4_x_lane3_times_53[28:12]} +
+      section_ahead4_x_lane3_times_141, section_ahead4_x_lane3_times_53[11:0]};
+  always @(posedge clk) begin
+    section_ahead4_x_lane3_times_minus_455507 <= {{13'd0, section_ahead4_x_lane3_times_141[29:5]} +
+        section_ahead4_x_lane3_times_minus_14239, section_ahead4_x_lane3_times_141[4:0]};
+  end
+  initial begin section_ahead4_x_lane3_times_minus_455507 = 0; end
+
+  // section_ahead4: the multiples of x_lane4; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead4_x_lane4_times_5;
+  wire signed [25:0]  section_ahead4_x_lane4_times_minus_3;
+  wire        [25:0]  section_ahead4_x_lane4_times_9;
+  wire        [28:0]  section_ahead4_x_lane4_times_53;
+  wire        [29:0]  section_ahead4_x_lane4_times_141;
+  wire        [33:0]  section_ahead4_x_lane4_times_2049;
+  wire signed [37:0]  section_ahead4_x_lane4_times_minus_14335;
+  reg         [29:0]  section_ahead4_x_lane4_times_141_d1;
+  reg  signed [37:0]  section_ahead4_x_lane4_times_minus_14239;
+  reg         [41:0]  section_ahead4_x_lane4_times_577589;
+  wire signed [42:0]  section_ahead4_x_lane4_times_minus_455507;
   assign section_ahead4_x_lane4_times_5 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead3_output_y_lane4_rounded[1:0]};
   assign section_ahead4_x_lane4_times_minus_3 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:2]}
@@ -1646,8 +2035,31 @@ module sps_alps__iir (
   assign section_ahead4_x_lane4_times_minus_14335 =
       {{4'd0, section_ahead4_x_lane4_times_2049[33:14]} -
       {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead4_x_lane4_times_2049[13:0]};
-  assign section_ahead3_output_y_lane5_rounded = section_ahead3_lane5_link0[44:22] +
-      {22'd0, section_ahead3_output_y_lane5_round_up};
+  assign section_ahead4_x_lane4_times_minus_455507 =
+      {{13'd0, section_ahead4_x_lane4_times_141_d1[29:5]} +
+      section_ahead4_x_lane4_times_minus_14239, section_ahead4_x_lane4_times_141_d1[4:0]};
+  always @(posedge clk) begin
+    section_ahead4_x_lane4_times_141_d1 <= section_ahead4_x_lane4_times_141;
+    section_ahead4_x_lane4_times_minus_14239 <= {section_ahead4_x_lane4_times_minus_14335[37:5] -
+        {{7{section_ahead4_x_lane4_times_minus_3[25]}}, section_ahead4_x_lane4_times_minus_3}, section_ahead4_x_lane4_times_minus_14335[4:0]};
+    section_ahead4_x_lane4_times_577589 <= {{13'd0, section_ahead4_x_lane4_times_53[28:12]} +
+        section_ahead4_x_lane4_times_141, section_ahead4_x_lane4_times_53[11:0]};
+  end
+  initial begin section_ahead4_x_lane4_times_141_d1 = 0;
+      section_ahead4_x_lane4_times_minus_14239 = 0; section_ahead4_x_lane4_times_577589 = 0; end
+
+  // section_ahead4: the multiples of x_lane5; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead4_x_lane5_times_5;
+  wire signed [25:0]  section_ahead4_x_lane5_times_minus_3;
+  wire        [25:0]  section_ahead4_x_lane5_times_9;
+  wire        [28:0]  section_ahead4_x_lane5_times_53;
+  wire        [29:0]  section_ahead4_x_lane5_times_141;
+  wire        [33:0]  section_ahead4_x_lane5_times_2049;
+  wire signed [37:0]  section_ahead4_x_lane5_times_minus_14335;
+  reg         [29:0]  section_ahead4_x_lane5_times_141_d1;
+  reg  signed [37:0]  section_ahead4_x_lane5_times_minus_14239;
+  reg         [41:0]  section_ahead4_x_lane5_times_577589;
+  wire signed [42:0]  section_ahead4_x_lane5_times_minus_455507;
   assign section_ahead4_x_lane5_times_5 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead3_output_y_lane5_rounded[1:0]};
   assign section_ahead4_x_lane5_times_minus_3 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:2]}
@@ -1664,8 +2076,33 @@ module sps_alps__iir (
   assign section_ahead4_x_lane5_times_minus_14335 =
       {{4'd0, section_ahead4_x_lane5_times_2049[33:14]} -
       {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead4_x_lane5_times_2049[13:0]};
-  assign section_ahead3_output_y_lane6_rounded = section_ahead3_lane6_link0[44:22] +
-      {22'd0, section_ahead3_output_y_lane6_round_up};
+  assign section_ahead4_x_lane5_times_minus_455507 =
+      {{13'd0, section_ahead4_x_lane5_times_141_d1[29:5]} +
+      section_ahead4_x_lane5_times_minus_14239, section_ahead4_x_lane5_times_141_d1[4:0]};
+  always @(posedge clk) begin
+    section_ahead4_x_lane5_times_141_d1 <= section_ahead4_x_lane5_times_141;
+    section_ahead4_x_lane5_times_minus_14239 <= {section_ahead4_x_lane5_times_minus_14335[37:5] -
+        {{7{section_ahead4_x_lane5_times_minus_3[25]}}, section_ahead4_x_lane5_times_minus_3}, section_ahead4_x_lane5_times_minus_14335[4:0]};
+    section_ahead4_x_lane5_times_577589 <= {{13'd0, section_ahead4_x_lane5_times_53[28:12]} +
+        section_ahead4_x_lane5_times_141, section_ahead4_x_lane5_times_53[11:0]};
+  end
+  initial begin section_ahead4_x_lane5_times_141_d1 = 0;
+      section_ahead4_x_lane5_times_minus_14239 = 0; section_ahead4_x_lane5_times_577589 = 0; end
+
+  // section_ahead4: the multiples of x_lane6; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead4_x_lane6_times_5;
+  wire signed [25:0]  section_ahead4_x_lane6_times_minus_3;
+  wire        [25:0]  section_ahead4_x_lane6_times_9;
+  reg         [28:0]  section_ahead4_x_lane6_times_53;
+  reg         [29:0]  section_ahead4_x_lane6_times_141;
+  wire        [33:0]  section_ahead4_x_lane6_times_2049;
+  reg  signed [37:0]  section_ahead4_x_lane6_times_minus_14335;
+  reg  signed [25:0]  section_ahead4_x_lane6_times_minus_3_d1;
+  wire signed [37:0]  section_ahead4_x_lane6_times_minus_14239;
+  reg         [41:0]  section_ahead4_x_lane6_times_577589;
+  reg         [41:0]  section_ahead4_x_lane6_times_577589_d1;
+  reg  signed [42:0]  section_ahead4_x_lane6_times_minus_455507;
+  reg  signed [42:0]  section_ahead4_x_lane6_times_minus_455507_d1;
   assign section_ahead4_x_lane6_times_5 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead3_output_y_lane6_rounded[1:0]};
   assign section_ahead4_x_lane6_times_minus_3 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:2]}
@@ -1677,8 +2114,42 @@ module sps_alps__iir (
   assign section_ahead4_x_lane6_times_minus_14239 = {section_ahead4_x_lane6_times_minus_14335[37:5]
       -
       {{7{section_ahead4_x_lane6_times_minus_3_d1[25]}}, section_ahead4_x_lane6_times_minus_3_d1}, section_ahead4_x_lane6_times_minus_14335[4:0]};
-  assign section_ahead3_output_y_lane7_rounded = section_ahead3_lane7_link0[44:22] +
-      {22'd0, section_ahead3_output_y_lane7_round_up};
+  always @(posedge clk) begin
+    section_ahead4_x_lane6_times_53 <= {{3'd0, section_ahead4_x_lane6_times_5[25:4]} -
+        section_ahead4_x_lane6_times_minus_3[24:0], section_ahead4_x_lane6_times_5[3:0]};
+    section_ahead4_x_lane6_times_141 <=
+        {{{4{section_ahead4_x_lane6_times_minus_3[25]}}, section_ahead4_x_lane6_times_minus_3[25:4]}
+        + section_ahead4_x_lane6_times_9, section_ahead4_x_lane6_times_minus_3[3:0]};
+    section_ahead4_x_lane6_times_minus_14335 <= {{4'd0, section_ahead4_x_lane6_times_2049[33:14]} -
+        {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead4_x_lane6_times_2049[13:0]};
+    section_ahead4_x_lane6_times_minus_3_d1 <= section_ahead4_x_lane6_times_minus_3;
+    section_ahead4_x_lane6_times_577589 <= {{13'd0, section_ahead4_x_lane6_times_53[28:12]} +
+        section_ahead4_x_lane6_times_141, section_ahead4_x_lane6_times_53[11:0]};
+    section_ahead4_x_lane6_times_577589_d1 <= section_ahead4_x_lane6_times_577589;
+    section_ahead4_x_lane6_times_minus_455507 <= {{13'd0, section_ahead4_x_lane6_times_141[29:5]} +
+        section_ahead4_x_lane6_times_minus_14239, section_ahead4_x_lane6_times_141[4:0]};
+    section_ahead4_x_lane6_times_minus_455507_d1 <= section_ahead4_x_lane6_times_minus_455507;
+  end
+  initial begin section_ahead4_x_lane6_times_53 = 0; section_ahead4_x_lane6_times_141 = 0;
+      section_ahead4_x_lane6_times_minus_14335 = 0; section_ahead4_x_lane6_times_minus_3_d1 = 0;
+      section_ahead4_x_lane6_times_577589 = 0; section_ahead4_x_lane6_times_577589_d1 = 0;
+      section_ahead4_x_lane6_times_minus_455507 = 0;
+      section_ahead4_x_lane6_times_minus_455507_d1 = 0; end
+
+  // section_ahead4: the multiples of x_lane7; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead4_x_lane7_times_5;
+  wire signed [25:0]  section_ahead4_x_lane7_times_minus_3;
+  wire        [25:0]  section_ahead4_x_lane7_times_9;
+  reg         [28:0]  section_ahead4_x_lane7_times_53;
+  reg         [29:0]  section_ahead4_x_lane7_times_141;
+  wire        [33:0]  section_ahead4_x_lane7_times_2049;
+  reg  signed [37:0]  section_ahead4_x_lane7_times_minus_14335;
+  reg  signed [25:0]  section_ahead4_x_lane7_times_minus_3_d1;
+  wire signed [37:0]  section_ahead4_x_lane7_times_minus_14239;
+  reg         [41:0]  section_ahead4_x_lane7_times_577589;
+  reg         [41:0]  section_ahead4_x_lane7_times_577589_d1;
+  reg  signed [42:0]  section_ahead4_x_lane7_times_minus_455507;
+  reg  signed [42:0]  section_ahead4_x_lane7_times_minus_455507_d1;
   assign section_ahead4_x_lane7_times_5 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:2]} +
       {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead3_output_y_lane7_rounded[1:0]};
   assign section_ahead4_x_lane7_times_minus_3 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:2]}
@@ -1690,28 +2161,205 @@ module sps_alps__iir (
   assign section_ahead4_x_lane7_times_minus_14239 = {section_ahead4_x_lane7_times_minus_14335[37:5]
       -
       {{7{section_ahead4_x_lane7_times_minus_3_d1[25]}}, section_ahead4_x_lane7_times_minus_3_d1}, section_ahead4_x_lane7_times_minus_14335[4:0]};
+  always @(posedge clk) begin
+    section_ahead4_x_lane7_times_53 <= {{3'd0, section_ahead4_x_lane7_times_5[25:4]} -
+        section_ahead4_x_lane7_times_minus_3[24:0], section_ahead4_x_lane7_times_5[3:0]};
+    section_ahead4_x_lane7_times_141 <=
+        {{{4{section_ahead4_x_lane7_times_minus_3[25]}}, section_ahead4_x_lane7_times_minus_3[25:4]}
+        + section_ahead4_x_lane7_times_9, section_ahead4_x_lane7_times_minus_3[3:0]};
+    section_ahead4_x_lane7_times_minus_14335 <= {{4'd0, section_ahead4_x_lane7_times_2049[33:14]} -
+        {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead4_x_lane7_times_2049[13:0]};
+    section_ahead4_x_lane7_times_minus_3_d1 <= section_ahead4_x_lane7_times_minus_3;
+    section_ahead4_x_lane7_times_577589 <= {{13'd0, section_ahead4_x_lane7_times_53[28:12]} +
+        section_ahead4_x_lane7_times_141, section_ahead4_x_lane7_times_53[11:0]};
+    section_ahead4_x_lane7_times_577589_d1 <= section_ahead4_x_lane7_times_577589;
+    section_ahead4_x_lane7_times_minus_455507 <= {{13'd0, section_ahead4_x_lane7_times_141[29:5]} +
+        section_ahead4_x_lane7_times_minus_14239, section_ahead4_x_lane7_times_141[4:0]};
+    section_ahead4_x_lane7_times_minus_455507_d1 <= section_ahead4_x_lane7_times_minus_455507;
+  end
+  initial begin section_ahead4_x_lane7_times_53 = 0; section_ahead4_x_lane7_times_141 = 0;
+      section_ahead4_x_lane7_times_minus_14335 = 0; section_ahead4_x_lane7_times_minus_3_d1 = 0;
+      section_ahead4_x_lane7_times_577589 = 0; section_ahead4_x_lane7_times_577589_d1 = 0;
+      section_ahead4_x_lane7_times_minus_455507 = 0;
+      section_ahead4_x_lane7_times_minus_455507_d1 = 0; end
+
+  // section_ahead4_lane0: the chain of sums; sumK holds what is due K beats later
+  wire        [43:0]  section_ahead4_lane0_link1;
+  reg         [43:0]  section_ahead4_lane0_sum1;
+  reg         [45:0]  section_ahead4_lane0_sum0;
   assign section_ahead4_lane0_link1 = {1'b0, section_ahead4_x_lane4_times_577589, 1'b0} -
       {section_ahead4_x_lane0_times_minus_455507[42], section_ahead4_x_lane0_times_minus_455507};
+  always @(posedge clk) begin
+    if (in_valid_d5) begin
+      section_ahead4_lane0_sum1 <= section_ahead4_lane0_link1;
+      section_ahead4_lane0_sum0 <= {{2'd0, section_ahead4_lane0_sum1[43:22]} +
+          {1'b0, section_ahead3_output_y_lane0_rounded_d1}, section_ahead4_lane0_sum1[21:0]};
+    end
+    if (rst) begin
+      section_ahead4_lane0_sum1 <= 44'd0;
+      section_ahead4_lane0_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead4_lane0_sum1 = 0; section_ahead4_lane0_sum0 = 0; end
+
+  // section_ahead4_lane1: the chain of sums; sumK holds what is due K beats later
+  wire        [43:0]  section_ahead4_lane1_link1;
+  reg         [43:0]  section_ahead4_lane1_sum1;
+  reg         [45:0]  section_ahead4_lane1_sum0;
   assign section_ahead4_lane1_link1 = {1'b0, section_ahead4_x_lane5_times_577589, 1'b0} -
       {section_ahead4_x_lane1_times_minus_455507[42], section_ahead4_x_lane1_times_minus_455507};
+  always @(posedge clk) begin
+    if (in_valid_d5) begin
+      section_ahead4_lane1_sum1 <= section_ahead4_lane1_link1;
+      section_ahead4_lane1_sum0 <= {{2'd0, section_ahead4_lane1_sum1[43:22]} +
+          {1'b0, section_ahead3_output_y_lane1_rounded_d1}, section_ahead4_lane1_sum1[21:0]};
+    end
+    if (rst) begin
+      section_ahead4_lane1_sum1 <= 44'd0;
+      section_ahead4_lane1_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead4_lane1_sum1 = 0; section_ahead4_lane1_sum0 = 0; end
+
+  // section_ahead4_lane2: the chain of sums; sumK holds what is due K beats later
+  wire        [43:0]  section_ahead4_lane2_link1;
+  reg         [43:0]  section_ahead4_lane2_sum1;
+  reg         [45:0]  section_ahead4_lane2_sum0;
   assign section_ahead4_lane2_link1 = {1'b0, section_ahead4_x_lane6_times_577589_d1, 1'b0} -
       {section_ahead4_x_lane2_times_minus_455507[42], section_ahead4_x_lane2_times_minus_455507};
+  always @(posedge clk) begin
+    if (in_valid_d6) begin
+      section_ahead4_lane2_sum1 <= section_ahead4_lane2_link1;
+      section_ahead4_lane2_sum0 <= {{2'd0, section_ahead4_lane2_sum1[43:22]} +
+          {1'b0, section_ahead3_output_y_lane2_rounded_d1}, section_ahead4_lane2_sum1[21:0]};
+    end
+    if (rst) begin
+      section_ahead4_lane2_sum1 <= 44'd0;
+      section_ahead4_lane2_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead4_lane2_sum1 = 0; section_ahead4_lane2_sum0 = 0; end
+
+  // section_ahead4_lane3: the chain of sums; sumK holds what is due K beats later
+  wire        [43:0]  section_ahead4_lane3_link1;
+  reg         [43:0]  section_ahead4_lane3_sum1;
+  reg         [45:0]  section_ahead4_lane3_sum0;
   assign section_ahead4_lane3_link1 = {1'b0, section_ahead4_x_lane7_times_577589_d1, 1'b0} -
       {section_ahead4_x_lane3_times_minus_455507[42], section_ahead4_x_lane3_times_minus_455507};
-  assign section_ahead4_x_lane0_times_577589 = {{13'd0, section_ahead4_x_lane0_times_53[28:12]} +
-      section_ahead4_x_lane0_times_141, section_ahead4_x_lane0_times_53[11:0]};
-  assign section_ahead4_x_lane4_times_minus_455507 =
-      {{13'd0, section_ahead4_x_lane4_times_141_d1[29:5]} +
-      section_ahead4_x_lane4_times_minus_14239, section_ahead4_x_lane4_times_141_d1[4:0]};
-  assign section_ahead4_x_lane1_times_577589 = {{13'd0, section_ahead4_x_lane1_times_53[28:12]} +
-      section_ahead4_x_lane1_times_141, section_ahead4_x_lane1_times_53[11:0]};
-  assign section_ahead4_x_lane5_times_minus_455507 =
-      {{13'd0, section_ahead4_x_lane5_times_141_d1[29:5]} +
-      section_ahead4_x_lane5_times_minus_14239, section_ahead4_x_lane5_times_141_d1[4:0]};
-  assign section_ahead4_x_lane2_times_577589 = {{13'd0, section_ahead4_x_lane2_times_53[28:12]} +
-      section_ahead4_x_lane2_times_141, section_ahead4_x_lane2_times_53[11:0]};
-  assign section_ahead4_x_lane3_times_577589 = {{13'd0, section_ahead4_x_lane3_times_53[28:12]} +
-      section_ahead4_x_lane3_times_141, section_ahead4_x_lane3_times_53[11:0]};
+  always @(posedge clk) begin
+    if (in_valid_d6) begin
+      section_ahead4_lane3_sum1 <= section_ahead4_lane3_link1;
+      section_ahead4_lane3_sum0 <= {{2'd0, section_ahead4_lane3_sum1[43:22]} +
+          {1'b0, section_ahead3_output_y_lane3_rounded_d1}, section_ahead4_lane3_sum1[21:0]};
+    end
+    if (rst) begin
+      section_ahead4_lane3_sum1 <= 44'd0;
+      section_ahead4_lane3_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead4_lane3_sum1 = 0; section_ahead4_lane3_sum0 = 0; end
+
+  // section_ahead4_lane4: the chain of sums; sumK holds what is due K beats later
+  reg  signed [42:0]  section_ahead4_lane4_sum1;
+  reg         [44:0]  section_ahead4_lane4_link0;
+  reg         [45:0]  section_ahead4_lane4_sum0;
+  always @(posedge clk) begin
+    section_ahead4_lane4_link0 <= {{3'd0, section_ahead4_x_lane0_times_577589[41:21]} +
+        {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead4_x_lane0_times_577589[20:0]};
+    if (in_valid_d5) begin
+      section_ahead4_lane4_sum1 <= section_ahead4_x_lane4_times_minus_455507;
+      section_ahead4_lane4_sum0 <= {section_ahead4_lane4_link0, 1'b0} -
+          {{3{section_ahead4_lane4_sum1[42]}}, section_ahead4_lane4_sum1};
+    end
+    if (rst) begin
+      section_ahead4_lane4_sum1 <= 43'd0;
+      section_ahead4_lane4_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead4_lane4_sum1 = 0; section_ahead4_lane4_link0 = 0;
+      section_ahead4_lane4_sum0 = 0; end
+
+  // section_ahead4_lane5: the chain of sums; sumK holds what is due K beats later
+  reg  signed [42:0]  section_ahead4_lane5_sum1;
+  reg         [44:0]  section_ahead4_lane5_link0;
+  reg         [45:0]  section_ahead4_lane5_sum0;
+  always @(posedge clk) begin
+    section_ahead4_lane5_link0 <= {{3'd0, section_ahead4_x_lane1_times_577589[41:21]} +
+        {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead4_x_lane1_times_577589[20:0]};
+    if (in_valid_d5) begin
+      section_ahead4_lane5_sum1 <= section_ahead4_x_lane5_times_minus_455507;
+      section_ahead4_lane5_sum0 <= {section_ahead4_lane5_link0, 1'b0} -
+          {{3{section_ahead4_lane5_sum1[42]}}, section_ahead4_lane5_sum1};
+    end
+    if (rst) begin
+      section_ahead4_lane5_sum1 <= 43'd0;
+      section_ahead4_lane5_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead4_lane5_sum1 = 0; section_ahead4_lane5_link0 = 0;
+      section_ahead4_lane5_sum0 = 0; end
+
+  // section_ahead4_lane6: the chain of sums; sumK holds what is due K beats later
+  reg  signed [42:0]  section_ahead4_lane6_sum1;
+  reg         [44:0]  section_ahead4_lane6_link0;
+  reg         [45:0]  section_ahead4_lane6_sum0;
+  always @(posedge clk) begin
+    section_ahead4_lane6_link0 <= {{3'd0, section_ahead4_x_lane2_times_577589[41:21]} +
+        {1'b0, section_ahead3_output_y_lane6_rounded_d2}, section_ahead4_x_lane2_times_577589[20:0]};
+    if (in_valid_d6) begin
+      section_ahead4_lane6_sum1 <= section_ahead4_x_lane6_times_minus_455507_d1;
+      section_ahead4_lane6_sum0 <= {section_ahead4_lane6_link0, 1'b0} -
+          {{3{section_ahead4_lane6_sum1[42]}}, section_ahead4_lane6_sum1};
+    end
+    if (rst) begin
+      section_ahead4_lane6_sum1 <= 43'd0;
+      section_ahead4_lane6_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead4_lane6_sum1 = 0; section_ahead4_lane6_link0 = 0;
+      section_ahead4_lane6_sum0 = 0; end
+
+  // section_ahead4_lane7: the chain of sums; sumK holds what is due K beats later
+  reg  signed [42:0]  section_ahead4_lane7_sum1;
+  reg         [44:0]  section_ahead4_lane7_link0;
+  reg         [45:0]  section_ahead4_lane7_sum0;
+  always @(posedge clk) begin
+    section_ahead4_lane7_link0 <= {{3'd0, section_ahead4_x_lane3_times_577589[41:21]} +
+        {1'b0, section_ahead3_output_y_lane7_rounded_d2}, section_ahead4_x_lane3_times_577589[20:0]};
+    if (in_valid_d6) begin
+      section_ahead4_lane7_sum1 <= section_ahead4_x_lane7_times_minus_455507_d1;
+      section_ahead4_lane7_sum0 <= {section_ahead4_lane7_link0, 1'b0} -
+          {{3{section_ahead4_lane7_sum1[42]}}, section_ahead4_lane7_sum1};
+    end
+    if (rst) begin
+      section_ahead4_lane7_sum1 <= 43'd0;
+      section_ahead4_lane7_sum0 <= 46'd0;
+    end
+  end
+  initial begin section_ahead4_lane7_sum1 = 0; section_ahead4_lane7_link0 = 0;
+      section_ahead4_lane7_sum0 = 0; end
+
+  // section_ahead4_output: round
+  wire                section_ahead4_output_y_lane0_round_up;
+  wire                section_ahead4_output_y_lane1_round_up;
+  wire                section_ahead4_output_y_lane2_round_up;
+  wire                section_ahead4_output_y_lane3_round_up;
+  wire                section_ahead4_output_y_lane4_round_up;
+  wire                section_ahead4_output_y_lane5_round_up;
+  wire                section_ahead4_output_y_lane6_round_up;
+  wire                section_ahead4_output_y_lane7_round_up;
+  reg         [23:0]  section_ahead4_output_y_lane0_rounded;
+  reg         [23:0]  section_ahead4_output_y_lane0_rounded_d1;
+  reg         [23:0]  section_ahead4_output_y_lane1_rounded;
+  reg         [23:0]  section_ahead4_output_y_lane1_rounded_d1;
+  reg         [23:0]  section_ahead4_output_y_lane2_rounded;
+  reg         [23:0]  section_ahead4_output_y_lane3_rounded;
+  reg         [23:0]  section_ahead4_output_y_lane4_rounded;
+  reg         [23:0]  section_ahead4_output_y_lane4_rounded_d1;
+  reg         [23:0]  section_ahead4_output_y_lane5_rounded;
+  reg         [23:0]  section_ahead4_output_y_lane5_rounded_d1;
+  reg         [23:0]  section_ahead4_output_y_lane6_rounded;
+  reg         [23:0]  section_ahead4_output_y_lane7_rounded;
   assign section_ahead4_output_y_lane0_round_up = section_ahead4_lane0_sum0[21] &
       (section_ahead4_lane0_sum0[22] | (|section_ahead4_lane0_sum0[20:0]));
   assign section_ahead4_output_y_lane1_round_up = section_ahead4_lane1_sum0[21] &
@@ -1728,6 +2376,118 @@ module sps_alps__iir (
       (section_ahead4_lane6_sum0[22] | (|section_ahead4_lane6_sum0[20:0]));
   assign section_ahead4_output_y_lane7_round_up = section_ahead4_lane7_sum0[21] &
       (section_ahead4_lane7_sum0[22] | (|section_ahead4_lane7_sum0[20:0]));
+  always @(posedge clk) begin
+    section_ahead4_output_y_lane0_rounded <= section_ahead4_lane0_sum0[45:22] +
+        {23'd0, section_ahead4_output_y_lane0_round_up};
+    section_ahead4_output_y_lane0_rounded_d1 <= section_ahead4_output_y_lane0_rounded;
+    section_ahead4_output_y_lane1_rounded <= section_ahead4_lane1_sum0[45:22] +
+        {23'd0, section_ahead4_output_y_lane1_round_up};
+    section_ahead4_output_y_lane1_rounded_d1 <= section_ahead4_output_y_lane1_rounded;
+    section_ahead4_output_y_lane2_rounded <= section_ahead4_lane2_sum0[45:22] +
+        {23'd0, section_ahead4_output_y_lane2_round_up};
+    section_ahead4_output_y_lane3_rounded <= section_ahead4_lane3_sum0[45:22] +
+        {23'd0, section_ahead4_output_y_lane3_round_up};
+    section_ahead4_output_y_lane4_rounded <= section_ahead4_lane4_sum0[45:22] +
+        {23'd0, section_ahead4_output_y_lane4_round_up};
+    section_ahead4_output_y_lane4_rounded_d1 <= section_ahead4_output_y_lane4_rounded;
+    section_ahead4_output_y_lane5_rounded <= section_ahead4_lane5_sum0[45:22] +
+        {23'd0, section_ahead4_output_y_lane5_round_up};
+    section_ahead4_output_y_lane5_rounded_d1 <= section_ahead4_output_y_lane5_rounded;
+    section_ahead4_output_y_lane6_rounded <= section_ahead4_lane6_sum0[45:22] +
+        {23'd0, section_ahead4_output_y_lane6_round_up};
+    section_ahead4_output_y_lane7_rounded <= section_ahead4_lane7_sum0[45:22] +
+        {23'd0, section_ahead4_output_y_lane7_round_up};
+  end
+  initial begin section_ahead4_output_y_lane0_rounded = 0;
+      section_ahead4_output_y_lane0_rounded_d1 = 0; section_ahead4_output_y_lane1_rounded = 0;
+      section_ahead4_output_y_lane1_rounded_d1 = 0; section_ahead4_output_y_lane2_rounded = 0;
+      section_ahead4_output_y_lane3_rounded = 0; section_ahead4_output_y_lane4_rounded = 0;
+      section_ahead4_output_y_lane4_rounded_d1 = 0; section_ahead4_output_y_lane5_rounded = 0;
+      section_ahead4_output_y_lane5_rounded_d1 = 0; section_ahead4_output_y_lane6_rounded = 0;
+      section_ahead4_output_y_lane7_rounded = 0; end
+
+  // section: the feedback loop; yK is the result of K samples ago
+  reg  signed [24:0]  section_y16;
+  reg  signed [24:0]  section_y15;
+  reg  signed [24:0]  section_y14;
+  reg  signed [24:0]  section_y13;
+  reg  signed [24:0]  section_y12;
+  reg  signed [24:0]  section_y11;
+  reg  signed [24:0]  section_y10;
+  reg  signed [24:0]  section_y9;
+  reg  signed [24:0]  section_y8;
+  reg  signed [24:0]  section_y7;
+  reg  signed [24:0]  section_y6;
+  reg  signed [24:0]  section_y5;
+  reg  signed [24:0]  section_y4;
+  reg  signed [24:0]  section_y3;
+  reg  signed [24:0]  section_y2;
+  reg  signed [24:0]  section_y1;
+  wire signed [24:0]  section_loop_lane0_rounded;
+  wire signed [24:0]  section_loop_lane1_rounded;
+  wire signed [24:0]  section_loop_lane2_rounded;
+  wire signed [24:0]  section_loop_lane3_rounded;
+  wire signed [24:0]  section_loop_lane4_rounded;
+  wire signed [24:0]  section_loop_lane5_rounded;
+  wire signed [24:0]  section_loop_lane6_rounded;
+  wire signed [24:0]  section_loop_lane7_rounded;
+  always @(posedge clk) begin
+    if (in_valid_d8) begin
+      section_y16 <= section_y8;
+      section_y15 <= section_y7;
+      section_y14 <= section_y6;
+      section_y13 <= section_y5;
+      section_y12 <= section_y4;
+      section_y11 <= section_y3;
+      section_y10 <= section_y2;
+      section_y9 <= section_y1;
+      section_y8 <= section_loop_lane0_rounded;
+      section_y7 <= section_loop_lane1_rounded;
+      section_y6 <= section_loop_lane2_rounded;
+      section_y5 <= section_loop_lane3_rounded;
+      section_y4 <= section_loop_lane4_rounded;
+      section_y3 <= section_loop_lane5_rounded;
+      section_y2 <= section_loop_lane6_rounded;
+      section_y1 <= section_loop_lane7_rounded;
+    end
+    if (rst) begin
+      section_y16 <= 25'd0;
+      section_y15 <= 25'd0;
+      section_y14 <= 25'd0;
+      section_y13 <= 25'd0;
+      section_y12 <= 25'd0;
+      section_y11 <= 25'd0;
+      section_y10 <= 25'd0;
+      section_y9 <= 25'd0;
+      section_y8 <= 25'd0;
+      section_y7 <= 25'd0;
+      section_y6 <= 25'd0;
+      section_y5 <= 25'd0;
+      section_y4 <= 25'd0;
+      section_y3 <= 25'd0;
+      section_y2 <= 25'd0;
+      section_y1 <= 25'd0;
+    end
+  end
+  initial begin section_y16 = 0; section_y15 = 0; section_y14 = 0; section_y13 = 0; section_y12 = 0;
+      section_y11 = 0; section_y10 = 0; section_y9 = 0; section_y8 = 0; section_y7 = 0;
+      section_y6 = 0; section_y5 = 0; section_y4 = 0; section_y3 = 0; section_y2 = 0;
+      section_y1 = 0; end
+
+  // section: the feedback of lane 0
+  wire signed [27:0]  section_loop_lane0_times_9;
+  wire signed [25:0]  section_loop_lane0_times_3;
+  wire signed [33:0]  section_loop_lane0_times_579;
+  wire signed [30:0]  section_loop_lane0_times_73;
+  wire signed [26:0]  section_loop_lane0_times_7;
+  wire signed [30:0]  section_loop_lane0_times_63;
+  wire signed [30:0]  section_loop_lane0_times_121;
+  wire signed [31:0]  section_loop_lane0_times_193;
+  wire signed [40:0]  section_loop_lane0_times_98937;
+  wire signed [47:0]  section_loop_lane0_part1;
+  wire signed [44:0]  section_loop_lane0_times_1185719;
+  wire signed [47:0]  section_loop_lane0;
+  wire                section_loop_lane0_round_up;
   assign section_loop_lane0_times_9 = {{{3{section_y8[24]}}, section_y8[24:3]} +
       section_y8, section_y8[2:0]};
   assign section_loop_lane0_times_3 = {section_y8[23:0], 2'd0} - {section_y8[24], section_y8};
@@ -1755,6 +2515,23 @@ module sps_alps__iir (
       {{3{section_loop_lane0_times_1185719[44]}}, section_loop_lane0_times_1185719};
   assign section_loop_lane0_round_up = section_loop_lane0[22] & (section_loop_lane0[23] |
       (|section_loop_lane0[21:0]));
+  assign section_loop_lane0_rounded = section_loop_lane0[47:23] +
+      {24'd0, section_loop_lane0_round_up};
+
+  // section: the feedback of lane 1
+  wire signed [27:0]  section_loop_lane1_times_9;
+  wire signed [25:0]  section_loop_lane1_times_3;
+  wire signed [33:0]  section_loop_lane1_times_579;
+  wire signed [30:0]  section_loop_lane1_times_73;
+  wire signed [26:0]  section_loop_lane1_times_7;
+  wire signed [30:0]  section_loop_lane1_times_63;
+  wire signed [30:0]  section_loop_lane1_times_121;
+  wire signed [31:0]  section_loop_lane1_times_193;
+  wire signed [40:0]  section_loop_lane1_times_98937;
+  wire signed [47:0]  section_loop_lane1_part1;
+  wire signed [44:0]  section_loop_lane1_times_1185719;
+  wire signed [47:0]  section_loop_lane1;
+  wire                section_loop_lane1_round_up;
   assign section_loop_lane1_times_9 = {{{3{section_y7[24]}}, section_y7[24:3]} +
       section_y7, section_y7[2:0]};
   assign section_loop_lane1_times_3 = {section_y7[23:0], 2'd0} - {section_y7[24], section_y7};
@@ -1782,6 +2559,23 @@ module sps_alps__iir (
       {{3{section_loop_lane1_times_1185719[44]}}, section_loop_lane1_times_1185719};
   assign section_loop_lane1_round_up = section_loop_lane1[22] & (section_loop_lane1[23] |
       (|section_loop_lane1[21:0]));
+  assign section_loop_lane1_rounded = section_loop_lane1[47:23] +
+      {24'd0, section_loop_lane1_round_up};
+
+  // section: the feedback of lane 2
+  wire signed [27:0]  section_loop_lane2_times_9;
+  wire signed [25:0]  section_loop_lane2_times_3;
+  wire signed [33:0]  section_loop_lane2_times_579;
+  wire signed [30:0]  section_loop_lane2_times_73;
+  wire signed [26:0]  section_loop_lane2_times_7;
+  wire signed [30:0]  section_loop_lane2_times_63;
+  wire signed [30:0]  section_loop_lane2_times_121;
+  wire signed [31:0]  section_loop_lane2_times_193;
+  wire signed [40:0]  section_loop_lane2_times_98937;
+  wire signed [47:0]  section_loop_lane2_part1;
+  wire signed [44:0]  section_loop_lane2_times_1185719;
+  wire signed [47:0]  section_loop_lane2;
+  wire                section_loop_lane2_round_up;
   assign section_loop_lane2_times_9 = {{{3{section_y6[24]}}, section_y6[24:3]} +
       section_y6, section_y6[2:0]};
   assign section_loop_lane2_times_3 = {section_y6[23:0], 2'd0} - {section_y6[24], section_y6};
@@ -1809,6 +2603,23 @@ module sps_alps__iir (
       {{3{section_loop_lane2_times_1185719[44]}}, section_loop_lane2_times_1185719};
   assign section_loop_lane2_round_up = section_loop_lane2[22] & (section_loop_lane2[23] |
       (|section_loop_lane2[21:0]));
+  assign section_loop_lane2_rounded = section_loop_lane2[47:23] +
+      {24'd0, section_loop_lane2_round_up};
+
+  // section: the feedback of lane 3
+  wire signed [27:0]  section_loop_lane3_times_9;
+  wire signed [25:0]  section_loop_lane3_times_3;
+  wire signed [33:0]  section_loop_lane3_times_579;
+  wire signed [30:0]  section_loop_lane3_times_73;
+  wire signed [26:0]  section_loop_lane3_times_7;
+  wire signed [30:0]  section_loop_lane3_times_63;
+  wire signed [30:0]  section_loop_lane3_times_121;
+  wire signed [31:0]  section_loop_lane3_times_193;
+  wire signed [40:0]  section_loop_lane3_times_98937;
+  wire signed [47:0]  section_loop_lane3_part1;
+  wire signed [44:0]  section_loop_lane3_times_1185719;
+  wire signed [47:0]  section_loop_lane3;
+  wire                section_loop_lane3_round_up;
   assign section_loop_lane3_times_9 = {{{3{section_y5[24]}}, section_y5[24:3]} +
       section_y5, section_y5[2:0]};
   assign section_loop_lane3_times_3 = {section_y5[23:0], 2'd0} - {section_y5[24], section_y5};
@@ -1836,6 +2647,23 @@ module sps_alps__iir (
       {{3{section_loop_lane3_times_1185719[44]}}, section_loop_lane3_times_1185719};
   assign section_loop_lane3_round_up = section_loop_lane3[22] & (section_loop_lane3[23] |
       (|section_loop_lane3[21:0]));
+  assign section_loop_lane3_rounded = section_loop_lane3[47:23] +
+      {24'd0, section_loop_lane3_round_up};
+
+  // section: the feedback of lane 4
+  wire signed [27:0]  section_loop_lane4_times_9;
+  wire signed [25:0]  section_loop_lane4_times_3;
+  wire signed [33:0]  section_loop_lane4_times_579;
+  wire signed [30:0]  section_loop_lane4_times_73;
+  wire signed [26:0]  section_loop_lane4_times_7;
+  wire signed [30:0]  section_loop_lane4_times_63;
+  wire signed [30:0]  section_loop_lane4_times_121;
+  wire signed [31:0]  section_loop_lane4_times_193;
+  wire signed [40:0]  section_loop_lane4_times_98937;
+  wire signed [47:0]  section_loop_lane4_part1;
+  wire signed [44:0]  section_loop_lane4_times_1185719;
+  wire signed [47:0]  section_loop_lane4;
+  wire                section_loop_lane4_round_up;
   assign section_loop_lane4_times_9 = {{{3{section_y4[24]}}, section_y4[24:3]} +
       section_y4, section_y4[2:0]};
   assign section_loop_lane4_times_3 = {section_y4[23:0], 2'd0} - {section_y4[24], section_y4};
@@ -1863,6 +2691,23 @@ module sps_alps__iir (
       {{3{section_loop_lane4_times_1185719[44]}}, section_loop_lane4_times_1185719};
   assign section_loop_lane4_round_up = section_loop_lane4[22] & (section_loop_lane4[23] |
       (|section_loop_lane4[21:0]));
+  assign section_loop_lane4_rounded = section_loop_lane4[47:23] +
+      {24'd0, section_loop_lane4_round_up};
+
+  // section: the feedback of lane 5
+  wire signed [27:0]  section_loop_lane5_times_9;
+  wire signed [25:0]  section_loop_lane5_times_3;
+  wire signed [33:0]  section_loop_lane5_times_579;
+  wire signed [30:0]  section_loop_lane5_times_73;
+  wire signed [26:0]  section_loop_lane5_times_7;
+  wire signed [30:0]  section_loop_lane5_times_63;
+  wire signed [30:0]  section_loop_lane5_times_121;
+  wire signed [31:0]  section_loop_lane5_times_193;
+  wire signed [40:0]  section_loop_lane5_times_98937;
+  wire signed [47:0]  section_loop_lane5_part1;
+  wire signed [44:0]  section_loop_lane5_times_1185719;
+  wire signed [47:0]  section_loop_lane5;
+  wire                section_loop_lane5_round_up;
   assign section_loop_lane5_times_9 = {{{3{section_y3[24]}}, section_y3[24:3]} +
       section_y3, section_y3[2:0]};
   assign section_loop_lane5_times_3 = {section_y3[23:0], 2'd0} - {section_y3[24], section_y3};
@@ -1890,6 +2735,23 @@ module sps_alps__iir (
       {{3{section_loop_lane5_times_1185719[44]}}, section_loop_lane5_times_1185719};
   assign section_loop_lane5_round_up = section_loop_lane5[22] & (section_loop_lane5[23] |
       (|section_loop_lane5[21:0]));
+  assign section_loop_lane5_rounded = section_loop_lane5[47:23] +
+      {24'd0, section_loop_lane5_round_up};
+
+  // section: the feedback of lane 6
+  wire signed [27:0]  section_loop_lane6_times_9;
+  wire signed [25:0]  section_loop_lane6_times_3;
+  wire signed [33:0]  section_loop_lane6_times_579;
+  wire signed [30:0]  section_loop_lane6_times_73;
+  wire signed [26:0]  section_loop_lane6_times_7;
+  wire signed [30:0]  section_loop_lane6_times_63;
+  wire signed [30:0]  section_loop_lane6_times_121;
+  wire signed [31:0]  section_loop_lane6_times_193;
+  wire signed [40:0]  section_loop_lane6_times_98937;
+  wire signed [47:0]  section_loop_lane6_part1;
+  wire signed [44:0]  section_loop_lane6_times_1185719;
+  wire signed [47:0]  section_loop_lane6;
+  wire                section_loop_lane6_round_up;
   assign section_loop_lane6_times_9 = {{{3{section_y2[24]}}, section_y2[24:3]} +
       section_y2, section_y2[2:0]};
   assign section_loop_lane6_times_3 = {section_y2[23:0], 2'd0} - {section_y2[24], section_y2};
@@ -1917,6 +2779,23 @@ module sps_alps__iir (
       {{3{section_loop_lane6_times_1185719[44]}}, section_loop_lane6_times_1185719};
   assign section_loop_lane6_round_up = section_loop_lane6[22] & (section_loop_lane6[23] |
       (|section_loop_lane6[21:0]));
+  assign section_loop_lane6_rounded = section_loop_lane6[47:23] +
+      {24'd0, section_loop_lane6_round_up};
+
+  // section: the feedback of lane 7
+  wire signed [27:0]  section_loop_lane7_times_9;
+  wire signed [25:0]  section_loop_lane7_times_3;
+  wire signed [33:0]  section_loop_lane7_times_579;
+  wire signed [30:0]  section_loop_lane7_times_73;
+  wire signed [26:0]  section_loop_lane7_times_7;
+  wire signed [30:0]  section_loop_lane7_times_63;
+  wire signed [30:0]  section_loop_lane7_times_121;
+  wire signed [31:0]  section_loop_lane7_times_193;
+  wire signed [40:0]  section_loop_lane7_times_98937;
+  wire signed [47:0]  section_loop_lane7_part1;
+  wire signed [44:0]  section_loop_lane7_times_1185719;
+  wire signed [47:0]  section_loop_lane7;
+  wire                section_loop_lane7_round_up;
   assign section_loop_lane7_times_9 = {{{3{section_y1[24]}}, section_y1[24:3]} +
       section_y1, section_y1[2:0]};
   assign section_loop_lane7_times_3 = {section_y1[23:0], 2'd0} - {section_y1[24], section_y1};
@@ -1943,22 +2822,26 @@ module sps_alps__iir (
       {{3{section_loop_lane7_times_1185719[44]}}, section_loop_lane7_times_1185719};
   assign section_loop_lane7_round_up = section_loop_lane7[22] & (section_loop_lane7[23] |
       (|section_loop_lane7[21:0]));
-  assign section_loop_lane0_rounded = section_loop_lane0[47:23] +
-      {24'd0, section_loop_lane0_round_up};
-  assign section_loop_lane1_rounded = section_loop_lane1[47:23] +
-      {24'd0, section_loop_lane1_round_up};
-  assign section_loop_lane2_rounded = section_loop_lane2[47:23] +
-      {24'd0, section_loop_lane2_round_up};
-  assign section_loop_lane3_rounded = section_loop_lane3[47:23] +
-      {24'd0, section_loop_lane3_round_up};
-  assign section_loop_lane4_rounded = section_loop_lane4[47:23] +
-      {24'd0, section_loop_lane4_round_up};
-  assign section_loop_lane5_rounded = section_loop_lane5[47:23] +
-      {24'd0, section_loop_lane5_round_up};
-  assign section_loop_lane6_rounded = section_loop_lane6[47:23] +
-      {24'd0, section_loop_lane6_round_up};
   assign section_loop_lane7_rounded = section_loop_lane7[47:23] +
       {24'd0, section_loop_lane7_round_up};
+
+  // output: round
+  wire                output_y_lane0_round_up;
+  wire                output_y_lane1_round_up;
+  wire                output_y_lane2_round_up;
+  wire                output_y_lane3_round_up;
+  wire                output_y_lane4_round_up;
+  wire                output_y_lane5_round_up;
+  wire                output_y_lane6_round_up;
+  wire                output_y_lane7_round_up;
+  reg  signed [23:0]  output_y_lane0_rounded;
+  reg  signed [23:0]  output_y_lane1_rounded;
+  reg  signed [23:0]  output_y_lane2_rounded;
+  reg  signed [23:0]  output_y_lane3_rounded;
+  reg  signed [23:0]  output_y_lane4_rounded;
+  reg  signed [23:0]  output_y_lane5_rounded;
+  reg  signed [23:0]  output_y_lane6_rounded;
+  reg  signed [23:0]  output_y_lane7_rounded;
   assign output_y_lane0_round_up = section_y8[0] & section_y8[1];
   assign output_y_lane1_round_up = section_y7[0] & section_y7[1];
   assign output_y_lane2_round_up = section_y6[0] & section_y6[1];
@@ -1967,6 +2850,21 @@ module sps_alps__iir (
   assign output_y_lane5_round_up = section_y3[0] & section_y3[1];
   assign output_y_lane6_round_up = section_y2[0] & section_y2[1];
   assign output_y_lane7_round_up = section_y1[0] & section_y1[1];
+  always @(posedge clk) begin
+    output_y_lane0_rounded <= section_y8[24:1] + {23'd0, output_y_lane0_round_up};
+    output_y_lane1_rounded <= section_y7[24:1] + {23'd0, output_y_lane1_round_up};
+    output_y_lane2_rounded <= section_y6[24:1] + {23'd0, output_y_lane2_round_up};
+    output_y_lane3_rounded <= section_y5[24:1] + {23'd0, output_y_lane3_round_up};
+    output_y_lane4_rounded <= section_y4[24:1] + {23'd0, output_y_lane4_round_up};
+    output_y_lane5_rounded <= section_y3[24:1] + {23'd0, output_y_lane5_round_up};
+    output_y_lane6_rounded <= section_y2[24:1] + {23'd0, output_y_lane6_round_up};
+    output_y_lane7_rounded <= section_y1[24:1] + {23'd0, output_y_lane7_round_up};
+  end
+  initial begin output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
+      output_y_lane3_rounded = 0; output_y_lane4_rounded = 0; output_y_lane5_rounded = 0;
+      output_y_lane6_rounded = 0; output_y_lane7_rounded = 0; end
+
+  // The outputs
   assign out_valid = in_valid_d10;
   assign out_data_lane0 = output_y_lane0_rounded;
   assign out_data_lane1 = output_y_lane1_rounded;
@@ -1976,437 +2874,6 @@ module sps_alps__iir (
   assign out_data_lane5 = output_y_lane5_rounded;
   assign out_data_lane6 = output_y_lane6_rounded;
   assign out_data_lane7 = output_y_lane7_rounded;
-
-  always @(posedge clk) begin
-    section_ahead1_lane2_link0 <= {2'd0, section_ahead1_x_lane0_times_1005109} +
-        section_ahead1_lane2_link0_part1;
-    section_ahead1_lane3_link0 <= {2'd0, section_ahead1_x_lane1_times_1005109} +
-        section_ahead1_lane3_link0_part1;
-    section_ahead1_lane4_link0 <= {2'd0, section_ahead1_x_lane2_times_1005109} +
-        section_ahead1_lane4_link0_part1;
-    section_ahead1_lane5_link0 <= {2'd0, section_ahead1_x_lane3_times_1005109} +
-        section_ahead1_lane5_link0_part1;
-    section_ahead1_lane6_link0 <= {2'd0, section_ahead1_x_lane4_times_1005109} +
-        section_ahead1_lane6_link0_part1;
-    section_ahead1_lane7_link0 <= {2'd0, section_ahead1_x_lane5_times_1005109} +
-        section_ahead1_lane7_link0_part1;
-    section_ahead2_x_lane6_times_minus_1203895_d1 <= section_ahead2_x_lane6_times_minus_1203895;
-    section_ahead2_x_lane7_times_minus_1524885 <= {section_ahead2_x_lane7_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane7_times_minus_1203895[43:0], section_ahead2_x_lane7_times_minus_3932675[0]};
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    section_ahead1_output_y_lane0_rounded_d1 <= section_ahead1_output_y_lane0_rounded;
-    section_ahead1_output_y_lane1_rounded_d1 <= section_ahead1_output_y_lane1_rounded;
-    section_ahead2_x_lane0_times_minus_1524885 <= {section_ahead2_x_lane0_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane0_times_minus_1203895[43:0], section_ahead2_x_lane0_times_minus_3932675[0]};
-    section_ahead2_x_lane7_times_minus_1203895_d1 <= section_ahead2_x_lane7_times_minus_1203895;
-    section_ahead2_lane2_link0_part1 <= {1'b0, section_ahead1_output_y_lane2_rounded, 21'd0} -
-        section_ahead2_x_lane0_times_minus_1203895;
-    section_ahead2_x_lane1_times_minus_1524885 <= {section_ahead2_x_lane1_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane1_times_minus_1203895[43:0], section_ahead2_x_lane1_times_minus_3932675[0]};
-    section_ahead2_lane3_link0_part1 <= {1'b0, section_ahead1_output_y_lane3_rounded, 21'd0} -
-        section_ahead2_x_lane1_times_minus_1203895;
-    section_ahead2_x_lane2_times_minus_1524885 <= {section_ahead2_x_lane2_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane2_times_minus_1203895[43:0], section_ahead2_x_lane2_times_minus_3932675[0]};
-    section_ahead2_lane4_link0_part1 <= {1'b0, section_ahead1_output_y_lane4_rounded, 21'd0} -
-        section_ahead2_x_lane2_times_minus_1203895;
-    section_ahead2_x_lane3_times_minus_1524885 <= {section_ahead2_x_lane3_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane3_times_minus_1203895[43:0], section_ahead2_x_lane3_times_minus_3932675[0]};
-    section_ahead2_lane5_link0_part1 <= {1'b0, section_ahead1_output_y_lane5_rounded, 21'd0} -
-        section_ahead2_x_lane3_times_minus_1203895;
-    section_ahead2_x_lane4_times_minus_1524885 <= {section_ahead2_x_lane4_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane4_times_minus_1203895[43:0], section_ahead2_x_lane4_times_minus_3932675[0]};
-    section_ahead2_lane6_link0_part1 <= {1'b0, section_ahead1_output_y_lane6_rounded, 21'd0} -
-        section_ahead2_x_lane4_times_minus_1203895;
-    section_ahead2_x_lane5_times_minus_1524885 <= {section_ahead2_x_lane5_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane5_times_minus_1203895[43:0], section_ahead2_x_lane5_times_minus_3932675[0]};
-    section_ahead2_lane7_link0_part1 <= {1'b0, section_ahead1_output_y_lane7_rounded, 21'd0} -
-        section_ahead2_x_lane5_times_minus_1203895;
-    section_ahead2_x_lane6_times_minus_1524885 <= {section_ahead2_x_lane6_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane6_times_minus_1203895[43:0], section_ahead2_x_lane6_times_minus_3932675[0]};
-    section_ahead3_x_lane2_times_329717 <= {{7'd0, section_ahead3_x_lane2_times_2037[34:16]} +
-        section_ahead3_x_lane2_times_5, section_ahead3_x_lane2_times_2037[15:0]};
-    section_ahead3_x_lane2_times_minus_7919_d1 <= section_ahead3_x_lane2_times_minus_7919;
-    section_ahead3_x_lane3_times_329717 <= {{7'd0, section_ahead3_x_lane3_times_2037[34:16]} +
-        section_ahead3_x_lane3_times_5, section_ahead3_x_lane3_times_2037[15:0]};
-    section_ahead3_x_lane3_times_minus_7919_d1 <= section_ahead3_x_lane3_times_minus_7919;
-    section_ahead3_x_lane4_times_329717 <= {{7'd0, section_ahead3_x_lane4_times_2037[34:16]} +
-        section_ahead3_x_lane4_times_5, section_ahead3_x_lane4_times_2037[15:0]};
-    section_ahead3_x_lane4_times_minus_7919_d1 <= section_ahead3_x_lane4_times_minus_7919;
-    section_ahead3_x_lane5_times_329717 <= {{7'd0, section_ahead3_x_lane5_times_2037[34:16]} +
-        section_ahead3_x_lane5_times_5, section_ahead3_x_lane5_times_2037[15:0]};
-    section_ahead3_x_lane5_times_minus_7919_d1 <= section_ahead3_x_lane5_times_minus_7919;
-    section_ahead3_x_lane6_times_329717 <= {{7'd0, section_ahead3_x_lane6_times_2037[34:16]} +
-        section_ahead3_x_lane6_times_5, section_ahead3_x_lane6_times_2037[15:0]};
-    section_ahead3_x_lane6_times_minus_7919_d1 <= section_ahead3_x_lane6_times_minus_7919;
-    section_ahead3_x_lane7_times_329717 <= {{7'd0, section_ahead3_x_lane7_times_2037[34:16]} +
-        section_ahead3_x_lane7_times_5, section_ahead3_x_lane7_times_2037[15:0]};
-    section_ahead3_x_lane7_times_minus_7919_d1 <= section_ahead3_x_lane7_times_minus_7919;
-    section_ahead3_x_lane6_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane6_times_minus_27[29]}}, section_ahead3_x_lane6_times_minus_27[29:7]}
-        + section_ahead3_x_lane6_times_minus_7919, section_ahead3_x_lane6_times_minus_27[6:0]};
-    in_valid_d3 <= in_valid_d2;
-    section_ahead3_x_lane7_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane7_times_minus_27[29]}}, section_ahead3_x_lane7_times_minus_27[29:7]}
-        + section_ahead3_x_lane7_times_minus_7919, section_ahead3_x_lane7_times_minus_27[6:0]};
-    section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
-    section_ahead3_x_lane6_times_345555 <= {section_ahead3_x_lane6_times_329717[41:1] -
-        {{3{section_ahead3_x_lane6_times_minus_7919_d1[37]}}, section_ahead3_x_lane6_times_minus_7919_d1}, section_ahead3_x_lane6_times_329717[0]};
-    in_valid_d4 <= in_valid_d3;
-    section_ahead3_lane2_link0 <= {1'b0, section_ahead2_output_y_lane2_rounded_d1, 20'd0} -
-        section_ahead3_x_lane0_times_minus_1013659;
-    section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
-    section_ahead3_x_lane7_times_345555 <= {section_ahead3_x_lane7_times_329717[41:1] -
-        {{3{section_ahead3_x_lane7_times_minus_7919_d1[37]}}, section_ahead3_x_lane7_times_minus_7919_d1}, section_ahead3_x_lane7_times_329717[0]};
-    section_ahead3_lane3_link0 <= {1'b0, section_ahead2_output_y_lane3_rounded_d1, 20'd0} -
-        section_ahead3_x_lane1_times_minus_1013659;
-    section_ahead2_output_y_lane4_rounded_d1 <= section_ahead2_output_y_lane4_rounded;
-    section_ahead3_x_lane2_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane2_times_minus_27[29]}}, section_ahead3_x_lane2_times_minus_27[29:7]}
-        + section_ahead3_x_lane2_times_minus_7919, section_ahead3_x_lane2_times_minus_27[6:0]};
-    section_ahead3_lane4_link0_part1 <= {1'b0, section_ahead2_output_y_lane4_rounded_d1, 20'd0} -
-        section_ahead3_x_lane2_times_minus_1013659;
-    section_ahead3_x_lane0_times_345555 <= {section_ahead3_x_lane0_times_329717[41:1] -
-        {{3{section_ahead3_x_lane0_times_minus_7919[37]}}, section_ahead3_x_lane0_times_minus_7919}, section_ahead3_x_lane0_times_329717[0]};
-    section_ahead2_output_y_lane5_rounded_d1 <= section_ahead2_output_y_lane5_rounded;
-    section_ahead3_x_lane3_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane3_times_minus_27[29]}}, section_ahead3_x_lane3_times_minus_27[29:7]}
-        + section_ahead3_x_lane3_times_minus_7919, section_ahead3_x_lane3_times_minus_27[6:0]};
-    section_ahead3_lane5_link0_part1 <= {1'b0, section_ahead2_output_y_lane5_rounded_d1, 20'd0} -
-        section_ahead3_x_lane3_times_minus_1013659;
-    section_ahead3_x_lane1_times_345555 <= {section_ahead3_x_lane1_times_329717[41:1] -
-        {{3{section_ahead3_x_lane1_times_minus_7919[37]}}, section_ahead3_x_lane1_times_minus_7919}, section_ahead3_x_lane1_times_329717[0]};
-    section_ahead2_output_y_lane6_rounded_d1 <= section_ahead2_output_y_lane6_rounded;
-    section_ahead3_x_lane4_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane4_times_minus_27[29]}}, section_ahead3_x_lane4_times_minus_27[29:7]}
-        + section_ahead3_x_lane4_times_minus_7919, section_ahead3_x_lane4_times_minus_27[6:0]};
-    section_ahead2_output_y_lane7_rounded_d1 <= section_ahead2_output_y_lane7_rounded;
-    section_ahead3_x_lane5_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane5_times_minus_27[29]}}, section_ahead3_x_lane5_times_minus_27[29:7]}
-        + section_ahead3_x_lane5_times_minus_7919, section_ahead3_x_lane5_times_minus_27[6:0]};
-    section_ahead4_x_lane4_times_141_d1 <= section_ahead4_x_lane4_times_141;
-    section_ahead4_x_lane4_times_minus_14239 <= {section_ahead4_x_lane4_times_minus_14335[37:5] -
-        {{7{section_ahead4_x_lane4_times_minus_3[25]}}, section_ahead4_x_lane4_times_minus_3}, section_ahead4_x_lane4_times_minus_14335[4:0]};
-    section_ahead4_x_lane5_times_141_d1 <= section_ahead4_x_lane5_times_141;
-    section_ahead4_x_lane5_times_minus_14239 <= {section_ahead4_x_lane5_times_minus_14335[37:5] -
-        {{7{section_ahead4_x_lane5_times_minus_3[25]}}, section_ahead4_x_lane5_times_minus_3}, section_ahead4_x_lane5_times_minus_14335[4:0]};
-    section_ahead4_x_lane6_times_53 <= {{3'd0, section_ahead4_x_lane6_times_5[25:4]} -
-        section_ahead4_x_lane6_times_minus_3[24:0], section_ahead4_x_lane6_times_5[3:0]};
-    section_ahead4_x_lane6_times_141 <=
-        {{{4{section_ahead4_x_lane6_times_minus_3[25]}}, section_ahead4_x_lane6_times_minus_3[25:4]}
-        + section_ahead4_x_lane6_times_9, section_ahead4_x_lane6_times_minus_3[3:0]};
-    section_ahead4_x_lane6_times_minus_14335 <= {{4'd0, section_ahead4_x_lane6_times_2049[33:14]} -
-        {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead4_x_lane6_times_2049[13:0]};
-    section_ahead4_x_lane6_times_minus_3_d1 <= section_ahead4_x_lane6_times_minus_3;
-    section_ahead4_x_lane7_times_53 <= {{3'd0, section_ahead4_x_lane7_times_5[25:4]} -
-        section_ahead4_x_lane7_times_minus_3[24:0], section_ahead4_x_lane7_times_5[3:0]};
-    section_ahead4_x_lane7_times_141 <=
-        {{{4{section_ahead4_x_lane7_times_minus_3[25]}}, section_ahead4_x_lane7_times_minus_3[25:4]}
-        + section_ahead4_x_lane7_times_9, section_ahead4_x_lane7_times_minus_3[3:0]};
-    section_ahead4_x_lane7_times_minus_14335 <= {{4'd0, section_ahead4_x_lane7_times_2049[33:14]} -
-        {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead4_x_lane7_times_2049[13:0]};
-    section_ahead4_x_lane7_times_minus_3_d1 <= section_ahead4_x_lane7_times_minus_3;
-    section_ahead4_x_lane4_times_577589 <= {{13'd0, section_ahead4_x_lane4_times_53[28:12]} +
-        section_ahead4_x_lane4_times_141, section_ahead4_x_lane4_times_53[11:0]};
-    section_ahead4_x_lane0_times_minus_455507 <= {{13'd0, section_ahead4_x_lane0_times_141[29:5]} +
-        section_ahead4_x_lane0_times_minus_14239, section_ahead4_x_lane0_times_141[4:0]};
-    in_valid_d5 <= in_valid_d4;
-    section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
-    section_ahead4_x_lane5_times_577589 <= {{13'd0, section_ahead4_x_lane5_times_53[28:12]} +
-        section_ahead4_x_lane5_times_141, section_ahead4_x_lane5_times_53[11:0]};
-    section_ahead4_x_lane1_times_minus_455507 <= {{13'd0, section_ahead4_x_lane1_times_141[29:5]} +
-        section_ahead4_x_lane1_times_minus_14239, section_ahead4_x_lane1_times_141[4:0]};
-    section_ahead3_output_y_lane1_rounded_d1 <= section_ahead3_output_y_lane1_rounded;
-    section_ahead4_x_lane6_times_577589 <= {{13'd0, section_ahead4_x_lane6_times_53[28:12]} +
-        section_ahead4_x_lane6_times_141, section_ahead4_x_lane6_times_53[11:0]};
-    section_ahead4_x_lane6_times_577589_d1 <= section_ahead4_x_lane6_times_577589;
-    section_ahead4_x_lane2_times_minus_455507 <= {{13'd0, section_ahead4_x_lane2_times_141[29:5]} +
-        section_ahead4_x_lane2_times_minus_14239, section_ahead4_x_lane2_times_141[4:0]};
-    in_valid_d6 <= in_valid_d5;
-    section_ahead3_output_y_lane2_rounded_d1 <= section_ahead3_output_y_lane2_rounded;
-    section_ahead4_x_lane7_times_577589 <= {{13'd0, section_ahead4_x_lane7_times_53[28:12]} +
-        section_ahead4_x_lane7_times_141, section_ahead4_x_lane7_times_53[11:0]};
-    section_ahead4_x_lane7_times_577589_d1 <= section_ahead4_x_lane7_times_577589;
-    section_ahead4_x_lane3_times_minus_455507 <= {{13'd0, section_ahead4_x_lane3_times_141[29:5]} +
-        section_ahead4_x_lane3_times_minus_14239, section_ahead4_x_lane3_times_141[4:0]};
-    section_ahead3_output_y_lane3_rounded_d1 <= section_ahead3_output_y_lane3_rounded;
-    section_ahead4_lane4_link0 <= {{3'd0, section_ahead4_x_lane0_times_577589[41:21]} +
-        {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead4_x_lane0_times_577589[20:0]};
-    section_ahead4_lane5_link0 <= {{3'd0, section_ahead4_x_lane1_times_577589[41:21]} +
-        {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead4_x_lane1_times_577589[20:0]};
-    section_ahead3_output_y_lane6_rounded_d1 <= section_ahead3_output_y_lane6_rounded;
-    section_ahead3_output_y_lane6_rounded_d2 <= section_ahead3_output_y_lane6_rounded_d1;
-    section_ahead4_x_lane6_times_minus_455507 <= {{13'd0, section_ahead4_x_lane6_times_141[29:5]} +
-        section_ahead4_x_lane6_times_minus_14239, section_ahead4_x_lane6_times_141[4:0]};
-    section_ahead4_x_lane6_times_minus_455507_d1 <= section_ahead4_x_lane6_times_minus_455507;
-    section_ahead4_lane6_link0 <= {{3'd0, section_ahead4_x_lane2_times_577589[41:21]} +
-        {1'b0, section_ahead3_output_y_lane6_rounded_d2}, section_ahead4_x_lane2_times_577589[20:0]};
-    section_ahead3_output_y_lane7_rounded_d1 <= section_ahead3_output_y_lane7_rounded;
-    section_ahead3_output_y_lane7_rounded_d2 <= section_ahead3_output_y_lane7_rounded_d1;
-    section_ahead4_x_lane7_times_minus_455507 <= {{13'd0, section_ahead4_x_lane7_times_141[29:5]} +
-        section_ahead4_x_lane7_times_minus_14239, section_ahead4_x_lane7_times_141[4:0]};
-    section_ahead4_x_lane7_times_minus_455507_d1 <= section_ahead4_x_lane7_times_minus_455507;
-    section_ahead4_lane7_link0 <= {{3'd0, section_ahead4_x_lane3_times_577589[41:21]} +
-        {1'b0, section_ahead3_output_y_lane7_rounded_d2}, section_ahead4_x_lane3_times_577589[20:0]};
-    section_ahead4_output_y_lane0_rounded <= section_ahead4_lane0_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane0_round_up};
-    section_ahead4_output_y_lane0_rounded_d1 <= section_ahead4_output_y_lane0_rounded;
-    section_ahead4_output_y_lane1_rounded <= section_ahead4_lane1_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane1_round_up};
-    section_ahead4_output_y_lane1_rounded_d1 <= section_ahead4_output_y_lane1_rounded;
-    section_ahead4_output_y_lane2_rounded <= section_ahead4_lane2_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane2_round_up};
-    section_ahead4_output_y_lane3_rounded <= section_ahead4_lane3_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane3_round_up};
-    section_ahead4_output_y_lane4_rounded <= section_ahead4_lane4_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane4_round_up};
-    section_ahead4_output_y_lane4_rounded_d1 <= section_ahead4_output_y_lane4_rounded;
-    section_ahead4_output_y_lane5_rounded <= section_ahead4_lane5_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane5_round_up};
-    section_ahead4_output_y_lane5_rounded_d1 <= section_ahead4_output_y_lane5_rounded;
-    section_ahead4_output_y_lane6_rounded <= section_ahead4_lane6_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane6_round_up};
-    section_ahead4_output_y_lane7_rounded <= section_ahead4_lane7_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane7_round_up};
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    output_y_lane0_rounded <= section_y8[24:1] + {23'd0, output_y_lane0_round_up};
-    output_y_lane1_rounded <= section_y7[24:1] + {23'd0, output_y_lane1_round_up};
-    output_y_lane2_rounded <= section_y6[24:1] + {23'd0, output_y_lane2_round_up};
-    output_y_lane3_rounded <= section_y5[24:1] + {23'd0, output_y_lane3_round_up};
-    output_y_lane4_rounded <= section_y4[24:1] + {23'd0, output_y_lane4_round_up};
-    output_y_lane5_rounded <= section_y3[24:1] + {23'd0, output_y_lane5_round_up};
-    output_y_lane6_rounded <= section_y2[24:1] + {23'd0, output_y_lane6_round_up};
-    output_y_lane7_rounded <= section_y1[24:1] + {23'd0, output_y_lane7_round_up};
-    if (in_valid) begin
-      section_ahead1_lane0_sum1 <= section_ahead1_lane0_link1;
-      section_ahead1_lane0_sum0 <= section_ahead1_lane0_sum1 +
-          {2'd0, section_ahead1_x_lane0_times_1005109};
-      section_ahead1_lane1_sum1 <= section_ahead1_x_lane7_times_1005109;
-      section_ahead1_lane1_sum0 <= {2'd0, section_ahead1_lane1_sum1} + section_ahead1_lane1_link0;
-    end
-    if (in_valid_d2) begin
-      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
-      section_ahead2_lane0_sum0 <= {2'd0, section_ahead1_output_y_lane0_rounded_d1, 21'd0} -
-          section_ahead2_lane0_sum1;
-      section_ahead2_lane1_sum1 <= section_ahead2_x_lane7_times_minus_1203895_d1;
-      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0, 1'b0} -
-          {section_ahead2_lane1_sum1[44], section_ahead2_lane1_sum1};
-    end
-    if (in_valid_d3) begin
-      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
-      section_ahead3_lane0_sum0 <= {{1'b0, section_ahead3_lane0_sum1[43:20]} +
-          {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_lane0_sum1[19:0]};
-      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
-      section_ahead3_lane1_sum0 <= {{1'b0, section_ahead3_lane1_sum1[43:20]} +
-          {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_lane1_sum1[19:0]};
-    end
-    if (in_valid_d4) begin
-      section_ahead3_lane2_sum1 <= section_ahead3_x_lane6_times_345555;
-      section_ahead3_lane2_sum0 <= {3'd0, section_ahead3_lane2_sum1} + section_ahead3_lane2_link0;
-      section_ahead3_lane3_sum1 <= section_ahead3_x_lane7_times_345555;
-      section_ahead3_lane3_sum0 <= {3'd0, section_ahead3_lane3_sum1} + section_ahead3_lane3_link0;
-    end
-    if (in_valid_d5) begin
-      section_ahead4_lane0_sum1 <= section_ahead4_lane0_link1;
-      section_ahead4_lane0_sum0 <= {{2'd0, section_ahead4_lane0_sum1[43:22]} +
-          {1'b0, section_ahead3_output_y_lane0_rounded_d1}, section_ahead4_lane0_sum1[21:0]};
-      section_ahead4_lane1_sum1 <= section_ahead4_lane1_link1;
-      section_ahead4_lane1_sum0 <= {{2'd0, section_ahead4_lane1_sum1[43:22]} +
-          {1'b0, section_ahead3_output_y_lane1_rounded_d1}, section_ahead4_lane1_sum1[21:0]};
-      section_ahead4_lane4_sum1 <= section_ahead4_x_lane4_times_minus_455507;
-      section_ahead4_lane4_sum0 <= {section_ahead4_lane4_link0, 1'b0} -
-          {{3{section_ahead4_lane4_sum1[42]}}, section_ahead4_lane4_sum1};
-      section_ahead4_lane5_sum1 <= section_ahead4_x_lane5_times_minus_455507;
-      section_ahead4_lane5_sum0 <= {section_ahead4_lane5_link0, 1'b0} -
-          {{3{section_ahead4_lane5_sum1[42]}}, section_ahead4_lane5_sum1};
-    end
-    if (in_valid_d6) begin
-      section_ahead4_lane2_sum1 <= section_ahead4_lane2_link1;
-      section_ahead4_lane2_sum0 <= {{2'd0, section_ahead4_lane2_sum1[43:22]} +
-          {1'b0, section_ahead3_output_y_lane2_rounded_d1}, section_ahead4_lane2_sum1[21:0]};
-      section_ahead4_lane3_sum1 <= section_ahead4_lane3_link1;
-      section_ahead4_lane3_sum0 <= {{2'd0, section_ahead4_lane3_sum1[43:22]} +
-          {1'b0, section_ahead3_output_y_lane3_rounded_d1}, section_ahead4_lane3_sum1[21:0]};
-      section_ahead4_lane6_sum1 <= section_ahead4_x_lane6_times_minus_455507_d1;
-      section_ahead4_lane6_sum0 <= {section_ahead4_lane6_link0, 1'b0} -
-          {{3{section_ahead4_lane6_sum1[42]}}, section_ahead4_lane6_sum1};
-      section_ahead4_lane7_sum1 <= section_ahead4_x_lane7_times_minus_455507_d1;
-      section_ahead4_lane7_sum0 <= {section_ahead4_lane7_link0, 1'b0} -
-          {{3{section_ahead4_lane7_sum1[42]}}, section_ahead4_lane7_sum1};
-    end
-    if (in_valid_d8) begin
-      section_y16 <= section_y8;
-      section_y15 <= section_y7;
-      section_y14 <= section_y6;
-      section_y13 <= section_y5;
-      section_y12 <= section_y4;
-      section_y11 <= section_y3;
-      section_y10 <= section_y2;
-      section_y9 <= section_y1;
-      section_y8 <= section_loop_lane0_rounded;
-      section_y7 <= section_loop_lane1_rounded;
-      section_y6 <= section_loop_lane2_rounded;
-      section_y5 <= section_loop_lane3_rounded;
-      section_y4 <= section_loop_lane4_rounded;
-      section_y3 <= section_loop_lane5_rounded;
-      section_y2 <= section_loop_lane6_rounded;
-      section_y1 <= section_loop_lane7_rounded;
-    end
-    if (rst) begin
-      section_ahead1_lane0_sum1 <= 39'd0;
-      section_ahead1_lane0_sum0 <= 39'd0;
-      section_ahead1_lane1_sum1 <= 37'd0;
-      section_ahead1_lane1_sum0 <= 39'd0;
-      section_ahead2_lane0_sum1 <= 46'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      section_ahead2_lane0_sum0 <= 46'd0;
-      section_ahead2_lane1_sum1 <= 45'd0;
-      section_ahead2_lane1_sum0 <= 46'd0;
-      section_ahead3_lane0_sum1 <= 44'd0;
-      in_valid_d3 <= 1'b0;
-      section_ahead3_lane0_sum0 <= 45'd0;
-      section_ahead3_lane1_sum1 <= 44'd0;
-      section_ahead3_lane1_sum0 <= 45'd0;
-      section_ahead3_lane2_sum1 <= 42'd0;
-      in_valid_d4 <= 1'b0;
-      section_ahead3_lane2_sum0 <= 45'd0;
-      section_ahead3_lane3_sum1 <= 42'd0;
-      section_ahead3_lane3_sum0 <= 45'd0;
-      section_ahead4_lane0_sum1 <= 44'd0;
-      in_valid_d5 <= 1'b0;
-      section_ahead4_lane0_sum0 <= 46'd0;
-      section_ahead4_lane1_sum1 <= 44'd0;
-      section_ahead4_lane1_sum0 <= 46'd0;
-      section_ahead4_lane2_sum1 <= 44'd0;
-      in_valid_d6 <= 1'b0;
-      section_ahead4_lane2_sum0 <= 46'd0;
-      section_ahead4_lane3_sum1 <= 44'd0;
-      section_ahead4_lane3_sum0 <= 46'd0;
-      section_ahead4_lane4_sum1 <= 43'd0;
-      section_ahead4_lane4_sum0 <= 46'd0;
-      section_ahead4_lane5_sum1 <= 43'd0;
-      section_ahead4_lane5_sum0 <= 46'd0;
-      section_ahead4_lane6_sum1 <= 43'd0;
-      section_ahead4_lane6_sum0 <= 46'd0;
-      section_ahead4_lane7_sum1 <= 43'd0;
-      section_ahead4_lane7_sum0 <= 46'd0;
-      section_y16 <= 25'd0;
-      section_y15 <= 25'd0;
-      section_y14 <= 25'd0;
-      section_y13 <= 25'd0;
-      section_y12 <= 25'd0;
-      section_y11 <= 25'd0;
-      section_y10 <= 25'd0;
-      section_y9 <= 25'd0;
-      section_y8 <= 25'd0;
-      section_y7 <= 25'd0;
-      section_y6 <= 25'd0;
-      section_y5 <= 25'd0;
-      section_y4 <= 25'd0;
-      section_y3 <= 25'd0;
-      section_y2 <= 25'd0;
-      section_y1 <= 25'd0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-    end
-  end
-
-  initial begin
-    section_ahead1_lane0_sum1 = 0; section_ahead1_lane0_sum0 = 0; section_ahead1_lane1_sum1 = 0;
-        section_ahead1_lane1_sum0 = 0; section_ahead1_lane2_link0 = 0;
-        section_ahead1_lane3_link0 = 0; section_ahead1_lane4_link0 = 0;
-        section_ahead1_lane5_link0 = 0; section_ahead1_lane6_link0 = 0;
-        section_ahead1_lane7_link0 = 0; section_ahead2_x_lane6_times_minus_1203895_d1 = 0;
-        section_ahead2_x_lane7_times_minus_1524885 = 0; section_ahead2_lane0_sum1 = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; section_ahead1_output_y_lane0_rounded_d1 = 0;
-        section_ahead2_lane0_sum0 = 0; section_ahead1_output_y_lane1_rounded_d1 = 0;
-        section_ahead2_x_lane0_times_minus_1524885 = 0;
-        section_ahead2_x_lane7_times_minus_1203895_d1 = 0; section_ahead2_lane1_sum1 = 0;
-        section_ahead2_lane1_sum0 = 0; section_ahead2_lane2_link0_part1 = 0;
-        section_ahead2_x_lane1_times_minus_1524885 = 0; section_ahead2_lane3_link0_part1 = 0;
-        section_ahead2_x_lane2_times_minus_1524885 = 0; section_ahead2_lane4_link0_part1 = 0;
-        section_ahead2_x_lane3_times_minus_1524885 = 0; section_ahead2_lane5_link0_part1 = 0;
-        section_ahead2_x_lane4_times_minus_1524885 = 0; section_ahead2_lane6_link0_part1 = 0;
-        section_ahead2_x_lane5_times_minus_1524885 = 0; section_ahead2_lane7_link0_part1 = 0;
-        section_ahead2_x_lane6_times_minus_1524885 = 0; section_ahead3_x_lane2_times_329717 = 0;
-        section_ahead3_x_lane2_times_minus_7919_d1 = 0; section_ahead3_x_lane3_times_329717 = 0;
-        section_ahead3_x_lane3_times_minus_7919_d1 = 0; section_ahead3_x_lane4_times_329717 = 0;
-        section_ahead3_x_lane4_times_minus_7919_d1 = 0; section_ahead3_x_lane5_times_329717 = 0;
-        section_ahead3_x_lane5_times_minus_7919_d1 = 0; section_ahead3_x_lane6_times_329717 = 0;
-        section_ahead3_x_lane6_times_minus_7919_d1 = 0; section_ahead3_x_lane7_times_329717 = 0;
-        section_ahead3_x_lane7_times_minus_7919_d1 = 0;
-        section_ahead3_x_lane6_times_minus_1013659 = 0; section_ahead3_lane0_sum1 = 0;
-        in_valid_d3 = 0; section_ahead3_lane0_sum0 = 0;
-        section_ahead3_x_lane7_times_minus_1013659 = 0; section_ahead3_lane1_sum1 = 0;
-        section_ahead3_lane1_sum0 = 0; section_ahead2_output_y_lane2_rounded_d1 = 0;
-        section_ahead3_x_lane6_times_345555 = 0; section_ahead3_lane2_sum1 = 0; in_valid_d4 = 0;
-        section_ahead3_lane2_link0 = 0; section_ahead3_lane2_sum0 = 0;
-        section_ahead2_output_y_lane3_rounded_d1 = 0; section_ahead3_x_lane7_times_345555 = 0;
-        section_ahead3_lane3_sum1 = 0; section_ahead3_lane3_link0 = 0;
-        section_ahead3_lane3_sum0 = 0; section_ahead2_output_y_lane4_rounded_d1 = 0;
-        section_ahead3_x_lane2_times_minus_1013659 = 0; section_ahead3_lane4_link0_part1 = 0;
-        section_ahead3_x_lane0_times_345555 = 0; section_ahead2_output_y_lane5_rounded_d1 = 0;
-        section_ahead3_x_lane3_times_minus_1013659 = 0; section_ahead3_lane5_link0_part1 = 0;
-        section_ahead3_x_lane1_times_345555 = 0; section_ahead2_output_y_lane6_rounded_d1 = 0;
-        section_ahead3_x_lane4_times_minus_1013659 = 0;
-        section_ahead2_output_y_lane7_rounded_d1 = 0;
-        section_ahead3_x_lane5_times_minus_1013659 = 0; section_ahead4_x_lane4_times_141_d1 = 0;
-        section_ahead4_x_lane4_times_minus_14239 = 0; section_ahead4_x_lane5_times_141_d1 = 0;
-        section_ahead4_x_lane5_times_minus_14239 = 0; section_ahead4_x_lane6_times_53 = 0;
-        section_ahead4_x_lane6_times_141 = 0; section_ahead4_x_lane6_times_minus_14335 = 0;
-        section_ahead4_x_lane6_times_minus_3_d1 = 0; section_ahead4_x_lane7_times_53 = 0;
-        section_ahead4_x_lane7_times_141 = 0; section_ahead4_x_lane7_times_minus_14335 = 0;
-        section_ahead4_x_lane7_times_minus_3_d1 = 0; section_ahead4_x_lane4_times_577589 = 0;
-        section_ahead4_x_lane0_times_minus_455507 = 0; section_ahead4_lane0_sum1 = 0;
-        in_valid_d5 = 0; section_ahead3_output_y_lane0_rounded_d1 = 0;
-        section_ahead4_lane0_sum0 = 0; section_ahead4_x_lane5_times_577589 = 0;
-        section_ahead4_x_lane1_times_minus_455507 = 0; section_ahead4_lane1_sum1 = 0;
-        section_ahead3_output_y_lane1_rounded_d1 = 0; section_ahead4_lane1_sum0 = 0;
-        section_ahead4_x_lane6_times_577589 = 0; section_ahead4_x_lane6_times_577589_d1 = 0;
-        section_ahead4_x_lane2_times_minus_455507 = 0; section_ahead4_lane2_sum1 = 0;
-        in_valid_d6 = 0; section_ahead3_output_y_lane2_rounded_d1 = 0;
-        section_ahead4_lane2_sum0 = 0; section_ahead4_x_lane7_times_577589 = 0;
-        section_ahead4_x_lane7_times_577589_d1 = 0; section_ahead4_x_lane3_times_minus_455507 = 0;
-        section_ahead4_lane3_sum1 = 0; section_ahead3_output_y_lane3_rounded_d1 = 0;
-        section_ahead4_lane3_sum0 = 0; section_ahead4_lane4_sum1 = 0;
-        section_ahead4_lane4_link0 = 0; section_ahead4_lane4_sum0 = 0;
-        section_ahead4_lane5_sum1 = 0; section_ahead4_lane5_link0 = 0;
-        section_ahead4_lane5_sum0 = 0; section_ahead3_output_y_lane6_rounded_d1 = 0;
-        section_ahead3_output_y_lane6_rounded_d2 = 0; section_ahead4_x_lane6_times_minus_455507 = 0;
-        section_ahead4_x_lane6_times_minus_455507_d1 = 0; section_ahead4_lane6_sum1 = 0;
-        section_ahead4_lane6_link0 = 0; section_ahead4_lane6_sum0 = 0;
-        section_ahead3_output_y_lane7_rounded_d1 = 0; section_ahead3_output_y_lane7_rounded_d2 = 0;
-        section_ahead4_x_lane7_times_minus_455507 = 0;
-        section_ahead4_x_lane7_times_minus_455507_d1 = 0; section_ahead4_lane7_sum1 = 0;
-        section_ahead4_lane7_link0 = 0; section_ahead4_lane7_sum0 = 0; section_y16 = 0;
-        section_y15 = 0; section_y14 = 0; section_y13 = 0; section_y12 = 0; section_y11 = 0;
-        section_y10 = 0; section_y9 = 0; section_y8 = 0; section_y7 = 0; section_y6 = 0;
-        section_y5 = 0; section_y4 = 0; section_y3 = 0; section_y2 = 0; section_y1 = 0;
-        section_ahead4_output_y_lane0_rounded = 0; section_ahead4_output_y_lane0_rounded_d1 = 0;
-        section_ahead4_output_y_lane1_rounded = 0; section_ahead4_output_y_lane1_rounded_d1 = 0;
-        section_ahead4_output_y_lane2_rounded = 0; section_ahead4_output_y_lane3_rounded = 0;
-        section_ahead4_output_y_lane4_rounded = 0; section_ahead4_output_y_lane4_rounded_d1 = 0;
-        section_ahead4_output_y_lane5_rounded = 0; section_ahead4_output_y_lane5_rounded_d1 = 0;
-        section_ahead4_output_y_lane6_rounded = 0; section_ahead4_output_y_lane7_rounded = 0;
-        in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-        output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
-        output_y_lane3_rounded = 0; output_y_lane4_rounded = 0; output_y_lane5_rounded = 0;
-        output_y_lane6_rounded = 0; output_y_lane7_rounded = 0;
-  end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, section_ahead2_x_lane0_times_minus_3932675[45],
@@ -2424,8 +2891,16 @@ module sps_alps__iir (
       section_ahead3_x_lane7_times_minus_1013659[44]};
 endmodule
 
-// peak_largest: y[k] = the largest of 256 samples from sample 0 + floor(k * 256)
-// peak_output: y[n] = x[n], rounded to even at 7 fraction bits
+// Stage peak
+//   In: Q16.8 (24 bits)
+//   Out: Q16.7 (23 bits), 2 clocks later
+//
+// largest: y[k] = the largest of 256 samples from sample 0 + floor(k * 256)
+//   The result is in Q16.8 (24 bits).
+//   A counter says which lanes of a clock belong to a window, and when that ends.
+//
+// output: y[n] = x[n], rounded to even at 7 fraction bits
+//   The result is in Q16.7 (23 bits).
 module sps_alps__peak (
   input  wire                clk,
   input  wire                rst,
@@ -2441,8 +2916,23 @@ module sps_alps__peak (
   output wire                out_valid,
   output wire signed [22:0]  out_data            // LSB = 2^-7
 );
+  // largest: left counts the samples from lane 0 to the end of the window
   reg         [5:0]   largest_left;
   wire                largest_last;
+  wire                largest_ends;
+  assign largest_last = largest_left <= 6'd1;
+  assign largest_ends = largest_left <= 6'd1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      largest_left <= largest_last ? (largest_left + 6'd31) : (largest_left - 6'd1);
+    end
+    if (rst) begin
+      largest_left <= 6'd32;
+    end
+  end
+  initial begin largest_left = 6'd32; end
+
+  // largest: join the lanes of a clock, and accumulate over the window
   wire signed [23:0]  largest_group0_1_0;
   wire signed [23:0]  largest_group0_1_1;
   wire signed [23:0]  largest_group0_1_2;
@@ -2453,12 +2943,7 @@ module sps_alps__peak (
   reg                 largest_fresh;
   reg                 largest_done;
   wire signed [23:0]  largest_group0_3_0;
-  wire                largest_ends;
-  wire                output_y_round_up;
   reg                 largest_done_d1;
-  reg  signed [22:0]  output_y_rounded;
-
-  assign largest_last = largest_left <= 6'd1;
   assign largest_group0_1_0 = (in_data_lane0 > in_data_lane1) ? in_data_lane0 : in_data_lane1;
   assign largest_group0_1_1 = (in_data_lane2 > in_data_lane3) ? in_data_lane2 : in_data_lane3;
   assign largest_group0_1_2 = (in_data_lane4 > in_data_lane5) ? in_data_lane4 : in_data_lane5;
@@ -2469,38 +2954,48 @@ module sps_alps__peak (
       largest_group0_1_3;
   assign largest_group0_3_0 = (largest_group0_2_0 > largest_group0_2_1) ? largest_group0_2_0 :
       largest_group0_2_1;
-  assign largest_ends = largest_left <= 6'd1;
-  assign output_y_round_up = largest_total[0] & largest_total[1];
-  assign out_valid = largest_done_d1;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     largest_done <= in_valid & largest_ends;
     largest_done_d1 <= largest_done;
-    output_y_rounded <= largest_total[23:1] + {22'd0, output_y_round_up};
     if (in_valid) begin
-      largest_left <= largest_last ? (largest_left + 6'd31) : (largest_left - 6'd1);
       largest_total <= largest_fresh ? largest_group0_3_0 : (largest_total > largest_group0_3_0) ?
           largest_total : largest_group0_3_0;
       largest_fresh <= largest_ends;
     end
     if (rst) begin
-      largest_left <= 6'd32;
       largest_total <= 24'd0;
       largest_fresh <= 1'b1;
       largest_done <= 1'b0;
       largest_done_d1 <= 1'b0;
     end
   end
+  initial begin largest_total = 0; largest_fresh = 1'b1; largest_done = 0; largest_done_d1 = 0; end
 
-  initial begin
-    largest_left = 6'd32; largest_total = 0; largest_fresh = 1'b1; largest_done = 0;
-        largest_done_d1 = 0; output_y_rounded = 0;
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [22:0]  output_y_rounded;
+  assign output_y_round_up = largest_total[0] & largest_total[1];
+  always @(posedge clk) begin
+    output_y_rounded <= largest_total[23:1] + {22'd0, output_y_round_up};
   end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = largest_done_d1;
+  assign out_data = output_y_rounded;
 endmodule
 
-// calibrate_line: y[n] = gain * x[n] + offset
-// calibrate_output: y[n] = x[n], rounded to even at 17 fraction bits
+// Stage calibrate
+//   In: Q16.7 (23 bits)
+//   Out: Q8.17 (25 bits), 1 clock later
+//
+// line: y[n] = gain * x[n] + offset
+//   gain = 1476395 * 2^-28
+//   offset = 0 * 2^-16
+//   The result is in Q8.35 (43 bits).
+//
+// output: y[n] = x[n], rounded to even at 17 fraction bits
+//   The result is in Q8.17 (25 bits).
 module sps_alps__calibrate (
   input  wire                clk,
   input  wire                rst,
@@ -2509,6 +3004,17 @@ module sps_alps__calibrate (
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-17
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; end
+
+  // line: gain * x + offset
   wire signed [23:0]  line_x_times_3;
   wire signed [24:0]  line_x_times_5;
   wire signed [27:0]  line_x_times_43;
@@ -2516,10 +3022,6 @@ module sps_alps__calibrate (
   wire signed [31:0]  line_x_times_721;
   wire signed [29:0]  line_x_times_213;
   wire signed [42:0]  line_x_times_1476395;
-  wire                output_y_round_up;
-  reg                 in_valid_d1;
-  reg  signed [24:0]  output_y_rounded;
-
   assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
   assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
   assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
@@ -2529,26 +3031,33 @@ module sps_alps__calibrate (
   assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
   assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
       {{13{line_x_times_213[29]}}, line_x_times_213};
+
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [24:0]  output_y_rounded;
   assign output_y_round_up = line_x_times_1476395[17] & (line_x_times_1476395[18] |
       (|line_x_times_1476395[16:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= line_x_times_1476395[42:18] + {24'd0, output_y_round_up};
+  end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
   assign out_valid = in_valid_d1;
   assign out_data = output_y_rounded;
-
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    output_y_rounded <= line_x_times_1476395[42:18] + {24'd0, output_y_round_up};
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    in_valid_d1 = 0; output_y_rounded = 0;
-  end
 endmodule
 
-// calibrate_line: y[n] = gain * x[n] + offset
-// calibrate_output: y[n] = x[n], rounded to even at 17 fraction bits
+// Stage calibrate
+//   In: Q16.7 (23 bits)
+//   Out: Q8.17 (25 bits), 2 clocks later
+//
+// line: y[n] = gain * x[n] + offset
+//   gain = 1476395 * 2^-28
+//   offset = 1311 * 2^-16
+//   The result is in Q8.35 (43 bits).
+//
+// output: y[n] = x[n], rounded to even at 17 fraction bits
+//   The result is in Q8.17 (25 bits).
 module sps_alps__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
@@ -2557,6 +3066,20 @@ module sps_alps__calibrate_2 (
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-17
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+
+  // line: gain * x + offset
   wire signed [23:0]  line_x_times_3;
   wire signed [24:0]  line_x_times_5;
   wire signed [27:0]  line_x_times_43;
@@ -2566,11 +3089,6 @@ module sps_alps__calibrate_2 (
   wire signed [42:0]  line_x_times_1476395;
   wire signed [42:0]  line_y;
   reg  signed [42:0]  line_y_d1;
-  reg                 output_y_round_up;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg  signed [24:0]  output_y_rounded;
-
   assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
   assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
   assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
@@ -2581,32 +3099,40 @@ module sps_alps__calibrate_2 (
   assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
       {{13{line_x_times_213[29]}}, line_x_times_213};
   assign line_y = 43'd687341568 + line_x_times_1476395;
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     line_y_d1 <= line_y;
-    output_y_round_up <= line_y[17] & (line_y[18] | (|line_y[16:0]));
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    output_y_rounded <= line_y_d1[42:18] + {24'd0, output_y_round_up};
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-    end
   end
+  initial begin line_y_d1 = 0; end
 
-  initial begin
-    line_y_d1 = 0; output_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [24:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= line_y[17] & (line_y[18] | (|line_y[16:0]));
+    output_y_rounded <= line_y_d1[42:18] + {24'd0, output_y_round_up};
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d2;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, line_y_d1[17:0]};
 endmodule
 
-// position_difference: y[n] = a[n] - b[n]
-// position_scale: y[n] = 5 * 2^0 * x[n]
-// position_output: y[n] = x[n], rounded to even at 9 fraction bits
+// Stage position
+//   In: Q8.17 (25 bits)
+//   Out: Q11.9 (20 bits), 1 clock later
+//
+// difference: y[n] = a[n] - b[n]
+//   The result is in Q8.17 (25 bits).
+//
+// scale: y[n] = 5 * 2^0 * x[n]
+//   The result is in Q10.17 (27 bits).
+//
+// output: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in Q11.9 (20 bits).
 module sps_alps__position (
   input  wire                clk,
   input  wire                rst,
@@ -2616,30 +3142,37 @@ module sps_alps__position (
   output wire                out_valid,
   output wire signed [18:0]  out_data            // LSB = 2^-9
 );
-  wire signed [24:0]  difference_y;
-  wire signed [26:0]  scale_x_times_5;
-  wire                output_y_round_up;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg  signed [18:0]  output_y_rounded;
-
-  assign difference_y = in_ch0 - in_ch1;
-  assign scale_x_times_5 = {{{2{difference_y[24]}}, difference_y[24:2]} +
-      difference_y, difference_y[1:0]};
-  assign output_y_round_up = scale_x_times_5[7] & (scale_x_times_5[8] | (|scale_x_times_5[6:0]));
-  assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    output_y_rounded <= scale_x_times_5[26:8] + {18'd0, output_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
     end
   end
+  initial begin in_valid_d1 = 0; end
 
-  initial begin
-    in_valid_d1 = 0; output_y_rounded = 0;
+  // difference: a - b
+  wire signed [24:0]  difference_y;
+  assign difference_y = in_ch0 - in_ch1;
+
+  // scale: the multiples of x; a sign or a power of two costs no logic
+  wire signed [26:0]  scale_x_times_5;
+  assign scale_x_times_5 = {{{2{difference_y[24]}}, difference_y[24:2]} +
+      difference_y, difference_y[1:0]};
+
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [18:0]  output_y_rounded;
+  assign output_y_round_up = scale_x_times_5[7] & (scale_x_times_5[8] | (|scale_x_times_5[6:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= scale_x_times_5[26:8] + {18'd0, output_y_round_up};
   end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d1;
+  assign out_data = output_y_rounded;
 endmodule
 
 /* verilator lint_on DECLFILENAME */

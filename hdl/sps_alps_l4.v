@@ -27,48 +27,33 @@ module sps_alps_l4 (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
+  reg                 taken_d1;
+  reg         [13:0]  input_x_ch0;
+  reg         [13:0]  input_x_ch1;
+  assign taken = s_axis_tvalid & s_axis_tready;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x_ch0 <= s_axis_tdata[13:0];
+    input_x_ch1 <= s_axis_tdata[29:16];
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; end
+
+  // Stage upsample
   wire                upsample_ch0_valid;
   wire        [15:0]  upsample_ch0_data_lane0;
   wire        [15:0]  upsample_ch0_data_lane1;
   wire        [15:0]  upsample_ch0_data_lane2;
   wire        [15:0]  upsample_ch0_data_lane3;
-  reg                 taken_d1;
-  reg         [13:0]  input_x_ch0;
   wire                upsample_ch1_valid;
   wire        [15:0]  upsample_ch1_data_lane0;
   wire        [15:0]  upsample_ch1_data_lane1;
   wire        [15:0]  upsample_ch1_data_lane2;
   wire        [15:0]  upsample_ch1_data_lane3;
-  reg         [13:0]  input_x_ch1;
-  wire                iir_ch0_valid;
-  wire signed [23:0]  iir_ch0_data_lane0;
-  wire signed [23:0]  iir_ch0_data_lane1;
-  wire signed [23:0]  iir_ch0_data_lane2;
-  wire signed [23:0]  iir_ch0_data_lane3;
-  wire                iir_ch1_valid;
-  wire signed [23:0]  iir_ch1_data_lane0;
-  wire signed [23:0]  iir_ch1_data_lane1;
-  wire signed [23:0]  iir_ch1_data_lane2;
-  wire signed [23:0]  iir_ch1_data_lane3;
-  wire                peak_ch0_valid;
-  wire signed [22:0]  peak_ch0_data;
-  wire                peak_ch1_valid;
-  wire signed [22:0]  peak_ch1_data;
-  wire                calibrate_ch0_valid;
-  wire signed [23:0]  calibrate_ch0_data;
-  wire                calibrate_ch1_valid;
-  wire signed [23:0]  calibrate_ch1_data;
-  wire                position_valid;
-  wire signed [18:0]  position_data;
-  reg                 out_valid_d1;
-  reg  signed [23:0]  out_data_d1;
-
-  assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = position_valid;
-  assign m_axis_tdata = {{5{position_data[18]}}, position_data};
-
   sps_alps_l4__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
@@ -80,7 +65,6 @@ module sps_alps_l4 (
     .out_data_lane2(upsample_ch0_data_lane2),
     .out_data_lane3(upsample_ch0_data_lane3)
   );
-
   sps_alps_l4__upsample upsample_ch1 (
     .clk(clk),
     .rst(rst),
@@ -93,6 +77,17 @@ module sps_alps_l4 (
     .out_data_lane3(upsample_ch1_data_lane3)
   );
 
+  // Stage iir
+  wire                iir_ch0_valid;
+  wire signed [23:0]  iir_ch0_data_lane0;
+  wire signed [23:0]  iir_ch0_data_lane1;
+  wire signed [23:0]  iir_ch0_data_lane2;
+  wire signed [23:0]  iir_ch0_data_lane3;
+  wire                iir_ch1_valid;
+  wire signed [23:0]  iir_ch1_data_lane0;
+  wire signed [23:0]  iir_ch1_data_lane1;
+  wire signed [23:0]  iir_ch1_data_lane2;
+  wire signed [23:0]  iir_ch1_data_lane3;
   sps_alps_l4__iir iir_ch0 (
     .clk(clk),
     .rst(rst),
@@ -107,7 +102,6 @@ module sps_alps_l4 (
     .out_data_lane2(iir_ch0_data_lane2),
     .out_data_lane3(iir_ch0_data_lane3)
   );
-
   sps_alps_l4__iir iir_ch1 (
     .clk(clk),
     .rst(rst),
@@ -123,6 +117,11 @@ module sps_alps_l4 (
     .out_data_lane3(iir_ch1_data_lane3)
   );
 
+  // Stage peak
+  wire                peak_ch0_valid;
+  wire signed [22:0]  peak_ch0_data;
+  wire                peak_ch1_valid;
+  wire signed [22:0]  peak_ch1_data;
   sps_alps_l4__peak peak_ch0 (
     .clk(clk),
     .rst(rst),
@@ -134,7 +133,6 @@ module sps_alps_l4 (
     .out_valid(peak_ch0_valid),
     .out_data(peak_ch0_data)
   );
-
   sps_alps_l4__peak peak_ch1 (
     .clk(clk),
     .rst(rst),
@@ -147,6 +145,13 @@ module sps_alps_l4 (
     .out_data(peak_ch1_data)
   );
 
+  // Stage calibrate
+  wire                calibrate_ch0_valid;
+  wire signed [23:0]  calibrate_ch0_data;
+  wire                calibrate_ch1_valid;
+  wire signed [23:0]  calibrate_ch1_data;
+  reg                 out_valid_d1;
+  reg  signed [23:0]  out_data_d1;
   sps_alps_l4__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -155,7 +160,6 @@ module sps_alps_l4 (
     .out_valid(calibrate_ch0_valid),
     .out_data(calibrate_ch0_data)
   );
-
   sps_alps_l4__calibrate_2 calibrate_ch1 (
     .clk(clk),
     .rst(rst),
@@ -164,7 +168,18 @@ module sps_alps_l4 (
     .out_valid(calibrate_ch1_valid),
     .out_data(calibrate_ch1_data)
   );
+  always @(posedge clk) begin
+    out_valid_d1 <= calibrate_ch0_valid;
+    out_data_d1 <= calibrate_ch0_data;
+    if (rst) begin
+      out_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin out_valid_d1 = 0; out_data_d1 = 0; end
 
+  // Stage position
+  wire                position_valid;
+  wire signed [18:0]  position_data;
   sps_alps_l4__position position (
     .clk(clk),
     .rst(rst),
@@ -175,27 +190,24 @@ module sps_alps_l4 (
     .out_data(position_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x_ch0 <= s_axis_tdata[13:0];
-    input_x_ch1 <= s_axis_tdata[29:16];
-    out_valid_d1 <= calibrate_ch0_valid;
-    out_data_d1 <= calibrate_ch0_data;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-      out_valid_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; out_valid_d1 = 0; out_data_d1 = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = position_valid;
+  assign m_axis_tdata = {{5{position_data[18]}}, position_data};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], calibrate_ch1_valid};
 endmodule
 
-// upsample_taps: y[n] = sum of h[k] x[n-k], 7 taps in 4 phases, in units of 2^-2
+// Stage upsample
+//   In: UQ14.0 (14 bits)
+//   Out: UQ14.2 (16 bits), 1 clock later
+//
+// taps: y[n] = sum of h[k] x[n-k], 7 taps in 4 phases, in units of 2^-2
+//   h = [1, 2, 3, 4, 3, 2, 1] * 2^-2
+//   The result is in UQ14.2 (16 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
 module sps_alps_l4__upsample (
   input  wire                clk,
   input  wire                rst,
@@ -207,60 +219,115 @@ module sps_alps_l4__upsample (
   output wire        [15:0]  out_data_lane2,     // LSB = 2^-2
   output wire        [15:0]  out_data_lane3      // LSB = 2^-2
 );
-  wire        [15:0]  taps_x_times_3;
-  reg         [15:0]  taps_lane0_sum1;
-  reg         [15:0]  taps_lane0_sum0;
-  reg         [13:0]  taps_lane1_sum1;
-  reg         [14:0]  taps_lane1_sum0;
-  reg         [13:0]  taps_lane2_sum1;
-  reg         [15:0]  taps_lane2_sum0;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg         [13:0]  in_data_d1;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_data_d1 <= in_data;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_data_d1 = 0; end
 
+  // taps: the multiples of x; a sign or a power of two costs no logic
+  wire        [15:0]  taps_x_times_3;
   assign taps_x_times_3 = {in_data, 2'd0} - {2'd0, in_data};
+
+  // taps_lane0: the chain of sums; sumK holds what is due K beats later
+  reg         [15:0]  taps_lane0_sum1;
+  reg         [15:0]  taps_lane0_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane0_sum1 <= taps_x_times_3;
+      taps_lane0_sum0 <= taps_lane0_sum1 + {2'd0, in_data};
+    end
+    if (rst) begin
+      taps_lane0_sum1 <= 16'd0;
+      taps_lane0_sum0 <= 16'd0;
+    end
+  end
+  initial begin taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; end
+
+  // taps_lane1: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane1_sum1;
+  reg         [14:0]  taps_lane1_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane1_sum1 <= in_data;
+      taps_lane1_sum0 <= {1'b0, taps_lane1_sum1} + {1'b0, in_data};
+    end
+    if (rst) begin
+      taps_lane1_sum1 <= 14'd0;
+      taps_lane1_sum0 <= 15'd0;
+    end
+  end
+  initial begin taps_lane1_sum1 = 0; taps_lane1_sum0 = 0; end
+
+  // taps_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane2_sum1;
+  reg         [15:0]  taps_lane2_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane2_sum1 <= in_data;
+      taps_lane2_sum0 <= {2'd0, taps_lane2_sum1} + taps_x_times_3;
+    end
+    if (rst) begin
+      taps_lane2_sum1 <= 14'd0;
+      taps_lane2_sum0 <= 16'd0;
+    end
+  end
+  initial begin taps_lane2_sum1 = 0; taps_lane2_sum0 = 0; end
+
+  // The outputs
   assign out_valid = in_valid_d1;
   assign out_data_lane0 = taps_lane0_sum0;
   assign out_data_lane1 = {taps_lane1_sum0, 1'b0};
   assign out_data_lane2 = taps_lane2_sum0;
   assign out_data_lane3 = {in_data_d1, 2'd0};
-
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_data_d1 <= in_data;
-    if (in_valid) begin
-      taps_lane0_sum1 <= taps_x_times_3;
-      taps_lane0_sum0 <= taps_lane0_sum1 + {2'd0, in_data};
-      taps_lane1_sum1 <= in_data;
-      taps_lane1_sum0 <= {1'b0, taps_lane1_sum1} + {1'b0, in_data};
-      taps_lane2_sum1 <= in_data;
-      taps_lane2_sum0 <= {2'd0, taps_lane2_sum1} + taps_x_times_3;
-    end
-    if (rst) begin
-      taps_lane0_sum1 <= 16'd0;
-      taps_lane0_sum0 <= 16'd0;
-      taps_lane1_sum1 <= 14'd0;
-      taps_lane1_sum0 <= 15'd0;
-      taps_lane2_sum1 <= 14'd0;
-      taps_lane2_sum0 <= 16'd0;
-      in_valid_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; taps_lane1_sum1 = 0; taps_lane1_sum0 = 0;
-        taps_lane2_sum1 = 0; taps_lane2_sum0 = 0; in_valid_d1 = 0; in_data_d1 = 0;
-  end
 endmodule
 
-// iir_section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-24
-// iir_section_ahead1_output: y[n] = x[n], rounded to even at 10 fraction bits
-// iir_section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-21
-// iir_section_ahead2_output: y[n] = x[n], rounded to even at 9 fraction bits
-// iir_section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-21
-// iir_section_ahead3_output: y[n] = x[n], rounded to even at 9 fraction bits
-// iir_section: y[n] = b0 x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 9 fraction bits; b =
-//   [1, 0, 0] * 2^0, a = [703817, 49741] * 2^-22
-// iir_output: y[n] = x[n], rounded to even at 8 fraction bits
+// Stage iir
+//   In: UQ14.2 (16 bits)
+//   Out: Q16.8 (24 bits), 9 clocks later
+//
+// section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-24
+//   h = [1677722, 3187671, 1677722] * 2^-24
+//   The result is in UQ13.26 (39 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead1_output: y[n] = x[n], rounded to even at 10 fraction bits
+//   The result is in UQ13.10 (23 bits).
+//
+// section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-21
+//   h = [2097152, 1971323, 692060] * 2^-21
+//   The result is in UQ14.31 (45 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead2_output: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in UQ14.9 (23 bits).
+//
+// section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-21
+//   h = [2097152, 0, 468923, 0, 228380] * 2^-21
+//   The result is in UQ15.30 (45 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// section_ahead3_output: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in UQ15.9 (24 bits).
+//
+// section: y[n] = b0 x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 9 fraction bits; b = [1, 0,
+//   0] * 2^0, a = [703817, 49741] * 2^-22
+//   The result is in Q16.9 (25 bits).
+//   Look-ahead: the filters before it cancel its extra poles, and the loop has 4 samples to
+//     finish in.
+//   The sum is exact, and is rounded once. The loop takes 1 clock.
+//
+// output: y[n] = x[n], rounded to even at 8 fraction bits
+//   The result is in Q16.8 (24 bits).
 module sps_alps_l4__iir (
   input  wire                clk,
   input  wire                rst,
@@ -275,6 +342,42 @@ module sps_alps_l4__iir (
   output wire signed [23:0]  out_data_lane2,     // LSB = 2^-8
   output wire signed [23:0]  out_data_lane3      // LSB = 2^-8
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  reg                 in_valid_d9;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    in_valid_d9 <= in_valid_d8;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+      in_valid_d9 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; end
+
+  // section_ahead1: the multiples of x_lane0; a sign or a power of two costs no logic
   wire        [20:0]  section_ahead1_x_lane0_times_31;
   wire        [19:0]  section_ahead1_x_lane0_times_9;
   wire        [25:0]  section_ahead1_x_lane0_times_513;
@@ -282,257 +385,7 @@ module sps_alps_l4__iir (
   wire        [24:0]  section_ahead1_x_lane0_times_389;
   wire        [37:0]  section_ahead1_x_lane0_times_3187671;
   wire        [35:0]  section_ahead1_x_lane0_times_1006633;
-  wire        [20:0]  section_ahead1_x_lane1_times_31;
-  wire        [19:0]  section_ahead1_x_lane1_times_9;
-  wire        [25:0]  section_ahead1_x_lane1_times_513;
-  wire        [25:0]  section_ahead1_x_lane1_times_983;
-  wire        [24:0]  section_ahead1_x_lane1_times_389;
-  wire        [37:0]  section_ahead1_x_lane1_times_3187671;
-  wire        [35:0]  section_ahead1_x_lane1_times_1006633;
-  wire        [20:0]  section_ahead1_x_lane2_times_31;
-  wire        [19:0]  section_ahead1_x_lane2_times_9;
-  wire        [25:0]  section_ahead1_x_lane2_times_513;
-  wire        [25:0]  section_ahead1_x_lane2_times_983;
-  wire        [24:0]  section_ahead1_x_lane2_times_389;
-  wire        [37:0]  section_ahead1_x_lane2_times_3187671;
-  wire        [35:0]  section_ahead1_x_lane2_times_1006633;
-  wire        [20:0]  section_ahead1_x_lane3_times_31;
-  wire        [19:0]  section_ahead1_x_lane3_times_9;
-  wire        [25:0]  section_ahead1_x_lane3_times_513;
-  wire        [25:0]  section_ahead1_x_lane3_times_983;
-  wire        [24:0]  section_ahead1_x_lane3_times_389;
-  wire        [37:0]  section_ahead1_x_lane3_times_3187671;
-  wire        [35:0]  section_ahead1_x_lane3_times_1006633;
-  wire        [35:0]  section_ahead1_x_lane2_times_838861;
-  reg         [38:0]  section_ahead1_lane0_link1;
-  reg         [38:0]  section_ahead1_lane0_sum1;
-  reg                 in_valid_d1;
   reg         [35:0]  section_ahead1_x_lane0_times_838861;
-  reg         [38:0]  section_ahead1_lane0_sum0;
-  wire        [35:0]  section_ahead1_x_lane1_times_838861;
-  reg         [35:0]  section_ahead1_x_lane3_times_838861_2;
-  reg         [35:0]  section_ahead1_lane1_sum1;
-  reg         [38:0]  section_ahead1_lane1_link0;
-  reg         [38:0]  section_ahead1_lane1_sum0;
-  reg         [38:0]  section_ahead1_lane2_link0_part1;
-  wire        [35:0]  section_ahead1_x_lane3_times_838861;
-  reg         [35:0]  section_ahead1_x_lane1_times_838861_d1;
-  reg         [38:0]  section_ahead1_lane3_link0_part1;
-  wire                section_ahead1_output_y_lane0_round_up;
-  wire                section_ahead1_output_y_lane1_round_up;
-  wire        [38:0]  section_ahead1_lane2_link0;
-  wire                section_ahead1_output_y_lane2_round_up;
-  wire        [38:0]  section_ahead1_lane3_link0;
-  wire                section_ahead1_output_y_lane3_round_up;
-  wire        [22:0]  section_ahead1_output_y_lane0_rounded;
-  wire        [25:0]  section_ahead2_x_lane0_times_9;
-  wire        [27:0]  section_ahead2_x_lane0_times_41;
-  wire        [30:0]  section_ahead2_x_lane0_times_169;
-  wire        [24:0]  section_ahead2_x_lane0_times_5;
-  wire signed [27:0]  section_ahead2_x_lane0_times_minus_15;
-  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1966075;
-  wire        [22:0]  section_ahead1_output_y_lane1_rounded;
-  wire        [25:0]  section_ahead2_x_lane1_times_9;
-  wire        [27:0]  section_ahead2_x_lane1_times_41;
-  wire        [30:0]  section_ahead2_x_lane1_times_169;
-  wire        [24:0]  section_ahead2_x_lane1_times_5;
-  wire signed [27:0]  section_ahead2_x_lane1_times_minus_15;
-  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1966075;
-  wire        [22:0]  section_ahead1_output_y_lane2_rounded;
-  wire        [25:0]  section_ahead2_x_lane2_times_9;
-  wire        [27:0]  section_ahead2_x_lane2_times_41;
-  reg         [27:0]  section_ahead2_x_lane2_times_41_d1;
-  reg         [30:0]  section_ahead2_x_lane2_times_169;
-  wire        [24:0]  section_ahead2_x_lane2_times_5;
-  wire signed [27:0]  section_ahead2_x_lane2_times_minus_15;
-  wire signed [44:0]  section_ahead2_x_lane2_times_minus_1966075;
-  wire        [22:0]  section_ahead1_output_y_lane3_rounded;
-  wire        [25:0]  section_ahead2_x_lane3_times_9;
-  wire        [27:0]  section_ahead2_x_lane3_times_41;
-  reg         [27:0]  section_ahead2_x_lane3_times_41_d1;
-  reg         [30:0]  section_ahead2_x_lane3_times_169;
-  wire        [24:0]  section_ahead2_x_lane3_times_5;
-  wire signed [27:0]  section_ahead2_x_lane3_times_minus_15;
-  wire signed [44:0]  section_ahead2_x_lane3_times_minus_1966075;
-  reg  signed [44:0]  section_ahead2_x_lane3_times_minus_1971323;
-  wire signed [41:0]  section_ahead2_x_lane2_times_minus_173015;
-  wire signed [44:0]  section_ahead2_lane0_link1;
-  reg  signed [44:0]  section_ahead2_lane0_sum1;
-  reg                 in_valid_d2;
-  reg         [44:0]  section_ahead2_lane0_sum0;
-  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1971323;
-  reg  signed [41:0]  section_ahead2_x_lane3_times_minus_173015;
-  reg  signed [41:0]  section_ahead2_lane1_sum1;
-  reg                 in_valid_d3;
-  reg         [44:0]  section_ahead2_lane1_link0;
-  reg         [44:0]  section_ahead2_lane1_sum0;
-  reg         [22:0]  section_ahead1_output_y_lane2_rounded_d1;
-  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1971323;
-  reg         [44:0]  section_ahead2_lane2_link0_part1;
-  reg  signed [41:0]  section_ahead2_x_lane0_times_minus_173015;
-  reg         [22:0]  section_ahead1_output_y_lane3_rounded_d1;
-  reg  signed [44:0]  section_ahead2_x_lane2_times_minus_1971323;
-  reg         [44:0]  section_ahead2_lane3_link0_part1;
-  reg  signed [41:0]  section_ahead2_x_lane1_times_minus_173015;
-  wire                section_ahead2_output_y_lane0_round_up;
-  wire                section_ahead2_output_y_lane1_round_up;
-  wire        [44:0]  section_ahead2_lane2_link0;
-  wire                section_ahead2_output_y_lane2_round_up;
-  wire        [44:0]  section_ahead2_lane3_link0;
-  wire                section_ahead2_output_y_lane3_round_up;
-  wire        [22:0]  section_ahead2_output_y_lane0_rounded;
-  wire signed [26:0]  section_ahead3_x_lane0_times_minus_7;
-  wire        [27:0]  section_ahead3_x_lane0_times_33;
-  wire        [35:0]  section_ahead3_x_lane0_times_8441;
-  wire        [25:0]  section_ahead3_x_lane0_times_5;
-  wire signed [28:0]  section_ahead3_x_lane0_times_minus_31;
-  wire signed [34:0]  section_ahead3_x_lane0_times_minus_1979;
-  wire signed [37:0]  section_ahead3_x_lane0_times_minus_10171;
-  wire        [22:0]  section_ahead2_output_y_lane1_rounded;
-  wire signed [26:0]  section_ahead3_x_lane1_times_minus_7;
-  wire        [27:0]  section_ahead3_x_lane1_times_33;
-  wire        [35:0]  section_ahead3_x_lane1_times_8441;
-  wire        [25:0]  section_ahead3_x_lane1_times_5;
-  wire signed [28:0]  section_ahead3_x_lane1_times_minus_31;
-  wire signed [34:0]  section_ahead3_x_lane1_times_minus_1979;
-  wire signed [37:0]  section_ahead3_x_lane1_times_minus_10171;
-  wire        [22:0]  section_ahead2_output_y_lane2_rounded;
-  wire signed [26:0]  section_ahead3_x_lane2_times_minus_7;
-  wire        [27:0]  section_ahead3_x_lane2_times_33;
-  wire        [35:0]  section_ahead3_x_lane2_times_8441;
-  wire        [25:0]  section_ahead3_x_lane2_times_5;
-  wire signed [28:0]  section_ahead3_x_lane2_times_minus_31;
-  wire signed [34:0]  section_ahead3_x_lane2_times_minus_1979;
-  reg  signed [26:0]  section_ahead3_x_lane2_times_minus_7_d1;
-  reg  signed [37:0]  section_ahead3_x_lane2_times_minus_10171;
-  wire        [22:0]  section_ahead2_output_y_lane3_rounded;
-  wire signed [26:0]  section_ahead3_x_lane3_times_minus_7;
-  wire        [27:0]  section_ahead3_x_lane3_times_33;
-  wire        [35:0]  section_ahead3_x_lane3_times_8441;
-  wire        [25:0]  section_ahead3_x_lane3_times_5;
-  wire signed [28:0]  section_ahead3_x_lane3_times_minus_31;
-  wire signed [34:0]  section_ahead3_x_lane3_times_minus_1979;
-  reg  signed [26:0]  section_ahead3_x_lane3_times_minus_7_d1;
-  reg  signed [37:0]  section_ahead3_x_lane3_times_minus_10171;
-  reg  signed [39:0]  section_ahead3_x_lane0_times_minus_57095;
-  wire signed [42:0]  section_ahead3_x_lane2_times_minus_468923;
-  wire signed [43:0]  section_ahead3_lane0_link1;
-  reg  signed [43:0]  section_ahead3_lane0_sum1;
-  reg                 in_valid_d4;
-  reg         [22:0]  section_ahead2_output_y_lane0_rounded_d1;
-  reg         [44:0]  section_ahead3_lane0_sum0;
-  wire signed [42:0]  section_ahead3_x_lane3_times_minus_468923;
-  wire signed [39:0]  section_ahead3_x_lane1_times_minus_57095;
-  reg  signed [43:0]  section_ahead3_lane1_link1;
-  reg  signed [43:0]  section_ahead3_lane1_sum1;
-  reg                 in_valid_d5;
-  reg         [22:0]  section_ahead2_output_y_lane1_rounded_d1;
-  reg         [44:0]  section_ahead3_lane1_sum0;
-  reg         [22:0]  section_ahead2_output_y_lane2_rounded_d1;
-  reg  signed [42:0]  section_ahead3_x_lane0_times_minus_468923;
-  reg  signed [39:0]  section_ahead3_x_lane2_times_minus_57095;
-  reg  signed [39:0]  section_ahead3_lane2_sum1;
-  wire        [44:0]  section_ahead3_lane2_link0;
-  reg         [44:0]  section_ahead3_lane2_sum0;
-  reg         [22:0]  section_ahead2_output_y_lane3_rounded_d1;
-  reg         [22:0]  section_ahead2_output_y_lane3_rounded_d2;
-  reg  signed [42:0]  section_ahead3_x_lane1_times_minus_468923;
-  reg  signed [39:0]  section_ahead3_x_lane3_times_minus_57095;
-  reg  signed [39:0]  section_ahead3_x_lane3_times_minus_57095_d1;
-  reg  signed [39:0]  section_ahead3_lane3_sum1;
-  wire        [44:0]  section_ahead3_lane3_link0;
-  reg         [44:0]  section_ahead3_lane3_sum0;
-  wire                section_ahead3_output_y_lane0_round_up;
-  wire                section_ahead3_output_y_lane1_round_up;
-  wire                section_ahead3_output_y_lane2_round_up;
-  wire                section_ahead3_output_y_lane3_round_up;
-  reg  signed [24:0]  section_y8;
-  reg  signed [24:0]  section_y7;
-  reg  signed [24:0]  section_y6;
-  reg  signed [24:0]  section_y5;
-  reg  signed [24:0]  section_y4;
-  reg  signed [24:0]  section_y3;
-  reg  signed [24:0]  section_y2;
-  reg  signed [24:0]  section_y1;
-  wire signed [27:0]  section_loop_lane0_times_9;
-  wire signed [26:0]  section_loop_lane0_times_5;
-  wire signed [32:0]  section_loop_lane0_times_329;
-  wire signed [32:0]  section_loop_lane0_times_337;
-  wire signed [42:0]  section_loop_lane0_times_344759;
-  wire signed [25:0]  section_loop_lane0_times_3;
-  wire signed [27:0]  section_loop_lane0_times_9_2;
-  wire signed [27:0]  section_loop_lane0_times_13;
-  wire signed [33:0]  section_loop_lane0_times_777;
-  reg         [23:0]  section_ahead3_output_y_lane0_rounded;
-  reg         [23:0]  section_ahead3_output_y_lane0_rounded_d1;
-  wire signed [39:0]  section_loop_lane0_times_49741;
-  wire signed [46:0]  section_loop_lane0_part1;
-  wire signed [43:0]  section_loop_lane0_times_703817;
-  wire signed [46:0]  section_loop_lane0;
-  wire                section_loop_lane0_round_up;
-  wire signed [27:0]  section_loop_lane1_times_9;
-  wire signed [26:0]  section_loop_lane1_times_5;
-  wire signed [32:0]  section_loop_lane1_times_329;
-  wire signed [32:0]  section_loop_lane1_times_337;
-  wire signed [42:0]  section_loop_lane1_times_344759;
-  wire signed [25:0]  section_loop_lane1_times_3;
-  wire signed [27:0]  section_loop_lane1_times_9_2;
-  wire signed [27:0]  section_loop_lane1_times_13;
-  wire signed [33:0]  section_loop_lane1_times_777;
-  reg         [23:0]  section_ahead3_output_y_lane1_rounded;
-  wire signed [39:0]  section_loop_lane1_times_49741;
-  wire signed [46:0]  section_loop_lane1_part1;
-  wire signed [43:0]  section_loop_lane1_times_703817;
-  wire signed [46:0]  section_loop_lane1;
-  wire                section_loop_lane1_round_up;
-  wire signed [27:0]  section_loop_lane2_times_9;
-  wire signed [26:0]  section_loop_lane2_times_5;
-  wire signed [32:0]  section_loop_lane2_times_329;
-  wire signed [32:0]  section_loop_lane2_times_337;
-  wire signed [42:0]  section_loop_lane2_times_344759;
-  wire signed [25:0]  section_loop_lane2_times_3;
-  wire signed [27:0]  section_loop_lane2_times_9_2;
-  wire signed [27:0]  section_loop_lane2_times_13;
-  wire signed [33:0]  section_loop_lane2_times_777;
-  reg         [23:0]  section_ahead3_output_y_lane2_rounded;
-  reg         [23:0]  section_ahead3_output_y_lane2_rounded_d1;
-  wire signed [39:0]  section_loop_lane2_times_49741;
-  wire signed [46:0]  section_loop_lane2_part1;
-  wire signed [43:0]  section_loop_lane2_times_703817;
-  wire signed [46:0]  section_loop_lane2;
-  wire                section_loop_lane2_round_up;
-  wire signed [27:0]  section_loop_lane3_times_9;
-  wire signed [26:0]  section_loop_lane3_times_5;
-  wire signed [32:0]  section_loop_lane3_times_329;
-  wire signed [32:0]  section_loop_lane3_times_337;
-  wire signed [42:0]  section_loop_lane3_times_344759;
-  wire signed [25:0]  section_loop_lane3_times_3;
-  wire signed [27:0]  section_loop_lane3_times_9_2;
-  wire signed [27:0]  section_loop_lane3_times_13;
-  wire signed [33:0]  section_loop_lane3_times_777;
-  reg         [23:0]  section_ahead3_output_y_lane3_rounded;
-  wire signed [39:0]  section_loop_lane3_times_49741;
-  wire signed [46:0]  section_loop_lane3_part1;
-  wire signed [43:0]  section_loop_lane3_times_703817;
-  wire signed [46:0]  section_loop_lane3;
-  wire                section_loop_lane3_round_up;
-  wire signed [24:0]  section_loop_lane0_rounded;
-  wire signed [24:0]  section_loop_lane1_rounded;
-  wire signed [24:0]  section_loop_lane2_rounded;
-  wire signed [24:0]  section_loop_lane3_rounded;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  wire                output_y_lane0_round_up;
-  wire                output_y_lane1_round_up;
-  wire                output_y_lane2_round_up;
-  wire                output_y_lane3_round_up;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg  signed [23:0]  output_y_lane0_rounded;
-  reg  signed [23:0]  output_y_lane1_rounded;
-  reg  signed [23:0]  output_y_lane2_rounded;
-  reg  signed [23:0]  output_y_lane3_rounded;
-
   assign section_ahead1_x_lane0_times_31 = {in_data_lane0, 5'd0} - {5'd0, in_data_lane0};
   assign section_ahead1_x_lane0_times_9 = {{4'd0, in_data_lane0[15:3]} +
       {1'b0, in_data_lane0}, in_data_lane0[2:0]};
@@ -546,6 +399,22 @@ module sps_alps_l4__iir (
       section_ahead1_x_lane0_times_389, section_ahead1_x_lane0_times_983[12:0]};
   assign section_ahead1_x_lane0_times_1006633 = {in_data_lane0[13:0], 22'd0} -
       section_ahead1_x_lane0_times_3187671[35:0];
+  always @(posedge clk) begin
+    section_ahead1_x_lane0_times_838861 <= {section_ahead1_x_lane0_times_1006633[33:0], 2'd0} -
+        section_ahead1_x_lane0_times_3187671[35:0];
+  end
+  initial begin section_ahead1_x_lane0_times_838861 = 0; end
+
+  // section_ahead1: the multiples of x_lane1; a sign or a power of two costs no logic
+  wire        [20:0]  section_ahead1_x_lane1_times_31;
+  wire        [19:0]  section_ahead1_x_lane1_times_9;
+  wire        [25:0]  section_ahead1_x_lane1_times_513;
+  wire        [25:0]  section_ahead1_x_lane1_times_983;
+  wire        [24:0]  section_ahead1_x_lane1_times_389;
+  wire        [37:0]  section_ahead1_x_lane1_times_3187671;
+  wire        [35:0]  section_ahead1_x_lane1_times_1006633;
+  wire        [35:0]  section_ahead1_x_lane1_times_838861;
+  reg         [35:0]  section_ahead1_x_lane1_times_838861_d1;
   assign section_ahead1_x_lane1_times_31 = {in_data_lane1, 5'd0} - {5'd0, in_data_lane1};
   assign section_ahead1_x_lane1_times_9 = {{4'd0, in_data_lane1[15:3]} +
       {1'b0, in_data_lane1}, in_data_lane1[2:0]};
@@ -559,6 +428,22 @@ module sps_alps_l4__iir (
       section_ahead1_x_lane1_times_389, section_ahead1_x_lane1_times_983[12:0]};
   assign section_ahead1_x_lane1_times_1006633 = {in_data_lane1[13:0], 22'd0} -
       section_ahead1_x_lane1_times_3187671[35:0];
+  assign section_ahead1_x_lane1_times_838861 = {section_ahead1_x_lane1_times_1006633[33:0], 2'd0} -
+      section_ahead1_x_lane1_times_3187671[35:0];
+  always @(posedge clk) begin
+    section_ahead1_x_lane1_times_838861_d1 <= section_ahead1_x_lane1_times_838861;
+  end
+  initial begin section_ahead1_x_lane1_times_838861_d1 = 0; end
+
+  // section_ahead1: the multiples of x_lane2; a sign or a power of two costs no logic
+  wire        [20:0]  section_ahead1_x_lane2_times_31;
+  wire        [19:0]  section_ahead1_x_lane2_times_9;
+  wire        [25:0]  section_ahead1_x_lane2_times_513;
+  wire        [25:0]  section_ahead1_x_lane2_times_983;
+  wire        [24:0]  section_ahead1_x_lane2_times_389;
+  wire        [37:0]  section_ahead1_x_lane2_times_3187671;
+  wire        [35:0]  section_ahead1_x_lane2_times_1006633;
+  wire        [35:0]  section_ahead1_x_lane2_times_838861;
   assign section_ahead1_x_lane2_times_31 = {in_data_lane2, 5'd0} - {5'd0, in_data_lane2};
   assign section_ahead1_x_lane2_times_9 = {{4'd0, in_data_lane2[15:3]} +
       {1'b0, in_data_lane2}, in_data_lane2[2:0]};
@@ -572,6 +457,19 @@ module sps_alps_l4__iir (
       section_ahead1_x_lane2_times_389, section_ahead1_x_lane2_times_983[12:0]};
   assign section_ahead1_x_lane2_times_1006633 = {in_data_lane2[13:0], 22'd0} -
       section_ahead1_x_lane2_times_3187671[35:0];
+  assign section_ahead1_x_lane2_times_838861 = {section_ahead1_x_lane2_times_1006633[33:0], 2'd0} -
+      section_ahead1_x_lane2_times_3187671[35:0];
+
+  // section_ahead1: the multiples of x_lane3; a sign or a power of two costs no logic
+  wire        [20:0]  section_ahead1_x_lane3_times_31;
+  wire        [19:0]  section_ahead1_x_lane3_times_9;
+  wire        [25:0]  section_ahead1_x_lane3_times_513;
+  wire        [25:0]  section_ahead1_x_lane3_times_983;
+  wire        [24:0]  section_ahead1_x_lane3_times_389;
+  wire        [37:0]  section_ahead1_x_lane3_times_3187671;
+  wire        [35:0]  section_ahead1_x_lane3_times_1006633;
+  reg         [35:0]  section_ahead1_x_lane3_times_838861_2;
+  wire        [35:0]  section_ahead1_x_lane3_times_838861;
   assign section_ahead1_x_lane3_times_31 = {in_data_lane3, 5'd0} - {5'd0, in_data_lane3};
   assign section_ahead1_x_lane3_times_9 = {{4'd0, in_data_lane3[15:3]} +
       {1'b0, in_data_lane3}, in_data_lane3[2:0]};
@@ -585,26 +483,119 @@ module sps_alps_l4__iir (
       section_ahead1_x_lane3_times_389, section_ahead1_x_lane3_times_983[12:0]};
   assign section_ahead1_x_lane3_times_1006633 = {in_data_lane3[13:0], 22'd0} -
       section_ahead1_x_lane3_times_3187671[35:0];
-  assign section_ahead1_x_lane2_times_838861 = {section_ahead1_x_lane2_times_1006633[33:0], 2'd0} -
-      section_ahead1_x_lane2_times_3187671[35:0];
-  assign section_ahead1_x_lane1_times_838861 = {section_ahead1_x_lane1_times_1006633[33:0], 2'd0} -
-      section_ahead1_x_lane1_times_3187671[35:0];
   assign section_ahead1_x_lane3_times_838861 = {section_ahead1_x_lane3_times_1006633[33:0], 2'd0} -
       section_ahead1_x_lane3_times_3187671[35:0];
+  always @(posedge clk) begin
+    section_ahead1_x_lane3_times_838861_2 <= {section_ahead1_x_lane3_times_1006633[33:0], 2'd0} -
+        section_ahead1_x_lane3_times_3187671[35:0];
+  end
+  initial begin section_ahead1_x_lane3_times_838861_2 = 0; end
+
+  // section_ahead1_lane0: the chain of sums; sumK holds what is due K beats later
+  reg         [38:0]  section_ahead1_lane0_link1;
+  reg         [38:0]  section_ahead1_lane0_sum1;
+  reg         [38:0]  section_ahead1_lane0_sum0;
+  always @(posedge clk) begin
+    section_ahead1_lane0_link1 <= {{1'b0, section_ahead1_x_lane3_times_3187671[37:1]} +
+        {2'd0, section_ahead1_x_lane2_times_838861}, section_ahead1_x_lane3_times_3187671[0]};
+    if (in_valid_d1) begin
+      section_ahead1_lane0_sum1 <= section_ahead1_lane0_link1;
+      section_ahead1_lane0_sum0 <= {section_ahead1_lane0_sum1[38:1] +
+          {2'd0, section_ahead1_x_lane0_times_838861}, section_ahead1_lane0_sum1[0]};
+    end
+    if (rst) begin
+      section_ahead1_lane0_sum1 <= 39'd0;
+      section_ahead1_lane0_sum0 <= 39'd0;
+    end
+  end
+  initial begin section_ahead1_lane0_link1 = 0; section_ahead1_lane0_sum1 = 0;
+      section_ahead1_lane0_sum0 = 0; end
+
+  // section_ahead1_lane1: the chain of sums; sumK holds what is due K beats later
+  reg         [35:0]  section_ahead1_lane1_sum1;
+  reg         [38:0]  section_ahead1_lane1_link0;
+  reg         [38:0]  section_ahead1_lane1_sum0;
+  always @(posedge clk) begin
+    section_ahead1_lane1_link0 <= {{1'b0, section_ahead1_x_lane0_times_3187671[37:1]} +
+        {2'd0, section_ahead1_x_lane1_times_838861}, section_ahead1_x_lane0_times_3187671[0]};
+    if (in_valid_d1) begin
+      section_ahead1_lane1_sum1 <= section_ahead1_x_lane3_times_838861_2;
+      section_ahead1_lane1_sum0 <= {section_ahead1_lane1_link0[38:1] +
+          {2'd0, section_ahead1_lane1_sum1}, section_ahead1_lane1_link0[0]};
+    end
+    if (rst) begin
+      section_ahead1_lane1_sum1 <= 36'd0;
+      section_ahead1_lane1_sum0 <= 39'd0;
+    end
+  end
+  initial begin section_ahead1_lane1_sum1 = 0; section_ahead1_lane1_link0 = 0;
+      section_ahead1_lane1_sum0 = 0; end
+
+  // section_ahead1_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [38:0]  section_ahead1_lane2_link0_part1;
+  wire        [38:0]  section_ahead1_lane2_link0;
+  assign section_ahead1_lane2_link0 = {section_ahead1_lane2_link0_part1[38:1] +
+      {2'd0, section_ahead1_x_lane0_times_838861}, section_ahead1_lane2_link0_part1[0]};
+  always @(posedge clk) begin
+    section_ahead1_lane2_link0_part1 <= {{1'b0, section_ahead1_x_lane1_times_3187671[37:1]} +
+        {2'd0, section_ahead1_x_lane2_times_838861}, section_ahead1_x_lane1_times_3187671[0]};
+  end
+  initial begin section_ahead1_lane2_link0_part1 = 0; end
+
+  // section_ahead1_lane3: the chain of sums; sumK holds what is due K beats later
+  reg         [38:0]  section_ahead1_lane3_link0_part1;
+  wire        [38:0]  section_ahead1_lane3_link0;
+  assign section_ahead1_lane3_link0 = {section_ahead1_lane3_link0_part1[38:1] +
+      {2'd0, section_ahead1_x_lane1_times_838861_d1}, section_ahead1_lane3_link0_part1[0]};
+  always @(posedge clk) begin
+    section_ahead1_lane3_link0_part1 <= {{1'b0, section_ahead1_x_lane2_times_3187671[37:1]} +
+        {2'd0, section_ahead1_x_lane3_times_838861}, section_ahead1_x_lane2_times_3187671[0]};
+  end
+  initial begin section_ahead1_lane3_link0_part1 = 0; end
+
+  // section_ahead1_output: round
+  wire                section_ahead1_output_y_lane0_round_up;
+  wire                section_ahead1_output_y_lane1_round_up;
+  wire                section_ahead1_output_y_lane2_round_up;
+  wire                section_ahead1_output_y_lane3_round_up;
+  wire        [22:0]  section_ahead1_output_y_lane0_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane1_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane2_rounded;
+  wire        [22:0]  section_ahead1_output_y_lane3_rounded;
+  reg         [22:0]  section_ahead1_output_y_lane2_rounded_d1;
+  reg         [22:0]  section_ahead1_output_y_lane3_rounded_d1;
   assign section_ahead1_output_y_lane0_round_up = section_ahead1_lane0_sum0[15] &
       (section_ahead1_lane0_sum0[16] | (|section_ahead1_lane0_sum0[14:0]));
   assign section_ahead1_output_y_lane1_round_up = section_ahead1_lane1_sum0[15] &
       (section_ahead1_lane1_sum0[16] | (|section_ahead1_lane1_sum0[14:0]));
-  assign section_ahead1_lane2_link0 = {section_ahead1_lane2_link0_part1[38:1] +
-      {2'd0, section_ahead1_x_lane0_times_838861}, section_ahead1_lane2_link0_part1[0]};
   assign section_ahead1_output_y_lane2_round_up = section_ahead1_lane2_link0[15] &
       (section_ahead1_lane2_link0[16] | (|section_ahead1_lane2_link0[14:0]));
-  assign section_ahead1_lane3_link0 = {section_ahead1_lane3_link0_part1[38:1] +
-      {2'd0, section_ahead1_x_lane1_times_838861_d1}, section_ahead1_lane3_link0_part1[0]};
   assign section_ahead1_output_y_lane3_round_up = section_ahead1_lane3_link0[15] &
       (section_ahead1_lane3_link0[16] | (|section_ahead1_lane3_link0[14:0]));
   assign section_ahead1_output_y_lane0_rounded = section_ahead1_lane0_sum0[38:16] +
       {22'd0, section_ahead1_output_y_lane0_round_up};
+  assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
+      {22'd0, section_ahead1_output_y_lane1_round_up};
+  assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane2_round_up};
+  assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
+      {22'd0, section_ahead1_output_y_lane3_round_up};
+  always @(posedge clk) begin
+    section_ahead1_output_y_lane2_rounded_d1 <= section_ahead1_output_y_lane2_rounded;
+    section_ahead1_output_y_lane3_rounded_d1 <= section_ahead1_output_y_lane3_rounded;
+  end
+  initial begin section_ahead1_output_y_lane2_rounded_d1 = 0;
+      section_ahead1_output_y_lane3_rounded_d1 = 0; end
+
+  // section_ahead2: the multiples of x_lane0; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead2_x_lane0_times_9;
+  wire        [27:0]  section_ahead2_x_lane0_times_41;
+  wire        [30:0]  section_ahead2_x_lane0_times_169;
+  wire        [24:0]  section_ahead2_x_lane0_times_5;
+  wire signed [27:0]  section_ahead2_x_lane0_times_minus_15;
+  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1966075;
+  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1971323;
+  reg  signed [41:0]  section_ahead2_x_lane0_times_minus_173015;
   assign section_ahead2_x_lane0_times_9 = {{3'd0, section_ahead1_output_y_lane0_rounded[22:3]} +
       section_ahead1_output_y_lane0_rounded, section_ahead1_output_y_lane0_rounded[2:0]};
   assign section_ahead2_x_lane0_times_41 = {{2'd0, section_ahead2_x_lane0_times_9[25:5]} +
@@ -619,8 +610,24 @@ module sps_alps_l4__iir (
   assign section_ahead2_x_lane0_times_minus_1966075 =
       {{20'd0, section_ahead2_x_lane0_times_5[24:17]} +
       section_ahead2_x_lane0_times_minus_15, section_ahead2_x_lane0_times_5[16:0]};
-  assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
-      {22'd0, section_ahead1_output_y_lane1_round_up};
+  assign section_ahead2_x_lane0_times_minus_1971323 =
+      {section_ahead2_x_lane0_times_minus_1966075[44:7] -
+      {10'd0, section_ahead2_x_lane0_times_41}, section_ahead2_x_lane0_times_minus_1966075[6:0]};
+  always @(posedge clk) begin
+    section_ahead2_x_lane0_times_minus_173015 <= {{14'd0, section_ahead2_x_lane0_times_41[27:10]} -
+        {1'b0, section_ahead2_x_lane0_times_169}, section_ahead2_x_lane0_times_41[9:0]};
+  end
+  initial begin section_ahead2_x_lane0_times_minus_173015 = 0; end
+
+  // section_ahead2: the multiples of x_lane1; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead2_x_lane1_times_9;
+  wire        [27:0]  section_ahead2_x_lane1_times_41;
+  wire        [30:0]  section_ahead2_x_lane1_times_169;
+  wire        [24:0]  section_ahead2_x_lane1_times_5;
+  wire signed [27:0]  section_ahead2_x_lane1_times_minus_15;
+  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1966075;
+  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1971323;
+  reg  signed [41:0]  section_ahead2_x_lane1_times_minus_173015;
   assign section_ahead2_x_lane1_times_9 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:3]} +
       section_ahead1_output_y_lane1_rounded, section_ahead1_output_y_lane1_rounded[2:0]};
   assign section_ahead2_x_lane1_times_41 = {{2'd0, section_ahead2_x_lane1_times_9[25:5]} +
@@ -635,8 +642,25 @@ module sps_alps_l4__iir (
   assign section_ahead2_x_lane1_times_minus_1966075 =
       {{20'd0, section_ahead2_x_lane1_times_5[24:17]} +
       section_ahead2_x_lane1_times_minus_15, section_ahead2_x_lane1_times_5[16:0]};
-  assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane2_round_up};
+  assign section_ahead2_x_lane1_times_minus_1971323 =
+      {section_ahead2_x_lane1_times_minus_1966075[44:7] -
+      {10'd0, section_ahead2_x_lane1_times_41}, section_ahead2_x_lane1_times_minus_1966075[6:0]};
+  always @(posedge clk) begin
+    section_ahead2_x_lane1_times_minus_173015 <= {{14'd0, section_ahead2_x_lane1_times_41[27:10]} -
+        {1'b0, section_ahead2_x_lane1_times_169}, section_ahead2_x_lane1_times_41[9:0]};
+  end
+  initial begin section_ahead2_x_lane1_times_minus_173015 = 0; end
+
+  // section_ahead2: the multiples of x_lane2; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead2_x_lane2_times_9;
+  wire        [27:0]  section_ahead2_x_lane2_times_41;
+  reg         [27:0]  section_ahead2_x_lane2_times_41_d1;
+  reg         [30:0]  section_ahead2_x_lane2_times_169;
+  wire        [24:0]  section_ahead2_x_lane2_times_5;
+  wire signed [27:0]  section_ahead2_x_lane2_times_minus_15;
+  wire signed [44:0]  section_ahead2_x_lane2_times_minus_1966075;
+  wire signed [41:0]  section_ahead2_x_lane2_times_minus_173015;
+  reg  signed [44:0]  section_ahead2_x_lane2_times_minus_1971323;
   assign section_ahead2_x_lane2_times_9 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:3]} +
       section_ahead1_output_y_lane2_rounded, section_ahead1_output_y_lane2_rounded[2:0]};
   assign section_ahead2_x_lane2_times_41 = {{2'd0, section_ahead2_x_lane2_times_9[25:5]} +
@@ -649,8 +673,30 @@ module sps_alps_l4__iir (
   assign section_ahead2_x_lane2_times_minus_1966075 =
       {{20'd0, section_ahead2_x_lane2_times_5[24:17]} +
       section_ahead2_x_lane2_times_minus_15, section_ahead2_x_lane2_times_5[16:0]};
-  assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane3_round_up};
+  assign section_ahead2_x_lane2_times_minus_173015 =
+      {{14'd0, section_ahead2_x_lane2_times_41_d1[27:10]} -
+      {1'b0, section_ahead2_x_lane2_times_169}, section_ahead2_x_lane2_times_41_d1[9:0]};
+  always @(posedge clk) begin
+    section_ahead2_x_lane2_times_41_d1 <= section_ahead2_x_lane2_times_41;
+    section_ahead2_x_lane2_times_169 <= {{3'd0, section_ahead2_x_lane2_times_41[27:7]} +
+        {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead2_x_lane2_times_41[6:0]};
+    section_ahead2_x_lane2_times_minus_1971323 <= {section_ahead2_x_lane2_times_minus_1966075[44:7]
+        -
+        {10'd0, section_ahead2_x_lane2_times_41}, section_ahead2_x_lane2_times_minus_1966075[6:0]};
+  end
+  initial begin section_ahead2_x_lane2_times_41_d1 = 0; section_ahead2_x_lane2_times_169 = 0;
+      section_ahead2_x_lane2_times_minus_1971323 = 0; end
+
+  // section_ahead2: the multiples of x_lane3; a sign or a power of two costs no logic
+  wire        [25:0]  section_ahead2_x_lane3_times_9;
+  wire        [27:0]  section_ahead2_x_lane3_times_41;
+  reg         [27:0]  section_ahead2_x_lane3_times_41_d1;
+  reg         [30:0]  section_ahead2_x_lane3_times_169;
+  wire        [24:0]  section_ahead2_x_lane3_times_5;
+  wire signed [27:0]  section_ahead2_x_lane3_times_minus_15;
+  wire signed [44:0]  section_ahead2_x_lane3_times_minus_1966075;
+  reg  signed [44:0]  section_ahead2_x_lane3_times_minus_1971323;
+  reg  signed [41:0]  section_ahead2_x_lane3_times_minus_173015;
   assign section_ahead2_x_lane3_times_9 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:3]} +
       section_ahead1_output_y_lane3_rounded, section_ahead1_output_y_lane3_rounded[2:0]};
   assign section_ahead2_x_lane3_times_41 = {{2'd0, section_ahead2_x_lane3_times_9[25:5]} +
@@ -663,31 +709,133 @@ module sps_alps_l4__iir (
   assign section_ahead2_x_lane3_times_minus_1966075 =
       {{20'd0, section_ahead2_x_lane3_times_5[24:17]} +
       section_ahead2_x_lane3_times_minus_15, section_ahead2_x_lane3_times_5[16:0]};
-  assign section_ahead2_x_lane2_times_minus_173015 =
-      {{14'd0, section_ahead2_x_lane2_times_41_d1[27:10]} -
-      {1'b0, section_ahead2_x_lane2_times_169}, section_ahead2_x_lane2_times_41_d1[9:0]};
+  always @(posedge clk) begin
+    section_ahead2_x_lane3_times_41_d1 <= section_ahead2_x_lane3_times_41;
+    section_ahead2_x_lane3_times_169 <= {{3'd0, section_ahead2_x_lane3_times_41[27:7]} +
+        {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead2_x_lane3_times_41[6:0]};
+    section_ahead2_x_lane3_times_minus_1971323 <= {section_ahead2_x_lane3_times_minus_1966075[44:7]
+        -
+        {10'd0, section_ahead2_x_lane3_times_41}, section_ahead2_x_lane3_times_minus_1966075[6:0]};
+    section_ahead2_x_lane3_times_minus_173015 <= {{14'd0, section_ahead2_x_lane3_times_41_d1[27:10]}
+        - {1'b0, section_ahead2_x_lane3_times_169}, section_ahead2_x_lane3_times_41_d1[9:0]};
+  end
+  initial begin section_ahead2_x_lane3_times_41_d1 = 0; section_ahead2_x_lane3_times_169 = 0;
+      section_ahead2_x_lane3_times_minus_1971323 = 0; section_ahead2_x_lane3_times_minus_173015 = 0;
+      end
+
+  // section_ahead2_lane0: the chain of sums; sumK holds what is due K beats later
+  wire signed [44:0]  section_ahead2_lane0_link1;
+  reg  signed [44:0]  section_ahead2_lane0_sum1;
+  reg         [44:0]  section_ahead2_lane0_sum0;
   assign section_ahead2_lane0_link1 = {section_ahead2_x_lane3_times_minus_1971323[44:2] +
       {section_ahead2_x_lane2_times_minus_173015[41], section_ahead2_x_lane2_times_minus_173015}, section_ahead2_x_lane3_times_minus_1971323[1:0]};
-  assign section_ahead2_x_lane0_times_minus_1971323 =
-      {section_ahead2_x_lane0_times_minus_1966075[44:7] -
-      {10'd0, section_ahead2_x_lane0_times_41}, section_ahead2_x_lane0_times_minus_1966075[6:0]};
-  assign section_ahead2_x_lane1_times_minus_1971323 =
-      {section_ahead2_x_lane1_times_minus_1966075[44:7] -
-      {10'd0, section_ahead2_x_lane1_times_41}, section_ahead2_x_lane1_times_minus_1966075[6:0]};
+  always @(posedge clk) begin
+    if (in_valid_d2) begin
+      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
+      section_ahead2_lane0_sum0 <= {1'b0, section_ahead1_output_y_lane0_rounded, 21'd0} -
+          section_ahead2_lane0_sum1;
+    end
+    if (rst) begin
+      section_ahead2_lane0_sum1 <= 45'd0;
+      section_ahead2_lane0_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead2_lane0_sum1 = 0; section_ahead2_lane0_sum0 = 0; end
+
+  // section_ahead2_lane1: the chain of sums; sumK holds what is due K beats later
+  reg  signed [41:0]  section_ahead2_lane1_sum1;
+  reg         [44:0]  section_ahead2_lane1_link0;
+  reg         [44:0]  section_ahead2_lane1_sum0;
+  always @(posedge clk) begin
+    section_ahead2_lane1_link0 <= {1'b0, section_ahead1_output_y_lane1_rounded, 21'd0} -
+        section_ahead2_x_lane0_times_minus_1971323;
+    if (in_valid_d3) begin
+      section_ahead2_lane1_sum1 <= section_ahead2_x_lane3_times_minus_173015;
+      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0[44:2] -
+          {section_ahead2_lane1_sum1[41], section_ahead2_lane1_sum1}, section_ahead2_lane1_link0[1:0]};
+    end
+    if (rst) begin
+      section_ahead2_lane1_sum1 <= 42'd0;
+      section_ahead2_lane1_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead2_lane1_sum1 = 0; section_ahead2_lane1_link0 = 0;
+      section_ahead2_lane1_sum0 = 0; end
+
+  // section_ahead2_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead2_lane2_link0_part1;
+  wire        [44:0]  section_ahead2_lane2_link0;
+  assign section_ahead2_lane2_link0 = {section_ahead2_lane2_link0_part1[44:2] -
+      {section_ahead2_x_lane0_times_minus_173015[41], section_ahead2_x_lane0_times_minus_173015}, section_ahead2_lane2_link0_part1[1:0]};
+  always @(posedge clk) begin
+    section_ahead2_lane2_link0_part1 <= {1'b0, section_ahead1_output_y_lane2_rounded_d1, 21'd0} -
+        section_ahead2_x_lane1_times_minus_1971323;
+  end
+  initial begin section_ahead2_lane2_link0_part1 = 0; end
+
+  // section_ahead2_lane3: the chain of sums; sumK holds what is due K beats later
+  reg         [44:0]  section_ahead2_lane3_link0_part1;
+  wire        [44:0]  section_ahead2_lane3_link0;
+  assign section_ahead2_lane3_link0 = {section_ahead2_lane3_link0_part1[44:2] -
+      {section_ahead2_x_lane1_times_minus_173015[41], section_ahead2_x_lane1_times_minus_173015}, section_ahead2_lane3_link0_part1[1:0]};
+  always @(posedge clk) begin
+    section_ahead2_lane3_link0_part1 <= {1'b0, section_ahead1_output_y_lane3_rounded_d1, 21'd0} -
+        section_ahead2_x_lane2_times_minus_1971323;
+  end
+  initial begin section_ahead2_lane3_link0_part1 = 0; end
+
+  // section_ahead2_output: round
+  wire                section_ahead2_output_y_lane0_round_up;
+  wire                section_ahead2_output_y_lane1_round_up;
+  wire                section_ahead2_output_y_lane2_round_up;
+  wire                section_ahead2_output_y_lane3_round_up;
+  wire        [22:0]  section_ahead2_output_y_lane0_rounded;
+  wire        [22:0]  section_ahead2_output_y_lane1_rounded;
+  wire        [22:0]  section_ahead2_output_y_lane2_rounded;
+  wire        [22:0]  section_ahead2_output_y_lane3_rounded;
+  reg         [22:0]  section_ahead2_output_y_lane0_rounded_d1;
+  reg         [22:0]  section_ahead2_output_y_lane1_rounded_d1;
+  reg         [22:0]  section_ahead2_output_y_lane2_rounded_d1;
+  reg         [22:0]  section_ahead2_output_y_lane3_rounded_d1;
+  reg         [22:0]  section_ahead2_output_y_lane3_rounded_d2;
   assign section_ahead2_output_y_lane0_round_up = section_ahead2_lane0_sum0[21] &
       (section_ahead2_lane0_sum0[22] | (|section_ahead2_lane0_sum0[20:0]));
   assign section_ahead2_output_y_lane1_round_up = section_ahead2_lane1_sum0[21] &
       (section_ahead2_lane1_sum0[22] | (|section_ahead2_lane1_sum0[20:0]));
-  assign section_ahead2_lane2_link0 = {section_ahead2_lane2_link0_part1[44:2] -
-      {section_ahead2_x_lane0_times_minus_173015[41], section_ahead2_x_lane0_times_minus_173015}, section_ahead2_lane2_link0_part1[1:0]};
   assign section_ahead2_output_y_lane2_round_up = section_ahead2_lane2_link0[21] &
       (section_ahead2_lane2_link0[22] | (|section_ahead2_lane2_link0[20:0]));
-  assign section_ahead2_lane3_link0 = {section_ahead2_lane3_link0_part1[44:2] -
-      {section_ahead2_x_lane1_times_minus_173015[41], section_ahead2_x_lane1_times_minus_173015}, section_ahead2_lane3_link0_part1[1:0]};
   assign section_ahead2_output_y_lane3_round_up = section_ahead2_lane3_link0[21] &
       (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
   assign section_ahead2_output_y_lane0_rounded = section_ahead2_lane0_sum0[44:22] +
       {22'd0, section_ahead2_output_y_lane0_round_up};
+  assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[44:22] +
+      {22'd0, section_ahead2_output_y_lane1_round_up};
+  assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[44:22] +
+      {22'd0, section_ahead2_output_y_lane2_round_up};
+  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[44:22] +
+      {22'd0, section_ahead2_output_y_lane3_round_up};
+  always @(posedge clk) begin
+    section_ahead2_output_y_lane0_rounded_d1 <= section_ahead2_output_y_lane0_rounded;
+    section_ahead2_output_y_lane1_rounded_d1 <= section_ahead2_output_y_lane1_rounded;
+    section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
+    section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
+    section_ahead2_output_y_lane3_rounded_d2 <= section_ahead2_output_y_lane3_rounded_d1;
+  end
+  initial begin section_ahead2_output_y_lane0_rounded_d1 = 0;
+      section_ahead2_output_y_lane1_rounded_d1 = 0; section_ahead2_output_y_lane2_rounded_d1 = 0;
+      section_ahead2_output_y_lane3_rounded_d1 = 0; section_ahead2_output_y_lane3_rounded_d2 = 0;
+      end
+
+  // section_ahead3: the multiples of x_lane0; a sign or a power of two costs no logic
+  wire signed [26:0]  section_ahead3_x_lane0_times_minus_7;
+  wire        [27:0]  section_ahead3_x_lane0_times_33;
+  wire        [35:0]  section_ahead3_x_lane0_times_8441;
+  wire        [25:0]  section_ahead3_x_lane0_times_5;
+  wire signed [28:0]  section_ahead3_x_lane0_times_minus_31;
+  wire signed [34:0]  section_ahead3_x_lane0_times_minus_1979;
+  wire signed [37:0]  section_ahead3_x_lane0_times_minus_10171;
+  reg  signed [39:0]  section_ahead3_x_lane0_times_minus_57095;
+  reg  signed [42:0]  section_ahead3_x_lane0_times_minus_468923;
   assign section_ahead3_x_lane0_times_minus_7 = {{4'd0, section_ahead2_output_y_lane0_rounded[22:3]}
       - {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[2:0]};
   assign section_ahead3_x_lane0_times_33 = {{5'd0, section_ahead2_output_y_lane0_rounded[22:5]} +
@@ -706,8 +854,26 @@ module sps_alps_l4__iir (
       {{{3{section_ahead3_x_lane0_times_minus_1979[34]}}, section_ahead3_x_lane0_times_minus_1979[34:13]}
       -
       {2'd0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_minus_1979[12:0]};
-  assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[44:22] +
-      {22'd0, section_ahead2_output_y_lane1_round_up};
+  always @(posedge clk) begin
+    section_ahead3_x_lane0_times_minus_57095 <= {{4'd0, section_ahead3_x_lane0_times_8441[35:16]} -
+        {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_8441[15:0]};
+    section_ahead3_x_lane0_times_minus_468923 <=
+        {{{5{section_ahead3_x_lane0_times_minus_10171[37]}}, section_ahead3_x_lane0_times_minus_10171[37:16]}
+        + section_ahead3_x_lane0_times_minus_7, section_ahead3_x_lane0_times_minus_10171[15:0]};
+  end
+  initial begin section_ahead3_x_lane0_times_minus_57095 = 0;
+      section_ahead3_x_lane0_times_minus_468923 = 0; end
+
+  // section_ahead3: the multiples of x_lane1; a sign or a power of two costs no logic
+  wire signed [26:0]  section_ahead3_x_lane1_times_minus_7;
+  wire        [27:0]  section_ahead3_x_lane1_times_33;
+  wire        [35:0]  section_ahead3_x_lane1_times_8441;
+  wire        [25:0]  section_ahead3_x_lane1_times_5;
+  wire signed [28:0]  section_ahead3_x_lane1_times_minus_31;
+  wire signed [34:0]  section_ahead3_x_lane1_times_minus_1979;
+  wire signed [37:0]  section_ahead3_x_lane1_times_minus_10171;
+  wire signed [39:0]  section_ahead3_x_lane1_times_minus_57095;
+  reg  signed [42:0]  section_ahead3_x_lane1_times_minus_468923;
   assign section_ahead3_x_lane1_times_minus_7 = {{4'd0, section_ahead2_output_y_lane1_rounded[22:3]}
       - {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[2:0]};
   assign section_ahead3_x_lane1_times_33 = {{5'd0, section_ahead2_output_y_lane1_rounded[22:5]} +
@@ -726,8 +892,27 @@ module sps_alps_l4__iir (
       {{{3{section_ahead3_x_lane1_times_minus_1979[34]}}, section_ahead3_x_lane1_times_minus_1979[34:13]}
       -
       {2'd0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_minus_1979[12:0]};
-  assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[44:22] +
-      {22'd0, section_ahead2_output_y_lane2_round_up};
+  assign section_ahead3_x_lane1_times_minus_57095 =
+      {{4'd0, section_ahead3_x_lane1_times_8441[35:16]} -
+      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_8441[15:0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane1_times_minus_468923 <=
+        {{{5{section_ahead3_x_lane1_times_minus_10171[37]}}, section_ahead3_x_lane1_times_minus_10171[37:16]}
+        + section_ahead3_x_lane1_times_minus_7, section_ahead3_x_lane1_times_minus_10171[15:0]};
+  end
+  initial begin section_ahead3_x_lane1_times_minus_468923 = 0; end
+
+  // section_ahead3: the multiples of x_lane2; a sign or a power of two costs no logic
+  wire signed [26:0]  section_ahead3_x_lane2_times_minus_7;
+  wire        [27:0]  section_ahead3_x_lane2_times_33;
+  wire        [35:0]  section_ahead3_x_lane2_times_8441;
+  wire        [25:0]  section_ahead3_x_lane2_times_5;
+  wire signed [28:0]  section_ahead3_x_lane2_times_minus_31;
+  wire signed [34:0]  section_ahead3_x_lane2_times_minus_1979;
+  reg  signed [26:0]  section_ahead3_x_lane2_times_minus_7_d1;
+  reg  signed [37:0]  section_ahead3_x_lane2_times_minus_10171;
+  wire signed [42:0]  section_ahead3_x_lane2_times_minus_468923;
+  reg  signed [39:0]  section_ahead3_x_lane2_times_minus_57095;
   assign section_ahead3_x_lane2_times_minus_7 = {{4'd0, section_ahead2_output_y_lane2_rounded[22:3]}
       - {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[2:0]};
   assign section_ahead3_x_lane2_times_33 = {{5'd0, section_ahead2_output_y_lane2_rounded[22:5]} +
@@ -742,8 +927,34 @@ module sps_alps_l4__iir (
       {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[4:0]};
   assign section_ahead3_x_lane2_times_minus_1979 = {{9'd0, section_ahead3_x_lane2_times_5[25:6]} +
       section_ahead3_x_lane2_times_minus_31, section_ahead3_x_lane2_times_5[5:0]};
-  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[44:22] +
-      {22'd0, section_ahead2_output_y_lane3_round_up};
+  assign section_ahead3_x_lane2_times_minus_468923 =
+      {{{5{section_ahead3_x_lane2_times_minus_10171[37]}}, section_ahead3_x_lane2_times_minus_10171[37:16]}
+      + section_ahead3_x_lane2_times_minus_7_d1, section_ahead3_x_lane2_times_minus_10171[15:0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane2_times_minus_7_d1 <= section_ahead3_x_lane2_times_minus_7;
+    section_ahead3_x_lane2_times_minus_10171 <=
+        {{{3{section_ahead3_x_lane2_times_minus_1979[34]}}, section_ahead3_x_lane2_times_minus_1979[34:13]}
+        -
+        {2'd0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_minus_1979[12:0]};
+    section_ahead3_x_lane2_times_minus_57095 <= {{4'd0, section_ahead3_x_lane2_times_8441[35:16]} -
+        {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_8441[15:0]};
+  end
+  initial begin section_ahead3_x_lane2_times_minus_7_d1 = 0;
+      section_ahead3_x_lane2_times_minus_10171 = 0; section_ahead3_x_lane2_times_minus_57095 = 0;
+      end
+
+  // section_ahead3: the multiples of x_lane3; a sign or a power of two costs no logic
+  wire signed [26:0]  section_ahead3_x_lane3_times_minus_7;
+  wire        [27:0]  section_ahead3_x_lane3_times_33;
+  wire        [35:0]  section_ahead3_x_lane3_times_8441;
+  wire        [25:0]  section_ahead3_x_lane3_times_5;
+  wire signed [28:0]  section_ahead3_x_lane3_times_minus_31;
+  wire signed [34:0]  section_ahead3_x_lane3_times_minus_1979;
+  reg  signed [26:0]  section_ahead3_x_lane3_times_minus_7_d1;
+  reg  signed [37:0]  section_ahead3_x_lane3_times_minus_10171;
+  wire signed [42:0]  section_ahead3_x_lane3_times_minus_468923;
+  reg  signed [39:0]  section_ahead3_x_lane3_times_minus_57095;
+  reg  signed [39:0]  section_ahead3_x_lane3_times_minus_57095_d1;
   assign section_ahead3_x_lane3_times_minus_7 = {{4'd0, section_ahead2_output_y_lane3_rounded[22:3]}
       - {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[2:0]};
   assign section_ahead3_x_lane3_times_33 = {{5'd0, section_ahead2_output_y_lane3_rounded[22:5]} +
@@ -758,23 +969,115 @@ module sps_alps_l4__iir (
       {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[4:0]};
   assign section_ahead3_x_lane3_times_minus_1979 = {{9'd0, section_ahead3_x_lane3_times_5[25:6]} +
       section_ahead3_x_lane3_times_minus_31, section_ahead3_x_lane3_times_5[5:0]};
-  assign section_ahead3_x_lane2_times_minus_468923 =
-      {{{5{section_ahead3_x_lane2_times_minus_10171[37]}}, section_ahead3_x_lane2_times_minus_10171[37:16]}
-      + section_ahead3_x_lane2_times_minus_7_d1, section_ahead3_x_lane2_times_minus_10171[15:0]};
+  assign section_ahead3_x_lane3_times_minus_468923 =
+      {{{5{section_ahead3_x_lane3_times_minus_10171[37]}}, section_ahead3_x_lane3_times_minus_10171[37:16]}
+      + section_ahead3_x_lane3_times_minus_7_d1, section_ahead3_x_lane3_times_minus_10171[15:0]};
+  always @(posedge clk) begin
+    section_ahead3_x_lane3_times_minus_7_d1 <= section_ahead3_x_lane3_times_minus_7;
+    section_ahead3_x_lane3_times_minus_10171 <=
+        {{{3{section_ahead3_x_lane3_times_minus_1979[34]}}, section_ahead3_x_lane3_times_minus_1979[34:13]}
+        -
+        {2'd0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_minus_1979[12:0]};
+    section_ahead3_x_lane3_times_minus_57095 <= {{4'd0, section_ahead3_x_lane3_times_8441[35:16]} -
+        {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_8441[15:0]};
+    section_ahead3_x_lane3_times_minus_57095_d1 <= section_ahead3_x_lane3_times_minus_57095;
+  end
+  initial begin section_ahead3_x_lane3_times_minus_7_d1 = 0;
+      section_ahead3_x_lane3_times_minus_10171 = 0; section_ahead3_x_lane3_times_minus_57095 = 0;
+      section_ahead3_x_lane3_times_minus_57095_d1 = 0; end
+
+  // section_ahead3_lane0: the chain of sums; sumK holds what is due K beats later
+  wire signed [43:0]  section_ahead3_lane0_link1;
+  reg  signed [43:0]  section_ahead3_lane0_sum1;
+  reg         [44:0]  section_ahead3_lane0_sum0;
   assign section_ahead3_lane0_link1 =
       {{section_ahead3_x_lane2_times_minus_468923[42], section_ahead3_x_lane2_times_minus_468923[42:2]}
       +
       {{2{section_ahead3_x_lane0_times_minus_57095[39]}}, section_ahead3_x_lane0_times_minus_57095}, section_ahead3_x_lane2_times_minus_468923[1:0]};
-  assign section_ahead3_x_lane3_times_minus_468923 =
-      {{{5{section_ahead3_x_lane3_times_minus_10171[37]}}, section_ahead3_x_lane3_times_minus_10171[37:16]}
-      + section_ahead3_x_lane3_times_minus_7_d1, section_ahead3_x_lane3_times_minus_10171[15:0]};
-  assign section_ahead3_x_lane1_times_minus_57095 =
-      {{4'd0, section_ahead3_x_lane1_times_8441[35:16]} -
-      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_8441[15:0]};
+  always @(posedge clk) begin
+    if (in_valid_d4) begin
+      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
+      section_ahead3_lane0_sum0 <= {1'b0, section_ahead2_output_y_lane0_rounded_d1, 21'd0} -
+          {section_ahead3_lane0_sum1[43], section_ahead3_lane0_sum1};
+    end
+    if (rst) begin
+      section_ahead3_lane0_sum1 <= 44'd0;
+      section_ahead3_lane0_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead3_lane0_sum1 = 0; section_ahead3_lane0_sum0 = 0; end
+
+  // section_ahead3_lane1: the chain of sums; sumK holds what is due K beats later
+  reg  signed [43:0]  section_ahead3_lane1_link1;
+  reg  signed [43:0]  section_ahead3_lane1_sum1;
+  reg         [44:0]  section_ahead3_lane1_sum0;
+  always @(posedge clk) begin
+    section_ahead3_lane1_link1 <=
+        {{section_ahead3_x_lane3_times_minus_468923[42], section_ahead3_x_lane3_times_minus_468923[42:2]}
+        +
+        {{2{section_ahead3_x_lane1_times_minus_57095[39]}}, section_ahead3_x_lane1_times_minus_57095}, section_ahead3_x_lane3_times_minus_468923[1:0]};
+    if (in_valid_d5) begin
+      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
+      section_ahead3_lane1_sum0 <= {1'b0, section_ahead2_output_y_lane1_rounded_d1, 21'd0} -
+          {section_ahead3_lane1_sum1[43], section_ahead3_lane1_sum1};
+    end
+    if (rst) begin
+      section_ahead3_lane1_sum1 <= 44'd0;
+      section_ahead3_lane1_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead3_lane1_link1 = 0; section_ahead3_lane1_sum1 = 0;
+      section_ahead3_lane1_sum0 = 0; end
+
+  // section_ahead3_lane2: the chain of sums; sumK holds what is due K beats later
+  reg  signed [39:0]  section_ahead3_lane2_sum1;
+  wire        [44:0]  section_ahead3_lane2_link0;
+  reg         [44:0]  section_ahead3_lane2_sum0;
   assign section_ahead3_lane2_link0 = {1'b0, section_ahead2_output_y_lane2_rounded_d1, 21'd0} -
       {{2{section_ahead3_x_lane0_times_minus_468923[42]}}, section_ahead3_x_lane0_times_minus_468923};
+  always @(posedge clk) begin
+    if (in_valid_d4) begin
+      section_ahead3_lane2_sum1 <= section_ahead3_x_lane2_times_minus_57095;
+      section_ahead3_lane2_sum0 <= {section_ahead3_lane2_link0[44:2] -
+          {{3{section_ahead3_lane2_sum1[39]}}, section_ahead3_lane2_sum1}, section_ahead3_lane2_link0[1:0]};
+    end
+    if (rst) begin
+      section_ahead3_lane2_sum1 <= 40'd0;
+      section_ahead3_lane2_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead3_lane2_sum1 = 0; section_ahead3_lane2_sum0 = 0; end
+
+  // section_ahead3_lane3: the chain of sums; sumK holds what is due K beats later
+  reg  signed [39:0]  section_ahead3_lane3_sum1;
+  wire        [44:0]  section_ahead3_lane3_link0;
+  reg         [44:0]  section_ahead3_lane3_sum0;
   assign section_ahead3_lane3_link0 = {1'b0, section_ahead2_output_y_lane3_rounded_d2, 21'd0} -
       {{2{section_ahead3_x_lane1_times_minus_468923[42]}}, section_ahead3_x_lane1_times_minus_468923};
+  always @(posedge clk) begin
+    if (in_valid_d5) begin
+      section_ahead3_lane3_sum1 <= section_ahead3_x_lane3_times_minus_57095_d1;
+      section_ahead3_lane3_sum0 <= {section_ahead3_lane3_link0[44:2] -
+          {{3{section_ahead3_lane3_sum1[39]}}, section_ahead3_lane3_sum1}, section_ahead3_lane3_link0[1:0]};
+    end
+    if (rst) begin
+      section_ahead3_lane3_sum1 <= 40'd0;
+      section_ahead3_lane3_sum0 <= 45'd0;
+    end
+  end
+  initial begin section_ahead3_lane3_sum1 = 0; section_ahead3_lane3_sum0 = 0; end
+
+  // section_ahead3_output: round
+  wire                section_ahead3_output_y_lane0_round_up;
+  wire                section_ahead3_output_y_lane1_round_up;
+  wire                section_ahead3_output_y_lane2_round_up;
+  wire                section_ahead3_output_y_lane3_round_up;
+  reg         [23:0]  section_ahead3_output_y_lane0_rounded;
+  reg         [23:0]  section_ahead3_output_y_lane0_rounded_d1;
+  reg         [23:0]  section_ahead3_output_y_lane1_rounded;
+  reg         [23:0]  section_ahead3_output_y_lane2_rounded;
+  reg         [23:0]  section_ahead3_output_y_lane2_rounded_d1;
+  reg         [23:0]  section_ahead3_output_y_lane3_rounded;
   assign section_ahead3_output_y_lane0_round_up = section_ahead3_lane0_sum0[20] &
       (section_ahead3_lane0_sum0[21] | (|section_ahead3_lane0_sum0[19:0]));
   assign section_ahead3_output_y_lane1_round_up = section_ahead3_lane1_sum0[20] &
@@ -783,6 +1086,76 @@ module sps_alps_l4__iir (
       (section_ahead3_lane2_sum0[21] | (|section_ahead3_lane2_sum0[19:0]));
   assign section_ahead3_output_y_lane3_round_up = section_ahead3_lane3_sum0[20] &
       (section_ahead3_lane3_sum0[21] | (|section_ahead3_lane3_sum0[19:0]));
+  always @(posedge clk) begin
+    section_ahead3_output_y_lane0_rounded <= section_ahead3_lane0_sum0[44:21] +
+        {23'd0, section_ahead3_output_y_lane0_round_up};
+    section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
+    section_ahead3_output_y_lane1_rounded <= section_ahead3_lane1_sum0[44:21] +
+        {23'd0, section_ahead3_output_y_lane1_round_up};
+    section_ahead3_output_y_lane2_rounded <= section_ahead3_lane2_sum0[44:21] +
+        {23'd0, section_ahead3_output_y_lane2_round_up};
+    section_ahead3_output_y_lane2_rounded_d1 <= section_ahead3_output_y_lane2_rounded;
+    section_ahead3_output_y_lane3_rounded <= section_ahead3_lane3_sum0[44:21] +
+        {23'd0, section_ahead3_output_y_lane3_round_up};
+  end
+  initial begin section_ahead3_output_y_lane0_rounded = 0;
+      section_ahead3_output_y_lane0_rounded_d1 = 0; section_ahead3_output_y_lane1_rounded = 0;
+      section_ahead3_output_y_lane2_rounded = 0; section_ahead3_output_y_lane2_rounded_d1 = 0;
+      section_ahead3_output_y_lane3_rounded = 0; end
+
+  // section: the feedback loop; yK is the result of K samples ago
+  reg  signed [24:0]  section_y8;
+  reg  signed [24:0]  section_y7;
+  reg  signed [24:0]  section_y6;
+  reg  signed [24:0]  section_y5;
+  reg  signed [24:0]  section_y4;
+  reg  signed [24:0]  section_y3;
+  reg  signed [24:0]  section_y2;
+  reg  signed [24:0]  section_y1;
+  wire signed [24:0]  section_loop_lane0_rounded;
+  wire signed [24:0]  section_loop_lane1_rounded;
+  wire signed [24:0]  section_loop_lane2_rounded;
+  wire signed [24:0]  section_loop_lane3_rounded;
+  always @(posedge clk) begin
+    if (in_valid_d7) begin
+      section_y8 <= section_y4;
+      section_y7 <= section_y3;
+      section_y6 <= section_y2;
+      section_y5 <= section_y1;
+      section_y4 <= section_loop_lane0_rounded;
+      section_y3 <= section_loop_lane1_rounded;
+      section_y2 <= section_loop_lane2_rounded;
+      section_y1 <= section_loop_lane3_rounded;
+    end
+    if (rst) begin
+      section_y8 <= 25'd0;
+      section_y7 <= 25'd0;
+      section_y6 <= 25'd0;
+      section_y5 <= 25'd0;
+      section_y4 <= 25'd0;
+      section_y3 <= 25'd0;
+      section_y2 <= 25'd0;
+      section_y1 <= 25'd0;
+    end
+  end
+  initial begin section_y8 = 0; section_y7 = 0; section_y6 = 0; section_y5 = 0; section_y4 = 0;
+      section_y3 = 0; section_y2 = 0; section_y1 = 0; end
+
+  // section: the feedback of lane 0
+  wire signed [27:0]  section_loop_lane0_times_9;
+  wire signed [26:0]  section_loop_lane0_times_5;
+  wire signed [32:0]  section_loop_lane0_times_329;
+  wire signed [32:0]  section_loop_lane0_times_337;
+  wire signed [42:0]  section_loop_lane0_times_344759;
+  wire signed [25:0]  section_loop_lane0_times_3;
+  wire signed [27:0]  section_loop_lane0_times_9_2;
+  wire signed [27:0]  section_loop_lane0_times_13;
+  wire signed [33:0]  section_loop_lane0_times_777;
+  wire signed [39:0]  section_loop_lane0_times_49741;
+  wire signed [46:0]  section_loop_lane0_part1;
+  wire signed [43:0]  section_loop_lane0_times_703817;
+  wire signed [46:0]  section_loop_lane0;
+  wire                section_loop_lane0_round_up;
   assign section_loop_lane0_times_9 = {{{3{section_y4[24]}}, section_y4[24:3]} +
       section_y4, section_y4[2:0]};
   assign section_loop_lane0_times_5 = {{{2{section_y4[24]}}, section_y4[24:2]} +
@@ -813,6 +1186,24 @@ module sps_alps_l4__iir (
       {{3{section_loop_lane0_times_703817[43]}}, section_loop_lane0_times_703817};
   assign section_loop_lane0_round_up = section_loop_lane0[21] & (section_loop_lane0[22] |
       (|section_loop_lane0[20:0]));
+  assign section_loop_lane0_rounded = section_loop_lane0[46:22] +
+      {24'd0, section_loop_lane0_round_up};
+
+  // section: the feedback of lane 1
+  wire signed [27:0]  section_loop_lane1_times_9;
+  wire signed [26:0]  section_loop_lane1_times_5;
+  wire signed [32:0]  section_loop_lane1_times_329;
+  wire signed [32:0]  section_loop_lane1_times_337;
+  wire signed [42:0]  section_loop_lane1_times_344759;
+  wire signed [25:0]  section_loop_lane1_times_3;
+  wire signed [27:0]  section_loop_lane1_times_9_2;
+  wire signed [27:0]  section_loop_lane1_times_13;
+  wire signed [33:0]  section_loop_lane1_times_777;
+  wire signed [39:0]  section_loop_lane1_times_49741;
+  wire signed [46:0]  section_loop_lane1_part1;
+  wire signed [43:0]  section_loop_lane1_times_703817;
+  wire signed [46:0]  section_loop_lane1;
+  wire                section_loop_lane1_round_up;
   assign section_loop_lane1_times_9 = {{{3{section_y3[24]}}, section_y3[24:3]} +
       section_y3, section_y3[2:0]};
   assign section_loop_lane1_times_5 = {{{2{section_y3[24]}}, section_y3[24:2]} +
@@ -843,6 +1234,24 @@ module sps_alps_l4__iir (
       {{3{section_loop_lane1_times_703817[43]}}, section_loop_lane1_times_703817};
   assign section_loop_lane1_round_up = section_loop_lane1[21] & (section_loop_lane1[22] |
       (|section_loop_lane1[20:0]));
+  assign section_loop_lane1_rounded = section_loop_lane1[46:22] +
+      {24'd0, section_loop_lane1_round_up};
+
+  // section: the feedback of lane 2
+  wire signed [27:0]  section_loop_lane2_times_9;
+  wire signed [26:0]  section_loop_lane2_times_5;
+  wire signed [32:0]  section_loop_lane2_times_329;
+  wire signed [32:0]  section_loop_lane2_times_337;
+  wire signed [42:0]  section_loop_lane2_times_344759;
+  wire signed [25:0]  section_loop_lane2_times_3;
+  wire signed [27:0]  section_loop_lane2_times_9_2;
+  wire signed [27:0]  section_loop_lane2_times_13;
+  wire signed [33:0]  section_loop_lane2_times_777;
+  wire signed [39:0]  section_loop_lane2_times_49741;
+  wire signed [46:0]  section_loop_lane2_part1;
+  wire signed [43:0]  section_loop_lane2_times_703817;
+  wire signed [46:0]  section_loop_lane2;
+  wire                section_loop_lane2_round_up;
   assign section_loop_lane2_times_9 = {{{3{section_y2[24]}}, section_y2[24:3]} +
       section_y2, section_y2[2:0]};
   assign section_loop_lane2_times_5 = {{{2{section_y2[24]}}, section_y2[24:2]} +
@@ -873,6 +1282,24 @@ module sps_alps_l4__iir (
       {{3{section_loop_lane2_times_703817[43]}}, section_loop_lane2_times_703817};
   assign section_loop_lane2_round_up = section_loop_lane2[21] & (section_loop_lane2[22] |
       (|section_loop_lane2[20:0]));
+  assign section_loop_lane2_rounded = section_loop_lane2[46:22] +
+      {24'd0, section_loop_lane2_round_up};
+
+  // section: the feedback of lane 3
+  wire signed [27:0]  section_loop_lane3_times_9;
+  wire signed [26:0]  section_loop_lane3_times_5;
+  wire signed [32:0]  section_loop_lane3_times_329;
+  wire signed [32:0]  section_loop_lane3_times_337;
+  wire signed [42:0]  section_loop_lane3_times_344759;
+  wire signed [25:0]  section_loop_lane3_times_3;
+  wire signed [27:0]  section_loop_lane3_times_9_2;
+  wire signed [27:0]  section_loop_lane3_times_13;
+  wire signed [33:0]  section_loop_lane3_times_777;
+  wire signed [39:0]  section_loop_lane3_times_49741;
+  wire signed [46:0]  section_loop_lane3_part1;
+  wire signed [43:0]  section_loop_lane3_times_703817;
+  wire signed [46:0]  section_loop_lane3;
+  wire                section_loop_lane3_round_up;
   assign section_loop_lane3_times_9 = {{{3{section_y1[24]}}, section_y1[24:3]} +
       section_y1, section_y1[2:0]};
   assign section_loop_lane3_times_5 = {{{2{section_y1[24]}}, section_y1[24:2]} +
@@ -903,237 +1330,37 @@ module sps_alps_l4__iir (
       {{3{section_loop_lane3_times_703817[43]}}, section_loop_lane3_times_703817};
   assign section_loop_lane3_round_up = section_loop_lane3[21] & (section_loop_lane3[22] |
       (|section_loop_lane3[20:0]));
-  assign section_loop_lane0_rounded = section_loop_lane0[46:22] +
-      {24'd0, section_loop_lane0_round_up};
-  assign section_loop_lane1_rounded = section_loop_lane1[46:22] +
-      {24'd0, section_loop_lane1_round_up};
-  assign section_loop_lane2_rounded = section_loop_lane2[46:22] +
-      {24'd0, section_loop_lane2_round_up};
   assign section_loop_lane3_rounded = section_loop_lane3[46:22] +
       {24'd0, section_loop_lane3_round_up};
+
+  // output: round
+  wire                output_y_lane0_round_up;
+  wire                output_y_lane1_round_up;
+  wire                output_y_lane2_round_up;
+  wire                output_y_lane3_round_up;
+  reg  signed [23:0]  output_y_lane0_rounded;
+  reg  signed [23:0]  output_y_lane1_rounded;
+  reg  signed [23:0]  output_y_lane2_rounded;
+  reg  signed [23:0]  output_y_lane3_rounded;
   assign output_y_lane0_round_up = section_y4[0] & section_y4[1];
   assign output_y_lane1_round_up = section_y3[0] & section_y3[1];
   assign output_y_lane2_round_up = section_y2[0] & section_y2[1];
   assign output_y_lane3_round_up = section_y1[0] & section_y1[1];
+  always @(posedge clk) begin
+    output_y_lane0_rounded <= section_y4[24:1] + {23'd0, output_y_lane0_round_up};
+    output_y_lane1_rounded <= section_y3[24:1] + {23'd0, output_y_lane1_round_up};
+    output_y_lane2_rounded <= section_y2[24:1] + {23'd0, output_y_lane2_round_up};
+    output_y_lane3_rounded <= section_y1[24:1] + {23'd0, output_y_lane3_round_up};
+  end
+  initial begin output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
+      output_y_lane3_rounded = 0; end
+
+  // The outputs
   assign out_valid = in_valid_d9;
   assign out_data_lane0 = output_y_lane0_rounded;
   assign out_data_lane1 = output_y_lane1_rounded;
   assign out_data_lane2 = output_y_lane2_rounded;
   assign out_data_lane3 = output_y_lane3_rounded;
-
-  always @(posedge clk) begin
-    section_ahead1_lane0_link1 <= {{1'b0, section_ahead1_x_lane3_times_3187671[37:1]} +
-        {2'd0, section_ahead1_x_lane2_times_838861}, section_ahead1_x_lane3_times_3187671[0]};
-    in_valid_d1 <= in_valid;
-    section_ahead1_x_lane0_times_838861 <= {section_ahead1_x_lane0_times_1006633[33:0], 2'd0} -
-        section_ahead1_x_lane0_times_3187671[35:0];
-    section_ahead1_x_lane3_times_838861_2 <= {section_ahead1_x_lane3_times_1006633[33:0], 2'd0} -
-        section_ahead1_x_lane3_times_3187671[35:0];
-    section_ahead1_lane1_link0 <= {{1'b0, section_ahead1_x_lane0_times_3187671[37:1]} +
-        {2'd0, section_ahead1_x_lane1_times_838861}, section_ahead1_x_lane0_times_3187671[0]};
-    section_ahead1_lane2_link0_part1 <= {{1'b0, section_ahead1_x_lane1_times_3187671[37:1]} +
-        {2'd0, section_ahead1_x_lane2_times_838861}, section_ahead1_x_lane1_times_3187671[0]};
-    section_ahead1_x_lane1_times_838861_d1 <= section_ahead1_x_lane1_times_838861;
-    section_ahead1_lane3_link0_part1 <= {{1'b0, section_ahead1_x_lane2_times_3187671[37:1]} +
-        {2'd0, section_ahead1_x_lane3_times_838861}, section_ahead1_x_lane2_times_3187671[0]};
-    section_ahead2_x_lane2_times_41_d1 <= section_ahead2_x_lane2_times_41;
-    section_ahead2_x_lane2_times_169 <= {{3'd0, section_ahead2_x_lane2_times_41[27:7]} +
-        {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead2_x_lane2_times_41[6:0]};
-    section_ahead2_x_lane3_times_41_d1 <= section_ahead2_x_lane3_times_41;
-    section_ahead2_x_lane3_times_169 <= {{3'd0, section_ahead2_x_lane3_times_41[27:7]} +
-        {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead2_x_lane3_times_41[6:0]};
-    section_ahead2_x_lane3_times_minus_1971323 <= {section_ahead2_x_lane3_times_minus_1966075[44:7]
-        -
-        {10'd0, section_ahead2_x_lane3_times_41}, section_ahead2_x_lane3_times_minus_1966075[6:0]};
-    in_valid_d2 <= in_valid_d1;
-    section_ahead2_x_lane3_times_minus_173015 <= {{14'd0, section_ahead2_x_lane3_times_41_d1[27:10]}
-        - {1'b0, section_ahead2_x_lane3_times_169}, section_ahead2_x_lane3_times_41_d1[9:0]};
-    in_valid_d3 <= in_valid_d2;
-    section_ahead2_lane1_link0 <= {1'b0, section_ahead1_output_y_lane1_rounded, 21'd0} -
-        section_ahead2_x_lane0_times_minus_1971323;
-    section_ahead1_output_y_lane2_rounded_d1 <= section_ahead1_output_y_lane2_rounded;
-    section_ahead2_lane2_link0_part1 <= {1'b0, section_ahead1_output_y_lane2_rounded_d1, 21'd0} -
-        section_ahead2_x_lane1_times_minus_1971323;
-    section_ahead2_x_lane0_times_minus_173015 <= {{14'd0, section_ahead2_x_lane0_times_41[27:10]} -
-        {1'b0, section_ahead2_x_lane0_times_169}, section_ahead2_x_lane0_times_41[9:0]};
-    section_ahead1_output_y_lane3_rounded_d1 <= section_ahead1_output_y_lane3_rounded;
-    section_ahead2_x_lane2_times_minus_1971323 <= {section_ahead2_x_lane2_times_minus_1966075[44:7]
-        -
-        {10'd0, section_ahead2_x_lane2_times_41}, section_ahead2_x_lane2_times_minus_1966075[6:0]};
-    section_ahead2_lane3_link0_part1 <= {1'b0, section_ahead1_output_y_lane3_rounded_d1, 21'd0} -
-        section_ahead2_x_lane2_times_minus_1971323;
-    section_ahead2_x_lane1_times_minus_173015 <= {{14'd0, section_ahead2_x_lane1_times_41[27:10]} -
-        {1'b0, section_ahead2_x_lane1_times_169}, section_ahead2_x_lane1_times_41[9:0]};
-    section_ahead3_x_lane2_times_minus_7_d1 <= section_ahead3_x_lane2_times_minus_7;
-    section_ahead3_x_lane2_times_minus_10171 <=
-        {{{3{section_ahead3_x_lane2_times_minus_1979[34]}}, section_ahead3_x_lane2_times_minus_1979[34:13]}
-        -
-        {2'd0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_minus_1979[12:0]};
-    section_ahead3_x_lane3_times_minus_7_d1 <= section_ahead3_x_lane3_times_minus_7;
-    section_ahead3_x_lane3_times_minus_10171 <=
-        {{{3{section_ahead3_x_lane3_times_minus_1979[34]}}, section_ahead3_x_lane3_times_minus_1979[34:13]}
-        -
-        {2'd0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_minus_1979[12:0]};
-    section_ahead3_x_lane0_times_minus_57095 <= {{4'd0, section_ahead3_x_lane0_times_8441[35:16]} -
-        {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_8441[15:0]};
-    in_valid_d4 <= in_valid_d3;
-    section_ahead2_output_y_lane0_rounded_d1 <= section_ahead2_output_y_lane0_rounded;
-    section_ahead3_lane1_link1 <=
-        {{section_ahead3_x_lane3_times_minus_468923[42], section_ahead3_x_lane3_times_minus_468923[42:2]}
-        +
-        {{2{section_ahead3_x_lane1_times_minus_57095[39]}}, section_ahead3_x_lane1_times_minus_57095}, section_ahead3_x_lane3_times_minus_468923[1:0]};
-    in_valid_d5 <= in_valid_d4;
-    section_ahead2_output_y_lane1_rounded_d1 <= section_ahead2_output_y_lane1_rounded;
-    section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
-    section_ahead3_x_lane0_times_minus_468923 <=
-        {{{5{section_ahead3_x_lane0_times_minus_10171[37]}}, section_ahead3_x_lane0_times_minus_10171[37:16]}
-        + section_ahead3_x_lane0_times_minus_7, section_ahead3_x_lane0_times_minus_10171[15:0]};
-    section_ahead3_x_lane2_times_minus_57095 <= {{4'd0, section_ahead3_x_lane2_times_8441[35:16]} -
-        {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_8441[15:0]};
-    section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
-    section_ahead2_output_y_lane3_rounded_d2 <= section_ahead2_output_y_lane3_rounded_d1;
-    section_ahead3_x_lane1_times_minus_468923 <=
-        {{{5{section_ahead3_x_lane1_times_minus_10171[37]}}, section_ahead3_x_lane1_times_minus_10171[37:16]}
-        + section_ahead3_x_lane1_times_minus_7, section_ahead3_x_lane1_times_minus_10171[15:0]};
-    section_ahead3_x_lane3_times_minus_57095 <= {{4'd0, section_ahead3_x_lane3_times_8441[35:16]} -
-        {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_8441[15:0]};
-    section_ahead3_x_lane3_times_minus_57095_d1 <= section_ahead3_x_lane3_times_minus_57095;
-    section_ahead3_output_y_lane0_rounded <= section_ahead3_lane0_sum0[44:21] +
-        {23'd0, section_ahead3_output_y_lane0_round_up};
-    section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
-    section_ahead3_output_y_lane1_rounded <= section_ahead3_lane1_sum0[44:21] +
-        {23'd0, section_ahead3_output_y_lane1_round_up};
-    section_ahead3_output_y_lane2_rounded <= section_ahead3_lane2_sum0[44:21] +
-        {23'd0, section_ahead3_output_y_lane2_round_up};
-    section_ahead3_output_y_lane2_rounded_d1 <= section_ahead3_output_y_lane2_rounded;
-    section_ahead3_output_y_lane3_rounded <= section_ahead3_lane3_sum0[44:21] +
-        {23'd0, section_ahead3_output_y_lane3_round_up};
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    output_y_lane0_rounded <= section_y4[24:1] + {23'd0, output_y_lane0_round_up};
-    output_y_lane1_rounded <= section_y3[24:1] + {23'd0, output_y_lane1_round_up};
-    output_y_lane2_rounded <= section_y2[24:1] + {23'd0, output_y_lane2_round_up};
-    output_y_lane3_rounded <= section_y1[24:1] + {23'd0, output_y_lane3_round_up};
-    if (in_valid_d1) begin
-      section_ahead1_lane0_sum1 <= section_ahead1_lane0_link1;
-      section_ahead1_lane0_sum0 <= {section_ahead1_lane0_sum1[38:1] +
-          {2'd0, section_ahead1_x_lane0_times_838861}, section_ahead1_lane0_sum1[0]};
-      section_ahead1_lane1_sum1 <= section_ahead1_x_lane3_times_838861_2;
-      section_ahead1_lane1_sum0 <= {section_ahead1_lane1_link0[38:1] +
-          {2'd0, section_ahead1_lane1_sum1}, section_ahead1_lane1_link0[0]};
-    end
-    if (in_valid_d2) begin
-      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
-      section_ahead2_lane0_sum0 <= {1'b0, section_ahead1_output_y_lane0_rounded, 21'd0} -
-          section_ahead2_lane0_sum1;
-    end
-    if (in_valid_d3) begin
-      section_ahead2_lane1_sum1 <= section_ahead2_x_lane3_times_minus_173015;
-      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0[44:2] -
-          {section_ahead2_lane1_sum1[41], section_ahead2_lane1_sum1}, section_ahead2_lane1_link0[1:0]};
-    end
-    if (in_valid_d4) begin
-      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
-      section_ahead3_lane0_sum0 <= {1'b0, section_ahead2_output_y_lane0_rounded_d1, 21'd0} -
-          {section_ahead3_lane0_sum1[43], section_ahead3_lane0_sum1};
-      section_ahead3_lane2_sum1 <= section_ahead3_x_lane2_times_minus_57095;
-      section_ahead3_lane2_sum0 <= {section_ahead3_lane2_link0[44:2] -
-          {{3{section_ahead3_lane2_sum1[39]}}, section_ahead3_lane2_sum1}, section_ahead3_lane2_link0[1:0]};
-    end
-    if (in_valid_d5) begin
-      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
-      section_ahead3_lane1_sum0 <= {1'b0, section_ahead2_output_y_lane1_rounded_d1, 21'd0} -
-          {section_ahead3_lane1_sum1[43], section_ahead3_lane1_sum1};
-      section_ahead3_lane3_sum1 <= section_ahead3_x_lane3_times_minus_57095_d1;
-      section_ahead3_lane3_sum0 <= {section_ahead3_lane3_link0[44:2] -
-          {{3{section_ahead3_lane3_sum1[39]}}, section_ahead3_lane3_sum1}, section_ahead3_lane3_link0[1:0]};
-    end
-    if (in_valid_d7) begin
-      section_y8 <= section_y4;
-      section_y7 <= section_y3;
-      section_y6 <= section_y2;
-      section_y5 <= section_y1;
-      section_y4 <= section_loop_lane0_rounded;
-      section_y3 <= section_loop_lane1_rounded;
-      section_y2 <= section_loop_lane2_rounded;
-      section_y1 <= section_loop_lane3_rounded;
-    end
-    if (rst) begin
-      section_ahead1_lane0_sum1 <= 39'd0;
-      in_valid_d1 <= 1'b0;
-      section_ahead1_lane0_sum0 <= 39'd0;
-      section_ahead1_lane1_sum1 <= 36'd0;
-      section_ahead1_lane1_sum0 <= 39'd0;
-      section_ahead2_lane0_sum1 <= 45'd0;
-      in_valid_d2 <= 1'b0;
-      section_ahead2_lane0_sum0 <= 45'd0;
-      section_ahead2_lane1_sum1 <= 42'd0;
-      in_valid_d3 <= 1'b0;
-      section_ahead2_lane1_sum0 <= 45'd0;
-      section_ahead3_lane0_sum1 <= 44'd0;
-      in_valid_d4 <= 1'b0;
-      section_ahead3_lane0_sum0 <= 45'd0;
-      section_ahead3_lane1_sum1 <= 44'd0;
-      in_valid_d5 <= 1'b0;
-      section_ahead3_lane1_sum0 <= 45'd0;
-      section_ahead3_lane2_sum1 <= 40'd0;
-      section_ahead3_lane2_sum0 <= 45'd0;
-      section_ahead3_lane3_sum1 <= 40'd0;
-      section_ahead3_lane3_sum0 <= 45'd0;
-      section_y8 <= 25'd0;
-      section_y7 <= 25'd0;
-      section_y6 <= 25'd0;
-      section_y5 <= 25'd0;
-      section_y4 <= 25'd0;
-      section_y3 <= 25'd0;
-      section_y2 <= 25'd0;
-      section_y1 <= 25'd0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-    end
-  end
-
-  initial begin
-    section_ahead1_lane0_link1 = 0; section_ahead1_lane0_sum1 = 0; in_valid_d1 = 0;
-        section_ahead1_x_lane0_times_838861 = 0; section_ahead1_lane0_sum0 = 0;
-        section_ahead1_x_lane3_times_838861_2 = 0; section_ahead1_lane1_sum1 = 0;
-        section_ahead1_lane1_link0 = 0; section_ahead1_lane1_sum0 = 0;
-        section_ahead1_lane2_link0_part1 = 0; section_ahead1_x_lane1_times_838861_d1 = 0;
-        section_ahead1_lane3_link0_part1 = 0; section_ahead2_x_lane2_times_41_d1 = 0;
-        section_ahead2_x_lane2_times_169 = 0; section_ahead2_x_lane3_times_41_d1 = 0;
-        section_ahead2_x_lane3_times_169 = 0; section_ahead2_x_lane3_times_minus_1971323 = 0;
-        section_ahead2_lane0_sum1 = 0; in_valid_d2 = 0; section_ahead2_lane0_sum0 = 0;
-        section_ahead2_x_lane3_times_minus_173015 = 0; section_ahead2_lane1_sum1 = 0;
-        in_valid_d3 = 0; section_ahead2_lane1_link0 = 0; section_ahead2_lane1_sum0 = 0;
-        section_ahead1_output_y_lane2_rounded_d1 = 0; section_ahead2_lane2_link0_part1 = 0;
-        section_ahead2_x_lane0_times_minus_173015 = 0; section_ahead1_output_y_lane3_rounded_d1 = 0;
-        section_ahead2_x_lane2_times_minus_1971323 = 0; section_ahead2_lane3_link0_part1 = 0;
-        section_ahead2_x_lane1_times_minus_173015 = 0; section_ahead3_x_lane2_times_minus_7_d1 = 0;
-        section_ahead3_x_lane2_times_minus_10171 = 0; section_ahead3_x_lane3_times_minus_7_d1 = 0;
-        section_ahead3_x_lane3_times_minus_10171 = 0; section_ahead3_x_lane0_times_minus_57095 = 0;
-        section_ahead3_lane0_sum1 = 0; in_valid_d4 = 0;
-        section_ahead2_output_y_lane0_rounded_d1 = 0; section_ahead3_lane0_sum0 = 0;
-        section_ahead3_lane1_link1 = 0; section_ahead3_lane1_sum1 = 0; in_valid_d5 = 0;
-        section_ahead2_output_y_lane1_rounded_d1 = 0; section_ahead3_lane1_sum0 = 0;
-        section_ahead2_output_y_lane2_rounded_d1 = 0; section_ahead3_x_lane0_times_minus_468923 = 0;
-        section_ahead3_x_lane2_times_minus_57095 = 0; section_ahead3_lane2_sum1 = 0;
-        section_ahead3_lane2_sum0 = 0; section_ahead2_output_y_lane3_rounded_d1 = 0;
-        section_ahead2_output_y_lane3_rounded_d2 = 0; section_ahead3_x_lane1_times_minus_468923 = 0;
-        section_ahead3_x_lane3_times_minus_57095 = 0;
-        section_ahead3_x_lane3_times_minus_57095_d1 = 0; section_ahead3_lane3_sum1 = 0;
-        section_ahead3_lane3_sum0 = 0; section_y8 = 0; section_y7 = 0; section_y6 = 0;
-        section_y5 = 0; section_y4 = 0; section_y3 = 0; section_y2 = 0; section_y1 = 0;
-        section_ahead3_output_y_lane0_rounded = 0; section_ahead3_output_y_lane0_rounded_d1 = 0;
-        section_ahead3_output_y_lane1_rounded = 0; section_ahead3_output_y_lane2_rounded = 0;
-        section_ahead3_output_y_lane2_rounded_d1 = 0; section_ahead3_output_y_lane3_rounded = 0;
-        in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-        output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
-        output_y_lane3_rounded = 0;
-  end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, section_ahead1_x_lane0_times_513[25],
@@ -1143,8 +1370,16 @@ module sps_alps_l4__iir (
       section_ahead1_x_lane3_times_1006633[35:34]};
 endmodule
 
-// peak_largest: y[k] = the largest of 128 samples from sample 0 + floor(k * 128)
-// peak_output: y[n] = x[n], rounded to even at 7 fraction bits
+// Stage peak
+//   In: Q16.8 (24 bits)
+//   Out: Q16.7 (23 bits), 2 clocks later
+//
+// largest: y[k] = the largest of 128 samples from sample 0 + floor(k * 128)
+//   The result is in Q16.8 (24 bits).
+//   A counter says which lanes of a clock belong to a window, and when that ends.
+//
+// output: y[n] = x[n], rounded to even at 7 fraction bits
+//   The result is in Q16.7 (23 bits).
 module sps_alps_l4__peak (
   input  wire                clk,
   input  wire                rst,
@@ -1156,56 +1391,76 @@ module sps_alps_l4__peak (
   output wire                out_valid,
   output wire signed [22:0]  out_data            // LSB = 2^-7
 );
+  // largest: left counts the samples from lane 0 to the end of the window
   reg         [5:0]   largest_left;
   wire                largest_last;
+  wire                largest_ends;
+  assign largest_last = largest_left <= 6'd1;
+  assign largest_ends = largest_left <= 6'd1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      largest_left <= largest_last ? (largest_left + 6'd31) : (largest_left - 6'd1);
+    end
+    if (rst) begin
+      largest_left <= 6'd32;
+    end
+  end
+  initial begin largest_left = 6'd32; end
+
+  // largest: join the lanes of a clock, and accumulate over the window
   wire signed [23:0]  largest_group0_1_0;
   wire signed [23:0]  largest_group0_1_1;
   reg  signed [23:0]  largest_total;
   reg                 largest_fresh;
   reg                 largest_done;
   wire signed [23:0]  largest_group0_2_0;
-  wire                largest_ends;
-  wire                output_y_round_up;
   reg                 largest_done_d1;
-  reg  signed [22:0]  output_y_rounded;
-
-  assign largest_last = largest_left <= 6'd1;
   assign largest_group0_1_0 = (in_data_lane0 > in_data_lane1) ? in_data_lane0 : in_data_lane1;
   assign largest_group0_1_1 = (in_data_lane2 > in_data_lane3) ? in_data_lane2 : in_data_lane3;
   assign largest_group0_2_0 = (largest_group0_1_0 > largest_group0_1_1) ? largest_group0_1_0 :
       largest_group0_1_1;
-  assign largest_ends = largest_left <= 6'd1;
-  assign output_y_round_up = largest_total[0] & largest_total[1];
-  assign out_valid = largest_done_d1;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     largest_done <= in_valid & largest_ends;
     largest_done_d1 <= largest_done;
-    output_y_rounded <= largest_total[23:1] + {22'd0, output_y_round_up};
     if (in_valid) begin
-      largest_left <= largest_last ? (largest_left + 6'd31) : (largest_left - 6'd1);
       largest_total <= largest_fresh ? largest_group0_2_0 : (largest_total > largest_group0_2_0) ?
           largest_total : largest_group0_2_0;
       largest_fresh <= largest_ends;
     end
     if (rst) begin
-      largest_left <= 6'd32;
       largest_total <= 24'd0;
       largest_fresh <= 1'b1;
       largest_done <= 1'b0;
       largest_done_d1 <= 1'b0;
     end
   end
+  initial begin largest_total = 0; largest_fresh = 1'b1; largest_done = 0; largest_done_d1 = 0; end
 
-  initial begin
-    largest_left = 6'd32; largest_total = 0; largest_fresh = 1'b1; largest_done = 0;
-        largest_done_d1 = 0; output_y_rounded = 0;
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [22:0]  output_y_rounded;
+  assign output_y_round_up = largest_total[0] & largest_total[1];
+  always @(posedge clk) begin
+    output_y_rounded <= largest_total[23:1] + {22'd0, output_y_round_up};
   end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = largest_done_d1;
+  assign out_data = output_y_rounded;
 endmodule
 
-// calibrate_line: y[n] = gain * x[n] + offset
-// calibrate_output: y[n] = x[n], rounded to even at 16 fraction bits
+// Stage calibrate
+//   In: Q16.7 (23 bits)
+//   Out: Q8.16 (24 bits), 1 clock later
+//
+// line: y[n] = gain * x[n] + offset
+//   gain = 1476395 * 2^-28
+//   offset = 0 * 2^-16
+//   The result is in Q8.35 (43 bits).
+//
+// output: y[n] = x[n], rounded to even at 16 fraction bits
+//   The result is in Q8.16 (24 bits).
 module sps_alps_l4__calibrate (
   input  wire                clk,
   input  wire                rst,
@@ -1214,6 +1469,17 @@ module sps_alps_l4__calibrate (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-16
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; end
+
+  // line: gain * x + offset
   wire signed [23:0]  line_x_times_3;
   wire signed [24:0]  line_x_times_5;
   wire signed [27:0]  line_x_times_43;
@@ -1221,10 +1487,6 @@ module sps_alps_l4__calibrate (
   wire signed [31:0]  line_x_times_721;
   wire signed [29:0]  line_x_times_213;
   wire signed [42:0]  line_x_times_1476395;
-  wire                output_y_round_up;
-  reg                 in_valid_d1;
-  reg  signed [23:0]  output_y_rounded;
-
   assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
   assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
   assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
@@ -1234,26 +1496,33 @@ module sps_alps_l4__calibrate (
   assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
   assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
       {{13{line_x_times_213[29]}}, line_x_times_213};
+
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [23:0]  output_y_rounded;
   assign output_y_round_up = line_x_times_1476395[18] & (line_x_times_1476395[19] |
       (|line_x_times_1476395[17:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= line_x_times_1476395[42:19] + {23'd0, output_y_round_up};
+  end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
   assign out_valid = in_valid_d1;
   assign out_data = output_y_rounded;
-
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    output_y_rounded <= line_x_times_1476395[42:19] + {23'd0, output_y_round_up};
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    in_valid_d1 = 0; output_y_rounded = 0;
-  end
 endmodule
 
-// calibrate_line: y[n] = gain * x[n] + offset
-// calibrate_output: y[n] = x[n], rounded to even at 16 fraction bits
+// Stage calibrate
+//   In: Q16.7 (23 bits)
+//   Out: Q8.16 (24 bits), 2 clocks later
+//
+// line: y[n] = gain * x[n] + offset
+//   gain = 1476395 * 2^-28
+//   offset = 1311 * 2^-16
+//   The result is in Q8.35 (43 bits).
+//
+// output: y[n] = x[n], rounded to even at 16 fraction bits
+//   The result is in Q8.16 (24 bits).
 module sps_alps_l4__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
@@ -1262,6 +1531,20 @@ module sps_alps_l4__calibrate_2 (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-16
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+
+  // line: gain * x + offset
   wire signed [23:0]  line_x_times_3;
   wire signed [24:0]  line_x_times_5;
   wire signed [27:0]  line_x_times_43;
@@ -1271,11 +1554,6 @@ module sps_alps_l4__calibrate_2 (
   wire signed [42:0]  line_x_times_1476395;
   wire signed [42:0]  line_y;
   reg  signed [42:0]  line_y_d1;
-  reg                 output_y_round_up;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg  signed [23:0]  output_y_rounded;
-
   assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
   assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
   assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
@@ -1286,32 +1564,40 @@ module sps_alps_l4__calibrate_2 (
   assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
       {{13{line_x_times_213[29]}}, line_x_times_213};
   assign line_y = 43'd687341568 + line_x_times_1476395;
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     line_y_d1 <= line_y;
-    output_y_round_up <= line_y[18] & (line_y[19] | (|line_y[17:0]));
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    output_y_rounded <= line_y_d1[42:19] + {23'd0, output_y_round_up};
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-    end
   end
+  initial begin line_y_d1 = 0; end
 
-  initial begin
-    line_y_d1 = 0; output_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [23:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= line_y[18] & (line_y[19] | (|line_y[17:0]));
+    output_y_rounded <= line_y_d1[42:19] + {23'd0, output_y_round_up};
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d2;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, line_y_d1[18:0]};
 endmodule
 
-// position_difference: y[n] = a[n] - b[n]
-// position_scale: y[n] = 5 * 2^0 * x[n]
-// position_output: y[n] = x[n], rounded to even at 9 fraction bits
+// Stage position
+//   In: Q8.16 (24 bits)
+//   Out: Q11.9 (20 bits), 1 clock later
+//
+// difference: y[n] = a[n] - b[n]
+//   The result is in Q8.16 (24 bits).
+//
+// scale: y[n] = 5 * 2^0 * x[n]
+//   The result is in Q10.16 (26 bits).
+//
+// output: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in Q11.9 (20 bits).
 module sps_alps_l4__position (
   input  wire                clk,
   input  wire                rst,
@@ -1321,30 +1607,37 @@ module sps_alps_l4__position (
   output wire                out_valid,
   output wire signed [18:0]  out_data            // LSB = 2^-9
 );
-  wire signed [23:0]  difference_y;
-  wire signed [25:0]  scale_x_times_5;
-  wire                output_y_round_up;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg  signed [18:0]  output_y_rounded;
-
-  assign difference_y = in_ch0 - in_ch1;
-  assign scale_x_times_5 = {{{2{difference_y[23]}}, difference_y[23:2]} +
-      difference_y, difference_y[1:0]};
-  assign output_y_round_up = scale_x_times_5[6] & (scale_x_times_5[7] | (|scale_x_times_5[5:0]));
-  assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    output_y_rounded <= scale_x_times_5[25:7] + {18'd0, output_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
     end
   end
+  initial begin in_valid_d1 = 0; end
 
-  initial begin
-    in_valid_d1 = 0; output_y_rounded = 0;
+  // difference: a - b
+  wire signed [23:0]  difference_y;
+  assign difference_y = in_ch0 - in_ch1;
+
+  // scale: the multiples of x; a sign or a power of two costs no logic
+  wire signed [25:0]  scale_x_times_5;
+  assign scale_x_times_5 = {{{2{difference_y[23]}}, difference_y[23:2]} +
+      difference_y, difference_y[1:0]};
+
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [18:0]  output_y_rounded;
+  assign output_y_round_up = scale_x_times_5[6] & (scale_x_times_5[7] | (|scale_x_times_5[5:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= scale_x_times_5[25:7] + {18'd0, output_y_round_up};
   end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d1;
+  assign out_data = output_y_rounded;
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -30,7 +30,23 @@ module sps_alps_sinc (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
+  reg                 taken_d1;
+  reg         [13:0]  input_x_ch0;
+  reg         [13:0]  input_x_ch1;
+  assign taken = s_axis_tvalid & s_axis_tready;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x_ch0 <= +(*keep*) s_axis_tdata[13:0];
+    input_x_ch1 <= +(*keep*) s_axis_tdata[29:16];
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; end
+
+  // Stage upsample
   wire                upsample_ch0_valid;
   wire        [21:0]  upsample_ch0_data_lane0;
   wire signed [22:0]  upsample_ch0_data_lane1;
@@ -40,8 +56,6 @@ module sps_alps_sinc (
   wire signed [22:0]  upsample_ch0_data_lane5;
   wire signed [22:0]  upsample_ch0_data_lane6;
   wire signed [22:0]  upsample_ch0_data_lane7;
-  reg                 taken_d1;
-  reg         [13:0]  input_x_ch0;
   wire                upsample_ch1_valid;
   wire        [21:0]  upsample_ch1_data_lane0;
   wire signed [22:0]  upsample_ch1_data_lane1;
@@ -51,24 +65,6 @@ module sps_alps_sinc (
   wire signed [22:0]  upsample_ch1_data_lane5;
   wire signed [22:0]  upsample_ch1_data_lane6;
   wire signed [22:0]  upsample_ch1_data_lane7;
-  reg         [13:0]  input_x_ch1;
-  wire                peak_valid;
-  wire signed [22:0]  peak_ch0;
-  wire signed [22:0]  peak_ch1;
-  wire                calibrate_ch0_valid;
-  wire signed [23:0]  calibrate_ch0_data;
-  wire                calibrate_ch1_valid;
-  wire signed [23:0]  calibrate_ch1_data;
-  wire                position_valid;
-  wire signed [19:0]  position_data;
-  reg                 out_valid_d1;
-  reg  signed [23:0]  out_data_d1;
-
-  assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = position_valid;
-  assign m_axis_tdata = {{4{position_data[19]}}, position_data};
-
   sps_alps_sinc__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
@@ -84,7 +80,6 @@ module sps_alps_sinc (
     .out_data_lane6(upsample_ch0_data_lane6),
     .out_data_lane7(upsample_ch0_data_lane7)
   );
-
   sps_alps_sinc__upsample upsample_ch1 (
     .clk(clk),
     .rst(rst),
@@ -101,6 +96,10 @@ module sps_alps_sinc (
     .out_data_lane7(upsample_ch1_data_lane7)
   );
 
+  // Stage peak
+  wire                peak_valid;
+  wire signed [22:0]  peak_ch0;
+  wire signed [22:0]  peak_ch1;
   sps_alps_sinc__peak peak (
     .clk(clk),
     .rst(rst),
@@ -126,6 +125,13 @@ module sps_alps_sinc (
     .out_ch1(peak_ch1)
   );
 
+  // Stage calibrate
+  wire                calibrate_ch0_valid;
+  wire signed [23:0]  calibrate_ch0_data;
+  wire                calibrate_ch1_valid;
+  wire signed [23:0]  calibrate_ch1_data;
+  reg                 out_valid_d1;
+  reg  signed [23:0]  out_data_d1;
   sps_alps_sinc__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -134,7 +140,6 @@ module sps_alps_sinc (
     .out_valid(calibrate_ch0_valid),
     .out_data(calibrate_ch0_data)
   );
-
   sps_alps_sinc__calibrate_2 calibrate_ch1 (
     .clk(clk),
     .rst(rst),
@@ -143,7 +148,18 @@ module sps_alps_sinc (
     .out_valid(calibrate_ch1_valid),
     .out_data(calibrate_ch1_data)
   );
+  always @(posedge clk) begin
+    out_valid_d1 <= calibrate_ch0_valid;
+    out_data_d1 <= calibrate_ch0_data;
+    if (rst) begin
+      out_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin out_valid_d1 = 0; out_data_d1 = 0; end
 
+  // Stage position
+  wire                position_valid;
+  wire signed [19:0]  position_data;
   sps_alps_sinc__position position (
     .clk(clk),
     .rst(rst),
@@ -154,29 +170,42 @@ module sps_alps_sinc (
     .out_data(position_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x_ch0 <= +(*keep*) s_axis_tdata[13:0];
-    input_x_ch1 <= +(*keep*) s_axis_tdata[29:16];
-    out_valid_d1 <= calibrate_ch0_valid;
-    out_data_d1 <= calibrate_ch0_data;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-      out_valid_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; out_valid_d1 = 0; out_data_d1 = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = position_valid;
+  assign m_axis_tdata = {{4{position_data[19]}}, position_data};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
       &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], upsample_ch1_valid, calibrate_ch1_valid};
 endmodule
 
-// upsample_taps: y[n] = sum of h[k] x[n-k], 161 taps in 8 phases, in units of 2^-24
-// upsample_output: y[n] = x[n], rounded to even at 7 fraction bits
+// Stage upsample
+//   In: UQ14.0 (14 bits)
+//   Out: Q16.7 (23 bits), 3 clocks later
+//
+// taps: y[n] = sum of h[k] x[n-k], 161 taps in 8 phases, in units of 2^-24
+//   h = [0, -8830, -18969, -28541, -35286, -36977, -31906, -19362, 0, 24008, 49100, 70757, 84199,
+//     85270, 71344, 42103, 0, -49720, -99526, -140606, -164268, -163534, -134660, -78291, 0,
+//     89988, 177929, 248479, 287153, 282957, 230760, 132951, 0, -150298, -294938, -408972,
+//     -469495, -459772, -372799, -213638, 0, 239237, 467543, 645919, 739083, 721718, 583784,
+//     333892, 0, -372970, -728540, -1006541, -1152436, -1126751, -913135, -523624, 0, 589371,
+//     1157197, 1608694, 1855442, 1829823, 1497969, 869160, 0, -1007701, -2015578, -2863245,
+//     -3387157, -3441572, -2918947, -1766997, 0, 2297480, 4975307, 7830727, 10628273, 13124374,
+//     15093767, 16354492, 16788382, 16354492, 15093767, 13124374, 10628273, 7830727, 4975307,
+//     2297480, 0, -1766997, -2918947, -3441572, -3387157, -2863245, -2015578, -1007701, 0,
+//     869160, 1497969, 1829823, 1855442, 1608694, 1157197, 589371, 0, -523624, -913135, -1126751,
+//     -1152436, -1006541, -728540, -372970, 0, 333892, 583784, 721718, 739083, 645919, 467543,
+//     239237, 0, -213638, -372799, -459772, -469495, -408972, -294938, -150298, 0, 132951,
+//     230760, 282957, 287153, 248479, 177929, 89988, 0, -78291, -134660, -163534, -164268,
+//     -140606, -99526, -49720, 0, 42103, 71344, 85270, 84199, 70757, 49100, 24008, 0, -19362,
+//     -31906, -36977, -35286, -28541, -18969, -8830, 0] * 2^-24
+//   The result is in Q16.24 (40 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// output: y[n] = x[n], rounded to even at 7 fraction bits
+//   The result is in Q16.7 (23 bits).
 module sps_alps_sinc__upsample (
   input  wire                clk,
   input  wire                rst,
@@ -192,6 +221,25 @@ module sps_alps_sinc__upsample (
   output wire signed [22:0]  out_data_lane6,     // LSB = 2^-7
   output wire signed [22:0]  out_data_lane7      // LSB = 2^-7
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg         [13:0]  in_data_d1;
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  always @(posedge clk) begin
+    in_data_d1 <= in_data;
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+    end
+  end
+  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; end
+
+  // taps: the multiples of x; a sign or a power of two costs no logic
   wire signed [16:0]  taps_x_times_minus_3;
   wire        [24:0]  taps_x_times_1025;
   wire        [28:0]  taps_x_times_16397;
@@ -209,7 +257,6 @@ module sps_alps_sinc__upsample (
   wire signed [33:0]  taps_x_times_minus_458755;
   wire signed [32:0]  taps_x_times_minus_186485;
   reg         [32:0]  taps_x_times_287185;
-  reg         [13:0]  in_data_d1;
   reg  signed [22:0]  taps_x_times_minus_231_2;
   wire        [32:0]  taps_x_times_287153;
   reg         [24:0]  taps_x_times_1049_2;
@@ -255,243 +302,70 @@ module sps_alps_sinc__upsample (
   wire signed [35:0]  taps_x_times_minus_1126751;
   reg  signed [35:0]  taps_x_times_minus_1197055;
   wire signed [38:0]  taps_x_times_minus_8394191;
-  reg  signed [38:0]  taps_lane0_sum10;
-  reg  signed [38:0]  taps_lane0_sum9;
-  reg  signed [38:0]  taps_lane0_sum8;
-  reg  signed [38:0]  taps_lane0_sum7;
-  reg  signed [38:0]  taps_lane0_sum6;
-  reg  signed [38:0]  taps_lane0_sum5;
-  reg  signed [38:0]  taps_lane0_sum4;
-  reg  signed [38:0]  taps_lane0_sum3;
-  reg  signed [38:0]  taps_lane0_sum2;
-  reg  signed [38:0]  taps_lane0_sum1;
-  reg  signed [38:0]  taps_lane0_sum0;
   reg         [27:0]  taps_x_times_9681;
-  reg         [27:0]  taps_lane1_sum19;
-  reg                 in_valid_d1;
   reg         [29:0]  taps_x_times_42103;
-  reg  signed [30:0]  taps_lane1_sum18;
   reg         [30:0]  taps_x_times_78291;
-  reg  signed [31:0]  taps_lane1_sum17;
   reg  signed [32:0]  taps_x_times_minus_132951_d1;
-  reg  signed [32:0]  taps_lane1_sum16;
   reg         [30:0]  taps_x_times_106819;
-  reg  signed [33:0]  taps_lane1_sum15;
   reg         [30:0]  taps_x_times_83473;
-  reg  signed [33:0]  taps_lane1_sum14;
   reg         [29:0]  taps_x_times_65453;
-  reg  signed [34:0]  taps_lane1_sum13;
   reg         [30:0]  taps_x_times_108645;
-  reg  signed [35:0]  taps_lane1_sum12;
   reg  signed [35:0]  taps_x_times_minus_1766997;
-  reg  signed [36:0]  taps_lane1_sum11;
   reg         [35:0]  taps_x_times_4088623;
-  reg  signed [39:0]  taps_lane1_sum10;
-  reg  signed [39:0]  taps_lane1_sum9;
   reg         [33:0]  taps_x_times_1007701;
-  reg  signed [39:0]  taps_lane1_sum8;
   reg  signed [34:0]  taps_x_times_minus_589371;
-  reg  signed [39:0]  taps_lane1_sum7;
   reg  signed [32:0]  taps_x_times_minus_186485_d1;
-  reg  signed [39:0]  taps_lane1_sum6;
   reg  signed [32:0]  taps_x_times_minus_239237;
-  reg  signed [39:0]  taps_lane1_sum5;
   reg         [30:0]  taps_x_times_75149;
-  reg  signed [39:0]  taps_lane1_sum4;
   reg         [28:0]  taps_x_times_22497;
-  reg  signed [39:0]  taps_lane1_sum3;
   reg         [26:0]  taps_x_times_6215;
-  reg  signed [39:0]  taps_lane1_sum2;
   reg         [25:0]  taps_x_times_3001;
-  reg  signed [39:0]  taps_lane1_sum1;
   reg         [26:0]  taps_x_times_4415;
-  reg  signed [39:0]  taps_lane1_sum0;
   reg         [27:0]  taps_x_times_15953;
-  reg         [27:0]  taps_lane2_sum19;
   reg         [26:0]  taps_x_times_4459;
-  reg  signed [30:0]  taps_lane2_sum18;
   reg         [29:0]  taps_x_times_33665;
-  reg  signed [31:0]  taps_lane2_sum17;
   reg         [28:0]  taps_x_times_28845;
-  reg  signed [32:0]  taps_lane2_sum16;
   reg  signed [33:0]  taps_x_times_minus_372799;
-  reg  signed [34:0]  taps_lane2_sum15;
   reg         [30:0]  taps_x_times_72973;
-  reg  signed [34:0]  taps_lane2_sum14;
   reg  signed [34:0]  taps_x_times_minus_913135;
-  reg  signed [35:0]  taps_lane2_sum13;
   reg         [34:0]  taps_x_times_1497969;
-  reg  signed [36:0]  taps_lane2_sum12;
   reg  signed [36:0]  taps_x_times_minus_2918947;
-  reg  signed [37:0]  taps_lane2_sum11;
   reg  signed [38:0]  taps_x_times_minus_15093767;
-  reg  signed [39:0]  taps_lane2_sum10;
   wire        [36:0]  taps_x_times_4975307;
-  reg  signed [39:0]  taps_lane2_sum9;
   reg         [33:0]  taps_x_times_1007789_d1;
-  reg  signed [39:0]  taps_lane2_sum8;
   wire        [34:0]  taps_x_times_1157197;
-  reg  signed [39:0]  taps_lane2_sum7;
   reg  signed [32:0]  taps_x_times_minus_182135_d1;
-  reg  signed [39:0]  taps_lane2_sum6;
   reg  signed [33:0]  taps_x_times_minus_467543_d1;
-  reg  signed [39:0]  taps_lane2_sum5;
   reg         [31:0]  taps_x_times_147469_d1;
-  reg  signed [39:0]  taps_lane2_sum4;
-  reg  signed [39:0]  taps_lane2_sum3;
   reg         [29:0]  taps_x_times_49763;
-  reg  signed [39:0]  taps_lane2_sum2;
   reg         [27:0]  taps_x_times_12275;
-  reg  signed [39:0]  taps_lane2_sum1;
   reg         [28:0]  taps_x_times_18969;
-  reg  signed [39:0]  taps_lane2_sum0;
   reg         [29:0]  taps_x_times_36977;
-  reg         [29:0]  taps_lane3_sum19;
   reg         [29:0]  taps_x_times_42635;
-  reg  signed [31:0]  taps_lane3_sum18;
   reg         [30:0]  taps_x_times_81767;
-  reg  signed [32:0]  taps_lane3_sum17;
   wire        [32:0]  taps_x_times_282957;
-  reg  signed [33:0]  taps_lane3_sum16;
   reg         [30:0]  taps_x_times_114943;
-  reg  signed [34:0]  taps_lane3_sum15;
   reg  signed [33:0]  taps_x_times_minus_360859_d1;
-  reg  signed [35:0]  taps_lane3_sum14;
   reg  signed [35:0]  taps_x_times_minus_1126751_d1;
-  reg  signed [35:0]  taps_lane3_sum13;
   reg         [34:0]  taps_x_times_1829823;
-  reg  signed [36:0]  taps_lane3_sum12;
   reg         [33:0]  taps_x_times_860393_d1;
-  reg  signed [37:0]  taps_lane3_sum11;
   reg         [36:0]  taps_x_times_6562187;
-  reg  signed [38:0]  taps_lane3_sum10;
   reg  signed [37:0]  taps_x_times_minus_7830727;
-  reg  signed [39:0]  taps_lane3_sum9;
-  reg  signed [39:0]  taps_lane3_sum8;
   wire signed [34:0]  taps_x_times_minus_804347;
-  reg  signed [39:0]  taps_lane3_sum7;
-  reg  signed [39:0]  taps_lane3_sum6;
   reg  signed [34:0]  taps_x_times_minus_645919;
-  reg  signed [39:0]  taps_lane3_sum5;
   reg         [30:0]  taps_x_times_102243;
-  reg  signed [39:0]  taps_lane3_sum4;
   reg  signed [32:0]  taps_x_times_minus_248479_d1;
-  reg  signed [39:0]  taps_lane3_sum3;
   reg         [30:0]  taps_x_times_70303;
-  reg  signed [39:0]  taps_lane3_sum2;
   reg         [30:0]  taps_x_times_70757;
-  reg  signed [39:0]  taps_lane3_sum1;
   reg         [28:0]  taps_x_times_28541;
-  reg  signed [39:0]  taps_lane3_sum0;
   reg         [28:0]  taps_x_times_17643;
-  reg         [28:0]  taps_lane4_sum19;
   reg         [30:0]  taps_x_times_84199;
-  reg  signed [31:0]  taps_lane4_sum18;
   reg         [29:0]  taps_x_times_41067;
-  reg  signed [32:0]  taps_lane4_sum17;
-  reg  signed [33:0]  taps_lane4_sum16;
   reg  signed [33:0]  taps_x_times_minus_469495;
-  reg  signed [34:0]  taps_lane4_sum15;
-  reg  signed [35:0]  taps_lane4_sum14;
   wire        [32:0]  taps_x_times_288109;
-  reg  signed [35:0]  taps_lane4_sum13;
   reg         [33:0]  taps_x_times_927721_d1;
-  reg  signed [36:0]  taps_lane4_sum12;
   wire        [35:0]  taps_x_times_3387157;
-  reg  signed [37:0]  taps_lane4_sum11;
   wire        [37:0]  taps_x_times_10628273;
-  reg  signed [38:0]  taps_lane4_sum10;
-  reg  signed [39:0]  taps_lane4_sum9;
-  reg  signed [39:0]  taps_lane4_sum8;
-  reg  signed [39:0]  taps_lane4_sum7;
-  reg  signed [39:0]  taps_lane4_sum6;
-  reg  signed [39:0]  taps_lane4_sum5;
-  reg  signed [39:0]  taps_lane4_sum4;
-  reg  signed [39:0]  taps_lane4_sum3;
-  reg  signed [39:0]  taps_lane4_sum2;
-  reg  signed [39:0]  taps_lane4_sum1;
-  reg  signed [39:0]  taps_lane4_sum0;
-  reg         [28:0]  taps_lane5_sum19;
-  reg  signed [31:0]  taps_lane5_sum18;
-  reg  signed [32:0]  taps_lane5_sum17;
-  reg  signed [33:0]  taps_lane5_sum16;
-  reg  signed [34:0]  taps_lane5_sum15;
-  reg  signed [34:0]  taps_lane5_sum14;
-  reg  signed [35:0]  taps_lane5_sum13;
-  reg  signed [36:0]  taps_lane5_sum12;
-  reg  signed [37:0]  taps_lane5_sum11;
-  reg  signed [38:0]  taps_lane5_sum10;
-  reg  signed [39:0]  taps_lane5_sum9;
-  reg  signed [39:0]  taps_lane5_sum8;
-  reg  signed [39:0]  taps_lane5_sum7;
-  reg  signed [39:0]  taps_lane5_sum6;
-  reg  signed [39:0]  taps_lane5_sum5;
-  reg  signed [39:0]  taps_lane5_sum4;
-  reg  signed [39:0]  taps_lane5_sum3;
-  reg  signed [39:0]  taps_lane5_sum2;
-  reg  signed [39:0]  taps_lane5_sum1;
-  reg  signed [39:0]  taps_lane5_sum0;
-  reg         [28:0]  taps_lane6_sum19;
-  reg  signed [30:0]  taps_lane6_sum18;
-  reg  signed [31:0]  taps_lane6_sum17;
-  reg  signed [32:0]  taps_lane6_sum16;
-  reg  signed [33:0]  taps_lane6_sum15;
-  reg  signed [34:0]  taps_lane6_sum14;
-  reg  signed [35:0]  taps_lane6_sum13;
-  reg  signed [35:0]  taps_lane6_sum12;
-  reg  signed [36:0]  taps_lane6_sum11;
-  reg  signed [37:0]  taps_lane6_sum10;
-  reg  signed [39:0]  taps_lane6_sum9;
-  reg  signed [39:0]  taps_lane6_sum8;
-  reg  signed [39:0]  taps_lane6_sum7;
-  reg  signed [39:0]  taps_lane6_sum6;
-  reg  signed [39:0]  taps_lane6_sum5;
-  reg  signed [39:0]  taps_lane6_sum4;
-  reg  signed [39:0]  taps_lane6_sum3;
-  reg  signed [39:0]  taps_lane6_sum2;
-  reg  signed [39:0]  taps_lane6_sum1;
-  reg  signed [39:0]  taps_lane6_sum0;
-  reg         [26:0]  taps_lane7_sum19;
-  reg  signed [28:0]  taps_lane7_sum18;
-  reg  signed [29:0]  taps_lane7_sum17;
-  reg  signed [30:0]  taps_lane7_sum16;
-  reg  signed [31:0]  taps_lane7_sum15;
-  reg  signed [33:0]  taps_lane7_sum14;
-  reg  signed [34:0]  taps_lane7_sum13;
-  reg  signed [34:0]  taps_lane7_sum12;
-  reg  signed [35:0]  taps_lane7_sum11;
-  reg  signed [36:0]  taps_lane7_sum10;
-  reg  signed [39:0]  taps_lane7_sum9;
-  reg  signed [39:0]  taps_lane7_sum8;
-  reg  signed [39:0]  taps_lane7_sum7;
-  reg  signed [39:0]  taps_lane7_sum6;
-  reg  signed [39:0]  taps_lane7_sum5;
-  reg  signed [39:0]  taps_lane7_sum4;
-  reg  signed [39:0]  taps_lane7_sum3;
-  reg  signed [39:0]  taps_lane7_sum2;
-  reg  signed [39:0]  taps_lane7_sum1;
-  reg  signed [39:0]  taps_lane7_sum0;
-  wire        [37:0]  taps_lane0_y;
-  wire                output_y_lane0_round_up;
-  wire                output_y_lane1_round_up;
-  wire                output_y_lane2_round_up;
-  wire                output_y_lane3_round_up;
-  wire                output_y_lane4_round_up;
-  wire                output_y_lane5_round_up;
-  wire                output_y_lane6_round_up;
-  wire                output_y_lane7_round_up;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg         [21:0]  output_y_lane0_rounded;
-  reg         [21:0]  output_y_lane0_rounded_d1;
-  reg  signed [22:0]  output_y_lane1_rounded;
-  reg  signed [22:0]  output_y_lane2_rounded;
-  reg  signed [22:0]  output_y_lane3_rounded;
-  reg  signed [22:0]  output_y_lane4_rounded;
-  reg  signed [22:0]  output_y_lane5_rounded;
-  reg  signed [22:0]  output_y_lane6_rounded;
-  reg  signed [22:0]  output_y_lane7_rounded;
-
   assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
   assign taps_x_times_1025 = {{11'd0, in_data[13:10]} + {1'b0, in_data}, in_data[9:0]};
   assign taps_x_times_16397 = {{{12{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:4]} +
@@ -606,37 +480,9 @@ module sps_alps_sinc__upsample (
   assign taps_x_times_10628273 =
       {{{2{taps_x_times_minus_1197055[35]}}, taps_x_times_minus_1197055[35:4]} -
       taps_x_times_minus_739083[33:0], taps_x_times_minus_1197055[3:0]};
-  assign taps_lane0_y = -taps_lane0_sum0[37:0];
-  assign output_y_lane0_round_up = taps_lane0_y[15] & (taps_lane0_y[16] |
-      (|{taps_lane0_y[14:0], 1'b0}));
-  assign output_y_lane1_round_up = taps_lane1_sum0[16] & (taps_lane1_sum0[17] |
-      (|taps_lane1_sum0[15:0]));
-  assign output_y_lane2_round_up = taps_lane2_sum0[16] & (taps_lane2_sum0[17] |
-      (|taps_lane2_sum0[15:0]));
-  assign output_y_lane3_round_up = taps_lane3_sum0[16] & (taps_lane3_sum0[17] |
-      (|taps_lane3_sum0[15:0]));
-  assign output_y_lane4_round_up = taps_lane4_sum0[16] & (taps_lane4_sum0[17] |
-      (|taps_lane4_sum0[15:0]));
-  assign output_y_lane5_round_up = taps_lane5_sum0[16] & (taps_lane5_sum0[17] |
-      (|taps_lane5_sum0[15:0]));
-  assign output_y_lane6_round_up = taps_lane6_sum0[16] & (taps_lane6_sum0[17] |
-      (|taps_lane6_sum0[15:0]));
-  assign output_y_lane7_round_up = taps_lane7_sum0[16] & (taps_lane7_sum0[17] |
-      (|taps_lane7_sum0[15:0]));
-  assign out_valid = in_valid_d3;
-  assign out_data_lane0 = output_y_lane0_rounded_d1;
-  assign out_data_lane1 = output_y_lane1_rounded;
-  assign out_data_lane2 = output_y_lane2_rounded;
-  assign out_data_lane3 = output_y_lane3_rounded;
-  assign out_data_lane4 = output_y_lane4_rounded;
-  assign out_data_lane5 = output_y_lane5_rounded;
-  assign out_data_lane6 = output_y_lane6_rounded;
-  assign out_data_lane7 = output_y_lane7_rounded;
-
   always @(posedge clk) begin
     taps_x_times_287185 <= {taps_x_times_minus_458755[32:2] -
         taps_x_times_minus_186485[30:0], taps_x_times_minus_458755[1:0]};
-    in_data_d1 <= in_data;
     taps_x_times_minus_231_2 <= {{{5{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:5]} +
         taps_x_times_minus_7, taps_x_times_minus_7[4:0]};
     taps_x_times_1049_2 <= {taps_x_times_1025[24:3] -
@@ -658,7 +504,6 @@ module sps_alps_sinc__upsample (
     taps_x_times_minus_1197055 <= {taps_x_times_minus_1126751[35:5] -
         {5'd0, taps_x_times_2197}, taps_x_times_minus_1126751[4:0]};
     taps_x_times_9681 <= in_data * 14'd9681;
-    in_valid_d1 <= in_valid;
     taps_x_times_42103 <= in_data * 16'd42103;
     taps_x_times_78291 <= in_data * 17'd78291;
     taps_x_times_minus_132951_d1 <= taps_x_times_minus_132951;
@@ -732,17 +577,46 @@ module sps_alps_sinc__upsample (
     taps_x_times_minus_469495 <= {taps_x_times_minus_467543[33:5] -
         {9'd0, taps_x_times_61}, taps_x_times_minus_467543[4:0]};
     taps_x_times_927721_d1 <= taps_x_times_927721;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    output_y_lane0_rounded <= taps_lane0_y[37:16] + {21'd0, output_y_lane0_round_up};
-    output_y_lane0_rounded_d1 <= output_y_lane0_rounded;
-    output_y_lane1_rounded <= taps_lane1_sum0[39:17] + {22'd0, output_y_lane1_round_up};
-    output_y_lane2_rounded <= taps_lane2_sum0[39:17] + {22'd0, output_y_lane2_round_up};
-    output_y_lane3_rounded <= taps_lane3_sum0[39:17] + {22'd0, output_y_lane3_round_up};
-    output_y_lane4_rounded <= taps_lane4_sum0[39:17] + {22'd0, output_y_lane4_round_up};
-    output_y_lane5_rounded <= taps_lane5_sum0[39:17] + {22'd0, output_y_lane5_round_up};
-    output_y_lane6_rounded <= taps_lane6_sum0[39:17] + {22'd0, output_y_lane6_round_up};
-    output_y_lane7_rounded <= taps_lane7_sum0[39:17] + {22'd0, output_y_lane7_round_up};
+  end
+  initial begin taps_x_times_287185 = 0; taps_x_times_minus_231_2 = 0; taps_x_times_1049_2 = 0;
+      taps_x_times_16381 = 0; taps_x_times_minus_177929 = 0; taps_x_times_1177 = 0;
+      taps_x_times_1006541 = 0; taps_x_times_minus_4079_2 = 0; taps_x_times_minus_739083 = 0;
+      taps_x_times_minus_718421_d1 = 0; taps_x_times_65489 = 0; taps_x_times_minus_1197055 = 0;
+      taps_x_times_9681 = 0; taps_x_times_42103 = 0; taps_x_times_78291 = 0;
+      taps_x_times_minus_132951_d1 = 0; taps_x_times_106819 = 0; taps_x_times_83473 = 0;
+      taps_x_times_65453 = 0; taps_x_times_108645 = 0; taps_x_times_minus_1766997 = 0;
+      taps_x_times_4088623 = 0; taps_x_times_1007701 = 0; taps_x_times_minus_589371 = 0;
+      taps_x_times_minus_186485_d1 = 0; taps_x_times_minus_239237 = 0; taps_x_times_75149 = 0;
+      taps_x_times_22497 = 0; taps_x_times_6215 = 0; taps_x_times_3001 = 0; taps_x_times_4415 = 0;
+      taps_x_times_15953 = 0; taps_x_times_4459 = 0; taps_x_times_33665 = 0; taps_x_times_28845 = 0;
+      taps_x_times_minus_372799 = 0; taps_x_times_72973 = 0; taps_x_times_minus_913135 = 0;
+      taps_x_times_1497969 = 0; taps_x_times_minus_2918947 = 0; taps_x_times_minus_15093767 = 0;
+      taps_x_times_1007789_d1 = 0; taps_x_times_minus_182135_d1 = 0;
+      taps_x_times_minus_467543_d1 = 0; taps_x_times_147469_d1 = 0; taps_x_times_49763 = 0;
+      taps_x_times_12275 = 0; taps_x_times_18969 = 0; taps_x_times_36977 = 0;
+      taps_x_times_42635 = 0; taps_x_times_81767 = 0; taps_x_times_114943 = 0;
+      taps_x_times_minus_360859_d1 = 0; taps_x_times_minus_1126751_d1 = 0; taps_x_times_1829823 = 0;
+      taps_x_times_860393_d1 = 0; taps_x_times_6562187 = 0; taps_x_times_minus_7830727 = 0;
+      taps_x_times_minus_645919 = 0; taps_x_times_102243 = 0; taps_x_times_minus_248479_d1 = 0;
+      taps_x_times_70303 = 0; taps_x_times_70757 = 0; taps_x_times_28541 = 0;
+      taps_x_times_17643 = 0; taps_x_times_84199 = 0; taps_x_times_41067 = 0;
+      taps_x_times_minus_469495 = 0; taps_x_times_927721_d1 = 0; end
+
+  // taps_lane0: the chain of sums; sumK holds what is due K beats later
+  reg  signed [38:0]  taps_lane0_sum10;
+  reg  signed [38:0]  taps_lane0_sum9;
+  reg  signed [38:0]  taps_lane0_sum8;
+  reg  signed [38:0]  taps_lane0_sum7;
+  reg  signed [38:0]  taps_lane0_sum6;
+  reg  signed [38:0]  taps_lane0_sum5;
+  reg  signed [38:0]  taps_lane0_sum4;
+  reg  signed [38:0]  taps_lane0_sum3;
+  reg  signed [38:0]  taps_lane0_sum2;
+  reg  signed [38:0]  taps_lane0_sum1;
+  reg  signed [38:0]  taps_lane0_sum0;
+  wire        [37:0]  taps_lane0_y;
+  assign taps_lane0_y = -taps_lane0_sum0[37:0];
+  always @(posedge clk) begin
     if (in_valid) begin
       taps_lane0_sum10 <= taps_x_times_minus_8394191;
       taps_lane0_sum9 <= taps_lane0_sum10;
@@ -756,6 +630,46 @@ module sps_alps_sinc__upsample (
       taps_lane0_sum1 <= taps_lane0_sum2;
       taps_lane0_sum0 <= taps_lane0_sum1;
     end
+    if (rst) begin
+      taps_lane0_sum10 <= 39'd0;
+      taps_lane0_sum9 <= 39'd0;
+      taps_lane0_sum8 <= 39'd0;
+      taps_lane0_sum7 <= 39'd0;
+      taps_lane0_sum6 <= 39'd0;
+      taps_lane0_sum5 <= 39'd0;
+      taps_lane0_sum4 <= 39'd0;
+      taps_lane0_sum3 <= 39'd0;
+      taps_lane0_sum2 <= 39'd0;
+      taps_lane0_sum1 <= 39'd0;
+      taps_lane0_sum0 <= 39'd0;
+    end
+  end
+  initial begin taps_lane0_sum10 = 0; taps_lane0_sum9 = 0; taps_lane0_sum8 = 0; taps_lane0_sum7 = 0;
+      taps_lane0_sum6 = 0; taps_lane0_sum5 = 0; taps_lane0_sum4 = 0; taps_lane0_sum3 = 0;
+      taps_lane0_sum2 = 0; taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; end
+
+  // taps_lane1: the chain of sums; sumK holds what is due K beats later
+  reg         [27:0]  taps_lane1_sum19;
+  reg  signed [30:0]  taps_lane1_sum18;
+  reg  signed [31:0]  taps_lane1_sum17;
+  reg  signed [32:0]  taps_lane1_sum16;
+  reg  signed [33:0]  taps_lane1_sum15;
+  reg  signed [33:0]  taps_lane1_sum14;
+  reg  signed [34:0]  taps_lane1_sum13;
+  reg  signed [35:0]  taps_lane1_sum12;
+  reg  signed [36:0]  taps_lane1_sum11;
+  reg  signed [39:0]  taps_lane1_sum10;
+  reg  signed [39:0]  taps_lane1_sum9;
+  reg  signed [39:0]  taps_lane1_sum8;
+  reg  signed [39:0]  taps_lane1_sum7;
+  reg  signed [39:0]  taps_lane1_sum6;
+  reg  signed [39:0]  taps_lane1_sum5;
+  reg  signed [39:0]  taps_lane1_sum4;
+  reg  signed [39:0]  taps_lane1_sum3;
+  reg  signed [39:0]  taps_lane1_sum2;
+  reg  signed [39:0]  taps_lane1_sum1;
+  reg  signed [39:0]  taps_lane1_sum0;
+  always @(posedge clk) begin
     if (in_valid_d1) begin
       taps_lane1_sum19 <= taps_x_times_9681;
       taps_lane1_sum18 <= {{1'b0, taps_x_times_42103[29:1]} -
@@ -789,6 +703,60 @@ module sps_alps_sinc__upsample (
       taps_lane1_sum1 <= {(+(*keep*) taps_lane1_sum2[39:3]) +
           {11'd0, taps_x_times_3001}, taps_lane1_sum2[2:0]};
       taps_lane1_sum0 <= {taps_lane1_sum1[39:1] - {12'd0, taps_x_times_4415}, taps_lane1_sum1[0]};
+    end
+    if (rst) begin
+      taps_lane1_sum19 <= 28'd0;
+      taps_lane1_sum18 <= 31'd0;
+      taps_lane1_sum17 <= 32'd0;
+      taps_lane1_sum16 <= 33'd0;
+      taps_lane1_sum15 <= 34'd0;
+      taps_lane1_sum14 <= 34'd0;
+      taps_lane1_sum13 <= 35'd0;
+      taps_lane1_sum12 <= 36'd0;
+      taps_lane1_sum11 <= 37'd0;
+      taps_lane1_sum10 <= 40'd0;
+      taps_lane1_sum9 <= 40'd0;
+      taps_lane1_sum8 <= 40'd0;
+      taps_lane1_sum7 <= 40'd0;
+      taps_lane1_sum6 <= 40'd0;
+      taps_lane1_sum5 <= 40'd0;
+      taps_lane1_sum4 <= 40'd0;
+      taps_lane1_sum3 <= 40'd0;
+      taps_lane1_sum2 <= 40'd0;
+      taps_lane1_sum1 <= 40'd0;
+      taps_lane1_sum0 <= 40'd0;
+    end
+  end
+  initial begin taps_lane1_sum19 = 0; taps_lane1_sum18 = 0; taps_lane1_sum17 = 0;
+      taps_lane1_sum16 = 0; taps_lane1_sum15 = 0; taps_lane1_sum14 = 0; taps_lane1_sum13 = 0;
+      taps_lane1_sum12 = 0; taps_lane1_sum11 = 0; taps_lane1_sum10 = 0; taps_lane1_sum9 = 0;
+      taps_lane1_sum8 = 0; taps_lane1_sum7 = 0; taps_lane1_sum6 = 0; taps_lane1_sum5 = 0;
+      taps_lane1_sum4 = 0; taps_lane1_sum3 = 0; taps_lane1_sum2 = 0; taps_lane1_sum1 = 0;
+      taps_lane1_sum0 = 0; end
+
+  // taps_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [27:0]  taps_lane2_sum19;
+  reg  signed [30:0]  taps_lane2_sum18;
+  reg  signed [31:0]  taps_lane2_sum17;
+  reg  signed [32:0]  taps_lane2_sum16;
+  reg  signed [34:0]  taps_lane2_sum15;
+  reg  signed [34:0]  taps_lane2_sum14;
+  reg  signed [35:0]  taps_lane2_sum13;
+  reg  signed [36:0]  taps_lane2_sum12;
+  reg  signed [37:0]  taps_lane2_sum11;
+  reg  signed [39:0]  taps_lane2_sum10;
+  reg  signed [39:0]  taps_lane2_sum9;
+  reg  signed [39:0]  taps_lane2_sum8;
+  reg  signed [39:0]  taps_lane2_sum7;
+  reg  signed [39:0]  taps_lane2_sum6;
+  reg  signed [39:0]  taps_lane2_sum5;
+  reg  signed [39:0]  taps_lane2_sum4;
+  reg  signed [39:0]  taps_lane2_sum3;
+  reg  signed [39:0]  taps_lane2_sum2;
+  reg  signed [39:0]  taps_lane2_sum1;
+  reg  signed [39:0]  taps_lane2_sum0;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
       taps_lane2_sum19 <= taps_x_times_15953;
       taps_lane2_sum18 <= {1'b0, taps_x_times_4459, 3'd0} - {3'd0, taps_lane2_sum19};
       taps_lane2_sum17 <= {{taps_lane2_sum18[30], taps_lane2_sum18[30:1]} -
@@ -822,6 +790,60 @@ module sps_alps_sinc__upsample (
       taps_lane2_sum1 <= {taps_lane2_sum2[39:2] +
           {10'd0, taps_x_times_12275}, taps_lane2_sum2[1:0]};
       taps_lane2_sum0 <= taps_lane2_sum1 - {11'd0, taps_x_times_18969};
+    end
+    if (rst) begin
+      taps_lane2_sum19 <= 28'd0;
+      taps_lane2_sum18 <= 31'd0;
+      taps_lane2_sum17 <= 32'd0;
+      taps_lane2_sum16 <= 33'd0;
+      taps_lane2_sum15 <= 35'd0;
+      taps_lane2_sum14 <= 35'd0;
+      taps_lane2_sum13 <= 36'd0;
+      taps_lane2_sum12 <= 37'd0;
+      taps_lane2_sum11 <= 38'd0;
+      taps_lane2_sum10 <= 40'd0;
+      taps_lane2_sum9 <= 40'd0;
+      taps_lane2_sum8 <= 40'd0;
+      taps_lane2_sum7 <= 40'd0;
+      taps_lane2_sum6 <= 40'd0;
+      taps_lane2_sum5 <= 40'd0;
+      taps_lane2_sum4 <= 40'd0;
+      taps_lane2_sum3 <= 40'd0;
+      taps_lane2_sum2 <= 40'd0;
+      taps_lane2_sum1 <= 40'd0;
+      taps_lane2_sum0 <= 40'd0;
+    end
+  end
+  initial begin taps_lane2_sum19 = 0; taps_lane2_sum18 = 0; taps_lane2_sum17 = 0;
+      taps_lane2_sum16 = 0; taps_lane2_sum15 = 0; taps_lane2_sum14 = 0; taps_lane2_sum13 = 0;
+      taps_lane2_sum12 = 0; taps_lane2_sum11 = 0; taps_lane2_sum10 = 0; taps_lane2_sum9 = 0;
+      taps_lane2_sum8 = 0; taps_lane2_sum7 = 0; taps_lane2_sum6 = 0; taps_lane2_sum5 = 0;
+      taps_lane2_sum4 = 0; taps_lane2_sum3 = 0; taps_lane2_sum2 = 0; taps_lane2_sum1 = 0;
+      taps_lane2_sum0 = 0; end
+
+  // taps_lane3: the chain of sums; sumK holds what is due K beats later
+  reg         [29:0]  taps_lane3_sum19;
+  reg  signed [31:0]  taps_lane3_sum18;
+  reg  signed [32:0]  taps_lane3_sum17;
+  reg  signed [33:0]  taps_lane3_sum16;
+  reg  signed [34:0]  taps_lane3_sum15;
+  reg  signed [35:0]  taps_lane3_sum14;
+  reg  signed [35:0]  taps_lane3_sum13;
+  reg  signed [36:0]  taps_lane3_sum12;
+  reg  signed [37:0]  taps_lane3_sum11;
+  reg  signed [38:0]  taps_lane3_sum10;
+  reg  signed [39:0]  taps_lane3_sum9;
+  reg  signed [39:0]  taps_lane3_sum8;
+  reg  signed [39:0]  taps_lane3_sum7;
+  reg  signed [39:0]  taps_lane3_sum6;
+  reg  signed [39:0]  taps_lane3_sum5;
+  reg  signed [39:0]  taps_lane3_sum4;
+  reg  signed [39:0]  taps_lane3_sum3;
+  reg  signed [39:0]  taps_lane3_sum2;
+  reg  signed [39:0]  taps_lane3_sum1;
+  reg  signed [39:0]  taps_lane3_sum0;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
       taps_lane3_sum19 <= taps_x_times_36977;
       taps_lane3_sum18 <= {1'b0, taps_x_times_42635, 1'b0} - {2'd0, taps_lane3_sum19};
       taps_lane3_sum17 <= {{taps_lane3_sum18[31], taps_lane3_sum18[31:1]} -
@@ -852,6 +874,60 @@ module sps_alps_sinc__upsample (
       taps_lane3_sum2 <= {taps_lane3_sum3[39:1] - {8'd0, taps_x_times_70303}, taps_lane3_sum3[0]};
       taps_lane3_sum1 <= taps_lane3_sum2 + {9'd0, taps_x_times_70757};
       taps_lane3_sum0 <= taps_lane3_sum1 - {11'd0, taps_x_times_28541};
+    end
+    if (rst) begin
+      taps_lane3_sum19 <= 30'd0;
+      taps_lane3_sum18 <= 32'd0;
+      taps_lane3_sum17 <= 33'd0;
+      taps_lane3_sum16 <= 34'd0;
+      taps_lane3_sum15 <= 35'd0;
+      taps_lane3_sum14 <= 36'd0;
+      taps_lane3_sum13 <= 36'd0;
+      taps_lane3_sum12 <= 37'd0;
+      taps_lane3_sum11 <= 38'd0;
+      taps_lane3_sum10 <= 39'd0;
+      taps_lane3_sum9 <= 40'd0;
+      taps_lane3_sum8 <= 40'd0;
+      taps_lane3_sum7 <= 40'd0;
+      taps_lane3_sum6 <= 40'd0;
+      taps_lane3_sum5 <= 40'd0;
+      taps_lane3_sum4 <= 40'd0;
+      taps_lane3_sum3 <= 40'd0;
+      taps_lane3_sum2 <= 40'd0;
+      taps_lane3_sum1 <= 40'd0;
+      taps_lane3_sum0 <= 40'd0;
+    end
+  end
+  initial begin taps_lane3_sum19 = 0; taps_lane3_sum18 = 0; taps_lane3_sum17 = 0;
+      taps_lane3_sum16 = 0; taps_lane3_sum15 = 0; taps_lane3_sum14 = 0; taps_lane3_sum13 = 0;
+      taps_lane3_sum12 = 0; taps_lane3_sum11 = 0; taps_lane3_sum10 = 0; taps_lane3_sum9 = 0;
+      taps_lane3_sum8 = 0; taps_lane3_sum7 = 0; taps_lane3_sum6 = 0; taps_lane3_sum5 = 0;
+      taps_lane3_sum4 = 0; taps_lane3_sum3 = 0; taps_lane3_sum2 = 0; taps_lane3_sum1 = 0;
+      taps_lane3_sum0 = 0; end
+
+  // taps_lane4: the chain of sums; sumK holds what is due K beats later
+  reg         [28:0]  taps_lane4_sum19;
+  reg  signed [31:0]  taps_lane4_sum18;
+  reg  signed [32:0]  taps_lane4_sum17;
+  reg  signed [33:0]  taps_lane4_sum16;
+  reg  signed [34:0]  taps_lane4_sum15;
+  reg  signed [35:0]  taps_lane4_sum14;
+  reg  signed [35:0]  taps_lane4_sum13;
+  reg  signed [36:0]  taps_lane4_sum12;
+  reg  signed [37:0]  taps_lane4_sum11;
+  reg  signed [38:0]  taps_lane4_sum10;
+  reg  signed [39:0]  taps_lane4_sum9;
+  reg  signed [39:0]  taps_lane4_sum8;
+  reg  signed [39:0]  taps_lane4_sum7;
+  reg  signed [39:0]  taps_lane4_sum6;
+  reg  signed [39:0]  taps_lane4_sum5;
+  reg  signed [39:0]  taps_lane4_sum4;
+  reg  signed [39:0]  taps_lane4_sum3;
+  reg  signed [39:0]  taps_lane4_sum2;
+  reg  signed [39:0]  taps_lane4_sum1;
+  reg  signed [39:0]  taps_lane4_sum0;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
       taps_lane4_sum19 <= taps_x_times_17643;
       taps_lane4_sum18 <= {{1'b0, taps_x_times_84199[30:1]} -
           {2'd0, taps_lane4_sum19}, taps_x_times_84199[0]};
@@ -882,6 +958,60 @@ module sps_alps_sinc__upsample (
       taps_lane4_sum2 <= {taps_lane4_sum3[39:2] - {8'd0, taps_x_times_41067}, taps_lane4_sum3[1:0]};
       taps_lane4_sum1 <= taps_lane4_sum2 + {9'd0, taps_x_times_84199};
       taps_lane4_sum0 <= {taps_lane4_sum1[39:1] - {10'd0, taps_x_times_17643}, taps_lane4_sum1[0]};
+    end
+    if (rst) begin
+      taps_lane4_sum19 <= 29'd0;
+      taps_lane4_sum18 <= 32'd0;
+      taps_lane4_sum17 <= 33'd0;
+      taps_lane4_sum16 <= 34'd0;
+      taps_lane4_sum15 <= 35'd0;
+      taps_lane4_sum14 <= 36'd0;
+      taps_lane4_sum13 <= 36'd0;
+      taps_lane4_sum12 <= 37'd0;
+      taps_lane4_sum11 <= 38'd0;
+      taps_lane4_sum10 <= 39'd0;
+      taps_lane4_sum9 <= 40'd0;
+      taps_lane4_sum8 <= 40'd0;
+      taps_lane4_sum7 <= 40'd0;
+      taps_lane4_sum6 <= 40'd0;
+      taps_lane4_sum5 <= 40'd0;
+      taps_lane4_sum4 <= 40'd0;
+      taps_lane4_sum3 <= 40'd0;
+      taps_lane4_sum2 <= 40'd0;
+      taps_lane4_sum1 <= 40'd0;
+      taps_lane4_sum0 <= 40'd0;
+    end
+  end
+  initial begin taps_lane4_sum19 = 0; taps_lane4_sum18 = 0; taps_lane4_sum17 = 0;
+      taps_lane4_sum16 = 0; taps_lane4_sum15 = 0; taps_lane4_sum14 = 0; taps_lane4_sum13 = 0;
+      taps_lane4_sum12 = 0; taps_lane4_sum11 = 0; taps_lane4_sum10 = 0; taps_lane4_sum9 = 0;
+      taps_lane4_sum8 = 0; taps_lane4_sum7 = 0; taps_lane4_sum6 = 0; taps_lane4_sum5 = 0;
+      taps_lane4_sum4 = 0; taps_lane4_sum3 = 0; taps_lane4_sum2 = 0; taps_lane4_sum1 = 0;
+      taps_lane4_sum0 = 0; end
+
+  // taps_lane5: the chain of sums; sumK holds what is due K beats later
+  reg         [28:0]  taps_lane5_sum19;
+  reg  signed [31:0]  taps_lane5_sum18;
+  reg  signed [32:0]  taps_lane5_sum17;
+  reg  signed [33:0]  taps_lane5_sum16;
+  reg  signed [34:0]  taps_lane5_sum15;
+  reg  signed [34:0]  taps_lane5_sum14;
+  reg  signed [35:0]  taps_lane5_sum13;
+  reg  signed [36:0]  taps_lane5_sum12;
+  reg  signed [37:0]  taps_lane5_sum11;
+  reg  signed [38:0]  taps_lane5_sum10;
+  reg  signed [39:0]  taps_lane5_sum9;
+  reg  signed [39:0]  taps_lane5_sum8;
+  reg  signed [39:0]  taps_lane5_sum7;
+  reg  signed [39:0]  taps_lane5_sum6;
+  reg  signed [39:0]  taps_lane5_sum5;
+  reg  signed [39:0]  taps_lane5_sum4;
+  reg  signed [39:0]  taps_lane5_sum3;
+  reg  signed [39:0]  taps_lane5_sum2;
+  reg  signed [39:0]  taps_lane5_sum1;
+  reg  signed [39:0]  taps_lane5_sum0;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
       taps_lane5_sum19 <= taps_x_times_28541;
       taps_lane5_sum18 <= {1'b0, taps_x_times_70757} - {3'd0, taps_lane5_sum19};
       taps_lane5_sum17 <= {{taps_lane5_sum18[31], taps_lane5_sum18[31:1]} -
@@ -912,6 +1042,60 @@ module sps_alps_sinc__upsample (
       taps_lane5_sum2 <= {taps_lane5_sum3[39:1] - {8'd0, taps_x_times_81767}, taps_lane5_sum3[0]};
       taps_lane5_sum1 <= {taps_lane5_sum2[39:1] + {9'd0, taps_x_times_42635}, taps_lane5_sum2[0]};
       taps_lane5_sum0 <= taps_lane5_sum1 - {10'd0, taps_x_times_36977};
+    end
+    if (rst) begin
+      taps_lane5_sum19 <= 29'd0;
+      taps_lane5_sum18 <= 32'd0;
+      taps_lane5_sum17 <= 33'd0;
+      taps_lane5_sum16 <= 34'd0;
+      taps_lane5_sum15 <= 35'd0;
+      taps_lane5_sum14 <= 35'd0;
+      taps_lane5_sum13 <= 36'd0;
+      taps_lane5_sum12 <= 37'd0;
+      taps_lane5_sum11 <= 38'd0;
+      taps_lane5_sum10 <= 39'd0;
+      taps_lane5_sum9 <= 40'd0;
+      taps_lane5_sum8 <= 40'd0;
+      taps_lane5_sum7 <= 40'd0;
+      taps_lane5_sum6 <= 40'd0;
+      taps_lane5_sum5 <= 40'd0;
+      taps_lane5_sum4 <= 40'd0;
+      taps_lane5_sum3 <= 40'd0;
+      taps_lane5_sum2 <= 40'd0;
+      taps_lane5_sum1 <= 40'd0;
+      taps_lane5_sum0 <= 40'd0;
+    end
+  end
+  initial begin taps_lane5_sum19 = 0; taps_lane5_sum18 = 0; taps_lane5_sum17 = 0;
+      taps_lane5_sum16 = 0; taps_lane5_sum15 = 0; taps_lane5_sum14 = 0; taps_lane5_sum13 = 0;
+      taps_lane5_sum12 = 0; taps_lane5_sum11 = 0; taps_lane5_sum10 = 0; taps_lane5_sum9 = 0;
+      taps_lane5_sum8 = 0; taps_lane5_sum7 = 0; taps_lane5_sum6 = 0; taps_lane5_sum5 = 0;
+      taps_lane5_sum4 = 0; taps_lane5_sum3 = 0; taps_lane5_sum2 = 0; taps_lane5_sum1 = 0;
+      taps_lane5_sum0 = 0; end
+
+  // taps_lane6: the chain of sums; sumK holds what is due K beats later
+  reg         [28:0]  taps_lane6_sum19;
+  reg  signed [30:0]  taps_lane6_sum18;
+  reg  signed [31:0]  taps_lane6_sum17;
+  reg  signed [32:0]  taps_lane6_sum16;
+  reg  signed [33:0]  taps_lane6_sum15;
+  reg  signed [34:0]  taps_lane6_sum14;
+  reg  signed [35:0]  taps_lane6_sum13;
+  reg  signed [35:0]  taps_lane6_sum12;
+  reg  signed [36:0]  taps_lane6_sum11;
+  reg  signed [37:0]  taps_lane6_sum10;
+  reg  signed [39:0]  taps_lane6_sum9;
+  reg  signed [39:0]  taps_lane6_sum8;
+  reg  signed [39:0]  taps_lane6_sum7;
+  reg  signed [39:0]  taps_lane6_sum6;
+  reg  signed [39:0]  taps_lane6_sum5;
+  reg  signed [39:0]  taps_lane6_sum4;
+  reg  signed [39:0]  taps_lane6_sum3;
+  reg  signed [39:0]  taps_lane6_sum2;
+  reg  signed [39:0]  taps_lane6_sum1;
+  reg  signed [39:0]  taps_lane6_sum0;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
       taps_lane6_sum19 <= taps_x_times_18969;
       taps_lane6_sum18 <= {1'b0, taps_x_times_12275, 2'd0} - {2'd0, taps_lane6_sum19};
       taps_lane6_sum17 <= {{taps_lane6_sum18[30], taps_lane6_sum18[30:1]} -
@@ -942,6 +1126,60 @@ module sps_alps_sinc__upsample (
       taps_lane6_sum1 <= {(+(*keep*) taps_lane6_sum2[39:4]) +
           {9'd0, taps_x_times_4459}, taps_lane6_sum2[3:0]};
       taps_lane6_sum0 <= {taps_lane6_sum1[39:1] - {11'd0, taps_x_times_15953}, taps_lane6_sum1[0]};
+    end
+    if (rst) begin
+      taps_lane6_sum19 <= 29'd0;
+      taps_lane6_sum18 <= 31'd0;
+      taps_lane6_sum17 <= 32'd0;
+      taps_lane6_sum16 <= 33'd0;
+      taps_lane6_sum15 <= 34'd0;
+      taps_lane6_sum14 <= 35'd0;
+      taps_lane6_sum13 <= 36'd0;
+      taps_lane6_sum12 <= 36'd0;
+      taps_lane6_sum11 <= 37'd0;
+      taps_lane6_sum10 <= 38'd0;
+      taps_lane6_sum9 <= 40'd0;
+      taps_lane6_sum8 <= 40'd0;
+      taps_lane6_sum7 <= 40'd0;
+      taps_lane6_sum6 <= 40'd0;
+      taps_lane6_sum5 <= 40'd0;
+      taps_lane6_sum4 <= 40'd0;
+      taps_lane6_sum3 <= 40'd0;
+      taps_lane6_sum2 <= 40'd0;
+      taps_lane6_sum1 <= 40'd0;
+      taps_lane6_sum0 <= 40'd0;
+    end
+  end
+  initial begin taps_lane6_sum19 = 0; taps_lane6_sum18 = 0; taps_lane6_sum17 = 0;
+      taps_lane6_sum16 = 0; taps_lane6_sum15 = 0; taps_lane6_sum14 = 0; taps_lane6_sum13 = 0;
+      taps_lane6_sum12 = 0; taps_lane6_sum11 = 0; taps_lane6_sum10 = 0; taps_lane6_sum9 = 0;
+      taps_lane6_sum8 = 0; taps_lane6_sum7 = 0; taps_lane6_sum6 = 0; taps_lane6_sum5 = 0;
+      taps_lane6_sum4 = 0; taps_lane6_sum3 = 0; taps_lane6_sum2 = 0; taps_lane6_sum1 = 0;
+      taps_lane6_sum0 = 0; end
+
+  // taps_lane7: the chain of sums; sumK holds what is due K beats later
+  reg         [26:0]  taps_lane7_sum19;
+  reg  signed [28:0]  taps_lane7_sum18;
+  reg  signed [29:0]  taps_lane7_sum17;
+  reg  signed [30:0]  taps_lane7_sum16;
+  reg  signed [31:0]  taps_lane7_sum15;
+  reg  signed [33:0]  taps_lane7_sum14;
+  reg  signed [34:0]  taps_lane7_sum13;
+  reg  signed [34:0]  taps_lane7_sum12;
+  reg  signed [35:0]  taps_lane7_sum11;
+  reg  signed [36:0]  taps_lane7_sum10;
+  reg  signed [39:0]  taps_lane7_sum9;
+  reg  signed [39:0]  taps_lane7_sum8;
+  reg  signed [39:0]  taps_lane7_sum7;
+  reg  signed [39:0]  taps_lane7_sum6;
+  reg  signed [39:0]  taps_lane7_sum5;
+  reg  signed [39:0]  taps_lane7_sum4;
+  reg  signed [39:0]  taps_lane7_sum3;
+  reg  signed [39:0]  taps_lane7_sum2;
+  reg  signed [39:0]  taps_lane7_sum1;
+  reg  signed [39:0]  taps_lane7_sum0;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
       taps_lane7_sum19 <= taps_x_times_4415;
       taps_lane7_sum18 <= {1'b0, taps_x_times_3001, 2'd0} - {2'd0, taps_lane7_sum19};
       taps_lane7_sum17 <= {{taps_lane7_sum18[28], taps_lane7_sum18[28:2]} -
@@ -974,138 +1212,6 @@ module sps_alps_sinc__upsample (
       taps_lane7_sum0 <= {taps_lane7_sum1[39:1] - {11'd0, taps_x_times_9681}, taps_lane7_sum1[0]};
     end
     if (rst) begin
-      taps_lane0_sum10 <= 39'd0;
-      taps_lane0_sum9 <= 39'd0;
-      taps_lane0_sum8 <= 39'd0;
-      taps_lane0_sum7 <= 39'd0;
-      taps_lane0_sum6 <= 39'd0;
-      taps_lane0_sum5 <= 39'd0;
-      taps_lane0_sum4 <= 39'd0;
-      taps_lane0_sum3 <= 39'd0;
-      taps_lane0_sum2 <= 39'd0;
-      taps_lane0_sum1 <= 39'd0;
-      taps_lane0_sum0 <= 39'd0;
-      taps_lane1_sum19 <= 28'd0;
-      in_valid_d1 <= 1'b0;
-      taps_lane1_sum18 <= 31'd0;
-      taps_lane1_sum17 <= 32'd0;
-      taps_lane1_sum16 <= 33'd0;
-      taps_lane1_sum15 <= 34'd0;
-      taps_lane1_sum14 <= 34'd0;
-      taps_lane1_sum13 <= 35'd0;
-      taps_lane1_sum12 <= 36'd0;
-      taps_lane1_sum11 <= 37'd0;
-      taps_lane1_sum10 <= 40'd0;
-      taps_lane1_sum9 <= 40'd0;
-      taps_lane1_sum8 <= 40'd0;
-      taps_lane1_sum7 <= 40'd0;
-      taps_lane1_sum6 <= 40'd0;
-      taps_lane1_sum5 <= 40'd0;
-      taps_lane1_sum4 <= 40'd0;
-      taps_lane1_sum3 <= 40'd0;
-      taps_lane1_sum2 <= 40'd0;
-      taps_lane1_sum1 <= 40'd0;
-      taps_lane1_sum0 <= 40'd0;
-      taps_lane2_sum19 <= 28'd0;
-      taps_lane2_sum18 <= 31'd0;
-      taps_lane2_sum17 <= 32'd0;
-      taps_lane2_sum16 <= 33'd0;
-      taps_lane2_sum15 <= 35'd0;
-      taps_lane2_sum14 <= 35'd0;
-      taps_lane2_sum13 <= 36'd0;
-      taps_lane2_sum12 <= 37'd0;
-      taps_lane2_sum11 <= 38'd0;
-      taps_lane2_sum10 <= 40'd0;
-      taps_lane2_sum9 <= 40'd0;
-      taps_lane2_sum8 <= 40'd0;
-      taps_lane2_sum7 <= 40'd0;
-      taps_lane2_sum6 <= 40'd0;
-      taps_lane2_sum5 <= 40'd0;
-      taps_lane2_sum4 <= 40'd0;
-      taps_lane2_sum3 <= 40'd0;
-      taps_lane2_sum2 <= 40'd0;
-      taps_lane2_sum1 <= 40'd0;
-      taps_lane2_sum0 <= 40'd0;
-      taps_lane3_sum19 <= 30'd0;
-      taps_lane3_sum18 <= 32'd0;
-      taps_lane3_sum17 <= 33'd0;
-      taps_lane3_sum16 <= 34'd0;
-      taps_lane3_sum15 <= 35'd0;
-      taps_lane3_sum14 <= 36'd0;
-      taps_lane3_sum13 <= 36'd0;
-      taps_lane3_sum12 <= 37'd0;
-      taps_lane3_sum11 <= 38'd0;
-      taps_lane3_sum10 <= 39'd0;
-      taps_lane3_sum9 <= 40'd0;
-      taps_lane3_sum8 <= 40'd0;
-      taps_lane3_sum7 <= 40'd0;
-      taps_lane3_sum6 <= 40'd0;
-      taps_lane3_sum5 <= 40'd0;
-      taps_lane3_sum4 <= 40'd0;
-      taps_lane3_sum3 <= 40'd0;
-      taps_lane3_sum2 <= 40'd0;
-      taps_lane3_sum1 <= 40'd0;
-      taps_lane3_sum0 <= 40'd0;
-      taps_lane4_sum19 <= 29'd0;
-      taps_lane4_sum18 <= 32'd0;
-      taps_lane4_sum17 <= 33'd0;
-      taps_lane4_sum16 <= 34'd0;
-      taps_lane4_sum15 <= 35'd0;
-      taps_lane4_sum14 <= 36'd0;
-      taps_lane4_sum13 <= 36'd0;
-      taps_lane4_sum12 <= 37'd0;
-      taps_lane4_sum11 <= 38'd0;
-      taps_lane4_sum10 <= 39'd0;
-      taps_lane4_sum9 <= 40'd0;
-      taps_lane4_sum8 <= 40'd0;
-      taps_lane4_sum7 <= 40'd0;
-      taps_lane4_sum6 <= 40'd0;
-      taps_lane4_sum5 <= 40'd0;
-      taps_lane4_sum4 <= 40'd0;
-      taps_lane4_sum3 <= 40'd0;
-      taps_lane4_sum2 <= 40'd0;
-      taps_lane4_sum1 <= 40'd0;
-      taps_lane4_sum0 <= 40'd0;
-      taps_lane5_sum19 <= 29'd0;
-      taps_lane5_sum18 <= 32'd0;
-      taps_lane5_sum17 <= 33'd0;
-      taps_lane5_sum16 <= 34'd0;
-      taps_lane5_sum15 <= 35'd0;
-      taps_lane5_sum14 <= 35'd0;
-      taps_lane5_sum13 <= 36'd0;
-      taps_lane5_sum12 <= 37'd0;
-      taps_lane5_sum11 <= 38'd0;
-      taps_lane5_sum10 <= 39'd0;
-      taps_lane5_sum9 <= 40'd0;
-      taps_lane5_sum8 <= 40'd0;
-      taps_lane5_sum7 <= 40'd0;
-      taps_lane5_sum6 <= 40'd0;
-      taps_lane5_sum5 <= 40'd0;
-      taps_lane5_sum4 <= 40'd0;
-      taps_lane5_sum3 <= 40'd0;
-      taps_lane5_sum2 <= 40'd0;
-      taps_lane5_sum1 <= 40'd0;
-      taps_lane5_sum0 <= 40'd0;
-      taps_lane6_sum19 <= 29'd0;
-      taps_lane6_sum18 <= 31'd0;
-      taps_lane6_sum17 <= 32'd0;
-      taps_lane6_sum16 <= 33'd0;
-      taps_lane6_sum15 <= 34'd0;
-      taps_lane6_sum14 <= 35'd0;
-      taps_lane6_sum13 <= 36'd0;
-      taps_lane6_sum12 <= 36'd0;
-      taps_lane6_sum11 <= 37'd0;
-      taps_lane6_sum10 <= 38'd0;
-      taps_lane6_sum9 <= 40'd0;
-      taps_lane6_sum8 <= 40'd0;
-      taps_lane6_sum7 <= 40'd0;
-      taps_lane6_sum6 <= 40'd0;
-      taps_lane6_sum5 <= 40'd0;
-      taps_lane6_sum4 <= 40'd0;
-      taps_lane6_sum3 <= 40'd0;
-      taps_lane6_sum2 <= 40'd0;
-      taps_lane6_sum1 <= 40'd0;
-      taps_lane6_sum0 <= 40'd0;
       taps_lane7_sum19 <= 27'd0;
       taps_lane7_sum18 <= 29'd0;
       taps_lane7_sum17 <= 30'd0;
@@ -1126,84 +1232,87 @@ module sps_alps_sinc__upsample (
       taps_lane7_sum2 <= 40'd0;
       taps_lane7_sum1 <= 40'd0;
       taps_lane7_sum0 <= 40'd0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
     end
   end
+  initial begin taps_lane7_sum19 = 0; taps_lane7_sum18 = 0; taps_lane7_sum17 = 0;
+      taps_lane7_sum16 = 0; taps_lane7_sum15 = 0; taps_lane7_sum14 = 0; taps_lane7_sum13 = 0;
+      taps_lane7_sum12 = 0; taps_lane7_sum11 = 0; taps_lane7_sum10 = 0; taps_lane7_sum9 = 0;
+      taps_lane7_sum8 = 0; taps_lane7_sum7 = 0; taps_lane7_sum6 = 0; taps_lane7_sum5 = 0;
+      taps_lane7_sum4 = 0; taps_lane7_sum3 = 0; taps_lane7_sum2 = 0; taps_lane7_sum1 = 0;
+      taps_lane7_sum0 = 0; end
 
-  initial begin
-    taps_x_times_287185 = 0; in_data_d1 = 0; taps_x_times_minus_231_2 = 0; taps_x_times_1049_2 = 0;
-        taps_x_times_16381 = 0; taps_x_times_minus_177929 = 0; taps_x_times_1177 = 0;
-        taps_x_times_1006541 = 0; taps_x_times_minus_4079_2 = 0; taps_x_times_minus_739083 = 0;
-        taps_x_times_minus_718421_d1 = 0; taps_x_times_65489 = 0; taps_x_times_minus_1197055 = 0;
-        taps_lane0_sum10 = 0; taps_lane0_sum9 = 0; taps_lane0_sum8 = 0; taps_lane0_sum7 = 0;
-        taps_lane0_sum6 = 0; taps_lane0_sum5 = 0; taps_lane0_sum4 = 0; taps_lane0_sum3 = 0;
-        taps_lane0_sum2 = 0; taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; taps_x_times_9681 = 0;
-        taps_lane1_sum19 = 0; in_valid_d1 = 0; taps_x_times_42103 = 0; taps_lane1_sum18 = 0;
-        taps_x_times_78291 = 0; taps_lane1_sum17 = 0; taps_x_times_minus_132951_d1 = 0;
-        taps_lane1_sum16 = 0; taps_x_times_106819 = 0; taps_lane1_sum15 = 0; taps_x_times_83473 = 0;
-        taps_lane1_sum14 = 0; taps_x_times_65453 = 0; taps_lane1_sum13 = 0; taps_x_times_108645 = 0;
-        taps_lane1_sum12 = 0; taps_x_times_minus_1766997 = 0; taps_lane1_sum11 = 0;
-        taps_x_times_4088623 = 0; taps_lane1_sum10 = 0; taps_lane1_sum9 = 0;
-        taps_x_times_1007701 = 0; taps_lane1_sum8 = 0; taps_x_times_minus_589371 = 0;
-        taps_lane1_sum7 = 0; taps_x_times_minus_186485_d1 = 0; taps_lane1_sum6 = 0;
-        taps_x_times_minus_239237 = 0; taps_lane1_sum5 = 0; taps_x_times_75149 = 0;
-        taps_lane1_sum4 = 0; taps_x_times_22497 = 0; taps_lane1_sum3 = 0; taps_x_times_6215 = 0;
-        taps_lane1_sum2 = 0; taps_x_times_3001 = 0; taps_lane1_sum1 = 0; taps_x_times_4415 = 0;
-        taps_lane1_sum0 = 0; taps_x_times_15953 = 0; taps_lane2_sum19 = 0; taps_x_times_4459 = 0;
-        taps_lane2_sum18 = 0; taps_x_times_33665 = 0; taps_lane2_sum17 = 0; taps_x_times_28845 = 0;
-        taps_lane2_sum16 = 0; taps_x_times_minus_372799 = 0; taps_lane2_sum15 = 0;
-        taps_x_times_72973 = 0; taps_lane2_sum14 = 0; taps_x_times_minus_913135 = 0;
-        taps_lane2_sum13 = 0; taps_x_times_1497969 = 0; taps_lane2_sum12 = 0;
-        taps_x_times_minus_2918947 = 0; taps_lane2_sum11 = 0; taps_x_times_minus_15093767 = 0;
-        taps_lane2_sum10 = 0; taps_lane2_sum9 = 0; taps_x_times_1007789_d1 = 0; taps_lane2_sum8 = 0;
-        taps_lane2_sum7 = 0; taps_x_times_minus_182135_d1 = 0; taps_lane2_sum6 = 0;
-        taps_x_times_minus_467543_d1 = 0; taps_lane2_sum5 = 0; taps_x_times_147469_d1 = 0;
-        taps_lane2_sum4 = 0; taps_lane2_sum3 = 0; taps_x_times_49763 = 0; taps_lane2_sum2 = 0;
-        taps_x_times_12275 = 0; taps_lane2_sum1 = 0; taps_x_times_18969 = 0; taps_lane2_sum0 = 0;
-        taps_x_times_36977 = 0; taps_lane3_sum19 = 0; taps_x_times_42635 = 0; taps_lane3_sum18 = 0;
-        taps_x_times_81767 = 0; taps_lane3_sum17 = 0; taps_lane3_sum16 = 0; taps_x_times_114943 = 0;
-        taps_lane3_sum15 = 0; taps_x_times_minus_360859_d1 = 0; taps_lane3_sum14 = 0;
-        taps_x_times_minus_1126751_d1 = 0; taps_lane3_sum13 = 0; taps_x_times_1829823 = 0;
-        taps_lane3_sum12 = 0; taps_x_times_860393_d1 = 0; taps_lane3_sum11 = 0;
-        taps_x_times_6562187 = 0; taps_lane3_sum10 = 0; taps_x_times_minus_7830727 = 0;
-        taps_lane3_sum9 = 0; taps_lane3_sum8 = 0; taps_lane3_sum7 = 0; taps_lane3_sum6 = 0;
-        taps_x_times_minus_645919 = 0; taps_lane3_sum5 = 0; taps_x_times_102243 = 0;
-        taps_lane3_sum4 = 0; taps_x_times_minus_248479_d1 = 0; taps_lane3_sum3 = 0;
-        taps_x_times_70303 = 0; taps_lane3_sum2 = 0; taps_x_times_70757 = 0; taps_lane3_sum1 = 0;
-        taps_x_times_28541 = 0; taps_lane3_sum0 = 0; taps_x_times_17643 = 0; taps_lane4_sum19 = 0;
-        taps_x_times_84199 = 0; taps_lane4_sum18 = 0; taps_x_times_41067 = 0; taps_lane4_sum17 = 0;
-        taps_lane4_sum16 = 0; taps_x_times_minus_469495 = 0; taps_lane4_sum15 = 0;
-        taps_lane4_sum14 = 0; taps_lane4_sum13 = 0; taps_x_times_927721_d1 = 0;
-        taps_lane4_sum12 = 0; taps_lane4_sum11 = 0; taps_lane4_sum10 = 0; taps_lane4_sum9 = 0;
-        taps_lane4_sum8 = 0; taps_lane4_sum7 = 0; taps_lane4_sum6 = 0; taps_lane4_sum5 = 0;
-        taps_lane4_sum4 = 0; taps_lane4_sum3 = 0; taps_lane4_sum2 = 0; taps_lane4_sum1 = 0;
-        taps_lane4_sum0 = 0; taps_lane5_sum19 = 0; taps_lane5_sum18 = 0; taps_lane5_sum17 = 0;
-        taps_lane5_sum16 = 0; taps_lane5_sum15 = 0; taps_lane5_sum14 = 0; taps_lane5_sum13 = 0;
-        taps_lane5_sum12 = 0; taps_lane5_sum11 = 0; taps_lane5_sum10 = 0; taps_lane5_sum9 = 0;
-        taps_lane5_sum8 = 0; taps_lane5_sum7 = 0; taps_lane5_sum6 = 0; taps_lane5_sum5 = 0;
-        taps_lane5_sum4 = 0; taps_lane5_sum3 = 0; taps_lane5_sum2 = 0; taps_lane5_sum1 = 0;
-        taps_lane5_sum0 = 0; taps_lane6_sum19 = 0; taps_lane6_sum18 = 0; taps_lane6_sum17 = 0;
-        taps_lane6_sum16 = 0; taps_lane6_sum15 = 0; taps_lane6_sum14 = 0; taps_lane6_sum13 = 0;
-        taps_lane6_sum12 = 0; taps_lane6_sum11 = 0; taps_lane6_sum10 = 0; taps_lane6_sum9 = 0;
-        taps_lane6_sum8 = 0; taps_lane6_sum7 = 0; taps_lane6_sum6 = 0; taps_lane6_sum5 = 0;
-        taps_lane6_sum4 = 0; taps_lane6_sum3 = 0; taps_lane6_sum2 = 0; taps_lane6_sum1 = 0;
-        taps_lane6_sum0 = 0; taps_lane7_sum19 = 0; taps_lane7_sum18 = 0; taps_lane7_sum17 = 0;
-        taps_lane7_sum16 = 0; taps_lane7_sum15 = 0; taps_lane7_sum14 = 0; taps_lane7_sum13 = 0;
-        taps_lane7_sum12 = 0; taps_lane7_sum11 = 0; taps_lane7_sum10 = 0; taps_lane7_sum9 = 0;
-        taps_lane7_sum8 = 0; taps_lane7_sum7 = 0; taps_lane7_sum6 = 0; taps_lane7_sum5 = 0;
-        taps_lane7_sum4 = 0; taps_lane7_sum3 = 0; taps_lane7_sum2 = 0; taps_lane7_sum1 = 0;
-        taps_lane7_sum0 = 0; in_valid_d2 = 0; in_valid_d3 = 0; output_y_lane0_rounded = 0;
-        output_y_lane0_rounded_d1 = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
-        output_y_lane3_rounded = 0; output_y_lane4_rounded = 0; output_y_lane5_rounded = 0;
-        output_y_lane6_rounded = 0; output_y_lane7_rounded = 0;
+  // output: round
+  wire                output_y_lane0_round_up;
+  wire                output_y_lane1_round_up;
+  wire                output_y_lane2_round_up;
+  wire                output_y_lane3_round_up;
+  wire                output_y_lane4_round_up;
+  wire                output_y_lane5_round_up;
+  wire                output_y_lane6_round_up;
+  wire                output_y_lane7_round_up;
+  reg         [21:0]  output_y_lane0_rounded;
+  reg         [21:0]  output_y_lane0_rounded_d1;
+  reg  signed [22:0]  output_y_lane1_rounded;
+  reg  signed [22:0]  output_y_lane2_rounded;
+  reg  signed [22:0]  output_y_lane3_rounded;
+  reg  signed [22:0]  output_y_lane4_rounded;
+  reg  signed [22:0]  output_y_lane5_rounded;
+  reg  signed [22:0]  output_y_lane6_rounded;
+  reg  signed [22:0]  output_y_lane7_rounded;
+  assign output_y_lane0_round_up = taps_lane0_y[15] & (taps_lane0_y[16] |
+      (|{taps_lane0_y[14:0], 1'b0}));
+  assign output_y_lane1_round_up = taps_lane1_sum0[16] & (taps_lane1_sum0[17] |
+      (|taps_lane1_sum0[15:0]));
+  assign output_y_lane2_round_up = taps_lane2_sum0[16] & (taps_lane2_sum0[17] |
+      (|taps_lane2_sum0[15:0]));
+  assign output_y_lane3_round_up = taps_lane3_sum0[16] & (taps_lane3_sum0[17] |
+      (|taps_lane3_sum0[15:0]));
+  assign output_y_lane4_round_up = taps_lane4_sum0[16] & (taps_lane4_sum0[17] |
+      (|taps_lane4_sum0[15:0]));
+  assign output_y_lane5_round_up = taps_lane5_sum0[16] & (taps_lane5_sum0[17] |
+      (|taps_lane5_sum0[15:0]));
+  assign output_y_lane6_round_up = taps_lane6_sum0[16] & (taps_lane6_sum0[17] |
+      (|taps_lane6_sum0[15:0]));
+  assign output_y_lane7_round_up = taps_lane7_sum0[16] & (taps_lane7_sum0[17] |
+      (|taps_lane7_sum0[15:0]));
+  always @(posedge clk) begin
+    output_y_lane0_rounded <= taps_lane0_y[37:16] + {21'd0, output_y_lane0_round_up};
+    output_y_lane0_rounded_d1 <= output_y_lane0_rounded;
+    output_y_lane1_rounded <= taps_lane1_sum0[39:17] + {22'd0, output_y_lane1_round_up};
+    output_y_lane2_rounded <= taps_lane2_sum0[39:17] + {22'd0, output_y_lane2_round_up};
+    output_y_lane3_rounded <= taps_lane3_sum0[39:17] + {22'd0, output_y_lane3_round_up};
+    output_y_lane4_rounded <= taps_lane4_sum0[39:17] + {22'd0, output_y_lane4_round_up};
+    output_y_lane5_rounded <= taps_lane5_sum0[39:17] + {22'd0, output_y_lane5_round_up};
+    output_y_lane6_rounded <= taps_lane6_sum0[39:17] + {22'd0, output_y_lane6_round_up};
+    output_y_lane7_rounded <= taps_lane7_sum0[39:17] + {22'd0, output_y_lane7_round_up};
   end
+  initial begin output_y_lane0_rounded = 0; output_y_lane0_rounded_d1 = 0;
+      output_y_lane1_rounded = 0; output_y_lane2_rounded = 0; output_y_lane3_rounded = 0;
+      output_y_lane4_rounded = 0; output_y_lane5_rounded = 0; output_y_lane6_rounded = 0;
+      output_y_lane7_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d3;
+  assign out_data_lane0 = output_y_lane0_rounded_d1;
+  assign out_data_lane1 = output_y_lane1_rounded;
+  assign out_data_lane2 = output_y_lane2_rounded;
+  assign out_data_lane3 = output_y_lane3_rounded;
+  assign out_data_lane4 = output_y_lane4_rounded;
+  assign out_data_lane5 = output_y_lane5_rounded;
+  assign out_data_lane6 = output_y_lane6_rounded;
+  assign out_data_lane7 = output_y_lane7_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, taps_lane0_sum0[38]};
 endmodule
 
-// peak_largest: y[k] = the largest of 96 samples, 8 of them before |x| >= 4000
+// Stage peak
+//   In: Q16.7 (23 bits)
+//   Out: Q16.7 (23 bits), 3 clocks later
+//
+// largest: y[k] = the largest of 96 samples, 8 of them before |x| >= 4000
+//   The result is in Q16.7 (23 bits).
+//   There are two trees, because one window may end in the clock in which the next opens.
 module sps_alps_sinc__peak (
   input  wire                clk,
   input  wire                rst,
@@ -1228,6 +1337,56 @@ module sps_alps_sinc__peak (
   output wire signed [22:0]  out_ch0,            // LSB = 2^-7
   output wire signed [22:0]  out_ch1             // LSB = 2^-7
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg  signed [22:0]  in_ch0_lane1_d1;
+  reg  signed [22:0]  in_ch0_lane2_d1;
+  reg  signed [22:0]  in_ch0_lane3_d1;
+  reg  signed [22:0]  in_ch0_lane4_d1;
+  reg  signed [22:0]  in_ch0_lane5_d1;
+  reg  signed [22:0]  in_ch0_lane6_d1;
+  reg  signed [22:0]  in_ch0_lane7_d1;
+  reg         [21:0]  in_ch0_lane0_d1;
+  reg                 in_valid_d2;
+  reg  signed [22:0]  in_ch1_lane1_d1;
+  reg  signed [22:0]  in_ch1_lane2_d1;
+  reg  signed [22:0]  in_ch1_lane3_d1;
+  reg  signed [22:0]  in_ch1_lane4_d1;
+  reg  signed [22:0]  in_ch1_lane5_d1;
+  reg  signed [22:0]  in_ch1_lane6_d1;
+  reg  signed [22:0]  in_ch1_lane7_d1;
+  reg         [21:0]  in_ch1_lane0_d1;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_ch0_lane1_d1 <= in_ch0_lane1;
+    in_ch0_lane2_d1 <= in_ch0_lane2;
+    in_ch0_lane3_d1 <= in_ch0_lane3;
+    in_ch0_lane4_d1 <= in_ch0_lane4;
+    in_ch0_lane5_d1 <= in_ch0_lane5;
+    in_ch0_lane6_d1 <= in_ch0_lane6;
+    in_ch0_lane7_d1 <= in_ch0_lane7;
+    in_ch0_lane0_d1 <= in_ch0_lane0;
+    in_valid_d2 <= in_valid_d1;
+    in_ch1_lane1_d1 <= in_ch1_lane1;
+    in_ch1_lane2_d1 <= in_ch1_lane2;
+    in_ch1_lane3_d1 <= in_ch1_lane3;
+    in_ch1_lane4_d1 <= in_ch1_lane4;
+    in_ch1_lane5_d1 <= in_ch1_lane5;
+    in_ch1_lane6_d1 <= in_ch1_lane6;
+    in_ch1_lane7_d1 <= in_ch1_lane7;
+    in_ch1_lane0_d1 <= in_ch1_lane0;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_ch0_lane1_d1 = 0; in_ch0_lane2_d1 = 0; in_ch0_lane3_d1 = 0;
+      in_ch0_lane4_d1 = 0; in_ch0_lane5_d1 = 0; in_ch0_lane6_d1 = 0; in_ch0_lane7_d1 = 0;
+      in_ch0_lane0_d1 = 0; in_valid_d2 = 0; in_ch1_lane1_d1 = 0; in_ch1_lane2_d1 = 0;
+      in_ch1_lane3_d1 = 0; in_ch1_lane4_d1 = 0; in_ch1_lane5_d1 = 0; in_ch1_lane6_d1 = 0;
+      in_ch1_lane7_d1 = 0; in_ch1_lane0_d1 = 0; end
+
+  // largest: the samples that would open a window
   wire                largest_hit0_word0;
   wire                largest_hit0_word1;
   wire                largest_hit1_word0;
@@ -1244,39 +1403,105 @@ module sps_alps_sinc__peak (
   wire                largest_hit6_word1;
   wire                largest_hit7_word0;
   wire                largest_hit7_word1;
-  reg         [6:0]   largest_left;
   reg                 largest_hit7;
-  wire        [3:0]   largest_first_from7;
   reg                 largest_hit6;
-  wire        [3:0]   largest_first_from6;
   reg                 largest_hit5;
-  wire        [3:0]   largest_first_from5;
   reg                 largest_hit4;
-  wire        [3:0]   largest_first_from4;
   reg                 largest_hit3;
-  wire        [3:0]   largest_first_from3;
   reg                 largest_hit2;
-  wire        [3:0]   largest_first_from2;
   reg                 largest_hit1;
-  wire        [3:0]   largest_first_from1;
   reg                 largest_hit0;
+  assign largest_hit0_word0 = in_ch0_lane0 >= 22'd512000;
+  assign largest_hit0_word1 = in_ch1_lane0 >= 22'd512000;
+  assign largest_hit1_word0 = (in_ch0_lane1 >= 23'sd512000) | (in_ch0_lane1 <= -23'sd512000);
+  assign largest_hit1_word1 = (in_ch1_lane1 >= 23'sd512000) | (in_ch1_lane1 <= -23'sd512000);
+  assign largest_hit2_word0 = (in_ch0_lane2 >= 23'sd512000) | (in_ch0_lane2 <= -23'sd512000);
+  assign largest_hit2_word1 = (in_ch1_lane2 >= 23'sd512000) | (in_ch1_lane2 <= -23'sd512000);
+  assign largest_hit3_word0 = (in_ch0_lane3 >= 23'sd512000) | (in_ch0_lane3 <= -23'sd512000);
+  assign largest_hit3_word1 = (in_ch1_lane3 >= 23'sd512000) | (in_ch1_lane3 <= -23'sd512000);
+  assign largest_hit4_word0 = (in_ch0_lane4 >= 23'sd512000) | (in_ch0_lane4 <= -23'sd512000);
+  assign largest_hit4_word1 = (in_ch1_lane4 >= 23'sd512000) | (in_ch1_lane4 <= -23'sd512000);
+  assign largest_hit5_word0 = (in_ch0_lane5 >= 23'sd512000) | (in_ch0_lane5 <= -23'sd512000);
+  assign largest_hit5_word1 = (in_ch1_lane5 >= 23'sd512000) | (in_ch1_lane5 <= -23'sd512000);
+  assign largest_hit6_word0 = (in_ch0_lane6 >= 23'sd512000) | (in_ch0_lane6 <= -23'sd512000);
+  assign largest_hit6_word1 = (in_ch1_lane6 >= 23'sd512000) | (in_ch1_lane6 <= -23'sd512000);
+  assign largest_hit7_word0 = (in_ch0_lane7 >= 23'sd512000) | (in_ch0_lane7 <= -23'sd512000);
+  assign largest_hit7_word1 = (in_ch1_lane7 >= 23'sd512000) | (in_ch1_lane7 <= -23'sd512000);
+  always @(posedge clk) begin
+    largest_hit7 <= |{largest_hit7_word1, largest_hit7_word0};
+    largest_hit6 <= |{largest_hit6_word1, largest_hit6_word0};
+    largest_hit5 <= |{largest_hit5_word1, largest_hit5_word0};
+    largest_hit4 <= |{largest_hit4_word1, largest_hit4_word0};
+    largest_hit3 <= |{largest_hit3_word1, largest_hit3_word0};
+    largest_hit2 <= |{largest_hit2_word1, largest_hit2_word0};
+    largest_hit1 <= |{largest_hit1_word1, largest_hit1_word0};
+    largest_hit0 <= |{largest_hit0_word1, largest_hit0_word0};
+  end
+  initial begin largest_hit7 = 0; largest_hit6 = 0; largest_hit5 = 0; largest_hit4 = 0;
+      largest_hit3 = 0; largest_hit2 = 0; largest_hit1 = 0; largest_hit0 = 0; end
+
+  // largest: left counts the samples that the open window still takes
+  reg         [6:0]   largest_left;
+  wire        [3:0]   largest_first_from7;
+  wire        [3:0]   largest_first_from6;
+  wire        [3:0]   largest_first_from5;
+  wire        [3:0]   largest_first_from4;
+  wire        [3:0]   largest_first_from3;
+  wire        [3:0]   largest_first_from2;
+  wire        [3:0]   largest_first_from1;
   wire        [3:0]   largest_first_from0;
-  reg                 in_valid_d1;
-  reg  signed [22:0]  in_ch0_lane1_d1;
   wire                largest_old1;
-  reg  signed [22:0]  in_ch0_lane2_d1;
   wire                largest_old2;
-  reg  signed [22:0]  in_ch0_lane3_d1;
   wire                largest_old3;
-  reg  signed [22:0]  in_ch0_lane4_d1;
   wire                largest_old4;
-  reg  signed [22:0]  in_ch0_lane5_d1;
   wire                largest_old5;
-  reg  signed [22:0]  in_ch0_lane6_d1;
   wire                largest_old6;
-  reg  signed [22:0]  in_ch0_lane7_d1;
   wire                largest_old7;
-  reg         [21:0]  in_ch0_lane0_d1;
+  wire                largest_new0;
+  wire                largest_new1;
+  wire                largest_new2;
+  wire                largest_new3;
+  wire                largest_new4;
+  wire                largest_new5;
+  wire                largest_new6;
+  reg                 largest_ends;
+  reg                 largest_opens;
+  assign largest_first_from7 = (largest_hit7 & (largest_left <= 7'd7)) ? 4'd7 : 4'd8;
+  assign largest_first_from6 = (largest_hit6 & (largest_left <= 7'd6)) ? 4'd6 : largest_first_from7;
+  assign largest_first_from5 = (largest_hit5 & (largest_left <= 7'd5)) ? 4'd5 : largest_first_from6;
+  assign largest_first_from4 = (largest_hit4 & (largest_left <= 7'd4)) ? 4'd4 : largest_first_from5;
+  assign largest_first_from3 = (largest_hit3 & (largest_left <= 7'd3)) ? 4'd3 : largest_first_from4;
+  assign largest_first_from2 = (largest_hit2 & (largest_left <= 7'd2)) ? 4'd2 : largest_first_from3;
+  assign largest_first_from1 = (largest_hit1 & (largest_left <= 7'd1)) ? 4'd1 : largest_first_from2;
+  assign largest_first_from0 = (largest_hit0 & (largest_left <= 7'd0)) ? 4'd0 : largest_first_from1;
+  assign largest_old1 = largest_left > 7'd1;
+  assign largest_old2 = largest_left > 7'd2;
+  assign largest_old3 = largest_left > 7'd3;
+  assign largest_old4 = largest_left > 7'd4;
+  assign largest_old5 = largest_left > 7'd5;
+  assign largest_old6 = largest_left > 7'd6;
+  assign largest_old7 = largest_left > 7'd7;
+  assign largest_new0 = largest_first_from0 <= 4'd0;
+  assign largest_new1 = largest_first_from0 <= 4'd1;
+  assign largest_new2 = largest_first_from0 <= 4'd2;
+  assign largest_new3 = largest_first_from0 <= 4'd3;
+  assign largest_new4 = largest_first_from0 <= 4'd4;
+  assign largest_new5 = largest_first_from0 <= 4'd5;
+  assign largest_new6 = largest_first_from0 <= 4'd6;
+  always @(posedge clk) begin
+    largest_ends <= (largest_left != 7'd0) & (largest_left <= 7'd8);
+    largest_opens <= largest_first_from0 != 4'd8;
+    if (in_valid_d1) begin
+      largest_left <= (largest_first_from0 == 4'd8) ? ((largest_left > 7'd8) ? (largest_left - 7'd8)
+          : 7'd0) : ({3'd0, largest_first_from0} + 7'd80);
+    end
+    if (rst) begin
+      largest_left <= 7'd0;
+    end
+  end
+  initial begin largest_left = 0; largest_ends = 0; largest_opens = 0; end
+
+  // largest_ch0: head continues the open window, and tail starts a new one
   wire signed [22:0]  largest_ch0_head_kept1;
   wire signed [22:0]  largest_ch0_head_kept2;
   wire signed [22:0]  largest_ch0_head_kept3;
@@ -1299,19 +1524,12 @@ module sps_alps_sinc__peak (
   reg  signed [22:0]  largest_ch0_past2;
   reg  signed [22:0]  largest_ch0_past1;
   reg  signed [22:0]  largest_ch0_past8_d1;
-  wire                largest_new0;
   reg  signed [22:0]  largest_ch0_past7_d1;
-  wire                largest_new1;
   reg  signed [22:0]  largest_ch0_past6_d1;
-  wire                largest_new2;
   reg  signed [22:0]  largest_ch0_past5_d1;
-  wire                largest_new3;
   reg  signed [22:0]  largest_ch0_past4_d1;
-  wire                largest_new4;
   reg  signed [22:0]  largest_ch0_past3_d1;
-  wire                largest_new5;
   reg  signed [22:0]  largest_ch0_past2_d1;
-  wire                largest_new6;
   wire signed [22:0]  largest_ch0_tail_kept0;
   wire signed [22:0]  largest_ch0_tail_kept1;
   wire signed [22:0]  largest_ch0_tail_kept2;
@@ -1340,18 +1558,112 @@ module sps_alps_sinc__peak (
   reg                 largest_ch0_done;
   reg  signed [22:0]  largest_ch0_head3_0;
   wire signed [22:0]  largest_ch0_joined;
-  reg                 largest_ends;
-  reg                 largest_opens;
   wire signed [22:0]  largest_ch0_tail4_0;
-  reg                 in_valid_d2;
-  reg  signed [22:0]  in_ch1_lane1_d1;
-  reg  signed [22:0]  in_ch1_lane2_d1;
-  reg  signed [22:0]  in_ch1_lane3_d1;
-  reg  signed [22:0]  in_ch1_lane4_d1;
-  reg  signed [22:0]  in_ch1_lane5_d1;
-  reg  signed [22:0]  in_ch1_lane6_d1;
-  reg  signed [22:0]  in_ch1_lane7_d1;
-  reg         [21:0]  in_ch1_lane0_d1;
+  assign largest_ch0_head_kept1 = largest_old1 ? in_ch0_lane1_d1 : (-23'd1302081);
+  assign largest_ch0_head_kept2 = largest_old2 ? in_ch0_lane2_d1 : (-23'd1302081);
+  assign largest_ch0_head_kept3 = largest_old3 ? in_ch0_lane3_d1 : (-23'd1302081);
+  assign largest_ch0_head_kept4 = largest_old4 ? in_ch0_lane4_d1 : (-23'd1302081);
+  assign largest_ch0_head_kept5 = largest_old5 ? in_ch0_lane5_d1 : (-23'd1302081);
+  assign largest_ch0_head_kept6 = largest_old6 ? in_ch0_lane6_d1 : (-23'd1302081);
+  assign largest_ch0_head_kept7 = largest_old7 ? in_ch0_lane7_d1 : (-23'd1302081);
+  assign largest_ch0_head1_0 = ($signed({1'b0, in_ch0_lane0_d1}) > largest_ch0_head_kept1) ?
+      {1'b0, in_ch0_lane0_d1} : largest_ch0_head_kept1;
+  assign largest_ch0_head1_1 = (largest_ch0_head_kept2 > largest_ch0_head_kept3) ?
+      largest_ch0_head_kept2 : largest_ch0_head_kept3;
+  assign largest_ch0_head1_2 = (largest_ch0_head_kept4 > largest_ch0_head_kept5) ?
+      largest_ch0_head_kept4 : largest_ch0_head_kept5;
+  assign largest_ch0_head1_3 = (largest_ch0_head_kept6 > largest_ch0_head_kept7) ?
+      largest_ch0_head_kept6 : largest_ch0_head_kept7;
+  assign largest_ch0_head2_0 = (largest_ch0_head1_0 > largest_ch0_head1_1) ? largest_ch0_head1_0 :
+      largest_ch0_head1_1;
+  assign largest_ch0_head2_1 = (largest_ch0_head1_2 > largest_ch0_head1_3) ? largest_ch0_head1_2 :
+      largest_ch0_head1_3;
+  assign largest_ch0_tail_kept0 = largest_new0 ? largest_ch0_past8_d1 : (-23'd1302081);
+  assign largest_ch0_tail_kept1 = largest_new1 ? largest_ch0_past7_d1 : (-23'd1302081);
+  assign largest_ch0_tail_kept2 = largest_new2 ? largest_ch0_past6_d1 : (-23'd1302081);
+  assign largest_ch0_tail_kept3 = largest_new3 ? largest_ch0_past5_d1 : (-23'd1302081);
+  assign largest_ch0_tail_kept4 = largest_new4 ? largest_ch0_past4_d1 : (-23'd1302081);
+  assign largest_ch0_tail_kept5 = largest_new5 ? largest_ch0_past3_d1 : (-23'd1302081);
+  assign largest_ch0_tail_kept6 = largest_new6 ? largest_ch0_past2_d1 : (-23'd1302081);
+  assign largest_ch0_tail1_0 = (largest_ch0_tail_kept0 > largest_ch0_tail_kept1) ?
+      largest_ch0_tail_kept0 : largest_ch0_tail_kept1;
+  assign largest_ch0_tail1_1 = (largest_ch0_tail_kept2 > largest_ch0_tail_kept3) ?
+      largest_ch0_tail_kept2 : largest_ch0_tail_kept3;
+  assign largest_ch0_tail1_2 = (largest_ch0_tail_kept4 > largest_ch0_tail_kept5) ?
+      largest_ch0_tail_kept4 : largest_ch0_tail_kept5;
+  assign largest_ch0_tail1_3 = (largest_ch0_tail_kept6 > largest_ch0_past1_d1) ?
+      largest_ch0_tail_kept6 : largest_ch0_past1_d1;
+  assign largest_ch0_tail1_4 = ($signed({1'b0, in_ch0_lane0}) > in_ch0_lane1) ? {1'b0, in_ch0_lane0}
+      : in_ch0_lane1;
+  assign largest_ch0_tail1_5 = (in_ch0_lane2 > in_ch0_lane3) ? in_ch0_lane2 : in_ch0_lane3;
+  assign largest_ch0_tail1_6 = (in_ch0_lane4 > in_ch0_lane5) ? in_ch0_lane4 : in_ch0_lane5;
+  assign largest_ch0_tail1_7 = (in_ch0_lane6 > in_ch0_lane7) ? in_ch0_lane6 : in_ch0_lane7;
+  assign largest_ch0_tail2_0 = (largest_ch0_tail1_0 > largest_ch0_tail1_1) ? largest_ch0_tail1_0 :
+      largest_ch0_tail1_1;
+  assign largest_ch0_tail2_1 = (largest_ch0_tail1_2 > largest_ch0_tail1_3) ? largest_ch0_tail1_2 :
+      largest_ch0_tail1_3;
+  assign largest_ch0_tail2_2 = (largest_ch0_tail1_4 > largest_ch0_tail1_5) ? largest_ch0_tail1_4 :
+      largest_ch0_tail1_5;
+  assign largest_ch0_tail2_3 = (largest_ch0_tail1_6 > largest_ch0_tail1_7) ? largest_ch0_tail1_6 :
+      largest_ch0_tail1_7;
+  assign largest_ch0_joined = (largest_ch0_total > largest_ch0_head3_0) ? largest_ch0_total :
+      largest_ch0_head3_0;
+  assign largest_ch0_tail4_0 = (largest_ch0_tail3_0 > largest_ch0_tail3_1_d1) ? largest_ch0_tail3_0
+      : largest_ch0_tail3_1_d1;
+  always @(posedge clk) begin
+    largest_ch0_past8_d1 <= largest_ch0_past8;
+    largest_ch0_past7_d1 <= largest_ch0_past7;
+    largest_ch0_past6_d1 <= largest_ch0_past6;
+    largest_ch0_past5_d1 <= largest_ch0_past5;
+    largest_ch0_past4_d1 <= largest_ch0_past4;
+    largest_ch0_past3_d1 <= largest_ch0_past3;
+    largest_ch0_past2_d1 <= largest_ch0_past2;
+    largest_ch0_past1_d1 <= largest_ch0_past1;
+    largest_ch0_tail3_0 <= (largest_ch0_tail2_0 > largest_ch0_tail2_1) ? largest_ch0_tail2_0 :
+        largest_ch0_tail2_1;
+    largest_ch0_tail3_1 <= (largest_ch0_tail2_2 > largest_ch0_tail2_3) ? largest_ch0_tail2_2 :
+        largest_ch0_tail2_3;
+    largest_ch0_tail3_1_d1 <= largest_ch0_tail3_1;
+    largest_ch0_head3_0 <= (largest_ch0_head2_0 > largest_ch0_head2_1) ? largest_ch0_head2_0 :
+        largest_ch0_head2_1;
+    largest_ch0_done <= in_valid_d2 & largest_ends;
+    if (in_valid) begin
+      largest_ch0_past8 <= {1'b0, in_ch0_lane0};
+      largest_ch0_past7 <= in_ch0_lane1;
+      largest_ch0_past6 <= in_ch0_lane2;
+      largest_ch0_past5 <= in_ch0_lane3;
+      largest_ch0_past4 <= in_ch0_lane4;
+      largest_ch0_past3 <= in_ch0_lane5;
+      largest_ch0_past2 <= in_ch0_lane6;
+      largest_ch0_past1 <= in_ch0_lane7;
+    end
+    if (in_valid_d2) begin
+      largest_ch0_total <= largest_opens ? largest_ch0_tail4_0 : largest_ch0_joined;
+      largest_ch0_y <= largest_ch0_joined;
+    end
+    if (rst) begin
+      largest_ch0_past8 <= 23'd0;
+      largest_ch0_past7 <= 23'd0;
+      largest_ch0_past6 <= 23'd0;
+      largest_ch0_past5 <= 23'd0;
+      largest_ch0_past4 <= 23'd0;
+      largest_ch0_past3 <= 23'd0;
+      largest_ch0_past2 <= 23'd0;
+      largest_ch0_past1 <= 23'd0;
+      largest_ch0_total <= 23'd0;
+      largest_ch0_y <= 23'd0;
+      largest_ch0_done <= 1'b0;
+    end
+  end
+  initial begin largest_ch0_past8 = 0; largest_ch0_past7 = 0; largest_ch0_past6 = 0;
+      largest_ch0_past5 = 0; largest_ch0_past4 = 0; largest_ch0_past3 = 0; largest_ch0_past2 = 0;
+      largest_ch0_past1 = 0; largest_ch0_past8_d1 = 0; largest_ch0_past7_d1 = 0;
+      largest_ch0_past6_d1 = 0; largest_ch0_past5_d1 = 0; largest_ch0_past4_d1 = 0;
+      largest_ch0_past3_d1 = 0; largest_ch0_past2_d1 = 0; largest_ch0_past1_d1 = 0;
+      largest_ch0_tail3_0 = 0; largest_ch0_tail3_1 = 0; largest_ch0_tail3_1_d1 = 0;
+      largest_ch0_total = 0; largest_ch0_y = 0; largest_ch0_done = 0; largest_ch0_head3_0 = 0; end
+
+  // largest_ch1: head continues the open window, and tail starts a new one
   wire signed [22:0]  largest_ch1_head_kept1;
   wire signed [22:0]  largest_ch1_head_kept2;
   wire signed [22:0]  largest_ch1_head_kept3;
@@ -1409,96 +1721,6 @@ module sps_alps_sinc__peak (
   reg  signed [22:0]  largest_ch1_head3_0;
   wire signed [22:0]  largest_ch1_joined;
   wire signed [22:0]  largest_ch1_tail4_0;
-
-  assign largest_hit0_word0 = in_ch0_lane0 >= 22'd512000;
-  assign largest_hit0_word1 = in_ch1_lane0 >= 22'd512000;
-  assign largest_hit1_word0 = (in_ch0_lane1 >= 23'sd512000) | (in_ch0_lane1 <= -23'sd512000);
-  assign largest_hit1_word1 = (in_ch1_lane1 >= 23'sd512000) | (in_ch1_lane1 <= -23'sd512000);
-  assign largest_hit2_word0 = (in_ch0_lane2 >= 23'sd512000) | (in_ch0_lane2 <= -23'sd512000);
-  assign largest_hit2_word1 = (in_ch1_lane2 >= 23'sd512000) | (in_ch1_lane2 <= -23'sd512000);
-  assign largest_hit3_word0 = (in_ch0_lane3 >= 23'sd512000) | (in_ch0_lane3 <= -23'sd512000);
-  assign largest_hit3_word1 = (in_ch1_lane3 >= 23'sd512000) | (in_ch1_lane3 <= -23'sd512000);
-  assign largest_hit4_word0 = (in_ch0_lane4 >= 23'sd512000) | (in_ch0_lane4 <= -23'sd512000);
-  assign largest_hit4_word1 = (in_ch1_lane4 >= 23'sd512000) | (in_ch1_lane4 <= -23'sd512000);
-  assign largest_hit5_word0 = (in_ch0_lane5 >= 23'sd512000) | (in_ch0_lane5 <= -23'sd512000);
-  assign largest_hit5_word1 = (in_ch1_lane5 >= 23'sd512000) | (in_ch1_lane5 <= -23'sd512000);
-  assign largest_hit6_word0 = (in_ch0_lane6 >= 23'sd512000) | (in_ch0_lane6 <= -23'sd512000);
-  assign largest_hit6_word1 = (in_ch1_lane6 >= 23'sd512000) | (in_ch1_lane6 <= -23'sd512000);
-  assign largest_hit7_word0 = (in_ch0_lane7 >= 23'sd512000) | (in_ch0_lane7 <= -23'sd512000);
-  assign largest_hit7_word1 = (in_ch1_lane7 >= 23'sd512000) | (in_ch1_lane7 <= -23'sd512000);
-  assign largest_first_from7 = (largest_hit7 & (largest_left <= 7'd7)) ? 4'd7 : 4'd8;
-  assign largest_first_from6 = (largest_hit6 & (largest_left <= 7'd6)) ? 4'd6 : largest_first_from7;
-  assign largest_first_from5 = (largest_hit5 & (largest_left <= 7'd5)) ? 4'd5 : largest_first_from6;
-  assign largest_first_from4 = (largest_hit4 & (largest_left <= 7'd4)) ? 4'd4 : largest_first_from5;
-  assign largest_first_from3 = (largest_hit3 & (largest_left <= 7'd3)) ? 4'd3 : largest_first_from4;
-  assign largest_first_from2 = (largest_hit2 & (largest_left <= 7'd2)) ? 4'd2 : largest_first_from3;
-  assign largest_first_from1 = (largest_hit1 & (largest_left <= 7'd1)) ? 4'd1 : largest_first_from2;
-  assign largest_first_from0 = (largest_hit0 & (largest_left <= 7'd0)) ? 4'd0 : largest_first_from1;
-  assign largest_old1 = largest_left > 7'd1;
-  assign largest_old2 = largest_left > 7'd2;
-  assign largest_old3 = largest_left > 7'd3;
-  assign largest_old4 = largest_left > 7'd4;
-  assign largest_old5 = largest_left > 7'd5;
-  assign largest_old6 = largest_left > 7'd6;
-  assign largest_old7 = largest_left > 7'd7;
-  assign largest_ch0_head_kept1 = largest_old1 ? in_ch0_lane1_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept2 = largest_old2 ? in_ch0_lane2_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept3 = largest_old3 ? in_ch0_lane3_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept4 = largest_old4 ? in_ch0_lane4_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept5 = largest_old5 ? in_ch0_lane5_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept6 = largest_old6 ? in_ch0_lane6_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept7 = largest_old7 ? in_ch0_lane7_d1 : (-23'd1302081);
-  assign largest_ch0_head1_0 = ($signed({1'b0, in_ch0_lane0_d1}) > largest_ch0_head_kept1) ?
-      {1'b0, in_ch0_lane0_d1} : largest_ch0_head_kept1;
-  assign largest_ch0_head1_1 = (largest_ch0_head_kept2 > largest_ch0_head_kept3) ?
-      largest_ch0_head_kept2 : largest_ch0_head_kept3;
-  assign largest_ch0_head1_2 = (largest_ch0_head_kept4 > largest_ch0_head_kept5) ?
-      largest_ch0_head_kept4 : largest_ch0_head_kept5;
-  assign largest_ch0_head1_3 = (largest_ch0_head_kept6 > largest_ch0_head_kept7) ?
-      largest_ch0_head_kept6 : largest_ch0_head_kept7;
-  assign largest_ch0_head2_0 = (largest_ch0_head1_0 > largest_ch0_head1_1) ? largest_ch0_head1_0 :
-      largest_ch0_head1_1;
-  assign largest_ch0_head2_1 = (largest_ch0_head1_2 > largest_ch0_head1_3) ? largest_ch0_head1_2 :
-      largest_ch0_head1_3;
-  assign largest_new0 = largest_first_from0 <= 4'd0;
-  assign largest_new1 = largest_first_from0 <= 4'd1;
-  assign largest_new2 = largest_first_from0 <= 4'd2;
-  assign largest_new3 = largest_first_from0 <= 4'd3;
-  assign largest_new4 = largest_first_from0 <= 4'd4;
-  assign largest_new5 = largest_first_from0 <= 4'd5;
-  assign largest_new6 = largest_first_from0 <= 4'd6;
-  assign largest_ch0_tail_kept0 = largest_new0 ? largest_ch0_past8_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept1 = largest_new1 ? largest_ch0_past7_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept2 = largest_new2 ? largest_ch0_past6_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept3 = largest_new3 ? largest_ch0_past5_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept4 = largest_new4 ? largest_ch0_past4_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept5 = largest_new5 ? largest_ch0_past3_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept6 = largest_new6 ? largest_ch0_past2_d1 : (-23'd1302081);
-  assign largest_ch0_tail1_0 = (largest_ch0_tail_kept0 > largest_ch0_tail_kept1) ?
-      largest_ch0_tail_kept0 : largest_ch0_tail_kept1;
-  assign largest_ch0_tail1_1 = (largest_ch0_tail_kept2 > largest_ch0_tail_kept3) ?
-      largest_ch0_tail_kept2 : largest_ch0_tail_kept3;
-  assign largest_ch0_tail1_2 = (largest_ch0_tail_kept4 > largest_ch0_tail_kept5) ?
-      largest_ch0_tail_kept4 : largest_ch0_tail_kept5;
-  assign largest_ch0_tail1_3 = (largest_ch0_tail_kept6 > largest_ch0_past1_d1) ?
-      largest_ch0_tail_kept6 : largest_ch0_past1_d1;
-  assign largest_ch0_tail1_4 = ($signed({1'b0, in_ch0_lane0}) > in_ch0_lane1) ? {1'b0, in_ch0_lane0}
-      : in_ch0_lane1;
-  assign largest_ch0_tail1_5 = (in_ch0_lane2 > in_ch0_lane3) ? in_ch0_lane2 : in_ch0_lane3;
-  assign largest_ch0_tail1_6 = (in_ch0_lane4 > in_ch0_lane5) ? in_ch0_lane4 : in_ch0_lane5;
-  assign largest_ch0_tail1_7 = (in_ch0_lane6 > in_ch0_lane7) ? in_ch0_lane6 : in_ch0_lane7;
-  assign largest_ch0_tail2_0 = (largest_ch0_tail1_0 > largest_ch0_tail1_1) ? largest_ch0_tail1_0 :
-      largest_ch0_tail1_1;
-  assign largest_ch0_tail2_1 = (largest_ch0_tail1_2 > largest_ch0_tail1_3) ? largest_ch0_tail1_2 :
-      largest_ch0_tail1_3;
-  assign largest_ch0_tail2_2 = (largest_ch0_tail1_4 > largest_ch0_tail1_5) ? largest_ch0_tail1_4 :
-      largest_ch0_tail1_5;
-  assign largest_ch0_tail2_3 = (largest_ch0_tail1_6 > largest_ch0_tail1_7) ? largest_ch0_tail1_6 :
-      largest_ch0_tail1_7;
-  assign largest_ch0_joined = (largest_ch0_total > largest_ch0_head3_0) ? largest_ch0_total :
-      largest_ch0_head3_0;
-  assign largest_ch0_tail4_0 = (largest_ch0_tail3_0 > largest_ch0_tail3_1_d1) ? largest_ch0_tail3_0
-      : largest_ch0_tail3_1_d1;
   assign largest_ch1_head_kept1 = largest_old1 ? in_ch1_lane1_d1 : (-23'd1302081);
   assign largest_ch1_head_kept2 = largest_old2 ? in_ch1_lane2_d1 : (-23'd1302081);
   assign largest_ch1_head_kept3 = largest_old3 ? in_ch1_lane3_d1 : (-23'd1302081);
@@ -1550,55 +1772,7 @@ module sps_alps_sinc__peak (
       largest_ch1_head3_0;
   assign largest_ch1_tail4_0 = (largest_ch1_tail3_0 > largest_ch1_tail3_1_d1) ? largest_ch1_tail3_0
       : largest_ch1_tail3_1_d1;
-  assign out_valid = largest_ch0_done;
-  assign out_ch0 = largest_ch0_y;
-  assign out_ch1 = largest_ch1_y;
-
   always @(posedge clk) begin
-    largest_hit7 <= |{largest_hit7_word1, largest_hit7_word0};
-    largest_hit6 <= |{largest_hit6_word1, largest_hit6_word0};
-    largest_hit5 <= |{largest_hit5_word1, largest_hit5_word0};
-    largest_hit4 <= |{largest_hit4_word1, largest_hit4_word0};
-    largest_hit3 <= |{largest_hit3_word1, largest_hit3_word0};
-    largest_hit2 <= |{largest_hit2_word1, largest_hit2_word0};
-    largest_hit1 <= |{largest_hit1_word1, largest_hit1_word0};
-    largest_hit0 <= |{largest_hit0_word1, largest_hit0_word0};
-    in_valid_d1 <= in_valid;
-    in_ch0_lane1_d1 <= in_ch0_lane1;
-    in_ch0_lane2_d1 <= in_ch0_lane2;
-    in_ch0_lane3_d1 <= in_ch0_lane3;
-    in_ch0_lane4_d1 <= in_ch0_lane4;
-    in_ch0_lane5_d1 <= in_ch0_lane5;
-    in_ch0_lane6_d1 <= in_ch0_lane6;
-    in_ch0_lane7_d1 <= in_ch0_lane7;
-    in_ch0_lane0_d1 <= in_ch0_lane0;
-    largest_ch0_past8_d1 <= largest_ch0_past8;
-    largest_ch0_past7_d1 <= largest_ch0_past7;
-    largest_ch0_past6_d1 <= largest_ch0_past6;
-    largest_ch0_past5_d1 <= largest_ch0_past5;
-    largest_ch0_past4_d1 <= largest_ch0_past4;
-    largest_ch0_past3_d1 <= largest_ch0_past3;
-    largest_ch0_past2_d1 <= largest_ch0_past2;
-    largest_ch0_past1_d1 <= largest_ch0_past1;
-    largest_ch0_tail3_0 <= (largest_ch0_tail2_0 > largest_ch0_tail2_1) ? largest_ch0_tail2_0 :
-        largest_ch0_tail2_1;
-    largest_ch0_tail3_1 <= (largest_ch0_tail2_2 > largest_ch0_tail2_3) ? largest_ch0_tail2_2 :
-        largest_ch0_tail2_3;
-    largest_ch0_tail3_1_d1 <= largest_ch0_tail3_1;
-    largest_ch0_head3_0 <= (largest_ch0_head2_0 > largest_ch0_head2_1) ? largest_ch0_head2_0 :
-        largest_ch0_head2_1;
-    largest_ends <= (largest_left != 7'd0) & (largest_left <= 7'd8);
-    largest_opens <= largest_first_from0 != 4'd8;
-    in_valid_d2 <= in_valid_d1;
-    largest_ch0_done <= in_valid_d2 & largest_ends;
-    in_ch1_lane1_d1 <= in_ch1_lane1;
-    in_ch1_lane2_d1 <= in_ch1_lane2;
-    in_ch1_lane3_d1 <= in_ch1_lane3;
-    in_ch1_lane4_d1 <= in_ch1_lane4;
-    in_ch1_lane5_d1 <= in_ch1_lane5;
-    in_ch1_lane6_d1 <= in_ch1_lane6;
-    in_ch1_lane7_d1 <= in_ch1_lane7;
-    in_ch1_lane0_d1 <= in_ch1_lane0;
     largest_ch1_past8_d1 <= largest_ch1_past8;
     largest_ch1_past7_d1 <= largest_ch1_past7;
     largest_ch1_past6_d1 <= largest_ch1_past6;
@@ -1615,19 +1789,7 @@ module sps_alps_sinc__peak (
     largest_ch1_head3_0 <= (largest_ch1_head2_0 > largest_ch1_head2_1) ? largest_ch1_head2_0 :
         largest_ch1_head2_1;
     largest_ch1_done <= in_valid_d2 & largest_ends;
-    if (in_valid_d1) begin
-      largest_left <= (largest_first_from0 == 4'd8) ? ((largest_left > 7'd8) ? (largest_left - 7'd8)
-          : 7'd0) : ({3'd0, largest_first_from0} + 7'd80);
-    end
     if (in_valid) begin
-      largest_ch0_past8 <= {1'b0, in_ch0_lane0};
-      largest_ch0_past7 <= in_ch0_lane1;
-      largest_ch0_past6 <= in_ch0_lane2;
-      largest_ch0_past5 <= in_ch0_lane3;
-      largest_ch0_past4 <= in_ch0_lane4;
-      largest_ch0_past3 <= in_ch0_lane5;
-      largest_ch0_past2 <= in_ch0_lane6;
-      largest_ch0_past1 <= in_ch0_lane7;
       largest_ch1_past8 <= {1'b0, in_ch1_lane0};
       largest_ch1_past7 <= in_ch1_lane1;
       largest_ch1_past6 <= in_ch1_lane2;
@@ -1638,26 +1800,10 @@ module sps_alps_sinc__peak (
       largest_ch1_past1 <= in_ch1_lane7;
     end
     if (in_valid_d2) begin
-      largest_ch0_total <= largest_opens ? largest_ch0_tail4_0 : largest_ch0_joined;
-      largest_ch0_y <= largest_ch0_joined;
       largest_ch1_total <= largest_opens ? largest_ch1_tail4_0 : largest_ch1_joined;
       largest_ch1_y <= largest_ch1_joined;
     end
     if (rst) begin
-      largest_left <= 7'd0;
-      in_valid_d1 <= 1'b0;
-      largest_ch0_past8 <= 23'd0;
-      largest_ch0_past7 <= 23'd0;
-      largest_ch0_past6 <= 23'd0;
-      largest_ch0_past5 <= 23'd0;
-      largest_ch0_past4 <= 23'd0;
-      largest_ch0_past3 <= 23'd0;
-      largest_ch0_past2 <= 23'd0;
-      largest_ch0_past1 <= 23'd0;
-      largest_ch0_total <= 23'd0;
-      largest_ch0_y <= 23'd0;
-      largest_ch0_done <= 1'b0;
-      in_valid_d2 <= 1'b0;
       largest_ch1_past8 <= 23'd0;
       largest_ch1_past7 <= 23'd0;
       largest_ch1_past6 <= 23'd0;
@@ -1671,37 +1817,34 @@ module sps_alps_sinc__peak (
       largest_ch1_done <= 1'b0;
     end
   end
+  initial begin largest_ch1_past8 = 0; largest_ch1_past7 = 0; largest_ch1_past6 = 0;
+      largest_ch1_past5 = 0; largest_ch1_past4 = 0; largest_ch1_past3 = 0; largest_ch1_past2 = 0;
+      largest_ch1_past1 = 0; largest_ch1_past8_d1 = 0; largest_ch1_past7_d1 = 0;
+      largest_ch1_past6_d1 = 0; largest_ch1_past5_d1 = 0; largest_ch1_past4_d1 = 0;
+      largest_ch1_past3_d1 = 0; largest_ch1_past2_d1 = 0; largest_ch1_past1_d1 = 0;
+      largest_ch1_tail3_0 = 0; largest_ch1_tail3_1 = 0; largest_ch1_tail3_1_d1 = 0;
+      largest_ch1_total = 0; largest_ch1_y = 0; largest_ch1_done = 0; largest_ch1_head3_0 = 0; end
 
-  initial begin
-    largest_left = 0; largest_hit7 = 0; largest_hit6 = 0; largest_hit5 = 0; largest_hit4 = 0;
-        largest_hit3 = 0; largest_hit2 = 0; largest_hit1 = 0; largest_hit0 = 0; in_valid_d1 = 0;
-        in_ch0_lane1_d1 = 0; in_ch0_lane2_d1 = 0; in_ch0_lane3_d1 = 0; in_ch0_lane4_d1 = 0;
-        in_ch0_lane5_d1 = 0; in_ch0_lane6_d1 = 0; in_ch0_lane7_d1 = 0; in_ch0_lane0_d1 = 0;
-        largest_ch0_past8 = 0; largest_ch0_past7 = 0; largest_ch0_past6 = 0; largest_ch0_past5 = 0;
-        largest_ch0_past4 = 0; largest_ch0_past3 = 0; largest_ch0_past2 = 0; largest_ch0_past1 = 0;
-        largest_ch0_past8_d1 = 0; largest_ch0_past7_d1 = 0; largest_ch0_past6_d1 = 0;
-        largest_ch0_past5_d1 = 0; largest_ch0_past4_d1 = 0; largest_ch0_past3_d1 = 0;
-        largest_ch0_past2_d1 = 0; largest_ch0_past1_d1 = 0; largest_ch0_tail3_0 = 0;
-        largest_ch0_tail3_1 = 0; largest_ch0_tail3_1_d1 = 0; largest_ch0_total = 0;
-        largest_ch0_y = 0; largest_ch0_done = 0; largest_ch0_head3_0 = 0; largest_ends = 0;
-        largest_opens = 0; in_valid_d2 = 0; in_ch1_lane1_d1 = 0; in_ch1_lane2_d1 = 0;
-        in_ch1_lane3_d1 = 0; in_ch1_lane4_d1 = 0; in_ch1_lane5_d1 = 0; in_ch1_lane6_d1 = 0;
-        in_ch1_lane7_d1 = 0; in_ch1_lane0_d1 = 0; largest_ch1_past8 = 0; largest_ch1_past7 = 0;
-        largest_ch1_past6 = 0; largest_ch1_past5 = 0; largest_ch1_past4 = 0; largest_ch1_past3 = 0;
-        largest_ch1_past2 = 0; largest_ch1_past1 = 0; largest_ch1_past8_d1 = 0;
-        largest_ch1_past7_d1 = 0; largest_ch1_past6_d1 = 0; largest_ch1_past5_d1 = 0;
-        largest_ch1_past4_d1 = 0; largest_ch1_past3_d1 = 0; largest_ch1_past2_d1 = 0;
-        largest_ch1_past1_d1 = 0; largest_ch1_tail3_0 = 0; largest_ch1_tail3_1 = 0;
-        largest_ch1_tail3_1_d1 = 0; largest_ch1_total = 0; largest_ch1_y = 0; largest_ch1_done = 0;
-        largest_ch1_head3_0 = 0;
-  end
+  // The outputs
+  assign out_valid = largest_ch0_done;
+  assign out_ch0 = largest_ch0_y;
+  assign out_ch1 = largest_ch1_y;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, largest_ch1_done};
 endmodule
 
-// calibrate_line: y[n] = gain * x[n] + offset
-// calibrate_output: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage calibrate
+//   In: Q16.7 (23 bits)
+//   Out: Q9.15 (24 bits), 1 clock later
+//
+// line: y[n] = gain * x[n] + offset
+//   gain = 1476395 * 2^-28
+//   offset = 0 * 2^-11
+//   The result is in Q9.35 (44 bits).
+//
+// output: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q9.15 (24 bits).
 module sps_alps_sinc__calibrate (
   input  wire                clk,
   input  wire                rst,
@@ -1710,6 +1853,17 @@ module sps_alps_sinc__calibrate (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-15
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; end
+
+  // line: gain * x + offset
   wire signed [24:0]  line_x_times_3;
   wire signed [25:0]  line_x_times_5;
   wire signed [28:0]  line_x_times_43;
@@ -1717,10 +1871,6 @@ module sps_alps_sinc__calibrate (
   wire signed [32:0]  line_x_times_721;
   wire signed [30:0]  line_x_times_213;
   wire signed [43:0]  line_x_times_1476395;
-  wire                output_y_round_up;
-  reg                 in_valid_d1;
-  reg  signed [23:0]  output_y_rounded;
-
   assign line_x_times_3 = {in_data, 2'd0} - {{2{in_data[22]}}, in_data};
   assign line_x_times_5 = {{{3{in_data[22]}}, in_data[22:2]} +
       {in_data[22], in_data}, in_data[1:0]};
@@ -1731,26 +1881,33 @@ module sps_alps_sinc__calibrate (
   assign line_x_times_213 = {in_data, 8'd0} - {{2{line_x_times_43[28]}}, line_x_times_43};
   assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
       {{13{line_x_times_213[30]}}, line_x_times_213};
+
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [23:0]  output_y_rounded;
   assign output_y_round_up = line_x_times_1476395[19] & (line_x_times_1476395[20] |
       (|line_x_times_1476395[18:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= line_x_times_1476395[43:20] + {23'd0, output_y_round_up};
+  end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
   assign out_valid = in_valid_d1;
   assign out_data = output_y_rounded;
-
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    output_y_rounded <= line_x_times_1476395[43:20] + {23'd0, output_y_round_up};
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    in_valid_d1 = 0; output_y_rounded = 0;
-  end
 endmodule
 
-// calibrate_line: y[n] = gain * x[n] + offset
-// calibrate_output: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage calibrate
+//   In: Q16.7 (23 bits)
+//   Out: Q9.15 (24 bits), 2 clocks later
+//
+// line: y[n] = gain * x[n] + offset
+//   gain = 1476395 * 2^-28
+//   offset = 41 * 2^-11
+//   The result is in Q9.35 (44 bits).
+//
+// output: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q9.15 (24 bits).
 module sps_alps_sinc__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
@@ -1759,6 +1916,20 @@ module sps_alps_sinc__calibrate_2 (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-15
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+
+  // line: gain * x + offset
   wire signed [24:0]  line_x_times_3;
   wire signed [25:0]  line_x_times_5;
   wire signed [28:0]  line_x_times_43;
@@ -1768,11 +1939,6 @@ module sps_alps_sinc__calibrate_2 (
   wire signed [43:0]  line_x_times_1476395;
   wire signed [43:0]  line_y;
   reg  signed [43:0]  line_y_d1;
-  reg                 output_y_round_up;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg  signed [23:0]  output_y_rounded;
-
   assign line_x_times_3 = {in_data, 2'd0} - {{2{in_data[22]}}, in_data};
   assign line_x_times_5 = {{{3{in_data[22]}}, in_data[22:2]} +
       {in_data[22], in_data}, in_data[1:0]};
@@ -1784,32 +1950,40 @@ module sps_alps_sinc__calibrate_2 (
   assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
       {{13{line_x_times_213[30]}}, line_x_times_213};
   assign line_y = 44'd687865856 + line_x_times_1476395;
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     line_y_d1 <= line_y;
-    output_y_round_up <= line_y[19] & (line_y[20] | (|line_y[18:0]));
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    output_y_rounded <= line_y_d1[43:20] + {23'd0, output_y_round_up};
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-    end
   end
+  initial begin line_y_d1 = 0; end
 
-  initial begin
-    line_y_d1 = 0; output_y_round_up = 0; in_valid_d1 = 0; in_valid_d2 = 0; output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [23:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= line_y[19] & (line_y[20] | (|line_y[18:0]));
+    output_y_rounded <= line_y_d1[43:20] + {23'd0, output_y_round_up};
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d2;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, line_y_d1[19:0]};
 endmodule
 
-// position_difference: y[n] = a[n] - b[n]
-// position_scale: y[n] = 5 * 2^0 * x[n]
-// position_output: y[n] = x[n], rounded to even at 9 fraction bits
+// Stage position
+//   In: Q9.15 (24 bits)
+//   Out: Q11.9 (20 bits), 1 clock later
+//
+// difference: y[n] = a[n] - b[n]
+//   The result is in Q9.15 (24 bits).
+//
+// scale: y[n] = 5 * 2^0 * x[n]
+//   The result is in Q11.15 (26 bits).
+//
+// output: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in Q11.9 (20 bits).
 module sps_alps_sinc__position (
   input  wire                clk,
   input  wire                rst,
@@ -1819,30 +1993,37 @@ module sps_alps_sinc__position (
   output wire                out_valid,
   output wire signed [19:0]  out_data            // LSB = 2^-9
 );
-  wire signed [23:0]  difference_y;
-  wire signed [25:0]  scale_x_times_5;
-  wire                output_y_round_up;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg  signed [19:0]  output_y_rounded;
-
-  assign difference_y = in_ch0 - in_ch1;
-  assign scale_x_times_5 = {{{2{difference_y[23]}}, difference_y[23:2]} +
-      difference_y, difference_y[1:0]};
-  assign output_y_round_up = scale_x_times_5[5] & (scale_x_times_5[6] | (|scale_x_times_5[4:0]));
-  assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    output_y_rounded <= scale_x_times_5[25:6] + {19'd0, output_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
     end
   end
+  initial begin in_valid_d1 = 0; end
 
-  initial begin
-    in_valid_d1 = 0; output_y_rounded = 0;
+  // difference: a - b
+  wire signed [23:0]  difference_y;
+  assign difference_y = in_ch0 - in_ch1;
+
+  // scale: the multiples of x; a sign or a power of two costs no logic
+  wire signed [25:0]  scale_x_times_5;
+  assign scale_x_times_5 = {{{2{difference_y[23]}}, difference_y[23:2]} +
+      difference_y, difference_y[1:0]};
+
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [19:0]  output_y_rounded;
+  assign output_y_round_up = scale_x_times_5[5] & (scale_x_times_5[6] | (|scale_x_times_5[4:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= scale_x_times_5[25:6] + {19'd0, output_y_round_up};
   end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d1;
+  assign out_data = output_y_rounded;
 endmodule
 
 /* verilator lint_on DECLFILENAME */

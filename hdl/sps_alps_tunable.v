@@ -66,7 +66,23 @@ module sps_alps_tunable (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
+  reg                 taken_d1;
+  reg         [13:0]  input_x_ch0;
+  reg         [13:0]  input_x_ch1;
+  assign taken = s_axis_tvalid & s_axis_tready;
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x_ch0 <= s_axis_tdata[13:0];
+    input_x_ch1 <= s_axis_tdata[29:16];
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; end
+
+  // The registers. A commit travels beside the samples, to each tunable stage.
   wire                registers_awready;
   wire                registers_wready;
   wire        [1:0]   registers_bresp;
@@ -89,40 +105,11 @@ module sps_alps_tunable (
   wire signed [23:0]  registers_calibrate_line_offset0;
   wire signed [24:0]  registers_calibrate_line_gain1;
   wire signed [23:0]  registers_calibrate_line_offset1;
-  wire                upsample_ch0_valid;
-  wire        [15:0]  upsample_ch0_data_lane0;
-  wire        [15:0]  upsample_ch0_data_lane1;
-  wire        [15:0]  upsample_ch0_data_lane2;
-  wire        [15:0]  upsample_ch0_data_lane3;
-  reg                 taken_d1;
-  reg         [13:0]  input_x_ch0;
-  wire                upsample_ch1_valid;
-  wire        [15:0]  upsample_ch1_data_lane0;
-  wire        [15:0]  upsample_ch1_data_lane1;
-  wire        [15:0]  upsample_ch1_data_lane2;
-  wire        [15:0]  upsample_ch1_data_lane3;
-  reg         [13:0]  input_x_ch1;
   wire                iir_ch0_overflow;
-  wire                iir_ch0_valid;
-  wire signed [21:0]  iir_ch0_data_lane0;
-  wire signed [21:0]  iir_ch0_data_lane1;
-  wire signed [21:0]  iir_ch0_data_lane2;
-  wire signed [21:0]  iir_ch0_data_lane3;
   reg                 commit_d1;
   reg                 commit_d2;
   wire                iir_ch1_overflow;
-  wire                iir_ch1_valid;
-  wire signed [21:0]  iir_ch1_data_lane0;
-  wire signed [21:0]  iir_ch1_data_lane1;
-  wire signed [21:0]  iir_ch1_data_lane2;
-  wire signed [21:0]  iir_ch1_data_lane3;
-  wire                peak_ch0_valid;
-  wire signed [21:0]  peak_ch0_data;
-  wire                peak_ch1_valid;
-  wire signed [21:0]  peak_ch1_data;
   wire                calibrate_ch0_overflow;
-  wire                calibrate_ch0_valid;
-  wire signed [23:0]  calibrate_ch0_data;
   reg                 commit_d3;
   reg                 commit_d4;
   reg                 commit_d5;
@@ -131,27 +118,9 @@ module sps_alps_tunable (
   reg                 commit_d8;
   reg                 commit_d9;
   wire                calibrate_ch1_overflow;
-  wire                calibrate_ch1_valid;
-  wire signed [23:0]  calibrate_ch1_data;
-  wire                position_valid;
-  wire signed [23:0]  position_data;
   reg                 commit_d10;
   reg                 commit_d11;
   reg                 commit_d12;
-
-  assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axil_awready = registers_awready;
-  assign s_axil_wready = registers_wready;
-  assign s_axil_bresp = registers_bresp;
-  assign s_axil_bvalid = registers_bvalid;
-  assign s_axil_arready = registers_arready;
-  assign s_axil_rdata = registers_rdata;
-  assign s_axil_rresp = registers_rresp;
-  assign s_axil_rvalid = registers_rvalid;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = position_valid;
-  assign m_axis_tdata = position_data;
-
   sps_alps_tunable__registers registers (
     .clk(clk),
     .rst(rst),
@@ -190,7 +159,49 @@ module sps_alps_tunable (
     .calibrate_line_gain1(registers_calibrate_line_gain1),
     .calibrate_line_offset1(registers_calibrate_line_offset1)
   );
+  always @(posedge clk) begin
+    commit_d1 <= registers_commit;
+    commit_d2 <= commit_d1;
+    commit_d3 <= commit_d2;
+    commit_d4 <= commit_d3;
+    commit_d5 <= commit_d4;
+    commit_d6 <= commit_d5;
+    commit_d7 <= commit_d6;
+    commit_d8 <= commit_d7;
+    commit_d9 <= commit_d8;
+    commit_d10 <= commit_d9;
+    commit_d11 <= commit_d10;
+    commit_d12 <= commit_d11;
+    if (rst) begin
+      commit_d1 <= 1'b0;
+      commit_d2 <= 1'b0;
+      commit_d3 <= 1'b0;
+      commit_d4 <= 1'b0;
+      commit_d5 <= 1'b0;
+      commit_d6 <= 1'b0;
+      commit_d7 <= 1'b0;
+      commit_d8 <= 1'b0;
+      commit_d9 <= 1'b0;
+      commit_d10 <= 1'b0;
+      commit_d11 <= 1'b0;
+      commit_d12 <= 1'b0;
+    end
+  end
+  initial begin commit_d1 = 0; commit_d2 = 0; commit_d3 = 0; commit_d4 = 0; commit_d5 = 0;
+      commit_d6 = 0; commit_d7 = 0; commit_d8 = 0; commit_d9 = 0; commit_d10 = 0; commit_d11 = 0;
+      commit_d12 = 0; end
 
+  // Stage upsample
+  wire                upsample_ch0_valid;
+  wire        [15:0]  upsample_ch0_data_lane0;
+  wire        [15:0]  upsample_ch0_data_lane1;
+  wire        [15:0]  upsample_ch0_data_lane2;
+  wire        [15:0]  upsample_ch0_data_lane3;
+  wire                upsample_ch1_valid;
+  wire        [15:0]  upsample_ch1_data_lane0;
+  wire        [15:0]  upsample_ch1_data_lane1;
+  wire        [15:0]  upsample_ch1_data_lane2;
+  wire        [15:0]  upsample_ch1_data_lane3;
   sps_alps_tunable__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
@@ -202,7 +213,6 @@ module sps_alps_tunable (
     .out_data_lane2(upsample_ch0_data_lane2),
     .out_data_lane3(upsample_ch0_data_lane3)
   );
-
   sps_alps_tunable__upsample upsample_ch1 (
     .clk(clk),
     .rst(rst),
@@ -215,6 +225,17 @@ module sps_alps_tunable (
     .out_data_lane3(upsample_ch1_data_lane3)
   );
 
+  // Stage iir
+  wire                iir_ch0_valid;
+  wire signed [21:0]  iir_ch0_data_lane0;
+  wire signed [21:0]  iir_ch0_data_lane1;
+  wire signed [21:0]  iir_ch0_data_lane2;
+  wire signed [21:0]  iir_ch0_data_lane3;
+  wire                iir_ch1_valid;
+  wire signed [21:0]  iir_ch1_data_lane0;
+  wire signed [21:0]  iir_ch1_data_lane1;
+  wire signed [21:0]  iir_ch1_data_lane2;
+  wire signed [21:0]  iir_ch1_data_lane3;
   sps_alps_tunable__iir iir_ch0 (
     .clk(clk),
     .rst(rst),
@@ -240,7 +261,6 @@ module sps_alps_tunable (
     .out_data_lane2(iir_ch0_data_lane2),
     .out_data_lane3(iir_ch0_data_lane3)
   );
-
   sps_alps_tunable__iir iir_ch1 (
     .clk(clk),
     .rst(rst),
@@ -267,6 +287,11 @@ module sps_alps_tunable (
     .out_data_lane3(iir_ch1_data_lane3)
   );
 
+  // Stage peak
+  wire                peak_ch0_valid;
+  wire signed [21:0]  peak_ch0_data;
+  wire                peak_ch1_valid;
+  wire signed [21:0]  peak_ch1_data;
   sps_alps_tunable__peak peak_ch0 (
     .clk(clk),
     .rst(rst),
@@ -278,7 +303,6 @@ module sps_alps_tunable (
     .out_valid(peak_ch0_valid),
     .out_data(peak_ch0_data)
   );
-
   sps_alps_tunable__peak peak_ch1 (
     .clk(clk),
     .rst(rst),
@@ -291,6 +315,11 @@ module sps_alps_tunable (
     .out_data(peak_ch1_data)
   );
 
+  // Stage calibrate
+  wire                calibrate_ch0_valid;
+  wire signed [23:0]  calibrate_ch0_data;
+  wire                calibrate_ch1_valid;
+  wire signed [23:0]  calibrate_ch1_data;
   sps_alps_tunable__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -303,7 +332,6 @@ module sps_alps_tunable (
     .out_valid(calibrate_ch0_valid),
     .out_data(calibrate_ch0_data)
   );
-
   sps_alps_tunable__calibrate_2 calibrate_ch1 (
     .clk(clk),
     .rst(rst),
@@ -317,6 +345,9 @@ module sps_alps_tunable (
     .out_data(calibrate_ch1_data)
   );
 
+  // Stage position
+  wire                position_valid;
+  wire signed [23:0]  position_data;
   sps_alps_tunable__position position (
     .clk(clk),
     .rst(rst),
@@ -327,44 +358,18 @@ module sps_alps_tunable (
     .out_data(position_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x_ch0 <= s_axis_tdata[13:0];
-    input_x_ch1 <= s_axis_tdata[29:16];
-    commit_d1 <= registers_commit;
-    commit_d2 <= commit_d1;
-    commit_d3 <= commit_d2;
-    commit_d4 <= commit_d3;
-    commit_d5 <= commit_d4;
-    commit_d6 <= commit_d5;
-    commit_d7 <= commit_d6;
-    commit_d8 <= commit_d7;
-    commit_d9 <= commit_d8;
-    commit_d10 <= commit_d9;
-    commit_d11 <= commit_d10;
-    commit_d12 <= commit_d11;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-      commit_d1 <= 1'b0;
-      commit_d2 <= 1'b0;
-      commit_d3 <= 1'b0;
-      commit_d4 <= 1'b0;
-      commit_d5 <= 1'b0;
-      commit_d6 <= 1'b0;
-      commit_d7 <= 1'b0;
-      commit_d8 <= 1'b0;
-      commit_d9 <= 1'b0;
-      commit_d10 <= 1'b0;
-      commit_d11 <= 1'b0;
-      commit_d12 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; commit_d1 = 0; commit_d2 = 0; commit_d3 = 0;
-        commit_d4 = 0; commit_d5 = 0; commit_d6 = 0; commit_d7 = 0; commit_d8 = 0; commit_d9 = 0;
-        commit_d10 = 0; commit_d11 = 0; commit_d12 = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axil_awready = registers_awready;
+  assign s_axil_wready = registers_wready;
+  assign s_axil_bresp = registers_bresp;
+  assign s_axil_bvalid = registers_bvalid;
+  assign s_axil_arready = registers_arready;
+  assign s_axil_rdata = registers_rdata;
+  assign s_axil_rresp = registers_rresp;
+  assign s_axil_rvalid = registers_rvalid;
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = position_valid;
+  assign m_axis_tdata = position_data;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], calibrate_ch1_valid};
@@ -409,65 +414,356 @@ module sps_alps_tunable__registers (
   output wire signed [24:0]  calibrate_line_gain1,
   output wire signed [23:0]  calibrate_line_offset1
 );
+  // The access that is being served
   reg                 start;
   reg                 writing;
   reg         [4:0]   word;
   reg         [31:0]  data;
   reg         [3:0]   strobes;
+  wire                write;
+  wire                begins;
+  wire        [6:0]   address;
+  always @(posedge clk) begin
+    start <= begins;
+    if (begins) begin
+      writing <= write;
+      word <= address[6:2];
+      data <= wdata;
+      strobes <= wstrb;
+    end
+    if (rst) begin
+      start <= 1'b0;
+      writing <= 1'b0;
+      word <= 5'd0;
+      data <= 32'd0;
+      strobes <= 4'd0;
+    end
+  end
+  initial begin start = 0; writing = 0; word = 0; data = 0; strobes = 0; end
+
+  // 0x010: iir_section_b_0
   reg  signed [17:0]  iir_section_b_0_held;
   wire                iir_section_b_0_write0;
   wire                iir_section_b_0_write1;
   wire                iir_section_b_0_write2;
+  assign iir_section_b_0_write0 = ((start & writing) & (word == 5'd4)) & strobes[0];
+  assign iir_section_b_0_write1 = ((start & writing) & (word == 5'd4)) & strobes[1];
+  assign iir_section_b_0_write2 = ((start & writing) & (word == 5'd4)) & strobes[2];
+  always @(posedge clk) begin
+    if (iir_section_b_0_write0) begin
+      iir_section_b_0_held[7:0] <= data[7:0];
+    end
+    if (iir_section_b_0_write1) begin
+      iir_section_b_0_held[15:8] <= data[15:8];
+    end
+    if (iir_section_b_0_write2) begin
+      iir_section_b_0_held[17:16] <= data[17:16];
+    end
+    if (rst) begin
+      iir_section_b_0_held <= 18'd13107;
+    end
+  end
+  initial begin iir_section_b_0_held = 18'd13107; end
+
+  // 0x014: iir_section_b_1
   reg  signed [17:0]  iir_section_b_1_held;
   wire                iir_section_b_1_write0;
   wire                iir_section_b_1_write1;
   wire                iir_section_b_1_write2;
+  assign iir_section_b_1_write0 = ((start & writing) & (word == 5'd5)) & strobes[0];
+  assign iir_section_b_1_write1 = ((start & writing) & (word == 5'd5)) & strobes[1];
+  assign iir_section_b_1_write2 = ((start & writing) & (word == 5'd5)) & strobes[2];
+  always @(posedge clk) begin
+    if (iir_section_b_1_write0) begin
+      iir_section_b_1_held[7:0] <= data[7:0];
+    end
+    if (iir_section_b_1_write1) begin
+      iir_section_b_1_held[15:8] <= data[15:8];
+    end
+    if (iir_section_b_1_write2) begin
+      iir_section_b_1_held[17:16] <= data[17:16];
+    end
+    if (rst) begin
+      iir_section_b_1_held <= 18'd24904;
+    end
+  end
+  initial begin iir_section_b_1_held = 18'd24904; end
+
+  // 0x018: iir_section_b_2
   reg  signed [17:0]  iir_section_b_2_held;
   wire                iir_section_b_2_write0;
   wire                iir_section_b_2_write1;
   wire                iir_section_b_2_write2;
+  assign iir_section_b_2_write0 = ((start & writing) & (word == 5'd6)) & strobes[0];
+  assign iir_section_b_2_write1 = ((start & writing) & (word == 5'd6)) & strobes[1];
+  assign iir_section_b_2_write2 = ((start & writing) & (word == 5'd6)) & strobes[2];
+  always @(posedge clk) begin
+    if (iir_section_b_2_write0) begin
+      iir_section_b_2_held[7:0] <= data[7:0];
+    end
+    if (iir_section_b_2_write1) begin
+      iir_section_b_2_held[15:8] <= data[15:8];
+    end
+    if (iir_section_b_2_write2) begin
+      iir_section_b_2_held[17:16] <= data[17:16];
+    end
+    if (rst) begin
+      iir_section_b_2_held <= 18'd13107;
+    end
+  end
+  initial begin iir_section_b_2_held = 18'd13107; end
+
+  // 0x01c: iir_section_ahead1_1
   reg  signed [17:0]  iir_section_ahead1_1_held;
   wire                iir_section_ahead1_1_write0;
   wire                iir_section_ahead1_1_write1;
   wire                iir_section_ahead1_1_write2;
+  assign iir_section_ahead1_1_write0 = ((start & writing) & (word == 5'd7)) & strobes[0];
+  assign iir_section_ahead1_1_write1 = ((start & writing) & (word == 5'd7)) & strobes[1];
+  assign iir_section_ahead1_1_write2 = ((start & writing) & (word == 5'd7)) & strobes[2];
+  always @(posedge clk) begin
+    if (iir_section_ahead1_1_write0) begin
+      iir_section_ahead1_1_held[7:0] <= data[7:0];
+    end
+    if (iir_section_ahead1_1_write1) begin
+      iir_section_ahead1_1_held[15:8] <= data[15:8];
+    end
+    if (iir_section_ahead1_1_write2) begin
+      iir_section_ahead1_1_held[17:16] <= data[17:16];
+    end
+    if (rst) begin
+      iir_section_ahead1_1_held <= 18'd61604;
+    end
+  end
+  initial begin iir_section_ahead1_1_held = 18'd61604; end
+
+  // 0x020: iir_section_ahead1_2
   reg  signed [17:0]  iir_section_ahead1_2_held;
   wire                iir_section_ahead1_2_write0;
   wire                iir_section_ahead1_2_write1;
   wire                iir_section_ahead1_2_write2;
+  assign iir_section_ahead1_2_write0 = ((start & writing) & (word == 5'd8)) & strobes[0];
+  assign iir_section_ahead1_2_write1 = ((start & writing) & (word == 5'd8)) & strobes[1];
+  assign iir_section_ahead1_2_write2 = ((start & writing) & (word == 5'd8)) & strobes[2];
+  always @(posedge clk) begin
+    if (iir_section_ahead1_2_write0) begin
+      iir_section_ahead1_2_held[7:0] <= data[7:0];
+    end
+    if (iir_section_ahead1_2_write1) begin
+      iir_section_ahead1_2_held[15:8] <= data[15:8];
+    end
+    if (iir_section_ahead1_2_write2) begin
+      iir_section_ahead1_2_held[17:16] <= data[17:16];
+    end
+    if (rst) begin
+      iir_section_ahead1_2_held <= 18'd21627;
+    end
+  end
+  initial begin iir_section_ahead1_2_held = 18'd21627; end
+
+  // 0x024: iir_section_ahead2_2
   reg  signed [17:0]  iir_section_ahead2_2_held;
   wire                iir_section_ahead2_2_write0;
   wire                iir_section_ahead2_2_write1;
   wire                iir_section_ahead2_2_write2;
+  assign iir_section_ahead2_2_write0 = ((start & writing) & (word == 5'd9)) & strobes[0];
+  assign iir_section_ahead2_2_write1 = ((start & writing) & (word == 5'd9)) & strobes[1];
+  assign iir_section_ahead2_2_write2 = ((start & writing) & (word == 5'd9)) & strobes[2];
+  always @(posedge clk) begin
+    if (iir_section_ahead2_2_write0) begin
+      iir_section_ahead2_2_held[7:0] <= data[7:0];
+    end
+    if (iir_section_ahead2_2_write1) begin
+      iir_section_ahead2_2_held[15:8] <= data[15:8];
+    end
+    if (iir_section_ahead2_2_write2) begin
+      iir_section_ahead2_2_held[17:16] <= data[17:16];
+    end
+    if (rst) begin
+      iir_section_ahead2_2_held <= 18'd14654;
+    end
+  end
+  initial begin iir_section_ahead2_2_held = 18'd14654; end
+
+  // 0x028: iir_section_ahead2_4
   reg  signed [17:0]  iir_section_ahead2_4_held;
   wire                iir_section_ahead2_4_write0;
   wire                iir_section_ahead2_4_write1;
   wire                iir_section_ahead2_4_write2;
+  assign iir_section_ahead2_4_write0 = ((start & writing) & (word == 5'd10)) & strobes[0];
+  assign iir_section_ahead2_4_write1 = ((start & writing) & (word == 5'd10)) & strobes[1];
+  assign iir_section_ahead2_4_write2 = ((start & writing) & (word == 5'd10)) & strobes[2];
+  always @(posedge clk) begin
+    if (iir_section_ahead2_4_write0) begin
+      iir_section_ahead2_4_held[7:0] <= data[7:0];
+    end
+    if (iir_section_ahead2_4_write1) begin
+      iir_section_ahead2_4_held[15:8] <= data[15:8];
+    end
+    if (iir_section_ahead2_4_write2) begin
+      iir_section_ahead2_4_held[17:16] <= data[17:16];
+    end
+    if (rst) begin
+      iir_section_ahead2_4_held <= 18'd7137;
+    end
+  end
+  initial begin iir_section_ahead2_4_held = 18'd7137; end
+
+  // 0x02c: iir_section_a1
   reg  signed [17:0]  iir_section_a1_held;
   wire                iir_section_a1_write0;
   wire                iir_section_a1_write1;
   wire                iir_section_a1_write2;
+  assign iir_section_a1_write0 = ((start & writing) & (word == 5'd11)) & strobes[0];
+  assign iir_section_a1_write1 = ((start & writing) & (word == 5'd11)) & strobes[1];
+  assign iir_section_a1_write2 = ((start & writing) & (word == 5'd11)) & strobes[2];
+  always @(posedge clk) begin
+    if (iir_section_a1_write0) begin
+      iir_section_a1_held[7:0] <= data[7:0];
+    end
+    if (iir_section_a1_write1) begin
+      iir_section_a1_held[15:8] <= data[15:8];
+    end
+    if (iir_section_a1_write2) begin
+      iir_section_a1_held[17:16] <= data[17:16];
+    end
+    if (rst) begin
+      iir_section_a1_held <= 18'd10997;
+    end
+  end
+  initial begin iir_section_a1_held = 18'd10997; end
+
+  // 0x030: iir_section_a2
   reg  signed [17:0]  iir_section_a2_held;
   wire                iir_section_a2_write0;
   wire                iir_section_a2_write1;
   wire                iir_section_a2_write2;
+  assign iir_section_a2_write0 = ((start & writing) & (word == 5'd12)) & strobes[0];
+  assign iir_section_a2_write1 = ((start & writing) & (word == 5'd12)) & strobes[1];
+  assign iir_section_a2_write2 = ((start & writing) & (word == 5'd12)) & strobes[2];
+  always @(posedge clk) begin
+    if (iir_section_a2_write0) begin
+      iir_section_a2_held[7:0] <= data[7:0];
+    end
+    if (iir_section_a2_write1) begin
+      iir_section_a2_held[15:8] <= data[15:8];
+    end
+    if (iir_section_a2_write2) begin
+      iir_section_a2_held[17:16] <= data[17:16];
+    end
+    if (rst) begin
+      iir_section_a2_held <= 18'd777;
+    end
+  end
+  initial begin iir_section_a2_held = 18'd777; end
+
+  // 0x034: calibrate_line_gain0
   reg  signed [24:0]  calibrate_line_gain0_held;
   wire                calibrate_line_gain0_write0;
   wire                calibrate_line_gain0_write1;
   wire                calibrate_line_gain0_write2;
   wire                calibrate_line_gain0_write3;
+  assign calibrate_line_gain0_write0 = ((start & writing) & (word == 5'd13)) & strobes[0];
+  assign calibrate_line_gain0_write1 = ((start & writing) & (word == 5'd13)) & strobes[1];
+  assign calibrate_line_gain0_write2 = ((start & writing) & (word == 5'd13)) & strobes[2];
+  assign calibrate_line_gain0_write3 = ((start & writing) & (word == 5'd13)) & strobes[3];
+  always @(posedge clk) begin
+    if (calibrate_line_gain0_write0) begin
+      calibrate_line_gain0_held[7:0] <= data[7:0];
+    end
+    if (calibrate_line_gain0_write1) begin
+      calibrate_line_gain0_held[15:8] <= data[15:8];
+    end
+    if (calibrate_line_gain0_write2) begin
+      calibrate_line_gain0_held[23:16] <= data[23:16];
+    end
+    if (calibrate_line_gain0_write3) begin
+      calibrate_line_gain0_held[24] <= data[24];
+    end
+    if (rst) begin
+      calibrate_line_gain0_held <= 25'd2952790;
+    end
+  end
+  initial begin calibrate_line_gain0_held = 25'd2952790; end
+
+  // 0x038: calibrate_line_offset0
   reg  signed [23:0]  calibrate_line_offset0_held;
   wire                calibrate_line_offset0_write0;
   wire                calibrate_line_offset0_write1;
   wire                calibrate_line_offset0_write2;
+  assign calibrate_line_offset0_write0 = ((start & writing) & (word == 5'd14)) & strobes[0];
+  assign calibrate_line_offset0_write1 = ((start & writing) & (word == 5'd14)) & strobes[1];
+  assign calibrate_line_offset0_write2 = ((start & writing) & (word == 5'd14)) & strobes[2];
+  always @(posedge clk) begin
+    if (calibrate_line_offset0_write0) begin
+      calibrate_line_offset0_held[7:0] <= data[7:0];
+    end
+    if (calibrate_line_offset0_write1) begin
+      calibrate_line_offset0_held[15:8] <= data[15:8];
+    end
+    if (calibrate_line_offset0_write2) begin
+      calibrate_line_offset0_held[23:16] <= data[23:16];
+    end
+    if (rst) begin
+      calibrate_line_offset0_held <= 24'd0;
+    end
+  end
+  initial begin calibrate_line_offset0_held = 0; end
+
+  // 0x03c: calibrate_line_gain1
   reg  signed [24:0]  calibrate_line_gain1_held;
   wire                calibrate_line_gain1_write0;
   wire                calibrate_line_gain1_write1;
   wire                calibrate_line_gain1_write2;
   wire                calibrate_line_gain1_write3;
+  assign calibrate_line_gain1_write0 = ((start & writing) & (word == 5'd15)) & strobes[0];
+  assign calibrate_line_gain1_write1 = ((start & writing) & (word == 5'd15)) & strobes[1];
+  assign calibrate_line_gain1_write2 = ((start & writing) & (word == 5'd15)) & strobes[2];
+  assign calibrate_line_gain1_write3 = ((start & writing) & (word == 5'd15)) & strobes[3];
+  always @(posedge clk) begin
+    if (calibrate_line_gain1_write0) begin
+      calibrate_line_gain1_held[7:0] <= data[7:0];
+    end
+    if (calibrate_line_gain1_write1) begin
+      calibrate_line_gain1_held[15:8] <= data[15:8];
+    end
+    if (calibrate_line_gain1_write2) begin
+      calibrate_line_gain1_held[23:16] <= data[23:16];
+    end
+    if (calibrate_line_gain1_write3) begin
+      calibrate_line_gain1_held[24] <= data[24];
+    end
+    if (rst) begin
+      calibrate_line_gain1_held <= 25'd2952790;
+    end
+  end
+  initial begin calibrate_line_gain1_held = 25'd2952790; end
+
+  // 0x040: calibrate_line_offset1
   reg  signed [23:0]  calibrate_line_offset1_held;
   wire                calibrate_line_offset1_write0;
   wire                calibrate_line_offset1_write1;
   wire                calibrate_line_offset1_write2;
+  assign calibrate_line_offset1_write0 = ((start & writing) & (word == 5'd16)) & strobes[0];
+  assign calibrate_line_offset1_write1 = ((start & writing) & (word == 5'd16)) & strobes[1];
+  assign calibrate_line_offset1_write2 = ((start & writing) & (word == 5'd16)) & strobes[2];
+  always @(posedge clk) begin
+    if (calibrate_line_offset1_write0) begin
+      calibrate_line_offset1_held[7:0] <= data[7:0];
+    end
+    if (calibrate_line_offset1_write1) begin
+      calibrate_line_offset1_held[15:8] <= data[15:8];
+    end
+    if (calibrate_line_offset1_write2) begin
+      calibrate_line_offset1_held[23:16] <= data[23:16];
+    end
+    if (rst) begin
+      calibrate_line_offset1_held <= 24'd164;
+    end
+  end
+  initial begin calibrate_line_offset1_held = 24'd164; end
+
+  // The overflow flags, and the commit, which is answered once it has settled
   reg         [1:0]   status;
   wire                status_write0;
   reg                 committing;
@@ -477,6 +773,27 @@ module sps_alps_tunable__registers (
   wire        [31:0]  counted;
   wire                control_write0;
   wire                commits;
+  assign status_write0 = ((start & writing) & (word == 5'd2)) & strobes[0];
+  assign counted = samples + (taken ? 32'd1 : 32'd0);
+  assign control_write0 = ((start & writing) & (word == 5'd1)) & strobes[0];
+  assign commits = control_write0 & data[0];
+  always @(posedge clk) begin
+    status <= (status & ~({2{status_write0}} & data[1:0])) | overflow;
+    committing <= commits;
+    settling <= commits | (settling & ~settled);
+    samples <= counted;
+    committed_at <= committing ? counted : committed_at;
+    if (rst) begin
+      status <= 2'd0;
+      committing <= 1'b0;
+      settling <= 1'b0;
+      samples <= 32'd0;
+      committed_at <= 32'd0;
+    end
+  end
+  initial begin status = 0; committing = 0; settling = 0; samples = 0; committed_at = 0; end
+
+  // Reading
   wire        [31:0]  read0_0;
   wire        [31:0]  read0_1;
   wire        [31:0]  read0_2;
@@ -500,73 +817,6 @@ module sps_alps_tunable__registers (
   reg                 waiting;
   reg                 done;
   reg         [31:0]  read4_0;
-  reg                 busy;
-  reg                 write_done;
-  reg                 read_done;
-  reg         [31:0]  read_data;
-  wire                write;
-  wire                begins;
-  wire        [6:0]   address;
-
-  assign iir_section_b_0 = iir_section_b_0_held;
-  assign iir_section_b_0_write0 = ((start & writing) & (word == 5'd4)) & strobes[0];
-  assign iir_section_b_0_write1 = ((start & writing) & (word == 5'd4)) & strobes[1];
-  assign iir_section_b_0_write2 = ((start & writing) & (word == 5'd4)) & strobes[2];
-  assign iir_section_b_1 = iir_section_b_1_held;
-  assign iir_section_b_1_write0 = ((start & writing) & (word == 5'd5)) & strobes[0];
-  assign iir_section_b_1_write1 = ((start & writing) & (word == 5'd5)) & strobes[1];
-  assign iir_section_b_1_write2 = ((start & writing) & (word == 5'd5)) & strobes[2];
-  assign iir_section_b_2 = iir_section_b_2_held;
-  assign iir_section_b_2_write0 = ((start & writing) & (word == 5'd6)) & strobes[0];
-  assign iir_section_b_2_write1 = ((start & writing) & (word == 5'd6)) & strobes[1];
-  assign iir_section_b_2_write2 = ((start & writing) & (word == 5'd6)) & strobes[2];
-  assign iir_section_ahead1_1 = iir_section_ahead1_1_held;
-  assign iir_section_ahead1_1_write0 = ((start & writing) & (word == 5'd7)) & strobes[0];
-  assign iir_section_ahead1_1_write1 = ((start & writing) & (word == 5'd7)) & strobes[1];
-  assign iir_section_ahead1_1_write2 = ((start & writing) & (word == 5'd7)) & strobes[2];
-  assign iir_section_ahead1_2 = iir_section_ahead1_2_held;
-  assign iir_section_ahead1_2_write0 = ((start & writing) & (word == 5'd8)) & strobes[0];
-  assign iir_section_ahead1_2_write1 = ((start & writing) & (word == 5'd8)) & strobes[1];
-  assign iir_section_ahead1_2_write2 = ((start & writing) & (word == 5'd8)) & strobes[2];
-  assign iir_section_ahead2_2 = iir_section_ahead2_2_held;
-  assign iir_section_ahead2_2_write0 = ((start & writing) & (word == 5'd9)) & strobes[0];
-  assign iir_section_ahead2_2_write1 = ((start & writing) & (word == 5'd9)) & strobes[1];
-  assign iir_section_ahead2_2_write2 = ((start & writing) & (word == 5'd9)) & strobes[2];
-  assign iir_section_ahead2_4 = iir_section_ahead2_4_held;
-  assign iir_section_ahead2_4_write0 = ((start & writing) & (word == 5'd10)) & strobes[0];
-  assign iir_section_ahead2_4_write1 = ((start & writing) & (word == 5'd10)) & strobes[1];
-  assign iir_section_ahead2_4_write2 = ((start & writing) & (word == 5'd10)) & strobes[2];
-  assign iir_section_a1 = iir_section_a1_held;
-  assign iir_section_a1_write0 = ((start & writing) & (word == 5'd11)) & strobes[0];
-  assign iir_section_a1_write1 = ((start & writing) & (word == 5'd11)) & strobes[1];
-  assign iir_section_a1_write2 = ((start & writing) & (word == 5'd11)) & strobes[2];
-  assign iir_section_a2 = iir_section_a2_held;
-  assign iir_section_a2_write0 = ((start & writing) & (word == 5'd12)) & strobes[0];
-  assign iir_section_a2_write1 = ((start & writing) & (word == 5'd12)) & strobes[1];
-  assign iir_section_a2_write2 = ((start & writing) & (word == 5'd12)) & strobes[2];
-  assign calibrate_line_gain0 = calibrate_line_gain0_held;
-  assign calibrate_line_gain0_write0 = ((start & writing) & (word == 5'd13)) & strobes[0];
-  assign calibrate_line_gain0_write1 = ((start & writing) & (word == 5'd13)) & strobes[1];
-  assign calibrate_line_gain0_write2 = ((start & writing) & (word == 5'd13)) & strobes[2];
-  assign calibrate_line_gain0_write3 = ((start & writing) & (word == 5'd13)) & strobes[3];
-  assign calibrate_line_offset0 = calibrate_line_offset0_held;
-  assign calibrate_line_offset0_write0 = ((start & writing) & (word == 5'd14)) & strobes[0];
-  assign calibrate_line_offset0_write1 = ((start & writing) & (word == 5'd14)) & strobes[1];
-  assign calibrate_line_offset0_write2 = ((start & writing) & (word == 5'd14)) & strobes[2];
-  assign calibrate_line_gain1 = calibrate_line_gain1_held;
-  assign calibrate_line_gain1_write0 = ((start & writing) & (word == 5'd15)) & strobes[0];
-  assign calibrate_line_gain1_write1 = ((start & writing) & (word == 5'd15)) & strobes[1];
-  assign calibrate_line_gain1_write2 = ((start & writing) & (word == 5'd15)) & strobes[2];
-  assign calibrate_line_gain1_write3 = ((start & writing) & (word == 5'd15)) & strobes[3];
-  assign calibrate_line_offset1 = calibrate_line_offset1_held;
-  assign calibrate_line_offset1_write0 = ((start & writing) & (word == 5'd16)) & strobes[0];
-  assign calibrate_line_offset1_write1 = ((start & writing) & (word == 5'd16)) & strobes[1];
-  assign calibrate_line_offset1_write2 = ((start & writing) & (word == 5'd16)) & strobes[2];
-  assign status_write0 = ((start & writing) & (word == 5'd2)) & strobes[0];
-  assign counted = samples + (taken ? 32'd1 : 32'd0);
-  assign control_write0 = ((start & writing) & (word == 5'd1)) & strobes[0];
-  assign commits = control_write0 & data[0];
-  assign commit = committing;
   assign read0_0 = word[0] ? 32'd0 : 32'd2679676325;
   assign read0_1 = word[0] ? committed_at : {30'd0, status};
   assign read0_2 = word[0] ? {{14{iir_section_b_1_held[17]}}, iir_section_b_1_held} :
@@ -593,6 +843,38 @@ module sps_alps_tunable__registers (
   assign read2_2 = word[2] ? 32'd0 : read1_4;
   assign read3_0 = word[3] ? read2_1 : read2_0;
   assign read3_1 = word[3] ? 32'd0 : read2_2;
+  always @(posedge clk) begin
+    start_d1 <= start;
+    waiting <= (start_d1 | waiting) & settling;
+    done <= (start_d1 | waiting) & ~settling;
+    read4_0 <= word[4] ? read3_1 : read3_0;
+    if (rst) begin
+      start_d1 <= 1'b0;
+      waiting <= 1'b0;
+      done <= 1'b0;
+    end
+  end
+  initial begin start_d1 = 0; waiting = 0; done = 0; read4_0 = 0; end
+
+  // The axi4-lite handshake
+  reg                 busy;
+  reg                 write_done;
+  reg                 read_done;
+  reg         [31:0]  read_data;
+  assign iir_section_b_0 = iir_section_b_0_held;
+  assign iir_section_b_1 = iir_section_b_1_held;
+  assign iir_section_b_2 = iir_section_b_2_held;
+  assign iir_section_ahead1_1 = iir_section_ahead1_1_held;
+  assign iir_section_ahead1_2 = iir_section_ahead1_2_held;
+  assign iir_section_ahead2_2 = iir_section_ahead2_2_held;
+  assign iir_section_ahead2_4 = iir_section_ahead2_4_held;
+  assign iir_section_a1 = iir_section_a1_held;
+  assign iir_section_a2 = iir_section_a2_held;
+  assign calibrate_line_gain0 = calibrate_line_gain0_held;
+  assign calibrate_line_offset0 = calibrate_line_offset0_held;
+  assign calibrate_line_gain1 = calibrate_line_gain1_held;
+  assign calibrate_line_offset1 = calibrate_line_offset1_held;
+  assign commit = committing;
   assign write = (awvalid & wvalid) & ~(arvalid & writing);
   assign begins = ~busy & (write | arvalid);
   assign address = write ? awaddr : araddr;
@@ -604,202 +886,33 @@ module sps_alps_tunable__registers (
   assign rdata = read_data;
   assign bresp = 2'd0;
   assign rresp = 2'd0;
-
   always @(posedge clk) begin
-    status <= (status & ~({2{status_write0}} & data[1:0])) | overflow;
-    committing <= commits;
-    settling <= commits | (settling & ~settled);
-    samples <= counted;
-    committed_at <= committing ? counted : committed_at;
-    start_d1 <= start;
-    waiting <= (start_d1 | waiting) & settling;
-    done <= (start_d1 | waiting) & ~settling;
-    read4_0 <= word[4] ? read3_1 : read3_0;
-    start <= begins;
     busy <= begins | (busy & ~((write_done & bready) | (read_done & rready)));
     write_done <= (done & writing) | (write_done & ~bready);
     read_done <= (done & ~writing) | (read_done & ~rready);
     read_data <= done ? read4_0 : read_data;
-    if (iir_section_b_0_write0) begin
-      iir_section_b_0_held[7:0] <= data[7:0];
-    end
-    if (iir_section_b_0_write1) begin
-      iir_section_b_0_held[15:8] <= data[15:8];
-    end
-    if (iir_section_b_0_write2) begin
-      iir_section_b_0_held[17:16] <= data[17:16];
-    end
-    if (iir_section_b_1_write0) begin
-      iir_section_b_1_held[7:0] <= data[7:0];
-    end
-    if (iir_section_b_1_write1) begin
-      iir_section_b_1_held[15:8] <= data[15:8];
-    end
-    if (iir_section_b_1_write2) begin
-      iir_section_b_1_held[17:16] <= data[17:16];
-    end
-    if (iir_section_b_2_write0) begin
-      iir_section_b_2_held[7:0] <= data[7:0];
-    end
-    if (iir_section_b_2_write1) begin
-      iir_section_b_2_held[15:8] <= data[15:8];
-    end
-    if (iir_section_b_2_write2) begin
-      iir_section_b_2_held[17:16] <= data[17:16];
-    end
-    if (iir_section_ahead1_1_write0) begin
-      iir_section_ahead1_1_held[7:0] <= data[7:0];
-    end
-    if (iir_section_ahead1_1_write1) begin
-      iir_section_ahead1_1_held[15:8] <= data[15:8];
-    end
-    if (iir_section_ahead1_1_write2) begin
-      iir_section_ahead1_1_held[17:16] <= data[17:16];
-    end
-    if (iir_section_ahead1_2_write0) begin
-      iir_section_ahead1_2_held[7:0] <= data[7:0];
-    end
-    if (iir_section_ahead1_2_write1) begin
-      iir_section_ahead1_2_held[15:8] <= data[15:8];
-    end
-    if (iir_section_ahead1_2_write2) begin
-      iir_section_ahead1_2_held[17:16] <= data[17:16];
-    end
-    if (iir_section_ahead2_2_write0) begin
-      iir_section_ahead2_2_held[7:0] <= data[7:0];
-    end
-    if (iir_section_ahead2_2_write1) begin
-      iir_section_ahead2_2_held[15:8] <= data[15:8];
-    end
-    if (iir_section_ahead2_2_write2) begin
-      iir_section_ahead2_2_held[17:16] <= data[17:16];
-    end
-    if (iir_section_ahead2_4_write0) begin
-      iir_section_ahead2_4_held[7:0] <= data[7:0];
-    end
-    if (iir_section_ahead2_4_write1) begin
-      iir_section_ahead2_4_held[15:8] <= data[15:8];
-    end
-    if (iir_section_ahead2_4_write2) begin
-      iir_section_ahead2_4_held[17:16] <= data[17:16];
-    end
-    if (iir_section_a1_write0) begin
-      iir_section_a1_held[7:0] <= data[7:0];
-    end
-    if (iir_section_a1_write1) begin
-      iir_section_a1_held[15:8] <= data[15:8];
-    end
-    if (iir_section_a1_write2) begin
-      iir_section_a1_held[17:16] <= data[17:16];
-    end
-    if (iir_section_a2_write0) begin
-      iir_section_a2_held[7:0] <= data[7:0];
-    end
-    if (iir_section_a2_write1) begin
-      iir_section_a2_held[15:8] <= data[15:8];
-    end
-    if (iir_section_a2_write2) begin
-      iir_section_a2_held[17:16] <= data[17:16];
-    end
-    if (calibrate_line_gain0_write0) begin
-      calibrate_line_gain0_held[7:0] <= data[7:0];
-    end
-    if (calibrate_line_gain0_write1) begin
-      calibrate_line_gain0_held[15:8] <= data[15:8];
-    end
-    if (calibrate_line_gain0_write2) begin
-      calibrate_line_gain0_held[23:16] <= data[23:16];
-    end
-    if (calibrate_line_gain0_write3) begin
-      calibrate_line_gain0_held[24] <= data[24];
-    end
-    if (calibrate_line_offset0_write0) begin
-      calibrate_line_offset0_held[7:0] <= data[7:0];
-    end
-    if (calibrate_line_offset0_write1) begin
-      calibrate_line_offset0_held[15:8] <= data[15:8];
-    end
-    if (calibrate_line_offset0_write2) begin
-      calibrate_line_offset0_held[23:16] <= data[23:16];
-    end
-    if (calibrate_line_gain1_write0) begin
-      calibrate_line_gain1_held[7:0] <= data[7:0];
-    end
-    if (calibrate_line_gain1_write1) begin
-      calibrate_line_gain1_held[15:8] <= data[15:8];
-    end
-    if (calibrate_line_gain1_write2) begin
-      calibrate_line_gain1_held[23:16] <= data[23:16];
-    end
-    if (calibrate_line_gain1_write3) begin
-      calibrate_line_gain1_held[24] <= data[24];
-    end
-    if (calibrate_line_offset1_write0) begin
-      calibrate_line_offset1_held[7:0] <= data[7:0];
-    end
-    if (calibrate_line_offset1_write1) begin
-      calibrate_line_offset1_held[15:8] <= data[15:8];
-    end
-    if (calibrate_line_offset1_write2) begin
-      calibrate_line_offset1_held[23:16] <= data[23:16];
-    end
-    if (begins) begin
-      writing <= write;
-      word <= address[6:2];
-      data <= wdata;
-      strobes <= wstrb;
-    end
     if (rst) begin
-      start <= 1'b0;
-      writing <= 1'b0;
-      word <= 5'd0;
-      data <= 32'd0;
-      strobes <= 4'd0;
-      iir_section_b_0_held <= 18'd13107;
-      iir_section_b_1_held <= 18'd24904;
-      iir_section_b_2_held <= 18'd13107;
-      iir_section_ahead1_1_held <= 18'd61604;
-      iir_section_ahead1_2_held <= 18'd21627;
-      iir_section_ahead2_2_held <= 18'd14654;
-      iir_section_ahead2_4_held <= 18'd7137;
-      iir_section_a1_held <= 18'd10997;
-      iir_section_a2_held <= 18'd777;
-      calibrate_line_gain0_held <= 25'd2952790;
-      calibrate_line_offset0_held <= 24'd0;
-      calibrate_line_gain1_held <= 25'd2952790;
-      calibrate_line_offset1_held <= 24'd164;
-      status <= 2'd0;
-      committing <= 1'b0;
-      settling <= 1'b0;
-      samples <= 32'd0;
-      committed_at <= 32'd0;
-      start_d1 <= 1'b0;
-      waiting <= 1'b0;
-      done <= 1'b0;
       busy <= 1'b0;
       write_done <= 1'b0;
       read_done <= 1'b0;
       read_data <= 32'd0;
     end
   end
-
-  initial begin
-    start = 0; writing = 0; word = 0; data = 0; strobes = 0; iir_section_b_0_held = 18'd13107;
-        iir_section_b_1_held = 18'd24904; iir_section_b_2_held = 18'd13107;
-        iir_section_ahead1_1_held = 18'd61604; iir_section_ahead1_2_held = 18'd21627;
-        iir_section_ahead2_2_held = 18'd14654; iir_section_ahead2_4_held = 18'd7137;
-        iir_section_a1_held = 18'd10997; iir_section_a2_held = 18'd777;
-        calibrate_line_gain0_held = 25'd2952790; calibrate_line_offset0_held = 0;
-        calibrate_line_gain1_held = 25'd2952790; calibrate_line_offset1_held = 24'd164; status = 0;
-        committing = 0; settling = 0; samples = 0; committed_at = 0; start_d1 = 0; waiting = 0;
-        done = 0; read4_0 = 0; busy = 0; write_done = 0; read_done = 0; read_data = 0;
-  end
+  initial begin busy = 0; write_done = 0; read_done = 0; read_data = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, address[1:0], data[31:25]};
 endmodule
 
-// upsample_taps: y[n] = sum of h[k] x[n-k], 7 taps in 4 phases, in units of 2^-2
+// Stage upsample
+//   In: UQ14.0 (14 bits)
+//   Out: UQ14.2 (16 bits), 1 clock later
+//
+// taps: y[n] = sum of h[k] x[n-k], 7 taps in 4 phases, in units of 2^-2
+//   h = [1, 2, 3, 4, 3, 2, 1] * 2^-2
+//   The result is in UQ14.2 (16 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
 module sps_alps_tunable__upsample (
   input  wire                clk,
   input  wire                rst,
@@ -811,59 +924,110 @@ module sps_alps_tunable__upsample (
   output wire        [15:0]  out_data_lane2,     // LSB = 2^-2
   output wire        [15:0]  out_data_lane3      // LSB = 2^-2
 );
-  wire        [15:0]  taps_x_times_3;
-  reg         [15:0]  taps_lane0_sum1;
-  reg         [15:0]  taps_lane0_sum0;
-  reg         [13:0]  taps_lane1_sum1;
-  reg         [14:0]  taps_lane1_sum0;
-  reg         [13:0]  taps_lane2_sum1;
-  reg         [15:0]  taps_lane2_sum0;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg         [13:0]  in_data_d1;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_data_d1 <= in_data;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_data_d1 = 0; end
 
+  // taps: the multiples of x; a sign or a power of two costs no logic
+  wire        [15:0]  taps_x_times_3;
   assign taps_x_times_3 = {in_data, 2'd0} - {2'd0, in_data};
+
+  // taps_lane0: the chain of sums; sumK holds what is due K beats later
+  reg         [15:0]  taps_lane0_sum1;
+  reg         [15:0]  taps_lane0_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane0_sum1 <= taps_x_times_3;
+      taps_lane0_sum0 <= +(*keep*) (taps_lane0_sum1 + {2'd0, in_data});
+    end
+    if (rst) begin
+      taps_lane0_sum1 <= 16'd0;
+      taps_lane0_sum0 <= 16'd0;
+    end
+  end
+  initial begin taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; end
+
+  // taps_lane1: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane1_sum1;
+  reg         [14:0]  taps_lane1_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane1_sum1 <= in_data;
+      taps_lane1_sum0 <= +(*keep*) ({1'b0, taps_lane1_sum1} + {1'b0, in_data});
+    end
+    if (rst) begin
+      taps_lane1_sum1 <= 14'd0;
+      taps_lane1_sum0 <= 15'd0;
+    end
+  end
+  initial begin taps_lane1_sum1 = 0; taps_lane1_sum0 = 0; end
+
+  // taps_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane2_sum1;
+  reg         [15:0]  taps_lane2_sum0;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_lane2_sum1 <= in_data;
+      taps_lane2_sum0 <= +(*keep*) ({2'd0, taps_lane2_sum1} + taps_x_times_3);
+    end
+    if (rst) begin
+      taps_lane2_sum1 <= 14'd0;
+      taps_lane2_sum0 <= 16'd0;
+    end
+  end
+  initial begin taps_lane2_sum1 = 0; taps_lane2_sum0 = 0; end
+
+  // The outputs
   assign out_valid = in_valid_d1;
   assign out_data_lane0 = taps_lane0_sum0;
   assign out_data_lane1 = {taps_lane1_sum0, 1'b0};
   assign out_data_lane2 = taps_lane2_sum0;
   assign out_data_lane3 = {in_data_d1, 2'd0};
-
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_data_d1 <= in_data;
-    if (in_valid) begin
-      taps_lane0_sum1 <= taps_x_times_3;
-      taps_lane0_sum0 <= +(*keep*) (taps_lane0_sum1 + {2'd0, in_data});
-      taps_lane1_sum1 <= in_data;
-      taps_lane1_sum0 <= +(*keep*) ({1'b0, taps_lane1_sum1} + {1'b0, in_data});
-      taps_lane2_sum1 <= in_data;
-      taps_lane2_sum0 <= +(*keep*) ({2'd0, taps_lane2_sum1} + taps_x_times_3);
-    end
-    if (rst) begin
-      taps_lane0_sum1 <= 16'd0;
-      taps_lane0_sum0 <= 16'd0;
-      taps_lane1_sum1 <= 14'd0;
-      taps_lane1_sum0 <= 15'd0;
-      taps_lane2_sum1 <= 14'd0;
-      taps_lane2_sum0 <= 16'd0;
-      in_valid_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; taps_lane1_sum1 = 0; taps_lane1_sum0 = 0;
-        taps_lane2_sum1 = 0; taps_lane2_sum0 = 0; in_valid_d1 = 0; in_data_d1 = 0;
-  end
 endmodule
 
-// iir_section_b: y[n] = sum of h[k] x[n-k], with 3 taps in registers
-// iir_section_ahead1_input: y[n] = x[n], rounded to even at 7 fraction bits
-// iir_section_ahead1: y[n] = sum of h[k] x[n-k], with 2 taps in registers
-// iir_section_ahead2_input: y[n] = x[n], rounded to even at 6 fraction bits
-// iir_section_ahead2: y[n] = sum of h[k] x[n-k], with 2 taps in registers
-// iir_section: y[n] = x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 6 fraction bits and
-//   saturated; a is in registers
-// iir_output: y[n] = x[n], rounded to even at 5 fraction bits
+// Stage iir
+//   In: UQ14.2 (16 bits)
+//   Out: Q17.5 (22 bits), 6 clocks later
+//
+// section_b: y[n] = sum of h[k] x[n-k], with 3 taps in registers
+//   h = [13107, 24904, 13107] * 2^-17 after reset
+//   The result is in Q17.19 (36 bits).
+//   It is in direct form, so that one result never mixes old and new taps.
+//
+// section_ahead1_input: y[n] = x[n], rounded to even at 7 fraction bits
+//   The result is in Q17.7 (24 bits).
+//
+// section_ahead1: y[n] = sum of h[k] x[n-k], with 2 taps in registers
+//   h = [65536, 61604, 21627] * 2^-16 after reset
+//   The result is in Q20.23 (43 bits).
+//   It is in direct form, so that one result never mixes old and new taps.
+//
+// section_ahead2_input: y[n] = x[n], rounded to even at 6 fraction bits
+//   The result is in Q17.6 (23 bits).
+//
+// section_ahead2: y[n] = sum of h[k] x[n-k], with 2 taps in registers
+//   h = [65536, 0, 14654, 0, 7137] * 2^-16 after reset
+//   The result is in Q20.22 (42 bits).
+//   It is in direct form, so that one result never mixes old and new taps.
+//
+// section: y[n] = x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 6 fraction bits and saturated;
+//   a is in registers
+//   a = [10997, 777] * 2^-16 after reset
+//   The result is in Q17.6 (23 bits).
+//   Look-ahead: the filters before it cancel its extra poles, and the loop has 4 samples to
+//     finish in.
+//   The sum is exact, and is rounded once. The loop takes 1 clock.
+//
+// output: y[n] = x[n], rounded to even at 5 fraction bits
+//   The result is in Q17.5 (22 bits).
 module sps_alps_tunable__iir (
   input  wire                clk,
   input  wire                rst,
@@ -889,8 +1053,61 @@ module sps_alps_tunable__iir (
   output wire signed [21:0]  out_data_lane2,     // LSB = 2^-5
   output wire signed [21:0]  out_data_lane3      // LSB = 2^-5
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_commit_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_commit_d2;
+  reg                 in_commit_d3;
+  reg                 in_commit_d4;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_commit_d1 <= in_commit;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    in_commit_d2 <= in_commit_d1;
+    in_commit_d3 <= in_commit_d2;
+    in_commit_d4 <= in_commit_d3;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_commit_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_commit_d2 <= 1'b0;
+      in_commit_d3 <= 1'b0;
+      in_commit_d4 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_commit_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
+      in_commit_d2 = 0; in_commit_d3 = 0; in_commit_d4 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; end
+
+  // section_b: the delay line
   reg         [15:0]  section_b_x2;
   reg         [15:0]  section_b_x1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      section_b_x2 <= in_data_lane2;
+      section_b_x1 <= in_data_lane3;
+    end
+    if (rst) begin
+      section_b_x2 <= 16'd0;
+      section_b_x1 <= 16'd0;
+    end
+  end
+  initial begin section_b_x2 = 0; section_b_x1 = 0; end
+
+  // section_b: the products and their sum, for y_lane0
   reg  signed [17:0]  iir_section_b_0_now;
   reg  signed [17:0]  iir_section_b_1_now;
   reg  signed [17:0]  iir_section_b_2_now;
@@ -898,332 +1115,88 @@ module sps_alps_tunable__iir (
   wire signed [33:0]  section_b_y_lane0_product1;
   wire signed [33:0]  section_b_y_lane0_product2;
   wire signed [34:0]  section_b_y_lane0_part1;
-  wire signed [33:0]  section_b_y_lane1_product0;
-  wire signed [33:0]  section_b_y_lane1_product1;
-  wire signed [33:0]  section_b_y_lane1_product2;
-  wire signed [34:0]  section_b_y_lane1_part1;
-  wire signed [33:0]  section_b_y_lane2_product0;
-  wire signed [33:0]  section_b_y_lane2_product1;
-  wire signed [33:0]  section_b_y_lane2_product2;
-  wire signed [34:0]  section_b_y_lane2_part1;
-  wire signed [33:0]  section_b_y_lane3_product0;
-  wire signed [33:0]  section_b_y_lane3_product1;
-  wire signed [33:0]  section_b_y_lane3_product2;
-  wire signed [34:0]  section_b_y_lane3_part1;
   wire signed [35:0]  section_b_y_lane0;
-  wire                section_ahead1_input_y_lane0_round_up;
-  wire signed [35:0]  section_b_y_lane1;
-  wire                section_ahead1_input_y_lane1_round_up;
-  wire signed [35:0]  section_b_y_lane2;
-  wire                section_ahead1_input_y_lane2_round_up;
-  wire signed [35:0]  section_b_y_lane3;
-  wire                section_ahead1_input_y_lane3_round_up;
-  reg  signed [23:0]  section_ahead1_x2;
-  reg  signed [23:0]  section_ahead1_x1;
-  reg  signed [23:0]  section_ahead1_input_y_lane0_rounded;
-  reg  signed [23:0]  section_ahead1_input_y_lane1_rounded;
-  reg  signed [23:0]  section_ahead1_input_y_lane2_rounded;
-  reg  signed [23:0]  section_ahead1_input_y_lane3_rounded;
-  reg                 in_valid_d1;
-  reg  signed [17:0]  iir_section_ahead1_1_now;
-  reg                 in_commit_d1;
-  reg  signed [17:0]  iir_section_ahead1_2_now;
-  wire signed [40:0]  section_ahead1_y_lane0_product1;
-  wire signed [40:0]  section_ahead1_y_lane0_product2;
-  wire signed [41:0]  section_ahead1_y_lane0_part1;
-  wire signed [40:0]  section_ahead1_y_lane1_product1;
-  wire signed [40:0]  section_ahead1_y_lane1_product2;
-  wire signed [41:0]  section_ahead1_y_lane1_part1;
-  wire signed [40:0]  section_ahead1_y_lane2_product1;
-  wire signed [40:0]  section_ahead1_y_lane2_product2;
-  wire signed [41:0]  section_ahead1_y_lane2_part1;
-  wire signed [40:0]  section_ahead1_y_lane3_product1;
-  wire signed [40:0]  section_ahead1_y_lane3_product2;
-  wire signed [41:0]  section_ahead1_y_lane3_part1;
-  wire signed [41:0]  section_ahead1_y_lane0;
-  reg  signed [41:0]  section_ahead1_y_lane0_d1;
-  reg                 section_ahead2_input_y_lane0_round_up;
-  wire signed [24:0]  section_ahead2_input_y_lane0_rounded;
-  reg                 section_ahead2_input_y_lane0_overflow;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  wire signed [41:0]  section_ahead1_y_lane1;
-  reg  signed [41:0]  section_ahead1_y_lane1_d1;
-  reg                 section_ahead2_input_y_lane1_round_up;
-  wire signed [24:0]  section_ahead2_input_y_lane1_rounded;
-  reg                 section_ahead2_input_y_lane1_overflow;
-  wire signed [41:0]  section_ahead1_y_lane2;
-  reg  signed [41:0]  section_ahead1_y_lane2_d1;
-  reg                 section_ahead2_input_y_lane2_round_up;
-  wire signed [24:0]  section_ahead2_input_y_lane2_rounded;
-  reg                 section_ahead2_input_y_lane2_overflow;
-  wire signed [41:0]  section_ahead1_y_lane3;
-  reg  signed [41:0]  section_ahead1_y_lane3_d1;
-  reg                 section_ahead2_input_y_lane3_round_up;
-  wire signed [24:0]  section_ahead2_input_y_lane3_rounded;
-  reg                 section_ahead2_input_y_lane3_overflow;
-  reg  signed [22:0]  section_ahead2_x4;
-  reg  signed [22:0]  section_ahead2_x3;
-  reg  signed [22:0]  section_ahead2_x2;
-  reg  signed [22:0]  section_ahead2_x1;
-  reg  signed [22:0]  section_ahead2_input_y_lane0_saturated;
-  reg  signed [22:0]  section_ahead2_input_y_lane1_saturated;
-  reg  signed [22:0]  section_ahead2_input_y_lane2_saturated;
-  reg  signed [22:0]  section_ahead2_input_y_lane3_saturated;
-  reg  signed [17:0]  iir_section_ahead2_2_now;
-  reg                 in_commit_d2;
-  reg                 in_commit_d3;
-  reg  signed [17:0]  iir_section_ahead2_4_now;
-  wire signed [40:0]  section_ahead2_y_lane0_product2;
-  wire signed [40:0]  section_ahead2_y_lane0_product4;
-  wire signed [40:0]  section_ahead2_y_lane0_part1;
-  wire signed [40:0]  section_ahead2_y_lane1_product2;
-  wire signed [40:0]  section_ahead2_y_lane1_product4;
-  wire signed [40:0]  section_ahead2_y_lane1_part1;
-  wire signed [40:0]  section_ahead2_y_lane2_product2;
-  wire signed [40:0]  section_ahead2_y_lane2_product4;
-  wire signed [40:0]  section_ahead2_y_lane2_part1;
-  wire signed [40:0]  section_ahead2_y_lane3_product2;
-  wire signed [40:0]  section_ahead2_y_lane3_product4;
-  wire signed [40:0]  section_ahead2_y_lane3_part1;
-  reg  signed [22:0]  section_y8;
-  reg  signed [22:0]  section_y7;
-  reg  signed [22:0]  section_y6;
-  reg  signed [22:0]  section_y5;
-  reg  signed [22:0]  section_y4;
-  reg  signed [22:0]  section_y3;
-  reg  signed [22:0]  section_y2;
-  reg  signed [22:0]  section_y1;
-  reg  signed [17:0]  iir_section_a1_now;
-  reg                 in_commit_d4;
-  reg  signed [17:0]  iir_section_a2_now;
-  reg  signed [41:0]  section_ahead2_y_lane0;
-  wire signed [40:0]  section_loop_lane0_product1;
-  wire signed [41:0]  section_loop_lane0_part1;
-  wire signed [40:0]  section_loop_lane0_product2;
-  wire signed [42:0]  section_loop_lane0;
-  wire                section_loop_lane0_round_up;
-  wire signed [26:0]  section_loop_lane0_rounded;
-  reg                 section_loop_lane0_overflow;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg  signed [41:0]  section_ahead2_y_lane1;
-  wire signed [40:0]  section_loop_lane1_product1;
-  wire signed [41:0]  section_loop_lane1_part1;
-  wire signed [40:0]  section_loop_lane1_product2;
-  wire signed [42:0]  section_loop_lane1;
-  wire                section_loop_lane1_round_up;
-  wire signed [26:0]  section_loop_lane1_rounded;
-  reg                 section_loop_lane1_overflow;
-  reg  signed [41:0]  section_ahead2_y_lane2;
-  wire signed [40:0]  section_loop_lane2_product1;
-  wire signed [41:0]  section_loop_lane2_part1;
-  wire signed [40:0]  section_loop_lane2_product2;
-  wire signed [42:0]  section_loop_lane2;
-  wire                section_loop_lane2_round_up;
-  wire signed [26:0]  section_loop_lane2_rounded;
-  reg                 section_loop_lane2_overflow;
-  reg  signed [41:0]  section_ahead2_y_lane3;
-  wire signed [40:0]  section_loop_lane3_product1;
-  wire signed [41:0]  section_loop_lane3_part1;
-  wire signed [40:0]  section_loop_lane3_product2;
-  wire signed [42:0]  section_loop_lane3;
-  wire                section_loop_lane3_round_up;
-  wire signed [26:0]  section_loop_lane3_rounded;
-  reg                 section_loop_lane3_overflow;
-  wire signed [22:0]  section_loop_lane0_saturated;
-  wire signed [22:0]  section_loop_lane1_saturated;
-  wire signed [22:0]  section_loop_lane2_saturated;
-  wire signed [22:0]  section_loop_lane3_saturated;
-  wire                output_y_lane0_round_up;
-  wire signed [22:0]  output_y_lane0_rounded;
-  reg                 output_y_lane0_overflow;
-  reg                 in_valid_d6;
-  wire                output_y_lane1_round_up;
-  wire signed [22:0]  output_y_lane1_rounded;
-  reg                 output_y_lane1_overflow;
-  wire                output_y_lane2_round_up;
-  wire signed [22:0]  output_y_lane2_rounded;
-  reg                 output_y_lane2_overflow;
-  wire                output_y_lane3_round_up;
-  wire signed [22:0]  output_y_lane3_rounded;
-  reg                 output_y_lane3_overflow;
-  reg                 overflowed;
-  reg  signed [21:0]  output_y_lane0_saturated;
-  reg  signed [21:0]  output_y_lane1_saturated;
-  reg  signed [21:0]  output_y_lane2_saturated;
-  reg  signed [21:0]  output_y_lane3_saturated;
-
   assign section_b_y_lane0_product0 = $signed({1'b0, in_data_lane0}) * iir_section_b_0_now;
   assign section_b_y_lane0_product1 = $signed({1'b0, section_b_x1}) * iir_section_b_1_now;
   assign section_b_y_lane0_product2 = $signed({1'b0, section_b_x2}) * iir_section_b_2_now;
   assign section_b_y_lane0_part1 = {section_b_y_lane0_product0[33], section_b_y_lane0_product0} +
       {section_b_y_lane0_product1[33], section_b_y_lane0_product1};
+  assign section_b_y_lane0 = {{2{section_b_y_lane0_product2[33]}}, section_b_y_lane0_product2} +
+      {section_b_y_lane0_part1[34], section_b_y_lane0_part1};
+  always @(posedge clk) begin
+    if (in_commit) begin
+      iir_section_b_0_now <= iir_section_b_0;
+      iir_section_b_1_now <= iir_section_b_1;
+      iir_section_b_2_now <= iir_section_b_2;
+    end
+    if (rst) begin
+      iir_section_b_0_now <= 18'd13107;
+      iir_section_b_1_now <= 18'd24904;
+      iir_section_b_2_now <= 18'd13107;
+    end
+  end
+  initial begin iir_section_b_0_now = 18'd13107; iir_section_b_1_now = 18'd24904;
+      iir_section_b_2_now = 18'd13107; end
+
+  // section_b: the products and their sum, for y_lane1
+  wire signed [33:0]  section_b_y_lane1_product0;
+  wire signed [33:0]  section_b_y_lane1_product1;
+  wire signed [33:0]  section_b_y_lane1_product2;
+  wire signed [34:0]  section_b_y_lane1_part1;
+  wire signed [35:0]  section_b_y_lane1;
   assign section_b_y_lane1_product0 = $signed({1'b0, in_data_lane1}) * iir_section_b_0_now;
   assign section_b_y_lane1_product1 = $signed({1'b0, in_data_lane0}) * iir_section_b_1_now;
   assign section_b_y_lane1_product2 = $signed({1'b0, section_b_x1}) * iir_section_b_2_now;
   assign section_b_y_lane1_part1 = {section_b_y_lane1_product0[33], section_b_y_lane1_product0} +
       {section_b_y_lane1_product1[33], section_b_y_lane1_product1};
+  assign section_b_y_lane1 = {{2{section_b_y_lane1_product2[33]}}, section_b_y_lane1_product2} +
+      {section_b_y_lane1_part1[34], section_b_y_lane1_part1};
+
+  // section_b: the products and their sum, for y_lane2
+  wire signed [33:0]  section_b_y_lane2_product0;
+  wire signed [33:0]  section_b_y_lane2_product1;
+  wire signed [33:0]  section_b_y_lane2_product2;
+  wire signed [34:0]  section_b_y_lane2_part1;
+  wire signed [35:0]  section_b_y_lane2;
   assign section_b_y_lane2_product0 = $signed({1'b0, in_data_lane2}) * iir_section_b_0_now;
   assign section_b_y_lane2_product1 = $signed({1'b0, in_data_lane1}) * iir_section_b_1_now;
   assign section_b_y_lane2_product2 = $signed({1'b0, in_data_lane0}) * iir_section_b_2_now;
   assign section_b_y_lane2_part1 = {section_b_y_lane2_product0[33], section_b_y_lane2_product0} +
       {section_b_y_lane2_product1[33], section_b_y_lane2_product1};
+  assign section_b_y_lane2 = {{2{section_b_y_lane2_product2[33]}}, section_b_y_lane2_product2} +
+      {section_b_y_lane2_part1[34], section_b_y_lane2_part1};
+
+  // section_b: the products and their sum, for y_lane3
+  wire signed [33:0]  section_b_y_lane3_product0;
+  wire signed [33:0]  section_b_y_lane3_product1;
+  wire signed [33:0]  section_b_y_lane3_product2;
+  wire signed [34:0]  section_b_y_lane3_part1;
+  wire signed [35:0]  section_b_y_lane3;
   assign section_b_y_lane3_product0 = $signed({1'b0, in_data_lane3}) * iir_section_b_0_now;
   assign section_b_y_lane3_product1 = $signed({1'b0, in_data_lane2}) * iir_section_b_1_now;
   assign section_b_y_lane3_product2 = $signed({1'b0, in_data_lane1}) * iir_section_b_2_now;
   assign section_b_y_lane3_part1 = {section_b_y_lane3_product0[33], section_b_y_lane3_product0} +
       {section_b_y_lane3_product1[33], section_b_y_lane3_product1};
-  assign section_b_y_lane0 = {{2{section_b_y_lane0_product2[33]}}, section_b_y_lane0_product2} +
-      {section_b_y_lane0_part1[34], section_b_y_lane0_part1};
-  assign section_ahead1_input_y_lane0_round_up = section_b_y_lane0[11] & (section_b_y_lane0[12] |
-      (|section_b_y_lane0[10:0]));
-  assign section_b_y_lane1 = {{2{section_b_y_lane1_product2[33]}}, section_b_y_lane1_product2} +
-      {section_b_y_lane1_part1[34], section_b_y_lane1_part1};
-  assign section_ahead1_input_y_lane1_round_up = section_b_y_lane1[11] & (section_b_y_lane1[12] |
-      (|section_b_y_lane1[10:0]));
-  assign section_b_y_lane2 = {{2{section_b_y_lane2_product2[33]}}, section_b_y_lane2_product2} +
-      {section_b_y_lane2_part1[34], section_b_y_lane2_part1};
-  assign section_ahead1_input_y_lane2_round_up = section_b_y_lane2[11] & (section_b_y_lane2[12] |
-      (|section_b_y_lane2[10:0]));
   assign section_b_y_lane3 = {{2{section_b_y_lane3_product2[33]}}, section_b_y_lane3_product2} +
       {section_b_y_lane3_part1[34], section_b_y_lane3_part1};
+
+  // section_ahead1_input: round
+  wire                section_ahead1_input_y_lane0_round_up;
+  wire                section_ahead1_input_y_lane1_round_up;
+  wire                section_ahead1_input_y_lane2_round_up;
+  wire                section_ahead1_input_y_lane3_round_up;
+  reg  signed [23:0]  section_ahead1_input_y_lane0_rounded;
+  reg  signed [23:0]  section_ahead1_input_y_lane1_rounded;
+  reg  signed [23:0]  section_ahead1_input_y_lane2_rounded;
+  reg  signed [23:0]  section_ahead1_input_y_lane3_rounded;
+  assign section_ahead1_input_y_lane0_round_up = section_b_y_lane0[11] & (section_b_y_lane0[12] |
+      (|section_b_y_lane0[10:0]));
+  assign section_ahead1_input_y_lane1_round_up = section_b_y_lane1[11] & (section_b_y_lane1[12] |
+      (|section_b_y_lane1[10:0]));
+  assign section_ahead1_input_y_lane2_round_up = section_b_y_lane2[11] & (section_b_y_lane2[12] |
+      (|section_b_y_lane2[10:0]));
   assign section_ahead1_input_y_lane3_round_up = section_b_y_lane3[11] & (section_b_y_lane3[12] |
       (|section_b_y_lane3[10:0]));
-  assign section_ahead1_y_lane0_product1 = section_ahead1_x1 * iir_section_ahead1_1_now;
-  assign section_ahead1_y_lane0_product2 = section_ahead1_x2 * iir_section_ahead1_2_now;
-  assign section_ahead1_y_lane0_part1 =
-      {{section_ahead1_y_lane0_product1[40], section_ahead1_y_lane0_product1[40:16]} +
-      {{2{section_ahead1_input_y_lane0_rounded[23]}}, section_ahead1_input_y_lane0_rounded}, section_ahead1_y_lane0_product1[15:0]};
-  assign section_ahead1_y_lane1_product1 = section_ahead1_input_y_lane0_rounded *
-      iir_section_ahead1_1_now;
-  assign section_ahead1_y_lane1_product2 = section_ahead1_x1 * iir_section_ahead1_2_now;
-  assign section_ahead1_y_lane1_part1 =
-      {{section_ahead1_y_lane1_product1[40], section_ahead1_y_lane1_product1[40:16]} +
-      {{2{section_ahead1_input_y_lane1_rounded[23]}}, section_ahead1_input_y_lane1_rounded}, section_ahead1_y_lane1_product1[15:0]};
-  assign section_ahead1_y_lane2_product1 = section_ahead1_input_y_lane1_rounded *
-      iir_section_ahead1_1_now;
-  assign section_ahead1_y_lane2_product2 = section_ahead1_input_y_lane0_rounded *
-      iir_section_ahead1_2_now;
-  assign section_ahead1_y_lane2_part1 =
-      {{section_ahead1_y_lane2_product1[40], section_ahead1_y_lane2_product1[40:16]} +
-      {{2{section_ahead1_input_y_lane2_rounded[23]}}, section_ahead1_input_y_lane2_rounded}, section_ahead1_y_lane2_product1[15:0]};
-  assign section_ahead1_y_lane3_product1 = section_ahead1_input_y_lane2_rounded *
-      iir_section_ahead1_1_now;
-  assign section_ahead1_y_lane3_product2 = section_ahead1_input_y_lane1_rounded *
-      iir_section_ahead1_2_now;
-  assign section_ahead1_y_lane3_part1 =
-      {{section_ahead1_y_lane3_product1[40], section_ahead1_y_lane3_product1[40:16]} +
-      {{2{section_ahead1_input_y_lane3_rounded[23]}}, section_ahead1_input_y_lane3_rounded}, section_ahead1_y_lane3_product1[15:0]};
-  assign section_ahead1_y_lane0 =
-      {section_ahead1_y_lane0_product2[40], section_ahead1_y_lane0_product2} + (+(*keep*)
-      section_ahead1_y_lane0_part1);
-  assign section_ahead2_input_y_lane0_rounded = +(*keep*) (section_ahead1_y_lane0_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane0_round_up});
-  assign section_ahead1_y_lane1 =
-      {section_ahead1_y_lane1_product2[40], section_ahead1_y_lane1_product2} + (+(*keep*)
-      section_ahead1_y_lane1_part1);
-  assign section_ahead2_input_y_lane1_rounded = +(*keep*) (section_ahead1_y_lane1_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane1_round_up});
-  assign section_ahead1_y_lane2 =
-      {section_ahead1_y_lane2_product2[40], section_ahead1_y_lane2_product2} + (+(*keep*)
-      section_ahead1_y_lane2_part1);
-  assign section_ahead2_input_y_lane2_rounded = section_ahead1_y_lane2_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane2_round_up};
-  assign section_ahead1_y_lane3 =
-      {section_ahead1_y_lane3_product2[40], section_ahead1_y_lane3_product2} + (+(*keep*)
-      section_ahead1_y_lane3_part1);
-  assign section_ahead2_input_y_lane3_rounded = section_ahead1_y_lane3_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane3_round_up};
-  assign section_ahead2_y_lane0_product2 = section_ahead2_x2 * iir_section_ahead2_2_now;
-  assign section_ahead2_y_lane0_product4 = section_ahead2_x4 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane0_part1 = {section_ahead2_y_lane0_product2[40:16] +
-      {{2{section_ahead2_input_y_lane0_saturated[22]}}, section_ahead2_input_y_lane0_saturated}, section_ahead2_y_lane0_product2[15:0]};
-  assign section_ahead2_y_lane1_product2 = section_ahead2_x1 * iir_section_ahead2_2_now;
-  assign section_ahead2_y_lane1_product4 = section_ahead2_x3 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane1_part1 = {section_ahead2_y_lane1_product2[40:16] +
-      {{2{section_ahead2_input_y_lane1_saturated[22]}}, section_ahead2_input_y_lane1_saturated}, section_ahead2_y_lane1_product2[15:0]};
-  assign section_ahead2_y_lane2_product2 = section_ahead2_input_y_lane0_saturated *
-      iir_section_ahead2_2_now;
-  assign section_ahead2_y_lane2_product4 = section_ahead2_x2 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane2_part1 = {section_ahead2_y_lane2_product2[40:16] +
-      {{2{section_ahead2_input_y_lane2_saturated[22]}}, section_ahead2_input_y_lane2_saturated}, section_ahead2_y_lane2_product2[15:0]};
-  assign section_ahead2_y_lane3_product2 = section_ahead2_input_y_lane1_saturated *
-      iir_section_ahead2_2_now;
-  assign section_ahead2_y_lane3_product4 = section_ahead2_x1 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane3_part1 = {section_ahead2_y_lane3_product2[40:16] +
-      {{2{section_ahead2_input_y_lane3_saturated[22]}}, section_ahead2_input_y_lane3_saturated}, section_ahead2_y_lane3_product2[15:0]};
-  assign section_loop_lane0_product1 = section_y4 * iir_section_a1_now;
-  assign section_loop_lane0_part1 = section_ahead2_y_lane0 -
-      {section_loop_lane0_product1[40], section_loop_lane0_product1};
-  assign section_loop_lane0_product2 = section_y8 * iir_section_a2_now;
-  assign section_loop_lane0 = {section_loop_lane0_part1[41], section_loop_lane0_part1} -
-      {{2{section_loop_lane0_product2[40]}}, section_loop_lane0_product2};
-  assign section_loop_lane0_round_up = section_loop_lane0[15] & (section_loop_lane0[16] |
-      (|section_loop_lane0[14:0]));
-  assign section_loop_lane0_rounded = +(*keep*) (section_loop_lane0[42:16] +
-      {26'd0, section_loop_lane0_round_up});
-  assign section_loop_lane1_product1 = section_y3 * iir_section_a1_now;
-  assign section_loop_lane1_part1 = section_ahead2_y_lane1 -
-      {section_loop_lane1_product1[40], section_loop_lane1_product1};
-  assign section_loop_lane1_product2 = section_y7 * iir_section_a2_now;
-  assign section_loop_lane1 = {section_loop_lane1_part1[41], section_loop_lane1_part1} -
-      {{2{section_loop_lane1_product2[40]}}, section_loop_lane1_product2};
-  assign section_loop_lane1_round_up = section_loop_lane1[15] & (section_loop_lane1[16] |
-      (|section_loop_lane1[14:0]));
-  assign section_loop_lane1_rounded = +(*keep*) (section_loop_lane1[42:16] +
-      {26'd0, section_loop_lane1_round_up});
-  assign section_loop_lane2_product1 = section_y2 * iir_section_a1_now;
-  assign section_loop_lane2_part1 = section_ahead2_y_lane2 -
-      {section_loop_lane2_product1[40], section_loop_lane2_product1};
-  assign section_loop_lane2_product2 = section_y6 * iir_section_a2_now;
-  assign section_loop_lane2 = {section_loop_lane2_part1[41], section_loop_lane2_part1} -
-      {{2{section_loop_lane2_product2[40]}}, section_loop_lane2_product2};
-  assign section_loop_lane2_round_up = section_loop_lane2[15] & (section_loop_lane2[16] |
-      (|section_loop_lane2[14:0]));
-  assign section_loop_lane2_rounded = +(*keep*) (section_loop_lane2[42:16] +
-      {26'd0, section_loop_lane2_round_up});
-  assign section_loop_lane3_product1 = section_y1 * iir_section_a1_now;
-  assign section_loop_lane3_part1 = section_ahead2_y_lane3 -
-      {section_loop_lane3_product1[40], section_loop_lane3_product1};
-  assign section_loop_lane3_product2 = section_y5 * iir_section_a2_now;
-  assign section_loop_lane3 = {section_loop_lane3_part1[41], section_loop_lane3_part1} -
-      {{2{section_loop_lane3_product2[40]}}, section_loop_lane3_product2};
-  assign section_loop_lane3_round_up = section_loop_lane3[15] & (section_loop_lane3[16] |
-      (|section_loop_lane3[14:0]));
-  assign section_loop_lane3_rounded = +(*keep*) (section_loop_lane3[42:16] +
-      {26'd0, section_loop_lane3_round_up});
-  assign section_loop_lane0_saturated = (section_loop_lane0_rounded[26] &
-      ~(&section_loop_lane0_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane0_rounded[26] &
-      (|section_loop_lane0_rounded[25:22])) ? 23'd4194303 : section_loop_lane0_rounded[22:0];
-  assign section_loop_lane1_saturated = (section_loop_lane1_rounded[26] &
-      ~(&section_loop_lane1_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane1_rounded[26] &
-      (|section_loop_lane1_rounded[25:22])) ? 23'd4194303 : section_loop_lane1_rounded[22:0];
-  assign section_loop_lane2_saturated = (section_loop_lane2_rounded[26] &
-      ~(&section_loop_lane2_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane2_rounded[26] &
-      (|section_loop_lane2_rounded[25:22])) ? 23'd4194303 : section_loop_lane2_rounded[22:0];
-  assign section_loop_lane3_saturated = (section_loop_lane3_rounded[26] &
-      ~(&section_loop_lane3_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane3_rounded[26] &
-      (|section_loop_lane3_rounded[25:22])) ? 23'd4194303 : section_loop_lane3_rounded[22:0];
-  assign output_y_lane0_round_up = section_y4[0] & section_y4[1];
-  assign output_y_lane0_rounded = {section_y4[22], section_y4[22:1]} +
-      {22'd0, output_y_lane0_round_up};
-  assign output_y_lane1_round_up = section_y3[0] & section_y3[1];
-  assign output_y_lane1_rounded = {section_y3[22], section_y3[22:1]} +
-      {22'd0, output_y_lane1_round_up};
-  assign output_y_lane2_round_up = section_y2[0] & section_y2[1];
-  assign output_y_lane2_rounded = {section_y2[22], section_y2[22:1]} +
-      {22'd0, output_y_lane2_round_up};
-  assign output_y_lane3_round_up = section_y1[0] & section_y1[1];
-  assign output_y_lane3_rounded = {section_y1[22], section_y1[22:1]} +
-      {22'd0, output_y_lane3_round_up};
-  assign out_overflow = overflowed;
-  assign out_valid = in_valid_d6;
-  assign out_data_lane0 = output_y_lane0_saturated;
-  assign out_data_lane1 = output_y_lane1_saturated;
-  assign out_data_lane2 = output_y_lane2_saturated;
-  assign out_data_lane3 = output_y_lane3_saturated;
-
   always @(posedge clk) begin
     section_ahead1_input_y_lane0_rounded <= +(*keep*) (section_b_y_lane0[35:12] +
         {23'd0, section_ahead1_input_y_lane0_round_up});
@@ -1233,26 +1206,155 @@ module sps_alps_tunable__iir (
         {23'd0, section_ahead1_input_y_lane2_round_up});
     section_ahead1_input_y_lane3_rounded <= section_b_y_lane3[35:12] +
         {23'd0, section_ahead1_input_y_lane3_round_up};
-    in_valid_d1 <= in_valid;
-    in_commit_d1 <= in_commit;
+  end
+  initial begin section_ahead1_input_y_lane0_rounded = 0; section_ahead1_input_y_lane1_rounded = 0;
+      section_ahead1_input_y_lane2_rounded = 0; section_ahead1_input_y_lane3_rounded = 0; end
+
+  // section_ahead1: the delay line
+  reg  signed [23:0]  section_ahead1_x2;
+  reg  signed [23:0]  section_ahead1_x1;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      section_ahead1_x2 <= section_ahead1_input_y_lane2_rounded;
+      section_ahead1_x1 <= section_ahead1_input_y_lane3_rounded;
+    end
+    if (rst) begin
+      section_ahead1_x2 <= 24'd0;
+      section_ahead1_x1 <= 24'd0;
+    end
+  end
+  initial begin section_ahead1_x2 = 0; section_ahead1_x1 = 0; end
+
+  // section_ahead1: the products and their sum, for y_lane0
+  reg  signed [17:0]  iir_section_ahead1_1_now;
+  reg  signed [17:0]  iir_section_ahead1_2_now;
+  wire signed [40:0]  section_ahead1_y_lane0_product1;
+  wire signed [40:0]  section_ahead1_y_lane0_product2;
+  wire signed [41:0]  section_ahead1_y_lane0_part1;
+  wire signed [41:0]  section_ahead1_y_lane0;
+  reg  signed [41:0]  section_ahead1_y_lane0_d1;
+  assign section_ahead1_y_lane0_product1 = section_ahead1_x1 * iir_section_ahead1_1_now;
+  assign section_ahead1_y_lane0_product2 = section_ahead1_x2 * iir_section_ahead1_2_now;
+  assign section_ahead1_y_lane0_part1 =
+      {{section_ahead1_y_lane0_product1[40], section_ahead1_y_lane0_product1[40:16]} +
+      {{2{section_ahead1_input_y_lane0_rounded[23]}}, section_ahead1_input_y_lane0_rounded}, section_ahead1_y_lane0_product1[15:0]};
+  assign section_ahead1_y_lane0 =
+      {section_ahead1_y_lane0_product2[40], section_ahead1_y_lane0_product2} + (+(*keep*)
+      section_ahead1_y_lane0_part1);
+  always @(posedge clk) begin
     section_ahead1_y_lane0_d1 <= section_ahead1_y_lane0;
+    if (in_commit_d1) begin
+      iir_section_ahead1_1_now <= iir_section_ahead1_1;
+      iir_section_ahead1_2_now <= iir_section_ahead1_2;
+    end
+    if (rst) begin
+      iir_section_ahead1_1_now <= 18'd61604;
+      iir_section_ahead1_2_now <= 18'd21627;
+    end
+  end
+  initial begin iir_section_ahead1_1_now = 18'd61604; iir_section_ahead1_2_now = 18'd21627;
+      section_ahead1_y_lane0_d1 = 0; end
+
+  // section_ahead1: the products and their sum, for y_lane1
+  wire signed [40:0]  section_ahead1_y_lane1_product1;
+  wire signed [40:0]  section_ahead1_y_lane1_product2;
+  wire signed [41:0]  section_ahead1_y_lane1_part1;
+  wire signed [41:0]  section_ahead1_y_lane1;
+  reg  signed [41:0]  section_ahead1_y_lane1_d1;
+  assign section_ahead1_y_lane1_product1 = section_ahead1_input_y_lane0_rounded *
+      iir_section_ahead1_1_now;
+  assign section_ahead1_y_lane1_product2 = section_ahead1_x1 * iir_section_ahead1_2_now;
+  assign section_ahead1_y_lane1_part1 =
+      {{section_ahead1_y_lane1_product1[40], section_ahead1_y_lane1_product1[40:16]} +
+      {{2{section_ahead1_input_y_lane1_rounded[23]}}, section_ahead1_input_y_lane1_rounded}, section_ahead1_y_lane1_product1[15:0]};
+  assign section_ahead1_y_lane1 =
+      {section_ahead1_y_lane1_product2[40], section_ahead1_y_lane1_product2} + (+(*keep*)
+      section_ahead1_y_lane1_part1);
+  always @(posedge clk) begin
+    section_ahead1_y_lane1_d1 <= section_ahead1_y_lane1;
+  end
+  initial begin section_ahead1_y_lane1_d1 = 0; end
+
+  // section_ahead1: the products and their sum, for y_lane2
+  wire signed [40:0]  section_ahead1_y_lane2_product1;
+  wire signed [40:0]  section_ahead1_y_lane2_product2;
+  wire signed [41:0]  section_ahead1_y_lane2_part1;
+  wire signed [41:0]  section_ahead1_y_lane2;
+  reg  signed [41:0]  section_ahead1_y_lane2_d1;
+  assign section_ahead1_y_lane2_product1 = section_ahead1_input_y_lane1_rounded *
+      iir_section_ahead1_1_now;
+  assign section_ahead1_y_lane2_product2 = section_ahead1_input_y_lane0_rounded *
+      iir_section_ahead1_2_now;
+  assign section_ahead1_y_lane2_part1 =
+      {{section_ahead1_y_lane2_product1[40], section_ahead1_y_lane2_product1[40:16]} +
+      {{2{section_ahead1_input_y_lane2_rounded[23]}}, section_ahead1_input_y_lane2_rounded}, section_ahead1_y_lane2_product1[15:0]};
+  assign section_ahead1_y_lane2 =
+      {section_ahead1_y_lane2_product2[40], section_ahead1_y_lane2_product2} + (+(*keep*)
+      section_ahead1_y_lane2_part1);
+  always @(posedge clk) begin
+    section_ahead1_y_lane2_d1 <= section_ahead1_y_lane2;
+  end
+  initial begin section_ahead1_y_lane2_d1 = 0; end
+
+  // section_ahead1: the products and their sum, for y_lane3
+  wire signed [40:0]  section_ahead1_y_lane3_product1;
+  wire signed [40:0]  section_ahead1_y_lane3_product2;
+  wire signed [41:0]  section_ahead1_y_lane3_part1;
+  wire signed [41:0]  section_ahead1_y_lane3;
+  reg  signed [41:0]  section_ahead1_y_lane3_d1;
+  assign section_ahead1_y_lane3_product1 = section_ahead1_input_y_lane2_rounded *
+      iir_section_ahead1_1_now;
+  assign section_ahead1_y_lane3_product2 = section_ahead1_input_y_lane1_rounded *
+      iir_section_ahead1_2_now;
+  assign section_ahead1_y_lane3_part1 =
+      {{section_ahead1_y_lane3_product1[40], section_ahead1_y_lane3_product1[40:16]} +
+      {{2{section_ahead1_input_y_lane3_rounded[23]}}, section_ahead1_input_y_lane3_rounded}, section_ahead1_y_lane3_product1[15:0]};
+  assign section_ahead1_y_lane3 =
+      {section_ahead1_y_lane3_product2[40], section_ahead1_y_lane3_product2} + (+(*keep*)
+      section_ahead1_y_lane3_part1);
+  always @(posedge clk) begin
+    section_ahead1_y_lane3_d1 <= section_ahead1_y_lane3;
+  end
+  initial begin section_ahead1_y_lane3_d1 = 0; end
+
+  // section_ahead2_input: round and saturate
+  reg                 section_ahead2_input_y_lane0_round_up;
+  wire signed [24:0]  section_ahead2_input_y_lane0_rounded;
+  reg                 section_ahead2_input_y_lane0_overflow;
+  reg                 section_ahead2_input_y_lane1_round_up;
+  wire signed [24:0]  section_ahead2_input_y_lane1_rounded;
+  reg                 section_ahead2_input_y_lane1_overflow;
+  reg                 section_ahead2_input_y_lane2_round_up;
+  wire signed [24:0]  section_ahead2_input_y_lane2_rounded;
+  reg                 section_ahead2_input_y_lane2_overflow;
+  reg                 section_ahead2_input_y_lane3_round_up;
+  wire signed [24:0]  section_ahead2_input_y_lane3_rounded;
+  reg                 section_ahead2_input_y_lane3_overflow;
+  reg  signed [22:0]  section_ahead2_input_y_lane0_saturated;
+  reg  signed [22:0]  section_ahead2_input_y_lane1_saturated;
+  reg  signed [22:0]  section_ahead2_input_y_lane2_saturated;
+  reg  signed [22:0]  section_ahead2_input_y_lane3_saturated;
+  assign section_ahead2_input_y_lane0_rounded = +(*keep*) (section_ahead1_y_lane0_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane0_round_up});
+  assign section_ahead2_input_y_lane1_rounded = +(*keep*) (section_ahead1_y_lane1_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane1_round_up});
+  assign section_ahead2_input_y_lane2_rounded = section_ahead1_y_lane2_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane2_round_up};
+  assign section_ahead2_input_y_lane3_rounded = section_ahead1_y_lane3_d1[41:17] +
+      {24'd0, section_ahead2_input_y_lane3_round_up};
+  always @(posedge clk) begin
     section_ahead2_input_y_lane0_round_up <= section_ahead1_y_lane0[16] &
         (section_ahead1_y_lane0[17] | (|section_ahead1_y_lane0[15:0]));
     section_ahead2_input_y_lane0_overflow <= (section_ahead2_input_y_lane0_rounded < -25'sd4194304)
         | (section_ahead2_input_y_lane0_rounded > 25'sd4194303);
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    section_ahead1_y_lane1_d1 <= section_ahead1_y_lane1;
     section_ahead2_input_y_lane1_round_up <= section_ahead1_y_lane1[16] &
         (section_ahead1_y_lane1[17] | (|section_ahead1_y_lane1[15:0]));
     section_ahead2_input_y_lane1_overflow <= (section_ahead2_input_y_lane1_rounded < -25'sd4194304)
         | (section_ahead2_input_y_lane1_rounded > 25'sd4194303);
-    section_ahead1_y_lane2_d1 <= section_ahead1_y_lane2;
     section_ahead2_input_y_lane2_round_up <= section_ahead1_y_lane2[16] &
         (section_ahead1_y_lane2[17] | (|section_ahead1_y_lane2[15:0]));
     section_ahead2_input_y_lane2_overflow <= (section_ahead2_input_y_lane2_rounded < -25'sd4194304)
         | (section_ahead2_input_y_lane2_rounded > 25'sd4194303);
-    section_ahead1_y_lane3_d1 <= section_ahead1_y_lane3;
     section_ahead2_input_y_lane3_round_up <= section_ahead1_y_lane3[16] &
         (section_ahead1_y_lane3[17] | (|section_ahead1_y_lane3[15:0]));
     section_ahead2_input_y_lane3_overflow <= (section_ahead2_input_y_lane3_rounded < -25'sd4194304)
@@ -1273,82 +1375,124 @@ module sps_alps_tunable__iir (
         ~(&section_ahead2_input_y_lane3_rounded[23:22])) ? 23'd4194304 :
         (~section_ahead2_input_y_lane3_rounded[24] & (|section_ahead2_input_y_lane3_rounded[23:22]))
         ? 23'd4194303 : section_ahead2_input_y_lane3_rounded[22:0];
-    in_commit_d2 <= in_commit_d1;
-    in_commit_d3 <= in_commit_d2;
-    in_commit_d4 <= in_commit_d3;
-    section_ahead2_y_lane0 <= {section_ahead2_y_lane0_product4[40], section_ahead2_y_lane0_product4}
-        + (+(*keep*) {section_ahead2_y_lane0_part1[40], section_ahead2_y_lane0_part1});
-    section_loop_lane0_overflow <= (section_loop_lane0_rounded < -27'sd4194304) |
-        (section_loop_lane0_rounded > 27'sd4194303);
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    section_ahead2_y_lane1 <= {section_ahead2_y_lane1_product4[40], section_ahead2_y_lane1_product4}
-        + (+(*keep*) {section_ahead2_y_lane1_part1[40], section_ahead2_y_lane1_part1});
-    section_loop_lane1_overflow <= (section_loop_lane1_rounded < -27'sd4194304) |
-        (section_loop_lane1_rounded > 27'sd4194303);
-    section_ahead2_y_lane2 <= {section_ahead2_y_lane2_product4[40], section_ahead2_y_lane2_product4}
-        + (+(*keep*) {section_ahead2_y_lane2_part1[40], section_ahead2_y_lane2_part1});
-    section_loop_lane2_overflow <= (section_loop_lane2_rounded < -27'sd4194304) |
-        (section_loop_lane2_rounded > 27'sd4194303);
-    section_ahead2_y_lane3 <= {section_ahead2_y_lane3_product4[40], section_ahead2_y_lane3_product4}
-        + (+(*keep*) {section_ahead2_y_lane3_part1[40], section_ahead2_y_lane3_part1});
-    section_loop_lane3_overflow <= (section_loop_lane3_rounded < -27'sd4194304) |
-        (section_loop_lane3_rounded > 27'sd4194303);
-    output_y_lane0_overflow <= (output_y_lane0_rounded < -23'sd2097152) | (output_y_lane0_rounded >
-        23'sd2097151);
-    in_valid_d6 <= in_valid_d5;
-    output_y_lane1_overflow <= (output_y_lane1_rounded < -23'sd2097152) | (output_y_lane1_rounded >
-        23'sd2097151);
-    output_y_lane2_overflow <= (output_y_lane2_rounded < -23'sd2097152) | (output_y_lane2_rounded >
-        23'sd2097151);
-    output_y_lane3_overflow <= (output_y_lane3_rounded < -23'sd2097152) | (output_y_lane3_rounded >
-        23'sd2097151);
-    overflowed <= |{output_y_lane3_overflow & in_valid_d6, output_y_lane2_overflow & in_valid_d6,
-        output_y_lane1_overflow & in_valid_d6, output_y_lane0_overflow & in_valid_d6,
-        section_loop_lane3_overflow & in_valid_d5, section_loop_lane2_overflow & in_valid_d5,
-        section_loop_lane1_overflow & in_valid_d5, section_loop_lane0_overflow & in_valid_d5,
-        section_ahead2_input_y_lane3_overflow & in_valid_d3, section_ahead2_input_y_lane2_overflow &
-        in_valid_d3, section_ahead2_input_y_lane1_overflow & in_valid_d3,
-        section_ahead2_input_y_lane0_overflow & in_valid_d3};
-    output_y_lane0_saturated <= (~output_y_lane0_rounded[22] & output_y_lane0_rounded[21]) ?
-        22'd2097151 : output_y_lane0_rounded[21:0];
-    output_y_lane1_saturated <= (~output_y_lane1_rounded[22] & output_y_lane1_rounded[21]) ?
-        22'd2097151 : output_y_lane1_rounded[21:0];
-    output_y_lane2_saturated <= (~output_y_lane2_rounded[22] & output_y_lane2_rounded[21]) ?
-        22'd2097151 : output_y_lane2_rounded[21:0];
-    output_y_lane3_saturated <= (~output_y_lane3_rounded[22] & output_y_lane3_rounded[21]) ?
-        22'd2097151 : output_y_lane3_rounded[21:0];
-    if (in_valid) begin
-      section_b_x2 <= in_data_lane2;
-      section_b_x1 <= in_data_lane3;
-    end
-    if (in_commit) begin
-      iir_section_b_0_now <= iir_section_b_0;
-      iir_section_b_1_now <= iir_section_b_1;
-      iir_section_b_2_now <= iir_section_b_2;
-    end
-    if (in_valid_d1) begin
-      section_ahead1_x2 <= section_ahead1_input_y_lane2_rounded;
-      section_ahead1_x1 <= section_ahead1_input_y_lane3_rounded;
-    end
-    if (in_commit_d1) begin
-      iir_section_ahead1_1_now <= iir_section_ahead1_1;
-      iir_section_ahead1_2_now <= iir_section_ahead1_2;
-    end
+  end
+  initial begin section_ahead2_input_y_lane0_round_up = 0;
+      section_ahead2_input_y_lane0_overflow = 0; section_ahead2_input_y_lane1_round_up = 0;
+      section_ahead2_input_y_lane1_overflow = 0; section_ahead2_input_y_lane2_round_up = 0;
+      section_ahead2_input_y_lane2_overflow = 0; section_ahead2_input_y_lane3_round_up = 0;
+      section_ahead2_input_y_lane3_overflow = 0; section_ahead2_input_y_lane0_saturated = 0;
+      section_ahead2_input_y_lane1_saturated = 0; section_ahead2_input_y_lane2_saturated = 0;
+      section_ahead2_input_y_lane3_saturated = 0; end
+
+  // section_ahead2: the delay line
+  reg  signed [22:0]  section_ahead2_x4;
+  reg  signed [22:0]  section_ahead2_x3;
+  reg  signed [22:0]  section_ahead2_x2;
+  reg  signed [22:0]  section_ahead2_x1;
+  always @(posedge clk) begin
     if (in_valid_d3) begin
       section_ahead2_x4 <= section_ahead2_input_y_lane0_saturated;
       section_ahead2_x3 <= section_ahead2_input_y_lane1_saturated;
       section_ahead2_x2 <= section_ahead2_input_y_lane2_saturated;
       section_ahead2_x1 <= section_ahead2_input_y_lane3_saturated;
     end
+    if (rst) begin
+      section_ahead2_x4 <= 23'd0;
+      section_ahead2_x3 <= 23'd0;
+      section_ahead2_x2 <= 23'd0;
+      section_ahead2_x1 <= 23'd0;
+    end
+  end
+  initial begin section_ahead2_x4 = 0; section_ahead2_x3 = 0; section_ahead2_x2 = 0;
+      section_ahead2_x1 = 0; end
+
+  // section_ahead2: the products and their sum, for y_lane0
+  reg  signed [17:0]  iir_section_ahead2_2_now;
+  reg  signed [17:0]  iir_section_ahead2_4_now;
+  wire signed [40:0]  section_ahead2_y_lane0_product2;
+  wire signed [40:0]  section_ahead2_y_lane0_product4;
+  wire signed [40:0]  section_ahead2_y_lane0_part1;
+  reg  signed [41:0]  section_ahead2_y_lane0;
+  assign section_ahead2_y_lane0_product2 = section_ahead2_x2 * iir_section_ahead2_2_now;
+  assign section_ahead2_y_lane0_product4 = section_ahead2_x4 * iir_section_ahead2_4_now;
+  assign section_ahead2_y_lane0_part1 = {section_ahead2_y_lane0_product2[40:16] +
+      {{2{section_ahead2_input_y_lane0_saturated[22]}}, section_ahead2_input_y_lane0_saturated}, section_ahead2_y_lane0_product2[15:0]};
+  always @(posedge clk) begin
+    section_ahead2_y_lane0 <= {section_ahead2_y_lane0_product4[40], section_ahead2_y_lane0_product4}
+        + (+(*keep*) {section_ahead2_y_lane0_part1[40], section_ahead2_y_lane0_part1});
     if (in_commit_d3) begin
       iir_section_ahead2_2_now <= iir_section_ahead2_2;
       iir_section_ahead2_4_now <= iir_section_ahead2_4;
     end
-    if (in_commit_d4) begin
-      iir_section_a1_now <= iir_section_a1;
-      iir_section_a2_now <= iir_section_a2;
+    if (rst) begin
+      iir_section_ahead2_2_now <= 18'd14654;
+      iir_section_ahead2_4_now <= 18'd7137;
     end
+  end
+  initial begin iir_section_ahead2_2_now = 18'd14654; iir_section_ahead2_4_now = 18'd7137;
+      section_ahead2_y_lane0 = 0; end
+
+  // section_ahead2: the products and their sum, for y_lane1
+  wire signed [40:0]  section_ahead2_y_lane1_product2;
+  wire signed [40:0]  section_ahead2_y_lane1_product4;
+  wire signed [40:0]  section_ahead2_y_lane1_part1;
+  reg  signed [41:0]  section_ahead2_y_lane1;
+  assign section_ahead2_y_lane1_product2 = section_ahead2_x1 * iir_section_ahead2_2_now;
+  assign section_ahead2_y_lane1_product4 = section_ahead2_x3 * iir_section_ahead2_4_now;
+  assign section_ahead2_y_lane1_part1 = {section_ahead2_y_lane1_product2[40:16] +
+      {{2{section_ahead2_input_y_lane1_saturated[22]}}, section_ahead2_input_y_lane1_saturated}, section_ahead2_y_lane1_product2[15:0]};
+  always @(posedge clk) begin
+    section_ahead2_y_lane1 <= {section_ahead2_y_lane1_product4[40], section_ahead2_y_lane1_product4}
+        + (+(*keep*) {section_ahead2_y_lane1_part1[40], section_ahead2_y_lane1_part1});
+  end
+  initial begin section_ahead2_y_lane1 = 0; end
+
+  // section_ahead2: the products and their sum, for y_lane2
+  wire signed [40:0]  section_ahead2_y_lane2_product2;
+  wire signed [40:0]  section_ahead2_y_lane2_product4;
+  wire signed [40:0]  section_ahead2_y_lane2_part1;
+  reg  signed [41:0]  section_ahead2_y_lane2;
+  assign section_ahead2_y_lane2_product2 = section_ahead2_input_y_lane0_saturated *
+      iir_section_ahead2_2_now;
+  assign section_ahead2_y_lane2_product4 = section_ahead2_x2 * iir_section_ahead2_4_now;
+  assign section_ahead2_y_lane2_part1 = {section_ahead2_y_lane2_product2[40:16] +
+      {{2{section_ahead2_input_y_lane2_saturated[22]}}, section_ahead2_input_y_lane2_saturated}, section_ahead2_y_lane2_product2[15:0]};
+  always @(posedge clk) begin
+    section_ahead2_y_lane2 <= {section_ahead2_y_lane2_product4[40], section_ahead2_y_lane2_product4}
+        + (+(*keep*) {section_ahead2_y_lane2_part1[40], section_ahead2_y_lane2_part1});
+  end
+  initial begin section_ahead2_y_lane2 = 0; end
+
+  // section_ahead2: the products and their sum, for y_lane3
+  wire signed [40:0]  section_ahead2_y_lane3_product2;
+  wire signed [40:0]  section_ahead2_y_lane3_product4;
+  wire signed [40:0]  section_ahead2_y_lane3_part1;
+  reg  signed [41:0]  section_ahead2_y_lane3;
+  assign section_ahead2_y_lane3_product2 = section_ahead2_input_y_lane1_saturated *
+      iir_section_ahead2_2_now;
+  assign section_ahead2_y_lane3_product4 = section_ahead2_x1 * iir_section_ahead2_4_now;
+  assign section_ahead2_y_lane3_part1 = {section_ahead2_y_lane3_product2[40:16] +
+      {{2{section_ahead2_input_y_lane3_saturated[22]}}, section_ahead2_input_y_lane3_saturated}, section_ahead2_y_lane3_product2[15:0]};
+  always @(posedge clk) begin
+    section_ahead2_y_lane3 <= {section_ahead2_y_lane3_product4[40], section_ahead2_y_lane3_product4}
+        + (+(*keep*) {section_ahead2_y_lane3_part1[40], section_ahead2_y_lane3_part1});
+  end
+  initial begin section_ahead2_y_lane3 = 0; end
+
+  // section: the feedback loop; yK is the result of K samples ago
+  reg  signed [22:0]  section_y8;
+  reg  signed [22:0]  section_y7;
+  reg  signed [22:0]  section_y6;
+  reg  signed [22:0]  section_y5;
+  reg  signed [22:0]  section_y4;
+  reg  signed [22:0]  section_y3;
+  reg  signed [22:0]  section_y2;
+  reg  signed [22:0]  section_y1;
+  wire signed [22:0]  section_loop_lane0_saturated;
+  wire signed [22:0]  section_loop_lane1_saturated;
+  wire signed [22:0]  section_loop_lane2_saturated;
+  wire signed [22:0]  section_loop_lane3_saturated;
+  always @(posedge clk) begin
     if (in_valid_d4) begin
       section_y8 <= section_y4;
       section_y7 <= section_y3;
@@ -1360,27 +1504,6 @@ module sps_alps_tunable__iir (
       section_y1 <= section_loop_lane3_saturated;
     end
     if (rst) begin
-      section_b_x2 <= 16'd0;
-      section_b_x1 <= 16'd0;
-      iir_section_b_0_now <= 18'd13107;
-      iir_section_b_1_now <= 18'd24904;
-      iir_section_b_2_now <= 18'd13107;
-      section_ahead1_x2 <= 24'd0;
-      section_ahead1_x1 <= 24'd0;
-      in_valid_d1 <= 1'b0;
-      iir_section_ahead1_1_now <= 18'd61604;
-      in_commit_d1 <= 1'b0;
-      iir_section_ahead1_2_now <= 18'd21627;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      section_ahead2_x4 <= 23'd0;
-      section_ahead2_x3 <= 23'd0;
-      section_ahead2_x2 <= 23'd0;
-      section_ahead2_x1 <= 23'd0;
-      iir_section_ahead2_2_now <= 18'd14654;
-      in_commit_d2 <= 1'b0;
-      in_commit_d3 <= 1'b0;
-      iir_section_ahead2_4_now <= 18'd7137;
       section_y8 <= 23'd0;
       section_y7 <= 23'd0;
       section_y6 <= 23'd0;
@@ -1389,52 +1512,215 @@ module sps_alps_tunable__iir (
       section_y3 <= 23'd0;
       section_y2 <= 23'd0;
       section_y1 <= 23'd0;
+    end
+  end
+  initial begin section_y8 = 0; section_y7 = 0; section_y6 = 0; section_y5 = 0; section_y4 = 0;
+      section_y3 = 0; section_y2 = 0; section_y1 = 0; end
+
+  // section: the feedback of lane 0
+  reg  signed [17:0]  iir_section_a1_now;
+  reg  signed [17:0]  iir_section_a2_now;
+  wire signed [40:0]  section_loop_lane0_product0;
+  wire signed [41:0]  section_loop_lane0_part1;
+  wire signed [40:0]  section_loop_lane0_product1;
+  wire signed [42:0]  section_loop_lane0;
+  wire                section_loop_lane0_round_up;
+  wire signed [26:0]  section_loop_lane0_rounded;
+  reg                 section_loop_lane0_overflow;
+  assign section_loop_lane0_product0 = section_y4 * iir_section_a1_now;
+  assign section_loop_lane0_part1 = section_ahead2_y_lane0 -
+      {section_loop_lane0_product0[40], section_loop_lane0_product0};
+  assign section_loop_lane0_product1 = section_y8 * iir_section_a2_now;
+  assign section_loop_lane0 = {section_loop_lane0_part1[41], section_loop_lane0_part1} -
+      {{2{section_loop_lane0_product1[40]}}, section_loop_lane0_product1};
+  assign section_loop_lane0_round_up = section_loop_lane0[15] & (section_loop_lane0[16] |
+      (|section_loop_lane0[14:0]));
+  assign section_loop_lane0_rounded = +(*keep*) (section_loop_lane0[42:16] +
+      {26'd0, section_loop_lane0_round_up});
+  assign section_loop_lane0_saturated = (section_loop_lane0_rounded[26] &
+      ~(&section_loop_lane0_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane0_rounded[26] &
+      (|section_loop_lane0_rounded[25:22])) ? 23'd4194303 : section_loop_lane0_rounded[22:0];
+  always @(posedge clk) begin
+    section_loop_lane0_overflow <= (section_loop_lane0_rounded < -27'sd4194304) |
+        (section_loop_lane0_rounded > 27'sd4194303);
+    if (in_commit_d4) begin
+      iir_section_a1_now <= iir_section_a1;
+      iir_section_a2_now <= iir_section_a2;
+    end
+    if (rst) begin
       iir_section_a1_now <= 18'd10997;
-      in_commit_d4 <= 1'b0;
       iir_section_a2_now <= 18'd777;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
+    end
+  end
+  initial begin iir_section_a1_now = 18'd10997; iir_section_a2_now = 18'd777;
+      section_loop_lane0_overflow = 0; end
+
+  // section: the feedback of lane 1
+  wire signed [40:0]  section_loop_lane1_product0;
+  wire signed [41:0]  section_loop_lane1_part1;
+  wire signed [40:0]  section_loop_lane1_product1;
+  wire signed [42:0]  section_loop_lane1;
+  wire                section_loop_lane1_round_up;
+  wire signed [26:0]  section_loop_lane1_rounded;
+  reg                 section_loop_lane1_overflow;
+  assign section_loop_lane1_product0 = section_y3 * iir_section_a1_now;
+  assign section_loop_lane1_part1 = section_ahead2_y_lane1 -
+      {section_loop_lane1_product0[40], section_loop_lane1_product0};
+  assign section_loop_lane1_product1 = section_y7 * iir_section_a2_now;
+  assign section_loop_lane1 = {section_loop_lane1_part1[41], section_loop_lane1_part1} -
+      {{2{section_loop_lane1_product1[40]}}, section_loop_lane1_product1};
+  assign section_loop_lane1_round_up = section_loop_lane1[15] & (section_loop_lane1[16] |
+      (|section_loop_lane1[14:0]));
+  assign section_loop_lane1_rounded = +(*keep*) (section_loop_lane1[42:16] +
+      {26'd0, section_loop_lane1_round_up});
+  assign section_loop_lane1_saturated = (section_loop_lane1_rounded[26] &
+      ~(&section_loop_lane1_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane1_rounded[26] &
+      (|section_loop_lane1_rounded[25:22])) ? 23'd4194303 : section_loop_lane1_rounded[22:0];
+  always @(posedge clk) begin
+    section_loop_lane1_overflow <= (section_loop_lane1_rounded < -27'sd4194304) |
+        (section_loop_lane1_rounded > 27'sd4194303);
+  end
+  initial begin section_loop_lane1_overflow = 0; end
+
+  // section: the feedback of lane 2
+  wire signed [40:0]  section_loop_lane2_product0;
+  wire signed [41:0]  section_loop_lane2_part1;
+  wire signed [40:0]  section_loop_lane2_product1;
+  wire signed [42:0]  section_loop_lane2;
+  wire                section_loop_lane2_round_up;
+  wire signed [26:0]  section_loop_lane2_rounded;
+  reg                 section_loop_lane2_overflow;
+  assign section_loop_lane2_product0 = section_y2 * iir_section_a1_now;
+  assign section_loop_lane2_part1 = section_ahead2_y_lane2 -
+      {section_loop_lane2_product0[40], section_loop_lane2_product0};
+  assign section_loop_lane2_product1 = section_y6 * iir_section_a2_now;
+  assign section_loop_lane2 = {section_loop_lane2_part1[41], section_loop_lane2_part1} -
+      {{2{section_loop_lane2_product1[40]}}, section_loop_lane2_product1};
+  assign section_loop_lane2_round_up = section_loop_lane2[15] & (section_loop_lane2[16] |
+      (|section_loop_lane2[14:0]));
+  assign section_loop_lane2_rounded = +(*keep*) (section_loop_lane2[42:16] +
+      {26'd0, section_loop_lane2_round_up});
+  assign section_loop_lane2_saturated = (section_loop_lane2_rounded[26] &
+      ~(&section_loop_lane2_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane2_rounded[26] &
+      (|section_loop_lane2_rounded[25:22])) ? 23'd4194303 : section_loop_lane2_rounded[22:0];
+  always @(posedge clk) begin
+    section_loop_lane2_overflow <= (section_loop_lane2_rounded < -27'sd4194304) |
+        (section_loop_lane2_rounded > 27'sd4194303);
+  end
+  initial begin section_loop_lane2_overflow = 0; end
+
+  // section: the feedback of lane 3
+  wire signed [40:0]  section_loop_lane3_product0;
+  wire signed [41:0]  section_loop_lane3_part1;
+  wire signed [40:0]  section_loop_lane3_product1;
+  wire signed [42:0]  section_loop_lane3;
+  wire                section_loop_lane3_round_up;
+  wire signed [26:0]  section_loop_lane3_rounded;
+  reg                 section_loop_lane3_overflow;
+  assign section_loop_lane3_product0 = section_y1 * iir_section_a1_now;
+  assign section_loop_lane3_part1 = section_ahead2_y_lane3 -
+      {section_loop_lane3_product0[40], section_loop_lane3_product0};
+  assign section_loop_lane3_product1 = section_y5 * iir_section_a2_now;
+  assign section_loop_lane3 = {section_loop_lane3_part1[41], section_loop_lane3_part1} -
+      {{2{section_loop_lane3_product1[40]}}, section_loop_lane3_product1};
+  assign section_loop_lane3_round_up = section_loop_lane3[15] & (section_loop_lane3[16] |
+      (|section_loop_lane3[14:0]));
+  assign section_loop_lane3_rounded = +(*keep*) (section_loop_lane3[42:16] +
+      {26'd0, section_loop_lane3_round_up});
+  assign section_loop_lane3_saturated = (section_loop_lane3_rounded[26] &
+      ~(&section_loop_lane3_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane3_rounded[26] &
+      (|section_loop_lane3_rounded[25:22])) ? 23'd4194303 : section_loop_lane3_rounded[22:0];
+  always @(posedge clk) begin
+    section_loop_lane3_overflow <= (section_loop_lane3_rounded < -27'sd4194304) |
+        (section_loop_lane3_rounded > 27'sd4194303);
+  end
+  initial begin section_loop_lane3_overflow = 0; end
+
+  // output: round and saturate
+  wire                output_y_lane0_round_up;
+  wire signed [22:0]  output_y_lane0_rounded;
+  reg                 output_y_lane0_overflow;
+  wire                output_y_lane1_round_up;
+  wire signed [22:0]  output_y_lane1_rounded;
+  reg                 output_y_lane1_overflow;
+  wire                output_y_lane2_round_up;
+  wire signed [22:0]  output_y_lane2_rounded;
+  reg                 output_y_lane2_overflow;
+  wire                output_y_lane3_round_up;
+  wire signed [22:0]  output_y_lane3_rounded;
+  reg                 output_y_lane3_overflow;
+  reg  signed [21:0]  output_y_lane0_saturated;
+  reg  signed [21:0]  output_y_lane1_saturated;
+  reg  signed [21:0]  output_y_lane2_saturated;
+  reg  signed [21:0]  output_y_lane3_saturated;
+  assign output_y_lane0_round_up = section_y4[0] & section_y4[1];
+  assign output_y_lane0_rounded = {section_y4[22], section_y4[22:1]} +
+      {22'd0, output_y_lane0_round_up};
+  assign output_y_lane1_round_up = section_y3[0] & section_y3[1];
+  assign output_y_lane1_rounded = {section_y3[22], section_y3[22:1]} +
+      {22'd0, output_y_lane1_round_up};
+  assign output_y_lane2_round_up = section_y2[0] & section_y2[1];
+  assign output_y_lane2_rounded = {section_y2[22], section_y2[22:1]} +
+      {22'd0, output_y_lane2_round_up};
+  assign output_y_lane3_round_up = section_y1[0] & section_y1[1];
+  assign output_y_lane3_rounded = {section_y1[22], section_y1[22:1]} +
+      {22'd0, output_y_lane3_round_up};
+  always @(posedge clk) begin
+    output_y_lane0_overflow <= (output_y_lane0_rounded < -23'sd2097152) | (output_y_lane0_rounded >
+        23'sd2097151);
+    output_y_lane1_overflow <= (output_y_lane1_rounded < -23'sd2097152) | (output_y_lane1_rounded >
+        23'sd2097151);
+    output_y_lane2_overflow <= (output_y_lane2_rounded < -23'sd2097152) | (output_y_lane2_rounded >
+        23'sd2097151);
+    output_y_lane3_overflow <= (output_y_lane3_rounded < -23'sd2097152) | (output_y_lane3_rounded >
+        23'sd2097151);
+    output_y_lane0_saturated <= (~output_y_lane0_rounded[22] & output_y_lane0_rounded[21]) ?
+        22'd2097151 : output_y_lane0_rounded[21:0];
+    output_y_lane1_saturated <= (~output_y_lane1_rounded[22] & output_y_lane1_rounded[21]) ?
+        22'd2097151 : output_y_lane1_rounded[21:0];
+    output_y_lane2_saturated <= (~output_y_lane2_rounded[22] & output_y_lane2_rounded[21]) ?
+        22'd2097151 : output_y_lane2_rounded[21:0];
+    output_y_lane3_saturated <= (~output_y_lane3_rounded[22] & output_y_lane3_rounded[21]) ?
+        22'd2097151 : output_y_lane3_rounded[21:0];
+  end
+  initial begin output_y_lane0_overflow = 0; output_y_lane1_overflow = 0;
+      output_y_lane2_overflow = 0; output_y_lane3_overflow = 0; output_y_lane0_saturated = 0;
+      output_y_lane1_saturated = 0; output_y_lane2_saturated = 0; output_y_lane3_saturated = 0; end
+
+  // The outputs
+  reg                 overflowed;
+  assign out_overflow = overflowed;
+  assign out_valid = in_valid_d6;
+  assign out_data_lane0 = output_y_lane0_saturated;
+  assign out_data_lane1 = output_y_lane1_saturated;
+  assign out_data_lane2 = output_y_lane2_saturated;
+  assign out_data_lane3 = output_y_lane3_saturated;
+  always @(posedge clk) begin
+    overflowed <= |{output_y_lane3_overflow & in_valid_d6, output_y_lane2_overflow & in_valid_d6,
+        output_y_lane1_overflow & in_valid_d6, output_y_lane0_overflow & in_valid_d6,
+        section_loop_lane3_overflow & in_valid_d5, section_loop_lane2_overflow & in_valid_d5,
+        section_loop_lane1_overflow & in_valid_d5, section_loop_lane0_overflow & in_valid_d5,
+        section_ahead2_input_y_lane3_overflow & in_valid_d3, section_ahead2_input_y_lane2_overflow &
+        in_valid_d3, section_ahead2_input_y_lane1_overflow & in_valid_d3,
+        section_ahead2_input_y_lane0_overflow & in_valid_d3};
+    if (rst) begin
       overflowed <= 1'b0;
     end
   end
-
-  initial begin
-    section_b_x2 = 0; section_b_x1 = 0; iir_section_b_0_now = 18'd13107;
-        iir_section_b_1_now = 18'd24904; iir_section_b_2_now = 18'd13107; section_ahead1_x2 = 0;
-        section_ahead1_x1 = 0; section_ahead1_input_y_lane0_rounded = 0;
-        section_ahead1_input_y_lane1_rounded = 0; section_ahead1_input_y_lane2_rounded = 0;
-        section_ahead1_input_y_lane3_rounded = 0; in_valid_d1 = 0;
-        iir_section_ahead1_1_now = 18'd61604; in_commit_d1 = 0;
-        iir_section_ahead1_2_now = 18'd21627; section_ahead1_y_lane0_d1 = 0;
-        section_ahead2_input_y_lane0_round_up = 0; section_ahead2_input_y_lane0_overflow = 0;
-        in_valid_d2 = 0; in_valid_d3 = 0; section_ahead1_y_lane1_d1 = 0;
-        section_ahead2_input_y_lane1_round_up = 0; section_ahead2_input_y_lane1_overflow = 0;
-        section_ahead1_y_lane2_d1 = 0; section_ahead2_input_y_lane2_round_up = 0;
-        section_ahead2_input_y_lane2_overflow = 0; section_ahead1_y_lane3_d1 = 0;
-        section_ahead2_input_y_lane3_round_up = 0; section_ahead2_input_y_lane3_overflow = 0;
-        section_ahead2_x4 = 0; section_ahead2_x3 = 0; section_ahead2_x2 = 0; section_ahead2_x1 = 0;
-        section_ahead2_input_y_lane0_saturated = 0; section_ahead2_input_y_lane1_saturated = 0;
-        section_ahead2_input_y_lane2_saturated = 0; section_ahead2_input_y_lane3_saturated = 0;
-        iir_section_ahead2_2_now = 18'd14654; in_commit_d2 = 0; in_commit_d3 = 0;
-        iir_section_ahead2_4_now = 18'd7137; section_y8 = 0; section_y7 = 0; section_y6 = 0;
-        section_y5 = 0; section_y4 = 0; section_y3 = 0; section_y2 = 0; section_y1 = 0;
-        iir_section_a1_now = 18'd10997; in_commit_d4 = 0; iir_section_a2_now = 18'd777;
-        section_ahead2_y_lane0 = 0; section_loop_lane0_overflow = 0; in_valid_d4 = 0;
-        in_valid_d5 = 0; section_ahead2_y_lane1 = 0; section_loop_lane1_overflow = 0;
-        section_ahead2_y_lane2 = 0; section_loop_lane2_overflow = 0; section_ahead2_y_lane3 = 0;
-        section_loop_lane3_overflow = 0; output_y_lane0_overflow = 0; in_valid_d6 = 0;
-        output_y_lane1_overflow = 0; output_y_lane2_overflow = 0; output_y_lane3_overflow = 0;
-        overflowed = 0; output_y_lane0_saturated = 0; output_y_lane1_saturated = 0;
-        output_y_lane2_saturated = 0; output_y_lane3_saturated = 0;
-  end
+  initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
       &{1'b0, section_ahead1_y_lane0_d1[16:0], section_ahead1_y_lane1_d1[16:0], section_ahead1_y_lane2_d1[16:0], section_ahead1_y_lane3_d1[16:0]};
 endmodule
 
-// peak_largest: y[k] = the largest of 128 samples from sample 0 + floor(k * 128)
+// Stage peak
+//   In: Q17.5 (22 bits)
+//   Out: Q17.5 (22 bits), 1 clock later
+//
+// largest: y[k] = the largest of 128 samples from sample 0 + floor(k * 128)
+//   The result is in Q17.5 (22 bits).
+//   A counter says which lanes of a clock belong to a window, and when that ends.
 module sps_alps_tunable__peak (
   input  wire                clk,
   input  wire                rst,
@@ -1446,48 +1732,64 @@ module sps_alps_tunable__peak (
   output wire                out_valid,
   output wire signed [21:0]  out_data            // LSB = 2^-5
 );
+  // largest: left counts the samples from lane 0 to the end of the window
   reg         [5:0]   largest_left;
   wire                largest_last;
+  wire                largest_ends;
+  assign largest_last = largest_left <= 6'd1;
+  assign largest_ends = largest_left <= 6'd1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      largest_left <= largest_last ? (largest_left + 6'd31) : (largest_left - 6'd1);
+    end
+    if (rst) begin
+      largest_left <= 6'd32;
+    end
+  end
+  initial begin largest_left = 6'd32; end
+
+  // largest: join the lanes of a clock, and accumulate over the window
   wire signed [21:0]  largest_group0_1_0;
   wire signed [21:0]  largest_group0_1_1;
   reg  signed [21:0]  largest_total;
   reg                 largest_fresh;
   reg                 largest_done;
   wire signed [21:0]  largest_group0_2_0;
-  wire                largest_ends;
-
-  assign largest_last = largest_left <= 6'd1;
   assign largest_group0_1_0 = (in_data_lane0 > in_data_lane1) ? in_data_lane0 : in_data_lane1;
   assign largest_group0_1_1 = (in_data_lane2 > in_data_lane3) ? in_data_lane2 : in_data_lane3;
   assign largest_group0_2_0 = (largest_group0_1_0 > largest_group0_1_1) ? largest_group0_1_0 :
       largest_group0_1_1;
-  assign largest_ends = largest_left <= 6'd1;
-  assign out_valid = largest_done;
-  assign out_data = largest_total;
-
   always @(posedge clk) begin
     largest_done <= in_valid & largest_ends;
     if (in_valid) begin
-      largest_left <= largest_last ? (largest_left + 6'd31) : (largest_left - 6'd1);
       largest_total <= largest_fresh ? largest_group0_2_0 : (largest_total > largest_group0_2_0) ?
           largest_total : largest_group0_2_0;
       largest_fresh <= largest_ends;
     end
     if (rst) begin
-      largest_left <= 6'd32;
       largest_total <= 22'd0;
       largest_fresh <= 1'b1;
       largest_done <= 1'b0;
     end
   end
+  initial begin largest_total = 0; largest_fresh = 1'b1; largest_done = 0; end
 
-  initial begin
-    largest_left = 6'd32; largest_total = 0; largest_fresh = 1'b1; largest_done = 0;
-  end
+  // The outputs
+  assign out_valid = largest_done;
+  assign out_data = largest_total;
 endmodule
 
-// calibrate_line: y[n] = gain * x[n] + offset, both in registers
-// calibrate_output: y[n] = x[n], rounded to even at 13 fraction bits
+// Stage calibrate
+//   In: Q17.5 (22 bits)
+//   Out: Q11.13 (24 bits), 2 clocks later
+//
+// line: y[n] = gain * x[n] + offset, both in registers
+//   gain = 2952790 * 2^-29 after reset
+//   offset = 0 * 2^-13 after reset
+//   The result is in Q13.34 (47 bits).
+//
+// output: y[n] = x[n], rounded to even at 13 fraction bits
+//   The result is in Q11.13 (24 bits).
 module sps_alps_tunable__calibrate (
   input  wire                clk,
   input  wire                rst,
@@ -1500,54 +1802,49 @@ module sps_alps_tunable__calibrate (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-13
 );
-  reg  signed [24:0]  calibrate_line_gain0_now;
-  wire        [33:0]  line_y_product_tile0_0;
-  wire signed [24:0]  line_y_product_tile0_1;
-  wire signed [21:0]  line_y_product_tile1_0;
-  wire signed [12:0]  line_y_product_tile1_1;
-  wire signed [29:0]  line_y_product_part2;
-  wire signed [41:0]  line_y_product_part1;
-  reg  signed [23:0]  calibrate_line_offset0_now;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_commit_d1;
-  reg  signed [46:0]  line_y_product;
-  wire signed [46:0]  line_y;
-  wire                output_y_round_up;
-  wire signed [25:0]  output_y_rounded;
-  reg                 output_y_overflow;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg                 overflowed;
-  reg  signed [23:0]  output_y_saturated;
-
-  assign line_y_product_tile0_0 = in_data[16:0] * calibrate_line_gain0_now[16:0];
-  assign line_y_product_tile0_1 = $signed({1'b0, in_data[16:0]}) *
-      $signed(calibrate_line_gain0_now[24:17]);
-  assign line_y_product_tile1_0 = $signed(in_data[21:17]) *
-      $signed({1'b0, calibrate_line_gain0_now[16:0]});
-  assign line_y_product_tile1_1 = $signed(in_data[21:17]) *
-      $signed(calibrate_line_gain0_now[24:17]);
-  assign line_y_product_part2 = {{{8{line_y_product_tile1_0[21]}}, line_y_product_tile1_0[21:17]} +
-      line_y_product_tile1_1, line_y_product_tile1_0[16:0]};
-  assign line_y_product_part1 = {{8'd0, line_y_product_tile0_0[33:17]} +
-      line_y_product_tile0_1, line_y_product_tile0_0[16:0]};
-  assign line_y = {(+(*keep*) line_y_product[46:21]) +
-      {{2{calibrate_line_offset0_now[23]}}, calibrate_line_offset0_now}, line_y_product[20:0]};
-  assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
-  assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
-  assign out_overflow = overflowed;
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_saturated;
-
   always @(posedge clk) begin
     in_commit_d1 <= in_commit;
-    line_y_product <= {(+(*keep*) {{5{line_y_product_part1[41]}}, line_y_product_part1[41:17]}) +
-        (+(*keep*) line_y_product_part2), line_y_product_part1[16:0]};
-    output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    overflowed <= {output_y_overflow & in_valid_d2};
-    output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
-        (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
+    if (rst) begin
+      in_commit_d1 <= 1'b0;
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin in_commit_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
+
+  // line: gain * x + offset
+  reg  signed [24:0]  calibrate_line_gain0_now;
+  wire        [33:0]  line_x_product0_tile0_0;
+  wire signed [24:0]  line_x_product0_tile0_1;
+  wire signed [21:0]  line_x_product0_tile1_0;
+  wire signed [12:0]  line_x_product0_tile1_1;
+  wire signed [29:0]  line_x_product0_part2;
+  wire signed [41:0]  line_x_product0_part1;
+  reg  signed [23:0]  calibrate_line_offset0_now;
+  reg  signed [46:0]  line_x_product0;
+  wire signed [46:0]  line_y;
+  assign line_x_product0_tile0_0 = in_data[16:0] * calibrate_line_gain0_now[16:0];
+  assign line_x_product0_tile0_1 = $signed({1'b0, in_data[16:0]}) *
+      $signed(calibrate_line_gain0_now[24:17]);
+  assign line_x_product0_tile1_0 = $signed(in_data[21:17]) *
+      $signed({1'b0, calibrate_line_gain0_now[16:0]});
+  assign line_x_product0_tile1_1 = $signed(in_data[21:17]) *
+      $signed(calibrate_line_gain0_now[24:17]);
+  assign line_x_product0_part2 = {{{8{line_x_product0_tile1_0[21]}}, line_x_product0_tile1_0[21:17]}
+      + line_x_product0_tile1_1, line_x_product0_tile1_0[16:0]};
+  assign line_x_product0_part1 = {{8'd0, line_x_product0_tile0_0[33:17]} +
+      line_x_product0_tile0_1, line_x_product0_tile0_0[16:0]};
+  assign line_y = {(+(*keep*) line_x_product0[46:21]) +
+      {{2{calibrate_line_offset0_now[23]}}, calibrate_line_offset0_now}, line_x_product0[20:0]};
+  always @(posedge clk) begin
+    line_x_product0 <= {(+(*keep*) {{5{line_x_product0_part1[41]}}, line_x_product0_part1[41:17]}) +
+        (+(*keep*) line_x_product0_part2), line_x_product0_part1[16:0]};
     if (in_commit) begin
       calibrate_line_gain0_now <= calibrate_line_gain0;
     end
@@ -1557,22 +1854,50 @@ module sps_alps_tunable__calibrate (
     if (rst) begin
       calibrate_line_gain0_now <= 25'd2952790;
       calibrate_line_offset0_now <= 24'd0;
-      in_commit_d1 <= 1'b0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin calibrate_line_gain0_now = 25'd2952790; calibrate_line_offset0_now = 0;
+      line_x_product0 = 0; end
+
+  // output: round and saturate
+  wire                output_y_round_up;
+  wire signed [25:0]  output_y_rounded;
+  reg                 output_y_overflow;
+  reg  signed [23:0]  output_y_saturated;
+  assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
+  assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
+  always @(posedge clk) begin
+    output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
+    output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
+        (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
+  end
+  initial begin output_y_overflow = 0; output_y_saturated = 0; end
+
+  // The outputs
+  reg                 overflowed;
+  assign out_overflow = overflowed;
+  assign out_valid = in_valid_d2;
+  assign out_data = output_y_saturated;
+  always @(posedge clk) begin
+    overflowed <= {output_y_overflow & in_valid_d2};
+    if (rst) begin
       overflowed <= 1'b0;
     end
   end
-
-  initial begin
-    calibrate_line_gain0_now = 25'd2952790; calibrate_line_offset0_now = 0; in_commit_d1 = 0;
-        line_y_product = 0; output_y_overflow = 0; in_valid_d1 = 0; in_valid_d2 = 0; overflowed = 0;
-        output_y_saturated = 0;
-  end
+  initial begin overflowed = 0; end
 endmodule
 
-// calibrate_line: y[n] = gain * x[n] + offset, both in registers
-// calibrate_output: y[n] = x[n], rounded to even at 13 fraction bits
+// Stage calibrate
+//   In: Q17.5 (22 bits)
+//   Out: Q11.13 (24 bits), 2 clocks later
+//
+// line: y[n] = gain * x[n] + offset, both in registers
+//   gain = 2952790 * 2^-29 after reset
+//   offset = 164 * 2^-13 after reset
+//   The result is in Q13.34 (47 bits).
+//
+// output: y[n] = x[n], rounded to even at 13 fraction bits
+//   The result is in Q11.13 (24 bits).
 module sps_alps_tunable__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
@@ -1585,54 +1910,49 @@ module sps_alps_tunable__calibrate_2 (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-13
 );
-  reg  signed [24:0]  calibrate_line_gain1_now;
-  wire        [33:0]  line_y_product_tile0_0;
-  wire signed [24:0]  line_y_product_tile0_1;
-  wire signed [21:0]  line_y_product_tile1_0;
-  wire signed [12:0]  line_y_product_tile1_1;
-  wire signed [29:0]  line_y_product_part2;
-  wire signed [41:0]  line_y_product_part1;
-  reg  signed [23:0]  calibrate_line_offset1_now;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_commit_d1;
-  reg  signed [46:0]  line_y_product;
-  wire signed [46:0]  line_y;
-  wire                output_y_round_up;
-  wire signed [25:0]  output_y_rounded;
-  reg                 output_y_overflow;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg                 overflowed;
-  reg  signed [23:0]  output_y_saturated;
-
-  assign line_y_product_tile0_0 = in_data[16:0] * calibrate_line_gain1_now[16:0];
-  assign line_y_product_tile0_1 = $signed({1'b0, in_data[16:0]}) *
-      $signed(calibrate_line_gain1_now[24:17]);
-  assign line_y_product_tile1_0 = $signed(in_data[21:17]) *
-      $signed({1'b0, calibrate_line_gain1_now[16:0]});
-  assign line_y_product_tile1_1 = $signed(in_data[21:17]) *
-      $signed(calibrate_line_gain1_now[24:17]);
-  assign line_y_product_part2 = {{{8{line_y_product_tile1_0[21]}}, line_y_product_tile1_0[21:17]} +
-      line_y_product_tile1_1, line_y_product_tile1_0[16:0]};
-  assign line_y_product_part1 = {{8'd0, line_y_product_tile0_0[33:17]} +
-      line_y_product_tile0_1, line_y_product_tile0_0[16:0]};
-  assign line_y = {(+(*keep*) line_y_product[46:21]) +
-      {{2{calibrate_line_offset1_now[23]}}, calibrate_line_offset1_now}, line_y_product[20:0]};
-  assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
-  assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
-  assign out_overflow = overflowed;
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_saturated;
-
   always @(posedge clk) begin
     in_commit_d1 <= in_commit;
-    line_y_product <= {(+(*keep*) {{5{line_y_product_part1[41]}}, line_y_product_part1[41:17]}) +
-        (+(*keep*) line_y_product_part2), line_y_product_part1[16:0]};
-    output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    overflowed <= {output_y_overflow & in_valid_d2};
-    output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
-        (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
+    if (rst) begin
+      in_commit_d1 <= 1'b0;
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin in_commit_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
+
+  // line: gain * x + offset
+  reg  signed [24:0]  calibrate_line_gain1_now;
+  wire        [33:0]  line_x_product0_tile0_0;
+  wire signed [24:0]  line_x_product0_tile0_1;
+  wire signed [21:0]  line_x_product0_tile1_0;
+  wire signed [12:0]  line_x_product0_tile1_1;
+  wire signed [29:0]  line_x_product0_part2;
+  wire signed [41:0]  line_x_product0_part1;
+  reg  signed [23:0]  calibrate_line_offset1_now;
+  reg  signed [46:0]  line_x_product0;
+  wire signed [46:0]  line_y;
+  assign line_x_product0_tile0_0 = in_data[16:0] * calibrate_line_gain1_now[16:0];
+  assign line_x_product0_tile0_1 = $signed({1'b0, in_data[16:0]}) *
+      $signed(calibrate_line_gain1_now[24:17]);
+  assign line_x_product0_tile1_0 = $signed(in_data[21:17]) *
+      $signed({1'b0, calibrate_line_gain1_now[16:0]});
+  assign line_x_product0_tile1_1 = $signed(in_data[21:17]) *
+      $signed(calibrate_line_gain1_now[24:17]);
+  assign line_x_product0_part2 = {{{8{line_x_product0_tile1_0[21]}}, line_x_product0_tile1_0[21:17]}
+      + line_x_product0_tile1_1, line_x_product0_tile1_0[16:0]};
+  assign line_x_product0_part1 = {{8'd0, line_x_product0_tile0_0[33:17]} +
+      line_x_product0_tile0_1, line_x_product0_tile0_0[16:0]};
+  assign line_y = {(+(*keep*) line_x_product0[46:21]) +
+      {{2{calibrate_line_offset1_now[23]}}, calibrate_line_offset1_now}, line_x_product0[20:0]};
+  always @(posedge clk) begin
+    line_x_product0 <= {(+(*keep*) {{5{line_x_product0_part1[41]}}, line_x_product0_part1[41:17]}) +
+        (+(*keep*) line_x_product0_part2), line_x_product0_part1[16:0]};
     if (in_commit) begin
       calibrate_line_gain1_now <= calibrate_line_gain1;
     end
@@ -1642,23 +1962,51 @@ module sps_alps_tunable__calibrate_2 (
     if (rst) begin
       calibrate_line_gain1_now <= 25'd2952790;
       calibrate_line_offset1_now <= 24'd164;
-      in_commit_d1 <= 1'b0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin calibrate_line_gain1_now = 25'd2952790; calibrate_line_offset1_now = 24'd164;
+      line_x_product0 = 0; end
+
+  // output: round and saturate
+  wire                output_y_round_up;
+  wire signed [25:0]  output_y_rounded;
+  reg                 output_y_overflow;
+  reg  signed [23:0]  output_y_saturated;
+  assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
+  assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
+  always @(posedge clk) begin
+    output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
+    output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
+        (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
+  end
+  initial begin output_y_overflow = 0; output_y_saturated = 0; end
+
+  // The outputs
+  reg                 overflowed;
+  assign out_overflow = overflowed;
+  assign out_valid = in_valid_d2;
+  assign out_data = output_y_saturated;
+  always @(posedge clk) begin
+    overflowed <= {output_y_overflow & in_valid_d2};
+    if (rst) begin
       overflowed <= 1'b0;
     end
   end
-
-  initial begin
-    calibrate_line_gain1_now = 25'd2952790; calibrate_line_offset1_now = 24'd164; in_commit_d1 = 0;
-        line_y_product = 0; output_y_overflow = 0; in_valid_d1 = 0; in_valid_d2 = 0; overflowed = 0;
-        output_y_saturated = 0;
-  end
+  initial begin overflowed = 0; end
 endmodule
 
-// position_difference: y[n] = a[n] - b[n]
-// position_scale: y[n] = 5 * 2^0 * x[n]
-// position_output: y[n] = x[n], rounded to even at 9 fraction bits
+// Stage position
+//   In: Q11.13 (24 bits)
+//   Out: Q15.9 (24 bits), 1 clock later
+//
+// difference: y[n] = a[n] - b[n]
+//   The result is in Q12.13 (25 bits).
+//
+// scale: y[n] = 5 * 2^0 * x[n]
+//   The result is in Q15.13 (28 bits).
+//
+// output: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in Q15.9 (24 bits).
 module sps_alps_tunable__position (
   input  wire                clk,
   input  wire                rst,
@@ -1668,30 +2016,37 @@ module sps_alps_tunable__position (
   output wire                out_valid,
   output wire signed [23:0]  out_data            // LSB = 2^-9
 );
-  wire signed [24:0]  difference_y;
-  wire signed [27:0]  scale_x_times_5;
-  wire                output_y_round_up;
+  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg  signed [23:0]  output_y_rounded;
-
-  assign difference_y = {in_ch0[23], in_ch0} - {in_ch1[23], in_ch1};
-  assign scale_x_times_5 = {{{3{difference_y[24]}}, difference_y[24:2]} +
-      {difference_y[24], difference_y}, difference_y[1:0]};
-  assign output_y_round_up = scale_x_times_5[3] & (scale_x_times_5[4] | (|scale_x_times_5[2:0]));
-  assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    output_y_rounded <= scale_x_times_5[27:4] + {23'd0, output_y_round_up};
     if (rst) begin
       in_valid_d1 <= 1'b0;
     end
   end
+  initial begin in_valid_d1 = 0; end
 
-  initial begin
-    in_valid_d1 = 0; output_y_rounded = 0;
+  // difference: a - b
+  wire signed [24:0]  difference_y;
+  assign difference_y = {in_ch0[23], in_ch0} - {in_ch1[23], in_ch1};
+
+  // scale: the multiples of x; a sign or a power of two costs no logic
+  wire signed [27:0]  scale_x_times_5;
+  assign scale_x_times_5 = {{{3{difference_y[24]}}, difference_y[24:2]} +
+      {difference_y[24], difference_y}, difference_y[1:0]};
+
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [23:0]  output_y_rounded;
+  assign output_y_round_up = scale_x_times_5[3] & (scale_x_times_5[4] | (|scale_x_times_5[2:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= scale_x_times_5[27:4] + {23'd0, output_y_round_up};
   end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d1;
+  assign out_data = output_y_rounded;
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -25,17 +25,23 @@ module tune_notch (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                fir_valid;
-  wire signed [17:0]  fir_data;
   reg                 taken_d1;
   reg  signed [15:0]  input_x;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = 1'b1;
-  assign m_axis_tvalid = fir_valid;
-  assign m_axis_tdata = {{6{fir_data[17]}}, fir_data};
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
 
+  // Stage fir
+  wire                fir_valid;
+  wire signed [17:0]  fir_data;
   tune_notch__fir fir (
     .clk(clk),
     .rst(rst),
@@ -45,21 +51,24 @@ module tune_notch (
     .out_data(fir_data)
   );
 
-  always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
-    if (rst) begin
-      taken_d1 <= 1'b0;
-    end
-  end
-
-  initial begin
-    taken_d1 = 0; input_x = 0;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = 1'b1;
+  assign m_axis_tvalid = fir_valid;
+  assign m_axis_tdata = {{6{fir_data[17]}}, fir_data};
 endmodule
 
-// fir_taps: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-2
-// fir_output: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage fir
+//   In: Q1.15 (16 bits)
+//   Out: Q3.15 (18 bits), 3 clocks later
+//
+// taps: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-2
+//   h = [4, -1, 4] * 2^-2
+//   The result is in Q3.17 (20 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
+//
+// output: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q3.15 (18 bits).
 module tune_notch__fir (
   input  wire                clk,
   input  wire                rst,
@@ -68,26 +77,29 @@ module tune_notch__fir (
   output wire                out_valid,
   output wire signed [17:0]  out_data            // LSB = 2^-15
 );
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; end
+
+  // taps: the chain of sums; sumK holds what is due K beats later
   reg  signed [15:0]  taps_sum2;
   reg  signed [18:0]  taps_sum1;
   reg  signed [19:0]  taps_sum0;
   reg  signed [19:0]  taps_sum0_d1;
-  reg                 output_y_round_up;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg  signed [17:0]  output_y_rounded;
-
-  assign out_valid = in_valid_d3;
-  assign out_data = output_y_rounded;
-
   always @(posedge clk) begin
     taps_sum0_d1 <= taps_sum0;
-    output_y_round_up <= taps_sum0[1] & (taps_sum0[2] | taps_sum0[0]);
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    output_y_rounded <= taps_sum0_d1[19:2] + {17'd0, output_y_round_up};
     if (in_valid) begin
       taps_sum2 <= in_data;
       taps_sum1 <= {taps_sum2[15], taps_sum2, 2'd0} - {{3{in_data[15]}}, in_data};
@@ -97,16 +109,22 @@ module tune_notch__fir (
       taps_sum2 <= 16'd0;
       taps_sum1 <= 19'd0;
       taps_sum0 <= 20'd0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
     end
   end
+  initial begin taps_sum2 = 0; taps_sum1 = 0; taps_sum0 = 0; taps_sum0_d1 = 0; end
 
-  initial begin
-    taps_sum2 = 0; taps_sum1 = 0; taps_sum0 = 0; taps_sum0_d1 = 0; output_y_round_up = 0;
-        in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; output_y_rounded = 0;
+  // output: round
+  reg                 output_y_round_up;
+  reg  signed [17:0]  output_y_rounded;
+  always @(posedge clk) begin
+    output_y_round_up <= taps_sum0[1] & (taps_sum0[2] | taps_sum0[0]);
+    output_y_rounded <= taps_sum0_d1[19:2] + {17'd0, output_y_round_up};
   end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d3;
+  assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, taps_sum0_d1[1:0]};

@@ -28,19 +28,23 @@ module turn_fir128 (
   output wire        [23:0]  m_axis_tdata,
   output wire                m_axis_tvalid
 );
+  // The input words, in two's complement
   wire                taken;
-  wire                fir_valid;
-  wire signed [16:0]  fir_data;
   reg                 taken_d1;
   reg  signed [15:0]  input_x;
-  reg         [7:0]   pause_left;
-  reg                 rested;
-
   assign taken = s_axis_tvalid & s_axis_tready;
-  assign s_axis_tready = rested;
-  assign m_axis_tvalid = fir_valid;
-  assign m_axis_tdata = {{7{fir_data[16]}}, fir_data};
+  always @(posedge clk) begin
+    taken_d1 <= taken;
+    input_x <= s_axis_tdata;
+    if (rst) begin
+      taken_d1 <= 1'b0;
+    end
+  end
+  initial begin taken_d1 = 0; input_x = 0; end
 
+  // Stage fir
+  wire                fir_valid;
+  wire signed [16:0]  fir_data;
   turn_fir128__fir fir (
     .clk(clk),
     .rst(rst),
@@ -50,25 +54,46 @@ module turn_fir128 (
     .out_data(fir_data)
   );
 
+  // Hardware is shared over time, so input is taken every 148 clocks
+  reg         [7:0]   pause_left;
+  reg                 rested;
   always @(posedge clk) begin
-    taken_d1 <= taken;
-    input_x <= s_axis_tdata;
     pause_left <= taken ? 8'd147 : (pause_left - {7'd0, pause_left != 8'd0});
     rested <= ~taken & (pause_left <= 8'd1);
     if (rst) begin
-      taken_d1 <= 1'b0;
       pause_left <= 8'd0;
       rested <= 1'b1;
     end
   end
+  initial begin pause_left = 0; rested = 1'b1; end
 
-  initial begin
-    taken_d1 = 0; input_x = 0; pause_left = 0; rested = 1'b1;
-  end
+  // The output words, each extended to whole bytes
+  assign s_axis_tready = rested;
+  assign m_axis_tvalid = fir_valid;
+  assign m_axis_tdata = {{7{fir_data[16]}}, fir_data};
 endmodule
 
-// fir_taps: y[n] = sum of h[k] x[n-k], 128 taps, in units of 2^-22
-// fir_output: y[n] = x[n], rounded to even at 15 fraction bits
+// Stage fir
+//   In: Q1.15 (16 bits)
+//   Out: Q2.15 (17 bits), 149 clocks later
+//
+// taps: y[n] = sum of h[k] x[n-k], 128 taps, in units of 2^-22
+//   h = [-1567, -1715, -1759, -1685, -1480, -1134, -639, 0, 764, 1616, 2501, 3343, 4052, 4528,
+//     4673, 4398, 3640, 2372, 613, -1561, -4020, -6580, -9011, -11056, -12449, -12941, -12331,
+//     -10487, -7374, -3072, 2215, 8161, 14329, 20194, 25181, 28710, 30244, 29344, 25723, 19289,
+//     10177, -1227, -14289, -28142, -41729, -53856, -63266, -68725, -69109, -63493, -51233,
+//     -32033, -5991, 26376, 64140, 105993, 150303, 195207, 238704, 278777, 313508, 341199,
+//     360473, 370360, 370360, 360473, 341199, 313508, 278777, 238704, 195207, 150303, 105993,
+//     64140, 26376, -5991, -32033, -51233, -63493, -69109, -68725, -63266, -53856, -41729,
+//     -28142, -14289, -1227, 10177, 19289, 25723, 29344, 30244, 28710, 25181, 20194, 14329, 8161,
+//     2215, -3072, -7374, -10487, -12331, -12941, -12449, -11056, -9011, -6580, -4020, -1561,
+//     613, 2372, 3640, 4398, 4673, 4528, 4052, 3343, 2501, 1616, 764, 0, -639, -1134, -1480,
+//     -1685, -1759, -1715, -1567] * 2^-22
+//   The result is in Q2.37 (39 bits).
+//   Samples are far apart, so 142 products take turns on one multiplier.
+//
+// output: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in Q2.15 (17 bits).
 module turn_fir128__fir (
   input  wire                clk,
   input  wire                rst,
@@ -77,21 +102,206 @@ module turn_fir128__fir (
   output wire                out_valid,
   output wire signed [16:0]  out_data            // LSB = 2^-15
 );
+  // taps: the samples, in a ring
   reg  signed [15:0]  taps_stored;
   reg         [7:0]   taps_head;
   reg         [7:0]   taps_seen;
+  reg         [7:0]   taps_at;
+  reg  signed [15:0]  taps_history_ram [0:255];
+  always @(posedge clk) begin
+    if (in_valid) taps_history_ram[taps_head] <= in_data;
+    taps_stored <= taps_history_ram[taps_at];
+  end
+  always @(posedge clk) begin
+    if (in_valid) begin
+      taps_head <= taps_head + 8'd1;
+      taps_seen <= taps_seen + {7'd0, taps_seen != 8'd128};
+    end
+    if (rst) begin
+      taps_head <= 8'd0;
+      taps_seen <= 8'd0;
+    end
+  end
+  initial begin taps_head = 0; taps_seen = 0; end
+
+  // taps: a counter steps through the tables of operands and coefficients
   reg         [7:0]   taps_step;
   reg                 taps_running;
   wire                taps_goes_on;
   reg  signed [17:0]  taps_coefficient;
   reg         [7:0]   taps_age;
-  reg         [7:0]   taps_at;
   reg                 taps_usable;
   reg                 taps_usable_d1;
   reg  signed [15:0]  taps_sample;
   reg  signed [17:0]  taps_coefficient_d1;
   reg  signed [17:0]  taps_coefficient_d2;
   reg  signed [17:0]  taps_coefficient_d3;
+  reg  signed [32:0]  taps_product;
+  reg                 taps_running_d1;
+  reg                 taps_running_d2;
+  reg                 taps_running_d3;
+  reg                 taps_running_d4;
+  reg                 taps_running_d5;
+  reg  signed [17:0]  taps_coefficient_rom [0:141];
+  reg         [7:0]   taps_age_rom [0:141];
+  assign taps_goes_on = taps_running & (taps_step != 8'd141);
+  always @(posedge clk) begin
+    taps_coefficient <= taps_coefficient_rom[taps_step];
+  end
+  initial begin taps_coefficient_rom[0] = 18'sd1; taps_coefficient_rom[1] = 18'sd1;
+      taps_coefficient_rom[2] = 18'sd1; taps_coefficient_rom[3] = 18'sd2;
+      taps_coefficient_rom[4] = 18'sd2; taps_coefficient_rom[5] = 18'sd2;
+      taps_coefficient_rom[6] = 18'sd2; taps_coefficient_rom[7] = 18'sd2;
+      taps_coefficient_rom[8] = 18'sd2; taps_coefficient_rom[9] = 18'sd2;
+      taps_coefficient_rom[10] = 18'sd2; taps_coefficient_rom[11] = 18'sd2;
+      taps_coefficient_rom[12] = 18'sd2; taps_coefficient_rom[13] = 18'sd1;
+      taps_coefficient_rom[14] = 18'sd1; taps_coefficient_rom[15] = 18'sd1;
+      taps_coefficient_rom[16] = -18'sd1567; taps_coefficient_rom[17] = -18'sd1715;
+      taps_coefficient_rom[18] = -18'sd1759; taps_coefficient_rom[19] = -18'sd1685;
+      taps_coefficient_rom[20] = -18'sd1480; taps_coefficient_rom[21] = -18'sd1134;
+      taps_coefficient_rom[22] = -18'sd639; taps_coefficient_rom[23] = 18'sd764;
+      taps_coefficient_rom[24] = 18'sd1616; taps_coefficient_rom[25] = 18'sd2501;
+      taps_coefficient_rom[26] = 18'sd3343; taps_coefficient_rom[27] = 18'sd4052;
+      taps_coefficient_rom[28] = 18'sd4528; taps_coefficient_rom[29] = 18'sd4673;
+      taps_coefficient_rom[30] = 18'sd4398; taps_coefficient_rom[31] = 18'sd3640;
+      taps_coefficient_rom[32] = 18'sd2372; taps_coefficient_rom[33] = 18'sd613;
+      taps_coefficient_rom[34] = -18'sd1561; taps_coefficient_rom[35] = -18'sd4020;
+      taps_coefficient_rom[36] = -18'sd6580; taps_coefficient_rom[37] = -18'sd9011;
+      taps_coefficient_rom[38] = -18'sd11056; taps_coefficient_rom[39] = -18'sd12449;
+      taps_coefficient_rom[40] = -18'sd12941; taps_coefficient_rom[41] = -18'sd12331;
+      taps_coefficient_rom[42] = -18'sd10487; taps_coefficient_rom[43] = -18'sd7374;
+      taps_coefficient_rom[44] = -18'sd3072; taps_coefficient_rom[45] = 18'sd2215;
+      taps_coefficient_rom[46] = 18'sd8161; taps_coefficient_rom[47] = 18'sd14329;
+      taps_coefficient_rom[48] = 18'sd20194; taps_coefficient_rom[49] = 18'sd25181;
+      taps_coefficient_rom[50] = 18'sd28710; taps_coefficient_rom[51] = 18'sd30244;
+      taps_coefficient_rom[52] = 18'sd29344; taps_coefficient_rom[53] = 18'sd25723;
+      taps_coefficient_rom[54] = 18'sd19289; taps_coefficient_rom[55] = 18'sd10177;
+      taps_coefficient_rom[56] = -18'sd1227; taps_coefficient_rom[57] = -18'sd14289;
+      taps_coefficient_rom[58] = -18'sd28142; taps_coefficient_rom[59] = -18'sd41729;
+      taps_coefficient_rom[60] = -18'sd53856; taps_coefficient_rom[61] = -18'sd63266;
+      taps_coefficient_rom[62] = -18'sd68725; taps_coefficient_rom[63] = -18'sd69109;
+      taps_coefficient_rom[64] = -18'sd63493; taps_coefficient_rom[65] = -18'sd51233;
+      taps_coefficient_rom[66] = -18'sd32033; taps_coefficient_rom[67] = -18'sd5991;
+      taps_coefficient_rom[68] = 18'sd26376; taps_coefficient_rom[69] = 18'sd64140;
+      taps_coefficient_rom[70] = 18'sd105993; taps_coefficient_rom[71] = 18'sd19231;
+      taps_coefficient_rom[72] = 18'sd64135; taps_coefficient_rom[73] = 18'sd107632;
+      taps_coefficient_rom[74] = 18'sd16633; taps_coefficient_rom[75] = 18'sd51364;
+      taps_coefficient_rom[76] = 18'sd79055; taps_coefficient_rom[77] = 18'sd98329;
+      taps_coefficient_rom[78] = 18'sd108216; taps_coefficient_rom[79] = 18'sd108216;
+      taps_coefficient_rom[80] = 18'sd98329; taps_coefficient_rom[81] = 18'sd79055;
+      taps_coefficient_rom[82] = 18'sd51364; taps_coefficient_rom[83] = 18'sd16633;
+      taps_coefficient_rom[84] = 18'sd107632; taps_coefficient_rom[85] = 18'sd64135;
+      taps_coefficient_rom[86] = 18'sd19231; taps_coefficient_rom[87] = 18'sd105993;
+      taps_coefficient_rom[88] = 18'sd64140; taps_coefficient_rom[89] = 18'sd26376;
+      taps_coefficient_rom[90] = -18'sd5991; taps_coefficient_rom[91] = -18'sd32033;
+      taps_coefficient_rom[92] = -18'sd51233; taps_coefficient_rom[93] = -18'sd63493;
+      taps_coefficient_rom[94] = -18'sd69109; taps_coefficient_rom[95] = -18'sd68725;
+      taps_coefficient_rom[96] = -18'sd63266; taps_coefficient_rom[97] = -18'sd53856;
+      taps_coefficient_rom[98] = -18'sd41729; taps_coefficient_rom[99] = -18'sd28142;
+      taps_coefficient_rom[100] = -18'sd14289; taps_coefficient_rom[101] = -18'sd1227;
+      taps_coefficient_rom[102] = 18'sd10177; taps_coefficient_rom[103] = 18'sd19289;
+      taps_coefficient_rom[104] = 18'sd25723; taps_coefficient_rom[105] = 18'sd29344;
+      taps_coefficient_rom[106] = 18'sd30244; taps_coefficient_rom[107] = 18'sd28710;
+      taps_coefficient_rom[108] = 18'sd25181; taps_coefficient_rom[109] = 18'sd20194;
+      taps_coefficient_rom[110] = 18'sd14329; taps_coefficient_rom[111] = 18'sd8161;
+      taps_coefficient_rom[112] = 18'sd2215; taps_coefficient_rom[113] = -18'sd3072;
+      taps_coefficient_rom[114] = -18'sd7374; taps_coefficient_rom[115] = -18'sd10487;
+      taps_coefficient_rom[116] = -18'sd12331; taps_coefficient_rom[117] = -18'sd12941;
+      taps_coefficient_rom[118] = -18'sd12449; taps_coefficient_rom[119] = -18'sd11056;
+      taps_coefficient_rom[120] = -18'sd9011; taps_coefficient_rom[121] = -18'sd6580;
+      taps_coefficient_rom[122] = -18'sd4020; taps_coefficient_rom[123] = -18'sd1561;
+      taps_coefficient_rom[124] = 18'sd613; taps_coefficient_rom[125] = 18'sd2372;
+      taps_coefficient_rom[126] = 18'sd3640; taps_coefficient_rom[127] = 18'sd4398;
+      taps_coefficient_rom[128] = 18'sd4673; taps_coefficient_rom[129] = 18'sd4528;
+      taps_coefficient_rom[130] = 18'sd4052; taps_coefficient_rom[131] = 18'sd3343;
+      taps_coefficient_rom[132] = 18'sd2501; taps_coefficient_rom[133] = 18'sd1616;
+      taps_coefficient_rom[134] = 18'sd764; taps_coefficient_rom[135] = -18'sd639;
+      taps_coefficient_rom[136] = -18'sd1134; taps_coefficient_rom[137] = -18'sd1480;
+      taps_coefficient_rom[138] = -18'sd1685; taps_coefficient_rom[139] = -18'sd1759;
+      taps_coefficient_rom[140] = -18'sd1715; taps_coefficient_rom[141] = -18'sd1567; end
+  always @(posedge clk) begin
+    taps_age <= taps_age_rom[taps_step];
+  end
+  initial begin taps_age_rom[0] = 8'd72; taps_age_rom[1] = 8'd71; taps_age_rom[2] = 8'd70;
+      taps_age_rom[3] = 8'd69; taps_age_rom[4] = 8'd68; taps_age_rom[5] = 8'd67;
+      taps_age_rom[6] = 8'd66; taps_age_rom[7] = 8'd65; taps_age_rom[8] = 8'd64;
+      taps_age_rom[9] = 8'd63; taps_age_rom[10] = 8'd62; taps_age_rom[11] = 8'd61;
+      taps_age_rom[12] = 8'd60; taps_age_rom[13] = 8'd59; taps_age_rom[14] = 8'd58;
+      taps_age_rom[15] = 8'd57; taps_age_rom[16] = 8'd128; taps_age_rom[17] = 8'd127;
+      taps_age_rom[18] = 8'd126; taps_age_rom[19] = 8'd125; taps_age_rom[20] = 8'd124;
+      taps_age_rom[21] = 8'd123; taps_age_rom[22] = 8'd122; taps_age_rom[23] = 8'd120;
+      taps_age_rom[24] = 8'd119; taps_age_rom[25] = 8'd118; taps_age_rom[26] = 8'd117;
+      taps_age_rom[27] = 8'd116; taps_age_rom[28] = 8'd115; taps_age_rom[29] = 8'd114;
+      taps_age_rom[30] = 8'd113; taps_age_rom[31] = 8'd112; taps_age_rom[32] = 8'd111;
+      taps_age_rom[33] = 8'd110; taps_age_rom[34] = 8'd109; taps_age_rom[35] = 8'd108;
+      taps_age_rom[36] = 8'd107; taps_age_rom[37] = 8'd106; taps_age_rom[38] = 8'd105;
+      taps_age_rom[39] = 8'd104; taps_age_rom[40] = 8'd103; taps_age_rom[41] = 8'd102;
+      taps_age_rom[42] = 8'd101; taps_age_rom[43] = 8'd100; taps_age_rom[44] = 8'd99;
+      taps_age_rom[45] = 8'd98; taps_age_rom[46] = 8'd97; taps_age_rom[47] = 8'd96;
+      taps_age_rom[48] = 8'd95; taps_age_rom[49] = 8'd94; taps_age_rom[50] = 8'd93;
+      taps_age_rom[51] = 8'd92; taps_age_rom[52] = 8'd91; taps_age_rom[53] = 8'd90;
+      taps_age_rom[54] = 8'd89; taps_age_rom[55] = 8'd88; taps_age_rom[56] = 8'd87;
+      taps_age_rom[57] = 8'd86; taps_age_rom[58] = 8'd85; taps_age_rom[59] = 8'd84;
+      taps_age_rom[60] = 8'd83; taps_age_rom[61] = 8'd82; taps_age_rom[62] = 8'd81;
+      taps_age_rom[63] = 8'd80; taps_age_rom[64] = 8'd79; taps_age_rom[65] = 8'd78;
+      taps_age_rom[66] = 8'd77; taps_age_rom[67] = 8'd76; taps_age_rom[68] = 8'd75;
+      taps_age_rom[69] = 8'd74; taps_age_rom[70] = 8'd73; taps_age_rom[71] = 8'd72;
+      taps_age_rom[72] = 8'd71; taps_age_rom[73] = 8'd70; taps_age_rom[74] = 8'd69;
+      taps_age_rom[75] = 8'd68; taps_age_rom[76] = 8'd67; taps_age_rom[77] = 8'd66;
+      taps_age_rom[78] = 8'd65; taps_age_rom[79] = 8'd64; taps_age_rom[80] = 8'd63;
+      taps_age_rom[81] = 8'd62; taps_age_rom[82] = 8'd61; taps_age_rom[83] = 8'd60;
+      taps_age_rom[84] = 8'd59; taps_age_rom[85] = 8'd58; taps_age_rom[86] = 8'd57;
+      taps_age_rom[87] = 8'd56; taps_age_rom[88] = 8'd55; taps_age_rom[89] = 8'd54;
+      taps_age_rom[90] = 8'd53; taps_age_rom[91] = 8'd52; taps_age_rom[92] = 8'd51;
+      taps_age_rom[93] = 8'd50; taps_age_rom[94] = 8'd49; taps_age_rom[95] = 8'd48;
+      taps_age_rom[96] = 8'd47; taps_age_rom[97] = 8'd46; taps_age_rom[98] = 8'd45;
+      taps_age_rom[99] = 8'd44; taps_age_rom[100] = 8'd43; taps_age_rom[101] = 8'd42;
+      taps_age_rom[102] = 8'd41; taps_age_rom[103] = 8'd40; taps_age_rom[104] = 8'd39;
+      taps_age_rom[105] = 8'd38; taps_age_rom[106] = 8'd37; taps_age_rom[107] = 8'd36;
+      taps_age_rom[108] = 8'd35; taps_age_rom[109] = 8'd34; taps_age_rom[110] = 8'd33;
+      taps_age_rom[111] = 8'd32; taps_age_rom[112] = 8'd31; taps_age_rom[113] = 8'd30;
+      taps_age_rom[114] = 8'd29; taps_age_rom[115] = 8'd28; taps_age_rom[116] = 8'd27;
+      taps_age_rom[117] = 8'd26; taps_age_rom[118] = 8'd25; taps_age_rom[119] = 8'd24;
+      taps_age_rom[120] = 8'd23; taps_age_rom[121] = 8'd22; taps_age_rom[122] = 8'd21;
+      taps_age_rom[123] = 8'd20; taps_age_rom[124] = 8'd19; taps_age_rom[125] = 8'd18;
+      taps_age_rom[126] = 8'd17; taps_age_rom[127] = 8'd16; taps_age_rom[128] = 8'd15;
+      taps_age_rom[129] = 8'd14; taps_age_rom[130] = 8'd13; taps_age_rom[131] = 8'd12;
+      taps_age_rom[132] = 8'd11; taps_age_rom[133] = 8'd10; taps_age_rom[134] = 8'd9;
+      taps_age_rom[135] = 8'd7; taps_age_rom[136] = 8'd6; taps_age_rom[137] = 8'd5;
+      taps_age_rom[138] = 8'd4; taps_age_rom[139] = 8'd3; taps_age_rom[140] = 8'd2;
+      taps_age_rom[141] = 8'd1; end
+  always @(posedge clk) begin
+    taps_running <= in_valid | taps_goes_on;
+    taps_step <= taps_goes_on ? (taps_step + 8'd1) : 8'd0;
+    taps_at <= taps_head - taps_age;
+    taps_usable <= taps_age <= taps_seen;
+    taps_usable_d1 <= taps_usable;
+    taps_sample <= taps_usable_d1 ? taps_stored : 16'd0;
+    taps_coefficient_d1 <= taps_coefficient;
+    taps_coefficient_d2 <= taps_coefficient_d1;
+    taps_coefficient_d3 <= taps_coefficient_d2;
+    taps_product <= taps_sample * taps_coefficient_d3;
+    taps_running_d1 <= taps_running;
+    taps_running_d2 <= taps_running_d1;
+    taps_running_d3 <= taps_running_d2;
+    taps_running_d4 <= taps_running_d3;
+    taps_running_d5 <= taps_running_d4;
+    if (rst) begin
+      taps_step <= 8'd0;
+      taps_running <= 1'b0;
+      taps_running_d1 <= 1'b0;
+      taps_running_d2 <= 1'b0;
+      taps_running_d3 <= 1'b0;
+      taps_running_d4 <= 1'b0;
+      taps_running_d5 <= 1'b0;
+    end
+  end
+  initial begin taps_step = 0; taps_running = 0; taps_at = 0; taps_usable = 0; taps_usable_d1 = 0;
+      taps_sample = 0; taps_coefficient_d1 = 0; taps_coefficient_d2 = 0; taps_coefficient_d3 = 0;
+      taps_product = 0; taps_running_d1 = 0; taps_running_d2 = 0; taps_running_d3 = 0;
+      taps_running_d4 = 0; taps_running_d5 = 0; end
+
+  // taps: the accumulator, which moves up by a limb when lighter products begin
   reg                 taps_moves_up;
   reg  signed [38:0]  taps_total;
   reg                 taps_done;
@@ -109,225 +319,60 @@ module turn_fir128__fir (
   reg                 taps_moves_up_d2;
   reg                 taps_moves_up_d3;
   reg                 taps_moves_up_d4;
-  reg  signed [32:0]  taps_product;
-  reg                 taps_running_d1;
-  reg                 taps_running_d2;
-  reg                 taps_running_d3;
-  reg                 taps_running_d4;
-  reg                 taps_running_d5;
-  wire                output_y_round_up;
   reg                 taps_done_d1;
-  reg  signed [16:0]  output_y_rounded;
-  reg  signed [15:0]  taps_history_ram [0:255];
-  reg  signed [17:0]  taps_coefficient_rom [0:141];
-  reg         [7:0]   taps_age_rom [0:141];
   reg                 taps_moves_up_rom [0:141];
-
-  assign taps_goes_on = taps_running & (taps_step != 8'd141);
-  assign output_y_round_up = taps_total[21] & (taps_total[22] | (|taps_total[20:0]));
-  assign out_valid = taps_done_d1;
-  assign out_data = output_y_rounded;
-
-  always @(posedge clk) begin
-    if (in_valid) taps_history_ram[taps_head] <= in_data;
-    taps_stored <= taps_history_ram[taps_at];
-  end
-
-  always @(posedge clk) begin
-    taps_coefficient <= taps_coefficient_rom[taps_step];
-  end
-  initial begin
-    taps_coefficient_rom[0] = 18'sd1; taps_coefficient_rom[1] = 18'sd1;
-        taps_coefficient_rom[2] = 18'sd1; taps_coefficient_rom[3] = 18'sd2;
-        taps_coefficient_rom[4] = 18'sd2; taps_coefficient_rom[5] = 18'sd2;
-        taps_coefficient_rom[6] = 18'sd2; taps_coefficient_rom[7] = 18'sd2;
-        taps_coefficient_rom[8] = 18'sd2; taps_coefficient_rom[9] = 18'sd2;
-        taps_coefficient_rom[10] = 18'sd2; taps_coefficient_rom[11] = 18'sd2;
-        taps_coefficient_rom[12] = 18'sd2; taps_coefficient_rom[13] = 18'sd1;
-        taps_coefficient_rom[14] = 18'sd1; taps_coefficient_rom[15] = 18'sd1;
-        taps_coefficient_rom[16] = -18'sd1567; taps_coefficient_rom[17] = -18'sd1715;
-        taps_coefficient_rom[18] = -18'sd1759; taps_coefficient_rom[19] = -18'sd1685;
-        taps_coefficient_rom[20] = -18'sd1480; taps_coefficient_rom[21] = -18'sd1134;
-        taps_coefficient_rom[22] = -18'sd639; taps_coefficient_rom[23] = 18'sd764;
-        taps_coefficient_rom[24] = 18'sd1616; taps_coefficient_rom[25] = 18'sd2501;
-        taps_coefficient_rom[26] = 18'sd3343; taps_coefficient_rom[27] = 18'sd4052;
-        taps_coefficient_rom[28] = 18'sd4528; taps_coefficient_rom[29] = 18'sd4673;
-        taps_coefficient_rom[30] = 18'sd4398; taps_coefficient_rom[31] = 18'sd3640;
-        taps_coefficient_rom[32] = 18'sd2372; taps_coefficient_rom[33] = 18'sd613;
-        taps_coefficient_rom[34] = -18'sd1561; taps_coefficient_rom[35] = -18'sd4020;
-        taps_coefficient_rom[36] = -18'sd6580; taps_coefficient_rom[37] = -18'sd9011;
-        taps_coefficient_rom[38] = -18'sd11056; taps_coefficient_rom[39] = -18'sd12449;
-        taps_coefficient_rom[40] = -18'sd12941; taps_coefficient_rom[41] = -18'sd12331;
-        taps_coefficient_rom[42] = -18'sd10487; taps_coefficient_rom[43] = -18'sd7374;
-        taps_coefficient_rom[44] = -18'sd3072; taps_coefficient_rom[45] = 18'sd2215;
-        taps_coefficient_rom[46] = 18'sd8161; taps_coefficient_rom[47] = 18'sd14329;
-        taps_coefficient_rom[48] = 18'sd20194; taps_coefficient_rom[49] = 18'sd25181;
-        taps_coefficient_rom[50] = 18'sd28710; taps_coefficient_rom[51] = 18'sd30244;
-        taps_coefficient_rom[52] = 18'sd29344; taps_coefficient_rom[53] = 18'sd25723;
-        taps_coefficient_rom[54] = 18'sd19289; taps_coefficient_rom[55] = 18'sd10177;
-        taps_coefficient_rom[56] = -18'sd1227; taps_coefficient_rom[57] = -18'sd14289;
-        taps_coefficient_rom[58] = -18'sd28142; taps_coefficient_rom[59] = -18'sd41729;
-        taps_coefficient_rom[60] = -18'sd53856; taps_coefficient_rom[61] = -18'sd63266;
-        taps_coefficient_rom[62] = -18'sd68725; taps_coefficient_rom[63] = -18'sd69109;
-        taps_coefficient_rom[64] = -18'sd63493; taps_coefficient_rom[65] = -18'sd51233;
-        taps_coefficient_rom[66] = -18'sd32033; taps_coefficient_rom[67] = -18'sd5991;
-        taps_coefficient_rom[68] = 18'sd26376; taps_coefficient_rom[69] = 18'sd64140;
-        taps_coefficient_rom[70] = 18'sd105993; taps_coefficient_rom[71] = 18'sd19231;
-        taps_coefficient_rom[72] = 18'sd64135; taps_coefficient_rom[73] = 18'sd107632;
-        taps_coefficient_rom[74] = 18'sd16633; taps_coefficient_rom[75] = 18'sd51364;
-        taps_coefficient_rom[76] = 18'sd79055; taps_coefficient_rom[77] = 18'sd98329;
-        taps_coefficient_rom[78] = 18'sd108216; taps_coefficient_rom[79] = 18'sd108216;
-        taps_coefficient_rom[80] = 18'sd98329; taps_coefficient_rom[81] = 18'sd79055;
-        taps_coefficient_rom[82] = 18'sd51364; taps_coefficient_rom[83] = 18'sd16633;
-        taps_coefficient_rom[84] = 18'sd107632; taps_coefficient_rom[85] = 18'sd64135;
-        taps_coefficient_rom[86] = 18'sd19231; taps_coefficient_rom[87] = 18'sd105993;
-        taps_coefficient_rom[88] = 18'sd64140; taps_coefficient_rom[89] = 18'sd26376;
-        taps_coefficient_rom[90] = -18'sd5991; taps_coefficient_rom[91] = -18'sd32033;
-        taps_coefficient_rom[92] = -18'sd51233; taps_coefficient_rom[93] = -18'sd63493;
-        taps_coefficient_rom[94] = -18'sd69109; taps_coefficient_rom[95] = -18'sd68725;
-        taps_coefficient_rom[96] = -18'sd63266; taps_coefficient_rom[97] = -18'sd53856;
-        taps_coefficient_rom[98] = -18'sd41729; taps_coefficient_rom[99] = -18'sd28142;
-        taps_coefficient_rom[100] = -18'sd14289; taps_coefficient_rom[101] = -18'sd1227;
-        taps_coefficient_rom[102] = 18'sd10177; taps_coefficient_rom[103] = 18'sd19289;
-        taps_coefficient_rom[104] = 18'sd25723; taps_coefficient_rom[105] = 18'sd29344;
-        taps_coefficient_rom[106] = 18'sd30244; taps_coefficient_rom[107] = 18'sd28710;
-        taps_coefficient_rom[108] = 18'sd25181; taps_coefficient_rom[109] = 18'sd20194;
-        taps_coefficient_rom[110] = 18'sd14329; taps_coefficient_rom[111] = 18'sd8161;
-        taps_coefficient_rom[112] = 18'sd2215; taps_coefficient_rom[113] = -18'sd3072;
-        taps_coefficient_rom[114] = -18'sd7374; taps_coefficient_rom[115] = -18'sd10487;
-        taps_coefficient_rom[116] = -18'sd12331; taps_coefficient_rom[117] = -18'sd12941;
-        taps_coefficient_rom[118] = -18'sd12449; taps_coefficient_rom[119] = -18'sd11056;
-        taps_coefficient_rom[120] = -18'sd9011; taps_coefficient_rom[121] = -18'sd6580;
-        taps_coefficient_rom[122] = -18'sd4020; taps_coefficient_rom[123] = -18'sd1561;
-        taps_coefficient_rom[124] = 18'sd613; taps_coefficient_rom[125] = 18'sd2372;
-        taps_coefficient_rom[126] = 18'sd3640; taps_coefficient_rom[127] = 18'sd4398;
-        taps_coefficient_rom[128] = 18'sd4673; taps_coefficient_rom[129] = 18'sd4528;
-        taps_coefficient_rom[130] = 18'sd4052; taps_coefficient_rom[131] = 18'sd3343;
-        taps_coefficient_rom[132] = 18'sd2501; taps_coefficient_rom[133] = 18'sd1616;
-        taps_coefficient_rom[134] = 18'sd764; taps_coefficient_rom[135] = -18'sd639;
-        taps_coefficient_rom[136] = -18'sd1134; taps_coefficient_rom[137] = -18'sd1480;
-        taps_coefficient_rom[138] = -18'sd1685; taps_coefficient_rom[139] = -18'sd1759;
-        taps_coefficient_rom[140] = -18'sd1715; taps_coefficient_rom[141] = -18'sd1567;
-  end
-
-  always @(posedge clk) begin
-    taps_age <= taps_age_rom[taps_step];
-  end
-  initial begin
-    taps_age_rom[0] = 8'd72; taps_age_rom[1] = 8'd71; taps_age_rom[2] = 8'd70;
-        taps_age_rom[3] = 8'd69; taps_age_rom[4] = 8'd68; taps_age_rom[5] = 8'd67;
-        taps_age_rom[6] = 8'd66; taps_age_rom[7] = 8'd65; taps_age_rom[8] = 8'd64;
-        taps_age_rom[9] = 8'd63; taps_age_rom[10] = 8'd62; taps_age_rom[11] = 8'd61;
-        taps_age_rom[12] = 8'd60; taps_age_rom[13] = 8'd59; taps_age_rom[14] = 8'd58;
-        taps_age_rom[15] = 8'd57; taps_age_rom[16] = 8'd128; taps_age_rom[17] = 8'd127;
-        taps_age_rom[18] = 8'd126; taps_age_rom[19] = 8'd125; taps_age_rom[20] = 8'd124;
-        taps_age_rom[21] = 8'd123; taps_age_rom[22] = 8'd122; taps_age_rom[23] = 8'd120;
-        taps_age_rom[24] = 8'd119; taps_age_rom[25] = 8'd118; taps_age_rom[26] = 8'd117;
-        taps_age_rom[27] = 8'd116; taps_age_rom[28] = 8'd115; taps_age_rom[29] = 8'd114;
-        taps_age_rom[30] = 8'd113; taps_age_rom[31] = 8'd112; taps_age_rom[32] = 8'd111;
-        taps_age_rom[33] = 8'd110; taps_age_rom[34] = 8'd109; taps_age_rom[35] = 8'd108;
-        taps_age_rom[36] = 8'd107; taps_age_rom[37] = 8'd106; taps_age_rom[38] = 8'd105;
-        taps_age_rom[39] = 8'd104; taps_age_rom[40] = 8'd103; taps_age_rom[41] = 8'd102;
-        taps_age_rom[42] = 8'd101; taps_age_rom[43] = 8'd100; taps_age_rom[44] = 8'd99;
-        taps_age_rom[45] = 8'd98; taps_age_rom[46] = 8'd97; taps_age_rom[47] = 8'd96;
-        taps_age_rom[48] = 8'd95; taps_age_rom[49] = 8'd94; taps_age_rom[50] = 8'd93;
-        taps_age_rom[51] = 8'd92; taps_age_rom[52] = 8'd91; taps_age_rom[53] = 8'd90;
-        taps_age_rom[54] = 8'd89; taps_age_rom[55] = 8'd88; taps_age_rom[56] = 8'd87;
-        taps_age_rom[57] = 8'd86; taps_age_rom[58] = 8'd85; taps_age_rom[59] = 8'd84;
-        taps_age_rom[60] = 8'd83; taps_age_rom[61] = 8'd82; taps_age_rom[62] = 8'd81;
-        taps_age_rom[63] = 8'd80; taps_age_rom[64] = 8'd79; taps_age_rom[65] = 8'd78;
-        taps_age_rom[66] = 8'd77; taps_age_rom[67] = 8'd76; taps_age_rom[68] = 8'd75;
-        taps_age_rom[69] = 8'd74; taps_age_rom[70] = 8'd73; taps_age_rom[71] = 8'd72;
-        taps_age_rom[72] = 8'd71; taps_age_rom[73] = 8'd70; taps_age_rom[74] = 8'd69;
-        taps_age_rom[75] = 8'd68; taps_age_rom[76] = 8'd67; taps_age_rom[77] = 8'd66;
-        taps_age_rom[78] = 8'd65; taps_age_rom[79] = 8'd64; taps_age_rom[80] = 8'd63;
-        taps_age_rom[81] = 8'd62; taps_age_rom[82] = 8'd61; taps_age_rom[83] = 8'd60;
-        taps_age_rom[84] = 8'd59; taps_age_rom[85] = 8'd58; taps_age_rom[86] = 8'd57;
-        taps_age_rom[87] = 8'd56; taps_age_rom[88] = 8'd55; taps_age_rom[89] = 8'd54;
-        taps_age_rom[90] = 8'd53; taps_age_rom[91] = 8'd52; taps_age_rom[92] = 8'd51;
-        taps_age_rom[93] = 8'd50; taps_age_rom[94] = 8'd49; taps_age_rom[95] = 8'd48;
-        taps_age_rom[96] = 8'd47; taps_age_rom[97] = 8'd46; taps_age_rom[98] = 8'd45;
-        taps_age_rom[99] = 8'd44; taps_age_rom[100] = 8'd43; taps_age_rom[101] = 8'd42;
-        taps_age_rom[102] = 8'd41; taps_age_rom[103] = 8'd40; taps_age_rom[104] = 8'd39;
-        taps_age_rom[105] = 8'd38; taps_age_rom[106] = 8'd37; taps_age_rom[107] = 8'd36;
-        taps_age_rom[108] = 8'd35; taps_age_rom[109] = 8'd34; taps_age_rom[110] = 8'd33;
-        taps_age_rom[111] = 8'd32; taps_age_rom[112] = 8'd31; taps_age_rom[113] = 8'd30;
-        taps_age_rom[114] = 8'd29; taps_age_rom[115] = 8'd28; taps_age_rom[116] = 8'd27;
-        taps_age_rom[117] = 8'd26; taps_age_rom[118] = 8'd25; taps_age_rom[119] = 8'd24;
-        taps_age_rom[120] = 8'd23; taps_age_rom[121] = 8'd22; taps_age_rom[122] = 8'd21;
-        taps_age_rom[123] = 8'd20; taps_age_rom[124] = 8'd19; taps_age_rom[125] = 8'd18;
-        taps_age_rom[126] = 8'd17; taps_age_rom[127] = 8'd16; taps_age_rom[128] = 8'd15;
-        taps_age_rom[129] = 8'd14; taps_age_rom[130] = 8'd13; taps_age_rom[131] = 8'd12;
-        taps_age_rom[132] = 8'd11; taps_age_rom[133] = 8'd10; taps_age_rom[134] = 8'd9;
-        taps_age_rom[135] = 8'd7; taps_age_rom[136] = 8'd6; taps_age_rom[137] = 8'd5;
-        taps_age_rom[138] = 8'd4; taps_age_rom[139] = 8'd3; taps_age_rom[140] = 8'd2;
-        taps_age_rom[141] = 8'd1;
-  end
-
   always @(posedge clk) begin
     taps_moves_up <= taps_moves_up_rom[taps_step];
   end
-  initial begin
-    taps_moves_up_rom[0] = 1'b0; taps_moves_up_rom[1] = 1'b0; taps_moves_up_rom[2] = 1'b0;
-        taps_moves_up_rom[3] = 1'b0; taps_moves_up_rom[4] = 1'b0; taps_moves_up_rom[5] = 1'b0;
-        taps_moves_up_rom[6] = 1'b0; taps_moves_up_rom[7] = 1'b0; taps_moves_up_rom[8] = 1'b0;
-        taps_moves_up_rom[9] = 1'b0; taps_moves_up_rom[10] = 1'b0; taps_moves_up_rom[11] = 1'b0;
-        taps_moves_up_rom[12] = 1'b0; taps_moves_up_rom[13] = 1'b0; taps_moves_up_rom[14] = 1'b0;
-        taps_moves_up_rom[15] = 1'b0; taps_moves_up_rom[16] = 1'b1; taps_moves_up_rom[17] = 1'b0;
-        taps_moves_up_rom[18] = 1'b0; taps_moves_up_rom[19] = 1'b0; taps_moves_up_rom[20] = 1'b0;
-        taps_moves_up_rom[21] = 1'b0; taps_moves_up_rom[22] = 1'b0; taps_moves_up_rom[23] = 1'b0;
-        taps_moves_up_rom[24] = 1'b0; taps_moves_up_rom[25] = 1'b0; taps_moves_up_rom[26] = 1'b0;
-        taps_moves_up_rom[27] = 1'b0; taps_moves_up_rom[28] = 1'b0; taps_moves_up_rom[29] = 1'b0;
-        taps_moves_up_rom[30] = 1'b0; taps_moves_up_rom[31] = 1'b0; taps_moves_up_rom[32] = 1'b0;
-        taps_moves_up_rom[33] = 1'b0; taps_moves_up_rom[34] = 1'b0; taps_moves_up_rom[35] = 1'b0;
-        taps_moves_up_rom[36] = 1'b0; taps_moves_up_rom[37] = 1'b0; taps_moves_up_rom[38] = 1'b0;
-        taps_moves_up_rom[39] = 1'b0; taps_moves_up_rom[40] = 1'b0; taps_moves_up_rom[41] = 1'b0;
-        taps_moves_up_rom[42] = 1'b0; taps_moves_up_rom[43] = 1'b0; taps_moves_up_rom[44] = 1'b0;
-        taps_moves_up_rom[45] = 1'b0; taps_moves_up_rom[46] = 1'b0; taps_moves_up_rom[47] = 1'b0;
-        taps_moves_up_rom[48] = 1'b0; taps_moves_up_rom[49] = 1'b0; taps_moves_up_rom[50] = 1'b0;
-        taps_moves_up_rom[51] = 1'b0; taps_moves_up_rom[52] = 1'b0; taps_moves_up_rom[53] = 1'b0;
-        taps_moves_up_rom[54] = 1'b0; taps_moves_up_rom[55] = 1'b0; taps_moves_up_rom[56] = 1'b0;
-        taps_moves_up_rom[57] = 1'b0; taps_moves_up_rom[58] = 1'b0; taps_moves_up_rom[59] = 1'b0;
-        taps_moves_up_rom[60] = 1'b0; taps_moves_up_rom[61] = 1'b0; taps_moves_up_rom[62] = 1'b0;
-        taps_moves_up_rom[63] = 1'b0; taps_moves_up_rom[64] = 1'b0; taps_moves_up_rom[65] = 1'b0;
-        taps_moves_up_rom[66] = 1'b0; taps_moves_up_rom[67] = 1'b0; taps_moves_up_rom[68] = 1'b0;
-        taps_moves_up_rom[69] = 1'b0; taps_moves_up_rom[70] = 1'b0; taps_moves_up_rom[71] = 1'b0;
-        taps_moves_up_rom[72] = 1'b0; taps_moves_up_rom[73] = 1'b0; taps_moves_up_rom[74] = 1'b0;
-        taps_moves_up_rom[75] = 1'b0; taps_moves_up_rom[76] = 1'b0; taps_moves_up_rom[77] = 1'b0;
-        taps_moves_up_rom[78] = 1'b0; taps_moves_up_rom[79] = 1'b0; taps_moves_up_rom[80] = 1'b0;
-        taps_moves_up_rom[81] = 1'b0; taps_moves_up_rom[82] = 1'b0; taps_moves_up_rom[83] = 1'b0;
-        taps_moves_up_rom[84] = 1'b0; taps_moves_up_rom[85] = 1'b0; taps_moves_up_rom[86] = 1'b0;
-        taps_moves_up_rom[87] = 1'b0; taps_moves_up_rom[88] = 1'b0; taps_moves_up_rom[89] = 1'b0;
-        taps_moves_up_rom[90] = 1'b0; taps_moves_up_rom[91] = 1'b0; taps_moves_up_rom[92] = 1'b0;
-        taps_moves_up_rom[93] = 1'b0; taps_moves_up_rom[94] = 1'b0; taps_moves_up_rom[95] = 1'b0;
-        taps_moves_up_rom[96] = 1'b0; taps_moves_up_rom[97] = 1'b0; taps_moves_up_rom[98] = 1'b0;
-        taps_moves_up_rom[99] = 1'b0; taps_moves_up_rom[100] = 1'b0; taps_moves_up_rom[101] = 1'b0;
-        taps_moves_up_rom[102] = 1'b0; taps_moves_up_rom[103] = 1'b0; taps_moves_up_rom[104] = 1'b0;
-        taps_moves_up_rom[105] = 1'b0; taps_moves_up_rom[106] = 1'b0; taps_moves_up_rom[107] = 1'b0;
-        taps_moves_up_rom[108] = 1'b0; taps_moves_up_rom[109] = 1'b0; taps_moves_up_rom[110] = 1'b0;
-        taps_moves_up_rom[111] = 1'b0; taps_moves_up_rom[112] = 1'b0; taps_moves_up_rom[113] = 1'b0;
-        taps_moves_up_rom[114] = 1'b0; taps_moves_up_rom[115] = 1'b0; taps_moves_up_rom[116] = 1'b0;
-        taps_moves_up_rom[117] = 1'b0; taps_moves_up_rom[118] = 1'b0; taps_moves_up_rom[119] = 1'b0;
-        taps_moves_up_rom[120] = 1'b0; taps_moves_up_rom[121] = 1'b0; taps_moves_up_rom[122] = 1'b0;
-        taps_moves_up_rom[123] = 1'b0; taps_moves_up_rom[124] = 1'b0; taps_moves_up_rom[125] = 1'b0;
-        taps_moves_up_rom[126] = 1'b0; taps_moves_up_rom[127] = 1'b0; taps_moves_up_rom[128] = 1'b0;
-        taps_moves_up_rom[129] = 1'b0; taps_moves_up_rom[130] = 1'b0; taps_moves_up_rom[131] = 1'b0;
-        taps_moves_up_rom[132] = 1'b0; taps_moves_up_rom[133] = 1'b0; taps_moves_up_rom[134] = 1'b0;
-        taps_moves_up_rom[135] = 1'b0; taps_moves_up_rom[136] = 1'b0; taps_moves_up_rom[137] = 1'b0;
-        taps_moves_up_rom[138] = 1'b0; taps_moves_up_rom[139] = 1'b0; taps_moves_up_rom[140] = 1'b0;
-        taps_moves_up_rom[141] = 1'b0;
-  end
-
+  initial begin taps_moves_up_rom[0] = 1'b0; taps_moves_up_rom[1] = 1'b0;
+      taps_moves_up_rom[2] = 1'b0; taps_moves_up_rom[3] = 1'b0; taps_moves_up_rom[4] = 1'b0;
+      taps_moves_up_rom[5] = 1'b0; taps_moves_up_rom[6] = 1'b0; taps_moves_up_rom[7] = 1'b0;
+      taps_moves_up_rom[8] = 1'b0; taps_moves_up_rom[9] = 1'b0; taps_moves_up_rom[10] = 1'b0;
+      taps_moves_up_rom[11] = 1'b0; taps_moves_up_rom[12] = 1'b0; taps_moves_up_rom[13] = 1'b0;
+      taps_moves_up_rom[14] = 1'b0; taps_moves_up_rom[15] = 1'b0; taps_moves_up_rom[16] = 1'b1;
+      taps_moves_up_rom[17] = 1'b0; taps_moves_up_rom[18] = 1'b0; taps_moves_up_rom[19] = 1'b0;
+      taps_moves_up_rom[20] = 1'b0; taps_moves_up_rom[21] = 1'b0; taps_moves_up_rom[22] = 1'b0;
+      taps_moves_up_rom[23] = 1'b0; taps_moves_up_rom[24] = 1'b0; taps_moves_up_rom[25] = 1'b0;
+      taps_moves_up_rom[26] = 1'b0; taps_moves_up_rom[27] = 1'b0; taps_moves_up_rom[28] = 1'b0;
+      taps_moves_up_rom[29] = 1'b0; taps_moves_up_rom[30] = 1'b0; taps_moves_up_rom[31] = 1'b0;
+      taps_moves_up_rom[32] = 1'b0; taps_moves_up_rom[33] = 1'b0; taps_moves_up_rom[34] = 1'b0;
+      taps_moves_up_rom[35] = 1'b0; taps_moves_up_rom[36] = 1'b0; taps_moves_up_rom[37] = 1'b0;
+      taps_moves_up_rom[38] = 1'b0; taps_moves_up_rom[39] = 1'b0; taps_moves_up_rom[40] = 1'b0;
+      taps_moves_up_rom[41] = 1'b0; taps_moves_up_rom[42] = 1'b0; taps_moves_up_rom[43] = 1'b0;
+      taps_moves_up_rom[44] = 1'b0; taps_moves_up_rom[45] = 1'b0; taps_moves_up_rom[46] = 1'b0;
+      taps_moves_up_rom[47] = 1'b0; taps_moves_up_rom[48] = 1'b0; taps_moves_up_rom[49] = 1'b0;
+      taps_moves_up_rom[50] = 1'b0; taps_moves_up_rom[51] = 1'b0; taps_moves_up_rom[52] = 1'b0;
+      taps_moves_up_rom[53] = 1'b0; taps_moves_up_rom[54] = 1'b0; taps_moves_up_rom[55] = 1'b0;
+      taps_moves_up_rom[56] = 1'b0; taps_moves_up_rom[57] = 1'b0; taps_moves_up_rom[58] = 1'b0;
+      taps_moves_up_rom[59] = 1'b0; taps_moves_up_rom[60] = 1'b0; taps_moves_up_rom[61] = 1'b0;
+      taps_moves_up_rom[62] = 1'b0; taps_moves_up_rom[63] = 1'b0; taps_moves_up_rom[64] = 1'b0;
+      taps_moves_up_rom[65] = 1'b0; taps_moves_up_rom[66] = 1'b0; taps_moves_up_rom[67] = 1'b0;
+      taps_moves_up_rom[68] = 1'b0; taps_moves_up_rom[69] = 1'b0; taps_moves_up_rom[70] = 1'b0;
+      taps_moves_up_rom[71] = 1'b0; taps_moves_up_rom[72] = 1'b0; taps_moves_up_rom[73] = 1'b0;
+      taps_moves_up_rom[74] = 1'b0; taps_moves_up_rom[75] = 1'b0; taps_moves_up_rom[76] = 1'b0;
+      taps_moves_up_rom[77] = 1'b0; taps_moves_up_rom[78] = 1'b0; taps_moves_up_rom[79] = 1'b0;
+      taps_moves_up_rom[80] = 1'b0; taps_moves_up_rom[81] = 1'b0; taps_moves_up_rom[82] = 1'b0;
+      taps_moves_up_rom[83] = 1'b0; taps_moves_up_rom[84] = 1'b0; taps_moves_up_rom[85] = 1'b0;
+      taps_moves_up_rom[86] = 1'b0; taps_moves_up_rom[87] = 1'b0; taps_moves_up_rom[88] = 1'b0;
+      taps_moves_up_rom[89] = 1'b0; taps_moves_up_rom[90] = 1'b0; taps_moves_up_rom[91] = 1'b0;
+      taps_moves_up_rom[92] = 1'b0; taps_moves_up_rom[93] = 1'b0; taps_moves_up_rom[94] = 1'b0;
+      taps_moves_up_rom[95] = 1'b0; taps_moves_up_rom[96] = 1'b0; taps_moves_up_rom[97] = 1'b0;
+      taps_moves_up_rom[98] = 1'b0; taps_moves_up_rom[99] = 1'b0; taps_moves_up_rom[100] = 1'b0;
+      taps_moves_up_rom[101] = 1'b0; taps_moves_up_rom[102] = 1'b0; taps_moves_up_rom[103] = 1'b0;
+      taps_moves_up_rom[104] = 1'b0; taps_moves_up_rom[105] = 1'b0; taps_moves_up_rom[106] = 1'b0;
+      taps_moves_up_rom[107] = 1'b0; taps_moves_up_rom[108] = 1'b0; taps_moves_up_rom[109] = 1'b0;
+      taps_moves_up_rom[110] = 1'b0; taps_moves_up_rom[111] = 1'b0; taps_moves_up_rom[112] = 1'b0;
+      taps_moves_up_rom[113] = 1'b0; taps_moves_up_rom[114] = 1'b0; taps_moves_up_rom[115] = 1'b0;
+      taps_moves_up_rom[116] = 1'b0; taps_moves_up_rom[117] = 1'b0; taps_moves_up_rom[118] = 1'b0;
+      taps_moves_up_rom[119] = 1'b0; taps_moves_up_rom[120] = 1'b0; taps_moves_up_rom[121] = 1'b0;
+      taps_moves_up_rom[122] = 1'b0; taps_moves_up_rom[123] = 1'b0; taps_moves_up_rom[124] = 1'b0;
+      taps_moves_up_rom[125] = 1'b0; taps_moves_up_rom[126] = 1'b0; taps_moves_up_rom[127] = 1'b0;
+      taps_moves_up_rom[128] = 1'b0; taps_moves_up_rom[129] = 1'b0; taps_moves_up_rom[130] = 1'b0;
+      taps_moves_up_rom[131] = 1'b0; taps_moves_up_rom[132] = 1'b0; taps_moves_up_rom[133] = 1'b0;
+      taps_moves_up_rom[134] = 1'b0; taps_moves_up_rom[135] = 1'b0; taps_moves_up_rom[136] = 1'b0;
+      taps_moves_up_rom[137] = 1'b0; taps_moves_up_rom[138] = 1'b0; taps_moves_up_rom[139] = 1'b0;
+      taps_moves_up_rom[140] = 1'b0; taps_moves_up_rom[141] = 1'b0; end
   always @(posedge clk) begin
-    taps_running <= in_valid | taps_goes_on;
-    taps_step <= taps_goes_on ? (taps_step + 8'd1) : 8'd0;
-    taps_at <= taps_head - taps_age;
-    taps_usable <= taps_age <= taps_seen;
-    taps_usable_d1 <= taps_usable;
-    taps_sample <= taps_usable_d1 ? taps_stored : 16'd0;
-    taps_coefficient_d1 <= taps_coefficient;
-    taps_coefficient_d2 <= taps_coefficient_d1;
-    taps_coefficient_d3 <= taps_coefficient_d2;
     taps_first <= taps_step == 8'd0;
     taps_first_d1 <= taps_first;
     taps_first_d2 <= taps_first_d1;
@@ -342,49 +387,35 @@ module turn_fir128__fir (
     taps_moves_up_d2 <= taps_moves_up_d1;
     taps_moves_up_d3 <= taps_moves_up_d2;
     taps_moves_up_d4 <= taps_moves_up_d3;
-    taps_product <= taps_sample * taps_coefficient_d3;
-    taps_running_d1 <= taps_running;
-    taps_running_d2 <= taps_running_d1;
-    taps_running_d3 <= taps_running_d2;
-    taps_running_d4 <= taps_running_d3;
-    taps_running_d5 <= taps_running_d4;
     taps_done <= taps_running_d5 & taps_last_d4;
     taps_done_d1 <= taps_done;
-    output_y_rounded <= taps_total[38:22] + {16'd0, output_y_round_up};
-    if (in_valid) begin
-      taps_head <= taps_head + 8'd1;
-      taps_seen <= taps_seen + {7'd0, taps_seen != 8'd128};
-    end
     if (taps_running_d5) begin
       taps_total <= (+(*keep*) (taps_first_d4 ? 39'd0 : taps_moves_up_d4 ? {taps_total[21:0], 17'd0}
           : taps_total)) + {{6{taps_product[32]}}, taps_product};
     end
     if (rst) begin
-      taps_head <= 8'd0;
-      taps_seen <= 8'd0;
-      taps_step <= 8'd0;
-      taps_running <= 1'b0;
       taps_total <= 39'd0;
       taps_done <= 1'b0;
-      taps_running_d1 <= 1'b0;
-      taps_running_d2 <= 1'b0;
-      taps_running_d3 <= 1'b0;
-      taps_running_d4 <= 1'b0;
-      taps_running_d5 <= 1'b0;
       taps_done_d1 <= 1'b0;
     end
   end
+  initial begin taps_total = 0; taps_done = 0; taps_first = 0; taps_first_d1 = 0; taps_first_d2 = 0;
+      taps_first_d3 = 0; taps_first_d4 = 0; taps_last = 0; taps_last_d1 = 0; taps_last_d2 = 0;
+      taps_last_d3 = 0; taps_last_d4 = 0; taps_moves_up_d1 = 0; taps_moves_up_d2 = 0;
+      taps_moves_up_d3 = 0; taps_moves_up_d4 = 0; taps_done_d1 = 0; end
 
-  initial begin
-    taps_head = 0; taps_seen = 0; taps_step = 0; taps_running = 0; taps_at = 0; taps_usable = 0;
-        taps_usable_d1 = 0; taps_sample = 0; taps_coefficient_d1 = 0; taps_coefficient_d2 = 0;
-        taps_coefficient_d3 = 0; taps_total = 0; taps_done = 0; taps_first = 0; taps_first_d1 = 0;
-        taps_first_d2 = 0; taps_first_d3 = 0; taps_first_d4 = 0; taps_last = 0; taps_last_d1 = 0;
-        taps_last_d2 = 0; taps_last_d3 = 0; taps_last_d4 = 0; taps_moves_up_d1 = 0;
-        taps_moves_up_d2 = 0; taps_moves_up_d3 = 0; taps_moves_up_d4 = 0; taps_product = 0;
-        taps_running_d1 = 0; taps_running_d2 = 0; taps_running_d3 = 0; taps_running_d4 = 0;
-        taps_running_d5 = 0; taps_done_d1 = 0; output_y_rounded = 0;
+  // output: round
+  wire                output_y_round_up;
+  reg  signed [16:0]  output_y_rounded;
+  assign output_y_round_up = taps_total[21] & (taps_total[22] | (|taps_total[20:0]));
+  always @(posedge clk) begin
+    output_y_rounded <= taps_total[38:22] + {16'd0, output_y_round_up};
   end
+  initial begin output_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = taps_done_d1;
+  assign out_data = output_y_rounded;
 endmodule
 
 /* verilator lint_on DECLFILENAME */

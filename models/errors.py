@@ -29,6 +29,10 @@ class TooNarrow(Unstable):
         self.stage, self.stable_width = stage, stable_width
 
 
+class StalePin(InputError):
+    """A stage's pinned blocks were derived from something that has changed since."""
+
+
 class ToolError(BeamdspError):
     """A simulator or a compiler is missing, or failed."""
 
@@ -51,3 +55,12 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     nearest = get_close_matches(str(name).lower(), choices, n=1)
     advice = f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(choices)}"
     return InputError(f"unknown {what} {name!r}; {advice}")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def one_line(text: str) -> str:
+    """`text` on one line, without the characters that a terminal or a font would obey."""
+    return "".join(c if c.isprintable() else " " for c in text)

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
-from .errors import InputError, unknown
-from .formats import MAX_WIDTH, Format
+from beamdsp.models.errors import InputError, unknown
+from beamdsp.models.fixed.formats import MAX_WIDTH, Format
 
 _PREFIXES: dict[str, Fraction | int]
 _PREFIXES = {"": 1, "m": Fraction(1, 1000), "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}

@@ -1,14 +1,12 @@
 """The files of a program: its header and its source, or one OpenCL file."""
 
 import re
-from typing import TYPE_CHECKING
 
-from .code import wrapped
-from .registers import read_body, register_header, write_body
-from .wide import wide_functions, wide_type
-
-if TYPE_CHECKING:
-    from .program import Program
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.ports.c.code import comment, wrapped
+from beamdsp.ports.c.registers import read_body, register_header, write_body
+from beamdsp.ports.c.wide import wide_functions, wide_type
+from beamdsp.ports.program import Program
 
 _OPENCL_TYPES = {"8": "char", "16": "short", "32": "int", "64": "long"}
 _DSP_EXTENSION = """\
@@ -24,21 +22,9 @@ _SHIFT_CHECK = """\
 typedef char shift_keeps_the_sign[(-1 >> 1) == -1 ? 1 : -1];"""
 
 
-def comment(*paragraphs: str) -> list[str]:
-    """The text as a comment that no part of it can end."""
-    lines = []
-    for text in paragraphs:
-        plain = re.sub(r"\s+", " ", text).encode("ascii", "backslashreplace").decode()
-        plain = re.sub(r"\*(?=/)|/(?=\*)|\?(?=\?)", r"\g<0> ", re.sub(r"[^ -~]", " ", plain))
-        lines += [line.rstrip("\\") for line in wrapped(plain, " * ", " *   ")] or [" *"]
-    if len(lines) == 1 and len(lines[0]) < 97:
-        return [f"/{lines[0][1:]} */"]
-    return [f"/{lines[0][1:]}", *lines[1:], " */"]
-
-
 class Listing:
-    def __init__(self, program: "Program", functions: list[str]) -> None:
-        self.program, self.functions, self.unit = program, functions, program.unit
+    def __init__(self, program: Program) -> None:
+        self.program, self.functions, self.unit = program, program.functions, program.unit
         self.name, self.memory = program.name, program.dialect.memory
         self.tunable = bool(self.unit.map.registers)
         self.entries = self._entries()
@@ -117,12 +103,7 @@ class Listing:
 
     def _types(self) -> list[str]:
         name, prefix, chain = self.name, self.name.upper(), self.program.chain
-        most = "(samples)"
-        for step in chain.steps:
-            if step.block.least_apart > 1:
-                most = f"(({most} + {step.block.least_apart - 1}) / {step.block.least_apart})"
-            elif (step.block.rate_change or 0) >= 2:
-                most = f"({most} * {step.block.rate_change})"
+        most = chain.walk("(samples)", _most_results)
         given, taken = self.program.word_types
         members = "".join(f"    {member}\n" for member in self.unit.members.values())
         parts = [
@@ -214,6 +195,15 @@ __kernel void {name}_access_all(__global {name}_state *states, uint writes, uint
             kernels,
             *[access] * self.tunable,
         )
+
+
+def _most_results(sized: SizedStage, most: str) -> str:
+    for step in sized.steps:
+        if (apart := step.block.least_apart) > 1:
+            most = f"(({most} + {apart - 1}) / {apart})"
+        elif (step.block.rate_change or 0) >= 2:
+            most = f"({most} * {step.block.rate_change})"
+    return most
 
 
 def _joined(*parts: str) -> str:

@@ -1,81 +1,27 @@
 """A whole chain as C or OpenCL: one function for each block, and `process`, which calls them."""
 
 import math
-import re
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from importlib import import_module
 
-from ..models.block import Step, WordBlock
-from ..models.calibrate import Calibrate
-from ..models.chain import Chain
-from ..models.cic import Cic
-from ..models.cordic import Cordic
-from ..models.decimate import Decimate
-from ..models.energy import Energy
-from ..models.fir import Fir
-from ..models.iir import CanonicalSection, Section, sections_of
-from ..models.mixer import Mixer
-from ..models.moving_sum import MovingSum
-from ..models.peak import Peak
-from ..models.position import Difference, Ratio
-from ..models.requantize import Requantize
-from ..models.sqrt import Sqrt
-from ..models.tuning.registers import RegisterMap
-from . import (
-    calibrate,
-    cic,
-    cordic,
-    decimate,
-    energy,
-    fir,
-    iir,
-    mixer,
-    moving_sum,
-    peak,
-    position,
-    sqrt,
-)
-from .code import Buffer, Code, Dialect, Unit, at
-from .function import Function
-from .listing import Listing, comment
-from .registers import declare_settings
-from .requantize import requantize, wrap
-from .values import Value, storage
-
-DIALECTS = {
-    "c": Dialect("c", 3072),
-    "cortex-m": Dialect("cortex-m", 512),
-    "opencl": Dialect("opencl", 256, "__global ", "__constant "),
-}
+from beamdsp.models.blocks.base import Step, WordBlock
+from beamdsp.models.blocks.requantize import Requantize
+from beamdsp.models.blocks.section import sections_of
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.registers import RegisterMap
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.ports.c.code import Buffer, Code, Dialect, Unit, at, times
+from beamdsp.ports.c.function import Function
+from beamdsp.ports.c.registers import declare_settings
+from beamdsp.ports.c.rounding import wrap
+from beamdsp.ports.c.values import Value, storage
 
 
-def _requantize(f: Function, block: Requantize, field: str) -> None:
-    with f.block(f"for (int i = 0; i < {f.words}; i++)"):
-        f.put(field, "i", requantize(f, f.step, field, at(f.source(field), "i")))
-
-
-_WRITERS: dict[type, Callable[..., Any]] = {
-    Calibrate: calibrate.calibrate,
-    CanonicalSection: iir.canonical_section,
-    Cic: cic.cic,
-    Cordic: cordic.cordic,
-    Decimate: decimate.decimate,
-    Difference: position.difference,
-    Energy: energy.energy,
-    Fir: fir.fir,
-    Mixer: mixer.mixer,
-    MovingSum: moving_sum.moving_sum,
-    Peak: peak.peak,
-    Ratio: position.ratio,
-    Requantize: _requantize,
-    Section: iir.section,
-    Sqrt: sqrt.sqrt,
-}
-
-
-def _groups(steps: list[Step]) -> list[list[Step]]:
-    """Each block, with the roundings after it."""
+def _groups(steps: Sequence[Step]) -> list[list[Step]]:
+    """Each block of a stage, with the roundings after it."""
     groups: list[list[Step]] = []
     for step in steps:
         if groups and isinstance(step.block, Requantize):
@@ -88,8 +34,8 @@ def _groups(steps: list[Step]) -> list[list[Step]]:
 def _block_size(chain: Chain, words: int) -> int:
     """The samples that go through the chain at once, so that its buffers stay in the cache."""
     each = len(chain.source.columns) + sum(
-        ratio * len(step.result.columns) * (1 + len(sections_of(step.block)))
-        for step, ratio in chain.rates()
+        step.result.ratio * len(step.result.columns) * (1 + len(sections_of(step.block)))
+        for step in chain.steps
         if not isinstance(step.block, Requantize)
     )
     samples = max(math.floor(words / each), 1)
@@ -98,7 +44,7 @@ def _block_size(chain: Chain, words: int) -> int:
 
 def _write(f: Function) -> None:
     block = f.step.block
-    writer = next(_WRITERS[kind] for kind in type(block).__mro__ if kind in _WRITERS)
+    writer = import_module(f"{__package__}.blocks.{block.kind}").write
     if not isinstance(block, WordBlock):
         writer(f, block)
         return
@@ -112,8 +58,23 @@ def _write(f: Function) -> None:
             f.outputs[field] = f.inputs[field]
 
 
+@dataclass(frozen=True)
+class Flow:
+    """A signal in a program."""
+
+    buffers: dict[str, Buffer]
+    channels: int
+    count: str
+    """The variable of `process` that counts its new samples."""
+
+    @property
+    def frames(self) -> int:
+        """The most new samples."""
+        return next(iter(self.buffers.values())).capacity // self.channels
+
+
 class Program:
-    """`files` has the text of each file, by name."""
+    """`functions` has the text of each block's function, and `process` the lines that call them."""
 
     def __init__(self, chain: Chain, name: str, description: str, dialect: Dialect) -> None:
         self.chain, self.name, self.description, self.dialect = chain, name, description, dialect
@@ -124,127 +85,95 @@ class Program:
         self.output_range = min(f.min_code for f in formats), max(f.max_code for f in formats)
         if unit.map.registers:
             declare_settings(unit)
-        word, capacity = chain.input.word, self.block * chain.source.channels
-        inputs = {
-            f: Buffer(f"input_{f}", word.low, word.high, capacity) for f in chain.input.fields
+        self._markers = unit.declare("markers", "int8_t", self.block) if chain.marked else ""
+        word, channels = chain.input.word, chain.source.channels
+        buffers = {
+            field: Buffer(f"input_{field}", word.low, word.high, self.block * channels)
+            for field in chain.input.fields
         }
-        self.markers = unit.declare("markers", "int8_t", self.block) if chain.marked else ""
-        self.functions: list[Function] = []
-        buffers, frames = inputs, self.block
-        for steps in _groups(chain.steps):
-            f = Function(unit, steps, buffers, frames)
-            factor = frames // self.block  # only upsampling can come before a marker is read
-            f.marker = f"t % {factor} == 0 && {self.markers}[t / {factor}]"
-            _write(f)
-            self.functions.append(f)
-            buffers = {field: f.outputs[field] for field in steps[-1].result.fields}
-            frames = next(iter(buffers.values())).capacity // steps[-1].result.channels
-        self.places: dict[int, str] = {}
-        for buffer in [
-            *inputs.values(),
-            *(b for f in self.functions for b, _ in f.pointers.values()),
-        ]:
-            if id(buffer) not in self.places:
-                size = buffer.history + buffer.capacity
-                self.places[id(buffer)] = unit.declare(buffer.name, buffer.type, size)
-        self.process = self._process(inputs, buffers)
+        first = Flow(buffers, channels, "n")
+        self._calls: list[tuple[Function, Flow, Flow]] = []
+        last = chain.walk(first, self._add_stage)
+        used = (buffer for f, _, _ in self._calls for buffer, _ in f.pointers.values())
+        for buffer in dict.fromkeys([*buffers.values(), *used]):
+            buffer.place = unit.declare(buffer.name, buffer.type, buffer.history + buffer.capacity)
+        self.functions = [f.text(f"{name}_state") for f, _, _ in self._calls]
+        self.process = self._process(first, last)
 
     @property
     def word_types(self) -> tuple[str, str]:
         return storage(*self.input_range), storage(*self.output_range)
 
     def most_results(self, samples: int) -> int:
-        for step in self.chain.steps:
-            samples = step.block.most_results(samples)
-        return samples
+        def through(sized: SizedStage, count: int) -> int:
+            return reduce(lambda n, step: step.block.most_results(n), sized.steps, count)
 
-    @cached_property
-    def files(self) -> dict[str, str]:
-        bodies = [*map(self._function, self.functions)]
-        return Listing(self, bodies).files
+        return self.chain.walk(samples, through)
 
-    def _new_words(self, f: Code, buffer: Buffer) -> Value:
-        place = self.places[id(buffer)]
-        return f.value(
-            f"({place} + {buffer.history})" if buffer.history else place, buffer.low, buffer.high
-        )
+    def _add_stage(self, sized: SizedStage, flow: Flow) -> Flow:
+        for steps in _groups(sized.steps):
+            f, result = Function(self.unit, steps, flow.buffers, flow.frames), steps[-1].result
+            factor = int(sized.source.ratio)  # only upsampling can come before a marker is read
+            f.marker = f"t % {factor} == 0 && {self._markers}[t / {factor}]"
+            _write(f)
+            buffers = {field: f.outputs[field] for field in result.fields}
+            count = flow.count if f.count == "n" else f"n_{f.name}"
+            given, flow = flow, Flow(buffers, result.channels, count)
+            self._calls.append((f, given, flow))
+        return flow
 
-    def _function(self, f: Function) -> str:
-        memory, body, head = self.dialect.memory, "\n".join(f.lines), Code(self.unit, "")
-        for name, (buffer, writes) in f.pointers.items():
-            if re.search(rf"\b{name}\b", body):
-                words = self._new_words(head, buffer).text.strip("()")
-                head.line(f"{memory}{'' if writes else 'const '}{buffer.type} *{name} = {words};")
-        tail = Code(self.unit, "")
-        for buffer, count in f.kept:
-            place = self.places[id(buffer)]
-            if memory:
-                tail.line(
-                    f"for (int k = 0; k < {buffer.history}; k++) {place}[k] = {place}[k + {count}];"
-                )
-            else:
-                tail.line(
-                    f"memmove({place}, {place} + {count}, {buffer.history} * sizeof *{place});"
-                )
-        return "\n".join(
-            [
-                *comment(*(step.block.describe() for step in f.steps)),
-                f"static int run_{f.name}({memory}{self.name}_state *s, int n) {{",
-                *head.lines,
-                body,
-                *tail.lines,
-                f"    return {f.count};",
-                "}",
-            ]
-        )
-
-    def _process(self, inputs: dict[str, Buffer], outputs: dict[str, Buffer]) -> list[str]:
-        f, chain = Code(self.unit, ""), self.chain
-        given, taken = f.value("in", *self.input_range), f.value("out", *self.output_range)
+    def _process(self, first: Flow, last: Flow) -> list[str]:
+        f = Code(self.unit, "")
         f.line("size_t results = 0;")
         if self.unit.map.registers:
             f.line("s->samples += (uint32_t)samples;")
         with f.block("while (samples)"):
-            f.line(f"int n = samples < {self.block} ? (int)samples : {self.block};")
-            channels = chain.source.channels
-            if chain.marked:
-                with f.block("for (int t = 0; t < n; t++)"):
-                    marker = at(given, f"{chain.columns} * t + {chain.columns - 1}").low_bits(1)
-                    f.line(f"{self.markers}[t] = {marker.to('int8_t').text};")
-            with f.block(f"for (int i = 0; i < {_times(channels, 'n')}; i++)"):
-                for k, buffer in enumerate(inputs.values()):
-                    index = _times(len(inputs), "i", k) + f" + i / {channels}" * chain.marked
-                    f.assign(
-                        at(self._new_words(f, buffer), "i"), self._decoded(f, at(given, index))
-                    )
-            f.line(f"in += {_times(chain.columns, 'n')};")
-            f.line("samples -= (size_t)n;")
-            for function in self.functions:
-                f.line(f"n = run_{function.name}(s, n);")
-            with f.block(f"for (int i = 0; i < {_times(chain.output.channels, 'n')}; i++)"):
-                for k, buffer in enumerate(outputs.values()):
-                    f.assign(
-                        at(taken, _times(len(outputs), "i", k)), at(self._new_words(f, buffer), "i")
-                    )
-            f.line(f"out += {_times(len(chain.output.columns), 'n')};")
-            f.line("results += (size_t)n;")
+            f.line(f"const int n = samples < {self.block} ? (int)samples : {self.block};")
+            self._take(f, first)
+            for function, given, made in self._calls:
+                kept = "" if made.count == given.count else f"const int {made.count} = "
+                f.line(f"{kept}run_{function.name}(s, {given.count});")
+            self._give(f, last)
+            # Several functions may look back on one buffer, so it moves on only after all of them.
+            flows = {b: given for _, given, _ in self._calls for b in given.buffers.values()}
+            for buffer, flow in flows.items():
+                if buffer.history:
+                    f.keep_history(buffer, times(flow.channels, flow.count))
         f.line("return results;")
         return f.lines
 
-    def _decoded(self, f: Code, raw: Value) -> Value:
-        """Bits above the format are ignored, as the Verilog ignores them."""
-        input = self.chain.input
-        width, sign = input.format.width, -input.format.min_code
-        if raw.type != f"{'u' * (input.raw_range[0] == 0)}int{width}_t":
-            raw = raw.low_bits(width)
-            raw = wrap(raw, -sign, width) if input.raw_range[0] else raw
-        if input.coding == "offset_binary":
-            return raw - sign
-        if input.coding == "sign_magnitude":
-            raw = f.let("raw", raw)
-            return (f.constant(sign) - raw).where(raw.compare(">=", sign), raw)
-        return raw
+    def _take(self, f: Code, flow: Flow) -> None:
+        chain, given = self.chain, f.value("in", *self.input_range)
+        if chain.marked:
+            with f.block("for (int t = 0; t < n; t++)"):
+                marker = at(given, f"{chain.columns} * t + {chain.columns - 1}").low_bits(1)
+                f.line(f"{self._markers}[t] = {marker.to('int8_t').text};")
+        skipped = f" + i / {flow.channels}" if chain.marked else ""
+        with f.block(f"for (int i = 0; i < {times(flow.channels, 'n')}; i++)"):
+            for k, buffer in enumerate(flow.buffers.values()):
+                raw = at(given, times(len(flow.buffers), "i", k) + skipped)
+                f.assign(at(f.new_words(buffer), "i"), _decoded(f, chain.input, raw))
+        f.line(f"in += {times(chain.columns, 'n')};")
+        f.line("samples -= (size_t)n;")
+
+    def _give(self, f: Code, flow: Flow) -> None:
+        taken, fields = f.value("out", *self.output_range), len(flow.buffers)
+        with f.block(f"for (int i = 0; i < {times(flow.channels, flow.count)}; i++)"):
+            for k, buffer in enumerate(flow.buffers.values()):
+                f.assign(at(taken, times(fields, "i", k)), at(f.new_words(buffer), "i"))
+        f.line(f"out += {times(fields * flow.channels, flow.count)};")
+        f.line(f"results += (size_t){flow.count};")
 
 
-def _times(factor: int, name: str, offset: int = 0) -> str:
-    return f"{factor} * " * (factor > 1) + name + f" + {offset}" * bool(offset)
+def _decoded(f: Code, input: Input, raw: Value) -> Value:
+    """Bits above the format are ignored, as the Verilog ignores them."""
+    width, sign = input.format.width, -input.format.min_code
+    if raw.type != f"{'u' * (input.raw_range[0] == 0)}int{width}_t":
+        raw = raw.low_bits(width)
+        raw = wrap(raw, -sign, width) if input.raw_range[0] else raw
+    if input.coding == "offset_binary":
+        return raw - sign
+    if input.coding == "sign_magnitude":
+        raw = f.let("raw", raw)
+        return (f.constant(sign) - raw).where(raw.compare(">=", sign), raw)
+    return raw

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import beamdsp
-from beamdsp.lock import lock_text
-from beamdsp.sim.stimuli import default_lengths, noise
+from beamdsp.sim.depth import default_lengths
+from beamdsp.sim.stimuli import noise
 
 folder = Path(sys.argv[1])
 for given in sys.argv[2:] or beamdsp.list_designs():
@@ -18,7 +18,7 @@ for given in sys.argv[2:] or beamdsp.list_designs():
     lock = folder / f"{design.name}.lock.toml"
     if not lock.exists():
         codes = noise(design.chain, default_lengths(design.chain)[0] // 2, np.random.default_rng(0))
-        lock.write_text(lock_text(design))
+        lock.write_text(design.lock)
         np.savez_compressed(
             folder / f"{design.name}.npz", input=codes, **beamdsp.run(design, codes).codes
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import beamdsp
-from beamdsp.models.conversion import digitize
+from beamdsp.models.chain.conversion import digitize
 from beamdsp.pages.drawing import GREY, encoded, figure
 from beamdsp.pages.widths import draw_errors, draw_front
 

@@ -10,7 +10,7 @@ from typing import Any
 import cocotb
 from cocotb.triggers import Timer
 
-from .bus_driver import serve
+from beamdsp.sim.bus_driver import serve
 
 CLOCK_NS = 10
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.chain import Fields
-from ..models.integers import Array
-from ..models.signal import Signal
+from beamdsp.models.chain.chain import Fields
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.proof.signal import Signal
 
 
 @dataclass(frozen=True)

@@ -13,22 +13,22 @@ from pathlib import Path
 import numpy as np
 from amaranth.lib.wiring import Out
 
-from ..gateware.bus import total_width
-from ..gateware.control import PREFIXES
-from ..gateware.core import Core
-from ..models.chain import Fields
-from ..models.errors import InputError, ToolError
-from ..models.host.process import Progress, quiet
-from ..models.integers import Array
-from ..models.tuning.registers import Device, Job, RegisterMap
-from .bus_driver import JOBS, READS
-from .compare import Check, as_fields, as_table, count_difference, first_difference
-from .retuning import as_committed, read_difference, retuning_jobs
-from .script import SPARE_CLOCKS, Script, Segment, Span
-from .simulators import MAIN, SIMULATORS, Sources, run_test
-from .stimuli import RETUNED, noise
-from .subject import Subject
-from .trace import Trace
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.interface.control import PREFIXES
+from beamdsp.gateware.interface.slots import total_width
+from beamdsp.host.process import Progress, quiet
+from beamdsp.models.chain.chain import Fields
+from beamdsp.models.chain.registers import Device, Job, RegisterMap
+from beamdsp.models.errors import InputError, ToolError
+from beamdsp.models.fixed.integers import Array
+from beamdsp.sim.bus_driver import JOBS, READS
+from beamdsp.sim.compare import Check, as_fields, as_table, count_difference, first_difference
+from beamdsp.sim.retuning import as_committed, read_difference, retuning_jobs
+from beamdsp.sim.script import SPARE_CLOCKS, Script, Segment, Span
+from beamdsp.sim.simulators import MAIN, SIMULATORS, Sources, run_test
+from beamdsp.sim.stimuli import RETUNED, noise
+from beamdsp.sim.subject import Subject
+from beamdsp.sim.trace import Trace
 
 _TOP = "beamdsp_harness"
 _WORTH_OPTIMISING = 1 << 26  # clocks times statements

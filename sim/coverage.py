@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..models.chain import Chain
-from .depth import MOST_WORDS, Budget, Lengths, depth_of, plan
-from .subject import Subject
+from beamdsp.models.chain.chain import Chain
+from beamdsp.sim.depth import MOST_WORDS, Budget, Lengths, depth_of, plan
+from beamdsp.sim.subject import Subject
 
 # Clocks times statements of Verilog: some tens of seconds' work for each simulator.
 ICARUS_EFFORT = 1 << 28
@@ -106,6 +106,8 @@ def cover_port(chain: Chain, samples: int | None, *, native: bool) -> Coverage:
 
 def _budget(chain: Chain, samples: int) -> Budget:
     """At most `samples`, and no more than memory holds with ease."""
-    words = max([chain.columns, *(math.ceil(len(s.result.columns) * r) for s, r in chain.rates())])
+    words = max(
+        [chain.columns, *(math.ceil(len(s.result.columns) * s.result.ratio) for s in chain.steps)]
+    )
     slow_words = MOST_WORDS if chain.marked else _MOST_SLOW_WORDS
     return Budget(min(samples, MOST_WORDS // words), min(samples, slow_words // words))

@@ -4,22 +4,16 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..models.block import Step
-from ..models.chain import Chain
-from ..models.cic import Cic
-from ..models.fir import Fir
-from ..models.iir import sections_of
-from ..models.mixer import Mixer
-from ..models.sized import SizedStage
-from ..models.tuning.windows import TunableWindow
-from ..models.window import WindowBlock
+from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.graph import paths
+from beamdsp.models.chain.sized import SizedStage
 
 DEFAULT_SAMPLES = 1000
 MOST_WORDS = 1 << 23
 """In one stimulus, of all channels together."""
 _RESULTS_WANTED = 24
-# After this many, a step response is within 1 % of its end.
-_TIME_CONSTANTS = 5
 # Noise should carry a tap's last bit across a rounding step about half this many times.
 _CHANCES = 32
 _MOST_CHANCES = 8192
@@ -32,33 +26,12 @@ _RETUNINGS = 5
 
 def default_lengths(chain: Chain) -> tuple[int, int]:
     """The samples that give some results, and those that also fill every delay line."""
-    rates = list(chain.rates())
-    ratios = [Fraction(1), *(ratio for _, ratio in rates)]
-    per_result = 1 / min(ratios)
-    memory = sum(
-        step.block.memory / before for (step, _), before in zip(rates, ratios, strict=False)
-    )
+    per_result = 1 / min(chain.ratios)
+    memory = sum(step.block.memory / step.source.ratio for step in chain.steps)
     wanted = min(_RESULTS_WANTED * per_result, max(3 * per_result, Fraction(20_000)))
     usual = max(DEFAULT_SAMPLES, math.ceil(wanted))
     long = usual + math.ceil(memory * Fraction(9, 8))
     return min(usual, MOST_WORDS), min(long, MOST_WORDS)
-
-
-def _memory(step: Step) -> int:
-    """The samples that a block remembers from before the stretch that gives a result."""
-    block = step.block
-    if sections := sections_of(block):
-        return sum(s.stride * (2 + math.ceil(_TIME_CONSTANTS / s.poles.damping)) for s in sections)
-    if isinstance(block, Fir):
-        return (block.memory - 1) // block.upsample
-    if isinstance(block, Cic):
-        return block.memory - block.factor
-    if isinstance(block, WindowBlock):
-        window = block.window
-        length = block.longest if isinstance(block, TunableWindow) else window.length
-        # A fractional period repeats only after its numerator.
-        return window.offset + length + min(window.period.numerator, _SHORT_RUN)
-    return block.memory
 
 
 def _results_for_last_bits(step: Step, sized: SizedStage) -> int:
@@ -93,25 +66,22 @@ class Depth:
 
 
 def depth_of(chain: Chain) -> Depth:
-    ratios = [Fraction(1)]
-    for step in chain.steps:
-        # A triggered window does not open again at once.
-        ratios.append(ratios[-1] * (step.block.rate_change or Fraction(1, 2 * step.block.memory)))
-
     def up_to_a_result(samples: Fraction, stride: Fraction) -> int:
         return math.ceil(max(math.ceil(samples / stride), 1) * stride) + 1
 
-    stages = {sized.stage.name: 1 for sized in chain.stages}
-    filled = Fraction(0)
-    steps = [(sized, step) for sized in chain.stages for step in sized.steps]
+    path = paths(chain.stages)[chain.stages[-1].name]
+    steps, ratios = [(sized, step) for sized in path for step in sized.steps], [Fraction(1)]
+    for _, step in steps:
+        # A triggered window does not open again at once.
+        ratios.append(ratios[-1] * (step.block.rate_change or Fraction(1, 2 * step.block.memory)))
+    stages, filled = {sized.name: 1 for sized in path}, Fraction(0)
     for index, (sized, step) in enumerate(steps):
-        stride = 1 / min(ratios[index:])
-        filled += _memory(step) / ratios[index]
+        stride, cycle = 1 / min(ratios[index:]), step.block.cycle or 1
+        filled += step.block.warm_up / ratios[index]
         needed = filled + _results_for_last_bits(step, sized) * stride
-        if isinstance(step.block, Mixer):
-            needed += _TURNS_OF_A_TABLE * step.block.period / ratios[index]
-        name = sized.stage.name
-        stages[name] = max(stages[name], up_to_a_result(needed, stride))
+        if cycle > 1:
+            needed += _TURNS_OF_A_TABLE * cycle / ratios[index]
+        stages[sized.name] = max(stages[sized.name], up_to_a_result(needed, stride))
     stride = 1 / min(ratios)
     return Depth(stages, up_to_a_result(filled, stride), math.ceil(stride))
 

@@ -9,24 +9,24 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from amaranth.hdl import Fragment
-
-from ..gateware.bus import Slot, lay_out, total_width
-from ..gateware.core import Core
-from ..gateware.pipeline import Node, Options
-from ..gateware.printer import ports_of
-from ..gateware.stage import StageUnit
-from ..models.block import Step
-from ..models.bounds import Bounds
-from ..models.chain import MARKER, Chain
-from ..models.coding import Input
-from ..models.errors import InputError
-from ..models.formats import Format
-from ..models.iir import sections_of
-from ..models.signal import Signal, Word
-from ..models.sized import SizedStage
-from .script import SPARE_CLOCKS
-from .subject import Subject, module_text, statements_in
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.datapath.node import Node
+from beamdsp.gateware.datapath.pipeline import Options
+from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots, total_width
+from beamdsp.gateware.stage import StageUnit
+from beamdsp.gateware.verilog.printer import ports_of
+from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.section import sections_of
+from beamdsp.models.chain.chain import MARKER, Chain
+from beamdsp.models.chain.graph import INPUT
+from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.proof.bounds import Bounds
+from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.sim.script import SPARE_CLOCKS
+from beamdsp.sim.subject import Subject, module_text, statements_in
 
 _SCALES = (Fraction(1), Fraction(15, 16), *(Fraction(1, 1 << k) for k in (1, 2, 3, 4, 6, 8, 12)))
 
@@ -45,12 +45,10 @@ def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -
     """
     if len(core.chain.stages) == 1:
         return []
-    assert core.chain.source.rate
-    options, instances = core.hardware.options(core.chain.source.rate), _instances(core, verilog)
-    subjects, spacing = [], 1
+    options, subjects = core.netlist.options, []
     for sized in core.chain.stages:
-        copies = [instance for instance in instances if instance.unit.title == sized.stage.name]
-        room, spacing = spacing * options.interval, copies[0].unit.spacing
+        copies = _instances(core.placement.units[sized.name], sized.name, name, verilog)
+        room = copies[0].unit.spacing * options.interval
         if given is not None and not all(_stands_in(given, verilog, copy) for copy in copies):
             continue
         copies = _first_channels(copies)
@@ -65,13 +63,12 @@ def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -
     return subjects
 
 
-def _instances(core: Core, verilog: str) -> list[_Instance]:
-    parts = [fragment.origins[0] for fragment, _, _ in Fragment.get(core, None).subfragments]
-    units = [part for part in parts if isinstance(part, StageUnit)]
-    # Of the core's parts, only stages have this port.
-    written = re.findall(r"(?m)^  (\w+) (\w+) \(\n(?:    \..*\n)*?    \.in_valid\(", verilog)
+def _instances(units: list[StageUnit], stage: str, core: str, verilog: str) -> list[_Instance]:
+    paragraph = module_text(verilog, core).partition(f"  // Stage {stage}\n")[2]
+    written = re.findall(r"(?m)^  (\w+) (\w+) \($", paragraph)
     return [
-        _Instance(module, label, unit) for (module, label), unit in zip(written, units, strict=True)
+        _Instance(module, label, unit)
+        for (module, label), unit in zip(written, units, strict=False)
     ]
 
 
@@ -100,7 +97,7 @@ def _least_interval(sized: SizedStage, unit: StageUnit, options: Options, room: 
     """The clocks that a stage uses for a beat, of the `room` that it was built for."""
     if room == 1:
         return 1
-    return StageUnit(sized, unit.inputs, replace(options, interval=room), 1).pace
+    return StageUnit(sized, unit.inputs, replace(options, interval=room), 1).netlist.pace.needed
 
 
 def _subject(
@@ -132,26 +129,21 @@ def _subject(
             for key, lanes in ports.items():
                 joined.setdefault(key, []).extend(lanes)
     lanes_in, lanes_out = (len(next(iter(bus.values()))) for bus in (inputs, outputs))
-    columns = [(channel, field, format) for channel, field in chain.source.columns]
-    if chain.marked:
-        columns.append((0, MARKER, Format(1, 0, signed=False)))
-    input_slots = lay_out(columns, lanes_in)
-    result = chain.output
-    output_slots = lay_out([(c, f, result.fields[f].format) for c, f in result.columns], lanes_out)
+    slots_in, slots_out = input_slots(chain, lanes_in), output_slots(chain.output, lanes_out)
 
     places: dict[int, Slot] = {}
     ranges = []
-    for slot in input_slots:
+    for slot in slots_in:
         is_marker = chain.marked and slot.field == MARKER
         nodes = [inputs[slot.channel, slot.field][slot.lane]] if not is_marker else []
         nodes = nodes or [copy.unit.markers[slot.lane] for copy in copies]
         places |= {id(node.make()): slot for node in nodes}
         ranges.append(range(max(nodes[0].low, format.min_code), nodes[0].high + 1))
-    for slot in output_slots:
+    for slot in slots_out:
         places[id(outputs[slot.channel, slot.field][slot.lane].make())] = slot
 
     latency = 1 + max(copy.unit.latency for copy in copies)
-    subject = Subject(module, chain, input_slots, output_slots, latency, interval, drive)
+    subject = Subject(module, chain, slots_in, slots_out, latency, interval, drive)
     wrapper = "\n".join(_wrapper(subject, copies, places, verilog))
     statements = statements_in(wrapper + verilog, module)
     return replace(subject, wrapper=wrapper, statements=statements, slot_ranges=tuple(ranges))
@@ -191,10 +183,17 @@ def _proved_alone(sized: SizedStage, scale: Fraction) -> SizedStage | None:
 
 def _narrowed(sized: SizedStage, channels: int) -> SizedStage:
     def narrow(signal: Signal) -> Signal:
-        return replace(signal, channels=signal.channels * channels // sized.source.channels)
+        fewer = signal.channels * channels // sized.source.channels
+        return replace(signal, channels=fewer, ratio=signal.ratio / sized.source.ratio)
 
     steps = tuple(Step(s.block, narrow(s.source), narrow(s.result)) for s in sized.steps)
-    return replace(sized, source=narrow(sized.source), result=narrow(sized.result), steps=steps)
+    return replace(
+        sized,
+        stage=sized.stage.reading(INPUT),
+        source=narrow(sized.source),
+        result=narrow(sized.result),
+        steps=steps,
+    )
 
 
 def _wrapper(

@@ -23,7 +23,7 @@ _OPERATORS = {
 }
 # Comments, directives, declarations, power-up values and the list of unused bits are not logic.
 _NOT_LOGIC = re.compile(
-    r"//.*|^`.*|^module [^;]*;|^  (?:wire|reg) [^;]*;|^  initial begin\n +\w+ = [\s\S]*?^  end",
+    r"//.*|^`.*|^module [^;]*;|^  (?:wire|reg) [^;]*;|^  initial begin \w+ = [\s\S]*?\send$",
     re.MULTILINE,
 )
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..gateware.bus import Slot, total_width
-from ..models.integers import NATIVE_BITS, Array
+from beamdsp.gateware.interface.slots import Slot, total_width
+from beamdsp.models.fixed.integers import NATIVE_BITS, Array
 
 
 def pack(words: Array, slots: list[Slot]) -> Array:

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gateware.bus import total_width
-from ..gateware.core import Core
-from ..gateware.printer import comment
-from ..gateware.project import port_list
-from ..models.integers import Array
-from .compare import as_table
-from .coverage import ICARUS_EFFORT, cover
-from .depth import Lengths, depth_of
-from .lone_stage import lone_stages
-from .packing import pack
-from .script import SPARE_CLOCKS
-from .stimuli import both_rails, noise, with_markers, worst_case
-from .subject import Subject
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.interface.slots import total_width
+from beamdsp.gateware.verilog.project import port_list
+from beamdsp.gateware.verilog.text import comment
+from beamdsp.models.fixed.integers import Array
+from beamdsp.sim.compare import as_table
+from beamdsp.sim.coverage import ICARUS_EFFORT, cover
+from beamdsp.sim.depth import Lengths, depth_of
+from beamdsp.sim.lone_stage import lone_stages
+from beamdsp.sim.packing import pack
+from beamdsp.sim.script import SPARE_CLOCKS
+from beamdsp.sim.stimuli import both_rails, noise, with_markers, worst_case
+from beamdsp.sim.subject import Subject
 
 _BYTES_IN_TABLES = 4_000_000
 _BYTES_AROUND_AN_ENTRY = 32

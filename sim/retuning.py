@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.tuning.registers import (
+from beamdsp.models.chain.registers import (
     COMMIT,
     COMMITTED_AT,
     CONTROL,

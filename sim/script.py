@@ -6,11 +6,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..gateware.bus import total_width
-from ..models.integers import Array
-from ..models.tuning.registers import Job
-from .packing import pack, padding_mask
-from .subject import Subject
+from beamdsp.gateware.interface.slots import total_width
+from beamdsp.models.chain.registers import Job
+from beamdsp.models.fixed.integers import Array
+from beamdsp.sim.packing import pack, padding_mask
+from beamdsp.sim.subject import Subject
 
 VALID, RESET, WAIT, STALLS, CALL = 1, 2, 4, 8, 32
 

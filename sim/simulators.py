@@ -12,9 +12,9 @@ from xml.etree import ElementTree
 import find_libpython
 from cocotb_tools import config
 
-from ..models.errors import ToolError
-from ..models.host.cache import cached
-from ..models.host.process import Tool, run_tool, run_tools, watch_tool
+from beamdsp.host.cache import cached
+from beamdsp.host.process import Tool, run_tool, run_tools, watch_tool
+from beamdsp.models.errors import ToolError
 
 ICARUS = Tool("iverilog", "Icarus Verilog", "sudo apt-get install iverilog", "-V")
 VVP = Tool("vvp", "Icarus Verilog's simulator", ICARUS.remedy, "-V")

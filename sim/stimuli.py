@@ -5,15 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..models.beam import BeamSignal
-from ..models.beam.base import bipolar
-from ..models.chain import Chain
-from ..models.conversion import digitize
-from ..models.integers import NATIVE_BITS, Array
-from ..models.response import UNIT, Response
-from .depth import Lengths, depth_of
-from .depth import default_lengths as default_lengths
-from .ties import ties
+from beamdsp.models.beam.base import BeamSignal, bipolar
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.conversion import digitize
+from beamdsp.models.fixed.integers import NATIVE_BITS, Array
+from beamdsp.models.proof.response import UNIT, Response
+from beamdsp.sim.depth import Lengths, default_lengths, depth_of
+from beamdsp.sim.ties import ties
 
 MAX_SAMPLES = 1 << 24
 RETUNED = "retuned"
@@ -29,7 +27,7 @@ def with_markers(chain: Chain, codes: Array, random: np.random.Generator) -> Arr
     """Markers at random: stretches with a few, and stretches where most fall in an open window."""
     if not chain.marked:
         return codes
-    ratio = next(ratio for s, ratio in chain.rates() if s.block.reads_marker)
+    ratio = next(s.result.ratio for s in chain.steps if s.block.reads_marker)
     crowded = np.arange(len(codes)) * ratio.numerator // (4 * ratio.denominator) % 2 == 1
     markers = random.random(len(codes)) < np.where(crowded, 0.5, float(ratio))
     markers[:1] = True
@@ -86,7 +84,7 @@ def worst_case(chain: Chain, length: int, reach: int = 0) -> Array:
     output's may be `reach` samples longer, and the whole grows by that.
     """
     responses = _responses(chain)[::-1]
-    stride = math.ceil(max((1 / ratio for _, ratio in chain.rates()), default=1))
+    stride = math.ceil(1 / min(chain.ratios))
     signs: list[Array] = []
     for index, response in enumerate(responses):
         room = max(length // (4 * (len(responses) - 1) if index else 4), 1)

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from ..gateware.bus import Slot
-from ..gateware.core import Core
-from ..models.chain import Chain
-from ..models.integers import Array
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.interface.slots import Slot
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.fixed.integers import Array
 
 
 def module_text(verilog: str, module: str) -> str:

@@ -11,22 +11,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..models.block import Step
-from ..models.calibrate import Calibrate
-from ..models.chain import Chain
-from ..models.cic import Cic
-from ..models.decimate import Decimate
-from ..models.fir import Fir
-from ..models.integers import Array
-from ..models.mixer import Mixer
-from ..models.moving_sum import MovingSum
-from ..models.requantize import Requantize
+from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.requantize import Requantize
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.graph import paths
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.kernels.dispatch import start_step
 
 _WORDS_SEARCHED = 1 << 21
 # With no more dropped bits than this, plain noise meets every case.
 _FEW_BITS = 6
-# These forget, so an excerpt of their input gives the same results anywhere.
-_FEED_FORWARD = (Calibrate, Cic, Decimate, Fir, Mixer, MovingSum, Requantize)
 
 
 def ties(chain: Chain, most: int, random: np.random.Generator) -> Array | None:
@@ -36,11 +31,11 @@ def ties(chain: Chain, most: int, random: np.random.Generator) -> Array | None:
         steps.pop()
     if not steps:
         return None
-    ratios = [Fraction(1), *(ratio for _, ratio in chain.rates())][: len(steps) + 1]
+    ratios = [Fraction(1), *(step.result.ratio for step in steps)]
     memory, cycle = Fraction(0), math.lcm(*(ratio.denominator for ratio in ratios))
     for step, ratio in zip(steps, ratios, strict=False):
-        if isinstance(step.block, Mixer):
-            cycle = math.lcm(cycle, (step.block.period / ratio).numerator)
+        if (own := step.block.cycle or 1) > 1:
+            cycle = math.lcm(cycle, (own / ratio).numerator)
         else:
             memory += step.block.memory / ratio
     cycles = math.ceil(memory / cycle) + 1
@@ -53,7 +48,7 @@ def ties(chain: Chain, most: int, random: np.random.Generator) -> Array | None:
     for step, ratio in zip(steps, ratios, strict=False):
         for x, bits in zip(columns, _dropped_bits(step), strict=False):
             last_cycles += [place / ratio // cycle for place in _rare_cases(x, bits)]
-        columns = step.block.start(step.source, step.result)(columns)
+        columns = start_step(step, Panel())(columns)
     chosen = [last + 1 for last in dict.fromkeys(last_cycles) if last + 1 >= cycles]
     excerpts = [codes[(stop - cycles) * cycle : stop * cycle] for stop in chosen]
     excerpts = excerpts[: most // (cycles * cycle)]
@@ -61,9 +56,10 @@ def ties(chain: Chain, most: int, random: np.random.Generator) -> Array | None:
 
 
 def _searchable(chain: Chain) -> Iterator[Step]:
-    for step in chain.steps:
+    """The first steps that forget, so that an excerpt of their input gives the same anywhere."""
+    for step in (s for sized in paths(chain.stages)[chain.stages[-1].name] for s in sized.steps):
         is_fast = all(word.dtype is not object for word in step.source.fields.values())
-        if not (is_fast and isinstance(step.block, _FEED_FORWARD)):
+        if not (is_fast and step.block.cycle and step.block.recalls is not None):
             return
         yield step
 

@@ -5,9 +5,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..gateware.bus import Slot, total_width
-from ..models.integers import Array
-from .packing import unpack
+from beamdsp.gateware.interface.slots import Slot, total_width
+from beamdsp.models.fixed.integers import Array
+from beamdsp.sim.packing import unpack
 
 _BYTES_AT_ONCE = 1 << 18
 _ROW_MASK = (1 << 30) - 1

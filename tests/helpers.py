@@ -7,7 +7,7 @@ from oracle import Oracle
 
 import beamdsp
 from beamdsp.manifest import proof
-from beamdsp.models.conversion import digitize
+from beamdsp.models.chain.conversion import digitize
 from beamdsp.sim.simulators import run_verilator
 from beamdsp.sim.stimuli import stimuli
 

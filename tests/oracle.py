@@ -305,6 +305,8 @@ def windowed_stage(stage, x):
     def reduced(samples):
         if stage["kind"] == "peak":
             return max(samples)
+        if stage["kind"] == "mean":
+            return sum(samples) // length
         return max((sum(v * v for v in samples) >> BITS) - bias, 0)
 
     def results(column):
@@ -382,6 +384,7 @@ def linear(stage, x, filter):
 
 POINTWISE = {
     "peak": windowed_stage,
+    "mean": windowed_stage,
     "energy": windowed_stage,
     "polar": polar,
     "position": position,

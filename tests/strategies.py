@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import beamdsp
-from beamdsp.models.formats import Format
+from beamdsp.models.fixed.formats import Format
 from beamdsp.models.stages import KINDS
 
 ROUNDINGS = ["even", "half_up", "floor", "zero"]
@@ -105,6 +105,7 @@ def nonlinear_stages(window):
     )
     return st.one_of(
         st.tuples(keyed("peak", window=window)),
+        st.tuples(keyed("mean", window=window)),
         st.tuples(energy),
         st.tuples(energy, root),
         st.tuples(root),

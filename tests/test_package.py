@@ -1,4 +1,4 @@
-import ast
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -6,26 +6,9 @@ import sysconfig
 import venv
 import zipfile
 
+import grimp
 import pytest
 from helpers import ROOT
-
-MAY_IMPORT = {
-    "models": set(),
-    "gateware": {"models"},
-    "ports": {"models"},
-    "sim": {"models", "gateware"},
-}
-
-
-@pytest.mark.parametrize("part", MAY_IMPORT)
-def test_each_part_imports_only_what_it_may(part):
-    imported = set()
-    for path in (ROOT / part).rglob("*.py"):
-        depth = len(path.relative_to(ROOT).parts)
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == depth:
-                imported.add((node.module or "flow").partition(".")[0])
-    assert imported <= MAY_IMPORT[part]
 
 
 def call(*command, **options):
@@ -73,3 +56,13 @@ def test_installed_outside_the_checkout(source, tmp_path):
         home / "bin/python", "-c", "import beamdsp; print(beamdsp.__file__)", cwd=home
     )
     assert "2 of 2 runs match" in call(home / "bin/beamdsp", "cosim", "orbit_filter", cwd=home)
+
+
+@pytest.mark.quick
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checking, count too."""
+    graph = grimp.build_graph("beamdsp", cache_dir=None)
+    # The package itself names its API for type checkers, and holds the version.
+    imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
+    graphlib.TopologicalSorter(imports | {"beamdsp": set()}).prepare()
+    assert "beamdsp.models.fixed.formats" in imports["beamdsp.models.fixed.coefficients"]

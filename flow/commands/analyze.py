@@ -4,17 +4,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..analysis import Analysis, analyze, check_plot, save_plot
-from ..design import load
-from ..engines import run
-from ..files.capture import Request
-from ..files.samples import rate_warnings, read_capture, read_samples, signed_pattern
-from ..files.text import reading
-from ..models.errors import InputError, located
-from ..models.integers import Array
-from ..models.keys import parse_frequency, show_frequency
-from .console import print_table, printable, warn
-from .reading import reading_options
+from beamdsp.analysis import Analysis, analyze, check_plot, save_plot
+from beamdsp.commands.console import print_table, printable, warn
+from beamdsp.commands.reading import reading_options
+from beamdsp.design import load
+from beamdsp.engines import run
+from beamdsp.files.capture import Request
+from beamdsp.files.samples import rate_warnings, read_capture, read_samples, signed_pattern
+from beamdsp.files.text import reading
+from beamdsp.models.errors import InputError, located
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import parse_frequency, show_frequency
 
 _MOST_CHANNELS = 16
 

@@ -2,11 +2,11 @@ import json
 from argparse import Namespace
 from typing import Any
 
-from ..design import Design, load
-from ..models.advice import show_bound
-from ..models.formats import Format
-from ..models.keys import show_frequency
-from .console import print_table, printable, warn
+from beamdsp.commands.console import print_table, printable, warn
+from beamdsp.design import Design, load
+from beamdsp.models.chain.advice import show_bound
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.keys import show_frequency
 
 
 def main(options: Namespace) -> None:
@@ -31,6 +31,9 @@ def show_promise(design: Design) -> None:
         print(printable(f"Output {field}: {word.format}, {promise}"))
     for condition in chain.conditions:
         print(f"The bound holds while {condition}.")
+
+
+def show_latency(design: Design) -> None:
     print(f"Latency: {design.manifest['latency']} clocks")
 
 
@@ -65,6 +68,7 @@ def _show(design: Design) -> None:
         print_table(rows, "  ")
     print()
     show_promise(design)
+    show_latency(design)
 
 
 def _pole(pole: dict[str, Any]) -> str:

@@ -8,15 +8,15 @@ from rich import progress as bars
 from rich.cells import cell_len
 from rich.console import Console
 
-from ..models.host.process import Progress
-from ..waiting import reporting_waits
+from beamdsp.host.process import Progress
+from beamdsp.models.errors import one_line
+from beamdsp.waiting import reporting_waits
 
 
 def printable(text: str) -> str:
     """`text` on one line, without the characters that a terminal would obey."""
     encoding = sys.stdout.encoding or "ascii"
-    line = "".join(c if c.isprintable() else " " for c in text)
-    return line.encode(encoding, "backslashreplace").decode(encoding)
+    return one_line(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -1,12 +1,12 @@
 from argparse import Namespace
 
-from ..design import load
-from ..models.errors import InputError
-from ..regression import Run, cosim
-from ..shipped import list_designs
-from ..sim.simulators import SIMULATORS
-from .console import printable, progress_bar
-from .reading import read_input, reading_flags
+from beamdsp.commands.console import printable, progress_bar
+from beamdsp.commands.reading import read_input, reading_flags
+from beamdsp.design import load
+from beamdsp.models.errors import InputError
+from beamdsp.regression import Run, cosim
+from beamdsp.shipped import list_designs
+from beamdsp.sim.simulators import SIMULATORS
 
 
 def main(options: Namespace) -> int:

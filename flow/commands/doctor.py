@@ -1,8 +1,8 @@
 from argparse import Namespace
 
-from ..checkup import doctor
-from ..models.host.cache import cache_root
-from .console import print_table, printable
+from beamdsp.checkup import doctor
+from beamdsp.commands.console import print_table, printable
+from beamdsp.host.cache import cache_root
 
 
 def main(options: Namespace) -> int:

@@ -1,9 +1,9 @@
 from argparse import Namespace
 
-from ..bundle import write_bundle
-from ..design import load
-from .check import show_promise
-from .console import printable, warn
+from beamdsp.bundle import write_bundle
+from beamdsp.commands.check import show_latency, show_promise
+from beamdsp.commands.console import printable, warn
+from beamdsp.design import load
 
 
 def main(options: Namespace) -> None:
@@ -12,5 +12,7 @@ def main(options: Namespace) -> None:
     names = ", ".join(path.name for path in bundle.paths)
     print(printable(f"Wrote to {options.output}: {names}"))
     show_promise(design)
+    if options.target == "verilog":
+        show_latency(design)
     warn(design.chain.warnings)
     warn(f"{design.name}_tb.v is too short to see {text}" for text in bundle.unseen)

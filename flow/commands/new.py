@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from ..shipped import new
+from beamdsp.starter import new
 
 
 def main(options: Namespace) -> None:

@@ -3,11 +3,11 @@
 from argparse import Namespace
 from typing import Any
 
-from ..design import Design
-from ..files.samples import read_samples
-from ..models.errors import InputError
-from ..models.integers import Array
-from .console import printable, warn
+from beamdsp.commands.console import printable, warn
+from beamdsp.design import Design
+from beamdsp.files.samples import read_samples
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.integers import Array
 
 _OPTIONS = ("values", "clip", "full_scale", "decimal", "radix", "dtype")
 

@@ -1,8 +1,8 @@
 from argparse import Namespace
 
-from ..files.results import require_other_file
-from ..pages.datasheet import report
-from .console import printable, progress_bar
+from beamdsp.commands.console import printable, progress_bar
+from beamdsp.files.results import require_other_file
+from beamdsp.pages.datasheet import report
 
 
 def main(options: Namespace) -> None:

@@ -1,10 +1,10 @@
 from argparse import Namespace
 
-from ..design import load
-from ..engines import run
-from ..files.results import check_destination
-from .console import printable, progress_bar, warn
-from .reading import read_input
+from beamdsp.commands.console import printable, progress_bar, warn
+from beamdsp.commands.reading import read_input
+from beamdsp.design import load
+from beamdsp.engines import run
+from beamdsp.files.results import check_destination
 
 
 def main(options: Namespace) -> None:

@@ -3,10 +3,10 @@ import sys
 from argparse import Namespace
 from dataclasses import asdict
 
-from ..design import load
-from ..models.keys import show_frequency
-from ..synthesis import DEVICE, synth
-from .console import print_table, progress_bar
+from beamdsp.commands.console import print_table, progress_bar
+from beamdsp.design import load
+from beamdsp.models.keys import show_frequency
+from beamdsp.synthesis import DEVICE, synth
 
 
 def main(options: Namespace) -> int:

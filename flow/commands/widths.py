@@ -2,13 +2,13 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from ..design import load
-from ..models.errors import InputError
-from ..study.columns import COLUMNS, shown
-from ..study.grid import parse_sweep
-from ..study.widths import Widths, minimize, sweep
-from .console import print_table, printable, progress_bar
-from .reading import read_input
+from beamdsp.commands.console import print_table, printable, progress_bar
+from beamdsp.commands.reading import read_input
+from beamdsp.design import load
+from beamdsp.models.errors import InputError
+from beamdsp.study.columns import COLUMNS, shown
+from beamdsp.study.grid import parse_sweep
+from beamdsp.study.widths import Widths, minimize, sweep
 
 _SHOWN = ("error_bound", "max_error", "rms_error", "enob", "saturations", "notch_hz", "cost")
 _MOST_ROWS = 40

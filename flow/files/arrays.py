@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..models.errors import InputError
-from ..models.integers import Array
-from .capture import Capture, Column, Request, find, listing, require_count
+from beamdsp.files.capture import Capture, Column, Request, find, listing, require_count
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.integers import Array
 
 SUFFIXES = (".npy", ".npz", ".h5", ".hdf5", ".hdf", ".mat")
 

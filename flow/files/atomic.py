@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..models.errors import InputError
+from beamdsp.models.errors import InputError
 
 
 @contextmanager

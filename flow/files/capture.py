@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Literal
 
-from ..models.errors import InputError
-from ..models.integers import Array
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.integers import Array
 
 _LISTED = 24
 

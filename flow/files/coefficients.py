@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..models.errors import InputError, located
-from ..models.formats import MAX_WIDTH
-from ..models.integers import Array
-from ..validation import plain
-from . import arrays
-from .capture import listing
-from .numerals import decimal_mark, is_broken_number, is_number, parse_number, tidy
-from .text import read_text, reading
+from beamdsp.files import arrays
+from beamdsp.files.capture import listing
+from beamdsp.files.numerals import decimal_mark, is_broken_number, is_number, parse_number, tidy
+from beamdsp.files.text import read_text, reading
+from beamdsp.models.errors import InputError, located
+from beamdsp.models.fixed.formats import MAX_WIDTH
+from beamdsp.models.fixed.integers import Array
+from beamdsp.validation import plain
 
 _MAX_FILE_BYTES = 1 << 22
 _TARGETS = {"fir": "taps", "iir": "sos", "matched_filter": "template"}

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from ..models.errors import InputError
-from .capture import Request
-from .numerals import is_broken_number, is_number, tidy
+from beamdsp.files.capture import Request
+from beamdsp.files.numerals import is_broken_number, is_number, tidy
+from beamdsp.models.errors import InputError
 
 Row = tuple[int, list[str]]
 """A line number, and the cells on it."""

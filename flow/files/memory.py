@@ -4,10 +4,10 @@ import re
 from array import array
 from pathlib import Path
 
-from ..models.errors import InputError
-from .capture import Capture, Column, Request
-from .numerals import parse_column, parse_number
-from .text import open_text
+from beamdsp.files.capture import Capture, Column, Request
+from beamdsp.files.numerals import parse_column, parse_number
+from beamdsp.files.text import open_text
+from beamdsp.models.errors import InputError
 
 SUFFIXES = (".hex", ".mem", ".memh", ".memb", ".vmem")
 

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..models.conversion import DOUBLE_BITS
-from ..models.errors import InputError
-from ..models.integers import Array, is_native
+from beamdsp.models.chain.conversion import DOUBLE_BITS
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.integers import Array, is_native
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 _LIKE_A_NUMBER = re.compile(r"(?i)[-+]?(nan|inf(inity)?|0x[0-9a-f]+|[.,]?\d[\d.,' ]*(e[-+]?\d+)?)")

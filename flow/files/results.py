@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..models.chain import Fields
-from ..models.conversion import DOUBLE_BITS, real_values
-from ..models.errors import InputError
-from ..models.formats import Format
-from ..models.integers import Array
-from ..sim.compare import as_table
-from .atomic import replacing
+from beamdsp.files.atomic import replacing
+from beamdsp.models.chain.chain import Fields
+from beamdsp.models.chain.conversion import DOUBLE_BITS, real_values
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.integers import Array
+from beamdsp.sim.compare import as_table
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 _SUFFIXES = (*_SEPARATORS, ".npy", ".npz", ".h5", ".hdf5")

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..models.coding import Input
-from ..models.conversion import DOUBLE_BITS, clip_codes, nearest_codes
-from ..models.errors import InputError, unknown
-from ..models.integers import Array
-from ..models.keys import show_frequency
-from . import arrays, memory
-from .capture import Capture, Column, Request, listing
-from .tables import read_table
-from .text import reading
+from beamdsp.files import arrays, memory
+from beamdsp.files.capture import Capture, Column, Request, listing
+from beamdsp.files.tables import read_table
+from beamdsp.files.text import reading
+from beamdsp.models.chain.conversion import DOUBLE_BITS, clip_codes, nearest_codes
+from beamdsp.models.chain.input import Input
+from beamdsp.models.errors import InputError, unknown
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import show_frequency
 
 if TYPE_CHECKING:
-    from ..design import DesignLike
+    from beamdsp.design import DesignLike
 
 _ROWS_AT_ONCE = 1 << 18
 
@@ -92,7 +92,7 @@ def read_samples(
     dtype: str | None = None,
 ) -> Samples:
     """Read a file for a design. The arguments are the flags of `beamdsp run`."""
-    from ..design import load
+    from beamdsp.design import load
 
     design = load(design)
     chain, input = design.chain, design.chain.input

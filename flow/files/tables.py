@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..models.errors import InputError
-from ..models.integers import Array
-from .capture import Capture, Column, Request, find, require_count
-from .layout import NONE, Layout, Row, find_layout, is_comment, split_rows
-from .numerals import decimal_mark, is_number, parse_column, parse_number, tidy
-from .text import open_text
+from beamdsp.files.capture import Capture, Column, Request, find, require_count
+from beamdsp.files.layout import NONE, Layout, Row, find_layout, is_comment, split_rows
+from beamdsp.files.numerals import decimal_mark, is_number, parse_column, parse_number, tidy
+from beamdsp.files.text import open_text
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.integers import Array
 
 _LINES_TO_LOOK_AT = 4000
 _CELLS_AT_ONCE = 1 << 17

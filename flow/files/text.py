@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from ..models.errors import InputError, located
+from beamdsp.models.errors import InputError, located
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,20 +10,20 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.ticker import EngFormatter
 
-from .. import synthesis
-from ..design import Design, DesignLike, load
-from ..files.atomic import write_files
-from ..gateware.cost import estimate
-from ..gateware.project import port_list
-from ..models.advice import show_bound
-from ..models.conversion import real_values
-from ..models.host.process import Progress, quiet
-from ..models.integers import Array
-from ..models.keys import show_frequency
-from ..models.linear import Filter, filters
-from ..study.point import decibels
-from ..study.record import Record
-from .drawing import BLUE, GREY, ORANGE, figure, hertz, inline, label, render
+from beamdsp import synthesis
+from beamdsp.design import Design, DesignLike, load
+from beamdsp.files.atomic import write_files
+from beamdsp.gateware.cost import estimate
+from beamdsp.gateware.verilog.project import port_list
+from beamdsp.host.process import Progress, quiet
+from beamdsp.models.chain.advice import show_bound
+from beamdsp.models.chain.conversion import real_values
+from beamdsp.models.chain.linear import Filter, filters
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import show_frequency
+from beamdsp.pages.drawing import BLUE, GREY, ORANGE, figure, hertz, inline, label, render
+from beamdsp.study.point import decibels
+from beamdsp.study.record import Record
 
 _MOST_POINTS = 2000
 

@@ -14,7 +14,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from .. import __version__
+from beamdsp import __version__
+from beamdsp.models.errors import one_line
 
 BLUE, ORANGE, GREEN, GREY, RED = "#0072b2", "#e69f00", "#009e73", "#555555", "#d55e00"
 _STYLE: Any = {
@@ -48,7 +49,7 @@ def figure(
 
 def label(text: str) -> str:
     """Users' text, which Matplotlib must not read as mathematics."""
-    return "".join(c if c.isprintable() else " " for c in text[:60]).replace("$", r"\$")
+    return one_line(text[:60]).replace("$", r"\$")
 
 
 def hertz(axes: Any, *, known: bool = True) -> None:

@@ -7,11 +7,22 @@ import matplotlib
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..design import Design
-from ..models.linear import Filter
-from ..study.columns import COLUMNS, shown
-from ..study.point import Point, decibels
-from .drawing import BLUE, GREEN, GREY, ORANGE, RED, figure, hertz, inline, label, render
+from beamdsp.design import Design
+from beamdsp.models.chain.linear import Filter
+from beamdsp.pages.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    figure,
+    hertz,
+    inline,
+    label,
+    render,
+)
+from beamdsp.study.columns import COLUMNS, shown
+from beamdsp.study.point import Point, decibels
 
 _MOST_CURVES = 6
 

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..design import Design
-from ..models.errors import InputError, located, unknown
-from ..models.formats import MAX_WIDTH, Format
-from ..models.stages import Stage
-from ..validation import plain, validated
+from beamdsp.design import Design
+from beamdsp.models.errors import InputError, located, unknown
+from beamdsp.models.fixed.formats import MAX_WIDTH, Format
+from beamdsp.models.stages.base import Stage
+from beamdsp.validation import plain, validated
 
 MAX_POINTS = 10_000
 INPUT_WIDTH = "input.bits"

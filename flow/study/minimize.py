@@ -10,14 +10,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from ..gateware.core import Core
-from ..gateware.cost import estimate
-from ..models.bounds import Source
-from ..models.chain import Chain
-from ..models.errors import InputError
-from ..models.host.process import Progress
-from ..models.sizing import Attempt, Outcome, Sizing, narrowest
-from .point import Study
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.cost import estimate
+from beamdsp.host.process import Progress
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.sizing import Attempt, Outcome, Sizing, narrowest
+from beamdsp.models.errors import InputError
+from beamdsp.models.proof.bounds import Source
+from beamdsp.study.point import Study
 
 _MOST_ESTIMATES = 150
 _WIDEST_TARGET = 1 << 12  # in units of --max-rms: a proved bound is far above an RMS error

@@ -7,19 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ..design import Design, load
-from ..gateware.core import Core
-from ..gateware.cost import Resources, estimate
-from ..models.bounds import Source
-from ..models.chain import Chain, with_marker
-from ..models.conversion import real_values
-from ..models.errors import InputError, Unstable
-from ..models.integers import Array
-from ..models.linear import Filter, filters
-from ..models.requantize import Requantize
-from ..models.signal import Signal
-from .grid import Settings, changes_input, point_table
-from .record import Record, apart, rms
+from beamdsp.design import Design, load
+from beamdsp.gateware.core import Core
+from beamdsp.gateware.cost import Resources, estimate
+from beamdsp.models.beam.spectrum import effective_bits
+from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.requantize import Requantize
+from beamdsp.models.chain.chain import Chain, with_marker
+from beamdsp.models.chain.conversion import real_values
+from beamdsp.models.chain.linear import Filter, filters
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.errors import InputError, Unstable
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.kernels.dispatch import start_step
+from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.signal import Columns, Signal
+from beamdsp.study.grid import Settings, changes_input, point_table
+from beamdsp.study.record import Record, apart, rms
 
 Point = dict[str, Any]
 _FLOOR_DB = -300.0
@@ -103,42 +108,46 @@ def _statistics(error: Array, ideal: Array) -> Point:
         "rms_error": noise,
         "mean_error": float(error.mean()),
         "sqnr_db": sqnr,
-        "enob": None if sqnr is None else (sqnr - 1.76) / 6.02,
+        "enob": None if sqnr is None else effective_bits(sqnr),
     }
 
 
 def _with_input_rounding(chain: Chain) -> Signal:
     error = Source("input", "rounding"), chain.input.format.lsb / 2
     signal = chain.source.with_words(lambda word: replace(word, bounds=word.bounds.plus(*error)))
-    for sized in chain.stages:
-        signal = sized.prove(signal)
-    return signal
+    return chain.walk(signal, SizedStage.prove)
 
 
 def _saturations(chain: Chain, codes: Array) -> int:
     """The words that a format too narrow for the worst case saturates or wraps."""
-    if not any(sized.hazards for sized in chain.stages):
-        return 0
-    count, columns = 0, [chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]]
-    for step in chain.steps:
-        block, given = (
-            step.block,
-            with_marker(columns, codes) if step.block.reads_marker else columns,
+    counts = []
+
+    def through(sized: SizedStage, columns: Columns) -> Columns:
+        columns = with_marker(sized, columns, codes)
+        for step in sized.steps:
+            given, columns = columns, start_step(step, Panel())(columns)
+            if step.block.hazards(step.source, step.result):
+                counts.append(_limited(step, given, columns))
+        return columns
+
+    if any(sized.hazards for sized in chain.stages):
+        chain.walk([chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]], through)
+    return sum(counts)
+
+
+def _limited(step: Step, given: Columns, results: Columns) -> int:
+    if isinstance(block := step.block, Requantize):
+        free = Requantize(name="", rounder=replace(block.rounder, limit=None), field=block.field)
+        unlimited = start_step(Step(free, step.source, free.prove(step.source)), Panel())(given)
+        return sum(int((a != b).sum()) for a, b in zip(results, unlimited, strict=True))
+    # Inside a loop or a divider, only the rails themselves can be seen.
+    return sum(
+        int(
+            (y == word.format.max_code).sum()
+            + word.format.signed * (y == word.format.min_code).sum()
         )
-        columns = block.start(step.source, step.result)(given)
-        if not block.hazards(step.source, step.result):
-            continue
-        if isinstance(block, Requantize):
-            free = Requantize(
-                name="", rounder=replace(block.rounder, limit=None), field=block.field
-            )
-            unlimited = free.start(step.source, free.prove(step.source))(given)
-            count += sum(int((a != b).sum()) for a, b in zip(columns, unlimited, strict=True))
-        else:  # inside a loop or a divider, only the rails themselves can be seen
-            for y, word in zip(columns, step.result.words, strict=True):
-                rails = [word.format.max_code] + [word.format.min_code] * word.format.signed
-                count += sum(int((y == rail).sum()) for rail in rails)
-    return count
+        for y, word in zip(results, step.result.words, strict=True)
+    )
 
 
 def decibels(gain: Any) -> Any:

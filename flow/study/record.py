@@ -2,32 +2,39 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..design import Design
-from ..models.beam import Beam
-from ..models.chain import Chain, Fields, gather, with_marker
-from ..models.conditions import recalled
-from ..models.conversion import digitize, real_values
-from ..models.errors import InputError
-from ..models.integers import Array
-from ..models.linear import Filter, is_linear
-from ..models.position import electrode_pairs, electrode_word
-from ..models.signal import Columns
-from ..models.sized import SizedStage
-from ..models.stages.demodulation import PolarStage
-from ..models.stages.pointwise import PositionStage
-from ..models.stages.windowed import WindowStage
-from ..models.window import start_reduction
-from ..sim.stimuli import MAX_SAMPLES, beam_codes, default_lengths
+from beamdsp.design import Design
+from beamdsp.models.beam.base import Beam
+from beamdsp.models.blocks.electrodes import electrode_pairs, electrode_word
+from beamdsp.models.chain.chain import Chain, Fields, gather, with_marker
+from beamdsp.models.chain.conditions import recalled
+from beamdsp.models.chain.conversion import digitize, real_values
+from beamdsp.models.chain.linear import Filter, is_linear
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.kernels.window import start_reduction
+from beamdsp.models.proof.signal import Columns
+from beamdsp.models.stages.demodulation import PolarStage
+from beamdsp.models.stages.pointwise import PositionStage
+from beamdsp.models.stages.windowed import WindowStage
+from beamdsp.sim.depth import default_lengths
+from beamdsp.sim.stimuli import MAX_SAMPLES, beam_codes
 
 _USUAL_SAMPLES = 20_000
 _RESULTS_WANTED = 500
 _MOST_WORDS = 1 << 26
+
+
+class _Ideal(NamedTuple):
+    columns: Columns
+    above: Array
+    """The rows at which every sum has been above its `min_level`."""
+    phase_above: Array
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class Record:
             given = chain.record(codes)[:samples]
             signals = input.decode(given[:, : len(chain.source.columns)])
             return cls(given, real_values(signals, input.format), None)
-        wanted = _RESULTS_WANTED / min((ratio for _, ratio in chain.rates()), default=Fraction(1))
+        wanted = _RESULTS_WANTED / min(chain.ratios)
         usual = max(_USUAL_SAMPLES, min(math.ceil(wanted), 1 << 20), default_lengths(chain)[1])
         beam = design.stimulus.generate(
             input, design.sample_rate, samples or min(usual, most), seed
@@ -71,10 +78,9 @@ class Record:
 
     def ideal(self, chain: Chain, values: Array) -> tuple[Fields, Fields]:
         """The ideal results, and for each field the rows that are above every `min_level`."""
-        columns = list(np.ascontiguousarray(values.T))
-        above = phase_above = np.ones(len(values), bool)
-        for sized in chain.stages:
-            stage, source = sized.stage, sized.source
+
+        def through(sized: SizedStage, arriving: _Ideal) -> _Ideal:
+            stage, source, (columns, above, phase_above) = sized.stage, sized.source, arriving
             if isinstance(stage, PositionStage) and stage.method == "difference_over_sum":
                 least = stage.min_level * float(electrode_word(source).bounds.peak)
                 sums = [abs(columns[a] + columns[b]) for a, b in electrode_pairs(source)]
@@ -82,44 +88,52 @@ class Record:
             elif isinstance(stage, PolarStage):
                 lengths = np.hypot(columns[::2], columns[1::2]).min(axis=0)
                 phase_above = lengths >= stage.min_level * float(source.words[0].bounds.peak)
-            given = with_marker(columns, self.codes) if stage.reads_marker else columns
+            given = with_marker(sized, columns, self.codes)
             columns = sized.ideal(saturate=True)(given)
-            above, phase_above = (
-                _held(sized, rows, given, len(columns[0])) for rows in (above, phase_above)
-            )
+            held = [_held(sized, rows, given, len(columns[0])) for rows in (above, phase_above)]
+            return _Ideal(columns, *held)
+
+        always = np.ones(len(values), bool)
+        first = _Ideal(list(np.ascontiguousarray(values.T)), always, always)
+        columns, above, phase_above = chain.walk(first, through)
         rows = {f: above & phase_above if f == "phase" else above for f in chain.output.fields}
         return gather(chain.output, [columns], len(columns[0])), rows
 
-    def other_errors(self, design: Design, field: str) -> dict[str, float]:
-        """The RMS errors that no width can lower: from the input's noise and the algorithm."""
+    def other_errors(self, design: Design) -> dict[str, dict[str, float]]:
+        """For each field, the RMS errors that no width can lower: from noise and the algorithm."""
         chain, beam = design.chain, self.beam
         if beam is None:
-            return {}
+            return {field: {} for field in chain.output.fields}
         (clean, above), (noisy, _) = (self.ideal(chain, x) for x in (beam.clean, beam.samples))
-        count = min(len(clean[field]), len(noisy[field]))
-        settled = np.arange(count) >= count // 4
-        settled &= above[field][:count]
-        others = {"noise": noisy[field], "algorithm": self._truth(design, field, count)}
-        circular = chain.output.fields[field].bounds.circular
-        return {
-            cause: rms(apart(clean[field][:count], values[:count], circular)[settled])
-            for cause, values in others.items()
-            if values is not None and values.shape[1:] == clean[field].shape[1:] and settled.any()
-        }
+        wanted = beam.truth.get("signal")
+        # A filter's own delay and gain are meant, so its error is the disturbance it lets by.
+        fits = is_linear(chain.stages) and wanted is not None and wanted.shape == self.values.shape
+        filtered = self.ideal(chain, beam.truth["signal"])[0] if fits else {}
+        errors = {}
+        for field, word in chain.output.fields.items():
+            count = min(len(clean[field]), len(noisy[field]))
+            settled = (np.arange(count) >= count // 4) & above[field][:count]
+            truth = (
+                filtered.get(field)
+                if is_linear(chain.stages)
+                else self._truth(design, field, count)
+            )
+            errors[field] = {
+                cause: rms(apart(clean[field][:count], x[:count], word.bounds.circular)[settled])
+                for cause, x in {"noise": noisy[field], "algorithm": truth}.items()
+                if x is not None and x.shape[1:] == clean[field].shape[1:] and settled.any()
+            }
+        return errors
 
     def _truth(self, design: Design, field: str, count: int) -> Array | None:
         assert self.beam
         chain, truth, last = design.chain, self.beam.truth, design.chain.stages[-1].stage
-        if is_linear(chain.stages):
-            # A filter's own delay and gain are meant, so its error is the disturbance it lets by.
-            fits = "signal" in truth and truth["signal"].shape == self.values.shape
-            return self.ideal(chain, truth["signal"])[0][field] if fits else None
         key = "amplitude" if last.kind == "sqrt" else field
         if key not in truth:
             return None
         ratio = chain.output.rate and float(chain.output.rate / design.sample_rate)
         apart_by = 1 / ratio if ratio else getattr(design.stimulus, "period", 1)
-        middle = 0.5 * any(sized.stage.kind in ("peak", "energy") for sized in chain.stages)
+        middle = 0.5 * any(isinstance(sized.stage, WindowStage) for sized in chain.stages)
         rows = np.minimum(
             ((np.arange(count) + middle) * apart_by).astype(int), len(self.values) - 1
         )

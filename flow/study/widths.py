@@ -12,20 +12,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..design import Design, DesignLike, load
-from ..files.atomic import write_files
-from ..gateware.cost import Resources
-from ..lock import lock_text
-from ..models.errors import InputError, unknown
-from ..models.host.process import Progress, in_threads, quiet
-from ..pages.widths import widths_page
-from ..synthesis import FAMILIES, synth
-from .columns import COLUMNS
-from .grid import grid, point_table
-from .minimize import Search
-from .point import Point, Study, costed
-from .record import Record
-from .workers import JOURNAL, evaluate_all
+from beamdsp.design import Design, DesignLike, load
+from beamdsp.files.atomic import write_files
+from beamdsp.gateware.cost import Resources
+from beamdsp.host.process import Progress, in_threads, quiet
+from beamdsp.models.errors import InputError, unknown
+from beamdsp.pages.widths import widths_page
+from beamdsp.study.columns import COLUMNS
+from beamdsp.study.grid import grid, point_table
+from beamdsp.study.minimize import Search
+from beamdsp.study.point import Point, Study, costed
+from beamdsp.study.record import Record
+from beamdsp.study.workers import JOURNAL, evaluate_all
+from beamdsp.synthesis import FAMILIES, synth
 
 Folder = str | os.PathLike[str] | None
 
@@ -121,7 +120,7 @@ def minimize(
         goal = {"max_error": max_error, "max_rms_measured": max_rms, "met": met}
         files = _files(study, result, designs.__getitem__, Path(folder), goal)
         if met:
-            files[Path(folder, f"{design.name}.lock.toml")] = lock_text(designs[1])
+            files[Path(folder, f"{design.name}.lock.toml")] = designs[1].lock
         write_files(files)
     return result
 
@@ -145,7 +144,8 @@ def _finished(
     least = math.inf
     for index in sorted(sound, key=lambda k: (points[k]["cost"], errors[k])):
         points[index]["pareto"], least = errors[index] < least, min(least, errors[index])
-    others = {field: study.record.other_errors(study.design, field) for field in study.fields}
+    found = study.record.other_errors(study.design)
+    others = {field: found[field] for field in study.fields}
     return Widths(points, others, study.design)
 
 

@@ -10,11 +10,11 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import closing
 from pathlib import Path
 
-from .. import __version__
-from ..models.errors import InputError, ToolError
-from ..models.host.process import Progress, cores
-from .grid import Settings
-from .point import Point, Study
+from beamdsp import __version__
+from beamdsp.host.process import Progress, cores
+from beamdsp.models.errors import InputError, ToolError
+from beamdsp.study.grid import Settings
+from beamdsp.study.point import Point, Study
 
 JOURNAL = "widths.partial.jsonl"
 _shared: list[Study] = []

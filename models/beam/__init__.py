@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from ..coding import Input
-from ..stages import Stage
-from ..stages.windowed import WindowStage
-from .base import Beam, BeamSignal
-from .instruments import Alps, Hllhc, Leir
-from .turn_by_turn import Orbit, Tone, Tune
+from beamdsp.models.beam.base import Beam, BeamSignal
+from beamdsp.models.beam.instruments import Alps, Hllhc, Leir
+from beamdsp.models.beam.turn_by_turn import Orbit, Tone, Tune
+from beamdsp.models.chain.input import Input
+from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.windowed import WindowStage
 
 __all__ = ["SIGNALS", "Beam", "BeamSignal", "suited_keys"]
 

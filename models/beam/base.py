@@ -8,9 +8,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..coding import Input
-from ..integers import Array
-from ..keys import Keys
+from beamdsp.models.chain.input import Input
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import Keys
 
 Level = Annotated[float, Field(ge=0, le=1)]
 """A fraction of full scale."""

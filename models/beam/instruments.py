@@ -7,10 +7,20 @@ import numpy as np
 from pydantic import Field
 from scipy.special import log_ndtr, logsumexp
 
-from ..coding import Input
-from ..integers import Array
-from ..keys import Frequency, Positive, Real
-from .base import Beam, BeamSignal, Level, Offset, bipolar, electrodes, full_scale, noisy, pairs
+from beamdsp.models.beam.base import (
+    Beam,
+    BeamSignal,
+    Level,
+    Offset,
+    bipolar,
+    electrodes,
+    full_scale,
+    noisy,
+    pairs,
+)
+from beamdsp.models.chain.input import Input
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import Frequency, Positive, Real
 
 Samples = Annotated[float, Field(ge=1, le=1 << 30)]
 Seconds = Annotated[float, Field(gt=0, le=1)]

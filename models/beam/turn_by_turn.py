@@ -6,9 +6,19 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..coding import Input
-from ..keys import Frequency
-from .base import Beam, BeamSignal, Level, Offset, bipolar, electrodes, full_scale, noisy, pairs
+from beamdsp.models.beam.base import (
+    Beam,
+    BeamSignal,
+    Level,
+    Offset,
+    bipolar,
+    electrodes,
+    full_scale,
+    noisy,
+    pairs,
+)
+from beamdsp.models.chain.input import Input
+from beamdsp.models.keys import Frequency
 
 
 class Tune(BeamSignal):

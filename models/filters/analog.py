@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from flint import acb, arb, fmpq, fmpz_poly
 
-from .balls import Ball, ball
+from beamdsp.models.filters.balls import Ball, ball
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import flint
 
-from ..errors import InputError
-from ..formats import magnitude_bits, power_of_two
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import magnitude_bits, power_of_two
 
 Ball = Any
 """A `flint.arb`, or for a complex number a `flint.acb`."""

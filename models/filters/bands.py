@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..integers import Array
-from ..keys import show_frequency
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import show_frequency
 
 Span = tuple[float, float]
 """From one frequency to another, in Hz."""

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import zip_longest
 
-from ..response import UNIT, Poles, Polynomial, Transfer, multiply
-from .balls import Approximation
-from .factored import Factored, distance, monic
-from .sections import ONE, ZERO, Biquad, biquad
+from beamdsp.models.filters.balls import Approximation
+from beamdsp.models.filters.factored import Factored, distance, monic
+from beamdsp.models.filters.sections import ONE, ZERO, Biquad, biquad
+from beamdsp.models.proof.response import UNIT, Poles, Polynomial, Transfer, multiply
 
 # Below this, a product of gains is close enough, and no response is run.
 _NEGLIGIBLE = Fraction(1, 2**64)

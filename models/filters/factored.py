@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 from scipy.signal import zpk2sos
 
-from ..response import Poles, Polynomial, multiply
-from .balls import Ball, approximate
-from .sections import ONE, ZERO, Biquad, biquad
+from beamdsp.models.filters.balls import Ball, approximate
+from beamdsp.models.filters.sections import ONE, ZERO, Biquad, biquad
+from beamdsp.models.proof.response import Poles, Polynomial, multiply
 
 
 @dataclass(frozen=True)

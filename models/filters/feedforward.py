@@ -8,9 +8,9 @@ import numpy as np
 from flint import arb
 from scipy import signal
 
-from ..errors import InputError
-from .balls import Approximation, Ball, approximate, ball, rational, resolved
-from .windows import WindowKey, window
+from beamdsp.models.errors import InputError
+from beamdsp.models.filters.balls import Approximation, Ball, approximate, ball, rational, resolved
+from beamdsp.models.filters.windows import WindowKey, window
 
 NYQUIST = Fraction(1, 2)
 

@@ -7,12 +7,12 @@ from typing import Literal
 
 from flint import acb, arb, fmpq_poly
 
-from ..errors import InputError
-from ..response import Polynomial, multiply
-from .analog import Prototype
-from .balls import Ball, TooVague, ball, rational
-from .factored import Factored
-from .sections import ONE, ZERO
+from beamdsp.models.errors import InputError
+from beamdsp.models.filters.analog import Prototype
+from beamdsp.models.filters.balls import Ball, TooVague, ball, rational
+from beamdsp.models.filters.factored import Factored
+from beamdsp.models.filters.sections import ONE, ZERO
+from beamdsp.models.proof.response import Polynomial, multiply
 
 Band = Literal["lowpass", "highpass", "bandpass", "bandstop"]
 Factor = list[Ball]

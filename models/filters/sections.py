@@ -8,10 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import InputError, Unstable
-from ..formats import magnitude_bits, power_of_two
-from ..integers import Array
-from ..response import LEAST_DAMPING, Poles, Polynomial, Transfer, spread
+from beamdsp.models.errors import InputError, Unstable
+from beamdsp.models.fixed.formats import magnitude_bits, power_of_two
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.proof.response import LEAST_DAMPING, Poles, Polynomial, Transfer, spread
 
 ZERO, ONE = Fraction(0), Fraction(1)
 

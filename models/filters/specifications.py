@@ -9,14 +9,14 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..errors import InputError
-from ..keys import Frequency, Keys, Positive, Real, show_frequency
-from . import analog, feedforward, recursive
-from .balls import Approximation, resolved
-from .bands import Bands
-from .factored import Factored
-from .recursive import Band
-from .windows import WindowKey, approximate_window
+from beamdsp.models.errors import InputError
+from beamdsp.models.filters import analog, feedforward, recursive
+from beamdsp.models.filters.balls import Approximation, resolved
+from beamdsp.models.filters.bands import Bands
+from beamdsp.models.filters.factored import Factored
+from beamdsp.models.filters.recursive import Band
+from beamdsp.models.filters.windows import WindowKey, approximate_window
+from beamdsp.models.keys import Frequency, Keys, Positive, Real, show_frequency
 
 MAX_TAPS = 16384
 MAX_ORDER = 64

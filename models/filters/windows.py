@@ -7,9 +7,9 @@ from functools import partial
 from flint import arb
 from scipy import signal
 
-from ..errors import InputError
-from ..integers import Array
-from .balls import Ball, ball, rational
+from beamdsp.models.errors import InputError
+from beamdsp.models.filters.balls import Ball, ball, rational
+from beamdsp.models.fixed.integers import Array
 
 WindowKey = str | tuple[str, float]
 

@@ -1,12 +1,18 @@
 """The kinds of stage that a design file may name."""
 
-from .base import Stage
-from .demodulation import IqMixerStage, PolarStage
-from .feedforward import DecimateStage, FirStage, MatchedFilterStage, MovingAverageStage
-from .pointwise import CalibrateStage, PositionStage, SqrtStage
-from .recursive import IirStage, LeakyAverageStage, NotchStage
-from .resampling import CicStage, UpsampleStage
-from .windowed import EnergyStage, PeakStage
+from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.demodulation import IqMixerStage, PolarStage
+from beamdsp.models.stages.feedforward import (
+    DecimateStage,
+    FirStage,
+    MatchedFilterStage,
+    MovingAverageStage,
+)
+from beamdsp.models.stages.mean import MeanStage
+from beamdsp.models.stages.pointwise import CalibrateStage, PositionStage, SqrtStage
+from beamdsp.models.stages.recursive import IirStage, LeakyAverageStage, NotchStage
+from beamdsp.models.stages.resampling import CicStage, UpsampleStage
+from beamdsp.models.stages.windowed import EnergyStage, PeakStage
 
 __all__ = ["KINDS", "Stage"]
 
@@ -20,6 +26,7 @@ KINDS: dict[str, type[Stage]] = {
     "cic": CicStage,
     "upsample": UpsampleStage,
     "peak": PeakStage,
+    "mean": MeanStage,
     "energy": EnergyStage,
     "matched_filter": MatchedFilterStage,
     "sqrt": SqrtStage,

@@ -3,30 +3,27 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Annotated, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import PrivateAttr, model_validator
 from scipy.signal import lfilter
 
-from ..block import Block
-from ..builder import Builder
-from ..errors import InputError
-from ..filters.bands import Bands
-from ..filters.drift import Drift
-from ..integers import Array
-from ..keys import FormatKey, Identifier, Keys, Width
-from ..reference import Reference
-from ..rounding import Overflow, Rounding
-from ..signal import Process, Signal, column_by_column
-
-Running = Callable[[Array], Array]
+from beamdsp.models.blocks.base import Block
+from beamdsp.models.errors import InputError
+from beamdsp.models.filters.bands import Bands
+from beamdsp.models.filters.drift import Drift
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.proof.signal import Process, Running, Signal, column_by_column
+from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.keys import StageKeys
+from beamdsp.models.stages.reference import Reference
 
 DESIGN_BITS = 128
 """Enough for any ideal model, and the fewest that a proof uses."""
 
 
-class Stage(Keys):
+class Stage(StageKeys):
     """A `[[stage]]` table. It knows its ideal model, and the blocks that approximate it."""
 
     widths: ClassVar[tuple[str, ...]] = ("coefficient_bits", "state_bits")
@@ -35,16 +32,20 @@ class Stage(Keys):
     settings: ClassVar[tuple[str, ...]] = ()
     """The keys that can change at run time."""
 
-    kind: str
-    name: Identifier
-    output: FormatKey | None = None
-    output_bits: Width | None = None
-    coefficient_bits: Width | None = None
-    state_bits: Width | None = None
-    rounding: Rounding = "even"
-    overflow: Overflow = "saturate"
-    tunable: bool = False
-    headroom_bits: Annotated[int, Field(ge=1, le=16)] = 1
+    is_filter: ClassVar[bool] = False
+    """Whether its blocks' `factors` are its whole frequency response."""
+
+    _reads: str = PrivateAttr("")
+
+    @property
+    def reads(self) -> str:
+        """The name of the stage whose result it takes; none for the chain's input."""
+        return self._reads
+
+    def reading(self, name: str) -> Self:
+        stage = self.model_copy()
+        stage._reads = name
+        return stage
 
     @model_validator(mode="after")
     def _check_widths(self) -> Self:
@@ -68,6 +69,14 @@ class Stage(Keys):
     @abstractmethod
     def build(self, builder: Builder) -> None:
         """Add the stage's blocks."""
+
+    def on_lanes(self, lanes: int) -> Self:
+        """With defaults for the keys that depend on the samples in a clock."""
+        return self
+
+    def with_more_time(self) -> Self | None:
+        """With a look-ahead that gives its feedback loop more time, if it can have one."""
+        return None
 
     def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
         """How far the ideal coefficients in `blocks` are from those that the keys ask for."""
@@ -93,7 +102,7 @@ class Stage(Keys):
 
     @property
     def reads_marker(self) -> bool:
-        """Whether its ideal model takes the marker bits as one more column."""
+        """Whether its models take the marker bits as one more column."""
         return False
 
     def notes(self, source: Signal) -> list[str]:

@@ -7,19 +7,18 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..builder import Builder
-from ..cordic import Cordic, vector_columns
-from ..formats import Format, magnitude_bits, quantize
-from ..integers import Array
-from ..keys import Positive, Width
-from ..mixer import Mixer
-from ..reference import Reference
-from ..requantize import Requantize
-from ..rounding import Rounder
-from ..signal import Columns, Process, Signal
-from ..tuning.mixer import TunableMixer
-from .base import Stage
-from .pointwise import MinLevel
+from beamdsp.models.blocks.cordic import Cordic, vector_columns
+from beamdsp.models.blocks.mixer import Mixer
+from beamdsp.models.blocks.requantize import Requantize
+from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import Positive, Width
+from beamdsp.models.proof.rounder import Rounder
+from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.pointwise import MinLevel
+from beamdsp.models.stages.reference import Reference
 
 MAX_TABLE = 1 << 14
 
@@ -48,8 +47,8 @@ class IqMixerStage(Stage):
             bits = self.coefficient_bits - 2  # the table reaches +1
         else:
             bits = builder.fraction_bits("mix", "coefficients", Fraction(1))
-        kind = TunableMixer if self.tunable else Mixer
-        builder.add(kind.rounded(builder.name("mix"), self.period, self.harmonic, bits))
+        mixer = Mixer.rounded(builder.name("mix"), self.period, self.harmonic, bits)
+        builder.add(replace(mixer, tunable=self.tunable))
         builder.finish()
 
 

@@ -8,21 +8,29 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..block import Block
-from ..builder import Builder
-from ..decimate import Decimate, start_decimation
-from ..errors import InputError
-from ..filters.balls import Approximation
-from ..filters.bands import Bands
-from ..filters.drift import Drift, drift_of_taps
-from ..filters.specifications import MAX_TAPS, FirSpecification
-from ..fir import Fir
-from ..integers import Array
-from ..keys import LARGEST, Real
-from ..moving_sum import MovingSum, start_delay
-from ..signal import Process, Signal
-from ..tuning import layout as tuning
-from .base import DESIGN_BITS, Running, Stage, each_column, exact, start_lfilter, steady_rate
+from beamdsp.models.blocks.base import Block
+from beamdsp.models.blocks.decimate import Decimate
+from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.blocks.moving_sum import MovingSum
+from beamdsp.models.errors import InputError
+from beamdsp.models.filters.balls import Approximation
+from beamdsp.models.filters.bands import Bands
+from beamdsp.models.filters.drift import Drift, drift_of_taps
+from beamdsp.models.filters.specifications import MAX_TAPS, FirSpecification
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.kernels.decimate import start_decimation
+from beamdsp.models.kernels.moving_sum import start_delay
+from beamdsp.models.keys import LARGEST, Real
+from beamdsp.models.proof.signal import Process, Running, Signal
+from beamdsp.models.stages.base import (
+    DESIGN_BITS,
+    Stage,
+    each_column,
+    exact,
+    start_lfilter,
+    steady_rate,
+)
+from beamdsp.models.stages.builder import Builder
 
 MAX_LENGTH = 1 << 22
 
@@ -33,6 +41,7 @@ _designed = lru_cache(maxsize=16)(FirSpecification.taps)
 
 
 class FirStage(Stage):
+    is_filter = True
     settings = ("taps", "design")
 
     taps: Taps | None = None
@@ -77,6 +86,7 @@ class FirStage(Stage):
 
 
 class MatchedFilterStage(Stage):
+    is_filter = True
     settings = ("template",)
 
     template: Taps
@@ -102,6 +112,8 @@ class MatchedFilterStage(Stage):
 
 
 class MovingAverageStage(Stage):
+    is_filter = True
+
     length: Length
 
     def ideal(self, source: Signal, result: Signal) -> Process:
@@ -116,6 +128,7 @@ class MovingAverageStage(Stage):
 
 
 class DecimateStage(Stage):
+    is_filter = True
     widths = ()
 
     factor: Length
@@ -133,11 +146,10 @@ class DecimateStage(Stage):
 
 
 def _build_fir(builder: Builder, taps: tuple[Fraction, ...], factor: int) -> None:
-    tunable = builder.stage.tunable
     builder.store()
-    (tuning.add_fir if tunable else Builder.fir)(builder, "taps", taps)
+    builder.own_fir("taps", taps)
     add_decimation(builder, factor)
-    (tuning.finish if tunable else Builder.finish)(builder)
+    builder.finish_gain()
 
 
 def aimed_taps(blocks: Sequence[Block]) -> tuple[Fraction, ...]:

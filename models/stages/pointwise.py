@@ -7,18 +7,20 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..builder import Builder
-from ..calibrate import Calibrate
-from ..errors import InputError
-from ..formats import Format, magnitude_bits, quantize
-from ..integers import Array
-from ..keys import PerChannel, Real
-from ..position import Difference, Ratio, electrode_pairs, electrode_word, largest_ratio
-from ..reference import Reference
-from ..signal import Process, Signal
-from ..sqrt import Sqrt, root_bounds
-from ..tuning import layout as tuning
-from .base import Stage, exact
+from beamdsp.models.blocks.calibrate import Calibrate
+from beamdsp.models.blocks.difference import Difference
+from beamdsp.models.blocks.electrodes import electrode_pairs, electrode_word
+from beamdsp.models.blocks.ratio import Ratio, largest_ratio
+from beamdsp.models.blocks.sqrt import Sqrt, root_bounds
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.coefficients import Coefficients
+from beamdsp.models.fixed.formats import Format, magnitude_bits, power_of_two, quantize
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import PerChannel, Real
+from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.stages.base import Stage, exact
+from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.reference import Reference
 
 MinLevel = Annotated[float, Field(ge=1e-12, le=1)]
 
@@ -48,18 +50,30 @@ class CalibrateStage(Stage):
 
     def build(self, builder: Builder) -> None:
         gains, offsets = (exact(self.by_channel(key, builder.signal)) for key in ("gain", "offset"))
+        name = builder.name("line")
         if self.tunable:
-            tuning.add_calibration(builder, gains, offsets)
-            tuning.finish(builder)
-            return
-        builder.add(
-            Calibrate(
-                name=builder.name("line"),
+            gain = max(map(abs, gains)) or Fraction(1)
+            for_gain = builder.register("line", builder.roomy_bits(gain, 1))
+            top = builder.roomy_bits(max(*map(abs, offsets), gain * builder.peak()))
+            for_offset = Format(
+                top, builder.fraction_bits("line", "offsets", power_of_two(top - 2))
+            )
+            block = Calibrate(
+                name=name,
+                gains=Coefficients.in_register(gains, for_gain),
+                offsets=Coefficients.in_register(offsets, for_offset),
+                tunable=True,
+                gain_register=for_gain,
+                offset_register=for_offset,
+            )
+        else:
+            block = Calibrate(
+                name=name,
                 gains=builder.coefficients("line", gains),
                 offsets=builder.free_coefficients("line", "offsets", offsets),
             )
-        )
-        builder.finish()
+        builder.add(block)
+        builder.finish_gain()
 
 
 class SqrtStage(Stage):

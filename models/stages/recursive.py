@@ -12,31 +12,30 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.signal import sosfilt
 
-from ..block import Block
-from ..builder import Builder
-from ..cascade import Form, aims_of, build_cascade
-from ..errors import InputError, Unstable
-from ..filters import recursive
-from ..filters.balls import resolved
-from ..filters.bands import Bands
-from ..filters.drift import Drift, drift_of_sections
-from ..filters.factored import Factored
-from ..filters.sections import Biquad, arrange, biquad, require_stable
-from ..filters.specifications import (
+from beamdsp.models.blocks.base import Block
+from beamdsp.models.blocks.section import sections_of
+from beamdsp.models.errors import InputError, Unstable
+from beamdsp.models.filters import recursive
+from beamdsp.models.filters.balls import resolved
+from beamdsp.models.filters.bands import Bands
+from beamdsp.models.filters.drift import Drift, drift_of_sections
+from beamdsp.models.filters.factored import Factored
+from beamdsp.models.filters.sections import Biquad, arrange, biquad, require_stable
+from beamdsp.models.filters.specifications import (
     MAX_ORDER,
     AnalogPrototype,
     IirSpecification,
     Polynomial,
     below_nyquist,
 )
-from ..iir import sections_of
-from ..integers import Array
-from ..keys import Frequency, Real, show_frequency
-from ..precise import start_precise_sections
-from ..response import EPSILON, LEAST_DAMPING
-from ..signal import Process, Signal
-from ..tuning import layout as tuning
-from .base import DESIGN_BITS, Running, Stage, each_column, exact, steady_rate
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.kernels.precise import start_precise_sections
+from beamdsp.models.keys import Frequency, Real, show_frequency
+from beamdsp.models.proof.response import EPSILON, LEAST_DAMPING
+from beamdsp.models.proof.signal import Process, Running, Signal
+from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, steady_rate
+from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.cascade import Form, aims_of, build_cascade
 
 MAX_LOOKAHEAD = 256
 # The part of an LSB that the ideal model's own round-off may reach in doubles.
@@ -62,6 +61,7 @@ class Cascade:
 
 
 class RecursiveStage(Stage):
+    is_filter = True
     section_order: ClassVar[int] = 2
 
     form: Form = "df1"
@@ -83,13 +83,17 @@ class RecursiveStage(Stage):
 
     def build(self, builder: Builder) -> None:
         sections = self.cascade(builder.signal, builder.trial.design_bits).sections
-        depth = self.lookahead or 1
-        if self.tunable:
-            tuning.add_cascade(builder, sections, self.form, depth, self.section_order)
-            tuning.finish(builder)
-        else:
-            build_cascade(builder, sections, self.form, depth)
-            builder.finish()
+        build_cascade(builder, sections, self.form, self.lookahead or 1, self.section_order)
+        builder.finish_gain()
+
+    def on_lanes(self, lanes: int) -> Self:
+        return self.model_copy(update={"lookahead": self.lookahead or lanes})
+
+    def with_more_time(self) -> Self | None:
+        depth = 2 * (self.lookahead or 1)
+        if self.tunable or depth > MAX_LOOKAHEAD:  # a tunable loop is not pipelined
+            return None
+        return self.model_copy(update={"lookahead": depth})
 
     def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
         looks_ahead = any(s.stride > 1 for block in blocks for s in sections_of(block))

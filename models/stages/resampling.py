@@ -8,20 +8,20 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from ..block import Block
-from ..builder import Builder
-from ..cic import Cic
-from ..decimate import start_decimation
-from ..errors import InputError
-from ..filters.balls import Approximation
-from ..filters.drift import Drift, drift_of_taps
-from ..filters.feedforward import windowed
-from ..filters.specifications import MAX_TAPS
-from ..integers import Array
-from ..keys import LARGEST
-from ..signal import Process, Signal
-from .base import DESIGN_BITS, Stage, each_column, exact, start_lfilter
-from .feedforward import Length, add_division, aimed_taps, start_mean
+from beamdsp.models.blocks.base import Block
+from beamdsp.models.blocks.cic import Cic
+from beamdsp.models.errors import InputError
+from beamdsp.models.filters.balls import Approximation
+from beamdsp.models.filters.drift import Drift, drift_of_taps
+from beamdsp.models.filters.feedforward import windowed
+from beamdsp.models.filters.specifications import MAX_TAPS
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.kernels.decimate import start_decimation
+from beamdsp.models.keys import LARGEST
+from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, start_lfilter
+from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.feedforward import Length, add_division, aimed_taps, start_mean
 
 MAX_UPSAMPLING = 256
 
@@ -50,6 +50,8 @@ def _sinc(factor: int, bits: int) -> Approximation:
 
 
 class UpsampleStage(Stage):
+    is_filter = True
+
     factor: Annotated[int, Field(ge=1, le=MAX_UPSAMPLING)]
     interpolation: Annotated[str | tuple[float, ...], PlainValidator(_parse_interpolation)] = (
         "linear"
@@ -86,6 +88,8 @@ class UpsampleStage(Stage):
 
 
 class CicStage(Stage):
+    is_filter = True
+
     factor: Length
     order: Annotated[int, Field(ge=1, le=12)]
 

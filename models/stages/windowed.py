@@ -1,4 +1,4 @@
-"""Stages with one result for each window: `peak` and `energy`."""
+"""Stages with one result for each window: what they share, `peak` and `energy`."""
 
 import re
 from dataclasses import replace
@@ -8,19 +8,19 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from ..builder import Builder
-from ..energy import Energy
-from ..errors import InputError
-from ..formats import Format, quantize
-from ..keys import LARGEST, Keys, Positive
-from ..peak import Peak
-from ..reference import Reference
-from ..signal import Process, Signal
-from ..tuning import layout as tuning
-from ..tuning.windows import TunablePeak
-from ..window import Window, start_reduction
-from .base import Stage
-from .feedforward import Length
+from beamdsp.models.blocks.energy import Energy
+from beamdsp.models.blocks.peak import Peak
+from beamdsp.models.blocks.window import Window
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.coefficients import Coefficients
+from beamdsp.models.fixed.formats import Format, power_of_two, quantize
+from beamdsp.models.kernels.window import start_reduction
+from beamdsp.models.keys import LARGEST, Keys, Positive
+from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.feedforward import Length
+from beamdsp.models.stages.reference import Reference
 
 MAX_PERIOD = 1 << 30
 MAX_PRETRIGGER = 1024
@@ -71,7 +71,7 @@ class WindowKeys(Keys):
 
 
 class WindowStage(Stage):
-    widths = ()
+    widths: ClassVar[tuple[str, ...]] = ()
     settings: ClassVar[tuple[str, ...]] = ("window",)
 
     window: WindowKeys
@@ -80,17 +80,37 @@ class WindowStage(Stage):
     def thresholds(self, source: Signal) -> list[float | None]:
         return [self.window.threshold] * len(source.columns)
 
-    def checked_window(self, builder: Builder) -> Window:
-        if (self.window.threshold or 0) > builder.peak():
+    def on_lanes(self, lanes: int) -> Self:
+        least = self.min_length or lanes + self.window.pretrigger
+        return self.model_copy(update={"min_length": least}) if self.tunable else self
+
+    def block_keys(self, builder: Builder) -> dict[str, Any]:
+        """The fields that all window blocks have."""
+        window = self.window.window
+        if window.threshold > builder.peak():
             raise InputError(
                 f"the threshold {self.window.threshold:g} is never reached; it is a real value, "
                 f"and the input stays within ±{float(builder.peak()):g}"
             )
-        return self.window.window
-
-    def tunable_keys(self, builder: Builder) -> dict[str, Any]:
-        shortest = self.min_length or self.window.pretrigger + 1
-        return tuning.window_keys(builder, self.checked_window(builder), shortest)
+        if not self.tunable:
+            return {"window": window}
+        shortest = self.min_length or window.pretrigger + 1
+        longest = window.length << self.headroom_bits
+        if window.trigger == "periodic":
+            longest = int(window.period)
+            if window.length > longest or window.offset >= longest:
+                raise InputError(
+                    "a tunable window opens once in each period and cannot overlap the next; keep "
+                    f"length to {longest} or less, and offset below that"
+                )
+        if not window.pretrigger < shortest <= window.length:
+            raise InputError(
+                f"min_length is {shortest}; it must be above pretrigger, and up to length"
+            )
+        words = builder.words() if window.trigger == "level" else []
+        levels = tuple(Format.holding(0, word.peak + 1, word.fraction_bits) for word in words)
+        limits = {"shortest": shortest, "longest": longest, "levels": levels}
+        return {"window": window, "tunable": True, **limits}
 
     @property
     def rate_change(self) -> Fraction | None:
@@ -106,11 +126,7 @@ class PeakStage(WindowStage):
         return start_reduction(self.window.window, self.thresholds(source), np.maximum)
 
     def build(self, builder: Builder) -> None:
-        name = builder.name("largest")
-        if self.tunable:
-            builder.add(TunablePeak(name=name, **self.tunable_keys(builder)))
-        else:
-            builder.add(Peak(name=name, window=self.checked_window(builder)))
+        builder.add(Peak(name=builder.name("largest"), **self.block_keys(builder)))
         builder.finish()
 
 
@@ -125,13 +141,17 @@ class EnergyStage(WindowStage):
         return lambda columns: [np.maximum(total - bias, 0) for total in sums(columns)]
 
     def build(self, builder: Builder) -> None:
-        bias = self.window.length * Fraction(self.noise_power)
-        if self.tunable:
-            builder.add(tuning.energy(builder, self.tunable_keys(builder), bias))
-        else:
+        keys, bias = self.block_keys(builder), self.window.length * Fraction(self.noise_power)
+        if not self.tunable:
             rounded = builder.free_coefficients("sum", "coefficients", (bias,))
-            window = self.checked_window(builder)
-            builder.add(Energy(name=builder.name("sum"), window=window, bias=rounded))
+        elif not bias:
+            rounded = Coefficients.rounded((bias,), 0)
+        else:
+            top = builder.roomy_bits(bias * keys["longest"] / self.window.length, 1) - 1
+            bits = builder.fraction_bits("sum", "coefficients", power_of_two(top - 1))
+            keys["bias_register"] = Format(top, bits, signed=False)
+            rounded = Coefficients.in_register((bias,), keys["bias_register"])
+        builder.add(Energy(name=builder.name("sum"), bias=rounded, **keys))
         # By default the LSB is the square of the input's.
         fraction_bits = 2 * builder.reference.format.fraction_bits
         (largest,) = quantize((builder.peak(),), fraction_bits)

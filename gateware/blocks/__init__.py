@@ -1,0 +1,1 @@
+"""One file for each primitive of `models/blocks`, of the same name, with a function `build`."""

@@ -1,0 +1,26 @@
+"""Direct form II: the loop of a section, and the zeros as taps on that loop's own registers."""
+
+from beamdsp.gateware.blocks import fir
+from beamdsp.gateware.blocks.section import recursion
+from beamdsp.gateware.datapath.arithmetic import dot, summed
+from beamdsp.gateware.datapath.node import Lanes, lane_name
+from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.models.blocks.canonical_section import CanonicalSection
+from beamdsp.models.proof.signal import Word
+
+
+def build(
+    p: Pipeline, block: CanonicalSection, x: Lanes, word: Word, result: Word, channel: int
+) -> Lanes:
+    taps, state = block.zeros.taps.codes, block.poles.prove_word(word)
+    w = recursion(p, block.poles, x, word, state, past=len(taps) - 1)
+    if len(w) == len(x):  # this schedule has no delay line to share
+        with p.scope("zeros"):
+            return fir.build(p, block.zeros, w, state, result, channel)
+    p.paragraph("the zeros, on the loop's registers")
+    outputs = []
+    for lane in range(len(x)):
+        name = lane_name("zeros", lane, len(x))
+        y = summed(p, name, dot(p, name, w[lane : lane + len(taps)][::-1], taps), w[0])
+        outputs.append(y.narrowed(result.low, result.high))
+    return outputs

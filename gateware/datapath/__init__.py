@@ -1,0 +1,1 @@
+"""What blocks are built from: pipelines, sums, products, delays and windows."""

@@ -1,0 +1,221 @@
+"""Sums and constant products. Signs and shifts are carried along, because they cost no logic."""
+
+import heapq
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from amaranth.hdl import Cat, Const, Mux, Shape, Value
+
+from beamdsp.gateware.datapath.node import Node, constant, resized, shape_of
+from beamdsp.gateware.datapath.pipeline import GATE_DELAY, MULTIPLIER_DELAY, Pipeline, adder_delay
+from beamdsp.gateware.datapath.shift_add import Part, plan, weight
+from beamdsp.models.fixed.settings import Coefficient, Setting
+
+DSP_BITS = 18
+"""The signed operands that one DSP block takes in every family."""
+# Most families take one operand this wide, so such a product is left whole for synthesis.
+_LONG_OPERAND_BITS = 25
+# Above about 180 MHz a DSP block and its routes are the slowest path, and adders are not.
+_SHORTEST_DSP_PERIOD = 3.3
+
+
+@dataclass(frozen=True)
+class Term:
+    """`node << shift`, subtracted if `negative`."""
+
+    node: Node
+    shift: int = 0
+    negative: bool = False
+
+    def times(self, part: Part) -> "Term":
+        """The term with the shift and the sign of `part`."""
+        return Term(self.node, self.shift + part.shift, self.negative != part.negative)
+
+
+@dataclass(frozen=True)
+class Adder:
+    """The one adder or subtractor that joins two terms."""
+
+    nodes: tuple[Node, Node]
+    logic: Callable[[Value, Value], Value]
+    bounds: tuple[int, int]
+    shift: int
+    negative: bool
+
+    @classmethod
+    def of(cls, a: Term, b: Term) -> "Adder":
+        if a.negative and not b.negative:
+            a, b = b, a
+        shift, subtract = min(a.shift, b.shift), a.negative != b.negative
+        up_a, up_b = a.shift - shift, b.shift - shift
+        low, high = (-b.node.high, -b.node.low) if subtract else (b.node.low, b.node.high)
+
+        def logic(x: Value, y: Value) -> Value:
+            if up_b:
+                return _above(x, y, up_b, subtract)
+            if up_a and not subtract:
+                return _above(y, x, up_a, subtract)
+            return x.shift_left(up_a) - y if subtract else x + y
+
+        bounds = (a.node.low << up_a) + (low << up_b), (a.node.high << up_a) + (high << up_b)
+        return cls((a.node, b.node), logic, bounds, shift, a.negative)
+
+    @property
+    def delay(self) -> float:
+        return adder_delay(shape_of(*self.bounds).width)
+
+
+def _above(x: Value, y: Value, places: int, subtract: bool) -> Value:
+    """x ± (y << places). The bits of x below y pass by the adder."""
+    upper = x.shift_right(places) if places < len(x) or x.shape().signed else Const(0, 1)
+    summed = upper - y if subtract else upper + y
+    joined = Cat(resized(x, Shape(places)), summed)
+    return joined.as_signed() if summed.shape().signed else joined
+
+
+def add(p: Pipeline, name: str, a: Term, b: Term, bounds: tuple[int, int] | None = None) -> Term:
+    adder = Adder.of(a, b)
+    node = p.apply(name, adder.logic, adder.nodes, bounds or adder.bounds, adder.delay)
+    return Term(node, adder.shift, adder.negative)
+
+
+def total(p: Pipeline, name: str, terms: Iterable[Term]) -> Term:
+    """An adder tree, which joins the terms that are ready first."""
+    queue = [(t.node.time, t.node.delay, order, t) for order, t in enumerate(terms)]
+    heapq.heapify(queue)
+    count = len(queue)
+    for number in range(1, count):
+        a, b = heapq.heappop(queue)[-1], heapq.heappop(queue)[-1]
+        joined = add(p, f"{name}_part{number}" if queue else name, a, b)
+        heapq.heappush(queue, (joined.node.time, joined.node.delay, count + number, joined))
+    return queue[0][-1]
+
+
+def resolve(p: Pipeline, name: str, term: Term) -> Node:
+    """The value of `term`, with its sign and shift applied."""
+    node = term.node
+    if term.negative:
+        node = p.apply(name, lambda x: -x, [node], (-node.high, -node.low), adder_delay(node.width))
+    return node.shifted(term.shift)
+
+
+def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[int, Term]:
+    """`x` times each constant that is not zero.
+
+    Constants that differ only in sign or by a power of two share one product, and so symmetric
+    taps are folded. A constant that one adder can make never takes a multiplier.
+    """
+    parts = {constant: Part.of(constant) for constant in constants if constant}
+    factors = sorted({part.factor for part in parts.values()})
+    in_logic = [f for f in factors if not _takes_dsp(p, x, f)]
+    made = {1: Term(x)}
+    for factor, pair in plan(in_logic).items():
+        a, b = (made[part.factor].times(part) for part in pair)
+        # Subtracting the shifted part lets the low bits pass by. In a long sum, the sign is free.
+        flips = len(factors) > 2 and a.negative != b.negative and (a.shift < b.shift) == a.negative
+        if flips:
+            a, b = (Term(t.node, t.shift, not t.negative) for t in (a, b))
+        negative = flips or (a.negative and b.negative)
+        low, high = sorted(end * (-factor if negative else factor) for end in (x.low, x.high))
+        title = f"{name}_times_{'minus_' * negative}{factor}"
+        made[factor] = Term(add(p, title, a, b, (low, high)).node, 0, negative)
+    for factor in factors:
+        if factor not in made:
+            made[factor] = Term(multiply(p, f"{name}_times_{factor}", x, constant(factor, x)))
+    return {constant: made[part.factor].times(part) for constant, part in parts.items()}
+
+
+def signed_width(node: Node) -> int:
+    return node.width + (node.low >= 0)
+
+
+def _takes_dsp(p: Pipeline, x: Node, factor: int) -> bool:
+    if weight(factor) <= 2 or p.options.multipliers != "auto":
+        return weight(factor) > 2 and p.options.multipliers == "dsp"
+    in_time = not p.options.period or p.options.period >= _SHORTEST_DSP_PERIOD
+    return in_time and max(signed_width(x), factor.bit_length() + 1) <= DSP_BITS
+
+
+def limb_count(low: int, high: int) -> int:
+    return max(-(-max(high, ~low).bit_length() // (DSP_BITS - 1)), 1)
+
+
+def limbs(p: Pipeline, x: Node) -> list[Node]:
+    """`x` in pieces that each fit a DSP block, the lowest first. Only the top one has a sign."""
+    size, pieces = DSP_BITS - 1, []
+    for _ in range(limb_count(x.low, x.high) - 1):
+        if x.low == x.high:
+            pieces.append(constant(x.low % (1 << size), x))
+        else:
+            pieces.append(x.view(lambda value: value[:size], 0, (1 << size) - 1))
+        x = x.shifted(-size)
+    return [*pieces, x]
+
+
+def multiply(p: Pipeline, name: str, x: Node, y: Node) -> Node:
+    """A product on DSP blocks. A wide one is tiled, so that its adders are pipelined too."""
+    corners = [a * b for a in (x.low, x.high) for b in (y.low, y.high)]
+    bounds = 0 if x is y else min(corners), max(corners)
+    narrow, wide = sorted(map(signed_width, (x, y)))
+    if narrow <= DSP_BITS and wide <= _LONG_OPERAND_BITS:
+        delay = MULTIPLIER_DELAY + adder_delay(wide) * (wide > DSP_BITS)
+        return p.apply(name, lambda a, b: a * b, [x, y], bounds, delay)
+    xs = limbs(p, x)
+    tiles = [
+        Term(
+            multiply(p, f"{name}_tile{i}_{j}", a, b), (DSP_BITS - 1) * (i + j) + (x is y and i < j)
+        )
+        for i, a in enumerate(xs)
+        for j, b in enumerate(xs if x is y else limbs(p, y))
+        if i <= j or x is not y
+    ]
+    return total(p, name, tiles).node.narrowed(*p.kept(*bounds))
+
+
+def dot(
+    p: Pipeline, name: str, nodes: Sequence[Node], weights: Sequence[Coefficient]
+) -> list[Term]:
+    """The terms of Σ weights[k] nodes[k]. Nodes that share a constant are added first."""
+    groups: dict[int, list[Term]] = {}
+    variable = []
+    for k, (node, h) in enumerate(zip(nodes, weights, strict=True)):
+        if isinstance(h, Setting):
+            setting = p.coefficient(h, node, p.start_time([node], MULTIPLIER_DELAY)[0])
+            product = multiply(p, f"{name}_product{k}", node, setting)
+            variable.append(Term(product).times(Part.of(h.scale)))
+        elif h:
+            part = Part.of(h)
+            groups.setdefault(part.factor, []).append(Term(node).times(part))
+    terms = []
+    for factor, group in groups.items():
+        if factor == 1:
+            terms += group
+            continue
+        folded = total(p, f"{name}_folded", group)
+        scaled = products(p, name, folded.node, [factor])[factor]
+        terms.append(scaled.times(Part(1, folded.shift, folded.negative)))
+    return terms + variable
+
+
+def addend(p: Pipeline, coefficient: Coefficient, like: Node) -> Term:
+    """A constant, or the setting that is in force for the sample `like`."""
+    term = Term(p.coefficient(coefficient, like))
+    return term.times(Part.of(coefficient.scale)) if isinstance(coefficient, Setting) else term
+
+
+def summed(p: Pipeline, name: str, terms: Sequence[Term], like: Node) -> Node:
+    """The value of an adder tree; zero if there are no terms."""
+    return resolve(p, f"{name}_negated", total(p, name, terms)) if terms else constant(0, like)
+
+
+def absolute(p: Pipeline, name: str, x: Node) -> Node:
+    if x.low >= 0:
+        return x
+    size = negate_if(p, name, x, x.view(lambda value: value[-1], 0, 1))
+    return size.narrowed(0, max(-x.low, x.high))
+
+
+def negate_if(p: Pipeline, name: str, x: Node, negative: Node) -> Node:
+    peak = max(-x.low, x.high)
+    delay = adder_delay(x.width) + GATE_DELAY
+    return p.apply(name, lambda v, flip: Mux(flip, -v, v), [x, negative], (-peak, peak), delay)

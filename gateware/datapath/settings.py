@@ -1,0 +1,34 @@
+"""The run-time settings of one stage.
+
+    written by the bus ─► (commit) ─► in force, with a copy for each clock that uses it
+
+The commit travels beside the samples, so every use changes on the same sample boundary.
+"""
+
+from dataclasses import dataclass, field
+
+from amaranth.hdl import Shape, Signal, Value
+
+from beamdsp.gateware.datapath.netlist import Netlist
+from beamdsp.gateware.datapath.node import Node
+from beamdsp.models.fixed.settings import Setting
+
+
+@dataclass
+class Settings:
+    commit: Node | None = None
+    """High in the clock after which new settings are in force."""
+    written: dict[str, Signal] = field(default_factory=dict)
+    overflows: list[Value] = field(default_factory=list)
+    _in_force: dict[tuple[str, int], Signal] = field(default_factory=dict)
+
+    def in_force(self, netlist: Netlist, setting: Setting, time: int, commit: Value) -> Signal:
+        """`commit` is as it stands in clock `time`."""
+        name, shape = setting.name, Shape(setting.format.width, setting.format.signed)
+        if (name, time) not in self._in_force:
+            written = self.written.setdefault(name, Signal(shape, name=name))
+            held = netlist.placed(Signal(shape, name=f"{name}_now", init=setting.reset))
+            with netlist.m.If(commit):
+                netlist.m.d.sync += held.eq(written)
+            self._in_force[name, time] = held
+        return self._in_force[name, time]

@@ -1,0 +1,1 @@
+"""A core's streams, bus and registers."""

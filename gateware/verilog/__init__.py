@@ -1,0 +1,1 @@
+"""The printer, and the files of a firmware project."""

@@ -1,0 +1,220 @@
+"""What every bit-true primitive provides."""
+
+import dataclasses
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from operator import itemgetter
+from typing import Any, ClassVar, NamedTuple, Self
+
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.settings import Coefficient, Panel, Setting
+from beamdsp.models.proof.response import Polynomial
+from beamdsp.models.proof.rounder import Hazard
+from beamdsp.models.proof.signal import Signal, Word
+
+Codes = Iterable[int]
+Rows = Iterable[Sequence[int]]
+"""Samples: each has a code for every column, and then a marker bit if the block reads one."""
+
+
+def tuning(default: Any) -> Any:
+    """A field that only a tunable block has in a lock file."""
+    return dataclasses.field(default=default, metadata={"tuning": True})
+
+
+class Factor(NamedTuple):
+    """Part of a filter's response: a polynomial in `1/z**stride`, or a sum of `length` samples."""
+
+    ideal: Polynomial = (Fraction(1),)
+    built: Polynomial = (Fraction(1),)
+    stride: int = 1
+    divides: bool = False
+    length: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block(ABC):
+    """A sized primitive. It holds every number that decides a bit, and no schedule.
+
+    Its kind is the name of its file. The kernel, the gateware and the C are the files of that name
+    in their own folders. Lock files store blocks, so the meaning of a field never changes.
+    """
+
+    kind: ClassVar[str]
+    name: str
+    tunable: bool = False
+    """Its numbers are only those after a reset, and it reports when it saturates."""
+
+    def __init_subclass__(cls) -> None:
+        cls.kind = cls.__module__.rpartition(".")[2]
+
+    @abstractmethod
+    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+        """The definition: the results for these samples, from rest."""
+
+    @abstractmethod
+    def prove(self, source: Signal) -> Signal:
+        """The output's formats, ranges and error bounds, for every input that `source` allows."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The equation, in one line."""
+
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+        return []
+
+    # Timing
+
+    @property
+    def rate_change(self) -> Fraction | None:
+        """Output samples for each input sample; None if that depends on the data."""
+        return Fraction(1)
+
+    def resampled(self, signal: Signal) -> Signal:
+        change = self.rate_change
+        rate = signal.rate * change if signal.rate and change else None
+        return replace(signal, rate=rate, ratio=signal.ratio * (change or Fraction(1, self.memory)))
+
+    @property
+    def least_apart(self) -> int:
+        """The fewest input samples from one result to the next."""
+        assert self.rate_change
+        return max(int(1 / self.rate_change), 1)
+
+    def most_results(self, samples: int) -> int:
+        """The most results that this many consecutive samples give."""
+        return -(-samples // self.least_apart) * max(int(self.rate_change or 0), 1)
+
+    @property
+    def memory(self) -> int:
+        """How many samples it takes to bring all of the block's storage into use."""
+        return 0
+
+    @property
+    def recalls(self) -> int | None:
+        """How many earlier input samples a result depends on; None for all since reset."""
+        return 0
+
+    @property
+    def warm_up(self) -> int:
+        """The samples before those of a result that still have a notable part in it."""
+        return self.memory
+
+    @property
+    def cycle(self) -> int | None:
+        """After how many samples it treats its input the same again, rate changes aside."""
+        return 1
+
+    @property
+    def is_memoryless(self) -> bool:
+        return self.recalls == 0 and self.rate_change == 1 and self.memory <= 1
+
+    # What it reads
+
+    @property
+    def channels_at_once(self) -> int | None:
+        """The neighbouring channels that a result depends on; None for all."""
+        return 1
+
+    @property
+    def mixes_fields(self) -> bool:
+        return True
+
+    @property
+    def reads_marker(self) -> bool:
+        return False
+
+    def acts_on(self, field: str) -> bool:
+        return True
+
+    # Numbers
+
+    @property
+    def coefficients(self) -> Sequence[Coefficient]:
+        """At least those that can be registers."""
+        return ()
+
+    @property
+    def settings(self) -> list[Setting]:
+        return [c for c in self.coefficients if isinstance(c, Setting)]
+
+    def coefficient(self, role: str, code: int, register: Format | None) -> Coefficient:
+        """A constant, or with a `register` of this format, a setting that starts at `code`."""
+        return Setting(f"{self.name}_{role}", register, code) if register else code
+
+    def retuned(self, wanted: Self) -> Self:
+        """This block with the real values of `wanted`, in its own registers."""
+        return self
+
+    @property
+    def coefficient_formats(self) -> list[Format]:
+        return []
+
+    def numbers(self, channel: int) -> list[str]:
+        """The coefficients that its equation does not show."""
+        return []
+
+    @property
+    def factors(self) -> list[Factor]:
+        """Its response at the higher of its two rates, if it is a filter."""
+        return []
+
+    @property
+    def parts(self) -> tuple["Block", ...]:
+        """The blocks under whose names its errors stand."""
+        return (self,)
+
+    def operations(self, result: Word) -> int:
+        """About how many sums and products one result takes, where that is more than a few."""
+        return 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class WordBlock(Block):
+    """A block that treats each word by itself: all fields alike, or only `field`."""
+
+    field: str | None = None
+
+    @abstractmethod
+    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+        """The definition, for one word."""
+
+    @abstractmethod
+    def prove_word(self, word: Word) -> Word: ...
+
+    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+        results = []
+        for index, copy in enumerate(itertools.tee(rows, len(source.columns))):
+            (channel, field), x = source.columns[index], map(itemgetter(index), copy)
+            word = source.fields[field]
+            results.append(self.loop_word(x, word, channel, panel) if self.acts_on(field) else x)
+        return zip(*results, strict=True)
+
+    def prove(self, source: Signal) -> Signal:
+        proved: dict[int, Word] = {}  # i and q share one word, and so one proof
+        fields = dict(source.fields)
+        for name, word in source.fields.items():
+            if self.acts_on(name):
+                if id(word) not in proved:
+                    proved[id(word)] = self.prove_word(word)
+                fields[name] = proved[id(word)]
+        return self.resampled(replace(source, fields=fields))
+
+    def acts_on(self, field: str) -> bool:
+        return self.field in (None, field)
+
+    @property
+    def mixes_fields(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class Step:
+    """A block in its place in a chain."""
+
+    block: Block
+    source: Signal
+    result: Signal

@@ -1,0 +1,54 @@
+"""The second-order section in direct form II: the poles, then the zeros, on one delay line.
+
+w[n] = round(x[n] - a1 w[n-1] - a2 w[n-2])
+y[n] = b0 w[n] + b1 w[n-1] + b2 w[n-2]
+"""
+
+from dataclasses import dataclass
+
+from beamdsp.models.blocks.base import Block, Codes, Factor, WordBlock
+from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.blocks.section import Section
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.rounder import Hazard
+from beamdsp.models.proof.signal import Signal, Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class CanonicalSection(WordBlock):
+    poles: Section
+    zeros: Fir
+
+    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+        w = self.poles.loop_word(x, word, channel, panel)
+        return self.zeros.loop_word(w, self.poles.prove_word(word), channel, panel)
+
+    def prove_word(self, word: Word) -> Word:
+        return self.zeros.prove_word(self.poles.prove_word(word))
+
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+        return self.poles.hazards(source, result)
+
+    @property
+    def recalls(self) -> None:
+        return None
+
+    @property
+    def warm_up(self) -> int:
+        return self.poles.warm_up
+
+    @property
+    def parts(self) -> tuple[Block, ...]:
+        return self.poles, self.zeros
+
+    @property
+    def factors(self) -> list[Factor]:
+        return self.poles.factors + self.zeros.factors
+
+    @property
+    def coefficient_formats(self) -> list[Format]:
+        return [self.zeros.taps.format, self.poles.a.format]
+
+    def describe(self) -> str:
+        return f"{self.poles.describe('w')}. y[n] = sum of c[k] w[n-k]; c = {self.zeros.taps}"

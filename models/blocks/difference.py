@@ -1,0 +1,29 @@
+"""Beam position from pairs of channels (A, B): y[n] = A - B."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.blocks.electrodes import electrode_pairs, electrode_word, positions
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.signal import Signal, Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference(Block):
+    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+        return ([row[a] - row[b] for a, b in electrode_pairs(source)] for row in rows)
+
+    def prove(self, source: Signal) -> Signal:
+        word = electrode_word(source)
+        span = word.bounds.high - word.bounds.low
+        bounds = word.bounds.on_a_line().mapped(-span, span, Fraction(2))
+        codes = word.high - word.low
+        return positions(source, Word.proved(-codes, codes, word.fraction_bits, bounds))
+
+    @property
+    def channels_at_once(self) -> int:
+        return 2
+
+    def describe(self) -> str:
+        return "y[n] = a[n] - b[n]"

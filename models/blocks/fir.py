@@ -1,0 +1,124 @@
+"""The FIR filter: y[n] = Σ h[k] x[n-k].
+
+The sum is exact, so the order of its terms never matters. With `upsample` = L, x has L - 1 zeros
+after each sample; output phase p is then the input filtered by h[p::L], and no zero is multiplied.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Self
+
+from beamdsp.models.blocks.base import Codes, Factor, WordBlock, tuning
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.coefficients import Coefficients
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.settings import Coefficient, Panel, largest
+from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.response import Transfer, multiply
+from beamdsp.models.proof.signal import Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fir(WordBlock):
+    taps: Coefficients
+    upsample: int = 1
+    register: Format | None = tuning(None)
+    places: tuple[int, ...] = tuning(())
+    """The taps that are registers. The others are constant."""
+
+    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+        h = self.coefficients
+        past = deque([0] * len(h), maxlen=len(h))
+        for sample in x:
+            for value in [sample] + [0] * (self.upsample - 1):
+                past.appendleft(value)
+                yield sum(panel[h[k]] * past[k] for k in range(len(h)))
+
+    @cached_property
+    def coefficients(self) -> list[Coefficient]:
+        h: list[Coefficient] = list(self.taps.codes)
+        for k in self.places:
+            h[k] = self.coefficient(str(k), self.taps.codes[k], self.register)
+        return h
+
+    @property
+    def phases(self) -> list[tuple[int, ...]]:
+        return [self.taps.codes[phase :: self.upsample] or (0,) for phase in range(self.upsample)]
+
+    def prove_word(self, word: Word) -> Word:
+        ideal, actual = Transfer(self.taps.ideal), Transfer(self.taps.values)
+        bounds = word.bounds.upsampled(self.upsample).filtered(ideal, actual, self.name)
+        if self.upsample > 1:
+            # Each phase by itself bounds the ideal exactly, where the joint response rounds up.
+            phases = [self.taps.ideal[phase :: self.upsample] for phase in range(self.upsample)]
+            low, high = _reach(phases, *word.bounds.range_from_rest)
+            bounds = replace(bounds, low=max(bounds.low, low), high=min(bounds.high, high))
+        low, high = _reach(self.phases, word.low, word.high)
+        if self.register:
+            # The worst rounding is allowed for, so that the widths suit other taps too.
+            spread = len(self.places) * self.register.lsb / 2 * word.bounds.peak
+            bounds = bounds.plus(Source(self.name, "coefficients"), spread).tuned()
+            high = Fraction(word.peak * sum(map(largest, self.coefficients)))
+            low = -high
+        return Word.proved(
+            int(low), int(high), word.fraction_bits + self.taps.fraction_bits, bounds
+        )
+
+    @property
+    def rate_change(self) -> Fraction:
+        return Fraction(self.upsample)
+
+    @property
+    def memory(self) -> int:
+        return len(self.taps.codes)
+
+    @property
+    def recalls(self) -> int:
+        return (len(self.taps.codes) - 1) // self.upsample
+
+    @property
+    def warm_up(self) -> int:
+        return self.recalls
+
+    def retuned(self, wanted: Self) -> Self:
+        assert self.register
+        spare = len(self.taps.codes) - len(wanted.taps.codes)
+        if spare < 0:
+            raise InputError(f"it is built for {len(self.taps.codes)} taps, and can take no more")
+        padded = wanted.taps.ideal + (Fraction(0),) * spare
+        return replace(self, taps=Coefficients.in_register(padded, self.register))
+
+    @property
+    def coefficient_formats(self) -> list[Format]:
+        return [self.register or self.taps.format]
+
+    def numbers(self, channel: int) -> list[str]:
+        return [f"h = {self.taps}"] if self.tunable or self.memory * self.upsample > 1 else []
+
+    @property
+    def factors(self) -> list[Factor]:
+        share = (Fraction(1, self.upsample),)
+        return [Factor(multiply(self.taps.ideal, share), multiply(self.taps.values, share))]
+
+    def operations(self, result: Word) -> int:
+        return len(self.taps.codes) // self.upsample
+
+    def describe(self) -> str:
+        if self.tunable:
+            return f"y[n] = sum of h[k] x[n-k], with {len(self.places)} taps in registers"
+        count, scale = len(self.taps.codes), f"2^{-self.taps.fraction_bits}"
+        if count == 1 and self.upsample == 1:
+            return f"y[n] = {self.taps.codes[0]} * {scale} * x[n]"
+        phases = f" in {self.upsample} phases" if self.upsample > 1 else ""
+        return f"y[n] = sum of h[k] x[n-k], {count} taps{phases}, in units of {scale}"
+
+
+def _reach(
+    phases: Sequence[Sequence[Fraction | int]], low: Fraction | int, high: Fraction | int
+) -> tuple[Fraction, Fraction]:
+    lowest = min(sum(tap * (low if tap > 0 else high) for tap in taps) for taps in phases)
+    highest = max(sum(tap * (high if tap > 0 else low) for tap in taps) for taps in phases)
+    return Fraction(lowest), Fraction(highest)

@@ -1,0 +1,107 @@
+"""The IQ mixer: i[n] = x[n] cos(ωn) and q[n] = -x[n] sin(ωn), with ω = 2π harmonic / period.
+
+The table holds one turn in `period` steps, and is read at `harmonic * n`. So a harmonic that is set
+at run time keeps its phase to the turn. The products are exact.
+"""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Self
+
+from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.errors import InputError
+from beamdsp.models.filters.trigonometry import circle
+from beamdsp.models.fixed.formats import Format, power_of_two, quantize
+from beamdsp.models.fixed.settings import Coefficient, Panel
+from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.signal import Signal, Word
+
+
+def only_word(source: Signal) -> Word:
+    if len(source.fields) > 1:
+        raise InputError(f"it needs one field, and has {', '.join(source.fields)}")
+    return source.words[0]
+
+
+def _precision(fraction_bits: int) -> int:
+    return 128 * (2 + fraction_bits // 128)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixer(Block):
+    harmonic: int
+    cosines: tuple[int, ...]
+    negated_sines: tuple[int, ...]
+    fraction_bits: int
+
+    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+        for n, row in enumerate(rows):
+            place = n * panel[self.step] % self.period
+            yield [x * wave[place] for x in row for wave in (self.cosines, self.negated_sines)]
+
+    @classmethod
+    def rounded(cls, name: str, period: int, harmonic: int, fraction_bits: int) -> Self:
+        codes = quantize(circle(period, _precision(fraction_bits)), fraction_bits)
+        return cls(
+            name=name,
+            harmonic=harmonic % period,
+            cosines=codes[:period],
+            negated_sines=codes[period:],
+            fraction_bits=fraction_bits,
+        )
+
+    @property
+    def period(self) -> int:
+        return len(self.cosines)
+
+    @property
+    def step(self) -> Coefficient:
+        register = Format.holding(0, self.period - 1) if self.tunable else None
+        return self.coefficient("harmonic", self.harmonic, register)
+
+    @property
+    def tables(self) -> dict[str, tuple[int, ...]]:
+        return {"i": self.cosines, "q": self.negated_sines}
+
+    @cached_property
+    def table_error(self) -> Fraction:
+        precision, lsb = _precision(self.fraction_bits), power_of_two(-self.fraction_bits)
+        pairs = zip(self.cosines + self.negated_sines, circle(self.period, precision), strict=True)
+        return max(abs(code * lsb - ideal) for code, ideal in pairs) + power_of_two(-precision)
+
+    def prove(self, source: Signal) -> Signal:
+        word = only_word(source)
+        before = word.bounds.on_a_line()
+        bounds = before.mapped(-before.peak, before.peak).plus(
+            Source(self.name, "coefficients"), self.table_error * before.peak
+        )
+        peak = word.peak << self.fraction_bits
+        product = Word.proved(-peak, peak, word.fraction_bits + self.fraction_bits, bounds)
+        return replace(source, fields=dict.fromkeys(self.tables, product))
+
+    @property
+    def memory(self) -> int:
+        return self.period
+
+    @property
+    def cycle(self) -> int:
+        return self.period
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        return [self.step]
+
+    def retuned(self, wanted: Self) -> Self:
+        return replace(self, harmonic=wanted.harmonic)
+
+    @property
+    def coefficient_formats(self) -> list[Format]:
+        return [Format(2, self.fraction_bits)]
+
+    def describe(self) -> str:
+        harmonic = "harmonic" if self.tunable else self.harmonic
+        return (
+            f"i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi {harmonic} / {self.period}; "
+            f"the table is in units of 2^{-self.fraction_bits}"
+        )

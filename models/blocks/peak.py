@@ -1,0 +1,27 @@
+"""The largest sample of each window: y[k] = max x[n]."""
+
+from dataclasses import dataclass, replace
+
+from beamdsp.models.blocks.base import Rows
+from beamdsp.models.blocks.window import WindowBlock
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.signal import Signal, Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class Peak(WindowBlock):
+    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+        return ([max(x) for x in window] for window in self.windows(rows, source, panel))
+
+    def prove(self, source: Signal) -> Signal:
+        def largest(word: Word) -> Word:
+            # The largest of two sequences differ by no more than the sequences do.
+            bounds = word.bounds.on_a_line().mapped(*word.bounds.range_from_rest)
+            return replace(word, bounds=self.conditional(source, bounds))
+
+        return self.resampled(source.with_words(largest))
+
+    def describe(self) -> str:
+        if self.tunable:
+            return "y[k] = the largest sample of a window that registers set"
+        return f"y[k] = the largest of {self.window.describe()}"

@@ -1,0 +1,54 @@
+"""A change of format: y[n] = x[n], rounded, then saturated or wrapped.
+
+In a tunable stage it is a guard: it always saturates, and reports that it did.
+"""
+
+from dataclasses import dataclass
+
+from beamdsp.models.blocks.base import Codes, WordBlock, tuning
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.rounder import Hazard, Rounder, risk_of_saturation
+from beamdsp.models.proof.signal import Signal, Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class Requantize(WordBlock):
+    rounder: Rounder
+    inner: bool = tuning(False)
+    """A guard inside a stage. After a stage's last guard, any code of its format may follow."""
+
+    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+        for sample in x:
+            y, limited = self.rounder.convert(sample, self.shift(word))
+            if limited and self.tunable:
+                panel.overflowed.add(self.name)
+            yield y
+
+    def shift(self, word: Word) -> int:
+        return word.fraction_bits - self.rounder.fraction_bits
+
+    def prove_word(self, word: Word) -> Word:
+        limit = self.rounder.limit
+        if not (self.tunable and word.bounds.void and limit):
+            return self.rounder.prove(word, self.name)
+        error = self.rounder.error(word.fraction_bits)
+        bounds = word.bounds.plus(Source(self.name, "rounding"), error)
+        if not self.inner:
+            bounds = bounds.mapped(limit.min_value, limit.max_value)
+        return Word(limit, limit.min_code, limit.max_code, bounds)
+
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+        if self.inner:
+            return [
+                h for word in result.words for h in risk_of_saturation(word.format, word.bounds)
+            ]
+        return [
+            hazard
+            for field, word in source.fields.items()
+            if self.acts_on(field)
+            for hazard in self.rounder.hazards(word.bounds, *self.rounder.rounded(word))
+        ]
+
+    def describe(self) -> str:
+        return f"y[n] = x[n], {self.rounder.describe()}"

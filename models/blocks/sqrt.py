@@ -1,0 +1,68 @@
+"""The square root, exact until its one rounding. A negative input gives zero."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from beamdsp.models.blocks.base import Codes, WordBlock
+from beamdsp.models.fixed.formats import root_above
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.bounds import Bounds, Error, Source
+from beamdsp.models.proof.rounder import Hazard, Rounder
+from beamdsp.models.proof.signal import Signal, Word
+
+
+def root_bounds(square: Bounds) -> Bounds:
+    """Near zero the slope has no limit, but |√a - √b| never exceeds √|a - b|."""
+    known = dict(square.root_errors)
+    others = {source: share for source, share in square.budget.items() if source not in known}
+    total = sum(others.values(), Fraction(0))
+    shares = known | {s: root_above(total) * share / total for s, share in others.items() if share}
+    bounds = square.on_a_line().mapped(Fraction(0), root_above(max(square.high, Fraction(0))))
+    return replace(bounds, errors=tuple(Error(source, size) for source, size in shares.items()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sqrt(WordBlock):
+    rounder: Rounder
+
+    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+        up, down = max(self.shift(word), 0), max(-self.shift(word), 0)
+        for sample in x:
+            square = max(sample, 0) << up
+            halves = math.isqrt(square >> down)
+            yield self.rounder.convert_halves(halves, square - (halves**2 << down))
+
+    def shift(self, word: Word) -> int:
+        """How far the input moves up, for a root in half LSBs."""
+        return 2 * (self.rounder.fraction_bits + 1) - word.fraction_bits
+
+    def largest_square(self, word: Word) -> int:
+        return int(word.high * Fraction(2) ** self.shift(word))
+
+    def largest_root(self, word: Word) -> int:
+        """In half LSBs."""
+        return math.isqrt(self.largest_square(word))
+
+    def prove_word(self, word: Word) -> Word:
+        # Of a square that is k**2 less one step, the root is at least step / 2k below k.
+        gap_bits = max(2 - self.shift(word), 0) + (self.largest_root(word) + 2).bit_length()
+        error = self.rounder.error(self.rounder.fraction_bits + gap_bits)
+        bounds = root_bounds(word.bounds).plus(Source(self.name, "rounding"), error)
+        high = (self.largest_root(word) + 1) // 2
+        return self.rounder.limited(Word.proved(0, high, self.rounder.fraction_bits, bounds))
+
+    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+        return [
+            hazard
+            for word in source.fields.values()
+            for hazard in self.rounder.hazards(
+                root_bounds(word.bounds), 0, (self.largest_root(word) + 1) // 2
+            )
+        ]
+
+    def operations(self, result: Word) -> int:
+        return 3 * result.format.width
+
+    def describe(self) -> str:
+        return f"y[n] = sqrt(max(x[n], 0)), {self.rounder.describe()}"

@@ -1,0 +1,190 @@
+"""Windows: which samples make up each result of `peak`, `energy` and `mean`.
+
+A result is due with the last sample of its window. Fixed periodic windows may touch or overlap. Any
+other window is ignored until the open one has ended. Samples before the first count as zero.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, Literal, Self
+
+from beamdsp.models.blocks.base import Block, Rows, tuning
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.settings import Coefficient, Panel
+from beamdsp.models.proof.bounds import Bounds
+from beamdsp.models.proof.signal import Signal, Word
+
+Trigger = Literal["periodic", "level", "external"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window:
+    trigger: Trigger
+    length: int
+    period: Fraction = Fraction(1)
+    offset: int = 0
+    """Periodic window k starts at sample `offset + floor(k * period)`."""
+    threshold: Fraction = Fraction(0)
+    """A level trigger fires when any word's magnitude is this or more."""
+    pretrigger: int = 0
+    """The samples of a window that come before its trigger."""
+
+    @property
+    def span(self) -> int:
+        """The samples from the trigger to the end."""
+        return self.length - self.pretrigger
+
+    @property
+    def rate_change(self) -> Fraction | None:
+        return 1 / self.period if self.trigger == "periodic" else None
+
+    def into_period(self, n: Any) -> Any:
+        """How far sample `n` lies behind the latest `floor(k * period)`."""
+        step, scale = self.period.as_integer_ratio()
+        return ((n + 1) * scale - 1) % step // scale
+
+    def threshold_code(self, word: Word) -> int:
+        return math.ceil(self.threshold / word.format.lsb)
+
+    def describe(self) -> str:
+        if self.trigger == "periodic":
+            return f"{self.length} samples from sample {self.offset} + floor(k * {self.period})"
+        cause = "a marker" if self.trigger == "external" else f"|x| >= {float(self.threshold):g}"
+        return f"{self.length} samples, {self.pretrigger} of them before {cause}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowBlock(Block):
+    """A block that reduces each window of each word to one result."""
+
+    window: Window
+    shortest: int = tuning(0)
+    longest: int = tuning(0)
+    """A tunable window keeps the length that was in force when it opened, held to this range."""
+    levels: tuple[Format, ...] = tuning(())
+    """The register of the threshold, for each field."""
+
+    def windows(self, rows: Rows, source: Signal, panel: Panel) -> Iterator[Rows]:
+        """The definition: for each window, the samples of each column."""
+        columns = len(source.columns)
+        recent: deque[Sequence[int]] = deque([[0] * columns] * self.most_samples, self.most_samples)
+        lengths: dict[int, int] = {}  # of the open windows, by their last sample
+        for n, row in enumerate(rows):
+            recent.append(row[:columns])
+            if self._opens(n, row, source, panel) and (self.is_fixed or not lengths):
+                length = self.length_in_force(panel)
+                lengths[n - self.window.pretrigger + length - 1] = length
+            if n in lengths:
+                yield zip(*list(recent)[-lengths.pop(n) :], strict=True)
+
+    def _opens(self, n: int, row: Sequence[int], source: Signal, panel: Panel) -> bool:
+        window = self.window
+        if self.is_fixed:
+            return n >= window.offset and window.into_period(n - window.offset) == 0
+        if window.trigger == "periodic":
+            return window.into_period(n) == panel[self.offset]
+        if window.trigger == "level":
+            return any(abs(row[k]) >= panel[at] for k, at in enumerate(self.thresholds(source)))
+        return bool(row[-1])
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is known beforehand where every window lies."""
+        return self.window.trigger == "periodic" and not self.tunable
+
+    @property
+    def most_samples(self) -> int:
+        return self.longest or self.window.length
+
+    @property
+    def length(self) -> Coefficient:
+        register = Format.holding(0, self.longest) if self.tunable else None
+        return self.coefficient("length", self.window.length, register)
+
+    def length_in_force(self, panel: Panel) -> int:
+        return min(max(panel[self.length], self.shortest), self.most_samples)
+
+    @property
+    def offset(self) -> Coefficient:
+        is_set = self.tunable and self.window.trigger == "periodic"
+        register = Format.holding(0, int(self.window.period) - 1) if is_set else None
+        return self.coefficient("offset", self.window.offset, register)
+
+    @property
+    def _level_settings(self) -> list[Coefficient]:
+        return [
+            self.coefficient(
+                f"threshold{k if len(self.levels) > 1 else ''}",
+                self.window.threshold_code(Word.spanning(register)),
+                register,
+            )
+            for k, register in enumerate(self.levels)
+        ]
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        return [self.length, self.offset, *self._level_settings]
+
+    def retuned(self, wanted: Self) -> Self:
+        for key in ("trigger", "period", "pretrigger"):
+            if getattr(wanted.window, key) != getattr(self.window, key):
+                raise InputError(f"the window's {key} is built in, and cannot be retuned")
+        if not self.shortest <= wanted.window.length <= self.longest:
+            raise InputError(f"it is built for lengths from {self.shortest} to {self.longest}")
+        return replace(self, window=wanted.window)
+
+    def conditional(self, source: Signal, bounds: Bounds) -> Bounds:
+        """An inexact input may cross the threshold at another sample than the ideal one does."""
+        is_exact = not any(word.bounds.error or word.bounds.void for word in source.fields.values())
+        if self.window.trigger == "level" and not is_exact:
+            return bounds.provided("the ideal chain triggers on the same samples", self.name)
+        return bounds
+
+    def thresholds(self, source: Signal) -> list[Coefficient]:
+        """For each column."""
+        fixed: list[Coefficient] = [*map(self.window.threshold_code, source.words)]
+        return self._level_settings * source.channels or fixed
+
+    @property
+    def rate_change(self) -> Fraction | None:
+        return self.window.rate_change
+
+    @property
+    def least_apart(self) -> int:
+        if self.tunable:
+            return self.shortest - self.window.pretrigger
+        return super().least_apart if self.rate_change else self.window.span
+
+    @property
+    def memory(self) -> int:
+        return self.window.offset + self.window.span
+
+    @property
+    def recalls(self) -> int | None:
+        # One trigger decides whether the next is ignored.
+        return None if self.window.trigger == "level" else self.most_samples - 1
+
+    @property
+    def warm_up(self) -> int:
+        # A fractional period repeats only after its numerator.
+        return self.window.offset + self.most_samples + min(self.window.period.numerator, 1 << 16)
+
+    @property
+    def cycle(self) -> None:
+        return None
+
+    @property
+    def channels_at_once(self) -> int | None:
+        return None if self.window.trigger == "level" else 1
+
+    @property
+    def mixes_fields(self) -> bool:
+        return self.window.trigger == "level"
+
+    @property
+    def reads_marker(self) -> bool:
+        return self.window.trigger == "external"

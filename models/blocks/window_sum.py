@@ -1,0 +1,29 @@
+"""The sum of each window: y[k] = Σ x[n]. The result is exact."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from beamdsp.models.blocks.base import Rows
+from beamdsp.models.blocks.window import WindowBlock
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.signal import Signal, Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowSum(WindowBlock):
+    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+        return ([sum(x) for x in window] for window in self.windows(rows, source, panel))
+
+    def prove(self, source: Signal) -> Signal:
+        length = self.most_samples
+
+        def total(word: Word) -> Word:
+            low, high = word.bounds.range_from_rest
+            bounds = word.bounds.on_a_line().mapped(length * low, length * high, Fraction(length))
+            bounds = self.conditional(source, bounds)
+            return Word.proved(length * word.low, length * word.high, word.fraction_bits, bounds)
+
+        return self.resampled(source.with_words(total))
+
+    def describe(self) -> str:
+        return f"y[k] = the sum of {self.window.describe()}"

@@ -1,0 +1,1 @@
+"""Stages joined and sized, and running both models."""

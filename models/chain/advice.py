@@ -1,0 +1,161 @@
+"""The warnings about a sized chain. A value is advised only once it has been tried."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from beamdsp.models.chain.graph import paths
+from beamdsp.models.chain.linear import reached
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import MAX_WIDTH, Format, log2
+from beamdsp.models.proof.signal import Word
+
+Stages = Sequence[SizedStage]
+Retry = Callable[[str, dict[str, Any]], Stages]
+"""Sizes the chain again, with other keys in the stage of this name."""
+
+# An output that has lost this many bits, or half of them, has lost its resolution.
+_NOTABLE_BITS = 4
+_NARROW_WORD = 8
+_FEWEST_LEVELS = 4
+
+
+def warnings(stages: Stages, retry: Retry) -> list[str]:
+    found = [
+        f"stage {sized.stage.name!r}: {text}"
+        for sized in stages
+        for text in (*_overflows(sized, retry), *_wrong_filter(sized))
+    ]
+    for field, word in stages[-1].result.fields.items():
+        texts = (_large_bound(stages, word), _lost_resolution(stages, field, retry))
+        found += [f"output {field}: {text}" for text in texts if text]
+    return found
+
+
+def _tried(retry: Retry, sized: SizedStage, **keys: Any) -> SizedStage | None:
+    """The stage as it comes out with these keys; None if the design is then refused."""
+    try:
+        stages = retry(sized.stage.name, keys)
+    except InputError:
+        return None
+    return next(other for other in stages if other.stage.name == sized.stage.name)
+
+
+def _overflows(sized: SizedStage, retry: Retry) -> list[str]:
+    texts = [hazard.text for hazard in sized.hazards]
+    stated = sized.stage.output
+    needs = [hazard.needs for hazard in sized.hazards if hazard.needs and hazard.limit == stated]
+    if not (stated and needs):
+        return texts
+    low, high = min(low for low, _ in needs), max(high for _, high in needs)
+    least = Format.holding(low, high, stated.fraction_bits, signed=stated.signed)
+    # The errors before a wider output differ, and may just carry into one more bit.
+    for roomy in (least, Format(least.integer_bits + 1, least.fraction_bits)):
+        tried = max(roomy.width, roomy.integer_bits) <= MAX_WIDTH and _tried(
+            retry, sized, output=roomy
+        )
+        if tried and not any(hazard.limit == roomy for hazard in tried.hazards):
+            return [*texts[:-1], f"{texts[-1]}; {roomy} would hold it"]
+    return texts
+
+
+def _wrong_filter(sized: SizedStage) -> Iterator[str]:
+    if (figures := reached(sized)) and figures.shortfall:
+        yield figures.shortfall
+    if sized.is_pinned and sized.has_drifted:
+        yield (
+            "its pinned coefficients are not quite those of the filter that its keys describe, "
+            "and the bound counts that; delete its `pinned` tables to design it again"
+        )
+
+
+def _large_bound(stages: Stages, word: Word) -> str | None:
+    bounds, lsb = word.bounds, word.format.lsb
+    if bounds.void or bounds.error < lsb:
+        return None
+    shares = Counter[tuple[int, str]]()
+    for source, error in bounds.budget.items():
+        place = next(k for k, sized in enumerate(stages) if source.block in error_names(sized))
+        shares[place, source.cause] += error  # type: ignore[assignment]
+    (place, cause), _ = shares.most_common(1)[0]
+    stage = stages[place].stage
+    text = (
+        f"the error bound is {show_bound(float(bounds.error / lsb))}, so the promise of less "
+        f"than 1 LSB does not hold; the largest part is from the {cause} of stage {stage.name!r}"
+    )
+    keys = stage.stated_widths
+    if cause == "rounding" and stage.rounding in ("floor", "zero"):
+        keys.append(f'rounding = "{stage.rounding}"')
+    return f"{text}, which states {' and '.join(keys)}" if keys else text
+
+
+def error_names(sized: SizedStage) -> set[str]:
+    """The names under which a stage's errors stand in an error budget."""
+    return {sized.stage.name, *(part.name for step in sized.steps for part in step.block.parts)}
+
+
+def show_bound(bound: float | None) -> str:
+    if bound is None:
+        return "no bound"
+    digits = 3 if bound < 0.999 or bound >= 1 else 9
+    # Rounded up, so that what is shown is still a bound.
+    shown = -(-bound * 10**digits // 1) / 10**digits
+    return f"{shown:.{digits}f} LSB" if bound < 1e6 else f"{bound * 1.001:.3e} LSB"
+
+
+def _used_bits(word: Word) -> float:
+    """The logarithm of the number of codes that the ideal range spans."""
+    return log2(1 + (word.bounds.high - word.bounds.low) / word.format.lsb)
+
+
+def _lost_resolution(stages: Stages, field: str, retry: Retry) -> str | None:
+    last = stages[-1]
+    word, reference = last.result.fields[field], last.reference
+    used, meant = _used_bits(word), float(stages[0].origin.input_format.width * reference.power)
+    if field == "phase" and reference.phase:
+        meant = reference.phase.width
+    if word.bounds.high == word.bounds.low:
+        return "it is a constant, whatever the input"
+    is_stated = last.stage.output or last.stage.output_bits
+    lost = meant - used >= min(_NOTABLE_BITS, meant / 2)
+    if lost and (not is_stated or 2**used < _FEWEST_LEVELS):
+        wanted = math.ceil(meant)
+        text = (
+            f"the signal has the resolution of {wanted} bits, but spans only {used:.1f} bits of "
+            f"{word.format}"
+        )
+    elif not is_stated and (gained := _gained_bits(stages, field, used)):
+        text, wanted = f"{word.format} keeps the input's LSB, but {gained[0]}", gained[1]
+        wanted += word.format.width
+    else:
+        return None
+    wanted = min(max(wanted, 2), MAX_WIDTH)
+    tried = _tried(retry, last, output=None, output_bits=wanted)
+    if tried and _used_bits(tried.result.fields[field]) >= max(wanted - 2, used + 0.5):
+        text += f"; output_bits = {wanted} in stage {last.stage.name!r} would keep them"
+    return text
+
+
+def _gained_bits(stages: Stages, field: str, used: float) -> tuple[str, int] | None:
+    """What averaging has gained, if that is much beside `used` bits: in words, and in bits."""
+    quieter = filtered = summed = 0.0
+    decimates = False
+    for step in (step for sized in paths(stages)[stages[-1].name] for step in sized.steps):
+        for word in step.result.fields.values():
+            filtered = max(filtered, word.bounds.drive.response.averaging_bits)
+        if (step.block.rate_change or 0) < 1:
+            sums = [math.log2(factor.length) for factor in step.block.factors]
+            filtered, summed = filtered + max(sums, default=0) / 2, summed + sum(sums)
+            quieter, filtered, decimates = quieter + filtered, 0, True
+    quieter += filtered
+    if quieter < max(used / 2, 0.99) or not (decimates or used <= _NARROW_WORD):
+        return None
+    cause = "the decimation" if decimates else "averaging"
+    noise = f"{quieter:.3g} bits against white noise"
+    if summed > quieter:
+        return f"{cause} gained {math.ceil(summed)} bits in its sums, and {noise}", math.ceil(
+            summed
+        )
+    return f"{cause} gained {noise}", math.ceil(quieter)

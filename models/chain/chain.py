@@ -1,0 +1,206 @@
+"""A sized chain, and its two models."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamdsp.models.blocks.base import Step
+from beamdsp.models.chain import advice
+from beamdsp.models.chain.conditions import stated_conditions
+from beamdsp.models.chain.graph import Carried, paths, walk
+from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.errors import InputError, counted
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.kernels.dispatch import start_steps
+from beamdsp.models.proof.bounds import TUNED
+from beamdsp.models.proof.signal import Columns, Process, Running, Signal
+from beamdsp.models.stages.resampling import with_zeros
+
+Fields = dict[str, Array]
+"""Results: for each field, an array shaped (samples, channels)."""
+
+# Records go through the chain in pieces that stay in the processor's cache.
+_PIECE = 1 << 16
+MARKER = "marker"
+
+
+@dataclass(frozen=True)
+class Chain:
+    """An immutable value with every integer coefficient, format and rounding point."""
+
+    input: Input
+    stages: tuple[SizedStage, ...]
+    retry: advice.Retry = dataclasses.field(compare=False, repr=False)
+
+    @property
+    def source(self) -> Signal:
+        return self.stages[0].source
+
+    @property
+    def output(self) -> Signal:
+        return self.stages[-1].result
+
+    @property
+    def steps(self) -> list[Step]:
+        return [step for stage in self.stages for step in stage.steps]
+
+    @property
+    def marked(self) -> bool:
+        """Whether a marker bit comes with the samples, as their last column."""
+        return any(sized.stage.reads_marker for sized in self.stages)
+
+    @property
+    def columns(self) -> int:
+        """The columns of a record of input samples."""
+        return len(self.source.columns) + self.marked
+
+    @property
+    def error_bound_lsb(self) -> dict[str, float | None]:
+        """For each output field, the proved distance from the ideal; None if there is none."""
+        return {
+            field: None if word.bounds.void else float(word.bounds.error / word.format.lsb)
+            for field, word in self.output.fields.items()
+        }
+
+    @property
+    def error_bound_as_set_lsb(self) -> dict[str, float | None]:
+        """The bound while every setting keeps the value that its block has."""
+        risky = any(
+            step.block.tunable and step.block.hazards(step.source, step.result)
+            for sized in self.stages
+            for step in sized.steps[:-1]
+        )
+        return {
+            field: None
+            if risky or word.bounds.void not in (None, TUNED)
+            else float(word.bounds.error / word.format.lsb)
+            for field, word in self.output.fields.items()
+        }
+
+    @property
+    def conditions(self) -> list[str]:
+        """What must be true of the input for the error bound to hold."""
+        return stated_conditions(paths(self.stages)[self.stages[-1].name])
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return advice.warnings(self.stages, self.retry)
+
+    @property
+    def ratios(self) -> list[Fraction]:
+        """Of the input and of each step: the most samples for one sample of input."""
+        return [Fraction(1), *(step.result.ratio for step in self.steps)]
+
+    def walk(self, first: Carried, through: Callable[[SizedStage, Carried], Carried]) -> Carried:
+        """Carries something from the input through each stage, and gives it at the output."""
+        return walk(self.stages, first, through)[self.stages[-1].name]
+
+    def model(self, panel: Panel | None = None) -> Callable[[ArrayLike], Fields]:
+        """The bit-true model, at rest: raw input codes in, output codes out.
+
+        Rows are samples. The model keeps its state, so a record may come in pieces.
+        """
+        processes = {s.name: start_steps(s.steps, panel or Panel()) for s in self.stages}
+        return self._runner(self.input.decode, processes)
+
+    def ideal(self, *, saturate: bool = False) -> Callable[[ArrayLike], Fields]:
+        """The ideal model, at rest: raw input codes in, real values out.
+
+        With `saturate`, it clips where the bit-true chain warns that it saturates. That is what
+        the error bound refers to.
+        """
+        lsb = float(self.input.format.lsb)
+        processes = {sized.name: sized.ideal(saturate=saturate) for sized in self.stages}
+        return self._runner(lambda raw: self.input.decode(raw).astype(float) * lsb, processes)
+
+    def record(self, samples: ArrayLike) -> Array:
+        """`samples` as rows of raw codes, checked against the input."""
+        codes = as_rows(samples, self.columns)
+        whole = codes.dtype.kind in "iu" or all(isinstance(code, int) for code in codes.flat)
+        if not whole:
+            raise InputError(f"the model takes integer codes, not {codes.dtype} values")
+        signals = len(self.source.columns)
+        _require_range(codes[:, :signals], 0, *self.input.raw_range, str(self.input.format))
+        _require_range(codes[:, signals:], signals, 0, 1, "a marker")
+        return codes
+
+    def _runner(
+        self, decode: Running, processes: Mapping[str, Process]
+    ) -> Callable[[ArrayLike], Fields]:
+        size, signals = max(_PIECE // math.ceil(max(self.ratios)), 1), len(self.source.columns)
+
+        def run_piece(piece: Array) -> Columns:
+            columns = [decode(np.ascontiguousarray(column)) for column in piece.T[:signals]]
+            return self.walk(columns, lambda s, x: processes[s.name](with_marker(s, x, piece)))
+
+        def run(samples: ArrayLike) -> Fields:
+            codes = self.record(samples)
+            pieces = (run_piece(codes[k : k + size]) for k in range(0, max(len(codes), 1), size))
+            return gather(self.output, pieces, math.ceil(len(codes) * self.output.ratio))
+
+        return run
+
+
+def with_marker(sized: SizedStage, columns: Columns, record: Array) -> Columns:
+    """What a stage takes. Only upsampling can come before a marker, which stays on its sample."""
+    if not sized.stage.reads_marker:
+        return columns
+    return [*columns, with_zeros(record[:, -1], int(sized.source.ratio))]
+
+
+def _require_range(codes: Array, first_column: int, low: int, high: int, what: str) -> None:
+    if (
+        codes.dtype.kind in "iu"
+        and low <= np.iinfo(codes.dtype).min <= np.iinfo(codes.dtype).max <= high
+    ):
+        return
+    if codes.size and not low <= int(codes.min()) <= int(codes.max()) <= high:
+        row, column = np.argwhere((codes < low) | (codes > high))[0]
+        raise InputError(
+            f"sample {row}, column {first_column + column}: the code {codes[row, column]} is "
+            f"outside {low} to {high}, the range of {what}"
+        )
+
+
+def as_rows(samples: ArrayLike, columns: int) -> Array:
+    """`samples` as an array shaped (samples, columns), with wide integers kept exact."""
+    try:
+        array = np.asarray(samples)
+    except ValueError:
+        raise InputError("the rows of samples differ in length") from None
+    if array.dtype.kind == "f" and not isinstance(samples, np.ndarray):
+        exact = np.array(samples, object)
+        array = exact if all(isinstance(value, int) for value in exact.flat) else array
+    if array.ndim == 1 and (columns == 1 or not array.size):
+        array = array.reshape(-1, columns)
+    if array.ndim != 2 or array.shape[1] != columns:
+        raise InputError(
+            f"the design takes {counted(columns, 'column')}, with a row for each sample, "
+            f"but the samples are shaped {array.shape}"
+        )
+    return array
+
+
+def gather(signal: Signal, pieces: Iterable[Columns], expected: int) -> Fields:
+    """Join consecutive pieces of columns, of about `expected` samples in all, field by field."""
+    fields: Fields = {}
+    length = 0
+    for piece in pieces:
+        stop = length + len(piece[0])
+        for x, (channel, field) in zip(piece, signal.columns, strict=True):
+            if field not in fields:
+                fields[field] = np.empty((expected, signal.channels), x.dtype)
+            if stop > len(fields[field]):
+                more = np.empty((stop, signal.channels), x.dtype)
+                fields[field] = np.concatenate([fields[field][:length], more])
+            fields[field][length:stop, channel] = x
+        length = stop
+    return {field: array[:length] for field, array in fields.items()}

@@ -1,0 +1,119 @@
+"""One pass over a chain's stages, which gives each its blocks: new ones, or its pinned ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from beamdsp.models.chain.graph import walk
+from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.pins import Origin, Pin, stale_pins
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.errors import InputError, StalePin, Unstable, located
+from beamdsp.models.filters.drift import Drift
+from beamdsp.models.proof.signal import Signal
+from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.builder import Builder, Trial
+from beamdsp.models.stages.reference import Reference
+
+# The first lock files hold coefficients that were designed in doubles, and do not say for what
+# rate. Those that are further off than doubles explain were designed for another.
+_MISMATCH_AFTER_AN_EDIT = 1e-13
+_MISMATCH = 1e-4
+
+
+def lay_out(
+    input: Input, rate: Fraction, stages: Sequence[Stage], pins: Mapping[str, Pin], trial: Trial
+) -> tuple[SizedStage, ...]:
+    sized: list[SizedStage] = []
+    stale: list[tuple[str, str]] = []
+
+    def through(stage: Stage, given: tuple[Signal, Reference]) -> tuple[Signal, Reference]:
+        place = _Place(input, stage, *given, trial, final=stage is stages[-1])
+        result = None
+        if stage.name in pins:
+            try:
+                result = place.pinned(pins[stage.name], all(s.is_pinned for s in sized))
+            except InputError as error:
+                reason = str(error) if isinstance(error, StalePin) else f"no longer fits: {error}"
+                stale.append((stage.name, reason))
+        if result is None:
+            # A stage with a stale pin is built too, to see which of the later pins that reaches.
+            with located(f"stage {stage.name!r}"):
+                result = place.built()
+        sized.append(result)
+        return result.result, result.reference
+
+    walk(stages, (input.signal(rate), Reference(input.format)), through)
+    if stale:
+        raise stale_pins(stale)
+    return tuple(sized)
+
+
+@dataclass(frozen=True)
+class _Place:
+    """A stage, and all that comes to it."""
+
+    input: Input
+    stage: Stage
+    source: Signal
+    reference: Reference
+    trial: Trial
+    final: bool
+
+    def built(self) -> SizedStage:
+        builder = self._builder()
+        self.stage.build(builder)
+        return self._sized(builder, is_pinned=False)
+
+    def pinned(self, pin: Pin, follows_pins: bool) -> SizedStage:
+        if objection := pin.objection or (pin.origin and pin.origin.change(self._origin())):
+            raise StalePin(objection)
+        builder = self._builder()
+        for block in pin.blocks:
+            builder.add(block)
+        sized = self._sized(builder, is_pinned=True)
+        if pin.upstream_may_differ:
+            _require_suited(sized, _MISMATCH if follows_pins else _MISMATCH_AFTER_AN_EDIT)
+        return sized
+
+    def _builder(self) -> Builder:
+        return Builder(self.stage, self.source, self.reference, self.trial, final=self.final)
+
+    def _origin(self) -> Origin:
+        return Origin.of(self.input, self.source, self.reference)
+
+    def _sized(self, builder: Builder, *, is_pinned: bool) -> SizedStage:
+        stage, source, steps = self.stage, self.source, tuple(builder.steps)
+        try:
+            drift = stage.drift([step.block for step in steps], source, self.trial.design_bits)
+            result = builder.signal.drifted(stage.name, drift.gain, source)
+        except Unstable:  # its pins were designed in doubles, which hid that
+            drift, void = Drift(), f"the filter of stage {stage.name!r} is too sharp to be proved"
+            result = builder.signal.with_words(
+                lambda word: replace(word, bounds=replace(word.bounds, void=void))
+            )
+        return SizedStage(
+            stage=stage,
+            source=source,
+            result=result,
+            steps=steps,
+            drift=drift,
+            origin=self._origin(),
+            reference=stage.reference_after(source, self.reference),
+            is_pinned=is_pinned,
+        )
+
+
+def _require_suited(sized: SizedStage, most_mismatch: float) -> None:
+    """Refuses what the blocks themselves show to be stale."""
+    if sized.drift.mismatch > most_mismatch and sized.has_drifted:
+        raise StalePin("was pinned for another sample rate")
+    # The true range after coefficients that were pinned inexactly is wider than it was thought.
+    has_drifted = any(
+        source.cause == "design" and error > word.bounds.peak / 2**40
+        for word in sized.source.words
+        for source, error in word.bounds.budget.items()
+    )
+    derived = [h for h in sized.hazards if h.needs and h.limit != sized.stage.output]
+    if derived and not (has_drifted or sized.stage.tunable):
+        raise StalePin(f"was pinned for a smaller input, so that {derived[0].text}")

@@ -1,0 +1,70 @@
+"""A stage together with the blocks that it is built of."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from beamdsp.models.blocks.base import Step
+from beamdsp.models.chain.pins import Origin
+from beamdsp.models.filters.drift import Drift
+from beamdsp.models.proof.rounder import Hazard
+from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.reference import Reference
+
+
+@dataclass(frozen=True)
+class SizedStage:
+    stage: Stage
+    source: Signal
+    result: Signal
+    steps: tuple[Step, ...]
+    drift: Drift
+    origin: Origin
+    reference: Reference
+    """For the stages after it."""
+    is_pinned: bool
+
+    @property
+    def name(self) -> str:
+        return self.stage.name
+
+    @property
+    def reads(self) -> str:
+        return self.stage.reads
+
+    @cached_property
+    def hazards(self) -> list[Hazard]:
+        found = (h for step in self.steps for h in step.block.hazards(step.source, step.result))
+        return list(dict.fromkeys(found))
+
+    @property
+    def has_drifted(self) -> bool:
+        """Whether the ideal coefficients in its blocks are notably off from the true ones."""
+        peak = max(word.bounds.peak for word in self.source.words)
+        return 16 * self.drift.gain * peak > min(word.format.lsb for word in self.result.words)
+
+    def prove(self, source: Signal) -> Signal:
+        """The result for another source, such as one that has an error already."""
+        signal = source
+        for step in self.steps:
+            signal = step.block.prove(signal)
+        return signal.drifted(self.stage.name, self.drift.gain, source)
+
+    def ideal(self, *, saturate: bool) -> Process:
+        """With `saturate`, it clips where the bit-true stage warns that it does."""
+        process = self.stage.ideal(self.source, self.result)
+        limits = {hazard.limit for hazard in self.hazards}
+        if not (saturate and limits):
+            return process
+
+        def clip(columns: Columns) -> Columns:
+            return [
+                np.clip(x, float(word.format.min_value), float(word.format.max_value))
+                if word.format in limits and not word.bounds.circular
+                else x
+                for x, word in zip(process(columns), self.result.words, strict=True)
+            ]
+
+        return clip

@@ -1,0 +1,1 @@
+"""Fixed-point numbers: formats, rounding, coefficients and wide integers."""

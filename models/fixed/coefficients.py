@@ -1,0 +1,56 @@
+"""Real coefficients beside the integers that stand for them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from operator import or_
+from typing import Self
+
+from beamdsp.models.fixed.formats import Format, dequantize, quantize
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coefficients:
+    """`codes / 2**fraction_bits` approximates `ideal`."""
+
+    codes: tuple[int, ...]
+    fraction_bits: int
+    ideal: tuple[Fraction, ...]
+
+    @classmethod
+    def rounded(cls, ideal: Sequence[Fraction], fraction_bits: int) -> Self:
+        """The nearest codes, without the low bits that are zero in all of them."""
+        codes = quantize(ideal, fraction_bits)
+        used = reduce(or_, codes)
+        spare = (used & -used).bit_length() - 1 if used else 0
+        return cls(
+            codes=tuple(code >> spare for code in codes),
+            fraction_bits=fraction_bits - spare if used else 0,
+            ideal=tuple(ideal),
+        )
+
+    @classmethod
+    def of_width(cls, ideal: Sequence[Fraction], width: int) -> Self:
+        """The nearest signed codes of `width` bits, with one binary point for all."""
+        return cls.rounded(ideal, Format.fitting(width, ideal, signed=True).fraction_bits)
+
+    @classmethod
+    def in_register(cls, ideal: Sequence[Fraction], register: Format) -> Self:
+        bits = register.fraction_bits
+        return cls(codes=quantize(ideal, bits), fraction_bits=bits, ideal=tuple(ideal))
+
+    def __str__(self) -> str:
+        return f"{list(self.codes)} * 2^{-self.fraction_bits}"
+
+    @property
+    def values(self) -> tuple[Fraction, ...]:
+        return dequantize(self.codes, self.fraction_bits)
+
+    @property
+    def error(self) -> Fraction:
+        return max(abs(value - ideal) for value, ideal in zip(self.values, self.ideal, strict=True))
+
+    @property
+    def format(self) -> Format:
+        return Format.holding(min(self.codes), max(self.codes), self.fraction_bits, signed=True)

@@ -1,0 +1,22 @@
+"""Decimation by slicing."""
+
+from beamdsp.models.blocks.decimate import Decimate
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.signal import Running, Word
+
+
+def start(block: Decimate, word: Word, result: Word, channel: int, panel: Panel) -> Running:
+    return start_decimation(block.factor)
+
+
+def start_decimation(factor: int) -> Running:
+    skip = 0
+
+    def run(x: Array) -> Array:
+        nonlocal skip
+        kept = x[skip::factor].copy()
+        skip = (skip - len(x)) % factor
+        return kept
+
+    return run

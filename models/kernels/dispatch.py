@@ -1,0 +1,55 @@
+"""Starts the kernels of consecutive blocks."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from beamdsp.models.blocks.base import Block, Step, WordBlock
+from beamdsp.models.blocks.requantize import Requantize
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.signal import Columns, Process, column_by_column
+
+
+def start_step(step: Step, panel: Panel) -> Process:
+    """The bit-true model of a block, at rest. It looks at `panel` for each piece of input."""
+    block, source, result, start = step.block, step.source, step.result, _twin(step.block).start
+    if not isinstance(block, WordBlock):
+        return start(block, source, result, panel)
+    return column_by_column(
+        [
+            start(block, source.fields[field], result.fields[field], channel, panel)
+            if block.acts_on(field)
+            else lambda x: x
+            for channel, field in source.columns
+        ]
+    )
+
+
+def start_steps(steps: Sequence[Step], panel: Panel) -> Process:
+    """Steps in a line. Only the first may read a marker."""
+    processes: list[Process] = []
+    for before, step in zip([None, *steps], steps, strict=False):
+        if before and (joint := _in_one_pass(before, step)):
+            processes[-1] = joint
+        else:
+            processes.append(start_step(step, panel))
+
+    def run(columns: Columns) -> Columns:
+        for process in processes:
+            columns = process(columns)
+        return columns
+
+    return run
+
+
+def _twin(block: Block) -> Any:
+    return import_module(f"{__package__}.{block.kind}")
+
+
+def _in_one_pass(first: Step, second: Step) -> Process | None:
+    rounding, twin = second.block, _twin(first.block)
+    if not isinstance(rounding, Requantize) or rounding.field or rounding.tunable:
+        return None
+    if not hasattr(twin, "start_rounded"):
+        return None
+    return twin.start_rounded(first.block, first.source, rounding.rounder, second.result)

@@ -1,0 +1,32 @@
+"""The IQ mixer, with its tables laid out in the order of use and as long as a piece."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from beamdsp.models.blocks.mixer import Mixer
+from beamdsp.models.fixed.integers import Array, integer_type
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.signal import Columns, Process, Signal
+
+
+def start(block: Mixer, source: Signal, result: Signal, panel: Panel) -> Process:
+    word, period, phase = result.words[0], block.period, 0
+    dtype = integer_type(word.peak, source.words[0].peak, 1 << block.fraction_bits)
+
+    @lru_cache(maxsize=2)
+    def waves(harmonic: int, turns: int) -> list[Array]:
+        places = np.arange(period) * harmonic % period
+        return [np.tile(np.array(table, dtype)[places], turns) for table in block.tables.values()]
+
+    def run(columns: Columns) -> Columns:
+        nonlocal phase
+        start, stop = phase, phase + len(columns[0])
+        phase = stop % period
+        return [
+            (x.astype(dtype, copy=False) * wave[start:stop]).astype(word.dtype, copy=False)
+            for x in columns
+            for wave in waves(panel[block.step], len(x) // period + 2)
+        ]
+
+    return run

@@ -1,0 +1,40 @@
+"""The moving sum, as the running total of a difference."""
+
+import numpy as np
+
+from beamdsp.models.blocks.moving_sum import MovingSum
+from beamdsp.models.fixed.integers import Array, DType, integer_type
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.signal import Running, Word
+
+
+def start(block: MovingSum, word: Word, result: Word, channel: int, panel: Panel) -> Running:
+    dtype = integer_type(word.peak * block.length)
+    delay = start_delay(block.length, dtype)
+    total = 0
+
+    def run(x: Array) -> Array:
+        nonlocal total
+        x = x.astype(dtype, copy=False)
+        y = np.cumsum(x - delay(x)) + total
+        total = y[-1] if len(y) else total
+        return y.astype(result.dtype, copy=False)
+
+    return run
+
+
+def start_delay(length: int, dtype: DType) -> Running:
+    """A running x[n - length], whose cost for each piece does not grow with `length`."""
+    ring = np.zeros(length, dtype)
+    oldest = 0
+
+    def run(x: Array) -> Array:
+        nonlocal oldest
+        count = min(len(x), length)
+        places = (oldest + np.arange(count)) % length
+        delayed = np.concatenate([ring[places], x[: len(x) - count]])
+        ring[places] = x[len(x) - count :]
+        oldest = (oldest + count) % length
+        return delayed
+
+    return run

@@ -1,0 +1,124 @@
+"""Windows on whole arrays: first where they open, then a reduction of each."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from beamdsp.models.blocks.window import Window, WindowBlock
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.signal import Columns, Process, Running, Signal
+
+Finder = Callable[[Columns], tuple[Array, int]]
+"""Gives the samples of a piece at which windows open, and how many samples they stay open."""
+
+
+def start_reduction(
+    window: Window,
+    thresholds: list[Any],
+    reduce: np.ufunc,
+    prepare: Callable[[Array], Array] = lambda x: x,
+    find: Finder | None = None,
+) -> Process:
+    """`reduce` over `prepare(x)` in each window. A marker comes as one more column."""
+    periodic = window.trigger == "periodic"
+    finder = find or (_start_schedule(window) if periodic else _start_triggers(window, thresholds))
+    before = window.pretrigger
+    pasts: dict[int, Array] = {}
+    partials: dict[int, Array] = {}
+    unfinished = np.zeros(0, np.int64)
+
+    def run(columns: Columns) -> Columns:
+        nonlocal unfinished
+        count, signals = len(columns[0]), [prepare(x) for x in columns[: len(thresholds)]]
+        if not count:
+            return signals
+        opened, span = finder(columns)
+        ends = np.concatenate([unfinished, opened + span])
+        firsts = np.concatenate([np.full(len(unfinished), before), opened])
+        edges = np.stack([firsts, np.minimum(ends, count) + before], axis=1).ravel()
+        finished, results = int(np.count_nonzero(ends <= count)), []
+        for index, x in enumerate(signals):
+            # One more sample gives the last edge a place; what follows an edge is dropped.
+            line = np.concatenate([pasts.get(index, np.zeros(before, x.dtype)), x, x[:1]])
+            values = reduce.reduceat(line, edges)[::2]
+            if len(unfinished):
+                values[: len(unfinished)] = reduce(values[: len(unfinished)], partials[index])
+            pasts[index], partials[index] = line[count : count + before], values[finished:]
+            results.append(values[:finished])
+        unfinished = ends[finished:] - count
+        return results
+
+    return run
+
+
+def _start_schedule(window: Window) -> Finder:
+    step, scale = window.period.as_integer_ratio()
+    upcoming = window.offset * scale
+
+    def find(columns: Columns) -> tuple[Array, int]:
+        nonlocal upcoming
+        end = len(columns[0]) * scale
+        count = len(range(upcoming, end, step))
+        starts = (upcoming + step * np.arange(count)) // scale
+        upcoming += count * step - end
+        return starts, window.span
+
+    return find
+
+
+def _start_triggers(window: Window, thresholds: list[Any]) -> Finder:
+    arm = _start_arming()
+
+    def find(columns: Columns) -> tuple[Array, int]:
+        hits = columns[-1] if window.trigger == "external" else _over_threshold(columns, thresholds)
+        return arm(hits, window.span), window.span
+
+    return find
+
+
+def _over_threshold(columns: Columns, thresholds: list[Any]) -> Array:
+    above = [abs(x) >= level for x, level in zip(columns, thresholds, strict=True)]
+    return np.logical_or.reduce(above)
+
+
+def _start_arming() -> Callable[[Array, int], Array]:
+    """Picks, from a flag for each sample, the hits that find no window of `span` samples open."""
+    armed_from = 0
+
+    def arm(flags: Array, span: int) -> Array:
+        nonlocal armed_from
+        hits, triggers = np.flatnonzero(flags), []
+        while (index := hits.searchsorted(armed_from)) < len(hits):
+            triggers.append(hits[index])
+            armed_from = hits[index] + span
+        armed_from = max(armed_from - len(flags), 0)
+        return np.array(triggers, np.int64)
+
+    return arm
+
+
+def start_windows(
+    block: WindowBlock,
+    source: Signal,
+    panel: Panel,
+    reduce: np.ufunc,
+    prepare: Running = lambda x: x,
+) -> Process:
+    window, arm, seen = block.window, _start_arming(), 0
+    thresholds = block.thresholds(source)
+
+    def find(columns: Columns) -> tuple[Array, int]:
+        nonlocal seen
+        if window.trigger == "periodic":
+            hits = window.into_period(seen + np.arange(len(columns[0]))) == panel[block.offset]
+            seen = (seen + len(hits)) % window.period.numerator
+        elif window.trigger == "level":
+            hits = _over_threshold(columns, [panel[level] for level in thresholds])
+        else:
+            hits = columns[-1]
+        span = block.length_in_force(panel) - window.pretrigger
+        return arm(hits, span), span
+
+    return start_reduction(window, thresholds, reduce, prepare, None if block.is_fixed else find)

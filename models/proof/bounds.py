@@ -1,0 +1,163 @@
+"""What is proved about a signal: where its ideal value lies, and how far the real one is off."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Decimal, localcontext
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, Self
+
+from beamdsp.models.fixed.formats import rounded_up
+from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swing, through
+
+TUNED = "its coefficients can change at run time"
+
+
+class Source(NamedTuple):
+    """Where an error enters: the name of a block, and what that block approximates."""
+
+    block: str
+    cause: str
+
+
+def show_least(level: Fraction) -> str:
+    """Rounded up, so that whatever reaches the level shown reaches the true one."""
+    with localcontext(prec=6, rounding=ROUND_CEILING):
+        return f"{float(Decimal(level.numerator) / level.denominator):.6g}"
+
+
+class Condition(NamedTuple):
+    """What must be true at the input of a block."""
+
+    text: str
+    block: str
+
+
+@dataclass(frozen=True)
+class Error:
+    """A sequence no larger than `size`, seen through `response`."""
+
+    source: Source
+    size: Fraction
+    response: Response = UNIT
+
+    @property
+    def bound(self) -> Fraction:
+        return self.size * self.response.gain
+
+
+@dataclass(frozen=True)
+class Drive:
+    """The ideal signal as a sequence between `low` and `high`, seen through `response`."""
+
+    low: Fraction
+    high: Fraction
+    response: Response = UNIT
+    margin: Fraction = Fraction(0)
+    """The most that the ideal is off from that."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The range of the ideal value, and the errors of the bit-true one, in real units.
+
+    Consecutive linear stages are bounded by their joint response, which is often far below the
+    product of their gains. Any other stage starts afresh from plain numbers.
+    """
+
+    low: Fraction
+    high: Fraction
+    drive: Drive
+    errors: tuple[Error, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+    """What must be true of the input for `errors` to hold."""
+    void: str | None = None
+    """Why no bound holds at all. The errors then only guide the choice of widths."""
+    circular: bool = False
+    """An angle, whose error is measured around the circle."""
+    root_errors: tuple[tuple[Source, Fraction], ...] = ()
+    """Closer bounds on what some sources do to this value's square root."""
+
+    @classmethod
+    def exact(cls, low: Fraction, high: Fraction) -> Self:
+        return cls(low, high, Drive(low, high))
+
+    @property
+    def peak(self) -> Fraction:
+        return max(-self.low, self.high)
+
+    @property
+    def range_from_rest(self) -> tuple[Fraction, Fraction]:
+        return min(self.low, Fraction(0)), max(self.high, Fraction(0))
+
+    @cached_property
+    def budget(self) -> dict[Source, Fraction]:
+        shares: dict[Source, Fraction] = defaultdict(Fraction)
+        for error in self.errors:
+            shares[error.source] += error.bound
+        return dict(shares)
+
+    @property
+    def error(self) -> Fraction:
+        return sum(self.budget.values(), Fraction(0))
+
+    @property
+    def unconditional(self) -> bool:
+        return not (self.conditions or self.void or self.circular)
+
+    def plus(self, source: Source, size: Fraction, response: Response = UNIT) -> Self:
+        return replace(self, errors=(*self.errors, Error(source, size, response))) if size else self
+
+    def provided(self, text: str, block: str) -> Self:
+        return replace(self, conditions=(*self.conditions, Condition(text, block)))
+
+    def tuned(self) -> Self:
+        return replace(self, void=self.void or TUNED)
+
+    def drifted(self, source: Source, size: Fraction) -> Self:
+        """Against an ideal that may be `size` away from the one that was proved against."""
+        drive = replace(self.drive, margin=self.drive.margin + size)
+        moved = replace(self, low=self.low - size, high=self.high + size, drive=drive)
+        return moved.plus(source, size)
+
+    def on_a_line(self) -> Self:
+        """For arithmetic that does not know about angles, and so sees a jump at ±π."""
+        if not self.circular:
+            return self
+        return replace(self, circular=False, void="it works on a phase, which jumps at ±π")
+
+    def mapped(self, low: Fraction, high: Fraction, slope: Fraction = Fraction(1)) -> Self:
+        """After a step with this ideal range, which multiplies errors by at most `slope`."""
+        errors = tuple(Error(source, share * slope) for source, share in self.budget.items())
+        drive = Drive(low, high)
+        return replace(self, low=low, high=high, drive=drive, errors=errors, root_errors=())
+
+    def upsampled(self, factor: int) -> Self:
+        if factor == 1:
+            return self
+        return replace(
+            self,
+            drive=replace(self.drive, response=self.drive.response.upsampled(factor)),
+            errors=tuple(replace(e, response=e.response.upsampled(factor)) for e in self.errors),
+        )
+
+    def filtered(self, ideal: Transfer, actual: Transfer, block: str) -> Self:
+        """After a filter with rounded coefficients: y' - y = H'(x' - x) + (H' - H) x."""
+        ideal = shared(ideal)
+        margin = self.drive.margin and rounded_up(self.drive.margin * ideal.gain)
+        drive = replace(self.drive, response=through(ideal, self.drive.response), margin=margin)
+        joint = drive.response.reach(drive.low, drive.high)
+        alone = swing(ideal.gain, ideal.dc, self.low, self.high)
+        result = replace(
+            self.on_a_line(),
+            low=max(joint[0] - margin, alone[0]),
+            high=min(joint[1] + margin, alone[1]),
+            drive=drive,
+            root_errors=(),
+            errors=tuple(replace(e, response=actual(e.response)) for e in self.errors),
+        )
+        if actual == ideal:
+            return result
+        source, difference = Source(block, "coefficients"), actual - ideal
+        result = result.plus(source, max(-drive.low, drive.high), difference(self.drive.response))
+        return result.plus(source, margin and rounded_up(self.drive.margin * difference.rough_gain))

@@ -1,0 +1,118 @@
+"""A rounding point, and its proof: drop fraction bits, then saturate or wrap."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from beamdsp.models.fixed.formats import Format, power_of_two, quantize
+from beamdsp.models.fixed.rounding import Overflow, Rounding, round_shift
+from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.proof.signal import Word
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """A format that the worst-case input overflows."""
+
+    text: str
+    limit: Format
+    needs: tuple[int, int] | None = None
+    """The codes that it would have to hold."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rounder:
+    """Rounds to `fraction_bits`. Without a `limit`, the result is as wide as it needs to be."""
+
+    fraction_bits: int
+    rounding: Rounding = "even"
+    limit: Format | None = None
+    overflow: Overflow = "saturate"
+
+    @property
+    def truncates(self) -> bool:
+        return self.rounding in ("floor", "zero")
+
+    def error(self, fraction_bits: int) -> Fraction:
+        """The largest rounding error of a value that is a code, or 2**-fraction_bits from any."""
+        lsb = power_of_two(-self.fraction_bits)
+        if fraction_bits <= self.fraction_bits:
+            return Fraction(0)
+        return lsb - power_of_two(-fraction_bits) if self.truncates else lsb / 2
+
+    def rounded(self, word: Word) -> tuple[int, int]:
+        """The range of codes after rounding, before the limit."""
+        shift = word.fraction_bits - self.fraction_bits
+        low, high = (round_shift(code, shift, self.rounding) for code in (word.low, word.high))
+        return low, high
+
+    def clips(self, bounds: Bounds) -> bool:
+        """Whether the ideal value itself may not fit the limit."""
+        ideal = quantize((bounds.low, bounds.high), self.fraction_bits)
+        return self.limit is not None and not self.limit.holds(*ideal)
+
+    def prove(self, word: Word, block: str) -> Word:
+        bounds = word.bounds.plus(Source(block, "rounding"), self.error(word.fraction_bits))
+        return self.limited(Word.proved(*self.rounded(word), self.fraction_bits, bounds))
+
+    def limited(self, word: Word) -> Word:
+        """`word`, which is rounded already, after the limit."""
+        limit, bounds = self.limit, word.bounds
+        if limit is None:
+            return word
+        if limit.holds(word.low, word.high):
+            return replace(word, format=limit)
+        if self.overflow == "wrap":
+            if not (bounds.circular and (limit.integer_bits, limit.signed) == (1, True)):
+                bounds = replace(bounds, void=f"{limit} may wrap")
+            return Word(limit, limit.min_code, limit.max_code, bounds)
+        # Clipping moves no two values apart, but the errors lose their spectral shape.
+        clipped = bounds.on_a_line().mapped(
+            *(min(max(x, limit.min_value), limit.max_value) for x in (bounds.low, bounds.high))
+        )
+        if not self.clips(bounds):
+            clipped = replace(clipped, low=bounds.low, high=bounds.high, drive=bounds.drive)
+        return Word(limit, max(word.low, limit.min_code), min(word.high, limit.max_code), clipped)
+
+    def hazards(self, bounds: Bounds, low: int, high: int) -> list[Hazard]:
+        """What to tell the user, for an ideal value in `bounds` and rounded codes in this range."""
+        limit = self.limit
+        if limit is None or limit.holds(low, high) or bounds.circular:
+            return []
+        if self.overflow == "saturate" and not self.clips(bounds):
+            return []
+        ideal = quantize((bounds.low, bounds.high), self.fraction_bits)
+        if self.overflow == "saturate":
+            low, high = ideal
+        text = (
+            f"{limit} {self.overflow}s on the worst-case input, which reaches "
+            f"{float(bounds.low):.6g} to {float(bounds.high):.6g}"
+        )
+        return [Hazard(text, limit, (low, high))]
+
+    def convert(self, code: int, shift: int) -> tuple[int, bool]:
+        """`code / 2**shift` rounded and limited, and whether the limit changed it."""
+        rounded, limit = round_shift(code, shift, self.rounding), self.limit
+        if limit is None or limit.holds(rounded, rounded):
+            return rounded, False
+        if self.overflow == "wrap":
+            return (rounded - limit.min_code) % (1 << limit.width) + limit.min_code, True
+        return min(max(rounded, limit.min_code), limit.max_code), True
+
+    def convert_halves(self, halves: int, rest: int) -> int:
+        """A quotient or a root in half LSBs. Rounding asks only whether anything remains."""
+        return self.convert(2 * halves + (rest != 0), 2)[0]
+
+    def describe(self) -> str:
+        how = {"even": "to even", "half_up": "half up", "floor": "down", "zero": "toward zero"}
+        return f"rounded {how[self.rounding]} at {self.fraction_bits} fraction bits"
+
+
+def risk_of_saturation(limit: Format, bounds: Bounds) -> list[Hazard]:
+    low, high = bounds.low - bounds.error, bounds.high + bounds.error
+    if limit.min_value <= low and high <= limit.max_value:
+        return []
+    text = (
+        f"{limit} saturates on the worst-case input, which reaches {float(low):.6g} to "
+        f"{float(high):.6g}; build the core with more headroom_bits"
+    )
+    return [Hazard(text, limit)]

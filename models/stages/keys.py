@@ -1,0 +1,21 @@
+"""The keys that every kind of stage has."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from beamdsp.models.fixed.rounding import Overflow, Rounding
+from beamdsp.models.keys import FormatKey, Identifier, Keys, Width
+
+
+class StageKeys(Keys):
+    kind: str
+    name: Identifier
+    output: FormatKey | None = None
+    output_bits: Width | None = None
+    coefficient_bits: Width | None = None
+    state_bits: Width | None = None
+    rounding: Rounding = "even"
+    overflow: Overflow = "saturate"
+    tunable: bool = False
+    headroom_bits: Annotated[int, Field(ge=1, le=16)] = 1

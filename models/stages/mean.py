@@ -1,0 +1,24 @@
+"""The stage `mean`: the mean of each window."""
+
+import numpy as np
+
+from beamdsp.models.blocks.window_sum import WindowSum
+from beamdsp.models.kernels.window import start_reduction
+from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.feedforward import add_division
+from beamdsp.models.stages.windowed import WindowStage
+
+
+class MeanStage(WindowStage):
+    widths = ("coefficient_bits",)
+    settings = ()
+
+    def ideal(self, source: Signal, result: Signal) -> Process:
+        sums = start_reduction(self.window.window, self.thresholds(source), np.add)
+        return lambda columns: [total / self.window.length for total in sums(columns)]
+
+    def build(self, builder: Builder) -> None:
+        builder.add(WindowSum(name=builder.name("sum"), **self.block_keys(builder)))
+        add_division(builder, self.window.length)
+        builder.finish()

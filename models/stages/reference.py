@@ -1,0 +1,19 @@
+"""What an output format is derived from, where none is stated."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from beamdsp.models.fixed.formats import Format
+
+
+@dataclass(frozen=True)
+class Reference:
+    """It starts as the chain's input format, and changes wherever the signal's unit does."""
+
+    format: Format
+    """An output keeps this LSB, and grows its integer bits."""
+    phase: Format | None = None
+    """After `polar`, the same for the field `phase`, which has a unit of its own."""
+    phase_is_stated: bool = False
+    power: Fraction = Fraction(1)
+    """The signal goes as this power of the input, so it takes this many times the bits."""

@@ -1,0 +1,56 @@
+"""The CIC decimator. Its integrators and combs wrap, which is defined for unsigned types."""
+
+from beamdsp.models.blocks.cic import Cic
+from beamdsp.ports.c.code import at
+from beamdsp.ports.c.function import Function
+from beamdsp.ports.c.rounding import wrap
+
+
+def write(f: Function, block: Cic, field: str) -> None:
+    x, result, order = f.source(field), f.step.result.fields[field], block.order
+    width, skip = result.format.width, f.member(f"{field}_skip", -1, 1 << 30)
+    type = "uint32_t" if width <= 30 else "uint64_t" if width <= 62 else "wide"
+    totals, past = (
+        f.value(
+            f.unit.declare(f"{f.name}_{field}_{role}", type, order * f.channels),
+            0,
+            (1 << width) - 1,
+            type,
+        )
+        for role in ("totals", "past")
+    )
+    f.start_count()
+    with f.block("for (int t = 0; t < n;)"):
+        f.line(f"const int due = {skip} < n - t, stop = due ? t + {skip} + 1 : n;")
+        with f.each_channel() as channel:
+            places = [
+                f"{order} * {channel} + {k}".removeprefix(f"{order} * 0 + ") for k in range(order)
+            ]
+            sums = [f.value(f"sum{k}", 0, totals.high, type) for k in range(order)]
+            for total, place in zip(sums, places, strict=True):
+                f.line(f"{type} {total} = {at(totals, place)};")
+            with f.block("for (int u = t; u < stop; u++)"):
+                for total, new in zip(sums, [at(x, f.word_at("u")), *sums], strict=False):
+                    if type == "wide":
+                        f.assign(total, (total + new).low_bits(width))
+                    else:
+                        term = new if new in sums else f.let("sample", new)
+                        f.line(f"{total} += {term.to(type).text};")
+            for total, place in zip(sums, places, strict=True):
+                f.assign(at(totals, place), total)
+            with f.block("if (due)"):
+                y = sums[-1]
+                for k, place in enumerate(places):
+                    change = f"{y} - {at(past, place)}"
+                    if type == "wide":
+                        change = (y - at(past, place)).low_bits(width).to(type).text
+                    f.line(f"const {type} change{k} = {change};")
+                    f.assign(at(past, place), y)
+                    y = f.value(f"change{k}", 0, totals.high, type)
+                if type != "wide":
+                    signed = type.removeprefix("u")
+                    y = f.value(f"({signed})({y} & {totals.high}u)", 0, totals.high, signed)
+                f.put(field, f.word_at("m"), wrap(y, result.low, width))
+        f.line(f"{skip} = due ? {block.factor - 1} : {skip} - (n - t);")
+        f.line("m += due;")
+        f.line("t = stop;")

@@ -1,0 +1,1 @@
+"""What blocks are written with: typed values, buffers, rounding and vectors."""

@@ -1,0 +1,64 @@
+"""Rounding is a bias and a shift, and saturation two comparisons."""
+
+from dataclasses import replace
+
+from beamdsp.models.blocks.base import Block, Step
+from beamdsp.models.blocks.requantize import Requantize
+from beamdsp.models.fixed.rounding import bias_of, round_shift
+from beamdsp.models.proof.rounder import Rounder
+from beamdsp.models.proof.signal import Word
+from beamdsp.ports.c.code import Code
+from beamdsp.ports.c.values import Kind, Value
+
+
+def requantize(f: Code, step: Step, field: str, x: Value, *, rounded: bool = False) -> Value:
+    block = step.block
+    assert isinstance(block, Requantize)
+    shift = 0 if rounded else block.shift(step.source.fields[field])
+    return convert(f, x, shift, block.rounder, step.result.fields[field], block)
+
+
+def convert(f: Code, x: Value, shift: int, rounder: Rounder, result: Word, block: Block) -> Value:
+    """`x` without its lowest `shift` bits. A saturation in a tunable `block` sets its flag."""
+    y, limit = _rounded(f, x, shift, rounder), rounder.limit
+    if limit is None or limit.holds(y.low, y.high):
+        return y.within(result.low, result.high)
+    if rounder.overflow == "wrap":
+        return wrap(y, limit.min_code, limit.width)
+    y = f.let("rounded", y)
+    ends = [("<", limit.min_code)] * (y.low < limit.min_code)
+    ends += [(">", limit.max_code)] * (y.high > limit.max_code)
+    if block.tunable:
+        outside = " || ".join(y.compare(*end) for end in ends)
+        f.line(f"if ({outside}) s->overflow |= {1 << f.unit.map.flag_of(block.name)}u;")
+    if f.unit.dialect.name == "cortex-m" and y.kind is Kind.INT32 and limit.width < 32:
+        call = "__ssat" if limit.signed else "(int32_t)__usat"
+        y = replace(y, text=f"{call}({y.text}, {limit.width})", type="int32_t")
+        return y.within(limit.min_code, limit.max_code)
+    for symbol, end in ends:
+        y = f.let("limited", y)
+        y = f.constant(end).where(y.compare(symbol, end), y)
+        y = y.within(end, y.high) if symbol == "<" else y.within(y.low, end)
+    return y
+
+
+def wrap(x: Value, low: int, width: int) -> Value:
+    """The number from `low` up that equals `x` modulo 2**width."""
+    return (x - low).low_bits(width) + low
+
+
+def _rounded(f: Code, x: Value, shift: int, rounder: Rounder) -> Value:
+    low, high = (round_shift(code, shift, rounder.rounding) for code in (x.low, x.high))
+    if x.type == "literal" or low == high:
+        f.line(f"(void){x};")
+        return f.constant(low)
+    if shift <= 0:
+        return x << -shift
+    _, always, if_odd, if_negative = bias_of(rounder.rounding, shift)
+    x = f.let("exact", x)
+    biased = x + always
+    if if_odd:
+        biased += (x >> shift).low_bits(1)
+    if if_negative and x.low < 0:
+        biased += f.let("bias", f.constant(if_negative).where(x.compare("<", 0), 0))
+    return (biased >> shift).within(low, high)

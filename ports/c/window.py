@@ -1,0 +1,143 @@
+"""Windows. A result builds up in the state, so that a window may span any number of blocks."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from beamdsp.models.blocks.window import Window, WindowBlock
+from beamdsp.ports.c.code import at
+from beamdsp.ports.c.function import Function
+from beamdsp.ports.c.values import Value
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """What a window does with one field."""
+
+    low: int
+    high: int
+    neutral: int
+    absorb: Callable[[Value, Callable[[str], Value], str, str], None]
+    """Takes the new words, the total of a channel, and the first sample and the one to stop at."""
+    finish: Callable[[Value], Value] = lambda total: total
+
+
+class _Totals:
+    """The running results of `turns` windows."""
+
+    def __init__(
+        self, f: Function, reductions: dict[str, Reduction], before: int, turns: int
+    ) -> None:
+        self.f, self.reductions = f, reductions
+        self.x = {field: f.source(field, before) for field in reductions}
+        self.stores = {
+            field: f.member(f"{field}_totals", how.low, how.high, turns * f.channels)
+            for field, how in reductions.items()
+        }
+        self.first = f"{f.channels} * turn + " * (turns > 1)
+
+    def _total(self, field: str) -> Callable[[str], Value]:
+        return lambda channel: at(self.stores[field], self.first + channel)
+
+    def clear(self) -> None:
+        with self.f.each_channel() as channel:
+            for field, how in self.reductions.items():
+                self.f.assign(self._total(field)(channel), how.neutral)
+
+    def absorb(self, first: str, stop: str) -> None:
+        for field, how in self.reductions.items():
+            how.absorb(self.x[field], self._total(field), first, stop)
+
+    def give(self) -> None:
+        with self.f.each_channel() as channel:
+            for field, how in self.reductions.items():
+                self.f.put(field, self.f.word_at("m"), how.finish(self._total(field)(channel)))
+        self.f.line("m++;")
+
+
+def reduce_windows(f: Function, block: WindowBlock, reductions: dict[str, Reduction]) -> None:
+    window = block.window
+    f.start_count()
+    if block.is_fixed:
+        turns = math.ceil(window.length / math.floor(window.period))
+        _periodic(f, window, turns, _Totals(f, reductions, 0, turns))
+    else:
+        _triggered(f, block, _Totals(f, reductions, window.pretrigger, 1))
+
+
+def _periodic(f: Function, window: Window, turns: int, totals: _Totals) -> None:
+    whole, part = divmod(window.period.numerator, window.period.denominator)
+    scale, kept = (
+        window.period.denominator,
+        ["start", *["fraction"] * bool(part), *["turn"] * (turns > 1)],
+    )
+    saved = {name: f.member(name, -1, 1 << 30) for name in kept}
+    f.unit.initial.append(f"{saved['start']} = {window.offset};")
+    f.line("/* These describe the oldest window that is still open, or the next to open. */")
+    f.line(f"int32_t {', '.join(f'{name} = {member}' for name, member in saved.items())};")
+    with f.block("while (start < n)"):
+        f.line(f"const int ends = start + {window.length} <= n;")
+        f.line("const int first = start < 0 ? 0 : (int)start;")
+        f.line(f"const int stop = ends ? (int)start + {window.length} : n;")
+        with f.block("if (start >= 0)"):
+            totals.clear()
+        totals.absorb("first", "stop")
+        with f.block("if (ends)"):
+            totals.give()
+        f.line(f"start += {whole};")
+        if part:
+            f.line(f"if ((fraction += {part}) >= {scale}) fraction -= {scale}, start++;")
+        if turns > 1:
+            f.line(f"turn = (turn + 1) % {turns};")
+        f.line(f"if (ends) {', '.join(f'{member} = {name}' for name, member in saved.items())};")
+    f.line(f"{saved['start']} -= n;")
+
+
+def _triggered(f: Function, block: WindowBlock, totals: _Totals) -> None:
+    before, left = block.window.pretrigger, f.member("left", -1, 1 << 30)
+    hits, span = _hits(f, block, totals), f.constant(block.window.span)
+    if block.tunable:
+        length = f.coefficient(block.length)
+        length = f.let("length", length.where(length.compare(">", block.shortest), block.shortest))
+        span = length.where(length.compare("<", block.longest), block.longest) - before
+    with f.block("for (int now = 0; now < n;)"):
+        with f.block(f"if (!{left})"):
+            f.line(f"while (now < n && !{hits}[now]) now++;")
+            f.line("if (now == n) break;")
+            f.assign(left, span)
+            totals.clear()
+            if before:
+                totals.absorb(f"now - {before}", "now")
+        f.line(f"const int stop = {left} < n - now ? now + (int){left} : n;")
+        totals.absorb("now", "stop")
+        f.line(f"{left} -= stop - now;")
+        f.line("now = stop;")
+        with f.block(f"if (!{left})"):
+            totals.give()
+
+
+def _hits(f: Function, block: WindowBlock, totals: _Totals) -> Value:
+    """Fills in, for each sample, whether it would open a window."""
+    window, hits = block.window, f.member("hits", 0, 1, f.frames)
+    with f.block("for (int t = 0; t < n; t++)"):
+        if window.trigger == "external":
+            f.line(f"{hits}[t] = {f.marker};")
+        elif window.trigger == "periodic":
+            step, scale = window.period.as_integer_ratio()
+            place = f.member("place", -1, 1 << 62)  # in parts of a sample
+            f.unit.initial.append(f"{place} = {scale - 1};")
+            f.line(f"{hits}[t] = {place} / {scale} == {f.coefficient(block.offset)};")
+            f.line(f"if (({place} += {scale}) >= {step}) {place} -= {step};")
+        else:
+            f.line("int hit = 0;")
+            with f.each_channel():
+                for field, code in zip(totals.x, block.thresholds(f.step.source), strict=False):
+                    x, level = at(totals.x[field], f.word_at("t")), f.coefficient(code)
+                    if x.high >= level.low:
+                        f.line(f"hit |= {x.compare('>=', level)};")
+                    if x.low < 0 and x.low <= -level.low:
+                        f.line(
+                            f"hit |= {x.compare('<=', -code if isinstance(code, int) else -level)};"
+                        )
+            f.line(f"{hits}[t] = (int8_t)hit;")
+    return hits

@@ -1,0 +1,123 @@
+"""Runs an OpenCL port, with one work item for each record."""
+
+import os
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from beamdsp.models.chain.registers import Access
+from beamdsp.models.errors import ToolError
+from beamdsp.models.fixed.integers import Array
+from beamdsp.ports.listing import Listing
+from beamdsp.ports.program import Program
+from beamdsp.ports.runners.orders import Answer, Order, from_bytes, to_bytes, word_size
+
+REMEDY = "pip install 'beamdsp[opencl]', and a driver such as pip install pocl-binary-distribution"
+
+
+@cache
+def _queue(choice: str | None) -> tuple[Any, Any]:
+    """PyOpenCL, and a queue on the device that PYOPENCL_CTX names, or else on a GPU if any."""
+    try:
+        import pyopencl as cl
+    except ImportError:
+        raise ToolError(f"PyOpenCL is missing; install it with: {REMEDY}") from None
+    try:
+        devices = [device for platform in cl.get_platforms() for device in platform.get_devices()]
+        best = max(devices, key=lambda device: bool(device.type & cl.device_type.GPU))
+        context = cl.create_some_context(interactive=False) if choice else cl.Context([best])
+    except (cl.Error, RuntimeError, ValueError):
+        raise ToolError(f"no OpenCL device was found; install one with: {REMEDY}") from None
+    return cl, cl.CommandQueue(context)
+
+
+def device_name() -> str:
+    device = _queue(os.environ.get("PYOPENCL_CTX"))[1].device
+    return f"{device.name}, {device.platform.name}"
+
+
+@contextmanager
+def _reported(cl: Any) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except cl.Error as error:
+        raise ToolError(f"OpenCL failed: {str(error)[:1500]}") from None
+
+
+class _Kernels:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.cl, self.queue = _queue(os.environ.get("PYOPENCL_CTX"))
+        with _reported(self.cl):
+            built = self.cl.Program(
+                self.queue.context, Listing(program).files[f"{program.name}.cl"]
+            ).build()
+            self.kernels = {
+                k.function_name.removeprefix(program.name): k for k in built.all_kernels()
+            }
+
+    def buffer(self, size: int) -> Any:
+        return self.cl.Buffer(self.queue.context, self.cl.mem_flags.READ_WRITE, max(size, 4))
+
+    def fetch(self, buffer: Any, count: int, dtype: type) -> Array:
+        array: Array = np.empty(count, dtype)
+        self.cl.enqueue_copy(self.queue, array, buffer)
+        return array
+
+    def call(self, name: str, items: int, *arguments: Any) -> None:
+        values = (np.uint32(a) if isinstance(a, int) else a for a in arguments)
+        # Records share nothing, so a CPU does best with each in a group of its own.
+        group = (1,) if self.queue.device.type & self.cl.device_type.CPU else None
+        self.kernels[name](self.queue, (items,), group, *values).wait()
+
+    def play(self, orders: Iterable[Order], items: int) -> list[Answer]:
+        """The samples of each order are shaped (items, samples, columns), or without `items`."""
+        program, words, answers = (
+            self.program,
+            self.buffer(4 * items),
+            [Answer() for _ in range(items)],
+        )
+        row_size = word_size(program, program.word_types[1]) * len(program.chain.output.columns)
+        self.call("_state_size", 1, words)
+        states = self.buffer(items * int(self.fetch(words, 1, np.uint32)[0]))
+        self.call("_init_all", items, states)
+        for order in orders:
+            if isinstance(order, Access):
+                writes = int(order.value is not None)
+                self.call(
+                    "_access_all", items, states, writes, order.address, order.value or 0, words
+                )
+                for answer, word in zip(answers, self.fetch(words, items, np.uint32), strict=True):
+                    answer.reads += [int(word)] * (not writes)
+            elif samples := order.shape[-2]:
+                data, room = to_bytes(program, order), program.most_results(samples) * row_size
+                given, taken = self.buffer(len(data)), self.buffer(items * room)
+                self.cl.enqueue_copy(self.queue, given, data)
+                started = time.perf_counter_ns()
+                self.call("_process_all", items, states, given, samples, taken, words)
+                answers[0].ticks += time.perf_counter_ns() - started
+                counts = self.fetch(words, items, np.uint32)
+                rows = self.fetch(taken, items * room, np.uint8).reshape(items, room)
+                for answer, count, row in zip(answers, counts, rows, strict=True):
+                    answer.pieces.append(from_bytes(program, row[: count * row_size].tobytes()))
+        return answers
+
+
+def play_on_opencl(program: Program, records: Sequence[Iterable[Order]]) -> list[Answer]:
+    kernels = _Kernels(program)
+    with _reported(kernels.cl):
+        return [kernels.play(record, 1)[0] for record in records]
+
+
+def play_together(program: Program, records: Array) -> list[Answer]:
+    """`records` is shaped (records, samples, columns). The first answer has the time of all."""
+    kernels, step = _Kernels(program), max((1 << 22) // (len(records) * records.shape[2]), 256)
+    pieces = (records[:, start : start + step] for start in range(0, records.shape[1], step))
+    with _reported(kernels.cl):
+        return kernels.play(pieces, len(records))

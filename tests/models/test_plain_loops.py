@@ -1,0 +1,89 @@
+"""Each kernel gives the bits of its block's plain loop, in pieces of any size."""
+
+import numpy as np
+import pytest
+from helpers import ROOT, SHIPPED, examples
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import any_designs, loaded, tunable_designs
+
+import beamdsp
+from beamdsp.models.chain.chain import with_marker
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.kernels.dispatch import start_step, start_steps
+from beamdsp.sim.stimuli import noise
+
+
+def compare_step(step, columns, random):
+    """Gives the results. A tunable block gets any settings at all, between the pieces."""
+    length, settings = len(columns[0]), step.block.settings
+    cuts = sorted({0, *random.integers(length + 1, size=4).tolist()})
+    retunes = {
+        cut: {s.name: int(random.integers(-40, 41)) * s.format.max_code // 40 for s in settings}
+        for cut in cuts[1:]
+    }
+    for values in retunes.values():
+        values |= {s.name: abs(values[s.name]) for s in settings if not s.format.signed}
+
+    fast, pieces = Panel(), []
+    kernel = start_step(step, fast)
+    for start, stop in zip(cuts, [*cuts[1:], length], strict=True):
+        fast.values = retunes.get(start, fast.values)
+        pieces.append(kernel([x[start:stop] for x in columns]))
+    results = [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
+
+    plain = Panel()
+
+    def rows():
+        for n, row in enumerate(zip(*(x.tolist() for x in columns), strict=True)):
+            plain.values = retunes.get(n, plain.values)
+            yield row
+
+    expected = [list(row) for row in step.block.loop(rows(), step.source, plain)]
+    assert [list(row) for row in zip(*(y.tolist() for y in results), strict=True)] == expected
+    assert fast.overflowed == plain.overflowed
+    return results
+
+
+def compare(design, length, seed):
+    chain, random = design.chain, np.random.default_rng(seed)
+    record = noise(chain, length, random)
+    # Small values too, for zero sums and ties.
+    record[length // 2 :: 3, : len(chain.source.columns)] = chain.input.encode(np.zeros(1, int))
+
+    def through(sized, columns):
+        given = columns = with_marker(sized, columns, record)
+        for step in sized.steps:
+            columns = compare_step(step, columns, random)
+        if not sized.stage.tunable:  # a filter and its rounding may run in one pass
+            joint = start_steps(sized.steps, Panel())(given)
+            assert [y.tolist() for y in joint] == [y.tolist() for y in columns]
+        return columns
+
+    chain.walk([chain.input.decode(x) for x in record.T[: len(chain.source.columns)]], through)
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_shipped_designs(name):
+    compare(beamdsp.load(name), 1300, 0)
+
+
+@pytest.mark.quick
+def test_every_option():
+    compare(beamdsp.load(ROOT / "tests/locks/every_option.lock.toml"), 600, 0)
+
+
+@settings(max_examples=examples(100))
+@given(st.one_of(any_designs(), tunable_designs()), st.sampled_from([200, 700]), st.integers(0, 99))
+def test_random_designs(keys, length, seed):
+    compare(loaded(keys | {"hardware": {"lanes": keys["hardware"]["lanes"]}}), length, seed)
+
+
+@pytest.mark.quick
+def test_a_block_has_one_file_of_its_name_in_each_part():
+    def names(folder, marker):
+        return {path.stem for path in (ROOT / folder).glob("*.py") if marker in path.read_text()}
+
+    kinds = names("gateware/blocks", "\ndef build(")
+    assert names("models/kernels", "\ndef start(") == names("ports/blocks", "\ndef write(") == kinds
+    assert names("models/blocks", "    def loop") - {"base"} == kinds
