@@ -10,8 +10,6 @@ from beamdsp.sim.subject import Subject
 from beamdsp.yosys import run_yosys
 
 _SECONDS = 10
-# Data counts only while it is valid.
-_QUALIFIERS = {"m_axis_tdata": "m_axis_tvalid"}
 
 
 class _TooSlowError(Exception):
@@ -38,7 +36,7 @@ def _ports(subject: Subject) -> list[tuple[str, int, bool]]:
         *((name, 1, True) for name in ("clk", "rst", "s_axis_tvalid")),
         *((name, 1, False) for name in ("s_axis_tready", "m_axis_tvalid")),
         ("s_axis_tdata", total_width(subject.input_slots), True),
-        ("m_axis_tdata", total_width(subject.output_slots), False),
+        ("m_axis_tdata", total_width(subject.outputs[""]), False),
     ]
 
 
@@ -53,7 +51,9 @@ def _miter(subject: Subject) -> str:
             inputs.append(f"input wire [{width - 1}:0] {name}")
             continue
         lines.append(f"wire [{width - 1}:0] good_{name}, faulty_{name};")
-        counts = f"good_{_QUALIFIERS[name]}" if name in _QUALIFIERS else "1'b1"
+        # Data counts only while it is valid.
+        is_data = name.startswith("m_axis") and name.endswith(("tdata", "tlast"))
+        counts = f"good_{name[:-4]}valid" if is_data else "1'b1"
         differences.append(f"({counts} && good_{name} != faulty_{name})")
     lines += [f"{side}_{subject.module} {side} ({', '.join(links[side])});" for side in links]
     lines.append(f"assign differ = {' || '.join(differences)};")

@@ -1,5 +1,6 @@
 """Plants single faults in the Verilog of the shipped designs, and counts those that are caught."""
 
+import itertools
 import os
 from collections import Counter
 
@@ -12,7 +13,7 @@ from beamdsp.sim.lone_stage import lone_stages
 from beamdsp.sim.mutation import KINDS, Fault, faults
 from beamdsp.sim.subject import Subject
 
-EACH = int(os.environ.get("BEAMDSP_FAULTS", "2"))
+ROUNDS = int(os.environ.get("BEAMDSP_FAULTS", "2"))
 OUTCOMES = ("Caught by Icarus", "Only by Verilator", "Proved equivalent", "Left")
 
 
@@ -46,19 +47,21 @@ def outcome(design: beamdsp.Design, fault: Fault) -> str:
 
 
 def main() -> None:
+    """In rounds of one fault of each kind, so that a run that is stopped still has its tables."""
     counts, left = Counter[tuple[str, str]](), []
-    for design in sorted(map(beamdsp.load, beamdsp.list_designs()), key=lambda d: len(d.verilog)):
-        for fault in faults(design.verilog, EACH, design.name):
+    designs = sorted(map(beamdsp.load, beamdsp.list_designs()), key=lambda d: len(d.verilog))
+    for done, design in itertools.product(range(ROUNDS), designs):
+        verilog, name = design.verilog, design.name
+        for fault in faults(verilog, done + 1, name):
+            if fault in faults(verilog, done, name):
+                continue
             found = outcome(design, fault)
             counts[fault.kind, found] += 1
-            place = [
-                design.name,
-                f"`{fault.target(design.verilog)}`",
-                fault.describe(design.verilog),
-            ]
+            place = [name, f"`{fault.target(verilog)}`", fault.describe(verilog)]
             print(found, fault.kind, *place, sep="; ", flush=True)
             if found == "Left":
                 left.append(place)
-    rows = [[kind, *(counts[kind, found] for found in OUTCOMES)] for kind in KINDS]
-    publish("regression.md", "faults", ["Fault", *OUTCOMES], rows)
-    publish("regression.md", "faults-left", ["Design", "Signal", "Fault"], left)
+        if design is designs[-1]:
+            rows = [[kind, *(counts[kind, found] for found in OUTCOMES)] for kind in KINDS]
+            publish("regression.md", "faults", ["Fault", *OUTCOMES], rows)
+            publish("regression.md", "faults-left", ["Design", "Signal", "Fault"], left)

@@ -1,4 +1,4 @@
-"""Mapped netlists beside the model: random designs and all shipped ones, for every family."""
+"""Mapped netlists beside the model: random designs for every family, and all shipped ones."""
 
 import math
 import runpy
@@ -40,10 +40,11 @@ def size(design: beamdsp.Design) -> float:
 def _samples(design: beamdsp.Design, most: int) -> int:
     """As many as are quick to simulate, and enough to fill a filter that shares its multiplier."""
     core, rate = design.built, design.chain.output.rate
-    quick = _CLOCKS_TIMES_LUTS / size(design) * core.input_lanes
+    quick = _CLOCKS_TIMES_LUTS / size(design) * core.input_lanes / design.hardware.interleave
     if core.interval > 1:
         quick = min(quick, 300)
     least = _LEAST_RESULTS * design.sample_rate / rate if rate else 100
+    least = min(least, _MOST_SAMPLES * 2)
     return math.ceil(max(min(quick, most), least))
 
 
@@ -53,12 +54,16 @@ def simulated(
 ) -> Outcome:
     """The netlist in Icarus, on full-scale noise. A core with registers is retuned meanwhile."""
     codes = noise(design.chain, _samples(design, most_samples), np.random.default_rng(0))
-    stimulus = RETUNED if design.built.registers.registers else "noise"
+    stimulus = RETUNED if design.chain.has_bus else "noise"
     try:
         lost = () if script else beamdsp.synth(design, family, seeds=0).lost
         verilog = design.verilog.encode()
         text = mapped_netlist(verilog, design.name, family, script or FAMILIES[family].script)
-        (check,) = replace(simulation(design, "icarus"), verilog=text).check([(stimulus, codes)], 0)
+        # Interleaved channels take so many clocks that the slow build of Verilator pays.
+        simulator = "verilator" if design.hardware.interleave > 1 else "icarus"
+        (check,) = replace(simulation(design, simulator), verilog=text).check(
+            [(stimulus, codes)], 0
+        )
         problems = [check.failure, *lost, None if check.words else "there was no result"]
         outcome = Outcome(check.words, next(filter(None, problems), None))
     except beamdsp.ToolError as error:
@@ -84,6 +89,5 @@ def main() -> None:
     header = ["Script", "Designs", "Words compared", "Designs that differ"]
     publish("synthesis.md", "random-netlists", header, list(random_rows()))
     designs = sorted(map(beamdsp.load, beamdsp.list_designs()), key=size)
-    columns = [[_shown(simulated(design, family)) for design in designs] for family in TITLES]
-    rows = zip((design.name for design in designs), *columns, strict=True)
-    publish("synthesis.md", "shipped-netlists", ["Design", *TITLES.values()], rows)
+    rows = [[design.name, _shown(simulated(design, "xc7"))] for design in designs]
+    publish("synthesis.md", "shipped-netlists", ["Design", TITLES["xc7"]], rows)

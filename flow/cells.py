@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from importlib import resources
 
-from beamdsp.models.errors import ToolError
+from beamdsp.models.errors import InputError, ToolError
 from beamdsp.yosys import run_yosys
 
 
@@ -34,6 +34,8 @@ _TIMING = re.compile(r"\bspecify\b.*?\bendspecify\b", re.DOTALL)
 
 def cell_models(netlist: str, family: str) -> str:
     """Verilog for each kind of cell that `netlist` has, and for the cells inside those."""
+    if family not in _LIBRARIES:
+        raise InputError(f"there are no models of {family}'s cells; use {' or '.join(_LIBRARIES)}")
     library = _LIBRARIES[family]
     texts = [_from_yosys(path) for path in library.in_yosys]
     texts += [(resources.files(f"{__package__}.sim") / name).read_text() for name in library.ours]

@@ -111,6 +111,5 @@ class Checker:
         if not any(check.words or check.failure for check in whole):
             raise ToolError("no stimulus gave a result to compare; use more --samples")
         # Only noise shows every tap, so the results that a held level triggers do not count.
-        words = max((check.words for check in whole if check.stimulus.endswith("noise")), default=0)
-        results = words // len(coverage.chain.output.columns)
+        results = max((c.results for c in whole if c.stimulus.endswith("noise")), default=0)
         return Findings((*whole, *alone), (*coverage.unseen(results), *coverage.unseen_settings()))

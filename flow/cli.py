@@ -102,6 +102,7 @@ def parser() -> argparse.ArgumentParser:
         default="model",
         help="model (default), ideal, icarus, verilator, c, cortex-m or opencl",
     )
+    flag("--field", help="write only this field, or the fields of the output of this name")
     flag("--codes", action="store_true", help="write integer codes instead of real values")
     _add_input_flags(run, required=True)
 
@@ -166,6 +167,7 @@ def parser() -> argparse.ArgumentParser:
     flag(
         "--rate", metavar="HZ", help="the sample rate; default: from the time column or the design"
     )
+    flag("--field", help="with --design: the output field to analyse; default: all")
     flag("--window", default="hann", help="hann (default), hamming or rectangular")
     flag("--pad", metavar="N", type=int, default=1, help="pad with zeros to N times the length")
     flag("--lines", metavar="N", type=int, default=5, help="how many lines to list (5)")
@@ -174,7 +176,7 @@ def parser() -> argparse.ArgumentParser:
     _add_reading_flags(analyze.add_argument_group("reading samples").add_argument)
 
     flag = command("synth", "count the FPGA resources, and find the highest clock").add_argument
-    flag("--family", default="ecp5", help="ecp5 (default), xc7 or ice40")
+    flag("--family", help="ecp5, xc7, xcu or ice40; default: the design's own, or else ecp5")
     flag("--seeds", metavar="N", type=int, default=3, help="place-and-route runs, for ecp5 (3)")
     flag("--json", action="store_true", help="print the figures as JSON")
 

@@ -14,7 +14,7 @@ from beamdsp.files.coefficients import inline_file
 from beamdsp.files.text import read_text
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.hardware import Hardware
-from beamdsp.gateware.target import target_for
+from beamdsp.gateware.target import require_interleavable, target_for
 from beamdsp.gateware.verilog.file import check_module_name, write_verilog
 from beamdsp.lock import LOCK_VERSION, lock_text, read_pins
 from beamdsp.manifest import manifest
@@ -23,7 +23,7 @@ from beamdsp.models.beam.base import BeamSignal
 from beamdsp.models.chain.advice import show_bound
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.fitting import size_for
-from beamdsp.models.chain.graph import INPUT
+from beamdsp.models.chain.graph import routes
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.errors import InputError, TooNarrow, Unstable, located
@@ -34,6 +34,7 @@ from beamdsp.models.stages.base import Stage
 from beamdsp.shipped import find_design
 from beamdsp.validation import chosen, plain, validated
 from beamdsp.waiting import patiently
+from beamdsp.wiring import outputs_of, reads_of, require_distinct_names, with_rounding_stages
 
 MAX_STAGES = 64
 _MOST_TRIES = 16
@@ -48,6 +49,7 @@ class _File(Keys):
     lock_version: int | None = None
     input: Any
     stage: Any
+    outputs: Any = None
     hardware: Any = None
     stimulus: Any = None
 
@@ -71,6 +73,10 @@ class Design:
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached: Amaranth components cannot be pickled."""
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    def unit_of(self, field: str) -> str:
+        """A flag and the sum of four buttons are not in the design's unit."""
+        return "" if field.rpartition(".")[2] in ("flag", "sum") else self.unit
 
     def core(self) -> Core:
         """A new Amaranth component."""
@@ -141,15 +147,18 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
     with located("[hardware]"):
         hardware = validated(Hardware, {} if top.hardware is None else top.hardware)
 
+    tables, table["outputs"] = with_rounding_stages(_named(top.stage), top.outputs)
+    table["stage"], reads = tables, reads_of(tables)
+    outputs = outputs_of(table["outputs"], reads)
+    if top.outputs is None:
+        del table["outputs"]
     stages: list[Stage] = []
-    tables = _named(top.stage)
     for keys in tables:
         with located(f"stage {keys['name']!r}"):
             kind = chosen("kind", keys, KINDS)
             inline_file(keys, folder)
-            stage = validated(kind, {k: v for k, v in keys.items() if k != "pinned"})
-            stages.append(stage.reading(stages[-1].name if stages else INPUT))
-    table["stage"] = tables
+            stage = stage_from(kind, keys).reading(*reads[keys["name"]])
+            stages.append(stage.after(routes([*stages, stage], [stage.name])[0][:-1]))
     pins = read_pins(top.input, tables, top.sample_rate)
 
     with located("[stimulus]"):
@@ -160,14 +169,17 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
     target = target_for(hardware, stages, top.sample_rate)
 
     def sized(given: list[Stage]) -> Chain:
-        return size_for(target, input, top.sample_rate, given, pins)
+        return size_for(target, input, top.sample_rate, given, outputs, pins)
 
     with patiently(f"choosing the widths of {top.name}"):
         try:
             chain = sized(stages)
         except TooNarrow as error:
             raise Unstable(f"{error}; {_width_that_works(error, stages, sized)}") from None
-    RegisterMap(chain).check()
+    RegisterMap(chain).check(hardware.interleave)
+    require_interleavable(chain, hardware.interleave)
+    if top.outputs is not None or any("from" in keys for keys in tables):
+        require_distinct_names(chain, top.name)
     return Design(
         top.name,
         top.description,
@@ -179,6 +191,10 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
         table,
         origin,
     )
+
+
+def stage_from(kind: type[Stage], keys: Mapping[str, Any]) -> Stage:
+    return validated(kind, {key: x for key, x in keys.items() if key not in ("pinned", "from")})
 
 
 def _width_that_works(

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from beamdsp.design import Design, DesignLike, load
 from beamdsp.files.results import write_results
 from beamdsp.host.process import Progress, quiet
-from beamdsp.models.chain.chain import Fields
 from beamdsp.models.chain.conversion import real_values
 from beamdsp.models.chain.registers import Device, Job, RegisterMap
+from beamdsp.models.chain.results import Fields
 from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.integers import Array
@@ -26,7 +26,10 @@ ENGINES = ("model", "ideal", *SIMULATORS, *PORTS)
 
 @dataclass(frozen=True)
 class Output:
-    """A design's results: for each field, an array shaped (samples, channels)."""
+    """A design's results: for each field, an array shaped (samples, channels).
+
+    With an `[outputs]` table, a field is called `NAME.FIELD`.
+    """
 
     codes: Fields
     """Integers. From the ideal engine they are floats: the real values in units of the LSB."""
@@ -76,10 +79,10 @@ def _run(
     if on not in ENGINES:
         raise unknown("engine", on, ENGINES)
     chain = design.chain
-    formats = {field: word.format for field, word in chain.output.fields.items()}
+    formats = {field: word.format for field, word in chain.words.items()}
     records = [chain.record(codes) for codes in given]
     jobs = [Job(sample, tuning.writes) for sample, tuning in sorted(retunes.items())]
-    if jobs and (on == "ideal" or not RegisterMap(chain).registers):
+    if jobs and (on == "ideal" or not chain.has_bus):
         raise InputError("retunes need a tunable design, and a bit-true engine")
     if jobs and not 0 <= jobs[0].sample <= jobs[-1].sample <= len(records[0]):
         raise InputError(f"retunes must be at samples from 0 to {len(records[0])}")

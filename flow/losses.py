@@ -1,5 +1,6 @@
 """Signs that synthesis has removed part of a core. They need no simulator, and prove no netlist."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 from beamdsp.design import Design
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.cost import Resources, estimate
+from beamdsp.gateware.interface.slots import port_prefix
 from beamdsp.models.fixed.integers import Array
-from beamdsp.sim.compare import as_table
+from beamdsp.sim.compare import as_tables
 from beamdsp.sim.stimuli import noise
 
 _LEAST_SHARE = 0.2
@@ -44,12 +46,14 @@ def dead_outputs(core: Core, module: Mapping[str, Any]) -> Iterator[str]:
     """
     ports = {name: port["bits"] for name, port in module["ports"].items()}
     feeds = _feeds(module)
-    if ports["m_axis_tvalid"][0] not in _reached(feeds, ports["s_axis_tvalid"]):
-        yield "m_axis_tvalid no longer depends on s_axis_tvalid"
-    reached = _reached(feeds, ports["s_axis_tdata"])
-    cut_off = {bit for bit, net in enumerate(ports["m_axis_tdata"]) if net not in reached}
-    if cut_off and (dead := sorted(cut_off & _live_bits(core))):
-        yield f"{_as_ranges(dead)} of m_axis_tdata no longer depend on the input, as the model's do"
+    timed, reached = (_reached(feeds, ports[f"s_axis_t{end}"]) for end in ("valid", "data"))
+    for stream in core.outlets:
+        valid, data = f"{port_prefix(stream)}_tvalid", f"{port_prefix(stream)}_tdata"
+        if ports[valid][0] not in timed:
+            yield f"{valid} no longer depends on s_axis_tvalid"
+        cut_off = {bit for bit, net in enumerate(ports[data]) if net not in reached}
+        if cut_off and (dead := sorted(cut_off & _live_bits(core, stream))):
+            yield f"{_as_ranges(dead)} of {data} no longer depend on the input, as the model's do"
 
 
 def _feeds(module: Mapping[str, Any]) -> dict[Net, list[list[Net]]]:
@@ -74,35 +78,32 @@ def _reached(feeds: Mapping[Net, list[list[Net]]], start: Sequence[Net]) -> set[
     return reached
 
 
-def _live_bits(core: Core) -> set[int]:
-    """The bits of `m_axis_tdata` in which the model's results differ for different inputs."""
-    first, *others = (_beats(core, record) for record in _records(core))
+def _live_bits(core: Core, stream: str) -> set[int]:
+    """The bits of an output's `tdata` in which the model's results differ for different inputs."""
+    first, *others = (_beats(core, stream, record) for record in _records(core, stream))
     live = set()
     for other in others:
         count = min(len(first), len(other))
         differences = np.bitwise_or.reduce(first[:count] ^ other[:count], initial=0)
-        for slot, difference in zip(core.output_slots, map(int, differences), strict=True):
+        for slot, difference in zip(core.outlets[stream].slots, map(int, differences), strict=True):
             live |= {slot.lsb + bit for bit in range(slot.padded_width) if difference >> bit & 1}
     return live
 
 
-def _records(core: Core) -> list[Array]:
+def _records(core: Core, stream: str) -> list[Array]:
     """Two of noise, and both ends of the range, which move the top bits of a narrow filter."""
     chain, random = core.chain, np.random.default_rng(0)
-    apart = 1
-    if chain.source.rate and chain.output.rate:
-        apart = max(int(chain.source.rate / chain.output.rate), 1)
-    samples = min(_RESULTS * core.output_lanes * apart, _MOST_INPUT_WORDS // chain.columns)
+    apart = math.ceil(1 / chain.streams[stream].ratio)
+    samples = min(_RESULTS * core.outlets[stream].lanes * apart, _MOST_INPUT_WORDS // chain.columns)
     first, second = noise(chain, samples, random), noise(chain, samples, random)
     lowest, highest = (np.tile(end, (samples, 1)) for end in (first.min(0), first.max(0)))
     return [first, second, lowest, highest]
 
 
-def _beats(core: Core, record: Array) -> Array:
+def _beats(core: Core, stream: str, record: Array) -> Array:
     """The model's results, with a row for each beat and a column for each slot."""
-    table = as_table(core.chain.model()(record))
-    whole = len(table) - len(table) % core.output_lanes
-    return table[:whole].reshape(-1, len(core.output_slots))
+    table, outlet = as_tables(core.chain.model()(record))[stream], core.outlets[stream]
+    return table[: len(table) - len(table) % outlet.lanes].reshape(-1, len(outlet.slots))
 
 
 def _as_ranges(bits: Sequence[int]) -> str:

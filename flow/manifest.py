@@ -16,7 +16,7 @@ from beamdsp.models.chain.advice import error_names
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.graph import INPUT
 from beamdsp.models.chain.linear import reached
-from beamdsp.models.chain.registers import FIXED, WORD_BITS, RegisterMap
+from beamdsp.models.chain.registers import WORD_BITS, RegisterMap
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.signal import Word
@@ -29,8 +29,8 @@ def manifest(
 ) -> dict[str, Any]:
     assert chain.source.rate
     lanes = lanes_after(hardware, [sized.stage for sized in chain.stages], chain.source.rate)
-    map = RegisterMap(chain)
-    bus = hardware.bus_for(map)
+    map, beats = RegisterMap(chain), hardware.interleave
+    bus = hardware.bus_for(chain)
     return {
         "manifest_version": MANIFEST_VERSION,
         **titles,
@@ -41,10 +41,29 @@ def manifest(
         "interval": core.interval if core else None,
         "backpressure": hardware.backpressure,
         **({"bus": bus, **_register_map(map)} if bus else {}),
-        "input": [_slot(slot) for slot in input_slots(chain, lanes[INPUT])],
-        "output": [_slot(s) for s in output_slots(chain.output, lanes[chain.stages[-1].name])],
+        "interleave": beats,
+        "identity": map.identity,
+        "input": [_slot(slot) for slot in input_slots(chain, lanes[INPUT], beats)],
+        "output": [
+            _slot(slot)
+            for stream, stage in chain.outputs.items()
+            for slot in output_slots(chain.streams[stream], lanes[stage], beats, stream)
+        ],
+        **({} if "" in chain.outputs else {"streams": _streams(chain, core)}),
         **proof(chain),
     }
+
+
+def _streams(chain: Chain, core: Core | None) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": stream,
+            "stage": chain.outputs[stream],
+            "rate": float(signal.rate) if signal.rate else None,
+            "latency": core.outlets[stream].latency if core else None,
+        }
+        for stream, signal in chain.streams.items()
+    ]
 
 
 def proof(chain: Chain) -> dict[str, Any]:
@@ -62,7 +81,7 @@ def _register_map(map: RegisterMap) -> dict[str, Any]:
     fixed = [
         {"name": name, "address": address, "access": access, **word, "description": meaning}
         | {"reset": map.identity if name == "id" else 0}
-        for name, (address, access, meaning) in FIXED.items()
+        for name, (address, access, meaning) in map.fixed.items()
     ]
     settings = [
         {"name": r.setting.name, "address": r.address, "access": "read, write"}
@@ -83,7 +102,7 @@ def _format(format: Format) -> dict[str, Any]:
 
 def _slot(slot: Slot) -> dict[str, Any]:
     place = {"field": slot.field, "channel": slot.channel, "lane": slot.lane, "lsb": slot.lsb}
-    return place | _format(slot.format)
+    return place | _format(slot.format) | ({"stream": slot.stream} if slot.stream else {})
 
 
 def _word(word: Word) -> dict[str, Any]:
@@ -108,7 +127,7 @@ def error_budget(chain: Chain, sized: SizedStage) -> dict[str, dict[str, float]]
     """For each output field, the LSBs of its bound that arise in this stage, by cause."""
     own = error_names(sized)
     budget: dict[str, dict[str, float]] = {}
-    for field, word in chain.output.fields.items():
+    for field, word in chain.words.items():
         causes = Counter[str]()
         for source, error in word.bounds.budget.items():
             if source.block in own:
@@ -141,13 +160,19 @@ def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
     return {
         "name": sized.stage.name,
         "kind": sized.stage.kind,
+        "from": [name or "input" for name in sized.reads],
         "output": {
             field: _word(word) | {"headroom_bits": headroom_bits(sized, field)}
             for field, word in sized.result.fields.items()
         },
         "error_budget_lsb": error_budget(chain, sized),
         "poles": _poles(sized),
-        "notes": sized.stage.notes(sized.source) + (figures.notes if figures else []),
+        "notes": [
+            *sized.stage.notes(sized.source),
+            *(figures.notes if figures else []),
+            *(text for step in sized.steps for text in step.block.remarks),
+        ],
+        **({"margin": chain.margins[sized.name]} if sized.stage.decides else {}),
         "ripple_db": figures.ripple if figures else None,
         "attenuation_db": figures.attenuation if figures else None,
         "blocks": [

@@ -5,15 +5,21 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from beamdsp.design import Design
-from beamdsp.models.chain.chain import Fields
 from beamdsp.models.chain.registers import Device, Job
+from beamdsp.models.chain.results import Fields, named
 from beamdsp.models.fixed.integers import Array
 from beamdsp.ports.c.code import DIALECTS
 from beamdsp.ports.program import Program
 from beamdsp.ports.runners.native import play_on_cortex_m, play_on_host
 from beamdsp.ports.runners.opencl import play_on_opencl, play_together
 from beamdsp.ports.runners.orders import Answer, most_samples, orders
-from beamdsp.sim.compare import Check, as_fields, as_table, count_difference, first_difference
+from beamdsp.sim.compare import (
+    Check,
+    as_fields,
+    as_tables,
+    count_difference,
+    first_difference,
+)
 from beamdsp.sim.retuning import read_difference, retuning_jobs
 from beamdsp.sim.stimuli import RETUNED
 
@@ -24,10 +30,13 @@ def program(design: Design, target: str) -> Program:
     return Program(design.chain, design.name, design.description, DIALECTS[target])
 
 
-def _table(design: Design, answer: Answer) -> Array:
-    return np.concatenate(
-        [np.zeros((0, len(design.chain.output.columns)), np.int64), *answer.pieces]
-    )
+def _tables(design: Design, answer: Answer) -> dict[str, Array]:
+    return {
+        stream: np.concatenate(
+            [np.zeros((0, len(signal.columns)), np.int64), *answer.pieces[stream]]
+        )
+        for stream, signal in design.chain.streams.items()
+    }
 
 
 def run_port(
@@ -40,7 +49,11 @@ def run_port(
         answers = PORTS[engine](
             port, [orders(r, jobs, lambda: most_samples(port)) for r in records]
         )
-    return [as_fields(_table(design, answer), design.chain.output) for answer in answers]
+    streams = design.chain.streams
+    return [
+        named({s: as_fields(x, streams[s]) for s, x in _tables(design, answer).items()})
+        for answer in answers
+    ]
 
 
 def check_port(
@@ -63,16 +76,15 @@ def check_port(
     checks = []
     for (name, codes, jobs), answer in zip(cases, answers, strict=True):
         results, reads = Device(map).play(codes, jobs)
-        expected, actual = as_table(results), _table(design, answer)
-        found = first_difference(
-            design.chain.output, expected[: len(actual)], actual[: len(expected)]
-        )
-        problems = (
-            found and found[1],
-            count_difference(len(expected), len(expected), len(actual)),
-            read_difference(jobs, reads, answer.reads),
-        )
+        expected, actual = as_tables(results), _tables(design, answer)
+        problems = []
+        for stream, signal in design.chain.streams.items():
+            count = len(expected[stream])
+            problems.append(first_difference(signal, stream, expected[stream], actual[stream]))
+            problems.append(count_difference(count, count, len(actual[stream]), stream))
+        problems.append(read_difference(jobs, reads, answer.reads))
+        words, fewest = sum(x.size for x in actual.values()), min(len(x) for x in actual.values())
         checks.append(
-            Check(name, len(codes), actual.size, "; ".join(filter(None, problems)) or None)
+            Check(name, len(codes), words, "; ".join(filter(None, problems)) or None, fewest)
         )
     return checks

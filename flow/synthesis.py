@@ -52,6 +52,16 @@ FAMILIES = {
             "bram": {"RAMB18E1": 1, "RAMB36E1": 2},
         },
     ),
+    "xcu": _Family(
+        "synth_xilinx -family xcu -flatten -noiopad -noclkbuf",
+        {
+            "lut": {"LUT[1-6]|INV|SRL.*": 1, r"RAM\d+M(8|16)|RAM\d+X\d\dDR8|RAM256X1D|RAM512X1S": 8}
+            | {r"RAM\d+M|RAM128X1D|RAM256X1S": 4, r"RAM\d\dX1.": 2},
+            "ff": {"FD.*": 1},
+            "dsp": {"DSP48E2": 1},
+            "bram": {"RAMB18E2": 1, "RAMB36E2": 2},
+        },
+    ),
     "ice40": _Family(
         "synth_ice40 -dsp",
         {
@@ -159,17 +169,18 @@ def _place(mapped: Path, seed: int) -> dict[str, Any]:
 
 
 def synth(
-    design: DesignLike, family: str = "ecp5", *, seeds: int = 3, progress: Progress = quiet
+    design: DesignLike, family: str | None = None, *, seeds: int = 3, progress: Progress = quiet
 ) -> Synthesis:
     """Synthesise a core. For ECP5 it is also placed and routed, once for each of `seeds`.
 
     Look at the result's `lost` first: it is empty unless synthesis has removed part of the core.
     """
+    design = load(design)
+    family = family or design.hardware.family
     if family not in FAMILIES:
         raise unknown("family", family, FAMILIES)
     if not 0 <= seeds <= MAX_SEEDS:
         raise InputError(f"seeds is {seeds}; it must be from 0 to {MAX_SEEDS}")
-    design = load(design)
     if family != "ecp5":
         seeds = 0
     progress(f"{design.name}: Yosys (its first start takes a minute)", 0, 1 + seeds)

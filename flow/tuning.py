@@ -1,23 +1,25 @@
 """Turns new real values for tunable stages into register writes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from beamdsp.design import Design, DesignLike, load
+from beamdsp.design import Design, DesignLike, load, stage_from
 from beamdsp.files.coefficients import inline_file
 from beamdsp.models.blocks.base import Block
+from beamdsp.models.chain.graph import routes, upstream
 from beamdsp.models.chain.pins import Pin
-from beamdsp.models.chain.registers import COMMIT, CONTROL, Access, RegisterMap
+from beamdsp.models.chain.registers import CLEAR, COMMIT, CONTROL, Access, RegisterMap
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.chain.sizing import size_chain
 from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.settings import Setting
-from beamdsp.models.stages.base import DESIGN_BITS, Stage
+from beamdsp.models.stages.base import DESIGN_BITS, Stage, build_stage
 from beamdsp.models.stages.builder import Builder, Trial
 from beamdsp.models.stages.reference import Reference
-from beamdsp.validation import plain, validated
+from beamdsp.models.stages.resampling import CicStage
+from beamdsp.validation import plain
 
 # Each of these groups describes a whole filter, so giving one takes the others away.
 _ALTERNATIVES = ({"b", "a"}, {"sos"}, {"design"}, {"analog"}, {"taps"})
@@ -33,32 +35,53 @@ class Tuning:
     """The proved bound with these values and all others as at reset, for a core that starts so."""
 
 
-def retune(design: DesignLike, changes: Mapping[str, Mapping[str, Any]]) -> Tuning:
+def retune(
+    design: DesignLike, changes: Mapping[str, Mapping[str, Any]], *, clear: bool = False
+) -> Tuning:
     """`changes` has new keys for stages, by name: `{"calibrate": {"gain": 0.006}}`.
 
     Keys that are left out take the design's values. Values that the built widths cannot hold
-    without a risk of overflow or instability are refused.
+    without a risk of overflow or instability are refused. With `clear`, the writes also clear the
+    latched flags.
     """
     design = load(design)
     chain = design.chain
     stages = {sized.stage.name: sized for sized in chain.stages}
     asked = {name: sized.stage for name, sized in stages.items()}
-    pins = {name: Pin(tuple(step.block for step in sized.steps)) for name, sized in stages.items()}
+    pins = {name: _pin(sized) for name, sized in stages.items()}
     for name, keys in changes.items():
         if name not in stages:
             raise unknown("stage", name, stages)
         with located(f"stage {name!r}"):
             asked[name] = _changed(design, stages[name].stage, keys)
-            pins[name] = Pin(tuple(_retuned(stages[name], asked[name])))
-    tuned = size_chain(chain.input, design.sample_rate, list(asked.values()), pins)
+    for name in changes:
+        # A frequency is meant at the rate that the new factors give.
+        rate, sized = design.sample_rate, stages[name]
+        for earlier in routes(list(asked.values()), [name])[0][:-1]:
+            rate *= earlier.rate_change or 0
+        sized = replace(sized, source=replace(sized.source, rate=rate or None))
+        with located(f"stage {name!r}"):
+            pins[name] = Pin(tuple(_retuned(sized, asked[name])))
+    blocks = (block for name in changes for block in pins[name].blocks)
+    codes = {setting.name: setting.reset for block in blocks for setting in block.settings}
+    # The proof holds for any factor. So later filters are judged at the rate that they are for.
+    feeding = {earlier.name for name in changes for earlier in upstream(chain.stages)[name][:-1]}
+    for name in changes.keys() - feeding:
+        if isinstance(asked[name], CicStage):
+            asked[name], pins[name] = stages[name].stage, _pin(stages[name])
+    tuned = size_chain(chain.input, design.sample_rate, list(asked.values()), chain.outputs, pins)
     for old, new in zip(chain.steps, tuned.steps, strict=True):
         risks = new.block.hazards(new.source, new.result)
         if risks and not old.block.hazards(old.source, old.result):
             raise InputError(f"{new.block.name}: {risks[0].text}")
-    registers = [r for r in RegisterMap(tuned).registers if r.stage in changes]
-    writes = [write for r in registers for write in r.writes(r.setting.reset)]
-    codes = {r.setting.name: r.setting.reset for r in registers}
-    return Tuning((*writes, Access(CONTROL, COMMIT)), codes, tuned.error_bound_as_set_lsb)
+    registers = [r for r in RegisterMap(chain).registers if r.stage in changes]
+    writes = [write for r in registers for write in r.writes(codes[r.setting.name])]
+    order = Access(CONTROL, COMMIT | CLEAR if clear else COMMIT)
+    return Tuning((*writes, order), codes, tuned.error_bound_as_set_lsb)
+
+
+def _pin(sized: SizedStage) -> Pin:
+    return Pin(tuple(step.block for step in sized.steps))
 
 
 def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
@@ -76,8 +99,8 @@ def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
         keys = {key: value for key, value in keys.items() if key not in replaced}
     for key, value in new.items():
         keys[key] = keys[key] | value if key == "window" and isinstance(value, dict) else value
-    keys.pop("pinned", None)
-    return validated(type(stage), keys).reading(stage.reads)
+    earlier = routes([sized.stage for sized in design.chain.stages], [stage.name])[0][:-1]
+    return stage_from(type(stage), keys).reading(*stage.reads).after(earlier)
 
 
 def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
@@ -87,7 +110,7 @@ def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
     format = sized.source.words[0].format
     trial = Trial({}, format.width + 8, DESIGN_BITS * (2 + format.width // DESIGN_BITS))
     builder = Builder(stage, sized.source, Reference(format), trial, final=False)
-    stage.build(builder)
+    build_stage(stage, builder)
     wanted = {step.block.name: step.block for step in builder.steps}
 
     def with_settings(blocks: list[Block]) -> set[str]:

@@ -8,7 +8,7 @@ control ─► registers ───┘
 
 import math
 from functools import reduce
-from operator import and_
+from operator import and_, or_
 from typing import Any
 
 from amaranth.hdl import Cat, Signal, Value
@@ -22,13 +22,14 @@ from beamdsp.gateware.datapath.settings import Settings
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.interface.control import PREFIXES, Control, bus_signature, connect
 from beamdsp.gateware.interface.handshake import throttle
-from beamdsp.gateware.interface.inputs import unpack
+from beamdsp.gateware.interface.inputs import Framing, unpack
 from beamdsp.gateware.interface.outputs import Outlet
-from beamdsp.gateware.interface.slots import input_slots, total_width
+from beamdsp.gateware.interface.slots import Slot, input_slots, port_prefix, total_width
 from beamdsp.gateware.placement import Placement, Stream
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import Format
 
 MAX_OPERATIONS = 200_000
 
@@ -36,10 +37,11 @@ MAX_OPERATIONS = 200_000
 class Core(Unit):
     """The gateware of a chain, for use in any Amaranth design.
 
-    `s_axis` and `m_axis` are `amaranth.lib.stream` interfaces in the `sync` domain. `input_slots`
-    and `output_slots` say where each word lies in their payloads, and `latency` is the number of
-    clocks from a sample to the result that it completes. It takes a beat of input every `interval`
-    clocks. A core with registers also has `control`, an AXI4-Lite or a Wishbone slave.
+    `s_axis` and `m_axis` are `amaranth.lib.stream` interfaces in the `sync` domain; a named output
+    is `m_axis_NAME`. `input_slots` and `output_slots` say where each word lies in their payloads,
+    and `latency` is the most clocks from a sample to a result that it completes. It takes a beat of
+    input every `interval` clocks. A core with registers also has `control`, an AXI4-Lite or a
+    Wishbone slave. One that interleaves has a `tlast` beside each stream, such as `s_axis_tlast`.
     """
 
     netlist: Pipeline
@@ -48,51 +50,94 @@ class Core(Unit):
         self.chain, self.hardware = chain, hardware or Hardware()
         assert chain.source.rate
         self.input_lanes = self.hardware.input_lanes(chain.source.rate)
-        _require_buildable_size(chain, self.input_lanes)
-        self.input_slots = input_slots(chain, self.input_lanes)
-        self.registers = RegisterMap(chain)
-        self.bus_kind = self.hardware.bus_for(self.registers)
+        beats = self.hardware.interleave
+        _require_buildable_size(chain, self.input_lanes, beats)
+        self.input_slots = input_slots(chain, self.input_lanes, beats)
+        self.registers, self.bus_kind = RegisterMap(chain), self.hardware.bus_for(chain)
         p = self.netlist = Pipeline(self.hardware.options(chain.source.rate))
 
-        p.paragraph("The input words, in two's complement")
         data = Signal(total_width(self.input_slots), name="s_axis_tdata")
-        valid, ready = Signal(name="s_axis_tvalid"), Signal(name="s_axis_tready")
+        valid, ready, last = (Signal(name=f"s_axis_t{name}") for name in ("valid", "ready", "last"))
+        p.paragraph("The input words, in two's complement")
         taken = p.wire("taken", valid & ready)
-        bus = unpack(p, chain, self.input_slots, data, p.strobe(taken, 0))
+        framing = Framing.of(p, taken, last) if beats > 1 else None
+        strobe = p.strobe(framing.taken if framing else taken, 0)
+        p.frames.last = p.node(framing.last, 0, 1, 0, strobe) if framing else None
+        bus = unpack(p, chain, self.input_slots, data, strobe)
         control = self._add_registers()
-        self.placement = Placement(p, bus.pop(MARKERS, []))
-        last = chain.walk(Stream(bus, Timing(self.input_lanes)), self.placement.place)
-        outlet, self.interval = Outlet.of(p, chain.output, last.bus), p.pace.needed
+        place = self.placement = Placement(p, bus.pop(MARKERS, []))
+        streams = chain.walk(
+            Stream(bus, Timing(self.input_lanes, 1, beats > 1)), place.place, place.join
+        )
+        self.outlets = {n: Outlet.of(p, n, chain.streams[n], s.bus) for n, s in streams.items()}
+        self.interval = p.pace.needed
 
-        super().__init__(self._members(len(data), len(outlet.data)))
+        super().__init__(self._members(len(data)))
         self.s_axis.payload, self.s_axis.valid, self.s_axis.ready = data, valid, ready
+        if framing:
+            self.s_axis_tlast, flag = last, p.state("misframed", 1)
+            p.m.d.sync += flag.eq(flag | framing.wrong)
+            p.m.d.comb += self.tlast_error.eq(flag)
         if control:
-            self._connect(control, taken, outlet.latency)
+            self._connect(control, taken, framing)
         conditions = [throttle(p, taken, self.interval)] if self.interval > 1 else []
-        if self.hardware.backpressure:
-            self.m_axis.ready.name = "m_axis_tready"
-            outlet = outlet.queued(p, self.m_axis.ready, self.interval * last.timing.spacing)
-            conditions.append(outlet.room)
-        p.paragraph("The output words, each extended to whole bytes")
-        self.m_axis.payload.name, self.m_axis.valid.name = "m_axis_tdata", "m_axis_tvalid"
-        p.m.d.comb += [
-            ready.eq(reduce(and_, conditions) if conditions else 1),
-            self.m_axis.valid.eq(outlet.valid),
-            self.m_axis.payload.eq(outlet.data),
-        ]
-        self.output_slots, self.output_lanes = outlet.slots, last.timing.lanes
-        self.latency, self.queue_depth = outlet.latency, outlet.queue_depth
+        conditions += [self._give(name, each.timing) for name, each in streams.items()]
+        conditions = [condition for condition in conditions if condition is not None]
+        p.m.d.comb += ready.eq(reduce(and_, conditions) if conditions else 1)
 
-    def _members(self, input_bits: int, output_bits: int) -> dict[str, Any]:
-        never_stalls = not self.hardware.backpressure
-        members = {
-            "s_axis": wiring.In(stream.Signature(input_bits)),
-            "m_axis": wiring.Out(stream.Signature(output_bits, always_ready=never_stalls)),
-        }
+    @property
+    def output_slots(self) -> list[Slot]:
+        return [slot for outlet in self.outlets.values() for slot in outlet.slots]
+
+    @property
+    def output_lanes(self) -> int:
+        """Of the only output, or the first."""
+        return next(iter(self.outlets.values())).lanes
+
+    @property
+    def latency(self) -> int:
+        return max(outlet.latency for outlet in self.outlets.values())
+
+    @property
+    def queue_depth(self) -> int:
+        return max(outlet.queue_depth for outlet in self.outlets.values())
+
+    def _members(self, input_bits: int) -> dict[str, Any]:
+        never_stalls, framed = not self.hardware.backpressure, self.hardware.interleave > 1
+        members = {"s_axis": wiring.In(stream.Signature(input_bits))}
+        if framed:
+            members["s_axis_tlast"] = wiring.In(1)
+        for name, outlet in self.outlets.items():
+            signature = stream.Signature(len(outlet.data), always_ready=never_stalls)
+            members[port_prefix(name)] = wiring.Out(signature)
+            if framed:
+                members[f"{port_prefix(name)}_tlast"] = wiring.Out(1)
+        if framed:
+            members["tlast_error"] = wiring.Out(1)
         if self.bus_kind:
             signature = bus_signature(self.bus_kind, self.registers.address_bits)
             members["control"] = wiring.Out(signature)
         return members
+
+    def _give(self, name: str, timing: Timing) -> Value | None:
+        """Drives an output's ports. If it can stall, returns whether it lets the input flow."""
+        p, prefix, outlet = self.netlist, port_prefix(name), self.outlets[name]
+        port = getattr(self, prefix)
+        port.payload.name, port.valid.name = f"{prefix}_tdata", f"{prefix}_tvalid"
+        if self.hardware.backpressure:
+            port.ready.name = f"{prefix}_tready"
+            with p.scope(name):
+                outlet = self.outlets[name] = outlet.queued(
+                    p, port.ready, self.interval * timing.spacing
+                )
+        p.paragraph(f"The words of {prefix}, each extended to whole bytes")
+        p.m.d.comb += [
+            p.placed(port.valid).eq(outlet.valid),
+            p.placed(port.payload).eq(outlet.data),
+        ]
+        if outlet.last is not None:
+            p.m.d.comb += p.placed(getattr(self, f"{prefix}_tlast")).eq(outlet.last)
+        return outlet.room
 
     def _add_registers(self) -> Control | None:
         if not self.bus_kind:
@@ -102,26 +147,35 @@ class Core(Unit):
         control = Control(self.registers, self.bus_kind, self.input_lanes, p.options)
         p.attach("registers", control)
         p.settings = Settings(p.strobe(control.commit, 0), control.written)
+        if self.registers.latches:
+            p.settings.clear = p.strobe(control.clear, 0)
+        if control.swept:
+            sweep = p.settings.sweep = p.strobe(control.sweep, 0)
+            for name, port in control.swept.items():
+                format = Format(len(port), 0, port.shape().signed)
+                p.settings.tables[name] = p.node(port, format.min_code, format.max_code, 0, sweep)
         return control
 
-    def _connect(self, control: Control, taken: Value, latency: int) -> None:
+    def _connect(self, control: Control, taken: Value, framing: Framing | None) -> None:
         p = self.netlist
         assert self.bus_kind
-        assert p.settings.commit
         connect(p.m, self.control, control, PREFIXES[self.bus_kind])
         flags = [*map(self.placement.overflow, self.registers.flags)]
+        orders = filter(None, (p.settings.commit, p.settings.clear))
         p.m.d.comb += [
-            control.taken.eq(taken),
-            control.settled.eq(p.at(p.settings.commit, latency)),
+            control.taken.eq(framing.taken & framing.last if framing else taken),
+            control.settled.eq(reduce(or_, (p.at(order, self.latency) for order in orders))),
             control.overflow.eq(Cat(flags) if flags else 0),
         ]
+        if framing:
+            p.m.d.comb += [control.between.eq(framing.between), control.misframed.eq(framing.wrong)]
 
 
-def _require_buildable_size(chain: Chain, lanes: int) -> None:
+def _require_buildable_size(chain: Chain, lanes: int, beats: int) -> None:
     """Each count has its own limit, but their product can still be more than any device holds."""
     operations = sum(
         (4 + step.block.operations(step.result.words[0]))
-        * len(step.source.columns)
+        * (len(step.source.columns) // beats)
         * math.ceil(lanes * step.result.ratio)
         for step in chain.steps
     )

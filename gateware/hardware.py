@@ -8,7 +8,7 @@ from pydantic import Field
 
 from beamdsp.gateware.datapath.pipeline import Options
 from beamdsp.gateware.interface.control import BusKind
-from beamdsp.models.chain.registers import RegisterMap
+from beamdsp.models.chain.chain import Chain
 from beamdsp.models.errors import InputError
 from beamdsp.models.keys import Frequency, Keys, show_frequency
 
@@ -26,8 +26,19 @@ class Hardware(Keys):
     multipliers: Literal["auto", "dsp", "logic"] = "auto"
     backpressure: bool = False
     bus: BusKind | None = None
+    interleave: Annotated[int, Field(ge=1, le=4096)] = 1
+    family: Literal["ecp5", "xc7", "xcu", "ice40"] = "ecp5"
 
     def input_lanes(self, rate: Fraction) -> int:
+        if self.interleave > 1:
+            if (self.lanes or 1) > 1:
+                raise InputError("give lanes or interleave, not both")
+            if self.clock and rate * self.interleave > self.clock:
+                raise InputError(
+                    f"{self.interleave} beats for each sample at {show_frequency(rate)} need a "
+                    f"clock of {show_frequency(rate * self.interleave)}; lower interleave"
+                )
+            return 1
         needed = math.ceil(rate / self.clock) if self.clock else 1
         if self.clock and needed > (self.lanes or MAX_LANES):
             raise InputError(
@@ -37,15 +48,17 @@ class Hardware(Keys):
             )
         return self.lanes or needed
 
-    def bus_for(self, map: RegisterMap) -> BusKind | None:
-        return self.bus or ("axi4-lite" if map.registers else None)
+    def bus_for(self, chain: Chain) -> BusKind | None:
+        return self.bus or ("axi4-lite" if chain.has_bus else None)
 
     def options(self, rate: Fraction) -> Options:
         if not self.clock:
-            return Options(multipliers=self.multipliers)
+            return Options(multipliers=self.multipliers, interleave=self.interleave)
         interval = math.floor(self.clock * self.input_lanes(rate) / rate)
+        shares = interval >= _MUCH_FASTER and self.lanes in (None, 1) and self.interleave == 1
         return Options(
             period=_PLANNED * 1e9 / float(self.clock),
             multipliers=self.multipliers,
-            interval=interval if interval >= _MUCH_FASTER and self.lanes in (None, 1) else 1,
+            interval=interval if shares else 1,
+            interleave=self.interleave,
         )

@@ -1,16 +1,19 @@
 # amaranth: UnusedElaboratable=no
 """Places the copies of each stage in a core, and wires them to the stream that they read."""
 
+import itertools
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import or_
 
 from amaranth.hdl import Const, Value
 
+from beamdsp.gateware.datapath.alignment import aligned
 from beamdsp.gateware.datapath.node import Bus, Lanes, nodes_of, registered
 from beamdsp.gateware.datapath.pace import Timing
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.stage import StageUnit, split
+from beamdsp.models.chain.joins import backlogs, in_step, join_shift
 from beamdsp.models.chain.sized import SizedStage
 
 
@@ -44,6 +47,19 @@ class Placement:
                 result.setdefault(key, []).extend(outputs)
         return Stream(result, reduce(lambda t, s: t.after(s.block), sized.steps, stream.timing))
 
+    def join(self, sized: SizedStage, streams: list[Stream]) -> Stream:
+        buses, whole, bus, first = [stream.bus for stream in streams], sized.source, Bus(), 0
+        if not in_step(sized.parts):
+            self.p.paragraph(f"The streams that {sized.name} joins wait for each other in queues")
+            with self.p.scope(sized.name):
+                buses = aligned(self.p, buses, backlogs(sized.parts))
+        for part, words in zip(sized.parts, buses, strict=True):
+            for channel, name in itertools.product(range(part.channels), whole.fields):
+                places = join_shift(part, whole, name)
+                bus[first + channel, name] = [x.shifted(places) for x in words[channel, name]]
+            first += part.channels
+        return Stream(bus, min((stream.timing for stream in streams), key=lambda t: t.spacing))
+
     def _feed(self, unit: StageUnit, part: Bus, time: int) -> None:
         p, own = self.p, unit.netlist.settings
         p.m.d.comb += unit.in_valid.eq(p.valid(nodes_of(part)[0], time))
@@ -51,8 +67,11 @@ class Placement:
         if unit.markers:  # after upsampling, a marker stays on the first lane of its sample
             spread = unit.markers[:: len(unit.markers) // len(self.markers)]
             links += zip(spread, self.markers, strict=True)
-        if own.commit and p.settings.commit:
-            links.append((own.commit, p.settings.commit))
+        shared = p.settings
+        beside = [(unit.netlist.frames.last, p.frames.last), (own.commit, shared.commit)]
+        beside += [(own.clear, shared.clear), (own.sweep, shared.sweep)]
+        links += [(port, node) for port, node in beside if port and node]
+        links += [(port, shared.tables[name]) for name, port in own.tables.items()]
         p.m.d.comb += [port.make().eq(p.at(node, time)) for port, node in links]
         p.m.d.comb += [port.eq(p.settings.written[name]) for name, port in own.written.items()]
 

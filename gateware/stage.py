@@ -23,6 +23,7 @@ from beamdsp.gateware.datapath.node import (
 from beamdsp.gateware.datapath.pace import Timing
 from beamdsp.gateware.datapath.pipeline import Options, Pipeline
 from beamdsp.models.blocks.base import Step, WordBlock
+from beamdsp.models.blocks.keep import needed
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import counted
 from beamdsp.models.proof.signal import Signal
@@ -30,13 +31,17 @@ from beamdsp.models.proof.signal import Signal
 
 def split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
     """The parts of `bus` that each get a copy of the stage, by the suffix of that copy's name."""
-    blocks, source, parts = [step.block for step in sized.steps], sized.source, dict[str, Bus]()
+    steps, source, parts = needed(sized.steps), sized.source, dict[str, Bus]()
+    blocks, read = [step.block for step in steps], steps[0].source if steps else sized.result
     together = max((block.channels_at_once or source.channels for block in blocks), default=1)
+    if any(block.serves_all_channels for block in blocks):
+        together = source.channels
     by_field = len(source.fields) > 1 and not any(block.mixes_fields for block in blocks)
     by_lane = all(block.is_memoryless for block in blocks)
-    for (channel, field), lanes in bus.items():
+    channels = len({channel for channel, _ in bus})
+    for (channel, field), lanes in words_of(bus, read.fields).items():
         suffix = ""
-        if source.channels > together:
+        if channels > together:
             suffix = f"_{'ch' if together == 1 else 'group'}{channel // together}"
         if by_field:
             suffix += f"_{field}"
@@ -56,13 +61,17 @@ class StageUnit(Unit):
         p.title, self.spacing, self._ports = sized.name, spacing, dict[str, Any]()
         p.paragraph("Valid and the inputs, delayed for the steps that need them later")
         bus = self._add_inputs(sized, like)
-        timing = Timing(len(next(iter(like.values()))), spacing)
-        for step in sized.steps:
+        timing = Timing(len(next(iter(like.values()))), spacing, options.interleave > 1)
+        for step in needed(sized.steps):
             role, p.pace.spacing = step.block.name.removeprefix(f"{sized.name}_"), timing.spacing
-            p.header += ["", *_described(role, step, words_of(bus))]
+            p.header += [
+                "",
+                *_described(role, step, words_of(bus, step.source.fields), options.interleave),
+            ]
             with p.scope(role):
                 bus, timing = _build(p, step, bus), timing.after(step.block)
         self._ports |= {f"set_{name}": signal for name, signal in p.settings.written.items()}
+        self._ports |= {f"set_{name}": node.make() for name, node in p.settings.tables.items()}
         members = {name: wiring.In(port.shape()) for name, port in self._ports.items()}
         self._add_outputs(sized, bus)
         p.header[:0] = [
@@ -90,8 +99,15 @@ class StageUnit(Unit):
         lanes = len(self.inputs[key]) if sized.stage.reads_marker else 0
         names = (lane_name("in_marker", lane, lanes) for lane in range(lanes))
         self.markers = [self._input(name, 0, 1, valid) for name in names]
+        p, blocks = self.netlist, [step.block for step in sized.steps]
+        if p.frames.beats > 1:
+            p.frames.last = self._input("in_last", 0, 1, valid)
         if sized.stage.tunable:
-            self.netlist.settings.commit = self._input("in_commit", 0, 1, None)
+            p.settings.commit = self._input("in_commit", 0, 1, None)
+        if p.frames.beats > 1 and any(block.tunable and block.of_channel(0) for block in blocks):
+            p.settings.sweep = self._input("in_sweep", 0, 1, None)
+        if any(block.latches for block in blocks):
+            p.settings.clear = self._input("in_clear", 0, 1, None)
         return self.inputs | {MARKERS: self.markers} if self.markers else self.inputs
 
     def _add_outputs(self, sized: SizedStage, bus: Bus) -> None:
@@ -144,9 +160,11 @@ def _formats(signal: Signal, bus: Bus) -> str:
     return ", ".join(f"{field} in {signal.fields[field].format}" for field in fields)
 
 
-def _described(role: str, step: Step, bus: Bus) -> list[str]:
+def _described(role: str, step: Step, bus: Bus, beats: int) -> list[str]:
     block = step.block
     numbers = dict.fromkeys(text for channel, _ in bus for text in block.numbers(channel))
+    if beats > 1 and block.of_channel(0):  # there are too many to list
+        numbers = {}
     fields = step.result.fields.items()
     formats = dict.fromkeys(str(word.format) for field, word in fields if block.acts_on(field))
     after = " after reset" if block.tunable else ""

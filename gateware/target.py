@@ -13,7 +13,7 @@ from beamdsp.gateware.hardware import MAX_LANES, Hardware
 from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.fitting import Target
-from beamdsp.models.chain.graph import INPUT, paths, walk
+from beamdsp.models.chain.graph import INPUT, walk
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError, located
 from beamdsp.models.stages.base import Stage
@@ -35,18 +35,22 @@ def target_for(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> T
         raise InputError(f"{error}; lanes = {other} in [hardware] would work") from None
 
     def is_late(sized: SizedStage, chain: Chain) -> bool:
-        if not hardware.clock:
-            return False
-        timing, late = Timing(lanes[INPUT]), False
-        for earlier in paths(chain.stages)[sized.name]:
-            for step in earlier.steps:
-                loops = sections_of(step.block) if earlier is sized else []
-                for block, word in itertools.product(loops, step.source.fields.values()):
-                    late = late or not is_in_time(block, word, timing, hardware.options(rate))
-                timing = timing.after(step.block)
-        return late
+        late = []
 
-    return Target({stage.name: lanes[stage.reads] for stage in stages}, is_late)
+        def through(each: SizedStage, timing: Timing) -> Timing:
+            for step in each.steps:
+                loops = sections_of(step.block) if each is sized else []
+                for block, word in itertools.product(loops, step.source.fields.values()):
+                    late.append(not is_in_time(block, word, timing, hardware.options(rate)))
+                timing = timing.after(step.block)
+            return timing
+
+        if hardware.clock:
+            first = Timing(lanes[INPUT], 1, hardware.interleave > 1)
+            chain.walk(first, through, lambda _, given: min(given, key=lambda t: t.spacing))
+        return any(late)
+
+    return Target({stage.name: lanes[stage.reads[0]] for stage in stages}, is_late)
 
 
 def lanes_after(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> dict[str, int]:
@@ -58,7 +62,38 @@ def lanes_after(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> 
         with located(f"stage {stage.name!r}"):
             return _through(stage.on_lanes(lanes), lanes)
 
-    return walk(stages, first, through)
+    def join(stage: Stage, given: list[int]) -> int:
+        if len(set(given)) > 1:
+            raise InputError(
+                f"stage {stage.name!r}: it joins streams of {' and '.join(map(str, given))} "
+                "samples a clock; they need the same rate, and the same lanes"
+            )
+        return given[0]
+
+    return walk(stages, first, through, join)
+
+
+def require_interleavable(chain: Chain, beats: int) -> None:
+    """Each result must come from the channels of one beat."""
+    if chain.input.channels % beats:
+        raise InputError(
+            f"[hardware]: interleave is {beats}, which does not divide the "
+            f"{chain.input.channels} channels"
+        )
+    for sized in chain.stages if beats > 1 else ():
+        blocks, channels = [step.block for step in sized.steps], sized.source.channels // beats
+        group = max((b.channels_at_once or 0 for b in blocks if b.channels_at_once), default=1)
+        reason = None
+        if len(sized.reads) > 1:
+            reason = "it joins streams"
+        elif any(block.reads_marker or (block.rate_change or 0) > 1 for block in blocks):
+            reason = "it reads markers" if sized.stage.reads_marker else "it raises the rate"
+        elif any(block.channels_at_once is None for block in blocks):
+            reason = "it needs all channels at once"
+        elif channels % group:
+            reason = f"it needs {group} channels in one beat, and a beat has {channels}"
+        if reason:
+            raise InputError(f"stage {sized.name!r}: {reason}, so it cannot be interleaved")
 
 
 def _through(stage: Stage, lanes: int) -> int:
@@ -71,8 +106,10 @@ def _through(stage: Stage, lanes: int) -> int:
                 f"{lanes + window.pretrigger} or more"
             )
         return 1
+    if stage.tunable and "factor" in stage.settings and lanes > 1:
+        raise InputError(f"a factor that is set at run time needs one lane, and there are {lanes}")
     change = stage.rate_change
     assert change
     if lanes * change > MAX_LANES:
         raise InputError(f"it would need {lanes * change} lanes, and there can be {MAX_LANES}")
-    return lanes_after_decimation(lanes * change.numerator, change.denominator)
+    return lanes_after_decimation(lanes * change.numerator, change.denominator, stage.first_result)

@@ -53,10 +53,10 @@ module biquad (
     .out_data(iir_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = iir_valid;
   assign m_axis_tdata = iir_data;
+  assign s_axis_tready = 1'b1;
 endmodule
 
 // Stage iir

@@ -53,10 +53,10 @@ module fir32 (
     .out_data(fir_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = fir_valid;
   assign m_axis_tdata = fir_data;
+  assign s_axis_tready = 1'b1;
 endmodule
 
 // Stage fir

@@ -583,11 +583,11 @@ module hllhc_energy (
     .out_data(position_group1_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = position_group0_valid;
   assign m_axis_tdata =
       {{4{position_group1_data[19]}}, position_group1_data, {4{position_group0_data[19]}}, position_group0_data};
+  assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], s_axis_tdata[47:46],
@@ -1594,51 +1594,105 @@ module hllhc_energy__position (
       in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
       in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; end
 
-  // ratio: the sizes of the scaled difference and of the sum, and the sign of their ratio
+  // ratio: a - b and a + b
   wire signed [25:0]  ratio_difference;
   wire        [25:0]  ratio_sum;
-  reg  signed [25:0]  ratio_difference_d1;
-  reg         [24:0]  ratio_difference_size;
   reg         [25:0]  ratio_sum_d1;
+  reg  signed [25:0]  ratio_difference_d1;
   reg         [25:0]  ratio_sum_d2;
-  reg         [24:0]  ratio_difference_size_d1;
   reg         [25:0]  ratio_sum_d3;
-  reg         [24:0]  ratio_difference_size_d2;
   reg         [25:0]  ratio_sum_d4;
-  reg         [24:0]  ratio_difference_size_d3;
   reg         [25:0]  ratio_sum_d5;
-  reg         [24:0]  ratio_difference_size_d4;
   reg         [25:0]  ratio_sum_d6;
-  reg         [24:0]  ratio_difference_size_d5;
   reg         [25:0]  ratio_sum_d7;
-  reg         [24:0]  ratio_difference_size_d6;
   reg         [25:0]  ratio_sum_d8;
-  reg         [24:0]  ratio_difference_size_d7;
   reg         [25:0]  ratio_sum_d9;
-  reg         [24:0]  ratio_difference_size_d8;
   reg         [25:0]  ratio_sum_d10;
-  reg         [24:0]  ratio_difference_size_d9;
   reg         [25:0]  ratio_sum_d11;
-  reg         [24:0]  ratio_difference_size_d10;
   reg         [25:0]  ratio_sum_d12;
-  reg         [24:0]  ratio_difference_size_d11;
   reg         [25:0]  ratio_sum_d13;
-  reg         [24:0]  ratio_difference_size_d12;
   reg         [25:0]  ratio_sum_d14;
-  reg         [24:0]  ratio_difference_size_d13;
   reg         [25:0]  ratio_sum_d15;
-  reg         [24:0]  ratio_difference_size_d14;
   reg         [25:0]  ratio_sum_d16;
-  reg         [24:0]  ratio_difference_size_d15;
   reg         [25:0]  ratio_sum_d17;
-  reg         [24:0]  ratio_difference_size_d16;
   reg         [25:0]  ratio_sum_d18;
-  reg         [24:0]  ratio_difference_size_d17;
   reg         [25:0]  ratio_sum_d19;
-  reg         [24:0]  ratio_difference_size_d18;
   reg         [25:0]  ratio_sum_d20;
-  reg         [24:0]  ratio_difference_size_d19;
   reg         [25:0]  ratio_sum_d21;
+  assign ratio_difference = {1'b0, in_ch0} - {1'b0, in_ch1};
+  assign ratio_sum = {1'b0, in_ch0} + {1'b0, in_ch1};
+  always @(posedge clk) begin
+    ratio_sum_d1 <= ratio_sum;
+    ratio_difference_d1 <= ratio_difference;
+    ratio_sum_d2 <= ratio_sum_d1;
+    ratio_sum_d3 <= ratio_sum_d2;
+    ratio_sum_d4 <= ratio_sum_d3;
+    ratio_sum_d5 <= ratio_sum_d4;
+    ratio_sum_d6 <= ratio_sum_d5;
+    ratio_sum_d7 <= ratio_sum_d6;
+    ratio_sum_d8 <= ratio_sum_d7;
+    ratio_sum_d9 <= ratio_sum_d8;
+    ratio_sum_d10 <= ratio_sum_d9;
+    ratio_sum_d11 <= ratio_sum_d10;
+    ratio_sum_d12 <= ratio_sum_d11;
+    ratio_sum_d13 <= ratio_sum_d12;
+    ratio_sum_d14 <= ratio_sum_d13;
+    ratio_sum_d15 <= ratio_sum_d14;
+    ratio_sum_d16 <= ratio_sum_d15;
+    ratio_sum_d17 <= ratio_sum_d16;
+    ratio_sum_d18 <= ratio_sum_d17;
+    ratio_sum_d19 <= ratio_sum_d18;
+    ratio_sum_d20 <= ratio_sum_d19;
+    ratio_sum_d21 <= ratio_sum_d20;
+  end
+  initial begin ratio_sum_d1 = 0; ratio_difference_d1 = 0; ratio_sum_d2 = 0; ratio_sum_d3 = 0;
+      ratio_sum_d4 = 0; ratio_sum_d5 = 0; ratio_sum_d6 = 0; ratio_sum_d7 = 0; ratio_sum_d8 = 0;
+      ratio_sum_d9 = 0; ratio_sum_d10 = 0; ratio_sum_d11 = 0; ratio_sum_d12 = 0; ratio_sum_d13 = 0;
+      ratio_sum_d14 = 0; ratio_sum_d15 = 0; ratio_sum_d16 = 0; ratio_sum_d17 = 0; ratio_sum_d18 = 0;
+      ratio_sum_d19 = 0; ratio_sum_d20 = 0; ratio_sum_d21 = 0; end
+
+  // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
+  reg         [24:0]  ratio_numerator_size;
+  reg         [24:0]  ratio_numerator_size_d1;
+  reg         [24:0]  ratio_numerator_size_d2;
+  reg         [24:0]  ratio_numerator_size_d3;
+  reg         [24:0]  ratio_numerator_size_d4;
+  reg         [24:0]  ratio_numerator_size_d5;
+  reg         [24:0]  ratio_numerator_size_d6;
+  reg         [24:0]  ratio_numerator_size_d7;
+  reg         [24:0]  ratio_numerator_size_d8;
+  reg         [24:0]  ratio_numerator_size_d9;
+  reg         [24:0]  ratio_numerator_size_d10;
+  reg         [24:0]  ratio_numerator_size_d11;
+  reg         [24:0]  ratio_numerator_size_d12;
+  reg         [24:0]  ratio_numerator_size_d13;
+  reg         [24:0]  ratio_numerator_size_d14;
+  reg         [24:0]  ratio_numerator_size_d15;
+  reg         [24:0]  ratio_numerator_size_d16;
+  reg         [24:0]  ratio_numerator_size_d17;
+  reg         [24:0]  ratio_numerator_size_d18;
+  reg         [24:0]  ratio_numerator_size_d19;
+  reg                 ratio_divisor_is_zero;
+  reg                 ratio_divisor_is_zero_d1;
+  reg                 ratio_divisor_is_zero_d2;
+  reg                 ratio_divisor_is_zero_d3;
+  reg                 ratio_divisor_is_zero_d4;
+  reg                 ratio_divisor_is_zero_d5;
+  reg                 ratio_divisor_is_zero_d6;
+  reg                 ratio_divisor_is_zero_d7;
+  reg                 ratio_divisor_is_zero_d8;
+  reg                 ratio_divisor_is_zero_d9;
+  reg                 ratio_divisor_is_zero_d10;
+  reg                 ratio_divisor_is_zero_d11;
+  reg                 ratio_divisor_is_zero_d12;
+  reg                 ratio_divisor_is_zero_d13;
+  reg                 ratio_divisor_is_zero_d14;
+  reg                 ratio_divisor_is_zero_d15;
+  reg                 ratio_divisor_is_zero_d16;
+  reg                 ratio_divisor_is_zero_d17;
+  reg                 ratio_divisor_is_zero_d18;
+  reg                 ratio_divisor_is_zero_d19;
+  reg                 ratio_divisor_is_zero_d20;
   reg                 ratio_negative;
   reg                 ratio_negative_d1;
   reg                 ratio_negative_d2;
@@ -1662,52 +1716,49 @@ module hllhc_energy__position (
   reg                 ratio_negative_d20;
   reg                 ratio_negative_d21;
   reg                 ratio_negative_d22;
-  assign ratio_difference = {1'b0, in_ch0} - {1'b0, in_ch1};
-  assign ratio_sum = {1'b0, in_ch0} + {1'b0, in_ch1};
   always @(posedge clk) begin
-    ratio_difference_d1 <= ratio_difference;
-    ratio_difference_size <= ratio_difference_d1[25] ? (-ratio_difference_d1[24:0]) :
+    ratio_numerator_size <= ratio_difference_d1[25] ? (-ratio_difference_d1[24:0]) :
         ratio_difference_d1[24:0];
-    ratio_sum_d1 <= ratio_sum;
-    ratio_sum_d2 <= ratio_sum_d1;
-    ratio_difference_size_d1 <= ratio_difference_size;
-    ratio_sum_d3 <= ratio_sum_d2;
-    ratio_difference_size_d2 <= ratio_difference_size_d1;
-    ratio_sum_d4 <= ratio_sum_d3;
-    ratio_difference_size_d3 <= ratio_difference_size_d2;
-    ratio_sum_d5 <= ratio_sum_d4;
-    ratio_difference_size_d4 <= ratio_difference_size_d3;
-    ratio_sum_d6 <= ratio_sum_d5;
-    ratio_difference_size_d5 <= ratio_difference_size_d4;
-    ratio_sum_d7 <= ratio_sum_d6;
-    ratio_difference_size_d6 <= ratio_difference_size_d5;
-    ratio_sum_d8 <= ratio_sum_d7;
-    ratio_difference_size_d7 <= ratio_difference_size_d6;
-    ratio_sum_d9 <= ratio_sum_d8;
-    ratio_difference_size_d8 <= ratio_difference_size_d7;
-    ratio_sum_d10 <= ratio_sum_d9;
-    ratio_difference_size_d9 <= ratio_difference_size_d8;
-    ratio_sum_d11 <= ratio_sum_d10;
-    ratio_difference_size_d10 <= ratio_difference_size_d9;
-    ratio_sum_d12 <= ratio_sum_d11;
-    ratio_difference_size_d11 <= ratio_difference_size_d10;
-    ratio_sum_d13 <= ratio_sum_d12;
-    ratio_difference_size_d12 <= ratio_difference_size_d11;
-    ratio_sum_d14 <= ratio_sum_d13;
-    ratio_difference_size_d13 <= ratio_difference_size_d12;
-    ratio_sum_d15 <= ratio_sum_d14;
-    ratio_difference_size_d14 <= ratio_difference_size_d13;
-    ratio_sum_d16 <= ratio_sum_d15;
-    ratio_difference_size_d15 <= ratio_difference_size_d14;
-    ratio_sum_d17 <= ratio_sum_d16;
-    ratio_difference_size_d16 <= ratio_difference_size_d15;
-    ratio_sum_d18 <= ratio_sum_d17;
-    ratio_difference_size_d17 <= ratio_difference_size_d16;
-    ratio_sum_d19 <= ratio_sum_d18;
-    ratio_difference_size_d18 <= ratio_difference_size_d17;
-    ratio_sum_d20 <= ratio_sum_d19;
-    ratio_difference_size_d19 <= ratio_difference_size_d18;
-    ratio_sum_d21 <= ratio_sum_d20;
+    ratio_numerator_size_d1 <= ratio_numerator_size;
+    ratio_numerator_size_d2 <= ratio_numerator_size_d1;
+    ratio_numerator_size_d3 <= ratio_numerator_size_d2;
+    ratio_numerator_size_d4 <= ratio_numerator_size_d3;
+    ratio_numerator_size_d5 <= ratio_numerator_size_d4;
+    ratio_numerator_size_d6 <= ratio_numerator_size_d5;
+    ratio_numerator_size_d7 <= ratio_numerator_size_d6;
+    ratio_numerator_size_d8 <= ratio_numerator_size_d7;
+    ratio_numerator_size_d9 <= ratio_numerator_size_d8;
+    ratio_numerator_size_d10 <= ratio_numerator_size_d9;
+    ratio_numerator_size_d11 <= ratio_numerator_size_d10;
+    ratio_numerator_size_d12 <= ratio_numerator_size_d11;
+    ratio_numerator_size_d13 <= ratio_numerator_size_d12;
+    ratio_numerator_size_d14 <= ratio_numerator_size_d13;
+    ratio_numerator_size_d15 <= ratio_numerator_size_d14;
+    ratio_numerator_size_d16 <= ratio_numerator_size_d15;
+    ratio_numerator_size_d17 <= ratio_numerator_size_d16;
+    ratio_numerator_size_d18 <= ratio_numerator_size_d17;
+    ratio_numerator_size_d19 <= ratio_numerator_size_d18;
+    ratio_divisor_is_zero <= ratio_sum_d1 == 26'd0;
+    ratio_divisor_is_zero_d1 <= ratio_divisor_is_zero;
+    ratio_divisor_is_zero_d2 <= ratio_divisor_is_zero_d1;
+    ratio_divisor_is_zero_d3 <= ratio_divisor_is_zero_d2;
+    ratio_divisor_is_zero_d4 <= ratio_divisor_is_zero_d3;
+    ratio_divisor_is_zero_d5 <= ratio_divisor_is_zero_d4;
+    ratio_divisor_is_zero_d6 <= ratio_divisor_is_zero_d5;
+    ratio_divisor_is_zero_d7 <= ratio_divisor_is_zero_d6;
+    ratio_divisor_is_zero_d8 <= ratio_divisor_is_zero_d7;
+    ratio_divisor_is_zero_d9 <= ratio_divisor_is_zero_d8;
+    ratio_divisor_is_zero_d10 <= ratio_divisor_is_zero_d9;
+    ratio_divisor_is_zero_d11 <= ratio_divisor_is_zero_d10;
+    ratio_divisor_is_zero_d12 <= ratio_divisor_is_zero_d11;
+    ratio_divisor_is_zero_d13 <= ratio_divisor_is_zero_d12;
+    ratio_divisor_is_zero_d14 <= ratio_divisor_is_zero_d13;
+    ratio_divisor_is_zero_d15 <= ratio_divisor_is_zero_d14;
+    ratio_divisor_is_zero_d16 <= ratio_divisor_is_zero_d15;
+    ratio_divisor_is_zero_d17 <= ratio_divisor_is_zero_d16;
+    ratio_divisor_is_zero_d18 <= ratio_divisor_is_zero_d17;
+    ratio_divisor_is_zero_d19 <= ratio_divisor_is_zero_d18;
+    ratio_divisor_is_zero_d20 <= ratio_divisor_is_zero_d19;
     ratio_negative <= ratio_difference[25];
     ratio_negative_d1 <= ratio_negative;
     ratio_negative_d2 <= ratio_negative_d1;
@@ -1732,20 +1783,20 @@ module hllhc_energy__position (
     ratio_negative_d21 <= ratio_negative_d20;
     ratio_negative_d22 <= ratio_negative_d21;
   end
-  initial begin ratio_difference_d1 = 0; ratio_difference_size = 0; ratio_sum_d1 = 0;
-      ratio_sum_d2 = 0; ratio_difference_size_d1 = 0; ratio_sum_d3 = 0;
-      ratio_difference_size_d2 = 0; ratio_sum_d4 = 0; ratio_difference_size_d3 = 0;
-      ratio_sum_d5 = 0; ratio_difference_size_d4 = 0; ratio_sum_d6 = 0;
-      ratio_difference_size_d5 = 0; ratio_sum_d7 = 0; ratio_difference_size_d6 = 0;
-      ratio_sum_d8 = 0; ratio_difference_size_d7 = 0; ratio_sum_d9 = 0;
-      ratio_difference_size_d8 = 0; ratio_sum_d10 = 0; ratio_difference_size_d9 = 0;
-      ratio_sum_d11 = 0; ratio_difference_size_d10 = 0; ratio_sum_d12 = 0;
-      ratio_difference_size_d11 = 0; ratio_sum_d13 = 0; ratio_difference_size_d12 = 0;
-      ratio_sum_d14 = 0; ratio_difference_size_d13 = 0; ratio_sum_d15 = 0;
-      ratio_difference_size_d14 = 0; ratio_sum_d16 = 0; ratio_difference_size_d15 = 0;
-      ratio_sum_d17 = 0; ratio_difference_size_d16 = 0; ratio_sum_d18 = 0;
-      ratio_difference_size_d17 = 0; ratio_sum_d19 = 0; ratio_difference_size_d18 = 0;
-      ratio_sum_d20 = 0; ratio_difference_size_d19 = 0; ratio_sum_d21 = 0; ratio_negative = 0;
+  initial begin ratio_numerator_size = 0; ratio_numerator_size_d1 = 0; ratio_numerator_size_d2 = 0;
+      ratio_numerator_size_d3 = 0; ratio_numerator_size_d4 = 0; ratio_numerator_size_d5 = 0;
+      ratio_numerator_size_d6 = 0; ratio_numerator_size_d7 = 0; ratio_numerator_size_d8 = 0;
+      ratio_numerator_size_d9 = 0; ratio_numerator_size_d10 = 0; ratio_numerator_size_d11 = 0;
+      ratio_numerator_size_d12 = 0; ratio_numerator_size_d13 = 0; ratio_numerator_size_d14 = 0;
+      ratio_numerator_size_d15 = 0; ratio_numerator_size_d16 = 0; ratio_numerator_size_d17 = 0;
+      ratio_numerator_size_d18 = 0; ratio_numerator_size_d19 = 0; ratio_divisor_is_zero = 0;
+      ratio_divisor_is_zero_d1 = 0; ratio_divisor_is_zero_d2 = 0; ratio_divisor_is_zero_d3 = 0;
+      ratio_divisor_is_zero_d4 = 0; ratio_divisor_is_zero_d5 = 0; ratio_divisor_is_zero_d6 = 0;
+      ratio_divisor_is_zero_d7 = 0; ratio_divisor_is_zero_d8 = 0; ratio_divisor_is_zero_d9 = 0;
+      ratio_divisor_is_zero_d10 = 0; ratio_divisor_is_zero_d11 = 0; ratio_divisor_is_zero_d12 = 0;
+      ratio_divisor_is_zero_d13 = 0; ratio_divisor_is_zero_d14 = 0; ratio_divisor_is_zero_d15 = 0;
+      ratio_divisor_is_zero_d16 = 0; ratio_divisor_is_zero_d17 = 0; ratio_divisor_is_zero_d18 = 0;
+      ratio_divisor_is_zero_d19 = 0; ratio_divisor_is_zero_d20 = 0; ratio_negative = 0;
       ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
       ratio_negative_d5 = 0; ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0;
       ratio_negative_d9 = 0; ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
@@ -1758,9 +1809,9 @@ module hllhc_energy__position (
   wire signed [25:0]  ratio_trial19;
   reg         [24:0]  ratio_rest19;
   reg                 ratio_quotient19;
-  assign ratio_trial19 = {1'b0, ratio_difference_size} - ratio_sum_d2;
+  assign ratio_trial19 = {1'b0, ratio_numerator_size} - ratio_sum_d2;
   always @(posedge clk) begin
-    ratio_rest19 <= ratio_trial19[25] ? ratio_difference_size : ratio_trial19[24:0];
+    ratio_rest19 <= ratio_trial19[25] ? ratio_numerator_size : ratio_trial19[24:0];
     ratio_quotient19 <= {~ratio_trial19[25]};
   end
   initial begin ratio_rest19 = 0; ratio_quotient19 = 0; end
@@ -1976,67 +2027,18 @@ module hllhc_energy__position (
   end
   initial begin ratio_rest0 = 0; ratio_quotient0 = 0; end
 
-  // ratio: the sign again, 0 if the sum is 0, and the rounding
-  reg                 ratio_sum_is_zero;
-  reg                 ratio_sum_is_zero_d1;
-  reg                 ratio_sum_is_zero_d2;
-  reg                 ratio_sum_is_zero_d3;
-  reg                 ratio_sum_is_zero_d4;
-  reg                 ratio_sum_is_zero_d5;
-  reg                 ratio_sum_is_zero_d6;
-  reg                 ratio_sum_is_zero_d7;
-  reg                 ratio_sum_is_zero_d8;
-  reg                 ratio_sum_is_zero_d9;
-  reg                 ratio_sum_is_zero_d10;
-  reg                 ratio_sum_is_zero_d11;
-  reg                 ratio_sum_is_zero_d12;
-  reg                 ratio_sum_is_zero_d13;
-  reg                 ratio_sum_is_zero_d14;
-  reg                 ratio_sum_is_zero_d15;
-  reg                 ratio_sum_is_zero_d16;
-  reg                 ratio_sum_is_zero_d17;
-  reg                 ratio_sum_is_zero_d18;
-  reg                 ratio_sum_is_zero_d19;
-  reg                 ratio_sum_is_zero_d20;
+  // ratio: the sign again, 0 if the divisor is 0, and the rounding
   reg         [20:0]  ratio_size;
   reg  signed [21:0]  ratio_quarters;
   wire                ratio_y_round_up;
   reg  signed [19:0]  ratio_y_rounded;
   assign ratio_y_round_up = ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
   always @(posedge clk) begin
-    ratio_sum_is_zero <= ratio_sum_d1 == 26'd0;
-    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
-    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
-    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
-    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
-    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
-    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
-    ratio_sum_is_zero_d7 <= ratio_sum_is_zero_d6;
-    ratio_sum_is_zero_d8 <= ratio_sum_is_zero_d7;
-    ratio_sum_is_zero_d9 <= ratio_sum_is_zero_d8;
-    ratio_sum_is_zero_d10 <= ratio_sum_is_zero_d9;
-    ratio_sum_is_zero_d11 <= ratio_sum_is_zero_d10;
-    ratio_sum_is_zero_d12 <= ratio_sum_is_zero_d11;
-    ratio_sum_is_zero_d13 <= ratio_sum_is_zero_d12;
-    ratio_sum_is_zero_d14 <= ratio_sum_is_zero_d13;
-    ratio_sum_is_zero_d15 <= ratio_sum_is_zero_d14;
-    ratio_sum_is_zero_d16 <= ratio_sum_is_zero_d15;
-    ratio_sum_is_zero_d17 <= ratio_sum_is_zero_d16;
-    ratio_sum_is_zero_d18 <= ratio_sum_is_zero_d17;
-    ratio_sum_is_zero_d19 <= ratio_sum_is_zero_d18;
-    ratio_sum_is_zero_d20 <= ratio_sum_is_zero_d19;
-    ratio_size <= ratio_sum_is_zero_d20 ? 21'd0 : {ratio_quotient0, ratio_inexact};
+    ratio_size <= ratio_divisor_is_zero_d20 ? 21'd0 : {ratio_quotient0, ratio_inexact};
     ratio_quarters <= ratio_negative_d22 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
     ratio_y_rounded <= ratio_quarters[21:2] + {19'd0, ratio_y_round_up};
   end
-  initial begin ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0; ratio_sum_is_zero_d2 = 0;
-      ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0; ratio_sum_is_zero_d5 = 0;
-      ratio_sum_is_zero_d6 = 0; ratio_sum_is_zero_d7 = 0; ratio_sum_is_zero_d8 = 0;
-      ratio_sum_is_zero_d9 = 0; ratio_sum_is_zero_d10 = 0; ratio_sum_is_zero_d11 = 0;
-      ratio_sum_is_zero_d12 = 0; ratio_sum_is_zero_d13 = 0; ratio_sum_is_zero_d14 = 0;
-      ratio_sum_is_zero_d15 = 0; ratio_sum_is_zero_d16 = 0; ratio_sum_is_zero_d17 = 0;
-      ratio_sum_is_zero_d18 = 0; ratio_sum_is_zero_d19 = 0; ratio_sum_is_zero_d20 = 0;
-      ratio_size = 0; ratio_quarters = 0; ratio_y_rounded = 0; end
+  initial begin ratio_size = 0; ratio_quarters = 0; ratio_y_rounded = 0; end
 
   // The outputs
   assign out_valid = in_valid_d25;
@@ -2047,7 +2049,7 @@ module hllhc_energy__position (
       ratio_trial14[25], ratio_trial13[25], ratio_trial12[25], ratio_trial11[25], ratio_trial10[25],
       ratio_trial9[25], ratio_trial8[25], ratio_trial7[25], ratio_trial6[25], ratio_trial5[25],
       ratio_trial4[25], ratio_trial3[25], ratio_trial2[25], ratio_trial1[25], ratio_trial0[25],
-      ratio_difference_size_d19};
+      ratio_numerator_size_d19};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

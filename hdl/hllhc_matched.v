@@ -305,10 +305,10 @@ module hllhc_matched (
     .out_data(position_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = {{4{position_data[19]}}, position_data};
+  assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], s_axis_tdata[47:46],
@@ -6936,96 +6936,149 @@ module hllhc_matched__position (
       in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
       in_valid_d51 = 0; in_valid_d52 = 0; end
 
-  // ratio: the sizes of the scaled difference and of the sum, and the sign of their ratio
+  // ratio: a - b and a + b
   reg  signed [27:0]  ratio_difference;
   reg  signed [27:0]  ratio_sum;
-  reg         [26:0]  ratio_difference_size;
-  reg         [26:0]  ratio_sum_size;
-  reg         [26:0]  ratio_difference_size_d1;
-  reg         [26:0]  ratio_difference_size_d2;
-  reg         [26:0]  ratio_sum_size_d1;
-  reg         [26:0]  ratio_sum_size_d2;
-  reg         [26:0]  ratio_difference_size_d3;
-  reg         [26:0]  ratio_difference_size_d4;
-  reg         [26:0]  ratio_sum_size_d3;
-  reg         [26:0]  ratio_sum_size_d4;
-  reg         [26:0]  ratio_difference_size_d5;
-  reg         [26:0]  ratio_difference_size_d6;
-  reg         [26:0]  ratio_sum_size_d5;
-  reg         [26:0]  ratio_sum_size_d6;
-  reg         [26:0]  ratio_difference_size_d7;
-  reg         [26:0]  ratio_difference_size_d8;
-  reg         [26:0]  ratio_sum_size_d7;
-  reg         [26:0]  ratio_sum_size_d8;
-  reg         [26:0]  ratio_difference_size_d9;
-  reg         [26:0]  ratio_difference_size_d10;
-  reg         [26:0]  ratio_sum_size_d9;
-  reg         [26:0]  ratio_sum_size_d10;
-  reg         [26:0]  ratio_difference_size_d11;
-  reg         [26:0]  ratio_difference_size_d12;
-  reg         [26:0]  ratio_sum_size_d11;
-  reg         [26:0]  ratio_sum_size_d12;
-  reg         [26:0]  ratio_difference_size_d13;
-  reg         [26:0]  ratio_difference_size_d14;
-  reg         [26:0]  ratio_sum_size_d13;
-  reg         [26:0]  ratio_sum_size_d14;
-  reg         [26:0]  ratio_difference_size_d15;
-  reg         [26:0]  ratio_difference_size_d16;
-  reg         [26:0]  ratio_sum_size_d15;
-  reg         [26:0]  ratio_sum_size_d16;
-  reg         [26:0]  ratio_difference_size_d17;
-  reg         [26:0]  ratio_difference_size_d18;
-  reg         [26:0]  ratio_sum_size_d17;
-  reg         [26:0]  ratio_sum_size_d18;
-  reg         [26:0]  ratio_difference_size_d19;
-  reg         [26:0]  ratio_difference_size_d20;
-  reg         [26:0]  ratio_sum_size_d19;
-  reg         [26:0]  ratio_sum_size_d20;
-  reg         [26:0]  ratio_difference_size_d21;
-  reg         [26:0]  ratio_difference_size_d22;
-  reg         [26:0]  ratio_sum_size_d21;
-  reg         [26:0]  ratio_sum_size_d22;
-  reg         [26:0]  ratio_difference_size_d23;
-  reg         [26:0]  ratio_difference_size_d24;
-  reg         [26:0]  ratio_sum_size_d23;
-  reg         [26:0]  ratio_sum_size_d24;
-  reg         [26:0]  ratio_difference_size_d25;
-  reg         [26:0]  ratio_difference_size_d26;
-  reg         [26:0]  ratio_sum_size_d25;
-  reg         [26:0]  ratio_sum_size_d26;
-  reg         [26:0]  ratio_difference_size_d27;
-  reg         [26:0]  ratio_difference_size_d28;
-  reg         [26:0]  ratio_sum_size_d27;
-  reg         [26:0]  ratio_sum_size_d28;
-  reg         [26:0]  ratio_difference_size_d29;
-  reg         [26:0]  ratio_difference_size_d30;
-  reg         [26:0]  ratio_sum_size_d29;
-  reg         [26:0]  ratio_sum_size_d30;
-  reg         [26:0]  ratio_difference_size_d31;
-  reg         [26:0]  ratio_difference_size_d32;
-  reg         [26:0]  ratio_sum_size_d31;
-  reg         [26:0]  ratio_sum_size_d32;
-  reg         [26:0]  ratio_difference_size_d33;
-  reg         [26:0]  ratio_difference_size_d34;
-  reg         [26:0]  ratio_sum_size_d33;
-  reg         [26:0]  ratio_sum_size_d34;
-  reg         [26:0]  ratio_difference_size_d35;
-  reg         [26:0]  ratio_difference_size_d36;
-  reg         [26:0]  ratio_sum_size_d35;
-  reg         [26:0]  ratio_sum_size_d36;
-  reg         [26:0]  ratio_difference_size_d37;
-  reg         [26:0]  ratio_difference_size_d38;
-  reg         [26:0]  ratio_sum_size_d37;
-  reg         [26:0]  ratio_sum_size_d38;
-  reg         [26:0]  ratio_difference_size_d39;
-  reg         [26:0]  ratio_difference_size_d40;
-  reg         [26:0]  ratio_sum_size_d39;
-  reg         [26:0]  ratio_sum_size_d40;
-  reg         [26:0]  ratio_difference_size_d41;
-  reg         [26:0]  ratio_difference_size_d42;
-  reg         [26:0]  ratio_sum_size_d41;
-  reg         [26:0]  ratio_sum_size_d42;
-  reg         [26:0]  ratio_difference_size_d43;
+  always @(posedge clk) begin
+    ratio_difference <= {in_ch0[26], in_ch0} - {in_ch1[26], in_ch1};
+    ratio_sum <= {in_ch0[26], in_ch0} + {in_ch1[26], in_ch1};
+  end
+  initial begin ratio_difference = 0; ratio_sum = 0; end
+
+  // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
+  reg         [26:0]  ratio_numerator_size;
+  reg         [26:0]  ratio_divisor_size;
+  reg         [26:0]  ratio_numerator_size_d1;
+  reg         [26:0]  ratio_numerator_size_d2;
+  reg         [26:0]  ratio_divisor_size_d1;
+  reg         [26:0]  ratio_divisor_size_d2;
+  reg         [26:0]  ratio_numerator_size_d3;
+  reg         [26:0]  ratio_numerator_size_d4;
+  reg         [26:0]  ratio_divisor_size_d3;
+  reg         [26:0]  ratio_divisor_size_d4;
+  reg         [26:0]  ratio_numerator_size_d5;
+  reg         [26:0]  ratio_numerator_size_d6;
+  reg         [26:0]  ratio_divisor_size_d5;
+  reg         [26:0]  ratio_divisor_size_d6;
+  reg         [26:0]  ratio_numerator_size_d7;
+  reg         [26:0]  ratio_numerator_size_d8;
+  reg         [26:0]  ratio_divisor_size_d7;
+  reg         [26:0]  ratio_divisor_size_d8;
+  reg         [26:0]  ratio_numerator_size_d9;
+  reg         [26:0]  ratio_numerator_size_d10;
+  reg         [26:0]  ratio_divisor_size_d9;
+  reg         [26:0]  ratio_divisor_size_d10;
+  reg         [26:0]  ratio_numerator_size_d11;
+  reg         [26:0]  ratio_numerator_size_d12;
+  reg         [26:0]  ratio_divisor_size_d11;
+  reg         [26:0]  ratio_divisor_size_d12;
+  reg         [26:0]  ratio_numerator_size_d13;
+  reg         [26:0]  ratio_numerator_size_d14;
+  reg         [26:0]  ratio_divisor_size_d13;
+  reg         [26:0]  ratio_divisor_size_d14;
+  reg         [26:0]  ratio_numerator_size_d15;
+  reg         [26:0]  ratio_numerator_size_d16;
+  reg         [26:0]  ratio_divisor_size_d15;
+  reg         [26:0]  ratio_divisor_size_d16;
+  reg         [26:0]  ratio_numerator_size_d17;
+  reg         [26:0]  ratio_numerator_size_d18;
+  reg         [26:0]  ratio_divisor_size_d17;
+  reg         [26:0]  ratio_divisor_size_d18;
+  reg         [26:0]  ratio_numerator_size_d19;
+  reg         [26:0]  ratio_numerator_size_d20;
+  reg         [26:0]  ratio_divisor_size_d19;
+  reg         [26:0]  ratio_divisor_size_d20;
+  reg         [26:0]  ratio_numerator_size_d21;
+  reg         [26:0]  ratio_numerator_size_d22;
+  reg         [26:0]  ratio_divisor_size_d21;
+  reg         [26:0]  ratio_divisor_size_d22;
+  reg         [26:0]  ratio_numerator_size_d23;
+  reg         [26:0]  ratio_numerator_size_d24;
+  reg         [26:0]  ratio_divisor_size_d23;
+  reg         [26:0]  ratio_divisor_size_d24;
+  reg         [26:0]  ratio_numerator_size_d25;
+  reg         [26:0]  ratio_numerator_size_d26;
+  reg         [26:0]  ratio_divisor_size_d25;
+  reg         [26:0]  ratio_divisor_size_d26;
+  reg         [26:0]  ratio_numerator_size_d27;
+  reg         [26:0]  ratio_numerator_size_d28;
+  reg         [26:0]  ratio_divisor_size_d27;
+  reg         [26:0]  ratio_divisor_size_d28;
+  reg         [26:0]  ratio_numerator_size_d29;
+  reg         [26:0]  ratio_numerator_size_d30;
+  reg         [26:0]  ratio_divisor_size_d29;
+  reg         [26:0]  ratio_divisor_size_d30;
+  reg         [26:0]  ratio_numerator_size_d31;
+  reg         [26:0]  ratio_numerator_size_d32;
+  reg         [26:0]  ratio_divisor_size_d31;
+  reg         [26:0]  ratio_divisor_size_d32;
+  reg         [26:0]  ratio_numerator_size_d33;
+  reg         [26:0]  ratio_numerator_size_d34;
+  reg         [26:0]  ratio_divisor_size_d33;
+  reg         [26:0]  ratio_divisor_size_d34;
+  reg         [26:0]  ratio_numerator_size_d35;
+  reg         [26:0]  ratio_numerator_size_d36;
+  reg         [26:0]  ratio_divisor_size_d35;
+  reg         [26:0]  ratio_divisor_size_d36;
+  reg         [26:0]  ratio_numerator_size_d37;
+  reg         [26:0]  ratio_numerator_size_d38;
+  reg         [26:0]  ratio_divisor_size_d37;
+  reg         [26:0]  ratio_divisor_size_d38;
+  reg         [26:0]  ratio_numerator_size_d39;
+  reg         [26:0]  ratio_numerator_size_d40;
+  reg         [26:0]  ratio_divisor_size_d39;
+  reg         [26:0]  ratio_divisor_size_d40;
+  reg         [26:0]  ratio_numerator_size_d41;
+  reg         [26:0]  ratio_numerator_size_d42;
+  reg         [26:0]  ratio_divisor_size_d41;
+  reg         [26:0]  ratio_divisor_size_d42;
+  reg         [26:0]  ratio_numerator_size_d43;
+  reg                 ratio_divisor_is_zero;
+  reg                 ratio_divisor_is_zero_d1;
+  reg                 ratio_divisor_is_zero_d2;
+  reg                 ratio_divisor_is_zero_d3;
+  reg                 ratio_divisor_is_zero_d4;
+  reg                 ratio_divisor_is_zero_d5;
+  reg                 ratio_divisor_is_zero_d6;
+  reg                 ratio_divisor_is_zero_d7;
+  reg                 ratio_divisor_is_zero_d8;
+  reg                 ratio_divisor_is_zero_d9;
+  reg                 ratio_divisor_is_zero_d10;
+  reg                 ratio_divisor_is_zero_d11;
+  reg                 ratio_divisor_is_zero_d12;
+  reg                 ratio_divisor_is_zero_d13;
+  reg                 ratio_divisor_is_zero_d14;
+  reg                 ratio_divisor_is_zero_d15;
+  reg                 ratio_divisor_is_zero_d16;
+  reg                 ratio_divisor_is_zero_d17;
+  reg                 ratio_divisor_is_zero_d18;
+  reg                 ratio_divisor_is_zero_d19;
+  reg                 ratio_divisor_is_zero_d20;
+  reg                 ratio_divisor_is_zero_d21;
+  reg                 ratio_divisor_is_zero_d22;
+  reg                 ratio_divisor_is_zero_d23;
+  reg                 ratio_divisor_is_zero_d24;
+  reg                 ratio_divisor_is_zero_d25;
+  reg                 ratio_divisor_is_zero_d26;
+  reg                 ratio_divisor_is_zero_d27;
+  reg                 ratio_divisor_is_zero_d28;
+  reg                 ratio_divisor_is_zero_d29;
+  reg                 ratio_divisor_is_zero_d30;
+  reg                 ratio_divisor_is_zero_d31;
+  reg                 ratio_divisor_is_zero_d32;
+  reg                 ratio_divisor_is_zero_d33;
+  reg                 ratio_divisor_is_zero_d34;
+  reg                 ratio_divisor_is_zero_d35;
+  reg                 ratio_divisor_is_zero_d36;
+  reg                 ratio_divisor_is_zero_d37;
+  reg                 ratio_divisor_is_zero_d38;
+  reg                 ratio_divisor_is_zero_d39;
+  reg                 ratio_divisor_is_zero_d40;
+  reg                 ratio_divisor_is_zero_d41;
+  reg                 ratio_divisor_is_zero_d42;
+  reg                 ratio_divisor_is_zero_d43;
+  reg                 ratio_divisor_is_zero_d44;
+  reg                 ratio_divisor_is_zero_d45;
   reg                 ratio_negative;
   reg                 ratio_negative_d1;
   reg                 ratio_negative_d2;
@@ -7074,96 +7127,140 @@ module hllhc_matched__position (
   reg                 ratio_negative_d45;
   reg                 ratio_negative_d46;
   always @(posedge clk) begin
-    ratio_difference <= {in_ch0[26], in_ch0} - {in_ch1[26], in_ch1};
-    ratio_sum <= {in_ch0[26], in_ch0} + {in_ch1[26], in_ch1};
-    ratio_difference_size <= ratio_difference[27] ? (-ratio_difference[26:0]) :
+    ratio_numerator_size <= ratio_difference[27] ? (-ratio_difference[26:0]) :
         ratio_difference[26:0];
-    ratio_sum_size <= ratio_sum[27] ? (-ratio_sum[26:0]) : ratio_sum[26:0];
-    ratio_difference_size_d1 <= ratio_difference_size;
-    ratio_difference_size_d2 <= ratio_difference_size_d1;
-    ratio_sum_size_d1 <= ratio_sum_size;
-    ratio_sum_size_d2 <= ratio_sum_size_d1;
-    ratio_difference_size_d3 <= ratio_difference_size_d2;
-    ratio_difference_size_d4 <= ratio_difference_size_d3;
-    ratio_sum_size_d3 <= ratio_sum_size_d2;
-    ratio_sum_size_d4 <= ratio_sum_size_d3;
-    ratio_difference_size_d5 <= ratio_difference_size_d4;
-    ratio_difference_size_d6 <= ratio_difference_size_d5;
-    ratio_sum_size_d5 <= ratio_sum_size_d4;
-    ratio_sum_size_d6 <= ratio_sum_size_d5;
-    ratio_difference_size_d7 <= ratio_difference_size_d6;
-    ratio_difference_size_d8 <= ratio_difference_size_d7;
-    ratio_sum_size_d7 <= ratio_sum_size_d6;
-    ratio_sum_size_d8 <= ratio_sum_size_d7;
-    ratio_difference_size_d9 <= ratio_difference_size_d8;
-    ratio_difference_size_d10 <= ratio_difference_size_d9;
-    ratio_sum_size_d9 <= ratio_sum_size_d8;
-    ratio_sum_size_d10 <= ratio_sum_size_d9;
-    ratio_difference_size_d11 <= ratio_difference_size_d10;
-    ratio_difference_size_d12 <= ratio_difference_size_d11;
-    ratio_sum_size_d11 <= ratio_sum_size_d10;
-    ratio_sum_size_d12 <= ratio_sum_size_d11;
-    ratio_difference_size_d13 <= ratio_difference_size_d12;
-    ratio_difference_size_d14 <= ratio_difference_size_d13;
-    ratio_sum_size_d13 <= ratio_sum_size_d12;
-    ratio_sum_size_d14 <= ratio_sum_size_d13;
-    ratio_difference_size_d15 <= ratio_difference_size_d14;
-    ratio_difference_size_d16 <= ratio_difference_size_d15;
-    ratio_sum_size_d15 <= ratio_sum_size_d14;
-    ratio_sum_size_d16 <= ratio_sum_size_d15;
-    ratio_difference_size_d17 <= ratio_difference_size_d16;
-    ratio_difference_size_d18 <= ratio_difference_size_d17;
-    ratio_sum_size_d17 <= ratio_sum_size_d16;
-    ratio_sum_size_d18 <= ratio_sum_size_d17;
-    ratio_difference_size_d19 <= ratio_difference_size_d18;
-    ratio_difference_size_d20 <= ratio_difference_size_d19;
-    ratio_sum_size_d19 <= ratio_sum_size_d18;
-    ratio_sum_size_d20 <= ratio_sum_size_d19;
-    ratio_difference_size_d21 <= ratio_difference_size_d20;
-    ratio_difference_size_d22 <= ratio_difference_size_d21;
-    ratio_sum_size_d21 <= ratio_sum_size_d20;
-    ratio_sum_size_d22 <= ratio_sum_size_d21;
-    ratio_difference_size_d23 <= ratio_difference_size_d22;
-    ratio_difference_size_d24 <= ratio_difference_size_d23;
-    ratio_sum_size_d23 <= ratio_sum_size_d22;
-    ratio_sum_size_d24 <= ratio_sum_size_d23;
-    ratio_difference_size_d25 <= ratio_difference_size_d24;
-    ratio_difference_size_d26 <= ratio_difference_size_d25;
-    ratio_sum_size_d25 <= ratio_sum_size_d24;
-    ratio_sum_size_d26 <= ratio_sum_size_d25;
-    ratio_difference_size_d27 <= ratio_difference_size_d26;
-    ratio_difference_size_d28 <= ratio_difference_size_d27;
-    ratio_sum_size_d27 <= ratio_sum_size_d26;
-    ratio_sum_size_d28 <= ratio_sum_size_d27;
-    ratio_difference_size_d29 <= ratio_difference_size_d28;
-    ratio_difference_size_d30 <= ratio_difference_size_d29;
-    ratio_sum_size_d29 <= ratio_sum_size_d28;
-    ratio_sum_size_d30 <= ratio_sum_size_d29;
-    ratio_difference_size_d31 <= ratio_difference_size_d30;
-    ratio_difference_size_d32 <= ratio_difference_size_d31;
-    ratio_sum_size_d31 <= ratio_sum_size_d30;
-    ratio_sum_size_d32 <= ratio_sum_size_d31;
-    ratio_difference_size_d33 <= ratio_difference_size_d32;
-    ratio_difference_size_d34 <= ratio_difference_size_d33;
-    ratio_sum_size_d33 <= ratio_sum_size_d32;
-    ratio_sum_size_d34 <= ratio_sum_size_d33;
-    ratio_difference_size_d35 <= ratio_difference_size_d34;
-    ratio_difference_size_d36 <= ratio_difference_size_d35;
-    ratio_sum_size_d35 <= ratio_sum_size_d34;
-    ratio_sum_size_d36 <= ratio_sum_size_d35;
-    ratio_difference_size_d37 <= ratio_difference_size_d36;
-    ratio_difference_size_d38 <= ratio_difference_size_d37;
-    ratio_sum_size_d37 <= ratio_sum_size_d36;
-    ratio_sum_size_d38 <= ratio_sum_size_d37;
-    ratio_difference_size_d39 <= ratio_difference_size_d38;
-    ratio_difference_size_d40 <= ratio_difference_size_d39;
-    ratio_sum_size_d39 <= ratio_sum_size_d38;
-    ratio_sum_size_d40 <= ratio_sum_size_d39;
-    ratio_difference_size_d41 <= ratio_difference_size_d40;
-    ratio_difference_size_d42 <= ratio_difference_size_d41;
-    ratio_sum_size_d41 <= ratio_sum_size_d40;
-    ratio_sum_size_d42 <= ratio_sum_size_d41;
-    ratio_difference_size_d43 <= ratio_difference_size_d42;
+    ratio_divisor_size <= ratio_sum[27] ? (-ratio_sum[26:0]) : ratio_sum[26:0];
+    ratio_numerator_size_d1 <= ratio_numerator_size;
+    ratio_numerator_size_d2 <= ratio_numerator_size_d1;
+    ratio_divisor_size_d1 <= ratio_divisor_size;
+    ratio_divisor_size_d2 <= ratio_divisor_size_d1;
+    ratio_numerator_size_d3 <= ratio_numerator_size_d2;
+    ratio_numerator_size_d4 <= ratio_numerator_size_d3;
+    ratio_divisor_size_d3 <= ratio_divisor_size_d2;
+    ratio_divisor_size_d4 <= ratio_divisor_size_d3;
+    ratio_numerator_size_d5 <= ratio_numerator_size_d4;
+    ratio_numerator_size_d6 <= ratio_numerator_size_d5;
+    ratio_divisor_size_d5 <= ratio_divisor_size_d4;
+    ratio_divisor_size_d6 <= ratio_divisor_size_d5;
+    ratio_numerator_size_d7 <= ratio_numerator_size_d6;
+    ratio_numerator_size_d8 <= ratio_numerator_size_d7;
+    ratio_divisor_size_d7 <= ratio_divisor_size_d6;
+    ratio_divisor_size_d8 <= ratio_divisor_size_d7;
+    ratio_numerator_size_d9 <= ratio_numerator_size_d8;
+    ratio_numerator_size_d10 <= ratio_numerator_size_d9;
+    ratio_divisor_size_d9 <= ratio_divisor_size_d8;
+    ratio_divisor_size_d10 <= ratio_divisor_size_d9;
+    ratio_numerator_size_d11 <= ratio_numerator_size_d10;
+    ratio_numerator_size_d12 <= ratio_numerator_size_d11;
+    ratio_divisor_size_d11 <= ratio_divisor_size_d10;
+    ratio_divisor_size_d12 <= ratio_divisor_size_d11;
+    ratio_numerator_size_d13 <= ratio_numerator_size_d12;
+    ratio_numerator_size_d14 <= ratio_numerator_size_d13;
+    ratio_divisor_size_d13 <= ratio_divisor_size_d12;
+    ratio_divisor_size_d14 <= ratio_divisor_size_d13;
+    ratio_numerator_size_d15 <= ratio_numerator_size_d14;
+    ratio_numerator_size_d16 <= ratio_numerator_size_d15;
+    ratio_divisor_size_d15 <= ratio_divisor_size_d14;
+    ratio_divisor_size_d16 <= ratio_divisor_size_d15;
+    ratio_numerator_size_d17 <= ratio_numerator_size_d16;
+    ratio_numerator_size_d18 <= ratio_numerator_size_d17;
+    ratio_divisor_size_d17 <= ratio_divisor_size_d16;
+    ratio_divisor_size_d18 <= ratio_divisor_size_d17;
+    ratio_numerator_size_d19 <= ratio_numerator_size_d18;
+    ratio_numerator_size_d20 <= ratio_numerator_size_d19;
+    ratio_divisor_size_d19 <= ratio_divisor_size_d18;
+    ratio_divisor_size_d20 <= ratio_divisor_size_d19;
+    ratio_numerator_size_d21 <= ratio_numerator_size_d20;
+    ratio_numerator_size_d22 <= ratio_numerator_size_d21;
+    ratio_divisor_size_d21 <= ratio_divisor_size_d20;
+    ratio_divisor_size_d22 <= ratio_divisor_size_d21;
+    ratio_numerator_size_d23 <= ratio_numerator_size_d22;
+    ratio_numerator_size_d24 <= ratio_numerator_size_d23;
+    ratio_divisor_size_d23 <= ratio_divisor_size_d22;
+    ratio_divisor_size_d24 <= ratio_divisor_size_d23;
+    ratio_numerator_size_d25 <= ratio_numerator_size_d24;
+    ratio_numerator_size_d26 <= ratio_numerator_size_d25;
+    ratio_divisor_size_d25 <= ratio_divisor_size_d24;
+    ratio_divisor_size_d26 <= ratio_divisor_size_d25;
+    ratio_numerator_size_d27 <= ratio_numerator_size_d26;
+    ratio_numerator_size_d28 <= ratio_numerator_size_d27;
+    ratio_divisor_size_d27 <= ratio_divisor_size_d26;
+    ratio_divisor_size_d28 <= ratio_divisor_size_d27;
+    ratio_numerator_size_d29 <= ratio_numerator_size_d28;
+    ratio_numerator_size_d30 <= ratio_numerator_size_d29;
+    ratio_divisor_size_d29 <= ratio_divisor_size_d28;
+    ratio_divisor_size_d30 <= ratio_divisor_size_d29;
+    ratio_numerator_size_d31 <= ratio_numerator_size_d30;
+    ratio_numerator_size_d32 <= ratio_numerator_size_d31;
+    ratio_divisor_size_d31 <= ratio_divisor_size_d30;
+    ratio_divisor_size_d32 <= ratio_divisor_size_d31;
+    ratio_numerator_size_d33 <= ratio_numerator_size_d32;
+    ratio_numerator_size_d34 <= ratio_numerator_size_d33;
+    ratio_divisor_size_d33 <= ratio_divisor_size_d32;
+    ratio_divisor_size_d34 <= ratio_divisor_size_d33;
+    ratio_numerator_size_d35 <= ratio_numerator_size_d34;
+    ratio_numerator_size_d36 <= ratio_numerator_size_d35;
+    ratio_divisor_size_d35 <= ratio_divisor_size_d34;
+    ratio_divisor_size_d36 <= ratio_divisor_size_d35;
+    ratio_numerator_size_d37 <= ratio_numerator_size_d36;
+    ratio_numerator_size_d38 <= ratio_numerator_size_d37;
+    ratio_divisor_size_d37 <= ratio_divisor_size_d36;
+    ratio_divisor_size_d38 <= ratio_divisor_size_d37;
+    ratio_numerator_size_d39 <= ratio_numerator_size_d38;
+    ratio_numerator_size_d40 <= ratio_numerator_size_d39;
+    ratio_divisor_size_d39 <= ratio_divisor_size_d38;
+    ratio_divisor_size_d40 <= ratio_divisor_size_d39;
+    ratio_numerator_size_d41 <= ratio_numerator_size_d40;
+    ratio_numerator_size_d42 <= ratio_numerator_size_d41;
+    ratio_divisor_size_d41 <= ratio_divisor_size_d40;
+    ratio_divisor_size_d42 <= ratio_divisor_size_d41;
+    ratio_numerator_size_d43 <= ratio_numerator_size_d42;
+    ratio_divisor_is_zero <= ratio_sum == 28'sd0;
+    ratio_divisor_is_zero_d1 <= ratio_divisor_is_zero;
+    ratio_divisor_is_zero_d2 <= ratio_divisor_is_zero_d1;
+    ratio_divisor_is_zero_d3 <= ratio_divisor_is_zero_d2;
+    ratio_divisor_is_zero_d4 <= ratio_divisor_is_zero_d3;
+    ratio_divisor_is_zero_d5 <= ratio_divisor_is_zero_d4;
+    ratio_divisor_is_zero_d6 <= ratio_divisor_is_zero_d5;
+    ratio_divisor_is_zero_d7 <= ratio_divisor_is_zero_d6;
+    ratio_divisor_is_zero_d8 <= ratio_divisor_is_zero_d7;
+    ratio_divisor_is_zero_d9 <= ratio_divisor_is_zero_d8;
+    ratio_divisor_is_zero_d10 <= ratio_divisor_is_zero_d9;
+    ratio_divisor_is_zero_d11 <= ratio_divisor_is_zero_d10;
+    ratio_divisor_is_zero_d12 <= ratio_divisor_is_zero_d11;
+    ratio_divisor_is_zero_d13 <= ratio_divisor_is_zero_d12;
+    ratio_divisor_is_zero_d14 <= ratio_divisor_is_zero_d13;
+    ratio_divisor_is_zero_d15 <= ratio_divisor_is_zero_d14;
+    ratio_divisor_is_zero_d16 <= ratio_divisor_is_zero_d15;
+    ratio_divisor_is_zero_d17 <= ratio_divisor_is_zero_d16;
+    ratio_divisor_is_zero_d18 <= ratio_divisor_is_zero_d17;
+    ratio_divisor_is_zero_d19 <= ratio_divisor_is_zero_d18;
+    ratio_divisor_is_zero_d20 <= ratio_divisor_is_zero_d19;
+    ratio_divisor_is_zero_d21 <= ratio_divisor_is_zero_d20;
+    ratio_divisor_is_zero_d22 <= ratio_divisor_is_zero_d21;
+    ratio_divisor_is_zero_d23 <= ratio_divisor_is_zero_d22;
+    ratio_divisor_is_zero_d24 <= ratio_divisor_is_zero_d23;
+    ratio_divisor_is_zero_d25 <= ratio_divisor_is_zero_d24;
+    ratio_divisor_is_zero_d26 <= ratio_divisor_is_zero_d25;
+    ratio_divisor_is_zero_d27 <= ratio_divisor_is_zero_d26;
+    ratio_divisor_is_zero_d28 <= ratio_divisor_is_zero_d27;
+    ratio_divisor_is_zero_d29 <= ratio_divisor_is_zero_d28;
+    ratio_divisor_is_zero_d30 <= ratio_divisor_is_zero_d29;
+    ratio_divisor_is_zero_d31 <= ratio_divisor_is_zero_d30;
+    ratio_divisor_is_zero_d32 <= ratio_divisor_is_zero_d31;
+    ratio_divisor_is_zero_d33 <= ratio_divisor_is_zero_d32;
+    ratio_divisor_is_zero_d34 <= ratio_divisor_is_zero_d33;
+    ratio_divisor_is_zero_d35 <= ratio_divisor_is_zero_d34;
+    ratio_divisor_is_zero_d36 <= ratio_divisor_is_zero_d35;
+    ratio_divisor_is_zero_d37 <= ratio_divisor_is_zero_d36;
+    ratio_divisor_is_zero_d38 <= ratio_divisor_is_zero_d37;
+    ratio_divisor_is_zero_d39 <= ratio_divisor_is_zero_d38;
+    ratio_divisor_is_zero_d40 <= ratio_divisor_is_zero_d39;
+    ratio_divisor_is_zero_d41 <= ratio_divisor_is_zero_d40;
+    ratio_divisor_is_zero_d42 <= ratio_divisor_is_zero_d41;
+    ratio_divisor_is_zero_d43 <= ratio_divisor_is_zero_d42;
+    ratio_divisor_is_zero_d44 <= ratio_divisor_is_zero_d43;
+    ratio_divisor_is_zero_d45 <= ratio_divisor_is_zero_d44;
     ratio_negative <= (ratio_difference[27] ^ ratio_sum[27]);
     ratio_negative_d1 <= ratio_negative;
     ratio_negative_d2 <= ratio_negative_d1;
@@ -7212,36 +7309,51 @@ module hllhc_matched__position (
     ratio_negative_d45 <= ratio_negative_d44;
     ratio_negative_d46 <= ratio_negative_d45;
   end
-  initial begin ratio_difference = 0; ratio_sum = 0; ratio_difference_size = 0; ratio_sum_size = 0;
-      ratio_difference_size_d1 = 0; ratio_difference_size_d2 = 0; ratio_sum_size_d1 = 0;
-      ratio_sum_size_d2 = 0; ratio_difference_size_d3 = 0; ratio_difference_size_d4 = 0;
-      ratio_sum_size_d3 = 0; ratio_sum_size_d4 = 0; ratio_difference_size_d5 = 0;
-      ratio_difference_size_d6 = 0; ratio_sum_size_d5 = 0; ratio_sum_size_d6 = 0;
-      ratio_difference_size_d7 = 0; ratio_difference_size_d8 = 0; ratio_sum_size_d7 = 0;
-      ratio_sum_size_d8 = 0; ratio_difference_size_d9 = 0; ratio_difference_size_d10 = 0;
-      ratio_sum_size_d9 = 0; ratio_sum_size_d10 = 0; ratio_difference_size_d11 = 0;
-      ratio_difference_size_d12 = 0; ratio_sum_size_d11 = 0; ratio_sum_size_d12 = 0;
-      ratio_difference_size_d13 = 0; ratio_difference_size_d14 = 0; ratio_sum_size_d13 = 0;
-      ratio_sum_size_d14 = 0; ratio_difference_size_d15 = 0; ratio_difference_size_d16 = 0;
-      ratio_sum_size_d15 = 0; ratio_sum_size_d16 = 0; ratio_difference_size_d17 = 0;
-      ratio_difference_size_d18 = 0; ratio_sum_size_d17 = 0; ratio_sum_size_d18 = 0;
-      ratio_difference_size_d19 = 0; ratio_difference_size_d20 = 0; ratio_sum_size_d19 = 0;
-      ratio_sum_size_d20 = 0; ratio_difference_size_d21 = 0; ratio_difference_size_d22 = 0;
-      ratio_sum_size_d21 = 0; ratio_sum_size_d22 = 0; ratio_difference_size_d23 = 0;
-      ratio_difference_size_d24 = 0; ratio_sum_size_d23 = 0; ratio_sum_size_d24 = 0;
-      ratio_difference_size_d25 = 0; ratio_difference_size_d26 = 0; ratio_sum_size_d25 = 0;
-      ratio_sum_size_d26 = 0; ratio_difference_size_d27 = 0; ratio_difference_size_d28 = 0;
-      ratio_sum_size_d27 = 0; ratio_sum_size_d28 = 0; ratio_difference_size_d29 = 0;
-      ratio_difference_size_d30 = 0; ratio_sum_size_d29 = 0; ratio_sum_size_d30 = 0;
-      ratio_difference_size_d31 = 0; ratio_difference_size_d32 = 0; ratio_sum_size_d31 = 0;
-      ratio_sum_size_d32 = 0; ratio_difference_size_d33 = 0; ratio_difference_size_d34 = 0;
-      ratio_sum_size_d33 = 0; ratio_sum_size_d34 = 0; ratio_difference_size_d35 = 0;
-      ratio_difference_size_d36 = 0; ratio_sum_size_d35 = 0; ratio_sum_size_d36 = 0;
-      ratio_difference_size_d37 = 0; ratio_difference_size_d38 = 0; ratio_sum_size_d37 = 0;
-      ratio_sum_size_d38 = 0; ratio_difference_size_d39 = 0; ratio_difference_size_d40 = 0;
-      ratio_sum_size_d39 = 0; ratio_sum_size_d40 = 0; ratio_difference_size_d41 = 0;
-      ratio_difference_size_d42 = 0; ratio_sum_size_d41 = 0; ratio_sum_size_d42 = 0;
-      ratio_difference_size_d43 = 0; ratio_negative = 0; ratio_negative_d1 = 0;
+  initial begin ratio_numerator_size = 0; ratio_divisor_size = 0; ratio_numerator_size_d1 = 0;
+      ratio_numerator_size_d2 = 0; ratio_divisor_size_d1 = 0; ratio_divisor_size_d2 = 0;
+      ratio_numerator_size_d3 = 0; ratio_numerator_size_d4 = 0; ratio_divisor_size_d3 = 0;
+      ratio_divisor_size_d4 = 0; ratio_numerator_size_d5 = 0; ratio_numerator_size_d6 = 0;
+      ratio_divisor_size_d5 = 0; ratio_divisor_size_d6 = 0; ratio_numerator_size_d7 = 0;
+      ratio_numerator_size_d8 = 0; ratio_divisor_size_d7 = 0; ratio_divisor_size_d8 = 0;
+      ratio_numerator_size_d9 = 0; ratio_numerator_size_d10 = 0; ratio_divisor_size_d9 = 0;
+      ratio_divisor_size_d10 = 0; ratio_numerator_size_d11 = 0; ratio_numerator_size_d12 = 0;
+      ratio_divisor_size_d11 = 0; ratio_divisor_size_d12 = 0; ratio_numerator_size_d13 = 0;
+      ratio_numerator_size_d14 = 0; ratio_divisor_size_d13 = 0; ratio_divisor_size_d14 = 0;
+      ratio_numerator_size_d15 = 0; ratio_numerator_size_d16 = 0; ratio_divisor_size_d15 = 0;
+      ratio_divisor_size_d16 = 0; ratio_numerator_size_d17 = 0; ratio_numerator_size_d18 = 0;
+      ratio_divisor_size_d17 = 0; ratio_divisor_size_d18 = 0; ratio_numerator_size_d19 = 0;
+      ratio_numerator_size_d20 = 0; ratio_divisor_size_d19 = 0; ratio_divisor_size_d20 = 0;
+      ratio_numerator_size_d21 = 0; ratio_numerator_size_d22 = 0; ratio_divisor_size_d21 = 0;
+      ratio_divisor_size_d22 = 0; ratio_numerator_size_d23 = 0; ratio_numerator_size_d24 = 0;
+      ratio_divisor_size_d23 = 0; ratio_divisor_size_d24 = 0; ratio_numerator_size_d25 = 0;
+      ratio_numerator_size_d26 = 0; ratio_divisor_size_d25 = 0; ratio_divisor_size_d26 = 0;
+      ratio_numerator_size_d27 = 0; ratio_numerator_size_d28 = 0; ratio_divisor_size_d27 = 0;
+      ratio_divisor_size_d28 = 0; ratio_numerator_size_d29 = 0; ratio_numerator_size_d30 = 0;
+      ratio_divisor_size_d29 = 0; ratio_divisor_size_d30 = 0; ratio_numerator_size_d31 = 0;
+      ratio_numerator_size_d32 = 0; ratio_divisor_size_d31 = 0; ratio_divisor_size_d32 = 0;
+      ratio_numerator_size_d33 = 0; ratio_numerator_size_d34 = 0; ratio_divisor_size_d33 = 0;
+      ratio_divisor_size_d34 = 0; ratio_numerator_size_d35 = 0; ratio_numerator_size_d36 = 0;
+      ratio_divisor_size_d35 = 0; ratio_divisor_size_d36 = 0; ratio_numerator_size_d37 = 0;
+      ratio_numerator_size_d38 = 0; ratio_divisor_size_d37 = 0; ratio_divisor_size_d38 = 0;
+      ratio_numerator_size_d39 = 0; ratio_numerator_size_d40 = 0; ratio_divisor_size_d39 = 0;
+      ratio_divisor_size_d40 = 0; ratio_numerator_size_d41 = 0; ratio_numerator_size_d42 = 0;
+      ratio_divisor_size_d41 = 0; ratio_divisor_size_d42 = 0; ratio_numerator_size_d43 = 0;
+      ratio_divisor_is_zero = 0; ratio_divisor_is_zero_d1 = 0; ratio_divisor_is_zero_d2 = 0;
+      ratio_divisor_is_zero_d3 = 0; ratio_divisor_is_zero_d4 = 0; ratio_divisor_is_zero_d5 = 0;
+      ratio_divisor_is_zero_d6 = 0; ratio_divisor_is_zero_d7 = 0; ratio_divisor_is_zero_d8 = 0;
+      ratio_divisor_is_zero_d9 = 0; ratio_divisor_is_zero_d10 = 0; ratio_divisor_is_zero_d11 = 0;
+      ratio_divisor_is_zero_d12 = 0; ratio_divisor_is_zero_d13 = 0; ratio_divisor_is_zero_d14 = 0;
+      ratio_divisor_is_zero_d15 = 0; ratio_divisor_is_zero_d16 = 0; ratio_divisor_is_zero_d17 = 0;
+      ratio_divisor_is_zero_d18 = 0; ratio_divisor_is_zero_d19 = 0; ratio_divisor_is_zero_d20 = 0;
+      ratio_divisor_is_zero_d21 = 0; ratio_divisor_is_zero_d22 = 0; ratio_divisor_is_zero_d23 = 0;
+      ratio_divisor_is_zero_d24 = 0; ratio_divisor_is_zero_d25 = 0; ratio_divisor_is_zero_d26 = 0;
+      ratio_divisor_is_zero_d27 = 0; ratio_divisor_is_zero_d28 = 0; ratio_divisor_is_zero_d29 = 0;
+      ratio_divisor_is_zero_d30 = 0; ratio_divisor_is_zero_d31 = 0; ratio_divisor_is_zero_d32 = 0;
+      ratio_divisor_is_zero_d33 = 0; ratio_divisor_is_zero_d34 = 0; ratio_divisor_is_zero_d35 = 0;
+      ratio_divisor_is_zero_d36 = 0; ratio_divisor_is_zero_d37 = 0; ratio_divisor_is_zero_d38 = 0;
+      ratio_divisor_is_zero_d39 = 0; ratio_divisor_is_zero_d40 = 0; ratio_divisor_is_zero_d41 = 0;
+      ratio_divisor_is_zero_d42 = 0; ratio_divisor_is_zero_d43 = 0; ratio_divisor_is_zero_d44 = 0;
+      ratio_divisor_is_zero_d45 = 0; ratio_negative = 0; ratio_negative_d1 = 0;
       ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0; ratio_negative_d5 = 0;
       ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0; ratio_negative_d9 = 0;
       ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
@@ -7265,9 +7377,8 @@ module hllhc_matched__position (
   reg                 ratio_quotient21;
   reg                 ratio_quotient21_d1;
   always @(posedge clk) begin
-    ratio_trial21 <= {3'd0, ratio_difference_size[26:2]} - {1'b0, ratio_sum_size};
-    ratio_rest21 <= ratio_trial21[27] ? {2'd0, ratio_difference_size_d1[26:2]} :
-        ratio_trial21[26:0];
+    ratio_trial21 <= {3'd0, ratio_numerator_size[26:2]} - {1'b0, ratio_divisor_size};
+    ratio_rest21 <= ratio_trial21[27] ? {2'd0, ratio_numerator_size_d1[26:2]} : ratio_trial21[26:0];
     ratio_rest21_d1 <= ratio_rest21;
     ratio_quotient21 <= {~ratio_trial21[27]};
     ratio_quotient21_d1 <= ratio_quotient21;
@@ -7282,8 +7393,9 @@ module hllhc_matched__position (
   reg         [1:0]   ratio_quotient20;
   reg         [1:0]   ratio_quotient20_d1;
   always @(posedge clk) begin
-    ratio_trial20 <= {1'b0, ratio_rest21, ratio_difference_size_d2[1]} - {2'd0, ratio_sum_size_d2};
-    ratio_rest20 <= ratio_trial20[28] ? {ratio_rest21_d1[25:0], ratio_difference_size_d3[1]} :
+    ratio_trial20 <= {1'b0, ratio_rest21, ratio_numerator_size_d2[1]} -
+        {2'd0, ratio_divisor_size_d2};
+    ratio_rest20 <= ratio_trial20[28] ? {ratio_rest21_d1[25:0], ratio_numerator_size_d3[1]} :
         ratio_trial20[26:0];
     ratio_rest20_d1 <= ratio_rest20;
     ratio_quotient20 <= {ratio_quotient21_d1, ~ratio_trial20[28]};
@@ -7299,8 +7411,9 @@ module hllhc_matched__position (
   reg         [2:0]   ratio_quotient19;
   reg         [2:0]   ratio_quotient19_d1;
   always @(posedge clk) begin
-    ratio_trial19 <= {1'b0, ratio_rest20, ratio_difference_size_d4[0]} - {2'd0, ratio_sum_size_d4};
-    ratio_rest19 <= ratio_trial19[28] ? {ratio_rest20_d1[25:0], ratio_difference_size_d5[0]} :
+    ratio_trial19 <= {1'b0, ratio_rest20, ratio_numerator_size_d4[0]} -
+        {2'd0, ratio_divisor_size_d4};
+    ratio_rest19 <= ratio_trial19[28] ? {ratio_rest20_d1[25:0], ratio_numerator_size_d5[0]} :
         ratio_trial19[26:0];
     ratio_rest19_d1 <= ratio_rest19;
     ratio_quotient19 <= {ratio_quotient20_d1, ~ratio_trial19[28]};
@@ -7316,7 +7429,7 @@ module hllhc_matched__position (
   reg         [3:0]   ratio_quotient18;
   reg         [3:0]   ratio_quotient18_d1;
   always @(posedge clk) begin
-    ratio_trial18 <= {1'b0, ratio_rest19, 1'b0} - {2'd0, ratio_sum_size_d6};
+    ratio_trial18 <= {1'b0, ratio_rest19, 1'b0} - {2'd0, ratio_divisor_size_d6};
     ratio_rest18 <= ratio_trial18[28] ? {ratio_rest19_d1[25:0], 1'b0} : ratio_trial18[26:0];
     ratio_rest18_d1 <= ratio_rest18;
     ratio_quotient18 <= {ratio_quotient19_d1, ~ratio_trial18[28]};
@@ -7332,7 +7445,7 @@ module hllhc_matched__position (
   reg         [4:0]   ratio_quotient17;
   reg         [4:0]   ratio_quotient17_d1;
   always @(posedge clk) begin
-    ratio_trial17 <= {1'b0, ratio_rest18, 1'b0} - {2'd0, ratio_sum_size_d8};
+    ratio_trial17 <= {1'b0, ratio_rest18, 1'b0} - {2'd0, ratio_divisor_size_d8};
     ratio_rest17 <= ratio_trial17[28] ? {ratio_rest18_d1[25:0], 1'b0} : ratio_trial17[26:0];
     ratio_rest17_d1 <= ratio_rest17;
     ratio_quotient17 <= {ratio_quotient18_d1, ~ratio_trial17[28]};
@@ -7348,7 +7461,7 @@ module hllhc_matched__position (
   reg         [5:0]   ratio_quotient16;
   reg         [5:0]   ratio_quotient16_d1;
   always @(posedge clk) begin
-    ratio_trial16 <= {1'b0, ratio_rest17, 1'b0} - {2'd0, ratio_sum_size_d10};
+    ratio_trial16 <= {1'b0, ratio_rest17, 1'b0} - {2'd0, ratio_divisor_size_d10};
     ratio_rest16 <= ratio_trial16[28] ? {ratio_rest17_d1[25:0], 1'b0} : ratio_trial16[26:0];
     ratio_rest16_d1 <= ratio_rest16;
     ratio_quotient16 <= {ratio_quotient17_d1, ~ratio_trial16[28]};
@@ -7364,7 +7477,7 @@ module hllhc_matched__position (
   reg         [6:0]   ratio_quotient15;
   reg         [6:0]   ratio_quotient15_d1;
   always @(posedge clk) begin
-    ratio_trial15 <= {1'b0, ratio_rest16, 1'b0} - {2'd0, ratio_sum_size_d12};
+    ratio_trial15 <= {1'b0, ratio_rest16, 1'b0} - {2'd0, ratio_divisor_size_d12};
     ratio_rest15 <= ratio_trial15[28] ? {ratio_rest16_d1[25:0], 1'b0} : ratio_trial15[26:0];
     ratio_rest15_d1 <= ratio_rest15;
     ratio_quotient15 <= {ratio_quotient16_d1, ~ratio_trial15[28]};
@@ -7380,7 +7493,7 @@ module hllhc_matched__position (
   reg         [7:0]   ratio_quotient14;
   reg         [7:0]   ratio_quotient14_d1;
   always @(posedge clk) begin
-    ratio_trial14 <= {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_sum_size_d14};
+    ratio_trial14 <= {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_divisor_size_d14};
     ratio_rest14 <= ratio_trial14[28] ? {ratio_rest15_d1[25:0], 1'b0} : ratio_trial14[26:0];
     ratio_rest14_d1 <= ratio_rest14;
     ratio_quotient14 <= {ratio_quotient15_d1, ~ratio_trial14[28]};
@@ -7396,7 +7509,7 @@ module hllhc_matched__position (
   reg         [8:0]   ratio_quotient13;
   reg         [8:0]   ratio_quotient13_d1;
   always @(posedge clk) begin
-    ratio_trial13 <= {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_sum_size_d16};
+    ratio_trial13 <= {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_divisor_size_d16};
     ratio_rest13 <= ratio_trial13[28] ? {ratio_rest14_d1[25:0], 1'b0} : ratio_trial13[26:0];
     ratio_rest13_d1 <= ratio_rest13;
     ratio_quotient13 <= {ratio_quotient14_d1, ~ratio_trial13[28]};
@@ -7412,7 +7525,7 @@ module hllhc_matched__position (
   reg         [9:0]   ratio_quotient12;
   reg         [9:0]   ratio_quotient12_d1;
   always @(posedge clk) begin
-    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_sum_size_d18};
+    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_divisor_size_d18};
     ratio_rest12 <= ratio_trial12[28] ? {ratio_rest13_d1[25:0], 1'b0} : ratio_trial12[26:0];
     ratio_rest12_d1 <= ratio_rest12;
     ratio_quotient12 <= {ratio_quotient13_d1, ~ratio_trial12[28]};
@@ -7428,7 +7541,7 @@ module hllhc_matched__position (
   reg         [10:0]  ratio_quotient11;
   reg         [10:0]  ratio_quotient11_d1;
   always @(posedge clk) begin
-    ratio_trial11 <= {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_sum_size_d20};
+    ratio_trial11 <= {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_divisor_size_d20};
     ratio_rest11 <= ratio_trial11[28] ? {ratio_rest12_d1[25:0], 1'b0} : ratio_trial11[26:0];
     ratio_rest11_d1 <= ratio_rest11;
     ratio_quotient11 <= {ratio_quotient12_d1, ~ratio_trial11[28]};
@@ -7444,7 +7557,7 @@ module hllhc_matched__position (
   reg         [11:0]  ratio_quotient10;
   reg         [11:0]  ratio_quotient10_d1;
   always @(posedge clk) begin
-    ratio_trial10 <= {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_sum_size_d22};
+    ratio_trial10 <= {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_divisor_size_d22};
     ratio_rest10 <= ratio_trial10[28] ? {ratio_rest11_d1[25:0], 1'b0} : ratio_trial10[26:0];
     ratio_rest10_d1 <= ratio_rest10;
     ratio_quotient10 <= {ratio_quotient11_d1, ~ratio_trial10[28]};
@@ -7460,7 +7573,7 @@ module hllhc_matched__position (
   reg         [12:0]  ratio_quotient9;
   reg         [12:0]  ratio_quotient9_d1;
   always @(posedge clk) begin
-    ratio_trial9 <= {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_sum_size_d24};
+    ratio_trial9 <= {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_divisor_size_d24};
     ratio_rest9 <= ratio_trial9[28] ? {ratio_rest10_d1[25:0], 1'b0} : ratio_trial9[26:0];
     ratio_rest9_d1 <= ratio_rest9;
     ratio_quotient9 <= {ratio_quotient10_d1, ~ratio_trial9[28]};
@@ -7476,7 +7589,7 @@ module hllhc_matched__position (
   reg         [13:0]  ratio_quotient8;
   reg         [13:0]  ratio_quotient8_d1;
   always @(posedge clk) begin
-    ratio_trial8 <= {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_sum_size_d26};
+    ratio_trial8 <= {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_divisor_size_d26};
     ratio_rest8 <= ratio_trial8[28] ? {ratio_rest9_d1[25:0], 1'b0} : ratio_trial8[26:0];
     ratio_rest8_d1 <= ratio_rest8;
     ratio_quotient8 <= {ratio_quotient9_d1, ~ratio_trial8[28]};
@@ -7492,7 +7605,7 @@ module hllhc_matched__position (
   reg         [14:0]  ratio_quotient7;
   reg         [14:0]  ratio_quotient7_d1;
   always @(posedge clk) begin
-    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_sum_size_d28};
+    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_divisor_size_d28};
     ratio_rest7 <= ratio_trial7[28] ? {ratio_rest8_d1[25:0], 1'b0} : ratio_trial7[26:0];
     ratio_rest7_d1 <= ratio_rest7;
     ratio_quotient7 <= {ratio_quotient8_d1, ~ratio_trial7[28]};
@@ -7508,7 +7621,7 @@ module hllhc_matched__position (
   reg         [15:0]  ratio_quotient6;
   reg         [15:0]  ratio_quotient6_d1;
   always @(posedge clk) begin
-    ratio_trial6 <= {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_sum_size_d30};
+    ratio_trial6 <= {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_divisor_size_d30};
     ratio_rest6 <= ratio_trial6[28] ? {ratio_rest7_d1[25:0], 1'b0} : ratio_trial6[26:0];
     ratio_rest6_d1 <= ratio_rest6;
     ratio_quotient6 <= {ratio_quotient7_d1, ~ratio_trial6[28]};
@@ -7524,7 +7637,7 @@ module hllhc_matched__position (
   reg         [16:0]  ratio_quotient5;
   reg         [16:0]  ratio_quotient5_d1;
   always @(posedge clk) begin
-    ratio_trial5 <= {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_sum_size_d32};
+    ratio_trial5 <= {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_divisor_size_d32};
     ratio_rest5 <= ratio_trial5[28] ? {ratio_rest6_d1[25:0], 1'b0} : ratio_trial5[26:0];
     ratio_rest5_d1 <= ratio_rest5;
     ratio_quotient5 <= {ratio_quotient6_d1, ~ratio_trial5[28]};
@@ -7540,7 +7653,7 @@ module hllhc_matched__position (
   reg         [17:0]  ratio_quotient4;
   reg         [17:0]  ratio_quotient4_d1;
   always @(posedge clk) begin
-    ratio_trial4 <= {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_sum_size_d34};
+    ratio_trial4 <= {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_divisor_size_d34};
     ratio_rest4 <= ratio_trial4[28] ? {ratio_rest5_d1[25:0], 1'b0} : ratio_trial4[26:0];
     ratio_rest4_d1 <= ratio_rest4;
     ratio_quotient4 <= {ratio_quotient5_d1, ~ratio_trial4[28]};
@@ -7556,7 +7669,7 @@ module hllhc_matched__position (
   reg         [18:0]  ratio_quotient3;
   reg         [18:0]  ratio_quotient3_d1;
   always @(posedge clk) begin
-    ratio_trial3 <= {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_sum_size_d36};
+    ratio_trial3 <= {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_divisor_size_d36};
     ratio_rest3 <= ratio_trial3[28] ? {ratio_rest4_d1[25:0], 1'b0} : ratio_trial3[26:0];
     ratio_rest3_d1 <= ratio_rest3;
     ratio_quotient3 <= {ratio_quotient4_d1, ~ratio_trial3[28]};
@@ -7572,7 +7685,7 @@ module hllhc_matched__position (
   reg         [19:0]  ratio_quotient2;
   reg         [19:0]  ratio_quotient2_d1;
   always @(posedge clk) begin
-    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_sum_size_d38};
+    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_divisor_size_d38};
     ratio_rest2 <= ratio_trial2[28] ? {ratio_rest3_d1[25:0], 1'b0} : ratio_trial2[26:0];
     ratio_rest2_d1 <= ratio_rest2;
     ratio_quotient2 <= {ratio_quotient3_d1, ~ratio_trial2[28]};
@@ -7588,7 +7701,7 @@ module hllhc_matched__position (
   reg         [20:0]  ratio_quotient1;
   reg         [20:0]  ratio_quotient1_d1;
   always @(posedge clk) begin
-    ratio_trial1 <= {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_sum_size_d40};
+    ratio_trial1 <= {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_divisor_size_d40};
     ratio_rest1 <= ratio_trial1[28] ? {ratio_rest2_d1[25:0], 1'b0} : ratio_trial1[26:0];
     ratio_rest1_d1 <= ratio_rest1;
     ratio_quotient1 <= {ratio_quotient2_d1, ~ratio_trial1[28]};
@@ -7603,61 +7716,15 @@ module hllhc_matched__position (
   reg         [21:0]  ratio_quotient0;
   reg                 ratio_inexact;
   always @(posedge clk) begin
-    ratio_trial0 <= {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_sum_size_d42};
+    ratio_trial0 <= {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_divisor_size_d42};
     ratio_rest0 <= ratio_trial0[28] ? {ratio_rest1_d1[25:0], 1'b0} : ratio_trial0[26:0];
     ratio_quotient0 <= {ratio_quotient1_d1, ~ratio_trial0[28]};
     ratio_inexact <= |ratio_rest0;
   end
   initial begin ratio_trial0 = 0; ratio_rest0 = 0; ratio_quotient0 = 0; ratio_inexact = 0; end
 
-  // ratio: the sign again, 0 if the sum is 0, and the rounding
+  // ratio: the sign again, 0 if the divisor is 0, and the rounding
   reg         [20:0]  ratio_clamped;
-  reg                 ratio_sum_is_zero;
-  reg                 ratio_sum_is_zero_d1;
-  reg                 ratio_sum_is_zero_d2;
-  reg                 ratio_sum_is_zero_d3;
-  reg                 ratio_sum_is_zero_d4;
-  reg                 ratio_sum_is_zero_d5;
-  reg                 ratio_sum_is_zero_d6;
-  reg                 ratio_sum_is_zero_d7;
-  reg                 ratio_sum_is_zero_d8;
-  reg                 ratio_sum_is_zero_d9;
-  reg                 ratio_sum_is_zero_d10;
-  reg                 ratio_sum_is_zero_d11;
-  reg                 ratio_sum_is_zero_d12;
-  reg                 ratio_sum_is_zero_d13;
-  reg                 ratio_sum_is_zero_d14;
-  reg                 ratio_sum_is_zero_d15;
-  reg                 ratio_sum_is_zero_d16;
-  reg                 ratio_sum_is_zero_d17;
-  reg                 ratio_sum_is_zero_d18;
-  reg                 ratio_sum_is_zero_d19;
-  reg                 ratio_sum_is_zero_d20;
-  reg                 ratio_sum_is_zero_d21;
-  reg                 ratio_sum_is_zero_d22;
-  reg                 ratio_sum_is_zero_d23;
-  reg                 ratio_sum_is_zero_d24;
-  reg                 ratio_sum_is_zero_d25;
-  reg                 ratio_sum_is_zero_d26;
-  reg                 ratio_sum_is_zero_d27;
-  reg                 ratio_sum_is_zero_d28;
-  reg                 ratio_sum_is_zero_d29;
-  reg                 ratio_sum_is_zero_d30;
-  reg                 ratio_sum_is_zero_d31;
-  reg                 ratio_sum_is_zero_d32;
-  reg                 ratio_sum_is_zero_d33;
-  reg                 ratio_sum_is_zero_d34;
-  reg                 ratio_sum_is_zero_d35;
-  reg                 ratio_sum_is_zero_d36;
-  reg                 ratio_sum_is_zero_d37;
-  reg                 ratio_sum_is_zero_d38;
-  reg                 ratio_sum_is_zero_d39;
-  reg                 ratio_sum_is_zero_d40;
-  reg                 ratio_sum_is_zero_d41;
-  reg                 ratio_sum_is_zero_d42;
-  reg                 ratio_sum_is_zero_d43;
-  reg                 ratio_sum_is_zero_d44;
-  reg                 ratio_sum_is_zero_d45;
   reg         [21:0]  ratio_size;
   reg  signed [22:0]  ratio_quarters;
   reg  signed [22:0]  ratio_quarters_d1;
@@ -7666,53 +7733,7 @@ module hllhc_matched__position (
   reg  signed [19:0]  ratio_y_saturated;
   always @(posedge clk) begin
     ratio_clamped <= ratio_quotient0[21] ? 21'd2097151 : ratio_quotient0[20:0];
-    ratio_sum_is_zero <= ratio_sum == 28'sd0;
-    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
-    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
-    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
-    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
-    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
-    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
-    ratio_sum_is_zero_d7 <= ratio_sum_is_zero_d6;
-    ratio_sum_is_zero_d8 <= ratio_sum_is_zero_d7;
-    ratio_sum_is_zero_d9 <= ratio_sum_is_zero_d8;
-    ratio_sum_is_zero_d10 <= ratio_sum_is_zero_d9;
-    ratio_sum_is_zero_d11 <= ratio_sum_is_zero_d10;
-    ratio_sum_is_zero_d12 <= ratio_sum_is_zero_d11;
-    ratio_sum_is_zero_d13 <= ratio_sum_is_zero_d12;
-    ratio_sum_is_zero_d14 <= ratio_sum_is_zero_d13;
-    ratio_sum_is_zero_d15 <= ratio_sum_is_zero_d14;
-    ratio_sum_is_zero_d16 <= ratio_sum_is_zero_d15;
-    ratio_sum_is_zero_d17 <= ratio_sum_is_zero_d16;
-    ratio_sum_is_zero_d18 <= ratio_sum_is_zero_d17;
-    ratio_sum_is_zero_d19 <= ratio_sum_is_zero_d18;
-    ratio_sum_is_zero_d20 <= ratio_sum_is_zero_d19;
-    ratio_sum_is_zero_d21 <= ratio_sum_is_zero_d20;
-    ratio_sum_is_zero_d22 <= ratio_sum_is_zero_d21;
-    ratio_sum_is_zero_d23 <= ratio_sum_is_zero_d22;
-    ratio_sum_is_zero_d24 <= ratio_sum_is_zero_d23;
-    ratio_sum_is_zero_d25 <= ratio_sum_is_zero_d24;
-    ratio_sum_is_zero_d26 <= ratio_sum_is_zero_d25;
-    ratio_sum_is_zero_d27 <= ratio_sum_is_zero_d26;
-    ratio_sum_is_zero_d28 <= ratio_sum_is_zero_d27;
-    ratio_sum_is_zero_d29 <= ratio_sum_is_zero_d28;
-    ratio_sum_is_zero_d30 <= ratio_sum_is_zero_d29;
-    ratio_sum_is_zero_d31 <= ratio_sum_is_zero_d30;
-    ratio_sum_is_zero_d32 <= ratio_sum_is_zero_d31;
-    ratio_sum_is_zero_d33 <= ratio_sum_is_zero_d32;
-    ratio_sum_is_zero_d34 <= ratio_sum_is_zero_d33;
-    ratio_sum_is_zero_d35 <= ratio_sum_is_zero_d34;
-    ratio_sum_is_zero_d36 <= ratio_sum_is_zero_d35;
-    ratio_sum_is_zero_d37 <= ratio_sum_is_zero_d36;
-    ratio_sum_is_zero_d38 <= ratio_sum_is_zero_d37;
-    ratio_sum_is_zero_d39 <= ratio_sum_is_zero_d38;
-    ratio_sum_is_zero_d40 <= ratio_sum_is_zero_d39;
-    ratio_sum_is_zero_d41 <= ratio_sum_is_zero_d40;
-    ratio_sum_is_zero_d42 <= ratio_sum_is_zero_d41;
-    ratio_sum_is_zero_d43 <= ratio_sum_is_zero_d42;
-    ratio_sum_is_zero_d44 <= ratio_sum_is_zero_d43;
-    ratio_sum_is_zero_d45 <= ratio_sum_is_zero_d44;
-    ratio_size <= ratio_sum_is_zero_d45 ? 22'd0 : {ratio_clamped, ratio_inexact};
+    ratio_size <= ratio_divisor_is_zero_d45 ? 22'd0 : {ratio_clamped, ratio_inexact};
     ratio_quarters <= ratio_negative_d46 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
     ratio_quarters_d1 <= ratio_quarters;
     ratio_y_round_up <= ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
@@ -7720,30 +7741,15 @@ module hllhc_matched__position (
     ratio_y_saturated <= (ratio_y_rounded[21] & ~(&ratio_y_rounded[20:19])) ? 20'd524288 :
         (~ratio_y_rounded[21] & (|ratio_y_rounded[20:19])) ? 20'd524287 : ratio_y_rounded[19:0];
   end
-  initial begin ratio_clamped = 0; ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0;
-      ratio_sum_is_zero_d2 = 0; ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0;
-      ratio_sum_is_zero_d5 = 0; ratio_sum_is_zero_d6 = 0; ratio_sum_is_zero_d7 = 0;
-      ratio_sum_is_zero_d8 = 0; ratio_sum_is_zero_d9 = 0; ratio_sum_is_zero_d10 = 0;
-      ratio_sum_is_zero_d11 = 0; ratio_sum_is_zero_d12 = 0; ratio_sum_is_zero_d13 = 0;
-      ratio_sum_is_zero_d14 = 0; ratio_sum_is_zero_d15 = 0; ratio_sum_is_zero_d16 = 0;
-      ratio_sum_is_zero_d17 = 0; ratio_sum_is_zero_d18 = 0; ratio_sum_is_zero_d19 = 0;
-      ratio_sum_is_zero_d20 = 0; ratio_sum_is_zero_d21 = 0; ratio_sum_is_zero_d22 = 0;
-      ratio_sum_is_zero_d23 = 0; ratio_sum_is_zero_d24 = 0; ratio_sum_is_zero_d25 = 0;
-      ratio_sum_is_zero_d26 = 0; ratio_sum_is_zero_d27 = 0; ratio_sum_is_zero_d28 = 0;
-      ratio_sum_is_zero_d29 = 0; ratio_sum_is_zero_d30 = 0; ratio_sum_is_zero_d31 = 0;
-      ratio_sum_is_zero_d32 = 0; ratio_sum_is_zero_d33 = 0; ratio_sum_is_zero_d34 = 0;
-      ratio_sum_is_zero_d35 = 0; ratio_sum_is_zero_d36 = 0; ratio_sum_is_zero_d37 = 0;
-      ratio_sum_is_zero_d38 = 0; ratio_sum_is_zero_d39 = 0; ratio_sum_is_zero_d40 = 0;
-      ratio_sum_is_zero_d41 = 0; ratio_sum_is_zero_d42 = 0; ratio_sum_is_zero_d43 = 0;
-      ratio_sum_is_zero_d44 = 0; ratio_sum_is_zero_d45 = 0; ratio_size = 0; ratio_quarters = 0;
-      ratio_quarters_d1 = 0; ratio_y_round_up = 0; ratio_y_rounded = 0; ratio_y_saturated = 0; end
+  initial begin ratio_clamped = 0; ratio_size = 0; ratio_quarters = 0; ratio_quarters_d1 = 0;
+      ratio_y_round_up = 0; ratio_y_rounded = 0; ratio_y_saturated = 0; end
 
   // The outputs
   assign out_valid = in_valid_d52;
   assign out_data = ratio_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_difference_size_d43, ratio_rest21_d1[26], ratio_trial20[27],
+  wire unused = &{1'b0, ratio_numerator_size_d43, ratio_rest21_d1[26], ratio_trial20[27],
       ratio_rest20_d1[26], ratio_trial19[27], ratio_rest19_d1[26], ratio_trial18[27],
       ratio_rest18_d1[26], ratio_trial17[27], ratio_rest17_d1[26], ratio_trial16[27],
       ratio_rest16_d1[26], ratio_trial15[27], ratio_rest15_d1[26], ratio_trial14[27],

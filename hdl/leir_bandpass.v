@@ -78,10 +78,10 @@ module leir_bandpass (
     .out_data(sqrt_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = sqrt_valid;
   assign m_axis_tdata = {7'd0, sqrt_data};
+  assign s_axis_tready = 1'b1;
 endmodule
 
 // Stage iir

@@ -117,10 +117,10 @@ module leir_orbit (
     .out_phase(polar_phase)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = polar_valid;
   assign m_axis_tdata = {polar_phase, 6'd0, polar_amplitude};
+  assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, leaky_average_q_valid};
@@ -184,11 +184,9 @@ module leir_orbit__iq_mixer (
   end
   initial begin mix_place = 0; end
 
-  // mix: i is x times its wave
+  // mix: the table of cos
   reg  signed [22:0]  mix_i_wave;
   reg  signed [22:0]  mix_i_wave_d1;
-  reg  signed [36:0]  mix_i;
-  reg  signed [36:0]  mix_i_d1;
   reg  signed [22:0]  mix_i_wave_rom [0:68];
   always @(posedge clk) begin
     mix_i_wave <= mix_i_wave_rom[mix_place];
@@ -230,16 +228,21 @@ module leir_orbit__iq_mixer (
       mix_i_wave_rom[68] = 23'sd2088463; end
   always @(posedge clk) begin
     mix_i_wave_d1 <= mix_i_wave;
+  end
+  initial begin mix_i_wave_d1 = 0; end
+
+  // mix: i is the input times the waves
+  reg  signed [36:0]  mix_i;
+  reg  signed [36:0]  mix_i_d1;
+  always @(posedge clk) begin
     mix_i <= in_data_d2 * mix_i_wave_d1;
     mix_i_d1 <= +(*keep*) mix_i;
   end
-  initial begin mix_i_wave_d1 = 0; mix_i = 0; mix_i_d1 = 0; end
+  initial begin mix_i = 0; mix_i_d1 = 0; end
 
-  // mix: q is x times its wave
+  // mix: the table of -sin
   reg  signed [21:0]  mix_q_wave;
   reg  signed [21:0]  mix_q_wave_d1;
-  reg  signed [36:0]  mix_q;
-  reg  signed [36:0]  mix_q_d1;
   reg  signed [21:0]  mix_q_wave_rom [0:68];
   always @(posedge clk) begin
     mix_q_wave <= mix_q_wave_rom[mix_place];
@@ -281,10 +284,17 @@ module leir_orbit__iq_mixer (
       mix_q_wave_rom[68] = 22'sd190704; end
   always @(posedge clk) begin
     mix_q_wave_d1 <= mix_q_wave;
+  end
+  initial begin mix_q_wave_d1 = 0; end
+
+  // mix: q is the input times the waves
+  reg  signed [36:0]  mix_q;
+  reg  signed [36:0]  mix_q_d1;
+  always @(posedge clk) begin
     mix_q <= in_data_d2 * mix_q_wave_d1;
     mix_q_d1 <= +(*keep*) mix_q;
   end
-  initial begin mix_q_wave_d1 = 0; mix_q = 0; mix_q_d1 = 0; end
+  initial begin mix_q = 0; mix_q_d1 = 0; end
 
   // output_i: round
   reg                 output_i_y_round_up;
@@ -907,359 +917,199 @@ module leir_orbit__polar (
   // cordic: fold the vector into the first quadrant
   reg         [21:0]  cordic_q_size;
   reg         [21:0]  cordic_i_size;
-  reg                 cordic_mirrored0;
-  reg                 cordic_mirrored0_d1;
-  reg                 cordic_mirrored0_d2;
-  reg                 cordic_mirrored0_d3;
-  reg                 cordic_mirrored0_d4;
-  reg                 cordic_mirrored0_d5;
-  reg                 cordic_mirrored0_d6;
   always @(posedge clk) begin
     cordic_q_size <= in_q[22] ? (-in_q[21:0]) : in_q[21:0];
     cordic_i_size <= in_i[22] ? (-in_i[21:0]) : in_i[21:0];
-    cordic_mirrored0 <= in_i[22] ^ in_q[22];
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
-    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
-    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
-    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
-    cordic_mirrored0_d6 <= cordic_mirrored0_d5;
   end
-  initial begin cordic_q_size = 0; cordic_i_size = 0; cordic_mirrored0 = 0; cordic_mirrored0_d1 = 0;
-      cordic_mirrored0_d2 = 0; cordic_mirrored0_d3 = 0; cordic_mirrored0_d4 = 0;
-      cordic_mirrored0_d5 = 0; cordic_mirrored0_d6 = 0; end
+  initial begin cordic_q_size = 0; cordic_i_size = 0; end
 
   // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
   reg  signed [27:0]  cordic_turned0;
   reg         [26:0]  cordic_y0;
   reg         [27:0]  cordic_x0;
   reg         [27:0]  cordic_x0_d1;
-  reg                 cordic_mirrored1;
-  reg                 cordic_mirrored1_d1;
-  reg                 cordic_mirrored1_d2;
-  reg                 cordic_mirrored1_d3;
-  reg                 cordic_mirrored1_d4;
   always @(posedge clk) begin
     cordic_turned0 <= {1'b0, cordic_q_size, 5'd0} + ~{1'b0, cordic_i_size, 5'd0};
     cordic_y0 <= cordic_turned0[26:0] ^ {27{cordic_turned0[27]}};
     cordic_x0 <= {1'b0, cordic_i_size, 5'd0} + {1'b0, cordic_q_size, 5'd0};
     cordic_x0_d1 <= cordic_x0;
-    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[27];
-    cordic_mirrored1_d1 <= cordic_mirrored1;
-    cordic_mirrored1_d2 <= cordic_mirrored1_d1;
-    cordic_mirrored1_d3 <= cordic_mirrored1_d2;
-    cordic_mirrored1_d4 <= cordic_mirrored1_d3;
   end
-  initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0;
-      cordic_mirrored1 = 0; cordic_mirrored1_d1 = 0; cordic_mirrored1_d2 = 0;
-      cordic_mirrored1_d3 = 0; cordic_mirrored1_d4 = 0; end
+  initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0; end
 
   // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
   reg  signed [27:0]  cordic_turned1;
   reg         [26:0]  cordic_y1;
   reg         [27:0]  cordic_x1;
   reg         [27:0]  cordic_x1_d1;
-  reg                 cordic_mirrored2;
-  reg                 cordic_mirrored2_d1;
-  reg                 cordic_mirrored2_d2;
   always @(posedge clk) begin
     cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[27:1]};
     cordic_y1 <= cordic_turned1[26:0] ^ {27{cordic_turned1[27]}};
     cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[26:1]};
     cordic_x1_d1 <= cordic_x1;
-    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[27];
-    cordic_mirrored2_d1 <= cordic_mirrored2;
-    cordic_mirrored2_d2 <= cordic_mirrored2_d1;
   end
-  initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0;
-      cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0; cordic_mirrored2_d2 = 0; end
+  initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0; end
 
   // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
   reg  signed [27:0]  cordic_turned2;
   reg         [25:0]  cordic_y2;
   reg         [27:0]  cordic_x2;
   reg         [27:0]  cordic_x2_d1;
-  reg                 cordic_mirrored3;
-  reg                 cordic_mirrored3_d1;
   always @(posedge clk) begin
     cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[27:2]};
     cordic_y2 <= cordic_turned2[25:0] ^ {26{cordic_turned2[27]}};
     cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[26:2]};
     cordic_x2_d1 <= cordic_x2;
-    cordic_mirrored3 <= cordic_mirrored2_d1 ^ cordic_turned2[27];
-    cordic_mirrored3_d1 <= cordic_mirrored3;
   end
-  initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0;
-      cordic_mirrored3 = 0; cordic_mirrored3_d1 = 0; end
+  initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0; end
 
   // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
   reg  signed [26:0]  cordic_turned3;
   reg         [24:0]  cordic_y3;
   reg         [27:0]  cordic_x3;
   reg         [27:0]  cordic_x3_d1;
-  reg                 cordic_mirrored4;
-  reg                 cordic_mirrored4_d1;
-  reg                 cordic_mirrored4_d2;
-  reg                 cordic_mirrored4_d3;
-  reg                 cordic_mirrored4_d4;
-  reg                 cordic_mirrored4_d5;
-  reg                 cordic_mirrored4_d6;
   always @(posedge clk) begin
     cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[27:3]};
     cordic_y3 <= cordic_turned3[24:0] ^ {25{cordic_turned3[26]}};
     cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[25:3]};
     cordic_x3_d1 <= cordic_x3;
-    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[26];
-    cordic_mirrored4_d1 <= cordic_mirrored4;
-    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
-    cordic_mirrored4_d3 <= cordic_mirrored4_d2;
-    cordic_mirrored4_d4 <= cordic_mirrored4_d3;
-    cordic_mirrored4_d5 <= cordic_mirrored4_d4;
-    cordic_mirrored4_d6 <= cordic_mirrored4_d5;
   end
-  initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0;
-      cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; cordic_mirrored4_d2 = 0;
-      cordic_mirrored4_d3 = 0; cordic_mirrored4_d4 = 0; cordic_mirrored4_d5 = 0;
-      cordic_mirrored4_d6 = 0; end
+  initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0; end
 
   // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
   reg  signed [25:0]  cordic_turned4;
   reg         [23:0]  cordic_y4;
   reg         [27:0]  cordic_x4;
   reg         [27:0]  cordic_x4_d1;
-  reg                 cordic_mirrored5;
-  reg                 cordic_mirrored5_d1;
-  reg                 cordic_mirrored5_d2;
-  reg                 cordic_mirrored5_d3;
-  reg                 cordic_mirrored5_d4;
   always @(posedge clk) begin
     cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[27:4]};
     cordic_y4 <= cordic_turned4[23:0] ^ {24{cordic_turned4[25]}};
     cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[24:4]};
     cordic_x4_d1 <= cordic_x4;
-    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[25];
-    cordic_mirrored5_d1 <= cordic_mirrored5;
-    cordic_mirrored5_d2 <= cordic_mirrored5_d1;
-    cordic_mirrored5_d3 <= cordic_mirrored5_d2;
-    cordic_mirrored5_d4 <= cordic_mirrored5_d3;
   end
-  initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0;
-      cordic_mirrored5 = 0; cordic_mirrored5_d1 = 0; cordic_mirrored5_d2 = 0;
-      cordic_mirrored5_d3 = 0; cordic_mirrored5_d4 = 0; end
+  initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0; end
 
   // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
   reg  signed [24:0]  cordic_turned5;
   reg         [22:0]  cordic_y5;
   reg         [27:0]  cordic_x5;
   reg         [27:0]  cordic_x5_d1;
-  reg                 cordic_mirrored6;
-  reg                 cordic_mirrored6_d1;
-  reg                 cordic_mirrored6_d2;
   always @(posedge clk) begin
     cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[27:5]};
     cordic_y5 <= cordic_turned5[22:0] ^ {23{cordic_turned5[24]}};
     cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[23:5]};
     cordic_x5_d1 <= cordic_x5;
-    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[24];
-    cordic_mirrored6_d1 <= cordic_mirrored6;
-    cordic_mirrored6_d2 <= cordic_mirrored6_d1;
   end
-  initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0;
-      cordic_mirrored6 = 0; cordic_mirrored6_d1 = 0; cordic_mirrored6_d2 = 0; end
+  initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0; end
 
   // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
   reg  signed [23:0]  cordic_turned6;
   reg         [21:0]  cordic_y6;
   reg         [27:0]  cordic_x6;
   reg         [27:0]  cordic_x6_d1;
-  reg                 cordic_mirrored7;
-  reg                 cordic_mirrored7_d1;
   always @(posedge clk) begin
     cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[27:6]};
     cordic_y6 <= cordic_turned6[21:0] ^ {22{cordic_turned6[23]}};
     cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[22:6]};
     cordic_x6_d1 <= cordic_x6;
-    cordic_mirrored7 <= cordic_mirrored6_d1 ^ cordic_turned6[23];
-    cordic_mirrored7_d1 <= cordic_mirrored7;
   end
-  initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0;
-      cordic_mirrored7 = 0; cordic_mirrored7_d1 = 0; end
+  initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0; end
 
   // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
   reg  signed [22:0]  cordic_turned7;
   reg         [20:0]  cordic_y7;
   reg         [27:0]  cordic_x7;
   reg         [27:0]  cordic_x7_d1;
-  reg                 cordic_mirrored8;
-  reg                 cordic_mirrored8_d1;
-  reg                 cordic_mirrored8_d2;
-  reg                 cordic_mirrored8_d3;
-  reg                 cordic_mirrored8_d4;
-  reg                 cordic_mirrored8_d5;
-  reg                 cordic_mirrored8_d6;
   always @(posedge clk) begin
     cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[27:7]};
     cordic_y7 <= cordic_turned7[20:0] ^ {21{cordic_turned7[22]}};
     cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[21:7]};
     cordic_x7_d1 <= cordic_x7;
-    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[22];
-    cordic_mirrored8_d1 <= cordic_mirrored8;
-    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
-    cordic_mirrored8_d3 <= cordic_mirrored8_d2;
-    cordic_mirrored8_d4 <= cordic_mirrored8_d3;
-    cordic_mirrored8_d5 <= cordic_mirrored8_d4;
-    cordic_mirrored8_d6 <= cordic_mirrored8_d5;
   end
-  initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0;
-      cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored8_d2 = 0;
-      cordic_mirrored8_d3 = 0; cordic_mirrored8_d4 = 0; cordic_mirrored8_d5 = 0;
-      cordic_mirrored8_d6 = 0; end
+  initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0; end
 
   // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
   reg  signed [21:0]  cordic_turned8;
   reg         [19:0]  cordic_y8;
   reg         [27:0]  cordic_x8;
   reg         [27:0]  cordic_x8_d1;
-  reg                 cordic_mirrored9;
-  reg                 cordic_mirrored9_d1;
-  reg                 cordic_mirrored9_d2;
-  reg                 cordic_mirrored9_d3;
-  reg                 cordic_mirrored9_d4;
   always @(posedge clk) begin
     cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[27:8]};
     cordic_y8 <= cordic_turned8[19:0] ^ {20{cordic_turned8[21]}};
     cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[20:8]};
     cordic_x8_d1 <= cordic_x8;
-    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[21];
-    cordic_mirrored9_d1 <= cordic_mirrored9;
-    cordic_mirrored9_d2 <= cordic_mirrored9_d1;
-    cordic_mirrored9_d3 <= cordic_mirrored9_d2;
-    cordic_mirrored9_d4 <= cordic_mirrored9_d3;
   end
-  initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0;
-      cordic_mirrored9 = 0; cordic_mirrored9_d1 = 0; cordic_mirrored9_d2 = 0;
-      cordic_mirrored9_d3 = 0; cordic_mirrored9_d4 = 0; end
+  initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0; end
 
   // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
   reg  signed [20:0]  cordic_turned9;
   reg         [18:0]  cordic_y9;
   reg         [27:0]  cordic_x9;
   reg         [27:0]  cordic_x9_d1;
-  reg                 cordic_mirrored10;
-  reg                 cordic_mirrored10_d1;
-  reg                 cordic_mirrored10_d2;
   always @(posedge clk) begin
     cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[27:9]};
     cordic_y9 <= cordic_turned9[18:0] ^ {19{cordic_turned9[20]}};
     cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[19:9]};
     cordic_x9_d1 <= cordic_x9;
-    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[20];
-    cordic_mirrored10_d1 <= cordic_mirrored10;
-    cordic_mirrored10_d2 <= cordic_mirrored10_d1;
   end
-  initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0;
-      cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0; cordic_mirrored10_d2 = 0; end
+  initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0; end
 
   // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
   reg  signed [19:0]  cordic_turned10;
   reg         [17:0]  cordic_y10;
   reg         [27:0]  cordic_x10;
   reg         [27:0]  cordic_x10_d1;
-  reg                 cordic_mirrored11;
-  reg                 cordic_mirrored11_d1;
   always @(posedge clk) begin
     cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[27:10]};
     cordic_y10 <= cordic_turned10[17:0] ^ {18{cordic_turned10[19]}};
     cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[18:10]};
     cordic_x10_d1 <= cordic_x10;
-    cordic_mirrored11 <= cordic_mirrored10_d1 ^ cordic_turned10[19];
-    cordic_mirrored11_d1 <= cordic_mirrored11;
   end
-  initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0;
-      cordic_mirrored11 = 0; cordic_mirrored11_d1 = 0; end
+  initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0; end
 
   // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
   reg  signed [18:0]  cordic_turned11;
   reg         [16:0]  cordic_y11;
   reg         [27:0]  cordic_x11;
   reg         [27:0]  cordic_x11_d1;
-  reg                 cordic_mirrored12;
-  reg                 cordic_mirrored12_d1;
-  reg                 cordic_mirrored12_d2;
-  reg                 cordic_mirrored12_d3;
-  reg                 cordic_mirrored12_d4;
-  reg                 cordic_mirrored12_d5;
-  reg                 cordic_mirrored12_d6;
   always @(posedge clk) begin
     cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[27:11]};
     cordic_y11 <= cordic_turned11[16:0] ^ {17{cordic_turned11[18]}};
     cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[17:11]};
     cordic_x11_d1 <= cordic_x11;
-    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[18];
-    cordic_mirrored12_d1 <= cordic_mirrored12;
-    cordic_mirrored12_d2 <= cordic_mirrored12_d1;
-    cordic_mirrored12_d3 <= cordic_mirrored12_d2;
-    cordic_mirrored12_d4 <= cordic_mirrored12_d3;
-    cordic_mirrored12_d5 <= cordic_mirrored12_d4;
-    cordic_mirrored12_d6 <= cordic_mirrored12_d5;
   end
-  initial begin cordic_turned11 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0;
-      cordic_mirrored12 = 0; cordic_mirrored12_d1 = 0; cordic_mirrored12_d2 = 0;
-      cordic_mirrored12_d3 = 0; cordic_mirrored12_d4 = 0; cordic_mirrored12_d5 = 0;
-      cordic_mirrored12_d6 = 0; end
+  initial begin cordic_turned11 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0; end
 
   // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
   reg  signed [17:0]  cordic_turned12;
   reg         [15:0]  cordic_y12;
   reg         [27:0]  cordic_x12;
   reg         [27:0]  cordic_x12_d1;
-  reg                 cordic_mirrored13;
-  reg                 cordic_mirrored13_d1;
-  reg                 cordic_mirrored13_d2;
-  reg                 cordic_mirrored13_d3;
-  reg                 cordic_mirrored13_d4;
   always @(posedge clk) begin
     cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11_d1[27:12]};
     cordic_y12 <= cordic_turned12[15:0] ^ {16{cordic_turned12[17]}};
     cordic_x12 <= cordic_x11_d1 + {23'd0, cordic_y11[16:12]};
     cordic_x12_d1 <= cordic_x12;
-    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[17];
-    cordic_mirrored13_d1 <= cordic_mirrored13;
-    cordic_mirrored13_d2 <= cordic_mirrored13_d1;
-    cordic_mirrored13_d3 <= cordic_mirrored13_d2;
-    cordic_mirrored13_d4 <= cordic_mirrored13_d3;
   end
-  initial begin cordic_turned12 = 0; cordic_y12 = 0; cordic_x12 = 0; cordic_x12_d1 = 0;
-      cordic_mirrored13 = 0; cordic_mirrored13_d1 = 0; cordic_mirrored13_d2 = 0;
-      cordic_mirrored13_d3 = 0; cordic_mirrored13_d4 = 0; end
+  initial begin cordic_turned12 = 0; cordic_y12 = 0; cordic_x12 = 0; cordic_x12_d1 = 0; end
 
   // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
   reg  signed [16:0]  cordic_turned13;
   reg         [14:0]  cordic_y13;
   reg         [27:0]  cordic_x13;
   reg         [27:0]  cordic_x13_d1;
-  reg                 cordic_mirrored14;
-  reg                 cordic_mirrored14_d1;
-  reg                 cordic_mirrored14_d2;
   always @(posedge clk) begin
     cordic_turned13 <= {1'b0, cordic_y12} + ~{2'd0, cordic_x12_d1[27:13]};
     cordic_y13 <= cordic_turned13[14:0] ^ {15{cordic_turned13[16]}};
     cordic_x13 <= cordic_x12_d1 + {25'd0, cordic_y12[15:13]};
     cordic_x13_d1 <= cordic_x13;
-    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[16];
-    cordic_mirrored14_d1 <= cordic_mirrored14;
-    cordic_mirrored14_d2 <= cordic_mirrored14_d1;
   end
-  initial begin cordic_turned13 = 0; cordic_y13 = 0; cordic_x13 = 0; cordic_x13_d1 = 0;
-      cordic_mirrored14 = 0; cordic_mirrored14_d1 = 0; cordic_mirrored14_d2 = 0; end
+  initial begin cordic_turned13 = 0; cordic_y13 = 0; cordic_x13 = 0; cordic_x13_d1 = 0; end
 
   // cordic: step 14 turns by atan(2^-14), and mirrors y if it passed zero
   reg  signed [15:0]  cordic_turned14;
   reg         [13:0]  cordic_y14;
   reg         [27:0]  cordic_x14;
   reg         [27:0]  cordic_x14_d1;
-  reg                 cordic_mirrored15;
-  reg                 cordic_mirrored15_d1;
   reg         [27:0]  cordic_x14_d2;
   reg         [27:0]  cordic_x14_d3;
   reg         [27:0]  cordic_x14_d4;
@@ -1269,64 +1119,117 @@ module leir_orbit__polar (
     cordic_y14 <= cordic_turned14[13:0] ^ {14{cordic_turned14[15]}};
     cordic_x14 <= cordic_x13_d1 + {27'd0, cordic_y13[14]};
     cordic_x14_d1 <= cordic_x14;
-    cordic_mirrored15 <= cordic_mirrored14_d1 ^ cordic_turned14[15];
-    cordic_mirrored15_d1 <= cordic_mirrored15;
     cordic_x14_d2 <= cordic_x14_d1;
     cordic_x14_d3 <= cordic_x14_d2;
     cordic_x14_d4 <= cordic_x14_d3;
     cordic_x14_d5 <= cordic_x14_d4;
   end
   initial begin cordic_turned14 = 0; cordic_y14 = 0; cordic_x14 = 0; cordic_x14_d1 = 0;
-      cordic_mirrored15 = 0; cordic_mirrored15_d1 = 0; cordic_x14_d2 = 0; cordic_x14_d3 = 0;
-      cordic_x14_d4 = 0; cordic_x14_d5 = 0; end
+      cordic_x14_d2 = 0; cordic_x14_d3 = 0; cordic_x14_d4 = 0; cordic_x14_d5 = 0; end
 
   // cordic: step 15 turns by atan(2^-15), and mirrors y if it passed zero
   reg  signed [14:0]  cordic_turned15;
   reg         [12:0]  cordic_y15;
-  reg                 cordic_mirrored16;
-  reg                 cordic_mirrored16_d1;
-  reg                 cordic_mirrored16_d2;
-  reg                 cordic_mirrored16_d3;
-  reg                 cordic_mirrored16_d4;
   always @(posedge clk) begin
     cordic_turned15 <= {1'b0, cordic_y14} + ~{2'd0, cordic_x14_d1[27:15]};
     cordic_y15 <= cordic_turned15[12:0] ^ {13{cordic_turned15[14]}};
-    cordic_mirrored16 <= cordic_mirrored15_d1 ^ cordic_turned15[14];
-    cordic_mirrored16_d1 <= cordic_mirrored16;
-    cordic_mirrored16_d2 <= cordic_mirrored16_d1;
-    cordic_mirrored16_d3 <= cordic_mirrored16_d2;
-    cordic_mirrored16_d4 <= cordic_mirrored16_d3;
   end
-  initial begin cordic_turned15 = 0; cordic_y15 = 0; cordic_mirrored16 = 0;
-      cordic_mirrored16_d1 = 0; cordic_mirrored16_d2 = 0; cordic_mirrored16_d3 = 0;
-      cordic_mirrored16_d4 = 0; end
+  initial begin cordic_turned15 = 0; cordic_y15 = 0; end
 
   // cordic: step 16 turns by atan(2^-16), and mirrors y if it passed zero
   reg  signed [13:0]  cordic_turned16;
   reg         [11:0]  cordic_y16;
-  reg                 cordic_mirrored17;
-  reg                 cordic_mirrored17_d1;
-  reg                 cordic_mirrored17_d2;
   always @(posedge clk) begin
     cordic_turned16 <= {1'b0, cordic_y15} + ~{2'd0, cordic_x14_d3[27:16]};
     cordic_y16 <= cordic_turned16[11:0] ^ {12{cordic_turned16[13]}};
-    cordic_mirrored17 <= cordic_mirrored16_d1 ^ cordic_turned16[13];
-    cordic_mirrored17_d1 <= cordic_mirrored17;
-    cordic_mirrored17_d2 <= cordic_mirrored17_d1;
   end
-  initial begin cordic_turned16 = 0; cordic_y16 = 0; cordic_mirrored17 = 0;
-      cordic_mirrored17_d1 = 0; cordic_mirrored17_d2 = 0; end
+  initial begin cordic_turned16 = 0; cordic_y16 = 0; end
 
   // cordic: step 17 turns by atan(2^-17), and mirrors y if it passed zero
   reg  signed [12:0]  cordic_turned17;
-  reg                 cordic_mirrored18;
   always @(posedge clk) begin
     cordic_turned17 <= {1'b0, cordic_y16} + ~{2'd0, cordic_x14_d5[27:17]};
-    cordic_mirrored18 <= cordic_mirrored17_d1 ^ cordic_turned17[12];
   end
-  initial begin cordic_turned17 = 0; cordic_mirrored18 = 0; end
+  initial begin cordic_turned17 = 0; end
 
   // cordic: the phase, from the directions of all steps; 0 for the zero vector
+  reg                 cordic_mirrored0;
+  reg                 cordic_mirrored0_d1;
+  reg                 cordic_mirrored1;
+  reg                 cordic_mirrored1_d1;
+  reg                 cordic_mirrored2;
+  reg                 cordic_mirrored2_d1;
+  reg                 cordic_mirrored3;
+  reg                 cordic_mirrored3_d1;
+  reg                 cordic_mirrored4;
+  reg                 cordic_mirrored4_d1;
+  reg                 cordic_mirrored5;
+  reg                 cordic_mirrored5_d1;
+  reg                 cordic_mirrored6;
+  reg                 cordic_mirrored6_d1;
+  reg                 cordic_mirrored7;
+  reg                 cordic_mirrored7_d1;
+  reg                 cordic_mirrored8;
+  reg                 cordic_mirrored8_d1;
+  reg                 cordic_mirrored9;
+  reg                 cordic_mirrored9_d1;
+  reg                 cordic_mirrored10;
+  reg                 cordic_mirrored10_d1;
+  reg                 cordic_mirrored11;
+  reg                 cordic_mirrored11_d1;
+  reg                 cordic_mirrored12;
+  reg                 cordic_mirrored12_d1;
+  reg                 cordic_mirrored13;
+  reg                 cordic_mirrored13_d1;
+  reg                 cordic_mirrored14;
+  reg                 cordic_mirrored14_d1;
+  reg                 cordic_mirrored15;
+  reg                 cordic_mirrored15_d1;
+  reg                 cordic_mirrored16;
+  reg                 cordic_mirrored16_d1;
+  reg                 cordic_mirrored17;
+  reg                 cordic_mirrored17_d1;
+  reg                 cordic_mirrored0_d2;
+  reg                 cordic_mirrored0_d3;
+  reg                 cordic_mirrored0_d4;
+  reg                 cordic_mirrored0_d5;
+  reg                 cordic_mirrored0_d6;
+  reg                 cordic_mirrored1_d2;
+  reg                 cordic_mirrored1_d3;
+  reg                 cordic_mirrored1_d4;
+  reg                 cordic_mirrored2_d2;
+  reg                 cordic_mirrored4_d2;
+  reg                 cordic_mirrored4_d3;
+  reg                 cordic_mirrored4_d4;
+  reg                 cordic_mirrored4_d5;
+  reg                 cordic_mirrored4_d6;
+  reg                 cordic_mirrored5_d2;
+  reg                 cordic_mirrored5_d3;
+  reg                 cordic_mirrored5_d4;
+  reg                 cordic_mirrored6_d2;
+  reg                 cordic_mirrored8_d2;
+  reg                 cordic_mirrored8_d3;
+  reg                 cordic_mirrored8_d4;
+  reg                 cordic_mirrored8_d5;
+  reg                 cordic_mirrored8_d6;
+  reg                 cordic_mirrored9_d2;
+  reg                 cordic_mirrored9_d3;
+  reg                 cordic_mirrored9_d4;
+  reg                 cordic_mirrored10_d2;
+  reg                 cordic_mirrored12_d2;
+  reg                 cordic_mirrored12_d3;
+  reg                 cordic_mirrored12_d4;
+  reg                 cordic_mirrored12_d5;
+  reg                 cordic_mirrored12_d6;
+  reg                 cordic_mirrored13_d2;
+  reg                 cordic_mirrored13_d3;
+  reg                 cordic_mirrored13_d4;
+  reg                 cordic_mirrored14_d2;
+  reg                 cordic_mirrored16_d2;
+  reg                 cordic_mirrored16_d3;
+  reg                 cordic_mirrored16_d4;
+  reg                 cordic_mirrored17_d2;
+  reg                 cordic_mirrored18;
   reg  signed [21:0]  cordic_angles0;
   reg  signed [21:0]  cordic_angle_part1;
   reg  signed [21:0]  cordic_angle_part1_d1;
@@ -1405,6 +1308,83 @@ module leir_orbit__polar (
   reg  signed [21:0]  cordic_phase;
   reg  signed [21:0]  cordic_phase_d1;
   always @(posedge clk) begin
+    cordic_mirrored0 <= in_i[22] ^ in_q[22];
+    cordic_mirrored0_d1 <= cordic_mirrored0;
+    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[27];
+    cordic_mirrored1_d1 <= cordic_mirrored1;
+    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[27];
+    cordic_mirrored2_d1 <= cordic_mirrored2;
+    cordic_mirrored3 <= cordic_mirrored2_d1 ^ cordic_turned2[27];
+    cordic_mirrored3_d1 <= cordic_mirrored3;
+    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[26];
+    cordic_mirrored4_d1 <= cordic_mirrored4;
+    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[25];
+    cordic_mirrored5_d1 <= cordic_mirrored5;
+    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[24];
+    cordic_mirrored6_d1 <= cordic_mirrored6;
+    cordic_mirrored7 <= cordic_mirrored6_d1 ^ cordic_turned6[23];
+    cordic_mirrored7_d1 <= cordic_mirrored7;
+    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[22];
+    cordic_mirrored8_d1 <= cordic_mirrored8;
+    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[21];
+    cordic_mirrored9_d1 <= cordic_mirrored9;
+    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[20];
+    cordic_mirrored10_d1 <= cordic_mirrored10;
+    cordic_mirrored11 <= cordic_mirrored10_d1 ^ cordic_turned10[19];
+    cordic_mirrored11_d1 <= cordic_mirrored11;
+    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[18];
+    cordic_mirrored12_d1 <= cordic_mirrored12;
+    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[17];
+    cordic_mirrored13_d1 <= cordic_mirrored13;
+    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[16];
+    cordic_mirrored14_d1 <= cordic_mirrored14;
+    cordic_mirrored15 <= cordic_mirrored14_d1 ^ cordic_turned14[15];
+    cordic_mirrored15_d1 <= cordic_mirrored15;
+    cordic_mirrored16 <= cordic_mirrored15_d1 ^ cordic_turned15[14];
+    cordic_mirrored16_d1 <= cordic_mirrored16;
+    cordic_mirrored17 <= cordic_mirrored16_d1 ^ cordic_turned16[13];
+    cordic_mirrored17_d1 <= cordic_mirrored17;
+    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
+    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
+    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
+    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
+    cordic_mirrored0_d6 <= cordic_mirrored0_d5;
+    cordic_mirrored1_d2 <= cordic_mirrored1_d1;
+    cordic_mirrored1_d3 <= cordic_mirrored1_d2;
+    cordic_mirrored1_d4 <= cordic_mirrored1_d3;
+    cordic_mirrored2_d2 <= cordic_mirrored2_d1;
+    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
+    cordic_mirrored4_d3 <= cordic_mirrored4_d2;
+    cordic_mirrored4_d4 <= cordic_mirrored4_d3;
+    cordic_mirrored4_d5 <= cordic_mirrored4_d4;
+    cordic_mirrored4_d6 <= cordic_mirrored4_d5;
+    cordic_mirrored5_d2 <= cordic_mirrored5_d1;
+    cordic_mirrored5_d3 <= cordic_mirrored5_d2;
+    cordic_mirrored5_d4 <= cordic_mirrored5_d3;
+    cordic_mirrored6_d2 <= cordic_mirrored6_d1;
+    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
+    cordic_mirrored8_d3 <= cordic_mirrored8_d2;
+    cordic_mirrored8_d4 <= cordic_mirrored8_d3;
+    cordic_mirrored8_d5 <= cordic_mirrored8_d4;
+    cordic_mirrored8_d6 <= cordic_mirrored8_d5;
+    cordic_mirrored9_d2 <= cordic_mirrored9_d1;
+    cordic_mirrored9_d3 <= cordic_mirrored9_d2;
+    cordic_mirrored9_d4 <= cordic_mirrored9_d3;
+    cordic_mirrored10_d2 <= cordic_mirrored10_d1;
+    cordic_mirrored12_d2 <= cordic_mirrored12_d1;
+    cordic_mirrored12_d3 <= cordic_mirrored12_d2;
+    cordic_mirrored12_d4 <= cordic_mirrored12_d3;
+    cordic_mirrored12_d5 <= cordic_mirrored12_d4;
+    cordic_mirrored12_d6 <= cordic_mirrored12_d5;
+    cordic_mirrored13_d2 <= cordic_mirrored13_d1;
+    cordic_mirrored13_d3 <= cordic_mirrored13_d2;
+    cordic_mirrored13_d4 <= cordic_mirrored13_d3;
+    cordic_mirrored14_d2 <= cordic_mirrored14_d1;
+    cordic_mirrored16_d2 <= cordic_mirrored16_d1;
+    cordic_mirrored16_d3 <= cordic_mirrored16_d2;
+    cordic_mirrored16_d4 <= cordic_mirrored16_d3;
+    cordic_mirrored17_d2 <= cordic_mirrored17_d1;
+    cordic_mirrored18 <= cordic_mirrored17_d1 ^ cordic_turned17[12];
     cordic_angles0 <= cordic_mirrored0_d6 ? (cordic_mirrored1_d4 ? (cordic_mirrored2_d2 ?
         (cordic_mirrored3 ? (-22'd1080339) : (-22'd914315)) : cordic_mirrored3 ? (-22'd753271) :
         (-22'd587247)) : cordic_mirrored2_d2 ? (cordic_mirrored3 ? (-22'd461329) : (-22'd295305)) :
@@ -1508,7 +1488,31 @@ module leir_orbit__polar (
     cordic_phase <= cordic_empty_d38 ? 22'd0 : cordic_angle;
     cordic_phase_d1 <= cordic_phase;
   end
-  initial begin cordic_angles0 = 0; cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0;
+  initial begin cordic_mirrored0 = 0; cordic_mirrored0_d1 = 0; cordic_mirrored1 = 0;
+      cordic_mirrored1_d1 = 0; cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0; cordic_mirrored3 = 0;
+      cordic_mirrored3_d1 = 0; cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; cordic_mirrored5 = 0;
+      cordic_mirrored5_d1 = 0; cordic_mirrored6 = 0; cordic_mirrored6_d1 = 0; cordic_mirrored7 = 0;
+      cordic_mirrored7_d1 = 0; cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored9 = 0;
+      cordic_mirrored9_d1 = 0; cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0;
+      cordic_mirrored11 = 0; cordic_mirrored11_d1 = 0; cordic_mirrored12 = 0;
+      cordic_mirrored12_d1 = 0; cordic_mirrored13 = 0; cordic_mirrored13_d1 = 0;
+      cordic_mirrored14 = 0; cordic_mirrored14_d1 = 0; cordic_mirrored15 = 0;
+      cordic_mirrored15_d1 = 0; cordic_mirrored16 = 0; cordic_mirrored16_d1 = 0;
+      cordic_mirrored17 = 0; cordic_mirrored17_d1 = 0; cordic_mirrored0_d2 = 0;
+      cordic_mirrored0_d3 = 0; cordic_mirrored0_d4 = 0; cordic_mirrored0_d5 = 0;
+      cordic_mirrored0_d6 = 0; cordic_mirrored1_d2 = 0; cordic_mirrored1_d3 = 0;
+      cordic_mirrored1_d4 = 0; cordic_mirrored2_d2 = 0; cordic_mirrored4_d2 = 0;
+      cordic_mirrored4_d3 = 0; cordic_mirrored4_d4 = 0; cordic_mirrored4_d5 = 0;
+      cordic_mirrored4_d6 = 0; cordic_mirrored5_d2 = 0; cordic_mirrored5_d3 = 0;
+      cordic_mirrored5_d4 = 0; cordic_mirrored6_d2 = 0; cordic_mirrored8_d2 = 0;
+      cordic_mirrored8_d3 = 0; cordic_mirrored8_d4 = 0; cordic_mirrored8_d5 = 0;
+      cordic_mirrored8_d6 = 0; cordic_mirrored9_d2 = 0; cordic_mirrored9_d3 = 0;
+      cordic_mirrored9_d4 = 0; cordic_mirrored10_d2 = 0; cordic_mirrored12_d2 = 0;
+      cordic_mirrored12_d3 = 0; cordic_mirrored12_d4 = 0; cordic_mirrored12_d5 = 0;
+      cordic_mirrored12_d6 = 0; cordic_mirrored13_d2 = 0; cordic_mirrored13_d3 = 0;
+      cordic_mirrored13_d4 = 0; cordic_mirrored14_d2 = 0; cordic_mirrored16_d2 = 0;
+      cordic_mirrored16_d3 = 0; cordic_mirrored16_d4 = 0; cordic_mirrored17_d2 = 0;
+      cordic_mirrored18 = 0; cordic_angles0 = 0; cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0;
       cordic_angle_part1_d2 = 0; cordic_angle_part1_d3 = 0; cordic_angle_part1_d4 = 0;
       cordic_angle_part1_d5 = 0; cordic_angle_part1_d6 = 0; cordic_angle_part1_d7 = 0;
       cordic_angles4 = 0; cordic_angle_part2 = 0; cordic_angle_part2_d1 = 0;
@@ -1606,8 +1610,8 @@ module leir_orbit__polar (
       cordic_turned4[24], cordic_turned5[23], cordic_turned6[22], cordic_turned7[21],
       cordic_turned8[20], cordic_turned9[19], cordic_turned10[18], cordic_turned11[17],
       cordic_turned12[16], cordic_turned13[15], cordic_turned14[14], cordic_x14_d5[16:0],
-      cordic_turned15[13], cordic_turned16[12], cordic_turned17[11:0], in_i_d8[21:0],
-      cordic_phase_d1[5:0], gain_x_times_636751_d1[20:0]};
+      cordic_turned15[13], cordic_turned16[12], cordic_turned17[11:0], cordic_phase_d1[5:0],
+      in_i_d8[21:0], gain_x_times_636751_d1[20:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -198,10 +198,10 @@ module leir_position (
     .out_data(position_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = position_data;
+  assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, leaky_average_ch0_q_valid, leaky_average_ch1_q_valid, polar_ch1_valid};
@@ -262,10 +262,9 @@ module leir_position__iq_mixer (
   end
   initial begin mix_place = 0; end
 
-  // mix: i is x times its wave
+  // mix: the table of cos
   reg  signed [24:0]  mix_i_wave;
   reg  signed [24:0]  mix_i_wave_d1;
-  reg  signed [38:0]  mix_i;
   reg  signed [24:0]  mix_i_wave_rom [0:68];
   always @(posedge clk) begin
     mix_i_wave <= mix_i_wave_rom[mix_place];
@@ -307,14 +306,19 @@ module leir_position__iq_mixer (
       mix_i_wave_rom[68] = 25'sd8353853; end
   always @(posedge clk) begin
     mix_i_wave_d1 <= mix_i_wave;
+  end
+  initial begin mix_i_wave_d1 = 0; end
+
+  // mix: i is the input times the waves
+  reg  signed [38:0]  mix_i;
+  always @(posedge clk) begin
     mix_i <= in_data_d2 * mix_i_wave_d1;
   end
-  initial begin mix_i_wave_d1 = 0; mix_i = 0; end
+  initial begin mix_i = 0; end
 
-  // mix: q is x times its wave
+  // mix: the table of -sin
   reg  signed [23:0]  mix_q_wave;
   reg  signed [23:0]  mix_q_wave_d1;
-  reg  signed [38:0]  mix_q;
   reg  signed [23:0]  mix_q_wave_rom [0:68];
   always @(posedge clk) begin
     mix_q_wave <= mix_q_wave_rom[mix_place];
@@ -356,9 +360,15 @@ module leir_position__iq_mixer (
       mix_q_wave_rom[68] = 24'sd762817; end
   always @(posedge clk) begin
     mix_q_wave_d1 <= mix_q_wave;
+  end
+  initial begin mix_q_wave_d1 = 0; end
+
+  // mix: q is the input times the waves
+  reg  signed [38:0]  mix_q;
+  always @(posedge clk) begin
     mix_q <= in_data_d2 * mix_q_wave_d1;
   end
-  initial begin mix_q_wave_d1 = 0; mix_q = 0; end
+  initial begin mix_q = 0; end
 
   // output_i: round
   wire                output_i_y_round_up;
@@ -775,36 +785,22 @@ module leir_position__polar (
   // cordic: fold the vector into the first quadrant
   wire        [23:0]  cordic_q_size;
   wire        [23:0]  cordic_i_size;
-  wire                cordic_mirrored0;
-  reg                 cordic_mirrored0_d1;
   assign cordic_q_size = in_q[24] ? (-in_q[23:0]) : in_q[23:0];
   assign cordic_i_size = in_i[24] ? (-in_i[23:0]) : in_i[23:0];
-  assign cordic_mirrored0 = in_i[24] ^ in_q[24];
-  always @(posedge clk) begin
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-  end
-  initial begin cordic_mirrored0_d1 = 0; end
 
   // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
   wire signed [28:0]  cordic_turned0;
   wire        [27:0]  cordic_y0;
   wire        [28:0]  cordic_x0;
-  reg                 cordic_mirrored1;
   assign cordic_turned0 = {1'b0, cordic_q_size, 4'd0} + ~{1'b0, cordic_i_size, 4'd0};
   assign cordic_y0 = cordic_turned0[27:0] ^ {28{cordic_turned0[28]}};
   assign cordic_x0 = {1'b0, cordic_i_size, 4'd0} + {1'b0, cordic_q_size, 4'd0};
-  always @(posedge clk) begin
-    cordic_mirrored1 <= cordic_mirrored0 ^ cordic_turned0[28];
-  end
-  initial begin cordic_mirrored1 = 0; end
 
   // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
   reg  signed [28:0]  cordic_turned1;
   wire        [27:0]  cordic_y1;
   reg         [28:0]  cordic_x1;
-  wire                cordic_mirrored2;
   assign cordic_y1 = cordic_turned1[27:0] ^ {28{cordic_turned1[28]}};
-  assign cordic_mirrored2 = cordic_mirrored1 ^ cordic_turned1[28];
   always @(posedge clk) begin
     cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0[28:1]};
     cordic_x1 <= cordic_x0 + {2'd0, cordic_y0[27:1]};
@@ -815,62 +811,42 @@ module leir_position__polar (
   wire signed [28:0]  cordic_turned2;
   wire        [26:0]  cordic_y2;
   wire        [28:0]  cordic_x2;
-  wire                cordic_mirrored3;
   assign cordic_turned2 = {1'b0, cordic_y1} + ~{2'd0, cordic_x1[28:2]};
   assign cordic_y2 = cordic_turned2[26:0] ^ {27{cordic_turned2[28]}};
   assign cordic_x2 = cordic_x1 + {3'd0, cordic_y1[27:2]};
-  assign cordic_mirrored3 = cordic_mirrored2 ^ cordic_turned2[28];
 
   // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
   wire signed [27:0]  cordic_turned3;
   reg         [25:0]  cordic_y3;
   reg         [28:0]  cordic_x3;
-  reg                 cordic_mirrored4;
-  reg                 cordic_mirrored4_d1;
   assign cordic_turned3 = {1'b0, cordic_y2} + ~{2'd0, cordic_x2[28:3]};
   always @(posedge clk) begin
     cordic_y3 <= cordic_turned3[25:0] ^ {26{cordic_turned3[27]}};
     cordic_x3 <= cordic_x2 + {5'd0, cordic_y2[26:3]};
-    cordic_mirrored4 <= cordic_mirrored3 ^ cordic_turned3[27];
-    cordic_mirrored4_d1 <= cordic_mirrored4;
   end
-  initial begin cordic_y3 = 0; cordic_x3 = 0; cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; end
+  initial begin cordic_y3 = 0; cordic_x3 = 0; end
 
   // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
   wire signed [26:0]  cordic_turned4;
   wire        [24:0]  cordic_y4;
   wire        [28:0]  cordic_x4;
-  wire                cordic_mirrored5;
-  reg                 cordic_mirrored5_d1;
   assign cordic_turned4 = {1'b0, cordic_y3} + ~{2'd0, cordic_x3[28:4]};
   assign cordic_y4 = cordic_turned4[24:0] ^ {25{cordic_turned4[26]}};
   assign cordic_x4 = cordic_x3 + {7'd0, cordic_y3[25:4]};
-  assign cordic_mirrored5 = cordic_mirrored4 ^ cordic_turned4[26];
-  always @(posedge clk) begin
-    cordic_mirrored5_d1 <= cordic_mirrored5;
-  end
-  initial begin cordic_mirrored5_d1 = 0; end
 
   // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
   wire signed [25:0]  cordic_turned5;
   wire        [23:0]  cordic_y5;
   wire        [28:0]  cordic_x5;
-  reg                 cordic_mirrored6;
   assign cordic_turned5 = {1'b0, cordic_y4} + ~{2'd0, cordic_x4[28:5]};
   assign cordic_y5 = cordic_turned5[23:0] ^ {24{cordic_turned5[25]}};
   assign cordic_x5 = cordic_x4 + {9'd0, cordic_y4[24:5]};
-  always @(posedge clk) begin
-    cordic_mirrored6 <= cordic_mirrored5 ^ cordic_turned5[25];
-  end
-  initial begin cordic_mirrored6 = 0; end
 
   // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
   reg  signed [24:0]  cordic_turned6;
   wire        [22:0]  cordic_y6;
   reg         [28:0]  cordic_x6;
-  wire                cordic_mirrored7;
   assign cordic_y6 = cordic_turned6[22:0] ^ {23{cordic_turned6[24]}};
-  assign cordic_mirrored7 = cordic_mirrored6 ^ cordic_turned6[24];
   always @(posedge clk) begin
     cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5[28:6]};
     cordic_x6 <= cordic_x5 + {11'd0, cordic_y5[23:6]};
@@ -881,60 +857,40 @@ module leir_position__polar (
   wire signed [23:0]  cordic_turned7;
   wire        [21:0]  cordic_y7;
   wire        [28:0]  cordic_x7;
-  wire                cordic_mirrored8;
-  reg                 cordic_mirrored8_d1;
   assign cordic_turned7 = {1'b0, cordic_y6} + ~{2'd0, cordic_x6[28:7]};
   assign cordic_y7 = cordic_turned7[21:0] ^ {22{cordic_turned7[23]}};
   assign cordic_x7 = cordic_x6 + {13'd0, cordic_y6[22:7]};
-  assign cordic_mirrored8 = cordic_mirrored7 ^ cordic_turned7[23];
-  always @(posedge clk) begin
-    cordic_mirrored8_d1 <= cordic_mirrored8;
-  end
-  initial begin cordic_mirrored8_d1 = 0; end
 
   // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
   wire signed [22:0]  cordic_turned8;
   reg         [20:0]  cordic_y8;
   reg         [28:0]  cordic_x8;
-  reg                 cordic_mirrored9;
   assign cordic_turned8 = {1'b0, cordic_y7} + ~{2'd0, cordic_x7[28:8]};
   always @(posedge clk) begin
     cordic_y8 <= cordic_turned8[20:0] ^ {21{cordic_turned8[22]}};
     cordic_x8 <= cordic_x7 + {15'd0, cordic_y7[21:8]};
-    cordic_mirrored9 <= cordic_mirrored8 ^ cordic_turned8[22];
   end
-  initial begin cordic_y8 = 0; cordic_x8 = 0; cordic_mirrored9 = 0; end
+  initial begin cordic_y8 = 0; cordic_x8 = 0; end
 
   // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
   wire signed [21:0]  cordic_turned9;
   wire        [19:0]  cordic_y9;
   wire        [28:0]  cordic_x9;
-  wire                cordic_mirrored10;
   assign cordic_turned9 = {1'b0, cordic_y8} + ~{2'd0, cordic_x8[28:9]};
   assign cordic_y9 = cordic_turned9[19:0] ^ {20{cordic_turned9[21]}};
   assign cordic_x9 = cordic_x8 + {17'd0, cordic_y8[20:9]};
-  assign cordic_mirrored10 = cordic_mirrored9 ^ cordic_turned9[21];
 
   // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
   wire signed [20:0]  cordic_turned10;
   wire        [18:0]  cordic_y10;
   wire        [28:0]  cordic_x10;
-  reg                 cordic_mirrored11_2;
-  wire                cordic_mirrored11;
   assign cordic_turned10 = {1'b0, cordic_y9} + ~{2'd0, cordic_x9[28:10]};
   assign cordic_y10 = cordic_turned10[18:0] ^ {19{cordic_turned10[20]}};
   assign cordic_x10 = cordic_x9 + {19'd0, cordic_y9[19:10]};
-  assign cordic_mirrored11 = cordic_mirrored10 ^ cordic_turned10[20];
-  always @(posedge clk) begin
-    cordic_mirrored11_2 <= cordic_mirrored10 ^ cordic_turned10[20];
-  end
-  initial begin cordic_mirrored11_2 = 0; end
 
   // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
   reg  signed [19:0]  cordic_turned11;
-  wire                cordic_mirrored12;
   reg         [28:0]  cordic_x11;
-  assign cordic_mirrored12 = cordic_mirrored11_2 ^ cordic_turned11[19];
   always @(posedge clk) begin
     cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10[28:11]};
     cordic_x11 <= cordic_x10 + {21'd0, cordic_y10[18:11]};
@@ -942,6 +898,24 @@ module leir_position__polar (
   initial begin cordic_turned11 = 0; cordic_x11 = 0; end
 
   // cordic: the phase, from the directions of all steps; 0 for the zero vector
+  wire                cordic_mirrored0;
+  reg                 cordic_mirrored1;
+  wire                cordic_mirrored2;
+  wire                cordic_mirrored3;
+  reg                 cordic_mirrored4;
+  wire                cordic_mirrored5;
+  reg                 cordic_mirrored6;
+  wire                cordic_mirrored7;
+  wire                cordic_mirrored8;
+  reg                 cordic_mirrored9;
+  wire                cordic_mirrored10;
+  reg                 cordic_mirrored11_2;
+  reg                 cordic_mirrored0_d1;
+  reg                 cordic_mirrored4_d1;
+  reg                 cordic_mirrored5_d1;
+  reg                 cordic_mirrored8_d1;
+  wire                cordic_mirrored11;
+  wire                cordic_mirrored12;
   wire signed [2:0]   cordic_angles0;
   reg  signed [2:0]   cordic_angle_part1;
   reg  signed [2:0]   cordic_angle_part1_d1;
@@ -957,6 +931,15 @@ module leir_position__polar (
   reg                 cordic_empty_d3;
   reg                 cordic_empty_d4;
   wire signed [2:0]   cordic_phase;
+  assign cordic_mirrored0 = in_i[24] ^ in_q[24];
+  assign cordic_mirrored2 = cordic_mirrored1 ^ cordic_turned1[28];
+  assign cordic_mirrored3 = cordic_mirrored2 ^ cordic_turned2[28];
+  assign cordic_mirrored5 = cordic_mirrored4 ^ cordic_turned4[26];
+  assign cordic_mirrored7 = cordic_mirrored6 ^ cordic_turned6[24];
+  assign cordic_mirrored8 = cordic_mirrored7 ^ cordic_turned7[23];
+  assign cordic_mirrored10 = cordic_mirrored9 ^ cordic_turned9[21];
+  assign cordic_mirrored11 = cordic_mirrored10 ^ cordic_turned10[20];
+  assign cordic_mirrored12 = cordic_mirrored11_2 ^ cordic_turned11[19];
   assign cordic_angles0 = cordic_mirrored0_d1 ? (cordic_mirrored1 ? (cordic_mirrored2 ?
       (cordic_mirrored3 ? (-3'd2) : (-3'd2)) : cordic_mirrored3 ? (-3'd2) : (-3'd2)) :
       cordic_mirrored2 ? (cordic_mirrored3 ? 3'd0 : 3'd0) : cordic_mirrored3 ? 3'd0 : 3'd0) :
@@ -977,6 +960,15 @@ module leir_position__polar (
   assign cordic_angle = cordic_angle_part3 + {2'd0, cordic_angles12};
   assign cordic_phase = cordic_empty_d4 ? 3'd0 : cordic_angle;
   always @(posedge clk) begin
+    cordic_mirrored1 <= cordic_mirrored0 ^ cordic_turned0[28];
+    cordic_mirrored4 <= cordic_mirrored3 ^ cordic_turned3[27];
+    cordic_mirrored6 <= cordic_mirrored5 ^ cordic_turned5[25];
+    cordic_mirrored9 <= cordic_mirrored8 ^ cordic_turned8[22];
+    cordic_mirrored11_2 <= cordic_mirrored10 ^ cordic_turned10[20];
+    cordic_mirrored0_d1 <= cordic_mirrored0;
+    cordic_mirrored4_d1 <= cordic_mirrored4;
+    cordic_mirrored5_d1 <= cordic_mirrored5;
+    cordic_mirrored8_d1 <= cordic_mirrored8;
     cordic_angle_part1 <= {cordic_angles0[2] + in_i_d1[24], cordic_angles0[1:0]};
     cordic_angle_part1_d1 <= cordic_angle_part1;
     cordic_angle_part2 <= cordic_angle_part1_d1 + {2'd0, cordic_angles4};
@@ -987,7 +979,10 @@ module leir_position__polar (
     cordic_empty_d3 <= cordic_empty_d2;
     cordic_empty_d4 <= cordic_empty_d3;
   end
-  initial begin cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0; cordic_angle_part2 = 0;
+  initial begin cordic_mirrored1 = 0; cordic_mirrored4 = 0; cordic_mirrored6 = 0;
+      cordic_mirrored9 = 0; cordic_mirrored11_2 = 0; cordic_mirrored0_d1 = 0;
+      cordic_mirrored4_d1 = 0; cordic_mirrored5_d1 = 0; cordic_mirrored8_d1 = 0;
+      cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0; cordic_angle_part2 = 0;
       cordic_angle_part3 = 0; cordic_empty = 0; cordic_empty_d1 = 0; cordic_empty_d2 = 0;
       cordic_empty_d3 = 0; cordic_empty_d4 = 0; end
 
@@ -1102,22 +1097,43 @@ module leir_position__position (
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
       in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
 
-  // ratio: the sizes of the scaled difference and of the sum, and the sign of their ratio
+  // ratio: a - b and a + b
   wire signed [23:0]  ratio_difference;
   wire        [23:0]  ratio_sum;
-  wire        [22:0]  ratio_difference_size;
-  reg         [22:0]  ratio_difference_size_d1;
   reg         [23:0]  ratio_sum_d1;
-  reg         [22:0]  ratio_difference_size_d2;
   reg         [23:0]  ratio_sum_d2;
-  reg         [22:0]  ratio_difference_size_d3;
   reg         [23:0]  ratio_sum_d3;
-  reg         [22:0]  ratio_difference_size_d4;
   reg         [23:0]  ratio_sum_d4;
-  reg         [22:0]  ratio_difference_size_d5;
   reg         [23:0]  ratio_sum_d5;
-  reg         [22:0]  ratio_difference_size_d6;
   reg         [23:0]  ratio_sum_d6;
+  assign ratio_difference = {1'b0, in_ch0_amplitude} - {1'b0, in_ch1_amplitude};
+  assign ratio_sum = {1'b0, in_ch0_amplitude} + {1'b0, in_ch1_amplitude};
+  always @(posedge clk) begin
+    ratio_sum_d1 <= ratio_sum;
+    ratio_sum_d2 <= ratio_sum_d1;
+    ratio_sum_d3 <= ratio_sum_d2;
+    ratio_sum_d4 <= ratio_sum_d3;
+    ratio_sum_d5 <= ratio_sum_d4;
+    ratio_sum_d6 <= ratio_sum_d5;
+  end
+  initial begin ratio_sum_d1 = 0; ratio_sum_d2 = 0; ratio_sum_d3 = 0; ratio_sum_d4 = 0;
+      ratio_sum_d5 = 0; ratio_sum_d6 = 0; end
+
+  // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
+  wire        [22:0]  ratio_numerator_size;
+  reg         [22:0]  ratio_numerator_size_d1;
+  reg         [22:0]  ratio_numerator_size_d2;
+  reg         [22:0]  ratio_numerator_size_d3;
+  reg         [22:0]  ratio_numerator_size_d4;
+  reg         [22:0]  ratio_numerator_size_d5;
+  reg         [22:0]  ratio_numerator_size_d6;
+  reg                 ratio_divisor_is_zero;
+  reg                 ratio_divisor_is_zero_d1;
+  reg                 ratio_divisor_is_zero_d2;
+  reg                 ratio_divisor_is_zero_d3;
+  reg                 ratio_divisor_is_zero_d4;
+  reg                 ratio_divisor_is_zero_d5;
+  reg                 ratio_divisor_is_zero_d6;
   reg                 ratio_negative;
   reg                 ratio_negative_d1;
   reg                 ratio_negative_d2;
@@ -1125,23 +1141,22 @@ module leir_position__position (
   reg                 ratio_negative_d4;
   reg                 ratio_negative_d5;
   reg                 ratio_negative_d6;
-  assign ratio_difference = {1'b0, in_ch0_amplitude} - {1'b0, in_ch1_amplitude};
-  assign ratio_sum = {1'b0, in_ch0_amplitude} + {1'b0, in_ch1_amplitude};
-  assign ratio_difference_size = ratio_difference[23] ? (-ratio_difference[22:0]) :
+  assign ratio_numerator_size = ratio_difference[23] ? (-ratio_difference[22:0]) :
       ratio_difference[22:0];
   always @(posedge clk) begin
-    ratio_difference_size_d1 <= ratio_difference_size;
-    ratio_sum_d1 <= ratio_sum;
-    ratio_difference_size_d2 <= ratio_difference_size_d1;
-    ratio_sum_d2 <= ratio_sum_d1;
-    ratio_difference_size_d3 <= ratio_difference_size_d2;
-    ratio_sum_d3 <= ratio_sum_d2;
-    ratio_difference_size_d4 <= ratio_difference_size_d3;
-    ratio_sum_d4 <= ratio_sum_d3;
-    ratio_difference_size_d5 <= ratio_difference_size_d4;
-    ratio_sum_d5 <= ratio_sum_d4;
-    ratio_difference_size_d6 <= ratio_difference_size_d5;
-    ratio_sum_d6 <= ratio_sum_d5;
+    ratio_numerator_size_d1 <= ratio_numerator_size;
+    ratio_numerator_size_d2 <= ratio_numerator_size_d1;
+    ratio_numerator_size_d3 <= ratio_numerator_size_d2;
+    ratio_numerator_size_d4 <= ratio_numerator_size_d3;
+    ratio_numerator_size_d5 <= ratio_numerator_size_d4;
+    ratio_numerator_size_d6 <= ratio_numerator_size_d5;
+    ratio_divisor_is_zero <= ratio_sum == 24'd0;
+    ratio_divisor_is_zero_d1 <= ratio_divisor_is_zero;
+    ratio_divisor_is_zero_d2 <= ratio_divisor_is_zero_d1;
+    ratio_divisor_is_zero_d3 <= ratio_divisor_is_zero_d2;
+    ratio_divisor_is_zero_d4 <= ratio_divisor_is_zero_d3;
+    ratio_divisor_is_zero_d5 <= ratio_divisor_is_zero_d4;
+    ratio_divisor_is_zero_d6 <= ratio_divisor_is_zero_d5;
     ratio_negative <= ratio_difference[23];
     ratio_negative_d1 <= ratio_negative;
     ratio_negative_d2 <= ratio_negative_d1;
@@ -1150,10 +1165,11 @@ module leir_position__position (
     ratio_negative_d5 <= ratio_negative_d4;
     ratio_negative_d6 <= ratio_negative_d5;
   end
-  initial begin ratio_difference_size_d1 = 0; ratio_sum_d1 = 0; ratio_difference_size_d2 = 0;
-      ratio_sum_d2 = 0; ratio_difference_size_d3 = 0; ratio_sum_d3 = 0;
-      ratio_difference_size_d4 = 0; ratio_sum_d4 = 0; ratio_difference_size_d5 = 0;
-      ratio_sum_d5 = 0; ratio_difference_size_d6 = 0; ratio_sum_d6 = 0; ratio_negative = 0;
+  initial begin ratio_numerator_size_d1 = 0; ratio_numerator_size_d2 = 0;
+      ratio_numerator_size_d3 = 0; ratio_numerator_size_d4 = 0; ratio_numerator_size_d5 = 0;
+      ratio_numerator_size_d6 = 0; ratio_divisor_is_zero = 0; ratio_divisor_is_zero_d1 = 0;
+      ratio_divisor_is_zero_d2 = 0; ratio_divisor_is_zero_d3 = 0; ratio_divisor_is_zero_d4 = 0;
+      ratio_divisor_is_zero_d5 = 0; ratio_divisor_is_zero_d6 = 0; ratio_negative = 0;
       ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
       ratio_negative_d5 = 0; ratio_negative_d6 = 0; end
 
@@ -1161,9 +1177,9 @@ module leir_position__position (
   wire signed [24:0]  ratio_trial15;
   reg         [23:0]  ratio_rest15;
   reg                 ratio_quotient15;
-  assign ratio_trial15 = {2'd0, ratio_difference_size} - {1'b0, ratio_sum};
+  assign ratio_trial15 = {2'd0, ratio_numerator_size} - {1'b0, ratio_sum};
   always @(posedge clk) begin
-    ratio_rest15 <= ratio_trial15[24] ? {1'b0, ratio_difference_size} : ratio_trial15[23:0];
+    ratio_rest15 <= ratio_trial15[24] ? {1'b0, ratio_numerator_size} : ratio_trial15[23:0];
     ratio_quotient15 <= {~ratio_trial15[24]};
   end
   initial begin ratio_rest15 = 0; ratio_quotient15 = 0; end
@@ -1323,34 +1339,18 @@ module leir_position__position (
   end
   initial begin ratio_rest0 = 0; ratio_quotient0 = 0; end
 
-  // ratio: the sign again, 0 if the sum is 0, and the rounding
-  reg                 ratio_sum_is_zero;
-  reg                 ratio_sum_is_zero_d1;
-  reg                 ratio_sum_is_zero_d2;
-  reg                 ratio_sum_is_zero_d3;
-  reg                 ratio_sum_is_zero_d4;
-  reg                 ratio_sum_is_zero_d5;
-  reg                 ratio_sum_is_zero_d6;
+  // ratio: the sign again, 0 if the divisor is 0, and the rounding
   wire        [16:0]  ratio_size;
   wire signed [17:0]  ratio_quarters;
   wire                ratio_y_round_up;
   reg  signed [15:0]  ratio_y_rounded;
-  assign ratio_size = ratio_sum_is_zero_d6 ? 17'd0 : {ratio_quotient0, ratio_inexact};
+  assign ratio_size = ratio_divisor_is_zero_d6 ? 17'd0 : {ratio_quotient0, ratio_inexact};
   assign ratio_quarters = ratio_negative_d6 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
   assign ratio_y_round_up = ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
   always @(posedge clk) begin
-    ratio_sum_is_zero <= ratio_sum == 24'd0;
-    ratio_sum_is_zero_d1 <= ratio_sum_is_zero;
-    ratio_sum_is_zero_d2 <= ratio_sum_is_zero_d1;
-    ratio_sum_is_zero_d3 <= ratio_sum_is_zero_d2;
-    ratio_sum_is_zero_d4 <= ratio_sum_is_zero_d3;
-    ratio_sum_is_zero_d5 <= ratio_sum_is_zero_d4;
-    ratio_sum_is_zero_d6 <= ratio_sum_is_zero_d5;
     ratio_y_rounded <= ratio_quarters[17:2] + {15'd0, ratio_y_round_up};
   end
-  initial begin ratio_sum_is_zero = 0; ratio_sum_is_zero_d1 = 0; ratio_sum_is_zero_d2 = 0;
-      ratio_sum_is_zero_d3 = 0; ratio_sum_is_zero_d4 = 0; ratio_sum_is_zero_d5 = 0;
-      ratio_sum_is_zero_d6 = 0; ratio_y_rounded = 0; end
+  initial begin ratio_y_rounded = 0; end
 
   // The outputs
   assign out_valid = in_valid_d8;
@@ -1360,7 +1360,7 @@ module leir_position__position (
   wire unused = &{1'b0, in_ch0_phase, in_ch1_phase, ratio_trial14[24], ratio_trial13[24],
       ratio_trial11[24], ratio_trial10[24], ratio_trial9[24], ratio_trial8[24], ratio_trial6[24],
       ratio_trial5[24], ratio_trial4[24], ratio_trial3[24], ratio_trial1[24], ratio_trial0[24],
-      ratio_difference_size_d6, ratio_trial12[24], ratio_rest13_d1[23], ratio_trial7[24],
+      ratio_numerator_size_d6, ratio_trial12[24], ratio_rest13_d1[23], ratio_trial7[24],
       ratio_rest8_d1[23], ratio_trial2[24], ratio_rest3_d1[23]};
 endmodule
 

@@ -51,10 +51,10 @@ module lhc_tune (
     .out_data(notch_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = notch_valid;
   assign m_axis_tdata = {{6{notch_data[33]}}, notch_data};
+  assign s_axis_tready = 1'b1;
 endmodule
 
 // Stage notch

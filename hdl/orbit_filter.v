@@ -63,10 +63,10 @@ module orbit_filter (
     .out_data(notch_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = notch_valid;
   assign m_axis_tdata = {{4{notch_data[19]}}, notch_data};
+  assign s_axis_tready = 1'b1;
 endmodule
 
 // Stage leaky_average

@@ -60,10 +60,10 @@ module polar16 (
     .out_phase(polar_phase)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = polar_valid;
   assign m_axis_tdata = {polar_phase, polar_amplitude};
+  assign s_axis_tready = 1'b1;
 endmodule
 
 // Stage polar
@@ -238,361 +238,277 @@ module polar16__polar (
   // cordic: fold the vector into the first quadrant
   reg         [15:0]  cordic_q_size;
   reg         [15:0]  cordic_i_size;
-  reg                 cordic_mirrored0;
-  reg                 cordic_mirrored0_d1;
-  reg                 cordic_mirrored0_d2;
-  reg                 cordic_mirrored0_d3;
-  reg                 cordic_mirrored0_d4;
-  reg                 cordic_mirrored0_d5;
   always @(posedge clk) begin
     cordic_q_size <= in_q[15] ? (-in_q) : in_q;
     cordic_i_size <= in_i[15] ? (-in_i) : in_i;
-    cordic_mirrored0 <= in_i[15] ^ in_q[15];
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
-    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
-    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
-    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
   end
-  initial begin cordic_q_size = 0; cordic_i_size = 0; cordic_mirrored0 = 0; cordic_mirrored0_d1 = 0;
-      cordic_mirrored0_d2 = 0; cordic_mirrored0_d3 = 0; cordic_mirrored0_d4 = 0;
-      cordic_mirrored0_d5 = 0; end
+  initial begin cordic_q_size = 0; cordic_i_size = 0; end
 
   // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
   reg  signed [23:0]  cordic_turned0;
   reg         [22:0]  cordic_y0;
   reg         [23:0]  cordic_x0;
   reg         [23:0]  cordic_x0_d1;
-  reg                 cordic_mirrored1;
-  reg                 cordic_mirrored1_d1;
-  reg                 cordic_mirrored1_d2;
-  reg                 cordic_mirrored1_d3;
   always @(posedge clk) begin
     cordic_turned0 <= {1'b0, cordic_q_size, 7'd0} + ~{1'b0, cordic_i_size, 7'd0};
     cordic_y0 <= cordic_turned0[22:0] ^ {23{cordic_turned0[23]}};
     cordic_x0 <= {1'b0, cordic_i_size, 7'd0} + {1'b0, cordic_q_size, 7'd0};
     cordic_x0_d1 <= cordic_x0;
-    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[23];
-    cordic_mirrored1_d1 <= cordic_mirrored1;
-    cordic_mirrored1_d2 <= cordic_mirrored1_d1;
-    cordic_mirrored1_d3 <= cordic_mirrored1_d2;
   end
-  initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0;
-      cordic_mirrored1 = 0; cordic_mirrored1_d1 = 0; cordic_mirrored1_d2 = 0;
-      cordic_mirrored1_d3 = 0; end
+  initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0; end
 
   // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
   reg  signed [23:0]  cordic_turned1;
   reg         [22:0]  cordic_y1;
   reg         [23:0]  cordic_x1;
   reg         [23:0]  cordic_x1_d1;
-  reg                 cordic_mirrored2;
-  reg                 cordic_mirrored2_d1;
   always @(posedge clk) begin
     cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[23:1]};
     cordic_y1 <= cordic_turned1[22:0] ^ {23{cordic_turned1[23]}};
     cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[22:1]};
     cordic_x1_d1 <= cordic_x1;
-    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[23];
-    cordic_mirrored2_d1 <= cordic_mirrored2;
   end
-  initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0;
-      cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0; end
+  initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0; end
 
   // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
   reg  signed [23:0]  cordic_turned2;
   reg         [21:0]  cordic_y2;
   reg         [23:0]  cordic_x2;
   reg         [23:0]  cordic_x2_d1;
-  reg                 cordic_mirrored3_2;
-  reg                 cordic_mirrored3_d1;
-  wire                cordic_mirrored3;
-  assign cordic_mirrored3 = cordic_mirrored2_d1 ^ cordic_turned2[23];
   always @(posedge clk) begin
     cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[23:2]};
     cordic_y2 <= cordic_turned2[21:0] ^ {22{cordic_turned2[23]}};
     cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[22:2]};
     cordic_x2_d1 <= cordic_x2;
-    cordic_mirrored3_2 <= cordic_mirrored2_d1 ^ cordic_turned2[23];
-    cordic_mirrored3_d1 <= cordic_mirrored3_2;
   end
-  initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0;
-      cordic_mirrored3_2 = 0; cordic_mirrored3_d1 = 0; end
+  initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0; end
 
   // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
   reg  signed [22:0]  cordic_turned3;
   reg         [20:0]  cordic_y3;
   reg         [23:0]  cordic_x3;
   reg         [23:0]  cordic_x3_d1;
-  reg                 cordic_mirrored4;
-  reg                 cordic_mirrored4_d1;
-  reg                 cordic_mirrored4_d2;
-  reg                 cordic_mirrored4_d3;
-  reg                 cordic_mirrored4_d4;
-  reg                 cordic_mirrored4_d5;
   always @(posedge clk) begin
     cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[23:3]};
     cordic_y3 <= cordic_turned3[20:0] ^ {21{cordic_turned3[22]}};
     cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[21:3]};
     cordic_x3_d1 <= cordic_x3;
-    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[22];
-    cordic_mirrored4_d1 <= cordic_mirrored4;
-    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
-    cordic_mirrored4_d3 <= cordic_mirrored4_d2;
-    cordic_mirrored4_d4 <= cordic_mirrored4_d3;
-    cordic_mirrored4_d5 <= cordic_mirrored4_d4;
   end
-  initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0;
-      cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; cordic_mirrored4_d2 = 0;
-      cordic_mirrored4_d3 = 0; cordic_mirrored4_d4 = 0; cordic_mirrored4_d5 = 0; end
+  initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0; end
 
   // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
   reg  signed [21:0]  cordic_turned4;
   reg         [19:0]  cordic_y4;
   reg         [23:0]  cordic_x4;
   reg         [23:0]  cordic_x4_d1;
-  reg                 cordic_mirrored5;
-  reg                 cordic_mirrored5_d1;
-  reg                 cordic_mirrored5_d2;
-  reg                 cordic_mirrored5_d3;
   always @(posedge clk) begin
     cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[23:4]};
     cordic_y4 <= cordic_turned4[19:0] ^ {20{cordic_turned4[21]}};
     cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[20:4]};
     cordic_x4_d1 <= cordic_x4;
-    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[21];
-    cordic_mirrored5_d1 <= cordic_mirrored5;
-    cordic_mirrored5_d2 <= cordic_mirrored5_d1;
-    cordic_mirrored5_d3 <= cordic_mirrored5_d2;
   end
-  initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0;
-      cordic_mirrored5 = 0; cordic_mirrored5_d1 = 0; cordic_mirrored5_d2 = 0;
-      cordic_mirrored5_d3 = 0; end
+  initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0; end
 
   // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
   reg  signed [20:0]  cordic_turned5;
   reg         [18:0]  cordic_y5;
   reg         [23:0]  cordic_x5;
   reg         [23:0]  cordic_x5_d1;
-  reg                 cordic_mirrored6;
-  reg                 cordic_mirrored6_d1;
   always @(posedge clk) begin
     cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[23:5]};
     cordic_y5 <= cordic_turned5[18:0] ^ {19{cordic_turned5[20]}};
     cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[19:5]};
     cordic_x5_d1 <= cordic_x5;
-    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[20];
-    cordic_mirrored6_d1 <= cordic_mirrored6;
   end
-  initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0;
-      cordic_mirrored6 = 0; cordic_mirrored6_d1 = 0; end
+  initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0; end
 
   // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
   reg  signed [19:0]  cordic_turned6;
   reg         [17:0]  cordic_y6;
   reg         [23:0]  cordic_x6;
   reg         [23:0]  cordic_x6_d1;
-  reg                 cordic_mirrored7_2;
-  reg                 cordic_mirrored7_d1;
-  wire                cordic_mirrored7;
-  assign cordic_mirrored7 = cordic_mirrored6_d1 ^ cordic_turned6[19];
   always @(posedge clk) begin
     cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[23:6]};
     cordic_y6 <= cordic_turned6[17:0] ^ {18{cordic_turned6[19]}};
     cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[18:6]};
     cordic_x6_d1 <= cordic_x6;
-    cordic_mirrored7_2 <= cordic_mirrored6_d1 ^ cordic_turned6[19];
-    cordic_mirrored7_d1 <= cordic_mirrored7_2;
   end
-  initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0;
-      cordic_mirrored7_2 = 0; cordic_mirrored7_d1 = 0; end
+  initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0; end
 
   // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
   reg  signed [18:0]  cordic_turned7;
   reg         [16:0]  cordic_y7;
   reg         [23:0]  cordic_x7;
   reg         [23:0]  cordic_x7_d1;
-  reg                 cordic_mirrored8;
-  reg                 cordic_mirrored8_d1;
-  reg                 cordic_mirrored8_d2;
-  reg                 cordic_mirrored8_d3;
-  reg                 cordic_mirrored8_d4;
-  reg                 cordic_mirrored8_d5;
   always @(posedge clk) begin
     cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[23:7]};
     cordic_y7 <= cordic_turned7[16:0] ^ {17{cordic_turned7[18]}};
     cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[17:7]};
     cordic_x7_d1 <= cordic_x7;
-    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[18];
-    cordic_mirrored8_d1 <= cordic_mirrored8;
-    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
-    cordic_mirrored8_d3 <= cordic_mirrored8_d2;
-    cordic_mirrored8_d4 <= cordic_mirrored8_d3;
-    cordic_mirrored8_d5 <= cordic_mirrored8_d4;
   end
-  initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0;
-      cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored8_d2 = 0;
-      cordic_mirrored8_d3 = 0; cordic_mirrored8_d4 = 0; cordic_mirrored8_d5 = 0; end
+  initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0; end
 
   // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
   reg  signed [17:0]  cordic_turned8;
   reg         [15:0]  cordic_y8;
   reg         [23:0]  cordic_x8;
   reg         [23:0]  cordic_x8_d1;
-  reg                 cordic_mirrored9;
-  reg                 cordic_mirrored9_d1;
-  reg                 cordic_mirrored9_d2;
-  reg                 cordic_mirrored9_d3;
   always @(posedge clk) begin
     cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[23:8]};
     cordic_y8 <= cordic_turned8[15:0] ^ {16{cordic_turned8[17]}};
     cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[16:8]};
     cordic_x8_d1 <= cordic_x8;
-    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[17];
-    cordic_mirrored9_d1 <= cordic_mirrored9;
-    cordic_mirrored9_d2 <= cordic_mirrored9_d1;
-    cordic_mirrored9_d3 <= cordic_mirrored9_d2;
   end
-  initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0;
-      cordic_mirrored9 = 0; cordic_mirrored9_d1 = 0; cordic_mirrored9_d2 = 0;
-      cordic_mirrored9_d3 = 0; end
+  initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0; end
 
   // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
   reg  signed [16:0]  cordic_turned9;
   reg         [14:0]  cordic_y9;
   reg         [23:0]  cordic_x9;
   reg         [23:0]  cordic_x9_d1;
-  reg                 cordic_mirrored10;
-  reg                 cordic_mirrored10_d1;
   always @(posedge clk) begin
     cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[23:9]};
     cordic_y9 <= cordic_turned9[14:0] ^ {15{cordic_turned9[16]}};
     cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[15:9]};
     cordic_x9_d1 <= cordic_x9;
-    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[16];
-    cordic_mirrored10_d1 <= cordic_mirrored10;
   end
-  initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0;
-      cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0; end
+  initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0; end
 
   // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
   reg  signed [15:0]  cordic_turned10;
   reg         [13:0]  cordic_y10;
   reg         [23:0]  cordic_x10;
   reg         [23:0]  cordic_x10_d1;
-  reg                 cordic_mirrored11_2;
-  reg                 cordic_mirrored11_d1;
-  wire                cordic_mirrored11;
-  assign cordic_mirrored11 = cordic_mirrored10_d1 ^ cordic_turned10[15];
   always @(posedge clk) begin
     cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[23:10]};
     cordic_y10 <= cordic_turned10[13:0] ^ {14{cordic_turned10[15]}};
     cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[14:10]};
     cordic_x10_d1 <= cordic_x10;
-    cordic_mirrored11_2 <= cordic_mirrored10_d1 ^ cordic_turned10[15];
-    cordic_mirrored11_d1 <= cordic_mirrored11_2;
   end
-  initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0;
-      cordic_mirrored11_2 = 0; cordic_mirrored11_d1 = 0; end
+  initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0; end
 
   // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
   reg  signed [14:0]  cordic_turned11;
   reg         [12:0]  cordic_y11;
   reg         [23:0]  cordic_x11;
   reg         [23:0]  cordic_x11_d1;
-  reg                 cordic_mirrored12;
-  reg                 cordic_mirrored12_d1;
-  reg                 cordic_mirrored12_d2;
-  reg                 cordic_mirrored12_d3;
-  reg                 cordic_mirrored12_d4;
-  reg                 cordic_mirrored12_d5;
   always @(posedge clk) begin
     cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[23:11]};
     cordic_y11 <= cordic_turned11[12:0] ^ {13{cordic_turned11[14]}};
     cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[13:11]};
     cordic_x11_d1 <= cordic_x11;
-    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[14];
-    cordic_mirrored12_d1 <= cordic_mirrored12;
-    cordic_mirrored12_d2 <= cordic_mirrored12_d1;
-    cordic_mirrored12_d3 <= cordic_mirrored12_d2;
-    cordic_mirrored12_d4 <= cordic_mirrored12_d3;
-    cordic_mirrored12_d5 <= cordic_mirrored12_d4;
   end
-  initial begin cordic_turned11 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0;
-      cordic_mirrored12 = 0; cordic_mirrored12_d1 = 0; cordic_mirrored12_d2 = 0;
-      cordic_mirrored12_d3 = 0; cordic_mirrored12_d4 = 0; cordic_mirrored12_d5 = 0; end
+  initial begin cordic_turned11 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0; end
 
   // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
   reg  signed [13:0]  cordic_turned12;
   reg         [11:0]  cordic_y12;
   reg         [23:0]  cordic_x12;
   reg         [23:0]  cordic_x12_d1;
-  reg                 cordic_mirrored13;
-  reg                 cordic_mirrored13_d1;
   reg         [23:0]  cordic_x12_d2;
   reg         [23:0]  cordic_x12_d3;
   reg         [23:0]  cordic_x12_d4;
   reg         [23:0]  cordic_x12_d5;
-  reg                 cordic_mirrored13_d2;
-  reg                 cordic_mirrored13_d3;
   always @(posedge clk) begin
     cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11_d1[23:12]};
     cordic_y12 <= cordic_turned12[11:0] ^ {12{cordic_turned12[13]}};
     cordic_x12 <= cordic_x11_d1 + {23'd0, cordic_y11[12]};
     cordic_x12_d1 <= cordic_x12;
-    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[13];
-    cordic_mirrored13_d1 <= cordic_mirrored13;
     cordic_x12_d2 <= cordic_x12_d1;
     cordic_x12_d3 <= cordic_x12_d2;
     cordic_x12_d4 <= cordic_x12_d3;
     cordic_x12_d5 <= cordic_x12_d4;
-    cordic_mirrored13_d2 <= cordic_mirrored13_d1;
-    cordic_mirrored13_d3 <= cordic_mirrored13_d2;
   end
   initial begin cordic_turned12 = 0; cordic_y12 = 0; cordic_x12 = 0; cordic_x12_d1 = 0;
-      cordic_mirrored13 = 0; cordic_mirrored13_d1 = 0; cordic_x12_d2 = 0; cordic_x12_d3 = 0;
-      cordic_x12_d4 = 0; cordic_x12_d5 = 0; cordic_mirrored13_d2 = 0; cordic_mirrored13_d3 = 0; end
+      cordic_x12_d2 = 0; cordic_x12_d3 = 0; cordic_x12_d4 = 0; cordic_x12_d5 = 0; end
 
   // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
   reg  signed [12:0]  cordic_turned13;
   reg         [10:0]  cordic_y13;
-  reg                 cordic_mirrored14;
-  reg                 cordic_mirrored14_d1;
   always @(posedge clk) begin
     cordic_turned13 <= {1'b0, cordic_y12} + ~{2'd0, cordic_x12_d1[23:13]};
     cordic_y13 <= cordic_turned13[10:0] ^ {11{cordic_turned13[12]}};
-    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[12];
-    cordic_mirrored14_d1 <= cordic_mirrored14;
   end
-  initial begin cordic_turned13 = 0; cordic_y13 = 0; cordic_mirrored14 = 0;
-      cordic_mirrored14_d1 = 0; end
+  initial begin cordic_turned13 = 0; cordic_y13 = 0; end
 
   // cordic: step 14 turns by atan(2^-14), and mirrors y if it passed zero
   reg  signed [11:0]  cordic_turned14;
   reg         [9:0]   cordic_y14;
-  reg                 cordic_mirrored15_2;
-  reg                 cordic_mirrored15_d1;
-  wire                cordic_mirrored15;
-  assign cordic_mirrored15 = cordic_mirrored14_d1 ^ cordic_turned14[11];
   always @(posedge clk) begin
     cordic_turned14 <= {1'b0, cordic_y13} + ~{2'd0, cordic_x12_d3[23:14]};
     cordic_y14 <= cordic_turned14[9:0] ^ {10{cordic_turned14[11]}};
-    cordic_mirrored15_2 <= cordic_mirrored14_d1 ^ cordic_turned14[11];
-    cordic_mirrored15_d1 <= cordic_mirrored15_2;
   end
-  initial begin cordic_turned14 = 0; cordic_y14 = 0; cordic_mirrored15_2 = 0;
-      cordic_mirrored15_d1 = 0; end
+  initial begin cordic_turned14 = 0; cordic_y14 = 0; end
 
   // cordic: step 15 turns by atan(2^-15), and mirrors y if it passed zero
   reg  signed [10:0]  cordic_turned15;
-  wire                cordic_mirrored16;
-  assign cordic_mirrored16 = cordic_mirrored15_d1 ^ cordic_turned15[10];
   always @(posedge clk) begin
     cordic_turned15 <= {1'b0, cordic_y14} + ~{2'd0, cordic_x12_d5[23:15]};
   end
   initial begin cordic_turned15 = 0; end
 
   // cordic: the phase, from the directions of all steps; 0 for the zero vector
+  reg                 cordic_mirrored0;
+  reg                 cordic_mirrored0_d1;
+  reg                 cordic_mirrored1;
+  reg                 cordic_mirrored1_d1;
+  reg                 cordic_mirrored2;
+  reg                 cordic_mirrored2_d1;
+  reg                 cordic_mirrored3_2;
+  reg                 cordic_mirrored3_d1;
+  reg                 cordic_mirrored4;
+  reg                 cordic_mirrored4_d1;
+  reg                 cordic_mirrored5;
+  reg                 cordic_mirrored5_d1;
+  reg                 cordic_mirrored6;
+  reg                 cordic_mirrored6_d1;
+  reg                 cordic_mirrored7_2;
+  reg                 cordic_mirrored7_d1;
+  reg                 cordic_mirrored8;
+  reg                 cordic_mirrored8_d1;
+  reg                 cordic_mirrored9;
+  reg                 cordic_mirrored9_d1;
+  reg                 cordic_mirrored10;
+  reg                 cordic_mirrored10_d1;
+  reg                 cordic_mirrored11_2;
+  reg                 cordic_mirrored11_d1;
+  reg                 cordic_mirrored12;
+  reg                 cordic_mirrored12_d1;
+  reg                 cordic_mirrored13;
+  reg                 cordic_mirrored13_d1;
+  reg                 cordic_mirrored14;
+  reg                 cordic_mirrored14_d1;
+  reg                 cordic_mirrored15_2;
+  reg                 cordic_mirrored15_d1;
+  reg                 cordic_mirrored0_d2;
+  reg                 cordic_mirrored0_d3;
+  reg                 cordic_mirrored0_d4;
+  reg                 cordic_mirrored0_d5;
+  reg                 cordic_mirrored1_d2;
+  reg                 cordic_mirrored1_d3;
+  wire                cordic_mirrored3;
+  reg                 cordic_mirrored4_d2;
+  reg                 cordic_mirrored4_d3;
+  reg                 cordic_mirrored4_d4;
+  reg                 cordic_mirrored4_d5;
+  reg                 cordic_mirrored5_d2;
+  reg                 cordic_mirrored5_d3;
+  wire                cordic_mirrored7;
+  reg                 cordic_mirrored8_d2;
+  reg                 cordic_mirrored8_d3;
+  reg                 cordic_mirrored8_d4;
+  reg                 cordic_mirrored8_d5;
+  reg                 cordic_mirrored9_d2;
+  reg                 cordic_mirrored9_d3;
+  wire                cordic_mirrored11;
+  reg                 cordic_mirrored12_d2;
+  reg                 cordic_mirrored12_d3;
+  reg                 cordic_mirrored12_d4;
+  reg                 cordic_mirrored12_d5;
+  reg                 cordic_mirrored13_d2;
+  reg                 cordic_mirrored13_d3;
+  wire                cordic_mirrored15;
+  wire                cordic_mirrored16;
   reg  signed [20:0]  cordic_angles0;
   reg  signed [20:0]  cordic_angle_part1;
   reg  signed [20:0]  cordic_angle_part1_d1;
@@ -661,8 +577,69 @@ module polar16__polar (
   reg                 cordic_empty_d33;
   wire signed [20:0]  cordic_phase;
   reg  signed [20:0]  cordic_phase_d1;
+  assign cordic_mirrored3 = cordic_mirrored2_d1 ^ cordic_turned2[23];
+  assign cordic_mirrored7 = cordic_mirrored6_d1 ^ cordic_turned6[19];
+  assign cordic_mirrored11 = cordic_mirrored10_d1 ^ cordic_turned10[15];
+  assign cordic_mirrored15 = cordic_mirrored14_d1 ^ cordic_turned14[11];
+  assign cordic_mirrored16 = cordic_mirrored15_d1 ^ cordic_turned15[10];
   assign cordic_phase = cordic_empty_d33 ? 21'd0 : cordic_angle;
   always @(posedge clk) begin
+    cordic_mirrored0 <= in_i[15] ^ in_q[15];
+    cordic_mirrored0_d1 <= cordic_mirrored0;
+    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[23];
+    cordic_mirrored1_d1 <= cordic_mirrored1;
+    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[23];
+    cordic_mirrored2_d1 <= cordic_mirrored2;
+    cordic_mirrored3_2 <= cordic_mirrored2_d1 ^ cordic_turned2[23];
+    cordic_mirrored3_d1 <= cordic_mirrored3_2;
+    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[22];
+    cordic_mirrored4_d1 <= cordic_mirrored4;
+    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[21];
+    cordic_mirrored5_d1 <= cordic_mirrored5;
+    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[20];
+    cordic_mirrored6_d1 <= cordic_mirrored6;
+    cordic_mirrored7_2 <= cordic_mirrored6_d1 ^ cordic_turned6[19];
+    cordic_mirrored7_d1 <= cordic_mirrored7_2;
+    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[18];
+    cordic_mirrored8_d1 <= cordic_mirrored8;
+    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[17];
+    cordic_mirrored9_d1 <= cordic_mirrored9;
+    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[16];
+    cordic_mirrored10_d1 <= cordic_mirrored10;
+    cordic_mirrored11_2 <= cordic_mirrored10_d1 ^ cordic_turned10[15];
+    cordic_mirrored11_d1 <= cordic_mirrored11_2;
+    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[14];
+    cordic_mirrored12_d1 <= cordic_mirrored12;
+    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[13];
+    cordic_mirrored13_d1 <= cordic_mirrored13;
+    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[12];
+    cordic_mirrored14_d1 <= cordic_mirrored14;
+    cordic_mirrored15_2 <= cordic_mirrored14_d1 ^ cordic_turned14[11];
+    cordic_mirrored15_d1 <= cordic_mirrored15_2;
+    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
+    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
+    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
+    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
+    cordic_mirrored1_d2 <= cordic_mirrored1_d1;
+    cordic_mirrored1_d3 <= cordic_mirrored1_d2;
+    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
+    cordic_mirrored4_d3 <= cordic_mirrored4_d2;
+    cordic_mirrored4_d4 <= cordic_mirrored4_d3;
+    cordic_mirrored4_d5 <= cordic_mirrored4_d4;
+    cordic_mirrored5_d2 <= cordic_mirrored5_d1;
+    cordic_mirrored5_d3 <= cordic_mirrored5_d2;
+    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
+    cordic_mirrored8_d3 <= cordic_mirrored8_d2;
+    cordic_mirrored8_d4 <= cordic_mirrored8_d3;
+    cordic_mirrored8_d5 <= cordic_mirrored8_d4;
+    cordic_mirrored9_d2 <= cordic_mirrored9_d1;
+    cordic_mirrored9_d3 <= cordic_mirrored9_d2;
+    cordic_mirrored12_d2 <= cordic_mirrored12_d1;
+    cordic_mirrored12_d3 <= cordic_mirrored12_d2;
+    cordic_mirrored12_d4 <= cordic_mirrored12_d3;
+    cordic_mirrored12_d5 <= cordic_mirrored12_d4;
+    cordic_mirrored13_d2 <= cordic_mirrored13_d1;
+    cordic_mirrored13_d3 <= cordic_mirrored13_d2;
     cordic_angles0 <= cordic_mirrored0_d5 ? (cordic_mirrored1_d3 ? (cordic_mirrored2_d1 ?
         (cordic_mirrored3 ? (-21'd540170) : (-21'd457158)) : cordic_mirrored3 ? (-21'd376636) :
         (-21'd293624)) : cordic_mirrored2_d1 ? (cordic_mirrored3 ? (-21'd230664) : (-21'd147652)) :
@@ -754,7 +731,25 @@ module polar16__polar (
     cordic_empty_d33 <= cordic_empty_d32;
     cordic_phase_d1 <= cordic_phase;
   end
-  initial begin cordic_angles0 = 0; cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0;
+  initial begin cordic_mirrored0 = 0; cordic_mirrored0_d1 = 0; cordic_mirrored1 = 0;
+      cordic_mirrored1_d1 = 0; cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0;
+      cordic_mirrored3_2 = 0; cordic_mirrored3_d1 = 0; cordic_mirrored4 = 0;
+      cordic_mirrored4_d1 = 0; cordic_mirrored5 = 0; cordic_mirrored5_d1 = 0; cordic_mirrored6 = 0;
+      cordic_mirrored6_d1 = 0; cordic_mirrored7_2 = 0; cordic_mirrored7_d1 = 0;
+      cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored9 = 0; cordic_mirrored9_d1 = 0;
+      cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0; cordic_mirrored11_2 = 0;
+      cordic_mirrored11_d1 = 0; cordic_mirrored12 = 0; cordic_mirrored12_d1 = 0;
+      cordic_mirrored13 = 0; cordic_mirrored13_d1 = 0; cordic_mirrored14 = 0;
+      cordic_mirrored14_d1 = 0; cordic_mirrored15_2 = 0; cordic_mirrored15_d1 = 0;
+      cordic_mirrored0_d2 = 0; cordic_mirrored0_d3 = 0; cordic_mirrored0_d4 = 0;
+      cordic_mirrored0_d5 = 0; cordic_mirrored1_d2 = 0; cordic_mirrored1_d3 = 0;
+      cordic_mirrored4_d2 = 0; cordic_mirrored4_d3 = 0; cordic_mirrored4_d4 = 0;
+      cordic_mirrored4_d5 = 0; cordic_mirrored5_d2 = 0; cordic_mirrored5_d3 = 0;
+      cordic_mirrored8_d2 = 0; cordic_mirrored8_d3 = 0; cordic_mirrored8_d4 = 0;
+      cordic_mirrored8_d5 = 0; cordic_mirrored9_d2 = 0; cordic_mirrored9_d3 = 0;
+      cordic_mirrored12_d2 = 0; cordic_mirrored12_d3 = 0; cordic_mirrored12_d4 = 0;
+      cordic_mirrored12_d5 = 0; cordic_mirrored13_d2 = 0; cordic_mirrored13_d3 = 0;
+      cordic_angles0 = 0; cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0;
       cordic_angle_part1_d2 = 0; cordic_angle_part1_d3 = 0; cordic_angle_part1_d4 = 0;
       cordic_angle_part1_d5 = 0; cordic_angle_part1_d6 = 0; cordic_angle_part1_d7 = 0;
       cordic_angles4 = 0; cordic_angle_part2 = 0; cordic_angle_part2_d1 = 0;
@@ -841,7 +836,7 @@ module polar16__polar (
       cordic_turned4[20], cordic_turned5[19], cordic_turned6[18], cordic_turned7[17],
       cordic_turned8[16], cordic_turned9[15], cordic_turned10[14], cordic_turned11[13],
       cordic_turned12[12], cordic_x12_d5[14:0], cordic_turned13[11], cordic_turned14[10],
-      cordic_turned15[9:0], in_i_d7[14:0], cordic_phase_d1[4:0], length_y_rounded_d1[17],
+      cordic_turned15[9:0], cordic_phase_d1[4:0], in_i_d7[14:0], length_y_rounded_d1[17],
       gain_x_times_39797_d1[16:0]};
 endmodule
 

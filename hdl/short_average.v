@@ -51,10 +51,10 @@ module short_average (
     .out_data(moving_average_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = moving_average_valid;
   assign m_axis_tdata = moving_average_data;
+  assign s_axis_tready = 1'b1;
 endmodule
 
 // Stage moving_average

@@ -170,10 +170,10 @@ module sps_alps_sinc (
     .out_data(position_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = {{4{position_data[19]}}, position_data};
+  assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =

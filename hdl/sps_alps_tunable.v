@@ -358,7 +358,7 @@ module sps_alps_tunable (
     .out_data(position_data)
   );
 
-  // The output words, each extended to whole bytes
+  // The words of m_axis, each extended to whole bytes
   assign s_axil_awready = registers_awready;
   assign s_axil_wready = registers_wready;
   assign s_axil_bresp = registers_bresp;
@@ -367,9 +367,9 @@ module sps_alps_tunable (
   assign s_axil_rdata = registers_rdata;
   assign s_axil_rresp = registers_rresp;
   assign s_axil_rvalid = registers_rvalid;
-  assign s_axis_tready = 1'b1;
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = position_data;
+  assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], calibrate_ch1_valid};
@@ -763,35 +763,43 @@ module sps_alps_tunable__registers (
   end
   initial begin calibrate_line_offset1_held = 24'd164; end
 
-  // The overflow flags, and the commit, which is answered once it has settled
+  // The overflow flags
   reg         [1:0]   status;
   wire                status_write0;
-  reg                 committing;
-  reg                 settling;
+  assign status_write0 = ((start & writing) & (word == 5'd2)) & strobes[0];
+  always @(posedge clk) begin
+    status <= (status & ~({2{status_write0}} & data[1:0])) | overflow;
+    if (rst) begin
+      status <= 2'd0;
+    end
+  end
+  initial begin status = 0; end
+
+  // A commit waits for the end of a sample, and is answered once it has settled
   reg         [31:0]  samples;
   reg         [31:0]  committed_at;
   wire        [31:0]  counted;
   wire                control_write0;
-  wire                commits;
-  assign status_write0 = ((start & writing) & (word == 5'd2)) & strobes[0];
+  reg                 settling;
+  reg                 commit_asked;
+  reg                 start_d1;
   assign counted = samples + (taken ? 32'd1 : 32'd0);
   assign control_write0 = ((start & writing) & (word == 5'd1)) & strobes[0];
-  assign commits = control_write0 & data[0];
   always @(posedge clk) begin
-    status <= (status & ~({2{status_write0}} & data[1:0])) | overflow;
-    committing <= commits;
-    settling <= commits | (settling & ~settled);
+    commit_asked <= control_write0 & data[0];
+    settling <= (control_write0 & data[0]) | (settling & ~settled);
     samples <= counted;
-    committed_at <= committing ? counted : committed_at;
+    committed_at <= commit ? counted : committed_at;
+    start_d1 <= start;
     if (rst) begin
-      status <= 2'd0;
-      committing <= 1'b0;
-      settling <= 1'b0;
       samples <= 32'd0;
       committed_at <= 32'd0;
+      settling <= 1'b0;
+      commit_asked <= 1'b0;
+      start_d1 <= 1'b0;
     end
   end
-  initial begin status = 0; committing = 0; settling = 0; samples = 0; committed_at = 0; end
+  initial begin samples = 0; committed_at = 0; settling = 0; commit_asked = 0; start_d1 = 0; end
 
   // Reading
   wire        [31:0]  read0_0;
@@ -813,7 +821,6 @@ module sps_alps_tunable__registers (
   wire        [31:0]  read2_2;
   wire        [31:0]  read3_0;
   wire        [31:0]  read3_1;
-  reg                 start_d1;
   reg                 waiting;
   reg                 done;
   reg         [31:0]  read4_0;
@@ -844,17 +851,15 @@ module sps_alps_tunable__registers (
   assign read3_0 = word[3] ? read2_1 : read2_0;
   assign read3_1 = word[3] ? 32'd0 : read2_2;
   always @(posedge clk) begin
-    start_d1 <= start;
     waiting <= (start_d1 | waiting) & settling;
     done <= (start_d1 | waiting) & ~settling;
     read4_0 <= word[4] ? read3_1 : read3_0;
     if (rst) begin
-      start_d1 <= 1'b0;
       waiting <= 1'b0;
       done <= 1'b0;
     end
   end
-  initial begin start_d1 = 0; waiting = 0; done = 0; read4_0 = 0; end
+  initial begin waiting = 0; done = 0; read4_0 = 0; end
 
   // The axi4-lite handshake
   reg                 busy;
@@ -874,7 +879,7 @@ module sps_alps_tunable__registers (
   assign calibrate_line_offset0 = calibrate_line_offset0_held;
   assign calibrate_line_gain1 = calibrate_line_gain1_held;
   assign calibrate_line_offset1 = calibrate_line_offset1_held;
-  assign commit = committing;
+  assign commit = commit_asked;
   assign write = (awvalid & wvalid) & ~(arvalid & writing);
   assign begins = ~busy & (write | arvalid);
   assign address = write ? awaddr : araddr;

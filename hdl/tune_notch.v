@@ -51,10 +51,10 @@ module tune_notch (
     .out_data(fir_data)
   );
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = 1'b1;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = fir_valid;
   assign m_axis_tdata = {{6{fir_data[17]}}, fir_data};
+  assign s_axis_tready = 1'b1;
 endmodule
 
 // Stage fir

@@ -67,10 +67,10 @@ module turn_fir128 (
   end
   initial begin pause_left = 0; rested = 1'b1; end
 
-  // The output words, each extended to whole bytes
-  assign s_axis_tready = rested;
+  // The words of m_axis, each extended to whole bytes
   assign m_axis_tvalid = fir_valid;
   assign m_axis_tdata = {{7{fir_data[16]}}, fir_data};
+  assign s_axis_tready = rested;
 endmodule
 
 // Stage fir

@@ -2,7 +2,7 @@
 
 import re
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
@@ -41,7 +41,7 @@ def parse_identifier(value: object) -> str:
 def _one_or_many(value: object) -> tuple[float, ...]:
     values = value if isinstance(value, tuple) else (value,)
     if not values or not all(type(v) in (int, float) and abs(v) <= LARGEST for v in values):
-        raise InputError("it must be a finite number, or a list with one for each channel")
+        raise InputError("it must be a finite number, or a list of them")
     return values
 
 
@@ -59,6 +59,8 @@ class Keys(BaseModel):
     """A table of a design file. It is checked when it is made, and never changes."""
 
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+    other_keys: ClassVar[tuple[str, ...]] = ()
+    """Those that are taken out of its table before it is checked."""
 
     @model_validator(mode="before")
     @classmethod
@@ -66,7 +68,7 @@ class Keys(BaseModel):
         if isinstance(table, dict):
             for key in table:
                 if key not in cls.model_fields:
-                    raise unknown("key", key, cls.model_fields)
+                    raise unknown("key", key, [*cls.model_fields, *cls.other_keys])
         return table
 
     def exactly_one(self, *keys: str) -> None:

@@ -1,6 +1,7 @@
 """The files of a program: its header and its source, or one OpenCL file."""
 
 import re
+from functools import reduce
 
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.ports.c.code import comment, wrapped
@@ -26,7 +27,7 @@ class Listing:
     def __init__(self, program: Program) -> None:
         self.program, self.functions, self.unit = program, program.functions, program.unit
         self.name, self.memory = program.name, program.dialect.memory
-        self.tunable = bool(self.unit.map.registers)
+        self.tunable = program.chain.has_bus
         self.entries = self._entries()
         fits = self.unit.widest.bits < 128 and "wide" not in program.word_types
         self.native = fits and program.dialect.name == "c"
@@ -49,6 +50,11 @@ class Listing:
         clear = "memset(s, 0, sizeof *s);"
         if memory:
             clear = "for (size_t k = 0; k < sizeof *s; k++) ((__global uchar *)s)[k] = 0;"
+        outputs, counted_apart = f"{memory}{name}_output *out", ""
+        if "" not in (streams := self.program.chain.streams):
+            outputs = "".join(f"{outputs}_{stream},\n    " for stream in streams)
+            outputs += f"size_t counts[{len(streams)}]"
+            counted_apart = " `counts` gets those of each output, in the order of the arguments."
         entries = [
             (
                 "Clears all signal history. Call it before anything else.",
@@ -61,9 +67,9 @@ class Listing:
             ),
             (
                 "Takes any number of samples, and returns the number of results. How a record is "
-                "cut into calls changes no bit.",
+                f"cut into calls changes no bit.{counted_apart}",
                 f"size_t {name}_process({state}, {memory}const {name}_input *in, size_t samples,\n"
-                f"    {memory}{name}_output *out)",
+                f"    {outputs})",
                 self.program.process,
             ),
         ]
@@ -87,9 +93,12 @@ class Listing:
         title = f"Port {self.name}{': ' * bool(program.description)}{program.description}"
         coding = f", {chain.input.coding}" * (chain.input.coding != "twos_complement")
         marker = ", and then a marker bit" * chain.marked
-        results = "; ".join(
-            f"{field} in {word.format}" for field, word in chain.output.fields.items()
-        )
+        results = [
+            f"A result{stream and f' of {stream}'} is {signal.channels} channel(s) of "
+            + "; ".join(f"{field} in {word.format}" for field, word in signal.fields.items())
+            + "."
+            for stream, signal in chain.streams.items()
+        ]
         return "\n".join(
             comment(
                 title,
@@ -97,20 +106,27 @@ class Listing:
                 "",
                 f"A sample is {chain.source.channels} channel(s) of "
                 f"{', '.join(chain.input.fields)} in {chain.input.format}{coding}{marker}.",
-                f"A result is {chain.output.channels} channel(s) of {results}.",
+                *results,
             )
         )
 
     def _types(self) -> list[str]:
         name, prefix, chain = self.name, self.name.upper(), self.program.chain
-        most = chain.walk("(samples)", _most_results)
+        defines = [
+            f"#define {prefix}_IDENTITY 0x{self.unit.map.identity:08x}u",
+            f"#define {prefix}_INPUT_WORDS {chain.columns}",
+        ]
+        for stream, most in chain.walk("(samples)", _most_results, _larger).items():
+            own = macro_prefix(name, stream)
+            defines += [
+                f"#define {own}_OUTPUT_WORDS {len(chain.streams[stream].columns)}",
+                "/* The most results that one call gives for this many samples. */",
+                f"#define {own}_MAX_RESULTS(samples) {most}",
+            ]
         given, taken = self.program.word_types
         members = "".join(f"    {member}\n" for member in self.unit.members.values())
         parts = [
-            f"#define {prefix}_INPUT_WORDS {chain.columns}\n"
-            f"#define {prefix}_OUTPUT_WORDS {len(chain.output.columns)}\n"
-            f"/* The most results that one call gives for this many samples. */\n"
-            f"#define {prefix}_MAX_RESULTS(samples) {most}",
+            "\n".join(defines),
             f"typedef {given} {name}_input;\ntypedef {taken} {name}_output;",
             f"typedef struct {{\n{members}}} {name}_state;",
         ]
@@ -163,6 +179,8 @@ class Listing:
             for bits, type in _OPENCL_TYPES.items()
             for u in ("", "u")
         )
+        room, call = call_with_one_buffer(self.program, "states + record", "(size_t)samples")
+        streams = len(self.program.chain.streams)
         kernels = f"""\
 /* Each work item has one record: its own state, `samples` samples and room for their results. */
 __kernel void {name}_state_size(__global uint *size) {{ *size = (uint)sizeof({name}_state); }}
@@ -176,8 +194,10 @@ __kernel void {name}_process_all(__global {name}_state *states, __global const {
                                  __global uint *results) {{
     const size_t record = get_global_id(0);
     in += record * samples * {prefix}_INPUT_WORDS;
-    out += record * {prefix}_MAX_RESULTS((size_t)samples) * {prefix}_OUTPUT_WORDS;
-    results[record] = (uint){name}_process(states + record, in, samples, out);
+    out += record * ({room});
+    size_t counts[{streams}];
+    {call};
+    for (size_t k = 0; k < {streams}; k++) results[{streams} * record + k] = (uint)counts[k];
 }}"""
         access = f"""\
 /* Writes `value` to a register of every record, or reads it into `words`. */
@@ -195,6 +215,28 @@ __kernel void {name}_access_all(__global {name}_state *states, uint writes, uint
             kernels,
             *[access] * self.tunable,
         )
+
+
+def macro_prefix(name: str, stream: str) -> str:
+    return f"{name}_{stream}".upper() if stream else name.upper()
+
+
+def call_with_one_buffer(program: Program, state: str, samples: str) -> tuple[str, str]:
+    """The words that `out` needs for all outputs in a row, and the statement that fills it.
+
+    Each output begins where the room for the one before ends. `counts` gets their results.
+    """
+    prefixes = [macro_prefix(program.name, stream) for stream in program.chain.streams]
+    rooms = [f"{own}_MAX_RESULTS({samples}) * {own}_OUTPUT_WORDS" for own in prefixes]
+    call = f"{program.name}_process({state}, in, {samples}"
+    if "" in program.chain.streams:
+        return rooms[0], f"counts[0] = {call}, out)"
+    places = (" + ".join(["out", *rooms[:k]]) for k in range(len(rooms)))
+    return " + ".join(rooms), f"{call}, {', '.join(places)}, counts)"
+
+
+def _larger(_: object, counts: list[str]) -> str:
+    return reduce(lambda a, b: f"({a} > {b} ? {a} : {b})", dict.fromkeys(counts))
 
 
 def _most_results(sized: SizedStage, most: str) -> str:

@@ -1,12 +1,14 @@
 """A whole chain as C or OpenCL: one function for each block, and `process`, which calls them."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 from importlib import import_module
+from operator import methodcaller
 
 from beamdsp.models.blocks.base import Step, WordBlock
+from beamdsp.models.blocks.keep import needed
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.chain import Chain
@@ -15,6 +17,7 @@ from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.ports.c.code import Buffer, Code, Dialect, Unit, at, times
 from beamdsp.ports.c.function import Function
+from beamdsp.ports.c.join import Flow, joined_flow, write_join
 from beamdsp.ports.c.registers import declare_settings
 from beamdsp.ports.c.rounding import wrap
 from beamdsp.ports.c.values import Value, storage
@@ -58,21 +61,6 @@ def _write(f: Function) -> None:
             f.outputs[field] = f.inputs[field]
 
 
-@dataclass(frozen=True)
-class Flow:
-    """A signal in a program."""
-
-    buffers: dict[str, Buffer]
-    channels: int
-    count: str
-    """The variable of `process` that counts its new samples."""
-
-    @property
-    def frames(self) -> int:
-        """The most new samples."""
-        return next(iter(self.buffers.values())).capacity // self.channels
-
-
 class Program:
     """`functions` has the text of each block's function, and `process` the lines that call them."""
 
@@ -80,10 +68,10 @@ class Program:
         self.chain, self.name, self.description, self.dialect = chain, name, description, dialect
         unit = self.unit = Unit(dialect, RegisterMap(chain))
         self.block = _block_size(chain, dialect.words)
-        formats = [word.format for word in chain.output.fields.values()]
+        formats = [word.format for word in chain.words.values()]
         self.input_range = chain.input.raw_range[0], max(chain.input.raw_range[1], 1)
         self.output_range = min(f.min_code for f in formats), max(f.max_code for f in formats)
-        if unit.map.registers:
+        if chain.has_bus:
             declare_settings(unit)
         self._markers = unit.declare("markers", "int8_t", self.block) if chain.marked else ""
         word, channels = chain.input.word, chain.source.channels
@@ -92,51 +80,72 @@ class Program:
             for field in chain.input.fields
         }
         first = Flow(buffers, channels, "n")
-        self._calls: list[tuple[Function, Flow, Flow]] = []
-        last = chain.walk(first, self._add_stage)
-        used = (buffer for f, _, _ in self._calls for buffer, _ in f.pointers.values())
-        for buffer in dict.fromkeys([*buffers.values(), *used]):
+        self._functions: list[Function] = []
+        self._flows, self._steps = [first], list[Callable[[Code], None]]()
+        outputs = chain.walk(first, self._add_stage, self._add_join)
+        own = (buffer for f in self._functions for buffer in f.lines_kept)
+        for buffer in dict.fromkeys(
+            [*(b for flow in self._flows for b in flow.buffers.values()), *own]
+        ):
             buffer.place = unit.declare(buffer.name, buffer.type, buffer.history + buffer.capacity)
-        self.functions = [f.text(f"{name}_state") for f, _, _ in self._calls]
-        self.process = self._process(first, last)
+        self.functions = [f.text(f"{name}_state") for f in self._functions]
+        self.process = self._process(first, outputs)
 
     @property
     def word_types(self) -> tuple[str, str]:
         return storage(*self.input_range), storage(*self.output_range)
 
-    def most_results(self, samples: int) -> int:
+    def most_results(self, samples: int) -> dict[str, int]:
+        """Of each output."""
+
         def through(sized: SizedStage, count: int) -> int:
             return reduce(lambda n, step: step.block.most_results(n), sized.steps, count)
 
-        return self.chain.walk(samples, through)
+        return self.chain.walk(samples, through, lambda _, counts: max(counts))
 
     def _add_stage(self, sized: SizedStage, flow: Flow) -> Flow:
-        for steps in _groups(sized.steps):
-            f, result = Function(self.unit, steps, flow.buffers, flow.frames), steps[-1].result
+        for steps in _groups(needed(sized.steps)):
+            inputs, result = {f: flow.buffers[f] for f in steps[0].source.fields}, steps[-1].result
+            f = Function(self.unit, steps, inputs, flow.frames)
             factor = int(sized.source.ratio)  # only upsampling can come before a marker is read
             f.marker = f"t % {factor} == 0 && {self._markers}[t / {factor}]"
             _write(f)
-            buffers = {field: f.outputs[field] for field in result.fields}
             count = flow.count if f.count == "n" else f"n_{f.name}"
-            given, flow = flow, Flow(buffers, result.channels, count)
-            self._calls.append((f, given, flow))
-        return flow
+            kept = "" if count == flow.count else f"const int {count} = "
+            call = f"{kept}run_{f.name}(s, {flow.count});"
+            flow = Flow(
+                {field: f.outputs[field] for field in result.fields}, result.channels, count
+            )
+            self._functions.append(f)
+            self._flows.append(flow)
+            self._steps.append(methodcaller("line", call))
+        return replace(flow, buffers={field: flow.buffers[field] for field in sized.result.fields})
 
-    def _process(self, first: Flow, last: Flow) -> list[str]:
-        f = Code(self.unit, "")
+    def _add_join(self, sized: SizedStage, flows: list[Flow]) -> Flow:
+        result = joined_flow(sized, flows)
+        self._flows.append(result)
+        self._steps.append(lambda f: write_join(f, sized, flows, result))
+        return result
+
+    def _process(self, first: Flow, outputs: dict[str, Flow]) -> list[str]:
+        f = Code(self.unit, "joined")
         f.line("size_t results = 0;")
-        if self.unit.map.registers:
+        if "" not in outputs:
+            f.line(f"for (int k = 0; k < {len(outputs)}; k++) counts[k] = 0;")
+        if self.chain.has_bus:
             f.line("s->samples += (uint32_t)samples;")
         with f.block("while (samples)"):
             f.line(f"const int n = samples < {self.block} ? (int)samples : {self.block};")
             self._take(f, first)
-            for function, given, made in self._calls:
-                kept = "" if made.count == given.count else f"const int {made.count} = "
-                f.line(f"{kept}run_{function.name}(s, {given.count});")
-            self._give(f, last)
+            for step in self._steps:
+                step(f)
+            for number, (stream, flow) in enumerate(outputs.items()):
+                self._give(f, f"out_{stream}" if stream else "out", flow)
+                if stream:
+                    f.line(f"counts[{number}] += (size_t){flow.count};")
             # Several functions may look back on one buffer, so it moves on only after all of them.
-            flows = {b: given for _, given, _ in self._calls for b in given.buffers.values()}
-            for buffer, flow in flows.items():
+            owners = {buffer: flow for flow in self._flows for buffer in flow.buffers.values()}
+            for buffer, flow in owners.items():
                 if buffer.history:
                     f.keep_history(buffer, times(flow.channels, flow.count))
         f.line("return results;")
@@ -156,12 +165,12 @@ class Program:
         f.line(f"in += {times(chain.columns, 'n')};")
         f.line("samples -= (size_t)n;")
 
-    def _give(self, f: Code, flow: Flow) -> None:
-        taken, fields = f.value("out", *self.output_range), len(flow.buffers)
+    def _give(self, f: Code, out: str, flow: Flow) -> None:
+        taken, fields = f.value(out, *self.output_range), len(flow.buffers)
         with f.block(f"for (int i = 0; i < {times(flow.channels, flow.count)}; i++)"):
             for k, buffer in enumerate(flow.buffers.values()):
                 f.assign(at(taken, times(fields, "i", k)), at(f.new_words(buffer), "i"))
-        f.line(f"out += {times(fields * flow.channels, flow.count)};")
+        f.line(f"{out} += {times(fields * flow.channels, flow.count)};")
         f.line(f"results += (size_t){flow.count};")
 
 

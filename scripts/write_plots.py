@@ -159,6 +159,39 @@ def orbit_widths() -> None:
         (FOLDER / "widths.png").write_bytes(encoded(made, "png"))
 
 
+def buttons() -> None:
+    design = beamdsp.load("sirius_bpm")
+    signal = design.stimulus.model_copy(update={"swing": 0.002, "period": 200_000, "noise": 0.004})
+    record = signal.generate(design.chain.input, design.sample_rate, 400_000)
+    codes, rate = digitize(record.samples, design.chain.input), float(design.sample_rate)
+    keys = design.table | {"stage": design.table["stage"][:3], "outputs": None}
+    amplitudes = beamdsp.run(keys, codes[:4000]).values["amplitude"]
+    with figure(2) as (made, (samples, turns)):
+        for channel, name in enumerate("ABCD"):
+            samples.plot(record.samples[:24, channel], ".-", linewidth=0.7, label=name)
+            turns.plot(amplitudes[:, channel], "o-", label=name)
+        samples.set(title="Input", xlabel="sample", ylabel="part of full scale")
+        turns.set(title="Amplitude", xlabel="turn")
+        turns.legend(ncols=4, loc="lower right")
+        (FOLDER / "buttons.png").write_bytes(encoded(made, "png"))
+    values = beamdsp.run(design, codes).values
+    with figure(2) as (made, planes):
+        for axes, plane in zip(planes, "xy", strict=True):
+            for stream, factor in (("turn", 382), ("fast", 4584)):
+                y = values[f"{stream}.{plane}"][1:, 0]
+                middles = (np.arange(len(y)) + 0.5) * factor / rate * 1e3
+                axes.plot(
+                    middles, 1e3 * y, ".", markersize=2 if stream == "turn" else 6, label=stream
+                )
+            true = 8500 * record.truth[plane][::1000, 0]
+            axes.plot(
+                np.arange(len(true)) * 1e6 / rate, true, color=GREY, linewidth=1, label="true"
+            )
+            axes.set(title=plane, xlabel="ms", ylabel="µm")
+        planes[0].legend()
+        (FOLDER / "positions.png").write_bytes(encoded(made, "png"))
+
+
 FOLDER.mkdir(parents=True, exist_ok=True)
-for draw in (alps, hllhc, leir, leir_widths, orbit_widths):
+for draw in (alps, buttons, hllhc, leir, leir_widths, orbit_widths):
     draw()

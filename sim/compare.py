@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beamdsp.models.chain.chain import Fields
+from beamdsp.models.chain.results import Fields, by_stream, field_name
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.proof.signal import Signal
 
@@ -18,6 +18,8 @@ class Check:
     words: int
     """The output words that were compared."""
     failure: str | None = None
+    results: int = 0
+    """The samples of the output that gave fewest."""
 
 
 def as_table(fields: Fields) -> Array:
@@ -28,6 +30,10 @@ def as_table(fields: Fields) -> Array:
     return stacked.reshape(len(stacked), stacked.shape[1] * stacked.shape[2])
 
 
+def as_tables(fields: Fields) -> dict[str, Array]:
+    return {stream: as_table(own) for stream, own in by_stream(fields).items()}
+
+
 def as_fields(table: Array, signal: Signal) -> Fields:
     count = len(signal.fields)
     return {
@@ -36,29 +42,34 @@ def as_fields(table: Array, signal: Signal) -> Fields:
     }
 
 
-def first_difference(
-    signal: Signal, expected: Array, actual: Array, first: int = 0, unknown: Array | None = None
-) -> tuple[int, str] | None:
-    """The row and the description of the first wrong word. `first` numbers the first row."""
-    wrong = expected != actual if unknown is None else (expected != actual) | unknown
+def first_difference(signal: Signal, stream: str, expected: Array, actual: Array) -> str | None:
+    count = min(len(expected), len(actual))
+    wrong = expected[:count] != actual[:count]
     if not wrong.any():
         return None
     row, column = (int(index) for index in np.argwhere(wrong)[0])
-    channel, field = signal.columns[column]
-    lsb = signal.fields[field].format.lsb
-
-    def show(code: int) -> str:
-        return f"{code} ({float(int(code) * lsb):.9g})"
-
-    is_unknown = unknown is not None and unknown[row, column]
-    got = "X or Z bits" if is_unknown else show(actual[row, column])
-    return row, (
-        f"sample {first + row}, channel {channel}, field {field}: "
-        f"expected {show(expected[row, column])}, actual {got}"
+    return difference(
+        signal, stream, row, column, int(expected[row, column]), int(actual[row, column])
     )
 
 
-def count_difference(least: int, most: int, actual: int) -> str | None:
+def difference(
+    signal: Signal, stream: str, sample: int, column: int, expected: int, actual: int | None
+) -> str:
+    channel, field = signal.columns[column]
+    lsb = signal.fields[field].format.lsb
+
+    def show(code: int | None) -> str:
+        return "X or Z bits" if code is None else f"{code} ({float(code * lsb):.9g})"
+
+    return (
+        f"sample {sample}, channel {channel}, field {field_name(stream, field)}: "
+        f"expected {show(expected)}, actual {show(actual)}"
+    )
+
+
+def count_difference(least: int, most: int, actual: int, stream: str = "") -> str | None:
     if least <= actual <= most:
         return None
-    return f"expected {most if actual > most else least} output samples, actual {actual}"
+    samples = f"samples of {stream}" if stream else "output samples"
+    return f"expected {most if actual > most else least} {samples}, actual {actual}"

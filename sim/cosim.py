@@ -3,34 +3,38 @@
 import json
 import shutil
 import tempfile
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 
 import numpy as np
-from amaranth.lib.wiring import Out
 
-from beamdsp.gateware.core import Core
-from beamdsp.gateware.interface.control import PREFIXES
 from beamdsp.gateware.interface.slots import total_width
 from beamdsp.host.process import Progress, quiet
-from beamdsp.models.chain.chain import Fields
 from beamdsp.models.chain.registers import Device, Job, RegisterMap
+from beamdsp.models.chain.results import Fields, by_stream, named
 from beamdsp.models.errors import InputError, ToolError
 from beamdsp.models.fixed.integers import Array
 from beamdsp.sim.bus_driver import JOBS, READS
-from beamdsp.sim.compare import Check, as_fields, as_table, count_difference, first_difference
+from beamdsp.sim.compare import (
+    Check,
+    as_fields,
+    as_tables,
+)
 from beamdsp.sim.retuning import as_committed, read_difference, retuning_jobs
 from beamdsp.sim.script import SPARE_CLOCKS, Script, Segment, Span
 from beamdsp.sim.simulators import MAIN, SIMULATORS, Sources, run_test
-from beamdsp.sim.stimuli import RETUNED, noise
+from beamdsp.sim.stimuli import RESETS, RETUNED, noise
 from beamdsp.sim.subject import Subject
+from beamdsp.sim.tally import Tally
 from beamdsp.sim.trace import Trace
+from beamdsp.sim.wiring import harness_ports
 
 _TOP = "beamdsp_harness"
+_LONGEST_SWEEP = 256
 _WORTH_OPTIMISING = 1 << 26  # clocks times statements
 
 Reader = Callable[[Segment, Span, Trace, list[list[int]]], None]
@@ -67,10 +71,11 @@ class Simulation:
             if segment.interrupted:
                 bursts.append(check)
                 return
-            burst, failure = bursts.pop(), check.failure
-            if burst.failure and not failure:
-                failure = f"in the noise before its reset, {burst.failure}"
-            checks.append(Check(check.stimulus, check.samples, check.words + burst.words, failure))
+            earlier = (f"in the noise before its reset, {b.failure}" for b in bursts if b.failure)
+            failure = check.failure or next(earlier, None)
+            words = check.words + sum(burst.words for burst in bursts)
+            checks.append(replace(check, words=words, failure=failure))
+            bursts.clear()
             if failure and stop_early:
                 raise _MismatchError
 
@@ -84,7 +89,13 @@ class Simulation:
         subject = self.subject
         for stimulus, given in stimuli:
             clocks = min(subject.latency, 256) + int(random.integers(24, 48))
-            burst = noise(subject.drive, clocks * subject.input_lanes, random)
+            if stimulus == RESETS:
+                first = subject.fitted(given[: len(given) // 2])
+                for pause in range(min(subject.latency + subject.interval, _LONGEST_SWEEP)):
+                    yield Segment(stimulus, first, interrupted=True, pause=pause)
+            burst = noise(
+                subject.drive, max(clocks * subject.input_lanes // subject.beats, 2), random
+            )
             yield Segment(stimulus, subject.fitted(burst), interrupted=True)
             codes, jobs = subject.fitted(given), []
             if stimulus == RETUNED:
@@ -98,32 +109,46 @@ class Simulation:
             raise InputError(
                 f"this core is retuned at multiples of {self.subject.input_lanes} samples"
             )
-        wanted, padding = self._expected_count(segment, len(codes))
-        pieces = [np.zeros((0, len(chain.output.columns)), np.int64)]
+        counts = self._expected_counts(segment, len(codes))
+        pieces = {stream: [np.zeros(0, np.int64)] for stream in chain.streams}
 
         def collect(segment: Segment, span: Span, trace: Trace, reads: list[list[int]]) -> None:
-            while results := trace.until(span.last_row):
-                if results.unknown.any() or results.unknown_handshake.any():
-                    raise ToolError(f"{self.simulator} gave X or Z bits; run beamdsp cosim")
-                pieces.append(results.words.reshape(-1, len(chain.output.columns)))
+            while stretch := trace.until(span.last_row):
+                for stream, results in stretch.results.items():
+                    if results.unknown.any() or len(stretch.wrong_handshakes):
+                        raise ToolError(f"{self.simulator} gave X or Z bits; run beamdsp cosim")
+                    pieces[stream].append(results.words.ravel())
 
         self._play([segment], None, collect)
-        table = np.concatenate(pieces)
-        if problem := count_difference(wanted + padding, wanted + padding, len(table)):
-            raise ToolError(f"{self.simulator}: {problem}; run beamdsp cosim")
-        return as_fields(table[:wanted], chain.output)
+        outputs = {}
+        for stream, signal in chain.streams.items():
+            words, width, (wanted, made) = (
+                np.concatenate(pieces[stream]),
+                len(signal.columns),
+                counts[stream],
+            )
+            if len(words) != made * width:
+                problem = f"expected {made} output samples, actual {len(words) / width:g}"
+                raise ToolError(f"{self.simulator}: {problem}; run beamdsp cosim")
+            outputs[stream] = as_fields(words.reshape(-1, width)[:wanted], signal)
+        return named(outputs)
 
-    def _expected_count(self, segment: Segment, real: int) -> tuple[int, int]:
-        """The results that the first `real` samples give, and those that the padding adds."""
+    def _expected_counts(self, segment: Segment, real: int) -> dict[str, tuple[int, int]]:
+        """For each output, the results of the first `real` samples, and those with the padding."""
         device, codes = Device(RegisterMap(self.subject.chain)), segment.codes
-        done = segment.jobs[-1].sample if segment.jobs else 0
+        done, counts = segment.jobs[-1].sample if segment.jobs else 0, Counter[str]()
 
-        def count(part: Array) -> int:
-            pieces = (part[start : start + (1 << 18)] for start in range(0, len(part), 1 << 18))
-            return sum(len(next(iter(device.process(piece).values()))) for piece in pieces)
+        def count(fields: Fields) -> None:
+            counts.update(
+                {s: len(next(iter(own.values()))) for s, own in by_stream(fields).items()}
+            )
 
-        first = len(as_table(device.play(codes[:done], segment.jobs)[0]))
-        return first + count(codes[done:real]), count(codes[real:])
+        count(device.play(codes[:done], segment.jobs)[0])
+        for start in range(done, real, 1 << 18):
+            count(device.process(codes[start : min(start + (1 << 18), real)]))
+        wanted = dict(counts)
+        count(device.process(codes[real:]))
+        return {stream: (wanted[stream], counts[stream]) for stream in wanted}
 
     def _play(
         self, segments: Sequence[Segment], random: np.random.Generator | None, read: Reader
@@ -134,7 +159,9 @@ class Simulation:
         self.progress(f"{label}: building", 0, 1)
         command = SIMULATORS[self.simulator](self._sources(segments))
         jobs = [job.accesses for segment in segments for job in segment.jobs]
-        longest_wait = subject.latency + subject.interval + max(map(len, jobs), default=0)
+        longest_wait = (
+            subject.latency + subject.interval + subject.beats + max(map(len, jobs), default=0)
+        )
         with tempfile.TemporaryDirectory(prefix="beamdsp-") as scratch:
             folder = Path(scratch)
             with open(folder / "script.bin", "wb") as file:
@@ -149,7 +176,7 @@ class Simulation:
             (folder / READS).write_text("[]")
             with open(folder / "trace.bin", "w+b", buffering=0) as recorded:
                 four_state = self.simulator == "icarus"
-                trace = Trace(recorded, subject.output_slots, four_state=four_state)
+                trace = Trace(recorded, subject, four_state=four_state)
                 jobs_read = 0
 
                 def read_next() -> None:
@@ -177,11 +204,13 @@ class Simulation:
         macros = {
             "CORE": subject.module,
             "IN_BITS": total_width(subject.input_slots),
-            "OUT_BITS": total_width(subject.output_slots),
+            "OUT_BITS": subject.result_places[-1],
+            "STREAMS": len(subject.outputs),
         }
         here = resources.files(__package__)
         files = {
             "bench-harness.v": here.joinpath("harness.v").read_bytes(),
+            "bench-ports.vh": harness_ports(subject).encode(),
             MAIN: here.joinpath("clock.cpp").read_bytes(),
         }
         if core:
@@ -191,57 +220,33 @@ class Simulation:
         if core and core.hardware.backpressure:
             macros["BACKPRESSURE"] = 1
         if core and core.bus_kind:
-            macros["BEAMDSP_BUS"], files["bench-bus.vh"] = 1, _bus_signals(core).encode()
+            macros["BEAMDSP_BUS"] = 1
         clocks = sum(len(s.codes) for s in segments) // subject.input_lanes * subject.interval
         # A core's one build serves runs of any length.
         optimised = core is not None or clocks * subject.statements > _WORTH_OPTIMISING
         return Sources(files, _TOP, macros, self.waves is not None, optimised)
 
     def _compare(self, segment: Segment, span: Span, trace: Trace, reads: list[list[int]]) -> Check:
-        chain, device = self.subject.chain, Device(RegisterMap(self.subject.chain))
+        device = Device(RegisterMap(self.subject.chain))
         jobs = as_committed(segment.jobs, reads, self.subject.input_lanes) if reads else []
         settled, answers = device.play(segment.codes[: span.settled], jobs)
-        expected = as_table(settled)
-        due, width = len(expected), expected.shape[1]
+        expected = due = as_tables(settled)
         if span.settled < len(segment.codes):
-            rest = device.process(segment.codes[span.settled :])
-            expected = np.concatenate([expected, as_table(rest)])
-        seen, failure = 0, None
-        while results := trace.until(span.last_row):
-            actual = results.words.reshape(-1, width)
-            wanted = expected[seen : seen + len(actual)]
-            unknown = results.unknown.reshape(-1, width)[: len(wanted)]
-            found = first_difference(chain.output, wanted, actual[: len(wanted)], seen, unknown)
-            if not failure and results.unknown_handshake.any():
-                row = results.rows[results.unknown_handshake.argmax()]
-                failure = f"m_axis_tvalid or s_axis_tready is X or Z (harness row {row})"
-            elif not failure and found:
-                row = results.rows[found[0] // self.subject.output_lanes]
-                failure = f"{found[1]} (harness row {row})"
-            seen += len(actual)
-        misread = read_difference(jobs, answers, [word for job in reads for word in job])
-        problems = filter(None, [failure, count_difference(due, len(expected), seen), misread])
-        return Check(
-            segment.stimulus, len(segment.codes), seen * width, "; ".join(problems) or None
-        )
-
-
-def _bus_signals(core: Core) -> str:
-    """The harness's side of the bus, as `bus_driver.py` describes it."""
-    assert core.bus_kind
-    lines, links = (
-        ["reg bus_clk /* verilator public_flat_rd */ = 1;", "always #5 bus_clk = !bus_clk;"],
-        [],
-    )
-    for name, member in core.control.signature.members.items():
-        bits = f"[{len(getattr(core.control, name)) - 1}:0]"
-        lines.append(f"reg {bits} bus_{name} /* verilator public_flat_rw */ = 0;")
-        if member.flow == Out:
-            lines += [
-                f"wire {bits} now_{name};",
-                f"always @(posedge clk) bus_{name} <= now_{name};",
-            ]
-        links.append(
-            f".{PREFIXES[core.bus_kind]}_{name}({'now' if member.flow == Out else 'bus'}_{name}),"
-        )
-    return "\n".join([*lines, f"`define BUS_PORTS {' '.join(links)}", ""]).replace("[0:0] ", "")
+            rest = as_tables(device.process(segment.codes[span.settled :]))
+            expected = {stream: np.concatenate([due[stream], rest[stream]]) for stream in due}
+        tallies = {s: Tally(self.subject, s, expected[s], len(due[s])) for s in expected}
+        problems: list[str | None] = []
+        while stretch := trace.until(span.last_row):
+            if len(stretch.wrong_handshakes) and not problems:
+                problems.append(
+                    "m_axis_tvalid or s_axis_tready is X or Z, a reset leaves s_axis_tready low, "
+                    "or tlast_error is set "
+                    f"(harness row {stretch.wrong_handshakes[0]})"
+                )
+            for stream, results in stretch.results.items():
+                tallies[stream].add(results)
+        problems += [problem for tally in tallies.values() for problem in tally.problems]
+        problems.append(read_difference(jobs, answers, [word for job in reads for word in job]))
+        words, failure = sum(t.words for t in tallies.values()), "; ".join(filter(None, problems))
+        fewest = min(map(len, expected.values()))
+        return Check(segment.stimulus, len(segment.codes), words, failure or None, fewest)

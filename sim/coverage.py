@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from beamdsp.models.chain.chain import Chain
-from beamdsp.sim.depth import MOST_WORDS, Budget, Lengths, depth_of, plan
+from beamdsp.models.chain.registers import RegisterMap
+from beamdsp.sim.depth import DEFAULT_SAMPLES, MOST_WORDS, Budget, Lengths, depth_of, plan
+from beamdsp.sim.retuning import MOST_WRITTEN
 from beamdsp.sim.subject import Subject
 
 # Clocks times statements of Verilog: some tens of seconds' work for each simulator.
 ICARUS_EFFORT = 1 << 28
 COMPILED_EFFORT = 1 << 35
 _MOST_SLOW_WORDS = 1 << 27
+_FEWEST_SAMPLES = 8
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Coverage:
     def unseen(self, results: int) -> list[str]:
         """What lies beyond these runs. The whole gave at most so many `results` for a stimulus."""
         depth, longest = depth_of(self.chain), self.lengths.longest_noise
-        if self.chain.output.rate is None:
+        if any(signal.rate is None for signal in self.chain.streams.values()):
             # Samples count only as far as they made the window trigger.
             longest = min(longest, (results + 1) * depth.stride)
         alone = {part.stage: part for part in self.alone}
@@ -62,9 +65,16 @@ class Coverage:
     def unseen_settings(self) -> list[str]:
         chain, got = self.chain, self.lengths.retuned
         needed = depth_of(chain).retuned
-        if got >= needed or not any(sized.stage.tunable for sized in chain.stages):
-            return []
-        return [f"the whole effect of retuning: that takes {needed} samples, and it had {got}"]
+        found, settings = [], len(RegisterMap(chain).registers)
+        if got < needed and chain.has_bus:
+            found.append(
+                f"the whole effect of retuning: that takes {needed} samples, and it had {got}"
+            )
+        if settings > MOST_WRITTEN:
+            found.append(
+                f"every register: it wrote {MOST_WRITTEN} of {settings}, and --seed picks others"
+            )
+        return found
 
 
 def cover(
@@ -90,7 +100,8 @@ def cover(
 
     def planned(subject: Subject, *, stages_alone: bool = False) -> Lengths:
         beats = effort // subject.statements // subject.interval
-        budget = _budget(subject.chain, beats * subject.input_lanes)
+        budget = _budget(subject.chain, beats * subject.input_lanes // subject.beats)
+        budget = replace(budget, least=max(DEFAULT_SAMPLES // subject.beats, _FEWEST_SAMPLES))
         return plan(subject.drive, budget, stages_alone=stages_alone)
 
     lengths = planned(whole, stages_alone=len(stages) == len(whole.chain.stages))

@@ -1,13 +1,13 @@
 """How many samples it takes to see each stage at a chain's output, and how many a run gets."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.graph import paths
 from beamdsp.models.chain.sized import SizedStage
 
 DEFAULT_SAMPLES = 1000
@@ -21,7 +21,7 @@ _TURNS_OF_A_TABLE = 16
 # A run that cannot reach the end of a memory anyway stops here.
 _SHORT_RUN = 1 << 16
 # Retuning changes the settings about this often.
-_RETUNINGS = 5
+_RETUNINGS = 9
 
 
 def default_lengths(chain: Chain) -> tuple[int, int]:
@@ -66,10 +66,17 @@ class Depth:
 
 
 def depth_of(chain: Chain) -> Depth:
+    depths = [*map(_depth_along, chain.routes)]
+    stages = {
+        s.name: min(d.stages[s.name] for d in depths if s.name in d.stages) for s in chain.stages
+    }
+    return Depth(stages, max(d.filled for d in depths), max(d.stride for d in depths))
+
+
+def _depth_along(path: Sequence[SizedStage]) -> Depth:
     def up_to_a_result(samples: Fraction, stride: Fraction) -> int:
         return math.ceil(max(math.ceil(samples / stride), 1) * stride) + 1
 
-    path = paths(chain.stages)[chain.stages[-1].name]
     steps, ratios = [(sized, step) for sized in path for step in sized.steps], [Fraction(1)]
     for _, step in steps:
         # A triggered window does not open again at once.
@@ -93,6 +100,8 @@ class Budget:
     samples: int
     slow_samples: int
     """For slow noise, which takes little memory."""
+    least: int = DEFAULT_SAMPLES
+    """What a stimulus gets, whatever that costs."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +116,7 @@ class Lengths:
     slow_noise: int = 0
     ties: int = 0
     """The most; it is as long as what a search finds."""
+    resets: bool = False
 
     @classmethod
     def all(cls, samples: int) -> "Lengths":
@@ -118,13 +128,17 @@ class Lengths:
 
 
 def plan(chain: Chain, budget: Budget, *, stages_alone: bool = False) -> Lengths:
+    return replace(_lengths(chain, budget, stages_alone), resets=True)
+
+
+def _lengths(chain: Chain, budget: Budget, stages_alone: bool) -> Lengths:
     """With `stages_alone`, the stages have runs of their own, and this one shows their joints."""
-    depth, most = depth_of(chain), max(budget.samples, 8 * DEFAULT_SAMPLES)
+    depth, most = depth_of(chain), max(budget.samples, 8 * budget.least)
     usual = default_lengths(chain)[0]
     if usual > most // 8:
-        usual = max(most // 8 if depth.stride < most // 8 else 0, DEFAULT_SAMPLES)
+        usual = max(most // 8 if depth.stride < most // 8 else 0, budget.least)
     wanted = usual + (depth.filled if stages_alone else depth.deepest)
-    retuned = max(3 * usual, depth.retuned if depth.retuned <= most else 0)
+    retuned = max(4 * usual, depth.retuned if depth.retuned <= most else 0)
 
     slow = 0
     if depth.stride > 1 and depth.filled <= max(budget.slow_samples, most):

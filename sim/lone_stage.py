@@ -24,7 +24,7 @@ from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.bounds import Bounds
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.signal import Cadence, Signal, Word
 from beamdsp.sim.script import SPARE_CLOCKS
 from beamdsp.sim.subject import Subject, module_text, statements_in
 
@@ -43,7 +43,7 @@ def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -
 
     With `given`, those whose modules also stand in that Verilog, with the same ports.
     """
-    if len(core.chain.stages) == 1:
+    if len(core.chain.stages) == 1 or core.hardware.interleave > 1:
         return []
     options, subjects = core.netlist.options, []
     for sized in core.chain.stages:
@@ -119,7 +119,8 @@ def _subject(
     if safe is None or any(word.dtype is not input.word.dtype for word in words):
         return None
     chain, drive = (
-        replace(whole, input=input, stages=(_narrowed(stage, channels),)) for stage in (sized, safe)
+        replace(whole, input=input, stages=(_narrowed(stage, channels),), outputs={"": sized.name})
+        for stage in (sized, safe)
     )
 
     inputs: dict[tuple[int, str], list[Node]] = {}
@@ -135,6 +136,9 @@ def _subject(
     ranges = []
     for slot in slots_in:
         is_marker = chain.marked and slot.field == MARKER
+        if not is_marker and (slot.channel, slot.field) not in inputs:  # a field that is not kept
+            ranges.append(range(1))
+            continue
         nodes = [inputs[slot.channel, slot.field][slot.lane]] if not is_marker else []
         nodes = nodes or [copy.unit.markers[slot.lane] for copy in copies]
         places |= {id(node.make()): slot for node in nodes}
@@ -143,7 +147,7 @@ def _subject(
         places[id(outputs[slot.channel, slot.field][slot.lane].make())] = slot
 
     latency = 1 + max(copy.unit.latency for copy in copies)
-    subject = Subject(module, chain, slots_in, slots_out, latency, interval, drive)
+    subject = Subject(module, chain, slots_in, {"": slots_out}, latency, interval, drive)
     wrapper = "\n".join(_wrapper(subject, copies, places, verilog))
     statements = statements_in(wrapper + verilog, module)
     return replace(subject, wrapper=wrapper, statements=statements, slot_ranges=tuple(ranges))
@@ -186,13 +190,18 @@ def _narrowed(sized: SizedStage, channels: int) -> SizedStage:
         fewer = signal.channels * channels // sized.source.channels
         return replace(signal, channels=fewer, ratio=signal.ratio / sized.source.ratio)
 
-    steps = tuple(Step(s.block, narrow(s.source), narrow(s.result)) for s in sized.steps)
+    steps, cadence = [], Cadence()
+    for step in sized.steps:
+        source = replace(narrow(step.source), cadence=cadence)
+        cadence = step.block.resampled(source).cadence
+        steps.append(Step(step.block, source, replace(narrow(step.result), cadence=cadence)))
     return replace(
         sized,
         stage=sized.stage.reading(INPUT),
+        parts=(narrow(sized.source),),
         source=narrow(sized.source),
         result=narrow(sized.result),
-        steps=steps,
+        steps=tuple(steps),
     )
 
 
@@ -200,7 +209,7 @@ def _wrapper(
     subject: Subject, copies: Sequence[_Instance], places: dict[int, Slot], verilog: str
 ) -> Iterator[str]:
     """`places` has the slot of each data port, by the port's `id`."""
-    in_bits, out_bits = total_width(subject.input_slots), total_width(subject.output_slots)
+    in_bits, out_bits = total_width(subject.input_slots), total_width(subject.outputs[""])
     yield f"""\
 `timescale 1ns / 1ps
 module {subject.module} (

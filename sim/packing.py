@@ -35,6 +35,8 @@ def unpack(packed: Array, slots: list[Slot], first_byte: int = 0) -> Array:
     rows, size = packed.shape
     # Each word is read as eight bytes, so the last needs some to spare.
     spacious = np.concatenate([packed.ravel(), np.zeros(8, np.uint8)])
+    if not rows:
+        return np.zeros((0, len(slots)), np.int64)
     columns = []
     for slot in slots:
         start, signed = first_byte + slot.lsb // 8, slot.format.signed

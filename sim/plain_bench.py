@@ -4,16 +4,17 @@ It has a player for the core, and one for each stage alone. A player's tables ha
 a longer input replays its noise, and a longer output is checked by the sums of groups of results.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.interface.slots import total_width
+from beamdsp.gateware.interface.slots import port_prefix, total_width
 from beamdsp.gateware.verilog.project import port_list
 from beamdsp.gateware.verilog.text import comment
 from beamdsp.models.fixed.integers import Array
-from beamdsp.sim.compare import as_table
+from beamdsp.sim.compare import as_tables
 from beamdsp.sim.coverage import ICARUS_EFFORT, cover
 from beamdsp.sim.depth import Lengths, depth_of
 from beamdsp.sim.lone_stage import lone_stages
@@ -25,15 +26,6 @@ from beamdsp.sim.subject import Subject
 _BYTES_IN_TABLES = 4_000_000
 _BYTES_AROUND_AN_ENTRY = 32
 _WORDS_AT_ONCE = 1 << 18
-_STREAM_PORTS = (
-    "clk",
-    "rst",
-    "s_axis_tdata",
-    "s_axis_tvalid",
-    "s_axis_tready",
-    "m_axis_tdata",
-    "m_axis_tvalid",
-)
 
 
 @dataclass(frozen=True)
@@ -69,7 +61,10 @@ def _input(subject: Subject, lengths: Lengths, needed: int, room: int) -> _Input
     """Held levels if the subject is slow, the worst-case sign sequence, and then noise."""
     chain, lanes, random = subject.drive, subject.input_lanes, np.random.default_rng(0)
     entries, stride = _entries(total_width(subject.input_slots), room), depth_of(chain).stride
-    if lengths.slow_noise:
+    entries, each = max(entries // subject.beats, 4), subject.beats
+    if each > 1:  # only single beats can be held
+        levels = noise(chain, 0, random)
+    elif lengths.slow_noise:
         levels = noise(chain, min(-(-lengths.slow_noise // stride), entries // 4), random)
     else:
         levels = with_markers(chain, both_rails(chain), random)[: 2 if lengths.held else 0]
@@ -84,19 +79,20 @@ def _input(subject: Subject, lengths: Lengths, needed: int, room: int) -> _Input
         noise(chain, stored * lanes, random),
     ]
     table = subject.fitted(np.concatenate(pieces)).reshape(-1, len(subject.input_slots))
-    beats = len(levels) * hold + signs + noisy
-    return _Input(table, len(levels), hold, len(levels) + signs, beats)
+    beats = len(levels) * hold + (signs + noisy) * each
+    return _Input(table, len(levels), hold, len(levels) + signs * each, beats)
 
 
-def _results(subject: Subject, input: _Input) -> Array:
-    """The bytes of each output beat."""
-    model, step = subject.chain.model(), max(_WORDS_AT_ONCE // len(subject.input_slots), 1)
-    pieces = []
+def _results(subject: Subject, input: _Input) -> dict[str, Array]:
+    """For each output, the bytes of each beat."""
+    model, pieces = subject.chain.model(), defaultdict[str, list[Array]](list)
+    step = max(_WORDS_AT_ONCE // len(subject.input_slots) // subject.beats, 1) * subject.beats
     for start in range(0, input.beats, step):
         codes = input.table[input.places(start, start + step)].reshape(-1, subject.chain.columns)
-        beats = as_table(model(codes)).reshape(-1, len(subject.output_slots))
-        pieces.append(pack(beats, subject.output_slots))
-    return np.concatenate(pieces)
+        for stream, table in as_tables(model(codes)).items():
+            slots = subject.outputs[stream]
+            pieces[stream].append(pack(table.reshape(-1, len(slots)), slots))
+    return {stream: np.concatenate(own) for stream, own in pieces.items()}
 
 
 def _sums(results: Array, group: int) -> Array:
@@ -120,42 +116,95 @@ def _table(name: str, rows: Array) -> str:
 
 
 def _links(subject: Subject) -> str:
-    links = {port: port for port in _STREAM_PORTS}
+    streams = ["clk", "rst", "s_axis_tdata", "s_axis_tvalid", "s_axis_tready"]
+    streams += [f"{port_prefix(s)}_t{end}" for s in subject.outputs for end in ("data", "valid")]
+    links = {port: port for port in streams}
     for port, width, is_input in port_list(subject.core) if subject.core else ():
         idle = f"{width}'d0" if is_input else ""  # the bus
         links.setdefault(port, port if "_axis_" in port else idle)
     return ",\n".join(f"    .{port}({signal})" for port, signal in links.items())
 
 
-def _player(
-    module: str, title: str, subject: Subject, input: _Input, results: Array, room: int
+def _checker(
+    number: int, stream: str, title: str, subject: Subject, results: Array, room: int
 ) -> str:
-    in_bits, out_bits = total_width(subject.input_slots), total_width(subject.output_slots)
-    group = max(-(-len(results) // _entries(out_bits, room)), 1)
-    sums = _sums(results, group)
-    patience = 4 * (subject.interval + subject.queue_depth) + subject.latency + SPARE_CLOCKS
+    """Its counters are `received`, `wrong` and `complete`, each with its number."""
+    port, bits = port_prefix(stream), total_width(subject.outputs[stream])
+    group = max(-(-len(results) // _entries(bits, room)), 1)
+    sums, title = _sums(results, group), f"{title}, output {stream}" if stream else title
     stalls = subject.core and subject.core.hardware.backpressure
-    tables = _table("samples", pack(input.table, subject.input_slots)) + _table("expected", sums)
+    ready = f"random[{(2 + number) % 7}] | random[{(5 + number) % 7}]" if stalls else "1'b1"
+    received, wrong, total, expected = (
+        f"{n}{number}" for n in ("received", "wrong", "sum", "expected")
+    )
+    last, misplaced = "", ""
+    if subject.beats > 1:
+        last = f", {port}_tlast"
+        misplaced = f" ||\n            {port}_tlast !== (({received} + 1) % {subject.beats} == 0)"
     return f"""\
-module {module} (output reg done = 0, output reg passed = 0, output reg [31:0] received = 0);
+  // {port}. Each expected word is the sum of GROUP results.
+  localparam RESULTS{number} = {len(results)}, GROUP{number} = {group};
+  reg [{bits - 1}:0] {expected} [0:{len(sums)}];
+  reg [{bits - 1}:0] {total} = 0;
+  integer {received} = 0, {wrong} = 0;
+  wire [{bits - 1}:0] {port}_tdata;
+  wire {port}_tvalid{last};
+  wire {port}_tready = {ready};
+  wire complete{number} = {wrong} == 0 && {received} == RESULTS{number};
+
+  always @(posedge clk) begin
+    if (!rst && {port}_tvalid !== 1'b0 && {port}_tready) begin
+      {total} = {total} + {port}_tdata;
+      if ({received} < RESULTS{number} &&
+          (({received} + 1) % GROUP{number} == 0 || {received} + 1 == RESULTS{number})) begin
+        if ({total} !== {expected}[{received} / GROUP{number}] ||
+            {port}_tvalid !== 1'b1{misplaced}) begin
+          if ({wrong} < 10)
+            $display("{title}, result %0d: expected %h, got %h",
+                {received}, {expected}[{received} / GROUP{number}], {total});
+          {wrong} <= {wrong} + 1;
+        end
+        {total} = 0;
+      end
+      {received} <= {received} + 1;
+    end
+    if (idle == PATIENCE && !(complete{number} && sent == BEATS))
+      $display("{title}: %0d results of %0d came, and %0d were wrong",
+          {received}, RESULTS{number}, {wrong});
+  end
+
+  initial begin
+{_table(expected, sums)}  end
+"""
+
+
+def _player(
+    module: str, title: str, subject: Subject, input: _Input, results: dict[str, Array], room: int
+) -> str:
+    in_bits, numbers = total_width(subject.input_slots), range(len(results))
+    patience = 4 * (subject.interval + subject.queue_depth) + subject.latency + SPARE_CLOCKS
+    checkers = "\n".join(
+        _checker(number, stream, title, subject, own, room // len(results))
+        for number, (stream, own) in enumerate(results.items())
+    )
+    return f"""\
+module {module} (output reg done = 0, output reg passed = 0, output wire [31:0] received);
   // The first LEVELS samples are each held for HOLD beats, and those from NOISE on repeat.
   localparam BEATS = {input.beats}, STORED = {len(input.table)};
   localparam LEVELS = {input.levels}, HOLD = {input.hold}, NOISE = {input.noise_from};
-  // Each expected word is the sum of GROUP results.
-  localparam RESULTS = {len(results)}, GROUP = {group};
   localparam PATIENCE = {patience};
 
   reg [{in_bits - 1}:0] samples [0:STORED];
-  reg [{out_bits - 1}:0] expected [0:{len(sums)}];
-  integer idle = 0, sent = 0, place = 0, wrong = 0;
+  integer idle = 0, sent = 0, place = 0;
 
   reg clk = 0, rst = 1, s_axis_tvalid = 0;
   reg [{in_bits - 1}:0] s_axis_tdata = 0;
-  reg [{out_bits - 1}:0] sum = 0;
   reg [6:0] random = 1;
-  wire s_axis_tready, m_axis_tvalid;
-  wire [{out_bits - 1}:0] m_axis_tdata;
-  wire m_axis_tready = {"random[2] | random[5]" if stalls else "1'b1"};
+  wire s_axis_tready, s_axis_tlast;
+  assign s_axis_tlast = sent % {subject.beats} == 0;
+
+{checkers}
+  assign received = {" + ".join(f"received{k}" for k in numbers)};
 
   {subject.module} core (
 {_links(subject)}
@@ -178,29 +227,14 @@ module {module} (output reg done = 0, output reg passed = 0, output reg [31:0] r
           place <= place == STORED - 1 ? NOISE : place + 1;
       end
     end
-    if (!rst && m_axis_tvalid !== 1'b0 && m_axis_tready) begin
-      sum = sum + m_axis_tdata;
-      if (received < RESULTS && ((received + 1) % GROUP == 0 || received + 1 == RESULTS)) begin
-        if (sum !== expected[received / GROUP] || m_axis_tvalid !== 1'b1) begin
-          if (wrong < 10)
-            $display("{title}, result %0d: expected %h, got %h",
-                received, expected[received / GROUP], sum);
-          wrong <= wrong + 1;
-        end
-        sum = 0;
-      end
-      received <= received + 1;
-    end
     if (idle == PATIENCE) begin
       done <= 1;
-      passed <= wrong == 0 && received == RESULTS && sent == BEATS;
-      if (wrong != 0 || received != RESULTS || sent != BEATS)
-        $display("{title}: %0d results of %0d came, and %0d were wrong", received, RESULTS, wrong);
+      passed <= {" && ".join(f"complete{k}" for k in numbers)} && sent == BEATS;
     end
   end
 
   initial begin
-{tables}  end
+{_table("samples", pack(input.table, subject.input_slots))}  end
 endmodule
 """
 
@@ -210,14 +244,16 @@ def plain_bench(core: Core, name: str, verilog: str) -> PlainBench:
     coverage = cover(whole, lone_stages(core, name, verilog), ICARUS_EFFORT)
     room = _BYTES_IN_TABLES // (2 * (1 + len(coverage.alone)))
 
-    def played(subject: Subject, lengths: Lengths) -> tuple[_Input, Array]:
+    def played(subject: Subject, lengths: Lengths) -> tuple[_Input, dict[str, Array]]:
         needed = min(depth_of(subject.drive).deepest, lengths.noise)
         input = _input(subject, lengths, needed, room)
         return input, _results(subject, input)
 
     input, results = played(whole, coverage.lengths)
     players = [_player(f"{name}_tb__core", "the core", whole, input, results, room)]
-    unseen = coverage.unseen(len(results) * whole.output_lanes)
+    unseen = coverage.unseen(
+        min(len(own) * whole.lanes_of(stream) for stream, own in results.items())
+    )
     for number, part in enumerate(coverage.alone, 1):
         module, title = f"{name}_tb__stage{number}", f"stage {part.stage} alone"
         player = _player(module, title, part.subject, *played(part.subject, part.lengths), room)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from beamdsp.models.chain.registers import (
+    CLEAR,
     COMMIT,
     COMMITTED_AT,
     CONTROL,
@@ -17,26 +18,41 @@ from beamdsp.models.chain.registers import (
     RegisterMap,
 )
 
+# Each access takes milliseconds, so a large table of settings gets only a sample of them.
+MOST_WRITTEN = 192
+_MOST_STAGES = 4
+
 
 def retuning_jobs(map: RegisterMap, length: int, random: np.random.Generator) -> list[Job]:
-    """Settings near the design's, then any at all, then the design's again."""
+    """The values after reset, some near them, any at all, each stage's extremes, and back."""
 
-    def code(register: Register, kind: str) -> int:
+    def code(register: Register, kind: str, stage: str | None) -> int:
         setting = register.setting
         if kind == "any":
             return int.from_bytes(random.bytes(4 * len(register.addresses)))
+        if kind in ("lowest", "highest") and register.stage == stage:
+            return setting.format.min_code if kind == "lowest" else setting.format.max_code
         change = setting.reset * int(random.integers(-8, 9)) // 256 + int(random.integers(-2, 3))
         return setting.reset + change * (kind == "near")
 
     chosen = [map.registers[k] for k in random.permutation(len(map.registers))]
-    jobs = []
-    for number, kind in enumerate(("near", "near", "any", "reset")):
-        writes = [write for register in chosen for write in register.writes(code(register, kind))]
-        read_back = chosen if kind == "any" else chosen[:4]
+    if len(chosen) > MOST_WRITTEN:
+        chosen = [map.registers[0], map.registers[-1], *chosen[:MOST_WRITTEN]]
+    rounds: list[tuple[str, str | None]] = [("unwritten", None), ("near", None), ("near", None)]
+    rounds += [(end, stage) for stage in map.flags[:_MOST_STAGES] for end in ("highest", "lowest")]
+    rounds += [("any", None), ("reset", None)]
+    jobs, held, parts = [], {r: r.setting.reset for r in chosen}, 2 * len(rounds) + 1
+    for number, (kind, stage) in enumerate(rounds):
+        codes = {register: code(register, kind, stage) for register in chosen}
+        writes = [write for r in chosen if codes[r] != held[r] for write in r.writes(codes[r])]
+        read_back, held = chosen if kind in ("unwritten", "any") else chosen[:4], codes
         reads = [Access(address) for register in read_back for address in register.addresses]
+        order = COMMIT
+        if map.latches:
+            order = (COMMIT, COMMIT | CLEAR, CLEAR, COMMIT | CLEAR)[number % 4]
         jobs += [
-            Job(length * 2 * number // 9, [Access(ID), *writes, *reads]),
-            Job(length * (2 * number + 1) // 9, [Access(CONTROL, COMMIT), Access(COMMITTED_AT)]),
+            Job(length * 2 * number // parts, [Access(ID), *writes, *reads]),
+            Job(length * (2 * number + 1) // parts, [Access(CONTROL, order), Access(COMMITTED_AT)]),
         ]
     return [*jobs, Job(length, [Access(STATUS), Access(STATUS, WORD_MASK), Access(STATUS)])]
 

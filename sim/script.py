@@ -12,7 +12,7 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.sim.packing import pack, padding_mask
 from beamdsp.sim.subject import Subject
 
-VALID, RESET, WAIT, STALLS, CALL = 1, 2, 4, 8, 32
+VALID, RESET, WAIT, STALLS, CALL, LAST = 1, 2, 4, 8, 32, 64
 
 _BYTES_AT_ONCE = 1 << 20
 _BEATS_AT_ONCE = 1 << 15
@@ -32,6 +32,8 @@ class Segment:
     """Whether the next reset comes at once, with results still in the pipeline."""
     jobs: Sequence[Job] = ()
     """Each starts at its sample, and the input flows on beside it until the next is due."""
+    pause: int = 0
+    """The idle clocks before an interruption."""
 
 
 @dataclass(frozen=True)
@@ -56,21 +58,21 @@ class Script:
         self._write(np.full(1, RESET))
 
     def add(self, segment: Segment) -> Span:
-        subject, lanes = self.subject, self.subject.input_lanes
+        subject, lanes, beats = self.subject, self.subject.input_lanes, self.subject.beats
         clocks = segment.codes.reshape(-1, len(subject.input_slots))
         drain = np.zeros(subject.latency + subject.queue_depth + SPARE_CLOCKS, int)
         done = 0
         for job in segment.jobs:
-            self._stream(clocks[done : job.sample // lanes])
-            done = job.sample // lanes
+            self._stream(clocks[done : job.sample // lanes * beats])
+            done = job.sample // lanes * beats
             if done == len(clocks):
                 self._write(drain)
             self._write(np.array([WAIT, CALL] if self.random else [CALL, WAIT]))
         recent = self._stream(clocks[done:], subject.latency)
         if segment.interrupted:
-            self._write(np.full(1, RESET | VALID))
+            self._write(np.array([0] * segment.pause + [RESET | VALID]))
             settled = 0 if subject.queue_depth else len(clocks) - int(recent.sum())
-            return Span(self.rows, settled * lanes)
+            return Span(self.rows, settled // beats * lanes)
         self._write(np.concatenate([drain, [WAIT] * bool(segment.jobs), [RESET]]).astype(int))
         return Span(self.rows, len(segment.codes))
 
@@ -84,6 +86,8 @@ class Script:
             valid = np.zeros(places[-1] + 1, bool)
             valid[places] = True
             control = valid * np.uint8(VALID)
+            if (beats := self.subject.beats) > 1:
+                control[places[(-1 - start) % beats :: beats]] |= LAST
             if self.random and self.subject.queue_depth:
                 kinds = self.random.integers(4, size=len(valid) // 100 + 1)
                 control = control + STALLS * np.repeat(kinds, 100)[: len(valid)]

@@ -16,6 +16,9 @@ from beamdsp.sim.ties import ties
 MAX_SAMPLES = 1 << 24
 RETUNED = "retuned"
 """The stimulus during which the registers are rewritten."""
+RESETS = "resets"
+"""The stimulus whose first half is played many times, and cut off one clock later each time."""
+_LONGEST_BURST = 512
 
 
 def noise(chain: Chain, length: int, random: np.random.Generator) -> Array:
@@ -64,7 +67,7 @@ def _limits(chain: Chain) -> tuple[Array, Array]:
 def _responses(chain: Chain) -> list[Response]:
     """From the input to each word of the leading linear stages, and to their coefficient errors."""
     found = []
-    for step in chain.steps:
+    for step in (step for route in chain.routes[:1] for sized in route for step in sized.steps):
         bounds = step.result.words[0].bounds
         origin = chain.source.words[0].bounds
         if step.block.rate_change is None or (bounds.drive.low, bounds.drive.high) != (
@@ -123,7 +126,7 @@ def stimuli(
     assert chain.source.rate
     record = beam.generate(chain.input, chain.source.rate, lengths.usual, seed)
     yield "beam", beam_codes(chain, record.samples, beam)
-    if any(sized.stage.tunable for sized in chain.stages):
+    if chain.has_bus:
         yield RETUNED, noise(chain, lengths.retuned, random)
 
 
@@ -203,6 +206,15 @@ def _signals(
     # Small values reach what large ones never do: zero sums, ties and limit cycles.
     small = np.clip(random.integers(-3, 4, shape).astype(lows.dtype, copy=False), lows, highs)
     yield "near_zero", input.encode(small)
+
+    if lengths.resets:
+        # Just enough for a result of every stage, which then stands at each register in turn.
+        lag = (
+            max(step.result.cadence.lag / step.result.ratio for step in chain.steps)
+            if chain.steps
+            else 0
+        )
+        yield RESETS, _random_codes(chain, 2 * min(math.ceil(lag) + 1, _LONGEST_BURST), random)
 
     if lengths.ties and (found := ties(chain, lengths.ties, random)) is not None:
         yield "ties", found

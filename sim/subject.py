@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
 
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.interface.slots import Slot
+from beamdsp.gateware.interface.slots import Slot, total_width
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.fixed.integers import Array
 
@@ -33,7 +34,7 @@ class Subject:
     module: str
     chain: Chain
     input_slots: list[Slot]
-    output_slots: list[Slot]
+    outputs: dict[str, list[Slot]]
     latency: int
     interval: int
     """The clocks that it takes for each input beat."""
@@ -49,8 +50,9 @@ class Subject:
 
     @classmethod
     def whole(cls, core: Core, name: str, verilog: str) -> Self:
-        slots = core.input_slots, core.output_slots
-        subject = cls(name, core.chain, *slots, core.latency, core.interval, core.chain, core)
+        outputs = {stream: outlet.slots for stream, outlet in core.outlets.items()}
+        timing = core.latency, core.interval
+        subject = cls(name, core.chain, core.input_slots, outputs, *timing, core.chain, core)
         return replace(subject, statements=statements_in(verilog, name))
 
     @property
@@ -58,8 +60,22 @@ class Subject:
         return self.input_slots[-1].lane + 1
 
     @property
-    def output_lanes(self) -> int:
-        return self.output_slots[-1].lane + 1
+    def beats(self) -> int:
+        """For each sample of all channels."""
+        return self.core.hardware.interleave if self.core else 1
+
+    def lanes_of(self, stream: str) -> int:
+        return self.outputs[stream][-1].lane + 1
+
+    @property
+    def has_marks(self) -> bool:
+        """Whether the harness must record which outputs gave a result, or their tlast."""
+        return len(self.outputs) > 1 or self.beats > 1
+
+    @property
+    def result_places(self) -> list[int]:
+        """The bit of a recorded result at which each output's data begins, and then its end."""
+        return [*accumulate(map(total_width, self.outputs.values()), initial=32 * self.has_marks)]
 
     @property
     def queue_depth(self) -> int:

@@ -5,6 +5,7 @@ logic that decides it. The model is fast enough to search for those samples, and
 with the samples that lead up to them.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
@@ -14,7 +15,6 @@ import numpy as np
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.graph import paths
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.kernels.dispatch import start_step
@@ -57,9 +57,12 @@ def ties(chain: Chain, most: int, random: np.random.Generator) -> Array | None:
 
 def _searchable(chain: Chain) -> Iterator[Step]:
     """The first steps that forget, so that an excerpt of their input gives the same anywhere."""
-    for step in (s for sized in paths(chain.stages)[chain.stages[-1].name] for s in sized.steps):
+    line = itertools.takewhile(lambda sized: len(sized.reads) == 1, chain.routes[0])
+    for step in (step for sized in line for step in sized.steps):
         is_fast = all(word.dtype is not object for word in step.source.fields.values())
-        if not (is_fast and step.block.cycle and step.block.recalls is not None):
+        if not (
+            is_fast and step.block.cycle and step.block.is_steady and step.block.recalls is not None
+        ):
             return
         yield step
 
@@ -81,6 +84,9 @@ def _wandering_noise(chain: Chain, length: int, hold: int, random: np.random.Gen
     low, high = limits.min(axis=0), limits.max(axis=0)
     shares = random.random((len(low), hold, len(lows)))
     codes = np.minimum(low + ((high - low + 1) * shares).astype(np.int64), high)
+    # Input with its low bits at zero gives sums with theirs at zero, which are far more often ties.
+    coarse = random.integers(-chain.input.format.width, chain.input.format.width, (len(low), 1, 1))
+    codes = np.maximum(codes >> coarse.clip(0) << coarse.clip(0), lows)
     return codes.reshape(-1, len(lows))[:length]
 
 

@@ -1,4 +1,5 @@
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,12 @@ from beamdsp.sim.stimuli import stimuli
 
 ROOT = Path(__file__).resolve().parent.parent
 SHIPPED = list(beamdsp.list_designs())
+
+
+@cache
+def shipped(name):
+    """A design never changes, and the large ones take seconds to load."""
+    return beamdsp.load(name)
 
 
 def examples(count):
@@ -65,6 +72,7 @@ def all_stimuli(design, samples=None, seed=0):
 
 
 def assert_matches(design, on="icarus", **options):
+    design = shipped(design) if isinstance(design, str) else design
     for run in beamdsp.cosim(design, on=on, **options).runs:
         assert run.passed, run.error or [check.failure for check in run.checks]
 

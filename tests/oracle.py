@@ -340,8 +340,15 @@ def position(stage, x):
 
 
 def mixer(stage, x):
-    period, (channels,) = stage["period"], x.fields.values()
-    turns = [mp.expjpi(mp.mpf(-2 * n * stage["harmonic"]) / period) for n in range(period)]
+    (channels,), period = x.fields.values(), stage.get("period", max(len(x), 1))
+    if "period" in stage:
+        step = Fraction(stage["harmonic"], period)
+    else:
+        whole = 2 ** stage.get("accumulator_bits", 32)
+        step = Fraction(round(Fraction(str(stage["frequency"])) / x.rate * whole), whole)
+    turns = [
+        mp.expjpi(-real(2 * n * step % 2) - real(stage.get("phase", 0))) for n in range(period)
+    ]
     waves = {"i": [fixed(z.real) for z in turns], "q": [fixed(z.imag) for z in turns]}
     x.fields = {
         name: [[v * wave[n % period] >> BITS for n, v in enumerate(c)] for c in channels]
@@ -378,8 +385,9 @@ def linear(stage, x, filter):
     if filter:
         x.each(lambda column: lfilter(*filter, column))
     keep = stage["factor"] if stage["kind"] in ("cic", "decimate") else stage.get("decimate", 1)
-    x.take(range(0, len(x), keep), Fraction(1, keep))
-    x.each(lambda column: column[::keep])
+    first = stage.get("offset", 0)
+    x.take(range(first, len(x), keep), Fraction(1, keep))
+    x.each(lambda column: column[first::keep])
 
 
 POINTWISE = {

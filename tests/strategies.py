@@ -81,6 +81,8 @@ linear_stages = st.one_of(
     keyed("calibrate", gain=nonzero, offset=reals),
     keyed("cic", factor=st.sampled_from([1, 2, 4, 7]), order=st.integers(1, 3)),
     keyed("upsample", factor=st.integers(1, 3), interpolation=interpolations),
+    keyed("decimate", factor=st.sampled_from([1, 3, 4]), offset=st.integers(0, 5)),
+    keyed("cic", factor=st.sampled_from([2, 5]), order=st.integers(1, 2), offset=st.integers(0, 6)),
     keyed("matched_filter", template=st.lists(nonzero, min_size=1, max_size=5)),
 )
 
@@ -95,11 +97,21 @@ def windows(draw, level=1.0, triggers=("period", "threshold", "trigger")):
     return {"length": length, kind: value, "pretrigger": draw(st.integers(0, length // 2))}
 
 
+oscillators = keyed(
+    "iq_mixer",
+    frequency=st.sampled_from([0, 1, 123.456, -310, 499.9]),
+    accumulator_bits=st.sampled_from([5, 32, 64]),
+    phase=st.sampled_from([0, 0.5, -0.3]),
+)
+
+
 def nonlinear_stages(window):
     """Short runs of stages that go together."""
     root = keyed("sqrt", gain=st.one_of(st.just(1), nonzero))
     energy = keyed("energy", window=window, noise_power=st.sampled_from([0, 0, 1e-3, 0.3]))
-    mixer = keyed("iq_mixer", period=st.integers(1, 20), harmonic=st.integers(-3, 25))
+    mixer = st.one_of(
+        keyed("iq_mixer", period=st.integers(1, 20), harmonic=st.integers(-3, 25)), oscillators
+    )
     polar = keyed(
         "polar", gain=st.sampled_from([1, 2, 0.3]), min_level=st.sampled_from([0.25, 0.01])
     )
@@ -174,6 +186,8 @@ def any_designs(draw):
     # At a rate near the clock there is no time to share, and loops need look-ahead. That is slow to
     # size, so it is kept to short chains.
     simple = len(stages) <= 2 and all(len(s.get("sos", s.get("a", ()))) <= 1 for s in stages)
+    if chosen["lanes"] > 1 and not simple and "MHz" in chosen.get("clock", ""):
+        del chosen["clock"]  # on lanes there is no time to share either
     fast = "MHz" in chosen.get("clock", "") and simple and draw(st.booleans())
     return table(*stages, hardware=chosen, rate=chosen["clock"] if fast else 1000, **input)
 
@@ -184,11 +198,15 @@ def tunable_designs(draw):
     able = [stage for stage in keys["stage"] if KINDS[stage["kind"]].settings]
     for stage in able[draw(st.integers(0, len(able) - 1)) :]:
         stage.update(tunable=True, overflow="saturate")
+        if stage["kind"] == "cic":
+            stage.update(max_factor=stage["factor"] + 3, offset=0, coefficient_bits=None)
     keys["hardware"]["bus"] = draw(st.sampled_from(["axi4-lite", "wishbone"]))
     return keys
 
 
-REFUSALS = "would work|lanes|never reached|drops most|means nothing|cannot overlap"
+REFUSALS = (
+    "would work|lanes|cannot be interleaved|never reached|drops most|means nothing|cannot overlap"
+)
 
 
 def loaded(keys):

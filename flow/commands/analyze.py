@@ -12,11 +12,17 @@ from beamdsp.engines import run
 from beamdsp.files.capture import Request
 from beamdsp.files.samples import rate_warnings, read_capture, read_samples, signed_pattern
 from beamdsp.files.text import reading
-from beamdsp.models.errors import InputError, located
+from beamdsp.models.beam.spectrum import LEAST_SAMPLES
+from beamdsp.models.chain.results import field_name
+from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import parse_frequency, show_frequency
 
 _MOST_CHANNELS = 16
+
+
+Channels = dict[str, tuple[Array, float | None]]
+"""The samples of each, and their rate if that is known."""
 
 
 def main(options: Namespace) -> None:
@@ -24,7 +30,7 @@ def main(options: Namespace) -> None:
         check_plot(options.output)
     with located("--rate"):
         rate = float(parse_frequency(options.rate)) if options.rate else None
-    channels, found_rate = _through_design(options) if options.design else _as_it_is(options, rate)
+    channels = _through_design(options) if options.design else _as_it_is(options, rate)
     if len(channels) > _MOST_CHANNELS:
         raise InputError(
             f"there are {len(channels)} channels, and it shows {_MOST_CHANNELS} at most"
@@ -34,7 +40,7 @@ def main(options: Namespace) -> None:
             name: analyze(
                 x, rate or found_rate, window=options.window, pad=options.pad, lines=options.lines
             )
-            for name, x in channels.items()
+            for name, (x, found_rate) in channels.items()
         }
     if options.output:
         save_plot(analyses, options.output)
@@ -47,30 +53,38 @@ def main(options: Namespace) -> None:
         print(printable(f"Wrote {options.output}"))
 
 
-def _as_it_is(options: Namespace, rate: float | None) -> tuple[dict[str, Array], float | None]:
+def _as_it_is(options: Namespace, rate: float | None) -> Channels:
     if options.values or options.clip or options.full_scale:
         raise InputError("--values, --clip and --full-scale say how to feed a chain; add --design")
+    if options.field:
+        raise InputError("--field picks a result of a chain; add --design, or use --column")
     how = {key: getattr(options, key) for key in ("decimal", "radix", "dtype")}
     request = Request(options.column, None if options.column else 1, **how)
     with reading(Path(options.file)):
         capture = read_capture(Path(options.file), request)
     warn(capture.warnings + (rate_warnings(capture, rate) if rate else []))
-    channels = {column.name: signed_pattern(column) for column in capture.columns}
-    return channels, capture.interval and 1 / capture.interval
+    found = capture.interval and 1 / capture.interval
+    return {column.name: (signed_pattern(column), found) for column in capture.columns}
 
 
-def _through_design(options: Namespace) -> tuple[dict[str, Array], float | None]:
+def _through_design(options: Namespace) -> Channels:
     design = load(options.design)
     samples = read_samples(options.file, design, **reading_options(options))
     warn(samples.warnings)
-    values, output = run(design, samples.codes).values, design.chain.output
-    channels = {
-        f"{field}{f', channel {channel},' * (output.channels > 1)} after {design.name}": values[
-            field
-        ][:, channel]
-        for channel, field in output.columns
-    }
-    return channels, float(output.rate) if output.rate else None
+    values, streams, channels = run(design, samples.codes).values, design.chain.streams, Channels()
+    if options.field not in (None, *values):
+        raise unknown("field", options.field, values)
+    for stream, signal in streams.items():
+        for channel, field in signal.columns:
+            name = field_name(stream, field)
+            title = f"{name}, channel {channel}," if signal.channels > 1 else name
+            if options.field in (None, name):
+                rate = float(signal.rate) if signal.rate else None
+                channels[f"{title} after {design.name}"] = values[name][:, channel], rate
+    enough = {name: each for name, each in channels.items() if len(each[0]) >= LEAST_SAMPLES}
+    if enough and len(enough) < len(channels):
+        warn([f"the record is too short for {name}" for name in channels if name not in enough])
+    return enough or channels
 
 
 def _figures(name: str, analysis: Analysis) -> dict[str, Any]:

@@ -21,8 +21,8 @@ def main(options: Namespace) -> None:
 def show_promise(design: Design) -> None:
     chain = design.chain
     for field, bound in chain.error_bound_lsb.items():
-        word = chain.output.fields[field]
-        real = f" = {float(word.bounds.error):.3g} {design.unit}".rstrip()
+        word = chain.words[field]
+        real = f" = {float(word.bounds.error):.3g} {design.unit_of(field)}".rstrip()
         promise = f"no error bound, because {word.bounds.void}"
         if bound is not None:
             promise = f"error bound {show_bound(bound)}{real}"
@@ -44,11 +44,18 @@ def _show(design: Design) -> None:
         f"Input {', '.join(input.fields)}: {input.format} at {show_frequency(design.sample_rate)}"
         + f", {input.channels} channels" * (input.channels > 1)
         + f", {lanes} lanes" * (lanes > 1)
+        + f", in {design.hardware.interleave} beats" * (design.hardware.interleave > 1)
         + f", {input.coding}" * (input.coding != "twos_complement")
     )
     for stage, sized in zip(design.manifest["stages"], design.chain.stages, strict=True):
         print(f"\nStage {stage['name']}" + f" ({stage['kind']})" * (stage["name"] != stage["kind"]))
         rows = [("note", note) for note in stage["notes"]]
+        if "" not in design.chain.outputs or len(design.chain.routes) > 1:
+            rate = sized.result.rate and show_frequency(sized.result.rate)
+            rows[:0] = [
+                ("from", " and ".join(stage["from"])),
+                ("rate", rate or "that of a trigger"),
+            ]
         for step in sized.steps:
             role = step.block.name.removeprefix(f"{stage['name']}_")
             if role != "output":

@@ -9,22 +9,30 @@ from pathlib import Path
 import numpy as np
 
 from beamdsp.files.atomic import replacing
-from beamdsp.models.chain.chain import Fields
 from beamdsp.models.chain.conversion import DOUBLE_BITS, real_values
+from beamdsp.models.chain.results import Fields, by_stream
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.integers import Array
 from beamdsp.sim.compare import as_table
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
-_SUFFIXES = (*_SEPARATORS, ".npy", ".npz", ".h5", ".hdf5")
+_BY_NAME = (".npz", ".h5", ".hdf5")
+_SUFFIXES = (*_SEPARATORS, ".npy", *_BY_NAME)
 _CELLS_AT_ONCE = 1 << 17
 
 
-def check_destination(path: str | os.PathLike[str], source: str | None = None) -> None:
+def check_destination(
+    path: str | os.PathLike[str], source: str | None = None, outputs: int = 1
+) -> None:
     """Refuse before the work is done, not after."""
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: the output's name must end in one of {', '.join(_SUFFIXES)}")
+    if outputs > 1 and Path(path).suffix.lower() not in _BY_NAME:
+        raise InputError(
+            f"{path}: a table holds one output, and the design has {outputs}; pick one with "
+            "--field, or write an .npz or .h5 file"
+        )
     require_other_file(path, source)
 
 
@@ -42,7 +50,7 @@ def write_results(
     path: str | os.PathLike[str], fields: Fields, formats: Mapping[str, Format], codes: bool
 ) -> list[str]:
     """Returns any warnings."""
-    check_destination(path)
+    check_destination(path, outputs=len(by_stream(fields)))
     suffix = Path(path).suffix.lower()
     with replacing([Path(path)]) as (draft,):
         if suffix in _SEPARATORS:

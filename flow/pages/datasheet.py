@@ -14,6 +14,7 @@ from beamdsp import synthesis
 from beamdsp.design import Design, DesignLike, load
 from beamdsp.files.atomic import write_files
 from beamdsp.gateware.cost import estimate
+from beamdsp.gateware.interface.slots import port_prefix
 from beamdsp.gateware.verilog.project import port_list
 from beamdsp.host.process import Progress, quiet
 from beamdsp.models.chain.advice import show_bound
@@ -22,6 +23,7 @@ from beamdsp.models.chain.linear import Filter, filters
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import show_frequency
 from beamdsp.pages.drawing import BLUE, GREY, ORANGE, figure, hertz, inline, label, render
+from beamdsp.pages.graph import graph_of
 from beamdsp.study.point import decibels
 from beamdsp.study.record import Record
 
@@ -56,13 +58,17 @@ def report(
         for filter in filters(design.chain.stages)
     ]
     record = Record.of(design, None, None, 0)
-    beam = [_plot(_on_beam, design, record, field) for field in design.chain.output.fields]
+    actual, ideal = design.chain.model()(record.codes), design.chain.ideal()(record.codes)
+    beam = [_plot(_on_beam, design, field, actual[field], ideal[field]) for field in actual]
     page = render(
         "datasheet.html",
         kind="data sheet",
         design=design,
         manifest=design.manifest,
         sections=[*sections, (f"Output on the {design.stimulus.signal} signal", beam)],
+        graph=graph_of(design.chain),
+        words={"s_axis_tdata": design.built.input_slots}
+        | {f"{port_prefix(name)}_tdata": each.slots for name, each in design.built.outlets.items()},
         budget=_budget(design),
         ports=port_list(design.built),
         resources=resources,
@@ -76,7 +82,7 @@ def report(
 def _budget(design: Design) -> list[tuple[str, str, str, float, float]]:
     rows = [
         (field, stage["name"], cause, size)
-        for field in design.chain.output.fields
+        for field in design.chain.words
         for stage in design.manifest["stages"]
         for cause, size in stage["error_budget_lsb"][field].items()
     ]
@@ -154,7 +160,7 @@ def _roots(axes: Any, filter: Filter) -> None:
     # The roots of a narrow filter crowd together, so the view then closes in on them.
     roots = np.concatenate([filter.roots(poles=poles, built=False) for poles in (False, True)])
     centre, extent = 0.0, 1.25
-    if len(roots) and 0 < (reach := np.abs(roots - roots.real.mean()).max()) < 0.2:
+    if len(roots) and 1e-9 < (reach := np.abs(roots - roots.real.mean()).max()) < 0.2:
         centre, extent = roots.real.mean(), 1.4 * reach
     limits = {"xlim": (centre - 1.4 * extent, centre + 2.3 * extent), "ylim": (-extent, extent)}
     axes.set(title="Poles and zeros", aspect="equal", **limits)
@@ -175,16 +181,14 @@ def _in_time(axes: Any, filter: Filter, *, step: bool) -> None:
     axes.set(title=f"{'Step' if step else 'Impulse'} of half the range", xlabel="output sample")
 
 
-def _on_beam(axes: Any, design: Design, record: Record, field: str) -> None:
-    chain = design.chain
-    built = real_values(
-        chain.model()(record.codes)[field][:_MOST_POINTS, 0], chain.output.fields[field].format
-    )
-    ideal = chain.ideal()(record.codes)[field][: len(built), 0]
-    rate = chain.output.rate
+def _on_beam(axes: Any, design: Design, field: str, codes: Array, ideal: Array) -> None:
+    built = real_values(codes[:_MOST_POINTS, 0], design.chain.words[field].format)
+    ideal, rate = ideal[: len(built), 0], design.chain.streams[field.rpartition(".")[0]].rate
     _both(axes, np.arange(len(ideal)) / float(rate or 1), ideal, built[: len(ideal)])
     axes.set(
-        title=f"{field}, channel 0", xlabel="time" if rate else "result", ylabel=label(design.unit)
+        title=f"{field}, channel 0",
+        xlabel="time" if rate else "result",
+        ylabel=label(design.unit_of(field)),
     )
     if rate:
         axes.xaxis.set_major_formatter(EngFormatter("s"))

@@ -6,6 +6,7 @@ from typing import Any
 # The title and the number format of each.
 COLUMNS = {
     "error_bound": ("bound", ".3g"),
+    "margin": ("margin", ".3g"),
     "max_error": ("max", ".3g"),
     "rms_error": ("RMS", ".3g"),
     "mean_error": ("mean", ".2g"),

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from beamdsp.design import Design
+from beamdsp.design import Design, stage_from
 from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format
 from beamdsp.models.stages.base import Stage
-from beamdsp.validation import plain, validated
+from beamdsp.validation import plain
 
 MAX_POINTS = 10_000
 INPUT_WIDTH = "input.bits"
@@ -60,7 +60,9 @@ def _stages(design: Design, key: str) -> tuple[list[Stage], str]:
         & type(stage).model_fields.keys() - (set(Stage.widths) - set(stage.widths))
         for stage in named
     }
-    if not (able := [stage for stage in named if key in known[stage.name]]):
+    if not (able := [stage for stage in named if key in known[stage.name] and not stage.decides]):
+        if all(stage.decides for stage in named):
+            raise InputError(f"stage {name!r} gives a flag, which has no width to set")
         raise unknown(f"width of stage {name!r}:", key, sorted(set().union(*known.values())))
     return able, key
 
@@ -80,7 +82,7 @@ def grid(design: Design, sweep: Mapping[str, Iterable[Any]]) -> list[Settings]:
             for value in values:
                 table = point_table(design, {key: value})
                 for keys, sized in zip(table["stage"], design.chain.stages, strict=True):
-                    validated(type(sized.stage), {k: v for k, v in keys.items() if k != "pinned"})
+                    stage_from(type(sized.stage), keys)
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 

@@ -49,10 +49,12 @@ class Search:
         design = self.study.design
         stages = tuple(sized.stage for sized in design.chain.stages)
         targets = dict.fromkeys(self.study.fields, Fraction(target))
-        return Sizing(design.chain.input, design.sample_rate, stages, targets=targets).attempt
+        return Sizing(
+            design.chain.input, design.sample_rate, stages, design.chain.outputs, targets=targets
+        ).attempt
 
     def _meets(self, outcome: Outcome) -> bool:
-        output, own = outcome.chain.output.fields, self.study.design.chain.output.fields
+        output, own = outcome.chain.words, self.study.design.chain.words
         for name, word in output.items():
             if word.format != own[name].format:
                 return False
@@ -60,6 +62,11 @@ class Search:
                 if word.bounds.error > max(own[name].bounds.error, word.format.lsb):
                     return False
             elif self.max_error and (word.bounds.void or word.bounds.error > self.max_error):
+                return False
+        # A flag has no error of its own, so what counts is how near its limit it can be wrong.
+        for sized in (sized for sized in outcome.chain.stages if sized.stage.decides):
+            given = self.study.design.chain.margins[sized.name] or 0
+            if (outcome.chain.margins[sized.name] or 0) > max(given, sized.origin.unit.lsb):
                 return False
         measured = self.max_rms and self.study.errors(outcome.chain)["rms_error"]
         return not self.max_rms or (measured is not None and measured <= self.max_rms)

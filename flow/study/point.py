@@ -15,14 +15,16 @@ from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.chain.chain import Chain, with_marker
 from beamdsp.models.chain.conversion import real_values
+from beamdsp.models.chain.joins import joined
 from beamdsp.models.chain.linear import Filter, filters
+from beamdsp.models.chain.results import field_name
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError, Unstable
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.kernels.dispatch import start_step
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.signal import Columns, Signal
+from beamdsp.models.proof.signal import Columns, Word
 from beamdsp.study.grid import Settings, changes_input, point_table
 from beamdsp.study.record import Record, apart, rms
 
@@ -53,6 +55,8 @@ class Study:
         chain = design.chain
         point: Point = {"settings": settings, "status": "ok"}
         point |= self.errors(chain, analog=changes_input(settings))
+        if margins := [margin for margin in chain.margins.values() if margin is not None]:
+            point["margin"] = max(margins)
         if filter := self.filter(chain):
             point |= _faults(filter)
         return point | costed(estimate(Core(chain, design.hardware)), "estimate")
@@ -70,11 +74,11 @@ class Study:
             record.digitized(chain) if analog else (record.codes, record.seen(chain), 0)
         )
         actual, (ideal, above) = chain.model()(codes), record.ideal(chain, values)
-        output, fields = _with_input_rounding(chain) if analog else chain.output, {}
-        for field, word in chain.output.fields.items():
+        output, fields = _with_input_rounding(chain) if analog else chain.words, {}
+        for field, word in chain.words.items():
             count = min(len(actual[field]), len(ideal[field]))
             rows = above[field][:count]
-            wanted, bounds = ideal[field][:count][rows], output.fields[field].bounds
+            wanted, bounds = ideal[field][:count][rows], output[field].bounds
             got = real_values(actual[field][:count][rows], word.format)
             fields[field] = {
                 "format": word.format.name,
@@ -112,10 +116,11 @@ def _statistics(error: Array, ideal: Array) -> Point:
     }
 
 
-def _with_input_rounding(chain: Chain) -> Signal:
+def _with_input_rounding(chain: Chain) -> dict[str, Word]:
     error = Source("input", "rounding"), chain.input.format.lsb / 2
     signal = chain.source.with_words(lambda word: replace(word, bounds=word.bounds.plus(*error)))
-    return chain.walk(signal, SizedStage.prove)
+    streams = chain.walk(signal, SizedStage.prove, lambda sized, parts: joined(sized.reads, parts))
+    return {field_name(s, f): w for s, own in streams.items() for f, w in own.fields.items()}
 
 
 def _saturations(chain: Chain, codes: Array) -> int:
@@ -131,7 +136,8 @@ def _saturations(chain: Chain, codes: Array) -> int:
         return columns
 
     if any(sized.hazards for sized in chain.stages):
-        chain.walk([chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]], through)
+        columns = [chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]]
+        chain.walk(columns, through, lambda sized, given: sized.start_join(codes=True)(given))
     return sum(counts)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,18 +10,18 @@ from numpy.typing import ArrayLike
 
 from beamdsp.design import Design
 from beamdsp.models.beam.base import Beam
-from beamdsp.models.blocks.electrodes import electrode_pairs, electrode_word
-from beamdsp.models.chain.chain import Chain, Fields, gather, with_marker
+from beamdsp.models.chain.chain import Chain, with_marker
 from beamdsp.models.chain.conditions import recalled
 from beamdsp.models.chain.conversion import digitize, real_values
+from beamdsp.models.chain.graph import upstream
 from beamdsp.models.chain.linear import Filter, is_linear
+from beamdsp.models.chain.results import Fields, Gathered, named
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.kernels.window import start_reduction
 from beamdsp.models.proof.signal import Columns
-from beamdsp.models.stages.demodulation import PolarStage
-from beamdsp.models.stages.pointwise import PositionStage
+from beamdsp.models.stages.quotients import PositionStage
 from beamdsp.models.stages.windowed import WindowStage
 from beamdsp.sim.depth import default_lengths
 from beamdsp.sim.stimuli import MAX_SAMPLES, beam_codes
@@ -28,13 +29,13 @@ from beamdsp.sim.stimuli import MAX_SAMPLES, beam_codes
 _USUAL_SAMPLES = 20_000
 _RESULTS_WANTED = 500
 _MOST_WORDS = 1 << 26
+_MANY_COLUMNS = 64
 
 
 class _Ideal(NamedTuple):
     columns: Columns
-    above: Array
-    """The rows at which every sum has been above its `min_level`."""
-    phase_above: Array
+    trusted: dict[str, Array]
+    """For each field, the rows at which the conditions of its bound have held."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ class Record:
             return cls(given, real_values(signals, input.format), None)
         wanted = _RESULTS_WANTED / min(chain.ratios)
         usual = max(_USUAL_SAMPLES, min(math.ceil(wanted), 1 << 20), default_lengths(chain)[1])
+        if len(chain.streams) > 1:  # the slowest may take many millions of samples for a result
+            usual = min(usual, 1 << 20)
+        if chain.columns > _MANY_COLUMNS:
+            usual = usual * _MANY_COLUMNS // chain.columns
         beam = design.stimulus.generate(
             input, design.sample_rate, samples or min(usual, most), seed
         )
@@ -80,37 +85,52 @@ class Record:
         """The ideal results, and for each field the rows that are above every `min_level`."""
 
         def through(sized: SizedStage, arriving: _Ideal) -> _Ideal:
-            stage, source, (columns, above, phase_above) = sized.stage, sized.source, arriving
-            if isinstance(stage, PositionStage) and stage.method == "difference_over_sum":
-                least = stage.min_level * float(electrode_word(source).bounds.peak)
-                sums = [abs(columns[a] + columns[b]) for a, b in electrode_pairs(source)]
-                above = above & (np.min(sums, axis=0) >= least)
-            elif isinstance(stage, PolarStage):
-                lengths = np.hypot(columns[::2], columns[1::2]).min(axis=0)
-                phase_above = lengths >= stage.min_level * float(source.words[0].bounds.peak)
-            given = with_marker(sized, columns, self.codes)
-            columns = sized.ideal(saturate=True)(given)
-            held = [_held(sized, rows, given, len(columns[0])) for rows in (above, phase_above)]
-            return _Ideal(columns, *held)
+            stage, given = sized.stage, with_marker(sized, arriving.columns, self.codes)
+            columns, own = (
+                sized.ideal(saturate=True)(given),
+                stage.trusted(sized.source, arriving.columns),
+            )
+            before = arriving.trusted
+            if stage.mixes_fields(tuple(before)):  # a position or a polar does not look at a phase
+                read = [
+                    rows for field, rows in before.items() if field != "phase" or len(before) == 1
+                ]
+                before = dict.fromkeys(sized.result.fields, np.array(read).min(axis=0))
+            count = len(columns[0])
+            rows = {
+                f: _held(sized, before[f] & own.get(f, True), given, count)
+                for f in sized.result.fields
+            }
+            return _Ideal(columns, rows)
 
-        always = np.ones(len(values), bool)
-        first = _Ideal(list(np.ascontiguousarray(values.T)), always, always)
-        columns, above, phase_above = chain.walk(first, through)
-        rows = {f: above & phase_above if f == "phase" else above for f in chain.output.fields}
-        return gather(chain.output, [columns], len(columns[0])), rows
+        def join(sized: SizedStage, parts: list[_Ideal]) -> _Ideal:
+            columns = sized.start_join(codes=False)([part.columns for part in parts])
+            count, fields = len(columns[0]), sized.source.fields
+            return _Ideal(
+                columns, {f: np.all([p.trusted[f][:count] for p in parts], axis=0) for f in fields}
+            )
+
+        always = dict.fromkeys(chain.input.fields, np.ones(len(values), bool))
+        ends = chain.walk(_Ideal(list(np.ascontiguousarray(values.T)), always), through, join)
+        results = {}
+        for stream, end in ends.items():
+            gathered = Gathered(chain.streams[stream], len(end.columns[0]))
+            gathered.add(end.columns)
+            results[stream] = gathered.fields
+        return named(results), named({stream: end.trusted for stream, end in ends.items()})
 
     def other_errors(self, design: Design) -> dict[str, dict[str, float]]:
         """For each field, the RMS errors that no width can lower: from noise and the algorithm."""
         chain, beam = design.chain, self.beam
         if beam is None:
-            return {field: {} for field in chain.output.fields}
+            return {field: {} for field in chain.words}
         (clean, above), (noisy, _) = (self.ideal(chain, x) for x in (beam.clean, beam.samples))
         wanted = beam.truth.get("signal")
         # A filter's own delay and gain are meant, so its error is the disturbance it lets by.
         fits = is_linear(chain.stages) and wanted is not None and wanted.shape == self.values.shape
         filtered = self.ideal(chain, beam.truth["signal"])[0] if fits else {}
         errors = {}
-        for field, word in chain.output.fields.items():
+        for field, word in chain.words.items():
             count = min(len(clean[field]), len(noisy[field]))
             settled = (np.arange(count) >= count // 4) & above[field][:count]
             truth = (
@@ -127,18 +147,22 @@ class Record:
 
     def _truth(self, design: Design, field: str, count: int) -> Array | None:
         assert self.beam
-        chain, truth, last = design.chain, self.beam.truth, design.chain.stages[-1].stage
+        chain, truth, (stream, _, field) = design.chain, self.beam.truth, field.rpartition(".")
+        path = upstream(chain.stages)[chain.outputs[stream]]
+        last, rate = path[-1].stage, chain.streams[stream].rate
         key = "amplitude" if last.kind == "sqrt" else field
         if key not in truth:
             return None
-        ratio = chain.output.rate and float(chain.output.rate / design.sample_rate)
+        ratio = rate and float(rate / design.sample_rate)
         apart_by = 1 / ratio if ratio else getattr(design.stimulus, "period", 1)
-        middle = 0.5 * any(isinstance(sized.stage, WindowStage) for sized in chain.stages)
+        middle = 0.5 * any(isinstance(sized.stage, WindowStage) for sized in path)
         rows = np.minimum(
             ((np.arange(count) + middle) * apart_by).astype(int), len(self.values) - 1
         )
-        is_ratio = isinstance(last, PositionStage) and last.method == "difference_over_sum"
-        return truth[key][rows] * (getattr(last, "scale", 1) if is_ratio else 1)
+        scale = offset = Fraction(0)
+        if isinstance(last, PositionStage) and last.method != "difference" and field in last.planes:
+            scale, offset = last.planes[field]
+        return truth[key][rows] * float(scale or 1) - float(offset)
 
 
 def _held(sized: SizedStage, rows: Array, given: Columns, results: int) -> Array:
@@ -157,8 +181,10 @@ def _held(sized: SizedStage, rows: Array, given: Columns, results: int) -> Array
     else:
         assert stage.rate_change
         lasts = np.arange(results) * stage.rate_change.denominator // stage.rate_change.numerator
+        lasts += stage.first_result
         recalls = recalled(sized.steps)
-        earlier = Filter((sized,)).settling if recalls is None else recalls
+        forgotten = Filter((sized,)).settling if stage.is_filter else len(rows)
+        earlier = forgotten if recalls is None else recalls
     latest_miss = np.maximum.accumulate(np.where(rows, -earlier - 1, samples))
     return latest_miss[lasts] < lasts - earlier
 

@@ -49,7 +49,7 @@ def _study(
     field: str | None,
     family: str | None,
 ) -> Study:
-    fields = tuple(design.chain.output.fields)
+    fields = tuple(design.chain.words)
     if field not in (None, *fields):
         raise unknown("field", field, fields)
     if family not in (None, *FAMILIES):

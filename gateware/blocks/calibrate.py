@@ -1,15 +1,25 @@
 """Calibration: one product and one adder, with the channel's own numbers."""
 
-from beamdsp.gateware.datapath.arithmetic import addend, dot, summed
+from beamdsp.gateware.datapath.arithmetic import Term, addend, dot, summed
+from beamdsp.gateware.datapath.channels import of_channel
 from beamdsp.gateware.datapath.node import Lanes, lane_name
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.models.blocks.calibrate import Calibrate
+from beamdsp.models.fixed.settings import Coefficient
 from beamdsp.models.proof.signal import Word
 
 
 def build(p: Pipeline, block: Calibrate, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
-    gain, offset = block.aligned(word, channel)
     p.paragraph("gain * x + offset")
+    gain: Coefficient | Term
+    offset: Coefficient | Term
+    gain, offset = block.aligned(word, channel)
+    if p.frames.beats > 1:
+        gains, offsets = zip(
+            *(block.aligned(word, c) for c in range(len(block.gains.codes))), strict=True
+        )
+        gain = of_channel(p, "gain", gains, channel, x[0])
+        offset = of_channel(p, "offset", offsets, channel, x[0])
     outputs = []
     for lane, node in enumerate(x):
         terms = dot(p, lane_name("x", lane, len(x)), [node], [gain])

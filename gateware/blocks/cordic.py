@@ -33,8 +33,7 @@ def build(p: Pipeline, block: Cordic, step: Step, bus: Bus) -> Bus:
     )
     p.paragraph("fold the vector into the first quadrant")
     x, y = (absolute(p, name, v).shifted(guard) for name, v in (("i_size", i), ("q_size", q)))
-    left = _sign(p, i)
-    mirrored = [p.apply("mirrored0", Value.__xor__, [left, _sign(p, q)], (0, 1))]
+    turns = []
     for k in range(block.steps):
         p.paragraph(f"step {k} turns by atan(2^-{k}), and mirrors y if it passed zero")
         largest, across = block.largest_x(word, k + 1), x.shifted(-k)
@@ -46,11 +45,22 @@ def build(p: Pipeline, block: Cordic, step: Step, bus: Bus) -> Bus:
             grown = add(p, f"x{k}", Term(x), Term(y.shifted(-k))).node
             x = grown.narrowed(0, min(grown.high, largest))
         y = p.apply(f"y{k}", _mirror, [turned], (0, min(x.high >> k, max(across.high, y.high))))
-        flips = [mirrored[-1], _sign(p, turned)]
-        mirrored.append(p.apply(f"mirrored{k + 1}", Value.__xor__, flips, (0, 1)))
+        turns.append(_sign(turned))
+    result = Bus()
+    if amplitude := step.result.fields.get("amplitude"):
+        result[channel, "amplitude"] = [x.narrowed(0, amplitude.high)]
+    if "phase" in step.result.fields:
+        result[channel, "phase"] = [_phase(p, block, i, q, turns)]
+    return result
 
-    half, amplitude = 1 << block.angle_bits, step.result.fields["amplitude"]
+
+def _phase(p: Pipeline, block: Cordic, i: Node, q: Node, turns: Sequence[Node]) -> Node:
+    """`turns` says of each step whether it passed the axis."""
     p.paragraph("the phase, from the directions of all steps; 0 for the zero vector")
+    half, left = 1 << block.angle_bits, _sign(i)
+    mirrored = [p.apply("mirrored0", Value.__xor__, [left, _sign(q)], (0, 1))]
+    for k, passed in enumerate(turns, 1):
+        mirrored.append(p.apply(f"mirrored{k}", Value.__xor__, [mirrored[-1], passed], (0, 1)))
     with p.modulo(-half, half - 1):
         terms = [Term(left, block.angle_bits)]
         for k in range(0, len(mirrored), _TABLE_INPUTS):
@@ -58,11 +68,10 @@ def build(p: Pipeline, block: Cordic, step: Step, bus: Bus) -> Bus:
             terms.append(Term(_angles(p, f"angles{k}", block.angles[group], mirrored[group])))
         angle = total(p, "angle", terms).node
     empty = p.apply("empty", lambda a, b: (a == 0) & (b == 0), [i, q], (0, 1), 2 * GATE_DELAY)
-    phase = p.apply("phase", lambda z, none: Mux(none, 0, z), [angle, empty], (-half, half - 1))
-    return {(channel, "amplitude"): [x.narrowed(0, amplitude.high)], (channel, "phase"): [phase]}
+    return p.apply("phase", lambda z, none: Mux(none, 0, z), [angle, empty], (-half, half - 1))
 
 
-def _sign(p: Pipeline, x: Node) -> Node:
+def _sign(x: Node) -> Node:
     return x.view(lambda value: bit(value, len(value)), 0, 1)
 
 

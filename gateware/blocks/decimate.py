@@ -9,4 +9,4 @@ from beamdsp.models.proof.signal import Word
 
 def build(p: Pipeline, block: Decimate, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
     p.paragraph(f"keep one sample in {block.factor}")
-    return keep_every(p, x, block.factor)
+    return keep_every(p, x, block.factor, block.offset)

@@ -15,7 +15,7 @@ from beamdsp.models.blocks.energy import Energy
 
 def build(p: Pipeline, block: Energy, step: Step, bus: Bus) -> Bus:
     reduce, result = reducer_for(p, block, step, bus), Bus()
-    for key, tag in tags(words_of(bus)).items():
+    for key, tag in tags(words_of(bus, step.result.fields)).items():
         word, x = step.source.fields[key[1]], bus[key]
         shift, bias = block.aligned(word)
         with p.scope(tag):

@@ -24,7 +24,7 @@ def build(p: Pipeline, block: Fir, x: Lanes, word: Word, result: Word, channel: 
     is_plain = len(x) == block.upsample == 1 and not (block.field or block.tunable)
     if is_plain and (program := program_for(p, [(x[0].low, x[0].high)] * len(taps), taps)):
         return [from_history(p, program, x[0], result.low, result.high)]
-    if block.tunable:
+    if block.tunable or (p.frames.beats > 1 and block.recalls):
         outputs = _direct(p, block, x)
     else:
         with p.modulo(result.low, result.high):
@@ -33,7 +33,8 @@ def build(p: Pipeline, block: Fir, x: Lanes, word: Word, result: Word, channel: 
 
 
 def _direct(p: Pipeline, block: Fir, x: Lanes) -> Lanes:
-    p.explain("It is in direct form, so that one result never mixes old and new taps.")
+    why = "one result never mixes old and new taps" if block.tunable else "it stores only samples"
+    p.explain(f"It is in direct form, so that {why}.")
     p.paragraph("the delay line")
     line, outputs = p.history("x", registered(x), block.recalls), Lanes()
     for lane in range(len(x)):

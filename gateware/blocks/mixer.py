@@ -3,9 +3,12 @@
 counter ─► ROM ─► cos, -sin ─► times x ─► i, q
 """
 
+from functools import partial
+
 from amaranth.hdl import Mux
 
 from beamdsp.gateware.datapath.arithmetic import multiply
+from beamdsp.gateware.datapath.mixing import mix
 from beamdsp.gateware.datapath.node import Bus, Node
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import count_modulo, look_up
@@ -14,19 +17,20 @@ from beamdsp.models.blocks.mixer import Mixer
 
 
 def build(p: Pipeline, block: Mixer, step: Step, bus: Bus) -> Bus:
-    (((channel, _), x),), word = bus.items(), step.result.words[0]
-    result: Bus = {(channel, field): [] for field in block.tables}
+    x, result = next(iter(bus.values())), Bus()
     p.explain(f"One turn of each wave is a table of {block.period} words, so no phase is rounded.")
     for lane, node in enumerate(x):
         with p.lane(lane, len(x)):
             p.paragraph("the place in the tables")
             place = _place(p, block, node, lane, len(x))
-            for field, table in block.tables.items():
-                p.paragraph(f"{field} is x times its wave")
-                wave = look_up(p, f"{field}_wave", table, place)
-                y = multiply(p, field, node, wave)
-                result[channel, field].append(y.narrowed(word.low, word.high))
+            mix(p, step, bus, lane, partial(_wave, p, block, place), result)
     return result
+
+
+def _wave(p: Pipeline, block: Mixer, place: Node, is_sine: bool) -> Node:
+    p.paragraph("the table of -sin" if is_sine else "the table of cos")
+    name, table = ("q_wave", block.negated_sines) if is_sine else ("i_wave", block.cosines)
+    return look_up(p, name, table, place)
 
 
 def _place(p: Pipeline, block: Mixer, like: Node, lane: int, lanes: int) -> Node:

@@ -22,7 +22,7 @@ def _largest(low: int, high: int) -> Reduction:
 
 def build(p: Pipeline, block: Peak, step: Step, bus: Bus) -> Bus:
     reduce, result = reducer_for(p, block, step, bus), Bus()
-    for key, tag in tags(words_of(bus)).items():
+    for key, tag in tags(words_of(bus, step.result.fields)).items():
         how = _largest(min(x.low for x in bus[key]), max(x.high for x in bus[key]))
         with p.scope(tag):
             result[key] = [reduce(bus[key], how)]

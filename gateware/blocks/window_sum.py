@@ -10,7 +10,7 @@ from beamdsp.models.blocks.window_sum import WindowSum
 
 def build(p: Pipeline, block: WindowSum, step: Step, bus: Bus) -> Bus:
     reduce, result = reducer_for(p, block, step, bus), Bus()
-    for key, tag in tags(words_of(bus)).items():
+    for key, tag in tags(words_of(bus, step.result.fields)).items():
         word = step.result.fields[key[1]]
         with p.scope(tag):
             result[key] = [reduce(bus[key], addition(word.low, word.high))]

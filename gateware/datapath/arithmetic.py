@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from amaranth.hdl import Cat, Const, Mux, Shape, Value
 
@@ -173,16 +173,17 @@ def multiply(p: Pipeline, name: str, x: Node, y: Node) -> Node:
 
 
 def dot(
-    p: Pipeline, name: str, nodes: Sequence[Node], weights: Sequence[Coefficient]
+    p: Pipeline, name: str, nodes: Sequence[Node], weights: Sequence[Coefficient | Term]
 ) -> list[Term]:
     """The terms of Σ weights[k] nodes[k]. Nodes that share a constant are added first."""
     groups: dict[int, list[Term]] = {}
     variable = []
     for k, (node, h) in enumerate(zip(nodes, weights, strict=True)):
-        if isinstance(h, Setting):
-            setting = p.coefficient(h, node, p.start_time([node], MULTIPLIER_DELAY)[0])
-            product = multiply(p, f"{name}_product{k}", node, setting)
-            variable.append(Term(product).times(Part.of(h.scale)))
+        if not isinstance(h, int):
+            given = addend(p, h, node, p.start_time([node], MULTIPLIER_DELAY)[0])
+            variable.append(
+                replace(given, node=multiply(p, f"{name}_product{k}", node, given.node))
+            )
         elif h:
             part = Part.of(h)
             groups.setdefault(part.factor, []).append(Term(node).times(part))
@@ -197,9 +198,13 @@ def dot(
     return terms + variable
 
 
-def addend(p: Pipeline, coefficient: Coefficient, like: Node) -> Term:
+def addend(
+    p: Pipeline, coefficient: Coefficient | Term, like: Node, time: int | None = None
+) -> Term:
     """A constant, or the setting that is in force for the sample `like`."""
-    term = Term(p.coefficient(coefficient, like))
+    if isinstance(coefficient, Term):
+        return coefficient
+    term = Term(p.coefficient(coefficient, like, time))
     return term.times(Part.of(coefficient.scale)) if isinstance(coefficient, Setting) else term
 
 

@@ -4,7 +4,7 @@
 Reset does not clear a RAM. Its words count as zero until it has been filled once again.
 """
 
-from amaranth.hdl import Mux
+from amaranth.hdl import Mux, Signal
 from amaranth.lib.memory import Memory
 
 from beamdsp.gateware.datapath.arithmetic import Term, add
@@ -34,12 +34,11 @@ def delay(p: Pipeline, name: str, x: Lanes, length: int) -> Lanes:
 
 def _through_ram(p: Pipeline, name: str, x: Lanes, depth: int) -> Lanes:
     time = x[0].time
-    address, filled = p.state(f"{name}_address", range(depth)), p.state(f"{name}_filled", 1)
-    at_end = p.wire(f"{name}_at_end", address == depth - 1)
-    p.on_sample(x[0], time, address.eq(Mux(at_end, 0, address + 1)), filled.eq(filled | at_end))
+    address, usable_now = _ring(p, name, x[0], depth)
+    depth *= p.frames.beats
     # The write follows the read by a clock, so no RAM has to define what a collision gives.
     written = p.at(p.node(address, 0, depth - 1, time, x[0].valid), time + 1)
-    usable = p.node(filled, 0, 1, time, x[0].valid)
+    usable = p.node(usable_now, 0, 1, time, x[0].valid)
     outputs = []
     for lane, node in enumerate(x):
         label = lane_name(name, lane, len(x))
@@ -56,6 +55,25 @@ def _through_ram(p: Pipeline, name: str, x: Lanes, depth: int) -> Lanes:
         bounds = node.low, node.high
         outputs.append(p.apply(label, lambda old, use: Mux(use, old, 0), [stored, usable], bounds))
     return outputs
+
+
+def _ring(p: Pipeline, name: str, like: Node, depth: int) -> tuple[Signal, Signal]:
+    """The address of the oldest sample, and whether one has been written there since reset."""
+    time, beats = like.time, p.frames.beats
+    first, filled = p.state(f"{name}_address", range(depth * beats)), p.state(f"{name}_filled", 1)
+    at_end = p.wire(f"{name}_at_end", first == (depth - 1) * beats)
+    updates = first.eq(Mux(at_end, 0, first + beats)), filled.eq(filled | at_end)
+    if beats == 1:
+        p.on_beat(like, time, *updates)
+        return first, filled
+    # A sample that a wrong tlast cuts short is written over by the next, so no total drifts.
+    beat, reached = p.beat(like, time), p.state(f"{name}_reached", range(beats))
+    is_whole, is_new = p.wire(f"{name}_is_whole", beat.number == beats - 1), beat.number == reached
+    p.on_beat(like, time, reached.eq(Mux(is_whole, 0, reached + is_new)))
+    with p.m.If(beat.valid & is_whole):
+        p.m.d.sync += updates
+    address = p.wire(f"{name}_place", first + beat.number, first.shape())
+    return address, p.wire(f"{name}_usable", filled | ~is_new)
 
 
 def integrate(p: Pipeline, name: str, x: Lanes, low: int, high: int) -> Lanes:

@@ -69,6 +69,8 @@ class Schedule:
 def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
     """Found by building the loop on scratch pipelines."""
     budget = options.period * _LENIENCE
+    # An interleaved channel comes again only after all the others, and is fetched a beat before.
+    room = max(room, options.interleave - 1)
 
     def scratch(period: float) -> tuple[Pipeline, Node]:
         p = Pipeline(replace(options, period=period))
@@ -79,11 +81,12 @@ def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
 
     def by_clocks(period: float) -> Node:
         p, x = scratch(period)
-        return max(_unroll(p, loop, [Term(x)] * lanes, 0)[1], key=lambda y: (y.time, y.delay))
+        return max(_unroll(p, loop, [Term(x)] * lanes, 0)[-lanes:], key=lambda y: (y.time, y.delay))
 
     stride = loop.block.stride
     # A product with a setting must be made for its own sample, so none can be made ahead.
-    reach = stride // lanes if stride % lanes == 0 and not loop.block.tunable else 1
+    reach = stride // lanes if stride % lanes == 0 and options.interleave == 1 else 1
+    reach = 1 if loop.block.tunable else reach
     if not budget and room == reach == 1:
         return Schedule("clocks", math.inf, False)
     whole = by_clocks(math.inf).delay
@@ -111,20 +114,27 @@ def close_by_clocks(
     inputs = registered([term.node for term in forward])
     forward = [replace(term, node=node) for term, node in zip(forward, inputs, strict=True)]
     with p.with_period(period):
-        registers, fresh = _unroll(p, loop, forward, past)
+        line = _unroll(p, loop, forward, past)
+    older, fresh = line[:-lanes], line[-lanes:]
+    registers = [node.make() for node in older]
     time = max(y.time for y in fresh)
     clocks = time + 1 - inputs[0].time
-    p.pace.occupy(clocks)
+    if p.frames.beats == 1:
+        p.pace.occupy(clocks)
     p.explain(f"The sum is exact, and is rounded once. The loop takes {counted(clocks, 'clock')}.")
-    newer = [*registers, *(p.at(y, time) for y in fresh)][lanes:]
-    p.on_sample(inputs[0], time, *(old.eq(new) for old, new in zip(registers, newer, strict=True)))
+    # A register holds still while the loop runs, but a RAM goes on to the next beat.
+    kept = registers[lanes:] if p.frames.beats == 1 else [p.at(y, time) for y in older[lanes:]]
+    newer = [*kept, *(p.at(y, time) for y in fresh)]
+    updates = (old.eq(new) for old, new in zip(registers, newer, strict=True))
+    p.on_sample(inputs[0], time, *updates, read_at=inputs[0].time)
     return [
         p.node(register, state.low, state.high, time + 1, inputs[0].valid)
         for register in registers[-lanes - past :]
     ]
 
 
-def _unroll(p: Pipeline, loop: Loop, forward: list[Term], past: int) -> tuple[list[Signal], Lanes]:
+def _unroll(p: Pipeline, loop: Loop, forward: list[Term], past: int) -> Lanes:
+    """The registers of the earlier results, and then this clock's."""
     lanes, stride, state, first = len(forward), loop.block.stride, loop.state, forward[0].node
     depth = max(stride * loop.order, lanes + past)
     p.paragraph("the feedback loop; yK is the result of K samples ago")
@@ -135,7 +145,7 @@ def _unroll(p: Pipeline, loop: Loop, forward: list[Term], past: int) -> tuple[li
             p.paragraph(f"the feedback of lane {lane}")
         older = y[-stride::-stride][: loop.order]
         y.append(loop.step(p, lane_name("loop", lane, lanes), term, older))
-    return registers, y[depth:]
+    return y
 
 
 def close_by_samples(p: Pipeline, loop: Loop, forward: list[Term], period: float) -> Lanes:

@@ -1,6 +1,6 @@
 """A value in a datapath: its range, its clock cycle, and what can be made of it without logic."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
 
 from amaranth.hdl import Cat, Const, Shape, Value
@@ -112,8 +112,8 @@ def registered(nodes: Sequence[Node]) -> list[Node]:
     return [node.delayed(time) for node in nodes]
 
 
-def words_of(bus: Bus) -> Bus:
-    return {key: lanes for key, lanes in bus.items() if key != MARKERS}
+def words_of(bus: Bus, fields: Container[str]) -> Bus:
+    return {key: lanes for key, lanes in bus.items() if key != MARKERS and key[1] in fields}
 
 
 def nodes_of(bus: Bus) -> list[Node]:

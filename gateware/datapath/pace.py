@@ -12,8 +12,11 @@ class Timing:
     lanes: int
     spacing: int = 1
     """The fewest input beats from one of its beats to the next."""
+    is_interleaved: bool = False
 
     def after(self, block: Block) -> "Timing":
+        if self.is_interleaved:  # the beats of a sample stay together
+            return self
         lanes = max(int(self.lanes * (block.rate_change or 0)), 1)
         return Timing(lanes, self.spacing * max(block.least_apart // self.lanes, 1))
 

@@ -13,6 +13,7 @@ from typing import Any, Literal
 
 from amaranth.hdl import Const, Signal, Value
 
+from beamdsp.gateware.datapath.frames import Beat, Frames
 from beamdsp.gateware.datapath.netlist import Netlist
 from beamdsp.gateware.datapath.node import Lanes, Node, constant, registered, resized, shape_of
 from beamdsp.gateware.datapath.pace import Pace
@@ -38,12 +39,15 @@ class Options:
     multipliers: Literal["auto", "dsp", "logic"] = "auto"
     interval: int = 1
     """The clocks that the core may take for each input beat."""
+    interleave: int = 1
+    """The beats that one sample of all channels takes."""
 
 
 class Pipeline(Netlist):
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options, self.pace, self.settings = options, Pace(options.interval), Settings()
+        self.frames = Frames(options.interleave)
         self._enable: Value | None = None
         self._modulus: int | None = None
 
@@ -77,9 +81,13 @@ class Pipeline(Netlist):
         """An existing register or port, as it stands in clock `time`."""
         if not isinstance(signal, Signal):
             signal = self.wire("value", signal)
-        home = self.paragraphs[-1]
+        delay, home = 0.0, self.paragraphs[-1]
+        if id(signal) in self.frames.latest:
+            delay, (written, latest) = MEMORY_DELAY, self.frames.latest[id(signal)]
+            if time > written:  # the RAM has gone on to the next beat
+                return self.node(latest, low, high, written, valid).delayed(time)
         return Node(
-            signal.name, low, high, time, valid, lambda: signal, home, copies={time: signal}
+            signal.name, low, high, time, valid, lambda: signal, home, delay, None, {time: signal}
         )
 
     def strobe(self, signal: Signal, time: int) -> Node:
@@ -167,11 +175,36 @@ class Pipeline(Netlist):
         assert node.valid is not None
         return self.at(node.valid, time)
 
-    def on_sample(self, node: Node, time: int, *statements: Any) -> None:
-        """Clock `statements` whenever a sample of `node`'s stream stands at `time`."""
+    def on_beat(self, node: Node, time: int, *statements: Any) -> None:
+        """Clock `statements` whenever a beat of `node`'s stream stands at `time`."""
         valid = self.valid(node, time)
         with self.m.If(valid):
             self.m.d.sync += statements
+
+    def on_sample(
+        self, node: Node, time: int, *statements: Any, read_at: int | None = None
+    ) -> None:
+        """Update the state of a channel. It was read at `time`, or at `read_at`."""
+        if self.frames.beats == 1:
+            self.on_beat(node, time, *statements)
+            return
+        self.explain("Each beat of a sample has its own state, in RAM.")
+        read = self.beat(node, time if read_at is None else read_at)
+        self.frames.keep(self, statements, read, self.beat(node, time), time)
+
+    def after_sample(self, node: Node, time: int, *statements: Any) -> None:
+        """Update a state that all channels share."""
+        ends = self.ends_sample(node, time)
+        with self.m.If(ends):
+            self.m.d.sync += statements
+
+    def ends_sample(self, node: Node, time: int) -> Value:
+        valid, last = self.valid(node, time), self.frames.last
+        return valid & self.at(last, time) if last else valid
+
+    def beat(self, node: Node, time: int) -> Beat:
+        assert self.frames.last
+        return self.frames.beat(self, self.valid(node, time), self.at(self.frames.last, time))
 
     def history(self, name: str, lanes: Lanes, depth: int) -> Lanes:
         """The `depth` samples before `lanes`, then `lanes` itself: the oldest first."""

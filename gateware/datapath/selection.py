@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """Counting samples, and choosing: among words, among samples, or from a table."""
 
+import math
 from collections.abc import Sequence
 
 from amaranth.hdl import Mux
@@ -15,7 +16,7 @@ def count_modulo(p: Pipeline, name: str, like: Node, first: int, step: int, modu
     """A counter that moves with each sample of `like`."""
     count, step = p.state(name, range(modulus), first % modulus), step % modulus
     following = Mux(count >= modulus - step, count - (modulus - step), count + step)
-    p.on_sample(like, like.time, count.eq(following if step else count))
+    p.after_sample(like, like.time, count.eq(following if step else count))
     return p.node(count, 0, modulus - 1, like.time, like.valid)
 
 
@@ -51,7 +52,9 @@ def select(p: Pipeline, name: str, nodes: Lanes, index: Node) -> Node:
     return nodes[0]
 
 
-def lanes_after_decimation(lanes: int, factor: int) -> int:
+def lanes_after_decimation(lanes: int, factor: int, offset: int) -> int:
+    if offset >= factor < lanes:
+        raise InputError(f"on {lanes} lanes, offset must be less than factor")
     if factor < lanes and lanes % factor:
         raise InputError(
             f"keeping one sample in {factor} of {lanes} lanes would give an uneven number in each "
@@ -60,19 +63,20 @@ def lanes_after_decimation(lanes: int, factor: int) -> int:
     return max(lanes // factor, 1)
 
 
-def keep_every(p: Pipeline, x: Lanes, factor: int) -> Lanes:
+def keep_every(p: Pipeline, x: Lanes, factor: int, offset: int) -> Lanes:
     """A counter says which clock, and which lane of it, holds the next kept sample."""
     lanes = len(x)
-    if lanes_after_decimation(lanes, factor) * factor == lanes:
-        return x[::factor]
+    if lanes % factor == 0 and offset < factor:
+        return x[offset::factor]
     # Only every `step`-th lane is ever kept, so the counter counts in those.
-    step = max(s for s in range(1, lanes + 1) if lanes % s == factor % s == 0)
-    candidates = registered(x[::step])
+    step = math.gcd(lanes, factor)
+    candidates = registered(x[offset % step :: step])
     choices, period, time = len(candidates), factor // step, candidates[0].time
-    wait = p.state("wait", range(period))
+    most = max(period - 1, offset // step)
+    wait = p.state("wait", range(most + 1), offset // step)
     due = p.wire("due", wait < choices if choices > 1 else wait == 0)
-    p.on_sample(x[0], time, wait.eq(Mux(due, wait + (period - choices), wait - choices)))
+    p.after_sample(x[0], time, wait.eq(Mux(due, wait + (period - choices), wait - choices)))
     kept = p.state("valid", 1)
     p.m.d.sync += kept.eq(p.valid(x[0], time) & due)
-    y = select(p, "lane", candidates, p.node(wait, 0, period - 1, time, x[0].valid))
+    y = select(p, "lane", candidates, p.node(wait, 0, most, time, x[0].valid))
     return [y.restrobed(p.strobe(kept, time + 1))]

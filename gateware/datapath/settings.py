@@ -19,6 +19,11 @@ class Settings:
     commit: Node | None = None
     """High in the clock after which new settings are in force."""
     written: dict[str, Signal] = field(default_factory=dict)
+    clear: Node | None = None
+    """High in the clock after which latched flags count no more."""
+    sweep: Node | None = None
+    tables: dict[str, Node] = field(default_factory=dict)
+    """While `sweep` is high, these carry a setting of each interleaved beat in turn."""
     overflows: list[Value] = field(default_factory=list)
     _in_force: dict[tuple[str, int], Signal] = field(default_factory=dict)
 

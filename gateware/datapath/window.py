@@ -156,9 +156,9 @@ def _count(
         fraction = p.state("fraction", range(scale), error)
         carry = p.wire("carry", fraction >= scale - part)
         following = Mux(carry, fraction - (scale - part), fraction + part)
-        p.on_sample(like, time, fraction.eq(Mux(last, following, fraction)))
+        p.after_sample(like, time, fraction.eq(Mux(last, following, fraction)))
         jump = Mux(carry, jump + 1, jump)
-    p.on_sample(like, time, left.eq(Mux(last, left + jump, left - lanes)))
+    p.after_sample(like, time, left.eq(Mux(last, left + jump, left - lanes)))
     count = p.node(left, 0, most, time, like.valid)
 
     def inside(lane: int) -> Node | None:

@@ -7,6 +7,9 @@ A commit is answered only when it has passed through the whole pipeline, so no l
 reach a sample that the commit was not meant for. Addresses with no register read as zero.
 """
 
+import itertools
+from functools import reduce
+from operator import or_
 from typing import Any, Literal
 
 from amaranth.hdl import Cat, Module, Mux, Shape, Signal, Value
@@ -17,7 +20,18 @@ from beamdsp.gateware.datapath.netlist import Unit
 from beamdsp.gateware.datapath.node import Node, constant, resized
 from beamdsp.gateware.datapath.pipeline import Options, Pipeline
 from beamdsp.gateware.datapath.selection import select
-from beamdsp.models.chain.registers import COMMITTED_AT, CONTROL, ID, STATUS, WORD_BITS, RegisterMap
+from beamdsp.gateware.interface.setting_tables import Request, Sweep, add_table
+from beamdsp.models.chain.registers import (
+    COMMITTED_AT,
+    CONTROL,
+    FRAMING_FLAG,
+    ID,
+    STATUS,
+    WORD_BITS,
+    WORD_MASK,
+    Register,
+    RegisterMap,
+)
 
 BusKind = Literal["axi4-lite", "wishbone"]
 PREFIXES = {"axi4-lite": "s_axil", "wishbone": "s_wb"}
@@ -50,19 +64,33 @@ class Control(Unit):
         p.header.append(f"The {kind} slave and the registers that the file's header lists.")
         p.paragraph("The access that is being served")
         members = dict(bus_signature(kind, map.address_bits).members)
+        interleaved = options.interleave > 1
+        tables = [[*itertools.chain(*table)] for table in map.tables] if interleaved else []
         members |= {"taken": In(1), "settled": In(1), "overflow": In(max(len(map.flags), 1))}
-        members |= {"commit": Out(1)}
-        for register in map.registers:
+        members |= {"commit": Out(1)} | ({"clear": Out(1)} if map.latches else {})
+        members |= {"between": In(1), "misframed": In(1)} if interleaved else {}
+        members |= {"sweep": Out(1)} if tables else {}
+        in_tables = {register.address for table in tables for register in table}
+        self._plain = [register for register in map.registers if register.address not in in_tables]
+        columns = [r for table in tables for r in table[: len(table) // options.interleave]]
+        for register in [*self._plain, *columns]:
             format = register.setting.format
             members[register.setting.name] = Out(Shape(format.width, format.signed))
         super().__init__(members)
-        self.written = {r.setting.name: getattr(self, r.setting.name) for r in map.registers}
+        self.written = {r.setting.name: getattr(self, r.setting.name) for r in self._plain}
+        self.swept = {r.setting.name: getattr(self, r.setting.name) for r in columns}
+        self._blocked: Value | None = None
         self._start, self._writing = p.state("start", 1), p.state("writing", 1)
         self._word = p.state("word", map.address_bits - 2)
         self._data, self._strobes = p.state("data", WORD_BITS), p.state("strobes", 4)
-        answer, done = self._serve(map, lanes)
+        answer, done = self._serve(map, lanes, tables)
         p.paragraph(f"The {kind} handshake")
         (self._wishbone if kind == "wishbone" else self._axi)(answer, done)
+
+    def _begins(self, asked: Value) -> Value:
+        return self.netlist.wire(
+            "begins", asked if self._blocked is None else asked & ~self._blocked
+        )
 
     def _take(
         self, idle: Value, writing: Value, address: Value, data: Value, strobes: Value
@@ -81,7 +109,7 @@ class Control(Unit):
         held = p.state("read_data", WORD_BITS)
         # When both wait, reads and writes take turns.
         write = p.wire("write", self.awvalid & self.wvalid & ~(self.arvalid & writing))
-        begins = p.wire("begins", ~busy & (write | self.arvalid))
+        begins = self._begins(~busy & (write | self.arvalid))
         address = p.wire("address", Mux(write, self.awaddr, self.araddr))
         self._take(begins, write, address, self.wdata, self.wstrb)
         p.m.d.sync += [
@@ -106,7 +134,7 @@ class Control(Unit):
         p = self.netlist
         busy, wanted = p.state("busy", 1), p.state("wanted", 1)
         asked = p.wire("asked", self.cyc & self.stb)
-        begins = p.wire("begins", ~busy & asked)
+        begins = self._begins(~busy & asked)
         self._take(begins, self.we, self.adr, self.dat_w, self.sel)
         p.m.d.sync += [
             self._start.eq(begins),
@@ -119,11 +147,13 @@ class Control(Unit):
         selected = self._start & self._writing & (self._word == address // 4)
         return self.netlist.wire(f"{name}_write{byte}", selected & self._strobes[byte % 4])
 
-    def _serve(self, map: RegisterMap, lanes: int) -> tuple[Value, Value]:
+    def _serve(
+        self, map: RegisterMap, lanes: int, tables: list[list[Register]]
+    ) -> tuple[Value, Value]:
         """The word that is read, and the clock in which an access ends."""
         p, data = self.netlist, self._data
         words: dict[int, Any] = {ID: map.identity, CONTROL: 0}
-        for register in map.registers:
+        for register in self._plain:
             name, port = register.setting.name, self.written[register.setting.name]
             p.paragraph(f"0x{register.address:03x}: {name}")
             held = p.state(f"{name}_held", port.shape(), register.setting.reset)
@@ -135,25 +165,14 @@ class Control(Unit):
             words |= {
                 a: extended.word_select(k, WORD_BITS) for k, a in enumerate(register.addresses)
             }
-        p.paragraph("The overflow flags, and the commit, which is answered once it has settled")
-        status = p.state("status", len(self.overflow))
-        chosen = Cat(
-            self._written("status", STATUS, k).replicate(8) for k in range(-(-len(status) // 8))
-        )
-        commit, settling = p.state("committing", 1), p.state("settling", 1)
-        samples, committed_at = p.state("samples", WORD_BITS), p.state("committed_at", WORD_BITS)
-        counted = p.wire("counted", samples + Mux(self.taken, lanes, 0), WORD_BITS)
-        commits = p.wire("commits", self._written("control", CONTROL, 0) & data[0])
-        p.m.d.sync += [
-            status.eq(status & ~(chosen & data) | self.overflow),
-            commit.eq(commits),
-            settling.eq(commits | settling & ~self.settled),
-            samples.eq(counted),
-            committed_at.eq(Mux(commit, counted, committed_at)),
-        ]
-        p.m.d.comb += self.commit.eq(commit)
+        words[STATUS] = self._status()
+        words[COMMITTED_AT], settling = self._commit(map, lanes)
+        index = p.node(self._word, 0, (1 << len(self._word)) - 1, 0, p.strobe(self._start, 0))
+        found = self._tables(tables, index)
         p.paragraph("Reading")
-        answer = self._read(words | {STATUS: status, COMMITTED_AT: committed_at})
+        answer = self._read(words, index)
+        for other in found:
+            answer = p.apply("read_any", or_, [answer, other], (0, WORD_MASK))
         fetched = p.valid(answer, answer.time + 1)
         waiting, done = p.state("waiting", 1), p.state("done", 1)
         p.m.d.sync += [
@@ -162,9 +181,57 @@ class Control(Unit):
         ]
         return p.at(answer, answer.time + 1), done
 
-    def _read(self, words: dict[int, Any]) -> Node:
-        p, last = self.netlist, (1 << len(self._word)) - 1
-        index = p.node(self._word, 0, last, 0, p.strobe(self._start, 0))
+    def _status(self) -> Value:
+        p = self.netlist
+        p.paragraph("The overflow flags")
+        status = p.state("status", len(self.overflow))
+        written = [self._written("status", STATUS, k) for k in range(-(-len(status) // 8))]
+        chosen = Cat(byte.replicate(8) for byte in written)
+        p.m.d.sync += status.eq(status & ~(chosen & self._data) | self.overflow)
+        if p.options.interleave == 1:
+            return status
+        misframed, top = p.state("was_misframed", 1), self._written("framing", STATUS, 3)
+        p.m.d.sync += misframed.eq(misframed & ~(top & self._data[FRAMING_FLAG]) | self.misframed)
+        return Cat(resized(status, Shape(FRAMING_FLAG)), misframed)
+
+    def _commit(self, map: RegisterMap, lanes: int) -> tuple[Value, Value]:
+        """The samples up to the last commit, and whether one is still on its way."""
+        p = self.netlist
+        p.paragraph("A commit waits for the end of a sample, and is answered once it has settled")
+        samples, committed_at = p.state("samples", WORD_BITS), p.state("committed_at", WORD_BITS)
+        counted = p.wire("counted", samples + Mux(self.taken, lanes, 0), WORD_BITS)
+        written, settling = self._written("control", CONTROL, 0), p.state("settling", 1)
+        orders = {"commit": self.commit} | ({"clear": self.clear} if map.latches else {})
+        for bit, (name, port) in enumerate(orders.items()):
+            asked = p.state(f"{name}_asked", 1)
+            if p.options.interleave > 1:
+                p.m.d.sync += asked.eq(written & self._data[bit] | asked & ~self.between)
+                p.m.d.comb += port.eq(asked & self.between)
+            else:
+                p.m.d.sync += asked.eq(written & self._data[bit])
+                p.m.d.comb += port.eq(asked)
+        p.m.d.sync += [
+            settling.eq(written & self._data[: len(orders)].any() | settling & ~self.settled),
+            samples.eq(counted),
+            committed_at.eq(Mux(reduce(or_, orders.values()), counted, committed_at)),
+        ]
+        return committed_at, settling
+
+    def _tables(self, tables: list[list[Register]], index: Node) -> list[Node]:
+        if not tables:
+            return []
+        p, request = self.netlist, Request(index, self._writing, self._data, self._strobes)
+        sweep, found = Sweep.of(p, self.commit), []
+        self._blocked = sweep.running | sweep.valid
+        p.m.d.comb += self.sweep.eq(sweep.valid)
+        for table in tables:
+            swept, word = add_table(p, table, request, sweep)
+            p.m.d.comb += [self.swept[name].eq(value) for name, value in swept.items()]
+            found.append(word)
+        return found
+
+    def _read(self, words: dict[int, Any], index: Node) -> Node:
+        p, last = self.netlist, index.high
 
         def node(word: Any) -> Node:
             if isinstance(word, int):

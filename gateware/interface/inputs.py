@@ -1,5 +1,8 @@
 """Takes the words out of `s_axis_tdata`, and decodes an ADC's codes."""
 
+from dataclasses import dataclass
+from typing import Self
+
 from amaranth.hdl import Cat, Mux, Signal, Value
 
 from beamdsp.gateware.datapath.node import MARKERS, Bus, Node, lane_name
@@ -37,3 +40,31 @@ def _decoded(p: Pipeline, name: str, data: Node, slot: Slot, input: Input) -> No
 
     bounds = input.word.low, input.word.high
     return p.apply(name, logic, [data], bounds, adder_delay(slot.format.width))
+
+
+@dataclass(frozen=True)
+class Framing:
+    """Where the samples of interleaved channels end."""
+
+    taken: Signal
+    last: Signal
+    between: Signal
+    """After this clock, no sample has begun and not ended."""
+    wrong: Signal
+
+    @classmethod
+    def of(cls, p: Pipeline, offered: Value, tlast: Signal) -> Self:
+        p.paragraph("A sample ends with its last beat, or with tlast if that comes too early")
+        beat = p.state("beat", range(p.frames.beats))
+        at_end, at_start = (
+            p.wire("at_end", beat == p.frames.beats - 1),
+            p.wire("at_start", beat == 0),
+        )
+        # A sample of one beat is dropped, because its state would be read while it is written.
+        taken = p.wire("framed", offered & ~(at_start & tlast))
+        last = p.wire("last", at_end | tlast)
+        with p.m.If(taken):
+            p.m.d.sync += beat.eq(Mux(last, 0, beat + 1))
+        wrong = p.state("tlast_was_wrong", 1)
+        p.m.d.sync += wrong.eq(offered & (at_end ^ tlast))
+        return cls(taken, last, p.wire("between", Mux(taken, last, at_start)), wrong)

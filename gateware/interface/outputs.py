@@ -1,4 +1,4 @@
-"""Packs a signal into `m_axis_tdata`, and queues it if the output can stall."""
+"""Packs a signal into an output's `tdata`, and queues it if the output can stall."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -17,23 +17,33 @@ class Outlet:
     slots: list[Slot]
     data: Value
     valid: Value
+    last: Value | None
     latency: int
     room: Value | None = None
     """Whether its queue lets the input flow."""
     queue_depth: int = 0
 
     @classmethod
-    def of(cls, p: Pipeline, signal: Signal, bus: Bus) -> Self:
-        slots = output_slots(signal, len(next(iter(bus.values()))))
+    def of(cls, p: Pipeline, stream: str, signal: Signal, bus: Bus) -> Self:
+        slots = output_slots(signal, len(next(iter(bus.values()))), p.frames.beats, stream)
         nodes = registered([bus[slot.channel, slot.field][slot.lane] for slot in slots])
         time = nodes[0].time
         data = Cat(
             resized(p.at(node, time), Shape(slot.padded_width))
             for node, slot in zip(nodes, slots, strict=True)
         )
-        return cls(slots, data, p.valid(nodes[0], time), time)
+        last = p.at(p.frames.last, time) if p.frames.last else None
+        return cls(slots, data, p.valid(nodes[0], time), last, time)
+
+    @property
+    def lanes(self) -> int:
+        return self.slots[-1].lane + 1
 
     def queued(self, p: Pipeline, ready: Value, clocks_apart: int) -> "Outlet":
-        in_flight = self.latency // clocks_apart + 1
-        data, valid, room, depth = queue(p, self.data, self.valid, ready, in_flight)
-        return Outlet(self.slots, data, valid, self.latency + QUEUE_LATENCY, room, depth)
+        in_flight, bits = self.latency // clocks_apart + 1, len(self.data)
+        beat = self.data if self.last is None else Cat(self.data, self.last)
+        beat, valid, room, depth = queue(p, beat, self.valid, ready, in_flight)
+        last = None if self.last is None else beat[bits]
+        return Outlet(
+            self.slots, beat[:bits], valid, last, self.latency + QUEUE_LATENCY, room, depth
+        )

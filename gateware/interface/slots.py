@@ -16,18 +16,19 @@ class Slot:
     lane: int
     lsb: int
     format: Format
+    stream: str = ""
 
     @property
     def padded_width(self) -> int:
         return -(-self.format.width // 8) * 8
 
 
-def lay_out(columns: list[tuple[int, str, Format]], lanes: int) -> list[Slot]:
+def lay_out(columns: list[tuple[int, str, Format]], lanes: int, stream: str = "") -> list[Slot]:
     """Lane by lane, then column by column, from bit 0 up, each word padded to whole bytes."""
     slots: list[Slot] = []
     for lane in range(lanes):
         for channel, field, format in columns:
-            slots.append(Slot(field, channel, lane, total_width(slots), format))
+            slots.append(Slot(field, channel, lane, total_width(slots), format, stream))
     return slots
 
 
@@ -35,12 +36,23 @@ def total_width(slots: list[Slot]) -> int:
     return slots[-1].lsb + slots[-1].padded_width if slots else 0
 
 
-def input_slots(chain: Chain, lanes: int) -> list[Slot]:
-    columns = [(channel, field, chain.input.format) for channel, field in chain.source.columns]
+def _in_a_beat(signal: Signal, interleave: int) -> list[tuple[int, str, Format]]:
+    columns = signal.columns[: len(signal.columns) // interleave]
+    return [(channel, field, signal.fields[field].format) for channel, field in columns]
+
+
+def input_slots(chain: Chain, lanes: int, interleave: int = 1) -> list[Slot]:
+    columns = [
+        (c, field, chain.input.format) for c, field, _ in _in_a_beat(chain.source, interleave)
+    ]
     if chain.marked:
         columns.append((0, MARKER, Format(1, 0, signed=False)))
     return lay_out(columns, lanes)
 
 
-def output_slots(signal: Signal, lanes: int) -> list[Slot]:
-    return lay_out([(c, field, signal.fields[field].format) for c, field in signal.columns], lanes)
+def output_slots(signal: Signal, lanes: int, interleave: int = 1, stream: str = "") -> list[Slot]:
+    return lay_out(_in_a_beat(signal, interleave), lanes, stream)
+
+
+def port_prefix(stream: str) -> str:
+    return f"m_axis_{stream}" if stream else "m_axis"

@@ -1,18 +1,18 @@
 """The Verilog file of a core, and the header that tells its user what it is."""
 
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.interface.slots import Slot
+from beamdsp.gateware.interface.slots import Slot, port_prefix
 from beamdsp.gateware.verilog.fences import FENCE
 from beamdsp.gateware.verilog.keywords import KEYWORDS
 from beamdsp.gateware.verilog.printer import convert
 from beamdsp.gateware.verilog.text import comment
 from beamdsp.models.chain.advice import show_bound
-from beamdsp.models.chain.registers import FIXED
 from beamdsp.models.errors import InputError
 from beamdsp.models.keys import show_frequency
 
 # A long port map is cut short in the header; the manifest has all of it.
 _SLOTS_SHOWN = 16
+_REGISTERS_SHOWN = 128
 
 
 def check_module_name(name: str) -> None:
@@ -37,13 +37,27 @@ def _port_map(port: str, slots: list[Slot], note: str = "") -> list[str]:
 
 
 def _register_map(core: Core) -> list[str]:
-    rows = [(address, name, meaning) for name, (address, _, meaning) in FIXED.items()]
+    rows = [
+        (address, name, meaning) for name, (address, _, meaning) in core.registers.fixed.items()
+    ]
     rows += [
         (r.address, r.setting.name, f"{r.setting.format}, {r.setting.reset} after reset")
         for r in core.registers.registers
     ]
-    lines = [f"//   0x{address:03x} {name}: {meaning}" for address, name, meaning in rows]
+    lines = [
+        f"//   0x{address:03x} {name}: {meaning}"
+        for address, name, meaning in rows[:_REGISTERS_SHOWN]
+    ]
+    if len(rows) > _REGISTERS_SHOWN:
+        lines.append(f"//   ... and so on, {len(rows)} registers in all")
     return ["//", f"// Registers, on {core.bus_kind}:", *lines, "//"]
+
+
+def _output(core: Core, stream: str) -> list[str]:
+    outlet, rate = core.outlets[stream], core.chain.streams[stream].rate
+    when = f"at {show_frequency(rate)}" if rate else "for each trigger"
+    title = f"// Output {stream}, {when}, {outlet.latency} clocks late:" if stream else "// Output:"
+    return [title, *_port_map(f"{port_prefix(stream)}_tdata", outlet.slots)]
 
 
 def write_verilog(core: Core, name: str, description: str = "") -> str:
@@ -56,12 +70,16 @@ def write_verilog(core: Core, name: str, description: str = "") -> str:
         "//",
         f"// Input, at {show_frequency(chain.source.rate)}:",
         *_port_map("s_axis_tdata", core.input_slots, coding),
-        "// Output:",
-        *_port_map("m_axis_tdata", core.output_slots),
+        *(line for stream in core.outlets for line in _output(core, stream)),
         "// Words are padded to whole bytes. Input padding is ignored; outputs are extended.",
         "//",
         f"// Latency: {core.latency} clocks.",
     ]
+    if (beats := core.hardware.interleave) > 1:
+        lines += comment(
+            f"A sample takes {beats} beats, each with the next channels, and tlast marks its last. "
+            "A wrong tlast sets tlast_error until reset, and the next one puts the core in step."
+        )
     if core.interval > 1:
         lines.append(
             f"// It shares hardware over time, and takes input every {core.interval} clocks."

@@ -21,7 +21,7 @@ def _vhdl_name(name: str) -> str:
 
 def vhdl_package(core: Core, name: str) -> str:
     ports = ";\n".join(
-        f"      {port:15}: {'in ' if is_input else 'out'} std_logic"
+        f"      {_vhdl_name(port):15}: {'in ' if is_input else 'out'} std_logic"
         + f"_vector({width - 1} downto 0)" * (width > 1)
         for port, width, is_input in port_list(core)
     )
@@ -42,7 +42,9 @@ end package;
 
 def clock_constraint(core: Core, name: str) -> str:
     assert core.chain.source.rate
-    clock = core.hardware.clock or core.chain.source.rate / core.input_lanes
+    clock = (
+        core.hardware.clock or core.chain.source.rate * core.hardware.interleave / core.input_lanes
+    )
     return f"""\
 # The clock of {name}, for building the core by itself. Vivado reads this as XDC too.
 # In a larger design, the core takes the constraint of the clock that drives it.

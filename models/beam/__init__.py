@@ -6,6 +6,7 @@ from typing import Any
 
 from beamdsp.models.beam.base import Beam, BeamSignal
 from beamdsp.models.beam.instruments import Alps, Hllhc, Leir
+from beamdsp.models.beam.monitors import FourButtons, Loss
 from beamdsp.models.beam.turn_by_turn import Orbit, Tone, Tune
 from beamdsp.models.chain.input import Input
 from beamdsp.models.stages.base import Stage
@@ -20,6 +21,8 @@ SIGNALS: dict[str, type[BeamSignal]] = {
     "alps": Alps,
     "hllhc": Hllhc,
     "leir": Leir,
+    "buttons": FourButtons,
+    "loss": Loss,
 }
 
 
@@ -28,6 +31,15 @@ def suited_keys(input: Input, rate: Fraction, stages: Sequence[Stage]) -> dict[s
     first: dict[str, Any] = {stage.kind: stage for stage in reversed(stages)}
     if len(input.fields) > 1:
         return {"signal": "tone"}
+    mixers: list[Any] = [stage for stage in stages if stage.kind == "iq_mixer"]
+    if "position" in first and first["position"].has_buttons:
+        tones = [abs(m.frequency or rate * (m.harmonic or 0) / (m.period or 1)) for m in mixers]
+        given = dict(zip(("frequency", "pilot"), map(float, filter(None, tones)), strict=False))
+        return {"signal": "buttons", **given, "drift": 0.1 if "pilot" in given else 0}
+    if mixers and mixers[0].frequency is not None:
+        return {"signal": "tone", "frequency": float(abs(mixers[0].frequency) or rate / 8)}
+    if "threshold" in first and not mixers:
+        return {"signal": "loss"}
     if mixer := first.get("iq_mixer"):
         keys = {"period": mixer.period, "harmonic": mixer.harmonic % mixer.period or 1}
         split = {"mode": "electrodes", "swing": 0.3} if "position" in first else {}

@@ -13,7 +13,7 @@ from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, Panel, Setting
 from beamdsp.models.proof.response import Polynomial
 from beamdsp.models.proof.rounder import Hazard
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.signal import Cadence, Signal, Word
 
 Codes = Iterable[int]
 Rows = Iterable[Sequence[int]]
@@ -23,6 +23,11 @@ Rows = Iterable[Sequence[int]]
 def tuning(default: Any) -> Any:
     """A field that only a tunable block has in a lock file."""
     return dataclasses.field(default=default, metadata={"tuning": True})
+
+
+def added(default: Any) -> Any:
+    """A field that the first lock files lack. It is stored only where it is not the default."""
+    return dataclasses.field(default=default, metadata={"added": True})
 
 
 class Factor(NamedTuple):
@@ -76,7 +81,21 @@ class Block(ABC):
     def resampled(self, signal: Signal) -> Signal:
         change = self.rate_change
         rate = signal.rate * change if signal.rate and change else None
-        return replace(signal, rate=rate, ratio=signal.ratio * (change or Fraction(1, self.memory)))
+        ratio = signal.ratio * (change or Fraction(1, self.memory))
+        cadence = Cadence(self.name)
+        if change and self.is_steady:
+            cadence = signal.cadence.after(change, self.first_result)
+        return replace(signal, rate=rate, ratio=ratio, cadence=cadence)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is known beforehand with which samples its results are due."""
+        return True
+
+    @property
+    def first_result(self) -> int:
+        """The sample with which that is due."""
+        return 0
 
     @property
     def least_apart(self) -> int:
@@ -120,6 +139,11 @@ class Block(ABC):
         return 1
 
     @property
+    def serves_all_channels(self) -> bool:
+        """Whether much of its work is the same for every channel."""
+        return False
+
+    @property
     def mixes_fields(self) -> bool:
         return True
 
@@ -141,6 +165,15 @@ class Block(ABC):
     def settings(self) -> list[Setting]:
         return [c for c in self.coefficients if isinstance(c, Setting)]
 
+    def of_channel(self, channel: int) -> Sequence[Coefficient]:
+        """If each channel has its own coefficients: those of this one."""
+        return ()
+
+    @property
+    def latches(self) -> bool:
+        """Whether it holds flags that the bus can clear."""
+        return False
+
     def coefficient(self, role: str, code: int, register: Format | None) -> Coefficient:
         """A constant, or with a `register` of this format, a setting that starts at `code`."""
         return Setting(f"{self.name}_{role}", register, code) if register else code
@@ -155,6 +188,11 @@ class Block(ABC):
 
     def numbers(self, channel: int) -> list[str]:
         """The coefficients that its equation does not show."""
+        return []
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a user should know about it."""
         return []
 
     @property

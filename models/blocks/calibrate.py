@@ -30,13 +30,13 @@ class Calibrate(WordBlock):
 
     def aligned(self, word: Word, channel: int) -> tuple[Coefficient, Coefficient]:
         """The channel's gain and offset, in units of the result's LSB."""
-        total, (gain, offset) = self.fraction_bits(word), self._line(channel)
+        total, (gain, offset) = self.fraction_bits(word), self.of_channel(channel)
         return (
             gain << total - word.fraction_bits - self.gains.fraction_bits,
             offset << max(total - self.offsets.fraction_bits, 0),
         )
 
-    def _line(self, channel: int) -> tuple[Coefficient, Coefficient]:
+    def of_channel(self, channel: int) -> tuple[Coefficient, Coefficient]:
         return (
             self.coefficient(f"gain{channel}", self.gains.codes[channel], self.gain_register),
             self.coefficient(f"offset{channel}", self.offsets.codes[channel], self.offset_register),
@@ -54,8 +54,12 @@ class Calibrate(WordBlock):
             for gain, offset in zip(self.gains.ideal, self.offsets.ideal, strict=True)
             for x in (before.low, before.high)
         ]
+        # Unless an earlier setting has voided it, the bound holds for any gain in the register.
+        slope = max(map(abs, self.gains.values))
+        if self.gain_register and not before.void:
+            slope = -self.gain_register.min_value
         bounds = (
-            before.mapped(min(ideal), max(ideal), max(map(abs, self.gains.values)))
+            before.mapped(min(ideal), max(ideal), slope)
             .plus(Source(self.name, "coefficients"), self.gains.error * before.peak)
             .plus(Source(self.name, "offsets"), self.offsets.error)
         )
@@ -66,14 +70,14 @@ class Calibrate(WordBlock):
             bounds = bounds.plus(Source(self.name, "coefficients"), spread)
             bounds = bounds.plus(Source(self.name, "offsets"), self.offset_register.lsb / 2)
             most = word.peak * largest(lines[0][0]) + largest(lines[0][1])
-            return Word.proved(-most, most, self.fraction_bits(word), bounds.tuned())
+            return Word.proved(-most, most, self.fraction_bits(word), bounds.unguarded())
         fixed = Panel()
         codes = [fixed[g] * x + fixed[offset] for g, offset in lines for x in (word.low, word.high)]
         return Word.proved(min(codes), max(codes), self.fraction_bits(word), bounds)
 
     @property
     def coefficients(self) -> list[Coefficient]:
-        return [c for channel in range(len(self.gains.codes)) for c in self._line(channel)]
+        return [c for channel in range(len(self.gains.codes)) for c in self.of_channel(channel)]
 
     def retuned(self, wanted: Self) -> Self:
         assert self.gain_register

@@ -1,27 +1,75 @@
-"""The CIC decimator: `order` sums of `factor` samples, of which every `factor`-th is kept."""
+"""The CIC decimator: `order` sums of `factor` samples, of which every `factor`-th is kept.
+
+A tunable one divides by its own gain, and starts again from rest when its factor changes.
+"""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import groupby
+from typing import Self
 
-from beamdsp.models.blocks.base import Codes, Factor, WordBlock
+from beamdsp.models.blocks.base import Codes, Factor, Rows, WordBlock, added, tuning
 from beamdsp.models.blocks.moving_sum import moving_sums
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.settings import Coefficient, Panel
+from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.division import Division
 from beamdsp.models.proof.response import Transfer
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.rounder import Rounder
+from beamdsp.models.proof.signal import Signal, Word
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cic(WordBlock):
     factor: int
     order: int
+    offset: int = added(0)
+    max_factor: int = tuning(0)
+    rounder: Rounder | None = tuning(None)
+
+    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+        for factor, stretch in groupby(rows, lambda _: self.factor_in_force(panel)):
+            yield from WordBlock.loop(replace(self, factor=factor), stretch, source, panel)
 
     def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
         for _ in range(self.order):
             x = moving_sums(x, self.factor)
-        return itertools.islice(x, 0, None, self.factor)
+        for total in itertools.islice(x, self.offset, None, self.factor):
+            yield self.division(word).of(total, self.factor**self.order) if self.tunable else total
+
+    def division(self, word: Word) -> Division:
+        assert self.rounder
+        return Division(1, word.fraction_bits, self.rounder)
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        register = Format.holding(0, self.max_factor) if self.tunable else None
+        return [self.coefficient("factor", self.factor, register)]
+
+    @property
+    def largest_factor(self) -> int:
+        return self.max_factor or self.factor
+
+    def factor_in_force(self, panel: Panel) -> int:
+        return min(max(panel[self.coefficients[0]], 1), self.largest_factor)
+
+    def sum_range(self, word: Word) -> tuple[int, int]:
+        gain = self.largest_factor**self.order
+        return word.low * gain, word.high * gain
+
+    def retuned(self, wanted: Self) -> Self:
+        if wanted.factor > self.max_factor:
+            raise InputError(f"it is built for factors up to {self.max_factor}")
+        return replace(self, factor=wanted.factor)
 
     def prove_word(self, word: Word) -> Word:
+        if rounder := self.rounder:  # for any factor, a mean lies among its samples
+            bounds = word.bounds.on_a_line().mapped(*word.bounds.range_from_rest)
+            error = self.division(word).error(self.largest_factor**self.order)
+            bounds = bounds.plus(Source(self.name, "rounding"), error)
+            return Word.proved(*rounder.rounded(word), rounder.fraction_bits, bounds)
         boxcar, bounds = Transfer((Fraction(1),), boxcar=self.factor), word.bounds
         for _ in range(self.order):
             bounds = bounds.filtered(boxcar, boxcar, self.name)
@@ -34,11 +82,11 @@ class Cic(WordBlock):
 
     @property
     def memory(self) -> int:
-        return self.order * self.factor
+        return self.order * self.factor + self.offset
 
     @property
     def recalls(self) -> int:
-        return self.order * (self.factor - 1)
+        return self.order * (self.largest_factor - 1)
 
     @property
     def warm_up(self) -> int:
@@ -46,7 +94,34 @@ class Cic(WordBlock):
 
     @property
     def factors(self) -> list[Factor]:
-        return [Factor(length=self.factor)] * self.order
+        share = (Fraction(1, self.factor if self.tunable else 1),)
+        return [Factor(share, share, length=self.factor)] * self.order
+
+    @property
+    def is_steady(self) -> bool:
+        return not self.tunable
+
+    @property
+    def first_result(self) -> int:
+        return self.offset
+
+    @property
+    def least_apart(self) -> int:
+        return 1 if self.tunable else self.factor
+
+    @property
+    def is_memoryless(self) -> bool:
+        return False
+
+    def operations(self, result: Word) -> int:
+        return 3 * result.format.width if self.tunable else 0
 
     def describe(self) -> str:
-        return f"{self.order} integrators, every {self.factor}th sample, then {self.order} combs"
+        if self.rounder:
+            return (
+                f"{self.order} integrators, every Rth sample, then {self.order} combs, over "
+                f"R^{self.order}, {self.rounder.describe()}; R is in a register"
+            )
+        start = f" from sample {self.offset}" if self.offset else ""
+        kept = f"every {self.factor}th sample{start}"
+        return f"{self.order} integrators, {kept}, then {self.order} combs"

@@ -130,6 +130,8 @@ class Cordic(Block):
             before = replace(before, void="the error of the vector reaches min_level")
         # asin(t) <= t / (1 - t²)
         slope = 1 / ((level or 1) * _BELOW_PI * (1 - min(sine, Fraction(1, 2)) ** 2))
+        if sine > Fraction(1, 2):  # so that even a coarse phase makes the search add bits
+            slope *= 8
         lsb, ideal = (
             power_of_two(-self.angle_bits),
             rotation_angles(self.steps, self.angle_bits + 64),

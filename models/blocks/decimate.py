@@ -1,9 +1,10 @@
-"""Decimation: y[m] = x[m D]."""
+"""Decimation: y[m] = x[m D + offset]."""
 
+import itertools
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from beamdsp.models.blocks.base import Codes, WordBlock
+from beamdsp.models.blocks.base import Codes, WordBlock, added
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.proof.signal import Word
 
@@ -11,9 +12,10 @@ from beamdsp.models.proof.signal import Word
 @dataclass(frozen=True, kw_only=True)
 class Decimate(WordBlock):
     factor: int
+    offset: int = added(0)
 
     def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
-        return (sample for n, sample in enumerate(x) if n % self.factor == 0)
+        return itertools.islice(x, self.offset, None, self.factor)
 
     def prove_word(self, word: Word) -> Word:
         return replace(word, bounds=word.bounds.mapped(word.bounds.low, word.bounds.high))
@@ -22,5 +24,17 @@ class Decimate(WordBlock):
     def rate_change(self) -> Fraction:
         return Fraction(1, self.factor)
 
+    @property
+    def first_result(self) -> int:
+        return self.offset
+
+    @property
+    def memory(self) -> int:
+        return self.offset
+
+    @property
+    def is_memoryless(self) -> bool:
+        return False
+
     def describe(self) -> str:
-        return f"y[m] = x[{self.factor} m]"
+        return f"y[m] = x[{self.factor} m{f' + {self.offset}' if self.offset else ''}]"

@@ -1,16 +1,19 @@
 """Which words of a signal are the electrodes of a position monitor."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 from beamdsp.models.errors import InputError
+from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.signal import Signal, Word
 
 
-def electrode_field(source: Signal) -> str:
-    """The field that carries an electrode's signal."""
-    if source.channels % 2:
+def electrode_field(source: Signal, group: int = 2) -> str:
+    """The field that carries an electrode's signal, in a monitor of `group` electrodes."""
+    if source.channels % group:
         raise InputError(
-            f"it needs pairs of channels, and has {source.channels}; set channels = 2 in [input]"
+            f"it needs {'pairs of' if group == 2 else 'groups of four'} channels, and has "
+            f"{source.channels}; set channels = {group} in [input]"
         )
     if "amplitude" in source.fields:
         return "amplitude"
@@ -21,11 +24,15 @@ def electrode_field(source: Signal) -> str:
     return next(iter(source.fields))
 
 
-def electrode_pairs(source: Signal) -> list[tuple[int, int]]:
-    """The columns of A and B, pair by pair."""
-    field = electrode_field(source)
+def electrode_groups(source: Signal, group: int) -> list[list[int]]:
+    """The columns of the electrodes, monitor by monitor."""
+    field = electrode_field(source, group)
     columns = [index for index, (_, name) in enumerate(source.columns) if name == field]
-    return list(zip(columns[::2], columns[1::2], strict=True))
+    return [columns[first : first + group] for first in range(0, len(columns), group)]
+
+
+def electrode_pairs(source: Signal) -> list[list[int]]:
+    return electrode_groups(source, 2)
 
 
 def electrode_word(source: Signal) -> Word:
@@ -34,3 +41,17 @@ def electrode_word(source: Signal) -> Word:
 
 def positions(source: Signal, word: Word) -> Signal:
     return replace(source, fields={"position": word}, channels=source.channels // 2)
+
+
+def largest_ratio(electrode: Bounds, min_level: Fraction, terms: int = 1) -> Fraction:
+    """The largest |P - Q| / |P + Q| while |P + Q| is `min_level` of full scale or more.
+
+    P and Q are each a sum of `terms` electrodes.
+    """
+    opposed = terms * max(min(-electrode.low, electrode.high), Fraction(0))
+    return 1 + 2 * opposed / (min_level * electrode.peak or 1)
+
+
+def largest_code_ratio(word: Word, terms: int = 1) -> int:
+    """The same for the codes, at any level."""
+    return 1 + 2 * terms * min(-word.low, word.high)

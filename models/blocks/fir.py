@@ -5,7 +5,6 @@ after each sample; output phase p is then the input filtered by h[p::L], and no 
 """
 
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -17,7 +16,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, Panel, largest
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.response import Transfer, multiply
+from beamdsp.models.proof.response import Transfer, multiply, sum_range
 from beamdsp.models.proof.signal import Word
 
 
@@ -54,9 +53,9 @@ class Fir(WordBlock):
         if self.upsample > 1:
             # Each phase by itself bounds the ideal exactly, where the joint response rounds up.
             phases = [self.taps.ideal[phase :: self.upsample] for phase in range(self.upsample)]
-            low, high = _reach(phases, *word.bounds.range_from_rest)
+            low, high = sum_range(phases, *word.bounds.range_from_rest)
             bounds = replace(bounds, low=max(bounds.low, low), high=min(bounds.high, high))
-        low, high = _reach(self.phases, word.low, word.high)
+        low, high = sum_range(self.phases, word.low, word.high)
         if self.register:
             # The worst rounding is allowed for, so that the widths suit other taps too.
             spread = len(self.places) * self.register.lsb / 2 * word.bounds.peak
@@ -114,11 +113,3 @@ class Fir(WordBlock):
             return f"y[n] = {self.taps.codes[0]} * {scale} * x[n]"
         phases = f" in {self.upsample} phases" if self.upsample > 1 else ""
         return f"y[n] = sum of h[k] x[n-k], {count} taps{phases}, in units of {scale}"
-
-
-def _reach(
-    phases: Sequence[Sequence[Fraction | int]], low: Fraction | int, high: Fraction | int
-) -> tuple[Fraction, Fraction]:
-    lowest = min(sum(tap * (low if tap > 0 else high) for tap in taps) for taps in phases)
-    highest = max(sum(tap * (high if tap > 0 else low) for tap in taps) for taps in phases)
-    return Fraction(lowest), Fraction(highest)

@@ -9,19 +9,12 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
-from beamdsp.models.blocks.base import Block, Rows
-from beamdsp.models.errors import InputError
+from beamdsp.models.blocks.base import Block, Rows, added
+from beamdsp.models.blocks.waves import mixed, prove_mixing, worst_spur
 from beamdsp.models.filters.trigonometry import circle
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
 from beamdsp.models.fixed.settings import Coefficient, Panel
-from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.signal import Signal, Word
-
-
-def only_word(source: Signal) -> Word:
-    if len(source.fields) > 1:
-        raise InputError(f"it needs one field, and has {', '.join(source.fields)}")
-    return source.words[0]
+from beamdsp.models.proof.signal import Signal
 
 
 def _precision(fraction_bits: int) -> int:
@@ -34,21 +27,26 @@ class Mixer(Block):
     cosines: tuple[int, ...]
     negated_sines: tuple[int, ...]
     fraction_bits: int
+    phase: Fraction = added(Fraction(0))
+    """In units of π. It is part of the table."""
 
     def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
         for n, row in enumerate(rows):
             place = n * panel[self.step] % self.period
-            yield [x * wave[place] for x in row for wave in (self.cosines, self.negated_sines)]
+            yield mixed(row, source, self.cosines[place], self.negated_sines[place])
 
     @classmethod
-    def rounded(cls, name: str, period: int, harmonic: int, fraction_bits: int) -> Self:
-        codes = quantize(circle(period, _precision(fraction_bits)), fraction_bits)
+    def rounded(
+        cls, name: str, period: int, harmonic: int, fraction_bits: int, phase: Fraction
+    ) -> Self:
+        codes = quantize(circle(period, _precision(fraction_bits), phase), fraction_bits)
         return cls(
             name=name,
             harmonic=harmonic % period,
             cosines=codes[:period],
             negated_sines=codes[period:],
             fraction_bits=fraction_bits,
+            phase=phase,
         )
 
     @property
@@ -67,18 +65,20 @@ class Mixer(Block):
     @cached_property
     def table_error(self) -> Fraction:
         precision, lsb = _precision(self.fraction_bits), power_of_two(-self.fraction_bits)
-        pairs = zip(self.cosines + self.negated_sines, circle(self.period, precision), strict=True)
+        pairs = zip(
+            self.cosines + self.negated_sines,
+            circle(self.period, precision, self.phase),
+            strict=True,
+        )
         return max(abs(code * lsb - ideal) for code, ideal in pairs) + power_of_two(-precision)
 
     def prove(self, source: Signal) -> Signal:
-        word = only_word(source)
-        before = word.bounds.on_a_line()
-        bounds = before.mapped(-before.peak, before.peak).plus(
-            Source(self.name, "coefficients"), self.table_error * before.peak
-        )
-        peak = word.peak << self.fraction_bits
-        product = Word.proved(-peak, peak, word.fraction_bits + self.fraction_bits, bounds)
-        return replace(source, fields=dict.fromkeys(self.tables, product))
+        bits = self.fraction_bits
+        return prove_mixing(source, self.name, bits, 1 << bits, self.table_error)
+
+    @property
+    def remarks(self) -> list[str]:
+        return [worst_spur(self.table_error)]
 
     @property
     def memory(self) -> int:
@@ -104,4 +104,4 @@ class Mixer(Block):
         return (
             f"i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi {harmonic} / {self.period}; "
             f"the table is in units of 2^{-self.fraction_bits}"
-        )
+        ) + (f", and starts at {float(self.phase):g} pi" if self.phase else "")

@@ -3,23 +3,24 @@
 The division is exact until its one rounding. A zero sum gives zero.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 from beamdsp.models.blocks.base import Block, Rows
-from beamdsp.models.blocks.electrodes import electrode_pairs, electrode_word, positions
+from beamdsp.models.blocks.electrodes import (
+    electrode_pairs,
+    electrode_word,
+    largest_code_ratio,
+    largest_ratio,
+    positions,
+)
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.proof.bounds import Bounds, Source, show_least
+from beamdsp.models.proof.division import Division, least_divisor
 from beamdsp.models.proof.rounder import Hazard, Rounder
 from beamdsp.models.proof.signal import Signal, Word
-
-
-def largest_ratio(electrode: Bounds, min_level: Fraction) -> Fraction:
-    """The largest |A - B| / |A + B| while |A + B| is `min_level` of full scale or more."""
-    opposed = max(min(-electrode.low, electrode.high), Fraction(0))
-    return 1 + 2 * opposed / (min_level * electrode.peak or 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,22 +30,13 @@ class Ratio(Block):
     rounder: Rounder
 
     def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
-        return ([self._ratio(row[a], row[b]) for a, b in electrode_pairs(source)] for row in rows)
-
-    def _ratio(self, a: int, b: int) -> int:
-        up, down = self.multipliers
-        return self.rounder.convert_halves(*divmod(up * (a - b), down * (a + b))) if a + b else 0
+        pairs = electrode_pairs(source)
+        for row in rows:
+            yield [self.division.of(row[a] - row[b], row[a] + row[b]) for a, b in pairs]
 
     @property
-    def multipliers(self) -> tuple[int, int]:
-        """What multiplies the difference and the sum, for a quotient in half LSBs."""
-        shift = self.rounder.fraction_bits + 1 - self.scale.fraction_bits
-        return self.scale.codes[0] << max(shift, 0), 1 << max(-shift, 0)
-
-    def largest_quotient(self, word: Word) -> int:
-        """The largest magnitude of the quotient in half LSBs, at any level."""
-        up, down = self.multipliers
-        return abs(up) * (1 + 2 * min(-word.low, word.high)) // down
+    def division(self) -> Division:
+        return Division(self.scale.codes[0], self.scale.fraction_bits, self.rounder)
 
     def ideal_bounds(self, word: Word) -> Bounds:
         electrode, (scale,) = word.bounds.on_a_line(), self.scale.ideal
@@ -56,10 +48,7 @@ class Ratio(Block):
             # Where both results saturate, their difference does not matter.
             ratio = min(ratio, (max(-limit.min_value, limit.max_value) + limit.lsb) / abs(scale))
         # r' - r = (dA (1 - r) - dB (1 + r)) / (A' + B')
-        least_sum = level - 2 * electrode.error
-        if least_sum <= level / 1024:
-            least_sum = level / 1024 or Fraction(1)
-            electrode = replace(electrode, void="the error of the sum reaches min_level")
+        electrode, least_sum = least_divisor(electrode, level, 2)
         slope = 2 * max(ratio, Fraction(1)) * abs(self.scale.values[0]) / least_sum
         return (
             electrode.mapped(-reach, reach, slope)
@@ -69,18 +58,12 @@ class Ratio(Block):
 
     def prove(self, source: Signal) -> Signal:
         word = electrode_word(source)
-        # A quotient that is no whole number is at least 1 / denominator from one.
-        gap_bits = (4 * (word.peak + 1) * self.multipliers[1]).bit_length()
-        error = self.rounder.error(self.rounder.fraction_bits + gap_bits)
-        bounds = self.ideal_bounds(word).plus(Source(self.name, "rounding"), error)
-        largest = self.largest_quotient(word) // 2 + 1
-        rounded = Word.proved(-largest, largest, self.rounder.fraction_bits, bounds)
-        return positions(source, self.rounder.limited(rounded))
+        bounds, ratio = self.ideal_bounds(word), largest_code_ratio(word)
+        return positions(source, self.division.word(bounds, self.name, ratio, 2 * word.peak + 2))
 
     def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
         word = electrode_word(source)
-        largest = self.largest_quotient(word) // 2 + 1
-        return self.rounder.hazards(self.ideal_bounds(word), -largest, largest)
+        return self.division.hazards(self.ideal_bounds(word), largest_code_ratio(word))
 
     @property
     def coefficient_formats(self) -> list[Format]:

@@ -3,11 +3,11 @@
 In a tunable stage it is a guard: it always saturates, and reports that it did.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from beamdsp.models.blocks.base import Codes, WordBlock, tuning
 from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.bounds import UNGUARDED, Source
 from beamdsp.models.proof.rounder import Hazard, Rounder, risk_of_saturation
 from beamdsp.models.proof.signal import Signal, Word
 
@@ -35,7 +35,8 @@ class Requantize(WordBlock):
         error = self.rounder.error(word.fraction_bits)
         bounds = word.bounds.plus(Source(self.name, "rounding"), error)
         if not self.inner:
-            bounds = bounds.mapped(limit.min_value, limit.max_value)
+            void = None if bounds.void == UNGUARDED else bounds.void
+            bounds = replace(bounds.mapped(limit.min_value, limit.max_value), void=void)
         return Word(limit, limit.min_code, limit.max_code, bounds)
 
     def hazards(self, source: Signal, result: Signal) -> list[Hazard]:

@@ -34,6 +34,8 @@ def block_from(table: Mapping[str, Any]) -> Block:
 
 
 def _is_stored(field: dataclasses.Field[Any], owner: Any) -> bool:
+    if "added" in field.metadata:
+        return getattr(owner, field.name) != field.default
     return owner.tunable if "tuning" in field.metadata else field.name != "tunable"
 
 
@@ -56,7 +58,7 @@ def encode(value: Any) -> Any:
 def decode(kind: Any, value: Any) -> Any:
     options = [option for option in get_args(kind) if isinstance(option, type)]
     if isinstance(value, tuple):
-        return tuple(decode(options[0], item) for item in value)
+        return tuple(decode(get_args(kind)[0], item) for item in value)
     kind = options[0] if options else kind
     if kind is Format:
         return Format.parse(value)

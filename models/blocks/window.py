@@ -97,6 +97,14 @@ class WindowBlock(Block):
         return self.window.trigger == "periodic" and not self.tunable
 
     @property
+    def is_steady(self) -> bool:
+        return self.is_fixed
+
+    @property
+    def first_result(self) -> int:
+        return self.window.offset + self.window.length - 1
+
+    @property
     def most_samples(self) -> int:
         return self.longest or self.window.length
 

@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from beamdsp.models.chain.graph import paths
+from beamdsp.models.chain.graph import routes, upstream
 from beamdsp.models.chain.linear import reached
+from beamdsp.models.chain.results import field_name
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format, log2
@@ -22,15 +23,21 @@ _NARROW_WORD = 8
 _FEWEST_LEVELS = 4
 
 
-def warnings(stages: Stages, retry: Retry) -> list[str]:
+def warnings(stages: Stages, outputs: Mapping[str, str], retry: Retry) -> list[str]:
     found = [
         f"stage {sized.stage.name!r}: {text}"
         for sized in stages
-        for text in (*_overflows(sized, retry), *_wrong_filter(sized))
+        for text in (
+            *_overflows(sized, retry),
+            *_wrong_filter(sized),
+            *sized.stage.doubts(sized.source),
+        )
     ]
-    for field, word in stages[-1].result.fields.items():
-        texts = (_large_bound(stages, word), _lost_resolution(stages, field, retry))
-        found += [f"output {field}: {text}" for text in texts if text]
+    for stream, end in outputs.items():
+        before = upstream(stages)[end]
+        for field, word in before[-1].result.fields.items():
+            texts = (_large_bound(before, word), _lost_resolution(before, field, retry))
+            found += [f"output {field_name(stream, field)}: {text}" for text in texts if text]
     return found
 
 
@@ -113,12 +120,16 @@ def _used_bits(word: Word) -> float:
 def _lost_resolution(stages: Stages, field: str, retry: Retry) -> str | None:
     last = stages[-1]
     word, reference = last.result.fields[field], last.reference
+    if any(sized.stage.decides for sized in stages):  # a flag has the one bit that it should
+        return None
     used, meant = _used_bits(word), float(stages[0].origin.input_format.width * reference.power)
     if field == "phase" and reference.phase:
         meant = reference.phase.width
     if word.bounds.high == word.bounds.low:
         return "it is a constant, whatever the input"
     is_stated = last.stage.output or last.stage.output_bits
+    if field == "sum" and "sum_bits" in type(last.stage).model_fields:
+        return None
     lost = meant - used >= min(_NOTABLE_BITS, meant / 2)
     if lost and (not is_stated or 2**used < _FEWEST_LEVELS):
         wanted = math.ceil(meant)
@@ -142,7 +153,7 @@ def _gained_bits(stages: Stages, field: str, used: float) -> tuple[str, int] | N
     """What averaging has gained, if that is much beside `used` bits: in words, and in bits."""
     quieter = filtered = summed = 0.0
     decimates = False
-    for step in (step for sized in paths(stages)[stages[-1].name] for step in sized.steps):
+    for step in (step for sized in routes(stages, [stages[-1].name])[0] for step in sized.steps):
         for word in step.result.fields.values():
             filtered = max(filtered, word.bounds.drive.response.averaging_bits)
         if (step.block.rate_change or 0) < 1:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -13,22 +13,22 @@ from numpy.typing import ArrayLike
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain import advice
 from beamdsp.models.chain.conditions import stated_conditions
-from beamdsp.models.chain.graph import Carried, paths, walk
+from beamdsp.models.chain.graph import Carried, routes, walk
 from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.results import Fields, Gathered, field_name, named
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError, counted
+from beamdsp.models.fixed.formats import rounded_up
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.kernels.dispatch import start_steps
 from beamdsp.models.proof.bounds import TUNED
-from beamdsp.models.proof.signal import Columns, Process, Running, Signal
+from beamdsp.models.proof.signal import Columns, Process, Running, Signal, Word
 from beamdsp.models.stages.resampling import with_zeros
-
-Fields = dict[str, Array]
-"""Results: for each field, an array shaped (samples, channels)."""
 
 # Records go through the chain in pieces that stay in the processor's cache.
 _PIECE = 1 << 16
+_PIECE_WORDS = 1 << 22
 MARKER = "marker"
 
 
@@ -38,15 +38,40 @@ class Chain:
 
     input: Input
     stages: tuple[SizedStage, ...]
+    outputs: Mapping[str, str] = dataclasses.field(hash=False)
+    """The stage of each output stream. Without an `[outputs]` table there is one, with no name."""
     retry: advice.Retry = dataclasses.field(compare=False, repr=False)
 
     @property
     def source(self) -> Signal:
-        return self.stages[0].source
+        return self.stages[0].parts[0]
+
+    @cached_property
+    def streams(self) -> dict[str, Signal]:
+        results = {sized.name: sized.result for sized in self.stages}
+        return {stream: results[stage] for stream, stage in self.outputs.items()}
+
+    @cached_property
+    def words(self) -> dict[str, Word]:
+        """Every field of every output, by the name that it has in results."""
+        return {
+            field_name(stream, field): word
+            for stream, signal in self.streams.items()
+            for field, word in signal.fields.items()
+        }
+
+    @property
+    def routes(self) -> list[tuple[SizedStage, ...]]:
+        return routes(self.stages, self.outputs.values())
+
+    @property
+    def has_bus(self) -> bool:
+        return any(sized.stage.has_bus for sized in self.stages)
 
     @property
     def output(self) -> Signal:
-        return self.stages[-1].result
+        """The only output, or the first."""
+        return next(iter(self.streams.values()))
 
     @property
     def steps(self) -> list[Step]:
@@ -67,7 +92,7 @@ class Chain:
         """For each output field, the proved distance from the ideal; None if there is none."""
         return {
             field: None if word.bounds.void else float(word.bounds.error / word.format.lsb)
-            for field, word in self.output.fields.items()
+            for field, word in self.words.items()
         }
 
     @property
@@ -82,26 +107,41 @@ class Chain:
             field: None
             if risky or word.bounds.void not in (None, TUNED)
             else float(word.bounds.error / word.format.lsb)
-            for field, word in self.output.fields.items()
+            for field, word in self.words.items()
+        }
+
+    @property
+    def margins(self) -> dict[str, float | None]:
+        """For each threshold stage, how near its limit a flag may be wrong; None if unknown."""
+        judged = {s.name: s.source.words[0].bounds for s in self.stages if s.stage.decides}
+        return {
+            name: None if bounds.void or bounds.circular else float(rounded_up(bounds.error))
+            for name, bounds in judged.items()
         }
 
     @property
     def conditions(self) -> list[str]:
         """What must be true of the input for the error bound to hold."""
-        return stated_conditions(paths(self.stages)[self.stages[-1].name])
+        return stated_conditions(self.stages, self.outputs)
 
     @cached_property
     def warnings(self) -> list[str]:
-        return advice.warnings(self.stages, self.retry)
+        return advice.warnings(self.stages, self.outputs, self.retry)
 
     @property
     def ratios(self) -> list[Fraction]:
         """Of the input and of each step: the most samples for one sample of input."""
         return [Fraction(1), *(step.result.ratio for step in self.steps)]
 
-    def walk(self, first: Carried, through: Callable[[SizedStage, Carried], Carried]) -> Carried:
-        """Carries something from the input through each stage, and gives it at the output."""
-        return walk(self.stages, first, through)[self.stages[-1].name]
+    def walk(
+        self,
+        first: Carried,
+        through: Callable[[SizedStage, Carried], Carried],
+        join: Callable[[SizedStage, list[Carried]], Carried],
+    ) -> dict[str, Carried]:
+        """Carries something from the input through each stage, and gives it at each output."""
+        carried = walk(self.stages, first, through, join)
+        return {stream: carried[stage] for stream, stage in self.outputs.items()}
 
     def model(self, panel: Panel | None = None) -> Callable[[ArrayLike], Fields]:
         """The bit-true model, at rest: raw input codes in, output codes out.
@@ -109,7 +149,7 @@ class Chain:
         Rows are samples. The model keeps its state, so a record may come in pieces.
         """
         processes = {s.name: start_steps(s.steps, panel or Panel()) for s in self.stages}
-        return self._runner(self.input.decode, processes)
+        return self._runner(self.input.decode, processes, codes=True)
 
     def ideal(self, *, saturate: bool = False) -> Callable[[ArrayLike], Fields]:
         """The ideal model, at rest: raw input codes in, real values out.
@@ -119,7 +159,9 @@ class Chain:
         """
         lsb = float(self.input.format.lsb)
         processes = {sized.name: sized.ideal(saturate=saturate) for sized in self.stages}
-        return self._runner(lambda raw: self.input.decode(raw).astype(float) * lsb, processes)
+        return self._runner(
+            lambda raw: self.input.decode(raw).astype(float) * lsb, processes, codes=False
+        )
 
     def record(self, samples: ArrayLike) -> Array:
         """`samples` as rows of raw codes, checked against the input."""
@@ -133,18 +175,29 @@ class Chain:
         return codes
 
     def _runner(
-        self, decode: Running, processes: Mapping[str, Process]
+        self, decode: Running, processes: Mapping[str, Process], *, codes: bool
     ) -> Callable[[ArrayLike], Fields]:
-        size, signals = max(_PIECE // math.ceil(max(self.ratios)), 1), len(self.source.columns)
-
-        def run_piece(piece: Array) -> Columns:
-            columns = [decode(np.ascontiguousarray(column)) for column in piece.T[:signals]]
-            return self.walk(columns, lambda s, x: processes[s.name](with_marker(s, x, piece)))
+        signals = len(self.source.columns)
+        size = max(min(_PIECE, _PIECE_WORDS // signals) // math.ceil(max(self.ratios)), 1)
+        joins = {sized.name: sized.start_join(codes=codes) for sized in self.stages}
 
         def run(samples: ArrayLike) -> Fields:
-            codes = self.record(samples)
-            pieces = (run_piece(codes[k : k + size]) for k in range(0, max(len(codes), 1), size))
-            return gather(self.output, pieces, math.ceil(len(codes) * self.output.ratio))
+            record = self.record(samples)
+            results = {
+                stream: Gathered(signal, math.ceil(len(record) * signal.ratio))
+                for stream, signal in self.streams.items()
+            }
+            for start in range(0, max(len(record), 1), size):
+                for stream, columns in run_piece(record[start : start + size]).items():
+                    results[stream].add(columns)
+            return named({stream: each.fields for stream, each in results.items()})
+
+        def run_piece(piece: Array) -> dict[str, Columns]:
+            return self.walk(
+                [decode(np.ascontiguousarray(column)) for column in piece.T[:signals]],
+                lambda sized, x: processes[sized.name](with_marker(sized, x, piece)),
+                lambda sized, given: joins[sized.name](given),
+            )
 
         return run
 
@@ -187,20 +240,3 @@ def as_rows(samples: ArrayLike, columns: int) -> Array:
             f"but the samples are shaped {array.shape}"
         )
     return array
-
-
-def gather(signal: Signal, pieces: Iterable[Columns], expected: int) -> Fields:
-    """Join consecutive pieces of columns, of about `expected` samples in all, field by field."""
-    fields: Fields = {}
-    length = 0
-    for piece in pieces:
-        stop = length + len(piece[0])
-        for x, (channel, field) in zip(piece, signal.columns, strict=True):
-            if field not in fields:
-                fields[field] = np.empty((expected, signal.channels), x.dtype)
-            if stop > len(fields[field]):
-                more = np.empty((stop, signal.channels), x.dtype)
-                fields[field] = np.concatenate([fields[field][:length], more])
-            fields[field][length:stop, channel] = x
-        length = stop
-    return {field: array[:length] for field, array in fields.items()}

@@ -1,38 +1,52 @@
 """What must be true of the input for the bound to hold, and for how long it must have been."""
 
 import math
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Mapping, Sequence
+from functools import reduce
 
-from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.base import Block, Step
+from beamdsp.models.chain.graph import walk_back
+from beamdsp.models.chain.joins import backlogs
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.proof.bounds import Condition
 
 
-def stated_conditions(path: Sequence[SizedStage]) -> list[str]:
-    steps = [step for sized in path for step in sized.steps]
-    words = steps[-1].result.fields.values() if steps else ()
-    conditions = dict.fromkeys(c for word in words for c in word.bounds.conditions)
-    return [_with_duration(condition, steps) for condition in conditions]
+def stated_conditions(stages: Sequence[SizedStage], outputs: Mapping[str, str]) -> list[str]:
+    results, ends = {sized.name: sized.result for sized in stages}, dict[Condition, list[str]]()
+    for stage in outputs.values():
+        for word in results[stage].fields.values():
+            for condition in word.bounds.conditions:
+                ends.setdefault(condition, []).append(stage)
+    return [_with_duration(condition, stages, names) for condition, names in ends.items()]
 
 
-def _with_duration(condition: Condition, steps: Sequence[Step]) -> str:
-    first = [step.block.name for step in steps].index(condition.block)
-    text, earlier = f"{condition.text} at {condition.block}", recalled(steps[first:])
-    if earlier is None:
+def _with_duration(condition: Condition, stages: Sequence[SizedStage], ends: list[str]) -> str:
+    earlier = 0.0
+
+    def back(sized: SizedStage, samples: float) -> list[float]:
+        nonlocal earlier
+        for step in reversed(sized.steps):
+            samples = _before(step.block, samples)
+            earlier = samples if step.block.name == condition.block else earlier
+        # A joined sample may have waited for another stream's, and is that much older.
+        return [samples + waited for waited in backlogs(sized.parts)]
+
+    walk_back(stages, dict.fromkeys(ends, 0.0), back, max)
+    text = f"{condition.text} at {condition.block}"
+    if earlier == math.inf:
         return f"{text}, at every sample since reset"
-    return f"{text}, at each of the last {earlier + 1} samples there" if earlier else text
+    return f"{text}, at each of the last {int(earlier) + 1} samples there" if earlier else text
+
+
+def _before(block: Block, results: float) -> float:
+    """The earlier input samples that the newest result, and so many before it, depend on."""
+    change = block.rate_change if block.is_steady else None
+    if block.recalls is None or results == math.inf or (results and not change):
+        return math.inf
+    return block.recalls + math.ceil(int(results) / (change or 1))
 
 
 def recalled(steps: Sequence[Step]) -> int | None:
     """How many earlier samples of their input a result depends on; None for all since reset."""
-    samples, apart = Fraction(0), Fraction(1)
-    is_evenly_spaced = True
-    for step in steps:
-        recalls, change = step.block.recalls, step.block.rate_change
-        if recalls is None or (recalls and not is_evenly_spaced):
-            return None
-        samples += recalls * math.ceil(apart) if apart > 1 else recalls * apart
-        apart /= change or 1
-        is_evenly_spaced &= change is not None
-    return math.ceil(samples)
+    samples = reduce(lambda results, step: _before(step.block, results), reversed(steps), 0.0)
+    return None if samples == math.inf else int(samples)

@@ -25,12 +25,17 @@ class Target:
 
 
 def size_for(
-    target: Target, input: Input, rate: Fraction, stages: Sequence[Stage], pins: Mapping[str, Pin]
+    target: Target,
+    input: Input,
+    rate: Fraction,
+    stages: Sequence[Stage],
+    outputs: Mapping[str, str],
+    pins: Mapping[str, Pin],
 ) -> Chain:
     """The chain, with any look-ahead that is not stated doubled until its loop is in time."""
     settled = {stage.name: stage.on_lanes(target.lanes[stage.name]) for stage in stages}
     free = {stage.name for stage in stages if settled[stage.name] != stage} - pins.keys()
-    chain = size_chain(input, rate, [*settled.values()], pins)
+    chain = size_chain(input, rate, [*settled.values()], outputs, pins)
     for _ in range(_MAX_DOUBLINGS):
         deeper = {
             sized.name: stage
@@ -41,5 +46,5 @@ def size_for(
         if not deeper:
             break
         settled |= deeper
-        chain = size_chain(input, rate, [*settled.values()], pins)
+        chain = size_chain(input, rate, [*settled.values()], outputs, pins)
     return chain

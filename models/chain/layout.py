@@ -1,18 +1,22 @@
 """One pass over a chain's stages, which gives each its blocks: new ones, or its pinned ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from beamdsp.models.chain.graph import walk
 from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.joins import joined
 from beamdsp.models.chain.pins import Origin, Pin, stale_pins
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError, StalePin, Unstable, located
 from beamdsp.models.filters.drift import Drift
+from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.signal import Signal
-from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.base import Stage, build_stage
 from beamdsp.models.stages.builder import Builder, Trial
+from beamdsp.models.stages.pointwise import RoundStage
 from beamdsp.models.stages.reference import Reference
 
 # The first lock files hold coefficients that were designed in doubles, and do not say for what
@@ -21,14 +25,40 @@ _MISMATCH_AFTER_AN_EDIT = 1e-13
 _MISMATCH = 1e-4
 
 
+class _Arrival(NamedTuple):
+    signal: Signal
+    reference: Reference
+    parts: tuple[Signal, ...] = ()
+
+
 def lay_out(
-    input: Input, rate: Fraction, stages: Sequence[Stage], pins: Mapping[str, Pin], trial: Trial
+    input: Input,
+    rate: Fraction,
+    stages: Sequence[Stage],
+    pins: Mapping[str, Pin],
+    trial: Trial,
+    ends: Collection[str],
 ) -> tuple[SizedStage, ...]:
     sized: list[SizedStage] = []
     stale: list[tuple[str, str]] = []
 
-    def through(stage: Stage, given: tuple[Signal, Reference]) -> tuple[Signal, Reference]:
-        place = _Place(input, stage, *given, trial, final=stage is stages[-1])
+    places: dict[str, _Place] = {}
+
+    def join(stage: Stage, given: list[_Arrival]) -> _Arrival:
+        parts = tuple(arrival.signal for arrival in given)
+        with located(f"stage {stage.name!r}"):
+            signal = joined(stage.reads, parts)
+        finest = max((a.reference for a in given), key=lambda r: r.format.fraction_bits)
+        return _Arrival(signal, finest, parts)
+
+    def through(stage: Stage, given: _Arrival) -> _Arrival:
+        reference, before = given.reference, places.get(stage.reads[0])
+        if isinstance(stage, RoundStage) and before and not given.parts and stage.name not in pins:
+            reference = replace(reference, ports=before.formats_as_output())
+        parts, final = given.parts or (given.signal,), stage.name in ends
+        place = places[stage.name] = _Place(
+            input, stage, parts, given.signal, reference, trial, final
+        )
         result = None
         if stage.name in pins:
             try:
@@ -41,9 +71,9 @@ def lay_out(
             with located(f"stage {stage.name!r}"):
                 result = place.built()
         sized.append(result)
-        return result.result, result.reference
+        return _Arrival(result.result, result.reference)
 
-    walk(stages, (input.signal(rate), Reference(input.format)), through)
+    walk(stages, _Arrival(input.signal(rate), Reference(input.format)), through, join)
     if stale:
         raise stale_pins(stale)
     return tuple(sized)
@@ -55,6 +85,7 @@ class _Place:
 
     input: Input
     stage: Stage
+    parts: tuple[Signal, ...]
     source: Signal
     reference: Reference
     trial: Trial
@@ -62,8 +93,13 @@ class _Place:
 
     def built(self) -> SizedStage:
         builder = self._builder()
-        self.stage.build(builder)
+        build_stage(self.stage, builder)
         return self._sized(builder, is_pinned=False)
+
+    def formats_as_output(self) -> dict[str, Format]:
+        builder = replace(self, trial=replace(self.trial, used={}), final=True)._builder()
+        build_stage(self.stage, builder)
+        return {field: word.format for field, word in builder.signal.fields.items()}
 
     def pinned(self, pin: Pin, follows_pins: bool) -> SizedStage:
         if objection := pin.objection or (pin.origin and pin.origin.change(self._origin())):
@@ -94,6 +130,7 @@ class _Place:
             )
         return SizedStage(
             stage=stage,
+            parts=self.parts,
             source=source,
             result=result,
             steps=steps,
@@ -107,7 +144,7 @@ class _Place:
 def _require_suited(sized: SizedStage, most_mismatch: float) -> None:
     """Refuses what the blocks themselves show to be stale."""
     if sized.drift.mismatch > most_mismatch and sized.has_drifted:
-        raise StalePin("was pinned for another sample rate")
+        raise StalePin("was pinned for another sample rate, or for other stages before it")
     # The true range after coefficients that were pinned inexactly is wider than it was thought.
     has_drifted = any(
         source.cause == "design" and error > word.bounds.peak / 2**40

@@ -182,14 +182,18 @@ class Filter:
 def filters(stages: Sequence[SizedStage]) -> list[Filter]:
     """The longest runs of filters, each of which feeds the next."""
     start: tuple[SizedStage, ...] = ()
-    runs = walk(stages, start, lambda s, run: (*run, s) if s.stage.is_filter else ()).values()
+    runs = walk(
+        stages, start, lambda s, run: (*run, s) if s.stage.is_filter else (), lambda s, _: start
+    ).values()
     continued = {run[-2].name for run in runs if len(run) > 1}
     found = (Filter(run) for run in runs if run and run[-1].name not in continued)
     return [filter for filter in found if filter.factors]
 
 
 def is_linear(stages: Sequence[SizedStage]) -> bool:
-    return all(sized.stage.is_filter or sized.stage.kind == "calibrate" for sized in stages)
+    return all(
+        sized.stage.is_filter or sized.stage.kind in ("calibrate", "matrix") for sized in stages
+    )
 
 
 def reached(sized: SizedStage) -> Reached | None:

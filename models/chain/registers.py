@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamdsp.models.blocks.tables import block_table
-from beamdsp.models.chain.chain import Chain, Fields
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.results import Fields
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import Panel, Setting
@@ -18,9 +19,11 @@ from beamdsp.models.fixed.settings import Panel, Setting
 WORD_BITS = 32
 WORD_MASK = (1 << WORD_BITS) - 1
 ID, CONTROL, STATUS, COMMITTED_AT, FIRST_SETTING = 0x00, 0x04, 0x08, 0x0C, 0x10
-COMMIT = 1
+COMMIT, CLEAR = 1, 2
+FRAMING_FLAG = 31
+"""The bit of the status register that a wrong `tlast` sets."""
 MAX_SETTINGS = 2048
-FIXED = {
+_FIXED = {
     "id": (ID, "read", "Identifies the design: a checksum of its bit-true model"),
     "control": (CONTROL, "write", "Write 1 to put all written settings into force at once"),
     "status": (
@@ -77,6 +80,27 @@ class RegisterMap:
         return registers
 
     @cached_property
+    def tables(self) -> list[list[list[Register]]]:
+        """For each block whose channels have their own registers: those of each channel."""
+        by_name, tables = {register.setting.name: register for register in self.registers}, []
+        for step in self.chain.steps:
+            if step.block.tunable and (size := len(step.block.of_channel(0))):
+                own = [by_name[setting.name] for setting in step.block.settings]
+                tables.append([own[first : first + size] for first in range(0, len(own), size)])
+        return tables
+
+    @property
+    def latches(self) -> bool:
+        return any(step.block.latches for step in self.chain.steps)
+
+    @property
+    def fixed(self) -> dict[str, tuple[int, str, str]]:
+        """The address, the access and the meaning of the registers that are no settings."""
+        address, access, meaning = _FIXED["control"]
+        control = address, access, f"{meaning}, and 2 to clear the latched flags"
+        return _FIXED | {"control": control} if self.latches else _FIXED
+
+    @cached_property
     def flags(self) -> list[str]:
         """The stage of each bit of the status register."""
         return list(dict.fromkeys(register.stage for register in self.registers))
@@ -89,8 +113,10 @@ class RegisterMap:
     @cached_property
     def identity(self) -> int:
         input = self.chain.input
-        facts = [input.format.name, input.coding, input.channels, input.fields]
+        facts: list[object] = [input.format.name, input.coding, input.channels, input.fields]
         tables = [block_table(step.block) for step in self.chain.steps]
+        if "" not in self.chain.outputs or len(self.chain.routes) > 1:
+            facts += [self.chain.outputs, {sized.name: sized.reads for sized in self.chain.stages}]
         return zlib.crc32(json.dumps([facts, tables], sort_keys=True).encode())
 
     @property
@@ -98,14 +124,18 @@ class RegisterMap:
         last = self.registers[-1].addresses[-1] if self.registers else COMMITTED_AT
         return last.bit_length()
 
-    def check(self) -> None:
+    def check(self, interleave: int) -> None:
+        """Interleaved channels have their settings in RAM, so there can be more of them."""
         names = {register.setting.name.upper() for register in self.registers}
         if len(names) < len(self.registers) or len({*map(str.upper, self.flags)}) < len(self.flags):
             raise InputError("two tunable stages give registers the same name; rename one")
-        if len(names) > MAX_SETTINGS or len(self.flags) > WORD_BITS:
+        most, stages = (
+            (MAX_SETTINGS, WORD_BITS) if interleave == 1 else (8 * MAX_SETTINGS, FRAMING_FLAG)
+        )
+        if len(names) > most or len(self.flags) > stages:
             raise InputError(
                 f"there are {len(names)} settings in {len(self.flags)} tunable stages, and there "
-                f"can be {MAX_SETTINGS} in {WORD_BITS}"
+                f"can be {most} in {stages}"
             )
 
 
@@ -137,8 +167,11 @@ class Device:
             shift = 8 * (address - register.address)
             code = self.written[name] & ~(WORD_MASK << shift) | (value & WORD_MASK) << shift
             self.written[name] = (code - format.min_code) % (1 << format.width) + format.min_code
-        elif address == CONTROL and value & COMMIT:
-            self.panel.values, self.committed_at = dict(self.written), self.samples
+        elif address == CONTROL:
+            if value & COMMIT:
+                self.panel.values, self.committed_at = dict(self.written), self.samples
+            if value & CLEAR and self.map.latches:
+                self.panel.clears, self.committed_at = self.panel.clears + 1, self.samples
         elif address == STATUS:
             flagged = self.panel.overflowed
             flagged -= {block for block in flagged if value >> self.map.flag_of(block) & 1}

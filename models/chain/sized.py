@@ -1,11 +1,14 @@
 """A stage together with the blocks that it is built of."""
 
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from beamdsp.models.blocks.base import Step
+from beamdsp.models.chain.joins import start_join
 from beamdsp.models.chain.pins import Origin
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.proof.rounder import Hazard
@@ -17,6 +20,8 @@ from beamdsp.models.stages.reference import Reference
 @dataclass(frozen=True)
 class SizedStage:
     stage: Stage
+    parts: tuple[Signal, ...]
+    """What it reads. `source` is these, joined."""
     source: Signal
     result: Signal
     steps: tuple[Step, ...]
@@ -31,7 +36,7 @@ class SizedStage:
         return self.stage.name
 
     @property
-    def reads(self) -> str:
+    def reads(self) -> tuple[str, ...]:
         return self.stage.reads
 
     @cached_property
@@ -52,9 +57,20 @@ class SizedStage:
             signal = step.block.prove(signal)
         return signal.drifted(self.stage.name, self.drift.gain, source)
 
+    def _kept_ideal(self) -> Process:
+        process = self.stage.ideal(self.source, self.result)
+        fields = self.stage.fields_after(tuple(self.source.fields))
+        if len(fields) == len(self.result.fields):
+            return process
+        is_kept = [field in self.result.fields for field in fields] * self.result.channels
+        return lambda columns: list(itertools.compress(process(columns), is_kept))
+
+    def start_join(self, *, codes: bool) -> Callable[[Sequence[Columns]], Columns]:
+        return start_join(self.parts, self.source, codes=codes)
+
     def ideal(self, *, saturate: bool) -> Process:
         """With `saturate`, it clips where the bit-true stage warns that it does."""
-        process = self.stage.ideal(self.source, self.result)
+        process = self._kept_ideal()
         limits = {hazard.limit for hazard in self.hazards}
         if not (saturate and limits):
             return process

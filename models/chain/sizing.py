@@ -12,14 +12,14 @@ from functools import cached_property
 from typing import Any
 
 from beamdsp.models.chain.chain import MARKER, Chain
-from beamdsp.models.chain.graph import paths
+from beamdsp.models.chain.graph import upstream
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.layout import lay_out
 from beamdsp.models.chain.pins import Pin
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import magnitude_bits
-from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
 from beamdsp.models.stages.builder import Trial
 
@@ -27,6 +27,7 @@ from beamdsp.models.stages.builder import Trial
 _TARGET = Fraction(995, 1000)
 _LEAST_ROOM = Fraction(1, 64)
 _MAX_WIDENINGS = 40
+_BLIND_LEAP = 8
 # Filters are designed to more bits, until what remains is this small a part of an LSB.
 _NEGLIGIBLE = Fraction(1, 2**30)
 _MOST_DESIGN_BITS = 4096
@@ -57,6 +58,7 @@ class Sizing:
     input: Input
     rate: Fraction
     stages: tuple[Stage, ...]
+    outputs: Mapping[str, str]
     pins: Mapping[str, Pin] = field(default_factory=dict)
     targets: Mapping[str, Fraction] = field(default_factory=dict)
     rounds_twice: bool = False
@@ -82,8 +84,9 @@ class Sizing:
 
     def _attempt(self, widths: dict[Source, int], design_bits: int) -> Outcome:
         trial = Trial(widths, self.input.format.width + 8, design_bits, self.rounds_twice)
-        sized = lay_out(self.input, self.rate, self.stages, self.pins, trial)
-        chain = Chain(self.input, sized, _Retry(self.input, self.rate, self.stages, self.pins))
+        sized = lay_out(self.input, self.rate, self.stages, self.pins, trial, self.outputs.values())
+        retry = _Retry(self.input, self.rate, self.stages, self.outputs, self.pins)
+        chain = Chain(self.input, sized, self.outputs, retry)
         return Outcome(chain, trial.used, _loads(chain, trial.used, self.targets))
 
 
@@ -92,6 +95,7 @@ class _Retry:
     input: Input
     rate: Fraction
     stages: tuple[Stage, ...]
+    outputs: Mapping[str, str]
     pins: Mapping[str, Pin]
 
     def __call__(self, name: str, keys: dict[str, Any]) -> tuple[SizedStage, ...]:
@@ -100,28 +104,42 @@ class _Retry:
         stages = list(self.stages)
         stages[place] = stages[place].model_copy(update=keys)
         kept = {s.name: self.pins[s.name] for s in stages[:place] if s.name in self.pins}
-        return size_chain(self.input, self.rate, stages, kept).stages
+        return size_chain(self.input, self.rate, stages, self.outputs, kept).stages
 
 
 def size_chain(
-    input: Input, rate: Fraction, stages: Sequence[Stage], pins: Mapping[str, Pin] | None = None
+    input: Input,
+    rate: Fraction,
+    stages: Sequence[Stage],
+    outputs: Mapping[str, str],
+    pins: Mapping[str, Pin],
 ) -> Chain:
     """The bit-true chain. Stages named in `pins` keep the blocks given there."""
-    sizing = Sizing(input, rate, tuple(stages), pins or {})
+    sizing = Sizing(input, rate, tuple(stages), outputs, pins)
     chain = narrowest(sizing.attempt).chain
     if not (pins or _keeps_promise(chain)) and _design_error(chain) > _LEAST_ROOM:
         # Behind a root, the guessed widths' own errors hide that of the design.
         sizing = replace(sizing, least_design_bits=_MOST_DESIGN_BITS)
         chain = narrowest(sizing.attempt).chain
-    if _keeps_promise(chain) or not _may_round_twice(chain.stages[-1]):
+    ends = (sized for sized in chain.stages if sized.name in outputs.values())
+    if _keeps_promise(chain) or not any(map(_may_round_twice, ends)):
         return chain
     # Truncation alone takes all but the whole LSB, and leaves no room for any other error.
     other = narrowest(replace(sizing, rounds_twice=True).attempt).chain
     return other if _keeps_promise(other) else chain
 
 
+def _promised(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
+    """What must stay within an LSB, and that LSB: the outputs, and what is held against a limit."""
+    found = {name: (word.bounds, word.format.lsb) for name, word in chain.words.items()}
+    for sized in chain.stages:
+        if sized.stage.decides:
+            found[f"margin of {sized.name}"] = sized.source.words[0].bounds, sized.origin.unit.lsb
+    return found
+
+
 def _keeps_promise(chain: Chain) -> bool:
-    return all(word.bounds.error < word.format.lsb for word in chain.output.words)
+    return all(word.bounds.error < word.format.lsb for word in chain.words.values())
 
 
 def _may_round_twice(last: SizedStage) -> bool:
@@ -134,11 +152,11 @@ def _design_error(chain: Chain) -> Fraction:
     """In LSBs of the output."""
     return max(
         sum(
-            (error for source, error in word.bounds.budget.items() if source.cause == "design"),
+            (error for source, error in bounds.budget.items() if source.cause == "design"),
             Fraction(0),
         )
-        / word.format.lsb
-        for word in chain.output.fields.values()
+        / lsb
+        for bounds, lsb in _promised(chain).values()
     )
 
 
@@ -152,8 +170,13 @@ def narrowest(attempt: Attempt) -> Outcome:
         raise InputError("no inner widths were found that bound the error; state them")
 
     settled: set[Source] = set()
-    one_by_one = False
+    leaping, one_by_one = set(best.widths), False
     while batch := _affordable(best, settled)[: 1 if one_by_one else None]:
+        if one_by_one and batch[0] in leaping:
+            if leapt := _leapt(attempt, best, batch[0]):
+                best = leapt
+                continue
+            leaping.remove(batch[0])
         drops = {source: 1 if one_by_one else _drop(best.load(source)) for source in batch}
         narrower = attempt(best.widths | {s: best.widths[s] - drop for s, drop in drops.items()})
         moved = {s for s in batch if narrower.widths.get(s, 0) < best.widths[s]}
@@ -167,6 +190,16 @@ def narrowest(attempt: Attempt) -> Outcome:
     return best
 
 
+def _leapt(attempt: Attempt, best: Outcome, source: Source) -> Outcome | None:
+    """With many bits less for one width, if its error is still too small to matter then."""
+    load = best.load(source)
+    if (drop := _drop(load) if load else _BLIND_LEAP) == 1:
+        return None
+    narrower = attempt(best.widths | {source: best.widths[source] - drop})
+    has_moved = narrower.widths.get(source, 0) < best.widths[source]
+    return narrower if has_moved and narrower.fits and narrower.load(source) < 2**-12 else None
+
+
 def _drop(load: Fraction) -> int:
     """A width whose error is far too small to matter loses many bits at once."""
     return max(-magnitude_bits(load * 2**16), 1)
@@ -178,8 +211,12 @@ def _check_marker(input: Input, stages: Sequence[Stage]) -> None:
             continue
         if MARKER in input.fields:
             raise InputError(f"[input]: the name {MARKER!r} is taken by the trigger; rename it")
-        for earlier in paths(stages)[stage.reads]:
-            if (earlier.rate_change or 0) < 1:
+        for earlier in upstream(stages)[stage.name][:-1]:
+            if (
+                (earlier.rate_change or 0) < 1
+                or earlier.first_result
+                or (earlier.kind == "cic" and earlier.tunable)
+            ):
                 raise InputError(
                     f"stage {stage.name!r}: its markers come with the input samples, and stage "
                     f"{earlier.name!r} drops most of those; use a periodic or a threshold window"
@@ -190,13 +227,13 @@ def _loads(
     chain: Chain, free: Mapping[Source, int], targets: Mapping[str, Fraction]
 ) -> list[dict[Source, Fraction]]:
     loads = []
-    for name, word in chain.output.fields.items():
-        shares = {source: error / word.format.lsb for source, error in word.bounds.budget.items()}
+    for name, (bounds, lsb) in _promised(chain).items():
+        shares = {source: error / lsb for source, error in bounds.budget.items()}
         stated = sum((share for source, share in shares.items() if source not in free), Fraction(0))
         # Where stated widths leave no room below the target, the free ones add a little to them.
         allowance = _TARGET - stated if stated <= _TARGET - _LEAST_ROOM else stated / 16
         if name in targets:
-            allowance = targets[name] / word.format.lsb - stated
+            allowance = targets[name] / lsb - stated
             allowance = allowance if allowance > 0 else stated / 1024
         loads.append({source: shares[source] / allowance for source in shares if source in free})
     return loads

@@ -72,7 +72,7 @@ class _Specification(Keys):
 
 
 class FirSpecification(_Specification):
-    family: Literal["windowed", "equiripple"]
+    family: Literal["windowed", "equiripple", "cic_compensator"]
     length: Annotated[int, Field(ge=1, le=MAX_TAPS)] | None = None
     order: Annotated[int, Field(ge=0, lt=MAX_TAPS)] | None = None
     window: str | tuple[str, Real] = "hamming"
@@ -83,6 +83,10 @@ class FirSpecification(_Specification):
         self.exactly_one("length", "order")
         if self.family == "windowed":
             self.check_keys(("cutoff",), ("length", "order", "window"))
+        elif self.family == "cic_compensator":
+            self.check_keys(("cutoff",), ("length", "order"))
+            if self.response != "lowpass":
+                raise InputError("a cic_compensator is a lowpass; remove response")
         else:
             self.check_keys(("cutoff", "transition"), ("length", "order"))
         return self

@@ -44,6 +44,8 @@ class Panel:
 
     values: dict[str, int] = field(default_factory=dict)
     overflowed: set[str] = field(default_factory=set)
+    clears: int = 0
+    """How often the latched flags have been cleared."""
 
     def __getitem__(self, coefficient: Coefficient) -> int:
         if isinstance(coefficient, int):

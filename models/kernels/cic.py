@@ -9,19 +9,39 @@ from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.fixed.integers import Array, integer_type
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.kernels.decimate import start_decimation
+from beamdsp.models.kernels.division import start_division
 from beamdsp.models.proof.signal import Running, Word
 
 
 def start(block: Cic, word: Word, result: Word, channel: int, panel: Panel) -> Running:
-    modulus = 1 << result.format.width
-    dtype = integer_type(word.peak, modulus)
+    if not block.tunable:
+        return _start_sums(block, block.factor, result.low, result.high, word.peak)
+    low, high = block.sum_range(word)
+    divide = start_division(block.division(word), max(-low, high), block.max_factor**block.order)
+    factor, sums = 0, _start_sums(block, 1, low, high, word.peak)
+
+    def run(x: Array) -> Array:
+        nonlocal factor, sums
+        if len(x) and factor != block.factor_in_force(panel):
+            factor = block.factor_in_force(panel)
+            sums = _start_sums(block, factor, low, high, word.peak)
+        totals = sums(x)
+        gains = np.full(len(totals), factor**block.order, object)
+        return divide(totals, gains).astype(result.dtype)
+
+    return run
+
+
+def _start_sums(block: Cic, factor: int, low: int, high: int, peak: int) -> Running:
+    modulus, result_type = 1 << (high - low).bit_length(), integer_type(low, high)
+    dtype = integer_type(peak, modulus)
     totals: Array = np.zeros(block.order, dtype)
     earlier: Array = np.zeros(block.order, dtype)
-    keep = start_decimation(block.factor)
+    keep = start_decimation(factor, block.offset)
 
     def run(x: Array) -> Array:
         if not len(x):
-            return x.astype(result.dtype)
+            return x.astype(result_type)
         x = x.astype(dtype)
         for k in range(block.order):
             x[:1] += totals[k : k + 1]
@@ -30,6 +50,6 @@ def start(block: Cic, word: Word, result: Word, channel: int, panel: Panel) -> R
         for k in range(block.order):
             line = np.concatenate([earlier[k : k + 1], y])
             earlier[k], y = line[-1], np.diff(line)
-        return ((y - result.low) % modulus + result.low).astype(result.dtype, copy=False)
+        return ((y - low) % modulus + low).astype(result_type, copy=False)
 
     return run

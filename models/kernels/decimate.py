@@ -7,16 +7,16 @@ from beamdsp.models.proof.signal import Running, Word
 
 
 def start(block: Decimate, word: Word, result: Word, channel: int, panel: Panel) -> Running:
-    return start_decimation(block.factor)
+    return start_decimation(block.factor, block.offset)
 
 
-def start_decimation(factor: int) -> Running:
-    skip = 0
+def start_decimation(factor: int, offset: int = 0) -> Running:
+    skip = offset
 
     def run(x: Array) -> Array:
         nonlocal skip
         kept = x[skip::factor].copy()
-        skip = (skip - len(x)) % factor
+        skip += len(kept) * factor - len(x)
         return kept
 
     return run

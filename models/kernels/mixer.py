@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from beamdsp.models.blocks.mixer import Mixer
+from beamdsp.models.blocks.waves import mixed
 from beamdsp.models.fixed.integers import Array, integer_type
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.proof.signal import Columns, Process, Signal
@@ -12,7 +13,7 @@ from beamdsp.models.proof.signal import Columns, Process, Signal
 
 def start(block: Mixer, source: Signal, result: Signal, panel: Panel) -> Process:
     word, period, phase = result.words[0], block.period, 0
-    dtype = integer_type(word.peak, source.words[0].peak, 1 << block.fraction_bits)
+    dtype = integer_type(word.peak, 2 * (source.words[0].peak + 1) << block.fraction_bits)
 
     @lru_cache(maxsize=2)
     def waves(harmonic: int, turns: int) -> list[Array]:
@@ -23,10 +24,9 @@ def start(block: Mixer, source: Signal, result: Signal, panel: Panel) -> Process
         nonlocal phase
         start, stop = phase, phase + len(columns[0])
         phase = stop % period
-        return [
-            (x.astype(dtype, copy=False) * wave[start:stop]).astype(word.dtype, copy=False)
-            for x in columns
-            for wave in waves(panel[block.step], len(x) // period + 2)
-        ]
+        cosine, sine = waves(panel[block.step], len(columns[0]) // period + 2)
+        x = [column.astype(dtype, copy=False) for column in columns]
+        results = mixed(x, source, cosine[start:stop], sine[start:stop])
+        return [y.astype(word.dtype, copy=False) for y in results]
 
     return run

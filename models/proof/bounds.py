@@ -11,6 +11,7 @@ from beamdsp.models.fixed.formats import rounded_up
 from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swing, through
 
 TUNED = "its coefficients can change at run time"
+UNGUARDED = "its range depends on registers"
 
 
 class Source(NamedTuple):
@@ -113,6 +114,10 @@ class Bounds:
 
     def tuned(self) -> Self:
         return replace(self, void=self.void or TUNED)
+
+    def unguarded(self) -> Self:
+        """The errors hold for any setting, but the range only for this one, until it saturates."""
+        return replace(self, void=self.void or UNGUARDED)
 
     def drifted(self, source: Source, size: Fraction) -> Self:
         """Against an ideal that may be `size` away from the one that was proved against."""

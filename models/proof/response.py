@@ -271,3 +271,12 @@ def through(transfer: Transfer, response: Response) -> Response:
 def shared(transfer: Transfer) -> Transfer:
     """One object for equal transfers, so that its gain is found once."""
     return transfer
+
+
+def sum_range(
+    rows: Sequence[Sequence[Fraction | int]], low: Fraction | int, high: Fraction | int
+) -> tuple[Fraction, Fraction]:
+    """Of any row's weighted sum of values from `low` to `high`."""
+    lowest = min(sum(tap * (low if tap > 0 else high) for tap in taps) for taps in rows)
+    highest = max(sum(tap * (high if tap > 0 else low) for tap in taps) for taps in rows)
+    return Fraction(lowest), Fraction(highest)

@@ -61,6 +61,26 @@ class Word:
 
 
 @dataclass(frozen=True)
+class Cadence:
+    """When a signal's samples come. After n of its `base`, it has had about `ratio * n`."""
+
+    base: str = ""
+    """The block whose data or registers decide that; by default the chain's input."""
+    changes: tuple[object, ...] = ()
+    """Equal for signals whose k-th samples are due together."""
+    lead: Fraction = Fraction(0)
+    lag: Fraction = Fraction(0)
+    """The most that it has had more, and fewer."""
+
+    def after(self, change: Fraction, first: int) -> "Cadence":
+        """`first` is the sample with which the first result is due."""
+        if change == 1 and not first:
+            return self
+        lead, lag = self.lead * change + (change < 1), (self.lag + first) * change
+        return Cadence(self.base, (*self.changes, (change, first)), lead, lag)
+
+
+@dataclass(frozen=True)
 class Signal:
     """`channels` channels that each have the same `fields`."""
 
@@ -70,6 +90,7 @@ class Signal:
     """Samples a second; None after a triggered window, whose results are not evenly spaced."""
     ratio: Fraction = Fraction(1)
     """The most samples that it has for one sample of the chain's input."""
+    cadence: Cadence = Cadence()
 
     @property
     def columns(self) -> list[tuple[int, str]]:

@@ -9,9 +9,11 @@ from beamdsp.models.stages.feedforward import (
     MovingAverageStage,
 )
 from beamdsp.models.stages.mean import MeanStage
-from beamdsp.models.stages.pointwise import CalibrateStage, PositionStage, SqrtStage
+from beamdsp.models.stages.pointwise import CalibrateStage, MatrixStage, RoundStage, SqrtStage
+from beamdsp.models.stages.quotients import DivideStage, PositionStage
 from beamdsp.models.stages.recursive import IirStage, LeakyAverageStage, NotchStage
 from beamdsp.models.stages.resampling import CicStage, UpsampleStage
+from beamdsp.models.stages.threshold import ThresholdStage
 from beamdsp.models.stages.windowed import EnergyStage, PeakStage
 
 __all__ = ["KINDS", "Stage"]
@@ -34,4 +36,8 @@ KINDS: dict[str, type[Stage]] = {
     "polar": PolarStage,
     "calibrate": CalibrateStage,
     "position": PositionStage,
+    "divide": DivideStage,
+    "matrix": MatrixStage,
+    "threshold": ThresholdStage,
+    "round": RoundStage,
 }

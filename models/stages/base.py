@@ -10,11 +10,11 @@ from pydantic import PrivateAttr, model_validator
 from scipy.signal import lfilter
 
 from beamdsp.models.blocks.base import Block
-from beamdsp.models.errors import InputError
+from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.filters.bands import Bands
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.proof.signal import Process, Running, Signal, column_by_column
+from beamdsp.models.proof.signal import Columns, Process, Running, Signal, column_by_column
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.keys import StageKeys
 from beamdsp.models.stages.reference import Reference
@@ -32,19 +32,22 @@ class Stage(StageKeys):
     settings: ClassVar[tuple[str, ...]] = ()
     """The keys that can change at run time."""
 
+    decides: ClassVar[bool] = False
+    """Whether it compares its input with a limit, so that this must be as accurate as an output."""
+
     is_filter: ClassVar[bool] = False
     """Whether its blocks' `factors` are its whole frequency response."""
 
-    _reads: str = PrivateAttr("")
+    _reads: tuple[str, ...] = PrivateAttr(("",))
 
     @property
-    def reads(self) -> str:
-        """The name of the stage whose result it takes; none for the chain's input."""
+    def reads(self) -> tuple[str, ...]:
+        """The names of the stages whose results it takes. The chain's input has an empty one."""
         return self._reads
 
-    def reading(self, name: str) -> Self:
+    def reading(self, *names: str) -> Self:
         stage = self.model_copy()
-        stage._reads = name
+        stage._reads = names
         return stage
 
     @model_validator(mode="after")
@@ -58,7 +61,9 @@ class Stage(StageKeys):
             raise InputError(f"a {self.kind} stage has nothing to set at run time; remove tunable")
         if self.tunable and self.overflow == "wrap":
             raise InputError('a tunable stage always saturates; remove overflow = "wrap"')
-        if not self.tunable and (idle := self.model_fields_set & {"headroom_bits", "min_length"}):
+        if not self.tunable and (
+            idle := self.model_fields_set & {"headroom_bits", "min_length", "max_factor"}
+        ):
             raise InputError(f"{idle.pop()} goes with tunable = true")
         return self
 
@@ -69,6 +74,31 @@ class Stage(StageKeys):
     @abstractmethod
     def build(self, builder: Builder) -> None:
         """Add the stage's blocks."""
+
+    def after(self, earlier: Sequence["Stage"]) -> Self:
+        """With whatever it needs to know of the stages that lead to it."""
+        return self
+
+    def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
+        """Those of its result, before its key `fields` keeps some."""
+        return fields
+
+    def mixes_fields(self, fields: tuple[str, ...]) -> bool:
+        """Whether a field of its result may depend on another of its input."""
+        return self.fields_after(fields) != fields
+
+    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+        """For fields whose bound has a condition: at which samples these ideal values meet it."""
+        return {}
+
+    @property
+    def has_bus(self) -> bool:
+        return self.tunable
+
+    @property
+    def first_result(self) -> int:
+        """The samples that a decimation skips at first."""
+        return 0
 
     def on_lanes(self, lanes: int) -> Self:
         """With defaults for the keys that depend on the samples in a clock."""
@@ -92,7 +122,7 @@ class Stage(StageKeys):
     @property
     def stated_widths(self) -> list[str]:
         """The keys that take a choice from the search for widths."""
-        keys = ("coefficient_bits", "state_bits", "output", "output_bits", "phase_bits")
+        keys = ("coefficient_bits", "state_bits", "output", "output_bits", "phase_bits", "sum_bits")
         return [key for key in keys if getattr(self, key, None)]
 
     @property
@@ -104,6 +134,10 @@ class Stage(StageKeys):
     def reads_marker(self) -> bool:
         """Whether its models take the marker bits as one more column."""
         return False
+
+    def doubts(self, source: Signal) -> list[str]:
+        """Where it will hardly do what its keys seem to ask for."""
+        return []
 
     def notes(self, source: Signal) -> list[str]:
         """What a user should know about how the keys were read."""
@@ -143,3 +177,14 @@ def start_lfilter(taps: Sequence[Fraction | float]) -> Running:
         return y
 
     return run
+
+
+def build_stage(stage: Stage, builder: Builder) -> None:
+    """Add the stage's blocks, for only the fields that it keeps."""
+    given = tuple(builder.signal.fields)
+    for field in stage.fields or ():
+        if field not in stage.fields_after(given):
+            raise unknown("field", field, stage.fields_after(given))
+    if not stage.mixes_fields(given):
+        builder.keep()
+    stage.build(builder)

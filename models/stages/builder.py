@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from beamdsp.models.blocks.base import Block, Step
+from beamdsp.models.blocks.calibrate import Calibrate
 from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.blocks.keep import Keep
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
@@ -138,6 +140,55 @@ class Builder:
         rounder = self.output_rounder(values, self.grown(values))
         self.finish_with(rounder or self.roomy_rounder("output", self.peak()))
 
+    def keep(self) -> None:
+        """Drop the fields that the key `fields` leaves out."""
+        kept = tuple(field for field in self.signal.fields if self.wants(field))
+        if len(kept) < len(self.signal.fields):
+            self.add(Keep(name=self.name("fields"), fields=kept))
+
+    def wants(self, field: str) -> bool:
+        return field in (self.stage.fields or (field,))
+
+    def calibrate(
+        self,
+        role: str,
+        gains: Sequence[Fraction],
+        offsets: Sequence[Fraction],
+        field: str | None = None,
+    ) -> None:
+        """A gain and an offset for each channel. If the stage is tunable, they are registers."""
+        name = self.name(role)
+        if not self.stage.tunable:
+            rounded = (
+                self.coefficients(role, gains),
+                self.free_coefficients(role, "offsets", offsets),
+            )
+            self.add(Calibrate(name=name, gains=rounded[0], offsets=rounded[1], field=field))
+            return
+        gain = max(map(abs, gains)) or Fraction(1)
+        for_gain = self.register(role, self.roomy_bits(gain, 1))
+        top = self.roomy_bits(max(*map(abs, offsets), gain * self.peak(field)))
+        for_offset = Format(top, self.fraction_bits(role, "offsets", power_of_two(top - 2)))
+        self.add(
+            Calibrate(
+                name=name,
+                field=field,
+                gains=Coefficients.in_register(gains, for_gain),
+                offsets=Coefficients.in_register(offsets, for_offset),
+                tunable=True,
+                gain_register=for_gain,
+                offset_register=for_offset,
+            )
+        )
+
+    def saturating_rounder(
+        self, role: str, low: Fraction, high: Fraction, unit: Fraction
+    ) -> Rounder:
+        """For a quotient of about `unit`. Below min_level it has no bound, so it needs a limit."""
+        bits = self.fraction_bits(role, "rounding", unit)
+        lowest, highest = quantize((low, high), bits)
+        return self.rounder_to(Format.holding(lowest - (low < 0), highest + 1, bits), stated=False)
+
     def free_rounder(self, role: str, peak: Fraction, most: int | None = None) -> Rounder:
         fraction_bits = self.fraction_bits(role, "rounding", peak, most)
         return Rounder(fraction_bits=fraction_bits, rounding=self.stage.rounding)
@@ -191,7 +242,8 @@ class Builder:
         field: str | None = None,
     ) -> None:
         """Add `block`, which rounds a result of the stage."""
-        if not (self.final and self.trial.rounds_twice and rounder.truncates and rounder.limit):
+        twice = self.final and self.trial.rounds_twice and not self.stage.tunable
+        if not (twice and rounder.truncates and rounder.limit):
             self.add(block(self.name(role), rounder))
             return
         limit, bits = rounder.limit, rounder.fraction_bits + _GUARD_BITS
@@ -213,6 +265,7 @@ class Builder:
 
     def finish(self, default: Format | None = None, field: str | None = None) -> None:
         """End the stage with its output format."""
+        self.keep()
         values = self.ideal_range(field)
         rounder = self.output_rounder(values, default or self.grown(values))
         if rounder is None:
@@ -233,7 +286,8 @@ class Builder:
             finer = replace(shared.limit, fraction_bits=bits)
             self.requantize_out("output", self.rounder_to(finer, stated=False))
         else:
-            self.requantize_out("output", shared, "amplitude")
+            if "amplitude" in self.signal.fields:
+                self.requantize_out("output", shared, "amplitude")
             self.requantize_out("phase", own, "phase")
 
     def _own_phase_rounder(self, shared: Rounder) -> Rounder | None:

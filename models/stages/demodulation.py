@@ -1,21 +1,27 @@
 """IQ demodulation: `iq_mixer` and `polar`."""
 
+import re
 from dataclasses import replace
 from fractions import Fraction
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PlainValidator, model_validator
 
+from beamdsp.models.blocks.base import Block
 from beamdsp.models.blocks.cordic import Cordic, vector_columns
 from beamdsp.models.blocks.mixer import Mixer
+from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.requantize import Requantize
+from beamdsp.models.blocks.waves import mixed
+from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.keys import Positive, Width
+from beamdsp.models.kernels.oscillator import accumulated
+from beamdsp.models.keys import Positive, Width, parse_frequency
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.signal import Columns, Process, Signal
-from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.base import Stage, steady_rate
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.pointwise import MinLevel
 from beamdsp.models.stages.reference import Reference
@@ -23,22 +29,58 @@ from beamdsp.models.stages.reference import Reference
 MAX_TABLE = 1 << 14
 
 
+def _parse_any_frequency(value: object) -> Fraction:
+    """Zero and negative ones too, which a complex input tells from positive ones."""
+    size = str(value).strip().removeprefix("-")
+    if re.fullmatch(r"0*\.?0+ *(Hz)?", size):
+        return Fraction(0)
+    return parse_frequency(value) if size == str(value).strip() else -parse_frequency(size)
+
+
 class IqMixerStage(Stage):
     widths = ("coefficient_bits",)
-    settings = ("harmonic",)
+    settings = ("harmonic", "frequency")
 
-    period: Annotated[int, Field(ge=1, le=MAX_TABLE)]
-    harmonic: Annotated[int, Field(ge=-(1 << 31), le=1 << 31)]
+    period: Annotated[int, Field(ge=1, le=MAX_TABLE)] | None = None
+    harmonic: Annotated[int, Field(ge=-(1 << 31), le=1 << 31)] | None = None
+    frequency: Annotated[Fraction, PlainValidator(_parse_any_frequency)] | None = None
+    accumulator_bits: Annotated[int, Field(ge=2, le=64)] = 32
+    phase: Annotated[float, Field(ge=-1e6, le=1e6)] = 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.frequency is None and (self.period is None or self.harmonic is None):
+            missing = "period" if self.period is None else "harmonic"
+            raise InputError(f"{missing} is missing; give period and harmonic, or frequency")
+        if self.frequency is not None and (self.period, self.harmonic) != (None, None):
+            raise InputError("give period and harmonic, or frequency, not both")
+        if self.frequency is None and "accumulator_bits" in self.model_fields_set:
+            raise InputError("accumulator_bits goes with frequency")
+        return self
+
+    def turns(self, source: Signal) -> tuple[int, int]:
+        """It makes so many turns in so many samples."""
+        if self.frequency is None:
+            return (self.harmonic or 0) % (self.period or 1), self.period or 1
+        whole = 1 << self.accumulator_bits
+        return round(self.frequency / steady_rate(source.rate) * whole) % whole, whole
 
     def ideal(self, source: Signal, result: Signal) -> Process:
-        turns = np.arange(self.period) * self.harmonic % self.period / self.period
-        waves, seen = (np.cos(2 * np.pi * turns), -np.sin(2 * np.pi * turns)), 0
+        (step, whole), place = self.turns(source), 0
 
         def run(columns: Columns) -> Columns:
-            nonlocal seen
-            places = (seen + np.arange(len(columns[0]))) % self.period
-            seen += len(places)
-            return [x * wave[places] for x in columns for wave in waves]
+            nonlocal place
+            length = len(columns[0])
+            if self.period:
+                angles = 2 * np.pi * (np.arange(whole) / whole + self.phase % 2 / 2)
+                places = (place + step * np.arange(length)) % whole
+                waves = np.cos(angles)[places], -np.sin(angles)[places]
+            else:
+                turns = accumulated(place, step, length, self.accumulator_bits) / float(whole)
+                angles = 2 * np.pi * (turns + self.phase % 2 / 2)
+                waves = np.cos(angles), -np.sin(angles)
+            place = (place + step * length) % whole
+            return mixed(columns, source, *waves)
 
         return run
 
@@ -47,9 +89,45 @@ class IqMixerStage(Stage):
             bits = self.coefficient_bits - 2  # the table reaches +1
         else:
             bits = builder.fraction_bits("mix", "coefficients", Fraction(1))
-        mixer = Mixer.rounded(builder.name("mix"), self.period, self.harmonic, bits)
+        name, (step, _), phase = (
+            builder.name("mix"),
+            self.turns(builder.signal),
+            Fraction(self.phase),
+        )
+        mixer: Block
+        if self.period:
+            mixer = Mixer.rounded(name, self.period, step, bits, phase)
+        else:
+            mixer = Oscillator.rounded(name, self.accumulator_bits, step, phase, bits)
         builder.add(replace(mixer, tunable=self.tunable))
         builder.finish()
+
+    def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
+        return "i", "q"
+
+    def mixes_fields(self, fields: tuple[str, ...]) -> bool:
+        return True
+
+    def _made(self, asked: Fraction, source: Signal) -> Fraction:
+        rate, turns = steady_rate(source.rate), Fraction(*self.turns(source))
+        return rate * (turns + round(asked / rate - turns))
+
+    def doubts(self, source: Signal) -> list[str]:
+        if (
+            not self.frequency
+            or abs(self._made(self.frequency, source) / self.frequency - 1) < 0.01
+        ):
+            return []
+        return ["the accumulator misses its frequency by 1 % or more; raise accumulator_bits"]
+
+    def notes(self, source: Signal) -> list[str]:
+        if self.frequency is None:
+            return []
+        made, step = (
+            self._made(self.frequency, source),
+            steady_rate(source.rate) / self.turns(source)[1],
+        )
+        return [f"the accumulator makes {float(made):.15g} Hz, in steps of {float(step):.3g} Hz"]
 
 
 class PolarStage(Stage):
@@ -69,17 +147,27 @@ class PolarStage(Stage):
         vector_columns(builder.signal)
         cordic = self._cordic(builder)
         builder.add(cordic)
-        builder.trim("length", "amplitude")
-        builder.fir("gain", (Fraction(self.gain) / cordic.gain(),), field="amplitude")
-        reference = builder.reference.format
-        (largest,) = quantize((builder.peak("amplitude"),), reference.fraction_bits)
-        builder.finish(Format.holding(0, largest, reference.fraction_bits), "amplitude")
-
+        builder.keep()
+        if builder.wants("amplitude"):
+            builder.trim("length", "amplitude")
+            builder.fir("gain", (Fraction(self.gain) / cordic.gain(),), field="amplitude")
+            reference = builder.reference.format
+            (largest,) = quantize((builder.peak("amplitude"),), reference.fraction_bits)
+            builder.finish(Format.holding(0, largest, reference.fraction_bits), "amplitude")
+        if not builder.wants("phase"):
+            return
         if self.phase_bits or builder.final:
             bits = self._phase_format(builder.reference).fraction_bits
         else:
             bits = builder.fraction_bits("phase", "rounding", Fraction(1), cordic.angle_bits)
         builder.requantize_out("phase", builder.phase_rounder(bits), "phase")
+
+    def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
+        return "amplitude", "phase"
+
+    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+        lengths = np.hypot(columns[::2], columns[1::2]).min(axis=0)
+        return {"phase": lengths >= self.min_level * float(source.words[0].bounds.peak)}
 
     def _phase_format(self, reference: Reference) -> Format:
         return Format(1, (self.phase_bits or max(reference.format.width, 2)) - 1)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from beamdsp.models.blocks.base import Block
 from beamdsp.models.blocks.decimate import Decimate
@@ -15,6 +15,7 @@ from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.errors import InputError
 from beamdsp.models.filters.balls import Approximation
 from beamdsp.models.filters.bands import Bands
+from beamdsp.models.filters.compensator import compensator, flatness
 from beamdsp.models.filters.drift import Drift, drift_of_taps
 from beamdsp.models.filters.specifications import MAX_TAPS, FirSpecification
 from beamdsp.models.fixed.integers import Array
@@ -36,6 +37,7 @@ MAX_LENGTH = 1 << 22
 
 Taps = Annotated[tuple[Real, ...], Field(min_length=1, max_length=MAX_TAPS)]
 Length = Annotated[int, Field(ge=1, le=MAX_LENGTH)]
+Offset = Annotated[int, Field(ge=0, le=MAX_LENGTH)]
 
 _designed = lru_cache(maxsize=16)(FirSpecification.taps)
 
@@ -47,6 +49,7 @@ class FirStage(Stage):
     taps: Taps | None = None
     design: FirSpecification | None = None
     decimate: Length = 1
+    _cic: tuple[int, int] = PrivateAttr((1, 0))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -57,7 +60,45 @@ class FirStage(Stage):
             raise InputError("all taps are zero, so the filter has no output")
         return self
 
+    @property
+    def compensates(self) -> bool:
+        return self.design is not None and self.design.family == "cic_compensator"
+
+    def after(self, earlier: Sequence[Stage]) -> Self:
+        if not self.compensates:
+            return self
+        cic: Any = next(
+            (s for s in reversed(earlier) if s.kind == "cic" or s.rate_change != 1), None
+        )
+        if cic is None or cic.kind != "cic":
+            raise InputError(
+                "a cic_compensator needs a cic before it, and no change of rate between"
+            )
+        stage = self.model_copy()
+        stage._cic = cic.factor, cic.order
+        return stage
+
+    def _ripple(self, source: Signal) -> float | None:
+        """Of a compensator together with its CIC, in dB."""
+        if not (self.design and self.compensates):
+            return None
+        (edge,) = self.design.edges(steady_rate(source.rate))
+        return flatness(self.real_taps(source, DESIGN_BITS).values, edge, *self._cic)
+
+    def doubts(self, source: Signal) -> list[str]:
+        if (self._ripple(source) or 0) <= 3:
+            return []
+        return ["it does not flatten the cic; raise length, or lower cutoff"]
+
+    def notes(self, source: Signal) -> list[str]:
+        if (ripple := self._ripple(source)) is None:
+            return []
+        return [f"with the cic, it is flat within {ripple:.2g} dB up to its cutoff"]
+
     def real_taps(self, source: Signal, bits: int) -> Approximation:
+        if self.design and self.compensates:
+            (edge,) = self.design.edges(steady_rate(source.rate))
+            return Approximation(compensator(self.design.tap_count, edge, *self._cic))
         if self.design:
             return _designed(self.design, steady_rate(source.rate), bits)
         return Approximation(exact(self.taps or ()))
@@ -78,7 +119,9 @@ class FirStage(Stage):
         return drift_of_taps(aimed_taps(blocks), self.real_taps(source, bits))
 
     def bands(self, source: Signal) -> Bands | None:
-        return self.design.bands(steady_rate(source.rate)) if self.design else None
+        if self.design is None or self.compensates:
+            return None
+        return self.design.bands(steady_rate(source.rate))
 
     @property
     def rate_change(self) -> Fraction:
@@ -132,13 +175,18 @@ class DecimateStage(Stage):
     widths = ()
 
     factor: Length
+    offset: Offset = 0
 
     def ideal(self, source: Signal, result: Signal) -> Process:
-        return each_column(source, lambda: start_decimation(self.factor))
+        return each_column(source, lambda: start_decimation(self.factor, self.offset))
 
     def build(self, builder: Builder) -> None:
-        add_decimation(builder, self.factor)
+        add_decimation(builder, self.factor, self.offset)
         builder.finish()
+
+    @property
+    def first_result(self) -> int:
+        return self.offset
 
     @property
     def rate_change(self) -> Fraction:
@@ -157,9 +205,9 @@ def aimed_taps(blocks: Sequence[Block]) -> tuple[Fraction, ...]:
     return next((block.taps.ideal for block in blocks if isinstance(block, Fir)), (Fraction(1),))
 
 
-def add_decimation(builder: Builder, factor: int) -> None:
-    if factor > 1:
-        builder.add(Decimate(name=builder.name("keep"), factor=factor))
+def add_decimation(builder: Builder, factor: int, offset: int = 0) -> None:
+    if factor > 1 or offset:
+        builder.add(Decimate(name=builder.name("keep"), factor=factor, offset=offset))
 
 
 def add_division(builder: Builder, divisor: int) -> None:

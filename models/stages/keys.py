@@ -9,8 +9,11 @@ from beamdsp.models.keys import FormatKey, Identifier, Keys, Width
 
 
 class StageKeys(Keys):
+    other_keys = ("from",)
+
     kind: str
     name: Identifier
+    fields: Annotated[tuple[Identifier, ...], Field(min_length=1)] | None = None
     output: FormatKey | None = None
     output_bits: Width | None = None
     coefficient_bits: Width | None = None

@@ -1,5 +1,6 @@
 """What an output format is derived from, where none is stated."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -15,5 +16,7 @@ class Reference:
     phase: Format | None = None
     """After `polar`, the same for the field `phase`, which has a unit of its own."""
     phase_is_stated: bool = False
+    ports: Mapping[str, Format] | None = None
+    """For a `round` stage: the formats that the stage before it would have as an output."""
     power: Fraction = Fraction(1)
     """The signal goes as this power of the input, so it takes this many times the bits."""

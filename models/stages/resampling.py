@@ -1,12 +1,13 @@
 """Stages that change the sample rate as they filter: `upsample` and `cic`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, model_validator
 
 from beamdsp.models.blocks.base import Block
 from beamdsp.models.blocks.cic import Cic
@@ -21,7 +22,14 @@ from beamdsp.models.keys import LARGEST
 from beamdsp.models.proof.signal import Process, Signal
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, start_lfilter
 from beamdsp.models.stages.builder import Builder
-from beamdsp.models.stages.feedforward import Length, add_division, aimed_taps, start_mean
+from beamdsp.models.stages.feedforward import (
+    Length,
+    Offset,
+    add_decimation,
+    add_division,
+    aimed_taps,
+    start_mean,
+)
 
 MAX_UPSAMPLING = 256
 
@@ -89,20 +97,44 @@ class UpsampleStage(Stage):
 
 class CicStage(Stage):
     is_filter = True
+    settings = ("factor",)
 
     factor: Length
     order: Annotated[int, Field(ge=1, le=12)]
+    offset: Offset = 0
+    max_factor: Length | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.tunable and self.max_factor is None:
+            raise InputError("a tunable cic needs max_factor, the largest factor to build it for")
+        if self.max_factor and self.factor > self.max_factor:
+            raise InputError(f"factor is {self.factor}, and max_factor only {self.max_factor}")
+        if self.tunable and (self.offset or self.coefficient_bits):
+            raise InputError("a tunable cic takes no offset and no coefficient_bits")
+        return self
 
     def ideal(self, source: Signal, result: Signal) -> Process:
         means = [lambda: start_mean(self.factor)] * self.order
-        return each_column(source, *means, lambda: start_decimation(self.factor))
+        return each_column(source, *means, lambda: start_decimation(self.factor, self.offset))
 
     def build(self, builder: Builder) -> None:
         builder.store()
-        if self.factor > 1:
-            builder.add(Cic(name=builder.name("sum"), factor=self.factor, order=self.order))
-        add_division(builder, self.factor**self.order)
+        skipped, offset = divmod(self.offset, self.factor)
+        cic = Cic(name=builder.name("sum"), factor=self.factor, order=self.order, offset=offset)
+        if self.max_factor:
+            rounder = builder.free_rounder("sum", builder.peak())
+            builder.add(replace(cic, tunable=True, max_factor=self.max_factor, rounder=rounder))
+        else:
+            if self.factor > 1:
+                builder.add(cic)
+            add_decimation(builder, 1, skipped)
+            add_division(builder, self.factor**self.order)
         builder.finish()
+
+    @property
+    def first_result(self) -> int:
+        return self.offset
 
     @property
     def rate_change(self) -> Fraction:

@@ -80,6 +80,9 @@ class WindowStage(Stage):
     def thresholds(self, source: Signal) -> list[float | None]:
         return [self.window.threshold] * len(source.columns)
 
+    def mixes_fields(self, fields: tuple[str, ...]) -> bool:
+        return self.window.threshold is not None
+
     def on_lanes(self, lanes: int) -> Self:
         least = self.min_length or lanes + self.window.pretrigger
         return self.model_copy(update={"min_length": least}) if self.tunable else self

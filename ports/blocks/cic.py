@@ -1,14 +1,22 @@
 """The CIC decimator. Its integrators and combs wrap, which is defined for unsigned types."""
 
+from collections.abc import Sequence
+from functools import reduce
+
 from beamdsp.models.blocks.cic import Cic
+from beamdsp.models.fixed.formats import Format
 from beamdsp.ports.c.code import at
+from beamdsp.ports.c.division import quotient
 from beamdsp.ports.c.function import Function
 from beamdsp.ports.c.rounding import wrap
+from beamdsp.ports.c.values import Value
 
 
 def write(f: Function, block: Cic, field: str) -> None:
     x, result, order = f.source(field), f.step.result.fields[field], block.order
-    width, skip = result.format.width, f.member(f"{field}_skip", -1, 1 << 30)
+    word, skip = f.step.source.fields[field], f.member(f"{field}_skip", -1, 1 << 30)
+    low, high = block.sum_range(word) if block.tunable else (result.low, result.high)
+    width = Format.holding(low, high).width
     type = "uint32_t" if width <= 30 else "uint64_t" if width <= 62 else "wide"
     totals, past = (
         f.value(
@@ -19,6 +27,11 @@ def write(f: Function, block: Cic, field: str) -> None:
         )
         for role in ("totals", "past")
     )
+    if block.offset:
+        f.unit.initial.append(f"{skip} = {block.offset};")
+    factor = f.constant(block.factor)
+    if block.tunable:
+        factor = _factor_in_force(f, block, field, skip, (totals, past))
     f.start_count()
     with f.block("for (int t = 0; t < n;)"):
         f.line(f"const int due = {skip} < n - t, stop = due ? t + {skip} + 1 : n;")
@@ -50,7 +63,32 @@ def write(f: Function, block: Cic, field: str) -> None:
                 if type != "wide":
                     signed = type.removeprefix("u")
                     y = f.value(f"({signed})({y} & {totals.high}u)", 0, totals.high, signed)
-                f.put(field, f.word_at("m"), wrap(y, result.low, width))
-        f.line(f"{skip} = due ? {block.factor - 1} : {skip} - (n - t);")
+                y = wrap(y, low, width)
+                if block.tunable:
+                    gain = reduce(
+                        lambda power, _: f.let("gain", power * factor), range(order - 1), factor
+                    )
+                    y = quotient(
+                        f, block.division(word), y.within(low, high), gain, word.peak, result
+                    )
+                f.put(field, f.word_at("m"), y)
+        f.line(f"{skip} = due ? {factor.text} - 1 : {skip} - (n - t);")
         f.line("m += due;")
         f.line("t = stop;")
+
+
+def _factor_in_force(
+    f: Function, block: Cic, field: str, skip: Value, states: Sequence[Value]
+) -> Value:
+    """A new one starts the filter again."""
+    used = f.member(f"{field}_factor", -1, 1 << 30)
+    with f.block("if (n)"):
+        given = f.let("given", f.coefficient(block.coefficients[0]))
+        held = f.let("held", given.where(given.compare("<", block.max_factor), block.max_factor))
+        f.line(f"const int factor = {held} ? {held} : 1;")
+        with f.block(f"if (factor != {used})"):
+            f.line(f"{used} = factor, {skip} = 0;")
+            with f.block(f"for (int k = 0; k < {block.order * f.channels}; k++)"):
+                for state in states:
+                    f.assign(at(state, "k"), 0)
+    return used.within(1, block.max_factor)

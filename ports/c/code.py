@@ -179,7 +179,9 @@ class Code:
 
 def setting_range(map: RegisterMap) -> tuple[int, int]:
     formats = [register.setting.format for register in map.registers]
-    return min(f.min_code for f in formats), max(f.max_code for f in formats)
+    return min((f.min_code for f in formats), default=0), max(
+        (f.max_code for f in formats), default=0
+    )
 
 
 def at(array: Value, index: str) -> Value:

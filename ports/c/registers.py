@@ -1,13 +1,16 @@
 """The register map as a C header, and the functions that stand in for the bus in a port."""
 
+from collections.abc import Iterator
+
 from beamdsp.models.chain.registers import (
+    CLEAR,
     COMMIT,
     COMMITTED_AT,
     CONTROL,
-    FIXED,
     ID,
     STATUS,
     WORD_BITS,
+    Register,
     RegisterMap,
 )
 from beamdsp.ports.c.code import Code, Unit, at, setting_range
@@ -22,13 +25,15 @@ def register_header(map: RegisterMap, name: str) -> str:
         f"#define {prefix}_REGS_H",
         "",
     ]
-    for register, (address, _, meaning) in FIXED.items():
+    for register, (address, _, meaning) in map.fixed.items():
         lines.append(f"#define {prefix}_REG_{register.upper()} 0x{address:03x}u /* {meaning} */")
     lines += [
         "",
         f"#define {prefix}_IDENTITY 0x{map.identity:08x}u",
         f"#define {prefix}_COMMIT {COMMIT}u",
     ]
+    if map.latches:
+        lines.append(f"#define {prefix}_CLEAR {CLEAR}u")
     lines += [
         f"#define {prefix}_OVERFLOW_{s.upper()} 0x{1 << k:x}u" for k, s in enumerate(map.flags)
     ]
@@ -42,15 +47,38 @@ def register_header(map: RegisterMap, name: str) -> str:
 
 
 def declare_settings(unit: Unit) -> None:
-    code, count = Code(unit, ""), len(unit.map.registers)
+    code, count = Code(unit, "settings"), len(unit.map.registers)
     type = code.value("", *setting_range(unit.map)).type
     for member in ("written", "settings"):
-        unit.declare(member, type, count)
-    for member in ("overflow", "samples", "committed_at"):
+        unit.declare(member, type, max(count, 1))
+    for member in (
+        "overflow",
+        "samples",
+        "committed_at",
+        *(["clears"] if unit.map.latches else []),
+    ):
         unit.declare(member, "uint32_t")
-    for k, register in enumerate(unit.map.registers):
-        reset = code.constant(register.setting.reset).to(type).text
-        unit.initial.append(f"s->written[{k}] = s->settings[{k}] = {reset};")
+    if count:
+        resets = code.table("resets", [r.setting.reset for r in unit.map.registers], type)
+        both = f"s->written[k] = s->settings[k] = {at(resets, 'k')}"
+        unit.initial.append(f"for (int k = 0; k < {count}; k++) {both};")
+
+
+def _words(map: RegisterMap) -> Iterator[tuple[str, str, Register, int]]:
+    """Each word: the test of `address`, the index of its setting, its register and its place.
+
+    One entry stands for that word of all channels.
+    """
+    tables = {register: table for table in map.tables for row in table for register in row}
+    for k, register in enumerate(map.registers):
+        table = tables.get(register, [[register]])
+        for place, address in enumerate(register.addresses if register in table[0] else ()):
+            if len(table) == 1:
+                yield f"address == {address}", str(k), register, place
+                continue
+            step, offset = table[1][0].address - table[0][0].address, f"(address - {address}u)"
+            test = f"{offset} < {step * len(table)} && {offset} % {step} == 0"
+            yield test, f"{k} + {offset} / {step} * {len(table[0])}", register, place
 
 
 def write_body(unit: Unit) -> list[str]:
@@ -62,15 +90,18 @@ def write_body(unit: Unit) -> list[str]:
     with f.block(f"if (address == {CONTROL} && (value & {COMMIT}))"):
         f.line(f"for (int k = 0; k < {len(map.registers)}; k++) s->settings[k] = s->written[k];")
         f.line("s->committed_at = s->samples;")
+    if map.latches:
+        with f.block(f"if (address == {CONTROL} && (value & {CLEAR}))"):
+            f.line("s->clears++;")
+            f.line("s->committed_at = s->samples;")
     f.line(f"if (address == {STATUS}) s->overflow &= ~value;")
-    for k, register in enumerate(map.registers):
-        held, format = at(written, str(k)), register.setting.format
-        for index, address in enumerate(register.addresses):
-            shift, code = WORD_BITS * index, word
-            if len(register.addresses) > 1:
-                code = held + ((word - (held >> shift).low_bits(WORD_BITS)) << shift)
-            code = wrap(code, format.min_code, format.width).to(held.type)
-            f.line(f"if (address == {address}) {held} = {code.text};")
+    for test, index, register, place in _words(map):
+        held, format = at(written, index), register.setting.format
+        shift, code = WORD_BITS * place, word
+        if len(register.addresses) > 1:
+            code = held + ((word - (held >> shift).low_bits(WORD_BITS)) << shift)
+        code = wrap(code, format.min_code, format.width).to(held.type)
+        f.line(f"if ({test}) {held} = {code.text};")
     return f.lines
 
 
@@ -78,10 +109,10 @@ def read_body(unit: Unit) -> list[str]:
     f, map = Code(unit, ""), unit.map
     written = f.value("s->written", *setting_range(map))
     words = {ID: f"0x{map.identity:08x}u", STATUS: "s->overflow", COMMITTED_AT: "s->committed_at"}
-    for k, register in enumerate(map.registers):
-        for index, address in enumerate(register.addresses):
-            words[address] = (at(written, str(k)) >> WORD_BITS * index).to("uint32_t").text
     for address, word in words.items():
         f.line(f"if (address == {address}) return {word};")
+    for test, index, _, place in _words(map):
+        word = (at(written, index) >> WORD_BITS * place).to("uint32_t").text
+        f.line(f"if ({test}) return {word};")
     f.line("return 0;")
     return f.lines

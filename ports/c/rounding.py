@@ -18,8 +18,10 @@ def requantize(f: Code, step: Step, field: str, x: Value, *, rounded: bool = Fal
     return convert(f, x, shift, block.rounder, step.result.fields[field], block)
 
 
-def convert(f: Code, x: Value, shift: int, rounder: Rounder, result: Word, block: Block) -> Value:
-    """`x` without its lowest `shift` bits. A saturation in a tunable `block` sets its flag."""
+def convert(
+    f: Code, x: Value, shift: int, rounder: Rounder, result: Word, flagged: Block | None = None
+) -> Value:
+    """`x` without its lowest `shift` bits. Saturating sets the flag of a tunable `flagged`."""
     y, limit = _rounded(f, x, shift, rounder), rounder.limit
     if limit is None or limit.holds(y.low, y.high):
         return y.within(result.low, result.high)
@@ -28,9 +30,9 @@ def convert(f: Code, x: Value, shift: int, rounder: Rounder, result: Word, block
     y = f.let("rounded", y)
     ends = [("<", limit.min_code)] * (y.low < limit.min_code)
     ends += [(">", limit.max_code)] * (y.high > limit.max_code)
-    if block.tunable:
+    if flagged and flagged.tunable:
         outside = " || ".join(y.compare(*end) for end in ends)
-        f.line(f"if ({outside}) s->overflow |= {1 << f.unit.map.flag_of(block.name)}u;")
+        f.line(f"if ({outside}) s->overflow |= {1 << f.unit.map.flag_of(flagged.name)}u;")
     if f.unit.dialect.name == "cortex-m" and y.kind is Kind.INT32 and limit.width < 32:
         call = "__ssat" if limit.signed else "(int32_t)__usat"
         y = replace(y, text=f"{call}({y.text}, {limit.width})", type="int32_t")

@@ -56,7 +56,7 @@ class _Totals:
 
 
 def reduce_windows(f: Function, block: WindowBlock, reductions: dict[str, Reduction]) -> None:
-    window = block.window
+    window, reductions = block.window, {field: reductions[field] for field in f.step.result.fields}
     f.start_count()
     if block.is_fixed:
         turns = math.ceil(window.length / math.floor(window.period))
@@ -95,7 +95,7 @@ def _periodic(f: Function, window: Window, turns: int, totals: _Totals) -> None:
 
 def _triggered(f: Function, block: WindowBlock, totals: _Totals) -> None:
     before, left = block.window.pretrigger, f.member("left", -1, 1 << 30)
-    hits, span = _hits(f, block, totals), f.constant(block.window.span)
+    hits, span = _hits(f, block), f.constant(block.window.span)
     if block.tunable:
         length = f.coefficient(block.length)
         length = f.let("length", length.where(length.compare(">", block.shortest), block.shortest))
@@ -116,7 +116,7 @@ def _triggered(f: Function, block: WindowBlock, totals: _Totals) -> None:
             totals.give()
 
 
-def _hits(f: Function, block: WindowBlock, totals: _Totals) -> Value:
+def _hits(f: Function, block: WindowBlock) -> Value:
     """Fills in, for each sample, whether it would open a window."""
     window, hits = block.window, f.member("hits", 0, 1, f.frames)
     with f.block("for (int t = 0; t < n; t++)"):
@@ -131,8 +131,10 @@ def _hits(f: Function, block: WindowBlock, totals: _Totals) -> Value:
         else:
             f.line("int hit = 0;")
             with f.each_channel():
-                for field, code in zip(totals.x, block.thresholds(f.step.source), strict=False):
-                    x, level = at(totals.x[field], f.word_at("t")), f.coefficient(code)
+                for field, code in zip(
+                    f.step.source.fields, block.thresholds(f.step.source), strict=False
+                ):
+                    x, level = at(f.source(field), f.word_at("t")), f.coefficient(code)
                     if x.high >= level.low:
                         f.line(f"hit |= {x.compare('>=', level)};")
                     if x.low < 0 and x.low <= -level.low:

@@ -13,15 +13,15 @@ from beamdsp.host.process import Tool, run_tool, watch_tool
 from beamdsp.models.chain.registers import Access
 from beamdsp.models.errors import ToolError
 from beamdsp.ports.c.code import runtime
-from beamdsp.ports.listing import Listing
+from beamdsp.ports.listing import Listing, call_with_one_buffer, macro_prefix
 from beamdsp.ports.program import Program
 from beamdsp.ports.runners.orders import (
     Answer,
     Order,
     from_bytes,
     most_samples,
+    row_size,
     to_bytes,
-    word_size,
 )
 
 ARM_GCC = Tool(
@@ -45,12 +45,18 @@ def c_compiler() -> Tool:
 def _build(program: Program, compiler: Tool, flags: list[str], extra: dict[str, str]) -> Path:
     name, prefix = program.name, program.name.upper()
     link = [f'#include "port/{name}.h"', f"#define PORT(part) {name}_##part"]
-    link += [
-        f"#define {macro} {prefix}_{macro}"
-        for macro in ("INPUT_WORDS", "OUTPUT_WORDS", "MAX_RESULTS")
-    ]
-    link += [f"#define MOST_SAMPLES {most_samples(program)}"]
-    link += ["#define TUNABLE"] * bool(program.unit.map.registers)
+    prefixes = [macro_prefix(name, stream) for stream in program.chain.streams]
+    room, call = call_with_one_buffer(program, "&state", "samples")
+    macros = {
+        "INPUT_WORDS": f"{prefix}_INPUT_WORDS",
+        "STREAMS": len(prefixes),
+        "OUTPUT_WORDS": ", ".join(f"{own}_OUTPUT_WORDS" for own in prefixes),
+        "MAX_RESULTS(samples)": ", ".join(f"{own}_MAX_RESULTS(samples)" for own in prefixes),
+        "ROOM(samples)": room,
+        "CALL(samples)": call,
+        "MOST_SAMPLES": most_samples(program),
+    } | ({"TUNABLE": 1} if program.chain.has_bus else {})
+    link += [f"#define {macro} {text}" for macro, text in macros.items()]
     files = {f"port/{file}": text for file, text in Listing(program).files.items()} | extra
     files |= {"driver.c": runtime("driver.c"), "port.h": "\n".join([*link, ""])}
     command = [compiler.path, *WARNINGS, *(file for file in files if file.endswith(".c")), *flags]
@@ -105,7 +111,6 @@ def play_on_cortex_m(program: Program, records: Sequence[Iterable[Order]]) -> li
 def _play(
     program: Program, command: Sequence[str | Path], records: Sequence[Iterable[Order]], scale: int
 ) -> list[Answer]:
-    row_size = word_size(program, program.word_types[1]) * len(program.chain.output.columns)
     asked: list[list[int]] = []
     with tempfile.TemporaryDirectory(prefix="beamdsp-") as scratch:
         with open(Path(scratch, "script.bin"), "wb") as script:
@@ -131,9 +136,11 @@ def _play(
                         if kind == _READ:
                             answer.reads += struct.unpack("<I", trace.read(4))
                         elif kind == _PROCESS:
-                            count, ticks = struct.unpack("<2I", trace.read(8))
-                            answer.pieces.append(from_bytes(program, trace.read(count * row_size)))
-                            answer.ticks += ticks * scale
+                            answer.ticks += struct.unpack("<I", trace.read(4))[0] * scale
+                            for stream in program.chain.streams:
+                                (count,) = struct.unpack("<I", trace.read(4))
+                                data = trace.read(count * row_size(program, stream))
+                                answer.pieces[stream].append(from_bytes(program, stream, data))
         except (FileNotFoundError, struct.error, ValueError):
             raise ToolError(
                 f"{Path(command[0]).name} stopped before the end of its input"

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from beamdsp.models.errors import ToolError
 from beamdsp.models.fixed.integers import Array
 from beamdsp.ports.listing import Listing
 from beamdsp.ports.program import Program
-from beamdsp.ports.runners.orders import Answer, Order, from_bytes, to_bytes, word_size
+from beamdsp.ports.runners.orders import Answer, Order, from_bytes, row_size, to_bytes
 
 REMEDY = "pip install 'beamdsp[opencl]', and a driver such as pip install pocl-binary-distribution"
 
@@ -78,12 +79,9 @@ class _Kernels:
 
     def play(self, orders: Iterable[Order], items: int) -> list[Answer]:
         """The samples of each order are shaped (items, samples, columns), or without `items`."""
-        program, words, answers = (
-            self.program,
-            self.buffer(4 * items),
-            [Answer() for _ in range(items)],
-        )
-        row_size = word_size(program, program.word_types[1]) * len(program.chain.output.columns)
+        program, answers = self.program, [Answer() for _ in range(items)]
+        streams = program.chain.streams
+        words = self.buffer(4 * items * len(streams))
         self.call("_state_size", 1, words)
         states = self.buffer(items * int(self.fetch(words, 1, np.uint32)[0]))
         self.call("_init_all", items, states)
@@ -96,16 +94,22 @@ class _Kernels:
                 for answer, word in zip(answers, self.fetch(words, items, np.uint32), strict=True):
                     answer.reads += [int(word)] * (not writes)
             elif samples := order.shape[-2]:
-                data, room = to_bytes(program, order), program.most_results(samples) * row_size
+                rooms = {
+                    s: n * row_size(program, s) for s, n in program.most_results(samples).items()
+                }
+                data, room = to_bytes(program, order), sum(rooms.values())
                 given, taken = self.buffer(len(data)), self.buffer(items * room)
                 self.cl.enqueue_copy(self.queue, given, data)
                 started = time.perf_counter_ns()
                 self.call("_process_all", items, states, given, samples, taken, words)
                 answers[0].ticks += time.perf_counter_ns() - started
-                counts = self.fetch(words, items, np.uint32)
+                counts = self.fetch(words, items * len(streams), np.uint32).reshape(items, -1)
                 rows = self.fetch(taken, items * room, np.uint8).reshape(items, room)
-                for answer, count, row in zip(answers, counts, rows, strict=True):
-                    answer.pieces.append(from_bytes(program, row[: count * row_size].tobytes()))
+                for answer, own, row in zip(answers, counts, rows, strict=True):
+                    starts = accumulate(rooms.values(), initial=0)
+                    for stream, count, start in zip(streams, own, starts, strict=False):
+                        data = row[start : start + count * row_size(program, stream)].tobytes()
+                        answer.pieces[stream].append(from_bytes(program, stream, data))
         return answers
 
 

@@ -1,5 +1,6 @@
 """What an engine is asked to do with a port, and how words travel to it and back."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -17,8 +18,8 @@ Order = Array | Access
 class Answer:
     """What a port gave for one record, from rest."""
 
-    pieces: list[Array] = field(default_factory=list)
-    """The results of each call, with a row for each."""
+    pieces: dict[str, list[Array]] = field(default_factory=lambda: defaultdict(list))
+    """For each output, the results of each call, with a row for each."""
     reads: list[int] = field(default_factory=list)
     ticks: int = 0
     """Spent inside `process`: nanoseconds on the host, and instructions in the emulator."""
@@ -53,8 +54,12 @@ def to_bytes(program: Program, codes: Array) -> bytes:
     return b"".join(int(code).to_bytes(size, "little", signed=True) for code in codes.flat)
 
 
-def from_bytes(program: Program, data: bytes) -> Array:
-    type, columns = program.word_types[1], len(program.chain.output.columns)
+def row_size(program: Program, stream: str) -> int:
+    return word_size(program, program.word_types[1]) * len(program.chain.streams[stream].columns)
+
+
+def from_bytes(program: Program, stream: str, data: bytes) -> Array:
+    type, columns = program.word_types[1], len(program.chain.streams[stream].columns)
     if type != "wide":
         words = np.frombuffer(data, type.removesuffix("_t"))
         return words.astype(integer_type(*program.output_range)).reshape(-1, columns)

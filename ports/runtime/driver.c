@@ -1,8 +1,8 @@
 /* Plays script.bin to a port and writes trace.bin, on the host or by semihosting.
  *
  * Each order is three words: what to do, and two arguments. Samples follow a PROCESS, which is
- * answered by its count of results, the clock ticks that it took, and the results. A READ is
- * answered by the register's word.
+ * answered by the clock ticks that it took, and then for each output by its count of results and
+ * those results. A READ is answered by the register's word.
  */
 #define _POSIX_C_SOURCE 200809L
 #include <fcntl.h>
@@ -16,7 +16,8 @@ enum { RESET, PROCESS, WRITE, READ };
 
 static PORT(state) state;
 static PORT(input) in[MOST_SAMPLES * INPUT_WORDS];
-static PORT(output) out[MAX_RESULTS(MOST_SAMPLES) * OUTPUT_WORDS];
+static PORT(output) out[ROOM(MOST_SAMPLES)];
+static const size_t words[STREAMS] = {OUTPUT_WORDS};
 static int script, trace;
 
 #ifdef SEMIHOSTED
@@ -43,14 +44,21 @@ int main(void) {
     while (take(order, sizeof order)) {
         if (order[0] == RESET) PORT(init)(&state);
         if (order[0] == PROCESS) {
-            uint32_t answer[2];
-            if (!take(in, order[1] * INPUT_WORDS * sizeof *in)) return 2;
-            answer[1] = ticks();
-            answer[0] = (uint32_t)PORT(process)(&state, in, order[1], out);
-            answer[1] = ticks() - answer[1];
-            if (answer[0] > MAX_RESULTS(order[1])) return 3;
-            give(answer, sizeof answer);
-            give(out, answer[0] * OUTPUT_WORDS * sizeof *out);
+            const size_t samples = order[1], most[STREAMS] = {MAX_RESULTS(samples)};
+            const PORT(output) *results = out;
+            size_t counts[STREAMS];
+            uint32_t answer;
+            if (!take(in, samples * INPUT_WORDS * sizeof *in)) return 2;
+            answer = ticks();
+            CALL(samples);
+            answer = ticks() - answer;
+            give(&answer, sizeof answer);
+            for (int k = 0; k < STREAMS; results += most[k] * words[k], k++) {
+                if (counts[k] > most[k]) return 3;
+                answer = (uint32_t)counts[k];
+                give(&answer, sizeof answer);
+                give(results, counts[k] * words[k] * sizeof *out);
+            }
             if (write(STDOUT_FILENO, "beamdsp\n", 8) < 0) return 2;
         }
 #ifdef TUNABLE

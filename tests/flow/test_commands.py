@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import tomli_w
-from helpers import SHIPPED, all_stimuli, examples, table
+from helpers import SHIPPED, all_stimuli, examples, shipped, table
 from hypothesis import given, settings
 from strategies import any_designs, loaded
 
@@ -155,7 +155,7 @@ def assert_lock_reproduces(design, folder):
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_lock_files_reproduce_shipped_designs(name, tmp_path):
-    assert_lock_reproduces(beamdsp.load(name), tmp_path)
+    assert_lock_reproduces(shipped(name), tmp_path)
 
 
 @settings(max_examples=examples(30))

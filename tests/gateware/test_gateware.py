@@ -17,6 +17,7 @@ from helpers import (
     codes,
     examples,
     make,
+    shipped,
     slang_errors,
 )
 from hypothesis import given, settings
@@ -34,9 +35,8 @@ def multipliers(design):
 
 
 @pytest.mark.parametrize("name", SHIPPED)
-@pytest.mark.quick
 def test_shipped_cores_are_committed_and_lint_clean(name, tmp_path):
-    design = beamdsp.load(name)
+    design = shipped(name)
     assert (ROOT / "hdl" / f"{name}.v").read_text() == design.verilog, "stale: run make hdl"
     assert_lint_clean(design, tmp_path)
     assert re.findall(r"lint_off (\w+)", design.verilog) == ["DECLFILENAME"]
@@ -175,6 +175,7 @@ def test_the_same_design_gives_the_same_bytes_in_another_process(tmp_path):
         "synthesis translate_off " * 9,
     ],
 )
+@pytest.mark.quick
 def test_a_description_stays_a_comment(text, tmp_path):
     keys = beamdsp.load("tune_notch").table
     design, plain = (beamdsp.load(keys | {"description": d}) for d in (text, ""))

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import ROOT, SHIPPED, examples
+from graphs import random_graph
+from helpers import ROOT, SHIPPED, examples, shipped
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import any_designs, loaded, tunable_designs
@@ -28,7 +29,7 @@ def compare_step(step, columns, random):
     fast, pieces = Panel(), []
     kernel = start_step(step, fast)
     for start, stop in zip(cuts, [*cuts[1:], length], strict=True):
-        fast.values = retunes.get(start, fast.values)
+        fast.values, fast.clears = retunes.get(start, fast.values), fast.clears + (start in retunes)
         pieces.append(kernel([x[start:stop] for x in columns]))
     results = [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
 
@@ -36,7 +37,7 @@ def compare_step(step, columns, random):
 
     def rows():
         for n, row in enumerate(zip(*(x.tolist() for x in columns), strict=True)):
-            plain.values = retunes.get(n, plain.values)
+            plain.values, plain.clears = retunes.get(n, plain.values), plain.clears + (n in retunes)
             yield row
 
     expected = [list(row) for row in step.block.loop(rows(), step.source, plain)]
@@ -55,17 +56,19 @@ def compare(design, length, seed):
         given = columns = with_marker(sized, columns, record)
         for step in sized.steps:
             columns = compare_step(step, columns, random)
-        if not sized.stage.tunable:  # a filter and its rounding may run in one pass
+        if not sized.stage.has_bus:  # a filter and its rounding may run in one pass
             joint = start_steps(sized.steps, Panel())(given)
             assert [y.tolist() for y in joint] == [y.tolist() for y in columns]
         return columns
 
-    chain.walk([chain.input.decode(x) for x in record.T[: len(chain.source.columns)]], through)
+    columns = [chain.input.decode(x) for x in record.T[: len(chain.source.columns)]]
+    chain.walk(columns, through, lambda sized, given: sized.start_join(codes=True)(given))
 
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_designs(name):
-    compare(beamdsp.load(name), 1300, 0)
+    design = shipped(name)
+    compare(design, min(1300, 20_000 // design.chain.columns), 0)
 
 
 @pytest.mark.quick
@@ -79,11 +82,21 @@ def test_random_designs(keys, length, seed):
     compare(loaded(keys | {"hardware": {"lanes": keys["hardware"]["lanes"]}}), length, seed)
 
 
+@pytest.mark.parametrize("seed", range(examples(40)))
+def test_random_graphs(seed):
+    compare(beamdsp.load(random_graph(seed) | {"hardware": {}}), 200, seed)
+
+
 @pytest.mark.quick
 def test_a_block_has_one_file_of_its_name_in_each_part():
     def names(folder, marker):
         return {path.stem for path in (ROOT / folder).glob("*.py") if marker in path.read_text()}
 
     kinds = names("gateware/blocks", "\ndef build(")
-    assert names("models/kernels", "\ndef start(") == names("ports/blocks", "\ndef write(") == kinds
-    assert names("models/blocks", "    def loop") - {"base"} == kinds
+    assert (
+        names("models/kernels", "\ndef start(") - {"keep"}
+        == names("ports/blocks", "\ndef write(")
+        == kinds
+    )
+    # Fields that are not kept are simply not built.
+    assert names("models/blocks", "    def loop") - {"base"} == kinds | {"keep"}

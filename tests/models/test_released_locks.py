@@ -20,4 +20,4 @@ def test_a_stored_lock_file_gives_its_stored_bits(lock):
 
 def test_every_kind_of_block_is_in_a_stored_lock_file():
     stored = {step.block.kind for lock in LOCKS for step in beamdsp.load(lock).chain.steps}
-    assert stored == {path.stem for path in (ROOT / "gateware/blocks").glob("[!_]*.py")}
+    assert stored == {path.stem for path in (ROOT / "gateware/blocks").glob("[!_]*.py")} | {"keep"}

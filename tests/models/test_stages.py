@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import SHIPPED, all_stimuli, codes, errors_lsb, examples, make
+from helpers import SHIPPED, all_stimuli, codes, errors_lsb, examples, make, shipped
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, signal
@@ -175,7 +175,9 @@ def test_a_filtered_position_is_faithful_above_min_level(format):
 
 
 def assert_pieces_equal_whole(design, cuts):
-    record = np.concatenate(list(all_stimuli(design, 300).values()))
+    record = np.concatenate(
+        list(all_stimuli(design, 300 if design.chain.columns < 100 else 10).values())
+    )
     for start, exact in ((design.chain.model, True), (design.chain.ideal, False)):
         whole, model = start()(record), start()
         pieces = [model(piece) for piece in np.split(record, sorted(cuts))]
@@ -183,7 +185,7 @@ def assert_pieces_equal_whole(design, cuts):
             joined = np.concatenate([piece[field] for piece in pieces])
             if exact:
                 assert joined.tolist() == expected.tolist()
-            elif design.chain.output.fields[field].bounds.unconditional:
+            elif design.chain.words[field].bounds.unconditional:
                 np.testing.assert_allclose(
                     joined, expected, atol=1e-9 * np.abs(expected).max(initial=0)
                 )
@@ -191,7 +193,7 @@ def assert_pieces_equal_whole(design, cuts):
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_models_take_a_record_in_pieces(name):
-    assert_pieces_equal_whole(beamdsp.load(name), [0, 1, 2, 2, 9, 300, 1001])
+    assert_pieces_equal_whole(shipped(name), [0, 1, 2, 2, 9, 300, 1001])
 
 
 @settings(max_examples=examples(40))

@@ -14,19 +14,21 @@ from beamdsp.ports.runners.native import ARM_GCC, c_compiler
 from beamdsp.sim.simulators import cpp_compiler
 
 STRICT = "-O1 -pedantic -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
+# Their default stimuli have millions of words, which the plain C still gets.
+SHORT_RUNS = {"bunch_filter": 40, "loss_monitor": 2000, "pilot_tone_bpm": 5000, "sirius_bpm": 5000}
 designs = st.one_of(any_designs(), any_designs(), tunable_designs())
 
 
 @pytest.mark.parametrize("engine", ["c", "cortex-m", "opencl"])
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_designs_match(name, engine):
-    assert_matches(name, on=engine)
+    assert_matches(name, on=engine, samples=None if engine == "c" else SHORT_RUNS.get(name))
 
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_designs_are_clean_under_warnings_and_sanitizers(name, monkeypatch):
     monkeypatch.setenv("BEAMDSP_CFLAGS", STRICT)
-    assert_matches(name, on="c")
+    assert_matches(name, on="c", samples=SHORT_RUNS.get(name))
 
 
 @settings(max_examples=examples(25))

@@ -9,13 +9,16 @@ from helpers import SHIPPED, assert_matches, make
 import beamdsp
 from beamdsp.host.cache import cached
 
+LARGE = ("sps", "hllhc_matched", "turn", "sirius", "pilot", "lock_in", "bunch", "loss")
+
 
 @pytest.mark.parametrize("simulator", ["icarus", "verilator"])
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_designs_match(name, simulator):
     # Icarus takes a minute for these cores' default stimuli, which Verilator still gets.
-    short = simulator == "icarus" and name.startswith(("sps", "hllhc_matched", "turn"))
-    assert_matches(name, on=simulator, samples=320 if short else None)
+    short = simulator == "icarus" and name.startswith(LARGE)
+    samples = {"bunch_filter": 4, "sirius_bpm": 100, "pilot_tone_bpm": 100}.get(name, 320)
+    assert_matches(name, on=simulator, samples=samples if short else None)
 
 
 def plant(name, pattern, replacement):

@@ -175,7 +175,7 @@ def test_a_slow_monitor_has_a_small_bench_and_its_last_stage_is_seen(tmp_path):
 def test_a_bench_with_more_results_than_it_can_store_still_sees_a_long_ram(tmp_path):
     design = make({"kind": "moving_average", "length": 20_001})
     beamdsp.generate(design, tmp_path)
-    assert int(re.search(r"GROUP = (\d+)", (tmp_path / "dut_tb.v").read_text())[1]) > 1
+    assert int(re.search(r"GROUP0 = (\d+)", (tmp_path / "dut_tb.v").read_text())[1]) > 1
     assert run_bench(tmp_path).startswith("PASS")
     short, count = re.subn(r"== 15'd20000", "== 15'd19999", design.verilog)
     assert count == 1
@@ -203,11 +203,13 @@ def test_every_register_is_written():
     taps = np.linspace(0.01, 0.02, 60).tolist()
     design = make({"kind": "fir", "taps": taps, "tunable": True})
     jobs = retuning_jobs(design.built.registers, 600, np.random.default_rng(0))
-    written = {address for address, value in jobs[0].accesses if value is not None}
+    written = {
+        address for job in jobs[::2][:-1] for address, value in job.accesses if value is not None
+    }
     assert written == {register.address for register in design.built.registers.registers}
 
 
-@pytest.mark.parametrize("name", ["lhc_position", "orbit_average"])
+@pytest.mark.parametrize("name", ["short_average", "orbit_average"])
 def test_a_sample_of_planted_faults_is_caught(name):
     design = beamdsp.load(name)
     planted = faults(design.verilog, 1, "sample")

@@ -1,0 +1,75 @@
+# amaranth: UnusedElaboratable=no
+"""Interleaved channels: a sample takes several beats, and each beat has its own state in RAM.
+
+    next state ─► RAM, written at this beat ─► read one beat ahead ─► state
+
+Reset does not clear the RAM. A word reads as its reset value until its beat has come once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from amaranth.hdl import Cat, Mux, Signal, Value
+from amaranth.lib.memory import Memory
+
+from beamdsp.gateware.datapath.netlist import Netlist
+from beamdsp.gateware.datapath.node import Node
+
+
+@dataclass(frozen=True)
+class Beat:
+    """Which beat of its sample stands at one place in a pipeline."""
+
+    valid: Value
+    last: Value
+    number: Signal
+    following: Signal
+    is_new: Signal
+    """This beat has not come since reset."""
+
+
+@dataclass
+class Frames:
+    beats: int
+    last: Node | None = None
+    """High beside the last beat of a sample. Every counter starts again after it."""
+    latest: dict[int, tuple[int, Signal]] = field(default_factory=dict)
+    """For each state: the clock in which it is written, and what is written."""
+    _beats: dict[int, Beat] = field(default_factory=dict)
+
+    def beat(self, netlist: Netlist, valid: Value, last: Value) -> Beat:
+        if id(valid) not in self._beats:
+            number = netlist.state("beat", range(self.beats))
+            reached = netlist.state("beats_reached", range(self.beats + 1))
+            following = netlist.wire("next_beat", Mux(last, 0, number + 1), number.shape())
+            is_new = netlist.wire("beat_is_new", number == reached)
+            with netlist.m.If(valid):
+                netlist.m.d.sync += [number.eq(following), reached.eq(reached + is_new)]
+            self._beats[id(valid)] = Beat(valid, last, number, following, is_new)
+        return self._beats[id(valid)]
+
+    def keep(
+        self, netlist: Netlist, updates: Sequence[Any], read: Beat, write: Beat, time: int
+    ) -> None:
+        """Gives each beat its own copy of the registers that `updates` assign to."""
+        states = [update.lhs for update in updates]
+        ram = Memory(shape=sum(map(len, states)), depth=self.beats, init=[])
+        netlist.attach("state_ram", ram)
+        reader, writer, low = ram.read_port(), ram.write_port(), 0
+        reader.data.name = f"{states[0].name}_stored"
+        for state, update in zip(states, updates, strict=True):
+            written = netlist.placed(Signal(state.shape(), name=f"{state.name}_next"))
+            stored, low = reader.data[low : low + len(state)], low + len(state)
+            netlist.m.d.comb += [
+                written.eq(update.rhs),
+                state.eq(Mux(read.is_new, state.init, stored)),
+            ]
+            self.latest[id(state)] = time, written
+        netlist.m.d.comb += [
+            reader.addr.eq(read.following),
+            reader.en.eq(read.valid),
+            writer.addr.eq(write.number),
+            writer.en.eq(write.valid),
+            writer.data.eq(Cat(self.latest[id(state)][1] for state in states)),
+        ]

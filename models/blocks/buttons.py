@@ -1,0 +1,91 @@
+"""Position from four buttons: A top right, B top left, C bottom left and D bottom right.
+
+four_button:  x = (A - B - C + D) / sum,  y = (A + B - C - D) / sum
+partial:      x = (u - v) / 2,  y = (u + v) / 2,  u = (A - C) / (A + C),  v = (B - D) / (B + D)
+
+Each of the two divisions is exact until its rounding, and `sum = A + B + C + D` is exact.
+"""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.blocks.electrodes import (
+    electrode_field,
+    electrode_groups,
+    largest_code_ratio,
+    largest_ratio,
+)
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.bounds import show_least
+from beamdsp.models.proof.division import Division, least_divisor
+from beamdsp.models.proof.rounder import Rounder
+from beamdsp.models.proof.signal import Signal, Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class Buttons(Block):
+    partial: bool
+    min_level: Fraction
+    rounder: Rounder
+
+    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+        monitors = electrode_groups(source, 4)
+        for row in rows:
+            yield [z for monitor in monitors for z in self._position(*(row[k] for k in monitor))]
+
+    def _position(self, a: int, b: int, c: int, d: int) -> tuple[int, int, int]:
+        over, total = self.division.of, a + b + c + d
+        if not self.partial:
+            return over(a - b - c + d, total), over(a + b - c - d, total), total
+        u, v = over(a - c, a + c), over(b - d, b + d)
+        return u - v, u + v, total  # the half is one more fraction bit
+
+    @property
+    def division(self) -> Division:
+        return Division(1, 0, self.rounder)
+
+    @property
+    def terms(self) -> int:
+        """The buttons on each side of a difference."""
+        return 1 if self.partial else 2
+
+    def quotient(self, word: Word) -> Word:
+        electrode, terms = word.bounds.on_a_line(), self.terms
+        level, reach = (
+            self.min_level * electrode.peak,
+            largest_ratio(electrode, self.min_level, terms),
+        )
+        # r' - r = (dP (1 - r) - dQ (1 + r)) / (P' + Q')
+        electrode, least_sum = least_divisor(electrode, level, 2 * terms)
+        sums = "|A + C| and |B + D| are" if self.partial else "|A + B + C + D| is"
+        bounds = electrode.mapped(-reach, reach, 2 * terms * reach / least_sum)
+        bounds = bounds.provided(f"{sums} {show_least(level)} or more", self.name)
+        ratio = largest_code_ratio(word, terms)
+        return self.division.word(bounds, self.name, ratio, 2 * terms * word.peak)
+
+    def prove(self, source: Signal) -> Signal:
+        word = source.fields[electrode_field(source, 4)]
+        position, electrode = self.quotient(word), word.bounds.on_a_line()
+        if self.partial:
+            most = 2 * position.peak
+            position = Word.proved(-most, most, position.fraction_bits + 1, position.bounds)
+        bounds = electrode.mapped(4 * electrode.low, 4 * electrode.high, Fraction(4))
+        total = Word.proved(4 * word.low, 4 * word.high, word.fraction_bits, bounds)
+        fields = {"x": position, "y": position, "sum": total}
+        return replace(source, fields=fields, channels=source.channels // 4)
+
+    @property
+    def channels_at_once(self) -> int:
+        return 4
+
+    def operations(self, result: Word) -> int:
+        return 2 * result.format.width
+
+    def describe(self) -> str:
+        equations = "x = (a - b - c + d) / sum, y = (a + b - c - d) / sum"
+        if self.partial:
+            equations = (
+                "x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d)"
+            )
+        return f"{equations}; each quotient is {self.rounder.describe()}, and 0 if its divisor is"

@@ -1,0 +1,77 @@
+"""A matrix across the channels: y[r] = Σ w[r, c] x[c], for each field. The result is exact."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.errors import StalePin
+from beamdsp.models.fixed.coefficients import Coefficients
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.response import sum_range
+from beamdsp.models.proof.signal import Signal, Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class Matrix(Block):
+    weights: Coefficients
+    """Row by row."""
+    channels: int
+    """Of its input."""
+
+    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+        fields = len(source.fields)
+        for row in rows:
+            yield [
+                sum(w * x for w, x in zip(weights, row[field::fields], strict=True))
+                for weights in self.rows
+                for field in range(fields)
+            ]
+
+    @property
+    def rows(self) -> list[Sequence[int]]:
+        return self._in_rows(self.weights.codes)
+
+    def _in_rows(self, values: Sequence[Any]) -> list[Sequence[Any]]:
+        return [values[k : k + self.channels] for k in range(0, len(values), self.channels)]
+
+    def prove(self, source: Signal) -> Signal:
+        if source.channels != self.channels:
+            raise StalePin(f"was pinned for {self.channels} channels")
+        return replace(source.with_words(self._prove_word), channels=len(self.rows))
+
+    def _prove_word(self, word: Word) -> Word:
+        def gain(values: Sequence[Fraction]) -> Fraction:
+            return max(sum(map(abs, row), Fraction(0)) for row in self._in_rows(values))
+
+        before, weights = word.bounds.on_a_line(), self.weights
+        errors = [built - ideal for built, ideal in zip(weights.values, weights.ideal, strict=True)]
+        ideal = sum_range(self._in_rows(weights.ideal), before.low, before.high)
+        bounds = before.mapped(*ideal, gain(weights.values))
+        bounds = bounds.plus(Source(self.name, "coefficients"), gain(errors) * before.peak)
+        low, high = sum_range(self.rows, word.low, word.high)
+        return Word.proved(int(low), int(high), word.fraction_bits + weights.fraction_bits, bounds)
+
+    @property
+    def channels_at_once(self) -> None:
+        return None
+
+    @property
+    def mixes_fields(self) -> bool:
+        return False
+
+    @property
+    def coefficient_formats(self) -> list[Format]:
+        return [self.weights.format]
+
+    def numbers(self, channel: int) -> list[str]:
+        return [f"w[{r}] = {list(row)}" for r, row in enumerate(self.rows)]
+
+    def operations(self, result: Word) -> int:
+        return len(self.rows)
+
+    def describe(self) -> str:
+        return f"y[r] = sum of w[r][c] x[c], in units of 2^{-self.weights.fraction_bits}"

@@ -1,0 +1,58 @@
+"""A division that is exact until its one rounding, and the bounds of its result."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.proof.rounder import Hazard, Rounder
+from beamdsp.models.proof.signal import Word
+
+
+@dataclass(frozen=True)
+class Division:
+    """`code * 2**-fraction_bits` times one integer over another. A zero divisor gives zero."""
+
+    code: int
+    fraction_bits: int
+    rounder: Rounder
+
+    def of(self, numerator: int, denominator: int) -> int:
+        up, down = self.multipliers
+        if not denominator:
+            return 0
+        return self.rounder.convert_halves(*divmod(up * numerator, down * denominator))
+
+    @property
+    def multipliers(self) -> tuple[int, int]:
+        """Of the numerator and of the denominator, for a quotient in half LSBs."""
+        shift = self.rounder.fraction_bits + 1 - self.fraction_bits
+        return self.code << max(shift, 0), 1 << max(-shift, 0)
+
+    def largest(self, ratio: int) -> int:
+        """The quotient in half LSBs, where the integers' own is no larger than `ratio`."""
+        up, down = self.multipliers
+        return abs(up) * ratio // down
+
+    def error(self, denominator: int) -> Fraction:
+        """A quotient that is no whole number is at least 1 / `denominator` from one."""
+        gap_bits = (2 * denominator * self.multipliers[1]).bit_length()
+        return self.rounder.error(self.rounder.fraction_bits + gap_bits)
+
+    def word(self, ideal: Bounds, name: str, ratio: int, denominator: int) -> Word:
+        bounds = ideal.plus(Source(name, "rounding"), self.error(denominator))
+        most = self.largest(ratio) // 2 + 1
+        return self.rounder.limited(Word.proved(-most, most, self.rounder.fraction_bits, bounds))
+
+    def hazards(self, ideal: Bounds, ratio: int) -> list[Hazard]:
+        most = self.largest(ratio) // 2 + 1
+        return self.rounder.hazards(ideal, -most, most)
+
+
+def least_divisor(bounds: Bounds, level: Fraction, terms: int) -> tuple[Bounds, Fraction]:
+    """The least that a sum of `terms` such words is as built, while its ideal reaches `level`."""
+    least = level - terms * bounds.error
+    if least > level / 1024:
+        return bounds, least
+    what = "sum" if terms > 1 else "divisor"
+    void = f"the error of the {what} reaches min_level"
+    return replace(bounds, void=void), level / 1024 or Fraction(1)

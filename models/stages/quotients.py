@@ -1,0 +1,257 @@
+"""Stages that divide: `position` and `divide`."""
+
+from fractions import Fraction
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from beamdsp.models.blocks.buttons import Buttons
+from beamdsp.models.blocks.difference import Difference
+from beamdsp.models.blocks.electrodes import (
+    electrode_field,
+    electrode_groups,
+    electrode_pairs,
+    electrode_word,
+    largest_ratio,
+)
+from beamdsp.models.blocks.quotient import Quotient, halves
+from beamdsp.models.blocks.ratio import Ratio
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.coefficients import Coefficients
+from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import PerChannel, Real, Width
+from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.stages.base import Stage, exact
+from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.pointwise import MinLevel
+from beamdsp.models.stages.reference import Reference
+
+
+def _over(above: Array, below: Array) -> Array:
+    return np.divide(above, below, out=np.zeros(len(above)), where=below != 0)
+
+
+def _default_format(reference: Reference, scale: Fraction, low: Fraction, high: Fraction) -> Format:
+    """The range ±scale has as many steps as the chain's input."""
+    fraction_bits = reference.format.width - 1 - magnitude_bits(scale)
+    lowest, highest = quantize((low, high), fraction_bits)
+    return Format.holding(lowest, highest, fraction_bits)
+
+
+def _new_unit(reference: Reference, own: Format) -> Reference:
+    """After a quotient the input's LSB means nothing, so later stages keep its own."""
+    return Reference(max(reference.format, own, key=lambda format: format.fraction_bits))
+
+
+class PositionStage(Stage):
+    widths = ("coefficient_bits",)
+    settings = ("scale", "offset")
+
+    method: Literal["difference_over_sum", "difference", "four_button", "partial"] = (
+        "difference_over_sum"
+    )
+    scale: PerChannel = (1,)
+    offset: PerChannel = (0,)
+    min_level: MinLevel = 1 / 16
+    sum_bits: Width | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not all(self.scale):
+            raise InputError("scale is zero, so the stage has no output")
+        for key in ("scale", "offset"):
+            if len(getattr(self, key)) > len(self.planes):
+                shape = "one value, or [x, y]" if self.has_buttons else "one value"
+                raise InputError(f"with the method {self.method!r}, {key} is {shape}")
+        if self.fields == ("sum",) and (self.output or self.output_bits):
+            raise InputError("output and output_bits are for x and y; give sum_bits")
+        if self.sum_bits and not self.has_buttons:
+            raise InputError('sum_bits goes with the method "four_button" or "partial"')
+        return self
+
+    @property
+    def has_buttons(self) -> bool:
+        return self.method in ("four_button", "partial")
+
+    @property
+    def planes(self) -> dict[str, tuple[Fraction, Fraction]]:
+        """The scale and the offset of each field of position."""
+        names = {"x": 0, "y": -1} if self.has_buttons else {"position": 0}
+        return {n: (Fraction(self.scale[k]), Fraction(self.offset[k])) for n, k in names.items()}
+
+    def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
+        return (*self.planes, "sum") if self.has_buttons else ("position",)
+
+    def mixes_fields(self, fields: tuple[str, ...]) -> bool:
+        return True
+
+    def _fractions(self, source: Signal, x: Columns) -> list[list[tuple[Array, Array]]]:
+        """For each monitor, its numerators with their denominators."""
+        if not self.has_buttons:
+            return [[(x[a] - x[b], x[a] + x[b])] for a, b in electrode_pairs(source)]
+        monitors = ([x[k] for k in four] for four in electrode_groups(source, 4))
+        if self.method == "partial":
+            return [[(a - c, a + c), (b - d, b + d)] for a, b, c, d in monitors]
+        return [
+            [(a - b - c + d, s := a + b + c + d), (a + b - c - d, s)] for a, b, c, d in monitors
+        ]
+
+    def ideal(self, source: Signal, result: Signal) -> Process:
+        lines = [(float(scale), float(offset)) for scale, offset in self.planes.values()]
+
+        def monitor(fractions: list[tuple[Array, Array]]) -> Columns:
+            raw = [n if self.method == "difference" else _over(n, d) for n, d in fractions]
+            total = fractions[0][1]
+            if self.method == "partial":
+                raw, total = [(raw[0] - raw[1]) / 2, (raw[0] + raw[1]) / 2], total + fractions[1][1]
+            planes = [scale * x - offset for x, (scale, offset) in zip(raw, lines, strict=True)]
+            return [*planes, total] if self.has_buttons else planes
+
+        return lambda x: [z for each in self._fractions(source, x) for z in monitor(each)]
+
+    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+        if self.method == "difference":
+            return {}
+        sums = [abs(total) for each in self._fractions(source, columns) for _, total in each]
+        least = self.min_level * float(electrode_word(source).bounds.peak)
+        return dict.fromkeys(self.planes, np.min(sums, axis=0) >= least)
+
+    def build(self, builder: Builder) -> None:
+        source, min_level, name = builder.signal, Fraction(self.min_level), builder.name("ratio")
+        electrode_field(source, 4 if self.has_buttons else 2)
+        is_plain = not (self.has_buttons or self.tunable or any(self.offset))
+        if self.method == "difference":
+            builder.add(Difference(name=builder.name("difference")))
+            if is_plain:
+                builder.fir("scale", exact(self.scale))
+            else:
+                self._add_lines(builder)
+            builder.finish_gain()
+            return
+        if is_plain:
+            self._build_ratio(builder)
+            return
+        reach = self._reach(source)
+        rounder = builder.saturating_rounder("ratio", -reach, reach, Fraction(1))
+        if self.has_buttons:
+            partial = self.method == "partial"
+            builder.add(Buttons(name=name, partial=partial, min_level=min_level, rounder=rounder))
+        else:
+            one = Coefficients.rounded((Fraction(1),), 0)
+            builder.add(Ratio(name=name, scale=one, min_level=min_level, rounder=rounder))
+        builder.keep()
+        self._add_lines(builder)
+        self._finish(builder, source)
+
+    def _build_ratio(self, builder: Builder) -> None:
+        """The scale is part of the division, whose rounding is the only one."""
+        (scale,), min_level = exact(self.scale), Fraction(self.min_level)
+        low, high = self._range(builder.signal)
+        rounder = builder.output_rounder(
+            (low, high), self._format(builder.signal, builder.reference)
+        )
+        rounder = rounder or builder.saturating_rounder("ratio", low, high, abs(scale))
+        rounded = builder.coefficients("ratio", (scale,))
+        builder.round_out(
+            "ratio",
+            rounder,
+            lambda name, last: Ratio(name=name, scale=rounded, min_level=min_level, rounder=last),
+        )
+
+    def _add_lines(self, builder: Builder) -> None:
+        monitors = builder.signal.channels
+        for field, (scale, offset) in self.planes.items():
+            if builder.wants(field):
+                builder.calibrate(field, (scale,) * monitors, (-offset,) * monitors, field)
+
+    def _finish(self, builder: Builder, source: Signal) -> None:
+        low, high = self._range(source)
+        room = 1 << self.headroom_bits if self.tunable else 1
+        values, default = (room * low, room * high), self._format(source, builder.reference)
+        shared = builder.output_rounder(values, builder.grown(values, default))
+        for field in filter(builder.wants, self.planes):
+            role = f"{field}_output"
+            if shared or self.tunable:
+                rounder = shared or builder.roomy_rounder(role, max(-low, high))
+                builder.requantize_out(role, rounder, field)
+            else:
+                builder.trim(role, field)
+        if "sum" not in builder.signal.fields:
+            return
+        sums = builder.ideal_range("sum")
+        if self.sum_bits or builder.final:
+            format = Format.fitting(self.sum_bits, sums) if self.sum_bits else builder.grown(sums)
+            builder.requantize_out("sum_output", builder.rounder_to(format, stated=False), "sum")
+        else:
+            builder.trim("sum_output", "sum")
+
+    def _reach(self, source: Signal) -> Fraction:
+        terms = 2 if self.method == "four_button" else 1
+        return largest_ratio(electrode_word(source).bounds, Fraction(self.min_level), terms)
+
+    def _range(self, source: Signal) -> tuple[Fraction, Fraction]:
+        reach = self._reach(source)
+        ends = [
+            k * scale * reach - offset for scale, offset in self.planes.values() for k in (1, -1)
+        ]
+        return min(ends), max(ends)
+
+    def _format(self, source: Signal, reference: Reference) -> Format:
+        return _default_format(reference, max(map(abs, exact(self.scale))), *self._range(source))
+
+    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+        if self.method == "difference":
+            return reference
+        return _new_unit(reference, self.output or self._format(source, reference))
+
+
+class DivideStage(Stage):
+    widths = ("coefficient_bits",)
+
+    scale: Real = 1
+    min_level: MinLevel = 1 / 16
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.scale:
+            raise InputError("scale is zero, so the stage has no output")
+        return self
+
+    def ideal(self, source: Signal, result: Signal) -> Process:
+        return lambda x: [self.scale * _over(x[a], x[b]) for a, b in halves(source)]
+
+    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+        words = source.words
+        large = [
+            abs(columns[b]) >= self.min_level * float(words[b].bounds.peak)
+            for _, b in halves(source)
+        ]
+        return dict.fromkeys(source.fields, np.array(large).min(axis=0))
+
+    def build(self, builder: Builder) -> None:
+        scale, min_level = Fraction(self.scale), Fraction(self.min_level)
+        low, high = self._range(builder.signal)
+        rounder = builder.output_rounder(
+            (low, high), _default_format(builder.reference, scale, low, high)
+        )
+        rounder = rounder or builder.saturating_rounder("quotient", low, high, abs(scale))
+        rounded = builder.coefficients("quotient", (scale,))
+        builder.round_out(
+            "quotient",
+            rounder,
+            lambda name, last: Quotient(
+                name=name, scale=rounded, min_level=min_level, rounder=last
+            ),
+        )
+
+    def _range(self, source: Signal) -> tuple[Fraction, Fraction]:
+        most = Fraction(self.scale) / Fraction(self.min_level)
+        is_signed = any(word.bounds.low < 0 for word in source.fields.values())
+        low, high = sorted((-most if is_signed else Fraction(0), most))
+        return low, high
+
+    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+        own = _default_format(reference, Fraction(self.scale), *self._range(source))
+        return _new_unit(reference, self.output or own)

@@ -1,0 +1,110 @@
+"""The stage `threshold`: a flag for each channel that is beyond its limit."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from beamdsp.models.blocks.threshold import Threshold
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import Format, quantize
+from beamdsp.models.fixed.integers import Array
+from beamdsp.models.keys import PerChannel
+from beamdsp.models.proof.bounds import show_least
+from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.stages.base import Stage, exact
+from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.pointwise import by_channel
+
+
+class ThresholdStage(Stage):
+    widths = ()
+    settings = ("above", "below")
+    decides = True
+
+    above: PerChannel | None = None
+    below: PerChannel | None = None
+    latch: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.above is None and self.below is None:
+            raise InputError("give above or below, or both")
+        if self.output or self.output_bits:
+            raise InputError("a flag has one bit; remove output and output_bits")
+        return self
+
+    def limits(self, key: str, source: Signal) -> tuple[float, ...]:
+        return by_channel(self, key, source) if getattr(self, key) else ()
+
+    def _excess(self, source: Signal, columns: Columns) -> Array:
+        """How far each value is beyond its nearer limit."""
+        x, above, below = (
+            np.array(columns),
+            self.limits("above", source),
+            self.limits("below", source),
+        )
+        over = x - np.array(above or [np.inf])[:, None]
+        return np.maximum(over, np.array(below or [-np.inf])[:, None] - x)
+
+    def ideal(self, source: Signal, result: Signal) -> Process:
+        held = np.zeros((source.channels, 1), bool)
+
+        def run(columns: Columns) -> Columns:
+            flags = self._excess(source, columns) > 0
+            if self.latch and flags.size:
+                flags = np.logical_or.accumulate(flags, axis=1) | held
+                held[:] = flags[:, -1:]
+            return list(flags.astype(float))
+
+        return run
+
+    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+        margin = float(source.words[0].bounds.error)
+        return {"flag": np.abs(self._excess(source, columns)).min(axis=0) >= margin}
+
+    def build(self, builder: Builder) -> None:
+        if len(builder.signal.fields) > 1:
+            raise InputError(
+                f"it needs one field, and has {', '.join(builder.signal.fields)}; keep one with "
+                "`fields` in the stage before it"
+            )
+        above, below = (exact(self.limits(key, builder.signal)) for key in ("above", "below"))
+        if any(low > high for low, high in zip(below, above, strict=False)):
+            raise InputError("below is more than above, so the flag would always be set")
+        (word,), register = builder.words(), None
+        if self.tunable:  # it has room for a limit that is never passed, and one that always is
+            limits = quantize((*above, *below), word.fraction_bits)
+            low, high = min(word.low, *limits) - 1, max(word.high, *limits) + 1
+            register = Format.holding(low, high, word.fraction_bits)
+        builder.add(
+            Threshold(
+                name=builder.name("compare"),
+                above=above,
+                below=below,
+                latch=self.latch,
+                fraction_bits=word.fraction_bits,
+                tunable=self.tunable,
+                register=register,
+            )
+        )
+
+    def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
+        return ("flag",)
+
+    @property
+    def has_bus(self) -> bool:
+        return self.tunable or self.latch
+
+    def doubts(self, source: Signal) -> list[str]:
+        bounds = source.words[0].bounds
+        passed = [limit < bounds.high for limit in self.above or ()]
+        passed += [limit > bounds.low for limit in self.below or ()]
+        if any(passed) or self.tunable:
+            return []
+        reach = f"{float(bounds.low):g} to {float(bounds.high):g}"
+        return [f"its flag is never set; limits are real values, and its input spans {reach}"]
+
+    def notes(self, source: Signal) -> list[str]:
+        bounds = source.words[0].bounds
+        return [] if bounds.void else [f"its margin is {show_least(bounds.error)}"]
