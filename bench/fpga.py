@@ -1,35 +1,54 @@
-"""Size and clock rate of every shipped core, beside the targets and the peer."""
+"""Size and clock rate of every shipped core. Whether each aim is met goes to the console."""
 
-from collections.abc import Callable
+import os
 from functools import cache
+from typing import NamedTuple
 
 from common import publish, variant, verdict
 from netlists import simulated
 
 import beamdsp
 from beamdsp.gateware.cost import estimate
-from beamdsp.synthesis import CAPACITY, Synthesis
+from beamdsp.gateware.datapath.device import Resources
+from beamdsp.synthesis import Synthesis
 
-_LARGEST_PLACED = 12_000  # without a target; a larger core takes a quarter of an hour to route
-SLOW_CLOCK = "orbit_filter at 100 MHz"
+SEEDS = int(os.environ.get("BEAMDSP_SEEDS", "3"))
+_LARGEST_WITH_ALL_SEEDS = 3000
+_LARGEST_PLACED = 9000  # without an aim; a larger core takes many minutes to route
+
+SLOW_CLOCK, ON_DSP = "orbit_filter at 100 MHz", "fir32 on DSP blocks"
 VARIANTS = {
     "biquad without look-ahead": lambda: variant("biquad", {"lookahead": 1}),
     SLOW_CLOCK: lambda: variant("orbit_filter", hardware={"clock": "100 MHz"}),
+    ON_DSP: lambda: variant("fir32", hardware={"multipliers": "dsp", "family": "xc7"}),
 }
 PEER = {
     "fir32": "149 MHz, 962 LUT, 16 DSP",
     "biquad": "75 MHz, 309 LUT, 4 DSP",
     "polar16": "195 MHz, 2164 LUT, 1 DSP",
 }
-TARGETS: dict[str, tuple[str, Callable[[Synthesis, float], bool]]] = {
-    "fir32": ("300 MHz, 1500 LUT, no DSP", lambda r, f: f >= 300 and r.lut <= 1500 and not r.dsp),
-    "biquad": ("200 MHz, 3000 LUT, 4 DSP", lambda r, f: f >= 200 and r.lut <= 3000 and r.dsp <= 4),
-    "polar16": ("240 MHz, 2164 LUT, 1 DSP", lambda r, f: f >= 240 and r.lut <= 2164 and r.dsp <= 1),
-    SLOW_CLOCK: ("100 MHz, 4 DSP", lambda r, f: f >= 100 and r.dsp <= 4),
-    "turn_fir128": ("100 MHz, 1 DSP", lambda r, f: f >= 100 and r.dsp <= 1),
-    "leir_orbit": ("69 MHz", lambda r, f: f >= 69),
-    "hllhc_energy": ("5 GS/s on 32 lanes", lambda r, f: 32 * f >= 5000),
-    "sps_alps": ("40 MHz", lambda r, f: f >= 40),
+
+
+class Aim(NamedTuple):
+    mhz: float = 0
+    luts: int = 0
+    """On the ECP5."""
+    cost: int = 0
+    """On the 7-series."""
+
+
+AIMS = {
+    "fir32": Aim(300, 1150),
+    "biquad": Aim(240, 900),
+    "polar16": Aim(350, 1500),
+    SLOW_CLOCK: Aim(100),
+    "turn_fir128": Aim(100),
+    "orbit_filter": Aim(cost=1100),
+    "leir_orbit": Aim(69, cost=1700),
+    "leir_position": Aim(69, cost=2600),
+    "sps_alps": Aim(40, cost=8500),
+    "hllhc_energy": Aim(156.25, cost=18_000),
+    "sirius_bpm": Aim(cost=8000),
 }
 
 
@@ -40,43 +59,44 @@ def design(name: str) -> beamdsp.Design:
 
 @cache
 def placed(name: str) -> Synthesis:
-    guess = estimate(design(name).core())
-    if guess.ff > 1.25 * CAPACITY["ff"]:  # synthesis would take long to say the same
-        return Synthesis(
-            "estimate", guess.lut, guess.ff, guess.dsp, guess.bram, (), exhausted=("ff",)
-        )
-    seeds = 3 if name in TARGETS or name in VARIANTS else int(guess.cost < _LARGEST_PLACED)
-    result = beamdsp.synth(design(name), seeds=seeds)
-    print(name, result, flush=True)
+    size, has_clock = estimate(design(name).core()).cost, AIMS.get(name, Aim()).mhz
+    seeds = int(has_clock > 0 or size < _LARGEST_PLACED)
+    result = beamdsp.synth(
+        design(name), "ecp5", seeds=SEEDS if has_clock and size < _LARGEST_WITH_ALL_SEEDS else seeds
+    )
     assert not result.lost, f"{name}: {result.lost[0]}"
     return result
 
 
+def _resources(result: Synthesis) -> Resources:
+    return Resources(result.lut, result.ff, result.dsp, result.bram)
+
+
 def _counts(result: Synthesis) -> str:
-    counts = f"{result.lut} / {result.ff} / {result.dsp} / {result.bram}"
-    return counts if result.tools else f"{counts} (estimate)"
+    return f"{result.lut} / {result.ff} / {result.dsp} / {result.bram}"
 
 
-def _for_7_series(name: str) -> str:
-    if simulated(design(name), "xc7").problem:
-        return "**wrong netlist**"
-    return _counts(beamdsp.synth(design(name), "xc7"))
-
-
-def _row(name: str) -> list[str]:
-    result, (target, meets) = placed(name), TARGETS.get(name, ("", None))
-    fmax = f"{result.fmax_mhz:.0f}" if result.fmax_mhz else "not placed"
-    fmax = "does not fit" if result.exhausted else fmax
-    if meets:
-        target += f": {verdict(meets(result, result.fmax_mhz or 0))}"
-    bounds = design(name).chain.error_bound_lsb.values()
-    bound = "none" if None in bounds else f"{max(bounds):.3f}"
-    xc7 = _for_7_series(name) if result.tools else ""
-    return [name, bound, fmax, _counts(result), xc7, target, PEER.get(name, "")]
+def row(name: str) -> list[str]:
+    own, ecp5, aim = design(name), placed(name), AIMS.get(name, Aim())
+    xc7, is_wrong = beamdsp.synth(own, "xc7"), simulated(own, "xc7").problem
+    cost, mhz = _resources(xc7).cost, ecp5.fmax_mhz or 0
+    met = mhz >= aim.mhz and ecp5.lut <= (aim.luts or ecp5.lut) and cost <= (aim.cost or cost)
+    print(name, ecp5, xc7, f"{aim}: {verdict(met)}" if any(aim) else "", flush=True)
+    real = beamdsp.synth(own, seeds=0)
+    bounds = own.chain.error_bound_lsb.values()
+    return [
+        name,
+        "none" if None in bounds else f"{max(bounds):.3f}",
+        "does not fit" if ecp5.exhausted else f"{mhz:.0f}" if mhz else "not placed",
+        _counts(ecp5),
+        *(["**wrong netlist**", ""] if is_wrong else [_counts(xc7), f"{cost:.0f}"]),
+        f"{estimate(own.core()).cost / _resources(real).cost - 1:+.0%}",
+        PEER.get(name, ""),
+    ]
 
 
 def main() -> None:
-    names = dict.fromkeys([*TARGETS, *VARIANTS, *beamdsp.list_designs()])
+    names = dict.fromkeys([*AIMS, *VARIANTS, *beamdsp.list_designs()])
     header = ["Design", "Bound, LSB", "ECP5 MHz", "ECP5 LUT / FF / DSP / RAM"]
-    header += ["7-series LUT / FF / DSP / RAM", "Target", "LiteDSP on ECP5"]
-    publish("performance.md", "fpga", header, map(_row, names))
+    header += ["7-series LUT / FF / DSP / RAM", "Its cost", "Estimate", "LiteDSP on ECP5"]
+    publish("performance.md", "fpga", header, map(row, names))

@@ -9,7 +9,7 @@ from common import best_seconds, publish, verdict
 from scipy import stats
 
 import beamdsp
-from beamdsp.gateware.cost import Resources
+from beamdsp.gateware.datapath.device import Resources
 from beamdsp.host.process import in_threads
 
 
@@ -30,7 +30,9 @@ def one_width(design: beamdsp.Design) -> tuple[int, beamdsp.Design]:
     """The smallest width for all coefficients, states and inner outputs that stays within 1 LSB."""
     for width in count(design.chain.input.format.width):
         stages = [
-            keys | dict.fromkeys(sized.stage.widths, width) | {"output_bits": width}
+            keys
+            | dict.fromkeys(sized.stage.widths, width)
+            | {"output_bits": width, "structure": "literal"}
             for keys, sized in zip(design.table["stage"], design.chain.stages, strict=True)
         ]
         stages[-1].pop("output_bits")
@@ -53,7 +55,8 @@ def _saving(name: str) -> list[str]:
     wide, least = (Resources(r.lut, r.ff, r.dsp, r.bram) for r in results)
     saved = 1 - least.cost / wide.cost
     counts = [f"{r.lut} / {r.ff} / {r.dsp} = {r.cost:.0f}" for r in (wide, least)]
-    return [f"`{name}`", str(width), *counts, f"{saved:.0%}", f"25%: {verdict(saved >= 0.25)}"]
+    print(f"{name} saves 25%: {verdict(saved >= 0.25)}")
+    return [f"`{name}`", str(width), *counts, f"{saved:.0%}"]
 
 
 def main() -> None:
@@ -71,7 +74,7 @@ def main() -> None:
         ],
     ]
     publish("performance.md", "sweeps", ["`orbit_filter`", "Measured", "Target"], rows)
-    header = ["Design", "One width", "Its LUT / FF / DSP = cost", "`--minimize`", "Saved", "Aim"]
+    header = ["Design", "One width", "Its LUT / FF / DSP = cost", "`--minimize`", "Saved"]
     publish(
         "performance.md",
         "minimize",

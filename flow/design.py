@@ -4,7 +4,7 @@
 import os
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +12,10 @@ from typing import Any
 
 from beamdsp.files.coefficients import inline_file
 from beamdsp.files.text import read_text
+from beamdsp.gateware.capacity import oversize
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.hardware import Hardware
-from beamdsp.gateware.target import require_interleavable, target_for
+from beamdsp.gateware.target import output_lanes, require_interleavable, target_for
 from beamdsp.gateware.verilog.file import check_module_name, write_verilog
 from beamdsp.lock import LOCK_VERSION, lock_text, read_pins
 from beamdsp.manifest import manifest
@@ -22,10 +23,11 @@ from beamdsp.models.beam import SIGNALS, suited_keys
 from beamdsp.models.beam.base import BeamSignal
 from beamdsp.models.chain.advice import show_bound
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.fitting import size_for
+from beamdsp.models.chain.fitting import Request
 from beamdsp.models.chain.graph import routes
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.registers import RegisterMap
+from beamdsp.models.chain.structures import size_for
 from beamdsp.models.errors import InputError, TooNarrow, Unstable, located
 from beamdsp.models.fixed.formats import MAX_WIDTH
 from beamdsp.models.keys import Frequency, Identifier, Keys
@@ -69,6 +71,8 @@ class Design:
     """The design file's contents, with coefficient files read in and every stage named."""
     origin: str = field(repr=False)
     """What to call the design on a command line."""
+    request: Request = field(repr=False)
+    """Its stages before anything was chosen for them."""
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached: Amaranth components cannot be pickled."""
@@ -83,6 +87,12 @@ class Design:
         return Core(self.chain, self.hardware)
 
     @cached_property
+    def size_warnings(self) -> list[str]:
+        """Where no device of its family holds the core. They take no core to find."""
+        with patiently(f"estimating the size of {self.name}"):
+            return oversize(self.chain, self.hardware)
+
+    @cached_property
     def verilog(self) -> str:
         core = self.built
         with patiently(f"writing the Verilog of {self.name}"):
@@ -92,7 +102,8 @@ class Design:
     def manifest(self) -> dict[str, Any]:
         core = self.built
         with patiently(f"checking {self.name}"):
-            return self._manifest(core)
+            found = self._manifest(core)
+        return found | {"warnings": found["warnings"] + self.size_warnings}
 
     @cached_property
     def port_manifest(self) -> dict[str, Any]:
@@ -168,16 +179,19 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
 
     target = target_for(hardware, stages, top.sample_rate)
 
-    def sized(given: list[Stage]) -> Chain:
-        return size_for(target, input, top.sample_rate, given, outputs, pins)
+    request = Request(input, top.sample_rate, tuple(stages), outputs, pins)
 
-    with patiently(f"choosing the widths of {top.name}"):
+    def sized(given: list[Stage]) -> Chain:
+        return size_for(target, replace(request, stages=tuple(given)))
+
+    with patiently(f"choosing the structures and widths of {top.name}"):
         try:
             chain = sized(stages)
         except TooNarrow as error:
             raise Unstable(f"{error}; {_width_that_works(error, stages, sized)}") from None
     RegisterMap(chain).check(hardware.interleave)
     require_interleavable(chain, hardware.interleave)
+    output_lanes(chain, hardware)
     if top.outputs is not None or any("from" in keys for keys in tables):
         require_distinct_names(chain, top.name)
     return Design(
@@ -190,6 +204,7 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
         stimulus,
         table,
         origin,
+        request,
     )
 
 

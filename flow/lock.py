@@ -16,6 +16,7 @@ from beamdsp.models.blocks.tables import block_from, block_table, decode, encode
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.pins import Origin, Pin
 from beamdsp.models.errors import InputError, located
+from beamdsp.models.stages.base import Stage
 
 LOCK_VERSION = 1
 
@@ -34,9 +35,17 @@ def lock_text(table: Table, chain: Chain) -> str:
     for given, sized in zip(table["stage"], chain.stages, strict=True):
         keys, blocks = _keys(given), [block_table(step.block) for step in sized.steps]
         source = {"upstream": _upstream(table["input"], stages)} | encode(sized.origin)
-        digest = _digest(keys, blocks, str(chain.source.rate))
-        stages.append(keys | {"pinned": {"digest": digest, "source": source, "block": blocks}})
+        structure = _structure(sized.stage)
+        digest = _digest(keys, blocks, str(chain.source.rate), *filter(None, [structure]))
+        pinned = {"digest": digest, **structure, "source": source, "block": blocks}
+        stages.append(keys | {"pinned": pinned})
     return _PREAMBLE + design_text({"lock_version": LOCK_VERSION, **table, "stage": stages})
+
+
+def _structure(stage: Stage) -> dict[str, Any]:
+    """Nothing for a literal stage, as in the first lock files."""
+    merged = {"merged": [other.name for other in stage.merged]} if stage.merged else {}
+    return {} if stage.is_literal else {"structure": stage.structure, **merged}
 
 
 def design_text(table: Mapping[str, Any]) -> str:
@@ -56,14 +65,16 @@ def read_pins(input: Table, stages: Sequence[Table], rate: Fraction) -> dict[str
 def _pin(stage: Table, upstream: str, rate: Fraction) -> Pin:
     pinned = stage["pinned"] if isinstance(stage["pinned"], dict) else {}
     tables = pinned.get("block", ())
-    if pinned.get("digest") != _digest(_keys(stage), tables, str(rate)):
+    built = {key: pinned[key] for key in ("structure", "merged") if key in pinned}
+    if pinned.get("digest") != _digest(_keys(stage), tables, str(rate), *filter(None, [built])):
         return Pin(objection="or the sample rate was changed after it was pinned")
     try:
         blocks = tuple(block_from(table) for table in tables)
         source = dict(pinned.get("source", {}))
         if source.pop("upstream", None) == upstream:
-            return Pin(blocks)
-        return Pin(blocks, decode(Origin, source) if source else None, upstream_may_differ=True)
+            return Pin(blocks, **built)
+        origin = decode(Origin, source) if source else None
+        return Pin(blocks, origin, upstream_may_differ=True, **built)
     except (KeyError, TypeError, ValueError, ArithmeticError) as error:
         raise InputError(f"its `pinned` tables cannot be read, so delete them: {error!r}") from None
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from beamdsp.design import Design
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.cost import Resources, estimate
+from beamdsp.gateware.cost import estimate
+from beamdsp.gateware.datapath.device import Resources
 from beamdsp.gateware.interface.slots import port_prefix
 from beamdsp.models.fixed.integers import Array
 from beamdsp.sim.compare import as_tables

@@ -9,12 +9,10 @@ from typing import Any
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots
-from beamdsp.gateware.target import lanes_after
+from beamdsp.gateware.target import output_lanes
 from beamdsp.models.blocks.requantize import Requantize
-from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.advice import error_names
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.graph import INPUT
 from beamdsp.models.chain.linear import reached
 from beamdsp.models.chain.registers import WORD_BITS, RegisterMap
 from beamdsp.models.chain.sized import SizedStage
@@ -28,7 +26,7 @@ def manifest(
     titles: Mapping[str, str], chain: Chain, hardware: Hardware, core: Core | None
 ) -> dict[str, Any]:
     assert chain.source.rate
-    lanes = lanes_after(hardware, [sized.stage for sized in chain.stages], chain.source.rate)
+    lanes, lanes_out = hardware.input_lanes(chain.source.rate), output_lanes(chain, hardware)
     map, beats = RegisterMap(chain), hardware.interleave
     bus = hardware.bus_for(chain)
     return {
@@ -43,11 +41,11 @@ def manifest(
         **({"bus": bus, **_register_map(map)} if bus else {}),
         "interleave": beats,
         "identity": map.identity,
-        "input": [_slot(slot) for slot in input_slots(chain, lanes[INPUT], beats)],
+        "input": [_slot(slot) for slot in input_slots(chain, lanes, beats)],
         "output": [
             _slot(slot)
-            for stream, stage in chain.outputs.items()
-            for slot in output_slots(chain.streams[stream], lanes[stage], beats, stream)
+            for stream, signal in chain.streams.items()
+            for slot in output_slots(signal, lanes_out[stream], beats, stream)
         ],
         **({} if "" in chain.outputs else {"streams": _streams(chain, core)}),
         **proof(chain),
@@ -139,8 +137,8 @@ def error_budget(chain: Chain, sized: SizedStage) -> dict[str, dict[str, float]]
 def _poles(sized: SizedStage) -> list[dict[str, Any]]:
     """One pole of each conjugate pair, as built."""
     rate, poles = sized.source.rate, []
-    for section in (s for step in sized.steps for s in sections_of(step.block)):
-        built, ideal = section.poles.roots, section.ideal_poles.roots
+    for meant_poles, section in (pair for step in sized.steps for pair in step.block.pole_pairs):
+        built, ideal = section.roots, meant_poles.roots
         for root, meant in zip(built[:1] if built[0].imag else built, ideal, strict=False):
             if root:
                 turns = abs(cmath.phase(root)) / (2 * math.pi * section.stride)
@@ -161,6 +159,8 @@ def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
         "name": sized.stage.name,
         "kind": sized.stage.kind,
         "from": [name or "input" for name in sized.reads],
+        "structure": sized.stage.structure or "literal",
+        "merged_with": [stage.name for stage in sized.stage.merged if stage.name != sized.name],
         "output": {
             field: _word(word) | {"headroom_bits": headroom_bits(sized, field)}
             for field, word in sized.result.fields.items()

@@ -12,7 +12,7 @@ from typing import Any
 
 from beamdsp.cells import cell_models
 from beamdsp.design import DesignLike, load
-from beamdsp.gateware.cost import Resources
+from beamdsp.gateware.datapath.device import Resources
 from beamdsp.host.cache import cached
 from beamdsp.host.process import Progress, in_threads, quiet, run_tool
 from beamdsp.losses import dead_outputs, shortfall

@@ -7,6 +7,7 @@ control ─► registers ───┘
 """
 
 import math
+from dataclasses import replace
 from functools import reduce
 from operator import and_, or_
 from typing import Any
@@ -16,7 +17,8 @@ from amaranth.lib import stream, wiring
 
 from beamdsp.gateware.datapath.netlist import Unit
 from beamdsp.gateware.datapath.node import MARKERS
-from beamdsp.gateware.datapath.pace import Timing
+from beamdsp.gateware.datapath.options import UNLIMITED, Options
+from beamdsp.gateware.datapath.pace import Pace, Timing
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.settings import Settings
 from beamdsp.gateware.hardware import Hardware
@@ -26,6 +28,8 @@ from beamdsp.gateware.interface.inputs import Framing, unpack
 from beamdsp.gateware.interface.outputs import Outlet
 from beamdsp.gateware.interface.slots import Slot, input_slots, port_prefix, total_width
 from beamdsp.gateware.placement import Placement, Stream
+from beamdsp.gateware.schedule import options_for
+from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.errors import InputError
@@ -46,32 +50,36 @@ class Core(Unit):
 
     netlist: Pipeline
 
-    def __init__(self, chain: Chain, hardware: Hardware | None = None) -> None:
+    def __init__(
+        self, chain: Chain, hardware: Hardware | None = None, options: Options | None = None
+    ) -> None:
         self.chain, self.hardware = chain, hardware or Hardware()
         assert chain.source.rate
         self.input_lanes = self.hardware.input_lanes(chain.source.rate)
         beats = self.hardware.interleave
-        _require_buildable_size(chain, self.input_lanes, beats)
+        require_buildable_size(chain, self.input_lanes, beats)
         self.input_slots = input_slots(chain, self.input_lanes, beats)
         self.registers, self.bus_kind = RegisterMap(chain), self.hardware.bus_for(chain)
-        p = self.netlist = Pipeline(self.hardware.options(chain.source.rate))
+        p = self.netlist = Pipeline(options or _within_latency(chain, self.hardware))
 
         data = Signal(total_width(self.input_slots), name="s_axis_tdata")
         valid, ready, last = (Signal(name=f"s_axis_t{name}") for name in ("valid", "ready", "last"))
         p.paragraph("The input words, in two's complement")
         taken = p.wire("taken", valid & ready)
         framing = Framing.of(p, taken, last) if beats > 1 else None
-        strobe = p.strobe(framing.taken if framing else taken, 0)
+        pace = Pace(p.options.interval)
+        strobe = p.strobe(framing.taken if framing else taken, 0, pace)
         p.frames.last = p.node(framing.last, 0, 1, 0, strobe) if framing else None
         bus = unpack(p, chain, self.input_slots, data, strobe)
         control = self._add_registers()
         place = self.placement = Placement(p, bus.pop(MARKERS, []))
-        streams = chain.walk(
-            Stream(bus, Timing(self.input_lanes, 1, beats > 1)), place.place, place.join
-        )
-        self.outlets = {n: Outlet.of(p, n, chain.streams[n], s.bus) for n, s in streams.items()}
-        self.interval = p.pace.needed
-
+        streams = chain.walk(Stream(bus, Timing(self.input_lanes), pace), place.place, place.join)
+        lanes = self.hardware.output_lanes
+        self.outlets = {
+            name: Outlet.of(p, name, chain.streams[name], each.bus, lanes, each.timing.trail)
+            for name, each in streams.items()
+        }
+        self.interval = pace.used
         super().__init__(self._members(len(data)))
         self.s_axis.payload, self.s_axis.valid, self.s_axis.ready = data, valid, ready
         if framing:
@@ -128,7 +136,7 @@ class Core(Unit):
             port.ready.name = f"{prefix}_tready"
             with p.scope(name):
                 outlet = self.outlets[name] = outlet.queued(
-                    p, port.ready, self.interval * timing.spacing
+                    p, port.ready, max(int(self.interval * timing.spacing), 1)
                 )
         p.paragraph(f"The words of {prefix}, each extended to whole bytes")
         p.m.d.comb += [
@@ -146,9 +154,10 @@ class Core(Unit):
         p.paragraph("The registers. A commit travels beside the samples, to each tunable stage.")
         control = Control(self.registers, self.bus_kind, self.input_lanes, p.options)
         p.attach("registers", control)
-        p.settings = Settings(p.strobe(control.commit, 0), control.written)
+        # The bus takes no other order until one has settled, so a counter can delay it.
+        p.settings = Settings(p.strobe(control.commit, 0, Pace(UNLIMITED)), control.written)
         if self.registers.latches:
-            p.settings.clear = p.strobe(control.clear, 0)
+            p.settings.clear = p.strobe(control.clear, 0, Pace(UNLIMITED))
         if control.swept:
             sweep = p.settings.sweep = p.strobe(control.sweep, 0)
             for name, port in control.swept.items():
@@ -171,16 +180,35 @@ class Core(Unit):
             p.m.d.comb += [control.between.eq(framing.between), control.misframed.eq(framing.wrong)]
 
 
-def _require_buildable_size(chain: Chain, lanes: int, beats: int) -> None:
-    """Each count has its own limit, but their product can still be more than any device holds."""
-    operations = sum(
-        (4 + step.block.operations(step.result.words[0]))
-        * (len(step.source.columns) // beats)
-        * math.ceil(lanes * step.result.ratio)
-        for step in chain.steps
-    )
-    if operations > MAX_OPERATIONS:
+def _within_latency(chain: Chain, hardware: Hardware) -> Options:
+    """With as much sharing as `max_latency` allows."""
+    options, most = options_for(chain, hardware), hardware.max_latency
+    if not most:
+        return options
+    latencies = [Core(chain, hardware, options).latency]
+    while latencies[-1] > most and options.most_clocks > 1:
+        options = replace(options, most_clocks=min(options.most_clocks, latencies[0]) * 2 // 3 or 1)
+        latencies.append(Core(chain, hardware, options).latency)
+    if latencies[-1] > most:
         raise InputError(
-            f"the core would have about {operations} operations, and can have {MAX_OPERATIONS}; "
+            f"[hardware]: max_latency is {most}, and the least that this core can have is "
+            f"{min(latencies)} clocks"
+        )
+    return options
+
+
+def require_buildable_size(chain: Chain, lanes: int, beats: int) -> None:
+    """Each count has its own limit, but their product can still be more than any device holds."""
+    total = sum(
+        operations(step, lanes) * (len(step.source.columns) // beats) for step in chain.steps
+    )
+    if total > MAX_OPERATIONS:
+        raise InputError(
+            f"the core would have about {total} operations, and can have {MAX_OPERATIONS}; "
             "use fewer channels, lanes or taps in one core"
         )
+
+
+def operations(step: Step, lanes: int) -> int:
+    """For each word, where the core's input has so many lanes."""
+    return (4 + step.block.operations(step.result.words[0])) * math.ceil(lanes * step.result.ratio)

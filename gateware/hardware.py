@@ -1,12 +1,14 @@
 """The `[hardware]` table."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from beamdsp.gateware.datapath.pipeline import Options
+from beamdsp.gateware.datapath.device import DEVICES, Family
+from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.interface.control import BusKind
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.errors import InputError
@@ -27,7 +29,14 @@ class Hardware(Keys):
     backpressure: bool = False
     bus: BusKind | None = None
     interleave: Annotated[int, Field(ge=1, le=4096)] = 1
-    family: Literal["ecp5", "xc7", "xcu", "ice40"] = "ecp5"
+    family: Family = "ecp5"
+    output_lanes: Annotated[int, Field(ge=1, le=MAX_LANES)] | None = None
+    max_latency: Annotated[int, Field(ge=1)] | None = None
+
+    @property
+    def allows_pauses(self) -> bool:
+        """These keys say that the core may spend the time between two samples."""
+        return bool(self.output_lanes or self.max_latency)
 
     def input_lanes(self, rate: Fraction) -> int:
         if self.interleave > 1:
@@ -52,13 +61,14 @@ class Hardware(Keys):
         return self.bus or ("axi4-lite" if chain.has_bus else None)
 
     def options(self, rate: Fraction) -> Options:
+        """With the longest pauses that the clock allows between two beats of input."""
+        options = Options(0.0, self.multipliers, 1, self.interleave, DEVICES[self.family])
         if not self.clock:
-            return Options(multipliers=self.multipliers, interleave=self.interleave)
+            return options
         interval = math.floor(self.clock * self.input_lanes(rate) / rate)
-        shares = interval >= _MUCH_FASTER and self.lanes in (None, 1) and self.interleave == 1
-        return Options(
+        shares = self.allows_pauses or (interval >= _MUCH_FASTER and self.lanes in (None, 1))
+        return replace(
+            options,
             period=_PLANNED * 1e9 / float(self.clock),
-            multipliers=self.multipliers,
-            interval=interval if shares else 1,
-            interleave=self.interleave,
+            interval=interval if shares and self.interleave == 1 else 1,
         )

@@ -1,85 +1,78 @@
 # amaranth: UnusedElaboratable=no
 """One stage as a component, for as few channels and lanes as it can work on by itself."""
 
-from collections.abc import Iterator
-from importlib import import_module
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
-from amaranth.hdl import Cat
+from amaranth.hdl import Cat, Module
 from amaranth.lib import wiring
 
 from beamdsp.gateware.datapath.netlist import Unit
 from beamdsp.gateware.datapath.node import (
     MARKERS,
     Bus,
+    Lanes,
     Node,
     lane_name,
     nodes_of,
     registered,
     shape_of,
     tags,
-    words_of,
 )
-from beamdsp.gateware.datapath.pace import Timing
-from beamdsp.gateware.datapath.pipeline import Options, Pipeline
-from beamdsp.models.blocks.base import Step, WordBlock
+from beamdsp.gateware.datapath.options import Options
+from beamdsp.gateware.datapath.pace import Pace, Timing
+from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.parts import Group
+from beamdsp.gateware.steps import build_shared, build_steps
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import counted
 from beamdsp.models.proof.signal import Signal
 
-
-def split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
-    """The parts of `bus` that each get a copy of the stage, by the suffix of that copy's name."""
-    steps, source, parts = needed(sized.steps), sized.source, dict[str, Bus]()
-    blocks, read = [step.block for step in steps], steps[0].source if steps else sized.result
-    together = max((block.channels_at_once or source.channels for block in blocks), default=1)
-    if any(block.serves_all_channels for block in blocks):
-        together = source.channels
-    by_field = len(source.fields) > 1 and not any(block.mixes_fields for block in blocks)
-    by_lane = all(block.is_memoryless for block in blocks)
-    channels = len({channel for channel, _ in bus})
-    for (channel, field), lanes in words_of(bus, read.fields).items():
-        suffix = ""
-        if channels > together:
-            suffix = f"_{'ch' if together == 1 else 'group'}{channel // together}"
-        if by_field:
-            suffix += f"_{field}"
-        for lane, node in enumerate(lanes):
-            name = lane_name(suffix, lane, len(lanes)) if by_lane else suffix
-            parts.setdefault(name, {}).setdefault((channel, field), []).append(node)
-    return parts
+COPIES_LEFT_EMPTY = object()
+"""The platform of those who know to look at the original of a `Copy`."""
 
 
 class StageUnit(Unit):
-    """`inputs` and `outputs` are its ports, as buses. Its outputs come straight from registers."""
+    """`inputs` and `outputs` are its ports, as buses. Its outputs come straight from registers.
+
+    Its input beats must be `clocks` apart, of the `room` that they are known to be.
+    """
 
     netlist: Pipeline
 
-    def __init__(self, sized: SizedStage, like: Bus, options: Options, spacing: int) -> None:
+    def __init__(self, sized: SizedStage, group: Group, options: Options, timing: Timing) -> None:
         p = self.netlist = Pipeline(options)
-        p.title, self.spacing, self._ports = sized.name, spacing, dict[str, Any]()
+        p.title, self._ports = sized.name, dict[str, Any]()
         p.paragraph("Valid and the inputs, delayed for the steps that need them later")
-        bus = self._add_inputs(sized, like)
-        timing = Timing(len(next(iter(like.values()))), spacing, options.interleave > 1)
-        for step in needed(sized.steps):
-            role, p.pace.spacing = step.block.name.removeprefix(f"{sized.name}_"), timing.spacing
-            p.header += [
-                "",
-                *_described(role, step, words_of(bus, step.source.fields), options.interleave),
-            ]
-            with p.scope(role):
-                bus, timing = _build(p, step, bus), timing.after(step.block)
+        steps, pace, like = needed(sized.steps), Pace(timing.room(options)), group.bus
+        bus = self._add_inputs(sized, like, pace)
+        if len(group.parts) == 1:
+            bus = build_steps(p, sized.name, steps, bus)
+        else:
+            bus = build_steps(p, sized.name, steps[: group.first_shared], bus)
+            bus = build_shared(p, sized.name, steps[group.first_shared :], bus, group.parts)
         self._ports |= {f"set_{name}": signal for name, signal in p.settings.written.items()}
         self._ports |= {f"set_{name}": node.make() for name, node in p.settings.tables.items()}
         members = {name: wiring.In(port.shape()) for name, port in self._ports.items()}
         self._add_outputs(sized, bus)
+        self.room, self.clocks = pace.room, pace.used
+        self.channel_share = Fraction(sized.result.channels, sized.source.channels)
         p.header[:0] = [
             f"Stage {sized.name}"
             + ("" if sized.name == sized.stage.kind else f" ({sized.stage.kind})"),
             f"  In:  {_formats(sized.source, like)}",
             f"  Out: {_formats(sized.result, bus)}, {counted(self.latency, 'clock')} later",
         ]
+        if self.clocks > 1:
+            holds = any(node.written is not None for node in nodes_of(like))
+            p.header.insert(
+                3,
+                f"  Beats come {self.clocks} clocks apart or more"
+                + (", and the inputs stay until the next is near." if holds else "."),
+            )
         outputs = {
             n: wiring.Out(port.shape()) for n, port in self._ports.items() if n not in members
         }
@@ -90,11 +83,12 @@ class StageUnit(Unit):
         self._ports[name] = self.netlist.state(name, shape_of(low, high))
         return self.netlist.node(self._ports[name], low, high, 0, valid)
 
-    def _add_inputs(self, sized: SizedStage, like: Bus) -> Bus:
-        valid = self._input("in_valid", 0, 1, None)
+    def _add_inputs(self, sized: SizedStage, like: Bus, pace: Pace) -> Bus:
+        valid = replace(self._input("in_valid", 0, 1, None), pace=pace)
         self.inputs: Bus = {key: [] for key in like}
         for name, key, node in _named("in", like):
-            self.inputs[key].append(self._input(name, node.low, node.high, valid))
+            port = self._input(name, node.low, node.high, valid)
+            self.inputs[key].append(replace(port, written=node.written))
             self._ports[name].attrs["format"] = _lsb(sized.source, key)
         lanes = len(self.inputs[key]) if sized.stage.reads_marker else 0
         names = (lane_name("in_marker", lane, lanes) for lane in range(lanes))
@@ -123,23 +117,10 @@ class StageUnit(Unit):
         ports["out_valid"] = p.wire("out_valid", p.valid(first, self.latency))
         self.outputs: Bus = {key: [] for key in bus}
         for name, key, node in _named("out", bus):
-            ports[name] = p.wire(name, p.at(node, self.latency), node.shape)
+            ports[name] = p.wire(name, p.held(node, self.latency), node.shape)
             ports[name].attrs["format"] = _lsb(sized.result, key)
-            self.outputs[key].append(p.node(ports[name], node.low, node.high, 0, None))
-
-
-def _build(p: Pipeline, step: Step, bus: Bus) -> Bus:
-    block = step.block
-    build = import_module(f"{__package__}.blocks.{block.kind}").build
-    if not isinstance(block, WordBlock):
-        return build(p, block, step, bus)
-    result = dict(bus)
-    for (channel, field), tag in tags(bus).items():
-        if block.acts_on(field):
-            words = step.source.fields[field], step.result.fields[field]
-            with p.scope("" if block.field else tag):
-                result[channel, field] = build(p, block, bus[channel, field], *words, channel)
-    return result
+            port = p.node(ports[name], node.low, node.high, self.latency, None)
+            self.outputs[key].append(replace(port, written=p.written(node, self.latency)))
 
 
 def _named(prefix: str, bus: Bus) -> Iterator[tuple[str, tuple[int, str], Node]]:
@@ -160,16 +141,38 @@ def _formats(signal: Signal, bus: Bus) -> str:
     return ", ".join(f"{field} in {signal.fields[field].format}" for field in fields)
 
 
-def _described(role: str, step: Step, bus: Bus, beats: int) -> list[str]:
-    block = step.block
-    numbers = dict.fromkeys(text for channel, _ in bus for text in block.numbers(channel))
-    if beats > 1 and block.of_channel(0):  # there are too many to list
-        numbers = {}
-    fields = step.result.fields.items()
-    formats = dict.fromkeys(str(word.format) for field, word in fields if block.acts_on(field))
-    after = " after reset" if block.tunable else ""
-    return [
-        f"{role}: {block.describe()}",
-        *(f"  {text}{after}" for text in numbers),
-        f"  The result is in {' and '.join(formats)}.",
-    ]
+class Copy(wiring.Component):
+    """A stage unit like `original`, for other words. Its Verilog is the original's module.
+
+    So many channels take little longer to write than one. Any other back end gets its own logic.
+    """
+
+    def __init__(self, original: StageUnit, bus: Bus, build: Callable[[], StageUnit]) -> None:
+        super().__init__(original.signature)
+        self.original, self._build = original, build
+        self.latency, self.room, self.clocks = original.latency, original.room, original.clocks
+        self.markers, self.overflow = Lanes(), None
+        (channel, _), (own_channel, _) = next(iter(original.inputs)), next(iter(bus))
+        fields = {old[1]: new[1] for old, new in zip(original.inputs, bus, strict=True)}
+        self.inputs = dict(zip(bus, map(self._own, original.inputs.values()), strict=True))
+        moved = int((own_channel - channel) * original.channel_share)
+        self.outputs = {
+            (number + moved, fields.get(field, field)): self._own(lanes)
+            for (number, field), lanes in original.outputs.items()
+        }
+
+    def _own(self, lanes: Lanes) -> Lanes:
+        def own(node: Node) -> Node:
+            port = getattr(self, node.name)
+            return replace(node, make=lambda: port, copies={node.time: port})
+
+        return [*map(own, lanes)]
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        if platform is not COPIES_LEFT_EMPTY:
+            m.submodules.unit = unit = self._build()
+            for name, member in self.signature.members.items():
+                outer, inner = getattr(self, name), getattr(unit, name)
+                m.d.comb += inner.eq(outer) if member.flow == wiring.In else outer.eq(inner)
+        return m

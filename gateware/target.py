@@ -1,26 +1,56 @@
-"""What sizing is told of the hardware: the lanes at each stage, and whether a loop is late."""
+"""What sizing is told of the hardware: each stage's lanes, which loops are late, and a price."""
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from fractions import Fraction
 
-from beamdsp.gateware.blocks.section import is_in_time
-from beamdsp.gateware.datapath.pace import Timing
+from beamdsp.gateware.capacity import stage_estimates
+from beamdsp.gateware.core import operations
 from beamdsp.gateware.datapath.selection import lanes_after_decimation
 from beamdsp.gateware.datapath.window import require_buildable
 from beamdsp.gateware.hardware import MAX_LANES, Hardware
-from beamdsp.models.blocks.section import sections_of
+from beamdsp.gateware.interface.gearbox import require_gearable
+from beamdsp.gateware.schedule import late_stages, options_for, widest_options
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.fitting import Target
-from beamdsp.models.chain.graph import INPUT, walk
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.fitting import Price
+from beamdsp.models.chain.graph import walk
 from beamdsp.models.errors import InputError, located
 from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.recursive import RecursiveStage
 from beamdsp.models.stages.windowed import WindowStage
 
+# In one word of one block. More would take seconds to build for each trial.
+_MOST_OPERATIONS_PRICED = 1200
 
-def target_for(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> Target:
+
+@dataclass(frozen=True)
+class HardwareTarget:
+    hardware: Hardware
+    lanes: Mapping[str, int]
+    looks_ahead: bool
+    """Whether the look-ahead of some recursive filter is left to the lanes."""
+
+    def late(self, chain: Chain) -> set[str]:
+        return late_stages(chain, self.hardware)
+
+    def price(self, chain: Chain) -> Price | None:
+        """Only the clock and the family count, and for a recursive filter the lanes.
+
+        So the other keys of `[hardware]` change no bit.
+        """
+        keys = {"clock", "family", *(("lanes", "output_lanes") if self.looks_ahead else ())}
+        plain = Hardware.model_construct(**{key: getattr(self.hardware, key) for key in keys})
+        assert chain.source.rate
+        lanes = plain.input_lanes(chain.source.rate) if self.looks_ahead else 1
+        if any(operations(step, lanes) > _MOST_OPERATIONS_PRICED for step in chain.steps):
+            return None
+        options = options_for(chain, plain)
+        costs = stage_estimates(chain, options, lanes).values()
+        return Price(sum(each.cost for each in costs), options.interval > 1)
+
+
+def target_for(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> HardwareTarget:
     """Stages that cannot be built on their lanes are refused here, with lanes that they can be."""
     try:
         lanes = lanes_after(hardware, stages, rate)
@@ -34,33 +64,23 @@ def target_for(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> T
             raise
         raise InputError(f"{error}; lanes = {other} in [hardware] would work") from None
 
-    def is_late(sized: SizedStage, chain: Chain) -> bool:
-        late = []
-
-        def through(each: SizedStage, timing: Timing) -> Timing:
-            for step in each.steps:
-                loops = sections_of(step.block) if each is sized else []
-                for block, word in itertools.product(loops, step.source.fields.values()):
-                    late.append(not is_in_time(block, word, timing, hardware.options(rate)))
-                timing = timing.after(step.block)
-            return timing
-
-        if hardware.clock:
-            first = Timing(lanes[INPUT], 1, hardware.interleave > 1)
-            chain.walk(first, through, lambda _, given: min(given, key=lambda t: t.spacing))
-        return any(late)
-
-    return Target({stage.name: lanes[stage.reads[0]] for stage in stages}, is_late)
+    looks_ahead = any(
+        isinstance(stage, RecursiveStage) and not stage.lookahead and stage.with_more_time()
+        for stage in stages
+    )
+    return HardwareTarget(hardware, {s.name: lanes[s.reads[0]] for s in stages}, looks_ahead)
 
 
 def lanes_after(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> dict[str, int]:
     """Of the input and of each stage, by name."""
     with located("[hardware]"):
         first = hardware.input_lanes(rate)
+    beats = widest_options(hardware, stages, rate).phase_beats
 
     def through(stage: Stage, lanes: int) -> int:
         with located(f"stage {stage.name!r}"):
-            return _through(stage.on_lanes(lanes), lanes)
+            after = _through(stage.on_lanes(lanes), lanes)
+        return after // beats if after > lanes else after
 
     def join(stage: Stage, given: list[int]) -> int:
         if len(set(given)) > 1:
@@ -71,6 +91,17 @@ def lanes_after(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> 
         return given[0]
 
     return walk(stages, first, through, join)
+
+
+def output_lanes(chain: Chain, hardware: Hardware) -> dict[str, int]:
+    """Of each output."""
+    assert chain.source.rate
+    lanes = lanes_after(hardware, [sized.stage for sized in chain.stages], chain.source.rate)
+    if hardware.interleave > 1 and (hardware.output_lanes or 1) > 1:
+        raise InputError("[hardware]: give output_lanes or interleave, not both")
+    for stage in chain.outputs.values():
+        require_gearable(lanes[stage], hardware.output_lanes or 1)
+    return {stream: hardware.output_lanes or lanes[s] for stream, s in chain.outputs.items()}
 
 
 def require_interleavable(chain: Chain, beats: int) -> None:

@@ -7,8 +7,8 @@
 //   m_axis_tdata[15:0]     x, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 28 clocks.
-// Error bound of x, against real arithmetic: 0.978 LSB.
+// Latency: 19 clocks.
+// Error bound of x, against real arithmetic: 0.971 LSB.
 // Warning: stage 'iir': Q1.15 (16 bits) saturates on the worst-case input, which reaches -1.11313
 //   to 1.1131; Q2.15 (17 bits) would hold it.
 // rst is synchronous and active high. One clock of it clears all signal history.
@@ -61,38 +61,38 @@ endmodule
 
 // Stage iir
 //   In: Q1.15 (16 bits)
-//   Out: Q1.15 (16 bits), 27 clocks later
+//   Out: Q1.15 (16 bits), 18 clocks later
 //
-// section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-20
-//   h = [104858, 199229, 104858] * 2^-20
-//   The result is in Q0.35 (35 bits).
+// section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-21
+//   h = [209716, 398459, 209716] * 2^-21
+//   The result is in Q0.36 (36 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 //
-// section_ahead1_output: y[n] = x[n], rounded to even at 20 fraction bits
-//   The result is in Q0.20 (20 bits).
+// section_ahead1_output: y[n] = x[n], rounded down at 21 fraction bits
+//   The result is in Q0.21 (21 bits).
 //
 // section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-16
 //   h = [65536, 61604, 21627] * 2^-16
-//   The result is in Q1.36 (37 bits).
+//   The result is in Q1.37 (38 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 //
-// section_ahead2_output: y[n] = x[n], rounded to even at 19 fraction bits
+// section_ahead2_output: y[n] = x[n], rounded down at 19 fraction bits
 //   The result is in Q1.19 (20 bits).
 //
-// section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-18
-//   h = [262144, 0, 58615, 0, 28547] * 2^-18
-//   The result is in Q2.37 (39 bits).
+// section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-19
+//   h = [524288, 0, 117231, 0, 57095] * 2^-19
+//   The result is in Q2.38 (40 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 //
-// section_ahead3_output: y[n] = x[n], rounded to even at 19 fraction bits
+// section_ahead3_output: y[n] = x[n], rounded down at 19 fraction bits
 //   The result is in Q2.19 (21 bits).
 //
-// section: y[n] = b0 x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 18 fraction bits; b = [1,
-//   0, 0] * 2^0, a = [43989, 3109] * 2^-18
-//   The result is in Q2.18 (20 bits).
+// section: y[n] = b0 x[n] - a1 y[n-4] - a2 y[n-8], rounded down at 19 fraction bits; b = [1, 0,
+//   0] * 2^0, a = [87977, 6218] * 2^-19
+//   The result is in Q2.19 (21 bits).
 //   Look-ahead: the filters before it cancel its extra poles, and the loop has 4 samples to
 //     finish in.
 //   The loop is a pipeline of 4 steps, which moves only when a sample arrives.
@@ -109,6 +109,7 @@ module biquad__iir (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_data_d1;
+  reg  signed [15:0]  in_data_d2;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -127,17 +128,9 @@ module biquad__iir (
   reg                 in_valid_d16;
   reg                 in_valid_d17;
   reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
   always @(posedge clk) begin
     in_data_d1 <= in_data;
+    in_data_d2 <= in_data_d1;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -156,15 +149,6 @@ module biquad__iir (
     in_valid_d16 <= in_valid_d15;
     in_valid_d17 <= in_valid_d16;
     in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -184,135 +168,110 @@ module biquad__iir (
       in_valid_d16 <= 1'b0;
       in_valid_d17 <= 1'b0;
       in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
     end
   end
-  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
-      in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0;
-      in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0;
-      in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
+      in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0;
+      in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0;
+      in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; end
 
   // section_ahead1: the multiples of x; a sign or a power of two costs no logic
-  reg  signed [17:0]  section_ahead1_x_times_3;
   reg  signed [18:0]  section_ahead1_x_times_5;
-  reg  signed [21:0]  section_ahead1_x_times_61;
+  reg  signed [22:0]  section_ahead1_x_times_minus_123;
   reg  signed [24:0]  section_ahead1_x_times_389;
-  reg  signed [18:0]  section_ahead1_x_times_7;
-  reg  signed [29:0]  section_ahead1_x_times_8199;
-  reg  signed [33:0]  section_ahead1_x_times_199229;
-  reg  signed [29:0]  section_ahead1_x_times_9175;
+  reg  signed [22:0]  section_ahead1_x_times_minus_123_d1;
+  reg  signed [17:0]  section_ahead1_x_times_minus_3;
+  reg  signed [18:0]  section_ahead1_x_times_5_d1;
+  reg  signed [22:0]  section_ahead1_x_times_77;
+  reg  signed [27:0]  section_ahead1_x_times_2637;
   reg  signed [31:0]  section_ahead1_x_times_52429;
-  reg  signed [33:0]  section_ahead1_x_times_199229_d1;
+  reg  signed [34:0]  section_ahead1_x_times_398459;
   always @(posedge clk) begin
-    section_ahead1_x_times_3 <= {in_data, 2'd0} - {{2{in_data[15]}}, in_data};
     section_ahead1_x_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} +
         {in_data[15], in_data}, in_data[1:0]};
-    section_ahead1_x_times_61 <= {in_data_d1, 6'd0} -
-        {{4{section_ahead1_x_times_3[17]}}, section_ahead1_x_times_3};
+    section_ahead1_x_times_minus_123 <=
+        {{{4{section_ahead1_x_times_5[18]}}, section_ahead1_x_times_5[18:7]} -
+        in_data_d1, section_ahead1_x_times_5[6:0]};
     section_ahead1_x_times_389 <=
-        {{{6{section_ahead1_x_times_5[18]}}, section_ahead1_x_times_5[18:7]} +
-        section_ahead1_x_times_3, section_ahead1_x_times_5[6:0]};
-    section_ahead1_x_times_7 <= {in_data, 3'd0} - {{3{in_data[15]}}, in_data};
-    section_ahead1_x_times_8199 <=
-        {{{11{section_ahead1_x_times_7[18]}}, section_ahead1_x_times_7[18:13]} +
-        {in_data_d1[15], in_data_d1}, section_ahead1_x_times_7[12:0]};
-    section_ahead1_x_times_199229 <=
-        {{{12{section_ahead1_x_times_61[21]}}, section_ahead1_x_times_61[21:9]} +
-        section_ahead1_x_times_389, section_ahead1_x_times_61[8:0]};
-    section_ahead1_x_times_9175 <= {section_ahead1_x_times_8199[29:4] +
-        {{4{section_ahead1_x_times_61[21]}}, section_ahead1_x_times_61}, section_ahead1_x_times_8199[3:0]};
-    section_ahead1_x_times_52429 <= {section_ahead1_x_times_199229[31:4] -
-        section_ahead1_x_times_9175[27:0], section_ahead1_x_times_199229[3:0]};
-    section_ahead1_x_times_199229_d1 <= section_ahead1_x_times_199229;
+        {{{2{section_ahead1_x_times_minus_123[22]}}, section_ahead1_x_times_minus_123[22:9]} +
+        in_data_d2, section_ahead1_x_times_minus_123[8:0]};
+    section_ahead1_x_times_minus_123_d1 <= section_ahead1_x_times_minus_123;
+    section_ahead1_x_times_minus_3 <= {{{2{in_data[15]}}, in_data[15:2]} - in_data, in_data[1:0]};
+    section_ahead1_x_times_5_d1 <= section_ahead1_x_times_5;
+    section_ahead1_x_times_77 <=
+        {{{5{section_ahead1_x_times_minus_3[17]}}, section_ahead1_x_times_minus_3[17:4]} +
+        section_ahead1_x_times_5, section_ahead1_x_times_minus_3[3:0]};
+    section_ahead1_x_times_2637 <=
+        {{{5{section_ahead1_x_times_77[22]}}, section_ahead1_x_times_77[22:9]} +
+        section_ahead1_x_times_5_d1, section_ahead1_x_times_77[8:0]};
+    section_ahead1_x_times_52429 <=
+        {{{4{section_ahead1_x_times_2637[27]}}, section_ahead1_x_times_2637[27:7]} +
+        section_ahead1_x_times_389, section_ahead1_x_times_2637[6:0]};
+    section_ahead1_x_times_398459 <= {section_ahead1_x_times_389, 10'd0} -
+        {{12{section_ahead1_x_times_minus_123_d1[22]}}, section_ahead1_x_times_minus_123_d1};
   end
-  initial begin section_ahead1_x_times_3 = 0; section_ahead1_x_times_5 = 0;
-      section_ahead1_x_times_61 = 0; section_ahead1_x_times_389 = 0; section_ahead1_x_times_7 = 0;
-      section_ahead1_x_times_8199 = 0; section_ahead1_x_times_199229 = 0;
-      section_ahead1_x_times_9175 = 0; section_ahead1_x_times_52429 = 0;
-      section_ahead1_x_times_199229_d1 = 0; end
+  initial begin section_ahead1_x_times_5 = 0; section_ahead1_x_times_minus_123 = 0;
+      section_ahead1_x_times_389 = 0; section_ahead1_x_times_minus_123_d1 = 0;
+      section_ahead1_x_times_minus_3 = 0; section_ahead1_x_times_5_d1 = 0;
+      section_ahead1_x_times_77 = 0; section_ahead1_x_times_2637 = 0;
+      section_ahead1_x_times_52429 = 0; section_ahead1_x_times_398459 = 0; end
 
   // section_ahead1: the chain of sums; sumK holds what is due K beats later
   reg  signed [31:0]  section_ahead1_sum2;
-  reg  signed [34:0]  section_ahead1_sum1;
-  reg  signed [34:0]  section_ahead1_sum0;
-  reg  signed [34:0]  section_ahead1_sum0_d1;
+  reg  signed [35:0]  section_ahead1_sum1;
+  reg  signed [35:0]  section_ahead1_sum0;
+  reg  signed [35:0]  section_ahead1_sum0_d1;
+  reg  signed [35:0]  section_ahead1_sum0_d2;
+  reg  signed [35:0]  section_ahead1_sum0_d3;
+  reg  signed [35:0]  section_ahead1_sum0_d4;
   always @(posedge clk) begin
     section_ahead1_sum0_d1 <= section_ahead1_sum0;
+    section_ahead1_sum0_d2 <= section_ahead1_sum0_d1;
+    section_ahead1_sum0_d3 <= section_ahead1_sum0_d2;
+    section_ahead1_sum0_d4 <= section_ahead1_sum0_d3;
     if (in_valid_d4) begin
       section_ahead1_sum2 <= section_ahead1_x_times_52429;
       section_ahead1_sum1 <=
-          {{section_ahead1_x_times_199229_d1[33], section_ahead1_x_times_199229_d1[33:1]} +
-          {{2{section_ahead1_sum2[31]}}, section_ahead1_sum2}, section_ahead1_x_times_199229_d1[0]};
-      section_ahead1_sum0 <= {section_ahead1_sum1[34:1] +
-          {{2{section_ahead1_x_times_52429[31]}}, section_ahead1_x_times_52429}, section_ahead1_sum1[0]};
+          {{section_ahead1_x_times_398459[34], section_ahead1_x_times_398459[34:2]} +
+          {{2{section_ahead1_sum2[31]}}, section_ahead1_sum2}, section_ahead1_x_times_398459[1:0]};
+      section_ahead1_sum0 <= {section_ahead1_sum1[35:2] +
+          {{2{section_ahead1_x_times_52429[31]}}, section_ahead1_x_times_52429}, section_ahead1_sum1[1:0]};
     end
     if (rst) begin
       section_ahead1_sum2 <= 32'd0;
-      section_ahead1_sum1 <= 35'd0;
-      section_ahead1_sum0 <= 35'd0;
+      section_ahead1_sum1 <= 36'd0;
+      section_ahead1_sum0 <= 36'd0;
     end
   end
   initial begin section_ahead1_sum2 = 0; section_ahead1_sum1 = 0; section_ahead1_sum0 = 0;
-      section_ahead1_sum0_d1 = 0; end
-
-  // section_ahead1_output: round
-  reg                 section_ahead1_output_y_round_up;
-  reg  signed [19:0]  section_ahead1_output_y_rounded;
-  reg  signed [19:0]  section_ahead1_output_y_rounded_d1;
-  reg  signed [19:0]  section_ahead1_output_y_rounded_d2;
-  reg  signed [19:0]  section_ahead1_output_y_rounded_d3;
-  reg  signed [19:0]  section_ahead1_output_y_rounded_d4;
-  always @(posedge clk) begin
-    section_ahead1_output_y_round_up <= section_ahead1_sum0[14] & (section_ahead1_sum0[15] |
-        (|section_ahead1_sum0[13:0]));
-    section_ahead1_output_y_rounded <= section_ahead1_sum0_d1[34:15] +
-        {19'd0, section_ahead1_output_y_round_up};
-    section_ahead1_output_y_rounded_d1 <= section_ahead1_output_y_rounded;
-    section_ahead1_output_y_rounded_d2 <= section_ahead1_output_y_rounded_d1;
-    section_ahead1_output_y_rounded_d3 <= section_ahead1_output_y_rounded_d2;
-    section_ahead1_output_y_rounded_d4 <= section_ahead1_output_y_rounded_d3;
-  end
-  initial begin section_ahead1_output_y_round_up = 0; section_ahead1_output_y_rounded = 0;
-      section_ahead1_output_y_rounded_d1 = 0; section_ahead1_output_y_rounded_d2 = 0;
-      section_ahead1_output_y_rounded_d3 = 0; section_ahead1_output_y_rounded_d4 = 0; end
+      section_ahead1_sum0_d1 = 0; section_ahead1_sum0_d2 = 0; section_ahead1_sum0_d3 = 0;
+      section_ahead1_sum0_d4 = 0; end
 
   // section_ahead2: the multiples of x; a sign or a power of two costs no logic
-  reg  signed [22:0]  section_ahead2_x_times_9;
-  reg  signed [24:0]  section_ahead2_x_times_minus_31;
-  reg  signed [29:0]  section_ahead2_x_times_minus_983;
-  reg  signed [31:0]  section_ahead2_x_times_3113;
-  reg  signed [33:0]  section_ahead2_x_times_15401;
-  reg  signed [34:0]  section_ahead2_x_times_21627;
-  reg  signed [33:0]  section_ahead2_x_times_15401_d1;
+  reg  signed [23:0]  section_ahead2_x_times_9;
+  reg  signed [25:0]  section_ahead2_x_times_minus_31;
+  reg  signed [30:0]  section_ahead2_x_times_minus_983;
+  reg  signed [32:0]  section_ahead2_x_times_3113;
+  reg  signed [34:0]  section_ahead2_x_times_15401;
+  reg  signed [35:0]  section_ahead2_x_times_21627;
+  reg  signed [34:0]  section_ahead2_x_times_15401_d1;
   always @(posedge clk) begin
-    section_ahead2_x_times_9 <=
-        {{{3{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded[19:3]} +
-        section_ahead1_output_y_rounded, section_ahead1_output_y_rounded[2:0]};
-    section_ahead2_x_times_minus_31 <=
-        {{{5{section_ahead1_output_y_rounded[19]}}, section_ahead1_output_y_rounded[19:5]} -
-        section_ahead1_output_y_rounded, section_ahead1_output_y_rounded[4:0]};
+    section_ahead2_x_times_9 <= {{{3{section_ahead1_sum0[35]}}, section_ahead1_sum0[35:18]} +
+        section_ahead1_sum0[35:15], section_ahead1_sum0[17:15]};
+    section_ahead2_x_times_minus_31 <= {{{5{section_ahead1_sum0[35]}}, section_ahead1_sum0[35:20]} -
+        section_ahead1_sum0[35:15], section_ahead1_sum0[19:15]};
     section_ahead2_x_times_minus_983 <=
-        {{{7{section_ahead2_x_times_9[22]}}, section_ahead2_x_times_9[22:5]} +
+        {{{7{section_ahead2_x_times_9[23]}}, section_ahead2_x_times_9[23:5]} +
         section_ahead2_x_times_minus_31, section_ahead2_x_times_9[4:0]};
     section_ahead2_x_times_3113 <=
-        {{{2{section_ahead2_x_times_minus_983[29]}}, section_ahead2_x_times_minus_983[29:12]} +
-        section_ahead1_output_y_rounded_d2, section_ahead2_x_times_minus_983[11:0]};
+        {{{2{section_ahead2_x_times_minus_983[30]}}, section_ahead2_x_times_minus_983[30:12]} +
+        section_ahead1_sum0_d2[35:15], section_ahead2_x_times_minus_983[11:0]};
     section_ahead2_x_times_15401 <=
-        {{{4{section_ahead2_x_times_minus_983[29]}}, section_ahead2_x_times_minus_983[29:14]} +
-        section_ahead1_output_y_rounded_d2, section_ahead2_x_times_minus_983[13:0]};
+        {{{4{section_ahead2_x_times_minus_983[30]}}, section_ahead2_x_times_minus_983[30:14]} +
+        section_ahead1_sum0_d2[35:15], section_ahead2_x_times_minus_983[13:0]};
     section_ahead2_x_times_21627 <=
-        {{section_ahead2_x_times_15401[33], section_ahead2_x_times_15401[33:1]} +
-        {{2{section_ahead2_x_times_3113[31]}}, section_ahead2_x_times_3113}, section_ahead2_x_times_15401[0]};
+        {{section_ahead2_x_times_15401[34], section_ahead2_x_times_15401[34:1]} +
+        {{2{section_ahead2_x_times_3113[32]}}, section_ahead2_x_times_3113}, section_ahead2_x_times_15401[0]};
     section_ahead2_x_times_15401_d1 <= section_ahead2_x_times_15401;
   end
   initial begin section_ahead2_x_times_9 = 0; section_ahead2_x_times_minus_31 = 0;
@@ -321,227 +280,200 @@ module biquad__iir (
       section_ahead2_x_times_15401_d1 = 0; end
 
   // section_ahead2: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  section_ahead2_sum2;
-  reg  signed [35:0]  section_ahead2_sum1;
-  reg  signed [36:0]  section_ahead2_sum0;
-  reg  signed [36:0]  section_ahead2_sum0_d1;
+  reg  signed [35:0]  section_ahead2_sum2;
+  reg  signed [36:0]  section_ahead2_sum1;
+  reg  signed [37:0]  section_ahead2_sum0;
+  reg  signed [37:0]  section_ahead2_sum0_d1;
+  reg  signed [37:0]  section_ahead2_sum0_d2;
+  reg  signed [37:0]  section_ahead2_sum0_d3;
   always @(posedge clk) begin
     section_ahead2_sum0_d1 <= section_ahead2_sum0;
-    if (in_valid_d11) begin
+    section_ahead2_sum0_d2 <= section_ahead2_sum0_d1;
+    section_ahead2_sum0_d3 <= section_ahead2_sum0_d2;
+    if (in_valid_d9) begin
       section_ahead2_sum2 <= section_ahead2_x_times_21627;
-      section_ahead2_sum1 <= {{section_ahead2_sum2[34], section_ahead2_sum2[34:2]} +
+      section_ahead2_sum1 <= {{section_ahead2_sum2[35], section_ahead2_sum2[35:2]} +
           section_ahead2_x_times_15401_d1, section_ahead2_sum2[1:0]};
-      section_ahead2_sum0 <= {{section_ahead2_sum1[35], section_ahead2_sum1[35:16]} +
-          {section_ahead1_output_y_rounded_d4[19], section_ahead1_output_y_rounded_d4}, section_ahead2_sum1[15:0]};
+      section_ahead2_sum0 <= {{section_ahead2_sum1[36], section_ahead2_sum1[36:16]} +
+          {section_ahead1_sum0_d4[35], section_ahead1_sum0_d4[35:15]}, section_ahead2_sum1[15:0]};
     end
     if (rst) begin
-      section_ahead2_sum2 <= 35'd0;
-      section_ahead2_sum1 <= 36'd0;
-      section_ahead2_sum0 <= 37'd0;
+      section_ahead2_sum2 <= 36'd0;
+      section_ahead2_sum1 <= 37'd0;
+      section_ahead2_sum0 <= 38'd0;
     end
   end
   initial begin section_ahead2_sum2 = 0; section_ahead2_sum1 = 0; section_ahead2_sum0 = 0;
-      section_ahead2_sum0_d1 = 0; end
-
-  // section_ahead2_output: round
-  reg                 section_ahead2_output_y_round_up;
-  reg  signed [19:0]  section_ahead2_output_y_rounded;
-  reg  signed [19:0]  section_ahead2_output_y_rounded_d1;
-  reg  signed [19:0]  section_ahead2_output_y_rounded_d2;
-  reg  signed [19:0]  section_ahead2_output_y_rounded_d3;
-  reg  signed [19:0]  section_ahead2_output_y_rounded_d4;
-  always @(posedge clk) begin
-    section_ahead2_output_y_round_up <= section_ahead2_sum0[16] & (section_ahead2_sum0[17] |
-        (|section_ahead2_sum0[15:0]));
-    section_ahead2_output_y_rounded <= section_ahead2_sum0_d1[36:17] +
-        {19'd0, section_ahead2_output_y_round_up};
-    section_ahead2_output_y_rounded_d1 <= section_ahead2_output_y_rounded;
-    section_ahead2_output_y_rounded_d2 <= section_ahead2_output_y_rounded_d1;
-    section_ahead2_output_y_rounded_d3 <= section_ahead2_output_y_rounded_d2;
-    section_ahead2_output_y_rounded_d4 <= section_ahead2_output_y_rounded_d3;
-  end
-  initial begin section_ahead2_output_y_round_up = 0; section_ahead2_output_y_rounded = 0;
-      section_ahead2_output_y_rounded_d1 = 0; section_ahead2_output_y_rounded_d2 = 0;
-      section_ahead2_output_y_rounded_d3 = 0; section_ahead2_output_y_rounded_d4 = 0; end
+      section_ahead2_sum0_d1 = 0; section_ahead2_sum0_d2 = 0; section_ahead2_sum0_d3 = 0; end
 
   // section_ahead3: the multiples of x; a sign or a power of two costs no logic
-  reg  signed [21:0]  section_ahead3_x_times_minus_3;
+  reg  signed [22:0]  section_ahead3_x_times_minus_7;
   reg  signed [24:0]  section_ahead3_x_times_33;
-  reg  signed [31:0]  section_ahead3_x_times_4221;
-  reg  signed [23:0]  section_ahead3_x_times_minus_15;
-  reg  signed [30:0]  section_ahead3_x_times_1521;
-  reg  signed [30:0]  section_ahead3_x_times_1521_d1;
-  reg  signed [34:0]  section_ahead3_x_times_minus_28547;
-  reg  signed [34:0]  section_ahead3_x_times_minus_28547_d1;
-  reg  signed [35:0]  section_ahead3_x_times_58615;
+  reg  signed [32:0]  section_ahead3_x_times_8441;
+  reg  signed [23:0]  section_ahead3_x_times_17;
+  reg  signed [22:0]  section_ahead3_x_times_5;
+  reg  signed [22:0]  section_ahead3_x_times_minus_7_d1;
+  reg  signed [31:0]  section_ahead3_x_times_minus_2543;
+  reg  signed [35:0]  section_ahead3_x_times_minus_57095;
+  reg  signed [36:0]  section_ahead3_x_times_minus_117231;
   always @(posedge clk) begin
-    section_ahead3_x_times_minus_3 <=
-        {{{2{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:2]} -
-        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[1:0]};
-    section_ahead3_x_times_33 <=
-        {{{5{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:5]} +
-        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[4:0]};
-    section_ahead3_x_times_4221 <=
-        {{{10{section_ahead3_x_times_minus_3[21]}}, section_ahead3_x_times_minus_3[21:7]} +
-        section_ahead3_x_times_33, section_ahead3_x_times_minus_3[6:0]};
-    section_ahead3_x_times_minus_15 <=
-        {{{4{section_ahead2_output_y_rounded[19]}}, section_ahead2_output_y_rounded[19:4]} -
-        section_ahead2_output_y_rounded, section_ahead2_output_y_rounded[3:0]};
-    section_ahead3_x_times_1521 <=
-        {{{7{section_ahead3_x_times_minus_15[23]}}, section_ahead3_x_times_minus_15[23:9]} -
-        section_ahead3_x_times_minus_3, section_ahead3_x_times_minus_15[8:0]};
-    section_ahead3_x_times_1521_d1 <= section_ahead3_x_times_1521;
-    section_ahead3_x_times_minus_28547 <=
-        {{{3{section_ahead3_x_times_4221[31]}}, section_ahead3_x_times_4221[31:15]} -
-        section_ahead2_output_y_rounded_d2, section_ahead3_x_times_4221[14:0]};
-    section_ahead3_x_times_minus_28547_d1 <= section_ahead3_x_times_minus_28547;
-    section_ahead3_x_times_58615 <=
-        {{{5{section_ahead3_x_times_1521_d1[30]}}, section_ahead3_x_times_1521_d1[30:1]} -
-        section_ahead3_x_times_minus_28547, section_ahead3_x_times_1521_d1[0]};
+    section_ahead3_x_times_minus_7 <= {{{3{section_ahead2_sum0[37]}}, section_ahead2_sum0[37:21]} -
+        section_ahead2_sum0[37:18], section_ahead2_sum0[20:18]};
+    section_ahead3_x_times_33 <= {{{5{section_ahead2_sum0[37]}}, section_ahead2_sum0[37:23]} +
+        section_ahead2_sum0[37:18], section_ahead2_sum0[22:18]};
+    section_ahead3_x_times_8441 <=
+        {{{10{section_ahead3_x_times_minus_7[22]}}, section_ahead3_x_times_minus_7[22:8]} +
+        section_ahead3_x_times_33, section_ahead3_x_times_minus_7[7:0]};
+    section_ahead3_x_times_17 <= {{{4{section_ahead2_sum0[37]}}, section_ahead2_sum0[37:22]} +
+        section_ahead2_sum0[37:18], section_ahead2_sum0[21:18]};
+    section_ahead3_x_times_5 <= {{{3{section_ahead2_sum0[37]}}, section_ahead2_sum0[37:20]} +
+        {section_ahead2_sum0[37], section_ahead2_sum0[37:18]}, section_ahead2_sum0[19:18]};
+    section_ahead3_x_times_minus_7_d1 <= section_ahead3_x_times_minus_7;
+    section_ahead3_x_times_minus_2543 <=
+        {{{8{section_ahead3_x_times_17[23]}}, section_ahead3_x_times_17[23:9]} -
+        section_ahead3_x_times_5, section_ahead3_x_times_17[8:0]};
+    section_ahead3_x_times_minus_57095 <=
+        {{{3{section_ahead3_x_times_8441[32]}}, section_ahead3_x_times_8441[32:16]} -
+        section_ahead2_sum0_d2[37:18], section_ahead3_x_times_8441[15:0]};
+    section_ahead3_x_times_minus_117231 <=
+        {{{5{section_ahead3_x_times_minus_2543[31]}}, section_ahead3_x_times_minus_2543[31:14]} +
+        section_ahead3_x_times_minus_7_d1, section_ahead3_x_times_minus_2543[13:0]};
   end
-  initial begin section_ahead3_x_times_minus_3 = 0; section_ahead3_x_times_33 = 0;
-      section_ahead3_x_times_4221 = 0; section_ahead3_x_times_minus_15 = 0;
-      section_ahead3_x_times_1521 = 0; section_ahead3_x_times_1521_d1 = 0;
-      section_ahead3_x_times_minus_28547 = 0; section_ahead3_x_times_minus_28547_d1 = 0;
-      section_ahead3_x_times_58615 = 0; end
+  initial begin section_ahead3_x_times_minus_7 = 0; section_ahead3_x_times_33 = 0;
+      section_ahead3_x_times_8441 = 0; section_ahead3_x_times_17 = 0; section_ahead3_x_times_5 = 0;
+      section_ahead3_x_times_minus_7_d1 = 0; section_ahead3_x_times_minus_2543 = 0;
+      section_ahead3_x_times_minus_57095 = 0; section_ahead3_x_times_minus_117231 = 0; end
 
   // section_ahead3: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  section_ahead3_sum4;
-  reg  signed [34:0]  section_ahead3_sum3;
-  reg  signed [36:0]  section_ahead3_sum2;
-  reg  signed [36:0]  section_ahead3_sum1;
-  reg  signed [38:0]  section_ahead3_sum0;
-  reg  signed [38:0]  section_ahead3_sum0_d1;
+  reg  signed [35:0]  section_ahead3_sum4;
+  reg  signed [35:0]  section_ahead3_sum3;
+  reg  signed [37:0]  section_ahead3_sum2;
+  reg  signed [37:0]  section_ahead3_sum1;
+  reg  signed [39:0]  section_ahead3_sum0;
   always @(posedge clk) begin
-    section_ahead3_sum0_d1 <= section_ahead3_sum0;
-    if (in_valid_d18) begin
-      section_ahead3_sum4 <= section_ahead3_x_times_minus_28547_d1;
+    if (in_valid_d13) begin
+      section_ahead3_sum4 <= section_ahead3_x_times_minus_57095;
       section_ahead3_sum3 <= section_ahead3_sum4;
-      section_ahead3_sum2 <= {section_ahead3_x_times_58615[35], section_ahead3_x_times_58615} -
-          {{2{section_ahead3_sum3[34]}}, section_ahead3_sum3};
+      section_ahead3_sum2 <= {{2{section_ahead3_sum3[35]}}, section_ahead3_sum3} +
+          {section_ahead3_x_times_minus_117231[36], section_ahead3_x_times_minus_117231};
       section_ahead3_sum1 <= section_ahead3_sum2;
-      section_ahead3_sum0 <= {{{2{section_ahead3_sum1[36]}}, section_ahead3_sum1[36:18]} +
-          {section_ahead2_output_y_rounded_d4[19], section_ahead2_output_y_rounded_d4}, section_ahead3_sum1[17:0]};
+      section_ahead3_sum0 <= {section_ahead2_sum0_d3[37], section_ahead2_sum0_d3[37:18], 19'd0} -
+          {{2{section_ahead3_sum1[37]}}, section_ahead3_sum1};
     end
     if (rst) begin
-      section_ahead3_sum4 <= 35'd0;
-      section_ahead3_sum3 <= 35'd0;
-      section_ahead3_sum2 <= 37'd0;
-      section_ahead3_sum1 <= 37'd0;
-      section_ahead3_sum0 <= 39'd0;
+      section_ahead3_sum4 <= 36'd0;
+      section_ahead3_sum3 <= 36'd0;
+      section_ahead3_sum2 <= 38'd0;
+      section_ahead3_sum1 <= 38'd0;
+      section_ahead3_sum0 <= 40'd0;
     end
   end
   initial begin section_ahead3_sum4 = 0; section_ahead3_sum3 = 0; section_ahead3_sum2 = 0;
-      section_ahead3_sum1 = 0; section_ahead3_sum0 = 0; section_ahead3_sum0_d1 = 0; end
-
-  // section_ahead3_output: round
-  reg                 section_ahead3_output_y_round_up;
-  reg  signed [20:0]  section_ahead3_output_y_rounded;
-  always @(posedge clk) begin
-    section_ahead3_output_y_round_up <= section_ahead3_sum0[17] & (section_ahead3_sum0[18] |
-        (|section_ahead3_sum0[16:0]));
-    section_ahead3_output_y_rounded <= section_ahead3_sum0_d1[38:18] +
-        {20'd0, section_ahead3_output_y_round_up};
-  end
-  initial begin section_ahead3_output_y_round_up = 0; section_ahead3_output_y_rounded = 0; end
+      section_ahead3_sum1 = 0; section_ahead3_sum0 = 0; end
 
   // section: the feedback loop; its sum is rounded a second time for the output
-  reg  signed [37:0]  section_loop_sum;
-  wire signed [37:0]  section_value;
-  wire                section_loop_round_up;
-  reg  signed [19:0]  section_loop_rounded;
-  wire signed [20:0]  section_loop_times_3;
-  wire signed [21:0]  section_loop_times_5;
-  reg  signed [24:0]  section_loop_times_43;
-  wire signed [24:0]  section_loop_times_31;
-  wire signed [21:0]  section_loop_times_5_2;
-  reg  signed [19:0]  section_loop_rounded_d1;
-  reg  signed [29:0]  section_loop_times_987;
-  reg  signed [30:0]  section_loop_times_3109;
-  reg  signed [30:0]  section_loop_times_3109_d1;
-  reg  signed [30:0]  section_loop_times_3109_d2;
-  reg  signed [30:0]  section_loop_times_3109_d3;
-  wire signed [34:0]  section_loop_times_43989;
-  reg  signed [34:0]  section_loop_feedback;
-  wire signed [37:0]  section_loop_next;
-  reg  signed [37:0]  section_loop_sum_d1;
-  reg                 section_y_round_up;
-  reg  signed [19:0]  section_y_rounded;
-  reg  signed [19:0]  section_y_rounded_d1;
-  assign section_value = {section_ahead3_output_y_rounded, 17'd0};
-  assign section_loop_round_up = section_loop_sum[17] & (section_loop_sum[18] |
-      (|section_loop_sum[16:0]));
-  assign section_loop_times_3 = {section_loop_rounded[18:0], 2'd0} -
-      {section_loop_rounded[19], section_loop_rounded};
-  assign section_loop_times_5 = {{{2{section_loop_rounded[19]}}, section_loop_rounded[19:2]} +
-      section_loop_rounded, section_loop_rounded[1:0]};
-  assign section_loop_times_31 = {section_loop_rounded, 5'd0} -
-      {{5{section_loop_rounded[19]}}, section_loop_rounded};
-  assign section_loop_times_5_2 = {{{2{section_loop_rounded[19]}}, section_loop_rounded[19:2]} +
-      section_loop_rounded, section_loop_rounded[1:0]};
-  assign section_loop_times_43989 = {section_loop_times_43, 10'd0} -
-      {{10{section_loop_times_43[24]}}, section_loop_times_43};
+  reg  signed [39:0]  section_loop_sum;
+  wire signed [39:0]  section_value;
+  reg  signed [39:0]  section_loop_sum_d1;
+  wire signed [20:0]  section_value_2;
+  wire signed [23:0]  section_loop_times_9;
+  wire signed [21:0]  section_loop_times_minus_3;
+  wire signed [22:0]  section_loop_times_5;
+  reg  signed [26:0]  section_loop_times_minus_87;
+  reg  signed [25:0]  section_loop_times_minus_43;
+  reg  signed [22:0]  section_loop_times_5_2;
+  reg  signed [25:0]  section_loop_times_minus_31;
+  reg  signed [20:0]  section_value_d1;
+  reg  signed [20:0]  section_value_d2;
+  reg  signed [30:0]  section_loop_times_minus_987;
+  reg  signed [31:0]  section_loop_times_3109;
+  reg  signed [31:0]  section_loop_times_3109_d1;
+  reg  signed [31:0]  section_loop_times_3109_d2;
+  reg  signed [36:0]  section_loop_times_87977;
+  reg  signed [36:0]  section_loop_feedback;
+  wire signed [39:0]  section_loop_next;
+  reg  signed [39:0]  section_loop_sum_d1_2;
+  assign section_value = {section_ahead3_sum0[39:19], 19'd0};
+  assign section_value_2 = section_loop_sum_d1[39:19];
+  assign section_loop_times_9 = {{{3{section_loop_sum[39]}}, section_loop_sum[39:22]} +
+      section_loop_sum[39:19], section_loop_sum[21:19]};
+  assign section_loop_times_minus_3 = {{section_loop_sum[39], section_loop_sum[39:21]} -
+      section_loop_sum[38:19], section_loop_sum[20:19]};
+  assign section_loop_times_5 = {{{2{section_loop_sum[39]}}, section_loop_sum[39:21]} +
+      section_loop_sum[39:19], section_loop_sum[20:19]};
   assign section_loop_next = section_value -
-      {{3{section_loop_feedback[34]}}, section_loop_feedback};
+      {{3{section_loop_feedback[36]}}, section_loop_feedback};
   always @(posedge clk) begin
-    section_loop_sum_d1 <= section_loop_sum;
-    section_y_round_up <= section_loop_sum[17] & (section_loop_sum[18] | (|section_loop_sum[16:0]));
-    section_y_rounded <= section_loop_sum_d1[37:18] + {19'd0, section_y_round_up};
-    section_y_rounded_d1 <= section_y_rounded;
-    if (in_valid_d21) begin
-      section_loop_rounded <= section_loop_sum[37:18] + {19'd0, section_loop_round_up};
-      section_loop_times_43 <= {section_loop_times_3, 4'd0} -
-          {{3{section_loop_times_5[21]}}, section_loop_times_5};
-      section_loop_rounded_d1 <= section_loop_rounded;
-      section_loop_times_987 <= {section_loop_times_31, 5'd0} -
-          {{8{section_loop_times_5_2[21]}}, section_loop_times_5_2};
-      section_loop_times_3109 <= {section_loop_rounded_d1[18:0], 12'd0} -
-          {section_loop_times_987[29], section_loop_times_987};
+    section_loop_sum_d1_2 <= section_loop_sum;
+    if (in_valid_d14) begin
+      section_loop_sum_d1 <= section_loop_sum;
+      section_loop_times_minus_87 <= {{{3{section_loop_times_9[23]}}, section_loop_times_9[23:5]} +
+          section_loop_times_minus_3, section_loop_times_9[4:0]};
+      section_loop_times_minus_43 <= {{{3{section_loop_times_5[22]}}, section_loop_times_5[22:4]} +
+          section_loop_times_minus_3, section_loop_times_5[3:0]};
+      section_loop_times_5_2 <= {{{2{section_value_2[20]}}, section_value_2[20:2]} +
+          section_value_2, section_value_2[1:0]};
+      section_loop_times_minus_31 <= {{{5{section_value_2[20]}}, section_value_2[20:5]} -
+          section_value_2, section_value_2[4:0]};
+      section_value_d1 <= section_value_2;
+      section_value_d2 <= section_value_d1;
+      section_loop_times_minus_987 <=
+          {{{8{section_loop_times_5_2[22]}}, section_loop_times_5_2[22:5]} +
+          section_loop_times_minus_31, section_loop_times_5_2[4:0]};
+      section_loop_times_3109 <=
+          {{section_loop_times_minus_987[30], section_loop_times_minus_987[30:12]} +
+          section_value_d2[19:0], section_loop_times_minus_987[11:0]};
       section_loop_times_3109_d1 <= section_loop_times_3109;
       section_loop_times_3109_d2 <= section_loop_times_3109_d1;
-      section_loop_times_3109_d3 <= section_loop_times_3109_d2;
-      section_loop_feedback <= {{4{section_loop_times_3109_d3[30]}}, section_loop_times_3109_d3} +
-          section_loop_times_43989;
+      section_loop_times_87977 <=
+          {{{10{section_loop_times_minus_87[26]}}, section_loop_times_minus_87[26:11]} -
+          section_loop_times_minus_43, section_loop_times_minus_87[10:0]};
+      section_loop_feedback <= {section_loop_times_87977[36:1] +
+          {{4{section_loop_times_3109_d2[31]}}, section_loop_times_3109_d2}, section_loop_times_87977[0]};
       section_loop_sum <= section_loop_next;
     end
     if (rst) begin
-      section_loop_sum <= 38'd0;
-      section_loop_rounded <= 20'd0;
-      section_loop_times_43 <= 25'd0;
-      section_loop_rounded_d1 <= 20'd0;
-      section_loop_times_987 <= 30'd0;
-      section_loop_times_3109 <= 31'd0;
-      section_loop_times_3109_d1 <= 31'd0;
-      section_loop_times_3109_d2 <= 31'd0;
-      section_loop_times_3109_d3 <= 31'd0;
-      section_loop_feedback <= 35'd0;
+      section_loop_sum <= 40'd0;
+      section_loop_sum_d1 <= 40'd0;
+      section_loop_times_minus_87 <= 27'd0;
+      section_loop_times_minus_43 <= 26'd0;
+      section_loop_times_5_2 <= 23'd0;
+      section_loop_times_minus_31 <= 26'd0;
+      section_value_d1 <= 21'd0;
+      section_value_d2 <= 21'd0;
+      section_loop_times_minus_987 <= 31'd0;
+      section_loop_times_3109 <= 32'd0;
+      section_loop_times_3109_d1 <= 32'd0;
+      section_loop_times_3109_d2 <= 32'd0;
+      section_loop_times_87977 <= 37'd0;
+      section_loop_feedback <= 37'd0;
     end
   end
-  initial begin section_loop_sum = 0; section_loop_rounded = 0; section_loop_times_43 = 0;
-      section_loop_rounded_d1 = 0; section_loop_times_987 = 0; section_loop_times_3109 = 0;
-      section_loop_times_3109_d1 = 0; section_loop_times_3109_d2 = 0;
-      section_loop_times_3109_d3 = 0; section_loop_feedback = 0; section_loop_sum_d1 = 0;
-      section_y_round_up = 0; section_y_rounded = 0; section_y_rounded_d1 = 0; end
+  initial begin section_loop_sum = 0; section_loop_sum_d1 = 0; section_loop_times_minus_87 = 0;
+      section_loop_times_minus_43 = 0; section_loop_times_5_2 = 0; section_loop_times_minus_31 = 0;
+      section_value_d1 = 0; section_value_d2 = 0; section_loop_times_minus_987 = 0;
+      section_loop_times_3109 = 0; section_loop_times_3109_d1 = 0; section_loop_times_3109_d2 = 0;
+      section_loop_times_87977 = 0; section_loop_feedback = 0; section_loop_sum_d1_2 = 0; end
 
   // output: round and saturate
   reg                 output_y_round_up;
   reg  signed [16:0]  output_y_rounded;
   reg  signed [15:0]  output_y_saturated;
   always @(posedge clk) begin
-    output_y_round_up <= section_y_rounded[2] & (section_y_rounded[3] | (|section_y_rounded[1:0]));
-    output_y_rounded <= section_y_rounded_d1[19:3] + {16'd0, output_y_round_up};
+    output_y_round_up <= section_loop_sum[22] & (section_loop_sum[23] | (|section_loop_sum[21:19]));
+    output_y_rounded <= section_loop_sum_d1_2[39:23] + {16'd0, output_y_round_up};
     output_y_saturated <= (output_y_rounded[16] & ~output_y_rounded[15]) ? 16'd32768 :
         (~output_y_rounded[16] & output_y_rounded[15]) ? 16'd32767 : output_y_rounded[15:0];
   end
   initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_saturated = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d27;
+  assign out_valid = in_valid_d18;
   assign out_data = output_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, section_ahead1_x_times_9175[29:28], section_ahead1_sum0_d1[14:0], section_ahead2_sum0_d1[16:0], section_ahead3_sum0_d1[17:0], section_loop_rounded_d1[19], section_loop_sum_d1[17:0], section_y_rounded_d1[2:0]};
+      &{1'b0, section_ahead1_sum0_d4[14:0], section_ahead2_sum0_d3[17:0], section_ahead3_sum0[18:0], section_loop_sum_d1[18:0], section_value_d2[20], section_loop_sum_d1_2[22:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

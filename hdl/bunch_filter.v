@@ -10,7 +10,7 @@
 //   m_axis_tdata[31:16]    x, channel 1, lane 0: Q3.13 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 23 clocks.
+// Latency: 25 clocks.
 // A sample takes 468 beats, each with the next channels, and tlast marks its last. A wrong tlast
 //   sets tlast_error until reset, and the next one puts the core in step.
 // Error bound of x, against real arithmetic: 0.962 LSB.
@@ -147,8 +147,6 @@
 //   ... and so on, 1876 registers in all
 //
 // rst is synchronous and active high. One clock of it clears all signal history.
-// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
-//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -222,6 +220,8 @@ module bunch_filter (
   reg                 last_d21;
   reg                 last_d22;
   reg                 last_d23;
+  reg                 last_d24;
+  reg                 last_d25;
   assign at_end = beat == 9'd467;
   assign at_start = beat == 9'd0;
   assign framed = taken & ~(at_start & s_axis_tlast);
@@ -255,6 +255,8 @@ module bunch_filter (
     last_d21 <= last_d20;
     last_d22 <= last_d21;
     last_d23 <= last_d22;
+    last_d24 <= last_d23;
+    last_d25 <= last_d24;
     if (framed) begin
       beat <= last ? 9'd0 : (beat + 9'd1);
     end
@@ -268,7 +270,7 @@ module bunch_filter (
       input_x_ch1 = 0; last_d2 = 0; last_d3 = 0; last_d4 = 0; last_d5 = 0; last_d6 = 0; last_d7 = 0;
       last_d8 = 0; last_d9 = 0; last_d10 = 0; last_d11 = 0; last_d12 = 0; last_d13 = 0;
       last_d14 = 0; last_d15 = 0; last_d16 = 0; last_d17 = 0; last_d18 = 0; last_d19 = 0;
-      last_d20 = 0; last_d21 = 0; last_d22 = 0; last_d23 = 0; end
+      last_d20 = 0; last_d21 = 0; last_d22 = 0; last_d23 = 0; last_d24 = 0; last_d25 = 0; end
 
   // The registers. A commit travels beside the samples, to each tunable stage.
   wire                registers_awready;
@@ -298,6 +300,9 @@ module bunch_filter (
   reg                 commit_d10;
   reg                 commit_d11;
   reg                 commit_d12;
+  reg                 commit_d13;
+  reg                 commit_d14;
+  reg                 commit_d15;
   reg                 sweep_d1;
   reg                 sweep_d2;
   reg                 sweep_d3;
@@ -310,6 +315,9 @@ module bunch_filter (
   reg                 sweep_d10;
   reg                 sweep_d11;
   reg                 sweep_d12;
+  reg                 sweep_d13;
+  reg                 sweep_d14;
+  reg                 sweep_d15;
   reg  signed [18:0]  calibrate_line_gain0_d1;
   reg  signed [18:0]  calibrate_line_gain0_d2;
   reg  signed [18:0]  calibrate_line_gain0_d3;
@@ -322,6 +330,9 @@ module bunch_filter (
   reg  signed [18:0]  calibrate_line_gain0_d10;
   reg  signed [18:0]  calibrate_line_gain0_d11;
   reg  signed [18:0]  calibrate_line_gain0_d12;
+  reg  signed [18:0]  calibrate_line_gain0_d13;
+  reg  signed [18:0]  calibrate_line_gain0_d14;
+  reg  signed [18:0]  calibrate_line_gain0_d15;
   reg  signed [17:0]  calibrate_line_offset0_d1;
   reg  signed [17:0]  calibrate_line_offset0_d2;
   reg  signed [17:0]  calibrate_line_offset0_d3;
@@ -334,6 +345,9 @@ module bunch_filter (
   reg  signed [17:0]  calibrate_line_offset0_d10;
   reg  signed [17:0]  calibrate_line_offset0_d11;
   reg  signed [17:0]  calibrate_line_offset0_d12;
+  reg  signed [17:0]  calibrate_line_offset0_d13;
+  reg  signed [17:0]  calibrate_line_offset0_d14;
+  reg  signed [17:0]  calibrate_line_offset0_d15;
   wire                calibrate_ch1_overflow;
   reg  signed [18:0]  calibrate_line_gain1_d1;
   reg  signed [18:0]  calibrate_line_gain1_d2;
@@ -347,6 +361,9 @@ module bunch_filter (
   reg  signed [18:0]  calibrate_line_gain1_d10;
   reg  signed [18:0]  calibrate_line_gain1_d11;
   reg  signed [18:0]  calibrate_line_gain1_d12;
+  reg  signed [18:0]  calibrate_line_gain1_d13;
+  reg  signed [18:0]  calibrate_line_gain1_d14;
+  reg  signed [18:0]  calibrate_line_gain1_d15;
   reg  signed [17:0]  calibrate_line_offset1_d1;
   reg  signed [17:0]  calibrate_line_offset1_d2;
   reg  signed [17:0]  calibrate_line_offset1_d3;
@@ -359,10 +376,10 @@ module bunch_filter (
   reg  signed [17:0]  calibrate_line_offset1_d10;
   reg  signed [17:0]  calibrate_line_offset1_d11;
   reg  signed [17:0]  calibrate_line_offset1_d12;
+  reg  signed [17:0]  calibrate_line_offset1_d13;
+  reg  signed [17:0]  calibrate_line_offset1_d14;
+  reg  signed [17:0]  calibrate_line_offset1_d15;
   reg                 misframed;
-  reg                 commit_d13;
-  reg                 commit_d14;
-  reg                 commit_d15;
   reg                 commit_d16;
   reg                 commit_d17;
   reg                 commit_d18;
@@ -371,6 +388,8 @@ module bunch_filter (
   reg                 commit_d21;
   reg                 commit_d22;
   reg                 commit_d23;
+  reg                 commit_d24;
+  reg                 commit_d25;
   bunch_filter__registers registers (
     .clk(clk),
     .rst(rst),
@@ -392,8 +411,8 @@ module bunch_filter (
     .rresp(registers_rresp),
     .rvalid(registers_rvalid),
     .taken(framed & last),
-    .settled(commit_d23),
-    .overflow({calibrate_ch0_overflow | calibrate_ch1_overflow}),
+    .settled(commit_d25),
+    .overflow({|{calibrate_ch1_overflow, calibrate_ch0_overflow}}),
     .commit(registers_commit),
     .between(between),
     .misframed(tlast_was_wrong),
@@ -416,6 +435,9 @@ module bunch_filter (
     commit_d10 <= commit_d9;
     commit_d11 <= commit_d10;
     commit_d12 <= commit_d11;
+    commit_d13 <= commit_d12;
+    commit_d14 <= commit_d13;
+    commit_d15 <= commit_d14;
     sweep_d1 <= registers_sweep;
     sweep_d2 <= sweep_d1;
     sweep_d3 <= sweep_d2;
@@ -428,6 +450,9 @@ module bunch_filter (
     sweep_d10 <= sweep_d9;
     sweep_d11 <= sweep_d10;
     sweep_d12 <= sweep_d11;
+    sweep_d13 <= sweep_d12;
+    sweep_d14 <= sweep_d13;
+    sweep_d15 <= sweep_d14;
     calibrate_line_gain0_d1 <= registers_calibrate_line_gain0;
     calibrate_line_gain0_d2 <= calibrate_line_gain0_d1;
     calibrate_line_gain0_d3 <= calibrate_line_gain0_d2;
@@ -440,6 +465,9 @@ module bunch_filter (
     calibrate_line_gain0_d10 <= calibrate_line_gain0_d9;
     calibrate_line_gain0_d11 <= calibrate_line_gain0_d10;
     calibrate_line_gain0_d12 <= calibrate_line_gain0_d11;
+    calibrate_line_gain0_d13 <= calibrate_line_gain0_d12;
+    calibrate_line_gain0_d14 <= calibrate_line_gain0_d13;
+    calibrate_line_gain0_d15 <= calibrate_line_gain0_d14;
     calibrate_line_offset0_d1 <= registers_calibrate_line_offset0;
     calibrate_line_offset0_d2 <= calibrate_line_offset0_d1;
     calibrate_line_offset0_d3 <= calibrate_line_offset0_d2;
@@ -452,6 +480,9 @@ module bunch_filter (
     calibrate_line_offset0_d10 <= calibrate_line_offset0_d9;
     calibrate_line_offset0_d11 <= calibrate_line_offset0_d10;
     calibrate_line_offset0_d12 <= calibrate_line_offset0_d11;
+    calibrate_line_offset0_d13 <= calibrate_line_offset0_d12;
+    calibrate_line_offset0_d14 <= calibrate_line_offset0_d13;
+    calibrate_line_offset0_d15 <= calibrate_line_offset0_d14;
     calibrate_line_gain1_d1 <= registers_calibrate_line_gain1;
     calibrate_line_gain1_d2 <= calibrate_line_gain1_d1;
     calibrate_line_gain1_d3 <= calibrate_line_gain1_d2;
@@ -464,6 +495,9 @@ module bunch_filter (
     calibrate_line_gain1_d10 <= calibrate_line_gain1_d9;
     calibrate_line_gain1_d11 <= calibrate_line_gain1_d10;
     calibrate_line_gain1_d12 <= calibrate_line_gain1_d11;
+    calibrate_line_gain1_d13 <= calibrate_line_gain1_d12;
+    calibrate_line_gain1_d14 <= calibrate_line_gain1_d13;
+    calibrate_line_gain1_d15 <= calibrate_line_gain1_d14;
     calibrate_line_offset1_d1 <= registers_calibrate_line_offset1;
     calibrate_line_offset1_d2 <= calibrate_line_offset1_d1;
     calibrate_line_offset1_d3 <= calibrate_line_offset1_d2;
@@ -476,9 +510,9 @@ module bunch_filter (
     calibrate_line_offset1_d10 <= calibrate_line_offset1_d9;
     calibrate_line_offset1_d11 <= calibrate_line_offset1_d10;
     calibrate_line_offset1_d12 <= calibrate_line_offset1_d11;
-    commit_d13 <= commit_d12;
-    commit_d14 <= commit_d13;
-    commit_d15 <= commit_d14;
+    calibrate_line_offset1_d13 <= calibrate_line_offset1_d12;
+    calibrate_line_offset1_d14 <= calibrate_line_offset1_d13;
+    calibrate_line_offset1_d15 <= calibrate_line_offset1_d14;
     commit_d16 <= commit_d15;
     commit_d17 <= commit_d16;
     commit_d18 <= commit_d17;
@@ -487,6 +521,8 @@ module bunch_filter (
     commit_d21 <= commit_d20;
     commit_d22 <= commit_d21;
     commit_d23 <= commit_d22;
+    commit_d24 <= commit_d23;
+    commit_d25 <= commit_d24;
     if (rst) begin
       commit_d1 <= 1'b0;
       commit_d2 <= 1'b0;
@@ -500,6 +536,9 @@ module bunch_filter (
       commit_d10 <= 1'b0;
       commit_d11 <= 1'b0;
       commit_d12 <= 1'b0;
+      commit_d13 <= 1'b0;
+      commit_d14 <= 1'b0;
+      commit_d15 <= 1'b0;
       sweep_d1 <= 1'b0;
       sweep_d2 <= 1'b0;
       sweep_d3 <= 1'b0;
@@ -512,9 +551,9 @@ module bunch_filter (
       sweep_d10 <= 1'b0;
       sweep_d11 <= 1'b0;
       sweep_d12 <= 1'b0;
-      commit_d13 <= 1'b0;
-      commit_d14 <= 1'b0;
-      commit_d15 <= 1'b0;
+      sweep_d13 <= 1'b0;
+      sweep_d14 <= 1'b0;
+      sweep_d15 <= 1'b0;
       commit_d16 <= 1'b0;
       commit_d17 <= 1'b0;
       commit_d18 <= 1'b0;
@@ -523,31 +562,39 @@ module bunch_filter (
       commit_d21 <= 1'b0;
       commit_d22 <= 1'b0;
       commit_d23 <= 1'b0;
+      commit_d24 <= 1'b0;
+      commit_d25 <= 1'b0;
     end
   end
   initial begin commit_d1 = 0; commit_d2 = 0; commit_d3 = 0; commit_d4 = 0; commit_d5 = 0;
       commit_d6 = 0; commit_d7 = 0; commit_d8 = 0; commit_d9 = 0; commit_d10 = 0; commit_d11 = 0;
-      commit_d12 = 0; sweep_d1 = 0; sweep_d2 = 0; sweep_d3 = 0; sweep_d4 = 0; sweep_d5 = 0;
-      sweep_d6 = 0; sweep_d7 = 0; sweep_d8 = 0; sweep_d9 = 0; sweep_d10 = 0; sweep_d11 = 0;
-      sweep_d12 = 0; calibrate_line_gain0_d1 = 0; calibrate_line_gain0_d2 = 0;
+      commit_d12 = 0; commit_d13 = 0; commit_d14 = 0; commit_d15 = 0; sweep_d1 = 0; sweep_d2 = 0;
+      sweep_d3 = 0; sweep_d4 = 0; sweep_d5 = 0; sweep_d6 = 0; sweep_d7 = 0; sweep_d8 = 0;
+      sweep_d9 = 0; sweep_d10 = 0; sweep_d11 = 0; sweep_d12 = 0; sweep_d13 = 0; sweep_d14 = 0;
+      sweep_d15 = 0; calibrate_line_gain0_d1 = 0; calibrate_line_gain0_d2 = 0;
       calibrate_line_gain0_d3 = 0; calibrate_line_gain0_d4 = 0; calibrate_line_gain0_d5 = 0;
       calibrate_line_gain0_d6 = 0; calibrate_line_gain0_d7 = 0; calibrate_line_gain0_d8 = 0;
       calibrate_line_gain0_d9 = 0; calibrate_line_gain0_d10 = 0; calibrate_line_gain0_d11 = 0;
-      calibrate_line_gain0_d12 = 0; calibrate_line_offset0_d1 = 0; calibrate_line_offset0_d2 = 0;
+      calibrate_line_gain0_d12 = 0; calibrate_line_gain0_d13 = 0; calibrate_line_gain0_d14 = 0;
+      calibrate_line_gain0_d15 = 0; calibrate_line_offset0_d1 = 0; calibrate_line_offset0_d2 = 0;
       calibrate_line_offset0_d3 = 0; calibrate_line_offset0_d4 = 0; calibrate_line_offset0_d5 = 0;
       calibrate_line_offset0_d6 = 0; calibrate_line_offset0_d7 = 0; calibrate_line_offset0_d8 = 0;
       calibrate_line_offset0_d9 = 0; calibrate_line_offset0_d10 = 0; calibrate_line_offset0_d11 = 0;
-      calibrate_line_offset0_d12 = 0; calibrate_line_gain1_d1 = 0; calibrate_line_gain1_d2 = 0;
-      calibrate_line_gain1_d3 = 0; calibrate_line_gain1_d4 = 0; calibrate_line_gain1_d5 = 0;
-      calibrate_line_gain1_d6 = 0; calibrate_line_gain1_d7 = 0; calibrate_line_gain1_d8 = 0;
-      calibrate_line_gain1_d9 = 0; calibrate_line_gain1_d10 = 0; calibrate_line_gain1_d11 = 0;
-      calibrate_line_gain1_d12 = 0; calibrate_line_offset1_d1 = 0; calibrate_line_offset1_d2 = 0;
-      calibrate_line_offset1_d3 = 0; calibrate_line_offset1_d4 = 0; calibrate_line_offset1_d5 = 0;
-      calibrate_line_offset1_d6 = 0; calibrate_line_offset1_d7 = 0; calibrate_line_offset1_d8 = 0;
-      calibrate_line_offset1_d9 = 0; calibrate_line_offset1_d10 = 0; calibrate_line_offset1_d11 = 0;
-      calibrate_line_offset1_d12 = 0; commit_d13 = 0; commit_d14 = 0; commit_d15 = 0;
-      commit_d16 = 0; commit_d17 = 0; commit_d18 = 0; commit_d19 = 0; commit_d20 = 0;
-      commit_d21 = 0; commit_d22 = 0; commit_d23 = 0; end
+      calibrate_line_offset0_d12 = 0; calibrate_line_offset0_d13 = 0;
+      calibrate_line_offset0_d14 = 0; calibrate_line_offset0_d15 = 0; calibrate_line_gain1_d1 = 0;
+      calibrate_line_gain1_d2 = 0; calibrate_line_gain1_d3 = 0; calibrate_line_gain1_d4 = 0;
+      calibrate_line_gain1_d5 = 0; calibrate_line_gain1_d6 = 0; calibrate_line_gain1_d7 = 0;
+      calibrate_line_gain1_d8 = 0; calibrate_line_gain1_d9 = 0; calibrate_line_gain1_d10 = 0;
+      calibrate_line_gain1_d11 = 0; calibrate_line_gain1_d12 = 0; calibrate_line_gain1_d13 = 0;
+      calibrate_line_gain1_d14 = 0; calibrate_line_gain1_d15 = 0; calibrate_line_offset1_d1 = 0;
+      calibrate_line_offset1_d2 = 0; calibrate_line_offset1_d3 = 0; calibrate_line_offset1_d4 = 0;
+      calibrate_line_offset1_d5 = 0; calibrate_line_offset1_d6 = 0; calibrate_line_offset1_d7 = 0;
+      calibrate_line_offset1_d8 = 0; calibrate_line_offset1_d9 = 0; calibrate_line_offset1_d10 = 0;
+      calibrate_line_offset1_d11 = 0; calibrate_line_offset1_d12 = 0;
+      calibrate_line_offset1_d13 = 0; calibrate_line_offset1_d14 = 0;
+      calibrate_line_offset1_d15 = 0; commit_d16 = 0; commit_d17 = 0; commit_d18 = 0;
+      commit_d19 = 0; commit_d20 = 0; commit_d21 = 0; commit_d22 = 0; commit_d23 = 0;
+      commit_d24 = 0; commit_d25 = 0; end
 
   // Stage fir
   wire                fir_ch0_valid;
@@ -583,11 +630,11 @@ module bunch_filter (
     .rst(rst),
     .in_valid(fir_ch0_valid),
     .in_data(fir_ch0_data),
-    .in_last(last_d12),
-    .in_commit(commit_d12),
-    .in_sweep(sweep_d12),
-    .set_calibrate_line_gain0(calibrate_line_gain0_d12),
-    .set_calibrate_line_offset0(calibrate_line_offset0_d12),
+    .in_last(last_d15),
+    .in_commit(commit_d15),
+    .in_sweep(sweep_d15),
+    .set_calibrate_line_gain0(calibrate_line_gain0_d15),
+    .set_calibrate_line_offset0(calibrate_line_offset0_d15),
     .out_overflow(calibrate_ch0_overflow),
     .out_valid(calibrate_ch0_valid),
     .out_data(calibrate_ch0_data)
@@ -597,11 +644,11 @@ module bunch_filter (
     .rst(rst),
     .in_valid(fir_ch1_valid),
     .in_data(fir_ch1_data),
-    .in_last(last_d12),
-    .in_commit(commit_d12),
-    .in_sweep(sweep_d12),
-    .set_calibrate_line_gain1(calibrate_line_gain1_d12),
-    .set_calibrate_line_offset1(calibrate_line_offset1_d12),
+    .in_last(last_d15),
+    .in_commit(commit_d15),
+    .in_sweep(sweep_d15),
+    .set_calibrate_line_gain1(calibrate_line_gain1_d15),
+    .set_calibrate_line_offset1(calibrate_line_offset1_d15),
     .out_overflow(calibrate_ch1_overflow),
     .out_valid(calibrate_ch1_valid),
     .out_data(calibrate_ch1_data)
@@ -626,7 +673,7 @@ module bunch_filter (
   assign s_axil_rvalid = registers_rvalid;
   assign m_axis_tvalid = calibrate_ch0_valid;
   assign m_axis_tdata = {calibrate_ch1_data, calibrate_ch0_data};
-  assign m_axis_tlast = last_d23;
+  assign m_axis_tlast = last_d25;
   assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -723,9 +770,6 @@ module bunch_filter__registers (
   reg                 start_d4;
   reg         [10:0]  word_d1;
   reg         [10:0]  word_d2;
-  reg         [10:0]  word_d3;
-  reg         [10:0]  word_d4;
-  reg         [10:0]  word_d5;
   reg                 start_d5;
   reg                 start_d6;
   assign counted = samples + (taken ? 32'd1 : 32'd0);
@@ -741,9 +785,6 @@ module bunch_filter__registers (
     start_d4 <= start_d3;
     word_d1 <= word;
     word_d2 <= word_d1;
-    word_d3 <= word_d2;
-    word_d4 <= word_d3;
-    word_d5 <= word_d4;
     start_d5 <= start_d4;
     start_d6 <= start_d5;
     if (rst) begin
@@ -760,8 +801,8 @@ module bunch_filter__registers (
     end
   end
   initial begin samples = 0; committed_at = 0; settling = 0; commit_asked = 0; start_d1 = 0;
-      start_d2 = 0; start_d3 = 0; start_d4 = 0; word_d1 = 0; word_d2 = 0; word_d3 = 0; word_d4 = 0;
-      word_d5 = 0; start_d5 = 0; start_d6 = 0; end
+      start_d2 = 0; start_d3 = 0; start_d4 = 0; word_d1 = 0; word_d2 = 0; start_d5 = 0;
+      start_d6 = 0; end
 
   // The sweep through the settings of all beats
   reg                 sweeping;
@@ -798,7 +839,6 @@ module bunch_filter__registers (
   reg  signed [11:0]  offset_d1;
   reg  signed [11:0]  offset_d2;
   reg  signed [11:0]  offset_d3;
-  reg                 inside_d4;
   always @(posedge clk) begin
     offset <= {1'b0, word} - 12'd4;
     place <= {{1'b0, offset[10:2]} - {1'b0, offset[10:2]}, offset[1:0]};
@@ -811,10 +851,9 @@ module bunch_filter__registers (
     offset_d1 <= offset;
     offset_d2 <= offset_d1;
     offset_d3 <= offset_d2;
-    inside_d4 <= inside_d3;
   end
   initial begin offset = 0; place = 0; place_d1 = 0; place_d2 = 0; inside_2 = 0; inside_d1 = 0;
-      inside_d2 = 0; inside_d3 = 0; offset_d1 = 0; offset_d2 = 0; offset_d3 = 0; inside_d4 = 0; end
+      inside_d2 = 0; inside_d3 = 0; offset_d1 = 0; offset_d2 = 0; offset_d3 = 0; end
 
   // calibrate_line_gain0, and the same setting of each later beat
   reg  signed [18:0]  calibrate_line_gain0_read;
@@ -870,59 +909,48 @@ module bunch_filter__registers (
 
   // The word that is read
   wire        [31:0]  table_word0_0;
-  wire        [31:0]  table_word0_1;
-  reg         [31:0]  table_word1_0;
-  wire        [31:0]  table_read;
-  assign table_word0_0 = place_d2[0] ?
-      {{14{calibrate_line_offset0_read_d1[17]}}, calibrate_line_offset0_read_d1} :
-      {{13{calibrate_line_gain0_read_d1[18]}}, calibrate_line_gain0_read_d1};
-  assign table_word0_1 = place_d2[0] ?
-      {{14{calibrate_line_offset1_read_d1[17]}}, calibrate_line_offset1_read_d1} :
-      {{13{calibrate_line_gain1_read_d1[18]}}, calibrate_line_gain1_read_d1};
-  assign table_read = inside_d4 ? table_word1_0 : 32'd0;
+  reg         [31:0]  table_read;
+  assign table_word0_0 = place_d2[1] ? (place_d2[0] ? {{14{calibrate_line_offset1_read_d1[17]}},
+      calibrate_line_offset1_read_d1} : {{13{calibrate_line_gain1_read_d1[18]}},
+      calibrate_line_gain1_read_d1}) : place_d2[0] ? {{14{calibrate_line_offset0_read_d1[17]}},
+      calibrate_line_offset0_read_d1} : {{13{calibrate_line_gain0_read_d1[18]}},
+      calibrate_line_gain0_read_d1};
   always @(posedge clk) begin
-    table_word1_0 <= place_d2[1] ? table_word0_1 : table_word0_0;
+    table_read <= inside_d3 ? table_word0_0 : 32'd0;
   end
-  initial begin table_word1_0 = 0; end
+  initial begin table_read = 0; end
 
   // Reading
   wire        [31:0]  read0_0;
-  wire        [31:0]  read0_1;
   reg         [31:0]  read1_0;
   wire        [31:0]  read2_0;
   reg         [31:0]  read3_0;
   wire        [31:0]  read4_0;
   reg         [31:0]  read5_0;
-  wire        [31:0]  read6_0;
-  reg         [31:0]  read7_0;
-  wire        [31:0]  read8_0;
-  reg         [31:0]  read9_0;
-  wire        [31:0]  read10_0;
+  reg         [31:0]  read5_0_d1;
+  reg         [31:0]  read5_0_d2;
   reg                 waiting;
   reg                 done;
   reg         [31:0]  read_any;
-  assign read0_0 = word[0] ? 32'd0 : 32'd4040686068;
-  assign read0_1 = word[0] ? committed_at : {was_misframed, 30'd0, status};
-  assign read2_0 = word_d1[2] ? 32'd0 : read1_0;
-  assign read4_0 = word_d2[4] ? 32'd0 : read3_0;
-  assign read6_0 = word_d3[6] ? 32'd0 : read5_0;
-  assign read8_0 = word_d4[8] ? 32'd0 : read7_0;
-  assign read10_0 = word_d5[10] ? 32'd0 : read9_0;
+  assign read0_0 = word[1] ? (word[0] ? committed_at : {was_misframed, 30'd0, status}) : word[0] ?
+      32'd0 : 32'd4040686068;
+  assign read2_0 = word_d1[5] ? 32'd0 : word_d1[4] ? 32'd0 : read1_0;
+  assign read4_0 = word_d2[9] ? 32'd0 : word_d2[8] ? 32'd0 : read3_0;
   always @(posedge clk) begin
-    read1_0 <= word[1] ? read0_1 : read0_0;
-    read3_0 <= word_d1[3] ? 32'd0 : read2_0;
-    read5_0 <= word_d2[5] ? 32'd0 : read4_0;
-    read7_0 <= word_d3[7] ? 32'd0 : read6_0;
-    read9_0 <= word_d4[9] ? 32'd0 : read8_0;
+    read1_0 <= word[3] ? 32'd0 : word[2] ? 32'd0 : read0_0;
+    read3_0 <= word_d1[7] ? 32'd0 : word_d1[6] ? 32'd0 : read2_0;
+    read5_0 <= word_d2[10] ? 32'd0 : read4_0;
+    read5_0_d1 <= read5_0;
+    read5_0_d2 <= read5_0_d1;
     waiting <= (start_d6 | waiting) & settling;
     done <= (start_d6 | waiting) & ~settling;
-    read_any <= read10_0 | table_read;
+    read_any <= read5_0_d2 | table_read;
     if (rst) begin
       waiting <= 1'b0;
       done <= 1'b0;
     end
   end
-  initial begin read1_0 = 0; read3_0 = 0; read5_0 = 0; read7_0 = 0; read9_0 = 0; waiting = 0;
+  initial begin read1_0 = 0; read3_0 = 0; read5_0 = 0; read5_0_d1 = 0; read5_0_d2 = 0; waiting = 0;
       done = 0; read_any = 0; end
 
   // The axi4-lite handshake
@@ -963,12 +991,12 @@ module bunch_filter__registers (
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, address[1:0], word_d5[9:0], place_d2[11:2], offset_d3[1:0], offset_d3[11], data[30:19]};
+      &{1'b0, address[1:0], word_d2[7:0], place_d2[11:2], offset_d3[1:0], offset_d3[11], data[30:19]};
 endmodule
 
 // Stage fir
 //   In: Q1.11 (12 bits)
-//   Out: Q2.17 (19 bits), 11 clocks later
+//   Out: Q2.17 (19 bits), 14 clocks later
 //
 // taps: y[n] = sum of h[k] x[n-k], 16 taps, in units of 2^-20
 //   h = [119643, 13107, -133274, -81579, 84201, 94686, -67214, -138412, -3146, 118804, 29150,
@@ -989,6 +1017,7 @@ module bunch_filter__fir (
   output wire signed [18:0]  out_data            // LSB = 2^-17
 );
   // Valid and the inputs, delayed for the steps that need them later
+  reg  signed [11:0]  in_data_d1;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -1000,7 +1029,11 @@ module bunch_filter__fir (
   reg                 in_valid_d9;
   reg                 in_valid_d10;
   reg                 in_valid_d11;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
   always @(posedge clk) begin
+    in_data_d1 <= in_data;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -1012,6 +1045,9 @@ module bunch_filter__fir (
     in_valid_d9 <= in_valid_d8;
     in_valid_d10 <= in_valid_d9;
     in_valid_d11 <= in_valid_d10;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1024,11 +1060,14 @@ module bunch_filter__fir (
       in_valid_d9 <= 1'b0;
       in_valid_d10 <= 1'b0;
       in_valid_d11 <= 1'b0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; end
+  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
+      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; end
 
   // taps: the delay line
   wire signed [11:0]  taps_x15;
@@ -1066,37 +1105,34 @@ module bunch_filter__fir (
   wire signed [11:0]  taps_x3_next;
   wire signed [11:0]  taps_x2_next;
   wire signed [11:0]  taps_x1_next;
-  reg  signed [11:0]  taps_x1_d1;
   reg  signed [11:0]  taps_x2_d1;
-  reg  signed [11:0]  taps_x2_d2;
-  reg  signed [11:0]  taps_x3_d1;
-  reg  signed [11:0]  taps_x3_d2;
-  reg  signed [11:0]  taps_x4_d1;
-  reg  signed [11:0]  taps_x4_d2;
-  reg  signed [11:0]  taps_x5_d1;
-  reg  signed [11:0]  taps_x5_d2;
   reg  signed [11:0]  taps_x6_d1;
-  reg  signed [11:0]  taps_x6_d2;
+  reg  signed [11:0]  taps_x11_d1;
+  reg  signed [11:0]  taps_x12_d1;
+  reg  signed [11:0]  taps_x12_d2;
+  reg  signed [11:0]  taps_x4_d1;
   reg  signed [11:0]  taps_x7_d1;
-  reg  signed [11:0]  taps_x7_d2;
-  reg  signed [11:0]  taps_x8_d1;
-  reg  signed [11:0]  taps_x8_d2;
-  reg  signed [11:0]  taps_x8_d3;
-  reg  signed [11:0]  taps_x9_d1;
-  reg  signed [11:0]  taps_x9_d2;
-  reg  signed [11:0]  taps_x9_d3;
+  reg  signed [11:0]  taps_x13_d1;
+  reg  signed [11:0]  taps_x13_d2;
+  reg  signed [11:0]  taps_x3_d1;
+  reg  signed [11:0]  taps_x15_d1;
+  reg  signed [11:0]  taps_x15_d2;
+  reg  signed [11:0]  taps_x1_d1;
+  reg  signed [11:0]  taps_x1_d2;
+  reg  signed [11:0]  taps_x13_d3;
+  reg  signed [11:0]  taps_x5_d1;
   reg  signed [11:0]  taps_x10_d1;
   reg  signed [11:0]  taps_x10_d2;
   reg  signed [11:0]  taps_x10_d3;
-  reg  signed [11:0]  taps_x11_d1;
-  reg  signed [11:0]  taps_x11_d2;
-  reg  signed [11:0]  taps_x12_d1;
-  reg  signed [11:0]  taps_x13_d1;
-  reg  signed [11:0]  taps_x13_d2;
   reg  signed [11:0]  taps_x14_d1;
-  reg  signed [11:0]  taps_x15_d1;
-  reg  signed [11:0]  taps_x15_d2;
-  reg  signed [11:0]  taps_x15_d3;
+  reg  signed [11:0]  taps_x9_d1;
+  reg  signed [11:0]  taps_x8_d1;
+  reg  signed [11:0]  taps_x8_d2;
+  reg  signed [11:0]  taps_x8_d3;
+  reg  signed [11:0]  taps_x8_d4;
+  reg  signed [11:0]  taps_x8_d5;
+  reg  signed [11:0]  taps_x14_d2;
+  reg  signed [11:0]  taps_x6_d2;
   reg         [179:0] taps_state_ram [0:467];
   assign taps_next_beat = in_last ? 9'd0 : (taps_beat + 9'd1);
   assign taps_beat_is_new = taps_beat == taps_beats_reached;
@@ -1135,37 +1171,34 @@ module bunch_filter__fir (
     if (in_valid) taps_x15_stored <= taps_state_ram[taps_next_beat];
   end
   always @(posedge clk) begin
-    taps_x1_d1 <= taps_x1;
     taps_x2_d1 <= taps_x2;
-    taps_x2_d2 <= taps_x2_d1;
-    taps_x3_d1 <= taps_x3;
-    taps_x3_d2 <= taps_x3_d1;
-    taps_x4_d1 <= taps_x4;
-    taps_x4_d2 <= taps_x4_d1;
-    taps_x5_d1 <= taps_x5;
-    taps_x5_d2 <= taps_x5_d1;
     taps_x6_d1 <= taps_x6;
-    taps_x6_d2 <= taps_x6_d1;
+    taps_x11_d1 <= taps_x11;
+    taps_x12_d1 <= taps_x12;
+    taps_x12_d2 <= taps_x12_d1;
+    taps_x4_d1 <= taps_x4;
     taps_x7_d1 <= taps_x7;
-    taps_x7_d2 <= taps_x7_d1;
-    taps_x8_d1 <= taps_x8;
-    taps_x8_d2 <= taps_x8_d1;
-    taps_x8_d3 <= taps_x8_d2;
-    taps_x9_d1 <= taps_x9;
-    taps_x9_d2 <= taps_x9_d1;
-    taps_x9_d3 <= taps_x9_d2;
+    taps_x13_d1 <= taps_x13;
+    taps_x13_d2 <= taps_x13_d1;
+    taps_x3_d1 <= taps_x3;
+    taps_x15_d1 <= taps_x15;
+    taps_x15_d2 <= taps_x15_d1;
+    taps_x1_d1 <= taps_x1;
+    taps_x1_d2 <= taps_x1_d1;
+    taps_x13_d3 <= taps_x13_d2;
+    taps_x5_d1 <= taps_x5;
     taps_x10_d1 <= taps_x10;
     taps_x10_d2 <= taps_x10_d1;
     taps_x10_d3 <= taps_x10_d2;
-    taps_x11_d1 <= taps_x11;
-    taps_x11_d2 <= taps_x11_d1;
-    taps_x12_d1 <= taps_x12;
-    taps_x13_d1 <= taps_x13;
-    taps_x13_d2 <= taps_x13_d1;
     taps_x14_d1 <= taps_x14;
-    taps_x15_d1 <= taps_x15;
-    taps_x15_d2 <= taps_x15_d1;
-    taps_x15_d3 <= taps_x15_d2;
+    taps_x9_d1 <= taps_x9;
+    taps_x8_d1 <= taps_x8;
+    taps_x8_d2 <= taps_x8_d1;
+    taps_x8_d3 <= taps_x8_d2;
+    taps_x8_d4 <= taps_x8_d3;
+    taps_x8_d5 <= taps_x8_d4;
+    taps_x14_d2 <= taps_x14_d1;
+    taps_x6_d2 <= taps_x6_d1;
     if (in_valid) begin
       taps_beat <= taps_next_beat;
       taps_beats_reached <= taps_beats_reached + {8'd0, taps_beat_is_new};
@@ -1175,288 +1208,206 @@ module bunch_filter__fir (
       taps_beats_reached <= 9'd0;
     end
   end
-  initial begin taps_beat = 0; taps_beats_reached = 0; taps_x1_d1 = 0; taps_x2_d1 = 0;
-      taps_x2_d2 = 0; taps_x3_d1 = 0; taps_x3_d2 = 0; taps_x4_d1 = 0; taps_x4_d2 = 0;
-      taps_x5_d1 = 0; taps_x5_d2 = 0; taps_x6_d1 = 0; taps_x6_d2 = 0; taps_x7_d1 = 0;
-      taps_x7_d2 = 0; taps_x8_d1 = 0; taps_x8_d2 = 0; taps_x8_d3 = 0; taps_x9_d1 = 0;
-      taps_x9_d2 = 0; taps_x9_d3 = 0; taps_x10_d1 = 0; taps_x10_d2 = 0; taps_x10_d3 = 0;
-      taps_x11_d1 = 0; taps_x11_d2 = 0; taps_x12_d1 = 0; taps_x13_d1 = 0; taps_x13_d2 = 0;
-      taps_x14_d1 = 0; taps_x15_d1 = 0; taps_x15_d2 = 0; taps_x15_d3 = 0; end
+  initial begin taps_beat = 0; taps_beats_reached = 0; taps_x2_d1 = 0; taps_x6_d1 = 0;
+      taps_x11_d1 = 0; taps_x12_d1 = 0; taps_x12_d2 = 0; taps_x4_d1 = 0; taps_x7_d1 = 0;
+      taps_x13_d1 = 0; taps_x13_d2 = 0; taps_x3_d1 = 0; taps_x15_d1 = 0; taps_x15_d2 = 0;
+      taps_x1_d1 = 0; taps_x1_d2 = 0; taps_x13_d3 = 0; taps_x5_d1 = 0; taps_x10_d1 = 0;
+      taps_x10_d2 = 0; taps_x10_d3 = 0; taps_x14_d1 = 0; taps_x9_d1 = 0; taps_x8_d1 = 0;
+      taps_x8_d2 = 0; taps_x8_d3 = 0; taps_x8_d4 = 0; taps_x8_d5 = 0; taps_x14_d2 = 0;
+      taps_x6_d2 = 0; end
 
   // taps: the products and their sum, for y
-  reg  signed [14:0]  taps_y_times_5;
-  reg  signed [14:0]  taps_y_times_7;
-  reg  signed [18:0]  taps_y_times_117;
-  reg  signed [19:0]  taps_y_times_165;
-  reg  signed [13:0]  taps_y_times_3;
-  reg  signed [17:0]  taps_y_times_51;
-  reg  signed [13:0]  taps_y_times_3_2;
-  reg  signed [16:0]  taps_y_times_17;
-  reg  signed [15:0]  taps_y_times_13;
-  reg  signed [22:0]  taps_y_times_1041;
-  reg  signed [14:0]  taps_y_times_5_2;
-  reg  signed [22:0]  taps_y_times_1275;
-  reg  signed [16:0]  taps_y_times_21;
-  reg  signed [15:0]  taps_y_times_9;
-  reg  signed [14:0]  taps_y_times_5_3;
-  reg  signed [20:0]  taps_y_times_329;
-  reg  signed [16:0]  taps_y_times_23;
-  reg  signed [16:0]  taps_y_times_17_2;
-  reg  signed [15:0]  taps_y_times_9_2;
-  reg  signed [19:0]  taps_y_times_239;
-  reg  signed [16:0]  taps_y_times_23_2;
-  reg  signed [14:0]  taps_y_times_7_2;
-  reg  signed [13:0]  taps_y_times_3_3;
-  reg  signed [18:0]  taps_y_times_71;
-  reg  signed [19:0]  taps_y_times_131;
-  reg  signed [14:0]  taps_y_times_5_4;
-  reg  signed [16:0]  taps_y_times_21_2;
-  reg  signed [18:0]  taps_y_times_65;
-  reg  signed [18:0]  taps_y_times_65_d1;
-  reg  signed [21:0]  taps_y_times_541;
-  reg  signed [16:0]  taps_y_times_21_d1;
-  reg  signed [15:0]  taps_y_times_15;
-  reg  signed [14:0]  taps_y_times_5_5;
-  reg  signed [20:0]  taps_y_times_475;
-  reg  signed [13:0]  taps_y_times_3_4;
-  reg  signed [14:0]  taps_y_times_5_6;
-  reg  signed [23:0]  taps_y_times_3067;
-  reg  signed [16:0]  taps_y_times_17_3;
-  reg  signed [14:0]  taps_y_times_7_3;
-  reg  signed [22:0]  taps_y_times_1809;
-  reg  signed [16:0]  taps_y_times_17_4;
-  reg  signed [16:0]  taps_y_times_17_d1;
-  reg  signed [18:0]  taps_y_times_111;
-  reg  signed [19:0]  taps_y_times_247;
-  reg  signed [18:0]  taps_y_times_111_d1;
-  reg  signed [14:0]  taps_y_times_7_4;
-  reg  signed [13:0]  taps_y_times_3_5;
-  reg  signed [18:0]  taps_y_times_93;
-  reg  signed [19:0]  taps_y_times_231;
-  reg  signed [15:0]  taps_y_times_9_3;
-  reg  signed [13:0]  taps_y_times_3_6;
-  reg  signed [17:0]  taps_y_times_55;
-  reg  signed [19:0]  taps_y_times_141;
-  reg  signed [13:0]  taps_y_times_3_7;
-  reg  signed [16:0]  taps_y_times_17_5;
-  reg  signed [14:0]  taps_y_times_5_7;
-  reg  signed [19:0]  taps_y_times_175;
-  reg  signed [18:0]  taps_y_times_101;
-  reg  signed [15:0]  taps_y_times_9_4;
-  reg  signed [16:0]  taps_y_times_23_3;
-  reg  signed [17:0]  taps_y_times_39;
-  reg  signed [16:0]  taps_y_times_23_d1;
-  reg  signed [28:0]  taps_y_times_119643;
-  reg  signed [28:0]  taps_y_times_119643_d1;
-  reg  signed [22:0]  taps_y_times_1573;
-  reg  signed [25:0]  taps_y_times_13107;
-  reg  signed [25:0]  taps_y_times_14575;
-  reg  signed [27:0]  taps_y_times_47343;
-  reg  signed [27:0]  taps_y_times_33607;
-  reg  signed [26:0]  taps_y_times_29701;
-  reg  signed [28:0]  taps_y_times_66637;
-  reg  signed [28:0]  taps_y_times_84201;
-  reg  signed [28:0]  taps_y_times_81579;
-  reg  signed [28:0]  taps_y_times_72247;
-  reg  signed [28:0]  taps_y_times_95001;
-  reg  signed [28:0]  taps_y_times_103599;
-  reg  signed [28:0]  taps_y_times_103599_d1;
-  reg  signed [25:0]  taps_y_times_9961;
-  reg  signed [27:0]  taps_y_part2;
-  reg  signed [27:0]  taps_y_times_34603;
-  reg  signed [28:0]  taps_y_part1;
-  reg  signed [28:0]  taps_y_times_126353;
-  reg  signed [28:0]  taps_y_part3;
-  reg  signed [28:0]  taps_y_part4;
-  reg  signed [29:0]  taps_y_part5;
-  reg  signed [29:0]  taps_y_part6;
-  reg  signed [28:0]  taps_y_part7;
-  reg  signed [29:0]  taps_y_part8;
-  reg  signed [29:0]  taps_y_part9;
-  reg  signed [29:0]  taps_y_part10;
-  reg  signed [30:0]  taps_y_part11;
-  reg  signed [30:0]  taps_y_part11_d1;
-  reg  signed [30:0]  taps_y_part12;
-  reg  signed [31:0]  taps_y_part13;
-  reg  signed [31:0]  taps_y_part13_d1;
-  reg  signed [31:0]  taps_y_part14;
+  reg  signed [12:0]  taps_y_for_31667_part1;
+  reg  signed [14:0]  taps_y_for_31667_part3;
+  reg  signed [14:0]  taps_y_for_31667_part2;
+  reg  signed [14:0]  taps_y_for_31667_part2_d1;
+  reg  signed [14:0]  taps_y_for_84201;
+  reg  signed [20:0]  taps_y_for_145_part1;
+  reg  signed [20:0]  taps_y_for_145_part1_d1;
+  reg  signed [15:0]  taps_y_for_31667;
+  reg  signed [12:0]  taps_y_for_81579;
+  reg  signed [13:0]  taps_y_for_13107_part1;
+  reg  signed [13:0]  taps_y_for_13107_part1_d1;
+  reg  signed [14:0]  taps_y_for_9961;
+  reg  signed [15:0]  taps_y_for_2043_part1;
+  reg  signed [15:0]  taps_y_for_2043_part1_d1;
+  reg  signed [15:0]  taps_y_for_13107;
+  reg  signed [12:0]  taps_y_for_47343_part1;
+  reg  signed [13:0]  taps_y_for_47343;
+  reg  signed [14:0]  taps_y_for_6383_part1;
+  reg  signed [14:0]  taps_y_for_9961_d1;
+  reg  signed [17:0]  taps_y_for_3237_part1;
+  reg  signed [17:0]  taps_y_for_3237_part1_d1;
+  reg  signed [17:0]  taps_y_for_3237_part1_d2;
+  reg  signed [17:0]  taps_y_for_3237_part1_d3;
+  reg  signed [15:0]  taps_y_for_6383;
+  reg  signed [15:0]  taps_y_for_6383_d1;
+  reg  signed [17:0]  taps_y_for_3237_part2;
+  reg  signed [14:0]  taps_y_for_29701;
+  reg  signed [14:0]  taps_y_for_29701_d1;
+  reg  signed [14:0]  taps_y_for_29701_d2;
+  reg  signed [14:0]  taps_y_for_29701_d3;
+  reg  signed [14:0]  taps_y_for_29701_d4;
+  reg  signed [14:0]  taps_y_for_29701_d5;
+  reg  signed [17:0]  taps_y_for_3237;
+  reg  signed [16:0]  taps_y_for_1573;
+  reg  signed [16:0]  taps_y_for_1573_d1;
+  reg  signed [17:0]  taps_y_for_15_part1;
+  reg  signed [25:0]  taps_y_for_15_part2;
+  reg  signed [25:0]  taps_y_for_15_part2_d1;
+  reg  signed [25:0]  taps_y_for_15_part2_d2;
+  reg  signed [20:0]  taps_y_for_145;
+  reg  signed [25:0]  taps_y_for_15_part3;
+  reg  signed [25:0]  taps_y_for_15_part3_d1;
+  reg  signed [25:0]  taps_y_for_15_part3_d2;
+  reg  signed [18:0]  taps_y_for_475;
+  reg  signed [19:0]  taps_y_for_29;
+  reg  signed [19:0]  taps_y_for_29_d1;
+  reg  signed [25:0]  taps_y_for_15_part4;
+  reg  signed [14:0]  taps_y_for_5_part1;
+  reg  signed [26:0]  taps_y_for_5_part2;
+  reg  signed [26:0]  taps_y_for_5_part2_d1;
+  reg  signed [27:0]  taps_y_for_5_part3;
+  reg  signed [17:0]  taps_y_for_2043;
+  reg  signed [27:0]  taps_y_for_5_part4;
+  reg  signed [27:0]  taps_y_for_5_part4_d1;
+  reg  signed [14:0]  taps_y_part1;
+  reg  signed [16:0]  taps_y_part2;
+  reg  signed [16:0]  taps_y_part2_d1;
+  reg  signed [16:0]  taps_y_part2_d2;
+  reg  signed [16:0]  taps_y_part2_d3;
+  reg  signed [17:0]  taps_y_for_2043_d1;
+  reg  signed [18:0]  taps_y_part3;
+  reg  signed [19:0]  taps_y_part4;
+  reg  signed [24:0]  taps_y_part5;
+  reg  signed [29:0]  taps_y_for_5;
+  reg  signed [29:0]  taps_y_for_5_d1;
+  reg  signed [28:0]  taps_y_for_15;
+  reg  signed [31:0]  taps_y_part6;
+  reg  signed [31:0]  taps_y_part7;
+  reg  signed [32:0]  taps_y_part8;
   reg  signed [32:0]  taps_y;
   reg  signed [32:0]  taps_y_d1;
   always @(posedge clk) begin
-    taps_y_times_5 <= {{{3{in_data[11]}}, in_data[11:2]} + {in_data[11], in_data}, in_data[1:0]};
-    taps_y_times_7 <= {in_data, 3'd0} - {{3{in_data[11]}}, in_data};
-    taps_y_times_117 <= {{{4{taps_y_times_5[14]}}, taps_y_times_5[14:4]} +
-        taps_y_times_7, taps_y_times_5[3:0]};
-    taps_y_times_165 <= {{{5{taps_y_times_5[14]}}, taps_y_times_5[14:5]} +
-        taps_y_times_5, taps_y_times_5[4:0]};
-    taps_y_times_3 <= {taps_x1_d1, 2'd0} - {{2{taps_x1_d1[11]}}, taps_x1_d1};
-    taps_y_times_51 <= {{{4{taps_y_times_3[13]}}, taps_y_times_3[13:4]} +
-        taps_y_times_3, taps_y_times_3[3:0]};
-    taps_y_times_3_2 <= {taps_x2_d1, 2'd0} - {{2{taps_x2_d1[11]}}, taps_x2_d1};
-    taps_y_times_17 <= {{{5{taps_x2_d1[11]}}, taps_x2_d1[11:4]} +
-        {taps_x2_d1[11], taps_x2_d1}, taps_x2_d1[3:0]};
-    taps_y_times_13 <= {taps_x2_d2, 4'd0} - {{2{taps_y_times_3_2[13]}}, taps_y_times_3_2};
-    taps_y_times_1041 <= {{{6{taps_y_times_17[16]}}, taps_y_times_17[16:10]} +
-        {taps_x2_d2[11], taps_x2_d2}, taps_y_times_17[9:0]};
-    taps_y_times_5_2 <= {{{3{taps_x3_d1[11]}}, taps_x3_d1[11:2]} +
-        {taps_x3_d1[11], taps_x3_d1}, taps_x3_d1[1:0]};
-    taps_y_times_1275 <= {taps_y_times_5_2, 8'd0} - {{8{taps_y_times_5_2[14]}}, taps_y_times_5_2};
-    taps_y_times_21 <= {{{2{taps_y_times_5_2[14]}}, taps_y_times_5_2[14:4]} +
-        {taps_x3_d2[11], taps_x3_d2}, taps_y_times_5_2[3:0]};
-    taps_y_times_9 <= {{{4{taps_x4_d1[11]}}, taps_x4_d1[11:3]} +
-        {taps_x4_d1[11], taps_x4_d1}, taps_x4_d1[2:0]};
-    taps_y_times_5_3 <= {{{3{taps_x4_d1[11]}}, taps_x4_d1[11:2]} +
-        {taps_x4_d1[11], taps_x4_d1}, taps_x4_d1[1:0]};
-    taps_y_times_329 <= {{{5{taps_y_times_9[15]}}, taps_y_times_9[15:6]} +
-        taps_y_times_5_3, taps_y_times_9[5:0]};
-    taps_y_times_23 <= {taps_x4_d2, 5'd0} - {taps_y_times_9[15], taps_y_times_9};
-    taps_y_times_17_2 <= {{{5{taps_x5_d1[11]}}, taps_x5_d1[11:4]} +
-        {taps_x5_d1[11], taps_x5_d1}, taps_x5_d1[3:0]};
-    taps_y_times_9_2 <= {{{4{taps_x5_d1[11]}}, taps_x5_d1[11:3]} +
-        {taps_x5_d1[11], taps_x5_d1}, taps_x5_d1[2:0]};
-    taps_y_times_239 <= {taps_x5_d2, 8'd0} - {{3{taps_y_times_17_2[16]}}, taps_y_times_17_2};
-    taps_y_times_23_2 <= {taps_x5_d2, 5'd0} - {taps_y_times_9_2[15], taps_y_times_9_2};
-    taps_y_times_7_2 <= {taps_x6_d1, 3'd0} - {{3{taps_x6_d1[11]}}, taps_x6_d1};
-    taps_y_times_3_3 <= {taps_x6_d1, 2'd0} - {{2{taps_x6_d1[11]}}, taps_x6_d1};
-    taps_y_times_71 <= {{{4{taps_y_times_7_2[14]}}, taps_y_times_7_2[14:6]} +
-        {taps_x6_d2[11], taps_x6_d2}, taps_y_times_7_2[5:0]};
-    taps_y_times_131 <= {{{6{taps_y_times_3_3[13]}}, taps_y_times_3_3[13:7]} +
-        {taps_x6_d2[11], taps_x6_d2}, taps_y_times_3_3[6:0]};
-    taps_y_times_5_4 <= {{{3{taps_x7_d1[11]}}, taps_x7_d1[11:2]} +
-        {taps_x7_d1[11], taps_x7_d1}, taps_x7_d1[1:0]};
-    taps_y_times_21_2 <= {{{2{taps_y_times_5_4[14]}}, taps_y_times_5_4[14:4]} +
-        {taps_x7_d2[11], taps_x7_d2}, taps_y_times_5_4[3:0]};
-    taps_y_times_65 <= {{{7{taps_x7_d1[11]}}, taps_x7_d1[11:6]} +
-        {taps_x7_d1[11], taps_x7_d1}, taps_x7_d1[5:0]};
-    taps_y_times_65_d1 <= taps_y_times_65;
-    taps_y_times_541 <= {{{5{taps_y_times_21_2[16]}}, taps_y_times_21_2[16:3]} +
-        taps_y_times_65_d1, taps_y_times_21_2[2:0]};
-    taps_y_times_21_d1 <= taps_y_times_21_2;
-    taps_y_times_15 <= {taps_x8_d1, 4'd0} - {{4{taps_x8_d1[11]}}, taps_x8_d1};
-    taps_y_times_5_5 <= {{{3{taps_x8_d1[11]}}, taps_x8_d1[11:2]} +
-        {taps_x8_d1[11], taps_x8_d1}, taps_x8_d1[1:0]};
-    taps_y_times_475 <= {taps_y_times_15, 5'd0} - {{6{taps_y_times_5_5[14]}}, taps_y_times_5_5};
-    taps_y_times_3_4 <= {taps_x9_d1, 2'd0} - {{2{taps_x9_d1[11]}}, taps_x9_d1};
-    taps_y_times_5_6 <= {{{3{taps_x9_d1[11]}}, taps_x9_d1[11:2]} +
-        {taps_x9_d1[11], taps_x9_d1}, taps_x9_d1[1:0]};
-    taps_y_times_3067 <= {taps_y_times_3_4, 10'd0} - {{9{taps_y_times_5_6[14]}}, taps_y_times_5_6};
-    taps_y_times_17_3 <= {{{5{taps_x10_d1[11]}}, taps_x10_d1[11:4]} +
-        {taps_x10_d1[11], taps_x10_d1}, taps_x10_d1[3:0]};
-    taps_y_times_7_3 <= {taps_x10_d1, 3'd0} - {{3{taps_x10_d1[11]}}, taps_x10_d1};
-    taps_y_times_1809 <= {{{6{taps_y_times_17_3[16]}}, taps_y_times_17_3[16:8]} +
-        taps_y_times_7_3, taps_y_times_17_3[7:0]};
-    taps_y_times_17_4 <= {{{5{taps_x11_d1[11]}}, taps_x11_d1[11:4]} +
-        {taps_x11_d1[11], taps_x11_d1}, taps_x11_d1[3:0]};
-    taps_y_times_17_d1 <= taps_y_times_17_4;
-    taps_y_times_111 <= {taps_x11_d2, 7'd0} - {{2{taps_y_times_17_4[16]}}, taps_y_times_17_4};
-    taps_y_times_247 <= {{taps_y_times_111[18], taps_y_times_111[18:3]} +
-        taps_y_times_17_d1, taps_y_times_111[2:0]};
-    taps_y_times_111_d1 <= taps_y_times_111;
-    taps_y_times_7_4 <= {taps_x12_d1, 3'd0} - {{3{taps_x12_d1[11]}}, taps_x12_d1};
-    taps_y_times_3_5 <= {taps_x12_d1, 2'd0} - {{2{taps_x12_d1[11]}}, taps_x12_d1};
-    taps_y_times_93 <= {taps_y_times_3_5, 5'd0} - {{5{taps_y_times_3_5[13]}}, taps_y_times_3_5};
-    taps_y_times_231 <= {{{5{taps_y_times_7_4[14]}}, taps_y_times_7_4[14:5]} +
-        taps_y_times_7_4, taps_y_times_7_4[4:0]};
-    taps_y_times_9_3 <= {{{4{taps_x13_d1[11]}}, taps_x13_d1[11:3]} +
-        {taps_x13_d1[11], taps_x13_d1}, taps_x13_d1[2:0]};
-    taps_y_times_3_6 <= {taps_x13_d1, 2'd0} - {{2{taps_x13_d1[11]}}, taps_x13_d1};
-    taps_y_times_55 <= {taps_x13_d2, 6'd0} - {{2{taps_y_times_9_3[15]}}, taps_y_times_9_3};
-    taps_y_times_141 <= {taps_y_times_9_3, 4'd0} - {{6{taps_y_times_3_6[13]}}, taps_y_times_3_6};
-    taps_y_times_3_7 <= {taps_x14_d1, 2'd0} - {{2{taps_x14_d1[11]}}, taps_x14_d1};
-    taps_y_times_17_5 <= {{{5{taps_x14_d1[11]}}, taps_x14_d1[11:4]} +
-        {taps_x14_d1[11], taps_x14_d1}, taps_x14_d1[3:0]};
-    taps_y_times_5_7 <= {{{3{taps_x14_d1[11]}}, taps_x14_d1[11:2]} +
-        {taps_x14_d1[11], taps_x14_d1}, taps_x14_d1[1:0]};
-    taps_y_times_175 <= {taps_y_times_3_7, 6'd0} - {{3{taps_y_times_17_5[16]}}, taps_y_times_17_5};
-    taps_y_times_101 <= {{{4{taps_y_times_5_7[14]}}, taps_y_times_5_7[14:5]} +
-        taps_y_times_3_7, taps_y_times_5_7[4:0]};
-    taps_y_times_9_4 <= {{{4{taps_x15_d1[11]}}, taps_x15_d1[11:3]} +
-        {taps_x15_d1[11], taps_x15_d1}, taps_x15_d1[2:0]};
-    taps_y_times_23_3 <= {taps_x15_d2, 5'd0} - {taps_y_times_9_4[15], taps_y_times_9_4};
-    taps_y_times_39 <= {{taps_y_times_23_3[16], taps_y_times_23_3[16:4]} +
-        {{2{taps_x15_d3[11]}}, taps_x15_d3}, taps_y_times_23_3[3:0]};
-    taps_y_times_23_d1 <= taps_y_times_23_3;
-    taps_y_times_119643 <= {taps_y_times_117, 10'd0} -
-        {{9{taps_y_times_165[19]}}, taps_y_times_165};
-    taps_y_times_119643_d1 <= taps_y_times_119643;
-    taps_y_times_1573 <= {taps_x8_d3, 11'd0} - {{2{taps_y_times_475[20]}}, taps_y_times_475};
-    taps_y_times_13107 <= {{{8{taps_y_times_51[17]}}, taps_y_times_51[17:8]} +
-        taps_y_times_51, taps_y_times_51[7:0]};
-    taps_y_times_14575 <= {taps_x10_d3, 14'd0} - {{3{taps_y_times_1809[22]}}, taps_y_times_1809};
-    taps_y_times_47343 <= {{{8{taps_y_times_239[19]}}, taps_y_times_239[19:11]} +
-        taps_y_times_23_2, taps_y_times_239[10:0]};
-    taps_y_times_33607 <= {{{9{taps_y_times_71[18]}}, taps_y_times_71[18:8]} +
-        taps_y_times_131, taps_y_times_71[7:0]};
-    taps_y_times_29701 <= {taps_x9_d3, 15'd0} - {{3{taps_y_times_3067[23]}}, taps_y_times_3067};
-    taps_y_times_66637 <= {{{13{taps_y_times_13[15]}}, taps_y_times_13[15:6]} +
-        taps_y_times_1041, taps_y_times_13[5:0]};
-    taps_y_times_84201 <= {taps_y_times_329, 8'd0} - {{12{taps_y_times_23[16]}}, taps_y_times_23};
-    taps_y_times_81579 <= {taps_y_times_1275, 6'd0} - {{12{taps_y_times_21[16]}}, taps_y_times_21};
-    taps_y_times_72247 <= {{{11{taps_y_times_55[17]}}, taps_y_times_55[17:9]} +
-        taps_y_times_141, taps_y_times_55[8:0]};
-    taps_y_times_95001 <= {taps_y_times_93, 10'd0} - {{9{taps_y_times_231[19]}}, taps_y_times_231};
-    taps_y_times_103599 <= {{{9{taps_y_times_175[19]}}, taps_y_times_175[19:10]} +
-        taps_y_times_101, taps_y_times_175[9:0]};
-    taps_y_times_103599_d1 <= taps_y_times_103599;
-    taps_y_times_9961 <= {taps_y_times_39, 8'd0} -
-        {{9{taps_y_times_23_d1[16]}}, taps_y_times_23_d1};
-    taps_y_part2 <= {{{2{taps_y_times_13107[25]}}, taps_y_times_13107[25:1]} +
-        {taps_y_times_14575[25], taps_y_times_14575}, taps_y_times_13107[0]};
-    taps_y_times_34603 <= {taps_y_times_541, 6'd0} -
-        {{11{taps_y_times_21_d1[16]}}, taps_y_times_21_d1};
-    taps_y_part1 <= {taps_y_times_119643_d1[28:1] -
-        {{5{taps_y_times_1573[22]}}, taps_y_times_1573}, taps_y_times_119643_d1[0]};
-    taps_y_times_126353 <= {taps_y_times_247, 9'd0} -
-        {{10{taps_y_times_111_d1[18]}}, taps_y_times_111_d1};
-    taps_y_part3 <= {taps_y_times_47343[27], taps_y_times_47343} -
-        {taps_y_times_33607[27], taps_y_times_33607};
-    taps_y_part4 <= {taps_y_times_29701[26], taps_y_times_29701, 1'b0} - taps_y_times_66637;
-    taps_y_part5 <= {taps_y_times_84201[28], taps_y_times_84201} -
-        {taps_y_times_81579[28], taps_y_times_81579};
-    taps_y_part6 <= {taps_y_times_72247[28], taps_y_times_72247} -
-        {taps_y_times_95001[28], taps_y_times_95001};
-    taps_y_part7 <= taps_y_times_103599_d1 + {{3{taps_y_times_9961[25]}}, taps_y_times_9961};
-    taps_y_part8 <= {{{2{taps_y_part2[27]}}, taps_y_part2[27:2]} -
-        taps_y_times_34603, taps_y_part2[1:0]};
-    taps_y_part9 <= {taps_y_part1[28], taps_y_part1} -
-        {taps_y_times_126353[28], taps_y_times_126353};
-    taps_y_part10 <= {taps_y_part3[28], taps_y_part3} + {taps_y_part4[28], taps_y_part4};
-    taps_y_part11 <= {taps_y_part5[29], taps_y_part5} + {taps_y_part6[29], taps_y_part6};
-    taps_y_part11_d1 <= taps_y_part11;
-    taps_y_part12 <= {{2{taps_y_part7[28]}}, taps_y_part7} + {taps_y_part8[29], taps_y_part8};
-    taps_y_part13 <= {{{2{taps_y_part9[29]}}, taps_y_part9[29:1]} +
-        {taps_y_part10[29], taps_y_part10}, taps_y_part9[0]};
-    taps_y_part13_d1 <= taps_y_part13;
-    taps_y_part14 <= {taps_y_part11_d1[30], taps_y_part11_d1} + {taps_y_part12[30], taps_y_part12};
-    taps_y <= {taps_y_part13_d1[31], taps_y_part13_d1} + {taps_y_part14[31], taps_y_part14};
+    taps_y_for_31667_part1 <= {taps_x2_d1[11], taps_x2_d1} - {taps_x6_d1[11], taps_x6_d1};
+    taps_y_for_31667_part3 <= {{{3{taps_x12_d2[11]}}, taps_x12_d2[11:1]} +
+        {taps_y_for_31667_part1[12], taps_y_for_31667_part1}, taps_x12_d2[0]};
+    taps_y_for_31667_part2 <= {{{3{taps_x11_d1[11]}}, taps_x11_d1[11:2]} +
+        {taps_x12_d1[11], taps_x12_d1}, taps_x11_d1[1:0]};
+    taps_y_for_31667_part2_d1 <= taps_y_for_31667_part2;
+    taps_y_for_84201 <= {{{3{taps_x4_d1[11]}}, taps_x4_d1[11:2]} +
+        {taps_x7_d1[11], taps_x7_d1}, taps_x4_d1[1:0]};
+    taps_y_for_145_part1 <= {taps_y_for_84201, 6'd0} - {{9{taps_x13_d2[11]}}, taps_x13_d2};
+    taps_y_for_145_part1_d1 <= taps_y_for_145_part1;
+    taps_y_for_31667 <= {taps_y_for_31667_part3[14], taps_y_for_31667_part3} -
+        {taps_y_for_31667_part2_d1[14], taps_y_for_31667_part2_d1};
+    taps_y_for_81579 <= {taps_x13_d1[11], taps_x13_d1} - {taps_x3_d1[11], taps_x3_d1};
+    taps_y_for_13107_part1 <= {{2{taps_x1_d2[11]}}, taps_x1_d2} -
+        {taps_y_for_81579[12], taps_y_for_81579};
+    taps_y_for_13107_part1_d1 <= taps_y_for_13107_part1;
+    taps_y_for_9961 <= {{3{taps_x15_d2[11]}}, taps_x15_d2} + taps_y_for_84201;
+    taps_y_for_2043_part1 <= {taps_y_for_9961, 1'b0} - {{4{taps_x13_d3[11]}}, taps_x13_d3};
+    taps_y_for_2043_part1_d1 <= taps_y_for_2043_part1;
+    taps_y_for_13107 <= {{2{taps_y_for_13107_part1_d1[13]}}, taps_y_for_13107_part1_d1} +
+        taps_y_for_31667;
+    taps_y_for_47343_part1 <= {taps_x5_d1[11], taps_x5_d1} - {taps_x11_d1[11], taps_x11_d1};
+    taps_y_for_47343 <= {taps_y_for_81579[12], taps_y_for_81579} +
+        {taps_y_for_47343_part1[12], taps_y_for_47343_part1};
+    taps_y_for_6383_part1 <= {{3{taps_x10_d3[11]}}, taps_x10_d3} +
+        {taps_y_for_47343[13], taps_y_for_47343};
+    taps_y_for_9961_d1 <= taps_y_for_9961;
+    taps_y_for_3237_part1 <= {taps_x14_d1[11], taps_x14_d1, 5'd0} -
+        {{6{in_data_d1[11]}}, in_data_d1};
+    taps_y_for_3237_part1_d1 <= taps_y_for_3237_part1;
+    taps_y_for_3237_part1_d2 <= taps_y_for_3237_part1_d1;
+    taps_y_for_3237_part1_d3 <= taps_y_for_3237_part1_d2;
+    taps_y_for_6383 <= {taps_y_for_6383_part1, 1'b0} - {taps_y_for_9961_d1[14], taps_y_for_9961_d1};
+    taps_y_for_6383_d1 <= taps_y_for_6383;
+    taps_y_for_3237_part2 <= taps_y_for_3237_part1_d3 -
+        {{2{taps_y_for_13107[15]}}, taps_y_for_13107};
+    taps_y_for_29701 <= {{{3{taps_x9_d1[11]}}, taps_x9_d1[11:2]} -
+        {taps_x7_d1[11], taps_x7_d1}, taps_x9_d1[1:0]};
+    taps_y_for_29701_d1 <= taps_y_for_29701;
+    taps_y_for_29701_d2 <= taps_y_for_29701_d1;
+    taps_y_for_29701_d3 <= taps_y_for_29701_d2;
+    taps_y_for_29701_d4 <= taps_y_for_29701_d3;
+    taps_y_for_29701_d5 <= taps_y_for_29701_d4;
+    taps_y_for_3237 <= {{2{taps_y_for_6383_d1[15]}}, taps_y_for_6383_d1} + taps_y_for_3237_part2;
+    taps_y_for_1573 <= {taps_y_for_6383[15], taps_y_for_6383} - {{5{taps_x8_d5[11]}}, taps_x8_d5};
+    taps_y_for_1573_d1 <= taps_y_for_1573;
+    taps_y_for_15_part1 <= {in_data_d1[11], in_data_d1, 5'd0} - {{6{taps_x6_d1[11]}}, taps_x6_d1};
+    taps_y_for_15_part2 <= {{{14{taps_x14_d2[11]}}, taps_x14_d2[11:8]} +
+        taps_y_for_15_part1, taps_x14_d2[7:0]};
+    taps_y_for_15_part2_d1 <= taps_y_for_15_part2;
+    taps_y_for_15_part2_d2 <= taps_y_for_15_part2_d1;
+    taps_y_for_145 <= {taps_y_for_145_part1_d1[20:4] +
+        {taps_y_for_31667[15], taps_y_for_31667}, taps_y_for_145_part1_d1[3:0]};
+    taps_y_for_15_part3 <= {taps_y_for_15_part2_d2[25:3] -
+        {{2{taps_y_for_145[20]}}, taps_y_for_145}, taps_y_for_15_part2_d2[2:0]};
+    taps_y_for_15_part3_d1 <= taps_y_for_15_part3;
+    taps_y_for_15_part3_d2 <= taps_y_for_15_part3_d1;
+    taps_y_for_475 <= {{taps_y_for_3237[17], taps_y_for_3237[17:1]} +
+        {taps_y_for_1573_d1[16], taps_y_for_1573_d1}, taps_y_for_3237[0]};
+    taps_y_for_29 <= {{{2{taps_y_for_3237[17]}}, taps_y_for_3237[17:5]} +
+        taps_y_for_29701_d5, taps_y_for_3237[4:0]};
+    taps_y_for_29_d1 <= taps_y_for_29;
+    taps_y_for_15_part4 <= {taps_y_for_15_part3_d2[25:5] -
+        {{2{taps_y_for_475[18]}}, taps_y_for_475}, taps_y_for_15_part3_d2[4:0]};
+    taps_y_for_5_part1 <= {taps_y_for_29701[14:1] -
+        {{2{taps_x6_d2[11]}}, taps_x6_d2}, taps_y_for_29701[0]};
+    taps_y_for_5_part2 <= {{{12{taps_y_for_5_part1[14]}}, taps_y_for_5_part1[14:12]} +
+        {taps_y_for_47343[13], taps_y_for_47343}, taps_y_for_5_part1[11:0]};
+    taps_y_for_5_part2_d1 <= taps_y_for_5_part2;
+    taps_y_for_5_part3 <= {{taps_y_for_5_part2_d1[26], taps_y_for_5_part2_d1[26:6]} +
+        {taps_y_for_145[20], taps_y_for_145}, taps_y_for_5_part2_d1[5:0]};
+    taps_y_for_2043 <= {{{2{taps_y_for_2043_part1_d1[15]}}, taps_y_for_2043_part1_d1[15:1]} +
+        {taps_y_for_13107[15], taps_y_for_13107}, taps_y_for_2043_part1_d1[0]};
+    taps_y_for_5_part4 <= taps_y_for_5_part3 - {{10{taps_y_for_2043[17]}}, taps_y_for_2043};
+    taps_y_for_5_part4_d1 <= taps_y_for_5_part4;
+    taps_y_part1 <= {{{3{taps_x2_d1[11]}}, taps_x2_d1[11:2]} -
+        {taps_x2_d1[11], taps_x2_d1}, taps_x2_d1[1:0]};
+    taps_y_part2 <= {{{5{taps_x10_d2[11]}}, taps_x10_d2[11:2]} + taps_y_part1, taps_x10_d2[1:0]};
+    taps_y_part2_d1 <= taps_y_part2;
+    taps_y_part2_d2 <= taps_y_part2_d1;
+    taps_y_part2_d3 <= taps_y_part2_d2;
+    taps_y_for_2043_d1 <= taps_y_for_2043;
+    taps_y_part3 <= {{{2{taps_y_for_1573[16]}}, taps_y_for_1573[16:2]} +
+        taps_y_part2_d3, taps_y_for_1573[1:0]};
+    taps_y_part4 <= {{taps_y_part3[18], taps_y_part3[18:1]} +
+        {taps_y_for_2043_d1[17], taps_y_for_2043_d1}, taps_y_part3[0]};
+    taps_y_part5 <= {taps_y_part4, 5'd0} - {{5{taps_y_for_29[19]}}, taps_y_for_29};
+    taps_y_for_5 <= {{{11{taps_y_for_475[18]}}, taps_y_for_475[18:2]} +
+        taps_y_for_5_part4_d1, taps_y_for_475[1:0]};
+    taps_y_for_5_d1 <= taps_y_for_5;
+    taps_y_for_15 <= {{{3{taps_y_for_15_part4[25]}}, taps_y_for_15_part4[25:8]} +
+        {taps_y_for_29_d1[19], taps_y_for_29_d1}, taps_y_for_15_part4[7:0]};
+    taps_y_part6 <= {{{2{taps_y_for_5[29]}}, taps_y_for_5[29:7]} + taps_y_part5, taps_y_for_5[6:0]};
+    taps_y_part7 <= {taps_y_for_5_d1, 2'd0} - {{3{taps_y_for_15[28]}}, taps_y_for_15};
+    taps_y_part8 <= {{taps_y_part6[31], taps_y_part6[31:4]} + taps_y_for_15, taps_y_part6[3:0]};
+    taps_y <= {taps_y_part7[31], taps_y_part7} + taps_y_part8;
     taps_y_d1 <= taps_y;
   end
-  initial begin taps_y_times_5 = 0; taps_y_times_7 = 0; taps_y_times_117 = 0; taps_y_times_165 = 0;
-      taps_y_times_3 = 0; taps_y_times_51 = 0; taps_y_times_3_2 = 0; taps_y_times_17 = 0;
-      taps_y_times_13 = 0; taps_y_times_1041 = 0; taps_y_times_5_2 = 0; taps_y_times_1275 = 0;
-      taps_y_times_21 = 0; taps_y_times_9 = 0; taps_y_times_5_3 = 0; taps_y_times_329 = 0;
-      taps_y_times_23 = 0; taps_y_times_17_2 = 0; taps_y_times_9_2 = 0; taps_y_times_239 = 0;
-      taps_y_times_23_2 = 0; taps_y_times_7_2 = 0; taps_y_times_3_3 = 0; taps_y_times_71 = 0;
-      taps_y_times_131 = 0; taps_y_times_5_4 = 0; taps_y_times_21_2 = 0; taps_y_times_65 = 0;
-      taps_y_times_65_d1 = 0; taps_y_times_541 = 0; taps_y_times_21_d1 = 0; taps_y_times_15 = 0;
-      taps_y_times_5_5 = 0; taps_y_times_475 = 0; taps_y_times_3_4 = 0; taps_y_times_5_6 = 0;
-      taps_y_times_3067 = 0; taps_y_times_17_3 = 0; taps_y_times_7_3 = 0; taps_y_times_1809 = 0;
-      taps_y_times_17_4 = 0; taps_y_times_17_d1 = 0; taps_y_times_111 = 0; taps_y_times_247 = 0;
-      taps_y_times_111_d1 = 0; taps_y_times_7_4 = 0; taps_y_times_3_5 = 0; taps_y_times_93 = 0;
-      taps_y_times_231 = 0; taps_y_times_9_3 = 0; taps_y_times_3_6 = 0; taps_y_times_55 = 0;
-      taps_y_times_141 = 0; taps_y_times_3_7 = 0; taps_y_times_17_5 = 0; taps_y_times_5_7 = 0;
-      taps_y_times_175 = 0; taps_y_times_101 = 0; taps_y_times_9_4 = 0; taps_y_times_23_3 = 0;
-      taps_y_times_39 = 0; taps_y_times_23_d1 = 0; taps_y_times_119643 = 0;
-      taps_y_times_119643_d1 = 0; taps_y_times_1573 = 0; taps_y_times_13107 = 0;
-      taps_y_times_14575 = 0; taps_y_times_47343 = 0; taps_y_times_33607 = 0;
-      taps_y_times_29701 = 0; taps_y_times_66637 = 0; taps_y_times_84201 = 0;
-      taps_y_times_81579 = 0; taps_y_times_72247 = 0; taps_y_times_95001 = 0;
-      taps_y_times_103599 = 0; taps_y_times_103599_d1 = 0; taps_y_times_9961 = 0; taps_y_part2 = 0;
-      taps_y_times_34603 = 0; taps_y_part1 = 0; taps_y_times_126353 = 0; taps_y_part3 = 0;
-      taps_y_part4 = 0; taps_y_part5 = 0; taps_y_part6 = 0; taps_y_part7 = 0; taps_y_part8 = 0;
-      taps_y_part9 = 0; taps_y_part10 = 0; taps_y_part11 = 0; taps_y_part11_d1 = 0;
-      taps_y_part12 = 0; taps_y_part13 = 0; taps_y_part13_d1 = 0; taps_y_part14 = 0; taps_y = 0;
-      taps_y_d1 = 0; end
+  initial begin taps_y_for_31667_part1 = 0; taps_y_for_31667_part3 = 0; taps_y_for_31667_part2 = 0;
+      taps_y_for_31667_part2_d1 = 0; taps_y_for_84201 = 0; taps_y_for_145_part1 = 0;
+      taps_y_for_145_part1_d1 = 0; taps_y_for_31667 = 0; taps_y_for_81579 = 0;
+      taps_y_for_13107_part1 = 0; taps_y_for_13107_part1_d1 = 0; taps_y_for_9961 = 0;
+      taps_y_for_2043_part1 = 0; taps_y_for_2043_part1_d1 = 0; taps_y_for_13107 = 0;
+      taps_y_for_47343_part1 = 0; taps_y_for_47343 = 0; taps_y_for_6383_part1 = 0;
+      taps_y_for_9961_d1 = 0; taps_y_for_3237_part1 = 0; taps_y_for_3237_part1_d1 = 0;
+      taps_y_for_3237_part1_d2 = 0; taps_y_for_3237_part1_d3 = 0; taps_y_for_6383 = 0;
+      taps_y_for_6383_d1 = 0; taps_y_for_3237_part2 = 0; taps_y_for_29701 = 0;
+      taps_y_for_29701_d1 = 0; taps_y_for_29701_d2 = 0; taps_y_for_29701_d3 = 0;
+      taps_y_for_29701_d4 = 0; taps_y_for_29701_d5 = 0; taps_y_for_3237 = 0; taps_y_for_1573 = 0;
+      taps_y_for_1573_d1 = 0; taps_y_for_15_part1 = 0; taps_y_for_15_part2 = 0;
+      taps_y_for_15_part2_d1 = 0; taps_y_for_15_part2_d2 = 0; taps_y_for_145 = 0;
+      taps_y_for_15_part3 = 0; taps_y_for_15_part3_d1 = 0; taps_y_for_15_part3_d2 = 0;
+      taps_y_for_475 = 0; taps_y_for_29 = 0; taps_y_for_29_d1 = 0; taps_y_for_15_part4 = 0;
+      taps_y_for_5_part1 = 0; taps_y_for_5_part2 = 0; taps_y_for_5_part2_d1 = 0;
+      taps_y_for_5_part3 = 0; taps_y_for_2043 = 0; taps_y_for_5_part4 = 0;
+      taps_y_for_5_part4_d1 = 0; taps_y_part1 = 0; taps_y_part2 = 0; taps_y_part2_d1 = 0;
+      taps_y_part2_d2 = 0; taps_y_part2_d3 = 0; taps_y_for_2043_d1 = 0; taps_y_part3 = 0;
+      taps_y_part4 = 0; taps_y_part5 = 0; taps_y_for_5 = 0; taps_y_for_5_d1 = 0; taps_y_for_15 = 0;
+      taps_y_part6 = 0; taps_y_part7 = 0; taps_y_part8 = 0; taps_y = 0; taps_y_d1 = 0; end
 
   // output: round
   reg                 output_y_round_up;
@@ -1468,7 +1419,7 @@ module bunch_filter__fir (
   initial begin output_y_round_up = 0; output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d11;
+  assign out_valid = in_valid_d14;
   assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -1477,7 +1428,7 @@ endmodule
 
 // Stage calibrate
 //   In: Q2.17 (19 bits)
-//   Out: Q3.13 (16 bits), 11 clocks later
+//   Out: Q3.13 (16 bits), 10 clocks later
 //
 // line: y[n] = gain * x[n] + offset, both in registers
 //   The result is in Q5.33 (38 bits).
@@ -1516,7 +1467,6 @@ module bunch_filter__calibrate (
   reg                 in_valid_d8;
   reg                 in_valid_d9;
   reg                 in_valid_d10;
-  reg                 in_valid_d11;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -1534,7 +1484,6 @@ module bunch_filter__calibrate (
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
     in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1546,13 +1495,12 @@ module bunch_filter__calibrate (
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
       in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_last_d1 = 0; in_last_d2 = 0; in_data_d1 = 0;
       in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
       in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-      in_valid_d10 = 0; in_valid_d11 = 0; end
+      in_valid_d10 = 0; end
 
   // line: gain * x + offset
   reg         [8:0]   line_beat;
@@ -1564,16 +1512,11 @@ module bunch_filter__calibrate (
   reg  signed [17:0]  line_offset;
   reg         [8:0]   line_offset_place;
   reg  signed [18:0]  line_gain_d1;
-  reg         [33:0]  line_x_product0_tile0_0;
-  reg  signed [18:0]  line_x_product0_tile0_1;
-  reg  signed [18:0]  line_x_product0_tile1_0;
-  reg  signed [3:0]   line_x_product0_tile1_1;
-  reg  signed [20:0]  line_x_product0_part2;
-  reg  signed [35:0]  line_x_product0_part1;
+  reg  signed [35:0]  line_x_product0_tile0_0;
+  reg  signed [20:0]  line_x_product0_tile1_0;
   reg  signed [17:0]  line_offset_d1;
   reg  signed [17:0]  line_offset_d2;
   reg  signed [17:0]  line_offset_d3;
-  reg  signed [17:0]  line_offset_d4;
   reg  signed [36:0]  line_x_product0;
   reg  signed [37:0]  line_y;
   reg  signed [37:0]  line_y_d1;
@@ -1591,22 +1534,15 @@ module bunch_filter__calibrate (
   end
   always @(posedge clk) begin
     line_gain_d1 <= line_gain;
-    line_x_product0_tile0_0 <= in_data_d4[16:0] * line_gain_d1[16:0];
-    line_x_product0_tile0_1 <= $signed({1'b0, in_data_d4[16:0]}) * $signed(line_gain_d1[18:17]);
-    line_x_product0_tile1_0 <= $signed(in_data_d4[18:17]) * $signed({1'b0, line_gain_d1[16:0]});
-    line_x_product0_tile1_1 <= $signed(in_data_d4[18:17]) * $signed(line_gain_d1[18:17]);
-    line_x_product0_part2 <= {{{2{line_x_product0_tile1_0[18]}}, line_x_product0_tile1_0[18:17]} +
-        (+(*keep*) line_x_product0_tile1_1), line_x_product0_tile1_0[16:0]};
-    line_x_product0_part1 <= {{2'd0, line_x_product0_tile0_0[33:17]} + (+(*keep*)
-        line_x_product0_tile0_1), line_x_product0_tile0_0[16:0]};
+    line_x_product0_tile0_0 <= $signed({1'b0, in_data_d4[16:0]}) * line_gain_d1;
+    line_x_product0_tile1_0 <= $signed(in_data_d4[18:17]) * line_gain_d1;
     line_offset_d1 <= line_offset;
     line_offset_d2 <= line_offset_d1;
     line_offset_d3 <= line_offset_d2;
-    line_offset_d4 <= line_offset_d3;
-    line_x_product0 <= {{line_x_product0_part1[35], line_x_product0_part1[35:17]} +
-        line_x_product0_part2[19:0], line_x_product0_part1[16:0]};
+    line_x_product0 <= {{line_x_product0_tile0_0[35], line_x_product0_tile0_0[35:17]} +
+        line_x_product0_tile1_0[19:0], line_x_product0_tile0_0[16:0]};
     line_y <= {{line_x_product0[36], line_x_product0[36:18]} +
-        {{2{line_offset_d4[17]}}, line_offset_d4}, line_x_product0[17:0]};
+        {{2{line_offset_d3[17]}}, line_offset_d3}, line_x_product0[17:0]};
     line_y_d1 <= line_y;
     if (in_valid_d2) begin
       line_beat <= line_next_beat;
@@ -1624,10 +1560,9 @@ module bunch_filter__calibrate (
     end
   end
   initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_offset_place = 0;
-      line_gain_d1 = 0; line_x_product0_tile0_0 = 0; line_x_product0_tile0_1 = 0;
-      line_x_product0_tile1_0 = 0; line_x_product0_tile1_1 = 0; line_x_product0_part2 = 0;
-      line_x_product0_part1 = 0; line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0;
-      line_offset_d4 = 0; line_x_product0 = 0; line_y = 0; line_y_d1 = 0; end
+      line_gain_d1 = 0; line_x_product0_tile0_0 = 0; line_x_product0_tile1_0 = 0;
+      line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_x_product0 = 0; line_y = 0;
+      line_y_d1 = 0; end
 
   // output: round and saturate
   reg                 output_y_round_up;
@@ -1647,10 +1582,10 @@ module bunch_filter__calibrate (
   // The outputs
   reg                 overflowed;
   assign out_overflow = overflowed;
-  assign out_valid = in_valid_d11;
+  assign out_valid = in_valid_d10;
   assign out_data = output_y_saturated;
   always @(posedge clk) begin
-    overflowed <= {output_y_overflow & in_valid_d11};
+    overflowed <= {output_y_overflow & in_valid_d10};
     if (rst) begin
       overflowed <= 1'b0;
     end
@@ -1658,12 +1593,12 @@ module bunch_filter__calibrate (
   initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_commit, line_x_product0_part2[20], line_y_d1[19:0]};
+  wire unused = &{1'b0, in_commit, line_x_product0_tile1_0[20], line_y_d1[19:0]};
 endmodule
 
 // Stage calibrate
 //   In: Q2.17 (19 bits)
-//   Out: Q3.13 (16 bits), 11 clocks later
+//   Out: Q3.13 (16 bits), 10 clocks later
 //
 // line: y[n] = gain * x[n] + offset, both in registers
 //   The result is in Q5.33 (38 bits).
@@ -1702,7 +1637,6 @@ module bunch_filter__calibrate_2 (
   reg                 in_valid_d8;
   reg                 in_valid_d9;
   reg                 in_valid_d10;
-  reg                 in_valid_d11;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -1720,7 +1654,6 @@ module bunch_filter__calibrate_2 (
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
     in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1732,13 +1665,12 @@ module bunch_filter__calibrate_2 (
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
       in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_last_d1 = 0; in_last_d2 = 0; in_data_d1 = 0;
       in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
       in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-      in_valid_d10 = 0; in_valid_d11 = 0; end
+      in_valid_d10 = 0; end
 
   // line: gain * x + offset
   reg         [8:0]   line_beat;
@@ -1750,16 +1682,11 @@ module bunch_filter__calibrate_2 (
   reg  signed [17:0]  line_offset;
   reg         [8:0]   line_offset_place;
   reg  signed [18:0]  line_gain_d1;
-  reg         [33:0]  line_x_product0_tile0_0;
-  reg  signed [18:0]  line_x_product0_tile0_1;
-  reg  signed [18:0]  line_x_product0_tile1_0;
-  reg  signed [3:0]   line_x_product0_tile1_1;
-  reg  signed [20:0]  line_x_product0_part2;
-  reg  signed [35:0]  line_x_product0_part1;
+  reg  signed [35:0]  line_x_product0_tile0_0;
+  reg  signed [20:0]  line_x_product0_tile1_0;
   reg  signed [17:0]  line_offset_d1;
   reg  signed [17:0]  line_offset_d2;
   reg  signed [17:0]  line_offset_d3;
-  reg  signed [17:0]  line_offset_d4;
   reg  signed [36:0]  line_x_product0;
   reg  signed [37:0]  line_y;
   reg  signed [37:0]  line_y_d1;
@@ -1777,22 +1704,15 @@ module bunch_filter__calibrate_2 (
   end
   always @(posedge clk) begin
     line_gain_d1 <= line_gain;
-    line_x_product0_tile0_0 <= in_data_d4[16:0] * line_gain_d1[16:0];
-    line_x_product0_tile0_1 <= $signed({1'b0, in_data_d4[16:0]}) * $signed(line_gain_d1[18:17]);
-    line_x_product0_tile1_0 <= $signed(in_data_d4[18:17]) * $signed({1'b0, line_gain_d1[16:0]});
-    line_x_product0_tile1_1 <= $signed(in_data_d4[18:17]) * $signed(line_gain_d1[18:17]);
-    line_x_product0_part2 <= {{{2{line_x_product0_tile1_0[18]}}, line_x_product0_tile1_0[18:17]} +
-        (+(*keep*) line_x_product0_tile1_1), line_x_product0_tile1_0[16:0]};
-    line_x_product0_part1 <= {{2'd0, line_x_product0_tile0_0[33:17]} + (+(*keep*)
-        line_x_product0_tile0_1), line_x_product0_tile0_0[16:0]};
+    line_x_product0_tile0_0 <= $signed({1'b0, in_data_d4[16:0]}) * line_gain_d1;
+    line_x_product0_tile1_0 <= $signed(in_data_d4[18:17]) * line_gain_d1;
     line_offset_d1 <= line_offset;
     line_offset_d2 <= line_offset_d1;
     line_offset_d3 <= line_offset_d2;
-    line_offset_d4 <= line_offset_d3;
-    line_x_product0 <= {{line_x_product0_part1[35], line_x_product0_part1[35:17]} +
-        line_x_product0_part2[19:0], line_x_product0_part1[16:0]};
+    line_x_product0 <= {{line_x_product0_tile0_0[35], line_x_product0_tile0_0[35:17]} +
+        line_x_product0_tile1_0[19:0], line_x_product0_tile0_0[16:0]};
     line_y <= {{line_x_product0[36], line_x_product0[36:18]} +
-        {{2{line_offset_d4[17]}}, line_offset_d4}, line_x_product0[17:0]};
+        {{2{line_offset_d3[17]}}, line_offset_d3}, line_x_product0[17:0]};
     line_y_d1 <= line_y;
     if (in_valid_d2) begin
       line_beat <= line_next_beat;
@@ -1810,10 +1730,9 @@ module bunch_filter__calibrate_2 (
     end
   end
   initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_offset_place = 0;
-      line_gain_d1 = 0; line_x_product0_tile0_0 = 0; line_x_product0_tile0_1 = 0;
-      line_x_product0_tile1_0 = 0; line_x_product0_tile1_1 = 0; line_x_product0_part2 = 0;
-      line_x_product0_part1 = 0; line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0;
-      line_offset_d4 = 0; line_x_product0 = 0; line_y = 0; line_y_d1 = 0; end
+      line_gain_d1 = 0; line_x_product0_tile0_0 = 0; line_x_product0_tile1_0 = 0;
+      line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_x_product0 = 0; line_y = 0;
+      line_y_d1 = 0; end
 
   // output: round and saturate
   reg                 output_y_round_up;
@@ -1833,10 +1752,10 @@ module bunch_filter__calibrate_2 (
   // The outputs
   reg                 overflowed;
   assign out_overflow = overflowed;
-  assign out_valid = in_valid_d11;
+  assign out_valid = in_valid_d10;
   assign out_data = output_y_saturated;
   always @(posedge clk) begin
-    overflowed <= {output_y_overflow & in_valid_d11};
+    overflowed <= {output_y_overflow & in_valid_d10};
     if (rst) begin
       overflowed <= 1'b0;
     end
@@ -1844,7 +1763,7 @@ module bunch_filter__calibrate_2 (
   initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_commit, line_x_product0_part2[20], line_y_d1[19:0]};
+  wire unused = &{1'b0, in_commit, line_x_product0_tile1_0[20], line_y_d1[19:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -7,7 +7,7 @@
 //   m_axis_tdata[15:0]     x, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 10 clocks.
+// Latency: 13 clocks.
 // Error bound of x, against real arithmetic: 0.500 LSB.
 // Warning: stage 'fir': Q1.15 (16 bits) saturates on the worst-case input, which reaches -1.32714
 //   to 1.32711; Q2.15 (17 bits) would hold it.
@@ -61,15 +61,14 @@ endmodule
 
 // Stage fir
 //   In: Q1.15 (16 bits)
-//   Out: Q1.15 (16 bits), 9 clocks later
+//   Out: Q1.15 (16 bits), 12 clocks later
 //
 // taps: y[n] = sum of h[k] x[n-k], 32 taps, in units of 2^-15
 //   h = [-17, 20, 73, 135, 164, 91, -129, -466, -783, -850, -435, 588, 2141, 3927, 5501, 6424,
 //     6424, 5501, 3927, 2141, 588, -435, -850, -783, -466, -129, 91, 164, 135, 73, 20, -17] *
 //     2^-15
 //   The result is in Q2.30 (32 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
+//   It is in direct form: mirrored samples are added first, while they are narrow.
 //
 // output: y[n] = x[n], rounded to even at 15 fraction bits
 //   The result is in Q1.15 (16 bits).
@@ -82,10 +81,6 @@ module fir32__fir (
   output wire signed [15:0]  out_data            // LSB = 2^-15
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [15:0]  in_data_d1;
-  reg  signed [15:0]  in_data_d2;
-  reg  signed [15:0]  in_data_d3;
-  reg  signed [15:0]  in_data_d4;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -95,11 +90,10 @@ module fir32__fir (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
+  reg                 in_valid_d10;
+  reg                 in_valid_d11;
+  reg                 in_valid_d12;
   always @(posedge clk) begin
-    in_data_d1 <= in_data;
-    in_data_d2 <= in_data_d1;
-    in_data_d3 <= in_data_d2;
-    in_data_d4 <= in_data_d3;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -109,6 +103,9 @@ module fir32__fir (
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
+    in_valid_d10 <= in_valid_d9;
+    in_valid_d11 <= in_valid_d10;
+    in_valid_d12 <= in_valid_d11;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -119,278 +116,318 @@ module fir32__fir (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+      in_valid_d11 <= 1'b0;
+      in_valid_d12 <= 1'b0;
     end
   end
-  initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_valid_d1 = 0;
-      in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-      in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+      in_valid_d11 = 0; in_valid_d12 = 0; end
 
-  // taps: the multiples of x; a sign or a power of two costs no logic
-  reg  signed [18:0]  taps_x_times_5;
-  reg  signed [20:0]  taps_x_times_17;
-  reg  signed [22:0]  taps_x_times_73;
-  reg  signed [21:0]  taps_x_times_41;
-  reg  signed [20:0]  taps_x_times_17_d1;
-  reg  signed [18:0]  taps_x_times_5_d1;
-  reg  signed [23:0]  taps_x_times_129;
-  reg  signed [23:0]  taps_x_times_129_d1;
-  reg  signed [23:0]  taps_x_times_129_d2;
-  reg  signed [22:0]  taps_x_times_minus_91;
-  reg  signed [23:0]  taps_x_times_minus_147;
-  reg  signed [21:0]  taps_x_times_41_d1;
-  reg  signed [18:0]  taps_x_times_5_d2;
-  reg  signed [18:0]  taps_x_times_5_d3;
-  reg  signed [24:0]  taps_x_times_425;
-  reg  signed [25:0]  taps_x_times_minus_803;
-  reg  signed [20:0]  taps_x_times_17_d2;
-  reg  signed [20:0]  taps_x_times_17_d3;
-  reg  signed [23:0]  taps_x_times_233;
-  reg  signed [26:0]  taps_x_times_minus_1955;
-  reg  signed [23:0]  taps_x_times_233_d1;
-  reg  signed [20:0]  taps_x_times_17_d4;
-  reg  signed [18:0]  taps_x_times_5_d4;
-  reg  signed [22:0]  taps_x_times_73_d1;
-  reg  signed [22:0]  taps_x_times_73_d2;
-  reg  signed [22:0]  taps_x_times_73_d3;
-  reg  signed [23:0]  taps_x_times_minus_135;
-  reg  signed [23:0]  taps_x_times_minus_135_d1;
-  reg  signed [23:0]  taps_x_times_minus_135_d2;
-  reg  signed [23:0]  taps_x_times_minus_135_d3;
-  reg  signed [21:0]  taps_x_times_41_d2;
-  reg  signed [21:0]  taps_x_times_41_d3;
-  reg  signed [22:0]  taps_x_times_minus_91_d1;
-  reg  signed [22:0]  taps_x_times_minus_91_d2;
-  reg  signed [23:0]  taps_x_times_129_d3;
-  reg  signed [23:0]  taps_x_times_129_d4;
-  reg  signed [23:0]  taps_x_times_233_d2;
-  reg  signed [25:0]  taps_x_times_minus_783;
-  reg  signed [24:0]  taps_x_times_425_d1;
-  reg  signed [24:0]  taps_x_times_435;
-  reg  signed [23:0]  taps_x_times_minus_147_d1;
-  reg  signed [23:0]  taps_x_times_minus_147_d2;
-  reg  signed [27:0]  taps_x_times_2141;
-  reg  signed [27:0]  taps_x_times_minus_3927;
-  reg  signed [28:0]  taps_x_times_5501;
-  reg  signed [25:0]  taps_x_times_minus_803_d1;
+  // taps: the delay line
+  reg  signed [15:0]  taps_x31;
+  reg  signed [15:0]  taps_x30;
+  reg  signed [15:0]  taps_x29;
+  reg  signed [15:0]  taps_x28;
+  reg  signed [15:0]  taps_x27;
+  reg  signed [15:0]  taps_x26;
+  reg  signed [15:0]  taps_x25;
+  reg  signed [15:0]  taps_x24;
+  reg  signed [15:0]  taps_x23;
+  reg  signed [15:0]  taps_x22;
+  reg  signed [15:0]  taps_x21;
+  reg  signed [15:0]  taps_x20;
+  reg  signed [15:0]  taps_x19;
+  reg  signed [15:0]  taps_x18;
+  reg  signed [15:0]  taps_x17;
+  reg  signed [15:0]  taps_x16;
+  reg  signed [15:0]  taps_x15;
+  reg  signed [15:0]  taps_x14;
+  reg  signed [15:0]  taps_x13;
+  reg  signed [15:0]  taps_x12;
+  reg  signed [15:0]  taps_x11;
+  reg  signed [15:0]  taps_x10;
+  reg  signed [15:0]  taps_x9;
+  reg  signed [15:0]  taps_x8;
+  reg  signed [15:0]  taps_x7;
+  reg  signed [15:0]  taps_x6;
+  reg  signed [15:0]  taps_x5;
+  reg  signed [15:0]  taps_x4;
+  reg  signed [15:0]  taps_x3;
+  reg  signed [15:0]  taps_x2;
+  reg  signed [15:0]  taps_x1;
   always @(posedge clk) begin
-    taps_x_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} + {in_data[15], in_data}, in_data[1:0]};
-    taps_x_times_17 <= {{{5{in_data[15]}}, in_data[15:4]} + {in_data[15], in_data}, in_data[3:0]};
-    taps_x_times_73 <= {{{4{taps_x_times_5[18]}}, taps_x_times_5[18:2]} +
-        taps_x_times_17, taps_x_times_5[1:0]};
-    taps_x_times_41 <= {{{6{in_data_d1[15]}}, in_data_d1[15:3]} + taps_x_times_5, in_data_d1[2:0]};
-    taps_x_times_17_d1 <= taps_x_times_17;
-    taps_x_times_5_d1 <= taps_x_times_5;
-    taps_x_times_129 <= {{{8{in_data[15]}}, in_data[15:7]} + {in_data[15], in_data}, in_data[6:0]};
-    taps_x_times_129_d1 <= taps_x_times_129;
-    taps_x_times_129_d2 <= taps_x_times_129_d1;
-    taps_x_times_minus_91 <= {taps_x_times_73[22:2] - taps_x_times_41[20:0], taps_x_times_73[1:0]};
-    taps_x_times_minus_147 <= {{{3{taps_x_times_17_d1[20]}}, taps_x_times_17_d1[20:2]} -
-        taps_x_times_41, taps_x_times_17_d1[1:0]};
-    taps_x_times_41_d1 <= taps_x_times_41;
-    taps_x_times_5_d2 <= taps_x_times_5_d1;
-    taps_x_times_5_d3 <= taps_x_times_5_d2;
-    taps_x_times_425 <= {{{2{taps_x_times_minus_91[22]}}, taps_x_times_minus_91[22:2]} +
-        taps_x_times_129_d2[22:0], taps_x_times_minus_91[1:0]};
-    taps_x_times_minus_803 <= {{{2{taps_x_times_minus_147[23]}}, taps_x_times_minus_147[23:4]} -
-        taps_x_times_41_d1, taps_x_times_minus_147[3:0]};
-    taps_x_times_17_d2 <= taps_x_times_17_d1;
-    taps_x_times_17_d3 <= taps_x_times_17_d2;
-    taps_x_times_233 <= {{taps_x_times_73[22], taps_x_times_73[22:5]} +
-        taps_x_times_5_d1, taps_x_times_73[4:0]};
-    taps_x_times_minus_1955 <= {{{4{taps_x_times_minus_91[22]}}, taps_x_times_minus_91[22:3]} -
-        taps_x_times_233, taps_x_times_minus_91[2:0]};
-    taps_x_times_233_d1 <= taps_x_times_233;
-    taps_x_times_17_d4 <= taps_x_times_17_d3;
-    taps_x_times_5_d4 <= taps_x_times_5_d3;
-    taps_x_times_73_d1 <= taps_x_times_73;
-    taps_x_times_73_d2 <= taps_x_times_73_d1;
-    taps_x_times_73_d3 <= taps_x_times_73_d2;
-    taps_x_times_minus_135 <= {{{8{in_data_d1[15]}}, in_data_d1[15:3]} -
-        taps_x_times_17, in_data_d1[2:0]};
-    taps_x_times_minus_135_d1 <= taps_x_times_minus_135;
-    taps_x_times_minus_135_d2 <= taps_x_times_minus_135_d1;
-    taps_x_times_minus_135_d3 <= taps_x_times_minus_135_d2;
-    taps_x_times_41_d2 <= taps_x_times_41_d1;
-    taps_x_times_41_d3 <= taps_x_times_41_d2;
-    taps_x_times_minus_91_d1 <= taps_x_times_minus_91;
-    taps_x_times_minus_91_d2 <= taps_x_times_minus_91_d1;
-    taps_x_times_129_d3 <= taps_x_times_129_d2;
-    taps_x_times_129_d4 <= taps_x_times_129_d3;
-    taps_x_times_233_d2 <= taps_x_times_233_d1;
-    taps_x_times_minus_783 <= {taps_x_times_minus_803[25:2] +
-        {{5{taps_x_times_5_d3[18]}}, taps_x_times_5_d3}, taps_x_times_minus_803[1:0]};
-    taps_x_times_425_d1 <= taps_x_times_425;
-    taps_x_times_435 <= {taps_x_times_425[24:1] +
-        {{5{taps_x_times_5_d3[18]}}, taps_x_times_5_d3}, taps_x_times_425[0]};
-    taps_x_times_minus_147_d1 <= taps_x_times_minus_147;
-    taps_x_times_minus_147_d2 <= taps_x_times_minus_147_d1;
-    taps_x_times_2141 <= {{taps_x_times_minus_1955[26], taps_x_times_minus_1955[26:12]} +
-        in_data_d4, taps_x_times_minus_1955[11:0]};
-    taps_x_times_minus_3927 <= {{{3{taps_x_times_425[24]}}, taps_x_times_425[24:8]} -
-        taps_x_times_17_d3[19:0], taps_x_times_425[7:0]};
-    taps_x_times_5501 <= {{{2{taps_x_times_minus_1955[26]}}, taps_x_times_minus_1955[26:5]} +
-        taps_x_times_233_d1, taps_x_times_minus_1955[4:0]};
-    taps_x_times_minus_803_d1 <= taps_x_times_minus_803;
-  end
-  initial begin taps_x_times_5 = 0; taps_x_times_17 = 0; taps_x_times_73 = 0; taps_x_times_41 = 0;
-      taps_x_times_17_d1 = 0; taps_x_times_5_d1 = 0; taps_x_times_129 = 0; taps_x_times_129_d1 = 0;
-      taps_x_times_129_d2 = 0; taps_x_times_minus_91 = 0; taps_x_times_minus_147 = 0;
-      taps_x_times_41_d1 = 0; taps_x_times_5_d2 = 0; taps_x_times_5_d3 = 0; taps_x_times_425 = 0;
-      taps_x_times_minus_803 = 0; taps_x_times_17_d2 = 0; taps_x_times_17_d3 = 0;
-      taps_x_times_233 = 0; taps_x_times_minus_1955 = 0; taps_x_times_233_d1 = 0;
-      taps_x_times_17_d4 = 0; taps_x_times_5_d4 = 0; taps_x_times_73_d1 = 0; taps_x_times_73_d2 = 0;
-      taps_x_times_73_d3 = 0; taps_x_times_minus_135 = 0; taps_x_times_minus_135_d1 = 0;
-      taps_x_times_minus_135_d2 = 0; taps_x_times_minus_135_d3 = 0; taps_x_times_41_d2 = 0;
-      taps_x_times_41_d3 = 0; taps_x_times_minus_91_d1 = 0; taps_x_times_minus_91_d2 = 0;
-      taps_x_times_129_d3 = 0; taps_x_times_129_d4 = 0; taps_x_times_233_d2 = 0;
-      taps_x_times_minus_783 = 0; taps_x_times_425_d1 = 0; taps_x_times_435 = 0;
-      taps_x_times_minus_147_d1 = 0; taps_x_times_minus_147_d2 = 0; taps_x_times_2141 = 0;
-      taps_x_times_minus_3927 = 0; taps_x_times_5501 = 0; taps_x_times_minus_803_d1 = 0; end
-
-  // taps: the chain of sums; sumK holds what is due K beats later
-  reg  signed [20:0]  taps_sum31;
-  reg  signed [21:0]  taps_sum30;
-  reg  signed [22:0]  taps_sum29;
-  reg  signed [23:0]  taps_sum28;
-  reg  signed [24:0]  taps_sum27;
-  reg  signed [24:0]  taps_sum26;
-  reg  signed [25:0]  taps_sum25;
-  reg  signed [26:0]  taps_sum24;
-  reg  signed [26:0]  taps_sum23;
-  reg  signed [27:0]  taps_sum22;
-  reg  signed [27:0]  taps_sum21;
-  reg  signed [27:0]  taps_sum20;
-  reg  signed [28:0]  taps_sum19;
-  reg  signed [29:0]  taps_sum18;
-  reg  signed [29:0]  taps_sum17;
-  reg  signed [30:0]  taps_sum16;
-  reg  signed [30:0]  taps_sum15;
-  reg  signed [31:0]  taps_sum14;
-  reg  signed [31:0]  taps_sum13;
-  reg  signed [31:0]  taps_sum12;
-  reg  signed [31:0]  taps_sum11;
-  reg  signed [31:0]  taps_sum10;
-  reg  signed [31:0]  taps_sum9;
-  reg  signed [31:0]  taps_sum8;
-  reg  signed [31:0]  taps_sum7;
-  reg  signed [31:0]  taps_sum6;
-  reg  signed [31:0]  taps_sum5;
-  reg  signed [31:0]  taps_sum4;
-  reg  signed [31:0]  taps_sum3;
-  reg  signed [31:0]  taps_sum2;
-  reg  signed [31:0]  taps_sum1;
-  reg  signed [31:0]  taps_sum0;
-  reg  signed [31:0]  taps_sum0_d1;
-  always @(posedge clk) begin
-    taps_sum0_d1 <= taps_sum0;
-    if (in_valid_d5) begin
-      taps_sum31 <= taps_x_times_17_d4;
-      taps_sum30 <= {taps_x_times_5_d4[18], taps_x_times_5_d4, 2'd0} - {taps_sum31[20], taps_sum31};
-      taps_sum29 <= {taps_sum30[21], taps_sum30} + taps_x_times_73_d3;
-      taps_sum28 <= {taps_sum29[22], taps_sum29} - taps_x_times_minus_135_d3;
-      taps_sum27 <= {{taps_sum28[23], taps_sum28[23:2]} +
-          {taps_x_times_41_d3[21], taps_x_times_41_d3}, taps_sum28[1:0]};
-      taps_sum26 <= taps_sum27 - {{2{taps_x_times_minus_91_d2[22]}}, taps_x_times_minus_91_d2};
-      taps_sum25 <= {taps_sum26[24], taps_sum26} -
-          {{2{taps_x_times_129_d4[23]}}, taps_x_times_129_d4};
-      taps_sum24 <= {{taps_sum25[25], taps_sum25[25:1]} -
-          {{2{taps_x_times_233_d2[23]}}, taps_x_times_233_d2}, taps_sum25[0]};
-      taps_sum23 <= taps_sum24 + {taps_x_times_minus_783[25], taps_x_times_minus_783};
-      taps_sum22 <= {{taps_sum23[26], taps_sum23[26:1]} -
-          {{2{taps_x_times_425_d1[24]}}, taps_x_times_425_d1}, taps_sum23[0]};
-      taps_sum21 <= taps_sum22 - {{3{taps_x_times_435[24]}}, taps_x_times_435};
-      taps_sum20 <= {taps_sum21[27:2] -
-          {{2{taps_x_times_minus_147_d2[23]}}, taps_x_times_minus_147_d2}, taps_sum21[1:0]};
-      taps_sum19 <= {taps_sum20[27], taps_sum20} + {taps_x_times_2141[27], taps_x_times_2141};
-      taps_sum18 <= {taps_sum19[28], taps_sum19} -
-          {{2{taps_x_times_minus_3927[27]}}, taps_x_times_minus_3927};
-      taps_sum17 <= taps_sum18 + {taps_x_times_5501[28], taps_x_times_5501};
-      taps_sum16 <= {{taps_sum17[29], taps_sum17[29:3]} -
-          {{2{taps_x_times_minus_803_d1[25]}}, taps_x_times_minus_803_d1}, taps_sum17[2:0]};
-      taps_sum15 <= {taps_sum16[30:3] -
-          {{2{taps_x_times_minus_803_d1[25]}}, taps_x_times_minus_803_d1}, taps_sum16[2:0]};
-      taps_sum14 <= {taps_sum15[30], taps_sum15} + {{3{taps_x_times_5501[28]}}, taps_x_times_5501};
-      taps_sum13 <= taps_sum14 - {{4{taps_x_times_minus_3927[27]}}, taps_x_times_minus_3927};
-      taps_sum12 <= taps_sum13 + {{4{taps_x_times_2141[27]}}, taps_x_times_2141};
-      taps_sum11 <= {taps_sum12[31:2] -
-          {{6{taps_x_times_minus_147_d2[23]}}, taps_x_times_minus_147_d2}, taps_sum12[1:0]};
-      taps_sum10 <= taps_sum11 - {{7{taps_x_times_435[24]}}, taps_x_times_435};
-      taps_sum9 <= {taps_sum10[31:1] -
-          {{6{taps_x_times_425_d1[24]}}, taps_x_times_425_d1}, taps_sum10[0]};
-      taps_sum8 <= taps_sum9 + {{6{taps_x_times_minus_783[25]}}, taps_x_times_minus_783};
-      taps_sum7 <= {taps_sum8[31:1] -
-          {{7{taps_x_times_233_d2[23]}}, taps_x_times_233_d2}, taps_sum8[0]};
-      taps_sum6 <= taps_sum7 - {{8{taps_x_times_129_d4[23]}}, taps_x_times_129_d4};
-      taps_sum5 <= taps_sum6 - {{9{taps_x_times_minus_91_d2[22]}}, taps_x_times_minus_91_d2};
-      taps_sum4 <= {taps_sum5[31:2] +
-          {{8{taps_x_times_41_d3[21]}}, taps_x_times_41_d3}, taps_sum5[1:0]};
-      taps_sum3 <= taps_sum4 - {{8{taps_x_times_minus_135_d3[23]}}, taps_x_times_minus_135_d3};
-      taps_sum2 <= taps_sum3 + {{9{taps_x_times_73_d3[22]}}, taps_x_times_73_d3};
-      taps_sum1 <= {taps_sum2[31:2] +
-          {{11{taps_x_times_5_d4[18]}}, taps_x_times_5_d4}, taps_sum2[1:0]};
-      taps_sum0 <= taps_sum1 - {{11{taps_x_times_17_d4[20]}}, taps_x_times_17_d4};
+    if (in_valid) begin
+      taps_x31 <= taps_x30;
+      taps_x30 <= taps_x29;
+      taps_x29 <= taps_x28;
+      taps_x28 <= taps_x27;
+      taps_x27 <= taps_x26;
+      taps_x26 <= taps_x25;
+      taps_x25 <= taps_x24;
+      taps_x24 <= taps_x23;
+      taps_x23 <= taps_x22;
+      taps_x22 <= taps_x21;
+      taps_x21 <= taps_x20;
+      taps_x20 <= taps_x19;
+      taps_x19 <= taps_x18;
+      taps_x18 <= taps_x17;
+      taps_x17 <= taps_x16;
+      taps_x16 <= taps_x15;
+      taps_x15 <= taps_x14;
+      taps_x14 <= taps_x13;
+      taps_x13 <= taps_x12;
+      taps_x12 <= taps_x11;
+      taps_x11 <= taps_x10;
+      taps_x10 <= taps_x9;
+      taps_x9 <= taps_x8;
+      taps_x8 <= taps_x7;
+      taps_x7 <= taps_x6;
+      taps_x6 <= taps_x5;
+      taps_x5 <= taps_x4;
+      taps_x4 <= taps_x3;
+      taps_x3 <= taps_x2;
+      taps_x2 <= taps_x1;
+      taps_x1 <= in_data;
     end
     if (rst) begin
-      taps_sum31 <= 21'd0;
-      taps_sum30 <= 22'd0;
-      taps_sum29 <= 23'd0;
-      taps_sum28 <= 24'd0;
-      taps_sum27 <= 25'd0;
-      taps_sum26 <= 25'd0;
-      taps_sum25 <= 26'd0;
-      taps_sum24 <= 27'd0;
-      taps_sum23 <= 27'd0;
-      taps_sum22 <= 28'd0;
-      taps_sum21 <= 28'd0;
-      taps_sum20 <= 28'd0;
-      taps_sum19 <= 29'd0;
-      taps_sum18 <= 30'd0;
-      taps_sum17 <= 30'd0;
-      taps_sum16 <= 31'd0;
-      taps_sum15 <= 31'd0;
-      taps_sum14 <= 32'd0;
-      taps_sum13 <= 32'd0;
-      taps_sum12 <= 32'd0;
-      taps_sum11 <= 32'd0;
-      taps_sum10 <= 32'd0;
-      taps_sum9 <= 32'd0;
-      taps_sum8 <= 32'd0;
-      taps_sum7 <= 32'd0;
-      taps_sum6 <= 32'd0;
-      taps_sum5 <= 32'd0;
-      taps_sum4 <= 32'd0;
-      taps_sum3 <= 32'd0;
-      taps_sum2 <= 32'd0;
-      taps_sum1 <= 32'd0;
-      taps_sum0 <= 32'd0;
+      taps_x31 <= 16'd0;
+      taps_x30 <= 16'd0;
+      taps_x29 <= 16'd0;
+      taps_x28 <= 16'd0;
+      taps_x27 <= 16'd0;
+      taps_x26 <= 16'd0;
+      taps_x25 <= 16'd0;
+      taps_x24 <= 16'd0;
+      taps_x23 <= 16'd0;
+      taps_x22 <= 16'd0;
+      taps_x21 <= 16'd0;
+      taps_x20 <= 16'd0;
+      taps_x19 <= 16'd0;
+      taps_x18 <= 16'd0;
+      taps_x17 <= 16'd0;
+      taps_x16 <= 16'd0;
+      taps_x15 <= 16'd0;
+      taps_x14 <= 16'd0;
+      taps_x13 <= 16'd0;
+      taps_x12 <= 16'd0;
+      taps_x11 <= 16'd0;
+      taps_x10 <= 16'd0;
+      taps_x9 <= 16'd0;
+      taps_x8 <= 16'd0;
+      taps_x7 <= 16'd0;
+      taps_x6 <= 16'd0;
+      taps_x5 <= 16'd0;
+      taps_x4 <= 16'd0;
+      taps_x3 <= 16'd0;
+      taps_x2 <= 16'd0;
+      taps_x1 <= 16'd0;
     end
   end
-  initial begin taps_sum31 = 0; taps_sum30 = 0; taps_sum29 = 0; taps_sum28 = 0; taps_sum27 = 0;
-      taps_sum26 = 0; taps_sum25 = 0; taps_sum24 = 0; taps_sum23 = 0; taps_sum22 = 0;
-      taps_sum21 = 0; taps_sum20 = 0; taps_sum19 = 0; taps_sum18 = 0; taps_sum17 = 0;
-      taps_sum16 = 0; taps_sum15 = 0; taps_sum14 = 0; taps_sum13 = 0; taps_sum12 = 0;
-      taps_sum11 = 0; taps_sum10 = 0; taps_sum9 = 0; taps_sum8 = 0; taps_sum7 = 0; taps_sum6 = 0;
-      taps_sum5 = 0; taps_sum4 = 0; taps_sum3 = 0; taps_sum2 = 0; taps_sum1 = 0; taps_sum0 = 0;
-      taps_sum0_d1 = 0; end
+  initial begin taps_x31 = 0; taps_x30 = 0; taps_x29 = 0; taps_x28 = 0; taps_x27 = 0; taps_x26 = 0;
+      taps_x25 = 0; taps_x24 = 0; taps_x23 = 0; taps_x22 = 0; taps_x21 = 0; taps_x20 = 0;
+      taps_x19 = 0; taps_x18 = 0; taps_x17 = 0; taps_x16 = 0; taps_x15 = 0; taps_x14 = 0;
+      taps_x13 = 0; taps_x12 = 0; taps_x11 = 0; taps_x10 = 0; taps_x9 = 0; taps_x8 = 0; taps_x7 = 0;
+      taps_x6 = 0; taps_x5 = 0; taps_x4 = 0; taps_x3 = 0; taps_x2 = 0; taps_x1 = 0; end
+
+  // taps: the products and their sum, for y
+  reg  signed [16:0]  taps_y_for_5501;
+  reg  signed [16:0]  taps_y_for_2141;
+  reg  signed [16:0]  taps_y_for_803_part1;
+  reg  signed [16:0]  taps_y_for_783;
+  reg  signed [16:0]  taps_y_for_3927;
+  reg  signed [16:0]  taps_y_for_435;
+  reg  signed [16:0]  taps_y_for_425_part1;
+  reg  signed [16:0]  taps_y_for_425_part1_d1;
+  reg  signed [17:0]  taps_y_for_425_part2;
+  reg  signed [16:0]  taps_y_for_233_part1;
+  reg  signed [21:0]  taps_y_for_233_part2;
+  reg  signed [17:0]  taps_y_for_1955;
+  reg  signed [16:0]  taps_y_for_147_part1;
+  reg  signed [16:0]  taps_y_for_147_part1_d1;
+  reg  signed [20:0]  taps_y_for_803;
+  reg  signed [16:0]  taps_y_for_91_part1;
+  reg  signed [16:0]  taps_y_for_91_part1_d1;
+  reg  signed [18:0]  taps_y_for_425;
+  reg  signed [18:0]  taps_y_for_91_part2;
+  reg  signed [16:0]  taps_y_for_73_part1;
+  reg  signed [16:0]  taps_y_for_73_part1_d1;
+  reg  signed [16:0]  taps_y_for_73_part1_d2;
+  reg  signed [21:0]  taps_y_for_233;
+  reg  signed [22:0]  taps_y_for_73_part2;
+  reg  signed [19:0]  taps_y_for_91;
+  reg  signed [16:0]  taps_y_for_41_part1;
+  reg  signed [16:0]  taps_y_for_41_part1_d1;
+  reg  signed [20:0]  taps_y_for_147;
+  reg  signed [22:0]  taps_y_for_41_part2;
+  reg  signed [22:0]  taps_y_for_41_part3;
+  reg  signed [16:0]  taps_y_for_129_part1;
+  reg  signed [16:0]  taps_y_for_129_part1_d1;
+  reg  signed [16:0]  taps_y_for_129_part1_d2;
+  reg  signed [16:0]  taps_y_for_135;
+  reg  signed [22:0]  taps_y_for_17_part2;
+  reg  signed [16:0]  taps_y_for_17_part1;
+  reg  signed [16:0]  taps_y_for_17_part1_d1;
+  reg  signed [25:0]  taps_y_for_17_part3;
+  reg  signed [25:0]  taps_y_for_17_part4;
+  reg  signed [25:0]  taps_y_for_17_part4_d1;
+  reg  signed [22:0]  taps_y_for_73;
+  reg  signed [16:0]  taps_y_for_5_part1;
+  reg  signed [16:0]  taps_y_for_5_part1_d1;
+  reg  signed [18:0]  taps_y_for_5_part2;
+  reg  signed [19:0]  taps_y_for_5_part3;
+  reg  signed [26:0]  taps_y_for_5_part4;
+  reg  signed [26:0]  taps_y_for_5_part4_d1;
+  reg  signed [22:0]  taps_y_for_41;
+  reg  signed [22:0]  taps_y_for_41_d1;
+  reg  signed [27:0]  taps_y_for_5_part5;
+  reg  signed [29:0]  taps_y_part1;
+  reg  signed [29:0]  taps_y_part1_d1;
+  reg  signed [29:0]  taps_y_part1_d2;
+  reg  signed [21:0]  taps_y_for_129;
+  reg  signed [21:0]  taps_y_for_129_d1;
+  reg  signed [29:0]  taps_y_part2;
+  reg  signed [29:0]  taps_y_part2_d1;
+  reg  signed [24:0]  taps_y_part3;
+  reg  signed [25:0]  taps_y_for_17;
+  reg  signed [28:0]  taps_y_for_5;
+  reg  signed [29:0]  taps_y_part4;
+  reg  signed [30:0]  taps_y_part5;
+  reg  signed [30:0]  taps_y_part7;
+  reg  signed [31:0]  taps_y_part6;
+  reg  signed [31:0]  taps_y;
+  reg  signed [31:0]  taps_y_d1;
+  always @(posedge clk) begin
+    taps_y_for_5501 <= {taps_x14[15], taps_x14} + {taps_x17[15], taps_x17};
+    taps_y_for_2141 <= {taps_x12[15], taps_x12} + {taps_x19[15], taps_x19};
+    taps_y_for_803_part1 <= {taps_x15[15], taps_x15} + {taps_x16[15], taps_x16};
+    taps_y_for_783 <= {taps_x8[15], taps_x8} + {taps_x23[15], taps_x23};
+    taps_y_for_3927 <= {taps_x13[15], taps_x13} + {taps_x18[15], taps_x18};
+    taps_y_for_435 <= {taps_x10[15], taps_x10} + {taps_x21[15], taps_x21};
+    taps_y_for_425_part1 <= {taps_x9[15], taps_x9} + {taps_x22[15], taps_x22};
+    taps_y_for_425_part1_d1 <= taps_y_for_425_part1;
+    taps_y_for_425_part2 <= {taps_y_for_3927[16], taps_y_for_3927} +
+        {taps_y_for_435[16], taps_y_for_435};
+    taps_y_for_233_part1 <= {taps_x7[15], taps_x7} + {taps_x24[15], taps_x24};
+    taps_y_for_233_part2 <= {taps_y_for_5501[16], taps_y_for_5501, 4'd0} -
+        {{5{taps_y_for_233_part1[16]}}, taps_y_for_233_part1};
+    taps_y_for_1955 <= {taps_y_for_5501[16], taps_y_for_5501} +
+        {taps_y_for_2141[16], taps_y_for_2141};
+    taps_y_for_147_part1 <= {taps_x11[15], taps_x11} + {taps_x20[15], taps_x20};
+    taps_y_for_147_part1_d1 <= taps_y_for_147_part1;
+    taps_y_for_803 <= {taps_y_for_803_part1[16], taps_y_for_803_part1, 3'd0} -
+        {{4{taps_y_for_783[16]}}, taps_y_for_783};
+    taps_y_for_91_part1 <= {taps_x5[15], taps_x5} + {taps_x26[15], taps_x26};
+    taps_y_for_91_part1_d1 <= taps_y_for_91_part1;
+    taps_y_for_425 <= {{taps_y_for_425_part2[17], taps_y_for_425_part2[17:1]} +
+        {taps_y_for_425_part1_d1[16], taps_y_for_425_part1_d1}, taps_y_for_425_part2[0]};
+    taps_y_for_91_part2 <= {{2{taps_y_for_91_part1_d1[16]}}, taps_y_for_91_part1_d1} -
+        {taps_y_for_1955[17], taps_y_for_1955};
+    taps_y_for_73_part1 <= {taps_x2[15], taps_x2} + {taps_x29[15], taps_x29};
+    taps_y_for_73_part1_d1 <= taps_y_for_73_part1;
+    taps_y_for_73_part1_d2 <= taps_y_for_73_part1_d1;
+    taps_y_for_233 <= {taps_y_for_233_part2[21:2] -
+        {{2{taps_y_for_1955[17]}}, taps_y_for_1955}, taps_y_for_233_part2[1:0]};
+    taps_y_for_73_part2 <= {{{6{taps_y_for_73_part1_d2[16]}}, taps_y_for_73_part1_d2[16:1]} +
+        taps_y_for_233, taps_y_for_73_part1_d2[0]};
+    taps_y_for_91 <= {taps_y_for_425[18], taps_y_for_425} +
+        {taps_y_for_91_part2[18], taps_y_for_91_part2};
+    taps_y_for_41_part1 <= {taps_x4[15], taps_x4} + {taps_x27[15], taps_x27};
+    taps_y_for_41_part1_d1 <= taps_y_for_41_part1;
+    taps_y_for_147 <= {taps_y_for_803[20:2] +
+        {{2{taps_y_for_147_part1_d1[16]}}, taps_y_for_147_part1_d1}, taps_y_for_803[1:0]};
+    taps_y_for_41_part2 <= {{{6{taps_y_for_41_part1_d1[16]}}, taps_y_for_41_part1_d1[16:2]} +
+        taps_y_for_803, taps_y_for_41_part1_d1[1:0]};
+    taps_y_for_41_part3 <= {{2{taps_y_for_147[20]}}, taps_y_for_147} + taps_y_for_41_part2;
+    taps_y_for_129_part1 <= {taps_x6[15], taps_x6} + {taps_x25[15], taps_x25};
+    taps_y_for_129_part1_d1 <= taps_y_for_129_part1;
+    taps_y_for_129_part1_d2 <= taps_y_for_129_part1_d1;
+    taps_y_for_135 <= {taps_x3[15], taps_x3} + {taps_x28[15], taps_x28};
+    taps_y_for_17_part2 <= {{{6{taps_y_for_135[16]}}, taps_y_for_135[16:5]} +
+        {taps_y_for_3927[16], taps_y_for_3927}, taps_y_for_135[4:0]};
+    taps_y_for_17_part1 <= {in_data[15], in_data} + {taps_x31[15], taps_x31};
+    taps_y_for_17_part1_d1 <= taps_y_for_17_part1;
+    taps_y_for_17_part3 <= {taps_y_for_17_part2, 3'd0} -
+        {{9{taps_y_for_17_part1_d1[16]}}, taps_y_for_17_part1_d1};
+    taps_y_for_17_part4 <= taps_y_for_17_part3 - {{5{taps_y_for_147[20]}}, taps_y_for_147};
+    taps_y_for_17_part4_d1 <= taps_y_for_17_part4;
+    taps_y_for_73 <= taps_y_for_73_part2 - {{3{taps_y_for_91[19]}}, taps_y_for_91};
+    taps_y_for_5_part1 <= {taps_x1[15], taps_x1} + {taps_x30[15], taps_x30};
+    taps_y_for_5_part1_d1 <= taps_y_for_5_part1;
+    taps_y_for_5_part2 <= {taps_y_for_783[16], taps_y_for_783, 1'b0} -
+        {{2{taps_y_for_435[16]}}, taps_y_for_435};
+    taps_y_for_5_part3 <= {{taps_y_for_5_part2[18], taps_y_for_5_part2[18:1]} +
+        {{2{taps_y_for_5_part1_d1[16]}}, taps_y_for_5_part1_d1}, taps_y_for_5_part2[0]};
+    taps_y_for_5_part4 <= {{{7{taps_y_for_5_part3[19]}}, taps_y_for_5_part3[19:5]} +
+        taps_y_for_233, taps_y_for_5_part3[4:0]};
+    taps_y_for_5_part4_d1 <= taps_y_for_5_part4;
+    taps_y_for_41 <= {{3{taps_y_for_91[19]}}, taps_y_for_91} + taps_y_for_41_part3;
+    taps_y_for_41_d1 <= taps_y_for_41;
+    taps_y_for_5_part5 <= {{{5{taps_y_for_73[22]}}, taps_y_for_73[22:1]} +
+        taps_y_for_5_part4_d1, taps_y_for_73[0]};
+    taps_y_part1 <= {taps_y_for_2141[16], taps_y_for_2141, 12'd0} -
+        {{13{taps_y_for_135[16]}}, taps_y_for_135};
+    taps_y_part1_d1 <= taps_y_part1;
+    taps_y_part1_d2 <= taps_y_part1_d1;
+    taps_y_for_129 <= {{{5{taps_y_for_129_part1_d2[16]}}, taps_y_for_129_part1_d2[16:2]} +
+        {taps_y_for_425[18], taps_y_for_425}, taps_y_for_129_part1_d2[1:0]};
+    taps_y_for_129_d1 <= taps_y_for_129;
+    taps_y_part2 <= {taps_y_part1_d2[29:7] -
+        {taps_y_for_129[21], taps_y_for_129}, taps_y_part1_d2[6:0]};
+    taps_y_part2_d1 <= taps_y_part2;
+    taps_y_part3 <= {taps_y_for_41, 2'd0} - {{3{taps_y_for_129_d1[21]}}, taps_y_for_129_d1};
+    taps_y_for_17 <= {taps_y_for_17_part4_d1[25:2] +
+        {taps_y_for_73[22], taps_y_for_73}, taps_y_for_17_part4_d1[1:0]};
+    taps_y_for_5 <= {{taps_y_for_5_part5[27], taps_y_for_5_part5[27:5]} +
+        {taps_y_for_41_d1[22], taps_y_for_41_d1}, taps_y_for_5_part5[4:0]};
+    taps_y_part4 <= taps_y_part2_d1 + {{5{taps_y_part3[24]}}, taps_y_part3};
+    taps_y_part5 <= {{{5{taps_y_for_17[25]}}, taps_y_for_17[25:4]} +
+        {taps_y_for_17[25], taps_y_for_17}, taps_y_for_17[3:0]};
+    taps_y_part7 <= {taps_y_part4[29], taps_y_part4} + taps_y_part5;
+    taps_y_part6 <= {{{3{taps_y_for_5[28]}}, taps_y_for_5[28:2]} +
+        {taps_y_for_5[28], taps_y_for_5}, taps_y_for_5[1:0]};
+    taps_y <= {taps_y_part7[30], taps_y_part7} + taps_y_part6;
+    taps_y_d1 <= taps_y;
+  end
+  initial begin taps_y_for_5501 = 0; taps_y_for_2141 = 0; taps_y_for_803_part1 = 0;
+      taps_y_for_783 = 0; taps_y_for_3927 = 0; taps_y_for_435 = 0; taps_y_for_425_part1 = 0;
+      taps_y_for_425_part1_d1 = 0; taps_y_for_425_part2 = 0; taps_y_for_233_part1 = 0;
+      taps_y_for_233_part2 = 0; taps_y_for_1955 = 0; taps_y_for_147_part1 = 0;
+      taps_y_for_147_part1_d1 = 0; taps_y_for_803 = 0; taps_y_for_91_part1 = 0;
+      taps_y_for_91_part1_d1 = 0; taps_y_for_425 = 0; taps_y_for_91_part2 = 0;
+      taps_y_for_73_part1 = 0; taps_y_for_73_part1_d1 = 0; taps_y_for_73_part1_d2 = 0;
+      taps_y_for_233 = 0; taps_y_for_73_part2 = 0; taps_y_for_91 = 0; taps_y_for_41_part1 = 0;
+      taps_y_for_41_part1_d1 = 0; taps_y_for_147 = 0; taps_y_for_41_part2 = 0;
+      taps_y_for_41_part3 = 0; taps_y_for_129_part1 = 0; taps_y_for_129_part1_d1 = 0;
+      taps_y_for_129_part1_d2 = 0; taps_y_for_135 = 0; taps_y_for_17_part2 = 0;
+      taps_y_for_17_part1 = 0; taps_y_for_17_part1_d1 = 0; taps_y_for_17_part3 = 0;
+      taps_y_for_17_part4 = 0; taps_y_for_17_part4_d1 = 0; taps_y_for_73 = 0;
+      taps_y_for_5_part1 = 0; taps_y_for_5_part1_d1 = 0; taps_y_for_5_part2 = 0;
+      taps_y_for_5_part3 = 0; taps_y_for_5_part4 = 0; taps_y_for_5_part4_d1 = 0; taps_y_for_41 = 0;
+      taps_y_for_41_d1 = 0; taps_y_for_5_part5 = 0; taps_y_part1 = 0; taps_y_part1_d1 = 0;
+      taps_y_part1_d2 = 0; taps_y_for_129 = 0; taps_y_for_129_d1 = 0; taps_y_part2 = 0;
+      taps_y_part2_d1 = 0; taps_y_part3 = 0; taps_y_for_17 = 0; taps_y_for_5 = 0; taps_y_part4 = 0;
+      taps_y_part5 = 0; taps_y_part7 = 0; taps_y_part6 = 0; taps_y = 0; taps_y_d1 = 0; end
 
   // output: round and saturate
   reg                 output_y_round_up;
   reg  signed [16:0]  output_y_rounded;
   reg  signed [15:0]  output_y_saturated;
   always @(posedge clk) begin
-    output_y_round_up <= taps_sum0[14] & (taps_sum0[15] | (|taps_sum0[13:0]));
-    output_y_rounded <= taps_sum0_d1[31:15] + {16'd0, output_y_round_up};
+    output_y_round_up <= taps_y[14] & (taps_y[15] | (|taps_y[13:0]));
+    output_y_rounded <= taps_y_d1[31:15] + {16'd0, output_y_round_up};
     output_y_saturated <= (output_y_rounded[16] & ~output_y_rounded[15]) ? 16'd32768 :
         (~output_y_rounded[16] & output_y_rounded[15]) ? 16'd32767 : output_y_rounded[15:0];
   end
   initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_saturated = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d9;
+  assign out_valid = in_valid_d12;
   assign out_data = output_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_sum0_d1[14:0]};
+  wire unused = &{1'b0, taps_y_d1[14:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

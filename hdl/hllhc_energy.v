@@ -24,12 +24,10 @@
 //   m_axis_tdata[43:24]    position, channel 1, lane 0: Q2.18 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 60 clocks.
+// Latency: 71 clocks.
 // Error bound of position, against real arithmetic: 0.751 LSB.
 // The bound holds while |A + B| is 0.5 or more at position_ratio.
 // rst is synchronous and active high. One clock of it clears all signal history.
-// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
-//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -179,134 +177,134 @@ module hllhc_energy (
   assign taken = s_axis_tvalid & s_axis_tready;
   always @(posedge clk) begin
     taken_d1 <= taken;
-    input_x_ch0_lane0 <= +(*keep*) s_axis_tdata[13:0];
-    input_x_ch0_lane1 <= +(*keep*) s_axis_tdata[77:64];
-    input_x_ch0_lane2 <= +(*keep*) s_axis_tdata[141:128];
-    input_x_ch0_lane3 <= +(*keep*) s_axis_tdata[205:192];
-    input_x_ch0_lane4 <= +(*keep*) s_axis_tdata[269:256];
-    input_x_ch0_lane5 <= +(*keep*) s_axis_tdata[333:320];
-    input_x_ch0_lane6 <= +(*keep*) s_axis_tdata[397:384];
-    input_x_ch0_lane7 <= +(*keep*) s_axis_tdata[461:448];
-    input_x_ch0_lane8 <= +(*keep*) s_axis_tdata[525:512];
-    input_x_ch0_lane9 <= +(*keep*) s_axis_tdata[589:576];
-    input_x_ch0_lane10 <= +(*keep*) s_axis_tdata[653:640];
-    input_x_ch0_lane11 <= +(*keep*) s_axis_tdata[717:704];
-    input_x_ch0_lane12 <= +(*keep*) s_axis_tdata[781:768];
-    input_x_ch0_lane13 <= +(*keep*) s_axis_tdata[845:832];
-    input_x_ch0_lane14 <= +(*keep*) s_axis_tdata[909:896];
-    input_x_ch0_lane15 <= +(*keep*) s_axis_tdata[973:960];
-    input_x_ch0_lane16 <= +(*keep*) s_axis_tdata[1037:1024];
-    input_x_ch0_lane17 <= +(*keep*) s_axis_tdata[1101:1088];
-    input_x_ch0_lane18 <= +(*keep*) s_axis_tdata[1165:1152];
-    input_x_ch0_lane19 <= +(*keep*) s_axis_tdata[1229:1216];
-    input_x_ch0_lane20 <= +(*keep*) s_axis_tdata[1293:1280];
-    input_x_ch0_lane21 <= +(*keep*) s_axis_tdata[1357:1344];
-    input_x_ch0_lane22 <= +(*keep*) s_axis_tdata[1421:1408];
-    input_x_ch0_lane23 <= +(*keep*) s_axis_tdata[1485:1472];
-    input_x_ch0_lane24 <= +(*keep*) s_axis_tdata[1549:1536];
-    input_x_ch0_lane25 <= +(*keep*) s_axis_tdata[1613:1600];
-    input_x_ch0_lane26 <= +(*keep*) s_axis_tdata[1677:1664];
-    input_x_ch0_lane27 <= +(*keep*) s_axis_tdata[1741:1728];
-    input_x_ch0_lane28 <= +(*keep*) s_axis_tdata[1805:1792];
-    input_x_ch0_lane29 <= +(*keep*) s_axis_tdata[1869:1856];
-    input_x_ch0_lane30 <= +(*keep*) s_axis_tdata[1933:1920];
-    input_x_ch0_lane31 <= +(*keep*) s_axis_tdata[1997:1984];
-    input_x_ch1_lane0 <= +(*keep*) s_axis_tdata[29:16];
-    input_x_ch1_lane1 <= +(*keep*) s_axis_tdata[93:80];
-    input_x_ch1_lane2 <= +(*keep*) s_axis_tdata[157:144];
-    input_x_ch1_lane3 <= +(*keep*) s_axis_tdata[221:208];
-    input_x_ch1_lane4 <= +(*keep*) s_axis_tdata[285:272];
-    input_x_ch1_lane5 <= +(*keep*) s_axis_tdata[349:336];
-    input_x_ch1_lane6 <= +(*keep*) s_axis_tdata[413:400];
-    input_x_ch1_lane7 <= +(*keep*) s_axis_tdata[477:464];
-    input_x_ch1_lane8 <= +(*keep*) s_axis_tdata[541:528];
-    input_x_ch1_lane9 <= +(*keep*) s_axis_tdata[605:592];
-    input_x_ch1_lane10 <= +(*keep*) s_axis_tdata[669:656];
-    input_x_ch1_lane11 <= +(*keep*) s_axis_tdata[733:720];
-    input_x_ch1_lane12 <= +(*keep*) s_axis_tdata[797:784];
-    input_x_ch1_lane13 <= +(*keep*) s_axis_tdata[861:848];
-    input_x_ch1_lane14 <= +(*keep*) s_axis_tdata[925:912];
-    input_x_ch1_lane15 <= +(*keep*) s_axis_tdata[989:976];
-    input_x_ch1_lane16 <= +(*keep*) s_axis_tdata[1053:1040];
-    input_x_ch1_lane17 <= +(*keep*) s_axis_tdata[1117:1104];
-    input_x_ch1_lane18 <= +(*keep*) s_axis_tdata[1181:1168];
-    input_x_ch1_lane19 <= +(*keep*) s_axis_tdata[1245:1232];
-    input_x_ch1_lane20 <= +(*keep*) s_axis_tdata[1309:1296];
-    input_x_ch1_lane21 <= +(*keep*) s_axis_tdata[1373:1360];
-    input_x_ch1_lane22 <= +(*keep*) s_axis_tdata[1437:1424];
-    input_x_ch1_lane23 <= +(*keep*) s_axis_tdata[1501:1488];
-    input_x_ch1_lane24 <= +(*keep*) s_axis_tdata[1565:1552];
-    input_x_ch1_lane25 <= +(*keep*) s_axis_tdata[1629:1616];
-    input_x_ch1_lane26 <= +(*keep*) s_axis_tdata[1693:1680];
-    input_x_ch1_lane27 <= +(*keep*) s_axis_tdata[1757:1744];
-    input_x_ch1_lane28 <= +(*keep*) s_axis_tdata[1821:1808];
-    input_x_ch1_lane29 <= +(*keep*) s_axis_tdata[1885:1872];
-    input_x_ch1_lane30 <= +(*keep*) s_axis_tdata[1949:1936];
-    input_x_ch1_lane31 <= +(*keep*) s_axis_tdata[2013:2000];
-    input_x_ch2_lane0 <= +(*keep*) s_axis_tdata[45:32];
-    input_x_ch2_lane1 <= +(*keep*) s_axis_tdata[109:96];
-    input_x_ch2_lane2 <= +(*keep*) s_axis_tdata[173:160];
-    input_x_ch2_lane3 <= +(*keep*) s_axis_tdata[237:224];
-    input_x_ch2_lane4 <= +(*keep*) s_axis_tdata[301:288];
-    input_x_ch2_lane5 <= +(*keep*) s_axis_tdata[365:352];
-    input_x_ch2_lane6 <= +(*keep*) s_axis_tdata[429:416];
-    input_x_ch2_lane7 <= +(*keep*) s_axis_tdata[493:480];
-    input_x_ch2_lane8 <= +(*keep*) s_axis_tdata[557:544];
-    input_x_ch2_lane9 <= +(*keep*) s_axis_tdata[621:608];
-    input_x_ch2_lane10 <= +(*keep*) s_axis_tdata[685:672];
-    input_x_ch2_lane11 <= +(*keep*) s_axis_tdata[749:736];
-    input_x_ch2_lane12 <= +(*keep*) s_axis_tdata[813:800];
-    input_x_ch2_lane13 <= +(*keep*) s_axis_tdata[877:864];
-    input_x_ch2_lane14 <= +(*keep*) s_axis_tdata[941:928];
-    input_x_ch2_lane15 <= +(*keep*) s_axis_tdata[1005:992];
-    input_x_ch2_lane16 <= +(*keep*) s_axis_tdata[1069:1056];
-    input_x_ch2_lane17 <= +(*keep*) s_axis_tdata[1133:1120];
-    input_x_ch2_lane18 <= +(*keep*) s_axis_tdata[1197:1184];
-    input_x_ch2_lane19 <= +(*keep*) s_axis_tdata[1261:1248];
-    input_x_ch2_lane20 <= +(*keep*) s_axis_tdata[1325:1312];
-    input_x_ch2_lane21 <= +(*keep*) s_axis_tdata[1389:1376];
-    input_x_ch2_lane22 <= +(*keep*) s_axis_tdata[1453:1440];
-    input_x_ch2_lane23 <= +(*keep*) s_axis_tdata[1517:1504];
-    input_x_ch2_lane24 <= +(*keep*) s_axis_tdata[1581:1568];
-    input_x_ch2_lane25 <= +(*keep*) s_axis_tdata[1645:1632];
-    input_x_ch2_lane26 <= +(*keep*) s_axis_tdata[1709:1696];
-    input_x_ch2_lane27 <= +(*keep*) s_axis_tdata[1773:1760];
-    input_x_ch2_lane28 <= +(*keep*) s_axis_tdata[1837:1824];
-    input_x_ch2_lane29 <= +(*keep*) s_axis_tdata[1901:1888];
-    input_x_ch2_lane30 <= +(*keep*) s_axis_tdata[1965:1952];
-    input_x_ch2_lane31 <= +(*keep*) s_axis_tdata[2029:2016];
-    input_x_ch3_lane0 <= +(*keep*) s_axis_tdata[61:48];
-    input_x_ch3_lane1 <= +(*keep*) s_axis_tdata[125:112];
-    input_x_ch3_lane2 <= +(*keep*) s_axis_tdata[189:176];
-    input_x_ch3_lane3 <= +(*keep*) s_axis_tdata[253:240];
-    input_x_ch3_lane4 <= +(*keep*) s_axis_tdata[317:304];
-    input_x_ch3_lane5 <= +(*keep*) s_axis_tdata[381:368];
-    input_x_ch3_lane6 <= +(*keep*) s_axis_tdata[445:432];
-    input_x_ch3_lane7 <= +(*keep*) s_axis_tdata[509:496];
-    input_x_ch3_lane8 <= +(*keep*) s_axis_tdata[573:560];
-    input_x_ch3_lane9 <= +(*keep*) s_axis_tdata[637:624];
-    input_x_ch3_lane10 <= +(*keep*) s_axis_tdata[701:688];
-    input_x_ch3_lane11 <= +(*keep*) s_axis_tdata[765:752];
-    input_x_ch3_lane12 <= +(*keep*) s_axis_tdata[829:816];
-    input_x_ch3_lane13 <= +(*keep*) s_axis_tdata[893:880];
-    input_x_ch3_lane14 <= +(*keep*) s_axis_tdata[957:944];
-    input_x_ch3_lane15 <= +(*keep*) s_axis_tdata[1021:1008];
-    input_x_ch3_lane16 <= +(*keep*) s_axis_tdata[1085:1072];
-    input_x_ch3_lane17 <= +(*keep*) s_axis_tdata[1149:1136];
-    input_x_ch3_lane18 <= +(*keep*) s_axis_tdata[1213:1200];
-    input_x_ch3_lane19 <= +(*keep*) s_axis_tdata[1277:1264];
-    input_x_ch3_lane20 <= +(*keep*) s_axis_tdata[1341:1328];
-    input_x_ch3_lane21 <= +(*keep*) s_axis_tdata[1405:1392];
-    input_x_ch3_lane22 <= +(*keep*) s_axis_tdata[1469:1456];
-    input_x_ch3_lane23 <= +(*keep*) s_axis_tdata[1533:1520];
-    input_x_ch3_lane24 <= +(*keep*) s_axis_tdata[1597:1584];
-    input_x_ch3_lane25 <= +(*keep*) s_axis_tdata[1661:1648];
-    input_x_ch3_lane26 <= +(*keep*) s_axis_tdata[1725:1712];
-    input_x_ch3_lane27 <= +(*keep*) s_axis_tdata[1789:1776];
-    input_x_ch3_lane28 <= +(*keep*) s_axis_tdata[1853:1840];
-    input_x_ch3_lane29 <= +(*keep*) s_axis_tdata[1917:1904];
-    input_x_ch3_lane30 <= +(*keep*) s_axis_tdata[1981:1968];
-    input_x_ch3_lane31 <= +(*keep*) s_axis_tdata[2045:2032];
+    input_x_ch0_lane0 <= s_axis_tdata[13:0];
+    input_x_ch0_lane1 <= s_axis_tdata[77:64];
+    input_x_ch0_lane2 <= s_axis_tdata[141:128];
+    input_x_ch0_lane3 <= s_axis_tdata[205:192];
+    input_x_ch0_lane4 <= s_axis_tdata[269:256];
+    input_x_ch0_lane5 <= s_axis_tdata[333:320];
+    input_x_ch0_lane6 <= s_axis_tdata[397:384];
+    input_x_ch0_lane7 <= s_axis_tdata[461:448];
+    input_x_ch0_lane8 <= s_axis_tdata[525:512];
+    input_x_ch0_lane9 <= s_axis_tdata[589:576];
+    input_x_ch0_lane10 <= s_axis_tdata[653:640];
+    input_x_ch0_lane11 <= s_axis_tdata[717:704];
+    input_x_ch0_lane12 <= s_axis_tdata[781:768];
+    input_x_ch0_lane13 <= s_axis_tdata[845:832];
+    input_x_ch0_lane14 <= s_axis_tdata[909:896];
+    input_x_ch0_lane15 <= s_axis_tdata[973:960];
+    input_x_ch0_lane16 <= s_axis_tdata[1037:1024];
+    input_x_ch0_lane17 <= s_axis_tdata[1101:1088];
+    input_x_ch0_lane18 <= s_axis_tdata[1165:1152];
+    input_x_ch0_lane19 <= s_axis_tdata[1229:1216];
+    input_x_ch0_lane20 <= s_axis_tdata[1293:1280];
+    input_x_ch0_lane21 <= s_axis_tdata[1357:1344];
+    input_x_ch0_lane22 <= s_axis_tdata[1421:1408];
+    input_x_ch0_lane23 <= s_axis_tdata[1485:1472];
+    input_x_ch0_lane24 <= s_axis_tdata[1549:1536];
+    input_x_ch0_lane25 <= s_axis_tdata[1613:1600];
+    input_x_ch0_lane26 <= s_axis_tdata[1677:1664];
+    input_x_ch0_lane27 <= s_axis_tdata[1741:1728];
+    input_x_ch0_lane28 <= s_axis_tdata[1805:1792];
+    input_x_ch0_lane29 <= s_axis_tdata[1869:1856];
+    input_x_ch0_lane30 <= s_axis_tdata[1933:1920];
+    input_x_ch0_lane31 <= s_axis_tdata[1997:1984];
+    input_x_ch1_lane0 <= s_axis_tdata[29:16];
+    input_x_ch1_lane1 <= s_axis_tdata[93:80];
+    input_x_ch1_lane2 <= s_axis_tdata[157:144];
+    input_x_ch1_lane3 <= s_axis_tdata[221:208];
+    input_x_ch1_lane4 <= s_axis_tdata[285:272];
+    input_x_ch1_lane5 <= s_axis_tdata[349:336];
+    input_x_ch1_lane6 <= s_axis_tdata[413:400];
+    input_x_ch1_lane7 <= s_axis_tdata[477:464];
+    input_x_ch1_lane8 <= s_axis_tdata[541:528];
+    input_x_ch1_lane9 <= s_axis_tdata[605:592];
+    input_x_ch1_lane10 <= s_axis_tdata[669:656];
+    input_x_ch1_lane11 <= s_axis_tdata[733:720];
+    input_x_ch1_lane12 <= s_axis_tdata[797:784];
+    input_x_ch1_lane13 <= s_axis_tdata[861:848];
+    input_x_ch1_lane14 <= s_axis_tdata[925:912];
+    input_x_ch1_lane15 <= s_axis_tdata[989:976];
+    input_x_ch1_lane16 <= s_axis_tdata[1053:1040];
+    input_x_ch1_lane17 <= s_axis_tdata[1117:1104];
+    input_x_ch1_lane18 <= s_axis_tdata[1181:1168];
+    input_x_ch1_lane19 <= s_axis_tdata[1245:1232];
+    input_x_ch1_lane20 <= s_axis_tdata[1309:1296];
+    input_x_ch1_lane21 <= s_axis_tdata[1373:1360];
+    input_x_ch1_lane22 <= s_axis_tdata[1437:1424];
+    input_x_ch1_lane23 <= s_axis_tdata[1501:1488];
+    input_x_ch1_lane24 <= s_axis_tdata[1565:1552];
+    input_x_ch1_lane25 <= s_axis_tdata[1629:1616];
+    input_x_ch1_lane26 <= s_axis_tdata[1693:1680];
+    input_x_ch1_lane27 <= s_axis_tdata[1757:1744];
+    input_x_ch1_lane28 <= s_axis_tdata[1821:1808];
+    input_x_ch1_lane29 <= s_axis_tdata[1885:1872];
+    input_x_ch1_lane30 <= s_axis_tdata[1949:1936];
+    input_x_ch1_lane31 <= s_axis_tdata[2013:2000];
+    input_x_ch2_lane0 <= s_axis_tdata[45:32];
+    input_x_ch2_lane1 <= s_axis_tdata[109:96];
+    input_x_ch2_lane2 <= s_axis_tdata[173:160];
+    input_x_ch2_lane3 <= s_axis_tdata[237:224];
+    input_x_ch2_lane4 <= s_axis_tdata[301:288];
+    input_x_ch2_lane5 <= s_axis_tdata[365:352];
+    input_x_ch2_lane6 <= s_axis_tdata[429:416];
+    input_x_ch2_lane7 <= s_axis_tdata[493:480];
+    input_x_ch2_lane8 <= s_axis_tdata[557:544];
+    input_x_ch2_lane9 <= s_axis_tdata[621:608];
+    input_x_ch2_lane10 <= s_axis_tdata[685:672];
+    input_x_ch2_lane11 <= s_axis_tdata[749:736];
+    input_x_ch2_lane12 <= s_axis_tdata[813:800];
+    input_x_ch2_lane13 <= s_axis_tdata[877:864];
+    input_x_ch2_lane14 <= s_axis_tdata[941:928];
+    input_x_ch2_lane15 <= s_axis_tdata[1005:992];
+    input_x_ch2_lane16 <= s_axis_tdata[1069:1056];
+    input_x_ch2_lane17 <= s_axis_tdata[1133:1120];
+    input_x_ch2_lane18 <= s_axis_tdata[1197:1184];
+    input_x_ch2_lane19 <= s_axis_tdata[1261:1248];
+    input_x_ch2_lane20 <= s_axis_tdata[1325:1312];
+    input_x_ch2_lane21 <= s_axis_tdata[1389:1376];
+    input_x_ch2_lane22 <= s_axis_tdata[1453:1440];
+    input_x_ch2_lane23 <= s_axis_tdata[1517:1504];
+    input_x_ch2_lane24 <= s_axis_tdata[1581:1568];
+    input_x_ch2_lane25 <= s_axis_tdata[1645:1632];
+    input_x_ch2_lane26 <= s_axis_tdata[1709:1696];
+    input_x_ch2_lane27 <= s_axis_tdata[1773:1760];
+    input_x_ch2_lane28 <= s_axis_tdata[1837:1824];
+    input_x_ch2_lane29 <= s_axis_tdata[1901:1888];
+    input_x_ch2_lane30 <= s_axis_tdata[1965:1952];
+    input_x_ch2_lane31 <= s_axis_tdata[2029:2016];
+    input_x_ch3_lane0 <= s_axis_tdata[61:48];
+    input_x_ch3_lane1 <= s_axis_tdata[125:112];
+    input_x_ch3_lane2 <= s_axis_tdata[189:176];
+    input_x_ch3_lane3 <= s_axis_tdata[253:240];
+    input_x_ch3_lane4 <= s_axis_tdata[317:304];
+    input_x_ch3_lane5 <= s_axis_tdata[381:368];
+    input_x_ch3_lane6 <= s_axis_tdata[445:432];
+    input_x_ch3_lane7 <= s_axis_tdata[509:496];
+    input_x_ch3_lane8 <= s_axis_tdata[573:560];
+    input_x_ch3_lane9 <= s_axis_tdata[637:624];
+    input_x_ch3_lane10 <= s_axis_tdata[701:688];
+    input_x_ch3_lane11 <= s_axis_tdata[765:752];
+    input_x_ch3_lane12 <= s_axis_tdata[829:816];
+    input_x_ch3_lane13 <= s_axis_tdata[893:880];
+    input_x_ch3_lane14 <= s_axis_tdata[957:944];
+    input_x_ch3_lane15 <= s_axis_tdata[1021:1008];
+    input_x_ch3_lane16 <= s_axis_tdata[1085:1072];
+    input_x_ch3_lane17 <= s_axis_tdata[1149:1136];
+    input_x_ch3_lane18 <= s_axis_tdata[1213:1200];
+    input_x_ch3_lane19 <= s_axis_tdata[1277:1264];
+    input_x_ch3_lane20 <= s_axis_tdata[1341:1328];
+    input_x_ch3_lane21 <= s_axis_tdata[1405:1392];
+    input_x_ch3_lane22 <= s_axis_tdata[1469:1456];
+    input_x_ch3_lane23 <= s_axis_tdata[1533:1520];
+    input_x_ch3_lane24 <= s_axis_tdata[1597:1584];
+    input_x_ch3_lane25 <= s_axis_tdata[1661:1648];
+    input_x_ch3_lane26 <= s_axis_tdata[1725:1712];
+    input_x_ch3_lane27 <= s_axis_tdata[1789:1776];
+    input_x_ch3_lane28 <= s_axis_tdata[1853:1840];
+    input_x_ch3_lane29 <= s_axis_tdata[1917:1904];
+    input_x_ch3_lane30 <= s_axis_tdata[1981:1968];
+    input_x_ch3_lane31 <= s_axis_tdata[2045:2032];
     if (rst) begin
       taken_d1 <= 1'b0;
     end
@@ -352,241 +350,198 @@ module hllhc_energy (
       input_x_ch3_lane31 = 0; end
 
   // Stage energy
-  wire                energy_ch0_valid;
-  wire        [32:0]  energy_ch0_data;
-  wire                energy_ch1_valid;
-  wire        [32:0]  energy_ch1_data;
-  wire                energy_ch2_valid;
-  wire        [32:0]  energy_ch2_data;
-  wire                energy_ch3_valid;
-  wire        [32:0]  energy_ch3_data;
-  hllhc_energy__energy energy_ch0 (
+  wire                energy_valid;
+  wire        [32:0]  energy_ch0;
+  wire        [32:0]  energy_ch1;
+  wire        [32:0]  energy_ch2;
+  wire        [32:0]  energy_ch3;
+  hllhc_energy__energy energy (
     .clk(clk),
     .rst(rst),
     .in_valid(taken_d1),
-    .in_data_lane0(input_x_ch0_lane0),
-    .in_data_lane1(input_x_ch0_lane1),
-    .in_data_lane2(input_x_ch0_lane2),
-    .in_data_lane3(input_x_ch0_lane3),
-    .in_data_lane4(input_x_ch0_lane4),
-    .in_data_lane5(input_x_ch0_lane5),
-    .in_data_lane6(input_x_ch0_lane6),
-    .in_data_lane7(input_x_ch0_lane7),
-    .in_data_lane8(input_x_ch0_lane8),
-    .in_data_lane9(input_x_ch0_lane9),
-    .in_data_lane10(input_x_ch0_lane10),
-    .in_data_lane11(input_x_ch0_lane11),
-    .in_data_lane12(input_x_ch0_lane12),
-    .in_data_lane13(input_x_ch0_lane13),
-    .in_data_lane14(input_x_ch0_lane14),
-    .in_data_lane15(input_x_ch0_lane15),
-    .in_data_lane16(input_x_ch0_lane16),
-    .in_data_lane17(input_x_ch0_lane17),
-    .in_data_lane18(input_x_ch0_lane18),
-    .in_data_lane19(input_x_ch0_lane19),
-    .in_data_lane20(input_x_ch0_lane20),
-    .in_data_lane21(input_x_ch0_lane21),
-    .in_data_lane22(input_x_ch0_lane22),
-    .in_data_lane23(input_x_ch0_lane23),
-    .in_data_lane24(input_x_ch0_lane24),
-    .in_data_lane25(input_x_ch0_lane25),
-    .in_data_lane26(input_x_ch0_lane26),
-    .in_data_lane27(input_x_ch0_lane27),
-    .in_data_lane28(input_x_ch0_lane28),
-    .in_data_lane29(input_x_ch0_lane29),
-    .in_data_lane30(input_x_ch0_lane30),
-    .in_data_lane31(input_x_ch0_lane31),
-    .out_valid(energy_ch0_valid),
-    .out_data(energy_ch0_data)
-  );
-  hllhc_energy__energy energy_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data_lane0(input_x_ch1_lane0),
-    .in_data_lane1(input_x_ch1_lane1),
-    .in_data_lane2(input_x_ch1_lane2),
-    .in_data_lane3(input_x_ch1_lane3),
-    .in_data_lane4(input_x_ch1_lane4),
-    .in_data_lane5(input_x_ch1_lane5),
-    .in_data_lane6(input_x_ch1_lane6),
-    .in_data_lane7(input_x_ch1_lane7),
-    .in_data_lane8(input_x_ch1_lane8),
-    .in_data_lane9(input_x_ch1_lane9),
-    .in_data_lane10(input_x_ch1_lane10),
-    .in_data_lane11(input_x_ch1_lane11),
-    .in_data_lane12(input_x_ch1_lane12),
-    .in_data_lane13(input_x_ch1_lane13),
-    .in_data_lane14(input_x_ch1_lane14),
-    .in_data_lane15(input_x_ch1_lane15),
-    .in_data_lane16(input_x_ch1_lane16),
-    .in_data_lane17(input_x_ch1_lane17),
-    .in_data_lane18(input_x_ch1_lane18),
-    .in_data_lane19(input_x_ch1_lane19),
-    .in_data_lane20(input_x_ch1_lane20),
-    .in_data_lane21(input_x_ch1_lane21),
-    .in_data_lane22(input_x_ch1_lane22),
-    .in_data_lane23(input_x_ch1_lane23),
-    .in_data_lane24(input_x_ch1_lane24),
-    .in_data_lane25(input_x_ch1_lane25),
-    .in_data_lane26(input_x_ch1_lane26),
-    .in_data_lane27(input_x_ch1_lane27),
-    .in_data_lane28(input_x_ch1_lane28),
-    .in_data_lane29(input_x_ch1_lane29),
-    .in_data_lane30(input_x_ch1_lane30),
-    .in_data_lane31(input_x_ch1_lane31),
-    .out_valid(energy_ch1_valid),
-    .out_data(energy_ch1_data)
-  );
-  hllhc_energy__energy energy_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data_lane0(input_x_ch2_lane0),
-    .in_data_lane1(input_x_ch2_lane1),
-    .in_data_lane2(input_x_ch2_lane2),
-    .in_data_lane3(input_x_ch2_lane3),
-    .in_data_lane4(input_x_ch2_lane4),
-    .in_data_lane5(input_x_ch2_lane5),
-    .in_data_lane6(input_x_ch2_lane6),
-    .in_data_lane7(input_x_ch2_lane7),
-    .in_data_lane8(input_x_ch2_lane8),
-    .in_data_lane9(input_x_ch2_lane9),
-    .in_data_lane10(input_x_ch2_lane10),
-    .in_data_lane11(input_x_ch2_lane11),
-    .in_data_lane12(input_x_ch2_lane12),
-    .in_data_lane13(input_x_ch2_lane13),
-    .in_data_lane14(input_x_ch2_lane14),
-    .in_data_lane15(input_x_ch2_lane15),
-    .in_data_lane16(input_x_ch2_lane16),
-    .in_data_lane17(input_x_ch2_lane17),
-    .in_data_lane18(input_x_ch2_lane18),
-    .in_data_lane19(input_x_ch2_lane19),
-    .in_data_lane20(input_x_ch2_lane20),
-    .in_data_lane21(input_x_ch2_lane21),
-    .in_data_lane22(input_x_ch2_lane22),
-    .in_data_lane23(input_x_ch2_lane23),
-    .in_data_lane24(input_x_ch2_lane24),
-    .in_data_lane25(input_x_ch2_lane25),
-    .in_data_lane26(input_x_ch2_lane26),
-    .in_data_lane27(input_x_ch2_lane27),
-    .in_data_lane28(input_x_ch2_lane28),
-    .in_data_lane29(input_x_ch2_lane29),
-    .in_data_lane30(input_x_ch2_lane30),
-    .in_data_lane31(input_x_ch2_lane31),
-    .out_valid(energy_ch2_valid),
-    .out_data(energy_ch2_data)
-  );
-  hllhc_energy__energy energy_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data_lane0(input_x_ch3_lane0),
-    .in_data_lane1(input_x_ch3_lane1),
-    .in_data_lane2(input_x_ch3_lane2),
-    .in_data_lane3(input_x_ch3_lane3),
-    .in_data_lane4(input_x_ch3_lane4),
-    .in_data_lane5(input_x_ch3_lane5),
-    .in_data_lane6(input_x_ch3_lane6),
-    .in_data_lane7(input_x_ch3_lane7),
-    .in_data_lane8(input_x_ch3_lane8),
-    .in_data_lane9(input_x_ch3_lane9),
-    .in_data_lane10(input_x_ch3_lane10),
-    .in_data_lane11(input_x_ch3_lane11),
-    .in_data_lane12(input_x_ch3_lane12),
-    .in_data_lane13(input_x_ch3_lane13),
-    .in_data_lane14(input_x_ch3_lane14),
-    .in_data_lane15(input_x_ch3_lane15),
-    .in_data_lane16(input_x_ch3_lane16),
-    .in_data_lane17(input_x_ch3_lane17),
-    .in_data_lane18(input_x_ch3_lane18),
-    .in_data_lane19(input_x_ch3_lane19),
-    .in_data_lane20(input_x_ch3_lane20),
-    .in_data_lane21(input_x_ch3_lane21),
-    .in_data_lane22(input_x_ch3_lane22),
-    .in_data_lane23(input_x_ch3_lane23),
-    .in_data_lane24(input_x_ch3_lane24),
-    .in_data_lane25(input_x_ch3_lane25),
-    .in_data_lane26(input_x_ch3_lane26),
-    .in_data_lane27(input_x_ch3_lane27),
-    .in_data_lane28(input_x_ch3_lane28),
-    .in_data_lane29(input_x_ch3_lane29),
-    .in_data_lane30(input_x_ch3_lane30),
-    .in_data_lane31(input_x_ch3_lane31),
-    .out_valid(energy_ch3_valid),
-    .out_data(energy_ch3_data)
+    .in_ch0_lane0(input_x_ch0_lane0),
+    .in_ch0_lane1(input_x_ch0_lane1),
+    .in_ch0_lane2(input_x_ch0_lane2),
+    .in_ch0_lane3(input_x_ch0_lane3),
+    .in_ch0_lane4(input_x_ch0_lane4),
+    .in_ch0_lane5(input_x_ch0_lane5),
+    .in_ch0_lane6(input_x_ch0_lane6),
+    .in_ch0_lane7(input_x_ch0_lane7),
+    .in_ch0_lane8(input_x_ch0_lane8),
+    .in_ch0_lane9(input_x_ch0_lane9),
+    .in_ch0_lane10(input_x_ch0_lane10),
+    .in_ch0_lane11(input_x_ch0_lane11),
+    .in_ch0_lane12(input_x_ch0_lane12),
+    .in_ch0_lane13(input_x_ch0_lane13),
+    .in_ch0_lane14(input_x_ch0_lane14),
+    .in_ch0_lane15(input_x_ch0_lane15),
+    .in_ch0_lane16(input_x_ch0_lane16),
+    .in_ch0_lane17(input_x_ch0_lane17),
+    .in_ch0_lane18(input_x_ch0_lane18),
+    .in_ch0_lane19(input_x_ch0_lane19),
+    .in_ch0_lane20(input_x_ch0_lane20),
+    .in_ch0_lane21(input_x_ch0_lane21),
+    .in_ch0_lane22(input_x_ch0_lane22),
+    .in_ch0_lane23(input_x_ch0_lane23),
+    .in_ch0_lane24(input_x_ch0_lane24),
+    .in_ch0_lane25(input_x_ch0_lane25),
+    .in_ch0_lane26(input_x_ch0_lane26),
+    .in_ch0_lane27(input_x_ch0_lane27),
+    .in_ch0_lane28(input_x_ch0_lane28),
+    .in_ch0_lane29(input_x_ch0_lane29),
+    .in_ch0_lane30(input_x_ch0_lane30),
+    .in_ch0_lane31(input_x_ch0_lane31),
+    .in_ch1_lane0(input_x_ch1_lane0),
+    .in_ch1_lane1(input_x_ch1_lane1),
+    .in_ch1_lane2(input_x_ch1_lane2),
+    .in_ch1_lane3(input_x_ch1_lane3),
+    .in_ch1_lane4(input_x_ch1_lane4),
+    .in_ch1_lane5(input_x_ch1_lane5),
+    .in_ch1_lane6(input_x_ch1_lane6),
+    .in_ch1_lane7(input_x_ch1_lane7),
+    .in_ch1_lane8(input_x_ch1_lane8),
+    .in_ch1_lane9(input_x_ch1_lane9),
+    .in_ch1_lane10(input_x_ch1_lane10),
+    .in_ch1_lane11(input_x_ch1_lane11),
+    .in_ch1_lane12(input_x_ch1_lane12),
+    .in_ch1_lane13(input_x_ch1_lane13),
+    .in_ch1_lane14(input_x_ch1_lane14),
+    .in_ch1_lane15(input_x_ch1_lane15),
+    .in_ch1_lane16(input_x_ch1_lane16),
+    .in_ch1_lane17(input_x_ch1_lane17),
+    .in_ch1_lane18(input_x_ch1_lane18),
+    .in_ch1_lane19(input_x_ch1_lane19),
+    .in_ch1_lane20(input_x_ch1_lane20),
+    .in_ch1_lane21(input_x_ch1_lane21),
+    .in_ch1_lane22(input_x_ch1_lane22),
+    .in_ch1_lane23(input_x_ch1_lane23),
+    .in_ch1_lane24(input_x_ch1_lane24),
+    .in_ch1_lane25(input_x_ch1_lane25),
+    .in_ch1_lane26(input_x_ch1_lane26),
+    .in_ch1_lane27(input_x_ch1_lane27),
+    .in_ch1_lane28(input_x_ch1_lane28),
+    .in_ch1_lane29(input_x_ch1_lane29),
+    .in_ch1_lane30(input_x_ch1_lane30),
+    .in_ch1_lane31(input_x_ch1_lane31),
+    .in_ch2_lane0(input_x_ch2_lane0),
+    .in_ch2_lane1(input_x_ch2_lane1),
+    .in_ch2_lane2(input_x_ch2_lane2),
+    .in_ch2_lane3(input_x_ch2_lane3),
+    .in_ch2_lane4(input_x_ch2_lane4),
+    .in_ch2_lane5(input_x_ch2_lane5),
+    .in_ch2_lane6(input_x_ch2_lane6),
+    .in_ch2_lane7(input_x_ch2_lane7),
+    .in_ch2_lane8(input_x_ch2_lane8),
+    .in_ch2_lane9(input_x_ch2_lane9),
+    .in_ch2_lane10(input_x_ch2_lane10),
+    .in_ch2_lane11(input_x_ch2_lane11),
+    .in_ch2_lane12(input_x_ch2_lane12),
+    .in_ch2_lane13(input_x_ch2_lane13),
+    .in_ch2_lane14(input_x_ch2_lane14),
+    .in_ch2_lane15(input_x_ch2_lane15),
+    .in_ch2_lane16(input_x_ch2_lane16),
+    .in_ch2_lane17(input_x_ch2_lane17),
+    .in_ch2_lane18(input_x_ch2_lane18),
+    .in_ch2_lane19(input_x_ch2_lane19),
+    .in_ch2_lane20(input_x_ch2_lane20),
+    .in_ch2_lane21(input_x_ch2_lane21),
+    .in_ch2_lane22(input_x_ch2_lane22),
+    .in_ch2_lane23(input_x_ch2_lane23),
+    .in_ch2_lane24(input_x_ch2_lane24),
+    .in_ch2_lane25(input_x_ch2_lane25),
+    .in_ch2_lane26(input_x_ch2_lane26),
+    .in_ch2_lane27(input_x_ch2_lane27),
+    .in_ch2_lane28(input_x_ch2_lane28),
+    .in_ch2_lane29(input_x_ch2_lane29),
+    .in_ch2_lane30(input_x_ch2_lane30),
+    .in_ch2_lane31(input_x_ch2_lane31),
+    .in_ch3_lane0(input_x_ch3_lane0),
+    .in_ch3_lane1(input_x_ch3_lane1),
+    .in_ch3_lane2(input_x_ch3_lane2),
+    .in_ch3_lane3(input_x_ch3_lane3),
+    .in_ch3_lane4(input_x_ch3_lane4),
+    .in_ch3_lane5(input_x_ch3_lane5),
+    .in_ch3_lane6(input_x_ch3_lane6),
+    .in_ch3_lane7(input_x_ch3_lane7),
+    .in_ch3_lane8(input_x_ch3_lane8),
+    .in_ch3_lane9(input_x_ch3_lane9),
+    .in_ch3_lane10(input_x_ch3_lane10),
+    .in_ch3_lane11(input_x_ch3_lane11),
+    .in_ch3_lane12(input_x_ch3_lane12),
+    .in_ch3_lane13(input_x_ch3_lane13),
+    .in_ch3_lane14(input_x_ch3_lane14),
+    .in_ch3_lane15(input_x_ch3_lane15),
+    .in_ch3_lane16(input_x_ch3_lane16),
+    .in_ch3_lane17(input_x_ch3_lane17),
+    .in_ch3_lane18(input_x_ch3_lane18),
+    .in_ch3_lane19(input_x_ch3_lane19),
+    .in_ch3_lane20(input_x_ch3_lane20),
+    .in_ch3_lane21(input_x_ch3_lane21),
+    .in_ch3_lane22(input_x_ch3_lane22),
+    .in_ch3_lane23(input_x_ch3_lane23),
+    .in_ch3_lane24(input_x_ch3_lane24),
+    .in_ch3_lane25(input_x_ch3_lane25),
+    .in_ch3_lane26(input_x_ch3_lane26),
+    .in_ch3_lane27(input_x_ch3_lane27),
+    .in_ch3_lane28(input_x_ch3_lane28),
+    .in_ch3_lane29(input_x_ch3_lane29),
+    .in_ch3_lane30(input_x_ch3_lane30),
+    .in_ch3_lane31(input_x_ch3_lane31),
+    .out_valid(energy_valid),
+    .out_ch0(energy_ch0),
+    .out_ch1(energy_ch1),
+    .out_ch2(energy_ch2),
+    .out_ch3(energy_ch3)
   );
 
   // Stage sqrt
-  wire                sqrt_ch0_valid;
-  wire        [24:0]  sqrt_ch0_data;
-  wire                sqrt_ch1_valid;
-  wire        [24:0]  sqrt_ch1_data;
-  wire                sqrt_ch2_valid;
-  wire        [24:0]  sqrt_ch2_data;
-  wire                sqrt_ch3_valid;
-  wire        [24:0]  sqrt_ch3_data;
-  hllhc_energy__sqrt sqrt_ch0 (
+  wire                sqrt_ch0_to_ch1_valid;
+  wire        [24:0]  sqrt_ch0_to_ch1_ch0;
+  wire        [24:0]  sqrt_ch0_to_ch1_ch1;
+  wire                sqrt_ch2_to_ch3_valid;
+  wire        [24:0]  sqrt_ch2_to_ch3_ch0;
+  wire        [24:0]  sqrt_ch2_to_ch3_ch1;
+  hllhc_energy__sqrt sqrt_ch0_to_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(energy_ch0_valid),
-    .in_data(energy_ch0_data),
-    .out_valid(sqrt_ch0_valid),
-    .out_data(sqrt_ch0_data)
+    .in_valid(energy_valid),
+    .in_ch0(energy_ch0),
+    .in_ch1(energy_ch1),
+    .out_valid(sqrt_ch0_to_ch1_valid),
+    .out_ch0(sqrt_ch0_to_ch1_ch0),
+    .out_ch1(sqrt_ch0_to_ch1_ch1)
   );
-  hllhc_energy__sqrt sqrt_ch1 (
+  hllhc_energy__sqrt sqrt_ch2_to_ch3 (
     .clk(clk),
     .rst(rst),
-    .in_valid(energy_ch1_valid),
-    .in_data(energy_ch1_data),
-    .out_valid(sqrt_ch1_valid),
-    .out_data(sqrt_ch1_data)
-  );
-  hllhc_energy__sqrt sqrt_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(energy_ch2_valid),
-    .in_data(energy_ch2_data),
-    .out_valid(sqrt_ch2_valid),
-    .out_data(sqrt_ch2_data)
-  );
-  hllhc_energy__sqrt sqrt_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(energy_ch3_valid),
-    .in_data(energy_ch3_data),
-    .out_valid(sqrt_ch3_valid),
-    .out_data(sqrt_ch3_data)
+    .in_valid(energy_valid),
+    .in_ch0(energy_ch2),
+    .in_ch1(energy_ch3),
+    .out_valid(sqrt_ch2_to_ch3_valid),
+    .out_ch0(sqrt_ch2_to_ch3_ch0),
+    .out_ch1(sqrt_ch2_to_ch3_ch1)
   );
 
   // Stage position
-  wire                position_group0_valid;
-  wire signed [19:0]  position_group0_data;
-  wire                position_group1_valid;
-  wire signed [19:0]  position_group1_data;
-  hllhc_energy__position position_group0 (
+  wire                position_valid;
+  wire signed [19:0]  position_ch0;
+  wire signed [19:0]  position_ch1;
+  hllhc_energy__position position (
     .clk(clk),
     .rst(rst),
-    .in_valid(sqrt_ch0_valid),
-    .in_ch0(sqrt_ch0_data),
-    .in_ch1(sqrt_ch1_data),
-    .out_valid(position_group0_valid),
-    .out_data(position_group0_data)
-  );
-  hllhc_energy__position position_group1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(sqrt_ch2_valid),
-    .in_ch0(sqrt_ch2_data),
-    .in_ch1(sqrt_ch3_data),
-    .out_valid(position_group1_valid),
-    .out_data(position_group1_data)
+    .in_valid(sqrt_ch0_to_ch1_valid),
+    .in_ch0(sqrt_ch0_to_ch1_ch0),
+    .in_ch1(sqrt_ch0_to_ch1_ch1),
+    .in_ch2(sqrt_ch2_to_ch3_ch0),
+    .in_ch3(sqrt_ch2_to_ch3_ch1),
+    .out_valid(position_valid),
+    .out_ch0(position_ch0),
+    .out_ch1(position_ch1)
   );
 
   // The words of m_axis, each extended to whole bytes
-  assign m_axis_tvalid = position_group0_valid;
-  assign m_axis_tdata =
-      {{4{position_group1_data[19]}}, position_group1_data, {4{position_group0_data[19]}}, position_group0_data};
+  assign m_axis_tvalid = position_valid;
+  assign m_axis_tdata = {{4{position_ch1[19]}}, position_ch1, {4{position_ch0[19]}}, position_ch0};
   assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -627,13 +582,12 @@ module hllhc_energy (
       s_axis_tdata[1887:1886], s_axis_tdata[1903:1902], s_axis_tdata[1919:1918],
       s_axis_tdata[1935:1934], s_axis_tdata[1951:1950], s_axis_tdata[1967:1966],
       s_axis_tdata[1983:1982], s_axis_tdata[1999:1998], s_axis_tdata[2015:2014],
-      s_axis_tdata[2031:2030], s_axis_tdata[2047:2046], sqrt_ch1_valid, sqrt_ch3_valid,
-      position_group1_valid};
+      s_axis_tdata[2031:2030], s_axis_tdata[2047:2046], sqrt_ch2_to_ch3_valid};
 endmodule
 
 // Stage energy
 //   In: Q1.13 (14 bits)
-//   Out: UQ7.26 (33 bits), 7 clocks later
+//   Out: UQ7.26 (33 bits), 9 clocks later
 //
 // sum: y[k] = the sum of x[n]^2 over 64 samples from sample 3 + floor(k * 125)
 //   The result is in UQ7.26 (33 bits).
@@ -642,40 +596,139 @@ module hllhc_energy__energy (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [13:0]  in_data_lane0,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane1,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane2,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane3,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane4,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane5,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane6,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane7,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane8,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane9,      // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane10,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane11,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane12,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane13,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane14,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane15,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane16,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane17,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane18,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane19,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane20,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane21,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane22,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane23,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane24,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane25,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane26,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane27,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane28,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane29,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane30,     // LSB = 2^-13
-  input  wire signed [13:0]  in_data_lane31,     // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane0,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane1,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane2,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane3,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane4,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane5,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane6,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane7,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane8,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane9,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane10,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane11,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane12,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane13,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane14,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane15,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane16,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane17,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane18,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane19,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane20,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane21,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane22,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane23,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane24,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane25,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane26,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane27,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane28,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane29,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane30,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch0_lane31,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane0,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane1,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane2,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane3,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane4,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane5,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane6,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane7,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane8,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane9,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane10,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane11,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane12,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane13,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane14,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane15,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane16,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane17,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane18,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane19,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane20,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane21,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane22,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane23,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane24,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane25,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane26,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane27,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane28,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane29,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane30,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch1_lane31,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane0,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane1,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane2,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane3,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane4,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane5,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane6,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane7,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane8,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane9,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane10,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane11,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane12,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane13,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane14,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane15,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane16,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane17,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane18,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane19,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane20,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane21,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane22,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane23,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane24,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane25,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane26,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane27,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane28,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane29,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane30,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch2_lane31,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane0,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane1,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane2,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane3,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane4,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane5,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane6,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane7,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane8,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane9,       // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane10,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane11,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane12,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane13,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane14,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane15,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane16,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane17,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane18,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane19,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane20,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane21,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane22,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane23,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane24,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane25,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane26,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane27,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane28,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane29,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane30,      // LSB = 2^-13
+  input  wire signed [13:0]  in_ch3_lane31,      // LSB = 2^-13
   output wire                out_valid,
-  output wire        [32:0]  out_data            // LSB = 2^-26
+  output wire        [32:0]  out_ch0,            // LSB = 2^-26
+  output wire        [32:0]  out_ch1,            // LSB = 2^-26
+  output wire        [32:0]  out_ch2,            // LSB = 2^-26
+  output wire        [32:0]  out_ch3             // LSB = 2^-26
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -684,6 +737,8 @@ module hllhc_energy__energy (
   reg                 in_valid_d4;
   reg                 in_valid_d5;
   reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -691,6 +746,8 @@ module hllhc_energy__energy (
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -698,92 +755,98 @@ module hllhc_energy__energy (
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
       in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; end
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
 
   // sum: left counts the samples from lane 0 to the end of the window
   reg         [6:0]   sum_left;
   wire                sum_last;
-  reg                 sum_inside0;
-  reg                 sum_inside1;
-  reg                 sum_inside2;
-  reg                 sum_inside3;
-  reg                 sum_inside4;
-  reg                 sum_inside5;
-  reg                 sum_inside6;
-  reg                 sum_inside7;
-  reg                 sum_inside8;
-  reg                 sum_inside9;
-  reg                 sum_inside10;
-  reg                 sum_inside11;
-  reg                 sum_inside12;
-  reg                 sum_inside13;
-  reg                 sum_inside14;
-  reg                 sum_inside15;
-  reg                 sum_inside16;
-  reg                 sum_inside17;
-  reg                 sum_inside18;
-  reg                 sum_inside19;
-  reg                 sum_inside20;
-  reg                 sum_inside21;
-  reg                 sum_inside22;
-  reg                 sum_inside23;
-  reg                 sum_inside24;
-  reg                 sum_inside25;
-  reg                 sum_inside26;
-  reg                 sum_inside27;
-  reg                 sum_inside28;
-  reg                 sum_inside29;
-  reg                 sum_inside30;
-  reg                 sum_inside31;
+  wire                sum_inside0;
+  wire                sum_inside1;
+  wire                sum_inside2;
+  wire                sum_inside3;
+  wire                sum_inside4;
+  wire                sum_inside5;
+  wire                sum_inside6;
+  wire                sum_inside7;
+  wire                sum_inside8;
+  wire                sum_inside9;
+  wire                sum_inside10;
+  wire                sum_inside11;
+  wire                sum_inside12;
+  wire                sum_inside13;
+  wire                sum_inside14;
+  wire                sum_inside15;
+  wire                sum_inside16;
+  wire                sum_inside17;
+  wire                sum_inside18;
+  wire                sum_inside19;
+  wire                sum_inside20;
+  wire                sum_inside21;
+  wire                sum_inside22;
+  wire                sum_inside23;
+  wire                sum_inside24;
+  wire                sum_inside25;
+  wire                sum_inside26;
+  wire                sum_inside27;
+  wire                sum_inside28;
+  wire                sum_inside29;
+  wire                sum_inside30;
+  wire                sum_inside31;
   reg                 sum_ends;
   reg                 sum_ends_d1;
   reg                 sum_ends_d2;
   reg                 sum_ends_d3;
   reg                 sum_ends_d4;
   reg                 sum_ends_d5;
+  reg                 sum_ends_d6;
+  reg                 sum_ends_d7;
   assign sum_last = sum_left <= 7'd32;
+  assign sum_inside0 = sum_left <= 7'd64;
+  assign sum_inside1 = (sum_left > 7'd1) & (sum_left <= 7'd65);
+  assign sum_inside2 = (sum_left > 7'd2) & (sum_left <= 7'd66);
+  assign sum_inside3 = (sum_left > 7'd3) & (sum_left <= 7'd67);
+  assign sum_inside4 = (sum_left > 7'd4) & (sum_left <= 7'd68);
+  assign sum_inside5 = (sum_left > 7'd5) & (sum_left <= 7'd69);
+  assign sum_inside6 = (sum_left > 7'd6) & (sum_left <= 7'd70);
+  assign sum_inside7 = (sum_left > 7'd7) & (sum_left <= 7'd71);
+  assign sum_inside8 = (sum_left > 7'd8) & (sum_left <= 7'd72);
+  assign sum_inside9 = (sum_left > 7'd9) & (sum_left <= 7'd73);
+  assign sum_inside10 = (sum_left > 7'd10) & (sum_left <= 7'd74);
+  assign sum_inside11 = (sum_left > 7'd11) & (sum_left <= 7'd75);
+  assign sum_inside12 = (sum_left > 7'd12) & (sum_left <= 7'd76);
+  assign sum_inside13 = (sum_left > 7'd13) & (sum_left <= 7'd77);
+  assign sum_inside14 = (sum_left > 7'd14) & (sum_left <= 7'd78);
+  assign sum_inside15 = (sum_left > 7'd15) & (sum_left <= 7'd79);
+  assign sum_inside16 = (sum_left > 7'd16) & (sum_left <= 7'd80);
+  assign sum_inside17 = (sum_left > 7'd17) & (sum_left <= 7'd81);
+  assign sum_inside18 = (sum_left > 7'd18) & (sum_left <= 7'd82);
+  assign sum_inside19 = (sum_left > 7'd19) & (sum_left <= 7'd83);
+  assign sum_inside20 = (sum_left > 7'd20) & (sum_left <= 7'd84);
+  assign sum_inside21 = (sum_left > 7'd21) & (sum_left <= 7'd85);
+  assign sum_inside22 = (sum_left > 7'd22) & (sum_left <= 7'd86);
+  assign sum_inside23 = (sum_left > 7'd23) & (sum_left <= 7'd87);
+  assign sum_inside24 = (sum_left > 7'd24) & (sum_left <= 7'd88);
+  assign sum_inside25 = (sum_left > 7'd25) & (sum_left <= 7'd89);
+  assign sum_inside26 = (sum_left > 7'd26) & (sum_left <= 7'd90);
+  assign sum_inside27 = (sum_left > 7'd27) & (sum_left <= 7'd91);
+  assign sum_inside28 = (sum_left > 7'd28) & (sum_left <= 7'd92);
+  assign sum_inside29 = (sum_left > 7'd29) & (sum_left <= 7'd93);
+  assign sum_inside30 = (sum_left > 7'd30) & (sum_left <= 7'd94);
+  assign sum_inside31 = (sum_left > 7'd31) & (sum_left <= 7'd95);
   always @(posedge clk) begin
-    sum_inside0 <= sum_left <= 7'd64;
-    sum_inside1 <= (sum_left > 7'd1) & (sum_left <= 7'd65);
-    sum_inside2 <= (sum_left > 7'd2) & (sum_left <= 7'd66);
-    sum_inside3 <= (sum_left > 7'd3) & (sum_left <= 7'd67);
-    sum_inside4 <= (sum_left > 7'd4) & (sum_left <= 7'd68);
-    sum_inside5 <= (sum_left > 7'd5) & (sum_left <= 7'd69);
-    sum_inside6 <= (sum_left > 7'd6) & (sum_left <= 7'd70);
-    sum_inside7 <= (sum_left > 7'd7) & (sum_left <= 7'd71);
-    sum_inside8 <= (sum_left > 7'd8) & (sum_left <= 7'd72);
-    sum_inside9 <= (sum_left > 7'd9) & (sum_left <= 7'd73);
-    sum_inside10 <= (sum_left > 7'd10) & (sum_left <= 7'd74);
-    sum_inside11 <= (sum_left > 7'd11) & (sum_left <= 7'd75);
-    sum_inside12 <= (sum_left > 7'd12) & (sum_left <= 7'd76);
-    sum_inside13 <= (sum_left > 7'd13) & (sum_left <= 7'd77);
-    sum_inside14 <= (sum_left > 7'd14) & (sum_left <= 7'd78);
-    sum_inside15 <= (sum_left > 7'd15) & (sum_left <= 7'd79);
-    sum_inside16 <= (sum_left > 7'd16) & (sum_left <= 7'd80);
-    sum_inside17 <= (sum_left > 7'd17) & (sum_left <= 7'd81);
-    sum_inside18 <= (sum_left > 7'd18) & (sum_left <= 7'd82);
-    sum_inside19 <= (sum_left > 7'd19) & (sum_left <= 7'd83);
-    sum_inside20 <= (sum_left > 7'd20) & (sum_left <= 7'd84);
-    sum_inside21 <= (sum_left > 7'd21) & (sum_left <= 7'd85);
-    sum_inside22 <= (sum_left > 7'd22) & (sum_left <= 7'd86);
-    sum_inside23 <= (sum_left > 7'd23) & (sum_left <= 7'd87);
-    sum_inside24 <= (sum_left > 7'd24) & (sum_left <= 7'd88);
-    sum_inside25 <= (sum_left > 7'd25) & (sum_left <= 7'd89);
-    sum_inside26 <= (sum_left > 7'd26) & (sum_left <= 7'd90);
-    sum_inside27 <= (sum_left > 7'd27) & (sum_left <= 7'd91);
-    sum_inside28 <= (sum_left > 7'd28) & (sum_left <= 7'd92);
-    sum_inside29 <= (sum_left > 7'd29) & (sum_left <= 7'd93);
-    sum_inside30 <= (sum_left > 7'd30) & (sum_left <= 7'd94);
-    sum_inside31 <= (sum_left > 7'd31) & (sum_left <= 7'd95);
     sum_ends <= sum_left <= 7'd32;
     sum_ends_d1 <= sum_ends;
     sum_ends_d2 <= sum_ends_d1;
     sum_ends_d3 <= sum_ends_d2;
     sum_ends_d4 <= sum_ends_d3;
     sum_ends_d5 <= sum_ends_d4;
+    sum_ends_d6 <= sum_ends_d5;
+    sum_ends_d7 <= sum_ends_d6;
     if (in_valid) begin
       sum_left <= sum_last ? (sum_left + 7'd93) : (sum_left - 7'd32);
     end
@@ -791,250 +854,1350 @@ module hllhc_energy__energy (
       sum_left <= 7'd67;
     end
   end
-  initial begin sum_left = 7'd67; sum_inside0 = 0; sum_inside1 = 0; sum_inside2 = 0;
-      sum_inside3 = 0; sum_inside4 = 0; sum_inside5 = 0; sum_inside6 = 0; sum_inside7 = 0;
-      sum_inside8 = 0; sum_inside9 = 0; sum_inside10 = 0; sum_inside11 = 0; sum_inside12 = 0;
-      sum_inside13 = 0; sum_inside14 = 0; sum_inside15 = 0; sum_inside16 = 0; sum_inside17 = 0;
-      sum_inside18 = 0; sum_inside19 = 0; sum_inside20 = 0; sum_inside21 = 0; sum_inside22 = 0;
-      sum_inside23 = 0; sum_inside24 = 0; sum_inside25 = 0; sum_inside26 = 0; sum_inside27 = 0;
-      sum_inside28 = 0; sum_inside29 = 0; sum_inside30 = 0; sum_inside31 = 0; sum_ends = 0;
-      sum_ends_d1 = 0; sum_ends_d2 = 0; sum_ends_d3 = 0; sum_ends_d4 = 0; sum_ends_d5 = 0; end
+  initial begin sum_left = 7'd67; sum_ends = 0; sum_ends_d1 = 0; sum_ends_d2 = 0; sum_ends_d3 = 0;
+      sum_ends_d4 = 0; sum_ends_d5 = 0; sum_ends_d6 = 0; sum_ends_d7 = 0; end
 
-  // sum: the squares
-  reg         [26:0]  sum_square_lane0;
-  reg         [26:0]  sum_square_lane1;
-  reg         [26:0]  sum_square_lane2;
-  reg         [26:0]  sum_square_lane3;
-  reg         [26:0]  sum_square_lane4;
-  reg         [26:0]  sum_square_lane5;
-  reg         [26:0]  sum_square_lane6;
-  reg         [26:0]  sum_square_lane7;
-  reg         [26:0]  sum_square_lane8;
-  reg         [26:0]  sum_square_lane9;
-  reg         [26:0]  sum_square_lane10;
-  reg         [26:0]  sum_square_lane11;
-  reg         [26:0]  sum_square_lane12;
-  reg         [26:0]  sum_square_lane13;
-  reg         [26:0]  sum_square_lane14;
-  reg         [26:0]  sum_square_lane15;
-  reg         [26:0]  sum_square_lane16;
-  reg         [26:0]  sum_square_lane17;
-  reg         [26:0]  sum_square_lane18;
-  reg         [26:0]  sum_square_lane19;
-  reg         [26:0]  sum_square_lane20;
-  reg         [26:0]  sum_square_lane21;
-  reg         [26:0]  sum_square_lane22;
-  reg         [26:0]  sum_square_lane23;
-  reg         [26:0]  sum_square_lane24;
-  reg         [26:0]  sum_square_lane25;
-  reg         [26:0]  sum_square_lane26;
-  reg         [26:0]  sum_square_lane27;
-  reg         [26:0]  sum_square_lane28;
-  reg         [26:0]  sum_square_lane29;
-  reg         [26:0]  sum_square_lane30;
-  reg         [26:0]  sum_square_lane31;
+  // sum_ch0: join the lanes of a clock, and accumulate over the window
+  reg  signed [13:0]  sum_ch0_x_kept0;
+  reg  signed [13:0]  sum_ch0_x_kept1;
+  reg         [26:0]  sum_ch0_part_squared_product0;
+  reg         [26:0]  sum_ch0_part_squared_product1;
+  reg  signed [13:0]  sum_ch0_x_kept2;
+  reg  signed [13:0]  sum_ch0_x_kept2_d1;
+  reg         [27:0]  sum_ch0_part_squared_upto1;
+  reg         [26:0]  sum_ch0_part_squared_product2;
+  reg  signed [13:0]  sum_ch0_x_kept3;
+  reg  signed [13:0]  sum_ch0_x_kept3_d1;
+  reg  signed [13:0]  sum_ch0_x_kept3_d2;
+  reg         [27:0]  sum_ch0_part_squared_upto2;
+  reg         [26:0]  sum_ch0_part_squared_product3;
+  reg  signed [13:0]  sum_ch0_x_kept4;
+  reg  signed [13:0]  sum_ch0_x_kept5;
+  reg         [26:0]  sum_ch0_part_squared_product4;
+  reg         [26:0]  sum_ch0_part_squared_product5;
+  reg  signed [13:0]  sum_ch0_x_kept6;
+  reg  signed [13:0]  sum_ch0_x_kept6_d1;
+  reg         [27:0]  sum_ch0_part_squared_upto5;
+  reg         [26:0]  sum_ch0_part_squared_product6;
+  reg  signed [13:0]  sum_ch0_x_kept7;
+  reg  signed [13:0]  sum_ch0_x_kept7_d1;
+  reg  signed [13:0]  sum_ch0_x_kept7_d2;
+  reg         [27:0]  sum_ch0_part_squared_upto6;
+  reg         [26:0]  sum_ch0_part_squared_product7;
+  reg  signed [13:0]  sum_ch0_x_kept8;
+  reg  signed [13:0]  sum_ch0_x_kept9;
+  reg         [26:0]  sum_ch0_part_squared_product8;
+  reg         [26:0]  sum_ch0_part_squared_product9;
+  reg  signed [13:0]  sum_ch0_x_kept10;
+  reg  signed [13:0]  sum_ch0_x_kept10_d1;
+  reg         [27:0]  sum_ch0_part_squared_upto9;
+  reg         [26:0]  sum_ch0_part_squared_product10;
+  reg  signed [13:0]  sum_ch0_x_kept11;
+  reg  signed [13:0]  sum_ch0_x_kept11_d1;
+  reg  signed [13:0]  sum_ch0_x_kept11_d2;
+  reg         [27:0]  sum_ch0_part_squared_upto10;
+  reg         [26:0]  sum_ch0_part_squared_product11;
+  reg  signed [13:0]  sum_ch0_x_kept12;
+  reg  signed [13:0]  sum_ch0_x_kept13;
+  reg         [26:0]  sum_ch0_part_squared_product12;
+  reg         [26:0]  sum_ch0_part_squared_product13;
+  reg  signed [13:0]  sum_ch0_x_kept14;
+  reg  signed [13:0]  sum_ch0_x_kept14_d1;
+  reg         [27:0]  sum_ch0_part_squared_upto13;
+  reg         [26:0]  sum_ch0_part_squared_product14;
+  reg  signed [13:0]  sum_ch0_x_kept15;
+  reg  signed [13:0]  sum_ch0_x_kept15_d1;
+  reg  signed [13:0]  sum_ch0_x_kept15_d2;
+  reg         [27:0]  sum_ch0_part_squared_upto14;
+  reg         [26:0]  sum_ch0_part_squared_product15;
+  reg  signed [13:0]  sum_ch0_x_kept16;
+  reg  signed [13:0]  sum_ch0_x_kept17;
+  reg         [26:0]  sum_ch0_part_squared_product16;
+  reg         [26:0]  sum_ch0_part_squared_product17;
+  reg  signed [13:0]  sum_ch0_x_kept18;
+  reg  signed [13:0]  sum_ch0_x_kept18_d1;
+  reg         [27:0]  sum_ch0_part_squared_upto17;
+  reg         [26:0]  sum_ch0_part_squared_product18;
+  reg  signed [13:0]  sum_ch0_x_kept19;
+  reg  signed [13:0]  sum_ch0_x_kept19_d1;
+  reg  signed [13:0]  sum_ch0_x_kept19_d2;
+  reg         [27:0]  sum_ch0_part_squared_upto18;
+  reg         [26:0]  sum_ch0_part_squared_product19;
+  reg  signed [13:0]  sum_ch0_x_kept20;
+  reg  signed [13:0]  sum_ch0_x_kept21;
+  reg         [26:0]  sum_ch0_part_squared_product20;
+  reg         [26:0]  sum_ch0_part_squared_product21;
+  reg  signed [13:0]  sum_ch0_x_kept22;
+  reg  signed [13:0]  sum_ch0_x_kept22_d1;
+  reg         [27:0]  sum_ch0_part_squared_upto21;
+  reg         [26:0]  sum_ch0_part_squared_product22;
+  reg  signed [13:0]  sum_ch0_x_kept23;
+  reg  signed [13:0]  sum_ch0_x_kept23_d1;
+  reg  signed [13:0]  sum_ch0_x_kept23_d2;
+  reg         [27:0]  sum_ch0_part_squared_upto22;
+  reg         [26:0]  sum_ch0_part_squared_product23;
+  reg  signed [13:0]  sum_ch0_x_kept24;
+  reg  signed [13:0]  sum_ch0_x_kept25;
+  reg         [26:0]  sum_ch0_part_squared_product24;
+  reg         [26:0]  sum_ch0_part_squared_product25;
+  reg  signed [13:0]  sum_ch0_x_kept26;
+  reg  signed [13:0]  sum_ch0_x_kept26_d1;
+  reg         [27:0]  sum_ch0_part_squared_upto25;
+  reg         [26:0]  sum_ch0_part_squared_product26;
+  reg  signed [13:0]  sum_ch0_x_kept27;
+  reg  signed [13:0]  sum_ch0_x_kept27_d1;
+  reg  signed [13:0]  sum_ch0_x_kept27_d2;
+  reg         [27:0]  sum_ch0_part_squared_upto26;
+  reg         [26:0]  sum_ch0_part_squared_product27;
+  reg  signed [13:0]  sum_ch0_x_kept28;
+  reg  signed [13:0]  sum_ch0_x_kept29;
+  reg         [26:0]  sum_ch0_part_squared_product28;
+  reg         [26:0]  sum_ch0_part_squared_product29;
+  reg  signed [13:0]  sum_ch0_x_kept30;
+  reg  signed [13:0]  sum_ch0_x_kept30_d1;
+  reg         [27:0]  sum_ch0_part_squared_upto29;
+  reg         [26:0]  sum_ch0_part_squared_product30;
+  reg  signed [13:0]  sum_ch0_x_kept31;
+  reg  signed [13:0]  sum_ch0_x_kept31_d1;
+  reg  signed [13:0]  sum_ch0_x_kept31_d2;
+  reg         [27:0]  sum_ch0_part_squared_upto30;
+  reg         [26:0]  sum_ch0_part_squared_product31;
+  reg         [28:0]  sum_ch0_part_squared_upto3;
+  reg         [28:0]  sum_ch0_part_squared_upto7;
+  reg         [28:0]  sum_ch0_part_squared_upto11;
+  reg         [28:0]  sum_ch0_part_squared_upto15;
+  reg         [28:0]  sum_ch0_part_squared_upto19;
+  reg         [28:0]  sum_ch0_part_squared_upto23;
+  reg         [28:0]  sum_ch0_part_squared_upto27;
+  reg         [28:0]  sum_ch0_part_squared_upto31;
+  reg         [29:0]  sum_ch0_part_squared_part1;
+  reg         [29:0]  sum_ch0_part_squared_part2;
+  reg         [29:0]  sum_ch0_part_squared_part3;
+  reg         [29:0]  sum_ch0_part_squared_part4;
+  reg         [30:0]  sum_ch0_part_squared_part5;
+  reg         [30:0]  sum_ch0_part_squared_part6;
+  reg         [32:0]  sum_ch0_total;
+  reg                 sum_ch0_fresh;
+  reg                 sum_ch0_done;
+  reg         [31:0]  sum_ch0_part_squared;
   always @(posedge clk) begin
-    sum_square_lane0 <= in_data_lane0 * in_data_lane0;
-    sum_square_lane1 <= in_data_lane1 * in_data_lane1;
-    sum_square_lane2 <= in_data_lane2 * in_data_lane2;
-    sum_square_lane3 <= in_data_lane3 * in_data_lane3;
-    sum_square_lane4 <= in_data_lane4 * in_data_lane4;
-    sum_square_lane5 <= in_data_lane5 * in_data_lane5;
-    sum_square_lane6 <= in_data_lane6 * in_data_lane6;
-    sum_square_lane7 <= in_data_lane7 * in_data_lane7;
-    sum_square_lane8 <= in_data_lane8 * in_data_lane8;
-    sum_square_lane9 <= in_data_lane9 * in_data_lane9;
-    sum_square_lane10 <= in_data_lane10 * in_data_lane10;
-    sum_square_lane11 <= in_data_lane11 * in_data_lane11;
-    sum_square_lane12 <= in_data_lane12 * in_data_lane12;
-    sum_square_lane13 <= in_data_lane13 * in_data_lane13;
-    sum_square_lane14 <= in_data_lane14 * in_data_lane14;
-    sum_square_lane15 <= in_data_lane15 * in_data_lane15;
-    sum_square_lane16 <= in_data_lane16 * in_data_lane16;
-    sum_square_lane17 <= in_data_lane17 * in_data_lane17;
-    sum_square_lane18 <= in_data_lane18 * in_data_lane18;
-    sum_square_lane19 <= in_data_lane19 * in_data_lane19;
-    sum_square_lane20 <= in_data_lane20 * in_data_lane20;
-    sum_square_lane21 <= in_data_lane21 * in_data_lane21;
-    sum_square_lane22 <= in_data_lane22 * in_data_lane22;
-    sum_square_lane23 <= in_data_lane23 * in_data_lane23;
-    sum_square_lane24 <= in_data_lane24 * in_data_lane24;
-    sum_square_lane25 <= in_data_lane25 * in_data_lane25;
-    sum_square_lane26 <= in_data_lane26 * in_data_lane26;
-    sum_square_lane27 <= in_data_lane27 * in_data_lane27;
-    sum_square_lane28 <= in_data_lane28 * in_data_lane28;
-    sum_square_lane29 <= in_data_lane29 * in_data_lane29;
-    sum_square_lane30 <= in_data_lane30 * in_data_lane30;
-    sum_square_lane31 <= in_data_lane31 * in_data_lane31;
-  end
-  initial begin sum_square_lane0 = 0; sum_square_lane1 = 0; sum_square_lane2 = 0;
-      sum_square_lane3 = 0; sum_square_lane4 = 0; sum_square_lane5 = 0; sum_square_lane6 = 0;
-      sum_square_lane7 = 0; sum_square_lane8 = 0; sum_square_lane9 = 0; sum_square_lane10 = 0;
-      sum_square_lane11 = 0; sum_square_lane12 = 0; sum_square_lane13 = 0; sum_square_lane14 = 0;
-      sum_square_lane15 = 0; sum_square_lane16 = 0; sum_square_lane17 = 0; sum_square_lane18 = 0;
-      sum_square_lane19 = 0; sum_square_lane20 = 0; sum_square_lane21 = 0; sum_square_lane22 = 0;
-      sum_square_lane23 = 0; sum_square_lane24 = 0; sum_square_lane25 = 0; sum_square_lane26 = 0;
-      sum_square_lane27 = 0; sum_square_lane28 = 0; sum_square_lane29 = 0; sum_square_lane30 = 0;
-      sum_square_lane31 = 0; end
-
-  // sum: join the lanes of a clock, and accumulate over the window
-  wire        [26:0]  sum_tree_kept0;
-  wire        [26:0]  sum_tree_kept1;
-  wire        [26:0]  sum_tree_kept2;
-  wire        [26:0]  sum_tree_kept3;
-  wire        [26:0]  sum_tree_kept4;
-  wire        [26:0]  sum_tree_kept5;
-  wire        [26:0]  sum_tree_kept6;
-  wire        [26:0]  sum_tree_kept7;
-  wire        [26:0]  sum_tree_kept8;
-  wire        [26:0]  sum_tree_kept9;
-  wire        [26:0]  sum_tree_kept10;
-  wire        [26:0]  sum_tree_kept11;
-  wire        [26:0]  sum_tree_kept12;
-  wire        [26:0]  sum_tree_kept13;
-  wire        [26:0]  sum_tree_kept14;
-  wire        [26:0]  sum_tree_kept15;
-  wire        [26:0]  sum_tree_kept16;
-  wire        [26:0]  sum_tree_kept17;
-  wire        [26:0]  sum_tree_kept18;
-  wire        [26:0]  sum_tree_kept19;
-  wire        [26:0]  sum_tree_kept20;
-  wire        [26:0]  sum_tree_kept21;
-  wire        [26:0]  sum_tree_kept22;
-  wire        [26:0]  sum_tree_kept23;
-  wire        [26:0]  sum_tree_kept24;
-  wire        [26:0]  sum_tree_kept25;
-  wire        [26:0]  sum_tree_kept26;
-  wire        [26:0]  sum_tree_kept27;
-  wire        [26:0]  sum_tree_kept28;
-  wire        [26:0]  sum_tree_kept29;
-  wire        [26:0]  sum_tree_kept30;
-  wire        [26:0]  sum_tree_kept31;
-  reg         [27:0]  sum_tree1_0;
-  reg         [27:0]  sum_tree1_1;
-  reg         [27:0]  sum_tree1_2;
-  reg         [27:0]  sum_tree1_3;
-  reg         [27:0]  sum_tree1_4;
-  reg         [27:0]  sum_tree1_5;
-  reg         [27:0]  sum_tree1_6;
-  reg         [27:0]  sum_tree1_7;
-  reg         [27:0]  sum_tree1_8;
-  reg         [27:0]  sum_tree1_9;
-  reg         [27:0]  sum_tree1_10;
-  reg         [27:0]  sum_tree1_11;
-  reg         [27:0]  sum_tree1_12;
-  reg         [27:0]  sum_tree1_13;
-  reg         [27:0]  sum_tree1_14;
-  reg         [27:0]  sum_tree1_15;
-  reg         [28:0]  sum_tree2_0;
-  reg         [28:0]  sum_tree2_1;
-  reg         [28:0]  sum_tree2_2;
-  reg         [28:0]  sum_tree2_3;
-  reg         [28:0]  sum_tree2_4;
-  reg         [28:0]  sum_tree2_5;
-  reg         [28:0]  sum_tree2_6;
-  reg         [28:0]  sum_tree2_7;
-  reg         [29:0]  sum_tree3_0;
-  reg         [29:0]  sum_tree3_1;
-  reg         [29:0]  sum_tree3_2;
-  reg         [29:0]  sum_tree3_3;
-  reg         [30:0]  sum_tree4_0;
-  reg         [30:0]  sum_tree4_1;
-  reg         [32:0]  sum_total;
-  reg                 sum_fresh;
-  reg                 sum_done;
-  reg         [31:0]  sum_tree5_0;
-  assign sum_tree_kept0 = sum_inside0 ? sum_square_lane0 : 27'd0;
-  assign sum_tree_kept1 = sum_inside1 ? sum_square_lane1 : 27'd0;
-  assign sum_tree_kept2 = sum_inside2 ? sum_square_lane2 : 27'd0;
-  assign sum_tree_kept3 = sum_inside3 ? sum_square_lane3 : 27'd0;
-  assign sum_tree_kept4 = sum_inside4 ? sum_square_lane4 : 27'd0;
-  assign sum_tree_kept5 = sum_inside5 ? sum_square_lane5 : 27'd0;
-  assign sum_tree_kept6 = sum_inside6 ? sum_square_lane6 : 27'd0;
-  assign sum_tree_kept7 = sum_inside7 ? sum_square_lane7 : 27'd0;
-  assign sum_tree_kept8 = sum_inside8 ? sum_square_lane8 : 27'd0;
-  assign sum_tree_kept9 = sum_inside9 ? sum_square_lane9 : 27'd0;
-  assign sum_tree_kept10 = sum_inside10 ? sum_square_lane10 : 27'd0;
-  assign sum_tree_kept11 = sum_inside11 ? sum_square_lane11 : 27'd0;
-  assign sum_tree_kept12 = sum_inside12 ? sum_square_lane12 : 27'd0;
-  assign sum_tree_kept13 = sum_inside13 ? sum_square_lane13 : 27'd0;
-  assign sum_tree_kept14 = sum_inside14 ? sum_square_lane14 : 27'd0;
-  assign sum_tree_kept15 = sum_inside15 ? sum_square_lane15 : 27'd0;
-  assign sum_tree_kept16 = sum_inside16 ? sum_square_lane16 : 27'd0;
-  assign sum_tree_kept17 = sum_inside17 ? sum_square_lane17 : 27'd0;
-  assign sum_tree_kept18 = sum_inside18 ? sum_square_lane18 : 27'd0;
-  assign sum_tree_kept19 = sum_inside19 ? sum_square_lane19 : 27'd0;
-  assign sum_tree_kept20 = sum_inside20 ? sum_square_lane20 : 27'd0;
-  assign sum_tree_kept21 = sum_inside21 ? sum_square_lane21 : 27'd0;
-  assign sum_tree_kept22 = sum_inside22 ? sum_square_lane22 : 27'd0;
-  assign sum_tree_kept23 = sum_inside23 ? sum_square_lane23 : 27'd0;
-  assign sum_tree_kept24 = sum_inside24 ? sum_square_lane24 : 27'd0;
-  assign sum_tree_kept25 = sum_inside25 ? sum_square_lane25 : 27'd0;
-  assign sum_tree_kept26 = sum_inside26 ? sum_square_lane26 : 27'd0;
-  assign sum_tree_kept27 = sum_inside27 ? sum_square_lane27 : 27'd0;
-  assign sum_tree_kept28 = sum_inside28 ? sum_square_lane28 : 27'd0;
-  assign sum_tree_kept29 = sum_inside29 ? sum_square_lane29 : 27'd0;
-  assign sum_tree_kept30 = sum_inside30 ? sum_square_lane30 : 27'd0;
-  assign sum_tree_kept31 = sum_inside31 ? sum_square_lane31 : 27'd0;
-  always @(posedge clk) begin
-    sum_tree1_0 <= {1'b0, sum_tree_kept0} + (+(*keep*) {1'b0, sum_tree_kept1});
-    sum_tree1_1 <= {1'b0, sum_tree_kept2} + (+(*keep*) {1'b0, sum_tree_kept3});
-    sum_tree1_2 <= {1'b0, sum_tree_kept4} + (+(*keep*) {1'b0, sum_tree_kept5});
-    sum_tree1_3 <= {1'b0, sum_tree_kept6} + (+(*keep*) {1'b0, sum_tree_kept7});
-    sum_tree1_4 <= {1'b0, sum_tree_kept8} + (+(*keep*) {1'b0, sum_tree_kept9});
-    sum_tree1_5 <= {1'b0, sum_tree_kept10} + (+(*keep*) {1'b0, sum_tree_kept11});
-    sum_tree1_6 <= {1'b0, sum_tree_kept12} + (+(*keep*) {1'b0, sum_tree_kept13});
-    sum_tree1_7 <= {1'b0, sum_tree_kept14} + (+(*keep*) {1'b0, sum_tree_kept15});
-    sum_tree1_8 <= {1'b0, sum_tree_kept16} + (+(*keep*) {1'b0, sum_tree_kept17});
-    sum_tree1_9 <= {1'b0, sum_tree_kept18} + (+(*keep*) {1'b0, sum_tree_kept19});
-    sum_tree1_10 <= {1'b0, sum_tree_kept20} + (+(*keep*) {1'b0, sum_tree_kept21});
-    sum_tree1_11 <= {1'b0, sum_tree_kept22} + (+(*keep*) {1'b0, sum_tree_kept23});
-    sum_tree1_12 <= {1'b0, sum_tree_kept24} + (+(*keep*) {1'b0, sum_tree_kept25});
-    sum_tree1_13 <= {1'b0, sum_tree_kept26} + (+(*keep*) {1'b0, sum_tree_kept27});
-    sum_tree1_14 <= {1'b0, sum_tree_kept28} + (+(*keep*) {1'b0, sum_tree_kept29});
-    sum_tree1_15 <= {1'b0, sum_tree_kept30} + (+(*keep*) {1'b0, sum_tree_kept31});
-    sum_tree2_0 <= {1'b0, sum_tree1_0} + {1'b0, sum_tree1_1};
-    sum_tree2_1 <= {1'b0, sum_tree1_2} + {1'b0, sum_tree1_3};
-    sum_tree2_2 <= {1'b0, sum_tree1_4} + {1'b0, sum_tree1_5};
-    sum_tree2_3 <= {1'b0, sum_tree1_6} + {1'b0, sum_tree1_7};
-    sum_tree2_4 <= {1'b0, sum_tree1_8} + {1'b0, sum_tree1_9};
-    sum_tree2_5 <= {1'b0, sum_tree1_10} + {1'b0, sum_tree1_11};
-    sum_tree2_6 <= {1'b0, sum_tree1_12} + {1'b0, sum_tree1_13};
-    sum_tree2_7 <= {1'b0, sum_tree1_14} + {1'b0, sum_tree1_15};
-    sum_tree3_0 <= {1'b0, sum_tree2_0} + {1'b0, sum_tree2_1};
-    sum_tree3_1 <= {1'b0, sum_tree2_2} + {1'b0, sum_tree2_3};
-    sum_tree3_2 <= {1'b0, sum_tree2_4} + {1'b0, sum_tree2_5};
-    sum_tree3_3 <= {1'b0, sum_tree2_6} + {1'b0, sum_tree2_7};
-    sum_tree4_0 <= {1'b0, sum_tree3_0} + {1'b0, sum_tree3_1};
-    sum_tree4_1 <= {1'b0, sum_tree3_2} + {1'b0, sum_tree3_3};
-    sum_tree5_0 <= {1'b0, sum_tree4_0} + {1'b0, sum_tree4_1};
-    sum_done <= in_valid_d6 & sum_ends_d5;
-    if (in_valid_d6) begin
-      sum_total <= sum_fresh ? {1'b0, sum_tree5_0} : (sum_total + {1'b0, sum_tree5_0});
-      sum_fresh <= sum_ends_d5;
+    sum_ch0_x_kept0 <= sum_inside0 ? in_ch0_lane0 : 14'd0;
+    sum_ch0_x_kept1 <= sum_inside1 ? in_ch0_lane1 : 14'd0;
+    sum_ch0_part_squared_product0 <= sum_ch0_x_kept0 * sum_ch0_x_kept0;
+    sum_ch0_part_squared_product1 <= sum_ch0_x_kept1 * sum_ch0_x_kept1;
+    sum_ch0_x_kept2 <= sum_inside2 ? in_ch0_lane2 : 14'd0;
+    sum_ch0_x_kept2_d1 <= sum_ch0_x_kept2;
+    sum_ch0_part_squared_upto1 <= {1'b0, sum_ch0_part_squared_product0} +
+        {1'b0, sum_ch0_part_squared_product1};
+    sum_ch0_part_squared_product2 <= sum_ch0_x_kept2_d1 * sum_ch0_x_kept2_d1;
+    sum_ch0_x_kept3 <= sum_inside3 ? in_ch0_lane3 : 14'd0;
+    sum_ch0_x_kept3_d1 <= sum_ch0_x_kept3;
+    sum_ch0_x_kept3_d2 <= sum_ch0_x_kept3_d1;
+    sum_ch0_part_squared_upto2 <= sum_ch0_part_squared_upto1 +
+        {1'b0, sum_ch0_part_squared_product2};
+    sum_ch0_part_squared_product3 <= sum_ch0_x_kept3_d2 * sum_ch0_x_kept3_d2;
+    sum_ch0_x_kept4 <= sum_inside4 ? in_ch0_lane4 : 14'd0;
+    sum_ch0_x_kept5 <= sum_inside5 ? in_ch0_lane5 : 14'd0;
+    sum_ch0_part_squared_product4 <= sum_ch0_x_kept4 * sum_ch0_x_kept4;
+    sum_ch0_part_squared_product5 <= sum_ch0_x_kept5 * sum_ch0_x_kept5;
+    sum_ch0_x_kept6 <= sum_inside6 ? in_ch0_lane6 : 14'd0;
+    sum_ch0_x_kept6_d1 <= sum_ch0_x_kept6;
+    sum_ch0_part_squared_upto5 <= {1'b0, sum_ch0_part_squared_product4} +
+        {1'b0, sum_ch0_part_squared_product5};
+    sum_ch0_part_squared_product6 <= sum_ch0_x_kept6_d1 * sum_ch0_x_kept6_d1;
+    sum_ch0_x_kept7 <= sum_inside7 ? in_ch0_lane7 : 14'd0;
+    sum_ch0_x_kept7_d1 <= sum_ch0_x_kept7;
+    sum_ch0_x_kept7_d2 <= sum_ch0_x_kept7_d1;
+    sum_ch0_part_squared_upto6 <= sum_ch0_part_squared_upto5 +
+        {1'b0, sum_ch0_part_squared_product6};
+    sum_ch0_part_squared_product7 <= sum_ch0_x_kept7_d2 * sum_ch0_x_kept7_d2;
+    sum_ch0_x_kept8 <= sum_inside8 ? in_ch0_lane8 : 14'd0;
+    sum_ch0_x_kept9 <= sum_inside9 ? in_ch0_lane9 : 14'd0;
+    sum_ch0_part_squared_product8 <= sum_ch0_x_kept8 * sum_ch0_x_kept8;
+    sum_ch0_part_squared_product9 <= sum_ch0_x_kept9 * sum_ch0_x_kept9;
+    sum_ch0_x_kept10 <= sum_inside10 ? in_ch0_lane10 : 14'd0;
+    sum_ch0_x_kept10_d1 <= sum_ch0_x_kept10;
+    sum_ch0_part_squared_upto9 <= {1'b0, sum_ch0_part_squared_product8} +
+        {1'b0, sum_ch0_part_squared_product9};
+    sum_ch0_part_squared_product10 <= sum_ch0_x_kept10_d1 * sum_ch0_x_kept10_d1;
+    sum_ch0_x_kept11 <= sum_inside11 ? in_ch0_lane11 : 14'd0;
+    sum_ch0_x_kept11_d1 <= sum_ch0_x_kept11;
+    sum_ch0_x_kept11_d2 <= sum_ch0_x_kept11_d1;
+    sum_ch0_part_squared_upto10 <= sum_ch0_part_squared_upto9 +
+        {1'b0, sum_ch0_part_squared_product10};
+    sum_ch0_part_squared_product11 <= sum_ch0_x_kept11_d2 * sum_ch0_x_kept11_d2;
+    sum_ch0_x_kept12 <= sum_inside12 ? in_ch0_lane12 : 14'd0;
+    sum_ch0_x_kept13 <= sum_inside13 ? in_ch0_lane13 : 14'd0;
+    sum_ch0_part_squared_product12 <= sum_ch0_x_kept12 * sum_ch0_x_kept12;
+    sum_ch0_part_squared_product13 <= sum_ch0_x_kept13 * sum_ch0_x_kept13;
+    sum_ch0_x_kept14 <= sum_inside14 ? in_ch0_lane14 : 14'd0;
+    sum_ch0_x_kept14_d1 <= sum_ch0_x_kept14;
+    sum_ch0_part_squared_upto13 <= {1'b0, sum_ch0_part_squared_product12} +
+        {1'b0, sum_ch0_part_squared_product13};
+    sum_ch0_part_squared_product14 <= sum_ch0_x_kept14_d1 * sum_ch0_x_kept14_d1;
+    sum_ch0_x_kept15 <= sum_inside15 ? in_ch0_lane15 : 14'd0;
+    sum_ch0_x_kept15_d1 <= sum_ch0_x_kept15;
+    sum_ch0_x_kept15_d2 <= sum_ch0_x_kept15_d1;
+    sum_ch0_part_squared_upto14 <= sum_ch0_part_squared_upto13 +
+        {1'b0, sum_ch0_part_squared_product14};
+    sum_ch0_part_squared_product15 <= sum_ch0_x_kept15_d2 * sum_ch0_x_kept15_d2;
+    sum_ch0_x_kept16 <= sum_inside16 ? in_ch0_lane16 : 14'd0;
+    sum_ch0_x_kept17 <= sum_inside17 ? in_ch0_lane17 : 14'd0;
+    sum_ch0_part_squared_product16 <= sum_ch0_x_kept16 * sum_ch0_x_kept16;
+    sum_ch0_part_squared_product17 <= sum_ch0_x_kept17 * sum_ch0_x_kept17;
+    sum_ch0_x_kept18 <= sum_inside18 ? in_ch0_lane18 : 14'd0;
+    sum_ch0_x_kept18_d1 <= sum_ch0_x_kept18;
+    sum_ch0_part_squared_upto17 <= {1'b0, sum_ch0_part_squared_product16} +
+        {1'b0, sum_ch0_part_squared_product17};
+    sum_ch0_part_squared_product18 <= sum_ch0_x_kept18_d1 * sum_ch0_x_kept18_d1;
+    sum_ch0_x_kept19 <= sum_inside19 ? in_ch0_lane19 : 14'd0;
+    sum_ch0_x_kept19_d1 <= sum_ch0_x_kept19;
+    sum_ch0_x_kept19_d2 <= sum_ch0_x_kept19_d1;
+    sum_ch0_part_squared_upto18 <= sum_ch0_part_squared_upto17 +
+        {1'b0, sum_ch0_part_squared_product18};
+    sum_ch0_part_squared_product19 <= sum_ch0_x_kept19_d2 * sum_ch0_x_kept19_d2;
+    sum_ch0_x_kept20 <= sum_inside20 ? in_ch0_lane20 : 14'd0;
+    sum_ch0_x_kept21 <= sum_inside21 ? in_ch0_lane21 : 14'd0;
+    sum_ch0_part_squared_product20 <= sum_ch0_x_kept20 * sum_ch0_x_kept20;
+    sum_ch0_part_squared_product21 <= sum_ch0_x_kept21 * sum_ch0_x_kept21;
+    sum_ch0_x_kept22 <= sum_inside22 ? in_ch0_lane22 : 14'd0;
+    sum_ch0_x_kept22_d1 <= sum_ch0_x_kept22;
+    sum_ch0_part_squared_upto21 <= {1'b0, sum_ch0_part_squared_product20} +
+        {1'b0, sum_ch0_part_squared_product21};
+    sum_ch0_part_squared_product22 <= sum_ch0_x_kept22_d1 * sum_ch0_x_kept22_d1;
+    sum_ch0_x_kept23 <= sum_inside23 ? in_ch0_lane23 : 14'd0;
+    sum_ch0_x_kept23_d1 <= sum_ch0_x_kept23;
+    sum_ch0_x_kept23_d2 <= sum_ch0_x_kept23_d1;
+    sum_ch0_part_squared_upto22 <= sum_ch0_part_squared_upto21 +
+        {1'b0, sum_ch0_part_squared_product22};
+    sum_ch0_part_squared_product23 <= sum_ch0_x_kept23_d2 * sum_ch0_x_kept23_d2;
+    sum_ch0_x_kept24 <= sum_inside24 ? in_ch0_lane24 : 14'd0;
+    sum_ch0_x_kept25 <= sum_inside25 ? in_ch0_lane25 : 14'd0;
+    sum_ch0_part_squared_product24 <= sum_ch0_x_kept24 * sum_ch0_x_kept24;
+    sum_ch0_part_squared_product25 <= sum_ch0_x_kept25 * sum_ch0_x_kept25;
+    sum_ch0_x_kept26 <= sum_inside26 ? in_ch0_lane26 : 14'd0;
+    sum_ch0_x_kept26_d1 <= sum_ch0_x_kept26;
+    sum_ch0_part_squared_upto25 <= {1'b0, sum_ch0_part_squared_product24} +
+        {1'b0, sum_ch0_part_squared_product25};
+    sum_ch0_part_squared_product26 <= sum_ch0_x_kept26_d1 * sum_ch0_x_kept26_d1;
+    sum_ch0_x_kept27 <= sum_inside27 ? in_ch0_lane27 : 14'd0;
+    sum_ch0_x_kept27_d1 <= sum_ch0_x_kept27;
+    sum_ch0_x_kept27_d2 <= sum_ch0_x_kept27_d1;
+    sum_ch0_part_squared_upto26 <= sum_ch0_part_squared_upto25 +
+        {1'b0, sum_ch0_part_squared_product26};
+    sum_ch0_part_squared_product27 <= sum_ch0_x_kept27_d2 * sum_ch0_x_kept27_d2;
+    sum_ch0_x_kept28 <= sum_inside28 ? in_ch0_lane28 : 14'd0;
+    sum_ch0_x_kept29 <= sum_inside29 ? in_ch0_lane29 : 14'd0;
+    sum_ch0_part_squared_product28 <= sum_ch0_x_kept28 * sum_ch0_x_kept28;
+    sum_ch0_part_squared_product29 <= sum_ch0_x_kept29 * sum_ch0_x_kept29;
+    sum_ch0_x_kept30 <= sum_inside30 ? in_ch0_lane30 : 14'd0;
+    sum_ch0_x_kept30_d1 <= sum_ch0_x_kept30;
+    sum_ch0_part_squared_upto29 <= {1'b0, sum_ch0_part_squared_product28} +
+        {1'b0, sum_ch0_part_squared_product29};
+    sum_ch0_part_squared_product30 <= sum_ch0_x_kept30_d1 * sum_ch0_x_kept30_d1;
+    sum_ch0_x_kept31 <= sum_inside31 ? in_ch0_lane31 : 14'd0;
+    sum_ch0_x_kept31_d1 <= sum_ch0_x_kept31;
+    sum_ch0_x_kept31_d2 <= sum_ch0_x_kept31_d1;
+    sum_ch0_part_squared_upto30 <= sum_ch0_part_squared_upto29 +
+        {1'b0, sum_ch0_part_squared_product30};
+    sum_ch0_part_squared_product31 <= sum_ch0_x_kept31_d2 * sum_ch0_x_kept31_d2;
+    sum_ch0_part_squared_upto3 <= {1'b0, sum_ch0_part_squared_upto2} +
+        {2'd0, sum_ch0_part_squared_product3};
+    sum_ch0_part_squared_upto7 <= {1'b0, sum_ch0_part_squared_upto6} +
+        {2'd0, sum_ch0_part_squared_product7};
+    sum_ch0_part_squared_upto11 <= {1'b0, sum_ch0_part_squared_upto10} +
+        {2'd0, sum_ch0_part_squared_product11};
+    sum_ch0_part_squared_upto15 <= {1'b0, sum_ch0_part_squared_upto14} +
+        {2'd0, sum_ch0_part_squared_product15};
+    sum_ch0_part_squared_upto19 <= {1'b0, sum_ch0_part_squared_upto18} +
+        {2'd0, sum_ch0_part_squared_product19};
+    sum_ch0_part_squared_upto23 <= {1'b0, sum_ch0_part_squared_upto22} +
+        {2'd0, sum_ch0_part_squared_product23};
+    sum_ch0_part_squared_upto27 <= {1'b0, sum_ch0_part_squared_upto26} +
+        {2'd0, sum_ch0_part_squared_product27};
+    sum_ch0_part_squared_upto31 <= {1'b0, sum_ch0_part_squared_upto30} +
+        {2'd0, sum_ch0_part_squared_product31};
+    sum_ch0_part_squared_part1 <= {1'b0, sum_ch0_part_squared_upto3} +
+        {1'b0, sum_ch0_part_squared_upto7};
+    sum_ch0_part_squared_part2 <= {1'b0, sum_ch0_part_squared_upto11} +
+        {1'b0, sum_ch0_part_squared_upto15};
+    sum_ch0_part_squared_part3 <= {1'b0, sum_ch0_part_squared_upto19} +
+        {1'b0, sum_ch0_part_squared_upto23};
+    sum_ch0_part_squared_part4 <= {1'b0, sum_ch0_part_squared_upto27} +
+        {1'b0, sum_ch0_part_squared_upto31};
+    sum_ch0_part_squared_part5 <= {1'b0, sum_ch0_part_squared_part1} +
+        {1'b0, sum_ch0_part_squared_part2};
+    sum_ch0_part_squared_part6 <= {1'b0, sum_ch0_part_squared_part3} +
+        {1'b0, sum_ch0_part_squared_part4};
+    sum_ch0_part_squared <= {1'b0, sum_ch0_part_squared_part5} + {1'b0, sum_ch0_part_squared_part6};
+    sum_ch0_done <= in_valid_d8 & sum_ends_d7;
+    if (in_valid_d8) begin
+      sum_ch0_total <= sum_ch0_fresh ? {1'b0, sum_ch0_part_squared} : (sum_ch0_total +
+          {1'b0, sum_ch0_part_squared});
+      sum_ch0_fresh <= sum_ends_d7;
     end
     if (rst) begin
-      sum_total <= 33'd0;
-      sum_fresh <= 1'b1;
-      sum_done <= 1'b0;
+      sum_ch0_total <= 33'd0;
+      sum_ch0_fresh <= 1'b1;
+      sum_ch0_done <= 1'b0;
     end
   end
-  initial begin sum_tree1_0 = 0; sum_tree1_1 = 0; sum_tree1_2 = 0; sum_tree1_3 = 0; sum_tree1_4 = 0;
-      sum_tree1_5 = 0; sum_tree1_6 = 0; sum_tree1_7 = 0; sum_tree1_8 = 0; sum_tree1_9 = 0;
-      sum_tree1_10 = 0; sum_tree1_11 = 0; sum_tree1_12 = 0; sum_tree1_13 = 0; sum_tree1_14 = 0;
-      sum_tree1_15 = 0; sum_tree2_0 = 0; sum_tree2_1 = 0; sum_tree2_2 = 0; sum_tree2_3 = 0;
-      sum_tree2_4 = 0; sum_tree2_5 = 0; sum_tree2_6 = 0; sum_tree2_7 = 0; sum_tree3_0 = 0;
-      sum_tree3_1 = 0; sum_tree3_2 = 0; sum_tree3_3 = 0; sum_tree4_0 = 0; sum_tree4_1 = 0;
-      sum_total = 0; sum_fresh = 1'b1; sum_done = 0; sum_tree5_0 = 0; end
+  initial begin sum_ch0_x_kept0 = 0; sum_ch0_x_kept1 = 0; sum_ch0_part_squared_product0 = 0;
+      sum_ch0_part_squared_product1 = 0; sum_ch0_x_kept2 = 0; sum_ch0_x_kept2_d1 = 0;
+      sum_ch0_part_squared_upto1 = 0; sum_ch0_part_squared_product2 = 0; sum_ch0_x_kept3 = 0;
+      sum_ch0_x_kept3_d1 = 0; sum_ch0_x_kept3_d2 = 0; sum_ch0_part_squared_upto2 = 0;
+      sum_ch0_part_squared_product3 = 0; sum_ch0_x_kept4 = 0; sum_ch0_x_kept5 = 0;
+      sum_ch0_part_squared_product4 = 0; sum_ch0_part_squared_product5 = 0; sum_ch0_x_kept6 = 0;
+      sum_ch0_x_kept6_d1 = 0; sum_ch0_part_squared_upto5 = 0; sum_ch0_part_squared_product6 = 0;
+      sum_ch0_x_kept7 = 0; sum_ch0_x_kept7_d1 = 0; sum_ch0_x_kept7_d2 = 0;
+      sum_ch0_part_squared_upto6 = 0; sum_ch0_part_squared_product7 = 0; sum_ch0_x_kept8 = 0;
+      sum_ch0_x_kept9 = 0; sum_ch0_part_squared_product8 = 0; sum_ch0_part_squared_product9 = 0;
+      sum_ch0_x_kept10 = 0; sum_ch0_x_kept10_d1 = 0; sum_ch0_part_squared_upto9 = 0;
+      sum_ch0_part_squared_product10 = 0; sum_ch0_x_kept11 = 0; sum_ch0_x_kept11_d1 = 0;
+      sum_ch0_x_kept11_d2 = 0; sum_ch0_part_squared_upto10 = 0; sum_ch0_part_squared_product11 = 0;
+      sum_ch0_x_kept12 = 0; sum_ch0_x_kept13 = 0; sum_ch0_part_squared_product12 = 0;
+      sum_ch0_part_squared_product13 = 0; sum_ch0_x_kept14 = 0; sum_ch0_x_kept14_d1 = 0;
+      sum_ch0_part_squared_upto13 = 0; sum_ch0_part_squared_product14 = 0; sum_ch0_x_kept15 = 0;
+      sum_ch0_x_kept15_d1 = 0; sum_ch0_x_kept15_d2 = 0; sum_ch0_part_squared_upto14 = 0;
+      sum_ch0_part_squared_product15 = 0; sum_ch0_x_kept16 = 0; sum_ch0_x_kept17 = 0;
+      sum_ch0_part_squared_product16 = 0; sum_ch0_part_squared_product17 = 0; sum_ch0_x_kept18 = 0;
+      sum_ch0_x_kept18_d1 = 0; sum_ch0_part_squared_upto17 = 0; sum_ch0_part_squared_product18 = 0;
+      sum_ch0_x_kept19 = 0; sum_ch0_x_kept19_d1 = 0; sum_ch0_x_kept19_d2 = 0;
+      sum_ch0_part_squared_upto18 = 0; sum_ch0_part_squared_product19 = 0; sum_ch0_x_kept20 = 0;
+      sum_ch0_x_kept21 = 0; sum_ch0_part_squared_product20 = 0; sum_ch0_part_squared_product21 = 0;
+      sum_ch0_x_kept22 = 0; sum_ch0_x_kept22_d1 = 0; sum_ch0_part_squared_upto21 = 0;
+      sum_ch0_part_squared_product22 = 0; sum_ch0_x_kept23 = 0; sum_ch0_x_kept23_d1 = 0;
+      sum_ch0_x_kept23_d2 = 0; sum_ch0_part_squared_upto22 = 0; sum_ch0_part_squared_product23 = 0;
+      sum_ch0_x_kept24 = 0; sum_ch0_x_kept25 = 0; sum_ch0_part_squared_product24 = 0;
+      sum_ch0_part_squared_product25 = 0; sum_ch0_x_kept26 = 0; sum_ch0_x_kept26_d1 = 0;
+      sum_ch0_part_squared_upto25 = 0; sum_ch0_part_squared_product26 = 0; sum_ch0_x_kept27 = 0;
+      sum_ch0_x_kept27_d1 = 0; sum_ch0_x_kept27_d2 = 0; sum_ch0_part_squared_upto26 = 0;
+      sum_ch0_part_squared_product27 = 0; sum_ch0_x_kept28 = 0; sum_ch0_x_kept29 = 0;
+      sum_ch0_part_squared_product28 = 0; sum_ch0_part_squared_product29 = 0; sum_ch0_x_kept30 = 0;
+      sum_ch0_x_kept30_d1 = 0; sum_ch0_part_squared_upto29 = 0; sum_ch0_part_squared_product30 = 0;
+      sum_ch0_x_kept31 = 0; sum_ch0_x_kept31_d1 = 0; sum_ch0_x_kept31_d2 = 0;
+      sum_ch0_part_squared_upto30 = 0; sum_ch0_part_squared_product31 = 0;
+      sum_ch0_part_squared_upto3 = 0; sum_ch0_part_squared_upto7 = 0;
+      sum_ch0_part_squared_upto11 = 0; sum_ch0_part_squared_upto15 = 0;
+      sum_ch0_part_squared_upto19 = 0; sum_ch0_part_squared_upto23 = 0;
+      sum_ch0_part_squared_upto27 = 0; sum_ch0_part_squared_upto31 = 0;
+      sum_ch0_part_squared_part1 = 0; sum_ch0_part_squared_part2 = 0;
+      sum_ch0_part_squared_part3 = 0; sum_ch0_part_squared_part4 = 0;
+      sum_ch0_part_squared_part5 = 0; sum_ch0_part_squared_part6 = 0; sum_ch0_total = 0;
+      sum_ch0_fresh = 1'b1; sum_ch0_done = 0; sum_ch0_part_squared = 0; end
+
+  // sum_ch1: join the lanes of a clock, and accumulate over the window
+  reg  signed [13:0]  sum_ch1_x_kept0;
+  reg  signed [13:0]  sum_ch1_x_kept1;
+  reg         [26:0]  sum_ch1_part_squared_product0;
+  reg         [26:0]  sum_ch1_part_squared_product1;
+  reg  signed [13:0]  sum_ch1_x_kept2;
+  reg  signed [13:0]  sum_ch1_x_kept2_d1;
+  reg         [27:0]  sum_ch1_part_squared_upto1;
+  reg         [26:0]  sum_ch1_part_squared_product2;
+  reg  signed [13:0]  sum_ch1_x_kept3;
+  reg  signed [13:0]  sum_ch1_x_kept3_d1;
+  reg  signed [13:0]  sum_ch1_x_kept3_d2;
+  reg         [27:0]  sum_ch1_part_squared_upto2;
+  reg         [26:0]  sum_ch1_part_squared_product3;
+  reg  signed [13:0]  sum_ch1_x_kept4;
+  reg  signed [13:0]  sum_ch1_x_kept5;
+  reg         [26:0]  sum_ch1_part_squared_product4;
+  reg         [26:0]  sum_ch1_part_squared_product5;
+  reg  signed [13:0]  sum_ch1_x_kept6;
+  reg  signed [13:0]  sum_ch1_x_kept6_d1;
+  reg         [27:0]  sum_ch1_part_squared_upto5;
+  reg         [26:0]  sum_ch1_part_squared_product6;
+  reg  signed [13:0]  sum_ch1_x_kept7;
+  reg  signed [13:0]  sum_ch1_x_kept7_d1;
+  reg  signed [13:0]  sum_ch1_x_kept7_d2;
+  reg         [27:0]  sum_ch1_part_squared_upto6;
+  reg         [26:0]  sum_ch1_part_squared_product7;
+  reg  signed [13:0]  sum_ch1_x_kept8;
+  reg  signed [13:0]  sum_ch1_x_kept9;
+  reg         [26:0]  sum_ch1_part_squared_product8;
+  reg         [26:0]  sum_ch1_part_squared_product9;
+  reg  signed [13:0]  sum_ch1_x_kept10;
+  reg  signed [13:0]  sum_ch1_x_kept10_d1;
+  reg         [27:0]  sum_ch1_part_squared_upto9;
+  reg         [26:0]  sum_ch1_part_squared_product10;
+  reg  signed [13:0]  sum_ch1_x_kept11;
+  reg  signed [13:0]  sum_ch1_x_kept11_d1;
+  reg  signed [13:0]  sum_ch1_x_kept11_d2;
+  reg         [27:0]  sum_ch1_part_squared_upto10;
+  reg         [26:0]  sum_ch1_part_squared_product11;
+  reg  signed [13:0]  sum_ch1_x_kept12;
+  reg  signed [13:0]  sum_ch1_x_kept13;
+  reg         [26:0]  sum_ch1_part_squared_product12;
+  reg         [26:0]  sum_ch1_part_squared_product13;
+  reg  signed [13:0]  sum_ch1_x_kept14;
+  reg  signed [13:0]  sum_ch1_x_kept14_d1;
+  reg         [27:0]  sum_ch1_part_squared_upto13;
+  reg         [26:0]  sum_ch1_part_squared_product14;
+  reg  signed [13:0]  sum_ch1_x_kept15;
+  reg  signed [13:0]  sum_ch1_x_kept15_d1;
+  reg  signed [13:0]  sum_ch1_x_kept15_d2;
+  reg         [27:0]  sum_ch1_part_squared_upto14;
+  reg         [26:0]  sum_ch1_part_squared_product15;
+  reg  signed [13:0]  sum_ch1_x_kept16;
+  reg  signed [13:0]  sum_ch1_x_kept17;
+  reg         [26:0]  sum_ch1_part_squared_product16;
+  reg         [26:0]  sum_ch1_part_squared_product17;
+  reg  signed [13:0]  sum_ch1_x_kept18;
+  reg  signed [13:0]  sum_ch1_x_kept18_d1;
+  reg         [27:0]  sum_ch1_part_squared_upto17;
+  reg         [26:0]  sum_ch1_part_squared_product18;
+  reg  signed [13:0]  sum_ch1_x_kept19;
+  reg  signed [13:0]  sum_ch1_x_kept19_d1;
+  reg  signed [13:0]  sum_ch1_x_kept19_d2;
+  reg         [27:0]  sum_ch1_part_squared_upto18;
+  reg         [26:0]  sum_ch1_part_squared_product19;
+  reg  signed [13:0]  sum_ch1_x_kept20;
+  reg  signed [13:0]  sum_ch1_x_kept21;
+  reg         [26:0]  sum_ch1_part_squared_product20;
+  reg         [26:0]  sum_ch1_part_squared_product21;
+  reg  signed [13:0]  sum_ch1_x_kept22;
+  reg  signed [13:0]  sum_ch1_x_kept22_d1;
+  reg         [27:0]  sum_ch1_part_squared_upto21;
+  reg         [26:0]  sum_ch1_part_squared_product22;
+  reg  signed [13:0]  sum_ch1_x_kept23;
+  reg  signed [13:0]  sum_ch1_x_kept23_d1;
+  reg  signed [13:0]  sum_ch1_x_kept23_d2;
+  reg         [27:0]  sum_ch1_part_squared_upto22;
+  reg         [26:0]  sum_ch1_part_squared_product23;
+  reg  signed [13:0]  sum_ch1_x_kept24;
+  reg  signed [13:0]  sum_ch1_x_kept25;
+  reg         [26:0]  sum_ch1_part_squared_product24;
+  reg         [26:0]  sum_ch1_part_squared_product25;
+  reg  signed [13:0]  sum_ch1_x_kept26;
+  reg  signed [13:0]  sum_ch1_x_kept26_d1;
+  reg         [27:0]  sum_ch1_part_squared_upto25;
+  reg         [26:0]  sum_ch1_part_squared_product26;
+  reg  signed [13:0]  sum_ch1_x_kept27;
+  reg  signed [13:0]  sum_ch1_x_kept27_d1;
+  reg  signed [13:0]  sum_ch1_x_kept27_d2;
+  reg         [27:0]  sum_ch1_part_squared_upto26;
+  reg         [26:0]  sum_ch1_part_squared_product27;
+  reg  signed [13:0]  sum_ch1_x_kept28;
+  reg  signed [13:0]  sum_ch1_x_kept29;
+  reg         [26:0]  sum_ch1_part_squared_product28;
+  reg         [26:0]  sum_ch1_part_squared_product29;
+  reg  signed [13:0]  sum_ch1_x_kept30;
+  reg  signed [13:0]  sum_ch1_x_kept30_d1;
+  reg         [27:0]  sum_ch1_part_squared_upto29;
+  reg         [26:0]  sum_ch1_part_squared_product30;
+  reg  signed [13:0]  sum_ch1_x_kept31;
+  reg  signed [13:0]  sum_ch1_x_kept31_d1;
+  reg  signed [13:0]  sum_ch1_x_kept31_d2;
+  reg         [27:0]  sum_ch1_part_squared_upto30;
+  reg         [26:0]  sum_ch1_part_squared_product31;
+  reg         [28:0]  sum_ch1_part_squared_upto3;
+  reg         [28:0]  sum_ch1_part_squared_upto7;
+  reg         [28:0]  sum_ch1_part_squared_upto11;
+  reg         [28:0]  sum_ch1_part_squared_upto15;
+  reg         [28:0]  sum_ch1_part_squared_upto19;
+  reg         [28:0]  sum_ch1_part_squared_upto23;
+  reg         [28:0]  sum_ch1_part_squared_upto27;
+  reg         [28:0]  sum_ch1_part_squared_upto31;
+  reg         [29:0]  sum_ch1_part_squared_part1;
+  reg         [29:0]  sum_ch1_part_squared_part2;
+  reg         [29:0]  sum_ch1_part_squared_part3;
+  reg         [29:0]  sum_ch1_part_squared_part4;
+  reg         [30:0]  sum_ch1_part_squared_part5;
+  reg         [30:0]  sum_ch1_part_squared_part6;
+  reg         [32:0]  sum_ch1_total;
+  reg                 sum_ch1_fresh;
+  reg                 sum_ch1_done;
+  reg         [31:0]  sum_ch1_part_squared;
+  always @(posedge clk) begin
+    sum_ch1_x_kept0 <= sum_inside0 ? in_ch1_lane0 : 14'd0;
+    sum_ch1_x_kept1 <= sum_inside1 ? in_ch1_lane1 : 14'd0;
+    sum_ch1_part_squared_product0 <= sum_ch1_x_kept0 * sum_ch1_x_kept0;
+    sum_ch1_part_squared_product1 <= sum_ch1_x_kept1 * sum_ch1_x_kept1;
+    sum_ch1_x_kept2 <= sum_inside2 ? in_ch1_lane2 : 14'd0;
+    sum_ch1_x_kept2_d1 <= sum_ch1_x_kept2;
+    sum_ch1_part_squared_upto1 <= {1'b0, sum_ch1_part_squared_product0} +
+        {1'b0, sum_ch1_part_squared_product1};
+    sum_ch1_part_squared_product2 <= sum_ch1_x_kept2_d1 * sum_ch1_x_kept2_d1;
+    sum_ch1_x_kept3 <= sum_inside3 ? in_ch1_lane3 : 14'd0;
+    sum_ch1_x_kept3_d1 <= sum_ch1_x_kept3;
+    sum_ch1_x_kept3_d2 <= sum_ch1_x_kept3_d1;
+    sum_ch1_part_squared_upto2 <= sum_ch1_part_squared_upto1 +
+        {1'b0, sum_ch1_part_squared_product2};
+    sum_ch1_part_squared_product3 <= sum_ch1_x_kept3_d2 * sum_ch1_x_kept3_d2;
+    sum_ch1_x_kept4 <= sum_inside4 ? in_ch1_lane4 : 14'd0;
+    sum_ch1_x_kept5 <= sum_inside5 ? in_ch1_lane5 : 14'd0;
+    sum_ch1_part_squared_product4 <= sum_ch1_x_kept4 * sum_ch1_x_kept4;
+    sum_ch1_part_squared_product5 <= sum_ch1_x_kept5 * sum_ch1_x_kept5;
+    sum_ch1_x_kept6 <= sum_inside6 ? in_ch1_lane6 : 14'd0;
+    sum_ch1_x_kept6_d1 <= sum_ch1_x_kept6;
+    sum_ch1_part_squared_upto5 <= {1'b0, sum_ch1_part_squared_product4} +
+        {1'b0, sum_ch1_part_squared_product5};
+    sum_ch1_part_squared_product6 <= sum_ch1_x_kept6_d1 * sum_ch1_x_kept6_d1;
+    sum_ch1_x_kept7 <= sum_inside7 ? in_ch1_lane7 : 14'd0;
+    sum_ch1_x_kept7_d1 <= sum_ch1_x_kept7;
+    sum_ch1_x_kept7_d2 <= sum_ch1_x_kept7_d1;
+    sum_ch1_part_squared_upto6 <= sum_ch1_part_squared_upto5 +
+        {1'b0, sum_ch1_part_squared_product6};
+    sum_ch1_part_squared_product7 <= sum_ch1_x_kept7_d2 * sum_ch1_x_kept7_d2;
+    sum_ch1_x_kept8 <= sum_inside8 ? in_ch1_lane8 : 14'd0;
+    sum_ch1_x_kept9 <= sum_inside9 ? in_ch1_lane9 : 14'd0;
+    sum_ch1_part_squared_product8 <= sum_ch1_x_kept8 * sum_ch1_x_kept8;
+    sum_ch1_part_squared_product9 <= sum_ch1_x_kept9 * sum_ch1_x_kept9;
+    sum_ch1_x_kept10 <= sum_inside10 ? in_ch1_lane10 : 14'd0;
+    sum_ch1_x_kept10_d1 <= sum_ch1_x_kept10;
+    sum_ch1_part_squared_upto9 <= {1'b0, sum_ch1_part_squared_product8} +
+        {1'b0, sum_ch1_part_squared_product9};
+    sum_ch1_part_squared_product10 <= sum_ch1_x_kept10_d1 * sum_ch1_x_kept10_d1;
+    sum_ch1_x_kept11 <= sum_inside11 ? in_ch1_lane11 : 14'd0;
+    sum_ch1_x_kept11_d1 <= sum_ch1_x_kept11;
+    sum_ch1_x_kept11_d2 <= sum_ch1_x_kept11_d1;
+    sum_ch1_part_squared_upto10 <= sum_ch1_part_squared_upto9 +
+        {1'b0, sum_ch1_part_squared_product10};
+    sum_ch1_part_squared_product11 <= sum_ch1_x_kept11_d2 * sum_ch1_x_kept11_d2;
+    sum_ch1_x_kept12 <= sum_inside12 ? in_ch1_lane12 : 14'd0;
+    sum_ch1_x_kept13 <= sum_inside13 ? in_ch1_lane13 : 14'd0;
+    sum_ch1_part_squared_product12 <= sum_ch1_x_kept12 * sum_ch1_x_kept12;
+    sum_ch1_part_squared_product13 <= sum_ch1_x_kept13 * sum_ch1_x_kept13;
+    sum_ch1_x_kept14 <= sum_inside14 ? in_ch1_lane14 : 14'd0;
+    sum_ch1_x_kept14_d1 <= sum_ch1_x_kept14;
+    sum_ch1_part_squared_upto13 <= {1'b0, sum_ch1_part_squared_product12} +
+        {1'b0, sum_ch1_part_squared_product13};
+    sum_ch1_part_squared_product14 <= sum_ch1_x_kept14_d1 * sum_ch1_x_kept14_d1;
+    sum_ch1_x_kept15 <= sum_inside15 ? in_ch1_lane15 : 14'd0;
+    sum_ch1_x_kept15_d1 <= sum_ch1_x_kept15;
+    sum_ch1_x_kept15_d2 <= sum_ch1_x_kept15_d1;
+    sum_ch1_part_squared_upto14 <= sum_ch1_part_squared_upto13 +
+        {1'b0, sum_ch1_part_squared_product14};
+    sum_ch1_part_squared_product15 <= sum_ch1_x_kept15_d2 * sum_ch1_x_kept15_d2;
+    sum_ch1_x_kept16 <= sum_inside16 ? in_ch1_lane16 : 14'd0;
+    sum_ch1_x_kept17 <= sum_inside17 ? in_ch1_lane17 : 14'd0;
+    sum_ch1_part_squared_product16 <= sum_ch1_x_kept16 * sum_ch1_x_kept16;
+    sum_ch1_part_squared_product17 <= sum_ch1_x_kept17 * sum_ch1_x_kept17;
+    sum_ch1_x_kept18 <= sum_inside18 ? in_ch1_lane18 : 14'd0;
+    sum_ch1_x_kept18_d1 <= sum_ch1_x_kept18;
+    sum_ch1_part_squared_upto17 <= {1'b0, sum_ch1_part_squared_product16} +
+        {1'b0, sum_ch1_part_squared_product17};
+    sum_ch1_part_squared_product18 <= sum_ch1_x_kept18_d1 * sum_ch1_x_kept18_d1;
+    sum_ch1_x_kept19 <= sum_inside19 ? in_ch1_lane19 : 14'd0;
+    sum_ch1_x_kept19_d1 <= sum_ch1_x_kept19;
+    sum_ch1_x_kept19_d2 <= sum_ch1_x_kept19_d1;
+    sum_ch1_part_squared_upto18 <= sum_ch1_part_squared_upto17 +
+        {1'b0, sum_ch1_part_squared_product18};
+    sum_ch1_part_squared_product19 <= sum_ch1_x_kept19_d2 * sum_ch1_x_kept19_d2;
+    sum_ch1_x_kept20 <= sum_inside20 ? in_ch1_lane20 : 14'd0;
+    sum_ch1_x_kept21 <= sum_inside21 ? in_ch1_lane21 : 14'd0;
+    sum_ch1_part_squared_product20 <= sum_ch1_x_kept20 * sum_ch1_x_kept20;
+    sum_ch1_part_squared_product21 <= sum_ch1_x_kept21 * sum_ch1_x_kept21;
+    sum_ch1_x_kept22 <= sum_inside22 ? in_ch1_lane22 : 14'd0;
+    sum_ch1_x_kept22_d1 <= sum_ch1_x_kept22;
+    sum_ch1_part_squared_upto21 <= {1'b0, sum_ch1_part_squared_product20} +
+        {1'b0, sum_ch1_part_squared_product21};
+    sum_ch1_part_squared_product22 <= sum_ch1_x_kept22_d1 * sum_ch1_x_kept22_d1;
+    sum_ch1_x_kept23 <= sum_inside23 ? in_ch1_lane23 : 14'd0;
+    sum_ch1_x_kept23_d1 <= sum_ch1_x_kept23;
+    sum_ch1_x_kept23_d2 <= sum_ch1_x_kept23_d1;
+    sum_ch1_part_squared_upto22 <= sum_ch1_part_squared_upto21 +
+        {1'b0, sum_ch1_part_squared_product22};
+    sum_ch1_part_squared_product23 <= sum_ch1_x_kept23_d2 * sum_ch1_x_kept23_d2;
+    sum_ch1_x_kept24 <= sum_inside24 ? in_ch1_lane24 : 14'd0;
+    sum_ch1_x_kept25 <= sum_inside25 ? in_ch1_lane25 : 14'd0;
+    sum_ch1_part_squared_product24 <= sum_ch1_x_kept24 * sum_ch1_x_kept24;
+    sum_ch1_part_squared_product25 <= sum_ch1_x_kept25 * sum_ch1_x_kept25;
+    sum_ch1_x_kept26 <= sum_inside26 ? in_ch1_lane26 : 14'd0;
+    sum_ch1_x_kept26_d1 <= sum_ch1_x_kept26;
+    sum_ch1_part_squared_upto25 <= {1'b0, sum_ch1_part_squared_product24} +
+        {1'b0, sum_ch1_part_squared_product25};
+    sum_ch1_part_squared_product26 <= sum_ch1_x_kept26_d1 * sum_ch1_x_kept26_d1;
+    sum_ch1_x_kept27 <= sum_inside27 ? in_ch1_lane27 : 14'd0;
+    sum_ch1_x_kept27_d1 <= sum_ch1_x_kept27;
+    sum_ch1_x_kept27_d2 <= sum_ch1_x_kept27_d1;
+    sum_ch1_part_squared_upto26 <= sum_ch1_part_squared_upto25 +
+        {1'b0, sum_ch1_part_squared_product26};
+    sum_ch1_part_squared_product27 <= sum_ch1_x_kept27_d2 * sum_ch1_x_kept27_d2;
+    sum_ch1_x_kept28 <= sum_inside28 ? in_ch1_lane28 : 14'd0;
+    sum_ch1_x_kept29 <= sum_inside29 ? in_ch1_lane29 : 14'd0;
+    sum_ch1_part_squared_product28 <= sum_ch1_x_kept28 * sum_ch1_x_kept28;
+    sum_ch1_part_squared_product29 <= sum_ch1_x_kept29 * sum_ch1_x_kept29;
+    sum_ch1_x_kept30 <= sum_inside30 ? in_ch1_lane30 : 14'd0;
+    sum_ch1_x_kept30_d1 <= sum_ch1_x_kept30;
+    sum_ch1_part_squared_upto29 <= {1'b0, sum_ch1_part_squared_product28} +
+        {1'b0, sum_ch1_part_squared_product29};
+    sum_ch1_part_squared_product30 <= sum_ch1_x_kept30_d1 * sum_ch1_x_kept30_d1;
+    sum_ch1_x_kept31 <= sum_inside31 ? in_ch1_lane31 : 14'd0;
+    sum_ch1_x_kept31_d1 <= sum_ch1_x_kept31;
+    sum_ch1_x_kept31_d2 <= sum_ch1_x_kept31_d1;
+    sum_ch1_part_squared_upto30 <= sum_ch1_part_squared_upto29 +
+        {1'b0, sum_ch1_part_squared_product30};
+    sum_ch1_part_squared_product31 <= sum_ch1_x_kept31_d2 * sum_ch1_x_kept31_d2;
+    sum_ch1_part_squared_upto3 <= {1'b0, sum_ch1_part_squared_upto2} +
+        {2'd0, sum_ch1_part_squared_product3};
+    sum_ch1_part_squared_upto7 <= {1'b0, sum_ch1_part_squared_upto6} +
+        {2'd0, sum_ch1_part_squared_product7};
+    sum_ch1_part_squared_upto11 <= {1'b0, sum_ch1_part_squared_upto10} +
+        {2'd0, sum_ch1_part_squared_product11};
+    sum_ch1_part_squared_upto15 <= {1'b0, sum_ch1_part_squared_upto14} +
+        {2'd0, sum_ch1_part_squared_product15};
+    sum_ch1_part_squared_upto19 <= {1'b0, sum_ch1_part_squared_upto18} +
+        {2'd0, sum_ch1_part_squared_product19};
+    sum_ch1_part_squared_upto23 <= {1'b0, sum_ch1_part_squared_upto22} +
+        {2'd0, sum_ch1_part_squared_product23};
+    sum_ch1_part_squared_upto27 <= {1'b0, sum_ch1_part_squared_upto26} +
+        {2'd0, sum_ch1_part_squared_product27};
+    sum_ch1_part_squared_upto31 <= {1'b0, sum_ch1_part_squared_upto30} +
+        {2'd0, sum_ch1_part_squared_product31};
+    sum_ch1_part_squared_part1 <= {1'b0, sum_ch1_part_squared_upto3} +
+        {1'b0, sum_ch1_part_squared_upto7};
+    sum_ch1_part_squared_part2 <= {1'b0, sum_ch1_part_squared_upto11} +
+        {1'b0, sum_ch1_part_squared_upto15};
+    sum_ch1_part_squared_part3 <= {1'b0, sum_ch1_part_squared_upto19} +
+        {1'b0, sum_ch1_part_squared_upto23};
+    sum_ch1_part_squared_part4 <= {1'b0, sum_ch1_part_squared_upto27} +
+        {1'b0, sum_ch1_part_squared_upto31};
+    sum_ch1_part_squared_part5 <= {1'b0, sum_ch1_part_squared_part1} +
+        {1'b0, sum_ch1_part_squared_part2};
+    sum_ch1_part_squared_part6 <= {1'b0, sum_ch1_part_squared_part3} +
+        {1'b0, sum_ch1_part_squared_part4};
+    sum_ch1_part_squared <= {1'b0, sum_ch1_part_squared_part5} + {1'b0, sum_ch1_part_squared_part6};
+    sum_ch1_done <= in_valid_d8 & sum_ends_d7;
+    if (in_valid_d8) begin
+      sum_ch1_total <= sum_ch1_fresh ? {1'b0, sum_ch1_part_squared} : (sum_ch1_total +
+          {1'b0, sum_ch1_part_squared});
+      sum_ch1_fresh <= sum_ends_d7;
+    end
+    if (rst) begin
+      sum_ch1_total <= 33'd0;
+      sum_ch1_fresh <= 1'b1;
+      sum_ch1_done <= 1'b0;
+    end
+  end
+  initial begin sum_ch1_x_kept0 = 0; sum_ch1_x_kept1 = 0; sum_ch1_part_squared_product0 = 0;
+      sum_ch1_part_squared_product1 = 0; sum_ch1_x_kept2 = 0; sum_ch1_x_kept2_d1 = 0;
+      sum_ch1_part_squared_upto1 = 0; sum_ch1_part_squared_product2 = 0; sum_ch1_x_kept3 = 0;
+      sum_ch1_x_kept3_d1 = 0; sum_ch1_x_kept3_d2 = 0; sum_ch1_part_squared_upto2 = 0;
+      sum_ch1_part_squared_product3 = 0; sum_ch1_x_kept4 = 0; sum_ch1_x_kept5 = 0;
+      sum_ch1_part_squared_product4 = 0; sum_ch1_part_squared_product5 = 0; sum_ch1_x_kept6 = 0;
+      sum_ch1_x_kept6_d1 = 0; sum_ch1_part_squared_upto5 = 0; sum_ch1_part_squared_product6 = 0;
+      sum_ch1_x_kept7 = 0; sum_ch1_x_kept7_d1 = 0; sum_ch1_x_kept7_d2 = 0;
+      sum_ch1_part_squared_upto6 = 0; sum_ch1_part_squared_product7 = 0; sum_ch1_x_kept8 = 0;
+      sum_ch1_x_kept9 = 0; sum_ch1_part_squared_product8 = 0; sum_ch1_part_squared_product9 = 0;
+      sum_ch1_x_kept10 = 0; sum_ch1_x_kept10_d1 = 0; sum_ch1_part_squared_upto9 = 0;
+      sum_ch1_part_squared_product10 = 0; sum_ch1_x_kept11 = 0; sum_ch1_x_kept11_d1 = 0;
+      sum_ch1_x_kept11_d2 = 0; sum_ch1_part_squared_upto10 = 0; sum_ch1_part_squared_product11 = 0;
+      sum_ch1_x_kept12 = 0; sum_ch1_x_kept13 = 0; sum_ch1_part_squared_product12 = 0;
+      sum_ch1_part_squared_product13 = 0; sum_ch1_x_kept14 = 0; sum_ch1_x_kept14_d1 = 0;
+      sum_ch1_part_squared_upto13 = 0; sum_ch1_part_squared_product14 = 0; sum_ch1_x_kept15 = 0;
+      sum_ch1_x_kept15_d1 = 0; sum_ch1_x_kept15_d2 = 0; sum_ch1_part_squared_upto14 = 0;
+      sum_ch1_part_squared_product15 = 0; sum_ch1_x_kept16 = 0; sum_ch1_x_kept17 = 0;
+      sum_ch1_part_squared_product16 = 0; sum_ch1_part_squared_product17 = 0; sum_ch1_x_kept18 = 0;
+      sum_ch1_x_kept18_d1 = 0; sum_ch1_part_squared_upto17 = 0; sum_ch1_part_squared_product18 = 0;
+      sum_ch1_x_kept19 = 0; sum_ch1_x_kept19_d1 = 0; sum_ch1_x_kept19_d2 = 0;
+      sum_ch1_part_squared_upto18 = 0; sum_ch1_part_squared_product19 = 0; sum_ch1_x_kept20 = 0;
+      sum_ch1_x_kept21 = 0; sum_ch1_part_squared_product20 = 0; sum_ch1_part_squared_product21 = 0;
+      sum_ch1_x_kept22 = 0; sum_ch1_x_kept22_d1 = 0; sum_ch1_part_squared_upto21 = 0;
+      sum_ch1_part_squared_product22 = 0; sum_ch1_x_kept23 = 0; sum_ch1_x_kept23_d1 = 0;
+      sum_ch1_x_kept23_d2 = 0; sum_ch1_part_squared_upto22 = 0; sum_ch1_part_squared_product23 = 0;
+      sum_ch1_x_kept24 = 0; sum_ch1_x_kept25 = 0; sum_ch1_part_squared_product24 = 0;
+      sum_ch1_part_squared_product25 = 0; sum_ch1_x_kept26 = 0; sum_ch1_x_kept26_d1 = 0;
+      sum_ch1_part_squared_upto25 = 0; sum_ch1_part_squared_product26 = 0; sum_ch1_x_kept27 = 0;
+      sum_ch1_x_kept27_d1 = 0; sum_ch1_x_kept27_d2 = 0; sum_ch1_part_squared_upto26 = 0;
+      sum_ch1_part_squared_product27 = 0; sum_ch1_x_kept28 = 0; sum_ch1_x_kept29 = 0;
+      sum_ch1_part_squared_product28 = 0; sum_ch1_part_squared_product29 = 0; sum_ch1_x_kept30 = 0;
+      sum_ch1_x_kept30_d1 = 0; sum_ch1_part_squared_upto29 = 0; sum_ch1_part_squared_product30 = 0;
+      sum_ch1_x_kept31 = 0; sum_ch1_x_kept31_d1 = 0; sum_ch1_x_kept31_d2 = 0;
+      sum_ch1_part_squared_upto30 = 0; sum_ch1_part_squared_product31 = 0;
+      sum_ch1_part_squared_upto3 = 0; sum_ch1_part_squared_upto7 = 0;
+      sum_ch1_part_squared_upto11 = 0; sum_ch1_part_squared_upto15 = 0;
+      sum_ch1_part_squared_upto19 = 0; sum_ch1_part_squared_upto23 = 0;
+      sum_ch1_part_squared_upto27 = 0; sum_ch1_part_squared_upto31 = 0;
+      sum_ch1_part_squared_part1 = 0; sum_ch1_part_squared_part2 = 0;
+      sum_ch1_part_squared_part3 = 0; sum_ch1_part_squared_part4 = 0;
+      sum_ch1_part_squared_part5 = 0; sum_ch1_part_squared_part6 = 0; sum_ch1_total = 0;
+      sum_ch1_fresh = 1'b1; sum_ch1_done = 0; sum_ch1_part_squared = 0; end
+
+  // sum_ch2: join the lanes of a clock, and accumulate over the window
+  reg  signed [13:0]  sum_ch2_x_kept0;
+  reg  signed [13:0]  sum_ch2_x_kept1;
+  reg         [26:0]  sum_ch2_part_squared_product0;
+  reg         [26:0]  sum_ch2_part_squared_product1;
+  reg  signed [13:0]  sum_ch2_x_kept2;
+  reg  signed [13:0]  sum_ch2_x_kept2_d1;
+  reg         [27:0]  sum_ch2_part_squared_upto1;
+  reg         [26:0]  sum_ch2_part_squared_product2;
+  reg  signed [13:0]  sum_ch2_x_kept3;
+  reg  signed [13:0]  sum_ch2_x_kept3_d1;
+  reg  signed [13:0]  sum_ch2_x_kept3_d2;
+  reg         [27:0]  sum_ch2_part_squared_upto2;
+  reg         [26:0]  sum_ch2_part_squared_product3;
+  reg  signed [13:0]  sum_ch2_x_kept4;
+  reg  signed [13:0]  sum_ch2_x_kept5;
+  reg         [26:0]  sum_ch2_part_squared_product4;
+  reg         [26:0]  sum_ch2_part_squared_product5;
+  reg  signed [13:0]  sum_ch2_x_kept6;
+  reg  signed [13:0]  sum_ch2_x_kept6_d1;
+  reg         [27:0]  sum_ch2_part_squared_upto5;
+  reg         [26:0]  sum_ch2_part_squared_product6;
+  reg  signed [13:0]  sum_ch2_x_kept7;
+  reg  signed [13:0]  sum_ch2_x_kept7_d1;
+  reg  signed [13:0]  sum_ch2_x_kept7_d2;
+  reg         [27:0]  sum_ch2_part_squared_upto6;
+  reg         [26:0]  sum_ch2_part_squared_product7;
+  reg  signed [13:0]  sum_ch2_x_kept8;
+  reg  signed [13:0]  sum_ch2_x_kept9;
+  reg         [26:0]  sum_ch2_part_squared_product8;
+  reg         [26:0]  sum_ch2_part_squared_product9;
+  reg  signed [13:0]  sum_ch2_x_kept10;
+  reg  signed [13:0]  sum_ch2_x_kept10_d1;
+  reg         [27:0]  sum_ch2_part_squared_upto9;
+  reg         [26:0]  sum_ch2_part_squared_product10;
+  reg  signed [13:0]  sum_ch2_x_kept11;
+  reg  signed [13:0]  sum_ch2_x_kept11_d1;
+  reg  signed [13:0]  sum_ch2_x_kept11_d2;
+  reg         [27:0]  sum_ch2_part_squared_upto10;
+  reg         [26:0]  sum_ch2_part_squared_product11;
+  reg  signed [13:0]  sum_ch2_x_kept12;
+  reg  signed [13:0]  sum_ch2_x_kept13;
+  reg         [26:0]  sum_ch2_part_squared_product12;
+  reg         [26:0]  sum_ch2_part_squared_product13;
+  reg  signed [13:0]  sum_ch2_x_kept14;
+  reg  signed [13:0]  sum_ch2_x_kept14_d1;
+  reg         [27:0]  sum_ch2_part_squared_upto13;
+  reg         [26:0]  sum_ch2_part_squared_product14;
+  reg  signed [13:0]  sum_ch2_x_kept15;
+  reg  signed [13:0]  sum_ch2_x_kept15_d1;
+  reg  signed [13:0]  sum_ch2_x_kept15_d2;
+  reg         [27:0]  sum_ch2_part_squared_upto14;
+  reg         [26:0]  sum_ch2_part_squared_product15;
+  reg  signed [13:0]  sum_ch2_x_kept16;
+  reg  signed [13:0]  sum_ch2_x_kept17;
+  reg         [26:0]  sum_ch2_part_squared_product16;
+  reg         [26:0]  sum_ch2_part_squared_product17;
+  reg  signed [13:0]  sum_ch2_x_kept18;
+  reg  signed [13:0]  sum_ch2_x_kept18_d1;
+  reg         [27:0]  sum_ch2_part_squared_upto17;
+  reg         [26:0]  sum_ch2_part_squared_product18;
+  reg  signed [13:0]  sum_ch2_x_kept19;
+  reg  signed [13:0]  sum_ch2_x_kept19_d1;
+  reg  signed [13:0]  sum_ch2_x_kept19_d2;
+  reg         [27:0]  sum_ch2_part_squared_upto18;
+  reg         [26:0]  sum_ch2_part_squared_product19;
+  reg  signed [13:0]  sum_ch2_x_kept20;
+  reg  signed [13:0]  sum_ch2_x_kept21;
+  reg         [26:0]  sum_ch2_part_squared_product20;
+  reg         [26:0]  sum_ch2_part_squared_product21;
+  reg  signed [13:0]  sum_ch2_x_kept22;
+  reg  signed [13:0]  sum_ch2_x_kept22_d1;
+  reg         [27:0]  sum_ch2_part_squared_upto21;
+  reg         [26:0]  sum_ch2_part_squared_product22;
+  reg  signed [13:0]  sum_ch2_x_kept23;
+  reg  signed [13:0]  sum_ch2_x_kept23_d1;
+  reg  signed [13:0]  sum_ch2_x_kept23_d2;
+  reg         [27:0]  sum_ch2_part_squared_upto22;
+  reg         [26:0]  sum_ch2_part_squared_product23;
+  reg  signed [13:0]  sum_ch2_x_kept24;
+  reg  signed [13:0]  sum_ch2_x_kept25;
+  reg         [26:0]  sum_ch2_part_squared_product24;
+  reg         [26:0]  sum_ch2_part_squared_product25;
+  reg  signed [13:0]  sum_ch2_x_kept26;
+  reg  signed [13:0]  sum_ch2_x_kept26_d1;
+  reg         [27:0]  sum_ch2_part_squared_upto25;
+  reg         [26:0]  sum_ch2_part_squared_product26;
+  reg  signed [13:0]  sum_ch2_x_kept27;
+  reg  signed [13:0]  sum_ch2_x_kept27_d1;
+  reg  signed [13:0]  sum_ch2_x_kept27_d2;
+  reg         [27:0]  sum_ch2_part_squared_upto26;
+  reg         [26:0]  sum_ch2_part_squared_product27;
+  reg  signed [13:0]  sum_ch2_x_kept28;
+  reg  signed [13:0]  sum_ch2_x_kept29;
+  reg         [26:0]  sum_ch2_part_squared_product28;
+  reg         [26:0]  sum_ch2_part_squared_product29;
+  reg  signed [13:0]  sum_ch2_x_kept30;
+  reg  signed [13:0]  sum_ch2_x_kept30_d1;
+  reg         [27:0]  sum_ch2_part_squared_upto29;
+  reg         [26:0]  sum_ch2_part_squared_product30;
+  reg  signed [13:0]  sum_ch2_x_kept31;
+  reg  signed [13:0]  sum_ch2_x_kept31_d1;
+  reg  signed [13:0]  sum_ch2_x_kept31_d2;
+  reg         [27:0]  sum_ch2_part_squared_upto30;
+  reg         [26:0]  sum_ch2_part_squared_product31;
+  reg         [28:0]  sum_ch2_part_squared_upto3;
+  reg         [28:0]  sum_ch2_part_squared_upto7;
+  reg         [28:0]  sum_ch2_part_squared_upto11;
+  reg         [28:0]  sum_ch2_part_squared_upto15;
+  reg         [28:0]  sum_ch2_part_squared_upto19;
+  reg         [28:0]  sum_ch2_part_squared_upto23;
+  reg         [28:0]  sum_ch2_part_squared_upto27;
+  reg         [28:0]  sum_ch2_part_squared_upto31;
+  reg         [29:0]  sum_ch2_part_squared_part1;
+  reg         [29:0]  sum_ch2_part_squared_part2;
+  reg         [29:0]  sum_ch2_part_squared_part3;
+  reg         [29:0]  sum_ch2_part_squared_part4;
+  reg         [30:0]  sum_ch2_part_squared_part5;
+  reg         [30:0]  sum_ch2_part_squared_part6;
+  reg         [32:0]  sum_ch2_total;
+  reg                 sum_ch2_fresh;
+  reg                 sum_ch2_done;
+  reg         [31:0]  sum_ch2_part_squared;
+  always @(posedge clk) begin
+    sum_ch2_x_kept0 <= sum_inside0 ? in_ch2_lane0 : 14'd0;
+    sum_ch2_x_kept1 <= sum_inside1 ? in_ch2_lane1 : 14'd0;
+    sum_ch2_part_squared_product0 <= sum_ch2_x_kept0 * sum_ch2_x_kept0;
+    sum_ch2_part_squared_product1 <= sum_ch2_x_kept1 * sum_ch2_x_kept1;
+    sum_ch2_x_kept2 <= sum_inside2 ? in_ch2_lane2 : 14'd0;
+    sum_ch2_x_kept2_d1 <= sum_ch2_x_kept2;
+    sum_ch2_part_squared_upto1 <= {1'b0, sum_ch2_part_squared_product0} +
+        {1'b0, sum_ch2_part_squared_product1};
+    sum_ch2_part_squared_product2 <= sum_ch2_x_kept2_d1 * sum_ch2_x_kept2_d1;
+    sum_ch2_x_kept3 <= sum_inside3 ? in_ch2_lane3 : 14'd0;
+    sum_ch2_x_kept3_d1 <= sum_ch2_x_kept3;
+    sum_ch2_x_kept3_d2 <= sum_ch2_x_kept3_d1;
+    sum_ch2_part_squared_upto2 <= sum_ch2_part_squared_upto1 +
+        {1'b0, sum_ch2_part_squared_product2};
+    sum_ch2_part_squared_product3 <= sum_ch2_x_kept3_d2 * sum_ch2_x_kept3_d2;
+    sum_ch2_x_kept4 <= sum_inside4 ? in_ch2_lane4 : 14'd0;
+    sum_ch2_x_kept5 <= sum_inside5 ? in_ch2_lane5 : 14'd0;
+    sum_ch2_part_squared_product4 <= sum_ch2_x_kept4 * sum_ch2_x_kept4;
+    sum_ch2_part_squared_product5 <= sum_ch2_x_kept5 * sum_ch2_x_kept5;
+    sum_ch2_x_kept6 <= sum_inside6 ? in_ch2_lane6 : 14'd0;
+    sum_ch2_x_kept6_d1 <= sum_ch2_x_kept6;
+    sum_ch2_part_squared_upto5 <= {1'b0, sum_ch2_part_squared_product4} +
+        {1'b0, sum_ch2_part_squared_product5};
+    sum_ch2_part_squared_product6 <= sum_ch2_x_kept6_d1 * sum_ch2_x_kept6_d1;
+    sum_ch2_x_kept7 <= sum_inside7 ? in_ch2_lane7 : 14'd0;
+    sum_ch2_x_kept7_d1 <= sum_ch2_x_kept7;
+    sum_ch2_x_kept7_d2 <= sum_ch2_x_kept7_d1;
+    sum_ch2_part_squared_upto6 <= sum_ch2_part_squared_upto5 +
+        {1'b0, sum_ch2_part_squared_product6};
+    sum_ch2_part_squared_product7 <= sum_ch2_x_kept7_d2 * sum_ch2_x_kept7_d2;
+    sum_ch2_x_kept8 <= sum_inside8 ? in_ch2_lane8 : 14'd0;
+    sum_ch2_x_kept9 <= sum_inside9 ? in_ch2_lane9 : 14'd0;
+    sum_ch2_part_squared_product8 <= sum_ch2_x_kept8 * sum_ch2_x_kept8;
+    sum_ch2_part_squared_product9 <= sum_ch2_x_kept9 * sum_ch2_x_kept9;
+    sum_ch2_x_kept10 <= sum_inside10 ? in_ch2_lane10 : 14'd0;
+    sum_ch2_x_kept10_d1 <= sum_ch2_x_kept10;
+    sum_ch2_part_squared_upto9 <= {1'b0, sum_ch2_part_squared_product8} +
+        {1'b0, sum_ch2_part_squared_product9};
+    sum_ch2_part_squared_product10 <= sum_ch2_x_kept10_d1 * sum_ch2_x_kept10_d1;
+    sum_ch2_x_kept11 <= sum_inside11 ? in_ch2_lane11 : 14'd0;
+    sum_ch2_x_kept11_d1 <= sum_ch2_x_kept11;
+    sum_ch2_x_kept11_d2 <= sum_ch2_x_kept11_d1;
+    sum_ch2_part_squared_upto10 <= sum_ch2_part_squared_upto9 +
+        {1'b0, sum_ch2_part_squared_product10};
+    sum_ch2_part_squared_product11 <= sum_ch2_x_kept11_d2 * sum_ch2_x_kept11_d2;
+    sum_ch2_x_kept12 <= sum_inside12 ? in_ch2_lane12 : 14'd0;
+    sum_ch2_x_kept13 <= sum_inside13 ? in_ch2_lane13 : 14'd0;
+    sum_ch2_part_squared_product12 <= sum_ch2_x_kept12 * sum_ch2_x_kept12;
+    sum_ch2_part_squared_product13 <= sum_ch2_x_kept13 * sum_ch2_x_kept13;
+    sum_ch2_x_kept14 <= sum_inside14 ? in_ch2_lane14 : 14'd0;
+    sum_ch2_x_kept14_d1 <= sum_ch2_x_kept14;
+    sum_ch2_part_squared_upto13 <= {1'b0, sum_ch2_part_squared_product12} +
+        {1'b0, sum_ch2_part_squared_product13};
+    sum_ch2_part_squared_product14 <= sum_ch2_x_kept14_d1 * sum_ch2_x_kept14_d1;
+    sum_ch2_x_kept15 <= sum_inside15 ? in_ch2_lane15 : 14'd0;
+    sum_ch2_x_kept15_d1 <= sum_ch2_x_kept15;
+    sum_ch2_x_kept15_d2 <= sum_ch2_x_kept15_d1;
+    sum_ch2_part_squared_upto14 <= sum_ch2_part_squared_upto13 +
+        {1'b0, sum_ch2_part_squared_product14};
+    sum_ch2_part_squared_product15 <= sum_ch2_x_kept15_d2 * sum_ch2_x_kept15_d2;
+    sum_ch2_x_kept16 <= sum_inside16 ? in_ch2_lane16 : 14'd0;
+    sum_ch2_x_kept17 <= sum_inside17 ? in_ch2_lane17 : 14'd0;
+    sum_ch2_part_squared_product16 <= sum_ch2_x_kept16 * sum_ch2_x_kept16;
+    sum_ch2_part_squared_product17 <= sum_ch2_x_kept17 * sum_ch2_x_kept17;
+    sum_ch2_x_kept18 <= sum_inside18 ? in_ch2_lane18 : 14'd0;
+    sum_ch2_x_kept18_d1 <= sum_ch2_x_kept18;
+    sum_ch2_part_squared_upto17 <= {1'b0, sum_ch2_part_squared_product16} +
+        {1'b0, sum_ch2_part_squared_product17};
+    sum_ch2_part_squared_product18 <= sum_ch2_x_kept18_d1 * sum_ch2_x_kept18_d1;
+    sum_ch2_x_kept19 <= sum_inside19 ? in_ch2_lane19 : 14'd0;
+    sum_ch2_x_kept19_d1 <= sum_ch2_x_kept19;
+    sum_ch2_x_kept19_d2 <= sum_ch2_x_kept19_d1;
+    sum_ch2_part_squared_upto18 <= sum_ch2_part_squared_upto17 +
+        {1'b0, sum_ch2_part_squared_product18};
+    sum_ch2_part_squared_product19 <= sum_ch2_x_kept19_d2 * sum_ch2_x_kept19_d2;
+    sum_ch2_x_kept20 <= sum_inside20 ? in_ch2_lane20 : 14'd0;
+    sum_ch2_x_kept21 <= sum_inside21 ? in_ch2_lane21 : 14'd0;
+    sum_ch2_part_squared_product20 <= sum_ch2_x_kept20 * sum_ch2_x_kept20;
+    sum_ch2_part_squared_product21 <= sum_ch2_x_kept21 * sum_ch2_x_kept21;
+    sum_ch2_x_kept22 <= sum_inside22 ? in_ch2_lane22 : 14'd0;
+    sum_ch2_x_kept22_d1 <= sum_ch2_x_kept22;
+    sum_ch2_part_squared_upto21 <= {1'b0, sum_ch2_part_squared_product20} +
+        {1'b0, sum_ch2_part_squared_product21};
+    sum_ch2_part_squared_product22 <= sum_ch2_x_kept22_d1 * sum_ch2_x_kept22_d1;
+    sum_ch2_x_kept23 <= sum_inside23 ? in_ch2_lane23 : 14'd0;
+    sum_ch2_x_kept23_d1 <= sum_ch2_x_kept23;
+    sum_ch2_x_kept23_d2 <= sum_ch2_x_kept23_d1;
+    sum_ch2_part_squared_upto22 <= sum_ch2_part_squared_upto21 +
+        {1'b0, sum_ch2_part_squared_product22};
+    sum_ch2_part_squared_product23 <= sum_ch2_x_kept23_d2 * sum_ch2_x_kept23_d2;
+    sum_ch2_x_kept24 <= sum_inside24 ? in_ch2_lane24 : 14'd0;
+    sum_ch2_x_kept25 <= sum_inside25 ? in_ch2_lane25 : 14'd0;
+    sum_ch2_part_squared_product24 <= sum_ch2_x_kept24 * sum_ch2_x_kept24;
+    sum_ch2_part_squared_product25 <= sum_ch2_x_kept25 * sum_ch2_x_kept25;
+    sum_ch2_x_kept26 <= sum_inside26 ? in_ch2_lane26 : 14'd0;
+    sum_ch2_x_kept26_d1 <= sum_ch2_x_kept26;
+    sum_ch2_part_squared_upto25 <= {1'b0, sum_ch2_part_squared_product24} +
+        {1'b0, sum_ch2_part_squared_product25};
+    sum_ch2_part_squared_product26 <= sum_ch2_x_kept26_d1 * sum_ch2_x_kept26_d1;
+    sum_ch2_x_kept27 <= sum_inside27 ? in_ch2_lane27 : 14'd0;
+    sum_ch2_x_kept27_d1 <= sum_ch2_x_kept27;
+    sum_ch2_x_kept27_d2 <= sum_ch2_x_kept27_d1;
+    sum_ch2_part_squared_upto26 <= sum_ch2_part_squared_upto25 +
+        {1'b0, sum_ch2_part_squared_product26};
+    sum_ch2_part_squared_product27 <= sum_ch2_x_kept27_d2 * sum_ch2_x_kept27_d2;
+    sum_ch2_x_kept28 <= sum_inside28 ? in_ch2_lane28 : 14'd0;
+    sum_ch2_x_kept29 <= sum_inside29 ? in_ch2_lane29 : 14'd0;
+    sum_ch2_part_squared_product28 <= sum_ch2_x_kept28 * sum_ch2_x_kept28;
+    sum_ch2_part_squared_product29 <= sum_ch2_x_kept29 * sum_ch2_x_kept29;
+    sum_ch2_x_kept30 <= sum_inside30 ? in_ch2_lane30 : 14'd0;
+    sum_ch2_x_kept30_d1 <= sum_ch2_x_kept30;
+    sum_ch2_part_squared_upto29 <= {1'b0, sum_ch2_part_squared_product28} +
+        {1'b0, sum_ch2_part_squared_product29};
+    sum_ch2_part_squared_product30 <= sum_ch2_x_kept30_d1 * sum_ch2_x_kept30_d1;
+    sum_ch2_x_kept31 <= sum_inside31 ? in_ch2_lane31 : 14'd0;
+    sum_ch2_x_kept31_d1 <= sum_ch2_x_kept31;
+    sum_ch2_x_kept31_d2 <= sum_ch2_x_kept31_d1;
+    sum_ch2_part_squared_upto30 <= sum_ch2_part_squared_upto29 +
+        {1'b0, sum_ch2_part_squared_product30};
+    sum_ch2_part_squared_product31 <= sum_ch2_x_kept31_d2 * sum_ch2_x_kept31_d2;
+    sum_ch2_part_squared_upto3 <= {1'b0, sum_ch2_part_squared_upto2} +
+        {2'd0, sum_ch2_part_squared_product3};
+    sum_ch2_part_squared_upto7 <= {1'b0, sum_ch2_part_squared_upto6} +
+        {2'd0, sum_ch2_part_squared_product7};
+    sum_ch2_part_squared_upto11 <= {1'b0, sum_ch2_part_squared_upto10} +
+        {2'd0, sum_ch2_part_squared_product11};
+    sum_ch2_part_squared_upto15 <= {1'b0, sum_ch2_part_squared_upto14} +
+        {2'd0, sum_ch2_part_squared_product15};
+    sum_ch2_part_squared_upto19 <= {1'b0, sum_ch2_part_squared_upto18} +
+        {2'd0, sum_ch2_part_squared_product19};
+    sum_ch2_part_squared_upto23 <= {1'b0, sum_ch2_part_squared_upto22} +
+        {2'd0, sum_ch2_part_squared_product23};
+    sum_ch2_part_squared_upto27 <= {1'b0, sum_ch2_part_squared_upto26} +
+        {2'd0, sum_ch2_part_squared_product27};
+    sum_ch2_part_squared_upto31 <= {1'b0, sum_ch2_part_squared_upto30} +
+        {2'd0, sum_ch2_part_squared_product31};
+    sum_ch2_part_squared_part1 <= {1'b0, sum_ch2_part_squared_upto3} +
+        {1'b0, sum_ch2_part_squared_upto7};
+    sum_ch2_part_squared_part2 <= {1'b0, sum_ch2_part_squared_upto11} +
+        {1'b0, sum_ch2_part_squared_upto15};
+    sum_ch2_part_squared_part3 <= {1'b0, sum_ch2_part_squared_upto19} +
+        {1'b0, sum_ch2_part_squared_upto23};
+    sum_ch2_part_squared_part4 <= {1'b0, sum_ch2_part_squared_upto27} +
+        {1'b0, sum_ch2_part_squared_upto31};
+    sum_ch2_part_squared_part5 <= {1'b0, sum_ch2_part_squared_part1} +
+        {1'b0, sum_ch2_part_squared_part2};
+    sum_ch2_part_squared_part6 <= {1'b0, sum_ch2_part_squared_part3} +
+        {1'b0, sum_ch2_part_squared_part4};
+    sum_ch2_part_squared <= {1'b0, sum_ch2_part_squared_part5} + {1'b0, sum_ch2_part_squared_part6};
+    sum_ch2_done <= in_valid_d8 & sum_ends_d7;
+    if (in_valid_d8) begin
+      sum_ch2_total <= sum_ch2_fresh ? {1'b0, sum_ch2_part_squared} : (sum_ch2_total +
+          {1'b0, sum_ch2_part_squared});
+      sum_ch2_fresh <= sum_ends_d7;
+    end
+    if (rst) begin
+      sum_ch2_total <= 33'd0;
+      sum_ch2_fresh <= 1'b1;
+      sum_ch2_done <= 1'b0;
+    end
+  end
+  initial begin sum_ch2_x_kept0 = 0; sum_ch2_x_kept1 = 0; sum_ch2_part_squared_product0 = 0;
+      sum_ch2_part_squared_product1 = 0; sum_ch2_x_kept2 = 0; sum_ch2_x_kept2_d1 = 0;
+      sum_ch2_part_squared_upto1 = 0; sum_ch2_part_squared_product2 = 0; sum_ch2_x_kept3 = 0;
+      sum_ch2_x_kept3_d1 = 0; sum_ch2_x_kept3_d2 = 0; sum_ch2_part_squared_upto2 = 0;
+      sum_ch2_part_squared_product3 = 0; sum_ch2_x_kept4 = 0; sum_ch2_x_kept5 = 0;
+      sum_ch2_part_squared_product4 = 0; sum_ch2_part_squared_product5 = 0; sum_ch2_x_kept6 = 0;
+      sum_ch2_x_kept6_d1 = 0; sum_ch2_part_squared_upto5 = 0; sum_ch2_part_squared_product6 = 0;
+      sum_ch2_x_kept7 = 0; sum_ch2_x_kept7_d1 = 0; sum_ch2_x_kept7_d2 = 0;
+      sum_ch2_part_squared_upto6 = 0; sum_ch2_part_squared_product7 = 0; sum_ch2_x_kept8 = 0;
+      sum_ch2_x_kept9 = 0; sum_ch2_part_squared_product8 = 0; sum_ch2_part_squared_product9 = 0;
+      sum_ch2_x_kept10 = 0; sum_ch2_x_kept10_d1 = 0; sum_ch2_part_squared_upto9 = 0;
+      sum_ch2_part_squared_product10 = 0; sum_ch2_x_kept11 = 0; sum_ch2_x_kept11_d1 = 0;
+      sum_ch2_x_kept11_d2 = 0; sum_ch2_part_squared_upto10 = 0; sum_ch2_part_squared_product11 = 0;
+      sum_ch2_x_kept12 = 0; sum_ch2_x_kept13 = 0; sum_ch2_part_squared_product12 = 0;
+      sum_ch2_part_squared_product13 = 0; sum_ch2_x_kept14 = 0; sum_ch2_x_kept14_d1 = 0;
+      sum_ch2_part_squared_upto13 = 0; sum_ch2_part_squared_product14 = 0; sum_ch2_x_kept15 = 0;
+      sum_ch2_x_kept15_d1 = 0; sum_ch2_x_kept15_d2 = 0; sum_ch2_part_squared_upto14 = 0;
+      sum_ch2_part_squared_product15 = 0; sum_ch2_x_kept16 = 0; sum_ch2_x_kept17 = 0;
+      sum_ch2_part_squared_product16 = 0; sum_ch2_part_squared_product17 = 0; sum_ch2_x_kept18 = 0;
+      sum_ch2_x_kept18_d1 = 0; sum_ch2_part_squared_upto17 = 0; sum_ch2_part_squared_product18 = 0;
+      sum_ch2_x_kept19 = 0; sum_ch2_x_kept19_d1 = 0; sum_ch2_x_kept19_d2 = 0;
+      sum_ch2_part_squared_upto18 = 0; sum_ch2_part_squared_product19 = 0; sum_ch2_x_kept20 = 0;
+      sum_ch2_x_kept21 = 0; sum_ch2_part_squared_product20 = 0; sum_ch2_part_squared_product21 = 0;
+      sum_ch2_x_kept22 = 0; sum_ch2_x_kept22_d1 = 0; sum_ch2_part_squared_upto21 = 0;
+      sum_ch2_part_squared_product22 = 0; sum_ch2_x_kept23 = 0; sum_ch2_x_kept23_d1 = 0;
+      sum_ch2_x_kept23_d2 = 0; sum_ch2_part_squared_upto22 = 0; sum_ch2_part_squared_product23 = 0;
+      sum_ch2_x_kept24 = 0; sum_ch2_x_kept25 = 0; sum_ch2_part_squared_product24 = 0;
+      sum_ch2_part_squared_product25 = 0; sum_ch2_x_kept26 = 0; sum_ch2_x_kept26_d1 = 0;
+      sum_ch2_part_squared_upto25 = 0; sum_ch2_part_squared_product26 = 0; sum_ch2_x_kept27 = 0;
+      sum_ch2_x_kept27_d1 = 0; sum_ch2_x_kept27_d2 = 0; sum_ch2_part_squared_upto26 = 0;
+      sum_ch2_part_squared_product27 = 0; sum_ch2_x_kept28 = 0; sum_ch2_x_kept29 = 0;
+      sum_ch2_part_squared_product28 = 0; sum_ch2_part_squared_product29 = 0; sum_ch2_x_kept30 = 0;
+      sum_ch2_x_kept30_d1 = 0; sum_ch2_part_squared_upto29 = 0; sum_ch2_part_squared_product30 = 0;
+      sum_ch2_x_kept31 = 0; sum_ch2_x_kept31_d1 = 0; sum_ch2_x_kept31_d2 = 0;
+      sum_ch2_part_squared_upto30 = 0; sum_ch2_part_squared_product31 = 0;
+      sum_ch2_part_squared_upto3 = 0; sum_ch2_part_squared_upto7 = 0;
+      sum_ch2_part_squared_upto11 = 0; sum_ch2_part_squared_upto15 = 0;
+      sum_ch2_part_squared_upto19 = 0; sum_ch2_part_squared_upto23 = 0;
+      sum_ch2_part_squared_upto27 = 0; sum_ch2_part_squared_upto31 = 0;
+      sum_ch2_part_squared_part1 = 0; sum_ch2_part_squared_part2 = 0;
+      sum_ch2_part_squared_part3 = 0; sum_ch2_part_squared_part4 = 0;
+      sum_ch2_part_squared_part5 = 0; sum_ch2_part_squared_part6 = 0; sum_ch2_total = 0;
+      sum_ch2_fresh = 1'b1; sum_ch2_done = 0; sum_ch2_part_squared = 0; end
+
+  // sum_ch3: join the lanes of a clock, and accumulate over the window
+  reg  signed [13:0]  sum_ch3_x_kept0;
+  reg  signed [13:0]  sum_ch3_x_kept1;
+  reg         [26:0]  sum_ch3_part_squared_product0;
+  reg         [26:0]  sum_ch3_part_squared_product1;
+  reg  signed [13:0]  sum_ch3_x_kept2;
+  reg  signed [13:0]  sum_ch3_x_kept2_d1;
+  reg         [27:0]  sum_ch3_part_squared_upto1;
+  reg         [26:0]  sum_ch3_part_squared_product2;
+  reg  signed [13:0]  sum_ch3_x_kept3;
+  reg  signed [13:0]  sum_ch3_x_kept3_d1;
+  reg  signed [13:0]  sum_ch3_x_kept3_d2;
+  reg         [27:0]  sum_ch3_part_squared_upto2;
+  reg         [26:0]  sum_ch3_part_squared_product3;
+  reg  signed [13:0]  sum_ch3_x_kept4;
+  reg  signed [13:0]  sum_ch3_x_kept5;
+  reg         [26:0]  sum_ch3_part_squared_product4;
+  reg         [26:0]  sum_ch3_part_squared_product5;
+  reg  signed [13:0]  sum_ch3_x_kept6;
+  reg  signed [13:0]  sum_ch3_x_kept6_d1;
+  reg         [27:0]  sum_ch3_part_squared_upto5;
+  reg         [26:0]  sum_ch3_part_squared_product6;
+  reg  signed [13:0]  sum_ch3_x_kept7;
+  reg  signed [13:0]  sum_ch3_x_kept7_d1;
+  reg  signed [13:0]  sum_ch3_x_kept7_d2;
+  reg         [27:0]  sum_ch3_part_squared_upto6;
+  reg         [26:0]  sum_ch3_part_squared_product7;
+  reg  signed [13:0]  sum_ch3_x_kept8;
+  reg  signed [13:0]  sum_ch3_x_kept9;
+  reg         [26:0]  sum_ch3_part_squared_product8;
+  reg         [26:0]  sum_ch3_part_squared_product9;
+  reg  signed [13:0]  sum_ch3_x_kept10;
+  reg  signed [13:0]  sum_ch3_x_kept10_d1;
+  reg         [27:0]  sum_ch3_part_squared_upto9;
+  reg         [26:0]  sum_ch3_part_squared_product10;
+  reg  signed [13:0]  sum_ch3_x_kept11;
+  reg  signed [13:0]  sum_ch3_x_kept11_d1;
+  reg  signed [13:0]  sum_ch3_x_kept11_d2;
+  reg         [27:0]  sum_ch3_part_squared_upto10;
+  reg         [26:0]  sum_ch3_part_squared_product11;
+  reg  signed [13:0]  sum_ch3_x_kept12;
+  reg  signed [13:0]  sum_ch3_x_kept13;
+  reg         [26:0]  sum_ch3_part_squared_product12;
+  reg         [26:0]  sum_ch3_part_squared_product13;
+  reg  signed [13:0]  sum_ch3_x_kept14;
+  reg  signed [13:0]  sum_ch3_x_kept14_d1;
+  reg         [27:0]  sum_ch3_part_squared_upto13;
+  reg         [26:0]  sum_ch3_part_squared_product14;
+  reg  signed [13:0]  sum_ch3_x_kept15;
+  reg  signed [13:0]  sum_ch3_x_kept15_d1;
+  reg  signed [13:0]  sum_ch3_x_kept15_d2;
+  reg         [27:0]  sum_ch3_part_squared_upto14;
+  reg         [26:0]  sum_ch3_part_squared_product15;
+  reg  signed [13:0]  sum_ch3_x_kept16;
+  reg  signed [13:0]  sum_ch3_x_kept17;
+  reg         [26:0]  sum_ch3_part_squared_product16;
+  reg         [26:0]  sum_ch3_part_squared_product17;
+  reg  signed [13:0]  sum_ch3_x_kept18;
+  reg  signed [13:0]  sum_ch3_x_kept18_d1;
+  reg         [27:0]  sum_ch3_part_squared_upto17;
+  reg         [26:0]  sum_ch3_part_squared_product18;
+  reg  signed [13:0]  sum_ch3_x_kept19;
+  reg  signed [13:0]  sum_ch3_x_kept19_d1;
+  reg  signed [13:0]  sum_ch3_x_kept19_d2;
+  reg         [27:0]  sum_ch3_part_squared_upto18;
+  reg         [26:0]  sum_ch3_part_squared_product19;
+  reg  signed [13:0]  sum_ch3_x_kept20;
+  reg  signed [13:0]  sum_ch3_x_kept21;
+  reg         [26:0]  sum_ch3_part_squared_product20;
+  reg         [26:0]  sum_ch3_part_squared_product21;
+  reg  signed [13:0]  sum_ch3_x_kept22;
+  reg  signed [13:0]  sum_ch3_x_kept22_d1;
+  reg         [27:0]  sum_ch3_part_squared_upto21;
+  reg         [26:0]  sum_ch3_part_squared_product22;
+  reg  signed [13:0]  sum_ch3_x_kept23;
+  reg  signed [13:0]  sum_ch3_x_kept23_d1;
+  reg  signed [13:0]  sum_ch3_x_kept23_d2;
+  reg         [27:0]  sum_ch3_part_squared_upto22;
+  reg         [26:0]  sum_ch3_part_squared_product23;
+  reg  signed [13:0]  sum_ch3_x_kept24;
+  reg  signed [13:0]  sum_ch3_x_kept25;
+  reg         [26:0]  sum_ch3_part_squared_product24;
+  reg         [26:0]  sum_ch3_part_squared_product25;
+  reg  signed [13:0]  sum_ch3_x_kept26;
+  reg  signed [13:0]  sum_ch3_x_kept26_d1;
+  reg         [27:0]  sum_ch3_part_squared_upto25;
+  reg         [26:0]  sum_ch3_part_squared_product26;
+  reg  signed [13:0]  sum_ch3_x_kept27;
+  reg  signed [13:0]  sum_ch3_x_kept27_d1;
+  reg  signed [13:0]  sum_ch3_x_kept27_d2;
+  reg         [27:0]  sum_ch3_part_squared_upto26;
+  reg         [26:0]  sum_ch3_part_squared_product27;
+  reg  signed [13:0]  sum_ch3_x_kept28;
+  reg  signed [13:0]  sum_ch3_x_kept29;
+  reg         [26:0]  sum_ch3_part_squared_product28;
+  reg         [26:0]  sum_ch3_part_squared_product29;
+  reg  signed [13:0]  sum_ch3_x_kept30;
+  reg  signed [13:0]  sum_ch3_x_kept30_d1;
+  reg         [27:0]  sum_ch3_part_squared_upto29;
+  reg         [26:0]  sum_ch3_part_squared_product30;
+  reg  signed [13:0]  sum_ch3_x_kept31;
+  reg  signed [13:0]  sum_ch3_x_kept31_d1;
+  reg  signed [13:0]  sum_ch3_x_kept31_d2;
+  reg         [27:0]  sum_ch3_part_squared_upto30;
+  reg         [26:0]  sum_ch3_part_squared_product31;
+  reg         [28:0]  sum_ch3_part_squared_upto3;
+  reg         [28:0]  sum_ch3_part_squared_upto7;
+  reg         [28:0]  sum_ch3_part_squared_upto11;
+  reg         [28:0]  sum_ch3_part_squared_upto15;
+  reg         [28:0]  sum_ch3_part_squared_upto19;
+  reg         [28:0]  sum_ch3_part_squared_upto23;
+  reg         [28:0]  sum_ch3_part_squared_upto27;
+  reg         [28:0]  sum_ch3_part_squared_upto31;
+  reg         [29:0]  sum_ch3_part_squared_part1;
+  reg         [29:0]  sum_ch3_part_squared_part2;
+  reg         [29:0]  sum_ch3_part_squared_part3;
+  reg         [29:0]  sum_ch3_part_squared_part4;
+  reg         [30:0]  sum_ch3_part_squared_part5;
+  reg         [30:0]  sum_ch3_part_squared_part6;
+  reg         [32:0]  sum_ch3_total;
+  reg                 sum_ch3_fresh;
+  reg                 sum_ch3_done;
+  reg         [31:0]  sum_ch3_part_squared;
+  wire        [32:0]  sum_ch0_total_2;
+  wire        [32:0]  sum_ch1_total_2;
+  wire        [32:0]  sum_ch2_total_2;
+  wire        [32:0]  sum_ch3_total_2;
+  assign sum_ch0_total_2 = sum_ch0_total;
+  assign sum_ch1_total_2 = sum_ch1_total;
+  assign sum_ch2_total_2 = sum_ch2_total;
+  assign sum_ch3_total_2 = sum_ch3_total;
+  always @(posedge clk) begin
+    sum_ch3_x_kept0 <= sum_inside0 ? in_ch3_lane0 : 14'd0;
+    sum_ch3_x_kept1 <= sum_inside1 ? in_ch3_lane1 : 14'd0;
+    sum_ch3_part_squared_product0 <= sum_ch3_x_kept0 * sum_ch3_x_kept0;
+    sum_ch3_part_squared_product1 <= sum_ch3_x_kept1 * sum_ch3_x_kept1;
+    sum_ch3_x_kept2 <= sum_inside2 ? in_ch3_lane2 : 14'd0;
+    sum_ch3_x_kept2_d1 <= sum_ch3_x_kept2;
+    sum_ch3_part_squared_upto1 <= {1'b0, sum_ch3_part_squared_product0} +
+        {1'b0, sum_ch3_part_squared_product1};
+    sum_ch3_part_squared_product2 <= sum_ch3_x_kept2_d1 * sum_ch3_x_kept2_d1;
+    sum_ch3_x_kept3 <= sum_inside3 ? in_ch3_lane3 : 14'd0;
+    sum_ch3_x_kept3_d1 <= sum_ch3_x_kept3;
+    sum_ch3_x_kept3_d2 <= sum_ch3_x_kept3_d1;
+    sum_ch3_part_squared_upto2 <= sum_ch3_part_squared_upto1 +
+        {1'b0, sum_ch3_part_squared_product2};
+    sum_ch3_part_squared_product3 <= sum_ch3_x_kept3_d2 * sum_ch3_x_kept3_d2;
+    sum_ch3_x_kept4 <= sum_inside4 ? in_ch3_lane4 : 14'd0;
+    sum_ch3_x_kept5 <= sum_inside5 ? in_ch3_lane5 : 14'd0;
+    sum_ch3_part_squared_product4 <= sum_ch3_x_kept4 * sum_ch3_x_kept4;
+    sum_ch3_part_squared_product5 <= sum_ch3_x_kept5 * sum_ch3_x_kept5;
+    sum_ch3_x_kept6 <= sum_inside6 ? in_ch3_lane6 : 14'd0;
+    sum_ch3_x_kept6_d1 <= sum_ch3_x_kept6;
+    sum_ch3_part_squared_upto5 <= {1'b0, sum_ch3_part_squared_product4} +
+        {1'b0, sum_ch3_part_squared_product5};
+    sum_ch3_part_squared_product6 <= sum_ch3_x_kept6_d1 * sum_ch3_x_kept6_d1;
+    sum_ch3_x_kept7 <= sum_inside7 ? in_ch3_lane7 : 14'd0;
+    sum_ch3_x_kept7_d1 <= sum_ch3_x_kept7;
+    sum_ch3_x_kept7_d2 <= sum_ch3_x_kept7_d1;
+    sum_ch3_part_squared_upto6 <= sum_ch3_part_squared_upto5 +
+        {1'b0, sum_ch3_part_squared_product6};
+    sum_ch3_part_squared_product7 <= sum_ch3_x_kept7_d2 * sum_ch3_x_kept7_d2;
+    sum_ch3_x_kept8 <= sum_inside8 ? in_ch3_lane8 : 14'd0;
+    sum_ch3_x_kept9 <= sum_inside9 ? in_ch3_lane9 : 14'd0;
+    sum_ch3_part_squared_product8 <= sum_ch3_x_kept8 * sum_ch3_x_kept8;
+    sum_ch3_part_squared_product9 <= sum_ch3_x_kept9 * sum_ch3_x_kept9;
+    sum_ch3_x_kept10 <= sum_inside10 ? in_ch3_lane10 : 14'd0;
+    sum_ch3_x_kept10_d1 <= sum_ch3_x_kept10;
+    sum_ch3_part_squared_upto9 <= {1'b0, sum_ch3_part_squared_product8} +
+        {1'b0, sum_ch3_part_squared_product9};
+    sum_ch3_part_squared_product10 <= sum_ch3_x_kept10_d1 * sum_ch3_x_kept10_d1;
+    sum_ch3_x_kept11 <= sum_inside11 ? in_ch3_lane11 : 14'd0;
+    sum_ch3_x_kept11_d1 <= sum_ch3_x_kept11;
+    sum_ch3_x_kept11_d2 <= sum_ch3_x_kept11_d1;
+    sum_ch3_part_squared_upto10 <= sum_ch3_part_squared_upto9 +
+        {1'b0, sum_ch3_part_squared_product10};
+    sum_ch3_part_squared_product11 <= sum_ch3_x_kept11_d2 * sum_ch3_x_kept11_d2;
+    sum_ch3_x_kept12 <= sum_inside12 ? in_ch3_lane12 : 14'd0;
+    sum_ch3_x_kept13 <= sum_inside13 ? in_ch3_lane13 : 14'd0;
+    sum_ch3_part_squared_product12 <= sum_ch3_x_kept12 * sum_ch3_x_kept12;
+    sum_ch3_part_squared_product13 <= sum_ch3_x_kept13 * sum_ch3_x_kept13;
+    sum_ch3_x_kept14 <= sum_inside14 ? in_ch3_lane14 : 14'd0;
+    sum_ch3_x_kept14_d1 <= sum_ch3_x_kept14;
+    sum_ch3_part_squared_upto13 <= {1'b0, sum_ch3_part_squared_product12} +
+        {1'b0, sum_ch3_part_squared_product13};
+    sum_ch3_part_squared_product14 <= sum_ch3_x_kept14_d1 * sum_ch3_x_kept14_d1;
+    sum_ch3_x_kept15 <= sum_inside15 ? in_ch3_lane15 : 14'd0;
+    sum_ch3_x_kept15_d1 <= sum_ch3_x_kept15;
+    sum_ch3_x_kept15_d2 <= sum_ch3_x_kept15_d1;
+    sum_ch3_part_squared_upto14 <= sum_ch3_part_squared_upto13 +
+        {1'b0, sum_ch3_part_squared_product14};
+    sum_ch3_part_squared_product15 <= sum_ch3_x_kept15_d2 * sum_ch3_x_kept15_d2;
+    sum_ch3_x_kept16 <= sum_inside16 ? in_ch3_lane16 : 14'd0;
+    sum_ch3_x_kept17 <= sum_inside17 ? in_ch3_lane17 : 14'd0;
+    sum_ch3_part_squared_product16 <= sum_ch3_x_kept16 * sum_ch3_x_kept16;
+    sum_ch3_part_squared_product17 <= sum_ch3_x_kept17 * sum_ch3_x_kept17;
+    sum_ch3_x_kept18 <= sum_inside18 ? in_ch3_lane18 : 14'd0;
+    sum_ch3_x_kept18_d1 <= sum_ch3_x_kept18;
+    sum_ch3_part_squared_upto17 <= {1'b0, sum_ch3_part_squared_product16} +
+        {1'b0, sum_ch3_part_squared_product17};
+    sum_ch3_part_squared_product18 <= sum_ch3_x_kept18_d1 * sum_ch3_x_kept18_d1;
+    sum_ch3_x_kept19 <= sum_inside19 ? in_ch3_lane19 : 14'd0;
+    sum_ch3_x_kept19_d1 <= sum_ch3_x_kept19;
+    sum_ch3_x_kept19_d2 <= sum_ch3_x_kept19_d1;
+    sum_ch3_part_squared_upto18 <= sum_ch3_part_squared_upto17 +
+        {1'b0, sum_ch3_part_squared_product18};
+    sum_ch3_part_squared_product19 <= sum_ch3_x_kept19_d2 * sum_ch3_x_kept19_d2;
+    sum_ch3_x_kept20 <= sum_inside20 ? in_ch3_lane20 : 14'd0;
+    sum_ch3_x_kept21 <= sum_inside21 ? in_ch3_lane21 : 14'd0;
+    sum_ch3_part_squared_product20 <= sum_ch3_x_kept20 * sum_ch3_x_kept20;
+    sum_ch3_part_squared_product21 <= sum_ch3_x_kept21 * sum_ch3_x_kept21;
+    sum_ch3_x_kept22 <= sum_inside22 ? in_ch3_lane22 : 14'd0;
+    sum_ch3_x_kept22_d1 <= sum_ch3_x_kept22;
+    sum_ch3_part_squared_upto21 <= {1'b0, sum_ch3_part_squared_product20} +
+        {1'b0, sum_ch3_part_squared_product21};
+    sum_ch3_part_squared_product22 <= sum_ch3_x_kept22_d1 * sum_ch3_x_kept22_d1;
+    sum_ch3_x_kept23 <= sum_inside23 ? in_ch3_lane23 : 14'd0;
+    sum_ch3_x_kept23_d1 <= sum_ch3_x_kept23;
+    sum_ch3_x_kept23_d2 <= sum_ch3_x_kept23_d1;
+    sum_ch3_part_squared_upto22 <= sum_ch3_part_squared_upto21 +
+        {1'b0, sum_ch3_part_squared_product22};
+    sum_ch3_part_squared_product23 <= sum_ch3_x_kept23_d2 * sum_ch3_x_kept23_d2;
+    sum_ch3_x_kept24 <= sum_inside24 ? in_ch3_lane24 : 14'd0;
+    sum_ch3_x_kept25 <= sum_inside25 ? in_ch3_lane25 : 14'd0;
+    sum_ch3_part_squared_product24 <= sum_ch3_x_kept24 * sum_ch3_x_kept24;
+    sum_ch3_part_squared_product25 <= sum_ch3_x_kept25 * sum_ch3_x_kept25;
+    sum_ch3_x_kept26 <= sum_inside26 ? in_ch3_lane26 : 14'd0;
+    sum_ch3_x_kept26_d1 <= sum_ch3_x_kept26;
+    sum_ch3_part_squared_upto25 <= {1'b0, sum_ch3_part_squared_product24} +
+        {1'b0, sum_ch3_part_squared_product25};
+    sum_ch3_part_squared_product26 <= sum_ch3_x_kept26_d1 * sum_ch3_x_kept26_d1;
+    sum_ch3_x_kept27 <= sum_inside27 ? in_ch3_lane27 : 14'd0;
+    sum_ch3_x_kept27_d1 <= sum_ch3_x_kept27;
+    sum_ch3_x_kept27_d2 <= sum_ch3_x_kept27_d1;
+    sum_ch3_part_squared_upto26 <= sum_ch3_part_squared_upto25 +
+        {1'b0, sum_ch3_part_squared_product26};
+    sum_ch3_part_squared_product27 <= sum_ch3_x_kept27_d2 * sum_ch3_x_kept27_d2;
+    sum_ch3_x_kept28 <= sum_inside28 ? in_ch3_lane28 : 14'd0;
+    sum_ch3_x_kept29 <= sum_inside29 ? in_ch3_lane29 : 14'd0;
+    sum_ch3_part_squared_product28 <= sum_ch3_x_kept28 * sum_ch3_x_kept28;
+    sum_ch3_part_squared_product29 <= sum_ch3_x_kept29 * sum_ch3_x_kept29;
+    sum_ch3_x_kept30 <= sum_inside30 ? in_ch3_lane30 : 14'd0;
+    sum_ch3_x_kept30_d1 <= sum_ch3_x_kept30;
+    sum_ch3_part_squared_upto29 <= {1'b0, sum_ch3_part_squared_product28} +
+        {1'b0, sum_ch3_part_squared_product29};
+    sum_ch3_part_squared_product30 <= sum_ch3_x_kept30_d1 * sum_ch3_x_kept30_d1;
+    sum_ch3_x_kept31 <= sum_inside31 ? in_ch3_lane31 : 14'd0;
+    sum_ch3_x_kept31_d1 <= sum_ch3_x_kept31;
+    sum_ch3_x_kept31_d2 <= sum_ch3_x_kept31_d1;
+    sum_ch3_part_squared_upto30 <= sum_ch3_part_squared_upto29 +
+        {1'b0, sum_ch3_part_squared_product30};
+    sum_ch3_part_squared_product31 <= sum_ch3_x_kept31_d2 * sum_ch3_x_kept31_d2;
+    sum_ch3_part_squared_upto3 <= {1'b0, sum_ch3_part_squared_upto2} +
+        {2'd0, sum_ch3_part_squared_product3};
+    sum_ch3_part_squared_upto7 <= {1'b0, sum_ch3_part_squared_upto6} +
+        {2'd0, sum_ch3_part_squared_product7};
+    sum_ch3_part_squared_upto11 <= {1'b0, sum_ch3_part_squared_upto10} +
+        {2'd0, sum_ch3_part_squared_product11};
+    sum_ch3_part_squared_upto15 <= {1'b0, sum_ch3_part_squared_upto14} +
+        {2'd0, sum_ch3_part_squared_product15};
+    sum_ch3_part_squared_upto19 <= {1'b0, sum_ch3_part_squared_upto18} +
+        {2'd0, sum_ch3_part_squared_product19};
+    sum_ch3_part_squared_upto23 <= {1'b0, sum_ch3_part_squared_upto22} +
+        {2'd0, sum_ch3_part_squared_product23};
+    sum_ch3_part_squared_upto27 <= {1'b0, sum_ch3_part_squared_upto26} +
+        {2'd0, sum_ch3_part_squared_product27};
+    sum_ch3_part_squared_upto31 <= {1'b0, sum_ch3_part_squared_upto30} +
+        {2'd0, sum_ch3_part_squared_product31};
+    sum_ch3_part_squared_part1 <= {1'b0, sum_ch3_part_squared_upto3} +
+        {1'b0, sum_ch3_part_squared_upto7};
+    sum_ch3_part_squared_part2 <= {1'b0, sum_ch3_part_squared_upto11} +
+        {1'b0, sum_ch3_part_squared_upto15};
+    sum_ch3_part_squared_part3 <= {1'b0, sum_ch3_part_squared_upto19} +
+        {1'b0, sum_ch3_part_squared_upto23};
+    sum_ch3_part_squared_part4 <= {1'b0, sum_ch3_part_squared_upto27} +
+        {1'b0, sum_ch3_part_squared_upto31};
+    sum_ch3_part_squared_part5 <= {1'b0, sum_ch3_part_squared_part1} +
+        {1'b0, sum_ch3_part_squared_part2};
+    sum_ch3_part_squared_part6 <= {1'b0, sum_ch3_part_squared_part3} +
+        {1'b0, sum_ch3_part_squared_part4};
+    sum_ch3_part_squared <= {1'b0, sum_ch3_part_squared_part5} + {1'b0, sum_ch3_part_squared_part6};
+    sum_ch3_done <= in_valid_d8 & sum_ends_d7;
+    if (in_valid_d8) begin
+      sum_ch3_total <= sum_ch3_fresh ? {1'b0, sum_ch3_part_squared} : (sum_ch3_total +
+          {1'b0, sum_ch3_part_squared});
+      sum_ch3_fresh <= sum_ends_d7;
+    end
+    if (rst) begin
+      sum_ch3_total <= 33'd0;
+      sum_ch3_fresh <= 1'b1;
+      sum_ch3_done <= 1'b0;
+    end
+  end
+  initial begin sum_ch3_x_kept0 = 0; sum_ch3_x_kept1 = 0; sum_ch3_part_squared_product0 = 0;
+      sum_ch3_part_squared_product1 = 0; sum_ch3_x_kept2 = 0; sum_ch3_x_kept2_d1 = 0;
+      sum_ch3_part_squared_upto1 = 0; sum_ch3_part_squared_product2 = 0; sum_ch3_x_kept3 = 0;
+      sum_ch3_x_kept3_d1 = 0; sum_ch3_x_kept3_d2 = 0; sum_ch3_part_squared_upto2 = 0;
+      sum_ch3_part_squared_product3 = 0; sum_ch3_x_kept4 = 0; sum_ch3_x_kept5 = 0;
+      sum_ch3_part_squared_product4 = 0; sum_ch3_part_squared_product5 = 0; sum_ch3_x_kept6 = 0;
+      sum_ch3_x_kept6_d1 = 0; sum_ch3_part_squared_upto5 = 0; sum_ch3_part_squared_product6 = 0;
+      sum_ch3_x_kept7 = 0; sum_ch3_x_kept7_d1 = 0; sum_ch3_x_kept7_d2 = 0;
+      sum_ch3_part_squared_upto6 = 0; sum_ch3_part_squared_product7 = 0; sum_ch3_x_kept8 = 0;
+      sum_ch3_x_kept9 = 0; sum_ch3_part_squared_product8 = 0; sum_ch3_part_squared_product9 = 0;
+      sum_ch3_x_kept10 = 0; sum_ch3_x_kept10_d1 = 0; sum_ch3_part_squared_upto9 = 0;
+      sum_ch3_part_squared_product10 = 0; sum_ch3_x_kept11 = 0; sum_ch3_x_kept11_d1 = 0;
+      sum_ch3_x_kept11_d2 = 0; sum_ch3_part_squared_upto10 = 0; sum_ch3_part_squared_product11 = 0;
+      sum_ch3_x_kept12 = 0; sum_ch3_x_kept13 = 0; sum_ch3_part_squared_product12 = 0;
+      sum_ch3_part_squared_product13 = 0; sum_ch3_x_kept14 = 0; sum_ch3_x_kept14_d1 = 0;
+      sum_ch3_part_squared_upto13 = 0; sum_ch3_part_squared_product14 = 0; sum_ch3_x_kept15 = 0;
+      sum_ch3_x_kept15_d1 = 0; sum_ch3_x_kept15_d2 = 0; sum_ch3_part_squared_upto14 = 0;
+      sum_ch3_part_squared_product15 = 0; sum_ch3_x_kept16 = 0; sum_ch3_x_kept17 = 0;
+      sum_ch3_part_squared_product16 = 0; sum_ch3_part_squared_product17 = 0; sum_ch3_x_kept18 = 0;
+      sum_ch3_x_kept18_d1 = 0; sum_ch3_part_squared_upto17 = 0; sum_ch3_part_squared_product18 = 0;
+      sum_ch3_x_kept19 = 0; sum_ch3_x_kept19_d1 = 0; sum_ch3_x_kept19_d2 = 0;
+      sum_ch3_part_squared_upto18 = 0; sum_ch3_part_squared_product19 = 0; sum_ch3_x_kept20 = 0;
+      sum_ch3_x_kept21 = 0; sum_ch3_part_squared_product20 = 0; sum_ch3_part_squared_product21 = 0;
+      sum_ch3_x_kept22 = 0; sum_ch3_x_kept22_d1 = 0; sum_ch3_part_squared_upto21 = 0;
+      sum_ch3_part_squared_product22 = 0; sum_ch3_x_kept23 = 0; sum_ch3_x_kept23_d1 = 0;
+      sum_ch3_x_kept23_d2 = 0; sum_ch3_part_squared_upto22 = 0; sum_ch3_part_squared_product23 = 0;
+      sum_ch3_x_kept24 = 0; sum_ch3_x_kept25 = 0; sum_ch3_part_squared_product24 = 0;
+      sum_ch3_part_squared_product25 = 0; sum_ch3_x_kept26 = 0; sum_ch3_x_kept26_d1 = 0;
+      sum_ch3_part_squared_upto25 = 0; sum_ch3_part_squared_product26 = 0; sum_ch3_x_kept27 = 0;
+      sum_ch3_x_kept27_d1 = 0; sum_ch3_x_kept27_d2 = 0; sum_ch3_part_squared_upto26 = 0;
+      sum_ch3_part_squared_product27 = 0; sum_ch3_x_kept28 = 0; sum_ch3_x_kept29 = 0;
+      sum_ch3_part_squared_product28 = 0; sum_ch3_part_squared_product29 = 0; sum_ch3_x_kept30 = 0;
+      sum_ch3_x_kept30_d1 = 0; sum_ch3_part_squared_upto29 = 0; sum_ch3_part_squared_product30 = 0;
+      sum_ch3_x_kept31 = 0; sum_ch3_x_kept31_d1 = 0; sum_ch3_x_kept31_d2 = 0;
+      sum_ch3_part_squared_upto30 = 0; sum_ch3_part_squared_product31 = 0;
+      sum_ch3_part_squared_upto3 = 0; sum_ch3_part_squared_upto7 = 0;
+      sum_ch3_part_squared_upto11 = 0; sum_ch3_part_squared_upto15 = 0;
+      sum_ch3_part_squared_upto19 = 0; sum_ch3_part_squared_upto23 = 0;
+      sum_ch3_part_squared_upto27 = 0; sum_ch3_part_squared_upto31 = 0;
+      sum_ch3_part_squared_part1 = 0; sum_ch3_part_squared_part2 = 0;
+      sum_ch3_part_squared_part3 = 0; sum_ch3_part_squared_part4 = 0;
+      sum_ch3_part_squared_part5 = 0; sum_ch3_part_squared_part6 = 0; sum_ch3_total = 0;
+      sum_ch3_fresh = 1'b1; sum_ch3_done = 0; sum_ch3_part_squared = 0; end
 
   // The outputs
-  assign out_valid = sum_done;
-  assign out_data = sum_total;
+  assign out_valid = sum_ch0_done;
+  assign out_ch0 = sum_ch0_total_2;
+  assign out_ch1 = sum_ch1_total_2;
+  assign out_ch2 = sum_ch2_total_2;
+  assign out_ch3 = sum_ch3_total_2;
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, sum_ch1_done, sum_ch2_done, sum_ch3_done};
 endmodule
 
 // Stage sqrt
 //   In: UQ7.26 (33 bits)
-//   Out: UQ4.21 (25 bits), 27 clocks later
+//   Out: UQ4.21 (25 bits), 32 clocks later
+//   Beats come 3 clocks apart or more.
+//
+//   Samples are far apart, so 2 words take turns on one unit.
 //
 // root: y[n] = sqrt(max(x[n], 0)), rounded to even at 21 fraction bits
 //   The result is in UQ4.21 (25 bits).
@@ -1043,556 +2206,817 @@ module hllhc_energy__sqrt (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [32:0]  in_data,            // LSB = 2^-26
+  input  wire        [32:0]  in_ch0,             // LSB = 2^-26
+  input  wire        [32:0]  in_ch1,             // LSB = 2^-26
   output wire                out_valid,
-  output wire        [24:0]  out_data            // LSB = 2^-21
+  output wire        [24:0]  out_ch0,            // LSB = 2^-21
+  output wire        [24:0]  out_ch1             // LSB = 2^-21
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg         [32:0]  in_data_d1;
-  reg         [32:0]  in_data_d2;
-  reg         [32:0]  in_data_d3;
-  reg         [32:0]  in_data_d4;
-  reg         [32:0]  in_data_d5;
-  reg         [32:0]  in_data_d6;
-  reg         [32:0]  in_data_d7;
-  reg         [32:0]  in_data_d8;
-  reg         [32:0]  in_data_d9;
-  reg         [32:0]  in_data_d10;
-  reg         [32:0]  in_data_d11;
-  reg         [32:0]  in_data_d12;
-  reg         [32:0]  in_data_d13;
-  reg         [32:0]  in_data_d14;
-  reg         [32:0]  in_data_d15;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
+  reg         [32:0]  in_ch0_d1;
+  reg         [32:0]  in_ch1_d1;
   always @(posedge clk) begin
-    in_data_d1 <= in_data;
-    in_data_d2 <= in_data_d1;
-    in_data_d3 <= in_data_d2;
-    in_data_d4 <= in_data_d3;
-    in_data_d5 <= in_data_d4;
-    in_data_d6 <= in_data_d5;
-    in_data_d7 <= in_data_d6;
-    in_data_d8 <= in_data_d7;
-    in_data_d9 <= in_data_d8;
-    in_data_d10 <= in_data_d9;
-    in_data_d11 <= in_data_d10;
-    in_data_d12 <= in_data_d11;
-    in_data_d13 <= in_data_d12;
-    in_data_d14 <= in_data_d13;
-    in_data_d15 <= in_data_d14;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
+    if (in_valid) begin
+      in_ch0_d1 <= in_ch0;
+      in_ch1_d1 <= in_ch1;
     end
   end
-  initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_data_d5 = 0;
-      in_data_d6 = 0; in_data_d7 = 0; in_data_d8 = 0; in_data_d9 = 0; in_data_d10 = 0;
-      in_data_d11 = 0; in_data_d12 = 0; in_data_d13 = 0; in_data_d14 = 0; in_data_d15 = 0;
-      in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; end
+  initial begin in_ch0_d1 = 0; in_ch1_d1 = 0; end
+
+  // the step counter
+  reg                 stepping;
+  reg                 step;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 1'b1;
+  always @(posedge clk) begin
+    stepping <= in_valid | (stepping & ~last_step);
+    steps_done <= stepping & last_step;
+    if (in_valid | stepping) begin
+      step <= in_valid ? 1'b0 : (step + 1'b1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg         [32:0]  turn_x;
+  reg                 turn_is_last;
+  reg         [32:0]  turn_x_d1;
+  reg         [32:0]  turn_x_d2;
+  reg         [32:0]  turn_x_d3;
+  reg         [32:0]  turn_x_d4;
+  reg         [32:0]  turn_x_d5;
+  reg         [32:0]  turn_x_d6;
+  reg         [32:0]  turn_x_d7;
+  reg         [32:0]  turn_x_d8;
+  reg         [32:0]  turn_x_d9;
+  reg         [32:0]  turn_x_d10;
+  reg         [32:0]  turn_x_d11;
+  reg         [32:0]  turn_x_d12;
+  reg         [32:0]  turn_x_d13;
+  reg         [32:0]  turn_x_d14;
+  reg         [32:0]  turn_x_d15;
+  reg         [32:0]  turn_x_d16;
+  reg                 turn_valid_d1;
+  reg                 turn_valid_d2;
+  reg                 turn_valid_d3;
+  reg                 turn_valid_d4;
+  reg                 turn_valid_d5;
+  reg                 turn_valid_d6;
+  reg                 turn_valid_d7;
+  reg                 turn_valid_d8;
+  reg                 turn_valid_d9;
+  reg                 turn_valid_d10;
+  reg                 turn_valid_d11;
+  reg                 turn_valid_d12;
+  reg                 turn_valid_d13;
+  reg                 turn_valid_d14;
+  reg                 turn_valid_d15;
+  reg                 turn_valid_d16;
+  reg                 turn_valid_d17;
+  reg                 turn_valid_d18;
+  reg                 turn_valid_d19;
+  reg                 turn_valid_d20;
+  reg                 turn_valid_d21;
+  reg                 turn_valid_d22;
+  reg                 turn_valid_d23;
+  reg                 turn_valid_d24;
+  reg                 turn_valid_d25;
+  reg                 turn_valid_d26;
+  reg                 turn_valid_d27;
+  reg                 turn_valid_d28;
+  reg                 turn_is_last_d1;
+  reg                 turn_is_last_d2;
+  reg                 turn_is_last_d3;
+  reg                 turn_is_last_d4;
+  reg                 turn_is_last_d5;
+  reg                 turn_is_last_d6;
+  reg                 turn_is_last_d7;
+  reg                 turn_is_last_d8;
+  reg                 turn_is_last_d9;
+  reg                 turn_is_last_d10;
+  reg                 turn_is_last_d11;
+  reg                 turn_is_last_d12;
+  reg                 turn_is_last_d13;
+  reg                 turn_is_last_d14;
+  reg                 turn_is_last_d15;
+  reg                 turn_is_last_d16;
+  reg                 turn_is_last_d17;
+  reg                 turn_is_last_d18;
+  reg                 turn_is_last_d19;
+  reg                 turn_is_last_d20;
+  reg                 turn_is_last_d21;
+  reg                 turn_is_last_d22;
+  reg                 turn_is_last_d23;
+  reg                 turn_is_last_d24;
+  reg                 turn_is_last_d25;
+  reg                 turn_is_last_d26;
+  reg                 turn_is_last_d27;
+  reg                 turn_is_last_d28;
+  always @(posedge clk) begin
+    turn_x_d1 <= turn_x;
+    turn_x_d2 <= turn_x_d1;
+    turn_x_d3 <= turn_x_d2;
+    turn_x_d4 <= turn_x_d3;
+    turn_x_d5 <= turn_x_d4;
+    turn_x_d6 <= turn_x_d5;
+    turn_x_d7 <= turn_x_d6;
+    turn_x_d8 <= turn_x_d7;
+    turn_x_d9 <= turn_x_d8;
+    turn_x_d10 <= turn_x_d9;
+    turn_x_d11 <= turn_x_d10;
+    turn_x_d12 <= turn_x_d11;
+    turn_x_d13 <= turn_x_d12;
+    turn_x_d14 <= turn_x_d13;
+    turn_x_d15 <= turn_x_d14;
+    turn_x_d16 <= turn_x_d15;
+    turn_valid_d1 <= turn_valid;
+    turn_valid_d2 <= turn_valid_d1;
+    turn_valid_d3 <= turn_valid_d2;
+    turn_valid_d4 <= turn_valid_d3;
+    turn_valid_d5 <= turn_valid_d4;
+    turn_valid_d6 <= turn_valid_d5;
+    turn_valid_d7 <= turn_valid_d6;
+    turn_valid_d8 <= turn_valid_d7;
+    turn_valid_d9 <= turn_valid_d8;
+    turn_valid_d10 <= turn_valid_d9;
+    turn_valid_d11 <= turn_valid_d10;
+    turn_valid_d12 <= turn_valid_d11;
+    turn_valid_d13 <= turn_valid_d12;
+    turn_valid_d14 <= turn_valid_d13;
+    turn_valid_d15 <= turn_valid_d14;
+    turn_valid_d16 <= turn_valid_d15;
+    turn_valid_d17 <= turn_valid_d16;
+    turn_valid_d18 <= turn_valid_d17;
+    turn_valid_d19 <= turn_valid_d18;
+    turn_valid_d20 <= turn_valid_d19;
+    turn_valid_d21 <= turn_valid_d20;
+    turn_valid_d22 <= turn_valid_d21;
+    turn_valid_d23 <= turn_valid_d22;
+    turn_valid_d24 <= turn_valid_d23;
+    turn_valid_d25 <= turn_valid_d24;
+    turn_valid_d26 <= turn_valid_d25;
+    turn_valid_d27 <= turn_valid_d26;
+    turn_valid_d28 <= turn_valid_d27;
+    turn_is_last_d1 <= turn_is_last;
+    turn_is_last_d2 <= turn_is_last_d1;
+    turn_is_last_d3 <= turn_is_last_d2;
+    turn_is_last_d4 <= turn_is_last_d3;
+    turn_is_last_d5 <= turn_is_last_d4;
+    turn_is_last_d6 <= turn_is_last_d5;
+    turn_is_last_d7 <= turn_is_last_d6;
+    turn_is_last_d8 <= turn_is_last_d7;
+    turn_is_last_d9 <= turn_is_last_d8;
+    turn_is_last_d10 <= turn_is_last_d9;
+    turn_is_last_d11 <= turn_is_last_d10;
+    turn_is_last_d12 <= turn_is_last_d11;
+    turn_is_last_d13 <= turn_is_last_d12;
+    turn_is_last_d14 <= turn_is_last_d13;
+    turn_is_last_d15 <= turn_is_last_d14;
+    turn_is_last_d16 <= turn_is_last_d15;
+    turn_is_last_d17 <= turn_is_last_d16;
+    turn_is_last_d18 <= turn_is_last_d17;
+    turn_is_last_d19 <= turn_is_last_d18;
+    turn_is_last_d20 <= turn_is_last_d19;
+    turn_is_last_d21 <= turn_is_last_d20;
+    turn_is_last_d22 <= turn_is_last_d21;
+    turn_is_last_d23 <= turn_is_last_d22;
+    turn_is_last_d24 <= turn_is_last_d23;
+    turn_is_last_d25 <= turn_is_last_d24;
+    turn_is_last_d26 <= turn_is_last_d25;
+    turn_is_last_d27 <= turn_is_last_d26;
+    turn_is_last_d28 <= turn_is_last_d27;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 1'b1;
+      turn_x <= step ? in_ch1_d1 : in_ch0_d1;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d1 <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+      turn_valid_d3 <= 1'b0;
+      turn_valid_d4 <= 1'b0;
+      turn_valid_d5 <= 1'b0;
+      turn_valid_d6 <= 1'b0;
+      turn_valid_d7 <= 1'b0;
+      turn_valid_d8 <= 1'b0;
+      turn_valid_d9 <= 1'b0;
+      turn_valid_d10 <= 1'b0;
+      turn_valid_d11 <= 1'b0;
+      turn_valid_d12 <= 1'b0;
+      turn_valid_d13 <= 1'b0;
+      turn_valid_d14 <= 1'b0;
+      turn_valid_d15 <= 1'b0;
+      turn_valid_d16 <= 1'b0;
+      turn_valid_d17 <= 1'b0;
+      turn_valid_d18 <= 1'b0;
+      turn_valid_d19 <= 1'b0;
+      turn_valid_d20 <= 1'b0;
+      turn_valid_d21 <= 1'b0;
+      turn_valid_d22 <= 1'b0;
+      turn_valid_d23 <= 1'b0;
+      turn_valid_d24 <= 1'b0;
+      turn_valid_d25 <= 1'b0;
+      turn_valid_d26 <= 1'b0;
+      turn_valid_d27 <= 1'b0;
+      turn_valid_d28 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_x_d1 = 0; turn_x_d2 = 0;
+      turn_x_d3 = 0; turn_x_d4 = 0; turn_x_d5 = 0; turn_x_d6 = 0; turn_x_d7 = 0; turn_x_d8 = 0;
+      turn_x_d9 = 0; turn_x_d10 = 0; turn_x_d11 = 0; turn_x_d12 = 0; turn_x_d13 = 0; turn_x_d14 = 0;
+      turn_x_d15 = 0; turn_x_d16 = 0; turn_valid_d1 = 0; turn_valid_d2 = 0; turn_valid_d3 = 0;
+      turn_valid_d4 = 0; turn_valid_d5 = 0; turn_valid_d6 = 0; turn_valid_d7 = 0; turn_valid_d8 = 0;
+      turn_valid_d9 = 0; turn_valid_d10 = 0; turn_valid_d11 = 0; turn_valid_d12 = 0;
+      turn_valid_d13 = 0; turn_valid_d14 = 0; turn_valid_d15 = 0; turn_valid_d16 = 0;
+      turn_valid_d17 = 0; turn_valid_d18 = 0; turn_valid_d19 = 0; turn_valid_d20 = 0;
+      turn_valid_d21 = 0; turn_valid_d22 = 0; turn_valid_d23 = 0; turn_valid_d24 = 0;
+      turn_valid_d25 = 0; turn_valid_d26 = 0; turn_valid_d27 = 0; turn_valid_d28 = 0;
+      turn_is_last_d1 = 0; turn_is_last_d2 = 0; turn_is_last_d3 = 0; turn_is_last_d4 = 0;
+      turn_is_last_d5 = 0; turn_is_last_d6 = 0; turn_is_last_d7 = 0; turn_is_last_d8 = 0;
+      turn_is_last_d9 = 0; turn_is_last_d10 = 0; turn_is_last_d11 = 0; turn_is_last_d12 = 0;
+      turn_is_last_d13 = 0; turn_is_last_d14 = 0; turn_is_last_d15 = 0; turn_is_last_d16 = 0;
+      turn_is_last_d17 = 0; turn_is_last_d18 = 0; turn_is_last_d19 = 0; turn_is_last_d20 = 0;
+      turn_is_last_d21 = 0; turn_is_last_d22 = 0; turn_is_last_d23 = 0; turn_is_last_d24 = 0;
+      turn_is_last_d25 = 0; turn_is_last_d26 = 0; turn_is_last_d27 = 0; turn_is_last_d28 = 0; end
 
   // root: bit 25 of the root
-  wire signed [2:0]   root_trial25;
-  wire        [1:0]   root_rest25;
-  wire                root_root25;
-  reg         [1:0]   root_rest25_d1;
-  reg                 root_root25_d1;
-  assign root_trial25 = {2'd0, in_data[32]} - 3'd1;
-  assign root_rest25 = root_trial25[2] ? {1'b0, in_data[32]} : root_trial25[1:0];
-  assign root_root25 = {~root_trial25[2]};
+  wire signed [2:0]   root_rest25;
+  reg  signed [2:0]   root_rest25_d1;
+  reg                 root_root25;
+  assign root_rest25 = {2'd0, turn_x[32]} + {~1'b0, 1'b1, 1'b1};
   always @(posedge clk) begin
     root_rest25_d1 <= root_rest25;
-    root_root25_d1 <= root_root25;
+    root_root25 <= {~root_rest25[2]};
   end
-  initial begin root_rest25_d1 = 0; root_root25_d1 = 0; end
+  initial begin root_rest25_d1 = 0; root_root25 = 0; end
 
   // root: bit 24 of the root
-  reg  signed [4:0]   root_trial24;
-  wire        [2:0]   root_rest24;
-  wire        [1:0]   root_root24;
-  assign root_rest24 = root_trial24[4] ? {root_rest25_d1[0], in_data_d1[31:30]} : root_trial24[2:0];
-  assign root_root24 = {root_root25_d1, ~root_trial24[4]};
+  wire signed [3:0]   root_rest24;
+  reg  signed [3:0]   root_rest24_d1;
+  reg         [1:0]   root_root24;
+  assign root_rest24 = {root_rest25_d1[1:0], turn_x_d1[31:30]} + {~({1'b0, root_root25} ^
+      {2{root_rest25_d1[2]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_trial24 <= {1'b0, root_rest25, in_data[31:30]} - {2'd0, root_root25, 2'd1};
+    root_rest24_d1 <= root_rest24;
+    root_root24 <= {root_root25, ~root_rest24[3]};
   end
-  initial begin root_trial24 = 0; end
+  initial begin root_rest24_d1 = 0; root_root24 = 0; end
 
   // root: bit 23 of the root
-  wire signed [5:0]   root_trial23;
-  reg         [3:0]   root_rest23;
+  wire signed [4:0]   root_rest23;
+  reg  signed [4:0]   root_rest23_d1;
   reg         [2:0]   root_root23;
-  assign root_trial23 = {1'b0, root_rest24, in_data_d1[29:28]} - {2'd0, root_root24, 2'd1};
+  assign root_rest23 = {root_rest24_d1[2:0], turn_x_d2[29:28]} + {~({1'b0, root_root24} ^
+      {3{root_rest24_d1[3]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest23 <= root_trial23[5] ? {root_rest24[1:0], in_data_d1[29:28]} : root_trial23[3:0];
-    root_root23 <= {root_root24, ~root_trial23[5]};
+    root_rest23_d1 <= root_rest23;
+    root_root23 <= {root_root24, ~root_rest23[4]};
   end
-  initial begin root_rest23 = 0; root_root23 = 0; end
+  initial begin root_rest23_d1 = 0; root_root23 = 0; end
 
   // root: bit 22 of the root
-  wire signed [6:0]   root_trial22;
-  reg         [4:0]   root_rest22;
+  wire signed [5:0]   root_rest22;
+  reg  signed [5:0]   root_rest22_d1;
   reg         [3:0]   root_root22;
-  assign root_trial22 = {1'b0, root_rest23, in_data_d2[27:26]} - {2'd0, root_root23, 2'd1};
+  assign root_rest22 = {root_rest23_d1[3:0], turn_x_d3[27:26]} + {~({1'b0, root_root23} ^
+      {4{root_rest23_d1[4]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest22 <= root_trial22[6] ? {root_rest23[2:0], in_data_d2[27:26]} : root_trial22[4:0];
-    root_root22 <= {root_root23, ~root_trial22[6]};
+    root_rest22_d1 <= root_rest22;
+    root_root22 <= {root_root23, ~root_rest22[5]};
   end
-  initial begin root_rest22 = 0; root_root22 = 0; end
+  initial begin root_rest22_d1 = 0; root_root22 = 0; end
 
   // root: bit 21 of the root
-  wire signed [7:0]   root_trial21;
-  reg         [5:0]   root_rest21;
+  wire signed [6:0]   root_rest21;
+  reg  signed [6:0]   root_rest21_d1;
   reg         [4:0]   root_root21;
-  assign root_trial21 = {1'b0, root_rest22, in_data_d3[25:24]} - {2'd0, root_root22, 2'd1};
+  assign root_rest21 = {root_rest22_d1[4:0], turn_x_d4[25:24]} + {~({1'b0, root_root22} ^
+      {5{root_rest22_d1[5]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest21 <= root_trial21[7] ? {root_rest22[3:0], in_data_d3[25:24]} : root_trial21[5:0];
-    root_root21 <= {root_root22, ~root_trial21[7]};
+    root_rest21_d1 <= root_rest21;
+    root_root21 <= {root_root22, ~root_rest21[6]};
   end
-  initial begin root_rest21 = 0; root_root21 = 0; end
+  initial begin root_rest21_d1 = 0; root_root21 = 0; end
 
   // root: bit 20 of the root
-  wire signed [8:0]   root_trial20;
-  reg         [6:0]   root_rest20;
+  wire signed [7:0]   root_rest20;
+  reg  signed [7:0]   root_rest20_d1;
   reg         [5:0]   root_root20;
-  assign root_trial20 = {1'b0, root_rest21, in_data_d4[23:22]} - {2'd0, root_root21, 2'd1};
+  assign root_rest20 = {root_rest21_d1[5:0], turn_x_d5[23:22]} + {~({1'b0, root_root21} ^
+      {6{root_rest21_d1[6]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest20 <= root_trial20[8] ? {root_rest21[4:0], in_data_d4[23:22]} : root_trial20[6:0];
-    root_root20 <= {root_root21, ~root_trial20[8]};
+    root_rest20_d1 <= root_rest20;
+    root_root20 <= {root_root21, ~root_rest20[7]};
   end
-  initial begin root_rest20 = 0; root_root20 = 0; end
+  initial begin root_rest20_d1 = 0; root_root20 = 0; end
 
   // root: bit 19 of the root
-  wire signed [9:0]   root_trial19;
-  reg         [7:0]   root_rest19;
+  wire signed [8:0]   root_rest19;
+  reg  signed [8:0]   root_rest19_d1;
   reg         [6:0]   root_root19;
-  assign root_trial19 = {1'b0, root_rest20, in_data_d5[21:20]} - {2'd0, root_root20, 2'd1};
+  assign root_rest19 = {root_rest20_d1[6:0], turn_x_d6[21:20]} + {~({1'b0, root_root20} ^
+      {7{root_rest20_d1[7]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest19 <= root_trial19[9] ? {root_rest20[5:0], in_data_d5[21:20]} : root_trial19[7:0];
-    root_root19 <= {root_root20, ~root_trial19[9]};
+    root_rest19_d1 <= root_rest19;
+    root_root19 <= {root_root20, ~root_rest19[8]};
   end
-  initial begin root_rest19 = 0; root_root19 = 0; end
+  initial begin root_rest19_d1 = 0; root_root19 = 0; end
 
   // root: bit 18 of the root
-  wire signed [10:0]  root_trial18;
-  reg         [8:0]   root_rest18;
+  wire signed [9:0]   root_rest18;
+  reg  signed [9:0]   root_rest18_d1;
   reg         [7:0]   root_root18;
-  assign root_trial18 = {1'b0, root_rest19, in_data_d6[19:18]} - {2'd0, root_root19, 2'd1};
+  assign root_rest18 = {root_rest19_d1[7:0], turn_x_d7[19:18]} + {~({1'b0, root_root19} ^
+      {8{root_rest19_d1[8]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest18 <= root_trial18[10] ? {root_rest19[6:0], in_data_d6[19:18]} : root_trial18[8:0];
-    root_root18 <= {root_root19, ~root_trial18[10]};
+    root_rest18_d1 <= root_rest18;
+    root_root18 <= {root_root19, ~root_rest18[9]};
   end
-  initial begin root_rest18 = 0; root_root18 = 0; end
+  initial begin root_rest18_d1 = 0; root_root18 = 0; end
 
   // root: bit 17 of the root
-  wire signed [11:0]  root_trial17;
-  reg         [9:0]   root_rest17;
+  wire signed [10:0]  root_rest17;
+  reg  signed [10:0]  root_rest17_d1;
   reg         [8:0]   root_root17;
-  assign root_trial17 = {1'b0, root_rest18, in_data_d7[17:16]} - {2'd0, root_root18, 2'd1};
+  assign root_rest17 = {root_rest18_d1[8:0], turn_x_d8[17:16]} + {~({1'b0, root_root18} ^
+      {9{root_rest18_d1[9]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest17 <= root_trial17[11] ? {root_rest18[7:0], in_data_d7[17:16]} : root_trial17[9:0];
-    root_root17 <= {root_root18, ~root_trial17[11]};
+    root_rest17_d1 <= root_rest17;
+    root_root17 <= {root_root18, ~root_rest17[10]};
   end
-  initial begin root_rest17 = 0; root_root17 = 0; end
+  initial begin root_rest17_d1 = 0; root_root17 = 0; end
 
   // root: bit 16 of the root
-  wire signed [12:0]  root_trial16;
-  reg         [10:0]  root_rest16;
+  wire signed [11:0]  root_rest16;
+  reg  signed [11:0]  root_rest16_d1;
   reg         [9:0]   root_root16;
-  assign root_trial16 = {1'b0, root_rest17, in_data_d8[15:14]} - {2'd0, root_root17, 2'd1};
+  assign root_rest16 = {root_rest17_d1[9:0], turn_x_d9[15:14]} + {~({1'b0, root_root17} ^
+      {10{root_rest17_d1[10]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest16 <= root_trial16[12] ? {root_rest17[8:0], in_data_d8[15:14]} : root_trial16[10:0];
-    root_root16 <= {root_root17, ~root_trial16[12]};
+    root_rest16_d1 <= root_rest16;
+    root_root16 <= {root_root17, ~root_rest16[11]};
   end
-  initial begin root_rest16 = 0; root_root16 = 0; end
+  initial begin root_rest16_d1 = 0; root_root16 = 0; end
 
   // root: bit 15 of the root
-  wire signed [13:0]  root_trial15;
-  reg         [11:0]  root_rest15;
+  wire signed [12:0]  root_rest15;
+  reg  signed [12:0]  root_rest15_d1;
   reg         [10:0]  root_root15;
-  assign root_trial15 = {1'b0, root_rest16, in_data_d9[13:12]} - {2'd0, root_root16, 2'd1};
+  assign root_rest15 = {root_rest16_d1[10:0], turn_x_d10[13:12]} + {~({1'b0, root_root16} ^
+      {11{root_rest16_d1[11]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest15 <= root_trial15[13] ? {root_rest16[9:0], in_data_d9[13:12]} : root_trial15[11:0];
-    root_root15 <= {root_root16, ~root_trial15[13]};
+    root_rest15_d1 <= root_rest15;
+    root_root15 <= {root_root16, ~root_rest15[12]};
   end
-  initial begin root_rest15 = 0; root_root15 = 0; end
+  initial begin root_rest15_d1 = 0; root_root15 = 0; end
 
   // root: bit 14 of the root
-  wire signed [14:0]  root_trial14;
-  reg         [12:0]  root_rest14;
+  wire signed [13:0]  root_rest14;
+  reg  signed [13:0]  root_rest14_d1;
   reg         [11:0]  root_root14;
-  assign root_trial14 = {1'b0, root_rest15, in_data_d10[11:10]} - {2'd0, root_root15, 2'd1};
+  assign root_rest14 = {root_rest15_d1[11:0], turn_x_d11[11:10]} + {~({1'b0, root_root15} ^
+      {12{root_rest15_d1[12]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest14 <= root_trial14[14] ? {root_rest15[10:0], in_data_d10[11:10]} : root_trial14[12:0];
-    root_root14 <= {root_root15, ~root_trial14[14]};
+    root_rest14_d1 <= root_rest14;
+    root_root14 <= {root_root15, ~root_rest14[13]};
   end
-  initial begin root_rest14 = 0; root_root14 = 0; end
+  initial begin root_rest14_d1 = 0; root_root14 = 0; end
 
   // root: bit 13 of the root
-  wire signed [15:0]  root_trial13;
-  reg         [13:0]  root_rest13;
+  wire signed [14:0]  root_rest13;
+  reg  signed [14:0]  root_rest13_d1;
   reg         [12:0]  root_root13;
-  assign root_trial13 = {1'b0, root_rest14, in_data_d11[9:8]} - {2'd0, root_root14, 2'd1};
+  assign root_rest13 = {root_rest14_d1[12:0], turn_x_d12[9:8]} + {~({1'b0, root_root14} ^
+      {13{root_rest14_d1[13]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest13 <= root_trial13[15] ? {root_rest14[11:0], in_data_d11[9:8]} : root_trial13[13:0];
-    root_root13 <= {root_root14, ~root_trial13[15]};
+    root_rest13_d1 <= root_rest13;
+    root_root13 <= {root_root14, ~root_rest13[14]};
   end
-  initial begin root_rest13 = 0; root_root13 = 0; end
+  initial begin root_rest13_d1 = 0; root_root13 = 0; end
 
   // root: bit 12 of the root
-  wire signed [16:0]  root_trial12;
-  reg         [14:0]  root_rest12;
+  wire signed [15:0]  root_rest12;
+  reg  signed [15:0]  root_rest12_d1;
   reg         [13:0]  root_root12;
-  assign root_trial12 = {1'b0, root_rest13, in_data_d12[7:6]} - {2'd0, root_root13, 2'd1};
+  assign root_rest12 = {root_rest13_d1[13:0], turn_x_d13[7:6]} + {~({1'b0, root_root13} ^
+      {14{root_rest13_d1[14]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest12 <= root_trial12[16] ? {root_rest13[12:0], in_data_d12[7:6]} : root_trial12[14:0];
-    root_root12 <= {root_root13, ~root_trial12[16]};
+    root_rest12_d1 <= root_rest12;
+    root_root12 <= {root_root13, ~root_rest12[15]};
   end
-  initial begin root_rest12 = 0; root_root12 = 0; end
+  initial begin root_rest12_d1 = 0; root_root12 = 0; end
 
   // root: bit 11 of the root
-  wire signed [17:0]  root_trial11;
-  reg         [15:0]  root_rest11;
+  wire signed [16:0]  root_rest11;
+  reg  signed [16:0]  root_rest11_d1;
   reg         [14:0]  root_root11;
-  assign root_trial11 = {1'b0, root_rest12, in_data_d13[5:4]} - {2'd0, root_root12, 2'd1};
+  assign root_rest11 = {root_rest12_d1[14:0], turn_x_d14[5:4]} + {~({1'b0, root_root12} ^
+      {15{root_rest12_d1[15]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest11 <= root_trial11[17] ? {root_rest12[13:0], in_data_d13[5:4]} : root_trial11[15:0];
-    root_root11 <= {root_root12, ~root_trial11[17]};
+    root_rest11_d1 <= root_rest11;
+    root_root11 <= {root_root12, ~root_rest11[16]};
   end
-  initial begin root_rest11 = 0; root_root11 = 0; end
+  initial begin root_rest11_d1 = 0; root_root11 = 0; end
 
   // root: bit 10 of the root
-  wire signed [18:0]  root_trial10;
-  reg         [16:0]  root_rest10;
+  wire signed [17:0]  root_rest10;
+  reg  signed [17:0]  root_rest10_d1;
   reg         [15:0]  root_root10;
-  assign root_trial10 = {1'b0, root_rest11, in_data_d14[3:2]} - {2'd0, root_root11, 2'd1};
+  assign root_rest10 = {root_rest11_d1[15:0], turn_x_d15[3:2]} + {~({1'b0, root_root11} ^
+      {16{root_rest11_d1[16]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest10 <= root_trial10[18] ? {root_rest11[14:0], in_data_d14[3:2]} : root_trial10[16:0];
-    root_root10 <= {root_root11, ~root_trial10[18]};
+    root_rest10_d1 <= root_rest10;
+    root_root10 <= {root_root11, ~root_rest10[17]};
   end
-  initial begin root_rest10 = 0; root_root10 = 0; end
+  initial begin root_rest10_d1 = 0; root_root10 = 0; end
 
   // root: bit 9 of the root
-  wire signed [19:0]  root_trial9;
-  reg         [17:0]  root_rest9;
+  wire signed [18:0]  root_rest9;
+  reg  signed [18:0]  root_rest9_d1;
   reg         [16:0]  root_root9;
-  assign root_trial9 = {1'b0, root_rest10, in_data_d15[1:0]} - {2'd0, root_root10, 2'd1};
+  assign root_rest9 = {root_rest10_d1[16:0], turn_x_d16[1:0]} + {~({1'b0, root_root10} ^
+      {17{root_rest10_d1[17]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest9 <= root_trial9[19] ? {root_rest10[15:0], in_data_d15[1:0]} : root_trial9[17:0];
-    root_root9 <= {root_root10, ~root_trial9[19]};
+    root_rest9_d1 <= root_rest9;
+    root_root9 <= {root_root10, ~root_rest9[18]};
   end
-  initial begin root_rest9 = 0; root_root9 = 0; end
+  initial begin root_rest9_d1 = 0; root_root9 = 0; end
 
   // root: bit 8 of the root
-  wire signed [20:0]  root_trial8;
-  reg         [18:0]  root_rest8;
+  wire signed [19:0]  root_rest8;
+  reg  signed [19:0]  root_rest8_d1;
   reg         [17:0]  root_root8;
-  assign root_trial8 = {1'b0, root_rest9, 2'd0} - {2'd0, root_root9, 2'd1};
+  assign root_rest8 = {root_rest9_d1[17:0], 2'd0} + {~({1'b0, root_root9} ^
+      {18{root_rest9_d1[18]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest8 <= root_trial8[20] ? {root_rest9[16:0], 2'd0} : root_trial8[18:0];
-    root_root8 <= {root_root9, ~root_trial8[20]};
+    root_rest8_d1 <= root_rest8;
+    root_root8 <= {root_root9, ~root_rest8[19]};
   end
-  initial begin root_rest8 = 0; root_root8 = 0; end
+  initial begin root_rest8_d1 = 0; root_root8 = 0; end
 
   // root: bit 7 of the root
-  wire signed [21:0]  root_trial7;
-  reg         [19:0]  root_rest7;
+  wire signed [20:0]  root_rest7;
+  reg  signed [20:0]  root_rest7_d1;
   reg         [18:0]  root_root7;
-  assign root_trial7 = {1'b0, root_rest8, 2'd0} - {2'd0, root_root8, 2'd1};
+  assign root_rest7 = {root_rest8_d1[18:0], 2'd0} + {~({1'b0, root_root8} ^
+      {19{root_rest8_d1[19]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest7 <= root_trial7[21] ? {root_rest8[17:0], 2'd0} : root_trial7[19:0];
-    root_root7 <= {root_root8, ~root_trial7[21]};
+    root_rest7_d1 <= root_rest7;
+    root_root7 <= {root_root8, ~root_rest7[20]};
   end
-  initial begin root_rest7 = 0; root_root7 = 0; end
+  initial begin root_rest7_d1 = 0; root_root7 = 0; end
 
   // root: bit 6 of the root
-  wire signed [22:0]  root_trial6;
-  reg         [20:0]  root_rest6;
+  wire signed [21:0]  root_rest6;
+  reg  signed [21:0]  root_rest6_d1;
   reg         [19:0]  root_root6;
-  assign root_trial6 = {1'b0, root_rest7, 2'd0} - {2'd0, root_root7, 2'd1};
+  assign root_rest6 = {root_rest7_d1[19:0], 2'd0} + {~({1'b0, root_root7} ^
+      {20{root_rest7_d1[20]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest6 <= root_trial6[22] ? {root_rest7[18:0], 2'd0} : root_trial6[20:0];
-    root_root6 <= {root_root7, ~root_trial6[22]};
+    root_rest6_d1 <= root_rest6;
+    root_root6 <= {root_root7, ~root_rest6[21]};
   end
-  initial begin root_rest6 = 0; root_root6 = 0; end
+  initial begin root_rest6_d1 = 0; root_root6 = 0; end
 
   // root: bit 5 of the root
-  wire signed [23:0]  root_trial5;
-  reg         [21:0]  root_rest5;
+  wire signed [22:0]  root_rest5;
+  reg  signed [22:0]  root_rest5_d1;
   reg         [20:0]  root_root5;
-  assign root_trial5 = {1'b0, root_rest6, 2'd0} - {2'd0, root_root6, 2'd1};
+  assign root_rest5 = {root_rest6_d1[20:0], 2'd0} + {~({1'b0, root_root6} ^
+      {21{root_rest6_d1[21]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest5 <= root_trial5[23] ? {root_rest6[19:0], 2'd0} : root_trial5[21:0];
-    root_root5 <= {root_root6, ~root_trial5[23]};
+    root_rest5_d1 <= root_rest5;
+    root_root5 <= {root_root6, ~root_rest5[22]};
   end
-  initial begin root_rest5 = 0; root_root5 = 0; end
+  initial begin root_rest5_d1 = 0; root_root5 = 0; end
 
   // root: bit 4 of the root
-  wire signed [24:0]  root_trial4;
-  reg         [22:0]  root_rest4;
+  wire signed [23:0]  root_rest4;
+  reg  signed [23:0]  root_rest4_d1;
   reg         [21:0]  root_root4;
-  assign root_trial4 = {1'b0, root_rest5, 2'd0} - {2'd0, root_root5, 2'd1};
+  assign root_rest4 = {root_rest5_d1[21:0], 2'd0} + {~({1'b0, root_root5} ^
+      {22{root_rest5_d1[22]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest4 <= root_trial4[24] ? {root_rest5[20:0], 2'd0} : root_trial4[22:0];
-    root_root4 <= {root_root5, ~root_trial4[24]};
+    root_rest4_d1 <= root_rest4;
+    root_root4 <= {root_root5, ~root_rest4[23]};
   end
-  initial begin root_rest4 = 0; root_root4 = 0; end
+  initial begin root_rest4_d1 = 0; root_root4 = 0; end
 
   // root: bit 3 of the root
-  wire signed [25:0]  root_trial3;
-  reg         [23:0]  root_rest3;
+  wire signed [24:0]  root_rest3;
+  reg  signed [24:0]  root_rest3_d1;
   reg         [22:0]  root_root3;
-  assign root_trial3 = {1'b0, root_rest4, 2'd0} - {2'd0, root_root4, 2'd1};
+  assign root_rest3 = {root_rest4_d1[22:0], 2'd0} + {~({1'b0, root_root4} ^
+      {23{root_rest4_d1[23]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest3 <= root_trial3[25] ? {root_rest4[21:0], 2'd0} : root_trial3[23:0];
-    root_root3 <= {root_root4, ~root_trial3[25]};
+    root_rest3_d1 <= root_rest3;
+    root_root3 <= {root_root4, ~root_rest3[24]};
   end
-  initial begin root_rest3 = 0; root_root3 = 0; end
+  initial begin root_rest3_d1 = 0; root_root3 = 0; end
 
   // root: bit 2 of the root
-  wire signed [26:0]  root_trial2;
-  reg         [24:0]  root_rest2;
+  wire signed [25:0]  root_rest2;
+  reg  signed [25:0]  root_rest2_d1;
   reg         [23:0]  root_root2;
-  assign root_trial2 = {1'b0, root_rest3, 2'd0} - {2'd0, root_root3, 2'd1};
+  assign root_rest2 = {root_rest3_d1[23:0], 2'd0} + {~({1'b0, root_root3} ^
+      {24{root_rest3_d1[24]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest2 <= root_trial2[26] ? {root_rest3[22:0], 2'd0} : root_trial2[24:0];
-    root_root2 <= {root_root3, ~root_trial2[26]};
+    root_rest2_d1 <= root_rest2;
+    root_root2 <= {root_root3, ~root_rest2[25]};
   end
-  initial begin root_rest2 = 0; root_root2 = 0; end
+  initial begin root_rest2_d1 = 0; root_root2 = 0; end
 
   // root: bit 1 of the root
-  wire signed [27:0]  root_trial1;
-  reg         [25:0]  root_rest1;
+  wire signed [26:0]  root_rest1;
+  reg  signed [26:0]  root_rest1_d1;
   reg         [24:0]  root_root1;
-  assign root_trial1 = {1'b0, root_rest2, 2'd0} - {2'd0, root_root2, 2'd1};
+  assign root_rest1 = {root_rest2_d1[24:0], 2'd0} + {~({1'b0, root_root2} ^
+      {25{root_rest2_d1[25]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest1 <= root_trial1[27] ? {root_rest2[23:0], 2'd0} : root_trial1[25:0];
-    root_root1 <= {root_root2, ~root_trial1[27]};
+    root_rest1_d1 <= root_rest1;
+    root_root1 <= {root_root2, ~root_rest1[26]};
   end
-  initial begin root_rest1 = 0; root_root1 = 0; end
+  initial begin root_rest1_d1 = 0; root_root1 = 0; end
 
   // root: bit 0 of the root
-  wire signed [28:0]  root_trial0;
-  reg         [26:0]  root_rest0;
+  wire signed [27:0]  root_rest0;
+  reg  signed [27:0]  root_rest0_d1;
   reg         [25:0]  root_root0;
   reg         [25:0]  root_root0_d1;
-  assign root_trial0 = {1'b0, root_rest1, 2'd0} - {2'd0, root_root1, 2'd1};
+  reg         [25:0]  root_root0_d2;
+  assign root_rest0 = {root_rest1_d1[25:0], 2'd0} + {~({1'b0, root_root1} ^
+      {26{root_rest1_d1[26]}}), 1'b1, 1'b1};
   always @(posedge clk) begin
-    root_rest0 <= root_trial0[28] ? {root_rest1[24:0], 2'd0} : root_trial0[26:0];
-    root_root0 <= {root_root1, ~root_trial0[28]};
+    root_rest0_d1 <= root_rest0;
+    root_root0 <= {root_root1, ~root_rest0[27]};
     root_root0_d1 <= root_root0;
+    root_root0_d2 <= root_root0_d1;
   end
-  initial begin root_rest0 = 0; root_root0 = 0; root_root0_d1 = 0; end
+  initial begin root_rest0_d1 = 0; root_root0 = 0; root_root0_d1 = 0; root_root0_d2 = 0; end
+
+  // root: the last rest, restored
+  reg         [26:0]  root_rest;
+  always @(posedge clk) begin
+    root_rest <= root_rest0_d1[26:0] + (root_rest0_d1[27] ? {root_root0, 1'b1} : 27'd0);
+  end
+  initial begin root_rest = 0; end
 
   // root: the rounding
   wire                root_inexact;
   reg                 root_inexact_d1;
   reg                 root_y_round_up;
-  reg         [24:0]  root_y_rounded;
-  assign root_inexact = |root_rest0;
+  wire        [24:0]  root_y_rounded;
+  assign root_inexact = |root_rest;
+  assign root_y_rounded = root_root0_d2[25:1] + {24'd0, root_y_round_up};
   always @(posedge clk) begin
     root_inexact_d1 <= root_inexact;
-    root_y_round_up <= root_root0[0] & (root_root0[1] | root_inexact);
-    root_y_rounded <= root_root0_d1[25:1] + {24'd0, root_y_round_up};
+    root_y_round_up <= root_root0_d1[0] & (root_root0_d1[1] | root_inexact);
   end
-  initial begin root_inexact_d1 = 0; root_y_round_up = 0; root_y_rounded = 0; end
+  initial begin root_inexact_d1 = 0; root_y_round_up = 0; end
+
+  // the results of all turns, side by side
+  reg         [24:0]  y_of_turn0;
+  reg         [24:0]  y_of_turn1;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= turn_valid_d28 & turn_is_last_d28;
+    if (turn_valid_d28) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= root_y_rounded;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d27;
-  assign out_data = root_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, root_trial23[4], root_trial22[5], root_trial21[6], root_trial20[7],
-      root_trial19[8], root_trial18[9], root_trial17[10], root_trial16[11], root_trial15[12],
-      root_trial14[13], root_trial13[14], root_trial12[15], root_trial11[16], root_trial10[17],
-      root_trial9[18], root_trial8[19], root_trial7[20], root_trial6[21], root_trial5[22],
-      root_trial4[23], root_trial3[24], root_trial2[25], root_trial1[26], root_trial0[27],
-      root_trial24[3], root_rest25_d1[1], in_data_d15[32:2], root_root0_d1[0], root_inexact_d1};
+  wire unused = &{1'b0, turn_x_d16[32:2], root_root0_d2[0], root_inexact_d1, steps_done};
 endmodule
 
 // Stage position
 //   In: UQ4.21 (25 bits)
-//   Out: Q2.18 (20 bits), 25 clocks later
+//   Out: Q2.18 (20 bits), 29 clocks later
+//   Beats come 3 clocks apart or more, and the inputs stay until the next is near.
+//
+//   Samples are far apart, so 2 words take turns on one unit.
 //
 // ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 18 fraction bits; 0 if a + b is 0
 //   The result is in Q2.18 (20 bits).
-//   A restoring divider makes the bits that the output holds, and one more. Whether anything
-//     remains is a last bit, so the rounding is exact.
+//   The divider makes the bits that the output holds, and one more. Whether anything remains is a
+//     last bit, so the rounding is exact.
 module hllhc_energy__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire        [24:0]  in_ch0,             // LSB = 2^-21
   input  wire        [24:0]  in_ch1,             // LSB = 2^-21
+  input  wire        [24:0]  in_ch2,             // LSB = 2^-21
+  input  wire        [24:0]  in_ch3,             // LSB = 2^-21
   output wire                out_valid,
-  output wire signed [19:0]  out_data            // LSB = 2^-18
+  output wire signed [19:0]  out_ch0,            // LSB = 2^-18
+  output wire signed [19:0]  out_ch1             // LSB = 2^-18
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
+  reg         [24:0]  in_ch0_d1;
+  reg         [24:0]  in_ch2_d1;
+  reg         [24:0]  in_ch1_d1;
+  reg         [24:0]  in_ch3_d1;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
+    if (in_valid) begin
+      in_ch0_d1 <= in_ch0;
+      in_ch2_d1 <= in_ch2;
+      in_ch1_d1 <= in_ch1;
+      in_ch3_d1 <= in_ch3;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; end
+  initial begin in_ch0_d1 = 0; in_ch2_d1 = 0; in_ch1_d1 = 0; in_ch3_d1 = 0; end
+
+  // the step counter
+  reg                 stepping;
+  reg                 step;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 1'b1;
+  always @(posedge clk) begin
+    stepping <= in_valid | (stepping & ~last_step);
+    steps_done <= stepping & last_step;
+    if (in_valid | stepping) begin
+      step <= in_valid ? 1'b0 : (step + 1'b1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg         [24:0]  turn_ch0;
+  reg         [24:0]  turn_ch1;
+  reg                 turn_is_last;
+  reg                 turn_valid_d1;
+  reg                 turn_valid_d2;
+  reg                 turn_valid_d3;
+  reg                 turn_valid_d4;
+  reg                 turn_valid_d5;
+  reg                 turn_valid_d6;
+  reg                 turn_valid_d7;
+  reg                 turn_valid_d8;
+  reg                 turn_valid_d9;
+  reg                 turn_valid_d10;
+  reg                 turn_valid_d11;
+  reg                 turn_valid_d12;
+  reg                 turn_valid_d13;
+  reg                 turn_valid_d14;
+  reg                 turn_valid_d15;
+  reg                 turn_valid_d16;
+  reg                 turn_valid_d17;
+  reg                 turn_valid_d18;
+  reg                 turn_valid_d19;
+  reg                 turn_valid_d20;
+  reg                 turn_valid_d21;
+  reg                 turn_valid_d22;
+  reg                 turn_valid_d23;
+  reg                 turn_valid_d24;
+  reg                 turn_valid_d25;
+  reg                 turn_is_last_d1;
+  reg                 turn_is_last_d2;
+  reg                 turn_is_last_d3;
+  reg                 turn_is_last_d4;
+  reg                 turn_is_last_d5;
+  reg                 turn_is_last_d6;
+  reg                 turn_is_last_d7;
+  reg                 turn_is_last_d8;
+  reg                 turn_is_last_d9;
+  reg                 turn_is_last_d10;
+  reg                 turn_is_last_d11;
+  reg                 turn_is_last_d12;
+  reg                 turn_is_last_d13;
+  reg                 turn_is_last_d14;
+  reg                 turn_is_last_d15;
+  reg                 turn_is_last_d16;
+  reg                 turn_is_last_d17;
+  reg                 turn_is_last_d18;
+  reg                 turn_is_last_d19;
+  reg                 turn_is_last_d20;
+  reg                 turn_is_last_d21;
+  reg                 turn_is_last_d22;
+  reg                 turn_is_last_d23;
+  reg                 turn_is_last_d24;
+  reg                 turn_is_last_d25;
+  always @(posedge clk) begin
+    turn_valid_d1 <= turn_valid;
+    turn_valid_d2 <= turn_valid_d1;
+    turn_valid_d3 <= turn_valid_d2;
+    turn_valid_d4 <= turn_valid_d3;
+    turn_valid_d5 <= turn_valid_d4;
+    turn_valid_d6 <= turn_valid_d5;
+    turn_valid_d7 <= turn_valid_d6;
+    turn_valid_d8 <= turn_valid_d7;
+    turn_valid_d9 <= turn_valid_d8;
+    turn_valid_d10 <= turn_valid_d9;
+    turn_valid_d11 <= turn_valid_d10;
+    turn_valid_d12 <= turn_valid_d11;
+    turn_valid_d13 <= turn_valid_d12;
+    turn_valid_d14 <= turn_valid_d13;
+    turn_valid_d15 <= turn_valid_d14;
+    turn_valid_d16 <= turn_valid_d15;
+    turn_valid_d17 <= turn_valid_d16;
+    turn_valid_d18 <= turn_valid_d17;
+    turn_valid_d19 <= turn_valid_d18;
+    turn_valid_d20 <= turn_valid_d19;
+    turn_valid_d21 <= turn_valid_d20;
+    turn_valid_d22 <= turn_valid_d21;
+    turn_valid_d23 <= turn_valid_d22;
+    turn_valid_d24 <= turn_valid_d23;
+    turn_valid_d25 <= turn_valid_d24;
+    turn_is_last_d1 <= turn_is_last;
+    turn_is_last_d2 <= turn_is_last_d1;
+    turn_is_last_d3 <= turn_is_last_d2;
+    turn_is_last_d4 <= turn_is_last_d3;
+    turn_is_last_d5 <= turn_is_last_d4;
+    turn_is_last_d6 <= turn_is_last_d5;
+    turn_is_last_d7 <= turn_is_last_d6;
+    turn_is_last_d8 <= turn_is_last_d7;
+    turn_is_last_d9 <= turn_is_last_d8;
+    turn_is_last_d10 <= turn_is_last_d9;
+    turn_is_last_d11 <= turn_is_last_d10;
+    turn_is_last_d12 <= turn_is_last_d11;
+    turn_is_last_d13 <= turn_is_last_d12;
+    turn_is_last_d14 <= turn_is_last_d13;
+    turn_is_last_d15 <= turn_is_last_d14;
+    turn_is_last_d16 <= turn_is_last_d15;
+    turn_is_last_d17 <= turn_is_last_d16;
+    turn_is_last_d18 <= turn_is_last_d17;
+    turn_is_last_d19 <= turn_is_last_d18;
+    turn_is_last_d20 <= turn_is_last_d19;
+    turn_is_last_d21 <= turn_is_last_d20;
+    turn_is_last_d22 <= turn_is_last_d21;
+    turn_is_last_d23 <= turn_is_last_d22;
+    turn_is_last_d24 <= turn_is_last_d23;
+    turn_is_last_d25 <= turn_is_last_d24;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 1'b1;
+      turn_ch0 <= step ? in_ch2_d1 : in_ch0_d1;
+      turn_ch1 <= step ? in_ch3_d1 : in_ch1_d1;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d1 <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+      turn_valid_d3 <= 1'b0;
+      turn_valid_d4 <= 1'b0;
+      turn_valid_d5 <= 1'b0;
+      turn_valid_d6 <= 1'b0;
+      turn_valid_d7 <= 1'b0;
+      turn_valid_d8 <= 1'b0;
+      turn_valid_d9 <= 1'b0;
+      turn_valid_d10 <= 1'b0;
+      turn_valid_d11 <= 1'b0;
+      turn_valid_d12 <= 1'b0;
+      turn_valid_d13 <= 1'b0;
+      turn_valid_d14 <= 1'b0;
+      turn_valid_d15 <= 1'b0;
+      turn_valid_d16 <= 1'b0;
+      turn_valid_d17 <= 1'b0;
+      turn_valid_d18 <= 1'b0;
+      turn_valid_d19 <= 1'b0;
+      turn_valid_d20 <= 1'b0;
+      turn_valid_d21 <= 1'b0;
+      turn_valid_d22 <= 1'b0;
+      turn_valid_d23 <= 1'b0;
+      turn_valid_d24 <= 1'b0;
+      turn_valid_d25 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_ch0 = 0; turn_ch1 = 0; turn_is_last = 0; turn_valid_d1 = 0;
+      turn_valid_d2 = 0; turn_valid_d3 = 0; turn_valid_d4 = 0; turn_valid_d5 = 0; turn_valid_d6 = 0;
+      turn_valid_d7 = 0; turn_valid_d8 = 0; turn_valid_d9 = 0; turn_valid_d10 = 0;
+      turn_valid_d11 = 0; turn_valid_d12 = 0; turn_valid_d13 = 0; turn_valid_d14 = 0;
+      turn_valid_d15 = 0; turn_valid_d16 = 0; turn_valid_d17 = 0; turn_valid_d18 = 0;
+      turn_valid_d19 = 0; turn_valid_d20 = 0; turn_valid_d21 = 0; turn_valid_d22 = 0;
+      turn_valid_d23 = 0; turn_valid_d24 = 0; turn_valid_d25 = 0; turn_is_last_d1 = 0;
+      turn_is_last_d2 = 0; turn_is_last_d3 = 0; turn_is_last_d4 = 0; turn_is_last_d5 = 0;
+      turn_is_last_d6 = 0; turn_is_last_d7 = 0; turn_is_last_d8 = 0; turn_is_last_d9 = 0;
+      turn_is_last_d10 = 0; turn_is_last_d11 = 0; turn_is_last_d12 = 0; turn_is_last_d13 = 0;
+      turn_is_last_d14 = 0; turn_is_last_d15 = 0; turn_is_last_d16 = 0; turn_is_last_d17 = 0;
+      turn_is_last_d18 = 0; turn_is_last_d19 = 0; turn_is_last_d20 = 0; turn_is_last_d21 = 0;
+      turn_is_last_d22 = 0; turn_is_last_d23 = 0; turn_is_last_d24 = 0; turn_is_last_d25 = 0; end
 
   // ratio: a - b and a + b
   wire signed [25:0]  ratio_difference;
@@ -1619,8 +3043,9 @@ module hllhc_energy__position (
   reg         [25:0]  ratio_sum_d19;
   reg         [25:0]  ratio_sum_d20;
   reg         [25:0]  ratio_sum_d21;
-  assign ratio_difference = {1'b0, in_ch0} - {1'b0, in_ch1};
-  assign ratio_sum = {1'b0, in_ch0} + {1'b0, in_ch1};
+  reg         [25:0]  ratio_sum_d22;
+  assign ratio_difference = {1'b0, turn_ch0} - {1'b0, turn_ch1};
+  assign ratio_sum = {1'b0, turn_ch0} + {1'b0, turn_ch1};
   always @(posedge clk) begin
     ratio_sum_d1 <= ratio_sum;
     ratio_difference_d1 <= ratio_difference;
@@ -1644,34 +3069,16 @@ module hllhc_energy__position (
     ratio_sum_d19 <= ratio_sum_d18;
     ratio_sum_d20 <= ratio_sum_d19;
     ratio_sum_d21 <= ratio_sum_d20;
+    ratio_sum_d22 <= ratio_sum_d21;
   end
   initial begin ratio_sum_d1 = 0; ratio_difference_d1 = 0; ratio_sum_d2 = 0; ratio_sum_d3 = 0;
       ratio_sum_d4 = 0; ratio_sum_d5 = 0; ratio_sum_d6 = 0; ratio_sum_d7 = 0; ratio_sum_d8 = 0;
       ratio_sum_d9 = 0; ratio_sum_d10 = 0; ratio_sum_d11 = 0; ratio_sum_d12 = 0; ratio_sum_d13 = 0;
       ratio_sum_d14 = 0; ratio_sum_d15 = 0; ratio_sum_d16 = 0; ratio_sum_d17 = 0; ratio_sum_d18 = 0;
-      ratio_sum_d19 = 0; ratio_sum_d20 = 0; ratio_sum_d21 = 0; end
+      ratio_sum_d19 = 0; ratio_sum_d20 = 0; ratio_sum_d21 = 0; ratio_sum_d22 = 0; end
 
   // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
   reg         [24:0]  ratio_numerator_size;
-  reg         [24:0]  ratio_numerator_size_d1;
-  reg         [24:0]  ratio_numerator_size_d2;
-  reg         [24:0]  ratio_numerator_size_d3;
-  reg         [24:0]  ratio_numerator_size_d4;
-  reg         [24:0]  ratio_numerator_size_d5;
-  reg         [24:0]  ratio_numerator_size_d6;
-  reg         [24:0]  ratio_numerator_size_d7;
-  reg         [24:0]  ratio_numerator_size_d8;
-  reg         [24:0]  ratio_numerator_size_d9;
-  reg         [24:0]  ratio_numerator_size_d10;
-  reg         [24:0]  ratio_numerator_size_d11;
-  reg         [24:0]  ratio_numerator_size_d12;
-  reg         [24:0]  ratio_numerator_size_d13;
-  reg         [24:0]  ratio_numerator_size_d14;
-  reg         [24:0]  ratio_numerator_size_d15;
-  reg         [24:0]  ratio_numerator_size_d16;
-  reg         [24:0]  ratio_numerator_size_d17;
-  reg         [24:0]  ratio_numerator_size_d18;
-  reg         [24:0]  ratio_numerator_size_d19;
   reg                 ratio_divisor_is_zero;
   reg                 ratio_divisor_is_zero_d1;
   reg                 ratio_divisor_is_zero_d2;
@@ -1693,6 +3100,7 @@ module hllhc_energy__position (
   reg                 ratio_divisor_is_zero_d18;
   reg                 ratio_divisor_is_zero_d19;
   reg                 ratio_divisor_is_zero_d20;
+  reg                 ratio_divisor_is_zero_d21;
   reg                 ratio_negative;
   reg                 ratio_negative_d1;
   reg                 ratio_negative_d2;
@@ -1716,28 +3124,11 @@ module hllhc_energy__position (
   reg                 ratio_negative_d20;
   reg                 ratio_negative_d21;
   reg                 ratio_negative_d22;
+  reg                 ratio_negative_d23;
+  reg                 ratio_negative_d24;
   always @(posedge clk) begin
-    ratio_numerator_size <= ratio_difference_d1[25] ? (-ratio_difference_d1[24:0]) :
-        ratio_difference_d1[24:0];
-    ratio_numerator_size_d1 <= ratio_numerator_size;
-    ratio_numerator_size_d2 <= ratio_numerator_size_d1;
-    ratio_numerator_size_d3 <= ratio_numerator_size_d2;
-    ratio_numerator_size_d4 <= ratio_numerator_size_d3;
-    ratio_numerator_size_d5 <= ratio_numerator_size_d4;
-    ratio_numerator_size_d6 <= ratio_numerator_size_d5;
-    ratio_numerator_size_d7 <= ratio_numerator_size_d6;
-    ratio_numerator_size_d8 <= ratio_numerator_size_d7;
-    ratio_numerator_size_d9 <= ratio_numerator_size_d8;
-    ratio_numerator_size_d10 <= ratio_numerator_size_d9;
-    ratio_numerator_size_d11 <= ratio_numerator_size_d10;
-    ratio_numerator_size_d12 <= ratio_numerator_size_d11;
-    ratio_numerator_size_d13 <= ratio_numerator_size_d12;
-    ratio_numerator_size_d14 <= ratio_numerator_size_d13;
-    ratio_numerator_size_d15 <= ratio_numerator_size_d14;
-    ratio_numerator_size_d16 <= ratio_numerator_size_d15;
-    ratio_numerator_size_d17 <= ratio_numerator_size_d16;
-    ratio_numerator_size_d18 <= ratio_numerator_size_d17;
-    ratio_numerator_size_d19 <= ratio_numerator_size_d18;
+    ratio_numerator_size <= (ratio_difference_d1[24:0] ^ {25{ratio_difference_d1[25]}}) +
+        {24'd0, ratio_difference_d1[25]};
     ratio_divisor_is_zero <= ratio_sum_d1 == 26'd0;
     ratio_divisor_is_zero_d1 <= ratio_divisor_is_zero;
     ratio_divisor_is_zero_d2 <= ratio_divisor_is_zero_d1;
@@ -1759,6 +3150,7 @@ module hllhc_energy__position (
     ratio_divisor_is_zero_d18 <= ratio_divisor_is_zero_d17;
     ratio_divisor_is_zero_d19 <= ratio_divisor_is_zero_d18;
     ratio_divisor_is_zero_d20 <= ratio_divisor_is_zero_d19;
+    ratio_divisor_is_zero_d21 <= ratio_divisor_is_zero_d20;
     ratio_negative <= ratio_difference[25];
     ratio_negative_d1 <= ratio_negative;
     ratio_negative_d2 <= ratio_negative_d1;
@@ -1782,274 +3174,312 @@ module hllhc_energy__position (
     ratio_negative_d20 <= ratio_negative_d19;
     ratio_negative_d21 <= ratio_negative_d20;
     ratio_negative_d22 <= ratio_negative_d21;
+    ratio_negative_d23 <= ratio_negative_d22;
+    ratio_negative_d24 <= ratio_negative_d23;
   end
-  initial begin ratio_numerator_size = 0; ratio_numerator_size_d1 = 0; ratio_numerator_size_d2 = 0;
-      ratio_numerator_size_d3 = 0; ratio_numerator_size_d4 = 0; ratio_numerator_size_d5 = 0;
-      ratio_numerator_size_d6 = 0; ratio_numerator_size_d7 = 0; ratio_numerator_size_d8 = 0;
-      ratio_numerator_size_d9 = 0; ratio_numerator_size_d10 = 0; ratio_numerator_size_d11 = 0;
-      ratio_numerator_size_d12 = 0; ratio_numerator_size_d13 = 0; ratio_numerator_size_d14 = 0;
-      ratio_numerator_size_d15 = 0; ratio_numerator_size_d16 = 0; ratio_numerator_size_d17 = 0;
-      ratio_numerator_size_d18 = 0; ratio_numerator_size_d19 = 0; ratio_divisor_is_zero = 0;
-      ratio_divisor_is_zero_d1 = 0; ratio_divisor_is_zero_d2 = 0; ratio_divisor_is_zero_d3 = 0;
-      ratio_divisor_is_zero_d4 = 0; ratio_divisor_is_zero_d5 = 0; ratio_divisor_is_zero_d6 = 0;
-      ratio_divisor_is_zero_d7 = 0; ratio_divisor_is_zero_d8 = 0; ratio_divisor_is_zero_d9 = 0;
-      ratio_divisor_is_zero_d10 = 0; ratio_divisor_is_zero_d11 = 0; ratio_divisor_is_zero_d12 = 0;
-      ratio_divisor_is_zero_d13 = 0; ratio_divisor_is_zero_d14 = 0; ratio_divisor_is_zero_d15 = 0;
-      ratio_divisor_is_zero_d16 = 0; ratio_divisor_is_zero_d17 = 0; ratio_divisor_is_zero_d18 = 0;
-      ratio_divisor_is_zero_d19 = 0; ratio_divisor_is_zero_d20 = 0; ratio_negative = 0;
+  initial begin ratio_numerator_size = 0; ratio_divisor_is_zero = 0; ratio_divisor_is_zero_d1 = 0;
+      ratio_divisor_is_zero_d2 = 0; ratio_divisor_is_zero_d3 = 0; ratio_divisor_is_zero_d4 = 0;
+      ratio_divisor_is_zero_d5 = 0; ratio_divisor_is_zero_d6 = 0; ratio_divisor_is_zero_d7 = 0;
+      ratio_divisor_is_zero_d8 = 0; ratio_divisor_is_zero_d9 = 0; ratio_divisor_is_zero_d10 = 0;
+      ratio_divisor_is_zero_d11 = 0; ratio_divisor_is_zero_d12 = 0; ratio_divisor_is_zero_d13 = 0;
+      ratio_divisor_is_zero_d14 = 0; ratio_divisor_is_zero_d15 = 0; ratio_divisor_is_zero_d16 = 0;
+      ratio_divisor_is_zero_d17 = 0; ratio_divisor_is_zero_d18 = 0; ratio_divisor_is_zero_d19 = 0;
+      ratio_divisor_is_zero_d20 = 0; ratio_divisor_is_zero_d21 = 0; ratio_negative = 0;
       ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
       ratio_negative_d5 = 0; ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0;
       ratio_negative_d9 = 0; ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
       ratio_negative_d13 = 0; ratio_negative_d14 = 0; ratio_negative_d15 = 0;
       ratio_negative_d16 = 0; ratio_negative_d17 = 0; ratio_negative_d18 = 0;
       ratio_negative_d19 = 0; ratio_negative_d20 = 0; ratio_negative_d21 = 0;
-      ratio_negative_d22 = 0; end
+      ratio_negative_d22 = 0; ratio_negative_d23 = 0; ratio_negative_d24 = 0; end
 
   // ratio: bit 19 of the quotient
-  wire signed [25:0]  ratio_trial19;
-  reg         [24:0]  ratio_rest19;
+  wire signed [25:0]  ratio_rest19;
+  reg  signed [25:0]  ratio_rest19_d1;
   reg                 ratio_quotient19;
-  assign ratio_trial19 = {1'b0, ratio_numerator_size} - ratio_sum_d2;
+  assign ratio_rest19 = {1'b0, ratio_numerator_size} - ratio_sum_d2;
   always @(posedge clk) begin
-    ratio_rest19 <= ratio_trial19[25] ? ratio_numerator_size : ratio_trial19[24:0];
-    ratio_quotient19 <= {~ratio_trial19[25]};
+    ratio_rest19_d1 <= ratio_rest19;
+    ratio_quotient19 <= {~ratio_rest19[25]};
   end
-  initial begin ratio_rest19 = 0; ratio_quotient19 = 0; end
+  initial begin ratio_rest19_d1 = 0; ratio_quotient19 = 0; end
 
   // ratio: bit 18 of the quotient
-  wire signed [26:0]  ratio_trial18;
-  reg         [24:0]  ratio_rest18;
+  wire signed [25:0]  ratio_rest18;
+  reg  signed [25:0]  ratio_rest18_d1;
   reg         [1:0]   ratio_quotient18;
-  assign ratio_trial18 = {1'b0, ratio_rest19, 1'b0} - {1'b0, ratio_sum_d3};
+  assign ratio_rest18 = ({ratio_rest19_d1[24:0], 1'b0} + ~(ratio_sum_d3 ^
+      {26{ratio_rest19_d1[25]}})) + {25'd0, ~ratio_rest19_d1[25]};
   always @(posedge clk) begin
-    ratio_rest18 <= ratio_trial18[26] ? {ratio_rest19[23:0], 1'b0} : ratio_trial18[24:0];
-    ratio_quotient18 <= {ratio_quotient19, ~ratio_trial18[26]};
+    ratio_rest18_d1 <= ratio_rest18;
+    ratio_quotient18 <= {ratio_quotient19, ~ratio_rest18[25]};
   end
-  initial begin ratio_rest18 = 0; ratio_quotient18 = 0; end
+  initial begin ratio_rest18_d1 = 0; ratio_quotient18 = 0; end
 
   // ratio: bit 17 of the quotient
-  wire signed [26:0]  ratio_trial17;
-  reg         [24:0]  ratio_rest17;
+  wire signed [25:0]  ratio_rest17;
+  reg  signed [25:0]  ratio_rest17_d1;
   reg         [2:0]   ratio_quotient17;
-  assign ratio_trial17 = {1'b0, ratio_rest18, 1'b0} - {1'b0, ratio_sum_d4};
+  assign ratio_rest17 = ({ratio_rest18_d1[24:0], 1'b0} + ~(ratio_sum_d4 ^
+      {26{ratio_rest18_d1[25]}})) + {25'd0, ~ratio_rest18_d1[25]};
   always @(posedge clk) begin
-    ratio_rest17 <= ratio_trial17[26] ? {ratio_rest18[23:0], 1'b0} : ratio_trial17[24:0];
-    ratio_quotient17 <= {ratio_quotient18, ~ratio_trial17[26]};
+    ratio_rest17_d1 <= ratio_rest17;
+    ratio_quotient17 <= {ratio_quotient18, ~ratio_rest17[25]};
   end
-  initial begin ratio_rest17 = 0; ratio_quotient17 = 0; end
+  initial begin ratio_rest17_d1 = 0; ratio_quotient17 = 0; end
 
   // ratio: bit 16 of the quotient
-  wire signed [26:0]  ratio_trial16;
-  reg         [24:0]  ratio_rest16;
+  wire signed [25:0]  ratio_rest16;
+  reg  signed [25:0]  ratio_rest16_d1;
   reg         [3:0]   ratio_quotient16;
-  assign ratio_trial16 = {1'b0, ratio_rest17, 1'b0} - {1'b0, ratio_sum_d5};
+  assign ratio_rest16 = ({ratio_rest17_d1[24:0], 1'b0} + ~(ratio_sum_d5 ^
+      {26{ratio_rest17_d1[25]}})) + {25'd0, ~ratio_rest17_d1[25]};
   always @(posedge clk) begin
-    ratio_rest16 <= ratio_trial16[26] ? {ratio_rest17[23:0], 1'b0} : ratio_trial16[24:0];
-    ratio_quotient16 <= {ratio_quotient17, ~ratio_trial16[26]};
+    ratio_rest16_d1 <= ratio_rest16;
+    ratio_quotient16 <= {ratio_quotient17, ~ratio_rest16[25]};
   end
-  initial begin ratio_rest16 = 0; ratio_quotient16 = 0; end
+  initial begin ratio_rest16_d1 = 0; ratio_quotient16 = 0; end
 
   // ratio: bit 15 of the quotient
-  wire signed [26:0]  ratio_trial15;
-  reg         [24:0]  ratio_rest15;
+  wire signed [25:0]  ratio_rest15;
+  reg  signed [25:0]  ratio_rest15_d1;
   reg         [4:0]   ratio_quotient15;
-  assign ratio_trial15 = {1'b0, ratio_rest16, 1'b0} - {1'b0, ratio_sum_d6};
+  assign ratio_rest15 = ({ratio_rest16_d1[24:0], 1'b0} + ~(ratio_sum_d6 ^
+      {26{ratio_rest16_d1[25]}})) + {25'd0, ~ratio_rest16_d1[25]};
   always @(posedge clk) begin
-    ratio_rest15 <= ratio_trial15[26] ? {ratio_rest16[23:0], 1'b0} : ratio_trial15[24:0];
-    ratio_quotient15 <= {ratio_quotient16, ~ratio_trial15[26]};
+    ratio_rest15_d1 <= ratio_rest15;
+    ratio_quotient15 <= {ratio_quotient16, ~ratio_rest15[25]};
   end
-  initial begin ratio_rest15 = 0; ratio_quotient15 = 0; end
+  initial begin ratio_rest15_d1 = 0; ratio_quotient15 = 0; end
 
   // ratio: bit 14 of the quotient
-  wire signed [26:0]  ratio_trial14;
-  reg         [24:0]  ratio_rest14;
+  wire signed [25:0]  ratio_rest14;
+  reg  signed [25:0]  ratio_rest14_d1;
   reg         [5:0]   ratio_quotient14;
-  assign ratio_trial14 = {1'b0, ratio_rest15, 1'b0} - {1'b0, ratio_sum_d7};
+  assign ratio_rest14 = ({ratio_rest15_d1[24:0], 1'b0} + ~(ratio_sum_d7 ^
+      {26{ratio_rest15_d1[25]}})) + {25'd0, ~ratio_rest15_d1[25]};
   always @(posedge clk) begin
-    ratio_rest14 <= ratio_trial14[26] ? {ratio_rest15[23:0], 1'b0} : ratio_trial14[24:0];
-    ratio_quotient14 <= {ratio_quotient15, ~ratio_trial14[26]};
+    ratio_rest14_d1 <= ratio_rest14;
+    ratio_quotient14 <= {ratio_quotient15, ~ratio_rest14[25]};
   end
-  initial begin ratio_rest14 = 0; ratio_quotient14 = 0; end
+  initial begin ratio_rest14_d1 = 0; ratio_quotient14 = 0; end
 
   // ratio: bit 13 of the quotient
-  wire signed [26:0]  ratio_trial13;
-  reg         [24:0]  ratio_rest13;
+  wire signed [25:0]  ratio_rest13;
+  reg  signed [25:0]  ratio_rest13_d1;
   reg         [6:0]   ratio_quotient13;
-  assign ratio_trial13 = {1'b0, ratio_rest14, 1'b0} - {1'b0, ratio_sum_d8};
+  assign ratio_rest13 = ({ratio_rest14_d1[24:0], 1'b0} + ~(ratio_sum_d8 ^
+      {26{ratio_rest14_d1[25]}})) + {25'd0, ~ratio_rest14_d1[25]};
   always @(posedge clk) begin
-    ratio_rest13 <= ratio_trial13[26] ? {ratio_rest14[23:0], 1'b0} : ratio_trial13[24:0];
-    ratio_quotient13 <= {ratio_quotient14, ~ratio_trial13[26]};
+    ratio_rest13_d1 <= ratio_rest13;
+    ratio_quotient13 <= {ratio_quotient14, ~ratio_rest13[25]};
   end
-  initial begin ratio_rest13 = 0; ratio_quotient13 = 0; end
+  initial begin ratio_rest13_d1 = 0; ratio_quotient13 = 0; end
 
   // ratio: bit 12 of the quotient
-  wire signed [26:0]  ratio_trial12;
-  reg         [24:0]  ratio_rest12;
+  wire signed [25:0]  ratio_rest12;
+  reg  signed [25:0]  ratio_rest12_d1;
   reg         [7:0]   ratio_quotient12;
-  assign ratio_trial12 = {1'b0, ratio_rest13, 1'b0} - {1'b0, ratio_sum_d9};
+  assign ratio_rest12 = ({ratio_rest13_d1[24:0], 1'b0} + ~(ratio_sum_d9 ^
+      {26{ratio_rest13_d1[25]}})) + {25'd0, ~ratio_rest13_d1[25]};
   always @(posedge clk) begin
-    ratio_rest12 <= ratio_trial12[26] ? {ratio_rest13[23:0], 1'b0} : ratio_trial12[24:0];
-    ratio_quotient12 <= {ratio_quotient13, ~ratio_trial12[26]};
+    ratio_rest12_d1 <= ratio_rest12;
+    ratio_quotient12 <= {ratio_quotient13, ~ratio_rest12[25]};
   end
-  initial begin ratio_rest12 = 0; ratio_quotient12 = 0; end
+  initial begin ratio_rest12_d1 = 0; ratio_quotient12 = 0; end
 
   // ratio: bit 11 of the quotient
-  wire signed [26:0]  ratio_trial11;
-  reg         [24:0]  ratio_rest11;
+  wire signed [25:0]  ratio_rest11;
+  reg  signed [25:0]  ratio_rest11_d1;
   reg         [8:0]   ratio_quotient11;
-  assign ratio_trial11 = {1'b0, ratio_rest12, 1'b0} - {1'b0, ratio_sum_d10};
+  assign ratio_rest11 = ({ratio_rest12_d1[24:0], 1'b0} + ~(ratio_sum_d10 ^
+      {26{ratio_rest12_d1[25]}})) + {25'd0, ~ratio_rest12_d1[25]};
   always @(posedge clk) begin
-    ratio_rest11 <= ratio_trial11[26] ? {ratio_rest12[23:0], 1'b0} : ratio_trial11[24:0];
-    ratio_quotient11 <= {ratio_quotient12, ~ratio_trial11[26]};
+    ratio_rest11_d1 <= ratio_rest11;
+    ratio_quotient11 <= {ratio_quotient12, ~ratio_rest11[25]};
   end
-  initial begin ratio_rest11 = 0; ratio_quotient11 = 0; end
+  initial begin ratio_rest11_d1 = 0; ratio_quotient11 = 0; end
 
   // ratio: bit 10 of the quotient
-  wire signed [26:0]  ratio_trial10;
-  reg         [24:0]  ratio_rest10;
+  wire signed [25:0]  ratio_rest10;
+  reg  signed [25:0]  ratio_rest10_d1;
   reg         [9:0]   ratio_quotient10;
-  assign ratio_trial10 = {1'b0, ratio_rest11, 1'b0} - {1'b0, ratio_sum_d11};
+  assign ratio_rest10 = ({ratio_rest11_d1[24:0], 1'b0} + ~(ratio_sum_d11 ^
+      {26{ratio_rest11_d1[25]}})) + {25'd0, ~ratio_rest11_d1[25]};
   always @(posedge clk) begin
-    ratio_rest10 <= ratio_trial10[26] ? {ratio_rest11[23:0], 1'b0} : ratio_trial10[24:0];
-    ratio_quotient10 <= {ratio_quotient11, ~ratio_trial10[26]};
+    ratio_rest10_d1 <= ratio_rest10;
+    ratio_quotient10 <= {ratio_quotient11, ~ratio_rest10[25]};
   end
-  initial begin ratio_rest10 = 0; ratio_quotient10 = 0; end
+  initial begin ratio_rest10_d1 = 0; ratio_quotient10 = 0; end
 
   // ratio: bit 9 of the quotient
-  wire signed [26:0]  ratio_trial9;
-  reg         [24:0]  ratio_rest9;
+  wire signed [25:0]  ratio_rest9;
+  reg  signed [25:0]  ratio_rest9_d1;
   reg         [10:0]  ratio_quotient9;
-  assign ratio_trial9 = {1'b0, ratio_rest10, 1'b0} - {1'b0, ratio_sum_d12};
+  assign ratio_rest9 = ({ratio_rest10_d1[24:0], 1'b0} + ~(ratio_sum_d12 ^
+      {26{ratio_rest10_d1[25]}})) + {25'd0, ~ratio_rest10_d1[25]};
   always @(posedge clk) begin
-    ratio_rest9 <= ratio_trial9[26] ? {ratio_rest10[23:0], 1'b0} : ratio_trial9[24:0];
-    ratio_quotient9 <= {ratio_quotient10, ~ratio_trial9[26]};
+    ratio_rest9_d1 <= ratio_rest9;
+    ratio_quotient9 <= {ratio_quotient10, ~ratio_rest9[25]};
   end
-  initial begin ratio_rest9 = 0; ratio_quotient9 = 0; end
+  initial begin ratio_rest9_d1 = 0; ratio_quotient9 = 0; end
 
   // ratio: bit 8 of the quotient
-  wire signed [26:0]  ratio_trial8;
-  reg         [24:0]  ratio_rest8;
+  wire signed [25:0]  ratio_rest8;
+  reg  signed [25:0]  ratio_rest8_d1;
   reg         [11:0]  ratio_quotient8;
-  assign ratio_trial8 = {1'b0, ratio_rest9, 1'b0} - {1'b0, ratio_sum_d13};
+  assign ratio_rest8 = ({ratio_rest9_d1[24:0], 1'b0} + ~(ratio_sum_d13 ^ {26{ratio_rest9_d1[25]}}))
+      + {25'd0, ~ratio_rest9_d1[25]};
   always @(posedge clk) begin
-    ratio_rest8 <= ratio_trial8[26] ? {ratio_rest9[23:0], 1'b0} : ratio_trial8[24:0];
-    ratio_quotient8 <= {ratio_quotient9, ~ratio_trial8[26]};
+    ratio_rest8_d1 <= ratio_rest8;
+    ratio_quotient8 <= {ratio_quotient9, ~ratio_rest8[25]};
   end
-  initial begin ratio_rest8 = 0; ratio_quotient8 = 0; end
+  initial begin ratio_rest8_d1 = 0; ratio_quotient8 = 0; end
 
   // ratio: bit 7 of the quotient
-  wire signed [26:0]  ratio_trial7;
-  reg         [24:0]  ratio_rest7;
+  wire signed [25:0]  ratio_rest7;
+  reg  signed [25:0]  ratio_rest7_d1;
   reg         [12:0]  ratio_quotient7;
-  assign ratio_trial7 = {1'b0, ratio_rest8, 1'b0} - {1'b0, ratio_sum_d14};
+  assign ratio_rest7 = ({ratio_rest8_d1[24:0], 1'b0} + ~(ratio_sum_d14 ^ {26{ratio_rest8_d1[25]}}))
+      + {25'd0, ~ratio_rest8_d1[25]};
   always @(posedge clk) begin
-    ratio_rest7 <= ratio_trial7[26] ? {ratio_rest8[23:0], 1'b0} : ratio_trial7[24:0];
-    ratio_quotient7 <= {ratio_quotient8, ~ratio_trial7[26]};
+    ratio_rest7_d1 <= ratio_rest7;
+    ratio_quotient7 <= {ratio_quotient8, ~ratio_rest7[25]};
   end
-  initial begin ratio_rest7 = 0; ratio_quotient7 = 0; end
+  initial begin ratio_rest7_d1 = 0; ratio_quotient7 = 0; end
 
   // ratio: bit 6 of the quotient
-  wire signed [26:0]  ratio_trial6;
-  reg         [24:0]  ratio_rest6;
+  wire signed [25:0]  ratio_rest6;
+  reg  signed [25:0]  ratio_rest6_d1;
   reg         [13:0]  ratio_quotient6;
-  assign ratio_trial6 = {1'b0, ratio_rest7, 1'b0} - {1'b0, ratio_sum_d15};
+  assign ratio_rest6 = ({ratio_rest7_d1[24:0], 1'b0} + ~(ratio_sum_d15 ^ {26{ratio_rest7_d1[25]}}))
+      + {25'd0, ~ratio_rest7_d1[25]};
   always @(posedge clk) begin
-    ratio_rest6 <= ratio_trial6[26] ? {ratio_rest7[23:0], 1'b0} : ratio_trial6[24:0];
-    ratio_quotient6 <= {ratio_quotient7, ~ratio_trial6[26]};
+    ratio_rest6_d1 <= ratio_rest6;
+    ratio_quotient6 <= {ratio_quotient7, ~ratio_rest6[25]};
   end
-  initial begin ratio_rest6 = 0; ratio_quotient6 = 0; end
+  initial begin ratio_rest6_d1 = 0; ratio_quotient6 = 0; end
 
   // ratio: bit 5 of the quotient
-  wire signed [26:0]  ratio_trial5;
-  reg         [24:0]  ratio_rest5;
+  wire signed [25:0]  ratio_rest5;
+  reg  signed [25:0]  ratio_rest5_d1;
   reg         [14:0]  ratio_quotient5;
-  assign ratio_trial5 = {1'b0, ratio_rest6, 1'b0} - {1'b0, ratio_sum_d16};
+  assign ratio_rest5 = ({ratio_rest6_d1[24:0], 1'b0} + ~(ratio_sum_d16 ^ {26{ratio_rest6_d1[25]}}))
+      + {25'd0, ~ratio_rest6_d1[25]};
   always @(posedge clk) begin
-    ratio_rest5 <= ratio_trial5[26] ? {ratio_rest6[23:0], 1'b0} : ratio_trial5[24:0];
-    ratio_quotient5 <= {ratio_quotient6, ~ratio_trial5[26]};
+    ratio_rest5_d1 <= ratio_rest5;
+    ratio_quotient5 <= {ratio_quotient6, ~ratio_rest5[25]};
   end
-  initial begin ratio_rest5 = 0; ratio_quotient5 = 0; end
+  initial begin ratio_rest5_d1 = 0; ratio_quotient5 = 0; end
 
   // ratio: bit 4 of the quotient
-  wire signed [26:0]  ratio_trial4;
-  reg         [24:0]  ratio_rest4;
+  wire signed [25:0]  ratio_rest4;
+  reg  signed [25:0]  ratio_rest4_d1;
   reg         [15:0]  ratio_quotient4;
-  assign ratio_trial4 = {1'b0, ratio_rest5, 1'b0} - {1'b0, ratio_sum_d17};
+  assign ratio_rest4 = ({ratio_rest5_d1[24:0], 1'b0} + ~(ratio_sum_d17 ^ {26{ratio_rest5_d1[25]}}))
+      + {25'd0, ~ratio_rest5_d1[25]};
   always @(posedge clk) begin
-    ratio_rest4 <= ratio_trial4[26] ? {ratio_rest5[23:0], 1'b0} : ratio_trial4[24:0];
-    ratio_quotient4 <= {ratio_quotient5, ~ratio_trial4[26]};
+    ratio_rest4_d1 <= ratio_rest4;
+    ratio_quotient4 <= {ratio_quotient5, ~ratio_rest4[25]};
   end
-  initial begin ratio_rest4 = 0; ratio_quotient4 = 0; end
+  initial begin ratio_rest4_d1 = 0; ratio_quotient4 = 0; end
 
   // ratio: bit 3 of the quotient
-  wire signed [26:0]  ratio_trial3;
-  reg         [24:0]  ratio_rest3;
+  wire signed [25:0]  ratio_rest3;
+  reg  signed [25:0]  ratio_rest3_d1;
   reg         [16:0]  ratio_quotient3;
-  assign ratio_trial3 = {1'b0, ratio_rest4, 1'b0} - {1'b0, ratio_sum_d18};
+  assign ratio_rest3 = ({ratio_rest4_d1[24:0], 1'b0} + ~(ratio_sum_d18 ^ {26{ratio_rest4_d1[25]}}))
+      + {25'd0, ~ratio_rest4_d1[25]};
   always @(posedge clk) begin
-    ratio_rest3 <= ratio_trial3[26] ? {ratio_rest4[23:0], 1'b0} : ratio_trial3[24:0];
-    ratio_quotient3 <= {ratio_quotient4, ~ratio_trial3[26]};
+    ratio_rest3_d1 <= ratio_rest3;
+    ratio_quotient3 <= {ratio_quotient4, ~ratio_rest3[25]};
   end
-  initial begin ratio_rest3 = 0; ratio_quotient3 = 0; end
+  initial begin ratio_rest3_d1 = 0; ratio_quotient3 = 0; end
 
   // ratio: bit 2 of the quotient
-  wire signed [26:0]  ratio_trial2;
-  reg         [24:0]  ratio_rest2;
+  wire signed [25:0]  ratio_rest2;
+  reg  signed [25:0]  ratio_rest2_d1;
   reg         [17:0]  ratio_quotient2;
-  assign ratio_trial2 = {1'b0, ratio_rest3, 1'b0} - {1'b0, ratio_sum_d19};
+  assign ratio_rest2 = ({ratio_rest3_d1[24:0], 1'b0} + ~(ratio_sum_d19 ^ {26{ratio_rest3_d1[25]}}))
+      + {25'd0, ~ratio_rest3_d1[25]};
   always @(posedge clk) begin
-    ratio_rest2 <= ratio_trial2[26] ? {ratio_rest3[23:0], 1'b0} : ratio_trial2[24:0];
-    ratio_quotient2 <= {ratio_quotient3, ~ratio_trial2[26]};
+    ratio_rest2_d1 <= ratio_rest2;
+    ratio_quotient2 <= {ratio_quotient3, ~ratio_rest2[25]};
   end
-  initial begin ratio_rest2 = 0; ratio_quotient2 = 0; end
+  initial begin ratio_rest2_d1 = 0; ratio_quotient2 = 0; end
 
   // ratio: bit 1 of the quotient
-  wire signed [26:0]  ratio_trial1;
-  reg         [24:0]  ratio_rest1;
+  wire signed [25:0]  ratio_rest1;
+  reg  signed [25:0]  ratio_rest1_d1;
   reg         [18:0]  ratio_quotient1;
-  assign ratio_trial1 = {1'b0, ratio_rest2, 1'b0} - {1'b0, ratio_sum_d20};
+  assign ratio_rest1 = ({ratio_rest2_d1[24:0], 1'b0} + ~(ratio_sum_d20 ^ {26{ratio_rest2_d1[25]}}))
+      + {25'd0, ~ratio_rest2_d1[25]};
   always @(posedge clk) begin
-    ratio_rest1 <= ratio_trial1[26] ? {ratio_rest2[23:0], 1'b0} : ratio_trial1[24:0];
-    ratio_quotient1 <= {ratio_quotient2, ~ratio_trial1[26]};
+    ratio_rest1_d1 <= ratio_rest1;
+    ratio_quotient1 <= {ratio_quotient2, ~ratio_rest1[25]};
   end
-  initial begin ratio_rest1 = 0; ratio_quotient1 = 0; end
+  initial begin ratio_rest1_d1 = 0; ratio_quotient1 = 0; end
 
   // ratio: bit 0 of the quotient
-  wire signed [26:0]  ratio_trial0;
-  reg         [24:0]  ratio_rest0;
+  wire signed [25:0]  ratio_rest0;
+  reg  signed [25:0]  ratio_rest0_d1;
   reg         [19:0]  ratio_quotient0;
-  wire                ratio_inexact;
-  assign ratio_trial0 = {1'b0, ratio_rest1, 1'b0} - {1'b0, ratio_sum_d21};
-  assign ratio_inexact = |ratio_rest0;
+  reg         [19:0]  ratio_quotient0_d1;
+  assign ratio_rest0 = ({ratio_rest1_d1[24:0], 1'b0} + ~(ratio_sum_d21 ^ {26{ratio_rest1_d1[25]}}))
+      + {25'd0, ~ratio_rest1_d1[25]};
   always @(posedge clk) begin
-    ratio_rest0 <= ratio_trial0[26] ? {ratio_rest1[23:0], 1'b0} : ratio_trial0[24:0];
-    ratio_quotient0 <= {ratio_quotient1, ~ratio_trial0[26]};
+    ratio_rest0_d1 <= ratio_rest0;
+    ratio_quotient0 <= {ratio_quotient1, ~ratio_rest0[25]};
+    ratio_quotient0_d1 <= ratio_quotient0;
   end
-  initial begin ratio_rest0 = 0; ratio_quotient0 = 0; end
+  initial begin ratio_rest0_d1 = 0; ratio_quotient0 = 0; ratio_quotient0_d1 = 0; end
 
-  // ratio: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [20:0]  ratio_size;
-  reg  signed [21:0]  ratio_quarters;
-  wire                ratio_y_round_up;
-  reg  signed [19:0]  ratio_y_rounded;
-  assign ratio_y_round_up = ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
+  // ratio: the last rest, restored
+  reg         [25:0]  ratio_rest;
   always @(posedge clk) begin
-    ratio_size <= ratio_divisor_is_zero_d20 ? 21'd0 : {ratio_quotient0, ratio_inexact};
-    ratio_quarters <= ratio_negative_d22 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
-    ratio_y_rounded <= ratio_quarters[21:2] + {19'd0, ratio_y_round_up};
+    ratio_rest <= ratio_rest0_d1 + (ratio_rest0_d1[25] ? ratio_sum_d22 : 26'd0);
   end
-  initial begin ratio_size = 0; ratio_quarters = 0; ratio_y_rounded = 0; end
+  initial begin ratio_rest = 0; end
+
+  // ratio: 0 if the divisor is 0, the rounding, and the sign again
+  wire                ratio_inexact;
+  reg         [20:0]  ratio_size;
+  reg         [20:0]  ratio_size_d1;
+  reg                 ratio_carry;
+  wire signed [19:0]  ratio_signed;
+  assign ratio_inexact = |ratio_rest;
+  assign ratio_signed = ({1'b0, ratio_size_d1[20:2]} ^ {20{ratio_negative_d24}}) +
+      {19'd0, ratio_carry};
+  always @(posedge clk) begin
+    ratio_size <= ratio_divisor_is_zero_d21 ? 21'd0 : {ratio_quotient0_d1, ratio_inexact};
+    ratio_size_d1 <= ratio_size;
+    ratio_carry <= (ratio_size[1] & (ratio_size[0] | ratio_size[2])) ^ ratio_negative_d23;
+  end
+  initial begin ratio_size = 0; ratio_size_d1 = 0; ratio_carry = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [19:0]  y_of_turn0;
+  reg  signed [19:0]  y_of_turn1;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= turn_valid_d25 & turn_is_last_d25;
+    if (turn_valid_d25) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= ratio_signed;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d25;
-  assign out_data = ratio_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_trial18[25], ratio_trial17[25], ratio_trial16[25], ratio_trial15[25],
-      ratio_trial14[25], ratio_trial13[25], ratio_trial12[25], ratio_trial11[25], ratio_trial10[25],
-      ratio_trial9[25], ratio_trial8[25], ratio_trial7[25], ratio_trial6[25], ratio_trial5[25],
-      ratio_trial4[25], ratio_trial3[25], ratio_trial2[25], ratio_trial1[25], ratio_trial0[25],
-      ratio_numerator_size_d19};
+  wire unused = &{1'b0, ratio_size_d1[1:0], steps_done};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

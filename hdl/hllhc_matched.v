@@ -23,8 +23,8 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q2.18 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 74 clocks.
-// Error bound of position, against real arithmetic: 0.904 LSB.
+// Latency: 81 clocks.
+// Error bound of position, against real arithmetic: 0.933 LSB.
 // The bound holds while |A + B| is 0.0850808 or more at position_ratio.
 // Warning: stage 'position': Q2.18 (20 bits) saturates on the worst-case input, which reaches -33
 //   to 33; Q7.18 (25 bits) would hold it.
@@ -130,39 +130,39 @@ module hllhc_matched (
 
   // Stage matched_filter
   wire                matched_filter_ch0_valid;
-  wire signed [26:0]  matched_filter_ch0_data_lane0;
-  wire signed [26:0]  matched_filter_ch0_data_lane1;
-  wire signed [26:0]  matched_filter_ch0_data_lane2;
-  wire signed [26:0]  matched_filter_ch0_data_lane3;
-  wire signed [26:0]  matched_filter_ch0_data_lane4;
-  wire signed [26:0]  matched_filter_ch0_data_lane5;
-  wire signed [26:0]  matched_filter_ch0_data_lane6;
-  wire signed [26:0]  matched_filter_ch0_data_lane7;
-  wire signed [26:0]  matched_filter_ch0_data_lane8;
-  wire signed [26:0]  matched_filter_ch0_data_lane9;
-  wire signed [26:0]  matched_filter_ch0_data_lane10;
-  wire signed [26:0]  matched_filter_ch0_data_lane11;
-  wire signed [26:0]  matched_filter_ch0_data_lane12;
-  wire signed [26:0]  matched_filter_ch0_data_lane13;
-  wire signed [26:0]  matched_filter_ch0_data_lane14;
-  wire signed [26:0]  matched_filter_ch0_data_lane15;
+  wire signed [27:0]  matched_filter_ch0_data_lane0;
+  wire signed [27:0]  matched_filter_ch0_data_lane1;
+  wire signed [27:0]  matched_filter_ch0_data_lane2;
+  wire signed [27:0]  matched_filter_ch0_data_lane3;
+  wire signed [27:0]  matched_filter_ch0_data_lane4;
+  wire signed [27:0]  matched_filter_ch0_data_lane5;
+  wire signed [27:0]  matched_filter_ch0_data_lane6;
+  wire signed [27:0]  matched_filter_ch0_data_lane7;
+  wire signed [27:0]  matched_filter_ch0_data_lane8;
+  wire signed [27:0]  matched_filter_ch0_data_lane9;
+  wire signed [27:0]  matched_filter_ch0_data_lane10;
+  wire signed [27:0]  matched_filter_ch0_data_lane11;
+  wire signed [27:0]  matched_filter_ch0_data_lane12;
+  wire signed [27:0]  matched_filter_ch0_data_lane13;
+  wire signed [27:0]  matched_filter_ch0_data_lane14;
+  wire signed [27:0]  matched_filter_ch0_data_lane15;
   wire                matched_filter_ch1_valid;
-  wire signed [26:0]  matched_filter_ch1_data_lane0;
-  wire signed [26:0]  matched_filter_ch1_data_lane1;
-  wire signed [26:0]  matched_filter_ch1_data_lane2;
-  wire signed [26:0]  matched_filter_ch1_data_lane3;
-  wire signed [26:0]  matched_filter_ch1_data_lane4;
-  wire signed [26:0]  matched_filter_ch1_data_lane5;
-  wire signed [26:0]  matched_filter_ch1_data_lane6;
-  wire signed [26:0]  matched_filter_ch1_data_lane7;
-  wire signed [26:0]  matched_filter_ch1_data_lane8;
-  wire signed [26:0]  matched_filter_ch1_data_lane9;
-  wire signed [26:0]  matched_filter_ch1_data_lane10;
-  wire signed [26:0]  matched_filter_ch1_data_lane11;
-  wire signed [26:0]  matched_filter_ch1_data_lane12;
-  wire signed [26:0]  matched_filter_ch1_data_lane13;
-  wire signed [26:0]  matched_filter_ch1_data_lane14;
-  wire signed [26:0]  matched_filter_ch1_data_lane15;
+  wire signed [27:0]  matched_filter_ch1_data_lane0;
+  wire signed [27:0]  matched_filter_ch1_data_lane1;
+  wire signed [27:0]  matched_filter_ch1_data_lane2;
+  wire signed [27:0]  matched_filter_ch1_data_lane3;
+  wire signed [27:0]  matched_filter_ch1_data_lane4;
+  wire signed [27:0]  matched_filter_ch1_data_lane5;
+  wire signed [27:0]  matched_filter_ch1_data_lane6;
+  wire signed [27:0]  matched_filter_ch1_data_lane7;
+  wire signed [27:0]  matched_filter_ch1_data_lane8;
+  wire signed [27:0]  matched_filter_ch1_data_lane9;
+  wire signed [27:0]  matched_filter_ch1_data_lane10;
+  wire signed [27:0]  matched_filter_ch1_data_lane11;
+  wire signed [27:0]  matched_filter_ch1_data_lane12;
+  wire signed [27:0]  matched_filter_ch1_data_lane13;
+  wire signed [27:0]  matched_filter_ch1_data_lane14;
+  wire signed [27:0]  matched_filter_ch1_data_lane15;
   hllhc_matched__matched_filter matched_filter_ch0 (
     .clk(clk),
     .rst(rst),
@@ -241,55 +241,48 @@ module hllhc_matched (
   );
 
   // Stage peak
-  wire                peak_ch0_valid;
-  wire signed [26:0]  peak_ch0_data;
-  wire                peak_ch1_valid;
-  wire signed [26:0]  peak_ch1_data;
-  hllhc_matched__peak peak_ch0 (
+  wire                peak_valid;
+  wire signed [27:0]  peak_ch0;
+  wire signed [27:0]  peak_ch1;
+  hllhc_matched__peak peak (
     .clk(clk),
     .rst(rst),
     .in_valid(matched_filter_ch0_valid),
-    .in_data_lane0(matched_filter_ch0_data_lane0),
-    .in_data_lane1(matched_filter_ch0_data_lane1),
-    .in_data_lane2(matched_filter_ch0_data_lane2),
-    .in_data_lane3(matched_filter_ch0_data_lane3),
-    .in_data_lane4(matched_filter_ch0_data_lane4),
-    .in_data_lane5(matched_filter_ch0_data_lane5),
-    .in_data_lane6(matched_filter_ch0_data_lane6),
-    .in_data_lane7(matched_filter_ch0_data_lane7),
-    .in_data_lane8(matched_filter_ch0_data_lane8),
-    .in_data_lane9(matched_filter_ch0_data_lane9),
-    .in_data_lane10(matched_filter_ch0_data_lane10),
-    .in_data_lane11(matched_filter_ch0_data_lane11),
-    .in_data_lane12(matched_filter_ch0_data_lane12),
-    .in_data_lane13(matched_filter_ch0_data_lane13),
-    .in_data_lane14(matched_filter_ch0_data_lane14),
-    .in_data_lane15(matched_filter_ch0_data_lane15),
-    .out_valid(peak_ch0_valid),
-    .out_data(peak_ch0_data)
-  );
-  hllhc_matched__peak peak_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(matched_filter_ch1_valid),
-    .in_data_lane0(matched_filter_ch1_data_lane0),
-    .in_data_lane1(matched_filter_ch1_data_lane1),
-    .in_data_lane2(matched_filter_ch1_data_lane2),
-    .in_data_lane3(matched_filter_ch1_data_lane3),
-    .in_data_lane4(matched_filter_ch1_data_lane4),
-    .in_data_lane5(matched_filter_ch1_data_lane5),
-    .in_data_lane6(matched_filter_ch1_data_lane6),
-    .in_data_lane7(matched_filter_ch1_data_lane7),
-    .in_data_lane8(matched_filter_ch1_data_lane8),
-    .in_data_lane9(matched_filter_ch1_data_lane9),
-    .in_data_lane10(matched_filter_ch1_data_lane10),
-    .in_data_lane11(matched_filter_ch1_data_lane11),
-    .in_data_lane12(matched_filter_ch1_data_lane12),
-    .in_data_lane13(matched_filter_ch1_data_lane13),
-    .in_data_lane14(matched_filter_ch1_data_lane14),
-    .in_data_lane15(matched_filter_ch1_data_lane15),
-    .out_valid(peak_ch1_valid),
-    .out_data(peak_ch1_data)
+    .in_ch0_lane0(matched_filter_ch0_data_lane0),
+    .in_ch0_lane1(matched_filter_ch0_data_lane1),
+    .in_ch0_lane2(matched_filter_ch0_data_lane2),
+    .in_ch0_lane3(matched_filter_ch0_data_lane3),
+    .in_ch0_lane4(matched_filter_ch0_data_lane4),
+    .in_ch0_lane5(matched_filter_ch0_data_lane5),
+    .in_ch0_lane6(matched_filter_ch0_data_lane6),
+    .in_ch0_lane7(matched_filter_ch0_data_lane7),
+    .in_ch0_lane8(matched_filter_ch0_data_lane8),
+    .in_ch0_lane9(matched_filter_ch0_data_lane9),
+    .in_ch0_lane10(matched_filter_ch0_data_lane10),
+    .in_ch0_lane11(matched_filter_ch0_data_lane11),
+    .in_ch0_lane12(matched_filter_ch0_data_lane12),
+    .in_ch0_lane13(matched_filter_ch0_data_lane13),
+    .in_ch0_lane14(matched_filter_ch0_data_lane14),
+    .in_ch0_lane15(matched_filter_ch0_data_lane15),
+    .in_ch1_lane0(matched_filter_ch1_data_lane0),
+    .in_ch1_lane1(matched_filter_ch1_data_lane1),
+    .in_ch1_lane2(matched_filter_ch1_data_lane2),
+    .in_ch1_lane3(matched_filter_ch1_data_lane3),
+    .in_ch1_lane4(matched_filter_ch1_data_lane4),
+    .in_ch1_lane5(matched_filter_ch1_data_lane5),
+    .in_ch1_lane6(matched_filter_ch1_data_lane6),
+    .in_ch1_lane7(matched_filter_ch1_data_lane7),
+    .in_ch1_lane8(matched_filter_ch1_data_lane8),
+    .in_ch1_lane9(matched_filter_ch1_data_lane9),
+    .in_ch1_lane10(matched_filter_ch1_data_lane10),
+    .in_ch1_lane11(matched_filter_ch1_data_lane11),
+    .in_ch1_lane12(matched_filter_ch1_data_lane12),
+    .in_ch1_lane13(matched_filter_ch1_data_lane13),
+    .in_ch1_lane14(matched_filter_ch1_data_lane14),
+    .in_ch1_lane15(matched_filter_ch1_data_lane15),
+    .out_valid(peak_valid),
+    .out_ch0(peak_ch0),
+    .out_ch1(peak_ch1)
   );
 
   // Stage position
@@ -298,9 +291,9 @@ module hllhc_matched (
   hllhc_matched__position position (
     .clk(clk),
     .rst(rst),
-    .in_valid(peak_ch0_valid),
-    .in_ch0(peak_ch0_data),
-    .in_ch1(peak_ch1_data),
+    .in_valid(peak_valid),
+    .in_ch0(peak_ch0),
+    .in_ch1(peak_ch1),
     .out_valid(position_valid),
     .out_data(position_data)
   );
@@ -319,24 +312,22 @@ module hllhc_matched (
       s_axis_tdata[319:318], s_axis_tdata[335:334], s_axis_tdata[351:350], s_axis_tdata[367:366],
       s_axis_tdata[383:382], s_axis_tdata[399:398], s_axis_tdata[415:414], s_axis_tdata[431:430],
       s_axis_tdata[447:446], s_axis_tdata[463:462], s_axis_tdata[479:478], s_axis_tdata[495:494],
-      s_axis_tdata[511:510], peak_ch1_valid};
+      s_axis_tdata[511:510], matched_filter_ch1_valid};
 endmodule
 
 // Stage matched_filter
 //   In: Q1.13 (14 bits)
-//   Out: Q2.25 (27 bits), 14 clocks later
+//   Out: Q3.25 (28 bits), 11 clocks later
 //
-// taps: y[n] = sum of h[k] x[n-k], 33 taps, in units of 2^-29
-//   h = [-122573, -306433, -702011, -1521024, -3058762, -5755375, -10090013, -16441540,
-//     -24865671, -34766253, -44733693, -52567243, -55715149, -52004520, -40532771, -22258202, 0,
-//     22258202, 40532771, 52004520, 55715149, 52567243, 44733693, 34766253, 24865671, 16441540,
-//     10090013, 5755375, 3058762, 1521024, 702011, 306433, 122573] * 2^-29
-//   The result is in Q2.42 (44 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
+// taps: y[n] = sum of h[k] x[n-k], 33 taps, in units of 2^-16
+//   h = [-22, -55, -126, -273, -549, -1033, -1811, -2951, -4463, -6240, -8029, -9435, -10000,
+//     -9334, -7275, -3995, 0, 3995, 7275, 9334, 10000, 9435, 8029, 6240, 4463, 2951, 1811, 1033,
+//     549, 273, 126, 55, 22] * 2^-16
+//   The result is in Q3.29 (32 bits).
+//   It is in direct form: mirrored samples are added first, while they are narrow.
 //
-// output: y[n] = x[n], rounded to even at 25 fraction bits
-//   The result is in Q2.25 (27 bits).
+// sum: y[n] = x[n], rounded down at 25 fraction bits
+//   The result is in Q3.25 (28 bits).
 module hllhc_matched__matched_filter (
   input  wire                clk,
   input  wire                rst,
@@ -358,40 +349,24 @@ module hllhc_matched__matched_filter (
   input  wire signed [13:0]  in_data_lane14,     // LSB = 2^-13
   input  wire signed [13:0]  in_data_lane15,     // LSB = 2^-13
   output wire                out_valid,
-  output wire signed [26:0]  out_data_lane0,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane1,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane2,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane3,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane4,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane5,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane6,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane7,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane8,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane9,     // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane10,    // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane11,    // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane12,    // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane13,    // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane14,    // LSB = 2^-25
-  output wire signed [26:0]  out_data_lane15     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane0,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane1,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane2,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane3,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane4,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane5,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane6,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane7,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane8,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane9,     // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane10,    // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane11,    // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane12,    // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane13,    // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane14,    // LSB = 2^-25
+  output wire signed [27:0]  out_data_lane15     // LSB = 2^-25
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [13:0]  in_data_lane0_d1;
-  reg  signed [13:0]  in_data_lane1_d1;
-  reg  signed [13:0]  in_data_lane2_d1;
-  reg  signed [13:0]  in_data_lane3_d1;
-  reg  signed [13:0]  in_data_lane4_d1;
-  reg  signed [13:0]  in_data_lane5_d1;
-  reg  signed [13:0]  in_data_lane6_d1;
-  reg  signed [13:0]  in_data_lane7_d1;
-  reg  signed [13:0]  in_data_lane8_d1;
-  reg  signed [13:0]  in_data_lane9_d1;
-  reg  signed [13:0]  in_data_lane10_d1;
-  reg  signed [13:0]  in_data_lane11_d1;
-  reg  signed [13:0]  in_data_lane12_d1;
-  reg  signed [13:0]  in_data_lane13_d1;
-  reg  signed [13:0]  in_data_lane14_d1;
-  reg  signed [13:0]  in_data_lane15_d1;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -403,26 +378,7 @@ module hllhc_matched__matched_filter (
   reg                 in_valid_d9;
   reg                 in_valid_d10;
   reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
   always @(posedge clk) begin
-    in_data_lane0_d1 <= in_data_lane0;
-    in_data_lane1_d1 <= in_data_lane1;
-    in_data_lane2_d1 <= in_data_lane2;
-    in_data_lane3_d1 <= in_data_lane3;
-    in_data_lane4_d1 <= in_data_lane4;
-    in_data_lane5_d1 <= in_data_lane5;
-    in_data_lane6_d1 <= in_data_lane6;
-    in_data_lane7_d1 <= in_data_lane7;
-    in_data_lane8_d1 <= in_data_lane8;
-    in_data_lane9_d1 <= in_data_lane9;
-    in_data_lane10_d1 <= in_data_lane10;
-    in_data_lane11_d1 <= in_data_lane11;
-    in_data_lane12_d1 <= in_data_lane12;
-    in_data_lane13_d1 <= in_data_lane13;
-    in_data_lane14_d1 <= in_data_lane14;
-    in_data_lane15_d1 <= in_data_lane15;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -434,9 +390,6 @@ module hllhc_matched__matched_filter (
     in_valid_d9 <= in_valid_d8;
     in_valid_d10 <= in_valid_d9;
     in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -449,6121 +402,3727 @@ module hllhc_matched__matched_filter (
       in_valid_d9 <= 1'b0;
       in_valid_d10 <= 1'b0;
       in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
     end
   end
-  initial begin in_data_lane0_d1 = 0; in_data_lane1_d1 = 0; in_data_lane2_d1 = 0;
-      in_data_lane3_d1 = 0; in_data_lane4_d1 = 0; in_data_lane5_d1 = 0; in_data_lane6_d1 = 0;
-      in_data_lane7_d1 = 0; in_data_lane8_d1 = 0; in_data_lane9_d1 = 0; in_data_lane10_d1 = 0;
-      in_data_lane11_d1 = 0; in_data_lane12_d1 = 0; in_data_lane13_d1 = 0; in_data_lane14_d1 = 0;
-      in_data_lane15_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+      in_valid_d11 = 0; end
 
-  // taps: the multiples of x_lane0; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane0_times_5;
-  reg  signed [15:0]  taps_x_lane0_times_minus_3;
-  reg  signed [18:0]  taps_x_lane0_times_21;
-  reg  signed [20:0]  taps_x_lane0_times_93;
-  reg  signed [20:0]  taps_x_lane0_times_65;
-  reg  signed [17:0]  taps_x_lane0_times_minus_15;
-  reg  signed [30:0]  taps_x_lane0_times_122945;
-  reg  signed [22:0]  taps_x_lane0_times_257;
-  reg  signed [32:0]  taps_x_lane0_times_263425;
-  reg  signed [18:0]  taps_x_lane0_times_minus_31;
-  reg  signed [17:0]  taps_x_lane0_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane0_times_65505;
-  reg  signed [35:0]  taps_x_lane0_times_4192305;
-  reg  signed [16:0]  taps_x_lane0_times_5_d1;
-  reg  signed [16:0]  taps_x_lane0_times_5_d2;
-  reg  signed [24:0]  taps_x_lane0_times_1041;
-  reg  signed [27:0]  taps_x_lane0_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane0_times_328721;
-  reg  signed [30:0]  taps_x_lane0_times_122573;
-  reg  signed [31:0]  taps_x_lane0_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane0_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane0_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane0_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane0_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane0_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane0_times_306433;
-  reg  signed [36:0]  taps_x_lane0_times_4902933;
-  reg  signed [36:0]  taps_x_lane0_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane0_times_65_d1;
-  reg  signed [19:0]  taps_x_lane0_times_37;
-  reg  signed [27:0]  taps_x_lane0_times_8357;
-  reg  signed [34:0]  taps_x_lane0_times_1529381;
-  reg  signed [34:0]  taps_x_lane0_times_1844171;
-  reg  signed [31:0]  taps_x_lane0_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane0_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane0_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane0_times_4110385;
-  reg  signed [37:0]  taps_x_lane0_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane0_times_6351527;
-  reg  signed [39:0]  taps_x_lane0_times_40532771;
-  reg  signed [36:0]  taps_x_lane0_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane0_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane0_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane0_times_24865671;
-  reg  signed [37:0]  taps_x_lane0_times_12162617;
-  reg  signed [39:0]  taps_x_lane0_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane0_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane0_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane0_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane0_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane0_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane0_times_57;
-  reg  signed [26:0]  taps_x_lane0_times_7737;
-  reg  signed [26:0]  taps_x_lane0_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane0_times_7737_d2;
-  reg  signed [30:0]  taps_x_lane0_times_122573_d2;
-  reg  signed [30:0]  taps_x_lane0_times_122573_d3;
-  reg  signed [30:0]  taps_x_lane0_times_122573_d4;
-  reg  signed [30:0]  taps_x_lane0_times_122573_d5;
-  reg  signed [30:0]  taps_x_lane0_times_122573_d6;
-  reg  signed [30:0]  taps_x_lane0_times_122573_d7;
-  reg  signed [37:0]  taps_x_lane0_times_minus_11129101;
-  reg  signed [33:0]  taps_x_lane0_times_minus_702011;
-  reg  signed [39:0]  taps_x_lane0_times_40532771_d1;
-  reg  signed [36:0]  taps_x_lane0_times_minus_6500565;
-  reg  signed [39:0]  taps_x_lane0_times_55715149;
-  reg  signed [39:0]  taps_x_lane0_times_52567243;
-  reg  signed [37:0]  taps_x_lane0_times_minus_10090013_d1;
-  reg  signed [39:0]  taps_x_lane0_times_minus_34766253;
-  reg  signed [35:0]  taps_x_lane0_times_4110385_d1;
-  reg  signed [39:0]  taps_x_lane0_times_52567243_d1;
-  reg  signed [27:0]  taps_x_lane0_times_minus_11883_d1;
+  // taps: the delay line
+  reg  signed [13:0]  taps_x32;
+  reg  signed [13:0]  taps_x31;
+  reg  signed [13:0]  taps_x30;
+  reg  signed [13:0]  taps_x29;
+  reg  signed [13:0]  taps_x28;
+  reg  signed [13:0]  taps_x27;
+  reg  signed [13:0]  taps_x26;
+  reg  signed [13:0]  taps_x25;
+  reg  signed [13:0]  taps_x24;
+  reg  signed [13:0]  taps_x23;
+  reg  signed [13:0]  taps_x22;
+  reg  signed [13:0]  taps_x21;
+  reg  signed [13:0]  taps_x20;
+  reg  signed [13:0]  taps_x19;
+  reg  signed [13:0]  taps_x18;
+  reg  signed [13:0]  taps_x17;
+  reg  signed [13:0]  taps_x16;
+  reg  signed [13:0]  taps_x15;
+  reg  signed [13:0]  taps_x14;
+  reg  signed [13:0]  taps_x13;
+  reg  signed [13:0]  taps_x12;
+  reg  signed [13:0]  taps_x11;
+  reg  signed [13:0]  taps_x10;
+  reg  signed [13:0]  taps_x9;
+  reg  signed [13:0]  taps_x8;
+  reg  signed [13:0]  taps_x7;
+  reg  signed [13:0]  taps_x6;
+  reg  signed [13:0]  taps_x5;
+  reg  signed [13:0]  taps_x4;
+  reg  signed [13:0]  taps_x3;
+  reg  signed [13:0]  taps_x2;
+  reg  signed [13:0]  taps_x1;
   always @(posedge clk) begin
-    taps_x_lane0_times_5 <= {{{3{in_data_lane0[13]}}, in_data_lane0[13:2]} +
-        {in_data_lane0[13], in_data_lane0}, in_data_lane0[1:0]};
-    taps_x_lane0_times_minus_3 <= {{{2{in_data_lane0[13]}}, in_data_lane0[13:2]} -
-        in_data_lane0, in_data_lane0[1:0]};
-    taps_x_lane0_times_21 <= {{{2{taps_x_lane0_times_5[16]}}, taps_x_lane0_times_5[16:4]} +
-        {in_data_lane0_d1[13], in_data_lane0_d1}, taps_x_lane0_times_5[3:0]};
-    taps_x_lane0_times_93 <=
-        {{{5{taps_x_lane0_times_minus_3[15]}}, taps_x_lane0_times_minus_3[15:5]} -
-        taps_x_lane0_times_minus_3, taps_x_lane0_times_minus_3[4:0]};
-    taps_x_lane0_times_65 <= {{{7{in_data_lane0[13]}}, in_data_lane0[13:6]} +
-        {in_data_lane0[13], in_data_lane0}, in_data_lane0[5:0]};
-    taps_x_lane0_times_minus_15 <= {{{4{in_data_lane0[13]}}, in_data_lane0[13:4]} -
-        in_data_lane0, in_data_lane0[3:0]};
-    taps_x_lane0_times_122945 <= {{{10{taps_x_lane0_times_65[20]}}, taps_x_lane0_times_65[20:13]} -
-        taps_x_lane0_times_minus_15, taps_x_lane0_times_65[12:0]};
-    taps_x_lane0_times_257 <= {{{9{in_data_lane0[13]}}, in_data_lane0[13:8]} +
-        {in_data_lane0[13], in_data_lane0}, in_data_lane0[7:0]};
-    taps_x_lane0_times_263425 <= {{{10{taps_x_lane0_times_257[22]}}, taps_x_lane0_times_257[22:10]}
-        + taps_x_lane0_times_257, taps_x_lane0_times_257[9:0]};
-    taps_x_lane0_times_minus_31 <= {{{5{in_data_lane0[13]}}, in_data_lane0[13:5]} -
-        in_data_lane0, in_data_lane0[4:0]};
-    taps_x_lane0_times_minus_15_d1 <= taps_x_lane0_times_minus_15;
-    taps_x_lane0_times_65505 <=
-        {{{11{taps_x_lane0_times_minus_31[18]}}, taps_x_lane0_times_minus_31[18:16]} +
-        in_data_lane0_d1, taps_x_lane0_times_minus_31[15:0]};
-    taps_x_lane0_times_4192305 <=
-        {{{18{taps_x_lane0_times_minus_15_d1[17]}}, taps_x_lane0_times_minus_15_d1[17:6]} +
-        taps_x_lane0_times_65505, taps_x_lane0_times_minus_15_d1[5:0]};
-    taps_x_lane0_times_5_d1 <= taps_x_lane0_times_5;
-    taps_x_lane0_times_5_d2 <= taps_x_lane0_times_5_d1;
-    taps_x_lane0_times_1041 <= {{{11{in_data_lane0_d1[13]}}, in_data_lane0_d1[13:4]} +
-        taps_x_lane0_times_65, in_data_lane0_d1[3:0]};
-    taps_x_lane0_times_minus_11883 <= {{{9{taps_x_lane0_times_21[18]}}, taps_x_lane0_times_21[18:7]}
-        - taps_x_lane0_times_93, taps_x_lane0_times_21[6:0]};
-    taps_x_lane0_times_328721 <= {{{8{taps_x_lane0_times_1041[24]}}, taps_x_lane0_times_1041[24:16]}
-        + taps_x_lane0_times_5_d1, taps_x_lane0_times_1041[15:0]};
-    taps_x_lane0_times_122573 <= {taps_x_lane0_times_122945[30:2] -
-        {{8{taps_x_lane0_times_93[20]}}, taps_x_lane0_times_93}, taps_x_lane0_times_122945[1:0]};
-    taps_x_lane0_times_minus_257683 <=
-        {{taps_x_lane0_times_122573[30], taps_x_lane0_times_122573[30:5]} +
-        taps_x_lane0_times_minus_11883[26:0], taps_x_lane0_times_122573[4:0]};
-    taps_x_lane0_times_328721_d1 <= taps_x_lane0_times_328721;
-    taps_x_lane0_times_122573_d1 <= taps_x_lane0_times_122573;
-    taps_x_lane0_times_minus_5755375 <=
-        {{{4{taps_x_lane0_times_328721[32]}}, taps_x_lane0_times_328721[32:9]} +
-        taps_x_lane0_times_minus_11883, taps_x_lane0_times_328721[8:0]};
-    taps_x_lane0_times_minus_5510229 <= {taps_x_lane0_times_minus_5755375[36:1] +
-        {{5{taps_x_lane0_times_122573_d1[30]}}, taps_x_lane0_times_122573_d1}, taps_x_lane0_times_minus_5755375[0]};
-    taps_x_lane0_times_minus_5755375_d1 <= taps_x_lane0_times_minus_5755375;
-    taps_x_lane0_times_306433 <= {taps_x_lane0_times_263425[32:11] +
-        {{3{taps_x_lane0_times_21[18]}}, taps_x_lane0_times_21}, taps_x_lane0_times_263425[10:0]};
-    taps_x_lane0_times_4902933 <=
-        {{{20{taps_x_lane0_times_5_d2[16]}}, taps_x_lane0_times_5_d2[16:4]} +
-        taps_x_lane0_times_306433, taps_x_lane0_times_5_d2[3:0]};
-    taps_x_lane0_times_4902933_d1 <= taps_x_lane0_times_4902933;
-    taps_x_lane0_times_65_d1 <= taps_x_lane0_times_65;
-    taps_x_lane0_times_37 <= {{{3{taps_x_lane0_times_5[16]}}, taps_x_lane0_times_5[16:5]} +
-        {in_data_lane0_d1[13], in_data_lane0_d1}, taps_x_lane0_times_5[4:0]};
-    taps_x_lane0_times_8357 <= {{{8{taps_x_lane0_times_37[19]}}, taps_x_lane0_times_37[19:7]} +
-        taps_x_lane0_times_65_d1, taps_x_lane0_times_37[6:0]};
-    taps_x_lane0_times_1529381 <= {{{7{taps_x_lane0_times_8357[27]}}, taps_x_lane0_times_8357[27:7]}
-        - taps_x_lane0_times_minus_11883, taps_x_lane0_times_8357[6:0]};
-    taps_x_lane0_times_1844171 <= {taps_x_lane0_times_4902933[34:1] -
-        taps_x_lane0_times_1529381[33:0], taps_x_lane0_times_4902933[0]};
-    taps_x_lane0_times_minus_131103 <=
-        {{{13{taps_x_lane0_times_minus_31[18]}}, taps_x_lane0_times_minus_31[18:17]} -
-        {in_data_lane0_d1[13], in_data_lane0_d1}, taps_x_lane0_times_minus_31[16:0]};
-    taps_x_lane0_times_263425_d1 <= taps_x_lane0_times_263425;
-    taps_x_lane0_times_minus_10616863 <=
-        {{{6{taps_x_lane0_times_minus_131103[31]}}, taps_x_lane0_times_minus_131103[31:21]} -
-        taps_x_lane0_times_5_d1, taps_x_lane0_times_minus_131103[20:0]};
-    taps_x_lane0_times_4110385 <= {taps_x_lane0_times_4192305[35:14] -
-        {{5{taps_x_lane0_times_5_d2[16]}}, taps_x_lane0_times_5_d2}, taps_x_lane0_times_4192305[13:0]};
-    taps_x_lane0_times_minus_10090013 <= {taps_x_lane0_times_minus_10616863[37:1] +
-        {{4{taps_x_lane0_times_263425_d1[32]}}, taps_x_lane0_times_263425_d1}, taps_x_lane0_times_minus_10616863[0]};
-    taps_x_lane0_times_6351527 <= {taps_x_lane0_times_minus_10090013[36:2] +
-        taps_x_lane0_times_4110385[34:0], taps_x_lane0_times_minus_10090013[1:0]};
-    taps_x_lane0_times_40532771 <=
-        {{{3{taps_x_lane0_times_minus_5510229[36]}}, taps_x_lane0_times_minus_5510229[36:3]} -
-        taps_x_lane0_times_minus_5755375_d1, taps_x_lane0_times_minus_5510229[2:0]};
-    taps_x_lane0_times_6351527_d1 <= taps_x_lane0_times_6351527;
-    taps_x_lane0_times_minus_10279445 <= {taps_x_lane0_times_40532771[37:3] -
-        taps_x_lane0_times_6351527_d1[34:0], taps_x_lane0_times_40532771[2:0]};
-    taps_x_lane0_times_6351527_d2 <= taps_x_lane0_times_6351527_d1;
-    taps_x_lane0_times_24865671 <=
-        {{{4{taps_x_lane0_times_1844171[34]}}, taps_x_lane0_times_1844171[34:2]} -
-        taps_x_lane0_times_minus_5755375_d1, taps_x_lane0_times_1844171[1:0]};
-    taps_x_lane0_times_12162617 <= {taps_x_lane0_times_24865671[37:1] -
-        taps_x_lane0_times_6351527_d1, taps_x_lane0_times_24865671[0]};
-    taps_x_lane0_times_minus_44733693 <=
-        {{{3{taps_x_lane0_times_minus_5510229[36]}}, taps_x_lane0_times_minus_5510229[36:3]} -
-        taps_x_lane0_times_4902933_d1, taps_x_lane0_times_minus_5510229[2:0]};
-    taps_x_lane0_times_minus_44733693_d1 <= taps_x_lane0_times_minus_44733693;
-    taps_x_lane0_times_minus_65535 <= {{14{in_data_lane0[13]}} - in_data_lane0,
-        {{2{in_data_lane0[13]}}, in_data_lane0}};
-    taps_x_lane0_times_minus_65535_d1 <= taps_x_lane0_times_minus_65535;
-    taps_x_lane0_times_minus_64943 <= {taps_x_lane0_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane0_times_37[19]}}, taps_x_lane0_times_37}, taps_x_lane0_times_minus_65535_d1[3:0]};
-    taps_x_lane0_times_minus_64943_d1 <= taps_x_lane0_times_minus_64943;
-    taps_x_lane0_times_57 <= {taps_x_lane0_times_65[19:3] -
-        {{3{in_data_lane0_d1[13]}}, in_data_lane0_d1}, taps_x_lane0_times_65[2:0]};
-    taps_x_lane0_times_7737 <= {{{7{taps_x_lane0_times_57[19]}}, taps_x_lane0_times_57[19:9]} -
-        taps_x_lane0_times_minus_15_d1, taps_x_lane0_times_57[8:0]};
-    taps_x_lane0_times_7737_d1 <= taps_x_lane0_times_7737;
-    taps_x_lane0_times_7737_d2 <= taps_x_lane0_times_7737_d1;
-    taps_x_lane0_times_122573_d2 <= taps_x_lane0_times_122573_d1;
-    taps_x_lane0_times_122573_d3 <= taps_x_lane0_times_122573_d2;
-    taps_x_lane0_times_122573_d4 <= taps_x_lane0_times_122573_d3;
-    taps_x_lane0_times_122573_d5 <= taps_x_lane0_times_122573_d4;
-    taps_x_lane0_times_122573_d6 <= taps_x_lane0_times_122573_d5;
-    taps_x_lane0_times_122573_d7 <= taps_x_lane0_times_122573_d6;
-    taps_x_lane0_times_minus_11129101 <= {taps_x_lane0_times_minus_10090013[37:4] +
-        {{4{taps_x_lane0_times_minus_64943_d1[29]}}, taps_x_lane0_times_minus_64943_d1}, taps_x_lane0_times_minus_10090013[3:0]};
-    taps_x_lane0_times_minus_702011 <=
-        {{taps_x_lane0_times_328721_d1[32], taps_x_lane0_times_328721_d1[32:2]} +
-        taps_x_lane0_times_minus_257683, taps_x_lane0_times_328721_d1[1:0]};
-    taps_x_lane0_times_40532771_d1 <= taps_x_lane0_times_40532771;
-    taps_x_lane0_times_minus_6500565 <= {taps_x_lane0_times_minus_5510229[36:7] -
-        {{3{taps_x_lane0_times_7737_d2[26]}}, taps_x_lane0_times_7737_d2}, taps_x_lane0_times_minus_5510229[6:0]};
-    taps_x_lane0_times_55715149 <=
-        {{{3{taps_x_lane0_times_4902933_d1[36]}}, taps_x_lane0_times_4902933_d1[36:3]} +
-        taps_x_lane0_times_6351527, taps_x_lane0_times_4902933_d1[2:0]};
-    taps_x_lane0_times_52567243 <= {taps_x_lane0_times_minus_44733693_d1[39:3] +
-        taps_x_lane0_times_12162617[36:0], taps_x_lane0_times_minus_44733693_d1[2:0]};
-    taps_x_lane0_times_minus_10090013_d1 <= taps_x_lane0_times_minus_10090013;
-    taps_x_lane0_times_minus_34766253 <=
-        {{{3{taps_x_lane0_times_6351527_d2[36]}}, taps_x_lane0_times_6351527_d2[36:2]} +
-        taps_x_lane0_times_minus_10279445, taps_x_lane0_times_6351527_d2[1:0]};
-    taps_x_lane0_times_4110385_d1 <= taps_x_lane0_times_4110385;
-    taps_x_lane0_times_52567243_d1 <= taps_x_lane0_times_52567243;
-    taps_x_lane0_times_minus_11883_d1 <= taps_x_lane0_times_minus_11883;
-  end
-  initial begin taps_x_lane0_times_5 = 0; taps_x_lane0_times_minus_3 = 0; taps_x_lane0_times_21 = 0;
-      taps_x_lane0_times_93 = 0; taps_x_lane0_times_65 = 0; taps_x_lane0_times_minus_15 = 0;
-      taps_x_lane0_times_122945 = 0; taps_x_lane0_times_257 = 0; taps_x_lane0_times_263425 = 0;
-      taps_x_lane0_times_minus_31 = 0; taps_x_lane0_times_minus_15_d1 = 0;
-      taps_x_lane0_times_65505 = 0; taps_x_lane0_times_4192305 = 0; taps_x_lane0_times_5_d1 = 0;
-      taps_x_lane0_times_5_d2 = 0; taps_x_lane0_times_1041 = 0; taps_x_lane0_times_minus_11883 = 0;
-      taps_x_lane0_times_328721 = 0; taps_x_lane0_times_122573 = 0;
-      taps_x_lane0_times_minus_257683 = 0; taps_x_lane0_times_328721_d1 = 0;
-      taps_x_lane0_times_122573_d1 = 0; taps_x_lane0_times_minus_5755375 = 0;
-      taps_x_lane0_times_minus_5510229 = 0; taps_x_lane0_times_minus_5755375_d1 = 0;
-      taps_x_lane0_times_306433 = 0; taps_x_lane0_times_4902933 = 0;
-      taps_x_lane0_times_4902933_d1 = 0; taps_x_lane0_times_65_d1 = 0; taps_x_lane0_times_37 = 0;
-      taps_x_lane0_times_8357 = 0; taps_x_lane0_times_1529381 = 0; taps_x_lane0_times_1844171 = 0;
-      taps_x_lane0_times_minus_131103 = 0; taps_x_lane0_times_263425_d1 = 0;
-      taps_x_lane0_times_minus_10616863 = 0; taps_x_lane0_times_4110385 = 0;
-      taps_x_lane0_times_minus_10090013 = 0; taps_x_lane0_times_6351527 = 0;
-      taps_x_lane0_times_40532771 = 0; taps_x_lane0_times_6351527_d1 = 0;
-      taps_x_lane0_times_minus_10279445 = 0; taps_x_lane0_times_6351527_d2 = 0;
-      taps_x_lane0_times_24865671 = 0; taps_x_lane0_times_12162617 = 0;
-      taps_x_lane0_times_minus_44733693 = 0; taps_x_lane0_times_minus_44733693_d1 = 0;
-      taps_x_lane0_times_minus_65535 = 0; taps_x_lane0_times_minus_65535_d1 = 0;
-      taps_x_lane0_times_minus_64943 = 0; taps_x_lane0_times_minus_64943_d1 = 0;
-      taps_x_lane0_times_57 = 0; taps_x_lane0_times_7737 = 0; taps_x_lane0_times_7737_d1 = 0;
-      taps_x_lane0_times_7737_d2 = 0; taps_x_lane0_times_122573_d2 = 0;
-      taps_x_lane0_times_122573_d3 = 0; taps_x_lane0_times_122573_d4 = 0;
-      taps_x_lane0_times_122573_d5 = 0; taps_x_lane0_times_122573_d6 = 0;
-      taps_x_lane0_times_122573_d7 = 0; taps_x_lane0_times_minus_11129101 = 0;
-      taps_x_lane0_times_minus_702011 = 0; taps_x_lane0_times_40532771_d1 = 0;
-      taps_x_lane0_times_minus_6500565 = 0; taps_x_lane0_times_55715149 = 0;
-      taps_x_lane0_times_52567243 = 0; taps_x_lane0_times_minus_10090013_d1 = 0;
-      taps_x_lane0_times_minus_34766253 = 0; taps_x_lane0_times_4110385_d1 = 0;
-      taps_x_lane0_times_52567243_d1 = 0; taps_x_lane0_times_minus_11883_d1 = 0; end
-
-  // taps: the multiples of x_lane1; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane1_times_5;
-  reg  signed [15:0]  taps_x_lane1_times_minus_3;
-  reg  signed [18:0]  taps_x_lane1_times_21;
-  reg  signed [20:0]  taps_x_lane1_times_93;
-  reg  signed [20:0]  taps_x_lane1_times_65;
-  reg  signed [17:0]  taps_x_lane1_times_minus_15;
-  reg  signed [30:0]  taps_x_lane1_times_122945;
-  reg  signed [22:0]  taps_x_lane1_times_257;
-  reg  signed [32:0]  taps_x_lane1_times_263425;
-  reg  signed [18:0]  taps_x_lane1_times_minus_31;
-  reg  signed [17:0]  taps_x_lane1_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane1_times_65505;
-  reg  signed [35:0]  taps_x_lane1_times_4192305;
-  reg  signed [16:0]  taps_x_lane1_times_5_d1;
-  reg  signed [16:0]  taps_x_lane1_times_5_d2;
-  reg  signed [24:0]  taps_x_lane1_times_1041;
-  reg  signed [27:0]  taps_x_lane1_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane1_times_328721;
-  reg  signed [30:0]  taps_x_lane1_times_122573;
-  reg  signed [31:0]  taps_x_lane1_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane1_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane1_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane1_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane1_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane1_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane1_times_306433;
-  reg  signed [36:0]  taps_x_lane1_times_4902933;
-  reg  signed [36:0]  taps_x_lane1_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane1_times_65_d1;
-  reg  signed [19:0]  taps_x_lane1_times_37;
-  reg  signed [27:0]  taps_x_lane1_times_8357;
-  reg  signed [34:0]  taps_x_lane1_times_1529381;
-  reg  signed [34:0]  taps_x_lane1_times_1844171;
-  reg  signed [31:0]  taps_x_lane1_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane1_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane1_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane1_times_4110385;
-  reg  signed [37:0]  taps_x_lane1_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane1_times_6351527;
-  reg  signed [39:0]  taps_x_lane1_times_40532771;
-  reg  signed [36:0]  taps_x_lane1_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane1_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane1_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane1_times_24865671;
-  reg  signed [37:0]  taps_x_lane1_times_12162617;
-  reg  signed [39:0]  taps_x_lane1_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane1_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane1_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane1_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane1_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane1_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane1_times_57;
-  reg  signed [26:0]  taps_x_lane1_times_7737;
-  reg  signed [26:0]  taps_x_lane1_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane1_times_7737_d2;
-  reg  signed [37:0]  taps_x_lane1_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane1_times_306433_d1;
-  reg  signed [33:0]  taps_x_lane1_times_minus_702011;
-  reg  signed [36:0]  taps_x_lane1_times_minus_6500565;
-  reg  signed [39:0]  taps_x_lane1_times_55715149;
-  reg  signed [39:0]  taps_x_lane1_times_52567243;
-  reg  signed [39:0]  taps_x_lane1_times_minus_34766253;
-  reg  signed [37:0]  taps_x_lane1_times_minus_10090013_d1;
-  reg  signed [27:0]  taps_x_lane1_times_minus_11883_d1;
-  always @(posedge clk) begin
-    taps_x_lane1_times_5 <= {{{3{in_data_lane1[13]}}, in_data_lane1[13:2]} +
-        {in_data_lane1[13], in_data_lane1}, in_data_lane1[1:0]};
-    taps_x_lane1_times_minus_3 <= {{{2{in_data_lane1[13]}}, in_data_lane1[13:2]} -
-        in_data_lane1, in_data_lane1[1:0]};
-    taps_x_lane1_times_21 <= {{{2{taps_x_lane1_times_5[16]}}, taps_x_lane1_times_5[16:4]} +
-        {in_data_lane1_d1[13], in_data_lane1_d1}, taps_x_lane1_times_5[3:0]};
-    taps_x_lane1_times_93 <=
-        {{{5{taps_x_lane1_times_minus_3[15]}}, taps_x_lane1_times_minus_3[15:5]} -
-        taps_x_lane1_times_minus_3, taps_x_lane1_times_minus_3[4:0]};
-    taps_x_lane1_times_65 <= {{{7{in_data_lane1[13]}}, in_data_lane1[13:6]} +
-        {in_data_lane1[13], in_data_lane1}, in_data_lane1[5:0]};
-    taps_x_lane1_times_minus_15 <= {{{4{in_data_lane1[13]}}, in_data_lane1[13:4]} -
-        in_data_lane1, in_data_lane1[3:0]};
-    taps_x_lane1_times_122945 <= {{{10{taps_x_lane1_times_65[20]}}, taps_x_lane1_times_65[20:13]} -
-        taps_x_lane1_times_minus_15, taps_x_lane1_times_65[12:0]};
-    taps_x_lane1_times_257 <= {{{9{in_data_lane1[13]}}, in_data_lane1[13:8]} +
-        {in_data_lane1[13], in_data_lane1}, in_data_lane1[7:0]};
-    taps_x_lane1_times_263425 <= {{{10{taps_x_lane1_times_257[22]}}, taps_x_lane1_times_257[22:10]}
-        + taps_x_lane1_times_257, taps_x_lane1_times_257[9:0]};
-    taps_x_lane1_times_minus_31 <= {{{5{in_data_lane1[13]}}, in_data_lane1[13:5]} -
-        in_data_lane1, in_data_lane1[4:0]};
-    taps_x_lane1_times_minus_15_d1 <= taps_x_lane1_times_minus_15;
-    taps_x_lane1_times_65505 <=
-        {{{11{taps_x_lane1_times_minus_31[18]}}, taps_x_lane1_times_minus_31[18:16]} +
-        in_data_lane1_d1, taps_x_lane1_times_minus_31[15:0]};
-    taps_x_lane1_times_4192305 <=
-        {{{18{taps_x_lane1_times_minus_15_d1[17]}}, taps_x_lane1_times_minus_15_d1[17:6]} +
-        taps_x_lane1_times_65505, taps_x_lane1_times_minus_15_d1[5:0]};
-    taps_x_lane1_times_5_d1 <= taps_x_lane1_times_5;
-    taps_x_lane1_times_5_d2 <= taps_x_lane1_times_5_d1;
-    taps_x_lane1_times_1041 <= {{{11{in_data_lane1_d1[13]}}, in_data_lane1_d1[13:4]} +
-        taps_x_lane1_times_65, in_data_lane1_d1[3:0]};
-    taps_x_lane1_times_minus_11883 <= {{{9{taps_x_lane1_times_21[18]}}, taps_x_lane1_times_21[18:7]}
-        - taps_x_lane1_times_93, taps_x_lane1_times_21[6:0]};
-    taps_x_lane1_times_328721 <= {{{8{taps_x_lane1_times_1041[24]}}, taps_x_lane1_times_1041[24:16]}
-        + taps_x_lane1_times_5_d1, taps_x_lane1_times_1041[15:0]};
-    taps_x_lane1_times_122573 <= {taps_x_lane1_times_122945[30:2] -
-        {{8{taps_x_lane1_times_93[20]}}, taps_x_lane1_times_93}, taps_x_lane1_times_122945[1:0]};
-    taps_x_lane1_times_minus_257683 <=
-        {{taps_x_lane1_times_122573[30], taps_x_lane1_times_122573[30:5]} +
-        taps_x_lane1_times_minus_11883[26:0], taps_x_lane1_times_122573[4:0]};
-    taps_x_lane1_times_328721_d1 <= taps_x_lane1_times_328721;
-    taps_x_lane1_times_122573_d1 <= taps_x_lane1_times_122573;
-    taps_x_lane1_times_minus_5755375 <=
-        {{{4{taps_x_lane1_times_328721[32]}}, taps_x_lane1_times_328721[32:9]} +
-        taps_x_lane1_times_minus_11883, taps_x_lane1_times_328721[8:0]};
-    taps_x_lane1_times_minus_5510229 <= {taps_x_lane1_times_minus_5755375[36:1] +
-        {{5{taps_x_lane1_times_122573_d1[30]}}, taps_x_lane1_times_122573_d1}, taps_x_lane1_times_minus_5755375[0]};
-    taps_x_lane1_times_minus_5755375_d1 <= taps_x_lane1_times_minus_5755375;
-    taps_x_lane1_times_306433 <= {taps_x_lane1_times_263425[32:11] +
-        {{3{taps_x_lane1_times_21[18]}}, taps_x_lane1_times_21}, taps_x_lane1_times_263425[10:0]};
-    taps_x_lane1_times_4902933 <=
-        {{{20{taps_x_lane1_times_5_d2[16]}}, taps_x_lane1_times_5_d2[16:4]} +
-        taps_x_lane1_times_306433, taps_x_lane1_times_5_d2[3:0]};
-    taps_x_lane1_times_4902933_d1 <= taps_x_lane1_times_4902933;
-    taps_x_lane1_times_65_d1 <= taps_x_lane1_times_65;
-    taps_x_lane1_times_37 <= {{{3{taps_x_lane1_times_5[16]}}, taps_x_lane1_times_5[16:5]} +
-        {in_data_lane1_d1[13], in_data_lane1_d1}, taps_x_lane1_times_5[4:0]};
-    taps_x_lane1_times_8357 <= {{{8{taps_x_lane1_times_37[19]}}, taps_x_lane1_times_37[19:7]} +
-        taps_x_lane1_times_65_d1, taps_x_lane1_times_37[6:0]};
-    taps_x_lane1_times_1529381 <= {{{7{taps_x_lane1_times_8357[27]}}, taps_x_lane1_times_8357[27:7]}
-        - taps_x_lane1_times_minus_11883, taps_x_lane1_times_8357[6:0]};
-    taps_x_lane1_times_1844171 <= {taps_x_lane1_times_4902933[34:1] -
-        taps_x_lane1_times_1529381[33:0], taps_x_lane1_times_4902933[0]};
-    taps_x_lane1_times_minus_131103 <=
-        {{{13{taps_x_lane1_times_minus_31[18]}}, taps_x_lane1_times_minus_31[18:17]} -
-        {in_data_lane1_d1[13], in_data_lane1_d1}, taps_x_lane1_times_minus_31[16:0]};
-    taps_x_lane1_times_263425_d1 <= taps_x_lane1_times_263425;
-    taps_x_lane1_times_minus_10616863 <=
-        {{{6{taps_x_lane1_times_minus_131103[31]}}, taps_x_lane1_times_minus_131103[31:21]} -
-        taps_x_lane1_times_5_d1, taps_x_lane1_times_minus_131103[20:0]};
-    taps_x_lane1_times_4110385 <= {taps_x_lane1_times_4192305[35:14] -
-        {{5{taps_x_lane1_times_5_d2[16]}}, taps_x_lane1_times_5_d2}, taps_x_lane1_times_4192305[13:0]};
-    taps_x_lane1_times_minus_10090013 <= {taps_x_lane1_times_minus_10616863[37:1] +
-        {{4{taps_x_lane1_times_263425_d1[32]}}, taps_x_lane1_times_263425_d1}, taps_x_lane1_times_minus_10616863[0]};
-    taps_x_lane1_times_6351527 <= {taps_x_lane1_times_minus_10090013[36:2] +
-        taps_x_lane1_times_4110385[34:0], taps_x_lane1_times_minus_10090013[1:0]};
-    taps_x_lane1_times_40532771 <=
-        {{{3{taps_x_lane1_times_minus_5510229[36]}}, taps_x_lane1_times_minus_5510229[36:3]} -
-        taps_x_lane1_times_minus_5755375_d1, taps_x_lane1_times_minus_5510229[2:0]};
-    taps_x_lane1_times_6351527_d1 <= taps_x_lane1_times_6351527;
-    taps_x_lane1_times_minus_10279445 <= {taps_x_lane1_times_40532771[37:3] -
-        taps_x_lane1_times_6351527_d1[34:0], taps_x_lane1_times_40532771[2:0]};
-    taps_x_lane1_times_6351527_d2 <= taps_x_lane1_times_6351527_d1;
-    taps_x_lane1_times_24865671 <=
-        {{{4{taps_x_lane1_times_1844171[34]}}, taps_x_lane1_times_1844171[34:2]} -
-        taps_x_lane1_times_minus_5755375_d1, taps_x_lane1_times_1844171[1:0]};
-    taps_x_lane1_times_12162617 <= {taps_x_lane1_times_24865671[37:1] -
-        taps_x_lane1_times_6351527_d1, taps_x_lane1_times_24865671[0]};
-    taps_x_lane1_times_minus_44733693 <=
-        {{{3{taps_x_lane1_times_minus_5510229[36]}}, taps_x_lane1_times_minus_5510229[36:3]} -
-        taps_x_lane1_times_4902933_d1, taps_x_lane1_times_minus_5510229[2:0]};
-    taps_x_lane1_times_minus_44733693_d1 <= taps_x_lane1_times_minus_44733693;
-    taps_x_lane1_times_minus_65535 <= {{14{in_data_lane1[13]}} - in_data_lane1,
-        {{2{in_data_lane1[13]}}, in_data_lane1}};
-    taps_x_lane1_times_minus_65535_d1 <= taps_x_lane1_times_minus_65535;
-    taps_x_lane1_times_minus_64943 <= {taps_x_lane1_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane1_times_37[19]}}, taps_x_lane1_times_37}, taps_x_lane1_times_minus_65535_d1[3:0]};
-    taps_x_lane1_times_minus_64943_d1 <= taps_x_lane1_times_minus_64943;
-    taps_x_lane1_times_57 <= {taps_x_lane1_times_65[19:3] -
-        {{3{in_data_lane1_d1[13]}}, in_data_lane1_d1}, taps_x_lane1_times_65[2:0]};
-    taps_x_lane1_times_7737 <= {{{7{taps_x_lane1_times_57[19]}}, taps_x_lane1_times_57[19:9]} -
-        taps_x_lane1_times_minus_15_d1, taps_x_lane1_times_57[8:0]};
-    taps_x_lane1_times_7737_d1 <= taps_x_lane1_times_7737;
-    taps_x_lane1_times_7737_d2 <= taps_x_lane1_times_7737_d1;
-    taps_x_lane1_times_minus_11129101 <= {taps_x_lane1_times_minus_10090013[37:4] +
-        {{4{taps_x_lane1_times_minus_64943_d1[29]}}, taps_x_lane1_times_minus_64943_d1}, taps_x_lane1_times_minus_10090013[3:0]};
-    taps_x_lane1_times_306433_d1 <= taps_x_lane1_times_306433;
-    taps_x_lane1_times_minus_702011 <=
-        {{taps_x_lane1_times_328721_d1[32], taps_x_lane1_times_328721_d1[32:2]} +
-        taps_x_lane1_times_minus_257683, taps_x_lane1_times_328721_d1[1:0]};
-    taps_x_lane1_times_minus_6500565 <= {taps_x_lane1_times_minus_5510229[36:7] -
-        {{3{taps_x_lane1_times_7737_d2[26]}}, taps_x_lane1_times_7737_d2}, taps_x_lane1_times_minus_5510229[6:0]};
-    taps_x_lane1_times_55715149 <=
-        {{{3{taps_x_lane1_times_4902933_d1[36]}}, taps_x_lane1_times_4902933_d1[36:3]} +
-        taps_x_lane1_times_6351527, taps_x_lane1_times_4902933_d1[2:0]};
-    taps_x_lane1_times_52567243 <= {taps_x_lane1_times_minus_44733693_d1[39:3] +
-        taps_x_lane1_times_12162617[36:0], taps_x_lane1_times_minus_44733693_d1[2:0]};
-    taps_x_lane1_times_minus_34766253 <=
-        {{{3{taps_x_lane1_times_6351527_d2[36]}}, taps_x_lane1_times_6351527_d2[36:2]} +
-        taps_x_lane1_times_minus_10279445, taps_x_lane1_times_6351527_d2[1:0]};
-    taps_x_lane1_times_minus_10090013_d1 <= taps_x_lane1_times_minus_10090013;
-    taps_x_lane1_times_minus_11883_d1 <= taps_x_lane1_times_minus_11883;
-  end
-  initial begin taps_x_lane1_times_5 = 0; taps_x_lane1_times_minus_3 = 0; taps_x_lane1_times_21 = 0;
-      taps_x_lane1_times_93 = 0; taps_x_lane1_times_65 = 0; taps_x_lane1_times_minus_15 = 0;
-      taps_x_lane1_times_122945 = 0; taps_x_lane1_times_257 = 0; taps_x_lane1_times_263425 = 0;
-      taps_x_lane1_times_minus_31 = 0; taps_x_lane1_times_minus_15_d1 = 0;
-      taps_x_lane1_times_65505 = 0; taps_x_lane1_times_4192305 = 0; taps_x_lane1_times_5_d1 = 0;
-      taps_x_lane1_times_5_d2 = 0; taps_x_lane1_times_1041 = 0; taps_x_lane1_times_minus_11883 = 0;
-      taps_x_lane1_times_328721 = 0; taps_x_lane1_times_122573 = 0;
-      taps_x_lane1_times_minus_257683 = 0; taps_x_lane1_times_328721_d1 = 0;
-      taps_x_lane1_times_122573_d1 = 0; taps_x_lane1_times_minus_5755375 = 0;
-      taps_x_lane1_times_minus_5510229 = 0; taps_x_lane1_times_minus_5755375_d1 = 0;
-      taps_x_lane1_times_306433 = 0; taps_x_lane1_times_4902933 = 0;
-      taps_x_lane1_times_4902933_d1 = 0; taps_x_lane1_times_65_d1 = 0; taps_x_lane1_times_37 = 0;
-      taps_x_lane1_times_8357 = 0; taps_x_lane1_times_1529381 = 0; taps_x_lane1_times_1844171 = 0;
-      taps_x_lane1_times_minus_131103 = 0; taps_x_lane1_times_263425_d1 = 0;
-      taps_x_lane1_times_minus_10616863 = 0; taps_x_lane1_times_4110385 = 0;
-      taps_x_lane1_times_minus_10090013 = 0; taps_x_lane1_times_6351527 = 0;
-      taps_x_lane1_times_40532771 = 0; taps_x_lane1_times_6351527_d1 = 0;
-      taps_x_lane1_times_minus_10279445 = 0; taps_x_lane1_times_6351527_d2 = 0;
-      taps_x_lane1_times_24865671 = 0; taps_x_lane1_times_12162617 = 0;
-      taps_x_lane1_times_minus_44733693 = 0; taps_x_lane1_times_minus_44733693_d1 = 0;
-      taps_x_lane1_times_minus_65535 = 0; taps_x_lane1_times_minus_65535_d1 = 0;
-      taps_x_lane1_times_minus_64943 = 0; taps_x_lane1_times_minus_64943_d1 = 0;
-      taps_x_lane1_times_57 = 0; taps_x_lane1_times_7737 = 0; taps_x_lane1_times_7737_d1 = 0;
-      taps_x_lane1_times_7737_d2 = 0; taps_x_lane1_times_minus_11129101 = 0;
-      taps_x_lane1_times_306433_d1 = 0; taps_x_lane1_times_minus_702011 = 0;
-      taps_x_lane1_times_minus_6500565 = 0; taps_x_lane1_times_55715149 = 0;
-      taps_x_lane1_times_52567243 = 0; taps_x_lane1_times_minus_34766253 = 0;
-      taps_x_lane1_times_minus_10090013_d1 = 0; taps_x_lane1_times_minus_11883_d1 = 0; end
-
-  // taps: the multiples of x_lane2; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane2_times_5;
-  reg  signed [15:0]  taps_x_lane2_times_minus_3;
-  reg  signed [18:0]  taps_x_lane2_times_21;
-  reg  signed [20:0]  taps_x_lane2_times_93;
-  reg  signed [20:0]  taps_x_lane2_times_65;
-  reg  signed [17:0]  taps_x_lane2_times_minus_15;
-  reg  signed [30:0]  taps_x_lane2_times_122945;
-  reg  signed [22:0]  taps_x_lane2_times_257;
-  reg  signed [32:0]  taps_x_lane2_times_263425;
-  reg  signed [18:0]  taps_x_lane2_times_minus_31;
-  reg  signed [17:0]  taps_x_lane2_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane2_times_65505;
-  reg  signed [35:0]  taps_x_lane2_times_4192305;
-  reg  signed [16:0]  taps_x_lane2_times_5_d1;
-  reg  signed [16:0]  taps_x_lane2_times_5_d2;
-  reg  signed [24:0]  taps_x_lane2_times_1041;
-  reg  signed [27:0]  taps_x_lane2_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane2_times_328721;
-  reg  signed [30:0]  taps_x_lane2_times_122573;
-  reg  signed [31:0]  taps_x_lane2_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane2_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane2_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane2_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane2_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane2_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane2_times_306433;
-  reg  signed [36:0]  taps_x_lane2_times_4902933;
-  reg  signed [36:0]  taps_x_lane2_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane2_times_65_d1;
-  reg  signed [19:0]  taps_x_lane2_times_37;
-  reg  signed [27:0]  taps_x_lane2_times_8357;
-  reg  signed [34:0]  taps_x_lane2_times_1529381;
-  reg  signed [34:0]  taps_x_lane2_times_1844171;
-  reg  signed [31:0]  taps_x_lane2_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane2_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane2_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane2_times_4110385;
-  reg  signed [37:0]  taps_x_lane2_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane2_times_6351527;
-  reg  signed [39:0]  taps_x_lane2_times_40532771;
-  reg  signed [36:0]  taps_x_lane2_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane2_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane2_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane2_times_24865671;
-  reg  signed [37:0]  taps_x_lane2_times_12162617;
-  reg  signed [39:0]  taps_x_lane2_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane2_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane2_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane2_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane2_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane2_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane2_times_57;
-  reg  signed [26:0]  taps_x_lane2_times_7737;
-  reg  signed [26:0]  taps_x_lane2_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane2_times_7737_d2;
-  reg  signed [33:0]  taps_x_lane2_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane2_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane2_times_306433_d1;
-  reg  signed [36:0]  taps_x_lane2_times_minus_6500565;
-  reg  signed [39:0]  taps_x_lane2_times_55715149;
-  reg  signed [39:0]  taps_x_lane2_times_52567243;
-  reg  signed [39:0]  taps_x_lane2_times_minus_34766253;
-  always @(posedge clk) begin
-    taps_x_lane2_times_5 <= {{{3{in_data_lane2[13]}}, in_data_lane2[13:2]} +
-        {in_data_lane2[13], in_data_lane2}, in_data_lane2[1:0]};
-    taps_x_lane2_times_minus_3 <= {{{2{in_data_lane2[13]}}, in_data_lane2[13:2]} -
-        in_data_lane2, in_data_lane2[1:0]};
-    taps_x_lane2_times_21 <= {{{2{taps_x_lane2_times_5[16]}}, taps_x_lane2_times_5[16:4]} +
-        {in_data_lane2_d1[13], in_data_lane2_d1}, taps_x_lane2_times_5[3:0]};
-    taps_x_lane2_times_93 <=
-        {{{5{taps_x_lane2_times_minus_3[15]}}, taps_x_lane2_times_minus_3[15:5]} -
-        taps_x_lane2_times_minus_3, taps_x_lane2_times_minus_3[4:0]};
-    taps_x_lane2_times_65 <= {{{7{in_data_lane2[13]}}, in_data_lane2[13:6]} +
-        {in_data_lane2[13], in_data_lane2}, in_data_lane2[5:0]};
-    taps_x_lane2_times_minus_15 <= {{{4{in_data_lane2[13]}}, in_data_lane2[13:4]} -
-        in_data_lane2, in_data_lane2[3:0]};
-    taps_x_lane2_times_122945 <= {{{10{taps_x_lane2_times_65[20]}}, taps_x_lane2_times_65[20:13]} -
-        taps_x_lane2_times_minus_15, taps_x_lane2_times_65[12:0]};
-    taps_x_lane2_times_257 <= {{{9{in_data_lane2[13]}}, in_data_lane2[13:8]} +
-        {in_data_lane2[13], in_data_lane2}, in_data_lane2[7:0]};
-    taps_x_lane2_times_263425 <= {{{10{taps_x_lane2_times_257[22]}}, taps_x_lane2_times_257[22:10]}
-        + taps_x_lane2_times_257, taps_x_lane2_times_257[9:0]};
-    taps_x_lane2_times_minus_31 <= {{{5{in_data_lane2[13]}}, in_data_lane2[13:5]} -
-        in_data_lane2, in_data_lane2[4:0]};
-    taps_x_lane2_times_minus_15_d1 <= taps_x_lane2_times_minus_15;
-    taps_x_lane2_times_65505 <=
-        {{{11{taps_x_lane2_times_minus_31[18]}}, taps_x_lane2_times_minus_31[18:16]} +
-        in_data_lane2_d1, taps_x_lane2_times_minus_31[15:0]};
-    taps_x_lane2_times_4192305 <=
-        {{{18{taps_x_lane2_times_minus_15_d1[17]}}, taps_x_lane2_times_minus_15_d1[17:6]} +
-        taps_x_lane2_times_65505, taps_x_lane2_times_minus_15_d1[5:0]};
-    taps_x_lane2_times_5_d1 <= taps_x_lane2_times_5;
-    taps_x_lane2_times_5_d2 <= taps_x_lane2_times_5_d1;
-    taps_x_lane2_times_1041 <= {{{11{in_data_lane2_d1[13]}}, in_data_lane2_d1[13:4]} +
-        taps_x_lane2_times_65, in_data_lane2_d1[3:0]};
-    taps_x_lane2_times_minus_11883 <= {{{9{taps_x_lane2_times_21[18]}}, taps_x_lane2_times_21[18:7]}
-        - taps_x_lane2_times_93, taps_x_lane2_times_21[6:0]};
-    taps_x_lane2_times_328721 <= {{{8{taps_x_lane2_times_1041[24]}}, taps_x_lane2_times_1041[24:16]}
-        + taps_x_lane2_times_5_d1, taps_x_lane2_times_1041[15:0]};
-    taps_x_lane2_times_122573 <= {taps_x_lane2_times_122945[30:2] -
-        {{8{taps_x_lane2_times_93[20]}}, taps_x_lane2_times_93}, taps_x_lane2_times_122945[1:0]};
-    taps_x_lane2_times_minus_257683 <=
-        {{taps_x_lane2_times_122573[30], taps_x_lane2_times_122573[30:5]} +
-        taps_x_lane2_times_minus_11883[26:0], taps_x_lane2_times_122573[4:0]};
-    taps_x_lane2_times_328721_d1 <= taps_x_lane2_times_328721;
-    taps_x_lane2_times_122573_d1 <= taps_x_lane2_times_122573;
-    taps_x_lane2_times_minus_5755375 <=
-        {{{4{taps_x_lane2_times_328721[32]}}, taps_x_lane2_times_328721[32:9]} +
-        taps_x_lane2_times_minus_11883, taps_x_lane2_times_328721[8:0]};
-    taps_x_lane2_times_minus_5510229 <= {taps_x_lane2_times_minus_5755375[36:1] +
-        {{5{taps_x_lane2_times_122573_d1[30]}}, taps_x_lane2_times_122573_d1}, taps_x_lane2_times_minus_5755375[0]};
-    taps_x_lane2_times_minus_5755375_d1 <= taps_x_lane2_times_minus_5755375;
-    taps_x_lane2_times_306433 <= {taps_x_lane2_times_263425[32:11] +
-        {{3{taps_x_lane2_times_21[18]}}, taps_x_lane2_times_21}, taps_x_lane2_times_263425[10:0]};
-    taps_x_lane2_times_4902933 <=
-        {{{20{taps_x_lane2_times_5_d2[16]}}, taps_x_lane2_times_5_d2[16:4]} +
-        taps_x_lane2_times_306433, taps_x_lane2_times_5_d2[3:0]};
-    taps_x_lane2_times_4902933_d1 <= taps_x_lane2_times_4902933;
-    taps_x_lane2_times_65_d1 <= taps_x_lane2_times_65;
-    taps_x_lane2_times_37 <= {{{3{taps_x_lane2_times_5[16]}}, taps_x_lane2_times_5[16:5]} +
-        {in_data_lane2_d1[13], in_data_lane2_d1}, taps_x_lane2_times_5[4:0]};
-    taps_x_lane2_times_8357 <= {{{8{taps_x_lane2_times_37[19]}}, taps_x_lane2_times_37[19:7]} +
-        taps_x_lane2_times_65_d1, taps_x_lane2_times_37[6:0]};
-    taps_x_lane2_times_1529381 <= {{{7{taps_x_lane2_times_8357[27]}}, taps_x_lane2_times_8357[27:7]}
-        - taps_x_lane2_times_minus_11883, taps_x_lane2_times_8357[6:0]};
-    taps_x_lane2_times_1844171 <= {taps_x_lane2_times_4902933[34:1] -
-        taps_x_lane2_times_1529381[33:0], taps_x_lane2_times_4902933[0]};
-    taps_x_lane2_times_minus_131103 <=
-        {{{13{taps_x_lane2_times_minus_31[18]}}, taps_x_lane2_times_minus_31[18:17]} -
-        {in_data_lane2_d1[13], in_data_lane2_d1}, taps_x_lane2_times_minus_31[16:0]};
-    taps_x_lane2_times_263425_d1 <= taps_x_lane2_times_263425;
-    taps_x_lane2_times_minus_10616863 <=
-        {{{6{taps_x_lane2_times_minus_131103[31]}}, taps_x_lane2_times_minus_131103[31:21]} -
-        taps_x_lane2_times_5_d1, taps_x_lane2_times_minus_131103[20:0]};
-    taps_x_lane2_times_4110385 <= {taps_x_lane2_times_4192305[35:14] -
-        {{5{taps_x_lane2_times_5_d2[16]}}, taps_x_lane2_times_5_d2}, taps_x_lane2_times_4192305[13:0]};
-    taps_x_lane2_times_minus_10090013 <= {taps_x_lane2_times_minus_10616863[37:1] +
-        {{4{taps_x_lane2_times_263425_d1[32]}}, taps_x_lane2_times_263425_d1}, taps_x_lane2_times_minus_10616863[0]};
-    taps_x_lane2_times_6351527 <= {taps_x_lane2_times_minus_10090013[36:2] +
-        taps_x_lane2_times_4110385[34:0], taps_x_lane2_times_minus_10090013[1:0]};
-    taps_x_lane2_times_40532771 <=
-        {{{3{taps_x_lane2_times_minus_5510229[36]}}, taps_x_lane2_times_minus_5510229[36:3]} -
-        taps_x_lane2_times_minus_5755375_d1, taps_x_lane2_times_minus_5510229[2:0]};
-    taps_x_lane2_times_6351527_d1 <= taps_x_lane2_times_6351527;
-    taps_x_lane2_times_minus_10279445 <= {taps_x_lane2_times_40532771[37:3] -
-        taps_x_lane2_times_6351527_d1[34:0], taps_x_lane2_times_40532771[2:0]};
-    taps_x_lane2_times_6351527_d2 <= taps_x_lane2_times_6351527_d1;
-    taps_x_lane2_times_24865671 <=
-        {{{4{taps_x_lane2_times_1844171[34]}}, taps_x_lane2_times_1844171[34:2]} -
-        taps_x_lane2_times_minus_5755375_d1, taps_x_lane2_times_1844171[1:0]};
-    taps_x_lane2_times_12162617 <= {taps_x_lane2_times_24865671[37:1] -
-        taps_x_lane2_times_6351527_d1, taps_x_lane2_times_24865671[0]};
-    taps_x_lane2_times_minus_44733693 <=
-        {{{3{taps_x_lane2_times_minus_5510229[36]}}, taps_x_lane2_times_minus_5510229[36:3]} -
-        taps_x_lane2_times_4902933_d1, taps_x_lane2_times_minus_5510229[2:0]};
-    taps_x_lane2_times_minus_44733693_d1 <= taps_x_lane2_times_minus_44733693;
-    taps_x_lane2_times_minus_65535 <= {{14{in_data_lane2[13]}} - in_data_lane2,
-        {{2{in_data_lane2[13]}}, in_data_lane2}};
-    taps_x_lane2_times_minus_65535_d1 <= taps_x_lane2_times_minus_65535;
-    taps_x_lane2_times_minus_64943 <= {taps_x_lane2_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane2_times_37[19]}}, taps_x_lane2_times_37}, taps_x_lane2_times_minus_65535_d1[3:0]};
-    taps_x_lane2_times_minus_64943_d1 <= taps_x_lane2_times_minus_64943;
-    taps_x_lane2_times_57 <= {taps_x_lane2_times_65[19:3] -
-        {{3{in_data_lane2_d1[13]}}, in_data_lane2_d1}, taps_x_lane2_times_65[2:0]};
-    taps_x_lane2_times_7737 <= {{{7{taps_x_lane2_times_57[19]}}, taps_x_lane2_times_57[19:9]} -
-        taps_x_lane2_times_minus_15_d1, taps_x_lane2_times_57[8:0]};
-    taps_x_lane2_times_7737_d1 <= taps_x_lane2_times_7737;
-    taps_x_lane2_times_7737_d2 <= taps_x_lane2_times_7737_d1;
-    taps_x_lane2_times_minus_702011 <=
-        {{taps_x_lane2_times_328721_d1[32], taps_x_lane2_times_328721_d1[32:2]} +
-        taps_x_lane2_times_minus_257683, taps_x_lane2_times_328721_d1[1:0]};
-    taps_x_lane2_times_minus_11129101 <= {taps_x_lane2_times_minus_10090013[37:4] +
-        {{4{taps_x_lane2_times_minus_64943_d1[29]}}, taps_x_lane2_times_minus_64943_d1}, taps_x_lane2_times_minus_10090013[3:0]};
-    taps_x_lane2_times_306433_d1 <= taps_x_lane2_times_306433;
-    taps_x_lane2_times_minus_6500565 <= {taps_x_lane2_times_minus_5510229[36:7] -
-        {{3{taps_x_lane2_times_7737_d2[26]}}, taps_x_lane2_times_7737_d2}, taps_x_lane2_times_minus_5510229[6:0]};
-    taps_x_lane2_times_55715149 <=
-        {{{3{taps_x_lane2_times_4902933_d1[36]}}, taps_x_lane2_times_4902933_d1[36:3]} +
-        taps_x_lane2_times_6351527, taps_x_lane2_times_4902933_d1[2:0]};
-    taps_x_lane2_times_52567243 <= {taps_x_lane2_times_minus_44733693_d1[39:3] +
-        taps_x_lane2_times_12162617[36:0], taps_x_lane2_times_minus_44733693_d1[2:0]};
-    taps_x_lane2_times_minus_34766253 <=
-        {{{3{taps_x_lane2_times_6351527_d2[36]}}, taps_x_lane2_times_6351527_d2[36:2]} +
-        taps_x_lane2_times_minus_10279445, taps_x_lane2_times_6351527_d2[1:0]};
-  end
-  initial begin taps_x_lane2_times_5 = 0; taps_x_lane2_times_minus_3 = 0; taps_x_lane2_times_21 = 0;
-      taps_x_lane2_times_93 = 0; taps_x_lane2_times_65 = 0; taps_x_lane2_times_minus_15 = 0;
-      taps_x_lane2_times_122945 = 0; taps_x_lane2_times_257 = 0; taps_x_lane2_times_263425 = 0;
-      taps_x_lane2_times_minus_31 = 0; taps_x_lane2_times_minus_15_d1 = 0;
-      taps_x_lane2_times_65505 = 0; taps_x_lane2_times_4192305 = 0; taps_x_lane2_times_5_d1 = 0;
-      taps_x_lane2_times_5_d2 = 0; taps_x_lane2_times_1041 = 0; taps_x_lane2_times_minus_11883 = 0;
-      taps_x_lane2_times_328721 = 0; taps_x_lane2_times_122573 = 0;
-      taps_x_lane2_times_minus_257683 = 0; taps_x_lane2_times_328721_d1 = 0;
-      taps_x_lane2_times_122573_d1 = 0; taps_x_lane2_times_minus_5755375 = 0;
-      taps_x_lane2_times_minus_5510229 = 0; taps_x_lane2_times_minus_5755375_d1 = 0;
-      taps_x_lane2_times_306433 = 0; taps_x_lane2_times_4902933 = 0;
-      taps_x_lane2_times_4902933_d1 = 0; taps_x_lane2_times_65_d1 = 0; taps_x_lane2_times_37 = 0;
-      taps_x_lane2_times_8357 = 0; taps_x_lane2_times_1529381 = 0; taps_x_lane2_times_1844171 = 0;
-      taps_x_lane2_times_minus_131103 = 0; taps_x_lane2_times_263425_d1 = 0;
-      taps_x_lane2_times_minus_10616863 = 0; taps_x_lane2_times_4110385 = 0;
-      taps_x_lane2_times_minus_10090013 = 0; taps_x_lane2_times_6351527 = 0;
-      taps_x_lane2_times_40532771 = 0; taps_x_lane2_times_6351527_d1 = 0;
-      taps_x_lane2_times_minus_10279445 = 0; taps_x_lane2_times_6351527_d2 = 0;
-      taps_x_lane2_times_24865671 = 0; taps_x_lane2_times_12162617 = 0;
-      taps_x_lane2_times_minus_44733693 = 0; taps_x_lane2_times_minus_44733693_d1 = 0;
-      taps_x_lane2_times_minus_65535 = 0; taps_x_lane2_times_minus_65535_d1 = 0;
-      taps_x_lane2_times_minus_64943 = 0; taps_x_lane2_times_minus_64943_d1 = 0;
-      taps_x_lane2_times_57 = 0; taps_x_lane2_times_7737 = 0; taps_x_lane2_times_7737_d1 = 0;
-      taps_x_lane2_times_7737_d2 = 0; taps_x_lane2_times_minus_702011 = 0;
-      taps_x_lane2_times_minus_11129101 = 0; taps_x_lane2_times_306433_d1 = 0;
-      taps_x_lane2_times_minus_6500565 = 0; taps_x_lane2_times_55715149 = 0;
-      taps_x_lane2_times_52567243 = 0; taps_x_lane2_times_minus_34766253 = 0; end
-
-  // taps: the multiples of x_lane3; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane3_times_5;
-  reg  signed [15:0]  taps_x_lane3_times_minus_3;
-  reg  signed [18:0]  taps_x_lane3_times_21;
-  reg  signed [20:0]  taps_x_lane3_times_93;
-  reg  signed [20:0]  taps_x_lane3_times_65;
-  reg  signed [17:0]  taps_x_lane3_times_minus_15;
-  reg  signed [30:0]  taps_x_lane3_times_122945;
-  reg  signed [22:0]  taps_x_lane3_times_257;
-  reg  signed [32:0]  taps_x_lane3_times_263425;
-  reg  signed [18:0]  taps_x_lane3_times_minus_31;
-  reg  signed [17:0]  taps_x_lane3_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane3_times_65505;
-  reg  signed [35:0]  taps_x_lane3_times_4192305;
-  reg  signed [16:0]  taps_x_lane3_times_5_d1;
-  reg  signed [16:0]  taps_x_lane3_times_5_d2;
-  reg  signed [24:0]  taps_x_lane3_times_1041;
-  reg  signed [27:0]  taps_x_lane3_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane3_times_328721;
-  reg  signed [30:0]  taps_x_lane3_times_122573;
-  reg  signed [31:0]  taps_x_lane3_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane3_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane3_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane3_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane3_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane3_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane3_times_306433;
-  reg  signed [36:0]  taps_x_lane3_times_4902933;
-  reg  signed [36:0]  taps_x_lane3_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane3_times_65_d1;
-  reg  signed [19:0]  taps_x_lane3_times_37;
-  reg  signed [27:0]  taps_x_lane3_times_8357;
-  reg  signed [34:0]  taps_x_lane3_times_1529381;
-  reg  signed [34:0]  taps_x_lane3_times_1844171;
-  reg  signed [31:0]  taps_x_lane3_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane3_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane3_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane3_times_4110385;
-  reg  signed [37:0]  taps_x_lane3_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane3_times_6351527;
-  reg  signed [39:0]  taps_x_lane3_times_40532771;
-  reg  signed [36:0]  taps_x_lane3_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane3_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane3_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane3_times_24865671;
-  reg  signed [37:0]  taps_x_lane3_times_12162617;
-  reg  signed [39:0]  taps_x_lane3_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane3_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane3_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane3_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane3_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane3_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane3_times_57;
-  reg  signed [26:0]  taps_x_lane3_times_7737;
-  reg  signed [26:0]  taps_x_lane3_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane3_times_7737_d2;
-  reg  signed [36:0]  taps_x_lane3_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane3_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane3_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane3_times_306433_d1;
-  reg  signed [39:0]  taps_x_lane3_times_55715149;
-  reg  signed [39:0]  taps_x_lane3_times_52567243;
-  reg  signed [39:0]  taps_x_lane3_times_minus_34766253;
-  reg  signed [37:0]  taps_x_lane3_times_minus_10090013_d1;
-  always @(posedge clk) begin
-    taps_x_lane3_times_5 <= {{{3{in_data_lane3[13]}}, in_data_lane3[13:2]} +
-        {in_data_lane3[13], in_data_lane3}, in_data_lane3[1:0]};
-    taps_x_lane3_times_minus_3 <= {{{2{in_data_lane3[13]}}, in_data_lane3[13:2]} -
-        in_data_lane3, in_data_lane3[1:0]};
-    taps_x_lane3_times_21 <= {{{2{taps_x_lane3_times_5[16]}}, taps_x_lane3_times_5[16:4]} +
-        {in_data_lane3_d1[13], in_data_lane3_d1}, taps_x_lane3_times_5[3:0]};
-    taps_x_lane3_times_93 <=
-        {{{5{taps_x_lane3_times_minus_3[15]}}, taps_x_lane3_times_minus_3[15:5]} -
-        taps_x_lane3_times_minus_3, taps_x_lane3_times_minus_3[4:0]};
-    taps_x_lane3_times_65 <= {{{7{in_data_lane3[13]}}, in_data_lane3[13:6]} +
-        {in_data_lane3[13], in_data_lane3}, in_data_lane3[5:0]};
-    taps_x_lane3_times_minus_15 <= {{{4{in_data_lane3[13]}}, in_data_lane3[13:4]} -
-        in_data_lane3, in_data_lane3[3:0]};
-    taps_x_lane3_times_122945 <= {{{10{taps_x_lane3_times_65[20]}}, taps_x_lane3_times_65[20:13]} -
-        taps_x_lane3_times_minus_15, taps_x_lane3_times_65[12:0]};
-    taps_x_lane3_times_257 <= {{{9{in_data_lane3[13]}}, in_data_lane3[13:8]} +
-        {in_data_lane3[13], in_data_lane3}, in_data_lane3[7:0]};
-    taps_x_lane3_times_263425 <= {{{10{taps_x_lane3_times_257[22]}}, taps_x_lane3_times_257[22:10]}
-        + taps_x_lane3_times_257, taps_x_lane3_times_257[9:0]};
-    taps_x_lane3_times_minus_31 <= {{{5{in_data_lane3[13]}}, in_data_lane3[13:5]} -
-        in_data_lane3, in_data_lane3[4:0]};
-    taps_x_lane3_times_minus_15_d1 <= taps_x_lane3_times_minus_15;
-    taps_x_lane3_times_65505 <=
-        {{{11{taps_x_lane3_times_minus_31[18]}}, taps_x_lane3_times_minus_31[18:16]} +
-        in_data_lane3_d1, taps_x_lane3_times_minus_31[15:0]};
-    taps_x_lane3_times_4192305 <=
-        {{{18{taps_x_lane3_times_minus_15_d1[17]}}, taps_x_lane3_times_minus_15_d1[17:6]} +
-        taps_x_lane3_times_65505, taps_x_lane3_times_minus_15_d1[5:0]};
-    taps_x_lane3_times_5_d1 <= taps_x_lane3_times_5;
-    taps_x_lane3_times_5_d2 <= taps_x_lane3_times_5_d1;
-    taps_x_lane3_times_1041 <= {{{11{in_data_lane3_d1[13]}}, in_data_lane3_d1[13:4]} +
-        taps_x_lane3_times_65, in_data_lane3_d1[3:0]};
-    taps_x_lane3_times_minus_11883 <= {{{9{taps_x_lane3_times_21[18]}}, taps_x_lane3_times_21[18:7]}
-        - taps_x_lane3_times_93, taps_x_lane3_times_21[6:0]};
-    taps_x_lane3_times_328721 <= {{{8{taps_x_lane3_times_1041[24]}}, taps_x_lane3_times_1041[24:16]}
-        + taps_x_lane3_times_5_d1, taps_x_lane3_times_1041[15:0]};
-    taps_x_lane3_times_122573 <= {taps_x_lane3_times_122945[30:2] -
-        {{8{taps_x_lane3_times_93[20]}}, taps_x_lane3_times_93}, taps_x_lane3_times_122945[1:0]};
-    taps_x_lane3_times_minus_257683 <=
-        {{taps_x_lane3_times_122573[30], taps_x_lane3_times_122573[30:5]} +
-        taps_x_lane3_times_minus_11883[26:0], taps_x_lane3_times_122573[4:0]};
-    taps_x_lane3_times_328721_d1 <= taps_x_lane3_times_328721;
-    taps_x_lane3_times_122573_d1 <= taps_x_lane3_times_122573;
-    taps_x_lane3_times_minus_5755375 <=
-        {{{4{taps_x_lane3_times_328721[32]}}, taps_x_lane3_times_328721[32:9]} +
-        taps_x_lane3_times_minus_11883, taps_x_lane3_times_328721[8:0]};
-    taps_x_lane3_times_minus_5510229 <= {taps_x_lane3_times_minus_5755375[36:1] +
-        {{5{taps_x_lane3_times_122573_d1[30]}}, taps_x_lane3_times_122573_d1}, taps_x_lane3_times_minus_5755375[0]};
-    taps_x_lane3_times_minus_5755375_d1 <= taps_x_lane3_times_minus_5755375;
-    taps_x_lane3_times_306433 <= {taps_x_lane3_times_263425[32:11] +
-        {{3{taps_x_lane3_times_21[18]}}, taps_x_lane3_times_21}, taps_x_lane3_times_263425[10:0]};
-    taps_x_lane3_times_4902933 <=
-        {{{20{taps_x_lane3_times_5_d2[16]}}, taps_x_lane3_times_5_d2[16:4]} +
-        taps_x_lane3_times_306433, taps_x_lane3_times_5_d2[3:0]};
-    taps_x_lane3_times_4902933_d1 <= taps_x_lane3_times_4902933;
-    taps_x_lane3_times_65_d1 <= taps_x_lane3_times_65;
-    taps_x_lane3_times_37 <= {{{3{taps_x_lane3_times_5[16]}}, taps_x_lane3_times_5[16:5]} +
-        {in_data_lane3_d1[13], in_data_lane3_d1}, taps_x_lane3_times_5[4:0]};
-    taps_x_lane3_times_8357 <= {{{8{taps_x_lane3_times_37[19]}}, taps_x_lane3_times_37[19:7]} +
-        taps_x_lane3_times_65_d1, taps_x_lane3_times_37[6:0]};
-    taps_x_lane3_times_1529381 <= {{{7{taps_x_lane3_times_8357[27]}}, taps_x_lane3_times_8357[27:7]}
-        - taps_x_lane3_times_minus_11883, taps_x_lane3_times_8357[6:0]};
-    taps_x_lane3_times_1844171 <= {taps_x_lane3_times_4902933[34:1] -
-        taps_x_lane3_times_1529381[33:0], taps_x_lane3_times_4902933[0]};
-    taps_x_lane3_times_minus_131103 <=
-        {{{13{taps_x_lane3_times_minus_31[18]}}, taps_x_lane3_times_minus_31[18:17]} -
-        {in_data_lane3_d1[13], in_data_lane3_d1}, taps_x_lane3_times_minus_31[16:0]};
-    taps_x_lane3_times_263425_d1 <= taps_x_lane3_times_263425;
-    taps_x_lane3_times_minus_10616863 <=
-        {{{6{taps_x_lane3_times_minus_131103[31]}}, taps_x_lane3_times_minus_131103[31:21]} -
-        taps_x_lane3_times_5_d1, taps_x_lane3_times_minus_131103[20:0]};
-    taps_x_lane3_times_4110385 <= {taps_x_lane3_times_4192305[35:14] -
-        {{5{taps_x_lane3_times_5_d2[16]}}, taps_x_lane3_times_5_d2}, taps_x_lane3_times_4192305[13:0]};
-    taps_x_lane3_times_minus_10090013 <= {taps_x_lane3_times_minus_10616863[37:1] +
-        {{4{taps_x_lane3_times_263425_d1[32]}}, taps_x_lane3_times_263425_d1}, taps_x_lane3_times_minus_10616863[0]};
-    taps_x_lane3_times_6351527 <= {taps_x_lane3_times_minus_10090013[36:2] +
-        taps_x_lane3_times_4110385[34:0], taps_x_lane3_times_minus_10090013[1:0]};
-    taps_x_lane3_times_40532771 <=
-        {{{3{taps_x_lane3_times_minus_5510229[36]}}, taps_x_lane3_times_minus_5510229[36:3]} -
-        taps_x_lane3_times_minus_5755375_d1, taps_x_lane3_times_minus_5510229[2:0]};
-    taps_x_lane3_times_6351527_d1 <= taps_x_lane3_times_6351527;
-    taps_x_lane3_times_minus_10279445 <= {taps_x_lane3_times_40532771[37:3] -
-        taps_x_lane3_times_6351527_d1[34:0], taps_x_lane3_times_40532771[2:0]};
-    taps_x_lane3_times_6351527_d2 <= taps_x_lane3_times_6351527_d1;
-    taps_x_lane3_times_24865671 <=
-        {{{4{taps_x_lane3_times_1844171[34]}}, taps_x_lane3_times_1844171[34:2]} -
-        taps_x_lane3_times_minus_5755375_d1, taps_x_lane3_times_1844171[1:0]};
-    taps_x_lane3_times_12162617 <= {taps_x_lane3_times_24865671[37:1] -
-        taps_x_lane3_times_6351527_d1, taps_x_lane3_times_24865671[0]};
-    taps_x_lane3_times_minus_44733693 <=
-        {{{3{taps_x_lane3_times_minus_5510229[36]}}, taps_x_lane3_times_minus_5510229[36:3]} -
-        taps_x_lane3_times_4902933_d1, taps_x_lane3_times_minus_5510229[2:0]};
-    taps_x_lane3_times_minus_44733693_d1 <= taps_x_lane3_times_minus_44733693;
-    taps_x_lane3_times_minus_65535 <= {{14{in_data_lane3[13]}} - in_data_lane3,
-        {{2{in_data_lane3[13]}}, in_data_lane3}};
-    taps_x_lane3_times_minus_65535_d1 <= taps_x_lane3_times_minus_65535;
-    taps_x_lane3_times_minus_64943 <= {taps_x_lane3_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane3_times_37[19]}}, taps_x_lane3_times_37}, taps_x_lane3_times_minus_65535_d1[3:0]};
-    taps_x_lane3_times_minus_64943_d1 <= taps_x_lane3_times_minus_64943;
-    taps_x_lane3_times_57 <= {taps_x_lane3_times_65[19:3] -
-        {{3{in_data_lane3_d1[13]}}, in_data_lane3_d1}, taps_x_lane3_times_65[2:0]};
-    taps_x_lane3_times_7737 <= {{{7{taps_x_lane3_times_57[19]}}, taps_x_lane3_times_57[19:9]} -
-        taps_x_lane3_times_minus_15_d1, taps_x_lane3_times_57[8:0]};
-    taps_x_lane3_times_7737_d1 <= taps_x_lane3_times_7737;
-    taps_x_lane3_times_7737_d2 <= taps_x_lane3_times_7737_d1;
-    taps_x_lane3_times_minus_6500565 <= {taps_x_lane3_times_minus_5510229[36:7] -
-        {{3{taps_x_lane3_times_7737_d2[26]}}, taps_x_lane3_times_7737_d2}, taps_x_lane3_times_minus_5510229[6:0]};
-    taps_x_lane3_times_minus_702011 <=
-        {{taps_x_lane3_times_328721_d1[32], taps_x_lane3_times_328721_d1[32:2]} +
-        taps_x_lane3_times_minus_257683, taps_x_lane3_times_328721_d1[1:0]};
-    taps_x_lane3_times_minus_11129101 <= {taps_x_lane3_times_minus_10090013[37:4] +
-        {{4{taps_x_lane3_times_minus_64943_d1[29]}}, taps_x_lane3_times_minus_64943_d1}, taps_x_lane3_times_minus_10090013[3:0]};
-    taps_x_lane3_times_306433_d1 <= taps_x_lane3_times_306433;
-    taps_x_lane3_times_55715149 <=
-        {{{3{taps_x_lane3_times_4902933_d1[36]}}, taps_x_lane3_times_4902933_d1[36:3]} +
-        taps_x_lane3_times_6351527, taps_x_lane3_times_4902933_d1[2:0]};
-    taps_x_lane3_times_52567243 <= {taps_x_lane3_times_minus_44733693_d1[39:3] +
-        taps_x_lane3_times_12162617[36:0], taps_x_lane3_times_minus_44733693_d1[2:0]};
-    taps_x_lane3_times_minus_34766253 <=
-        {{{3{taps_x_lane3_times_6351527_d2[36]}}, taps_x_lane3_times_6351527_d2[36:2]} +
-        taps_x_lane3_times_minus_10279445, taps_x_lane3_times_6351527_d2[1:0]};
-    taps_x_lane3_times_minus_10090013_d1 <= taps_x_lane3_times_minus_10090013;
-  end
-  initial begin taps_x_lane3_times_5 = 0; taps_x_lane3_times_minus_3 = 0; taps_x_lane3_times_21 = 0;
-      taps_x_lane3_times_93 = 0; taps_x_lane3_times_65 = 0; taps_x_lane3_times_minus_15 = 0;
-      taps_x_lane3_times_122945 = 0; taps_x_lane3_times_257 = 0; taps_x_lane3_times_263425 = 0;
-      taps_x_lane3_times_minus_31 = 0; taps_x_lane3_times_minus_15_d1 = 0;
-      taps_x_lane3_times_65505 = 0; taps_x_lane3_times_4192305 = 0; taps_x_lane3_times_5_d1 = 0;
-      taps_x_lane3_times_5_d2 = 0; taps_x_lane3_times_1041 = 0; taps_x_lane3_times_minus_11883 = 0;
-      taps_x_lane3_times_328721 = 0; taps_x_lane3_times_122573 = 0;
-      taps_x_lane3_times_minus_257683 = 0; taps_x_lane3_times_328721_d1 = 0;
-      taps_x_lane3_times_122573_d1 = 0; taps_x_lane3_times_minus_5755375 = 0;
-      taps_x_lane3_times_minus_5510229 = 0; taps_x_lane3_times_minus_5755375_d1 = 0;
-      taps_x_lane3_times_306433 = 0; taps_x_lane3_times_4902933 = 0;
-      taps_x_lane3_times_4902933_d1 = 0; taps_x_lane3_times_65_d1 = 0; taps_x_lane3_times_37 = 0;
-      taps_x_lane3_times_8357 = 0; taps_x_lane3_times_1529381 = 0; taps_x_lane3_times_1844171 = 0;
-      taps_x_lane3_times_minus_131103 = 0; taps_x_lane3_times_263425_d1 = 0;
-      taps_x_lane3_times_minus_10616863 = 0; taps_x_lane3_times_4110385 = 0;
-      taps_x_lane3_times_minus_10090013 = 0; taps_x_lane3_times_6351527 = 0;
-      taps_x_lane3_times_40532771 = 0; taps_x_lane3_times_6351527_d1 = 0;
-      taps_x_lane3_times_minus_10279445 = 0; taps_x_lane3_times_6351527_d2 = 0;
-      taps_x_lane3_times_24865671 = 0; taps_x_lane3_times_12162617 = 0;
-      taps_x_lane3_times_minus_44733693 = 0; taps_x_lane3_times_minus_44733693_d1 = 0;
-      taps_x_lane3_times_minus_65535 = 0; taps_x_lane3_times_minus_65535_d1 = 0;
-      taps_x_lane3_times_minus_64943 = 0; taps_x_lane3_times_minus_64943_d1 = 0;
-      taps_x_lane3_times_57 = 0; taps_x_lane3_times_7737 = 0; taps_x_lane3_times_7737_d1 = 0;
-      taps_x_lane3_times_7737_d2 = 0; taps_x_lane3_times_minus_6500565 = 0;
-      taps_x_lane3_times_minus_702011 = 0; taps_x_lane3_times_minus_11129101 = 0;
-      taps_x_lane3_times_306433_d1 = 0; taps_x_lane3_times_55715149 = 0;
-      taps_x_lane3_times_52567243 = 0; taps_x_lane3_times_minus_34766253 = 0;
-      taps_x_lane3_times_minus_10090013_d1 = 0; end
-
-  // taps: the multiples of x_lane4; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane4_times_5;
-  reg  signed [15:0]  taps_x_lane4_times_minus_3;
-  reg  signed [18:0]  taps_x_lane4_times_21;
-  reg  signed [20:0]  taps_x_lane4_times_93;
-  reg  signed [20:0]  taps_x_lane4_times_65;
-  reg  signed [17:0]  taps_x_lane4_times_minus_15;
-  reg  signed [30:0]  taps_x_lane4_times_122945;
-  reg  signed [22:0]  taps_x_lane4_times_257;
-  reg  signed [32:0]  taps_x_lane4_times_263425;
-  reg  signed [18:0]  taps_x_lane4_times_minus_31;
-  reg  signed [17:0]  taps_x_lane4_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane4_times_65505;
-  reg  signed [35:0]  taps_x_lane4_times_4192305;
-  reg  signed [16:0]  taps_x_lane4_times_5_d1;
-  reg  signed [16:0]  taps_x_lane4_times_5_d2;
-  reg  signed [24:0]  taps_x_lane4_times_1041;
-  reg  signed [27:0]  taps_x_lane4_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane4_times_328721;
-  reg  signed [30:0]  taps_x_lane4_times_122573;
-  reg  signed [31:0]  taps_x_lane4_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane4_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane4_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane4_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane4_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane4_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane4_times_306433;
-  reg  signed [36:0]  taps_x_lane4_times_4902933;
-  reg  signed [36:0]  taps_x_lane4_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane4_times_65_d1;
-  reg  signed [19:0]  taps_x_lane4_times_37;
-  reg  signed [27:0]  taps_x_lane4_times_8357;
-  reg  signed [34:0]  taps_x_lane4_times_1529381;
-  reg  signed [34:0]  taps_x_lane4_times_1844171;
-  reg  signed [31:0]  taps_x_lane4_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane4_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane4_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane4_times_4110385;
-  reg  signed [37:0]  taps_x_lane4_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane4_times_6351527;
-  reg  signed [39:0]  taps_x_lane4_times_40532771;
-  reg  signed [36:0]  taps_x_lane4_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane4_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane4_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane4_times_24865671;
-  reg  signed [37:0]  taps_x_lane4_times_12162617;
-  reg  signed [39:0]  taps_x_lane4_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane4_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane4_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane4_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane4_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane4_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane4_times_57;
-  reg  signed [26:0]  taps_x_lane4_times_7737;
-  reg  signed [26:0]  taps_x_lane4_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane4_times_7737_d2;
-  reg  signed [39:0]  taps_x_lane4_times_55715149;
-  reg  signed [36:0]  taps_x_lane4_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane4_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane4_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane4_times_306433_d1;
-  reg  signed [39:0]  taps_x_lane4_times_52567243;
-  reg  signed [39:0]  taps_x_lane4_times_minus_34766253;
-  reg  signed [37:0]  taps_x_lane4_times_minus_10090013_d1;
-  always @(posedge clk) begin
-    taps_x_lane4_times_5 <= {{{3{in_data_lane4[13]}}, in_data_lane4[13:2]} +
-        {in_data_lane4[13], in_data_lane4}, in_data_lane4[1:0]};
-    taps_x_lane4_times_minus_3 <= {{{2{in_data_lane4[13]}}, in_data_lane4[13:2]} -
-        in_data_lane4, in_data_lane4[1:0]};
-    taps_x_lane4_times_21 <= {{{2{taps_x_lane4_times_5[16]}}, taps_x_lane4_times_5[16:4]} +
-        {in_data_lane4_d1[13], in_data_lane4_d1}, taps_x_lane4_times_5[3:0]};
-    taps_x_lane4_times_93 <=
-        {{{5{taps_x_lane4_times_minus_3[15]}}, taps_x_lane4_times_minus_3[15:5]} -
-        taps_x_lane4_times_minus_3, taps_x_lane4_times_minus_3[4:0]};
-    taps_x_lane4_times_65 <= {{{7{in_data_lane4[13]}}, in_data_lane4[13:6]} +
-        {in_data_lane4[13], in_data_lane4}, in_data_lane4[5:0]};
-    taps_x_lane4_times_minus_15 <= {{{4{in_data_lane4[13]}}, in_data_lane4[13:4]} -
-        in_data_lane4, in_data_lane4[3:0]};
-    taps_x_lane4_times_122945 <= {{{10{taps_x_lane4_times_65[20]}}, taps_x_lane4_times_65[20:13]} -
-        taps_x_lane4_times_minus_15, taps_x_lane4_times_65[12:0]};
-    taps_x_lane4_times_257 <= {{{9{in_data_lane4[13]}}, in_data_lane4[13:8]} +
-        {in_data_lane4[13], in_data_lane4}, in_data_lane4[7:0]};
-    taps_x_lane4_times_263425 <= {{{10{taps_x_lane4_times_257[22]}}, taps_x_lane4_times_257[22:10]}
-        + taps_x_lane4_times_257, taps_x_lane4_times_257[9:0]};
-    taps_x_lane4_times_minus_31 <= {{{5{in_data_lane4[13]}}, in_data_lane4[13:5]} -
-        in_data_lane4, in_data_lane4[4:0]};
-    taps_x_lane4_times_minus_15_d1 <= taps_x_lane4_times_minus_15;
-    taps_x_lane4_times_65505 <=
-        {{{11{taps_x_lane4_times_minus_31[18]}}, taps_x_lane4_times_minus_31[18:16]} +
-        in_data_lane4_d1, taps_x_lane4_times_minus_31[15:0]};
-    taps_x_lane4_times_4192305 <=
-        {{{18{taps_x_lane4_times_minus_15_d1[17]}}, taps_x_lane4_times_minus_15_d1[17:6]} +
-        taps_x_lane4_times_65505, taps_x_lane4_times_minus_15_d1[5:0]};
-    taps_x_lane4_times_5_d1 <= taps_x_lane4_times_5;
-    taps_x_lane4_times_5_d2 <= taps_x_lane4_times_5_d1;
-    taps_x_lane4_times_1041 <= {{{11{in_data_lane4_d1[13]}}, in_data_lane4_d1[13:4]} +
-        taps_x_lane4_times_65, in_data_lane4_d1[3:0]};
-    taps_x_lane4_times_minus_11883 <= {{{9{taps_x_lane4_times_21[18]}}, taps_x_lane4_times_21[18:7]}
-        - taps_x_lane4_times_93, taps_x_lane4_times_21[6:0]};
-    taps_x_lane4_times_328721 <= {{{8{taps_x_lane4_times_1041[24]}}, taps_x_lane4_times_1041[24:16]}
-        + taps_x_lane4_times_5_d1, taps_x_lane4_times_1041[15:0]};
-    taps_x_lane4_times_122573 <= {taps_x_lane4_times_122945[30:2] -
-        {{8{taps_x_lane4_times_93[20]}}, taps_x_lane4_times_93}, taps_x_lane4_times_122945[1:0]};
-    taps_x_lane4_times_minus_257683 <=
-        {{taps_x_lane4_times_122573[30], taps_x_lane4_times_122573[30:5]} +
-        taps_x_lane4_times_minus_11883[26:0], taps_x_lane4_times_122573[4:0]};
-    taps_x_lane4_times_328721_d1 <= taps_x_lane4_times_328721;
-    taps_x_lane4_times_122573_d1 <= taps_x_lane4_times_122573;
-    taps_x_lane4_times_minus_5755375 <=
-        {{{4{taps_x_lane4_times_328721[32]}}, taps_x_lane4_times_328721[32:9]} +
-        taps_x_lane4_times_minus_11883, taps_x_lane4_times_328721[8:0]};
-    taps_x_lane4_times_minus_5510229 <= {taps_x_lane4_times_minus_5755375[36:1] +
-        {{5{taps_x_lane4_times_122573_d1[30]}}, taps_x_lane4_times_122573_d1}, taps_x_lane4_times_minus_5755375[0]};
-    taps_x_lane4_times_minus_5755375_d1 <= taps_x_lane4_times_minus_5755375;
-    taps_x_lane4_times_306433 <= {taps_x_lane4_times_263425[32:11] +
-        {{3{taps_x_lane4_times_21[18]}}, taps_x_lane4_times_21}, taps_x_lane4_times_263425[10:0]};
-    taps_x_lane4_times_4902933 <=
-        {{{20{taps_x_lane4_times_5_d2[16]}}, taps_x_lane4_times_5_d2[16:4]} +
-        taps_x_lane4_times_306433, taps_x_lane4_times_5_d2[3:0]};
-    taps_x_lane4_times_4902933_d1 <= taps_x_lane4_times_4902933;
-    taps_x_lane4_times_65_d1 <= taps_x_lane4_times_65;
-    taps_x_lane4_times_37 <= {{{3{taps_x_lane4_times_5[16]}}, taps_x_lane4_times_5[16:5]} +
-        {in_data_lane4_d1[13], in_data_lane4_d1}, taps_x_lane4_times_5[4:0]};
-    taps_x_lane4_times_8357 <= {{{8{taps_x_lane4_times_37[19]}}, taps_x_lane4_times_37[19:7]} +
-        taps_x_lane4_times_65_d1, taps_x_lane4_times_37[6:0]};
-    taps_x_lane4_times_1529381 <= {{{7{taps_x_lane4_times_8357[27]}}, taps_x_lane4_times_8357[27:7]}
-        - taps_x_lane4_times_minus_11883, taps_x_lane4_times_8357[6:0]};
-    taps_x_lane4_times_1844171 <= {taps_x_lane4_times_4902933[34:1] -
-        taps_x_lane4_times_1529381[33:0], taps_x_lane4_times_4902933[0]};
-    taps_x_lane4_times_minus_131103 <=
-        {{{13{taps_x_lane4_times_minus_31[18]}}, taps_x_lane4_times_minus_31[18:17]} -
-        {in_data_lane4_d1[13], in_data_lane4_d1}, taps_x_lane4_times_minus_31[16:0]};
-    taps_x_lane4_times_263425_d1 <= taps_x_lane4_times_263425;
-    taps_x_lane4_times_minus_10616863 <=
-        {{{6{taps_x_lane4_times_minus_131103[31]}}, taps_x_lane4_times_minus_131103[31:21]} -
-        taps_x_lane4_times_5_d1, taps_x_lane4_times_minus_131103[20:0]};
-    taps_x_lane4_times_4110385 <= {taps_x_lane4_times_4192305[35:14] -
-        {{5{taps_x_lane4_times_5_d2[16]}}, taps_x_lane4_times_5_d2}, taps_x_lane4_times_4192305[13:0]};
-    taps_x_lane4_times_minus_10090013 <= {taps_x_lane4_times_minus_10616863[37:1] +
-        {{4{taps_x_lane4_times_263425_d1[32]}}, taps_x_lane4_times_263425_d1}, taps_x_lane4_times_minus_10616863[0]};
-    taps_x_lane4_times_6351527 <= {taps_x_lane4_times_minus_10090013[36:2] +
-        taps_x_lane4_times_4110385[34:0], taps_x_lane4_times_minus_10090013[1:0]};
-    taps_x_lane4_times_40532771 <=
-        {{{3{taps_x_lane4_times_minus_5510229[36]}}, taps_x_lane4_times_minus_5510229[36:3]} -
-        taps_x_lane4_times_minus_5755375_d1, taps_x_lane4_times_minus_5510229[2:0]};
-    taps_x_lane4_times_6351527_d1 <= taps_x_lane4_times_6351527;
-    taps_x_lane4_times_minus_10279445 <= {taps_x_lane4_times_40532771[37:3] -
-        taps_x_lane4_times_6351527_d1[34:0], taps_x_lane4_times_40532771[2:0]};
-    taps_x_lane4_times_6351527_d2 <= taps_x_lane4_times_6351527_d1;
-    taps_x_lane4_times_24865671 <=
-        {{{4{taps_x_lane4_times_1844171[34]}}, taps_x_lane4_times_1844171[34:2]} -
-        taps_x_lane4_times_minus_5755375_d1, taps_x_lane4_times_1844171[1:0]};
-    taps_x_lane4_times_12162617 <= {taps_x_lane4_times_24865671[37:1] -
-        taps_x_lane4_times_6351527_d1, taps_x_lane4_times_24865671[0]};
-    taps_x_lane4_times_minus_44733693 <=
-        {{{3{taps_x_lane4_times_minus_5510229[36]}}, taps_x_lane4_times_minus_5510229[36:3]} -
-        taps_x_lane4_times_4902933_d1, taps_x_lane4_times_minus_5510229[2:0]};
-    taps_x_lane4_times_minus_44733693_d1 <= taps_x_lane4_times_minus_44733693;
-    taps_x_lane4_times_minus_65535 <= {{14{in_data_lane4[13]}} - in_data_lane4,
-        {{2{in_data_lane4[13]}}, in_data_lane4}};
-    taps_x_lane4_times_minus_65535_d1 <= taps_x_lane4_times_minus_65535;
-    taps_x_lane4_times_minus_64943 <= {taps_x_lane4_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane4_times_37[19]}}, taps_x_lane4_times_37}, taps_x_lane4_times_minus_65535_d1[3:0]};
-    taps_x_lane4_times_minus_64943_d1 <= taps_x_lane4_times_minus_64943;
-    taps_x_lane4_times_57 <= {taps_x_lane4_times_65[19:3] -
-        {{3{in_data_lane4_d1[13]}}, in_data_lane4_d1}, taps_x_lane4_times_65[2:0]};
-    taps_x_lane4_times_7737 <= {{{7{taps_x_lane4_times_57[19]}}, taps_x_lane4_times_57[19:9]} -
-        taps_x_lane4_times_minus_15_d1, taps_x_lane4_times_57[8:0]};
-    taps_x_lane4_times_7737_d1 <= taps_x_lane4_times_7737;
-    taps_x_lane4_times_7737_d2 <= taps_x_lane4_times_7737_d1;
-    taps_x_lane4_times_55715149 <=
-        {{{3{taps_x_lane4_times_4902933_d1[36]}}, taps_x_lane4_times_4902933_d1[36:3]} +
-        taps_x_lane4_times_6351527, taps_x_lane4_times_4902933_d1[2:0]};
-    taps_x_lane4_times_minus_6500565 <= {taps_x_lane4_times_minus_5510229[36:7] -
-        {{3{taps_x_lane4_times_7737_d2[26]}}, taps_x_lane4_times_7737_d2}, taps_x_lane4_times_minus_5510229[6:0]};
-    taps_x_lane4_times_minus_702011 <=
-        {{taps_x_lane4_times_328721_d1[32], taps_x_lane4_times_328721_d1[32:2]} +
-        taps_x_lane4_times_minus_257683, taps_x_lane4_times_328721_d1[1:0]};
-    taps_x_lane4_times_minus_11129101 <= {taps_x_lane4_times_minus_10090013[37:4] +
-        {{4{taps_x_lane4_times_minus_64943_d1[29]}}, taps_x_lane4_times_minus_64943_d1}, taps_x_lane4_times_minus_10090013[3:0]};
-    taps_x_lane4_times_306433_d1 <= taps_x_lane4_times_306433;
-    taps_x_lane4_times_52567243 <= {taps_x_lane4_times_minus_44733693_d1[39:3] +
-        taps_x_lane4_times_12162617[36:0], taps_x_lane4_times_minus_44733693_d1[2:0]};
-    taps_x_lane4_times_minus_34766253 <=
-        {{{3{taps_x_lane4_times_6351527_d2[36]}}, taps_x_lane4_times_6351527_d2[36:2]} +
-        taps_x_lane4_times_minus_10279445, taps_x_lane4_times_6351527_d2[1:0]};
-    taps_x_lane4_times_minus_10090013_d1 <= taps_x_lane4_times_minus_10090013;
-  end
-  initial begin taps_x_lane4_times_5 = 0; taps_x_lane4_times_minus_3 = 0; taps_x_lane4_times_21 = 0;
-      taps_x_lane4_times_93 = 0; taps_x_lane4_times_65 = 0; taps_x_lane4_times_minus_15 = 0;
-      taps_x_lane4_times_122945 = 0; taps_x_lane4_times_257 = 0; taps_x_lane4_times_263425 = 0;
-      taps_x_lane4_times_minus_31 = 0; taps_x_lane4_times_minus_15_d1 = 0;
-      taps_x_lane4_times_65505 = 0; taps_x_lane4_times_4192305 = 0; taps_x_lane4_times_5_d1 = 0;
-      taps_x_lane4_times_5_d2 = 0; taps_x_lane4_times_1041 = 0; taps_x_lane4_times_minus_11883 = 0;
-      taps_x_lane4_times_328721 = 0; taps_x_lane4_times_122573 = 0;
-      taps_x_lane4_times_minus_257683 = 0; taps_x_lane4_times_328721_d1 = 0;
-      taps_x_lane4_times_122573_d1 = 0; taps_x_lane4_times_minus_5755375 = 0;
-      taps_x_lane4_times_minus_5510229 = 0; taps_x_lane4_times_minus_5755375_d1 = 0;
-      taps_x_lane4_times_306433 = 0; taps_x_lane4_times_4902933 = 0;
-      taps_x_lane4_times_4902933_d1 = 0; taps_x_lane4_times_65_d1 = 0; taps_x_lane4_times_37 = 0;
-      taps_x_lane4_times_8357 = 0; taps_x_lane4_times_1529381 = 0; taps_x_lane4_times_1844171 = 0;
-      taps_x_lane4_times_minus_131103 = 0; taps_x_lane4_times_263425_d1 = 0;
-      taps_x_lane4_times_minus_10616863 = 0; taps_x_lane4_times_4110385 = 0;
-      taps_x_lane4_times_minus_10090013 = 0; taps_x_lane4_times_6351527 = 0;
-      taps_x_lane4_times_40532771 = 0; taps_x_lane4_times_6351527_d1 = 0;
-      taps_x_lane4_times_minus_10279445 = 0; taps_x_lane4_times_6351527_d2 = 0;
-      taps_x_lane4_times_24865671 = 0; taps_x_lane4_times_12162617 = 0;
-      taps_x_lane4_times_minus_44733693 = 0; taps_x_lane4_times_minus_44733693_d1 = 0;
-      taps_x_lane4_times_minus_65535 = 0; taps_x_lane4_times_minus_65535_d1 = 0;
-      taps_x_lane4_times_minus_64943 = 0; taps_x_lane4_times_minus_64943_d1 = 0;
-      taps_x_lane4_times_57 = 0; taps_x_lane4_times_7737 = 0; taps_x_lane4_times_7737_d1 = 0;
-      taps_x_lane4_times_7737_d2 = 0; taps_x_lane4_times_55715149 = 0;
-      taps_x_lane4_times_minus_6500565 = 0; taps_x_lane4_times_minus_702011 = 0;
-      taps_x_lane4_times_minus_11129101 = 0; taps_x_lane4_times_306433_d1 = 0;
-      taps_x_lane4_times_52567243 = 0; taps_x_lane4_times_minus_34766253 = 0;
-      taps_x_lane4_times_minus_10090013_d1 = 0; end
-
-  // taps: the multiples of x_lane5; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane5_times_5;
-  reg  signed [15:0]  taps_x_lane5_times_minus_3;
-  reg  signed [18:0]  taps_x_lane5_times_21;
-  reg  signed [20:0]  taps_x_lane5_times_93;
-  reg  signed [20:0]  taps_x_lane5_times_65;
-  reg  signed [17:0]  taps_x_lane5_times_minus_15;
-  reg  signed [30:0]  taps_x_lane5_times_122945;
-  reg  signed [22:0]  taps_x_lane5_times_257;
-  reg  signed [32:0]  taps_x_lane5_times_263425;
-  reg  signed [18:0]  taps_x_lane5_times_minus_31;
-  reg  signed [17:0]  taps_x_lane5_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane5_times_65505;
-  reg  signed [35:0]  taps_x_lane5_times_4192305;
-  reg  signed [16:0]  taps_x_lane5_times_5_d1;
-  reg  signed [16:0]  taps_x_lane5_times_5_d2;
-  reg  signed [24:0]  taps_x_lane5_times_1041;
-  reg  signed [27:0]  taps_x_lane5_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane5_times_328721;
-  reg  signed [30:0]  taps_x_lane5_times_122573;
-  reg  signed [31:0]  taps_x_lane5_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane5_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane5_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane5_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane5_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane5_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane5_times_306433;
-  reg  signed [36:0]  taps_x_lane5_times_4902933;
-  reg  signed [36:0]  taps_x_lane5_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane5_times_65_d1;
-  reg  signed [19:0]  taps_x_lane5_times_37;
-  reg  signed [27:0]  taps_x_lane5_times_8357;
-  reg  signed [34:0]  taps_x_lane5_times_1529381;
-  reg  signed [34:0]  taps_x_lane5_times_1844171;
-  reg  signed [31:0]  taps_x_lane5_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane5_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane5_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane5_times_4110385;
-  reg  signed [37:0]  taps_x_lane5_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane5_times_6351527;
-  reg  signed [39:0]  taps_x_lane5_times_40532771;
-  reg  signed [36:0]  taps_x_lane5_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane5_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane5_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane5_times_24865671;
-  reg  signed [37:0]  taps_x_lane5_times_12162617;
-  reg  signed [39:0]  taps_x_lane5_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane5_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane5_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane5_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane5_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane5_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane5_times_57;
-  reg  signed [26:0]  taps_x_lane5_times_7737;
-  reg  signed [26:0]  taps_x_lane5_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane5_times_7737_d2;
-  reg  signed [39:0]  taps_x_lane5_times_52567243;
-  reg  signed [39:0]  taps_x_lane5_times_55715149;
-  reg  signed [36:0]  taps_x_lane5_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane5_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane5_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane5_times_306433_d1;
-  reg  signed [37:0]  taps_x_lane5_times_minus_11129101_d1;
-  reg  signed [39:0]  taps_x_lane5_times_minus_34766253;
-  reg  signed [37:0]  taps_x_lane5_times_minus_10090013_d1;
-  always @(posedge clk) begin
-    taps_x_lane5_times_5 <= {{{3{in_data_lane5[13]}}, in_data_lane5[13:2]} +
-        {in_data_lane5[13], in_data_lane5}, in_data_lane5[1:0]};
-    taps_x_lane5_times_minus_3 <= {{{2{in_data_lane5[13]}}, in_data_lane5[13:2]} -
-        in_data_lane5, in_data_lane5[1:0]};
-    taps_x_lane5_times_21 <= {{{2{taps_x_lane5_times_5[16]}}, taps_x_lane5_times_5[16:4]} +
-        {in_data_lane5_d1[13], in_data_lane5_d1}, taps_x_lane5_times_5[3:0]};
-    taps_x_lane5_times_93 <=
-        {{{5{taps_x_lane5_times_minus_3[15]}}, taps_x_lane5_times_minus_3[15:5]} -
-        taps_x_lane5_times_minus_3, taps_x_lane5_times_minus_3[4:0]};
-    taps_x_lane5_times_65 <= {{{7{in_data_lane5[13]}}, in_data_lane5[13:6]} +
-        {in_data_lane5[13], in_data_lane5}, in_data_lane5[5:0]};
-    taps_x_lane5_times_minus_15 <= {{{4{in_data_lane5[13]}}, in_data_lane5[13:4]} -
-        in_data_lane5, in_data_lane5[3:0]};
-    taps_x_lane5_times_122945 <= {{{10{taps_x_lane5_times_65[20]}}, taps_x_lane5_times_65[20:13]} -
-        taps_x_lane5_times_minus_15, taps_x_lane5_times_65[12:0]};
-    taps_x_lane5_times_257 <= {{{9{in_data_lane5[13]}}, in_data_lane5[13:8]} +
-        {in_data_lane5[13], in_data_lane5}, in_data_lane5[7:0]};
-    taps_x_lane5_times_263425 <= {{{10{taps_x_lane5_times_257[22]}}, taps_x_lane5_times_257[22:10]}
-        + taps_x_lane5_times_257, taps_x_lane5_times_257[9:0]};
-    taps_x_lane5_times_minus_31 <= {{{5{in_data_lane5[13]}}, in_data_lane5[13:5]} -
-        in_data_lane5, in_data_lane5[4:0]};
-    taps_x_lane5_times_minus_15_d1 <= taps_x_lane5_times_minus_15;
-    taps_x_lane5_times_65505 <=
-        {{{11{taps_x_lane5_times_minus_31[18]}}, taps_x_lane5_times_minus_31[18:16]} +
-        in_data_lane5_d1, taps_x_lane5_times_minus_31[15:0]};
-    taps_x_lane5_times_4192305 <=
-        {{{18{taps_x_lane5_times_minus_15_d1[17]}}, taps_x_lane5_times_minus_15_d1[17:6]} +
-        taps_x_lane5_times_65505, taps_x_lane5_times_minus_15_d1[5:0]};
-    taps_x_lane5_times_5_d1 <= taps_x_lane5_times_5;
-    taps_x_lane5_times_5_d2 <= taps_x_lane5_times_5_d1;
-    taps_x_lane5_times_1041 <= {{{11{in_data_lane5_d1[13]}}, in_data_lane5_d1[13:4]} +
-        taps_x_lane5_times_65, in_data_lane5_d1[3:0]};
-    taps_x_lane5_times_minus_11883 <= {{{9{taps_x_lane5_times_21[18]}}, taps_x_lane5_times_21[18:7]}
-        - taps_x_lane5_times_93, taps_x_lane5_times_21[6:0]};
-    taps_x_lane5_times_328721 <= {{{8{taps_x_lane5_times_1041[24]}}, taps_x_lane5_times_1041[24:16]}
-        + taps_x_lane5_times_5_d1, taps_x_lane5_times_1041[15:0]};
-    taps_x_lane5_times_122573 <= {taps_x_lane5_times_122945[30:2] -
-        {{8{taps_x_lane5_times_93[20]}}, taps_x_lane5_times_93}, taps_x_lane5_times_122945[1:0]};
-    taps_x_lane5_times_minus_257683 <=
-        {{taps_x_lane5_times_122573[30], taps_x_lane5_times_122573[30:5]} +
-        taps_x_lane5_times_minus_11883[26:0], taps_x_lane5_times_122573[4:0]};
-    taps_x_lane5_times_328721_d1 <= taps_x_lane5_times_328721;
-    taps_x_lane5_times_122573_d1 <= taps_x_lane5_times_122573;
-    taps_x_lane5_times_minus_5755375 <=
-        {{{4{taps_x_lane5_times_328721[32]}}, taps_x_lane5_times_328721[32:9]} +
-        taps_x_lane5_times_minus_11883, taps_x_lane5_times_328721[8:0]};
-    taps_x_lane5_times_minus_5510229 <= {taps_x_lane5_times_minus_5755375[36:1] +
-        {{5{taps_x_lane5_times_122573_d1[30]}}, taps_x_lane5_times_122573_d1}, taps_x_lane5_times_minus_5755375[0]};
-    taps_x_lane5_times_minus_5755375_d1 <= taps_x_lane5_times_minus_5755375;
-    taps_x_lane5_times_306433 <= {taps_x_lane5_times_263425[32:11] +
-        {{3{taps_x_lane5_times_21[18]}}, taps_x_lane5_times_21}, taps_x_lane5_times_263425[10:0]};
-    taps_x_lane5_times_4902933 <=
-        {{{20{taps_x_lane5_times_5_d2[16]}}, taps_x_lane5_times_5_d2[16:4]} +
-        taps_x_lane5_times_306433, taps_x_lane5_times_5_d2[3:0]};
-    taps_x_lane5_times_4902933_d1 <= taps_x_lane5_times_4902933;
-    taps_x_lane5_times_65_d1 <= taps_x_lane5_times_65;
-    taps_x_lane5_times_37 <= {{{3{taps_x_lane5_times_5[16]}}, taps_x_lane5_times_5[16:5]} +
-        {in_data_lane5_d1[13], in_data_lane5_d1}, taps_x_lane5_times_5[4:0]};
-    taps_x_lane5_times_8357 <= {{{8{taps_x_lane5_times_37[19]}}, taps_x_lane5_times_37[19:7]} +
-        taps_x_lane5_times_65_d1, taps_x_lane5_times_37[6:0]};
-    taps_x_lane5_times_1529381 <= {{{7{taps_x_lane5_times_8357[27]}}, taps_x_lane5_times_8357[27:7]}
-        - taps_x_lane5_times_minus_11883, taps_x_lane5_times_8357[6:0]};
-    taps_x_lane5_times_1844171 <= {taps_x_lane5_times_4902933[34:1] -
-        taps_x_lane5_times_1529381[33:0], taps_x_lane5_times_4902933[0]};
-    taps_x_lane5_times_minus_131103 <=
-        {{{13{taps_x_lane5_times_minus_31[18]}}, taps_x_lane5_times_minus_31[18:17]} -
-        {in_data_lane5_d1[13], in_data_lane5_d1}, taps_x_lane5_times_minus_31[16:0]};
-    taps_x_lane5_times_263425_d1 <= taps_x_lane5_times_263425;
-    taps_x_lane5_times_minus_10616863 <=
-        {{{6{taps_x_lane5_times_minus_131103[31]}}, taps_x_lane5_times_minus_131103[31:21]} -
-        taps_x_lane5_times_5_d1, taps_x_lane5_times_minus_131103[20:0]};
-    taps_x_lane5_times_4110385 <= {taps_x_lane5_times_4192305[35:14] -
-        {{5{taps_x_lane5_times_5_d2[16]}}, taps_x_lane5_times_5_d2}, taps_x_lane5_times_4192305[13:0]};
-    taps_x_lane5_times_minus_10090013 <= {taps_x_lane5_times_minus_10616863[37:1] +
-        {{4{taps_x_lane5_times_263425_d1[32]}}, taps_x_lane5_times_263425_d1}, taps_x_lane5_times_minus_10616863[0]};
-    taps_x_lane5_times_6351527 <= {taps_x_lane5_times_minus_10090013[36:2] +
-        taps_x_lane5_times_4110385[34:0], taps_x_lane5_times_minus_10090013[1:0]};
-    taps_x_lane5_times_40532771 <=
-        {{{3{taps_x_lane5_times_minus_5510229[36]}}, taps_x_lane5_times_minus_5510229[36:3]} -
-        taps_x_lane5_times_minus_5755375_d1, taps_x_lane5_times_minus_5510229[2:0]};
-    taps_x_lane5_times_6351527_d1 <= taps_x_lane5_times_6351527;
-    taps_x_lane5_times_minus_10279445 <= {taps_x_lane5_times_40532771[37:3] -
-        taps_x_lane5_times_6351527_d1[34:0], taps_x_lane5_times_40532771[2:0]};
-    taps_x_lane5_times_6351527_d2 <= taps_x_lane5_times_6351527_d1;
-    taps_x_lane5_times_24865671 <=
-        {{{4{taps_x_lane5_times_1844171[34]}}, taps_x_lane5_times_1844171[34:2]} -
-        taps_x_lane5_times_minus_5755375_d1, taps_x_lane5_times_1844171[1:0]};
-    taps_x_lane5_times_12162617 <= {taps_x_lane5_times_24865671[37:1] -
-        taps_x_lane5_times_6351527_d1, taps_x_lane5_times_24865671[0]};
-    taps_x_lane5_times_minus_44733693 <=
-        {{{3{taps_x_lane5_times_minus_5510229[36]}}, taps_x_lane5_times_minus_5510229[36:3]} -
-        taps_x_lane5_times_4902933_d1, taps_x_lane5_times_minus_5510229[2:0]};
-    taps_x_lane5_times_minus_44733693_d1 <= taps_x_lane5_times_minus_44733693;
-    taps_x_lane5_times_minus_65535 <= {{14{in_data_lane5[13]}} - in_data_lane5,
-        {{2{in_data_lane5[13]}}, in_data_lane5}};
-    taps_x_lane5_times_minus_65535_d1 <= taps_x_lane5_times_minus_65535;
-    taps_x_lane5_times_minus_64943 <= {taps_x_lane5_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane5_times_37[19]}}, taps_x_lane5_times_37}, taps_x_lane5_times_minus_65535_d1[3:0]};
-    taps_x_lane5_times_minus_64943_d1 <= taps_x_lane5_times_minus_64943;
-    taps_x_lane5_times_57 <= {taps_x_lane5_times_65[19:3] -
-        {{3{in_data_lane5_d1[13]}}, in_data_lane5_d1}, taps_x_lane5_times_65[2:0]};
-    taps_x_lane5_times_7737 <= {{{7{taps_x_lane5_times_57[19]}}, taps_x_lane5_times_57[19:9]} -
-        taps_x_lane5_times_minus_15_d1, taps_x_lane5_times_57[8:0]};
-    taps_x_lane5_times_7737_d1 <= taps_x_lane5_times_7737;
-    taps_x_lane5_times_7737_d2 <= taps_x_lane5_times_7737_d1;
-    taps_x_lane5_times_52567243 <= {taps_x_lane5_times_minus_44733693_d1[39:3] +
-        taps_x_lane5_times_12162617[36:0], taps_x_lane5_times_minus_44733693_d1[2:0]};
-    taps_x_lane5_times_55715149 <=
-        {{{3{taps_x_lane5_times_4902933_d1[36]}}, taps_x_lane5_times_4902933_d1[36:3]} +
-        taps_x_lane5_times_6351527, taps_x_lane5_times_4902933_d1[2:0]};
-    taps_x_lane5_times_minus_6500565 <= {taps_x_lane5_times_minus_5510229[36:7] -
-        {{3{taps_x_lane5_times_7737_d2[26]}}, taps_x_lane5_times_7737_d2}, taps_x_lane5_times_minus_5510229[6:0]};
-    taps_x_lane5_times_minus_702011 <=
-        {{taps_x_lane5_times_328721_d1[32], taps_x_lane5_times_328721_d1[32:2]} +
-        taps_x_lane5_times_minus_257683, taps_x_lane5_times_328721_d1[1:0]};
-    taps_x_lane5_times_minus_11129101 <= {taps_x_lane5_times_minus_10090013[37:4] +
-        {{4{taps_x_lane5_times_minus_64943_d1[29]}}, taps_x_lane5_times_minus_64943_d1}, taps_x_lane5_times_minus_10090013[3:0]};
-    taps_x_lane5_times_306433_d1 <= taps_x_lane5_times_306433;
-    taps_x_lane5_times_minus_11129101_d1 <= taps_x_lane5_times_minus_11129101;
-    taps_x_lane5_times_minus_34766253 <=
-        {{{3{taps_x_lane5_times_6351527_d2[36]}}, taps_x_lane5_times_6351527_d2[36:2]} +
-        taps_x_lane5_times_minus_10279445, taps_x_lane5_times_6351527_d2[1:0]};
-    taps_x_lane5_times_minus_10090013_d1 <= taps_x_lane5_times_minus_10090013;
-  end
-  initial begin taps_x_lane5_times_5 = 0; taps_x_lane5_times_minus_3 = 0; taps_x_lane5_times_21 = 0;
-      taps_x_lane5_times_93 = 0; taps_x_lane5_times_65 = 0; taps_x_lane5_times_minus_15 = 0;
-      taps_x_lane5_times_122945 = 0; taps_x_lane5_times_257 = 0; taps_x_lane5_times_263425 = 0;
-      taps_x_lane5_times_minus_31 = 0; taps_x_lane5_times_minus_15_d1 = 0;
-      taps_x_lane5_times_65505 = 0; taps_x_lane5_times_4192305 = 0; taps_x_lane5_times_5_d1 = 0;
-      taps_x_lane5_times_5_d2 = 0; taps_x_lane5_times_1041 = 0; taps_x_lane5_times_minus_11883 = 0;
-      taps_x_lane5_times_328721 = 0; taps_x_lane5_times_122573 = 0;
-      taps_x_lane5_times_minus_257683 = 0; taps_x_lane5_times_328721_d1 = 0;
-      taps_x_lane5_times_122573_d1 = 0; taps_x_lane5_times_minus_5755375 = 0;
-      taps_x_lane5_times_minus_5510229 = 0; taps_x_lane5_times_minus_5755375_d1 = 0;
-      taps_x_lane5_times_306433 = 0; taps_x_lane5_times_4902933 = 0;
-      taps_x_lane5_times_4902933_d1 = 0; taps_x_lane5_times_65_d1 = 0; taps_x_lane5_times_37 = 0;
-      taps_x_lane5_times_8357 = 0; taps_x_lane5_times_1529381 = 0; taps_x_lane5_times_1844171 = 0;
-      taps_x_lane5_times_minus_131103 = 0; taps_x_lane5_times_263425_d1 = 0;
-      taps_x_lane5_times_minus_10616863 = 0; taps_x_lane5_times_4110385 = 0;
-      taps_x_lane5_times_minus_10090013 = 0; taps_x_lane5_times_6351527 = 0;
-      taps_x_lane5_times_40532771 = 0; taps_x_lane5_times_6351527_d1 = 0;
-      taps_x_lane5_times_minus_10279445 = 0; taps_x_lane5_times_6351527_d2 = 0;
-      taps_x_lane5_times_24865671 = 0; taps_x_lane5_times_12162617 = 0;
-      taps_x_lane5_times_minus_44733693 = 0; taps_x_lane5_times_minus_44733693_d1 = 0;
-      taps_x_lane5_times_minus_65535 = 0; taps_x_lane5_times_minus_65535_d1 = 0;
-      taps_x_lane5_times_minus_64943 = 0; taps_x_lane5_times_minus_64943_d1 = 0;
-      taps_x_lane5_times_57 = 0; taps_x_lane5_times_7737 = 0; taps_x_lane5_times_7737_d1 = 0;
-      taps_x_lane5_times_7737_d2 = 0; taps_x_lane5_times_52567243 = 0;
-      taps_x_lane5_times_55715149 = 0; taps_x_lane5_times_minus_6500565 = 0;
-      taps_x_lane5_times_minus_702011 = 0; taps_x_lane5_times_minus_11129101 = 0;
-      taps_x_lane5_times_306433_d1 = 0; taps_x_lane5_times_minus_11129101_d1 = 0;
-      taps_x_lane5_times_minus_34766253 = 0; taps_x_lane5_times_minus_10090013_d1 = 0; end
-
-  // taps: the multiples of x_lane6; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane6_times_5;
-  reg  signed [15:0]  taps_x_lane6_times_minus_3;
-  reg  signed [18:0]  taps_x_lane6_times_21;
-  reg  signed [20:0]  taps_x_lane6_times_93;
-  reg  signed [20:0]  taps_x_lane6_times_65;
-  reg  signed [17:0]  taps_x_lane6_times_minus_15;
-  reg  signed [30:0]  taps_x_lane6_times_122945;
-  reg  signed [22:0]  taps_x_lane6_times_257;
-  reg  signed [32:0]  taps_x_lane6_times_263425;
-  reg  signed [18:0]  taps_x_lane6_times_minus_31;
-  reg  signed [17:0]  taps_x_lane6_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane6_times_65505;
-  reg  signed [35:0]  taps_x_lane6_times_4192305;
-  reg  signed [16:0]  taps_x_lane6_times_5_d1;
-  reg  signed [16:0]  taps_x_lane6_times_5_d2;
-  reg  signed [24:0]  taps_x_lane6_times_1041;
-  reg  signed [27:0]  taps_x_lane6_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane6_times_328721;
-  reg  signed [30:0]  taps_x_lane6_times_122573;
-  reg  signed [31:0]  taps_x_lane6_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane6_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane6_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane6_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane6_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane6_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane6_times_306433;
-  reg  signed [36:0]  taps_x_lane6_times_4902933;
-  reg  signed [36:0]  taps_x_lane6_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane6_times_65_d1;
-  reg  signed [19:0]  taps_x_lane6_times_37;
-  reg  signed [27:0]  taps_x_lane6_times_8357;
-  reg  signed [34:0]  taps_x_lane6_times_1529381;
-  reg  signed [34:0]  taps_x_lane6_times_1844171;
-  reg  signed [31:0]  taps_x_lane6_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane6_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane6_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane6_times_4110385;
-  reg  signed [37:0]  taps_x_lane6_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane6_times_6351527;
-  reg  signed [39:0]  taps_x_lane6_times_40532771;
-  reg  signed [36:0]  taps_x_lane6_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane6_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane6_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane6_times_24865671;
-  reg  signed [37:0]  taps_x_lane6_times_12162617;
-  reg  signed [39:0]  taps_x_lane6_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane6_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane6_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane6_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane6_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane6_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane6_times_57;
-  reg  signed [26:0]  taps_x_lane6_times_7737;
-  reg  signed [26:0]  taps_x_lane6_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane6_times_7737_d2;
-  reg  signed [39:0]  taps_x_lane6_times_52567243;
-  reg  signed [39:0]  taps_x_lane6_times_55715149;
-  reg  signed [36:0]  taps_x_lane6_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane6_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane6_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane6_times_306433_d1;
-  reg  signed [39:0]  taps_x_lane6_times_minus_34766253;
-  always @(posedge clk) begin
-    taps_x_lane6_times_5 <= {{{3{in_data_lane6[13]}}, in_data_lane6[13:2]} +
-        {in_data_lane6[13], in_data_lane6}, in_data_lane6[1:0]};
-    taps_x_lane6_times_minus_3 <= {{{2{in_data_lane6[13]}}, in_data_lane6[13:2]} -
-        in_data_lane6, in_data_lane6[1:0]};
-    taps_x_lane6_times_21 <= {{{2{taps_x_lane6_times_5[16]}}, taps_x_lane6_times_5[16:4]} +
-        {in_data_lane6_d1[13], in_data_lane6_d1}, taps_x_lane6_times_5[3:0]};
-    taps_x_lane6_times_93 <=
-        {{{5{taps_x_lane6_times_minus_3[15]}}, taps_x_lane6_times_minus_3[15:5]} -
-        taps_x_lane6_times_minus_3, taps_x_lane6_times_minus_3[4:0]};
-    taps_x_lane6_times_65 <= {{{7{in_data_lane6[13]}}, in_data_lane6[13:6]} +
-        {in_data_lane6[13], in_data_lane6}, in_data_lane6[5:0]};
-    taps_x_lane6_times_minus_15 <= {{{4{in_data_lane6[13]}}, in_data_lane6[13:4]} -
-        in_data_lane6, in_data_lane6[3:0]};
-    taps_x_lane6_times_122945 <= {{{10{taps_x_lane6_times_65[20]}}, taps_x_lane6_times_65[20:13]} -
-        taps_x_lane6_times_minus_15, taps_x_lane6_times_65[12:0]};
-    taps_x_lane6_times_257 <= {{{9{in_data_lane6[13]}}, in_data_lane6[13:8]} +
-        {in_data_lane6[13], in_data_lane6}, in_data_lane6[7:0]};
-    taps_x_lane6_times_263425 <= {{{10{taps_x_lane6_times_257[22]}}, taps_x_lane6_times_257[22:10]}
-        + taps_x_lane6_times_257, taps_x_lane6_times_257[9:0]};
-    taps_x_lane6_times_minus_31 <= {{{5{in_data_lane6[13]}}, in_data_lane6[13:5]} -
-        in_data_lane6, in_data_lane6[4:0]};
-    taps_x_lane6_times_minus_15_d1 <= taps_x_lane6_times_minus_15;
-    taps_x_lane6_times_65505 <=
-        {{{11{taps_x_lane6_times_minus_31[18]}}, taps_x_lane6_times_minus_31[18:16]} +
-        in_data_lane6_d1, taps_x_lane6_times_minus_31[15:0]};
-    taps_x_lane6_times_4192305 <=
-        {{{18{taps_x_lane6_times_minus_15_d1[17]}}, taps_x_lane6_times_minus_15_d1[17:6]} +
-        taps_x_lane6_times_65505, taps_x_lane6_times_minus_15_d1[5:0]};
-    taps_x_lane6_times_5_d1 <= taps_x_lane6_times_5;
-    taps_x_lane6_times_5_d2 <= taps_x_lane6_times_5_d1;
-    taps_x_lane6_times_1041 <= {{{11{in_data_lane6_d1[13]}}, in_data_lane6_d1[13:4]} +
-        taps_x_lane6_times_65, in_data_lane6_d1[3:0]};
-    taps_x_lane6_times_minus_11883 <= {{{9{taps_x_lane6_times_21[18]}}, taps_x_lane6_times_21[18:7]}
-        - taps_x_lane6_times_93, taps_x_lane6_times_21[6:0]};
-    taps_x_lane6_times_328721 <= {{{8{taps_x_lane6_times_1041[24]}}, taps_x_lane6_times_1041[24:16]}
-        + taps_x_lane6_times_5_d1, taps_x_lane6_times_1041[15:0]};
-    taps_x_lane6_times_122573 <= {taps_x_lane6_times_122945[30:2] -
-        {{8{taps_x_lane6_times_93[20]}}, taps_x_lane6_times_93}, taps_x_lane6_times_122945[1:0]};
-    taps_x_lane6_times_minus_257683 <=
-        {{taps_x_lane6_times_122573[30], taps_x_lane6_times_122573[30:5]} +
-        taps_x_lane6_times_minus_11883[26:0], taps_x_lane6_times_122573[4:0]};
-    taps_x_lane6_times_328721_d1 <= taps_x_lane6_times_328721;
-    taps_x_lane6_times_122573_d1 <= taps_x_lane6_times_122573;
-    taps_x_lane6_times_minus_5755375 <=
-        {{{4{taps_x_lane6_times_328721[32]}}, taps_x_lane6_times_328721[32:9]} +
-        taps_x_lane6_times_minus_11883, taps_x_lane6_times_328721[8:0]};
-    taps_x_lane6_times_minus_5510229 <= {taps_x_lane6_times_minus_5755375[36:1] +
-        {{5{taps_x_lane6_times_122573_d1[30]}}, taps_x_lane6_times_122573_d1}, taps_x_lane6_times_minus_5755375[0]};
-    taps_x_lane6_times_minus_5755375_d1 <= taps_x_lane6_times_minus_5755375;
-    taps_x_lane6_times_306433 <= {taps_x_lane6_times_263425[32:11] +
-        {{3{taps_x_lane6_times_21[18]}}, taps_x_lane6_times_21}, taps_x_lane6_times_263425[10:0]};
-    taps_x_lane6_times_4902933 <=
-        {{{20{taps_x_lane6_times_5_d2[16]}}, taps_x_lane6_times_5_d2[16:4]} +
-        taps_x_lane6_times_306433, taps_x_lane6_times_5_d2[3:0]};
-    taps_x_lane6_times_4902933_d1 <= taps_x_lane6_times_4902933;
-    taps_x_lane6_times_65_d1 <= taps_x_lane6_times_65;
-    taps_x_lane6_times_37 <= {{{3{taps_x_lane6_times_5[16]}}, taps_x_lane6_times_5[16:5]} +
-        {in_data_lane6_d1[13], in_data_lane6_d1}, taps_x_lane6_times_5[4:0]};
-    taps_x_lane6_times_8357 <= {{{8{taps_x_lane6_times_37[19]}}, taps_x_lane6_times_37[19:7]} +
-        taps_x_lane6_times_65_d1, taps_x_lane6_times_37[6:0]};
-    taps_x_lane6_times_1529381 <= {{{7{taps_x_lane6_times_8357[27]}}, taps_x_lane6_times_8357[27:7]}
-        - taps_x_lane6_times_minus_11883, taps_x_lane6_times_8357[6:0]};
-    taps_x_lane6_times_1844171 <= {taps_x_lane6_times_4902933[34:1] -
-        taps_x_lane6_times_1529381[33:0], taps_x_lane6_times_4902933[0]};
-    taps_x_lane6_times_minus_131103 <=
-        {{{13{taps_x_lane6_times_minus_31[18]}}, taps_x_lane6_times_minus_31[18:17]} -
-        {in_data_lane6_d1[13], in_data_lane6_d1}, taps_x_lane6_times_minus_31[16:0]};
-    taps_x_lane6_times_263425_d1 <= taps_x_lane6_times_263425;
-    taps_x_lane6_times_minus_10616863 <=
-        {{{6{taps_x_lane6_times_minus_131103[31]}}, taps_x_lane6_times_minus_131103[31:21]} -
-        taps_x_lane6_times_5_d1, taps_x_lane6_times_minus_131103[20:0]};
-    taps_x_lane6_times_4110385 <= {taps_x_lane6_times_4192305[35:14] -
-        {{5{taps_x_lane6_times_5_d2[16]}}, taps_x_lane6_times_5_d2}, taps_x_lane6_times_4192305[13:0]};
-    taps_x_lane6_times_minus_10090013 <= {taps_x_lane6_times_minus_10616863[37:1] +
-        {{4{taps_x_lane6_times_263425_d1[32]}}, taps_x_lane6_times_263425_d1}, taps_x_lane6_times_minus_10616863[0]};
-    taps_x_lane6_times_6351527 <= {taps_x_lane6_times_minus_10090013[36:2] +
-        taps_x_lane6_times_4110385[34:0], taps_x_lane6_times_minus_10090013[1:0]};
-    taps_x_lane6_times_40532771 <=
-        {{{3{taps_x_lane6_times_minus_5510229[36]}}, taps_x_lane6_times_minus_5510229[36:3]} -
-        taps_x_lane6_times_minus_5755375_d1, taps_x_lane6_times_minus_5510229[2:0]};
-    taps_x_lane6_times_6351527_d1 <= taps_x_lane6_times_6351527;
-    taps_x_lane6_times_minus_10279445 <= {taps_x_lane6_times_40532771[37:3] -
-        taps_x_lane6_times_6351527_d1[34:0], taps_x_lane6_times_40532771[2:0]};
-    taps_x_lane6_times_6351527_d2 <= taps_x_lane6_times_6351527_d1;
-    taps_x_lane6_times_24865671 <=
-        {{{4{taps_x_lane6_times_1844171[34]}}, taps_x_lane6_times_1844171[34:2]} -
-        taps_x_lane6_times_minus_5755375_d1, taps_x_lane6_times_1844171[1:0]};
-    taps_x_lane6_times_12162617 <= {taps_x_lane6_times_24865671[37:1] -
-        taps_x_lane6_times_6351527_d1, taps_x_lane6_times_24865671[0]};
-    taps_x_lane6_times_minus_44733693 <=
-        {{{3{taps_x_lane6_times_minus_5510229[36]}}, taps_x_lane6_times_minus_5510229[36:3]} -
-        taps_x_lane6_times_4902933_d1, taps_x_lane6_times_minus_5510229[2:0]};
-    taps_x_lane6_times_minus_44733693_d1 <= taps_x_lane6_times_minus_44733693;
-    taps_x_lane6_times_minus_65535 <= {{14{in_data_lane6[13]}} - in_data_lane6,
-        {{2{in_data_lane6[13]}}, in_data_lane6}};
-    taps_x_lane6_times_minus_65535_d1 <= taps_x_lane6_times_minus_65535;
-    taps_x_lane6_times_minus_64943 <= {taps_x_lane6_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane6_times_37[19]}}, taps_x_lane6_times_37}, taps_x_lane6_times_minus_65535_d1[3:0]};
-    taps_x_lane6_times_minus_64943_d1 <= taps_x_lane6_times_minus_64943;
-    taps_x_lane6_times_57 <= {taps_x_lane6_times_65[19:3] -
-        {{3{in_data_lane6_d1[13]}}, in_data_lane6_d1}, taps_x_lane6_times_65[2:0]};
-    taps_x_lane6_times_7737 <= {{{7{taps_x_lane6_times_57[19]}}, taps_x_lane6_times_57[19:9]} -
-        taps_x_lane6_times_minus_15_d1, taps_x_lane6_times_57[8:0]};
-    taps_x_lane6_times_7737_d1 <= taps_x_lane6_times_7737;
-    taps_x_lane6_times_7737_d2 <= taps_x_lane6_times_7737_d1;
-    taps_x_lane6_times_52567243 <= {taps_x_lane6_times_minus_44733693_d1[39:3] +
-        taps_x_lane6_times_12162617[36:0], taps_x_lane6_times_minus_44733693_d1[2:0]};
-    taps_x_lane6_times_55715149 <=
-        {{{3{taps_x_lane6_times_4902933_d1[36]}}, taps_x_lane6_times_4902933_d1[36:3]} +
-        taps_x_lane6_times_6351527, taps_x_lane6_times_4902933_d1[2:0]};
-    taps_x_lane6_times_minus_6500565 <= {taps_x_lane6_times_minus_5510229[36:7] -
-        {{3{taps_x_lane6_times_7737_d2[26]}}, taps_x_lane6_times_7737_d2}, taps_x_lane6_times_minus_5510229[6:0]};
-    taps_x_lane6_times_minus_702011 <=
-        {{taps_x_lane6_times_328721_d1[32], taps_x_lane6_times_328721_d1[32:2]} +
-        taps_x_lane6_times_minus_257683, taps_x_lane6_times_328721_d1[1:0]};
-    taps_x_lane6_times_minus_11129101 <= {taps_x_lane6_times_minus_10090013[37:4] +
-        {{4{taps_x_lane6_times_minus_64943_d1[29]}}, taps_x_lane6_times_minus_64943_d1}, taps_x_lane6_times_minus_10090013[3:0]};
-    taps_x_lane6_times_306433_d1 <= taps_x_lane6_times_306433;
-    taps_x_lane6_times_minus_34766253 <=
-        {{{3{taps_x_lane6_times_6351527_d2[36]}}, taps_x_lane6_times_6351527_d2[36:2]} +
-        taps_x_lane6_times_minus_10279445, taps_x_lane6_times_6351527_d2[1:0]};
-  end
-  initial begin taps_x_lane6_times_5 = 0; taps_x_lane6_times_minus_3 = 0; taps_x_lane6_times_21 = 0;
-      taps_x_lane6_times_93 = 0; taps_x_lane6_times_65 = 0; taps_x_lane6_times_minus_15 = 0;
-      taps_x_lane6_times_122945 = 0; taps_x_lane6_times_257 = 0; taps_x_lane6_times_263425 = 0;
-      taps_x_lane6_times_minus_31 = 0; taps_x_lane6_times_minus_15_d1 = 0;
-      taps_x_lane6_times_65505 = 0; taps_x_lane6_times_4192305 = 0; taps_x_lane6_times_5_d1 = 0;
-      taps_x_lane6_times_5_d2 = 0; taps_x_lane6_times_1041 = 0; taps_x_lane6_times_minus_11883 = 0;
-      taps_x_lane6_times_328721 = 0; taps_x_lane6_times_122573 = 0;
-      taps_x_lane6_times_minus_257683 = 0; taps_x_lane6_times_328721_d1 = 0;
-      taps_x_lane6_times_122573_d1 = 0; taps_x_lane6_times_minus_5755375 = 0;
-      taps_x_lane6_times_minus_5510229 = 0; taps_x_lane6_times_minus_5755375_d1 = 0;
-      taps_x_lane6_times_306433 = 0; taps_x_lane6_times_4902933 = 0;
-      taps_x_lane6_times_4902933_d1 = 0; taps_x_lane6_times_65_d1 = 0; taps_x_lane6_times_37 = 0;
-      taps_x_lane6_times_8357 = 0; taps_x_lane6_times_1529381 = 0; taps_x_lane6_times_1844171 = 0;
-      taps_x_lane6_times_minus_131103 = 0; taps_x_lane6_times_263425_d1 = 0;
-      taps_x_lane6_times_minus_10616863 = 0; taps_x_lane6_times_4110385 = 0;
-      taps_x_lane6_times_minus_10090013 = 0; taps_x_lane6_times_6351527 = 0;
-      taps_x_lane6_times_40532771 = 0; taps_x_lane6_times_6351527_d1 = 0;
-      taps_x_lane6_times_minus_10279445 = 0; taps_x_lane6_times_6351527_d2 = 0;
-      taps_x_lane6_times_24865671 = 0; taps_x_lane6_times_12162617 = 0;
-      taps_x_lane6_times_minus_44733693 = 0; taps_x_lane6_times_minus_44733693_d1 = 0;
-      taps_x_lane6_times_minus_65535 = 0; taps_x_lane6_times_minus_65535_d1 = 0;
-      taps_x_lane6_times_minus_64943 = 0; taps_x_lane6_times_minus_64943_d1 = 0;
-      taps_x_lane6_times_57 = 0; taps_x_lane6_times_7737 = 0; taps_x_lane6_times_7737_d1 = 0;
-      taps_x_lane6_times_7737_d2 = 0; taps_x_lane6_times_52567243 = 0;
-      taps_x_lane6_times_55715149 = 0; taps_x_lane6_times_minus_6500565 = 0;
-      taps_x_lane6_times_minus_702011 = 0; taps_x_lane6_times_minus_11129101 = 0;
-      taps_x_lane6_times_306433_d1 = 0; taps_x_lane6_times_minus_34766253 = 0; end
-
-  // taps: the multiples of x_lane7; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane7_times_5;
-  reg  signed [15:0]  taps_x_lane7_times_minus_3;
-  reg  signed [18:0]  taps_x_lane7_times_21;
-  reg  signed [20:0]  taps_x_lane7_times_93;
-  reg  signed [20:0]  taps_x_lane7_times_65;
-  reg  signed [17:0]  taps_x_lane7_times_minus_15;
-  reg  signed [30:0]  taps_x_lane7_times_122945;
-  reg  signed [22:0]  taps_x_lane7_times_257;
-  reg  signed [32:0]  taps_x_lane7_times_263425;
-  reg  signed [18:0]  taps_x_lane7_times_minus_31;
-  reg  signed [17:0]  taps_x_lane7_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane7_times_65505;
-  reg  signed [35:0]  taps_x_lane7_times_4192305;
-  reg  signed [16:0]  taps_x_lane7_times_5_d1;
-  reg  signed [16:0]  taps_x_lane7_times_5_d2;
-  reg  signed [24:0]  taps_x_lane7_times_1041;
-  reg  signed [27:0]  taps_x_lane7_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane7_times_328721;
-  reg  signed [30:0]  taps_x_lane7_times_122573;
-  reg  signed [31:0]  taps_x_lane7_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane7_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane7_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane7_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane7_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane7_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane7_times_306433;
-  reg  signed [36:0]  taps_x_lane7_times_4902933;
-  reg  signed [36:0]  taps_x_lane7_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane7_times_65_d1;
-  reg  signed [19:0]  taps_x_lane7_times_37;
-  reg  signed [27:0]  taps_x_lane7_times_8357;
-  reg  signed [34:0]  taps_x_lane7_times_1529381;
-  reg  signed [34:0]  taps_x_lane7_times_1844171;
-  reg  signed [31:0]  taps_x_lane7_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane7_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane7_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane7_times_4110385;
-  reg  signed [37:0]  taps_x_lane7_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane7_times_6351527;
-  reg  signed [39:0]  taps_x_lane7_times_40532771;
-  reg  signed [36:0]  taps_x_lane7_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane7_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane7_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane7_times_24865671;
-  reg  signed [37:0]  taps_x_lane7_times_12162617;
-  reg  signed [39:0]  taps_x_lane7_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane7_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane7_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane7_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane7_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane7_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane7_times_57;
-  reg  signed [26:0]  taps_x_lane7_times_7737;
-  reg  signed [26:0]  taps_x_lane7_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane7_times_7737_d2;
-  reg  signed [39:0]  taps_x_lane7_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane7_times_52567243;
-  reg  signed [39:0]  taps_x_lane7_times_55715149;
-  reg  signed [36:0]  taps_x_lane7_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane7_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane7_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane7_times_306433_d1;
-  always @(posedge clk) begin
-    taps_x_lane7_times_5 <= {{{3{in_data_lane7[13]}}, in_data_lane7[13:2]} +
-        {in_data_lane7[13], in_data_lane7}, in_data_lane7[1:0]};
-    taps_x_lane7_times_minus_3 <= {{{2{in_data_lane7[13]}}, in_data_lane7[13:2]} -
-        in_data_lane7, in_data_lane7[1:0]};
-    taps_x_lane7_times_21 <= {{{2{taps_x_lane7_times_5[16]}}, taps_x_lane7_times_5[16:4]} +
-        {in_data_lane7_d1[13], in_data_lane7_d1}, taps_x_lane7_times_5[3:0]};
-    taps_x_lane7_times_93 <=
-        {{{5{taps_x_lane7_times_minus_3[15]}}, taps_x_lane7_times_minus_3[15:5]} -
-        taps_x_lane7_times_minus_3, taps_x_lane7_times_minus_3[4:0]};
-    taps_x_lane7_times_65 <= {{{7{in_data_lane7[13]}}, in_data_lane7[13:6]} +
-        {in_data_lane7[13], in_data_lane7}, in_data_lane7[5:0]};
-    taps_x_lane7_times_minus_15 <= {{{4{in_data_lane7[13]}}, in_data_lane7[13:4]} -
-        in_data_lane7, in_data_lane7[3:0]};
-    taps_x_lane7_times_122945 <= {{{10{taps_x_lane7_times_65[20]}}, taps_x_lane7_times_65[20:13]} -
-        taps_x_lane7_times_minus_15, taps_x_lane7_times_65[12:0]};
-    taps_x_lane7_times_257 <= {{{9{in_data_lane7[13]}}, in_data_lane7[13:8]} +
-        {in_data_lane7[13], in_data_lane7}, in_data_lane7[7:0]};
-    taps_x_lane7_times_263425 <= {{{10{taps_x_lane7_times_257[22]}}, taps_x_lane7_times_257[22:10]}
-        + taps_x_lane7_times_257, taps_x_lane7_times_257[9:0]};
-    taps_x_lane7_times_minus_31 <= {{{5{in_data_lane7[13]}}, in_data_lane7[13:5]} -
-        in_data_lane7, in_data_lane7[4:0]};
-    taps_x_lane7_times_minus_15_d1 <= taps_x_lane7_times_minus_15;
-    taps_x_lane7_times_65505 <=
-        {{{11{taps_x_lane7_times_minus_31[18]}}, taps_x_lane7_times_minus_31[18:16]} +
-        in_data_lane7_d1, taps_x_lane7_times_minus_31[15:0]};
-    taps_x_lane7_times_4192305 <=
-        {{{18{taps_x_lane7_times_minus_15_d1[17]}}, taps_x_lane7_times_minus_15_d1[17:6]} +
-        taps_x_lane7_times_65505, taps_x_lane7_times_minus_15_d1[5:0]};
-    taps_x_lane7_times_5_d1 <= taps_x_lane7_times_5;
-    taps_x_lane7_times_5_d2 <= taps_x_lane7_times_5_d1;
-    taps_x_lane7_times_1041 <= {{{11{in_data_lane7_d1[13]}}, in_data_lane7_d1[13:4]} +
-        taps_x_lane7_times_65, in_data_lane7_d1[3:0]};
-    taps_x_lane7_times_minus_11883 <= {{{9{taps_x_lane7_times_21[18]}}, taps_x_lane7_times_21[18:7]}
-        - taps_x_lane7_times_93, taps_x_lane7_times_21[6:0]};
-    taps_x_lane7_times_328721 <= {{{8{taps_x_lane7_times_1041[24]}}, taps_x_lane7_times_1041[24:16]}
-        + taps_x_lane7_times_5_d1, taps_x_lane7_times_1041[15:0]};
-    taps_x_lane7_times_122573 <= {taps_x_lane7_times_122945[30:2] -
-        {{8{taps_x_lane7_times_93[20]}}, taps_x_lane7_times_93}, taps_x_lane7_times_122945[1:0]};
-    taps_x_lane7_times_minus_257683 <=
-        {{taps_x_lane7_times_122573[30], taps_x_lane7_times_122573[30:5]} +
-        taps_x_lane7_times_minus_11883[26:0], taps_x_lane7_times_122573[4:0]};
-    taps_x_lane7_times_328721_d1 <= taps_x_lane7_times_328721;
-    taps_x_lane7_times_122573_d1 <= taps_x_lane7_times_122573;
-    taps_x_lane7_times_minus_5755375 <=
-        {{{4{taps_x_lane7_times_328721[32]}}, taps_x_lane7_times_328721[32:9]} +
-        taps_x_lane7_times_minus_11883, taps_x_lane7_times_328721[8:0]};
-    taps_x_lane7_times_minus_5510229 <= {taps_x_lane7_times_minus_5755375[36:1] +
-        {{5{taps_x_lane7_times_122573_d1[30]}}, taps_x_lane7_times_122573_d1}, taps_x_lane7_times_minus_5755375[0]};
-    taps_x_lane7_times_minus_5755375_d1 <= taps_x_lane7_times_minus_5755375;
-    taps_x_lane7_times_306433 <= {taps_x_lane7_times_263425[32:11] +
-        {{3{taps_x_lane7_times_21[18]}}, taps_x_lane7_times_21}, taps_x_lane7_times_263425[10:0]};
-    taps_x_lane7_times_4902933 <=
-        {{{20{taps_x_lane7_times_5_d2[16]}}, taps_x_lane7_times_5_d2[16:4]} +
-        taps_x_lane7_times_306433, taps_x_lane7_times_5_d2[3:0]};
-    taps_x_lane7_times_4902933_d1 <= taps_x_lane7_times_4902933;
-    taps_x_lane7_times_65_d1 <= taps_x_lane7_times_65;
-    taps_x_lane7_times_37 <= {{{3{taps_x_lane7_times_5[16]}}, taps_x_lane7_times_5[16:5]} +
-        {in_data_lane7_d1[13], in_data_lane7_d1}, taps_x_lane7_times_5[4:0]};
-    taps_x_lane7_times_8357 <= {{{8{taps_x_lane7_times_37[19]}}, taps_x_lane7_times_37[19:7]} +
-        taps_x_lane7_times_65_d1, taps_x_lane7_times_37[6:0]};
-    taps_x_lane7_times_1529381 <= {{{7{taps_x_lane7_times_8357[27]}}, taps_x_lane7_times_8357[27:7]}
-        - taps_x_lane7_times_minus_11883, taps_x_lane7_times_8357[6:0]};
-    taps_x_lane7_times_1844171 <= {taps_x_lane7_times_4902933[34:1] -
-        taps_x_lane7_times_1529381[33:0], taps_x_lane7_times_4902933[0]};
-    taps_x_lane7_times_minus_131103 <=
-        {{{13{taps_x_lane7_times_minus_31[18]}}, taps_x_lane7_times_minus_31[18:17]} -
-        {in_data_lane7_d1[13], in_data_lane7_d1}, taps_x_lane7_times_minus_31[16:0]};
-    taps_x_lane7_times_263425_d1 <= taps_x_lane7_times_263425;
-    taps_x_lane7_times_minus_10616863 <=
-        {{{6{taps_x_lane7_times_minus_131103[31]}}, taps_x_lane7_times_minus_131103[31:21]} -
-        taps_x_lane7_times_5_d1, taps_x_lane7_times_minus_131103[20:0]};
-    taps_x_lane7_times_4110385 <= {taps_x_lane7_times_4192305[35:14] -
-        {{5{taps_x_lane7_times_5_d2[16]}}, taps_x_lane7_times_5_d2}, taps_x_lane7_times_4192305[13:0]};
-    taps_x_lane7_times_minus_10090013 <= {taps_x_lane7_times_minus_10616863[37:1] +
-        {{4{taps_x_lane7_times_263425_d1[32]}}, taps_x_lane7_times_263425_d1}, taps_x_lane7_times_minus_10616863[0]};
-    taps_x_lane7_times_6351527 <= {taps_x_lane7_times_minus_10090013[36:2] +
-        taps_x_lane7_times_4110385[34:0], taps_x_lane7_times_minus_10090013[1:0]};
-    taps_x_lane7_times_40532771 <=
-        {{{3{taps_x_lane7_times_minus_5510229[36]}}, taps_x_lane7_times_minus_5510229[36:3]} -
-        taps_x_lane7_times_minus_5755375_d1, taps_x_lane7_times_minus_5510229[2:0]};
-    taps_x_lane7_times_6351527_d1 <= taps_x_lane7_times_6351527;
-    taps_x_lane7_times_minus_10279445 <= {taps_x_lane7_times_40532771[37:3] -
-        taps_x_lane7_times_6351527_d1[34:0], taps_x_lane7_times_40532771[2:0]};
-    taps_x_lane7_times_6351527_d2 <= taps_x_lane7_times_6351527_d1;
-    taps_x_lane7_times_24865671 <=
-        {{{4{taps_x_lane7_times_1844171[34]}}, taps_x_lane7_times_1844171[34:2]} -
-        taps_x_lane7_times_minus_5755375_d1, taps_x_lane7_times_1844171[1:0]};
-    taps_x_lane7_times_12162617 <= {taps_x_lane7_times_24865671[37:1] -
-        taps_x_lane7_times_6351527_d1, taps_x_lane7_times_24865671[0]};
-    taps_x_lane7_times_minus_44733693 <=
-        {{{3{taps_x_lane7_times_minus_5510229[36]}}, taps_x_lane7_times_minus_5510229[36:3]} -
-        taps_x_lane7_times_4902933_d1, taps_x_lane7_times_minus_5510229[2:0]};
-    taps_x_lane7_times_minus_44733693_d1 <= taps_x_lane7_times_minus_44733693;
-    taps_x_lane7_times_minus_65535 <= {{14{in_data_lane7[13]}} - in_data_lane7,
-        {{2{in_data_lane7[13]}}, in_data_lane7}};
-    taps_x_lane7_times_minus_65535_d1 <= taps_x_lane7_times_minus_65535;
-    taps_x_lane7_times_minus_64943 <= {taps_x_lane7_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane7_times_37[19]}}, taps_x_lane7_times_37}, taps_x_lane7_times_minus_65535_d1[3:0]};
-    taps_x_lane7_times_minus_64943_d1 <= taps_x_lane7_times_minus_64943;
-    taps_x_lane7_times_57 <= {taps_x_lane7_times_65[19:3] -
-        {{3{in_data_lane7_d1[13]}}, in_data_lane7_d1}, taps_x_lane7_times_65[2:0]};
-    taps_x_lane7_times_7737 <= {{{7{taps_x_lane7_times_57[19]}}, taps_x_lane7_times_57[19:9]} -
-        taps_x_lane7_times_minus_15_d1, taps_x_lane7_times_57[8:0]};
-    taps_x_lane7_times_7737_d1 <= taps_x_lane7_times_7737;
-    taps_x_lane7_times_7737_d2 <= taps_x_lane7_times_7737_d1;
-    taps_x_lane7_times_minus_34766253 <=
-        {{{3{taps_x_lane7_times_6351527_d2[36]}}, taps_x_lane7_times_6351527_d2[36:2]} +
-        taps_x_lane7_times_minus_10279445, taps_x_lane7_times_6351527_d2[1:0]};
-    taps_x_lane7_times_52567243 <= {taps_x_lane7_times_minus_44733693_d1[39:3] +
-        taps_x_lane7_times_12162617[36:0], taps_x_lane7_times_minus_44733693_d1[2:0]};
-    taps_x_lane7_times_55715149 <=
-        {{{3{taps_x_lane7_times_4902933_d1[36]}}, taps_x_lane7_times_4902933_d1[36:3]} +
-        taps_x_lane7_times_6351527, taps_x_lane7_times_4902933_d1[2:0]};
-    taps_x_lane7_times_minus_6500565 <= {taps_x_lane7_times_minus_5510229[36:7] -
-        {{3{taps_x_lane7_times_7737_d2[26]}}, taps_x_lane7_times_7737_d2}, taps_x_lane7_times_minus_5510229[6:0]};
-    taps_x_lane7_times_minus_702011 <=
-        {{taps_x_lane7_times_328721_d1[32], taps_x_lane7_times_328721_d1[32:2]} +
-        taps_x_lane7_times_minus_257683, taps_x_lane7_times_328721_d1[1:0]};
-    taps_x_lane7_times_minus_11129101 <= {taps_x_lane7_times_minus_10090013[37:4] +
-        {{4{taps_x_lane7_times_minus_64943_d1[29]}}, taps_x_lane7_times_minus_64943_d1}, taps_x_lane7_times_minus_10090013[3:0]};
-    taps_x_lane7_times_306433_d1 <= taps_x_lane7_times_306433;
-  end
-  initial begin taps_x_lane7_times_5 = 0; taps_x_lane7_times_minus_3 = 0; taps_x_lane7_times_21 = 0;
-      taps_x_lane7_times_93 = 0; taps_x_lane7_times_65 = 0; taps_x_lane7_times_minus_15 = 0;
-      taps_x_lane7_times_122945 = 0; taps_x_lane7_times_257 = 0; taps_x_lane7_times_263425 = 0;
-      taps_x_lane7_times_minus_31 = 0; taps_x_lane7_times_minus_15_d1 = 0;
-      taps_x_lane7_times_65505 = 0; taps_x_lane7_times_4192305 = 0; taps_x_lane7_times_5_d1 = 0;
-      taps_x_lane7_times_5_d2 = 0; taps_x_lane7_times_1041 = 0; taps_x_lane7_times_minus_11883 = 0;
-      taps_x_lane7_times_328721 = 0; taps_x_lane7_times_122573 = 0;
-      taps_x_lane7_times_minus_257683 = 0; taps_x_lane7_times_328721_d1 = 0;
-      taps_x_lane7_times_122573_d1 = 0; taps_x_lane7_times_minus_5755375 = 0;
-      taps_x_lane7_times_minus_5510229 = 0; taps_x_lane7_times_minus_5755375_d1 = 0;
-      taps_x_lane7_times_306433 = 0; taps_x_lane7_times_4902933 = 0;
-      taps_x_lane7_times_4902933_d1 = 0; taps_x_lane7_times_65_d1 = 0; taps_x_lane7_times_37 = 0;
-      taps_x_lane7_times_8357 = 0; taps_x_lane7_times_1529381 = 0; taps_x_lane7_times_1844171 = 0;
-      taps_x_lane7_times_minus_131103 = 0; taps_x_lane7_times_263425_d1 = 0;
-      taps_x_lane7_times_minus_10616863 = 0; taps_x_lane7_times_4110385 = 0;
-      taps_x_lane7_times_minus_10090013 = 0; taps_x_lane7_times_6351527 = 0;
-      taps_x_lane7_times_40532771 = 0; taps_x_lane7_times_6351527_d1 = 0;
-      taps_x_lane7_times_minus_10279445 = 0; taps_x_lane7_times_6351527_d2 = 0;
-      taps_x_lane7_times_24865671 = 0; taps_x_lane7_times_12162617 = 0;
-      taps_x_lane7_times_minus_44733693 = 0; taps_x_lane7_times_minus_44733693_d1 = 0;
-      taps_x_lane7_times_minus_65535 = 0; taps_x_lane7_times_minus_65535_d1 = 0;
-      taps_x_lane7_times_minus_64943 = 0; taps_x_lane7_times_minus_64943_d1 = 0;
-      taps_x_lane7_times_57 = 0; taps_x_lane7_times_7737 = 0; taps_x_lane7_times_7737_d1 = 0;
-      taps_x_lane7_times_7737_d2 = 0; taps_x_lane7_times_minus_34766253 = 0;
-      taps_x_lane7_times_52567243 = 0; taps_x_lane7_times_55715149 = 0;
-      taps_x_lane7_times_minus_6500565 = 0; taps_x_lane7_times_minus_702011 = 0;
-      taps_x_lane7_times_minus_11129101 = 0; taps_x_lane7_times_306433_d1 = 0; end
-
-  // taps: the multiples of x_lane8; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane8_times_5;
-  reg  signed [15:0]  taps_x_lane8_times_minus_3;
-  reg  signed [18:0]  taps_x_lane8_times_21;
-  reg  signed [20:0]  taps_x_lane8_times_93;
-  reg  signed [20:0]  taps_x_lane8_times_65;
-  reg  signed [17:0]  taps_x_lane8_times_minus_15;
-  reg  signed [30:0]  taps_x_lane8_times_122945;
-  reg  signed [22:0]  taps_x_lane8_times_257;
-  reg  signed [32:0]  taps_x_lane8_times_263425;
-  reg  signed [18:0]  taps_x_lane8_times_minus_31;
-  reg  signed [17:0]  taps_x_lane8_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane8_times_65505;
-  reg  signed [35:0]  taps_x_lane8_times_4192305;
-  reg  signed [16:0]  taps_x_lane8_times_5_d1;
-  reg  signed [16:0]  taps_x_lane8_times_5_d2;
-  reg  signed [24:0]  taps_x_lane8_times_1041;
-  reg  signed [27:0]  taps_x_lane8_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane8_times_328721;
-  reg  signed [30:0]  taps_x_lane8_times_122573;
-  reg  signed [31:0]  taps_x_lane8_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane8_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane8_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane8_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane8_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane8_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane8_times_306433;
-  reg  signed [36:0]  taps_x_lane8_times_4902933;
-  reg  signed [36:0]  taps_x_lane8_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane8_times_65_d1;
-  reg  signed [19:0]  taps_x_lane8_times_37;
-  reg  signed [27:0]  taps_x_lane8_times_8357;
-  reg  signed [34:0]  taps_x_lane8_times_1529381;
-  reg  signed [34:0]  taps_x_lane8_times_1844171;
-  reg  signed [31:0]  taps_x_lane8_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane8_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane8_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane8_times_4110385;
-  reg  signed [37:0]  taps_x_lane8_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane8_times_6351527;
-  reg  signed [39:0]  taps_x_lane8_times_40532771;
-  reg  signed [36:0]  taps_x_lane8_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane8_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane8_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane8_times_24865671;
-  reg  signed [37:0]  taps_x_lane8_times_12162617;
-  reg  signed [39:0]  taps_x_lane8_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane8_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane8_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane8_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane8_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane8_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane8_times_57;
-  reg  signed [26:0]  taps_x_lane8_times_7737;
-  reg  signed [26:0]  taps_x_lane8_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane8_times_7737_d2;
-  reg  signed [39:0]  taps_x_lane8_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane8_times_52567243;
-  reg  signed [39:0]  taps_x_lane8_times_55715149;
-  reg  signed [36:0]  taps_x_lane8_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane8_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane8_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane8_times_306433_d1;
-  reg  signed [37:0]  taps_x_lane8_times_minus_11129101_d1;
-  always @(posedge clk) begin
-    taps_x_lane8_times_5 <= {{{3{in_data_lane8[13]}}, in_data_lane8[13:2]} +
-        {in_data_lane8[13], in_data_lane8}, in_data_lane8[1:0]};
-    taps_x_lane8_times_minus_3 <= {{{2{in_data_lane8[13]}}, in_data_lane8[13:2]} -
-        in_data_lane8, in_data_lane8[1:0]};
-    taps_x_lane8_times_21 <= {{{2{taps_x_lane8_times_5[16]}}, taps_x_lane8_times_5[16:4]} +
-        {in_data_lane8_d1[13], in_data_lane8_d1}, taps_x_lane8_times_5[3:0]};
-    taps_x_lane8_times_93 <=
-        {{{5{taps_x_lane8_times_minus_3[15]}}, taps_x_lane8_times_minus_3[15:5]} -
-        taps_x_lane8_times_minus_3, taps_x_lane8_times_minus_3[4:0]};
-    taps_x_lane8_times_65 <= {{{7{in_data_lane8[13]}}, in_data_lane8[13:6]} +
-        {in_data_lane8[13], in_data_lane8}, in_data_lane8[5:0]};
-    taps_x_lane8_times_minus_15 <= {{{4{in_data_lane8[13]}}, in_data_lane8[13:4]} -
-        in_data_lane8, in_data_lane8[3:0]};
-    taps_x_lane8_times_122945 <= {{{10{taps_x_lane8_times_65[20]}}, taps_x_lane8_times_65[20:13]} -
-        taps_x_lane8_times_minus_15, taps_x_lane8_times_65[12:0]};
-    taps_x_lane8_times_257 <= {{{9{in_data_lane8[13]}}, in_data_lane8[13:8]} +
-        {in_data_lane8[13], in_data_lane8}, in_data_lane8[7:0]};
-    taps_x_lane8_times_263425 <= {{{10{taps_x_lane8_times_257[22]}}, taps_x_lane8_times_257[22:10]}
-        + taps_x_lane8_times_257, taps_x_lane8_times_257[9:0]};
-    taps_x_lane8_times_minus_31 <= {{{5{in_data_lane8[13]}}, in_data_lane8[13:5]} -
-        in_data_lane8, in_data_lane8[4:0]};
-    taps_x_lane8_times_minus_15_d1 <= taps_x_lane8_times_minus_15;
-    taps_x_lane8_times_65505 <=
-        {{{11{taps_x_lane8_times_minus_31[18]}}, taps_x_lane8_times_minus_31[18:16]} +
-        in_data_lane8_d1, taps_x_lane8_times_minus_31[15:0]};
-    taps_x_lane8_times_4192305 <=
-        {{{18{taps_x_lane8_times_minus_15_d1[17]}}, taps_x_lane8_times_minus_15_d1[17:6]} +
-        taps_x_lane8_times_65505, taps_x_lane8_times_minus_15_d1[5:0]};
-    taps_x_lane8_times_5_d1 <= taps_x_lane8_times_5;
-    taps_x_lane8_times_5_d2 <= taps_x_lane8_times_5_d1;
-    taps_x_lane8_times_1041 <= {{{11{in_data_lane8_d1[13]}}, in_data_lane8_d1[13:4]} +
-        taps_x_lane8_times_65, in_data_lane8_d1[3:0]};
-    taps_x_lane8_times_minus_11883 <= {{{9{taps_x_lane8_times_21[18]}}, taps_x_lane8_times_21[18:7]}
-        - taps_x_lane8_times_93, taps_x_lane8_times_21[6:0]};
-    taps_x_lane8_times_328721 <= {{{8{taps_x_lane8_times_1041[24]}}, taps_x_lane8_times_1041[24:16]}
-        + taps_x_lane8_times_5_d1, taps_x_lane8_times_1041[15:0]};
-    taps_x_lane8_times_122573 <= {taps_x_lane8_times_122945[30:2] -
-        {{8{taps_x_lane8_times_93[20]}}, taps_x_lane8_times_93}, taps_x_lane8_times_122945[1:0]};
-    taps_x_lane8_times_minus_257683 <=
-        {{taps_x_lane8_times_122573[30], taps_x_lane8_times_122573[30:5]} +
-        taps_x_lane8_times_minus_11883[26:0], taps_x_lane8_times_122573[4:0]};
-    taps_x_lane8_times_328721_d1 <= taps_x_lane8_times_328721;
-    taps_x_lane8_times_122573_d1 <= taps_x_lane8_times_122573;
-    taps_x_lane8_times_minus_5755375 <=
-        {{{4{taps_x_lane8_times_328721[32]}}, taps_x_lane8_times_328721[32:9]} +
-        taps_x_lane8_times_minus_11883, taps_x_lane8_times_328721[8:0]};
-    taps_x_lane8_times_minus_5510229 <= {taps_x_lane8_times_minus_5755375[36:1] +
-        {{5{taps_x_lane8_times_122573_d1[30]}}, taps_x_lane8_times_122573_d1}, taps_x_lane8_times_minus_5755375[0]};
-    taps_x_lane8_times_minus_5755375_d1 <= taps_x_lane8_times_minus_5755375;
-    taps_x_lane8_times_306433 <= {taps_x_lane8_times_263425[32:11] +
-        {{3{taps_x_lane8_times_21[18]}}, taps_x_lane8_times_21}, taps_x_lane8_times_263425[10:0]};
-    taps_x_lane8_times_4902933 <=
-        {{{20{taps_x_lane8_times_5_d2[16]}}, taps_x_lane8_times_5_d2[16:4]} +
-        taps_x_lane8_times_306433, taps_x_lane8_times_5_d2[3:0]};
-    taps_x_lane8_times_4902933_d1 <= taps_x_lane8_times_4902933;
-    taps_x_lane8_times_65_d1 <= taps_x_lane8_times_65;
-    taps_x_lane8_times_37 <= {{{3{taps_x_lane8_times_5[16]}}, taps_x_lane8_times_5[16:5]} +
-        {in_data_lane8_d1[13], in_data_lane8_d1}, taps_x_lane8_times_5[4:0]};
-    taps_x_lane8_times_8357 <= {{{8{taps_x_lane8_times_37[19]}}, taps_x_lane8_times_37[19:7]} +
-        taps_x_lane8_times_65_d1, taps_x_lane8_times_37[6:0]};
-    taps_x_lane8_times_1529381 <= {{{7{taps_x_lane8_times_8357[27]}}, taps_x_lane8_times_8357[27:7]}
-        - taps_x_lane8_times_minus_11883, taps_x_lane8_times_8357[6:0]};
-    taps_x_lane8_times_1844171 <= {taps_x_lane8_times_4902933[34:1] -
-        taps_x_lane8_times_1529381[33:0], taps_x_lane8_times_4902933[0]};
-    taps_x_lane8_times_minus_131103 <=
-        {{{13{taps_x_lane8_times_minus_31[18]}}, taps_x_lane8_times_minus_31[18:17]} -
-        {in_data_lane8_d1[13], in_data_lane8_d1}, taps_x_lane8_times_minus_31[16:0]};
-    taps_x_lane8_times_263425_d1 <= taps_x_lane8_times_263425;
-    taps_x_lane8_times_minus_10616863 <=
-        {{{6{taps_x_lane8_times_minus_131103[31]}}, taps_x_lane8_times_minus_131103[31:21]} -
-        taps_x_lane8_times_5_d1, taps_x_lane8_times_minus_131103[20:0]};
-    taps_x_lane8_times_4110385 <= {taps_x_lane8_times_4192305[35:14] -
-        {{5{taps_x_lane8_times_5_d2[16]}}, taps_x_lane8_times_5_d2}, taps_x_lane8_times_4192305[13:0]};
-    taps_x_lane8_times_minus_10090013 <= {taps_x_lane8_times_minus_10616863[37:1] +
-        {{4{taps_x_lane8_times_263425_d1[32]}}, taps_x_lane8_times_263425_d1}, taps_x_lane8_times_minus_10616863[0]};
-    taps_x_lane8_times_6351527 <= {taps_x_lane8_times_minus_10090013[36:2] +
-        taps_x_lane8_times_4110385[34:0], taps_x_lane8_times_minus_10090013[1:0]};
-    taps_x_lane8_times_40532771 <=
-        {{{3{taps_x_lane8_times_minus_5510229[36]}}, taps_x_lane8_times_minus_5510229[36:3]} -
-        taps_x_lane8_times_minus_5755375_d1, taps_x_lane8_times_minus_5510229[2:0]};
-    taps_x_lane8_times_6351527_d1 <= taps_x_lane8_times_6351527;
-    taps_x_lane8_times_minus_10279445 <= {taps_x_lane8_times_40532771[37:3] -
-        taps_x_lane8_times_6351527_d1[34:0], taps_x_lane8_times_40532771[2:0]};
-    taps_x_lane8_times_6351527_d2 <= taps_x_lane8_times_6351527_d1;
-    taps_x_lane8_times_24865671 <=
-        {{{4{taps_x_lane8_times_1844171[34]}}, taps_x_lane8_times_1844171[34:2]} -
-        taps_x_lane8_times_minus_5755375_d1, taps_x_lane8_times_1844171[1:0]};
-    taps_x_lane8_times_12162617 <= {taps_x_lane8_times_24865671[37:1] -
-        taps_x_lane8_times_6351527_d1, taps_x_lane8_times_24865671[0]};
-    taps_x_lane8_times_minus_44733693 <=
-        {{{3{taps_x_lane8_times_minus_5510229[36]}}, taps_x_lane8_times_minus_5510229[36:3]} -
-        taps_x_lane8_times_4902933_d1, taps_x_lane8_times_minus_5510229[2:0]};
-    taps_x_lane8_times_minus_44733693_d1 <= taps_x_lane8_times_minus_44733693;
-    taps_x_lane8_times_minus_65535 <= {{14{in_data_lane8[13]}} - in_data_lane8,
-        {{2{in_data_lane8[13]}}, in_data_lane8}};
-    taps_x_lane8_times_minus_65535_d1 <= taps_x_lane8_times_minus_65535;
-    taps_x_lane8_times_minus_64943 <= {taps_x_lane8_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane8_times_37[19]}}, taps_x_lane8_times_37}, taps_x_lane8_times_minus_65535_d1[3:0]};
-    taps_x_lane8_times_minus_64943_d1 <= taps_x_lane8_times_minus_64943;
-    taps_x_lane8_times_57 <= {taps_x_lane8_times_65[19:3] -
-        {{3{in_data_lane8_d1[13]}}, in_data_lane8_d1}, taps_x_lane8_times_65[2:0]};
-    taps_x_lane8_times_7737 <= {{{7{taps_x_lane8_times_57[19]}}, taps_x_lane8_times_57[19:9]} -
-        taps_x_lane8_times_minus_15_d1, taps_x_lane8_times_57[8:0]};
-    taps_x_lane8_times_7737_d1 <= taps_x_lane8_times_7737;
-    taps_x_lane8_times_7737_d2 <= taps_x_lane8_times_7737_d1;
-    taps_x_lane8_times_minus_34766253 <=
-        {{{3{taps_x_lane8_times_6351527_d2[36]}}, taps_x_lane8_times_6351527_d2[36:2]} +
-        taps_x_lane8_times_minus_10279445, taps_x_lane8_times_6351527_d2[1:0]};
-    taps_x_lane8_times_52567243 <= {taps_x_lane8_times_minus_44733693_d1[39:3] +
-        taps_x_lane8_times_12162617[36:0], taps_x_lane8_times_minus_44733693_d1[2:0]};
-    taps_x_lane8_times_55715149 <=
-        {{{3{taps_x_lane8_times_4902933_d1[36]}}, taps_x_lane8_times_4902933_d1[36:3]} +
-        taps_x_lane8_times_6351527, taps_x_lane8_times_4902933_d1[2:0]};
-    taps_x_lane8_times_minus_6500565 <= {taps_x_lane8_times_minus_5510229[36:7] -
-        {{3{taps_x_lane8_times_7737_d2[26]}}, taps_x_lane8_times_7737_d2}, taps_x_lane8_times_minus_5510229[6:0]};
-    taps_x_lane8_times_minus_702011 <=
-        {{taps_x_lane8_times_328721_d1[32], taps_x_lane8_times_328721_d1[32:2]} +
-        taps_x_lane8_times_minus_257683, taps_x_lane8_times_328721_d1[1:0]};
-    taps_x_lane8_times_minus_11129101 <= {taps_x_lane8_times_minus_10090013[37:4] +
-        {{4{taps_x_lane8_times_minus_64943_d1[29]}}, taps_x_lane8_times_minus_64943_d1}, taps_x_lane8_times_minus_10090013[3:0]};
-    taps_x_lane8_times_306433_d1 <= taps_x_lane8_times_306433;
-    taps_x_lane8_times_minus_11129101_d1 <= taps_x_lane8_times_minus_11129101;
-  end
-  initial begin taps_x_lane8_times_5 = 0; taps_x_lane8_times_minus_3 = 0; taps_x_lane8_times_21 = 0;
-      taps_x_lane8_times_93 = 0; taps_x_lane8_times_65 = 0; taps_x_lane8_times_minus_15 = 0;
-      taps_x_lane8_times_122945 = 0; taps_x_lane8_times_257 = 0; taps_x_lane8_times_263425 = 0;
-      taps_x_lane8_times_minus_31 = 0; taps_x_lane8_times_minus_15_d1 = 0;
-      taps_x_lane8_times_65505 = 0; taps_x_lane8_times_4192305 = 0; taps_x_lane8_times_5_d1 = 0;
-      taps_x_lane8_times_5_d2 = 0; taps_x_lane8_times_1041 = 0; taps_x_lane8_times_minus_11883 = 0;
-      taps_x_lane8_times_328721 = 0; taps_x_lane8_times_122573 = 0;
-      taps_x_lane8_times_minus_257683 = 0; taps_x_lane8_times_328721_d1 = 0;
-      taps_x_lane8_times_122573_d1 = 0; taps_x_lane8_times_minus_5755375 = 0;
-      taps_x_lane8_times_minus_5510229 = 0; taps_x_lane8_times_minus_5755375_d1 = 0;
-      taps_x_lane8_times_306433 = 0; taps_x_lane8_times_4902933 = 0;
-      taps_x_lane8_times_4902933_d1 = 0; taps_x_lane8_times_65_d1 = 0; taps_x_lane8_times_37 = 0;
-      taps_x_lane8_times_8357 = 0; taps_x_lane8_times_1529381 = 0; taps_x_lane8_times_1844171 = 0;
-      taps_x_lane8_times_minus_131103 = 0; taps_x_lane8_times_263425_d1 = 0;
-      taps_x_lane8_times_minus_10616863 = 0; taps_x_lane8_times_4110385 = 0;
-      taps_x_lane8_times_minus_10090013 = 0; taps_x_lane8_times_6351527 = 0;
-      taps_x_lane8_times_40532771 = 0; taps_x_lane8_times_6351527_d1 = 0;
-      taps_x_lane8_times_minus_10279445 = 0; taps_x_lane8_times_6351527_d2 = 0;
-      taps_x_lane8_times_24865671 = 0; taps_x_lane8_times_12162617 = 0;
-      taps_x_lane8_times_minus_44733693 = 0; taps_x_lane8_times_minus_44733693_d1 = 0;
-      taps_x_lane8_times_minus_65535 = 0; taps_x_lane8_times_minus_65535_d1 = 0;
-      taps_x_lane8_times_minus_64943 = 0; taps_x_lane8_times_minus_64943_d1 = 0;
-      taps_x_lane8_times_57 = 0; taps_x_lane8_times_7737 = 0; taps_x_lane8_times_7737_d1 = 0;
-      taps_x_lane8_times_7737_d2 = 0; taps_x_lane8_times_minus_34766253 = 0;
-      taps_x_lane8_times_52567243 = 0; taps_x_lane8_times_55715149 = 0;
-      taps_x_lane8_times_minus_6500565 = 0; taps_x_lane8_times_minus_702011 = 0;
-      taps_x_lane8_times_minus_11129101 = 0; taps_x_lane8_times_306433_d1 = 0;
-      taps_x_lane8_times_minus_11129101_d1 = 0; end
-
-  // taps: the multiples of x_lane9; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane9_times_5;
-  reg  signed [15:0]  taps_x_lane9_times_minus_3;
-  reg  signed [18:0]  taps_x_lane9_times_21;
-  reg  signed [20:0]  taps_x_lane9_times_93;
-  reg  signed [20:0]  taps_x_lane9_times_65;
-  reg  signed [17:0]  taps_x_lane9_times_minus_15;
-  reg  signed [30:0]  taps_x_lane9_times_122945;
-  reg  signed [22:0]  taps_x_lane9_times_257;
-  reg  signed [32:0]  taps_x_lane9_times_263425;
-  reg  signed [18:0]  taps_x_lane9_times_minus_31;
-  reg  signed [17:0]  taps_x_lane9_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane9_times_65505;
-  reg  signed [35:0]  taps_x_lane9_times_4192305;
-  reg  signed [16:0]  taps_x_lane9_times_5_d1;
-  reg  signed [16:0]  taps_x_lane9_times_5_d2;
-  reg  signed [24:0]  taps_x_lane9_times_1041;
-  reg  signed [27:0]  taps_x_lane9_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane9_times_328721;
-  reg  signed [30:0]  taps_x_lane9_times_122573;
-  reg  signed [31:0]  taps_x_lane9_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane9_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane9_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane9_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane9_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane9_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane9_times_306433;
-  reg  signed [36:0]  taps_x_lane9_times_4902933;
-  reg  signed [36:0]  taps_x_lane9_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane9_times_65_d1;
-  reg  signed [19:0]  taps_x_lane9_times_37;
-  reg  signed [27:0]  taps_x_lane9_times_8357;
-  reg  signed [34:0]  taps_x_lane9_times_1529381;
-  reg  signed [34:0]  taps_x_lane9_times_1844171;
-  reg  signed [31:0]  taps_x_lane9_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane9_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane9_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane9_times_4110385;
-  reg  signed [37:0]  taps_x_lane9_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane9_times_6351527;
-  reg  signed [39:0]  taps_x_lane9_times_40532771;
-  reg  signed [36:0]  taps_x_lane9_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane9_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane9_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane9_times_24865671;
-  reg  signed [37:0]  taps_x_lane9_times_12162617;
-  reg  signed [39:0]  taps_x_lane9_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane9_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane9_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane9_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane9_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane9_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane9_times_57;
-  reg  signed [26:0]  taps_x_lane9_times_7737;
-  reg  signed [26:0]  taps_x_lane9_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane9_times_7737_d2;
-  reg  signed [39:0]  taps_x_lane9_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane9_times_52567243;
-  reg  signed [39:0]  taps_x_lane9_times_55715149;
-  reg  signed [36:0]  taps_x_lane9_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane9_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane9_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane9_times_306433_d1;
-  always @(posedge clk) begin
-    taps_x_lane9_times_5 <= {{{3{in_data_lane9[13]}}, in_data_lane9[13:2]} +
-        {in_data_lane9[13], in_data_lane9}, in_data_lane9[1:0]};
-    taps_x_lane9_times_minus_3 <= {{{2{in_data_lane9[13]}}, in_data_lane9[13:2]} -
-        in_data_lane9, in_data_lane9[1:0]};
-    taps_x_lane9_times_21 <= {{{2{taps_x_lane9_times_5[16]}}, taps_x_lane9_times_5[16:4]} +
-        {in_data_lane9_d1[13], in_data_lane9_d1}, taps_x_lane9_times_5[3:0]};
-    taps_x_lane9_times_93 <=
-        {{{5{taps_x_lane9_times_minus_3[15]}}, taps_x_lane9_times_minus_3[15:5]} -
-        taps_x_lane9_times_minus_3, taps_x_lane9_times_minus_3[4:0]};
-    taps_x_lane9_times_65 <= {{{7{in_data_lane9[13]}}, in_data_lane9[13:6]} +
-        {in_data_lane9[13], in_data_lane9}, in_data_lane9[5:0]};
-    taps_x_lane9_times_minus_15 <= {{{4{in_data_lane9[13]}}, in_data_lane9[13:4]} -
-        in_data_lane9, in_data_lane9[3:0]};
-    taps_x_lane9_times_122945 <= {{{10{taps_x_lane9_times_65[20]}}, taps_x_lane9_times_65[20:13]} -
-        taps_x_lane9_times_minus_15, taps_x_lane9_times_65[12:0]};
-    taps_x_lane9_times_257 <= {{{9{in_data_lane9[13]}}, in_data_lane9[13:8]} +
-        {in_data_lane9[13], in_data_lane9}, in_data_lane9[7:0]};
-    taps_x_lane9_times_263425 <= {{{10{taps_x_lane9_times_257[22]}}, taps_x_lane9_times_257[22:10]}
-        + taps_x_lane9_times_257, taps_x_lane9_times_257[9:0]};
-    taps_x_lane9_times_minus_31 <= {{{5{in_data_lane9[13]}}, in_data_lane9[13:5]} -
-        in_data_lane9, in_data_lane9[4:0]};
-    taps_x_lane9_times_minus_15_d1 <= taps_x_lane9_times_minus_15;
-    taps_x_lane9_times_65505 <=
-        {{{11{taps_x_lane9_times_minus_31[18]}}, taps_x_lane9_times_minus_31[18:16]} +
-        in_data_lane9_d1, taps_x_lane9_times_minus_31[15:0]};
-    taps_x_lane9_times_4192305 <=
-        {{{18{taps_x_lane9_times_minus_15_d1[17]}}, taps_x_lane9_times_minus_15_d1[17:6]} +
-        taps_x_lane9_times_65505, taps_x_lane9_times_minus_15_d1[5:0]};
-    taps_x_lane9_times_5_d1 <= taps_x_lane9_times_5;
-    taps_x_lane9_times_5_d2 <= taps_x_lane9_times_5_d1;
-    taps_x_lane9_times_1041 <= {{{11{in_data_lane9_d1[13]}}, in_data_lane9_d1[13:4]} +
-        taps_x_lane9_times_65, in_data_lane9_d1[3:0]};
-    taps_x_lane9_times_minus_11883 <= {{{9{taps_x_lane9_times_21[18]}}, taps_x_lane9_times_21[18:7]}
-        - taps_x_lane9_times_93, taps_x_lane9_times_21[6:0]};
-    taps_x_lane9_times_328721 <= {{{8{taps_x_lane9_times_1041[24]}}, taps_x_lane9_times_1041[24:16]}
-        + taps_x_lane9_times_5_d1, taps_x_lane9_times_1041[15:0]};
-    taps_x_lane9_times_122573 <= {taps_x_lane9_times_122945[30:2] -
-        {{8{taps_x_lane9_times_93[20]}}, taps_x_lane9_times_93}, taps_x_lane9_times_122945[1:0]};
-    taps_x_lane9_times_minus_257683 <=
-        {{taps_x_lane9_times_122573[30], taps_x_lane9_times_122573[30:5]} +
-        taps_x_lane9_times_minus_11883[26:0], taps_x_lane9_times_122573[4:0]};
-    taps_x_lane9_times_328721_d1 <= taps_x_lane9_times_328721;
-    taps_x_lane9_times_122573_d1 <= taps_x_lane9_times_122573;
-    taps_x_lane9_times_minus_5755375 <=
-        {{{4{taps_x_lane9_times_328721[32]}}, taps_x_lane9_times_328721[32:9]} +
-        taps_x_lane9_times_minus_11883, taps_x_lane9_times_328721[8:0]};
-    taps_x_lane9_times_minus_5510229 <= {taps_x_lane9_times_minus_5755375[36:1] +
-        {{5{taps_x_lane9_times_122573_d1[30]}}, taps_x_lane9_times_122573_d1}, taps_x_lane9_times_minus_5755375[0]};
-    taps_x_lane9_times_minus_5755375_d1 <= taps_x_lane9_times_minus_5755375;
-    taps_x_lane9_times_306433 <= {taps_x_lane9_times_263425[32:11] +
-        {{3{taps_x_lane9_times_21[18]}}, taps_x_lane9_times_21}, taps_x_lane9_times_263425[10:0]};
-    taps_x_lane9_times_4902933 <=
-        {{{20{taps_x_lane9_times_5_d2[16]}}, taps_x_lane9_times_5_d2[16:4]} +
-        taps_x_lane9_times_306433, taps_x_lane9_times_5_d2[3:0]};
-    taps_x_lane9_times_4902933_d1 <= taps_x_lane9_times_4902933;
-    taps_x_lane9_times_65_d1 <= taps_x_lane9_times_65;
-    taps_x_lane9_times_37 <= {{{3{taps_x_lane9_times_5[16]}}, taps_x_lane9_times_5[16:5]} +
-        {in_data_lane9_d1[13], in_data_lane9_d1}, taps_x_lane9_times_5[4:0]};
-    taps_x_lane9_times_8357 <= {{{8{taps_x_lane9_times_37[19]}}, taps_x_lane9_times_37[19:7]} +
-        taps_x_lane9_times_65_d1, taps_x_lane9_times_37[6:0]};
-    taps_x_lane9_times_1529381 <= {{{7{taps_x_lane9_times_8357[27]}}, taps_x_lane9_times_8357[27:7]}
-        - taps_x_lane9_times_minus_11883, taps_x_lane9_times_8357[6:0]};
-    taps_x_lane9_times_1844171 <= {taps_x_lane9_times_4902933[34:1] -
-        taps_x_lane9_times_1529381[33:0], taps_x_lane9_times_4902933[0]};
-    taps_x_lane9_times_minus_131103 <=
-        {{{13{taps_x_lane9_times_minus_31[18]}}, taps_x_lane9_times_minus_31[18:17]} -
-        {in_data_lane9_d1[13], in_data_lane9_d1}, taps_x_lane9_times_minus_31[16:0]};
-    taps_x_lane9_times_263425_d1 <= taps_x_lane9_times_263425;
-    taps_x_lane9_times_minus_10616863 <=
-        {{{6{taps_x_lane9_times_minus_131103[31]}}, taps_x_lane9_times_minus_131103[31:21]} -
-        taps_x_lane9_times_5_d1, taps_x_lane9_times_minus_131103[20:0]};
-    taps_x_lane9_times_4110385 <= {taps_x_lane9_times_4192305[35:14] -
-        {{5{taps_x_lane9_times_5_d2[16]}}, taps_x_lane9_times_5_d2}, taps_x_lane9_times_4192305[13:0]};
-    taps_x_lane9_times_minus_10090013 <= {taps_x_lane9_times_minus_10616863[37:1] +
-        {{4{taps_x_lane9_times_263425_d1[32]}}, taps_x_lane9_times_263425_d1}, taps_x_lane9_times_minus_10616863[0]};
-    taps_x_lane9_times_6351527 <= {taps_x_lane9_times_minus_10090013[36:2] +
-        taps_x_lane9_times_4110385[34:0], taps_x_lane9_times_minus_10090013[1:0]};
-    taps_x_lane9_times_40532771 <=
-        {{{3{taps_x_lane9_times_minus_5510229[36]}}, taps_x_lane9_times_minus_5510229[36:3]} -
-        taps_x_lane9_times_minus_5755375_d1, taps_x_lane9_times_minus_5510229[2:0]};
-    taps_x_lane9_times_6351527_d1 <= taps_x_lane9_times_6351527;
-    taps_x_lane9_times_minus_10279445 <= {taps_x_lane9_times_40532771[37:3] -
-        taps_x_lane9_times_6351527_d1[34:0], taps_x_lane9_times_40532771[2:0]};
-    taps_x_lane9_times_6351527_d2 <= taps_x_lane9_times_6351527_d1;
-    taps_x_lane9_times_24865671 <=
-        {{{4{taps_x_lane9_times_1844171[34]}}, taps_x_lane9_times_1844171[34:2]} -
-        taps_x_lane9_times_minus_5755375_d1, taps_x_lane9_times_1844171[1:0]};
-    taps_x_lane9_times_12162617 <= {taps_x_lane9_times_24865671[37:1] -
-        taps_x_lane9_times_6351527_d1, taps_x_lane9_times_24865671[0]};
-    taps_x_lane9_times_minus_44733693 <=
-        {{{3{taps_x_lane9_times_minus_5510229[36]}}, taps_x_lane9_times_minus_5510229[36:3]} -
-        taps_x_lane9_times_4902933_d1, taps_x_lane9_times_minus_5510229[2:0]};
-    taps_x_lane9_times_minus_44733693_d1 <= taps_x_lane9_times_minus_44733693;
-    taps_x_lane9_times_minus_65535 <= {{14{in_data_lane9[13]}} - in_data_lane9,
-        {{2{in_data_lane9[13]}}, in_data_lane9}};
-    taps_x_lane9_times_minus_65535_d1 <= taps_x_lane9_times_minus_65535;
-    taps_x_lane9_times_minus_64943 <= {taps_x_lane9_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane9_times_37[19]}}, taps_x_lane9_times_37}, taps_x_lane9_times_minus_65535_d1[3:0]};
-    taps_x_lane9_times_minus_64943_d1 <= taps_x_lane9_times_minus_64943;
-    taps_x_lane9_times_57 <= {taps_x_lane9_times_65[19:3] -
-        {{3{in_data_lane9_d1[13]}}, in_data_lane9_d1}, taps_x_lane9_times_65[2:0]};
-    taps_x_lane9_times_7737 <= {{{7{taps_x_lane9_times_57[19]}}, taps_x_lane9_times_57[19:9]} -
-        taps_x_lane9_times_minus_15_d1, taps_x_lane9_times_57[8:0]};
-    taps_x_lane9_times_7737_d1 <= taps_x_lane9_times_7737;
-    taps_x_lane9_times_7737_d2 <= taps_x_lane9_times_7737_d1;
-    taps_x_lane9_times_minus_34766253 <=
-        {{{3{taps_x_lane9_times_6351527_d2[36]}}, taps_x_lane9_times_6351527_d2[36:2]} +
-        taps_x_lane9_times_minus_10279445, taps_x_lane9_times_6351527_d2[1:0]};
-    taps_x_lane9_times_52567243 <= {taps_x_lane9_times_minus_44733693_d1[39:3] +
-        taps_x_lane9_times_12162617[36:0], taps_x_lane9_times_minus_44733693_d1[2:0]};
-    taps_x_lane9_times_55715149 <=
-        {{{3{taps_x_lane9_times_4902933_d1[36]}}, taps_x_lane9_times_4902933_d1[36:3]} +
-        taps_x_lane9_times_6351527, taps_x_lane9_times_4902933_d1[2:0]};
-    taps_x_lane9_times_minus_6500565 <= {taps_x_lane9_times_minus_5510229[36:7] -
-        {{3{taps_x_lane9_times_7737_d2[26]}}, taps_x_lane9_times_7737_d2}, taps_x_lane9_times_minus_5510229[6:0]};
-    taps_x_lane9_times_minus_702011 <=
-        {{taps_x_lane9_times_328721_d1[32], taps_x_lane9_times_328721_d1[32:2]} +
-        taps_x_lane9_times_minus_257683, taps_x_lane9_times_328721_d1[1:0]};
-    taps_x_lane9_times_minus_11129101 <= {taps_x_lane9_times_minus_10090013[37:4] +
-        {{4{taps_x_lane9_times_minus_64943_d1[29]}}, taps_x_lane9_times_minus_64943_d1}, taps_x_lane9_times_minus_10090013[3:0]};
-    taps_x_lane9_times_306433_d1 <= taps_x_lane9_times_306433;
-  end
-  initial begin taps_x_lane9_times_5 = 0; taps_x_lane9_times_minus_3 = 0; taps_x_lane9_times_21 = 0;
-      taps_x_lane9_times_93 = 0; taps_x_lane9_times_65 = 0; taps_x_lane9_times_minus_15 = 0;
-      taps_x_lane9_times_122945 = 0; taps_x_lane9_times_257 = 0; taps_x_lane9_times_263425 = 0;
-      taps_x_lane9_times_minus_31 = 0; taps_x_lane9_times_minus_15_d1 = 0;
-      taps_x_lane9_times_65505 = 0; taps_x_lane9_times_4192305 = 0; taps_x_lane9_times_5_d1 = 0;
-      taps_x_lane9_times_5_d2 = 0; taps_x_lane9_times_1041 = 0; taps_x_lane9_times_minus_11883 = 0;
-      taps_x_lane9_times_328721 = 0; taps_x_lane9_times_122573 = 0;
-      taps_x_lane9_times_minus_257683 = 0; taps_x_lane9_times_328721_d1 = 0;
-      taps_x_lane9_times_122573_d1 = 0; taps_x_lane9_times_minus_5755375 = 0;
-      taps_x_lane9_times_minus_5510229 = 0; taps_x_lane9_times_minus_5755375_d1 = 0;
-      taps_x_lane9_times_306433 = 0; taps_x_lane9_times_4902933 = 0;
-      taps_x_lane9_times_4902933_d1 = 0; taps_x_lane9_times_65_d1 = 0; taps_x_lane9_times_37 = 0;
-      taps_x_lane9_times_8357 = 0; taps_x_lane9_times_1529381 = 0; taps_x_lane9_times_1844171 = 0;
-      taps_x_lane9_times_minus_131103 = 0; taps_x_lane9_times_263425_d1 = 0;
-      taps_x_lane9_times_minus_10616863 = 0; taps_x_lane9_times_4110385 = 0;
-      taps_x_lane9_times_minus_10090013 = 0; taps_x_lane9_times_6351527 = 0;
-      taps_x_lane9_times_40532771 = 0; taps_x_lane9_times_6351527_d1 = 0;
-      taps_x_lane9_times_minus_10279445 = 0; taps_x_lane9_times_6351527_d2 = 0;
-      taps_x_lane9_times_24865671 = 0; taps_x_lane9_times_12162617 = 0;
-      taps_x_lane9_times_minus_44733693 = 0; taps_x_lane9_times_minus_44733693_d1 = 0;
-      taps_x_lane9_times_minus_65535 = 0; taps_x_lane9_times_minus_65535_d1 = 0;
-      taps_x_lane9_times_minus_64943 = 0; taps_x_lane9_times_minus_64943_d1 = 0;
-      taps_x_lane9_times_57 = 0; taps_x_lane9_times_7737 = 0; taps_x_lane9_times_7737_d1 = 0;
-      taps_x_lane9_times_7737_d2 = 0; taps_x_lane9_times_minus_34766253 = 0;
-      taps_x_lane9_times_52567243 = 0; taps_x_lane9_times_55715149 = 0;
-      taps_x_lane9_times_minus_6500565 = 0; taps_x_lane9_times_minus_702011 = 0;
-      taps_x_lane9_times_minus_11129101 = 0; taps_x_lane9_times_306433_d1 = 0; end
-
-  // taps: the multiples of x_lane10; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane10_times_5;
-  reg  signed [15:0]  taps_x_lane10_times_minus_3;
-  reg  signed [18:0]  taps_x_lane10_times_21;
-  reg  signed [20:0]  taps_x_lane10_times_93;
-  reg  signed [20:0]  taps_x_lane10_times_65;
-  reg  signed [17:0]  taps_x_lane10_times_minus_15;
-  reg  signed [30:0]  taps_x_lane10_times_122945;
-  reg  signed [22:0]  taps_x_lane10_times_257;
-  reg  signed [32:0]  taps_x_lane10_times_263425;
-  reg  signed [18:0]  taps_x_lane10_times_minus_31;
-  reg  signed [17:0]  taps_x_lane10_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane10_times_65505;
-  reg  signed [35:0]  taps_x_lane10_times_4192305;
-  reg  signed [16:0]  taps_x_lane10_times_5_d1;
-  reg  signed [16:0]  taps_x_lane10_times_5_d2;
-  reg  signed [24:0]  taps_x_lane10_times_1041;
-  reg  signed [27:0]  taps_x_lane10_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane10_times_328721;
-  reg  signed [30:0]  taps_x_lane10_times_122573;
-  reg  signed [31:0]  taps_x_lane10_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane10_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane10_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane10_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane10_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane10_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane10_times_306433;
-  reg  signed [36:0]  taps_x_lane10_times_4902933;
-  reg  signed [36:0]  taps_x_lane10_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane10_times_65_d1;
-  reg  signed [19:0]  taps_x_lane10_times_37;
-  reg  signed [27:0]  taps_x_lane10_times_8357;
-  reg  signed [34:0]  taps_x_lane10_times_1529381;
-  reg  signed [34:0]  taps_x_lane10_times_1844171;
-  reg  signed [31:0]  taps_x_lane10_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane10_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane10_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane10_times_4110385;
-  reg  signed [37:0]  taps_x_lane10_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane10_times_6351527;
-  reg  signed [39:0]  taps_x_lane10_times_40532771;
-  reg  signed [36:0]  taps_x_lane10_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane10_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane10_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane10_times_24865671;
-  reg  signed [37:0]  taps_x_lane10_times_12162617;
-  reg  signed [39:0]  taps_x_lane10_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane10_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane10_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane10_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane10_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane10_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane10_times_57;
-  reg  signed [26:0]  taps_x_lane10_times_7737;
-  reg  signed [26:0]  taps_x_lane10_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane10_times_7737_d2;
-  reg  signed [37:0]  taps_x_lane10_times_minus_10090013_d1;
-  reg  signed [39:0]  taps_x_lane10_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane10_times_52567243;
-  reg  signed [39:0]  taps_x_lane10_times_55715149;
-  reg  signed [36:0]  taps_x_lane10_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane10_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane10_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane10_times_306433_d1;
-  always @(posedge clk) begin
-    taps_x_lane10_times_5 <= {{{3{in_data_lane10[13]}}, in_data_lane10[13:2]} +
-        {in_data_lane10[13], in_data_lane10}, in_data_lane10[1:0]};
-    taps_x_lane10_times_minus_3 <= {{{2{in_data_lane10[13]}}, in_data_lane10[13:2]} -
-        in_data_lane10, in_data_lane10[1:0]};
-    taps_x_lane10_times_21 <= {{{2{taps_x_lane10_times_5[16]}}, taps_x_lane10_times_5[16:4]} +
-        {in_data_lane10_d1[13], in_data_lane10_d1}, taps_x_lane10_times_5[3:0]};
-    taps_x_lane10_times_93 <=
-        {{{5{taps_x_lane10_times_minus_3[15]}}, taps_x_lane10_times_minus_3[15:5]} -
-        taps_x_lane10_times_minus_3, taps_x_lane10_times_minus_3[4:0]};
-    taps_x_lane10_times_65 <= {{{7{in_data_lane10[13]}}, in_data_lane10[13:6]} +
-        {in_data_lane10[13], in_data_lane10}, in_data_lane10[5:0]};
-    taps_x_lane10_times_minus_15 <= {{{4{in_data_lane10[13]}}, in_data_lane10[13:4]} -
-        in_data_lane10, in_data_lane10[3:0]};
-    taps_x_lane10_times_122945 <= {{{10{taps_x_lane10_times_65[20]}}, taps_x_lane10_times_65[20:13]}
-        - taps_x_lane10_times_minus_15, taps_x_lane10_times_65[12:0]};
-    taps_x_lane10_times_257 <= {{{9{in_data_lane10[13]}}, in_data_lane10[13:8]} +
-        {in_data_lane10[13], in_data_lane10}, in_data_lane10[7:0]};
-    taps_x_lane10_times_263425 <=
-        {{{10{taps_x_lane10_times_257[22]}}, taps_x_lane10_times_257[22:10]} +
-        taps_x_lane10_times_257, taps_x_lane10_times_257[9:0]};
-    taps_x_lane10_times_minus_31 <= {{{5{in_data_lane10[13]}}, in_data_lane10[13:5]} -
-        in_data_lane10, in_data_lane10[4:0]};
-    taps_x_lane10_times_minus_15_d1 <= taps_x_lane10_times_minus_15;
-    taps_x_lane10_times_65505 <=
-        {{{11{taps_x_lane10_times_minus_31[18]}}, taps_x_lane10_times_minus_31[18:16]} +
-        in_data_lane10_d1, taps_x_lane10_times_minus_31[15:0]};
-    taps_x_lane10_times_4192305 <=
-        {{{18{taps_x_lane10_times_minus_15_d1[17]}}, taps_x_lane10_times_minus_15_d1[17:6]} +
-        taps_x_lane10_times_65505, taps_x_lane10_times_minus_15_d1[5:0]};
-    taps_x_lane10_times_5_d1 <= taps_x_lane10_times_5;
-    taps_x_lane10_times_5_d2 <= taps_x_lane10_times_5_d1;
-    taps_x_lane10_times_1041 <= {{{11{in_data_lane10_d1[13]}}, in_data_lane10_d1[13:4]} +
-        taps_x_lane10_times_65, in_data_lane10_d1[3:0]};
-    taps_x_lane10_times_minus_11883 <=
-        {{{9{taps_x_lane10_times_21[18]}}, taps_x_lane10_times_21[18:7]} -
-        taps_x_lane10_times_93, taps_x_lane10_times_21[6:0]};
-    taps_x_lane10_times_328721 <=
-        {{{8{taps_x_lane10_times_1041[24]}}, taps_x_lane10_times_1041[24:16]} +
-        taps_x_lane10_times_5_d1, taps_x_lane10_times_1041[15:0]};
-    taps_x_lane10_times_122573 <= {taps_x_lane10_times_122945[30:2] -
-        {{8{taps_x_lane10_times_93[20]}}, taps_x_lane10_times_93}, taps_x_lane10_times_122945[1:0]};
-    taps_x_lane10_times_minus_257683 <=
-        {{taps_x_lane10_times_122573[30], taps_x_lane10_times_122573[30:5]} +
-        taps_x_lane10_times_minus_11883[26:0], taps_x_lane10_times_122573[4:0]};
-    taps_x_lane10_times_328721_d1 <= taps_x_lane10_times_328721;
-    taps_x_lane10_times_122573_d1 <= taps_x_lane10_times_122573;
-    taps_x_lane10_times_minus_5755375 <=
-        {{{4{taps_x_lane10_times_328721[32]}}, taps_x_lane10_times_328721[32:9]} +
-        taps_x_lane10_times_minus_11883, taps_x_lane10_times_328721[8:0]};
-    taps_x_lane10_times_minus_5510229 <= {taps_x_lane10_times_minus_5755375[36:1] +
-        {{5{taps_x_lane10_times_122573_d1[30]}}, taps_x_lane10_times_122573_d1}, taps_x_lane10_times_minus_5755375[0]};
-    taps_x_lane10_times_minus_5755375_d1 <= taps_x_lane10_times_minus_5755375;
-    taps_x_lane10_times_306433 <= {taps_x_lane10_times_263425[32:11] +
-        {{3{taps_x_lane10_times_21[18]}}, taps_x_lane10_times_21}, taps_x_lane10_times_263425[10:0]};
-    taps_x_lane10_times_4902933 <=
-        {{{20{taps_x_lane10_times_5_d2[16]}}, taps_x_lane10_times_5_d2[16:4]} +
-        taps_x_lane10_times_306433, taps_x_lane10_times_5_d2[3:0]};
-    taps_x_lane10_times_4902933_d1 <= taps_x_lane10_times_4902933;
-    taps_x_lane10_times_65_d1 <= taps_x_lane10_times_65;
-    taps_x_lane10_times_37 <= {{{3{taps_x_lane10_times_5[16]}}, taps_x_lane10_times_5[16:5]} +
-        {in_data_lane10_d1[13], in_data_lane10_d1}, taps_x_lane10_times_5[4:0]};
-    taps_x_lane10_times_8357 <= {{{8{taps_x_lane10_times_37[19]}}, taps_x_lane10_times_37[19:7]} +
-        taps_x_lane10_times_65_d1, taps_x_lane10_times_37[6:0]};
-    taps_x_lane10_times_1529381 <=
-        {{{7{taps_x_lane10_times_8357[27]}}, taps_x_lane10_times_8357[27:7]} -
-        taps_x_lane10_times_minus_11883, taps_x_lane10_times_8357[6:0]};
-    taps_x_lane10_times_1844171 <= {taps_x_lane10_times_4902933[34:1] -
-        taps_x_lane10_times_1529381[33:0], taps_x_lane10_times_4902933[0]};
-    taps_x_lane10_times_minus_131103 <=
-        {{{13{taps_x_lane10_times_minus_31[18]}}, taps_x_lane10_times_minus_31[18:17]} -
-        {in_data_lane10_d1[13], in_data_lane10_d1}, taps_x_lane10_times_minus_31[16:0]};
-    taps_x_lane10_times_263425_d1 <= taps_x_lane10_times_263425;
-    taps_x_lane10_times_minus_10616863 <=
-        {{{6{taps_x_lane10_times_minus_131103[31]}}, taps_x_lane10_times_minus_131103[31:21]} -
-        taps_x_lane10_times_5_d1, taps_x_lane10_times_minus_131103[20:0]};
-    taps_x_lane10_times_4110385 <= {taps_x_lane10_times_4192305[35:14] -
-        {{5{taps_x_lane10_times_5_d2[16]}}, taps_x_lane10_times_5_d2}, taps_x_lane10_times_4192305[13:0]};
-    taps_x_lane10_times_minus_10090013 <= {taps_x_lane10_times_minus_10616863[37:1] +
-        {{4{taps_x_lane10_times_263425_d1[32]}}, taps_x_lane10_times_263425_d1}, taps_x_lane10_times_minus_10616863[0]};
-    taps_x_lane10_times_6351527 <= {taps_x_lane10_times_minus_10090013[36:2] +
-        taps_x_lane10_times_4110385[34:0], taps_x_lane10_times_minus_10090013[1:0]};
-    taps_x_lane10_times_40532771 <=
-        {{{3{taps_x_lane10_times_minus_5510229[36]}}, taps_x_lane10_times_minus_5510229[36:3]} -
-        taps_x_lane10_times_minus_5755375_d1, taps_x_lane10_times_minus_5510229[2:0]};
-    taps_x_lane10_times_6351527_d1 <= taps_x_lane10_times_6351527;
-    taps_x_lane10_times_minus_10279445 <= {taps_x_lane10_times_40532771[37:3] -
-        taps_x_lane10_times_6351527_d1[34:0], taps_x_lane10_times_40532771[2:0]};
-    taps_x_lane10_times_6351527_d2 <= taps_x_lane10_times_6351527_d1;
-    taps_x_lane10_times_24865671 <=
-        {{{4{taps_x_lane10_times_1844171[34]}}, taps_x_lane10_times_1844171[34:2]} -
-        taps_x_lane10_times_minus_5755375_d1, taps_x_lane10_times_1844171[1:0]};
-    taps_x_lane10_times_12162617 <= {taps_x_lane10_times_24865671[37:1] -
-        taps_x_lane10_times_6351527_d1, taps_x_lane10_times_24865671[0]};
-    taps_x_lane10_times_minus_44733693 <=
-        {{{3{taps_x_lane10_times_minus_5510229[36]}}, taps_x_lane10_times_minus_5510229[36:3]} -
-        taps_x_lane10_times_4902933_d1, taps_x_lane10_times_minus_5510229[2:0]};
-    taps_x_lane10_times_minus_44733693_d1 <= taps_x_lane10_times_minus_44733693;
-    taps_x_lane10_times_minus_65535 <= {{14{in_data_lane10[13]}} - in_data_lane10,
-        {{2{in_data_lane10[13]}}, in_data_lane10}};
-    taps_x_lane10_times_minus_65535_d1 <= taps_x_lane10_times_minus_65535;
-    taps_x_lane10_times_minus_64943 <= {taps_x_lane10_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane10_times_37[19]}}, taps_x_lane10_times_37}, taps_x_lane10_times_minus_65535_d1[3:0]};
-    taps_x_lane10_times_minus_64943_d1 <= taps_x_lane10_times_minus_64943;
-    taps_x_lane10_times_57 <= {taps_x_lane10_times_65[19:3] -
-        {{3{in_data_lane10_d1[13]}}, in_data_lane10_d1}, taps_x_lane10_times_65[2:0]};
-    taps_x_lane10_times_7737 <= {{{7{taps_x_lane10_times_57[19]}}, taps_x_lane10_times_57[19:9]} -
-        taps_x_lane10_times_minus_15_d1, taps_x_lane10_times_57[8:0]};
-    taps_x_lane10_times_7737_d1 <= taps_x_lane10_times_7737;
-    taps_x_lane10_times_7737_d2 <= taps_x_lane10_times_7737_d1;
-    taps_x_lane10_times_minus_10090013_d1 <= taps_x_lane10_times_minus_10090013;
-    taps_x_lane10_times_minus_34766253 <=
-        {{{3{taps_x_lane10_times_6351527_d2[36]}}, taps_x_lane10_times_6351527_d2[36:2]} +
-        taps_x_lane10_times_minus_10279445, taps_x_lane10_times_6351527_d2[1:0]};
-    taps_x_lane10_times_52567243 <= {taps_x_lane10_times_minus_44733693_d1[39:3] +
-        taps_x_lane10_times_12162617[36:0], taps_x_lane10_times_minus_44733693_d1[2:0]};
-    taps_x_lane10_times_55715149 <=
-        {{{3{taps_x_lane10_times_4902933_d1[36]}}, taps_x_lane10_times_4902933_d1[36:3]} +
-        taps_x_lane10_times_6351527, taps_x_lane10_times_4902933_d1[2:0]};
-    taps_x_lane10_times_minus_6500565 <= {taps_x_lane10_times_minus_5510229[36:7] -
-        {{3{taps_x_lane10_times_7737_d2[26]}}, taps_x_lane10_times_7737_d2}, taps_x_lane10_times_minus_5510229[6:0]};
-    taps_x_lane10_times_minus_702011 <=
-        {{taps_x_lane10_times_328721_d1[32], taps_x_lane10_times_328721_d1[32:2]} +
-        taps_x_lane10_times_minus_257683, taps_x_lane10_times_328721_d1[1:0]};
-    taps_x_lane10_times_minus_11129101 <= {taps_x_lane10_times_minus_10090013[37:4] +
-        {{4{taps_x_lane10_times_minus_64943_d1[29]}}, taps_x_lane10_times_minus_64943_d1}, taps_x_lane10_times_minus_10090013[3:0]};
-    taps_x_lane10_times_306433_d1 <= taps_x_lane10_times_306433;
-  end
-  initial begin taps_x_lane10_times_5 = 0; taps_x_lane10_times_minus_3 = 0;
-      taps_x_lane10_times_21 = 0; taps_x_lane10_times_93 = 0; taps_x_lane10_times_65 = 0;
-      taps_x_lane10_times_minus_15 = 0; taps_x_lane10_times_122945 = 0; taps_x_lane10_times_257 = 0;
-      taps_x_lane10_times_263425 = 0; taps_x_lane10_times_minus_31 = 0;
-      taps_x_lane10_times_minus_15_d1 = 0; taps_x_lane10_times_65505 = 0;
-      taps_x_lane10_times_4192305 = 0; taps_x_lane10_times_5_d1 = 0; taps_x_lane10_times_5_d2 = 0;
-      taps_x_lane10_times_1041 = 0; taps_x_lane10_times_minus_11883 = 0;
-      taps_x_lane10_times_328721 = 0; taps_x_lane10_times_122573 = 0;
-      taps_x_lane10_times_minus_257683 = 0; taps_x_lane10_times_328721_d1 = 0;
-      taps_x_lane10_times_122573_d1 = 0; taps_x_lane10_times_minus_5755375 = 0;
-      taps_x_lane10_times_minus_5510229 = 0; taps_x_lane10_times_minus_5755375_d1 = 0;
-      taps_x_lane10_times_306433 = 0; taps_x_lane10_times_4902933 = 0;
-      taps_x_lane10_times_4902933_d1 = 0; taps_x_lane10_times_65_d1 = 0; taps_x_lane10_times_37 = 0;
-      taps_x_lane10_times_8357 = 0; taps_x_lane10_times_1529381 = 0;
-      taps_x_lane10_times_1844171 = 0; taps_x_lane10_times_minus_131103 = 0;
-      taps_x_lane10_times_263425_d1 = 0; taps_x_lane10_times_minus_10616863 = 0;
-      taps_x_lane10_times_4110385 = 0; taps_x_lane10_times_minus_10090013 = 0;
-      taps_x_lane10_times_6351527 = 0; taps_x_lane10_times_40532771 = 0;
-      taps_x_lane10_times_6351527_d1 = 0; taps_x_lane10_times_minus_10279445 = 0;
-      taps_x_lane10_times_6351527_d2 = 0; taps_x_lane10_times_24865671 = 0;
-      taps_x_lane10_times_12162617 = 0; taps_x_lane10_times_minus_44733693 = 0;
-      taps_x_lane10_times_minus_44733693_d1 = 0; taps_x_lane10_times_minus_65535 = 0;
-      taps_x_lane10_times_minus_65535_d1 = 0; taps_x_lane10_times_minus_64943 = 0;
-      taps_x_lane10_times_minus_64943_d1 = 0; taps_x_lane10_times_57 = 0;
-      taps_x_lane10_times_7737 = 0; taps_x_lane10_times_7737_d1 = 0;
-      taps_x_lane10_times_7737_d2 = 0; taps_x_lane10_times_minus_10090013_d1 = 0;
-      taps_x_lane10_times_minus_34766253 = 0; taps_x_lane10_times_52567243 = 0;
-      taps_x_lane10_times_55715149 = 0; taps_x_lane10_times_minus_6500565 = 0;
-      taps_x_lane10_times_minus_702011 = 0; taps_x_lane10_times_minus_11129101 = 0;
-      taps_x_lane10_times_306433_d1 = 0; end
-
-  // taps: the multiples of x_lane11; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane11_times_5;
-  reg  signed [15:0]  taps_x_lane11_times_minus_3;
-  reg  signed [18:0]  taps_x_lane11_times_21;
-  reg  signed [20:0]  taps_x_lane11_times_93;
-  reg  signed [20:0]  taps_x_lane11_times_65;
-  reg  signed [17:0]  taps_x_lane11_times_minus_15;
-  reg  signed [30:0]  taps_x_lane11_times_122945;
-  reg  signed [22:0]  taps_x_lane11_times_257;
-  reg  signed [32:0]  taps_x_lane11_times_263425;
-  reg  signed [18:0]  taps_x_lane11_times_minus_31;
-  reg  signed [17:0]  taps_x_lane11_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane11_times_65505;
-  reg  signed [35:0]  taps_x_lane11_times_4192305;
-  reg  signed [16:0]  taps_x_lane11_times_5_d1;
-  reg  signed [16:0]  taps_x_lane11_times_5_d2;
-  reg  signed [24:0]  taps_x_lane11_times_1041;
-  reg  signed [27:0]  taps_x_lane11_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane11_times_328721;
-  reg  signed [30:0]  taps_x_lane11_times_122573;
-  reg  signed [31:0]  taps_x_lane11_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane11_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane11_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane11_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane11_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane11_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane11_times_306433;
-  reg  signed [36:0]  taps_x_lane11_times_4902933;
-  reg  signed [36:0]  taps_x_lane11_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane11_times_65_d1;
-  reg  signed [19:0]  taps_x_lane11_times_37;
-  reg  signed [27:0]  taps_x_lane11_times_8357;
-  reg  signed [34:0]  taps_x_lane11_times_1529381;
-  reg  signed [34:0]  taps_x_lane11_times_1844171;
-  reg  signed [31:0]  taps_x_lane11_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane11_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane11_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane11_times_4110385;
-  reg  signed [37:0]  taps_x_lane11_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane11_times_6351527;
-  reg  signed [39:0]  taps_x_lane11_times_40532771;
-  reg  signed [36:0]  taps_x_lane11_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane11_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane11_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane11_times_24865671;
-  reg  signed [37:0]  taps_x_lane11_times_12162617;
-  reg  signed [39:0]  taps_x_lane11_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane11_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane11_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane11_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane11_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane11_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane11_times_57;
-  reg  signed [26:0]  taps_x_lane11_times_7737;
-  reg  signed [26:0]  taps_x_lane11_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane11_times_7737_d2;
-  reg  signed [39:0]  taps_x_lane11_times_52567243;
-  reg  signed [37:0]  taps_x_lane11_times_minus_10090013_d1;
-  reg  signed [39:0]  taps_x_lane11_times_minus_34766253;
-  reg  signed [39:0]  taps_x_lane11_times_55715149;
-  reg  signed [36:0]  taps_x_lane11_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane11_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane11_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane11_times_306433_d1;
-  always @(posedge clk) begin
-    taps_x_lane11_times_5 <= {{{3{in_data_lane11[13]}}, in_data_lane11[13:2]} +
-        {in_data_lane11[13], in_data_lane11}, in_data_lane11[1:0]};
-    taps_x_lane11_times_minus_3 <= {{{2{in_data_lane11[13]}}, in_data_lane11[13:2]} -
-        in_data_lane11, in_data_lane11[1:0]};
-    taps_x_lane11_times_21 <= {{{2{taps_x_lane11_times_5[16]}}, taps_x_lane11_times_5[16:4]} +
-        {in_data_lane11_d1[13], in_data_lane11_d1}, taps_x_lane11_times_5[3:0]};
-    taps_x_lane11_times_93 <=
-        {{{5{taps_x_lane11_times_minus_3[15]}}, taps_x_lane11_times_minus_3[15:5]} -
-        taps_x_lane11_times_minus_3, taps_x_lane11_times_minus_3[4:0]};
-    taps_x_lane11_times_65 <= {{{7{in_data_lane11[13]}}, in_data_lane11[13:6]} +
-        {in_data_lane11[13], in_data_lane11}, in_data_lane11[5:0]};
-    taps_x_lane11_times_minus_15 <= {{{4{in_data_lane11[13]}}, in_data_lane11[13:4]} -
-        in_data_lane11, in_data_lane11[3:0]};
-    taps_x_lane11_times_122945 <= {{{10{taps_x_lane11_times_65[20]}}, taps_x_lane11_times_65[20:13]}
-        - taps_x_lane11_times_minus_15, taps_x_lane11_times_65[12:0]};
-    taps_x_lane11_times_257 <= {{{9{in_data_lane11[13]}}, in_data_lane11[13:8]} +
-        {in_data_lane11[13], in_data_lane11}, in_data_lane11[7:0]};
-    taps_x_lane11_times_263425 <=
-        {{{10{taps_x_lane11_times_257[22]}}, taps_x_lane11_times_257[22:10]} +
-        taps_x_lane11_times_257, taps_x_lane11_times_257[9:0]};
-    taps_x_lane11_times_minus_31 <= {{{5{in_data_lane11[13]}}, in_data_lane11[13:5]} -
-        in_data_lane11, in_data_lane11[4:0]};
-    taps_x_lane11_times_minus_15_d1 <= taps_x_lane11_times_minus_15;
-    taps_x_lane11_times_65505 <=
-        {{{11{taps_x_lane11_times_minus_31[18]}}, taps_x_lane11_times_minus_31[18:16]} +
-        in_data_lane11_d1, taps_x_lane11_times_minus_31[15:0]};
-    taps_x_lane11_times_4192305 <=
-        {{{18{taps_x_lane11_times_minus_15_d1[17]}}, taps_x_lane11_times_minus_15_d1[17:6]} +
-        taps_x_lane11_times_65505, taps_x_lane11_times_minus_15_d1[5:0]};
-    taps_x_lane11_times_5_d1 <= taps_x_lane11_times_5;
-    taps_x_lane11_times_5_d2 <= taps_x_lane11_times_5_d1;
-    taps_x_lane11_times_1041 <= {{{11{in_data_lane11_d1[13]}}, in_data_lane11_d1[13:4]} +
-        taps_x_lane11_times_65, in_data_lane11_d1[3:0]};
-    taps_x_lane11_times_minus_11883 <=
-        {{{9{taps_x_lane11_times_21[18]}}, taps_x_lane11_times_21[18:7]} -
-        taps_x_lane11_times_93, taps_x_lane11_times_21[6:0]};
-    taps_x_lane11_times_328721 <=
-        {{{8{taps_x_lane11_times_1041[24]}}, taps_x_lane11_times_1041[24:16]} +
-        taps_x_lane11_times_5_d1, taps_x_lane11_times_1041[15:0]};
-    taps_x_lane11_times_122573 <= {taps_x_lane11_times_122945[30:2] -
-        {{8{taps_x_lane11_times_93[20]}}, taps_x_lane11_times_93}, taps_x_lane11_times_122945[1:0]};
-    taps_x_lane11_times_minus_257683 <=
-        {{taps_x_lane11_times_122573[30], taps_x_lane11_times_122573[30:5]} +
-        taps_x_lane11_times_minus_11883[26:0], taps_x_lane11_times_122573[4:0]};
-    taps_x_lane11_times_328721_d1 <= taps_x_lane11_times_328721;
-    taps_x_lane11_times_122573_d1 <= taps_x_lane11_times_122573;
-    taps_x_lane11_times_minus_5755375 <=
-        {{{4{taps_x_lane11_times_328721[32]}}, taps_x_lane11_times_328721[32:9]} +
-        taps_x_lane11_times_minus_11883, taps_x_lane11_times_328721[8:0]};
-    taps_x_lane11_times_minus_5510229 <= {taps_x_lane11_times_minus_5755375[36:1] +
-        {{5{taps_x_lane11_times_122573_d1[30]}}, taps_x_lane11_times_122573_d1}, taps_x_lane11_times_minus_5755375[0]};
-    taps_x_lane11_times_minus_5755375_d1 <= taps_x_lane11_times_minus_5755375;
-    taps_x_lane11_times_306433 <= {taps_x_lane11_times_263425[32:11] +
-        {{3{taps_x_lane11_times_21[18]}}, taps_x_lane11_times_21}, taps_x_lane11_times_263425[10:0]};
-    taps_x_lane11_times_4902933 <=
-        {{{20{taps_x_lane11_times_5_d2[16]}}, taps_x_lane11_times_5_d2[16:4]} +
-        taps_x_lane11_times_306433, taps_x_lane11_times_5_d2[3:0]};
-    taps_x_lane11_times_4902933_d1 <= taps_x_lane11_times_4902933;
-    taps_x_lane11_times_65_d1 <= taps_x_lane11_times_65;
-    taps_x_lane11_times_37 <= {{{3{taps_x_lane11_times_5[16]}}, taps_x_lane11_times_5[16:5]} +
-        {in_data_lane11_d1[13], in_data_lane11_d1}, taps_x_lane11_times_5[4:0]};
-    taps_x_lane11_times_8357 <= {{{8{taps_x_lane11_times_37[19]}}, taps_x_lane11_times_37[19:7]} +
-        taps_x_lane11_times_65_d1, taps_x_lane11_times_37[6:0]};
-    taps_x_lane11_times_1529381 <=
-        {{{7{taps_x_lane11_times_8357[27]}}, taps_x_lane11_times_8357[27:7]} -
-        taps_x_lane11_times_minus_11883, taps_x_lane11_times_8357[6:0]};
-    taps_x_lane11_times_1844171 <= {taps_x_lane11_times_4902933[34:1] -
-        taps_x_lane11_times_1529381[33:0], taps_x_lane11_times_4902933[0]};
-    taps_x_lane11_times_minus_131103 <=
-        {{{13{taps_x_lane11_times_minus_31[18]}}, taps_x_lane11_times_minus_31[18:17]} -
-        {in_data_lane11_d1[13], in_data_lane11_d1}, taps_x_lane11_times_minus_31[16:0]};
-    taps_x_lane11_times_263425_d1 <= taps_x_lane11_times_263425;
-    taps_x_lane11_times_minus_10616863 <=
-        {{{6{taps_x_lane11_times_minus_131103[31]}}, taps_x_lane11_times_minus_131103[31:21]} -
-        taps_x_lane11_times_5_d1, taps_x_lane11_times_minus_131103[20:0]};
-    taps_x_lane11_times_4110385 <= {taps_x_lane11_times_4192305[35:14] -
-        {{5{taps_x_lane11_times_5_d2[16]}}, taps_x_lane11_times_5_d2}, taps_x_lane11_times_4192305[13:0]};
-    taps_x_lane11_times_minus_10090013 <= {taps_x_lane11_times_minus_10616863[37:1] +
-        {{4{taps_x_lane11_times_263425_d1[32]}}, taps_x_lane11_times_263425_d1}, taps_x_lane11_times_minus_10616863[0]};
-    taps_x_lane11_times_6351527 <= {taps_x_lane11_times_minus_10090013[36:2] +
-        taps_x_lane11_times_4110385[34:0], taps_x_lane11_times_minus_10090013[1:0]};
-    taps_x_lane11_times_40532771 <=
-        {{{3{taps_x_lane11_times_minus_5510229[36]}}, taps_x_lane11_times_minus_5510229[36:3]} -
-        taps_x_lane11_times_minus_5755375_d1, taps_x_lane11_times_minus_5510229[2:0]};
-    taps_x_lane11_times_6351527_d1 <= taps_x_lane11_times_6351527;
-    taps_x_lane11_times_minus_10279445 <= {taps_x_lane11_times_40532771[37:3] -
-        taps_x_lane11_times_6351527_d1[34:0], taps_x_lane11_times_40532771[2:0]};
-    taps_x_lane11_times_6351527_d2 <= taps_x_lane11_times_6351527_d1;
-    taps_x_lane11_times_24865671 <=
-        {{{4{taps_x_lane11_times_1844171[34]}}, taps_x_lane11_times_1844171[34:2]} -
-        taps_x_lane11_times_minus_5755375_d1, taps_x_lane11_times_1844171[1:0]};
-    taps_x_lane11_times_12162617 <= {taps_x_lane11_times_24865671[37:1] -
-        taps_x_lane11_times_6351527_d1, taps_x_lane11_times_24865671[0]};
-    taps_x_lane11_times_minus_44733693 <=
-        {{{3{taps_x_lane11_times_minus_5510229[36]}}, taps_x_lane11_times_minus_5510229[36:3]} -
-        taps_x_lane11_times_4902933_d1, taps_x_lane11_times_minus_5510229[2:0]};
-    taps_x_lane11_times_minus_44733693_d1 <= taps_x_lane11_times_minus_44733693;
-    taps_x_lane11_times_minus_65535 <= {{14{in_data_lane11[13]}} - in_data_lane11,
-        {{2{in_data_lane11[13]}}, in_data_lane11}};
-    taps_x_lane11_times_minus_65535_d1 <= taps_x_lane11_times_minus_65535;
-    taps_x_lane11_times_minus_64943 <= {taps_x_lane11_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane11_times_37[19]}}, taps_x_lane11_times_37}, taps_x_lane11_times_minus_65535_d1[3:0]};
-    taps_x_lane11_times_minus_64943_d1 <= taps_x_lane11_times_minus_64943;
-    taps_x_lane11_times_57 <= {taps_x_lane11_times_65[19:3] -
-        {{3{in_data_lane11_d1[13]}}, in_data_lane11_d1}, taps_x_lane11_times_65[2:0]};
-    taps_x_lane11_times_7737 <= {{{7{taps_x_lane11_times_57[19]}}, taps_x_lane11_times_57[19:9]} -
-        taps_x_lane11_times_minus_15_d1, taps_x_lane11_times_57[8:0]};
-    taps_x_lane11_times_7737_d1 <= taps_x_lane11_times_7737;
-    taps_x_lane11_times_7737_d2 <= taps_x_lane11_times_7737_d1;
-    taps_x_lane11_times_52567243 <= {taps_x_lane11_times_minus_44733693_d1[39:3] +
-        taps_x_lane11_times_12162617[36:0], taps_x_lane11_times_minus_44733693_d1[2:0]};
-    taps_x_lane11_times_minus_10090013_d1 <= taps_x_lane11_times_minus_10090013;
-    taps_x_lane11_times_minus_34766253 <=
-        {{{3{taps_x_lane11_times_6351527_d2[36]}}, taps_x_lane11_times_6351527_d2[36:2]} +
-        taps_x_lane11_times_minus_10279445, taps_x_lane11_times_6351527_d2[1:0]};
-    taps_x_lane11_times_55715149 <=
-        {{{3{taps_x_lane11_times_4902933_d1[36]}}, taps_x_lane11_times_4902933_d1[36:3]} +
-        taps_x_lane11_times_6351527, taps_x_lane11_times_4902933_d1[2:0]};
-    taps_x_lane11_times_minus_6500565 <= {taps_x_lane11_times_minus_5510229[36:7] -
-        {{3{taps_x_lane11_times_7737_d2[26]}}, taps_x_lane11_times_7737_d2}, taps_x_lane11_times_minus_5510229[6:0]};
-    taps_x_lane11_times_minus_702011 <=
-        {{taps_x_lane11_times_328721_d1[32], taps_x_lane11_times_328721_d1[32:2]} +
-        taps_x_lane11_times_minus_257683, taps_x_lane11_times_328721_d1[1:0]};
-    taps_x_lane11_times_minus_11129101 <= {taps_x_lane11_times_minus_10090013[37:4] +
-        {{4{taps_x_lane11_times_minus_64943_d1[29]}}, taps_x_lane11_times_minus_64943_d1}, taps_x_lane11_times_minus_10090013[3:0]};
-    taps_x_lane11_times_306433_d1 <= taps_x_lane11_times_306433;
-  end
-  initial begin taps_x_lane11_times_5 = 0; taps_x_lane11_times_minus_3 = 0;
-      taps_x_lane11_times_21 = 0; taps_x_lane11_times_93 = 0; taps_x_lane11_times_65 = 0;
-      taps_x_lane11_times_minus_15 = 0; taps_x_lane11_times_122945 = 0; taps_x_lane11_times_257 = 0;
-      taps_x_lane11_times_263425 = 0; taps_x_lane11_times_minus_31 = 0;
-      taps_x_lane11_times_minus_15_d1 = 0; taps_x_lane11_times_65505 = 0;
-      taps_x_lane11_times_4192305 = 0; taps_x_lane11_times_5_d1 = 0; taps_x_lane11_times_5_d2 = 0;
-      taps_x_lane11_times_1041 = 0; taps_x_lane11_times_minus_11883 = 0;
-      taps_x_lane11_times_328721 = 0; taps_x_lane11_times_122573 = 0;
-      taps_x_lane11_times_minus_257683 = 0; taps_x_lane11_times_328721_d1 = 0;
-      taps_x_lane11_times_122573_d1 = 0; taps_x_lane11_times_minus_5755375 = 0;
-      taps_x_lane11_times_minus_5510229 = 0; taps_x_lane11_times_minus_5755375_d1 = 0;
-      taps_x_lane11_times_306433 = 0; taps_x_lane11_times_4902933 = 0;
-      taps_x_lane11_times_4902933_d1 = 0; taps_x_lane11_times_65_d1 = 0; taps_x_lane11_times_37 = 0;
-      taps_x_lane11_times_8357 = 0; taps_x_lane11_times_1529381 = 0;
-      taps_x_lane11_times_1844171 = 0; taps_x_lane11_times_minus_131103 = 0;
-      taps_x_lane11_times_263425_d1 = 0; taps_x_lane11_times_minus_10616863 = 0;
-      taps_x_lane11_times_4110385 = 0; taps_x_lane11_times_minus_10090013 = 0;
-      taps_x_lane11_times_6351527 = 0; taps_x_lane11_times_40532771 = 0;
-      taps_x_lane11_times_6351527_d1 = 0; taps_x_lane11_times_minus_10279445 = 0;
-      taps_x_lane11_times_6351527_d2 = 0; taps_x_lane11_times_24865671 = 0;
-      taps_x_lane11_times_12162617 = 0; taps_x_lane11_times_minus_44733693 = 0;
-      taps_x_lane11_times_minus_44733693_d1 = 0; taps_x_lane11_times_minus_65535 = 0;
-      taps_x_lane11_times_minus_65535_d1 = 0; taps_x_lane11_times_minus_64943 = 0;
-      taps_x_lane11_times_minus_64943_d1 = 0; taps_x_lane11_times_57 = 0;
-      taps_x_lane11_times_7737 = 0; taps_x_lane11_times_7737_d1 = 0;
-      taps_x_lane11_times_7737_d2 = 0; taps_x_lane11_times_52567243 = 0;
-      taps_x_lane11_times_minus_10090013_d1 = 0; taps_x_lane11_times_minus_34766253 = 0;
-      taps_x_lane11_times_55715149 = 0; taps_x_lane11_times_minus_6500565 = 0;
-      taps_x_lane11_times_minus_702011 = 0; taps_x_lane11_times_minus_11129101 = 0;
-      taps_x_lane11_times_306433_d1 = 0; end
-
-  // taps: the multiples of x_lane12; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane12_times_5;
-  reg  signed [15:0]  taps_x_lane12_times_minus_3;
-  reg  signed [18:0]  taps_x_lane12_times_21;
-  reg  signed [20:0]  taps_x_lane12_times_93;
-  reg  signed [20:0]  taps_x_lane12_times_65;
-  reg  signed [17:0]  taps_x_lane12_times_minus_15;
-  reg  signed [30:0]  taps_x_lane12_times_122945;
-  reg  signed [22:0]  taps_x_lane12_times_257;
-  reg  signed [32:0]  taps_x_lane12_times_263425;
-  reg  signed [18:0]  taps_x_lane12_times_minus_31;
-  reg  signed [17:0]  taps_x_lane12_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane12_times_65505;
-  reg  signed [35:0]  taps_x_lane12_times_4192305;
-  reg  signed [16:0]  taps_x_lane12_times_5_d1;
-  reg  signed [16:0]  taps_x_lane12_times_5_d2;
-  reg  signed [24:0]  taps_x_lane12_times_1041;
-  reg  signed [27:0]  taps_x_lane12_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane12_times_328721;
-  reg  signed [30:0]  taps_x_lane12_times_122573;
-  reg  signed [31:0]  taps_x_lane12_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane12_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane12_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane12_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane12_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane12_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane12_times_306433;
-  reg  signed [36:0]  taps_x_lane12_times_4902933;
-  reg  signed [36:0]  taps_x_lane12_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane12_times_65_d1;
-  reg  signed [19:0]  taps_x_lane12_times_37;
-  reg  signed [27:0]  taps_x_lane12_times_8357;
-  reg  signed [34:0]  taps_x_lane12_times_1529381;
-  reg  signed [34:0]  taps_x_lane12_times_1844171;
-  reg  signed [31:0]  taps_x_lane12_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane12_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane12_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane12_times_4110385;
-  reg  signed [37:0]  taps_x_lane12_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane12_times_6351527;
-  reg  signed [39:0]  taps_x_lane12_times_40532771;
-  reg  signed [36:0]  taps_x_lane12_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane12_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane12_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane12_times_24865671;
-  reg  signed [37:0]  taps_x_lane12_times_12162617;
-  reg  signed [39:0]  taps_x_lane12_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane12_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane12_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane12_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane12_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane12_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane12_times_57;
-  reg  signed [26:0]  taps_x_lane12_times_7737;
-  reg  signed [26:0]  taps_x_lane12_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane12_times_7737_d2;
-  reg  signed [39:0]  taps_x_lane12_times_55715149;
-  reg  signed [39:0]  taps_x_lane12_times_52567243;
-  reg  signed [37:0]  taps_x_lane12_times_minus_10090013_d1;
-  reg  signed [39:0]  taps_x_lane12_times_minus_34766253;
-  reg  signed [36:0]  taps_x_lane12_times_minus_6500565;
-  reg  signed [33:0]  taps_x_lane12_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane12_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane12_times_306433_d1;
-  always @(posedge clk) begin
-    taps_x_lane12_times_5 <= {{{3{in_data_lane12[13]}}, in_data_lane12[13:2]} +
-        {in_data_lane12[13], in_data_lane12}, in_data_lane12[1:0]};
-    taps_x_lane12_times_minus_3 <= {{{2{in_data_lane12[13]}}, in_data_lane12[13:2]} -
-        in_data_lane12, in_data_lane12[1:0]};
-    taps_x_lane12_times_21 <= {{{2{taps_x_lane12_times_5[16]}}, taps_x_lane12_times_5[16:4]} +
-        {in_data_lane12_d1[13], in_data_lane12_d1}, taps_x_lane12_times_5[3:0]};
-    taps_x_lane12_times_93 <=
-        {{{5{taps_x_lane12_times_minus_3[15]}}, taps_x_lane12_times_minus_3[15:5]} -
-        taps_x_lane12_times_minus_3, taps_x_lane12_times_minus_3[4:0]};
-    taps_x_lane12_times_65 <= {{{7{in_data_lane12[13]}}, in_data_lane12[13:6]} +
-        {in_data_lane12[13], in_data_lane12}, in_data_lane12[5:0]};
-    taps_x_lane12_times_minus_15 <= {{{4{in_data_lane12[13]}}, in_data_lane12[13:4]} -
-        in_data_lane12, in_data_lane12[3:0]};
-    taps_x_lane12_times_122945 <= {{{10{taps_x_lane12_times_65[20]}}, taps_x_lane12_times_65[20:13]}
-        - taps_x_lane12_times_minus_15, taps_x_lane12_times_65[12:0]};
-    taps_x_lane12_times_257 <= {{{9{in_data_lane12[13]}}, in_data_lane12[13:8]} +
-        {in_data_lane12[13], in_data_lane12}, in_data_lane12[7:0]};
-    taps_x_lane12_times_263425 <=
-        {{{10{taps_x_lane12_times_257[22]}}, taps_x_lane12_times_257[22:10]} +
-        taps_x_lane12_times_257, taps_x_lane12_times_257[9:0]};
-    taps_x_lane12_times_minus_31 <= {{{5{in_data_lane12[13]}}, in_data_lane12[13:5]} -
-        in_data_lane12, in_data_lane12[4:0]};
-    taps_x_lane12_times_minus_15_d1 <= taps_x_lane12_times_minus_15;
-    taps_x_lane12_times_65505 <=
-        {{{11{taps_x_lane12_times_minus_31[18]}}, taps_x_lane12_times_minus_31[18:16]} +
-        in_data_lane12_d1, taps_x_lane12_times_minus_31[15:0]};
-    taps_x_lane12_times_4192305 <=
-        {{{18{taps_x_lane12_times_minus_15_d1[17]}}, taps_x_lane12_times_minus_15_d1[17:6]} +
-        taps_x_lane12_times_65505, taps_x_lane12_times_minus_15_d1[5:0]};
-    taps_x_lane12_times_5_d1 <= taps_x_lane12_times_5;
-    taps_x_lane12_times_5_d2 <= taps_x_lane12_times_5_d1;
-    taps_x_lane12_times_1041 <= {{{11{in_data_lane12_d1[13]}}, in_data_lane12_d1[13:4]} +
-        taps_x_lane12_times_65, in_data_lane12_d1[3:0]};
-    taps_x_lane12_times_minus_11883 <=
-        {{{9{taps_x_lane12_times_21[18]}}, taps_x_lane12_times_21[18:7]} -
-        taps_x_lane12_times_93, taps_x_lane12_times_21[6:0]};
-    taps_x_lane12_times_328721 <=
-        {{{8{taps_x_lane12_times_1041[24]}}, taps_x_lane12_times_1041[24:16]} +
-        taps_x_lane12_times_5_d1, taps_x_lane12_times_1041[15:0]};
-    taps_x_lane12_times_122573 <= {taps_x_lane12_times_122945[30:2] -
-        {{8{taps_x_lane12_times_93[20]}}, taps_x_lane12_times_93}, taps_x_lane12_times_122945[1:0]};
-    taps_x_lane12_times_minus_257683 <=
-        {{taps_x_lane12_times_122573[30], taps_x_lane12_times_122573[30:5]} +
-        taps_x_lane12_times_minus_11883[26:0], taps_x_lane12_times_122573[4:0]};
-    taps_x_lane12_times_328721_d1 <= taps_x_lane12_times_328721;
-    taps_x_lane12_times_122573_d1 <= taps_x_lane12_times_122573;
-    taps_x_lane12_times_minus_5755375 <=
-        {{{4{taps_x_lane12_times_328721[32]}}, taps_x_lane12_times_328721[32:9]} +
-        taps_x_lane12_times_minus_11883, taps_x_lane12_times_328721[8:0]};
-    taps_x_lane12_times_minus_5510229 <= {taps_x_lane12_times_minus_5755375[36:1] +
-        {{5{taps_x_lane12_times_122573_d1[30]}}, taps_x_lane12_times_122573_d1}, taps_x_lane12_times_minus_5755375[0]};
-    taps_x_lane12_times_minus_5755375_d1 <= taps_x_lane12_times_minus_5755375;
-    taps_x_lane12_times_306433 <= {taps_x_lane12_times_263425[32:11] +
-        {{3{taps_x_lane12_times_21[18]}}, taps_x_lane12_times_21}, taps_x_lane12_times_263425[10:0]};
-    taps_x_lane12_times_4902933 <=
-        {{{20{taps_x_lane12_times_5_d2[16]}}, taps_x_lane12_times_5_d2[16:4]} +
-        taps_x_lane12_times_306433, taps_x_lane12_times_5_d2[3:0]};
-    taps_x_lane12_times_4902933_d1 <= taps_x_lane12_times_4902933;
-    taps_x_lane12_times_65_d1 <= taps_x_lane12_times_65;
-    taps_x_lane12_times_37 <= {{{3{taps_x_lane12_times_5[16]}}, taps_x_lane12_times_5[16:5]} +
-        {in_data_lane12_d1[13], in_data_lane12_d1}, taps_x_lane12_times_5[4:0]};
-    taps_x_lane12_times_8357 <= {{{8{taps_x_lane12_times_37[19]}}, taps_x_lane12_times_37[19:7]} +
-        taps_x_lane12_times_65_d1, taps_x_lane12_times_37[6:0]};
-    taps_x_lane12_times_1529381 <=
-        {{{7{taps_x_lane12_times_8357[27]}}, taps_x_lane12_times_8357[27:7]} -
-        taps_x_lane12_times_minus_11883, taps_x_lane12_times_8357[6:0]};
-    taps_x_lane12_times_1844171 <= {taps_x_lane12_times_4902933[34:1] -
-        taps_x_lane12_times_1529381[33:0], taps_x_lane12_times_4902933[0]};
-    taps_x_lane12_times_minus_131103 <=
-        {{{13{taps_x_lane12_times_minus_31[18]}}, taps_x_lane12_times_minus_31[18:17]} -
-        {in_data_lane12_d1[13], in_data_lane12_d1}, taps_x_lane12_times_minus_31[16:0]};
-    taps_x_lane12_times_263425_d1 <= taps_x_lane12_times_263425;
-    taps_x_lane12_times_minus_10616863 <=
-        {{{6{taps_x_lane12_times_minus_131103[31]}}, taps_x_lane12_times_minus_131103[31:21]} -
-        taps_x_lane12_times_5_d1, taps_x_lane12_times_minus_131103[20:0]};
-    taps_x_lane12_times_4110385 <= {taps_x_lane12_times_4192305[35:14] -
-        {{5{taps_x_lane12_times_5_d2[16]}}, taps_x_lane12_times_5_d2}, taps_x_lane12_times_4192305[13:0]};
-    taps_x_lane12_times_minus_10090013 <= {taps_x_lane12_times_minus_10616863[37:1] +
-        {{4{taps_x_lane12_times_263425_d1[32]}}, taps_x_lane12_times_263425_d1}, taps_x_lane12_times_minus_10616863[0]};
-    taps_x_lane12_times_6351527 <= {taps_x_lane12_times_minus_10090013[36:2] +
-        taps_x_lane12_times_4110385[34:0], taps_x_lane12_times_minus_10090013[1:0]};
-    taps_x_lane12_times_40532771 <=
-        {{{3{taps_x_lane12_times_minus_5510229[36]}}, taps_x_lane12_times_minus_5510229[36:3]} -
-        taps_x_lane12_times_minus_5755375_d1, taps_x_lane12_times_minus_5510229[2:0]};
-    taps_x_lane12_times_6351527_d1 <= taps_x_lane12_times_6351527;
-    taps_x_lane12_times_minus_10279445 <= {taps_x_lane12_times_40532771[37:3] -
-        taps_x_lane12_times_6351527_d1[34:0], taps_x_lane12_times_40532771[2:0]};
-    taps_x_lane12_times_6351527_d2 <= taps_x_lane12_times_6351527_d1;
-    taps_x_lane12_times_24865671 <=
-        {{{4{taps_x_lane12_times_1844171[34]}}, taps_x_lane12_times_1844171[34:2]} -
-        taps_x_lane12_times_minus_5755375_d1, taps_x_lane12_times_1844171[1:0]};
-    taps_x_lane12_times_12162617 <= {taps_x_lane12_times_24865671[37:1] -
-        taps_x_lane12_times_6351527_d1, taps_x_lane12_times_24865671[0]};
-    taps_x_lane12_times_minus_44733693 <=
-        {{{3{taps_x_lane12_times_minus_5510229[36]}}, taps_x_lane12_times_minus_5510229[36:3]} -
-        taps_x_lane12_times_4902933_d1, taps_x_lane12_times_minus_5510229[2:0]};
-    taps_x_lane12_times_minus_44733693_d1 <= taps_x_lane12_times_minus_44733693;
-    taps_x_lane12_times_minus_65535 <= {{14{in_data_lane12[13]}} - in_data_lane12,
-        {{2{in_data_lane12[13]}}, in_data_lane12}};
-    taps_x_lane12_times_minus_65535_d1 <= taps_x_lane12_times_minus_65535;
-    taps_x_lane12_times_minus_64943 <= {taps_x_lane12_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane12_times_37[19]}}, taps_x_lane12_times_37}, taps_x_lane12_times_minus_65535_d1[3:0]};
-    taps_x_lane12_times_minus_64943_d1 <= taps_x_lane12_times_minus_64943;
-    taps_x_lane12_times_57 <= {taps_x_lane12_times_65[19:3] -
-        {{3{in_data_lane12_d1[13]}}, in_data_lane12_d1}, taps_x_lane12_times_65[2:0]};
-    taps_x_lane12_times_7737 <= {{{7{taps_x_lane12_times_57[19]}}, taps_x_lane12_times_57[19:9]} -
-        taps_x_lane12_times_minus_15_d1, taps_x_lane12_times_57[8:0]};
-    taps_x_lane12_times_7737_d1 <= taps_x_lane12_times_7737;
-    taps_x_lane12_times_7737_d2 <= taps_x_lane12_times_7737_d1;
-    taps_x_lane12_times_55715149 <=
-        {{{3{taps_x_lane12_times_4902933_d1[36]}}, taps_x_lane12_times_4902933_d1[36:3]} +
-        taps_x_lane12_times_6351527, taps_x_lane12_times_4902933_d1[2:0]};
-    taps_x_lane12_times_52567243 <= {taps_x_lane12_times_minus_44733693_d1[39:3] +
-        taps_x_lane12_times_12162617[36:0], taps_x_lane12_times_minus_44733693_d1[2:0]};
-    taps_x_lane12_times_minus_10090013_d1 <= taps_x_lane12_times_minus_10090013;
-    taps_x_lane12_times_minus_34766253 <=
-        {{{3{taps_x_lane12_times_6351527_d2[36]}}, taps_x_lane12_times_6351527_d2[36:2]} +
-        taps_x_lane12_times_minus_10279445, taps_x_lane12_times_6351527_d2[1:0]};
-    taps_x_lane12_times_minus_6500565 <= {taps_x_lane12_times_minus_5510229[36:7] -
-        {{3{taps_x_lane12_times_7737_d2[26]}}, taps_x_lane12_times_7737_d2}, taps_x_lane12_times_minus_5510229[6:0]};
-    taps_x_lane12_times_minus_702011 <=
-        {{taps_x_lane12_times_328721_d1[32], taps_x_lane12_times_328721_d1[32:2]} +
-        taps_x_lane12_times_minus_257683, taps_x_lane12_times_328721_d1[1:0]};
-    taps_x_lane12_times_minus_11129101 <= {taps_x_lane12_times_minus_10090013[37:4] +
-        {{4{taps_x_lane12_times_minus_64943_d1[29]}}, taps_x_lane12_times_minus_64943_d1}, taps_x_lane12_times_minus_10090013[3:0]};
-    taps_x_lane12_times_306433_d1 <= taps_x_lane12_times_306433;
-  end
-  initial begin taps_x_lane12_times_5 = 0; taps_x_lane12_times_minus_3 = 0;
-      taps_x_lane12_times_21 = 0; taps_x_lane12_times_93 = 0; taps_x_lane12_times_65 = 0;
-      taps_x_lane12_times_minus_15 = 0; taps_x_lane12_times_122945 = 0; taps_x_lane12_times_257 = 0;
-      taps_x_lane12_times_263425 = 0; taps_x_lane12_times_minus_31 = 0;
-      taps_x_lane12_times_minus_15_d1 = 0; taps_x_lane12_times_65505 = 0;
-      taps_x_lane12_times_4192305 = 0; taps_x_lane12_times_5_d1 = 0; taps_x_lane12_times_5_d2 = 0;
-      taps_x_lane12_times_1041 = 0; taps_x_lane12_times_minus_11883 = 0;
-      taps_x_lane12_times_328721 = 0; taps_x_lane12_times_122573 = 0;
-      taps_x_lane12_times_minus_257683 = 0; taps_x_lane12_times_328721_d1 = 0;
-      taps_x_lane12_times_122573_d1 = 0; taps_x_lane12_times_minus_5755375 = 0;
-      taps_x_lane12_times_minus_5510229 = 0; taps_x_lane12_times_minus_5755375_d1 = 0;
-      taps_x_lane12_times_306433 = 0; taps_x_lane12_times_4902933 = 0;
-      taps_x_lane12_times_4902933_d1 = 0; taps_x_lane12_times_65_d1 = 0; taps_x_lane12_times_37 = 0;
-      taps_x_lane12_times_8357 = 0; taps_x_lane12_times_1529381 = 0;
-      taps_x_lane12_times_1844171 = 0; taps_x_lane12_times_minus_131103 = 0;
-      taps_x_lane12_times_263425_d1 = 0; taps_x_lane12_times_minus_10616863 = 0;
-      taps_x_lane12_times_4110385 = 0; taps_x_lane12_times_minus_10090013 = 0;
-      taps_x_lane12_times_6351527 = 0; taps_x_lane12_times_40532771 = 0;
-      taps_x_lane12_times_6351527_d1 = 0; taps_x_lane12_times_minus_10279445 = 0;
-      taps_x_lane12_times_6351527_d2 = 0; taps_x_lane12_times_24865671 = 0;
-      taps_x_lane12_times_12162617 = 0; taps_x_lane12_times_minus_44733693 = 0;
-      taps_x_lane12_times_minus_44733693_d1 = 0; taps_x_lane12_times_minus_65535 = 0;
-      taps_x_lane12_times_minus_65535_d1 = 0; taps_x_lane12_times_minus_64943 = 0;
-      taps_x_lane12_times_minus_64943_d1 = 0; taps_x_lane12_times_57 = 0;
-      taps_x_lane12_times_7737 = 0; taps_x_lane12_times_7737_d1 = 0;
-      taps_x_lane12_times_7737_d2 = 0; taps_x_lane12_times_55715149 = 0;
-      taps_x_lane12_times_52567243 = 0; taps_x_lane12_times_minus_10090013_d1 = 0;
-      taps_x_lane12_times_minus_34766253 = 0; taps_x_lane12_times_minus_6500565 = 0;
-      taps_x_lane12_times_minus_702011 = 0; taps_x_lane12_times_minus_11129101 = 0;
-      taps_x_lane12_times_306433_d1 = 0; end
-
-  // taps: the multiples of x_lane13; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane13_times_5;
-  reg  signed [15:0]  taps_x_lane13_times_minus_3;
-  reg  signed [18:0]  taps_x_lane13_times_21;
-  reg  signed [20:0]  taps_x_lane13_times_93;
-  reg  signed [20:0]  taps_x_lane13_times_65;
-  reg  signed [17:0]  taps_x_lane13_times_minus_15;
-  reg  signed [30:0]  taps_x_lane13_times_122945;
-  reg  signed [22:0]  taps_x_lane13_times_257;
-  reg  signed [32:0]  taps_x_lane13_times_263425;
-  reg  signed [18:0]  taps_x_lane13_times_minus_31;
-  reg  signed [17:0]  taps_x_lane13_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane13_times_65505;
-  reg  signed [35:0]  taps_x_lane13_times_4192305;
-  reg  signed [16:0]  taps_x_lane13_times_5_d1;
-  reg  signed [16:0]  taps_x_lane13_times_5_d2;
-  reg  signed [24:0]  taps_x_lane13_times_1041;
-  reg  signed [27:0]  taps_x_lane13_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane13_times_328721;
-  reg  signed [30:0]  taps_x_lane13_times_122573;
-  reg  signed [31:0]  taps_x_lane13_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane13_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane13_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane13_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane13_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane13_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane13_times_306433;
-  reg  signed [36:0]  taps_x_lane13_times_4902933;
-  reg  signed [36:0]  taps_x_lane13_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane13_times_65_d1;
-  reg  signed [19:0]  taps_x_lane13_times_37;
-  reg  signed [27:0]  taps_x_lane13_times_8357;
-  reg  signed [34:0]  taps_x_lane13_times_1529381;
-  reg  signed [34:0]  taps_x_lane13_times_1844171;
-  reg  signed [31:0]  taps_x_lane13_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane13_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane13_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane13_times_4110385;
-  reg  signed [37:0]  taps_x_lane13_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane13_times_6351527;
-  reg  signed [39:0]  taps_x_lane13_times_40532771;
-  reg  signed [36:0]  taps_x_lane13_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane13_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane13_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane13_times_24865671;
-  reg  signed [37:0]  taps_x_lane13_times_12162617;
-  reg  signed [39:0]  taps_x_lane13_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane13_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane13_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane13_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane13_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane13_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane13_times_57;
-  reg  signed [26:0]  taps_x_lane13_times_7737;
-  reg  signed [26:0]  taps_x_lane13_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane13_times_7737_d2;
-  reg  signed [36:0]  taps_x_lane13_times_minus_6500565;
-  reg  signed [39:0]  taps_x_lane13_times_55715149;
-  reg  signed [39:0]  taps_x_lane13_times_52567243;
-  reg  signed [39:0]  taps_x_lane13_times_minus_34766253;
-  reg  signed [33:0]  taps_x_lane13_times_minus_702011;
-  reg  signed [37:0]  taps_x_lane13_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane13_times_306433_d1;
-  always @(posedge clk) begin
-    taps_x_lane13_times_5 <= {{{3{in_data_lane13[13]}}, in_data_lane13[13:2]} +
-        {in_data_lane13[13], in_data_lane13}, in_data_lane13[1:0]};
-    taps_x_lane13_times_minus_3 <= {{{2{in_data_lane13[13]}}, in_data_lane13[13:2]} -
-        in_data_lane13, in_data_lane13[1:0]};
-    taps_x_lane13_times_21 <= {{{2{taps_x_lane13_times_5[16]}}, taps_x_lane13_times_5[16:4]} +
-        {in_data_lane13_d1[13], in_data_lane13_d1}, taps_x_lane13_times_5[3:0]};
-    taps_x_lane13_times_93 <=
-        {{{5{taps_x_lane13_times_minus_3[15]}}, taps_x_lane13_times_minus_3[15:5]} -
-        taps_x_lane13_times_minus_3, taps_x_lane13_times_minus_3[4:0]};
-    taps_x_lane13_times_65 <= {{{7{in_data_lane13[13]}}, in_data_lane13[13:6]} +
-        {in_data_lane13[13], in_data_lane13}, in_data_lane13[5:0]};
-    taps_x_lane13_times_minus_15 <= {{{4{in_data_lane13[13]}}, in_data_lane13[13:4]} -
-        in_data_lane13, in_data_lane13[3:0]};
-    taps_x_lane13_times_122945 <= {{{10{taps_x_lane13_times_65[20]}}, taps_x_lane13_times_65[20:13]}
-        - taps_x_lane13_times_minus_15, taps_x_lane13_times_65[12:0]};
-    taps_x_lane13_times_257 <= {{{9{in_data_lane13[13]}}, in_data_lane13[13:8]} +
-        {in_data_lane13[13], in_data_lane13}, in_data_lane13[7:0]};
-    taps_x_lane13_times_263425 <=
-        {{{10{taps_x_lane13_times_257[22]}}, taps_x_lane13_times_257[22:10]} +
-        taps_x_lane13_times_257, taps_x_lane13_times_257[9:0]};
-    taps_x_lane13_times_minus_31 <= {{{5{in_data_lane13[13]}}, in_data_lane13[13:5]} -
-        in_data_lane13, in_data_lane13[4:0]};
-    taps_x_lane13_times_minus_15_d1 <= taps_x_lane13_times_minus_15;
-    taps_x_lane13_times_65505 <=
-        {{{11{taps_x_lane13_times_minus_31[18]}}, taps_x_lane13_times_minus_31[18:16]} +
-        in_data_lane13_d1, taps_x_lane13_times_minus_31[15:0]};
-    taps_x_lane13_times_4192305 <=
-        {{{18{taps_x_lane13_times_minus_15_d1[17]}}, taps_x_lane13_times_minus_15_d1[17:6]} +
-        taps_x_lane13_times_65505, taps_x_lane13_times_minus_15_d1[5:0]};
-    taps_x_lane13_times_5_d1 <= taps_x_lane13_times_5;
-    taps_x_lane13_times_5_d2 <= taps_x_lane13_times_5_d1;
-    taps_x_lane13_times_1041 <= {{{11{in_data_lane13_d1[13]}}, in_data_lane13_d1[13:4]} +
-        taps_x_lane13_times_65, in_data_lane13_d1[3:0]};
-    taps_x_lane13_times_minus_11883 <=
-        {{{9{taps_x_lane13_times_21[18]}}, taps_x_lane13_times_21[18:7]} -
-        taps_x_lane13_times_93, taps_x_lane13_times_21[6:0]};
-    taps_x_lane13_times_328721 <=
-        {{{8{taps_x_lane13_times_1041[24]}}, taps_x_lane13_times_1041[24:16]} +
-        taps_x_lane13_times_5_d1, taps_x_lane13_times_1041[15:0]};
-    taps_x_lane13_times_122573 <= {taps_x_lane13_times_122945[30:2] -
-        {{8{taps_x_lane13_times_93[20]}}, taps_x_lane13_times_93}, taps_x_lane13_times_122945[1:0]};
-    taps_x_lane13_times_minus_257683 <=
-        {{taps_x_lane13_times_122573[30], taps_x_lane13_times_122573[30:5]} +
-        taps_x_lane13_times_minus_11883[26:0], taps_x_lane13_times_122573[4:0]};
-    taps_x_lane13_times_328721_d1 <= taps_x_lane13_times_328721;
-    taps_x_lane13_times_122573_d1 <= taps_x_lane13_times_122573;
-    taps_x_lane13_times_minus_5755375 <=
-        {{{4{taps_x_lane13_times_328721[32]}}, taps_x_lane13_times_328721[32:9]} +
-        taps_x_lane13_times_minus_11883, taps_x_lane13_times_328721[8:0]};
-    taps_x_lane13_times_minus_5510229 <= {taps_x_lane13_times_minus_5755375[36:1] +
-        {{5{taps_x_lane13_times_122573_d1[30]}}, taps_x_lane13_times_122573_d1}, taps_x_lane13_times_minus_5755375[0]};
-    taps_x_lane13_times_minus_5755375_d1 <= taps_x_lane13_times_minus_5755375;
-    taps_x_lane13_times_306433 <= {taps_x_lane13_times_263425[32:11] +
-        {{3{taps_x_lane13_times_21[18]}}, taps_x_lane13_times_21}, taps_x_lane13_times_263425[10:0]};
-    taps_x_lane13_times_4902933 <=
-        {{{20{taps_x_lane13_times_5_d2[16]}}, taps_x_lane13_times_5_d2[16:4]} +
-        taps_x_lane13_times_306433, taps_x_lane13_times_5_d2[3:0]};
-    taps_x_lane13_times_4902933_d1 <= taps_x_lane13_times_4902933;
-    taps_x_lane13_times_65_d1 <= taps_x_lane13_times_65;
-    taps_x_lane13_times_37 <= {{{3{taps_x_lane13_times_5[16]}}, taps_x_lane13_times_5[16:5]} +
-        {in_data_lane13_d1[13], in_data_lane13_d1}, taps_x_lane13_times_5[4:0]};
-    taps_x_lane13_times_8357 <= {{{8{taps_x_lane13_times_37[19]}}, taps_x_lane13_times_37[19:7]} +
-        taps_x_lane13_times_65_d1, taps_x_lane13_times_37[6:0]};
-    taps_x_lane13_times_1529381 <=
-        {{{7{taps_x_lane13_times_8357[27]}}, taps_x_lane13_times_8357[27:7]} -
-        taps_x_lane13_times_minus_11883, taps_x_lane13_times_8357[6:0]};
-    taps_x_lane13_times_1844171 <= {taps_x_lane13_times_4902933[34:1] -
-        taps_x_lane13_times_1529381[33:0], taps_x_lane13_times_4902933[0]};
-    taps_x_lane13_times_minus_131103 <=
-        {{{13{taps_x_lane13_times_minus_31[18]}}, taps_x_lane13_times_minus_31[18:17]} -
-        {in_data_lane13_d1[13], in_data_lane13_d1}, taps_x_lane13_times_minus_31[16:0]};
-    taps_x_lane13_times_263425_d1 <= taps_x_lane13_times_263425;
-    taps_x_lane13_times_minus_10616863 <=
-        {{{6{taps_x_lane13_times_minus_131103[31]}}, taps_x_lane13_times_minus_131103[31:21]} -
-        taps_x_lane13_times_5_d1, taps_x_lane13_times_minus_131103[20:0]};
-    taps_x_lane13_times_4110385 <= {taps_x_lane13_times_4192305[35:14] -
-        {{5{taps_x_lane13_times_5_d2[16]}}, taps_x_lane13_times_5_d2}, taps_x_lane13_times_4192305[13:0]};
-    taps_x_lane13_times_minus_10090013 <= {taps_x_lane13_times_minus_10616863[37:1] +
-        {{4{taps_x_lane13_times_263425_d1[32]}}, taps_x_lane13_times_263425_d1}, taps_x_lane13_times_minus_10616863[0]};
-    taps_x_lane13_times_6351527 <= {taps_x_lane13_times_minus_10090013[36:2] +
-        taps_x_lane13_times_4110385[34:0], taps_x_lane13_times_minus_10090013[1:0]};
-    taps_x_lane13_times_40532771 <=
-        {{{3{taps_x_lane13_times_minus_5510229[36]}}, taps_x_lane13_times_minus_5510229[36:3]} -
-        taps_x_lane13_times_minus_5755375_d1, taps_x_lane13_times_minus_5510229[2:0]};
-    taps_x_lane13_times_6351527_d1 <= taps_x_lane13_times_6351527;
-    taps_x_lane13_times_minus_10279445 <= {taps_x_lane13_times_40532771[37:3] -
-        taps_x_lane13_times_6351527_d1[34:0], taps_x_lane13_times_40532771[2:0]};
-    taps_x_lane13_times_6351527_d2 <= taps_x_lane13_times_6351527_d1;
-    taps_x_lane13_times_24865671 <=
-        {{{4{taps_x_lane13_times_1844171[34]}}, taps_x_lane13_times_1844171[34:2]} -
-        taps_x_lane13_times_minus_5755375_d1, taps_x_lane13_times_1844171[1:0]};
-    taps_x_lane13_times_12162617 <= {taps_x_lane13_times_24865671[37:1] -
-        taps_x_lane13_times_6351527_d1, taps_x_lane13_times_24865671[0]};
-    taps_x_lane13_times_minus_44733693 <=
-        {{{3{taps_x_lane13_times_minus_5510229[36]}}, taps_x_lane13_times_minus_5510229[36:3]} -
-        taps_x_lane13_times_4902933_d1, taps_x_lane13_times_minus_5510229[2:0]};
-    taps_x_lane13_times_minus_44733693_d1 <= taps_x_lane13_times_minus_44733693;
-    taps_x_lane13_times_minus_65535 <= {{14{in_data_lane13[13]}} - in_data_lane13,
-        {{2{in_data_lane13[13]}}, in_data_lane13}};
-    taps_x_lane13_times_minus_65535_d1 <= taps_x_lane13_times_minus_65535;
-    taps_x_lane13_times_minus_64943 <= {taps_x_lane13_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane13_times_37[19]}}, taps_x_lane13_times_37}, taps_x_lane13_times_minus_65535_d1[3:0]};
-    taps_x_lane13_times_minus_64943_d1 <= taps_x_lane13_times_minus_64943;
-    taps_x_lane13_times_57 <= {taps_x_lane13_times_65[19:3] -
-        {{3{in_data_lane13_d1[13]}}, in_data_lane13_d1}, taps_x_lane13_times_65[2:0]};
-    taps_x_lane13_times_7737 <= {{{7{taps_x_lane13_times_57[19]}}, taps_x_lane13_times_57[19:9]} -
-        taps_x_lane13_times_minus_15_d1, taps_x_lane13_times_57[8:0]};
-    taps_x_lane13_times_7737_d1 <= taps_x_lane13_times_7737;
-    taps_x_lane13_times_7737_d2 <= taps_x_lane13_times_7737_d1;
-    taps_x_lane13_times_minus_6500565 <= {taps_x_lane13_times_minus_5510229[36:7] -
-        {{3{taps_x_lane13_times_7737_d2[26]}}, taps_x_lane13_times_7737_d2}, taps_x_lane13_times_minus_5510229[6:0]};
-    taps_x_lane13_times_55715149 <=
-        {{{3{taps_x_lane13_times_4902933_d1[36]}}, taps_x_lane13_times_4902933_d1[36:3]} +
-        taps_x_lane13_times_6351527, taps_x_lane13_times_4902933_d1[2:0]};
-    taps_x_lane13_times_52567243 <= {taps_x_lane13_times_minus_44733693_d1[39:3] +
-        taps_x_lane13_times_12162617[36:0], taps_x_lane13_times_minus_44733693_d1[2:0]};
-    taps_x_lane13_times_minus_34766253 <=
-        {{{3{taps_x_lane13_times_6351527_d2[36]}}, taps_x_lane13_times_6351527_d2[36:2]} +
-        taps_x_lane13_times_minus_10279445, taps_x_lane13_times_6351527_d2[1:0]};
-    taps_x_lane13_times_minus_702011 <=
-        {{taps_x_lane13_times_328721_d1[32], taps_x_lane13_times_328721_d1[32:2]} +
-        taps_x_lane13_times_minus_257683, taps_x_lane13_times_328721_d1[1:0]};
-    taps_x_lane13_times_minus_11129101 <= {taps_x_lane13_times_minus_10090013[37:4] +
-        {{4{taps_x_lane13_times_minus_64943_d1[29]}}, taps_x_lane13_times_minus_64943_d1}, taps_x_lane13_times_minus_10090013[3:0]};
-    taps_x_lane13_times_306433_d1 <= taps_x_lane13_times_306433;
-  end
-  initial begin taps_x_lane13_times_5 = 0; taps_x_lane13_times_minus_3 = 0;
-      taps_x_lane13_times_21 = 0; taps_x_lane13_times_93 = 0; taps_x_lane13_times_65 = 0;
-      taps_x_lane13_times_minus_15 = 0; taps_x_lane13_times_122945 = 0; taps_x_lane13_times_257 = 0;
-      taps_x_lane13_times_263425 = 0; taps_x_lane13_times_minus_31 = 0;
-      taps_x_lane13_times_minus_15_d1 = 0; taps_x_lane13_times_65505 = 0;
-      taps_x_lane13_times_4192305 = 0; taps_x_lane13_times_5_d1 = 0; taps_x_lane13_times_5_d2 = 0;
-      taps_x_lane13_times_1041 = 0; taps_x_lane13_times_minus_11883 = 0;
-      taps_x_lane13_times_328721 = 0; taps_x_lane13_times_122573 = 0;
-      taps_x_lane13_times_minus_257683 = 0; taps_x_lane13_times_328721_d1 = 0;
-      taps_x_lane13_times_122573_d1 = 0; taps_x_lane13_times_minus_5755375 = 0;
-      taps_x_lane13_times_minus_5510229 = 0; taps_x_lane13_times_minus_5755375_d1 = 0;
-      taps_x_lane13_times_306433 = 0; taps_x_lane13_times_4902933 = 0;
-      taps_x_lane13_times_4902933_d1 = 0; taps_x_lane13_times_65_d1 = 0; taps_x_lane13_times_37 = 0;
-      taps_x_lane13_times_8357 = 0; taps_x_lane13_times_1529381 = 0;
-      taps_x_lane13_times_1844171 = 0; taps_x_lane13_times_minus_131103 = 0;
-      taps_x_lane13_times_263425_d1 = 0; taps_x_lane13_times_minus_10616863 = 0;
-      taps_x_lane13_times_4110385 = 0; taps_x_lane13_times_minus_10090013 = 0;
-      taps_x_lane13_times_6351527 = 0; taps_x_lane13_times_40532771 = 0;
-      taps_x_lane13_times_6351527_d1 = 0; taps_x_lane13_times_minus_10279445 = 0;
-      taps_x_lane13_times_6351527_d2 = 0; taps_x_lane13_times_24865671 = 0;
-      taps_x_lane13_times_12162617 = 0; taps_x_lane13_times_minus_44733693 = 0;
-      taps_x_lane13_times_minus_44733693_d1 = 0; taps_x_lane13_times_minus_65535 = 0;
-      taps_x_lane13_times_minus_65535_d1 = 0; taps_x_lane13_times_minus_64943 = 0;
-      taps_x_lane13_times_minus_64943_d1 = 0; taps_x_lane13_times_57 = 0;
-      taps_x_lane13_times_7737 = 0; taps_x_lane13_times_7737_d1 = 0;
-      taps_x_lane13_times_7737_d2 = 0; taps_x_lane13_times_minus_6500565 = 0;
-      taps_x_lane13_times_55715149 = 0; taps_x_lane13_times_52567243 = 0;
-      taps_x_lane13_times_minus_34766253 = 0; taps_x_lane13_times_minus_702011 = 0;
-      taps_x_lane13_times_minus_11129101 = 0; taps_x_lane13_times_306433_d1 = 0; end
-
-  // taps: the multiples of x_lane14; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane14_times_5;
-  reg  signed [15:0]  taps_x_lane14_times_minus_3;
-  reg  signed [18:0]  taps_x_lane14_times_21;
-  reg  signed [20:0]  taps_x_lane14_times_93;
-  reg  signed [20:0]  taps_x_lane14_times_65;
-  reg  signed [17:0]  taps_x_lane14_times_minus_15;
-  reg  signed [30:0]  taps_x_lane14_times_122945;
-  reg  signed [22:0]  taps_x_lane14_times_257;
-  reg  signed [32:0]  taps_x_lane14_times_263425;
-  reg  signed [18:0]  taps_x_lane14_times_minus_31;
-  reg  signed [17:0]  taps_x_lane14_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane14_times_65505;
-  reg  signed [35:0]  taps_x_lane14_times_4192305;
-  reg  signed [16:0]  taps_x_lane14_times_5_d1;
-  reg  signed [16:0]  taps_x_lane14_times_5_d2;
-  reg  signed [24:0]  taps_x_lane14_times_1041;
-  reg  signed [27:0]  taps_x_lane14_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane14_times_328721;
-  reg  signed [30:0]  taps_x_lane14_times_122573;
-  reg  signed [31:0]  taps_x_lane14_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane14_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane14_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane14_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane14_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane14_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane14_times_306433;
-  reg  signed [36:0]  taps_x_lane14_times_4902933;
-  reg  signed [36:0]  taps_x_lane14_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane14_times_65_d1;
-  reg  signed [19:0]  taps_x_lane14_times_37;
-  reg  signed [27:0]  taps_x_lane14_times_8357;
-  reg  signed [34:0]  taps_x_lane14_times_1529381;
-  reg  signed [34:0]  taps_x_lane14_times_1844171;
-  reg  signed [31:0]  taps_x_lane14_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane14_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane14_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane14_times_4110385;
-  reg  signed [37:0]  taps_x_lane14_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane14_times_6351527;
-  reg  signed [39:0]  taps_x_lane14_times_40532771;
-  reg  signed [36:0]  taps_x_lane14_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane14_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane14_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane14_times_24865671;
-  reg  signed [37:0]  taps_x_lane14_times_12162617;
-  reg  signed [39:0]  taps_x_lane14_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane14_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane14_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane14_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane14_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane14_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane14_times_57;
-  reg  signed [26:0]  taps_x_lane14_times_7737;
-  reg  signed [26:0]  taps_x_lane14_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane14_times_7737_d2;
-  reg  signed [33:0]  taps_x_lane14_times_minus_702011;
-  reg  signed [27:0]  taps_x_lane14_times_minus_11883_d1;
-  reg  signed [36:0]  taps_x_lane14_times_minus_6500565;
-  reg  signed [39:0]  taps_x_lane14_times_55715149;
-  reg  signed [39:0]  taps_x_lane14_times_52567243;
-  reg  signed [37:0]  taps_x_lane14_times_minus_10090013_d1;
-  reg  signed [39:0]  taps_x_lane14_times_minus_34766253;
-  reg  signed [37:0]  taps_x_lane14_times_minus_11129101;
-  reg  signed [32:0]  taps_x_lane14_times_306433_d1;
-  always @(posedge clk) begin
-    taps_x_lane14_times_5 <= {{{3{in_data_lane14[13]}}, in_data_lane14[13:2]} +
-        {in_data_lane14[13], in_data_lane14}, in_data_lane14[1:0]};
-    taps_x_lane14_times_minus_3 <= {{{2{in_data_lane14[13]}}, in_data_lane14[13:2]} -
-        in_data_lane14, in_data_lane14[1:0]};
-    taps_x_lane14_times_21 <= {{{2{taps_x_lane14_times_5[16]}}, taps_x_lane14_times_5[16:4]} +
-        {in_data_lane14_d1[13], in_data_lane14_d1}, taps_x_lane14_times_5[3:0]};
-    taps_x_lane14_times_93 <=
-        {{{5{taps_x_lane14_times_minus_3[15]}}, taps_x_lane14_times_minus_3[15:5]} -
-        taps_x_lane14_times_minus_3, taps_x_lane14_times_minus_3[4:0]};
-    taps_x_lane14_times_65 <= {{{7{in_data_lane14[13]}}, in_data_lane14[13:6]} +
-        {in_data_lane14[13], in_data_lane14}, in_data_lane14[5:0]};
-    taps_x_lane14_times_minus_15 <= {{{4{in_data_lane14[13]}}, in_data_lane14[13:4]} -
-        in_data_lane14, in_data_lane14[3:0]};
-    taps_x_lane14_times_122945 <= {{{10{taps_x_lane14_times_65[20]}}, taps_x_lane14_times_65[20:13]}
-        - taps_x_lane14_times_minus_15, taps_x_lane14_times_65[12:0]};
-    taps_x_lane14_times_257 <= {{{9{in_data_lane14[13]}}, in_data_lane14[13:8]} +
-        {in_data_lane14[13], in_data_lane14}, in_data_lane14[7:0]};
-    taps_x_lane14_times_263425 <=
-        {{{10{taps_x_lane14_times_257[22]}}, taps_x_lane14_times_257[22:10]} +
-        taps_x_lane14_times_257, taps_x_lane14_times_257[9:0]};
-    taps_x_lane14_times_minus_31 <= {{{5{in_data_lane14[13]}}, in_data_lane14[13:5]} -
-        in_data_lane14, in_data_lane14[4:0]};
-    taps_x_lane14_times_minus_15_d1 <= taps_x_lane14_times_minus_15;
-    taps_x_lane14_times_65505 <=
-        {{{11{taps_x_lane14_times_minus_31[18]}}, taps_x_lane14_times_minus_31[18:16]} +
-        in_data_lane14_d1, taps_x_lane14_times_minus_31[15:0]};
-    taps_x_lane14_times_4192305 <=
-        {{{18{taps_x_lane14_times_minus_15_d1[17]}}, taps_x_lane14_times_minus_15_d1[17:6]} +
-        taps_x_lane14_times_65505, taps_x_lane14_times_minus_15_d1[5:0]};
-    taps_x_lane14_times_5_d1 <= taps_x_lane14_times_5;
-    taps_x_lane14_times_5_d2 <= taps_x_lane14_times_5_d1;
-    taps_x_lane14_times_1041 <= {{{11{in_data_lane14_d1[13]}}, in_data_lane14_d1[13:4]} +
-        taps_x_lane14_times_65, in_data_lane14_d1[3:0]};
-    taps_x_lane14_times_minus_11883 <=
-        {{{9{taps_x_lane14_times_21[18]}}, taps_x_lane14_times_21[18:7]} -
-        taps_x_lane14_times_93, taps_x_lane14_times_21[6:0]};
-    taps_x_lane14_times_328721 <=
-        {{{8{taps_x_lane14_times_1041[24]}}, taps_x_lane14_times_1041[24:16]} +
-        taps_x_lane14_times_5_d1, taps_x_lane14_times_1041[15:0]};
-    taps_x_lane14_times_122573 <= {taps_x_lane14_times_122945[30:2] -
-        {{8{taps_x_lane14_times_93[20]}}, taps_x_lane14_times_93}, taps_x_lane14_times_122945[1:0]};
-    taps_x_lane14_times_minus_257683 <=
-        {{taps_x_lane14_times_122573[30], taps_x_lane14_times_122573[30:5]} +
-        taps_x_lane14_times_minus_11883[26:0], taps_x_lane14_times_122573[4:0]};
-    taps_x_lane14_times_328721_d1 <= taps_x_lane14_times_328721;
-    taps_x_lane14_times_122573_d1 <= taps_x_lane14_times_122573;
-    taps_x_lane14_times_minus_5755375 <=
-        {{{4{taps_x_lane14_times_328721[32]}}, taps_x_lane14_times_328721[32:9]} +
-        taps_x_lane14_times_minus_11883, taps_x_lane14_times_328721[8:0]};
-    taps_x_lane14_times_minus_5510229 <= {taps_x_lane14_times_minus_5755375[36:1] +
-        {{5{taps_x_lane14_times_122573_d1[30]}}, taps_x_lane14_times_122573_d1}, taps_x_lane14_times_minus_5755375[0]};
-    taps_x_lane14_times_minus_5755375_d1 <= taps_x_lane14_times_minus_5755375;
-    taps_x_lane14_times_306433 <= {taps_x_lane14_times_263425[32:11] +
-        {{3{taps_x_lane14_times_21[18]}}, taps_x_lane14_times_21}, taps_x_lane14_times_263425[10:0]};
-    taps_x_lane14_times_4902933 <=
-        {{{20{taps_x_lane14_times_5_d2[16]}}, taps_x_lane14_times_5_d2[16:4]} +
-        taps_x_lane14_times_306433, taps_x_lane14_times_5_d2[3:0]};
-    taps_x_lane14_times_4902933_d1 <= taps_x_lane14_times_4902933;
-    taps_x_lane14_times_65_d1 <= taps_x_lane14_times_65;
-    taps_x_lane14_times_37 <= {{{3{taps_x_lane14_times_5[16]}}, taps_x_lane14_times_5[16:5]} +
-        {in_data_lane14_d1[13], in_data_lane14_d1}, taps_x_lane14_times_5[4:0]};
-    taps_x_lane14_times_8357 <= {{{8{taps_x_lane14_times_37[19]}}, taps_x_lane14_times_37[19:7]} +
-        taps_x_lane14_times_65_d1, taps_x_lane14_times_37[6:0]};
-    taps_x_lane14_times_1529381 <=
-        {{{7{taps_x_lane14_times_8357[27]}}, taps_x_lane14_times_8357[27:7]} -
-        taps_x_lane14_times_minus_11883, taps_x_lane14_times_8357[6:0]};
-    taps_x_lane14_times_1844171 <= {taps_x_lane14_times_4902933[34:1] -
-        taps_x_lane14_times_1529381[33:0], taps_x_lane14_times_4902933[0]};
-    taps_x_lane14_times_minus_131103 <=
-        {{{13{taps_x_lane14_times_minus_31[18]}}, taps_x_lane14_times_minus_31[18:17]} -
-        {in_data_lane14_d1[13], in_data_lane14_d1}, taps_x_lane14_times_minus_31[16:0]};
-    taps_x_lane14_times_263425_d1 <= taps_x_lane14_times_263425;
-    taps_x_lane14_times_minus_10616863 <=
-        {{{6{taps_x_lane14_times_minus_131103[31]}}, taps_x_lane14_times_minus_131103[31:21]} -
-        taps_x_lane14_times_5_d1, taps_x_lane14_times_minus_131103[20:0]};
-    taps_x_lane14_times_4110385 <= {taps_x_lane14_times_4192305[35:14] -
-        {{5{taps_x_lane14_times_5_d2[16]}}, taps_x_lane14_times_5_d2}, taps_x_lane14_times_4192305[13:0]};
-    taps_x_lane14_times_minus_10090013 <= {taps_x_lane14_times_minus_10616863[37:1] +
-        {{4{taps_x_lane14_times_263425_d1[32]}}, taps_x_lane14_times_263425_d1}, taps_x_lane14_times_minus_10616863[0]};
-    taps_x_lane14_times_6351527 <= {taps_x_lane14_times_minus_10090013[36:2] +
-        taps_x_lane14_times_4110385[34:0], taps_x_lane14_times_minus_10090013[1:0]};
-    taps_x_lane14_times_40532771 <=
-        {{{3{taps_x_lane14_times_minus_5510229[36]}}, taps_x_lane14_times_minus_5510229[36:3]} -
-        taps_x_lane14_times_minus_5755375_d1, taps_x_lane14_times_minus_5510229[2:0]};
-    taps_x_lane14_times_6351527_d1 <= taps_x_lane14_times_6351527;
-    taps_x_lane14_times_minus_10279445 <= {taps_x_lane14_times_40532771[37:3] -
-        taps_x_lane14_times_6351527_d1[34:0], taps_x_lane14_times_40532771[2:0]};
-    taps_x_lane14_times_6351527_d2 <= taps_x_lane14_times_6351527_d1;
-    taps_x_lane14_times_24865671 <=
-        {{{4{taps_x_lane14_times_1844171[34]}}, taps_x_lane14_times_1844171[34:2]} -
-        taps_x_lane14_times_minus_5755375_d1, taps_x_lane14_times_1844171[1:0]};
-    taps_x_lane14_times_12162617 <= {taps_x_lane14_times_24865671[37:1] -
-        taps_x_lane14_times_6351527_d1, taps_x_lane14_times_24865671[0]};
-    taps_x_lane14_times_minus_44733693 <=
-        {{{3{taps_x_lane14_times_minus_5510229[36]}}, taps_x_lane14_times_minus_5510229[36:3]} -
-        taps_x_lane14_times_4902933_d1, taps_x_lane14_times_minus_5510229[2:0]};
-    taps_x_lane14_times_minus_44733693_d1 <= taps_x_lane14_times_minus_44733693;
-    taps_x_lane14_times_minus_65535 <= {{14{in_data_lane14[13]}} - in_data_lane14,
-        {{2{in_data_lane14[13]}}, in_data_lane14}};
-    taps_x_lane14_times_minus_65535_d1 <= taps_x_lane14_times_minus_65535;
-    taps_x_lane14_times_minus_64943 <= {taps_x_lane14_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane14_times_37[19]}}, taps_x_lane14_times_37}, taps_x_lane14_times_minus_65535_d1[3:0]};
-    taps_x_lane14_times_minus_64943_d1 <= taps_x_lane14_times_minus_64943;
-    taps_x_lane14_times_57 <= {taps_x_lane14_times_65[19:3] -
-        {{3{in_data_lane14_d1[13]}}, in_data_lane14_d1}, taps_x_lane14_times_65[2:0]};
-    taps_x_lane14_times_7737 <= {{{7{taps_x_lane14_times_57[19]}}, taps_x_lane14_times_57[19:9]} -
-        taps_x_lane14_times_minus_15_d1, taps_x_lane14_times_57[8:0]};
-    taps_x_lane14_times_7737_d1 <= taps_x_lane14_times_7737;
-    taps_x_lane14_times_7737_d2 <= taps_x_lane14_times_7737_d1;
-    taps_x_lane14_times_minus_702011 <=
-        {{taps_x_lane14_times_328721_d1[32], taps_x_lane14_times_328721_d1[32:2]} +
-        taps_x_lane14_times_minus_257683, taps_x_lane14_times_328721_d1[1:0]};
-    taps_x_lane14_times_minus_11883_d1 <= taps_x_lane14_times_minus_11883;
-    taps_x_lane14_times_minus_6500565 <= {taps_x_lane14_times_minus_5510229[36:7] -
-        {{3{taps_x_lane14_times_7737_d2[26]}}, taps_x_lane14_times_7737_d2}, taps_x_lane14_times_minus_5510229[6:0]};
-    taps_x_lane14_times_55715149 <=
-        {{{3{taps_x_lane14_times_4902933_d1[36]}}, taps_x_lane14_times_4902933_d1[36:3]} +
-        taps_x_lane14_times_6351527, taps_x_lane14_times_4902933_d1[2:0]};
-    taps_x_lane14_times_52567243 <= {taps_x_lane14_times_minus_44733693_d1[39:3] +
-        taps_x_lane14_times_12162617[36:0], taps_x_lane14_times_minus_44733693_d1[2:0]};
-    taps_x_lane14_times_minus_10090013_d1 <= taps_x_lane14_times_minus_10090013;
-    taps_x_lane14_times_minus_34766253 <=
-        {{{3{taps_x_lane14_times_6351527_d2[36]}}, taps_x_lane14_times_6351527_d2[36:2]} +
-        taps_x_lane14_times_minus_10279445, taps_x_lane14_times_6351527_d2[1:0]};
-    taps_x_lane14_times_minus_11129101 <= {taps_x_lane14_times_minus_10090013[37:4] +
-        {{4{taps_x_lane14_times_minus_64943_d1[29]}}, taps_x_lane14_times_minus_64943_d1}, taps_x_lane14_times_minus_10090013[3:0]};
-    taps_x_lane14_times_306433_d1 <= taps_x_lane14_times_306433;
-  end
-  initial begin taps_x_lane14_times_5 = 0; taps_x_lane14_times_minus_3 = 0;
-      taps_x_lane14_times_21 = 0; taps_x_lane14_times_93 = 0; taps_x_lane14_times_65 = 0;
-      taps_x_lane14_times_minus_15 = 0; taps_x_lane14_times_122945 = 0; taps_x_lane14_times_257 = 0;
-      taps_x_lane14_times_263425 = 0; taps_x_lane14_times_minus_31 = 0;
-      taps_x_lane14_times_minus_15_d1 = 0; taps_x_lane14_times_65505 = 0;
-      taps_x_lane14_times_4192305 = 0; taps_x_lane14_times_5_d1 = 0; taps_x_lane14_times_5_d2 = 0;
-      taps_x_lane14_times_1041 = 0; taps_x_lane14_times_minus_11883 = 0;
-      taps_x_lane14_times_328721 = 0; taps_x_lane14_times_122573 = 0;
-      taps_x_lane14_times_minus_257683 = 0; taps_x_lane14_times_328721_d1 = 0;
-      taps_x_lane14_times_122573_d1 = 0; taps_x_lane14_times_minus_5755375 = 0;
-      taps_x_lane14_times_minus_5510229 = 0; taps_x_lane14_times_minus_5755375_d1 = 0;
-      taps_x_lane14_times_306433 = 0; taps_x_lane14_times_4902933 = 0;
-      taps_x_lane14_times_4902933_d1 = 0; taps_x_lane14_times_65_d1 = 0; taps_x_lane14_times_37 = 0;
-      taps_x_lane14_times_8357 = 0; taps_x_lane14_times_1529381 = 0;
-      taps_x_lane14_times_1844171 = 0; taps_x_lane14_times_minus_131103 = 0;
-      taps_x_lane14_times_263425_d1 = 0; taps_x_lane14_times_minus_10616863 = 0;
-      taps_x_lane14_times_4110385 = 0; taps_x_lane14_times_minus_10090013 = 0;
-      taps_x_lane14_times_6351527 = 0; taps_x_lane14_times_40532771 = 0;
-      taps_x_lane14_times_6351527_d1 = 0; taps_x_lane14_times_minus_10279445 = 0;
-      taps_x_lane14_times_6351527_d2 = 0; taps_x_lane14_times_24865671 = 0;
-      taps_x_lane14_times_12162617 = 0; taps_x_lane14_times_minus_44733693 = 0;
-      taps_x_lane14_times_minus_44733693_d1 = 0; taps_x_lane14_times_minus_65535 = 0;
-      taps_x_lane14_times_minus_65535_d1 = 0; taps_x_lane14_times_minus_64943 = 0;
-      taps_x_lane14_times_minus_64943_d1 = 0; taps_x_lane14_times_57 = 0;
-      taps_x_lane14_times_7737 = 0; taps_x_lane14_times_7737_d1 = 0;
-      taps_x_lane14_times_7737_d2 = 0; taps_x_lane14_times_minus_702011 = 0;
-      taps_x_lane14_times_minus_11883_d1 = 0; taps_x_lane14_times_minus_6500565 = 0;
-      taps_x_lane14_times_55715149 = 0; taps_x_lane14_times_52567243 = 0;
-      taps_x_lane14_times_minus_10090013_d1 = 0; taps_x_lane14_times_minus_34766253 = 0;
-      taps_x_lane14_times_minus_11129101 = 0; taps_x_lane14_times_306433_d1 = 0; end
-
-  // taps: the multiples of x_lane15; a sign or a power of two costs no logic
-  reg  signed [16:0]  taps_x_lane15_times_5;
-  reg  signed [15:0]  taps_x_lane15_times_minus_3;
-  reg  signed [18:0]  taps_x_lane15_times_21;
-  reg  signed [20:0]  taps_x_lane15_times_93;
-  reg  signed [20:0]  taps_x_lane15_times_65;
-  reg  signed [17:0]  taps_x_lane15_times_minus_15;
-  reg  signed [30:0]  taps_x_lane15_times_122945;
-  reg  signed [22:0]  taps_x_lane15_times_257;
-  reg  signed [32:0]  taps_x_lane15_times_263425;
-  reg  signed [18:0]  taps_x_lane15_times_minus_31;
-  reg  signed [17:0]  taps_x_lane15_times_minus_15_d1;
-  reg  signed [29:0]  taps_x_lane15_times_65505;
-  reg  signed [35:0]  taps_x_lane15_times_4192305;
-  reg  signed [16:0]  taps_x_lane15_times_5_d1;
-  reg  signed [16:0]  taps_x_lane15_times_5_d2;
-  reg  signed [24:0]  taps_x_lane15_times_1041;
-  reg  signed [27:0]  taps_x_lane15_times_minus_11883;
-  reg  signed [32:0]  taps_x_lane15_times_328721;
-  reg  signed [30:0]  taps_x_lane15_times_122573;
-  reg  signed [31:0]  taps_x_lane15_times_minus_257683;
-  reg  signed [32:0]  taps_x_lane15_times_328721_d1;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d1;
-  reg  signed [36:0]  taps_x_lane15_times_minus_5755375;
-  reg  signed [36:0]  taps_x_lane15_times_minus_5510229;
-  reg  signed [36:0]  taps_x_lane15_times_minus_5755375_d1;
-  reg  signed [32:0]  taps_x_lane15_times_306433;
-  reg  signed [36:0]  taps_x_lane15_times_4902933;
-  reg  signed [36:0]  taps_x_lane15_times_4902933_d1;
-  reg  signed [20:0]  taps_x_lane15_times_65_d1;
-  reg  signed [19:0]  taps_x_lane15_times_37;
-  reg  signed [27:0]  taps_x_lane15_times_8357;
-  reg  signed [34:0]  taps_x_lane15_times_1529381;
-  reg  signed [34:0]  taps_x_lane15_times_1844171;
-  reg  signed [31:0]  taps_x_lane15_times_minus_131103;
-  reg  signed [32:0]  taps_x_lane15_times_263425_d1;
-  reg  signed [37:0]  taps_x_lane15_times_minus_10616863;
-  reg  signed [35:0]  taps_x_lane15_times_4110385;
-  reg  signed [37:0]  taps_x_lane15_times_minus_10090013;
-  reg  signed [36:0]  taps_x_lane15_times_6351527;
-  reg  signed [39:0]  taps_x_lane15_times_40532771;
-  reg  signed [36:0]  taps_x_lane15_times_6351527_d1;
-  reg  signed [37:0]  taps_x_lane15_times_minus_10279445;
-  reg  signed [36:0]  taps_x_lane15_times_6351527_d2;
-  reg  signed [38:0]  taps_x_lane15_times_24865671;
-  reg  signed [37:0]  taps_x_lane15_times_12162617;
-  reg  signed [39:0]  taps_x_lane15_times_minus_44733693;
-  reg  signed [39:0]  taps_x_lane15_times_minus_44733693_d1;
-  reg  signed [29:0]  taps_x_lane15_times_minus_65535;
-  reg  signed [29:0]  taps_x_lane15_times_minus_65535_d1;
-  reg  signed [29:0]  taps_x_lane15_times_minus_64943;
-  reg  signed [29:0]  taps_x_lane15_times_minus_64943_d1;
-  reg  signed [19:0]  taps_x_lane15_times_57;
-  reg  signed [26:0]  taps_x_lane15_times_7737;
-  reg  signed [26:0]  taps_x_lane15_times_7737_d1;
-  reg  signed [26:0]  taps_x_lane15_times_7737_d2;
-  reg  signed [37:0]  taps_x_lane15_times_minus_11129101;
-  reg  signed [33:0]  taps_x_lane15_times_minus_702011;
-  reg  signed [27:0]  taps_x_lane15_times_minus_11883_d1;
-  reg  signed [36:0]  taps_x_lane15_times_minus_6500565;
-  reg  signed [39:0]  taps_x_lane15_times_55715149;
-  reg  signed [39:0]  taps_x_lane15_times_52567243;
-  reg  signed [39:0]  taps_x_lane15_times_52567243_d1;
-  reg  signed [35:0]  taps_x_lane15_times_4110385_d1;
-  reg  signed [39:0]  taps_x_lane15_times_minus_34766253;
-  reg  signed [37:0]  taps_x_lane15_times_minus_10090013_d1;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d2;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d3;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d4;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d5;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d6;
-  reg  signed [30:0]  taps_x_lane15_times_122573_d7;
-  always @(posedge clk) begin
-    taps_x_lane15_times_5 <= {{{3{in_data_lane15[13]}}, in_data_lane15[13:2]} +
-        {in_data_lane15[13], in_data_lane15}, in_data_lane15[1:0]};
-    taps_x_lane15_times_minus_3 <= {{{2{in_data_lane15[13]}}, in_data_lane15[13:2]} -
-        in_data_lane15, in_data_lane15[1:0]};
-    taps_x_lane15_times_21 <= {{{2{taps_x_lane15_times_5[16]}}, taps_x_lane15_times_5[16:4]} +
-        {in_data_lane15_d1[13], in_data_lane15_d1}, taps_x_lane15_times_5[3:0]};
-    taps_x_lane15_times_93 <=
-        {{{5{taps_x_lane15_times_minus_3[15]}}, taps_x_lane15_times_minus_3[15:5]} -
-        taps_x_lane15_times_minus_3, taps_x_lane15_times_minus_3[4:0]};
-    taps_x_lane15_times_65 <= {{{7{in_data_lane15[13]}}, in_data_lane15[13:6]} +
-        {in_data_lane15[13], in_data_lane15}, in_data_lane15[5:0]};
-    taps_x_lane15_times_minus_15 <= {{{4{in_data_lane15[13]}}, in_data_lane15[13:4]} -
-        in_data_lane15, in_data_lane15[3:0]};
-    taps_x_lane15_times_122945 <= {{{10{taps_x_lane15_times_65[20]}}, taps_x_lane15_times_65[20:13]}
-        - taps_x_lane15_times_minus_15, taps_x_lane15_times_65[12:0]};
-    taps_x_lane15_times_257 <= {{{9{in_data_lane15[13]}}, in_data_lane15[13:8]} +
-        {in_data_lane15[13], in_data_lane15}, in_data_lane15[7:0]};
-    taps_x_lane15_times_263425 <=
-        {{{10{taps_x_lane15_times_257[22]}}, taps_x_lane15_times_257[22:10]} +
-        taps_x_lane15_times_257, taps_x_lane15_times_257[9:0]};
-    taps_x_lane15_times_minus_31 <= {{{5{in_data_lane15[13]}}, in_data_lane15[13:5]} -
-        in_data_lane15, in_data_lane15[4:0]};
-    taps_x_lane15_times_minus_15_d1 <= taps_x_lane15_times_minus_15;
-    taps_x_lane15_times_65505 <=
-        {{{11{taps_x_lane15_times_minus_31[18]}}, taps_x_lane15_times_minus_31[18:16]} +
-        in_data_lane15_d1, taps_x_lane15_times_minus_31[15:0]};
-    taps_x_lane15_times_4192305 <=
-        {{{18{taps_x_lane15_times_minus_15_d1[17]}}, taps_x_lane15_times_minus_15_d1[17:6]} +
-        taps_x_lane15_times_65505, taps_x_lane15_times_minus_15_d1[5:0]};
-    taps_x_lane15_times_5_d1 <= taps_x_lane15_times_5;
-    taps_x_lane15_times_5_d2 <= taps_x_lane15_times_5_d1;
-    taps_x_lane15_times_1041 <= {{{11{in_data_lane15_d1[13]}}, in_data_lane15_d1[13:4]} +
-        taps_x_lane15_times_65, in_data_lane15_d1[3:0]};
-    taps_x_lane15_times_minus_11883 <=
-        {{{9{taps_x_lane15_times_21[18]}}, taps_x_lane15_times_21[18:7]} -
-        taps_x_lane15_times_93, taps_x_lane15_times_21[6:0]};
-    taps_x_lane15_times_328721 <=
-        {{{8{taps_x_lane15_times_1041[24]}}, taps_x_lane15_times_1041[24:16]} +
-        taps_x_lane15_times_5_d1, taps_x_lane15_times_1041[15:0]};
-    taps_x_lane15_times_122573 <= {taps_x_lane15_times_122945[30:2] -
-        {{8{taps_x_lane15_times_93[20]}}, taps_x_lane15_times_93}, taps_x_lane15_times_122945[1:0]};
-    taps_x_lane15_times_minus_257683 <=
-        {{taps_x_lane15_times_122573[30], taps_x_lane15_times_122573[30:5]} +
-        taps_x_lane15_times_minus_11883[26:0], taps_x_lane15_times_122573[4:0]};
-    taps_x_lane15_times_328721_d1 <= taps_x_lane15_times_328721;
-    taps_x_lane15_times_122573_d1 <= taps_x_lane15_times_122573;
-    taps_x_lane15_times_minus_5755375 <=
-        {{{4{taps_x_lane15_times_328721[32]}}, taps_x_lane15_times_328721[32:9]} +
-        taps_x_lane15_times_minus_11883, taps_x_lane15_times_328721[8:0]};
-    taps_x_lane15_times_minus_5510229 <= {taps_x_lane15_times_minus_5755375[36:1] +
-        {{5{taps_x_lane15_times_122573_d1[30]}}, taps_x_lane15_times_122573_d1}, taps_x_lane15_times_minus_5755375[0]};
-    taps_x_lane15_times_minus_5755375_d1 <= taps_x_lane15_times_minus_5755375;
-    taps_x_lane15_times_306433 <= {taps_x_lane15_times_263425[32:11] +
-        {{3{taps_x_lane15_times_21[18]}}, taps_x_lane15_times_21}, taps_x_lane15_times_263425[10:0]};
-    taps_x_lane15_times_4902933 <=
-        {{{20{taps_x_lane15_times_5_d2[16]}}, taps_x_lane15_times_5_d2[16:4]} +
-        taps_x_lane15_times_306433, taps_x_lane15_times_5_d2[3:0]};
-    taps_x_lane15_times_4902933_d1 <= taps_x_lane15_times_4902933;
-    taps_x_lane15_times_65_d1 <= taps_x_lane15_times_65;
-    taps_x_lane15_times_37 <= {{{3{taps_x_lane15_times_5[16]}}, taps_x_lane15_times_5[16:5]} +
-        {in_data_lane15_d1[13], in_data_lane15_d1}, taps_x_lane15_times_5[4:0]};
-    taps_x_lane15_times_8357 <= {{{8{taps_x_lane15_times_37[19]}}, taps_x_lane15_times_37[19:7]} +
-        taps_x_lane15_times_65_d1, taps_x_lane15_times_37[6:0]};
-    taps_x_lane15_times_1529381 <=
-        {{{7{taps_x_lane15_times_8357[27]}}, taps_x_lane15_times_8357[27:7]} -
-        taps_x_lane15_times_minus_11883, taps_x_lane15_times_8357[6:0]};
-    taps_x_lane15_times_1844171 <= {taps_x_lane15_times_4902933[34:1] -
-        taps_x_lane15_times_1529381[33:0], taps_x_lane15_times_4902933[0]};
-    taps_x_lane15_times_minus_131103 <=
-        {{{13{taps_x_lane15_times_minus_31[18]}}, taps_x_lane15_times_minus_31[18:17]} -
-        {in_data_lane15_d1[13], in_data_lane15_d1}, taps_x_lane15_times_minus_31[16:0]};
-    taps_x_lane15_times_263425_d1 <= taps_x_lane15_times_263425;
-    taps_x_lane15_times_minus_10616863 <=
-        {{{6{taps_x_lane15_times_minus_131103[31]}}, taps_x_lane15_times_minus_131103[31:21]} -
-        taps_x_lane15_times_5_d1, taps_x_lane15_times_minus_131103[20:0]};
-    taps_x_lane15_times_4110385 <= {taps_x_lane15_times_4192305[35:14] -
-        {{5{taps_x_lane15_times_5_d2[16]}}, taps_x_lane15_times_5_d2}, taps_x_lane15_times_4192305[13:0]};
-    taps_x_lane15_times_minus_10090013 <= {taps_x_lane15_times_minus_10616863[37:1] +
-        {{4{taps_x_lane15_times_263425_d1[32]}}, taps_x_lane15_times_263425_d1}, taps_x_lane15_times_minus_10616863[0]};
-    taps_x_lane15_times_6351527 <= {taps_x_lane15_times_minus_10090013[36:2] +
-        taps_x_lane15_times_4110385[34:0], taps_x_lane15_times_minus_10090013[1:0]};
-    taps_x_lane15_times_40532771 <=
-        {{{3{taps_x_lane15_times_minus_5510229[36]}}, taps_x_lane15_times_minus_5510229[36:3]} -
-        taps_x_lane15_times_minus_5755375_d1, taps_x_lane15_times_minus_5510229[2:0]};
-    taps_x_lane15_times_6351527_d1 <= taps_x_lane15_times_6351527;
-    taps_x_lane15_times_minus_10279445 <= {taps_x_lane15_times_40532771[37:3] -
-        taps_x_lane15_times_6351527_d1[34:0], taps_x_lane15_times_40532771[2:0]};
-    taps_x_lane15_times_6351527_d2 <= taps_x_lane15_times_6351527_d1;
-    taps_x_lane15_times_24865671 <=
-        {{{4{taps_x_lane15_times_1844171[34]}}, taps_x_lane15_times_1844171[34:2]} -
-        taps_x_lane15_times_minus_5755375_d1, taps_x_lane15_times_1844171[1:0]};
-    taps_x_lane15_times_12162617 <= {taps_x_lane15_times_24865671[37:1] -
-        taps_x_lane15_times_6351527_d1, taps_x_lane15_times_24865671[0]};
-    taps_x_lane15_times_minus_44733693 <=
-        {{{3{taps_x_lane15_times_minus_5510229[36]}}, taps_x_lane15_times_minus_5510229[36:3]} -
-        taps_x_lane15_times_4902933_d1, taps_x_lane15_times_minus_5510229[2:0]};
-    taps_x_lane15_times_minus_44733693_d1 <= taps_x_lane15_times_minus_44733693;
-    taps_x_lane15_times_minus_65535 <= {{14{in_data_lane15[13]}} - in_data_lane15,
-        {{2{in_data_lane15[13]}}, in_data_lane15}};
-    taps_x_lane15_times_minus_65535_d1 <= taps_x_lane15_times_minus_65535;
-    taps_x_lane15_times_minus_64943 <= {taps_x_lane15_times_minus_65535_d1[29:4] +
-        {{6{taps_x_lane15_times_37[19]}}, taps_x_lane15_times_37}, taps_x_lane15_times_minus_65535_d1[3:0]};
-    taps_x_lane15_times_minus_64943_d1 <= taps_x_lane15_times_minus_64943;
-    taps_x_lane15_times_57 <= {taps_x_lane15_times_65[19:3] -
-        {{3{in_data_lane15_d1[13]}}, in_data_lane15_d1}, taps_x_lane15_times_65[2:0]};
-    taps_x_lane15_times_7737 <= {{{7{taps_x_lane15_times_57[19]}}, taps_x_lane15_times_57[19:9]} -
-        taps_x_lane15_times_minus_15_d1, taps_x_lane15_times_57[8:0]};
-    taps_x_lane15_times_7737_d1 <= taps_x_lane15_times_7737;
-    taps_x_lane15_times_7737_d2 <= taps_x_lane15_times_7737_d1;
-    taps_x_lane15_times_minus_11129101 <= {taps_x_lane15_times_minus_10090013[37:4] +
-        {{4{taps_x_lane15_times_minus_64943_d1[29]}}, taps_x_lane15_times_minus_64943_d1}, taps_x_lane15_times_minus_10090013[3:0]};
-    taps_x_lane15_times_minus_702011 <=
-        {{taps_x_lane15_times_328721_d1[32], taps_x_lane15_times_328721_d1[32:2]} +
-        taps_x_lane15_times_minus_257683, taps_x_lane15_times_328721_d1[1:0]};
-    taps_x_lane15_times_minus_11883_d1 <= taps_x_lane15_times_minus_11883;
-    taps_x_lane15_times_minus_6500565 <= {taps_x_lane15_times_minus_5510229[36:7] -
-        {{3{taps_x_lane15_times_7737_d2[26]}}, taps_x_lane15_times_7737_d2}, taps_x_lane15_times_minus_5510229[6:0]};
-    taps_x_lane15_times_55715149 <=
-        {{{3{taps_x_lane15_times_4902933_d1[36]}}, taps_x_lane15_times_4902933_d1[36:3]} +
-        taps_x_lane15_times_6351527, taps_x_lane15_times_4902933_d1[2:0]};
-    taps_x_lane15_times_52567243 <= {taps_x_lane15_times_minus_44733693_d1[39:3] +
-        taps_x_lane15_times_12162617[36:0], taps_x_lane15_times_minus_44733693_d1[2:0]};
-    taps_x_lane15_times_52567243_d1 <= taps_x_lane15_times_52567243;
-    taps_x_lane15_times_4110385_d1 <= taps_x_lane15_times_4110385;
-    taps_x_lane15_times_minus_34766253 <=
-        {{{3{taps_x_lane15_times_6351527_d2[36]}}, taps_x_lane15_times_6351527_d2[36:2]} +
-        taps_x_lane15_times_minus_10279445, taps_x_lane15_times_6351527_d2[1:0]};
-    taps_x_lane15_times_minus_10090013_d1 <= taps_x_lane15_times_minus_10090013;
-    taps_x_lane15_times_122573_d2 <= taps_x_lane15_times_122573_d1;
-    taps_x_lane15_times_122573_d3 <= taps_x_lane15_times_122573_d2;
-    taps_x_lane15_times_122573_d4 <= taps_x_lane15_times_122573_d3;
-    taps_x_lane15_times_122573_d5 <= taps_x_lane15_times_122573_d4;
-    taps_x_lane15_times_122573_d6 <= taps_x_lane15_times_122573_d5;
-    taps_x_lane15_times_122573_d7 <= taps_x_lane15_times_122573_d6;
-  end
-  initial begin taps_x_lane15_times_5 = 0; taps_x_lane15_times_minus_3 = 0;
-      taps_x_lane15_times_21 = 0; taps_x_lane15_times_93 = 0; taps_x_lane15_times_65 = 0;
-      taps_x_lane15_times_minus_15 = 0; taps_x_lane15_times_122945 = 0; taps_x_lane15_times_257 = 0;
-      taps_x_lane15_times_263425 = 0; taps_x_lane15_times_minus_31 = 0;
-      taps_x_lane15_times_minus_15_d1 = 0; taps_x_lane15_times_65505 = 0;
-      taps_x_lane15_times_4192305 = 0; taps_x_lane15_times_5_d1 = 0; taps_x_lane15_times_5_d2 = 0;
-      taps_x_lane15_times_1041 = 0; taps_x_lane15_times_minus_11883 = 0;
-      taps_x_lane15_times_328721 = 0; taps_x_lane15_times_122573 = 0;
-      taps_x_lane15_times_minus_257683 = 0; taps_x_lane15_times_328721_d1 = 0;
-      taps_x_lane15_times_122573_d1 = 0; taps_x_lane15_times_minus_5755375 = 0;
-      taps_x_lane15_times_minus_5510229 = 0; taps_x_lane15_times_minus_5755375_d1 = 0;
-      taps_x_lane15_times_306433 = 0; taps_x_lane15_times_4902933 = 0;
-      taps_x_lane15_times_4902933_d1 = 0; taps_x_lane15_times_65_d1 = 0; taps_x_lane15_times_37 = 0;
-      taps_x_lane15_times_8357 = 0; taps_x_lane15_times_1529381 = 0;
-      taps_x_lane15_times_1844171 = 0; taps_x_lane15_times_minus_131103 = 0;
-      taps_x_lane15_times_263425_d1 = 0; taps_x_lane15_times_minus_10616863 = 0;
-      taps_x_lane15_times_4110385 = 0; taps_x_lane15_times_minus_10090013 = 0;
-      taps_x_lane15_times_6351527 = 0; taps_x_lane15_times_40532771 = 0;
-      taps_x_lane15_times_6351527_d1 = 0; taps_x_lane15_times_minus_10279445 = 0;
-      taps_x_lane15_times_6351527_d2 = 0; taps_x_lane15_times_24865671 = 0;
-      taps_x_lane15_times_12162617 = 0; taps_x_lane15_times_minus_44733693 = 0;
-      taps_x_lane15_times_minus_44733693_d1 = 0; taps_x_lane15_times_minus_65535 = 0;
-      taps_x_lane15_times_minus_65535_d1 = 0; taps_x_lane15_times_minus_64943 = 0;
-      taps_x_lane15_times_minus_64943_d1 = 0; taps_x_lane15_times_57 = 0;
-      taps_x_lane15_times_7737 = 0; taps_x_lane15_times_7737_d1 = 0;
-      taps_x_lane15_times_7737_d2 = 0; taps_x_lane15_times_minus_11129101 = 0;
-      taps_x_lane15_times_minus_702011 = 0; taps_x_lane15_times_minus_11883_d1 = 0;
-      taps_x_lane15_times_minus_6500565 = 0; taps_x_lane15_times_55715149 = 0;
-      taps_x_lane15_times_52567243 = 0; taps_x_lane15_times_52567243_d1 = 0;
-      taps_x_lane15_times_4110385_d1 = 0; taps_x_lane15_times_minus_34766253 = 0;
-      taps_x_lane15_times_minus_10090013_d1 = 0; taps_x_lane15_times_122573_d2 = 0;
-      taps_x_lane15_times_122573_d3 = 0; taps_x_lane15_times_122573_d4 = 0;
-      taps_x_lane15_times_122573_d5 = 0; taps_x_lane15_times_122573_d6 = 0;
-      taps_x_lane15_times_122573_d7 = 0; end
-
-  // taps_lane0: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane0_link1_part1;
-  reg  signed [36:0]  taps_lane0_link1_part2;
-  reg  signed [38:0]  taps_lane0_link1_part3;
-  reg  signed [38:0]  taps_lane0_link1_part3_d1;
-  reg  signed [37:0]  taps_lane0_link1_part4;
-  reg  signed [38:0]  taps_lane0_link1_part5;
-  reg  signed [39:0]  taps_lane0_link1_part7;
-  reg  signed [40:0]  taps_lane0_link1_part6;
-  reg  signed [40:0]  taps_lane0_link1_part8;
-  reg  signed [40:0]  taps_lane0_link1_part9;
-  reg  signed [40:0]  taps_lane0_link1_part10;
-  reg  signed [41:0]  taps_lane0_link1_part11;
-  reg  signed [41:0]  taps_lane0_link1_part12;
-  reg  signed [41:0]  taps_lane0_link1_part13;
-  reg  signed [34:0]  taps_lane0_link2_part1;
-  reg  signed [35:0]  taps_lane0_link2_part2;
-  reg  signed [37:0]  taps_lane0_link2_part4;
-  reg  signed [38:0]  taps_lane0_link2_part3;
-  reg  signed [38:0]  taps_lane0_link2_part3_d1;
-  reg  signed [35:0]  taps_lane0_link2_part5;
-  reg  signed [39:0]  taps_lane0_link2_part6;
-  reg  signed [38:0]  taps_lane0_link2_part7;
-  reg  signed [40:0]  taps_lane0_link2_part8;
-  reg  signed [40:0]  taps_lane0_link2_part9;
-  reg  signed [40:0]  taps_lane0_link2_part10;
-  reg  signed [40:0]  taps_lane0_link2_part11;
-  reg  signed [41:0]  taps_lane0_link2_part12;
-  reg  signed [40:0]  taps_lane0_link2_part13;
-  reg  signed [41:0]  taps_lane0_link2_part14;
-  reg  signed [42:0]  taps_lane0_link2;
-  reg  signed [42:0]  taps_lane0_sum2;
-  reg  signed [42:0]  taps_lane0_link1;
-  reg  signed [43:0]  taps_lane0_sum1;
-  reg  signed [43:0]  taps_lane0_sum0;
-  reg  signed [43:0]  taps_lane0_sum0_d1;
-  always @(posedge clk) begin
-    taps_lane0_link1_part1 <= {taps_x_lane13_times_minus_11883, 7'd0} -
-        {{2{taps_x_lane15_times_306433[32]}}, taps_x_lane15_times_306433};
-    taps_lane0_link1_part2 <= {{{2{taps_lane0_link1_part1[34]}}, taps_lane0_link1_part1[34:1]} -
-        {taps_x_lane12_times_1529381[34], taps_x_lane12_times_1529381}, taps_lane0_link1_part1[0]};
-    taps_lane0_link1_part3 <=
-        {{{2{taps_x_lane11_times_minus_5755375[36]}}, taps_x_lane11_times_minus_5755375[36:2]} -
-        {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385}, taps_x_lane11_times_minus_5755375[1:0]};
-    taps_lane0_link1_part3_d1 <= taps_lane0_link1_part3;
-    taps_lane0_link1_part4 <= taps_x_lane10_times_minus_10090013_d1 +
-        {{4{taps_x_lane14_times_minus_702011[33]}}, taps_x_lane14_times_minus_702011};
-    taps_lane0_link1_part5 <= {{{2{taps_lane0_link1_part2[36]}}, taps_lane0_link1_part2[36:1]} +
-        taps_x_lane1_times_minus_11129101, taps_lane0_link1_part2[0]};
-    taps_lane0_link1_part7 <= {{2{taps_lane0_link1_part4[37]}}, taps_lane0_link1_part4} -
-        {taps_x_lane8_times_24865671[38], taps_x_lane8_times_24865671};
-    taps_lane0_link1_part6 <= {{{2{taps_lane0_link1_part3_d1[38]}}, taps_lane0_link1_part3_d1[38:3]}
-        +
-        {taps_x_lane3_times_minus_6500565[36], taps_x_lane3_times_minus_6500565}, taps_lane0_link1_part3_d1[2:0]};
-    taps_lane0_link1_part8 <= {{2{taps_lane0_link1_part5[38]}}, taps_lane0_link1_part5} +
-        {taps_x_lane6_times_minus_44733693[39], taps_x_lane6_times_minus_44733693};
-    taps_lane0_link1_part9 <= {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149} +
-        {taps_x_lane2_times_40532771[39], taps_x_lane2_times_40532771};
-    taps_lane0_link1_part10 <= {taps_lane0_link1_part7[39], taps_lane0_link1_part7} +
-        taps_lane0_link1_part6;
-    taps_lane0_link1_part11 <= {taps_lane0_link1_part8[40], taps_lane0_link1_part8} -
-        {taps_lane0_link1_part9[40], taps_lane0_link1_part9};
-    taps_lane0_link1_part12 <=
-        {{2{taps_x_lane7_times_minus_34766253[39]}}, taps_x_lane7_times_minus_34766253} +
-        {taps_lane0_link1_part10[40], taps_lane0_link1_part10};
-    taps_lane0_link1_part13 <= taps_lane0_link1_part11 -
-        {{2{taps_x_lane5_times_52567243[39]}}, taps_x_lane5_times_52567243};
-    taps_lane0_link2_part1 <= {{{4{taps_x_lane0_times_122573[30]}}, taps_x_lane0_times_122573[30:7]}
-        - taps_x_lane3_times_minus_11883, taps_x_lane0_times_122573[6:0]};
-    taps_lane0_link2_part2 <=
-        {{{3{taps_x_lane1_times_306433_d1[32]}}, taps_x_lane1_times_306433_d1[32:1]} +
-        taps_x_lane4_times_1529381, taps_x_lane1_times_306433_d1[0]};
-    taps_lane0_link2_part4 <=
-        {taps_x_lane5_times_minus_5755375[36], taps_x_lane5_times_minus_5755375} +
-        taps_x_lane6_times_minus_10090013;
-    taps_lane0_link2_part3 <= {{{4{taps_lane0_link2_part1[34]}}, taps_lane0_link2_part1[34:2]} +
-        {taps_x_lane7_times_4110385[35], taps_x_lane7_times_4110385}, taps_lane0_link2_part1[1:0]};
-    taps_lane0_link2_part3_d1 <= taps_lane0_link2_part3;
-    taps_lane0_link2_part5 <= taps_lane0_link2_part2 -
-        {{2{taps_x_lane2_times_minus_702011[33]}}, taps_x_lane2_times_minus_702011};
-    taps_lane0_link2_part6 <= {{{2{taps_lane0_link2_part4[37]}}, taps_lane0_link2_part4[37:1]} +
-        {taps_x_lane15_times_minus_11129101[37], taps_x_lane15_times_minus_11129101}, taps_lane0_link2_part4[0]};
-    taps_lane0_link2_part7 <= taps_lane0_link2_part3_d1 +
-        {{3{taps_lane0_link2_part5[35]}}, taps_lane0_link2_part5};
-    taps_lane0_link2_part8 <=
-        {{{2{taps_x_lane8_times_24865671[38]}}, taps_x_lane8_times_24865671[38:3]} -
-        {taps_x_lane13_times_minus_6500565[36], taps_x_lane13_times_minus_6500565}, taps_x_lane8_times_24865671[2:0]};
-    taps_lane0_link2_part9 <= {taps_x_lane14_times_40532771[39], taps_x_lane14_times_40532771} +
-        {taps_x_lane12_times_55715149[39], taps_x_lane12_times_55715149};
-    taps_lane0_link2_part10 <=
-        {taps_x_lane10_times_minus_44733693[39], taps_x_lane10_times_minus_44733693} +
-        {taps_lane0_link2_part6[39], taps_lane0_link2_part6};
-    taps_lane0_link2_part11 <= {{2{taps_lane0_link2_part7[38]}}, taps_lane0_link2_part7} +
-        taps_lane0_link2_part8;
-    taps_lane0_link2_part12 <= {taps_lane0_link2_part9[40], taps_lane0_link2_part9} -
-        {taps_lane0_link2_part10[40], taps_lane0_link2_part10};
-    taps_lane0_link2_part13 <= taps_lane0_link2_part11 -
-        {taps_x_lane9_times_minus_34766253[39], taps_x_lane9_times_minus_34766253};
-    taps_lane0_link2_part14 <= {{2{taps_x_lane11_times_52567243[39]}}, taps_x_lane11_times_52567243}
-        + taps_lane0_link2_part12;
-    taps_lane0_link2 <= {{2{taps_lane0_link2_part13[40]}}, taps_lane0_link2_part13} +
-        {taps_lane0_link2_part14[41], taps_lane0_link2_part14};
-    taps_lane0_link1 <= {taps_lane0_link1_part12[41], taps_lane0_link1_part12} +
-        {taps_lane0_link1_part13[41], taps_lane0_link1_part13};
-    taps_lane0_sum0_d1 <= taps_lane0_sum0;
-    if (in_valid_d10) begin
-      taps_lane0_sum2 <= taps_lane0_link2;
-      taps_lane0_sum1 <= {taps_lane0_sum2[42], taps_lane0_sum2} +
-          {taps_lane0_link1[42], taps_lane0_link1};
-      taps_lane0_sum0 <= taps_lane0_sum1 -
-          {{13{taps_x_lane0_times_122573_d7[30]}}, taps_x_lane0_times_122573_d7};
+    if (in_valid) begin
+      taps_x32 <= taps_x16;
+      taps_x31 <= taps_x15;
+      taps_x30 <= taps_x14;
+      taps_x29 <= taps_x13;
+      taps_x28 <= taps_x12;
+      taps_x27 <= taps_x11;
+      taps_x26 <= taps_x10;
+      taps_x25 <= taps_x9;
+      taps_x24 <= taps_x8;
+      taps_x23 <= taps_x7;
+      taps_x22 <= taps_x6;
+      taps_x21 <= taps_x5;
+      taps_x20 <= taps_x4;
+      taps_x19 <= taps_x3;
+      taps_x18 <= taps_x2;
+      taps_x17 <= taps_x1;
+      taps_x16 <= in_data_lane0;
+      taps_x15 <= in_data_lane1;
+      taps_x14 <= in_data_lane2;
+      taps_x13 <= in_data_lane3;
+      taps_x12 <= in_data_lane4;
+      taps_x11 <= in_data_lane5;
+      taps_x10 <= in_data_lane6;
+      taps_x9 <= in_data_lane7;
+      taps_x8 <= in_data_lane8;
+      taps_x7 <= in_data_lane9;
+      taps_x6 <= in_data_lane10;
+      taps_x5 <= in_data_lane11;
+      taps_x4 <= in_data_lane12;
+      taps_x3 <= in_data_lane13;
+      taps_x2 <= in_data_lane14;
+      taps_x1 <= in_data_lane15;
     end
     if (rst) begin
-      taps_lane0_sum2 <= 43'd0;
-      taps_lane0_sum1 <= 44'd0;
-      taps_lane0_sum0 <= 44'd0;
+      taps_x32 <= 14'd0;
+      taps_x31 <= 14'd0;
+      taps_x30 <= 14'd0;
+      taps_x29 <= 14'd0;
+      taps_x28 <= 14'd0;
+      taps_x27 <= 14'd0;
+      taps_x26 <= 14'd0;
+      taps_x25 <= 14'd0;
+      taps_x24 <= 14'd0;
+      taps_x23 <= 14'd0;
+      taps_x22 <= 14'd0;
+      taps_x21 <= 14'd0;
+      taps_x20 <= 14'd0;
+      taps_x19 <= 14'd0;
+      taps_x18 <= 14'd0;
+      taps_x17 <= 14'd0;
+      taps_x16 <= 14'd0;
+      taps_x15 <= 14'd0;
+      taps_x14 <= 14'd0;
+      taps_x13 <= 14'd0;
+      taps_x12 <= 14'd0;
+      taps_x11 <= 14'd0;
+      taps_x10 <= 14'd0;
+      taps_x9 <= 14'd0;
+      taps_x8 <= 14'd0;
+      taps_x7 <= 14'd0;
+      taps_x6 <= 14'd0;
+      taps_x5 <= 14'd0;
+      taps_x4 <= 14'd0;
+      taps_x3 <= 14'd0;
+      taps_x2 <= 14'd0;
+      taps_x1 <= 14'd0;
     end
   end
-  initial begin taps_lane0_link1_part1 = 0; taps_lane0_link1_part2 = 0; taps_lane0_link1_part3 = 0;
-      taps_lane0_link1_part3_d1 = 0; taps_lane0_link1_part4 = 0; taps_lane0_link1_part5 = 0;
-      taps_lane0_link1_part7 = 0; taps_lane0_link1_part6 = 0; taps_lane0_link1_part8 = 0;
-      taps_lane0_link1_part9 = 0; taps_lane0_link1_part10 = 0; taps_lane0_link1_part11 = 0;
-      taps_lane0_link1_part12 = 0; taps_lane0_link1_part13 = 0; taps_lane0_link2_part1 = 0;
-      taps_lane0_link2_part2 = 0; taps_lane0_link2_part4 = 0; taps_lane0_link2_part3 = 0;
-      taps_lane0_link2_part3_d1 = 0; taps_lane0_link2_part5 = 0; taps_lane0_link2_part6 = 0;
-      taps_lane0_link2_part7 = 0; taps_lane0_link2_part8 = 0; taps_lane0_link2_part9 = 0;
-      taps_lane0_link2_part10 = 0; taps_lane0_link2_part11 = 0; taps_lane0_link2_part12 = 0;
-      taps_lane0_link2_part13 = 0; taps_lane0_link2_part14 = 0; taps_lane0_link2 = 0;
-      taps_lane0_sum2 = 0; taps_lane0_link1 = 0; taps_lane0_sum1 = 0; taps_lane0_sum0 = 0;
-      taps_lane0_sum0_d1 = 0; end
+  initial begin taps_x32 = 0; taps_x31 = 0; taps_x30 = 0; taps_x29 = 0; taps_x28 = 0; taps_x27 = 0;
+      taps_x26 = 0; taps_x25 = 0; taps_x24 = 0; taps_x23 = 0; taps_x22 = 0; taps_x21 = 0;
+      taps_x20 = 0; taps_x19 = 0; taps_x18 = 0; taps_x17 = 0; taps_x16 = 0; taps_x15 = 0;
+      taps_x14 = 0; taps_x13 = 0; taps_x12 = 0; taps_x11 = 0; taps_x10 = 0; taps_x9 = 0;
+      taps_x8 = 0; taps_x7 = 0; taps_x6 = 0; taps_x5 = 0; taps_x4 = 0; taps_x3 = 0; taps_x2 = 0;
+      taps_x1 = 0; end
 
-  // taps_lane1: the chain of sums; sumK holds what is due K beats later
-  reg  signed [35:0]  taps_lane1_link1_part1;
-  reg  signed [38:0]  taps_lane1_link1_part2;
-  reg  signed [37:0]  taps_lane1_link1_part3;
-  reg  signed [37:0]  taps_lane1_link1_part4;
-  reg  signed [39:0]  taps_lane1_link1_part5;
-  reg  signed [39:0]  taps_lane1_link1_part6;
-  reg  signed [39:0]  taps_lane1_link1_part7;
-  reg  signed [40:0]  taps_lane1_link1_part8;
-  reg  signed [40:0]  taps_lane1_link1_part9;
-  reg  signed [40:0]  taps_lane1_link1_part10;
-  reg  signed [41:0]  taps_lane1_link1_part11;
-  reg  signed [41:0]  taps_lane1_link1_part12;
-  reg  signed [41:0]  taps_lane1_link1_part13;
-  reg  signed [34:0]  taps_lane1_link2_part1;
-  reg  signed [35:0]  taps_lane1_link2_part2;
-  reg  signed [38:0]  taps_lane1_link2_part3;
-  reg  signed [37:0]  taps_lane1_link2_part4;
-  reg  signed [35:0]  taps_lane1_link2_part5;
-  reg  signed [39:0]  taps_lane1_link2_part6;
-  reg  signed [39:0]  taps_lane1_link2_part6_d1;
-  reg  signed [39:0]  taps_lane1_link2_part7;
-  reg  signed [39:0]  taps_lane1_link2_part8;
-  reg  signed [40:0]  taps_lane1_link2_part9;
-  reg  signed [40:0]  taps_lane1_link2_part10;
-  reg  signed [41:0]  taps_lane1_link2_part11;
-  reg  signed [40:0]  taps_lane1_link2_part12;
-  reg  signed [41:0]  taps_lane1_link2_part13;
-  reg  signed [42:0]  taps_lane1_link2;
-  reg  signed [42:0]  taps_lane1_sum2;
-  reg  signed [42:0]  taps_lane1_link1;
-  reg  signed [43:0]  taps_lane1_sum1;
-  reg  signed [32:0]  taps_lane1_link0;
-  reg  signed [32:0]  taps_lane1_link0_d1;
-  reg  signed [32:0]  taps_lane1_link0_d2;
-  reg  signed [32:0]  taps_lane1_link0_d3;
-  reg  signed [32:0]  taps_lane1_link0_d4;
-  reg  signed [32:0]  taps_lane1_link0_d5;
-  reg  signed [32:0]  taps_lane1_link0_d6;
-  reg  signed [43:0]  taps_lane1_sum0;
-  reg  signed [43:0]  taps_lane1_sum0_d1;
+  // taps: the products and their sum, for y_lane0
+  reg  signed [14:0]  taps_y_lane0_for_2951;
+  reg  signed [14:0]  taps_y_lane0_for_7275;
+  reg  signed [14:0]  taps_y_lane0_for_4667;
+  reg  signed [14:0]  taps_y_lane0_for_1033;
+  reg  signed [15:0]  taps_y_lane0_for_51_part1;
+  reg  signed [19:0]  taps_y_lane0_for_135;
+  reg  signed [14:0]  taps_y_lane0_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane0_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane0_for_8029;
+  reg  signed [14:0]  taps_y_lane0_for_1811;
+  reg  signed [14:0]  taps_y_lane0_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane0_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane0_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane0_for_11_part1;
+  reg  signed [14:0]  taps_y_lane0_for_549;
+  reg  signed [14:0]  taps_y_lane0_for_549_d1;
+  reg  signed [15:0]  taps_y_lane0_for_9435;
+  reg  signed [16:0]  taps_y_lane0_for_4463;
+  reg  signed [22:0]  taps_y_lane0_for_11;
+  reg  signed [22:0]  taps_y_lane0_for_11_d1;
+  reg  signed [16:0]  taps_y_lane0_for_3995;
+  reg  signed [23:0]  taps_y_lane0_for_37_part2;
+  reg  signed [24:0]  taps_y_lane0_for_37_part1;
+  reg  signed [24:0]  taps_y_lane0_for_37_part3;
+  reg  signed [24:0]  taps_y_lane0_for_37_part4;
+  reg  signed [14:0]  taps_y_lane0_for_625_part1;
+  reg  signed [14:0]  taps_y_lane0_for_273_part1;
+  reg  signed [18:0]  taps_y_lane0_for_273_part2;
+  reg  signed [18:0]  taps_y_lane0_for_273_part3;
+  reg  signed [19:0]  taps_y_lane0_for_135_d1;
+  reg  signed [14:0]  taps_y_lane0_for_195;
+  reg  signed [14:0]  taps_y_lane0_for_195_d1;
+  reg  signed [19:0]  taps_y_lane0_for_625;
+  reg  signed [22:0]  taps_y_lane0_for_39_part1;
+  reg  signed [22:0]  taps_y_lane0_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane0_for_39_part2;
+  reg  signed [19:0]  taps_y_lane0_for_273;
+  reg  signed [23:0]  taps_y_lane0_for_39_part3;
+  reg  signed [23:0]  taps_y_lane0_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane0_for_39_part4;
+  reg  signed [25:0]  taps_y_lane0_for_37;
+  reg  signed [25:0]  taps_y_lane0_for_37_d1;
+  reg  signed [24:0]  taps_y_lane0_for_39_part5;
+  reg  signed [14:0]  taps_y_lane0_for_55_part1;
+  reg  signed [14:0]  taps_y_lane0_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane0_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane0_for_51;
+  reg  signed [22:0]  taps_y_lane0_for_55_part2;
+  reg  signed [22:0]  taps_y_lane0_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane0_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane0_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane0_for_39;
+  reg  signed [14:0]  taps_y_lane0_for_63_part1;
+  reg  signed [14:0]  taps_y_lane0_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane0_for_63_part2;
+  reg  signed [23:0]  taps_y_lane0_for_63_part3;
+  reg  signed [23:0]  taps_y_lane0_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane0_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane0_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane0_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane0_for_55;
+  reg  signed [24:0]  taps_y_lane0_part1;
+  reg  signed [25:0]  taps_y_lane0_part2;
+  reg  signed [25:0]  taps_y_lane0_part2_d1;
+  reg  signed [26:0]  taps_y_lane0_part3;
+  reg  signed [26:0]  taps_y_lane0_part3_d1;
+  reg  signed [30:0]  taps_y_lane0_part4;
+  reg  signed [26:0]  taps_y_lane0_for_63;
+  reg  signed [30:0]  taps_y_lane0_part5;
+  reg  signed [30:0]  taps_y_lane0_part5_d1;
+  reg  signed [31:0]  taps_y_lane0_part6;
+  reg  signed [31:0]  taps_y_lane0;
   always @(posedge clk) begin
-    taps_lane1_link1_part1 <=
-        {{2{taps_x_lane14_times_minus_11883_d1[27]}}, taps_x_lane14_times_minus_11883_d1, 6'd0} -
-        {taps_x_lane13_times_1529381[34], taps_x_lane13_times_1529381};
-    taps_lane1_link1_part2 <=
-        {{{2{taps_x_lane12_times_minus_5755375[36]}}, taps_x_lane12_times_minus_5755375[36:2]} -
-        {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385}, taps_x_lane12_times_minus_5755375[1:0]};
-    taps_lane1_link1_part3 <= taps_x_lane11_times_minus_10090013_d1 +
-        {{4{taps_x_lane15_times_minus_702011[33]}}, taps_x_lane15_times_minus_702011};
-    taps_lane1_link1_part4 <= {{2{taps_lane1_link1_part1[35]}}, taps_lane1_link1_part1} +
-        taps_x_lane2_times_minus_11129101;
-    taps_lane1_link1_part5 <= {{taps_lane1_link1_part2[38], taps_lane1_link1_part2[38:1]} -
-        {taps_x_lane0_times_minus_11129101[37], taps_x_lane0_times_minus_11129101}, taps_lane1_link1_part2[0]};
-    taps_lane1_link1_part6 <= {{{2{taps_lane1_link1_part3[37]}}, taps_lane1_link1_part3[37:3]} +
-        taps_x_lane4_times_minus_6500565, taps_lane1_link1_part3[2:0]};
-    taps_lane1_link1_part7 <= {taps_lane1_link1_part4[37], taps_lane1_link1_part4, 1'b0} -
-        {taps_x_lane9_times_24865671[38], taps_x_lane9_times_24865671};
-    taps_lane1_link1_part8 <=
-        {taps_x_lane7_times_minus_44733693[39], taps_x_lane7_times_minus_44733693} -
-        {taps_x_lane5_times_55715149[39], taps_x_lane5_times_55715149};
-    taps_lane1_link1_part9 <= {taps_lane1_link1_part5[39], taps_lane1_link1_part5} -
-        {taps_x_lane3_times_40532771[39], taps_x_lane3_times_40532771};
-    taps_lane1_link1_part10 <= {taps_lane1_link1_part6[39], taps_lane1_link1_part6} +
-        {taps_lane1_link1_part7[39], taps_lane1_link1_part7};
-    taps_lane1_link1_part11 <= {taps_lane1_link1_part8[40], taps_lane1_link1_part8} +
-        {taps_lane1_link1_part9[40], taps_lane1_link1_part9};
-    taps_lane1_link1_part12 <=
-        {{2{taps_x_lane8_times_minus_34766253[39]}}, taps_x_lane8_times_minus_34766253} +
-        {taps_lane1_link1_part10[40], taps_lane1_link1_part10};
-    taps_lane1_link1_part13 <= taps_lane1_link1_part11 -
-        {{2{taps_x_lane6_times_52567243[39]}}, taps_x_lane6_times_52567243};
-    taps_lane1_link2_part1 <= {{{4{taps_x_lane1_times_122573[30]}}, taps_x_lane1_times_122573[30:7]}
-        - taps_x_lane4_times_minus_11883, taps_x_lane1_times_122573[6:0]};
-    taps_lane1_link2_part2 <=
-        {{{3{taps_x_lane2_times_306433_d1[32]}}, taps_x_lane2_times_306433_d1[32:1]} +
-        taps_x_lane5_times_1529381, taps_x_lane2_times_306433_d1[0]};
-    taps_lane1_link2_part3 <= {{{4{taps_lane1_link2_part1[34]}}, taps_lane1_link2_part1[34:2]} +
-        {taps_x_lane8_times_4110385[35], taps_x_lane8_times_4110385}, taps_lane1_link2_part1[1:0]};
-    taps_lane1_link2_part4 <=
-        {taps_x_lane6_times_minus_5755375[36], taps_x_lane6_times_minus_5755375} +
-        taps_x_lane7_times_minus_10090013;
-    taps_lane1_link2_part5 <= taps_lane1_link2_part2 -
-        {{2{taps_x_lane3_times_minus_702011[33]}}, taps_x_lane3_times_minus_702011};
-    taps_lane1_link2_part6 <= {taps_lane1_link2_part3[38], taps_lane1_link2_part3} -
-        {{2{taps_lane1_link2_part4[37]}}, taps_lane1_link2_part4};
-    taps_lane1_link2_part6_d1 <= taps_lane1_link2_part6;
-    taps_lane1_link2_part7 <= {{{4{taps_lane1_link2_part5[35]}}, taps_lane1_link2_part5[35:3]} -
-        taps_x_lane14_times_minus_6500565, taps_lane1_link2_part5[2:0]};
-    taps_lane1_link2_part8 <= {taps_x_lane9_times_24865671[38], taps_x_lane9_times_24865671} +
-        taps_x_lane15_times_40532771;
-    taps_lane1_link2_part9 <= {taps_x_lane13_times_55715149[39], taps_x_lane13_times_55715149} -
-        {taps_x_lane11_times_minus_44733693[39], taps_x_lane11_times_minus_44733693};
-    taps_lane1_link2_part10 <= {taps_lane1_link2_part6_d1[39], taps_lane1_link2_part6_d1} +
-        {taps_lane1_link2_part7[39], taps_lane1_link2_part7};
-    taps_lane1_link2_part11 <= {{2{taps_lane1_link2_part8[39]}}, taps_lane1_link2_part8} +
-        {taps_lane1_link2_part9[40], taps_lane1_link2_part9};
-    taps_lane1_link2_part12 <= taps_lane1_link2_part10 -
-        {taps_x_lane10_times_minus_34766253[39], taps_x_lane10_times_minus_34766253};
-    taps_lane1_link2_part13 <= {{2{taps_x_lane12_times_52567243[39]}}, taps_x_lane12_times_52567243}
-        + taps_lane1_link2_part11;
-    taps_lane1_link2 <= {{2{taps_lane1_link2_part12[40]}}, taps_lane1_link2_part12} +
-        {taps_lane1_link2_part13[41], taps_lane1_link2_part13};
-    taps_lane1_link1 <= {taps_lane1_link1_part12[41], taps_lane1_link1_part12} +
-        {taps_lane1_link1_part13[41], taps_lane1_link1_part13};
-    taps_lane1_link0 <= {{2{taps_x_lane1_times_122573[30]}}, taps_x_lane1_times_122573} +
-        taps_x_lane0_times_306433;
-    taps_lane1_link0_d1 <= taps_lane1_link0;
-    taps_lane1_link0_d2 <= taps_lane1_link0_d1;
-    taps_lane1_link0_d3 <= taps_lane1_link0_d2;
-    taps_lane1_link0_d4 <= taps_lane1_link0_d3;
-    taps_lane1_link0_d5 <= taps_lane1_link0_d4;
-    taps_lane1_link0_d6 <= taps_lane1_link0_d5;
-    taps_lane1_sum0_d1 <= taps_lane1_sum0;
-    if (in_valid_d10) begin
-      taps_lane1_sum2 <= taps_lane1_link2;
-      taps_lane1_sum1 <= {taps_lane1_sum2[42], taps_lane1_sum2} +
-          {taps_lane1_link1[42], taps_lane1_link1};
-      taps_lane1_sum0 <= taps_lane1_sum1 - {{11{taps_lane1_link0_d6[32]}}, taps_lane1_link0_d6};
-    end
-    if (rst) begin
-      taps_lane1_sum2 <= 43'd0;
-      taps_lane1_sum1 <= 44'd0;
-      taps_lane1_sum0 <= 44'd0;
-    end
+    taps_y_lane0_for_2951 <= {taps_x25[13], taps_x25} - {taps_x7[13], taps_x7};
+    taps_y_lane0_for_7275 <= {taps_x18[13], taps_x18} - {taps_x14[13], taps_x14};
+    taps_y_lane0_for_4667 <= {taps_x19[13], taps_x19} - {taps_x13[13], taps_x13};
+    taps_y_lane0_for_1033 <= {taps_x27[13], taps_x27} - {taps_x5[13], taps_x5};
+    taps_y_lane0_for_51_part1 <= {taps_y_lane0_for_4667[14], taps_y_lane0_for_4667} +
+        {taps_y_lane0_for_1033[14], taps_y_lane0_for_1033};
+    taps_y_lane0_for_135 <= {{{5{taps_y_lane0_for_2951[14]}}, taps_y_lane0_for_2951[14:4]} -
+        {taps_y_lane0_for_7275[14], taps_y_lane0_for_7275}, taps_y_lane0_for_2951[3:0]};
+    taps_y_lane0_for_9435_part1 <= {taps_x21[13], taps_x21} - {taps_x11[13], taps_x11};
+    taps_y_lane0_for_4463_part1 <= {taps_x24[13], taps_x24} - {taps_x8[13], taps_x8};
+    taps_y_lane0_for_8029 <= {taps_x22[13], taps_x22} - {taps_x10[13], taps_x10};
+    taps_y_lane0_for_1811 <= {taps_x26[13], taps_x26} - {taps_x6[13], taps_x6};
+    taps_y_lane0_for_3995_part1 <= {taps_x17[13], taps_x17} - {taps_x15[13], taps_x15};
+    taps_y_lane0_for_3995_part1_d1 <= taps_y_lane0_for_3995_part1;
+    taps_y_lane0_for_3995_part2 <= {{{2{taps_y_lane0_for_1811[14]}}, taps_y_lane0_for_1811[14:1]} +
+        {taps_y_lane0_for_8029[14], taps_y_lane0_for_8029}, taps_y_lane0_for_1811[0]};
+    taps_y_lane0_for_11_part1 <= {taps_x32[13], taps_x32} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane0_for_549 <= {taps_x28[13], taps_x28} - {taps_x4[13], taps_x4};
+    taps_y_lane0_for_549_d1 <= taps_y_lane0_for_549;
+    taps_y_lane0_for_9435 <= {taps_y_lane0_for_7275[14], taps_y_lane0_for_7275} +
+        {taps_y_lane0_for_9435_part1[14], taps_y_lane0_for_9435_part1};
+    taps_y_lane0_for_4463 <=
+        {{{2{taps_y_lane0_for_4463_part1[14]}}, taps_y_lane0_for_4463_part1[14:1]} +
+        {taps_y_lane0_for_4667[14], taps_y_lane0_for_4667}, taps_y_lane0_for_4463_part1[0]};
+    taps_y_lane0_for_11 <= {{{8{taps_y_lane0_for_11_part1[14]}}, taps_y_lane0_for_11_part1[14:7]} +
+        {taps_y_lane0_for_2951[14], taps_y_lane0_for_2951}, taps_y_lane0_for_11_part1[6:0]};
+    taps_y_lane0_for_11_d1 <= taps_y_lane0_for_11;
+    taps_y_lane0_for_3995 <=
+        {{2{taps_y_lane0_for_3995_part1_d1[14]}}, taps_y_lane0_for_3995_part1_d1} +
+        taps_y_lane0_for_3995_part2;
+    taps_y_lane0_for_37_part2 <= {taps_y_lane0_for_4463, 7'd0} -
+        {{8{taps_y_lane0_for_9435[15]}}, taps_y_lane0_for_9435};
+    taps_y_lane0_for_37_part1 <= {{{10{taps_y_lane0_for_549_d1[14]}}, taps_y_lane0_for_549_d1[14:8]}
+        + {taps_y_lane0_for_9435[15], taps_y_lane0_for_9435}, taps_y_lane0_for_549_d1[7:0]};
+    taps_y_lane0_for_37_part3 <= {taps_y_lane0_for_11_d1, 2'd0} -
+        {{8{taps_y_lane0_for_3995[16]}}, taps_y_lane0_for_3995};
+    taps_y_lane0_for_37_part4 <= {taps_y_lane0_for_37_part2[23], taps_y_lane0_for_37_part2} +
+        taps_y_lane0_for_37_part1;
+    taps_y_lane0_for_625_part1 <= {taps_x20[13], taps_x20} - {taps_x12[13], taps_x12};
+    taps_y_lane0_for_273_part1 <= {taps_x29[13], taps_x29} - {taps_x3[13], taps_x3};
+    taps_y_lane0_for_273_part2 <=
+        {{{4{taps_y_lane0_for_273_part1[14]}}, taps_y_lane0_for_273_part1[14:3]} -
+        {taps_y_lane0_for_1811[14], taps_y_lane0_for_1811}, taps_y_lane0_for_273_part1[2:0]};
+    taps_y_lane0_for_273_part3 <= taps_y_lane0_for_273_part2 -
+        {{2{taps_y_lane0_for_4463[16]}}, taps_y_lane0_for_4463};
+    taps_y_lane0_for_135_d1 <= taps_y_lane0_for_135;
+    taps_y_lane0_for_195 <= {taps_x23[13], taps_x23} - {taps_x9[13], taps_x9};
+    taps_y_lane0_for_195_d1 <= taps_y_lane0_for_195;
+    taps_y_lane0_for_625 <= {{{5{taps_y_lane0_for_1033[14]}}, taps_y_lane0_for_1033[14:4]} +
+        {taps_y_lane0_for_625_part1[14], taps_y_lane0_for_625_part1}, taps_y_lane0_for_1033[3:0]};
+    taps_y_lane0_for_39_part1 <= {{{8{taps_y_lane0_for_8029[14]}}, taps_y_lane0_for_8029[14:7]} +
+        {taps_y_lane0_for_195[14], taps_y_lane0_for_195}, taps_y_lane0_for_8029[6:0]};
+    taps_y_lane0_for_39_part1_d1 <= taps_y_lane0_for_39_part1;
+    taps_y_lane0_for_39_part2 <= {taps_y_lane0_for_625[19:1] +
+        {{4{taps_y_lane0_for_195_d1[14]}}, taps_y_lane0_for_195_d1}, taps_y_lane0_for_625[0]};
+    taps_y_lane0_for_273 <= {taps_y_lane0_for_273_part3[18], taps_y_lane0_for_273_part3} -
+        taps_y_lane0_for_135_d1;
+    taps_y_lane0_for_39_part3 <=
+        {{taps_y_lane0_for_39_part1_d1[22], taps_y_lane0_for_39_part1_d1[22:4]} +
+        taps_y_lane0_for_39_part2, taps_y_lane0_for_39_part1_d1[3:0]};
+    taps_y_lane0_for_39_part3_d1 <= taps_y_lane0_for_39_part3;
+    taps_y_lane0_for_39_part4 <= {taps_y_lane0_for_273[19], taps_y_lane0_for_273, 3'd0} -
+        {{4{taps_y_lane0_for_273[19]}}, taps_y_lane0_for_273};
+    taps_y_lane0_for_37 <= {taps_y_lane0_for_37_part3[24], taps_y_lane0_for_37_part3} +
+        {taps_y_lane0_for_37_part4[24], taps_y_lane0_for_37_part4};
+    taps_y_lane0_for_37_d1 <= taps_y_lane0_for_37;
+    taps_y_lane0_for_39_part5 <= {taps_y_lane0_for_39_part3_d1[23], taps_y_lane0_for_39_part3_d1} +
+        {taps_y_lane0_for_39_part4[23], taps_y_lane0_for_39_part4};
+    taps_y_lane0_for_55_part1 <= {taps_x31[13], taps_x31} - {taps_x1[13], taps_x1};
+    taps_y_lane0_for_55_part1_d1 <= taps_y_lane0_for_55_part1;
+    taps_y_lane0_for_55_part1_d2 <= taps_y_lane0_for_55_part1_d1;
+    taps_y_lane0_for_51 <= {{4{taps_y_lane0_for_51_part1[15]}}, taps_y_lane0_for_51_part1} +
+        taps_y_lane0_for_135;
+    taps_y_lane0_for_55_part2 <=
+        {{{8{taps_y_lane0_for_55_part1_d2[14]}}, taps_y_lane0_for_55_part1_d2[14:3]} +
+        taps_y_lane0_for_51, taps_y_lane0_for_55_part1_d2[2:0]};
+    taps_y_lane0_for_55_part2_d1 <= taps_y_lane0_for_55_part2;
+    taps_y_lane0_for_55_part2_d2 <= taps_y_lane0_for_55_part2_d1;
+    taps_y_lane0_for_55_part2_d3 <= taps_y_lane0_for_55_part2_d2;
+    taps_y_lane0_for_39 <= {taps_y_lane0_for_37_d1[25], taps_y_lane0_for_37_d1} +
+        {{2{taps_y_lane0_for_39_part5[24]}}, taps_y_lane0_for_39_part5};
+    taps_y_lane0_for_63_part1 <= {taps_x30[13], taps_x30} - {taps_x2[13], taps_x2};
+    taps_y_lane0_for_63_part1_d1 <= taps_y_lane0_for_63_part1;
+    taps_y_lane0_for_63_part2 <=
+        {{8{taps_y_lane0_for_63_part1_d1[14]}}, taps_y_lane0_for_63_part1_d1} - taps_y_lane0_for_11;
+    taps_y_lane0_for_63_part3 <= {{taps_y_lane0_for_63_part2[22], taps_y_lane0_for_63_part2[22:5]} +
+        {{2{taps_y_lane0_for_3995[16]}}, taps_y_lane0_for_3995}, taps_y_lane0_for_63_part2[4:0]};
+    taps_y_lane0_for_63_part3_d1 <= taps_y_lane0_for_63_part3;
+    taps_y_lane0_for_63_part3_d2 <= taps_y_lane0_for_63_part3_d1;
+    taps_y_lane0_for_63_part3_d3 <= taps_y_lane0_for_63_part3_d2;
+    taps_y_lane0_for_63_part3_d4 <= taps_y_lane0_for_63_part3_d3;
+    taps_y_lane0_for_55 <= {{4{taps_y_lane0_for_55_part2_d3[22]}}, taps_y_lane0_for_55_part2_d3} +
+        taps_y_lane0_for_39;
+    taps_y_lane0_part1 <= {{{5{taps_y_lane0_for_625[19]}}, taps_y_lane0_for_625[19:9]} +
+        {taps_y_lane0_for_549_d1[14], taps_y_lane0_for_549_d1}, taps_y_lane0_for_625[8:0]};
+    taps_y_lane0_part2 <= {{taps_y_lane0_part1[24], taps_y_lane0_part1[24:5]} -
+        {taps_y_lane0_for_51[19], taps_y_lane0_for_51}, taps_y_lane0_part1[4:0]};
+    taps_y_lane0_part2_d1 <= taps_y_lane0_part2;
+    taps_y_lane0_part3 <= {{taps_y_lane0_part2_d1[25], taps_y_lane0_part2_d1[25:1]} -
+        taps_y_lane0_for_37, taps_y_lane0_part2_d1[0]};
+    taps_y_lane0_part3_d1 <= taps_y_lane0_part3;
+    taps_y_lane0_part4 <= {{{4{taps_y_lane0_part3_d1[26]}}, taps_y_lane0_part3_d1[26:4]} -
+        taps_y_lane0_for_39, taps_y_lane0_part3_d1[3:0]};
+    taps_y_lane0_for_63 <= {taps_y_lane0_for_55[26:1] +
+        {{2{taps_y_lane0_for_63_part3_d4[23]}}, taps_y_lane0_for_63_part3_d4}, taps_y_lane0_for_55[0]};
+    taps_y_lane0_part5 <= {taps_y_lane0_part4[30:3] -
+        {taps_y_lane0_for_55[26], taps_y_lane0_for_55}, taps_y_lane0_part4[2:0]};
+    taps_y_lane0_part5_d1 <= taps_y_lane0_part5;
+    taps_y_lane0_part6 <= {taps_y_lane0_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane0_for_63[26]}}, taps_y_lane0_for_63};
+    taps_y_lane0 <= {taps_y_lane0_part5_d1[30], taps_y_lane0_part5_d1} + taps_y_lane0_part6;
   end
-  initial begin taps_lane1_link1_part1 = 0; taps_lane1_link1_part2 = 0; taps_lane1_link1_part3 = 0;
-      taps_lane1_link1_part4 = 0; taps_lane1_link1_part5 = 0; taps_lane1_link1_part6 = 0;
-      taps_lane1_link1_part7 = 0; taps_lane1_link1_part8 = 0; taps_lane1_link1_part9 = 0;
-      taps_lane1_link1_part10 = 0; taps_lane1_link1_part11 = 0; taps_lane1_link1_part12 = 0;
-      taps_lane1_link1_part13 = 0; taps_lane1_link2_part1 = 0; taps_lane1_link2_part2 = 0;
-      taps_lane1_link2_part3 = 0; taps_lane1_link2_part4 = 0; taps_lane1_link2_part5 = 0;
-      taps_lane1_link2_part6 = 0; taps_lane1_link2_part6_d1 = 0; taps_lane1_link2_part7 = 0;
-      taps_lane1_link2_part8 = 0; taps_lane1_link2_part9 = 0; taps_lane1_link2_part10 = 0;
-      taps_lane1_link2_part11 = 0; taps_lane1_link2_part12 = 0; taps_lane1_link2_part13 = 0;
-      taps_lane1_link2 = 0; taps_lane1_sum2 = 0; taps_lane1_link1 = 0; taps_lane1_sum1 = 0;
-      taps_lane1_link0 = 0; taps_lane1_link0_d1 = 0; taps_lane1_link0_d2 = 0;
-      taps_lane1_link0_d3 = 0; taps_lane1_link0_d4 = 0; taps_lane1_link0_d5 = 0;
-      taps_lane1_link0_d6 = 0; taps_lane1_sum0 = 0; taps_lane1_sum0_d1 = 0; end
+  initial begin taps_y_lane0_for_2951 = 0; taps_y_lane0_for_7275 = 0; taps_y_lane0_for_4667 = 0;
+      taps_y_lane0_for_1033 = 0; taps_y_lane0_for_51_part1 = 0; taps_y_lane0_for_135 = 0;
+      taps_y_lane0_for_9435_part1 = 0; taps_y_lane0_for_4463_part1 = 0; taps_y_lane0_for_8029 = 0;
+      taps_y_lane0_for_1811 = 0; taps_y_lane0_for_3995_part1 = 0;
+      taps_y_lane0_for_3995_part1_d1 = 0; taps_y_lane0_for_3995_part2 = 0;
+      taps_y_lane0_for_11_part1 = 0; taps_y_lane0_for_549 = 0; taps_y_lane0_for_549_d1 = 0;
+      taps_y_lane0_for_9435 = 0; taps_y_lane0_for_4463 = 0; taps_y_lane0_for_11 = 0;
+      taps_y_lane0_for_11_d1 = 0; taps_y_lane0_for_3995 = 0; taps_y_lane0_for_37_part2 = 0;
+      taps_y_lane0_for_37_part1 = 0; taps_y_lane0_for_37_part3 = 0; taps_y_lane0_for_37_part4 = 0;
+      taps_y_lane0_for_625_part1 = 0; taps_y_lane0_for_273_part1 = 0;
+      taps_y_lane0_for_273_part2 = 0; taps_y_lane0_for_273_part3 = 0; taps_y_lane0_for_135_d1 = 0;
+      taps_y_lane0_for_195 = 0; taps_y_lane0_for_195_d1 = 0; taps_y_lane0_for_625 = 0;
+      taps_y_lane0_for_39_part1 = 0; taps_y_lane0_for_39_part1_d1 = 0;
+      taps_y_lane0_for_39_part2 = 0; taps_y_lane0_for_273 = 0; taps_y_lane0_for_39_part3 = 0;
+      taps_y_lane0_for_39_part3_d1 = 0; taps_y_lane0_for_39_part4 = 0; taps_y_lane0_for_37 = 0;
+      taps_y_lane0_for_37_d1 = 0; taps_y_lane0_for_39_part5 = 0; taps_y_lane0_for_55_part1 = 0;
+      taps_y_lane0_for_55_part1_d1 = 0; taps_y_lane0_for_55_part1_d2 = 0; taps_y_lane0_for_51 = 0;
+      taps_y_lane0_for_55_part2 = 0; taps_y_lane0_for_55_part2_d1 = 0;
+      taps_y_lane0_for_55_part2_d2 = 0; taps_y_lane0_for_55_part2_d3 = 0; taps_y_lane0_for_39 = 0;
+      taps_y_lane0_for_63_part1 = 0; taps_y_lane0_for_63_part1_d1 = 0;
+      taps_y_lane0_for_63_part2 = 0; taps_y_lane0_for_63_part3 = 0;
+      taps_y_lane0_for_63_part3_d1 = 0; taps_y_lane0_for_63_part3_d2 = 0;
+      taps_y_lane0_for_63_part3_d3 = 0; taps_y_lane0_for_63_part3_d4 = 0; taps_y_lane0_for_55 = 0;
+      taps_y_lane0_part1 = 0; taps_y_lane0_part2 = 0; taps_y_lane0_part2_d1 = 0;
+      taps_y_lane0_part3 = 0; taps_y_lane0_part3_d1 = 0; taps_y_lane0_part4 = 0;
+      taps_y_lane0_for_63 = 0; taps_y_lane0_part5 = 0; taps_y_lane0_part5_d1 = 0;
+      taps_y_lane0_part6 = 0; taps_y_lane0 = 0; end
 
-  // taps_lane2: the chain of sums; sumK holds what is due K beats later
-  reg  signed [32:0]  taps_lane2_link0_part1;
-  reg  signed [32:0]  taps_lane2_link0_part1_d1;
-  reg  signed [35:0]  taps_lane2_link1_part1;
-  reg  signed [38:0]  taps_lane2_link1_part2;
-  reg  signed [38:0]  taps_lane2_link1_part2_d1;
-  reg  signed [37:0]  taps_lane2_link1_part3;
-  reg  signed [38:0]  taps_lane2_link1_part4;
-  reg  signed [39:0]  taps_lane2_link1_part6;
-  reg  signed [40:0]  taps_lane2_link1_part5;
-  reg  signed [40:0]  taps_lane2_link1_part7;
-  reg  signed [40:0]  taps_lane2_link1_part8;
-  reg  signed [40:0]  taps_lane2_link1_part8_d1;
-  reg  signed [40:0]  taps_lane2_link1_part9;
-  reg  signed [41:0]  taps_lane2_link1_part10;
-  reg  signed [41:0]  taps_lane2_link1_part10_d1;
-  reg  signed [40:0]  taps_lane2_link1_part11;
-  reg  signed [40:0]  taps_lane2_link1_part12;
-  reg  signed [40:0]  taps_lane2_link1_part12_d1;
-  reg  signed [42:0]  taps_lane2_link1_part13;
-  reg  signed [34:0]  taps_lane2_link2_part1;
-  reg  signed [35:0]  taps_lane2_link2_part2;
-  reg  signed [38:0]  taps_lane2_link2_part3;
-  reg  signed [37:0]  taps_lane2_link2_part4;
-  reg  signed [35:0]  taps_lane2_link2_part5;
-  reg  signed [39:0]  taps_lane2_link2_part6;
-  reg  signed [39:0]  taps_lane2_link2_part7;
-  reg  signed [40:0]  taps_lane2_link2_part8;
-  reg  signed [40:0]  taps_lane2_link2_part9;
-  reg  signed [40:0]  taps_lane2_link2_part9_d1;
-  reg  signed [41:0]  taps_lane2_link2_part10;
-  reg  signed [40:0]  taps_lane2_link2_part11;
-  reg  signed [41:0]  taps_lane2_link2_part12;
-  reg  signed [42:0]  taps_lane2_link2;
-  reg  signed [42:0]  taps_lane2_link2_d1;
-  reg  signed [42:0]  taps_lane2_sum2;
-  reg  signed [42:0]  taps_lane2_link1;
-  reg  signed [43:0]  taps_lane2_sum1;
-  reg  signed [34:0]  taps_lane2_link0;
-  reg  signed [34:0]  taps_lane2_link0_d1;
-  reg  signed [34:0]  taps_lane2_link0_d2;
-  reg  signed [34:0]  taps_lane2_link0_d3;
-  reg  signed [34:0]  taps_lane2_link0_d4;
-  reg  signed [34:0]  taps_lane2_link0_d5;
-  reg  signed [43:0]  taps_lane2_sum0;
-  reg  signed [43:0]  taps_lane2_sum0_d1;
+  // taps: the products and their sum, for y_lane1
+  reg  signed [14:0]  taps_y_lane1_for_2951;
+  reg  signed [14:0]  taps_y_lane1_for_7275;
+  reg  signed [14:0]  taps_y_lane1_for_4667;
+  reg  signed [14:0]  taps_y_lane1_for_1033;
+  reg  signed [15:0]  taps_y_lane1_for_51_part1;
+  reg  signed [19:0]  taps_y_lane1_for_135;
+  reg  signed [14:0]  taps_y_lane1_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane1_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane1_for_8029;
+  reg  signed [14:0]  taps_y_lane1_for_1811;
+  reg  signed [14:0]  taps_y_lane1_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane1_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane1_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane1_for_11_part1;
+  reg  signed [14:0]  taps_y_lane1_for_549;
+  reg  signed [14:0]  taps_y_lane1_for_549_d1;
+  reg  signed [15:0]  taps_y_lane1_for_9435;
+  reg  signed [16:0]  taps_y_lane1_for_4463;
+  reg  signed [22:0]  taps_y_lane1_for_11;
+  reg  signed [22:0]  taps_y_lane1_for_11_d1;
+  reg  signed [16:0]  taps_y_lane1_for_3995;
+  reg  signed [23:0]  taps_y_lane1_for_37_part2;
+  reg  signed [24:0]  taps_y_lane1_for_37_part1;
+  reg  signed [24:0]  taps_y_lane1_for_37_part3;
+  reg  signed [24:0]  taps_y_lane1_for_37_part4;
+  reg  signed [14:0]  taps_y_lane1_for_625_part1;
+  reg  signed [14:0]  taps_y_lane1_for_273_part1;
+  reg  signed [18:0]  taps_y_lane1_for_273_part2;
+  reg  signed [18:0]  taps_y_lane1_for_273_part3;
+  reg  signed [19:0]  taps_y_lane1_for_135_d1;
+  reg  signed [14:0]  taps_y_lane1_for_195;
+  reg  signed [14:0]  taps_y_lane1_for_195_d1;
+  reg  signed [19:0]  taps_y_lane1_for_625;
+  reg  signed [22:0]  taps_y_lane1_for_39_part1;
+  reg  signed [22:0]  taps_y_lane1_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane1_for_39_part2;
+  reg  signed [19:0]  taps_y_lane1_for_273;
+  reg  signed [23:0]  taps_y_lane1_for_39_part3;
+  reg  signed [23:0]  taps_y_lane1_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane1_for_39_part4;
+  reg  signed [25:0]  taps_y_lane1_for_37;
+  reg  signed [25:0]  taps_y_lane1_for_37_d1;
+  reg  signed [24:0]  taps_y_lane1_for_39_part5;
+  reg  signed [14:0]  taps_y_lane1_for_55_part1;
+  reg  signed [14:0]  taps_y_lane1_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane1_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane1_for_51;
+  reg  signed [22:0]  taps_y_lane1_for_55_part2;
+  reg  signed [22:0]  taps_y_lane1_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane1_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane1_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane1_for_39;
+  reg  signed [14:0]  taps_y_lane1_for_63_part1;
+  reg  signed [14:0]  taps_y_lane1_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane1_for_63_part2;
+  reg  signed [23:0]  taps_y_lane1_for_63_part3;
+  reg  signed [23:0]  taps_y_lane1_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane1_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane1_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane1_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane1_for_55;
+  reg  signed [24:0]  taps_y_lane1_part1;
+  reg  signed [25:0]  taps_y_lane1_part2;
+  reg  signed [25:0]  taps_y_lane1_part2_d1;
+  reg  signed [26:0]  taps_y_lane1_part3;
+  reg  signed [26:0]  taps_y_lane1_part3_d1;
+  reg  signed [30:0]  taps_y_lane1_part4;
+  reg  signed [26:0]  taps_y_lane1_for_63;
+  reg  signed [30:0]  taps_y_lane1_part5;
+  reg  signed [30:0]  taps_y_lane1_part5_d1;
+  reg  signed [31:0]  taps_y_lane1_part6;
+  reg  signed [31:0]  taps_y_lane1;
   always @(posedge clk) begin
-    taps_lane2_link0_part1 <= {{2{taps_x_lane2_times_122573[30]}}, taps_x_lane2_times_122573} +
-        taps_x_lane1_times_306433;
-    taps_lane2_link0_part1_d1 <= taps_lane2_link0_part1;
-    taps_lane2_link1_part1 <=
-        {{2{taps_x_lane15_times_minus_11883_d1[27]}}, taps_x_lane15_times_minus_11883_d1, 6'd0} -
-        {taps_x_lane14_times_1529381[34], taps_x_lane14_times_1529381};
-    taps_lane2_link1_part2 <=
-        {{{2{taps_x_lane13_times_minus_5755375[36]}}, taps_x_lane13_times_minus_5755375[36:2]} -
-        {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385}, taps_x_lane13_times_minus_5755375[1:0]};
-    taps_lane2_link1_part2_d1 <= taps_lane2_link1_part2;
-    taps_lane2_link1_part3 <= {taps_x_lane12_times_minus_10090013_d1[37:1] +
-        {taps_lane2_link1_part1[35], taps_lane2_link1_part1}, taps_x_lane12_times_minus_10090013_d1[0]};
-    taps_lane2_link1_part4 <=
-        {taps_x_lane3_times_minus_11129101[37], taps_x_lane3_times_minus_11129101} -
-        {taps_x_lane1_times_minus_11129101[37], taps_x_lane1_times_minus_11129101};
-    taps_lane2_link1_part6 <= {{2{taps_lane2_link1_part3[37]}}, taps_lane2_link1_part3} -
-        {taps_x_lane10_times_24865671[38], taps_x_lane10_times_24865671};
-    taps_lane2_link1_part5 <= {{{2{taps_lane2_link1_part2_d1[38]}}, taps_lane2_link1_part2_d1[38:3]}
-        +
-        {taps_x_lane5_times_minus_6500565[36], taps_x_lane5_times_minus_6500565}, taps_lane2_link1_part2_d1[2:0]};
-    taps_lane2_link1_part7 <=
-        {{taps_x_lane8_times_minus_44733693[39], taps_x_lane8_times_minus_44733693[39:1]} +
-        {taps_lane2_link1_part4[38], taps_lane2_link1_part4}, taps_x_lane8_times_minus_44733693[0]};
-    taps_lane2_link1_part8 <= {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149} +
-        {taps_x_lane4_times_40532771[39], taps_x_lane4_times_40532771};
-    taps_lane2_link1_part8_d1 <= taps_lane2_link1_part8;
-    taps_lane2_link1_part9 <= {taps_x_lane0_times_40532771_d1[39], taps_x_lane0_times_40532771_d1} +
-        {taps_lane2_link1_part6[39], taps_lane2_link1_part6};
-    taps_lane2_link1_part10 <= {taps_lane2_link1_part5[40], taps_lane2_link1_part5} +
-        {taps_lane2_link1_part7[40], taps_lane2_link1_part7};
-    taps_lane2_link1_part10_d1 <= taps_lane2_link1_part10;
-    taps_lane2_link1_part11 <=
-        {taps_x_lane9_times_minus_34766253[39], taps_x_lane9_times_minus_34766253} -
-        taps_lane2_link1_part8_d1;
-    taps_lane2_link1_part12 <= taps_lane2_link1_part9 -
-        {taps_x_lane7_times_52567243[39], taps_x_lane7_times_52567243};
-    taps_lane2_link1_part12_d1 <= taps_lane2_link1_part12;
-    taps_lane2_link1_part13 <= {taps_lane2_link1_part10_d1[41], taps_lane2_link1_part10_d1} +
-        {{2{taps_lane2_link1_part11[40]}}, taps_lane2_link1_part11};
-    taps_lane2_link2_part1 <= {{{4{taps_x_lane2_times_122573[30]}}, taps_x_lane2_times_122573[30:7]}
-        - taps_x_lane5_times_minus_11883, taps_x_lane2_times_122573[6:0]};
-    taps_lane2_link2_part2 <=
-        {{{3{taps_x_lane3_times_306433_d1[32]}}, taps_x_lane3_times_306433_d1[32:1]} +
-        taps_x_lane6_times_1529381, taps_x_lane3_times_306433_d1[0]};
-    taps_lane2_link2_part3 <= {{{4{taps_lane2_link2_part1[34]}}, taps_lane2_link2_part1[34:2]} +
-        {taps_x_lane9_times_4110385[35], taps_x_lane9_times_4110385}, taps_lane2_link2_part1[1:0]};
-    taps_lane2_link2_part4 <=
-        {taps_x_lane7_times_minus_5755375[36], taps_x_lane7_times_minus_5755375} +
-        taps_x_lane8_times_minus_10090013;
-    taps_lane2_link2_part5 <= taps_lane2_link2_part2 -
-        {{2{taps_x_lane4_times_minus_702011[33]}}, taps_x_lane4_times_minus_702011};
-    taps_lane2_link2_part6 <= {taps_lane2_link2_part3[38], taps_lane2_link2_part3} -
-        {{2{taps_lane2_link2_part4[37]}}, taps_lane2_link2_part4};
-    taps_lane2_link2_part7 <= {{{4{taps_lane2_link2_part5[35]}}, taps_lane2_link2_part5[35:3]} -
-        taps_x_lane15_times_minus_6500565, taps_lane2_link2_part5[2:0]};
-    taps_lane2_link2_part8 <= {{2{taps_x_lane10_times_24865671[38]}}, taps_x_lane10_times_24865671}
-        + {taps_x_lane14_times_55715149[39], taps_x_lane14_times_55715149};
-    taps_lane2_link2_part9 <= {taps_lane2_link2_part6[39], taps_lane2_link2_part6} -
-        {taps_x_lane12_times_minus_44733693[39], taps_x_lane12_times_minus_44733693};
-    taps_lane2_link2_part9_d1 <= taps_lane2_link2_part9;
-    taps_lane2_link2_part10 <= {{2{taps_lane2_link2_part7[39]}}, taps_lane2_link2_part7} +
-        {taps_lane2_link2_part8[40], taps_lane2_link2_part8};
-    taps_lane2_link2_part11 <= taps_lane2_link2_part9_d1 -
-        {taps_x_lane11_times_minus_34766253[39], taps_x_lane11_times_minus_34766253};
-    taps_lane2_link2_part12 <= {{2{taps_x_lane13_times_52567243[39]}}, taps_x_lane13_times_52567243}
-        + taps_lane2_link2_part10;
-    taps_lane2_link2 <= {{2{taps_lane2_link2_part11[40]}}, taps_lane2_link2_part11} +
-        {taps_lane2_link2_part12[41], taps_lane2_link2_part12};
-    taps_lane2_link2_d1 <= taps_lane2_link2;
-    taps_lane2_link1 <= {{2{taps_lane2_link1_part12_d1[40]}}, taps_lane2_link1_part12_d1} +
-        taps_lane2_link1_part13;
-    taps_lane2_link0 <= {taps_x_lane0_times_minus_702011[33], taps_x_lane0_times_minus_702011} -
-        {{2{taps_lane2_link0_part1_d1[32]}}, taps_lane2_link0_part1_d1};
-    taps_lane2_link0_d1 <= taps_lane2_link0;
-    taps_lane2_link0_d2 <= taps_lane2_link0_d1;
-    taps_lane2_link0_d3 <= taps_lane2_link0_d2;
-    taps_lane2_link0_d4 <= taps_lane2_link0_d3;
-    taps_lane2_link0_d5 <= taps_lane2_link0_d4;
-    taps_lane2_sum0_d1 <= taps_lane2_sum0;
-    if (in_valid_d11) begin
-      taps_lane2_sum2 <= taps_lane2_link2_d1;
-      taps_lane2_sum1 <= {taps_lane2_sum2[42], taps_lane2_sum2} +
-          {taps_lane2_link1[42], taps_lane2_link1};
-      taps_lane2_sum0 <= taps_lane2_sum1 + {{9{taps_lane2_link0_d5[34]}}, taps_lane2_link0_d5};
-    end
-    if (rst) begin
-      taps_lane2_sum2 <= 43'd0;
-      taps_lane2_sum1 <= 44'd0;
-      taps_lane2_sum0 <= 44'd0;
-    end
+    taps_y_lane1_for_2951 <= {taps_x24[13], taps_x24} - {taps_x6[13], taps_x6};
+    taps_y_lane1_for_7275 <= {taps_x17[13], taps_x17} - {taps_x13[13], taps_x13};
+    taps_y_lane1_for_4667 <= {taps_x18[13], taps_x18} - {taps_x12[13], taps_x12};
+    taps_y_lane1_for_1033 <= {taps_x26[13], taps_x26} - {taps_x4[13], taps_x4};
+    taps_y_lane1_for_51_part1 <= {taps_y_lane1_for_4667[14], taps_y_lane1_for_4667} +
+        {taps_y_lane1_for_1033[14], taps_y_lane1_for_1033};
+    taps_y_lane1_for_135 <= {{{5{taps_y_lane1_for_2951[14]}}, taps_y_lane1_for_2951[14:4]} -
+        {taps_y_lane1_for_7275[14], taps_y_lane1_for_7275}, taps_y_lane1_for_2951[3:0]};
+    taps_y_lane1_for_9435_part1 <= {taps_x20[13], taps_x20} - {taps_x10[13], taps_x10};
+    taps_y_lane1_for_4463_part1 <= {taps_x23[13], taps_x23} - {taps_x7[13], taps_x7};
+    taps_y_lane1_for_8029 <= {taps_x21[13], taps_x21} - {taps_x9[13], taps_x9};
+    taps_y_lane1_for_1811 <= {taps_x25[13], taps_x25} - {taps_x5[13], taps_x5};
+    taps_y_lane1_for_3995_part1 <= {taps_x16[13], taps_x16} - {taps_x14[13], taps_x14};
+    taps_y_lane1_for_3995_part1_d1 <= taps_y_lane1_for_3995_part1;
+    taps_y_lane1_for_3995_part2 <= {{{2{taps_y_lane1_for_1811[14]}}, taps_y_lane1_for_1811[14:1]} +
+        {taps_y_lane1_for_8029[14], taps_y_lane1_for_8029}, taps_y_lane1_for_1811[0]};
+    taps_y_lane1_for_11_part1 <= {taps_x31[13], taps_x31} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane1_for_549 <= {taps_x27[13], taps_x27} - {taps_x3[13], taps_x3};
+    taps_y_lane1_for_549_d1 <= taps_y_lane1_for_549;
+    taps_y_lane1_for_9435 <= {taps_y_lane1_for_7275[14], taps_y_lane1_for_7275} +
+        {taps_y_lane1_for_9435_part1[14], taps_y_lane1_for_9435_part1};
+    taps_y_lane1_for_4463 <=
+        {{{2{taps_y_lane1_for_4463_part1[14]}}, taps_y_lane1_for_4463_part1[14:1]} +
+        {taps_y_lane1_for_4667[14], taps_y_lane1_for_4667}, taps_y_lane1_for_4463_part1[0]};
+    taps_y_lane1_for_11 <= {{{8{taps_y_lane1_for_11_part1[14]}}, taps_y_lane1_for_11_part1[14:7]} +
+        {taps_y_lane1_for_2951[14], taps_y_lane1_for_2951}, taps_y_lane1_for_11_part1[6:0]};
+    taps_y_lane1_for_11_d1 <= taps_y_lane1_for_11;
+    taps_y_lane1_for_3995 <=
+        {{2{taps_y_lane1_for_3995_part1_d1[14]}}, taps_y_lane1_for_3995_part1_d1} +
+        taps_y_lane1_for_3995_part2;
+    taps_y_lane1_for_37_part2 <= {taps_y_lane1_for_4463, 7'd0} -
+        {{8{taps_y_lane1_for_9435[15]}}, taps_y_lane1_for_9435};
+    taps_y_lane1_for_37_part1 <= {{{10{taps_y_lane1_for_549_d1[14]}}, taps_y_lane1_for_549_d1[14:8]}
+        + {taps_y_lane1_for_9435[15], taps_y_lane1_for_9435}, taps_y_lane1_for_549_d1[7:0]};
+    taps_y_lane1_for_37_part3 <= {taps_y_lane1_for_11_d1, 2'd0} -
+        {{8{taps_y_lane1_for_3995[16]}}, taps_y_lane1_for_3995};
+    taps_y_lane1_for_37_part4 <= {taps_y_lane1_for_37_part2[23], taps_y_lane1_for_37_part2} +
+        taps_y_lane1_for_37_part1;
+    taps_y_lane1_for_625_part1 <= {taps_x19[13], taps_x19} - {taps_x11[13], taps_x11};
+    taps_y_lane1_for_273_part1 <= {taps_x28[13], taps_x28} - {taps_x2[13], taps_x2};
+    taps_y_lane1_for_273_part2 <=
+        {{{4{taps_y_lane1_for_273_part1[14]}}, taps_y_lane1_for_273_part1[14:3]} -
+        {taps_y_lane1_for_1811[14], taps_y_lane1_for_1811}, taps_y_lane1_for_273_part1[2:0]};
+    taps_y_lane1_for_273_part3 <= taps_y_lane1_for_273_part2 -
+        {{2{taps_y_lane1_for_4463[16]}}, taps_y_lane1_for_4463};
+    taps_y_lane1_for_135_d1 <= taps_y_lane1_for_135;
+    taps_y_lane1_for_195 <= {taps_x22[13], taps_x22} - {taps_x8[13], taps_x8};
+    taps_y_lane1_for_195_d1 <= taps_y_lane1_for_195;
+    taps_y_lane1_for_625 <= {{{5{taps_y_lane1_for_1033[14]}}, taps_y_lane1_for_1033[14:4]} +
+        {taps_y_lane1_for_625_part1[14], taps_y_lane1_for_625_part1}, taps_y_lane1_for_1033[3:0]};
+    taps_y_lane1_for_39_part1 <= {{{8{taps_y_lane1_for_8029[14]}}, taps_y_lane1_for_8029[14:7]} +
+        {taps_y_lane1_for_195[14], taps_y_lane1_for_195}, taps_y_lane1_for_8029[6:0]};
+    taps_y_lane1_for_39_part1_d1 <= taps_y_lane1_for_39_part1;
+    taps_y_lane1_for_39_part2 <= {taps_y_lane1_for_625[19:1] +
+        {{4{taps_y_lane1_for_195_d1[14]}}, taps_y_lane1_for_195_d1}, taps_y_lane1_for_625[0]};
+    taps_y_lane1_for_273 <= {taps_y_lane1_for_273_part3[18], taps_y_lane1_for_273_part3} -
+        taps_y_lane1_for_135_d1;
+    taps_y_lane1_for_39_part3 <=
+        {{taps_y_lane1_for_39_part1_d1[22], taps_y_lane1_for_39_part1_d1[22:4]} +
+        taps_y_lane1_for_39_part2, taps_y_lane1_for_39_part1_d1[3:0]};
+    taps_y_lane1_for_39_part3_d1 <= taps_y_lane1_for_39_part3;
+    taps_y_lane1_for_39_part4 <= {taps_y_lane1_for_273[19], taps_y_lane1_for_273, 3'd0} -
+        {{4{taps_y_lane1_for_273[19]}}, taps_y_lane1_for_273};
+    taps_y_lane1_for_37 <= {taps_y_lane1_for_37_part3[24], taps_y_lane1_for_37_part3} +
+        {taps_y_lane1_for_37_part4[24], taps_y_lane1_for_37_part4};
+    taps_y_lane1_for_37_d1 <= taps_y_lane1_for_37;
+    taps_y_lane1_for_39_part5 <= {taps_y_lane1_for_39_part3_d1[23], taps_y_lane1_for_39_part3_d1} +
+        {taps_y_lane1_for_39_part4[23], taps_y_lane1_for_39_part4};
+    taps_y_lane1_for_55_part1 <= {taps_x30[13], taps_x30} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane1_for_55_part1_d1 <= taps_y_lane1_for_55_part1;
+    taps_y_lane1_for_55_part1_d2 <= taps_y_lane1_for_55_part1_d1;
+    taps_y_lane1_for_51 <= {{4{taps_y_lane1_for_51_part1[15]}}, taps_y_lane1_for_51_part1} +
+        taps_y_lane1_for_135;
+    taps_y_lane1_for_55_part2 <=
+        {{{8{taps_y_lane1_for_55_part1_d2[14]}}, taps_y_lane1_for_55_part1_d2[14:3]} +
+        taps_y_lane1_for_51, taps_y_lane1_for_55_part1_d2[2:0]};
+    taps_y_lane1_for_55_part2_d1 <= taps_y_lane1_for_55_part2;
+    taps_y_lane1_for_55_part2_d2 <= taps_y_lane1_for_55_part2_d1;
+    taps_y_lane1_for_55_part2_d3 <= taps_y_lane1_for_55_part2_d2;
+    taps_y_lane1_for_39 <= {taps_y_lane1_for_37_d1[25], taps_y_lane1_for_37_d1} +
+        {{2{taps_y_lane1_for_39_part5[24]}}, taps_y_lane1_for_39_part5};
+    taps_y_lane1_for_63_part1 <= {taps_x29[13], taps_x29} - {taps_x1[13], taps_x1};
+    taps_y_lane1_for_63_part1_d1 <= taps_y_lane1_for_63_part1;
+    taps_y_lane1_for_63_part2 <=
+        {{8{taps_y_lane1_for_63_part1_d1[14]}}, taps_y_lane1_for_63_part1_d1} - taps_y_lane1_for_11;
+    taps_y_lane1_for_63_part3 <= {{taps_y_lane1_for_63_part2[22], taps_y_lane1_for_63_part2[22:5]} +
+        {{2{taps_y_lane1_for_3995[16]}}, taps_y_lane1_for_3995}, taps_y_lane1_for_63_part2[4:0]};
+    taps_y_lane1_for_63_part3_d1 <= taps_y_lane1_for_63_part3;
+    taps_y_lane1_for_63_part3_d2 <= taps_y_lane1_for_63_part3_d1;
+    taps_y_lane1_for_63_part3_d3 <= taps_y_lane1_for_63_part3_d2;
+    taps_y_lane1_for_63_part3_d4 <= taps_y_lane1_for_63_part3_d3;
+    taps_y_lane1_for_55 <= {{4{taps_y_lane1_for_55_part2_d3[22]}}, taps_y_lane1_for_55_part2_d3} +
+        taps_y_lane1_for_39;
+    taps_y_lane1_part1 <= {{{5{taps_y_lane1_for_625[19]}}, taps_y_lane1_for_625[19:9]} +
+        {taps_y_lane1_for_549_d1[14], taps_y_lane1_for_549_d1}, taps_y_lane1_for_625[8:0]};
+    taps_y_lane1_part2 <= {{taps_y_lane1_part1[24], taps_y_lane1_part1[24:5]} -
+        {taps_y_lane1_for_51[19], taps_y_lane1_for_51}, taps_y_lane1_part1[4:0]};
+    taps_y_lane1_part2_d1 <= taps_y_lane1_part2;
+    taps_y_lane1_part3 <= {{taps_y_lane1_part2_d1[25], taps_y_lane1_part2_d1[25:1]} -
+        taps_y_lane1_for_37, taps_y_lane1_part2_d1[0]};
+    taps_y_lane1_part3_d1 <= taps_y_lane1_part3;
+    taps_y_lane1_part4 <= {{{4{taps_y_lane1_part3_d1[26]}}, taps_y_lane1_part3_d1[26:4]} -
+        taps_y_lane1_for_39, taps_y_lane1_part3_d1[3:0]};
+    taps_y_lane1_for_63 <= {taps_y_lane1_for_55[26:1] +
+        {{2{taps_y_lane1_for_63_part3_d4[23]}}, taps_y_lane1_for_63_part3_d4}, taps_y_lane1_for_55[0]};
+    taps_y_lane1_part5 <= {taps_y_lane1_part4[30:3] -
+        {taps_y_lane1_for_55[26], taps_y_lane1_for_55}, taps_y_lane1_part4[2:0]};
+    taps_y_lane1_part5_d1 <= taps_y_lane1_part5;
+    taps_y_lane1_part6 <= {taps_y_lane1_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane1_for_63[26]}}, taps_y_lane1_for_63};
+    taps_y_lane1 <= {taps_y_lane1_part5_d1[30], taps_y_lane1_part5_d1} + taps_y_lane1_part6;
   end
-  initial begin taps_lane2_link0_part1 = 0; taps_lane2_link0_part1_d1 = 0;
-      taps_lane2_link1_part1 = 0; taps_lane2_link1_part2 = 0; taps_lane2_link1_part2_d1 = 0;
-      taps_lane2_link1_part3 = 0; taps_lane2_link1_part4 = 0; taps_lane2_link1_part6 = 0;
-      taps_lane2_link1_part5 = 0; taps_lane2_link1_part7 = 0; taps_lane2_link1_part8 = 0;
-      taps_lane2_link1_part8_d1 = 0; taps_lane2_link1_part9 = 0; taps_lane2_link1_part10 = 0;
-      taps_lane2_link1_part10_d1 = 0; taps_lane2_link1_part11 = 0; taps_lane2_link1_part12 = 0;
-      taps_lane2_link1_part12_d1 = 0; taps_lane2_link1_part13 = 0; taps_lane2_link2_part1 = 0;
-      taps_lane2_link2_part2 = 0; taps_lane2_link2_part3 = 0; taps_lane2_link2_part4 = 0;
-      taps_lane2_link2_part5 = 0; taps_lane2_link2_part6 = 0; taps_lane2_link2_part7 = 0;
-      taps_lane2_link2_part8 = 0; taps_lane2_link2_part9 = 0; taps_lane2_link2_part9_d1 = 0;
-      taps_lane2_link2_part10 = 0; taps_lane2_link2_part11 = 0; taps_lane2_link2_part12 = 0;
-      taps_lane2_link2 = 0; taps_lane2_link2_d1 = 0; taps_lane2_sum2 = 0; taps_lane2_link1 = 0;
-      taps_lane2_sum1 = 0; taps_lane2_link0 = 0; taps_lane2_link0_d1 = 0; taps_lane2_link0_d2 = 0;
-      taps_lane2_link0_d3 = 0; taps_lane2_link0_d4 = 0; taps_lane2_link0_d5 = 0;
-      taps_lane2_sum0 = 0; taps_lane2_sum0_d1 = 0; end
+  initial begin taps_y_lane1_for_2951 = 0; taps_y_lane1_for_7275 = 0; taps_y_lane1_for_4667 = 0;
+      taps_y_lane1_for_1033 = 0; taps_y_lane1_for_51_part1 = 0; taps_y_lane1_for_135 = 0;
+      taps_y_lane1_for_9435_part1 = 0; taps_y_lane1_for_4463_part1 = 0; taps_y_lane1_for_8029 = 0;
+      taps_y_lane1_for_1811 = 0; taps_y_lane1_for_3995_part1 = 0;
+      taps_y_lane1_for_3995_part1_d1 = 0; taps_y_lane1_for_3995_part2 = 0;
+      taps_y_lane1_for_11_part1 = 0; taps_y_lane1_for_549 = 0; taps_y_lane1_for_549_d1 = 0;
+      taps_y_lane1_for_9435 = 0; taps_y_lane1_for_4463 = 0; taps_y_lane1_for_11 = 0;
+      taps_y_lane1_for_11_d1 = 0; taps_y_lane1_for_3995 = 0; taps_y_lane1_for_37_part2 = 0;
+      taps_y_lane1_for_37_part1 = 0; taps_y_lane1_for_37_part3 = 0; taps_y_lane1_for_37_part4 = 0;
+      taps_y_lane1_for_625_part1 = 0; taps_y_lane1_for_273_part1 = 0;
+      taps_y_lane1_for_273_part2 = 0; taps_y_lane1_for_273_part3 = 0; taps_y_lane1_for_135_d1 = 0;
+      taps_y_lane1_for_195 = 0; taps_y_lane1_for_195_d1 = 0; taps_y_lane1_for_625 = 0;
+      taps_y_lane1_for_39_part1 = 0; taps_y_lane1_for_39_part1_d1 = 0;
+      taps_y_lane1_for_39_part2 = 0; taps_y_lane1_for_273 = 0; taps_y_lane1_for_39_part3 = 0;
+      taps_y_lane1_for_39_part3_d1 = 0; taps_y_lane1_for_39_part4 = 0; taps_y_lane1_for_37 = 0;
+      taps_y_lane1_for_37_d1 = 0; taps_y_lane1_for_39_part5 = 0; taps_y_lane1_for_55_part1 = 0;
+      taps_y_lane1_for_55_part1_d1 = 0; taps_y_lane1_for_55_part1_d2 = 0; taps_y_lane1_for_51 = 0;
+      taps_y_lane1_for_55_part2 = 0; taps_y_lane1_for_55_part2_d1 = 0;
+      taps_y_lane1_for_55_part2_d2 = 0; taps_y_lane1_for_55_part2_d3 = 0; taps_y_lane1_for_39 = 0;
+      taps_y_lane1_for_63_part1 = 0; taps_y_lane1_for_63_part1_d1 = 0;
+      taps_y_lane1_for_63_part2 = 0; taps_y_lane1_for_63_part3 = 0;
+      taps_y_lane1_for_63_part3_d1 = 0; taps_y_lane1_for_63_part3_d2 = 0;
+      taps_y_lane1_for_63_part3_d3 = 0; taps_y_lane1_for_63_part3_d4 = 0; taps_y_lane1_for_55 = 0;
+      taps_y_lane1_part1 = 0; taps_y_lane1_part2 = 0; taps_y_lane1_part2_d1 = 0;
+      taps_y_lane1_part3 = 0; taps_y_lane1_part3_d1 = 0; taps_y_lane1_part4 = 0;
+      taps_y_lane1_for_63 = 0; taps_y_lane1_part5 = 0; taps_y_lane1_part5_d1 = 0;
+      taps_y_lane1_part6 = 0; taps_y_lane1 = 0; end
 
-  // taps_lane3: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane3_link0_part1;
-  reg  signed [34:0]  taps_lane3_link0_part2;
-  reg  signed [37:0]  taps_lane3_link1_part1;
-  reg  signed [38:0]  taps_lane3_link1_part2;
-  reg  signed [38:0]  taps_lane3_link1_part3;
-  reg  signed [39:0]  taps_lane3_link1_part4;
-  reg  signed [39:0]  taps_lane3_link1_part4_d1;
-  reg  signed [37:0]  taps_lane3_link1_part5;
-  reg  signed [40:0]  taps_lane3_link1_part6;
-  reg  signed [40:0]  taps_lane3_link1_part7;
-  reg  signed [40:0]  taps_lane3_link1_part8;
-  reg  signed [40:0]  taps_lane3_link1_part8_d1;
-  reg  signed [41:0]  taps_lane3_link1_part9;
-  reg  signed [41:0]  taps_lane3_link1_part10;
-  reg  signed [41:0]  taps_lane3_link1_part10_d1;
-  reg  signed [40:0]  taps_lane3_link1_part11;
-  reg  signed [41:0]  taps_lane3_link1_part12;
-  reg  signed [41:0]  taps_lane3_link1_part12_d1;
-  reg  signed [42:0]  taps_lane3_link1_part13;
-  reg  signed [34:0]  taps_lane3_link2_part1;
-  reg  signed [35:0]  taps_lane3_link2_part2;
-  reg  signed [38:0]  taps_lane3_link2_part3;
-  reg  signed [37:0]  taps_lane3_link2_part4;
-  reg  signed [35:0]  taps_lane3_link2_part5;
-  reg  signed [39:0]  taps_lane3_link2_part6;
-  reg  signed [39:0]  taps_lane3_link2_part6_d1;
-  reg  signed [38:0]  taps_lane3_link2_part7;
-  reg  signed [40:0]  taps_lane3_link2_part8;
-  reg  signed [40:0]  taps_lane3_link2_part8_d1;
-  reg  signed [39:0]  taps_lane3_link2_part9;
-  reg  signed [40:0]  taps_lane3_link2_part11;
-  reg  signed [41:0]  taps_lane3_link2_part10;
-  reg  signed [41:0]  taps_lane3_link2;
-  reg  signed [41:0]  taps_lane3_link2_d1;
-  reg  signed [41:0]  taps_lane3_sum2;
-  reg  signed [42:0]  taps_lane3_link1;
-  reg  signed [43:0]  taps_lane3_sum1;
-  reg  signed [35:0]  taps_lane3_link0;
-  reg  signed [35:0]  taps_lane3_link0_d1;
-  reg  signed [35:0]  taps_lane3_link0_d2;
-  reg  signed [35:0]  taps_lane3_link0_d3;
-  reg  signed [35:0]  taps_lane3_link0_d4;
-  reg  signed [35:0]  taps_lane3_link0_d5;
-  reg  signed [43:0]  taps_lane3_sum0;
-  reg  signed [43:0]  taps_lane3_sum0_d1;
+  // taps: the products and their sum, for y_lane2
+  reg  signed [14:0]  taps_y_lane2_for_2951;
+  reg  signed [14:0]  taps_y_lane2_for_7275;
+  reg  signed [14:0]  taps_y_lane2_for_4667;
+  reg  signed [14:0]  taps_y_lane2_for_1033;
+  reg  signed [15:0]  taps_y_lane2_for_51_part1;
+  reg  signed [19:0]  taps_y_lane2_for_135;
+  reg  signed [14:0]  taps_y_lane2_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane2_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane2_for_8029;
+  reg  signed [14:0]  taps_y_lane2_for_1811;
+  reg  signed [14:0]  taps_y_lane2_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane2_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane2_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane2_for_11_part1;
+  reg  signed [14:0]  taps_y_lane2_for_549;
+  reg  signed [14:0]  taps_y_lane2_for_549_d1;
+  reg  signed [15:0]  taps_y_lane2_for_9435;
+  reg  signed [16:0]  taps_y_lane2_for_4463;
+  reg  signed [22:0]  taps_y_lane2_for_11;
+  reg  signed [22:0]  taps_y_lane2_for_11_d1;
+  reg  signed [16:0]  taps_y_lane2_for_3995;
+  reg  signed [23:0]  taps_y_lane2_for_37_part2;
+  reg  signed [24:0]  taps_y_lane2_for_37_part1;
+  reg  signed [24:0]  taps_y_lane2_for_37_part3;
+  reg  signed [24:0]  taps_y_lane2_for_37_part4;
+  reg  signed [14:0]  taps_y_lane2_for_625_part1;
+  reg  signed [14:0]  taps_y_lane2_for_273_part1;
+  reg  signed [18:0]  taps_y_lane2_for_273_part2;
+  reg  signed [18:0]  taps_y_lane2_for_273_part3;
+  reg  signed [19:0]  taps_y_lane2_for_135_d1;
+  reg  signed [14:0]  taps_y_lane2_for_195;
+  reg  signed [14:0]  taps_y_lane2_for_195_d1;
+  reg  signed [19:0]  taps_y_lane2_for_625;
+  reg  signed [22:0]  taps_y_lane2_for_39_part1;
+  reg  signed [22:0]  taps_y_lane2_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane2_for_39_part2;
+  reg  signed [19:0]  taps_y_lane2_for_273;
+  reg  signed [23:0]  taps_y_lane2_for_39_part3;
+  reg  signed [23:0]  taps_y_lane2_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane2_for_39_part4;
+  reg  signed [25:0]  taps_y_lane2_for_37;
+  reg  signed [25:0]  taps_y_lane2_for_37_d1;
+  reg  signed [24:0]  taps_y_lane2_for_39_part5;
+  reg  signed [14:0]  taps_y_lane2_for_55_part1;
+  reg  signed [14:0]  taps_y_lane2_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane2_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane2_for_51;
+  reg  signed [22:0]  taps_y_lane2_for_55_part2;
+  reg  signed [22:0]  taps_y_lane2_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane2_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane2_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane2_for_39;
+  reg  signed [14:0]  taps_y_lane2_for_63_part1;
+  reg  signed [14:0]  taps_y_lane2_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane2_for_63_part2;
+  reg  signed [23:0]  taps_y_lane2_for_63_part3;
+  reg  signed [23:0]  taps_y_lane2_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane2_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane2_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane2_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane2_for_55;
+  reg  signed [24:0]  taps_y_lane2_part1;
+  reg  signed [25:0]  taps_y_lane2_part2;
+  reg  signed [25:0]  taps_y_lane2_part2_d1;
+  reg  signed [26:0]  taps_y_lane2_part3;
+  reg  signed [26:0]  taps_y_lane2_part3_d1;
+  reg  signed [30:0]  taps_y_lane2_part4;
+  reg  signed [26:0]  taps_y_lane2_for_63;
+  reg  signed [30:0]  taps_y_lane2_part5;
+  reg  signed [30:0]  taps_y_lane2_part5_d1;
+  reg  signed [31:0]  taps_y_lane2_part6;
+  reg  signed [31:0]  taps_y_lane2;
   always @(posedge clk) begin
-    taps_lane3_link0_part1 <= {taps_x_lane0_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573};
-    taps_lane3_link0_part2 <= taps_lane3_link0_part1 -
-        {{2{taps_x_lane2_times_306433_d1[32]}}, taps_x_lane2_times_306433_d1};
-    taps_lane3_link1_part1 <=
-        {{taps_x_lane14_times_minus_5755375[36], taps_x_lane14_times_minus_5755375[36:1]} -
-        {{2{taps_x_lane15_times_1529381[34]}}, taps_x_lane15_times_1529381}, taps_x_lane14_times_minus_5755375[0]};
-    taps_lane3_link1_part2 <=
-        {{taps_x_lane13_times_minus_10090013[37], taps_x_lane13_times_minus_10090013[37:2]} -
-        {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385}, taps_x_lane13_times_minus_10090013[1:0]};
-    taps_lane3_link1_part3 <=
-        {taps_x_lane4_times_minus_11129101[37], taps_x_lane4_times_minus_11129101} -
-        {taps_x_lane2_times_minus_11129101[37], taps_x_lane2_times_minus_11129101};
-    taps_lane3_link1_part4 <= {{2{taps_lane3_link1_part1[37]}}, taps_lane3_link1_part1} +
-        {taps_lane3_link1_part2[38], taps_lane3_link1_part2};
-    taps_lane3_link1_part4_d1 <= taps_lane3_link1_part4;
-    taps_lane3_link1_part5 <=
-        {taps_x_lane6_times_minus_6500565[36], taps_x_lane6_times_minus_6500565} -
-        {taps_x_lane0_times_minus_6500565[36], taps_x_lane0_times_minus_6500565};
-    taps_lane3_link1_part6 <= {taps_lane3_link1_part3[38], taps_lane3_link1_part3, 1'b0} -
-        {{2{taps_x_lane11_times_24865671[38]}}, taps_x_lane11_times_24865671};
-    taps_lane3_link1_part7 <=
-        {taps_x_lane9_times_minus_44733693[39], taps_x_lane9_times_minus_44733693} -
-        {taps_x_lane7_times_55715149[39], taps_x_lane7_times_55715149};
-    taps_lane3_link1_part8 <= {taps_x_lane1_times_40532771[39], taps_x_lane1_times_40532771} -
-        {taps_x_lane5_times_40532771[39], taps_x_lane5_times_40532771};
-    taps_lane3_link1_part8_d1 <= taps_lane3_link1_part8;
-    taps_lane3_link1_part9 <= {{{2{taps_lane3_link1_part4_d1[39]}}, taps_lane3_link1_part4_d1[39:3]}
-        + {taps_lane3_link1_part5[37], taps_lane3_link1_part5}, taps_lane3_link1_part4_d1[2:0]};
-    taps_lane3_link1_part10 <= {taps_lane3_link1_part6[40], taps_lane3_link1_part6} +
-        {taps_lane3_link1_part7[40], taps_lane3_link1_part7};
-    taps_lane3_link1_part10_d1 <= taps_lane3_link1_part10;
-    taps_lane3_link1_part11 <= taps_lane3_link1_part8_d1 +
-        {taps_x_lane10_times_minus_34766253[39], taps_x_lane10_times_minus_34766253};
-    taps_lane3_link1_part12 <= taps_lane3_link1_part9 -
-        {{2{taps_x_lane8_times_52567243[39]}}, taps_x_lane8_times_52567243};
-    taps_lane3_link1_part12_d1 <= taps_lane3_link1_part12;
-    taps_lane3_link1_part13 <= {taps_lane3_link1_part10_d1[41], taps_lane3_link1_part10_d1} +
-        {{2{taps_lane3_link1_part11[40]}}, taps_lane3_link1_part11};
-    taps_lane3_link2_part1 <= {{{4{taps_x_lane3_times_122573[30]}}, taps_x_lane3_times_122573[30:7]}
-        - taps_x_lane6_times_minus_11883, taps_x_lane3_times_122573[6:0]};
-    taps_lane3_link2_part2 <=
-        {{{3{taps_x_lane4_times_306433_d1[32]}}, taps_x_lane4_times_306433_d1[32:1]} +
-        taps_x_lane7_times_1529381, taps_x_lane4_times_306433_d1[0]};
-    taps_lane3_link2_part3 <= {{{4{taps_lane3_link2_part1[34]}}, taps_lane3_link2_part1[34:2]} +
-        {taps_x_lane10_times_4110385[35], taps_x_lane10_times_4110385}, taps_lane3_link2_part1[1:0]};
-    taps_lane3_link2_part4 <=
-        {taps_x_lane8_times_minus_5755375[36], taps_x_lane8_times_minus_5755375} +
-        taps_x_lane9_times_minus_10090013;
-    taps_lane3_link2_part5 <= taps_lane3_link2_part2 -
-        {{2{taps_x_lane5_times_minus_702011[33]}}, taps_x_lane5_times_minus_702011};
-    taps_lane3_link2_part6 <= {taps_lane3_link2_part3[38], taps_lane3_link2_part3} -
-        {{2{taps_lane3_link2_part4[37]}}, taps_lane3_link2_part4};
-    taps_lane3_link2_part6_d1 <= taps_lane3_link2_part6;
-    taps_lane3_link2_part7 <= {{3{taps_lane3_link2_part5[35]}}, taps_lane3_link2_part5} +
-        taps_x_lane11_times_24865671;
-    taps_lane3_link2_part8 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} -
-        {taps_x_lane13_times_minus_44733693[39], taps_x_lane13_times_minus_44733693};
-    taps_lane3_link2_part8_d1 <= taps_lane3_link2_part8;
-    taps_lane3_link2_part9 <= taps_lane3_link2_part6_d1 +
-        {taps_lane3_link2_part7[38], taps_lane3_link2_part7};
-    taps_lane3_link2_part11 <= {taps_lane3_link2_part9[39], taps_lane3_link2_part9} +
-        {taps_x_lane14_times_52567243[39], taps_x_lane14_times_52567243};
-    taps_lane3_link2_part10 <= {taps_lane3_link2_part8_d1[40], taps_lane3_link2_part8_d1} -
-        {{2{taps_x_lane12_times_minus_34766253[39]}}, taps_x_lane12_times_minus_34766253};
-    taps_lane3_link2 <= {taps_lane3_link2_part11[40], taps_lane3_link2_part11} +
-        taps_lane3_link2_part10;
-    taps_lane3_link2_d1 <= taps_lane3_link2;
-    taps_lane3_link1 <= {taps_lane3_link1_part12_d1[41], taps_lane3_link1_part12_d1} +
-        taps_lane3_link1_part13;
-    taps_lane3_link0 <= {{2{taps_x_lane1_times_minus_702011[33]}}, taps_x_lane1_times_minus_702011}
-        + {taps_lane3_link0_part2[34], taps_lane3_link0_part2};
-    taps_lane3_link0_d1 <= taps_lane3_link0;
-    taps_lane3_link0_d2 <= taps_lane3_link0_d1;
-    taps_lane3_link0_d3 <= taps_lane3_link0_d2;
-    taps_lane3_link0_d4 <= taps_lane3_link0_d3;
-    taps_lane3_link0_d5 <= taps_lane3_link0_d4;
-    taps_lane3_sum0_d1 <= taps_lane3_sum0;
-    if (in_valid_d11) begin
-      taps_lane3_sum2 <= taps_lane3_link2_d1;
-      taps_lane3_sum1 <= {{2{taps_lane3_sum2[41]}}, taps_lane3_sum2} +
-          {taps_lane3_link1[42], taps_lane3_link1};
-      taps_lane3_sum0 <= taps_lane3_sum1 + {{8{taps_lane3_link0_d5[35]}}, taps_lane3_link0_d5};
-    end
-    if (rst) begin
-      taps_lane3_sum2 <= 42'd0;
-      taps_lane3_sum1 <= 44'd0;
-      taps_lane3_sum0 <= 44'd0;
-    end
+    taps_y_lane2_for_2951 <= {taps_x23[13], taps_x23} - {taps_x5[13], taps_x5};
+    taps_y_lane2_for_7275 <= {taps_x16[13], taps_x16} - {taps_x12[13], taps_x12};
+    taps_y_lane2_for_4667 <= {taps_x17[13], taps_x17} - {taps_x11[13], taps_x11};
+    taps_y_lane2_for_1033 <= {taps_x25[13], taps_x25} - {taps_x3[13], taps_x3};
+    taps_y_lane2_for_51_part1 <= {taps_y_lane2_for_4667[14], taps_y_lane2_for_4667} +
+        {taps_y_lane2_for_1033[14], taps_y_lane2_for_1033};
+    taps_y_lane2_for_135 <= {{{5{taps_y_lane2_for_2951[14]}}, taps_y_lane2_for_2951[14:4]} -
+        {taps_y_lane2_for_7275[14], taps_y_lane2_for_7275}, taps_y_lane2_for_2951[3:0]};
+    taps_y_lane2_for_9435_part1 <= {taps_x19[13], taps_x19} - {taps_x9[13], taps_x9};
+    taps_y_lane2_for_4463_part1 <= {taps_x22[13], taps_x22} - {taps_x6[13], taps_x6};
+    taps_y_lane2_for_8029 <= {taps_x20[13], taps_x20} - {taps_x8[13], taps_x8};
+    taps_y_lane2_for_1811 <= {taps_x24[13], taps_x24} - {taps_x4[13], taps_x4};
+    taps_y_lane2_for_3995_part1 <= {taps_x15[13], taps_x15} - {taps_x13[13], taps_x13};
+    taps_y_lane2_for_3995_part1_d1 <= taps_y_lane2_for_3995_part1;
+    taps_y_lane2_for_3995_part2 <= {{{2{taps_y_lane2_for_1811[14]}}, taps_y_lane2_for_1811[14:1]} +
+        {taps_y_lane2_for_8029[14], taps_y_lane2_for_8029}, taps_y_lane2_for_1811[0]};
+    taps_y_lane2_for_11_part1 <= {taps_x30[13], taps_x30} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane2_for_549 <= {taps_x26[13], taps_x26} - {taps_x2[13], taps_x2};
+    taps_y_lane2_for_549_d1 <= taps_y_lane2_for_549;
+    taps_y_lane2_for_9435 <= {taps_y_lane2_for_7275[14], taps_y_lane2_for_7275} +
+        {taps_y_lane2_for_9435_part1[14], taps_y_lane2_for_9435_part1};
+    taps_y_lane2_for_4463 <=
+        {{{2{taps_y_lane2_for_4463_part1[14]}}, taps_y_lane2_for_4463_part1[14:1]} +
+        {taps_y_lane2_for_4667[14], taps_y_lane2_for_4667}, taps_y_lane2_for_4463_part1[0]};
+    taps_y_lane2_for_11 <= {{{8{taps_y_lane2_for_11_part1[14]}}, taps_y_lane2_for_11_part1[14:7]} +
+        {taps_y_lane2_for_2951[14], taps_y_lane2_for_2951}, taps_y_lane2_for_11_part1[6:0]};
+    taps_y_lane2_for_11_d1 <= taps_y_lane2_for_11;
+    taps_y_lane2_for_3995 <=
+        {{2{taps_y_lane2_for_3995_part1_d1[14]}}, taps_y_lane2_for_3995_part1_d1} +
+        taps_y_lane2_for_3995_part2;
+    taps_y_lane2_for_37_part2 <= {taps_y_lane2_for_4463, 7'd0} -
+        {{8{taps_y_lane2_for_9435[15]}}, taps_y_lane2_for_9435};
+    taps_y_lane2_for_37_part1 <= {{{10{taps_y_lane2_for_549_d1[14]}}, taps_y_lane2_for_549_d1[14:8]}
+        + {taps_y_lane2_for_9435[15], taps_y_lane2_for_9435}, taps_y_lane2_for_549_d1[7:0]};
+    taps_y_lane2_for_37_part3 <= {taps_y_lane2_for_11_d1, 2'd0} -
+        {{8{taps_y_lane2_for_3995[16]}}, taps_y_lane2_for_3995};
+    taps_y_lane2_for_37_part4 <= {taps_y_lane2_for_37_part2[23], taps_y_lane2_for_37_part2} +
+        taps_y_lane2_for_37_part1;
+    taps_y_lane2_for_625_part1 <= {taps_x18[13], taps_x18} - {taps_x10[13], taps_x10};
+    taps_y_lane2_for_273_part1 <= {taps_x27[13], taps_x27} - {taps_x1[13], taps_x1};
+    taps_y_lane2_for_273_part2 <=
+        {{{4{taps_y_lane2_for_273_part1[14]}}, taps_y_lane2_for_273_part1[14:3]} -
+        {taps_y_lane2_for_1811[14], taps_y_lane2_for_1811}, taps_y_lane2_for_273_part1[2:0]};
+    taps_y_lane2_for_273_part3 <= taps_y_lane2_for_273_part2 -
+        {{2{taps_y_lane2_for_4463[16]}}, taps_y_lane2_for_4463};
+    taps_y_lane2_for_135_d1 <= taps_y_lane2_for_135;
+    taps_y_lane2_for_195 <= {taps_x21[13], taps_x21} - {taps_x7[13], taps_x7};
+    taps_y_lane2_for_195_d1 <= taps_y_lane2_for_195;
+    taps_y_lane2_for_625 <= {{{5{taps_y_lane2_for_1033[14]}}, taps_y_lane2_for_1033[14:4]} +
+        {taps_y_lane2_for_625_part1[14], taps_y_lane2_for_625_part1}, taps_y_lane2_for_1033[3:0]};
+    taps_y_lane2_for_39_part1 <= {{{8{taps_y_lane2_for_8029[14]}}, taps_y_lane2_for_8029[14:7]} +
+        {taps_y_lane2_for_195[14], taps_y_lane2_for_195}, taps_y_lane2_for_8029[6:0]};
+    taps_y_lane2_for_39_part1_d1 <= taps_y_lane2_for_39_part1;
+    taps_y_lane2_for_39_part2 <= {taps_y_lane2_for_625[19:1] +
+        {{4{taps_y_lane2_for_195_d1[14]}}, taps_y_lane2_for_195_d1}, taps_y_lane2_for_625[0]};
+    taps_y_lane2_for_273 <= {taps_y_lane2_for_273_part3[18], taps_y_lane2_for_273_part3} -
+        taps_y_lane2_for_135_d1;
+    taps_y_lane2_for_39_part3 <=
+        {{taps_y_lane2_for_39_part1_d1[22], taps_y_lane2_for_39_part1_d1[22:4]} +
+        taps_y_lane2_for_39_part2, taps_y_lane2_for_39_part1_d1[3:0]};
+    taps_y_lane2_for_39_part3_d1 <= taps_y_lane2_for_39_part3;
+    taps_y_lane2_for_39_part4 <= {taps_y_lane2_for_273[19], taps_y_lane2_for_273, 3'd0} -
+        {{4{taps_y_lane2_for_273[19]}}, taps_y_lane2_for_273};
+    taps_y_lane2_for_37 <= {taps_y_lane2_for_37_part3[24], taps_y_lane2_for_37_part3} +
+        {taps_y_lane2_for_37_part4[24], taps_y_lane2_for_37_part4};
+    taps_y_lane2_for_37_d1 <= taps_y_lane2_for_37;
+    taps_y_lane2_for_39_part5 <= {taps_y_lane2_for_39_part3_d1[23], taps_y_lane2_for_39_part3_d1} +
+        {taps_y_lane2_for_39_part4[23], taps_y_lane2_for_39_part4};
+    taps_y_lane2_for_55_part1 <= {taps_x29[13], taps_x29} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane2_for_55_part1_d1 <= taps_y_lane2_for_55_part1;
+    taps_y_lane2_for_55_part1_d2 <= taps_y_lane2_for_55_part1_d1;
+    taps_y_lane2_for_51 <= {{4{taps_y_lane2_for_51_part1[15]}}, taps_y_lane2_for_51_part1} +
+        taps_y_lane2_for_135;
+    taps_y_lane2_for_55_part2 <=
+        {{{8{taps_y_lane2_for_55_part1_d2[14]}}, taps_y_lane2_for_55_part1_d2[14:3]} +
+        taps_y_lane2_for_51, taps_y_lane2_for_55_part1_d2[2:0]};
+    taps_y_lane2_for_55_part2_d1 <= taps_y_lane2_for_55_part2;
+    taps_y_lane2_for_55_part2_d2 <= taps_y_lane2_for_55_part2_d1;
+    taps_y_lane2_for_55_part2_d3 <= taps_y_lane2_for_55_part2_d2;
+    taps_y_lane2_for_39 <= {taps_y_lane2_for_37_d1[25], taps_y_lane2_for_37_d1} +
+        {{2{taps_y_lane2_for_39_part5[24]}}, taps_y_lane2_for_39_part5};
+    taps_y_lane2_for_63_part1 <= {taps_x28[13], taps_x28} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane2_for_63_part1_d1 <= taps_y_lane2_for_63_part1;
+    taps_y_lane2_for_63_part2 <=
+        {{8{taps_y_lane2_for_63_part1_d1[14]}}, taps_y_lane2_for_63_part1_d1} - taps_y_lane2_for_11;
+    taps_y_lane2_for_63_part3 <= {{taps_y_lane2_for_63_part2[22], taps_y_lane2_for_63_part2[22:5]} +
+        {{2{taps_y_lane2_for_3995[16]}}, taps_y_lane2_for_3995}, taps_y_lane2_for_63_part2[4:0]};
+    taps_y_lane2_for_63_part3_d1 <= taps_y_lane2_for_63_part3;
+    taps_y_lane2_for_63_part3_d2 <= taps_y_lane2_for_63_part3_d1;
+    taps_y_lane2_for_63_part3_d3 <= taps_y_lane2_for_63_part3_d2;
+    taps_y_lane2_for_63_part3_d4 <= taps_y_lane2_for_63_part3_d3;
+    taps_y_lane2_for_55 <= {{4{taps_y_lane2_for_55_part2_d3[22]}}, taps_y_lane2_for_55_part2_d3} +
+        taps_y_lane2_for_39;
+    taps_y_lane2_part1 <= {{{5{taps_y_lane2_for_625[19]}}, taps_y_lane2_for_625[19:9]} +
+        {taps_y_lane2_for_549_d1[14], taps_y_lane2_for_549_d1}, taps_y_lane2_for_625[8:0]};
+    taps_y_lane2_part2 <= {{taps_y_lane2_part1[24], taps_y_lane2_part1[24:5]} -
+        {taps_y_lane2_for_51[19], taps_y_lane2_for_51}, taps_y_lane2_part1[4:0]};
+    taps_y_lane2_part2_d1 <= taps_y_lane2_part2;
+    taps_y_lane2_part3 <= {{taps_y_lane2_part2_d1[25], taps_y_lane2_part2_d1[25:1]} -
+        taps_y_lane2_for_37, taps_y_lane2_part2_d1[0]};
+    taps_y_lane2_part3_d1 <= taps_y_lane2_part3;
+    taps_y_lane2_part4 <= {{{4{taps_y_lane2_part3_d1[26]}}, taps_y_lane2_part3_d1[26:4]} -
+        taps_y_lane2_for_39, taps_y_lane2_part3_d1[3:0]};
+    taps_y_lane2_for_63 <= {taps_y_lane2_for_55[26:1] +
+        {{2{taps_y_lane2_for_63_part3_d4[23]}}, taps_y_lane2_for_63_part3_d4}, taps_y_lane2_for_55[0]};
+    taps_y_lane2_part5 <= {taps_y_lane2_part4[30:3] -
+        {taps_y_lane2_for_55[26], taps_y_lane2_for_55}, taps_y_lane2_part4[2:0]};
+    taps_y_lane2_part5_d1 <= taps_y_lane2_part5;
+    taps_y_lane2_part6 <= {taps_y_lane2_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane2_for_63[26]}}, taps_y_lane2_for_63};
+    taps_y_lane2 <= {taps_y_lane2_part5_d1[30], taps_y_lane2_part5_d1} + taps_y_lane2_part6;
   end
-  initial begin taps_lane3_link0_part1 = 0; taps_lane3_link0_part2 = 0; taps_lane3_link1_part1 = 0;
-      taps_lane3_link1_part2 = 0; taps_lane3_link1_part3 = 0; taps_lane3_link1_part4 = 0;
-      taps_lane3_link1_part4_d1 = 0; taps_lane3_link1_part5 = 0; taps_lane3_link1_part6 = 0;
-      taps_lane3_link1_part7 = 0; taps_lane3_link1_part8 = 0; taps_lane3_link1_part8_d1 = 0;
-      taps_lane3_link1_part9 = 0; taps_lane3_link1_part10 = 0; taps_lane3_link1_part10_d1 = 0;
-      taps_lane3_link1_part11 = 0; taps_lane3_link1_part12 = 0; taps_lane3_link1_part12_d1 = 0;
-      taps_lane3_link1_part13 = 0; taps_lane3_link2_part1 = 0; taps_lane3_link2_part2 = 0;
-      taps_lane3_link2_part3 = 0; taps_lane3_link2_part4 = 0; taps_lane3_link2_part5 = 0;
-      taps_lane3_link2_part6 = 0; taps_lane3_link2_part6_d1 = 0; taps_lane3_link2_part7 = 0;
-      taps_lane3_link2_part8 = 0; taps_lane3_link2_part8_d1 = 0; taps_lane3_link2_part9 = 0;
-      taps_lane3_link2_part11 = 0; taps_lane3_link2_part10 = 0; taps_lane3_link2 = 0;
-      taps_lane3_link2_d1 = 0; taps_lane3_sum2 = 0; taps_lane3_link1 = 0; taps_lane3_sum1 = 0;
-      taps_lane3_link0 = 0; taps_lane3_link0_d1 = 0; taps_lane3_link0_d2 = 0;
-      taps_lane3_link0_d3 = 0; taps_lane3_link0_d4 = 0; taps_lane3_link0_d5 = 0;
-      taps_lane3_sum0 = 0; taps_lane3_sum0_d1 = 0; end
+  initial begin taps_y_lane2_for_2951 = 0; taps_y_lane2_for_7275 = 0; taps_y_lane2_for_4667 = 0;
+      taps_y_lane2_for_1033 = 0; taps_y_lane2_for_51_part1 = 0; taps_y_lane2_for_135 = 0;
+      taps_y_lane2_for_9435_part1 = 0; taps_y_lane2_for_4463_part1 = 0; taps_y_lane2_for_8029 = 0;
+      taps_y_lane2_for_1811 = 0; taps_y_lane2_for_3995_part1 = 0;
+      taps_y_lane2_for_3995_part1_d1 = 0; taps_y_lane2_for_3995_part2 = 0;
+      taps_y_lane2_for_11_part1 = 0; taps_y_lane2_for_549 = 0; taps_y_lane2_for_549_d1 = 0;
+      taps_y_lane2_for_9435 = 0; taps_y_lane2_for_4463 = 0; taps_y_lane2_for_11 = 0;
+      taps_y_lane2_for_11_d1 = 0; taps_y_lane2_for_3995 = 0; taps_y_lane2_for_37_part2 = 0;
+      taps_y_lane2_for_37_part1 = 0; taps_y_lane2_for_37_part3 = 0; taps_y_lane2_for_37_part4 = 0;
+      taps_y_lane2_for_625_part1 = 0; taps_y_lane2_for_273_part1 = 0;
+      taps_y_lane2_for_273_part2 = 0; taps_y_lane2_for_273_part3 = 0; taps_y_lane2_for_135_d1 = 0;
+      taps_y_lane2_for_195 = 0; taps_y_lane2_for_195_d1 = 0; taps_y_lane2_for_625 = 0;
+      taps_y_lane2_for_39_part1 = 0; taps_y_lane2_for_39_part1_d1 = 0;
+      taps_y_lane2_for_39_part2 = 0; taps_y_lane2_for_273 = 0; taps_y_lane2_for_39_part3 = 0;
+      taps_y_lane2_for_39_part3_d1 = 0; taps_y_lane2_for_39_part4 = 0; taps_y_lane2_for_37 = 0;
+      taps_y_lane2_for_37_d1 = 0; taps_y_lane2_for_39_part5 = 0; taps_y_lane2_for_55_part1 = 0;
+      taps_y_lane2_for_55_part1_d1 = 0; taps_y_lane2_for_55_part1_d2 = 0; taps_y_lane2_for_51 = 0;
+      taps_y_lane2_for_55_part2 = 0; taps_y_lane2_for_55_part2_d1 = 0;
+      taps_y_lane2_for_55_part2_d2 = 0; taps_y_lane2_for_55_part2_d3 = 0; taps_y_lane2_for_39 = 0;
+      taps_y_lane2_for_63_part1 = 0; taps_y_lane2_for_63_part1_d1 = 0;
+      taps_y_lane2_for_63_part2 = 0; taps_y_lane2_for_63_part3 = 0;
+      taps_y_lane2_for_63_part3_d1 = 0; taps_y_lane2_for_63_part3_d2 = 0;
+      taps_y_lane2_for_63_part3_d3 = 0; taps_y_lane2_for_63_part3_d4 = 0; taps_y_lane2_for_55 = 0;
+      taps_y_lane2_part1 = 0; taps_y_lane2_part2 = 0; taps_y_lane2_part2_d1 = 0;
+      taps_y_lane2_part3 = 0; taps_y_lane2_part3_d1 = 0; taps_y_lane2_part4 = 0;
+      taps_y_lane2_for_63 = 0; taps_y_lane2_part5 = 0; taps_y_lane2_part5_d1 = 0;
+      taps_y_lane2_part6 = 0; taps_y_lane2 = 0; end
 
-  // taps_lane4: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane4_link0_part1;
-  reg  signed [34:0]  taps_lane4_link0_part1_d1;
-  reg  signed [35:0]  taps_lane4_link0_part3;
-  reg  signed [35:0]  taps_lane4_link0_part2;
-  reg  signed [35:0]  taps_lane4_link0_part2_d1;
-  reg  signed [38:0]  taps_lane4_link1_part1;
-  reg  signed [38:0]  taps_lane4_link1_part2;
-  reg  signed [39:0]  taps_lane4_link1_part3;
-  reg  signed [37:0]  taps_lane4_link1_part4;
-  reg  signed [39:0]  taps_lane4_link1_part5;
-  reg  signed [40:0]  taps_lane4_link1_part6;
-  reg  signed [40:0]  taps_lane4_link1_part7;
-  reg  signed [40:0]  taps_lane4_link1_part8;
-  reg  signed [40:0]  taps_lane4_link1_part8_d1;
-  reg  signed [41:0]  taps_lane4_link1_part9;
-  reg  signed [41:0]  taps_lane4_link1_part10;
-  reg  signed [41:0]  taps_lane4_link1_part10_d1;
-  reg  signed [41:0]  taps_lane4_link1_part11;
-  reg  signed [41:0]  taps_lane4_link1_part12;
-  reg  signed [41:0]  taps_lane4_link1_part12_d1;
-  reg  signed [42:0]  taps_lane4_link1_part13;
-  reg  signed [34:0]  taps_lane4_link2_part1;
-  reg  signed [35:0]  taps_lane4_link2_part2;
-  reg  signed [38:0]  taps_lane4_link2_part3;
-  reg  signed [37:0]  taps_lane4_link2_part4;
-  reg  signed [35:0]  taps_lane4_link2_part5;
-  reg  signed [39:0]  taps_lane4_link2_part6;
-  reg  signed [38:0]  taps_lane4_link2_part7;
-  reg  signed [40:0]  taps_lane4_link2_part8;
-  reg  signed [40:0]  taps_lane4_link2_part9;
-  reg  signed [41:0]  taps_lane4_link2_part10;
-  reg  signed [41:0]  taps_lane4_link2;
-  reg  signed [41:0]  taps_lane4_link2_d1;
-  reg  signed [41:0]  taps_lane4_sum2;
-  reg  signed [42:0]  taps_lane4_link1;
-  reg  signed [43:0]  taps_lane4_sum1;
-  reg  signed [36:0]  taps_lane4_link0;
-  reg  signed [36:0]  taps_lane4_link0_d1;
-  reg  signed [36:0]  taps_lane4_link0_d2;
-  reg  signed [36:0]  taps_lane4_link0_d3;
-  reg  signed [36:0]  taps_lane4_link0_d4;
-  reg  signed [43:0]  taps_lane4_sum0;
-  reg  signed [43:0]  taps_lane4_sum0_d1;
+  // taps: the products and their sum, for y_lane3
+  reg  signed [14:0]  taps_y_lane3_for_2951;
+  reg  signed [14:0]  taps_y_lane3_for_7275;
+  reg  signed [14:0]  taps_y_lane3_for_4667;
+  reg  signed [14:0]  taps_y_lane3_for_1033;
+  reg  signed [15:0]  taps_y_lane3_for_51_part1;
+  reg  signed [19:0]  taps_y_lane3_for_135;
+  reg  signed [14:0]  taps_y_lane3_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane3_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane3_for_8029;
+  reg  signed [14:0]  taps_y_lane3_for_1811;
+  reg  signed [14:0]  taps_y_lane3_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane3_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane3_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane3_for_11_part1;
+  reg  signed [14:0]  taps_y_lane3_for_549;
+  reg  signed [14:0]  taps_y_lane3_for_549_d1;
+  reg  signed [15:0]  taps_y_lane3_for_9435;
+  reg  signed [16:0]  taps_y_lane3_for_4463;
+  reg  signed [22:0]  taps_y_lane3_for_11;
+  reg  signed [22:0]  taps_y_lane3_for_11_d1;
+  reg  signed [16:0]  taps_y_lane3_for_3995;
+  reg  signed [23:0]  taps_y_lane3_for_37_part2;
+  reg  signed [24:0]  taps_y_lane3_for_37_part1;
+  reg  signed [24:0]  taps_y_lane3_for_37_part3;
+  reg  signed [24:0]  taps_y_lane3_for_37_part4;
+  reg  signed [14:0]  taps_y_lane3_for_625_part1;
+  reg  signed [14:0]  taps_y_lane3_for_273_part1;
+  reg  signed [18:0]  taps_y_lane3_for_273_part2;
+  reg  signed [18:0]  taps_y_lane3_for_273_part3;
+  reg  signed [19:0]  taps_y_lane3_for_135_d1;
+  reg  signed [14:0]  taps_y_lane3_for_195;
+  reg  signed [14:0]  taps_y_lane3_for_195_d1;
+  reg  signed [19:0]  taps_y_lane3_for_625;
+  reg  signed [22:0]  taps_y_lane3_for_39_part1;
+  reg  signed [22:0]  taps_y_lane3_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane3_for_39_part2;
+  reg  signed [19:0]  taps_y_lane3_for_273;
+  reg  signed [23:0]  taps_y_lane3_for_39_part3;
+  reg  signed [23:0]  taps_y_lane3_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane3_for_39_part4;
+  reg  signed [25:0]  taps_y_lane3_for_37;
+  reg  signed [25:0]  taps_y_lane3_for_37_d1;
+  reg  signed [24:0]  taps_y_lane3_for_39_part5;
+  reg  signed [14:0]  taps_y_lane3_for_55_part1;
+  reg  signed [14:0]  taps_y_lane3_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane3_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane3_for_51;
+  reg  signed [22:0]  taps_y_lane3_for_55_part2;
+  reg  signed [22:0]  taps_y_lane3_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane3_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane3_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane3_for_39;
+  reg  signed [14:0]  taps_y_lane3_for_63_part1;
+  reg  signed [14:0]  taps_y_lane3_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane3_for_63_part2;
+  reg  signed [23:0]  taps_y_lane3_for_63_part3;
+  reg  signed [23:0]  taps_y_lane3_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane3_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane3_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane3_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane3_for_55;
+  reg  signed [24:0]  taps_y_lane3_part1;
+  reg  signed [25:0]  taps_y_lane3_part2;
+  reg  signed [25:0]  taps_y_lane3_part2_d1;
+  reg  signed [26:0]  taps_y_lane3_part3;
+  reg  signed [26:0]  taps_y_lane3_part3_d1;
+  reg  signed [30:0]  taps_y_lane3_part4;
+  reg  signed [26:0]  taps_y_lane3_for_63;
+  reg  signed [30:0]  taps_y_lane3_part5;
+  reg  signed [30:0]  taps_y_lane3_part5_d1;
+  reg  signed [31:0]  taps_y_lane3_part6;
+  reg  signed [31:0]  taps_y_lane3;
   always @(posedge clk) begin
-    taps_lane4_link0_part1 <= {taps_x_lane1_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573};
-    taps_lane4_link0_part1_d1 <= taps_lane4_link0_part1;
-    taps_lane4_link0_part3 <= {taps_lane4_link0_part1_d1[34], taps_lane4_link0_part1_d1} +
-        {{2{taps_x_lane2_times_minus_702011[33]}}, taps_x_lane2_times_minus_702011};
-    taps_lane4_link0_part2 <=
-        {{{3{taps_x_lane3_times_306433_d1[32]}}, taps_x_lane3_times_306433_d1[32:1]} +
-        taps_x_lane0_times_1529381, taps_x_lane3_times_306433_d1[0]};
-    taps_lane4_link0_part2_d1 <= taps_lane4_link0_part2;
-    taps_lane4_link1_part1 <=
-        {{{2{taps_x_lane15_times_minus_5755375[36]}}, taps_x_lane15_times_minus_5755375[36:2]} -
-        {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385}, taps_x_lane15_times_minus_5755375[1:0]};
-    taps_lane4_link1_part2 <=
-        {{taps_x_lane14_times_minus_10090013_d1[37], taps_x_lane14_times_minus_10090013_d1[37:1]} +
-        taps_x_lane5_times_minus_11129101, taps_x_lane14_times_minus_10090013_d1[0]};
-    taps_lane4_link1_part3 <= {{taps_lane4_link1_part1[38], taps_lane4_link1_part1[38:1]} -
-        {taps_x_lane3_times_minus_11129101[37], taps_x_lane3_times_minus_11129101}, taps_lane4_link1_part1[0]};
-    taps_lane4_link1_part4 <=
-        {taps_x_lane7_times_minus_6500565[36], taps_x_lane7_times_minus_6500565} -
-        {taps_x_lane1_times_minus_6500565[36], taps_x_lane1_times_minus_6500565};
-    taps_lane4_link1_part5 <= {taps_lane4_link1_part2[38], taps_lane4_link1_part2} -
-        {taps_x_lane12_times_24865671[38], taps_x_lane12_times_24865671};
-    taps_lane4_link1_part6 <=
-        {taps_x_lane10_times_minus_44733693[39], taps_x_lane10_times_minus_44733693} -
-        {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149};
-    taps_lane4_link1_part7 <= {taps_x_lane2_times_40532771[39], taps_x_lane2_times_40532771} -
-        {taps_x_lane6_times_40532771[39], taps_x_lane6_times_40532771};
-    taps_lane4_link1_part8 <= {taps_x_lane0_times_55715149[39], taps_x_lane0_times_55715149} +
-        {taps_lane4_link1_part3[39], taps_lane4_link1_part3};
-    taps_lane4_link1_part8_d1 <= taps_lane4_link1_part8;
-    taps_lane4_link1_part9 <= {{{2{taps_lane4_link1_part5[39]}}, taps_lane4_link1_part5[39:3]} +
-        {taps_lane4_link1_part4[37], taps_lane4_link1_part4}, taps_lane4_link1_part5[2:0]};
-    taps_lane4_link1_part10 <= {taps_lane4_link1_part6[40], taps_lane4_link1_part6} +
-        {taps_lane4_link1_part7[40], taps_lane4_link1_part7};
-    taps_lane4_link1_part10_d1 <= taps_lane4_link1_part10;
-    taps_lane4_link1_part11 <= {taps_lane4_link1_part8_d1[40], taps_lane4_link1_part8_d1} +
-        {{2{taps_x_lane11_times_minus_34766253[39]}}, taps_x_lane11_times_minus_34766253};
-    taps_lane4_link1_part12 <= taps_lane4_link1_part9 -
-        {{2{taps_x_lane9_times_52567243[39]}}, taps_x_lane9_times_52567243};
-    taps_lane4_link1_part12_d1 <= taps_lane4_link1_part12;
-    taps_lane4_link1_part13 <= {taps_lane4_link1_part10_d1[41], taps_lane4_link1_part10_d1} +
-        {taps_lane4_link1_part11[41], taps_lane4_link1_part11};
-    taps_lane4_link2_part1 <= {{{4{taps_x_lane4_times_122573[30]}}, taps_x_lane4_times_122573[30:7]}
-        - taps_x_lane7_times_minus_11883, taps_x_lane4_times_122573[6:0]};
-    taps_lane4_link2_part2 <=
-        {{{3{taps_x_lane5_times_306433_d1[32]}}, taps_x_lane5_times_306433_d1[32:1]} +
-        taps_x_lane8_times_1529381, taps_x_lane5_times_306433_d1[0]};
-    taps_lane4_link2_part3 <= {{{4{taps_lane4_link2_part1[34]}}, taps_lane4_link2_part1[34:2]} +
-        {taps_x_lane11_times_4110385[35], taps_x_lane11_times_4110385}, taps_lane4_link2_part1[1:0]};
-    taps_lane4_link2_part4 <=
-        {taps_x_lane9_times_minus_5755375[36], taps_x_lane9_times_minus_5755375} +
-        taps_x_lane10_times_minus_10090013;
-    taps_lane4_link2_part5 <= taps_lane4_link2_part2 -
-        {{2{taps_x_lane6_times_minus_702011[33]}}, taps_x_lane6_times_minus_702011};
-    taps_lane4_link2_part6 <= {taps_lane4_link2_part3[38], taps_lane4_link2_part3} -
-        {{2{taps_lane4_link2_part4[37]}}, taps_lane4_link2_part4};
-    taps_lane4_link2_part7 <= {{3{taps_lane4_link2_part5[35]}}, taps_lane4_link2_part5} +
-        taps_x_lane12_times_24865671;
-    taps_lane4_link2_part8 <= {taps_lane4_link2_part6[39], taps_lane4_link2_part6} -
-        {taps_x_lane14_times_minus_44733693[39], taps_x_lane14_times_minus_44733693};
-    taps_lane4_link2_part9 <= {{2{taps_lane4_link2_part7[38]}}, taps_lane4_link2_part7} +
-        taps_lane4_link2_part8;
-    taps_lane4_link2_part10 <= {taps_lane4_link2_part9[40], taps_lane4_link2_part9} -
-        {{2{taps_x_lane13_times_minus_34766253[39]}}, taps_x_lane13_times_minus_34766253};
-    taps_lane4_link2 <= {{2{taps_x_lane15_times_52567243_d1[39]}}, taps_x_lane15_times_52567243_d1}
-        + taps_lane4_link2_part10;
-    taps_lane4_link2_d1 <= taps_lane4_link2;
-    taps_lane4_link1 <= {taps_lane4_link1_part12_d1[41], taps_lane4_link1_part12_d1} +
-        taps_lane4_link1_part13;
-    taps_lane4_link0 <= {taps_lane4_link0_part3[35], taps_lane4_link0_part3} -
-        {taps_lane4_link0_part2_d1[35], taps_lane4_link0_part2_d1};
-    taps_lane4_link0_d1 <= taps_lane4_link0;
-    taps_lane4_link0_d2 <= taps_lane4_link0_d1;
-    taps_lane4_link0_d3 <= taps_lane4_link0_d2;
-    taps_lane4_link0_d4 <= taps_lane4_link0_d3;
-    taps_lane4_sum0_d1 <= taps_lane4_sum0;
-    if (in_valid_d11) begin
-      taps_lane4_sum2 <= taps_lane4_link2_d1;
-      taps_lane4_sum1 <= {{2{taps_lane4_sum2[41]}}, taps_lane4_sum2} +
-          {taps_lane4_link1[42], taps_lane4_link1};
-      taps_lane4_sum0 <= taps_lane4_sum1 + {{7{taps_lane4_link0_d4[36]}}, taps_lane4_link0_d4};
-    end
-    if (rst) begin
-      taps_lane4_sum2 <= 42'd0;
-      taps_lane4_sum1 <= 44'd0;
-      taps_lane4_sum0 <= 44'd0;
-    end
+    taps_y_lane3_for_2951 <= {taps_x22[13], taps_x22} - {taps_x4[13], taps_x4};
+    taps_y_lane3_for_7275 <= {taps_x15[13], taps_x15} - {taps_x11[13], taps_x11};
+    taps_y_lane3_for_4667 <= {taps_x16[13], taps_x16} - {taps_x10[13], taps_x10};
+    taps_y_lane3_for_1033 <= {taps_x24[13], taps_x24} - {taps_x2[13], taps_x2};
+    taps_y_lane3_for_51_part1 <= {taps_y_lane3_for_4667[14], taps_y_lane3_for_4667} +
+        {taps_y_lane3_for_1033[14], taps_y_lane3_for_1033};
+    taps_y_lane3_for_135 <= {{{5{taps_y_lane3_for_2951[14]}}, taps_y_lane3_for_2951[14:4]} -
+        {taps_y_lane3_for_7275[14], taps_y_lane3_for_7275}, taps_y_lane3_for_2951[3:0]};
+    taps_y_lane3_for_9435_part1 <= {taps_x18[13], taps_x18} - {taps_x8[13], taps_x8};
+    taps_y_lane3_for_4463_part1 <= {taps_x21[13], taps_x21} - {taps_x5[13], taps_x5};
+    taps_y_lane3_for_8029 <= {taps_x19[13], taps_x19} - {taps_x7[13], taps_x7};
+    taps_y_lane3_for_1811 <= {taps_x23[13], taps_x23} - {taps_x3[13], taps_x3};
+    taps_y_lane3_for_3995_part1 <= {taps_x14[13], taps_x14} - {taps_x12[13], taps_x12};
+    taps_y_lane3_for_3995_part1_d1 <= taps_y_lane3_for_3995_part1;
+    taps_y_lane3_for_3995_part2 <= {{{2{taps_y_lane3_for_1811[14]}}, taps_y_lane3_for_1811[14:1]} +
+        {taps_y_lane3_for_8029[14], taps_y_lane3_for_8029}, taps_y_lane3_for_1811[0]};
+    taps_y_lane3_for_11_part1 <= {taps_x29[13], taps_x29} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane3_for_549 <= {taps_x25[13], taps_x25} - {taps_x1[13], taps_x1};
+    taps_y_lane3_for_549_d1 <= taps_y_lane3_for_549;
+    taps_y_lane3_for_9435 <= {taps_y_lane3_for_7275[14], taps_y_lane3_for_7275} +
+        {taps_y_lane3_for_9435_part1[14], taps_y_lane3_for_9435_part1};
+    taps_y_lane3_for_4463 <=
+        {{{2{taps_y_lane3_for_4463_part1[14]}}, taps_y_lane3_for_4463_part1[14:1]} +
+        {taps_y_lane3_for_4667[14], taps_y_lane3_for_4667}, taps_y_lane3_for_4463_part1[0]};
+    taps_y_lane3_for_11 <= {{{8{taps_y_lane3_for_11_part1[14]}}, taps_y_lane3_for_11_part1[14:7]} +
+        {taps_y_lane3_for_2951[14], taps_y_lane3_for_2951}, taps_y_lane3_for_11_part1[6:0]};
+    taps_y_lane3_for_11_d1 <= taps_y_lane3_for_11;
+    taps_y_lane3_for_3995 <=
+        {{2{taps_y_lane3_for_3995_part1_d1[14]}}, taps_y_lane3_for_3995_part1_d1} +
+        taps_y_lane3_for_3995_part2;
+    taps_y_lane3_for_37_part2 <= {taps_y_lane3_for_4463, 7'd0} -
+        {{8{taps_y_lane3_for_9435[15]}}, taps_y_lane3_for_9435};
+    taps_y_lane3_for_37_part1 <= {{{10{taps_y_lane3_for_549_d1[14]}}, taps_y_lane3_for_549_d1[14:8]}
+        + {taps_y_lane3_for_9435[15], taps_y_lane3_for_9435}, taps_y_lane3_for_549_d1[7:0]};
+    taps_y_lane3_for_37_part3 <= {taps_y_lane3_for_11_d1, 2'd0} -
+        {{8{taps_y_lane3_for_3995[16]}}, taps_y_lane3_for_3995};
+    taps_y_lane3_for_37_part4 <= {taps_y_lane3_for_37_part2[23], taps_y_lane3_for_37_part2} +
+        taps_y_lane3_for_37_part1;
+    taps_y_lane3_for_625_part1 <= {taps_x17[13], taps_x17} - {taps_x9[13], taps_x9};
+    taps_y_lane3_for_273_part1 <= {taps_x26[13], taps_x26} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane3_for_273_part2 <=
+        {{{4{taps_y_lane3_for_273_part1[14]}}, taps_y_lane3_for_273_part1[14:3]} -
+        {taps_y_lane3_for_1811[14], taps_y_lane3_for_1811}, taps_y_lane3_for_273_part1[2:0]};
+    taps_y_lane3_for_273_part3 <= taps_y_lane3_for_273_part2 -
+        {{2{taps_y_lane3_for_4463[16]}}, taps_y_lane3_for_4463};
+    taps_y_lane3_for_135_d1 <= taps_y_lane3_for_135;
+    taps_y_lane3_for_195 <= {taps_x20[13], taps_x20} - {taps_x6[13], taps_x6};
+    taps_y_lane3_for_195_d1 <= taps_y_lane3_for_195;
+    taps_y_lane3_for_625 <= {{{5{taps_y_lane3_for_1033[14]}}, taps_y_lane3_for_1033[14:4]} +
+        {taps_y_lane3_for_625_part1[14], taps_y_lane3_for_625_part1}, taps_y_lane3_for_1033[3:0]};
+    taps_y_lane3_for_39_part1 <= {{{8{taps_y_lane3_for_8029[14]}}, taps_y_lane3_for_8029[14:7]} +
+        {taps_y_lane3_for_195[14], taps_y_lane3_for_195}, taps_y_lane3_for_8029[6:0]};
+    taps_y_lane3_for_39_part1_d1 <= taps_y_lane3_for_39_part1;
+    taps_y_lane3_for_39_part2 <= {taps_y_lane3_for_625[19:1] +
+        {{4{taps_y_lane3_for_195_d1[14]}}, taps_y_lane3_for_195_d1}, taps_y_lane3_for_625[0]};
+    taps_y_lane3_for_273 <= {taps_y_lane3_for_273_part3[18], taps_y_lane3_for_273_part3} -
+        taps_y_lane3_for_135_d1;
+    taps_y_lane3_for_39_part3 <=
+        {{taps_y_lane3_for_39_part1_d1[22], taps_y_lane3_for_39_part1_d1[22:4]} +
+        taps_y_lane3_for_39_part2, taps_y_lane3_for_39_part1_d1[3:0]};
+    taps_y_lane3_for_39_part3_d1 <= taps_y_lane3_for_39_part3;
+    taps_y_lane3_for_39_part4 <= {taps_y_lane3_for_273[19], taps_y_lane3_for_273, 3'd0} -
+        {{4{taps_y_lane3_for_273[19]}}, taps_y_lane3_for_273};
+    taps_y_lane3_for_37 <= {taps_y_lane3_for_37_part3[24], taps_y_lane3_for_37_part3} +
+        {taps_y_lane3_for_37_part4[24], taps_y_lane3_for_37_part4};
+    taps_y_lane3_for_37_d1 <= taps_y_lane3_for_37;
+    taps_y_lane3_for_39_part5 <= {taps_y_lane3_for_39_part3_d1[23], taps_y_lane3_for_39_part3_d1} +
+        {taps_y_lane3_for_39_part4[23], taps_y_lane3_for_39_part4};
+    taps_y_lane3_for_55_part1 <= {taps_x28[13], taps_x28} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane3_for_55_part1_d1 <= taps_y_lane3_for_55_part1;
+    taps_y_lane3_for_55_part1_d2 <= taps_y_lane3_for_55_part1_d1;
+    taps_y_lane3_for_51 <= {{4{taps_y_lane3_for_51_part1[15]}}, taps_y_lane3_for_51_part1} +
+        taps_y_lane3_for_135;
+    taps_y_lane3_for_55_part2 <=
+        {{{8{taps_y_lane3_for_55_part1_d2[14]}}, taps_y_lane3_for_55_part1_d2[14:3]} +
+        taps_y_lane3_for_51, taps_y_lane3_for_55_part1_d2[2:0]};
+    taps_y_lane3_for_55_part2_d1 <= taps_y_lane3_for_55_part2;
+    taps_y_lane3_for_55_part2_d2 <= taps_y_lane3_for_55_part2_d1;
+    taps_y_lane3_for_55_part2_d3 <= taps_y_lane3_for_55_part2_d2;
+    taps_y_lane3_for_39 <= {taps_y_lane3_for_37_d1[25], taps_y_lane3_for_37_d1} +
+        {{2{taps_y_lane3_for_39_part5[24]}}, taps_y_lane3_for_39_part5};
+    taps_y_lane3_for_63_part1 <= {taps_x27[13], taps_x27} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane3_for_63_part1_d1 <= taps_y_lane3_for_63_part1;
+    taps_y_lane3_for_63_part2 <=
+        {{8{taps_y_lane3_for_63_part1_d1[14]}}, taps_y_lane3_for_63_part1_d1} - taps_y_lane3_for_11;
+    taps_y_lane3_for_63_part3 <= {{taps_y_lane3_for_63_part2[22], taps_y_lane3_for_63_part2[22:5]} +
+        {{2{taps_y_lane3_for_3995[16]}}, taps_y_lane3_for_3995}, taps_y_lane3_for_63_part2[4:0]};
+    taps_y_lane3_for_63_part3_d1 <= taps_y_lane3_for_63_part3;
+    taps_y_lane3_for_63_part3_d2 <= taps_y_lane3_for_63_part3_d1;
+    taps_y_lane3_for_63_part3_d3 <= taps_y_lane3_for_63_part3_d2;
+    taps_y_lane3_for_63_part3_d4 <= taps_y_lane3_for_63_part3_d3;
+    taps_y_lane3_for_55 <= {{4{taps_y_lane3_for_55_part2_d3[22]}}, taps_y_lane3_for_55_part2_d3} +
+        taps_y_lane3_for_39;
+    taps_y_lane3_part1 <= {{{5{taps_y_lane3_for_625[19]}}, taps_y_lane3_for_625[19:9]} +
+        {taps_y_lane3_for_549_d1[14], taps_y_lane3_for_549_d1}, taps_y_lane3_for_625[8:0]};
+    taps_y_lane3_part2 <= {{taps_y_lane3_part1[24], taps_y_lane3_part1[24:5]} -
+        {taps_y_lane3_for_51[19], taps_y_lane3_for_51}, taps_y_lane3_part1[4:0]};
+    taps_y_lane3_part2_d1 <= taps_y_lane3_part2;
+    taps_y_lane3_part3 <= {{taps_y_lane3_part2_d1[25], taps_y_lane3_part2_d1[25:1]} -
+        taps_y_lane3_for_37, taps_y_lane3_part2_d1[0]};
+    taps_y_lane3_part3_d1 <= taps_y_lane3_part3;
+    taps_y_lane3_part4 <= {{{4{taps_y_lane3_part3_d1[26]}}, taps_y_lane3_part3_d1[26:4]} -
+        taps_y_lane3_for_39, taps_y_lane3_part3_d1[3:0]};
+    taps_y_lane3_for_63 <= {taps_y_lane3_for_55[26:1] +
+        {{2{taps_y_lane3_for_63_part3_d4[23]}}, taps_y_lane3_for_63_part3_d4}, taps_y_lane3_for_55[0]};
+    taps_y_lane3_part5 <= {taps_y_lane3_part4[30:3] -
+        {taps_y_lane3_for_55[26], taps_y_lane3_for_55}, taps_y_lane3_part4[2:0]};
+    taps_y_lane3_part5_d1 <= taps_y_lane3_part5;
+    taps_y_lane3_part6 <= {taps_y_lane3_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane3_for_63[26]}}, taps_y_lane3_for_63};
+    taps_y_lane3 <= {taps_y_lane3_part5_d1[30], taps_y_lane3_part5_d1} + taps_y_lane3_part6;
   end
-  initial begin taps_lane4_link0_part1 = 0; taps_lane4_link0_part1_d1 = 0;
-      taps_lane4_link0_part3 = 0; taps_lane4_link0_part2 = 0; taps_lane4_link0_part2_d1 = 0;
-      taps_lane4_link1_part1 = 0; taps_lane4_link1_part2 = 0; taps_lane4_link1_part3 = 0;
-      taps_lane4_link1_part4 = 0; taps_lane4_link1_part5 = 0; taps_lane4_link1_part6 = 0;
-      taps_lane4_link1_part7 = 0; taps_lane4_link1_part8 = 0; taps_lane4_link1_part8_d1 = 0;
-      taps_lane4_link1_part9 = 0; taps_lane4_link1_part10 = 0; taps_lane4_link1_part10_d1 = 0;
-      taps_lane4_link1_part11 = 0; taps_lane4_link1_part12 = 0; taps_lane4_link1_part12_d1 = 0;
-      taps_lane4_link1_part13 = 0; taps_lane4_link2_part1 = 0; taps_lane4_link2_part2 = 0;
-      taps_lane4_link2_part3 = 0; taps_lane4_link2_part4 = 0; taps_lane4_link2_part5 = 0;
-      taps_lane4_link2_part6 = 0; taps_lane4_link2_part7 = 0; taps_lane4_link2_part8 = 0;
-      taps_lane4_link2_part9 = 0; taps_lane4_link2_part10 = 0; taps_lane4_link2 = 0;
-      taps_lane4_link2_d1 = 0; taps_lane4_sum2 = 0; taps_lane4_link1 = 0; taps_lane4_sum1 = 0;
-      taps_lane4_link0 = 0; taps_lane4_link0_d1 = 0; taps_lane4_link0_d2 = 0;
-      taps_lane4_link0_d3 = 0; taps_lane4_link0_d4 = 0; taps_lane4_sum0 = 0; taps_lane4_sum0_d1 = 0;
-      end
+  initial begin taps_y_lane3_for_2951 = 0; taps_y_lane3_for_7275 = 0; taps_y_lane3_for_4667 = 0;
+      taps_y_lane3_for_1033 = 0; taps_y_lane3_for_51_part1 = 0; taps_y_lane3_for_135 = 0;
+      taps_y_lane3_for_9435_part1 = 0; taps_y_lane3_for_4463_part1 = 0; taps_y_lane3_for_8029 = 0;
+      taps_y_lane3_for_1811 = 0; taps_y_lane3_for_3995_part1 = 0;
+      taps_y_lane3_for_3995_part1_d1 = 0; taps_y_lane3_for_3995_part2 = 0;
+      taps_y_lane3_for_11_part1 = 0; taps_y_lane3_for_549 = 0; taps_y_lane3_for_549_d1 = 0;
+      taps_y_lane3_for_9435 = 0; taps_y_lane3_for_4463 = 0; taps_y_lane3_for_11 = 0;
+      taps_y_lane3_for_11_d1 = 0; taps_y_lane3_for_3995 = 0; taps_y_lane3_for_37_part2 = 0;
+      taps_y_lane3_for_37_part1 = 0; taps_y_lane3_for_37_part3 = 0; taps_y_lane3_for_37_part4 = 0;
+      taps_y_lane3_for_625_part1 = 0; taps_y_lane3_for_273_part1 = 0;
+      taps_y_lane3_for_273_part2 = 0; taps_y_lane3_for_273_part3 = 0; taps_y_lane3_for_135_d1 = 0;
+      taps_y_lane3_for_195 = 0; taps_y_lane3_for_195_d1 = 0; taps_y_lane3_for_625 = 0;
+      taps_y_lane3_for_39_part1 = 0; taps_y_lane3_for_39_part1_d1 = 0;
+      taps_y_lane3_for_39_part2 = 0; taps_y_lane3_for_273 = 0; taps_y_lane3_for_39_part3 = 0;
+      taps_y_lane3_for_39_part3_d1 = 0; taps_y_lane3_for_39_part4 = 0; taps_y_lane3_for_37 = 0;
+      taps_y_lane3_for_37_d1 = 0; taps_y_lane3_for_39_part5 = 0; taps_y_lane3_for_55_part1 = 0;
+      taps_y_lane3_for_55_part1_d1 = 0; taps_y_lane3_for_55_part1_d2 = 0; taps_y_lane3_for_51 = 0;
+      taps_y_lane3_for_55_part2 = 0; taps_y_lane3_for_55_part2_d1 = 0;
+      taps_y_lane3_for_55_part2_d2 = 0; taps_y_lane3_for_55_part2_d3 = 0; taps_y_lane3_for_39 = 0;
+      taps_y_lane3_for_63_part1 = 0; taps_y_lane3_for_63_part1_d1 = 0;
+      taps_y_lane3_for_63_part2 = 0; taps_y_lane3_for_63_part3 = 0;
+      taps_y_lane3_for_63_part3_d1 = 0; taps_y_lane3_for_63_part3_d2 = 0;
+      taps_y_lane3_for_63_part3_d3 = 0; taps_y_lane3_for_63_part3_d4 = 0; taps_y_lane3_for_55 = 0;
+      taps_y_lane3_part1 = 0; taps_y_lane3_part2 = 0; taps_y_lane3_part2_d1 = 0;
+      taps_y_lane3_part3 = 0; taps_y_lane3_part3_d1 = 0; taps_y_lane3_part4 = 0;
+      taps_y_lane3_for_63 = 0; taps_y_lane3_part5 = 0; taps_y_lane3_part5_d1 = 0;
+      taps_y_lane3_part6 = 0; taps_y_lane3 = 0; end
 
-  // taps_lane5: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane5_link0_part1;
-  reg  signed [35:0]  taps_lane5_link0_part2;
-  reg  signed [36:0]  taps_lane5_link0_part3;
-  reg  signed [36:0]  taps_lane5_link0_part3_d1;
-  reg  signed [35:0]  taps_lane5_link0_part4;
-  reg  signed [38:0]  taps_lane5_link1_part1;
-  reg  signed [38:0]  taps_lane5_link1_part1_d1;
-  reg  signed [38:0]  taps_lane5_link1_part2;
-  reg  signed [40:0]  taps_lane5_link1_part3;
-  reg  signed [40:0]  taps_lane5_link1_part4;
-  reg  signed [40:0]  taps_lane5_link1_part5;
-  reg  signed [40:0]  taps_lane5_link1_part6;
-  reg  signed [40:0]  taps_lane5_link1_part7;
-  reg  signed [40:0]  taps_lane5_link1_part7_d1;
-  reg  signed [41:0]  taps_lane5_link1_part8;
-  reg  signed [41:0]  taps_lane5_link1_part9;
-  reg  signed [40:0]  taps_lane5_link1_part10;
-  reg  signed [40:0]  taps_lane5_link1_part11;
-  reg  signed [42:0]  taps_lane5_link1_part12;
-  reg  signed [42:0]  taps_lane5_link1_part12_d1;
-  reg  signed [41:0]  taps_lane5_link1_part13;
-  reg  signed [34:0]  taps_lane5_link2_part1;
-  reg  signed [35:0]  taps_lane5_link2_part2;
-  reg  signed [38:0]  taps_lane5_link2_part3;
-  reg  signed [37:0]  taps_lane5_link2_part4;
-  reg  signed [35:0]  taps_lane5_link2_part5;
-  reg  signed [39:0]  taps_lane5_link2_part6;
-  reg  signed [38:0]  taps_lane5_link2_part7;
-  reg  signed [40:0]  taps_lane5_link2_part8;
-  reg  signed [40:0]  taps_lane5_link2_part9;
-  reg  signed [41:0]  taps_lane5_link2;
-  reg  signed [41:0]  taps_lane5_link2_d1;
-  reg  signed [41:0]  taps_lane5_link2_d2;
-  reg  signed [41:0]  taps_lane5_sum2;
-  reg  signed [43:0]  taps_lane5_link1;
-  reg  signed [43:0]  taps_lane5_sum1;
-  reg  signed [37:0]  taps_lane5_link0;
-  reg  signed [37:0]  taps_lane5_link0_d1;
-  reg  signed [37:0]  taps_lane5_link0_d2;
-  reg  signed [37:0]  taps_lane5_link0_d3;
-  reg  signed [37:0]  taps_lane5_link0_d4;
-  reg  signed [43:0]  taps_lane5_sum0;
-  reg  signed [43:0]  taps_lane5_sum0_d1;
+  // taps: the products and their sum, for y_lane4
+  reg  signed [14:0]  taps_y_lane4_for_2951;
+  reg  signed [14:0]  taps_y_lane4_for_7275;
+  reg  signed [14:0]  taps_y_lane4_for_4667;
+  reg  signed [14:0]  taps_y_lane4_for_1033;
+  reg  signed [15:0]  taps_y_lane4_for_51_part1;
+  reg  signed [19:0]  taps_y_lane4_for_135;
+  reg  signed [14:0]  taps_y_lane4_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane4_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane4_for_8029;
+  reg  signed [14:0]  taps_y_lane4_for_1811;
+  reg  signed [14:0]  taps_y_lane4_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane4_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane4_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane4_for_11_part1;
+  reg  signed [14:0]  taps_y_lane4_for_549;
+  reg  signed [14:0]  taps_y_lane4_for_549_d1;
+  reg  signed [15:0]  taps_y_lane4_for_9435;
+  reg  signed [16:0]  taps_y_lane4_for_4463;
+  reg  signed [22:0]  taps_y_lane4_for_11;
+  reg  signed [22:0]  taps_y_lane4_for_11_d1;
+  reg  signed [16:0]  taps_y_lane4_for_3995;
+  reg  signed [23:0]  taps_y_lane4_for_37_part2;
+  reg  signed [24:0]  taps_y_lane4_for_37_part1;
+  reg  signed [24:0]  taps_y_lane4_for_37_part3;
+  reg  signed [24:0]  taps_y_lane4_for_37_part4;
+  reg  signed [14:0]  taps_y_lane4_for_625_part1;
+  reg  signed [14:0]  taps_y_lane4_for_273_part1;
+  reg  signed [18:0]  taps_y_lane4_for_273_part2;
+  reg  signed [18:0]  taps_y_lane4_for_273_part3;
+  reg  signed [19:0]  taps_y_lane4_for_135_d1;
+  reg  signed [14:0]  taps_y_lane4_for_195;
+  reg  signed [14:0]  taps_y_lane4_for_195_d1;
+  reg  signed [19:0]  taps_y_lane4_for_625;
+  reg  signed [22:0]  taps_y_lane4_for_39_part1;
+  reg  signed [22:0]  taps_y_lane4_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane4_for_39_part2;
+  reg  signed [19:0]  taps_y_lane4_for_273;
+  reg  signed [23:0]  taps_y_lane4_for_39_part3;
+  reg  signed [23:0]  taps_y_lane4_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane4_for_39_part4;
+  reg  signed [25:0]  taps_y_lane4_for_37;
+  reg  signed [25:0]  taps_y_lane4_for_37_d1;
+  reg  signed [24:0]  taps_y_lane4_for_39_part5;
+  reg  signed [14:0]  taps_y_lane4_for_55_part1;
+  reg  signed [14:0]  taps_y_lane4_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane4_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane4_for_51;
+  reg  signed [22:0]  taps_y_lane4_for_55_part2;
+  reg  signed [22:0]  taps_y_lane4_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane4_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane4_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane4_for_39;
+  reg  signed [14:0]  taps_y_lane4_for_63_part1;
+  reg  signed [14:0]  taps_y_lane4_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane4_for_63_part2;
+  reg  signed [23:0]  taps_y_lane4_for_63_part3;
+  reg  signed [23:0]  taps_y_lane4_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane4_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane4_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane4_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane4_for_55;
+  reg  signed [24:0]  taps_y_lane4_part1;
+  reg  signed [25:0]  taps_y_lane4_part2;
+  reg  signed [25:0]  taps_y_lane4_part2_d1;
+  reg  signed [26:0]  taps_y_lane4_part3;
+  reg  signed [26:0]  taps_y_lane4_part3_d1;
+  reg  signed [30:0]  taps_y_lane4_part4;
+  reg  signed [26:0]  taps_y_lane4_for_63;
+  reg  signed [30:0]  taps_y_lane4_part5;
+  reg  signed [30:0]  taps_y_lane4_part5_d1;
+  reg  signed [31:0]  taps_y_lane4_part6;
+  reg  signed [31:0]  taps_y_lane4;
   always @(posedge clk) begin
-    taps_lane5_link0_part1 <= {taps_x_lane2_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573};
-    taps_lane5_link0_part2 <=
-        {{{3{taps_x_lane4_times_306433_d1[32]}}, taps_x_lane4_times_306433_d1[32:1]} +
-        taps_x_lane1_times_1529381, taps_x_lane4_times_306433_d1[0]};
-    taps_lane5_link0_part3 <= {{2{taps_lane5_link0_part1[34]}}, taps_lane5_link0_part1} +
-        taps_x_lane0_times_minus_5755375;
-    taps_lane5_link0_part3_d1 <= taps_lane5_link0_part3;
-    taps_lane5_link0_part4 <=
-        {{2{taps_x_lane3_times_minus_702011[33]}}, taps_x_lane3_times_minus_702011} -
-        taps_lane5_link0_part2;
-    taps_lane5_link1_part1 <=
-        {{taps_x_lane15_times_minus_10090013[37], taps_x_lane15_times_minus_10090013[37:2]} -
-        {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385}, taps_x_lane15_times_minus_10090013[1:0]};
-    taps_lane5_link1_part1_d1 <= taps_lane5_link1_part1;
-    taps_lane5_link1_part2 <=
-        {taps_x_lane6_times_minus_11129101[37], taps_x_lane6_times_minus_11129101} -
-        {taps_x_lane4_times_minus_11129101[37], taps_x_lane4_times_minus_11129101};
-    taps_lane5_link1_part3 <= {{{2{taps_lane5_link1_part1_d1[38]}}, taps_lane5_link1_part1_d1[38:3]}
-        +
-        {taps_x_lane8_times_minus_6500565[36], taps_x_lane8_times_minus_6500565}, taps_lane5_link1_part1_d1[2:0]};
-    taps_lane5_link1_part4 <=
-        {{{2{taps_x_lane13_times_24865671[38]}}, taps_x_lane13_times_24865671[38:3]} +
-        {taps_x_lane2_times_minus_6500565[36], taps_x_lane2_times_minus_6500565}, taps_x_lane13_times_24865671[2:0]};
-    taps_lane5_link1_part5 <=
-        {{taps_x_lane11_times_minus_44733693[39], taps_x_lane11_times_minus_44733693[39:1]} +
-        {taps_lane5_link1_part2[38], taps_lane5_link1_part2}, taps_x_lane11_times_minus_44733693[0]};
-    taps_lane5_link1_part6 <= {taps_x_lane9_times_55715149[39], taps_x_lane9_times_55715149} +
-        {taps_x_lane7_times_40532771[39], taps_x_lane7_times_40532771};
-    taps_lane5_link1_part7 <= {taps_x_lane3_times_40532771[39], taps_x_lane3_times_40532771} +
-        {taps_x_lane1_times_55715149[39], taps_x_lane1_times_55715149};
-    taps_lane5_link1_part7_d1 <= taps_lane5_link1_part7;
-    taps_lane5_link1_part8 <= {taps_lane5_link1_part3[40], taps_lane5_link1_part3} -
-        {taps_lane5_link1_part4[40], taps_lane5_link1_part4};
-    taps_lane5_link1_part9 <= {taps_lane5_link1_part5[40], taps_lane5_link1_part5} -
-        {taps_lane5_link1_part6[40], taps_lane5_link1_part6};
-    taps_lane5_link1_part10 <= taps_lane5_link1_part7_d1 +
-        {taps_x_lane12_times_minus_34766253[39], taps_x_lane12_times_minus_34766253};
-    taps_lane5_link1_part11 <= {taps_x_lane0_times_52567243[39], taps_x_lane0_times_52567243} -
-        {taps_x_lane10_times_52567243[39], taps_x_lane10_times_52567243};
-    taps_lane5_link1_part12 <= {taps_lane5_link1_part8[41], taps_lane5_link1_part8} +
-        {taps_lane5_link1_part9[41], taps_lane5_link1_part9};
-    taps_lane5_link1_part12_d1 <= taps_lane5_link1_part12;
-    taps_lane5_link1_part13 <= {taps_lane5_link1_part10[40], taps_lane5_link1_part10} +
-        {taps_lane5_link1_part11[40], taps_lane5_link1_part11};
-    taps_lane5_link2_part1 <= {{{4{taps_x_lane5_times_122573[30]}}, taps_x_lane5_times_122573[30:7]}
-        - taps_x_lane8_times_minus_11883, taps_x_lane5_times_122573[6:0]};
-    taps_lane5_link2_part2 <=
-        {{{3{taps_x_lane6_times_306433_d1[32]}}, taps_x_lane6_times_306433_d1[32:1]} +
-        taps_x_lane9_times_1529381, taps_x_lane6_times_306433_d1[0]};
-    taps_lane5_link2_part3 <= {{{4{taps_lane5_link2_part1[34]}}, taps_lane5_link2_part1[34:2]} +
-        {taps_x_lane12_times_4110385[35], taps_x_lane12_times_4110385}, taps_lane5_link2_part1[1:0]};
-    taps_lane5_link2_part4 <=
-        {taps_x_lane10_times_minus_5755375[36], taps_x_lane10_times_minus_5755375} +
-        taps_x_lane11_times_minus_10090013;
-    taps_lane5_link2_part5 <= taps_lane5_link2_part2 -
-        {{2{taps_x_lane7_times_minus_702011[33]}}, taps_x_lane7_times_minus_702011};
-    taps_lane5_link2_part6 <= {taps_lane5_link2_part3[38], taps_lane5_link2_part3} -
-        {{2{taps_lane5_link2_part4[37]}}, taps_lane5_link2_part4};
-    taps_lane5_link2_part7 <= {{3{taps_lane5_link2_part5[35]}}, taps_lane5_link2_part5} +
-        taps_x_lane13_times_24865671;
-    taps_lane5_link2_part8 <= {taps_lane5_link2_part6[39], taps_lane5_link2_part6} -
-        {taps_x_lane15_times_minus_44733693[39], taps_x_lane15_times_minus_44733693};
-    taps_lane5_link2_part9 <= {{2{taps_lane5_link2_part7[38]}}, taps_lane5_link2_part7} +
-        taps_lane5_link2_part8;
-    taps_lane5_link2 <= {taps_lane5_link2_part9[40], taps_lane5_link2_part9} -
-        {{2{taps_x_lane14_times_minus_34766253[39]}}, taps_x_lane14_times_minus_34766253};
-    taps_lane5_link2_d1 <= taps_lane5_link2;
-    taps_lane5_link2_d2 <= taps_lane5_link2_d1;
-    taps_lane5_link1 <= {taps_lane5_link1_part12_d1[42], taps_lane5_link1_part12_d1} +
-        {{2{taps_lane5_link1_part13[41]}}, taps_lane5_link1_part13};
-    taps_lane5_link0 <= {taps_lane5_link0_part3_d1[36], taps_lane5_link0_part3_d1} +
-        {{2{taps_lane5_link0_part4[35]}}, taps_lane5_link0_part4};
-    taps_lane5_link0_d1 <= taps_lane5_link0;
-    taps_lane5_link0_d2 <= taps_lane5_link0_d1;
-    taps_lane5_link0_d3 <= taps_lane5_link0_d2;
-    taps_lane5_link0_d4 <= taps_lane5_link0_d3;
-    taps_lane5_sum0_d1 <= taps_lane5_sum0;
-    if (in_valid_d11) begin
-      taps_lane5_sum2 <= taps_lane5_link2_d2;
-      taps_lane5_sum1 <= {{2{taps_lane5_sum2[41]}}, taps_lane5_sum2} + taps_lane5_link1;
-      taps_lane5_sum0 <= taps_lane5_sum1 + {{6{taps_lane5_link0_d4[37]}}, taps_lane5_link0_d4};
-    end
-    if (rst) begin
-      taps_lane5_sum2 <= 42'd0;
-      taps_lane5_sum1 <= 44'd0;
-      taps_lane5_sum0 <= 44'd0;
-    end
+    taps_y_lane4_for_2951 <= {taps_x21[13], taps_x21} - {taps_x3[13], taps_x3};
+    taps_y_lane4_for_7275 <= {taps_x14[13], taps_x14} - {taps_x10[13], taps_x10};
+    taps_y_lane4_for_4667 <= {taps_x15[13], taps_x15} - {taps_x9[13], taps_x9};
+    taps_y_lane4_for_1033 <= {taps_x23[13], taps_x23} - {taps_x1[13], taps_x1};
+    taps_y_lane4_for_51_part1 <= {taps_y_lane4_for_4667[14], taps_y_lane4_for_4667} +
+        {taps_y_lane4_for_1033[14], taps_y_lane4_for_1033};
+    taps_y_lane4_for_135 <= {{{5{taps_y_lane4_for_2951[14]}}, taps_y_lane4_for_2951[14:4]} -
+        {taps_y_lane4_for_7275[14], taps_y_lane4_for_7275}, taps_y_lane4_for_2951[3:0]};
+    taps_y_lane4_for_9435_part1 <= {taps_x17[13], taps_x17} - {taps_x7[13], taps_x7};
+    taps_y_lane4_for_4463_part1 <= {taps_x20[13], taps_x20} - {taps_x4[13], taps_x4};
+    taps_y_lane4_for_8029 <= {taps_x18[13], taps_x18} - {taps_x6[13], taps_x6};
+    taps_y_lane4_for_1811 <= {taps_x22[13], taps_x22} - {taps_x2[13], taps_x2};
+    taps_y_lane4_for_3995_part1 <= {taps_x13[13], taps_x13} - {taps_x11[13], taps_x11};
+    taps_y_lane4_for_3995_part1_d1 <= taps_y_lane4_for_3995_part1;
+    taps_y_lane4_for_3995_part2 <= {{{2{taps_y_lane4_for_1811[14]}}, taps_y_lane4_for_1811[14:1]} +
+        {taps_y_lane4_for_8029[14], taps_y_lane4_for_8029}, taps_y_lane4_for_1811[0]};
+    taps_y_lane4_for_11_part1 <= {taps_x28[13], taps_x28} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane4_for_549 <= {taps_x24[13], taps_x24} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane4_for_549_d1 <= taps_y_lane4_for_549;
+    taps_y_lane4_for_9435 <= {taps_y_lane4_for_7275[14], taps_y_lane4_for_7275} +
+        {taps_y_lane4_for_9435_part1[14], taps_y_lane4_for_9435_part1};
+    taps_y_lane4_for_4463 <=
+        {{{2{taps_y_lane4_for_4463_part1[14]}}, taps_y_lane4_for_4463_part1[14:1]} +
+        {taps_y_lane4_for_4667[14], taps_y_lane4_for_4667}, taps_y_lane4_for_4463_part1[0]};
+    taps_y_lane4_for_11 <= {{{8{taps_y_lane4_for_11_part1[14]}}, taps_y_lane4_for_11_part1[14:7]} +
+        {taps_y_lane4_for_2951[14], taps_y_lane4_for_2951}, taps_y_lane4_for_11_part1[6:0]};
+    taps_y_lane4_for_11_d1 <= taps_y_lane4_for_11;
+    taps_y_lane4_for_3995 <=
+        {{2{taps_y_lane4_for_3995_part1_d1[14]}}, taps_y_lane4_for_3995_part1_d1} +
+        taps_y_lane4_for_3995_part2;
+    taps_y_lane4_for_37_part2 <= {taps_y_lane4_for_4463, 7'd0} -
+        {{8{taps_y_lane4_for_9435[15]}}, taps_y_lane4_for_9435};
+    taps_y_lane4_for_37_part1 <= {{{10{taps_y_lane4_for_549_d1[14]}}, taps_y_lane4_for_549_d1[14:8]}
+        + {taps_y_lane4_for_9435[15], taps_y_lane4_for_9435}, taps_y_lane4_for_549_d1[7:0]};
+    taps_y_lane4_for_37_part3 <= {taps_y_lane4_for_11_d1, 2'd0} -
+        {{8{taps_y_lane4_for_3995[16]}}, taps_y_lane4_for_3995};
+    taps_y_lane4_for_37_part4 <= {taps_y_lane4_for_37_part2[23], taps_y_lane4_for_37_part2} +
+        taps_y_lane4_for_37_part1;
+    taps_y_lane4_for_625_part1 <= {taps_x16[13], taps_x16} - {taps_x8[13], taps_x8};
+    taps_y_lane4_for_273_part1 <= {taps_x25[13], taps_x25} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane4_for_273_part2 <=
+        {{{4{taps_y_lane4_for_273_part1[14]}}, taps_y_lane4_for_273_part1[14:3]} -
+        {taps_y_lane4_for_1811[14], taps_y_lane4_for_1811}, taps_y_lane4_for_273_part1[2:0]};
+    taps_y_lane4_for_273_part3 <= taps_y_lane4_for_273_part2 -
+        {{2{taps_y_lane4_for_4463[16]}}, taps_y_lane4_for_4463};
+    taps_y_lane4_for_135_d1 <= taps_y_lane4_for_135;
+    taps_y_lane4_for_195 <= {taps_x19[13], taps_x19} - {taps_x5[13], taps_x5};
+    taps_y_lane4_for_195_d1 <= taps_y_lane4_for_195;
+    taps_y_lane4_for_625 <= {{{5{taps_y_lane4_for_1033[14]}}, taps_y_lane4_for_1033[14:4]} +
+        {taps_y_lane4_for_625_part1[14], taps_y_lane4_for_625_part1}, taps_y_lane4_for_1033[3:0]};
+    taps_y_lane4_for_39_part1 <= {{{8{taps_y_lane4_for_8029[14]}}, taps_y_lane4_for_8029[14:7]} +
+        {taps_y_lane4_for_195[14], taps_y_lane4_for_195}, taps_y_lane4_for_8029[6:0]};
+    taps_y_lane4_for_39_part1_d1 <= taps_y_lane4_for_39_part1;
+    taps_y_lane4_for_39_part2 <= {taps_y_lane4_for_625[19:1] +
+        {{4{taps_y_lane4_for_195_d1[14]}}, taps_y_lane4_for_195_d1}, taps_y_lane4_for_625[0]};
+    taps_y_lane4_for_273 <= {taps_y_lane4_for_273_part3[18], taps_y_lane4_for_273_part3} -
+        taps_y_lane4_for_135_d1;
+    taps_y_lane4_for_39_part3 <=
+        {{taps_y_lane4_for_39_part1_d1[22], taps_y_lane4_for_39_part1_d1[22:4]} +
+        taps_y_lane4_for_39_part2, taps_y_lane4_for_39_part1_d1[3:0]};
+    taps_y_lane4_for_39_part3_d1 <= taps_y_lane4_for_39_part3;
+    taps_y_lane4_for_39_part4 <= {taps_y_lane4_for_273[19], taps_y_lane4_for_273, 3'd0} -
+        {{4{taps_y_lane4_for_273[19]}}, taps_y_lane4_for_273};
+    taps_y_lane4_for_37 <= {taps_y_lane4_for_37_part3[24], taps_y_lane4_for_37_part3} +
+        {taps_y_lane4_for_37_part4[24], taps_y_lane4_for_37_part4};
+    taps_y_lane4_for_37_d1 <= taps_y_lane4_for_37;
+    taps_y_lane4_for_39_part5 <= {taps_y_lane4_for_39_part3_d1[23], taps_y_lane4_for_39_part3_d1} +
+        {taps_y_lane4_for_39_part4[23], taps_y_lane4_for_39_part4};
+    taps_y_lane4_for_55_part1 <= {taps_x27[13], taps_x27} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane4_for_55_part1_d1 <= taps_y_lane4_for_55_part1;
+    taps_y_lane4_for_55_part1_d2 <= taps_y_lane4_for_55_part1_d1;
+    taps_y_lane4_for_51 <= {{4{taps_y_lane4_for_51_part1[15]}}, taps_y_lane4_for_51_part1} +
+        taps_y_lane4_for_135;
+    taps_y_lane4_for_55_part2 <=
+        {{{8{taps_y_lane4_for_55_part1_d2[14]}}, taps_y_lane4_for_55_part1_d2[14:3]} +
+        taps_y_lane4_for_51, taps_y_lane4_for_55_part1_d2[2:0]};
+    taps_y_lane4_for_55_part2_d1 <= taps_y_lane4_for_55_part2;
+    taps_y_lane4_for_55_part2_d2 <= taps_y_lane4_for_55_part2_d1;
+    taps_y_lane4_for_55_part2_d3 <= taps_y_lane4_for_55_part2_d2;
+    taps_y_lane4_for_39 <= {taps_y_lane4_for_37_d1[25], taps_y_lane4_for_37_d1} +
+        {{2{taps_y_lane4_for_39_part5[24]}}, taps_y_lane4_for_39_part5};
+    taps_y_lane4_for_63_part1 <= {taps_x26[13], taps_x26} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane4_for_63_part1_d1 <= taps_y_lane4_for_63_part1;
+    taps_y_lane4_for_63_part2 <=
+        {{8{taps_y_lane4_for_63_part1_d1[14]}}, taps_y_lane4_for_63_part1_d1} - taps_y_lane4_for_11;
+    taps_y_lane4_for_63_part3 <= {{taps_y_lane4_for_63_part2[22], taps_y_lane4_for_63_part2[22:5]} +
+        {{2{taps_y_lane4_for_3995[16]}}, taps_y_lane4_for_3995}, taps_y_lane4_for_63_part2[4:0]};
+    taps_y_lane4_for_63_part3_d1 <= taps_y_lane4_for_63_part3;
+    taps_y_lane4_for_63_part3_d2 <= taps_y_lane4_for_63_part3_d1;
+    taps_y_lane4_for_63_part3_d3 <= taps_y_lane4_for_63_part3_d2;
+    taps_y_lane4_for_63_part3_d4 <= taps_y_lane4_for_63_part3_d3;
+    taps_y_lane4_for_55 <= {{4{taps_y_lane4_for_55_part2_d3[22]}}, taps_y_lane4_for_55_part2_d3} +
+        taps_y_lane4_for_39;
+    taps_y_lane4_part1 <= {{{5{taps_y_lane4_for_625[19]}}, taps_y_lane4_for_625[19:9]} +
+        {taps_y_lane4_for_549_d1[14], taps_y_lane4_for_549_d1}, taps_y_lane4_for_625[8:0]};
+    taps_y_lane4_part2 <= {{taps_y_lane4_part1[24], taps_y_lane4_part1[24:5]} -
+        {taps_y_lane4_for_51[19], taps_y_lane4_for_51}, taps_y_lane4_part1[4:0]};
+    taps_y_lane4_part2_d1 <= taps_y_lane4_part2;
+    taps_y_lane4_part3 <= {{taps_y_lane4_part2_d1[25], taps_y_lane4_part2_d1[25:1]} -
+        taps_y_lane4_for_37, taps_y_lane4_part2_d1[0]};
+    taps_y_lane4_part3_d1 <= taps_y_lane4_part3;
+    taps_y_lane4_part4 <= {{{4{taps_y_lane4_part3_d1[26]}}, taps_y_lane4_part3_d1[26:4]} -
+        taps_y_lane4_for_39, taps_y_lane4_part3_d1[3:0]};
+    taps_y_lane4_for_63 <= {taps_y_lane4_for_55[26:1] +
+        {{2{taps_y_lane4_for_63_part3_d4[23]}}, taps_y_lane4_for_63_part3_d4}, taps_y_lane4_for_55[0]};
+    taps_y_lane4_part5 <= {taps_y_lane4_part4[30:3] -
+        {taps_y_lane4_for_55[26], taps_y_lane4_for_55}, taps_y_lane4_part4[2:0]};
+    taps_y_lane4_part5_d1 <= taps_y_lane4_part5;
+    taps_y_lane4_part6 <= {taps_y_lane4_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane4_for_63[26]}}, taps_y_lane4_for_63};
+    taps_y_lane4 <= {taps_y_lane4_part5_d1[30], taps_y_lane4_part5_d1} + taps_y_lane4_part6;
   end
-  initial begin taps_lane5_link0_part1 = 0; taps_lane5_link0_part2 = 0; taps_lane5_link0_part3 = 0;
-      taps_lane5_link0_part3_d1 = 0; taps_lane5_link0_part4 = 0; taps_lane5_link1_part1 = 0;
-      taps_lane5_link1_part1_d1 = 0; taps_lane5_link1_part2 = 0; taps_lane5_link1_part3 = 0;
-      taps_lane5_link1_part4 = 0; taps_lane5_link1_part5 = 0; taps_lane5_link1_part6 = 0;
-      taps_lane5_link1_part7 = 0; taps_lane5_link1_part7_d1 = 0; taps_lane5_link1_part8 = 0;
-      taps_lane5_link1_part9 = 0; taps_lane5_link1_part10 = 0; taps_lane5_link1_part11 = 0;
-      taps_lane5_link1_part12 = 0; taps_lane5_link1_part12_d1 = 0; taps_lane5_link1_part13 = 0;
-      taps_lane5_link2_part1 = 0; taps_lane5_link2_part2 = 0; taps_lane5_link2_part3 = 0;
-      taps_lane5_link2_part4 = 0; taps_lane5_link2_part5 = 0; taps_lane5_link2_part6 = 0;
-      taps_lane5_link2_part7 = 0; taps_lane5_link2_part8 = 0; taps_lane5_link2_part9 = 0;
-      taps_lane5_link2 = 0; taps_lane5_link2_d1 = 0; taps_lane5_link2_d2 = 0; taps_lane5_sum2 = 0;
-      taps_lane5_link1 = 0; taps_lane5_sum1 = 0; taps_lane5_link0 = 0; taps_lane5_link0_d1 = 0;
-      taps_lane5_link0_d2 = 0; taps_lane5_link0_d3 = 0; taps_lane5_link0_d4 = 0;
-      taps_lane5_sum0 = 0; taps_lane5_sum0_d1 = 0; end
+  initial begin taps_y_lane4_for_2951 = 0; taps_y_lane4_for_7275 = 0; taps_y_lane4_for_4667 = 0;
+      taps_y_lane4_for_1033 = 0; taps_y_lane4_for_51_part1 = 0; taps_y_lane4_for_135 = 0;
+      taps_y_lane4_for_9435_part1 = 0; taps_y_lane4_for_4463_part1 = 0; taps_y_lane4_for_8029 = 0;
+      taps_y_lane4_for_1811 = 0; taps_y_lane4_for_3995_part1 = 0;
+      taps_y_lane4_for_3995_part1_d1 = 0; taps_y_lane4_for_3995_part2 = 0;
+      taps_y_lane4_for_11_part1 = 0; taps_y_lane4_for_549 = 0; taps_y_lane4_for_549_d1 = 0;
+      taps_y_lane4_for_9435 = 0; taps_y_lane4_for_4463 = 0; taps_y_lane4_for_11 = 0;
+      taps_y_lane4_for_11_d1 = 0; taps_y_lane4_for_3995 = 0; taps_y_lane4_for_37_part2 = 0;
+      taps_y_lane4_for_37_part1 = 0; taps_y_lane4_for_37_part3 = 0; taps_y_lane4_for_37_part4 = 0;
+      taps_y_lane4_for_625_part1 = 0; taps_y_lane4_for_273_part1 = 0;
+      taps_y_lane4_for_273_part2 = 0; taps_y_lane4_for_273_part3 = 0; taps_y_lane4_for_135_d1 = 0;
+      taps_y_lane4_for_195 = 0; taps_y_lane4_for_195_d1 = 0; taps_y_lane4_for_625 = 0;
+      taps_y_lane4_for_39_part1 = 0; taps_y_lane4_for_39_part1_d1 = 0;
+      taps_y_lane4_for_39_part2 = 0; taps_y_lane4_for_273 = 0; taps_y_lane4_for_39_part3 = 0;
+      taps_y_lane4_for_39_part3_d1 = 0; taps_y_lane4_for_39_part4 = 0; taps_y_lane4_for_37 = 0;
+      taps_y_lane4_for_37_d1 = 0; taps_y_lane4_for_39_part5 = 0; taps_y_lane4_for_55_part1 = 0;
+      taps_y_lane4_for_55_part1_d1 = 0; taps_y_lane4_for_55_part1_d2 = 0; taps_y_lane4_for_51 = 0;
+      taps_y_lane4_for_55_part2 = 0; taps_y_lane4_for_55_part2_d1 = 0;
+      taps_y_lane4_for_55_part2_d2 = 0; taps_y_lane4_for_55_part2_d3 = 0; taps_y_lane4_for_39 = 0;
+      taps_y_lane4_for_63_part1 = 0; taps_y_lane4_for_63_part1_d1 = 0;
+      taps_y_lane4_for_63_part2 = 0; taps_y_lane4_for_63_part3 = 0;
+      taps_y_lane4_for_63_part3_d1 = 0; taps_y_lane4_for_63_part3_d2 = 0;
+      taps_y_lane4_for_63_part3_d3 = 0; taps_y_lane4_for_63_part3_d4 = 0; taps_y_lane4_for_55 = 0;
+      taps_y_lane4_part1 = 0; taps_y_lane4_part2 = 0; taps_y_lane4_part2_d1 = 0;
+      taps_y_lane4_part3 = 0; taps_y_lane4_part3_d1 = 0; taps_y_lane4_part4 = 0;
+      taps_y_lane4_for_63 = 0; taps_y_lane4_part5 = 0; taps_y_lane4_part5_d1 = 0;
+      taps_y_lane4_part6 = 0; taps_y_lane4 = 0; end
 
-  // taps_lane6: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane6_link0_part1;
-  reg  signed [36:0]  taps_lane6_link0_part3;
-  reg  signed [35:0]  taps_lane6_link0_part2;
-  reg  signed [37:0]  taps_lane6_link0_part4;
-  reg  signed [37:0]  taps_lane6_link0_part5;
-  reg  signed [38:0]  taps_lane6_link1_part1;
-  reg  signed [39:0]  taps_lane6_link1_part2;
-  reg  signed [40:0]  taps_lane6_link1_part4;
-  reg  signed [40:0]  taps_lane6_link1_part3;
-  reg  signed [40:0]  taps_lane6_link1_part6;
-  reg  signed [40:0]  taps_lane6_link1_part5;
-  reg  signed [40:0]  taps_lane6_link1_part7;
-  reg  signed [41:0]  taps_lane6_link1_part8;
-  reg  signed [41:0]  taps_lane6_link1_part9;
-  reg  signed [40:0]  taps_lane6_link1_part11;
-  reg  signed [41:0]  taps_lane6_link1_part10;
-  reg  signed [42:0]  taps_lane6_link1_part12;
-  reg  signed [42:0]  taps_lane6_link1_part12_d1;
-  reg  signed [41:0]  taps_lane6_link1_part13;
-  reg  signed [34:0]  taps_lane6_link2_part1;
-  reg  signed [35:0]  taps_lane6_link2_part2;
-  reg  signed [38:0]  taps_lane6_link2_part3;
-  reg  signed [37:0]  taps_lane6_link2_part4;
-  reg  signed [35:0]  taps_lane6_link2_part5;
-  reg  signed [39:0]  taps_lane6_link2_part6;
-  reg  signed [39:0]  taps_lane6_link2_part6_d1;
-  reg  signed [38:0]  taps_lane6_link2_part7;
-  reg  signed [39:0]  taps_lane6_link2_part8;
-  reg  signed [40:0]  taps_lane6_link2;
-  reg  signed [40:0]  taps_lane6_link2_d1;
-  reg  signed [40:0]  taps_lane6_link2_d2;
-  reg  signed [40:0]  taps_lane6_sum2;
-  reg  signed [43:0]  taps_lane6_link1;
-  reg  signed [43:0]  taps_lane6_sum1;
-  reg  signed [38:0]  taps_lane6_link0;
-  reg  signed [38:0]  taps_lane6_link0_d1;
-  reg  signed [38:0]  taps_lane6_link0_d2;
-  reg  signed [38:0]  taps_lane6_link0_d3;
-  reg  signed [38:0]  taps_lane6_link0_d4;
-  reg  signed [43:0]  taps_lane6_sum0;
-  reg  signed [43:0]  taps_lane6_sum0_d1;
+  // taps: the products and their sum, for y_lane5
+  reg  signed [14:0]  taps_y_lane5_for_2951;
+  reg  signed [14:0]  taps_y_lane5_for_7275;
+  reg  signed [14:0]  taps_y_lane5_for_4667;
+  reg  signed [14:0]  taps_y_lane5_for_1033;
+  reg  signed [15:0]  taps_y_lane5_for_51_part1;
+  reg  signed [19:0]  taps_y_lane5_for_135;
+  reg  signed [14:0]  taps_y_lane5_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane5_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane5_for_8029;
+  reg  signed [14:0]  taps_y_lane5_for_1811;
+  reg  signed [14:0]  taps_y_lane5_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane5_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane5_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane5_for_11_part1;
+  reg  signed [14:0]  taps_y_lane5_for_549;
+  reg  signed [14:0]  taps_y_lane5_for_549_d1;
+  reg  signed [15:0]  taps_y_lane5_for_9435;
+  reg  signed [16:0]  taps_y_lane5_for_4463;
+  reg  signed [22:0]  taps_y_lane5_for_11;
+  reg  signed [22:0]  taps_y_lane5_for_11_d1;
+  reg  signed [16:0]  taps_y_lane5_for_3995;
+  reg  signed [23:0]  taps_y_lane5_for_37_part2;
+  reg  signed [24:0]  taps_y_lane5_for_37_part1;
+  reg  signed [24:0]  taps_y_lane5_for_37_part3;
+  reg  signed [24:0]  taps_y_lane5_for_37_part4;
+  reg  signed [14:0]  taps_y_lane5_for_625_part1;
+  reg  signed [14:0]  taps_y_lane5_for_273_part1;
+  reg  signed [18:0]  taps_y_lane5_for_273_part2;
+  reg  signed [18:0]  taps_y_lane5_for_273_part3;
+  reg  signed [19:0]  taps_y_lane5_for_135_d1;
+  reg  signed [14:0]  taps_y_lane5_for_195;
+  reg  signed [14:0]  taps_y_lane5_for_195_d1;
+  reg  signed [19:0]  taps_y_lane5_for_625;
+  reg  signed [22:0]  taps_y_lane5_for_39_part1;
+  reg  signed [22:0]  taps_y_lane5_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane5_for_39_part2;
+  reg  signed [19:0]  taps_y_lane5_for_273;
+  reg  signed [23:0]  taps_y_lane5_for_39_part3;
+  reg  signed [23:0]  taps_y_lane5_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane5_for_39_part4;
+  reg  signed [25:0]  taps_y_lane5_for_37;
+  reg  signed [25:0]  taps_y_lane5_for_37_d1;
+  reg  signed [24:0]  taps_y_lane5_for_39_part5;
+  reg  signed [14:0]  taps_y_lane5_for_55_part1;
+  reg  signed [14:0]  taps_y_lane5_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane5_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane5_for_51;
+  reg  signed [22:0]  taps_y_lane5_for_55_part2;
+  reg  signed [22:0]  taps_y_lane5_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane5_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane5_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane5_for_39;
+  reg  signed [14:0]  taps_y_lane5_for_63_part1;
+  reg  signed [14:0]  taps_y_lane5_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane5_for_63_part2;
+  reg  signed [23:0]  taps_y_lane5_for_63_part3;
+  reg  signed [23:0]  taps_y_lane5_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane5_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane5_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane5_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane5_for_55;
+  reg  signed [24:0]  taps_y_lane5_part1;
+  reg  signed [25:0]  taps_y_lane5_part2;
+  reg  signed [25:0]  taps_y_lane5_part2_d1;
+  reg  signed [26:0]  taps_y_lane5_part3;
+  reg  signed [26:0]  taps_y_lane5_part3_d1;
+  reg  signed [30:0]  taps_y_lane5_part4;
+  reg  signed [26:0]  taps_y_lane5_for_63;
+  reg  signed [30:0]  taps_y_lane5_part5;
+  reg  signed [30:0]  taps_y_lane5_part5_d1;
+  reg  signed [31:0]  taps_y_lane5_part6;
+  reg  signed [31:0]  taps_y_lane5;
   always @(posedge clk) begin
-    taps_lane6_link0_part1 <= {taps_x_lane3_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573};
-    taps_lane6_link0_part3 <= {{2{taps_lane6_link0_part1[34]}}, taps_lane6_link0_part1} +
-        taps_x_lane1_times_minus_5755375;
-    taps_lane6_link0_part2 <=
-        {{{3{taps_x_lane5_times_306433_d1[32]}}, taps_x_lane5_times_306433_d1[32:1]} +
-        taps_x_lane2_times_1529381, taps_x_lane5_times_306433_d1[0]};
-    taps_lane6_link0_part4 <= taps_x_lane0_times_minus_10090013_d1 +
-        {{4{taps_x_lane4_times_minus_702011[33]}}, taps_x_lane4_times_minus_702011};
-    taps_lane6_link0_part5 <= {taps_lane6_link0_part3[36], taps_lane6_link0_part3} -
-        {{2{taps_lane6_link0_part2[35]}}, taps_lane6_link0_part2};
-    taps_lane6_link1_part1 <=
-        {{taps_x_lane7_times_minus_11129101[37], taps_x_lane7_times_minus_11129101[37:1]} -
-        {{2{taps_x_lane15_times_4110385_d1[35]}}, taps_x_lane15_times_4110385_d1}, taps_x_lane7_times_minus_11129101[0]};
-    taps_lane6_link1_part2 <=
-        {taps_x_lane9_times_minus_6500565[36], taps_x_lane9_times_minus_6500565, 2'd0} -
-        {{2{taps_x_lane5_times_minus_11129101_d1[37]}}, taps_x_lane5_times_minus_11129101_d1};
-    taps_lane6_link1_part4 <=
-        {{taps_x_lane12_times_minus_44733693[39], taps_x_lane12_times_minus_44733693[39:1]} +
-        {taps_lane6_link1_part1[38], taps_lane6_link1_part1}, taps_x_lane12_times_minus_44733693[0]};
-    taps_lane6_link1_part3 <=
-        {{{2{taps_x_lane14_times_24865671[38]}}, taps_x_lane14_times_24865671[38:3]} +
-        {taps_x_lane3_times_minus_6500565[36], taps_x_lane3_times_minus_6500565}, taps_x_lane14_times_24865671[2:0]};
-    taps_lane6_link1_part6 <= {taps_x_lane4_times_40532771[39], taps_x_lane4_times_40532771} +
-        {taps_x_lane2_times_55715149[39], taps_x_lane2_times_55715149};
-    taps_lane6_link1_part5 <= {taps_x_lane10_times_55715149[39], taps_x_lane10_times_55715149} +
-        {taps_x_lane8_times_40532771[39], taps_x_lane8_times_40532771};
-    taps_lane6_link1_part7 <= {taps_lane6_link1_part2, 1'b0} -
-        {taps_x_lane0_times_minus_44733693_d1[39], taps_x_lane0_times_minus_44733693_d1};
-    taps_lane6_link1_part8 <= {taps_lane6_link1_part4[40], taps_lane6_link1_part4} -
-        {taps_lane6_link1_part3[40], taps_lane6_link1_part3};
-    taps_lane6_link1_part9 <= {taps_lane6_link1_part6[40], taps_lane6_link1_part6} -
-        {taps_lane6_link1_part5[40], taps_lane6_link1_part5};
-    taps_lane6_link1_part11 <= {taps_x_lane1_times_52567243[39], taps_x_lane1_times_52567243} -
-        {taps_x_lane11_times_52567243[39], taps_x_lane11_times_52567243};
-    taps_lane6_link1_part10 <=
-        {{2{taps_x_lane13_times_minus_34766253[39]}}, taps_x_lane13_times_minus_34766253} +
-        {taps_lane6_link1_part7[40], taps_lane6_link1_part7};
-    taps_lane6_link1_part12 <= {taps_lane6_link1_part8[41], taps_lane6_link1_part8} +
-        {taps_lane6_link1_part9[41], taps_lane6_link1_part9};
-    taps_lane6_link1_part12_d1 <= taps_lane6_link1_part12;
-    taps_lane6_link1_part13 <= {taps_lane6_link1_part11[40], taps_lane6_link1_part11} +
-        taps_lane6_link1_part10;
-    taps_lane6_link2_part1 <= {{{4{taps_x_lane6_times_122573[30]}}, taps_x_lane6_times_122573[30:7]}
-        - taps_x_lane9_times_minus_11883, taps_x_lane6_times_122573[6:0]};
-    taps_lane6_link2_part2 <=
-        {{{3{taps_x_lane7_times_306433_d1[32]}}, taps_x_lane7_times_306433_d1[32:1]} +
-        taps_x_lane10_times_1529381, taps_x_lane7_times_306433_d1[0]};
-    taps_lane6_link2_part3 <= {{{4{taps_lane6_link2_part1[34]}}, taps_lane6_link2_part1[34:2]} +
-        {taps_x_lane13_times_4110385[35], taps_x_lane13_times_4110385}, taps_lane6_link2_part1[1:0]};
-    taps_lane6_link2_part4 <=
-        {taps_x_lane11_times_minus_5755375[36], taps_x_lane11_times_minus_5755375} +
-        taps_x_lane12_times_minus_10090013;
-    taps_lane6_link2_part5 <= taps_lane6_link2_part2 -
-        {{2{taps_x_lane8_times_minus_702011[33]}}, taps_x_lane8_times_minus_702011};
-    taps_lane6_link2_part6 <= {taps_lane6_link2_part3[38], taps_lane6_link2_part3} -
-        {{2{taps_lane6_link2_part4[37]}}, taps_lane6_link2_part4};
-    taps_lane6_link2_part6_d1 <= taps_lane6_link2_part6;
-    taps_lane6_link2_part7 <= {{3{taps_lane6_link2_part5[35]}}, taps_lane6_link2_part5} +
-        taps_x_lane14_times_24865671;
-    taps_lane6_link2_part8 <= taps_lane6_link2_part6_d1 +
-        {taps_lane6_link2_part7[38], taps_lane6_link2_part7};
-    taps_lane6_link2 <= {taps_lane6_link2_part8[39], taps_lane6_link2_part8} -
-        {taps_x_lane15_times_minus_34766253[39], taps_x_lane15_times_minus_34766253};
-    taps_lane6_link2_d1 <= taps_lane6_link2;
-    taps_lane6_link2_d2 <= taps_lane6_link2_d1;
-    taps_lane6_link1 <= {taps_lane6_link1_part12_d1[42], taps_lane6_link1_part12_d1} +
-        {{2{taps_lane6_link1_part13[41]}}, taps_lane6_link1_part13};
-    taps_lane6_link0 <= {taps_lane6_link0_part4[37], taps_lane6_link0_part4} +
-        {taps_lane6_link0_part5[37], taps_lane6_link0_part5};
-    taps_lane6_link0_d1 <= taps_lane6_link0;
-    taps_lane6_link0_d2 <= taps_lane6_link0_d1;
-    taps_lane6_link0_d3 <= taps_lane6_link0_d2;
-    taps_lane6_link0_d4 <= taps_lane6_link0_d3;
-    taps_lane6_sum0_d1 <= taps_lane6_sum0;
-    if (in_valid_d11) begin
-      taps_lane6_sum2 <= taps_lane6_link2_d2;
-      taps_lane6_sum1 <= {{3{taps_lane6_sum2[40]}}, taps_lane6_sum2} + taps_lane6_link1;
-      taps_lane6_sum0 <= taps_lane6_sum1 + {{5{taps_lane6_link0_d4[38]}}, taps_lane6_link0_d4};
-    end
-    if (rst) begin
-      taps_lane6_sum2 <= 41'd0;
-      taps_lane6_sum1 <= 44'd0;
-      taps_lane6_sum0 <= 44'd0;
-    end
+    taps_y_lane5_for_2951 <= {taps_x20[13], taps_x20} - {taps_x2[13], taps_x2};
+    taps_y_lane5_for_7275 <= {taps_x13[13], taps_x13} - {taps_x9[13], taps_x9};
+    taps_y_lane5_for_4667 <= {taps_x14[13], taps_x14} - {taps_x8[13], taps_x8};
+    taps_y_lane5_for_1033 <= {taps_x22[13], taps_x22} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane5_for_51_part1 <= {taps_y_lane5_for_4667[14], taps_y_lane5_for_4667} +
+        {taps_y_lane5_for_1033[14], taps_y_lane5_for_1033};
+    taps_y_lane5_for_135 <= {{{5{taps_y_lane5_for_2951[14]}}, taps_y_lane5_for_2951[14:4]} -
+        {taps_y_lane5_for_7275[14], taps_y_lane5_for_7275}, taps_y_lane5_for_2951[3:0]};
+    taps_y_lane5_for_9435_part1 <= {taps_x16[13], taps_x16} - {taps_x6[13], taps_x6};
+    taps_y_lane5_for_4463_part1 <= {taps_x19[13], taps_x19} - {taps_x3[13], taps_x3};
+    taps_y_lane5_for_8029 <= {taps_x17[13], taps_x17} - {taps_x5[13], taps_x5};
+    taps_y_lane5_for_1811 <= {taps_x21[13], taps_x21} - {taps_x1[13], taps_x1};
+    taps_y_lane5_for_3995_part1 <= {taps_x12[13], taps_x12} - {taps_x10[13], taps_x10};
+    taps_y_lane5_for_3995_part1_d1 <= taps_y_lane5_for_3995_part1;
+    taps_y_lane5_for_3995_part2 <= {{{2{taps_y_lane5_for_1811[14]}}, taps_y_lane5_for_1811[14:1]} +
+        {taps_y_lane5_for_8029[14], taps_y_lane5_for_8029}, taps_y_lane5_for_1811[0]};
+    taps_y_lane5_for_11_part1 <= {taps_x27[13], taps_x27} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane5_for_549 <= {taps_x23[13], taps_x23} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane5_for_549_d1 <= taps_y_lane5_for_549;
+    taps_y_lane5_for_9435 <= {taps_y_lane5_for_7275[14], taps_y_lane5_for_7275} +
+        {taps_y_lane5_for_9435_part1[14], taps_y_lane5_for_9435_part1};
+    taps_y_lane5_for_4463 <=
+        {{{2{taps_y_lane5_for_4463_part1[14]}}, taps_y_lane5_for_4463_part1[14:1]} +
+        {taps_y_lane5_for_4667[14], taps_y_lane5_for_4667}, taps_y_lane5_for_4463_part1[0]};
+    taps_y_lane5_for_11 <= {{{8{taps_y_lane5_for_11_part1[14]}}, taps_y_lane5_for_11_part1[14:7]} +
+        {taps_y_lane5_for_2951[14], taps_y_lane5_for_2951}, taps_y_lane5_for_11_part1[6:0]};
+    taps_y_lane5_for_11_d1 <= taps_y_lane5_for_11;
+    taps_y_lane5_for_3995 <=
+        {{2{taps_y_lane5_for_3995_part1_d1[14]}}, taps_y_lane5_for_3995_part1_d1} +
+        taps_y_lane5_for_3995_part2;
+    taps_y_lane5_for_37_part2 <= {taps_y_lane5_for_4463, 7'd0} -
+        {{8{taps_y_lane5_for_9435[15]}}, taps_y_lane5_for_9435};
+    taps_y_lane5_for_37_part1 <= {{{10{taps_y_lane5_for_549_d1[14]}}, taps_y_lane5_for_549_d1[14:8]}
+        + {taps_y_lane5_for_9435[15], taps_y_lane5_for_9435}, taps_y_lane5_for_549_d1[7:0]};
+    taps_y_lane5_for_37_part3 <= {taps_y_lane5_for_11_d1, 2'd0} -
+        {{8{taps_y_lane5_for_3995[16]}}, taps_y_lane5_for_3995};
+    taps_y_lane5_for_37_part4 <= {taps_y_lane5_for_37_part2[23], taps_y_lane5_for_37_part2} +
+        taps_y_lane5_for_37_part1;
+    taps_y_lane5_for_625_part1 <= {taps_x15[13], taps_x15} - {taps_x7[13], taps_x7};
+    taps_y_lane5_for_273_part1 <= {taps_x24[13], taps_x24} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane5_for_273_part2 <=
+        {{{4{taps_y_lane5_for_273_part1[14]}}, taps_y_lane5_for_273_part1[14:3]} -
+        {taps_y_lane5_for_1811[14], taps_y_lane5_for_1811}, taps_y_lane5_for_273_part1[2:0]};
+    taps_y_lane5_for_273_part3 <= taps_y_lane5_for_273_part2 -
+        {{2{taps_y_lane5_for_4463[16]}}, taps_y_lane5_for_4463};
+    taps_y_lane5_for_135_d1 <= taps_y_lane5_for_135;
+    taps_y_lane5_for_195 <= {taps_x18[13], taps_x18} - {taps_x4[13], taps_x4};
+    taps_y_lane5_for_195_d1 <= taps_y_lane5_for_195;
+    taps_y_lane5_for_625 <= {{{5{taps_y_lane5_for_1033[14]}}, taps_y_lane5_for_1033[14:4]} +
+        {taps_y_lane5_for_625_part1[14], taps_y_lane5_for_625_part1}, taps_y_lane5_for_1033[3:0]};
+    taps_y_lane5_for_39_part1 <= {{{8{taps_y_lane5_for_8029[14]}}, taps_y_lane5_for_8029[14:7]} +
+        {taps_y_lane5_for_195[14], taps_y_lane5_for_195}, taps_y_lane5_for_8029[6:0]};
+    taps_y_lane5_for_39_part1_d1 <= taps_y_lane5_for_39_part1;
+    taps_y_lane5_for_39_part2 <= {taps_y_lane5_for_625[19:1] +
+        {{4{taps_y_lane5_for_195_d1[14]}}, taps_y_lane5_for_195_d1}, taps_y_lane5_for_625[0]};
+    taps_y_lane5_for_273 <= {taps_y_lane5_for_273_part3[18], taps_y_lane5_for_273_part3} -
+        taps_y_lane5_for_135_d1;
+    taps_y_lane5_for_39_part3 <=
+        {{taps_y_lane5_for_39_part1_d1[22], taps_y_lane5_for_39_part1_d1[22:4]} +
+        taps_y_lane5_for_39_part2, taps_y_lane5_for_39_part1_d1[3:0]};
+    taps_y_lane5_for_39_part3_d1 <= taps_y_lane5_for_39_part3;
+    taps_y_lane5_for_39_part4 <= {taps_y_lane5_for_273[19], taps_y_lane5_for_273, 3'd0} -
+        {{4{taps_y_lane5_for_273[19]}}, taps_y_lane5_for_273};
+    taps_y_lane5_for_37 <= {taps_y_lane5_for_37_part3[24], taps_y_lane5_for_37_part3} +
+        {taps_y_lane5_for_37_part4[24], taps_y_lane5_for_37_part4};
+    taps_y_lane5_for_37_d1 <= taps_y_lane5_for_37;
+    taps_y_lane5_for_39_part5 <= {taps_y_lane5_for_39_part3_d1[23], taps_y_lane5_for_39_part3_d1} +
+        {taps_y_lane5_for_39_part4[23], taps_y_lane5_for_39_part4};
+    taps_y_lane5_for_55_part1 <= {taps_x26[13], taps_x26} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane5_for_55_part1_d1 <= taps_y_lane5_for_55_part1;
+    taps_y_lane5_for_55_part1_d2 <= taps_y_lane5_for_55_part1_d1;
+    taps_y_lane5_for_51 <= {{4{taps_y_lane5_for_51_part1[15]}}, taps_y_lane5_for_51_part1} +
+        taps_y_lane5_for_135;
+    taps_y_lane5_for_55_part2 <=
+        {{{8{taps_y_lane5_for_55_part1_d2[14]}}, taps_y_lane5_for_55_part1_d2[14:3]} +
+        taps_y_lane5_for_51, taps_y_lane5_for_55_part1_d2[2:0]};
+    taps_y_lane5_for_55_part2_d1 <= taps_y_lane5_for_55_part2;
+    taps_y_lane5_for_55_part2_d2 <= taps_y_lane5_for_55_part2_d1;
+    taps_y_lane5_for_55_part2_d3 <= taps_y_lane5_for_55_part2_d2;
+    taps_y_lane5_for_39 <= {taps_y_lane5_for_37_d1[25], taps_y_lane5_for_37_d1} +
+        {{2{taps_y_lane5_for_39_part5[24]}}, taps_y_lane5_for_39_part5};
+    taps_y_lane5_for_63_part1 <= {taps_x25[13], taps_x25} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane5_for_63_part1_d1 <= taps_y_lane5_for_63_part1;
+    taps_y_lane5_for_63_part2 <=
+        {{8{taps_y_lane5_for_63_part1_d1[14]}}, taps_y_lane5_for_63_part1_d1} - taps_y_lane5_for_11;
+    taps_y_lane5_for_63_part3 <= {{taps_y_lane5_for_63_part2[22], taps_y_lane5_for_63_part2[22:5]} +
+        {{2{taps_y_lane5_for_3995[16]}}, taps_y_lane5_for_3995}, taps_y_lane5_for_63_part2[4:0]};
+    taps_y_lane5_for_63_part3_d1 <= taps_y_lane5_for_63_part3;
+    taps_y_lane5_for_63_part3_d2 <= taps_y_lane5_for_63_part3_d1;
+    taps_y_lane5_for_63_part3_d3 <= taps_y_lane5_for_63_part3_d2;
+    taps_y_lane5_for_63_part3_d4 <= taps_y_lane5_for_63_part3_d3;
+    taps_y_lane5_for_55 <= {{4{taps_y_lane5_for_55_part2_d3[22]}}, taps_y_lane5_for_55_part2_d3} +
+        taps_y_lane5_for_39;
+    taps_y_lane5_part1 <= {{{5{taps_y_lane5_for_625[19]}}, taps_y_lane5_for_625[19:9]} +
+        {taps_y_lane5_for_549_d1[14], taps_y_lane5_for_549_d1}, taps_y_lane5_for_625[8:0]};
+    taps_y_lane5_part2 <= {{taps_y_lane5_part1[24], taps_y_lane5_part1[24:5]} -
+        {taps_y_lane5_for_51[19], taps_y_lane5_for_51}, taps_y_lane5_part1[4:0]};
+    taps_y_lane5_part2_d1 <= taps_y_lane5_part2;
+    taps_y_lane5_part3 <= {{taps_y_lane5_part2_d1[25], taps_y_lane5_part2_d1[25:1]} -
+        taps_y_lane5_for_37, taps_y_lane5_part2_d1[0]};
+    taps_y_lane5_part3_d1 <= taps_y_lane5_part3;
+    taps_y_lane5_part4 <= {{{4{taps_y_lane5_part3_d1[26]}}, taps_y_lane5_part3_d1[26:4]} -
+        taps_y_lane5_for_39, taps_y_lane5_part3_d1[3:0]};
+    taps_y_lane5_for_63 <= {taps_y_lane5_for_55[26:1] +
+        {{2{taps_y_lane5_for_63_part3_d4[23]}}, taps_y_lane5_for_63_part3_d4}, taps_y_lane5_for_55[0]};
+    taps_y_lane5_part5 <= {taps_y_lane5_part4[30:3] -
+        {taps_y_lane5_for_55[26], taps_y_lane5_for_55}, taps_y_lane5_part4[2:0]};
+    taps_y_lane5_part5_d1 <= taps_y_lane5_part5;
+    taps_y_lane5_part6 <= {taps_y_lane5_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane5_for_63[26]}}, taps_y_lane5_for_63};
+    taps_y_lane5 <= {taps_y_lane5_part5_d1[30], taps_y_lane5_part5_d1} + taps_y_lane5_part6;
   end
-  initial begin taps_lane6_link0_part1 = 0; taps_lane6_link0_part3 = 0; taps_lane6_link0_part2 = 0;
-      taps_lane6_link0_part4 = 0; taps_lane6_link0_part5 = 0; taps_lane6_link1_part1 = 0;
-      taps_lane6_link1_part2 = 0; taps_lane6_link1_part4 = 0; taps_lane6_link1_part3 = 0;
-      taps_lane6_link1_part6 = 0; taps_lane6_link1_part5 = 0; taps_lane6_link1_part7 = 0;
-      taps_lane6_link1_part8 = 0; taps_lane6_link1_part9 = 0; taps_lane6_link1_part11 = 0;
-      taps_lane6_link1_part10 = 0; taps_lane6_link1_part12 = 0; taps_lane6_link1_part12_d1 = 0;
-      taps_lane6_link1_part13 = 0; taps_lane6_link2_part1 = 0; taps_lane6_link2_part2 = 0;
-      taps_lane6_link2_part3 = 0; taps_lane6_link2_part4 = 0; taps_lane6_link2_part5 = 0;
-      taps_lane6_link2_part6 = 0; taps_lane6_link2_part6_d1 = 0; taps_lane6_link2_part7 = 0;
-      taps_lane6_link2_part8 = 0; taps_lane6_link2 = 0; taps_lane6_link2_d1 = 0;
-      taps_lane6_link2_d2 = 0; taps_lane6_sum2 = 0; taps_lane6_link1 = 0; taps_lane6_sum1 = 0;
-      taps_lane6_link0 = 0; taps_lane6_link0_d1 = 0; taps_lane6_link0_d2 = 0;
-      taps_lane6_link0_d3 = 0; taps_lane6_link0_d4 = 0; taps_lane6_sum0 = 0; taps_lane6_sum0_d1 = 0;
-      end
+  initial begin taps_y_lane5_for_2951 = 0; taps_y_lane5_for_7275 = 0; taps_y_lane5_for_4667 = 0;
+      taps_y_lane5_for_1033 = 0; taps_y_lane5_for_51_part1 = 0; taps_y_lane5_for_135 = 0;
+      taps_y_lane5_for_9435_part1 = 0; taps_y_lane5_for_4463_part1 = 0; taps_y_lane5_for_8029 = 0;
+      taps_y_lane5_for_1811 = 0; taps_y_lane5_for_3995_part1 = 0;
+      taps_y_lane5_for_3995_part1_d1 = 0; taps_y_lane5_for_3995_part2 = 0;
+      taps_y_lane5_for_11_part1 = 0; taps_y_lane5_for_549 = 0; taps_y_lane5_for_549_d1 = 0;
+      taps_y_lane5_for_9435 = 0; taps_y_lane5_for_4463 = 0; taps_y_lane5_for_11 = 0;
+      taps_y_lane5_for_11_d1 = 0; taps_y_lane5_for_3995 = 0; taps_y_lane5_for_37_part2 = 0;
+      taps_y_lane5_for_37_part1 = 0; taps_y_lane5_for_37_part3 = 0; taps_y_lane5_for_37_part4 = 0;
+      taps_y_lane5_for_625_part1 = 0; taps_y_lane5_for_273_part1 = 0;
+      taps_y_lane5_for_273_part2 = 0; taps_y_lane5_for_273_part3 = 0; taps_y_lane5_for_135_d1 = 0;
+      taps_y_lane5_for_195 = 0; taps_y_lane5_for_195_d1 = 0; taps_y_lane5_for_625 = 0;
+      taps_y_lane5_for_39_part1 = 0; taps_y_lane5_for_39_part1_d1 = 0;
+      taps_y_lane5_for_39_part2 = 0; taps_y_lane5_for_273 = 0; taps_y_lane5_for_39_part3 = 0;
+      taps_y_lane5_for_39_part3_d1 = 0; taps_y_lane5_for_39_part4 = 0; taps_y_lane5_for_37 = 0;
+      taps_y_lane5_for_37_d1 = 0; taps_y_lane5_for_39_part5 = 0; taps_y_lane5_for_55_part1 = 0;
+      taps_y_lane5_for_55_part1_d1 = 0; taps_y_lane5_for_55_part1_d2 = 0; taps_y_lane5_for_51 = 0;
+      taps_y_lane5_for_55_part2 = 0; taps_y_lane5_for_55_part2_d1 = 0;
+      taps_y_lane5_for_55_part2_d2 = 0; taps_y_lane5_for_55_part2_d3 = 0; taps_y_lane5_for_39 = 0;
+      taps_y_lane5_for_63_part1 = 0; taps_y_lane5_for_63_part1_d1 = 0;
+      taps_y_lane5_for_63_part2 = 0; taps_y_lane5_for_63_part3 = 0;
+      taps_y_lane5_for_63_part3_d1 = 0; taps_y_lane5_for_63_part3_d2 = 0;
+      taps_y_lane5_for_63_part3_d3 = 0; taps_y_lane5_for_63_part3_d4 = 0; taps_y_lane5_for_55 = 0;
+      taps_y_lane5_part1 = 0; taps_y_lane5_part2 = 0; taps_y_lane5_part2_d1 = 0;
+      taps_y_lane5_part3 = 0; taps_y_lane5_part3_d1 = 0; taps_y_lane5_part4 = 0;
+      taps_y_lane5_for_63 = 0; taps_y_lane5_part5 = 0; taps_y_lane5_part5_d1 = 0;
+      taps_y_lane5_part6 = 0; taps_y_lane5 = 0; end
 
-  // taps_lane7: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane7_link0_part1;
-  reg  signed [35:0]  taps_lane7_link0_part2;
-  reg  signed [36:0]  taps_lane7_link0_part3;
-  reg  signed [38:0]  taps_lane7_link0_part4;
-  reg  signed [35:0]  taps_lane7_link0_part5;
-  reg  signed [39:0]  taps_lane7_link0_part6;
-  reg  signed [38:0]  taps_lane7_link1_part1;
-  reg  signed [37:0]  taps_lane7_link1_part2;
-  reg  signed [40:0]  taps_lane7_link1_part3;
-  reg  signed [40:0]  taps_lane7_link1_part4;
-  reg  signed [40:0]  taps_lane7_link1_part5;
-  reg  signed [40:0]  taps_lane7_link1_part6;
-  reg  signed [40:0]  taps_lane7_link1_part6_d1;
-  reg  signed [41:0]  taps_lane7_link1_part7;
-  reg  signed [41:0]  taps_lane7_link1_part8;
-  reg  signed [41:0]  taps_lane7_link1_part8_d1;
-  reg  signed [40:0]  taps_lane7_link1_part10;
-  reg  signed [41:0]  taps_lane7_link1_part9;
-  reg  signed [41:0]  taps_lane7_link1_part11;
-  reg  signed [42:0]  taps_lane7_link1_part12;
-  reg  signed [42:0]  taps_lane7_link1_part13;
-  reg  signed [34:0]  taps_lane7_link2_part1;
-  reg  signed [35:0]  taps_lane7_link2_part2;
-  reg  signed [38:0]  taps_lane7_link2_part3;
-  reg  signed [37:0]  taps_lane7_link2_part4;
-  reg  signed [35:0]  taps_lane7_link2_part5;
-  reg  signed [39:0]  taps_lane7_link2_part6;
-  reg  signed [39:0]  taps_lane7_link2_part6_d1;
-  reg  signed [38:0]  taps_lane7_link2_part7;
-  reg  signed [39:0]  taps_lane7_link2;
-  reg  signed [39:0]  taps_lane7_link2_d1;
-  reg  signed [39:0]  taps_lane7_link2_d2;
-  reg  signed [39:0]  taps_lane7_link2_d3;
-  reg  signed [39:0]  taps_lane7_sum2;
-  reg  signed [43:0]  taps_lane7_link1;
-  reg  signed [43:0]  taps_lane7_sum1;
-  reg  signed [39:0]  taps_lane7_link0;
-  reg  signed [39:0]  taps_lane7_link0_d1;
-  reg  signed [39:0]  taps_lane7_link0_d2;
-  reg  signed [39:0]  taps_lane7_link0_d3;
-  reg  signed [39:0]  taps_lane7_link0_d4;
-  reg  signed [43:0]  taps_lane7_sum0;
-  reg  signed [43:0]  taps_lane7_sum0_d1;
+  // taps: the products and their sum, for y_lane6
+  reg  signed [14:0]  taps_y_lane6_for_2951;
+  reg  signed [14:0]  taps_y_lane6_for_7275;
+  reg  signed [14:0]  taps_y_lane6_for_4667;
+  reg  signed [14:0]  taps_y_lane6_for_1033;
+  reg  signed [15:0]  taps_y_lane6_for_51_part1;
+  reg  signed [19:0]  taps_y_lane6_for_135;
+  reg  signed [14:0]  taps_y_lane6_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane6_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane6_for_8029;
+  reg  signed [14:0]  taps_y_lane6_for_1811;
+  reg  signed [14:0]  taps_y_lane6_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane6_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane6_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane6_for_11_part1;
+  reg  signed [14:0]  taps_y_lane6_for_549;
+  reg  signed [14:0]  taps_y_lane6_for_549_d1;
+  reg  signed [15:0]  taps_y_lane6_for_9435;
+  reg  signed [16:0]  taps_y_lane6_for_4463;
+  reg  signed [22:0]  taps_y_lane6_for_11;
+  reg  signed [22:0]  taps_y_lane6_for_11_d1;
+  reg  signed [16:0]  taps_y_lane6_for_3995;
+  reg  signed [23:0]  taps_y_lane6_for_37_part2;
+  reg  signed [24:0]  taps_y_lane6_for_37_part1;
+  reg  signed [24:0]  taps_y_lane6_for_37_part3;
+  reg  signed [24:0]  taps_y_lane6_for_37_part4;
+  reg  signed [14:0]  taps_y_lane6_for_625_part1;
+  reg  signed [14:0]  taps_y_lane6_for_273_part1;
+  reg  signed [18:0]  taps_y_lane6_for_273_part2;
+  reg  signed [18:0]  taps_y_lane6_for_273_part3;
+  reg  signed [19:0]  taps_y_lane6_for_135_d1;
+  reg  signed [14:0]  taps_y_lane6_for_195;
+  reg  signed [14:0]  taps_y_lane6_for_195_d1;
+  reg  signed [19:0]  taps_y_lane6_for_625;
+  reg  signed [22:0]  taps_y_lane6_for_39_part1;
+  reg  signed [22:0]  taps_y_lane6_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane6_for_39_part2;
+  reg  signed [19:0]  taps_y_lane6_for_273;
+  reg  signed [23:0]  taps_y_lane6_for_39_part3;
+  reg  signed [23:0]  taps_y_lane6_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane6_for_39_part4;
+  reg  signed [25:0]  taps_y_lane6_for_37;
+  reg  signed [25:0]  taps_y_lane6_for_37_d1;
+  reg  signed [24:0]  taps_y_lane6_for_39_part5;
+  reg  signed [14:0]  taps_y_lane6_for_55_part1;
+  reg  signed [14:0]  taps_y_lane6_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane6_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane6_for_51;
+  reg  signed [22:0]  taps_y_lane6_for_55_part2;
+  reg  signed [22:0]  taps_y_lane6_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane6_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane6_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane6_for_39;
+  reg  signed [14:0]  taps_y_lane6_for_63_part1;
+  reg  signed [14:0]  taps_y_lane6_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane6_for_63_part2;
+  reg  signed [23:0]  taps_y_lane6_for_63_part3;
+  reg  signed [23:0]  taps_y_lane6_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane6_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane6_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane6_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane6_for_55;
+  reg  signed [24:0]  taps_y_lane6_part1;
+  reg  signed [25:0]  taps_y_lane6_part2;
+  reg  signed [25:0]  taps_y_lane6_part2_d1;
+  reg  signed [26:0]  taps_y_lane6_part3;
+  reg  signed [26:0]  taps_y_lane6_part3_d1;
+  reg  signed [30:0]  taps_y_lane6_part4;
+  reg  signed [26:0]  taps_y_lane6_for_63;
+  reg  signed [30:0]  taps_y_lane6_part5;
+  reg  signed [30:0]  taps_y_lane6_part5_d1;
+  reg  signed [31:0]  taps_y_lane6_part6;
+  reg  signed [31:0]  taps_y_lane6;
   always @(posedge clk) begin
-    taps_lane7_link0_part1 <= {taps_x_lane4_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573};
-    taps_lane7_link0_part2 <=
-        {{{3{taps_x_lane6_times_306433_d1[32]}}, taps_x_lane6_times_306433_d1[32:1]} +
-        taps_x_lane3_times_1529381, taps_x_lane6_times_306433_d1[0]};
-    taps_lane7_link0_part3 <= {{2{taps_lane7_link0_part1[34]}}, taps_lane7_link0_part1} +
-        taps_x_lane2_times_minus_5755375;
-    taps_lane7_link0_part4 <=
-        {{taps_x_lane1_times_minus_10090013[37], taps_x_lane1_times_minus_10090013[37:2]} -
-        {taps_x_lane0_times_4110385[35], taps_x_lane0_times_4110385}, taps_x_lane1_times_minus_10090013[1:0]};
-    taps_lane7_link0_part5 <=
-        {{2{taps_x_lane5_times_minus_702011[33]}}, taps_x_lane5_times_minus_702011} -
-        taps_lane7_link0_part2;
-    taps_lane7_link0_part6 <= {{3{taps_lane7_link0_part3[36]}}, taps_lane7_link0_part3} +
-        {taps_lane7_link0_part4[38], taps_lane7_link0_part4};
-    taps_lane7_link1_part1 <=
-        {taps_x_lane8_times_minus_11129101[37], taps_x_lane8_times_minus_11129101} -
-        {taps_x_lane6_times_minus_11129101[37], taps_x_lane6_times_minus_11129101};
-    taps_lane7_link1_part2 <=
-        {taps_x_lane10_times_minus_6500565[36], taps_x_lane10_times_minus_6500565} -
-        {taps_x_lane4_times_minus_6500565[36], taps_x_lane4_times_minus_6500565};
-    taps_lane7_link1_part3 <= {taps_lane7_link1_part1[38], taps_lane7_link1_part1, 1'b0} -
-        {{2{taps_x_lane15_times_24865671[38]}}, taps_x_lane15_times_24865671};
-    taps_lane7_link1_part4 <=
-        {taps_x_lane13_times_minus_44733693[39], taps_x_lane13_times_minus_44733693} -
-        {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149};
-    taps_lane7_link1_part5 <= {taps_x_lane5_times_40532771[39], taps_x_lane5_times_40532771} -
-        {taps_x_lane9_times_40532771[39], taps_x_lane9_times_40532771};
-    taps_lane7_link1_part6 <= {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149} -
-        {taps_x_lane1_times_minus_44733693[39], taps_x_lane1_times_minus_44733693};
-    taps_lane7_link1_part6_d1 <= taps_lane7_link1_part6;
-    taps_lane7_link1_part7 <= {{taps_lane7_link1_part3[40], taps_lane7_link1_part3[40:3]} +
-        {taps_lane7_link1_part2[37], taps_lane7_link1_part2}, taps_lane7_link1_part3[2:0]};
-    taps_lane7_link1_part8 <= {taps_lane7_link1_part4[40], taps_lane7_link1_part4} +
-        {taps_lane7_link1_part5[40], taps_lane7_link1_part5};
-    taps_lane7_link1_part8_d1 <= taps_lane7_link1_part8;
-    taps_lane7_link1_part10 <=
-        {taps_x_lane0_times_minus_34766253[39], taps_x_lane0_times_minus_34766253} +
-        {taps_x_lane12_times_52567243[39], taps_x_lane12_times_52567243};
-    taps_lane7_link1_part9 <= {taps_lane7_link1_part6_d1[40], taps_lane7_link1_part6_d1} +
-        {{2{taps_x_lane14_times_minus_34766253[39]}}, taps_x_lane14_times_minus_34766253};
-    taps_lane7_link1_part11 <= {{2{taps_x_lane2_times_52567243[39]}}, taps_x_lane2_times_52567243} +
-        taps_lane7_link1_part7;
-    taps_lane7_link1_part12 <= {taps_lane7_link1_part8_d1[41], taps_lane7_link1_part8_d1} -
-        {{2{taps_lane7_link1_part10[40]}}, taps_lane7_link1_part10};
-    taps_lane7_link1_part13 <= {taps_lane7_link1_part9[41], taps_lane7_link1_part9} +
-        {taps_lane7_link1_part11[41], taps_lane7_link1_part11};
-    taps_lane7_link2_part1 <= {{{4{taps_x_lane7_times_122573[30]}}, taps_x_lane7_times_122573[30:7]}
-        - taps_x_lane10_times_minus_11883, taps_x_lane7_times_122573[6:0]};
-    taps_lane7_link2_part2 <=
-        {{{3{taps_x_lane8_times_306433_d1[32]}}, taps_x_lane8_times_306433_d1[32:1]} +
-        taps_x_lane11_times_1529381, taps_x_lane8_times_306433_d1[0]};
-    taps_lane7_link2_part3 <= {{{4{taps_lane7_link2_part1[34]}}, taps_lane7_link2_part1[34:2]} +
-        {taps_x_lane14_times_4110385[35], taps_x_lane14_times_4110385}, taps_lane7_link2_part1[1:0]};
-    taps_lane7_link2_part4 <=
-        {taps_x_lane12_times_minus_5755375[36], taps_x_lane12_times_minus_5755375} +
-        taps_x_lane13_times_minus_10090013;
-    taps_lane7_link2_part5 <= taps_lane7_link2_part2 -
-        {{2{taps_x_lane9_times_minus_702011[33]}}, taps_x_lane9_times_minus_702011};
-    taps_lane7_link2_part6 <= {taps_lane7_link2_part3[38], taps_lane7_link2_part3} -
-        {{2{taps_lane7_link2_part4[37]}}, taps_lane7_link2_part4};
-    taps_lane7_link2_part6_d1 <= taps_lane7_link2_part6;
-    taps_lane7_link2_part7 <= {{3{taps_lane7_link2_part5[35]}}, taps_lane7_link2_part5} +
-        taps_x_lane15_times_24865671;
-    taps_lane7_link2 <= taps_lane7_link2_part6_d1 +
-        {taps_lane7_link2_part7[38], taps_lane7_link2_part7};
-    taps_lane7_link2_d1 <= taps_lane7_link2;
-    taps_lane7_link2_d2 <= taps_lane7_link2_d1;
-    taps_lane7_link2_d3 <= taps_lane7_link2_d2;
-    taps_lane7_link1 <= {taps_lane7_link1_part12[42], taps_lane7_link1_part12} +
-        {taps_lane7_link1_part13[42], taps_lane7_link1_part13};
-    taps_lane7_link0 <= {{4{taps_lane7_link0_part5[35]}}, taps_lane7_link0_part5} +
-        taps_lane7_link0_part6;
-    taps_lane7_link0_d1 <= taps_lane7_link0;
-    taps_lane7_link0_d2 <= taps_lane7_link0_d1;
-    taps_lane7_link0_d3 <= taps_lane7_link0_d2;
-    taps_lane7_link0_d4 <= taps_lane7_link0_d3;
-    taps_lane7_sum0_d1 <= taps_lane7_sum0;
-    if (in_valid_d11) begin
-      taps_lane7_sum2 <= taps_lane7_link2_d3;
-      taps_lane7_sum1 <= {{4{taps_lane7_sum2[39]}}, taps_lane7_sum2} + taps_lane7_link1;
-      taps_lane7_sum0 <= taps_lane7_sum1 + {{4{taps_lane7_link0_d4[39]}}, taps_lane7_link0_d4};
-    end
-    if (rst) begin
-      taps_lane7_sum2 <= 40'd0;
-      taps_lane7_sum1 <= 44'd0;
-      taps_lane7_sum0 <= 44'd0;
-    end
+    taps_y_lane6_for_2951 <= {taps_x19[13], taps_x19} - {taps_x1[13], taps_x1};
+    taps_y_lane6_for_7275 <= {taps_x12[13], taps_x12} - {taps_x8[13], taps_x8};
+    taps_y_lane6_for_4667 <= {taps_x13[13], taps_x13} - {taps_x7[13], taps_x7};
+    taps_y_lane6_for_1033 <= {taps_x21[13], taps_x21} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane6_for_51_part1 <= {taps_y_lane6_for_4667[14], taps_y_lane6_for_4667} +
+        {taps_y_lane6_for_1033[14], taps_y_lane6_for_1033};
+    taps_y_lane6_for_135 <= {{{5{taps_y_lane6_for_2951[14]}}, taps_y_lane6_for_2951[14:4]} -
+        {taps_y_lane6_for_7275[14], taps_y_lane6_for_7275}, taps_y_lane6_for_2951[3:0]};
+    taps_y_lane6_for_9435_part1 <= {taps_x15[13], taps_x15} - {taps_x5[13], taps_x5};
+    taps_y_lane6_for_4463_part1 <= {taps_x18[13], taps_x18} - {taps_x2[13], taps_x2};
+    taps_y_lane6_for_8029 <= {taps_x16[13], taps_x16} - {taps_x4[13], taps_x4};
+    taps_y_lane6_for_1811 <= {taps_x20[13], taps_x20} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane6_for_3995_part1 <= {taps_x11[13], taps_x11} - {taps_x9[13], taps_x9};
+    taps_y_lane6_for_3995_part1_d1 <= taps_y_lane6_for_3995_part1;
+    taps_y_lane6_for_3995_part2 <= {{{2{taps_y_lane6_for_1811[14]}}, taps_y_lane6_for_1811[14:1]} +
+        {taps_y_lane6_for_8029[14], taps_y_lane6_for_8029}, taps_y_lane6_for_1811[0]};
+    taps_y_lane6_for_11_part1 <= {taps_x26[13], taps_x26} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane6_for_549 <= {taps_x22[13], taps_x22} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane6_for_549_d1 <= taps_y_lane6_for_549;
+    taps_y_lane6_for_9435 <= {taps_y_lane6_for_7275[14], taps_y_lane6_for_7275} +
+        {taps_y_lane6_for_9435_part1[14], taps_y_lane6_for_9435_part1};
+    taps_y_lane6_for_4463 <=
+        {{{2{taps_y_lane6_for_4463_part1[14]}}, taps_y_lane6_for_4463_part1[14:1]} +
+        {taps_y_lane6_for_4667[14], taps_y_lane6_for_4667}, taps_y_lane6_for_4463_part1[0]};
+    taps_y_lane6_for_11 <= {{{8{taps_y_lane6_for_11_part1[14]}}, taps_y_lane6_for_11_part1[14:7]} +
+        {taps_y_lane6_for_2951[14], taps_y_lane6_for_2951}, taps_y_lane6_for_11_part1[6:0]};
+    taps_y_lane6_for_11_d1 <= taps_y_lane6_for_11;
+    taps_y_lane6_for_3995 <=
+        {{2{taps_y_lane6_for_3995_part1_d1[14]}}, taps_y_lane6_for_3995_part1_d1} +
+        taps_y_lane6_for_3995_part2;
+    taps_y_lane6_for_37_part2 <= {taps_y_lane6_for_4463, 7'd0} -
+        {{8{taps_y_lane6_for_9435[15]}}, taps_y_lane6_for_9435};
+    taps_y_lane6_for_37_part1 <= {{{10{taps_y_lane6_for_549_d1[14]}}, taps_y_lane6_for_549_d1[14:8]}
+        + {taps_y_lane6_for_9435[15], taps_y_lane6_for_9435}, taps_y_lane6_for_549_d1[7:0]};
+    taps_y_lane6_for_37_part3 <= {taps_y_lane6_for_11_d1, 2'd0} -
+        {{8{taps_y_lane6_for_3995[16]}}, taps_y_lane6_for_3995};
+    taps_y_lane6_for_37_part4 <= {taps_y_lane6_for_37_part2[23], taps_y_lane6_for_37_part2} +
+        taps_y_lane6_for_37_part1;
+    taps_y_lane6_for_625_part1 <= {taps_x14[13], taps_x14} - {taps_x6[13], taps_x6};
+    taps_y_lane6_for_273_part1 <= {taps_x23[13], taps_x23} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane6_for_273_part2 <=
+        {{{4{taps_y_lane6_for_273_part1[14]}}, taps_y_lane6_for_273_part1[14:3]} -
+        {taps_y_lane6_for_1811[14], taps_y_lane6_for_1811}, taps_y_lane6_for_273_part1[2:0]};
+    taps_y_lane6_for_273_part3 <= taps_y_lane6_for_273_part2 -
+        {{2{taps_y_lane6_for_4463[16]}}, taps_y_lane6_for_4463};
+    taps_y_lane6_for_135_d1 <= taps_y_lane6_for_135;
+    taps_y_lane6_for_195 <= {taps_x17[13], taps_x17} - {taps_x3[13], taps_x3};
+    taps_y_lane6_for_195_d1 <= taps_y_lane6_for_195;
+    taps_y_lane6_for_625 <= {{{5{taps_y_lane6_for_1033[14]}}, taps_y_lane6_for_1033[14:4]} +
+        {taps_y_lane6_for_625_part1[14], taps_y_lane6_for_625_part1}, taps_y_lane6_for_1033[3:0]};
+    taps_y_lane6_for_39_part1 <= {{{8{taps_y_lane6_for_8029[14]}}, taps_y_lane6_for_8029[14:7]} +
+        {taps_y_lane6_for_195[14], taps_y_lane6_for_195}, taps_y_lane6_for_8029[6:0]};
+    taps_y_lane6_for_39_part1_d1 <= taps_y_lane6_for_39_part1;
+    taps_y_lane6_for_39_part2 <= {taps_y_lane6_for_625[19:1] +
+        {{4{taps_y_lane6_for_195_d1[14]}}, taps_y_lane6_for_195_d1}, taps_y_lane6_for_625[0]};
+    taps_y_lane6_for_273 <= {taps_y_lane6_for_273_part3[18], taps_y_lane6_for_273_part3} -
+        taps_y_lane6_for_135_d1;
+    taps_y_lane6_for_39_part3 <=
+        {{taps_y_lane6_for_39_part1_d1[22], taps_y_lane6_for_39_part1_d1[22:4]} +
+        taps_y_lane6_for_39_part2, taps_y_lane6_for_39_part1_d1[3:0]};
+    taps_y_lane6_for_39_part3_d1 <= taps_y_lane6_for_39_part3;
+    taps_y_lane6_for_39_part4 <= {taps_y_lane6_for_273[19], taps_y_lane6_for_273, 3'd0} -
+        {{4{taps_y_lane6_for_273[19]}}, taps_y_lane6_for_273};
+    taps_y_lane6_for_37 <= {taps_y_lane6_for_37_part3[24], taps_y_lane6_for_37_part3} +
+        {taps_y_lane6_for_37_part4[24], taps_y_lane6_for_37_part4};
+    taps_y_lane6_for_37_d1 <= taps_y_lane6_for_37;
+    taps_y_lane6_for_39_part5 <= {taps_y_lane6_for_39_part3_d1[23], taps_y_lane6_for_39_part3_d1} +
+        {taps_y_lane6_for_39_part4[23], taps_y_lane6_for_39_part4};
+    taps_y_lane6_for_55_part1 <= {taps_x25[13], taps_x25} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane6_for_55_part1_d1 <= taps_y_lane6_for_55_part1;
+    taps_y_lane6_for_55_part1_d2 <= taps_y_lane6_for_55_part1_d1;
+    taps_y_lane6_for_51 <= {{4{taps_y_lane6_for_51_part1[15]}}, taps_y_lane6_for_51_part1} +
+        taps_y_lane6_for_135;
+    taps_y_lane6_for_55_part2 <=
+        {{{8{taps_y_lane6_for_55_part1_d2[14]}}, taps_y_lane6_for_55_part1_d2[14:3]} +
+        taps_y_lane6_for_51, taps_y_lane6_for_55_part1_d2[2:0]};
+    taps_y_lane6_for_55_part2_d1 <= taps_y_lane6_for_55_part2;
+    taps_y_lane6_for_55_part2_d2 <= taps_y_lane6_for_55_part2_d1;
+    taps_y_lane6_for_55_part2_d3 <= taps_y_lane6_for_55_part2_d2;
+    taps_y_lane6_for_39 <= {taps_y_lane6_for_37_d1[25], taps_y_lane6_for_37_d1} +
+        {{2{taps_y_lane6_for_39_part5[24]}}, taps_y_lane6_for_39_part5};
+    taps_y_lane6_for_63_part1 <= {taps_x24[13], taps_x24} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane6_for_63_part1_d1 <= taps_y_lane6_for_63_part1;
+    taps_y_lane6_for_63_part2 <=
+        {{8{taps_y_lane6_for_63_part1_d1[14]}}, taps_y_lane6_for_63_part1_d1} - taps_y_lane6_for_11;
+    taps_y_lane6_for_63_part3 <= {{taps_y_lane6_for_63_part2[22], taps_y_lane6_for_63_part2[22:5]} +
+        {{2{taps_y_lane6_for_3995[16]}}, taps_y_lane6_for_3995}, taps_y_lane6_for_63_part2[4:0]};
+    taps_y_lane6_for_63_part3_d1 <= taps_y_lane6_for_63_part3;
+    taps_y_lane6_for_63_part3_d2 <= taps_y_lane6_for_63_part3_d1;
+    taps_y_lane6_for_63_part3_d3 <= taps_y_lane6_for_63_part3_d2;
+    taps_y_lane6_for_63_part3_d4 <= taps_y_lane6_for_63_part3_d3;
+    taps_y_lane6_for_55 <= {{4{taps_y_lane6_for_55_part2_d3[22]}}, taps_y_lane6_for_55_part2_d3} +
+        taps_y_lane6_for_39;
+    taps_y_lane6_part1 <= {{{5{taps_y_lane6_for_625[19]}}, taps_y_lane6_for_625[19:9]} +
+        {taps_y_lane6_for_549_d1[14], taps_y_lane6_for_549_d1}, taps_y_lane6_for_625[8:0]};
+    taps_y_lane6_part2 <= {{taps_y_lane6_part1[24], taps_y_lane6_part1[24:5]} -
+        {taps_y_lane6_for_51[19], taps_y_lane6_for_51}, taps_y_lane6_part1[4:0]};
+    taps_y_lane6_part2_d1 <= taps_y_lane6_part2;
+    taps_y_lane6_part3 <= {{taps_y_lane6_part2_d1[25], taps_y_lane6_part2_d1[25:1]} -
+        taps_y_lane6_for_37, taps_y_lane6_part2_d1[0]};
+    taps_y_lane6_part3_d1 <= taps_y_lane6_part3;
+    taps_y_lane6_part4 <= {{{4{taps_y_lane6_part3_d1[26]}}, taps_y_lane6_part3_d1[26:4]} -
+        taps_y_lane6_for_39, taps_y_lane6_part3_d1[3:0]};
+    taps_y_lane6_for_63 <= {taps_y_lane6_for_55[26:1] +
+        {{2{taps_y_lane6_for_63_part3_d4[23]}}, taps_y_lane6_for_63_part3_d4}, taps_y_lane6_for_55[0]};
+    taps_y_lane6_part5 <= {taps_y_lane6_part4[30:3] -
+        {taps_y_lane6_for_55[26], taps_y_lane6_for_55}, taps_y_lane6_part4[2:0]};
+    taps_y_lane6_part5_d1 <= taps_y_lane6_part5;
+    taps_y_lane6_part6 <= {taps_y_lane6_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane6_for_63[26]}}, taps_y_lane6_for_63};
+    taps_y_lane6 <= {taps_y_lane6_part5_d1[30], taps_y_lane6_part5_d1} + taps_y_lane6_part6;
   end
-  initial begin taps_lane7_link0_part1 = 0; taps_lane7_link0_part2 = 0; taps_lane7_link0_part3 = 0;
-      taps_lane7_link0_part4 = 0; taps_lane7_link0_part5 = 0; taps_lane7_link0_part6 = 0;
-      taps_lane7_link1_part1 = 0; taps_lane7_link1_part2 = 0; taps_lane7_link1_part3 = 0;
-      taps_lane7_link1_part4 = 0; taps_lane7_link1_part5 = 0; taps_lane7_link1_part6 = 0;
-      taps_lane7_link1_part6_d1 = 0; taps_lane7_link1_part7 = 0; taps_lane7_link1_part8 = 0;
-      taps_lane7_link1_part8_d1 = 0; taps_lane7_link1_part10 = 0; taps_lane7_link1_part9 = 0;
-      taps_lane7_link1_part11 = 0; taps_lane7_link1_part12 = 0; taps_lane7_link1_part13 = 0;
-      taps_lane7_link2_part1 = 0; taps_lane7_link2_part2 = 0; taps_lane7_link2_part3 = 0;
-      taps_lane7_link2_part4 = 0; taps_lane7_link2_part5 = 0; taps_lane7_link2_part6 = 0;
-      taps_lane7_link2_part6_d1 = 0; taps_lane7_link2_part7 = 0; taps_lane7_link2 = 0;
-      taps_lane7_link2_d1 = 0; taps_lane7_link2_d2 = 0; taps_lane7_link2_d3 = 0;
-      taps_lane7_sum2 = 0; taps_lane7_link1 = 0; taps_lane7_sum1 = 0; taps_lane7_link0 = 0;
-      taps_lane7_link0_d1 = 0; taps_lane7_link0_d2 = 0; taps_lane7_link0_d3 = 0;
-      taps_lane7_link0_d4 = 0; taps_lane7_sum0 = 0; taps_lane7_sum0_d1 = 0; end
+  initial begin taps_y_lane6_for_2951 = 0; taps_y_lane6_for_7275 = 0; taps_y_lane6_for_4667 = 0;
+      taps_y_lane6_for_1033 = 0; taps_y_lane6_for_51_part1 = 0; taps_y_lane6_for_135 = 0;
+      taps_y_lane6_for_9435_part1 = 0; taps_y_lane6_for_4463_part1 = 0; taps_y_lane6_for_8029 = 0;
+      taps_y_lane6_for_1811 = 0; taps_y_lane6_for_3995_part1 = 0;
+      taps_y_lane6_for_3995_part1_d1 = 0; taps_y_lane6_for_3995_part2 = 0;
+      taps_y_lane6_for_11_part1 = 0; taps_y_lane6_for_549 = 0; taps_y_lane6_for_549_d1 = 0;
+      taps_y_lane6_for_9435 = 0; taps_y_lane6_for_4463 = 0; taps_y_lane6_for_11 = 0;
+      taps_y_lane6_for_11_d1 = 0; taps_y_lane6_for_3995 = 0; taps_y_lane6_for_37_part2 = 0;
+      taps_y_lane6_for_37_part1 = 0; taps_y_lane6_for_37_part3 = 0; taps_y_lane6_for_37_part4 = 0;
+      taps_y_lane6_for_625_part1 = 0; taps_y_lane6_for_273_part1 = 0;
+      taps_y_lane6_for_273_part2 = 0; taps_y_lane6_for_273_part3 = 0; taps_y_lane6_for_135_d1 = 0;
+      taps_y_lane6_for_195 = 0; taps_y_lane6_for_195_d1 = 0; taps_y_lane6_for_625 = 0;
+      taps_y_lane6_for_39_part1 = 0; taps_y_lane6_for_39_part1_d1 = 0;
+      taps_y_lane6_for_39_part2 = 0; taps_y_lane6_for_273 = 0; taps_y_lane6_for_39_part3 = 0;
+      taps_y_lane6_for_39_part3_d1 = 0; taps_y_lane6_for_39_part4 = 0; taps_y_lane6_for_37 = 0;
+      taps_y_lane6_for_37_d1 = 0; taps_y_lane6_for_39_part5 = 0; taps_y_lane6_for_55_part1 = 0;
+      taps_y_lane6_for_55_part1_d1 = 0; taps_y_lane6_for_55_part1_d2 = 0; taps_y_lane6_for_51 = 0;
+      taps_y_lane6_for_55_part2 = 0; taps_y_lane6_for_55_part2_d1 = 0;
+      taps_y_lane6_for_55_part2_d2 = 0; taps_y_lane6_for_55_part2_d3 = 0; taps_y_lane6_for_39 = 0;
+      taps_y_lane6_for_63_part1 = 0; taps_y_lane6_for_63_part1_d1 = 0;
+      taps_y_lane6_for_63_part2 = 0; taps_y_lane6_for_63_part3 = 0;
+      taps_y_lane6_for_63_part3_d1 = 0; taps_y_lane6_for_63_part3_d2 = 0;
+      taps_y_lane6_for_63_part3_d3 = 0; taps_y_lane6_for_63_part3_d4 = 0; taps_y_lane6_for_55 = 0;
+      taps_y_lane6_part1 = 0; taps_y_lane6_part2 = 0; taps_y_lane6_part2_d1 = 0;
+      taps_y_lane6_part3 = 0; taps_y_lane6_part3_d1 = 0; taps_y_lane6_part4 = 0;
+      taps_y_lane6_for_63 = 0; taps_y_lane6_part5 = 0; taps_y_lane6_part5_d1 = 0;
+      taps_y_lane6_part6 = 0; taps_y_lane6 = 0; end
 
-  // taps_lane8: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane8_link0_part1;
-  reg  signed [35:0]  taps_lane8_link0_part2;
-  reg  signed [36:0]  taps_lane8_link0_part3;
-  reg  signed [38:0]  taps_lane8_link0_part4;
-  reg  signed [35:0]  taps_lane8_link0_part5;
-  reg  signed [39:0]  taps_lane8_link0_part6;
-  reg  signed [39:0]  taps_lane8_link0_part6_d1;
-  reg  signed [38:0]  taps_lane8_link0_part7;
-  reg  signed [38:0]  taps_lane8_link1_part1;
-  reg  signed [37:0]  taps_lane8_link1_part2;
-  reg  signed [40:0]  taps_lane8_link1_part3;
-  reg  signed [40:0]  taps_lane8_link1_part4;
-  reg  signed [40:0]  taps_lane8_link1_part5;
-  reg  signed [40:0]  taps_lane8_link1_part6;
-  reg  signed [40:0]  taps_lane8_link1_part6_d1;
-  reg  signed [41:0]  taps_lane8_link1_part7;
-  reg  signed [41:0]  taps_lane8_link1_part8;
-  reg  signed [41:0]  taps_lane8_link1_part8_d1;
-  reg  signed [40:0]  taps_lane8_link1_part10;
-  reg  signed [41:0]  taps_lane8_link1_part9;
-  reg  signed [41:0]  taps_lane8_link1_part11;
-  reg  signed [42:0]  taps_lane8_link1_part12;
-  reg  signed [42:0]  taps_lane8_link1_part13;
-  reg  signed [34:0]  taps_lane8_link2_part1;
-  reg  signed [35:0]  taps_lane8_link2_part2;
-  reg  signed [38:0]  taps_lane8_link2_part3;
-  reg  signed [37:0]  taps_lane8_link2_part4;
-  reg  signed [35:0]  taps_lane8_link2_part5;
-  reg  signed [39:0]  taps_lane8_link2_part6;
-  reg  signed [39:0]  taps_lane8_link2;
-  reg  signed [39:0]  taps_lane8_link2_d1;
-  reg  signed [39:0]  taps_lane8_link2_d2;
-  reg  signed [39:0]  taps_lane8_link2_d3;
-  reg  signed [39:0]  taps_lane8_link2_d4;
-  reg  signed [39:0]  taps_lane8_sum2;
-  reg  signed [43:0]  taps_lane8_link1;
-  reg  signed [43:0]  taps_lane8_sum1;
-  reg  signed [39:0]  taps_lane8_link0;
-  reg  signed [39:0]  taps_lane8_link0_d1;
-  reg  signed [39:0]  taps_lane8_link0_d2;
-  reg  signed [39:0]  taps_lane8_link0_d3;
-  reg  signed [43:0]  taps_lane8_sum0;
-  reg  signed [43:0]  taps_lane8_sum0_d1;
+  // taps: the products and their sum, for y_lane7
+  reg  signed [14:0]  taps_y_lane7_for_2951;
+  reg  signed [14:0]  taps_y_lane7_for_7275;
+  reg  signed [14:0]  taps_y_lane7_for_4667;
+  reg  signed [14:0]  taps_y_lane7_for_1033;
+  reg  signed [15:0]  taps_y_lane7_for_51_part1;
+  reg  signed [19:0]  taps_y_lane7_for_135;
+  reg  signed [14:0]  taps_y_lane7_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane7_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane7_for_8029;
+  reg  signed [14:0]  taps_y_lane7_for_1811;
+  reg  signed [14:0]  taps_y_lane7_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane7_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane7_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane7_for_11_part1;
+  reg  signed [14:0]  taps_y_lane7_for_549;
+  reg  signed [14:0]  taps_y_lane7_for_549_d1;
+  reg  signed [15:0]  taps_y_lane7_for_9435;
+  reg  signed [16:0]  taps_y_lane7_for_4463;
+  reg  signed [22:0]  taps_y_lane7_for_11;
+  reg  signed [22:0]  taps_y_lane7_for_11_d1;
+  reg  signed [16:0]  taps_y_lane7_for_3995;
+  reg  signed [23:0]  taps_y_lane7_for_37_part2;
+  reg  signed [24:0]  taps_y_lane7_for_37_part1;
+  reg  signed [24:0]  taps_y_lane7_for_37_part3;
+  reg  signed [24:0]  taps_y_lane7_for_37_part4;
+  reg  signed [14:0]  taps_y_lane7_for_625_part1;
+  reg  signed [14:0]  taps_y_lane7_for_273_part1;
+  reg  signed [18:0]  taps_y_lane7_for_273_part2;
+  reg  signed [18:0]  taps_y_lane7_for_273_part3;
+  reg  signed [19:0]  taps_y_lane7_for_135_d1;
+  reg  signed [14:0]  taps_y_lane7_for_195;
+  reg  signed [14:0]  taps_y_lane7_for_195_d1;
+  reg  signed [19:0]  taps_y_lane7_for_625;
+  reg  signed [22:0]  taps_y_lane7_for_39_part1;
+  reg  signed [22:0]  taps_y_lane7_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane7_for_39_part2;
+  reg  signed [19:0]  taps_y_lane7_for_273;
+  reg  signed [23:0]  taps_y_lane7_for_39_part3;
+  reg  signed [23:0]  taps_y_lane7_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane7_for_39_part4;
+  reg  signed [25:0]  taps_y_lane7_for_37;
+  reg  signed [25:0]  taps_y_lane7_for_37_d1;
+  reg  signed [24:0]  taps_y_lane7_for_39_part5;
+  reg  signed [14:0]  taps_y_lane7_for_55_part1;
+  reg  signed [14:0]  taps_y_lane7_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane7_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane7_for_51;
+  reg  signed [22:0]  taps_y_lane7_for_55_part2;
+  reg  signed [22:0]  taps_y_lane7_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane7_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane7_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane7_for_39;
+  reg  signed [14:0]  taps_y_lane7_for_63_part1;
+  reg  signed [14:0]  taps_y_lane7_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane7_for_63_part2;
+  reg  signed [23:0]  taps_y_lane7_for_63_part3;
+  reg  signed [23:0]  taps_y_lane7_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane7_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane7_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane7_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane7_for_55;
+  reg  signed [24:0]  taps_y_lane7_part1;
+  reg  signed [25:0]  taps_y_lane7_part2;
+  reg  signed [25:0]  taps_y_lane7_part2_d1;
+  reg  signed [26:0]  taps_y_lane7_part3;
+  reg  signed [26:0]  taps_y_lane7_part3_d1;
+  reg  signed [30:0]  taps_y_lane7_part4;
+  reg  signed [26:0]  taps_y_lane7_for_63;
+  reg  signed [30:0]  taps_y_lane7_part5;
+  reg  signed [30:0]  taps_y_lane7_part5_d1;
+  reg  signed [31:0]  taps_y_lane7_part6;
+  reg  signed [31:0]  taps_y_lane7;
   always @(posedge clk) begin
-    taps_lane8_link0_part1 <= {taps_x_lane5_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573};
-    taps_lane8_link0_part2 <=
-        {{{3{taps_x_lane7_times_306433_d1[32]}}, taps_x_lane7_times_306433_d1[32:1]} +
-        taps_x_lane4_times_1529381, taps_x_lane7_times_306433_d1[0]};
-    taps_lane8_link0_part3 <= {{2{taps_lane8_link0_part1[34]}}, taps_lane8_link0_part1} +
-        taps_x_lane3_times_minus_5755375;
-    taps_lane8_link0_part4 <=
-        {{taps_x_lane2_times_minus_10090013[37], taps_x_lane2_times_minus_10090013[37:2]} -
-        {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385}, taps_x_lane2_times_minus_10090013[1:0]};
-    taps_lane8_link0_part5 <=
-        {{2{taps_x_lane6_times_minus_702011[33]}}, taps_x_lane6_times_minus_702011} -
-        taps_lane8_link0_part2;
-    taps_lane8_link0_part6 <= {{3{taps_lane8_link0_part3[36]}}, taps_lane8_link0_part3} +
-        {taps_lane8_link0_part4[38], taps_lane8_link0_part4};
-    taps_lane8_link0_part6_d1 <= taps_lane8_link0_part6;
-    taps_lane8_link0_part7 <= {{3{taps_lane8_link0_part5[35]}}, taps_lane8_link0_part5} -
-        taps_x_lane0_times_24865671;
-    taps_lane8_link1_part1 <=
-        {taps_x_lane9_times_minus_11129101[37], taps_x_lane9_times_minus_11129101} -
-        {taps_x_lane7_times_minus_11129101[37], taps_x_lane7_times_minus_11129101};
-    taps_lane8_link1_part2 <=
-        {taps_x_lane11_times_minus_6500565[36], taps_x_lane11_times_minus_6500565} -
-        {taps_x_lane5_times_minus_6500565[36], taps_x_lane5_times_minus_6500565};
-    taps_lane8_link1_part3 <=
-        {{{2{taps_x_lane0_times_24865671[38]}}, taps_x_lane0_times_24865671[38:1]} +
-        {taps_lane8_link1_part1[38], taps_lane8_link1_part1}, taps_x_lane0_times_24865671[0]};
-    taps_lane8_link1_part4 <=
-        {taps_x_lane14_times_minus_44733693[39], taps_x_lane14_times_minus_44733693} -
-        {taps_x_lane12_times_55715149[39], taps_x_lane12_times_55715149};
-    taps_lane8_link1_part5 <= {taps_x_lane6_times_40532771[39], taps_x_lane6_times_40532771} -
-        {taps_x_lane10_times_40532771[39], taps_x_lane10_times_40532771};
-    taps_lane8_link1_part6 <= {taps_x_lane4_times_55715149[39], taps_x_lane4_times_55715149} -
-        {taps_x_lane2_times_minus_44733693[39], taps_x_lane2_times_minus_44733693};
-    taps_lane8_link1_part6_d1 <= taps_lane8_link1_part6;
-    taps_lane8_link1_part7 <= {{taps_lane8_link1_part3[40], taps_lane8_link1_part3[40:3]} +
-        {taps_lane8_link1_part2[37], taps_lane8_link1_part2}, taps_lane8_link1_part3[2:0]};
-    taps_lane8_link1_part8 <= {taps_lane8_link1_part4[40], taps_lane8_link1_part4} +
-        {taps_lane8_link1_part5[40], taps_lane8_link1_part5};
-    taps_lane8_link1_part8_d1 <= taps_lane8_link1_part8;
-    taps_lane8_link1_part10 <=
-        {taps_x_lane1_times_minus_34766253[39], taps_x_lane1_times_minus_34766253} +
-        {taps_x_lane13_times_52567243[39], taps_x_lane13_times_52567243};
-    taps_lane8_link1_part9 <= {taps_lane8_link1_part6_d1[40], taps_lane8_link1_part6_d1} +
-        {{2{taps_x_lane15_times_minus_34766253[39]}}, taps_x_lane15_times_minus_34766253};
-    taps_lane8_link1_part11 <= {{2{taps_x_lane3_times_52567243[39]}}, taps_x_lane3_times_52567243} +
-        taps_lane8_link1_part7;
-    taps_lane8_link1_part12 <= {taps_lane8_link1_part8_d1[41], taps_lane8_link1_part8_d1} -
-        {{2{taps_lane8_link1_part10[40]}}, taps_lane8_link1_part10};
-    taps_lane8_link1_part13 <= {taps_lane8_link1_part9[41], taps_lane8_link1_part9} +
-        {taps_lane8_link1_part11[41], taps_lane8_link1_part11};
-    taps_lane8_link2_part1 <= {{{4{taps_x_lane8_times_122573[30]}}, taps_x_lane8_times_122573[30:7]}
-        - taps_x_lane11_times_minus_11883, taps_x_lane8_times_122573[6:0]};
-    taps_lane8_link2_part2 <=
-        {{{3{taps_x_lane9_times_306433_d1[32]}}, taps_x_lane9_times_306433_d1[32:1]} +
-        taps_x_lane12_times_1529381, taps_x_lane9_times_306433_d1[0]};
-    taps_lane8_link2_part3 <= {{{4{taps_lane8_link2_part1[34]}}, taps_lane8_link2_part1[34:2]} +
-        {taps_x_lane15_times_4110385[35], taps_x_lane15_times_4110385}, taps_lane8_link2_part1[1:0]};
-    taps_lane8_link2_part4 <=
-        {taps_x_lane13_times_minus_5755375[36], taps_x_lane13_times_minus_5755375} +
-        taps_x_lane14_times_minus_10090013;
-    taps_lane8_link2_part5 <= taps_lane8_link2_part2 -
-        {{2{taps_x_lane10_times_minus_702011[33]}}, taps_x_lane10_times_minus_702011};
-    taps_lane8_link2_part6 <= {taps_lane8_link2_part3[38], taps_lane8_link2_part3} -
-        {{2{taps_lane8_link2_part4[37]}}, taps_lane8_link2_part4};
-    taps_lane8_link2 <= {{4{taps_lane8_link2_part5[35]}}, taps_lane8_link2_part5} +
-        taps_lane8_link2_part6;
-    taps_lane8_link2_d1 <= taps_lane8_link2;
-    taps_lane8_link2_d2 <= taps_lane8_link2_d1;
-    taps_lane8_link2_d3 <= taps_lane8_link2_d2;
-    taps_lane8_link2_d4 <= taps_lane8_link2_d3;
-    taps_lane8_link1 <= {taps_lane8_link1_part12[42], taps_lane8_link1_part12} +
-        {taps_lane8_link1_part13[42], taps_lane8_link1_part13};
-    taps_lane8_link0 <= taps_lane8_link0_part6_d1 +
-        {taps_lane8_link0_part7[38], taps_lane8_link0_part7};
-    taps_lane8_link0_d1 <= taps_lane8_link0;
-    taps_lane8_link0_d2 <= taps_lane8_link0_d1;
-    taps_lane8_link0_d3 <= taps_lane8_link0_d2;
-    taps_lane8_sum0_d1 <= taps_lane8_sum0;
-    if (in_valid_d11) begin
-      taps_lane8_sum2 <= taps_lane8_link2_d4;
-      taps_lane8_sum1 <= {{4{taps_lane8_sum2[39]}}, taps_lane8_sum2} + taps_lane8_link1;
-      taps_lane8_sum0 <= taps_lane8_sum1 + {{4{taps_lane8_link0_d3[39]}}, taps_lane8_link0_d3};
-    end
-    if (rst) begin
-      taps_lane8_sum2 <= 40'd0;
-      taps_lane8_sum1 <= 44'd0;
-      taps_lane8_sum0 <= 44'd0;
-    end
+    taps_y_lane7_for_2951 <= {taps_x18[13], taps_x18} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane7_for_7275 <= {taps_x11[13], taps_x11} - {taps_x7[13], taps_x7};
+    taps_y_lane7_for_4667 <= {taps_x12[13], taps_x12} - {taps_x6[13], taps_x6};
+    taps_y_lane7_for_1033 <= {taps_x20[13], taps_x20} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane7_for_51_part1 <= {taps_y_lane7_for_4667[14], taps_y_lane7_for_4667} +
+        {taps_y_lane7_for_1033[14], taps_y_lane7_for_1033};
+    taps_y_lane7_for_135 <= {{{5{taps_y_lane7_for_2951[14]}}, taps_y_lane7_for_2951[14:4]} -
+        {taps_y_lane7_for_7275[14], taps_y_lane7_for_7275}, taps_y_lane7_for_2951[3:0]};
+    taps_y_lane7_for_9435_part1 <= {taps_x14[13], taps_x14} - {taps_x4[13], taps_x4};
+    taps_y_lane7_for_4463_part1 <= {taps_x17[13], taps_x17} - {taps_x1[13], taps_x1};
+    taps_y_lane7_for_8029 <= {taps_x15[13], taps_x15} - {taps_x3[13], taps_x3};
+    taps_y_lane7_for_1811 <= {taps_x19[13], taps_x19} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane7_for_3995_part1 <= {taps_x10[13], taps_x10} - {taps_x8[13], taps_x8};
+    taps_y_lane7_for_3995_part1_d1 <= taps_y_lane7_for_3995_part1;
+    taps_y_lane7_for_3995_part2 <= {{{2{taps_y_lane7_for_1811[14]}}, taps_y_lane7_for_1811[14:1]} +
+        {taps_y_lane7_for_8029[14], taps_y_lane7_for_8029}, taps_y_lane7_for_1811[0]};
+    taps_y_lane7_for_11_part1 <= {taps_x25[13], taps_x25} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane7_for_549 <= {taps_x21[13], taps_x21} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane7_for_549_d1 <= taps_y_lane7_for_549;
+    taps_y_lane7_for_9435 <= {taps_y_lane7_for_7275[14], taps_y_lane7_for_7275} +
+        {taps_y_lane7_for_9435_part1[14], taps_y_lane7_for_9435_part1};
+    taps_y_lane7_for_4463 <=
+        {{{2{taps_y_lane7_for_4463_part1[14]}}, taps_y_lane7_for_4463_part1[14:1]} +
+        {taps_y_lane7_for_4667[14], taps_y_lane7_for_4667}, taps_y_lane7_for_4463_part1[0]};
+    taps_y_lane7_for_11 <= {{{8{taps_y_lane7_for_11_part1[14]}}, taps_y_lane7_for_11_part1[14:7]} +
+        {taps_y_lane7_for_2951[14], taps_y_lane7_for_2951}, taps_y_lane7_for_11_part1[6:0]};
+    taps_y_lane7_for_11_d1 <= taps_y_lane7_for_11;
+    taps_y_lane7_for_3995 <=
+        {{2{taps_y_lane7_for_3995_part1_d1[14]}}, taps_y_lane7_for_3995_part1_d1} +
+        taps_y_lane7_for_3995_part2;
+    taps_y_lane7_for_37_part2 <= {taps_y_lane7_for_4463, 7'd0} -
+        {{8{taps_y_lane7_for_9435[15]}}, taps_y_lane7_for_9435};
+    taps_y_lane7_for_37_part1 <= {{{10{taps_y_lane7_for_549_d1[14]}}, taps_y_lane7_for_549_d1[14:8]}
+        + {taps_y_lane7_for_9435[15], taps_y_lane7_for_9435}, taps_y_lane7_for_549_d1[7:0]};
+    taps_y_lane7_for_37_part3 <= {taps_y_lane7_for_11_d1, 2'd0} -
+        {{8{taps_y_lane7_for_3995[16]}}, taps_y_lane7_for_3995};
+    taps_y_lane7_for_37_part4 <= {taps_y_lane7_for_37_part2[23], taps_y_lane7_for_37_part2} +
+        taps_y_lane7_for_37_part1;
+    taps_y_lane7_for_625_part1 <= {taps_x13[13], taps_x13} - {taps_x5[13], taps_x5};
+    taps_y_lane7_for_273_part1 <= {taps_x22[13], taps_x22} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane7_for_273_part2 <=
+        {{{4{taps_y_lane7_for_273_part1[14]}}, taps_y_lane7_for_273_part1[14:3]} -
+        {taps_y_lane7_for_1811[14], taps_y_lane7_for_1811}, taps_y_lane7_for_273_part1[2:0]};
+    taps_y_lane7_for_273_part3 <= taps_y_lane7_for_273_part2 -
+        {{2{taps_y_lane7_for_4463[16]}}, taps_y_lane7_for_4463};
+    taps_y_lane7_for_135_d1 <= taps_y_lane7_for_135;
+    taps_y_lane7_for_195 <= {taps_x16[13], taps_x16} - {taps_x2[13], taps_x2};
+    taps_y_lane7_for_195_d1 <= taps_y_lane7_for_195;
+    taps_y_lane7_for_625 <= {{{5{taps_y_lane7_for_1033[14]}}, taps_y_lane7_for_1033[14:4]} +
+        {taps_y_lane7_for_625_part1[14], taps_y_lane7_for_625_part1}, taps_y_lane7_for_1033[3:0]};
+    taps_y_lane7_for_39_part1 <= {{{8{taps_y_lane7_for_8029[14]}}, taps_y_lane7_for_8029[14:7]} +
+        {taps_y_lane7_for_195[14], taps_y_lane7_for_195}, taps_y_lane7_for_8029[6:0]};
+    taps_y_lane7_for_39_part1_d1 <= taps_y_lane7_for_39_part1;
+    taps_y_lane7_for_39_part2 <= {taps_y_lane7_for_625[19:1] +
+        {{4{taps_y_lane7_for_195_d1[14]}}, taps_y_lane7_for_195_d1}, taps_y_lane7_for_625[0]};
+    taps_y_lane7_for_273 <= {taps_y_lane7_for_273_part3[18], taps_y_lane7_for_273_part3} -
+        taps_y_lane7_for_135_d1;
+    taps_y_lane7_for_39_part3 <=
+        {{taps_y_lane7_for_39_part1_d1[22], taps_y_lane7_for_39_part1_d1[22:4]} +
+        taps_y_lane7_for_39_part2, taps_y_lane7_for_39_part1_d1[3:0]};
+    taps_y_lane7_for_39_part3_d1 <= taps_y_lane7_for_39_part3;
+    taps_y_lane7_for_39_part4 <= {taps_y_lane7_for_273[19], taps_y_lane7_for_273, 3'd0} -
+        {{4{taps_y_lane7_for_273[19]}}, taps_y_lane7_for_273};
+    taps_y_lane7_for_37 <= {taps_y_lane7_for_37_part3[24], taps_y_lane7_for_37_part3} +
+        {taps_y_lane7_for_37_part4[24], taps_y_lane7_for_37_part4};
+    taps_y_lane7_for_37_d1 <= taps_y_lane7_for_37;
+    taps_y_lane7_for_39_part5 <= {taps_y_lane7_for_39_part3_d1[23], taps_y_lane7_for_39_part3_d1} +
+        {taps_y_lane7_for_39_part4[23], taps_y_lane7_for_39_part4};
+    taps_y_lane7_for_55_part1 <= {taps_x24[13], taps_x24} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane7_for_55_part1_d1 <= taps_y_lane7_for_55_part1;
+    taps_y_lane7_for_55_part1_d2 <= taps_y_lane7_for_55_part1_d1;
+    taps_y_lane7_for_51 <= {{4{taps_y_lane7_for_51_part1[15]}}, taps_y_lane7_for_51_part1} +
+        taps_y_lane7_for_135;
+    taps_y_lane7_for_55_part2 <=
+        {{{8{taps_y_lane7_for_55_part1_d2[14]}}, taps_y_lane7_for_55_part1_d2[14:3]} +
+        taps_y_lane7_for_51, taps_y_lane7_for_55_part1_d2[2:0]};
+    taps_y_lane7_for_55_part2_d1 <= taps_y_lane7_for_55_part2;
+    taps_y_lane7_for_55_part2_d2 <= taps_y_lane7_for_55_part2_d1;
+    taps_y_lane7_for_55_part2_d3 <= taps_y_lane7_for_55_part2_d2;
+    taps_y_lane7_for_39 <= {taps_y_lane7_for_37_d1[25], taps_y_lane7_for_37_d1} +
+        {{2{taps_y_lane7_for_39_part5[24]}}, taps_y_lane7_for_39_part5};
+    taps_y_lane7_for_63_part1 <= {taps_x23[13], taps_x23} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane7_for_63_part1_d1 <= taps_y_lane7_for_63_part1;
+    taps_y_lane7_for_63_part2 <=
+        {{8{taps_y_lane7_for_63_part1_d1[14]}}, taps_y_lane7_for_63_part1_d1} - taps_y_lane7_for_11;
+    taps_y_lane7_for_63_part3 <= {{taps_y_lane7_for_63_part2[22], taps_y_lane7_for_63_part2[22:5]} +
+        {{2{taps_y_lane7_for_3995[16]}}, taps_y_lane7_for_3995}, taps_y_lane7_for_63_part2[4:0]};
+    taps_y_lane7_for_63_part3_d1 <= taps_y_lane7_for_63_part3;
+    taps_y_lane7_for_63_part3_d2 <= taps_y_lane7_for_63_part3_d1;
+    taps_y_lane7_for_63_part3_d3 <= taps_y_lane7_for_63_part3_d2;
+    taps_y_lane7_for_63_part3_d4 <= taps_y_lane7_for_63_part3_d3;
+    taps_y_lane7_for_55 <= {{4{taps_y_lane7_for_55_part2_d3[22]}}, taps_y_lane7_for_55_part2_d3} +
+        taps_y_lane7_for_39;
+    taps_y_lane7_part1 <= {{{5{taps_y_lane7_for_625[19]}}, taps_y_lane7_for_625[19:9]} +
+        {taps_y_lane7_for_549_d1[14], taps_y_lane7_for_549_d1}, taps_y_lane7_for_625[8:0]};
+    taps_y_lane7_part2 <= {{taps_y_lane7_part1[24], taps_y_lane7_part1[24:5]} -
+        {taps_y_lane7_for_51[19], taps_y_lane7_for_51}, taps_y_lane7_part1[4:0]};
+    taps_y_lane7_part2_d1 <= taps_y_lane7_part2;
+    taps_y_lane7_part3 <= {{taps_y_lane7_part2_d1[25], taps_y_lane7_part2_d1[25:1]} -
+        taps_y_lane7_for_37, taps_y_lane7_part2_d1[0]};
+    taps_y_lane7_part3_d1 <= taps_y_lane7_part3;
+    taps_y_lane7_part4 <= {{{4{taps_y_lane7_part3_d1[26]}}, taps_y_lane7_part3_d1[26:4]} -
+        taps_y_lane7_for_39, taps_y_lane7_part3_d1[3:0]};
+    taps_y_lane7_for_63 <= {taps_y_lane7_for_55[26:1] +
+        {{2{taps_y_lane7_for_63_part3_d4[23]}}, taps_y_lane7_for_63_part3_d4}, taps_y_lane7_for_55[0]};
+    taps_y_lane7_part5 <= {taps_y_lane7_part4[30:3] -
+        {taps_y_lane7_for_55[26], taps_y_lane7_for_55}, taps_y_lane7_part4[2:0]};
+    taps_y_lane7_part5_d1 <= taps_y_lane7_part5;
+    taps_y_lane7_part6 <= {taps_y_lane7_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane7_for_63[26]}}, taps_y_lane7_for_63};
+    taps_y_lane7 <= {taps_y_lane7_part5_d1[30], taps_y_lane7_part5_d1} + taps_y_lane7_part6;
   end
-  initial begin taps_lane8_link0_part1 = 0; taps_lane8_link0_part2 = 0; taps_lane8_link0_part3 = 0;
-      taps_lane8_link0_part4 = 0; taps_lane8_link0_part5 = 0; taps_lane8_link0_part6 = 0;
-      taps_lane8_link0_part6_d1 = 0; taps_lane8_link0_part7 = 0; taps_lane8_link1_part1 = 0;
-      taps_lane8_link1_part2 = 0; taps_lane8_link1_part3 = 0; taps_lane8_link1_part4 = 0;
-      taps_lane8_link1_part5 = 0; taps_lane8_link1_part6 = 0; taps_lane8_link1_part6_d1 = 0;
-      taps_lane8_link1_part7 = 0; taps_lane8_link1_part8 = 0; taps_lane8_link1_part8_d1 = 0;
-      taps_lane8_link1_part10 = 0; taps_lane8_link1_part9 = 0; taps_lane8_link1_part11 = 0;
-      taps_lane8_link1_part12 = 0; taps_lane8_link1_part13 = 0; taps_lane8_link2_part1 = 0;
-      taps_lane8_link2_part2 = 0; taps_lane8_link2_part3 = 0; taps_lane8_link2_part4 = 0;
-      taps_lane8_link2_part5 = 0; taps_lane8_link2_part6 = 0; taps_lane8_link2 = 0;
-      taps_lane8_link2_d1 = 0; taps_lane8_link2_d2 = 0; taps_lane8_link2_d3 = 0;
-      taps_lane8_link2_d4 = 0; taps_lane8_sum2 = 0; taps_lane8_link1 = 0; taps_lane8_sum1 = 0;
-      taps_lane8_link0 = 0; taps_lane8_link0_d1 = 0; taps_lane8_link0_d2 = 0;
-      taps_lane8_link0_d3 = 0; taps_lane8_sum0 = 0; taps_lane8_sum0_d1 = 0; end
+  initial begin taps_y_lane7_for_2951 = 0; taps_y_lane7_for_7275 = 0; taps_y_lane7_for_4667 = 0;
+      taps_y_lane7_for_1033 = 0; taps_y_lane7_for_51_part1 = 0; taps_y_lane7_for_135 = 0;
+      taps_y_lane7_for_9435_part1 = 0; taps_y_lane7_for_4463_part1 = 0; taps_y_lane7_for_8029 = 0;
+      taps_y_lane7_for_1811 = 0; taps_y_lane7_for_3995_part1 = 0;
+      taps_y_lane7_for_3995_part1_d1 = 0; taps_y_lane7_for_3995_part2 = 0;
+      taps_y_lane7_for_11_part1 = 0; taps_y_lane7_for_549 = 0; taps_y_lane7_for_549_d1 = 0;
+      taps_y_lane7_for_9435 = 0; taps_y_lane7_for_4463 = 0; taps_y_lane7_for_11 = 0;
+      taps_y_lane7_for_11_d1 = 0; taps_y_lane7_for_3995 = 0; taps_y_lane7_for_37_part2 = 0;
+      taps_y_lane7_for_37_part1 = 0; taps_y_lane7_for_37_part3 = 0; taps_y_lane7_for_37_part4 = 0;
+      taps_y_lane7_for_625_part1 = 0; taps_y_lane7_for_273_part1 = 0;
+      taps_y_lane7_for_273_part2 = 0; taps_y_lane7_for_273_part3 = 0; taps_y_lane7_for_135_d1 = 0;
+      taps_y_lane7_for_195 = 0; taps_y_lane7_for_195_d1 = 0; taps_y_lane7_for_625 = 0;
+      taps_y_lane7_for_39_part1 = 0; taps_y_lane7_for_39_part1_d1 = 0;
+      taps_y_lane7_for_39_part2 = 0; taps_y_lane7_for_273 = 0; taps_y_lane7_for_39_part3 = 0;
+      taps_y_lane7_for_39_part3_d1 = 0; taps_y_lane7_for_39_part4 = 0; taps_y_lane7_for_37 = 0;
+      taps_y_lane7_for_37_d1 = 0; taps_y_lane7_for_39_part5 = 0; taps_y_lane7_for_55_part1 = 0;
+      taps_y_lane7_for_55_part1_d1 = 0; taps_y_lane7_for_55_part1_d2 = 0; taps_y_lane7_for_51 = 0;
+      taps_y_lane7_for_55_part2 = 0; taps_y_lane7_for_55_part2_d1 = 0;
+      taps_y_lane7_for_55_part2_d2 = 0; taps_y_lane7_for_55_part2_d3 = 0; taps_y_lane7_for_39 = 0;
+      taps_y_lane7_for_63_part1 = 0; taps_y_lane7_for_63_part1_d1 = 0;
+      taps_y_lane7_for_63_part2 = 0; taps_y_lane7_for_63_part3 = 0;
+      taps_y_lane7_for_63_part3_d1 = 0; taps_y_lane7_for_63_part3_d2 = 0;
+      taps_y_lane7_for_63_part3_d3 = 0; taps_y_lane7_for_63_part3_d4 = 0; taps_y_lane7_for_55 = 0;
+      taps_y_lane7_part1 = 0; taps_y_lane7_part2 = 0; taps_y_lane7_part2_d1 = 0;
+      taps_y_lane7_part3 = 0; taps_y_lane7_part3_d1 = 0; taps_y_lane7_part4 = 0;
+      taps_y_lane7_for_63 = 0; taps_y_lane7_part5 = 0; taps_y_lane7_part5_d1 = 0;
+      taps_y_lane7_part6 = 0; taps_y_lane7 = 0; end
 
-  // taps_lane9: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane9_link0_part1;
-  reg  signed [35:0]  taps_lane9_link0_part2;
-  reg  signed [36:0]  taps_lane9_link0_part3;
-  reg  signed [38:0]  taps_lane9_link0_part4;
-  reg  signed [35:0]  taps_lane9_link0_part5;
-  reg  signed [39:0]  taps_lane9_link0_part6;
-  reg  signed [39:0]  taps_lane9_link0_part6_d1;
-  reg  signed [38:0]  taps_lane9_link0_part7;
-  reg  signed [39:0]  taps_lane9_link0_part8;
-  reg  signed [38:0]  taps_lane9_link1_part1;
-  reg  signed [39:0]  taps_lane9_link1_part2;
-  reg  signed [40:0]  taps_lane9_link1_part3;
-  reg  signed [40:0]  taps_lane9_link1_part4;
-  reg  signed [40:0]  taps_lane9_link1_part6;
-  reg  signed [40:0]  taps_lane9_link1_part5;
-  reg  signed [40:0]  taps_lane9_link1_part7;
-  reg  signed [41:0]  taps_lane9_link1_part8;
-  reg  signed [41:0]  taps_lane9_link1_part9;
-  reg  signed [40:0]  taps_lane9_link1_part11;
-  reg  signed [41:0]  taps_lane9_link1_part10;
-  reg  signed [42:0]  taps_lane9_link1_part12;
-  reg  signed [42:0]  taps_lane9_link1_part12_d1;
-  reg  signed [41:0]  taps_lane9_link1_part13;
-  reg  signed [34:0]  taps_lane9_link2_part1;
-  reg  signed [35:0]  taps_lane9_link2_part2;
-  reg  signed [36:0]  taps_lane9_link2_part3;
-  reg  signed [37:0]  taps_lane9_link2_part5;
-  reg  signed [37:0]  taps_lane9_link2_part4;
-  reg  signed [38:0]  taps_lane9_link2;
-  reg  signed [38:0]  taps_lane9_link2_d1;
-  reg  signed [38:0]  taps_lane9_link2_d2;
-  reg  signed [38:0]  taps_lane9_link2_d3;
-  reg  signed [38:0]  taps_lane9_link2_d4;
-  reg  signed [38:0]  taps_lane9_sum2;
-  reg  signed [43:0]  taps_lane9_link1;
-  reg  signed [43:0]  taps_lane9_sum1;
-  reg  signed [40:0]  taps_lane9_link0;
-  reg  signed [40:0]  taps_lane9_link0_d1;
-  reg  signed [40:0]  taps_lane9_link0_d2;
-  reg  signed [43:0]  taps_lane9_sum0;
-  reg  signed [43:0]  taps_lane9_sum0_d1;
+  // taps: the products and their sum, for y_lane8
+  reg  signed [14:0]  taps_y_lane8_for_2951;
+  reg  signed [14:0]  taps_y_lane8_for_7275;
+  reg  signed [14:0]  taps_y_lane8_for_4667;
+  reg  signed [14:0]  taps_y_lane8_for_1033;
+  reg  signed [15:0]  taps_y_lane8_for_51_part1;
+  reg  signed [19:0]  taps_y_lane8_for_135;
+  reg  signed [14:0]  taps_y_lane8_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane8_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane8_for_8029;
+  reg  signed [14:0]  taps_y_lane8_for_1811;
+  reg  signed [14:0]  taps_y_lane8_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane8_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane8_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane8_for_11_part1;
+  reg  signed [14:0]  taps_y_lane8_for_549;
+  reg  signed [14:0]  taps_y_lane8_for_549_d1;
+  reg  signed [15:0]  taps_y_lane8_for_9435;
+  reg  signed [16:0]  taps_y_lane8_for_4463;
+  reg  signed [22:0]  taps_y_lane8_for_11;
+  reg  signed [22:0]  taps_y_lane8_for_11_d1;
+  reg  signed [16:0]  taps_y_lane8_for_3995;
+  reg  signed [23:0]  taps_y_lane8_for_37_part2;
+  reg  signed [24:0]  taps_y_lane8_for_37_part1;
+  reg  signed [24:0]  taps_y_lane8_for_37_part3;
+  reg  signed [24:0]  taps_y_lane8_for_37_part4;
+  reg  signed [14:0]  taps_y_lane8_for_625_part1;
+  reg  signed [14:0]  taps_y_lane8_for_273_part1;
+  reg  signed [18:0]  taps_y_lane8_for_273_part2;
+  reg  signed [18:0]  taps_y_lane8_for_273_part3;
+  reg  signed [19:0]  taps_y_lane8_for_135_d1;
+  reg  signed [14:0]  taps_y_lane8_for_195;
+  reg  signed [14:0]  taps_y_lane8_for_195_d1;
+  reg  signed [19:0]  taps_y_lane8_for_625;
+  reg  signed [22:0]  taps_y_lane8_for_39_part1;
+  reg  signed [22:0]  taps_y_lane8_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane8_for_39_part2;
+  reg  signed [19:0]  taps_y_lane8_for_273;
+  reg  signed [23:0]  taps_y_lane8_for_39_part3;
+  reg  signed [23:0]  taps_y_lane8_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane8_for_39_part4;
+  reg  signed [25:0]  taps_y_lane8_for_37;
+  reg  signed [25:0]  taps_y_lane8_for_37_d1;
+  reg  signed [24:0]  taps_y_lane8_for_39_part5;
+  reg  signed [14:0]  taps_y_lane8_for_55_part1;
+  reg  signed [14:0]  taps_y_lane8_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane8_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane8_for_51;
+  reg  signed [22:0]  taps_y_lane8_for_55_part2;
+  reg  signed [22:0]  taps_y_lane8_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane8_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane8_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane8_for_39;
+  reg  signed [14:0]  taps_y_lane8_for_63_part1;
+  reg  signed [14:0]  taps_y_lane8_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane8_for_63_part2;
+  reg  signed [23:0]  taps_y_lane8_for_63_part3;
+  reg  signed [23:0]  taps_y_lane8_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane8_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane8_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane8_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane8_for_55;
+  reg  signed [24:0]  taps_y_lane8_part1;
+  reg  signed [25:0]  taps_y_lane8_part2;
+  reg  signed [25:0]  taps_y_lane8_part2_d1;
+  reg  signed [26:0]  taps_y_lane8_part3;
+  reg  signed [26:0]  taps_y_lane8_part3_d1;
+  reg  signed [30:0]  taps_y_lane8_part4;
+  reg  signed [26:0]  taps_y_lane8_for_63;
+  reg  signed [30:0]  taps_y_lane8_part5;
+  reg  signed [30:0]  taps_y_lane8_part5_d1;
+  reg  signed [31:0]  taps_y_lane8_part6;
+  reg  signed [31:0]  taps_y_lane8;
   always @(posedge clk) begin
-    taps_lane9_link0_part1 <= {taps_x_lane6_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573};
-    taps_lane9_link0_part2 <=
-        {{{3{taps_x_lane8_times_306433_d1[32]}}, taps_x_lane8_times_306433_d1[32:1]} +
-        taps_x_lane5_times_1529381, taps_x_lane8_times_306433_d1[0]};
-    taps_lane9_link0_part3 <= {{2{taps_lane9_link0_part1[34]}}, taps_lane9_link0_part1} +
-        taps_x_lane4_times_minus_5755375;
-    taps_lane9_link0_part4 <=
-        {{taps_x_lane3_times_minus_10090013[37], taps_x_lane3_times_minus_10090013[37:2]} -
-        {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385}, taps_x_lane3_times_minus_10090013[1:0]};
-    taps_lane9_link0_part5 <=
-        {{2{taps_x_lane7_times_minus_702011[33]}}, taps_x_lane7_times_minus_702011} -
-        taps_lane9_link0_part2;
-    taps_lane9_link0_part6 <= {{3{taps_lane9_link0_part3[36]}}, taps_lane9_link0_part3} +
-        {taps_lane9_link0_part4[38], taps_lane9_link0_part4};
-    taps_lane9_link0_part6_d1 <= taps_lane9_link0_part6;
-    taps_lane9_link0_part7 <= {{3{taps_lane9_link0_part5[35]}}, taps_lane9_link0_part5} -
-        taps_x_lane1_times_24865671;
-    taps_lane9_link0_part8 <= taps_lane9_link0_part6_d1 +
-        {taps_lane9_link0_part7[38], taps_lane9_link0_part7};
-    taps_lane9_link1_part1 <=
-        {{taps_x_lane10_times_minus_11129101[37], taps_x_lane10_times_minus_11129101[37:1]} +
-        {{2{taps_x_lane0_times_4110385_d1[35]}}, taps_x_lane0_times_4110385_d1}, taps_x_lane10_times_minus_11129101[0]};
-    taps_lane9_link1_part2 <=
-        {taps_x_lane12_times_minus_6500565[36], taps_x_lane12_times_minus_6500565, 2'd0} -
-        {{2{taps_x_lane8_times_minus_11129101_d1[37]}}, taps_x_lane8_times_minus_11129101_d1};
-    taps_lane9_link1_part3 <=
-        {{{2{taps_x_lane1_times_24865671[38]}}, taps_x_lane1_times_24865671[38:3]} -
-        {taps_x_lane6_times_minus_6500565[36], taps_x_lane6_times_minus_6500565}, taps_x_lane1_times_24865671[2:0]};
-    taps_lane9_link1_part4 <=
-        {{taps_x_lane15_times_minus_44733693[39], taps_x_lane15_times_minus_44733693[39:1]} +
-        {taps_lane9_link1_part1[38], taps_lane9_link1_part1}, taps_x_lane15_times_minus_44733693[0]};
-    taps_lane9_link1_part6 <= {taps_x_lane7_times_40532771[39], taps_x_lane7_times_40532771} +
-        {taps_x_lane5_times_55715149[39], taps_x_lane5_times_55715149};
-    taps_lane9_link1_part5 <= {taps_x_lane13_times_55715149[39], taps_x_lane13_times_55715149} +
-        {taps_x_lane11_times_40532771[39], taps_x_lane11_times_40532771};
-    taps_lane9_link1_part7 <= {taps_lane9_link1_part2, 1'b0} -
-        {taps_x_lane3_times_minus_44733693_d1[39], taps_x_lane3_times_minus_44733693_d1};
-    taps_lane9_link1_part8 <= {taps_lane9_link1_part3[40], taps_lane9_link1_part3} +
-        {taps_lane9_link1_part4[40], taps_lane9_link1_part4};
-    taps_lane9_link1_part9 <= {taps_lane9_link1_part6[40], taps_lane9_link1_part6} -
-        {taps_lane9_link1_part5[40], taps_lane9_link1_part5};
-    taps_lane9_link1_part11 <= {taps_x_lane4_times_52567243[39], taps_x_lane4_times_52567243} -
-        {taps_x_lane14_times_52567243[39], taps_x_lane14_times_52567243};
-    taps_lane9_link1_part10 <= {taps_lane9_link1_part7[40], taps_lane9_link1_part7} -
-        {{2{taps_x_lane2_times_minus_34766253[39]}}, taps_x_lane2_times_minus_34766253};
-    taps_lane9_link1_part12 <= {taps_lane9_link1_part8[41], taps_lane9_link1_part8} +
-        {taps_lane9_link1_part9[41], taps_lane9_link1_part9};
-    taps_lane9_link1_part12_d1 <= taps_lane9_link1_part12;
-    taps_lane9_link1_part13 <= {taps_lane9_link1_part11[40], taps_lane9_link1_part11} +
-        taps_lane9_link1_part10;
-    taps_lane9_link2_part1 <= {{{4{taps_x_lane9_times_122573[30]}}, taps_x_lane9_times_122573[30:7]}
-        - taps_x_lane12_times_minus_11883, taps_x_lane9_times_122573[6:0]};
-    taps_lane9_link2_part2 <=
-        {{{3{taps_x_lane10_times_306433_d1[32]}}, taps_x_lane10_times_306433_d1[32:1]} +
-        taps_x_lane13_times_1529381, taps_x_lane10_times_306433_d1[0]};
-    taps_lane9_link2_part3 <= {{2{taps_lane9_link2_part1[34]}}, taps_lane9_link2_part1} -
-        taps_x_lane14_times_minus_5755375;
-    taps_lane9_link2_part5 <= {{2{taps_lane9_link2_part2[35]}}, taps_lane9_link2_part2} +
-        {taps_lane9_link2_part3[36], taps_lane9_link2_part3};
-    taps_lane9_link2_part4 <= taps_x_lane15_times_minus_10090013_d1 +
-        {{4{taps_x_lane11_times_minus_702011[33]}}, taps_x_lane11_times_minus_702011};
-    taps_lane9_link2 <= {taps_lane9_link2_part5[37], taps_lane9_link2_part5} -
-        {taps_lane9_link2_part4[37], taps_lane9_link2_part4};
-    taps_lane9_link2_d1 <= taps_lane9_link2;
-    taps_lane9_link2_d2 <= taps_lane9_link2_d1;
-    taps_lane9_link2_d3 <= taps_lane9_link2_d2;
-    taps_lane9_link2_d4 <= taps_lane9_link2_d3;
-    taps_lane9_link1 <= {taps_lane9_link1_part12_d1[42], taps_lane9_link1_part12_d1} +
-        {{2{taps_lane9_link1_part13[41]}}, taps_lane9_link1_part13};
-    taps_lane9_link0 <= {taps_x_lane0_times_minus_34766253[39], taps_x_lane0_times_minus_34766253} +
-        {taps_lane9_link0_part8[39], taps_lane9_link0_part8};
-    taps_lane9_link0_d1 <= taps_lane9_link0;
-    taps_lane9_link0_d2 <= taps_lane9_link0_d1;
-    taps_lane9_sum0_d1 <= taps_lane9_sum0;
-    if (in_valid_d11) begin
-      taps_lane9_sum2 <= taps_lane9_link2_d4;
-      taps_lane9_sum1 <= {{5{taps_lane9_sum2[38]}}, taps_lane9_sum2} + taps_lane9_link1;
-      taps_lane9_sum0 <= taps_lane9_sum1 + {{3{taps_lane9_link0_d2[40]}}, taps_lane9_link0_d2};
-    end
-    if (rst) begin
-      taps_lane9_sum2 <= 39'd0;
-      taps_lane9_sum1 <= 44'd0;
-      taps_lane9_sum0 <= 44'd0;
-    end
+    taps_y_lane8_for_2951 <= {taps_x17[13], taps_x17} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane8_for_7275 <= {taps_x10[13], taps_x10} - {taps_x6[13], taps_x6};
+    taps_y_lane8_for_4667 <= {taps_x11[13], taps_x11} - {taps_x5[13], taps_x5};
+    taps_y_lane8_for_1033 <= {taps_x19[13], taps_x19} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane8_for_51_part1 <= {taps_y_lane8_for_4667[14], taps_y_lane8_for_4667} +
+        {taps_y_lane8_for_1033[14], taps_y_lane8_for_1033};
+    taps_y_lane8_for_135 <= {{{5{taps_y_lane8_for_2951[14]}}, taps_y_lane8_for_2951[14:4]} -
+        {taps_y_lane8_for_7275[14], taps_y_lane8_for_7275}, taps_y_lane8_for_2951[3:0]};
+    taps_y_lane8_for_9435_part1 <= {taps_x13[13], taps_x13} - {taps_x3[13], taps_x3};
+    taps_y_lane8_for_4463_part1 <= {taps_x16[13], taps_x16} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane8_for_8029 <= {taps_x14[13], taps_x14} - {taps_x2[13], taps_x2};
+    taps_y_lane8_for_1811 <= {taps_x18[13], taps_x18} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane8_for_3995_part1 <= {taps_x9[13], taps_x9} - {taps_x7[13], taps_x7};
+    taps_y_lane8_for_3995_part1_d1 <= taps_y_lane8_for_3995_part1;
+    taps_y_lane8_for_3995_part2 <= {{{2{taps_y_lane8_for_1811[14]}}, taps_y_lane8_for_1811[14:1]} +
+        {taps_y_lane8_for_8029[14], taps_y_lane8_for_8029}, taps_y_lane8_for_1811[0]};
+    taps_y_lane8_for_11_part1 <= {taps_x24[13], taps_x24} - {in_data_lane8[13], in_data_lane8};
+    taps_y_lane8_for_549 <= {taps_x20[13], taps_x20} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane8_for_549_d1 <= taps_y_lane8_for_549;
+    taps_y_lane8_for_9435 <= {taps_y_lane8_for_7275[14], taps_y_lane8_for_7275} +
+        {taps_y_lane8_for_9435_part1[14], taps_y_lane8_for_9435_part1};
+    taps_y_lane8_for_4463 <=
+        {{{2{taps_y_lane8_for_4463_part1[14]}}, taps_y_lane8_for_4463_part1[14:1]} +
+        {taps_y_lane8_for_4667[14], taps_y_lane8_for_4667}, taps_y_lane8_for_4463_part1[0]};
+    taps_y_lane8_for_11 <= {{{8{taps_y_lane8_for_11_part1[14]}}, taps_y_lane8_for_11_part1[14:7]} +
+        {taps_y_lane8_for_2951[14], taps_y_lane8_for_2951}, taps_y_lane8_for_11_part1[6:0]};
+    taps_y_lane8_for_11_d1 <= taps_y_lane8_for_11;
+    taps_y_lane8_for_3995 <=
+        {{2{taps_y_lane8_for_3995_part1_d1[14]}}, taps_y_lane8_for_3995_part1_d1} +
+        taps_y_lane8_for_3995_part2;
+    taps_y_lane8_for_37_part2 <= {taps_y_lane8_for_4463, 7'd0} -
+        {{8{taps_y_lane8_for_9435[15]}}, taps_y_lane8_for_9435};
+    taps_y_lane8_for_37_part1 <= {{{10{taps_y_lane8_for_549_d1[14]}}, taps_y_lane8_for_549_d1[14:8]}
+        + {taps_y_lane8_for_9435[15], taps_y_lane8_for_9435}, taps_y_lane8_for_549_d1[7:0]};
+    taps_y_lane8_for_37_part3 <= {taps_y_lane8_for_11_d1, 2'd0} -
+        {{8{taps_y_lane8_for_3995[16]}}, taps_y_lane8_for_3995};
+    taps_y_lane8_for_37_part4 <= {taps_y_lane8_for_37_part2[23], taps_y_lane8_for_37_part2} +
+        taps_y_lane8_for_37_part1;
+    taps_y_lane8_for_625_part1 <= {taps_x12[13], taps_x12} - {taps_x4[13], taps_x4};
+    taps_y_lane8_for_273_part1 <= {taps_x21[13], taps_x21} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane8_for_273_part2 <=
+        {{{4{taps_y_lane8_for_273_part1[14]}}, taps_y_lane8_for_273_part1[14:3]} -
+        {taps_y_lane8_for_1811[14], taps_y_lane8_for_1811}, taps_y_lane8_for_273_part1[2:0]};
+    taps_y_lane8_for_273_part3 <= taps_y_lane8_for_273_part2 -
+        {{2{taps_y_lane8_for_4463[16]}}, taps_y_lane8_for_4463};
+    taps_y_lane8_for_135_d1 <= taps_y_lane8_for_135;
+    taps_y_lane8_for_195 <= {taps_x15[13], taps_x15} - {taps_x1[13], taps_x1};
+    taps_y_lane8_for_195_d1 <= taps_y_lane8_for_195;
+    taps_y_lane8_for_625 <= {{{5{taps_y_lane8_for_1033[14]}}, taps_y_lane8_for_1033[14:4]} +
+        {taps_y_lane8_for_625_part1[14], taps_y_lane8_for_625_part1}, taps_y_lane8_for_1033[3:0]};
+    taps_y_lane8_for_39_part1 <= {{{8{taps_y_lane8_for_8029[14]}}, taps_y_lane8_for_8029[14:7]} +
+        {taps_y_lane8_for_195[14], taps_y_lane8_for_195}, taps_y_lane8_for_8029[6:0]};
+    taps_y_lane8_for_39_part1_d1 <= taps_y_lane8_for_39_part1;
+    taps_y_lane8_for_39_part2 <= {taps_y_lane8_for_625[19:1] +
+        {{4{taps_y_lane8_for_195_d1[14]}}, taps_y_lane8_for_195_d1}, taps_y_lane8_for_625[0]};
+    taps_y_lane8_for_273 <= {taps_y_lane8_for_273_part3[18], taps_y_lane8_for_273_part3} -
+        taps_y_lane8_for_135_d1;
+    taps_y_lane8_for_39_part3 <=
+        {{taps_y_lane8_for_39_part1_d1[22], taps_y_lane8_for_39_part1_d1[22:4]} +
+        taps_y_lane8_for_39_part2, taps_y_lane8_for_39_part1_d1[3:0]};
+    taps_y_lane8_for_39_part3_d1 <= taps_y_lane8_for_39_part3;
+    taps_y_lane8_for_39_part4 <= {taps_y_lane8_for_273[19], taps_y_lane8_for_273, 3'd0} -
+        {{4{taps_y_lane8_for_273[19]}}, taps_y_lane8_for_273};
+    taps_y_lane8_for_37 <= {taps_y_lane8_for_37_part3[24], taps_y_lane8_for_37_part3} +
+        {taps_y_lane8_for_37_part4[24], taps_y_lane8_for_37_part4};
+    taps_y_lane8_for_37_d1 <= taps_y_lane8_for_37;
+    taps_y_lane8_for_39_part5 <= {taps_y_lane8_for_39_part3_d1[23], taps_y_lane8_for_39_part3_d1} +
+        {taps_y_lane8_for_39_part4[23], taps_y_lane8_for_39_part4};
+    taps_y_lane8_for_55_part1 <= {taps_x23[13], taps_x23} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane8_for_55_part1_d1 <= taps_y_lane8_for_55_part1;
+    taps_y_lane8_for_55_part1_d2 <= taps_y_lane8_for_55_part1_d1;
+    taps_y_lane8_for_51 <= {{4{taps_y_lane8_for_51_part1[15]}}, taps_y_lane8_for_51_part1} +
+        taps_y_lane8_for_135;
+    taps_y_lane8_for_55_part2 <=
+        {{{8{taps_y_lane8_for_55_part1_d2[14]}}, taps_y_lane8_for_55_part1_d2[14:3]} +
+        taps_y_lane8_for_51, taps_y_lane8_for_55_part1_d2[2:0]};
+    taps_y_lane8_for_55_part2_d1 <= taps_y_lane8_for_55_part2;
+    taps_y_lane8_for_55_part2_d2 <= taps_y_lane8_for_55_part2_d1;
+    taps_y_lane8_for_55_part2_d3 <= taps_y_lane8_for_55_part2_d2;
+    taps_y_lane8_for_39 <= {taps_y_lane8_for_37_d1[25], taps_y_lane8_for_37_d1} +
+        {{2{taps_y_lane8_for_39_part5[24]}}, taps_y_lane8_for_39_part5};
+    taps_y_lane8_for_63_part1 <= {taps_x22[13], taps_x22} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane8_for_63_part1_d1 <= taps_y_lane8_for_63_part1;
+    taps_y_lane8_for_63_part2 <=
+        {{8{taps_y_lane8_for_63_part1_d1[14]}}, taps_y_lane8_for_63_part1_d1} - taps_y_lane8_for_11;
+    taps_y_lane8_for_63_part3 <= {{taps_y_lane8_for_63_part2[22], taps_y_lane8_for_63_part2[22:5]} +
+        {{2{taps_y_lane8_for_3995[16]}}, taps_y_lane8_for_3995}, taps_y_lane8_for_63_part2[4:0]};
+    taps_y_lane8_for_63_part3_d1 <= taps_y_lane8_for_63_part3;
+    taps_y_lane8_for_63_part3_d2 <= taps_y_lane8_for_63_part3_d1;
+    taps_y_lane8_for_63_part3_d3 <= taps_y_lane8_for_63_part3_d2;
+    taps_y_lane8_for_63_part3_d4 <= taps_y_lane8_for_63_part3_d3;
+    taps_y_lane8_for_55 <= {{4{taps_y_lane8_for_55_part2_d3[22]}}, taps_y_lane8_for_55_part2_d3} +
+        taps_y_lane8_for_39;
+    taps_y_lane8_part1 <= {{{5{taps_y_lane8_for_625[19]}}, taps_y_lane8_for_625[19:9]} +
+        {taps_y_lane8_for_549_d1[14], taps_y_lane8_for_549_d1}, taps_y_lane8_for_625[8:0]};
+    taps_y_lane8_part2 <= {{taps_y_lane8_part1[24], taps_y_lane8_part1[24:5]} -
+        {taps_y_lane8_for_51[19], taps_y_lane8_for_51}, taps_y_lane8_part1[4:0]};
+    taps_y_lane8_part2_d1 <= taps_y_lane8_part2;
+    taps_y_lane8_part3 <= {{taps_y_lane8_part2_d1[25], taps_y_lane8_part2_d1[25:1]} -
+        taps_y_lane8_for_37, taps_y_lane8_part2_d1[0]};
+    taps_y_lane8_part3_d1 <= taps_y_lane8_part3;
+    taps_y_lane8_part4 <= {{{4{taps_y_lane8_part3_d1[26]}}, taps_y_lane8_part3_d1[26:4]} -
+        taps_y_lane8_for_39, taps_y_lane8_part3_d1[3:0]};
+    taps_y_lane8_for_63 <= {taps_y_lane8_for_55[26:1] +
+        {{2{taps_y_lane8_for_63_part3_d4[23]}}, taps_y_lane8_for_63_part3_d4}, taps_y_lane8_for_55[0]};
+    taps_y_lane8_part5 <= {taps_y_lane8_part4[30:3] -
+        {taps_y_lane8_for_55[26], taps_y_lane8_for_55}, taps_y_lane8_part4[2:0]};
+    taps_y_lane8_part5_d1 <= taps_y_lane8_part5;
+    taps_y_lane8_part6 <= {taps_y_lane8_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane8_for_63[26]}}, taps_y_lane8_for_63};
+    taps_y_lane8 <= {taps_y_lane8_part5_d1[30], taps_y_lane8_part5_d1} + taps_y_lane8_part6;
   end
-  initial begin taps_lane9_link0_part1 = 0; taps_lane9_link0_part2 = 0; taps_lane9_link0_part3 = 0;
-      taps_lane9_link0_part4 = 0; taps_lane9_link0_part5 = 0; taps_lane9_link0_part6 = 0;
-      taps_lane9_link0_part6_d1 = 0; taps_lane9_link0_part7 = 0; taps_lane9_link0_part8 = 0;
-      taps_lane9_link1_part1 = 0; taps_lane9_link1_part2 = 0; taps_lane9_link1_part3 = 0;
-      taps_lane9_link1_part4 = 0; taps_lane9_link1_part6 = 0; taps_lane9_link1_part5 = 0;
-      taps_lane9_link1_part7 = 0; taps_lane9_link1_part8 = 0; taps_lane9_link1_part9 = 0;
-      taps_lane9_link1_part11 = 0; taps_lane9_link1_part10 = 0; taps_lane9_link1_part12 = 0;
-      taps_lane9_link1_part12_d1 = 0; taps_lane9_link1_part13 = 0; taps_lane9_link2_part1 = 0;
-      taps_lane9_link2_part2 = 0; taps_lane9_link2_part3 = 0; taps_lane9_link2_part5 = 0;
-      taps_lane9_link2_part4 = 0; taps_lane9_link2 = 0; taps_lane9_link2_d1 = 0;
-      taps_lane9_link2_d2 = 0; taps_lane9_link2_d3 = 0; taps_lane9_link2_d4 = 0;
-      taps_lane9_sum2 = 0; taps_lane9_link1 = 0; taps_lane9_sum1 = 0; taps_lane9_link0 = 0;
-      taps_lane9_link0_d1 = 0; taps_lane9_link0_d2 = 0; taps_lane9_sum0 = 0; taps_lane9_sum0_d1 = 0;
-      end
+  initial begin taps_y_lane8_for_2951 = 0; taps_y_lane8_for_7275 = 0; taps_y_lane8_for_4667 = 0;
+      taps_y_lane8_for_1033 = 0; taps_y_lane8_for_51_part1 = 0; taps_y_lane8_for_135 = 0;
+      taps_y_lane8_for_9435_part1 = 0; taps_y_lane8_for_4463_part1 = 0; taps_y_lane8_for_8029 = 0;
+      taps_y_lane8_for_1811 = 0; taps_y_lane8_for_3995_part1 = 0;
+      taps_y_lane8_for_3995_part1_d1 = 0; taps_y_lane8_for_3995_part2 = 0;
+      taps_y_lane8_for_11_part1 = 0; taps_y_lane8_for_549 = 0; taps_y_lane8_for_549_d1 = 0;
+      taps_y_lane8_for_9435 = 0; taps_y_lane8_for_4463 = 0; taps_y_lane8_for_11 = 0;
+      taps_y_lane8_for_11_d1 = 0; taps_y_lane8_for_3995 = 0; taps_y_lane8_for_37_part2 = 0;
+      taps_y_lane8_for_37_part1 = 0; taps_y_lane8_for_37_part3 = 0; taps_y_lane8_for_37_part4 = 0;
+      taps_y_lane8_for_625_part1 = 0; taps_y_lane8_for_273_part1 = 0;
+      taps_y_lane8_for_273_part2 = 0; taps_y_lane8_for_273_part3 = 0; taps_y_lane8_for_135_d1 = 0;
+      taps_y_lane8_for_195 = 0; taps_y_lane8_for_195_d1 = 0; taps_y_lane8_for_625 = 0;
+      taps_y_lane8_for_39_part1 = 0; taps_y_lane8_for_39_part1_d1 = 0;
+      taps_y_lane8_for_39_part2 = 0; taps_y_lane8_for_273 = 0; taps_y_lane8_for_39_part3 = 0;
+      taps_y_lane8_for_39_part3_d1 = 0; taps_y_lane8_for_39_part4 = 0; taps_y_lane8_for_37 = 0;
+      taps_y_lane8_for_37_d1 = 0; taps_y_lane8_for_39_part5 = 0; taps_y_lane8_for_55_part1 = 0;
+      taps_y_lane8_for_55_part1_d1 = 0; taps_y_lane8_for_55_part1_d2 = 0; taps_y_lane8_for_51 = 0;
+      taps_y_lane8_for_55_part2 = 0; taps_y_lane8_for_55_part2_d1 = 0;
+      taps_y_lane8_for_55_part2_d2 = 0; taps_y_lane8_for_55_part2_d3 = 0; taps_y_lane8_for_39 = 0;
+      taps_y_lane8_for_63_part1 = 0; taps_y_lane8_for_63_part1_d1 = 0;
+      taps_y_lane8_for_63_part2 = 0; taps_y_lane8_for_63_part3 = 0;
+      taps_y_lane8_for_63_part3_d1 = 0; taps_y_lane8_for_63_part3_d2 = 0;
+      taps_y_lane8_for_63_part3_d3 = 0; taps_y_lane8_for_63_part3_d4 = 0; taps_y_lane8_for_55 = 0;
+      taps_y_lane8_part1 = 0; taps_y_lane8_part2 = 0; taps_y_lane8_part2_d1 = 0;
+      taps_y_lane8_part3 = 0; taps_y_lane8_part3_d1 = 0; taps_y_lane8_part4 = 0;
+      taps_y_lane8_for_63 = 0; taps_y_lane8_part5 = 0; taps_y_lane8_part5_d1 = 0;
+      taps_y_lane8_part6 = 0; taps_y_lane8 = 0; end
 
-  // taps_lane10: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane10_link0_part1;
-  reg  signed [35:0]  taps_lane10_link0_part2;
-  reg  signed [36:0]  taps_lane10_link0_part3;
-  reg  signed [38:0]  taps_lane10_link0_part4;
-  reg  signed [35:0]  taps_lane10_link0_part5;
-  reg  signed [39:0]  taps_lane10_link0_part6;
-  reg  signed [38:0]  taps_lane10_link0_part7;
-  reg  signed [40:0]  taps_lane10_link0_part8;
-  reg  signed [40:0]  taps_lane10_link0_part9;
-  reg  signed [38:0]  taps_lane10_link1_part1;
-  reg  signed [38:0]  taps_lane10_link1_part1_d1;
-  reg  signed [38:0]  taps_lane10_link1_part2;
-  reg  signed [40:0]  taps_lane10_link1_part3;
-  reg  signed [40:0]  taps_lane10_link1_part4;
-  reg  signed [40:0]  taps_lane10_link1_part5;
-  reg  signed [40:0]  taps_lane10_link1_part6;
-  reg  signed [40:0]  taps_lane10_link1_part7;
-  reg  signed [40:0]  taps_lane10_link1_part7_d1;
-  reg  signed [41:0]  taps_lane10_link1_part8;
-  reg  signed [41:0]  taps_lane10_link1_part9;
-  reg  signed [40:0]  taps_lane10_link1_part11;
-  reg  signed [41:0]  taps_lane10_link1_part10;
-  reg  signed [42:0]  taps_lane10_link1_part12;
-  reg  signed [42:0]  taps_lane10_link1_part12_d1;
-  reg  signed [41:0]  taps_lane10_link1_part13;
-  reg  signed [34:0]  taps_lane10_link2_part1;
-  reg  signed [35:0]  taps_lane10_link2_part2;
-  reg  signed [36:0]  taps_lane10_link2_part3;
-  reg  signed [36:0]  taps_lane10_link2_part3_d1;
-  reg  signed [35:0]  taps_lane10_link2_part4;
-  reg  signed [37:0]  taps_lane10_link2;
-  reg  signed [37:0]  taps_lane10_link2_d1;
-  reg  signed [37:0]  taps_lane10_link2_d2;
-  reg  signed [37:0]  taps_lane10_link2_d3;
-  reg  signed [37:0]  taps_lane10_link2_d4;
-  reg  signed [37:0]  taps_lane10_sum2;
-  reg  signed [43:0]  taps_lane10_link1;
-  reg  signed [43:0]  taps_lane10_sum1;
-  reg  signed [41:0]  taps_lane10_link0;
-  reg  signed [41:0]  taps_lane10_link0_d1;
-  reg  signed [41:0]  taps_lane10_link0_d2;
-  reg  signed [43:0]  taps_lane10_sum0;
-  reg  signed [43:0]  taps_lane10_sum0_d1;
+  // taps: the products and their sum, for y_lane9
+  reg  signed [14:0]  taps_y_lane9_for_2951;
+  reg  signed [14:0]  taps_y_lane9_for_7275;
+  reg  signed [14:0]  taps_y_lane9_for_4667;
+  reg  signed [14:0]  taps_y_lane9_for_1033;
+  reg  signed [15:0]  taps_y_lane9_for_51_part1;
+  reg  signed [19:0]  taps_y_lane9_for_135;
+  reg  signed [14:0]  taps_y_lane9_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane9_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane9_for_8029;
+  reg  signed [14:0]  taps_y_lane9_for_1811;
+  reg  signed [14:0]  taps_y_lane9_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane9_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane9_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane9_for_11_part1;
+  reg  signed [14:0]  taps_y_lane9_for_549;
+  reg  signed [14:0]  taps_y_lane9_for_549_d1;
+  reg  signed [15:0]  taps_y_lane9_for_9435;
+  reg  signed [16:0]  taps_y_lane9_for_4463;
+  reg  signed [22:0]  taps_y_lane9_for_11;
+  reg  signed [22:0]  taps_y_lane9_for_11_d1;
+  reg  signed [16:0]  taps_y_lane9_for_3995;
+  reg  signed [23:0]  taps_y_lane9_for_37_part2;
+  reg  signed [24:0]  taps_y_lane9_for_37_part1;
+  reg  signed [24:0]  taps_y_lane9_for_37_part3;
+  reg  signed [24:0]  taps_y_lane9_for_37_part4;
+  reg  signed [14:0]  taps_y_lane9_for_625_part1;
+  reg  signed [14:0]  taps_y_lane9_for_273_part1;
+  reg  signed [18:0]  taps_y_lane9_for_273_part2;
+  reg  signed [18:0]  taps_y_lane9_for_273_part3;
+  reg  signed [19:0]  taps_y_lane9_for_135_d1;
+  reg  signed [14:0]  taps_y_lane9_for_195;
+  reg  signed [14:0]  taps_y_lane9_for_195_d1;
+  reg  signed [19:0]  taps_y_lane9_for_625;
+  reg  signed [22:0]  taps_y_lane9_for_39_part1;
+  reg  signed [22:0]  taps_y_lane9_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane9_for_39_part2;
+  reg  signed [19:0]  taps_y_lane9_for_273;
+  reg  signed [23:0]  taps_y_lane9_for_39_part3;
+  reg  signed [23:0]  taps_y_lane9_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane9_for_39_part4;
+  reg  signed [25:0]  taps_y_lane9_for_37;
+  reg  signed [25:0]  taps_y_lane9_for_37_d1;
+  reg  signed [24:0]  taps_y_lane9_for_39_part5;
+  reg  signed [14:0]  taps_y_lane9_for_55_part1;
+  reg  signed [14:0]  taps_y_lane9_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane9_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane9_for_51;
+  reg  signed [22:0]  taps_y_lane9_for_55_part2;
+  reg  signed [22:0]  taps_y_lane9_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane9_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane9_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane9_for_39;
+  reg  signed [14:0]  taps_y_lane9_for_63_part1;
+  reg  signed [14:0]  taps_y_lane9_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane9_for_63_part2;
+  reg  signed [23:0]  taps_y_lane9_for_63_part3;
+  reg  signed [23:0]  taps_y_lane9_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane9_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane9_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane9_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane9_for_55;
+  reg  signed [24:0]  taps_y_lane9_part1;
+  reg  signed [25:0]  taps_y_lane9_part2;
+  reg  signed [25:0]  taps_y_lane9_part2_d1;
+  reg  signed [26:0]  taps_y_lane9_part3;
+  reg  signed [26:0]  taps_y_lane9_part3_d1;
+  reg  signed [30:0]  taps_y_lane9_part4;
+  reg  signed [26:0]  taps_y_lane9_for_63;
+  reg  signed [30:0]  taps_y_lane9_part5;
+  reg  signed [30:0]  taps_y_lane9_part5_d1;
+  reg  signed [31:0]  taps_y_lane9_part6;
+  reg  signed [31:0]  taps_y_lane9;
   always @(posedge clk) begin
-    taps_lane10_link0_part1 <= {taps_x_lane7_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573};
-    taps_lane10_link0_part2 <=
-        {{{3{taps_x_lane9_times_306433_d1[32]}}, taps_x_lane9_times_306433_d1[32:1]} +
-        taps_x_lane6_times_1529381, taps_x_lane9_times_306433_d1[0]};
-    taps_lane10_link0_part3 <= {{2{taps_lane10_link0_part1[34]}}, taps_lane10_link0_part1} +
-        taps_x_lane5_times_minus_5755375;
-    taps_lane10_link0_part4 <=
-        {{taps_x_lane4_times_minus_10090013[37], taps_x_lane4_times_minus_10090013[37:2]} -
-        {taps_x_lane3_times_4110385[35], taps_x_lane3_times_4110385}, taps_x_lane4_times_minus_10090013[1:0]};
-    taps_lane10_link0_part5 <=
-        {{2{taps_x_lane8_times_minus_702011[33]}}, taps_x_lane8_times_minus_702011} -
-        taps_lane10_link0_part2;
-    taps_lane10_link0_part6 <= {{3{taps_lane10_link0_part3[36]}}, taps_lane10_link0_part3} +
-        {taps_lane10_link0_part4[38], taps_lane10_link0_part4};
-    taps_lane10_link0_part7 <= {{3{taps_lane10_link0_part5[35]}}, taps_lane10_link0_part5} -
-        taps_x_lane2_times_24865671;
-    taps_lane10_link0_part8 <=
-        {taps_x_lane0_times_minus_44733693[39], taps_x_lane0_times_minus_44733693} +
-        {taps_lane10_link0_part6[39], taps_lane10_link0_part6};
-    taps_lane10_link0_part9 <= {{2{taps_lane10_link0_part7[38]}}, taps_lane10_link0_part7} +
-        taps_lane10_link0_part8;
-    taps_lane10_link1_part1 <= {taps_x_lane1_times_4110385[35], taps_x_lane1_times_4110385, 2'd0} -
-        {taps_x_lane0_times_minus_10090013[37], taps_x_lane0_times_minus_10090013};
-    taps_lane10_link1_part1_d1 <= taps_lane10_link1_part1;
-    taps_lane10_link1_part2 <=
-        {taps_x_lane11_times_minus_11129101[37], taps_x_lane11_times_minus_11129101} -
-        {taps_x_lane9_times_minus_11129101[37], taps_x_lane9_times_minus_11129101};
-    taps_lane10_link1_part3 <=
-        {{{2{taps_lane10_link1_part1_d1[38]}}, taps_lane10_link1_part1_d1[38:3]} +
-        {taps_x_lane13_times_minus_6500565[36], taps_x_lane13_times_minus_6500565}, taps_lane10_link1_part1_d1[2:0]};
-    taps_lane10_link1_part4 <=
-        {{{2{taps_x_lane2_times_24865671[38]}}, taps_x_lane2_times_24865671[38:3]} -
-        {taps_x_lane7_times_minus_6500565[36], taps_x_lane7_times_minus_6500565}, taps_x_lane2_times_24865671[2:0]};
-    taps_lane10_link1_part5 <= {taps_lane10_link1_part2[38], taps_lane10_link1_part2, 1'b0} -
-        {taps_x_lane14_times_55715149[39], taps_x_lane14_times_55715149};
-    taps_lane10_link1_part6 <= {taps_x_lane8_times_40532771[39], taps_x_lane8_times_40532771} -
-        {taps_x_lane12_times_40532771[39], taps_x_lane12_times_40532771};
-    taps_lane10_link1_part7 <= {taps_x_lane6_times_55715149[39], taps_x_lane6_times_55715149} -
-        {taps_x_lane4_times_minus_44733693[39], taps_x_lane4_times_minus_44733693};
-    taps_lane10_link1_part7_d1 <= taps_lane10_link1_part7;
-    taps_lane10_link1_part8 <= {taps_lane10_link1_part3[40], taps_lane10_link1_part3} +
-        {taps_lane10_link1_part4[40], taps_lane10_link1_part4};
-    taps_lane10_link1_part9 <= {taps_lane10_link1_part5[40], taps_lane10_link1_part5} +
-        {taps_lane10_link1_part6[40], taps_lane10_link1_part6};
-    taps_lane10_link1_part11 <= {taps_x_lane5_times_52567243[39], taps_x_lane5_times_52567243} -
-        {taps_x_lane15_times_52567243[39], taps_x_lane15_times_52567243};
-    taps_lane10_link1_part10 <= {taps_lane10_link1_part7_d1[40], taps_lane10_link1_part7_d1} -
-        {{2{taps_x_lane3_times_minus_34766253[39]}}, taps_x_lane3_times_minus_34766253};
-    taps_lane10_link1_part12 <= {taps_lane10_link1_part8[41], taps_lane10_link1_part8} +
-        {taps_lane10_link1_part9[41], taps_lane10_link1_part9};
-    taps_lane10_link1_part12_d1 <= taps_lane10_link1_part12;
-    taps_lane10_link1_part13 <= {taps_lane10_link1_part11[40], taps_lane10_link1_part11} +
-        taps_lane10_link1_part10;
-    taps_lane10_link2_part1 <=
-        {{{4{taps_x_lane10_times_122573[30]}}, taps_x_lane10_times_122573[30:7]} -
-        taps_x_lane13_times_minus_11883, taps_x_lane10_times_122573[6:0]};
-    taps_lane10_link2_part2 <=
-        {{{3{taps_x_lane11_times_306433_d1[32]}}, taps_x_lane11_times_306433_d1[32:1]} +
-        taps_x_lane14_times_1529381, taps_x_lane11_times_306433_d1[0]};
-    taps_lane10_link2_part3 <= {{2{taps_lane10_link2_part1[34]}}, taps_lane10_link2_part1} -
-        taps_x_lane15_times_minus_5755375;
-    taps_lane10_link2_part3_d1 <= taps_lane10_link2_part3;
-    taps_lane10_link2_part4 <= taps_lane10_link2_part2 -
-        {{2{taps_x_lane12_times_minus_702011[33]}}, taps_x_lane12_times_minus_702011};
-    taps_lane10_link2 <= {taps_lane10_link2_part3_d1[36], taps_lane10_link2_part3_d1} +
-        {{2{taps_lane10_link2_part4[35]}}, taps_lane10_link2_part4};
-    taps_lane10_link2_d1 <= taps_lane10_link2;
-    taps_lane10_link2_d2 <= taps_lane10_link2_d1;
-    taps_lane10_link2_d3 <= taps_lane10_link2_d2;
-    taps_lane10_link2_d4 <= taps_lane10_link2_d3;
-    taps_lane10_link1 <= {taps_lane10_link1_part12_d1[42], taps_lane10_link1_part12_d1} +
-        {{2{taps_lane10_link1_part13[41]}}, taps_lane10_link1_part13};
-    taps_lane10_link0 <=
-        {{2{taps_x_lane1_times_minus_34766253[39]}}, taps_x_lane1_times_minus_34766253} +
-        {taps_lane10_link0_part9[40], taps_lane10_link0_part9};
-    taps_lane10_link0_d1 <= taps_lane10_link0;
-    taps_lane10_link0_d2 <= taps_lane10_link0_d1;
-    taps_lane10_sum0_d1 <= taps_lane10_sum0;
-    if (in_valid_d11) begin
-      taps_lane10_sum2 <= taps_lane10_link2_d4;
-      taps_lane10_sum1 <= {{6{taps_lane10_sum2[37]}}, taps_lane10_sum2} + taps_lane10_link1;
-      taps_lane10_sum0 <= taps_lane10_sum1 + {{2{taps_lane10_link0_d2[41]}}, taps_lane10_link0_d2};
-    end
-    if (rst) begin
-      taps_lane10_sum2 <= 38'd0;
-      taps_lane10_sum1 <= 44'd0;
-      taps_lane10_sum0 <= 44'd0;
-    end
+    taps_y_lane9_for_2951 <= {taps_x16[13], taps_x16} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane9_for_7275 <= {taps_x9[13], taps_x9} - {taps_x5[13], taps_x5};
+    taps_y_lane9_for_4667 <= {taps_x10[13], taps_x10} - {taps_x4[13], taps_x4};
+    taps_y_lane9_for_1033 <= {taps_x18[13], taps_x18} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane9_for_51_part1 <= {taps_y_lane9_for_4667[14], taps_y_lane9_for_4667} +
+        {taps_y_lane9_for_1033[14], taps_y_lane9_for_1033};
+    taps_y_lane9_for_135 <= {{{5{taps_y_lane9_for_2951[14]}}, taps_y_lane9_for_2951[14:4]} -
+        {taps_y_lane9_for_7275[14], taps_y_lane9_for_7275}, taps_y_lane9_for_2951[3:0]};
+    taps_y_lane9_for_9435_part1 <= {taps_x12[13], taps_x12} - {taps_x2[13], taps_x2};
+    taps_y_lane9_for_4463_part1 <= {taps_x15[13], taps_x15} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane9_for_8029 <= {taps_x13[13], taps_x13} - {taps_x1[13], taps_x1};
+    taps_y_lane9_for_1811 <= {taps_x17[13], taps_x17} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane9_for_3995_part1 <= {taps_x8[13], taps_x8} - {taps_x6[13], taps_x6};
+    taps_y_lane9_for_3995_part1_d1 <= taps_y_lane9_for_3995_part1;
+    taps_y_lane9_for_3995_part2 <= {{{2{taps_y_lane9_for_1811[14]}}, taps_y_lane9_for_1811[14:1]} +
+        {taps_y_lane9_for_8029[14], taps_y_lane9_for_8029}, taps_y_lane9_for_1811[0]};
+    taps_y_lane9_for_11_part1 <= {taps_x23[13], taps_x23} - {in_data_lane9[13], in_data_lane9};
+    taps_y_lane9_for_549 <= {taps_x19[13], taps_x19} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane9_for_549_d1 <= taps_y_lane9_for_549;
+    taps_y_lane9_for_9435 <= {taps_y_lane9_for_7275[14], taps_y_lane9_for_7275} +
+        {taps_y_lane9_for_9435_part1[14], taps_y_lane9_for_9435_part1};
+    taps_y_lane9_for_4463 <=
+        {{{2{taps_y_lane9_for_4463_part1[14]}}, taps_y_lane9_for_4463_part1[14:1]} +
+        {taps_y_lane9_for_4667[14], taps_y_lane9_for_4667}, taps_y_lane9_for_4463_part1[0]};
+    taps_y_lane9_for_11 <= {{{8{taps_y_lane9_for_11_part1[14]}}, taps_y_lane9_for_11_part1[14:7]} +
+        {taps_y_lane9_for_2951[14], taps_y_lane9_for_2951}, taps_y_lane9_for_11_part1[6:0]};
+    taps_y_lane9_for_11_d1 <= taps_y_lane9_for_11;
+    taps_y_lane9_for_3995 <=
+        {{2{taps_y_lane9_for_3995_part1_d1[14]}}, taps_y_lane9_for_3995_part1_d1} +
+        taps_y_lane9_for_3995_part2;
+    taps_y_lane9_for_37_part2 <= {taps_y_lane9_for_4463, 7'd0} -
+        {{8{taps_y_lane9_for_9435[15]}}, taps_y_lane9_for_9435};
+    taps_y_lane9_for_37_part1 <= {{{10{taps_y_lane9_for_549_d1[14]}}, taps_y_lane9_for_549_d1[14:8]}
+        + {taps_y_lane9_for_9435[15], taps_y_lane9_for_9435}, taps_y_lane9_for_549_d1[7:0]};
+    taps_y_lane9_for_37_part3 <= {taps_y_lane9_for_11_d1, 2'd0} -
+        {{8{taps_y_lane9_for_3995[16]}}, taps_y_lane9_for_3995};
+    taps_y_lane9_for_37_part4 <= {taps_y_lane9_for_37_part2[23], taps_y_lane9_for_37_part2} +
+        taps_y_lane9_for_37_part1;
+    taps_y_lane9_for_625_part1 <= {taps_x11[13], taps_x11} - {taps_x3[13], taps_x3};
+    taps_y_lane9_for_273_part1 <= {taps_x20[13], taps_x20} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane9_for_273_part2 <=
+        {{{4{taps_y_lane9_for_273_part1[14]}}, taps_y_lane9_for_273_part1[14:3]} -
+        {taps_y_lane9_for_1811[14], taps_y_lane9_for_1811}, taps_y_lane9_for_273_part1[2:0]};
+    taps_y_lane9_for_273_part3 <= taps_y_lane9_for_273_part2 -
+        {{2{taps_y_lane9_for_4463[16]}}, taps_y_lane9_for_4463};
+    taps_y_lane9_for_135_d1 <= taps_y_lane9_for_135;
+    taps_y_lane9_for_195 <= {taps_x14[13], taps_x14} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane9_for_195_d1 <= taps_y_lane9_for_195;
+    taps_y_lane9_for_625 <= {{{5{taps_y_lane9_for_1033[14]}}, taps_y_lane9_for_1033[14:4]} +
+        {taps_y_lane9_for_625_part1[14], taps_y_lane9_for_625_part1}, taps_y_lane9_for_1033[3:0]};
+    taps_y_lane9_for_39_part1 <= {{{8{taps_y_lane9_for_8029[14]}}, taps_y_lane9_for_8029[14:7]} +
+        {taps_y_lane9_for_195[14], taps_y_lane9_for_195}, taps_y_lane9_for_8029[6:0]};
+    taps_y_lane9_for_39_part1_d1 <= taps_y_lane9_for_39_part1;
+    taps_y_lane9_for_39_part2 <= {taps_y_lane9_for_625[19:1] +
+        {{4{taps_y_lane9_for_195_d1[14]}}, taps_y_lane9_for_195_d1}, taps_y_lane9_for_625[0]};
+    taps_y_lane9_for_273 <= {taps_y_lane9_for_273_part3[18], taps_y_lane9_for_273_part3} -
+        taps_y_lane9_for_135_d1;
+    taps_y_lane9_for_39_part3 <=
+        {{taps_y_lane9_for_39_part1_d1[22], taps_y_lane9_for_39_part1_d1[22:4]} +
+        taps_y_lane9_for_39_part2, taps_y_lane9_for_39_part1_d1[3:0]};
+    taps_y_lane9_for_39_part3_d1 <= taps_y_lane9_for_39_part3;
+    taps_y_lane9_for_39_part4 <= {taps_y_lane9_for_273[19], taps_y_lane9_for_273, 3'd0} -
+        {{4{taps_y_lane9_for_273[19]}}, taps_y_lane9_for_273};
+    taps_y_lane9_for_37 <= {taps_y_lane9_for_37_part3[24], taps_y_lane9_for_37_part3} +
+        {taps_y_lane9_for_37_part4[24], taps_y_lane9_for_37_part4};
+    taps_y_lane9_for_37_d1 <= taps_y_lane9_for_37;
+    taps_y_lane9_for_39_part5 <= {taps_y_lane9_for_39_part3_d1[23], taps_y_lane9_for_39_part3_d1} +
+        {taps_y_lane9_for_39_part4[23], taps_y_lane9_for_39_part4};
+    taps_y_lane9_for_55_part1 <= {taps_x22[13], taps_x22} - {in_data_lane8[13], in_data_lane8};
+    taps_y_lane9_for_55_part1_d1 <= taps_y_lane9_for_55_part1;
+    taps_y_lane9_for_55_part1_d2 <= taps_y_lane9_for_55_part1_d1;
+    taps_y_lane9_for_51 <= {{4{taps_y_lane9_for_51_part1[15]}}, taps_y_lane9_for_51_part1} +
+        taps_y_lane9_for_135;
+    taps_y_lane9_for_55_part2 <=
+        {{{8{taps_y_lane9_for_55_part1_d2[14]}}, taps_y_lane9_for_55_part1_d2[14:3]} +
+        taps_y_lane9_for_51, taps_y_lane9_for_55_part1_d2[2:0]};
+    taps_y_lane9_for_55_part2_d1 <= taps_y_lane9_for_55_part2;
+    taps_y_lane9_for_55_part2_d2 <= taps_y_lane9_for_55_part2_d1;
+    taps_y_lane9_for_55_part2_d3 <= taps_y_lane9_for_55_part2_d2;
+    taps_y_lane9_for_39 <= {taps_y_lane9_for_37_d1[25], taps_y_lane9_for_37_d1} +
+        {{2{taps_y_lane9_for_39_part5[24]}}, taps_y_lane9_for_39_part5};
+    taps_y_lane9_for_63_part1 <= {taps_x21[13], taps_x21} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane9_for_63_part1_d1 <= taps_y_lane9_for_63_part1;
+    taps_y_lane9_for_63_part2 <=
+        {{8{taps_y_lane9_for_63_part1_d1[14]}}, taps_y_lane9_for_63_part1_d1} - taps_y_lane9_for_11;
+    taps_y_lane9_for_63_part3 <= {{taps_y_lane9_for_63_part2[22], taps_y_lane9_for_63_part2[22:5]} +
+        {{2{taps_y_lane9_for_3995[16]}}, taps_y_lane9_for_3995}, taps_y_lane9_for_63_part2[4:0]};
+    taps_y_lane9_for_63_part3_d1 <= taps_y_lane9_for_63_part3;
+    taps_y_lane9_for_63_part3_d2 <= taps_y_lane9_for_63_part3_d1;
+    taps_y_lane9_for_63_part3_d3 <= taps_y_lane9_for_63_part3_d2;
+    taps_y_lane9_for_63_part3_d4 <= taps_y_lane9_for_63_part3_d3;
+    taps_y_lane9_for_55 <= {{4{taps_y_lane9_for_55_part2_d3[22]}}, taps_y_lane9_for_55_part2_d3} +
+        taps_y_lane9_for_39;
+    taps_y_lane9_part1 <= {{{5{taps_y_lane9_for_625[19]}}, taps_y_lane9_for_625[19:9]} +
+        {taps_y_lane9_for_549_d1[14], taps_y_lane9_for_549_d1}, taps_y_lane9_for_625[8:0]};
+    taps_y_lane9_part2 <= {{taps_y_lane9_part1[24], taps_y_lane9_part1[24:5]} -
+        {taps_y_lane9_for_51[19], taps_y_lane9_for_51}, taps_y_lane9_part1[4:0]};
+    taps_y_lane9_part2_d1 <= taps_y_lane9_part2;
+    taps_y_lane9_part3 <= {{taps_y_lane9_part2_d1[25], taps_y_lane9_part2_d1[25:1]} -
+        taps_y_lane9_for_37, taps_y_lane9_part2_d1[0]};
+    taps_y_lane9_part3_d1 <= taps_y_lane9_part3;
+    taps_y_lane9_part4 <= {{{4{taps_y_lane9_part3_d1[26]}}, taps_y_lane9_part3_d1[26:4]} -
+        taps_y_lane9_for_39, taps_y_lane9_part3_d1[3:0]};
+    taps_y_lane9_for_63 <= {taps_y_lane9_for_55[26:1] +
+        {{2{taps_y_lane9_for_63_part3_d4[23]}}, taps_y_lane9_for_63_part3_d4}, taps_y_lane9_for_55[0]};
+    taps_y_lane9_part5 <= {taps_y_lane9_part4[30:3] -
+        {taps_y_lane9_for_55[26], taps_y_lane9_for_55}, taps_y_lane9_part4[2:0]};
+    taps_y_lane9_part5_d1 <= taps_y_lane9_part5;
+    taps_y_lane9_part6 <= {taps_y_lane9_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane9_for_63[26]}}, taps_y_lane9_for_63};
+    taps_y_lane9 <= {taps_y_lane9_part5_d1[30], taps_y_lane9_part5_d1} + taps_y_lane9_part6;
   end
-  initial begin taps_lane10_link0_part1 = 0; taps_lane10_link0_part2 = 0;
-      taps_lane10_link0_part3 = 0; taps_lane10_link0_part4 = 0; taps_lane10_link0_part5 = 0;
-      taps_lane10_link0_part6 = 0; taps_lane10_link0_part7 = 0; taps_lane10_link0_part8 = 0;
-      taps_lane10_link0_part9 = 0; taps_lane10_link1_part1 = 0; taps_lane10_link1_part1_d1 = 0;
-      taps_lane10_link1_part2 = 0; taps_lane10_link1_part3 = 0; taps_lane10_link1_part4 = 0;
-      taps_lane10_link1_part5 = 0; taps_lane10_link1_part6 = 0; taps_lane10_link1_part7 = 0;
-      taps_lane10_link1_part7_d1 = 0; taps_lane10_link1_part8 = 0; taps_lane10_link1_part9 = 0;
-      taps_lane10_link1_part11 = 0; taps_lane10_link1_part10 = 0; taps_lane10_link1_part12 = 0;
-      taps_lane10_link1_part12_d1 = 0; taps_lane10_link1_part13 = 0; taps_lane10_link2_part1 = 0;
-      taps_lane10_link2_part2 = 0; taps_lane10_link2_part3 = 0; taps_lane10_link2_part3_d1 = 0;
-      taps_lane10_link2_part4 = 0; taps_lane10_link2 = 0; taps_lane10_link2_d1 = 0;
-      taps_lane10_link2_d2 = 0; taps_lane10_link2_d3 = 0; taps_lane10_link2_d4 = 0;
-      taps_lane10_sum2 = 0; taps_lane10_link1 = 0; taps_lane10_sum1 = 0; taps_lane10_link0 = 0;
-      taps_lane10_link0_d1 = 0; taps_lane10_link0_d2 = 0; taps_lane10_sum0 = 0;
-      taps_lane10_sum0_d1 = 0; end
+  initial begin taps_y_lane9_for_2951 = 0; taps_y_lane9_for_7275 = 0; taps_y_lane9_for_4667 = 0;
+      taps_y_lane9_for_1033 = 0; taps_y_lane9_for_51_part1 = 0; taps_y_lane9_for_135 = 0;
+      taps_y_lane9_for_9435_part1 = 0; taps_y_lane9_for_4463_part1 = 0; taps_y_lane9_for_8029 = 0;
+      taps_y_lane9_for_1811 = 0; taps_y_lane9_for_3995_part1 = 0;
+      taps_y_lane9_for_3995_part1_d1 = 0; taps_y_lane9_for_3995_part2 = 0;
+      taps_y_lane9_for_11_part1 = 0; taps_y_lane9_for_549 = 0; taps_y_lane9_for_549_d1 = 0;
+      taps_y_lane9_for_9435 = 0; taps_y_lane9_for_4463 = 0; taps_y_lane9_for_11 = 0;
+      taps_y_lane9_for_11_d1 = 0; taps_y_lane9_for_3995 = 0; taps_y_lane9_for_37_part2 = 0;
+      taps_y_lane9_for_37_part1 = 0; taps_y_lane9_for_37_part3 = 0; taps_y_lane9_for_37_part4 = 0;
+      taps_y_lane9_for_625_part1 = 0; taps_y_lane9_for_273_part1 = 0;
+      taps_y_lane9_for_273_part2 = 0; taps_y_lane9_for_273_part3 = 0; taps_y_lane9_for_135_d1 = 0;
+      taps_y_lane9_for_195 = 0; taps_y_lane9_for_195_d1 = 0; taps_y_lane9_for_625 = 0;
+      taps_y_lane9_for_39_part1 = 0; taps_y_lane9_for_39_part1_d1 = 0;
+      taps_y_lane9_for_39_part2 = 0; taps_y_lane9_for_273 = 0; taps_y_lane9_for_39_part3 = 0;
+      taps_y_lane9_for_39_part3_d1 = 0; taps_y_lane9_for_39_part4 = 0; taps_y_lane9_for_37 = 0;
+      taps_y_lane9_for_37_d1 = 0; taps_y_lane9_for_39_part5 = 0; taps_y_lane9_for_55_part1 = 0;
+      taps_y_lane9_for_55_part1_d1 = 0; taps_y_lane9_for_55_part1_d2 = 0; taps_y_lane9_for_51 = 0;
+      taps_y_lane9_for_55_part2 = 0; taps_y_lane9_for_55_part2_d1 = 0;
+      taps_y_lane9_for_55_part2_d2 = 0; taps_y_lane9_for_55_part2_d3 = 0; taps_y_lane9_for_39 = 0;
+      taps_y_lane9_for_63_part1 = 0; taps_y_lane9_for_63_part1_d1 = 0;
+      taps_y_lane9_for_63_part2 = 0; taps_y_lane9_for_63_part3 = 0;
+      taps_y_lane9_for_63_part3_d1 = 0; taps_y_lane9_for_63_part3_d2 = 0;
+      taps_y_lane9_for_63_part3_d3 = 0; taps_y_lane9_for_63_part3_d4 = 0; taps_y_lane9_for_55 = 0;
+      taps_y_lane9_part1 = 0; taps_y_lane9_part2 = 0; taps_y_lane9_part2_d1 = 0;
+      taps_y_lane9_part3 = 0; taps_y_lane9_part3_d1 = 0; taps_y_lane9_part4 = 0;
+      taps_y_lane9_for_63 = 0; taps_y_lane9_part5 = 0; taps_y_lane9_part5_d1 = 0;
+      taps_y_lane9_part6 = 0; taps_y_lane9 = 0; end
 
-  // taps_lane11: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane11_link0_part1;
-  reg  signed [35:0]  taps_lane11_link0_part2;
-  reg  signed [36:0]  taps_lane11_link0_part3;
-  reg  signed [38:0]  taps_lane11_link0_part4;
-  reg  signed [35:0]  taps_lane11_link0_part5;
-  reg  signed [39:0]  taps_lane11_link0_part6;
-  reg  signed [38:0]  taps_lane11_link0_part7;
-  reg  signed [40:0]  taps_lane11_link0_part8;
-  reg  signed [40:0]  taps_lane11_link0_part9;
-  reg  signed [41:0]  taps_lane11_link0_part10;
-  reg  signed [38:0]  taps_lane11_link1_part1;
-  reg  signed [38:0]  taps_lane11_link1_part2;
-  reg  signed [39:0]  taps_lane11_link1_part3;
-  reg  signed [37:0]  taps_lane11_link1_part4;
-  reg  signed [39:0]  taps_lane11_link1_part5;
-  reg  signed [40:0]  taps_lane11_link1_part7;
-  reg  signed [40:0]  taps_lane11_link1_part6;
-  reg  signed [40:0]  taps_lane11_link1_part8;
-  reg  signed [40:0]  taps_lane11_link1_part8_d1;
-  reg  signed [41:0]  taps_lane11_link1_part9;
-  reg  signed [41:0]  taps_lane11_link1_part10;
-  reg  signed [41:0]  taps_lane11_link1_part10_d1;
-  reg  signed [40:0]  taps_lane11_link1_part11;
-  reg  signed [41:0]  taps_lane11_link1_part12;
-  reg  signed [41:0]  taps_lane11_link1_part12_d1;
-  reg  signed [42:0]  taps_lane11_link1_part13;
-  reg  signed [34:0]  taps_lane11_link2_part1;
-  reg  signed [34:0]  taps_lane11_link2_part1_d1;
-  reg  signed [35:0]  taps_lane11_link2_part2;
-  reg  signed [35:0]  taps_lane11_link2_part2_d1;
-  reg  signed [35:0]  taps_lane11_link2_part3;
-  reg  signed [36:0]  taps_lane11_link2;
-  reg  signed [36:0]  taps_lane11_link2_d1;
-  reg  signed [36:0]  taps_lane11_link2_d2;
-  reg  signed [36:0]  taps_lane11_link2_d3;
-  reg  signed [36:0]  taps_lane11_link2_d4;
-  reg  signed [36:0]  taps_lane11_sum2;
-  reg  signed [42:0]  taps_lane11_link1;
-  reg  signed [42:0]  taps_lane11_sum1;
-  reg  signed [41:0]  taps_lane11_link0;
-  reg  signed [41:0]  taps_lane11_link0_d1;
-  reg  signed [43:0]  taps_lane11_sum0;
-  reg  signed [43:0]  taps_lane11_sum0_d1;
+  // taps: the products and their sum, for y_lane10
+  reg  signed [14:0]  taps_y_lane10_for_2951;
+  reg  signed [14:0]  taps_y_lane10_for_7275;
+  reg  signed [14:0]  taps_y_lane10_for_4667;
+  reg  signed [14:0]  taps_y_lane10_for_1033;
+  reg  signed [15:0]  taps_y_lane10_for_51_part1;
+  reg  signed [19:0]  taps_y_lane10_for_135;
+  reg  signed [14:0]  taps_y_lane10_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane10_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane10_for_8029;
+  reg  signed [14:0]  taps_y_lane10_for_1811;
+  reg  signed [14:0]  taps_y_lane10_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane10_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane10_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane10_for_11_part1;
+  reg  signed [14:0]  taps_y_lane10_for_549;
+  reg  signed [14:0]  taps_y_lane10_for_549_d1;
+  reg  signed [15:0]  taps_y_lane10_for_9435;
+  reg  signed [16:0]  taps_y_lane10_for_4463;
+  reg  signed [22:0]  taps_y_lane10_for_11;
+  reg  signed [22:0]  taps_y_lane10_for_11_d1;
+  reg  signed [16:0]  taps_y_lane10_for_3995;
+  reg  signed [23:0]  taps_y_lane10_for_37_part2;
+  reg  signed [24:0]  taps_y_lane10_for_37_part1;
+  reg  signed [24:0]  taps_y_lane10_for_37_part3;
+  reg  signed [24:0]  taps_y_lane10_for_37_part4;
+  reg  signed [14:0]  taps_y_lane10_for_625_part1;
+  reg  signed [14:0]  taps_y_lane10_for_273_part1;
+  reg  signed [18:0]  taps_y_lane10_for_273_part2;
+  reg  signed [18:0]  taps_y_lane10_for_273_part3;
+  reg  signed [19:0]  taps_y_lane10_for_135_d1;
+  reg  signed [14:0]  taps_y_lane10_for_195;
+  reg  signed [14:0]  taps_y_lane10_for_195_d1;
+  reg  signed [19:0]  taps_y_lane10_for_625;
+  reg  signed [22:0]  taps_y_lane10_for_39_part1;
+  reg  signed [22:0]  taps_y_lane10_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane10_for_39_part2;
+  reg  signed [19:0]  taps_y_lane10_for_273;
+  reg  signed [23:0]  taps_y_lane10_for_39_part3;
+  reg  signed [23:0]  taps_y_lane10_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane10_for_39_part4;
+  reg  signed [25:0]  taps_y_lane10_for_37;
+  reg  signed [25:0]  taps_y_lane10_for_37_d1;
+  reg  signed [24:0]  taps_y_lane10_for_39_part5;
+  reg  signed [14:0]  taps_y_lane10_for_55_part1;
+  reg  signed [14:0]  taps_y_lane10_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane10_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane10_for_51;
+  reg  signed [22:0]  taps_y_lane10_for_55_part2;
+  reg  signed [22:0]  taps_y_lane10_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane10_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane10_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane10_for_39;
+  reg  signed [14:0]  taps_y_lane10_for_63_part1;
+  reg  signed [14:0]  taps_y_lane10_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane10_for_63_part2;
+  reg  signed [23:0]  taps_y_lane10_for_63_part3;
+  reg  signed [23:0]  taps_y_lane10_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane10_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane10_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane10_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane10_for_55;
+  reg  signed [24:0]  taps_y_lane10_part1;
+  reg  signed [25:0]  taps_y_lane10_part2;
+  reg  signed [25:0]  taps_y_lane10_part2_d1;
+  reg  signed [26:0]  taps_y_lane10_part3;
+  reg  signed [26:0]  taps_y_lane10_part3_d1;
+  reg  signed [30:0]  taps_y_lane10_part4;
+  reg  signed [26:0]  taps_y_lane10_for_63;
+  reg  signed [30:0]  taps_y_lane10_part5;
+  reg  signed [30:0]  taps_y_lane10_part5_d1;
+  reg  signed [31:0]  taps_y_lane10_part6;
+  reg  signed [31:0]  taps_y_lane10;
   always @(posedge clk) begin
-    taps_lane11_link0_part1 <= {taps_x_lane8_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573};
-    taps_lane11_link0_part2 <=
-        {{{3{taps_x_lane10_times_306433_d1[32]}}, taps_x_lane10_times_306433_d1[32:1]} +
-        taps_x_lane7_times_1529381, taps_x_lane10_times_306433_d1[0]};
-    taps_lane11_link0_part3 <= {{2{taps_lane11_link0_part1[34]}}, taps_lane11_link0_part1} +
-        taps_x_lane6_times_minus_5755375;
-    taps_lane11_link0_part4 <=
-        {{taps_x_lane5_times_minus_10090013[37], taps_x_lane5_times_minus_10090013[37:2]} -
-        {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385}, taps_x_lane5_times_minus_10090013[1:0]};
-    taps_lane11_link0_part5 <=
-        {{2{taps_x_lane9_times_minus_702011[33]}}, taps_x_lane9_times_minus_702011} -
-        taps_lane11_link0_part2;
-    taps_lane11_link0_part6 <= {{3{taps_lane11_link0_part3[36]}}, taps_lane11_link0_part3} +
-        {taps_lane11_link0_part4[38], taps_lane11_link0_part4};
-    taps_lane11_link0_part7 <= {{3{taps_lane11_link0_part5[35]}}, taps_lane11_link0_part5} -
-        taps_x_lane3_times_24865671;
-    taps_lane11_link0_part8 <=
-        {taps_x_lane1_times_minus_44733693[39], taps_x_lane1_times_minus_44733693} +
-        {taps_lane11_link0_part6[39], taps_lane11_link0_part6};
-    taps_lane11_link0_part9 <= {{2{taps_lane11_link0_part7[38]}}, taps_lane11_link0_part7} +
-        taps_lane11_link0_part8;
-    taps_lane11_link0_part10 <=
-        {{2{taps_x_lane2_times_minus_34766253[39]}}, taps_x_lane2_times_minus_34766253} +
-        {taps_lane11_link0_part9[40], taps_lane11_link0_part9};
-    taps_lane11_link1_part1 <= {taps_x_lane2_times_4110385[35], taps_x_lane2_times_4110385, 2'd0} -
-        {{2{taps_x_lane0_times_minus_5755375[36]}}, taps_x_lane0_times_minus_5755375};
-    taps_lane11_link1_part2 <= {taps_x_lane12_times_minus_11129101, 1'b0} -
-        {taps_x_lane1_times_minus_10090013_d1[37], taps_x_lane1_times_minus_10090013_d1};
-    taps_lane11_link1_part3 <= {{taps_lane11_link1_part1[38], taps_lane11_link1_part1[38:1]} -
-        {taps_x_lane10_times_minus_11129101[37], taps_x_lane10_times_minus_11129101}, taps_lane11_link1_part1[0]};
-    taps_lane11_link1_part4 <=
-        {taps_x_lane14_times_minus_6500565[36], taps_x_lane14_times_minus_6500565} -
-        {taps_x_lane8_times_minus_6500565[36], taps_x_lane8_times_minus_6500565};
-    taps_lane11_link1_part5 <= {taps_x_lane3_times_24865671[38], taps_x_lane3_times_24865671} +
-        {taps_lane11_link1_part2[38], taps_lane11_link1_part2};
-    taps_lane11_link1_part7 <= {taps_x_lane9_times_40532771[39], taps_x_lane9_times_40532771} +
-        {taps_x_lane7_times_55715149[39], taps_x_lane7_times_55715149};
-    taps_lane11_link1_part6 <= {taps_x_lane15_times_55715149[39], taps_x_lane15_times_55715149} +
-        {taps_x_lane13_times_40532771[39], taps_x_lane13_times_40532771};
-    taps_lane11_link1_part8 <= {taps_lane11_link1_part3[39], taps_lane11_link1_part3} -
-        {taps_x_lane5_times_minus_44733693[39], taps_x_lane5_times_minus_44733693};
-    taps_lane11_link1_part8_d1 <= taps_lane11_link1_part8;
-    taps_lane11_link1_part9 <= {{{2{taps_lane11_link1_part5[39]}}, taps_lane11_link1_part5[39:3]} +
-        {taps_lane11_link1_part4[37], taps_lane11_link1_part4}, taps_lane11_link1_part5[2:0]};
-    taps_lane11_link1_part10 <= {taps_lane11_link1_part7[40], taps_lane11_link1_part7} -
-        {taps_lane11_link1_part6[40], taps_lane11_link1_part6};
-    taps_lane11_link1_part10_d1 <= taps_lane11_link1_part10;
-    taps_lane11_link1_part11 <= taps_lane11_link1_part8_d1 -
-        {taps_x_lane4_times_minus_34766253[39], taps_x_lane4_times_minus_34766253};
-    taps_lane11_link1_part12 <= {{2{taps_x_lane6_times_52567243[39]}}, taps_x_lane6_times_52567243}
-        + taps_lane11_link1_part9;
-    taps_lane11_link1_part12_d1 <= taps_lane11_link1_part12;
-    taps_lane11_link1_part13 <= {taps_lane11_link1_part10_d1[41], taps_lane11_link1_part10_d1} +
-        {{2{taps_lane11_link1_part11[40]}}, taps_lane11_link1_part11};
-    taps_lane11_link2_part1 <=
-        {{{4{taps_x_lane11_times_122573[30]}}, taps_x_lane11_times_122573[30:7]} -
-        taps_x_lane14_times_minus_11883, taps_x_lane11_times_122573[6:0]};
-    taps_lane11_link2_part1_d1 <= taps_lane11_link2_part1;
-    taps_lane11_link2_part2 <=
-        {{{3{taps_x_lane12_times_306433_d1[32]}}, taps_x_lane12_times_306433_d1[32:1]} +
-        taps_x_lane15_times_1529381, taps_x_lane12_times_306433_d1[0]};
-    taps_lane11_link2_part2_d1 <= taps_lane11_link2_part2;
-    taps_lane11_link2_part3 <= {taps_lane11_link2_part1_d1[34], taps_lane11_link2_part1_d1} -
-        {{2{taps_x_lane13_times_minus_702011[33]}}, taps_x_lane13_times_minus_702011};
-    taps_lane11_link2 <= {taps_lane11_link2_part2_d1[35], taps_lane11_link2_part2_d1} +
-        {taps_lane11_link2_part3[35], taps_lane11_link2_part3};
-    taps_lane11_link2_d1 <= taps_lane11_link2;
-    taps_lane11_link2_d2 <= taps_lane11_link2_d1;
-    taps_lane11_link2_d3 <= taps_lane11_link2_d2;
-    taps_lane11_link2_d4 <= taps_lane11_link2_d3;
-    taps_lane11_link1 <= {taps_lane11_link1_part12_d1[41], taps_lane11_link1_part12_d1} +
-        taps_lane11_link1_part13;
-    taps_lane11_link0 <= taps_lane11_link0_part10 -
-        {{2{taps_x_lane0_times_52567243_d1[39]}}, taps_x_lane0_times_52567243_d1};
-    taps_lane11_link0_d1 <= taps_lane11_link0;
-    taps_lane11_sum0_d1 <= taps_lane11_sum0;
-    if (in_valid_d11) begin
-      taps_lane11_sum2 <= taps_lane11_link2_d4;
-      taps_lane11_sum1 <= {{6{taps_lane11_sum2[36]}}, taps_lane11_sum2} + taps_lane11_link1;
-      taps_lane11_sum0 <= {taps_lane11_sum1[42], taps_lane11_sum1} +
-          {{2{taps_lane11_link0_d1[41]}}, taps_lane11_link0_d1};
-    end
-    if (rst) begin
-      taps_lane11_sum2 <= 37'd0;
-      taps_lane11_sum1 <= 43'd0;
-      taps_lane11_sum0 <= 44'd0;
-    end
+    taps_y_lane10_for_2951 <= {taps_x15[13], taps_x15} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane10_for_7275 <= {taps_x8[13], taps_x8} - {taps_x4[13], taps_x4};
+    taps_y_lane10_for_4667 <= {taps_x9[13], taps_x9} - {taps_x3[13], taps_x3};
+    taps_y_lane10_for_1033 <= {taps_x17[13], taps_x17} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane10_for_51_part1 <= {taps_y_lane10_for_4667[14], taps_y_lane10_for_4667} +
+        {taps_y_lane10_for_1033[14], taps_y_lane10_for_1033};
+    taps_y_lane10_for_135 <= {{{5{taps_y_lane10_for_2951[14]}}, taps_y_lane10_for_2951[14:4]} -
+        {taps_y_lane10_for_7275[14], taps_y_lane10_for_7275}, taps_y_lane10_for_2951[3:0]};
+    taps_y_lane10_for_9435_part1 <= {taps_x11[13], taps_x11} - {taps_x1[13], taps_x1};
+    taps_y_lane10_for_4463_part1 <= {taps_x14[13], taps_x14} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane10_for_8029 <= {taps_x12[13], taps_x12} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane10_for_1811 <= {taps_x16[13], taps_x16} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane10_for_3995_part1 <= {taps_x7[13], taps_x7} - {taps_x5[13], taps_x5};
+    taps_y_lane10_for_3995_part1_d1 <= taps_y_lane10_for_3995_part1;
+    taps_y_lane10_for_3995_part2 <= {{{2{taps_y_lane10_for_1811[14]}}, taps_y_lane10_for_1811[14:1]}
+        + {taps_y_lane10_for_8029[14], taps_y_lane10_for_8029}, taps_y_lane10_for_1811[0]};
+    taps_y_lane10_for_11_part1 <= {taps_x22[13], taps_x22} - {in_data_lane10[13], in_data_lane10};
+    taps_y_lane10_for_549 <= {taps_x18[13], taps_x18} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane10_for_549_d1 <= taps_y_lane10_for_549;
+    taps_y_lane10_for_9435 <= {taps_y_lane10_for_7275[14], taps_y_lane10_for_7275} +
+        {taps_y_lane10_for_9435_part1[14], taps_y_lane10_for_9435_part1};
+    taps_y_lane10_for_4463 <=
+        {{{2{taps_y_lane10_for_4463_part1[14]}}, taps_y_lane10_for_4463_part1[14:1]} +
+        {taps_y_lane10_for_4667[14], taps_y_lane10_for_4667}, taps_y_lane10_for_4463_part1[0]};
+    taps_y_lane10_for_11 <= {{{8{taps_y_lane10_for_11_part1[14]}}, taps_y_lane10_for_11_part1[14:7]}
+        + {taps_y_lane10_for_2951[14], taps_y_lane10_for_2951}, taps_y_lane10_for_11_part1[6:0]};
+    taps_y_lane10_for_11_d1 <= taps_y_lane10_for_11;
+    taps_y_lane10_for_3995 <=
+        {{2{taps_y_lane10_for_3995_part1_d1[14]}}, taps_y_lane10_for_3995_part1_d1} +
+        taps_y_lane10_for_3995_part2;
+    taps_y_lane10_for_37_part2 <= {taps_y_lane10_for_4463, 7'd0} -
+        {{8{taps_y_lane10_for_9435[15]}}, taps_y_lane10_for_9435};
+    taps_y_lane10_for_37_part1 <=
+        {{{10{taps_y_lane10_for_549_d1[14]}}, taps_y_lane10_for_549_d1[14:8]} +
+        {taps_y_lane10_for_9435[15], taps_y_lane10_for_9435}, taps_y_lane10_for_549_d1[7:0]};
+    taps_y_lane10_for_37_part3 <= {taps_y_lane10_for_11_d1, 2'd0} -
+        {{8{taps_y_lane10_for_3995[16]}}, taps_y_lane10_for_3995};
+    taps_y_lane10_for_37_part4 <= {taps_y_lane10_for_37_part2[23], taps_y_lane10_for_37_part2} +
+        taps_y_lane10_for_37_part1;
+    taps_y_lane10_for_625_part1 <= {taps_x10[13], taps_x10} - {taps_x2[13], taps_x2};
+    taps_y_lane10_for_273_part1 <= {taps_x19[13], taps_x19} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane10_for_273_part2 <=
+        {{{4{taps_y_lane10_for_273_part1[14]}}, taps_y_lane10_for_273_part1[14:3]} -
+        {taps_y_lane10_for_1811[14], taps_y_lane10_for_1811}, taps_y_lane10_for_273_part1[2:0]};
+    taps_y_lane10_for_273_part3 <= taps_y_lane10_for_273_part2 -
+        {{2{taps_y_lane10_for_4463[16]}}, taps_y_lane10_for_4463};
+    taps_y_lane10_for_135_d1 <= taps_y_lane10_for_135;
+    taps_y_lane10_for_195 <= {taps_x13[13], taps_x13} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane10_for_195_d1 <= taps_y_lane10_for_195;
+    taps_y_lane10_for_625 <= {{{5{taps_y_lane10_for_1033[14]}}, taps_y_lane10_for_1033[14:4]} +
+        {taps_y_lane10_for_625_part1[14], taps_y_lane10_for_625_part1}, taps_y_lane10_for_1033[3:0]};
+    taps_y_lane10_for_39_part1 <= {{{8{taps_y_lane10_for_8029[14]}}, taps_y_lane10_for_8029[14:7]} +
+        {taps_y_lane10_for_195[14], taps_y_lane10_for_195}, taps_y_lane10_for_8029[6:0]};
+    taps_y_lane10_for_39_part1_d1 <= taps_y_lane10_for_39_part1;
+    taps_y_lane10_for_39_part2 <= {taps_y_lane10_for_625[19:1] +
+        {{4{taps_y_lane10_for_195_d1[14]}}, taps_y_lane10_for_195_d1}, taps_y_lane10_for_625[0]};
+    taps_y_lane10_for_273 <= {taps_y_lane10_for_273_part3[18], taps_y_lane10_for_273_part3} -
+        taps_y_lane10_for_135_d1;
+    taps_y_lane10_for_39_part3 <=
+        {{taps_y_lane10_for_39_part1_d1[22], taps_y_lane10_for_39_part1_d1[22:4]} +
+        taps_y_lane10_for_39_part2, taps_y_lane10_for_39_part1_d1[3:0]};
+    taps_y_lane10_for_39_part3_d1 <= taps_y_lane10_for_39_part3;
+    taps_y_lane10_for_39_part4 <= {taps_y_lane10_for_273[19], taps_y_lane10_for_273, 3'd0} -
+        {{4{taps_y_lane10_for_273[19]}}, taps_y_lane10_for_273};
+    taps_y_lane10_for_37 <= {taps_y_lane10_for_37_part3[24], taps_y_lane10_for_37_part3} +
+        {taps_y_lane10_for_37_part4[24], taps_y_lane10_for_37_part4};
+    taps_y_lane10_for_37_d1 <= taps_y_lane10_for_37;
+    taps_y_lane10_for_39_part5 <= {taps_y_lane10_for_39_part3_d1[23], taps_y_lane10_for_39_part3_d1}
+        + {taps_y_lane10_for_39_part4[23], taps_y_lane10_for_39_part4};
+    taps_y_lane10_for_55_part1 <= {taps_x21[13], taps_x21} - {in_data_lane9[13], in_data_lane9};
+    taps_y_lane10_for_55_part1_d1 <= taps_y_lane10_for_55_part1;
+    taps_y_lane10_for_55_part1_d2 <= taps_y_lane10_for_55_part1_d1;
+    taps_y_lane10_for_51 <= {{4{taps_y_lane10_for_51_part1[15]}}, taps_y_lane10_for_51_part1} +
+        taps_y_lane10_for_135;
+    taps_y_lane10_for_55_part2 <=
+        {{{8{taps_y_lane10_for_55_part1_d2[14]}}, taps_y_lane10_for_55_part1_d2[14:3]} +
+        taps_y_lane10_for_51, taps_y_lane10_for_55_part1_d2[2:0]};
+    taps_y_lane10_for_55_part2_d1 <= taps_y_lane10_for_55_part2;
+    taps_y_lane10_for_55_part2_d2 <= taps_y_lane10_for_55_part2_d1;
+    taps_y_lane10_for_55_part2_d3 <= taps_y_lane10_for_55_part2_d2;
+    taps_y_lane10_for_39 <= {taps_y_lane10_for_37_d1[25], taps_y_lane10_for_37_d1} +
+        {{2{taps_y_lane10_for_39_part5[24]}}, taps_y_lane10_for_39_part5};
+    taps_y_lane10_for_63_part1 <= {taps_x20[13], taps_x20} - {in_data_lane8[13], in_data_lane8};
+    taps_y_lane10_for_63_part1_d1 <= taps_y_lane10_for_63_part1;
+    taps_y_lane10_for_63_part2 <=
+        {{8{taps_y_lane10_for_63_part1_d1[14]}}, taps_y_lane10_for_63_part1_d1} -
+        taps_y_lane10_for_11;
+    taps_y_lane10_for_63_part3 <=
+        {{taps_y_lane10_for_63_part2[22], taps_y_lane10_for_63_part2[22:5]} +
+        {{2{taps_y_lane10_for_3995[16]}}, taps_y_lane10_for_3995}, taps_y_lane10_for_63_part2[4:0]};
+    taps_y_lane10_for_63_part3_d1 <= taps_y_lane10_for_63_part3;
+    taps_y_lane10_for_63_part3_d2 <= taps_y_lane10_for_63_part3_d1;
+    taps_y_lane10_for_63_part3_d3 <= taps_y_lane10_for_63_part3_d2;
+    taps_y_lane10_for_63_part3_d4 <= taps_y_lane10_for_63_part3_d3;
+    taps_y_lane10_for_55 <= {{4{taps_y_lane10_for_55_part2_d3[22]}}, taps_y_lane10_for_55_part2_d3}
+        + taps_y_lane10_for_39;
+    taps_y_lane10_part1 <= {{{5{taps_y_lane10_for_625[19]}}, taps_y_lane10_for_625[19:9]} +
+        {taps_y_lane10_for_549_d1[14], taps_y_lane10_for_549_d1}, taps_y_lane10_for_625[8:0]};
+    taps_y_lane10_part2 <= {{taps_y_lane10_part1[24], taps_y_lane10_part1[24:5]} -
+        {taps_y_lane10_for_51[19], taps_y_lane10_for_51}, taps_y_lane10_part1[4:0]};
+    taps_y_lane10_part2_d1 <= taps_y_lane10_part2;
+    taps_y_lane10_part3 <= {{taps_y_lane10_part2_d1[25], taps_y_lane10_part2_d1[25:1]} -
+        taps_y_lane10_for_37, taps_y_lane10_part2_d1[0]};
+    taps_y_lane10_part3_d1 <= taps_y_lane10_part3;
+    taps_y_lane10_part4 <= {{{4{taps_y_lane10_part3_d1[26]}}, taps_y_lane10_part3_d1[26:4]} -
+        taps_y_lane10_for_39, taps_y_lane10_part3_d1[3:0]};
+    taps_y_lane10_for_63 <= {taps_y_lane10_for_55[26:1] +
+        {{2{taps_y_lane10_for_63_part3_d4[23]}}, taps_y_lane10_for_63_part3_d4}, taps_y_lane10_for_55[0]};
+    taps_y_lane10_part5 <= {taps_y_lane10_part4[30:3] -
+        {taps_y_lane10_for_55[26], taps_y_lane10_for_55}, taps_y_lane10_part4[2:0]};
+    taps_y_lane10_part5_d1 <= taps_y_lane10_part5;
+    taps_y_lane10_part6 <= {taps_y_lane10_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane10_for_63[26]}}, taps_y_lane10_for_63};
+    taps_y_lane10 <= {taps_y_lane10_part5_d1[30], taps_y_lane10_part5_d1} + taps_y_lane10_part6;
   end
-  initial begin taps_lane11_link0_part1 = 0; taps_lane11_link0_part2 = 0;
-      taps_lane11_link0_part3 = 0; taps_lane11_link0_part4 = 0; taps_lane11_link0_part5 = 0;
-      taps_lane11_link0_part6 = 0; taps_lane11_link0_part7 = 0; taps_lane11_link0_part8 = 0;
-      taps_lane11_link0_part9 = 0; taps_lane11_link0_part10 = 0; taps_lane11_link1_part1 = 0;
-      taps_lane11_link1_part2 = 0; taps_lane11_link1_part3 = 0; taps_lane11_link1_part4 = 0;
-      taps_lane11_link1_part5 = 0; taps_lane11_link1_part7 = 0; taps_lane11_link1_part6 = 0;
-      taps_lane11_link1_part8 = 0; taps_lane11_link1_part8_d1 = 0; taps_lane11_link1_part9 = 0;
-      taps_lane11_link1_part10 = 0; taps_lane11_link1_part10_d1 = 0; taps_lane11_link1_part11 = 0;
-      taps_lane11_link1_part12 = 0; taps_lane11_link1_part12_d1 = 0; taps_lane11_link1_part13 = 0;
-      taps_lane11_link2_part1 = 0; taps_lane11_link2_part1_d1 = 0; taps_lane11_link2_part2 = 0;
-      taps_lane11_link2_part2_d1 = 0; taps_lane11_link2_part3 = 0; taps_lane11_link2 = 0;
-      taps_lane11_link2_d1 = 0; taps_lane11_link2_d2 = 0; taps_lane11_link2_d3 = 0;
-      taps_lane11_link2_d4 = 0; taps_lane11_sum2 = 0; taps_lane11_link1 = 0; taps_lane11_sum1 = 0;
-      taps_lane11_link0 = 0; taps_lane11_link0_d1 = 0; taps_lane11_sum0 = 0;
-      taps_lane11_sum0_d1 = 0; end
+  initial begin taps_y_lane10_for_2951 = 0; taps_y_lane10_for_7275 = 0; taps_y_lane10_for_4667 = 0;
+      taps_y_lane10_for_1033 = 0; taps_y_lane10_for_51_part1 = 0; taps_y_lane10_for_135 = 0;
+      taps_y_lane10_for_9435_part1 = 0; taps_y_lane10_for_4463_part1 = 0;
+      taps_y_lane10_for_8029 = 0; taps_y_lane10_for_1811 = 0; taps_y_lane10_for_3995_part1 = 0;
+      taps_y_lane10_for_3995_part1_d1 = 0; taps_y_lane10_for_3995_part2 = 0;
+      taps_y_lane10_for_11_part1 = 0; taps_y_lane10_for_549 = 0; taps_y_lane10_for_549_d1 = 0;
+      taps_y_lane10_for_9435 = 0; taps_y_lane10_for_4463 = 0; taps_y_lane10_for_11 = 0;
+      taps_y_lane10_for_11_d1 = 0; taps_y_lane10_for_3995 = 0; taps_y_lane10_for_37_part2 = 0;
+      taps_y_lane10_for_37_part1 = 0; taps_y_lane10_for_37_part3 = 0;
+      taps_y_lane10_for_37_part4 = 0; taps_y_lane10_for_625_part1 = 0;
+      taps_y_lane10_for_273_part1 = 0; taps_y_lane10_for_273_part2 = 0;
+      taps_y_lane10_for_273_part3 = 0; taps_y_lane10_for_135_d1 = 0; taps_y_lane10_for_195 = 0;
+      taps_y_lane10_for_195_d1 = 0; taps_y_lane10_for_625 = 0; taps_y_lane10_for_39_part1 = 0;
+      taps_y_lane10_for_39_part1_d1 = 0; taps_y_lane10_for_39_part2 = 0; taps_y_lane10_for_273 = 0;
+      taps_y_lane10_for_39_part3 = 0; taps_y_lane10_for_39_part3_d1 = 0;
+      taps_y_lane10_for_39_part4 = 0; taps_y_lane10_for_37 = 0; taps_y_lane10_for_37_d1 = 0;
+      taps_y_lane10_for_39_part5 = 0; taps_y_lane10_for_55_part1 = 0;
+      taps_y_lane10_for_55_part1_d1 = 0; taps_y_lane10_for_55_part1_d2 = 0;
+      taps_y_lane10_for_51 = 0; taps_y_lane10_for_55_part2 = 0; taps_y_lane10_for_55_part2_d1 = 0;
+      taps_y_lane10_for_55_part2_d2 = 0; taps_y_lane10_for_55_part2_d3 = 0;
+      taps_y_lane10_for_39 = 0; taps_y_lane10_for_63_part1 = 0; taps_y_lane10_for_63_part1_d1 = 0;
+      taps_y_lane10_for_63_part2 = 0; taps_y_lane10_for_63_part3 = 0;
+      taps_y_lane10_for_63_part3_d1 = 0; taps_y_lane10_for_63_part3_d2 = 0;
+      taps_y_lane10_for_63_part3_d3 = 0; taps_y_lane10_for_63_part3_d4 = 0;
+      taps_y_lane10_for_55 = 0; taps_y_lane10_part1 = 0; taps_y_lane10_part2 = 0;
+      taps_y_lane10_part2_d1 = 0; taps_y_lane10_part3 = 0; taps_y_lane10_part3_d1 = 0;
+      taps_y_lane10_part4 = 0; taps_y_lane10_for_63 = 0; taps_y_lane10_part5 = 0;
+      taps_y_lane10_part5_d1 = 0; taps_y_lane10_part6 = 0; taps_y_lane10 = 0; end
 
-  // taps_lane12: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane12_link0_part1;
-  reg  signed [35:0]  taps_lane12_link0_part2;
-  reg  signed [36:0]  taps_lane12_link0_part3;
-  reg  signed [38:0]  taps_lane12_link0_part4;
-  reg  signed [35:0]  taps_lane12_link0_part5;
-  reg  signed [39:0]  taps_lane12_link0_part6;
-  reg  signed [39:0]  taps_lane12_link0_part6_d1;
-  reg  signed [38:0]  taps_lane12_link0_part7;
-  reg  signed [40:0]  taps_lane12_link0_part8;
-  reg  signed [40:0]  taps_lane12_link0_part8_d1;
-  reg  signed [39:0]  taps_lane12_link0_part9;
-  reg  signed [40:0]  taps_lane12_link0_part11;
-  reg  signed [41:0]  taps_lane12_link0_part10;
-  reg  signed [37:0]  taps_lane12_link1_part1;
-  reg  signed [37:0]  taps_lane12_link1_part2;
-  reg  signed [38:0]  taps_lane12_link1_part3;
-  reg  signed [39:0]  taps_lane12_link1_part4;
-  reg  signed [39:0]  taps_lane12_link1_part4_d1;
-  reg  signed [37:0]  taps_lane12_link1_part5;
-  reg  signed [40:0]  taps_lane12_link1_part6;
-  reg  signed [40:0]  taps_lane12_link1_part7;
-  reg  signed [40:0]  taps_lane12_link1_part8;
-  reg  signed [40:0]  taps_lane12_link1_part8_d1;
-  reg  signed [41:0]  taps_lane12_link1_part9;
-  reg  signed [41:0]  taps_lane12_link1_part10;
-  reg  signed [41:0]  taps_lane12_link1_part10_d1;
-  reg  signed [41:0]  taps_lane12_link1_part11;
-  reg  signed [41:0]  taps_lane12_link1_part12;
-  reg  signed [41:0]  taps_lane12_link1_part12_d1;
-  reg  signed [42:0]  taps_lane12_link1_part13;
-  reg  signed [34:0]  taps_lane12_link2_part1;
-  reg  signed [34:0]  taps_lane12_link2_part2;
-  reg  signed [35:0]  taps_lane12_link2;
-  reg  signed [35:0]  taps_lane12_link2_d1;
-  reg  signed [35:0]  taps_lane12_link2_d2;
-  reg  signed [35:0]  taps_lane12_link2_d3;
-  reg  signed [35:0]  taps_lane12_link2_d4;
-  reg  signed [35:0]  taps_lane12_link2_d5;
-  reg  signed [35:0]  taps_lane12_sum2;
-  reg  signed [42:0]  taps_lane12_link1;
-  reg  signed [42:0]  taps_lane12_sum1;
-  reg  signed [41:0]  taps_lane12_link0;
-  reg  signed [41:0]  taps_lane12_link0_d1;
-  reg  signed [43:0]  taps_lane12_sum0;
-  reg  signed [43:0]  taps_lane12_sum0_d1;
+  // taps: the products and their sum, for y_lane11
+  reg  signed [14:0]  taps_y_lane11_for_2951;
+  reg  signed [14:0]  taps_y_lane11_for_7275;
+  reg  signed [14:0]  taps_y_lane11_for_4667;
+  reg  signed [14:0]  taps_y_lane11_for_1033;
+  reg  signed [15:0]  taps_y_lane11_for_51_part1;
+  reg  signed [19:0]  taps_y_lane11_for_135;
+  reg  signed [14:0]  taps_y_lane11_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane11_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane11_for_8029;
+  reg  signed [14:0]  taps_y_lane11_for_1811;
+  reg  signed [14:0]  taps_y_lane11_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane11_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane11_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane11_for_11_part1;
+  reg  signed [14:0]  taps_y_lane11_for_549;
+  reg  signed [14:0]  taps_y_lane11_for_549_d1;
+  reg  signed [15:0]  taps_y_lane11_for_9435;
+  reg  signed [16:0]  taps_y_lane11_for_4463;
+  reg  signed [22:0]  taps_y_lane11_for_11;
+  reg  signed [22:0]  taps_y_lane11_for_11_d1;
+  reg  signed [16:0]  taps_y_lane11_for_3995;
+  reg  signed [23:0]  taps_y_lane11_for_37_part2;
+  reg  signed [24:0]  taps_y_lane11_for_37_part1;
+  reg  signed [24:0]  taps_y_lane11_for_37_part3;
+  reg  signed [24:0]  taps_y_lane11_for_37_part4;
+  reg  signed [14:0]  taps_y_lane11_for_625_part1;
+  reg  signed [14:0]  taps_y_lane11_for_273_part1;
+  reg  signed [18:0]  taps_y_lane11_for_273_part2;
+  reg  signed [18:0]  taps_y_lane11_for_273_part3;
+  reg  signed [19:0]  taps_y_lane11_for_135_d1;
+  reg  signed [14:0]  taps_y_lane11_for_195;
+  reg  signed [14:0]  taps_y_lane11_for_195_d1;
+  reg  signed [19:0]  taps_y_lane11_for_625;
+  reg  signed [22:0]  taps_y_lane11_for_39_part1;
+  reg  signed [22:0]  taps_y_lane11_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane11_for_39_part2;
+  reg  signed [19:0]  taps_y_lane11_for_273;
+  reg  signed [23:0]  taps_y_lane11_for_39_part3;
+  reg  signed [23:0]  taps_y_lane11_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane11_for_39_part4;
+  reg  signed [25:0]  taps_y_lane11_for_37;
+  reg  signed [25:0]  taps_y_lane11_for_37_d1;
+  reg  signed [24:0]  taps_y_lane11_for_39_part5;
+  reg  signed [14:0]  taps_y_lane11_for_55_part1;
+  reg  signed [14:0]  taps_y_lane11_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane11_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane11_for_51;
+  reg  signed [22:0]  taps_y_lane11_for_55_part2;
+  reg  signed [22:0]  taps_y_lane11_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane11_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane11_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane11_for_39;
+  reg  signed [14:0]  taps_y_lane11_for_63_part1;
+  reg  signed [14:0]  taps_y_lane11_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane11_for_63_part2;
+  reg  signed [23:0]  taps_y_lane11_for_63_part3;
+  reg  signed [23:0]  taps_y_lane11_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane11_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane11_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane11_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane11_for_55;
+  reg  signed [24:0]  taps_y_lane11_part1;
+  reg  signed [25:0]  taps_y_lane11_part2;
+  reg  signed [25:0]  taps_y_lane11_part2_d1;
+  reg  signed [26:0]  taps_y_lane11_part3;
+  reg  signed [26:0]  taps_y_lane11_part3_d1;
+  reg  signed [30:0]  taps_y_lane11_part4;
+  reg  signed [26:0]  taps_y_lane11_for_63;
+  reg  signed [30:0]  taps_y_lane11_part5;
+  reg  signed [30:0]  taps_y_lane11_part5_d1;
+  reg  signed [31:0]  taps_y_lane11_part6;
+  reg  signed [31:0]  taps_y_lane11;
   always @(posedge clk) begin
-    taps_lane12_link0_part1 <= {taps_x_lane9_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573};
-    taps_lane12_link0_part2 <=
-        {{{3{taps_x_lane11_times_306433_d1[32]}}, taps_x_lane11_times_306433_d1[32:1]} +
-        taps_x_lane8_times_1529381, taps_x_lane11_times_306433_d1[0]};
-    taps_lane12_link0_part3 <= {{2{taps_lane12_link0_part1[34]}}, taps_lane12_link0_part1} +
-        taps_x_lane7_times_minus_5755375;
-    taps_lane12_link0_part4 <=
-        {{taps_x_lane6_times_minus_10090013[37], taps_x_lane6_times_minus_10090013[37:2]} -
-        {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385}, taps_x_lane6_times_minus_10090013[1:0]};
-    taps_lane12_link0_part5 <=
-        {{2{taps_x_lane10_times_minus_702011[33]}}, taps_x_lane10_times_minus_702011} -
-        taps_lane12_link0_part2;
-    taps_lane12_link0_part6 <= {{3{taps_lane12_link0_part3[36]}}, taps_lane12_link0_part3} +
-        {taps_lane12_link0_part4[38], taps_lane12_link0_part4};
-    taps_lane12_link0_part6_d1 <= taps_lane12_link0_part6;
-    taps_lane12_link0_part7 <= {{3{taps_lane12_link0_part5[35]}}, taps_lane12_link0_part5} -
-        taps_x_lane4_times_24865671;
-    taps_lane12_link0_part8 <=
-        {taps_x_lane2_times_minus_44733693[39], taps_x_lane2_times_minus_44733693} -
-        {taps_x_lane0_times_55715149[39], taps_x_lane0_times_55715149};
-    taps_lane12_link0_part8_d1 <= taps_lane12_link0_part8;
-    taps_lane12_link0_part9 <= taps_lane12_link0_part6_d1 +
-        {taps_lane12_link0_part7[38], taps_lane12_link0_part7};
-    taps_lane12_link0_part11 <= {taps_lane12_link0_part9[39], taps_lane12_link0_part9} -
-        {taps_x_lane1_times_52567243[39], taps_x_lane1_times_52567243};
-    taps_lane12_link0_part10 <= {taps_lane12_link0_part8_d1[40], taps_lane12_link0_part8_d1} +
-        {{2{taps_x_lane3_times_minus_34766253[39]}}, taps_x_lane3_times_minus_34766253};
-    taps_lane12_link1_part1 <=
-        {{{3{taps_x_lane0_times_1529381[34]}}, taps_x_lane0_times_1529381[34:1]} +
-        {taps_x_lane3_times_4110385[35], taps_x_lane3_times_4110385}, taps_x_lane0_times_1529381[0]};
-    taps_lane12_link1_part2 <=
-        {taps_x_lane1_times_minus_5755375[36], taps_x_lane1_times_minus_5755375} +
-        taps_x_lane2_times_minus_10090013;
-    taps_lane12_link1_part3 <=
-        {taps_x_lane13_times_minus_11129101[37], taps_x_lane13_times_minus_11129101} -
-        {taps_x_lane11_times_minus_11129101[37], taps_x_lane11_times_minus_11129101};
-    taps_lane12_link1_part4 <= {taps_lane12_link1_part1[37], taps_lane12_link1_part1, 1'b0} -
-        {{2{taps_lane12_link1_part2[37]}}, taps_lane12_link1_part2};
-    taps_lane12_link1_part4_d1 <= taps_lane12_link1_part4;
-    taps_lane12_link1_part5 <=
-        {taps_x_lane15_times_minus_6500565[36], taps_x_lane15_times_minus_6500565} -
-        {taps_x_lane9_times_minus_6500565[36], taps_x_lane9_times_minus_6500565};
-    taps_lane12_link1_part6 <=
-        {{{2{taps_x_lane4_times_24865671[38]}}, taps_x_lane4_times_24865671[38:1]} +
-        {taps_lane12_link1_part3[38], taps_lane12_link1_part3}, taps_x_lane4_times_24865671[0]};
-    taps_lane12_link1_part7 <= {taps_x_lane10_times_40532771[39], taps_x_lane10_times_40532771} -
-        {taps_x_lane14_times_40532771[39], taps_x_lane14_times_40532771};
-    taps_lane12_link1_part8 <= {taps_x_lane8_times_55715149[39], taps_x_lane8_times_55715149} -
-        {taps_x_lane6_times_minus_44733693[39], taps_x_lane6_times_minus_44733693};
-    taps_lane12_link1_part8_d1 <= taps_lane12_link1_part8;
-    taps_lane12_link1_part9 <=
-        {{{2{taps_lane12_link1_part4_d1[39]}}, taps_lane12_link1_part4_d1[39:3]} +
-        {taps_lane12_link1_part5[37], taps_lane12_link1_part5}, taps_lane12_link1_part4_d1[2:0]};
-    taps_lane12_link1_part10 <= {taps_lane12_link1_part6[40], taps_lane12_link1_part6} +
-        {taps_lane12_link1_part7[40], taps_lane12_link1_part7};
-    taps_lane12_link1_part10_d1 <= taps_lane12_link1_part10;
-    taps_lane12_link1_part11 <= {taps_lane12_link1_part8_d1[40], taps_lane12_link1_part8_d1} -
-        {{2{taps_x_lane5_times_minus_34766253[39]}}, taps_x_lane5_times_minus_34766253};
-    taps_lane12_link1_part12 <= {{2{taps_x_lane7_times_52567243[39]}}, taps_x_lane7_times_52567243}
-        + taps_lane12_link1_part9;
-    taps_lane12_link1_part12_d1 <= taps_lane12_link1_part12;
-    taps_lane12_link1_part13 <= {taps_lane12_link1_part10_d1[41], taps_lane12_link1_part10_d1} +
-        {taps_lane12_link1_part11[41], taps_lane12_link1_part11};
-    taps_lane12_link2_part1 <=
-        {{{4{taps_x_lane12_times_122573[30]}}, taps_x_lane12_times_122573[30:7]} -
-        taps_x_lane15_times_minus_11883, taps_x_lane12_times_122573[6:0]};
-    taps_lane12_link2_part2 <=
-        {{2{taps_x_lane13_times_306433_d1[32]}}, taps_x_lane13_times_306433_d1} +
-        taps_lane12_link2_part1;
-    taps_lane12_link2 <= {taps_lane12_link2_part2[34], taps_lane12_link2_part2} -
-        {{2{taps_x_lane14_times_minus_702011[33]}}, taps_x_lane14_times_minus_702011};
-    taps_lane12_link2_d1 <= taps_lane12_link2;
-    taps_lane12_link2_d2 <= taps_lane12_link2_d1;
-    taps_lane12_link2_d3 <= taps_lane12_link2_d2;
-    taps_lane12_link2_d4 <= taps_lane12_link2_d3;
-    taps_lane12_link2_d5 <= taps_lane12_link2_d4;
-    taps_lane12_link1 <= {taps_lane12_link1_part12_d1[41], taps_lane12_link1_part12_d1} +
-        taps_lane12_link1_part13;
-    taps_lane12_link0 <= {taps_lane12_link0_part11[40], taps_lane12_link0_part11} +
-        taps_lane12_link0_part10;
-    taps_lane12_link0_d1 <= taps_lane12_link0;
-    taps_lane12_sum0_d1 <= taps_lane12_sum0;
-    if (in_valid_d11) begin
-      taps_lane12_sum2 <= taps_lane12_link2_d5;
-      taps_lane12_sum1 <= {{7{taps_lane12_sum2[35]}}, taps_lane12_sum2} + taps_lane12_link1;
-      taps_lane12_sum0 <= {taps_lane12_sum1[42], taps_lane12_sum1} +
-          {{2{taps_lane12_link0_d1[41]}}, taps_lane12_link0_d1};
-    end
-    if (rst) begin
-      taps_lane12_sum2 <= 36'd0;
-      taps_lane12_sum1 <= 43'd0;
-      taps_lane12_sum0 <= 44'd0;
-    end
+    taps_y_lane11_for_2951 <= {taps_x14[13], taps_x14} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane11_for_7275 <= {taps_x7[13], taps_x7} - {taps_x3[13], taps_x3};
+    taps_y_lane11_for_4667 <= {taps_x8[13], taps_x8} - {taps_x2[13], taps_x2};
+    taps_y_lane11_for_1033 <= {taps_x16[13], taps_x16} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane11_for_51_part1 <= {taps_y_lane11_for_4667[14], taps_y_lane11_for_4667} +
+        {taps_y_lane11_for_1033[14], taps_y_lane11_for_1033};
+    taps_y_lane11_for_135 <= {{{5{taps_y_lane11_for_2951[14]}}, taps_y_lane11_for_2951[14:4]} -
+        {taps_y_lane11_for_7275[14], taps_y_lane11_for_7275}, taps_y_lane11_for_2951[3:0]};
+    taps_y_lane11_for_9435_part1 <= {taps_x10[13], taps_x10} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane11_for_4463_part1 <= {taps_x13[13], taps_x13} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane11_for_8029 <= {taps_x11[13], taps_x11} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane11_for_1811 <= {taps_x15[13], taps_x15} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane11_for_3995_part1 <= {taps_x6[13], taps_x6} - {taps_x4[13], taps_x4};
+    taps_y_lane11_for_3995_part1_d1 <= taps_y_lane11_for_3995_part1;
+    taps_y_lane11_for_3995_part2 <= {{{2{taps_y_lane11_for_1811[14]}}, taps_y_lane11_for_1811[14:1]}
+        + {taps_y_lane11_for_8029[14], taps_y_lane11_for_8029}, taps_y_lane11_for_1811[0]};
+    taps_y_lane11_for_11_part1 <= {taps_x21[13], taps_x21} - {in_data_lane11[13], in_data_lane11};
+    taps_y_lane11_for_549 <= {taps_x17[13], taps_x17} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane11_for_549_d1 <= taps_y_lane11_for_549;
+    taps_y_lane11_for_9435 <= {taps_y_lane11_for_7275[14], taps_y_lane11_for_7275} +
+        {taps_y_lane11_for_9435_part1[14], taps_y_lane11_for_9435_part1};
+    taps_y_lane11_for_4463 <=
+        {{{2{taps_y_lane11_for_4463_part1[14]}}, taps_y_lane11_for_4463_part1[14:1]} +
+        {taps_y_lane11_for_4667[14], taps_y_lane11_for_4667}, taps_y_lane11_for_4463_part1[0]};
+    taps_y_lane11_for_11 <= {{{8{taps_y_lane11_for_11_part1[14]}}, taps_y_lane11_for_11_part1[14:7]}
+        + {taps_y_lane11_for_2951[14], taps_y_lane11_for_2951}, taps_y_lane11_for_11_part1[6:0]};
+    taps_y_lane11_for_11_d1 <= taps_y_lane11_for_11;
+    taps_y_lane11_for_3995 <=
+        {{2{taps_y_lane11_for_3995_part1_d1[14]}}, taps_y_lane11_for_3995_part1_d1} +
+        taps_y_lane11_for_3995_part2;
+    taps_y_lane11_for_37_part2 <= {taps_y_lane11_for_4463, 7'd0} -
+        {{8{taps_y_lane11_for_9435[15]}}, taps_y_lane11_for_9435};
+    taps_y_lane11_for_37_part1 <=
+        {{{10{taps_y_lane11_for_549_d1[14]}}, taps_y_lane11_for_549_d1[14:8]} +
+        {taps_y_lane11_for_9435[15], taps_y_lane11_for_9435}, taps_y_lane11_for_549_d1[7:0]};
+    taps_y_lane11_for_37_part3 <= {taps_y_lane11_for_11_d1, 2'd0} -
+        {{8{taps_y_lane11_for_3995[16]}}, taps_y_lane11_for_3995};
+    taps_y_lane11_for_37_part4 <= {taps_y_lane11_for_37_part2[23], taps_y_lane11_for_37_part2} +
+        taps_y_lane11_for_37_part1;
+    taps_y_lane11_for_625_part1 <= {taps_x9[13], taps_x9} - {taps_x1[13], taps_x1};
+    taps_y_lane11_for_273_part1 <= {taps_x18[13], taps_x18} - {in_data_lane8[13], in_data_lane8};
+    taps_y_lane11_for_273_part2 <=
+        {{{4{taps_y_lane11_for_273_part1[14]}}, taps_y_lane11_for_273_part1[14:3]} -
+        {taps_y_lane11_for_1811[14], taps_y_lane11_for_1811}, taps_y_lane11_for_273_part1[2:0]};
+    taps_y_lane11_for_273_part3 <= taps_y_lane11_for_273_part2 -
+        {{2{taps_y_lane11_for_4463[16]}}, taps_y_lane11_for_4463};
+    taps_y_lane11_for_135_d1 <= taps_y_lane11_for_135;
+    taps_y_lane11_for_195 <= {taps_x12[13], taps_x12} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane11_for_195_d1 <= taps_y_lane11_for_195;
+    taps_y_lane11_for_625 <= {{{5{taps_y_lane11_for_1033[14]}}, taps_y_lane11_for_1033[14:4]} +
+        {taps_y_lane11_for_625_part1[14], taps_y_lane11_for_625_part1}, taps_y_lane11_for_1033[3:0]};
+    taps_y_lane11_for_39_part1 <= {{{8{taps_y_lane11_for_8029[14]}}, taps_y_lane11_for_8029[14:7]} +
+        {taps_y_lane11_for_195[14], taps_y_lane11_for_195}, taps_y_lane11_for_8029[6:0]};
+    taps_y_lane11_for_39_part1_d1 <= taps_y_lane11_for_39_part1;
+    taps_y_lane11_for_39_part2 <= {taps_y_lane11_for_625[19:1] +
+        {{4{taps_y_lane11_for_195_d1[14]}}, taps_y_lane11_for_195_d1}, taps_y_lane11_for_625[0]};
+    taps_y_lane11_for_273 <= {taps_y_lane11_for_273_part3[18], taps_y_lane11_for_273_part3} -
+        taps_y_lane11_for_135_d1;
+    taps_y_lane11_for_39_part3 <=
+        {{taps_y_lane11_for_39_part1_d1[22], taps_y_lane11_for_39_part1_d1[22:4]} +
+        taps_y_lane11_for_39_part2, taps_y_lane11_for_39_part1_d1[3:0]};
+    taps_y_lane11_for_39_part3_d1 <= taps_y_lane11_for_39_part3;
+    taps_y_lane11_for_39_part4 <= {taps_y_lane11_for_273[19], taps_y_lane11_for_273, 3'd0} -
+        {{4{taps_y_lane11_for_273[19]}}, taps_y_lane11_for_273};
+    taps_y_lane11_for_37 <= {taps_y_lane11_for_37_part3[24], taps_y_lane11_for_37_part3} +
+        {taps_y_lane11_for_37_part4[24], taps_y_lane11_for_37_part4};
+    taps_y_lane11_for_37_d1 <= taps_y_lane11_for_37;
+    taps_y_lane11_for_39_part5 <= {taps_y_lane11_for_39_part3_d1[23], taps_y_lane11_for_39_part3_d1}
+        + {taps_y_lane11_for_39_part4[23], taps_y_lane11_for_39_part4};
+    taps_y_lane11_for_55_part1 <= {taps_x20[13], taps_x20} - {in_data_lane10[13], in_data_lane10};
+    taps_y_lane11_for_55_part1_d1 <= taps_y_lane11_for_55_part1;
+    taps_y_lane11_for_55_part1_d2 <= taps_y_lane11_for_55_part1_d1;
+    taps_y_lane11_for_51 <= {{4{taps_y_lane11_for_51_part1[15]}}, taps_y_lane11_for_51_part1} +
+        taps_y_lane11_for_135;
+    taps_y_lane11_for_55_part2 <=
+        {{{8{taps_y_lane11_for_55_part1_d2[14]}}, taps_y_lane11_for_55_part1_d2[14:3]} +
+        taps_y_lane11_for_51, taps_y_lane11_for_55_part1_d2[2:0]};
+    taps_y_lane11_for_55_part2_d1 <= taps_y_lane11_for_55_part2;
+    taps_y_lane11_for_55_part2_d2 <= taps_y_lane11_for_55_part2_d1;
+    taps_y_lane11_for_55_part2_d3 <= taps_y_lane11_for_55_part2_d2;
+    taps_y_lane11_for_39 <= {taps_y_lane11_for_37_d1[25], taps_y_lane11_for_37_d1} +
+        {{2{taps_y_lane11_for_39_part5[24]}}, taps_y_lane11_for_39_part5};
+    taps_y_lane11_for_63_part1 <= {taps_x19[13], taps_x19} - {in_data_lane9[13], in_data_lane9};
+    taps_y_lane11_for_63_part1_d1 <= taps_y_lane11_for_63_part1;
+    taps_y_lane11_for_63_part2 <=
+        {{8{taps_y_lane11_for_63_part1_d1[14]}}, taps_y_lane11_for_63_part1_d1} -
+        taps_y_lane11_for_11;
+    taps_y_lane11_for_63_part3 <=
+        {{taps_y_lane11_for_63_part2[22], taps_y_lane11_for_63_part2[22:5]} +
+        {{2{taps_y_lane11_for_3995[16]}}, taps_y_lane11_for_3995}, taps_y_lane11_for_63_part2[4:0]};
+    taps_y_lane11_for_63_part3_d1 <= taps_y_lane11_for_63_part3;
+    taps_y_lane11_for_63_part3_d2 <= taps_y_lane11_for_63_part3_d1;
+    taps_y_lane11_for_63_part3_d3 <= taps_y_lane11_for_63_part3_d2;
+    taps_y_lane11_for_63_part3_d4 <= taps_y_lane11_for_63_part3_d3;
+    taps_y_lane11_for_55 <= {{4{taps_y_lane11_for_55_part2_d3[22]}}, taps_y_lane11_for_55_part2_d3}
+        + taps_y_lane11_for_39;
+    taps_y_lane11_part1 <= {{{5{taps_y_lane11_for_625[19]}}, taps_y_lane11_for_625[19:9]} +
+        {taps_y_lane11_for_549_d1[14], taps_y_lane11_for_549_d1}, taps_y_lane11_for_625[8:0]};
+    taps_y_lane11_part2 <= {{taps_y_lane11_part1[24], taps_y_lane11_part1[24:5]} -
+        {taps_y_lane11_for_51[19], taps_y_lane11_for_51}, taps_y_lane11_part1[4:0]};
+    taps_y_lane11_part2_d1 <= taps_y_lane11_part2;
+    taps_y_lane11_part3 <= {{taps_y_lane11_part2_d1[25], taps_y_lane11_part2_d1[25:1]} -
+        taps_y_lane11_for_37, taps_y_lane11_part2_d1[0]};
+    taps_y_lane11_part3_d1 <= taps_y_lane11_part3;
+    taps_y_lane11_part4 <= {{{4{taps_y_lane11_part3_d1[26]}}, taps_y_lane11_part3_d1[26:4]} -
+        taps_y_lane11_for_39, taps_y_lane11_part3_d1[3:0]};
+    taps_y_lane11_for_63 <= {taps_y_lane11_for_55[26:1] +
+        {{2{taps_y_lane11_for_63_part3_d4[23]}}, taps_y_lane11_for_63_part3_d4}, taps_y_lane11_for_55[0]};
+    taps_y_lane11_part5 <= {taps_y_lane11_part4[30:3] -
+        {taps_y_lane11_for_55[26], taps_y_lane11_for_55}, taps_y_lane11_part4[2:0]};
+    taps_y_lane11_part5_d1 <= taps_y_lane11_part5;
+    taps_y_lane11_part6 <= {taps_y_lane11_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane11_for_63[26]}}, taps_y_lane11_for_63};
+    taps_y_lane11 <= {taps_y_lane11_part5_d1[30], taps_y_lane11_part5_d1} + taps_y_lane11_part6;
   end
-  initial begin taps_lane12_link0_part1 = 0; taps_lane12_link0_part2 = 0;
-      taps_lane12_link0_part3 = 0; taps_lane12_link0_part4 = 0; taps_lane12_link0_part5 = 0;
-      taps_lane12_link0_part6 = 0; taps_lane12_link0_part6_d1 = 0; taps_lane12_link0_part7 = 0;
-      taps_lane12_link0_part8 = 0; taps_lane12_link0_part8_d1 = 0; taps_lane12_link0_part9 = 0;
-      taps_lane12_link0_part11 = 0; taps_lane12_link0_part10 = 0; taps_lane12_link1_part1 = 0;
-      taps_lane12_link1_part2 = 0; taps_lane12_link1_part3 = 0; taps_lane12_link1_part4 = 0;
-      taps_lane12_link1_part4_d1 = 0; taps_lane12_link1_part5 = 0; taps_lane12_link1_part6 = 0;
-      taps_lane12_link1_part7 = 0; taps_lane12_link1_part8 = 0; taps_lane12_link1_part8_d1 = 0;
-      taps_lane12_link1_part9 = 0; taps_lane12_link1_part10 = 0; taps_lane12_link1_part10_d1 = 0;
-      taps_lane12_link1_part11 = 0; taps_lane12_link1_part12 = 0; taps_lane12_link1_part12_d1 = 0;
-      taps_lane12_link1_part13 = 0; taps_lane12_link2_part1 = 0; taps_lane12_link2_part2 = 0;
-      taps_lane12_link2 = 0; taps_lane12_link2_d1 = 0; taps_lane12_link2_d2 = 0;
-      taps_lane12_link2_d3 = 0; taps_lane12_link2_d4 = 0; taps_lane12_link2_d5 = 0;
-      taps_lane12_sum2 = 0; taps_lane12_link1 = 0; taps_lane12_sum1 = 0; taps_lane12_link0 = 0;
-      taps_lane12_link0_d1 = 0; taps_lane12_sum0 = 0; taps_lane12_sum0_d1 = 0; end
+  initial begin taps_y_lane11_for_2951 = 0; taps_y_lane11_for_7275 = 0; taps_y_lane11_for_4667 = 0;
+      taps_y_lane11_for_1033 = 0; taps_y_lane11_for_51_part1 = 0; taps_y_lane11_for_135 = 0;
+      taps_y_lane11_for_9435_part1 = 0; taps_y_lane11_for_4463_part1 = 0;
+      taps_y_lane11_for_8029 = 0; taps_y_lane11_for_1811 = 0; taps_y_lane11_for_3995_part1 = 0;
+      taps_y_lane11_for_3995_part1_d1 = 0; taps_y_lane11_for_3995_part2 = 0;
+      taps_y_lane11_for_11_part1 = 0; taps_y_lane11_for_549 = 0; taps_y_lane11_for_549_d1 = 0;
+      taps_y_lane11_for_9435 = 0; taps_y_lane11_for_4463 = 0; taps_y_lane11_for_11 = 0;
+      taps_y_lane11_for_11_d1 = 0; taps_y_lane11_for_3995 = 0; taps_y_lane11_for_37_part2 = 0;
+      taps_y_lane11_for_37_part1 = 0; taps_y_lane11_for_37_part3 = 0;
+      taps_y_lane11_for_37_part4 = 0; taps_y_lane11_for_625_part1 = 0;
+      taps_y_lane11_for_273_part1 = 0; taps_y_lane11_for_273_part2 = 0;
+      taps_y_lane11_for_273_part3 = 0; taps_y_lane11_for_135_d1 = 0; taps_y_lane11_for_195 = 0;
+      taps_y_lane11_for_195_d1 = 0; taps_y_lane11_for_625 = 0; taps_y_lane11_for_39_part1 = 0;
+      taps_y_lane11_for_39_part1_d1 = 0; taps_y_lane11_for_39_part2 = 0; taps_y_lane11_for_273 = 0;
+      taps_y_lane11_for_39_part3 = 0; taps_y_lane11_for_39_part3_d1 = 0;
+      taps_y_lane11_for_39_part4 = 0; taps_y_lane11_for_37 = 0; taps_y_lane11_for_37_d1 = 0;
+      taps_y_lane11_for_39_part5 = 0; taps_y_lane11_for_55_part1 = 0;
+      taps_y_lane11_for_55_part1_d1 = 0; taps_y_lane11_for_55_part1_d2 = 0;
+      taps_y_lane11_for_51 = 0; taps_y_lane11_for_55_part2 = 0; taps_y_lane11_for_55_part2_d1 = 0;
+      taps_y_lane11_for_55_part2_d2 = 0; taps_y_lane11_for_55_part2_d3 = 0;
+      taps_y_lane11_for_39 = 0; taps_y_lane11_for_63_part1 = 0; taps_y_lane11_for_63_part1_d1 = 0;
+      taps_y_lane11_for_63_part2 = 0; taps_y_lane11_for_63_part3 = 0;
+      taps_y_lane11_for_63_part3_d1 = 0; taps_y_lane11_for_63_part3_d2 = 0;
+      taps_y_lane11_for_63_part3_d3 = 0; taps_y_lane11_for_63_part3_d4 = 0;
+      taps_y_lane11_for_55 = 0; taps_y_lane11_part1 = 0; taps_y_lane11_part2 = 0;
+      taps_y_lane11_part2_d1 = 0; taps_y_lane11_part3 = 0; taps_y_lane11_part3_d1 = 0;
+      taps_y_lane11_part4 = 0; taps_y_lane11_for_63 = 0; taps_y_lane11_part5 = 0;
+      taps_y_lane11_part5_d1 = 0; taps_y_lane11_part6 = 0; taps_y_lane11 = 0; end
 
-  // taps_lane13: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane13_link0_part1;
-  reg  signed [35:0]  taps_lane13_link0_part2;
-  reg  signed [36:0]  taps_lane13_link0_part3;
-  reg  signed [38:0]  taps_lane13_link0_part4;
-  reg  signed [35:0]  taps_lane13_link0_part5;
-  reg  signed [39:0]  taps_lane13_link0_part6;
-  reg  signed [39:0]  taps_lane13_link0_part7;
-  reg  signed [40:0]  taps_lane13_link0_part8;
-  reg  signed [40:0]  taps_lane13_link0_part9;
-  reg  signed [40:0]  taps_lane13_link0_part9_d1;
-  reg  signed [40:0]  taps_lane13_link0_part10;
-  reg  signed [40:0]  taps_lane13_link0_part11;
-  reg  signed [41:0]  taps_lane13_link0_part12;
-  reg  signed [35:0]  taps_lane13_link1_part1;
-  reg  signed [38:0]  taps_lane13_link1_part2;
-  reg  signed [38:0]  taps_lane13_link1_part2_d1;
-  reg  signed [37:0]  taps_lane13_link1_part3;
-  reg  signed [38:0]  taps_lane13_link1_part4;
-  reg  signed [39:0]  taps_lane13_link1_part6;
-  reg  signed [40:0]  taps_lane13_link1_part5;
-  reg  signed [40:0]  taps_lane13_link1_part7;
-  reg  signed [40:0]  taps_lane13_link1_part8;
-  reg  signed [40:0]  taps_lane13_link1_part8_d1;
-  reg  signed [40:0]  taps_lane13_link1_part9;
-  reg  signed [41:0]  taps_lane13_link1_part10;
-  reg  signed [41:0]  taps_lane13_link1_part10_d1;
-  reg  signed [40:0]  taps_lane13_link1_part11;
-  reg  signed [41:0]  taps_lane13_link1_part12;
-  reg  signed [41:0]  taps_lane13_link1_part12_d1;
-  reg  signed [42:0]  taps_lane13_link1_part13;
-  reg  signed [32:0]  taps_lane13_link2_part1;
-  reg  signed [32:0]  taps_lane13_link2_part1_d1;
-  reg  signed [34:0]  taps_lane13_link2;
-  reg  signed [34:0]  taps_lane13_link2_d1;
-  reg  signed [34:0]  taps_lane13_link2_d2;
-  reg  signed [34:0]  taps_lane13_link2_d3;
-  reg  signed [34:0]  taps_lane13_link2_d4;
-  reg  signed [34:0]  taps_lane13_link2_d5;
-  reg  signed [34:0]  taps_lane13_sum2;
-  reg  signed [42:0]  taps_lane13_link1;
-  reg  signed [42:0]  taps_lane13_sum1;
-  reg  signed [42:0]  taps_lane13_link0;
-  reg  signed [42:0]  taps_lane13_link0_d1;
-  reg  signed [43:0]  taps_lane13_sum0;
-  reg  signed [43:0]  taps_lane13_sum0_d1;
+  // taps: the products and their sum, for y_lane12
+  reg  signed [14:0]  taps_y_lane12_for_2951;
+  reg  signed [14:0]  taps_y_lane12_for_7275;
+  reg  signed [14:0]  taps_y_lane12_for_4667;
+  reg  signed [14:0]  taps_y_lane12_for_1033;
+  reg  signed [15:0]  taps_y_lane12_for_51_part1;
+  reg  signed [19:0]  taps_y_lane12_for_135;
+  reg  signed [14:0]  taps_y_lane12_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane12_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane12_for_8029;
+  reg  signed [14:0]  taps_y_lane12_for_1811;
+  reg  signed [14:0]  taps_y_lane12_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane12_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane12_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane12_for_11_part1;
+  reg  signed [14:0]  taps_y_lane12_for_549;
+  reg  signed [14:0]  taps_y_lane12_for_549_d1;
+  reg  signed [15:0]  taps_y_lane12_for_9435;
+  reg  signed [16:0]  taps_y_lane12_for_4463;
+  reg  signed [22:0]  taps_y_lane12_for_11;
+  reg  signed [22:0]  taps_y_lane12_for_11_d1;
+  reg  signed [16:0]  taps_y_lane12_for_3995;
+  reg  signed [23:0]  taps_y_lane12_for_37_part2;
+  reg  signed [24:0]  taps_y_lane12_for_37_part1;
+  reg  signed [24:0]  taps_y_lane12_for_37_part3;
+  reg  signed [24:0]  taps_y_lane12_for_37_part4;
+  reg  signed [14:0]  taps_y_lane12_for_625_part1;
+  reg  signed [14:0]  taps_y_lane12_for_273_part1;
+  reg  signed [18:0]  taps_y_lane12_for_273_part2;
+  reg  signed [18:0]  taps_y_lane12_for_273_part3;
+  reg  signed [19:0]  taps_y_lane12_for_135_d1;
+  reg  signed [14:0]  taps_y_lane12_for_195;
+  reg  signed [14:0]  taps_y_lane12_for_195_d1;
+  reg  signed [19:0]  taps_y_lane12_for_625;
+  reg  signed [22:0]  taps_y_lane12_for_39_part1;
+  reg  signed [22:0]  taps_y_lane12_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane12_for_39_part2;
+  reg  signed [19:0]  taps_y_lane12_for_273;
+  reg  signed [23:0]  taps_y_lane12_for_39_part3;
+  reg  signed [23:0]  taps_y_lane12_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane12_for_39_part4;
+  reg  signed [25:0]  taps_y_lane12_for_37;
+  reg  signed [25:0]  taps_y_lane12_for_37_d1;
+  reg  signed [24:0]  taps_y_lane12_for_39_part5;
+  reg  signed [14:0]  taps_y_lane12_for_55_part1;
+  reg  signed [14:0]  taps_y_lane12_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane12_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane12_for_51;
+  reg  signed [22:0]  taps_y_lane12_for_55_part2;
+  reg  signed [22:0]  taps_y_lane12_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane12_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane12_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane12_for_39;
+  reg  signed [14:0]  taps_y_lane12_for_63_part1;
+  reg  signed [14:0]  taps_y_lane12_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane12_for_63_part2;
+  reg  signed [23:0]  taps_y_lane12_for_63_part3;
+  reg  signed [23:0]  taps_y_lane12_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane12_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane12_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane12_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane12_for_55;
+  reg  signed [24:0]  taps_y_lane12_part1;
+  reg  signed [25:0]  taps_y_lane12_part2;
+  reg  signed [25:0]  taps_y_lane12_part2_d1;
+  reg  signed [26:0]  taps_y_lane12_part3;
+  reg  signed [26:0]  taps_y_lane12_part3_d1;
+  reg  signed [30:0]  taps_y_lane12_part4;
+  reg  signed [26:0]  taps_y_lane12_for_63;
+  reg  signed [30:0]  taps_y_lane12_part5;
+  reg  signed [30:0]  taps_y_lane12_part5_d1;
+  reg  signed [31:0]  taps_y_lane12_part6;
+  reg  signed [31:0]  taps_y_lane12;
   always @(posedge clk) begin
-    taps_lane13_link0_part1 <= {taps_x_lane10_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane13_times_122573[30]}}, taps_x_lane13_times_122573};
-    taps_lane13_link0_part2 <=
-        {{{3{taps_x_lane12_times_306433_d1[32]}}, taps_x_lane12_times_306433_d1[32:1]} +
-        taps_x_lane9_times_1529381, taps_x_lane12_times_306433_d1[0]};
-    taps_lane13_link0_part3 <= {{2{taps_lane13_link0_part1[34]}}, taps_lane13_link0_part1} +
-        taps_x_lane8_times_minus_5755375;
-    taps_lane13_link0_part4 <=
-        {{taps_x_lane7_times_minus_10090013[37], taps_x_lane7_times_minus_10090013[37:2]} -
-        {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385}, taps_x_lane7_times_minus_10090013[1:0]};
-    taps_lane13_link0_part5 <=
-        {{2{taps_x_lane11_times_minus_702011[33]}}, taps_x_lane11_times_minus_702011} -
-        taps_lane13_link0_part2;
-    taps_lane13_link0_part6 <= {{3{taps_lane13_link0_part3[36]}}, taps_lane13_link0_part3} +
-        {taps_lane13_link0_part4[38], taps_lane13_link0_part4};
-    taps_lane13_link0_part7 <= {{{4{taps_lane13_link0_part5[35]}}, taps_lane13_link0_part5[35:3]} +
-        taps_x_lane0_times_minus_6500565, taps_lane13_link0_part5[2:0]};
-    taps_lane13_link0_part8 <=
-        {taps_x_lane3_times_minus_44733693[39], taps_x_lane3_times_minus_44733693} -
-        {{2{taps_x_lane5_times_24865671[38]}}, taps_x_lane5_times_24865671};
-    taps_lane13_link0_part9 <= {taps_lane13_link0_part6[39], taps_lane13_link0_part6} -
-        {taps_x_lane1_times_55715149[39], taps_x_lane1_times_55715149};
-    taps_lane13_link0_part9_d1 <= taps_lane13_link0_part9;
-    taps_lane13_link0_part10 <= {taps_lane13_link0_part7[39], taps_lane13_link0_part7} +
-        taps_lane13_link0_part8;
-    taps_lane13_link0_part11 <= taps_lane13_link0_part9_d1 +
-        {taps_x_lane4_times_minus_34766253[39], taps_x_lane4_times_minus_34766253};
-    taps_lane13_link0_part12 <= {taps_lane13_link0_part10[40], taps_lane13_link0_part10} -
-        {{2{taps_x_lane2_times_52567243[39]}}, taps_x_lane2_times_52567243};
-    taps_lane13_link1_part1 <= {{taps_x_lane1_times_1529381[34], taps_x_lane1_times_1529381[34:6]} -
-        {{2{taps_x_lane0_times_minus_11883_d1[27]}}, taps_x_lane0_times_minus_11883_d1}, taps_x_lane1_times_1529381[5:0]};
-    taps_lane13_link1_part2 <= {taps_x_lane4_times_4110385[35], taps_x_lane4_times_4110385, 2'd0} -
-        {{2{taps_x_lane2_times_minus_5755375[36]}}, taps_x_lane2_times_minus_5755375};
-    taps_lane13_link1_part2_d1 <= taps_lane13_link1_part2;
-    taps_lane13_link1_part3 <= {taps_lane13_link1_part1[35], taps_lane13_link1_part1, 1'b0} -
-        taps_x_lane3_times_minus_10090013_d1;
-    taps_lane13_link1_part4 <=
-        {taps_x_lane14_times_minus_11129101[37], taps_x_lane14_times_minus_11129101} -
-        {taps_x_lane12_times_minus_11129101[37], taps_x_lane12_times_minus_11129101};
-    taps_lane13_link1_part6 <= {{2{taps_lane13_link1_part3[37]}}, taps_lane13_link1_part3} +
-        {taps_x_lane5_times_24865671[38], taps_x_lane5_times_24865671};
-    taps_lane13_link1_part5 <=
-        {{{2{taps_lane13_link1_part2_d1[38]}}, taps_lane13_link1_part2_d1[38:3]} -
-        {taps_x_lane10_times_minus_6500565[36], taps_x_lane10_times_minus_6500565}, taps_lane13_link1_part2_d1[2:0]};
-    taps_lane13_link1_part7 <= {taps_lane13_link1_part4[38], taps_lane13_link1_part4, 1'b0} -
-        {taps_x_lane15_times_40532771[39], taps_x_lane15_times_40532771};
-    taps_lane13_link1_part8 <= {taps_x_lane11_times_40532771[39], taps_x_lane11_times_40532771} +
-        {taps_x_lane9_times_55715149[39], taps_x_lane9_times_55715149};
-    taps_lane13_link1_part8_d1 <= taps_lane13_link1_part8;
-    taps_lane13_link1_part9 <= {taps_lane13_link1_part6[39], taps_lane13_link1_part6} -
-        {taps_x_lane7_times_minus_44733693_d1[39], taps_x_lane7_times_minus_44733693_d1};
-    taps_lane13_link1_part10 <= {taps_lane13_link1_part5[40], taps_lane13_link1_part5} +
-        {taps_lane13_link1_part7[40], taps_lane13_link1_part7};
-    taps_lane13_link1_part10_d1 <= taps_lane13_link1_part10;
-    taps_lane13_link1_part11 <= taps_lane13_link1_part8_d1 -
-        {taps_x_lane6_times_minus_34766253[39], taps_x_lane6_times_minus_34766253};
-    taps_lane13_link1_part12 <= {taps_lane13_link1_part9[40], taps_lane13_link1_part9} +
-        {{2{taps_x_lane8_times_52567243[39]}}, taps_x_lane8_times_52567243};
-    taps_lane13_link1_part12_d1 <= taps_lane13_link1_part12;
-    taps_lane13_link1_part13 <= {taps_lane13_link1_part10_d1[41], taps_lane13_link1_part10_d1} +
-        {{2{taps_lane13_link1_part11[40]}}, taps_lane13_link1_part11};
-    taps_lane13_link2_part1 <= {{2{taps_x_lane13_times_122573[30]}}, taps_x_lane13_times_122573} +
-        taps_x_lane14_times_306433;
-    taps_lane13_link2_part1_d1 <= taps_lane13_link2_part1;
-    taps_lane13_link2 <= {{2{taps_lane13_link2_part1_d1[32]}}, taps_lane13_link2_part1_d1} -
-        {taps_x_lane15_times_minus_702011[33], taps_x_lane15_times_minus_702011};
-    taps_lane13_link2_d1 <= taps_lane13_link2;
-    taps_lane13_link2_d2 <= taps_lane13_link2_d1;
-    taps_lane13_link2_d3 <= taps_lane13_link2_d2;
-    taps_lane13_link2_d4 <= taps_lane13_link2_d3;
-    taps_lane13_link2_d5 <= taps_lane13_link2_d4;
-    taps_lane13_link1 <= {taps_lane13_link1_part12_d1[41], taps_lane13_link1_part12_d1} +
-        taps_lane13_link1_part13;
-    taps_lane13_link0 <= {{2{taps_lane13_link0_part11[40]}}, taps_lane13_link0_part11} +
-        {taps_lane13_link0_part12[41], taps_lane13_link0_part12};
-    taps_lane13_link0_d1 <= taps_lane13_link0;
-    taps_lane13_sum0_d1 <= taps_lane13_sum0;
-    if (in_valid_d11) begin
-      taps_lane13_sum2 <= taps_lane13_link2_d5;
-      taps_lane13_sum1 <= {{8{taps_lane13_sum2[34]}}, taps_lane13_sum2} + taps_lane13_link1;
-      taps_lane13_sum0 <= {taps_lane13_sum1[42], taps_lane13_sum1} +
-          {taps_lane13_link0_d1[42], taps_lane13_link0_d1};
-    end
-    if (rst) begin
-      taps_lane13_sum2 <= 35'd0;
-      taps_lane13_sum1 <= 43'd0;
-      taps_lane13_sum0 <= 44'd0;
-    end
+    taps_y_lane12_for_2951 <= {taps_x13[13], taps_x13} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane12_for_7275 <= {taps_x6[13], taps_x6} - {taps_x2[13], taps_x2};
+    taps_y_lane12_for_4667 <= {taps_x7[13], taps_x7} - {taps_x1[13], taps_x1};
+    taps_y_lane12_for_1033 <= {taps_x15[13], taps_x15} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane12_for_51_part1 <= {taps_y_lane12_for_4667[14], taps_y_lane12_for_4667} +
+        {taps_y_lane12_for_1033[14], taps_y_lane12_for_1033};
+    taps_y_lane12_for_135 <= {{{5{taps_y_lane12_for_2951[14]}}, taps_y_lane12_for_2951[14:4]} -
+        {taps_y_lane12_for_7275[14], taps_y_lane12_for_7275}, taps_y_lane12_for_2951[3:0]};
+    taps_y_lane12_for_9435_part1 <= {taps_x9[13], taps_x9} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane12_for_4463_part1 <= {taps_x12[13], taps_x12} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane12_for_8029 <= {taps_x10[13], taps_x10} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane12_for_1811 <= {taps_x14[13], taps_x14} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane12_for_3995_part1 <= {taps_x5[13], taps_x5} - {taps_x3[13], taps_x3};
+    taps_y_lane12_for_3995_part1_d1 <= taps_y_lane12_for_3995_part1;
+    taps_y_lane12_for_3995_part2 <= {{{2{taps_y_lane12_for_1811[14]}}, taps_y_lane12_for_1811[14:1]}
+        + {taps_y_lane12_for_8029[14], taps_y_lane12_for_8029}, taps_y_lane12_for_1811[0]};
+    taps_y_lane12_for_11_part1 <= {taps_x20[13], taps_x20} - {in_data_lane12[13], in_data_lane12};
+    taps_y_lane12_for_549 <= {taps_x16[13], taps_x16} - {in_data_lane8[13], in_data_lane8};
+    taps_y_lane12_for_549_d1 <= taps_y_lane12_for_549;
+    taps_y_lane12_for_9435 <= {taps_y_lane12_for_7275[14], taps_y_lane12_for_7275} +
+        {taps_y_lane12_for_9435_part1[14], taps_y_lane12_for_9435_part1};
+    taps_y_lane12_for_4463 <=
+        {{{2{taps_y_lane12_for_4463_part1[14]}}, taps_y_lane12_for_4463_part1[14:1]} +
+        {taps_y_lane12_for_4667[14], taps_y_lane12_for_4667}, taps_y_lane12_for_4463_part1[0]};
+    taps_y_lane12_for_11 <= {{{8{taps_y_lane12_for_11_part1[14]}}, taps_y_lane12_for_11_part1[14:7]}
+        + {taps_y_lane12_for_2951[14], taps_y_lane12_for_2951}, taps_y_lane12_for_11_part1[6:0]};
+    taps_y_lane12_for_11_d1 <= taps_y_lane12_for_11;
+    taps_y_lane12_for_3995 <=
+        {{2{taps_y_lane12_for_3995_part1_d1[14]}}, taps_y_lane12_for_3995_part1_d1} +
+        taps_y_lane12_for_3995_part2;
+    taps_y_lane12_for_37_part2 <= {taps_y_lane12_for_4463, 7'd0} -
+        {{8{taps_y_lane12_for_9435[15]}}, taps_y_lane12_for_9435};
+    taps_y_lane12_for_37_part1 <=
+        {{{10{taps_y_lane12_for_549_d1[14]}}, taps_y_lane12_for_549_d1[14:8]} +
+        {taps_y_lane12_for_9435[15], taps_y_lane12_for_9435}, taps_y_lane12_for_549_d1[7:0]};
+    taps_y_lane12_for_37_part3 <= {taps_y_lane12_for_11_d1, 2'd0} -
+        {{8{taps_y_lane12_for_3995[16]}}, taps_y_lane12_for_3995};
+    taps_y_lane12_for_37_part4 <= {taps_y_lane12_for_37_part2[23], taps_y_lane12_for_37_part2} +
+        taps_y_lane12_for_37_part1;
+    taps_y_lane12_for_625_part1 <= {taps_x8[13], taps_x8} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane12_for_273_part1 <= {taps_x17[13], taps_x17} - {in_data_lane9[13], in_data_lane9};
+    taps_y_lane12_for_273_part2 <=
+        {{{4{taps_y_lane12_for_273_part1[14]}}, taps_y_lane12_for_273_part1[14:3]} -
+        {taps_y_lane12_for_1811[14], taps_y_lane12_for_1811}, taps_y_lane12_for_273_part1[2:0]};
+    taps_y_lane12_for_273_part3 <= taps_y_lane12_for_273_part2 -
+        {{2{taps_y_lane12_for_4463[16]}}, taps_y_lane12_for_4463};
+    taps_y_lane12_for_135_d1 <= taps_y_lane12_for_135;
+    taps_y_lane12_for_195 <= {taps_x11[13], taps_x11} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane12_for_195_d1 <= taps_y_lane12_for_195;
+    taps_y_lane12_for_625 <= {{{5{taps_y_lane12_for_1033[14]}}, taps_y_lane12_for_1033[14:4]} +
+        {taps_y_lane12_for_625_part1[14], taps_y_lane12_for_625_part1}, taps_y_lane12_for_1033[3:0]};
+    taps_y_lane12_for_39_part1 <= {{{8{taps_y_lane12_for_8029[14]}}, taps_y_lane12_for_8029[14:7]} +
+        {taps_y_lane12_for_195[14], taps_y_lane12_for_195}, taps_y_lane12_for_8029[6:0]};
+    taps_y_lane12_for_39_part1_d1 <= taps_y_lane12_for_39_part1;
+    taps_y_lane12_for_39_part2 <= {taps_y_lane12_for_625[19:1] +
+        {{4{taps_y_lane12_for_195_d1[14]}}, taps_y_lane12_for_195_d1}, taps_y_lane12_for_625[0]};
+    taps_y_lane12_for_273 <= {taps_y_lane12_for_273_part3[18], taps_y_lane12_for_273_part3} -
+        taps_y_lane12_for_135_d1;
+    taps_y_lane12_for_39_part3 <=
+        {{taps_y_lane12_for_39_part1_d1[22], taps_y_lane12_for_39_part1_d1[22:4]} +
+        taps_y_lane12_for_39_part2, taps_y_lane12_for_39_part1_d1[3:0]};
+    taps_y_lane12_for_39_part3_d1 <= taps_y_lane12_for_39_part3;
+    taps_y_lane12_for_39_part4 <= {taps_y_lane12_for_273[19], taps_y_lane12_for_273, 3'd0} -
+        {{4{taps_y_lane12_for_273[19]}}, taps_y_lane12_for_273};
+    taps_y_lane12_for_37 <= {taps_y_lane12_for_37_part3[24], taps_y_lane12_for_37_part3} +
+        {taps_y_lane12_for_37_part4[24], taps_y_lane12_for_37_part4};
+    taps_y_lane12_for_37_d1 <= taps_y_lane12_for_37;
+    taps_y_lane12_for_39_part5 <= {taps_y_lane12_for_39_part3_d1[23], taps_y_lane12_for_39_part3_d1}
+        + {taps_y_lane12_for_39_part4[23], taps_y_lane12_for_39_part4};
+    taps_y_lane12_for_55_part1 <= {taps_x19[13], taps_x19} - {in_data_lane11[13], in_data_lane11};
+    taps_y_lane12_for_55_part1_d1 <= taps_y_lane12_for_55_part1;
+    taps_y_lane12_for_55_part1_d2 <= taps_y_lane12_for_55_part1_d1;
+    taps_y_lane12_for_51 <= {{4{taps_y_lane12_for_51_part1[15]}}, taps_y_lane12_for_51_part1} +
+        taps_y_lane12_for_135;
+    taps_y_lane12_for_55_part2 <=
+        {{{8{taps_y_lane12_for_55_part1_d2[14]}}, taps_y_lane12_for_55_part1_d2[14:3]} +
+        taps_y_lane12_for_51, taps_y_lane12_for_55_part1_d2[2:0]};
+    taps_y_lane12_for_55_part2_d1 <= taps_y_lane12_for_55_part2;
+    taps_y_lane12_for_55_part2_d2 <= taps_y_lane12_for_55_part2_d1;
+    taps_y_lane12_for_55_part2_d3 <= taps_y_lane12_for_55_part2_d2;
+    taps_y_lane12_for_39 <= {taps_y_lane12_for_37_d1[25], taps_y_lane12_for_37_d1} +
+        {{2{taps_y_lane12_for_39_part5[24]}}, taps_y_lane12_for_39_part5};
+    taps_y_lane12_for_63_part1 <= {taps_x18[13], taps_x18} - {in_data_lane10[13], in_data_lane10};
+    taps_y_lane12_for_63_part1_d1 <= taps_y_lane12_for_63_part1;
+    taps_y_lane12_for_63_part2 <=
+        {{8{taps_y_lane12_for_63_part1_d1[14]}}, taps_y_lane12_for_63_part1_d1} -
+        taps_y_lane12_for_11;
+    taps_y_lane12_for_63_part3 <=
+        {{taps_y_lane12_for_63_part2[22], taps_y_lane12_for_63_part2[22:5]} +
+        {{2{taps_y_lane12_for_3995[16]}}, taps_y_lane12_for_3995}, taps_y_lane12_for_63_part2[4:0]};
+    taps_y_lane12_for_63_part3_d1 <= taps_y_lane12_for_63_part3;
+    taps_y_lane12_for_63_part3_d2 <= taps_y_lane12_for_63_part3_d1;
+    taps_y_lane12_for_63_part3_d3 <= taps_y_lane12_for_63_part3_d2;
+    taps_y_lane12_for_63_part3_d4 <= taps_y_lane12_for_63_part3_d3;
+    taps_y_lane12_for_55 <= {{4{taps_y_lane12_for_55_part2_d3[22]}}, taps_y_lane12_for_55_part2_d3}
+        + taps_y_lane12_for_39;
+    taps_y_lane12_part1 <= {{{5{taps_y_lane12_for_625[19]}}, taps_y_lane12_for_625[19:9]} +
+        {taps_y_lane12_for_549_d1[14], taps_y_lane12_for_549_d1}, taps_y_lane12_for_625[8:0]};
+    taps_y_lane12_part2 <= {{taps_y_lane12_part1[24], taps_y_lane12_part1[24:5]} -
+        {taps_y_lane12_for_51[19], taps_y_lane12_for_51}, taps_y_lane12_part1[4:0]};
+    taps_y_lane12_part2_d1 <= taps_y_lane12_part2;
+    taps_y_lane12_part3 <= {{taps_y_lane12_part2_d1[25], taps_y_lane12_part2_d1[25:1]} -
+        taps_y_lane12_for_37, taps_y_lane12_part2_d1[0]};
+    taps_y_lane12_part3_d1 <= taps_y_lane12_part3;
+    taps_y_lane12_part4 <= {{{4{taps_y_lane12_part3_d1[26]}}, taps_y_lane12_part3_d1[26:4]} -
+        taps_y_lane12_for_39, taps_y_lane12_part3_d1[3:0]};
+    taps_y_lane12_for_63 <= {taps_y_lane12_for_55[26:1] +
+        {{2{taps_y_lane12_for_63_part3_d4[23]}}, taps_y_lane12_for_63_part3_d4}, taps_y_lane12_for_55[0]};
+    taps_y_lane12_part5 <= {taps_y_lane12_part4[30:3] -
+        {taps_y_lane12_for_55[26], taps_y_lane12_for_55}, taps_y_lane12_part4[2:0]};
+    taps_y_lane12_part5_d1 <= taps_y_lane12_part5;
+    taps_y_lane12_part6 <= {taps_y_lane12_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane12_for_63[26]}}, taps_y_lane12_for_63};
+    taps_y_lane12 <= {taps_y_lane12_part5_d1[30], taps_y_lane12_part5_d1} + taps_y_lane12_part6;
   end
-  initial begin taps_lane13_link0_part1 = 0; taps_lane13_link0_part2 = 0;
-      taps_lane13_link0_part3 = 0; taps_lane13_link0_part4 = 0; taps_lane13_link0_part5 = 0;
-      taps_lane13_link0_part6 = 0; taps_lane13_link0_part7 = 0; taps_lane13_link0_part8 = 0;
-      taps_lane13_link0_part9 = 0; taps_lane13_link0_part9_d1 = 0; taps_lane13_link0_part10 = 0;
-      taps_lane13_link0_part11 = 0; taps_lane13_link0_part12 = 0; taps_lane13_link1_part1 = 0;
-      taps_lane13_link1_part2 = 0; taps_lane13_link1_part2_d1 = 0; taps_lane13_link1_part3 = 0;
-      taps_lane13_link1_part4 = 0; taps_lane13_link1_part6 = 0; taps_lane13_link1_part5 = 0;
-      taps_lane13_link1_part7 = 0; taps_lane13_link1_part8 = 0; taps_lane13_link1_part8_d1 = 0;
-      taps_lane13_link1_part9 = 0; taps_lane13_link1_part10 = 0; taps_lane13_link1_part10_d1 = 0;
-      taps_lane13_link1_part11 = 0; taps_lane13_link1_part12 = 0; taps_lane13_link1_part12_d1 = 0;
-      taps_lane13_link1_part13 = 0; taps_lane13_link2_part1 = 0; taps_lane13_link2_part1_d1 = 0;
-      taps_lane13_link2 = 0; taps_lane13_link2_d1 = 0; taps_lane13_link2_d2 = 0;
-      taps_lane13_link2_d3 = 0; taps_lane13_link2_d4 = 0; taps_lane13_link2_d5 = 0;
-      taps_lane13_sum2 = 0; taps_lane13_link1 = 0; taps_lane13_sum1 = 0; taps_lane13_link0 = 0;
-      taps_lane13_link0_d1 = 0; taps_lane13_sum0 = 0; taps_lane13_sum0_d1 = 0; end
+  initial begin taps_y_lane12_for_2951 = 0; taps_y_lane12_for_7275 = 0; taps_y_lane12_for_4667 = 0;
+      taps_y_lane12_for_1033 = 0; taps_y_lane12_for_51_part1 = 0; taps_y_lane12_for_135 = 0;
+      taps_y_lane12_for_9435_part1 = 0; taps_y_lane12_for_4463_part1 = 0;
+      taps_y_lane12_for_8029 = 0; taps_y_lane12_for_1811 = 0; taps_y_lane12_for_3995_part1 = 0;
+      taps_y_lane12_for_3995_part1_d1 = 0; taps_y_lane12_for_3995_part2 = 0;
+      taps_y_lane12_for_11_part1 = 0; taps_y_lane12_for_549 = 0; taps_y_lane12_for_549_d1 = 0;
+      taps_y_lane12_for_9435 = 0; taps_y_lane12_for_4463 = 0; taps_y_lane12_for_11 = 0;
+      taps_y_lane12_for_11_d1 = 0; taps_y_lane12_for_3995 = 0; taps_y_lane12_for_37_part2 = 0;
+      taps_y_lane12_for_37_part1 = 0; taps_y_lane12_for_37_part3 = 0;
+      taps_y_lane12_for_37_part4 = 0; taps_y_lane12_for_625_part1 = 0;
+      taps_y_lane12_for_273_part1 = 0; taps_y_lane12_for_273_part2 = 0;
+      taps_y_lane12_for_273_part3 = 0; taps_y_lane12_for_135_d1 = 0; taps_y_lane12_for_195 = 0;
+      taps_y_lane12_for_195_d1 = 0; taps_y_lane12_for_625 = 0; taps_y_lane12_for_39_part1 = 0;
+      taps_y_lane12_for_39_part1_d1 = 0; taps_y_lane12_for_39_part2 = 0; taps_y_lane12_for_273 = 0;
+      taps_y_lane12_for_39_part3 = 0; taps_y_lane12_for_39_part3_d1 = 0;
+      taps_y_lane12_for_39_part4 = 0; taps_y_lane12_for_37 = 0; taps_y_lane12_for_37_d1 = 0;
+      taps_y_lane12_for_39_part5 = 0; taps_y_lane12_for_55_part1 = 0;
+      taps_y_lane12_for_55_part1_d1 = 0; taps_y_lane12_for_55_part1_d2 = 0;
+      taps_y_lane12_for_51 = 0; taps_y_lane12_for_55_part2 = 0; taps_y_lane12_for_55_part2_d1 = 0;
+      taps_y_lane12_for_55_part2_d2 = 0; taps_y_lane12_for_55_part2_d3 = 0;
+      taps_y_lane12_for_39 = 0; taps_y_lane12_for_63_part1 = 0; taps_y_lane12_for_63_part1_d1 = 0;
+      taps_y_lane12_for_63_part2 = 0; taps_y_lane12_for_63_part3 = 0;
+      taps_y_lane12_for_63_part3_d1 = 0; taps_y_lane12_for_63_part3_d2 = 0;
+      taps_y_lane12_for_63_part3_d3 = 0; taps_y_lane12_for_63_part3_d4 = 0;
+      taps_y_lane12_for_55 = 0; taps_y_lane12_part1 = 0; taps_y_lane12_part2 = 0;
+      taps_y_lane12_part2_d1 = 0; taps_y_lane12_part3 = 0; taps_y_lane12_part3_d1 = 0;
+      taps_y_lane12_part4 = 0; taps_y_lane12_for_63 = 0; taps_y_lane12_part5 = 0;
+      taps_y_lane12_part5_d1 = 0; taps_y_lane12_part6 = 0; taps_y_lane12 = 0; end
 
-  // taps_lane14: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane14_link0_part1;
-  reg  signed [35:0]  taps_lane14_link0_part2;
-  reg  signed [36:0]  taps_lane14_link0_part3;
-  reg  signed [38:0]  taps_lane14_link0_part4;
-  reg  signed [35:0]  taps_lane14_link0_part5;
-  reg  signed [39:0]  taps_lane14_link0_part6;
-  reg  signed [39:0]  taps_lane14_link0_part6_d1;
-  reg  signed [39:0]  taps_lane14_link0_part7;
-  reg  signed [40:0]  taps_lane14_link0_part8;
-  reg  signed [40:0]  taps_lane14_link0_part9;
-  reg  signed [40:0]  taps_lane14_link0_part10;
-  reg  signed [41:0]  taps_lane14_link0_part11;
-  reg  signed [40:0]  taps_lane14_link0_part12;
-  reg  signed [41:0]  taps_lane14_link0_part13;
-  reg  signed [35:0]  taps_lane14_link1_part1;
-  reg  signed [38:0]  taps_lane14_link1_part2;
-  reg  signed [37:0]  taps_lane14_link1_part3;
-  reg  signed [37:0]  taps_lane14_link1_part4;
-  reg  signed [39:0]  taps_lane14_link1_part5;
-  reg  signed [39:0]  taps_lane14_link1_part7;
-  reg  signed [39:0]  taps_lane14_link1_part6;
-  reg  signed [40:0]  taps_lane14_link1_part8;
-  reg  signed [40:0]  taps_lane14_link1_part9;
-  reg  signed [40:0]  taps_lane14_link1_part10;
-  reg  signed [41:0]  taps_lane14_link1_part11;
-  reg  signed [41:0]  taps_lane14_link1_part12;
-  reg  signed [41:0]  taps_lane14_link1_part13;
-  reg  signed [32:0]  taps_lane14_link2;
-  reg  signed [32:0]  taps_lane14_link2_d1;
-  reg  signed [32:0]  taps_lane14_link2_d2;
-  reg  signed [32:0]  taps_lane14_link2_d3;
-  reg  signed [32:0]  taps_lane14_link2_d4;
-  reg  signed [32:0]  taps_lane14_link2_d5;
-  reg  signed [32:0]  taps_lane14_link2_d6;
-  reg  signed [32:0]  taps_lane14_sum2;
-  reg  signed [42:0]  taps_lane14_link1;
-  reg  signed [42:0]  taps_lane14_sum1;
-  reg  signed [42:0]  taps_lane14_link0;
-  reg  signed [43:0]  taps_lane14_sum0;
-  reg  signed [43:0]  taps_lane14_sum0_d1;
+  // taps: the products and their sum, for y_lane13
+  reg  signed [14:0]  taps_y_lane13_for_2951;
+  reg  signed [14:0]  taps_y_lane13_for_7275;
+  reg  signed [14:0]  taps_y_lane13_for_4667;
+  reg  signed [14:0]  taps_y_lane13_for_1033;
+  reg  signed [15:0]  taps_y_lane13_for_51_part1;
+  reg  signed [19:0]  taps_y_lane13_for_135;
+  reg  signed [14:0]  taps_y_lane13_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane13_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane13_for_8029;
+  reg  signed [14:0]  taps_y_lane13_for_1811;
+  reg  signed [14:0]  taps_y_lane13_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane13_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane13_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane13_for_11_part1;
+  reg  signed [14:0]  taps_y_lane13_for_549;
+  reg  signed [14:0]  taps_y_lane13_for_549_d1;
+  reg  signed [15:0]  taps_y_lane13_for_9435;
+  reg  signed [16:0]  taps_y_lane13_for_4463;
+  reg  signed [22:0]  taps_y_lane13_for_11;
+  reg  signed [22:0]  taps_y_lane13_for_11_d1;
+  reg  signed [16:0]  taps_y_lane13_for_3995;
+  reg  signed [23:0]  taps_y_lane13_for_37_part2;
+  reg  signed [24:0]  taps_y_lane13_for_37_part1;
+  reg  signed [24:0]  taps_y_lane13_for_37_part3;
+  reg  signed [24:0]  taps_y_lane13_for_37_part4;
+  reg  signed [14:0]  taps_y_lane13_for_625_part1;
+  reg  signed [14:0]  taps_y_lane13_for_273_part1;
+  reg  signed [18:0]  taps_y_lane13_for_273_part2;
+  reg  signed [18:0]  taps_y_lane13_for_273_part3;
+  reg  signed [19:0]  taps_y_lane13_for_135_d1;
+  reg  signed [14:0]  taps_y_lane13_for_195;
+  reg  signed [14:0]  taps_y_lane13_for_195_d1;
+  reg  signed [19:0]  taps_y_lane13_for_625;
+  reg  signed [22:0]  taps_y_lane13_for_39_part1;
+  reg  signed [22:0]  taps_y_lane13_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane13_for_39_part2;
+  reg  signed [19:0]  taps_y_lane13_for_273;
+  reg  signed [23:0]  taps_y_lane13_for_39_part3;
+  reg  signed [23:0]  taps_y_lane13_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane13_for_39_part4;
+  reg  signed [25:0]  taps_y_lane13_for_37;
+  reg  signed [25:0]  taps_y_lane13_for_37_d1;
+  reg  signed [24:0]  taps_y_lane13_for_39_part5;
+  reg  signed [14:0]  taps_y_lane13_for_55_part1;
+  reg  signed [14:0]  taps_y_lane13_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane13_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane13_for_51;
+  reg  signed [22:0]  taps_y_lane13_for_55_part2;
+  reg  signed [22:0]  taps_y_lane13_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane13_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane13_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane13_for_39;
+  reg  signed [14:0]  taps_y_lane13_for_63_part1;
+  reg  signed [14:0]  taps_y_lane13_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane13_for_63_part2;
+  reg  signed [23:0]  taps_y_lane13_for_63_part3;
+  reg  signed [23:0]  taps_y_lane13_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane13_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane13_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane13_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane13_for_55;
+  reg  signed [24:0]  taps_y_lane13_part1;
+  reg  signed [25:0]  taps_y_lane13_part2;
+  reg  signed [25:0]  taps_y_lane13_part2_d1;
+  reg  signed [26:0]  taps_y_lane13_part3;
+  reg  signed [26:0]  taps_y_lane13_part3_d1;
+  reg  signed [30:0]  taps_y_lane13_part4;
+  reg  signed [26:0]  taps_y_lane13_for_63;
+  reg  signed [30:0]  taps_y_lane13_part5;
+  reg  signed [30:0]  taps_y_lane13_part5_d1;
+  reg  signed [31:0]  taps_y_lane13_part6;
+  reg  signed [31:0]  taps_y_lane13;
   always @(posedge clk) begin
-    taps_lane14_link0_part1 <= {taps_x_lane11_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573};
-    taps_lane14_link0_part2 <=
-        {{{3{taps_x_lane13_times_306433_d1[32]}}, taps_x_lane13_times_306433_d1[32:1]} +
-        taps_x_lane10_times_1529381, taps_x_lane13_times_306433_d1[0]};
-    taps_lane14_link0_part3 <= {{2{taps_lane14_link0_part1[34]}}, taps_lane14_link0_part1} +
-        taps_x_lane9_times_minus_5755375;
-    taps_lane14_link0_part4 <=
-        {{taps_x_lane8_times_minus_10090013[37], taps_x_lane8_times_minus_10090013[37:2]} -
-        {taps_x_lane7_times_4110385[35], taps_x_lane7_times_4110385}, taps_x_lane8_times_minus_10090013[1:0]};
-    taps_lane14_link0_part5 <=
-        {{2{taps_x_lane12_times_minus_702011[33]}}, taps_x_lane12_times_minus_702011} -
-        taps_lane14_link0_part2;
-    taps_lane14_link0_part6 <= {{3{taps_lane14_link0_part3[36]}}, taps_lane14_link0_part3} +
-        {taps_lane14_link0_part4[38], taps_lane14_link0_part4};
-    taps_lane14_link0_part6_d1 <= taps_lane14_link0_part6;
-    taps_lane14_link0_part7 <= {{{4{taps_lane14_link0_part5[35]}}, taps_lane14_link0_part5[35:3]} +
-        taps_x_lane1_times_minus_6500565, taps_lane14_link0_part5[2:0]};
-    taps_lane14_link0_part8 <=
-        {taps_x_lane4_times_minus_44733693[39], taps_x_lane4_times_minus_44733693} -
-        {{2{taps_x_lane6_times_24865671[38]}}, taps_x_lane6_times_24865671};
-    taps_lane14_link0_part9 <= {taps_x_lane2_times_55715149[39], taps_x_lane2_times_55715149} +
-        {taps_x_lane0_times_40532771[39], taps_x_lane0_times_40532771};
-    taps_lane14_link0_part10 <= {taps_lane14_link0_part6_d1[39], taps_lane14_link0_part6_d1} +
-        {taps_lane14_link0_part7[39], taps_lane14_link0_part7};
-    taps_lane14_link0_part11 <= {taps_lane14_link0_part8[40], taps_lane14_link0_part8} -
-        {taps_lane14_link0_part9[40], taps_lane14_link0_part9};
-    taps_lane14_link0_part12 <=
-        {taps_x_lane5_times_minus_34766253[39], taps_x_lane5_times_minus_34766253} +
-        taps_lane14_link0_part10;
-    taps_lane14_link0_part13 <= taps_lane14_link0_part11 -
-        {{2{taps_x_lane3_times_52567243[39]}}, taps_x_lane3_times_52567243};
-    taps_lane14_link1_part1 <= {{taps_x_lane2_times_1529381[34], taps_x_lane2_times_1529381[34:6]} -
-        {{2{taps_x_lane1_times_minus_11883_d1[27]}}, taps_x_lane1_times_minus_11883_d1}, taps_x_lane2_times_1529381[5:0]};
-    taps_lane14_link1_part2 <= {taps_x_lane5_times_4110385[35], taps_x_lane5_times_4110385, 2'd0} -
-        {{2{taps_x_lane3_times_minus_5755375[36]}}, taps_x_lane3_times_minus_5755375};
-    taps_lane14_link1_part3 <= taps_x_lane4_times_minus_10090013_d1 +
-        {{4{taps_x_lane0_times_minus_702011[33]}}, taps_x_lane0_times_minus_702011};
-    taps_lane14_link1_part4 <= {{2{taps_lane14_link1_part1[35]}}, taps_lane14_link1_part1} +
-        taps_x_lane15_times_minus_11129101;
-    taps_lane14_link1_part5 <= {{taps_lane14_link1_part2[38], taps_lane14_link1_part2[38:1]} -
-        {taps_x_lane13_times_minus_11129101[37], taps_x_lane13_times_minus_11129101}, taps_lane14_link1_part2[0]};
-    taps_lane14_link1_part7 <= {{taps_x_lane6_times_24865671[38], taps_x_lane6_times_24865671[38:1]}
-        + {taps_lane14_link1_part4[37], taps_lane14_link1_part4}, taps_x_lane6_times_24865671[0]};
-    taps_lane14_link1_part6 <= {{{2{taps_lane14_link1_part3[37]}}, taps_lane14_link1_part3[37:3]} +
-        taps_x_lane11_times_minus_6500565, taps_lane14_link1_part3[2:0]};
-    taps_lane14_link1_part8 <= {taps_x_lane12_times_40532771[39], taps_x_lane12_times_40532771} +
-        {taps_x_lane10_times_55715149[39], taps_x_lane10_times_55715149};
-    taps_lane14_link1_part9 <= {taps_lane14_link1_part5[39], taps_lane14_link1_part5} -
-        {taps_x_lane8_times_minus_44733693[39], taps_x_lane8_times_minus_44733693};
-    taps_lane14_link1_part10 <= {taps_lane14_link1_part7[39], taps_lane14_link1_part7} -
-        {taps_lane14_link1_part6[39], taps_lane14_link1_part6};
-    taps_lane14_link1_part11 <= {taps_lane14_link1_part8[40], taps_lane14_link1_part8} +
-        {taps_lane14_link1_part9[40], taps_lane14_link1_part9};
-    taps_lane14_link1_part12 <= {taps_lane14_link1_part10[40], taps_lane14_link1_part10} -
-        {{2{taps_x_lane7_times_minus_34766253[39]}}, taps_x_lane7_times_minus_34766253};
-    taps_lane14_link1_part13 <= {{2{taps_x_lane9_times_52567243[39]}}, taps_x_lane9_times_52567243}
-        + taps_lane14_link1_part11;
-    taps_lane14_link2 <= {{2{taps_x_lane14_times_122573[30]}}, taps_x_lane14_times_122573} +
-        taps_x_lane15_times_306433;
-    taps_lane14_link2_d1 <= taps_lane14_link2;
-    taps_lane14_link2_d2 <= taps_lane14_link2_d1;
-    taps_lane14_link2_d3 <= taps_lane14_link2_d2;
-    taps_lane14_link2_d4 <= taps_lane14_link2_d3;
-    taps_lane14_link2_d5 <= taps_lane14_link2_d4;
-    taps_lane14_link2_d6 <= taps_lane14_link2_d5;
-    taps_lane14_link1 <= {taps_lane14_link1_part12[41], taps_lane14_link1_part12} +
-        {taps_lane14_link1_part13[41], taps_lane14_link1_part13};
-    taps_lane14_link0 <= {{2{taps_lane14_link0_part12[40]}}, taps_lane14_link0_part12} +
-        {taps_lane14_link0_part13[41], taps_lane14_link0_part13};
-    taps_lane14_sum0_d1 <= taps_lane14_sum0;
-    if (in_valid_d10) begin
-      taps_lane14_sum2 <= taps_lane14_link2_d6;
-      taps_lane14_sum1 <= {{10{taps_lane14_sum2[32]}}, taps_lane14_sum2} + taps_lane14_link1;
-      taps_lane14_sum0 <= {taps_lane14_sum1[42], taps_lane14_sum1} +
-          {taps_lane14_link0[42], taps_lane14_link0};
-    end
-    if (rst) begin
-      taps_lane14_sum2 <= 33'd0;
-      taps_lane14_sum1 <= 43'd0;
-      taps_lane14_sum0 <= 44'd0;
-    end
+    taps_y_lane13_for_2951 <= {taps_x12[13], taps_x12} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane13_for_7275 <= {taps_x5[13], taps_x5} - {taps_x1[13], taps_x1};
+    taps_y_lane13_for_4667 <= {taps_x6[13], taps_x6} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane13_for_1033 <= {taps_x14[13], taps_x14} - {in_data_lane8[13], in_data_lane8};
+    taps_y_lane13_for_51_part1 <= {taps_y_lane13_for_4667[14], taps_y_lane13_for_4667} +
+        {taps_y_lane13_for_1033[14], taps_y_lane13_for_1033};
+    taps_y_lane13_for_135 <= {{{5{taps_y_lane13_for_2951[14]}}, taps_y_lane13_for_2951[14:4]} -
+        {taps_y_lane13_for_7275[14], taps_y_lane13_for_7275}, taps_y_lane13_for_2951[3:0]};
+    taps_y_lane13_for_9435_part1 <= {taps_x8[13], taps_x8} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane13_for_4463_part1 <= {taps_x11[13], taps_x11} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane13_for_8029 <= {taps_x9[13], taps_x9} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane13_for_1811 <= {taps_x13[13], taps_x13} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane13_for_3995_part1 <= {taps_x4[13], taps_x4} - {taps_x2[13], taps_x2};
+    taps_y_lane13_for_3995_part1_d1 <= taps_y_lane13_for_3995_part1;
+    taps_y_lane13_for_3995_part2 <= {{{2{taps_y_lane13_for_1811[14]}}, taps_y_lane13_for_1811[14:1]}
+        + {taps_y_lane13_for_8029[14], taps_y_lane13_for_8029}, taps_y_lane13_for_1811[0]};
+    taps_y_lane13_for_11_part1 <= {taps_x19[13], taps_x19} - {in_data_lane13[13], in_data_lane13};
+    taps_y_lane13_for_549 <= {taps_x15[13], taps_x15} - {in_data_lane9[13], in_data_lane9};
+    taps_y_lane13_for_549_d1 <= taps_y_lane13_for_549;
+    taps_y_lane13_for_9435 <= {taps_y_lane13_for_7275[14], taps_y_lane13_for_7275} +
+        {taps_y_lane13_for_9435_part1[14], taps_y_lane13_for_9435_part1};
+    taps_y_lane13_for_4463 <=
+        {{{2{taps_y_lane13_for_4463_part1[14]}}, taps_y_lane13_for_4463_part1[14:1]} +
+        {taps_y_lane13_for_4667[14], taps_y_lane13_for_4667}, taps_y_lane13_for_4463_part1[0]};
+    taps_y_lane13_for_11 <= {{{8{taps_y_lane13_for_11_part1[14]}}, taps_y_lane13_for_11_part1[14:7]}
+        + {taps_y_lane13_for_2951[14], taps_y_lane13_for_2951}, taps_y_lane13_for_11_part1[6:0]};
+    taps_y_lane13_for_11_d1 <= taps_y_lane13_for_11;
+    taps_y_lane13_for_3995 <=
+        {{2{taps_y_lane13_for_3995_part1_d1[14]}}, taps_y_lane13_for_3995_part1_d1} +
+        taps_y_lane13_for_3995_part2;
+    taps_y_lane13_for_37_part2 <= {taps_y_lane13_for_4463, 7'd0} -
+        {{8{taps_y_lane13_for_9435[15]}}, taps_y_lane13_for_9435};
+    taps_y_lane13_for_37_part1 <=
+        {{{10{taps_y_lane13_for_549_d1[14]}}, taps_y_lane13_for_549_d1[14:8]} +
+        {taps_y_lane13_for_9435[15], taps_y_lane13_for_9435}, taps_y_lane13_for_549_d1[7:0]};
+    taps_y_lane13_for_37_part3 <= {taps_y_lane13_for_11_d1, 2'd0} -
+        {{8{taps_y_lane13_for_3995[16]}}, taps_y_lane13_for_3995};
+    taps_y_lane13_for_37_part4 <= {taps_y_lane13_for_37_part2[23], taps_y_lane13_for_37_part2} +
+        taps_y_lane13_for_37_part1;
+    taps_y_lane13_for_625_part1 <= {taps_x7[13], taps_x7} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane13_for_273_part1 <= {taps_x16[13], taps_x16} - {in_data_lane10[13], in_data_lane10};
+    taps_y_lane13_for_273_part2 <=
+        {{{4{taps_y_lane13_for_273_part1[14]}}, taps_y_lane13_for_273_part1[14:3]} -
+        {taps_y_lane13_for_1811[14], taps_y_lane13_for_1811}, taps_y_lane13_for_273_part1[2:0]};
+    taps_y_lane13_for_273_part3 <= taps_y_lane13_for_273_part2 -
+        {{2{taps_y_lane13_for_4463[16]}}, taps_y_lane13_for_4463};
+    taps_y_lane13_for_135_d1 <= taps_y_lane13_for_135;
+    taps_y_lane13_for_195 <= {taps_x10[13], taps_x10} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane13_for_195_d1 <= taps_y_lane13_for_195;
+    taps_y_lane13_for_625 <= {{{5{taps_y_lane13_for_1033[14]}}, taps_y_lane13_for_1033[14:4]} +
+        {taps_y_lane13_for_625_part1[14], taps_y_lane13_for_625_part1}, taps_y_lane13_for_1033[3:0]};
+    taps_y_lane13_for_39_part1 <= {{{8{taps_y_lane13_for_8029[14]}}, taps_y_lane13_for_8029[14:7]} +
+        {taps_y_lane13_for_195[14], taps_y_lane13_for_195}, taps_y_lane13_for_8029[6:0]};
+    taps_y_lane13_for_39_part1_d1 <= taps_y_lane13_for_39_part1;
+    taps_y_lane13_for_39_part2 <= {taps_y_lane13_for_625[19:1] +
+        {{4{taps_y_lane13_for_195_d1[14]}}, taps_y_lane13_for_195_d1}, taps_y_lane13_for_625[0]};
+    taps_y_lane13_for_273 <= {taps_y_lane13_for_273_part3[18], taps_y_lane13_for_273_part3} -
+        taps_y_lane13_for_135_d1;
+    taps_y_lane13_for_39_part3 <=
+        {{taps_y_lane13_for_39_part1_d1[22], taps_y_lane13_for_39_part1_d1[22:4]} +
+        taps_y_lane13_for_39_part2, taps_y_lane13_for_39_part1_d1[3:0]};
+    taps_y_lane13_for_39_part3_d1 <= taps_y_lane13_for_39_part3;
+    taps_y_lane13_for_39_part4 <= {taps_y_lane13_for_273[19], taps_y_lane13_for_273, 3'd0} -
+        {{4{taps_y_lane13_for_273[19]}}, taps_y_lane13_for_273};
+    taps_y_lane13_for_37 <= {taps_y_lane13_for_37_part3[24], taps_y_lane13_for_37_part3} +
+        {taps_y_lane13_for_37_part4[24], taps_y_lane13_for_37_part4};
+    taps_y_lane13_for_37_d1 <= taps_y_lane13_for_37;
+    taps_y_lane13_for_39_part5 <= {taps_y_lane13_for_39_part3_d1[23], taps_y_lane13_for_39_part3_d1}
+        + {taps_y_lane13_for_39_part4[23], taps_y_lane13_for_39_part4};
+    taps_y_lane13_for_55_part1 <= {taps_x18[13], taps_x18} - {in_data_lane12[13], in_data_lane12};
+    taps_y_lane13_for_55_part1_d1 <= taps_y_lane13_for_55_part1;
+    taps_y_lane13_for_55_part1_d2 <= taps_y_lane13_for_55_part1_d1;
+    taps_y_lane13_for_51 <= {{4{taps_y_lane13_for_51_part1[15]}}, taps_y_lane13_for_51_part1} +
+        taps_y_lane13_for_135;
+    taps_y_lane13_for_55_part2 <=
+        {{{8{taps_y_lane13_for_55_part1_d2[14]}}, taps_y_lane13_for_55_part1_d2[14:3]} +
+        taps_y_lane13_for_51, taps_y_lane13_for_55_part1_d2[2:0]};
+    taps_y_lane13_for_55_part2_d1 <= taps_y_lane13_for_55_part2;
+    taps_y_lane13_for_55_part2_d2 <= taps_y_lane13_for_55_part2_d1;
+    taps_y_lane13_for_55_part2_d3 <= taps_y_lane13_for_55_part2_d2;
+    taps_y_lane13_for_39 <= {taps_y_lane13_for_37_d1[25], taps_y_lane13_for_37_d1} +
+        {{2{taps_y_lane13_for_39_part5[24]}}, taps_y_lane13_for_39_part5};
+    taps_y_lane13_for_63_part1 <= {taps_x17[13], taps_x17} - {in_data_lane11[13], in_data_lane11};
+    taps_y_lane13_for_63_part1_d1 <= taps_y_lane13_for_63_part1;
+    taps_y_lane13_for_63_part2 <=
+        {{8{taps_y_lane13_for_63_part1_d1[14]}}, taps_y_lane13_for_63_part1_d1} -
+        taps_y_lane13_for_11;
+    taps_y_lane13_for_63_part3 <=
+        {{taps_y_lane13_for_63_part2[22], taps_y_lane13_for_63_part2[22:5]} +
+        {{2{taps_y_lane13_for_3995[16]}}, taps_y_lane13_for_3995}, taps_y_lane13_for_63_part2[4:0]};
+    taps_y_lane13_for_63_part3_d1 <= taps_y_lane13_for_63_part3;
+    taps_y_lane13_for_63_part3_d2 <= taps_y_lane13_for_63_part3_d1;
+    taps_y_lane13_for_63_part3_d3 <= taps_y_lane13_for_63_part3_d2;
+    taps_y_lane13_for_63_part3_d4 <= taps_y_lane13_for_63_part3_d3;
+    taps_y_lane13_for_55 <= {{4{taps_y_lane13_for_55_part2_d3[22]}}, taps_y_lane13_for_55_part2_d3}
+        + taps_y_lane13_for_39;
+    taps_y_lane13_part1 <= {{{5{taps_y_lane13_for_625[19]}}, taps_y_lane13_for_625[19:9]} +
+        {taps_y_lane13_for_549_d1[14], taps_y_lane13_for_549_d1}, taps_y_lane13_for_625[8:0]};
+    taps_y_lane13_part2 <= {{taps_y_lane13_part1[24], taps_y_lane13_part1[24:5]} -
+        {taps_y_lane13_for_51[19], taps_y_lane13_for_51}, taps_y_lane13_part1[4:0]};
+    taps_y_lane13_part2_d1 <= taps_y_lane13_part2;
+    taps_y_lane13_part3 <= {{taps_y_lane13_part2_d1[25], taps_y_lane13_part2_d1[25:1]} -
+        taps_y_lane13_for_37, taps_y_lane13_part2_d1[0]};
+    taps_y_lane13_part3_d1 <= taps_y_lane13_part3;
+    taps_y_lane13_part4 <= {{{4{taps_y_lane13_part3_d1[26]}}, taps_y_lane13_part3_d1[26:4]} -
+        taps_y_lane13_for_39, taps_y_lane13_part3_d1[3:0]};
+    taps_y_lane13_for_63 <= {taps_y_lane13_for_55[26:1] +
+        {{2{taps_y_lane13_for_63_part3_d4[23]}}, taps_y_lane13_for_63_part3_d4}, taps_y_lane13_for_55[0]};
+    taps_y_lane13_part5 <= {taps_y_lane13_part4[30:3] -
+        {taps_y_lane13_for_55[26], taps_y_lane13_for_55}, taps_y_lane13_part4[2:0]};
+    taps_y_lane13_part5_d1 <= taps_y_lane13_part5;
+    taps_y_lane13_part6 <= {taps_y_lane13_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane13_for_63[26]}}, taps_y_lane13_for_63};
+    taps_y_lane13 <= {taps_y_lane13_part5_d1[30], taps_y_lane13_part5_d1} + taps_y_lane13_part6;
   end
-  initial begin taps_lane14_link0_part1 = 0; taps_lane14_link0_part2 = 0;
-      taps_lane14_link0_part3 = 0; taps_lane14_link0_part4 = 0; taps_lane14_link0_part5 = 0;
-      taps_lane14_link0_part6 = 0; taps_lane14_link0_part6_d1 = 0; taps_lane14_link0_part7 = 0;
-      taps_lane14_link0_part8 = 0; taps_lane14_link0_part9 = 0; taps_lane14_link0_part10 = 0;
-      taps_lane14_link0_part11 = 0; taps_lane14_link0_part12 = 0; taps_lane14_link0_part13 = 0;
-      taps_lane14_link1_part1 = 0; taps_lane14_link1_part2 = 0; taps_lane14_link1_part3 = 0;
-      taps_lane14_link1_part4 = 0; taps_lane14_link1_part5 = 0; taps_lane14_link1_part7 = 0;
-      taps_lane14_link1_part6 = 0; taps_lane14_link1_part8 = 0; taps_lane14_link1_part9 = 0;
-      taps_lane14_link1_part10 = 0; taps_lane14_link1_part11 = 0; taps_lane14_link1_part12 = 0;
-      taps_lane14_link1_part13 = 0; taps_lane14_link2 = 0; taps_lane14_link2_d1 = 0;
-      taps_lane14_link2_d2 = 0; taps_lane14_link2_d3 = 0; taps_lane14_link2_d4 = 0;
-      taps_lane14_link2_d5 = 0; taps_lane14_link2_d6 = 0; taps_lane14_sum2 = 0;
-      taps_lane14_link1 = 0; taps_lane14_sum1 = 0; taps_lane14_link0 = 0; taps_lane14_sum0 = 0;
-      taps_lane14_sum0_d1 = 0; end
+  initial begin taps_y_lane13_for_2951 = 0; taps_y_lane13_for_7275 = 0; taps_y_lane13_for_4667 = 0;
+      taps_y_lane13_for_1033 = 0; taps_y_lane13_for_51_part1 = 0; taps_y_lane13_for_135 = 0;
+      taps_y_lane13_for_9435_part1 = 0; taps_y_lane13_for_4463_part1 = 0;
+      taps_y_lane13_for_8029 = 0; taps_y_lane13_for_1811 = 0; taps_y_lane13_for_3995_part1 = 0;
+      taps_y_lane13_for_3995_part1_d1 = 0; taps_y_lane13_for_3995_part2 = 0;
+      taps_y_lane13_for_11_part1 = 0; taps_y_lane13_for_549 = 0; taps_y_lane13_for_549_d1 = 0;
+      taps_y_lane13_for_9435 = 0; taps_y_lane13_for_4463 = 0; taps_y_lane13_for_11 = 0;
+      taps_y_lane13_for_11_d1 = 0; taps_y_lane13_for_3995 = 0; taps_y_lane13_for_37_part2 = 0;
+      taps_y_lane13_for_37_part1 = 0; taps_y_lane13_for_37_part3 = 0;
+      taps_y_lane13_for_37_part4 = 0; taps_y_lane13_for_625_part1 = 0;
+      taps_y_lane13_for_273_part1 = 0; taps_y_lane13_for_273_part2 = 0;
+      taps_y_lane13_for_273_part3 = 0; taps_y_lane13_for_135_d1 = 0; taps_y_lane13_for_195 = 0;
+      taps_y_lane13_for_195_d1 = 0; taps_y_lane13_for_625 = 0; taps_y_lane13_for_39_part1 = 0;
+      taps_y_lane13_for_39_part1_d1 = 0; taps_y_lane13_for_39_part2 = 0; taps_y_lane13_for_273 = 0;
+      taps_y_lane13_for_39_part3 = 0; taps_y_lane13_for_39_part3_d1 = 0;
+      taps_y_lane13_for_39_part4 = 0; taps_y_lane13_for_37 = 0; taps_y_lane13_for_37_d1 = 0;
+      taps_y_lane13_for_39_part5 = 0; taps_y_lane13_for_55_part1 = 0;
+      taps_y_lane13_for_55_part1_d1 = 0; taps_y_lane13_for_55_part1_d2 = 0;
+      taps_y_lane13_for_51 = 0; taps_y_lane13_for_55_part2 = 0; taps_y_lane13_for_55_part2_d1 = 0;
+      taps_y_lane13_for_55_part2_d2 = 0; taps_y_lane13_for_55_part2_d3 = 0;
+      taps_y_lane13_for_39 = 0; taps_y_lane13_for_63_part1 = 0; taps_y_lane13_for_63_part1_d1 = 0;
+      taps_y_lane13_for_63_part2 = 0; taps_y_lane13_for_63_part3 = 0;
+      taps_y_lane13_for_63_part3_d1 = 0; taps_y_lane13_for_63_part3_d2 = 0;
+      taps_y_lane13_for_63_part3_d3 = 0; taps_y_lane13_for_63_part3_d4 = 0;
+      taps_y_lane13_for_55 = 0; taps_y_lane13_part1 = 0; taps_y_lane13_part2 = 0;
+      taps_y_lane13_part2_d1 = 0; taps_y_lane13_part3 = 0; taps_y_lane13_part3_d1 = 0;
+      taps_y_lane13_part4 = 0; taps_y_lane13_for_63 = 0; taps_y_lane13_part5 = 0;
+      taps_y_lane13_part5_d1 = 0; taps_y_lane13_part6 = 0; taps_y_lane13 = 0; end
 
-  // taps_lane15: the chain of sums; sumK holds what is due K beats later
-  reg  signed [34:0]  taps_lane15_link0_part1;
-  reg  signed [35:0]  taps_lane15_link0_part2;
-  reg  signed [36:0]  taps_lane15_link0_part3;
-  reg  signed [38:0]  taps_lane15_link0_part4;
-  reg  signed [38:0]  taps_lane15_link0_part4_d1;
-  reg  signed [35:0]  taps_lane15_link0_part5;
-  reg  signed [38:0]  taps_lane15_link0_part6;
-  reg  signed [38:0]  taps_lane15_link0_part7;
-  reg  signed [40:0]  taps_lane15_link0_part8;
-  reg  signed [40:0]  taps_lane15_link0_part9;
-  reg  signed [40:0]  taps_lane15_link0_part10;
-  reg  signed [40:0]  taps_lane15_link0_part11;
-  reg  signed [41:0]  taps_lane15_link0_part12;
-  reg  signed [41:0]  taps_lane15_link0_part13;
-  reg  signed [41:0]  taps_lane15_link0_part14;
-  reg  signed [34:0]  taps_lane15_link1_part1;
-  reg  signed [36:0]  taps_lane15_link1_part2;
-  reg  signed [38:0]  taps_lane15_link1_part3;
-  reg  signed [38:0]  taps_lane15_link1_part3_d1;
-  reg  signed [37:0]  taps_lane15_link1_part4;
-  reg  signed [38:0]  taps_lane15_link1_part5;
-  reg  signed [39:0]  taps_lane15_link1_part7;
-  reg  signed [40:0]  taps_lane15_link1_part6;
-  reg  signed [40:0]  taps_lane15_link1_part8;
-  reg  signed [40:0]  taps_lane15_link1_part9;
-  reg  signed [40:0]  taps_lane15_link1_part10;
-  reg  signed [41:0]  taps_lane15_link1_part11;
-  reg  signed [41:0]  taps_lane15_link1_part12;
-  reg  signed [41:0]  taps_lane15_link1_part13;
-  reg  signed [30:0]  taps_lane15_sum2;
-  reg  signed [42:0]  taps_lane15_link1;
-  reg  signed [42:0]  taps_lane15_sum1;
-  reg  signed [42:0]  taps_lane15_link0;
-  reg  signed [43:0]  taps_lane15_sum0;
-  reg  signed [43:0]  taps_lane15_sum0_d1;
+  // taps: the products and their sum, for y_lane14
+  reg  signed [14:0]  taps_y_lane14_for_2951;
+  reg  signed [14:0]  taps_y_lane14_for_7275;
+  reg  signed [14:0]  taps_y_lane14_for_4667;
+  reg  signed [14:0]  taps_y_lane14_for_1033;
+  reg  signed [15:0]  taps_y_lane14_for_51_part1;
+  reg  signed [19:0]  taps_y_lane14_for_135;
+  reg  signed [14:0]  taps_y_lane14_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane14_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane14_for_8029;
+  reg  signed [14:0]  taps_y_lane14_for_1811;
+  reg  signed [14:0]  taps_y_lane14_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane14_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane14_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane14_for_11_part1;
+  reg  signed [14:0]  taps_y_lane14_for_549;
+  reg  signed [14:0]  taps_y_lane14_for_549_d1;
+  reg  signed [15:0]  taps_y_lane14_for_9435;
+  reg  signed [16:0]  taps_y_lane14_for_4463;
+  reg  signed [22:0]  taps_y_lane14_for_11;
+  reg  signed [22:0]  taps_y_lane14_for_11_d1;
+  reg  signed [16:0]  taps_y_lane14_for_3995;
+  reg  signed [23:0]  taps_y_lane14_for_37_part2;
+  reg  signed [24:0]  taps_y_lane14_for_37_part1;
+  reg  signed [24:0]  taps_y_lane14_for_37_part3;
+  reg  signed [24:0]  taps_y_lane14_for_37_part4;
+  reg  signed [14:0]  taps_y_lane14_for_625_part1;
+  reg  signed [14:0]  taps_y_lane14_for_273_part1;
+  reg  signed [18:0]  taps_y_lane14_for_273_part2;
+  reg  signed [18:0]  taps_y_lane14_for_273_part3;
+  reg  signed [19:0]  taps_y_lane14_for_135_d1;
+  reg  signed [14:0]  taps_y_lane14_for_195;
+  reg  signed [14:0]  taps_y_lane14_for_195_d1;
+  reg  signed [19:0]  taps_y_lane14_for_625;
+  reg  signed [22:0]  taps_y_lane14_for_39_part1;
+  reg  signed [22:0]  taps_y_lane14_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane14_for_39_part2;
+  reg  signed [19:0]  taps_y_lane14_for_273;
+  reg  signed [23:0]  taps_y_lane14_for_39_part3;
+  reg  signed [23:0]  taps_y_lane14_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane14_for_39_part4;
+  reg  signed [25:0]  taps_y_lane14_for_37;
+  reg  signed [25:0]  taps_y_lane14_for_37_d1;
+  reg  signed [24:0]  taps_y_lane14_for_39_part5;
+  reg  signed [14:0]  taps_y_lane14_for_55_part1;
+  reg  signed [14:0]  taps_y_lane14_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane14_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane14_for_51;
+  reg  signed [22:0]  taps_y_lane14_for_55_part2;
+  reg  signed [22:0]  taps_y_lane14_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane14_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane14_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane14_for_39;
+  reg  signed [14:0]  taps_y_lane14_for_63_part1;
+  reg  signed [14:0]  taps_y_lane14_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane14_for_63_part2;
+  reg  signed [23:0]  taps_y_lane14_for_63_part3;
+  reg  signed [23:0]  taps_y_lane14_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane14_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane14_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane14_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane14_for_55;
+  reg  signed [24:0]  taps_y_lane14_part1;
+  reg  signed [25:0]  taps_y_lane14_part2;
+  reg  signed [25:0]  taps_y_lane14_part2_d1;
+  reg  signed [26:0]  taps_y_lane14_part3;
+  reg  signed [26:0]  taps_y_lane14_part3_d1;
+  reg  signed [30:0]  taps_y_lane14_part4;
+  reg  signed [26:0]  taps_y_lane14_for_63;
+  reg  signed [30:0]  taps_y_lane14_part5;
+  reg  signed [30:0]  taps_y_lane14_part5_d1;
+  reg  signed [31:0]  taps_y_lane14_part6;
+  reg  signed [31:0]  taps_y_lane14;
   always @(posedge clk) begin
-    taps_lane15_link0_part1 <= {taps_x_lane12_times_minus_11883, 7'd0} -
-        {{4{taps_x_lane15_times_122573[30]}}, taps_x_lane15_times_122573};
-    taps_lane15_link0_part2 <=
-        {{{3{taps_x_lane14_times_306433_d1[32]}}, taps_x_lane14_times_306433_d1[32:1]} +
-        taps_x_lane11_times_1529381, taps_x_lane14_times_306433_d1[0]};
-    taps_lane15_link0_part3 <= {{2{taps_lane15_link0_part1[34]}}, taps_lane15_link0_part1} +
-        taps_x_lane10_times_minus_5755375;
-    taps_lane15_link0_part4 <=
-        {{taps_x_lane9_times_minus_10090013[37], taps_x_lane9_times_minus_10090013[37:2]} -
-        {taps_x_lane8_times_4110385[35], taps_x_lane8_times_4110385}, taps_x_lane9_times_minus_10090013[1:0]};
-    taps_lane15_link0_part4_d1 <= taps_lane15_link0_part4;
-    taps_lane15_link0_part5 <=
-        {{2{taps_x_lane13_times_minus_702011[33]}}, taps_x_lane13_times_minus_702011} -
-        taps_lane15_link0_part2;
-    taps_lane15_link0_part6 <= {{{2{taps_lane15_link0_part3[36]}}, taps_lane15_link0_part3[36:1]} +
-        taps_x_lane0_times_minus_11129101, taps_lane15_link0_part3[0]};
-    taps_lane15_link0_part7 <= taps_lane15_link0_part4_d1 +
-        {{3{taps_lane15_link0_part5[35]}}, taps_lane15_link0_part5};
-    taps_lane15_link0_part8 <=
-        {taps_x_lane2_times_minus_6500565[36], taps_x_lane2_times_minus_6500565, 3'd0} -
-        {{2{taps_x_lane7_times_24865671[38]}}, taps_x_lane7_times_24865671};
-    taps_lane15_link0_part9 <= {{2{taps_lane15_link0_part6[38]}}, taps_lane15_link0_part6} +
-        {taps_x_lane5_times_minus_44733693[39], taps_x_lane5_times_minus_44733693};
-    taps_lane15_link0_part10 <= {taps_x_lane3_times_55715149[39], taps_x_lane3_times_55715149} +
-        {taps_x_lane1_times_40532771[39], taps_x_lane1_times_40532771};
-    taps_lane15_link0_part11 <= {{2{taps_lane15_link0_part7[38]}}, taps_lane15_link0_part7} +
-        taps_lane15_link0_part8;
-    taps_lane15_link0_part12 <= {taps_lane15_link0_part9[40], taps_lane15_link0_part9} -
-        {taps_lane15_link0_part10[40], taps_lane15_link0_part10};
-    taps_lane15_link0_part13 <=
-        {{2{taps_x_lane6_times_minus_34766253[39]}}, taps_x_lane6_times_minus_34766253} +
-        {taps_lane15_link0_part11[40], taps_lane15_link0_part11};
-    taps_lane15_link0_part14 <= taps_lane15_link0_part12 -
-        {{2{taps_x_lane4_times_52567243[39]}}, taps_x_lane4_times_52567243};
-    taps_lane15_link1_part1 <=
-        {{{2{taps_x_lane0_times_306433[32]}}, taps_x_lane0_times_306433[32:7]} -
-        taps_x_lane2_times_minus_11883, taps_x_lane0_times_306433[6:0]};
-    taps_lane15_link1_part2 <= {{{2{taps_lane15_link1_part1[34]}}, taps_lane15_link1_part1[34:1]} +
-        {taps_x_lane3_times_1529381[34], taps_x_lane3_times_1529381}, taps_lane15_link1_part1[0]};
-    taps_lane15_link1_part3 <= {taps_x_lane6_times_4110385[35], taps_x_lane6_times_4110385, 2'd0} -
-        {{2{taps_x_lane4_times_minus_5755375[36]}}, taps_x_lane4_times_minus_5755375};
-    taps_lane15_link1_part3_d1 <= taps_lane15_link1_part3;
-    taps_lane15_link1_part4 <= taps_x_lane5_times_minus_10090013_d1 +
-        {{4{taps_x_lane1_times_minus_702011[33]}}, taps_x_lane1_times_minus_702011};
-    taps_lane15_link1_part5 <= {{{2{taps_lane15_link1_part2[36]}}, taps_lane15_link1_part2[36:1]} -
-        taps_x_lane14_times_minus_11129101, taps_lane15_link1_part2[0]};
-    taps_lane15_link1_part7 <= {taps_x_lane7_times_24865671[38], taps_x_lane7_times_24865671} -
-        {{2{taps_lane15_link1_part4[37]}}, taps_lane15_link1_part4};
-    taps_lane15_link1_part6 <=
-        {{{2{taps_lane15_link1_part3_d1[38]}}, taps_lane15_link1_part3_d1[38:3]} -
-        {taps_x_lane12_times_minus_6500565[36], taps_x_lane12_times_minus_6500565}, taps_lane15_link1_part3_d1[2:0]};
-    taps_lane15_link1_part8 <= {{2{taps_lane15_link1_part5[38]}}, taps_lane15_link1_part5} +
-        {taps_x_lane13_times_40532771[39], taps_x_lane13_times_40532771};
-    taps_lane15_link1_part9 <= {taps_x_lane11_times_55715149[39], taps_x_lane11_times_55715149} -
-        {taps_x_lane9_times_minus_44733693[39], taps_x_lane9_times_minus_44733693};
-    taps_lane15_link1_part10 <= {taps_lane15_link1_part7[39], taps_lane15_link1_part7} +
-        taps_lane15_link1_part6;
-    taps_lane15_link1_part11 <= {taps_lane15_link1_part8[40], taps_lane15_link1_part8} +
-        {taps_lane15_link1_part9[40], taps_lane15_link1_part9};
-    taps_lane15_link1_part12 <= {taps_lane15_link1_part10[40], taps_lane15_link1_part10} -
-        {{2{taps_x_lane8_times_minus_34766253[39]}}, taps_x_lane8_times_minus_34766253};
-    taps_lane15_link1_part13 <=
-        {{2{taps_x_lane10_times_52567243[39]}}, taps_x_lane10_times_52567243} +
-        taps_lane15_link1_part11;
-    taps_lane15_link1 <= {taps_lane15_link1_part12[41], taps_lane15_link1_part12} +
-        {taps_lane15_link1_part13[41], taps_lane15_link1_part13};
-    taps_lane15_link0 <= {taps_lane15_link0_part13[41], taps_lane15_link0_part13} +
-        {taps_lane15_link0_part14[41], taps_lane15_link0_part14};
-    taps_lane15_sum0_d1 <= taps_lane15_sum0;
-    if (in_valid_d10) begin
-      taps_lane15_sum2 <= taps_x_lane15_times_122573_d7;
-      taps_lane15_sum1 <= {{12{taps_lane15_sum2[30]}}, taps_lane15_sum2} + taps_lane15_link1;
-      taps_lane15_sum0 <= {taps_lane15_sum1[42], taps_lane15_sum1} +
-          {taps_lane15_link0[42], taps_lane15_link0};
-    end
-    if (rst) begin
-      taps_lane15_sum2 <= 31'd0;
-      taps_lane15_sum1 <= 43'd0;
-      taps_lane15_sum0 <= 44'd0;
-    end
+    taps_y_lane14_for_2951 <= {taps_x11[13], taps_x11} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane14_for_7275 <= {taps_x4[13], taps_x4} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane14_for_4667 <= {taps_x5[13], taps_x5} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane14_for_1033 <= {taps_x13[13], taps_x13} - {in_data_lane9[13], in_data_lane9};
+    taps_y_lane14_for_51_part1 <= {taps_y_lane14_for_4667[14], taps_y_lane14_for_4667} +
+        {taps_y_lane14_for_1033[14], taps_y_lane14_for_1033};
+    taps_y_lane14_for_135 <= {{{5{taps_y_lane14_for_2951[14]}}, taps_y_lane14_for_2951[14:4]} -
+        {taps_y_lane14_for_7275[14], taps_y_lane14_for_7275}, taps_y_lane14_for_2951[3:0]};
+    taps_y_lane14_for_9435_part1 <= {taps_x7[13], taps_x7} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane14_for_4463_part1 <= {taps_x10[13], taps_x10} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane14_for_8029 <= {taps_x8[13], taps_x8} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane14_for_1811 <= {taps_x12[13], taps_x12} - {in_data_lane8[13], in_data_lane8};
+    taps_y_lane14_for_3995_part1 <= {taps_x3[13], taps_x3} - {taps_x1[13], taps_x1};
+    taps_y_lane14_for_3995_part1_d1 <= taps_y_lane14_for_3995_part1;
+    taps_y_lane14_for_3995_part2 <= {{{2{taps_y_lane14_for_1811[14]}}, taps_y_lane14_for_1811[14:1]}
+        + {taps_y_lane14_for_8029[14], taps_y_lane14_for_8029}, taps_y_lane14_for_1811[0]};
+    taps_y_lane14_for_11_part1 <= {taps_x18[13], taps_x18} - {in_data_lane14[13], in_data_lane14};
+    taps_y_lane14_for_549 <= {taps_x14[13], taps_x14} - {in_data_lane10[13], in_data_lane10};
+    taps_y_lane14_for_549_d1 <= taps_y_lane14_for_549;
+    taps_y_lane14_for_9435 <= {taps_y_lane14_for_7275[14], taps_y_lane14_for_7275} +
+        {taps_y_lane14_for_9435_part1[14], taps_y_lane14_for_9435_part1};
+    taps_y_lane14_for_4463 <=
+        {{{2{taps_y_lane14_for_4463_part1[14]}}, taps_y_lane14_for_4463_part1[14:1]} +
+        {taps_y_lane14_for_4667[14], taps_y_lane14_for_4667}, taps_y_lane14_for_4463_part1[0]};
+    taps_y_lane14_for_11 <= {{{8{taps_y_lane14_for_11_part1[14]}}, taps_y_lane14_for_11_part1[14:7]}
+        + {taps_y_lane14_for_2951[14], taps_y_lane14_for_2951}, taps_y_lane14_for_11_part1[6:0]};
+    taps_y_lane14_for_11_d1 <= taps_y_lane14_for_11;
+    taps_y_lane14_for_3995 <=
+        {{2{taps_y_lane14_for_3995_part1_d1[14]}}, taps_y_lane14_for_3995_part1_d1} +
+        taps_y_lane14_for_3995_part2;
+    taps_y_lane14_for_37_part2 <= {taps_y_lane14_for_4463, 7'd0} -
+        {{8{taps_y_lane14_for_9435[15]}}, taps_y_lane14_for_9435};
+    taps_y_lane14_for_37_part1 <=
+        {{{10{taps_y_lane14_for_549_d1[14]}}, taps_y_lane14_for_549_d1[14:8]} +
+        {taps_y_lane14_for_9435[15], taps_y_lane14_for_9435}, taps_y_lane14_for_549_d1[7:0]};
+    taps_y_lane14_for_37_part3 <= {taps_y_lane14_for_11_d1, 2'd0} -
+        {{8{taps_y_lane14_for_3995[16]}}, taps_y_lane14_for_3995};
+    taps_y_lane14_for_37_part4 <= {taps_y_lane14_for_37_part2[23], taps_y_lane14_for_37_part2} +
+        taps_y_lane14_for_37_part1;
+    taps_y_lane14_for_625_part1 <= {taps_x6[13], taps_x6} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane14_for_273_part1 <= {taps_x15[13], taps_x15} - {in_data_lane11[13], in_data_lane11};
+    taps_y_lane14_for_273_part2 <=
+        {{{4{taps_y_lane14_for_273_part1[14]}}, taps_y_lane14_for_273_part1[14:3]} -
+        {taps_y_lane14_for_1811[14], taps_y_lane14_for_1811}, taps_y_lane14_for_273_part1[2:0]};
+    taps_y_lane14_for_273_part3 <= taps_y_lane14_for_273_part2 -
+        {{2{taps_y_lane14_for_4463[16]}}, taps_y_lane14_for_4463};
+    taps_y_lane14_for_135_d1 <= taps_y_lane14_for_135;
+    taps_y_lane14_for_195 <= {taps_x9[13], taps_x9} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane14_for_195_d1 <= taps_y_lane14_for_195;
+    taps_y_lane14_for_625 <= {{{5{taps_y_lane14_for_1033[14]}}, taps_y_lane14_for_1033[14:4]} +
+        {taps_y_lane14_for_625_part1[14], taps_y_lane14_for_625_part1}, taps_y_lane14_for_1033[3:0]};
+    taps_y_lane14_for_39_part1 <= {{{8{taps_y_lane14_for_8029[14]}}, taps_y_lane14_for_8029[14:7]} +
+        {taps_y_lane14_for_195[14], taps_y_lane14_for_195}, taps_y_lane14_for_8029[6:0]};
+    taps_y_lane14_for_39_part1_d1 <= taps_y_lane14_for_39_part1;
+    taps_y_lane14_for_39_part2 <= {taps_y_lane14_for_625[19:1] +
+        {{4{taps_y_lane14_for_195_d1[14]}}, taps_y_lane14_for_195_d1}, taps_y_lane14_for_625[0]};
+    taps_y_lane14_for_273 <= {taps_y_lane14_for_273_part3[18], taps_y_lane14_for_273_part3} -
+        taps_y_lane14_for_135_d1;
+    taps_y_lane14_for_39_part3 <=
+        {{taps_y_lane14_for_39_part1_d1[22], taps_y_lane14_for_39_part1_d1[22:4]} +
+        taps_y_lane14_for_39_part2, taps_y_lane14_for_39_part1_d1[3:0]};
+    taps_y_lane14_for_39_part3_d1 <= taps_y_lane14_for_39_part3;
+    taps_y_lane14_for_39_part4 <= {taps_y_lane14_for_273[19], taps_y_lane14_for_273, 3'd0} -
+        {{4{taps_y_lane14_for_273[19]}}, taps_y_lane14_for_273};
+    taps_y_lane14_for_37 <= {taps_y_lane14_for_37_part3[24], taps_y_lane14_for_37_part3} +
+        {taps_y_lane14_for_37_part4[24], taps_y_lane14_for_37_part4};
+    taps_y_lane14_for_37_d1 <= taps_y_lane14_for_37;
+    taps_y_lane14_for_39_part5 <= {taps_y_lane14_for_39_part3_d1[23], taps_y_lane14_for_39_part3_d1}
+        + {taps_y_lane14_for_39_part4[23], taps_y_lane14_for_39_part4};
+    taps_y_lane14_for_55_part1 <= {taps_x17[13], taps_x17} - {in_data_lane13[13], in_data_lane13};
+    taps_y_lane14_for_55_part1_d1 <= taps_y_lane14_for_55_part1;
+    taps_y_lane14_for_55_part1_d2 <= taps_y_lane14_for_55_part1_d1;
+    taps_y_lane14_for_51 <= {{4{taps_y_lane14_for_51_part1[15]}}, taps_y_lane14_for_51_part1} +
+        taps_y_lane14_for_135;
+    taps_y_lane14_for_55_part2 <=
+        {{{8{taps_y_lane14_for_55_part1_d2[14]}}, taps_y_lane14_for_55_part1_d2[14:3]} +
+        taps_y_lane14_for_51, taps_y_lane14_for_55_part1_d2[2:0]};
+    taps_y_lane14_for_55_part2_d1 <= taps_y_lane14_for_55_part2;
+    taps_y_lane14_for_55_part2_d2 <= taps_y_lane14_for_55_part2_d1;
+    taps_y_lane14_for_55_part2_d3 <= taps_y_lane14_for_55_part2_d2;
+    taps_y_lane14_for_39 <= {taps_y_lane14_for_37_d1[25], taps_y_lane14_for_37_d1} +
+        {{2{taps_y_lane14_for_39_part5[24]}}, taps_y_lane14_for_39_part5};
+    taps_y_lane14_for_63_part1 <= {taps_x16[13], taps_x16} - {in_data_lane12[13], in_data_lane12};
+    taps_y_lane14_for_63_part1_d1 <= taps_y_lane14_for_63_part1;
+    taps_y_lane14_for_63_part2 <=
+        {{8{taps_y_lane14_for_63_part1_d1[14]}}, taps_y_lane14_for_63_part1_d1} -
+        taps_y_lane14_for_11;
+    taps_y_lane14_for_63_part3 <=
+        {{taps_y_lane14_for_63_part2[22], taps_y_lane14_for_63_part2[22:5]} +
+        {{2{taps_y_lane14_for_3995[16]}}, taps_y_lane14_for_3995}, taps_y_lane14_for_63_part2[4:0]};
+    taps_y_lane14_for_63_part3_d1 <= taps_y_lane14_for_63_part3;
+    taps_y_lane14_for_63_part3_d2 <= taps_y_lane14_for_63_part3_d1;
+    taps_y_lane14_for_63_part3_d3 <= taps_y_lane14_for_63_part3_d2;
+    taps_y_lane14_for_63_part3_d4 <= taps_y_lane14_for_63_part3_d3;
+    taps_y_lane14_for_55 <= {{4{taps_y_lane14_for_55_part2_d3[22]}}, taps_y_lane14_for_55_part2_d3}
+        + taps_y_lane14_for_39;
+    taps_y_lane14_part1 <= {{{5{taps_y_lane14_for_625[19]}}, taps_y_lane14_for_625[19:9]} +
+        {taps_y_lane14_for_549_d1[14], taps_y_lane14_for_549_d1}, taps_y_lane14_for_625[8:0]};
+    taps_y_lane14_part2 <= {{taps_y_lane14_part1[24], taps_y_lane14_part1[24:5]} -
+        {taps_y_lane14_for_51[19], taps_y_lane14_for_51}, taps_y_lane14_part1[4:0]};
+    taps_y_lane14_part2_d1 <= taps_y_lane14_part2;
+    taps_y_lane14_part3 <= {{taps_y_lane14_part2_d1[25], taps_y_lane14_part2_d1[25:1]} -
+        taps_y_lane14_for_37, taps_y_lane14_part2_d1[0]};
+    taps_y_lane14_part3_d1 <= taps_y_lane14_part3;
+    taps_y_lane14_part4 <= {{{4{taps_y_lane14_part3_d1[26]}}, taps_y_lane14_part3_d1[26:4]} -
+        taps_y_lane14_for_39, taps_y_lane14_part3_d1[3:0]};
+    taps_y_lane14_for_63 <= {taps_y_lane14_for_55[26:1] +
+        {{2{taps_y_lane14_for_63_part3_d4[23]}}, taps_y_lane14_for_63_part3_d4}, taps_y_lane14_for_55[0]};
+    taps_y_lane14_part5 <= {taps_y_lane14_part4[30:3] -
+        {taps_y_lane14_for_55[26], taps_y_lane14_for_55}, taps_y_lane14_part4[2:0]};
+    taps_y_lane14_part5_d1 <= taps_y_lane14_part5;
+    taps_y_lane14_part6 <= {taps_y_lane14_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane14_for_63[26]}}, taps_y_lane14_for_63};
+    taps_y_lane14 <= {taps_y_lane14_part5_d1[30], taps_y_lane14_part5_d1} + taps_y_lane14_part6;
   end
-  initial begin taps_lane15_link0_part1 = 0; taps_lane15_link0_part2 = 0;
-      taps_lane15_link0_part3 = 0; taps_lane15_link0_part4 = 0; taps_lane15_link0_part4_d1 = 0;
-      taps_lane15_link0_part5 = 0; taps_lane15_link0_part6 = 0; taps_lane15_link0_part7 = 0;
-      taps_lane15_link0_part8 = 0; taps_lane15_link0_part9 = 0; taps_lane15_link0_part10 = 0;
-      taps_lane15_link0_part11 = 0; taps_lane15_link0_part12 = 0; taps_lane15_link0_part13 = 0;
-      taps_lane15_link0_part14 = 0; taps_lane15_link1_part1 = 0; taps_lane15_link1_part2 = 0;
-      taps_lane15_link1_part3 = 0; taps_lane15_link1_part3_d1 = 0; taps_lane15_link1_part4 = 0;
-      taps_lane15_link1_part5 = 0; taps_lane15_link1_part7 = 0; taps_lane15_link1_part6 = 0;
-      taps_lane15_link1_part8 = 0; taps_lane15_link1_part9 = 0; taps_lane15_link1_part10 = 0;
-      taps_lane15_link1_part11 = 0; taps_lane15_link1_part12 = 0; taps_lane15_link1_part13 = 0;
-      taps_lane15_sum2 = 0; taps_lane15_link1 = 0; taps_lane15_sum1 = 0; taps_lane15_link0 = 0;
-      taps_lane15_sum0 = 0; taps_lane15_sum0_d1 = 0; end
+  initial begin taps_y_lane14_for_2951 = 0; taps_y_lane14_for_7275 = 0; taps_y_lane14_for_4667 = 0;
+      taps_y_lane14_for_1033 = 0; taps_y_lane14_for_51_part1 = 0; taps_y_lane14_for_135 = 0;
+      taps_y_lane14_for_9435_part1 = 0; taps_y_lane14_for_4463_part1 = 0;
+      taps_y_lane14_for_8029 = 0; taps_y_lane14_for_1811 = 0; taps_y_lane14_for_3995_part1 = 0;
+      taps_y_lane14_for_3995_part1_d1 = 0; taps_y_lane14_for_3995_part2 = 0;
+      taps_y_lane14_for_11_part1 = 0; taps_y_lane14_for_549 = 0; taps_y_lane14_for_549_d1 = 0;
+      taps_y_lane14_for_9435 = 0; taps_y_lane14_for_4463 = 0; taps_y_lane14_for_11 = 0;
+      taps_y_lane14_for_11_d1 = 0; taps_y_lane14_for_3995 = 0; taps_y_lane14_for_37_part2 = 0;
+      taps_y_lane14_for_37_part1 = 0; taps_y_lane14_for_37_part3 = 0;
+      taps_y_lane14_for_37_part4 = 0; taps_y_lane14_for_625_part1 = 0;
+      taps_y_lane14_for_273_part1 = 0; taps_y_lane14_for_273_part2 = 0;
+      taps_y_lane14_for_273_part3 = 0; taps_y_lane14_for_135_d1 = 0; taps_y_lane14_for_195 = 0;
+      taps_y_lane14_for_195_d1 = 0; taps_y_lane14_for_625 = 0; taps_y_lane14_for_39_part1 = 0;
+      taps_y_lane14_for_39_part1_d1 = 0; taps_y_lane14_for_39_part2 = 0; taps_y_lane14_for_273 = 0;
+      taps_y_lane14_for_39_part3 = 0; taps_y_lane14_for_39_part3_d1 = 0;
+      taps_y_lane14_for_39_part4 = 0; taps_y_lane14_for_37 = 0; taps_y_lane14_for_37_d1 = 0;
+      taps_y_lane14_for_39_part5 = 0; taps_y_lane14_for_55_part1 = 0;
+      taps_y_lane14_for_55_part1_d1 = 0; taps_y_lane14_for_55_part1_d2 = 0;
+      taps_y_lane14_for_51 = 0; taps_y_lane14_for_55_part2 = 0; taps_y_lane14_for_55_part2_d1 = 0;
+      taps_y_lane14_for_55_part2_d2 = 0; taps_y_lane14_for_55_part2_d3 = 0;
+      taps_y_lane14_for_39 = 0; taps_y_lane14_for_63_part1 = 0; taps_y_lane14_for_63_part1_d1 = 0;
+      taps_y_lane14_for_63_part2 = 0; taps_y_lane14_for_63_part3 = 0;
+      taps_y_lane14_for_63_part3_d1 = 0; taps_y_lane14_for_63_part3_d2 = 0;
+      taps_y_lane14_for_63_part3_d3 = 0; taps_y_lane14_for_63_part3_d4 = 0;
+      taps_y_lane14_for_55 = 0; taps_y_lane14_part1 = 0; taps_y_lane14_part2 = 0;
+      taps_y_lane14_part2_d1 = 0; taps_y_lane14_part3 = 0; taps_y_lane14_part3_d1 = 0;
+      taps_y_lane14_part4 = 0; taps_y_lane14_for_63 = 0; taps_y_lane14_part5 = 0;
+      taps_y_lane14_part5_d1 = 0; taps_y_lane14_part6 = 0; taps_y_lane14 = 0; end
 
-  // output: round
-  reg                 output_y_lane0_round_up;
-  reg                 output_y_lane1_round_up;
-  reg                 output_y_lane2_round_up;
-  reg                 output_y_lane3_round_up;
-  reg                 output_y_lane4_round_up;
-  reg                 output_y_lane5_round_up;
-  reg                 output_y_lane6_round_up;
-  reg                 output_y_lane7_round_up;
-  reg                 output_y_lane8_round_up;
-  reg                 output_y_lane9_round_up;
-  reg                 output_y_lane10_round_up;
-  reg                 output_y_lane11_round_up;
-  reg                 output_y_lane12_round_up;
-  reg                 output_y_lane13_round_up;
-  reg                 output_y_lane14_round_up;
-  reg                 output_y_lane15_round_up;
-  reg  signed [26:0]  output_y_lane0_rounded;
-  reg  signed [26:0]  output_y_lane0_rounded_d1;
-  reg  signed [26:0]  output_y_lane1_rounded;
-  reg  signed [26:0]  output_y_lane1_rounded_d1;
-  reg  signed [26:0]  output_y_lane2_rounded;
-  reg  signed [26:0]  output_y_lane3_rounded;
-  reg  signed [26:0]  output_y_lane4_rounded;
-  reg  signed [26:0]  output_y_lane5_rounded;
-  reg  signed [26:0]  output_y_lane6_rounded;
-  reg  signed [26:0]  output_y_lane7_rounded;
-  reg  signed [26:0]  output_y_lane8_rounded;
-  reg  signed [26:0]  output_y_lane9_rounded;
-  reg  signed [26:0]  output_y_lane10_rounded;
-  reg  signed [26:0]  output_y_lane11_rounded;
-  reg  signed [26:0]  output_y_lane12_rounded;
-  reg  signed [26:0]  output_y_lane13_rounded;
-  reg  signed [26:0]  output_y_lane14_rounded;
-  reg  signed [26:0]  output_y_lane14_rounded_d1;
-  reg  signed [26:0]  output_y_lane15_rounded;
-  reg  signed [26:0]  output_y_lane15_rounded_d1;
+  // taps: the products and their sum, for y_lane15
+  reg  signed [14:0]  taps_y_lane15_for_2951;
+  reg  signed [14:0]  taps_y_lane15_for_7275;
+  reg  signed [14:0]  taps_y_lane15_for_4667;
+  reg  signed [14:0]  taps_y_lane15_for_1033;
+  reg  signed [15:0]  taps_y_lane15_for_51_part1;
+  reg  signed [19:0]  taps_y_lane15_for_135;
+  reg  signed [14:0]  taps_y_lane15_for_9435_part1;
+  reg  signed [14:0]  taps_y_lane15_for_4463_part1;
+  reg  signed [14:0]  taps_y_lane15_for_8029;
+  reg  signed [14:0]  taps_y_lane15_for_1811;
+  reg  signed [14:0]  taps_y_lane15_for_3995_part1;
+  reg  signed [14:0]  taps_y_lane15_for_3995_part1_d1;
+  reg  signed [16:0]  taps_y_lane15_for_3995_part2;
+  reg  signed [14:0]  taps_y_lane15_for_11_part1;
+  reg  signed [14:0]  taps_y_lane15_for_549;
+  reg  signed [14:0]  taps_y_lane15_for_549_d1;
+  reg  signed [15:0]  taps_y_lane15_for_9435;
+  reg  signed [16:0]  taps_y_lane15_for_4463;
+  reg  signed [22:0]  taps_y_lane15_for_11;
+  reg  signed [22:0]  taps_y_lane15_for_11_d1;
+  reg  signed [16:0]  taps_y_lane15_for_3995;
+  reg  signed [23:0]  taps_y_lane15_for_37_part2;
+  reg  signed [24:0]  taps_y_lane15_for_37_part1;
+  reg  signed [24:0]  taps_y_lane15_for_37_part3;
+  reg  signed [24:0]  taps_y_lane15_for_37_part4;
+  reg  signed [14:0]  taps_y_lane15_for_625_part1;
+  reg  signed [14:0]  taps_y_lane15_for_273_part1;
+  reg  signed [18:0]  taps_y_lane15_for_273_part2;
+  reg  signed [18:0]  taps_y_lane15_for_273_part3;
+  reg  signed [19:0]  taps_y_lane15_for_135_d1;
+  reg  signed [14:0]  taps_y_lane15_for_195;
+  reg  signed [14:0]  taps_y_lane15_for_195_d1;
+  reg  signed [19:0]  taps_y_lane15_for_625;
+  reg  signed [22:0]  taps_y_lane15_for_39_part1;
+  reg  signed [22:0]  taps_y_lane15_for_39_part1_d1;
+  reg  signed [19:0]  taps_y_lane15_for_39_part2;
+  reg  signed [19:0]  taps_y_lane15_for_273;
+  reg  signed [23:0]  taps_y_lane15_for_39_part3;
+  reg  signed [23:0]  taps_y_lane15_for_39_part3_d1;
+  reg  signed [23:0]  taps_y_lane15_for_39_part4;
+  reg  signed [25:0]  taps_y_lane15_for_37;
+  reg  signed [25:0]  taps_y_lane15_for_37_d1;
+  reg  signed [24:0]  taps_y_lane15_for_39_part5;
+  reg  signed [14:0]  taps_y_lane15_for_55_part1;
+  reg  signed [14:0]  taps_y_lane15_for_55_part1_d1;
+  reg  signed [14:0]  taps_y_lane15_for_55_part1_d2;
+  reg  signed [19:0]  taps_y_lane15_for_51;
+  reg  signed [22:0]  taps_y_lane15_for_55_part2;
+  reg  signed [22:0]  taps_y_lane15_for_55_part2_d1;
+  reg  signed [22:0]  taps_y_lane15_for_55_part2_d2;
+  reg  signed [22:0]  taps_y_lane15_for_55_part2_d3;
+  reg  signed [26:0]  taps_y_lane15_for_39;
+  reg  signed [14:0]  taps_y_lane15_for_63_part1;
+  reg  signed [14:0]  taps_y_lane15_for_63_part1_d1;
+  reg  signed [22:0]  taps_y_lane15_for_63_part2;
+  reg  signed [23:0]  taps_y_lane15_for_63_part3;
+  reg  signed [23:0]  taps_y_lane15_for_63_part3_d1;
+  reg  signed [23:0]  taps_y_lane15_for_63_part3_d2;
+  reg  signed [23:0]  taps_y_lane15_for_63_part3_d3;
+  reg  signed [23:0]  taps_y_lane15_for_63_part3_d4;
+  reg  signed [26:0]  taps_y_lane15_for_55;
+  reg  signed [24:0]  taps_y_lane15_part1;
+  reg  signed [25:0]  taps_y_lane15_part2;
+  reg  signed [25:0]  taps_y_lane15_part2_d1;
+  reg  signed [26:0]  taps_y_lane15_part3;
+  reg  signed [26:0]  taps_y_lane15_part3_d1;
+  reg  signed [30:0]  taps_y_lane15_part4;
+  reg  signed [26:0]  taps_y_lane15_for_63;
+  reg  signed [30:0]  taps_y_lane15_part5;
+  reg  signed [30:0]  taps_y_lane15_part5_d1;
+  reg  signed [31:0]  taps_y_lane15_part6;
+  reg  signed [31:0]  taps_y_lane15;
   always @(posedge clk) begin
-    output_y_lane0_round_up <= taps_lane0_sum0[16] & (taps_lane0_sum0[17] |
-        (|taps_lane0_sum0[15:0]));
-    output_y_lane1_round_up <= taps_lane1_sum0[16] & (taps_lane1_sum0[17] |
-        (|taps_lane1_sum0[15:0]));
-    output_y_lane2_round_up <= taps_lane2_sum0[16] & (taps_lane2_sum0[17] |
-        (|taps_lane2_sum0[15:0]));
-    output_y_lane3_round_up <= taps_lane3_sum0[16] & (taps_lane3_sum0[17] |
-        (|taps_lane3_sum0[15:0]));
-    output_y_lane4_round_up <= taps_lane4_sum0[16] & (taps_lane4_sum0[17] |
-        (|taps_lane4_sum0[15:0]));
-    output_y_lane5_round_up <= taps_lane5_sum0[16] & (taps_lane5_sum0[17] |
-        (|taps_lane5_sum0[15:0]));
-    output_y_lane6_round_up <= taps_lane6_sum0[16] & (taps_lane6_sum0[17] |
-        (|taps_lane6_sum0[15:0]));
-    output_y_lane7_round_up <= taps_lane7_sum0[16] & (taps_lane7_sum0[17] |
-        (|taps_lane7_sum0[15:0]));
-    output_y_lane8_round_up <= taps_lane8_sum0[16] & (taps_lane8_sum0[17] |
-        (|taps_lane8_sum0[15:0]));
-    output_y_lane9_round_up <= taps_lane9_sum0[16] & (taps_lane9_sum0[17] |
-        (|taps_lane9_sum0[15:0]));
-    output_y_lane10_round_up <= taps_lane10_sum0[16] & (taps_lane10_sum0[17] |
-        (|taps_lane10_sum0[15:0]));
-    output_y_lane11_round_up <= taps_lane11_sum0[16] & (taps_lane11_sum0[17] |
-        (|taps_lane11_sum0[15:0]));
-    output_y_lane12_round_up <= taps_lane12_sum0[16] & (taps_lane12_sum0[17] |
-        (|taps_lane12_sum0[15:0]));
-    output_y_lane13_round_up <= taps_lane13_sum0[16] & (taps_lane13_sum0[17] |
-        (|taps_lane13_sum0[15:0]));
-    output_y_lane14_round_up <= taps_lane14_sum0[16] & (taps_lane14_sum0[17] |
-        (|taps_lane14_sum0[15:0]));
-    output_y_lane15_round_up <= taps_lane15_sum0[16] & (taps_lane15_sum0[17] |
-        (|taps_lane15_sum0[15:0]));
-    output_y_lane0_rounded <= taps_lane0_sum0_d1[43:17] + {26'd0, output_y_lane0_round_up};
-    output_y_lane0_rounded_d1 <= output_y_lane0_rounded;
-    output_y_lane1_rounded <= taps_lane1_sum0_d1[43:17] + {26'd0, output_y_lane1_round_up};
-    output_y_lane1_rounded_d1 <= output_y_lane1_rounded;
-    output_y_lane2_rounded <= taps_lane2_sum0_d1[43:17] + {26'd0, output_y_lane2_round_up};
-    output_y_lane3_rounded <= taps_lane3_sum0_d1[43:17] + {26'd0, output_y_lane3_round_up};
-    output_y_lane4_rounded <= taps_lane4_sum0_d1[43:17] + {26'd0, output_y_lane4_round_up};
-    output_y_lane5_rounded <= taps_lane5_sum0_d1[43:17] + {26'd0, output_y_lane5_round_up};
-    output_y_lane6_rounded <= taps_lane6_sum0_d1[43:17] + {26'd0, output_y_lane6_round_up};
-    output_y_lane7_rounded <= taps_lane7_sum0_d1[43:17] + {26'd0, output_y_lane7_round_up};
-    output_y_lane8_rounded <= taps_lane8_sum0_d1[43:17] + {26'd0, output_y_lane8_round_up};
-    output_y_lane9_rounded <= taps_lane9_sum0_d1[43:17] + {26'd0, output_y_lane9_round_up};
-    output_y_lane10_rounded <= taps_lane10_sum0_d1[43:17] + {26'd0, output_y_lane10_round_up};
-    output_y_lane11_rounded <= taps_lane11_sum0_d1[43:17] + {26'd0, output_y_lane11_round_up};
-    output_y_lane12_rounded <= taps_lane12_sum0_d1[43:17] + {26'd0, output_y_lane12_round_up};
-    output_y_lane13_rounded <= taps_lane13_sum0_d1[43:17] + {26'd0, output_y_lane13_round_up};
-    output_y_lane14_rounded <= taps_lane14_sum0_d1[43:17] + {26'd0, output_y_lane14_round_up};
-    output_y_lane14_rounded_d1 <= output_y_lane14_rounded;
-    output_y_lane15_rounded <= taps_lane15_sum0_d1[43:17] + {26'd0, output_y_lane15_round_up};
-    output_y_lane15_rounded_d1 <= output_y_lane15_rounded;
+    taps_y_lane15_for_2951 <= {taps_x10[13], taps_x10} - {in_data_lane8[13], in_data_lane8};
+    taps_y_lane15_for_7275 <= {taps_x3[13], taps_x3} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane15_for_4667 <= {taps_x4[13], taps_x4} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane15_for_1033 <= {taps_x12[13], taps_x12} - {in_data_lane10[13], in_data_lane10};
+    taps_y_lane15_for_51_part1 <= {taps_y_lane15_for_4667[14], taps_y_lane15_for_4667} +
+        {taps_y_lane15_for_1033[14], taps_y_lane15_for_1033};
+    taps_y_lane15_for_135 <= {{{5{taps_y_lane15_for_2951[14]}}, taps_y_lane15_for_2951[14:4]} -
+        {taps_y_lane15_for_7275[14], taps_y_lane15_for_7275}, taps_y_lane15_for_2951[3:0]};
+    taps_y_lane15_for_9435_part1 <= {taps_x6[13], taps_x6} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane15_for_4463_part1 <= {taps_x9[13], taps_x9} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane15_for_8029 <= {taps_x7[13], taps_x7} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane15_for_1811 <= {taps_x11[13], taps_x11} - {in_data_lane9[13], in_data_lane9};
+    taps_y_lane15_for_3995_part1 <= {taps_x2[13], taps_x2} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane15_for_3995_part1_d1 <= taps_y_lane15_for_3995_part1;
+    taps_y_lane15_for_3995_part2 <= {{{2{taps_y_lane15_for_1811[14]}}, taps_y_lane15_for_1811[14:1]}
+        + {taps_y_lane15_for_8029[14], taps_y_lane15_for_8029}, taps_y_lane15_for_1811[0]};
+    taps_y_lane15_for_11_part1 <= {taps_x17[13], taps_x17} - {in_data_lane15[13], in_data_lane15};
+    taps_y_lane15_for_549 <= {taps_x13[13], taps_x13} - {in_data_lane11[13], in_data_lane11};
+    taps_y_lane15_for_549_d1 <= taps_y_lane15_for_549;
+    taps_y_lane15_for_9435 <= {taps_y_lane15_for_7275[14], taps_y_lane15_for_7275} +
+        {taps_y_lane15_for_9435_part1[14], taps_y_lane15_for_9435_part1};
+    taps_y_lane15_for_4463 <=
+        {{{2{taps_y_lane15_for_4463_part1[14]}}, taps_y_lane15_for_4463_part1[14:1]} +
+        {taps_y_lane15_for_4667[14], taps_y_lane15_for_4667}, taps_y_lane15_for_4463_part1[0]};
+    taps_y_lane15_for_11 <= {{{8{taps_y_lane15_for_11_part1[14]}}, taps_y_lane15_for_11_part1[14:7]}
+        + {taps_y_lane15_for_2951[14], taps_y_lane15_for_2951}, taps_y_lane15_for_11_part1[6:0]};
+    taps_y_lane15_for_11_d1 <= taps_y_lane15_for_11;
+    taps_y_lane15_for_3995 <=
+        {{2{taps_y_lane15_for_3995_part1_d1[14]}}, taps_y_lane15_for_3995_part1_d1} +
+        taps_y_lane15_for_3995_part2;
+    taps_y_lane15_for_37_part2 <= {taps_y_lane15_for_4463, 7'd0} -
+        {{8{taps_y_lane15_for_9435[15]}}, taps_y_lane15_for_9435};
+    taps_y_lane15_for_37_part1 <=
+        {{{10{taps_y_lane15_for_549_d1[14]}}, taps_y_lane15_for_549_d1[14:8]} +
+        {taps_y_lane15_for_9435[15], taps_y_lane15_for_9435}, taps_y_lane15_for_549_d1[7:0]};
+    taps_y_lane15_for_37_part3 <= {taps_y_lane15_for_11_d1, 2'd0} -
+        {{8{taps_y_lane15_for_3995[16]}}, taps_y_lane15_for_3995};
+    taps_y_lane15_for_37_part4 <= {taps_y_lane15_for_37_part2[23], taps_y_lane15_for_37_part2} +
+        taps_y_lane15_for_37_part1;
+    taps_y_lane15_for_625_part1 <= {taps_x5[13], taps_x5} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane15_for_273_part1 <= {taps_x14[13], taps_x14} - {in_data_lane12[13], in_data_lane12};
+    taps_y_lane15_for_273_part2 <=
+        {{{4{taps_y_lane15_for_273_part1[14]}}, taps_y_lane15_for_273_part1[14:3]} -
+        {taps_y_lane15_for_1811[14], taps_y_lane15_for_1811}, taps_y_lane15_for_273_part1[2:0]};
+    taps_y_lane15_for_273_part3 <= taps_y_lane15_for_273_part2 -
+        {{2{taps_y_lane15_for_4463[16]}}, taps_y_lane15_for_4463};
+    taps_y_lane15_for_135_d1 <= taps_y_lane15_for_135;
+    taps_y_lane15_for_195 <= {taps_x8[13], taps_x8} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane15_for_195_d1 <= taps_y_lane15_for_195;
+    taps_y_lane15_for_625 <= {{{5{taps_y_lane15_for_1033[14]}}, taps_y_lane15_for_1033[14:4]} +
+        {taps_y_lane15_for_625_part1[14], taps_y_lane15_for_625_part1}, taps_y_lane15_for_1033[3:0]};
+    taps_y_lane15_for_39_part1 <= {{{8{taps_y_lane15_for_8029[14]}}, taps_y_lane15_for_8029[14:7]} +
+        {taps_y_lane15_for_195[14], taps_y_lane15_for_195}, taps_y_lane15_for_8029[6:0]};
+    taps_y_lane15_for_39_part1_d1 <= taps_y_lane15_for_39_part1;
+    taps_y_lane15_for_39_part2 <= {taps_y_lane15_for_625[19:1] +
+        {{4{taps_y_lane15_for_195_d1[14]}}, taps_y_lane15_for_195_d1}, taps_y_lane15_for_625[0]};
+    taps_y_lane15_for_273 <= {taps_y_lane15_for_273_part3[18], taps_y_lane15_for_273_part3} -
+        taps_y_lane15_for_135_d1;
+    taps_y_lane15_for_39_part3 <=
+        {{taps_y_lane15_for_39_part1_d1[22], taps_y_lane15_for_39_part1_d1[22:4]} +
+        taps_y_lane15_for_39_part2, taps_y_lane15_for_39_part1_d1[3:0]};
+    taps_y_lane15_for_39_part3_d1 <= taps_y_lane15_for_39_part3;
+    taps_y_lane15_for_39_part4 <= {taps_y_lane15_for_273[19], taps_y_lane15_for_273, 3'd0} -
+        {{4{taps_y_lane15_for_273[19]}}, taps_y_lane15_for_273};
+    taps_y_lane15_for_37 <= {taps_y_lane15_for_37_part3[24], taps_y_lane15_for_37_part3} +
+        {taps_y_lane15_for_37_part4[24], taps_y_lane15_for_37_part4};
+    taps_y_lane15_for_37_d1 <= taps_y_lane15_for_37;
+    taps_y_lane15_for_39_part5 <= {taps_y_lane15_for_39_part3_d1[23], taps_y_lane15_for_39_part3_d1}
+        + {taps_y_lane15_for_39_part4[23], taps_y_lane15_for_39_part4};
+    taps_y_lane15_for_55_part1 <= {taps_x16[13], taps_x16} - {in_data_lane14[13], in_data_lane14};
+    taps_y_lane15_for_55_part1_d1 <= taps_y_lane15_for_55_part1;
+    taps_y_lane15_for_55_part1_d2 <= taps_y_lane15_for_55_part1_d1;
+    taps_y_lane15_for_51 <= {{4{taps_y_lane15_for_51_part1[15]}}, taps_y_lane15_for_51_part1} +
+        taps_y_lane15_for_135;
+    taps_y_lane15_for_55_part2 <=
+        {{{8{taps_y_lane15_for_55_part1_d2[14]}}, taps_y_lane15_for_55_part1_d2[14:3]} +
+        taps_y_lane15_for_51, taps_y_lane15_for_55_part1_d2[2:0]};
+    taps_y_lane15_for_55_part2_d1 <= taps_y_lane15_for_55_part2;
+    taps_y_lane15_for_55_part2_d2 <= taps_y_lane15_for_55_part2_d1;
+    taps_y_lane15_for_55_part2_d3 <= taps_y_lane15_for_55_part2_d2;
+    taps_y_lane15_for_39 <= {taps_y_lane15_for_37_d1[25], taps_y_lane15_for_37_d1} +
+        {{2{taps_y_lane15_for_39_part5[24]}}, taps_y_lane15_for_39_part5};
+    taps_y_lane15_for_63_part1 <= {taps_x15[13], taps_x15} - {in_data_lane13[13], in_data_lane13};
+    taps_y_lane15_for_63_part1_d1 <= taps_y_lane15_for_63_part1;
+    taps_y_lane15_for_63_part2 <=
+        {{8{taps_y_lane15_for_63_part1_d1[14]}}, taps_y_lane15_for_63_part1_d1} -
+        taps_y_lane15_for_11;
+    taps_y_lane15_for_63_part3 <=
+        {{taps_y_lane15_for_63_part2[22], taps_y_lane15_for_63_part2[22:5]} +
+        {{2{taps_y_lane15_for_3995[16]}}, taps_y_lane15_for_3995}, taps_y_lane15_for_63_part2[4:0]};
+    taps_y_lane15_for_63_part3_d1 <= taps_y_lane15_for_63_part3;
+    taps_y_lane15_for_63_part3_d2 <= taps_y_lane15_for_63_part3_d1;
+    taps_y_lane15_for_63_part3_d3 <= taps_y_lane15_for_63_part3_d2;
+    taps_y_lane15_for_63_part3_d4 <= taps_y_lane15_for_63_part3_d3;
+    taps_y_lane15_for_55 <= {{4{taps_y_lane15_for_55_part2_d3[22]}}, taps_y_lane15_for_55_part2_d3}
+        + taps_y_lane15_for_39;
+    taps_y_lane15_part1 <= {{{5{taps_y_lane15_for_625[19]}}, taps_y_lane15_for_625[19:9]} +
+        {taps_y_lane15_for_549_d1[14], taps_y_lane15_for_549_d1}, taps_y_lane15_for_625[8:0]};
+    taps_y_lane15_part2 <= {{taps_y_lane15_part1[24], taps_y_lane15_part1[24:5]} -
+        {taps_y_lane15_for_51[19], taps_y_lane15_for_51}, taps_y_lane15_part1[4:0]};
+    taps_y_lane15_part2_d1 <= taps_y_lane15_part2;
+    taps_y_lane15_part3 <= {{taps_y_lane15_part2_d1[25], taps_y_lane15_part2_d1[25:1]} -
+        taps_y_lane15_for_37, taps_y_lane15_part2_d1[0]};
+    taps_y_lane15_part3_d1 <= taps_y_lane15_part3;
+    taps_y_lane15_part4 <= {{{4{taps_y_lane15_part3_d1[26]}}, taps_y_lane15_part3_d1[26:4]} -
+        taps_y_lane15_for_39, taps_y_lane15_part3_d1[3:0]};
+    taps_y_lane15_for_63 <= {taps_y_lane15_for_55[26:1] +
+        {{2{taps_y_lane15_for_63_part3_d4[23]}}, taps_y_lane15_for_63_part3_d4}, taps_y_lane15_for_55[0]};
+    taps_y_lane15_part5 <= {taps_y_lane15_part4[30:3] -
+        {taps_y_lane15_for_55[26], taps_y_lane15_for_55}, taps_y_lane15_part4[2:0]};
+    taps_y_lane15_part5_d1 <= taps_y_lane15_part5;
+    taps_y_lane15_part6 <= {taps_y_lane15_for_63[25:0], 6'd0} -
+        {{5{taps_y_lane15_for_63[26]}}, taps_y_lane15_for_63};
+    taps_y_lane15 <= {taps_y_lane15_part5_d1[30], taps_y_lane15_part5_d1} + taps_y_lane15_part6;
   end
-  initial begin output_y_lane0_round_up = 0; output_y_lane1_round_up = 0;
-      output_y_lane2_round_up = 0; output_y_lane3_round_up = 0; output_y_lane4_round_up = 0;
-      output_y_lane5_round_up = 0; output_y_lane6_round_up = 0; output_y_lane7_round_up = 0;
-      output_y_lane8_round_up = 0; output_y_lane9_round_up = 0; output_y_lane10_round_up = 0;
-      output_y_lane11_round_up = 0; output_y_lane12_round_up = 0; output_y_lane13_round_up = 0;
-      output_y_lane14_round_up = 0; output_y_lane15_round_up = 0; output_y_lane0_rounded = 0;
-      output_y_lane0_rounded_d1 = 0; output_y_lane1_rounded = 0; output_y_lane1_rounded_d1 = 0;
-      output_y_lane2_rounded = 0; output_y_lane3_rounded = 0; output_y_lane4_rounded = 0;
-      output_y_lane5_rounded = 0; output_y_lane6_rounded = 0; output_y_lane7_rounded = 0;
-      output_y_lane8_rounded = 0; output_y_lane9_rounded = 0; output_y_lane10_rounded = 0;
-      output_y_lane11_rounded = 0; output_y_lane12_rounded = 0; output_y_lane13_rounded = 0;
-      output_y_lane14_rounded = 0; output_y_lane14_rounded_d1 = 0; output_y_lane15_rounded = 0;
-      output_y_lane15_rounded_d1 = 0; end
+  initial begin taps_y_lane15_for_2951 = 0; taps_y_lane15_for_7275 = 0; taps_y_lane15_for_4667 = 0;
+      taps_y_lane15_for_1033 = 0; taps_y_lane15_for_51_part1 = 0; taps_y_lane15_for_135 = 0;
+      taps_y_lane15_for_9435_part1 = 0; taps_y_lane15_for_4463_part1 = 0;
+      taps_y_lane15_for_8029 = 0; taps_y_lane15_for_1811 = 0; taps_y_lane15_for_3995_part1 = 0;
+      taps_y_lane15_for_3995_part1_d1 = 0; taps_y_lane15_for_3995_part2 = 0;
+      taps_y_lane15_for_11_part1 = 0; taps_y_lane15_for_549 = 0; taps_y_lane15_for_549_d1 = 0;
+      taps_y_lane15_for_9435 = 0; taps_y_lane15_for_4463 = 0; taps_y_lane15_for_11 = 0;
+      taps_y_lane15_for_11_d1 = 0; taps_y_lane15_for_3995 = 0; taps_y_lane15_for_37_part2 = 0;
+      taps_y_lane15_for_37_part1 = 0; taps_y_lane15_for_37_part3 = 0;
+      taps_y_lane15_for_37_part4 = 0; taps_y_lane15_for_625_part1 = 0;
+      taps_y_lane15_for_273_part1 = 0; taps_y_lane15_for_273_part2 = 0;
+      taps_y_lane15_for_273_part3 = 0; taps_y_lane15_for_135_d1 = 0; taps_y_lane15_for_195 = 0;
+      taps_y_lane15_for_195_d1 = 0; taps_y_lane15_for_625 = 0; taps_y_lane15_for_39_part1 = 0;
+      taps_y_lane15_for_39_part1_d1 = 0; taps_y_lane15_for_39_part2 = 0; taps_y_lane15_for_273 = 0;
+      taps_y_lane15_for_39_part3 = 0; taps_y_lane15_for_39_part3_d1 = 0;
+      taps_y_lane15_for_39_part4 = 0; taps_y_lane15_for_37 = 0; taps_y_lane15_for_37_d1 = 0;
+      taps_y_lane15_for_39_part5 = 0; taps_y_lane15_for_55_part1 = 0;
+      taps_y_lane15_for_55_part1_d1 = 0; taps_y_lane15_for_55_part1_d2 = 0;
+      taps_y_lane15_for_51 = 0; taps_y_lane15_for_55_part2 = 0; taps_y_lane15_for_55_part2_d1 = 0;
+      taps_y_lane15_for_55_part2_d2 = 0; taps_y_lane15_for_55_part2_d3 = 0;
+      taps_y_lane15_for_39 = 0; taps_y_lane15_for_63_part1 = 0; taps_y_lane15_for_63_part1_d1 = 0;
+      taps_y_lane15_for_63_part2 = 0; taps_y_lane15_for_63_part3 = 0;
+      taps_y_lane15_for_63_part3_d1 = 0; taps_y_lane15_for_63_part3_d2 = 0;
+      taps_y_lane15_for_63_part3_d3 = 0; taps_y_lane15_for_63_part3_d4 = 0;
+      taps_y_lane15_for_55 = 0; taps_y_lane15_part1 = 0; taps_y_lane15_part2 = 0;
+      taps_y_lane15_part2_d1 = 0; taps_y_lane15_part3 = 0; taps_y_lane15_part3_d1 = 0;
+      taps_y_lane15_part4 = 0; taps_y_lane15_for_63 = 0; taps_y_lane15_part5 = 0;
+      taps_y_lane15_part5_d1 = 0; taps_y_lane15_part6 = 0; taps_y_lane15 = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d14;
-  assign out_data_lane0 = output_y_lane0_rounded_d1;
-  assign out_data_lane1 = output_y_lane1_rounded_d1;
-  assign out_data_lane2 = output_y_lane2_rounded;
-  assign out_data_lane3 = output_y_lane3_rounded;
-  assign out_data_lane4 = output_y_lane4_rounded;
-  assign out_data_lane5 = output_y_lane5_rounded;
-  assign out_data_lane6 = output_y_lane6_rounded;
-  assign out_data_lane7 = output_y_lane7_rounded;
-  assign out_data_lane8 = output_y_lane8_rounded;
-  assign out_data_lane9 = output_y_lane9_rounded;
-  assign out_data_lane10 = output_y_lane10_rounded;
-  assign out_data_lane11 = output_y_lane11_rounded;
-  assign out_data_lane12 = output_y_lane12_rounded;
-  assign out_data_lane13 = output_y_lane13_rounded;
-  assign out_data_lane14 = output_y_lane14_rounded_d1;
-  assign out_data_lane15 = output_y_lane15_rounded_d1;
+  assign out_valid = in_valid_d11;
+  assign out_data_lane0 = taps_y_lane0[31:4];
+  assign out_data_lane1 = taps_y_lane1[31:4];
+  assign out_data_lane2 = taps_y_lane2[31:4];
+  assign out_data_lane3 = taps_y_lane3[31:4];
+  assign out_data_lane4 = taps_y_lane4[31:4];
+  assign out_data_lane5 = taps_y_lane5[31:4];
+  assign out_data_lane6 = taps_y_lane6[31:4];
+  assign out_data_lane7 = taps_y_lane7[31:4];
+  assign out_data_lane8 = taps_y_lane8[31:4];
+  assign out_data_lane9 = taps_y_lane9[31:4];
+  assign out_data_lane10 = taps_y_lane10[31:4];
+  assign out_data_lane11 = taps_y_lane11[31:4];
+  assign out_data_lane12 = taps_y_lane12[31:4];
+  assign out_data_lane13 = taps_y_lane13[31:4];
+  assign out_data_lane14 = taps_y_lane14[31:4];
+  assign out_data_lane15 = taps_y_lane15[31:4];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_x_lane0_times_12162617[37], taps_x_lane1_times_12162617[37],
-      taps_x_lane2_times_12162617[37], taps_x_lane3_times_12162617[37],
-      taps_x_lane4_times_12162617[37], taps_x_lane5_times_12162617[37],
-      taps_x_lane6_times_12162617[37], taps_x_lane7_times_12162617[37],
-      taps_x_lane8_times_12162617[37], taps_x_lane9_times_12162617[37],
-      taps_x_lane10_times_12162617[37], taps_x_lane11_times_12162617[37],
-      taps_x_lane12_times_12162617[37], taps_x_lane13_times_12162617[37],
-      taps_x_lane14_times_12162617[37], taps_x_lane15_times_12162617[37], taps_lane0_sum0_d1[16:0],
-      taps_lane1_sum0_d1[16:0], taps_lane2_sum0_d1[16:0], taps_lane3_sum0_d1[16:0],
-      taps_lane4_sum0_d1[16:0], taps_lane5_sum0_d1[16:0], taps_lane6_sum0_d1[16:0],
-      taps_lane7_sum0_d1[16:0], taps_lane8_sum0_d1[16:0], taps_lane9_sum0_d1[16:0],
-      taps_lane10_sum0_d1[16:0], taps_lane11_sum0_d1[16:0], taps_lane12_sum0_d1[16:0],
-      taps_lane13_sum0_d1[16:0], taps_lane14_sum0_d1[16:0], taps_lane15_sum0_d1[16:0]};
+  wire unused = &{1'b0, taps_y_lane0[3:0], taps_y_lane1[3:0], taps_y_lane2[3:0], taps_y_lane3[3:0],
+      taps_y_lane4[3:0], taps_y_lane5[3:0], taps_y_lane6[3:0], taps_y_lane7[3:0], taps_y_lane8[3:0],
+      taps_y_lane9[3:0], taps_y_lane10[3:0], taps_y_lane11[3:0], taps_y_lane12[3:0],
+      taps_y_lane13[3:0], taps_y_lane14[3:0], taps_y_lane15[3:0]};
 endmodule
 
 // Stage peak
-//   In: Q2.25 (27 bits)
-//   Out: Q2.25 (27 bits), 7 clocks later
+//   In: Q3.25 (28 bits)
+//   Out: Q2.26 (28 bits), 11 clocks later
 //
 // largest: y[k] = the largest of 64 samples from sample 19 + floor(k * 125)
-//   The result is in Q2.25 (27 bits).
+//   The result is in Q3.25 (28 bits).
 //   A counter says which lanes of a clock belong to a window, and when that ends.
+//
+// gain: y[n] = 182567399 * 2^-28 * x[n]
+//   The result is in Q2.53 (55 bits).
+//
+// output: y[n] = x[n], rounded down at 26 fraction bits
+//   The result is in Q2.26 (28 bits).
 module hllhc_matched__peak (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [26:0]  in_data_lane0,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane1,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane2,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane3,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane4,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane5,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane6,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane7,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane8,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane9,      // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane10,     // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane11,     // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane12,     // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane13,     // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane14,     // LSB = 2^-25
-  input  wire signed [26:0]  in_data_lane15,     // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane0,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane1,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane2,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane3,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane4,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane5,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane6,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane7,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane8,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane9,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane10,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane11,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane12,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane13,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane14,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_lane15,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane0,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane1,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane2,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane3,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane4,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane5,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane6,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane7,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane8,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane9,       // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane10,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane11,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane12,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane13,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane14,      // LSB = 2^-25
+  input  wire signed [27:0]  in_ch1_lane15,      // LSB = 2^-25
   output wire                out_valid,
-  output wire signed [26:0]  out_data            // LSB = 2^-25
+  output wire signed [27:0]  out_ch0,            // LSB = 2^-26
+  output wire signed [27:0]  out_ch1             // LSB = 2^-26
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [26:0]  in_data_lane0_d1;
-  reg  signed [26:0]  in_data_lane1_d1;
-  reg  signed [26:0]  in_data_lane2_d1;
-  reg  signed [26:0]  in_data_lane3_d1;
-  reg  signed [26:0]  in_data_lane4_d1;
-  reg  signed [26:0]  in_data_lane5_d1;
-  reg  signed [26:0]  in_data_lane6_d1;
-  reg  signed [26:0]  in_data_lane7_d1;
-  reg  signed [26:0]  in_data_lane8_d1;
-  reg  signed [26:0]  in_data_lane9_d1;
-  reg  signed [26:0]  in_data_lane10_d1;
-  reg  signed [26:0]  in_data_lane11_d1;
-  reg  signed [26:0]  in_data_lane12_d1;
-  reg  signed [26:0]  in_data_lane13_d1;
-  reg  signed [26:0]  in_data_lane14_d1;
-  reg  signed [26:0]  in_data_lane15_d1;
+  reg  signed [27:0]  in_ch0_lane0_d1;
+  reg  signed [27:0]  in_ch0_lane1_d1;
+  reg  signed [27:0]  in_ch0_lane2_d1;
+  reg  signed [27:0]  in_ch0_lane3_d1;
+  reg  signed [27:0]  in_ch0_lane4_d1;
+  reg  signed [27:0]  in_ch0_lane5_d1;
+  reg  signed [27:0]  in_ch0_lane6_d1;
+  reg  signed [27:0]  in_ch0_lane7_d1;
+  reg  signed [27:0]  in_ch0_lane8_d1;
+  reg  signed [27:0]  in_ch0_lane9_d1;
+  reg  signed [27:0]  in_ch0_lane10_d1;
+  reg  signed [27:0]  in_ch0_lane11_d1;
+  reg  signed [27:0]  in_ch0_lane12_d1;
+  reg  signed [27:0]  in_ch0_lane13_d1;
+  reg  signed [27:0]  in_ch0_lane14_d1;
+  reg  signed [27:0]  in_ch0_lane15_d1;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
   reg                 in_valid_d6;
+  reg  signed [27:0]  in_ch1_lane0_d1;
+  reg  signed [27:0]  in_ch1_lane1_d1;
+  reg  signed [27:0]  in_ch1_lane2_d1;
+  reg  signed [27:0]  in_ch1_lane3_d1;
+  reg  signed [27:0]  in_ch1_lane4_d1;
+  reg  signed [27:0]  in_ch1_lane5_d1;
+  reg  signed [27:0]  in_ch1_lane6_d1;
+  reg  signed [27:0]  in_ch1_lane7_d1;
+  reg  signed [27:0]  in_ch1_lane8_d1;
+  reg  signed [27:0]  in_ch1_lane9_d1;
+  reg  signed [27:0]  in_ch1_lane10_d1;
+  reg  signed [27:0]  in_ch1_lane11_d1;
+  reg  signed [27:0]  in_ch1_lane12_d1;
+  reg  signed [27:0]  in_ch1_lane13_d1;
+  reg  signed [27:0]  in_ch1_lane14_d1;
+  reg  signed [27:0]  in_ch1_lane15_d1;
   always @(posedge clk) begin
-    in_data_lane0_d1 <= in_data_lane0;
-    in_data_lane1_d1 <= in_data_lane1;
-    in_data_lane2_d1 <= in_data_lane2;
-    in_data_lane3_d1 <= in_data_lane3;
-    in_data_lane4_d1 <= in_data_lane4;
-    in_data_lane5_d1 <= in_data_lane5;
-    in_data_lane6_d1 <= in_data_lane6;
-    in_data_lane7_d1 <= in_data_lane7;
-    in_data_lane8_d1 <= in_data_lane8;
-    in_data_lane9_d1 <= in_data_lane9;
-    in_data_lane10_d1 <= in_data_lane10;
-    in_data_lane11_d1 <= in_data_lane11;
-    in_data_lane12_d1 <= in_data_lane12;
-    in_data_lane13_d1 <= in_data_lane13;
-    in_data_lane14_d1 <= in_data_lane14;
-    in_data_lane15_d1 <= in_data_lane15;
+    in_ch0_lane0_d1 <= in_ch0_lane0;
+    in_ch0_lane1_d1 <= in_ch0_lane1;
+    in_ch0_lane2_d1 <= in_ch0_lane2;
+    in_ch0_lane3_d1 <= in_ch0_lane3;
+    in_ch0_lane4_d1 <= in_ch0_lane4;
+    in_ch0_lane5_d1 <= in_ch0_lane5;
+    in_ch0_lane6_d1 <= in_ch0_lane6;
+    in_ch0_lane7_d1 <= in_ch0_lane7;
+    in_ch0_lane8_d1 <= in_ch0_lane8;
+    in_ch0_lane9_d1 <= in_ch0_lane9;
+    in_ch0_lane10_d1 <= in_ch0_lane10;
+    in_ch0_lane11_d1 <= in_ch0_lane11;
+    in_ch0_lane12_d1 <= in_ch0_lane12;
+    in_ch0_lane13_d1 <= in_ch0_lane13;
+    in_ch0_lane14_d1 <= in_ch0_lane14;
+    in_ch0_lane15_d1 <= in_ch0_lane15;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
+    in_ch1_lane0_d1 <= in_ch1_lane0;
+    in_ch1_lane1_d1 <= in_ch1_lane1;
+    in_ch1_lane2_d1 <= in_ch1_lane2;
+    in_ch1_lane3_d1 <= in_ch1_lane3;
+    in_ch1_lane4_d1 <= in_ch1_lane4;
+    in_ch1_lane5_d1 <= in_ch1_lane5;
+    in_ch1_lane6_d1 <= in_ch1_lane6;
+    in_ch1_lane7_d1 <= in_ch1_lane7;
+    in_ch1_lane8_d1 <= in_ch1_lane8;
+    in_ch1_lane9_d1 <= in_ch1_lane9;
+    in_ch1_lane10_d1 <= in_ch1_lane10;
+    in_ch1_lane11_d1 <= in_ch1_lane11;
+    in_ch1_lane12_d1 <= in_ch1_lane12;
+    in_ch1_lane13_d1 <= in_ch1_lane13;
+    in_ch1_lane14_d1 <= in_ch1_lane14;
+    in_ch1_lane15_d1 <= in_ch1_lane15;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -6573,12 +4132,16 @@ module hllhc_matched__peak (
       in_valid_d6 <= 1'b0;
     end
   end
-  initial begin in_data_lane0_d1 = 0; in_data_lane1_d1 = 0; in_data_lane2_d1 = 0;
-      in_data_lane3_d1 = 0; in_data_lane4_d1 = 0; in_data_lane5_d1 = 0; in_data_lane6_d1 = 0;
-      in_data_lane7_d1 = 0; in_data_lane8_d1 = 0; in_data_lane9_d1 = 0; in_data_lane10_d1 = 0;
-      in_data_lane11_d1 = 0; in_data_lane12_d1 = 0; in_data_lane13_d1 = 0; in_data_lane14_d1 = 0;
-      in_data_lane15_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-      in_valid_d5 = 0; in_valid_d6 = 0; end
+  initial begin in_ch0_lane0_d1 = 0; in_ch0_lane1_d1 = 0; in_ch0_lane2_d1 = 0; in_ch0_lane3_d1 = 0;
+      in_ch0_lane4_d1 = 0; in_ch0_lane5_d1 = 0; in_ch0_lane6_d1 = 0; in_ch0_lane7_d1 = 0;
+      in_ch0_lane8_d1 = 0; in_ch0_lane9_d1 = 0; in_ch0_lane10_d1 = 0; in_ch0_lane11_d1 = 0;
+      in_ch0_lane12_d1 = 0; in_ch0_lane13_d1 = 0; in_ch0_lane14_d1 = 0; in_ch0_lane15_d1 = 0;
+      in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_ch1_lane0_d1 = 0; in_ch1_lane1_d1 = 0; in_ch1_lane2_d1 = 0;
+      in_ch1_lane3_d1 = 0; in_ch1_lane4_d1 = 0; in_ch1_lane5_d1 = 0; in_ch1_lane6_d1 = 0;
+      in_ch1_lane7_d1 = 0; in_ch1_lane8_d1 = 0; in_ch1_lane9_d1 = 0; in_ch1_lane10_d1 = 0;
+      in_ch1_lane11_d1 = 0; in_ch1_lane12_d1 = 0; in_ch1_lane13_d1 = 0; in_ch1_lane14_d1 = 0;
+      in_ch1_lane15_d1 = 0; end
 
   // largest: left counts the samples from lane 0 to the end of the window
   reg         [6:0]   largest_left;
@@ -6643,396 +4206,394 @@ module hllhc_matched__peak (
       largest_inside15 = 0; largest_ends = 0; largest_ends_d1 = 0; largest_ends_d2 = 0;
       largest_ends_d3 = 0; largest_ends_d4 = 0; largest_ends_d5 = 0; end
 
-  // largest: join the lanes of a clock, and accumulate over the window
-  reg  signed [26:0]  largest_tree_kept0;
-  reg  signed [26:0]  largest_tree_kept1;
-  reg  signed [26:0]  largest_tree_kept2;
-  reg  signed [26:0]  largest_tree_kept3;
-  reg  signed [26:0]  largest_tree_kept4;
-  reg  signed [26:0]  largest_tree_kept5;
-  reg  signed [26:0]  largest_tree_kept6;
-  reg  signed [26:0]  largest_tree_kept7;
-  reg  signed [26:0]  largest_tree_kept8;
-  reg  signed [26:0]  largest_tree_kept9;
-  reg  signed [26:0]  largest_tree_kept10;
-  reg  signed [26:0]  largest_tree_kept11;
-  reg  signed [26:0]  largest_tree_kept12;
-  reg  signed [26:0]  largest_tree_kept13;
-  reg  signed [26:0]  largest_tree_kept14;
-  reg  signed [26:0]  largest_tree_kept15;
-  reg  signed [26:0]  largest_tree1_0;
-  reg  signed [26:0]  largest_tree1_1;
-  reg  signed [26:0]  largest_tree1_2;
-  reg  signed [26:0]  largest_tree1_3;
-  reg  signed [26:0]  largest_tree1_4;
-  reg  signed [26:0]  largest_tree1_5;
-  reg  signed [26:0]  largest_tree1_6;
-  reg  signed [26:0]  largest_tree1_7;
-  reg  signed [26:0]  largest_tree2_0;
-  reg  signed [26:0]  largest_tree2_1;
-  reg  signed [26:0]  largest_tree2_2;
-  reg  signed [26:0]  largest_tree2_3;
-  reg  signed [26:0]  largest_tree3_0;
-  reg  signed [26:0]  largest_tree3_1;
-  reg  signed [26:0]  largest_total;
-  reg                 largest_fresh;
-  reg                 largest_done;
-  reg  signed [26:0]  largest_tree4_0;
+  // largest_ch0: join the lanes of a clock, and accumulate over the window
+  reg  signed [27:0]  largest_ch0_tree_kept0;
+  reg  signed [27:0]  largest_ch0_tree_kept1;
+  reg  signed [27:0]  largest_ch0_tree_kept2;
+  reg  signed [27:0]  largest_ch0_tree_kept3;
+  reg  signed [27:0]  largest_ch0_tree_kept4;
+  reg  signed [27:0]  largest_ch0_tree_kept5;
+  reg  signed [27:0]  largest_ch0_tree_kept6;
+  reg  signed [27:0]  largest_ch0_tree_kept7;
+  reg  signed [27:0]  largest_ch0_tree_kept8;
+  reg  signed [27:0]  largest_ch0_tree_kept9;
+  reg  signed [27:0]  largest_ch0_tree_kept10;
+  reg  signed [27:0]  largest_ch0_tree_kept11;
+  reg  signed [27:0]  largest_ch0_tree_kept12;
+  reg  signed [27:0]  largest_ch0_tree_kept13;
+  reg  signed [27:0]  largest_ch0_tree_kept14;
+  reg  signed [27:0]  largest_ch0_tree_kept15;
+  reg  signed [27:0]  largest_ch0_tree1_0;
+  reg  signed [27:0]  largest_ch0_tree1_1;
+  reg  signed [27:0]  largest_ch0_tree1_2;
+  reg  signed [27:0]  largest_ch0_tree1_3;
+  reg  signed [27:0]  largest_ch0_tree1_4;
+  reg  signed [27:0]  largest_ch0_tree1_5;
+  reg  signed [27:0]  largest_ch0_tree1_6;
+  reg  signed [27:0]  largest_ch0_tree1_7;
+  reg  signed [27:0]  largest_ch0_tree2_0;
+  reg  signed [27:0]  largest_ch0_tree2_1;
+  reg  signed [27:0]  largest_ch0_tree2_2;
+  reg  signed [27:0]  largest_ch0_tree2_3;
+  reg  signed [27:0]  largest_ch0_tree3_0;
+  reg  signed [27:0]  largest_ch0_tree3_1;
+  reg  signed [27:0]  largest_ch0_total;
+  reg                 largest_ch0_fresh;
+  reg                 largest_ch0_done;
+  reg  signed [27:0]  largest_ch0_tree4_0;
   always @(posedge clk) begin
-    largest_tree_kept0 <= largest_inside0 ? in_data_lane0_d1 : (-27'd45677366);
-    largest_tree_kept1 <= largest_inside1 ? in_data_lane1_d1 : (-27'd45677366);
-    largest_tree_kept2 <= largest_inside2 ? in_data_lane2_d1 : (-27'd45677366);
-    largest_tree_kept3 <= largest_inside3 ? in_data_lane3_d1 : (-27'd45677366);
-    largest_tree_kept4 <= largest_inside4 ? in_data_lane4_d1 : (-27'd45677366);
-    largest_tree_kept5 <= largest_inside5 ? in_data_lane5_d1 : (-27'd45677366);
-    largest_tree_kept6 <= largest_inside6 ? in_data_lane6_d1 : (-27'd45677366);
-    largest_tree_kept7 <= largest_inside7 ? in_data_lane7_d1 : (-27'd45677366);
-    largest_tree_kept8 <= largest_inside8 ? in_data_lane8_d1 : (-27'd45677366);
-    largest_tree_kept9 <= largest_inside9 ? in_data_lane9_d1 : (-27'd45677366);
-    largest_tree_kept10 <= largest_inside10 ? in_data_lane10_d1 : (-27'd45677366);
-    largest_tree_kept11 <= largest_inside11 ? in_data_lane11_d1 : (-27'd45677366);
-    largest_tree_kept12 <= largest_inside12 ? in_data_lane12_d1 : (-27'd45677366);
-    largest_tree_kept13 <= largest_inside13 ? in_data_lane13_d1 : (-27'd45677366);
-    largest_tree_kept14 <= largest_inside14 ? in_data_lane14_d1 : (-27'd45677366);
-    largest_tree_kept15 <= largest_inside15 ? in_data_lane15_d1 : (-27'd45677366);
-    largest_tree1_0 <= (largest_tree_kept0 > largest_tree_kept1) ? largest_tree_kept0 :
-        largest_tree_kept1;
-    largest_tree1_1 <= (largest_tree_kept2 > largest_tree_kept3) ? largest_tree_kept2 :
-        largest_tree_kept3;
-    largest_tree1_2 <= (largest_tree_kept4 > largest_tree_kept5) ? largest_tree_kept4 :
-        largest_tree_kept5;
-    largest_tree1_3 <= (largest_tree_kept6 > largest_tree_kept7) ? largest_tree_kept6 :
-        largest_tree_kept7;
-    largest_tree1_4 <= (largest_tree_kept8 > largest_tree_kept9) ? largest_tree_kept8 :
-        largest_tree_kept9;
-    largest_tree1_5 <= (largest_tree_kept10 > largest_tree_kept11) ? largest_tree_kept10 :
-        largest_tree_kept11;
-    largest_tree1_6 <= (largest_tree_kept12 > largest_tree_kept13) ? largest_tree_kept12 :
-        largest_tree_kept13;
-    largest_tree1_7 <= (largest_tree_kept14 > largest_tree_kept15) ? largest_tree_kept14 :
-        largest_tree_kept15;
-    largest_tree2_0 <= (largest_tree1_0 > largest_tree1_1) ? largest_tree1_0 : largest_tree1_1;
-    largest_tree2_1 <= (largest_tree1_2 > largest_tree1_3) ? largest_tree1_2 : largest_tree1_3;
-    largest_tree2_2 <= (largest_tree1_4 > largest_tree1_5) ? largest_tree1_4 : largest_tree1_5;
-    largest_tree2_3 <= (largest_tree1_6 > largest_tree1_7) ? largest_tree1_6 : largest_tree1_7;
-    largest_tree3_0 <= (largest_tree2_0 > largest_tree2_1) ? largest_tree2_0 : largest_tree2_1;
-    largest_tree3_1 <= (largest_tree2_2 > largest_tree2_3) ? largest_tree2_2 : largest_tree2_3;
-    largest_tree4_0 <= (largest_tree3_0 > largest_tree3_1) ? largest_tree3_0 : largest_tree3_1;
-    largest_done <= in_valid_d6 & largest_ends_d5;
+    largest_ch0_tree_kept0 <= largest_inside0 ? in_ch0_lane0_d1 : (-28'd67161085);
+    largest_ch0_tree_kept1 <= largest_inside1 ? in_ch0_lane1_d1 : (-28'd67161085);
+    largest_ch0_tree_kept2 <= largest_inside2 ? in_ch0_lane2_d1 : (-28'd67161085);
+    largest_ch0_tree_kept3 <= largest_inside3 ? in_ch0_lane3_d1 : (-28'd67161085);
+    largest_ch0_tree_kept4 <= largest_inside4 ? in_ch0_lane4_d1 : (-28'd67161085);
+    largest_ch0_tree_kept5 <= largest_inside5 ? in_ch0_lane5_d1 : (-28'd67161085);
+    largest_ch0_tree_kept6 <= largest_inside6 ? in_ch0_lane6_d1 : (-28'd67161085);
+    largest_ch0_tree_kept7 <= largest_inside7 ? in_ch0_lane7_d1 : (-28'd67161085);
+    largest_ch0_tree_kept8 <= largest_inside8 ? in_ch0_lane8_d1 : (-28'd67161085);
+    largest_ch0_tree_kept9 <= largest_inside9 ? in_ch0_lane9_d1 : (-28'd67161085);
+    largest_ch0_tree_kept10 <= largest_inside10 ? in_ch0_lane10_d1 : (-28'd67161085);
+    largest_ch0_tree_kept11 <= largest_inside11 ? in_ch0_lane11_d1 : (-28'd67161085);
+    largest_ch0_tree_kept12 <= largest_inside12 ? in_ch0_lane12_d1 : (-28'd67161085);
+    largest_ch0_tree_kept13 <= largest_inside13 ? in_ch0_lane13_d1 : (-28'd67161085);
+    largest_ch0_tree_kept14 <= largest_inside14 ? in_ch0_lane14_d1 : (-28'd67161085);
+    largest_ch0_tree_kept15 <= largest_inside15 ? in_ch0_lane15_d1 : (-28'd67161085);
+    largest_ch0_tree1_0 <= (largest_ch0_tree_kept0 > largest_ch0_tree_kept1) ?
+        largest_ch0_tree_kept0 : largest_ch0_tree_kept1;
+    largest_ch0_tree1_1 <= (largest_ch0_tree_kept2 > largest_ch0_tree_kept3) ?
+        largest_ch0_tree_kept2 : largest_ch0_tree_kept3;
+    largest_ch0_tree1_2 <= (largest_ch0_tree_kept4 > largest_ch0_tree_kept5) ?
+        largest_ch0_tree_kept4 : largest_ch0_tree_kept5;
+    largest_ch0_tree1_3 <= (largest_ch0_tree_kept6 > largest_ch0_tree_kept7) ?
+        largest_ch0_tree_kept6 : largest_ch0_tree_kept7;
+    largest_ch0_tree1_4 <= (largest_ch0_tree_kept8 > largest_ch0_tree_kept9) ?
+        largest_ch0_tree_kept8 : largest_ch0_tree_kept9;
+    largest_ch0_tree1_5 <= (largest_ch0_tree_kept10 > largest_ch0_tree_kept11) ?
+        largest_ch0_tree_kept10 : largest_ch0_tree_kept11;
+    largest_ch0_tree1_6 <= (largest_ch0_tree_kept12 > largest_ch0_tree_kept13) ?
+        largest_ch0_tree_kept12 : largest_ch0_tree_kept13;
+    largest_ch0_tree1_7 <= (largest_ch0_tree_kept14 > largest_ch0_tree_kept15) ?
+        largest_ch0_tree_kept14 : largest_ch0_tree_kept15;
+    largest_ch0_tree2_0 <= (largest_ch0_tree1_0 > largest_ch0_tree1_1) ? largest_ch0_tree1_0 :
+        largest_ch0_tree1_1;
+    largest_ch0_tree2_1 <= (largest_ch0_tree1_2 > largest_ch0_tree1_3) ? largest_ch0_tree1_2 :
+        largest_ch0_tree1_3;
+    largest_ch0_tree2_2 <= (largest_ch0_tree1_4 > largest_ch0_tree1_5) ? largest_ch0_tree1_4 :
+        largest_ch0_tree1_5;
+    largest_ch0_tree2_3 <= (largest_ch0_tree1_6 > largest_ch0_tree1_7) ? largest_ch0_tree1_6 :
+        largest_ch0_tree1_7;
+    largest_ch0_tree3_0 <= (largest_ch0_tree2_0 > largest_ch0_tree2_1) ? largest_ch0_tree2_0 :
+        largest_ch0_tree2_1;
+    largest_ch0_tree3_1 <= (largest_ch0_tree2_2 > largest_ch0_tree2_3) ? largest_ch0_tree2_2 :
+        largest_ch0_tree2_3;
+    largest_ch0_tree4_0 <= (largest_ch0_tree3_0 > largest_ch0_tree3_1) ? largest_ch0_tree3_0 :
+        largest_ch0_tree3_1;
+    largest_ch0_done <= in_valid_d6 & largest_ends_d5;
     if (in_valid_d6) begin
-      largest_total <= largest_fresh ? largest_tree4_0 : (largest_total > largest_tree4_0) ?
-          largest_total : largest_tree4_0;
-      largest_fresh <= largest_ends_d5;
+      largest_ch0_total <= largest_ch0_fresh ? largest_ch0_tree4_0 : (largest_ch0_total >
+          largest_ch0_tree4_0) ? largest_ch0_total : largest_ch0_tree4_0;
+      largest_ch0_fresh <= largest_ends_d5;
     end
     if (rst) begin
-      largest_total <= 27'd0;
-      largest_fresh <= 1'b1;
-      largest_done <= 1'b0;
+      largest_ch0_total <= 28'd0;
+      largest_ch0_fresh <= 1'b1;
+      largest_ch0_done <= 1'b0;
     end
   end
-  initial begin largest_tree_kept0 = 0; largest_tree_kept1 = 0; largest_tree_kept2 = 0;
-      largest_tree_kept3 = 0; largest_tree_kept4 = 0; largest_tree_kept5 = 0;
-      largest_tree_kept6 = 0; largest_tree_kept7 = 0; largest_tree_kept8 = 0;
-      largest_tree_kept9 = 0; largest_tree_kept10 = 0; largest_tree_kept11 = 0;
-      largest_tree_kept12 = 0; largest_tree_kept13 = 0; largest_tree_kept14 = 0;
-      largest_tree_kept15 = 0; largest_tree1_0 = 0; largest_tree1_1 = 0; largest_tree1_2 = 0;
-      largest_tree1_3 = 0; largest_tree1_4 = 0; largest_tree1_5 = 0; largest_tree1_6 = 0;
-      largest_tree1_7 = 0; largest_tree2_0 = 0; largest_tree2_1 = 0; largest_tree2_2 = 0;
-      largest_tree2_3 = 0; largest_tree3_0 = 0; largest_tree3_1 = 0; largest_total = 0;
-      largest_fresh = 1'b1; largest_done = 0; largest_tree4_0 = 0; end
+  initial begin largest_ch0_tree_kept0 = 0; largest_ch0_tree_kept1 = 0; largest_ch0_tree_kept2 = 0;
+      largest_ch0_tree_kept3 = 0; largest_ch0_tree_kept4 = 0; largest_ch0_tree_kept5 = 0;
+      largest_ch0_tree_kept6 = 0; largest_ch0_tree_kept7 = 0; largest_ch0_tree_kept8 = 0;
+      largest_ch0_tree_kept9 = 0; largest_ch0_tree_kept10 = 0; largest_ch0_tree_kept11 = 0;
+      largest_ch0_tree_kept12 = 0; largest_ch0_tree_kept13 = 0; largest_ch0_tree_kept14 = 0;
+      largest_ch0_tree_kept15 = 0; largest_ch0_tree1_0 = 0; largest_ch0_tree1_1 = 0;
+      largest_ch0_tree1_2 = 0; largest_ch0_tree1_3 = 0; largest_ch0_tree1_4 = 0;
+      largest_ch0_tree1_5 = 0; largest_ch0_tree1_6 = 0; largest_ch0_tree1_7 = 0;
+      largest_ch0_tree2_0 = 0; largest_ch0_tree2_1 = 0; largest_ch0_tree2_2 = 0;
+      largest_ch0_tree2_3 = 0; largest_ch0_tree3_0 = 0; largest_ch0_tree3_1 = 0;
+      largest_ch0_total = 0; largest_ch0_fresh = 1'b1; largest_ch0_done = 0;
+      largest_ch0_tree4_0 = 0; end
+
+  // largest_ch1: join the lanes of a clock, and accumulate over the window
+  reg  signed [27:0]  largest_ch1_tree_kept0;
+  reg  signed [27:0]  largest_ch1_tree_kept1;
+  reg  signed [27:0]  largest_ch1_tree_kept2;
+  reg  signed [27:0]  largest_ch1_tree_kept3;
+  reg  signed [27:0]  largest_ch1_tree_kept4;
+  reg  signed [27:0]  largest_ch1_tree_kept5;
+  reg  signed [27:0]  largest_ch1_tree_kept6;
+  reg  signed [27:0]  largest_ch1_tree_kept7;
+  reg  signed [27:0]  largest_ch1_tree_kept8;
+  reg  signed [27:0]  largest_ch1_tree_kept9;
+  reg  signed [27:0]  largest_ch1_tree_kept10;
+  reg  signed [27:0]  largest_ch1_tree_kept11;
+  reg  signed [27:0]  largest_ch1_tree_kept12;
+  reg  signed [27:0]  largest_ch1_tree_kept13;
+  reg  signed [27:0]  largest_ch1_tree_kept14;
+  reg  signed [27:0]  largest_ch1_tree_kept15;
+  reg  signed [27:0]  largest_ch1_tree1_0;
+  reg  signed [27:0]  largest_ch1_tree1_1;
+  reg  signed [27:0]  largest_ch1_tree1_2;
+  reg  signed [27:0]  largest_ch1_tree1_3;
+  reg  signed [27:0]  largest_ch1_tree1_4;
+  reg  signed [27:0]  largest_ch1_tree1_5;
+  reg  signed [27:0]  largest_ch1_tree1_6;
+  reg  signed [27:0]  largest_ch1_tree1_7;
+  reg  signed [27:0]  largest_ch1_tree2_0;
+  reg  signed [27:0]  largest_ch1_tree2_1;
+  reg  signed [27:0]  largest_ch1_tree2_2;
+  reg  signed [27:0]  largest_ch1_tree2_3;
+  reg  signed [27:0]  largest_ch1_tree3_0;
+  reg  signed [27:0]  largest_ch1_tree3_1;
+  reg  signed [27:0]  largest_ch1_total;
+  reg                 largest_ch1_fresh;
+  reg                 largest_ch1_done;
+  reg  signed [27:0]  largest_ch1_tree4_0;
+  wire signed [27:0]  largest_ch0_total_2;
+  reg  signed [27:0]  largest_ch0_total_d1;
+  wire signed [27:0]  largest_ch1_total_2;
+  reg  signed [27:0]  largest_ch1_total_d1;
+  reg                 largest_ch0_done_d1;
+  reg                 largest_ch0_done_d2;
+  reg                 largest_ch0_done_d3;
+  reg                 largest_ch0_done_d4;
+  assign largest_ch0_total_2 = largest_ch0_total;
+  assign largest_ch1_total_2 = largest_ch1_total;
+  always @(posedge clk) begin
+    largest_ch1_tree_kept0 <= largest_inside0 ? in_ch1_lane0_d1 : (-28'd67161085);
+    largest_ch1_tree_kept1 <= largest_inside1 ? in_ch1_lane1_d1 : (-28'd67161085);
+    largest_ch1_tree_kept2 <= largest_inside2 ? in_ch1_lane2_d1 : (-28'd67161085);
+    largest_ch1_tree_kept3 <= largest_inside3 ? in_ch1_lane3_d1 : (-28'd67161085);
+    largest_ch1_tree_kept4 <= largest_inside4 ? in_ch1_lane4_d1 : (-28'd67161085);
+    largest_ch1_tree_kept5 <= largest_inside5 ? in_ch1_lane5_d1 : (-28'd67161085);
+    largest_ch1_tree_kept6 <= largest_inside6 ? in_ch1_lane6_d1 : (-28'd67161085);
+    largest_ch1_tree_kept7 <= largest_inside7 ? in_ch1_lane7_d1 : (-28'd67161085);
+    largest_ch1_tree_kept8 <= largest_inside8 ? in_ch1_lane8_d1 : (-28'd67161085);
+    largest_ch1_tree_kept9 <= largest_inside9 ? in_ch1_lane9_d1 : (-28'd67161085);
+    largest_ch1_tree_kept10 <= largest_inside10 ? in_ch1_lane10_d1 : (-28'd67161085);
+    largest_ch1_tree_kept11 <= largest_inside11 ? in_ch1_lane11_d1 : (-28'd67161085);
+    largest_ch1_tree_kept12 <= largest_inside12 ? in_ch1_lane12_d1 : (-28'd67161085);
+    largest_ch1_tree_kept13 <= largest_inside13 ? in_ch1_lane13_d1 : (-28'd67161085);
+    largest_ch1_tree_kept14 <= largest_inside14 ? in_ch1_lane14_d1 : (-28'd67161085);
+    largest_ch1_tree_kept15 <= largest_inside15 ? in_ch1_lane15_d1 : (-28'd67161085);
+    largest_ch1_tree1_0 <= (largest_ch1_tree_kept0 > largest_ch1_tree_kept1) ?
+        largest_ch1_tree_kept0 : largest_ch1_tree_kept1;
+    largest_ch1_tree1_1 <= (largest_ch1_tree_kept2 > largest_ch1_tree_kept3) ?
+        largest_ch1_tree_kept2 : largest_ch1_tree_kept3;
+    largest_ch1_tree1_2 <= (largest_ch1_tree_kept4 > largest_ch1_tree_kept5) ?
+        largest_ch1_tree_kept4 : largest_ch1_tree_kept5;
+    largest_ch1_tree1_3 <= (largest_ch1_tree_kept6 > largest_ch1_tree_kept7) ?
+        largest_ch1_tree_kept6 : largest_ch1_tree_kept7;
+    largest_ch1_tree1_4 <= (largest_ch1_tree_kept8 > largest_ch1_tree_kept9) ?
+        largest_ch1_tree_kept8 : largest_ch1_tree_kept9;
+    largest_ch1_tree1_5 <= (largest_ch1_tree_kept10 > largest_ch1_tree_kept11) ?
+        largest_ch1_tree_kept10 : largest_ch1_tree_kept11;
+    largest_ch1_tree1_6 <= (largest_ch1_tree_kept12 > largest_ch1_tree_kept13) ?
+        largest_ch1_tree_kept12 : largest_ch1_tree_kept13;
+    largest_ch1_tree1_7 <= (largest_ch1_tree_kept14 > largest_ch1_tree_kept15) ?
+        largest_ch1_tree_kept14 : largest_ch1_tree_kept15;
+    largest_ch1_tree2_0 <= (largest_ch1_tree1_0 > largest_ch1_tree1_1) ? largest_ch1_tree1_0 :
+        largest_ch1_tree1_1;
+    largest_ch1_tree2_1 <= (largest_ch1_tree1_2 > largest_ch1_tree1_3) ? largest_ch1_tree1_2 :
+        largest_ch1_tree1_3;
+    largest_ch1_tree2_2 <= (largest_ch1_tree1_4 > largest_ch1_tree1_5) ? largest_ch1_tree1_4 :
+        largest_ch1_tree1_5;
+    largest_ch1_tree2_3 <= (largest_ch1_tree1_6 > largest_ch1_tree1_7) ? largest_ch1_tree1_6 :
+        largest_ch1_tree1_7;
+    largest_ch1_tree3_0 <= (largest_ch1_tree2_0 > largest_ch1_tree2_1) ? largest_ch1_tree2_0 :
+        largest_ch1_tree2_1;
+    largest_ch1_tree3_1 <= (largest_ch1_tree2_2 > largest_ch1_tree2_3) ? largest_ch1_tree2_2 :
+        largest_ch1_tree2_3;
+    largest_ch1_tree4_0 <= (largest_ch1_tree3_0 > largest_ch1_tree3_1) ? largest_ch1_tree3_0 :
+        largest_ch1_tree3_1;
+    largest_ch1_done <= in_valid_d6 & largest_ends_d5;
+    largest_ch0_done_d1 <= largest_ch0_done;
+    largest_ch0_done_d2 <= largest_ch0_done_d1;
+    largest_ch0_done_d3 <= largest_ch0_done_d2;
+    largest_ch0_done_d4 <= largest_ch0_done_d3;
+    if (in_valid_d6) begin
+      largest_ch1_total <= largest_ch1_fresh ? largest_ch1_tree4_0 : (largest_ch1_total >
+          largest_ch1_tree4_0) ? largest_ch1_total : largest_ch1_tree4_0;
+      largest_ch1_fresh <= largest_ends_d5;
+    end
+    if (largest_ch0_done) begin
+      largest_ch0_total_d1 <= largest_ch0_total_2;
+      largest_ch1_total_d1 <= largest_ch1_total_2;
+    end
+    if (rst) begin
+      largest_ch1_total <= 28'd0;
+      largest_ch1_fresh <= 1'b1;
+      largest_ch1_done <= 1'b0;
+      largest_ch0_done_d1 <= 1'b0;
+      largest_ch0_done_d2 <= 1'b0;
+      largest_ch0_done_d3 <= 1'b0;
+      largest_ch0_done_d4 <= 1'b0;
+    end
+  end
+  initial begin largest_ch1_tree_kept0 = 0; largest_ch1_tree_kept1 = 0; largest_ch1_tree_kept2 = 0;
+      largest_ch1_tree_kept3 = 0; largest_ch1_tree_kept4 = 0; largest_ch1_tree_kept5 = 0;
+      largest_ch1_tree_kept6 = 0; largest_ch1_tree_kept7 = 0; largest_ch1_tree_kept8 = 0;
+      largest_ch1_tree_kept9 = 0; largest_ch1_tree_kept10 = 0; largest_ch1_tree_kept11 = 0;
+      largest_ch1_tree_kept12 = 0; largest_ch1_tree_kept13 = 0; largest_ch1_tree_kept14 = 0;
+      largest_ch1_tree_kept15 = 0; largest_ch1_tree1_0 = 0; largest_ch1_tree1_1 = 0;
+      largest_ch1_tree1_2 = 0; largest_ch1_tree1_3 = 0; largest_ch1_tree1_4 = 0;
+      largest_ch1_tree1_5 = 0; largest_ch1_tree1_6 = 0; largest_ch1_tree1_7 = 0;
+      largest_ch1_tree2_0 = 0; largest_ch1_tree2_1 = 0; largest_ch1_tree2_2 = 0;
+      largest_ch1_tree2_3 = 0; largest_ch1_tree3_0 = 0; largest_ch1_tree3_1 = 0;
+      largest_ch1_total = 0; largest_ch1_fresh = 1'b1; largest_ch1_done = 0;
+      largest_ch1_tree4_0 = 0; largest_ch0_total_d1 = 0; largest_ch1_total_d1 = 0;
+      largest_ch0_done_d1 = 0; largest_ch0_done_d2 = 0; largest_ch0_done_d3 = 0;
+      largest_ch0_done_d4 = 0; end
+
+  // gain_ch0: x times 182567399
+  reg  signed [29:0]  gain_ch0_x_times_minus_7;
+  reg  signed [30:0]  gain_ch0_x_times_minus_15;
+  reg  signed [35:0]  gain_ch0_x_times_minus_487;
+  reg  signed [30:0]  gain_ch0_x_times_minus_11;
+  reg  signed [37:0]  gain_ch0_x_times_1393;
+  reg  signed [40:0]  gain_ch0_x_times_15897;
+  reg  signed [54:0]  gain_ch0_x_times_182567399;
+  always @(posedge clk) begin
+    gain_ch0_x_times_minus_7 <= {{{2{largest_ch0_total_2[27]}}, largest_ch0_total_2[27:3]} -
+        largest_ch0_total_2[26:0], largest_ch0_total_2[2:0]};
+    gain_ch0_x_times_minus_487 <=
+        {{{6{gain_ch0_x_times_minus_7[29]}}, gain_ch0_x_times_minus_7[29:5]} +
+        gain_ch0_x_times_minus_15, gain_ch0_x_times_minus_7[4:0]};
+    gain_ch0_x_times_minus_11 <= {{gain_ch0_x_times_minus_7[29], gain_ch0_x_times_minus_7[29:2]} -
+        {largest_ch0_total_d1[27], largest_ch0_total_d1}, gain_ch0_x_times_minus_7[1:0]};
+    gain_ch0_x_times_1393 <= {{{7{gain_ch0_x_times_minus_15[30]}}, gain_ch0_x_times_minus_15[30:7]}
+        - gain_ch0_x_times_minus_11, gain_ch0_x_times_minus_15[6:0]};
+    gain_ch0_x_times_15897 <=
+        {{{5{gain_ch0_x_times_minus_487[35]}}, gain_ch0_x_times_minus_487[35:14]} +
+        largest_ch0_total_d1[26:0], gain_ch0_x_times_minus_487[13:0]};
+    if (largest_ch0_done) begin
+      gain_ch0_x_times_minus_15 <= {{{3{largest_ch0_total_2[27]}}, largest_ch0_total_2[27:4]} -
+          largest_ch0_total_2[26:0], largest_ch0_total_2[3:0]};
+    end
+    if (largest_ch0_done_d3) begin
+      gain_ch0_x_times_182567399 <= {gain_ch0_x_times_1393, 17'd0} -
+          {{14{gain_ch0_x_times_15897[40]}}, gain_ch0_x_times_15897};
+    end
+  end
+  initial begin gain_ch0_x_times_minus_7 = 0; gain_ch0_x_times_minus_15 = 0;
+      gain_ch0_x_times_minus_487 = 0; gain_ch0_x_times_minus_11 = 0; gain_ch0_x_times_1393 = 0;
+      gain_ch0_x_times_15897 = 0; gain_ch0_x_times_182567399 = 0; end
+
+  // gain_ch1: x times 182567399
+  reg  signed [29:0]  gain_ch1_x_times_minus_7;
+  reg  signed [30:0]  gain_ch1_x_times_minus_15;
+  reg  signed [35:0]  gain_ch1_x_times_minus_487;
+  reg  signed [30:0]  gain_ch1_x_times_minus_11;
+  reg  signed [37:0]  gain_ch1_x_times_1393;
+  reg  signed [40:0]  gain_ch1_x_times_15897;
+  reg  signed [54:0]  gain_ch1_x_times_182567399;
+  always @(posedge clk) begin
+    gain_ch1_x_times_minus_7 <= {{{2{largest_ch1_total_2[27]}}, largest_ch1_total_2[27:3]} -
+        largest_ch1_total_2[26:0], largest_ch1_total_2[2:0]};
+    gain_ch1_x_times_minus_487 <=
+        {{{6{gain_ch1_x_times_minus_7[29]}}, gain_ch1_x_times_minus_7[29:5]} +
+        gain_ch1_x_times_minus_15, gain_ch1_x_times_minus_7[4:0]};
+    gain_ch1_x_times_minus_11 <= {{gain_ch1_x_times_minus_7[29], gain_ch1_x_times_minus_7[29:2]} -
+        {largest_ch1_total_d1[27], largest_ch1_total_d1}, gain_ch1_x_times_minus_7[1:0]};
+    gain_ch1_x_times_1393 <= {{{7{gain_ch1_x_times_minus_15[30]}}, gain_ch1_x_times_minus_15[30:7]}
+        - gain_ch1_x_times_minus_11, gain_ch1_x_times_minus_15[6:0]};
+    gain_ch1_x_times_15897 <=
+        {{{5{gain_ch1_x_times_minus_487[35]}}, gain_ch1_x_times_minus_487[35:14]} +
+        largest_ch1_total_d1[26:0], gain_ch1_x_times_minus_487[13:0]};
+    if (largest_ch0_done) begin
+      gain_ch1_x_times_minus_15 <= {{{3{largest_ch1_total_2[27]}}, largest_ch1_total_2[27:4]} -
+          largest_ch1_total_2[26:0], largest_ch1_total_2[3:0]};
+    end
+    if (largest_ch0_done_d3) begin
+      gain_ch1_x_times_182567399 <= {gain_ch1_x_times_1393, 17'd0} -
+          {{14{gain_ch1_x_times_15897[40]}}, gain_ch1_x_times_15897};
+    end
+  end
+  initial begin gain_ch1_x_times_minus_7 = 0; gain_ch1_x_times_minus_15 = 0;
+      gain_ch1_x_times_minus_487 = 0; gain_ch1_x_times_minus_11 = 0; gain_ch1_x_times_1393 = 0;
+      gain_ch1_x_times_15897 = 0; gain_ch1_x_times_182567399 = 0; end
 
   // The outputs
-  assign out_valid = largest_done;
-  assign out_data = largest_total;
+  assign out_valid = largest_ch0_done_d4;
+  assign out_ch0 = gain_ch0_x_times_182567399[54:27];
+  assign out_ch1 = gain_ch1_x_times_182567399[54:27];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused =
+      &{1'b0, largest_ch1_done, gain_ch0_x_times_182567399[26:0], gain_ch1_x_times_182567399[26:0]};
 endmodule
 
 // Stage position
-//   In: Q2.25 (27 bits)
-//   Out: Q2.18 (20 bits), 52 clocks later
+//   In: Q2.26 (28 bits)
+//   Out: Q2.18 (20 bits), 58 clocks later
+//   Beats come 7 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 18 fraction bits; 0 if a + b is 0
 //   The result is in Q2.18 (20 bits).
-//   A restoring divider makes the bits that the output holds, and one more. Whether anything
-//     remains is a last bit, so the rounding is exact.
+//   The divider makes the bits that the output holds, and one more. Whether anything remains is a
+//     last bit, so the rounding is exact.
+//   Samples are far apart, so one subtractor makes several bits, one at a time.
 module hllhc_matched__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [26:0]  in_ch0,             // LSB = 2^-25
-  input  wire signed [26:0]  in_ch1,             // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0,             // LSB = 2^-26
+  input  wire signed [27:0]  in_ch1,             // LSB = 2^-26
   output wire                out_valid,
   output wire signed [19:0]  out_data            // LSB = 2^-18
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
+  reg                 ratio_from21_steps_done;
   reg                 in_valid_d10;
   reg                 in_valid_d11;
   reg                 in_valid_d12;
   reg                 in_valid_d13;
   reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
-  reg                 in_valid_d43;
-  reg                 in_valid_d44;
-  reg                 in_valid_d45;
-  reg                 in_valid_d46;
-  reg                 in_valid_d47;
-  reg                 in_valid_d48;
-  reg                 in_valid_d49;
-  reg                 in_valid_d50;
-  reg                 in_valid_d51;
-  reg                 in_valid_d52;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
+    in_valid_d10 <= ratio_from21_steps_done;
     in_valid_d11 <= in_valid_d10;
     in_valid_d12 <= in_valid_d11;
     in_valid_d13 <= in_valid_d12;
     in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
-    in_valid_d43 <= in_valid_d42;
-    in_valid_d44 <= in_valid_d43;
-    in_valid_d45 <= in_valid_d44;
-    in_valid_d46 <= in_valid_d45;
-    in_valid_d47 <= in_valid_d46;
-    in_valid_d48 <= in_valid_d47;
-    in_valid_d49 <= in_valid_d48;
-    in_valid_d50 <= in_valid_d49;
-    in_valid_d51 <= in_valid_d50;
-    in_valid_d52 <= in_valid_d51;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
       in_valid_d10 <= 1'b0;
       in_valid_d11 <= 1'b0;
       in_valid_d12 <= 1'b0;
       in_valid_d13 <= 1'b0;
       in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
-      in_valid_d43 <= 1'b0;
-      in_valid_d44 <= 1'b0;
-      in_valid_d45 <= 1'b0;
-      in_valid_d46 <= 1'b0;
-      in_valid_d47 <= 1'b0;
-      in_valid_d48 <= 1'b0;
-      in_valid_d49 <= 1'b0;
-      in_valid_d50 <= 1'b0;
-      in_valid_d51 <= 1'b0;
-      in_valid_d52 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
-      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
-      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
-      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
-      in_valid_d51 = 0; in_valid_d52 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0;
+      in_valid_d13 = 0; in_valid_d14 = 0; end
 
   // ratio: a - b and a + b
-  reg  signed [27:0]  ratio_difference;
-  reg  signed [27:0]  ratio_sum;
+  reg  signed [28:0]  ratio_difference;
+  reg  signed [28:0]  ratio_sum;
   always @(posedge clk) begin
-    ratio_difference <= {in_ch0[26], in_ch0} - {in_ch1[26], in_ch1};
-    ratio_sum <= {in_ch0[26], in_ch0} + {in_ch1[26], in_ch1};
+    ratio_difference <= {in_ch0[27], in_ch0} - {in_ch1[27], in_ch1};
+    ratio_sum <= {in_ch0[27], in_ch0} + {in_ch1[27], in_ch1};
   end
   initial begin ratio_difference = 0; ratio_sum = 0; end
 
   // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  reg         [26:0]  ratio_numerator_size;
-  reg         [26:0]  ratio_divisor_size;
-  reg         [26:0]  ratio_numerator_size_d1;
-  reg         [26:0]  ratio_numerator_size_d2;
-  reg         [26:0]  ratio_divisor_size_d1;
-  reg         [26:0]  ratio_divisor_size_d2;
-  reg         [26:0]  ratio_numerator_size_d3;
-  reg         [26:0]  ratio_numerator_size_d4;
-  reg         [26:0]  ratio_divisor_size_d3;
-  reg         [26:0]  ratio_divisor_size_d4;
-  reg         [26:0]  ratio_numerator_size_d5;
-  reg         [26:0]  ratio_numerator_size_d6;
-  reg         [26:0]  ratio_divisor_size_d5;
-  reg         [26:0]  ratio_divisor_size_d6;
-  reg         [26:0]  ratio_numerator_size_d7;
-  reg         [26:0]  ratio_numerator_size_d8;
-  reg         [26:0]  ratio_divisor_size_d7;
-  reg         [26:0]  ratio_divisor_size_d8;
-  reg         [26:0]  ratio_numerator_size_d9;
-  reg         [26:0]  ratio_numerator_size_d10;
-  reg         [26:0]  ratio_divisor_size_d9;
-  reg         [26:0]  ratio_divisor_size_d10;
-  reg         [26:0]  ratio_numerator_size_d11;
-  reg         [26:0]  ratio_numerator_size_d12;
-  reg         [26:0]  ratio_divisor_size_d11;
-  reg         [26:0]  ratio_divisor_size_d12;
-  reg         [26:0]  ratio_numerator_size_d13;
-  reg         [26:0]  ratio_numerator_size_d14;
-  reg         [26:0]  ratio_divisor_size_d13;
-  reg         [26:0]  ratio_divisor_size_d14;
-  reg         [26:0]  ratio_numerator_size_d15;
-  reg         [26:0]  ratio_numerator_size_d16;
-  reg         [26:0]  ratio_divisor_size_d15;
-  reg         [26:0]  ratio_divisor_size_d16;
-  reg         [26:0]  ratio_numerator_size_d17;
-  reg         [26:0]  ratio_numerator_size_d18;
-  reg         [26:0]  ratio_divisor_size_d17;
-  reg         [26:0]  ratio_divisor_size_d18;
-  reg         [26:0]  ratio_numerator_size_d19;
-  reg         [26:0]  ratio_numerator_size_d20;
-  reg         [26:0]  ratio_divisor_size_d19;
-  reg         [26:0]  ratio_divisor_size_d20;
-  reg         [26:0]  ratio_numerator_size_d21;
-  reg         [26:0]  ratio_numerator_size_d22;
-  reg         [26:0]  ratio_divisor_size_d21;
-  reg         [26:0]  ratio_divisor_size_d22;
-  reg         [26:0]  ratio_numerator_size_d23;
-  reg         [26:0]  ratio_numerator_size_d24;
-  reg         [26:0]  ratio_divisor_size_d23;
-  reg         [26:0]  ratio_divisor_size_d24;
-  reg         [26:0]  ratio_numerator_size_d25;
-  reg         [26:0]  ratio_numerator_size_d26;
-  reg         [26:0]  ratio_divisor_size_d25;
-  reg         [26:0]  ratio_divisor_size_d26;
-  reg         [26:0]  ratio_numerator_size_d27;
-  reg         [26:0]  ratio_numerator_size_d28;
-  reg         [26:0]  ratio_divisor_size_d27;
-  reg         [26:0]  ratio_divisor_size_d28;
-  reg         [26:0]  ratio_numerator_size_d29;
-  reg         [26:0]  ratio_numerator_size_d30;
-  reg         [26:0]  ratio_divisor_size_d29;
-  reg         [26:0]  ratio_divisor_size_d30;
-  reg         [26:0]  ratio_numerator_size_d31;
-  reg         [26:0]  ratio_numerator_size_d32;
-  reg         [26:0]  ratio_divisor_size_d31;
-  reg         [26:0]  ratio_divisor_size_d32;
-  reg         [26:0]  ratio_numerator_size_d33;
-  reg         [26:0]  ratio_numerator_size_d34;
-  reg         [26:0]  ratio_divisor_size_d33;
-  reg         [26:0]  ratio_divisor_size_d34;
-  reg         [26:0]  ratio_numerator_size_d35;
-  reg         [26:0]  ratio_numerator_size_d36;
-  reg         [26:0]  ratio_divisor_size_d35;
-  reg         [26:0]  ratio_divisor_size_d36;
-  reg         [26:0]  ratio_numerator_size_d37;
-  reg         [26:0]  ratio_numerator_size_d38;
-  reg         [26:0]  ratio_divisor_size_d37;
-  reg         [26:0]  ratio_divisor_size_d38;
-  reg         [26:0]  ratio_numerator_size_d39;
-  reg         [26:0]  ratio_numerator_size_d40;
-  reg         [26:0]  ratio_divisor_size_d39;
-  reg         [26:0]  ratio_divisor_size_d40;
-  reg         [26:0]  ratio_numerator_size_d41;
-  reg         [26:0]  ratio_numerator_size_d42;
-  reg         [26:0]  ratio_divisor_size_d41;
-  reg         [26:0]  ratio_divisor_size_d42;
-  reg         [26:0]  ratio_numerator_size_d43;
+  reg                 ratio_from0_steps_done;
+  reg         [27:0]  ratio_divisor_size;
+  wire        [27:0]  ratio_numerator_size;
+  reg                 ratio_from3_steps_done;
+  reg         [27:0]  ratio_divisor_size_d1;
+  reg                 ratio_from6_steps_done;
+  reg         [27:0]  ratio_divisor_size_d2;
+  reg                 ratio_from9_steps_done;
+  reg         [27:0]  ratio_divisor_size_d3;
+  reg                 ratio_from12_steps_done;
+  reg         [27:0]  ratio_divisor_size_d4;
+  reg                 ratio_from15_steps_done;
+  reg         [27:0]  ratio_divisor_size_d5;
+  reg                 ratio_from18_steps_done;
+  reg         [27:0]  ratio_divisor_size_d6;
+  reg         [27:0]  ratio_divisor_size_d7;
   reg                 ratio_divisor_is_zero;
   reg                 ratio_divisor_is_zero_d1;
   reg                 ratio_divisor_is_zero_d2;
@@ -7041,44 +4602,6 @@ module hllhc_matched__position (
   reg                 ratio_divisor_is_zero_d5;
   reg                 ratio_divisor_is_zero_d6;
   reg                 ratio_divisor_is_zero_d7;
-  reg                 ratio_divisor_is_zero_d8;
-  reg                 ratio_divisor_is_zero_d9;
-  reg                 ratio_divisor_is_zero_d10;
-  reg                 ratio_divisor_is_zero_d11;
-  reg                 ratio_divisor_is_zero_d12;
-  reg                 ratio_divisor_is_zero_d13;
-  reg                 ratio_divisor_is_zero_d14;
-  reg                 ratio_divisor_is_zero_d15;
-  reg                 ratio_divisor_is_zero_d16;
-  reg                 ratio_divisor_is_zero_d17;
-  reg                 ratio_divisor_is_zero_d18;
-  reg                 ratio_divisor_is_zero_d19;
-  reg                 ratio_divisor_is_zero_d20;
-  reg                 ratio_divisor_is_zero_d21;
-  reg                 ratio_divisor_is_zero_d22;
-  reg                 ratio_divisor_is_zero_d23;
-  reg                 ratio_divisor_is_zero_d24;
-  reg                 ratio_divisor_is_zero_d25;
-  reg                 ratio_divisor_is_zero_d26;
-  reg                 ratio_divisor_is_zero_d27;
-  reg                 ratio_divisor_is_zero_d28;
-  reg                 ratio_divisor_is_zero_d29;
-  reg                 ratio_divisor_is_zero_d30;
-  reg                 ratio_divisor_is_zero_d31;
-  reg                 ratio_divisor_is_zero_d32;
-  reg                 ratio_divisor_is_zero_d33;
-  reg                 ratio_divisor_is_zero_d34;
-  reg                 ratio_divisor_is_zero_d35;
-  reg                 ratio_divisor_is_zero_d36;
-  reg                 ratio_divisor_is_zero_d37;
-  reg                 ratio_divisor_is_zero_d38;
-  reg                 ratio_divisor_is_zero_d39;
-  reg                 ratio_divisor_is_zero_d40;
-  reg                 ratio_divisor_is_zero_d41;
-  reg                 ratio_divisor_is_zero_d42;
-  reg                 ratio_divisor_is_zero_d43;
-  reg                 ratio_divisor_is_zero_d44;
-  reg                 ratio_divisor_is_zero_d45;
   reg                 ratio_negative;
   reg                 ratio_negative_d1;
   reg                 ratio_negative_d2;
@@ -7087,680 +4610,479 @@ module hllhc_matched__position (
   reg                 ratio_negative_d5;
   reg                 ratio_negative_d6;
   reg                 ratio_negative_d7;
-  reg                 ratio_negative_d8;
-  reg                 ratio_negative_d9;
-  reg                 ratio_negative_d10;
-  reg                 ratio_negative_d11;
-  reg                 ratio_negative_d12;
-  reg                 ratio_negative_d13;
-  reg                 ratio_negative_d14;
-  reg                 ratio_negative_d15;
-  reg                 ratio_negative_d16;
-  reg                 ratio_negative_d17;
-  reg                 ratio_negative_d18;
-  reg                 ratio_negative_d19;
-  reg                 ratio_negative_d20;
-  reg                 ratio_negative_d21;
-  reg                 ratio_negative_d22;
-  reg                 ratio_negative_d23;
-  reg                 ratio_negative_d24;
-  reg                 ratio_negative_d25;
-  reg                 ratio_negative_d26;
-  reg                 ratio_negative_d27;
-  reg                 ratio_negative_d28;
-  reg                 ratio_negative_d29;
-  reg                 ratio_negative_d30;
-  reg                 ratio_negative_d31;
-  reg                 ratio_negative_d32;
-  reg                 ratio_negative_d33;
-  reg                 ratio_negative_d34;
-  reg                 ratio_negative_d35;
-  reg                 ratio_negative_d36;
-  reg                 ratio_negative_d37;
-  reg                 ratio_negative_d38;
-  reg                 ratio_negative_d39;
-  reg                 ratio_negative_d40;
-  reg                 ratio_negative_d41;
-  reg                 ratio_negative_d42;
-  reg                 ratio_negative_d43;
-  reg                 ratio_negative_d44;
-  reg                 ratio_negative_d45;
-  reg                 ratio_negative_d46;
+  assign ratio_numerator_size = (ratio_difference[27:0] ^ {28{ratio_difference[28]}}) +
+      {27'd0, ratio_difference[28]};
   always @(posedge clk) begin
-    ratio_numerator_size <= ratio_difference[27] ? (-ratio_difference[26:0]) :
-        ratio_difference[26:0];
-    ratio_divisor_size <= ratio_sum[27] ? (-ratio_sum[26:0]) : ratio_sum[26:0];
-    ratio_numerator_size_d1 <= ratio_numerator_size;
-    ratio_numerator_size_d2 <= ratio_numerator_size_d1;
-    ratio_divisor_size_d1 <= ratio_divisor_size;
-    ratio_divisor_size_d2 <= ratio_divisor_size_d1;
-    ratio_numerator_size_d3 <= ratio_numerator_size_d2;
-    ratio_numerator_size_d4 <= ratio_numerator_size_d3;
-    ratio_divisor_size_d3 <= ratio_divisor_size_d2;
-    ratio_divisor_size_d4 <= ratio_divisor_size_d3;
-    ratio_numerator_size_d5 <= ratio_numerator_size_d4;
-    ratio_numerator_size_d6 <= ratio_numerator_size_d5;
-    ratio_divisor_size_d5 <= ratio_divisor_size_d4;
-    ratio_divisor_size_d6 <= ratio_divisor_size_d5;
-    ratio_numerator_size_d7 <= ratio_numerator_size_d6;
-    ratio_numerator_size_d8 <= ratio_numerator_size_d7;
-    ratio_divisor_size_d7 <= ratio_divisor_size_d6;
-    ratio_divisor_size_d8 <= ratio_divisor_size_d7;
-    ratio_numerator_size_d9 <= ratio_numerator_size_d8;
-    ratio_numerator_size_d10 <= ratio_numerator_size_d9;
-    ratio_divisor_size_d9 <= ratio_divisor_size_d8;
-    ratio_divisor_size_d10 <= ratio_divisor_size_d9;
-    ratio_numerator_size_d11 <= ratio_numerator_size_d10;
-    ratio_numerator_size_d12 <= ratio_numerator_size_d11;
-    ratio_divisor_size_d11 <= ratio_divisor_size_d10;
-    ratio_divisor_size_d12 <= ratio_divisor_size_d11;
-    ratio_numerator_size_d13 <= ratio_numerator_size_d12;
-    ratio_numerator_size_d14 <= ratio_numerator_size_d13;
-    ratio_divisor_size_d13 <= ratio_divisor_size_d12;
-    ratio_divisor_size_d14 <= ratio_divisor_size_d13;
-    ratio_numerator_size_d15 <= ratio_numerator_size_d14;
-    ratio_numerator_size_d16 <= ratio_numerator_size_d15;
-    ratio_divisor_size_d15 <= ratio_divisor_size_d14;
-    ratio_divisor_size_d16 <= ratio_divisor_size_d15;
-    ratio_numerator_size_d17 <= ratio_numerator_size_d16;
-    ratio_numerator_size_d18 <= ratio_numerator_size_d17;
-    ratio_divisor_size_d17 <= ratio_divisor_size_d16;
-    ratio_divisor_size_d18 <= ratio_divisor_size_d17;
-    ratio_numerator_size_d19 <= ratio_numerator_size_d18;
-    ratio_numerator_size_d20 <= ratio_numerator_size_d19;
-    ratio_divisor_size_d19 <= ratio_divisor_size_d18;
-    ratio_divisor_size_d20 <= ratio_divisor_size_d19;
-    ratio_numerator_size_d21 <= ratio_numerator_size_d20;
-    ratio_numerator_size_d22 <= ratio_numerator_size_d21;
-    ratio_divisor_size_d21 <= ratio_divisor_size_d20;
-    ratio_divisor_size_d22 <= ratio_divisor_size_d21;
-    ratio_numerator_size_d23 <= ratio_numerator_size_d22;
-    ratio_numerator_size_d24 <= ratio_numerator_size_d23;
-    ratio_divisor_size_d23 <= ratio_divisor_size_d22;
-    ratio_divisor_size_d24 <= ratio_divisor_size_d23;
-    ratio_numerator_size_d25 <= ratio_numerator_size_d24;
-    ratio_numerator_size_d26 <= ratio_numerator_size_d25;
-    ratio_divisor_size_d25 <= ratio_divisor_size_d24;
-    ratio_divisor_size_d26 <= ratio_divisor_size_d25;
-    ratio_numerator_size_d27 <= ratio_numerator_size_d26;
-    ratio_numerator_size_d28 <= ratio_numerator_size_d27;
-    ratio_divisor_size_d27 <= ratio_divisor_size_d26;
-    ratio_divisor_size_d28 <= ratio_divisor_size_d27;
-    ratio_numerator_size_d29 <= ratio_numerator_size_d28;
-    ratio_numerator_size_d30 <= ratio_numerator_size_d29;
-    ratio_divisor_size_d29 <= ratio_divisor_size_d28;
-    ratio_divisor_size_d30 <= ratio_divisor_size_d29;
-    ratio_numerator_size_d31 <= ratio_numerator_size_d30;
-    ratio_numerator_size_d32 <= ratio_numerator_size_d31;
-    ratio_divisor_size_d31 <= ratio_divisor_size_d30;
-    ratio_divisor_size_d32 <= ratio_divisor_size_d31;
-    ratio_numerator_size_d33 <= ratio_numerator_size_d32;
-    ratio_numerator_size_d34 <= ratio_numerator_size_d33;
-    ratio_divisor_size_d33 <= ratio_divisor_size_d32;
-    ratio_divisor_size_d34 <= ratio_divisor_size_d33;
-    ratio_numerator_size_d35 <= ratio_numerator_size_d34;
-    ratio_numerator_size_d36 <= ratio_numerator_size_d35;
-    ratio_divisor_size_d35 <= ratio_divisor_size_d34;
-    ratio_divisor_size_d36 <= ratio_divisor_size_d35;
-    ratio_numerator_size_d37 <= ratio_numerator_size_d36;
-    ratio_numerator_size_d38 <= ratio_numerator_size_d37;
-    ratio_divisor_size_d37 <= ratio_divisor_size_d36;
-    ratio_divisor_size_d38 <= ratio_divisor_size_d37;
-    ratio_numerator_size_d39 <= ratio_numerator_size_d38;
-    ratio_numerator_size_d40 <= ratio_numerator_size_d39;
-    ratio_divisor_size_d39 <= ratio_divisor_size_d38;
-    ratio_divisor_size_d40 <= ratio_divisor_size_d39;
-    ratio_numerator_size_d41 <= ratio_numerator_size_d40;
-    ratio_numerator_size_d42 <= ratio_numerator_size_d41;
-    ratio_divisor_size_d41 <= ratio_divisor_size_d40;
-    ratio_divisor_size_d42 <= ratio_divisor_size_d41;
-    ratio_numerator_size_d43 <= ratio_numerator_size_d42;
-    ratio_divisor_is_zero <= ratio_sum == 28'sd0;
-    ratio_divisor_is_zero_d1 <= ratio_divisor_is_zero;
-    ratio_divisor_is_zero_d2 <= ratio_divisor_is_zero_d1;
-    ratio_divisor_is_zero_d3 <= ratio_divisor_is_zero_d2;
-    ratio_divisor_is_zero_d4 <= ratio_divisor_is_zero_d3;
-    ratio_divisor_is_zero_d5 <= ratio_divisor_is_zero_d4;
-    ratio_divisor_is_zero_d6 <= ratio_divisor_is_zero_d5;
-    ratio_divisor_is_zero_d7 <= ratio_divisor_is_zero_d6;
-    ratio_divisor_is_zero_d8 <= ratio_divisor_is_zero_d7;
-    ratio_divisor_is_zero_d9 <= ratio_divisor_is_zero_d8;
-    ratio_divisor_is_zero_d10 <= ratio_divisor_is_zero_d9;
-    ratio_divisor_is_zero_d11 <= ratio_divisor_is_zero_d10;
-    ratio_divisor_is_zero_d12 <= ratio_divisor_is_zero_d11;
-    ratio_divisor_is_zero_d13 <= ratio_divisor_is_zero_d12;
-    ratio_divisor_is_zero_d14 <= ratio_divisor_is_zero_d13;
-    ratio_divisor_is_zero_d15 <= ratio_divisor_is_zero_d14;
-    ratio_divisor_is_zero_d16 <= ratio_divisor_is_zero_d15;
-    ratio_divisor_is_zero_d17 <= ratio_divisor_is_zero_d16;
-    ratio_divisor_is_zero_d18 <= ratio_divisor_is_zero_d17;
-    ratio_divisor_is_zero_d19 <= ratio_divisor_is_zero_d18;
-    ratio_divisor_is_zero_d20 <= ratio_divisor_is_zero_d19;
-    ratio_divisor_is_zero_d21 <= ratio_divisor_is_zero_d20;
-    ratio_divisor_is_zero_d22 <= ratio_divisor_is_zero_d21;
-    ratio_divisor_is_zero_d23 <= ratio_divisor_is_zero_d22;
-    ratio_divisor_is_zero_d24 <= ratio_divisor_is_zero_d23;
-    ratio_divisor_is_zero_d25 <= ratio_divisor_is_zero_d24;
-    ratio_divisor_is_zero_d26 <= ratio_divisor_is_zero_d25;
-    ratio_divisor_is_zero_d27 <= ratio_divisor_is_zero_d26;
-    ratio_divisor_is_zero_d28 <= ratio_divisor_is_zero_d27;
-    ratio_divisor_is_zero_d29 <= ratio_divisor_is_zero_d28;
-    ratio_divisor_is_zero_d30 <= ratio_divisor_is_zero_d29;
-    ratio_divisor_is_zero_d31 <= ratio_divisor_is_zero_d30;
-    ratio_divisor_is_zero_d32 <= ratio_divisor_is_zero_d31;
-    ratio_divisor_is_zero_d33 <= ratio_divisor_is_zero_d32;
-    ratio_divisor_is_zero_d34 <= ratio_divisor_is_zero_d33;
-    ratio_divisor_is_zero_d35 <= ratio_divisor_is_zero_d34;
-    ratio_divisor_is_zero_d36 <= ratio_divisor_is_zero_d35;
-    ratio_divisor_is_zero_d37 <= ratio_divisor_is_zero_d36;
-    ratio_divisor_is_zero_d38 <= ratio_divisor_is_zero_d37;
-    ratio_divisor_is_zero_d39 <= ratio_divisor_is_zero_d38;
-    ratio_divisor_is_zero_d40 <= ratio_divisor_is_zero_d39;
-    ratio_divisor_is_zero_d41 <= ratio_divisor_is_zero_d40;
-    ratio_divisor_is_zero_d42 <= ratio_divisor_is_zero_d41;
-    ratio_divisor_is_zero_d43 <= ratio_divisor_is_zero_d42;
-    ratio_divisor_is_zero_d44 <= ratio_divisor_is_zero_d43;
-    ratio_divisor_is_zero_d45 <= ratio_divisor_is_zero_d44;
-    ratio_negative <= (ratio_difference[27] ^ ratio_sum[27]);
-    ratio_negative_d1 <= ratio_negative;
-    ratio_negative_d2 <= ratio_negative_d1;
-    ratio_negative_d3 <= ratio_negative_d2;
-    ratio_negative_d4 <= ratio_negative_d3;
-    ratio_negative_d5 <= ratio_negative_d4;
-    ratio_negative_d6 <= ratio_negative_d5;
-    ratio_negative_d7 <= ratio_negative_d6;
-    ratio_negative_d8 <= ratio_negative_d7;
-    ratio_negative_d9 <= ratio_negative_d8;
-    ratio_negative_d10 <= ratio_negative_d9;
-    ratio_negative_d11 <= ratio_negative_d10;
-    ratio_negative_d12 <= ratio_negative_d11;
-    ratio_negative_d13 <= ratio_negative_d12;
-    ratio_negative_d14 <= ratio_negative_d13;
-    ratio_negative_d15 <= ratio_negative_d14;
-    ratio_negative_d16 <= ratio_negative_d15;
-    ratio_negative_d17 <= ratio_negative_d16;
-    ratio_negative_d18 <= ratio_negative_d17;
-    ratio_negative_d19 <= ratio_negative_d18;
-    ratio_negative_d20 <= ratio_negative_d19;
-    ratio_negative_d21 <= ratio_negative_d20;
-    ratio_negative_d22 <= ratio_negative_d21;
-    ratio_negative_d23 <= ratio_negative_d22;
-    ratio_negative_d24 <= ratio_negative_d23;
-    ratio_negative_d25 <= ratio_negative_d24;
-    ratio_negative_d26 <= ratio_negative_d25;
-    ratio_negative_d27 <= ratio_negative_d26;
-    ratio_negative_d28 <= ratio_negative_d27;
-    ratio_negative_d29 <= ratio_negative_d28;
-    ratio_negative_d30 <= ratio_negative_d29;
-    ratio_negative_d31 <= ratio_negative_d30;
-    ratio_negative_d32 <= ratio_negative_d31;
-    ratio_negative_d33 <= ratio_negative_d32;
-    ratio_negative_d34 <= ratio_negative_d33;
-    ratio_negative_d35 <= ratio_negative_d34;
-    ratio_negative_d36 <= ratio_negative_d35;
-    ratio_negative_d37 <= ratio_negative_d36;
-    ratio_negative_d38 <= ratio_negative_d37;
-    ratio_negative_d39 <= ratio_negative_d38;
-    ratio_negative_d40 <= ratio_negative_d39;
-    ratio_negative_d41 <= ratio_negative_d40;
-    ratio_negative_d42 <= ratio_negative_d41;
-    ratio_negative_d43 <= ratio_negative_d42;
-    ratio_negative_d44 <= ratio_negative_d43;
-    ratio_negative_d45 <= ratio_negative_d44;
-    ratio_negative_d46 <= ratio_negative_d45;
+    if (in_valid_d1) begin
+      ratio_divisor_size <= (ratio_sum[27:0] ^ {28{ratio_sum[28]}}) + {27'd0, ratio_sum[28]};
+      ratio_divisor_is_zero <= ratio_sum == 29'sd0;
+      ratio_negative <= (ratio_difference[28] ^ ratio_sum[28]);
+    end
+    if (ratio_from0_steps_done) begin
+      ratio_divisor_size_d1 <= ratio_divisor_size;
+      ratio_divisor_is_zero_d1 <= ratio_divisor_is_zero;
+      ratio_negative_d1 <= ratio_negative;
+    end
+    if (ratio_from3_steps_done) begin
+      ratio_divisor_size_d2 <= ratio_divisor_size_d1;
+      ratio_divisor_is_zero_d2 <= ratio_divisor_is_zero_d1;
+      ratio_negative_d2 <= ratio_negative_d1;
+    end
+    if (ratio_from6_steps_done) begin
+      ratio_divisor_size_d3 <= ratio_divisor_size_d2;
+      ratio_divisor_is_zero_d3 <= ratio_divisor_is_zero_d2;
+      ratio_negative_d3 <= ratio_negative_d2;
+    end
+    if (ratio_from9_steps_done) begin
+      ratio_divisor_size_d4 <= ratio_divisor_size_d3;
+      ratio_divisor_is_zero_d4 <= ratio_divisor_is_zero_d3;
+      ratio_negative_d4 <= ratio_negative_d3;
+    end
+    if (ratio_from12_steps_done) begin
+      ratio_divisor_size_d5 <= ratio_divisor_size_d4;
+      ratio_divisor_is_zero_d5 <= ratio_divisor_is_zero_d4;
+      ratio_negative_d5 <= ratio_negative_d4;
+    end
+    if (ratio_from15_steps_done) begin
+      ratio_divisor_size_d6 <= ratio_divisor_size_d5;
+      ratio_divisor_is_zero_d6 <= ratio_divisor_is_zero_d5;
+      ratio_negative_d6 <= ratio_negative_d5;
+    end
+    if (ratio_from18_steps_done) begin
+      ratio_divisor_size_d7 <= ratio_divisor_size_d6;
+      ratio_divisor_is_zero_d7 <= ratio_divisor_is_zero_d6;
+      ratio_negative_d7 <= ratio_negative_d6;
+    end
   end
-  initial begin ratio_numerator_size = 0; ratio_divisor_size = 0; ratio_numerator_size_d1 = 0;
-      ratio_numerator_size_d2 = 0; ratio_divisor_size_d1 = 0; ratio_divisor_size_d2 = 0;
-      ratio_numerator_size_d3 = 0; ratio_numerator_size_d4 = 0; ratio_divisor_size_d3 = 0;
-      ratio_divisor_size_d4 = 0; ratio_numerator_size_d5 = 0; ratio_numerator_size_d6 = 0;
-      ratio_divisor_size_d5 = 0; ratio_divisor_size_d6 = 0; ratio_numerator_size_d7 = 0;
-      ratio_numerator_size_d8 = 0; ratio_divisor_size_d7 = 0; ratio_divisor_size_d8 = 0;
-      ratio_numerator_size_d9 = 0; ratio_numerator_size_d10 = 0; ratio_divisor_size_d9 = 0;
-      ratio_divisor_size_d10 = 0; ratio_numerator_size_d11 = 0; ratio_numerator_size_d12 = 0;
-      ratio_divisor_size_d11 = 0; ratio_divisor_size_d12 = 0; ratio_numerator_size_d13 = 0;
-      ratio_numerator_size_d14 = 0; ratio_divisor_size_d13 = 0; ratio_divisor_size_d14 = 0;
-      ratio_numerator_size_d15 = 0; ratio_numerator_size_d16 = 0; ratio_divisor_size_d15 = 0;
-      ratio_divisor_size_d16 = 0; ratio_numerator_size_d17 = 0; ratio_numerator_size_d18 = 0;
-      ratio_divisor_size_d17 = 0; ratio_divisor_size_d18 = 0; ratio_numerator_size_d19 = 0;
-      ratio_numerator_size_d20 = 0; ratio_divisor_size_d19 = 0; ratio_divisor_size_d20 = 0;
-      ratio_numerator_size_d21 = 0; ratio_numerator_size_d22 = 0; ratio_divisor_size_d21 = 0;
-      ratio_divisor_size_d22 = 0; ratio_numerator_size_d23 = 0; ratio_numerator_size_d24 = 0;
-      ratio_divisor_size_d23 = 0; ratio_divisor_size_d24 = 0; ratio_numerator_size_d25 = 0;
-      ratio_numerator_size_d26 = 0; ratio_divisor_size_d25 = 0; ratio_divisor_size_d26 = 0;
-      ratio_numerator_size_d27 = 0; ratio_numerator_size_d28 = 0; ratio_divisor_size_d27 = 0;
-      ratio_divisor_size_d28 = 0; ratio_numerator_size_d29 = 0; ratio_numerator_size_d30 = 0;
-      ratio_divisor_size_d29 = 0; ratio_divisor_size_d30 = 0; ratio_numerator_size_d31 = 0;
-      ratio_numerator_size_d32 = 0; ratio_divisor_size_d31 = 0; ratio_divisor_size_d32 = 0;
-      ratio_numerator_size_d33 = 0; ratio_numerator_size_d34 = 0; ratio_divisor_size_d33 = 0;
-      ratio_divisor_size_d34 = 0; ratio_numerator_size_d35 = 0; ratio_numerator_size_d36 = 0;
-      ratio_divisor_size_d35 = 0; ratio_divisor_size_d36 = 0; ratio_numerator_size_d37 = 0;
-      ratio_numerator_size_d38 = 0; ratio_divisor_size_d37 = 0; ratio_divisor_size_d38 = 0;
-      ratio_numerator_size_d39 = 0; ratio_numerator_size_d40 = 0; ratio_divisor_size_d39 = 0;
-      ratio_divisor_size_d40 = 0; ratio_numerator_size_d41 = 0; ratio_numerator_size_d42 = 0;
-      ratio_divisor_size_d41 = 0; ratio_divisor_size_d42 = 0; ratio_numerator_size_d43 = 0;
-      ratio_divisor_is_zero = 0; ratio_divisor_is_zero_d1 = 0; ratio_divisor_is_zero_d2 = 0;
-      ratio_divisor_is_zero_d3 = 0; ratio_divisor_is_zero_d4 = 0; ratio_divisor_is_zero_d5 = 0;
-      ratio_divisor_is_zero_d6 = 0; ratio_divisor_is_zero_d7 = 0; ratio_divisor_is_zero_d8 = 0;
-      ratio_divisor_is_zero_d9 = 0; ratio_divisor_is_zero_d10 = 0; ratio_divisor_is_zero_d11 = 0;
-      ratio_divisor_is_zero_d12 = 0; ratio_divisor_is_zero_d13 = 0; ratio_divisor_is_zero_d14 = 0;
-      ratio_divisor_is_zero_d15 = 0; ratio_divisor_is_zero_d16 = 0; ratio_divisor_is_zero_d17 = 0;
-      ratio_divisor_is_zero_d18 = 0; ratio_divisor_is_zero_d19 = 0; ratio_divisor_is_zero_d20 = 0;
-      ratio_divisor_is_zero_d21 = 0; ratio_divisor_is_zero_d22 = 0; ratio_divisor_is_zero_d23 = 0;
-      ratio_divisor_is_zero_d24 = 0; ratio_divisor_is_zero_d25 = 0; ratio_divisor_is_zero_d26 = 0;
-      ratio_divisor_is_zero_d27 = 0; ratio_divisor_is_zero_d28 = 0; ratio_divisor_is_zero_d29 = 0;
-      ratio_divisor_is_zero_d30 = 0; ratio_divisor_is_zero_d31 = 0; ratio_divisor_is_zero_d32 = 0;
-      ratio_divisor_is_zero_d33 = 0; ratio_divisor_is_zero_d34 = 0; ratio_divisor_is_zero_d35 = 0;
-      ratio_divisor_is_zero_d36 = 0; ratio_divisor_is_zero_d37 = 0; ratio_divisor_is_zero_d38 = 0;
-      ratio_divisor_is_zero_d39 = 0; ratio_divisor_is_zero_d40 = 0; ratio_divisor_is_zero_d41 = 0;
-      ratio_divisor_is_zero_d42 = 0; ratio_divisor_is_zero_d43 = 0; ratio_divisor_is_zero_d44 = 0;
-      ratio_divisor_is_zero_d45 = 0; ratio_negative = 0; ratio_negative_d1 = 0;
+  initial begin ratio_divisor_size = 0; ratio_divisor_size_d1 = 0; ratio_divisor_size_d2 = 0;
+      ratio_divisor_size_d3 = 0; ratio_divisor_size_d4 = 0; ratio_divisor_size_d5 = 0;
+      ratio_divisor_size_d6 = 0; ratio_divisor_size_d7 = 0; ratio_divisor_is_zero = 0;
+      ratio_divisor_is_zero_d1 = 0; ratio_divisor_is_zero_d2 = 0; ratio_divisor_is_zero_d3 = 0;
+      ratio_divisor_is_zero_d4 = 0; ratio_divisor_is_zero_d5 = 0; ratio_divisor_is_zero_d6 = 0;
+      ratio_divisor_is_zero_d7 = 0; ratio_negative = 0; ratio_negative_d1 = 0;
       ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0; ratio_negative_d5 = 0;
-      ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0; ratio_negative_d9 = 0;
-      ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
-      ratio_negative_d13 = 0; ratio_negative_d14 = 0; ratio_negative_d15 = 0;
-      ratio_negative_d16 = 0; ratio_negative_d17 = 0; ratio_negative_d18 = 0;
-      ratio_negative_d19 = 0; ratio_negative_d20 = 0; ratio_negative_d21 = 0;
-      ratio_negative_d22 = 0; ratio_negative_d23 = 0; ratio_negative_d24 = 0;
-      ratio_negative_d25 = 0; ratio_negative_d26 = 0; ratio_negative_d27 = 0;
-      ratio_negative_d28 = 0; ratio_negative_d29 = 0; ratio_negative_d30 = 0;
-      ratio_negative_d31 = 0; ratio_negative_d32 = 0; ratio_negative_d33 = 0;
-      ratio_negative_d34 = 0; ratio_negative_d35 = 0; ratio_negative_d36 = 0;
-      ratio_negative_d37 = 0; ratio_negative_d38 = 0; ratio_negative_d39 = 0;
-      ratio_negative_d40 = 0; ratio_negative_d41 = 0; ratio_negative_d42 = 0;
-      ratio_negative_d43 = 0; ratio_negative_d44 = 0; ratio_negative_d45 = 0;
-      ratio_negative_d46 = 0; end
+      ratio_negative_d6 = 0; ratio_negative_d7 = 0; end
 
-  // ratio: bit 21 of the quotient
-  reg  signed [27:0]  ratio_trial21;
-  reg         [26:0]  ratio_rest21;
-  reg         [26:0]  ratio_rest21_d1;
-  reg                 ratio_quotient21;
-  reg                 ratio_quotient21_d1;
+  // ratio_from0: the step counter
+  reg                 ratio_from0_stepping;
+  reg         [1:0]   ratio_from0_step;
+  reg                 ratio_from0_stepping_d1;
+  wire                ratio_from0_last_step;
+  assign ratio_from0_last_step = ratio_from0_step == 2'd2;
   always @(posedge clk) begin
-    ratio_trial21 <= {3'd0, ratio_numerator_size[26:2]} - {1'b0, ratio_divisor_size};
-    ratio_rest21 <= ratio_trial21[27] ? {2'd0, ratio_numerator_size_d1[26:2]} : ratio_trial21[26:0];
-    ratio_rest21_d1 <= ratio_rest21;
-    ratio_quotient21 <= {~ratio_trial21[27]};
-    ratio_quotient21_d1 <= ratio_quotient21;
+    ratio_from0_stepping_d1 <= ratio_from0_stepping;
+    ratio_from0_stepping <= in_valid_d1 | (ratio_from0_stepping_d1 & ~ratio_from0_last_step);
+    ratio_from0_steps_done <= ratio_from0_stepping_d1 & ratio_from0_last_step;
+    if (in_valid_d1 | ratio_from0_stepping_d1) begin
+      ratio_from0_step <= in_valid_d1 ? 2'd0 : (ratio_from0_step + 2'd1);
+    end
+    if (rst) begin
+      ratio_from0_stepping <= 1'b0;
+      ratio_from0_stepping_d1 <= 1'b0;
+      ratio_from0_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_trial21 = 0; ratio_rest21 = 0; ratio_rest21_d1 = 0; ratio_quotient21 = 0;
-      ratio_quotient21_d1 = 0; end
+  initial begin ratio_from0_stepping = 0; ratio_from0_step = 0; ratio_from0_stepping_d1 = 0;
+      ratio_from0_steps_done = 0; end
 
-  // ratio: bit 20 of the quotient
-  reg  signed [28:0]  ratio_trial20;
-  reg         [26:0]  ratio_rest20;
-  reg         [26:0]  ratio_rest20_d1;
-  reg         [1:0]   ratio_quotient20;
-  reg         [1:0]   ratio_quotient20_d1;
+  // ratio_from0: 3 steps of 2 clocks, one after the other
+  reg         [28:0]  ratio_from0_partial;
+  reg         [21:0]  ratio_from0_quotient;
+  reg         [1:0]   ratio_from0_waiting;
+  reg  signed [29:0]  ratio_from0_trial;
+  wire        [27:0]  ratio_from0_rest;
+  wire                ratio_from0_digit;
+  assign ratio_from0_rest = ratio_from0_trial[29] ? ratio_from0_partial[27:0] :
+      ratio_from0_trial[27:0];
+  assign ratio_from0_digit = ~ratio_from0_trial[29];
   always @(posedge clk) begin
-    ratio_trial20 <= {1'b0, ratio_rest21, ratio_numerator_size_d2[1]} -
-        {2'd0, ratio_divisor_size_d2};
-    ratio_rest20 <= ratio_trial20[28] ? {ratio_rest21_d1[25:0], ratio_numerator_size_d3[1]} :
-        ratio_trial20[26:0];
-    ratio_rest20_d1 <= ratio_rest20;
-    ratio_quotient20 <= {ratio_quotient21_d1, ~ratio_trial20[28]};
-    ratio_quotient20_d1 <= ratio_quotient20;
+    ratio_from0_trial <= {1'b0, ratio_from0_partial} - {2'd0, ratio_divisor_size};
+    if (ratio_from0_stepping_d1) begin
+      ratio_from0_partial <= {ratio_from0_rest, ratio_from0_waiting[1]};
+      ratio_from0_quotient <= {ratio_from0_quotient[20:0], ratio_from0_digit};
+      ratio_from0_waiting <= {ratio_from0_waiting[0], 1'b0};
+    end
+    if (in_valid_d1) begin
+      ratio_from0_partial <= {3'd0, ratio_numerator_size[27:2]};
+      ratio_from0_quotient <= 22'd0;
+      ratio_from0_waiting <= ratio_numerator_size[1:0];
+    end
   end
-  initial begin ratio_trial20 = 0; ratio_rest20 = 0; ratio_rest20_d1 = 0; ratio_quotient20 = 0;
-      ratio_quotient20_d1 = 0; end
+  initial begin ratio_from0_partial = 0; ratio_from0_quotient = 0; ratio_from0_waiting = 0;
+      ratio_from0_trial = 0; end
 
-  // ratio: bit 19 of the quotient
-  reg  signed [28:0]  ratio_trial19;
-  reg         [26:0]  ratio_rest19;
-  reg         [26:0]  ratio_rest19_d1;
-  reg         [2:0]   ratio_quotient19;
-  reg         [2:0]   ratio_quotient19_d1;
+  // ratio_from3: the step counter
+  reg                 ratio_from3_stepping;
+  reg         [2:0]   ratio_from3_step;
+  reg                 ratio_from3_stepping_d1;
+  wire                ratio_from3_last_step;
+  assign ratio_from3_last_step = ratio_from3_step == 3'd5;
   always @(posedge clk) begin
-    ratio_trial19 <= {1'b0, ratio_rest20, ratio_numerator_size_d4[0]} -
-        {2'd0, ratio_divisor_size_d4};
-    ratio_rest19 <= ratio_trial19[28] ? {ratio_rest20_d1[25:0], ratio_numerator_size_d5[0]} :
-        ratio_trial19[26:0];
-    ratio_rest19_d1 <= ratio_rest19;
-    ratio_quotient19 <= {ratio_quotient20_d1, ~ratio_trial19[28]};
-    ratio_quotient19_d1 <= ratio_quotient19;
+    ratio_from3_stepping_d1 <= ratio_from3_stepping;
+    ratio_from3_stepping <= ratio_from0_steps_done | (ratio_from3_stepping_d1 &
+        ~ratio_from3_last_step);
+    ratio_from3_steps_done <= ratio_from3_stepping_d1 & ratio_from3_last_step;
+    if (ratio_from0_steps_done | ratio_from3_stepping_d1) begin
+      ratio_from3_step <= ratio_from0_steps_done ? 3'd3 : (ratio_from3_step + 3'd1);
+    end
+    if (rst) begin
+      ratio_from3_stepping <= 1'b0;
+      ratio_from3_stepping_d1 <= 1'b0;
+      ratio_from3_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_trial19 = 0; ratio_rest19 = 0; ratio_rest19_d1 = 0; ratio_quotient19 = 0;
-      ratio_quotient19_d1 = 0; end
+  initial begin ratio_from3_stepping = 0; ratio_from3_step = 0; ratio_from3_stepping_d1 = 0;
+      ratio_from3_steps_done = 0; end
 
-  // ratio: bit 18 of the quotient
-  reg  signed [28:0]  ratio_trial18;
-  reg         [26:0]  ratio_rest18;
-  reg         [26:0]  ratio_rest18_d1;
-  reg         [3:0]   ratio_quotient18;
-  reg         [3:0]   ratio_quotient18_d1;
+  // ratio_from3: 3 steps of 2 clocks, one after the other
+  reg         [28:0]  ratio_from3_partial;
+  reg         [21:0]  ratio_from3_quotient;
+  reg         [1:0]   ratio_from3_waiting;
+  reg  signed [29:0]  ratio_from3_trial;
+  wire        [27:0]  ratio_from3_rest;
+  wire                ratio_from3_digit;
+  assign ratio_from3_rest = ratio_from3_trial[29] ? ratio_from3_partial[27:0] :
+      ratio_from3_trial[27:0];
+  assign ratio_from3_digit = ~ratio_from3_trial[29];
   always @(posedge clk) begin
-    ratio_trial18 <= {1'b0, ratio_rest19, 1'b0} - {2'd0, ratio_divisor_size_d6};
-    ratio_rest18 <= ratio_trial18[28] ? {ratio_rest19_d1[25:0], 1'b0} : ratio_trial18[26:0];
-    ratio_rest18_d1 <= ratio_rest18;
-    ratio_quotient18 <= {ratio_quotient19_d1, ~ratio_trial18[28]};
-    ratio_quotient18_d1 <= ratio_quotient18;
+    ratio_from3_trial <= {1'b0, ratio_from3_partial} - {2'd0, ratio_divisor_size_d1};
+    if (ratio_from3_stepping_d1) begin
+      ratio_from3_partial <= {ratio_from3_rest, ratio_from3_waiting[1]};
+      ratio_from3_quotient <= {ratio_from3_quotient[20:0], ratio_from3_digit};
+      ratio_from3_waiting <= {ratio_from3_waiting[0], 1'b0};
+    end
+    if (ratio_from0_steps_done) begin
+      ratio_from3_partial <= ratio_from0_partial;
+      ratio_from3_quotient <= ratio_from0_quotient;
+      ratio_from3_waiting <= ratio_from0_waiting;
+    end
   end
-  initial begin ratio_trial18 = 0; ratio_rest18 = 0; ratio_rest18_d1 = 0; ratio_quotient18 = 0;
-      ratio_quotient18_d1 = 0; end
+  initial begin ratio_from3_partial = 0; ratio_from3_quotient = 0; ratio_from3_waiting = 0;
+      ratio_from3_trial = 0; end
 
-  // ratio: bit 17 of the quotient
-  reg  signed [28:0]  ratio_trial17;
-  reg         [26:0]  ratio_rest17;
-  reg         [26:0]  ratio_rest17_d1;
-  reg         [4:0]   ratio_quotient17;
-  reg         [4:0]   ratio_quotient17_d1;
+  // ratio_from6: the step counter
+  reg                 ratio_from6_stepping;
+  reg         [3:0]   ratio_from6_step;
+  reg                 ratio_from6_stepping_d1;
+  wire                ratio_from6_last_step;
+  assign ratio_from6_last_step = ratio_from6_step == 4'd8;
   always @(posedge clk) begin
-    ratio_trial17 <= {1'b0, ratio_rest18, 1'b0} - {2'd0, ratio_divisor_size_d8};
-    ratio_rest17 <= ratio_trial17[28] ? {ratio_rest18_d1[25:0], 1'b0} : ratio_trial17[26:0];
-    ratio_rest17_d1 <= ratio_rest17;
-    ratio_quotient17 <= {ratio_quotient18_d1, ~ratio_trial17[28]};
-    ratio_quotient17_d1 <= ratio_quotient17;
+    ratio_from6_stepping_d1 <= ratio_from6_stepping;
+    ratio_from6_stepping <= ratio_from3_steps_done | (ratio_from6_stepping_d1 &
+        ~ratio_from6_last_step);
+    ratio_from6_steps_done <= ratio_from6_stepping_d1 & ratio_from6_last_step;
+    if (ratio_from3_steps_done | ratio_from6_stepping_d1) begin
+      ratio_from6_step <= ratio_from3_steps_done ? 4'd6 : (ratio_from6_step + 4'd1);
+    end
+    if (rst) begin
+      ratio_from6_stepping <= 1'b0;
+      ratio_from6_stepping_d1 <= 1'b0;
+      ratio_from6_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_trial17 = 0; ratio_rest17 = 0; ratio_rest17_d1 = 0; ratio_quotient17 = 0;
-      ratio_quotient17_d1 = 0; end
+  initial begin ratio_from6_stepping = 0; ratio_from6_step = 0; ratio_from6_stepping_d1 = 0;
+      ratio_from6_steps_done = 0; end
 
-  // ratio: bit 16 of the quotient
-  reg  signed [28:0]  ratio_trial16;
-  reg         [26:0]  ratio_rest16;
-  reg         [26:0]  ratio_rest16_d1;
-  reg         [5:0]   ratio_quotient16;
-  reg         [5:0]   ratio_quotient16_d1;
+  // ratio_from6: 3 steps of 2 clocks, one after the other
+  reg         [28:0]  ratio_from6_partial;
+  reg         [21:0]  ratio_from6_quotient;
+  reg         [1:0]   ratio_from6_waiting;
+  reg  signed [29:0]  ratio_from6_trial;
+  wire        [27:0]  ratio_from6_rest;
+  wire                ratio_from6_digit;
+  assign ratio_from6_rest = ratio_from6_trial[29] ? ratio_from6_partial[27:0] :
+      ratio_from6_trial[27:0];
+  assign ratio_from6_digit = ~ratio_from6_trial[29];
   always @(posedge clk) begin
-    ratio_trial16 <= {1'b0, ratio_rest17, 1'b0} - {2'd0, ratio_divisor_size_d10};
-    ratio_rest16 <= ratio_trial16[28] ? {ratio_rest17_d1[25:0], 1'b0} : ratio_trial16[26:0];
-    ratio_rest16_d1 <= ratio_rest16;
-    ratio_quotient16 <= {ratio_quotient17_d1, ~ratio_trial16[28]};
-    ratio_quotient16_d1 <= ratio_quotient16;
+    ratio_from6_trial <= {1'b0, ratio_from6_partial} - {2'd0, ratio_divisor_size_d2};
+    if (ratio_from6_stepping_d1) begin
+      ratio_from6_partial <= {ratio_from6_rest, ratio_from6_waiting[1]};
+      ratio_from6_quotient <= {ratio_from6_quotient[20:0], ratio_from6_digit};
+      ratio_from6_waiting <= {ratio_from6_waiting[0], 1'b0};
+    end
+    if (ratio_from3_steps_done) begin
+      ratio_from6_partial <= ratio_from3_partial;
+      ratio_from6_quotient <= ratio_from3_quotient;
+      ratio_from6_waiting <= ratio_from3_waiting;
+    end
   end
-  initial begin ratio_trial16 = 0; ratio_rest16 = 0; ratio_rest16_d1 = 0; ratio_quotient16 = 0;
-      ratio_quotient16_d1 = 0; end
+  initial begin ratio_from6_partial = 0; ratio_from6_quotient = 0; ratio_from6_waiting = 0;
+      ratio_from6_trial = 0; end
 
-  // ratio: bit 15 of the quotient
-  reg  signed [28:0]  ratio_trial15;
-  reg         [26:0]  ratio_rest15;
-  reg         [26:0]  ratio_rest15_d1;
-  reg         [6:0]   ratio_quotient15;
-  reg         [6:0]   ratio_quotient15_d1;
+  // ratio_from9: the step counter
+  reg                 ratio_from9_stepping;
+  reg         [3:0]   ratio_from9_step;
+  reg                 ratio_from9_stepping_d1;
+  wire                ratio_from9_last_step;
+  assign ratio_from9_last_step = ratio_from9_step == 4'd11;
   always @(posedge clk) begin
-    ratio_trial15 <= {1'b0, ratio_rest16, 1'b0} - {2'd0, ratio_divisor_size_d12};
-    ratio_rest15 <= ratio_trial15[28] ? {ratio_rest16_d1[25:0], 1'b0} : ratio_trial15[26:0];
-    ratio_rest15_d1 <= ratio_rest15;
-    ratio_quotient15 <= {ratio_quotient16_d1, ~ratio_trial15[28]};
-    ratio_quotient15_d1 <= ratio_quotient15;
+    ratio_from9_stepping_d1 <= ratio_from9_stepping;
+    ratio_from9_stepping <= ratio_from6_steps_done | (ratio_from9_stepping_d1 &
+        ~ratio_from9_last_step);
+    ratio_from9_steps_done <= ratio_from9_stepping_d1 & ratio_from9_last_step;
+    if (ratio_from6_steps_done | ratio_from9_stepping_d1) begin
+      ratio_from9_step <= ratio_from6_steps_done ? 4'd9 : (ratio_from9_step + 4'd1);
+    end
+    if (rst) begin
+      ratio_from9_stepping <= 1'b0;
+      ratio_from9_stepping_d1 <= 1'b0;
+      ratio_from9_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_trial15 = 0; ratio_rest15 = 0; ratio_rest15_d1 = 0; ratio_quotient15 = 0;
-      ratio_quotient15_d1 = 0; end
+  initial begin ratio_from9_stepping = 0; ratio_from9_step = 0; ratio_from9_stepping_d1 = 0;
+      ratio_from9_steps_done = 0; end
 
-  // ratio: bit 14 of the quotient
-  reg  signed [28:0]  ratio_trial14;
-  reg         [26:0]  ratio_rest14;
-  reg         [26:0]  ratio_rest14_d1;
-  reg         [7:0]   ratio_quotient14;
-  reg         [7:0]   ratio_quotient14_d1;
+  // ratio_from9: 3 steps of 2 clocks, one after the other
+  reg         [28:0]  ratio_from9_partial;
+  reg         [21:0]  ratio_from9_quotient;
+  reg         [1:0]   ratio_from9_waiting;
+  reg  signed [29:0]  ratio_from9_trial;
+  wire        [27:0]  ratio_from9_rest;
+  wire                ratio_from9_digit;
+  assign ratio_from9_rest = ratio_from9_trial[29] ? ratio_from9_partial[27:0] :
+      ratio_from9_trial[27:0];
+  assign ratio_from9_digit = ~ratio_from9_trial[29];
   always @(posedge clk) begin
-    ratio_trial14 <= {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_divisor_size_d14};
-    ratio_rest14 <= ratio_trial14[28] ? {ratio_rest15_d1[25:0], 1'b0} : ratio_trial14[26:0];
-    ratio_rest14_d1 <= ratio_rest14;
-    ratio_quotient14 <= {ratio_quotient15_d1, ~ratio_trial14[28]};
-    ratio_quotient14_d1 <= ratio_quotient14;
+    ratio_from9_trial <= {1'b0, ratio_from9_partial} - {2'd0, ratio_divisor_size_d3};
+    if (ratio_from9_stepping_d1) begin
+      ratio_from9_partial <= {ratio_from9_rest, ratio_from9_waiting[1]};
+      ratio_from9_quotient <= {ratio_from9_quotient[20:0], ratio_from9_digit};
+      ratio_from9_waiting <= {ratio_from9_waiting[0], 1'b0};
+    end
+    if (ratio_from6_steps_done) begin
+      ratio_from9_partial <= ratio_from6_partial;
+      ratio_from9_quotient <= ratio_from6_quotient;
+      ratio_from9_waiting <= ratio_from6_waiting;
+    end
   end
-  initial begin ratio_trial14 = 0; ratio_rest14 = 0; ratio_rest14_d1 = 0; ratio_quotient14 = 0;
-      ratio_quotient14_d1 = 0; end
+  initial begin ratio_from9_partial = 0; ratio_from9_quotient = 0; ratio_from9_waiting = 0;
+      ratio_from9_trial = 0; end
 
-  // ratio: bit 13 of the quotient
-  reg  signed [28:0]  ratio_trial13;
-  reg         [26:0]  ratio_rest13;
-  reg         [26:0]  ratio_rest13_d1;
-  reg         [8:0]   ratio_quotient13;
-  reg         [8:0]   ratio_quotient13_d1;
+  // ratio_from12: the step counter
+  reg                 ratio_from12_stepping;
+  reg         [3:0]   ratio_from12_step;
+  reg                 ratio_from12_stepping_d1;
+  wire                ratio_from12_last_step;
+  assign ratio_from12_last_step = ratio_from12_step == 4'd14;
   always @(posedge clk) begin
-    ratio_trial13 <= {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_divisor_size_d16};
-    ratio_rest13 <= ratio_trial13[28] ? {ratio_rest14_d1[25:0], 1'b0} : ratio_trial13[26:0];
-    ratio_rest13_d1 <= ratio_rest13;
-    ratio_quotient13 <= {ratio_quotient14_d1, ~ratio_trial13[28]};
-    ratio_quotient13_d1 <= ratio_quotient13;
+    ratio_from12_stepping_d1 <= ratio_from12_stepping;
+    ratio_from12_stepping <= ratio_from9_steps_done | (ratio_from12_stepping_d1 &
+        ~ratio_from12_last_step);
+    ratio_from12_steps_done <= ratio_from12_stepping_d1 & ratio_from12_last_step;
+    if (ratio_from9_steps_done | ratio_from12_stepping_d1) begin
+      ratio_from12_step <= ratio_from9_steps_done ? 4'd12 : (ratio_from12_step + 4'd1);
+    end
+    if (rst) begin
+      ratio_from12_stepping <= 1'b0;
+      ratio_from12_stepping_d1 <= 1'b0;
+      ratio_from12_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_trial13 = 0; ratio_rest13 = 0; ratio_rest13_d1 = 0; ratio_quotient13 = 0;
-      ratio_quotient13_d1 = 0; end
+  initial begin ratio_from12_stepping = 0; ratio_from12_step = 0; ratio_from12_stepping_d1 = 0;
+      ratio_from12_steps_done = 0; end
 
-  // ratio: bit 12 of the quotient
-  reg  signed [28:0]  ratio_trial12;
-  reg         [26:0]  ratio_rest12;
-  reg         [26:0]  ratio_rest12_d1;
-  reg         [9:0]   ratio_quotient12;
-  reg         [9:0]   ratio_quotient12_d1;
+  // ratio_from12: 3 steps of 2 clocks, one after the other
+  reg         [28:0]  ratio_from12_partial;
+  reg         [21:0]  ratio_from12_quotient;
+  reg         [1:0]   ratio_from12_waiting;
+  reg  signed [29:0]  ratio_from12_trial;
+  wire        [27:0]  ratio_from12_rest;
+  wire                ratio_from12_digit;
+  assign ratio_from12_rest = ratio_from12_trial[29] ? ratio_from12_partial[27:0] :
+      ratio_from12_trial[27:0];
+  assign ratio_from12_digit = ~ratio_from12_trial[29];
   always @(posedge clk) begin
-    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_divisor_size_d18};
-    ratio_rest12 <= ratio_trial12[28] ? {ratio_rest13_d1[25:0], 1'b0} : ratio_trial12[26:0];
-    ratio_rest12_d1 <= ratio_rest12;
-    ratio_quotient12 <= {ratio_quotient13_d1, ~ratio_trial12[28]};
-    ratio_quotient12_d1 <= ratio_quotient12;
+    ratio_from12_trial <= {1'b0, ratio_from12_partial} - {2'd0, ratio_divisor_size_d4};
+    if (ratio_from12_stepping_d1) begin
+      ratio_from12_partial <= {ratio_from12_rest, ratio_from12_waiting[1]};
+      ratio_from12_quotient <= {ratio_from12_quotient[20:0], ratio_from12_digit};
+      ratio_from12_waiting <= {ratio_from12_waiting[0], 1'b0};
+    end
+    if (ratio_from9_steps_done) begin
+      ratio_from12_partial <= ratio_from9_partial;
+      ratio_from12_quotient <= ratio_from9_quotient;
+      ratio_from12_waiting <= ratio_from9_waiting;
+    end
   end
-  initial begin ratio_trial12 = 0; ratio_rest12 = 0; ratio_rest12_d1 = 0; ratio_quotient12 = 0;
-      ratio_quotient12_d1 = 0; end
+  initial begin ratio_from12_partial = 0; ratio_from12_quotient = 0; ratio_from12_waiting = 0;
+      ratio_from12_trial = 0; end
 
-  // ratio: bit 11 of the quotient
-  reg  signed [28:0]  ratio_trial11;
-  reg         [26:0]  ratio_rest11;
-  reg         [26:0]  ratio_rest11_d1;
-  reg         [10:0]  ratio_quotient11;
-  reg         [10:0]  ratio_quotient11_d1;
+  // ratio_from15: the step counter
+  reg                 ratio_from15_stepping;
+  reg         [4:0]   ratio_from15_step;
+  reg                 ratio_from15_stepping_d1;
+  wire                ratio_from15_last_step;
+  assign ratio_from15_last_step = ratio_from15_step == 5'd17;
   always @(posedge clk) begin
-    ratio_trial11 <= {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_divisor_size_d20};
-    ratio_rest11 <= ratio_trial11[28] ? {ratio_rest12_d1[25:0], 1'b0} : ratio_trial11[26:0];
-    ratio_rest11_d1 <= ratio_rest11;
-    ratio_quotient11 <= {ratio_quotient12_d1, ~ratio_trial11[28]};
-    ratio_quotient11_d1 <= ratio_quotient11;
+    ratio_from15_stepping_d1 <= ratio_from15_stepping;
+    ratio_from15_stepping <= ratio_from12_steps_done | (ratio_from15_stepping_d1 &
+        ~ratio_from15_last_step);
+    ratio_from15_steps_done <= ratio_from15_stepping_d1 & ratio_from15_last_step;
+    if (ratio_from12_steps_done | ratio_from15_stepping_d1) begin
+      ratio_from15_step <= ratio_from12_steps_done ? 5'd15 : (ratio_from15_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_from15_stepping <= 1'b0;
+      ratio_from15_stepping_d1 <= 1'b0;
+      ratio_from15_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_trial11 = 0; ratio_rest11 = 0; ratio_rest11_d1 = 0; ratio_quotient11 = 0;
-      ratio_quotient11_d1 = 0; end
+  initial begin ratio_from15_stepping = 0; ratio_from15_step = 0; ratio_from15_stepping_d1 = 0;
+      ratio_from15_steps_done = 0; end
 
-  // ratio: bit 10 of the quotient
-  reg  signed [28:0]  ratio_trial10;
-  reg         [26:0]  ratio_rest10;
-  reg         [26:0]  ratio_rest10_d1;
-  reg         [11:0]  ratio_quotient10;
-  reg         [11:0]  ratio_quotient10_d1;
+  // ratio_from15: 3 steps of 2 clocks, one after the other
+  reg         [28:0]  ratio_from15_partial;
+  reg         [21:0]  ratio_from15_quotient;
+  reg         [1:0]   ratio_from15_waiting;
+  reg  signed [29:0]  ratio_from15_trial;
+  wire        [27:0]  ratio_from15_rest;
+  wire                ratio_from15_digit;
+  assign ratio_from15_rest = ratio_from15_trial[29] ? ratio_from15_partial[27:0] :
+      ratio_from15_trial[27:0];
+  assign ratio_from15_digit = ~ratio_from15_trial[29];
   always @(posedge clk) begin
-    ratio_trial10 <= {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_divisor_size_d22};
-    ratio_rest10 <= ratio_trial10[28] ? {ratio_rest11_d1[25:0], 1'b0} : ratio_trial10[26:0];
-    ratio_rest10_d1 <= ratio_rest10;
-    ratio_quotient10 <= {ratio_quotient11_d1, ~ratio_trial10[28]};
-    ratio_quotient10_d1 <= ratio_quotient10;
+    ratio_from15_trial <= {1'b0, ratio_from15_partial} - {2'd0, ratio_divisor_size_d5};
+    if (ratio_from15_stepping_d1) begin
+      ratio_from15_partial <= {ratio_from15_rest, ratio_from15_waiting[1]};
+      ratio_from15_quotient <= {ratio_from15_quotient[20:0], ratio_from15_digit};
+      ratio_from15_waiting <= {ratio_from15_waiting[0], 1'b0};
+    end
+    if (ratio_from12_steps_done) begin
+      ratio_from15_partial <= ratio_from12_partial;
+      ratio_from15_quotient <= ratio_from12_quotient;
+      ratio_from15_waiting <= ratio_from12_waiting;
+    end
   end
-  initial begin ratio_trial10 = 0; ratio_rest10 = 0; ratio_rest10_d1 = 0; ratio_quotient10 = 0;
-      ratio_quotient10_d1 = 0; end
+  initial begin ratio_from15_partial = 0; ratio_from15_quotient = 0; ratio_from15_waiting = 0;
+      ratio_from15_trial = 0; end
 
-  // ratio: bit 9 of the quotient
-  reg  signed [28:0]  ratio_trial9;
-  reg         [26:0]  ratio_rest9;
-  reg         [26:0]  ratio_rest9_d1;
-  reg         [12:0]  ratio_quotient9;
-  reg         [12:0]  ratio_quotient9_d1;
+  // ratio_from18: the step counter
+  reg                 ratio_from18_stepping;
+  reg         [4:0]   ratio_from18_step;
+  reg                 ratio_from18_stepping_d1;
+  wire                ratio_from18_last_step;
+  assign ratio_from18_last_step = ratio_from18_step == 5'd20;
   always @(posedge clk) begin
-    ratio_trial9 <= {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_divisor_size_d24};
-    ratio_rest9 <= ratio_trial9[28] ? {ratio_rest10_d1[25:0], 1'b0} : ratio_trial9[26:0];
-    ratio_rest9_d1 <= ratio_rest9;
-    ratio_quotient9 <= {ratio_quotient10_d1, ~ratio_trial9[28]};
-    ratio_quotient9_d1 <= ratio_quotient9;
+    ratio_from18_stepping_d1 <= ratio_from18_stepping;
+    ratio_from18_stepping <= ratio_from15_steps_done | (ratio_from18_stepping_d1 &
+        ~ratio_from18_last_step);
+    ratio_from18_steps_done <= ratio_from18_stepping_d1 & ratio_from18_last_step;
+    if (ratio_from15_steps_done | ratio_from18_stepping_d1) begin
+      ratio_from18_step <= ratio_from15_steps_done ? 5'd18 : (ratio_from18_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_from18_stepping <= 1'b0;
+      ratio_from18_stepping_d1 <= 1'b0;
+      ratio_from18_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_trial9 = 0; ratio_rest9 = 0; ratio_rest9_d1 = 0; ratio_quotient9 = 0;
-      ratio_quotient9_d1 = 0; end
+  initial begin ratio_from18_stepping = 0; ratio_from18_step = 0; ratio_from18_stepping_d1 = 0;
+      ratio_from18_steps_done = 0; end
 
-  // ratio: bit 8 of the quotient
-  reg  signed [28:0]  ratio_trial8;
-  reg         [26:0]  ratio_rest8;
-  reg         [26:0]  ratio_rest8_d1;
-  reg         [13:0]  ratio_quotient8;
-  reg         [13:0]  ratio_quotient8_d1;
+  // ratio_from18: 3 steps of 2 clocks, one after the other
+  reg         [28:0]  ratio_from18_partial;
+  reg         [21:0]  ratio_from18_quotient;
+  reg         [1:0]   ratio_from18_waiting;
+  reg  signed [29:0]  ratio_from18_trial;
+  wire        [27:0]  ratio_from18_rest;
+  wire                ratio_from18_digit;
+  assign ratio_from18_rest = ratio_from18_trial[29] ? ratio_from18_partial[27:0] :
+      ratio_from18_trial[27:0];
+  assign ratio_from18_digit = ~ratio_from18_trial[29];
   always @(posedge clk) begin
-    ratio_trial8 <= {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_divisor_size_d26};
-    ratio_rest8 <= ratio_trial8[28] ? {ratio_rest9_d1[25:0], 1'b0} : ratio_trial8[26:0];
-    ratio_rest8_d1 <= ratio_rest8;
-    ratio_quotient8 <= {ratio_quotient9_d1, ~ratio_trial8[28]};
-    ratio_quotient8_d1 <= ratio_quotient8;
+    ratio_from18_trial <= {1'b0, ratio_from18_partial} - {2'd0, ratio_divisor_size_d6};
+    if (ratio_from18_stepping_d1) begin
+      ratio_from18_partial <= {ratio_from18_rest, ratio_from18_waiting[1]};
+      ratio_from18_quotient <= {ratio_from18_quotient[20:0], ratio_from18_digit};
+      ratio_from18_waiting <= {ratio_from18_waiting[0], 1'b0};
+    end
+    if (ratio_from15_steps_done) begin
+      ratio_from18_partial <= ratio_from15_partial;
+      ratio_from18_quotient <= ratio_from15_quotient;
+      ratio_from18_waiting <= ratio_from15_waiting;
+    end
   end
-  initial begin ratio_trial8 = 0; ratio_rest8 = 0; ratio_rest8_d1 = 0; ratio_quotient8 = 0;
-      ratio_quotient8_d1 = 0; end
+  initial begin ratio_from18_partial = 0; ratio_from18_quotient = 0; ratio_from18_waiting = 0;
+      ratio_from18_trial = 0; end
 
-  // ratio: bit 7 of the quotient
-  reg  signed [28:0]  ratio_trial7;
-  reg         [26:0]  ratio_rest7;
-  reg         [26:0]  ratio_rest7_d1;
-  reg         [14:0]  ratio_quotient7;
-  reg         [14:0]  ratio_quotient7_d1;
+  // ratio_from21: the step counter
+  reg                 ratio_from21_stepping;
+  reg         [4:0]   ratio_from21_step;
+  reg                 ratio_from21_stepping_d1;
+  wire                ratio_from21_last_step;
+  assign ratio_from21_last_step = ratio_from21_step == 5'd21;
   always @(posedge clk) begin
-    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_divisor_size_d28};
-    ratio_rest7 <= ratio_trial7[28] ? {ratio_rest8_d1[25:0], 1'b0} : ratio_trial7[26:0];
-    ratio_rest7_d1 <= ratio_rest7;
-    ratio_quotient7 <= {ratio_quotient8_d1, ~ratio_trial7[28]};
-    ratio_quotient7_d1 <= ratio_quotient7;
+    ratio_from21_stepping_d1 <= ratio_from21_stepping;
+    ratio_from21_stepping <= ratio_from18_steps_done | (ratio_from21_stepping_d1 &
+        ~ratio_from21_last_step);
+    ratio_from21_steps_done <= ratio_from21_stepping_d1 & ratio_from21_last_step;
+    if (ratio_from18_steps_done | ratio_from21_stepping_d1) begin
+      ratio_from21_step <= ratio_from18_steps_done ? 5'd21 : (ratio_from21_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_from21_stepping <= 1'b0;
+      ratio_from21_stepping_d1 <= 1'b0;
+      ratio_from21_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_trial7 = 0; ratio_rest7 = 0; ratio_rest7_d1 = 0; ratio_quotient7 = 0;
-      ratio_quotient7_d1 = 0; end
+  initial begin ratio_from21_stepping = 0; ratio_from21_step = 0; ratio_from21_stepping_d1 = 0;
+      ratio_from21_steps_done = 0; end
 
-  // ratio: bit 6 of the quotient
-  reg  signed [28:0]  ratio_trial6;
-  reg         [26:0]  ratio_rest6;
-  reg         [26:0]  ratio_rest6_d1;
-  reg         [15:0]  ratio_quotient6;
-  reg         [15:0]  ratio_quotient6_d1;
+  // ratio_from21: 1 steps of 2 clocks, one after the other
+  reg         [28:0]  ratio_from21_partial;
+  reg         [21:0]  ratio_from21_quotient;
+  reg         [1:0]   ratio_from21_waiting;
+  reg  signed [29:0]  ratio_from21_trial;
+  wire        [27:0]  ratio_from21_rest;
+  wire                ratio_from21_digit;
+  assign ratio_from21_rest = ratio_from21_trial[29] ? ratio_from21_partial[27:0] :
+      ratio_from21_trial[27:0];
+  assign ratio_from21_digit = ~ratio_from21_trial[29];
   always @(posedge clk) begin
-    ratio_trial6 <= {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_divisor_size_d30};
-    ratio_rest6 <= ratio_trial6[28] ? {ratio_rest7_d1[25:0], 1'b0} : ratio_trial6[26:0];
-    ratio_rest6_d1 <= ratio_rest6;
-    ratio_quotient6 <= {ratio_quotient7_d1, ~ratio_trial6[28]};
-    ratio_quotient6_d1 <= ratio_quotient6;
+    ratio_from21_trial <= {1'b0, ratio_from21_partial} - {2'd0, ratio_divisor_size_d7};
+    if (ratio_from21_stepping_d1) begin
+      ratio_from21_partial <= {ratio_from21_rest, ratio_from21_waiting[1]};
+      ratio_from21_quotient <= {ratio_from21_quotient[20:0], ratio_from21_digit};
+      ratio_from21_waiting <= {ratio_from21_waiting[0], 1'b0};
+    end
+    if (ratio_from18_steps_done) begin
+      ratio_from21_partial <= ratio_from18_partial;
+      ratio_from21_quotient <= ratio_from18_quotient;
+      ratio_from21_waiting <= ratio_from18_waiting;
+    end
   end
-  initial begin ratio_trial6 = 0; ratio_rest6 = 0; ratio_rest6_d1 = 0; ratio_quotient6 = 0;
-      ratio_quotient6_d1 = 0; end
+  initial begin ratio_from21_partial = 0; ratio_from21_quotient = 0; ratio_from21_waiting = 0;
+      ratio_from21_trial = 0; end
 
-  // ratio: bit 5 of the quotient
-  reg  signed [28:0]  ratio_trial5;
-  reg         [26:0]  ratio_rest5;
-  reg         [26:0]  ratio_rest5_d1;
-  reg         [16:0]  ratio_quotient5;
-  reg         [16:0]  ratio_quotient5_d1;
-  always @(posedge clk) begin
-    ratio_trial5 <= {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_divisor_size_d32};
-    ratio_rest5 <= ratio_trial5[28] ? {ratio_rest6_d1[25:0], 1'b0} : ratio_trial5[26:0];
-    ratio_rest5_d1 <= ratio_rest5;
-    ratio_quotient5 <= {ratio_quotient6_d1, ~ratio_trial5[28]};
-    ratio_quotient5_d1 <= ratio_quotient5;
-  end
-  initial begin ratio_trial5 = 0; ratio_rest5 = 0; ratio_rest5_d1 = 0; ratio_quotient5 = 0;
-      ratio_quotient5_d1 = 0; end
-
-  // ratio: bit 4 of the quotient
-  reg  signed [28:0]  ratio_trial4;
-  reg         [26:0]  ratio_rest4;
-  reg         [26:0]  ratio_rest4_d1;
-  reg         [17:0]  ratio_quotient4;
-  reg         [17:0]  ratio_quotient4_d1;
-  always @(posedge clk) begin
-    ratio_trial4 <= {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_divisor_size_d34};
-    ratio_rest4 <= ratio_trial4[28] ? {ratio_rest5_d1[25:0], 1'b0} : ratio_trial4[26:0];
-    ratio_rest4_d1 <= ratio_rest4;
-    ratio_quotient4 <= {ratio_quotient5_d1, ~ratio_trial4[28]};
-    ratio_quotient4_d1 <= ratio_quotient4;
-  end
-  initial begin ratio_trial4 = 0; ratio_rest4 = 0; ratio_rest4_d1 = 0; ratio_quotient4 = 0;
-      ratio_quotient4_d1 = 0; end
-
-  // ratio: bit 3 of the quotient
-  reg  signed [28:0]  ratio_trial3;
-  reg         [26:0]  ratio_rest3;
-  reg         [26:0]  ratio_rest3_d1;
-  reg         [18:0]  ratio_quotient3;
-  reg         [18:0]  ratio_quotient3_d1;
-  always @(posedge clk) begin
-    ratio_trial3 <= {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_divisor_size_d36};
-    ratio_rest3 <= ratio_trial3[28] ? {ratio_rest4_d1[25:0], 1'b0} : ratio_trial3[26:0];
-    ratio_rest3_d1 <= ratio_rest3;
-    ratio_quotient3 <= {ratio_quotient4_d1, ~ratio_trial3[28]};
-    ratio_quotient3_d1 <= ratio_quotient3;
-  end
-  initial begin ratio_trial3 = 0; ratio_rest3 = 0; ratio_rest3_d1 = 0; ratio_quotient3 = 0;
-      ratio_quotient3_d1 = 0; end
-
-  // ratio: bit 2 of the quotient
-  reg  signed [28:0]  ratio_trial2;
-  reg         [26:0]  ratio_rest2;
-  reg         [26:0]  ratio_rest2_d1;
-  reg         [19:0]  ratio_quotient2;
-  reg         [19:0]  ratio_quotient2_d1;
-  always @(posedge clk) begin
-    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_divisor_size_d38};
-    ratio_rest2 <= ratio_trial2[28] ? {ratio_rest3_d1[25:0], 1'b0} : ratio_trial2[26:0];
-    ratio_rest2_d1 <= ratio_rest2;
-    ratio_quotient2 <= {ratio_quotient3_d1, ~ratio_trial2[28]};
-    ratio_quotient2_d1 <= ratio_quotient2;
-  end
-  initial begin ratio_trial2 = 0; ratio_rest2 = 0; ratio_rest2_d1 = 0; ratio_quotient2 = 0;
-      ratio_quotient2_d1 = 0; end
-
-  // ratio: bit 1 of the quotient
-  reg  signed [28:0]  ratio_trial1;
-  reg         [26:0]  ratio_rest1;
-  reg         [26:0]  ratio_rest1_d1;
-  reg         [20:0]  ratio_quotient1;
-  reg         [20:0]  ratio_quotient1_d1;
-  always @(posedge clk) begin
-    ratio_trial1 <= {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_divisor_size_d40};
-    ratio_rest1 <= ratio_trial1[28] ? {ratio_rest2_d1[25:0], 1'b0} : ratio_trial1[26:0];
-    ratio_rest1_d1 <= ratio_rest1;
-    ratio_quotient1 <= {ratio_quotient2_d1, ~ratio_trial1[28]};
-    ratio_quotient1_d1 <= ratio_quotient1;
-  end
-  initial begin ratio_trial1 = 0; ratio_rest1 = 0; ratio_rest1_d1 = 0; ratio_quotient1 = 0;
-      ratio_quotient1_d1 = 0; end
-
-  // ratio: bit 0 of the quotient
-  reg  signed [28:0]  ratio_trial0;
-  reg         [26:0]  ratio_rest0;
-  reg         [21:0]  ratio_quotient0;
+  // ratio: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_inexact;
-  always @(posedge clk) begin
-    ratio_trial0 <= {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_divisor_size_d42};
-    ratio_rest0 <= ratio_trial0[28] ? {ratio_rest1_d1[25:0], 1'b0} : ratio_trial0[26:0];
-    ratio_quotient0 <= {ratio_quotient1_d1, ~ratio_trial0[28]};
-    ratio_inexact <= |ratio_rest0;
-  end
-  initial begin ratio_trial0 = 0; ratio_rest0 = 0; ratio_quotient0 = 0; ratio_inexact = 0; end
-
-  // ratio: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [20:0]  ratio_clamped;
   reg         [21:0]  ratio_size;
-  reg  signed [22:0]  ratio_quarters;
-  reg  signed [22:0]  ratio_quarters_d1;
-  reg                 ratio_y_round_up;
-  reg  signed [21:0]  ratio_y_rounded;
+  reg                 ratio_carry;
+  reg  signed [21:0]  ratio_signed;
   reg  signed [19:0]  ratio_y_saturated;
   always @(posedge clk) begin
-    ratio_clamped <= ratio_quotient0[21] ? 21'd2097151 : ratio_quotient0[20:0];
-    ratio_size <= ratio_divisor_is_zero_d45 ? 22'd0 : {ratio_clamped, ratio_inexact};
-    ratio_quarters <= ratio_negative_d46 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
-    ratio_quarters_d1 <= ratio_quarters;
-    ratio_y_round_up <= ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
-    ratio_y_rounded <= {ratio_quarters_d1[22], ratio_quarters_d1[22:2]} + {21'd0, ratio_y_round_up};
-    ratio_y_saturated <= (ratio_y_rounded[21] & ~(&ratio_y_rounded[20:19])) ? 20'd524288 :
-        (~ratio_y_rounded[21] & (|ratio_y_rounded[20:19])) ? 20'd524287 : ratio_y_rounded[19:0];
+    ratio_inexact <= |ratio_from21_partial;
+    ratio_carry <= (ratio_size[1] & (ratio_size[0] | ratio_size[2])) ^ ratio_negative_d7;
+    ratio_signed <= ({2'd0, ratio_size[21:2]} ^ {22{ratio_negative_d7}}) + {21'd0, ratio_carry};
+    if (in_valid_d10) begin
+      ratio_size <= ratio_divisor_is_zero_d7 ? 22'd0 : ratio_from21_quotient[21] ? 22'd4194303 :
+          {ratio_from21_quotient[20:0], ratio_inexact};
+    end
+    if (in_valid_d13) begin
+      ratio_y_saturated <= (ratio_signed[21] & ~(&ratio_signed[20:19])) ? 20'd524288 :
+          (~ratio_signed[21] & (|ratio_signed[20:19])) ? 20'd524287 : ratio_signed[19:0];
+    end
   end
-  initial begin ratio_clamped = 0; ratio_size = 0; ratio_quarters = 0; ratio_quarters_d1 = 0;
-      ratio_y_round_up = 0; ratio_y_rounded = 0; ratio_y_saturated = 0; end
+  initial begin ratio_inexact = 0; ratio_size = 0; ratio_carry = 0; ratio_signed = 0;
+      ratio_y_saturated = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d52;
+  assign out_valid = in_valid_d14;
   assign out_data = ratio_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_numerator_size_d43, ratio_rest21_d1[26], ratio_trial20[27],
-      ratio_rest20_d1[26], ratio_trial19[27], ratio_rest19_d1[26], ratio_trial18[27],
-      ratio_rest18_d1[26], ratio_trial17[27], ratio_rest17_d1[26], ratio_trial16[27],
-      ratio_rest16_d1[26], ratio_trial15[27], ratio_rest15_d1[26], ratio_trial14[27],
-      ratio_rest14_d1[26], ratio_trial13[27], ratio_rest13_d1[26], ratio_trial12[27],
-      ratio_rest12_d1[26], ratio_trial11[27], ratio_rest11_d1[26], ratio_trial10[27],
-      ratio_rest10_d1[26], ratio_trial9[27], ratio_rest9_d1[26], ratio_trial8[27],
-      ratio_rest8_d1[26], ratio_trial7[27], ratio_rest7_d1[26], ratio_trial6[27],
-      ratio_rest6_d1[26], ratio_trial5[27], ratio_rest5_d1[26], ratio_trial4[27],
-      ratio_rest4_d1[26], ratio_trial3[27], ratio_rest3_d1[26], ratio_trial2[27],
-      ratio_rest2_d1[26], ratio_trial1[27], ratio_rest1_d1[26], ratio_trial0[27],
-      ratio_quarters_d1[1:0]};
+  wire unused =
+      &{1'b0, ratio_from0_trial[28], ratio_from3_trial[28], ratio_from6_trial[28], ratio_from9_trial[28], ratio_from12_trial[28], ratio_from15_trial[28], ratio_from18_trial[28], ratio_from21_trial[28]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

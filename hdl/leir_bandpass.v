@@ -8,7 +8,7 @@
 //   m_axis_tdata[17:0]     x, channel 0, lane 0: UQ2.16 (18 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 68 clocks.
+// Latency: 56 clocks.
 // Error bound of x, against real arithmetic: 0.980 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 // +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
@@ -44,7 +44,7 @@ module leir_bandpass (
 
   // Stage iir
   wire                iir_valid;
-  wire signed [21:0]  iir_data;
+  wire signed [22:0]  iir_data;
   leir_bandpass__iir iir (
     .clk(clk),
     .rst(rst),
@@ -56,7 +56,7 @@ module leir_bandpass (
 
   // Stage energy
   wire                energy_valid;
-  wire        [36:0]  energy_data;
+  wire        [38:0]  energy_data;
   leir_bandpass__energy energy (
     .clk(clk),
     .rst(rst),
@@ -86,22 +86,22 @@ endmodule
 
 // Stage iir
 //   In: Q1.15 (16 bits)
-//   Out: Q2.20 (22 bits), 7 clocks later
+//   Out: Q2.21 (23 bits), 5 clocks later
 //
-// section: y[n] = b0 x[n] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even at 30 fraction
-//   bits; b = [259539, 0, -259539] * 2^-27, a = [-2107883975, 1069589199] * 2^-30
+// section: y[n] = b0 x[n] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded down at 30 fraction bits;
+//   b = [259539, 0, -259539] * 2^-27, a = [-263485497, 133698650] * 2^-27
 //   The result is in Q2.30 (32 bits).
 //   The sum is exact, and is rounded once. The loop takes 1 clock.
 //
-// output: y[n] = x[n], rounded to even at 20 fraction bits
-//   The result is in Q2.20 (22 bits).
+// output: y[n] = x[n], rounded down at 21 fraction bits
+//   The result is in Q2.21 (23 bits).
 module leir_bandpass__iir (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire signed [15:0]  in_data,            // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [21:0]  out_data            // LSB = 2^-20
+  output wire signed [22:0]  out_data            // LSB = 2^-21
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -109,28 +109,22 @@ module leir_bandpass__iir (
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; end
+      end
 
   // section: the forward half, which is pipelined freely
   reg  signed [15:0]  section_x2;
@@ -176,103 +170,95 @@ module leir_bandpass__iir (
   // section: the feedback loop; yK is the result of K samples ago
   reg  signed [31:0]  section_y2;
   reg  signed [31:0]  section_y1;
-  wire signed [34:0]  section_loop_times_7;
-  wire signed [40:0]  section_loop_times_455;
+  wire signed [34:0]  section_loop_times_minus_7;
+  wire signed [36:0]  section_loop_times_minus_31;
   wire signed [34:0]  section_loop_times_9;
-  wire signed [40:0]  section_loop_times_503;
-  wire signed [44:0]  section_loop_times_8041;
-  wire signed [45:0]  section_loop_times_15929;
+  wire signed [42:0]  section_loop_times_minus_1991;
+  wire signed [38:0]  section_loop_times_minus_151;
+  wire signed [53:0]  section_loop_times_minus_4949959;
+  wire signed [32:0]  section_loop_times_minus_3;
   wire signed [33:0]  section_loop_times_5;
-  wire signed [35:0]  section_loop_times_15;
-  wire signed [43:0]  section_loop_times_4095;
-  wire signed [39:0]  section_loop_times_305;
-  wire signed [43:0]  section_loop_times_4055;
-  wire signed [53:0]  section_loop_times_4152625;
-  wire signed [61:0]  section_loop_times_2107883975;
-  wire signed [61:0]  section_loop_part1;
-  wire signed [61:0]  section_loop_times_1069589199;
-  wire signed [61:0]  section_loop;
-  wire                section_loop_round_up;
-  wire signed [31:0]  section_loop_rounded;
-  reg  signed [31:0]  section_y1_d1;
-  assign section_loop_times_7 = {section_y1, 3'd0} - {{3{section_y1[31]}}, section_y1};
-  assign section_loop_times_455 = {{{6{section_loop_times_7[34]}}, section_loop_times_7[34:6]} +
-      section_loop_times_7, section_loop_times_7[5:0]};
+  wire signed [39:0]  section_loop_times_minus_255;
+  wire signed [36:0]  section_loop_times_45;
+  wire signed [48:0]  section_loop_times_130565;
+  wire signed [57:0]  section_loop_times_66849325;
+  wire signed [58:0]  section_loop_times_263485497;
+  wire signed [57:0]  section_loop_part1;
+  wire signed [58:0]  section_loop;
+  assign section_loop_times_minus_7 = {+(*keep*) ({{3{section_y1[31]}}, section_y1[31:3]} -
+      section_y1), section_y1[2:0]};
+  assign section_loop_times_minus_31 = {{{5{section_y1[31]}}, section_y1[31:5]} -
+      section_y1, section_y1[4:0]};
   assign section_loop_times_9 = {{{3{section_y1[31]}}, section_y1[31:3]} +
       section_y1, section_y1[2:0]};
-  assign section_loop_times_503 = {section_y1, 9'd0} -
-      {{6{section_loop_times_9[34]}}, section_loop_times_9};
-  assign section_loop_times_8041 = {section_loop_times_503, 4'd0} -
-      {{10{section_loop_times_7[34]}}, section_loop_times_7};
-  assign section_loop_times_15929 = {section_y1, 14'd0} -
-      {{5{section_loop_times_455[40]}}, section_loop_times_455};
+  assign section_loop_times_minus_1991 = {+(*keep*)
+      ({{8{section_loop_times_minus_7[34]}}, section_loop_times_minus_7[34:6]} +
+      section_loop_times_minus_31), section_loop_times_minus_7[5:0]};
+  assign section_loop_times_minus_151 =
+      {{{4{section_loop_times_minus_7[34]}}, section_loop_times_minus_7[34:4]} -
+      section_loop_times_9, section_loop_times_minus_7[3:0]};
+  assign section_loop_times_minus_4949959 = {+(*keep*)
+      ({{11{section_loop_times_minus_1991[42]}}, section_loop_times_minus_1991[42:15]} +
+      section_loop_times_minus_151), section_loop_times_minus_1991[14:0]};
+  assign section_loop_times_minus_3 = {{section_y2[31], section_y2[31:2]} -
+      section_y2[30:0], section_y2[1:0]};
   assign section_loop_times_5 = {{{2{section_y2[31]}}, section_y2[31:2]} +
       section_y2, section_y2[1:0]};
-  assign section_loop_times_15 = {section_y2, 4'd0} - {{4{section_y2[31]}}, section_y2};
-  assign section_loop_times_4095 = {section_y2, 12'd0} - {{12{section_y2[31]}}, section_y2};
-  assign section_loop_times_305 = {section_loop_times_5, 6'd0} -
-      {{4{section_loop_times_15[35]}}, section_loop_times_15};
-  assign section_loop_times_4055 = {section_loop_times_4095[43:3] -
-      {{7{section_loop_times_5[33]}}, section_loop_times_5}, section_loop_times_4095[2:0]};
-  assign section_loop_times_4152625 =
-      {{{14{section_loop_times_305[39]}}, section_loop_times_305[39:10]} +
-      section_loop_times_4055, section_loop_times_305[9:0]};
-  assign section_loop_times_2107883975 = {section_loop_times_8041[43:0], 18'd0} -
-      {{16{section_loop_times_15929[45]}}, section_loop_times_15929};
-  assign section_loop_part1 = {section_loop_times_2107883975[61:18] +
-      {{9{section_forward_times_259539[34]}}, section_forward_times_259539}, section_loop_times_2107883975[17:0]};
-  assign section_loop_times_1069589199 = {section_y2, 30'd0} -
-      {{8{section_loop_times_4152625[53]}}, section_loop_times_4152625};
-  assign section_loop = section_loop_part1 - section_loop_times_1069589199;
-  assign section_loop_round_up = section_loop[29] & (section_loop[30] | (|section_loop[28:0]));
-  assign section_loop_rounded = section_loop[61:30] + {31'd0, section_loop_round_up};
+  assign section_loop_times_minus_255 = {{{8{section_y2[31]}}, section_y2[31:8]} -
+      section_y2, section_y2[7:0]};
+  assign section_loop_times_45 =
+      {{{4{section_loop_times_minus_3[32]}}, section_loop_times_minus_3[32:4]} -
+      section_loop_times_minus_3, section_loop_times_minus_3[3:0]};
+  assign section_loop_times_130565 = {{{15{section_loop_times_5[33]}}, section_loop_times_5[33:9]} -
+      section_loop_times_minus_255, section_loop_times_5[8:0]};
+  assign section_loop_times_66849325 =
+      {{{21{section_loop_times_45[36]}}, section_loop_times_45[36:9]} +
+      section_loop_times_130565, section_loop_times_45[8:0]};
+  assign section_loop_times_263485497 = {+(*keep*)
+      ({{5{section_loop_times_minus_4949959[53]}}, section_loop_times_minus_4949959[53:28]} +
+      section_y1[30:0]), section_loop_times_minus_4949959[27:0]};
+  assign section_loop_part1 =
+      {{9{section_forward_times_259539[34]}}, section_forward_times_259539, 14'd0} -
+      section_loop_times_66849325;
+  assign section_loop = {+(*keep*) (section_loop_times_263485497[58:1] +
+      section_loop_part1), section_loop_times_263485497[0]};
   always @(posedge clk) begin
-    section_y1_d1 <= section_y1;
     if (in_valid_d4) begin
       section_y2 <= section_y1;
-      section_y1 <= section_loop_rounded;
+      section_y1 <= section_loop[58:27];
     end
     if (rst) begin
       section_y2 <= 32'd0;
       section_y1 <= 32'd0;
     end
   end
-  initial begin section_y2 = 0; section_y1 = 0; section_y1_d1 = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  reg  signed [21:0]  output_y_rounded;
-  always @(posedge clk) begin
-    output_y_round_up <= section_y1[9] & (section_y1[10] | (|section_y1[8:0]));
-    output_y_rounded <= +(*keep*) (section_y1_d1[31:10] + {21'd0, output_y_round_up});
-  end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin section_y2 = 0; section_y1 = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d7;
-  assign out_data = output_y_rounded;
+  assign out_valid = in_valid_d5;
+  assign out_data = section_y1[31:9];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_loop_times_8041[44], section_y1_d1[9:0]};
+  wire unused = &{1'b0, section_loop[26:0]};
 endmodule
 
 // Stage energy
-//   In: Q2.20 (22 bits)
-//   Out: UQ7.30 (37 bits), 6 clocks later
+//   In: Q2.21 (23 bits)
+//   Out: UQ7.32 (39 bits), 4 clocks later
 //
 // sum: y[k] = the sum of x[n]^2 over 69 samples from sample 0 + floor(k * 69)
-//   The result is in UQ7.40 (47 bits).
+//   The result is in UQ7.42 (49 bits).
 //   A counter says which lanes of a clock belong to a window, and when that ends.
 //
-// output: y[n] = x[n], rounded to even at 30 fraction bits
-//   The result is in UQ7.30 (37 bits).
+// output: y[n] = x[n], rounded down at 32 fraction bits
+//   The result is in UQ7.32 (39 bits).
 module leir_bandpass__energy (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [21:0]  in_data,            // LSB = 2^-20
+  input  wire signed [22:0]  in_data,            // LSB = 2^-21
   output wire                out_valid,
-  output wire        [36:0]  out_data            // LSB = 2^-30
+  output wire        [38:0]  out_data            // LSB = 2^-32
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -310,80 +296,63 @@ module leir_bandpass__energy (
   end
   initial begin sum_left = 7'd69; sum_ends = 0; sum_ends_d1 = 0; sum_ends_d2 = 0; end
 
-  // sum: the squares
-  reg         [33:0]  sum_square_tile0_0;
-  reg  signed [21:0]  sum_square_tile0_1;
-  reg         [6:0]   sum_square_tile1_1;
-  reg         [6:0]   sum_square_tile1_1_d1;
-  reg  signed [39:0]  sum_square_part1;
-  reg         [40:0]  sum_square;
-  always @(posedge clk) begin
-    sum_square_tile0_0 <= in_data[16:0] * in_data[16:0];
-    sum_square_tile0_1 <= $signed({1'b0, in_data[16:0]}) * $signed(in_data[21:17]);
-    sum_square_tile1_1 <= $signed(in_data[21:17]) * $signed(in_data[21:17]);
-    sum_square_tile1_1_d1 <= +(*keep*) sum_square_tile1_1;
-    sum_square_part1 <= {{6'd0, sum_square_tile0_0[33:18]} + (+(*keep*)
-        sum_square_tile0_1), sum_square_tile0_0[17:0]};
-    sum_square <= {{sum_square_part1[39], sum_square_part1[39:34]} +
-        sum_square_tile1_1_d1, sum_square_part1[33:0]};
-  end
-  initial begin sum_square_tile0_0 = 0; sum_square_tile0_1 = 0; sum_square_tile1_1 = 0;
-      sum_square_tile1_1_d1 = 0; sum_square_part1 = 0; sum_square = 0; end
-
   // sum: join the lanes of a clock, and accumulate over the window
-  reg         [46:0]  sum_total;
+  reg         [33:0]  sum_part_squared_tile0_0;
+  reg  signed [22:0]  sum_part_squared_tile0_1;
+  reg         [8:0]   sum_part_squared_tile1_1;
+  reg         [8:0]   sum_part_squared_tile1_1_d1;
+  reg  signed [40:0]  sum_part_squared_part1;
+  reg         [48:0]  sum_total;
   reg                 sum_fresh;
   reg                 sum_done;
-  reg         [46:0]  sum_total_d1;
-  reg                 sum_done_d1;
-  reg                 sum_done_d2;
+  reg         [42:0]  sum_part_squared;
+  wire        [48:0]  sum_total_2;
+  assign sum_total_2 = sum_total;
   always @(posedge clk) begin
+    sum_part_squared_tile0_0 <= in_data[16:0] * in_data[16:0];
+    sum_part_squared_tile0_1 <= $signed({1'b0, in_data[16:0]}) * $signed(in_data[22:17]);
+    sum_part_squared_tile1_1 <= $signed(in_data[22:17]) * $signed(in_data[22:17]);
+    sum_part_squared_tile1_1_d1 <= +(*keep*) sum_part_squared_tile1_1;
+    sum_part_squared_part1 <= {{7'd0, sum_part_squared_tile0_0[33:18]} + (+(*keep*)
+        sum_part_squared_tile0_1), sum_part_squared_tile0_0[17:0]};
+    sum_part_squared <= {{{2{sum_part_squared_part1[40]}}, sum_part_squared_part1[40:34]} +
+        sum_part_squared_tile1_1_d1, sum_part_squared_part1[33:0]};
     sum_done <= in_valid_d3 & sum_ends_d2;
-    sum_total_d1 <= sum_total;
-    sum_done_d1 <= sum_done;
-    sum_done_d2 <= sum_done_d1;
     if (in_valid_d3) begin
-      sum_total <= sum_fresh ? {6'd0, sum_square} : (sum_total + {6'd0, sum_square});
+      sum_total <= sum_fresh ? {6'd0, sum_part_squared} : (sum_total + {6'd0, sum_part_squared});
       sum_fresh <= sum_ends_d2;
     end
     if (rst) begin
-      sum_total <= 47'd0;
+      sum_total <= 49'd0;
       sum_fresh <= 1'b1;
       sum_done <= 1'b0;
-      sum_done_d1 <= 1'b0;
-      sum_done_d2 <= 1'b0;
     end
   end
-  initial begin sum_total = 0; sum_fresh = 1'b1; sum_done = 0; sum_total_d1 = 0; sum_done_d1 = 0;
-      sum_done_d2 = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  reg         [36:0]  output_y_rounded;
-  always @(posedge clk) begin
-    output_y_round_up <= sum_total[9] & (sum_total[10] | (|sum_total[8:0]));
-    output_y_rounded <= sum_total_d1[46:10] + {36'd0, output_y_round_up};
-  end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin sum_part_squared_tile0_0 = 0; sum_part_squared_tile0_1 = 0;
+      sum_part_squared_tile1_1 = 0; sum_part_squared_tile1_1_d1 = 0; sum_part_squared_part1 = 0;
+      sum_total = 0; sum_fresh = 1'b1; sum_done = 0; sum_part_squared = 0; end
 
   // The outputs
-  assign out_valid = sum_done_d2;
-  assign out_data = output_y_rounded;
+  assign out_valid = sum_done;
+  assign out_data = sum_total_2[48:10];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_total_d1[9:0]};
+  wire unused = &{1'b0, sum_total_2[9:0]};
 endmodule
 
 // Stage sqrt
-//   In: UQ7.30 (37 bits)
-//   Out: UQ2.16 (18 bits), 54 clocks later
+//   In: UQ7.32 (39 bits)
+//   Out: UQ2.16 (18 bits), 46 clocks later
+//   Beats come 43 clocks apart or more.
 //
-// root: y[n] = sqrt(max(x[n], 0)), rounded to even at 17 fraction bits
-//   The result is in UQ4.17 (21 bits).
+// root: y[n] = sqrt(max(x[n], 0)), rounded down at 18 fraction bits
+//   The result is in UQ4.18 (22 bits).
 //   Digit by digit. Whether anything remains is a last bit, so the rounding is exact.
+//   Samples are far apart, so one subtractor makes several bits, one at a time.
 //
 // gain: y[n] = 357043 * 2^-21 * x[n]
-//   The result is in UQ1.38 (39 bits).
+//   The result is in UQ1.39 (40 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
 // output: y[n] = x[n], rounded to even at 16 fraction bits
 //   The result is in UQ2.16 (18 bits).
@@ -391,694 +360,132 @@ module leir_bandpass__sqrt (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [36:0]  in_data,            // LSB = 2^-30
+  input  wire        [38:0]  in_data,            // LSB = 2^-32
   output wire                out_valid,
   output wire        [16:0]  out_data            // LSB = 2^-16
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg         [36:0]  in_data_d1;
-  reg         [36:0]  in_data_d2;
-  reg         [36:0]  in_data_d3;
-  reg         [36:0]  in_data_d4;
-  reg         [36:0]  in_data_d5;
-  reg         [36:0]  in_data_d6;
-  reg         [36:0]  in_data_d7;
-  reg         [36:0]  in_data_d8;
-  reg         [36:0]  in_data_d9;
-  reg         [36:0]  in_data_d10;
-  reg         [36:0]  in_data_d11;
-  reg         [36:0]  in_data_d12;
-  reg         [36:0]  in_data_d13;
-  reg         [36:0]  in_data_d14;
-  reg         [36:0]  in_data_d15;
-  reg         [36:0]  in_data_d16;
-  reg         [36:0]  in_data_d17;
-  reg         [36:0]  in_data_d18;
-  reg         [36:0]  in_data_d19;
-  reg         [36:0]  in_data_d20;
-  reg         [36:0]  in_data_d21;
-  reg         [36:0]  in_data_d22;
-  reg         [36:0]  in_data_d23;
-  reg         [36:0]  in_data_d24;
-  reg         [36:0]  in_data_d25;
-  reg         [36:0]  in_data_d26;
-  reg         [36:0]  in_data_d27;
-  reg         [36:0]  in_data_d28;
-  reg         [36:0]  in_data_d29;
-  reg         [36:0]  in_data_d30;
-  reg         [36:0]  in_data_d31;
-  reg         [36:0]  in_data_d32;
-  reg         [36:0]  in_data_d33;
-  reg         [36:0]  in_data_d34;
-  reg         [36:0]  in_data_d35;
-  reg         [36:0]  in_data_d36;
-  reg         [36:0]  in_data_d37;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
+  reg                 gain_x_times_steps_done;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
-  reg                 in_valid_d43;
-  reg                 in_valid_d44;
-  reg                 in_valid_d45;
-  reg                 in_valid_d46;
-  reg                 in_valid_d47;
-  reg                 in_valid_d48;
-  reg                 in_valid_d49;
-  reg                 in_valid_d50;
-  reg                 in_valid_d51;
-  reg                 in_valid_d52;
-  reg                 in_valid_d53;
-  reg                 in_valid_d54;
   always @(posedge clk) begin
-    in_data_d1 <= in_data;
-    in_data_d2 <= in_data_d1;
-    in_data_d3 <= in_data_d2;
-    in_data_d4 <= in_data_d3;
-    in_data_d5 <= in_data_d4;
-    in_data_d6 <= in_data_d5;
-    in_data_d7 <= in_data_d6;
-    in_data_d8 <= in_data_d7;
-    in_data_d9 <= in_data_d8;
-    in_data_d10 <= in_data_d9;
-    in_data_d11 <= in_data_d10;
-    in_data_d12 <= in_data_d11;
-    in_data_d13 <= in_data_d12;
-    in_data_d14 <= in_data_d13;
-    in_data_d15 <= in_data_d14;
-    in_data_d16 <= in_data_d15;
-    in_data_d17 <= in_data_d16;
-    in_data_d18 <= in_data_d17;
-    in_data_d19 <= in_data_d18;
-    in_data_d20 <= in_data_d19;
-    in_data_d21 <= in_data_d20;
-    in_data_d22 <= in_data_d21;
-    in_data_d23 <= in_data_d22;
-    in_data_d24 <= in_data_d23;
-    in_data_d25 <= in_data_d24;
-    in_data_d26 <= in_data_d25;
-    in_data_d27 <= in_data_d26;
-    in_data_d28 <= in_data_d27;
-    in_data_d29 <= in_data_d28;
-    in_data_d30 <= in_data_d29;
-    in_data_d31 <= in_data_d30;
-    in_data_d32 <= in_data_d31;
-    in_data_d33 <= in_data_d32;
-    in_data_d34 <= in_data_d33;
-    in_data_d35 <= in_data_d34;
-    in_data_d36 <= in_data_d35;
-    in_data_d37 <= in_data_d36;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
+    in_valid_d3 <= gain_x_times_steps_done;
     in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
-    in_valid_d43 <= in_valid_d42;
-    in_valid_d44 <= in_valid_d43;
-    in_valid_d45 <= in_valid_d44;
-    in_valid_d46 <= in_valid_d45;
-    in_valid_d47 <= in_valid_d46;
-    in_valid_d48 <= in_valid_d47;
-    in_valid_d49 <= in_valid_d48;
-    in_valid_d50 <= in_valid_d49;
-    in_valid_d51 <= in_valid_d50;
-    in_valid_d52 <= in_valid_d51;
-    in_valid_d53 <= in_valid_d52;
-    in_valid_d54 <= in_valid_d53;
     if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
-      in_valid_d43 <= 1'b0;
-      in_valid_d44 <= 1'b0;
-      in_valid_d45 <= 1'b0;
-      in_valid_d46 <= 1'b0;
-      in_valid_d47 <= 1'b0;
-      in_valid_d48 <= 1'b0;
-      in_valid_d49 <= 1'b0;
-      in_valid_d50 <= 1'b0;
-      in_valid_d51 <= 1'b0;
-      in_valid_d52 <= 1'b0;
-      in_valid_d53 <= 1'b0;
-      in_valid_d54 <= 1'b0;
     end
   end
-  initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_data_d5 = 0;
-      in_data_d6 = 0; in_data_d7 = 0; in_data_d8 = 0; in_data_d9 = 0; in_data_d10 = 0;
-      in_data_d11 = 0; in_data_d12 = 0; in_data_d13 = 0; in_data_d14 = 0; in_data_d15 = 0;
-      in_data_d16 = 0; in_data_d17 = 0; in_data_d18 = 0; in_data_d19 = 0; in_data_d20 = 0;
-      in_data_d21 = 0; in_data_d22 = 0; in_data_d23 = 0; in_data_d24 = 0; in_data_d25 = 0;
-      in_data_d26 = 0; in_data_d27 = 0; in_data_d28 = 0; in_data_d29 = 0; in_data_d30 = 0;
-      in_data_d31 = 0; in_data_d32 = 0; in_data_d33 = 0; in_data_d34 = 0; in_data_d35 = 0;
-      in_data_d36 = 0; in_data_d37 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-      in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0;
-      in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0;
-      in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0;
-      in_valid_d19 = 0; in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0;
-      in_valid_d24 = 0; in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0;
-      in_valid_d29 = 0; in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0;
-      in_valid_d34 = 0; in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0;
-      in_valid_d39 = 0; in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0;
-      in_valid_d44 = 0; in_valid_d45 = 0; in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0;
-      in_valid_d49 = 0; in_valid_d50 = 0; in_valid_d51 = 0; in_valid_d52 = 0; in_valid_d53 = 0;
-      in_valid_d54 = 0; end
+  initial begin in_valid_d3 = 0; in_valid_d4 = 0; end
 
-  // root: bit 21 of the root
-  reg  signed [2:0]   root_trial21;
-  reg         [1:0]   root_rest21;
-  reg                 root_root21;
-  reg         [1:0]   root_rest21_d1;
-  reg                 root_root21_d1;
+  // root: the step counter
+  reg                 root_stepping;
+  reg         [4:0]   root_step;
+  wire                root_last_step;
+  reg                 root_steps_done;
+  assign root_last_step = root_step == 5'd22;
   always @(posedge clk) begin
-    root_trial21 <= {2'd0, in_data[36]} - 3'd1;
-    root_rest21 <= root_trial21[2] ? {1'b0, in_data_d1[36]} : root_trial21[1:0];
-    root_root21 <= {~root_trial21[2]};
-    root_rest21_d1 <= root_rest21;
-    root_root21_d1 <= root_root21;
+    root_stepping <= in_valid | (root_stepping & ~root_last_step);
+    root_steps_done <= root_stepping & root_last_step;
+    if (in_valid | root_stepping) begin
+      root_step <= in_valid ? 5'd0 : (root_step + 5'd1);
+    end
+    if (rst) begin
+      root_stepping <= 1'b0;
+      root_steps_done <= 1'b0;
+    end
   end
-  initial begin root_trial21 = 0; root_rest21 = 0; root_root21 = 0; root_rest21_d1 = 0;
-      root_root21_d1 = 0; end
+  initial begin root_stepping = 0; root_step = 0; root_steps_done = 0; end
 
-  // root: bit 20 of the root
-  reg  signed [4:0]   root_trial20;
-  reg         [2:0]   root_rest20;
-  reg         [1:0]   root_root20;
-  reg         [2:0]   root_rest20_d1;
-  reg         [1:0]   root_root20_d1;
+  // root: 23 steps of 1 clock, one after the other
+  reg         [39:0]  root_waiting;
+  reg         [22:0]  root_root;
+  reg         [23:0]  root_rest;
+  wire signed [26:0]  root_trial;
+  wire                root_digit;
+  wire        [23:0]  root_rest_2;
+  assign root_trial = {1'b0, root_rest, root_waiting[39:38]} - {2'd0, root_root, 2'd1};
+  assign root_digit = ~root_trial[26];
+  assign root_rest_2 = root_trial[26] ? {root_rest[21:0], root_waiting[39:38]} : root_trial[23:0];
   always @(posedge clk) begin
-    root_trial20 <= {1'b0, root_rest21, in_data_d2[35:34]} - {2'd0, root_root21, 2'd1};
-    root_rest20 <= root_trial20[4] ? {root_rest21_d1[0], in_data_d3[35:34]} : root_trial20[2:0];
-    root_root20 <= {root_root21_d1, ~root_trial20[4]};
-    root_rest20_d1 <= root_rest20;
-    root_root20_d1 <= root_root20;
+    if (root_stepping) begin
+      root_waiting <= {root_waiting[37:0], 2'd0};
+      root_root <= {root_root[21:0], root_digit};
+      root_rest <= root_rest_2;
+    end
+    if (in_valid) begin
+      root_waiting <= {1'b0, in_data};
+      root_root <= 23'd0;
+      root_rest <= 24'd0;
+    end
   end
-  initial begin root_trial20 = 0; root_rest20 = 0; root_root20 = 0; root_rest20_d1 = 0;
-      root_root20_d1 = 0; end
-
-  // root: bit 19 of the root
-  reg  signed [5:0]   root_trial19;
-  reg         [3:0]   root_rest19;
-  reg         [2:0]   root_root19;
-  reg         [3:0]   root_rest19_d1;
-  reg         [2:0]   root_root19_d1;
-  always @(posedge clk) begin
-    root_trial19 <= {1'b0, root_rest20, in_data_d4[33:32]} - {2'd0, root_root20, 2'd1};
-    root_rest19 <= root_trial19[5] ? {root_rest20_d1[1:0], in_data_d5[33:32]} : root_trial19[3:0];
-    root_root19 <= {root_root20_d1, ~root_trial19[5]};
-    root_rest19_d1 <= root_rest19;
-    root_root19_d1 <= root_root19;
-  end
-  initial begin root_trial19 = 0; root_rest19 = 0; root_root19 = 0; root_rest19_d1 = 0;
-      root_root19_d1 = 0; end
-
-  // root: bit 18 of the root
-  reg  signed [6:0]   root_trial18;
-  reg         [4:0]   root_rest18;
-  reg         [3:0]   root_root18;
-  reg         [4:0]   root_rest18_d1;
-  reg         [3:0]   root_root18_d1;
-  always @(posedge clk) begin
-    root_trial18 <= {1'b0, root_rest19, in_data_d6[31:30]} - {2'd0, root_root19, 2'd1};
-    root_rest18 <= root_trial18[6] ? {root_rest19_d1[2:0], in_data_d7[31:30]} : root_trial18[4:0];
-    root_root18 <= {root_root19_d1, ~root_trial18[6]};
-    root_rest18_d1 <= root_rest18;
-    root_root18_d1 <= root_root18;
-  end
-  initial begin root_trial18 = 0; root_rest18 = 0; root_root18 = 0; root_rest18_d1 = 0;
-      root_root18_d1 = 0; end
-
-  // root: bit 17 of the root
-  reg  signed [7:0]   root_trial17;
-  reg         [5:0]   root_rest17;
-  reg         [4:0]   root_root17;
-  reg         [5:0]   root_rest17_d1;
-  reg         [4:0]   root_root17_d1;
-  always @(posedge clk) begin
-    root_trial17 <= {1'b0, root_rest18, in_data_d8[29:28]} - {2'd0, root_root18, 2'd1};
-    root_rest17 <= root_trial17[7] ? {root_rest18_d1[3:0], in_data_d9[29:28]} : root_trial17[5:0];
-    root_root17 <= {root_root18_d1, ~root_trial17[7]};
-    root_rest17_d1 <= root_rest17;
-    root_root17_d1 <= root_root17;
-  end
-  initial begin root_trial17 = 0; root_rest17 = 0; root_root17 = 0; root_rest17_d1 = 0;
-      root_root17_d1 = 0; end
-
-  // root: bit 16 of the root
-  reg  signed [8:0]   root_trial16;
-  reg         [6:0]   root_rest16;
-  reg         [5:0]   root_root16;
-  reg         [6:0]   root_rest16_d1;
-  reg         [5:0]   root_root16_d1;
-  always @(posedge clk) begin
-    root_trial16 <= {1'b0, root_rest17, in_data_d10[27:26]} - {2'd0, root_root17, 2'd1};
-    root_rest16 <= root_trial16[8] ? {root_rest17_d1[4:0], in_data_d11[27:26]} : root_trial16[6:0];
-    root_root16 <= {root_root17_d1, ~root_trial16[8]};
-    root_rest16_d1 <= root_rest16;
-    root_root16_d1 <= root_root16;
-  end
-  initial begin root_trial16 = 0; root_rest16 = 0; root_root16 = 0; root_rest16_d1 = 0;
-      root_root16_d1 = 0; end
-
-  // root: bit 15 of the root
-  reg  signed [9:0]   root_trial15;
-  reg         [7:0]   root_rest15;
-  reg         [6:0]   root_root15;
-  reg         [7:0]   root_rest15_d1;
-  reg         [6:0]   root_root15_d1;
-  always @(posedge clk) begin
-    root_trial15 <= {1'b0, root_rest16, in_data_d12[25:24]} - {2'd0, root_root16, 2'd1};
-    root_rest15 <= root_trial15[9] ? {root_rest16_d1[5:0], in_data_d13[25:24]} : root_trial15[7:0];
-    root_root15 <= {root_root16_d1, ~root_trial15[9]};
-    root_rest15_d1 <= root_rest15;
-    root_root15_d1 <= root_root15;
-  end
-  initial begin root_trial15 = 0; root_rest15 = 0; root_root15 = 0; root_rest15_d1 = 0;
-      root_root15_d1 = 0; end
-
-  // root: bit 14 of the root
-  reg  signed [10:0]  root_trial14;
-  reg         [8:0]   root_rest14;
-  reg         [7:0]   root_root14;
-  reg         [8:0]   root_rest14_d1;
-  reg         [7:0]   root_root14_d1;
-  always @(posedge clk) begin
-    root_trial14 <= {1'b0, root_rest15, in_data_d14[23:22]} - {2'd0, root_root15, 2'd1};
-    root_rest14 <= root_trial14[10] ? {root_rest15_d1[6:0], in_data_d15[23:22]} : root_trial14[8:0];
-    root_root14 <= {root_root15_d1, ~root_trial14[10]};
-    root_rest14_d1 <= root_rest14;
-    root_root14_d1 <= root_root14;
-  end
-  initial begin root_trial14 = 0; root_rest14 = 0; root_root14 = 0; root_rest14_d1 = 0;
-      root_root14_d1 = 0; end
-
-  // root: bit 13 of the root
-  reg  signed [11:0]  root_trial13;
-  reg         [9:0]   root_rest13;
-  reg         [8:0]   root_root13;
-  reg         [9:0]   root_rest13_d1;
-  reg         [8:0]   root_root13_d1;
-  always @(posedge clk) begin
-    root_trial13 <= {1'b0, root_rest14, in_data_d16[21:20]} - {2'd0, root_root14, 2'd1};
-    root_rest13 <= root_trial13[11] ? {root_rest14_d1[7:0], in_data_d17[21:20]} : root_trial13[9:0];
-    root_root13 <= {root_root14_d1, ~root_trial13[11]};
-    root_rest13_d1 <= root_rest13;
-    root_root13_d1 <= root_root13;
-  end
-  initial begin root_trial13 = 0; root_rest13 = 0; root_root13 = 0; root_rest13_d1 = 0;
-      root_root13_d1 = 0; end
-
-  // root: bit 12 of the root
-  reg  signed [12:0]  root_trial12;
-  reg         [10:0]  root_rest12;
-  reg         [9:0]   root_root12;
-  reg         [10:0]  root_rest12_d1;
-  reg         [9:0]   root_root12_d1;
-  always @(posedge clk) begin
-    root_trial12 <= {1'b0, root_rest13, in_data_d18[19:18]} - {2'd0, root_root13, 2'd1};
-    root_rest12 <= root_trial12[12] ? {root_rest13_d1[8:0], in_data_d19[19:18]} :
-        root_trial12[10:0];
-    root_root12 <= {root_root13_d1, ~root_trial12[12]};
-    root_rest12_d1 <= root_rest12;
-    root_root12_d1 <= root_root12;
-  end
-  initial begin root_trial12 = 0; root_rest12 = 0; root_root12 = 0; root_rest12_d1 = 0;
-      root_root12_d1 = 0; end
-
-  // root: bit 11 of the root
-  reg  signed [13:0]  root_trial11;
-  reg         [11:0]  root_rest11;
-  reg         [10:0]  root_root11;
-  reg         [11:0]  root_rest11_d1;
-  reg         [10:0]  root_root11_d1;
-  always @(posedge clk) begin
-    root_trial11 <= {1'b0, root_rest12, in_data_d20[17:16]} - {2'd0, root_root12, 2'd1};
-    root_rest11 <= root_trial11[13] ? {root_rest12_d1[9:0], in_data_d21[17:16]} :
-        root_trial11[11:0];
-    root_root11 <= {root_root12_d1, ~root_trial11[13]};
-    root_rest11_d1 <= root_rest11;
-    root_root11_d1 <= root_root11;
-  end
-  initial begin root_trial11 = 0; root_rest11 = 0; root_root11 = 0; root_rest11_d1 = 0;
-      root_root11_d1 = 0; end
-
-  // root: bit 10 of the root
-  reg  signed [14:0]  root_trial10;
-  reg         [12:0]  root_rest10;
-  reg         [11:0]  root_root10;
-  reg         [12:0]  root_rest10_d1;
-  reg         [11:0]  root_root10_d1;
-  always @(posedge clk) begin
-    root_trial10 <= {1'b0, root_rest11, in_data_d22[15:14]} - {2'd0, root_root11, 2'd1};
-    root_rest10 <= root_trial10[14] ? {root_rest11_d1[10:0], in_data_d23[15:14]} :
-        root_trial10[12:0];
-    root_root10 <= {root_root11_d1, ~root_trial10[14]};
-    root_rest10_d1 <= root_rest10;
-    root_root10_d1 <= root_root10;
-  end
-  initial begin root_trial10 = 0; root_rest10 = 0; root_root10 = 0; root_rest10_d1 = 0;
-      root_root10_d1 = 0; end
-
-  // root: bit 9 of the root
-  reg  signed [15:0]  root_trial9;
-  reg         [13:0]  root_rest9;
-  reg         [12:0]  root_root9;
-  reg         [13:0]  root_rest9_d1;
-  reg         [12:0]  root_root9_d1;
-  always @(posedge clk) begin
-    root_trial9 <= {1'b0, root_rest10, in_data_d24[13:12]} - {2'd0, root_root10, 2'd1};
-    root_rest9 <= root_trial9[15] ? {root_rest10_d1[11:0], in_data_d25[13:12]} : root_trial9[13:0];
-    root_root9 <= {root_root10_d1, ~root_trial9[15]};
-    root_rest9_d1 <= root_rest9;
-    root_root9_d1 <= root_root9;
-  end
-  initial begin root_trial9 = 0; root_rest9 = 0; root_root9 = 0; root_rest9_d1 = 0;
-      root_root9_d1 = 0; end
-
-  // root: bit 8 of the root
-  reg  signed [16:0]  root_trial8;
-  reg         [14:0]  root_rest8;
-  reg         [13:0]  root_root8;
-  reg         [14:0]  root_rest8_d1;
-  reg         [13:0]  root_root8_d1;
-  always @(posedge clk) begin
-    root_trial8 <= {1'b0, root_rest9, in_data_d26[11:10]} - {2'd0, root_root9, 2'd1};
-    root_rest8 <= root_trial8[16] ? {root_rest9_d1[12:0], in_data_d27[11:10]} : root_trial8[14:0];
-    root_root8 <= {root_root9_d1, ~root_trial8[16]};
-    root_rest8_d1 <= root_rest8;
-    root_root8_d1 <= root_root8;
-  end
-  initial begin root_trial8 = 0; root_rest8 = 0; root_root8 = 0; root_rest8_d1 = 0;
-      root_root8_d1 = 0; end
-
-  // root: bit 7 of the root
-  reg  signed [17:0]  root_trial7;
-  reg         [15:0]  root_rest7;
-  reg         [14:0]  root_root7;
-  reg         [15:0]  root_rest7_d1;
-  reg         [14:0]  root_root7_d1;
-  always @(posedge clk) begin
-    root_trial7 <= {1'b0, root_rest8, in_data_d28[9:8]} - {2'd0, root_root8, 2'd1};
-    root_rest7 <= root_trial7[17] ? {root_rest8_d1[13:0], in_data_d29[9:8]} : root_trial7[15:0];
-    root_root7 <= {root_root8_d1, ~root_trial7[17]};
-    root_rest7_d1 <= root_rest7;
-    root_root7_d1 <= root_root7;
-  end
-  initial begin root_trial7 = 0; root_rest7 = 0; root_root7 = 0; root_rest7_d1 = 0;
-      root_root7_d1 = 0; end
-
-  // root: bit 6 of the root
-  reg  signed [18:0]  root_trial6;
-  reg         [16:0]  root_rest6;
-  reg         [15:0]  root_root6;
-  reg         [16:0]  root_rest6_d1;
-  reg         [15:0]  root_root6_d1;
-  always @(posedge clk) begin
-    root_trial6 <= {1'b0, root_rest7, in_data_d30[7:6]} - {2'd0, root_root7, 2'd1};
-    root_rest6 <= root_trial6[18] ? {root_rest7_d1[14:0], in_data_d31[7:6]} : root_trial6[16:0];
-    root_root6 <= {root_root7_d1, ~root_trial6[18]};
-    root_rest6_d1 <= root_rest6;
-    root_root6_d1 <= root_root6;
-  end
-  initial begin root_trial6 = 0; root_rest6 = 0; root_root6 = 0; root_rest6_d1 = 0;
-      root_root6_d1 = 0; end
-
-  // root: bit 5 of the root
-  reg  signed [19:0]  root_trial5;
-  reg         [17:0]  root_rest5;
-  reg         [16:0]  root_root5;
-  reg         [17:0]  root_rest5_d1;
-  reg         [16:0]  root_root5_d1;
-  always @(posedge clk) begin
-    root_trial5 <= {1'b0, root_rest6, in_data_d32[5:4]} - {2'd0, root_root6, 2'd1};
-    root_rest5 <= root_trial5[19] ? {root_rest6_d1[15:0], in_data_d33[5:4]} : root_trial5[17:0];
-    root_root5 <= {root_root6_d1, ~root_trial5[19]};
-    root_rest5_d1 <= root_rest5;
-    root_root5_d1 <= root_root5;
-  end
-  initial begin root_trial5 = 0; root_rest5 = 0; root_root5 = 0; root_rest5_d1 = 0;
-      root_root5_d1 = 0; end
-
-  // root: bit 4 of the root
-  reg  signed [20:0]  root_trial4;
-  reg         [18:0]  root_rest4;
-  reg         [17:0]  root_root4;
-  reg         [18:0]  root_rest4_d1;
-  reg         [17:0]  root_root4_d1;
-  always @(posedge clk) begin
-    root_trial4 <= {1'b0, root_rest5, in_data_d34[3:2]} - {2'd0, root_root5, 2'd1};
-    root_rest4 <= root_trial4[20] ? {root_rest5_d1[16:0], in_data_d35[3:2]} : root_trial4[18:0];
-    root_root4 <= {root_root5_d1, ~root_trial4[20]};
-    root_rest4_d1 <= root_rest4;
-    root_root4_d1 <= root_root4;
-  end
-  initial begin root_trial4 = 0; root_rest4 = 0; root_root4 = 0; root_rest4_d1 = 0;
-      root_root4_d1 = 0; end
-
-  // root: bit 3 of the root
-  reg  signed [21:0]  root_trial3;
-  reg         [19:0]  root_rest3;
-  reg         [18:0]  root_root3;
-  reg         [19:0]  root_rest3_d1;
-  reg         [18:0]  root_root3_d1;
-  always @(posedge clk) begin
-    root_trial3 <= {1'b0, root_rest4, in_data_d36[1:0]} - {2'd0, root_root4, 2'd1};
-    root_rest3 <= root_trial3[21] ? {root_rest4_d1[17:0], in_data_d37[1:0]} : root_trial3[19:0];
-    root_root3 <= {root_root4_d1, ~root_trial3[21]};
-    root_rest3_d1 <= root_rest3;
-    root_root3_d1 <= root_root3;
-  end
-  initial begin root_trial3 = 0; root_rest3 = 0; root_root3 = 0; root_rest3_d1 = 0;
-      root_root3_d1 = 0; end
-
-  // root: bit 2 of the root
-  reg  signed [22:0]  root_trial2;
-  reg         [20:0]  root_rest2;
-  reg         [19:0]  root_root2;
-  reg         [20:0]  root_rest2_d1;
-  reg         [19:0]  root_root2_d1;
-  always @(posedge clk) begin
-    root_trial2 <= {1'b0, root_rest3, 2'd0} - {2'd0, root_root3, 2'd1};
-    root_rest2 <= root_trial2[22] ? {root_rest3_d1[18:0], 2'd0} : root_trial2[20:0];
-    root_root2 <= {root_root3_d1, ~root_trial2[22]};
-    root_rest2_d1 <= root_rest2;
-    root_root2_d1 <= root_root2;
-  end
-  initial begin root_trial2 = 0; root_rest2 = 0; root_root2 = 0; root_rest2_d1 = 0;
-      root_root2_d1 = 0; end
-
-  // root: bit 1 of the root
-  reg  signed [23:0]  root_trial1;
-  reg         [21:0]  root_rest1;
-  reg         [20:0]  root_root1;
-  reg         [21:0]  root_rest1_d1;
-  reg         [20:0]  root_root1_d1;
-  always @(posedge clk) begin
-    root_trial1 <= {1'b0, root_rest2, 2'd0} - {2'd0, root_root2, 2'd1};
-    root_rest1 <= root_trial1[23] ? {root_rest2_d1[19:0], 2'd0} : root_trial1[21:0];
-    root_root1 <= {root_root2_d1, ~root_trial1[23]};
-    root_rest1_d1 <= root_rest1;
-    root_root1_d1 <= root_root1;
-  end
-  initial begin root_trial1 = 0; root_rest1 = 0; root_root1 = 0; root_rest1_d1 = 0;
-      root_root1_d1 = 0; end
-
-  // root: bit 0 of the root
-  reg  signed [24:0]  root_trial0;
-  reg         [22:0]  root_rest0;
-  reg         [21:0]  root_root0;
-  reg         [21:0]  root_root0_d1;
-  reg         [21:0]  root_root0_d2;
-  always @(posedge clk) begin
-    root_trial0 <= {1'b0, root_rest1, 2'd0} - {2'd0, root_root1, 2'd1};
-    root_rest0 <= root_trial0[24] ? {root_rest1_d1[20:0], 2'd0} : root_trial0[22:0];
-    root_root0 <= {root_root1_d1, ~root_trial0[24]};
-    root_root0_d1 <= root_root0;
-    root_root0_d2 <= root_root0_d1;
-  end
-  initial begin root_trial0 = 0; root_rest0 = 0; root_root0 = 0; root_root0_d1 = 0;
-      root_root0_d2 = 0; end
+  initial begin root_waiting = 0; root_root = 0; root_rest = 0; end
 
   // root: the rounding
   reg                 root_inexact;
-  reg                 root_inexact_d1;
-  reg                 root_y_round_up;
-  reg         [20:0]  root_y_rounded;
-  reg         [20:0]  root_y_rounded_d1;
-  reg         [20:0]  root_y_rounded_d2;
-  reg         [20:0]  root_y_rounded_d3;
   always @(posedge clk) begin
-    root_inexact <= |root_rest0;
-    root_inexact_d1 <= root_inexact;
-    root_y_round_up <= root_root0_d1[0] & (root_root0_d1[1] | root_inexact);
-    root_y_rounded <= root_root0_d2[21:1] + {20'd0, root_y_round_up};
-    root_y_rounded_d1 <= root_y_rounded;
-    root_y_rounded_d2 <= root_y_rounded_d1;
-    root_y_rounded_d3 <= root_y_rounded_d2;
+    if (root_steps_done) begin
+      root_inexact <= |root_rest;
+    end
   end
-  initial begin root_inexact = 0; root_inexact_d1 = 0; root_y_round_up = 0; root_y_rounded = 0;
-      root_y_rounded_d1 = 0; root_y_rounded_d2 = 0; root_y_rounded_d3 = 0; end
+  initial begin root_inexact = 0; end
 
-  // gain: the multiples of x; a sign or a power of two costs no logic
-  reg         [22:0]  gain_x_times_5;
-  reg         [21:0]  gain_x_times_3;
-  reg         [26:0]  gain_x_times_77;
-  reg         [28:0]  gain_x_times_333;
-  reg         [28:0]  gain_x_times_349;
-  reg         [28:0]  gain_x_times_333_d1;
-  reg         [38:0]  gain_x_times_357043;
-  reg         [38:0]  gain_x_times_357043_d1;
+  // gain_x_times: the step counter
+  reg                 gain_x_times_stepping;
+  reg         [4:0]   gain_x_times_step;
+  wire                gain_x_times_last_step;
+  assign gain_x_times_last_step = gain_x_times_step == 5'd18;
   always @(posedge clk) begin
-    gain_x_times_5 <= {{2'd0, root_y_rounded[20:2]} + root_y_rounded, root_y_rounded[1:0]};
-    gain_x_times_3 <= {root_y_rounded[19:0], 2'd0} - {1'b0, root_y_rounded};
-    gain_x_times_77 <= {gain_x_times_5, 4'd0} - {5'd0, gain_x_times_3};
-    gain_x_times_333 <= {{2'd0, gain_x_times_77[26:8]} + root_y_rounded_d2, gain_x_times_77[7:0]};
-    gain_x_times_349 <= {gain_x_times_333[28:4] + {4'd0, root_y_rounded_d3}, gain_x_times_333[3:0]};
-    gain_x_times_333_d1 <= gain_x_times_333;
-    gain_x_times_357043 <= {gain_x_times_349, 10'd0} - {10'd0, gain_x_times_333_d1};
-    gain_x_times_357043_d1 <= gain_x_times_357043;
+    gain_x_times_stepping <= root_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
+    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
+    if (root_steps_done | gain_x_times_stepping) begin
+      gain_x_times_step <= root_steps_done ? 5'd0 : (gain_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      gain_x_times_stepping <= 1'b0;
+      gain_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin gain_x_times_5 = 0; gain_x_times_3 = 0; gain_x_times_77 = 0; gain_x_times_333 = 0;
-      gain_x_times_349 = 0; gain_x_times_333_d1 = 0; gain_x_times_357043 = 0;
-      gain_x_times_357043_d1 = 0; end
+  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
+
+  // gain_x_times: 19 steps of 1 clock, one after the other
+  reg         [21:0]  gain_x_times_upper;
+  reg         [18:0]  gain_x_times_lower;
+  wire        [21:0]  gain_x_times_x;
+  wire        [22:0]  gain_x_times_added;
+  assign gain_x_times_x = root_root[22:1];
+  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
+      {1'b0, gain_x_times_x} : 23'd0);
+  always @(posedge clk) begin
+    if (gain_x_times_stepping) begin
+      gain_x_times_upper <= gain_x_times_added[22:1];
+      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[18:1]};
+    end
+    if (root_steps_done) begin
+      gain_x_times_upper <= 22'd0;
+      gain_x_times_lower <= 19'd357043;
+    end
+  end
+  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
 
   // output: round
   reg                 output_y_round_up;
   reg         [16:0]  output_y_rounded;
   always @(posedge clk) begin
-    output_y_round_up <= gain_x_times_357043[21] & (gain_x_times_357043[22] |
-        (|gain_x_times_357043[20:0]));
-    output_y_rounded <= gain_x_times_357043_d1[38:22] + {16'd0, output_y_round_up};
+    output_y_round_up <= gain_x_times_upper[3] & (gain_x_times_upper[4] |
+        (|{gain_x_times_upper[2:0], gain_x_times_lower}));
+    if (in_valid_d3) begin
+      output_y_rounded <= gain_x_times_upper[20:4] + {16'd0, output_y_round_up};
+    end
   end
   initial begin output_y_round_up = 0; output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d54;
+  assign out_valid = in_valid_d4;
   assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, root_rest21_d1[1], in_data_d37[36:2], root_trial20[3], root_rest20_d1[2],
-      root_trial19[4], root_rest19_d1[3], root_trial18[5], root_rest18_d1[4], root_trial17[6],
-      root_rest17_d1[5], root_trial16[7], root_rest16_d1[6], root_trial15[8], root_rest15_d1[7],
-      root_trial14[9], root_rest14_d1[8], root_trial13[10], root_rest13_d1[9], root_trial12[11],
-      root_rest12_d1[10], root_trial11[12], root_rest11_d1[11], root_trial10[13],
-      root_rest10_d1[12], root_trial9[14], root_rest9_d1[13], root_trial8[15], root_rest8_d1[14],
-      root_trial7[16], root_rest7_d1[15], root_trial6[17], root_rest6_d1[16], root_trial5[18],
-      root_rest5_d1[17], root_trial4[19], root_rest4_d1[18], root_trial3[20], root_rest3_d1[19],
-      root_trial2[21], root_rest2_d1[20], root_trial1[22], root_rest1_d1[21], root_trial0[23],
-      root_root0_d2[0], root_inexact_d1, gain_x_times_357043_d1[21:0]};
+  wire unused = &{1'b0, root_trial[25:24], root_inexact};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

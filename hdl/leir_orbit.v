@@ -8,9 +8,9 @@
 //   m_axis_tdata[39:24]    phase, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 74 clocks.
-// Error bound of amplitude, against real arithmetic: 0.994 LSB.
-// Error bound of phase, against real arithmetic: 0.992 LSB.
+// Latency: 123 clocks.
+// Error bound of amplitude, against real arithmetic: 0.961 LSB.
+// Error bound of phase, against real arithmetic: 0.988 LSB.
 // The bound holds while the amplitude is 0.0625 or more at polar_cordic.
 // rst is synchronous and active high. One clock of it clears all signal history.
 // +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
@@ -46,8 +46,8 @@ module leir_orbit (
 
   // Stage iq_mixer
   wire                iq_mixer_valid;
-  wire signed [21:0]  iq_mixer_i;
-  wire signed [21:0]  iq_mixer_q;
+  wire signed [22:0]  iq_mixer_i;
+  wire signed [22:0]  iq_mixer_q;
   leir_orbit__iq_mixer iq_mixer (
     .clk(clk),
     .rst(rst),
@@ -59,47 +59,33 @@ module leir_orbit (
   );
 
   // Stage cic
-  wire                cic_i_valid;
-  wire signed [22:0]  cic_i_data;
-  wire                cic_q_valid;
-  wire signed [22:0]  cic_q_data;
-  leir_orbit__cic cic_i (
+  wire                cic_valid;
+  wire signed [24:0]  cic_i;
+  wire signed [24:0]  cic_q;
+  leir_orbit__cic cic (
     .clk(clk),
     .rst(rst),
     .in_valid(iq_mixer_valid),
-    .in_data(iq_mixer_i),
-    .out_valid(cic_i_valid),
-    .out_data(cic_i_data)
-  );
-  leir_orbit__cic cic_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_valid),
-    .in_data(iq_mixer_q),
-    .out_valid(cic_q_valid),
-    .out_data(cic_q_data)
+    .in_i(iq_mixer_i),
+    .in_q(iq_mixer_q),
+    .out_valid(cic_valid),
+    .out_i(cic_i),
+    .out_q(cic_q)
   );
 
   // Stage leaky_average
-  wire                leaky_average_i_valid;
-  wire signed [22:0]  leaky_average_i_data;
-  wire                leaky_average_q_valid;
-  wire signed [22:0]  leaky_average_q_data;
-  leir_orbit__leaky_average leaky_average_i (
+  wire                leaky_average_valid;
+  wire signed [23:0]  leaky_average_i;
+  wire signed [23:0]  leaky_average_q;
+  leir_orbit__leaky_average leaky_average (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_i_valid),
-    .in_data(cic_i_data),
-    .out_valid(leaky_average_i_valid),
-    .out_data(leaky_average_i_data)
-  );
-  leir_orbit__leaky_average leaky_average_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_q_valid),
-    .in_data(cic_q_data),
-    .out_valid(leaky_average_q_valid),
-    .out_data(leaky_average_q_data)
+    .in_valid(cic_valid),
+    .in_i(cic_i),
+    .in_q(cic_q),
+    .out_valid(leaky_average_valid),
+    .out_i(leaky_average_i),
+    .out_q(leaky_average_q)
   );
 
   // Stage polar
@@ -109,9 +95,9 @@ module leir_orbit (
   leir_orbit__polar polar (
     .clk(clk),
     .rst(rst),
-    .in_valid(leaky_average_i_valid),
-    .in_i(leaky_average_i_data),
-    .in_q(leaky_average_q_data),
+    .in_valid(leaky_average_valid),
+    .in_i(leaky_average_i),
+    .in_q(leaky_average_q),
     .out_valid(polar_valid),
     .out_amplitude(polar_amplitude),
     .out_phase(polar_phase)
@@ -121,540 +107,34 @@ module leir_orbit (
   assign m_axis_tvalid = polar_valid;
   assign m_axis_tdata = {polar_phase, 6'd0, polar_amplitude};
   assign s_axis_tready = 1'b1;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, leaky_average_q_valid};
 endmodule
 
 // Stage iq_mixer
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.21 (23 bits), q in Q2.21 (23 bits), 5 clocks later
+//   Out: i in Q2.22 (24 bits), q in Q2.22 (24 bits), 6 clocks later
 //
-// mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units of 2^-21
-//   The result is in Q2.36 (38 bits).
+// mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units of 2^-22
+//   The result is in Q2.37 (39 bits).
 //   One turn of each wave is a table of 69 words, so no phase is rounded.
+//   The second half of a turn mirrors the first, so the tables hold only that.
 //
-// output: y[n] = x[n], rounded to even at 21 fraction bits
-//   The result is in Q2.21 (23 bits).
+// output: y[n] = x[n], rounded down at 22 fraction bits
+//   The result is in Q2.22 (24 bits).
 module leir_orbit__iq_mixer (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire signed [15:0]  in_data,            // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [21:0]  out_i,              // LSB = 2^-21
-  output wire signed [21:0]  out_q               // LSB = 2^-21
+  output wire signed [22:0]  out_i,              // LSB = 2^-22
+  output wire signed [22:0]  out_q               // LSB = 2^-22
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_data_d1;
   reg  signed [15:0]  in_data_d2;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  always @(posedge clk) begin
-    in_data_d1 <= in_data;
-    in_data_d2 <= in_data_d1;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-    end
-  end
-  initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-      in_valid_d4 = 0; in_valid_d5 = 0; end
-
-  // mix: the place in the tables
-  reg         [6:0]   mix_place;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      mix_place <= (mix_place >= 7'd67) ? (mix_place - 7'd67) : (mix_place + 7'd2);
-    end
-    if (rst) begin
-      mix_place <= 7'd0;
-    end
-  end
-  initial begin mix_place = 0; end
-
-  // mix: the table of cos
-  reg  signed [22:0]  mix_i_wave;
-  reg  signed [22:0]  mix_i_wave_d1;
-  reg  signed [22:0]  mix_i_wave_rom [0:68];
-  always @(posedge clk) begin
-    mix_i_wave <= mix_i_wave_rom[mix_place];
-  end
-  initial begin mix_i_wave_rom[0] = 23'sd2097152; mix_i_wave_rom[1] = 23'sd2088463;
-      mix_i_wave_rom[2] = 23'sd2062469; mix_i_wave_rom[3] = 23'sd2019384;
-      mix_i_wave_rom[4] = 23'sd1959566; mix_i_wave_rom[5] = 23'sd1883510;
-      mix_i_wave_rom[6] = 23'sd1791847; mix_i_wave_rom[7] = 23'sd1685337;
-      mix_i_wave_rom[8] = 23'sd1564861; mix_i_wave_rom[9] = 23'sd1431418;
-      mix_i_wave_rom[10] = 23'sd1286114; mix_i_wave_rom[11] = 23'sd1130152;
-      mix_i_wave_rom[12] = 23'sd964826; mix_i_wave_rom[13] = 23'sd791505;
-      mix_i_wave_rom[14] = 23'sd611626; mix_i_wave_rom[15] = 23'sd426678;
-      mix_i_wave_rom[16] = 23'sd238195; mix_i_wave_rom[17] = 23'sd47738;
-      mix_i_wave_rom[18] = -23'sd143115; mix_i_wave_rom[19] = -23'sd332781;
-      mix_i_wave_rom[20] = -23'sd519691; mix_i_wave_rom[21] = -23'sd702293;
-      mix_i_wave_rom[22] = -23'sd879077; mix_i_wave_rom[23] = -23'sd1048576;
-      mix_i_wave_rom[24] = -23'sd1209386; mix_i_wave_rom[25] = -23'sd1360175;
-      mix_i_wave_rom[26] = -23'sd1499693; mix_i_wave_rom[27] = -23'sd1626784;
-      mix_i_wave_rom[28] = -23'sd1740396; mix_i_wave_rom[29] = -23'sd1839585;
-      mix_i_wave_rom[30] = -23'sd1923532; mix_i_wave_rom[31] = -23'sd1991539;
-      mix_i_wave_rom[32] = -23'sd2043044; mix_i_wave_rom[33] = -23'sd2077619;
-      mix_i_wave_rom[34] = -23'sd2094979; mix_i_wave_rom[35] = -23'sd2094979;
-      mix_i_wave_rom[36] = -23'sd2077619; mix_i_wave_rom[37] = -23'sd2043044;
-      mix_i_wave_rom[38] = -23'sd1991539; mix_i_wave_rom[39] = -23'sd1923532;
-      mix_i_wave_rom[40] = -23'sd1839585; mix_i_wave_rom[41] = -23'sd1740396;
-      mix_i_wave_rom[42] = -23'sd1626784; mix_i_wave_rom[43] = -23'sd1499693;
-      mix_i_wave_rom[44] = -23'sd1360175; mix_i_wave_rom[45] = -23'sd1209386;
-      mix_i_wave_rom[46] = -23'sd1048576; mix_i_wave_rom[47] = -23'sd879077;
-      mix_i_wave_rom[48] = -23'sd702293; mix_i_wave_rom[49] = -23'sd519691;
-      mix_i_wave_rom[50] = -23'sd332781; mix_i_wave_rom[51] = -23'sd143115;
-      mix_i_wave_rom[52] = 23'sd47738; mix_i_wave_rom[53] = 23'sd238195;
-      mix_i_wave_rom[54] = 23'sd426678; mix_i_wave_rom[55] = 23'sd611626;
-      mix_i_wave_rom[56] = 23'sd791505; mix_i_wave_rom[57] = 23'sd964826;
-      mix_i_wave_rom[58] = 23'sd1130152; mix_i_wave_rom[59] = 23'sd1286114;
-      mix_i_wave_rom[60] = 23'sd1431418; mix_i_wave_rom[61] = 23'sd1564861;
-      mix_i_wave_rom[62] = 23'sd1685337; mix_i_wave_rom[63] = 23'sd1791847;
-      mix_i_wave_rom[64] = 23'sd1883510; mix_i_wave_rom[65] = 23'sd1959566;
-      mix_i_wave_rom[66] = 23'sd2019384; mix_i_wave_rom[67] = 23'sd2062469;
-      mix_i_wave_rom[68] = 23'sd2088463; end
-  always @(posedge clk) begin
-    mix_i_wave_d1 <= mix_i_wave;
-  end
-  initial begin mix_i_wave_d1 = 0; end
-
-  // mix: i is the input times the waves
-  reg  signed [36:0]  mix_i;
-  reg  signed [36:0]  mix_i_d1;
-  always @(posedge clk) begin
-    mix_i <= in_data_d2 * mix_i_wave_d1;
-    mix_i_d1 <= +(*keep*) mix_i;
-  end
-  initial begin mix_i = 0; mix_i_d1 = 0; end
-
-  // mix: the table of -sin
-  reg  signed [21:0]  mix_q_wave;
-  reg  signed [21:0]  mix_q_wave_d1;
-  reg  signed [21:0]  mix_q_wave_rom [0:68];
-  always @(posedge clk) begin
-    mix_q_wave <= mix_q_wave_rom[mix_place];
-  end
-  initial begin mix_q_wave_rom[0] = 22'sd0; mix_q_wave_rom[1] = -22'sd190704;
-      mix_q_wave_rom[2] = -22'sd379828; mix_q_wave_rom[3] = -22'sd565805;
-      mix_q_wave_rom[4] = -22'sd747093; mix_q_wave_rom[5] = -22'sd922191;
-      mix_q_wave_rom[6] = -22'sd1089647; mix_q_wave_rom[7] = -22'sd1248073;
-      mix_q_wave_rom[8] = -22'sd1396158; mix_q_wave_rom[9] = -22'sd1532674;
-      mix_q_wave_rom[10] = -22'sd1656490; mix_q_wave_rom[11] = -22'sd1766579;
-      mix_q_wave_rom[12] = -22'sd1862030; mix_q_wave_rom[13] = -22'sd1942052;
-      mix_q_wave_rom[14] = -22'sd2005981; mix_q_wave_rom[15] = -22'sd2053288;
-      mix_q_wave_rom[16] = -22'sd2083581; mix_q_wave_rom[17] = -22'sd2096609;
-      mix_q_wave_rom[18] = -22'sd2092263; mix_q_wave_rom[19] = -22'sd2070580;
-      mix_q_wave_rom[20] = -22'sd2031740; mix_q_wave_rom[21] = -22'sd1976064;
-      mix_q_wave_rom[22] = -22'sd1904014; mix_q_wave_rom[23] = -22'sd1816187;
-      mix_q_wave_rom[24] = -22'sd1713310; mix_q_wave_rom[25] = -22'sd1596236;
-      mix_q_wave_rom[26] = -22'sd1465935; mix_q_wave_rom[27] = -22'sd1323487;
-      mix_q_wave_rom[28] = -22'sd1170073; mix_q_wave_rom[29] = -22'sd1006962;
-      mix_q_wave_rom[30] = -22'sd835508; mix_q_wave_rom[31] = -22'sd657130;
-      mix_q_wave_rom[32] = -22'sd473307; mix_q_wave_rom[33] = -22'sd285562;
-      mix_q_wave_rom[34] = -22'sd95451; mix_q_wave_rom[35] = 22'sd95451;
-      mix_q_wave_rom[36] = 22'sd285562; mix_q_wave_rom[37] = 22'sd473307;
-      mix_q_wave_rom[38] = 22'sd657130; mix_q_wave_rom[39] = 22'sd835508;
-      mix_q_wave_rom[40] = 22'sd1006962; mix_q_wave_rom[41] = 22'sd1170073;
-      mix_q_wave_rom[42] = 22'sd1323487; mix_q_wave_rom[43] = 22'sd1465935;
-      mix_q_wave_rom[44] = 22'sd1596236; mix_q_wave_rom[45] = 22'sd1713310;
-      mix_q_wave_rom[46] = 22'sd1816187; mix_q_wave_rom[47] = 22'sd1904014;
-      mix_q_wave_rom[48] = 22'sd1976064; mix_q_wave_rom[49] = 22'sd2031740;
-      mix_q_wave_rom[50] = 22'sd2070580; mix_q_wave_rom[51] = 22'sd2092263;
-      mix_q_wave_rom[52] = 22'sd2096609; mix_q_wave_rom[53] = 22'sd2083581;
-      mix_q_wave_rom[54] = 22'sd2053288; mix_q_wave_rom[55] = 22'sd2005981;
-      mix_q_wave_rom[56] = 22'sd1942052; mix_q_wave_rom[57] = 22'sd1862030;
-      mix_q_wave_rom[58] = 22'sd1766579; mix_q_wave_rom[59] = 22'sd1656490;
-      mix_q_wave_rom[60] = 22'sd1532674; mix_q_wave_rom[61] = 22'sd1396158;
-      mix_q_wave_rom[62] = 22'sd1248073; mix_q_wave_rom[63] = 22'sd1089647;
-      mix_q_wave_rom[64] = 22'sd922191; mix_q_wave_rom[65] = 22'sd747093;
-      mix_q_wave_rom[66] = 22'sd565805; mix_q_wave_rom[67] = 22'sd379828;
-      mix_q_wave_rom[68] = 22'sd190704; end
-  always @(posedge clk) begin
-    mix_q_wave_d1 <= mix_q_wave;
-  end
-  initial begin mix_q_wave_d1 = 0; end
-
-  // mix: q is the input times the waves
-  reg  signed [36:0]  mix_q;
-  reg  signed [36:0]  mix_q_d1;
-  always @(posedge clk) begin
-    mix_q <= in_data_d2 * mix_q_wave_d1;
-    mix_q_d1 <= +(*keep*) mix_q;
-  end
-  initial begin mix_q = 0; mix_q_d1 = 0; end
-
-  // output_i: round
-  reg                 output_i_y_round_up;
-  reg  signed [21:0]  output_i_y_rounded;
-  always @(posedge clk) begin
-    output_i_y_round_up <= mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
-    output_i_y_rounded <= mix_i_d1[36:15] + {21'd0, output_i_y_round_up};
-  end
-  initial begin output_i_y_round_up = 0; output_i_y_rounded = 0; end
-
-  // output_q: round
-  reg                 output_q_y_round_up;
-  reg  signed [21:0]  output_q_y_rounded;
-  always @(posedge clk) begin
-    output_q_y_round_up <= mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
-    output_q_y_rounded <= mix_q_d1[36:15] + {21'd0, output_q_y_round_up};
-  end
-  initial begin output_q_y_round_up = 0; output_q_y_rounded = 0; end
-
-  // The outputs
-  assign out_valid = in_valid_d5;
-  assign out_i = output_i_y_rounded;
-  assign out_q = output_q_y_rounded;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, mix_i_d1[14:0], mix_q_d1[14:0]};
-endmodule
-
-// Stage cic
-//   In: Q2.21 (23 bits)
-//   Out: Q2.21 (23 bits), 20 clocks later
-//
-// sum: 2 integrators, every 69th sample, then 2 combs
-//   The result is in Q14.21 (35 bits).
-//   The integrators wrap. The result is right modulo its own range, and so it is exact.
-//
-// total: y[n] = x[n], rounded to even at 9 fraction bits
-//   The result is in Q14.9 (23 bits).
-//
-// scale: y[n] = 1804229 * 2^-33 * x[n]
-//   The result is in Q1.42 (43 bits).
-//   Samples are far apart, so 4 products take turns on one multiplier.
-//
-// output: y[n] = x[n], rounded to even at 21 fraction bits
-//   The result is in Q2.21 (23 bits).
-module leir_orbit__cic (
-  input  wire                clk,
-  input  wire                rst,
-  input  wire                in_valid,
-  input  wire signed [21:0]  in_data,            // LSB = 2^-21
-  output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-21
-);
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
-
-  // sum: the integrators, at the input rate
-  reg  signed [34:0]  sum_integrator1;
-  reg  signed [34:0]  sum_integrator2;
-  reg  signed [34:0]  sum_integrator2_d1;
-  always @(posedge clk) begin
-    sum_integrator2_d1 <= sum_integrator2;
-    if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {{13{in_data[21]}}, in_data};
-    end
-    if (in_valid_d1) begin
-      sum_integrator2 <= sum_integrator2 + sum_integrator1;
-    end
-    if (rst) begin
-      sum_integrator1 <= 35'd0;
-      sum_integrator2 <= 35'd0;
-    end
-  end
-  initial begin sum_integrator1 = 0; sum_integrator2 = 0; sum_integrator2_d1 = 0; end
-
-  // sum: keep one sample in 69
-  reg         [6:0]   sum_wait;
-  wire                sum_due;
-  reg                 sum_valid;
-  reg                 sum_valid_d1;
-  reg                 sum_valid_d2;
-  reg                 sum_valid_d3;
-  reg                 sum_valid_d4;
-  assign sum_due = sum_wait == 7'd0;
-  always @(posedge clk) begin
-    sum_valid <= in_valid_d2 & sum_due;
-    sum_valid_d1 <= sum_valid;
-    sum_valid_d2 <= sum_valid_d1;
-    sum_valid_d3 <= sum_valid_d2;
-    sum_valid_d4 <= sum_valid_d3;
-    if (in_valid_d2) begin
-      sum_wait <= sum_due ? (sum_wait + 7'd68) : (sum_wait - 7'd1);
-    end
-    if (rst) begin
-      sum_wait <= 7'd0;
-      sum_valid <= 1'b0;
-      sum_valid_d1 <= 1'b0;
-      sum_valid_d2 <= 1'b0;
-      sum_valid_d3 <= 1'b0;
-      sum_valid_d4 <= 1'b0;
-    end
-  end
-  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; sum_valid_d3 = 0;
-      sum_valid_d4 = 0; end
-
-  // sum: the combs, at the output rate
-  reg  signed [34:0]  sum_comb1_past1;
-  reg  signed [34:0]  sum_comb2_past1;
-  reg  signed [34:0]  sum_comb1;
-  reg  signed [34:0]  sum_comb2;
-  reg  signed [34:0]  sum_comb2_d1;
-  always @(posedge clk) begin
-    sum_comb1 <= sum_integrator2_d1 - sum_comb1_past1;
-    sum_comb2 <= sum_comb1 - sum_comb2_past1;
-    sum_comb2_d1 <= sum_comb2;
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator2_d1;
-    end
-    if (sum_valid_d1) begin
-      sum_comb2_past1 <= sum_comb1;
-    end
-    if (rst) begin
-      sum_comb1_past1 <= 35'd0;
-      sum_comb2_past1 <= 35'd0;
-    end
-  end
-  initial begin sum_comb1_past1 = 0; sum_comb2_past1 = 0; sum_comb1 = 0; sum_comb2 = 0;
-      sum_comb2_d1 = 0; end
-
-  // total: round
-  reg                 total_y_round_up;
-  reg  signed [22:0]  total_y_rounded;
-  always @(posedge clk) begin
-    total_y_round_up <= sum_comb2[11] & (sum_comb2[12] | (|sum_comb2[10:0]));
-    total_y_rounded <= sum_comb2_d1[34:12] + {22'd0, total_y_round_up};
-  end
-  initial begin total_y_round_up = 0; total_y_rounded = 0; end
-
-  // scale: the samples, in a ring
-  reg  signed [22:0]  scale_stored;
-  reg                 scale_head;
-  reg                 scale_seen;
-  reg                 scale_at;
-  reg  signed [22:0]  scale_history_ram [0:1];
-  always @(posedge clk) begin
-    if (sum_valid_d4) scale_history_ram[scale_head] <= total_y_rounded;
-    scale_stored <= scale_history_ram[scale_at];
-  end
-  always @(posedge clk) begin
-    if (sum_valid_d4) begin
-      scale_head <= scale_head + 1'b1;
-      scale_seen <= scale_seen + (scale_seen != 1'b1);
-    end
-    if (rst) begin
-      scale_head <= 1'b0;
-      scale_seen <= 1'b0;
-    end
-  end
-  initial begin scale_head = 0; scale_seen = 0; end
-
-  // scale: a counter steps through the tables of operands and coefficients
-  reg         [1:0]   scale_step;
-  reg                 scale_running;
-  wire                scale_goes_on;
-  reg         [16:0]  scale_coefficient;
-  reg  signed [22:0]  scale_stored_d1;
-  reg                 scale_usable;
-  reg                 scale_usable_d1;
-  reg                 scale_usable_d2;
-  reg                 scale_limb;
-  reg  signed [22:0]  scale_sample;
-  reg                 scale_limb_d1;
-  reg                 scale_limb_d2;
-  reg                 scale_limb_d3;
-  reg  signed [17:0]  scale_operand0_0;
-  reg         [16:0]  scale_coefficient_d1;
-  reg         [16:0]  scale_coefficient_d2;
-  reg         [16:0]  scale_coefficient_d3;
-  reg         [16:0]  scale_coefficient_d4;
-  reg  signed [34:0]  scale_product;
-  reg                 scale_running_d1;
-  reg                 scale_running_d2;
-  reg                 scale_running_d3;
-  reg                 scale_running_d4;
-  reg                 scale_running_d5;
-  reg                 scale_running_d6;
-  reg         [16:0]  scale_coefficient_rom [0:3];
-  reg                 scale_limb_rom [0:3];
-  assign scale_goes_on = scale_running & (scale_step != 2'd3);
-  always @(posedge clk) begin
-    scale_coefficient <= scale_coefficient_rom[scale_step];
-  end
-  initial begin scale_coefficient_rom[0] = 17'd13; scale_coefficient_rom[1] = 17'd100293;
-      scale_coefficient_rom[2] = 17'd13; scale_coefficient_rom[3] = 17'd100293; end
-  always @(posedge clk) begin
-    scale_limb <= scale_limb_rom[scale_step];
-  end
-  initial begin scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
-      scale_limb_rom[3] = 1'b0; end
-  always @(posedge clk) begin
-    scale_running <= sum_valid_d4 | scale_goes_on;
-    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
-    scale_at <= scale_head - 1'b1;
-    scale_stored_d1 <= scale_stored;
-    scale_usable <= 1'b1 <= scale_seen;
-    scale_usable_d1 <= scale_usable;
-    scale_usable_d2 <= scale_usable_d1;
-    scale_sample <= scale_usable_d2 ? scale_stored_d1 : 23'd0;
-    scale_limb_d1 <= scale_limb;
-    scale_limb_d2 <= scale_limb_d1;
-    scale_limb_d3 <= scale_limb_d2;
-    scale_operand0_0 <= scale_limb_d3 ? {{12{scale_sample[22]}}, scale_sample[22:17]} :
-        {1'b0, scale_sample[16:0]};
-    scale_coefficient_d1 <= scale_coefficient;
-    scale_coefficient_d2 <= scale_coefficient_d1;
-    scale_coefficient_d3 <= scale_coefficient_d2;
-    scale_coefficient_d4 <= scale_coefficient_d3;
-    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d4});
-    scale_running_d1 <= scale_running;
-    scale_running_d2 <= scale_running_d1;
-    scale_running_d3 <= scale_running_d2;
-    scale_running_d4 <= scale_running_d3;
-    scale_running_d5 <= scale_running_d4;
-    scale_running_d6 <= scale_running_d5;
-    if (rst) begin
-      scale_step <= 2'd0;
-      scale_running <= 1'b0;
-      scale_running_d1 <= 1'b0;
-      scale_running_d2 <= 1'b0;
-      scale_running_d3 <= 1'b0;
-      scale_running_d4 <= 1'b0;
-      scale_running_d5 <= 1'b0;
-      scale_running_d6 <= 1'b0;
-    end
-  end
-  initial begin scale_step = 0; scale_running = 0; scale_at = 0; scale_stored_d1 = 0;
-      scale_usable = 0; scale_usable_d1 = 0; scale_usable_d2 = 0; scale_sample = 0;
-      scale_limb_d1 = 0; scale_limb_d2 = 0; scale_limb_d3 = 0; scale_operand0_0 = 0;
-      scale_coefficient_d1 = 0; scale_coefficient_d2 = 0; scale_coefficient_d3 = 0;
-      scale_coefficient_d4 = 0; scale_product = 0; scale_running_d1 = 0; scale_running_d2 = 0;
-      scale_running_d3 = 0; scale_running_d4 = 0; scale_running_d5 = 0; scale_running_d6 = 0; end
-
-  // scale: the accumulator, which moves up by a limb when lighter products begin
-  reg                 scale_moves_up;
-  reg  signed [42:0]  scale_total;
-  reg                 scale_done;
-  reg                 scale_first;
-  reg                 scale_first_d1;
-  reg                 scale_first_d2;
-  reg                 scale_first_d3;
-  reg                 scale_first_d4;
-  reg                 scale_first_d5;
-  reg                 scale_last;
-  reg                 scale_last_d1;
-  reg                 scale_last_d2;
-  reg                 scale_last_d3;
-  reg                 scale_last_d4;
-  reg                 scale_last_d5;
-  reg                 scale_moves_up_d1;
-  reg                 scale_moves_up_d2;
-  reg                 scale_moves_up_d3;
-  reg                 scale_moves_up_d4;
-  reg                 scale_moves_up_d5;
-  reg  signed [42:0]  scale_total_d1;
-  reg                 scale_done_d1;
-  reg                 scale_done_d2;
-  reg                 scale_moves_up_rom [0:3];
-  always @(posedge clk) begin
-    scale_moves_up <= scale_moves_up_rom[scale_step];
-  end
-  initial begin scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1;
-      scale_moves_up_rom[2] = 1'b0; scale_moves_up_rom[3] = 1'b1; end
-  always @(posedge clk) begin
-    scale_first <= scale_step == 2'd0;
-    scale_first_d1 <= scale_first;
-    scale_first_d2 <= scale_first_d1;
-    scale_first_d3 <= scale_first_d2;
-    scale_first_d4 <= scale_first_d3;
-    scale_first_d5 <= scale_first_d4;
-    scale_last <= scale_step == 2'd3;
-    scale_last_d1 <= scale_last;
-    scale_last_d2 <= scale_last_d1;
-    scale_last_d3 <= scale_last_d2;
-    scale_last_d4 <= scale_last_d3;
-    scale_last_d5 <= scale_last_d4;
-    scale_moves_up_d1 <= scale_moves_up;
-    scale_moves_up_d2 <= scale_moves_up_d1;
-    scale_moves_up_d3 <= scale_moves_up_d2;
-    scale_moves_up_d4 <= scale_moves_up_d3;
-    scale_moves_up_d5 <= scale_moves_up_d4;
-    scale_done <= scale_running_d6 & scale_last_d5;
-    scale_total_d1 <= scale_total;
-    scale_done_d1 <= scale_done;
-    scale_done_d2 <= scale_done_d1;
-    if (scale_running_d6) begin
-      scale_total <= (+(*keep*) (scale_first_d5 ? 43'd0 : scale_moves_up_d5 ?
-          {scale_total[25:0], 17'd0} : scale_total)) + {{8{scale_product[34]}}, scale_product};
-    end
-    if (rst) begin
-      scale_total <= 43'd0;
-      scale_done <= 1'b0;
-      scale_done_d1 <= 1'b0;
-      scale_done_d2 <= 1'b0;
-    end
-  end
-  initial begin scale_total = 0; scale_done = 0; scale_first = 0; scale_first_d1 = 0;
-      scale_first_d2 = 0; scale_first_d3 = 0; scale_first_d4 = 0; scale_first_d5 = 0;
-      scale_last = 0; scale_last_d1 = 0; scale_last_d2 = 0; scale_last_d3 = 0; scale_last_d4 = 0;
-      scale_last_d5 = 0; scale_moves_up_d1 = 0; scale_moves_up_d2 = 0; scale_moves_up_d3 = 0;
-      scale_moves_up_d4 = 0; scale_moves_up_d5 = 0; scale_total_d1 = 0; scale_done_d1 = 0;
-      scale_done_d2 = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  reg  signed [22:0]  output_y_rounded;
-  always @(posedge clk) begin
-    output_y_round_up <= scale_total[20] & (scale_total[21] | (|scale_total[19:0]));
-    output_y_rounded <= {scale_total_d1[42], scale_total_d1[42:21]} + {22'd0, output_y_round_up};
-  end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
-
-  // The outputs
-  assign out_valid = scale_done_d2;
-  assign out_data = output_y_rounded;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_comb2_d1[11:0], scale_total_d1[20:0]};
-endmodule
-
-// Stage leaky_average
-//   In: Q2.21 (23 bits)
-//   Out: Q2.21 (23 bits), 6 clocks later
-//
-// section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 24 fraction bits; b = [1, 0, 0] * 2^-3,
-//   a = [-7, 0] * 2^-3
-//   The result is in Q2.24 (26 bits).
-//   The sum is exact, and is rounded once. The loop takes 4 clocks.
-//
-// output: y[n] = x[n], rounded to even at 21 fraction bits
-//   The result is in Q2.21 (23 bits).
-module leir_orbit__leaky_average (
-  input  wire                clk,
-  input  wire                rst,
-  input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-21
-  output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-21
-);
-  // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [22:0]  in_data_d1;
+  reg  signed [15:0]  in_data_d3;
+  reg  signed [15:0]  in_data_d4;
+  reg  signed [15:0]  in_data_d5;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -663,6 +143,10 @@ module leir_orbit__leaky_average (
   reg                 in_valid_d6;
   always @(posedge clk) begin
     in_data_d1 <= in_data;
+    in_data_d2 <= in_data_d1;
+    in_data_d3 <= in_data_d2;
+    in_data_d4 <= in_data_d3;
+    in_data_d5 <= in_data_d4;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -678,68 +162,554 @@ module leir_orbit__leaky_average (
       in_valid_d6 <= 1'b0;
     end
   end
-  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-      in_valid_d5 = 0; in_valid_d6 = 0; end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_data_d5 = 0;
+      in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; end
+
+  // mix: the place in the tables
+  reg         [6:0]   mix_place;
+  reg         [6:0]   mix_place_d1;
+  always @(posedge clk) begin
+    mix_place_d1 <= mix_place;
+    if (in_valid) begin
+      mix_place <= (mix_place == 7'd68) ? 7'd0 : (mix_place + 7'd1);
+    end
+    if (rst) begin
+      mix_place <= 7'd0;
+    end
+  end
+  initial begin mix_place = 0; mix_place_d1 = 0; end
+
+  // mix: the table of cos
+  reg                 mix_second_half;
+  reg  signed [23:0]  mix_i_wave;
+  reg         [5:0]   mix_folded;
+  reg  signed [23:0]  mix_i_wave_d1;
+  reg                 mix_second_half_d1;
+  reg                 mix_second_half_d2;
+  reg                 mix_second_half_d3;
+  reg  signed [23:0]  mix_i_wave_rom [0:34];
+  always @(posedge clk) begin
+    mix_i_wave <= mix_i_wave_rom[mix_folded];
+  end
+  initial begin mix_i_wave_rom[0] = 24'sd4194304; mix_i_wave_rom[1] = 24'sd4124937;
+      mix_i_wave_rom[2] = 24'sd3919132; mix_i_wave_rom[3] = 24'sd3583695;
+      mix_i_wave_rom[4] = 24'sd3129721; mix_i_wave_rom[5] = 24'sd2572227;
+      mix_i_wave_rom[6] = 24'sd1929653; mix_i_wave_rom[7] = 24'sd1223252;
+      mix_i_wave_rom[8] = 24'sd476390; mix_i_wave_rom[9] = -24'sd286229;
+      mix_i_wave_rom[10] = -24'sd1039381; mix_i_wave_rom[11] = -24'sd1758154;
+      mix_i_wave_rom[12] = -24'sd2418773; mix_i_wave_rom[13] = -24'sd2999387;
+      mix_i_wave_rom[14] = -24'sd3480791; mix_i_wave_rom[15] = -24'sd3847063;
+      mix_i_wave_rom[16] = -24'sd4086087; mix_i_wave_rom[17] = -24'sd4189957;
+      mix_i_wave_rom[18] = -24'sd4155238; mix_i_wave_rom[19] = -24'sd3983078;
+      mix_i_wave_rom[20] = -24'sd3679170; mix_i_wave_rom[21] = -24'sd3253569;
+      mix_i_wave_rom[22] = -24'sd2720350; mix_i_wave_rom[23] = -24'sd2097152;
+      mix_i_wave_rom[24] = -24'sd1404587; mix_i_wave_rom[25] = -24'sd665563;
+      mix_i_wave_rom[26] = 24'sd95476; mix_i_wave_rom[27] = 24'sd853356;
+      mix_i_wave_rom[28] = 24'sd1583011; mix_i_wave_rom[29] = 24'sd2260305;
+      mix_i_wave_rom[30] = 24'sd2862835; mix_i_wave_rom[31] = 24'sd3370673;
+      mix_i_wave_rom[32] = 24'sd3767021; mix_i_wave_rom[33] = 24'sd4038768;
+      mix_i_wave_rom[34] = 24'sd4176926; end
+  always @(posedge clk) begin
+    mix_second_half <= mix_place > 7'd34;
+    mix_folded <= mix_second_half ? (6'd5 - mix_place_d1[5:0]) : mix_place_d1[5:0];
+    mix_i_wave_d1 <= mix_i_wave;
+    mix_second_half_d1 <= mix_second_half;
+    mix_second_half_d2 <= mix_second_half_d1;
+    mix_second_half_d3 <= mix_second_half_d2;
+  end
+  initial begin mix_second_half = 0; mix_folded = 0; mix_i_wave_d1 = 0; mix_second_half_d1 = 0;
+      mix_second_half_d2 = 0; mix_second_half_d3 = 0; end
+
+  // mix: i is the input times the waves
+  reg  signed [37:0]  mix_i;
+  reg  signed [37:0]  mix_i_d1;
+  always @(posedge clk) begin
+    mix_i <= in_data_d4 * mix_i_wave_d1;
+    mix_i_d1 <= +(*keep*) mix_i;
+  end
+  initial begin mix_i = 0; mix_i_d1 = 0; end
+
+  // mix: the table of -sin
+  reg  signed [22:0]  mix_q_wave_half;
+  reg  signed [22:0]  mix_q_wave_half_d1;
+  reg  signed [22:0]  mix_q_wave;
+  reg  signed [22:0]  mix_q_wave_half_rom [0:34];
+  always @(posedge clk) begin
+    mix_q_wave_half <= mix_q_wave_half_rom[mix_folded];
+  end
+  initial begin mix_q_wave_half_rom[0] = 23'sd0; mix_q_wave_half_rom[1] = -23'sd759656;
+      mix_q_wave_half_rom[2] = -23'sd1494186; mix_q_wave_half_rom[3] = -23'sd2179293;
+      mix_q_wave_half_rom[4] = -23'sd2792316; mix_q_wave_half_rom[5] = -23'sd3312980;
+      mix_q_wave_half_rom[6] = -23'sd3724061; mix_q_wave_half_rom[7] = -23'sd4011962;
+      mix_q_wave_half_rom[8] = -23'sd4167162; mix_q_wave_half_rom[9] = -23'sd4184526;
+      mix_q_wave_half_rom[10] = -23'sd4063480; mix_q_wave_half_rom[11] = -23'sd3808029;
+      mix_q_wave_half_rom[12] = -23'sd3426620; mix_q_wave_half_rom[13] = -23'sd2931871;
+      mix_q_wave_half_rom[14] = -23'sd2340145; mix_q_wave_half_rom[15] = -23'sd1671015;
+      mix_q_wave_half_rom[16] = -23'sd946614; mix_q_wave_half_rom[17] = -23'sd190902;
+      mix_q_wave_half_rom[18] = 23'sd571124; mix_q_wave_half_rom[19] = 23'sd1314260;
+      mix_q_wave_half_rom[20] = 23'sd2013924; mix_q_wave_half_rom[21] = 23'sd2646975;
+      mix_q_wave_half_rom[22] = 23'sd3192472; mix_q_wave_half_rom[23] = 23'sd3632374;
+      mix_q_wave_half_rom[24] = 23'sd3952129; mix_q_wave_half_rom[25] = 23'sd4141161;
+      mix_q_wave_half_rom[26] = 23'sd4193217; mix_q_wave_half_rom[27] = 23'sd4106576;
+      mix_q_wave_half_rom[28] = 23'sd3884104; mix_q_wave_half_rom[29] = 23'sd3533158;
+      mix_q_wave_half_rom[30] = 23'sd3065348; mix_q_wave_half_rom[31] = 23'sd2496147;
+      mix_q_wave_half_rom[32] = 23'sd1844381; mix_q_wave_half_rom[33] = 23'sd1131610;
+      mix_q_wave_half_rom[34] = 23'sd381408; end
+  always @(posedge clk) begin
+    mix_q_wave_half_d1 <= mix_q_wave_half;
+    mix_q_wave <= +(*keep*) ((mix_q_wave_half_d1 ^ {23{mix_second_half_d3}}) +
+        {22'd0, mix_second_half_d3});
+  end
+  initial begin mix_q_wave_half_d1 = 0; mix_q_wave = 0; end
+
+  // mix: q is the input times the waves
+  reg  signed [37:0]  mix_q;
+  always @(posedge clk) begin
+    mix_q <= in_data_d5 * mix_q_wave;
+  end
+  initial begin mix_q = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d6;
+  assign out_i = mix_i_d1[37:15];
+  assign out_q = mix_q[37:15];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, mix_place_d1[6], mix_i_d1[14:0], mix_q[14:0]};
+endmodule
+
+// Stage cic
+//   In: i in Q2.22 (24 bits), q in Q2.22 (24 bits)
+//   Out: i in Q1.24 (25 bits), q in Q1.24 (25 bits), 50 clocks later
+//
+// sum: 2 integrators, every 69th sample, then 2 combs
+//   The result is in Q14.22 (36 bits).
+//   The integrators wrap. The result is right modulo its own range, and so exact.
+//
+//   Samples are far apart, so 2 words take turns on one unit.
+//
+// total: y[n] = x[n], rounded down at 12 fraction bits
+//   The result is in Q14.12 (26 bits).
+//
+// scale: y[n] = 1804229 * 2^-33 * x[n]
+//   The result is in Q1.45 (46 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded down at 24 fraction bits
+//   The result is in Q1.24 (25 bits).
+module leir_orbit__cic (
+  input  wire                clk,
+  input  wire                rst,
+  input  wire                in_valid,
+  input  wire signed [22:0]  in_i,               // LSB = 2^-22
+  input  wire signed [22:0]  in_q,               // LSB = 2^-22
+  output wire                out_valid,
+  output wire signed [24:0]  out_i,              // LSB = 2^-24
+  output wire signed [24:0]  out_q               // LSB = 2^-24
+);
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 in_valid_d1;
+  always @(posedge clk) begin
+    in_valid_d1 <= in_valid;
+    if (rst) begin
+      in_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d1 = 0; end
+
+  // sum_i: the integrators, at the input rate
+  reg  signed [35:0]  sum_i_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_i_integrator1 <= sum_i_integrator1 + {{13{in_i[22]}}, in_i};
+    end
+    if (rst) begin
+      sum_i_integrator1 <= 36'd0;
+    end
+  end
+  initial begin sum_i_integrator1 = 0; end
+
+  // sum_i: the sum of each 69 samples
+  reg         [6:0]   sum_i_wait;
+  wire                sum_i_due;
+  reg                 sum_i_valid;
+  reg                 sum_i_fresh;
+  reg  signed [35:0]  sum_i_total;
+  assign sum_i_due = sum_i_wait == 7'd0;
+  always @(posedge clk) begin
+    sum_i_valid <= in_valid_d1 & sum_i_due;
+    if (in_valid_d1) begin
+      sum_i_wait <= sum_i_due ? 7'd68 : (sum_i_wait - 7'd1);
+      sum_i_fresh <= sum_i_due;
+      sum_i_total <= sum_i_integrator1 + (sum_i_fresh ? 36'd0 : sum_i_total);
+    end
+    if (rst) begin
+      sum_i_wait <= 7'd0;
+      sum_i_valid <= 1'b0;
+      sum_i_fresh <= 1'b1;
+      sum_i_total <= 36'd0;
+    end
+  end
+  initial begin sum_i_wait = 0; sum_i_valid = 0; sum_i_fresh = 1'b1; sum_i_total = 0; end
+
+  // sum_i: the combs, at the output rate
+  reg  signed [35:0]  sum_i_comb1_past1;
+  reg  signed [35:0]  sum_i_comb1;
+  always @(posedge clk) begin
+    if (sum_i_valid) begin
+      sum_i_comb1_past1 <= sum_i_total;
+      sum_i_comb1 <= sum_i_total - sum_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_i_comb1_past1 <= 36'd0;
+    end
+  end
+  initial begin sum_i_comb1_past1 = 0; sum_i_comb1 = 0; end
+
+  // sum_q: the integrators, at the input rate
+  reg  signed [35:0]  sum_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_q_integrator1 <= sum_q_integrator1 + {{13{in_q[22]}}, in_q};
+    end
+    if (rst) begin
+      sum_q_integrator1 <= 36'd0;
+    end
+  end
+  initial begin sum_q_integrator1 = 0; end
+
+  // sum_q: the sum of each 69 samples
+  reg  signed [35:0]  sum_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_q_total <= sum_q_integrator1 + (sum_i_fresh ? 36'd0 : sum_q_total);
+    end
+    if (rst) begin
+      sum_q_total <= 36'd0;
+    end
+  end
+  initial begin sum_q_total = 0; end
+
+  // sum_q: the combs, at the output rate
+  reg  signed [35:0]  sum_q_comb1_past1;
+  reg  signed [35:0]  sum_q_comb1;
+  always @(posedge clk) begin
+    if (sum_i_valid) begin
+      sum_q_comb1_past1 <= sum_q_total;
+      sum_q_comb1 <= sum_q_total - sum_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_q_comb1_past1 <= 36'd0;
+    end
+  end
+  initial begin sum_q_comb1_past1 = 0; sum_q_comb1 = 0; end
+
+  // the step counter
+  reg                 stepping;
+  reg                 step;
+  reg                 stepping_d1;
+  reg                 stepping_d2;
+  reg                 stepping_d3;
+  reg                 stepping_d4;
+  reg                 stepping_d5;
+  reg                 stepping_d6;
+  reg                 stepping_d7;
+  reg                 stepping_d8;
+  reg                 stepping_d9;
+  reg                 stepping_d10;
+  reg                 stepping_d11;
+  reg                 stepping_d12;
+  reg                 stepping_d13;
+  reg                 stepping_d14;
+  reg                 stepping_d15;
+  reg                 stepping_d16;
+  reg                 stepping_d17;
+  reg                 stepping_d18;
+  reg                 stepping_d19;
+  reg                 stepping_d20;
+  reg                 stepping_d21;
+  reg                 stepping_d22;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 1'b1;
+  always @(posedge clk) begin
+    stepping_d1 <= stepping;
+    stepping_d2 <= stepping_d1;
+    stepping_d3 <= stepping_d2;
+    stepping_d4 <= stepping_d3;
+    stepping_d5 <= stepping_d4;
+    stepping_d6 <= stepping_d5;
+    stepping_d7 <= stepping_d6;
+    stepping_d8 <= stepping_d7;
+    stepping_d9 <= stepping_d8;
+    stepping_d10 <= stepping_d9;
+    stepping_d11 <= stepping_d10;
+    stepping_d12 <= stepping_d11;
+    stepping_d13 <= stepping_d12;
+    stepping_d14 <= stepping_d13;
+    stepping_d15 <= stepping_d14;
+    stepping_d16 <= stepping_d15;
+    stepping_d17 <= stepping_d16;
+    stepping_d18 <= stepping_d17;
+    stepping_d19 <= stepping_d18;
+    stepping_d20 <= stepping_d19;
+    stepping_d21 <= stepping_d20;
+    stepping_d22 <= stepping_d21;
+    stepping <= sum_i_valid | (stepping_d22 & ~last_step);
+    steps_done <= stepping_d22 & last_step;
+    if (sum_i_valid | stepping_d22) begin
+      step <= sum_i_valid ? 1'b0 : (step + 1'b1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_d1 <= 1'b0;
+      stepping_d2 <= 1'b0;
+      stepping_d3 <= 1'b0;
+      stepping_d4 <= 1'b0;
+      stepping_d5 <= 1'b0;
+      stepping_d6 <= 1'b0;
+      stepping_d7 <= 1'b0;
+      stepping_d8 <= 1'b0;
+      stepping_d9 <= 1'b0;
+      stepping_d10 <= 1'b0;
+      stepping_d11 <= 1'b0;
+      stepping_d12 <= 1'b0;
+      stepping_d13 <= 1'b0;
+      stepping_d14 <= 1'b0;
+      stepping_d15 <= 1'b0;
+      stepping_d16 <= 1'b0;
+      stepping_d17 <= 1'b0;
+      stepping_d18 <= 1'b0;
+      stepping_d19 <= 1'b0;
+      stepping_d20 <= 1'b0;
+      stepping_d21 <= 1'b0;
+      stepping_d22 <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
+      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
+      stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
+      stepping_d14 = 0; stepping_d15 = 0; stepping_d16 = 0; stepping_d17 = 0; stepping_d18 = 0;
+      stepping_d19 = 0; stepping_d20 = 0; stepping_d21 = 0; stepping_d22 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [35:0]  turn_x;
+  reg                 turn_is_last;
+  always @(posedge clk) begin
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 1'b1;
+      turn_x <= step ? sum_q_comb1 : sum_i_comb1;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
+
+  // scale_x_times: the step counter
+  reg                 scale_x_times_stepping;
+  reg         [4:0]   scale_x_times_step;
+  wire                scale_x_times_last_step;
+  reg                 scale_x_times_steps_done;
+  assign scale_x_times_last_step = scale_x_times_step == 5'd20;
+  always @(posedge clk) begin
+    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
+    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
+    if (turn_valid | scale_x_times_stepping) begin
+      scale_x_times_step <= turn_valid ? 5'd0 : (scale_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      scale_x_times_stepping <= 1'b0;
+      scale_x_times_steps_done <= 1'b0;
+    end
+  end
+  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
+      end
+
+  // scale_x_times: 21 steps of 1 clock, one after the other
+  reg  signed [25:0]  scale_x_times_upper;
+  reg         [20:0]  scale_x_times_lower;
+  wire signed [25:0]  scale_x_times_x;
+  wire signed [26:0]  scale_x_times_added;
+  assign scale_x_times_x = turn_x[35:10];
+  assign scale_x_times_added = {scale_x_times_upper[25], scale_x_times_upper} +
+      (scale_x_times_lower[0] ? {scale_x_times_x[25], scale_x_times_x} : 27'd0);
+  always @(posedge clk) begin
+    if (scale_x_times_stepping) begin
+      scale_x_times_upper <= scale_x_times_added[26:1];
+      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[20:1]};
+    end
+    if (turn_valid) begin
+      scale_x_times_upper <= 26'd0;
+      scale_x_times_lower <= 21'd1804229;
+    end
+  end
+  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [24:0]  y_of_turn0;
+  reg  signed [24:0]  y_of_turn1;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= scale_x_times_steps_done & turn_is_last;
+    if (scale_x_times_steps_done) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= scale_x_times_upper[24:0];
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
+
+  // The outputs
+  assign out_valid = turns_done;
+  assign out_i = y_of_turn0;
+  assign out_q = y_of_turn1;
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, steps_done, turn_x[9:0]};
+endmodule
+
+// Stage leaky_average
+//   In: i in Q1.24 (25 bits), q in Q1.24 (25 bits)
+//   Out: i in Q2.22 (24 bits), q in Q2.22 (24 bits), 8 clocks later
+//   Beats come 28 clocks apart or more, and the inputs stay until the next is near.
+//
+//   Samples are far apart, so 2 words take turns on one unit.
+//
+// section: y[n] = b0 x[n] - a1 y[n-1], rounded down at 24 fraction bits; b = [1, 0, 0] * 2^-3, a
+//   = [-7, 0] * 2^-3
+//   The result is in Q2.24 (26 bits).
+//   The sum is exact, and is rounded once. The loop takes 2 clocks.
+//   The states of the words that take turns go round in a ring of registers.
+//
+// output: y[n] = x[n], rounded down at 22 fraction bits
+//   The result is in Q2.22 (24 bits).
+module leir_orbit__leaky_average (
+  input  wire                clk,
+  input  wire                rst,
+  input  wire                in_valid,
+  input  wire signed [24:0]  in_i,               // LSB = 2^-24
+  input  wire signed [24:0]  in_q,               // LSB = 2^-24
+  output wire                out_valid,
+  output wire signed [23:0]  out_i,              // LSB = 2^-22
+  output wire signed [23:0]  out_q               // LSB = 2^-22
+);
+  // the step counter
+  reg                 stepping;
+  reg                 step;
+  reg                 stepping_d1;
+  reg                 stepping_d2;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 1'b1;
+  always @(posedge clk) begin
+    stepping_d1 <= stepping;
+    stepping_d2 <= stepping_d1;
+    stepping <= in_valid | (stepping_d2 & ~last_step);
+    steps_done <= stepping_d2 & last_step;
+    if (in_valid | stepping_d2) begin
+      step <= in_valid ? 1'b0 : (step + 1'b1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_d1 <= 1'b0;
+      stepping_d2 <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [24:0]  turn_x;
+  reg                 turn_is_last;
+  reg                 turn_valid_d1;
+  reg                 turn_valid_d2;
+  always @(posedge clk) begin
+    turn_valid_d1 <= turn_valid;
+    turn_valid_d2 <= turn_valid_d1;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 1'b1;
+      turn_x <= step ? in_q : in_i;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d1 <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d1 = 0; turn_valid_d2 = 0;
+      end
 
   // section: the feedback loop; yK is the result of K samples ago
   reg  signed [25:0]  section_y1;
   reg  signed [27:0]  section_loop_times_7;
-  reg  signed [28:0]  section_loop;
-  reg  signed [28:0]  section_loop_d1;
-  reg                 section_loop_round_up;
-  wire signed [25:0]  section_loop_rounded;
-  reg  signed [25:0]  section_y1_d1;
-  assign section_loop_rounded = section_loop_d1[28:3] + {25'd0, section_loop_round_up};
+  wire signed [28:0]  section_loop;
+  reg  signed [25:0]  section_y1_in1;
+  assign section_loop = {{4{turn_x[24]}}, turn_x} +
+      {section_loop_times_7[27], section_loop_times_7};
   always @(posedge clk) begin
     section_loop_times_7 <= {section_y1[24:0], 3'd0} - {{2{section_y1[25]}}, section_y1};
-    section_loop <= {{section_loop_times_7[27], section_loop_times_7[27:3]} +
-        {{3{in_data_d1[22]}}, in_data_d1}, section_loop_times_7[2:0]};
-    section_loop_d1 <= section_loop;
-    section_loop_round_up <= section_loop[2] & (section_loop[3] | (|section_loop[1:0]));
-    section_y1_d1 <= section_y1;
-    if (in_valid_d3) begin
-      section_y1 <= section_loop_rounded;
+    if (turn_valid_d1) begin
+      section_y1 <= section_y1_in1;
+      section_y1_in1 <= section_loop[28:3];
     end
     if (rst) begin
       section_y1 <= 26'd0;
+      section_y1_in1 <= 26'd0;
     end
   end
-  initial begin section_y1 = 0; section_loop_times_7 = 0; section_loop = 0; section_loop_d1 = 0;
-      section_loop_round_up = 0; section_y1_d1 = 0; end
+  initial begin section_y1 = 0; section_loop_times_7 = 0; section_y1_in1 = 0; end
 
-  // output: round
-  reg                 output_y_round_up;
-  reg  signed [22:0]  output_y_rounded;
+  // the results of all turns, side by side
+  reg  signed [23:0]  y_of_turn0;
+  reg  signed [23:0]  y_of_turn1;
+  reg                 turns_done;
   always @(posedge clk) begin
-    output_y_round_up <= section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
-    output_y_rounded <= section_y1_d1[25:3] + {22'd0, output_y_round_up};
+    turns_done <= turn_valid_d2 & turn_is_last;
+    if (turn_valid_d2) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= section_y1_in1[25:2];
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d6;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_i = y_of_turn0;
+  assign out_q = y_of_turn1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_loop_d1[2:0], section_y1_d1[2:0]};
+  wire unused = &{1'b0, section_loop[2:0], steps_done};
 endmodule
 
 // Stage polar
-//   In: i in Q2.21 (23 bits), q in Q2.21 (23 bits)
-//   Out: amplitude in UQ2.16 (18 bits), phase in Q1.15 (16 bits), 42 clocks later
+//   In: i in Q2.22 (24 bits), q in Q2.22 (24 bits)
+//   Out: amplitude in UQ2.16 (18 bits), phase in Q1.15 (16 bits), 58 clocks later
+//   Beats come 55 clocks apart or more, and the inputs stay until the next is near.
 //
-// cordic: CORDIC in 18 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+// cordic: CORDIC in 17 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
 //   angles = [524288, 309505, 163534, 83012, 41667, 20854, 10430, 5215, 2608, 1304, 652, 326,
-//     163, 81, 41, 20, 10, 5, 3] * 2^-21 pi
-//   The result is in UQ2.26 (28 bits) and Q1.21 (22 bits).
-//   Each step has its own two adders. The phase never feeds back, so one small table stands for
-//     the angles of 4 steps.
+//     163, 81, 41, 20, 10, 5] * 2^-21 pi
+//   The result is in UQ2.25 (27 bits) and Q1.21 (22 bits).
+//   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// length: y[n] = x[n], rounded to even at 18 fraction bits
-//   The result is in UQ2.18 (20 bits).
+// length: y[n] = x[n], rounded down at 19 fraction bits
+//   The result is in UQ2.19 (21 bits).
 //
 // gain: y[n] = 636751 * 2^-19 * x[n]
-//   The result is in UQ2.37 (39 bits).
+//   The result is in UQ2.38 (40 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
 // output: y[n] = x[n], rounded to even at 16 fraction bits
 //   The result is in UQ2.16 (18 bits).
@@ -750,868 +720,234 @@ module leir_orbit__polar (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_i,               // LSB = 2^-21
-  input  wire signed [22:0]  in_q,               // LSB = 2^-21
+  input  wire signed [23:0]  in_i,               // LSB = 2^-22
+  input  wire signed [23:0]  in_q,               // LSB = 2^-22
   output wire                out_valid,
   output wire        [17:0]  out_amplitude,      // LSB = 2^-16
   output wire signed [15:0]  out_phase           // LSB = 2^-15
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [22:0]  in_i_d1;
-  reg  signed [22:0]  in_i_d2;
-  reg  signed [22:0]  in_i_d3;
-  reg  signed [22:0]  in_i_d4;
-  reg  signed [22:0]  in_i_d5;
-  reg  signed [22:0]  in_i_d6;
-  reg  signed [22:0]  in_i_d7;
-  reg  signed [22:0]  in_i_d8;
-  reg                 in_valid_d1;
+  reg                 cordic_steps_done;
+  reg                 gain_x_times_steps_done;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
-  reg                 in_valid_d4;
   reg                 in_valid_d5;
   reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5_2;
   always @(posedge clk) begin
-    in_i_d1 <= in_i;
-    in_i_d2 <= in_i_d1;
-    in_i_d3 <= in_i_d2;
-    in_i_d4 <= in_i_d3;
-    in_i_d5 <= in_i_d4;
-    in_i_d6 <= in_i_d5;
-    in_i_d7 <= in_i_d6;
-    in_i_d8 <= in_i_d7;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
+    in_valid_d2 <= cordic_steps_done;
     in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
+    in_valid_d5 <= gain_x_times_steps_done;
     in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5_2 <= in_valid_d4;
     if (rst) begin
-      in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
       in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5_2 <= 1'b0;
     end
   end
-  initial begin in_i_d1 = 0; in_i_d2 = 0; in_i_d3 = 0; in_i_d4 = 0; in_i_d5 = 0; in_i_d6 = 0;
-      in_i_d7 = 0; in_i_d8 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0;
-      in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0;
-      in_valid_d20 = 0; in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0;
-      in_valid_d25 = 0; in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0;
-      in_valid_d30 = 0; in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0;
-      in_valid_d35 = 0; in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0;
-      in_valid_d40 = 0; in_valid_d41 = 0; in_valid_d42 = 0; end
+  initial begin in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d4 = 0;
+      in_valid_d5_2 = 0; end
 
   // cordic: fold the vector into the first quadrant
-  reg         [21:0]  cordic_q_size;
-  reg         [21:0]  cordic_i_size;
-  always @(posedge clk) begin
-    cordic_q_size <= in_q[22] ? (-in_q[21:0]) : in_q[21:0];
-    cordic_i_size <= in_i[22] ? (-in_i[21:0]) : in_i[21:0];
-  end
-  initial begin cordic_q_size = 0; cordic_i_size = 0; end
+  wire        [22:0]  cordic_i_size;
+  wire        [22:0]  cordic_q_size;
+  wire                cordic_mirrored0;
+  assign cordic_i_size = (in_i[22:0] ^ {23{in_i[23]}}) + {22'd0, in_i[23]};
+  assign cordic_q_size = (in_q[22:0] ^ {23{in_q[23]}}) + {22'd0, in_q[23]};
+  assign cordic_mirrored0 = in_i[23] ^ in_q[23];
 
-  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
-  reg  signed [27:0]  cordic_turned0;
-  reg         [26:0]  cordic_y0;
-  reg         [27:0]  cordic_x0;
-  reg         [27:0]  cordic_x0_d1;
+  // cordic: the step counter
+  reg                 cordic_stepping;
+  reg         [4:0]   cordic_step;
+  reg                 cordic_stepping_d1;
+  wire                cordic_last_step;
+  assign cordic_last_step = cordic_step == 5'd16;
   always @(posedge clk) begin
-    cordic_turned0 <= {1'b0, cordic_q_size, 5'd0} + ~{1'b0, cordic_i_size, 5'd0};
-    cordic_y0 <= cordic_turned0[26:0] ^ {27{cordic_turned0[27]}};
-    cordic_x0 <= {1'b0, cordic_i_size, 5'd0} + {1'b0, cordic_q_size, 5'd0};
-    cordic_x0_d1 <= cordic_x0;
+    cordic_stepping_d1 <= cordic_stepping;
+    cordic_stepping <= in_valid | (cordic_stepping_d1 & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping_d1 & cordic_last_step;
+    if (in_valid | cordic_stepping_d1) begin
+      cordic_step <= in_valid ? 5'd0 : (cordic_step + 5'd1);
+    end
+    if (rst) begin
+      cordic_stepping <= 1'b0;
+      cordic_stepping_d1 <= 1'b0;
+      cordic_steps_done <= 1'b0;
+    end
   end
-  initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0; end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
+      end
 
-  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
-  reg  signed [27:0]  cordic_turned1;
-  reg         [26:0]  cordic_y1;
-  reg         [27:0]  cordic_x1;
-  reg         [27:0]  cordic_x1_d1;
-  always @(posedge clk) begin
-    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[27:1]};
-    cordic_y1 <= cordic_turned1[26:0] ^ {27{cordic_turned1[27]}};
-    cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[26:1]};
-    cordic_x1_d1 <= cordic_x1;
-  end
-  initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0; end
-
-  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
-  reg  signed [27:0]  cordic_turned2;
-  reg         [25:0]  cordic_y2;
-  reg         [27:0]  cordic_x2;
-  reg         [27:0]  cordic_x2_d1;
-  always @(posedge clk) begin
-    cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[27:2]};
-    cordic_y2 <= cordic_turned2[25:0] ^ {26{cordic_turned2[27]}};
-    cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[26:2]};
-    cordic_x2_d1 <= cordic_x2;
-  end
-  initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0; end
-
-  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
-  reg  signed [26:0]  cordic_turned3;
-  reg         [24:0]  cordic_y3;
-  reg         [27:0]  cordic_x3;
-  reg         [27:0]  cordic_x3_d1;
-  always @(posedge clk) begin
-    cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[27:3]};
-    cordic_y3 <= cordic_turned3[24:0] ^ {25{cordic_turned3[26]}};
-    cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[25:3]};
-    cordic_x3_d1 <= cordic_x3;
-  end
-  initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0; end
-
-  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
-  reg  signed [25:0]  cordic_turned4;
-  reg         [23:0]  cordic_y4;
-  reg         [27:0]  cordic_x4;
-  reg         [27:0]  cordic_x4_d1;
-  always @(posedge clk) begin
-    cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[27:4]};
-    cordic_y4 <= cordic_turned4[23:0] ^ {24{cordic_turned4[25]}};
-    cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[24:4]};
-    cordic_x4_d1 <= cordic_x4;
-  end
-  initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0; end
-
-  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
-  reg  signed [24:0]  cordic_turned5;
-  reg         [22:0]  cordic_y5;
-  reg         [27:0]  cordic_x5;
-  reg         [27:0]  cordic_x5_d1;
-  always @(posedge clk) begin
-    cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[27:5]};
-    cordic_y5 <= cordic_turned5[22:0] ^ {23{cordic_turned5[24]}};
-    cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[23:5]};
-    cordic_x5_d1 <= cordic_x5;
-  end
-  initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0; end
-
-  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
-  reg  signed [23:0]  cordic_turned6;
-  reg         [21:0]  cordic_y6;
-  reg         [27:0]  cordic_x6;
-  reg         [27:0]  cordic_x6_d1;
-  always @(posedge clk) begin
-    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[27:6]};
-    cordic_y6 <= cordic_turned6[21:0] ^ {22{cordic_turned6[23]}};
-    cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[22:6]};
-    cordic_x6_d1 <= cordic_x6;
-  end
-  initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0; end
-
-  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
-  reg  signed [22:0]  cordic_turned7;
-  reg         [20:0]  cordic_y7;
-  reg         [27:0]  cordic_x7;
-  reg         [27:0]  cordic_x7_d1;
-  always @(posedge clk) begin
-    cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[27:7]};
-    cordic_y7 <= cordic_turned7[20:0] ^ {21{cordic_turned7[22]}};
-    cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[21:7]};
-    cordic_x7_d1 <= cordic_x7;
-  end
-  initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0; end
-
-  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
-  reg  signed [21:0]  cordic_turned8;
-  reg         [19:0]  cordic_y8;
-  reg         [27:0]  cordic_x8;
-  reg         [27:0]  cordic_x8_d1;
-  always @(posedge clk) begin
-    cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[27:8]};
-    cordic_y8 <= cordic_turned8[19:0] ^ {20{cordic_turned8[21]}};
-    cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[20:8]};
-    cordic_x8_d1 <= cordic_x8;
-  end
-  initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0; end
-
-  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
-  reg  signed [20:0]  cordic_turned9;
-  reg         [18:0]  cordic_y9;
-  reg         [27:0]  cordic_x9;
-  reg         [27:0]  cordic_x9_d1;
-  always @(posedge clk) begin
-    cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[27:9]};
-    cordic_y9 <= cordic_turned9[18:0] ^ {19{cordic_turned9[20]}};
-    cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[19:9]};
-    cordic_x9_d1 <= cordic_x9;
-  end
-  initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0; end
-
-  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
-  reg  signed [19:0]  cordic_turned10;
-  reg         [17:0]  cordic_y10;
-  reg         [27:0]  cordic_x10;
-  reg         [27:0]  cordic_x10_d1;
-  always @(posedge clk) begin
-    cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[27:10]};
-    cordic_y10 <= cordic_turned10[17:0] ^ {18{cordic_turned10[19]}};
-    cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[18:10]};
-    cordic_x10_d1 <= cordic_x10;
-  end
-  initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0; end
-
-  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
-  reg  signed [18:0]  cordic_turned11;
-  reg         [16:0]  cordic_y11;
-  reg         [27:0]  cordic_x11;
-  reg         [27:0]  cordic_x11_d1;
-  always @(posedge clk) begin
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[27:11]};
-    cordic_y11 <= cordic_turned11[16:0] ^ {17{cordic_turned11[18]}};
-    cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[17:11]};
-    cordic_x11_d1 <= cordic_x11;
-  end
-  initial begin cordic_turned11 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0; end
-
-  // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
-  reg  signed [17:0]  cordic_turned12;
-  reg         [15:0]  cordic_y12;
-  reg         [27:0]  cordic_x12;
-  reg         [27:0]  cordic_x12_d1;
-  always @(posedge clk) begin
-    cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11_d1[27:12]};
-    cordic_y12 <= cordic_turned12[15:0] ^ {16{cordic_turned12[17]}};
-    cordic_x12 <= cordic_x11_d1 + {23'd0, cordic_y11[16:12]};
-    cordic_x12_d1 <= cordic_x12;
-  end
-  initial begin cordic_turned12 = 0; cordic_y12 = 0; cordic_x12 = 0; cordic_x12_d1 = 0; end
-
-  // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
-  reg  signed [16:0]  cordic_turned13;
-  reg         [14:0]  cordic_y13;
-  reg         [27:0]  cordic_x13;
-  reg         [27:0]  cordic_x13_d1;
-  always @(posedge clk) begin
-    cordic_turned13 <= {1'b0, cordic_y12} + ~{2'd0, cordic_x12_d1[27:13]};
-    cordic_y13 <= cordic_turned13[14:0] ^ {15{cordic_turned13[16]}};
-    cordic_x13 <= cordic_x12_d1 + {25'd0, cordic_y12[15:13]};
-    cordic_x13_d1 <= cordic_x13;
-  end
-  initial begin cordic_turned13 = 0; cordic_y13 = 0; cordic_x13 = 0; cordic_x13_d1 = 0; end
-
-  // cordic: step 14 turns by atan(2^-14), and mirrors y if it passed zero
-  reg  signed [15:0]  cordic_turned14;
-  reg         [13:0]  cordic_y14;
-  reg         [27:0]  cordic_x14;
-  reg         [27:0]  cordic_x14_d1;
-  reg         [27:0]  cordic_x14_d2;
-  reg         [27:0]  cordic_x14_d3;
-  reg         [27:0]  cordic_x14_d4;
-  reg         [27:0]  cordic_x14_d5;
-  always @(posedge clk) begin
-    cordic_turned14 <= {1'b0, cordic_y13} + ~{2'd0, cordic_x13_d1[27:14]};
-    cordic_y14 <= cordic_turned14[13:0] ^ {14{cordic_turned14[15]}};
-    cordic_x14 <= cordic_x13_d1 + {27'd0, cordic_y13[14]};
-    cordic_x14_d1 <= cordic_x14;
-    cordic_x14_d2 <= cordic_x14_d1;
-    cordic_x14_d3 <= cordic_x14_d2;
-    cordic_x14_d4 <= cordic_x14_d3;
-    cordic_x14_d5 <= cordic_x14_d4;
-  end
-  initial begin cordic_turned14 = 0; cordic_y14 = 0; cordic_x14 = 0; cordic_x14_d1 = 0;
-      cordic_x14_d2 = 0; cordic_x14_d3 = 0; cordic_x14_d4 = 0; cordic_x14_d5 = 0; end
-
-  // cordic: step 15 turns by atan(2^-15), and mirrors y if it passed zero
-  reg  signed [14:0]  cordic_turned15;
-  reg         [12:0]  cordic_y15;
-  always @(posedge clk) begin
-    cordic_turned15 <= {1'b0, cordic_y14} + ~{2'd0, cordic_x14_d1[27:15]};
-    cordic_y15 <= cordic_turned15[12:0] ^ {13{cordic_turned15[14]}};
-  end
-  initial begin cordic_turned15 = 0; cordic_y15 = 0; end
-
-  // cordic: step 16 turns by atan(2^-16), and mirrors y if it passed zero
-  reg  signed [13:0]  cordic_turned16;
-  reg         [11:0]  cordic_y16;
-  always @(posedge clk) begin
-    cordic_turned16 <= {1'b0, cordic_y15} + ~{2'd0, cordic_x14_d3[27:16]};
-    cordic_y16 <= cordic_turned16[11:0] ^ {12{cordic_turned16[13]}};
-  end
-  initial begin cordic_turned16 = 0; cordic_y16 = 0; end
-
-  // cordic: step 17 turns by atan(2^-17), and mirrors y if it passed zero
-  reg  signed [12:0]  cordic_turned17;
-  always @(posedge clk) begin
-    cordic_turned17 <= {1'b0, cordic_y16} + ~{2'd0, cordic_x14_d5[27:17]};
-  end
-  initial begin cordic_turned17 = 0; end
-
-  // cordic: the phase, from the directions of all steps; 0 for the zero vector
-  reg                 cordic_mirrored0;
-  reg                 cordic_mirrored0_d1;
-  reg                 cordic_mirrored1;
-  reg                 cordic_mirrored1_d1;
-  reg                 cordic_mirrored2;
-  reg                 cordic_mirrored2_d1;
-  reg                 cordic_mirrored3;
-  reg                 cordic_mirrored3_d1;
-  reg                 cordic_mirrored4;
-  reg                 cordic_mirrored4_d1;
-  reg                 cordic_mirrored5;
-  reg                 cordic_mirrored5_d1;
-  reg                 cordic_mirrored6;
-  reg                 cordic_mirrored6_d1;
-  reg                 cordic_mirrored7;
-  reg                 cordic_mirrored7_d1;
-  reg                 cordic_mirrored8;
-  reg                 cordic_mirrored8_d1;
-  reg                 cordic_mirrored9;
-  reg                 cordic_mirrored9_d1;
-  reg                 cordic_mirrored10;
-  reg                 cordic_mirrored10_d1;
-  reg                 cordic_mirrored11;
-  reg                 cordic_mirrored11_d1;
-  reg                 cordic_mirrored12;
-  reg                 cordic_mirrored12_d1;
-  reg                 cordic_mirrored13;
-  reg                 cordic_mirrored13_d1;
-  reg                 cordic_mirrored14;
-  reg                 cordic_mirrored14_d1;
-  reg                 cordic_mirrored15;
-  reg                 cordic_mirrored15_d1;
-  reg                 cordic_mirrored16;
-  reg                 cordic_mirrored16_d1;
-  reg                 cordic_mirrored17;
-  reg                 cordic_mirrored17_d1;
-  reg                 cordic_mirrored0_d2;
-  reg                 cordic_mirrored0_d3;
-  reg                 cordic_mirrored0_d4;
-  reg                 cordic_mirrored0_d5;
-  reg                 cordic_mirrored0_d6;
-  reg                 cordic_mirrored1_d2;
-  reg                 cordic_mirrored1_d3;
-  reg                 cordic_mirrored1_d4;
-  reg                 cordic_mirrored2_d2;
-  reg                 cordic_mirrored4_d2;
-  reg                 cordic_mirrored4_d3;
-  reg                 cordic_mirrored4_d4;
-  reg                 cordic_mirrored4_d5;
-  reg                 cordic_mirrored4_d6;
-  reg                 cordic_mirrored5_d2;
-  reg                 cordic_mirrored5_d3;
-  reg                 cordic_mirrored5_d4;
-  reg                 cordic_mirrored6_d2;
-  reg                 cordic_mirrored8_d2;
-  reg                 cordic_mirrored8_d3;
-  reg                 cordic_mirrored8_d4;
-  reg                 cordic_mirrored8_d5;
-  reg                 cordic_mirrored8_d6;
-  reg                 cordic_mirrored9_d2;
-  reg                 cordic_mirrored9_d3;
-  reg                 cordic_mirrored9_d4;
-  reg                 cordic_mirrored10_d2;
-  reg                 cordic_mirrored12_d2;
-  reg                 cordic_mirrored12_d3;
-  reg                 cordic_mirrored12_d4;
-  reg                 cordic_mirrored12_d5;
-  reg                 cordic_mirrored12_d6;
-  reg                 cordic_mirrored13_d2;
-  reg                 cordic_mirrored13_d3;
-  reg                 cordic_mirrored13_d4;
-  reg                 cordic_mirrored14_d2;
-  reg                 cordic_mirrored16_d2;
-  reg                 cordic_mirrored16_d3;
-  reg                 cordic_mirrored16_d4;
-  reg                 cordic_mirrored17_d2;
-  reg                 cordic_mirrored18;
-  reg  signed [21:0]  cordic_angles0;
-  reg  signed [21:0]  cordic_angle_part1;
-  reg  signed [21:0]  cordic_angle_part1_d1;
-  reg  signed [21:0]  cordic_angle_part1_d2;
-  reg  signed [21:0]  cordic_angle_part1_d3;
-  reg  signed [21:0]  cordic_angle_part1_d4;
-  reg  signed [21:0]  cordic_angle_part1_d5;
-  reg  signed [21:0]  cordic_angle_part1_d6;
-  reg  signed [21:0]  cordic_angle_part1_d7;
-  reg  signed [17:0]  cordic_angles4;
-  reg  signed [21:0]  cordic_angle_part2;
-  reg  signed [21:0]  cordic_angle_part2_d1;
-  reg  signed [21:0]  cordic_angle_part2_d2;
-  reg  signed [21:0]  cordic_angle_part2_d3;
-  reg  signed [21:0]  cordic_angle_part2_d4;
-  reg  signed [21:0]  cordic_angle_part2_d5;
-  reg  signed [21:0]  cordic_angle_part2_d6;
-  reg  signed [21:0]  cordic_angle_part2_d7;
-  reg  signed [13:0]  cordic_angles8;
-  reg  signed [21:0]  cordic_angle_part3;
-  reg  signed [21:0]  cordic_angle_part3_d1;
-  reg  signed [21:0]  cordic_angle_part3_d2;
-  reg  signed [21:0]  cordic_angle_part3_d3;
-  reg  signed [21:0]  cordic_angle_part3_d4;
-  reg  signed [21:0]  cordic_angle_part3_d5;
-  reg  signed [21:0]  cordic_angle_part3_d6;
-  reg  signed [21:0]  cordic_angle_part3_d7;
-  reg  signed [9:0]   cordic_angles12;
-  reg  signed [21:0]  cordic_angle_part4;
-  reg  signed [21:0]  cordic_angle_part4_d1;
-  reg  signed [21:0]  cordic_angle_part4_d2;
-  reg  signed [21:0]  cordic_angle_part4_d3;
-  reg  signed [21:0]  cordic_angle_part4_d4;
-  reg  signed [21:0]  cordic_angle_part4_d5;
-  reg  signed [5:0]   cordic_angles16;
+  // cordic: 17 steps of 2 clocks, one after the other
+  reg         [26:0]  cordic_x;
+  reg         [25:0]  cordic_y;
+  reg                 cordic_mirrored;
   reg  signed [21:0]  cordic_angle;
+  wire        [26:0]  cordic_x_over2;
+  wire        [26:0]  cordic_x_over1;
+  wire        [26:0]  cordic_x_over0;
+  wire        [25:0]  cordic_y_over0_0;
+  wire        [19:0]  cordic_y_over0_1;
+  wire        [11:0]  cordic_y_over0_2;
+  wire        [3:0]   cordic_y_over0_3;
+  wire        [25:0]  cordic_y_over1_0;
+  wire        [25:0]  cordic_y_over2_0;
+  reg  signed [28:0]  cordic_turned;
+  wire        [19:0]  cordic_turn0_0;
+  wire        [15:0]  cordic_turn0_1;
+  wire        [11:0]  cordic_turn0_2;
+  wire        [7:0]   cordic_turn0_3;
+  wire        [19:0]  cordic_turn1_0;
+  wire        [19:0]  cordic_turn2_0;
+  reg         [26:0]  cordic_grown;
+  wire        [25:0]  cordic_y_next;
+  reg  signed [21:0]  cordic_angle_next;
+  wire                cordic_mirrors;
+  assign cordic_x_over2 = cordic_step[4] ? {16'd0, cordic_x[26:16]} : cordic_x;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x_over2[26:12]} :
+      {8'd0, cordic_x_over2[26:8]}) : cordic_step[2] ? {4'd0, cordic_x_over2[26:4]} :
+      cordic_x_over2;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[26:3]} :
+      {2'd0, cordic_x_over1[26:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[26:1]} :
+      cordic_x_over1;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[24:3]} :
+      {2'd0, cordic_y[25:2]}) : cordic_step[0] ? {1'b0, cordic_y[25:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[20:7]} :
+      {4'd0, cordic_y[21:6]}) : cordic_step[0] ? {2'd0, cordic_y[22:5]} : cordic_y[23:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[16:11]} :
+      {4'd0, cordic_y[17:10]}) : cordic_step[0] ? {2'd0, cordic_y[18:9]} : cordic_y[19:8];
+  assign cordic_y_over0_3 = cordic_step[1] ? 4'd0 : cordic_step[0] ? {2'd0, cordic_y[14:13]} :
+      cordic_y[15:12];
+  assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
+      {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
+  assign cordic_y_over2_0 = cordic_step[4] ? 26'd0 : cordic_y_over1_0;
+  assign cordic_turn0_0 = cordic_step[1] ? (cordic_step[0] ? 20'd83012 : 20'd163534) :
+      cordic_step[0] ? 20'd309505 : 20'd524288;
+  assign cordic_turn0_1 = cordic_step[1] ? (cordic_step[0] ? 16'd5215 : 16'd10430) : cordic_step[0]
+      ? 16'd20854 : 16'd41667;
+  assign cordic_turn0_2 = cordic_step[1] ? (cordic_step[0] ? 12'd326 : 12'd652) : cordic_step[0] ?
+      12'd1304 : 12'd2608;
+  assign cordic_turn0_3 = cordic_step[1] ? (cordic_step[0] ? 8'd20 : 8'd41) : cordic_step[0] ? 8'd81
+      : 8'd163;
+  assign cordic_turn1_0 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_turn0_3} :
+      {8'd0, cordic_turn0_2}) : cordic_step[2] ? {4'd0, cordic_turn0_1} : cordic_turn0_0;
+  assign cordic_turn2_0 = cordic_step[4] ? 20'd10 : cordic_turn1_0;
+  assign cordic_y_next = cordic_turned[26:1] ^ {26{cordic_turned[28]}};
+  assign cordic_mirrors = cordic_mirrored ^ cordic_turned[28];
+  always @(posedge clk) begin
+    cordic_turned <= {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+    cordic_grown <= cordic_x + {1'b0, cordic_y_over2_0};
+    cordic_angle_next <= (({2'd0, cordic_turn2_0} ^ {22{cordic_mirrored}}) + cordic_angle) +
+        {21'd0, cordic_mirrored};
+    if (cordic_stepping_d1) begin
+      cordic_x <= cordic_grown;
+      cordic_y <= cordic_y_next;
+      cordic_angle <= cordic_angle_next;
+      cordic_mirrored <= cordic_mirrors;
+    end
+    if (in_valid) begin
+      cordic_x <= {1'b0, cordic_i_size, 3'd0};
+      cordic_y <= {cordic_q_size, 3'd0};
+      cordic_mirrored <= cordic_mirrored0;
+      cordic_angle <= {in_i[23], 21'd0};
+    end
+  end
+  initial begin cordic_x = 0; cordic_y = 0; cordic_mirrored = 0; cordic_angle = 0;
+      cordic_turned = 0; cordic_grown = 0; cordic_angle_next = 0; end
+
+  // cordic: the phase, with half of what the steps left over; 0 for the zero vector
+  reg  signed [3:0]   cordic_last_turn;
+  reg  signed [21:0]  cordic_angle_2;
   reg                 cordic_empty;
-  reg                 cordic_empty_d1;
-  reg                 cordic_empty_d2;
-  reg                 cordic_empty_d3;
-  reg                 cordic_empty_d4;
-  reg                 cordic_empty_d5;
-  reg                 cordic_empty_d6;
-  reg                 cordic_empty_d7;
-  reg                 cordic_empty_d8;
-  reg                 cordic_empty_d9;
-  reg                 cordic_empty_d10;
-  reg                 cordic_empty_d11;
-  reg                 cordic_empty_d12;
-  reg                 cordic_empty_d13;
-  reg                 cordic_empty_d14;
-  reg                 cordic_empty_d15;
-  reg                 cordic_empty_d16;
-  reg                 cordic_empty_d17;
-  reg                 cordic_empty_d18;
-  reg                 cordic_empty_d19;
-  reg                 cordic_empty_d20;
-  reg                 cordic_empty_d21;
-  reg                 cordic_empty_d22;
-  reg                 cordic_empty_d23;
-  reg                 cordic_empty_d24;
-  reg                 cordic_empty_d25;
-  reg                 cordic_empty_d26;
-  reg                 cordic_empty_d27;
-  reg                 cordic_empty_d28;
-  reg                 cordic_empty_d29;
-  reg                 cordic_empty_d30;
-  reg                 cordic_empty_d31;
-  reg                 cordic_empty_d32;
-  reg                 cordic_empty_d33;
-  reg                 cordic_empty_d34;
-  reg                 cordic_empty_d35;
-  reg                 cordic_empty_d36;
-  reg                 cordic_empty_d37;
-  reg                 cordic_empty_d38;
   reg  signed [21:0]  cordic_phase;
-  reg  signed [21:0]  cordic_phase_d1;
   always @(posedge clk) begin
-    cordic_mirrored0 <= in_i[22] ^ in_q[22];
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[27];
-    cordic_mirrored1_d1 <= cordic_mirrored1;
-    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[27];
-    cordic_mirrored2_d1 <= cordic_mirrored2;
-    cordic_mirrored3 <= cordic_mirrored2_d1 ^ cordic_turned2[27];
-    cordic_mirrored3_d1 <= cordic_mirrored3;
-    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[26];
-    cordic_mirrored4_d1 <= cordic_mirrored4;
-    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[25];
-    cordic_mirrored5_d1 <= cordic_mirrored5;
-    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[24];
-    cordic_mirrored6_d1 <= cordic_mirrored6;
-    cordic_mirrored7 <= cordic_mirrored6_d1 ^ cordic_turned6[23];
-    cordic_mirrored7_d1 <= cordic_mirrored7;
-    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[22];
-    cordic_mirrored8_d1 <= cordic_mirrored8;
-    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[21];
-    cordic_mirrored9_d1 <= cordic_mirrored9;
-    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[20];
-    cordic_mirrored10_d1 <= cordic_mirrored10;
-    cordic_mirrored11 <= cordic_mirrored10_d1 ^ cordic_turned10[19];
-    cordic_mirrored11_d1 <= cordic_mirrored11;
-    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[18];
-    cordic_mirrored12_d1 <= cordic_mirrored12;
-    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[17];
-    cordic_mirrored13_d1 <= cordic_mirrored13;
-    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[16];
-    cordic_mirrored14_d1 <= cordic_mirrored14;
-    cordic_mirrored15 <= cordic_mirrored14_d1 ^ cordic_turned14[15];
-    cordic_mirrored15_d1 <= cordic_mirrored15;
-    cordic_mirrored16 <= cordic_mirrored15_d1 ^ cordic_turned15[14];
-    cordic_mirrored16_d1 <= cordic_mirrored16;
-    cordic_mirrored17 <= cordic_mirrored16_d1 ^ cordic_turned16[13];
-    cordic_mirrored17_d1 <= cordic_mirrored17;
-    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
-    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
-    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
-    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
-    cordic_mirrored0_d6 <= cordic_mirrored0_d5;
-    cordic_mirrored1_d2 <= cordic_mirrored1_d1;
-    cordic_mirrored1_d3 <= cordic_mirrored1_d2;
-    cordic_mirrored1_d4 <= cordic_mirrored1_d3;
-    cordic_mirrored2_d2 <= cordic_mirrored2_d1;
-    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
-    cordic_mirrored4_d3 <= cordic_mirrored4_d2;
-    cordic_mirrored4_d4 <= cordic_mirrored4_d3;
-    cordic_mirrored4_d5 <= cordic_mirrored4_d4;
-    cordic_mirrored4_d6 <= cordic_mirrored4_d5;
-    cordic_mirrored5_d2 <= cordic_mirrored5_d1;
-    cordic_mirrored5_d3 <= cordic_mirrored5_d2;
-    cordic_mirrored5_d4 <= cordic_mirrored5_d3;
-    cordic_mirrored6_d2 <= cordic_mirrored6_d1;
-    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
-    cordic_mirrored8_d3 <= cordic_mirrored8_d2;
-    cordic_mirrored8_d4 <= cordic_mirrored8_d3;
-    cordic_mirrored8_d5 <= cordic_mirrored8_d4;
-    cordic_mirrored8_d6 <= cordic_mirrored8_d5;
-    cordic_mirrored9_d2 <= cordic_mirrored9_d1;
-    cordic_mirrored9_d3 <= cordic_mirrored9_d2;
-    cordic_mirrored9_d4 <= cordic_mirrored9_d3;
-    cordic_mirrored10_d2 <= cordic_mirrored10_d1;
-    cordic_mirrored12_d2 <= cordic_mirrored12_d1;
-    cordic_mirrored12_d3 <= cordic_mirrored12_d2;
-    cordic_mirrored12_d4 <= cordic_mirrored12_d3;
-    cordic_mirrored12_d5 <= cordic_mirrored12_d4;
-    cordic_mirrored12_d6 <= cordic_mirrored12_d5;
-    cordic_mirrored13_d2 <= cordic_mirrored13_d1;
-    cordic_mirrored13_d3 <= cordic_mirrored13_d2;
-    cordic_mirrored13_d4 <= cordic_mirrored13_d3;
-    cordic_mirrored14_d2 <= cordic_mirrored14_d1;
-    cordic_mirrored16_d2 <= cordic_mirrored16_d1;
-    cordic_mirrored16_d3 <= cordic_mirrored16_d2;
-    cordic_mirrored16_d4 <= cordic_mirrored16_d3;
-    cordic_mirrored17_d2 <= cordic_mirrored17_d1;
-    cordic_mirrored18 <= cordic_mirrored17_d1 ^ cordic_turned17[12];
-    cordic_angles0 <= cordic_mirrored0_d6 ? (cordic_mirrored1_d4 ? (cordic_mirrored2_d2 ?
-        (cordic_mirrored3 ? (-22'd1080339) : (-22'd914315)) : cordic_mirrored3 ? (-22'd753271) :
-        (-22'd587247)) : cordic_mirrored2_d2 ? (cordic_mirrored3 ? (-22'd461329) : (-22'd295305)) :
-        cordic_mirrored3 ? (-22'd134261) : 22'd31763) : cordic_mirrored1_d4 ? (cordic_mirrored2_d2 ?
-        (cordic_mirrored3 ? (-22'd31763) : 22'd134261) : cordic_mirrored3 ? 22'd295305 : 22'd461329)
-        : cordic_mirrored2_d2 ? (cordic_mirrored3 ? 22'd587247 : 22'd753271) : cordic_mirrored3 ?
-        22'd914315 : 22'd1080339;
-    cordic_angle_part1 <= {cordic_angles0[21] + in_i_d8[22], cordic_angles0[20:0]};
-    cordic_angle_part1_d1 <= cordic_angle_part1;
-    cordic_angle_part1_d2 <= cordic_angle_part1_d1;
-    cordic_angle_part1_d3 <= cordic_angle_part1_d2;
-    cordic_angle_part1_d4 <= cordic_angle_part1_d3;
-    cordic_angle_part1_d5 <= cordic_angle_part1_d4;
-    cordic_angle_part1_d6 <= cordic_angle_part1_d5;
-    cordic_angle_part1_d7 <= cordic_angle_part1_d6;
-    cordic_angles4 <= cordic_mirrored4_d6 ? (cordic_mirrored5_d4 ? (cordic_mirrored6_d2 ?
-        (cordic_mirrored7 ? (-18'd78166) : (-18'd67736)) : cordic_mirrored7 ? (-18'd57306) :
-        (-18'd46876)) : cordic_mirrored6_d2 ? (cordic_mirrored7 ? (-18'd36458) : (-18'd26028)) :
-        cordic_mirrored7 ? (-18'd15598) : (-18'd5168)) : cordic_mirrored5_d4 ? (cordic_mirrored6_d2
-        ? (cordic_mirrored7 ? 18'd5168 : 18'd15598) : cordic_mirrored7 ? 18'd26028 : 18'd36458) :
-        cordic_mirrored6_d2 ? (cordic_mirrored7 ? 18'd46876 : 18'd57306) : cordic_mirrored7 ?
-        18'd67736 : 18'd78166;
-    cordic_angle_part2 <= cordic_angle_part1_d7 + {{4{cordic_angles4[17]}}, cordic_angles4};
-    cordic_angle_part2_d1 <= cordic_angle_part2;
-    cordic_angle_part2_d2 <= cordic_angle_part2_d1;
-    cordic_angle_part2_d3 <= cordic_angle_part2_d2;
-    cordic_angle_part2_d4 <= cordic_angle_part2_d3;
-    cordic_angle_part2_d5 <= cordic_angle_part2_d4;
-    cordic_angle_part2_d6 <= cordic_angle_part2_d5;
-    cordic_angle_part2_d7 <= cordic_angle_part2_d6;
-    cordic_angles8 <= cordic_mirrored8_d6 ? (cordic_mirrored9_d4 ? (cordic_mirrored10_d2 ?
-        (cordic_mirrored11 ? (-14'd4890) : (-14'd4238)) : cordic_mirrored11 ? (-14'd3586) :
-        (-14'd2934)) : cordic_mirrored10_d2 ? (cordic_mirrored11 ? (-14'd2282) : (-14'd1630)) :
-        cordic_mirrored11 ? (-14'd978) : (-14'd326)) : cordic_mirrored9_d4 ? (cordic_mirrored10_d2 ?
-        (cordic_mirrored11 ? 14'd326 : 14'd978) : cordic_mirrored11 ? 14'd1630 : 14'd2282) :
-        cordic_mirrored10_d2 ? (cordic_mirrored11 ? 14'd2934 : 14'd3586) : cordic_mirrored11 ?
-        14'd4238 : 14'd4890;
-    cordic_angle_part3 <= cordic_angle_part2_d7 + {{8{cordic_angles8[13]}}, cordic_angles8};
-    cordic_angle_part3_d1 <= cordic_angle_part3;
-    cordic_angle_part3_d2 <= cordic_angle_part3_d1;
-    cordic_angle_part3_d3 <= cordic_angle_part3_d2;
-    cordic_angle_part3_d4 <= cordic_angle_part3_d3;
-    cordic_angle_part3_d5 <= cordic_angle_part3_d4;
-    cordic_angle_part3_d6 <= cordic_angle_part3_d5;
-    cordic_angle_part3_d7 <= cordic_angle_part3_d6;
-    cordic_angles12 <= cordic_mirrored12_d6 ? (cordic_mirrored13_d4 ? (cordic_mirrored14_d2 ?
-        (cordic_mirrored15 ? (-10'd305) : (-10'd265)) : cordic_mirrored15 ? (-10'd223) : (-10'd183))
-        : cordic_mirrored14_d2 ? (cordic_mirrored15 ? (-10'd143) : (-10'd103)) : cordic_mirrored15 ?
-        (-10'd61) : (-10'd21)) : cordic_mirrored13_d4 ? (cordic_mirrored14_d2 ? (cordic_mirrored15 ?
-        10'd21 : 10'd61) : cordic_mirrored15 ? 10'd103 : 10'd143) : cordic_mirrored14_d2 ?
-        (cordic_mirrored15 ? 10'd183 : 10'd223) : cordic_mirrored15 ? 10'd265 : 10'd305;
-    cordic_angle_part4 <= cordic_angle_part3_d7 + {{12{cordic_angles12[9]}}, cordic_angles12};
-    cordic_angle_part4_d1 <= cordic_angle_part4;
-    cordic_angle_part4_d2 <= cordic_angle_part4_d1;
-    cordic_angle_part4_d3 <= cordic_angle_part4_d2;
-    cordic_angle_part4_d4 <= cordic_angle_part4_d3;
-    cordic_angle_part4_d5 <= cordic_angle_part4_d4;
-    cordic_angles16 <= cordic_mirrored16_d4 ? (cordic_mirrored17_d2 ? (cordic_mirrored18 ? (-6'd18)
-        : (-6'd12)) : cordic_mirrored18 ? (-6'd8) : (-6'd2)) : cordic_mirrored17_d2 ?
-        (cordic_mirrored18 ? 6'd2 : 6'd8) : cordic_mirrored18 ? 6'd12 : 6'd18;
-    cordic_angle <= cordic_angle_part4_d5 + {{16{cordic_angles16[5]}}, cordic_angles16};
-    cordic_empty <= (in_i == 23'sd0) & (in_q == 23'sd0);
-    cordic_empty_d1 <= cordic_empty;
-    cordic_empty_d2 <= cordic_empty_d1;
-    cordic_empty_d3 <= cordic_empty_d2;
-    cordic_empty_d4 <= cordic_empty_d3;
-    cordic_empty_d5 <= cordic_empty_d4;
-    cordic_empty_d6 <= cordic_empty_d5;
-    cordic_empty_d7 <= cordic_empty_d6;
-    cordic_empty_d8 <= cordic_empty_d7;
-    cordic_empty_d9 <= cordic_empty_d8;
-    cordic_empty_d10 <= cordic_empty_d9;
-    cordic_empty_d11 <= cordic_empty_d10;
-    cordic_empty_d12 <= cordic_empty_d11;
-    cordic_empty_d13 <= cordic_empty_d12;
-    cordic_empty_d14 <= cordic_empty_d13;
-    cordic_empty_d15 <= cordic_empty_d14;
-    cordic_empty_d16 <= cordic_empty_d15;
-    cordic_empty_d17 <= cordic_empty_d16;
-    cordic_empty_d18 <= cordic_empty_d17;
-    cordic_empty_d19 <= cordic_empty_d18;
-    cordic_empty_d20 <= cordic_empty_d19;
-    cordic_empty_d21 <= cordic_empty_d20;
-    cordic_empty_d22 <= cordic_empty_d21;
-    cordic_empty_d23 <= cordic_empty_d22;
-    cordic_empty_d24 <= cordic_empty_d23;
-    cordic_empty_d25 <= cordic_empty_d24;
-    cordic_empty_d26 <= cordic_empty_d25;
-    cordic_empty_d27 <= cordic_empty_d26;
-    cordic_empty_d28 <= cordic_empty_d27;
-    cordic_empty_d29 <= cordic_empty_d28;
-    cordic_empty_d30 <= cordic_empty_d29;
-    cordic_empty_d31 <= cordic_empty_d30;
-    cordic_empty_d32 <= cordic_empty_d31;
-    cordic_empty_d33 <= cordic_empty_d32;
-    cordic_empty_d34 <= cordic_empty_d33;
-    cordic_empty_d35 <= cordic_empty_d34;
-    cordic_empty_d36 <= cordic_empty_d35;
-    cordic_empty_d37 <= cordic_empty_d36;
-    cordic_empty_d38 <= cordic_empty_d37;
-    cordic_phase <= cordic_empty_d38 ? 22'd0 : cordic_angle;
-    cordic_phase_d1 <= cordic_phase;
+    cordic_last_turn <= cordic_mirrored ? (-4'd5) : 4'd5;
+    cordic_angle_2 <= cordic_angle + {{18{cordic_last_turn[3]}}, cordic_last_turn};
+    if (in_valid) begin
+      cordic_empty <= (in_i == 24'sd0) & (in_q == 24'sd0);
+    end
+    if (in_valid_d3) begin
+      cordic_phase <= cordic_empty ? 22'd0 : cordic_angle_2;
+    end
   end
-  initial begin cordic_mirrored0 = 0; cordic_mirrored0_d1 = 0; cordic_mirrored1 = 0;
-      cordic_mirrored1_d1 = 0; cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0; cordic_mirrored3 = 0;
-      cordic_mirrored3_d1 = 0; cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; cordic_mirrored5 = 0;
-      cordic_mirrored5_d1 = 0; cordic_mirrored6 = 0; cordic_mirrored6_d1 = 0; cordic_mirrored7 = 0;
-      cordic_mirrored7_d1 = 0; cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored9 = 0;
-      cordic_mirrored9_d1 = 0; cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0;
-      cordic_mirrored11 = 0; cordic_mirrored11_d1 = 0; cordic_mirrored12 = 0;
-      cordic_mirrored12_d1 = 0; cordic_mirrored13 = 0; cordic_mirrored13_d1 = 0;
-      cordic_mirrored14 = 0; cordic_mirrored14_d1 = 0; cordic_mirrored15 = 0;
-      cordic_mirrored15_d1 = 0; cordic_mirrored16 = 0; cordic_mirrored16_d1 = 0;
-      cordic_mirrored17 = 0; cordic_mirrored17_d1 = 0; cordic_mirrored0_d2 = 0;
-      cordic_mirrored0_d3 = 0; cordic_mirrored0_d4 = 0; cordic_mirrored0_d5 = 0;
-      cordic_mirrored0_d6 = 0; cordic_mirrored1_d2 = 0; cordic_mirrored1_d3 = 0;
-      cordic_mirrored1_d4 = 0; cordic_mirrored2_d2 = 0; cordic_mirrored4_d2 = 0;
-      cordic_mirrored4_d3 = 0; cordic_mirrored4_d4 = 0; cordic_mirrored4_d5 = 0;
-      cordic_mirrored4_d6 = 0; cordic_mirrored5_d2 = 0; cordic_mirrored5_d3 = 0;
-      cordic_mirrored5_d4 = 0; cordic_mirrored6_d2 = 0; cordic_mirrored8_d2 = 0;
-      cordic_mirrored8_d3 = 0; cordic_mirrored8_d4 = 0; cordic_mirrored8_d5 = 0;
-      cordic_mirrored8_d6 = 0; cordic_mirrored9_d2 = 0; cordic_mirrored9_d3 = 0;
-      cordic_mirrored9_d4 = 0; cordic_mirrored10_d2 = 0; cordic_mirrored12_d2 = 0;
-      cordic_mirrored12_d3 = 0; cordic_mirrored12_d4 = 0; cordic_mirrored12_d5 = 0;
-      cordic_mirrored12_d6 = 0; cordic_mirrored13_d2 = 0; cordic_mirrored13_d3 = 0;
-      cordic_mirrored13_d4 = 0; cordic_mirrored14_d2 = 0; cordic_mirrored16_d2 = 0;
-      cordic_mirrored16_d3 = 0; cordic_mirrored16_d4 = 0; cordic_mirrored17_d2 = 0;
-      cordic_mirrored18 = 0; cordic_angles0 = 0; cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0;
-      cordic_angle_part1_d2 = 0; cordic_angle_part1_d3 = 0; cordic_angle_part1_d4 = 0;
-      cordic_angle_part1_d5 = 0; cordic_angle_part1_d6 = 0; cordic_angle_part1_d7 = 0;
-      cordic_angles4 = 0; cordic_angle_part2 = 0; cordic_angle_part2_d1 = 0;
-      cordic_angle_part2_d2 = 0; cordic_angle_part2_d3 = 0; cordic_angle_part2_d4 = 0;
-      cordic_angle_part2_d5 = 0; cordic_angle_part2_d6 = 0; cordic_angle_part2_d7 = 0;
-      cordic_angles8 = 0; cordic_angle_part3 = 0; cordic_angle_part3_d1 = 0;
-      cordic_angle_part3_d2 = 0; cordic_angle_part3_d3 = 0; cordic_angle_part3_d4 = 0;
-      cordic_angle_part3_d5 = 0; cordic_angle_part3_d6 = 0; cordic_angle_part3_d7 = 0;
-      cordic_angles12 = 0; cordic_angle_part4 = 0; cordic_angle_part4_d1 = 0;
-      cordic_angle_part4_d2 = 0; cordic_angle_part4_d3 = 0; cordic_angle_part4_d4 = 0;
-      cordic_angle_part4_d5 = 0; cordic_angles16 = 0; cordic_angle = 0; cordic_empty = 0;
-      cordic_empty_d1 = 0; cordic_empty_d2 = 0; cordic_empty_d3 = 0; cordic_empty_d4 = 0;
-      cordic_empty_d5 = 0; cordic_empty_d6 = 0; cordic_empty_d7 = 0; cordic_empty_d8 = 0;
-      cordic_empty_d9 = 0; cordic_empty_d10 = 0; cordic_empty_d11 = 0; cordic_empty_d12 = 0;
-      cordic_empty_d13 = 0; cordic_empty_d14 = 0; cordic_empty_d15 = 0; cordic_empty_d16 = 0;
-      cordic_empty_d17 = 0; cordic_empty_d18 = 0; cordic_empty_d19 = 0; cordic_empty_d20 = 0;
-      cordic_empty_d21 = 0; cordic_empty_d22 = 0; cordic_empty_d23 = 0; cordic_empty_d24 = 0;
-      cordic_empty_d25 = 0; cordic_empty_d26 = 0; cordic_empty_d27 = 0; cordic_empty_d28 = 0;
-      cordic_empty_d29 = 0; cordic_empty_d30 = 0; cordic_empty_d31 = 0; cordic_empty_d32 = 0;
-      cordic_empty_d33 = 0; cordic_empty_d34 = 0; cordic_empty_d35 = 0; cordic_empty_d36 = 0;
-      cordic_empty_d37 = 0; cordic_empty_d38 = 0; cordic_phase = 0; cordic_phase_d1 = 0; end
+  initial begin cordic_last_turn = 0; cordic_angle_2 = 0; cordic_empty = 0; cordic_phase = 0; end
 
-  // length: round
-  reg                 length_y_round_up;
-  reg         [19:0]  length_y_rounded;
+  // gain_x_times: the step counter
+  reg                 gain_x_times_stepping;
+  reg         [4:0]   gain_x_times_step;
+  wire                gain_x_times_last_step;
+  assign gain_x_times_last_step = gain_x_times_step == 5'd19;
   always @(posedge clk) begin
-    length_y_round_up <= cordic_x14[7] & (cordic_x14[8] | (|cordic_x14[6:0]));
-    length_y_rounded <= cordic_x14_d1[27:8] + {19'd0, length_y_round_up};
+    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
+    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
+    if (cordic_steps_done | gain_x_times_stepping) begin
+      gain_x_times_step <= cordic_steps_done ? 5'd0 : (gain_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      gain_x_times_stepping <= 1'b0;
+      gain_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin length_y_round_up = 0; length_y_rounded = 0; end
+  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
 
-  // gain: the multiples of x; a sign or a power of two costs no logic
-  reg         [20:0]  gain_x_times_3;
-  reg         [23:0]  gain_x_times_15;
-  reg         [21:0]  gain_x_times_5;
-  reg         [22:0]  gain_x_times_9;
-  reg         [27:0]  gain_x_times_311;
-  reg         [26:0]  gain_x_times_177;
-  reg         [38:0]  gain_x_times_636751;
-  reg         [38:0]  gain_x_times_636751_d1;
+  // gain_x_times: 20 steps of 1 clock, one after the other
+  reg         [20:0]  gain_x_times_upper;
+  reg         [19:0]  gain_x_times_lower;
+  wire        [20:0]  gain_x_times_x;
+  wire        [21:0]  gain_x_times_added;
+  assign gain_x_times_x = cordic_x[26:6];
+  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
+      {1'b0, gain_x_times_x} : 22'd0);
   always @(posedge clk) begin
-    gain_x_times_3 <= {length_y_rounded[18:0], 2'd0} - {1'b0, length_y_rounded};
-    gain_x_times_15 <= {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
-    gain_x_times_5 <= {{2'd0, length_y_rounded[19:2]} + length_y_rounded, length_y_rounded[1:0]};
-    gain_x_times_9 <= {{3'd0, length_y_rounded[19:3]} + length_y_rounded, length_y_rounded[2:0]};
-    gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
-    gain_x_times_177 <= {gain_x_times_3, 6'd0} - {3'd0, gain_x_times_15};
-    gain_x_times_636751 <= {gain_x_times_311, 11'd0} - {12'd0, gain_x_times_177};
-    gain_x_times_636751_d1 <= gain_x_times_636751;
+    if (gain_x_times_stepping) begin
+      gain_x_times_upper <= gain_x_times_added[21:1];
+      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[19:1]};
+    end
+    if (cordic_steps_done) begin
+      gain_x_times_upper <= 21'd0;
+      gain_x_times_lower <= 20'd636751;
+    end
   end
-  initial begin gain_x_times_3 = 0; gain_x_times_15 = 0; gain_x_times_5 = 0; gain_x_times_9 = 0;
-      gain_x_times_311 = 0; gain_x_times_177 = 0; gain_x_times_636751 = 0;
-      gain_x_times_636751_d1 = 0; end
+  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
 
   // output: round
   reg                 output_y_round_up;
   reg         [17:0]  output_y_rounded;
-  reg         [17:0]  output_y_rounded_d1;
-  reg         [17:0]  output_y_rounded_d2;
-  reg         [17:0]  output_y_rounded_d3;
-  reg         [17:0]  output_y_rounded_d4;
-  reg         [17:0]  output_y_rounded_d5;
   always @(posedge clk) begin
-    output_y_round_up <= gain_x_times_636751[20] & (gain_x_times_636751[21] |
-        (|gain_x_times_636751[19:0]));
-    output_y_rounded <= gain_x_times_636751_d1[38:21] + {17'd0, output_y_round_up};
-    output_y_rounded_d1 <= output_y_rounded;
-    output_y_rounded_d2 <= output_y_rounded_d1;
-    output_y_rounded_d3 <= output_y_rounded_d2;
-    output_y_rounded_d4 <= output_y_rounded_d3;
-    output_y_rounded_d5 <= output_y_rounded_d4;
+    output_y_round_up <= gain_x_times_upper[1] & (gain_x_times_upper[2] |
+        (|{gain_x_times_upper[0], gain_x_times_lower}));
+    if (in_valid_d5) begin
+      output_y_rounded <= gain_x_times_upper[19:2] + {17'd0, output_y_round_up};
+    end
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_rounded_d1 = 0;
-      output_y_rounded_d2 = 0; output_y_rounded_d3 = 0; output_y_rounded_d4 = 0;
-      output_y_rounded_d5 = 0; end
+  initial begin output_y_round_up = 0; output_y_rounded = 0; end
 
   // phase: round and wrap
   reg                 phase_y_round_up;
   reg  signed [15:0]  phase_y_wrapped;
   wire signed [16:0]  phase_y_rounded;
-  assign phase_y_rounded = {cordic_phase_d1[21], cordic_phase_d1[21:6]} + {16'd0, phase_y_round_up};
+  assign phase_y_rounded = {cordic_phase[21], cordic_phase[21:6]} + {16'd0, phase_y_round_up};
   always @(posedge clk) begin
     phase_y_round_up <= cordic_phase[5] & (cordic_phase[6] | (|cordic_phase[4:0]));
-    phase_y_wrapped <= phase_y_rounded[15:0];
+    if (in_valid_d5_2) begin
+      phase_y_wrapped <= phase_y_rounded[15:0];
+    end
   end
   initial begin phase_y_round_up = 0; phase_y_wrapped = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d42;
-  assign out_amplitude = output_y_rounded_d5;
+  assign out_valid = in_valid_d6;
+  assign out_amplitude = output_y_rounded;
   assign out_phase = phase_y_wrapped;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, phase_y_rounded[16], cordic_turned2[26], cordic_turned3[25],
-      cordic_turned4[24], cordic_turned5[23], cordic_turned6[22], cordic_turned7[21],
-      cordic_turned8[20], cordic_turned9[19], cordic_turned10[18], cordic_turned11[17],
-      cordic_turned12[16], cordic_turned13[15], cordic_turned14[14], cordic_x14_d5[16:0],
-      cordic_turned15[13], cordic_turned16[12], cordic_turned17[11:0], cordic_phase_d1[5:0],
-      in_i_d8[21:0], gain_x_times_636751_d1[20:0]};
+  wire unused = &{1'b0, phase_y_rounded[16], cordic_turned[0], cordic_turned[27]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

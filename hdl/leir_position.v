@@ -8,8 +8,8 @@
 //   m_axis_tdata[15:0]     position, channel 0, lane 0: Q2.14 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 37 clocks.
-// Error bound of position, against real arithmetic: 0.969 LSB.
+// Latency: 195 clocks.
+// Error bound of position, against real arithmetic: 0.988 LSB.
 // The bound holds while |A + B| is 0.176777 or more at position_ratio.
 // rst is synchronous and active high. One clock of it clears all signal history.
 // +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
@@ -46,141 +46,85 @@ module leir_position (
   initial begin taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; end
 
   // Stage iq_mixer
-  wire                iq_mixer_ch0_valid;
-  wire signed [23:0]  iq_mixer_ch0_i;
-  wire signed [23:0]  iq_mixer_ch0_q;
-  wire                iq_mixer_ch1_valid;
-  wire signed [23:0]  iq_mixer_ch1_i;
-  wire signed [23:0]  iq_mixer_ch1_q;
-  leir_position__iq_mixer iq_mixer_ch0 (
+  wire                iq_mixer_valid;
+  wire signed [24:0]  iq_mixer_ch0_i;
+  wire signed [24:0]  iq_mixer_ch0_q;
+  wire signed [24:0]  iq_mixer_ch1_i;
+  wire signed [24:0]  iq_mixer_ch1_q;
+  leir_position__iq_mixer iq_mixer (
     .clk(clk),
     .rst(rst),
     .in_valid(taken_d1),
-    .in_data(input_x_ch0),
-    .out_valid(iq_mixer_ch0_valid),
-    .out_i(iq_mixer_ch0_i),
-    .out_q(iq_mixer_ch0_q)
-  );
-  leir_position__iq_mixer iq_mixer_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch1),
-    .out_valid(iq_mixer_ch1_valid),
-    .out_i(iq_mixer_ch1_i),
-    .out_q(iq_mixer_ch1_q)
+    .in_ch0(input_x_ch0),
+    .in_ch1(input_x_ch1),
+    .out_valid(iq_mixer_valid),
+    .out_ch0_i(iq_mixer_ch0_i),
+    .out_ch0_q(iq_mixer_ch0_q),
+    .out_ch1_i(iq_mixer_ch1_i),
+    .out_ch1_q(iq_mixer_ch1_q)
   );
 
   // Stage cic
-  wire                cic_ch0_i_valid;
-  wire signed [24:0]  cic_ch0_i_data;
-  wire                cic_ch0_q_valid;
-  wire signed [24:0]  cic_ch0_q_data;
-  wire                cic_ch1_i_valid;
-  wire signed [24:0]  cic_ch1_i_data;
-  wire                cic_ch1_q_valid;
-  wire signed [24:0]  cic_ch1_q_data;
-  leir_position__cic cic_ch0_i (
+  wire                cic_valid;
+  wire signed [25:0]  cic_ch0_i;
+  wire signed [25:0]  cic_ch0_q;
+  wire signed [25:0]  cic_ch1_i;
+  wire signed [25:0]  cic_ch1_q;
+  leir_position__cic cic (
     .clk(clk),
     .rst(rst),
-    .in_valid(iq_mixer_ch0_valid),
-    .in_data(iq_mixer_ch0_i),
-    .out_valid(cic_ch0_i_valid),
-    .out_data(cic_ch0_i_data)
-  );
-  leir_position__cic cic_ch0_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch0_valid),
-    .in_data(iq_mixer_ch0_q),
-    .out_valid(cic_ch0_q_valid),
-    .out_data(cic_ch0_q_data)
-  );
-  leir_position__cic cic_ch1_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch1_valid),
-    .in_data(iq_mixer_ch1_i),
-    .out_valid(cic_ch1_i_valid),
-    .out_data(cic_ch1_i_data)
-  );
-  leir_position__cic cic_ch1_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch1_valid),
-    .in_data(iq_mixer_ch1_q),
-    .out_valid(cic_ch1_q_valid),
-    .out_data(cic_ch1_q_data)
+    .in_valid(iq_mixer_valid),
+    .in_ch0_i(iq_mixer_ch0_i),
+    .in_ch0_q(iq_mixer_ch0_q),
+    .in_ch1_i(iq_mixer_ch1_i),
+    .in_ch1_q(iq_mixer_ch1_q),
+    .out_valid(cic_valid),
+    .out_ch0_i(cic_ch0_i),
+    .out_ch0_q(cic_ch0_q),
+    .out_ch1_i(cic_ch1_i),
+    .out_ch1_q(cic_ch1_q)
   );
 
   // Stage leaky_average
-  wire                leaky_average_ch0_i_valid;
-  wire signed [24:0]  leaky_average_ch0_i_data;
-  wire                leaky_average_ch0_q_valid;
-  wire signed [24:0]  leaky_average_ch0_q_data;
-  wire                leaky_average_ch1_i_valid;
-  wire signed [24:0]  leaky_average_ch1_i_data;
-  wire                leaky_average_ch1_q_valid;
-  wire signed [24:0]  leaky_average_ch1_q_data;
-  leir_position__leaky_average leaky_average_ch0_i (
+  wire                leaky_average_valid;
+  wire signed [25:0]  leaky_average_ch0_i;
+  wire signed [25:0]  leaky_average_ch0_q;
+  wire signed [25:0]  leaky_average_ch1_i;
+  wire signed [25:0]  leaky_average_ch1_q;
+  leir_position__leaky_average leaky_average (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch0_i_valid),
-    .in_data(cic_ch0_i_data),
-    .out_valid(leaky_average_ch0_i_valid),
-    .out_data(leaky_average_ch0_i_data)
-  );
-  leir_position__leaky_average leaky_average_ch0_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_ch0_q_valid),
-    .in_data(cic_ch0_q_data),
-    .out_valid(leaky_average_ch0_q_valid),
-    .out_data(leaky_average_ch0_q_data)
-  );
-  leir_position__leaky_average leaky_average_ch1_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_ch1_i_valid),
-    .in_data(cic_ch1_i_data),
-    .out_valid(leaky_average_ch1_i_valid),
-    .out_data(leaky_average_ch1_i_data)
-  );
-  leir_position__leaky_average leaky_average_ch1_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_ch1_q_valid),
-    .in_data(cic_ch1_q_data),
-    .out_valid(leaky_average_ch1_q_valid),
-    .out_data(leaky_average_ch1_q_data)
+    .in_valid(cic_valid),
+    .in_ch0_i(cic_ch0_i),
+    .in_ch0_q(cic_ch0_q),
+    .in_ch1_i(cic_ch1_i),
+    .in_ch1_q(cic_ch1_q),
+    .out_valid(leaky_average_valid),
+    .out_ch0_i(leaky_average_ch0_i),
+    .out_ch0_q(leaky_average_ch0_q),
+    .out_ch1_i(leaky_average_ch1_i),
+    .out_ch1_q(leaky_average_ch1_q)
   );
 
   // Stage polar
-  wire                polar_ch0_valid;
-  wire        [22:0]  polar_ch0_amplitude;
+  wire                polar_valid;
+  wire        [24:0]  polar_ch0_amplitude;
   wire signed [1:0]   polar_ch0_phase;
-  wire                polar_ch1_valid;
-  wire        [22:0]  polar_ch1_amplitude;
+  wire        [24:0]  polar_ch1_amplitude;
   wire signed [1:0]   polar_ch1_phase;
-  leir_position__polar polar_ch0 (
+  leir_position__polar polar (
     .clk(clk),
     .rst(rst),
-    .in_valid(leaky_average_ch0_i_valid),
-    .in_i(leaky_average_ch0_i_data),
-    .in_q(leaky_average_ch0_q_data),
-    .out_valid(polar_ch0_valid),
-    .out_amplitude(polar_ch0_amplitude),
-    .out_phase(polar_ch0_phase)
-  );
-  leir_position__polar polar_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(leaky_average_ch1_i_valid),
-    .in_i(leaky_average_ch1_i_data),
-    .in_q(leaky_average_ch1_q_data),
-    .out_valid(polar_ch1_valid),
-    .out_amplitude(polar_ch1_amplitude),
-    .out_phase(polar_ch1_phase)
+    .in_valid(leaky_average_valid),
+    .in_ch0_i(leaky_average_ch0_i),
+    .in_ch0_q(leaky_average_ch0_q),
+    .in_ch1_i(leaky_average_ch1_i),
+    .in_ch1_q(leaky_average_ch1_q),
+    .out_valid(polar_valid),
+    .out_ch0_amplitude(polar_ch0_amplitude),
+    .out_ch0_phase(polar_ch0_phase),
+    .out_ch1_amplitude(polar_ch1_amplitude),
+    .out_ch1_phase(polar_ch1_phase)
   );
 
   // Stage position
@@ -189,7 +133,7 @@ module leir_position (
   leir_position__position position (
     .clk(clk),
     .rst(rst),
-    .in_valid(polar_ch0_valid),
+    .in_valid(polar_valid),
     .in_ch0_amplitude(polar_ch0_amplitude),
     .in_ch0_phase(polar_ch0_phase),
     .in_ch1_amplitude(polar_ch1_amplitude),
@@ -202,40 +146,49 @@ module leir_position (
   assign m_axis_tvalid = position_valid;
   assign m_axis_tdata = position_data;
   assign s_axis_tready = 1'b1;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, leaky_average_ch0_q_valid, leaky_average_ch1_q_valid, polar_ch1_valid};
 endmodule
 
 // Stage iq_mixer
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.23 (25 bits), q in Q2.23 (25 bits), 4 clocks later
+//   Out: i in Q2.24 (26 bits), q in Q2.24 (26 bits), 4 clocks later
 //
 // mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units of 2^-23
 //   The result is in Q2.38 (40 bits).
 //   One turn of each wave is a table of 69 words, so no phase is rounded.
+//   The second half of a turn mirrors the first, so the tables hold only that.
 //
-// output: y[n] = x[n], rounded to even at 23 fraction bits
-//   The result is in Q2.23 (25 bits).
+// output: y[n] = x[n], rounded down at 24 fraction bits
+//   The result is in Q2.24 (26 bits).
 module leir_position__iq_mixer (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [15:0]  in_data,            // LSB = 2^-15
+  input  wire signed [15:0]  in_ch0,             // LSB = 2^-15
+  input  wire signed [15:0]  in_ch1,             // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [23:0]  out_i,              // LSB = 2^-23
-  output wire signed [23:0]  out_q               // LSB = 2^-23
+  output wire signed [24:0]  out_ch0_i,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch0_q,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch1_i,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch1_q           // LSB = 2^-24
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [15:0]  in_data_d1;
-  reg  signed [15:0]  in_data_d2;
+  reg  signed [15:0]  in_ch0_d1;
+  reg  signed [15:0]  in_ch0_d2;
+  reg  signed [15:0]  in_ch0_d3;
+  reg  signed [15:0]  in_ch1_d1;
+  reg  signed [15:0]  in_ch1_d2;
+  reg  signed [15:0]  in_ch1_d3;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   always @(posedge clk) begin
-    in_data_d1 <= in_data;
-    in_data_d2 <= in_data_d1;
+    in_ch0_d1 <= in_ch0;
+    in_ch0_d2 <= in_ch0_d1;
+    in_ch0_d3 <= in_ch0_d2;
+    in_ch1_d1 <= in_ch1;
+    in_ch1_d2 <= in_ch1_d1;
+    in_ch1_d3 <= in_ch1_d2;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -247,14 +200,14 @@ module leir_position__iq_mixer (
       in_valid_d4 <= 1'b0;
     end
   end
-  initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-      in_valid_d4 = 0; end
+  initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch1_d1 = 0; in_ch1_d2 = 0;
+      in_ch1_d3 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; end
 
   // mix: the place in the tables
   reg         [6:0]   mix_place;
   always @(posedge clk) begin
     if (in_valid) begin
-      mix_place <= (mix_place >= 7'd67) ? (mix_place - 7'd67) : (mix_place + 7'd2);
+      mix_place <= (mix_place == 7'd68) ? 7'd0 : (mix_place + 7'd1);
     end
     if (rst) begin
       mix_place <= 7'd0;
@@ -263,481 +216,688 @@ module leir_position__iq_mixer (
   initial begin mix_place = 0; end
 
   // mix: the table of cos
+  wire                mix_second_half;
   reg  signed [24:0]  mix_i_wave;
+  reg         [5:0]   mix_folded;
   reg  signed [24:0]  mix_i_wave_d1;
-  reg  signed [24:0]  mix_i_wave_rom [0:68];
+  reg                 mix_second_half_d1;
+  reg                 mix_second_half_d2;
+  reg  signed [24:0]  mix_i_wave_rom [0:34];
+  assign mix_second_half = mix_place > 7'd34;
   always @(posedge clk) begin
-    mix_i_wave <= mix_i_wave_rom[mix_place];
+    mix_i_wave <= mix_i_wave_rom[mix_folded];
   end
-  initial begin mix_i_wave_rom[0] = 25'sd8388608; mix_i_wave_rom[1] = 25'sd8353853;
-      mix_i_wave_rom[2] = 25'sd8249875; mix_i_wave_rom[3] = 25'sd8077536;
-      mix_i_wave_rom[4] = 25'sd7838264; mix_i_wave_rom[5] = 25'sd7534041;
-      mix_i_wave_rom[6] = 25'sd7167389; mix_i_wave_rom[7] = 25'sd6741346;
-      mix_i_wave_rom[8] = 25'sd6259442; mix_i_wave_rom[9] = 25'sd5725671;
-      mix_i_wave_rom[10] = 25'sd5144454; mix_i_wave_rom[11] = 25'sd4520609;
-      mix_i_wave_rom[12] = 25'sd3859305; mix_i_wave_rom[13] = 25'sd3166022;
-      mix_i_wave_rom[14] = 25'sd2446503; mix_i_wave_rom[15] = 25'sd1706713;
-      mix_i_wave_rom[16] = 25'sd952780; mix_i_wave_rom[17] = 25'sd190952;
-      mix_i_wave_rom[18] = -25'sd572459; mix_i_wave_rom[19] = -25'sd1331126;
-      mix_i_wave_rom[20] = -25'sd2078762; mix_i_wave_rom[21] = -25'sd2809174;
-      mix_i_wave_rom[22] = -25'sd3516308; mix_i_wave_rom[23] = -25'sd4194304;
-      mix_i_wave_rom[24] = -25'sd4837545; mix_i_wave_rom[25] = -25'sd5440701;
-      mix_i_wave_rom[26] = -25'sd5998773; mix_i_wave_rom[27] = -25'sd6507138;
-      mix_i_wave_rom[28] = -25'sd6961582; mix_i_wave_rom[29] = -25'sd7358341;
-      mix_i_wave_rom[30] = -25'sd7694126; mix_i_wave_rom[31] = -25'sd7966155;
-      mix_i_wave_rom[32] = -25'sd8172174; mix_i_wave_rom[33] = -25'sd8310476;
-      mix_i_wave_rom[34] = -25'sd8379915; mix_i_wave_rom[35] = -25'sd8379915;
-      mix_i_wave_rom[36] = -25'sd8310476; mix_i_wave_rom[37] = -25'sd8172174;
-      mix_i_wave_rom[38] = -25'sd7966155; mix_i_wave_rom[39] = -25'sd7694126;
-      mix_i_wave_rom[40] = -25'sd7358341; mix_i_wave_rom[41] = -25'sd6961582;
-      mix_i_wave_rom[42] = -25'sd6507138; mix_i_wave_rom[43] = -25'sd5998773;
-      mix_i_wave_rom[44] = -25'sd5440701; mix_i_wave_rom[45] = -25'sd4837545;
-      mix_i_wave_rom[46] = -25'sd4194304; mix_i_wave_rom[47] = -25'sd3516308;
-      mix_i_wave_rom[48] = -25'sd2809174; mix_i_wave_rom[49] = -25'sd2078762;
-      mix_i_wave_rom[50] = -25'sd1331126; mix_i_wave_rom[51] = -25'sd572459;
-      mix_i_wave_rom[52] = 25'sd190952; mix_i_wave_rom[53] = 25'sd952780;
-      mix_i_wave_rom[54] = 25'sd1706713; mix_i_wave_rom[55] = 25'sd2446503;
-      mix_i_wave_rom[56] = 25'sd3166022; mix_i_wave_rom[57] = 25'sd3859305;
-      mix_i_wave_rom[58] = 25'sd4520609; mix_i_wave_rom[59] = 25'sd5144454;
-      mix_i_wave_rom[60] = 25'sd5725671; mix_i_wave_rom[61] = 25'sd6259442;
-      mix_i_wave_rom[62] = 25'sd6741346; mix_i_wave_rom[63] = 25'sd7167389;
-      mix_i_wave_rom[64] = 25'sd7534041; mix_i_wave_rom[65] = 25'sd7838264;
-      mix_i_wave_rom[66] = 25'sd8077536; mix_i_wave_rom[67] = 25'sd8249875;
-      mix_i_wave_rom[68] = 25'sd8353853; end
+  initial begin mix_i_wave_rom[0] = 25'sd8388608; mix_i_wave_rom[1] = 25'sd8249875;
+      mix_i_wave_rom[2] = 25'sd7838264; mix_i_wave_rom[3] = 25'sd7167389;
+      mix_i_wave_rom[4] = 25'sd6259442; mix_i_wave_rom[5] = 25'sd5144454;
+      mix_i_wave_rom[6] = 25'sd3859305; mix_i_wave_rom[7] = 25'sd2446503;
+      mix_i_wave_rom[8] = 25'sd952780; mix_i_wave_rom[9] = -25'sd572459;
+      mix_i_wave_rom[10] = -25'sd2078762; mix_i_wave_rom[11] = -25'sd3516308;
+      mix_i_wave_rom[12] = -25'sd4837545; mix_i_wave_rom[13] = -25'sd5998773;
+      mix_i_wave_rom[14] = -25'sd6961582; mix_i_wave_rom[15] = -25'sd7694126;
+      mix_i_wave_rom[16] = -25'sd8172174; mix_i_wave_rom[17] = -25'sd8379915;
+      mix_i_wave_rom[18] = -25'sd8310476; mix_i_wave_rom[19] = -25'sd7966155;
+      mix_i_wave_rom[20] = -25'sd7358341; mix_i_wave_rom[21] = -25'sd6507138;
+      mix_i_wave_rom[22] = -25'sd5440701; mix_i_wave_rom[23] = -25'sd4194304;
+      mix_i_wave_rom[24] = -25'sd2809174; mix_i_wave_rom[25] = -25'sd1331126;
+      mix_i_wave_rom[26] = 25'sd190952; mix_i_wave_rom[27] = 25'sd1706713;
+      mix_i_wave_rom[28] = 25'sd3166022; mix_i_wave_rom[29] = 25'sd4520609;
+      mix_i_wave_rom[30] = 25'sd5725671; mix_i_wave_rom[31] = 25'sd6741346;
+      mix_i_wave_rom[32] = 25'sd7534041; mix_i_wave_rom[33] = 25'sd8077536;
+      mix_i_wave_rom[34] = 25'sd8353853; end
   always @(posedge clk) begin
+    mix_folded <= mix_second_half ? (6'd5 - mix_place[5:0]) : mix_place[5:0];
     mix_i_wave_d1 <= mix_i_wave;
+    mix_second_half_d1 <= mix_second_half;
+    mix_second_half_d2 <= mix_second_half_d1;
   end
-  initial begin mix_i_wave_d1 = 0; end
+  initial begin mix_folded = 0; mix_i_wave_d1 = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0;
+      end
 
-  // mix: i is the input times the waves
-  reg  signed [38:0]  mix_i;
+  // mix: ch0_i is the input times the waves
+  reg  signed [38:0]  mix_ch0_i;
   always @(posedge clk) begin
-    mix_i <= in_data_d2 * mix_i_wave_d1;
+    mix_ch0_i <= in_ch0_d3 * mix_i_wave_d1;
   end
-  initial begin mix_i = 0; end
+  initial begin mix_ch0_i = 0; end
 
   // mix: the table of -sin
+  reg  signed [23:0]  mix_q_wave_half;
   reg  signed [23:0]  mix_q_wave;
-  reg  signed [23:0]  mix_q_wave_d1;
-  reg  signed [23:0]  mix_q_wave_rom [0:68];
+  reg  signed [23:0]  mix_q_wave_half_rom [0:34];
   always @(posedge clk) begin
-    mix_q_wave <= mix_q_wave_rom[mix_place];
+    mix_q_wave_half <= mix_q_wave_half_rom[mix_folded];
   end
-  initial begin mix_q_wave_rom[0] = 24'sd0; mix_q_wave_rom[1] = -24'sd762817;
-      mix_q_wave_rom[2] = -24'sd1519313; mix_q_wave_rom[3] = -24'sd2263219;
-      mix_q_wave_rom[4] = -24'sd2988372; mix_q_wave_rom[5] = -24'sd3688762;
-      mix_q_wave_rom[6] = -24'sd4358586; mix_q_wave_rom[7] = -24'sd4992293;
-      mix_q_wave_rom[8] = -24'sd5584633; mix_q_wave_rom[9] = -24'sd6130696;
-      mix_q_wave_rom[10] = -24'sd6625959; mix_q_wave_rom[11] = -24'sd7066317;
-      mix_q_wave_rom[12] = -24'sd7448121; mix_q_wave_rom[13] = -24'sd7768208;
-      mix_q_wave_rom[14] = -24'sd8023925; mix_q_wave_rom[15] = -24'sd8213153;
-      mix_q_wave_rom[16] = -24'sd8334324; mix_q_wave_rom[17] = -24'sd8386434;
-      mix_q_wave_rom[18] = -24'sd8369052; mix_q_wave_rom[19] = -24'sd8282321;
-      mix_q_wave_rom[20] = -24'sd8126961; mix_q_wave_rom[21] = -24'sd7904258;
-      mix_q_wave_rom[22] = -24'sd7616057; mix_q_wave_rom[23] = -24'sd7264748;
-      mix_q_wave_rom[24] = -24'sd6853240; mix_q_wave_rom[25] = -24'sd6384945;
-      mix_q_wave_rom[26] = -24'sd5863741; mix_q_wave_rom[27] = -24'sd5293949;
-      mix_q_wave_rom[28] = -24'sd4680290; mix_q_wave_rom[29] = -24'sd4027848;
-      mix_q_wave_rom[30] = -24'sd3342031; mix_q_wave_rom[31] = -24'sd2628520;
-      mix_q_wave_rom[32] = -24'sd1893228; mix_q_wave_rom[33] = -24'sd1142249;
-      mix_q_wave_rom[34] = -24'sd381804; mix_q_wave_rom[35] = 24'sd381804;
-      mix_q_wave_rom[36] = 24'sd1142249; mix_q_wave_rom[37] = 24'sd1893228;
-      mix_q_wave_rom[38] = 24'sd2628520; mix_q_wave_rom[39] = 24'sd3342031;
-      mix_q_wave_rom[40] = 24'sd4027848; mix_q_wave_rom[41] = 24'sd4680290;
-      mix_q_wave_rom[42] = 24'sd5293949; mix_q_wave_rom[43] = 24'sd5863741;
-      mix_q_wave_rom[44] = 24'sd6384945; mix_q_wave_rom[45] = 24'sd6853240;
-      mix_q_wave_rom[46] = 24'sd7264748; mix_q_wave_rom[47] = 24'sd7616057;
-      mix_q_wave_rom[48] = 24'sd7904258; mix_q_wave_rom[49] = 24'sd8126961;
-      mix_q_wave_rom[50] = 24'sd8282321; mix_q_wave_rom[51] = 24'sd8369052;
-      mix_q_wave_rom[52] = 24'sd8386434; mix_q_wave_rom[53] = 24'sd8334324;
-      mix_q_wave_rom[54] = 24'sd8213153; mix_q_wave_rom[55] = 24'sd8023925;
-      mix_q_wave_rom[56] = 24'sd7768208; mix_q_wave_rom[57] = 24'sd7448121;
-      mix_q_wave_rom[58] = 24'sd7066317; mix_q_wave_rom[59] = 24'sd6625959;
-      mix_q_wave_rom[60] = 24'sd6130696; mix_q_wave_rom[61] = 24'sd5584633;
-      mix_q_wave_rom[62] = 24'sd4992293; mix_q_wave_rom[63] = 24'sd4358586;
-      mix_q_wave_rom[64] = 24'sd3688762; mix_q_wave_rom[65] = 24'sd2988372;
-      mix_q_wave_rom[66] = 24'sd2263219; mix_q_wave_rom[67] = 24'sd1519313;
-      mix_q_wave_rom[68] = 24'sd762817; end
+  initial begin mix_q_wave_half_rom[0] = 24'sd0; mix_q_wave_half_rom[1] = -24'sd1519313;
+      mix_q_wave_half_rom[2] = -24'sd2988372; mix_q_wave_half_rom[3] = -24'sd4358586;
+      mix_q_wave_half_rom[4] = -24'sd5584633; mix_q_wave_half_rom[5] = -24'sd6625959;
+      mix_q_wave_half_rom[6] = -24'sd7448121; mix_q_wave_half_rom[7] = -24'sd8023925;
+      mix_q_wave_half_rom[8] = -24'sd8334324; mix_q_wave_half_rom[9] = -24'sd8369052;
+      mix_q_wave_half_rom[10] = -24'sd8126961; mix_q_wave_half_rom[11] = -24'sd7616057;
+      mix_q_wave_half_rom[12] = -24'sd6853240; mix_q_wave_half_rom[13] = -24'sd5863741;
+      mix_q_wave_half_rom[14] = -24'sd4680290; mix_q_wave_half_rom[15] = -24'sd3342031;
+      mix_q_wave_half_rom[16] = -24'sd1893228; mix_q_wave_half_rom[17] = -24'sd381804;
+      mix_q_wave_half_rom[18] = 24'sd1142249; mix_q_wave_half_rom[19] = 24'sd2628520;
+      mix_q_wave_half_rom[20] = 24'sd4027848; mix_q_wave_half_rom[21] = 24'sd5293949;
+      mix_q_wave_half_rom[22] = 24'sd6384945; mix_q_wave_half_rom[23] = 24'sd7264748;
+      mix_q_wave_half_rom[24] = 24'sd7904258; mix_q_wave_half_rom[25] = 24'sd8282321;
+      mix_q_wave_half_rom[26] = 24'sd8386434; mix_q_wave_half_rom[27] = 24'sd8213153;
+      mix_q_wave_half_rom[28] = 24'sd7768208; mix_q_wave_half_rom[29] = 24'sd7066317;
+      mix_q_wave_half_rom[30] = 24'sd6130696; mix_q_wave_half_rom[31] = 24'sd4992293;
+      mix_q_wave_half_rom[32] = 24'sd3688762; mix_q_wave_half_rom[33] = 24'sd2263219;
+      mix_q_wave_half_rom[34] = 24'sd762817; end
   always @(posedge clk) begin
-    mix_q_wave_d1 <= mix_q_wave;
+    mix_q_wave <= +(*keep*) ((mix_q_wave_half ^ {24{mix_second_half_d2}}) +
+        {23'd0, mix_second_half_d2});
   end
-  initial begin mix_q_wave_d1 = 0; end
+  initial begin mix_q_wave = 0; end
 
-  // mix: q is the input times the waves
-  reg  signed [38:0]  mix_q;
+  // mix: ch0_q is the input times the waves
+  reg  signed [38:0]  mix_ch0_q;
   always @(posedge clk) begin
-    mix_q <= in_data_d2 * mix_q_wave_d1;
+    mix_ch0_q <= in_ch0_d3 * mix_q_wave;
   end
-  initial begin mix_q = 0; end
+  initial begin mix_ch0_q = 0; end
 
-  // output_i: round
-  wire                output_i_y_round_up;
-  reg  signed [23:0]  output_i_y_rounded;
-  assign output_i_y_round_up = mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
+  // mix: ch1_i is the input times the waves
+  reg  signed [38:0]  mix_ch1_i;
   always @(posedge clk) begin
-    output_i_y_rounded <= mix_i[38:15] + (+(*keep*) {23'd0, output_i_y_round_up});
+    mix_ch1_i <= in_ch1_d3 * mix_i_wave_d1;
   end
-  initial begin output_i_y_rounded = 0; end
+  initial begin mix_ch1_i = 0; end
 
-  // output_q: round
-  wire                output_q_y_round_up;
-  reg  signed [23:0]  output_q_y_rounded;
-  assign output_q_y_round_up = mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
+  // mix: ch1_q is the input times the waves
+  reg  signed [38:0]  mix_ch1_q;
   always @(posedge clk) begin
-    output_q_y_rounded <= mix_q[38:15] + (+(*keep*) {23'd0, output_q_y_round_up});
+    mix_ch1_q <= in_ch1_d3 * mix_q_wave;
   end
-  initial begin output_q_y_rounded = 0; end
+  initial begin mix_ch1_q = 0; end
 
   // The outputs
   assign out_valid = in_valid_d4;
-  assign out_i = output_i_y_rounded;
-  assign out_q = output_q_y_rounded;
+  assign out_ch0_i = mix_ch0_i[38:14];
+  assign out_ch0_q = mix_ch0_q[38:14];
+  assign out_ch1_i = mix_ch1_i[38:14];
+  assign out_ch1_q = mix_ch1_q[38:14];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, mix_ch0_i[13:0], mix_ch0_q[13:0], mix_ch1_i[13:0], mix_ch1_q[13:0]};
 endmodule
 
 // Stage cic
-//   In: Q2.23 (25 bits)
-//   Out: Q2.23 (25 bits), 15 clocks later
+//   In: i in Q2.24 (26 bits), q in Q2.24 (26 bits)
+//   Out: i in Q1.25 (26 bits), q in Q1.25 (26 bits), 83 clocks later
 //
 // sum: 2 integrators, every 69th sample, then 2 combs
-//   The result is in Q14.23 (37 bits).
-//   The integrators wrap. The result is right modulo its own range, and so it is exact.
+//   The result is in Q14.24 (38 bits).
+//   The integrators wrap. The result is right modulo its own range, and so exact.
 //
-// total: y[n] = x[n], rounded to even at 11 fraction bits
-//   The result is in Q14.11 (25 bits).
+//   Samples are far apart, so 4 words take turns on one unit.
 //
-// scale: y[n] = 1804229 * 2^-33 * x[n]
-//   The result is in Q1.44 (45 bits).
-//   Samples are far apart, so 4 products take turns on one multiplier.
+// total: y[n] = x[n], rounded down at 13 fraction bits
+//   The result is in Q14.13 (27 bits).
 //
-// output: y[n] = x[n], rounded to even at 23 fraction bits
-//   The result is in Q2.23 (25 bits).
+// scale: y[n] = 28867665 * 2^-37 * x[n]
+//   The result is in Q1.50 (51 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded down at 25 fraction bits
+//   The result is in Q1.25 (26 bits).
 module leir_position__cic (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [23:0]  in_data,            // LSB = 2^-23
+  input  wire signed [24:0]  in_ch0_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch0_q,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch1_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch1_q,           // LSB = 2^-24
   output wire                out_valid,
-  output wire signed [24:0]  out_data            // LSB = 2^-23
+  output wire signed [25:0]  out_ch0_i,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch0_q,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch1_i,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch1_q           // LSB = 2^-25
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin in_valid_d1 = 0; end
 
-  // sum: the integrators, at the input rate
-  reg  signed [36:0]  sum_integrator1;
-  reg  signed [36:0]  sum_integrator2;
-  reg  signed [36:0]  sum_integrator2_d1;
+  // sum_ch0_i: the integrators, at the input rate
+  reg  signed [37:0]  sum_ch0_i_integrator1;
   always @(posedge clk) begin
-    sum_integrator2_d1 <= sum_integrator2;
     if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {{13{in_data[23]}}, in_data};
+      sum_ch0_i_integrator1 <= sum_ch0_i_integrator1 + {{13{in_ch0_i[24]}}, in_ch0_i};
     end
+    if (rst) begin
+      sum_ch0_i_integrator1 <= 38'd0;
+    end
+  end
+  initial begin sum_ch0_i_integrator1 = 0; end
+
+  // sum_ch0_i: the sum of each 69 samples
+  reg         [6:0]   sum_ch0_i_wait;
+  wire                sum_ch0_i_due;
+  reg                 sum_ch0_i_valid;
+  reg                 sum_ch0_i_fresh;
+  reg  signed [37:0]  sum_ch0_i_total;
+  assign sum_ch0_i_due = sum_ch0_i_wait == 7'd0;
+  always @(posedge clk) begin
+    sum_ch0_i_valid <= in_valid_d1 & sum_ch0_i_due;
     if (in_valid_d1) begin
-      sum_integrator2 <= sum_integrator2 + sum_integrator1;
+      sum_ch0_i_wait <= sum_ch0_i_due ? 7'd68 : (sum_ch0_i_wait - 7'd1);
+      sum_ch0_i_fresh <= sum_ch0_i_due;
+      sum_ch0_i_total <= sum_ch0_i_integrator1 + (sum_ch0_i_fresh ? 38'd0 : sum_ch0_i_total);
     end
     if (rst) begin
-      sum_integrator1 <= 37'd0;
-      sum_integrator2 <= 37'd0;
+      sum_ch0_i_wait <= 7'd0;
+      sum_ch0_i_valid <= 1'b0;
+      sum_ch0_i_fresh <= 1'b1;
+      sum_ch0_i_total <= 38'd0;
     end
   end
-  initial begin sum_integrator1 = 0; sum_integrator2 = 0; sum_integrator2_d1 = 0; end
+  initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
+      sum_ch0_i_total = 0; end
 
-  // sum: keep one sample in 69
-  reg         [6:0]   sum_wait;
-  wire                sum_due;
-  reg                 sum_valid;
-  reg                 sum_valid_d1;
-  reg                 sum_valid_d2;
-  assign sum_due = sum_wait == 7'd0;
+  // sum_ch0_i: the combs, at the output rate
+  reg  signed [37:0]  sum_ch0_i_comb1_past1;
+  reg  signed [37:0]  sum_ch0_i_comb1;
   always @(posedge clk) begin
-    sum_valid <= in_valid_d2 & sum_due;
-    sum_valid_d1 <= sum_valid;
-    sum_valid_d2 <= sum_valid_d1;
-    if (in_valid_d2) begin
-      sum_wait <= sum_due ? (sum_wait + 7'd68) : (sum_wait - 7'd1);
+    if (sum_ch0_i_valid) begin
+      sum_ch0_i_comb1_past1 <= sum_ch0_i_total;
+      sum_ch0_i_comb1 <= sum_ch0_i_total - sum_ch0_i_comb1_past1;
     end
     if (rst) begin
-      sum_wait <= 7'd0;
-      sum_valid <= 1'b0;
-      sum_valid_d1 <= 1'b0;
-      sum_valid_d2 <= 1'b0;
+      sum_ch0_i_comb1_past1 <= 38'd0;
     end
   end
-  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; end
+  initial begin sum_ch0_i_comb1_past1 = 0; sum_ch0_i_comb1 = 0; end
 
-  // sum: the combs, at the output rate
-  reg  signed [36:0]  sum_comb1_past1;
-  reg  signed [36:0]  sum_comb2_past1;
-  reg  signed [36:0]  sum_comb1;
-  wire signed [36:0]  sum_comb2;
-  assign sum_comb2 = sum_comb1 - sum_comb2_past1;
+  // sum_ch0_q: the integrators, at the input rate
+  reg  signed [37:0]  sum_ch0_q_integrator1;
   always @(posedge clk) begin
-    sum_comb1 <= sum_integrator2_d1 - sum_comb1_past1;
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator2_d1;
-    end
-    if (sum_valid_d1) begin
-      sum_comb2_past1 <= sum_comb1;
+    if (in_valid) begin
+      sum_ch0_q_integrator1 <= sum_ch0_q_integrator1 + {{13{in_ch0_q[24]}}, in_ch0_q};
     end
     if (rst) begin
-      sum_comb1_past1 <= 37'd0;
-      sum_comb2_past1 <= 37'd0;
+      sum_ch0_q_integrator1 <= 38'd0;
     end
   end
-  initial begin sum_comb1_past1 = 0; sum_comb2_past1 = 0; sum_comb1 = 0; end
+  initial begin sum_ch0_q_integrator1 = 0; end
 
-  // total: round
-  wire                total_y_round_up;
-  reg  signed [24:0]  total_y_rounded;
-  assign total_y_round_up = sum_comb2[11] & (sum_comb2[12] | (|sum_comb2[10:0]));
+  // sum_ch0_q: the sum of each 69 samples
+  reg  signed [37:0]  sum_ch0_q_total;
   always @(posedge clk) begin
-    total_y_rounded <= sum_comb2[36:12] + {24'd0, total_y_round_up};
-  end
-  initial begin total_y_rounded = 0; end
-
-  // scale: the samples, in a ring
-  reg  signed [24:0]  scale_stored;
-  reg                 scale_head;
-  reg                 scale_seen;
-  reg                 scale_at;
-  reg  signed [24:0]  scale_history_ram [0:1];
-  always @(posedge clk) begin
-    if (sum_valid_d2) scale_history_ram[scale_head] <= total_y_rounded;
-    scale_stored <= scale_history_ram[scale_at];
-  end
-  always @(posedge clk) begin
-    if (sum_valid_d2) begin
-      scale_head <= scale_head + 1'b1;
-      scale_seen <= scale_seen + (scale_seen != 1'b1);
+    if (in_valid_d1) begin
+      sum_ch0_q_total <= sum_ch0_q_integrator1 + (sum_ch0_i_fresh ? 38'd0 : sum_ch0_q_total);
     end
     if (rst) begin
-      scale_head <= 1'b0;
-      scale_seen <= 1'b0;
+      sum_ch0_q_total <= 38'd0;
     end
   end
-  initial begin scale_head = 0; scale_seen = 0; end
+  initial begin sum_ch0_q_total = 0; end
 
-  // scale: a counter steps through the tables of operands and coefficients
-  reg         [1:0]   scale_step;
-  reg                 scale_running;
-  wire                scale_goes_on;
-  reg         [16:0]  scale_coefficient;
-  reg                 scale_usable;
-  reg                 scale_usable_d1;
-  reg                 scale_limb;
-  wire signed [24:0]  scale_sample;
-  reg                 scale_limb_d1;
-  reg  signed [17:0]  scale_operand0_0;
-  reg         [16:0]  scale_coefficient_d1;
-  reg         [16:0]  scale_coefficient_d2;
-  reg  signed [34:0]  scale_product;
-  reg                 scale_running_d1;
-  reg                 scale_running_d2;
-  reg                 scale_running_d3;
-  reg                 scale_running_d4;
-  reg         [16:0]  scale_coefficient_rom [0:3];
-  reg                 scale_limb_rom [0:3];
-  assign scale_goes_on = scale_running & (scale_step != 2'd3);
-  assign scale_sample = scale_usable_d1 ? scale_stored : 25'd0;
+  // sum_ch0_q: the combs, at the output rate
+  reg  signed [37:0]  sum_ch0_q_comb1_past1;
+  reg  signed [37:0]  sum_ch0_q_comb1;
   always @(posedge clk) begin
-    scale_coefficient <= scale_coefficient_rom[scale_step];
-  end
-  initial begin scale_coefficient_rom[0] = 17'd13; scale_coefficient_rom[1] = 17'd100293;
-      scale_coefficient_rom[2] = 17'd13; scale_coefficient_rom[3] = 17'd100293; end
-  always @(posedge clk) begin
-    scale_limb <= scale_limb_rom[scale_step];
-  end
-  initial begin scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
-      scale_limb_rom[3] = 1'b0; end
-  always @(posedge clk) begin
-    scale_running <= sum_valid_d2 | scale_goes_on;
-    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
-    scale_at <= scale_head - 1'b1;
-    scale_usable <= 1'b1 <= scale_seen;
-    scale_usable_d1 <= scale_usable;
-    scale_limb_d1 <= scale_limb;
-    scale_operand0_0 <= scale_limb_d1 ? {{10{scale_sample[24]}}, scale_sample[24:17]} :
-        {1'b0, scale_sample[16:0]};
-    scale_coefficient_d1 <= scale_coefficient;
-    scale_coefficient_d2 <= scale_coefficient_d1;
-    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d2});
-    scale_running_d1 <= scale_running;
-    scale_running_d2 <= scale_running_d1;
-    scale_running_d3 <= scale_running_d2;
-    scale_running_d4 <= scale_running_d3;
-    if (rst) begin
-      scale_step <= 2'd0;
-      scale_running <= 1'b0;
-      scale_running_d1 <= 1'b0;
-      scale_running_d2 <= 1'b0;
-      scale_running_d3 <= 1'b0;
-      scale_running_d4 <= 1'b0;
-    end
-  end
-  initial begin scale_step = 0; scale_running = 0; scale_at = 0; scale_usable = 0;
-      scale_usable_d1 = 0; scale_limb_d1 = 0; scale_operand0_0 = 0; scale_coefficient_d1 = 0;
-      scale_coefficient_d2 = 0; scale_product = 0; scale_running_d1 = 0; scale_running_d2 = 0;
-      scale_running_d3 = 0; scale_running_d4 = 0; end
-
-  // scale: the accumulator, which moves up by a limb when lighter products begin
-  reg                 scale_moves_up;
-  reg  signed [44:0]  scale_total;
-  reg                 scale_done;
-  reg                 scale_first;
-  reg                 scale_first_d1;
-  reg                 scale_first_d2;
-  reg                 scale_first_d3;
-  reg                 scale_last;
-  reg                 scale_last_d1;
-  reg                 scale_last_d2;
-  reg                 scale_last_d3;
-  reg                 scale_moves_up_d1;
-  reg                 scale_moves_up_d2;
-  reg                 scale_moves_up_d3;
-  reg                 scale_done_d1;
-  reg                 scale_moves_up_rom [0:3];
-  always @(posedge clk) begin
-    scale_moves_up <= scale_moves_up_rom[scale_step];
-  end
-  initial begin scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1;
-      scale_moves_up_rom[2] = 1'b0; scale_moves_up_rom[3] = 1'b1; end
-  always @(posedge clk) begin
-    scale_first <= scale_step == 2'd0;
-    scale_first_d1 <= scale_first;
-    scale_first_d2 <= scale_first_d1;
-    scale_first_d3 <= scale_first_d2;
-    scale_last <= scale_step == 2'd3;
-    scale_last_d1 <= scale_last;
-    scale_last_d2 <= scale_last_d1;
-    scale_last_d3 <= scale_last_d2;
-    scale_moves_up_d1 <= scale_moves_up;
-    scale_moves_up_d2 <= scale_moves_up_d1;
-    scale_moves_up_d3 <= scale_moves_up_d2;
-    scale_done <= scale_running_d4 & scale_last_d3;
-    scale_done_d1 <= scale_done;
-    if (scale_running_d4) begin
-      scale_total <= (+(*keep*) (scale_first_d3 ? 45'd0 : scale_moves_up_d3 ?
-          {scale_total[27:0], 17'd0} : scale_total)) + {{10{scale_product[34]}}, scale_product};
+    if (sum_ch0_i_valid) begin
+      sum_ch0_q_comb1_past1 <= sum_ch0_q_total;
+      sum_ch0_q_comb1 <= sum_ch0_q_total - sum_ch0_q_comb1_past1;
     end
     if (rst) begin
-      scale_total <= 45'd0;
-      scale_done <= 1'b0;
-      scale_done_d1 <= 1'b0;
+      sum_ch0_q_comb1_past1 <= 38'd0;
     end
   end
-  initial begin scale_total = 0; scale_done = 0; scale_first = 0; scale_first_d1 = 0;
-      scale_first_d2 = 0; scale_first_d3 = 0; scale_last = 0; scale_last_d1 = 0; scale_last_d2 = 0;
-      scale_last_d3 = 0; scale_moves_up_d1 = 0; scale_moves_up_d2 = 0; scale_moves_up_d3 = 0;
-      scale_done_d1 = 0; end
+  initial begin sum_ch0_q_comb1_past1 = 0; sum_ch0_q_comb1 = 0; end
 
-  // output: round
-  wire                output_y_round_up;
-  reg  signed [24:0]  output_y_rounded;
-  assign output_y_round_up = scale_total[20] & (scale_total[21] | (|scale_total[19:0]));
+  // sum_ch1_i: the integrators, at the input rate
+  reg  signed [37:0]  sum_ch1_i_integrator1;
   always @(posedge clk) begin
-    output_y_rounded <= {scale_total[44], scale_total[44:21]} + {24'd0, output_y_round_up};
+    if (in_valid) begin
+      sum_ch1_i_integrator1 <= sum_ch1_i_integrator1 + {{13{in_ch1_i[24]}}, in_ch1_i};
+    end
+    if (rst) begin
+      sum_ch1_i_integrator1 <= 38'd0;
+    end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin sum_ch1_i_integrator1 = 0; end
+
+  // sum_ch1_i: the sum of each 69 samples
+  reg  signed [37:0]  sum_ch1_i_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch1_i_total <= sum_ch1_i_integrator1 + (sum_ch0_i_fresh ? 38'd0 : sum_ch1_i_total);
+    end
+    if (rst) begin
+      sum_ch1_i_total <= 38'd0;
+    end
+  end
+  initial begin sum_ch1_i_total = 0; end
+
+  // sum_ch1_i: the combs, at the output rate
+  reg  signed [37:0]  sum_ch1_i_comb1_past1;
+  reg  signed [37:0]  sum_ch1_i_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch1_i_comb1_past1 <= sum_ch1_i_total;
+      sum_ch1_i_comb1 <= sum_ch1_i_total - sum_ch1_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch1_i_comb1_past1 <= 38'd0;
+    end
+  end
+  initial begin sum_ch1_i_comb1_past1 = 0; sum_ch1_i_comb1 = 0; end
+
+  // sum_ch1_q: the integrators, at the input rate
+  reg  signed [37:0]  sum_ch1_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_q_integrator1 <= sum_ch1_q_integrator1 + {{13{in_ch1_q[24]}}, in_ch1_q};
+    end
+    if (rst) begin
+      sum_ch1_q_integrator1 <= 38'd0;
+    end
+  end
+  initial begin sum_ch1_q_integrator1 = 0; end
+
+  // sum_ch1_q: the sum of each 69 samples
+  reg  signed [37:0]  sum_ch1_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch1_q_total <= sum_ch1_q_integrator1 + (sum_ch0_i_fresh ? 38'd0 : sum_ch1_q_total);
+    end
+    if (rst) begin
+      sum_ch1_q_total <= 38'd0;
+    end
+  end
+  initial begin sum_ch1_q_total = 0; end
+
+  // sum_ch1_q: the combs, at the output rate
+  reg  signed [37:0]  sum_ch1_q_comb1_past1;
+  reg  signed [37:0]  sum_ch1_q_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch1_q_comb1_past1 <= sum_ch1_q_total;
+      sum_ch1_q_comb1 <= sum_ch1_q_total - sum_ch1_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch1_q_comb1_past1 <= 38'd0;
+    end
+  end
+  initial begin sum_ch1_q_comb1_past1 = 0; sum_ch1_q_comb1 = 0; end
+
+  // the step counter
+  reg                 stepping;
+  reg         [1:0]   step;
+  reg                 stepping_d1;
+  reg                 stepping_d2;
+  reg                 stepping_d3;
+  reg                 stepping_d4;
+  reg                 stepping_d5;
+  reg                 stepping_d6;
+  reg                 stepping_d7;
+  reg                 stepping_d8;
+  reg                 stepping_d9;
+  reg                 stepping_d10;
+  reg                 stepping_d11;
+  reg                 stepping_d12;
+  reg                 stepping_d13;
+  reg                 stepping_d14;
+  reg                 stepping_d15;
+  reg                 stepping_d16;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 2'd3;
+  always @(posedge clk) begin
+    stepping_d1 <= stepping;
+    stepping_d2 <= stepping_d1;
+    stepping_d3 <= stepping_d2;
+    stepping_d4 <= stepping_d3;
+    stepping_d5 <= stepping_d4;
+    stepping_d6 <= stepping_d5;
+    stepping_d7 <= stepping_d6;
+    stepping_d8 <= stepping_d7;
+    stepping_d9 <= stepping_d8;
+    stepping_d10 <= stepping_d9;
+    stepping_d11 <= stepping_d10;
+    stepping_d12 <= stepping_d11;
+    stepping_d13 <= stepping_d12;
+    stepping_d14 <= stepping_d13;
+    stepping_d15 <= stepping_d14;
+    stepping_d16 <= stepping_d15;
+    stepping <= sum_ch0_i_valid | (stepping_d16 & ~last_step);
+    steps_done <= stepping_d16 & last_step;
+    if (sum_ch0_i_valid | stepping_d16) begin
+      step <= sum_ch0_i_valid ? 2'd0 : (step + 2'd1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_d1 <= 1'b0;
+      stepping_d2 <= 1'b0;
+      stepping_d3 <= 1'b0;
+      stepping_d4 <= 1'b0;
+      stepping_d5 <= 1'b0;
+      stepping_d6 <= 1'b0;
+      stepping_d7 <= 1'b0;
+      stepping_d8 <= 1'b0;
+      stepping_d9 <= 1'b0;
+      stepping_d10 <= 1'b0;
+      stepping_d11 <= 1'b0;
+      stepping_d12 <= 1'b0;
+      stepping_d13 <= 1'b0;
+      stepping_d14 <= 1'b0;
+      stepping_d15 <= 1'b0;
+      stepping_d16 <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
+      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
+      stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
+      stepping_d14 = 0; stepping_d15 = 0; stepping_d16 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [37:0]  turn_x;
+  reg                 turn_is_last;
+  reg                 scale_x_times_from0_steps_done;
+  reg  signed [37:0]  turn_x_d1;
+  reg                 turn_is_last_d1;
+  reg                 turn_valid_d2;
+  reg                 turn_valid_d3;
+  always @(posedge clk) begin
+    turn_valid_d2 <= scale_x_times_from0_steps_done;
+    turn_valid_d3 <= turn_valid_d2;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 2'd3;
+      turn_x <= step[1] ? (step[0] ? sum_ch1_q_comb1 : sum_ch1_i_comb1) : step[0] ? sum_ch0_q_comb1
+          : sum_ch0_i_comb1;
+    end
+    if (scale_x_times_from0_steps_done) begin
+      turn_x_d1 <= turn_x;
+    end
+    if (turn_valid_d3) begin
+      turn_is_last_d1 <= turn_is_last;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+      turn_valid_d3 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_x_d1 = 0; turn_is_last_d1 = 0;
+      turn_valid_d2 = 0; turn_valid_d3 = 0; end
+
+  // scale_x_times_from0: the step counter
+  reg                 scale_x_times_from0_stepping;
+  reg         [3:0]   scale_x_times_from0_step;
+  wire                scale_x_times_from0_last_step;
+  assign scale_x_times_from0_last_step = scale_x_times_from0_step == 4'd12;
+  always @(posedge clk) begin
+    scale_x_times_from0_stepping <= turn_valid | (scale_x_times_from0_stepping &
+        ~scale_x_times_from0_last_step);
+    scale_x_times_from0_steps_done <= scale_x_times_from0_stepping & scale_x_times_from0_last_step;
+    if (turn_valid | scale_x_times_from0_stepping) begin
+      scale_x_times_from0_step <= turn_valid ? 4'd0 : (scale_x_times_from0_step + 4'd1);
+    end
+    if (rst) begin
+      scale_x_times_from0_stepping <= 1'b0;
+      scale_x_times_from0_steps_done <= 1'b0;
+    end
+  end
+  initial begin scale_x_times_from0_stepping = 0; scale_x_times_from0_step = 0;
+      scale_x_times_from0_steps_done = 0; end
+
+  // scale_x_times_from0: 13 steps of 1 clock, one after the other
+  reg  signed [26:0]  scale_x_times_from0_upper;
+  reg         [24:0]  scale_x_times_from0_lower;
+  wire signed [26:0]  scale_x_times_from0_x;
+  wire signed [27:0]  scale_x_times_from0_added;
+  assign scale_x_times_from0_x = turn_x[37:11];
+  assign scale_x_times_from0_added = {scale_x_times_from0_upper[26], scale_x_times_from0_upper} +
+      (scale_x_times_from0_lower[0] ? {scale_x_times_from0_x[26], scale_x_times_from0_x} : 28'd0);
+  always @(posedge clk) begin
+    if (scale_x_times_from0_stepping) begin
+      scale_x_times_from0_upper <= scale_x_times_from0_added[27:1];
+      scale_x_times_from0_lower <= {scale_x_times_from0_added[0], scale_x_times_from0_lower[24:1]};
+    end
+    if (turn_valid) begin
+      scale_x_times_from0_upper <= 27'd0;
+      scale_x_times_from0_lower <= 25'd28867665;
+    end
+  end
+  initial begin scale_x_times_from0_upper = 0; scale_x_times_from0_lower = 0; end
+
+  // scale_x_times_from13: the step counter
+  reg                 scale_x_times_from13_stepping;
+  reg         [4:0]   scale_x_times_from13_step;
+  wire                scale_x_times_from13_last_step;
+  reg                 scale_x_times_from13_steps_done;
+  assign scale_x_times_from13_last_step = scale_x_times_from13_step == 5'd24;
+  always @(posedge clk) begin
+    scale_x_times_from13_stepping <= scale_x_times_from0_steps_done | (scale_x_times_from13_stepping
+        & ~scale_x_times_from13_last_step);
+    scale_x_times_from13_steps_done <= scale_x_times_from13_stepping &
+        scale_x_times_from13_last_step;
+    if (scale_x_times_from0_steps_done | scale_x_times_from13_stepping) begin
+      scale_x_times_from13_step <= scale_x_times_from0_steps_done ? 5'd13 :
+          (scale_x_times_from13_step + 5'd1);
+    end
+    if (rst) begin
+      scale_x_times_from13_stepping <= 1'b0;
+      scale_x_times_from13_steps_done <= 1'b0;
+    end
+  end
+  initial begin scale_x_times_from13_stepping = 0; scale_x_times_from13_step = 0;
+      scale_x_times_from13_steps_done = 0; end
+
+  // scale_x_times_from13: 12 steps of 1 clock, one after the other
+  reg  signed [26:0]  scale_x_times_from13_upper;
+  reg         [24:0]  scale_x_times_from13_lower;
+  wire signed [26:0]  scale_x_times_from13_x;
+  wire signed [27:0]  scale_x_times_from13_added;
+  assign scale_x_times_from13_x = turn_x_d1[37:11];
+  assign scale_x_times_from13_added = {scale_x_times_from13_upper[26], scale_x_times_from13_upper} +
+      (scale_x_times_from13_lower[0] ? {scale_x_times_from13_x[26], scale_x_times_from13_x} :
+      28'd0);
+  always @(posedge clk) begin
+    if (scale_x_times_from13_stepping) begin
+      scale_x_times_from13_upper <= scale_x_times_from13_added[27:1];
+      scale_x_times_from13_lower <=
+          {scale_x_times_from13_added[0], scale_x_times_from13_lower[24:1]};
+    end
+    if (scale_x_times_from0_steps_done) begin
+      scale_x_times_from13_upper <= scale_x_times_from0_upper;
+      scale_x_times_from13_lower <= scale_x_times_from0_lower;
+    end
+  end
+  initial begin scale_x_times_from13_upper = 0; scale_x_times_from13_lower = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [25:0]  y_of_turn0;
+  reg  signed [25:0]  y_of_turn1;
+  reg  signed [25:0]  y_of_turn2;
+  reg  signed [25:0]  y_of_turn3;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= scale_x_times_from13_steps_done & turn_is_last_d1;
+    if (scale_x_times_from13_steps_done) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= scale_x_times_from13_upper[25:0];
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = scale_done_d1;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0_i = y_of_turn0;
+  assign out_ch0_q = y_of_turn1;
+  assign out_ch1_i = y_of_turn2;
+  assign out_ch1_q = y_of_turn3;
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, turn_x_d1[10:0], steps_done};
 endmodule
 
 // Stage leaky_average
-//   In: Q2.23 (25 bits)
-//   Out: Q2.23 (25 bits), 2 clocks later
+//   In: i in Q1.25 (26 bits), q in Q1.25 (26 bits)
+//   Out: i in Q2.24 (26 bits), q in Q2.24 (26 bits), 10 clocks later
+//   Beats come 59 clocks apart or more, and the inputs stay until the next is near.
 //
-// section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 26 fraction bits; b = [1, 0, 0] * 2^-3,
-//   a = [-7, 0] * 2^-3
+//   Samples are far apart, so 4 words take turns on one unit.
+//
+// section: y[n] = b0 x[n] - a1 y[n-1], rounded down at 26 fraction bits; b = [1, 0, 0] * 2^-3, a
+//   = [-7, 0] * 2^-3
 //   The result is in Q2.26 (28 bits).
 //   The sum is exact, and is rounded once. The loop takes 1 clock.
+//   The states of the words that take turns go round in a ring of registers.
 //
-// output: y[n] = x[n], rounded to even at 23 fraction bits
-//   The result is in Q2.23 (25 bits).
+// output: y[n] = x[n], rounded down at 24 fraction bits
+//   The result is in Q2.24 (26 bits).
 module leir_position__leaky_average (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [24:0]  in_data,            // LSB = 2^-23
+  input  wire signed [25:0]  in_ch0_i,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch0_q,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch1_i,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch1_q,           // LSB = 2^-25
   output wire                out_valid,
-  output wire signed [24:0]  out_data            // LSB = 2^-23
+  output wire signed [25:0]  out_ch0_i,          // LSB = 2^-24
+  output wire signed [25:0]  out_ch0_q,          // LSB = 2^-24
+  output wire signed [25:0]  out_ch1_i,          // LSB = 2^-24
+  output wire signed [25:0]  out_ch1_q           // LSB = 2^-24
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
+  // the step counter
+  reg                 stepping;
+  reg         [1:0]   step;
+  reg                 stepping_d1;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
+    stepping_d1 <= stepping;
+    stepping <= in_valid | (stepping_d1 & ~last_step);
+    steps_done <= stepping_d1 & last_step;
+    if (in_valid | stepping_d1) begin
+      step <= in_valid ? 2'd0 : (step + 2'd1);
+    end
     if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
+      stepping <= 1'b0;
+      stepping_d1 <= 1'b0;
+      steps_done <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [25:0]  turn_x;
+  reg                 turn_is_last;
+  reg                 turn_valid_d1;
+  always @(posedge clk) begin
+    turn_valid_d1 <= turn_valid;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 2'd3;
+      turn_x <= step[1] ? (step[0] ? in_ch1_q : in_ch1_i) : step[0] ? in_ch0_q : in_ch0_i;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d1 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d1 = 0; end
 
   // section: the feedback loop; yK is the result of K samples ago
   reg  signed [27:0]  section_y1;
   wire signed [29:0]  section_loop_times_7;
   wire signed [30:0]  section_loop;
-  wire                section_loop_round_up;
-  wire signed [27:0]  section_loop_rounded;
+  reg  signed [27:0]  section_y1_in1;
+  reg  signed [27:0]  section_y1_in2;
+  reg  signed [27:0]  section_y1_in3;
   assign section_loop_times_7 = {section_y1[26:0], 3'd0} - {{2{section_y1[27]}}, section_y1};
-  assign section_loop = {{section_loop_times_7[29], section_loop_times_7[29:3]} +
-      {{3{in_data[24]}}, in_data}, section_loop_times_7[2:0]};
-  assign section_loop_round_up = section_loop[2] & (section_loop[3] | (|section_loop[1:0]));
-  assign section_loop_rounded = section_loop[30:3] + {27'd0, section_loop_round_up};
+  assign section_loop = {{section_loop_times_7[29], section_loop_times_7[29:1]} +
+      {{4{turn_x[25]}}, turn_x}, section_loop_times_7[0]};
   always @(posedge clk) begin
-    if (in_valid) begin
-      section_y1 <= section_loop_rounded;
+    if (turn_valid) begin
+      section_y1 <= section_y1_in1;
+      section_y1_in1 <= section_y1_in2;
+      section_y1_in2 <= section_y1_in3;
+      section_y1_in3 <= section_loop[30:3];
     end
     if (rst) begin
       section_y1 <= 28'd0;
+      section_y1_in1 <= 28'd0;
+      section_y1_in2 <= 28'd0;
+      section_y1_in3 <= 28'd0;
     end
   end
-  initial begin section_y1 = 0; end
+  initial begin section_y1 = 0; section_y1_in1 = 0; section_y1_in2 = 0; section_y1_in3 = 0; end
 
-  // output: round
-  wire                output_y_round_up;
-  reg  signed [24:0]  output_y_rounded;
-  assign output_y_round_up = section_y1[2] & (section_y1[3] | (|section_y1[1:0]));
+  // the results of all turns, side by side
+  reg  signed [25:0]  y_of_turn0;
+  reg  signed [25:0]  y_of_turn1;
+  reg  signed [25:0]  y_of_turn2;
+  reg  signed [25:0]  y_of_turn3;
+  reg                 turns_done;
   always @(posedge clk) begin
-    output_y_rounded <= section_y1[27:3] + {24'd0, output_y_round_up};
+    turns_done <= turn_valid_d1 & turn_is_last;
+    if (turn_valid_d1) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= section_y1_in3[27:2];
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0_i = y_of_turn0;
+  assign out_ch0_q = y_of_turn1;
+  assign out_ch1_i = y_of_turn2;
+  assign out_ch1_q = y_of_turn3;
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, section_loop[2:0], steps_done};
 endmodule
 
 // Stage polar
-//   In: i in Q2.23 (25 bits), q in Q2.23 (25 bits)
-//   Out: amplitude in UQ2.21 (23 bits), phase in Q1.1 (2 bits), 7 clocks later
+//   In: i in Q2.24 (26 bits), q in Q2.24 (26 bits)
+//   Out: amplitude in UQ2.23 (25 bits), phase in Q1.1 (2 bits), 79 clocks later
+//   Beats come 69 clocks apart or more, and the inputs stay until the next is near.
 //
-// cordic: CORDIC in 12 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.27 (29 bits) and Q1.2 (3 bits).
-//   Each step has its own two adders. The phase never feeds back, so one small table stands for
-//     the angles of 4 steps.
+//   Samples are far apart, so 2 words take turns on one unit.
 //
-// length: y[n] = x[n], rounded to even at 22 fraction bits
-//   The result is in UQ2.22 (24 bits).
+// cordic: CORDIC in 14 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ2.26 (28 bits) and Q1.2 (3 bits).
+//   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// gain: y[n] = 636751 * 2^-19 * x[n]
-//   The result is in UQ2.41 (43 bits).
+// length: y[n] = x[n], rounded down at 20 fraction bits
+//   The result is in UQ2.20 (22 bits).
 //
-// output: y[n] = x[n], rounded to even at 21 fraction bits
-//   The result is in UQ2.21 (23 bits).
+// gain: y[n] = 40752055 * 2^-25 * x[n]
+//   The result is in UQ2.45 (47 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded down at 23 fraction bits
+//   The result is in UQ2.23 (25 bits).
 //
 // phase: y[n] = x[n], rounded to even at 1 fraction bits
 //   The result is in Q1.1 (2 bits).
@@ -745,623 +905,430 @@ module leir_position__polar (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [24:0]  in_i,               // LSB = 2^-23
-  input  wire signed [24:0]  in_q,               // LSB = 2^-23
+  input  wire signed [25:0]  in_ch0_i,           // LSB = 2^-24
+  input  wire signed [25:0]  in_ch0_q,           // LSB = 2^-24
+  input  wire signed [25:0]  in_ch1_i,           // LSB = 2^-24
+  input  wire signed [25:0]  in_ch1_q,           // LSB = 2^-24
   output wire                out_valid,
-  output wire        [22:0]  out_amplitude,      // LSB = 2^-21
-  output wire signed [1:0]   out_phase           // LSB = 2^-1
+  output wire        [24:0]  out_ch0_amplitude,  // LSB = 2^-23
+  output wire signed [1:0]   out_ch0_phase,      // LSB = 2^-1
+  output wire        [24:0]  out_ch1_amplitude,  // LSB = 2^-23
+  output wire signed [1:0]   out_ch1_phase       // LSB = 2^-1
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [24:0]  in_i_d1;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
+  // the step counter
+  reg                 stepping;
+  reg                 step;
+  reg         [5:0]   stepping_in;
+  reg                 stepping_after33;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 1'b1;
   always @(posedge clk) begin
-    in_i_d1 <= in_i;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
+    stepping_in <= stepping ? 6'd32 : (stepping_in - {5'd0, stepping_in != 6'd0});
+    stepping_after33 <= stepping_in == 6'd1;
+    stepping <= in_valid | (stepping_after33 & ~last_step);
+    steps_done <= stepping_after33 & last_step;
+    if (in_valid | stepping_after33) begin
+      step <= in_valid ? 1'b0 : (step + 1'b1);
+    end
     if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
+      stepping <= 1'b0;
+      stepping_in <= 6'd0;
+      stepping_after33 <= 1'b0;
+      steps_done <= 1'b0;
     end
   end
-  initial begin in_i_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after33 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [25:0]  turn_i;
+  reg  signed [25:0]  turn_q;
+  reg                 turn_is_last;
+  reg                 cordic_steps_done;
+  reg                 turn_is_last_d1;
+  reg                 turn_valid_d2;
+  reg                 turn_valid_d3;
+  reg                 turn_valid_d4;
+  reg                 turn_valid_d5;
+  reg                 turn_valid_d6;
+  reg                 turn_valid_d7;
+  reg                 turn_valid_d8;
+  reg                 turn_valid_d9;
+  reg                 turn_valid_d10;
+  reg                 turn_valid_d11;
+  reg                 turn_valid_d12;
+  reg                 turn_valid_d13;
+  reg                 turn_valid_d14;
+  reg                 turn_valid_d15;
+  reg                 turn_valid_d16;
+  reg                 turn_valid_d17;
+  reg                 turn_valid_d18;
+  reg                 turn_valid_d19;
+  always @(posedge clk) begin
+    turn_valid_d2 <= cordic_steps_done;
+    turn_valid_d3 <= turn_valid_d2;
+    turn_valid_d4 <= turn_valid_d3;
+    turn_valid_d5 <= turn_valid_d4;
+    turn_valid_d6 <= turn_valid_d5;
+    turn_valid_d7 <= turn_valid_d6;
+    turn_valid_d8 <= turn_valid_d7;
+    turn_valid_d9 <= turn_valid_d8;
+    turn_valid_d10 <= turn_valid_d9;
+    turn_valid_d11 <= turn_valid_d10;
+    turn_valid_d12 <= turn_valid_d11;
+    turn_valid_d13 <= turn_valid_d12;
+    turn_valid_d14 <= turn_valid_d13;
+    turn_valid_d15 <= turn_valid_d14;
+    turn_valid_d16 <= turn_valid_d15;
+    turn_valid_d17 <= turn_valid_d16;
+    turn_valid_d18 <= turn_valid_d17;
+    turn_valid_d19 <= turn_valid_d18;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 1'b1;
+      turn_i <= step ? in_ch1_i : in_ch0_i;
+      turn_q <= step ? in_ch1_q : in_ch0_q;
+    end
+    if (turn_valid_d19) begin
+      turn_is_last_d1 <= turn_is_last;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+      turn_valid_d3 <= 1'b0;
+      turn_valid_d4 <= 1'b0;
+      turn_valid_d5 <= 1'b0;
+      turn_valid_d6 <= 1'b0;
+      turn_valid_d7 <= 1'b0;
+      turn_valid_d8 <= 1'b0;
+      turn_valid_d9 <= 1'b0;
+      turn_valid_d10 <= 1'b0;
+      turn_valid_d11 <= 1'b0;
+      turn_valid_d12 <= 1'b0;
+      turn_valid_d13 <= 1'b0;
+      turn_valid_d14 <= 1'b0;
+      turn_valid_d15 <= 1'b0;
+      turn_valid_d16 <= 1'b0;
+      turn_valid_d17 <= 1'b0;
+      turn_valid_d18 <= 1'b0;
+      turn_valid_d19 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; turn_is_last_d1 = 0;
+      turn_valid_d2 = 0; turn_valid_d3 = 0; turn_valid_d4 = 0; turn_valid_d5 = 0; turn_valid_d6 = 0;
+      turn_valid_d7 = 0; turn_valid_d8 = 0; turn_valid_d9 = 0; turn_valid_d10 = 0;
+      turn_valid_d11 = 0; turn_valid_d12 = 0; turn_valid_d13 = 0; turn_valid_d14 = 0;
+      turn_valid_d15 = 0; turn_valid_d16 = 0; turn_valid_d17 = 0; turn_valid_d18 = 0;
+      turn_valid_d19 = 0; end
 
   // cordic: fold the vector into the first quadrant
-  wire        [23:0]  cordic_q_size;
-  wire        [23:0]  cordic_i_size;
-  assign cordic_q_size = in_q[24] ? (-in_q[23:0]) : in_q[23:0];
-  assign cordic_i_size = in_i[24] ? (-in_i[23:0]) : in_i[23:0];
-
-  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
-  wire signed [28:0]  cordic_turned0;
-  wire        [27:0]  cordic_y0;
-  wire        [28:0]  cordic_x0;
-  assign cordic_turned0 = {1'b0, cordic_q_size, 4'd0} + ~{1'b0, cordic_i_size, 4'd0};
-  assign cordic_y0 = cordic_turned0[27:0] ^ {28{cordic_turned0[28]}};
-  assign cordic_x0 = {1'b0, cordic_i_size, 4'd0} + {1'b0, cordic_q_size, 4'd0};
-
-  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
-  reg  signed [28:0]  cordic_turned1;
-  wire        [27:0]  cordic_y1;
-  reg         [28:0]  cordic_x1;
-  assign cordic_y1 = cordic_turned1[27:0] ^ {28{cordic_turned1[28]}};
-  always @(posedge clk) begin
-    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0[28:1]};
-    cordic_x1 <= cordic_x0 + {2'd0, cordic_y0[27:1]};
-  end
-  initial begin cordic_turned1 = 0; cordic_x1 = 0; end
-
-  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
-  wire signed [28:0]  cordic_turned2;
-  wire        [26:0]  cordic_y2;
-  wire        [28:0]  cordic_x2;
-  assign cordic_turned2 = {1'b0, cordic_y1} + ~{2'd0, cordic_x1[28:2]};
-  assign cordic_y2 = cordic_turned2[26:0] ^ {27{cordic_turned2[28]}};
-  assign cordic_x2 = cordic_x1 + {3'd0, cordic_y1[27:2]};
-
-  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
-  wire signed [27:0]  cordic_turned3;
-  reg         [25:0]  cordic_y3;
-  reg         [28:0]  cordic_x3;
-  assign cordic_turned3 = {1'b0, cordic_y2} + ~{2'd0, cordic_x2[28:3]};
-  always @(posedge clk) begin
-    cordic_y3 <= cordic_turned3[25:0] ^ {26{cordic_turned3[27]}};
-    cordic_x3 <= cordic_x2 + {5'd0, cordic_y2[26:3]};
-  end
-  initial begin cordic_y3 = 0; cordic_x3 = 0; end
-
-  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
-  wire signed [26:0]  cordic_turned4;
-  wire        [24:0]  cordic_y4;
-  wire        [28:0]  cordic_x4;
-  assign cordic_turned4 = {1'b0, cordic_y3} + ~{2'd0, cordic_x3[28:4]};
-  assign cordic_y4 = cordic_turned4[24:0] ^ {25{cordic_turned4[26]}};
-  assign cordic_x4 = cordic_x3 + {7'd0, cordic_y3[25:4]};
-
-  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
-  wire signed [25:0]  cordic_turned5;
-  wire        [23:0]  cordic_y5;
-  wire        [28:0]  cordic_x5;
-  assign cordic_turned5 = {1'b0, cordic_y4} + ~{2'd0, cordic_x4[28:5]};
-  assign cordic_y5 = cordic_turned5[23:0] ^ {24{cordic_turned5[25]}};
-  assign cordic_x5 = cordic_x4 + {9'd0, cordic_y4[24:5]};
-
-  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
-  reg  signed [24:0]  cordic_turned6;
-  wire        [22:0]  cordic_y6;
-  reg         [28:0]  cordic_x6;
-  assign cordic_y6 = cordic_turned6[22:0] ^ {23{cordic_turned6[24]}};
-  always @(posedge clk) begin
-    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5[28:6]};
-    cordic_x6 <= cordic_x5 + {11'd0, cordic_y5[23:6]};
-  end
-  initial begin cordic_turned6 = 0; cordic_x6 = 0; end
-
-  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
-  wire signed [23:0]  cordic_turned7;
-  wire        [21:0]  cordic_y7;
-  wire        [28:0]  cordic_x7;
-  assign cordic_turned7 = {1'b0, cordic_y6} + ~{2'd0, cordic_x6[28:7]};
-  assign cordic_y7 = cordic_turned7[21:0] ^ {22{cordic_turned7[23]}};
-  assign cordic_x7 = cordic_x6 + {13'd0, cordic_y6[22:7]};
-
-  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
-  wire signed [22:0]  cordic_turned8;
-  reg         [20:0]  cordic_y8;
-  reg         [28:0]  cordic_x8;
-  assign cordic_turned8 = {1'b0, cordic_y7} + ~{2'd0, cordic_x7[28:8]};
-  always @(posedge clk) begin
-    cordic_y8 <= cordic_turned8[20:0] ^ {21{cordic_turned8[22]}};
-    cordic_x8 <= cordic_x7 + {15'd0, cordic_y7[21:8]};
-  end
-  initial begin cordic_y8 = 0; cordic_x8 = 0; end
-
-  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
-  wire signed [21:0]  cordic_turned9;
-  wire        [19:0]  cordic_y9;
-  wire        [28:0]  cordic_x9;
-  assign cordic_turned9 = {1'b0, cordic_y8} + ~{2'd0, cordic_x8[28:9]};
-  assign cordic_y9 = cordic_turned9[19:0] ^ {20{cordic_turned9[21]}};
-  assign cordic_x9 = cordic_x8 + {17'd0, cordic_y8[20:9]};
-
-  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
-  wire signed [20:0]  cordic_turned10;
-  wire        [18:0]  cordic_y10;
-  wire        [28:0]  cordic_x10;
-  assign cordic_turned10 = {1'b0, cordic_y9} + ~{2'd0, cordic_x9[28:10]};
-  assign cordic_y10 = cordic_turned10[18:0] ^ {19{cordic_turned10[20]}};
-  assign cordic_x10 = cordic_x9 + {19'd0, cordic_y9[19:10]};
-
-  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
-  reg  signed [19:0]  cordic_turned11;
-  reg         [28:0]  cordic_x11;
-  always @(posedge clk) begin
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10[28:11]};
-    cordic_x11 <= cordic_x10 + {21'd0, cordic_y10[18:11]};
-  end
-  initial begin cordic_turned11 = 0; cordic_x11 = 0; end
-
-  // cordic: the phase, from the directions of all steps; 0 for the zero vector
+  wire        [24:0]  cordic_i_size;
+  wire        [24:0]  cordic_q_size;
   wire                cordic_mirrored0;
-  reg                 cordic_mirrored1;
-  wire                cordic_mirrored2;
-  wire                cordic_mirrored3;
-  reg                 cordic_mirrored4;
-  wire                cordic_mirrored5;
-  reg                 cordic_mirrored6;
-  wire                cordic_mirrored7;
-  wire                cordic_mirrored8;
-  reg                 cordic_mirrored9;
-  wire                cordic_mirrored10;
-  reg                 cordic_mirrored11_2;
-  reg                 cordic_mirrored0_d1;
-  reg                 cordic_mirrored4_d1;
-  reg                 cordic_mirrored5_d1;
-  reg                 cordic_mirrored8_d1;
-  wire                cordic_mirrored11;
-  wire                cordic_mirrored12;
-  wire signed [2:0]   cordic_angles0;
-  reg  signed [2:0]   cordic_angle_part1;
-  reg  signed [2:0]   cordic_angle_part1_d1;
-  wire                cordic_angles4;
-  reg  signed [2:0]   cordic_angle_part2;
-  wire                cordic_angles8;
-  reg  signed [2:0]   cordic_angle_part3;
-  wire                cordic_angles12;
-  wire signed [2:0]   cordic_angle;
+  assign cordic_i_size = (turn_i[24:0] ^ {25{turn_i[25]}}) + {24'd0, turn_i[25]};
+  assign cordic_q_size = (turn_q[24:0] ^ {25{turn_q[25]}}) + {24'd0, turn_q[25]};
+  assign cordic_mirrored0 = turn_i[25] ^ turn_q[25];
+
+  // cordic: the step counter
+  reg                 cordic_stepping;
+  reg         [3:0]   cordic_step;
+  wire                cordic_last_step;
+  assign cordic_last_step = cordic_step == 4'd13;
+  always @(posedge clk) begin
+    cordic_stepping <= turn_valid | (cordic_stepping & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping & cordic_last_step;
+    if (turn_valid | cordic_stepping) begin
+      cordic_step <= turn_valid ? 4'd0 : (cordic_step + 4'd1);
+    end
+    if (rst) begin
+      cordic_stepping <= 1'b0;
+      cordic_steps_done <= 1'b0;
+    end
+  end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_steps_done = 0; end
+
+  // cordic: 14 steps of 1 clock, one after the other
+  reg         [27:0]  cordic_x;
+  reg         [26:0]  cordic_y;
+  reg                 cordic_mirrored;
+  reg  signed [2:0]   cordic_angle;
+  wire        [27:0]  cordic_x_over1;
+  wire        [27:0]  cordic_x_over0;
+  wire        [26:0]  cordic_y_over0_0;
+  wire        [20:0]  cordic_y_over0_1;
+  wire        [12:0]  cordic_y_over0_2;
+  wire        [4:0]   cordic_y_over0_3;
+  wire        [26:0]  cordic_y_over1_0;
+  wire signed [29:0]  cordic_turned;
+  wire                cordic_turn0_0;
+  wire                cordic_turn1_0;
+  wire        [27:0]  cordic_grown;
+  wire        [26:0]  cordic_y_next;
+  wire signed [2:0]   cordic_angle_next;
+  wire                cordic_mirrors;
+  reg         [27:0]  cordic_x_d1;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[27:12]} :
+      {8'd0, cordic_x[27:8]}) : cordic_step[2] ? {4'd0, cordic_x[27:4]} : cordic_x;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[27:3]} :
+      {2'd0, cordic_x_over1[27:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[27:1]} :
+      cordic_x_over1;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[25:3]} :
+      {2'd0, cordic_y[26:2]}) : cordic_step[0] ? {1'b0, cordic_y[26:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[21:7]} :
+      {4'd0, cordic_y[22:6]}) : cordic_step[0] ? {2'd0, cordic_y[23:5]} : cordic_y[24:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[17:11]} :
+      {4'd0, cordic_y[18:10]}) : cordic_step[0] ? {2'd0, cordic_y[19:9]} : cordic_y[20:8];
+  assign cordic_y_over0_3 = cordic_step[0] ? {2'd0, cordic_y[15:13]} : cordic_y[16:12];
+  assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
+      {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
+  assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+  assign cordic_turn0_0 = cordic_step[1] ? 1'b0 : 1'b1;
+  assign cordic_turn1_0 = cordic_step[3] ? 1'b0 : cordic_step[2] ? 1'b0 : cordic_turn0_0;
+  assign cordic_grown = cordic_x + {1'b0, cordic_y_over1_0};
+  assign cordic_y_next = cordic_turned[27:1] ^ {27{cordic_turned[29]}};
+  assign cordic_angle_next = (({2'd0, cordic_turn1_0} ^ {3{cordic_mirrored}}) + cordic_angle) +
+      {2'd0, cordic_mirrored};
+  assign cordic_mirrors = cordic_mirrored ^ cordic_turned[29];
+  always @(posedge clk) begin
+    if (cordic_stepping) begin
+      cordic_x <= cordic_grown;
+      cordic_y <= cordic_y_next;
+      cordic_angle <= cordic_angle_next;
+      cordic_mirrored <= cordic_mirrors;
+    end
+    if (turn_valid) begin
+      cordic_x <= {1'b0, cordic_i_size, 2'd0};
+      cordic_y <= {cordic_q_size, 2'd0};
+      cordic_mirrored <= cordic_mirrored0;
+      cordic_angle <= {turn_i[25], 2'd0};
+    end
+    if (cordic_steps_done) begin
+      cordic_x_d1 <= cordic_x;
+    end
+  end
+  initial begin cordic_x = 0; cordic_y = 0; cordic_mirrored = 0; cordic_angle = 0; cordic_x_d1 = 0;
+      end
+
+  // cordic: the phase, with half of what the steps left over; 0 for the zero vector
+  wire                cordic_last_turn;
+  wire signed [2:0]   cordic_angle_2;
   reg                 cordic_empty;
-  reg                 cordic_empty_d1;
-  reg                 cordic_empty_d2;
-  reg                 cordic_empty_d3;
-  reg                 cordic_empty_d4;
   wire signed [2:0]   cordic_phase;
-  assign cordic_mirrored0 = in_i[24] ^ in_q[24];
-  assign cordic_mirrored2 = cordic_mirrored1 ^ cordic_turned1[28];
-  assign cordic_mirrored3 = cordic_mirrored2 ^ cordic_turned2[28];
-  assign cordic_mirrored5 = cordic_mirrored4 ^ cordic_turned4[26];
-  assign cordic_mirrored7 = cordic_mirrored6 ^ cordic_turned6[24];
-  assign cordic_mirrored8 = cordic_mirrored7 ^ cordic_turned7[23];
-  assign cordic_mirrored10 = cordic_mirrored9 ^ cordic_turned9[21];
-  assign cordic_mirrored11 = cordic_mirrored10 ^ cordic_turned10[20];
-  assign cordic_mirrored12 = cordic_mirrored11_2 ^ cordic_turned11[19];
-  assign cordic_angles0 = cordic_mirrored0_d1 ? (cordic_mirrored1 ? (cordic_mirrored2 ?
-      (cordic_mirrored3 ? (-3'd2) : (-3'd2)) : cordic_mirrored3 ? (-3'd2) : (-3'd2)) :
-      cordic_mirrored2 ? (cordic_mirrored3 ? 3'd0 : 3'd0) : cordic_mirrored3 ? 3'd0 : 3'd0) :
-      cordic_mirrored1 ? (cordic_mirrored2 ? (cordic_mirrored3 ? 3'd0 : 3'd0) : cordic_mirrored3 ?
-      3'd0 : 3'd0) : cordic_mirrored2 ? (cordic_mirrored3 ? 3'd2 : 3'd2) : cordic_mirrored3 ? 3'd2 :
-      3'd2;
-  assign cordic_angles4 = cordic_mirrored4_d1 ? (cordic_mirrored5_d1 ? (cordic_mirrored6 ?
-      (cordic_mirrored7 ? 1'b0 : 1'b0) : cordic_mirrored7 ? 1'b0 : 1'b0) : cordic_mirrored6 ?
-      (cordic_mirrored7 ? 1'b0 : 1'b0) : cordic_mirrored7 ? 1'b0 : 1'b0) : cordic_mirrored5_d1 ?
-      (cordic_mirrored6 ? (cordic_mirrored7 ? 1'b0 : 1'b0) : cordic_mirrored7 ? 1'b0 : 1'b0) :
-      cordic_mirrored6 ? (cordic_mirrored7 ? 1'b0 : 1'b0) : cordic_mirrored7 ? 1'b0 : 1'b0;
-  assign cordic_angles8 = cordic_mirrored8_d1 ? (cordic_mirrored9 ? (cordic_mirrored10 ?
-      (cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored10 ?
-      (cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored9 ?
-      (cordic_mirrored10 ? (cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored11 ? 1'b0 : 1'b0) :
-      cordic_mirrored10 ? (cordic_mirrored11 ? 1'b0 : 1'b0) : cordic_mirrored11 ? 1'b0 : 1'b0;
-  assign cordic_angles12 = cordic_mirrored12 ? 1'b0 : 1'b0;
-  assign cordic_angle = cordic_angle_part3 + {2'd0, cordic_angles12};
-  assign cordic_phase = cordic_empty_d4 ? 3'd0 : cordic_angle;
+  assign cordic_last_turn = cordic_mirrored ? 1'b0 : 1'b0;
+  assign cordic_angle_2 = cordic_angle + {2'd0, cordic_last_turn};
+  assign cordic_phase = cordic_empty ? 3'd0 : cordic_angle_2;
   always @(posedge clk) begin
-    cordic_mirrored1 <= cordic_mirrored0 ^ cordic_turned0[28];
-    cordic_mirrored4 <= cordic_mirrored3 ^ cordic_turned3[27];
-    cordic_mirrored6 <= cordic_mirrored5 ^ cordic_turned5[25];
-    cordic_mirrored9 <= cordic_mirrored8 ^ cordic_turned8[22];
-    cordic_mirrored11_2 <= cordic_mirrored10 ^ cordic_turned10[20];
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-    cordic_mirrored4_d1 <= cordic_mirrored4;
-    cordic_mirrored5_d1 <= cordic_mirrored5;
-    cordic_mirrored8_d1 <= cordic_mirrored8;
-    cordic_angle_part1 <= {cordic_angles0[2] + in_i_d1[24], cordic_angles0[1:0]};
-    cordic_angle_part1_d1 <= cordic_angle_part1;
-    cordic_angle_part2 <= cordic_angle_part1_d1 + {2'd0, cordic_angles4};
-    cordic_angle_part3 <= cordic_angle_part2 + {2'd0, cordic_angles8};
-    cordic_empty <= (in_i == 25'sd0) & (in_q == 25'sd0);
-    cordic_empty_d1 <= cordic_empty;
-    cordic_empty_d2 <= cordic_empty_d1;
-    cordic_empty_d3 <= cordic_empty_d2;
-    cordic_empty_d4 <= cordic_empty_d3;
+    if (turn_valid) begin
+      cordic_empty <= (turn_i == 26'sd0) & (turn_q == 26'sd0);
+    end
   end
-  initial begin cordic_mirrored1 = 0; cordic_mirrored4 = 0; cordic_mirrored6 = 0;
-      cordic_mirrored9 = 0; cordic_mirrored11_2 = 0; cordic_mirrored0_d1 = 0;
-      cordic_mirrored4_d1 = 0; cordic_mirrored5_d1 = 0; cordic_mirrored8_d1 = 0;
-      cordic_angle_part1 = 0; cordic_angle_part1_d1 = 0; cordic_angle_part2 = 0;
-      cordic_angle_part3 = 0; cordic_empty = 0; cordic_empty_d1 = 0; cordic_empty_d2 = 0;
-      cordic_empty_d3 = 0; cordic_empty_d4 = 0; end
+  initial begin cordic_empty = 0; end
 
-  // length: round
-  wire                length_y_round_up;
-  wire        [23:0]  length_y_rounded;
-  assign length_y_round_up = cordic_x11[4] & (cordic_x11[5] | (|cordic_x11[3:0]));
-  assign length_y_rounded = cordic_x11[28:5] + {23'd0, length_y_round_up};
-
-  // gain: the multiples of x; a sign or a power of two costs no logic
-  wire        [24:0]  gain_x_times_3;
-  wire        [27:0]  gain_x_times_15;
-  wire        [25:0]  gain_x_times_5;
-  wire        [26:0]  gain_x_times_9;
-  reg         [31:0]  gain_x_times_311;
-  reg         [30:0]  gain_x_times_177;
-  wire        [42:0]  gain_x_times_636751;
-  assign gain_x_times_3 = {length_y_rounded[22:0], 2'd0} - {1'b0, length_y_rounded};
-  assign gain_x_times_15 = {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
-  assign gain_x_times_5 = {{2'd0, length_y_rounded[23:2]} +
-      length_y_rounded, length_y_rounded[1:0]};
-  assign gain_x_times_9 = {{3'd0, length_y_rounded[23:3]} +
-      length_y_rounded, length_y_rounded[2:0]};
-  assign gain_x_times_636751 = {gain_x_times_311, 11'd0} - {12'd0, gain_x_times_177};
+  // gain_x_times: the step counter
+  reg                 gain_x_times_stepping;
+  reg         [4:0]   gain_x_times_step;
+  wire                gain_x_times_last_step;
+  reg                 gain_x_times_steps_done;
+  assign gain_x_times_last_step = gain_x_times_step == 5'd25;
   always @(posedge clk) begin
-    gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
-    gain_x_times_177 <= {gain_x_times_3, 6'd0} - {3'd0, gain_x_times_15};
+    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
+    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
+    if (cordic_steps_done | gain_x_times_stepping) begin
+      gain_x_times_step <= cordic_steps_done ? 5'd0 : (gain_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      gain_x_times_stepping <= 1'b0;
+      gain_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin gain_x_times_311 = 0; gain_x_times_177 = 0; end
+  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
 
-  // output: round
-  wire                output_y_round_up;
-  reg         [22:0]  output_y_rounded;
-  assign output_y_round_up = gain_x_times_636751[19] & (gain_x_times_636751[20] |
-      (|gain_x_times_636751[18:0]));
+  // gain_x_times: 26 steps of 1 clock, one after the other
+  reg         [21:0]  gain_x_times_upper;
+  reg         [25:0]  gain_x_times_lower;
+  wire        [21:0]  gain_x_times_x;
+  wire        [22:0]  gain_x_times_added;
+  assign gain_x_times_x = cordic_x_d1[27:6];
+  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
+      {1'b0, gain_x_times_x} : 23'd0);
   always @(posedge clk) begin
-    output_y_rounded <= gain_x_times_636751[42:20] + {22'd0, output_y_round_up};
+    if (gain_x_times_stepping) begin
+      gain_x_times_upper <= gain_x_times_added[22:1];
+      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[25:1]};
+    end
+    if (cordic_steps_done) begin
+      gain_x_times_upper <= 22'd0;
+      gain_x_times_lower <= 26'd40752055;
+    end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
 
   // phase: round and wrap
   wire                phase_y_round_up;
   reg  signed [1:0]   phase_y_wrapped;
   wire signed [2:0]   phase_y_rounded;
-  reg  signed [1:0]   phase_y_wrapped_d1;
   assign phase_y_round_up = cordic_phase[0] & cordic_phase[1];
   assign phase_y_rounded = {cordic_phase[2], cordic_phase[2:1]} + {2'd0, phase_y_round_up};
   always @(posedge clk) begin
-    phase_y_wrapped <= phase_y_rounded[1:0];
-    phase_y_wrapped_d1 <= phase_y_wrapped;
+    if (cordic_steps_done) begin
+      phase_y_wrapped <= phase_y_rounded[1:0];
+    end
   end
-  initial begin phase_y_wrapped = 0; phase_y_wrapped_d1 = 0; end
+  initial begin phase_y_wrapped = 0; end
+
+  // the results of all turns, side by side
+  reg         [24:0]  amplitude_of_turn0;
+  reg         [24:0]  amplitude_of_turn1;
+  reg  signed [1:0]   phase_of_turn0;
+  reg  signed [1:0]   phase_of_turn1;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= gain_x_times_steps_done & turn_is_last_d1;
+    if (gain_x_times_steps_done) begin
+      amplitude_of_turn0 <= amplitude_of_turn1;
+      amplitude_of_turn1 <= {gain_x_times_upper[20:0], gain_x_times_lower[25:22]};
+      phase_of_turn0 <= phase_of_turn1;
+      phase_of_turn1 <= phase_y_wrapped;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin amplitude_of_turn0 = 0; amplitude_of_turn1 = 0; phase_of_turn0 = 0;
+      phase_of_turn1 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d7;
-  assign out_amplitude = output_y_rounded;
-  assign out_phase = phase_y_wrapped_d1;
+  assign out_valid = turns_done;
+  assign out_ch0_amplitude = amplitude_of_turn0;
+  assign out_ch0_phase = phase_of_turn0;
+  assign out_ch1_amplitude = amplitude_of_turn1;
+  assign out_ch1_phase = phase_of_turn1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, cordic_turned2[27], cordic_turned3[26], cordic_turned4[25], cordic_turned5[24], cordic_turned7[22], cordic_turned8[21], cordic_turned9[20], cordic_turned10[19], phase_y_rounded[2], cordic_turned6[23], cordic_turned11[18:0], in_i_d1[23:0]};
+      &{1'b0, cordic_turned[0], cordic_turned[28], phase_y_rounded[2], cordic_x_d1[5:0], steps_done};
 endmodule
 
 // Stage position
-//   In: amplitude in UQ2.21 (23 bits), phase in Q1.1 (2 bits)
-//   Out: Q2.14 (16 bits), 8 clocks later
+//   In: amplitude in UQ2.23 (25 bits), phase in Q1.1 (2 bits)
+//   Out: Q2.14 (16 bits), 18 clocks later
+//   Beats come 17 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 14 fraction bits; 0 if a + b is 0
 //   The result is in Q2.14 (16 bits).
-//   A restoring divider makes the bits that the output holds, and one more. Whether anything
-//     remains is a last bit, so the rounding is exact.
+//   The divider makes the bits that the output holds, and one more. Whether anything remains is a
+//     last bit, so the rounding is exact.
+//   Samples are far apart, so one subtractor makes several bits, one at a time.
 module leir_position__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [22:0]  in_ch0_amplitude,   // LSB = 2^-21
+  input  wire        [24:0]  in_ch0_amplitude,   // LSB = 2^-23
   input  wire signed [1:0]   in_ch0_phase,       // LSB = 2^-1
-  input  wire        [22:0]  in_ch1_amplitude,   // LSB = 2^-21
+  input  wire        [24:0]  in_ch1_amplitude,   // LSB = 2^-23
   input  wire signed [1:0]   in_ch1_phase,       // LSB = 2^-1
   output wire                out_valid,
   output wire signed [15:0]  out_data            // LSB = 2^-14
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
+  reg                 ratio_steps_done;
   reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
+    in_valid_d2 <= ratio_steps_done;
     if (rst) begin
-      in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
+  initial begin in_valid_d2 = 0; end
 
   // ratio: a - b and a + b
-  wire signed [23:0]  ratio_difference;
-  wire        [23:0]  ratio_sum;
-  reg         [23:0]  ratio_sum_d1;
-  reg         [23:0]  ratio_sum_d2;
-  reg         [23:0]  ratio_sum_d3;
-  reg         [23:0]  ratio_sum_d4;
-  reg         [23:0]  ratio_sum_d5;
-  reg         [23:0]  ratio_sum_d6;
+  wire signed [25:0]  ratio_difference;
+  wire        [25:0]  ratio_sum;
+  reg         [25:0]  ratio_sum_d1;
   assign ratio_difference = {1'b0, in_ch0_amplitude} - {1'b0, in_ch1_amplitude};
   assign ratio_sum = {1'b0, in_ch0_amplitude} + {1'b0, in_ch1_amplitude};
   always @(posedge clk) begin
-    ratio_sum_d1 <= ratio_sum;
-    ratio_sum_d2 <= ratio_sum_d1;
-    ratio_sum_d3 <= ratio_sum_d2;
-    ratio_sum_d4 <= ratio_sum_d3;
-    ratio_sum_d5 <= ratio_sum_d4;
-    ratio_sum_d6 <= ratio_sum_d5;
+    if (in_valid) begin
+      ratio_sum_d1 <= ratio_sum;
+    end
   end
-  initial begin ratio_sum_d1 = 0; ratio_sum_d2 = 0; ratio_sum_d3 = 0; ratio_sum_d4 = 0;
-      ratio_sum_d5 = 0; ratio_sum_d6 = 0; end
+  initial begin ratio_sum_d1 = 0; end
 
   // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [22:0]  ratio_numerator_size;
-  reg         [22:0]  ratio_numerator_size_d1;
-  reg         [22:0]  ratio_numerator_size_d2;
-  reg         [22:0]  ratio_numerator_size_d3;
-  reg         [22:0]  ratio_numerator_size_d4;
-  reg         [22:0]  ratio_numerator_size_d5;
-  reg         [22:0]  ratio_numerator_size_d6;
+  wire        [24:0]  ratio_numerator_size;
   reg                 ratio_divisor_is_zero;
-  reg                 ratio_divisor_is_zero_d1;
-  reg                 ratio_divisor_is_zero_d2;
-  reg                 ratio_divisor_is_zero_d3;
-  reg                 ratio_divisor_is_zero_d4;
-  reg                 ratio_divisor_is_zero_d5;
-  reg                 ratio_divisor_is_zero_d6;
   reg                 ratio_negative;
-  reg                 ratio_negative_d1;
-  reg                 ratio_negative_d2;
-  reg                 ratio_negative_d3;
-  reg                 ratio_negative_d4;
-  reg                 ratio_negative_d5;
-  reg                 ratio_negative_d6;
-  assign ratio_numerator_size = ratio_difference[23] ? (-ratio_difference[22:0]) :
-      ratio_difference[22:0];
+  assign ratio_numerator_size = (ratio_difference[24:0] ^ {25{ratio_difference[25]}}) +
+      {24'd0, ratio_difference[25]};
   always @(posedge clk) begin
-    ratio_numerator_size_d1 <= ratio_numerator_size;
-    ratio_numerator_size_d2 <= ratio_numerator_size_d1;
-    ratio_numerator_size_d3 <= ratio_numerator_size_d2;
-    ratio_numerator_size_d4 <= ratio_numerator_size_d3;
-    ratio_numerator_size_d5 <= ratio_numerator_size_d4;
-    ratio_numerator_size_d6 <= ratio_numerator_size_d5;
-    ratio_divisor_is_zero <= ratio_sum == 24'd0;
-    ratio_divisor_is_zero_d1 <= ratio_divisor_is_zero;
-    ratio_divisor_is_zero_d2 <= ratio_divisor_is_zero_d1;
-    ratio_divisor_is_zero_d3 <= ratio_divisor_is_zero_d2;
-    ratio_divisor_is_zero_d4 <= ratio_divisor_is_zero_d3;
-    ratio_divisor_is_zero_d5 <= ratio_divisor_is_zero_d4;
-    ratio_divisor_is_zero_d6 <= ratio_divisor_is_zero_d5;
-    ratio_negative <= ratio_difference[23];
-    ratio_negative_d1 <= ratio_negative;
-    ratio_negative_d2 <= ratio_negative_d1;
-    ratio_negative_d3 <= ratio_negative_d2;
-    ratio_negative_d4 <= ratio_negative_d3;
-    ratio_negative_d5 <= ratio_negative_d4;
-    ratio_negative_d6 <= ratio_negative_d5;
+    if (in_valid) begin
+      ratio_divisor_is_zero <= ratio_sum == 26'd0;
+      ratio_negative <= ratio_difference[25];
+    end
   end
-  initial begin ratio_numerator_size_d1 = 0; ratio_numerator_size_d2 = 0;
-      ratio_numerator_size_d3 = 0; ratio_numerator_size_d4 = 0; ratio_numerator_size_d5 = 0;
-      ratio_numerator_size_d6 = 0; ratio_divisor_is_zero = 0; ratio_divisor_is_zero_d1 = 0;
-      ratio_divisor_is_zero_d2 = 0; ratio_divisor_is_zero_d3 = 0; ratio_divisor_is_zero_d4 = 0;
-      ratio_divisor_is_zero_d5 = 0; ratio_divisor_is_zero_d6 = 0; ratio_negative = 0;
-      ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
-      ratio_negative_d5 = 0; ratio_negative_d6 = 0; end
+  initial begin ratio_divisor_is_zero = 0; ratio_negative = 0; end
 
-  // ratio: bit 15 of the quotient
-  wire signed [24:0]  ratio_trial15;
-  reg         [23:0]  ratio_rest15;
-  reg                 ratio_quotient15;
-  assign ratio_trial15 = {2'd0, ratio_numerator_size} - {1'b0, ratio_sum};
+  // ratio: the step counter
+  reg                 ratio_stepping;
+  reg         [3:0]   ratio_step;
+  wire                ratio_last_step;
+  assign ratio_last_step = ratio_step == 4'd15;
   always @(posedge clk) begin
-    ratio_rest15 <= ratio_trial15[24] ? {1'b0, ratio_numerator_size} : ratio_trial15[23:0];
-    ratio_quotient15 <= {~ratio_trial15[24]};
+    ratio_stepping <= in_valid | (ratio_stepping & ~ratio_last_step);
+    ratio_steps_done <= ratio_stepping & ratio_last_step;
+    if (in_valid | ratio_stepping) begin
+      ratio_step <= in_valid ? 4'd0 : (ratio_step + 4'd1);
+    end
+    if (rst) begin
+      ratio_stepping <= 1'b0;
+      ratio_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_rest15 = 0; ratio_quotient15 = 0; end
+  initial begin ratio_stepping = 0; ratio_step = 0; ratio_steps_done = 0; end
 
-  // ratio: bit 14 of the quotient
-  wire signed [25:0]  ratio_trial14;
-  wire        [23:0]  ratio_rest14;
-  wire        [1:0]   ratio_quotient14;
-  assign ratio_trial14 = {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_sum_d1};
-  assign ratio_rest14 = ratio_trial14[25] ? {ratio_rest15[22:0], 1'b0} : ratio_trial14[23:0];
-  assign ratio_quotient14 = {ratio_quotient15, ~ratio_trial14[25]};
-
-  // ratio: bit 13 of the quotient
-  wire signed [25:0]  ratio_trial13;
-  wire        [23:0]  ratio_rest13;
-  reg         [23:0]  ratio_rest13_d1;
-  reg         [2:0]   ratio_quotient13;
-  assign ratio_trial13 = {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_sum_d1};
-  assign ratio_rest13 = ratio_trial13[25] ? {ratio_rest14[22:0], 1'b0} : ratio_trial13[23:0];
+  // ratio: 16 steps of 1 clock, one after the other
+  reg         [26:0]  ratio_partial;
+  reg         [15:0]  ratio_quotient;
+  wire signed [27:0]  ratio_trial;
+  wire        [25:0]  ratio_rest;
+  wire                ratio_digit;
+  assign ratio_trial = {1'b0, ratio_partial} - {2'd0, ratio_sum_d1};
+  assign ratio_rest = ratio_trial[27] ? ratio_partial[25:0] : ratio_trial[25:0];
+  assign ratio_digit = ~ratio_trial[27];
   always @(posedge clk) begin
-    ratio_rest13_d1 <= ratio_rest13;
-    ratio_quotient13 <= {ratio_quotient14, ~ratio_trial13[25]};
+    if (ratio_stepping) begin
+      ratio_partial <= {ratio_rest, 1'b0};
+      ratio_quotient <= {ratio_quotient[14:0], ratio_digit};
+    end
+    if (in_valid) begin
+      ratio_partial <= {2'd0, ratio_numerator_size};
+      ratio_quotient <= 16'd0;
+    end
   end
-  initial begin ratio_rest13_d1 = 0; ratio_quotient13 = 0; end
+  initial begin ratio_partial = 0; ratio_quotient = 0; end
 
-  // ratio: bit 12 of the quotient
-  reg  signed [25:0]  ratio_trial12;
-  wire        [23:0]  ratio_rest12;
-  wire        [3:0]   ratio_quotient12;
-  assign ratio_rest12 = ratio_trial12[25] ? {ratio_rest13_d1[22:0], 1'b0} : ratio_trial12[23:0];
-  assign ratio_quotient12 = {ratio_quotient13, ~ratio_trial12[25]};
-  always @(posedge clk) begin
-    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_sum_d1};
-  end
-  initial begin ratio_trial12 = 0; end
-
-  // ratio: bit 11 of the quotient
-  wire signed [25:0]  ratio_trial11;
-  wire        [23:0]  ratio_rest11;
-  wire        [4:0]   ratio_quotient11;
-  assign ratio_trial11 = {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_sum_d2};
-  assign ratio_rest11 = ratio_trial11[25] ? {ratio_rest12[22:0], 1'b0} : ratio_trial11[23:0];
-  assign ratio_quotient11 = {ratio_quotient12, ~ratio_trial11[25]};
-
-  // ratio: bit 10 of the quotient
-  wire signed [25:0]  ratio_trial10;
-  reg         [23:0]  ratio_rest10;
-  reg         [5:0]   ratio_quotient10;
-  assign ratio_trial10 = {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_sum_d2};
-  always @(posedge clk) begin
-    ratio_rest10 <= ratio_trial10[25] ? {ratio_rest11[22:0], 1'b0} : ratio_trial10[23:0];
-    ratio_quotient10 <= {ratio_quotient11, ~ratio_trial10[25]};
-  end
-  initial begin ratio_rest10 = 0; ratio_quotient10 = 0; end
-
-  // ratio: bit 9 of the quotient
-  wire signed [25:0]  ratio_trial9;
-  wire        [23:0]  ratio_rest9;
-  wire        [6:0]   ratio_quotient9;
-  assign ratio_trial9 = {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_sum_d3};
-  assign ratio_rest9 = ratio_trial9[25] ? {ratio_rest10[22:0], 1'b0} : ratio_trial9[23:0];
-  assign ratio_quotient9 = {ratio_quotient10, ~ratio_trial9[25]};
-
-  // ratio: bit 8 of the quotient
-  wire signed [25:0]  ratio_trial8;
-  wire        [23:0]  ratio_rest8;
-  reg         [23:0]  ratio_rest8_d1;
-  reg         [7:0]   ratio_quotient8;
-  assign ratio_trial8 = {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_sum_d3};
-  assign ratio_rest8 = ratio_trial8[25] ? {ratio_rest9[22:0], 1'b0} : ratio_trial8[23:0];
-  always @(posedge clk) begin
-    ratio_rest8_d1 <= ratio_rest8;
-    ratio_quotient8 <= {ratio_quotient9, ~ratio_trial8[25]};
-  end
-  initial begin ratio_rest8_d1 = 0; ratio_quotient8 = 0; end
-
-  // ratio: bit 7 of the quotient
-  reg  signed [25:0]  ratio_trial7;
-  wire        [23:0]  ratio_rest7;
-  wire        [8:0]   ratio_quotient7;
-  assign ratio_rest7 = ratio_trial7[25] ? {ratio_rest8_d1[22:0], 1'b0} : ratio_trial7[23:0];
-  assign ratio_quotient7 = {ratio_quotient8, ~ratio_trial7[25]};
-  always @(posedge clk) begin
-    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_sum_d3};
-  end
-  initial begin ratio_trial7 = 0; end
-
-  // ratio: bit 6 of the quotient
-  wire signed [25:0]  ratio_trial6;
-  wire        [23:0]  ratio_rest6;
-  wire        [9:0]   ratio_quotient6;
-  assign ratio_trial6 = {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_sum_d4};
-  assign ratio_rest6 = ratio_trial6[25] ? {ratio_rest7[22:0], 1'b0} : ratio_trial6[23:0];
-  assign ratio_quotient6 = {ratio_quotient7, ~ratio_trial6[25]};
-
-  // ratio: bit 5 of the quotient
-  wire signed [25:0]  ratio_trial5;
-  reg         [23:0]  ratio_rest5;
-  reg         [10:0]  ratio_quotient5;
-  assign ratio_trial5 = {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_sum_d4};
-  always @(posedge clk) begin
-    ratio_rest5 <= ratio_trial5[25] ? {ratio_rest6[22:0], 1'b0} : ratio_trial5[23:0];
-    ratio_quotient5 <= {ratio_quotient6, ~ratio_trial5[25]};
-  end
-  initial begin ratio_rest5 = 0; ratio_quotient5 = 0; end
-
-  // ratio: bit 4 of the quotient
-  wire signed [25:0]  ratio_trial4;
-  wire        [23:0]  ratio_rest4;
-  wire        [11:0]  ratio_quotient4;
-  assign ratio_trial4 = {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_sum_d5};
-  assign ratio_rest4 = ratio_trial4[25] ? {ratio_rest5[22:0], 1'b0} : ratio_trial4[23:0];
-  assign ratio_quotient4 = {ratio_quotient5, ~ratio_trial4[25]};
-
-  // ratio: bit 3 of the quotient
-  wire signed [25:0]  ratio_trial3;
-  wire        [23:0]  ratio_rest3;
-  reg         [23:0]  ratio_rest3_d1;
-  reg         [12:0]  ratio_quotient3;
-  assign ratio_trial3 = {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_sum_d5};
-  assign ratio_rest3 = ratio_trial3[25] ? {ratio_rest4[22:0], 1'b0} : ratio_trial3[23:0];
-  always @(posedge clk) begin
-    ratio_rest3_d1 <= ratio_rest3;
-    ratio_quotient3 <= {ratio_quotient4, ~ratio_trial3[25]};
-  end
-  initial begin ratio_rest3_d1 = 0; ratio_quotient3 = 0; end
-
-  // ratio: bit 2 of the quotient
-  reg  signed [25:0]  ratio_trial2;
-  wire        [23:0]  ratio_rest2;
-  wire        [13:0]  ratio_quotient2;
-  assign ratio_rest2 = ratio_trial2[25] ? {ratio_rest3_d1[22:0], 1'b0} : ratio_trial2[23:0];
-  assign ratio_quotient2 = {ratio_quotient3, ~ratio_trial2[25]};
-  always @(posedge clk) begin
-    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_sum_d5};
-  end
-  initial begin ratio_trial2 = 0; end
-
-  // ratio: bit 1 of the quotient
-  wire signed [25:0]  ratio_trial1;
-  wire        [23:0]  ratio_rest1;
-  wire        [14:0]  ratio_quotient1;
-  assign ratio_trial1 = {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_sum_d6};
-  assign ratio_rest1 = ratio_trial1[25] ? {ratio_rest2[22:0], 1'b0} : ratio_trial1[23:0];
-  assign ratio_quotient1 = {ratio_quotient2, ~ratio_trial1[25]};
-
-  // ratio: bit 0 of the quotient
-  wire signed [25:0]  ratio_trial0;
-  reg         [23:0]  ratio_rest0;
-  reg         [15:0]  ratio_quotient0;
+  // ratio: 0 if the divisor is 0, the rounding, and the sign again
   wire                ratio_inexact;
-  assign ratio_trial0 = {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_sum_d6};
-  assign ratio_inexact = |ratio_rest0;
-  always @(posedge clk) begin
-    ratio_rest0 <= ratio_trial0[25] ? {ratio_rest1[22:0], 1'b0} : ratio_trial0[23:0];
-    ratio_quotient0 <= {ratio_quotient1, ~ratio_trial0[25]};
-  end
-  initial begin ratio_rest0 = 0; ratio_quotient0 = 0; end
-
-  // ratio: the sign again, 0 if the divisor is 0, and the rounding
   wire        [16:0]  ratio_size;
-  wire signed [17:0]  ratio_quarters;
-  wire                ratio_y_round_up;
-  reg  signed [15:0]  ratio_y_rounded;
-  assign ratio_size = ratio_divisor_is_zero_d6 ? 17'd0 : {ratio_quotient0, ratio_inexact};
-  assign ratio_quarters = ratio_negative_d6 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
-  assign ratio_y_round_up = ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
+  wire                ratio_carry;
+  reg  signed [15:0]  ratio_signed;
+  assign ratio_inexact = |ratio_partial;
+  assign ratio_size = ratio_divisor_is_zero ? 17'd0 : {ratio_quotient, ratio_inexact};
+  assign ratio_carry = (ratio_size[1] & (ratio_size[0] | ratio_size[2])) ^ ratio_negative;
   always @(posedge clk) begin
-    ratio_y_rounded <= ratio_quarters[17:2] + {15'd0, ratio_y_round_up};
+    if (ratio_steps_done) begin
+      ratio_signed <= ({1'b0, ratio_size[16:2]} ^ {16{ratio_negative}}) + {15'd0, ratio_carry};
+    end
   end
-  initial begin ratio_y_rounded = 0; end
+  initial begin ratio_signed = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d8;
-  assign out_data = ratio_y_rounded;
+  assign out_valid = in_valid_d2;
+  assign out_data = ratio_signed;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_ch0_phase, in_ch1_phase, ratio_trial14[24], ratio_trial13[24],
-      ratio_trial11[24], ratio_trial10[24], ratio_trial9[24], ratio_trial8[24], ratio_trial6[24],
-      ratio_trial5[24], ratio_trial4[24], ratio_trial3[24], ratio_trial1[24], ratio_trial0[24],
-      ratio_numerator_size_d6, ratio_trial12[24], ratio_rest13_d1[23], ratio_trial7[24],
-      ratio_rest8_d1[23], ratio_trial2[24], ratio_rest3_d1[23]};
+  wire unused = &{1'b0, in_ch0_phase, in_ch1_phase, ratio_trial[26]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -8,7 +8,7 @@
 //   m_axis_tdata[23:0]     position, channel 0, lane 0: Q2.22 (24 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 56 clocks.
+// Latency: 32 clocks.
 // Error bound of position, against real arithmetic: 0.500 LSB.
 // The bound holds while |A + B| is 2.68436e+08 or more at position_ratio.
 // rst is synchronous and active high. One clock of it clears all signal history.
@@ -64,12 +64,12 @@ endmodule
 
 // Stage position
 //   In: UQ32.0 (32 bits)
-//   Out: Q2.22 (24 bits), 55 clocks later
+//   Out: Q2.22 (24 bits), 31 clocks later
 //
 // ratio: y[n] = 1 * 2^0 * (a - b) / (a + b), rounded to even at 22 fraction bits; 0 if a + b is 0
 //   The result is in Q2.22 (24 bits).
-//   A restoring divider makes the bits that the output holds, and one more. Whether anything
-//     remains is a last bit, so the rounding is exact.
+//   The divider makes the bits that the output holds, and one more. Whether anything remains is a
+//     last bit, so the rounding is exact.
 module lhc_position__position (
   input  wire                clk,
   input  wire                rst,
@@ -111,30 +111,6 @@ module lhc_position__position (
   reg                 in_valid_d29;
   reg                 in_valid_d30;
   reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
-  reg                 in_valid_d43;
-  reg                 in_valid_d44;
-  reg                 in_valid_d45;
-  reg                 in_valid_d46;
-  reg                 in_valid_d47;
-  reg                 in_valid_d48;
-  reg                 in_valid_d49;
-  reg                 in_valid_d50;
-  reg                 in_valid_d51;
-  reg                 in_valid_d52;
-  reg                 in_valid_d53;
-  reg                 in_valid_d54;
-  reg                 in_valid_d55;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -167,30 +143,6 @@ module lhc_position__position (
     in_valid_d29 <= in_valid_d28;
     in_valid_d30 <= in_valid_d29;
     in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
-    in_valid_d43 <= in_valid_d42;
-    in_valid_d44 <= in_valid_d43;
-    in_valid_d45 <= in_valid_d44;
-    in_valid_d46 <= in_valid_d45;
-    in_valid_d47 <= in_valid_d46;
-    in_valid_d48 <= in_valid_d47;
-    in_valid_d49 <= in_valid_d48;
-    in_valid_d50 <= in_valid_d49;
-    in_valid_d51 <= in_valid_d50;
-    in_valid_d52 <= in_valid_d51;
-    in_valid_d53 <= in_valid_d52;
-    in_valid_d54 <= in_valid_d53;
-    in_valid_d55 <= in_valid_d54;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -223,30 +175,6 @@ module lhc_position__position (
       in_valid_d29 <= 1'b0;
       in_valid_d30 <= 1'b0;
       in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
-      in_valid_d43 <= 1'b0;
-      in_valid_d44 <= 1'b0;
-      in_valid_d45 <= 1'b0;
-      in_valid_d46 <= 1'b0;
-      in_valid_d47 <= 1'b0;
-      in_valid_d48 <= 1'b0;
-      in_valid_d49 <= 1'b0;
-      in_valid_d50 <= 1'b0;
-      in_valid_d51 <= 1'b0;
-      in_valid_d52 <= 1'b0;
-      in_valid_d53 <= 1'b0;
-      in_valid_d54 <= 1'b0;
-      in_valid_d55 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
@@ -255,11 +183,7 @@ module lhc_position__position (
       in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
       in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
       in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
-      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
-      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
-      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
-      in_valid_d51 = 0; in_valid_d52 = 0; in_valid_d53 = 0; in_valid_d54 = 0; in_valid_d55 = 0; end
+      in_valid_d31 = 0; end
 
   // ratio: a - b and a + b
   reg  signed [32:0]  ratio_difference;
@@ -289,28 +213,6 @@ module lhc_position__position (
   reg         [32:0]  ratio_sum_d23;
   reg         [32:0]  ratio_sum_d24;
   reg         [32:0]  ratio_sum_d25;
-  reg         [32:0]  ratio_sum_d26;
-  reg         [32:0]  ratio_sum_d27;
-  reg         [32:0]  ratio_sum_d28;
-  reg         [32:0]  ratio_sum_d29;
-  reg         [32:0]  ratio_sum_d30;
-  reg         [32:0]  ratio_sum_d31;
-  reg         [32:0]  ratio_sum_d32;
-  reg         [32:0]  ratio_sum_d33;
-  reg         [32:0]  ratio_sum_d34;
-  reg         [32:0]  ratio_sum_d35;
-  reg         [32:0]  ratio_sum_d36;
-  reg         [32:0]  ratio_sum_d37;
-  reg         [32:0]  ratio_sum_d38;
-  reg         [32:0]  ratio_sum_d39;
-  reg         [32:0]  ratio_sum_d40;
-  reg         [32:0]  ratio_sum_d41;
-  reg         [32:0]  ratio_sum_d42;
-  reg         [32:0]  ratio_sum_d43;
-  reg         [32:0]  ratio_sum_d44;
-  reg         [32:0]  ratio_sum_d45;
-  reg         [32:0]  ratio_sum_d46;
-  reg         [32:0]  ratio_sum_d47;
   always @(posedge clk) begin
     ratio_difference <= {1'b0, in_ch0} - {1'b0, in_ch1};
     ratio_sum <= {1'b0, in_ch0} + {1'b0, in_ch1};
@@ -339,90 +241,16 @@ module lhc_position__position (
     ratio_sum_d23 <= ratio_sum_d22;
     ratio_sum_d24 <= ratio_sum_d23;
     ratio_sum_d25 <= ratio_sum_d24;
-    ratio_sum_d26 <= ratio_sum_d25;
-    ratio_sum_d27 <= ratio_sum_d26;
-    ratio_sum_d28 <= ratio_sum_d27;
-    ratio_sum_d29 <= ratio_sum_d28;
-    ratio_sum_d30 <= ratio_sum_d29;
-    ratio_sum_d31 <= ratio_sum_d30;
-    ratio_sum_d32 <= ratio_sum_d31;
-    ratio_sum_d33 <= ratio_sum_d32;
-    ratio_sum_d34 <= ratio_sum_d33;
-    ratio_sum_d35 <= ratio_sum_d34;
-    ratio_sum_d36 <= ratio_sum_d35;
-    ratio_sum_d37 <= ratio_sum_d36;
-    ratio_sum_d38 <= ratio_sum_d37;
-    ratio_sum_d39 <= ratio_sum_d38;
-    ratio_sum_d40 <= ratio_sum_d39;
-    ratio_sum_d41 <= ratio_sum_d40;
-    ratio_sum_d42 <= ratio_sum_d41;
-    ratio_sum_d43 <= ratio_sum_d42;
-    ratio_sum_d44 <= ratio_sum_d43;
-    ratio_sum_d45 <= ratio_sum_d44;
-    ratio_sum_d46 <= ratio_sum_d45;
-    ratio_sum_d47 <= ratio_sum_d46;
   end
   initial begin ratio_difference = 0; ratio_sum = 0; ratio_sum_d1 = 0; ratio_sum_d2 = 0;
       ratio_sum_d3 = 0; ratio_sum_d4 = 0; ratio_sum_d5 = 0; ratio_sum_d6 = 0; ratio_sum_d7 = 0;
       ratio_sum_d8 = 0; ratio_sum_d9 = 0; ratio_sum_d10 = 0; ratio_sum_d11 = 0; ratio_sum_d12 = 0;
       ratio_sum_d13 = 0; ratio_sum_d14 = 0; ratio_sum_d15 = 0; ratio_sum_d16 = 0; ratio_sum_d17 = 0;
       ratio_sum_d18 = 0; ratio_sum_d19 = 0; ratio_sum_d20 = 0; ratio_sum_d21 = 0; ratio_sum_d22 = 0;
-      ratio_sum_d23 = 0; ratio_sum_d24 = 0; ratio_sum_d25 = 0; ratio_sum_d26 = 0; ratio_sum_d27 = 0;
-      ratio_sum_d28 = 0; ratio_sum_d29 = 0; ratio_sum_d30 = 0; ratio_sum_d31 = 0; ratio_sum_d32 = 0;
-      ratio_sum_d33 = 0; ratio_sum_d34 = 0; ratio_sum_d35 = 0; ratio_sum_d36 = 0; ratio_sum_d37 = 0;
-      ratio_sum_d38 = 0; ratio_sum_d39 = 0; ratio_sum_d40 = 0; ratio_sum_d41 = 0; ratio_sum_d42 = 0;
-      ratio_sum_d43 = 0; ratio_sum_d44 = 0; ratio_sum_d45 = 0; ratio_sum_d46 = 0; ratio_sum_d47 = 0;
-      end
+      ratio_sum_d23 = 0; ratio_sum_d24 = 0; ratio_sum_d25 = 0; end
 
   // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
   reg         [31:0]  ratio_numerator_size;
-  reg         [31:0]  ratio_numerator_size_d1;
-  reg         [31:0]  ratio_numerator_size_d2;
-  reg         [31:0]  ratio_numerator_size_d3;
-  reg         [31:0]  ratio_numerator_size_d4;
-  reg         [31:0]  ratio_numerator_size_d5;
-  reg         [31:0]  ratio_numerator_size_d6;
-  reg         [31:0]  ratio_numerator_size_d7;
-  reg         [31:0]  ratio_numerator_size_d8;
-  reg         [31:0]  ratio_numerator_size_d9;
-  reg         [31:0]  ratio_numerator_size_d10;
-  reg         [31:0]  ratio_numerator_size_d11;
-  reg         [31:0]  ratio_numerator_size_d12;
-  reg         [31:0]  ratio_numerator_size_d13;
-  reg         [31:0]  ratio_numerator_size_d14;
-  reg         [31:0]  ratio_numerator_size_d15;
-  reg         [31:0]  ratio_numerator_size_d16;
-  reg         [31:0]  ratio_numerator_size_d17;
-  reg         [31:0]  ratio_numerator_size_d18;
-  reg         [31:0]  ratio_numerator_size_d19;
-  reg         [31:0]  ratio_numerator_size_d20;
-  reg         [31:0]  ratio_numerator_size_d21;
-  reg         [31:0]  ratio_numerator_size_d22;
-  reg         [31:0]  ratio_numerator_size_d23;
-  reg         [31:0]  ratio_numerator_size_d24;
-  reg         [31:0]  ratio_numerator_size_d25;
-  reg         [31:0]  ratio_numerator_size_d26;
-  reg         [31:0]  ratio_numerator_size_d27;
-  reg         [31:0]  ratio_numerator_size_d28;
-  reg         [31:0]  ratio_numerator_size_d29;
-  reg         [31:0]  ratio_numerator_size_d30;
-  reg         [31:0]  ratio_numerator_size_d31;
-  reg         [31:0]  ratio_numerator_size_d32;
-  reg         [31:0]  ratio_numerator_size_d33;
-  reg         [31:0]  ratio_numerator_size_d34;
-  reg         [31:0]  ratio_numerator_size_d35;
-  reg         [31:0]  ratio_numerator_size_d36;
-  reg         [31:0]  ratio_numerator_size_d37;
-  reg         [31:0]  ratio_numerator_size_d38;
-  reg         [31:0]  ratio_numerator_size_d39;
-  reg         [31:0]  ratio_numerator_size_d40;
-  reg         [31:0]  ratio_numerator_size_d41;
-  reg         [31:0]  ratio_numerator_size_d42;
-  reg         [31:0]  ratio_numerator_size_d43;
-  reg         [31:0]  ratio_numerator_size_d44;
-  reg         [31:0]  ratio_numerator_size_d45;
-  reg         [31:0]  ratio_numerator_size_d46;
-  reg         [31:0]  ratio_numerator_size_d47;
   reg                 ratio_divisor_is_zero;
   reg                 ratio_divisor_is_zero_d1;
   reg                 ratio_divisor_is_zero_d2;
@@ -450,29 +278,6 @@ module lhc_position__position (
   reg                 ratio_divisor_is_zero_d24;
   reg                 ratio_divisor_is_zero_d25;
   reg                 ratio_divisor_is_zero_d26;
-  reg                 ratio_divisor_is_zero_d27;
-  reg                 ratio_divisor_is_zero_d28;
-  reg                 ratio_divisor_is_zero_d29;
-  reg                 ratio_divisor_is_zero_d30;
-  reg                 ratio_divisor_is_zero_d31;
-  reg                 ratio_divisor_is_zero_d32;
-  reg                 ratio_divisor_is_zero_d33;
-  reg                 ratio_divisor_is_zero_d34;
-  reg                 ratio_divisor_is_zero_d35;
-  reg                 ratio_divisor_is_zero_d36;
-  reg                 ratio_divisor_is_zero_d37;
-  reg                 ratio_divisor_is_zero_d38;
-  reg                 ratio_divisor_is_zero_d39;
-  reg                 ratio_divisor_is_zero_d40;
-  reg                 ratio_divisor_is_zero_d41;
-  reg                 ratio_divisor_is_zero_d42;
-  reg                 ratio_divisor_is_zero_d43;
-  reg                 ratio_divisor_is_zero_d44;
-  reg                 ratio_divisor_is_zero_d45;
-  reg                 ratio_divisor_is_zero_d46;
-  reg                 ratio_divisor_is_zero_d47;
-  reg                 ratio_divisor_is_zero_d48;
-  reg                 ratio_divisor_is_zero_d49;
   reg                 ratio_negative;
   reg                 ratio_negative_d1;
   reg                 ratio_negative_d2;
@@ -502,78 +307,9 @@ module lhc_position__position (
   reg                 ratio_negative_d26;
   reg                 ratio_negative_d27;
   reg                 ratio_negative_d28;
-  reg                 ratio_negative_d29;
-  reg                 ratio_negative_d30;
-  reg                 ratio_negative_d31;
-  reg                 ratio_negative_d32;
-  reg                 ratio_negative_d33;
-  reg                 ratio_negative_d34;
-  reg                 ratio_negative_d35;
-  reg                 ratio_negative_d36;
-  reg                 ratio_negative_d37;
-  reg                 ratio_negative_d38;
-  reg                 ratio_negative_d39;
-  reg                 ratio_negative_d40;
-  reg                 ratio_negative_d41;
-  reg                 ratio_negative_d42;
-  reg                 ratio_negative_d43;
-  reg                 ratio_negative_d44;
-  reg                 ratio_negative_d45;
-  reg                 ratio_negative_d46;
-  reg                 ratio_negative_d47;
-  reg                 ratio_negative_d48;
-  reg                 ratio_negative_d49;
-  reg                 ratio_negative_d50;
   always @(posedge clk) begin
-    ratio_numerator_size <= ratio_difference[32] ? (-ratio_difference[31:0]) :
-        ratio_difference[31:0];
-    ratio_numerator_size_d1 <= ratio_numerator_size;
-    ratio_numerator_size_d2 <= ratio_numerator_size_d1;
-    ratio_numerator_size_d3 <= ratio_numerator_size_d2;
-    ratio_numerator_size_d4 <= ratio_numerator_size_d3;
-    ratio_numerator_size_d5 <= ratio_numerator_size_d4;
-    ratio_numerator_size_d6 <= ratio_numerator_size_d5;
-    ratio_numerator_size_d7 <= ratio_numerator_size_d6;
-    ratio_numerator_size_d8 <= ratio_numerator_size_d7;
-    ratio_numerator_size_d9 <= ratio_numerator_size_d8;
-    ratio_numerator_size_d10 <= ratio_numerator_size_d9;
-    ratio_numerator_size_d11 <= ratio_numerator_size_d10;
-    ratio_numerator_size_d12 <= ratio_numerator_size_d11;
-    ratio_numerator_size_d13 <= ratio_numerator_size_d12;
-    ratio_numerator_size_d14 <= ratio_numerator_size_d13;
-    ratio_numerator_size_d15 <= ratio_numerator_size_d14;
-    ratio_numerator_size_d16 <= ratio_numerator_size_d15;
-    ratio_numerator_size_d17 <= ratio_numerator_size_d16;
-    ratio_numerator_size_d18 <= ratio_numerator_size_d17;
-    ratio_numerator_size_d19 <= ratio_numerator_size_d18;
-    ratio_numerator_size_d20 <= ratio_numerator_size_d19;
-    ratio_numerator_size_d21 <= ratio_numerator_size_d20;
-    ratio_numerator_size_d22 <= ratio_numerator_size_d21;
-    ratio_numerator_size_d23 <= ratio_numerator_size_d22;
-    ratio_numerator_size_d24 <= ratio_numerator_size_d23;
-    ratio_numerator_size_d25 <= ratio_numerator_size_d24;
-    ratio_numerator_size_d26 <= ratio_numerator_size_d25;
-    ratio_numerator_size_d27 <= ratio_numerator_size_d26;
-    ratio_numerator_size_d28 <= ratio_numerator_size_d27;
-    ratio_numerator_size_d29 <= ratio_numerator_size_d28;
-    ratio_numerator_size_d30 <= ratio_numerator_size_d29;
-    ratio_numerator_size_d31 <= ratio_numerator_size_d30;
-    ratio_numerator_size_d32 <= ratio_numerator_size_d31;
-    ratio_numerator_size_d33 <= ratio_numerator_size_d32;
-    ratio_numerator_size_d34 <= ratio_numerator_size_d33;
-    ratio_numerator_size_d35 <= ratio_numerator_size_d34;
-    ratio_numerator_size_d36 <= ratio_numerator_size_d35;
-    ratio_numerator_size_d37 <= ratio_numerator_size_d36;
-    ratio_numerator_size_d38 <= ratio_numerator_size_d37;
-    ratio_numerator_size_d39 <= ratio_numerator_size_d38;
-    ratio_numerator_size_d40 <= ratio_numerator_size_d39;
-    ratio_numerator_size_d41 <= ratio_numerator_size_d40;
-    ratio_numerator_size_d42 <= ratio_numerator_size_d41;
-    ratio_numerator_size_d43 <= ratio_numerator_size_d42;
-    ratio_numerator_size_d44 <= ratio_numerator_size_d43;
-    ratio_numerator_size_d45 <= ratio_numerator_size_d44;
-    ratio_numerator_size_d46 <= ratio_numerator_size_d45;
-    ratio_numerator_size_d47 <= ratio_numerator_size_d46;
+    ratio_numerator_size <= (ratio_difference[31:0] ^ {32{ratio_difference[32]}}) +
+        {31'd0, ratio_difference[32]};
     ratio_divisor_is_zero <= ratio_sum == 33'd0;
     ratio_divisor_is_zero_d1 <= ratio_divisor_is_zero;
     ratio_divisor_is_zero_d2 <= ratio_divisor_is_zero_d1;
@@ -601,29 +337,6 @@ module lhc_position__position (
     ratio_divisor_is_zero_d24 <= ratio_divisor_is_zero_d23;
     ratio_divisor_is_zero_d25 <= ratio_divisor_is_zero_d24;
     ratio_divisor_is_zero_d26 <= ratio_divisor_is_zero_d25;
-    ratio_divisor_is_zero_d27 <= ratio_divisor_is_zero_d26;
-    ratio_divisor_is_zero_d28 <= ratio_divisor_is_zero_d27;
-    ratio_divisor_is_zero_d29 <= ratio_divisor_is_zero_d28;
-    ratio_divisor_is_zero_d30 <= ratio_divisor_is_zero_d29;
-    ratio_divisor_is_zero_d31 <= ratio_divisor_is_zero_d30;
-    ratio_divisor_is_zero_d32 <= ratio_divisor_is_zero_d31;
-    ratio_divisor_is_zero_d33 <= ratio_divisor_is_zero_d32;
-    ratio_divisor_is_zero_d34 <= ratio_divisor_is_zero_d33;
-    ratio_divisor_is_zero_d35 <= ratio_divisor_is_zero_d34;
-    ratio_divisor_is_zero_d36 <= ratio_divisor_is_zero_d35;
-    ratio_divisor_is_zero_d37 <= ratio_divisor_is_zero_d36;
-    ratio_divisor_is_zero_d38 <= ratio_divisor_is_zero_d37;
-    ratio_divisor_is_zero_d39 <= ratio_divisor_is_zero_d38;
-    ratio_divisor_is_zero_d40 <= ratio_divisor_is_zero_d39;
-    ratio_divisor_is_zero_d41 <= ratio_divisor_is_zero_d40;
-    ratio_divisor_is_zero_d42 <= ratio_divisor_is_zero_d41;
-    ratio_divisor_is_zero_d43 <= ratio_divisor_is_zero_d42;
-    ratio_divisor_is_zero_d44 <= ratio_divisor_is_zero_d43;
-    ratio_divisor_is_zero_d45 <= ratio_divisor_is_zero_d44;
-    ratio_divisor_is_zero_d46 <= ratio_divisor_is_zero_d45;
-    ratio_divisor_is_zero_d47 <= ratio_divisor_is_zero_d46;
-    ratio_divisor_is_zero_d48 <= ratio_divisor_is_zero_d47;
-    ratio_divisor_is_zero_d49 <= ratio_divisor_is_zero_d48;
     ratio_negative <= ratio_difference[32];
     ratio_negative_d1 <= ratio_negative;
     ratio_negative_d2 <= ratio_negative_d1;
@@ -653,497 +366,297 @@ module lhc_position__position (
     ratio_negative_d26 <= ratio_negative_d25;
     ratio_negative_d27 <= ratio_negative_d26;
     ratio_negative_d28 <= ratio_negative_d27;
-    ratio_negative_d29 <= ratio_negative_d28;
-    ratio_negative_d30 <= ratio_negative_d29;
-    ratio_negative_d31 <= ratio_negative_d30;
-    ratio_negative_d32 <= ratio_negative_d31;
-    ratio_negative_d33 <= ratio_negative_d32;
-    ratio_negative_d34 <= ratio_negative_d33;
-    ratio_negative_d35 <= ratio_negative_d34;
-    ratio_negative_d36 <= ratio_negative_d35;
-    ratio_negative_d37 <= ratio_negative_d36;
-    ratio_negative_d38 <= ratio_negative_d37;
-    ratio_negative_d39 <= ratio_negative_d38;
-    ratio_negative_d40 <= ratio_negative_d39;
-    ratio_negative_d41 <= ratio_negative_d40;
-    ratio_negative_d42 <= ratio_negative_d41;
-    ratio_negative_d43 <= ratio_negative_d42;
-    ratio_negative_d44 <= ratio_negative_d43;
-    ratio_negative_d45 <= ratio_negative_d44;
-    ratio_negative_d46 <= ratio_negative_d45;
-    ratio_negative_d47 <= ratio_negative_d46;
-    ratio_negative_d48 <= ratio_negative_d47;
-    ratio_negative_d49 <= ratio_negative_d48;
-    ratio_negative_d50 <= ratio_negative_d49;
   end
-  initial begin ratio_numerator_size = 0; ratio_numerator_size_d1 = 0; ratio_numerator_size_d2 = 0;
-      ratio_numerator_size_d3 = 0; ratio_numerator_size_d4 = 0; ratio_numerator_size_d5 = 0;
-      ratio_numerator_size_d6 = 0; ratio_numerator_size_d7 = 0; ratio_numerator_size_d8 = 0;
-      ratio_numerator_size_d9 = 0; ratio_numerator_size_d10 = 0; ratio_numerator_size_d11 = 0;
-      ratio_numerator_size_d12 = 0; ratio_numerator_size_d13 = 0; ratio_numerator_size_d14 = 0;
-      ratio_numerator_size_d15 = 0; ratio_numerator_size_d16 = 0; ratio_numerator_size_d17 = 0;
-      ratio_numerator_size_d18 = 0; ratio_numerator_size_d19 = 0; ratio_numerator_size_d20 = 0;
-      ratio_numerator_size_d21 = 0; ratio_numerator_size_d22 = 0; ratio_numerator_size_d23 = 0;
-      ratio_numerator_size_d24 = 0; ratio_numerator_size_d25 = 0; ratio_numerator_size_d26 = 0;
-      ratio_numerator_size_d27 = 0; ratio_numerator_size_d28 = 0; ratio_numerator_size_d29 = 0;
-      ratio_numerator_size_d30 = 0; ratio_numerator_size_d31 = 0; ratio_numerator_size_d32 = 0;
-      ratio_numerator_size_d33 = 0; ratio_numerator_size_d34 = 0; ratio_numerator_size_d35 = 0;
-      ratio_numerator_size_d36 = 0; ratio_numerator_size_d37 = 0; ratio_numerator_size_d38 = 0;
-      ratio_numerator_size_d39 = 0; ratio_numerator_size_d40 = 0; ratio_numerator_size_d41 = 0;
-      ratio_numerator_size_d42 = 0; ratio_numerator_size_d43 = 0; ratio_numerator_size_d44 = 0;
-      ratio_numerator_size_d45 = 0; ratio_numerator_size_d46 = 0; ratio_numerator_size_d47 = 0;
-      ratio_divisor_is_zero = 0; ratio_divisor_is_zero_d1 = 0; ratio_divisor_is_zero_d2 = 0;
-      ratio_divisor_is_zero_d3 = 0; ratio_divisor_is_zero_d4 = 0; ratio_divisor_is_zero_d5 = 0;
-      ratio_divisor_is_zero_d6 = 0; ratio_divisor_is_zero_d7 = 0; ratio_divisor_is_zero_d8 = 0;
-      ratio_divisor_is_zero_d9 = 0; ratio_divisor_is_zero_d10 = 0; ratio_divisor_is_zero_d11 = 0;
-      ratio_divisor_is_zero_d12 = 0; ratio_divisor_is_zero_d13 = 0; ratio_divisor_is_zero_d14 = 0;
-      ratio_divisor_is_zero_d15 = 0; ratio_divisor_is_zero_d16 = 0; ratio_divisor_is_zero_d17 = 0;
-      ratio_divisor_is_zero_d18 = 0; ratio_divisor_is_zero_d19 = 0; ratio_divisor_is_zero_d20 = 0;
-      ratio_divisor_is_zero_d21 = 0; ratio_divisor_is_zero_d22 = 0; ratio_divisor_is_zero_d23 = 0;
-      ratio_divisor_is_zero_d24 = 0; ratio_divisor_is_zero_d25 = 0; ratio_divisor_is_zero_d26 = 0;
-      ratio_divisor_is_zero_d27 = 0; ratio_divisor_is_zero_d28 = 0; ratio_divisor_is_zero_d29 = 0;
-      ratio_divisor_is_zero_d30 = 0; ratio_divisor_is_zero_d31 = 0; ratio_divisor_is_zero_d32 = 0;
-      ratio_divisor_is_zero_d33 = 0; ratio_divisor_is_zero_d34 = 0; ratio_divisor_is_zero_d35 = 0;
-      ratio_divisor_is_zero_d36 = 0; ratio_divisor_is_zero_d37 = 0; ratio_divisor_is_zero_d38 = 0;
-      ratio_divisor_is_zero_d39 = 0; ratio_divisor_is_zero_d40 = 0; ratio_divisor_is_zero_d41 = 0;
-      ratio_divisor_is_zero_d42 = 0; ratio_divisor_is_zero_d43 = 0; ratio_divisor_is_zero_d44 = 0;
-      ratio_divisor_is_zero_d45 = 0; ratio_divisor_is_zero_d46 = 0; ratio_divisor_is_zero_d47 = 0;
-      ratio_divisor_is_zero_d48 = 0; ratio_divisor_is_zero_d49 = 0; ratio_negative = 0;
-      ratio_negative_d1 = 0; ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0;
-      ratio_negative_d5 = 0; ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0;
-      ratio_negative_d9 = 0; ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
+  initial begin ratio_numerator_size = 0; ratio_divisor_is_zero = 0; ratio_divisor_is_zero_d1 = 0;
+      ratio_divisor_is_zero_d2 = 0; ratio_divisor_is_zero_d3 = 0; ratio_divisor_is_zero_d4 = 0;
+      ratio_divisor_is_zero_d5 = 0; ratio_divisor_is_zero_d6 = 0; ratio_divisor_is_zero_d7 = 0;
+      ratio_divisor_is_zero_d8 = 0; ratio_divisor_is_zero_d9 = 0; ratio_divisor_is_zero_d10 = 0;
+      ratio_divisor_is_zero_d11 = 0; ratio_divisor_is_zero_d12 = 0; ratio_divisor_is_zero_d13 = 0;
+      ratio_divisor_is_zero_d14 = 0; ratio_divisor_is_zero_d15 = 0; ratio_divisor_is_zero_d16 = 0;
+      ratio_divisor_is_zero_d17 = 0; ratio_divisor_is_zero_d18 = 0; ratio_divisor_is_zero_d19 = 0;
+      ratio_divisor_is_zero_d20 = 0; ratio_divisor_is_zero_d21 = 0; ratio_divisor_is_zero_d22 = 0;
+      ratio_divisor_is_zero_d23 = 0; ratio_divisor_is_zero_d24 = 0; ratio_divisor_is_zero_d25 = 0;
+      ratio_divisor_is_zero_d26 = 0; ratio_negative = 0; ratio_negative_d1 = 0;
+      ratio_negative_d2 = 0; ratio_negative_d3 = 0; ratio_negative_d4 = 0; ratio_negative_d5 = 0;
+      ratio_negative_d6 = 0; ratio_negative_d7 = 0; ratio_negative_d8 = 0; ratio_negative_d9 = 0;
+      ratio_negative_d10 = 0; ratio_negative_d11 = 0; ratio_negative_d12 = 0;
       ratio_negative_d13 = 0; ratio_negative_d14 = 0; ratio_negative_d15 = 0;
       ratio_negative_d16 = 0; ratio_negative_d17 = 0; ratio_negative_d18 = 0;
       ratio_negative_d19 = 0; ratio_negative_d20 = 0; ratio_negative_d21 = 0;
       ratio_negative_d22 = 0; ratio_negative_d23 = 0; ratio_negative_d24 = 0;
       ratio_negative_d25 = 0; ratio_negative_d26 = 0; ratio_negative_d27 = 0;
-      ratio_negative_d28 = 0; ratio_negative_d29 = 0; ratio_negative_d30 = 0;
-      ratio_negative_d31 = 0; ratio_negative_d32 = 0; ratio_negative_d33 = 0;
-      ratio_negative_d34 = 0; ratio_negative_d35 = 0; ratio_negative_d36 = 0;
-      ratio_negative_d37 = 0; ratio_negative_d38 = 0; ratio_negative_d39 = 0;
-      ratio_negative_d40 = 0; ratio_negative_d41 = 0; ratio_negative_d42 = 0;
-      ratio_negative_d43 = 0; ratio_negative_d44 = 0; ratio_negative_d45 = 0;
-      ratio_negative_d46 = 0; ratio_negative_d47 = 0; ratio_negative_d48 = 0;
-      ratio_negative_d49 = 0; ratio_negative_d50 = 0; end
+      ratio_negative_d28 = 0; end
 
   // ratio: bit 23 of the quotient
-  reg  signed [33:0]  ratio_trial23;
-  reg         [32:0]  ratio_rest23;
-  reg         [32:0]  ratio_rest23_d1;
+  reg  signed [33:0]  ratio_rest23;
   reg                 ratio_quotient23;
-  reg                 ratio_quotient23_d1;
   always @(posedge clk) begin
-    ratio_trial23 <= {2'd0, ratio_numerator_size} - {1'b0, ratio_sum_d1};
-    ratio_rest23 <= ratio_trial23[33] ? {1'b0, ratio_numerator_size_d1} : ratio_trial23[32:0];
-    ratio_rest23_d1 <= ratio_rest23;
-    ratio_quotient23 <= {~ratio_trial23[33]};
-    ratio_quotient23_d1 <= ratio_quotient23;
+    ratio_rest23 <= {2'd0, ratio_numerator_size} - {1'b0, ratio_sum_d1};
+    ratio_quotient23 <= {~ratio_rest23[33]};
   end
-  initial begin ratio_trial23 = 0; ratio_rest23 = 0; ratio_rest23_d1 = 0; ratio_quotient23 = 0;
-      ratio_quotient23_d1 = 0; end
+  initial begin ratio_rest23 = 0; ratio_quotient23 = 0; end
 
   // ratio: bit 22 of the quotient
-  reg  signed [34:0]  ratio_trial22;
-  reg         [32:0]  ratio_rest22;
-  reg         [32:0]  ratio_rest22_d1;
+  reg  signed [33:0]  ratio_rest22;
   reg         [1:0]   ratio_quotient22;
-  reg         [1:0]   ratio_quotient22_d1;
   always @(posedge clk) begin
-    ratio_trial22 <= {1'b0, ratio_rest23, 1'b0} - {2'd0, ratio_sum_d3};
-    ratio_rest22 <= ratio_trial22[34] ? {ratio_rest23_d1[31:0], 1'b0} : ratio_trial22[32:0];
-    ratio_rest22_d1 <= ratio_rest22;
-    ratio_quotient22 <= {ratio_quotient23_d1, ~ratio_trial22[34]};
-    ratio_quotient22_d1 <= ratio_quotient22;
+    ratio_rest22 <= ({ratio_rest23[32:0], 1'b0} + ~({1'b0, ratio_sum_d2} ^ {34{ratio_rest23[33]}}))
+        + {33'd0, ~ratio_rest23[33]};
+    ratio_quotient22 <= {ratio_quotient23, ~ratio_rest22[33]};
   end
-  initial begin ratio_trial22 = 0; ratio_rest22 = 0; ratio_rest22_d1 = 0; ratio_quotient22 = 0;
-      ratio_quotient22_d1 = 0; end
+  initial begin ratio_rest22 = 0; ratio_quotient22 = 0; end
 
   // ratio: bit 21 of the quotient
-  reg  signed [34:0]  ratio_trial21;
-  reg         [32:0]  ratio_rest21;
-  reg         [32:0]  ratio_rest21_d1;
+  reg  signed [33:0]  ratio_rest21;
   reg         [2:0]   ratio_quotient21;
-  reg         [2:0]   ratio_quotient21_d1;
   always @(posedge clk) begin
-    ratio_trial21 <= {1'b0, ratio_rest22, 1'b0} - {2'd0, ratio_sum_d5};
-    ratio_rest21 <= ratio_trial21[34] ? {ratio_rest22_d1[31:0], 1'b0} : ratio_trial21[32:0];
-    ratio_rest21_d1 <= ratio_rest21;
-    ratio_quotient21 <= {ratio_quotient22_d1, ~ratio_trial21[34]};
-    ratio_quotient21_d1 <= ratio_quotient21;
+    ratio_rest21 <= ({ratio_rest22[32:0], 1'b0} + ~({1'b0, ratio_sum_d3} ^ {34{ratio_rest22[33]}}))
+        + {33'd0, ~ratio_rest22[33]};
+    ratio_quotient21 <= {ratio_quotient22, ~ratio_rest21[33]};
   end
-  initial begin ratio_trial21 = 0; ratio_rest21 = 0; ratio_rest21_d1 = 0; ratio_quotient21 = 0;
-      ratio_quotient21_d1 = 0; end
+  initial begin ratio_rest21 = 0; ratio_quotient21 = 0; end
 
   // ratio: bit 20 of the quotient
-  reg  signed [34:0]  ratio_trial20;
-  reg         [32:0]  ratio_rest20;
-  reg         [32:0]  ratio_rest20_d1;
+  reg  signed [33:0]  ratio_rest20;
   reg         [3:0]   ratio_quotient20;
-  reg         [3:0]   ratio_quotient20_d1;
   always @(posedge clk) begin
-    ratio_trial20 <= {1'b0, ratio_rest21, 1'b0} - {2'd0, ratio_sum_d7};
-    ratio_rest20 <= ratio_trial20[34] ? {ratio_rest21_d1[31:0], 1'b0} : ratio_trial20[32:0];
-    ratio_rest20_d1 <= ratio_rest20;
-    ratio_quotient20 <= {ratio_quotient21_d1, ~ratio_trial20[34]};
-    ratio_quotient20_d1 <= ratio_quotient20;
+    ratio_rest20 <= ({ratio_rest21[32:0], 1'b0} + ~({1'b0, ratio_sum_d4} ^ {34{ratio_rest21[33]}}))
+        + {33'd0, ~ratio_rest21[33]};
+    ratio_quotient20 <= {ratio_quotient21, ~ratio_rest20[33]};
   end
-  initial begin ratio_trial20 = 0; ratio_rest20 = 0; ratio_rest20_d1 = 0; ratio_quotient20 = 0;
-      ratio_quotient20_d1 = 0; end
+  initial begin ratio_rest20 = 0; ratio_quotient20 = 0; end
 
   // ratio: bit 19 of the quotient
-  reg  signed [34:0]  ratio_trial19;
-  reg         [32:0]  ratio_rest19;
-  reg         [32:0]  ratio_rest19_d1;
+  reg  signed [33:0]  ratio_rest19;
   reg         [4:0]   ratio_quotient19;
-  reg         [4:0]   ratio_quotient19_d1;
   always @(posedge clk) begin
-    ratio_trial19 <= {1'b0, ratio_rest20, 1'b0} - {2'd0, ratio_sum_d9};
-    ratio_rest19 <= ratio_trial19[34] ? {ratio_rest20_d1[31:0], 1'b0} : ratio_trial19[32:0];
-    ratio_rest19_d1 <= ratio_rest19;
-    ratio_quotient19 <= {ratio_quotient20_d1, ~ratio_trial19[34]};
-    ratio_quotient19_d1 <= ratio_quotient19;
+    ratio_rest19 <= ({ratio_rest20[32:0], 1'b0} + ~({1'b0, ratio_sum_d5} ^ {34{ratio_rest20[33]}}))
+        + {33'd0, ~ratio_rest20[33]};
+    ratio_quotient19 <= {ratio_quotient20, ~ratio_rest19[33]};
   end
-  initial begin ratio_trial19 = 0; ratio_rest19 = 0; ratio_rest19_d1 = 0; ratio_quotient19 = 0;
-      ratio_quotient19_d1 = 0; end
+  initial begin ratio_rest19 = 0; ratio_quotient19 = 0; end
 
   // ratio: bit 18 of the quotient
-  reg  signed [34:0]  ratio_trial18;
-  reg         [32:0]  ratio_rest18;
-  reg         [32:0]  ratio_rest18_d1;
+  reg  signed [33:0]  ratio_rest18;
   reg         [5:0]   ratio_quotient18;
-  reg         [5:0]   ratio_quotient18_d1;
   always @(posedge clk) begin
-    ratio_trial18 <= {1'b0, ratio_rest19, 1'b0} - {2'd0, ratio_sum_d11};
-    ratio_rest18 <= ratio_trial18[34] ? {ratio_rest19_d1[31:0], 1'b0} : ratio_trial18[32:0];
-    ratio_rest18_d1 <= ratio_rest18;
-    ratio_quotient18 <= {ratio_quotient19_d1, ~ratio_trial18[34]};
-    ratio_quotient18_d1 <= ratio_quotient18;
+    ratio_rest18 <= ({ratio_rest19[32:0], 1'b0} + ~({1'b0, ratio_sum_d6} ^ {34{ratio_rest19[33]}}))
+        + {33'd0, ~ratio_rest19[33]};
+    ratio_quotient18 <= {ratio_quotient19, ~ratio_rest18[33]};
   end
-  initial begin ratio_trial18 = 0; ratio_rest18 = 0; ratio_rest18_d1 = 0; ratio_quotient18 = 0;
-      ratio_quotient18_d1 = 0; end
+  initial begin ratio_rest18 = 0; ratio_quotient18 = 0; end
 
   // ratio: bit 17 of the quotient
-  reg  signed [34:0]  ratio_trial17;
-  reg         [32:0]  ratio_rest17;
-  reg         [32:0]  ratio_rest17_d1;
+  reg  signed [33:0]  ratio_rest17;
   reg         [6:0]   ratio_quotient17;
-  reg         [6:0]   ratio_quotient17_d1;
   always @(posedge clk) begin
-    ratio_trial17 <= {1'b0, ratio_rest18, 1'b0} - {2'd0, ratio_sum_d13};
-    ratio_rest17 <= ratio_trial17[34] ? {ratio_rest18_d1[31:0], 1'b0} : ratio_trial17[32:0];
-    ratio_rest17_d1 <= ratio_rest17;
-    ratio_quotient17 <= {ratio_quotient18_d1, ~ratio_trial17[34]};
-    ratio_quotient17_d1 <= ratio_quotient17;
+    ratio_rest17 <= ({ratio_rest18[32:0], 1'b0} + ~({1'b0, ratio_sum_d7} ^ {34{ratio_rest18[33]}}))
+        + {33'd0, ~ratio_rest18[33]};
+    ratio_quotient17 <= {ratio_quotient18, ~ratio_rest17[33]};
   end
-  initial begin ratio_trial17 = 0; ratio_rest17 = 0; ratio_rest17_d1 = 0; ratio_quotient17 = 0;
-      ratio_quotient17_d1 = 0; end
+  initial begin ratio_rest17 = 0; ratio_quotient17 = 0; end
 
   // ratio: bit 16 of the quotient
-  reg  signed [34:0]  ratio_trial16;
-  reg         [32:0]  ratio_rest16;
-  reg         [32:0]  ratio_rest16_d1;
+  reg  signed [33:0]  ratio_rest16;
   reg         [7:0]   ratio_quotient16;
-  reg         [7:0]   ratio_quotient16_d1;
   always @(posedge clk) begin
-    ratio_trial16 <= {1'b0, ratio_rest17, 1'b0} - {2'd0, ratio_sum_d15};
-    ratio_rest16 <= ratio_trial16[34] ? {ratio_rest17_d1[31:0], 1'b0} : ratio_trial16[32:0];
-    ratio_rest16_d1 <= ratio_rest16;
-    ratio_quotient16 <= {ratio_quotient17_d1, ~ratio_trial16[34]};
-    ratio_quotient16_d1 <= ratio_quotient16;
+    ratio_rest16 <= ({ratio_rest17[32:0], 1'b0} + ~({1'b0, ratio_sum_d8} ^ {34{ratio_rest17[33]}}))
+        + {33'd0, ~ratio_rest17[33]};
+    ratio_quotient16 <= {ratio_quotient17, ~ratio_rest16[33]};
   end
-  initial begin ratio_trial16 = 0; ratio_rest16 = 0; ratio_rest16_d1 = 0; ratio_quotient16 = 0;
-      ratio_quotient16_d1 = 0; end
+  initial begin ratio_rest16 = 0; ratio_quotient16 = 0; end
 
   // ratio: bit 15 of the quotient
-  reg  signed [34:0]  ratio_trial15;
-  reg         [32:0]  ratio_rest15;
-  reg         [32:0]  ratio_rest15_d1;
+  reg  signed [33:0]  ratio_rest15;
   reg         [8:0]   ratio_quotient15;
-  reg         [8:0]   ratio_quotient15_d1;
   always @(posedge clk) begin
-    ratio_trial15 <= {1'b0, ratio_rest16, 1'b0} - {2'd0, ratio_sum_d17};
-    ratio_rest15 <= ratio_trial15[34] ? {ratio_rest16_d1[31:0], 1'b0} : ratio_trial15[32:0];
-    ratio_rest15_d1 <= ratio_rest15;
-    ratio_quotient15 <= {ratio_quotient16_d1, ~ratio_trial15[34]};
-    ratio_quotient15_d1 <= ratio_quotient15;
+    ratio_rest15 <= ({ratio_rest16[32:0], 1'b0} + ~({1'b0, ratio_sum_d9} ^ {34{ratio_rest16[33]}}))
+        + {33'd0, ~ratio_rest16[33]};
+    ratio_quotient15 <= {ratio_quotient16, ~ratio_rest15[33]};
   end
-  initial begin ratio_trial15 = 0; ratio_rest15 = 0; ratio_rest15_d1 = 0; ratio_quotient15 = 0;
-      ratio_quotient15_d1 = 0; end
+  initial begin ratio_rest15 = 0; ratio_quotient15 = 0; end
 
   // ratio: bit 14 of the quotient
-  reg  signed [34:0]  ratio_trial14;
-  reg         [32:0]  ratio_rest14;
-  reg         [32:0]  ratio_rest14_d1;
+  reg  signed [33:0]  ratio_rest14;
   reg         [9:0]   ratio_quotient14;
-  reg         [9:0]   ratio_quotient14_d1;
   always @(posedge clk) begin
-    ratio_trial14 <= {1'b0, ratio_rest15, 1'b0} - {2'd0, ratio_sum_d19};
-    ratio_rest14 <= ratio_trial14[34] ? {ratio_rest15_d1[31:0], 1'b0} : ratio_trial14[32:0];
-    ratio_rest14_d1 <= ratio_rest14;
-    ratio_quotient14 <= {ratio_quotient15_d1, ~ratio_trial14[34]};
-    ratio_quotient14_d1 <= ratio_quotient14;
+    ratio_rest14 <= ({ratio_rest15[32:0], 1'b0} + ~({1'b0, ratio_sum_d10} ^ {34{ratio_rest15[33]}}))
+        + {33'd0, ~ratio_rest15[33]};
+    ratio_quotient14 <= {ratio_quotient15, ~ratio_rest14[33]};
   end
-  initial begin ratio_trial14 = 0; ratio_rest14 = 0; ratio_rest14_d1 = 0; ratio_quotient14 = 0;
-      ratio_quotient14_d1 = 0; end
+  initial begin ratio_rest14 = 0; ratio_quotient14 = 0; end
 
   // ratio: bit 13 of the quotient
-  reg  signed [34:0]  ratio_trial13;
-  reg         [32:0]  ratio_rest13;
-  reg         [32:0]  ratio_rest13_d1;
+  reg  signed [33:0]  ratio_rest13;
   reg         [10:0]  ratio_quotient13;
-  reg         [10:0]  ratio_quotient13_d1;
   always @(posedge clk) begin
-    ratio_trial13 <= {1'b0, ratio_rest14, 1'b0} - {2'd0, ratio_sum_d21};
-    ratio_rest13 <= ratio_trial13[34] ? {ratio_rest14_d1[31:0], 1'b0} : ratio_trial13[32:0];
-    ratio_rest13_d1 <= ratio_rest13;
-    ratio_quotient13 <= {ratio_quotient14_d1, ~ratio_trial13[34]};
-    ratio_quotient13_d1 <= ratio_quotient13;
+    ratio_rest13 <= ({ratio_rest14[32:0], 1'b0} + ~({1'b0, ratio_sum_d11} ^ {34{ratio_rest14[33]}}))
+        + {33'd0, ~ratio_rest14[33]};
+    ratio_quotient13 <= {ratio_quotient14, ~ratio_rest13[33]};
   end
-  initial begin ratio_trial13 = 0; ratio_rest13 = 0; ratio_rest13_d1 = 0; ratio_quotient13 = 0;
-      ratio_quotient13_d1 = 0; end
+  initial begin ratio_rest13 = 0; ratio_quotient13 = 0; end
 
   // ratio: bit 12 of the quotient
-  reg  signed [34:0]  ratio_trial12;
-  reg         [32:0]  ratio_rest12;
-  reg         [32:0]  ratio_rest12_d1;
+  reg  signed [33:0]  ratio_rest12;
   reg         [11:0]  ratio_quotient12;
-  reg         [11:0]  ratio_quotient12_d1;
   always @(posedge clk) begin
-    ratio_trial12 <= {1'b0, ratio_rest13, 1'b0} - {2'd0, ratio_sum_d23};
-    ratio_rest12 <= ratio_trial12[34] ? {ratio_rest13_d1[31:0], 1'b0} : ratio_trial12[32:0];
-    ratio_rest12_d1 <= ratio_rest12;
-    ratio_quotient12 <= {ratio_quotient13_d1, ~ratio_trial12[34]};
-    ratio_quotient12_d1 <= ratio_quotient12;
+    ratio_rest12 <= ({ratio_rest13[32:0], 1'b0} + ~({1'b0, ratio_sum_d12} ^ {34{ratio_rest13[33]}}))
+        + {33'd0, ~ratio_rest13[33]};
+    ratio_quotient12 <= {ratio_quotient13, ~ratio_rest12[33]};
   end
-  initial begin ratio_trial12 = 0; ratio_rest12 = 0; ratio_rest12_d1 = 0; ratio_quotient12 = 0;
-      ratio_quotient12_d1 = 0; end
+  initial begin ratio_rest12 = 0; ratio_quotient12 = 0; end
 
   // ratio: bit 11 of the quotient
-  reg  signed [34:0]  ratio_trial11;
-  reg         [32:0]  ratio_rest11;
-  reg         [32:0]  ratio_rest11_d1;
+  reg  signed [33:0]  ratio_rest11;
   reg         [12:0]  ratio_quotient11;
-  reg         [12:0]  ratio_quotient11_d1;
   always @(posedge clk) begin
-    ratio_trial11 <= {1'b0, ratio_rest12, 1'b0} - {2'd0, ratio_sum_d25};
-    ratio_rest11 <= ratio_trial11[34] ? {ratio_rest12_d1[31:0], 1'b0} : ratio_trial11[32:0];
-    ratio_rest11_d1 <= ratio_rest11;
-    ratio_quotient11 <= {ratio_quotient12_d1, ~ratio_trial11[34]};
-    ratio_quotient11_d1 <= ratio_quotient11;
+    ratio_rest11 <= ({ratio_rest12[32:0], 1'b0} + ~({1'b0, ratio_sum_d13} ^ {34{ratio_rest12[33]}}))
+        + {33'd0, ~ratio_rest12[33]};
+    ratio_quotient11 <= {ratio_quotient12, ~ratio_rest11[33]};
   end
-  initial begin ratio_trial11 = 0; ratio_rest11 = 0; ratio_rest11_d1 = 0; ratio_quotient11 = 0;
-      ratio_quotient11_d1 = 0; end
+  initial begin ratio_rest11 = 0; ratio_quotient11 = 0; end
 
   // ratio: bit 10 of the quotient
-  reg  signed [34:0]  ratio_trial10;
-  reg         [32:0]  ratio_rest10;
-  reg         [32:0]  ratio_rest10_d1;
+  reg  signed [33:0]  ratio_rest10;
   reg         [13:0]  ratio_quotient10;
-  reg         [13:0]  ratio_quotient10_d1;
   always @(posedge clk) begin
-    ratio_trial10 <= {1'b0, ratio_rest11, 1'b0} - {2'd0, ratio_sum_d27};
-    ratio_rest10 <= ratio_trial10[34] ? {ratio_rest11_d1[31:0], 1'b0} : ratio_trial10[32:0];
-    ratio_rest10_d1 <= ratio_rest10;
-    ratio_quotient10 <= {ratio_quotient11_d1, ~ratio_trial10[34]};
-    ratio_quotient10_d1 <= ratio_quotient10;
+    ratio_rest10 <= ({ratio_rest11[32:0], 1'b0} + ~({1'b0, ratio_sum_d14} ^ {34{ratio_rest11[33]}}))
+        + {33'd0, ~ratio_rest11[33]};
+    ratio_quotient10 <= {ratio_quotient11, ~ratio_rest10[33]};
   end
-  initial begin ratio_trial10 = 0; ratio_rest10 = 0; ratio_rest10_d1 = 0; ratio_quotient10 = 0;
-      ratio_quotient10_d1 = 0; end
+  initial begin ratio_rest10 = 0; ratio_quotient10 = 0; end
 
   // ratio: bit 9 of the quotient
-  reg  signed [34:0]  ratio_trial9;
-  reg         [32:0]  ratio_rest9;
-  reg         [32:0]  ratio_rest9_d1;
+  reg  signed [33:0]  ratio_rest9;
   reg         [14:0]  ratio_quotient9;
-  reg         [14:0]  ratio_quotient9_d1;
   always @(posedge clk) begin
-    ratio_trial9 <= {1'b0, ratio_rest10, 1'b0} - {2'd0, ratio_sum_d29};
-    ratio_rest9 <= ratio_trial9[34] ? {ratio_rest10_d1[31:0], 1'b0} : ratio_trial9[32:0];
-    ratio_rest9_d1 <= ratio_rest9;
-    ratio_quotient9 <= {ratio_quotient10_d1, ~ratio_trial9[34]};
-    ratio_quotient9_d1 <= ratio_quotient9;
+    ratio_rest9 <= ({ratio_rest10[32:0], 1'b0} + ~({1'b0, ratio_sum_d15} ^ {34{ratio_rest10[33]}}))
+        + {33'd0, ~ratio_rest10[33]};
+    ratio_quotient9 <= {ratio_quotient10, ~ratio_rest9[33]};
   end
-  initial begin ratio_trial9 = 0; ratio_rest9 = 0; ratio_rest9_d1 = 0; ratio_quotient9 = 0;
-      ratio_quotient9_d1 = 0; end
+  initial begin ratio_rest9 = 0; ratio_quotient9 = 0; end
 
   // ratio: bit 8 of the quotient
-  reg  signed [34:0]  ratio_trial8;
-  reg         [32:0]  ratio_rest8;
-  reg         [32:0]  ratio_rest8_d1;
+  reg  signed [33:0]  ratio_rest8;
   reg         [15:0]  ratio_quotient8;
-  reg         [15:0]  ratio_quotient8_d1;
   always @(posedge clk) begin
-    ratio_trial8 <= {1'b0, ratio_rest9, 1'b0} - {2'd0, ratio_sum_d31};
-    ratio_rest8 <= ratio_trial8[34] ? {ratio_rest9_d1[31:0], 1'b0} : ratio_trial8[32:0];
-    ratio_rest8_d1 <= ratio_rest8;
-    ratio_quotient8 <= {ratio_quotient9_d1, ~ratio_trial8[34]};
-    ratio_quotient8_d1 <= ratio_quotient8;
+    ratio_rest8 <= ({ratio_rest9[32:0], 1'b0} + ~({1'b0, ratio_sum_d16} ^ {34{ratio_rest9[33]}})) +
+        {33'd0, ~ratio_rest9[33]};
+    ratio_quotient8 <= {ratio_quotient9, ~ratio_rest8[33]};
   end
-  initial begin ratio_trial8 = 0; ratio_rest8 = 0; ratio_rest8_d1 = 0; ratio_quotient8 = 0;
-      ratio_quotient8_d1 = 0; end
+  initial begin ratio_rest8 = 0; ratio_quotient8 = 0; end
 
   // ratio: bit 7 of the quotient
-  reg  signed [34:0]  ratio_trial7;
-  reg         [32:0]  ratio_rest7;
-  reg         [32:0]  ratio_rest7_d1;
+  reg  signed [33:0]  ratio_rest7;
   reg         [16:0]  ratio_quotient7;
-  reg         [16:0]  ratio_quotient7_d1;
   always @(posedge clk) begin
-    ratio_trial7 <= {1'b0, ratio_rest8, 1'b0} - {2'd0, ratio_sum_d33};
-    ratio_rest7 <= ratio_trial7[34] ? {ratio_rest8_d1[31:0], 1'b0} : ratio_trial7[32:0];
-    ratio_rest7_d1 <= ratio_rest7;
-    ratio_quotient7 <= {ratio_quotient8_d1, ~ratio_trial7[34]};
-    ratio_quotient7_d1 <= ratio_quotient7;
+    ratio_rest7 <= ({ratio_rest8[32:0], 1'b0} + ~({1'b0, ratio_sum_d17} ^ {34{ratio_rest8[33]}})) +
+        {33'd0, ~ratio_rest8[33]};
+    ratio_quotient7 <= {ratio_quotient8, ~ratio_rest7[33]};
   end
-  initial begin ratio_trial7 = 0; ratio_rest7 = 0; ratio_rest7_d1 = 0; ratio_quotient7 = 0;
-      ratio_quotient7_d1 = 0; end
+  initial begin ratio_rest7 = 0; ratio_quotient7 = 0; end
 
   // ratio: bit 6 of the quotient
-  reg  signed [34:0]  ratio_trial6;
-  reg         [32:0]  ratio_rest6;
-  reg         [32:0]  ratio_rest6_d1;
+  reg  signed [33:0]  ratio_rest6;
   reg         [17:0]  ratio_quotient6;
-  reg         [17:0]  ratio_quotient6_d1;
   always @(posedge clk) begin
-    ratio_trial6 <= {1'b0, ratio_rest7, 1'b0} - {2'd0, ratio_sum_d35};
-    ratio_rest6 <= ratio_trial6[34] ? {ratio_rest7_d1[31:0], 1'b0} : ratio_trial6[32:0];
-    ratio_rest6_d1 <= ratio_rest6;
-    ratio_quotient6 <= {ratio_quotient7_d1, ~ratio_trial6[34]};
-    ratio_quotient6_d1 <= ratio_quotient6;
+    ratio_rest6 <= ({ratio_rest7[32:0], 1'b0} + ~({1'b0, ratio_sum_d18} ^ {34{ratio_rest7[33]}})) +
+        {33'd0, ~ratio_rest7[33]};
+    ratio_quotient6 <= {ratio_quotient7, ~ratio_rest6[33]};
   end
-  initial begin ratio_trial6 = 0; ratio_rest6 = 0; ratio_rest6_d1 = 0; ratio_quotient6 = 0;
-      ratio_quotient6_d1 = 0; end
+  initial begin ratio_rest6 = 0; ratio_quotient6 = 0; end
 
   // ratio: bit 5 of the quotient
-  reg  signed [34:0]  ratio_trial5;
-  reg         [32:0]  ratio_rest5;
-  reg         [32:0]  ratio_rest5_d1;
+  reg  signed [33:0]  ratio_rest5;
   reg         [18:0]  ratio_quotient5;
-  reg         [18:0]  ratio_quotient5_d1;
   always @(posedge clk) begin
-    ratio_trial5 <= {1'b0, ratio_rest6, 1'b0} - {2'd0, ratio_sum_d37};
-    ratio_rest5 <= ratio_trial5[34] ? {ratio_rest6_d1[31:0], 1'b0} : ratio_trial5[32:0];
-    ratio_rest5_d1 <= ratio_rest5;
-    ratio_quotient5 <= {ratio_quotient6_d1, ~ratio_trial5[34]};
-    ratio_quotient5_d1 <= ratio_quotient5;
+    ratio_rest5 <= ({ratio_rest6[32:0], 1'b0} + ~({1'b0, ratio_sum_d19} ^ {34{ratio_rest6[33]}})) +
+        {33'd0, ~ratio_rest6[33]};
+    ratio_quotient5 <= {ratio_quotient6, ~ratio_rest5[33]};
   end
-  initial begin ratio_trial5 = 0; ratio_rest5 = 0; ratio_rest5_d1 = 0; ratio_quotient5 = 0;
-      ratio_quotient5_d1 = 0; end
+  initial begin ratio_rest5 = 0; ratio_quotient5 = 0; end
 
   // ratio: bit 4 of the quotient
-  reg  signed [34:0]  ratio_trial4;
-  reg         [32:0]  ratio_rest4;
-  reg         [32:0]  ratio_rest4_d1;
+  reg  signed [33:0]  ratio_rest4;
   reg         [19:0]  ratio_quotient4;
-  reg         [19:0]  ratio_quotient4_d1;
   always @(posedge clk) begin
-    ratio_trial4 <= {1'b0, ratio_rest5, 1'b0} - {2'd0, ratio_sum_d39};
-    ratio_rest4 <= ratio_trial4[34] ? {ratio_rest5_d1[31:0], 1'b0} : ratio_trial4[32:0];
-    ratio_rest4_d1 <= ratio_rest4;
-    ratio_quotient4 <= {ratio_quotient5_d1, ~ratio_trial4[34]};
-    ratio_quotient4_d1 <= ratio_quotient4;
+    ratio_rest4 <= ({ratio_rest5[32:0], 1'b0} + ~({1'b0, ratio_sum_d20} ^ {34{ratio_rest5[33]}})) +
+        {33'd0, ~ratio_rest5[33]};
+    ratio_quotient4 <= {ratio_quotient5, ~ratio_rest4[33]};
   end
-  initial begin ratio_trial4 = 0; ratio_rest4 = 0; ratio_rest4_d1 = 0; ratio_quotient4 = 0;
-      ratio_quotient4_d1 = 0; end
+  initial begin ratio_rest4 = 0; ratio_quotient4 = 0; end
 
   // ratio: bit 3 of the quotient
-  reg  signed [34:0]  ratio_trial3;
-  reg         [32:0]  ratio_rest3;
-  reg         [32:0]  ratio_rest3_d1;
+  reg  signed [33:0]  ratio_rest3;
   reg         [20:0]  ratio_quotient3;
-  reg         [20:0]  ratio_quotient3_d1;
   always @(posedge clk) begin
-    ratio_trial3 <= {1'b0, ratio_rest4, 1'b0} - {2'd0, ratio_sum_d41};
-    ratio_rest3 <= ratio_trial3[34] ? {ratio_rest4_d1[31:0], 1'b0} : ratio_trial3[32:0];
-    ratio_rest3_d1 <= ratio_rest3;
-    ratio_quotient3 <= {ratio_quotient4_d1, ~ratio_trial3[34]};
-    ratio_quotient3_d1 <= ratio_quotient3;
+    ratio_rest3 <= ({ratio_rest4[32:0], 1'b0} + ~({1'b0, ratio_sum_d21} ^ {34{ratio_rest4[33]}})) +
+        {33'd0, ~ratio_rest4[33]};
+    ratio_quotient3 <= {ratio_quotient4, ~ratio_rest3[33]};
   end
-  initial begin ratio_trial3 = 0; ratio_rest3 = 0; ratio_rest3_d1 = 0; ratio_quotient3 = 0;
-      ratio_quotient3_d1 = 0; end
+  initial begin ratio_rest3 = 0; ratio_quotient3 = 0; end
 
   // ratio: bit 2 of the quotient
-  reg  signed [34:0]  ratio_trial2;
-  reg         [32:0]  ratio_rest2;
-  reg         [32:0]  ratio_rest2_d1;
+  reg  signed [33:0]  ratio_rest2;
   reg         [21:0]  ratio_quotient2;
-  reg         [21:0]  ratio_quotient2_d1;
   always @(posedge clk) begin
-    ratio_trial2 <= {1'b0, ratio_rest3, 1'b0} - {2'd0, ratio_sum_d43};
-    ratio_rest2 <= ratio_trial2[34] ? {ratio_rest3_d1[31:0], 1'b0} : ratio_trial2[32:0];
-    ratio_rest2_d1 <= ratio_rest2;
-    ratio_quotient2 <= {ratio_quotient3_d1, ~ratio_trial2[34]};
-    ratio_quotient2_d1 <= ratio_quotient2;
+    ratio_rest2 <= ({ratio_rest3[32:0], 1'b0} + ~({1'b0, ratio_sum_d22} ^ {34{ratio_rest3[33]}})) +
+        {33'd0, ~ratio_rest3[33]};
+    ratio_quotient2 <= {ratio_quotient3, ~ratio_rest2[33]};
   end
-  initial begin ratio_trial2 = 0; ratio_rest2 = 0; ratio_rest2_d1 = 0; ratio_quotient2 = 0;
-      ratio_quotient2_d1 = 0; end
+  initial begin ratio_rest2 = 0; ratio_quotient2 = 0; end
 
   // ratio: bit 1 of the quotient
-  reg  signed [34:0]  ratio_trial1;
-  reg         [32:0]  ratio_rest1;
-  reg         [32:0]  ratio_rest1_d1;
+  reg  signed [33:0]  ratio_rest1;
   reg         [22:0]  ratio_quotient1;
-  reg         [22:0]  ratio_quotient1_d1;
   always @(posedge clk) begin
-    ratio_trial1 <= {1'b0, ratio_rest2, 1'b0} - {2'd0, ratio_sum_d45};
-    ratio_rest1 <= ratio_trial1[34] ? {ratio_rest2_d1[31:0], 1'b0} : ratio_trial1[32:0];
-    ratio_rest1_d1 <= ratio_rest1;
-    ratio_quotient1 <= {ratio_quotient2_d1, ~ratio_trial1[34]};
-    ratio_quotient1_d1 <= ratio_quotient1;
+    ratio_rest1 <= ({ratio_rest2[32:0], 1'b0} + ~({1'b0, ratio_sum_d23} ^ {34{ratio_rest2[33]}})) +
+        {33'd0, ~ratio_rest2[33]};
+    ratio_quotient1 <= {ratio_quotient2, ~ratio_rest1[33]};
   end
-  initial begin ratio_trial1 = 0; ratio_rest1 = 0; ratio_rest1_d1 = 0; ratio_quotient1 = 0;
-      ratio_quotient1_d1 = 0; end
+  initial begin ratio_rest1 = 0; ratio_quotient1 = 0; end
 
   // ratio: bit 0 of the quotient
-  reg  signed [34:0]  ratio_trial0;
-  reg         [32:0]  ratio_rest0;
+  reg  signed [33:0]  ratio_rest0;
   reg         [23:0]  ratio_quotient0;
   reg         [23:0]  ratio_quotient0_d1;
-  reg                 ratio_inexact;
   always @(posedge clk) begin
-    ratio_trial0 <= {1'b0, ratio_rest1, 1'b0} - {2'd0, ratio_sum_d47};
-    ratio_rest0 <= ratio_trial0[34] ? {ratio_rest1_d1[31:0], 1'b0} : ratio_trial0[32:0];
-    ratio_quotient0 <= {ratio_quotient1_d1, ~ratio_trial0[34]};
+    ratio_rest0 <= ({ratio_rest1[32:0], 1'b0} + ~({1'b0, ratio_sum_d24} ^ {34{ratio_rest1[33]}})) +
+        {33'd0, ~ratio_rest1[33]};
+    ratio_quotient0 <= {ratio_quotient1, ~ratio_rest0[33]};
     ratio_quotient0_d1 <= ratio_quotient0;
-    ratio_inexact <= |ratio_rest0;
   end
-  initial begin ratio_trial0 = 0; ratio_rest0 = 0; ratio_quotient0 = 0; ratio_quotient0_d1 = 0;
-      ratio_inexact = 0; end
+  initial begin ratio_rest0 = 0; ratio_quotient0 = 0; ratio_quotient0_d1 = 0; end
 
-  // ratio: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [24:0]  ratio_size;
-  reg  signed [25:0]  ratio_quarters;
-  reg  signed [25:0]  ratio_quarters_d1;
-  reg                 ratio_y_round_up;
-  reg  signed [23:0]  ratio_y_rounded;
+  // ratio: the last rest, restored
+  reg         [32:0]  ratio_rest;
   always @(posedge clk) begin
-    ratio_size <= ratio_divisor_is_zero_d49 ? 25'd0 : {ratio_quotient0_d1, ratio_inexact};
-    ratio_quarters <= ratio_negative_d50 ? (-{1'b0, ratio_size}) : {1'b0, ratio_size};
-    ratio_quarters_d1 <= ratio_quarters;
-    ratio_y_round_up <= ratio_quarters[1] & (ratio_quarters[2] | ratio_quarters[0]);
-    ratio_y_rounded <= ratio_quarters_d1[25:2] + {23'd0, ratio_y_round_up};
+    ratio_rest <= ratio_rest0[32:0] + (ratio_rest0[33] ? ratio_sum_d25 : 33'd0);
   end
-  initial begin ratio_size = 0; ratio_quarters = 0; ratio_quarters_d1 = 0; ratio_y_round_up = 0;
-      ratio_y_rounded = 0; end
+  initial begin ratio_rest = 0; end
+
+  // ratio: 0 if the divisor is 0, the rounding, and the sign again
+  reg                 ratio_inexact;
+  reg         [24:0]  ratio_size;
+  reg         [24:0]  ratio_size_d1;
+  reg                 ratio_carry;
+  reg  signed [23:0]  ratio_signed;
+  always @(posedge clk) begin
+    ratio_inexact <= |ratio_rest;
+    ratio_size <= ratio_divisor_is_zero_d26 ? 25'd0 : {ratio_quotient0_d1, ratio_inexact};
+    ratio_size_d1 <= ratio_size;
+    ratio_carry <= (ratio_size[1] & (ratio_size[0] | ratio_size[2])) ^ ratio_negative_d27;
+    ratio_signed <= ({1'b0, ratio_size_d1[24:2]} ^ {24{ratio_negative_d28}}) + {23'd0, ratio_carry};
+  end
+  initial begin ratio_inexact = 0; ratio_size = 0; ratio_size_d1 = 0; ratio_carry = 0;
+      ratio_signed = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d55;
-  assign out_data = ratio_y_rounded;
+  assign out_valid = in_valid_d31;
+  assign out_data = ratio_signed;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_numerator_size_d47, ratio_rest23_d1[32], ratio_trial22[33],
-      ratio_rest22_d1[32], ratio_trial21[33], ratio_rest21_d1[32], ratio_trial20[33],
-      ratio_rest20_d1[32], ratio_trial19[33], ratio_rest19_d1[32], ratio_trial18[33],
-      ratio_rest18_d1[32], ratio_trial17[33], ratio_rest17_d1[32], ratio_trial16[33],
-      ratio_rest16_d1[32], ratio_trial15[33], ratio_rest15_d1[32], ratio_trial14[33],
-      ratio_rest14_d1[32], ratio_trial13[33], ratio_rest13_d1[32], ratio_trial12[33],
-      ratio_rest12_d1[32], ratio_trial11[33], ratio_rest11_d1[32], ratio_trial10[33],
-      ratio_rest10_d1[32], ratio_trial9[33], ratio_rest9_d1[32], ratio_trial8[33],
-      ratio_rest8_d1[32], ratio_trial7[33], ratio_rest7_d1[32], ratio_trial6[33],
-      ratio_rest6_d1[32], ratio_trial5[33], ratio_rest5_d1[32], ratio_trial4[33],
-      ratio_rest4_d1[32], ratio_trial3[33], ratio_rest3_d1[32], ratio_trial2[33],
-      ratio_rest2_d1[32], ratio_trial1[33], ratio_rest1_d1[32], ratio_trial0[33],
-      ratio_quarters_d1[1:0]};
+  wire unused = &{1'b0, ratio_size_d1[1:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -61,10 +61,10 @@ endmodule
 //   In: Q32.0 (32 bits)
 //   Out: Q34.0 (34 bits), 8 clocks later
 //
-// section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even at 7
+// section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded down at 8
 //   fraction bits; b = [68719476736, 17208526563, 68719476736] * 2^-36, a = [68145765189,
 //   269407836596] * 2^-38
-//   The result is in Q34.7 (41 bits).
+//   The result is in Q34.8 (42 bits).
 //   The sum is exact, and is rounded once. The loop takes 1 clock.
 //
 // output: y[n] = x[n], rounded to even at 0 fraction bits
@@ -113,14 +113,14 @@ module lhc_tune__notch (
   reg  signed [31:0]  section_x2;
   reg  signed [31:0]  section_x1;
   reg  signed [31:0]  section_x1_d1;
-  reg  signed [33:0]  section_forward_times_3;
-  reg  signed [34:0]  section_forward_times_7;
-  reg  signed [38:0]  section_forward_times_71;
+  reg  signed [33:0]  section_forward_times_minus_3;
+  reg  signed [34:0]  section_forward_times_minus_7;
   reg  signed [36:0]  section_forward_times_29;
-  reg  signed [38:0]  section_forward_times_127;
-  reg  signed [48:0]  section_forward_times_65663;
-  reg  signed [46:0]  section_forward_times_18147;
+  reg  signed [38:0]  section_forward_times_minus_71;
+  reg  signed [38:0]  section_forward_times_minus_127;
+  reg  signed [48:0]  section_forward_times_minus_65663;
   reg  signed [50:0]  section_forward_times_262581;
+  reg  signed [46:0]  section_forward_times_minus_18147;
   reg  signed [32:0]  section_forward_part1;
   reg  signed [32:0]  section_forward_part1_d1;
   reg  signed [32:0]  section_forward_part1_d2;
@@ -129,27 +129,33 @@ module lhc_tune__notch (
   reg  signed [69:0]  section_forward;
   always @(posedge clk) begin
     section_x1_d1 <= section_x1;
-    section_forward_times_3 <= {section_x1, 2'd0} - {{2{section_x1[31]}}, section_x1};
-    section_forward_times_7 <= {section_x1, 3'd0} - {{3{section_x1[31]}}, section_x1};
-    section_forward_times_71 <= {{{4{section_forward_times_7[34]}}, section_forward_times_7[34:6]} +
-        {section_x1_d1[31], section_x1_d1}, section_forward_times_7[5:0]};
-    section_forward_times_29 <= {section_x1_d1, 5'd0} -
-        {{3{section_forward_times_3[33]}}, section_forward_times_3};
-    section_forward_times_127 <= {section_x1, 7'd0} - {{7{section_x1[31]}}, section_x1};
-    section_forward_times_65663 <=
-        {{{10{section_forward_times_127[38]}}, section_forward_times_127[38:16]} +
-        {section_x1_d1[31], section_x1_d1}, section_forward_times_127[15:0]};
-    section_forward_times_18147 <= {section_forward_times_71, 8'd0} -
-        {{10{section_forward_times_29[36]}}, section_forward_times_29};
-    section_forward_times_262581 <= {section_forward_times_65663, 2'd0} -
-        {{12{section_forward_times_71[38]}}, section_forward_times_71};
+    section_forward_times_minus_3 <= {{{2{section_x1[31]}}, section_x1[31:2]} -
+        section_x1, section_x1[1:0]};
+    section_forward_times_minus_7 <= {{{3{section_x1[31]}}, section_x1[31:3]} -
+        section_x1, section_x1[2:0]};
+    section_forward_times_29 <=
+        {{{3{section_forward_times_minus_3[33]}}, section_forward_times_minus_3[33:5]} +
+        section_x1_d1, section_forward_times_minus_3[4:0]};
+    section_forward_times_minus_71 <=
+        {{{4{section_forward_times_minus_7[34]}}, section_forward_times_minus_7[34:6]} -
+        {section_x1_d1[31], section_x1_d1}, section_forward_times_minus_7[5:0]};
+    section_forward_times_minus_127 <= {{{7{section_x1[31]}}, section_x1[31:7]} -
+        section_x1, section_x1[6:0]};
+    section_forward_times_minus_65663 <=
+        {{{10{section_forward_times_minus_127[38]}}, section_forward_times_minus_127[38:16]} -
+        {section_x1_d1[31], section_x1_d1}, section_forward_times_minus_127[15:0]};
+    section_forward_times_262581 <=
+        {{{12{section_forward_times_minus_71[38]}}, section_forward_times_minus_71[38:2]} -
+        section_forward_times_minus_65663, section_forward_times_minus_71[1:0]};
+    section_forward_times_minus_18147 <=
+        {{{10{section_forward_times_29[36]}}, section_forward_times_29[36:8]} +
+        section_forward_times_minus_71, section_forward_times_29[7:0]};
     section_forward_part1 <= {in_data[31], in_data} + {section_x2[31], section_x2};
     section_forward_part1_d1 <= section_forward_part1;
     section_forward_part1_d2 <= section_forward_part1_d1;
     section_forward_part1_d3 <= section_forward_part1_d2;
-    section_forward_times_17208526563 <=
-        {{{20{section_forward_times_18147[46]}}, section_forward_times_18147[46:16]} +
-        section_forward_times_262581, section_forward_times_18147[15:0]};
+    section_forward_times_17208526563 <= {section_forward_times_262581, 16'd0} -
+        {{20{section_forward_times_minus_18147[46]}}, section_forward_times_minus_18147};
     section_forward <=
         {{{3{section_forward_times_17208526563[66]}}, section_forward_times_17208526563[66:36]} +
         {section_forward_part1_d3[32], section_forward_part1_d3}, section_forward_times_17208526563[35:0]};
@@ -162,85 +168,91 @@ module lhc_tune__notch (
       section_x1 <= 32'd0;
     end
   end
-  initial begin section_x2 = 0; section_x1 = 0; section_x1_d1 = 0; section_forward_times_3 = 0;
-      section_forward_times_7 = 0; section_forward_times_71 = 0; section_forward_times_29 = 0;
-      section_forward_times_127 = 0; section_forward_times_65663 = 0;
-      section_forward_times_18147 = 0; section_forward_times_262581 = 0; section_forward_part1 = 0;
-      section_forward_part1_d1 = 0; section_forward_part1_d2 = 0; section_forward_part1_d3 = 0;
-      section_forward_times_17208526563 = 0; section_forward = 0; end
+  initial begin section_x2 = 0; section_x1 = 0; section_x1_d1 = 0;
+      section_forward_times_minus_3 = 0; section_forward_times_minus_7 = 0;
+      section_forward_times_29 = 0; section_forward_times_minus_71 = 0;
+      section_forward_times_minus_127 = 0; section_forward_times_minus_65663 = 0;
+      section_forward_times_262581 = 0; section_forward_times_minus_18147 = 0;
+      section_forward_part1 = 0; section_forward_part1_d1 = 0; section_forward_part1_d2 = 0;
+      section_forward_part1_d3 = 0; section_forward_times_17208526563 = 0; section_forward = 0; end
 
   // section: the feedback loop; yK is the result of K samples ago
-  reg  signed [40:0]  section_y2;
-  reg  signed [40:0]  section_y1;
-  wire signed [42:0]  section_loop_times_5;
-  wire signed [45:0]  section_loop_times_37;
-  wire signed [46:0]  section_loop_times_69;
-  wire signed [59:0]  section_loop_times_524287;
-  wire signed [59:0]  section_loop_times_524327;
-  wire signed [59:0]  section_loop_times_519911;
-  wire signed [53:0]  section_loop_times_9403;
-  wire signed [41:0]  section_loop_times_3;
-  wire signed [44:0]  section_loop_times_19;
-  wire signed [46:0]  section_loop_times_83;
-  wire signed [42:0]  section_loop_times_5_2;
-  wire signed [61:0]  section_loop_times_2097147;
-  wire signed [61:0]  section_loop_times_2097915;
-  wire signed [61:0]  section_loop_times_2055419;
-  wire signed [53:0]  section_loop_times_10643;
-  wire signed [76:0]  section_loop_times_68145765189;
-  wire signed [78:0]  section_loop_part1;
-  wire signed [76:0]  section_loop_times_67351959149;
-  wire signed [78:0]  section_loop;
-  wire                section_loop_round_up;
-  wire signed [40:0]  section_loop_rounded;
-  reg  signed [40:0]  section_y1_d1;
-  assign section_loop_times_5 = {{{2{section_y1[40]}}, section_y1[40:2]} +
+  reg  signed [41:0]  section_y2;
+  reg  signed [41:0]  section_y1;
+  wire signed [43:0]  section_loop_times_5;
+  wire signed [47:0]  section_loop_times_69;
+  wire signed [46:0]  section_loop_times_37;
+  wire signed [60:0]  section_loop_times_minus_524287;
+  wire signed [60:0]  section_loop_times_minus_524327;
+  wire signed [54:0]  section_loop_times_minus_9403;
+  wire signed [60:0]  section_loop_times_minus_519911;
+  wire signed [42:0]  section_loop_times_minus_3;
+  wire signed [45:0]  section_loop_times_minus_19;
+  wire signed [47:0]  section_loop_times_minus_83;
+  wire signed [43:0]  section_loop_times_5_2;
+  wire signed [62:0]  section_loop_times_minus_2097147;
+  wire signed [62:0]  section_loop_times_minus_2097915;
+  wire signed [54:0]  section_loop_times_minus_10643;
+  wire signed [62:0]  section_loop_times_minus_2055419;
+  wire signed [77:0]  section_loop_times_68145765189;
+  wire signed [79:0]  section_loop_part1;
+  wire signed [77:0]  section_loop_times_67351959149;
+  wire signed [79:0]  section_loop;
+  reg  signed [41:0]  section_y1_d1;
+  assign section_loop_times_5 = {{{2{section_y1[41]}}, section_y1[41:2]} +
       section_y1, section_y1[1:0]};
-  assign section_loop_times_37 = {{{3{section_loop_times_5[42]}}, section_loop_times_5[42:5]} +
-      section_y1, section_loop_times_5[4:0]};
-  assign section_loop_times_69 = {{{4{section_loop_times_5[42]}}, section_loop_times_5[42:6]} +
+  assign section_loop_times_69 = {{{4{section_loop_times_5[43]}}, section_loop_times_5[43:6]} +
       section_y1, section_loop_times_5[5:0]};
-  assign section_loop_times_524287 = {section_y1, 19'd0} - {{19{section_y1[40]}}, section_y1};
-  assign section_loop_times_524327 = {section_loop_times_524287[59:3] +
-      {{14{section_loop_times_5[42]}}, section_loop_times_5}, section_loop_times_524287[2:0]};
-  assign section_loop_times_519911 = {section_loop_times_524327[59:6] -
-      {{7{section_loop_times_69[46]}}, section_loop_times_69}, section_loop_times_524327[5:0]};
-  assign section_loop_times_9403 = {section_loop_times_37, 8'd0} -
-      {{7{section_loop_times_69[46]}}, section_loop_times_69};
-  assign section_loop_times_3 = {section_y2[39:0], 2'd0} - {section_y2[40], section_y2};
-  assign section_loop_times_19 = {{{3{section_loop_times_3[41]}}, section_loop_times_3[41:4]} +
-      section_y2, section_loop_times_3[3:0]};
-  assign section_loop_times_83 = {{{2{section_loop_times_19[44]}}, section_loop_times_19[44:6]} +
-      section_y2, section_loop_times_19[5:0]};
-  assign section_loop_times_5_2 = {{{2{section_y2[40]}}, section_y2[40:2]} +
+  assign section_loop_times_37 = {{{3{section_loop_times_5[43]}}, section_loop_times_5[43:5]} +
+      section_y1, section_loop_times_5[4:0]};
+  assign section_loop_times_minus_524287 = {{{19{section_y1[41]}}, section_y1[41:19]} -
+      section_y1, section_y1[18:0]};
+  assign section_loop_times_minus_524327 = {section_loop_times_minus_524287[60:3] -
+      {{14{section_loop_times_5[43]}}, section_loop_times_5}, section_loop_times_minus_524287[2:0]};
+  assign section_loop_times_minus_9403 =
+      {{{7{section_loop_times_69[47]}}, section_loop_times_69[47:8]} -
+      section_loop_times_37, section_loop_times_69[7:0]};
+  assign section_loop_times_minus_519911 = {section_loop_times_minus_524327[60:6] +
+      {{7{section_loop_times_69[47]}}, section_loop_times_69}, section_loop_times_minus_524327[5:0]};
+  assign section_loop_times_minus_3 = {{section_y2[41], section_y2[41:2]} -
+      section_y2[40:0], section_y2[1:0]};
+  assign section_loop_times_minus_19 =
+      {{{3{section_loop_times_minus_3[42]}}, section_loop_times_minus_3[42:4]} -
+      section_y2, section_loop_times_minus_3[3:0]};
+  assign section_loop_times_minus_83 =
+      {{{2{section_loop_times_minus_19[45]}}, section_loop_times_minus_19[45:6]} -
+      section_y2, section_loop_times_minus_19[5:0]};
+  assign section_loop_times_5_2 = {{{2{section_y2[41]}}, section_y2[41:2]} +
       section_y2, section_y2[1:0]};
-  assign section_loop_times_2097147 = {section_y2, 21'd0} -
-      {{19{section_loop_times_5_2[42]}}, section_loop_times_5_2};
-  assign section_loop_times_2097915 = {section_loop_times_2097147[61:8] +
-      {{12{section_loop_times_3[41]}}, section_loop_times_3}, section_loop_times_2097147[7:0]};
-  assign section_loop_times_2055419 = {section_loop_times_2097915[61:9] -
-      {{6{section_loop_times_83[46]}}, section_loop_times_83}, section_loop_times_2097915[8:0]};
-  assign section_loop_times_10643 = {{{9{section_loop_times_19[44]}}, section_loop_times_19[44:7]} +
-      section_loop_times_83, section_loop_times_19[6:0]};
-  assign section_loop_times_68145765189 = {section_loop_times_519911, 17'd0} -
-      {{23{section_loop_times_9403[53]}}, section_loop_times_9403};
-  assign section_loop_part1 = {section_forward, 9'd0} -
-      {{2{section_loop_times_68145765189[76]}}, section_loop_times_68145765189};
-  assign section_loop_times_67351959149 = {section_loop_times_2055419, 15'd0} -
-      {{23{section_loop_times_10643[53]}}, section_loop_times_10643};
-  assign section_loop = {section_loop_part1[78:2] -
+  assign section_loop_times_minus_2097147 =
+      {{{19{section_loop_times_5_2[43]}}, section_loop_times_5_2[43:21]} -
+      section_y2, section_loop_times_5_2[20:0]};
+  assign section_loop_times_minus_2097915 = {section_loop_times_minus_2097147[62:8] +
+      {{12{section_loop_times_minus_3[42]}}, section_loop_times_minus_3}, section_loop_times_minus_2097147[7:0]};
+  assign section_loop_times_minus_10643 =
+      {{{9{section_loop_times_minus_19[45]}}, section_loop_times_minus_19[45:7]} +
+      section_loop_times_minus_83, section_loop_times_minus_19[6:0]};
+  assign section_loop_times_minus_2055419 = {section_loop_times_minus_2097915[62:9] -
+      {{6{section_loop_times_minus_83[47]}}, section_loop_times_minus_83}, section_loop_times_minus_2097915[8:0]};
+  assign section_loop_times_68145765189 =
+      {{{23{section_loop_times_minus_9403[54]}}, section_loop_times_minus_9403[54:17]} -
+      section_loop_times_minus_519911, section_loop_times_minus_9403[16:0]};
+  assign section_loop_part1 = {section_forward, 10'd0} -
+      {{2{section_loop_times_68145765189[77]}}, section_loop_times_68145765189};
+  assign section_loop_times_67351959149 =
+      {{{23{section_loop_times_minus_10643[54]}}, section_loop_times_minus_10643[54:15]} -
+      section_loop_times_minus_2055419, section_loop_times_minus_10643[14:0]};
+  assign section_loop = {section_loop_part1[79:2] -
       section_loop_times_67351959149, section_loop_part1[1:0]};
-  assign section_loop_round_up = section_loop[37] & (section_loop[38] | (|section_loop[36:0]));
-  assign section_loop_rounded = section_loop[78:38] + {40'd0, section_loop_round_up};
   always @(posedge clk) begin
     section_y1_d1 <= section_y1;
     if (in_valid_d5) begin
       section_y2 <= section_y1;
-      section_y1 <= section_loop_rounded;
+      section_y1 <= section_loop[79:38];
     end
     if (rst) begin
-      section_y2 <= 41'd0;
-      section_y1 <= 41'd0;
+      section_y2 <= 42'd0;
+      section_y1 <= 42'd0;
     end
   end
   initial begin section_y2 = 0; section_y1 = 0; section_y1_d1 = 0; end
@@ -249,8 +261,8 @@ module lhc_tune__notch (
   reg                 output_y_round_up;
   reg  signed [33:0]  output_y_rounded;
   always @(posedge clk) begin
-    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
-    output_y_rounded <= section_y1_d1[40:7] + {33'd0, output_y_round_up};
+    output_y_round_up <= section_y1[7] & (section_y1[8] | (|section_y1[6:0]));
+    output_y_rounded <= section_y1_d1[41:8] + {33'd0, output_y_round_up};
   end
   initial begin output_y_round_up = 0; output_y_rounded = 0; end
 
@@ -259,7 +271,7 @@ module lhc_tune__notch (
   assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_y1_d1[6:0]};
+  wire unused = &{1'b0, section_loop[37:0], section_y1_d1[7:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

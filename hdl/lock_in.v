@@ -8,9 +8,9 @@
 //   m_axis_tdata[39:24]    phase, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 70 clocks.
-// Error bound of amplitude, against real arithmetic: 0.967 LSB.
-// Error bound of phase, against real arithmetic: 0.973 LSB.
+// Latency: 193 clocks.
+// Error bound of amplitude, against real arithmetic: 0.920 LSB.
+// Error bound of phase, against real arithmetic: 0.995 LSB.
 // The bound holds while the amplitude is 0.0681996 or more at polar_cordic.
 //
 // Registers, on axi4-lite:
@@ -81,75 +81,7 @@ module lock_in (
   wire                registers_commit;
   wire        [31:0]  registers_iq_mixer_mix_frequency;
   reg                 commit_d1;
-  reg                 commit_d2;
-  reg                 commit_d3;
-  reg                 commit_d4;
-  reg                 commit_d5;
-  reg                 commit_d6;
-  reg                 commit_d7;
-  reg                 commit_d8;
-  reg                 commit_d9;
-  reg                 commit_d10;
-  reg                 commit_d11;
-  reg                 commit_d12;
-  reg                 commit_d13;
-  reg                 commit_d14;
-  reg                 commit_d15;
-  reg                 commit_d16;
-  reg                 commit_d17;
-  reg                 commit_d18;
-  reg                 commit_d19;
-  reg                 commit_d20;
-  reg                 commit_d21;
-  reg                 commit_d22;
-  reg                 commit_d23;
-  reg                 commit_d24;
-  reg                 commit_d25;
-  reg                 commit_d26;
-  reg                 commit_d27;
-  reg                 commit_d28;
-  reg                 commit_d29;
-  reg                 commit_d30;
-  reg                 commit_d31;
-  reg                 commit_d32;
-  reg                 commit_d33;
-  reg                 commit_d34;
-  reg                 commit_d35;
-  reg                 commit_d36;
-  reg                 commit_d37;
-  reg                 commit_d38;
-  reg                 commit_d39;
-  reg                 commit_d40;
-  reg                 commit_d41;
-  reg                 commit_d42;
-  reg                 commit_d43;
-  reg                 commit_d44;
-  reg                 commit_d45;
-  reg                 commit_d46;
-  reg                 commit_d47;
-  reg                 commit_d48;
-  reg                 commit_d49;
-  reg                 commit_d50;
-  reg                 commit_d51;
-  reg                 commit_d52;
-  reg                 commit_d53;
-  reg                 commit_d54;
-  reg                 commit_d55;
-  reg                 commit_d56;
-  reg                 commit_d57;
-  reg                 commit_d58;
-  reg                 commit_d59;
-  reg                 commit_d60;
-  reg                 commit_d61;
-  reg                 commit_d62;
-  reg                 commit_d63;
-  reg                 commit_d64;
-  reg                 commit_d65;
-  reg                 commit_d66;
-  reg                 commit_d67;
-  reg                 commit_d68;
-  reg                 commit_d69;
-  reg                 commit_d70;
+  reg                 commit_after192;
   lock_in__registers registers (
     .clk(clk),
     .rst(rst),
@@ -171,169 +103,18 @@ module lock_in (
     .rresp(registers_rresp),
     .rvalid(registers_rvalid),
     .taken(taken),
-    .settled(commit_d70),
+    .settled(commit_after192),
     .overflow(1'b0),
     .commit(registers_commit),
     .iq_mixer_mix_frequency(registers_iq_mixer_mix_frequency)
   );
   always @(posedge clk) begin
     commit_d1 <= registers_commit;
-    commit_d2 <= commit_d1;
-    commit_d3 <= commit_d2;
-    commit_d4 <= commit_d3;
-    commit_d5 <= commit_d4;
-    commit_d6 <= commit_d5;
-    commit_d7 <= commit_d6;
-    commit_d8 <= commit_d7;
-    commit_d9 <= commit_d8;
-    commit_d10 <= commit_d9;
-    commit_d11 <= commit_d10;
-    commit_d12 <= commit_d11;
-    commit_d13 <= commit_d12;
-    commit_d14 <= commit_d13;
-    commit_d15 <= commit_d14;
-    commit_d16 <= commit_d15;
-    commit_d17 <= commit_d16;
-    commit_d18 <= commit_d17;
-    commit_d19 <= commit_d18;
-    commit_d20 <= commit_d19;
-    commit_d21 <= commit_d20;
-    commit_d22 <= commit_d21;
-    commit_d23 <= commit_d22;
-    commit_d24 <= commit_d23;
-    commit_d25 <= commit_d24;
-    commit_d26 <= commit_d25;
-    commit_d27 <= commit_d26;
-    commit_d28 <= commit_d27;
-    commit_d29 <= commit_d28;
-    commit_d30 <= commit_d29;
-    commit_d31 <= commit_d30;
-    commit_d32 <= commit_d31;
-    commit_d33 <= commit_d32;
-    commit_d34 <= commit_d33;
-    commit_d35 <= commit_d34;
-    commit_d36 <= commit_d35;
-    commit_d37 <= commit_d36;
-    commit_d38 <= commit_d37;
-    commit_d39 <= commit_d38;
-    commit_d40 <= commit_d39;
-    commit_d41 <= commit_d40;
-    commit_d42 <= commit_d41;
-    commit_d43 <= commit_d42;
-    commit_d44 <= commit_d43;
-    commit_d45 <= commit_d44;
-    commit_d46 <= commit_d45;
-    commit_d47 <= commit_d46;
-    commit_d48 <= commit_d47;
-    commit_d49 <= commit_d48;
-    commit_d50 <= commit_d49;
-    commit_d51 <= commit_d50;
-    commit_d52 <= commit_d51;
-    commit_d53 <= commit_d52;
-    commit_d54 <= commit_d53;
-    commit_d55 <= commit_d54;
-    commit_d56 <= commit_d55;
-    commit_d57 <= commit_d56;
-    commit_d58 <= commit_d57;
-    commit_d59 <= commit_d58;
-    commit_d60 <= commit_d59;
-    commit_d61 <= commit_d60;
-    commit_d62 <= commit_d61;
-    commit_d63 <= commit_d62;
-    commit_d64 <= commit_d63;
-    commit_d65 <= commit_d64;
-    commit_d66 <= commit_d65;
-    commit_d67 <= commit_d66;
-    commit_d68 <= commit_d67;
-    commit_d69 <= commit_d68;
-    commit_d70 <= commit_d69;
     if (rst) begin
       commit_d1 <= 1'b0;
-      commit_d2 <= 1'b0;
-      commit_d3 <= 1'b0;
-      commit_d4 <= 1'b0;
-      commit_d5 <= 1'b0;
-      commit_d6 <= 1'b0;
-      commit_d7 <= 1'b0;
-      commit_d8 <= 1'b0;
-      commit_d9 <= 1'b0;
-      commit_d10 <= 1'b0;
-      commit_d11 <= 1'b0;
-      commit_d12 <= 1'b0;
-      commit_d13 <= 1'b0;
-      commit_d14 <= 1'b0;
-      commit_d15 <= 1'b0;
-      commit_d16 <= 1'b0;
-      commit_d17 <= 1'b0;
-      commit_d18 <= 1'b0;
-      commit_d19 <= 1'b0;
-      commit_d20 <= 1'b0;
-      commit_d21 <= 1'b0;
-      commit_d22 <= 1'b0;
-      commit_d23 <= 1'b0;
-      commit_d24 <= 1'b0;
-      commit_d25 <= 1'b0;
-      commit_d26 <= 1'b0;
-      commit_d27 <= 1'b0;
-      commit_d28 <= 1'b0;
-      commit_d29 <= 1'b0;
-      commit_d30 <= 1'b0;
-      commit_d31 <= 1'b0;
-      commit_d32 <= 1'b0;
-      commit_d33 <= 1'b0;
-      commit_d34 <= 1'b0;
-      commit_d35 <= 1'b0;
-      commit_d36 <= 1'b0;
-      commit_d37 <= 1'b0;
-      commit_d38 <= 1'b0;
-      commit_d39 <= 1'b0;
-      commit_d40 <= 1'b0;
-      commit_d41 <= 1'b0;
-      commit_d42 <= 1'b0;
-      commit_d43 <= 1'b0;
-      commit_d44 <= 1'b0;
-      commit_d45 <= 1'b0;
-      commit_d46 <= 1'b0;
-      commit_d47 <= 1'b0;
-      commit_d48 <= 1'b0;
-      commit_d49 <= 1'b0;
-      commit_d50 <= 1'b0;
-      commit_d51 <= 1'b0;
-      commit_d52 <= 1'b0;
-      commit_d53 <= 1'b0;
-      commit_d54 <= 1'b0;
-      commit_d55 <= 1'b0;
-      commit_d56 <= 1'b0;
-      commit_d57 <= 1'b0;
-      commit_d58 <= 1'b0;
-      commit_d59 <= 1'b0;
-      commit_d60 <= 1'b0;
-      commit_d61 <= 1'b0;
-      commit_d62 <= 1'b0;
-      commit_d63 <= 1'b0;
-      commit_d64 <= 1'b0;
-      commit_d65 <= 1'b0;
-      commit_d66 <= 1'b0;
-      commit_d67 <= 1'b0;
-      commit_d68 <= 1'b0;
-      commit_d69 <= 1'b0;
-      commit_d70 <= 1'b0;
     end
   end
-  initial begin commit_d1 = 0; commit_d2 = 0; commit_d3 = 0; commit_d4 = 0; commit_d5 = 0;
-      commit_d6 = 0; commit_d7 = 0; commit_d8 = 0; commit_d9 = 0; commit_d10 = 0; commit_d11 = 0;
-      commit_d12 = 0; commit_d13 = 0; commit_d14 = 0; commit_d15 = 0; commit_d16 = 0;
-      commit_d17 = 0; commit_d18 = 0; commit_d19 = 0; commit_d20 = 0; commit_d21 = 0;
-      commit_d22 = 0; commit_d23 = 0; commit_d24 = 0; commit_d25 = 0; commit_d26 = 0;
-      commit_d27 = 0; commit_d28 = 0; commit_d29 = 0; commit_d30 = 0; commit_d31 = 0;
-      commit_d32 = 0; commit_d33 = 0; commit_d34 = 0; commit_d35 = 0; commit_d36 = 0;
-      commit_d37 = 0; commit_d38 = 0; commit_d39 = 0; commit_d40 = 0; commit_d41 = 0;
-      commit_d42 = 0; commit_d43 = 0; commit_d44 = 0; commit_d45 = 0; commit_d46 = 0;
-      commit_d47 = 0; commit_d48 = 0; commit_d49 = 0; commit_d50 = 0; commit_d51 = 0;
-      commit_d52 = 0; commit_d53 = 0; commit_d54 = 0; commit_d55 = 0; commit_d56 = 0;
-      commit_d57 = 0; commit_d58 = 0; commit_d59 = 0; commit_d60 = 0; commit_d61 = 0;
-      commit_d62 = 0; commit_d63 = 0; commit_d64 = 0; commit_d65 = 0; commit_d66 = 0;
-      commit_d67 = 0; commit_d68 = 0; commit_d69 = 0; commit_d70 = 0; end
+  initial begin commit_d1 = 0; end
 
   // Stage iq_mixer
   wire                iq_mixer_valid;
@@ -352,63 +133,59 @@ module lock_in (
   );
 
   // Stage cic
-  wire                cic_i_valid;
-  wire signed [22:0]  cic_i_data;
-  wire                cic_q_valid;
-  wire signed [22:0]  cic_q_data;
-  lock_in__cic cic_i (
+  wire                cic_valid;
+  wire signed [24:0]  cic_i;
+  wire signed [24:0]  cic_q;
+  lock_in__cic cic (
     .clk(clk),
     .rst(rst),
     .in_valid(iq_mixer_valid),
-    .in_data(iq_mixer_i),
-    .out_valid(cic_i_valid),
-    .out_data(cic_i_data)
-  );
-  lock_in__cic cic_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_valid),
-    .in_data(iq_mixer_q),
-    .out_valid(cic_q_valid),
-    .out_data(cic_q_data)
+    .in_i(iq_mixer_i),
+    .in_q(iq_mixer_q),
+    .out_valid(cic_valid),
+    .out_i(cic_i),
+    .out_q(cic_q)
   );
 
   // Stage iir
-  wire                iir_i_valid;
-  wire signed [22:0]  iir_i_data;
-  wire                iir_q_valid;
-  wire signed [22:0]  iir_q_data;
-  lock_in__iir iir_i (
+  wire                iir_valid;
+  wire signed [23:0]  iir_i;
+  wire signed [23:0]  iir_q;
+  lock_in__iir iir (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_i_valid),
-    .in_data(cic_i_data),
-    .out_valid(iir_i_valid),
-    .out_data(iir_i_data)
-  );
-  lock_in__iir iir_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_q_valid),
-    .in_data(cic_q_data),
-    .out_valid(iir_q_valid),
-    .out_data(iir_q_data)
+    .in_valid(cic_valid),
+    .in_i(cic_i),
+    .in_q(cic_q),
+    .out_valid(iir_valid),
+    .out_i(iir_i),
+    .out_q(iir_q)
   );
 
   // Stage polar
   wire                polar_valid;
   wire        [17:0]  polar_amplitude;
   wire signed [15:0]  polar_phase;
+  reg         [7:0]   commit_in;
   lock_in__polar polar (
     .clk(clk),
     .rst(rst),
-    .in_valid(iir_i_valid),
-    .in_i(iir_i_data),
-    .in_q(iir_q_data),
+    .in_valid(iir_valid),
+    .in_i(iir_i),
+    .in_q(iir_q),
     .out_valid(polar_valid),
     .out_amplitude(polar_amplitude),
     .out_phase(polar_phase)
   );
+  always @(posedge clk) begin
+    commit_in <= commit_d1 ? 8'd191 : (commit_in - {7'd0, commit_in != 8'd0});
+    commit_after192 <= commit_in == 8'd1;
+    if (rst) begin
+      commit_in <= 8'd0;
+      commit_after192 <= 1'b0;
+    end
+  end
+  initial begin commit_in = 0; commit_after192 = 0; end
 
   // The words of m_axis, each extended to whole bytes
   assign s_axil_awready = registers_awready;
@@ -424,7 +201,7 @@ module lock_in (
   assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, s_axis_tdata[15:14], iir_q_valid};
+  wire unused = &{1'b0, s_axis_tdata[15:14]};
 endmodule
 
 // The axi4-lite slave and the registers that the file's header lists.
@@ -551,27 +328,22 @@ module lock_in__registers (
   // Reading
   wire        [31:0]  read0_0;
   wire        [31:0]  read0_1;
-  wire        [31:0]  read0_2;
-  wire        [31:0]  read1_0;
-  wire        [31:0]  read1_1;
   reg                 waiting;
   reg                 done;
-  reg         [31:0]  read2_0;
-  assign read0_0 = word[0] ? 32'd0 : 32'd4016001090;
-  assign read0_1 = word[0] ? committed_at : {31'd0, status};
-  assign read0_2 = word[0] ? 32'd0 : iq_mixer_mix_frequency_held;
-  assign read1_0 = word[1] ? read0_1 : read0_0;
-  assign read1_1 = word[1] ? 32'd0 : read0_2;
+  reg         [31:0]  read1_0;
+  assign read0_0 = word[1] ? (word[0] ? committed_at : {31'd0, status}) : word[0] ? 32'd0 :
+      32'd3050421738;
+  assign read0_1 = word[1] ? 32'd0 : word[0] ? 32'd0 : iq_mixer_mix_frequency_held;
   always @(posedge clk) begin
     waiting <= (start_d1 | waiting) & settling;
     done <= (start_d1 | waiting) & ~settling;
-    read2_0 <= word[2] ? read1_1 : read1_0;
+    read1_0 <= word[2] ? read0_1 : read0_0;
     if (rst) begin
       waiting <= 1'b0;
       done <= 1'b0;
     end
   end
-  initial begin waiting = 0; done = 0; read2_0 = 0; end
+  initial begin waiting = 0; done = 0; read1_0 = 0; end
 
   // The axi4-lite handshake
   reg                 busy;
@@ -595,7 +367,7 @@ module lock_in__registers (
     busy <= begins | (busy & ~((write_done & bready) | (read_done & rready)));
     write_done <= (done & writing) | (write_done & ~bready);
     read_done <= (done & ~writing) | (read_done & ~rready);
-    read_data <= done ? read2_0 : read_data;
+    read_data <= done ? read1_0 : read_data;
     if (rst) begin
       busy <= 1'b0;
       write_done <= 1'b0;
@@ -613,9 +385,9 @@ endmodule
 //   In: Q1.13 (14 bits)
 //   Out: i in Q2.21 (23 bits), q in Q2.21 (23 bits), 11 clocks later
 //
-// mix: i[n] + j q[n] = x[n] exp(-j (2 pi n frequency + 0 pi)); a quarter wave has 128 segments of
-//   degree 2, in units of 2^-24
-//   The result is in Q2.37 (39 bits).
+// mix: i[n] + j q[n] = x[n] exp(-j (2 pi n frequency + 0 pi)); a quarter wave has 256 segments of
+//   degree 2, in units of 2^-25
+//   The result is in Q2.38 (40 bits).
 //   A short table and a polynomial are far smaller than a table of every angle.
 //
 // output: y[n] = x[n], rounded to even at 21 fraction bits
@@ -708,8 +480,8 @@ module lock_in__iq_mixer (
   initial begin iq_mixer_mix_frequency_now = 32'd367649201; mix_turn = 0; end
 
   // mix_cos: the angle within a quarter wave: a segment, and u from -1 to 1 across it
-  wire        [24:0]  mix_cos_rest;
-  reg         [24:0]  mix_cos_rest_d1;
+  wire        [25:0]  mix_cos_rest;
+  reg         [25:0]  mix_cos_rest_d1;
   reg  signed [18:0]  mix_cos_u;
   reg  signed [18:0]  mix_cos_u_d1;
   reg  signed [18:0]  mix_cos_u_d2;
@@ -722,7 +494,7 @@ module lock_in__iq_mixer (
   reg                 mix_cos_negative_d4;
   reg                 mix_cos_negative_d5;
   reg                 mix_cos_negative_d6;
-  assign mix_cos_rest = mix_turn[29:5] ^ {25{mix_turn[30]}};
+  assign mix_cos_rest = mix_turn[29:4] ^ {26{mix_turn[30]}};
   always @(posedge clk) begin
     mix_cos_rest_d1 <= mix_cos_rest;
     mix_cos_u <= {~mix_cos_rest[17], mix_cos_rest[16:0], 1'b1};
@@ -744,76 +516,140 @@ module lock_in__iq_mixer (
       mix_cos_negative_d5 = 0; mix_cos_negative_d6 = 0; end
 
   // mix_cos: the term of u^2
-  reg  signed [9:0]   mix_cos_table2;
-  reg  signed [9:0]   mix_cos_table2_d1;
-  reg  signed [9:0]   mix_cos_table2_rom [0:127];
+  reg  signed [8:0]   mix_cos_table2;
+  reg  signed [8:0]   mix_cos_table2_d1;
+  reg  signed [8:0]   mix_cos_table2_rom [0:255];
   always @(posedge clk) begin
-    mix_cos_table2 <= mix_cos_table2_rom[mix_cos_rest_d1[24:18]];
+    mix_cos_table2 <= mix_cos_table2_rom[mix_cos_rest_d1[25:18]];
   end
-  initial begin mix_cos_table2_rom[0] = -10'sd316; mix_cos_table2_rom[1] = -10'sd316;
-      mix_cos_table2_rom[2] = -10'sd316; mix_cos_table2_rom[3] = -10'sd316;
-      mix_cos_table2_rom[4] = -10'sd315; mix_cos_table2_rom[5] = -10'sd315;
-      mix_cos_table2_rom[6] = -10'sd315; mix_cos_table2_rom[7] = -10'sd314;
-      mix_cos_table2_rom[8] = -10'sd314; mix_cos_table2_rom[9] = -10'sd314;
-      mix_cos_table2_rom[10] = -10'sd313; mix_cos_table2_rom[11] = -10'sd313;
-      mix_cos_table2_rom[12] = -10'sd312; mix_cos_table2_rom[13] = -10'sd312;
-      mix_cos_table2_rom[14] = -10'sd311; mix_cos_table2_rom[15] = -10'sd310;
-      mix_cos_table2_rom[16] = -10'sd309; mix_cos_table2_rom[17] = -10'sd309;
-      mix_cos_table2_rom[18] = -10'sd308; mix_cos_table2_rom[19] = -10'sd307;
-      mix_cos_table2_rom[20] = -10'sd306; mix_cos_table2_rom[21] = -10'sd305;
-      mix_cos_table2_rom[22] = -10'sd304; mix_cos_table2_rom[23] = -10'sd303;
-      mix_cos_table2_rom[24] = -10'sd302; mix_cos_table2_rom[25] = -10'sd300;
-      mix_cos_table2_rom[26] = -10'sd299; mix_cos_table2_rom[27] = -10'sd298;
-      mix_cos_table2_rom[28] = -10'sd297; mix_cos_table2_rom[29] = -10'sd295;
-      mix_cos_table2_rom[30] = -10'sd294; mix_cos_table2_rom[31] = -10'sd293;
-      mix_cos_table2_rom[32] = -10'sd291; mix_cos_table2_rom[33] = -10'sd290;
-      mix_cos_table2_rom[34] = -10'sd288; mix_cos_table2_rom[35] = -10'sd286;
-      mix_cos_table2_rom[36] = -10'sd285; mix_cos_table2_rom[37] = -10'sd283;
-      mix_cos_table2_rom[38] = -10'sd281; mix_cos_table2_rom[39] = -10'sd279;
-      mix_cos_table2_rom[40] = -10'sd278; mix_cos_table2_rom[41] = -10'sd276;
-      mix_cos_table2_rom[42] = -10'sd274; mix_cos_table2_rom[43] = -10'sd272;
-      mix_cos_table2_rom[44] = -10'sd270; mix_cos_table2_rom[45] = -10'sd268;
-      mix_cos_table2_rom[46] = -10'sd266; mix_cos_table2_rom[47] = -10'sd264;
-      mix_cos_table2_rom[48] = -10'sd262; mix_cos_table2_rom[49] = -10'sd259;
-      mix_cos_table2_rom[50] = -10'sd257; mix_cos_table2_rom[51] = -10'sd255;
-      mix_cos_table2_rom[52] = -10'sd253; mix_cos_table2_rom[53] = -10'sd250;
-      mix_cos_table2_rom[54] = -10'sd248; mix_cos_table2_rom[55] = -10'sd245;
-      mix_cos_table2_rom[56] = -10'sd243; mix_cos_table2_rom[57] = -10'sd240;
-      mix_cos_table2_rom[58] = -10'sd238; mix_cos_table2_rom[59] = -10'sd235;
-      mix_cos_table2_rom[60] = -10'sd233; mix_cos_table2_rom[61] = -10'sd230;
-      mix_cos_table2_rom[62] = -10'sd227; mix_cos_table2_rom[63] = -10'sd225;
-      mix_cos_table2_rom[64] = -10'sd222; mix_cos_table2_rom[65] = -10'sd219;
-      mix_cos_table2_rom[66] = -10'sd216; mix_cos_table2_rom[67] = -10'sd214;
-      mix_cos_table2_rom[68] = -10'sd211; mix_cos_table2_rom[69] = -10'sd208;
-      mix_cos_table2_rom[70] = -10'sd205; mix_cos_table2_rom[71] = -10'sd202;
-      mix_cos_table2_rom[72] = -10'sd199; mix_cos_table2_rom[73] = -10'sd196;
-      mix_cos_table2_rom[74] = -10'sd193; mix_cos_table2_rom[75] = -10'sd190;
-      mix_cos_table2_rom[76] = -10'sd187; mix_cos_table2_rom[77] = -10'sd183;
-      mix_cos_table2_rom[78] = -10'sd180; mix_cos_table2_rom[79] = -10'sd177;
-      mix_cos_table2_rom[80] = -10'sd174; mix_cos_table2_rom[81] = -10'sd171;
-      mix_cos_table2_rom[82] = -10'sd167; mix_cos_table2_rom[83] = -10'sd164;
-      mix_cos_table2_rom[84] = -10'sd161; mix_cos_table2_rom[85] = -10'sd157;
-      mix_cos_table2_rom[86] = -10'sd154; mix_cos_table2_rom[87] = -10'sd151;
-      mix_cos_table2_rom[88] = -10'sd147; mix_cos_table2_rom[89] = -10'sd144;
-      mix_cos_table2_rom[90] = -10'sd140; mix_cos_table2_rom[91] = -10'sd137;
-      mix_cos_table2_rom[92] = -10'sd133; mix_cos_table2_rom[93] = -10'sd130;
-      mix_cos_table2_rom[94] = -10'sd126; mix_cos_table2_rom[95] = -10'sd123;
-      mix_cos_table2_rom[96] = -10'sd119; mix_cos_table2_rom[97] = -10'sd115;
-      mix_cos_table2_rom[98] = -10'sd112; mix_cos_table2_rom[99] = -10'sd108;
-      mix_cos_table2_rom[100] = -10'sd105; mix_cos_table2_rom[101] = -10'sd101;
-      mix_cos_table2_rom[102] = -10'sd97; mix_cos_table2_rom[103] = -10'sd94;
-      mix_cos_table2_rom[104] = -10'sd90; mix_cos_table2_rom[105] = -10'sd86;
-      mix_cos_table2_rom[106] = -10'sd82; mix_cos_table2_rom[107] = -10'sd79;
-      mix_cos_table2_rom[108] = -10'sd75; mix_cos_table2_rom[109] = -10'sd71;
-      mix_cos_table2_rom[110] = -10'sd67; mix_cos_table2_rom[111] = -10'sd64;
-      mix_cos_table2_rom[112] = -10'sd60; mix_cos_table2_rom[113] = -10'sd56;
-      mix_cos_table2_rom[114] = -10'sd52; mix_cos_table2_rom[115] = -10'sd48;
-      mix_cos_table2_rom[116] = -10'sd44; mix_cos_table2_rom[117] = -10'sd41;
-      mix_cos_table2_rom[118] = -10'sd37; mix_cos_table2_rom[119] = -10'sd33;
-      mix_cos_table2_rom[120] = -10'sd29; mix_cos_table2_rom[121] = -10'sd25;
-      mix_cos_table2_rom[122] = -10'sd21; mix_cos_table2_rom[123] = -10'sd17;
-      mix_cos_table2_rom[124] = -10'sd14; mix_cos_table2_rom[125] = -10'sd10;
-      mix_cos_table2_rom[126] = -10'sd6; mix_cos_table2_rom[127] = -10'sd2; end
+  initial begin mix_cos_table2_rom[0] = -9'sd158; mix_cos_table2_rom[1] = -9'sd158;
+      mix_cos_table2_rom[2] = -9'sd158; mix_cos_table2_rom[3] = -9'sd158;
+      mix_cos_table2_rom[4] = -9'sd158; mix_cos_table2_rom[5] = -9'sd158;
+      mix_cos_table2_rom[6] = -9'sd158; mix_cos_table2_rom[7] = -9'sd158;
+      mix_cos_table2_rom[8] = -9'sd158; mix_cos_table2_rom[9] = -9'sd158;
+      mix_cos_table2_rom[10] = -9'sd158; mix_cos_table2_rom[11] = -9'sd158;
+      mix_cos_table2_rom[12] = -9'sd157; mix_cos_table2_rom[13] = -9'sd157;
+      mix_cos_table2_rom[14] = -9'sd157; mix_cos_table2_rom[15] = -9'sd157;
+      mix_cos_table2_rom[16] = -9'sd157; mix_cos_table2_rom[17] = -9'sd157;
+      mix_cos_table2_rom[18] = -9'sd157; mix_cos_table2_rom[19] = -9'sd157;
+      mix_cos_table2_rom[20] = -9'sd157; mix_cos_table2_rom[21] = -9'sd157;
+      mix_cos_table2_rom[22] = -9'sd156; mix_cos_table2_rom[23] = -9'sd156;
+      mix_cos_table2_rom[24] = -9'sd156; mix_cos_table2_rom[25] = -9'sd156;
+      mix_cos_table2_rom[26] = -9'sd156; mix_cos_table2_rom[27] = -9'sd156;
+      mix_cos_table2_rom[28] = -9'sd156; mix_cos_table2_rom[29] = -9'sd155;
+      mix_cos_table2_rom[30] = -9'sd155; mix_cos_table2_rom[31] = -9'sd155;
+      mix_cos_table2_rom[32] = -9'sd155; mix_cos_table2_rom[33] = -9'sd155;
+      mix_cos_table2_rom[34] = -9'sd154; mix_cos_table2_rom[35] = -9'sd154;
+      mix_cos_table2_rom[36] = -9'sd154; mix_cos_table2_rom[37] = -9'sd154;
+      mix_cos_table2_rom[38] = -9'sd154; mix_cos_table2_rom[39] = -9'sd153;
+      mix_cos_table2_rom[40] = -9'sd153; mix_cos_table2_rom[41] = -9'sd153;
+      mix_cos_table2_rom[42] = -9'sd153; mix_cos_table2_rom[43] = -9'sd152;
+      mix_cos_table2_rom[44] = -9'sd152; mix_cos_table2_rom[45] = -9'sd152;
+      mix_cos_table2_rom[46] = -9'sd152; mix_cos_table2_rom[47] = -9'sd151;
+      mix_cos_table2_rom[48] = -9'sd151; mix_cos_table2_rom[49] = -9'sd151;
+      mix_cos_table2_rom[50] = -9'sd150; mix_cos_table2_rom[51] = -9'sd150;
+      mix_cos_table2_rom[52] = -9'sd150; mix_cos_table2_rom[53] = -9'sd149;
+      mix_cos_table2_rom[54] = -9'sd149; mix_cos_table2_rom[55] = -9'sd149;
+      mix_cos_table2_rom[56] = -9'sd149; mix_cos_table2_rom[57] = -9'sd148;
+      mix_cos_table2_rom[58] = -9'sd148; mix_cos_table2_rom[59] = -9'sd148;
+      mix_cos_table2_rom[60] = -9'sd147; mix_cos_table2_rom[61] = -9'sd147;
+      mix_cos_table2_rom[62] = -9'sd146; mix_cos_table2_rom[63] = -9'sd146;
+      mix_cos_table2_rom[64] = -9'sd146; mix_cos_table2_rom[65] = -9'sd145;
+      mix_cos_table2_rom[66] = -9'sd145; mix_cos_table2_rom[67] = -9'sd145;
+      mix_cos_table2_rom[68] = -9'sd144; mix_cos_table2_rom[69] = -9'sd144;
+      mix_cos_table2_rom[70] = -9'sd143; mix_cos_table2_rom[71] = -9'sd143;
+      mix_cos_table2_rom[72] = -9'sd143; mix_cos_table2_rom[73] = -9'sd142;
+      mix_cos_table2_rom[74] = -9'sd142; mix_cos_table2_rom[75] = -9'sd141;
+      mix_cos_table2_rom[76] = -9'sd141; mix_cos_table2_rom[77] = -9'sd140;
+      mix_cos_table2_rom[78] = -9'sd140; mix_cos_table2_rom[79] = -9'sd139;
+      mix_cos_table2_rom[80] = -9'sd139; mix_cos_table2_rom[81] = -9'sd139;
+      mix_cos_table2_rom[82] = -9'sd138; mix_cos_table2_rom[83] = -9'sd138;
+      mix_cos_table2_rom[84] = -9'sd137; mix_cos_table2_rom[85] = -9'sd137;
+      mix_cos_table2_rom[86] = -9'sd136; mix_cos_table2_rom[87] = -9'sd136;
+      mix_cos_table2_rom[88] = -9'sd135; mix_cos_table2_rom[89] = -9'sd135;
+      mix_cos_table2_rom[90] = -9'sd134; mix_cos_table2_rom[91] = -9'sd134;
+      mix_cos_table2_rom[92] = -9'sd133; mix_cos_table2_rom[93] = -9'sd133;
+      mix_cos_table2_rom[94] = -9'sd132; mix_cos_table2_rom[95] = -9'sd132;
+      mix_cos_table2_rom[96] = -9'sd131; mix_cos_table2_rom[97] = -9'sd130;
+      mix_cos_table2_rom[98] = -9'sd130; mix_cos_table2_rom[99] = -9'sd129;
+      mix_cos_table2_rom[100] = -9'sd129; mix_cos_table2_rom[101] = -9'sd128;
+      mix_cos_table2_rom[102] = -9'sd128; mix_cos_table2_rom[103] = -9'sd127;
+      mix_cos_table2_rom[104] = -9'sd127; mix_cos_table2_rom[105] = -9'sd126;
+      mix_cos_table2_rom[106] = -9'sd125; mix_cos_table2_rom[107] = -9'sd125;
+      mix_cos_table2_rom[108] = -9'sd124; mix_cos_table2_rom[109] = -9'sd124;
+      mix_cos_table2_rom[110] = -9'sd123; mix_cos_table2_rom[111] = -9'sd122;
+      mix_cos_table2_rom[112] = -9'sd122; mix_cos_table2_rom[113] = -9'sd121;
+      mix_cos_table2_rom[114] = -9'sd121; mix_cos_table2_rom[115] = -9'sd120;
+      mix_cos_table2_rom[116] = -9'sd119; mix_cos_table2_rom[117] = -9'sd119;
+      mix_cos_table2_rom[118] = -9'sd118; mix_cos_table2_rom[119] = -9'sd117;
+      mix_cos_table2_rom[120] = -9'sd117; mix_cos_table2_rom[121] = -9'sd116;
+      mix_cos_table2_rom[122] = -9'sd115; mix_cos_table2_rom[123] = -9'sd115;
+      mix_cos_table2_rom[124] = -9'sd114; mix_cos_table2_rom[125] = -9'sd113;
+      mix_cos_table2_rom[126] = -9'sd113; mix_cos_table2_rom[127] = -9'sd112;
+      mix_cos_table2_rom[128] = -9'sd111; mix_cos_table2_rom[129] = -9'sd111;
+      mix_cos_table2_rom[130] = -9'sd110; mix_cos_table2_rom[131] = -9'sd109;
+      mix_cos_table2_rom[132] = -9'sd109; mix_cos_table2_rom[133] = -9'sd108;
+      mix_cos_table2_rom[134] = -9'sd107; mix_cos_table2_rom[135] = -9'sd106;
+      mix_cos_table2_rom[136] = -9'sd106; mix_cos_table2_rom[137] = -9'sd105;
+      mix_cos_table2_rom[138] = -9'sd104; mix_cos_table2_rom[139] = -9'sd104;
+      mix_cos_table2_rom[140] = -9'sd103; mix_cos_table2_rom[141] = -9'sd102;
+      mix_cos_table2_rom[142] = -9'sd101; mix_cos_table2_rom[143] = -9'sd101;
+      mix_cos_table2_rom[144] = -9'sd100; mix_cos_table2_rom[145] = -9'sd99;
+      mix_cos_table2_rom[146] = -9'sd98; mix_cos_table2_rom[147] = -9'sd98;
+      mix_cos_table2_rom[148] = -9'sd97; mix_cos_table2_rom[149] = -9'sd96;
+      mix_cos_table2_rom[150] = -9'sd95; mix_cos_table2_rom[151] = -9'sd94;
+      mix_cos_table2_rom[152] = -9'sd94; mix_cos_table2_rom[153] = -9'sd93;
+      mix_cos_table2_rom[154] = -9'sd92; mix_cos_table2_rom[155] = -9'sd91;
+      mix_cos_table2_rom[156] = -9'sd91; mix_cos_table2_rom[157] = -9'sd90;
+      mix_cos_table2_rom[158] = -9'sd89; mix_cos_table2_rom[159] = -9'sd88;
+      mix_cos_table2_rom[160] = -9'sd87; mix_cos_table2_rom[161] = -9'sd87;
+      mix_cos_table2_rom[162] = -9'sd86; mix_cos_table2_rom[163] = -9'sd85;
+      mix_cos_table2_rom[164] = -9'sd84; mix_cos_table2_rom[165] = -9'sd83;
+      mix_cos_table2_rom[166] = -9'sd82; mix_cos_table2_rom[167] = -9'sd82;
+      mix_cos_table2_rom[168] = -9'sd81; mix_cos_table2_rom[169] = -9'sd80;
+      mix_cos_table2_rom[170] = -9'sd79; mix_cos_table2_rom[171] = -9'sd78;
+      mix_cos_table2_rom[172] = -9'sd77; mix_cos_table2_rom[173] = -9'sd77;
+      mix_cos_table2_rom[174] = -9'sd76; mix_cos_table2_rom[175] = -9'sd75;
+      mix_cos_table2_rom[176] = -9'sd74; mix_cos_table2_rom[177] = -9'sd73;
+      mix_cos_table2_rom[178] = -9'sd72; mix_cos_table2_rom[179] = -9'sd71;
+      mix_cos_table2_rom[180] = -9'sd71; mix_cos_table2_rom[181] = -9'sd70;
+      mix_cos_table2_rom[182] = -9'sd69; mix_cos_table2_rom[183] = -9'sd68;
+      mix_cos_table2_rom[184] = -9'sd67; mix_cos_table2_rom[185] = -9'sd66;
+      mix_cos_table2_rom[186] = -9'sd65; mix_cos_table2_rom[187] = -9'sd64;
+      mix_cos_table2_rom[188] = -9'sd64; mix_cos_table2_rom[189] = -9'sd63;
+      mix_cos_table2_rom[190] = -9'sd62; mix_cos_table2_rom[191] = -9'sd61;
+      mix_cos_table2_rom[192] = -9'sd60; mix_cos_table2_rom[193] = -9'sd59;
+      mix_cos_table2_rom[194] = -9'sd58; mix_cos_table2_rom[195] = -9'sd57;
+      mix_cos_table2_rom[196] = -9'sd56; mix_cos_table2_rom[197] = -9'sd55;
+      mix_cos_table2_rom[198] = -9'sd55; mix_cos_table2_rom[199] = -9'sd54;
+      mix_cos_table2_rom[200] = -9'sd53; mix_cos_table2_rom[201] = -9'sd52;
+      mix_cos_table2_rom[202] = -9'sd51; mix_cos_table2_rom[203] = -9'sd50;
+      mix_cos_table2_rom[204] = -9'sd49; mix_cos_table2_rom[205] = -9'sd48;
+      mix_cos_table2_rom[206] = -9'sd47; mix_cos_table2_rom[207] = -9'sd46;
+      mix_cos_table2_rom[208] = -9'sd45; mix_cos_table2_rom[209] = -9'sd44;
+      mix_cos_table2_rom[210] = -9'sd44; mix_cos_table2_rom[211] = -9'sd43;
+      mix_cos_table2_rom[212] = -9'sd42; mix_cos_table2_rom[213] = -9'sd41;
+      mix_cos_table2_rom[214] = -9'sd40; mix_cos_table2_rom[215] = -9'sd39;
+      mix_cos_table2_rom[216] = -9'sd38; mix_cos_table2_rom[217] = -9'sd37;
+      mix_cos_table2_rom[218] = -9'sd36; mix_cos_table2_rom[219] = -9'sd35;
+      mix_cos_table2_rom[220] = -9'sd34; mix_cos_table2_rom[221] = -9'sd33;
+      mix_cos_table2_rom[222] = -9'sd32; mix_cos_table2_rom[223] = -9'sd31;
+      mix_cos_table2_rom[224] = -9'sd30; mix_cos_table2_rom[225] = -9'sd29;
+      mix_cos_table2_rom[226] = -9'sd28; mix_cos_table2_rom[227] = -9'sd27;
+      mix_cos_table2_rom[228] = -9'sd27; mix_cos_table2_rom[229] = -9'sd26;
+      mix_cos_table2_rom[230] = -9'sd25; mix_cos_table2_rom[231] = -9'sd24;
+      mix_cos_table2_rom[232] = -9'sd23; mix_cos_table2_rom[233] = -9'sd22;
+      mix_cos_table2_rom[234] = -9'sd21; mix_cos_table2_rom[235] = -9'sd20;
+      mix_cos_table2_rom[236] = -9'sd19; mix_cos_table2_rom[237] = -9'sd18;
+      mix_cos_table2_rom[238] = -9'sd17; mix_cos_table2_rom[239] = -9'sd16;
+      mix_cos_table2_rom[240] = -9'sd15; mix_cos_table2_rom[241] = -9'sd14;
+      mix_cos_table2_rom[242] = -9'sd13; mix_cos_table2_rom[243] = -9'sd12;
+      mix_cos_table2_rom[244] = -9'sd11; mix_cos_table2_rom[245] = -9'sd10;
+      mix_cos_table2_rom[246] = -9'sd9; mix_cos_table2_rom[247] = -9'sd8;
+      mix_cos_table2_rom[248] = -9'sd7; mix_cos_table2_rom[249] = -9'sd6;
+      mix_cos_table2_rom[250] = -9'sd5; mix_cos_table2_rom[251] = -9'sd4;
+      mix_cos_table2_rom[252] = -9'sd3; mix_cos_table2_rom[253] = -9'sd2;
+      mix_cos_table2_rom[254] = -9'sd1; mix_cos_table2_rom[255] = 9'sd0; end
   always @(posedge clk) begin
     mix_cos_table2_d1 <= mix_cos_table2;
   end
@@ -823,163 +659,291 @@ module lock_in__iq_mixer (
   reg  signed [17:0]  mix_cos_table1;
   reg  signed [17:0]  mix_cos_table1_d1;
   reg  signed [17:0]  mix_cos_table1_d2;
-  reg  signed [27:0]  mix_cos_product1;
+  reg  signed [26:0]  mix_cos_product1;
   reg  signed [17:0]  mix_cos_sum1;
-  reg  signed [17:0]  mix_cos_table1_rom [0:127];
+  reg  signed [17:0]  mix_cos_table1_rom [0:255];
   always @(posedge clk) begin
-    mix_cos_table1 <= mix_cos_table1_rom[mix_cos_rest_d1[24:18]];
+    mix_cos_table1 <= mix_cos_table1_rom[mix_cos_rest_d1[25:18]];
   end
-  initial begin mix_cos_table1_rom[0] = -18'sd632; mix_cos_table1_rom[1] = -18'sd1895;
-      mix_cos_table1_rom[2] = -18'sd3158; mix_cos_table1_rom[3] = -18'sd4420;
-      mix_cos_table1_rom[4] = -18'sd5682; mix_cos_table1_rom[5] = -18'sd6943;
-      mix_cos_table1_rom[6] = -18'sd8203; mix_cos_table1_rom[7] = -18'sd9461;
-      mix_cos_table1_rom[8] = -18'sd10719; mix_cos_table1_rom[9] = -18'sd11974;
-      mix_cos_table1_rom[10] = -18'sd13228; mix_cos_table1_rom[11] = -18'sd14480;
-      mix_cos_table1_rom[12] = -18'sd15730; mix_cos_table1_rom[13] = -18'sd16977;
-      mix_cos_table1_rom[14] = -18'sd18221; mix_cos_table1_rom[15] = -18'sd19463;
-      mix_cos_table1_rom[16] = -18'sd20702; mix_cos_table1_rom[17] = -18'sd21938;
-      mix_cos_table1_rom[18] = -18'sd23171; mix_cos_table1_rom[19] = -18'sd24400;
-      mix_cos_table1_rom[20] = -18'sd25626; mix_cos_table1_rom[21] = -18'sd26847;
-      mix_cos_table1_rom[22] = -18'sd28065; mix_cos_table1_rom[23] = -18'sd29278;
-      mix_cos_table1_rom[24] = -18'sd30487; mix_cos_table1_rom[25] = -18'sd31691;
-      mix_cos_table1_rom[26] = -18'sd32891; mix_cos_table1_rom[27] = -18'sd34085;
-      mix_cos_table1_rom[28] = -18'sd35275; mix_cos_table1_rom[29] = -18'sd36459;
-      mix_cos_table1_rom[30] = -18'sd37638; mix_cos_table1_rom[31] = -18'sd38811;
-      mix_cos_table1_rom[32] = -18'sd39978; mix_cos_table1_rom[33] = -18'sd41139;
-      mix_cos_table1_rom[34] = -18'sd42294; mix_cos_table1_rom[35] = -18'sd43442;
-      mix_cos_table1_rom[36] = -18'sd44584; mix_cos_table1_rom[37] = -18'sd45720;
-      mix_cos_table1_rom[38] = -18'sd46848; mix_cos_table1_rom[39] = -18'sd47969;
-      mix_cos_table1_rom[40] = -18'sd49083; mix_cos_table1_rom[41] = -18'sd50190;
-      mix_cos_table1_rom[42] = -18'sd51289; mix_cos_table1_rom[43] = -18'sd52381;
-      mix_cos_table1_rom[44] = -18'sd53464; mix_cos_table1_rom[45] = -18'sd54540;
-      mix_cos_table1_rom[46] = -18'sd55607; mix_cos_table1_rom[47] = -18'sd56666;
-      mix_cos_table1_rom[48] = -18'sd57717; mix_cos_table1_rom[49] = -18'sd58758;
-      mix_cos_table1_rom[50] = -18'sd59791; mix_cos_table1_rom[51] = -18'sd60815;
-      mix_cos_table1_rom[52] = -18'sd61830; mix_cos_table1_rom[53] = -18'sd62835;
-      mix_cos_table1_rom[54] = -18'sd63831; mix_cos_table1_rom[55] = -18'sd64817;
-      mix_cos_table1_rom[56] = -18'sd65794; mix_cos_table1_rom[57] = -18'sd66760;
-      mix_cos_table1_rom[58] = -18'sd67717; mix_cos_table1_rom[59] = -18'sd68663;
-      mix_cos_table1_rom[60] = -18'sd69599; mix_cos_table1_rom[61] = -18'sd70525;
-      mix_cos_table1_rom[62] = -18'sd71440; mix_cos_table1_rom[63] = -18'sd72344;
-      mix_cos_table1_rom[64] = -18'sd73237; mix_cos_table1_rom[65] = -18'sd74120;
-      mix_cos_table1_rom[66] = -18'sd74991; mix_cos_table1_rom[67] = -18'sd75851;
-      mix_cos_table1_rom[68] = -18'sd76699; mix_cos_table1_rom[69] = -18'sd77536;
-      mix_cos_table1_rom[70] = -18'sd78361; mix_cos_table1_rom[71] = -18'sd79174;
-      mix_cos_table1_rom[72] = -18'sd79976; mix_cos_table1_rom[73] = -18'sd80765;
-      mix_cos_table1_rom[74] = -18'sd81542; mix_cos_table1_rom[75] = -18'sd82307;
-      mix_cos_table1_rom[76] = -18'sd83060; mix_cos_table1_rom[77] = -18'sd83800;
-      mix_cos_table1_rom[78] = -18'sd84527; mix_cos_table1_rom[79] = -18'sd85242;
-      mix_cos_table1_rom[80] = -18'sd85944; mix_cos_table1_rom[81] = -18'sd86633;
-      mix_cos_table1_rom[82] = -18'sd87309; mix_cos_table1_rom[83] = -18'sd87971;
-      mix_cos_table1_rom[84] = -18'sd88621; mix_cos_table1_rom[85] = -18'sd89257;
-      mix_cos_table1_rom[86] = -18'sd89880; mix_cos_table1_rom[87] = -18'sd90489;
-      mix_cos_table1_rom[88] = -18'sd91084; mix_cos_table1_rom[89] = -18'sd91666;
-      mix_cos_table1_rom[90] = -18'sd92234; mix_cos_table1_rom[91] = -18'sd92788;
-      mix_cos_table1_rom[92] = -18'sd93328; mix_cos_table1_rom[93] = -18'sd93854;
-      mix_cos_table1_rom[94] = -18'sd94366; mix_cos_table1_rom[95] = -18'sd94864;
-      mix_cos_table1_rom[96] = -18'sd95348; mix_cos_table1_rom[97] = -18'sd95817;
-      mix_cos_table1_rom[98] = -18'sd96271; mix_cos_table1_rom[99] = -18'sd96711;
-      mix_cos_table1_rom[100] = -18'sd97137; mix_cos_table1_rom[101] = -18'sd97548;
-      mix_cos_table1_rom[102] = -18'sd97944; mix_cos_table1_rom[103] = -18'sd98326;
-      mix_cos_table1_rom[104] = -18'sd98692; mix_cos_table1_rom[105] = -18'sd99044;
-      mix_cos_table1_rom[106] = -18'sd99381; mix_cos_table1_rom[107] = -18'sd99703;
-      mix_cos_table1_rom[108] = -18'sd100010; mix_cos_table1_rom[109] = -18'sd100302;
-      mix_cos_table1_rom[110] = -18'sd100579; mix_cos_table1_rom[111] = -18'sd100841;
-      mix_cos_table1_rom[112] = -18'sd101087; mix_cos_table1_rom[113] = -18'sd101318;
-      mix_cos_table1_rom[114] = -18'sd101534; mix_cos_table1_rom[115] = -18'sd101735;
-      mix_cos_table1_rom[116] = -18'sd101920; mix_cos_table1_rom[117] = -18'sd102090;
-      mix_cos_table1_rom[118] = -18'sd102245; mix_cos_table1_rom[119] = -18'sd102384;
-      mix_cos_table1_rom[120] = -18'sd102508; mix_cos_table1_rom[121] = -18'sd102616;
-      mix_cos_table1_rom[122] = -18'sd102709; mix_cos_table1_rom[123] = -18'sd102787;
-      mix_cos_table1_rom[124] = -18'sd102849; mix_cos_table1_rom[125] = -18'sd102895;
-      mix_cos_table1_rom[126] = -18'sd102926; mix_cos_table1_rom[127] = -18'sd102942; end
+  initial begin mix_cos_table1_rom[0] = -18'sd316; mix_cos_table1_rom[1] = -18'sd947;
+      mix_cos_table1_rom[2] = -18'sd1579; mix_cos_table1_rom[3] = -18'sd2211;
+      mix_cos_table1_rom[4] = -18'sd2842; mix_cos_table1_rom[5] = -18'sd3473;
+      mix_cos_table1_rom[6] = -18'sd4105; mix_cos_table1_rom[7] = -18'sd4736;
+      mix_cos_table1_rom[8] = -18'sd5367; mix_cos_table1_rom[9] = -18'sd5997;
+      mix_cos_table1_rom[10] = -18'sd6628; mix_cos_table1_rom[11] = -18'sd7258;
+      mix_cos_table1_rom[12] = -18'sd7888; mix_cos_table1_rom[13] = -18'sd8518;
+      mix_cos_table1_rom[14] = -18'sd9147; mix_cos_table1_rom[15] = -18'sd9776;
+      mix_cos_table1_rom[16] = -18'sd10405; mix_cos_table1_rom[17] = -18'sd11033;
+      mix_cos_table1_rom[18] = -18'sd11661; mix_cos_table1_rom[19] = -18'sd12288;
+      mix_cos_table1_rom[20] = -18'sd12915; mix_cos_table1_rom[21] = -18'sd13541;
+      mix_cos_table1_rom[22] = -18'sd14167; mix_cos_table1_rom[23] = -18'sd14792;
+      mix_cos_table1_rom[24] = -18'sd15417; mix_cos_table1_rom[25] = -18'sd16042;
+      mix_cos_table1_rom[26] = -18'sd16665; mix_cos_table1_rom[27] = -18'sd17288;
+      mix_cos_table1_rom[28] = -18'sd17911; mix_cos_table1_rom[29] = -18'sd18532;
+      mix_cos_table1_rom[30] = -18'sd19153; mix_cos_table1_rom[31] = -18'sd19773;
+      mix_cos_table1_rom[32] = -18'sd20393; mix_cos_table1_rom[33] = -18'sd21012;
+      mix_cos_table1_rom[34] = -18'sd21630; mix_cos_table1_rom[35] = -18'sd22247;
+      mix_cos_table1_rom[36] = -18'sd22863; mix_cos_table1_rom[37] = -18'sd23479;
+      mix_cos_table1_rom[38] = -18'sd24093; mix_cos_table1_rom[39] = -18'sd24707;
+      mix_cos_table1_rom[40] = -18'sd25320; mix_cos_table1_rom[41] = -18'sd25931;
+      mix_cos_table1_rom[42] = -18'sd26542; mix_cos_table1_rom[43] = -18'sd27152;
+      mix_cos_table1_rom[44] = -18'sd27761; mix_cos_table1_rom[45] = -18'sd28368;
+      mix_cos_table1_rom[46] = -18'sd28975; mix_cos_table1_rom[47] = -18'sd29581;
+      mix_cos_table1_rom[48] = -18'sd30185; mix_cos_table1_rom[49] = -18'sd30788;
+      mix_cos_table1_rom[50] = -18'sd31391; mix_cos_table1_rom[51] = -18'sd31992;
+      mix_cos_table1_rom[52] = -18'sd32591; mix_cos_table1_rom[53] = -18'sd33190;
+      mix_cos_table1_rom[54] = -18'sd33787; mix_cos_table1_rom[55] = -18'sd34383;
+      mix_cos_table1_rom[56] = -18'sd34978; mix_cos_table1_rom[57] = -18'sd35571;
+      mix_cos_table1_rom[58] = -18'sd36163; mix_cos_table1_rom[59] = -18'sd36754;
+      mix_cos_table1_rom[60] = -18'sd37343; mix_cos_table1_rom[61] = -18'sd37931;
+      mix_cos_table1_rom[62] = -18'sd38518; mix_cos_table1_rom[63] = -18'sd39103;
+      mix_cos_table1_rom[64] = -18'sd39686; mix_cos_table1_rom[65] = -18'sd40269;
+      mix_cos_table1_rom[66] = -18'sd40849; mix_cos_table1_rom[67] = -18'sd41428;
+      mix_cos_table1_rom[68] = -18'sd42006; mix_cos_table1_rom[69] = -18'sd42581;
+      mix_cos_table1_rom[70] = -18'sd43156; mix_cos_table1_rom[71] = -18'sd43728;
+      mix_cos_table1_rom[72] = -18'sd44299; mix_cos_table1_rom[73] = -18'sd44869;
+      mix_cos_table1_rom[74] = -18'sd45436; mix_cos_table1_rom[75] = -18'sd46002;
+      mix_cos_table1_rom[76] = -18'sd46567; mix_cos_table1_rom[77] = -18'sd47129;
+      mix_cos_table1_rom[78] = -18'sd47690; mix_cos_table1_rom[79] = -18'sd48249;
+      mix_cos_table1_rom[80] = -18'sd48806; mix_cos_table1_rom[81] = -18'sd49361;
+      mix_cos_table1_rom[82] = -18'sd49914; mix_cos_table1_rom[83] = -18'sd50466;
+      mix_cos_table1_rom[84] = -18'sd51015; mix_cos_table1_rom[85] = -18'sd51563;
+      mix_cos_table1_rom[86] = -18'sd52109; mix_cos_table1_rom[87] = -18'sd52653;
+      mix_cos_table1_rom[88] = -18'sd53194; mix_cos_table1_rom[89] = -18'sd53734;
+      mix_cos_table1_rom[90] = -18'sd54272; mix_cos_table1_rom[91] = -18'sd54808;
+      mix_cos_table1_rom[92] = -18'sd55341; mix_cos_table1_rom[93] = -18'sd55873;
+      mix_cos_table1_rom[94] = -18'sd56402; mix_cos_table1_rom[95] = -18'sd56930;
+      mix_cos_table1_rom[96] = -18'sd57455; mix_cos_table1_rom[97] = -18'sd57978;
+      mix_cos_table1_rom[98] = -18'sd58499; mix_cos_table1_rom[99] = -18'sd59017;
+      mix_cos_table1_rom[100] = -18'sd59534; mix_cos_table1_rom[101] = -18'sd60048;
+      mix_cos_table1_rom[102] = -18'sd60560; mix_cos_table1_rom[103] = -18'sd61070;
+      mix_cos_table1_rom[104] = -18'sd61577; mix_cos_table1_rom[105] = -18'sd62082;
+      mix_cos_table1_rom[106] = -18'sd62585; mix_cos_table1_rom[107] = -18'sd63085;
+      mix_cos_table1_rom[108] = -18'sd63583; mix_cos_table1_rom[109] = -18'sd64078;
+      mix_cos_table1_rom[110] = -18'sd64572; mix_cos_table1_rom[111] = -18'sd65062;
+      mix_cos_table1_rom[112] = -18'sd65551; mix_cos_table1_rom[113] = -18'sd66036;
+      mix_cos_table1_rom[114] = -18'sd66520; mix_cos_table1_rom[115] = -18'sd67001;
+      mix_cos_table1_rom[116] = -18'sd67479; mix_cos_table1_rom[117] = -18'sd67955;
+      mix_cos_table1_rom[118] = -18'sd68428; mix_cos_table1_rom[119] = -18'sd68898;
+      mix_cos_table1_rom[120] = -18'sd69366; mix_cos_table1_rom[121] = -18'sd69832;
+      mix_cos_table1_rom[122] = -18'sd70295; mix_cos_table1_rom[123] = -18'sd70755;
+      mix_cos_table1_rom[124] = -18'sd71212; mix_cos_table1_rom[125] = -18'sd71667;
+      mix_cos_table1_rom[126] = -18'sd72119; mix_cos_table1_rom[127] = -18'sd72569;
+      mix_cos_table1_rom[128] = -18'sd73015; mix_cos_table1_rom[129] = -18'sd73459;
+      mix_cos_table1_rom[130] = -18'sd73900; mix_cos_table1_rom[131] = -18'sd74339;
+      mix_cos_table1_rom[132] = -18'sd74774; mix_cos_table1_rom[133] = -18'sd75207;
+      mix_cos_table1_rom[134] = -18'sd75637; mix_cos_table1_rom[135] = -18'sd76064;
+      mix_cos_table1_rom[136] = -18'sd76488; mix_cos_table1_rom[137] = -18'sd76909;
+      mix_cos_table1_rom[138] = -18'sd77328; mix_cos_table1_rom[139] = -18'sd77743;
+      mix_cos_table1_rom[140] = -18'sd78156; mix_cos_table1_rom[141] = -18'sd78565;
+      mix_cos_table1_rom[142] = -18'sd78972; mix_cos_table1_rom[143] = -18'sd79376;
+      mix_cos_table1_rom[144] = -18'sd79777; mix_cos_table1_rom[145] = -18'sd80174;
+      mix_cos_table1_rom[146] = -18'sd80569; mix_cos_table1_rom[147] = -18'sd80961;
+      mix_cos_table1_rom[148] = -18'sd81349; mix_cos_table1_rom[149] = -18'sd81735;
+      mix_cos_table1_rom[150] = -18'sd82117; mix_cos_table1_rom[151] = -18'sd82497;
+      mix_cos_table1_rom[152] = -18'sd82873; mix_cos_table1_rom[153] = -18'sd83246;
+      mix_cos_table1_rom[154] = -18'sd83616; mix_cos_table1_rom[155] = -18'sd83983;
+      mix_cos_table1_rom[156] = -18'sd84347; mix_cos_table1_rom[157] = -18'sd84707;
+      mix_cos_table1_rom[158] = -18'sd85065; mix_cos_table1_rom[159] = -18'sd85419;
+      mix_cos_table1_rom[160] = -18'sd85770; mix_cos_table1_rom[161] = -18'sd86117;
+      mix_cos_table1_rom[162] = -18'sd86462; mix_cos_table1_rom[163] = -18'sd86803;
+      mix_cos_table1_rom[164] = -18'sd87141; mix_cos_table1_rom[165] = -18'sd87476;
+      mix_cos_table1_rom[166] = -18'sd87807; mix_cos_table1_rom[167] = -18'sd88135;
+      mix_cos_table1_rom[168] = -18'sd88460; mix_cos_table1_rom[169] = -18'sd88781;
+      mix_cos_table1_rom[170] = -18'sd89099; mix_cos_table1_rom[171] = -18'sd89414;
+      mix_cos_table1_rom[172] = -18'sd89725; mix_cos_table1_rom[173] = -18'sd90033;
+      mix_cos_table1_rom[174] = -18'sd90338; mix_cos_table1_rom[175] = -18'sd90639;
+      mix_cos_table1_rom[176] = -18'sd90937; mix_cos_table1_rom[177] = -18'sd91231;
+      mix_cos_table1_rom[178] = -18'sd91522; mix_cos_table1_rom[179] = -18'sd91809;
+      mix_cos_table1_rom[180] = -18'sd92093; mix_cos_table1_rom[181] = -18'sd92374;
+      mix_cos_table1_rom[182] = -18'sd92651; mix_cos_table1_rom[183] = -18'sd92925;
+      mix_cos_table1_rom[184] = -18'sd93195; mix_cos_table1_rom[185] = -18'sd93461;
+      mix_cos_table1_rom[186] = -18'sd93724; mix_cos_table1_rom[187] = -18'sd93984;
+      mix_cos_table1_rom[188] = -18'sd94240; mix_cos_table1_rom[189] = -18'sd94492;
+      mix_cos_table1_rom[190] = -18'sd94741; mix_cos_table1_rom[191] = -18'sd94986;
+      mix_cos_table1_rom[192] = -18'sd95228; mix_cos_table1_rom[193] = -18'sd95466;
+      mix_cos_table1_rom[194] = -18'sd95701; mix_cos_table1_rom[195] = -18'sd95932;
+      mix_cos_table1_rom[196] = -18'sd96159; mix_cos_table1_rom[197] = -18'sd96383;
+      mix_cos_table1_rom[198] = -18'sd96603; mix_cos_table1_rom[199] = -18'sd96819;
+      mix_cos_table1_rom[200] = -18'sd97032; mix_cos_table1_rom[201] = -18'sd97241;
+      mix_cos_table1_rom[202] = -18'sd97447; mix_cos_table1_rom[203] = -18'sd97648;
+      mix_cos_table1_rom[204] = -18'sd97847; mix_cos_table1_rom[205] = -18'sd98041;
+      mix_cos_table1_rom[206] = -18'sd98232; mix_cos_table1_rom[207] = -18'sd98419;
+      mix_cos_table1_rom[208] = -18'sd98602; mix_cos_table1_rom[209] = -18'sd98782;
+      mix_cos_table1_rom[210] = -18'sd98958; mix_cos_table1_rom[211] = -18'sd99130;
+      mix_cos_table1_rom[212] = -18'sd99298; mix_cos_table1_rom[213] = -18'sd99463;
+      mix_cos_table1_rom[214] = -18'sd99624; mix_cos_table1_rom[215] = -18'sd99781;
+      mix_cos_table1_rom[216] = -18'sd99935; mix_cos_table1_rom[217] = -18'sd100085;
+      mix_cos_table1_rom[218] = -18'sd100231; mix_cos_table1_rom[219] = -18'sd100373;
+      mix_cos_table1_rom[220] = -18'sd100511; mix_cos_table1_rom[221] = -18'sd100646;
+      mix_cos_table1_rom[222] = -18'sd100777; mix_cos_table1_rom[223] = -18'sd100904;
+      mix_cos_table1_rom[224] = -18'sd101027; mix_cos_table1_rom[225] = -18'sd101146;
+      mix_cos_table1_rom[226] = -18'sd101262; mix_cos_table1_rom[227] = -18'sd101374;
+      mix_cos_table1_rom[228] = -18'sd101482; mix_cos_table1_rom[229] = -18'sd101586;
+      mix_cos_table1_rom[230] = -18'sd101686; mix_cos_table1_rom[231] = -18'sd101783;
+      mix_cos_table1_rom[232] = -18'sd101875; mix_cos_table1_rom[233] = -18'sd101964;
+      mix_cos_table1_rom[234] = -18'sd102049; mix_cos_table1_rom[235] = -18'sd102130;
+      mix_cos_table1_rom[236] = -18'sd102208; mix_cos_table1_rom[237] = -18'sd102281;
+      mix_cos_table1_rom[238] = -18'sd102351; mix_cos_table1_rom[239] = -18'sd102417;
+      mix_cos_table1_rom[240] = -18'sd102478; mix_cos_table1_rom[241] = -18'sd102537;
+      mix_cos_table1_rom[242] = -18'sd102591; mix_cos_table1_rom[243] = -18'sd102641;
+      mix_cos_table1_rom[244] = -18'sd102688; mix_cos_table1_rom[245] = -18'sd102730;
+      mix_cos_table1_rom[246] = -18'sd102769; mix_cos_table1_rom[247] = -18'sd102804;
+      mix_cos_table1_rom[248] = -18'sd102835; mix_cos_table1_rom[249] = -18'sd102862;
+      mix_cos_table1_rom[250] = -18'sd102885; mix_cos_table1_rom[251] = -18'sd102904;
+      mix_cos_table1_rom[252] = -18'sd102920; mix_cos_table1_rom[253] = -18'sd102932;
+      mix_cos_table1_rom[254] = -18'sd102939; mix_cos_table1_rom[255] = -18'sd102943; end
   always @(posedge clk) begin
     mix_cos_table1_d1 <= mix_cos_table1;
     mix_cos_table1_d2 <= mix_cos_table1_d1;
     mix_cos_product1 <= mix_cos_table2_d1 * mix_cos_u_d2;
     mix_cos_sum1 <= +(*keep*) (mix_cos_table1_d2 +
-        {{8{mix_cos_product1[27]}}, mix_cos_product1[27:18]});
+        {{9{mix_cos_product1[26]}}, mix_cos_product1[26:18]});
   end
   initial begin mix_cos_table1_d1 = 0; mix_cos_table1_d2 = 0; mix_cos_product1 = 0;
       mix_cos_sum1 = 0; end
 
   // mix_cos: the term of u^0
-  reg         [23:0]  mix_cos_table0;
-  reg         [23:0]  mix_cos_table0_d1;
-  reg         [23:0]  mix_cos_table0_d2;
-  reg         [23:0]  mix_cos_table0_d3;
-  reg         [23:0]  mix_cos_table0_d4;
+  reg         [24:0]  mix_cos_table0;
+  reg         [24:0]  mix_cos_table0_d1;
+  reg         [24:0]  mix_cos_table0_d2;
+  reg         [24:0]  mix_cos_table0_d3;
+  reg         [24:0]  mix_cos_table0_d4;
   reg  signed [35:0]  mix_cos_product0;
-  reg  signed [25:0]  mix_cos_sum0;
-  reg  signed [25:0]  mix_cos_wave;
-  reg         [23:0]  mix_cos_table0_rom [0:127];
+  reg  signed [26:0]  mix_cos_sum0;
+  reg  signed [26:0]  mix_cos_wave;
+  reg         [24:0]  mix_cos_table0_rom [0:255];
   always @(posedge clk) begin
-    mix_cos_table0 <= mix_cos_table0_rom[mix_cos_rest_d1[24:18]];
+    mix_cos_table0 <= mix_cos_table0_rom[mix_cos_rest_d1[25:18]];
   end
-  initial begin mix_cos_table0_rom[0] = 24'd16776900; mix_cos_table0_rom[1] = 24'd16774374;
-      mix_cos_table0_rom[2] = 24'd16769321; mix_cos_table0_rom[3] = 24'd16761743;
-      mix_cos_table0_rom[4] = 24'd16751640; mix_cos_table0_rom[5] = 24'd16739015;
-      mix_cos_table0_rom[6] = 24'd16723869; mix_cos_table0_rom[7] = 24'd16706205;
-      mix_cos_table0_rom[8] = 24'd16686025; mix_cos_table0_rom[9] = 24'd16663331;
-      mix_cos_table0_rom[10] = 24'd16638129; mix_cos_table0_rom[11] = 24'd16610420;
-      mix_cos_table0_rom[12] = 24'd16580211; mix_cos_table0_rom[13] = 24'd16547504;
-      mix_cos_table0_rom[14] = 24'd16512305; mix_cos_table0_rom[15] = 24'd16474620;
-      mix_cos_table0_rom[16] = 24'd16434454; mix_cos_table0_rom[17] = 24'd16391812;
-      mix_cos_table0_rom[18] = 24'd16346702; mix_cos_table0_rom[19] = 24'd16299131;
-      mix_cos_table0_rom[20] = 24'd16249104; mix_cos_table0_rom[21] = 24'd16196631;
-      mix_cos_table0_rom[22] = 24'd16141719; mix_cos_table0_rom[23] = 24'd16084375;
-      mix_cos_table0_rom[24] = 24'd16024610; mix_cos_table0_rom[25] = 24'd15962431;
-      mix_cos_table0_rom[26] = 24'd15897848; mix_cos_table0_rom[27] = 24'd15830871;
-      mix_cos_table0_rom[28] = 24'd15761510; mix_cos_table0_rom[29] = 24'd15689776;
-      mix_cos_table0_rom[30] = 24'd15615678; mix_cos_table0_rom[31] = 24'd15539229;
-      mix_cos_table0_rom[32] = 24'd15460440; mix_cos_table0_rom[33] = 24'd15379323;
-      mix_cos_table0_rom[34] = 24'd15295889; mix_cos_table0_rom[35] = 24'd15210152;
-      mix_cos_table0_rom[36] = 24'd15122124; mix_cos_table0_rom[37] = 24'd15031819;
-      mix_cos_table0_rom[38] = 24'd14939251; mix_cos_table0_rom[39] = 24'd14844432;
-      mix_cos_table0_rom[40] = 24'd14747378; mix_cos_table0_rom[41] = 24'd14648103;
-      mix_cos_table0_rom[42] = 24'd14546622; mix_cos_table0_rom[43] = 24'd14442951;
-      mix_cos_table0_rom[44] = 24'd14337104; mix_cos_table0_rom[45] = 24'd14229098;
-      mix_cos_table0_rom[46] = 24'd14118950; mix_cos_table0_rom[47] = 24'd14006675;
-      mix_cos_table0_rom[48] = 24'd13892291; mix_cos_table0_rom[49] = 24'd13775814;
-      mix_cos_table0_rom[50] = 24'd13657263; mix_cos_table0_rom[51] = 24'd13536656;
-      mix_cos_table0_rom[52] = 24'd13414009; mix_cos_table0_rom[53] = 24'd13289343;
-      mix_cos_table0_rom[54] = 24'd13162675; mix_cos_table0_rom[55] = 24'd13034026;
-      mix_cos_table0_rom[56] = 24'd12903413; mix_cos_table0_rom[57] = 24'd12770857;
-      mix_cos_table0_rom[58] = 24'd12636378; mix_cos_table0_rom[59] = 24'd12499995;
-      mix_cos_table0_rom[60] = 24'd12361731; mix_cos_table0_rom[61] = 24'd12221604;
-      mix_cos_table0_rom[62] = 24'd12079638; mix_cos_table0_rom[63] = 24'd11935852;
-      mix_cos_table0_rom[64] = 24'd11790268; mix_cos_table0_rom[65] = 24'd11642909;
-      mix_cos_table0_rom[66] = 24'd11493797; mix_cos_table0_rom[67] = 24'd11342953;
-      mix_cos_table0_rom[68] = 24'd11190402; mix_cos_table0_rom[69] = 24'd11036165;
-      mix_cos_table0_rom[70] = 24'd10880266; mix_cos_table0_rom[71] = 24'd10722729;
-      mix_cos_table0_rom[72] = 24'd10563577; mix_cos_table0_rom[73] = 24'd10402834;
-      mix_cos_table0_rom[74] = 24'd10240524; mix_cos_table0_rom[75] = 24'd10076672;
-      mix_cos_table0_rom[76] = 24'd9911303; mix_cos_table0_rom[77] = 24'd9744441;
-      mix_cos_table0_rom[78] = 24'd9576112; mix_cos_table0_rom[79] = 24'd9406340;
-      mix_cos_table0_rom[80] = 24'd9235152; mix_cos_table0_rom[81] = 24'd9062573;
-      mix_cos_table0_rom[82] = 24'd8888630; mix_cos_table0_rom[83] = 24'd8713348;
-      mix_cos_table0_rom[84] = 24'd8536753; mix_cos_table0_rom[85] = 24'd8358873;
-      mix_cos_table0_rom[86] = 24'd8179734; mix_cos_table0_rom[87] = 24'd7999364;
-      mix_cos_table0_rom[88] = 24'd7817788; mix_cos_table0_rom[89] = 24'd7635036;
-      mix_cos_table0_rom[90] = 24'd7451133; mix_cos_table0_rom[91] = 24'd7266109;
-      mix_cos_table0_rom[92] = 24'd7079990; mix_cos_table0_rom[93] = 24'd6892805;
-      mix_cos_table0_rom[94] = 24'd6704582; mix_cos_table0_rom[95] = 24'd6515349;
-      mix_cos_table0_rom[96] = 24'd6325135; mix_cos_table0_rom[97] = 24'd6133968;
-      mix_cos_table0_rom[98] = 24'd5941878; mix_cos_table0_rom[99] = 24'd5748893;
-      mix_cos_table0_rom[100] = 24'd5555042; mix_cos_table0_rom[101] = 24'd5360355;
-      mix_cos_table0_rom[102] = 24'd5164860; mix_cos_table0_rom[103] = 24'd4968587;
-      mix_cos_table0_rom[104] = 24'd4771567; mix_cos_table0_rom[105] = 24'd4573827;
-      mix_cos_table0_rom[106] = 24'd4375399; mix_cos_table0_rom[107] = 24'd4176312;
-      mix_cos_table0_rom[108] = 24'd3976596; mix_cos_table0_rom[109] = 24'd3776281;
-      mix_cos_table0_rom[110] = 24'd3575398; mix_cos_table0_rom[111] = 24'd3373976;
-      mix_cos_table0_rom[112] = 24'd3172046; mix_cos_table0_rom[113] = 24'd2969638;
-      mix_cos_table0_rom[114] = 24'd2766783; mix_cos_table0_rom[115] = 24'd2563511;
-      mix_cos_table0_rom[116] = 24'd2359854; mix_cos_table0_rom[117] = 24'd2155841;
-      mix_cos_table0_rom[118] = 24'd1951503; mix_cos_table0_rom[119] = 24'd1746871;
-      mix_cos_table0_rom[120] = 24'd1541976; mix_cos_table0_rom[121] = 24'd1336849;
-      mix_cos_table0_rom[122] = 24'd1131521; mix_cos_table0_rom[123] = 24'd926023;
-      mix_cos_table0_rom[124] = 24'd720384; mix_cos_table0_rom[125] = 24'd514638;
-      mix_cos_table0_rom[126] = 24'd308814; mix_cos_table0_rom[127] = 24'd102943; end
+  initial begin mix_cos_table0_rom[0] = 25'd33554274; mix_cos_table0_rom[1] = 25'd33553011;
+      mix_cos_table0_rom[2] = 25'd33550484; mix_cos_table0_rom[3] = 25'd33546695;
+      mix_cos_table0_rom[4] = 25'd33541642; mix_cos_table0_rom[5] = 25'd33535326;
+      mix_cos_table0_rom[6] = 25'd33527748; mix_cos_table0_rom[7] = 25'd33518908;
+      mix_cos_table0_rom[8] = 25'd33508805; mix_cos_table0_rom[9] = 25'd33497441;
+      mix_cos_table0_rom[10] = 25'd33484816; mix_cos_table0_rom[11] = 25'd33470930;
+      mix_cos_table0_rom[12] = 25'd33455784; mix_cos_table0_rom[13] = 25'd33439379;
+      mix_cos_table0_rom[14] = 25'd33421714; mix_cos_table0_rom[15] = 25'd33402791;
+      mix_cos_table0_rom[16] = 25'd33382611; mix_cos_table0_rom[17] = 25'd33361174;
+      mix_cos_table0_rom[18] = 25'd33338480; mix_cos_table0_rom[19] = 25'd33314532;
+      mix_cos_table0_rom[20] = 25'd33289329; mix_cos_table0_rom[21] = 25'd33262873;
+      mix_cos_table0_rom[22] = 25'd33235164; mix_cos_table0_rom[23] = 25'd33206205;
+      mix_cos_table0_rom[24] = 25'd33175995; mix_cos_table0_rom[25] = 25'd33144536;
+      mix_cos_table0_rom[26] = 25'd33111829; mix_cos_table0_rom[27] = 25'd33077875;
+      mix_cos_table0_rom[28] = 25'd33042677; mix_cos_table0_rom[29] = 25'd33006234;
+      mix_cos_table0_rom[30] = 25'd32968548; mix_cos_table0_rom[31] = 25'd32929621;
+      mix_cos_table0_rom[32] = 25'd32889455; mix_cos_table0_rom[33] = 25'd32848050;
+      mix_cos_table0_rom[34] = 25'd32805408; mix_cos_table0_rom[35] = 25'd32761532;
+      mix_cos_table0_rom[36] = 25'd32716422; mix_cos_table0_rom[37] = 25'd32670080;
+      mix_cos_table0_rom[38] = 25'd32622508; mix_cos_table0_rom[39] = 25'd32573708;
+      mix_cos_table0_rom[40] = 25'd32523681; mix_cos_table0_rom[41] = 25'd32472430;
+      mix_cos_table0_rom[42] = 25'd32419957; mix_cos_table0_rom[43] = 25'd32366263;
+      mix_cos_table0_rom[44] = 25'd32311350; mix_cos_table0_rom[45] = 25'd32255221;
+      mix_cos_table0_rom[46] = 25'd32197877; mix_cos_table0_rom[47] = 25'd32139321;
+      mix_cos_table0_rom[48] = 25'd32079555; mix_cos_table0_rom[49] = 25'd32018582;
+      mix_cos_table0_rom[50] = 25'd31956403; mix_cos_table0_rom[51] = 25'd31893020;
+      mix_cos_table0_rom[52] = 25'd31828437; mix_cos_table0_rom[53] = 25'd31762656;
+      mix_cos_table0_rom[54] = 25'd31695679; mix_cos_table0_rom[55] = 25'd31627508;
+      mix_cos_table0_rom[56] = 25'd31558147; mix_cos_table0_rom[57] = 25'd31487598;
+      mix_cos_table0_rom[58] = 25'd31415863; mix_cos_table0_rom[59] = 25'd31342945;
+      mix_cos_table0_rom[60] = 25'd31268847; mix_cos_table0_rom[61] = 25'd31193572;
+      mix_cos_table0_rom[62] = 25'd31117123; mix_cos_table0_rom[63] = 25'd31039502;
+      mix_cos_table0_rom[64] = 25'd30960712; mix_cos_table0_rom[65] = 25'd30880757;
+      mix_cos_table0_rom[66] = 25'd30799639; mix_cos_table0_rom[67] = 25'd30717362;
+      mix_cos_table0_rom[68] = 25'd30633928; mix_cos_table0_rom[69] = 25'd30549340;
+      mix_cos_table0_rom[70] = 25'd30463603; mix_cos_table0_rom[71] = 25'd30376719;
+      mix_cos_table0_rom[72] = 25'd30288690; mix_cos_table0_rom[73] = 25'd30199522;
+      mix_cos_table0_rom[74] = 25'd30109217; mix_cos_table0_rom[75] = 25'd30017778;
+      mix_cos_table0_rom[76] = 25'd29925208; mix_cos_table0_rom[77] = 25'd29831513;
+      mix_cos_table0_rom[78] = 25'd29736694; mix_cos_table0_rom[79] = 25'd29640755;
+      mix_cos_table0_rom[80] = 25'd29543701; mix_cos_table0_rom[81] = 25'd29445534;
+      mix_cos_table0_rom[82] = 25'd29346258; mix_cos_table0_rom[83] = 25'd29245878;
+      mix_cos_table0_rom[84] = 25'd29144397; mix_cos_table0_rom[85] = 25'd29041818;
+      mix_cos_table0_rom[86] = 25'd28938146; mix_cos_table0_rom[87] = 25'd28833384;
+      mix_cos_table0_rom[88] = 25'd28727537; mix_cos_table0_rom[89] = 25'd28620609;
+      mix_cos_table0_rom[90] = 25'd28512602; mix_cos_table0_rom[91] = 25'd28403523;
+      mix_cos_table0_rom[92] = 25'd28293374; mix_cos_table0_rom[93] = 25'd28182159;
+      mix_cos_table0_rom[94] = 25'd28069884; mix_cos_table0_rom[95] = 25'd27956552;
+      mix_cos_table0_rom[96] = 25'd27842167; mix_cos_table0_rom[97] = 25'd27726734;
+      mix_cos_table0_rom[98] = 25'd27610257; mix_cos_table0_rom[99] = 25'd27492741;
+      mix_cos_table0_rom[100] = 25'd27374189; mix_cos_table0_rom[101] = 25'd27254607;
+      mix_cos_table0_rom[102] = 25'd27133999; mix_cos_table0_rom[103] = 25'd27012369;
+      mix_cos_table0_rom[104] = 25'd26889722; mix_cos_table0_rom[105] = 25'd26766063;
+      mix_cos_table0_rom[106] = 25'd26641396; mix_cos_table0_rom[107] = 25'd26515726;
+      mix_cos_table0_rom[108] = 25'd26389058; mix_cos_table0_rom[109] = 25'd26261396;
+      mix_cos_table0_rom[110] = 25'd26132746; mix_cos_table0_rom[111] = 25'd26003111;
+      mix_cos_table0_rom[112] = 25'd25872498; mix_cos_table0_rom[113] = 25'd25740910;
+      mix_cos_table0_rom[114] = 25'd25608354; mix_cos_table0_rom[115] = 25'd25474833;
+      mix_cos_table0_rom[116] = 25'd25340353; mix_cos_table0_rom[117] = 25'd25204919;
+      mix_cos_table0_rom[118] = 25'd25068536; mix_cos_table0_rom[119] = 25'd24931210;
+      mix_cos_table0_rom[120] = 25'd24792944; mix_cos_table0_rom[121] = 25'd24653746;
+      mix_cos_table0_rom[122] = 25'd24513619; mix_cos_table0_rom[123] = 25'd24372569;
+      mix_cos_table0_rom[124] = 25'd24230601; mix_cos_table0_rom[125] = 25'd24087722;
+      mix_cos_table0_rom[126] = 25'd23943935; mix_cos_table0_rom[127] = 25'd23799247;
+      mix_cos_table0_rom[128] = 25'd23653663; mix_cos_table0_rom[129] = 25'd23507188;
+      mix_cos_table0_rom[130] = 25'd23359828; mix_cos_table0_rom[131] = 25'd23211589;
+      mix_cos_table0_rom[132] = 25'd23062476; mix_cos_table0_rom[133] = 25'd22912494;
+      mix_cos_table0_rom[134] = 25'd22761650; mix_cos_table0_rom[135] = 25'd22609949;
+      mix_cos_table0_rom[136] = 25'd22457397; mix_cos_table0_rom[137] = 25'd22303999;
+      mix_cos_table0_rom[138] = 25'd22149762; mix_cos_table0_rom[139] = 25'd21994690;
+      mix_cos_table0_rom[140] = 25'd21838791; mix_cos_table0_rom[141] = 25'd21682069;
+      mix_cos_table0_rom[142] = 25'd21524531; mix_cos_table0_rom[143] = 25'd21366183;
+      mix_cos_table0_rom[144] = 25'd21207030; mix_cos_table0_rom[145] = 25'd21047078;
+      mix_cos_table0_rom[146] = 25'd20886335; mix_cos_table0_rom[147] = 25'd20724805;
+      mix_cos_table0_rom[148] = 25'd20562494; mix_cos_table0_rom[149] = 25'd20399410;
+      mix_cos_table0_rom[150] = 25'd20235557; mix_cos_table0_rom[151] = 25'd20070943;
+      mix_cos_table0_rom[152] = 25'd19905573; mix_cos_table0_rom[153] = 25'd19739453;
+      mix_cos_table0_rom[154] = 25'd19572591; mix_cos_table0_rom[155] = 25'd19404991;
+      mix_cos_table0_rom[156] = 25'd19236661; mix_cos_table0_rom[157] = 25'd19067606;
+      mix_cos_table0_rom[158] = 25'd18897834; mix_cos_table0_rom[159] = 25'd18727350;
+      mix_cos_table0_rom[160] = 25'd18556161; mix_cos_table0_rom[161] = 25'd18384274;
+      mix_cos_table0_rom[162] = 25'd18211694; mix_cos_table0_rom[163] = 25'd18038429;
+      mix_cos_table0_rom[164] = 25'd17864485; mix_cos_table0_rom[165] = 25'd17689868;
+      mix_cos_table0_rom[166] = 25'd17514584; mix_cos_table0_rom[167] = 25'd17338642;
+      mix_cos_table0_rom[168] = 25'd17162047; mix_cos_table0_rom[169] = 25'd16984805;
+      mix_cos_table0_rom[170] = 25'd16806925; mix_cos_table0_rom[171] = 25'd16628411;
+      mix_cos_table0_rom[172] = 25'd16449271; mix_cos_table0_rom[173] = 25'd16269512;
+      mix_cos_table0_rom[174] = 25'd16089141; mix_cos_table0_rom[175] = 25'd15908163;
+      mix_cos_table0_rom[176] = 25'd15726587; mix_cos_table0_rom[177] = 25'd15544419;
+      mix_cos_table0_rom[178] = 25'd15361665; mix_cos_table0_rom[179] = 25'd15178333;
+      mix_cos_table0_rom[180] = 25'd14994430; mix_cos_table0_rom[181] = 25'd14809962;
+      mix_cos_table0_rom[182] = 25'd14624937; mix_cos_table0_rom[183] = 25'd14439361;
+      mix_cos_table0_rom[184] = 25'd14253241; mix_cos_table0_rom[185] = 25'd14066585;
+      mix_cos_table0_rom[186] = 25'd13879399; mix_cos_table0_rom[187] = 25'd13691690;
+      mix_cos_table0_rom[188] = 25'd13503466; mix_cos_table0_rom[189] = 25'd13314734;
+      mix_cos_table0_rom[190] = 25'd13125500; mix_cos_table0_rom[191] = 25'd12935772;
+      mix_cos_table0_rom[192] = 25'd12745557; mix_cos_table0_rom[193] = 25'd12554863;
+      mix_cos_table0_rom[194] = 25'd12363695; mix_cos_table0_rom[195] = 25'd12172062;
+      mix_cos_table0_rom[196] = 25'd11979971; mix_cos_table0_rom[197] = 25'd11787429;
+      mix_cos_table0_rom[198] = 25'd11594443; mix_cos_table0_rom[199] = 25'd11401020;
+      mix_cos_table0_rom[200] = 25'd11207169; mix_cos_table0_rom[201] = 25'd11012895;
+      mix_cos_table0_rom[202] = 25'd10818207; mix_cos_table0_rom[203] = 25'd10623111;
+      mix_cos_table0_rom[204] = 25'd10427615; mix_cos_table0_rom[205] = 25'd10231727;
+      mix_cos_table0_rom[206] = 25'd10035454; mix_cos_table0_rom[207] = 25'd9838802;
+      mix_cos_table0_rom[208] = 25'd9641781; mix_cos_table0_rom[209] = 25'd9444396;
+      mix_cos_table0_rom[210] = 25'd9246656; mix_cos_table0_rom[211] = 25'd9048567;
+      mix_cos_table0_rom[212] = 25'd8850138; mix_cos_table0_rom[213] = 25'd8651376;
+      mix_cos_table0_rom[214] = 25'd8452288; mix_cos_table0_rom[215] = 25'd8252882;
+      mix_cos_table0_rom[216] = 25'd8053165; mix_cos_table0_rom[217] = 25'd7853145;
+      mix_cos_table0_rom[218] = 25'd7652829; mix_cos_table0_rom[219] = 25'd7452225;
+      mix_cos_table0_rom[220] = 25'd7251341; mix_cos_table0_rom[221] = 25'd7050183;
+      mix_cos_table0_rom[222] = 25'd6848760; mix_cos_table0_rom[223] = 25'd6647080;
+      mix_cos_table0_rom[224] = 25'd6445149; mix_cos_table0_rom[225] = 25'd6242975;
+      mix_cos_table0_rom[226] = 25'd6040566; mix_cos_table0_rom[227] = 25'd5837930;
+      mix_cos_table0_rom[228] = 25'd5635074; mix_cos_table0_rom[229] = 25'd5432006;
+      mix_cos_table0_rom[230] = 25'd5228733; mix_cos_table0_rom[231] = 25'd5025264;
+      mix_cos_table0_rom[232] = 25'd4821605; mix_cos_table0_rom[233] = 25'd4617765;
+      mix_cos_table0_rom[234] = 25'd4413751; mix_cos_table0_rom[235] = 25'd4209571;
+      mix_cos_table0_rom[236] = 25'd4005232; mix_cos_table0_rom[237] = 25'd3800742;
+      mix_cos_table0_rom[238] = 25'd3596110; mix_cos_table0_rom[239] = 25'd3391342;
+      mix_cos_table0_rom[240] = 25'd3186446; mix_cos_table0_rom[241] = 25'd2981430;
+      mix_cos_table0_rom[242] = 25'd2776303; mix_cos_table0_rom[243] = 25'd2571070;
+      mix_cos_table0_rom[244] = 25'd2365741; mix_cos_table0_rom[245] = 25'd2160323;
+      mix_cos_table0_rom[246] = 25'd1954823; mix_cos_table0_rom[247] = 25'd1749250;
+      mix_cos_table0_rom[248] = 25'd1543611; mix_cos_table0_rom[249] = 25'd1337913;
+      mix_cos_table0_rom[250] = 25'd1132166; mix_cos_table0_rom[251] = 25'd926376;
+      mix_cos_table0_rom[252] = 25'd720551; mix_cos_table0_rom[253] = 25'd514698;
+      mix_cos_table0_rom[254] = 25'd308827; mix_cos_table0_rom[255] = 25'd102944; end
   always @(posedge clk) begin
     mix_cos_table0_d1 <= mix_cos_table0;
     mix_cos_table0_d2 <= mix_cos_table0_d1;
@@ -987,29 +951,30 @@ module lock_in__iq_mixer (
     mix_cos_table0_d4 <= mix_cos_table0_d3;
     mix_cos_product0 <= mix_cos_sum1 * mix_cos_u_d4;
     mix_cos_sum0 <= {2'd0, mix_cos_table0_d4} +
-        {{8{mix_cos_product0[35]}}, mix_cos_product0[35:18]};
-    mix_cos_wave <= mix_cos_negative_d6 ? (+(*keep*) (-mix_cos_sum0)) : mix_cos_sum0;
+        {{9{mix_cos_product0[35]}}, mix_cos_product0[35:18]};
+    mix_cos_wave <= +(*keep*) ((mix_cos_sum0 ^ {27{mix_cos_negative_d6}}) +
+        {26'd0, mix_cos_negative_d6});
   end
   initial begin mix_cos_table0_d1 = 0; mix_cos_table0_d2 = 0; mix_cos_table0_d3 = 0;
       mix_cos_table0_d4 = 0; mix_cos_product0 = 0; mix_cos_sum0 = 0; mix_cos_wave = 0; end
 
   // mix: i is the input times the waves
   reg  signed [30:0]  mix_i_tile0_0;
-  reg  signed [21:0]  mix_i_tile0_1;
-  wire signed [38:0]  mix_i;
-  reg  signed [38:0]  mix_i_d1;
-  assign mix_i = {{{8{mix_i_tile0_0[30]}}, mix_i_tile0_0[30:17]} + (+(*keep*)
+  reg  signed [22:0]  mix_i_tile0_1;
+  wire signed [39:0]  mix_i;
+  reg  signed [39:0]  mix_i_d1;
+  assign mix_i = {{{9{mix_i_tile0_0[30]}}, mix_i_tile0_0[30:17]} + (+(*keep*)
       mix_i_tile0_1), mix_i_tile0_0[16:0]};
   always @(posedge clk) begin
-    mix_i_tile0_0 <= in_data_d8 * (+(*keep*) $signed({1'b0, mix_cos_wave[16:0]}));
-    mix_i_tile0_1 <= in_data_d8 * (+(*keep*) $signed(mix_cos_wave[25:17]));
+    mix_i_tile0_0 <= in_data_d8 * $signed({1'b0, mix_cos_wave[16:0]});
+    mix_i_tile0_1 <= in_data_d8 * $signed(mix_cos_wave[26:17]);
     mix_i_d1 <= mix_i;
   end
   initial begin mix_i_tile0_0 = 0; mix_i_tile0_1 = 0; mix_i_d1 = 0; end
 
   // mix_sin: the angle within a quarter wave: a segment, and u from -1 to 1 across it
-  wire        [24:0]  mix_sin_rest;
-  reg         [24:0]  mix_sin_rest_d1;
+  wire        [25:0]  mix_sin_rest;
+  reg         [25:0]  mix_sin_rest_d1;
   reg  signed [18:0]  mix_sin_u;
   reg  signed [18:0]  mix_sin_u_d1;
   reg  signed [18:0]  mix_sin_u_d2;
@@ -1022,7 +987,7 @@ module lock_in__iq_mixer (
   reg                 mix_sin_negative_d4;
   reg                 mix_sin_negative_d5;
   reg                 mix_sin_negative_d6;
-  assign mix_sin_rest = ~(mix_turn[29:5] ^ {25{mix_turn[30]}});
+  assign mix_sin_rest = ~(mix_turn[29:4] ^ {26{mix_turn[30]}});
   always @(posedge clk) begin
     mix_sin_rest_d1 <= mix_sin_rest;
     mix_sin_u <= {~mix_sin_rest[17], mix_sin_rest[16:0], 1'b1};
@@ -1044,76 +1009,140 @@ module lock_in__iq_mixer (
       mix_sin_negative_d5 = 0; mix_sin_negative_d6 = 0; end
 
   // mix_sin: the term of u^2
-  reg  signed [9:0]   mix_sin_table2;
-  reg  signed [9:0]   mix_sin_table2_d1;
-  reg  signed [9:0]   mix_sin_table2_rom [0:127];
+  reg  signed [8:0]   mix_sin_table2;
+  reg  signed [8:0]   mix_sin_table2_d1;
+  reg  signed [8:0]   mix_sin_table2_rom [0:255];
   always @(posedge clk) begin
-    mix_sin_table2 <= mix_sin_table2_rom[mix_sin_rest_d1[24:18]];
+    mix_sin_table2 <= mix_sin_table2_rom[mix_sin_rest_d1[25:18]];
   end
-  initial begin mix_sin_table2_rom[0] = -10'sd316; mix_sin_table2_rom[1] = -10'sd316;
-      mix_sin_table2_rom[2] = -10'sd316; mix_sin_table2_rom[3] = -10'sd316;
-      mix_sin_table2_rom[4] = -10'sd315; mix_sin_table2_rom[5] = -10'sd315;
-      mix_sin_table2_rom[6] = -10'sd315; mix_sin_table2_rom[7] = -10'sd314;
-      mix_sin_table2_rom[8] = -10'sd314; mix_sin_table2_rom[9] = -10'sd314;
-      mix_sin_table2_rom[10] = -10'sd313; mix_sin_table2_rom[11] = -10'sd313;
-      mix_sin_table2_rom[12] = -10'sd312; mix_sin_table2_rom[13] = -10'sd312;
-      mix_sin_table2_rom[14] = -10'sd311; mix_sin_table2_rom[15] = -10'sd310;
-      mix_sin_table2_rom[16] = -10'sd309; mix_sin_table2_rom[17] = -10'sd309;
-      mix_sin_table2_rom[18] = -10'sd308; mix_sin_table2_rom[19] = -10'sd307;
-      mix_sin_table2_rom[20] = -10'sd306; mix_sin_table2_rom[21] = -10'sd305;
-      mix_sin_table2_rom[22] = -10'sd304; mix_sin_table2_rom[23] = -10'sd303;
-      mix_sin_table2_rom[24] = -10'sd302; mix_sin_table2_rom[25] = -10'sd300;
-      mix_sin_table2_rom[26] = -10'sd299; mix_sin_table2_rom[27] = -10'sd298;
-      mix_sin_table2_rom[28] = -10'sd297; mix_sin_table2_rom[29] = -10'sd295;
-      mix_sin_table2_rom[30] = -10'sd294; mix_sin_table2_rom[31] = -10'sd293;
-      mix_sin_table2_rom[32] = -10'sd291; mix_sin_table2_rom[33] = -10'sd290;
-      mix_sin_table2_rom[34] = -10'sd288; mix_sin_table2_rom[35] = -10'sd286;
-      mix_sin_table2_rom[36] = -10'sd285; mix_sin_table2_rom[37] = -10'sd283;
-      mix_sin_table2_rom[38] = -10'sd281; mix_sin_table2_rom[39] = -10'sd279;
-      mix_sin_table2_rom[40] = -10'sd278; mix_sin_table2_rom[41] = -10'sd276;
-      mix_sin_table2_rom[42] = -10'sd274; mix_sin_table2_rom[43] = -10'sd272;
-      mix_sin_table2_rom[44] = -10'sd270; mix_sin_table2_rom[45] = -10'sd268;
-      mix_sin_table2_rom[46] = -10'sd266; mix_sin_table2_rom[47] = -10'sd264;
-      mix_sin_table2_rom[48] = -10'sd262; mix_sin_table2_rom[49] = -10'sd259;
-      mix_sin_table2_rom[50] = -10'sd257; mix_sin_table2_rom[51] = -10'sd255;
-      mix_sin_table2_rom[52] = -10'sd253; mix_sin_table2_rom[53] = -10'sd250;
-      mix_sin_table2_rom[54] = -10'sd248; mix_sin_table2_rom[55] = -10'sd245;
-      mix_sin_table2_rom[56] = -10'sd243; mix_sin_table2_rom[57] = -10'sd240;
-      mix_sin_table2_rom[58] = -10'sd238; mix_sin_table2_rom[59] = -10'sd235;
-      mix_sin_table2_rom[60] = -10'sd233; mix_sin_table2_rom[61] = -10'sd230;
-      mix_sin_table2_rom[62] = -10'sd227; mix_sin_table2_rom[63] = -10'sd225;
-      mix_sin_table2_rom[64] = -10'sd222; mix_sin_table2_rom[65] = -10'sd219;
-      mix_sin_table2_rom[66] = -10'sd216; mix_sin_table2_rom[67] = -10'sd214;
-      mix_sin_table2_rom[68] = -10'sd211; mix_sin_table2_rom[69] = -10'sd208;
-      mix_sin_table2_rom[70] = -10'sd205; mix_sin_table2_rom[71] = -10'sd202;
-      mix_sin_table2_rom[72] = -10'sd199; mix_sin_table2_rom[73] = -10'sd196;
-      mix_sin_table2_rom[74] = -10'sd193; mix_sin_table2_rom[75] = -10'sd190;
-      mix_sin_table2_rom[76] = -10'sd187; mix_sin_table2_rom[77] = -10'sd183;
-      mix_sin_table2_rom[78] = -10'sd180; mix_sin_table2_rom[79] = -10'sd177;
-      mix_sin_table2_rom[80] = -10'sd174; mix_sin_table2_rom[81] = -10'sd171;
-      mix_sin_table2_rom[82] = -10'sd167; mix_sin_table2_rom[83] = -10'sd164;
-      mix_sin_table2_rom[84] = -10'sd161; mix_sin_table2_rom[85] = -10'sd157;
-      mix_sin_table2_rom[86] = -10'sd154; mix_sin_table2_rom[87] = -10'sd151;
-      mix_sin_table2_rom[88] = -10'sd147; mix_sin_table2_rom[89] = -10'sd144;
-      mix_sin_table2_rom[90] = -10'sd140; mix_sin_table2_rom[91] = -10'sd137;
-      mix_sin_table2_rom[92] = -10'sd133; mix_sin_table2_rom[93] = -10'sd130;
-      mix_sin_table2_rom[94] = -10'sd126; mix_sin_table2_rom[95] = -10'sd123;
-      mix_sin_table2_rom[96] = -10'sd119; mix_sin_table2_rom[97] = -10'sd115;
-      mix_sin_table2_rom[98] = -10'sd112; mix_sin_table2_rom[99] = -10'sd108;
-      mix_sin_table2_rom[100] = -10'sd105; mix_sin_table2_rom[101] = -10'sd101;
-      mix_sin_table2_rom[102] = -10'sd97; mix_sin_table2_rom[103] = -10'sd94;
-      mix_sin_table2_rom[104] = -10'sd90; mix_sin_table2_rom[105] = -10'sd86;
-      mix_sin_table2_rom[106] = -10'sd82; mix_sin_table2_rom[107] = -10'sd79;
-      mix_sin_table2_rom[108] = -10'sd75; mix_sin_table2_rom[109] = -10'sd71;
-      mix_sin_table2_rom[110] = -10'sd67; mix_sin_table2_rom[111] = -10'sd64;
-      mix_sin_table2_rom[112] = -10'sd60; mix_sin_table2_rom[113] = -10'sd56;
-      mix_sin_table2_rom[114] = -10'sd52; mix_sin_table2_rom[115] = -10'sd48;
-      mix_sin_table2_rom[116] = -10'sd44; mix_sin_table2_rom[117] = -10'sd41;
-      mix_sin_table2_rom[118] = -10'sd37; mix_sin_table2_rom[119] = -10'sd33;
-      mix_sin_table2_rom[120] = -10'sd29; mix_sin_table2_rom[121] = -10'sd25;
-      mix_sin_table2_rom[122] = -10'sd21; mix_sin_table2_rom[123] = -10'sd17;
-      mix_sin_table2_rom[124] = -10'sd14; mix_sin_table2_rom[125] = -10'sd10;
-      mix_sin_table2_rom[126] = -10'sd6; mix_sin_table2_rom[127] = -10'sd2; end
+  initial begin mix_sin_table2_rom[0] = -9'sd158; mix_sin_table2_rom[1] = -9'sd158;
+      mix_sin_table2_rom[2] = -9'sd158; mix_sin_table2_rom[3] = -9'sd158;
+      mix_sin_table2_rom[4] = -9'sd158; mix_sin_table2_rom[5] = -9'sd158;
+      mix_sin_table2_rom[6] = -9'sd158; mix_sin_table2_rom[7] = -9'sd158;
+      mix_sin_table2_rom[8] = -9'sd158; mix_sin_table2_rom[9] = -9'sd158;
+      mix_sin_table2_rom[10] = -9'sd158; mix_sin_table2_rom[11] = -9'sd158;
+      mix_sin_table2_rom[12] = -9'sd157; mix_sin_table2_rom[13] = -9'sd157;
+      mix_sin_table2_rom[14] = -9'sd157; mix_sin_table2_rom[15] = -9'sd157;
+      mix_sin_table2_rom[16] = -9'sd157; mix_sin_table2_rom[17] = -9'sd157;
+      mix_sin_table2_rom[18] = -9'sd157; mix_sin_table2_rom[19] = -9'sd157;
+      mix_sin_table2_rom[20] = -9'sd157; mix_sin_table2_rom[21] = -9'sd157;
+      mix_sin_table2_rom[22] = -9'sd156; mix_sin_table2_rom[23] = -9'sd156;
+      mix_sin_table2_rom[24] = -9'sd156; mix_sin_table2_rom[25] = -9'sd156;
+      mix_sin_table2_rom[26] = -9'sd156; mix_sin_table2_rom[27] = -9'sd156;
+      mix_sin_table2_rom[28] = -9'sd156; mix_sin_table2_rom[29] = -9'sd155;
+      mix_sin_table2_rom[30] = -9'sd155; mix_sin_table2_rom[31] = -9'sd155;
+      mix_sin_table2_rom[32] = -9'sd155; mix_sin_table2_rom[33] = -9'sd155;
+      mix_sin_table2_rom[34] = -9'sd154; mix_sin_table2_rom[35] = -9'sd154;
+      mix_sin_table2_rom[36] = -9'sd154; mix_sin_table2_rom[37] = -9'sd154;
+      mix_sin_table2_rom[38] = -9'sd154; mix_sin_table2_rom[39] = -9'sd153;
+      mix_sin_table2_rom[40] = -9'sd153; mix_sin_table2_rom[41] = -9'sd153;
+      mix_sin_table2_rom[42] = -9'sd153; mix_sin_table2_rom[43] = -9'sd152;
+      mix_sin_table2_rom[44] = -9'sd152; mix_sin_table2_rom[45] = -9'sd152;
+      mix_sin_table2_rom[46] = -9'sd152; mix_sin_table2_rom[47] = -9'sd151;
+      mix_sin_table2_rom[48] = -9'sd151; mix_sin_table2_rom[49] = -9'sd151;
+      mix_sin_table2_rom[50] = -9'sd150; mix_sin_table2_rom[51] = -9'sd150;
+      mix_sin_table2_rom[52] = -9'sd150; mix_sin_table2_rom[53] = -9'sd149;
+      mix_sin_table2_rom[54] = -9'sd149; mix_sin_table2_rom[55] = -9'sd149;
+      mix_sin_table2_rom[56] = -9'sd149; mix_sin_table2_rom[57] = -9'sd148;
+      mix_sin_table2_rom[58] = -9'sd148; mix_sin_table2_rom[59] = -9'sd148;
+      mix_sin_table2_rom[60] = -9'sd147; mix_sin_table2_rom[61] = -9'sd147;
+      mix_sin_table2_rom[62] = -9'sd146; mix_sin_table2_rom[63] = -9'sd146;
+      mix_sin_table2_rom[64] = -9'sd146; mix_sin_table2_rom[65] = -9'sd145;
+      mix_sin_table2_rom[66] = -9'sd145; mix_sin_table2_rom[67] = -9'sd145;
+      mix_sin_table2_rom[68] = -9'sd144; mix_sin_table2_rom[69] = -9'sd144;
+      mix_sin_table2_rom[70] = -9'sd143; mix_sin_table2_rom[71] = -9'sd143;
+      mix_sin_table2_rom[72] = -9'sd143; mix_sin_table2_rom[73] = -9'sd142;
+      mix_sin_table2_rom[74] = -9'sd142; mix_sin_table2_rom[75] = -9'sd141;
+      mix_sin_table2_rom[76] = -9'sd141; mix_sin_table2_rom[77] = -9'sd140;
+      mix_sin_table2_rom[78] = -9'sd140; mix_sin_table2_rom[79] = -9'sd139;
+      mix_sin_table2_rom[80] = -9'sd139; mix_sin_table2_rom[81] = -9'sd139;
+      mix_sin_table2_rom[82] = -9'sd138; mix_sin_table2_rom[83] = -9'sd138;
+      mix_sin_table2_rom[84] = -9'sd137; mix_sin_table2_rom[85] = -9'sd137;
+      mix_sin_table2_rom[86] = -9'sd136; mix_sin_table2_rom[87] = -9'sd136;
+      mix_sin_table2_rom[88] = -9'sd135; mix_sin_table2_rom[89] = -9'sd135;
+      mix_sin_table2_rom[90] = -9'sd134; mix_sin_table2_rom[91] = -9'sd134;
+      mix_sin_table2_rom[92] = -9'sd133; mix_sin_table2_rom[93] = -9'sd133;
+      mix_sin_table2_rom[94] = -9'sd132; mix_sin_table2_rom[95] = -9'sd132;
+      mix_sin_table2_rom[96] = -9'sd131; mix_sin_table2_rom[97] = -9'sd130;
+      mix_sin_table2_rom[98] = -9'sd130; mix_sin_table2_rom[99] = -9'sd129;
+      mix_sin_table2_rom[100] = -9'sd129; mix_sin_table2_rom[101] = -9'sd128;
+      mix_sin_table2_rom[102] = -9'sd128; mix_sin_table2_rom[103] = -9'sd127;
+      mix_sin_table2_rom[104] = -9'sd127; mix_sin_table2_rom[105] = -9'sd126;
+      mix_sin_table2_rom[106] = -9'sd125; mix_sin_table2_rom[107] = -9'sd125;
+      mix_sin_table2_rom[108] = -9'sd124; mix_sin_table2_rom[109] = -9'sd124;
+      mix_sin_table2_rom[110] = -9'sd123; mix_sin_table2_rom[111] = -9'sd122;
+      mix_sin_table2_rom[112] = -9'sd122; mix_sin_table2_rom[113] = -9'sd121;
+      mix_sin_table2_rom[114] = -9'sd121; mix_sin_table2_rom[115] = -9'sd120;
+      mix_sin_table2_rom[116] = -9'sd119; mix_sin_table2_rom[117] = -9'sd119;
+      mix_sin_table2_rom[118] = -9'sd118; mix_sin_table2_rom[119] = -9'sd117;
+      mix_sin_table2_rom[120] = -9'sd117; mix_sin_table2_rom[121] = -9'sd116;
+      mix_sin_table2_rom[122] = -9'sd115; mix_sin_table2_rom[123] = -9'sd115;
+      mix_sin_table2_rom[124] = -9'sd114; mix_sin_table2_rom[125] = -9'sd113;
+      mix_sin_table2_rom[126] = -9'sd113; mix_sin_table2_rom[127] = -9'sd112;
+      mix_sin_table2_rom[128] = -9'sd111; mix_sin_table2_rom[129] = -9'sd111;
+      mix_sin_table2_rom[130] = -9'sd110; mix_sin_table2_rom[131] = -9'sd109;
+      mix_sin_table2_rom[132] = -9'sd109; mix_sin_table2_rom[133] = -9'sd108;
+      mix_sin_table2_rom[134] = -9'sd107; mix_sin_table2_rom[135] = -9'sd106;
+      mix_sin_table2_rom[136] = -9'sd106; mix_sin_table2_rom[137] = -9'sd105;
+      mix_sin_table2_rom[138] = -9'sd104; mix_sin_table2_rom[139] = -9'sd104;
+      mix_sin_table2_rom[140] = -9'sd103; mix_sin_table2_rom[141] = -9'sd102;
+      mix_sin_table2_rom[142] = -9'sd101; mix_sin_table2_rom[143] = -9'sd101;
+      mix_sin_table2_rom[144] = -9'sd100; mix_sin_table2_rom[145] = -9'sd99;
+      mix_sin_table2_rom[146] = -9'sd98; mix_sin_table2_rom[147] = -9'sd98;
+      mix_sin_table2_rom[148] = -9'sd97; mix_sin_table2_rom[149] = -9'sd96;
+      mix_sin_table2_rom[150] = -9'sd95; mix_sin_table2_rom[151] = -9'sd94;
+      mix_sin_table2_rom[152] = -9'sd94; mix_sin_table2_rom[153] = -9'sd93;
+      mix_sin_table2_rom[154] = -9'sd92; mix_sin_table2_rom[155] = -9'sd91;
+      mix_sin_table2_rom[156] = -9'sd91; mix_sin_table2_rom[157] = -9'sd90;
+      mix_sin_table2_rom[158] = -9'sd89; mix_sin_table2_rom[159] = -9'sd88;
+      mix_sin_table2_rom[160] = -9'sd87; mix_sin_table2_rom[161] = -9'sd87;
+      mix_sin_table2_rom[162] = -9'sd86; mix_sin_table2_rom[163] = -9'sd85;
+      mix_sin_table2_rom[164] = -9'sd84; mix_sin_table2_rom[165] = -9'sd83;
+      mix_sin_table2_rom[166] = -9'sd82; mix_sin_table2_rom[167] = -9'sd82;
+      mix_sin_table2_rom[168] = -9'sd81; mix_sin_table2_rom[169] = -9'sd80;
+      mix_sin_table2_rom[170] = -9'sd79; mix_sin_table2_rom[171] = -9'sd78;
+      mix_sin_table2_rom[172] = -9'sd77; mix_sin_table2_rom[173] = -9'sd77;
+      mix_sin_table2_rom[174] = -9'sd76; mix_sin_table2_rom[175] = -9'sd75;
+      mix_sin_table2_rom[176] = -9'sd74; mix_sin_table2_rom[177] = -9'sd73;
+      mix_sin_table2_rom[178] = -9'sd72; mix_sin_table2_rom[179] = -9'sd71;
+      mix_sin_table2_rom[180] = -9'sd71; mix_sin_table2_rom[181] = -9'sd70;
+      mix_sin_table2_rom[182] = -9'sd69; mix_sin_table2_rom[183] = -9'sd68;
+      mix_sin_table2_rom[184] = -9'sd67; mix_sin_table2_rom[185] = -9'sd66;
+      mix_sin_table2_rom[186] = -9'sd65; mix_sin_table2_rom[187] = -9'sd64;
+      mix_sin_table2_rom[188] = -9'sd64; mix_sin_table2_rom[189] = -9'sd63;
+      mix_sin_table2_rom[190] = -9'sd62; mix_sin_table2_rom[191] = -9'sd61;
+      mix_sin_table2_rom[192] = -9'sd60; mix_sin_table2_rom[193] = -9'sd59;
+      mix_sin_table2_rom[194] = -9'sd58; mix_sin_table2_rom[195] = -9'sd57;
+      mix_sin_table2_rom[196] = -9'sd56; mix_sin_table2_rom[197] = -9'sd55;
+      mix_sin_table2_rom[198] = -9'sd55; mix_sin_table2_rom[199] = -9'sd54;
+      mix_sin_table2_rom[200] = -9'sd53; mix_sin_table2_rom[201] = -9'sd52;
+      mix_sin_table2_rom[202] = -9'sd51; mix_sin_table2_rom[203] = -9'sd50;
+      mix_sin_table2_rom[204] = -9'sd49; mix_sin_table2_rom[205] = -9'sd48;
+      mix_sin_table2_rom[206] = -9'sd47; mix_sin_table2_rom[207] = -9'sd46;
+      mix_sin_table2_rom[208] = -9'sd45; mix_sin_table2_rom[209] = -9'sd44;
+      mix_sin_table2_rom[210] = -9'sd44; mix_sin_table2_rom[211] = -9'sd43;
+      mix_sin_table2_rom[212] = -9'sd42; mix_sin_table2_rom[213] = -9'sd41;
+      mix_sin_table2_rom[214] = -9'sd40; mix_sin_table2_rom[215] = -9'sd39;
+      mix_sin_table2_rom[216] = -9'sd38; mix_sin_table2_rom[217] = -9'sd37;
+      mix_sin_table2_rom[218] = -9'sd36; mix_sin_table2_rom[219] = -9'sd35;
+      mix_sin_table2_rom[220] = -9'sd34; mix_sin_table2_rom[221] = -9'sd33;
+      mix_sin_table2_rom[222] = -9'sd32; mix_sin_table2_rom[223] = -9'sd31;
+      mix_sin_table2_rom[224] = -9'sd30; mix_sin_table2_rom[225] = -9'sd29;
+      mix_sin_table2_rom[226] = -9'sd28; mix_sin_table2_rom[227] = -9'sd27;
+      mix_sin_table2_rom[228] = -9'sd27; mix_sin_table2_rom[229] = -9'sd26;
+      mix_sin_table2_rom[230] = -9'sd25; mix_sin_table2_rom[231] = -9'sd24;
+      mix_sin_table2_rom[232] = -9'sd23; mix_sin_table2_rom[233] = -9'sd22;
+      mix_sin_table2_rom[234] = -9'sd21; mix_sin_table2_rom[235] = -9'sd20;
+      mix_sin_table2_rom[236] = -9'sd19; mix_sin_table2_rom[237] = -9'sd18;
+      mix_sin_table2_rom[238] = -9'sd17; mix_sin_table2_rom[239] = -9'sd16;
+      mix_sin_table2_rom[240] = -9'sd15; mix_sin_table2_rom[241] = -9'sd14;
+      mix_sin_table2_rom[242] = -9'sd13; mix_sin_table2_rom[243] = -9'sd12;
+      mix_sin_table2_rom[244] = -9'sd11; mix_sin_table2_rom[245] = -9'sd10;
+      mix_sin_table2_rom[246] = -9'sd9; mix_sin_table2_rom[247] = -9'sd8;
+      mix_sin_table2_rom[248] = -9'sd7; mix_sin_table2_rom[249] = -9'sd6;
+      mix_sin_table2_rom[250] = -9'sd5; mix_sin_table2_rom[251] = -9'sd4;
+      mix_sin_table2_rom[252] = -9'sd3; mix_sin_table2_rom[253] = -9'sd2;
+      mix_sin_table2_rom[254] = -9'sd1; mix_sin_table2_rom[255] = 9'sd0; end
   always @(posedge clk) begin
     mix_sin_table2_d1 <= mix_sin_table2;
   end
@@ -1123,163 +1152,291 @@ module lock_in__iq_mixer (
   reg  signed [17:0]  mix_sin_table1;
   reg  signed [17:0]  mix_sin_table1_d1;
   reg  signed [17:0]  mix_sin_table1_d2;
-  reg  signed [27:0]  mix_sin_product1;
+  reg  signed [26:0]  mix_sin_product1;
   reg  signed [17:0]  mix_sin_sum1;
-  reg  signed [17:0]  mix_sin_table1_rom [0:127];
+  reg  signed [17:0]  mix_sin_table1_rom [0:255];
   always @(posedge clk) begin
-    mix_sin_table1 <= mix_sin_table1_rom[mix_sin_rest_d1[24:18]];
+    mix_sin_table1 <= mix_sin_table1_rom[mix_sin_rest_d1[25:18]];
   end
-  initial begin mix_sin_table1_rom[0] = -18'sd632; mix_sin_table1_rom[1] = -18'sd1895;
-      mix_sin_table1_rom[2] = -18'sd3158; mix_sin_table1_rom[3] = -18'sd4420;
-      mix_sin_table1_rom[4] = -18'sd5682; mix_sin_table1_rom[5] = -18'sd6943;
-      mix_sin_table1_rom[6] = -18'sd8203; mix_sin_table1_rom[7] = -18'sd9461;
-      mix_sin_table1_rom[8] = -18'sd10719; mix_sin_table1_rom[9] = -18'sd11974;
-      mix_sin_table1_rom[10] = -18'sd13228; mix_sin_table1_rom[11] = -18'sd14480;
-      mix_sin_table1_rom[12] = -18'sd15730; mix_sin_table1_rom[13] = -18'sd16977;
-      mix_sin_table1_rom[14] = -18'sd18221; mix_sin_table1_rom[15] = -18'sd19463;
-      mix_sin_table1_rom[16] = -18'sd20702; mix_sin_table1_rom[17] = -18'sd21938;
-      mix_sin_table1_rom[18] = -18'sd23171; mix_sin_table1_rom[19] = -18'sd24400;
-      mix_sin_table1_rom[20] = -18'sd25626; mix_sin_table1_rom[21] = -18'sd26847;
-      mix_sin_table1_rom[22] = -18'sd28065; mix_sin_table1_rom[23] = -18'sd29278;
-      mix_sin_table1_rom[24] = -18'sd30487; mix_sin_table1_rom[25] = -18'sd31691;
-      mix_sin_table1_rom[26] = -18'sd32891; mix_sin_table1_rom[27] = -18'sd34085;
-      mix_sin_table1_rom[28] = -18'sd35275; mix_sin_table1_rom[29] = -18'sd36459;
-      mix_sin_table1_rom[30] = -18'sd37638; mix_sin_table1_rom[31] = -18'sd38811;
-      mix_sin_table1_rom[32] = -18'sd39978; mix_sin_table1_rom[33] = -18'sd41139;
-      mix_sin_table1_rom[34] = -18'sd42294; mix_sin_table1_rom[35] = -18'sd43442;
-      mix_sin_table1_rom[36] = -18'sd44584; mix_sin_table1_rom[37] = -18'sd45720;
-      mix_sin_table1_rom[38] = -18'sd46848; mix_sin_table1_rom[39] = -18'sd47969;
-      mix_sin_table1_rom[40] = -18'sd49083; mix_sin_table1_rom[41] = -18'sd50190;
-      mix_sin_table1_rom[42] = -18'sd51289; mix_sin_table1_rom[43] = -18'sd52381;
-      mix_sin_table1_rom[44] = -18'sd53464; mix_sin_table1_rom[45] = -18'sd54540;
-      mix_sin_table1_rom[46] = -18'sd55607; mix_sin_table1_rom[47] = -18'sd56666;
-      mix_sin_table1_rom[48] = -18'sd57717; mix_sin_table1_rom[49] = -18'sd58758;
-      mix_sin_table1_rom[50] = -18'sd59791; mix_sin_table1_rom[51] = -18'sd60815;
-      mix_sin_table1_rom[52] = -18'sd61830; mix_sin_table1_rom[53] = -18'sd62835;
-      mix_sin_table1_rom[54] = -18'sd63831; mix_sin_table1_rom[55] = -18'sd64817;
-      mix_sin_table1_rom[56] = -18'sd65794; mix_sin_table1_rom[57] = -18'sd66760;
-      mix_sin_table1_rom[58] = -18'sd67717; mix_sin_table1_rom[59] = -18'sd68663;
-      mix_sin_table1_rom[60] = -18'sd69599; mix_sin_table1_rom[61] = -18'sd70525;
-      mix_sin_table1_rom[62] = -18'sd71440; mix_sin_table1_rom[63] = -18'sd72344;
-      mix_sin_table1_rom[64] = -18'sd73237; mix_sin_table1_rom[65] = -18'sd74120;
-      mix_sin_table1_rom[66] = -18'sd74991; mix_sin_table1_rom[67] = -18'sd75851;
-      mix_sin_table1_rom[68] = -18'sd76699; mix_sin_table1_rom[69] = -18'sd77536;
-      mix_sin_table1_rom[70] = -18'sd78361; mix_sin_table1_rom[71] = -18'sd79174;
-      mix_sin_table1_rom[72] = -18'sd79976; mix_sin_table1_rom[73] = -18'sd80765;
-      mix_sin_table1_rom[74] = -18'sd81542; mix_sin_table1_rom[75] = -18'sd82307;
-      mix_sin_table1_rom[76] = -18'sd83060; mix_sin_table1_rom[77] = -18'sd83800;
-      mix_sin_table1_rom[78] = -18'sd84527; mix_sin_table1_rom[79] = -18'sd85242;
-      mix_sin_table1_rom[80] = -18'sd85944; mix_sin_table1_rom[81] = -18'sd86633;
-      mix_sin_table1_rom[82] = -18'sd87309; mix_sin_table1_rom[83] = -18'sd87971;
-      mix_sin_table1_rom[84] = -18'sd88621; mix_sin_table1_rom[85] = -18'sd89257;
-      mix_sin_table1_rom[86] = -18'sd89880; mix_sin_table1_rom[87] = -18'sd90489;
-      mix_sin_table1_rom[88] = -18'sd91084; mix_sin_table1_rom[89] = -18'sd91666;
-      mix_sin_table1_rom[90] = -18'sd92234; mix_sin_table1_rom[91] = -18'sd92788;
-      mix_sin_table1_rom[92] = -18'sd93328; mix_sin_table1_rom[93] = -18'sd93854;
-      mix_sin_table1_rom[94] = -18'sd94366; mix_sin_table1_rom[95] = -18'sd94864;
-      mix_sin_table1_rom[96] = -18'sd95348; mix_sin_table1_rom[97] = -18'sd95817;
-      mix_sin_table1_rom[98] = -18'sd96271; mix_sin_table1_rom[99] = -18'sd96711;
-      mix_sin_table1_rom[100] = -18'sd97137; mix_sin_table1_rom[101] = -18'sd97548;
-      mix_sin_table1_rom[102] = -18'sd97944; mix_sin_table1_rom[103] = -18'sd98326;
-      mix_sin_table1_rom[104] = -18'sd98692; mix_sin_table1_rom[105] = -18'sd99044;
-      mix_sin_table1_rom[106] = -18'sd99381; mix_sin_table1_rom[107] = -18'sd99703;
-      mix_sin_table1_rom[108] = -18'sd100010; mix_sin_table1_rom[109] = -18'sd100302;
-      mix_sin_table1_rom[110] = -18'sd100579; mix_sin_table1_rom[111] = -18'sd100841;
-      mix_sin_table1_rom[112] = -18'sd101087; mix_sin_table1_rom[113] = -18'sd101318;
-      mix_sin_table1_rom[114] = -18'sd101534; mix_sin_table1_rom[115] = -18'sd101735;
-      mix_sin_table1_rom[116] = -18'sd101920; mix_sin_table1_rom[117] = -18'sd102090;
-      mix_sin_table1_rom[118] = -18'sd102245; mix_sin_table1_rom[119] = -18'sd102384;
-      mix_sin_table1_rom[120] = -18'sd102508; mix_sin_table1_rom[121] = -18'sd102616;
-      mix_sin_table1_rom[122] = -18'sd102709; mix_sin_table1_rom[123] = -18'sd102787;
-      mix_sin_table1_rom[124] = -18'sd102849; mix_sin_table1_rom[125] = -18'sd102895;
-      mix_sin_table1_rom[126] = -18'sd102926; mix_sin_table1_rom[127] = -18'sd102942; end
+  initial begin mix_sin_table1_rom[0] = -18'sd316; mix_sin_table1_rom[1] = -18'sd947;
+      mix_sin_table1_rom[2] = -18'sd1579; mix_sin_table1_rom[3] = -18'sd2211;
+      mix_sin_table1_rom[4] = -18'sd2842; mix_sin_table1_rom[5] = -18'sd3473;
+      mix_sin_table1_rom[6] = -18'sd4105; mix_sin_table1_rom[7] = -18'sd4736;
+      mix_sin_table1_rom[8] = -18'sd5367; mix_sin_table1_rom[9] = -18'sd5997;
+      mix_sin_table1_rom[10] = -18'sd6628; mix_sin_table1_rom[11] = -18'sd7258;
+      mix_sin_table1_rom[12] = -18'sd7888; mix_sin_table1_rom[13] = -18'sd8518;
+      mix_sin_table1_rom[14] = -18'sd9147; mix_sin_table1_rom[15] = -18'sd9776;
+      mix_sin_table1_rom[16] = -18'sd10405; mix_sin_table1_rom[17] = -18'sd11033;
+      mix_sin_table1_rom[18] = -18'sd11661; mix_sin_table1_rom[19] = -18'sd12288;
+      mix_sin_table1_rom[20] = -18'sd12915; mix_sin_table1_rom[21] = -18'sd13541;
+      mix_sin_table1_rom[22] = -18'sd14167; mix_sin_table1_rom[23] = -18'sd14792;
+      mix_sin_table1_rom[24] = -18'sd15417; mix_sin_table1_rom[25] = -18'sd16042;
+      mix_sin_table1_rom[26] = -18'sd16665; mix_sin_table1_rom[27] = -18'sd17288;
+      mix_sin_table1_rom[28] = -18'sd17911; mix_sin_table1_rom[29] = -18'sd18532;
+      mix_sin_table1_rom[30] = -18'sd19153; mix_sin_table1_rom[31] = -18'sd19773;
+      mix_sin_table1_rom[32] = -18'sd20393; mix_sin_table1_rom[33] = -18'sd21012;
+      mix_sin_table1_rom[34] = -18'sd21630; mix_sin_table1_rom[35] = -18'sd22247;
+      mix_sin_table1_rom[36] = -18'sd22863; mix_sin_table1_rom[37] = -18'sd23479;
+      mix_sin_table1_rom[38] = -18'sd24093; mix_sin_table1_rom[39] = -18'sd24707;
+      mix_sin_table1_rom[40] = -18'sd25320; mix_sin_table1_rom[41] = -18'sd25931;
+      mix_sin_table1_rom[42] = -18'sd26542; mix_sin_table1_rom[43] = -18'sd27152;
+      mix_sin_table1_rom[44] = -18'sd27761; mix_sin_table1_rom[45] = -18'sd28368;
+      mix_sin_table1_rom[46] = -18'sd28975; mix_sin_table1_rom[47] = -18'sd29581;
+      mix_sin_table1_rom[48] = -18'sd30185; mix_sin_table1_rom[49] = -18'sd30788;
+      mix_sin_table1_rom[50] = -18'sd31391; mix_sin_table1_rom[51] = -18'sd31992;
+      mix_sin_table1_rom[52] = -18'sd32591; mix_sin_table1_rom[53] = -18'sd33190;
+      mix_sin_table1_rom[54] = -18'sd33787; mix_sin_table1_rom[55] = -18'sd34383;
+      mix_sin_table1_rom[56] = -18'sd34978; mix_sin_table1_rom[57] = -18'sd35571;
+      mix_sin_table1_rom[58] = -18'sd36163; mix_sin_table1_rom[59] = -18'sd36754;
+      mix_sin_table1_rom[60] = -18'sd37343; mix_sin_table1_rom[61] = -18'sd37931;
+      mix_sin_table1_rom[62] = -18'sd38518; mix_sin_table1_rom[63] = -18'sd39103;
+      mix_sin_table1_rom[64] = -18'sd39686; mix_sin_table1_rom[65] = -18'sd40269;
+      mix_sin_table1_rom[66] = -18'sd40849; mix_sin_table1_rom[67] = -18'sd41428;
+      mix_sin_table1_rom[68] = -18'sd42006; mix_sin_table1_rom[69] = -18'sd42581;
+      mix_sin_table1_rom[70] = -18'sd43156; mix_sin_table1_rom[71] = -18'sd43728;
+      mix_sin_table1_rom[72] = -18'sd44299; mix_sin_table1_rom[73] = -18'sd44869;
+      mix_sin_table1_rom[74] = -18'sd45436; mix_sin_table1_rom[75] = -18'sd46002;
+      mix_sin_table1_rom[76] = -18'sd46567; mix_sin_table1_rom[77] = -18'sd47129;
+      mix_sin_table1_rom[78] = -18'sd47690; mix_sin_table1_rom[79] = -18'sd48249;
+      mix_sin_table1_rom[80] = -18'sd48806; mix_sin_table1_rom[81] = -18'sd49361;
+      mix_sin_table1_rom[82] = -18'sd49914; mix_sin_table1_rom[83] = -18'sd50466;
+      mix_sin_table1_rom[84] = -18'sd51015; mix_sin_table1_rom[85] = -18'sd51563;
+      mix_sin_table1_rom[86] = -18'sd52109; mix_sin_table1_rom[87] = -18'sd52653;
+      mix_sin_table1_rom[88] = -18'sd53194; mix_sin_table1_rom[89] = -18'sd53734;
+      mix_sin_table1_rom[90] = -18'sd54272; mix_sin_table1_rom[91] = -18'sd54808;
+      mix_sin_table1_rom[92] = -18'sd55341; mix_sin_table1_rom[93] = -18'sd55873;
+      mix_sin_table1_rom[94] = -18'sd56402; mix_sin_table1_rom[95] = -18'sd56930;
+      mix_sin_table1_rom[96] = -18'sd57455; mix_sin_table1_rom[97] = -18'sd57978;
+      mix_sin_table1_rom[98] = -18'sd58499; mix_sin_table1_rom[99] = -18'sd59017;
+      mix_sin_table1_rom[100] = -18'sd59534; mix_sin_table1_rom[101] = -18'sd60048;
+      mix_sin_table1_rom[102] = -18'sd60560; mix_sin_table1_rom[103] = -18'sd61070;
+      mix_sin_table1_rom[104] = -18'sd61577; mix_sin_table1_rom[105] = -18'sd62082;
+      mix_sin_table1_rom[106] = -18'sd62585; mix_sin_table1_rom[107] = -18'sd63085;
+      mix_sin_table1_rom[108] = -18'sd63583; mix_sin_table1_rom[109] = -18'sd64078;
+      mix_sin_table1_rom[110] = -18'sd64572; mix_sin_table1_rom[111] = -18'sd65062;
+      mix_sin_table1_rom[112] = -18'sd65551; mix_sin_table1_rom[113] = -18'sd66036;
+      mix_sin_table1_rom[114] = -18'sd66520; mix_sin_table1_rom[115] = -18'sd67001;
+      mix_sin_table1_rom[116] = -18'sd67479; mix_sin_table1_rom[117] = -18'sd67955;
+      mix_sin_table1_rom[118] = -18'sd68428; mix_sin_table1_rom[119] = -18'sd68898;
+      mix_sin_table1_rom[120] = -18'sd69366; mix_sin_table1_rom[121] = -18'sd69832;
+      mix_sin_table1_rom[122] = -18'sd70295; mix_sin_table1_rom[123] = -18'sd70755;
+      mix_sin_table1_rom[124] = -18'sd71212; mix_sin_table1_rom[125] = -18'sd71667;
+      mix_sin_table1_rom[126] = -18'sd72119; mix_sin_table1_rom[127] = -18'sd72569;
+      mix_sin_table1_rom[128] = -18'sd73015; mix_sin_table1_rom[129] = -18'sd73459;
+      mix_sin_table1_rom[130] = -18'sd73900; mix_sin_table1_rom[131] = -18'sd74339;
+      mix_sin_table1_rom[132] = -18'sd74774; mix_sin_table1_rom[133] = -18'sd75207;
+      mix_sin_table1_rom[134] = -18'sd75637; mix_sin_table1_rom[135] = -18'sd76064;
+      mix_sin_table1_rom[136] = -18'sd76488; mix_sin_table1_rom[137] = -18'sd76909;
+      mix_sin_table1_rom[138] = -18'sd77328; mix_sin_table1_rom[139] = -18'sd77743;
+      mix_sin_table1_rom[140] = -18'sd78156; mix_sin_table1_rom[141] = -18'sd78565;
+      mix_sin_table1_rom[142] = -18'sd78972; mix_sin_table1_rom[143] = -18'sd79376;
+      mix_sin_table1_rom[144] = -18'sd79777; mix_sin_table1_rom[145] = -18'sd80174;
+      mix_sin_table1_rom[146] = -18'sd80569; mix_sin_table1_rom[147] = -18'sd80961;
+      mix_sin_table1_rom[148] = -18'sd81349; mix_sin_table1_rom[149] = -18'sd81735;
+      mix_sin_table1_rom[150] = -18'sd82117; mix_sin_table1_rom[151] = -18'sd82497;
+      mix_sin_table1_rom[152] = -18'sd82873; mix_sin_table1_rom[153] = -18'sd83246;
+      mix_sin_table1_rom[154] = -18'sd83616; mix_sin_table1_rom[155] = -18'sd83983;
+      mix_sin_table1_rom[156] = -18'sd84347; mix_sin_table1_rom[157] = -18'sd84707;
+      mix_sin_table1_rom[158] = -18'sd85065; mix_sin_table1_rom[159] = -18'sd85419;
+      mix_sin_table1_rom[160] = -18'sd85770; mix_sin_table1_rom[161] = -18'sd86117;
+      mix_sin_table1_rom[162] = -18'sd86462; mix_sin_table1_rom[163] = -18'sd86803;
+      mix_sin_table1_rom[164] = -18'sd87141; mix_sin_table1_rom[165] = -18'sd87476;
+      mix_sin_table1_rom[166] = -18'sd87807; mix_sin_table1_rom[167] = -18'sd88135;
+      mix_sin_table1_rom[168] = -18'sd88460; mix_sin_table1_rom[169] = -18'sd88781;
+      mix_sin_table1_rom[170] = -18'sd89099; mix_sin_table1_rom[171] = -18'sd89414;
+      mix_sin_table1_rom[172] = -18'sd89725; mix_sin_table1_rom[173] = -18'sd90033;
+      mix_sin_table1_rom[174] = -18'sd90338; mix_sin_table1_rom[175] = -18'sd90639;
+      mix_sin_table1_rom[176] = -18'sd90937; mix_sin_table1_rom[177] = -18'sd91231;
+      mix_sin_table1_rom[178] = -18'sd91522; mix_sin_table1_rom[179] = -18'sd91809;
+      mix_sin_table1_rom[180] = -18'sd92093; mix_sin_table1_rom[181] = -18'sd92374;
+      mix_sin_table1_rom[182] = -18'sd92651; mix_sin_table1_rom[183] = -18'sd92925;
+      mix_sin_table1_rom[184] = -18'sd93195; mix_sin_table1_rom[185] = -18'sd93461;
+      mix_sin_table1_rom[186] = -18'sd93724; mix_sin_table1_rom[187] = -18'sd93984;
+      mix_sin_table1_rom[188] = -18'sd94240; mix_sin_table1_rom[189] = -18'sd94492;
+      mix_sin_table1_rom[190] = -18'sd94741; mix_sin_table1_rom[191] = -18'sd94986;
+      mix_sin_table1_rom[192] = -18'sd95228; mix_sin_table1_rom[193] = -18'sd95466;
+      mix_sin_table1_rom[194] = -18'sd95701; mix_sin_table1_rom[195] = -18'sd95932;
+      mix_sin_table1_rom[196] = -18'sd96159; mix_sin_table1_rom[197] = -18'sd96383;
+      mix_sin_table1_rom[198] = -18'sd96603; mix_sin_table1_rom[199] = -18'sd96819;
+      mix_sin_table1_rom[200] = -18'sd97032; mix_sin_table1_rom[201] = -18'sd97241;
+      mix_sin_table1_rom[202] = -18'sd97447; mix_sin_table1_rom[203] = -18'sd97648;
+      mix_sin_table1_rom[204] = -18'sd97847; mix_sin_table1_rom[205] = -18'sd98041;
+      mix_sin_table1_rom[206] = -18'sd98232; mix_sin_table1_rom[207] = -18'sd98419;
+      mix_sin_table1_rom[208] = -18'sd98602; mix_sin_table1_rom[209] = -18'sd98782;
+      mix_sin_table1_rom[210] = -18'sd98958; mix_sin_table1_rom[211] = -18'sd99130;
+      mix_sin_table1_rom[212] = -18'sd99298; mix_sin_table1_rom[213] = -18'sd99463;
+      mix_sin_table1_rom[214] = -18'sd99624; mix_sin_table1_rom[215] = -18'sd99781;
+      mix_sin_table1_rom[216] = -18'sd99935; mix_sin_table1_rom[217] = -18'sd100085;
+      mix_sin_table1_rom[218] = -18'sd100231; mix_sin_table1_rom[219] = -18'sd100373;
+      mix_sin_table1_rom[220] = -18'sd100511; mix_sin_table1_rom[221] = -18'sd100646;
+      mix_sin_table1_rom[222] = -18'sd100777; mix_sin_table1_rom[223] = -18'sd100904;
+      mix_sin_table1_rom[224] = -18'sd101027; mix_sin_table1_rom[225] = -18'sd101146;
+      mix_sin_table1_rom[226] = -18'sd101262; mix_sin_table1_rom[227] = -18'sd101374;
+      mix_sin_table1_rom[228] = -18'sd101482; mix_sin_table1_rom[229] = -18'sd101586;
+      mix_sin_table1_rom[230] = -18'sd101686; mix_sin_table1_rom[231] = -18'sd101783;
+      mix_sin_table1_rom[232] = -18'sd101875; mix_sin_table1_rom[233] = -18'sd101964;
+      mix_sin_table1_rom[234] = -18'sd102049; mix_sin_table1_rom[235] = -18'sd102130;
+      mix_sin_table1_rom[236] = -18'sd102208; mix_sin_table1_rom[237] = -18'sd102281;
+      mix_sin_table1_rom[238] = -18'sd102351; mix_sin_table1_rom[239] = -18'sd102417;
+      mix_sin_table1_rom[240] = -18'sd102478; mix_sin_table1_rom[241] = -18'sd102537;
+      mix_sin_table1_rom[242] = -18'sd102591; mix_sin_table1_rom[243] = -18'sd102641;
+      mix_sin_table1_rom[244] = -18'sd102688; mix_sin_table1_rom[245] = -18'sd102730;
+      mix_sin_table1_rom[246] = -18'sd102769; mix_sin_table1_rom[247] = -18'sd102804;
+      mix_sin_table1_rom[248] = -18'sd102835; mix_sin_table1_rom[249] = -18'sd102862;
+      mix_sin_table1_rom[250] = -18'sd102885; mix_sin_table1_rom[251] = -18'sd102904;
+      mix_sin_table1_rom[252] = -18'sd102920; mix_sin_table1_rom[253] = -18'sd102932;
+      mix_sin_table1_rom[254] = -18'sd102939; mix_sin_table1_rom[255] = -18'sd102943; end
   always @(posedge clk) begin
     mix_sin_table1_d1 <= mix_sin_table1;
     mix_sin_table1_d2 <= mix_sin_table1_d1;
     mix_sin_product1 <= mix_sin_table2_d1 * mix_sin_u_d2;
     mix_sin_sum1 <= +(*keep*) (mix_sin_table1_d2 +
-        {{8{mix_sin_product1[27]}}, mix_sin_product1[27:18]});
+        {{9{mix_sin_product1[26]}}, mix_sin_product1[26:18]});
   end
   initial begin mix_sin_table1_d1 = 0; mix_sin_table1_d2 = 0; mix_sin_product1 = 0;
       mix_sin_sum1 = 0; end
 
   // mix_sin: the term of u^0
-  reg         [23:0]  mix_sin_table0;
-  reg         [23:0]  mix_sin_table0_d1;
-  reg         [23:0]  mix_sin_table0_d2;
-  reg         [23:0]  mix_sin_table0_d3;
-  reg         [23:0]  mix_sin_table0_d4;
+  reg         [24:0]  mix_sin_table0;
+  reg         [24:0]  mix_sin_table0_d1;
+  reg         [24:0]  mix_sin_table0_d2;
+  reg         [24:0]  mix_sin_table0_d3;
+  reg         [24:0]  mix_sin_table0_d4;
   reg  signed [35:0]  mix_sin_product0;
-  reg  signed [25:0]  mix_sin_sum0;
-  reg  signed [25:0]  mix_sin_wave;
-  reg         [23:0]  mix_sin_table0_rom [0:127];
+  reg  signed [26:0]  mix_sin_sum0;
+  reg  signed [26:0]  mix_sin_wave;
+  reg         [24:0]  mix_sin_table0_rom [0:255];
   always @(posedge clk) begin
-    mix_sin_table0 <= mix_sin_table0_rom[mix_sin_rest_d1[24:18]];
+    mix_sin_table0 <= mix_sin_table0_rom[mix_sin_rest_d1[25:18]];
   end
-  initial begin mix_sin_table0_rom[0] = 24'd16776900; mix_sin_table0_rom[1] = 24'd16774374;
-      mix_sin_table0_rom[2] = 24'd16769321; mix_sin_table0_rom[3] = 24'd16761743;
-      mix_sin_table0_rom[4] = 24'd16751640; mix_sin_table0_rom[5] = 24'd16739015;
-      mix_sin_table0_rom[6] = 24'd16723869; mix_sin_table0_rom[7] = 24'd16706205;
-      mix_sin_table0_rom[8] = 24'd16686025; mix_sin_table0_rom[9] = 24'd16663331;
-      mix_sin_table0_rom[10] = 24'd16638129; mix_sin_table0_rom[11] = 24'd16610420;
-      mix_sin_table0_rom[12] = 24'd16580211; mix_sin_table0_rom[13] = 24'd16547504;
-      mix_sin_table0_rom[14] = 24'd16512305; mix_sin_table0_rom[15] = 24'd16474620;
-      mix_sin_table0_rom[16] = 24'd16434454; mix_sin_table0_rom[17] = 24'd16391812;
-      mix_sin_table0_rom[18] = 24'd16346702; mix_sin_table0_rom[19] = 24'd16299131;
-      mix_sin_table0_rom[20] = 24'd16249104; mix_sin_table0_rom[21] = 24'd16196631;
-      mix_sin_table0_rom[22] = 24'd16141719; mix_sin_table0_rom[23] = 24'd16084375;
-      mix_sin_table0_rom[24] = 24'd16024610; mix_sin_table0_rom[25] = 24'd15962431;
-      mix_sin_table0_rom[26] = 24'd15897848; mix_sin_table0_rom[27] = 24'd15830871;
-      mix_sin_table0_rom[28] = 24'd15761510; mix_sin_table0_rom[29] = 24'd15689776;
-      mix_sin_table0_rom[30] = 24'd15615678; mix_sin_table0_rom[31] = 24'd15539229;
-      mix_sin_table0_rom[32] = 24'd15460440; mix_sin_table0_rom[33] = 24'd15379323;
-      mix_sin_table0_rom[34] = 24'd15295889; mix_sin_table0_rom[35] = 24'd15210152;
-      mix_sin_table0_rom[36] = 24'd15122124; mix_sin_table0_rom[37] = 24'd15031819;
-      mix_sin_table0_rom[38] = 24'd14939251; mix_sin_table0_rom[39] = 24'd14844432;
-      mix_sin_table0_rom[40] = 24'd14747378; mix_sin_table0_rom[41] = 24'd14648103;
-      mix_sin_table0_rom[42] = 24'd14546622; mix_sin_table0_rom[43] = 24'd14442951;
-      mix_sin_table0_rom[44] = 24'd14337104; mix_sin_table0_rom[45] = 24'd14229098;
-      mix_sin_table0_rom[46] = 24'd14118950; mix_sin_table0_rom[47] = 24'd14006675;
-      mix_sin_table0_rom[48] = 24'd13892291; mix_sin_table0_rom[49] = 24'd13775814;
-      mix_sin_table0_rom[50] = 24'd13657263; mix_sin_table0_rom[51] = 24'd13536656;
-      mix_sin_table0_rom[52] = 24'd13414009; mix_sin_table0_rom[53] = 24'd13289343;
-      mix_sin_table0_rom[54] = 24'd13162675; mix_sin_table0_rom[55] = 24'd13034026;
-      mix_sin_table0_rom[56] = 24'd12903413; mix_sin_table0_rom[57] = 24'd12770857;
-      mix_sin_table0_rom[58] = 24'd12636378; mix_sin_table0_rom[59] = 24'd12499995;
-      mix_sin_table0_rom[60] = 24'd12361731; mix_sin_table0_rom[61] = 24'd12221604;
-      mix_sin_table0_rom[62] = 24'd12079638; mix_sin_table0_rom[63] = 24'd11935852;
-      mix_sin_table0_rom[64] = 24'd11790268; mix_sin_table0_rom[65] = 24'd11642909;
-      mix_sin_table0_rom[66] = 24'd11493797; mix_sin_table0_rom[67] = 24'd11342953;
-      mix_sin_table0_rom[68] = 24'd11190402; mix_sin_table0_rom[69] = 24'd11036165;
-      mix_sin_table0_rom[70] = 24'd10880266; mix_sin_table0_rom[71] = 24'd10722729;
-      mix_sin_table0_rom[72] = 24'd10563577; mix_sin_table0_rom[73] = 24'd10402834;
-      mix_sin_table0_rom[74] = 24'd10240524; mix_sin_table0_rom[75] = 24'd10076672;
-      mix_sin_table0_rom[76] = 24'd9911303; mix_sin_table0_rom[77] = 24'd9744441;
-      mix_sin_table0_rom[78] = 24'd9576112; mix_sin_table0_rom[79] = 24'd9406340;
-      mix_sin_table0_rom[80] = 24'd9235152; mix_sin_table0_rom[81] = 24'd9062573;
-      mix_sin_table0_rom[82] = 24'd8888630; mix_sin_table0_rom[83] = 24'd8713348;
-      mix_sin_table0_rom[84] = 24'd8536753; mix_sin_table0_rom[85] = 24'd8358873;
-      mix_sin_table0_rom[86] = 24'd8179734; mix_sin_table0_rom[87] = 24'd7999364;
-      mix_sin_table0_rom[88] = 24'd7817788; mix_sin_table0_rom[89] = 24'd7635036;
-      mix_sin_table0_rom[90] = 24'd7451133; mix_sin_table0_rom[91] = 24'd7266109;
-      mix_sin_table0_rom[92] = 24'd7079990; mix_sin_table0_rom[93] = 24'd6892805;
-      mix_sin_table0_rom[94] = 24'd6704582; mix_sin_table0_rom[95] = 24'd6515349;
-      mix_sin_table0_rom[96] = 24'd6325135; mix_sin_table0_rom[97] = 24'd6133968;
-      mix_sin_table0_rom[98] = 24'd5941878; mix_sin_table0_rom[99] = 24'd5748893;
-      mix_sin_table0_rom[100] = 24'd5555042; mix_sin_table0_rom[101] = 24'd5360355;
-      mix_sin_table0_rom[102] = 24'd5164860; mix_sin_table0_rom[103] = 24'd4968587;
-      mix_sin_table0_rom[104] = 24'd4771567; mix_sin_table0_rom[105] = 24'd4573827;
-      mix_sin_table0_rom[106] = 24'd4375399; mix_sin_table0_rom[107] = 24'd4176312;
-      mix_sin_table0_rom[108] = 24'd3976596; mix_sin_table0_rom[109] = 24'd3776281;
-      mix_sin_table0_rom[110] = 24'd3575398; mix_sin_table0_rom[111] = 24'd3373976;
-      mix_sin_table0_rom[112] = 24'd3172046; mix_sin_table0_rom[113] = 24'd2969638;
-      mix_sin_table0_rom[114] = 24'd2766783; mix_sin_table0_rom[115] = 24'd2563511;
-      mix_sin_table0_rom[116] = 24'd2359854; mix_sin_table0_rom[117] = 24'd2155841;
-      mix_sin_table0_rom[118] = 24'd1951503; mix_sin_table0_rom[119] = 24'd1746871;
-      mix_sin_table0_rom[120] = 24'd1541976; mix_sin_table0_rom[121] = 24'd1336849;
-      mix_sin_table0_rom[122] = 24'd1131521; mix_sin_table0_rom[123] = 24'd926023;
-      mix_sin_table0_rom[124] = 24'd720384; mix_sin_table0_rom[125] = 24'd514638;
-      mix_sin_table0_rom[126] = 24'd308814; mix_sin_table0_rom[127] = 24'd102943; end
+  initial begin mix_sin_table0_rom[0] = 25'd33554274; mix_sin_table0_rom[1] = 25'd33553011;
+      mix_sin_table0_rom[2] = 25'd33550484; mix_sin_table0_rom[3] = 25'd33546695;
+      mix_sin_table0_rom[4] = 25'd33541642; mix_sin_table0_rom[5] = 25'd33535326;
+      mix_sin_table0_rom[6] = 25'd33527748; mix_sin_table0_rom[7] = 25'd33518908;
+      mix_sin_table0_rom[8] = 25'd33508805; mix_sin_table0_rom[9] = 25'd33497441;
+      mix_sin_table0_rom[10] = 25'd33484816; mix_sin_table0_rom[11] = 25'd33470930;
+      mix_sin_table0_rom[12] = 25'd33455784; mix_sin_table0_rom[13] = 25'd33439379;
+      mix_sin_table0_rom[14] = 25'd33421714; mix_sin_table0_rom[15] = 25'd33402791;
+      mix_sin_table0_rom[16] = 25'd33382611; mix_sin_table0_rom[17] = 25'd33361174;
+      mix_sin_table0_rom[18] = 25'd33338480; mix_sin_table0_rom[19] = 25'd33314532;
+      mix_sin_table0_rom[20] = 25'd33289329; mix_sin_table0_rom[21] = 25'd33262873;
+      mix_sin_table0_rom[22] = 25'd33235164; mix_sin_table0_rom[23] = 25'd33206205;
+      mix_sin_table0_rom[24] = 25'd33175995; mix_sin_table0_rom[25] = 25'd33144536;
+      mix_sin_table0_rom[26] = 25'd33111829; mix_sin_table0_rom[27] = 25'd33077875;
+      mix_sin_table0_rom[28] = 25'd33042677; mix_sin_table0_rom[29] = 25'd33006234;
+      mix_sin_table0_rom[30] = 25'd32968548; mix_sin_table0_rom[31] = 25'd32929621;
+      mix_sin_table0_rom[32] = 25'd32889455; mix_sin_table0_rom[33] = 25'd32848050;
+      mix_sin_table0_rom[34] = 25'd32805408; mix_sin_table0_rom[35] = 25'd32761532;
+      mix_sin_table0_rom[36] = 25'd32716422; mix_sin_table0_rom[37] = 25'd32670080;
+      mix_sin_table0_rom[38] = 25'd32622508; mix_sin_table0_rom[39] = 25'd32573708;
+      mix_sin_table0_rom[40] = 25'd32523681; mix_sin_table0_rom[41] = 25'd32472430;
+      mix_sin_table0_rom[42] = 25'd32419957; mix_sin_table0_rom[43] = 25'd32366263;
+      mix_sin_table0_rom[44] = 25'd32311350; mix_sin_table0_rom[45] = 25'd32255221;
+      mix_sin_table0_rom[46] = 25'd32197877; mix_sin_table0_rom[47] = 25'd32139321;
+      mix_sin_table0_rom[48] = 25'd32079555; mix_sin_table0_rom[49] = 25'd32018582;
+      mix_sin_table0_rom[50] = 25'd31956403; mix_sin_table0_rom[51] = 25'd31893020;
+      mix_sin_table0_rom[52] = 25'd31828437; mix_sin_table0_rom[53] = 25'd31762656;
+      mix_sin_table0_rom[54] = 25'd31695679; mix_sin_table0_rom[55] = 25'd31627508;
+      mix_sin_table0_rom[56] = 25'd31558147; mix_sin_table0_rom[57] = 25'd31487598;
+      mix_sin_table0_rom[58] = 25'd31415863; mix_sin_table0_rom[59] = 25'd31342945;
+      mix_sin_table0_rom[60] = 25'd31268847; mix_sin_table0_rom[61] = 25'd31193572;
+      mix_sin_table0_rom[62] = 25'd31117123; mix_sin_table0_rom[63] = 25'd31039502;
+      mix_sin_table0_rom[64] = 25'd30960712; mix_sin_table0_rom[65] = 25'd30880757;
+      mix_sin_table0_rom[66] = 25'd30799639; mix_sin_table0_rom[67] = 25'd30717362;
+      mix_sin_table0_rom[68] = 25'd30633928; mix_sin_table0_rom[69] = 25'd30549340;
+      mix_sin_table0_rom[70] = 25'd30463603; mix_sin_table0_rom[71] = 25'd30376719;
+      mix_sin_table0_rom[72] = 25'd30288690; mix_sin_table0_rom[73] = 25'd30199522;
+      mix_sin_table0_rom[74] = 25'd30109217; mix_sin_table0_rom[75] = 25'd30017778;
+      mix_sin_table0_rom[76] = 25'd29925208; mix_sin_table0_rom[77] = 25'd29831513;
+      mix_sin_table0_rom[78] = 25'd29736694; mix_sin_table0_rom[79] = 25'd29640755;
+      mix_sin_table0_rom[80] = 25'd29543701; mix_sin_table0_rom[81] = 25'd29445534;
+      mix_sin_table0_rom[82] = 25'd29346258; mix_sin_table0_rom[83] = 25'd29245878;
+      mix_sin_table0_rom[84] = 25'd29144397; mix_sin_table0_rom[85] = 25'd29041818;
+      mix_sin_table0_rom[86] = 25'd28938146; mix_sin_table0_rom[87] = 25'd28833384;
+      mix_sin_table0_rom[88] = 25'd28727537; mix_sin_table0_rom[89] = 25'd28620609;
+      mix_sin_table0_rom[90] = 25'd28512602; mix_sin_table0_rom[91] = 25'd28403523;
+      mix_sin_table0_rom[92] = 25'd28293374; mix_sin_table0_rom[93] = 25'd28182159;
+      mix_sin_table0_rom[94] = 25'd28069884; mix_sin_table0_rom[95] = 25'd27956552;
+      mix_sin_table0_rom[96] = 25'd27842167; mix_sin_table0_rom[97] = 25'd27726734;
+      mix_sin_table0_rom[98] = 25'd27610257; mix_sin_table0_rom[99] = 25'd27492741;
+      mix_sin_table0_rom[100] = 25'd27374189; mix_sin_table0_rom[101] = 25'd27254607;
+      mix_sin_table0_rom[102] = 25'd27133999; mix_sin_table0_rom[103] = 25'd27012369;
+      mix_sin_table0_rom[104] = 25'd26889722; mix_sin_table0_rom[105] = 25'd26766063;
+      mix_sin_table0_rom[106] = 25'd26641396; mix_sin_table0_rom[107] = 25'd26515726;
+      mix_sin_table0_rom[108] = 25'd26389058; mix_sin_table0_rom[109] = 25'd26261396;
+      mix_sin_table0_rom[110] = 25'd26132746; mix_sin_table0_rom[111] = 25'd26003111;
+      mix_sin_table0_rom[112] = 25'd25872498; mix_sin_table0_rom[113] = 25'd25740910;
+      mix_sin_table0_rom[114] = 25'd25608354; mix_sin_table0_rom[115] = 25'd25474833;
+      mix_sin_table0_rom[116] = 25'd25340353; mix_sin_table0_rom[117] = 25'd25204919;
+      mix_sin_table0_rom[118] = 25'd25068536; mix_sin_table0_rom[119] = 25'd24931210;
+      mix_sin_table0_rom[120] = 25'd24792944; mix_sin_table0_rom[121] = 25'd24653746;
+      mix_sin_table0_rom[122] = 25'd24513619; mix_sin_table0_rom[123] = 25'd24372569;
+      mix_sin_table0_rom[124] = 25'd24230601; mix_sin_table0_rom[125] = 25'd24087722;
+      mix_sin_table0_rom[126] = 25'd23943935; mix_sin_table0_rom[127] = 25'd23799247;
+      mix_sin_table0_rom[128] = 25'd23653663; mix_sin_table0_rom[129] = 25'd23507188;
+      mix_sin_table0_rom[130] = 25'd23359828; mix_sin_table0_rom[131] = 25'd23211589;
+      mix_sin_table0_rom[132] = 25'd23062476; mix_sin_table0_rom[133] = 25'd22912494;
+      mix_sin_table0_rom[134] = 25'd22761650; mix_sin_table0_rom[135] = 25'd22609949;
+      mix_sin_table0_rom[136] = 25'd22457397; mix_sin_table0_rom[137] = 25'd22303999;
+      mix_sin_table0_rom[138] = 25'd22149762; mix_sin_table0_rom[139] = 25'd21994690;
+      mix_sin_table0_rom[140] = 25'd21838791; mix_sin_table0_rom[141] = 25'd21682069;
+      mix_sin_table0_rom[142] = 25'd21524531; mix_sin_table0_rom[143] = 25'd21366183;
+      mix_sin_table0_rom[144] = 25'd21207030; mix_sin_table0_rom[145] = 25'd21047078;
+      mix_sin_table0_rom[146] = 25'd20886335; mix_sin_table0_rom[147] = 25'd20724805;
+      mix_sin_table0_rom[148] = 25'd20562494; mix_sin_table0_rom[149] = 25'd20399410;
+      mix_sin_table0_rom[150] = 25'd20235557; mix_sin_table0_rom[151] = 25'd20070943;
+      mix_sin_table0_rom[152] = 25'd19905573; mix_sin_table0_rom[153] = 25'd19739453;
+      mix_sin_table0_rom[154] = 25'd19572591; mix_sin_table0_rom[155] = 25'd19404991;
+      mix_sin_table0_rom[156] = 25'd19236661; mix_sin_table0_rom[157] = 25'd19067606;
+      mix_sin_table0_rom[158] = 25'd18897834; mix_sin_table0_rom[159] = 25'd18727350;
+      mix_sin_table0_rom[160] = 25'd18556161; mix_sin_table0_rom[161] = 25'd18384274;
+      mix_sin_table0_rom[162] = 25'd18211694; mix_sin_table0_rom[163] = 25'd18038429;
+      mix_sin_table0_rom[164] = 25'd17864485; mix_sin_table0_rom[165] = 25'd17689868;
+      mix_sin_table0_rom[166] = 25'd17514584; mix_sin_table0_rom[167] = 25'd17338642;
+      mix_sin_table0_rom[168] = 25'd17162047; mix_sin_table0_rom[169] = 25'd16984805;
+      mix_sin_table0_rom[170] = 25'd16806925; mix_sin_table0_rom[171] = 25'd16628411;
+      mix_sin_table0_rom[172] = 25'd16449271; mix_sin_table0_rom[173] = 25'd16269512;
+      mix_sin_table0_rom[174] = 25'd16089141; mix_sin_table0_rom[175] = 25'd15908163;
+      mix_sin_table0_rom[176] = 25'd15726587; mix_sin_table0_rom[177] = 25'd15544419;
+      mix_sin_table0_rom[178] = 25'd15361665; mix_sin_table0_rom[179] = 25'd15178333;
+      mix_sin_table0_rom[180] = 25'd14994430; mix_sin_table0_rom[181] = 25'd14809962;
+      mix_sin_table0_rom[182] = 25'd14624937; mix_sin_table0_rom[183] = 25'd14439361;
+      mix_sin_table0_rom[184] = 25'd14253241; mix_sin_table0_rom[185] = 25'd14066585;
+      mix_sin_table0_rom[186] = 25'd13879399; mix_sin_table0_rom[187] = 25'd13691690;
+      mix_sin_table0_rom[188] = 25'd13503466; mix_sin_table0_rom[189] = 25'd13314734;
+      mix_sin_table0_rom[190] = 25'd13125500; mix_sin_table0_rom[191] = 25'd12935772;
+      mix_sin_table0_rom[192] = 25'd12745557; mix_sin_table0_rom[193] = 25'd12554863;
+      mix_sin_table0_rom[194] = 25'd12363695; mix_sin_table0_rom[195] = 25'd12172062;
+      mix_sin_table0_rom[196] = 25'd11979971; mix_sin_table0_rom[197] = 25'd11787429;
+      mix_sin_table0_rom[198] = 25'd11594443; mix_sin_table0_rom[199] = 25'd11401020;
+      mix_sin_table0_rom[200] = 25'd11207169; mix_sin_table0_rom[201] = 25'd11012895;
+      mix_sin_table0_rom[202] = 25'd10818207; mix_sin_table0_rom[203] = 25'd10623111;
+      mix_sin_table0_rom[204] = 25'd10427615; mix_sin_table0_rom[205] = 25'd10231727;
+      mix_sin_table0_rom[206] = 25'd10035454; mix_sin_table0_rom[207] = 25'd9838802;
+      mix_sin_table0_rom[208] = 25'd9641781; mix_sin_table0_rom[209] = 25'd9444396;
+      mix_sin_table0_rom[210] = 25'd9246656; mix_sin_table0_rom[211] = 25'd9048567;
+      mix_sin_table0_rom[212] = 25'd8850138; mix_sin_table0_rom[213] = 25'd8651376;
+      mix_sin_table0_rom[214] = 25'd8452288; mix_sin_table0_rom[215] = 25'd8252882;
+      mix_sin_table0_rom[216] = 25'd8053165; mix_sin_table0_rom[217] = 25'd7853145;
+      mix_sin_table0_rom[218] = 25'd7652829; mix_sin_table0_rom[219] = 25'd7452225;
+      mix_sin_table0_rom[220] = 25'd7251341; mix_sin_table0_rom[221] = 25'd7050183;
+      mix_sin_table0_rom[222] = 25'd6848760; mix_sin_table0_rom[223] = 25'd6647080;
+      mix_sin_table0_rom[224] = 25'd6445149; mix_sin_table0_rom[225] = 25'd6242975;
+      mix_sin_table0_rom[226] = 25'd6040566; mix_sin_table0_rom[227] = 25'd5837930;
+      mix_sin_table0_rom[228] = 25'd5635074; mix_sin_table0_rom[229] = 25'd5432006;
+      mix_sin_table0_rom[230] = 25'd5228733; mix_sin_table0_rom[231] = 25'd5025264;
+      mix_sin_table0_rom[232] = 25'd4821605; mix_sin_table0_rom[233] = 25'd4617765;
+      mix_sin_table0_rom[234] = 25'd4413751; mix_sin_table0_rom[235] = 25'd4209571;
+      mix_sin_table0_rom[236] = 25'd4005232; mix_sin_table0_rom[237] = 25'd3800742;
+      mix_sin_table0_rom[238] = 25'd3596110; mix_sin_table0_rom[239] = 25'd3391342;
+      mix_sin_table0_rom[240] = 25'd3186446; mix_sin_table0_rom[241] = 25'd2981430;
+      mix_sin_table0_rom[242] = 25'd2776303; mix_sin_table0_rom[243] = 25'd2571070;
+      mix_sin_table0_rom[244] = 25'd2365741; mix_sin_table0_rom[245] = 25'd2160323;
+      mix_sin_table0_rom[246] = 25'd1954823; mix_sin_table0_rom[247] = 25'd1749250;
+      mix_sin_table0_rom[248] = 25'd1543611; mix_sin_table0_rom[249] = 25'd1337913;
+      mix_sin_table0_rom[250] = 25'd1132166; mix_sin_table0_rom[251] = 25'd926376;
+      mix_sin_table0_rom[252] = 25'd720551; mix_sin_table0_rom[253] = 25'd514698;
+      mix_sin_table0_rom[254] = 25'd308827; mix_sin_table0_rom[255] = 25'd102944; end
   always @(posedge clk) begin
     mix_sin_table0_d1 <= mix_sin_table0;
     mix_sin_table0_d2 <= mix_sin_table0_d1;
@@ -1287,22 +1444,23 @@ module lock_in__iq_mixer (
     mix_sin_table0_d4 <= mix_sin_table0_d3;
     mix_sin_product0 <= mix_sin_sum1 * mix_sin_u_d4;
     mix_sin_sum0 <= {2'd0, mix_sin_table0_d4} +
-        {{8{mix_sin_product0[35]}}, mix_sin_product0[35:18]};
-    mix_sin_wave <= mix_sin_negative_d6 ? (+(*keep*) (-mix_sin_sum0)) : mix_sin_sum0;
+        {{9{mix_sin_product0[35]}}, mix_sin_product0[35:18]};
+    mix_sin_wave <= +(*keep*) ((mix_sin_sum0 ^ {27{mix_sin_negative_d6}}) +
+        {26'd0, mix_sin_negative_d6});
   end
   initial begin mix_sin_table0_d1 = 0; mix_sin_table0_d2 = 0; mix_sin_table0_d3 = 0;
       mix_sin_table0_d4 = 0; mix_sin_product0 = 0; mix_sin_sum0 = 0; mix_sin_wave = 0; end
 
   // mix: q is the input times the waves
   reg  signed [30:0]  mix_q_tile0_0;
-  reg  signed [21:0]  mix_q_tile0_1;
-  wire signed [38:0]  mix_q;
-  reg  signed [38:0]  mix_q_d1;
-  assign mix_q = {{{8{mix_q_tile0_0[30]}}, mix_q_tile0_0[30:17]} + (+(*keep*)
+  reg  signed [22:0]  mix_q_tile0_1;
+  wire signed [39:0]  mix_q;
+  reg  signed [39:0]  mix_q_d1;
+  assign mix_q = {{{9{mix_q_tile0_0[30]}}, mix_q_tile0_0[30:17]} + (+(*keep*)
       mix_q_tile0_1), mix_q_tile0_0[16:0]};
   always @(posedge clk) begin
-    mix_q_tile0_0 <= in_data_d8 * (+(*keep*) $signed({1'b0, mix_sin_wave[16:0]}));
-    mix_q_tile0_1 <= in_data_d8 * (+(*keep*) $signed(mix_sin_wave[25:17]));
+    mix_q_tile0_0 <= in_data_d8 * $signed({1'b0, mix_sin_wave[16:0]});
+    mix_q_tile0_1 <= in_data_d8 * $signed(mix_sin_wave[26:17]);
     mix_q_d1 <= mix_q;
   end
   initial begin mix_q_tile0_0 = 0; mix_q_tile0_1 = 0; mix_q_d1 = 0; end
@@ -1311,8 +1469,8 @@ module lock_in__iq_mixer (
   reg                 output_i_y_round_up;
   reg  signed [22:0]  output_i_y_rounded;
   always @(posedge clk) begin
-    output_i_y_round_up <= mix_i[15] & (mix_i[16] | (|mix_i[14:0]));
-    output_i_y_rounded <= mix_i_d1[38:16] + {22'd0, output_i_y_round_up};
+    output_i_y_round_up <= mix_i[16] & (mix_i[17] | (|mix_i[15:0]));
+    output_i_y_rounded <= mix_i_d1[39:17] + {22'd0, output_i_y_round_up};
   end
   initial begin output_i_y_round_up = 0; output_i_y_rounded = 0; end
 
@@ -1320,8 +1478,8 @@ module lock_in__iq_mixer (
   reg                 output_q_y_round_up;
   reg  signed [22:0]  output_q_y_rounded;
   always @(posedge clk) begin
-    output_q_y_round_up <= mix_q[15] & (mix_q[16] | (|mix_q[14:0]));
-    output_q_y_rounded <= mix_q_d1[38:16] + {22'd0, output_q_y_round_up};
+    output_q_y_round_up <= mix_q[16] & (mix_q[17] | (|mix_q[15:0]));
+    output_q_y_rounded <= mix_q_d1[39:17] + {22'd0, output_q_y_round_up};
   end
   initial begin output_q_y_round_up = 0; output_q_y_rounded = 0; end
 
@@ -1332,432 +1490,632 @@ module lock_in__iq_mixer (
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, mix_cos_rest_d1[17:0], mix_cos_product1[17:0], mix_cos_product0[17:0], mix_i_d1[15:0], mix_sin_rest_d1[17:0], mix_sin_product1[17:0], mix_sin_product0[17:0], mix_q_d1[15:0]};
+      &{1'b0, mix_cos_rest_d1[17:0], mix_cos_product1[17:0], mix_cos_product0[17:0], mix_i_d1[16:0], mix_sin_rest_d1[17:0], mix_sin_product1[17:0], mix_sin_product0[17:0], mix_q_d1[16:0]};
 endmodule
 
 // Stage cic
-//   In: Q2.21 (23 bits)
-//   Out: Q2.21 (23 bits), 12 clocks later
+//   In: i in Q2.21 (23 bits), q in Q2.21 (23 bits)
+//   Out: i in Q2.23 (25 bits), q in Q2.23 (25 bits), 54 clocks later
 //
 // sum: 3 integrators, every 625th sample, then 3 combs
 //   The result is in Q29.21 (50 bits).
-//   The integrators wrap. The result is right modulo its own range, and so it is exact.
+//   The integrators wrap. The result is right modulo its own range, and so exact.
 //
-// total: y[n] = x[n], rounded to even at -7 fraction bits
-//   The result is in Q29.-7 (22 bits).
+//   Samples are far apart, so 2 words take turns on one unit.
+//
+// total: y[n] = x[n], rounded down at -5 fraction bits
+//   The result is in Q29.-5 (24 bits).
 //
 // scale: y[n] = 2305843 * 2^-49 * x[n]
-//   The result is in Q2.42 (44 bits).
+//   The result is in Q2.44 (46 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 21 fraction bits
-//   The result is in Q2.21 (23 bits).
+// output: y[n] = x[n], rounded down at 23 fraction bits
+//   The result is in Q2.23 (25 bits).
 module lock_in__cic (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-21
+  input  wire signed [22:0]  in_i,               // LSB = 2^-21
+  input  wire signed [22:0]  in_q,               // LSB = 2^-21
   output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-21
+  output wire signed [24:0]  out_i,              // LSB = 2^-23
+  output wire signed [24:0]  out_q               // LSB = 2^-23
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg                 in_valid_d3;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
 
-  // sum: the integrators, at the input rate
-  reg  signed [49:0]  sum_integrator1;
-  reg  signed [49:0]  sum_integrator2;
-  reg  signed [49:0]  sum_integrator3;
-  reg  signed [49:0]  sum_integrator3_d1;
+  // sum_i: the integrators, at the input rate
+  reg  signed [49:0]  sum_i_integrator1;
+  reg  signed [49:0]  sum_i_integrator2;
   always @(posedge clk) begin
-    sum_integrator3_d1 <= sum_integrator3;
     if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {{27{in_data[22]}}, in_data};
+      sum_i_integrator1 <= sum_i_integrator1 + {{27{in_i[22]}}, in_i};
     end
     if (in_valid_d1) begin
-      sum_integrator2 <= sum_integrator2 + sum_integrator1;
+      sum_i_integrator2 <= sum_i_integrator2 + sum_i_integrator1;
     end
+    if (rst) begin
+      sum_i_integrator1 <= 50'd0;
+      sum_i_integrator2 <= 50'd0;
+    end
+  end
+  initial begin sum_i_integrator1 = 0; sum_i_integrator2 = 0; end
+
+  // sum_i: the sum of each 625 samples
+  reg         [9:0]   sum_i_wait;
+  wire                sum_i_due;
+  reg                 sum_i_valid;
+  reg                 sum_i_fresh;
+  reg  signed [49:0]  sum_i_total;
+  reg                 sum_i_valid_d1;
+  assign sum_i_due = sum_i_wait == 10'd0;
+  always @(posedge clk) begin
+    sum_i_valid <= in_valid_d2 & sum_i_due;
+    sum_i_valid_d1 <= sum_i_valid;
     if (in_valid_d2) begin
-      sum_integrator3 <= sum_integrator3 + sum_integrator2;
+      sum_i_wait <= sum_i_due ? 10'd624 : (sum_i_wait - 10'd1);
+      sum_i_fresh <= sum_i_due;
+      sum_i_total <= sum_i_integrator2 + (sum_i_fresh ? 50'd0 : sum_i_total);
     end
     if (rst) begin
-      sum_integrator1 <= 50'd0;
-      sum_integrator2 <= 50'd0;
-      sum_integrator3 <= 50'd0;
+      sum_i_wait <= 10'd0;
+      sum_i_valid <= 1'b0;
+      sum_i_fresh <= 1'b1;
+      sum_i_total <= 50'd0;
+      sum_i_valid_d1 <= 1'b0;
     end
   end
-  initial begin sum_integrator1 = 0; sum_integrator2 = 0; sum_integrator3 = 0;
-      sum_integrator3_d1 = 0; end
+  initial begin sum_i_wait = 0; sum_i_valid = 0; sum_i_fresh = 1'b1; sum_i_total = 0;
+      sum_i_valid_d1 = 0; end
 
-  // sum: keep one sample in 625
-  reg         [9:0]   sum_wait;
-  wire                sum_due;
-  reg                 sum_valid;
-  reg                 sum_valid_d1;
-  reg                 sum_valid_d2;
-  reg                 sum_valid_d3;
-  reg                 sum_valid_d4;
-  reg                 sum_valid_d5;
-  reg                 sum_valid_d6;
-  reg                 sum_valid_d7;
-  reg                 sum_valid_d8;
-  assign sum_due = sum_wait == 10'd0;
+  // sum_i: the combs, at the output rate
+  reg  signed [49:0]  sum_i_comb1_past1;
+  reg  signed [49:0]  sum_i_comb2_past1;
+  reg  signed [49:0]  sum_i_comb1;
+  reg  signed [49:0]  sum_i_comb2;
   always @(posedge clk) begin
-    sum_valid <= in_valid_d3 & sum_due;
-    sum_valid_d1 <= sum_valid;
-    sum_valid_d2 <= sum_valid_d1;
-    sum_valid_d3 <= sum_valid_d2;
-    sum_valid_d4 <= sum_valid_d3;
-    sum_valid_d5 <= sum_valid_d4;
-    sum_valid_d6 <= sum_valid_d5;
-    sum_valid_d7 <= sum_valid_d6;
-    sum_valid_d8 <= sum_valid_d7;
-    if (in_valid_d3) begin
-      sum_wait <= sum_due ? (sum_wait + 10'd624) : (sum_wait - 10'd1);
+    sum_i_comb1 <= sum_i_total - sum_i_comb1_past1;
+    if (sum_i_valid) begin
+      sum_i_comb1_past1 <= sum_i_total;
+    end
+    if (sum_i_valid_d1) begin
+      sum_i_comb2_past1 <= sum_i_comb1;
+      sum_i_comb2 <= sum_i_comb1 - sum_i_comb2_past1;
     end
     if (rst) begin
-      sum_wait <= 10'd0;
-      sum_valid <= 1'b0;
-      sum_valid_d1 <= 1'b0;
-      sum_valid_d2 <= 1'b0;
-      sum_valid_d3 <= 1'b0;
-      sum_valid_d4 <= 1'b0;
-      sum_valid_d5 <= 1'b0;
-      sum_valid_d6 <= 1'b0;
-      sum_valid_d7 <= 1'b0;
-      sum_valid_d8 <= 1'b0;
+      sum_i_comb1_past1 <= 50'd0;
+      sum_i_comb2_past1 <= 50'd0;
     end
   end
-  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; sum_valid_d3 = 0;
-      sum_valid_d4 = 0; sum_valid_d5 = 0; sum_valid_d6 = 0; sum_valid_d7 = 0; sum_valid_d8 = 0; end
+  initial begin sum_i_comb1_past1 = 0; sum_i_comb2_past1 = 0; sum_i_comb1 = 0; sum_i_comb2 = 0; end
 
-  // sum: the combs, at the output rate
-  reg  signed [49:0]  sum_comb1_past1;
-  reg  signed [49:0]  sum_comb2_past1;
-  reg  signed [49:0]  sum_comb1;
-  reg  signed [49:0]  sum_comb3_past1;
-  reg  signed [49:0]  sum_comb2;
-  reg  signed [49:0]  sum_comb3;
+  // sum_q: the integrators, at the input rate
+  reg  signed [49:0]  sum_q_integrator1;
+  reg  signed [49:0]  sum_q_integrator2;
   always @(posedge clk) begin
-    sum_comb1 <= sum_integrator3_d1 - sum_comb1_past1;
-    sum_comb2 <= sum_comb1 - sum_comb2_past1;
-    sum_comb3 <= sum_comb2 - sum_comb3_past1;
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator3_d1;
+    if (in_valid) begin
+      sum_q_integrator1 <= sum_q_integrator1 + {{27{in_q[22]}}, in_q};
     end
-    if (sum_valid_d1) begin
-      sum_comb2_past1 <= sum_comb1;
-    end
-    if (sum_valid_d2) begin
-      sum_comb3_past1 <= sum_comb2;
+    if (in_valid_d1) begin
+      sum_q_integrator2 <= sum_q_integrator2 + sum_q_integrator1;
     end
     if (rst) begin
-      sum_comb1_past1 <= 50'd0;
-      sum_comb2_past1 <= 50'd0;
-      sum_comb3_past1 <= 50'd0;
+      sum_q_integrator1 <= 50'd0;
+      sum_q_integrator2 <= 50'd0;
     end
   end
-  initial begin sum_comb1_past1 = 0; sum_comb2_past1 = 0; sum_comb1 = 0; sum_comb3_past1 = 0;
-      sum_comb2 = 0; sum_comb3 = 0; end
+  initial begin sum_q_integrator1 = 0; sum_q_integrator2 = 0; end
 
-  // total: round
-  wire                total_y_round_up;
-  reg  signed [21:0]  total_y_rounded;
-  reg  signed [21:0]  total_y_rounded_d1;
-  assign total_y_round_up = sum_comb3[27] & (sum_comb3[28] | (|sum_comb3[26:0]));
+  // sum_q: the sum of each 625 samples
+  reg  signed [49:0]  sum_q_total;
   always @(posedge clk) begin
-    total_y_rounded <= sum_comb3[49:28] + {21'd0, total_y_round_up};
-    total_y_rounded_d1 <= total_y_rounded;
+    if (in_valid_d2) begin
+      sum_q_total <= sum_q_integrator2 + (sum_i_fresh ? 50'd0 : sum_q_total);
+    end
+    if (rst) begin
+      sum_q_total <= 50'd0;
+    end
   end
-  initial begin total_y_rounded = 0; total_y_rounded_d1 = 0; end
+  initial begin sum_q_total = 0; end
 
-  // scale: the multiples of x; a sign or a power of two costs no logic
-  wire signed [23:0]  scale_x_times_3;
-  reg  signed [27:0]  scale_x_times_51;
-  reg  signed [31:0]  scale_x_times_563;
-  reg  signed [29:0]  scale_x_times_205;
-  reg  signed [43:0]  scale_x_times_2305843;
-  assign scale_x_times_3 = {total_y_rounded, 2'd0} - {{2{total_y_rounded[21]}}, total_y_rounded};
+  // sum_q: the combs, at the output rate
+  reg  signed [49:0]  sum_q_comb1_past1;
+  reg  signed [49:0]  sum_q_comb2_past1;
+  reg  signed [49:0]  sum_q_comb1;
+  reg  signed [49:0]  sum_q_comb2;
   always @(posedge clk) begin
-    scale_x_times_51 <= {{{4{scale_x_times_3[23]}}, scale_x_times_3[23:4]} +
-        scale_x_times_3, scale_x_times_3[3:0]};
-    scale_x_times_563 <= {{{4{scale_x_times_51[27]}}, scale_x_times_51[27:9]} +
-        {total_y_rounded_d1[21], total_y_rounded_d1}, scale_x_times_51[8:0]};
-    scale_x_times_205 <= {total_y_rounded_d1, 8'd0} - {{2{scale_x_times_51[27]}}, scale_x_times_51};
-    scale_x_times_2305843 <= {scale_x_times_563, 12'd0} -
-        {{14{scale_x_times_205[29]}}, scale_x_times_205};
+    sum_q_comb1 <= sum_q_total - sum_q_comb1_past1;
+    if (sum_i_valid) begin
+      sum_q_comb1_past1 <= sum_q_total;
+    end
+    if (sum_i_valid_d1) begin
+      sum_q_comb2_past1 <= sum_q_comb1;
+      sum_q_comb2 <= sum_q_comb1 - sum_q_comb2_past1;
+    end
+    if (rst) begin
+      sum_q_comb1_past1 <= 50'd0;
+      sum_q_comb2_past1 <= 50'd0;
+    end
   end
-  initial begin scale_x_times_51 = 0; scale_x_times_563 = 0; scale_x_times_205 = 0;
-      scale_x_times_2305843 = 0; end
+  initial begin sum_q_comb1_past1 = 0; sum_q_comb2_past1 = 0; sum_q_comb1 = 0; sum_q_comb2 = 0; end
 
-  // output: round
-  wire                output_y_round_up;
-  reg  signed [22:0]  output_y_rounded;
-  assign output_y_round_up = scale_x_times_2305843[20] & (scale_x_times_2305843[21] |
-      (|scale_x_times_2305843[19:0]));
+  // the step counter
+  reg                 stepping;
+  reg                 step;
+  reg                 stepping_d1;
+  reg                 stepping_d2;
+  reg                 stepping_d3;
+  reg                 stepping_d4;
+  reg                 stepping_d5;
+  reg                 stepping_d6;
+  reg                 stepping_d7;
+  reg                 stepping_d8;
+  reg                 stepping_d9;
+  reg                 stepping_d10;
+  reg                 stepping_d11;
+  reg                 stepping_d12;
+  reg                 stepping_d13;
+  reg                 stepping_d14;
+  reg                 stepping_d15;
+  reg                 stepping_d16;
+  reg                 stepping_d17;
+  reg                 stepping_d18;
+  reg                 stepping_d19;
+  reg                 stepping_d20;
+  reg                 stepping_d21;
+  reg                 stepping_d22;
+  reg                 stepping_d23;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 1'b1;
   always @(posedge clk) begin
-    output_y_rounded <= scale_x_times_2305843[43:21] + {22'd0, output_y_round_up};
+    stepping_d1 <= stepping;
+    stepping_d2 <= stepping_d1;
+    stepping_d3 <= stepping_d2;
+    stepping_d4 <= stepping_d3;
+    stepping_d5 <= stepping_d4;
+    stepping_d6 <= stepping_d5;
+    stepping_d7 <= stepping_d6;
+    stepping_d8 <= stepping_d7;
+    stepping_d9 <= stepping_d8;
+    stepping_d10 <= stepping_d9;
+    stepping_d11 <= stepping_d10;
+    stepping_d12 <= stepping_d11;
+    stepping_d13 <= stepping_d12;
+    stepping_d14 <= stepping_d13;
+    stepping_d15 <= stepping_d14;
+    stepping_d16 <= stepping_d15;
+    stepping_d17 <= stepping_d16;
+    stepping_d18 <= stepping_d17;
+    stepping_d19 <= stepping_d18;
+    stepping_d20 <= stepping_d19;
+    stepping_d21 <= stepping_d20;
+    stepping_d22 <= stepping_d21;
+    stepping_d23 <= stepping_d22;
+    stepping <= sum_i_valid_d1 | (stepping_d23 & ~last_step);
+    steps_done <= stepping_d23 & last_step;
+    if (sum_i_valid_d1 | stepping_d23) begin
+      step <= sum_i_valid_d1 ? 1'b0 : (step + 1'b1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_d1 <= 1'b0;
+      stepping_d2 <= 1'b0;
+      stepping_d3 <= 1'b0;
+      stepping_d4 <= 1'b0;
+      stepping_d5 <= 1'b0;
+      stepping_d6 <= 1'b0;
+      stepping_d7 <= 1'b0;
+      stepping_d8 <= 1'b0;
+      stepping_d9 <= 1'b0;
+      stepping_d10 <= 1'b0;
+      stepping_d11 <= 1'b0;
+      stepping_d12 <= 1'b0;
+      stepping_d13 <= 1'b0;
+      stepping_d14 <= 1'b0;
+      stepping_d15 <= 1'b0;
+      stepping_d16 <= 1'b0;
+      stepping_d17 <= 1'b0;
+      stepping_d18 <= 1'b0;
+      stepping_d19 <= 1'b0;
+      stepping_d20 <= 1'b0;
+      stepping_d21 <= 1'b0;
+      stepping_d22 <= 1'b0;
+      stepping_d23 <= 1'b0;
+      steps_done <= 1'b0;
+    end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
+      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
+      stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
+      stepping_d14 = 0; stepping_d15 = 0; stepping_d16 = 0; stepping_d17 = 0; stepping_d18 = 0;
+      stepping_d19 = 0; stepping_d20 = 0; stepping_d21 = 0; stepping_d22 = 0; stepping_d23 = 0;
+      steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [49:0]  turn_x;
+  reg                 turn_is_last;
+  always @(posedge clk) begin
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 1'b1;
+      turn_x <= step ? sum_q_comb2 : sum_i_comb2;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
+
+  // scale_x_times: the step counter
+  reg                 scale_x_times_stepping;
+  reg         [4:0]   scale_x_times_step;
+  wire                scale_x_times_last_step;
+  reg                 scale_x_times_steps_done;
+  assign scale_x_times_last_step = scale_x_times_step == 5'd21;
+  always @(posedge clk) begin
+    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
+    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
+    if (turn_valid | scale_x_times_stepping) begin
+      scale_x_times_step <= turn_valid ? 5'd0 : (scale_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      scale_x_times_stepping <= 1'b0;
+      scale_x_times_steps_done <= 1'b0;
+    end
+  end
+  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
+      end
+
+  // scale_x_times: 22 steps of 1 clock, one after the other
+  reg  signed [23:0]  scale_x_times_upper;
+  reg         [21:0]  scale_x_times_lower;
+  wire signed [23:0]  scale_x_times_x;
+  wire signed [24:0]  scale_x_times_added;
+  assign scale_x_times_x = turn_x[49:26];
+  assign scale_x_times_added = {scale_x_times_upper[23], scale_x_times_upper} +
+      (scale_x_times_lower[0] ? {scale_x_times_x[23], scale_x_times_x} : 25'd0);
+  always @(posedge clk) begin
+    if (scale_x_times_stepping) begin
+      scale_x_times_upper <= scale_x_times_added[24:1];
+      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[21:1]};
+    end
+    if (turn_valid) begin
+      scale_x_times_upper <= 24'd0;
+      scale_x_times_lower <= 22'd2305843;
+    end
+  end
+  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [24:0]  y_of_turn0;
+  reg  signed [24:0]  y_of_turn1;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= scale_x_times_steps_done & turn_is_last;
+    if (scale_x_times_steps_done) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= {scale_x_times_upper, scale_x_times_lower[21]};
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = sum_valid_d8;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_i = y_of_turn0;
+  assign out_q = y_of_turn1;
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, steps_done, turn_x[25:0]};
 endmodule
 
 // Stage iir
-//   In: Q2.21 (23 bits)
-//   Out: Q2.21 (23 bits), 27 clocks later
+//   In: i in Q2.23 (25 bits), q in Q2.23 (25 bits)
+//   Out: i in Q2.22 (24 bits), q in Q2.22 (24 bits), 87 clocks later
+//   Beats come 97 clocks apart or more, and the inputs stay until the next is near.
 //
-// section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even at 27
-//   fraction bits; b = [743931, 1487862, 743931] * 2^-27, a = [-59680979, 26870478] * 2^-25
-//   The result is in Q2.27 (29 bits).
-//   Samples are far apart, so 20 products take turns on one multiplier.
+//   Samples are far apart, so 2 words take turns on one unit.
 //
-// output: y[n] = x[n], rounded to even at 21 fraction bits
-//   The result is in Q2.21 (23 bits).
+// section: low += k2 band; high = x - low - band; y = w1 high + w2 band + w3 low; band += k1
+//   high; the sums are read at 24 fraction bits
+//   k1 = 3341977 * 2^-24
+//   k2 = 7469285 * 2^-26
+//   w1 = 1453 * 2^-18
+//   w2 = 0 * 2^0
+//   w3 = 1 * 2^0
+//   The result is in Q2.42 (44 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//   The loop takes 48 clocks.
+//   The states of the words that take turns go round in a ring of registers.
+//
+// output: y[n] = x[n], rounded down at 22 fraction bits
+//   The result is in Q2.22 (24 bits).
 module lock_in__iir (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-21
+  input  wire signed [24:0]  in_i,               // LSB = 2^-23
+  input  wire signed [24:0]  in_q,               // LSB = 2^-23
   output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-21
+  output wire signed [23:0]  out_i,              // LSB = 2^-22
+  output wire signed [23:0]  out_q               // LSB = 2^-22
 );
-  // section: the last inputs and results
-  reg  signed [22:0]  section_x0;
-  reg  signed [22:0]  section_x1;
-  reg  signed [22:0]  section_x2;
-  reg  signed [28:0]  section_y1;
-  reg  signed [28:0]  section_y2;
-  reg                 section_done;
-  wire signed [28:0]  section_y_rounded;
+  // the step counter
+  reg                 stepping;
+  reg                 step;
+  reg         [5:0]   stepping_in;
+  reg                 stepping_after47;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 1'b1;
   always @(posedge clk) begin
-    if (in_valid) begin
-      section_x0 <= in_data;
-      section_x1 <= section_x0;
-      section_x2 <= section_x1;
-    end
-    if (section_done) begin
-      section_y1 <= section_y_rounded;
-      section_y2 <= section_y1;
+    stepping_in <= stepping ? 6'd46 : (stepping_in - {5'd0, stepping_in != 6'd0});
+    stepping_after47 <= stepping_in == 6'd1;
+    stepping <= in_valid | (stepping_after47 & ~last_step);
+    steps_done <= stepping_after47 & last_step;
+    if (in_valid | stepping_after47) begin
+      step <= in_valid ? 1'b0 : (step + 1'b1);
     end
     if (rst) begin
-      section_x0 <= 23'd0;
-      section_x1 <= 23'd0;
-      section_x2 <= 23'd0;
-      section_y1 <= 29'd0;
-      section_y2 <= 29'd0;
+      stepping <= 1'b0;
+      stepping_in <= 6'd0;
+      stepping_after47 <= 1'b0;
+      steps_done <= 1'b0;
     end
   end
-  initial begin section_x0 = 0; section_x1 = 0; section_x2 = 0; section_y1 = 0; section_y2 = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after47 = 0; steps_done = 0; end
 
-  // section: a counter steps through the tables of operands and coefficients
-  reg         [4:0]   section_step;
-  reg                 section_running;
-  wire                section_goes_on;
-  reg  signed [17:0]  section_coefficient;
-  reg         [3:0]   section_choice;
-  reg  signed [22:0]  section_x0_d1;
-  reg         [3:0]   section_choice_d1;
-  reg  signed [22:0]  section_x1_d1;
-  reg  signed [22:0]  section_x2_d1;
-  reg  signed [28:0]  section_y1_d1;
-  reg  signed [28:0]  section_y2_d1;
-  wire signed [17:0]  section_operand0_0;
-  wire signed [17:0]  section_operand0_1;
-  wire signed [17:0]  section_operand0_2;
-  wire signed [17:0]  section_operand0_3;
-  wire signed [17:0]  section_operand1_0;
-  wire signed [17:0]  section_operand1_1;
-  wire signed [17:0]  section_operand2_0;
-  wire signed [17:0]  section_operand0_4;
-  reg  signed [17:0]  section_operand3_0;
-  reg  signed [17:0]  section_coefficient_d1;
-  reg  signed [17:0]  section_coefficient_d2;
-  reg  signed [34:0]  section_product;
-  reg                 section_running_d1;
-  reg                 section_running_d2;
-  reg                 section_running_d3;
-  reg                 section_running_d4;
-  reg  signed [17:0]  section_coefficient_rom [0:19];
-  reg         [3:0]   section_choice_rom [0:19];
-  assign section_goes_on = section_running & (section_step != 5'd19);
-  assign section_operand0_0 = section_choice_d1[0] ? {{12{section_x0_d1[22]}}, section_x0_d1[22:17]}
-      : {1'b0, section_x0_d1[16:0]};
-  assign section_operand0_1 = section_choice_d1[0] ? {{12{section_x1_d1[22]}}, section_x1_d1[22:17]}
-      : {1'b0, section_x1_d1[16:0]};
-  assign section_operand0_2 = section_choice_d1[0] ? {{12{section_x2_d1[22]}}, section_x2_d1[22:17]}
-      : {1'b0, section_x2_d1[16:0]};
-  assign section_operand0_3 = section_choice_d1[0] ? {{6{section_y1_d1[28]}}, section_y1_d1[28:17]}
-      : {1'b0, section_y1_d1[16:0]};
-  assign section_operand1_0 = section_choice_d1[1] ? section_operand0_1 : section_operand0_0;
-  assign section_operand1_1 = section_choice_d1[1] ? section_operand0_3 : section_operand0_2;
-  assign section_operand2_0 = section_choice_d1[2] ? section_operand1_1 : section_operand1_0;
-  assign section_operand0_4 = section_choice_d1[0] ? {{6{section_y2_d1[28]}}, section_y2_d1[28:17]}
-      : {1'b0, section_y2_d1[16:0]};
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [24:0]  turn_x;
+  reg                 turn_is_last;
   always @(posedge clk) begin
-    section_coefficient <= section_coefficient_rom[section_step];
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 1'b1;
+      turn_x <= step ? in_q : in_i;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+    end
   end
-  initial begin section_coefficient_rom[0] = -18'sd206; section_coefficient_rom[1] = 18'sd455;
-      section_coefficient_rom[2] = 18'sd90; section_coefficient_rom[3] = 18'sd181;
-      section_coefficient_rom[4] = 18'sd90; section_coefficient_rom[5] = 18'sd130354;
-      section_coefficient_rom[6] = -18'sd206; section_coefficient_rom[7] = 18'sd43219;
-      section_coefficient_rom[8] = 18'sd455; section_coefficient_rom[9] = 18'sd106416;
-      section_coefficient_rom[10] = 18'sd90; section_coefficient_rom[11] = 18'sd81760;
-      section_coefficient_rom[12] = 18'sd181; section_coefficient_rom[13] = 18'sd106416;
-      section_coefficient_rom[14] = 18'sd90; section_coefficient_rom[15] = 18'sd130354;
-      section_coefficient_rom[16] = 18'sd43219; section_coefficient_rom[17] = 18'sd106416;
-      section_coefficient_rom[18] = 18'sd81760; section_coefficient_rom[19] = 18'sd106416; end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
+
+  // section: the integrators
+  reg  signed [28:0]  section_band_sum;
+  reg  signed [29:0]  section_low_sum;
+  reg                 section_high_times_steps_done;
+  reg  signed [28:0]  section_band_sum_in1;
+  reg  signed [29:0]  section_low_sum_in1;
   always @(posedge clk) begin
-    section_choice <= section_choice_rom[section_step];
+    if (section_high_times_steps_done) begin
+      section_band_sum <= section_band_sum_in1;
+      section_low_sum <= section_low_sum_in1;
+    end
+    if (rst) begin
+      section_band_sum <= 29'd0;
+      section_low_sum <= 30'd0;
+    end
   end
-  initial begin section_choice_rom[0] = 4'd9; section_choice_rom[1] = 4'd7;
-      section_choice_rom[2] = 4'd5; section_choice_rom[3] = 4'd3; section_choice_rom[4] = 4'd1;
-      section_choice_rom[5] = 4'd9; section_choice_rom[6] = 4'd8; section_choice_rom[7] = 4'd7;
-      section_choice_rom[8] = 4'd6; section_choice_rom[9] = 4'd5; section_choice_rom[10] = 4'd4;
-      section_choice_rom[11] = 4'd3; section_choice_rom[12] = 4'd2; section_choice_rom[13] = 4'd1;
-      section_choice_rom[14] = 4'd0; section_choice_rom[15] = 4'd8; section_choice_rom[16] = 4'd6;
-      section_choice_rom[17] = 4'd4; section_choice_rom[18] = 4'd2; section_choice_rom[19] = 4'd0;
+  initial begin section_band_sum = 0; section_low_sum = 0; end
+
+  // section_band_times: the step counter
+  reg                 section_band_times_stepping;
+  reg         [4:0]   section_band_times_step;
+  wire                section_band_times_last_step;
+  reg                 section_band_times_steps_done;
+  assign section_band_times_last_step = section_band_times_step == 5'd22;
+  always @(posedge clk) begin
+    section_band_times_stepping <= turn_valid | (section_band_times_stepping &
+        ~section_band_times_last_step);
+    section_band_times_steps_done <= section_band_times_stepping & section_band_times_last_step;
+    if (turn_valid | section_band_times_stepping) begin
+      section_band_times_step <= turn_valid ? 5'd0 : (section_band_times_step + 5'd1);
+    end
+    if (rst) begin
+      section_band_times_stepping <= 1'b0;
+      section_band_times_steps_done <= 1'b0;
+    end
+  end
+  initial begin section_band_times_stepping = 0; section_band_times_step = 0;
+      section_band_times_steps_done = 0; end
+
+  // section_band_times: 23 steps of 1 clock, one after the other
+  reg  signed [25:0]  section_band_times_upper;
+  reg         [22:0]  section_band_times_lower;
+  wire signed [25:0]  section_band_times_x;
+  wire signed [26:0]  section_band_times_added;
+  wire signed [29:0]  section_low_next;
+  reg  signed [29:0]  section_low_next_d1;
+  assign section_band_times_x = section_band_sum[28:3];
+  assign section_band_times_added = {section_band_times_upper[25], section_band_times_upper} +
+      (section_band_times_lower[0] ? {section_band_times_x[25], section_band_times_x} : 27'd0);
+  assign section_low_next = section_low_sum +
+      {{3{section_band_times_upper[25]}}, section_band_times_upper, section_band_times_lower[22]};
+  always @(posedge clk) begin
+    if (section_band_times_stepping) begin
+      section_band_times_upper <= section_band_times_added[26:1];
+      section_band_times_lower <= {section_band_times_added[0], section_band_times_lower[22:1]};
+    end
+    if (turn_valid) begin
+      section_band_times_upper <= 26'd0;
+      section_band_times_lower <= 23'd7469285;
+    end
+    if (section_band_times_steps_done) begin
+      section_low_next_d1 <= section_low_next;
+    end
+  end
+  initial begin section_band_times_upper = 0; section_band_times_lower = 0; section_low_next_d1 = 0;
       end
+
+  // section: high is what the integrators have not caught up with
+  reg  signed [26:0]  section_high_part1;
+  reg  signed [26:0]  section_high;
   always @(posedge clk) begin
-    section_running <= in_valid | section_goes_on;
-    section_step <= section_goes_on ? (section_step + 5'd1) : 5'd0;
-    section_x0_d1 <= section_x0;
-    section_choice_d1 <= section_choice;
-    section_x1_d1 <= section_x1;
-    section_x2_d1 <= section_x2;
-    section_y1_d1 <= section_y1;
-    section_y2_d1 <= section_y2;
-    section_operand3_0 <= section_choice_d1[3] ? section_operand0_4 : section_operand2_0;
-    section_coefficient_d1 <= section_coefficient;
-    section_coefficient_d2 <= section_coefficient_d1;
-    section_product <= section_operand3_0 * section_coefficient_d2;
-    section_running_d1 <= section_running;
-    section_running_d2 <= section_running_d1;
-    section_running_d3 <= section_running_d2;
-    section_running_d4 <= section_running_d3;
-    if (rst) begin
-      section_step <= 5'd0;
-      section_running <= 1'b0;
-      section_running_d1 <= 1'b0;
-      section_running_d2 <= 1'b0;
-      section_running_d3 <= 1'b0;
-      section_running_d4 <= 1'b0;
+    if (turn_valid) begin
+      section_high_part1 <= {turn_x[24], turn_x, 1'b0} -
+          {section_band_sum[28], section_band_sum[28:3]};
+    end
+    if (section_band_times_steps_done) begin
+      section_high <= section_high_part1 - {section_low_next[29], section_low_next[29:4]};
     end
   end
-  initial begin section_step = 0; section_running = 0; section_x0_d1 = 0; section_choice_d1 = 0;
-      section_x1_d1 = 0; section_x2_d1 = 0; section_y1_d1 = 0; section_y2_d1 = 0;
-      section_operand3_0 = 0; section_coefficient_d1 = 0; section_coefficient_d2 = 0;
-      section_product = 0; section_running_d1 = 0; section_running_d2 = 0; section_running_d3 = 0;
-      section_running_d4 = 0; end
+  initial begin section_high_part1 = 0; section_high = 0; end
 
-  // section: the accumulator, which moves up by a limb when lighter products begin
-  reg                 section_moves_up;
-  reg  signed [53:0]  section_total;
-  reg                 section_first;
-  reg                 section_first_d1;
-  reg                 section_first_d2;
-  reg                 section_first_d3;
-  reg                 section_last;
-  reg                 section_last_d1;
-  reg                 section_last_d2;
-  reg                 section_last_d3;
-  reg                 section_moves_up_d1;
-  reg                 section_moves_up_d2;
-  reg                 section_moves_up_d3;
-  wire                section_y_round_up;
-  reg                 section_done_d1;
-  reg                 section_done_d2;
-  reg                 section_moves_up_rom [0:19];
-  assign section_y_round_up = section_total[24] & (section_total[25] | (|section_total[23:0]));
-  assign section_y_rounded = section_total[53:25] + {28'd0, section_y_round_up};
+  // section_high_times: the step counter
+  reg                 section_high_times_stepping;
+  reg         [4:0]   section_high_times_step;
+  wire                section_high_times_last_step;
+  assign section_high_times_last_step = section_high_times_step == 5'd21;
   always @(posedge clk) begin
-    section_moves_up <= section_moves_up_rom[section_step];
-  end
-  initial begin section_moves_up_rom[0] = 1'b0; section_moves_up_rom[1] = 1'b0;
-      section_moves_up_rom[2] = 1'b0; section_moves_up_rom[3] = 1'b0;
-      section_moves_up_rom[4] = 1'b0; section_moves_up_rom[5] = 1'b1;
-      section_moves_up_rom[6] = 1'b0; section_moves_up_rom[7] = 1'b0;
-      section_moves_up_rom[8] = 1'b0; section_moves_up_rom[9] = 1'b0;
-      section_moves_up_rom[10] = 1'b0; section_moves_up_rom[11] = 1'b0;
-      section_moves_up_rom[12] = 1'b0; section_moves_up_rom[13] = 1'b0;
-      section_moves_up_rom[14] = 1'b0; section_moves_up_rom[15] = 1'b1;
-      section_moves_up_rom[16] = 1'b0; section_moves_up_rom[17] = 1'b0;
-      section_moves_up_rom[18] = 1'b0; section_moves_up_rom[19] = 1'b0; end
-  always @(posedge clk) begin
-    section_first <= section_step == 5'd0;
-    section_first_d1 <= section_first;
-    section_first_d2 <= section_first_d1;
-    section_first_d3 <= section_first_d2;
-    section_last <= section_step == 5'd19;
-    section_last_d1 <= section_last;
-    section_last_d2 <= section_last_d1;
-    section_last_d3 <= section_last_d2;
-    section_moves_up_d1 <= section_moves_up;
-    section_moves_up_d2 <= section_moves_up_d1;
-    section_moves_up_d3 <= section_moves_up_d2;
-    section_done <= section_running_d4 & section_last_d3;
-    section_done_d1 <= section_done;
-    section_done_d2 <= section_done_d1;
-    if (section_running_d4) begin
-      section_total <= (+(*keep*) (section_first_d3 ? 54'd0 : section_moves_up_d3 ?
-          {section_total[36:0], 17'd0} : section_total)) +
-          {{19{section_product[34]}}, section_product};
+    section_high_times_stepping <= section_band_times_steps_done | (section_high_times_stepping &
+        ~section_high_times_last_step);
+    section_high_times_steps_done <= section_high_times_stepping & section_high_times_last_step;
+    if (section_band_times_steps_done | section_high_times_stepping) begin
+      section_high_times_step <= section_band_times_steps_done ? 5'd0 : (section_high_times_step +
+          5'd1);
     end
     if (rst) begin
-      section_total <= 54'd0;
-      section_done <= 1'b0;
-      section_done_d1 <= 1'b0;
-      section_done_d2 <= 1'b0;
+      section_high_times_stepping <= 1'b0;
+      section_high_times_steps_done <= 1'b0;
     end
   end
-  initial begin section_total = 0; section_done = 0; section_first = 0; section_first_d1 = 0;
-      section_first_d2 = 0; section_first_d3 = 0; section_last = 0; section_last_d1 = 0;
-      section_last_d2 = 0; section_last_d3 = 0; section_moves_up_d1 = 0; section_moves_up_d2 = 0;
-      section_moves_up_d3 = 0; section_done_d1 = 0; section_done_d2 = 0; end
+  initial begin section_high_times_stepping = 0; section_high_times_step = 0;
+      section_high_times_steps_done = 0; end
 
-  // output: round
-  wire                output_y_round_up;
-  reg  signed [22:0]  output_y_rounded;
-  assign output_y_round_up = section_y1[5] & (section_y1[6] | (|section_y1[4:0]));
+  // section_high_times: 22 steps of 1 clock, one after the other
+  reg  signed [26:0]  section_high_times_upper;
+  reg         [21:0]  section_high_times_lower;
+  wire signed [27:0]  section_high_times_added;
+  wire signed [28:0]  section_band_next;
+  assign section_high_times_added = {section_high_times_upper[26], section_high_times_upper} +
+      (section_high_times_lower[0] ? {section_high[26], section_high} : 28'd0);
+  assign section_band_next = section_band_sum +
+      {{2{section_high_times_upper[25]}}, section_high_times_upper[25:0], section_high_times_lower[21]};
   always @(posedge clk) begin
-    output_y_rounded <= section_y1[28:6] + {22'd0, output_y_round_up};
+    if (section_high_times_stepping) begin
+      section_high_times_upper <= section_high_times_added[27:1];
+      section_high_times_lower <= {section_high_times_added[0], section_high_times_lower[21:1]};
+    end
+    if (section_band_times_steps_done) begin
+      section_high_times_upper <= 27'd0;
+      section_high_times_lower <= 22'd3341977;
+    end
+    if (section_high_times_steps_done) begin
+      section_band_sum_in1 <= section_band_next;
+      section_low_sum_in1 <= section_low_next_d1;
+    end
+    if (rst) begin
+      section_band_sum_in1 <= 29'd0;
+      section_low_sum_in1 <= 30'd0;
+    end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin section_high_times_upper = 0; section_high_times_lower = 0;
+      section_band_sum_in1 = 0; section_low_sum_in1 = 0; end
+
+  // section_high_out_times: the step counter
+  reg                 section_high_out_times_stepping;
+  reg         [3:0]   section_high_out_times_step;
+  wire                section_high_out_times_last_step;
+  reg                 section_high_out_times_steps_done;
+  assign section_high_out_times_last_step = section_high_out_times_step == 4'd10;
+  always @(posedge clk) begin
+    section_high_out_times_stepping <= section_band_times_steps_done |
+        (section_high_out_times_stepping & ~section_high_out_times_last_step);
+    section_high_out_times_steps_done <= section_high_out_times_stepping &
+        section_high_out_times_last_step;
+    if (section_band_times_steps_done | section_high_out_times_stepping) begin
+      section_high_out_times_step <= section_band_times_steps_done ? 4'd0 :
+          (section_high_out_times_step + 4'd1);
+    end
+    if (rst) begin
+      section_high_out_times_stepping <= 1'b0;
+      section_high_out_times_steps_done <= 1'b0;
+    end
+  end
+  initial begin section_high_out_times_stepping = 0; section_high_out_times_step = 0;
+      section_high_out_times_steps_done = 0; end
+
+  // section_high_out_times: 11 steps of 1 clock, one after the other
+  reg  signed [26:0]  section_high_out_times_upper;
+  reg         [10:0]  section_high_out_times_lower;
+  wire signed [27:0]  section_high_out_times_added;
+  wire signed [43:0]  section_y;
+  assign section_high_out_times_added =
+      {section_high_out_times_upper[26], section_high_out_times_upper} +
+      (section_high_out_times_lower[0] ? {section_high[26], section_high} : 28'd0);
+  assign section_y = {{{7{section_high_out_times_upper[25]}}, section_high_out_times_upper[25:7]} +
+      section_low_next_d1[29:4], {section_high_out_times_upper[6:0], section_high_out_times_lower}};
+  always @(posedge clk) begin
+    if (section_high_out_times_stepping) begin
+      section_high_out_times_upper <= section_high_out_times_added[27:1];
+      section_high_out_times_lower <=
+          {section_high_out_times_added[0], section_high_out_times_lower[10:1]};
+    end
+    if (section_band_times_steps_done) begin
+      section_high_out_times_upper <= 27'd0;
+      section_high_out_times_lower <= 11'd1453;
+    end
+  end
+  initial begin section_high_out_times_upper = 0; section_high_out_times_lower = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [23:0]  y_of_turn0;
+  reg  signed [23:0]  y_of_turn1;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= section_high_out_times_steps_done & turn_is_last;
+    if (section_high_out_times_steps_done) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= section_y[43:20];
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = section_done_d2;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_i = y_of_turn0;
+  assign out_q = y_of_turn1;
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, section_y[19:0], steps_done};
 endmodule
 
 // Stage polar
-//   In: i in Q2.21 (23 bits), q in Q2.21 (23 bits)
-//   Out: amplitude in UQ2.16 (18 bits), phase in Q1.15 (16 bits), 19 clocks later
+//   In: i in Q2.22 (24 bits), q in Q2.22 (24 bits)
+//   Out: amplitude in UQ2.16 (18 bits), phase in Q1.15 (16 bits), 40 clocks later
+//   Beats come 38 clocks apart or more, and the inputs stay until the next is near.
 //
-// cordic: CORDIC in 18 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1048576, 619011, 327068, 166025, 83335, 41708, 20859, 10430, 5215, 2608, 1304, 652,
-//     326, 163, 81, 41, 20, 10, 5] * 2^-22 pi
-//   The result is in UQ2.26 (28 bits) and Q1.22 (23 bits).
-//   Each step has its own two adders. The phase never feeds back, so one small table stands for
-//     the angles of 4 steps.
+// cordic: CORDIC in 17 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [524288, 309505, 163534, 83012, 41667, 20854, 10430, 5215, 2608, 1304, 652, 326,
+//     163, 81, 41, 20, 10, 5] * 2^-21 pi
+//   The result is in UQ2.25 (27 bits) and Q1.21 (22 bits).
+//   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// length: y[n] = x[n], rounded to even at 19 fraction bits
-//   The result is in UQ2.19 (21 bits).
+// length: y[n] = x[n], rounded down at 20 fraction bits
+//   The result is in UQ2.20 (22 bits).
 //
 // gain: y[n] = 636751 * 2^-19 * x[n]
-//   The result is in UQ2.38 (40 bits).
+//   The result is in UQ2.39 (41 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
 // output: y[n] = x[n], rounded to even at 16 fraction bits
 //   The result is in UQ2.16 (18 bits).
@@ -1768,549 +2126,214 @@ module lock_in__polar (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_i,               // LSB = 2^-21
-  input  wire signed [22:0]  in_q,               // LSB = 2^-21
+  input  wire signed [23:0]  in_i,               // LSB = 2^-22
+  input  wire signed [23:0]  in_q,               // LSB = 2^-22
   output wire                out_valid,
   output wire        [17:0]  out_amplitude,      // LSB = 2^-16
   output wire signed [15:0]  out_phase           // LSB = 2^-15
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [22:0]  in_i_d1;
-  reg  signed [22:0]  in_i_d2;
-  reg  signed [22:0]  in_i_d3;
-  reg  signed [22:0]  in_i_d4;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
+  reg                 cordic_steps_done;
+  reg                 gain_x_times_steps_done;
   reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
+  reg                 in_valid_d2;
   always @(posedge clk) begin
-    in_i_d1 <= in_i;
-    in_i_d2 <= in_i_d1;
-    in_i_d3 <= in_i_d2;
-    in_i_d4 <= in_i_d3;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
+    in_valid_d3 <= gain_x_times_steps_done;
+    in_valid_d2 <= cordic_steps_done;
     if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
+      in_valid_d2 <= 1'b0;
     end
   end
-  initial begin in_i_d1 = 0; in_i_d2 = 0; in_i_d3 = 0; in_i_d4 = 0; in_valid_d1 = 0;
-      in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-      in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0;
-      in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0;
-      in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; end
+  initial begin in_valid_d3 = 0; in_valid_d2 = 0; end
 
   // cordic: fold the vector into the first quadrant
-  reg         [21:0]  cordic_q_size;
-  reg         [21:0]  cordic_i_size;
+  wire        [22:0]  cordic_i_size;
+  wire        [22:0]  cordic_q_size;
+  wire                cordic_mirrored0;
+  assign cordic_i_size = (in_i[22:0] ^ {23{in_i[23]}}) + {22'd0, in_i[23]};
+  assign cordic_q_size = (in_q[22:0] ^ {23{in_q[23]}}) + {22'd0, in_q[23]};
+  assign cordic_mirrored0 = in_i[23] ^ in_q[23];
+
+  // cordic: the step counter
+  reg                 cordic_stepping;
+  reg         [4:0]   cordic_step;
+  wire                cordic_last_step;
+  assign cordic_last_step = cordic_step == 5'd16;
   always @(posedge clk) begin
-    cordic_q_size <= in_q[22] ? (-in_q[21:0]) : in_q[21:0];
-    cordic_i_size <= in_i[22] ? (-in_i[21:0]) : in_i[21:0];
+    cordic_stepping <= in_valid | (cordic_stepping & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping & cordic_last_step;
+    if (in_valid | cordic_stepping) begin
+      cordic_step <= in_valid ? 5'd0 : (cordic_step + 5'd1);
+    end
+    if (rst) begin
+      cordic_stepping <= 1'b0;
+      cordic_steps_done <= 1'b0;
+    end
   end
-  initial begin cordic_q_size = 0; cordic_i_size = 0; end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_steps_done = 0; end
 
-  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
-  wire signed [27:0]  cordic_turned0;
-  reg         [26:0]  cordic_y0;
-  reg         [27:0]  cordic_x0;
-  assign cordic_turned0 = {1'b0, cordic_q_size, 5'd0} + ~{1'b0, cordic_i_size, 5'd0};
+  // cordic: 17 steps of 1 clock, one after the other
+  reg         [26:0]  cordic_x;
+  reg         [25:0]  cordic_y;
+  reg                 cordic_mirrored;
+  reg  signed [21:0]  cordic_angle;
+  wire        [26:0]  cordic_x_over2;
+  wire        [26:0]  cordic_x_over1;
+  wire        [26:0]  cordic_x_over0;
+  wire        [25:0]  cordic_y_over0_0;
+  wire        [19:0]  cordic_y_over0_1;
+  wire        [11:0]  cordic_y_over0_2;
+  wire        [3:0]   cordic_y_over0_3;
+  wire        [25:0]  cordic_y_over1_0;
+  wire        [25:0]  cordic_y_over2_0;
+  wire signed [28:0]  cordic_turned;
+  wire        [19:0]  cordic_turn0_0;
+  wire        [15:0]  cordic_turn0_1;
+  wire        [11:0]  cordic_turn0_2;
+  wire        [7:0]   cordic_turn0_3;
+  wire        [19:0]  cordic_turn1_0;
+  wire        [19:0]  cordic_turn2_0;
+  wire        [26:0]  cordic_grown;
+  wire        [25:0]  cordic_y_next;
+  wire signed [21:0]  cordic_angle_next;
+  wire                cordic_mirrors;
+  assign cordic_x_over2 = cordic_step[4] ? {16'd0, cordic_x[26:16]} : cordic_x;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x_over2[26:12]} :
+      {8'd0, cordic_x_over2[26:8]}) : cordic_step[2] ? {4'd0, cordic_x_over2[26:4]} :
+      cordic_x_over2;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[26:3]} :
+      {2'd0, cordic_x_over1[26:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[26:1]} :
+      cordic_x_over1;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[24:3]} :
+      {2'd0, cordic_y[25:2]}) : cordic_step[0] ? {1'b0, cordic_y[25:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[20:7]} :
+      {4'd0, cordic_y[21:6]}) : cordic_step[0] ? {2'd0, cordic_y[22:5]} : cordic_y[23:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[16:11]} :
+      {4'd0, cordic_y[17:10]}) : cordic_step[0] ? {2'd0, cordic_y[18:9]} : cordic_y[19:8];
+  assign cordic_y_over0_3 = cordic_step[1] ? 4'd0 : cordic_step[0] ? {2'd0, cordic_y[14:13]} :
+      cordic_y[15:12];
+  assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
+      {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
+  assign cordic_y_over2_0 = cordic_step[4] ? 26'd0 : cordic_y_over1_0;
+  assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+  assign cordic_turn0_0 = cordic_step[1] ? (cordic_step[0] ? 20'd83012 : 20'd163534) :
+      cordic_step[0] ? 20'd309505 : 20'd524288;
+  assign cordic_turn0_1 = cordic_step[1] ? (cordic_step[0] ? 16'd5215 : 16'd10430) : cordic_step[0]
+      ? 16'd20854 : 16'd41667;
+  assign cordic_turn0_2 = cordic_step[1] ? (cordic_step[0] ? 12'd326 : 12'd652) : cordic_step[0] ?
+      12'd1304 : 12'd2608;
+  assign cordic_turn0_3 = cordic_step[1] ? (cordic_step[0] ? 8'd20 : 8'd41) : cordic_step[0] ? 8'd81
+      : 8'd163;
+  assign cordic_turn1_0 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_turn0_3} :
+      {8'd0, cordic_turn0_2}) : cordic_step[2] ? {4'd0, cordic_turn0_1} : cordic_turn0_0;
+  assign cordic_turn2_0 = cordic_step[4] ? 20'd10 : cordic_turn1_0;
+  assign cordic_grown = cordic_x + {1'b0, cordic_y_over2_0};
+  assign cordic_y_next = cordic_turned[26:1] ^ {26{cordic_turned[28]}};
+  assign cordic_angle_next = (({2'd0, cordic_turn2_0} ^ {22{cordic_mirrored}}) + cordic_angle) +
+      {21'd0, cordic_mirrored};
+  assign cordic_mirrors = cordic_mirrored ^ cordic_turned[28];
   always @(posedge clk) begin
-    cordic_y0 <= cordic_turned0[26:0] ^ {27{cordic_turned0[27]}};
-    cordic_x0 <= {1'b0, cordic_i_size, 5'd0} + {1'b0, cordic_q_size, 5'd0};
+    if (cordic_stepping) begin
+      cordic_x <= cordic_grown;
+      cordic_y <= cordic_y_next;
+      cordic_angle <= cordic_angle_next;
+      cordic_mirrored <= cordic_mirrors;
+    end
+    if (in_valid) begin
+      cordic_x <= {1'b0, cordic_i_size, 3'd0};
+      cordic_y <= {cordic_q_size, 3'd0};
+      cordic_mirrored <= cordic_mirrored0;
+      cordic_angle <= {in_i[23], 21'd0};
+    end
   end
-  initial begin cordic_y0 = 0; cordic_x0 = 0; end
+  initial begin cordic_x = 0; cordic_y = 0; cordic_mirrored = 0; cordic_angle = 0; end
 
-  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
-  wire signed [27:0]  cordic_turned1;
-  reg         [26:0]  cordic_y1;
-  reg         [27:0]  cordic_x1;
-  assign cordic_turned1 = {1'b0, cordic_y0} + ~{1'b0, cordic_x0[27:1]};
-  always @(posedge clk) begin
-    cordic_y1 <= cordic_turned1[26:0] ^ {27{cordic_turned1[27]}};
-    cordic_x1 <= cordic_x0 + {2'd0, cordic_y0[26:1]};
-  end
-  initial begin cordic_y1 = 0; cordic_x1 = 0; end
-
-  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
-  wire signed [27:0]  cordic_turned2;
-  reg         [25:0]  cordic_y2;
-  reg         [27:0]  cordic_x2;
-  assign cordic_turned2 = {1'b0, cordic_y1} + ~{2'd0, cordic_x1[27:2]};
-  always @(posedge clk) begin
-    cordic_y2 <= cordic_turned2[25:0] ^ {26{cordic_turned2[27]}};
-    cordic_x2 <= cordic_x1 + {3'd0, cordic_y1[26:2]};
-  end
-  initial begin cordic_y2 = 0; cordic_x2 = 0; end
-
-  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
-  wire signed [26:0]  cordic_turned3;
-  reg         [24:0]  cordic_y3;
-  reg         [27:0]  cordic_x3;
-  assign cordic_turned3 = {1'b0, cordic_y2} + ~{2'd0, cordic_x2[27:3]};
-  always @(posedge clk) begin
-    cordic_y3 <= cordic_turned3[24:0] ^ {25{cordic_turned3[26]}};
-    cordic_x3 <= cordic_x2 + {5'd0, cordic_y2[25:3]};
-  end
-  initial begin cordic_y3 = 0; cordic_x3 = 0; end
-
-  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
-  wire signed [25:0]  cordic_turned4;
-  reg         [23:0]  cordic_y4;
-  reg         [27:0]  cordic_x4;
-  assign cordic_turned4 = {1'b0, cordic_y3} + ~{2'd0, cordic_x3[27:4]};
-  always @(posedge clk) begin
-    cordic_y4 <= cordic_turned4[23:0] ^ {24{cordic_turned4[25]}};
-    cordic_x4 <= cordic_x3 + {7'd0, cordic_y3[24:4]};
-  end
-  initial begin cordic_y4 = 0; cordic_x4 = 0; end
-
-  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
-  wire signed [24:0]  cordic_turned5;
-  reg         [22:0]  cordic_y5;
-  reg         [27:0]  cordic_x5;
-  assign cordic_turned5 = {1'b0, cordic_y4} + ~{2'd0, cordic_x4[27:5]};
-  always @(posedge clk) begin
-    cordic_y5 <= cordic_turned5[22:0] ^ {23{cordic_turned5[24]}};
-    cordic_x5 <= cordic_x4 + {9'd0, cordic_y4[23:5]};
-  end
-  initial begin cordic_y5 = 0; cordic_x5 = 0; end
-
-  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
-  wire signed [23:0]  cordic_turned6;
-  reg         [21:0]  cordic_y6;
-  reg         [27:0]  cordic_x6;
-  assign cordic_turned6 = {1'b0, cordic_y5} + ~{2'd0, cordic_x5[27:6]};
-  always @(posedge clk) begin
-    cordic_y6 <= cordic_turned6[21:0] ^ {22{cordic_turned6[23]}};
-    cordic_x6 <= cordic_x5 + {11'd0, cordic_y5[22:6]};
-  end
-  initial begin cordic_y6 = 0; cordic_x6 = 0; end
-
-  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
-  wire signed [22:0]  cordic_turned7;
-  reg         [20:0]  cordic_y7;
-  reg         [27:0]  cordic_x7;
-  assign cordic_turned7 = {1'b0, cordic_y6} + ~{2'd0, cordic_x6[27:7]};
-  always @(posedge clk) begin
-    cordic_y7 <= cordic_turned7[20:0] ^ {21{cordic_turned7[22]}};
-    cordic_x7 <= cordic_x6 + {13'd0, cordic_y6[21:7]};
-  end
-  initial begin cordic_y7 = 0; cordic_x7 = 0; end
-
-  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
-  wire signed [21:0]  cordic_turned8;
-  reg         [19:0]  cordic_y8;
-  reg         [27:0]  cordic_x8;
-  assign cordic_turned8 = {1'b0, cordic_y7} + ~{2'd0, cordic_x7[27:8]};
-  always @(posedge clk) begin
-    cordic_y8 <= cordic_turned8[19:0] ^ {20{cordic_turned8[21]}};
-    cordic_x8 <= cordic_x7 + {15'd0, cordic_y7[20:8]};
-  end
-  initial begin cordic_y8 = 0; cordic_x8 = 0; end
-
-  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
-  wire signed [20:0]  cordic_turned9;
-  reg         [18:0]  cordic_y9;
-  reg         [27:0]  cordic_x9;
-  assign cordic_turned9 = {1'b0, cordic_y8} + ~{2'd0, cordic_x8[27:9]};
-  always @(posedge clk) begin
-    cordic_y9 <= cordic_turned9[18:0] ^ {19{cordic_turned9[20]}};
-    cordic_x9 <= cordic_x8 + {17'd0, cordic_y8[19:9]};
-  end
-  initial begin cordic_y9 = 0; cordic_x9 = 0; end
-
-  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
-  wire signed [19:0]  cordic_turned10;
-  wire        [17:0]  cordic_y10;
-  wire        [27:0]  cordic_x10;
-  reg         [27:0]  cordic_x10_d1;
-  reg         [17:0]  cordic_y10_d1;
-  assign cordic_turned10 = {1'b0, cordic_y9} + ~{2'd0, cordic_x9[27:10]};
-  assign cordic_y10 = cordic_turned10[17:0] ^ {18{cordic_turned10[19]}};
-  assign cordic_x10 = cordic_x9 + {19'd0, cordic_y9[18:10]};
-  always @(posedge clk) begin
-    cordic_x10_d1 <= cordic_x10;
-    cordic_y10_d1 <= cordic_y10;
-  end
-  initial begin cordic_x10_d1 = 0; cordic_y10_d1 = 0; end
-
-  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
-  reg  signed [18:0]  cordic_turned11;
-  wire        [16:0]  cordic_y11;
-  wire        [27:0]  cordic_x11;
-  assign cordic_y11 = cordic_turned11[16:0] ^ {17{cordic_turned11[18]}};
-  assign cordic_x11 = cordic_x10_d1 + {21'd0, cordic_y10_d1[17:11]};
-  always @(posedge clk) begin
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10[27:11]};
-  end
-  initial begin cordic_turned11 = 0; end
-
-  // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
-  reg  signed [17:0]  cordic_turned12;
-  wire        [15:0]  cordic_y12;
-  reg         [27:0]  cordic_x12;
-  assign cordic_y12 = cordic_turned12[15:0] ^ {16{cordic_turned12[17]}};
-  always @(posedge clk) begin
-    cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11[27:12]};
-    cordic_x12 <= cordic_x11 + {23'd0, cordic_y11[16:12]};
-  end
-  initial begin cordic_turned12 = 0; cordic_x12 = 0; end
-
-  // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
-  wire signed [16:0]  cordic_turned13;
-  reg         [14:0]  cordic_y13;
-  reg         [27:0]  cordic_x13;
-  assign cordic_turned13 = {1'b0, cordic_y12} + ~{2'd0, cordic_x12[27:13]};
-  always @(posedge clk) begin
-    cordic_y13 <= cordic_turned13[14:0] ^ {15{cordic_turned13[16]}};
-    cordic_x13 <= cordic_x12 + {25'd0, cordic_y12[15:13]};
-  end
-  initial begin cordic_y13 = 0; cordic_x13 = 0; end
-
-  // cordic: step 14 turns by atan(2^-14), and mirrors y if it passed zero
-  wire signed [15:0]  cordic_turned14;
-  wire        [13:0]  cordic_y14;
-  wire        [27:0]  cordic_x14;
-  reg         [27:0]  cordic_x14_d1;
-  reg         [27:0]  cordic_x14_d2;
-  assign cordic_turned14 = {1'b0, cordic_y13} + ~{2'd0, cordic_x13[27:14]};
-  assign cordic_y14 = cordic_turned14[13:0] ^ {14{cordic_turned14[15]}};
-  assign cordic_x14 = cordic_x13 + {27'd0, cordic_y13[14]};
-  always @(posedge clk) begin
-    cordic_x14_d1 <= cordic_x14;
-    cordic_x14_d2 <= cordic_x14_d1;
-  end
-  initial begin cordic_x14_d1 = 0; cordic_x14_d2 = 0; end
-
-  // cordic: step 15 turns by atan(2^-15), and mirrors y if it passed zero
-  reg  signed [14:0]  cordic_turned15;
-  wire        [12:0]  cordic_y15;
-  assign cordic_y15 = cordic_turned15[12:0] ^ {13{cordic_turned15[14]}};
-  always @(posedge clk) begin
-    cordic_turned15 <= {1'b0, cordic_y14} + ~{2'd0, cordic_x14[27:15]};
-  end
-  initial begin cordic_turned15 = 0; end
-
-  // cordic: step 16 turns by atan(2^-16), and mirrors y if it passed zero
-  wire signed [13:0]  cordic_turned16;
-  reg         [11:0]  cordic_y16;
-  assign cordic_turned16 = {1'b0, cordic_y15} + ~{2'd0, cordic_x14_d1[27:16]};
-  always @(posedge clk) begin
-    cordic_y16 <= cordic_turned16[11:0] ^ {12{cordic_turned16[13]}};
-  end
-  initial begin cordic_y16 = 0; end
-
-  // cordic: step 17 turns by atan(2^-17), and mirrors y if it passed zero
-  wire signed [12:0]  cordic_turned17;
-  assign cordic_turned17 = {1'b0, cordic_y16} + ~{2'd0, cordic_x14_d2[27:17]};
-
-  // cordic: the phase, from the directions of all steps; 0 for the zero vector
-  reg                 cordic_mirrored0;
-  reg                 cordic_mirrored1;
-  reg                 cordic_mirrored2;
-  reg                 cordic_mirrored3_2;
-  reg                 cordic_mirrored4;
-  reg                 cordic_mirrored5;
-  reg                 cordic_mirrored6;
-  reg                 cordic_mirrored7_2;
-  reg                 cordic_mirrored8;
-  reg                 cordic_mirrored9;
-  reg                 cordic_mirrored10;
-  reg                 cordic_mirrored11_2;
-  reg                 cordic_mirrored12;
-  wire                cordic_mirrored13;
-  reg                 cordic_mirrored14;
-  reg                 cordic_mirrored15;
-  wire                cordic_mirrored16;
-  reg                 cordic_mirrored17;
-  reg                 cordic_mirrored0_d1;
-  reg                 cordic_mirrored0_d2;
-  reg                 cordic_mirrored1_d1;
-  wire                cordic_mirrored3;
-  reg                 cordic_mirrored4_d1;
-  reg                 cordic_mirrored4_d2;
-  reg                 cordic_mirrored5_d1;
-  wire                cordic_mirrored7;
-  reg                 cordic_mirrored8_d1;
-  reg                 cordic_mirrored8_d2;
-  reg                 cordic_mirrored9_d1;
-  wire                cordic_mirrored11;
-  reg                 cordic_mirrored12_d1;
-  reg                 cordic_mirrored13_d1;
-  wire                cordic_mirrored15_2;
-  reg                 cordic_mirrored16_d1;
-  wire                cordic_mirrored18;
-  reg  signed [22:0]  cordic_angles0;
-  reg  signed [22:0]  cordic_angle_part1;
-  reg  signed [22:0]  cordic_angle_part1_d1;
-  reg  signed [22:0]  cordic_angle_part1_d2;
-  reg  signed [22:0]  cordic_angle_part1_d3;
-  reg  signed [18:0]  cordic_angles4;
-  reg  signed [22:0]  cordic_angle_part2;
-  reg  signed [22:0]  cordic_angle_part2_d1;
-  reg  signed [22:0]  cordic_angle_part2_d2;
-  reg  signed [22:0]  cordic_angle_part2_d3;
-  reg  signed [14:0]  cordic_angles8;
-  reg  signed [22:0]  cordic_angle_part3;
-  reg  signed [22:0]  cordic_angle_part3_d1;
-  reg  signed [22:0]  cordic_angle_part3_d2;
-  reg  signed [10:0]  cordic_angles12;
-  reg  signed [22:0]  cordic_angle_part4;
-  reg  signed [22:0]  cordic_angle_part4_d1;
-  reg  signed [6:0]   cordic_angles16;
-  wire signed [22:0]  cordic_angle;
+  // cordic: the phase, with half of what the steps left over; 0 for the zero vector
+  wire signed [3:0]   cordic_last_turn;
+  wire signed [21:0]  cordic_angle_2;
   reg                 cordic_empty;
-  reg                 cordic_empty_d1;
-  reg                 cordic_empty_d2;
-  reg                 cordic_empty_d3;
-  reg                 cordic_empty_d4;
-  reg                 cordic_empty_d5;
-  reg                 cordic_empty_d6;
-  reg                 cordic_empty_d7;
-  reg                 cordic_empty_d8;
-  reg                 cordic_empty_d9;
-  reg                 cordic_empty_d10;
-  reg                 cordic_empty_d11;
-  reg                 cordic_empty_d12;
-  reg                 cordic_empty_d13;
-  reg                 cordic_empty_d14;
-  reg                 cordic_empty_d15;
-  reg                 cordic_empty_d16;
-  wire signed [22:0]  cordic_phase;
-  reg  signed [22:0]  cordic_phase_d1;
-  assign cordic_mirrored13 = cordic_mirrored12 ^ cordic_turned12[17];
-  assign cordic_mirrored16 = cordic_mirrored15 ^ cordic_turned15[14];
-  assign cordic_mirrored3 = cordic_mirrored2 ^ cordic_turned2[27];
-  assign cordic_mirrored7 = cordic_mirrored6 ^ cordic_turned6[23];
-  assign cordic_mirrored11 = cordic_mirrored10 ^ cordic_turned10[19];
-  assign cordic_mirrored15_2 = cordic_mirrored14 ^ cordic_turned14[15];
-  assign cordic_mirrored18 = cordic_mirrored17 ^ cordic_turned17[12];
-  assign cordic_angle = cordic_angle_part4_d1 + {{16{cordic_angles16[6]}}, cordic_angles16};
-  assign cordic_phase = cordic_empty_d16 ? 23'd0 : cordic_angle;
+  reg  signed [21:0]  cordic_phase;
+  assign cordic_last_turn = cordic_mirrored ? (-4'd5) : 4'd5;
+  assign cordic_angle_2 = cordic_angle + {{18{cordic_last_turn[3]}}, cordic_last_turn};
   always @(posedge clk) begin
-    cordic_mirrored0 <= in_i[22] ^ in_q[22];
-    cordic_mirrored1 <= cordic_mirrored0 ^ cordic_turned0[27];
-    cordic_mirrored2 <= cordic_mirrored1 ^ cordic_turned1[27];
-    cordic_mirrored3_2 <= cordic_mirrored2 ^ cordic_turned2[27];
-    cordic_mirrored4 <= cordic_mirrored3_2 ^ cordic_turned3[26];
-    cordic_mirrored5 <= cordic_mirrored4 ^ cordic_turned4[25];
-    cordic_mirrored6 <= cordic_mirrored5 ^ cordic_turned5[24];
-    cordic_mirrored7_2 <= cordic_mirrored6 ^ cordic_turned6[23];
-    cordic_mirrored8 <= cordic_mirrored7_2 ^ cordic_turned7[22];
-    cordic_mirrored9 <= cordic_mirrored8 ^ cordic_turned8[21];
-    cordic_mirrored10 <= cordic_mirrored9 ^ cordic_turned9[20];
-    cordic_mirrored11_2 <= cordic_mirrored10 ^ cordic_turned10[19];
-    cordic_mirrored12 <= cordic_mirrored11_2 ^ cordic_turned11[18];
-    cordic_mirrored14 <= cordic_mirrored13 ^ cordic_turned13[16];
-    cordic_mirrored15 <= cordic_mirrored14 ^ cordic_turned14[15];
-    cordic_mirrored17 <= cordic_mirrored16 ^ cordic_turned16[13];
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
-    cordic_mirrored1_d1 <= cordic_mirrored1;
-    cordic_mirrored4_d1 <= cordic_mirrored4;
-    cordic_mirrored4_d2 <= cordic_mirrored4_d1;
-    cordic_mirrored5_d1 <= cordic_mirrored5;
-    cordic_mirrored8_d1 <= cordic_mirrored8;
-    cordic_mirrored8_d2 <= cordic_mirrored8_d1;
-    cordic_mirrored9_d1 <= cordic_mirrored9;
-    cordic_mirrored12_d1 <= cordic_mirrored12;
-    cordic_mirrored13_d1 <= cordic_mirrored13;
-    cordic_mirrored16_d1 <= cordic_mirrored16;
-    cordic_angles0 <= cordic_mirrored0_d2 ? (cordic_mirrored1_d1 ? (cordic_mirrored2 ?
-        (cordic_mirrored3 ? (-23'd2160680) : (-23'd1828630)) : cordic_mirrored3 ? (-23'd1506544) :
-        (-23'd1174494)) : cordic_mirrored2 ? (cordic_mirrored3 ? (-23'd922658) : (-23'd590608)) :
-        cordic_mirrored3 ? (-23'd268522) : 23'd63528) : cordic_mirrored1_d1 ? (cordic_mirrored2 ?
-        (cordic_mirrored3 ? (-23'd63528) : 23'd268522) : cordic_mirrored3 ? 23'd590608 : 23'd922658)
-        : cordic_mirrored2 ? (cordic_mirrored3 ? 23'd1174494 : 23'd1506544) : cordic_mirrored3 ?
-        23'd1828630 : 23'd2160680;
-    cordic_angle_part1 <= {cordic_angles0[22] + in_i_d4[22], cordic_angles0[21:0]};
-    cordic_angle_part1_d1 <= cordic_angle_part1;
-    cordic_angle_part1_d2 <= cordic_angle_part1_d1;
-    cordic_angle_part1_d3 <= cordic_angle_part1_d2;
-    cordic_angles4 <= cordic_mirrored4_d2 ? (cordic_mirrored5_d1 ? (cordic_mirrored6 ?
-        (cordic_mirrored7 ? (-19'd156332) : (-19'd135472)) : cordic_mirrored7 ? (-19'd114614) :
-        (-19'd93754)) : cordic_mirrored6 ? (cordic_mirrored7 ? (-19'd72916) : (-19'd52056)) :
-        cordic_mirrored7 ? (-19'd31198) : (-19'd10338)) : cordic_mirrored5_d1 ? (cordic_mirrored6 ?
-        (cordic_mirrored7 ? 19'd10338 : 19'd31198) : cordic_mirrored7 ? 19'd52056 : 19'd72916) :
-        cordic_mirrored6 ? (cordic_mirrored7 ? 19'd93754 : 19'd114614) : cordic_mirrored7 ?
-        19'd135472 : 19'd156332;
-    cordic_angle_part2 <= cordic_angle_part1_d3 + {{4{cordic_angles4[18]}}, cordic_angles4};
-    cordic_angle_part2_d1 <= cordic_angle_part2;
-    cordic_angle_part2_d2 <= cordic_angle_part2_d1;
-    cordic_angle_part2_d3 <= cordic_angle_part2_d2;
-    cordic_angles8 <= cordic_mirrored8_d2 ? (cordic_mirrored9_d1 ? (cordic_mirrored10 ?
-        (cordic_mirrored11 ? (-15'd9779) : (-15'd8475)) : cordic_mirrored11 ? (-15'd7171) :
-        (-15'd5867)) : cordic_mirrored10 ? (cordic_mirrored11 ? (-15'd4563) : (-15'd3259)) :
-        cordic_mirrored11 ? (-15'd1955) : (-15'd651)) : cordic_mirrored9_d1 ? (cordic_mirrored10 ?
-        (cordic_mirrored11 ? 15'd651 : 15'd1955) : cordic_mirrored11 ? 15'd3259 : 15'd4563) :
-        cordic_mirrored10 ? (cordic_mirrored11 ? 15'd5867 : 15'd7171) : cordic_mirrored11 ? 15'd8475
-        : 15'd9779;
-    cordic_angle_part3 <= cordic_angle_part2_d3 + {{8{cordic_angles8[14]}}, cordic_angles8};
-    cordic_angle_part3_d1 <= cordic_angle_part3;
-    cordic_angle_part3_d2 <= cordic_angle_part3_d1;
-    cordic_angles12 <= cordic_mirrored12_d1 ? (cordic_mirrored13_d1 ? (cordic_mirrored14 ?
-        (cordic_mirrored15_2 ? (-11'd611) : (-11'd529)) : cordic_mirrored15_2 ? (-11'd449) :
-        (-11'd367)) : cordic_mirrored14 ? (cordic_mirrored15_2 ? (-11'd285) : (-11'd203)) :
-        cordic_mirrored15_2 ? (-11'd123) : (-11'd41)) : cordic_mirrored13_d1 ? (cordic_mirrored14 ?
-        (cordic_mirrored15_2 ? 11'd41 : 11'd123) : cordic_mirrored15_2 ? 11'd203 : 11'd285) :
-        cordic_mirrored14 ? (cordic_mirrored15_2 ? 11'd367 : 11'd449) : cordic_mirrored15_2 ?
-        11'd529 : 11'd611;
-    cordic_angle_part4 <= cordic_angle_part3_d2 + {{12{cordic_angles12[10]}}, cordic_angles12};
-    cordic_angle_part4_d1 <= cordic_angle_part4;
-    cordic_angles16 <= cordic_mirrored16_d1 ? (cordic_mirrored17 ? (cordic_mirrored18 ? (-7'd35) :
-        (-7'd25)) : cordic_mirrored18 ? (-7'd15) : (-7'd5)) : cordic_mirrored17 ? (cordic_mirrored18
-        ? 7'd5 : 7'd15) : cordic_mirrored18 ? 7'd25 : 7'd35;
-    cordic_empty <= (in_i == 23'sd0) & (in_q == 23'sd0);
-    cordic_empty_d1 <= cordic_empty;
-    cordic_empty_d2 <= cordic_empty_d1;
-    cordic_empty_d3 <= cordic_empty_d2;
-    cordic_empty_d4 <= cordic_empty_d3;
-    cordic_empty_d5 <= cordic_empty_d4;
-    cordic_empty_d6 <= cordic_empty_d5;
-    cordic_empty_d7 <= cordic_empty_d6;
-    cordic_empty_d8 <= cordic_empty_d7;
-    cordic_empty_d9 <= cordic_empty_d8;
-    cordic_empty_d10 <= cordic_empty_d9;
-    cordic_empty_d11 <= cordic_empty_d10;
-    cordic_empty_d12 <= cordic_empty_d11;
-    cordic_empty_d13 <= cordic_empty_d12;
-    cordic_empty_d14 <= cordic_empty_d13;
-    cordic_empty_d15 <= cordic_empty_d14;
-    cordic_empty_d16 <= cordic_empty_d15;
-    cordic_phase_d1 <= cordic_phase;
+    cordic_phase <= cordic_empty ? 22'd0 : cordic_angle_2;
+    if (in_valid) begin
+      cordic_empty <= (in_i == 24'sd0) & (in_q == 24'sd0);
+    end
   end
-  initial begin cordic_mirrored0 = 0; cordic_mirrored1 = 0; cordic_mirrored2 = 0;
-      cordic_mirrored3_2 = 0; cordic_mirrored4 = 0; cordic_mirrored5 = 0; cordic_mirrored6 = 0;
-      cordic_mirrored7_2 = 0; cordic_mirrored8 = 0; cordic_mirrored9 = 0; cordic_mirrored10 = 0;
-      cordic_mirrored11_2 = 0; cordic_mirrored12 = 0; cordic_mirrored14 = 0; cordic_mirrored15 = 0;
-      cordic_mirrored17 = 0; cordic_mirrored0_d1 = 0; cordic_mirrored0_d2 = 0;
-      cordic_mirrored1_d1 = 0; cordic_mirrored4_d1 = 0; cordic_mirrored4_d2 = 0;
-      cordic_mirrored5_d1 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored8_d2 = 0;
-      cordic_mirrored9_d1 = 0; cordic_mirrored12_d1 = 0; cordic_mirrored13_d1 = 0;
-      cordic_mirrored16_d1 = 0; cordic_angles0 = 0; cordic_angle_part1 = 0;
-      cordic_angle_part1_d1 = 0; cordic_angle_part1_d2 = 0; cordic_angle_part1_d3 = 0;
-      cordic_angles4 = 0; cordic_angle_part2 = 0; cordic_angle_part2_d1 = 0;
-      cordic_angle_part2_d2 = 0; cordic_angle_part2_d3 = 0; cordic_angles8 = 0;
-      cordic_angle_part3 = 0; cordic_angle_part3_d1 = 0; cordic_angle_part3_d2 = 0;
-      cordic_angles12 = 0; cordic_angle_part4 = 0; cordic_angle_part4_d1 = 0; cordic_angles16 = 0;
-      cordic_empty = 0; cordic_empty_d1 = 0; cordic_empty_d2 = 0; cordic_empty_d3 = 0;
-      cordic_empty_d4 = 0; cordic_empty_d5 = 0; cordic_empty_d6 = 0; cordic_empty_d7 = 0;
-      cordic_empty_d8 = 0; cordic_empty_d9 = 0; cordic_empty_d10 = 0; cordic_empty_d11 = 0;
-      cordic_empty_d12 = 0; cordic_empty_d13 = 0; cordic_empty_d14 = 0; cordic_empty_d15 = 0;
-      cordic_empty_d16 = 0; cordic_phase_d1 = 0; end
+  initial begin cordic_empty = 0; cordic_phase = 0; end
 
-  // length: round
-  reg                 length_y_round_up;
-  wire        [20:0]  length_y_rounded;
-  assign length_y_rounded = cordic_x14_d1[27:7] + {20'd0, length_y_round_up};
+  // gain_x_times: the step counter
+  reg                 gain_x_times_stepping;
+  reg         [4:0]   gain_x_times_step;
+  wire                gain_x_times_last_step;
+  assign gain_x_times_last_step = gain_x_times_step == 5'd19;
   always @(posedge clk) begin
-    length_y_round_up <= cordic_x14[6] & (cordic_x14[7] | (|cordic_x14[5:0]));
+    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
+    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
+    if (cordic_steps_done | gain_x_times_stepping) begin
+      gain_x_times_step <= cordic_steps_done ? 5'd0 : (gain_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      gain_x_times_stepping <= 1'b0;
+      gain_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin length_y_round_up = 0; end
+  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
 
-  // gain: the multiples of x; a sign or a power of two costs no logic
-  reg         [21:0]  gain_x_times_3;
-  reg         [24:0]  gain_x_times_15;
-  reg         [22:0]  gain_x_times_5;
-  reg         [23:0]  gain_x_times_9;
-  reg         [28:0]  gain_x_times_311;
-  reg         [27:0]  gain_x_times_177;
-  reg         [39:0]  gain_x_times_636751;
+  // gain_x_times: 20 steps of 1 clock, one after the other
+  reg         [21:0]  gain_x_times_upper;
+  reg         [19:0]  gain_x_times_lower;
+  wire        [21:0]  gain_x_times_x;
+  wire        [22:0]  gain_x_times_added;
+  assign gain_x_times_x = cordic_x[26:5];
+  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
+      {1'b0, gain_x_times_x} : 23'd0);
   always @(posedge clk) begin
-    gain_x_times_3 <= {length_y_rounded[19:0], 2'd0} - {1'b0, length_y_rounded};
-    gain_x_times_15 <= {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
-    gain_x_times_5 <= {{2'd0, length_y_rounded[20:2]} + length_y_rounded, length_y_rounded[1:0]};
-    gain_x_times_9 <= {{3'd0, length_y_rounded[20:3]} + length_y_rounded, length_y_rounded[2:0]};
-    gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
-    gain_x_times_177 <= {gain_x_times_3, 6'd0} - {3'd0, gain_x_times_15};
-    gain_x_times_636751 <= {gain_x_times_311, 11'd0} - {12'd0, gain_x_times_177};
+    if (gain_x_times_stepping) begin
+      gain_x_times_upper <= gain_x_times_added[22:1];
+      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[19:1]};
+    end
+    if (cordic_steps_done) begin
+      gain_x_times_upper <= 22'd0;
+      gain_x_times_lower <= 20'd636751;
+    end
   end
-  initial begin gain_x_times_3 = 0; gain_x_times_15 = 0; gain_x_times_5 = 0; gain_x_times_9 = 0;
-      gain_x_times_311 = 0; gain_x_times_177 = 0; gain_x_times_636751 = 0; end
+  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
 
   // output: round
   wire                output_y_round_up;
   reg         [17:0]  output_y_rounded;
-  assign output_y_round_up = gain_x_times_636751[21] & (gain_x_times_636751[22] |
-      (|gain_x_times_636751[20:0]));
+  assign output_y_round_up = gain_x_times_upper[2] & (gain_x_times_upper[3] |
+      (|{gain_x_times_upper[1:0], gain_x_times_lower}));
   always @(posedge clk) begin
-    output_y_rounded <= gain_x_times_636751[39:22] + {17'd0, output_y_round_up};
+    if (gain_x_times_steps_done) begin
+      output_y_rounded <= gain_x_times_upper[20:3] + {17'd0, output_y_round_up};
+    end
   end
   initial begin output_y_rounded = 0; end
 
   // phase: round and wrap
-  reg                 phase_y_round_up;
+  wire                phase_y_round_up;
   reg  signed [15:0]  phase_y_wrapped;
   wire signed [16:0]  phase_y_rounded;
-  assign phase_y_rounded = {cordic_phase_d1[22], cordic_phase_d1[22:7]} + {16'd0, phase_y_round_up};
+  assign phase_y_round_up = cordic_phase[5] & (cordic_phase[6] | (|cordic_phase[4:0]));
+  assign phase_y_rounded = {cordic_phase[21], cordic_phase[21:6]} + {16'd0, phase_y_round_up};
   always @(posedge clk) begin
-    phase_y_round_up <= cordic_phase[6] & (cordic_phase[7] | (|cordic_phase[5:0]));
-    phase_y_wrapped <= phase_y_rounded[15:0];
+    if (in_valid_d2) begin
+      phase_y_wrapped <= phase_y_rounded[15:0];
+    end
   end
-  initial begin phase_y_round_up = 0; phase_y_wrapped = 0; end
+  initial begin phase_y_wrapped = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d19;
+  assign out_valid = in_valid_d3;
   assign out_amplitude = output_y_rounded;
   assign out_phase = phase_y_wrapped;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned2[26], cordic_turned3[25], cordic_turned4[24],
-      cordic_turned5[23], cordic_turned6[22], cordic_turned7[21], cordic_turned8[20],
-      cordic_turned9[19], cordic_turned10[18], cordic_turned13[15], cordic_turned14[14],
-      cordic_turned16[12], cordic_turned17[11:0], phase_y_rounded[16], cordic_y10_d1[10:0],
-      cordic_turned11[17], cordic_turned12[16], cordic_turned15[13], cordic_x14_d2[16:0],
-      cordic_phase_d1[6:0], in_i_d4[21:0]};
+  wire unused = &{1'b0, cordic_turned[0], cordic_turned[27], phase_y_rounded[16]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

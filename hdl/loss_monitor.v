@@ -19,7 +19,7 @@
 //   s_axis_tdata[331:312]  x, channel 13, lane 0: UQ20.0 (20 bits)
 //   s_axis_tdata[355:336]  x, channel 14, lane 0: UQ20.0 (20 bits)
 //   s_axis_tdata[379:360]  x, channel 15, lane 0: UQ20.0 (20 bits)
-// Output fast, at 25 kHz, 5 clocks late:
+// Output fast, at 25 kHz, 4 clocks late:
 //   m_axis_fast_tdata[0:0] flag, channel 0, lane 0: UQ1.0 (1 bit)
 //   m_axis_fast_tdata[8:8] flag, channel 1, lane 0: UQ1.0 (1 bit)
 //   m_axis_fast_tdata[16:16] flag, channel 2, lane 0: UQ1.0 (1 bit)
@@ -53,7 +53,7 @@
 //   m_axis_medium_tdata[104:104] flag, channel 13, lane 0: UQ1.0 (1 bit)
 //   m_axis_medium_tdata[112:112] flag, channel 14, lane 0: UQ1.0 (1 bit)
 //   m_axis_medium_tdata[120:120] flag, channel 15, lane 0: UQ1.0 (1 bit)
-// Output slow, at 390.625 Hz, 9 clocks late:
+// Output slow, at 390.625 Hz, 7 clocks late:
 //   m_axis_slow_tdata[0:0] flag, channel 0, lane 0: UQ1.0 (1 bit)
 //   m_axis_slow_tdata[8:8] flag, channel 1, lane 0: UQ1.0 (1 bit)
 //   m_axis_slow_tdata[16:16] flag, channel 2, lane 0: UQ1.0 (1 bit)
@@ -70,7 +70,7 @@
 //   m_axis_slow_tdata[104:104] flag, channel 13, lane 0: UQ1.0 (1 bit)
 //   m_axis_slow_tdata[112:112] flag, channel 14, lane 0: UQ1.0 (1 bit)
 //   m_axis_slow_tdata[120:120] flag, channel 15, lane 0: UQ1.0 (1 bit)
-// Output loss, at 390.625 Hz, 7 clocks late:
+// Output loss, at 390.625 Hz, 5 clocks late:
 //   m_axis_loss_tdata[23:0] x, channel 0, lane 0: UQ20.4 (24 bits)
 //   m_axis_loss_tdata[47:24] x, channel 1, lane 0: UQ20.4 (24 bits)
 //   m_axis_loss_tdata[71:48] x, channel 2, lane 0: UQ20.4 (24 bits)
@@ -89,14 +89,14 @@
 //   m_axis_loss_tdata[383:360] x, channel 15, lane 0: UQ20.4 (24 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 9 clocks.
+// Latency: 7 clocks.
 // Error bound of fast.flag, against real arithmetic: 0.000 LSB.
 // Error bound of medium.flag, against real arithmetic: 0.000 LSB.
 // Error bound of slow.flag, against real arithmetic: 0.000 LSB.
 // Error bound of loss.x, against real arithmetic: 0.751 LSB.
 // The bound holds while the ideal value is more than 0.5 from its limit at fast_limit_compare, at
 //   every sample since reset.
-// The bound holds while the ideal value is more than 0.927875 from its limit at
+// The bound holds while the ideal value is more than 0.923875 from its limit at
 //   medium_limit_compare, at every sample since reset.
 // The bound holds while the ideal value is more than 0.0468751 from its limit at
 //   slow_limit_compare, at every sample since reset.
@@ -209,8 +209,6 @@ module loss_monitor (
   reg                 clear_d3;
   reg                 clear_d4;
   reg                 clear_d5;
-  reg                 clear_d6;
-  reg                 clear_d7;
   reg                 commit_d1;
   reg                 commit_d2;
   reg                 commit_d3;
@@ -218,10 +216,8 @@ module loss_monitor (
   reg                 commit_d5;
   reg                 commit_d6;
   reg                 commit_d7;
-  reg                 commit_d8;
-  reg                 commit_d9;
-  reg                 clear_d8;
-  reg                 clear_d9;
+  reg                 clear_d6;
+  reg                 clear_d7;
   loss_monitor__registers registers (
     .clk(clk),
     .rst(rst),
@@ -243,7 +239,7 @@ module loss_monitor (
     .rresp(registers_rresp),
     .rvalid(registers_rvalid),
     .taken(taken),
-    .settled(commit_d9 | clear_d9),
+    .settled(commit_d7 | clear_d7),
     .overflow(1'b0),
     .commit(registers_commit),
     .clear(registers_clear)
@@ -254,8 +250,6 @@ module loss_monitor (
     clear_d3 <= clear_d2;
     clear_d4 <= clear_d3;
     clear_d5 <= clear_d4;
-    clear_d6 <= clear_d5;
-    clear_d7 <= clear_d6;
     commit_d1 <= registers_commit;
     commit_d2 <= commit_d1;
     commit_d3 <= commit_d2;
@@ -263,18 +257,14 @@ module loss_monitor (
     commit_d5 <= commit_d4;
     commit_d6 <= commit_d5;
     commit_d7 <= commit_d6;
-    commit_d8 <= commit_d7;
-    commit_d9 <= commit_d8;
-    clear_d8 <= clear_d7;
-    clear_d9 <= clear_d8;
+    clear_d6 <= clear_d5;
+    clear_d7 <= clear_d6;
     if (rst) begin
       clear_d1 <= 1'b0;
       clear_d2 <= 1'b0;
       clear_d3 <= 1'b0;
       clear_d4 <= 1'b0;
       clear_d5 <= 1'b0;
-      clear_d6 <= 1'b0;
-      clear_d7 <= 1'b0;
       commit_d1 <= 1'b0;
       commit_d2 <= 1'b0;
       commit_d3 <= 1'b0;
@@ -282,15 +272,13 @@ module loss_monitor (
       commit_d5 <= 1'b0;
       commit_d6 <= 1'b0;
       commit_d7 <= 1'b0;
-      commit_d8 <= 1'b0;
-      commit_d9 <= 1'b0;
-      clear_d8 <= 1'b0;
-      clear_d9 <= 1'b0;
+      clear_d6 <= 1'b0;
+      clear_d7 <= 1'b0;
     end
   end
-  initial begin clear_d1 = 0; clear_d2 = 0; clear_d3 = 0; clear_d4 = 0; clear_d5 = 0; clear_d6 = 0;
-      clear_d7 = 0; commit_d1 = 0; commit_d2 = 0; commit_d3 = 0; commit_d4 = 0; commit_d5 = 0;
-      commit_d6 = 0; commit_d7 = 0; commit_d8 = 0; commit_d9 = 0; clear_d8 = 0; clear_d9 = 0; end
+  initial begin clear_d1 = 0; clear_d2 = 0; clear_d3 = 0; clear_d4 = 0; clear_d5 = 0; commit_d1 = 0;
+      commit_d2 = 0; commit_d3 = 0; commit_d4 = 0; commit_d5 = 0; commit_d6 = 0; commit_d7 = 0;
+      clear_d6 = 0; clear_d7 = 0; end
 
   // Stage fast_mean
   wire                fast_mean_ch0_valid;
@@ -492,7 +480,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch0_valid),
     .in_data(fast_mean_ch0_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch0_valid),
     .out_data(fast_limit_ch0_data)
   );
@@ -501,7 +489,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch1_valid),
     .in_data(fast_mean_ch1_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch1_valid),
     .out_data(fast_limit_ch1_data)
   );
@@ -510,7 +498,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch2_valid),
     .in_data(fast_mean_ch2_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch2_valid),
     .out_data(fast_limit_ch2_data)
   );
@@ -519,7 +507,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch3_valid),
     .in_data(fast_mean_ch3_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch3_valid),
     .out_data(fast_limit_ch3_data)
   );
@@ -528,7 +516,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch4_valid),
     .in_data(fast_mean_ch4_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch4_valid),
     .out_data(fast_limit_ch4_data)
   );
@@ -537,7 +525,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch5_valid),
     .in_data(fast_mean_ch5_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch5_valid),
     .out_data(fast_limit_ch5_data)
   );
@@ -546,7 +534,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch6_valid),
     .in_data(fast_mean_ch6_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch6_valid),
     .out_data(fast_limit_ch6_data)
   );
@@ -555,7 +543,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch7_valid),
     .in_data(fast_mean_ch7_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch7_valid),
     .out_data(fast_limit_ch7_data)
   );
@@ -564,7 +552,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch8_valid),
     .in_data(fast_mean_ch8_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch8_valid),
     .out_data(fast_limit_ch8_data)
   );
@@ -573,7 +561,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch9_valid),
     .in_data(fast_mean_ch9_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch9_valid),
     .out_data(fast_limit_ch9_data)
   );
@@ -582,7 +570,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch10_valid),
     .in_data(fast_mean_ch10_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch10_valid),
     .out_data(fast_limit_ch10_data)
   );
@@ -591,7 +579,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch11_valid),
     .in_data(fast_mean_ch11_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch11_valid),
     .out_data(fast_limit_ch11_data)
   );
@@ -600,7 +588,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch12_valid),
     .in_data(fast_mean_ch12_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch12_valid),
     .out_data(fast_limit_ch12_data)
   );
@@ -609,7 +597,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch13_valid),
     .in_data(fast_mean_ch13_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch13_valid),
     .out_data(fast_limit_ch13_data)
   );
@@ -618,7 +606,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch14_valid),
     .in_data(fast_mean_ch14_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch14_valid),
     .out_data(fast_limit_ch14_data)
   );
@@ -627,44 +615,44 @@ module loss_monitor (
     .rst(rst),
     .in_valid(fast_mean_ch15_valid),
     .in_data(fast_mean_ch15_data),
-    .in_clear(clear_d3),
+    .in_clear(clear_d2),
     .out_valid(fast_limit_ch15_valid),
     .out_data(fast_limit_ch15_data)
   );
 
   // Stage medium_mean
   wire                medium_mean_ch0_valid;
-  wire        [19:0]  medium_mean_ch0_data;
+  wire        [20:0]  medium_mean_ch0_data;
   wire                medium_mean_ch1_valid;
-  wire        [19:0]  medium_mean_ch1_data;
+  wire        [20:0]  medium_mean_ch1_data;
   wire                medium_mean_ch2_valid;
-  wire        [19:0]  medium_mean_ch2_data;
+  wire        [20:0]  medium_mean_ch2_data;
   wire                medium_mean_ch3_valid;
-  wire        [19:0]  medium_mean_ch3_data;
+  wire        [20:0]  medium_mean_ch3_data;
   wire                medium_mean_ch4_valid;
-  wire        [19:0]  medium_mean_ch4_data;
+  wire        [20:0]  medium_mean_ch4_data;
   wire                medium_mean_ch5_valid;
-  wire        [19:0]  medium_mean_ch5_data;
+  wire        [20:0]  medium_mean_ch5_data;
   wire                medium_mean_ch6_valid;
-  wire        [19:0]  medium_mean_ch6_data;
+  wire        [20:0]  medium_mean_ch6_data;
   wire                medium_mean_ch7_valid;
-  wire        [19:0]  medium_mean_ch7_data;
+  wire        [20:0]  medium_mean_ch7_data;
   wire                medium_mean_ch8_valid;
-  wire        [19:0]  medium_mean_ch8_data;
+  wire        [20:0]  medium_mean_ch8_data;
   wire                medium_mean_ch9_valid;
-  wire        [19:0]  medium_mean_ch9_data;
+  wire        [20:0]  medium_mean_ch9_data;
   wire                medium_mean_ch10_valid;
-  wire        [19:0]  medium_mean_ch10_data;
+  wire        [20:0]  medium_mean_ch10_data;
   wire                medium_mean_ch11_valid;
-  wire        [19:0]  medium_mean_ch11_data;
+  wire        [20:0]  medium_mean_ch11_data;
   wire                medium_mean_ch12_valid;
-  wire        [19:0]  medium_mean_ch12_data;
+  wire        [20:0]  medium_mean_ch12_data;
   wire                medium_mean_ch13_valid;
-  wire        [19:0]  medium_mean_ch13_data;
+  wire        [20:0]  medium_mean_ch13_data;
   wire                medium_mean_ch14_valid;
-  wire        [19:0]  medium_mean_ch14_data;
+  wire        [20:0]  medium_mean_ch14_data;
   wire                medium_mean_ch15_valid;
-  wire        [19:0]  medium_mean_ch15_data;
+  wire        [20:0]  medium_mean_ch15_data;
   loss_monitor__medium_mean medium_mean_ch0 (
     .clk(clk),
     .rst(rst),
@@ -1334,7 +1322,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch0_valid),
     .in_data(slow_mean_ch0_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch0_valid),
     .out_data(slow_limit_ch0_data)
   );
@@ -1343,7 +1331,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch1_valid),
     .in_data(slow_mean_ch1_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch1_valid),
     .out_data(slow_limit_ch1_data)
   );
@@ -1352,7 +1340,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch2_valid),
     .in_data(slow_mean_ch2_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch2_valid),
     .out_data(slow_limit_ch2_data)
   );
@@ -1361,7 +1349,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch3_valid),
     .in_data(slow_mean_ch3_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch3_valid),
     .out_data(slow_limit_ch3_data)
   );
@@ -1370,7 +1358,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch4_valid),
     .in_data(slow_mean_ch4_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch4_valid),
     .out_data(slow_limit_ch4_data)
   );
@@ -1379,7 +1367,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch5_valid),
     .in_data(slow_mean_ch5_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch5_valid),
     .out_data(slow_limit_ch5_data)
   );
@@ -1388,7 +1376,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch6_valid),
     .in_data(slow_mean_ch6_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch6_valid),
     .out_data(slow_limit_ch6_data)
   );
@@ -1397,7 +1385,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch7_valid),
     .in_data(slow_mean_ch7_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch7_valid),
     .out_data(slow_limit_ch7_data)
   );
@@ -1406,7 +1394,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch8_valid),
     .in_data(slow_mean_ch8_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch8_valid),
     .out_data(slow_limit_ch8_data)
   );
@@ -1415,7 +1403,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch9_valid),
     .in_data(slow_mean_ch9_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch9_valid),
     .out_data(slow_limit_ch9_data)
   );
@@ -1424,7 +1412,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch10_valid),
     .in_data(slow_mean_ch10_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch10_valid),
     .out_data(slow_limit_ch10_data)
   );
@@ -1433,7 +1421,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch11_valid),
     .in_data(slow_mean_ch11_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch11_valid),
     .out_data(slow_limit_ch11_data)
   );
@@ -1442,7 +1430,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch12_valid),
     .in_data(slow_mean_ch12_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch12_valid),
     .out_data(slow_limit_ch12_data)
   );
@@ -1451,7 +1439,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch13_valid),
     .in_data(slow_mean_ch13_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch13_valid),
     .out_data(slow_limit_ch13_data)
   );
@@ -1460,7 +1448,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch14_valid),
     .in_data(slow_mean_ch14_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch14_valid),
     .out_data(slow_limit_ch14_data)
   );
@@ -1469,7 +1457,7 @@ module loss_monitor (
     .rst(rst),
     .in_valid(slow_mean_ch15_valid),
     .in_data(slow_mean_ch15_data),
-    .in_clear(clear_d7),
+    .in_clear(clear_d5),
     .out_valid(slow_limit_ch15_valid),
     .out_data(slow_limit_ch15_data)
   );
@@ -1635,23 +1623,20 @@ module loss_monitor__registers (
       start_d1 = 0; end
 
   // Reading
-  wire        [30:0]  read0_0;
-  wire        [31:0]  read0_1;
   reg                 waiting;
   reg                 done;
-  reg         [31:0]  read1_0;
-  assign read0_0 = word[0] ? 31'd0 : 31'd1569945289;
-  assign read0_1 = word[0] ? committed_at : {31'd0, status};
+  reg         [31:0]  read0_0;
   always @(posedge clk) begin
     waiting <= (start_d1 | waiting) & settling;
     done <= (start_d1 | waiting) & ~settling;
-    read1_0 <= word[1] ? read0_1 : {1'b0, read0_0};
+    read0_0 <= word[1] ? (word[0] ? committed_at : {31'd0, status}) : word[0] ? 32'd0 :
+        32'd3315755785;
     if (rst) begin
       waiting <= 1'b0;
       done <= 1'b0;
     end
   end
-  initial begin waiting = 0; done = 0; read1_0 = 0; end
+  initial begin waiting = 0; done = 0; read0_0 = 0; end
 
   // The axi4-lite handshake
   reg                 busy;
@@ -1675,7 +1660,7 @@ module loss_monitor__registers (
     busy <= begins | (busy & ~((write_done & bready) | (read_done & rready)));
     write_done <= (done & writing) | (write_done & ~bready);
     read_done <= (done & ~writing) | (read_done & ~rready);
-    read_data <= done ? read1_0 : read_data;
+    read_data <= done ? read0_0 : read_data;
     if (rst) begin
       busy <= 1'b0;
       write_done <= 1'b0;
@@ -1691,7 +1676,7 @@ endmodule
 
 // Stage fast_mean (moving_average)
 //   In: UQ20.0 (20 bits)
-//   Out: UQ20.0 (20 bits), 2 clocks later
+//   Out: UQ20.0 (20 bits), 1 clock later
 //
 // sum: y[n] = y[n-1] + x[n] - x[n-2]
 //   The result is in UQ21.0 (21 bits).
@@ -1700,7 +1685,7 @@ endmodule
 // scale: y[n] = 1 * 2^-1 * x[n]
 //   The result is in UQ20.1 (21 bits).
 //
-// output: y[n] = x[n], rounded to even at 0 fraction bits
+// output: y[n] = x[n], rounded down at 0 fraction bits
 //   The result is in UQ20.0 (20 bits).
 module loss_monitor__fast_mean (
   input  wire                clk,
@@ -1712,16 +1697,13 @@ module loss_monitor__fast_mean (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin in_valid_d1 = 0; end
 
   // sum: x[n] - x[n-2]
   reg         [19:0]  sum_change_past2;
@@ -1752,18 +1734,9 @@ module loss_monitor__fast_mean (
   end
   initial begin sum_total = 0; end
 
-  // output: round
-  wire                output_y_round_up;
-  reg         [19:0]  output_y_rounded;
-  assign output_y_round_up = sum_total[0] & sum_total[1];
-  always @(posedge clk) begin
-    output_y_rounded <= sum_total[20:1] + {19'd0, output_y_round_up};
-  end
-  initial begin output_y_rounded = 0; end
-
   // The outputs
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
+  assign out_valid = in_valid_d1;
+  assign out_data = sum_total[20:1];
 endmodule
 
 // Stage fast_limit (threshold)
@@ -1831,28 +1804,28 @@ endmodule
 
 // Stage medium_mean (moving_average)
 //   In: UQ20.0 (20 bits)
-//   Out: UQ20.0 (20 bits), 3 clocks later
+//   Out: UQ20.1 (21 bits), 3 clocks later
 //
 // sum: y[n] = y[n-1] + x[n] - x[n-250]
 //   The result is in UQ28.0 (28 bits).
 //   Two adders serve for any length. Integers add exactly, so the total never drifts.
 //   The delay is a RAM. Reset does not clear it: it reads as zero until it is full.
 //
-// total: y[n] = x[n], rounded to even at -7 fraction bits
-//   The result is in UQ28.-7 (21 bits).
+// total: y[n] = x[n], rounded down at -6 fraction bits
+//   The result is in UQ28.-6 (22 bits).
 //
 // scale: y[n] = 536871 * 2^-27 * x[n]
-//   The result is in UQ20.20 (40 bits).
+//   The result is in UQ20.21 (41 bits).
 //
-// output: y[n] = x[n], rounded to even at 0 fraction bits
-//   The result is in UQ20.0 (20 bits).
+// output: y[n] = x[n], rounded down at 1 fraction bits
+//   The result is in UQ20.1 (21 bits).
 module loss_monitor__medium_mean (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire        [19:0]  in_data,            // LSB = 2^0
   output wire                out_valid,
-  output wire        [19:0]  out_data            // LSB = 2^0
+  output wire        [20:0]  out_data            // LSB = 2^-1
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg         [19:0]  in_data_d1;
@@ -1916,59 +1889,48 @@ module loss_monitor__medium_mean (
   end
   initial begin sum_total = 0; end
 
-  // total: round
-  wire                total_y_round_up;
-  wire        [20:0]  total_y_rounded;
-  assign total_y_round_up = sum_total[6] & (sum_total[7] | (|sum_total[5:0]));
-  assign total_y_rounded = sum_total[27:7] + {20'd0, total_y_round_up};
-
-  // scale: the multiples of x; a sign or a power of two costs no logic
-  wire        [23:0]  scale_x_times_7;
-  wire        [26:0]  scale_x_times_33;
-  wire        [24:0]  scale_x_times_15;
-  wire        [26:0]  scale_x_times_39;
-  wire        [31:0]  scale_x_times_2097;
-  wire        [39:0]  scale_x_times_536871;
-  assign scale_x_times_7 = {total_y_rounded, 3'd0} - {3'd0, total_y_rounded};
-  assign scale_x_times_33 = {{6'd0, total_y_rounded[20:5]} +
-      {1'b0, total_y_rounded}, total_y_rounded[4:0]};
-  assign scale_x_times_15 = {total_y_rounded, 4'd0} - {4'd0, total_y_rounded};
-  assign scale_x_times_39 = {{3'd0, scale_x_times_7[23:5]} +
-      {1'b0, total_y_rounded}, scale_x_times_7[4:0]};
-  assign scale_x_times_2097 = {scale_x_times_33[25:0], 6'd0} - {7'd0, scale_x_times_15};
-  assign scale_x_times_536871 = {{13'd0, scale_x_times_39[26:8]} +
-      scale_x_times_2097, scale_x_times_39[7:0]};
-
-  // output: round
-  wire                output_y_round_up;
-  reg         [19:0]  output_y_rounded;
-  assign output_y_round_up = scale_x_times_536871[19] & (scale_x_times_536871[20] |
-      (|scale_x_times_536871[18:0]));
+  // scale: x times 536871
+  wire signed [25:0]  scale_x_times_minus_7;
+  wire signed [26:0]  scale_x_times_minus_15;
+  wire        [27:0]  scale_x_times_33;
+  wire        [32:0]  scale_x_times_2097;
+  wire signed [28:0]  scale_x_times_minus_39;
+  reg         [40:0]  scale_x_times_536871;
+  assign scale_x_times_minus_7 = {{4'd0, sum_total[27:9]} -
+      {1'b0, sum_total[27:6]}, sum_total[8:6]};
+  assign scale_x_times_minus_15 = {{5'd0, sum_total[27:10]} -
+      {1'b0, sum_total[27:6]}, sum_total[9:6]};
+  assign scale_x_times_33 = {{6'd0, sum_total[27:11]} + {1'b0, sum_total[27:6]}, sum_total[10:6]};
+  assign scale_x_times_2097 = {{{6{scale_x_times_minus_15[26]}}, scale_x_times_minus_15[26:6]} +
+      scale_x_times_33[26:0], scale_x_times_minus_15[5:0]};
+  assign scale_x_times_minus_39 = {{{3{scale_x_times_minus_7[25]}}, scale_x_times_minus_7[25:5]} -
+      {2'd0, sum_total[27:6]}, scale_x_times_minus_7[4:0]};
   always @(posedge clk) begin
-    output_y_rounded <= scale_x_times_536871[39:20] + {19'd0, output_y_round_up};
+    scale_x_times_536871 <= {scale_x_times_2097, 8'd0} -
+        {{12{scale_x_times_minus_39[28]}}, scale_x_times_minus_39};
   end
-  initial begin output_y_rounded = 0; end
+  initial begin scale_x_times_536871 = 0; end
 
   // The outputs
   assign out_valid = in_valid_d3;
-  assign out_data = output_y_rounded;
+  assign out_data = scale_x_times_536871[40:20];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, scale_x_times_33[26]};
+  wire unused = &{1'b0, scale_x_times_33[27], scale_x_times_536871[19:0]};
 endmodule
 
 // Stage medium_limit (threshold)
-//   In: UQ20.0 (20 bits)
+//   In: UQ20.1 (21 bits)
 //   Out: UQ1.0 (1 bit), 2 clocks later
 //
 // compare: flag[n] = x[n] > above or flag[n-1]
-//   above = 90000 * 2^0
+//   above = 180000 * 2^-1
 //   The result is in UQ1.0 (1 bit).
 module loss_monitor__medium_limit (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [19:0]  in_data,            // LSB = 2^0
+  input  wire        [20:0]  in_data,            // LSB = 2^-1
   input  wire                in_clear,
   output wire                out_valid,
   output wire                out_data            // LSB = 2^0
@@ -1992,7 +1954,7 @@ module loss_monitor__medium_limit (
   // compare: the comparisons
   reg                 compare_beyond0;
   always @(posedge clk) begin
-    compare_beyond0 <= in_data > 20'd90000;
+    compare_beyond0 <= in_data > 21'd180000;
   end
   initial begin compare_beyond0 = 0; end
 
@@ -2022,16 +1984,15 @@ endmodule
 
 // Stage cic
 //   In: UQ20.0 (20 bits)
-//   Out: UQ20.5 (25 bits), 3 clocks later
+//   Out: UQ20.5 (25 bits), 1 clock later
 //
 // sum: 1 integrators, every 64th sample, then 1 combs
 //   The result is in UQ26.0 (26 bits).
-//   The integrators wrap. The result is right modulo its own range, and so it is exact.
 //
 // scale: y[n] = 1 * 2^-6 * x[n]
 //   The result is in UQ20.6 (26 bits).
 //
-// output: y[n] = x[n], rounded to even at 5 fraction bits
+// output: y[n] = x[n], rounded down at 5 fraction bits
 //   The result is in UQ20.5 (25 bits).
 module loss_monitor__cic (
   input  wire                clk,
@@ -2041,76 +2002,39 @@ module loss_monitor__cic (
   output wire                out_valid,
   output wire        [24:0]  out_data            // LSB = 2^-5
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; end
-
-  // sum: the integrators, at the input rate
-  reg  signed [25:0]  sum_integrator1;
-  reg  signed [25:0]  sum_integrator1_d1;
-  always @(posedge clk) begin
-    sum_integrator1_d1 <= sum_integrator1;
-    if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {6'd0, in_data};
-    end
-    if (rst) begin
-      sum_integrator1 <= 26'd0;
-    end
-  end
-  initial begin sum_integrator1 = 0; sum_integrator1_d1 = 0; end
-
-  // sum: keep one sample in 64
+  // sum: the sum of each 64 samples
   reg         [5:0]   sum_wait;
   wire                sum_due;
   reg                 sum_valid;
-  reg                 sum_valid_d1;
+  reg                 sum_fresh;
+  reg  signed [25:0]  sum_total;
   assign sum_due = sum_wait == 6'd0;
   always @(posedge clk) begin
-    sum_valid <= in_valid_d1 & sum_due;
-    sum_valid_d1 <= sum_valid;
-    if (in_valid_d1) begin
-      sum_wait <= sum_due ? (sum_wait + 6'd63) : (sum_wait - 6'd1);
+    sum_valid <= in_valid & sum_due;
+    if (in_valid) begin
+      sum_wait <= sum_due ? 6'd63 : (sum_wait - 6'd1);
+      sum_fresh <= sum_due;
+      sum_total <= {6'd0, in_data} + (sum_fresh ? 26'd0 : sum_total);
     end
     if (rst) begin
       sum_wait <= 6'd0;
       sum_valid <= 1'b0;
-      sum_valid_d1 <= 1'b0;
+      sum_fresh <= 1'b1;
+      sum_total <= 26'd0;
     end
   end
-  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; end
+  initial begin sum_wait = 0; sum_valid = 0; sum_fresh = 1'b1; sum_total = 0; end
 
   // sum: the combs, at the output rate
-  reg  signed [25:0]  sum_comb1_past1;
-  wire        [25:0]  sum_comb1;
-  assign sum_comb1 = sum_integrator1_d1 - sum_comb1_past1;
-  always @(posedge clk) begin
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator1_d1;
-    end
-    if (rst) begin
-      sum_comb1_past1 <= 26'd0;
-    end
-  end
-  initial begin sum_comb1_past1 = 0; end
-
-  // output: round
-  wire                output_y_round_up;
-  reg         [24:0]  output_y_rounded;
-  assign output_y_round_up = sum_comb1[0] & sum_comb1[1];
-  always @(posedge clk) begin
-    output_y_rounded <= sum_comb1[25:1] + {24'd0, output_y_round_up};
-  end
-  initial begin output_y_rounded = 0; end
+  wire        [25:0]  sum_total_2;
+  assign sum_total_2 = sum_total;
 
   // The outputs
-  assign out_valid = sum_valid_d1;
-  assign out_data = output_y_rounded;
+  assign out_valid = sum_valid;
+  assign out_data = sum_total_2[25:1];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, sum_total_2[0]};
 endmodule
 
 // Stage slow_mean (moving_average)
@@ -2141,10 +2065,10 @@ module loss_monitor__slow_mean (
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   always @(posedge clk) begin
-    in_data_d1 <= in_data;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
+    in_data_d1 <= in_data;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -2202,7 +2126,9 @@ module loss_monitor__slow_mean (
   reg         [23:0]  output_y_rounded;
   assign output_y_round_up = sum_total[8] & (sum_total[9] | (|sum_total[7:0]));
   always @(posedge clk) begin
-    output_y_rounded <= sum_total[32:9] + {23'd0, output_y_round_up};
+    if (in_valid_d2) begin
+      output_y_rounded <= sum_total[32:9] + {23'd0, output_y_round_up};
+    end
   end
   initial begin output_y_rounded = 0; end
 
@@ -2258,9 +2184,9 @@ module loss_monitor__slow_limit (
   assign compare_flag = (compare_held & ~compare_stale) | compare_beyond0;
   always @(posedge clk) begin
     compare_stale <= in_clear_d1 | (compare_stale & ~in_valid_d1);
-    compare_flag_d1 <= compare_flag;
     if (in_valid_d1) begin
       compare_held <= compare_flag;
+      compare_flag_d1 <= compare_flag;
     end
     if (rst) begin
       compare_held <= 1'b0;

@@ -7,8 +7,8 @@
 //   m_axis_tdata[15:0]     x, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 11 clocks.
-// Error bound of x, against real arithmetic: 0.904 LSB.
+// Latency: 9 clocks.
+// Error bound of x, against real arithmetic: 0.958 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 // +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
 //   into a DSP block, where its value would change.
@@ -61,18 +61,18 @@ endmodule
 
 // Stage moving_average
 //   In: Q1.15 (16 bits)
-//   Out: Q1.15 (16 bits), 10 clocks later
+//   Out: Q1.15 (16 bits), 8 clocks later
 //
 // sum: y[n] = y[n-1] + x[n] - x[n-225]
 //   The result is in Q9.15 (24 bits).
 //   Two adders serve for any length. Integers add exactly, so the total never drifts.
 //   The delay is a RAM. Reset does not clear it: it reads as zero until it is full.
 //
-// total: y[n] = x[n], rounded to even at 9 fraction bits
+// total: y[n] = x[n], rounded down at 9 fraction bits
 //   The result is in Q9.9 (18 bits).
 //
-// scale: y[n] = 37283 * 2^-23 * x[n]
-//   The result is in Q2.32 (34 bits).
+// scale: y[n] = 74565 * 2^-24 * x[n]
+//   The result is in Q1.33 (34 bits).
 //
 // output: y[n] = x[n], rounded to even at 15 fraction bits
 //   The result is in Q1.15 (16 bits).
@@ -96,8 +96,6 @@ module orbit_average__moving_average (
   reg                 in_valid_d6;
   reg                 in_valid_d7;
   reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
   always @(posedge clk) begin
     in_data_d1 <= in_data;
     in_valid_d1 <= in_valid;
@@ -110,8 +108,6 @@ module orbit_average__moving_average (
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -121,13 +117,11 @@ module orbit_average__moving_average (
       in_valid_d6 <= 1'b0;
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
     end
   end
   initial begin in_data_d1 = 0; in_valid_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_valid_d2 = 0;
       in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-      in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; end
+      in_valid_d8 = 0; end
 
   // sum: x[n] - x[n-225]
   reg         [7:0]   sum_change_past_address;
@@ -168,53 +162,41 @@ module orbit_average__moving_average (
 
   // sum: the running total
   reg  signed [23:0]  sum_total;
-  reg  signed [23:0]  sum_total_d1;
   always @(posedge clk) begin
-    sum_total_d1 <= sum_total;
     if (in_valid_d4) begin
-      sum_total <= sum_total + {{7{sum_change[16]}}, sum_change};
+      sum_total <= +(*keep*) (sum_total + {{7{sum_change[16]}}, sum_change});
     end
     if (rst) begin
       sum_total <= 24'd0;
     end
   end
-  initial begin sum_total = 0; sum_total_d1 = 0; end
+  initial begin sum_total = 0; end
 
-  // total: round
-  reg                 total_y_round_up;
-  reg  signed [17:0]  total_y_rounded;
+  // scale: x times 74565
+  reg  signed [33:0]  scale_x_times_74565;
+  reg  signed [33:0]  scale_x_times_74565_d1;
   always @(posedge clk) begin
-    total_y_round_up <= sum_total[5] & (sum_total[6] | (|sum_total[4:0]));
-    total_y_rounded <= +(*keep*) (sum_total_d1[23:6] + {17'd0, total_y_round_up});
+    scale_x_times_74565 <= $signed(sum_total[23:6]) * 18'sd74565;
+    scale_x_times_74565_d1 <= +(*keep*) scale_x_times_74565;
   end
-  initial begin total_y_round_up = 0; total_y_rounded = 0; end
-
-  // scale: the multiples of x; a sign or a power of two costs no logic
-  reg  signed [33:0]  scale_x_times_37283;
-  reg  signed [33:0]  scale_x_times_37283_d1;
-  always @(posedge clk) begin
-    scale_x_times_37283 <= total_y_rounded * 17'sd37283;
-    scale_x_times_37283_d1 <= +(*keep*) scale_x_times_37283;
-  end
-  initial begin scale_x_times_37283 = 0; scale_x_times_37283_d1 = 0; end
+  initial begin scale_x_times_74565 = 0; scale_x_times_74565_d1 = 0; end
 
   // output: round
   reg                 output_y_round_up;
   reg  signed [15:0]  output_y_rounded;
   always @(posedge clk) begin
-    output_y_round_up <= scale_x_times_37283[16] & (scale_x_times_37283[17] |
-        (|scale_x_times_37283[15:0]));
-    output_y_rounded <= scale_x_times_37283_d1[32:17] + {15'd0, output_y_round_up};
+    output_y_round_up <= scale_x_times_74565[17] & (scale_x_times_74565[18] |
+        (|scale_x_times_74565[16:0]));
+    output_y_rounded <= scale_x_times_74565_d1[33:18] + {15'd0, output_y_round_up};
   end
   initial begin output_y_round_up = 0; output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d10;
+  assign out_valid = in_valid_d8;
   assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, sum_total_d1[5:0], scale_x_times_37283_d1[16:0], scale_x_times_37283_d1[33]};
+  wire unused = &{1'b0, scale_x_times_74565_d1[17:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

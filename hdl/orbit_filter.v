@@ -7,8 +7,8 @@
 //   m_axis_tdata[19:0]     x, channel 0, lane 0: Q1.19 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 16 clocks.
-// Error bound of x, against real arithmetic: 0.943 LSB.
+// Latency: 9 clocks.
+// Error bound of x, against real arithmetic: 0.975 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
 `timescale 1ns / 1ps
@@ -71,15 +71,15 @@ endmodule
 
 // Stage leaky_average
 //   In: Q1.15 (16 bits)
-//   Out: Q2.23 (25 bits), 7 clocks later
+//   Out: Q2.23 (25 bits), 1 clock later
 //
-// section: y[n] = b0 x[n] - a1 y[n-1], rounded to even at 30 fraction bits; b = [596523, 0, 0] *
-//   2^-27, a = [-133621205, 0] * 2^-27
-//   The result is in Q2.30 (32 bits).
-//   The sum is exact, and is rounded once. The loop takes 1 clock.
-//
-// output: y[n] = x[n], rounded to even at 23 fraction bits
+// section: high = x - low; low += k1 high; y = w1 high + w2 low; the sums are read at 23 fraction
+//   bits
+//   k1 = 2386093 * 2^-29
+//   w1 = 0 * 2^0
+//   w2 = 1 * 2^0
 //   The result is in Q2.23 (25 bits).
+//   The loop takes 1 clock.
 module orbit_filter__leaky_average (
   input  wire                clk,
   input  wire                rst,
@@ -89,139 +89,82 @@ module orbit_filter__leaky_average (
   output wire signed [24:0]  out_data            // LSB = 2^-23
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [15:0]  in_data_d1;
-  reg  signed [15:0]  in_data_d2;
-  reg  signed [15:0]  in_data_d3;
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
   always @(posedge clk) begin
-    in_data_d1 <= in_data;
-    in_data_d2 <= in_data_d1;
-    in_data_d3 <= in_data_d2;
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
     end
   end
-  initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
-      in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; end
+  initial begin in_valid_d1 = 0; end
 
-  // section: the forward half, which is pipelined freely
-  reg  signed [17:0]  section_forward_times_3;
-  reg  signed [18:0]  section_forward_times_5;
-  reg  signed [19:0]  section_forward_times_9;
-  reg  signed [21:0]  section_forward_times_43;
-  reg  signed [23:0]  section_forward_times_141;
-  reg  signed [32:0]  section_forward_times_72235;
-  reg  signed [35:0]  section_forward_times_596523;
+  // section: the integrators
+  reg  signed [32:0]  section_low_sum;
+  wire signed [32:0]  section_low_next;
   always @(posedge clk) begin
-    section_forward_times_3 <= {in_data, 2'd0} - {{2{in_data[15]}}, in_data};
-    section_forward_times_5 <= {{{3{in_data[15]}}, in_data[15:2]} +
-        {in_data[15], in_data}, in_data[1:0]};
-    section_forward_times_9 <= {{{4{in_data[15]}}, in_data[15:3]} +
-        {in_data[15], in_data}, in_data[2:0]};
-    section_forward_times_43 <= {section_forward_times_3, 4'd0} -
-        {{3{section_forward_times_5[18]}}, section_forward_times_5};
-    section_forward_times_141 <= {section_forward_times_9, 4'd0} -
-        {{6{section_forward_times_3[17]}}, section_forward_times_3};
-    section_forward_times_72235 <=
-        {{{11{section_forward_times_43[21]}}, section_forward_times_43[21:9]} +
-        section_forward_times_141, section_forward_times_43[8:0]};
-    section_forward_times_596523 <=
-        {{{3{section_forward_times_72235[32]}}, section_forward_times_72235[32:19]} +
-        {in_data_d3[15], in_data_d3}, section_forward_times_72235[18:0]};
-  end
-  initial begin section_forward_times_3 = 0; section_forward_times_5 = 0;
-      section_forward_times_9 = 0; section_forward_times_43 = 0; section_forward_times_141 = 0;
-      section_forward_times_72235 = 0; section_forward_times_596523 = 0; end
-
-  // section: the feedback loop; yK is the result of K samples ago
-  reg  signed [31:0]  section_y1;
-  wire signed [32:0]  section_loop_times_3;
-  wire signed [33:0]  section_loop_times_5;
-  wire signed [36:0]  section_loop_times_43;
-  wire signed [34:0]  section_loop_times_9;
-  wire signed [41:0]  section_loop_times_2039;
-  wire signed [46:0]  section_loop_times_65245;
-  wire signed [40:0]  section_loop_times_555;
-  wire signed [57:0]  section_loop_times_133621205;
-  wire signed [58:0]  section_loop;
-  wire                section_loop_round_up;
-  wire signed [31:0]  section_loop_rounded;
-  reg  signed [31:0]  section_y1_d1;
-  assign section_loop_times_3 = {section_y1[30:0], 2'd0} - {section_y1[31], section_y1};
-  assign section_loop_times_5 = {{{2{section_y1[31]}}, section_y1[31:2]} +
-      section_y1, section_y1[1:0]};
-  assign section_loop_times_43 = {section_loop_times_3, 4'd0} -
-      {{3{section_loop_times_5[33]}}, section_loop_times_5};
-  assign section_loop_times_9 = {{{3{section_y1[31]}}, section_y1[31:3]} +
-      section_y1, section_y1[2:0]};
-  assign section_loop_times_2039 = {section_y1[30:0], 11'd0} -
-      {{7{section_loop_times_9[34]}}, section_loop_times_9};
-  assign section_loop_times_65245 = {section_loop_times_2039, 5'd0} -
-      {{14{section_loop_times_3[32]}}, section_loop_times_3};
-  assign section_loop_times_555 = {{{4{section_loop_times_43[36]}}, section_loop_times_43[36:9]} +
-      section_y1, section_loop_times_43[8:0]};
-  assign section_loop_times_133621205 = {section_loop_times_65245, 11'd0} -
-      {{17{section_loop_times_555[40]}}, section_loop_times_555};
-  assign section_loop = {{section_loop_times_133621205[57], section_loop_times_133621205[57:15]} +
-      {{8{section_forward_times_596523[35]}}, section_forward_times_596523}, section_loop_times_133621205[14:0]};
-  assign section_loop_round_up = section_loop[26] & (section_loop[27] | (|section_loop[25:0]));
-  assign section_loop_rounded = section_loop[58:27] + {31'd0, section_loop_round_up};
-  always @(posedge clk) begin
-    section_y1_d1 <= section_y1;
-    if (in_valid_d4) begin
-      section_y1 <= section_loop_rounded;
+    if (in_valid) begin
+      section_low_sum <= section_low_next;
     end
     if (rst) begin
-      section_y1 <= 32'd0;
+      section_low_sum <= 33'd0;
     end
   end
-  initial begin section_y1 = 0; section_y1_d1 = 0; end
+  initial begin section_low_sum = 0; end
 
-  // output: round
-  reg                 output_y_round_up;
-  reg  signed [24:0]  output_y_rounded;
-  always @(posedge clk) begin
-    output_y_round_up <= section_y1[6] & (section_y1[7] | (|section_y1[5:0]));
-    output_y_rounded <= section_y1_d1[31:7] + {24'd0, output_y_round_up};
-  end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  // section: high is what the integrators have not caught up with
+  wire signed [24:0]  section_high;
+  assign section_high = {in_data[15], in_data, 8'd0} - section_low_sum[32:8];
+
+  // section: low += k1 high
+  wire signed [26:0]  section_high_times_minus_3;
+  wire signed [27:0]  section_high_times_5;
+  wire signed [31:0]  section_high_times_minus_83;
+  wire signed [32:0]  section_high_times_173;
+  wire signed [29:0]  section_high_times_minus_31;
+  wire signed [35:0]  section_high_times_1165;
+  wire signed [46:0]  section_high_times_2386093;
+  assign section_high_times_minus_3 = {{{2{section_high[24]}}, section_high[24:2]} -
+      section_high, section_high[1:0]};
+  assign section_high_times_5 = {{{3{section_high[24]}}, section_high[24:2]} +
+      {section_high[24], section_high}, section_high[1:0]};
+  assign section_high_times_minus_83 =
+      {{{5{section_high_times_minus_3[26]}}, section_high_times_minus_3[26:4]} -
+      section_high_times_5, section_high_times_minus_3[3:0]};
+  assign section_high_times_173 =
+      {{section_high_times_minus_83[31], section_high_times_minus_83[31:8]} +
+      section_high, section_high_times_minus_83[7:0]};
+  assign section_high_times_minus_31 = {{{5{section_high[24]}}, section_high[24:5]} -
+      section_high, section_high[4:0]};
+  assign section_high_times_1165 = {{{3{section_high_times_173[32]}}, section_high_times_173[32:5]}
+      -
+      {section_high_times_minus_31[29], section_high_times_minus_31}, section_high_times_173[4:0]};
+  assign section_high_times_2386093 =
+      {{{14{section_high_times_173[32]}}, section_high_times_173[32:11]} +
+      section_high_times_1165, section_high_times_173[10:0]};
+  assign section_low_next = section_low_sum +
+      {{7{section_high_times_2386093[46]}}, section_high_times_2386093[46:21]};
 
   // The outputs
-  assign out_valid = in_valid_d7;
-  assign out_data = output_y_rounded;
+  assign out_valid = in_valid_d1;
+  assign out_data = section_low_sum[32:8];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_y1_d1[6:0]};
+  wire unused = &{1'b0, section_high_times_2386093[20:0]};
 endmodule
 
 // Stage notch
 //   In: Q2.23 (25 bits)
-//   Out: Q1.19 (20 bits), 8 clocks later
+//   Out: Q1.19 (20 bits), 7 clocks later
 //
-// section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded to even at 34
-//   fraction bits; b = [1073741824, -2146653769, 1073741824] * 2^-30, a = [-8543682001,
-//   4252124997] * 2^-32
-//   The result is in Q1.34 (35 bits).
-//   The sum is exact, and is rounded once. The loop takes 1 clock.
+// section: low += k2 band; high = x - low - band; y = w1 high + w2 band + w3 low; band += k1
+//   high; the sums are read at 25 fraction bits
+//   k1 = 669411 * 2^-26
+//   k2 = 333871 * 2^-22
+//   w1 = 1 * 2^0
+//   w2 = 0 * 2^0
+//   w3 = 2041329 * 2^-21
+//   The result is in Q1.46 (47 bits).
+//   The loop takes 1 clock.
 //
 // output: y[n] = x[n], rounded to even at 19 fraction bits
 //   The result is in Q1.19 (20 bits).
@@ -241,7 +184,6 @@ module orbit_filter__notch (
   reg                 in_valid_d5;
   reg                 in_valid_d6;
   reg                 in_valid_d7;
-  reg                 in_valid_d8;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -250,7 +192,6 @@ module orbit_filter__notch (
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -259,167 +200,143 @@ module orbit_filter__notch (
       in_valid_d5 <= 1'b0;
       in_valid_d6 <= 1'b0;
       in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
+      in_valid_d6 = 0; in_valid_d7 = 0; end
 
-  // section: the forward half, which is pipelined freely
-  reg  signed [24:0]  section_x2;
-  reg  signed [24:0]  section_x1;
-  reg  signed [26:0]  section_forward_times_7;
-  reg  signed [27:0]  section_forward_times_9;
-  reg  signed [24:0]  section_x1_d1;
-  reg  signed [24:0]  section_x1_d2;
-  reg  signed [32:0]  section_forward_times_439;
-  reg  signed [31:0]  section_forward_times_129;
-  reg  signed [26:0]  section_forward_times_7_d1;
-  reg  signed [41:0]  section_forward_times_262015;
-  reg  signed [41:0]  section_forward_times_262043;
-  reg  signed [35:0]  section_forward_times_2487;
-  reg  signed [25:0]  section_forward_part1;
-  reg  signed [25:0]  section_forward_part1_d1;
-  reg  signed [25:0]  section_forward_part1_d2;
-  reg  signed [25:0]  section_forward_part1_d3;
-  reg  signed [54:0]  section_forward_times_2146653769;
-  reg  signed [55:0]  section_forward;
+  // section: the integrators
+  reg  signed [32:0]  section_band_sum;
+  reg  signed [30:0]  section_low_sum;
+  wire signed [30:0]  section_low_next;
+  wire signed [32:0]  section_band_next;
   always @(posedge clk) begin
-    section_forward_times_7 <= {section_x1[23:0], 3'd0} - {{2{section_x1[24]}}, section_x1};
-    section_forward_times_9 <= {{{3{section_x1[24]}}, section_x1[24:3]} +
-        section_x1, section_x1[2:0]};
-    section_x1_d1 <= section_x1;
-    section_x1_d2 <= section_x1_d1;
-    section_forward_times_439 <= {section_forward_times_7, 6'd0} -
-        {{5{section_forward_times_9[27]}}, section_forward_times_9};
-    section_forward_times_129 <= {{{7{section_x1[24]}}, section_x1[24:7]} +
-        section_x1, section_x1[6:0]};
-    section_forward_times_7_d1 <= section_forward_times_7;
-    section_forward_times_262015 <= {section_x1_d1[23:0], 18'd0} -
-        {{10{section_forward_times_129[31]}}, section_forward_times_129};
-    section_forward_times_262043 <= {section_forward_times_262015[41:2] +
-        {{13{section_forward_times_7_d1[26]}}, section_forward_times_7_d1}, section_forward_times_262015[1:0]};
-    section_forward_times_2487 <=
-        {{{3{section_forward_times_439[32]}}, section_forward_times_439[32:11]} +
-        section_x1_d2, section_forward_times_439[10:0]};
-    section_forward_part1 <= {in_data[24], in_data} + {section_x2[24], section_x2};
-    section_forward_part1_d1 <= section_forward_part1;
-    section_forward_part1_d2 <= section_forward_part1_d1;
-    section_forward_part1_d3 <= section_forward_part1_d2;
-    section_forward_times_2146653769 <= {section_forward_times_262043, 13'd0} -
-        {{19{section_forward_times_2487[35]}}, section_forward_times_2487};
-    section_forward <= {section_forward_part1_d3, 30'd0} -
-        {section_forward_times_2146653769[54], section_forward_times_2146653769};
     if (in_valid) begin
-      section_x2 <= section_x1;
-      section_x1 <= in_data;
+      section_band_sum <= section_band_next;
+      section_low_sum <= section_low_next;
     end
     if (rst) begin
-      section_x2 <= 25'd0;
-      section_x1 <= 25'd0;
+      section_band_sum <= 33'd0;
+      section_low_sum <= 31'd0;
     end
   end
-  initial begin section_x2 = 0; section_x1 = 0; section_forward_times_7 = 0;
-      section_forward_times_9 = 0; section_x1_d1 = 0; section_x1_d2 = 0;
-      section_forward_times_439 = 0; section_forward_times_129 = 0; section_forward_times_7_d1 = 0;
-      section_forward_times_262015 = 0; section_forward_times_262043 = 0;
-      section_forward_times_2487 = 0; section_forward_part1 = 0; section_forward_part1_d1 = 0;
-      section_forward_part1_d2 = 0; section_forward_part1_d3 = 0;
-      section_forward_times_2146653769 = 0; section_forward = 0; end
+  initial begin section_band_sum = 0; section_low_sum = 0; end
 
-  // section: the feedback loop; yK is the result of K samples ago
-  reg  signed [34:0]  section_y2;
-  reg  signed [34:0]  section_y1;
-  wire signed [38:0]  section_loop_times_9;
-  wire signed [39:0]  section_loop_times_17;
-  wire signed [44:0]  section_loop_times_559;
-  wire signed [40:0]  section_loop_times_65;
-  wire signed [50:0]  section_loop_times_65471;
-  wire signed [48:0]  section_loop_times_15825;
-  wire signed [50:0]  section_loop_times_65183;
-  wire signed [36:0]  section_loop_times_3;
-  wire signed [37:0]  section_loop_times_5;
-  wire signed [42:0]  section_loop_times_187;
-  wire signed [38:0]  section_loop_times_9_2;
-  wire signed [46:0]  section_loop_times_4095;
-  wire signed [52:0]  section_loop_times_262089;
-  wire signed [45:0]  section_loop_times_1861;
-  wire signed [52:0]  section_loop_times_259529;
-  wire signed [66:0]  section_loop_times_8543682001;
-  wire signed [66:0]  section_loop_part1;
-  wire signed [66:0]  section_loop_times_4252124997;
-  wire signed [66:0]  section_loop;
-  wire                section_loop_round_up;
-  wire signed [34:0]  section_loop_rounded;
-  reg  signed [34:0]  section_y1_d1;
-  assign section_loop_times_9 = {{{4{section_y1[34]}}, section_y1[34:3]} +
-      {section_y1[34], section_y1}, section_y1[2:0]};
-  assign section_loop_times_17 = {{{5{section_y1[34]}}, section_y1[34:4]} +
-      {section_y1[34], section_y1}, section_y1[3:0]};
-  assign section_loop_times_559 = {section_loop_times_9, 6'd0} -
-      {{5{section_loop_times_17[39]}}, section_loop_times_17};
-  assign section_loop_times_65 = {{{6{section_y1[34]}}, section_y1[34:6]} +
-      section_y1, section_y1[5:0]};
-  assign section_loop_times_65471 = {section_y1, 16'd0} -
-      {{10{section_loop_times_65[40]}}, section_loop_times_65};
-  assign section_loop_times_15825 = {section_y1, 14'd0} -
-      {{4{section_loop_times_559[44]}}, section_loop_times_559};
-  assign section_loop_times_65183 = {section_loop_times_65471[50:5] -
-      {{7{section_loop_times_9[38]}}, section_loop_times_9}, section_loop_times_65471[4:0]};
-  assign section_loop_times_3 = {section_y2, 2'd0} - {{2{section_y2[34]}}, section_y2};
-  assign section_loop_times_5 = {{{3{section_y2[34]}}, section_y2[34:2]} +
-      {section_y2[34], section_y2}, section_y2[1:0]};
-  assign section_loop_times_187 = {section_loop_times_3, 6'd0} -
-      {{5{section_loop_times_5[37]}}, section_loop_times_5};
-  assign section_loop_times_9_2 = {{{4{section_y2[34]}}, section_y2[34:3]} +
-      {section_y2[34], section_y2}, section_y2[2:0]};
-  assign section_loop_times_4095 = {section_y2, 12'd0} - {{12{section_y2[34]}}, section_y2};
-  assign section_loop_times_262089 =
-      {{{14{section_loop_times_9_2[38]}}, section_loop_times_9_2[38:6]} +
-      section_loop_times_4095, section_loop_times_9_2[5:0]};
-  assign section_loop_times_1861 = {section_y2, 11'd0} -
-      {{3{section_loop_times_187[42]}}, section_loop_times_187};
-  assign section_loop_times_259529 = {section_loop_times_262089[52:9] -
-      {{6{section_loop_times_5[37]}}, section_loop_times_5}, section_loop_times_262089[8:0]};
-  assign section_loop_times_8543682001 =
-      {{{18{section_loop_times_15825[48]}}, section_loop_times_15825[48:17]} +
-      section_loop_times_65183[49:0], section_loop_times_15825[16:0]};
-  assign section_loop_part1 = {section_loop_times_8543682001[66:13] +
-      section_forward[53:0], section_loop_times_8543682001[12:0]};
-  assign section_loop_times_4252124997 =
-      {{{21{section_loop_times_1861[45]}}, section_loop_times_1861[45:14]} +
-      section_loop_times_259529, section_loop_times_1861[13:0]};
-  assign section_loop = section_loop_part1 - section_loop_times_4252124997;
-  assign section_loop_round_up = section_loop[31] & (section_loop[32] | (|section_loop[30:0]));
-  assign section_loop_rounded = section_loop[66:32] + {34'd0, section_loop_round_up};
+  // section: low += k2 band
+  wire signed [30:0]  section_band_times_17;
+  wire signed [33:0]  section_band_times_129;
+  wire signed [33:0]  section_band_times_163;
+  wire signed [31:0]  section_band_times_minus_47;
+  wire signed [44:0]  section_band_times_333871;
+  reg  signed [30:0]  section_low_next_d1;
+  reg  signed [30:0]  section_low_next_d2;
+  assign section_band_times_17 = {{{4{section_band_sum[32]}}, section_band_sum[32:10]} +
+      section_band_sum[32:6], section_band_sum[9:6]};
+  assign section_band_times_129 = {{{7{section_band_sum[32]}}, section_band_sum[32:13]} +
+      section_band_sum[32:6], section_band_sum[12:6]};
+  assign section_band_times_163 = {section_band_times_129[33:1] +
+      {{2{section_band_times_17[30]}}, section_band_times_17}, section_band_times_129[0]};
+  assign section_band_times_minus_47 = {{section_band_times_17[30], section_band_times_17[30:6]} -
+      section_band_sum[31:6], section_band_times_17[5:0]};
+  assign section_band_times_333871 = {section_band_times_163, 11'd0} -
+      {{13{section_band_times_minus_47[31]}}, section_band_times_minus_47};
+  assign section_low_next = section_low_sum +
+      {{5{section_band_times_333871[44]}}, section_band_times_333871[44:19]};
   always @(posedge clk) begin
-    section_y1_d1 <= section_y1;
-    if (in_valid_d5) begin
-      section_y2 <= section_y1;
-      section_y1 <= section_loop_rounded;
-    end
-    if (rst) begin
-      section_y2 <= 35'd0;
-      section_y1 <= 35'd0;
-    end
+    section_low_next_d1 <= section_low_next;
+    section_low_next_d2 <= section_low_next_d1;
   end
-  initial begin section_y2 = 0; section_y1 = 0; section_y1_d1 = 0; end
+  initial begin section_low_next_d1 = 0; section_low_next_d2 = 0; end
+
+  // section: high is what the integrators have not caught up with
+  wire signed [27:0]  section_high_part1;
+  wire signed [28:0]  section_high;
+  reg  signed [28:0]  section_high_d1;
+  reg  signed [28:0]  section_high_d2;
+  reg  signed [28:0]  section_high_d3;
+  reg  signed [28:0]  section_high_d4;
+  assign section_high_part1 = {in_data[24], in_data, 2'd0} -
+      {section_band_sum[32], section_band_sum[32:6]};
+  assign section_high = {section_high_part1[27], section_high_part1} -
+      {section_low_next[30], section_low_next[30:3]};
+  always @(posedge clk) begin
+    section_high_d1 <= section_high;
+    section_high_d2 <= section_high_d1;
+    section_high_d3 <= section_high_d2;
+    section_high_d4 <= section_high_d3;
+  end
+  initial begin section_high_d1 = 0; section_high_d2 = 0; section_high_d3 = 0; section_high_d4 = 0;
+      end
+
+  // section: band += k1 high
+  wire signed [31:0]  section_high_times_9;
+  wire signed [29:0]  section_high_times_3;
+  wire signed [36:0]  section_high_times_255;
+  wire signed [36:0]  section_high_times_327;
+  wire signed [36:0]  section_high_times_285;
+  wire signed [47:0]  section_high_times_669411;
+  assign section_high_times_9 = {{{3{section_high[28]}}, section_high[28:3]} +
+      section_high, section_high[2:0]};
+  assign section_high_times_3 = {section_high[27:0], 2'd0} - {section_high[28], section_high};
+  assign section_high_times_255 = {section_high, 8'd0} - {{8{section_high[28]}}, section_high};
+  assign section_high_times_327 = {section_high_times_255[36:3] +
+      {{2{section_high_times_9[31]}}, section_high_times_9}, section_high_times_255[2:0]};
+  assign section_high_times_285 = {section_high_times_9, 5'd0} -
+      {{7{section_high_times_3[29]}}, section_high_times_3};
+  assign section_high_times_669411 = {section_high_times_327, 11'd0} -
+      {{11{section_high_times_285[36]}}, section_high_times_285};
+  assign section_band_next = section_band_sum +
+      {{5{section_high_times_669411[47]}}, section_high_times_669411[47:20]};
+
+  // section: the weighted sum
+  reg  signed [31:0]  section_low_out_times_minus_15;
+  reg  signed [30:0]  section_low_out_times_5;
+  reg  signed [32:0]  section_low_out_times_minus_31;
+  reg  signed [36:0]  section_low_out_times_minus_527;
+  reg  signed [37:0]  section_low_out_times_997;
+  reg  signed [48:0]  section_low_out_times_2041329;
+  reg  signed [46:0]  section_y;
+  reg  signed [46:0]  section_y_d1;
+  always @(posedge clk) begin
+    section_low_out_times_minus_15 <= {{{4{section_low_next_d1[30]}}, section_low_next_d1[30:7]} -
+        section_low_next_d1[30:3], section_low_next_d1[6:3]};
+    section_low_out_times_5 <= {{{3{section_low_next_d1[30]}}, section_low_next_d1[30:5]} +
+        {section_low_next_d1[30], section_low_next_d1[30:3]}, section_low_next_d1[4:3]};
+    section_low_out_times_minus_31 <= {{{5{section_low_next_d1[30]}}, section_low_next_d1[30:8]} -
+        section_low_next_d1[30:3], section_low_next_d1[7:3]};
+    section_low_out_times_minus_527 <=
+        {{{5{section_low_out_times_minus_15[31]}}, section_low_out_times_minus_15[31:9]} -
+        section_low_next_d2[30:3], section_low_out_times_minus_15[8:0]};
+    section_low_out_times_997 <= {{{7{section_low_out_times_5[30]}}, section_low_out_times_5[30:5]}
+        - section_low_out_times_minus_31, section_low_out_times_5[4:0]};
+    section_low_out_times_2041329 <=
+        {{{12{section_low_out_times_minus_527[36]}}, section_low_out_times_minus_527[36:11]} +
+        section_low_out_times_997, section_low_out_times_minus_527[10:0]};
+    section_y <= {section_low_out_times_2041329[46:21] +
+        section_high_d4[25:0], section_low_out_times_2041329[20:0]};
+    section_y_d1 <= section_y;
+  end
+  initial begin section_low_out_times_minus_15 = 0; section_low_out_times_5 = 0;
+      section_low_out_times_minus_31 = 0; section_low_out_times_minus_527 = 0;
+      section_low_out_times_997 = 0; section_low_out_times_2041329 = 0; section_y = 0;
+      section_y_d1 = 0; end
 
   // output: round
   reg                 output_y_round_up;
   reg  signed [19:0]  output_y_rounded;
   always @(posedge clk) begin
-    output_y_round_up <= section_y1[14] & (section_y1[15] | (|section_y1[13:0]));
-    output_y_rounded <= section_y1_d1[34:15] + {19'd0, output_y_round_up};
+    output_y_round_up <= section_y[26] & (section_y[27] | (|section_y[25:0]));
+    output_y_rounded <= section_y_d1[46:27] + {19'd0, output_y_round_up};
   end
   initial begin output_y_round_up = 0; output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d8;
+  assign out_valid = in_valid_d7;
   assign out_data = output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_loop_times_65183[50], section_forward[55:54], section_y1_d1[14:0]};
+  wire unused =
+      &{1'b0, section_band_times_333871[18:0], section_high_times_669411[19:0], section_low_next_d2[2:0], section_low_out_times_2041329[48:47], section_y_d1[26:0], section_high_d4[28:26]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -12,9 +12,9 @@
 //   m_axis_tdata[31:16]    y, channel 0, lane 0: Q6.10 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 124 clocks.
-// Error bound of x, against real arithmetic: 0.983 LSB.
-// Error bound of y, against real arithmetic: 0.923 LSB.
+// Latency: 672 clocks.
+// Error bound of x, against real arithmetic: 0.992 LSB.
+// Error bound of y, against real arithmetic: 0.931 LSB.
 // The bound holds while each divisor is 0.0883884 or more in size at divide_quotient.
 // The bound holds while |A + B + C + D| is 0.25 or more at position_ratio.
 // rst is synchronous and active high. One clock of it clears all signal history.
@@ -57,356 +57,91 @@ module pilot_tone_bpm (
       end
 
   // Stage beam_mixer
-  wire                beam_mixer_ch0_valid;
+  wire                beam_mixer_valid;
   wire signed [33:0]  beam_mixer_ch0_i;
   wire signed [33:0]  beam_mixer_ch0_q;
-  wire                beam_mixer_ch1_valid;
   wire signed [33:0]  beam_mixer_ch1_i;
   wire signed [33:0]  beam_mixer_ch1_q;
-  wire                beam_mixer_ch2_valid;
   wire signed [33:0]  beam_mixer_ch2_i;
   wire signed [33:0]  beam_mixer_ch2_q;
-  wire                beam_mixer_ch3_valid;
   wire signed [33:0]  beam_mixer_ch3_i;
   wire signed [33:0]  beam_mixer_ch3_q;
-  pilot_tone_bpm__beam_mixer beam_mixer_ch0 (
+  pilot_tone_bpm__beam_mixer beam_mixer (
     .clk(clk),
     .rst(rst),
     .in_valid(taken_d1),
-    .in_data(input_x_ch0),
-    .out_valid(beam_mixer_ch0_valid),
-    .out_i(beam_mixer_ch0_i),
-    .out_q(beam_mixer_ch0_q)
-  );
-  pilot_tone_bpm__beam_mixer beam_mixer_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch1),
-    .out_valid(beam_mixer_ch1_valid),
-    .out_i(beam_mixer_ch1_i),
-    .out_q(beam_mixer_ch1_q)
-  );
-  pilot_tone_bpm__beam_mixer beam_mixer_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch2),
-    .out_valid(beam_mixer_ch2_valid),
-    .out_i(beam_mixer_ch2_i),
-    .out_q(beam_mixer_ch2_q)
-  );
-  pilot_tone_bpm__beam_mixer beam_mixer_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch3),
-    .out_valid(beam_mixer_ch3_valid),
-    .out_i(beam_mixer_ch3_i),
-    .out_q(beam_mixer_ch3_q)
+    .in_ch0(input_x_ch0),
+    .in_ch1(input_x_ch1),
+    .in_ch2(input_x_ch2),
+    .in_ch3(input_x_ch3),
+    .out_valid(beam_mixer_valid),
+    .out_ch0_i(beam_mixer_ch0_i),
+    .out_ch0_q(beam_mixer_ch0_q),
+    .out_ch1_i(beam_mixer_ch1_i),
+    .out_ch1_q(beam_mixer_ch1_q),
+    .out_ch2_i(beam_mixer_ch2_i),
+    .out_ch2_q(beam_mixer_ch2_q),
+    .out_ch3_i(beam_mixer_ch3_i),
+    .out_ch3_q(beam_mixer_ch3_q)
   );
 
   // Stage cic
-  wire                cic_ch0_i_valid;
-  wire signed [34:0]  cic_ch0_i_data;
-  wire                cic_ch0_q_valid;
-  wire signed [34:0]  cic_ch0_q_data;
-  wire                cic_ch1_i_valid;
-  wire signed [34:0]  cic_ch1_i_data;
-  wire                cic_ch1_q_valid;
-  wire signed [34:0]  cic_ch1_q_data;
-  wire                cic_ch2_i_valid;
-  wire signed [34:0]  cic_ch2_i_data;
-  wire                cic_ch2_q_valid;
-  wire signed [34:0]  cic_ch2_q_data;
-  wire                cic_ch3_i_valid;
-  wire signed [34:0]  cic_ch3_i_data;
-  wire                cic_ch3_q_valid;
-  wire signed [34:0]  cic_ch3_q_data;
-  pilot_tone_bpm__cic cic_ch0_i (
+  wire                cic_valid;
+  wire signed [33:0]  cic_ch0_i;
+  wire signed [33:0]  cic_ch0_q;
+  wire signed [33:0]  cic_ch1_i;
+  wire signed [33:0]  cic_ch1_q;
+  wire signed [33:0]  cic_ch2_i;
+  wire signed [33:0]  cic_ch2_q;
+  wire signed [33:0]  cic_ch3_i;
+  wire signed [33:0]  cic_ch3_q;
+  pilot_tone_bpm__cic cic (
     .clk(clk),
     .rst(rst),
-    .in_valid(beam_mixer_ch0_valid),
-    .in_data(beam_mixer_ch0_i),
-    .out_valid(cic_ch0_i_valid),
-    .out_data(cic_ch0_i_data)
-  );
-  pilot_tone_bpm__cic cic_ch0_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(beam_mixer_ch0_valid),
-    .in_data(beam_mixer_ch0_q),
-    .out_valid(cic_ch0_q_valid),
-    .out_data(cic_ch0_q_data)
-  );
-  pilot_tone_bpm__cic cic_ch1_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(beam_mixer_ch1_valid),
-    .in_data(beam_mixer_ch1_i),
-    .out_valid(cic_ch1_i_valid),
-    .out_data(cic_ch1_i_data)
-  );
-  pilot_tone_bpm__cic cic_ch1_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(beam_mixer_ch1_valid),
-    .in_data(beam_mixer_ch1_q),
-    .out_valid(cic_ch1_q_valid),
-    .out_data(cic_ch1_q_data)
-  );
-  pilot_tone_bpm__cic cic_ch2_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(beam_mixer_ch2_valid),
-    .in_data(beam_mixer_ch2_i),
-    .out_valid(cic_ch2_i_valid),
-    .out_data(cic_ch2_i_data)
-  );
-  pilot_tone_bpm__cic cic_ch2_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(beam_mixer_ch2_valid),
-    .in_data(beam_mixer_ch2_q),
-    .out_valid(cic_ch2_q_valid),
-    .out_data(cic_ch2_q_data)
-  );
-  pilot_tone_bpm__cic cic_ch3_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(beam_mixer_ch3_valid),
-    .in_data(beam_mixer_ch3_i),
-    .out_valid(cic_ch3_i_valid),
-    .out_data(cic_ch3_i_data)
-  );
-  pilot_tone_bpm__cic cic_ch3_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(beam_mixer_ch3_valid),
-    .in_data(beam_mixer_ch3_q),
-    .out_valid(cic_ch3_q_valid),
-    .out_data(cic_ch3_q_data)
+    .in_valid(beam_mixer_valid),
+    .in_ch0_i(beam_mixer_ch0_i),
+    .in_ch0_q(beam_mixer_ch0_q),
+    .in_ch1_i(beam_mixer_ch1_i),
+    .in_ch1_q(beam_mixer_ch1_q),
+    .in_ch2_i(beam_mixer_ch2_i),
+    .in_ch2_q(beam_mixer_ch2_q),
+    .in_ch3_i(beam_mixer_ch3_i),
+    .in_ch3_q(beam_mixer_ch3_q),
+    .out_valid(cic_valid),
+    .out_ch0_i(cic_ch0_i),
+    .out_ch0_q(cic_ch0_q),
+    .out_ch1_i(cic_ch1_i),
+    .out_ch1_q(cic_ch1_q),
+    .out_ch2_i(cic_ch2_i),
+    .out_ch2_q(cic_ch2_q),
+    .out_ch3_i(cic_ch3_i),
+    .out_ch3_q(cic_ch3_q)
   );
 
   // Stage beam
-  wire                beam_ch0_valid;
-  wire        [32:0]  beam_ch0_data;
-  wire                beam_ch1_valid;
-  wire        [32:0]  beam_ch1_data;
-  wire                beam_ch2_valid;
-  wire        [32:0]  beam_ch2_data;
-  wire                beam_ch3_valid;
-  wire        [32:0]  beam_ch3_data;
-  reg                 out_valid_d1;
-  reg                 out_valid_d2;
-  reg                 out_valid_d3;
-  reg                 out_valid_d4;
-  reg                 out_valid_d5;
-  reg                 out_valid_d6;
-  reg                 out_valid_d7;
-  reg                 out_valid_d8;
-  reg                 out_valid_d9;
-  reg                 out_valid_d10;
-  reg                 out_valid_d11;
-  reg                 out_valid_d12;
-  reg                 out_valid_d13;
-  reg                 out_valid_d14;
-  reg         [32:0]  out_data_d1;
-  reg         [32:0]  out_data_d2;
-  reg         [32:0]  out_data_d3;
-  reg         [32:0]  out_data_d4;
-  reg         [32:0]  out_data_d5;
-  reg         [32:0]  out_data_d6;
-  reg         [32:0]  out_data_d7;
-  reg         [32:0]  out_data_d8;
-  reg         [32:0]  out_data_d9;
-  reg         [32:0]  out_data_d10;
-  reg         [32:0]  out_data_d11;
-  reg         [32:0]  out_data_d12;
-  reg         [32:0]  out_data_d13;
-  reg         [32:0]  out_data_d14;
-  reg         [32:0]  out_data_d1_2;
-  reg         [32:0]  out_data_d2_2;
-  reg         [32:0]  out_data_d3_2;
-  reg         [32:0]  out_data_d4_2;
-  reg         [32:0]  out_data_d5_2;
-  reg         [32:0]  out_data_d6_2;
-  reg         [32:0]  out_data_d7_2;
-  reg         [32:0]  out_data_d8_2;
-  reg         [32:0]  out_data_d9_2;
-  reg         [32:0]  out_data_d10_2;
-  reg         [32:0]  out_data_d11_2;
-  reg         [32:0]  out_data_d12_2;
-  reg         [32:0]  out_data_d13_2;
-  reg         [32:0]  out_data_d14_2;
-  reg         [32:0]  out_data_d1_3;
-  reg         [32:0]  out_data_d2_3;
-  reg         [32:0]  out_data_d3_3;
-  reg         [32:0]  out_data_d4_3;
-  reg         [32:0]  out_data_d5_3;
-  reg         [32:0]  out_data_d6_3;
-  reg         [32:0]  out_data_d7_3;
-  reg         [32:0]  out_data_d8_3;
-  reg         [32:0]  out_data_d9_3;
-  reg         [32:0]  out_data_d10_3;
-  reg         [32:0]  out_data_d11_3;
-  reg         [32:0]  out_data_d12_3;
-  reg         [32:0]  out_data_d13_3;
-  reg         [32:0]  out_data_d14_3;
-  reg         [32:0]  out_data_d1_4;
-  reg         [32:0]  out_data_d2_4;
-  reg         [32:0]  out_data_d3_4;
-  reg         [32:0]  out_data_d4_4;
-  reg         [32:0]  out_data_d5_4;
-  reg         [32:0]  out_data_d6_4;
-  reg         [32:0]  out_data_d7_4;
-  reg         [32:0]  out_data_d8_4;
-  reg         [32:0]  out_data_d9_4;
-  reg         [32:0]  out_data_d10_4;
-  reg         [32:0]  out_data_d11_4;
-  reg         [32:0]  out_data_d12_4;
-  reg         [32:0]  out_data_d13_4;
-  reg         [32:0]  out_data_d14_4;
-  pilot_tone_bpm__beam beam_ch0 (
+  wire                beam_valid;
+  wire        [33:0]  beam_ch0;
+  wire        [33:0]  beam_ch1;
+  wire        [33:0]  beam_ch2;
+  wire        [33:0]  beam_ch3;
+  pilot_tone_bpm__beam beam (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch0_i_valid),
-    .in_i(cic_ch0_i_data),
-    .in_q(cic_ch0_q_data),
-    .out_valid(beam_ch0_valid),
-    .out_data(beam_ch0_data)
+    .in_valid(cic_valid),
+    .in_ch0_i(cic_ch0_i),
+    .in_ch0_q(cic_ch0_q),
+    .in_ch1_i(cic_ch1_i),
+    .in_ch1_q(cic_ch1_q),
+    .in_ch2_i(cic_ch2_i),
+    .in_ch2_q(cic_ch2_q),
+    .in_ch3_i(cic_ch3_i),
+    .in_ch3_q(cic_ch3_q),
+    .out_valid(beam_valid),
+    .out_ch0(beam_ch0),
+    .out_ch1(beam_ch1),
+    .out_ch2(beam_ch2),
+    .out_ch3(beam_ch3)
   );
-  pilot_tone_bpm__beam beam_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_ch1_i_valid),
-    .in_i(cic_ch1_i_data),
-    .in_q(cic_ch1_q_data),
-    .out_valid(beam_ch1_valid),
-    .out_data(beam_ch1_data)
-  );
-  pilot_tone_bpm__beam beam_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_ch2_i_valid),
-    .in_i(cic_ch2_i_data),
-    .in_q(cic_ch2_q_data),
-    .out_valid(beam_ch2_valid),
-    .out_data(beam_ch2_data)
-  );
-  pilot_tone_bpm__beam beam_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_ch3_i_valid),
-    .in_i(cic_ch3_i_data),
-    .in_q(cic_ch3_q_data),
-    .out_valid(beam_ch3_valid),
-    .out_data(beam_ch3_data)
-  );
-  always @(posedge clk) begin
-    out_valid_d1 <= beam_ch0_valid;
-    out_valid_d2 <= out_valid_d1;
-    out_valid_d3 <= out_valid_d2;
-    out_valid_d4 <= out_valid_d3;
-    out_valid_d5 <= out_valid_d4;
-    out_valid_d6 <= out_valid_d5;
-    out_valid_d7 <= out_valid_d6;
-    out_valid_d8 <= out_valid_d7;
-    out_valid_d9 <= out_valid_d8;
-    out_valid_d10 <= out_valid_d9;
-    out_valid_d11 <= out_valid_d10;
-    out_valid_d12 <= out_valid_d11;
-    out_valid_d13 <= out_valid_d12;
-    out_valid_d14 <= out_valid_d13;
-    out_data_d1 <= beam_ch0_data;
-    out_data_d2 <= out_data_d1;
-    out_data_d3 <= out_data_d2;
-    out_data_d4 <= out_data_d3;
-    out_data_d5 <= out_data_d4;
-    out_data_d6 <= out_data_d5;
-    out_data_d7 <= out_data_d6;
-    out_data_d8 <= out_data_d7;
-    out_data_d9 <= out_data_d8;
-    out_data_d10 <= out_data_d9;
-    out_data_d11 <= out_data_d10;
-    out_data_d12 <= out_data_d11;
-    out_data_d13 <= out_data_d12;
-    out_data_d14 <= out_data_d13;
-    out_data_d1_2 <= beam_ch1_data;
-    out_data_d2_2 <= out_data_d1_2;
-    out_data_d3_2 <= out_data_d2_2;
-    out_data_d4_2 <= out_data_d3_2;
-    out_data_d5_2 <= out_data_d4_2;
-    out_data_d6_2 <= out_data_d5_2;
-    out_data_d7_2 <= out_data_d6_2;
-    out_data_d8_2 <= out_data_d7_2;
-    out_data_d9_2 <= out_data_d8_2;
-    out_data_d10_2 <= out_data_d9_2;
-    out_data_d11_2 <= out_data_d10_2;
-    out_data_d12_2 <= out_data_d11_2;
-    out_data_d13_2 <= out_data_d12_2;
-    out_data_d14_2 <= out_data_d13_2;
-    out_data_d1_3 <= beam_ch2_data;
-    out_data_d2_3 <= out_data_d1_3;
-    out_data_d3_3 <= out_data_d2_3;
-    out_data_d4_3 <= out_data_d3_3;
-    out_data_d5_3 <= out_data_d4_3;
-    out_data_d6_3 <= out_data_d5_3;
-    out_data_d7_3 <= out_data_d6_3;
-    out_data_d8_3 <= out_data_d7_3;
-    out_data_d9_3 <= out_data_d8_3;
-    out_data_d10_3 <= out_data_d9_3;
-    out_data_d11_3 <= out_data_d10_3;
-    out_data_d12_3 <= out_data_d11_3;
-    out_data_d13_3 <= out_data_d12_3;
-    out_data_d14_3 <= out_data_d13_3;
-    out_data_d1_4 <= beam_ch3_data;
-    out_data_d2_4 <= out_data_d1_4;
-    out_data_d3_4 <= out_data_d2_4;
-    out_data_d4_4 <= out_data_d3_4;
-    out_data_d5_4 <= out_data_d4_4;
-    out_data_d6_4 <= out_data_d5_4;
-    out_data_d7_4 <= out_data_d6_4;
-    out_data_d8_4 <= out_data_d7_4;
-    out_data_d9_4 <= out_data_d8_4;
-    out_data_d10_4 <= out_data_d9_4;
-    out_data_d11_4 <= out_data_d10_4;
-    out_data_d12_4 <= out_data_d11_4;
-    out_data_d13_4 <= out_data_d12_4;
-    out_data_d14_4 <= out_data_d13_4;
-    if (rst) begin
-      out_valid_d1 <= 1'b0;
-      out_valid_d2 <= 1'b0;
-      out_valid_d3 <= 1'b0;
-      out_valid_d4 <= 1'b0;
-      out_valid_d5 <= 1'b0;
-      out_valid_d6 <= 1'b0;
-      out_valid_d7 <= 1'b0;
-      out_valid_d8 <= 1'b0;
-      out_valid_d9 <= 1'b0;
-      out_valid_d10 <= 1'b0;
-      out_valid_d11 <= 1'b0;
-      out_valid_d12 <= 1'b0;
-      out_valid_d13 <= 1'b0;
-      out_valid_d14 <= 1'b0;
-    end
-  end
-  initial begin out_valid_d1 = 0; out_valid_d2 = 0; out_valid_d3 = 0; out_valid_d4 = 0;
-      out_valid_d5 = 0; out_valid_d6 = 0; out_valid_d7 = 0; out_valid_d8 = 0; out_valid_d9 = 0;
-      out_valid_d10 = 0; out_valid_d11 = 0; out_valid_d12 = 0; out_valid_d13 = 0; out_valid_d14 = 0;
-      out_data_d1 = 0; out_data_d2 = 0; out_data_d3 = 0; out_data_d4 = 0; out_data_d5 = 0;
-      out_data_d6 = 0; out_data_d7 = 0; out_data_d8 = 0; out_data_d9 = 0; out_data_d10 = 0;
-      out_data_d11 = 0; out_data_d12 = 0; out_data_d13 = 0; out_data_d14 = 0; out_data_d1_2 = 0;
-      out_data_d2_2 = 0; out_data_d3_2 = 0; out_data_d4_2 = 0; out_data_d5_2 = 0; out_data_d6_2 = 0;
-      out_data_d7_2 = 0; out_data_d8_2 = 0; out_data_d9_2 = 0; out_data_d10_2 = 0;
-      out_data_d11_2 = 0; out_data_d12_2 = 0; out_data_d13_2 = 0; out_data_d14_2 = 0;
-      out_data_d1_3 = 0; out_data_d2_3 = 0; out_data_d3_3 = 0; out_data_d4_3 = 0; out_data_d5_3 = 0;
-      out_data_d6_3 = 0; out_data_d7_3 = 0; out_data_d8_3 = 0; out_data_d9_3 = 0;
-      out_data_d10_3 = 0; out_data_d11_3 = 0; out_data_d12_3 = 0; out_data_d13_3 = 0;
-      out_data_d14_3 = 0; out_data_d1_4 = 0; out_data_d2_4 = 0; out_data_d3_4 = 0;
-      out_data_d4_4 = 0; out_data_d5_4 = 0; out_data_d6_4 = 0; out_data_d7_4 = 0; out_data_d8_4 = 0;
-      out_data_d9_4 = 0; out_data_d10_4 = 0; out_data_d11_4 = 0; out_data_d12_4 = 0;
-      out_data_d13_4 = 0; out_data_d14_4 = 0; end
 
   // Stage pilot_mixer
   wire                pilot_mixer_valid;
@@ -438,131 +173,61 @@ module pilot_tone_bpm (
   );
 
   // Stage cic_2
-  wire                cic_2_ch0_i_valid;
-  wire signed [34:0]  cic_2_ch0_i_data;
-  wire                cic_2_ch0_q_valid;
-  wire signed [34:0]  cic_2_ch0_q_data;
-  wire                cic_2_ch1_i_valid;
-  wire signed [34:0]  cic_2_ch1_i_data;
-  wire                cic_2_ch1_q_valid;
-  wire signed [34:0]  cic_2_ch1_q_data;
-  wire                cic_2_ch2_i_valid;
-  wire signed [34:0]  cic_2_ch2_i_data;
-  wire                cic_2_ch2_q_valid;
-  wire signed [34:0]  cic_2_ch2_q_data;
-  wire                cic_2_ch3_i_valid;
-  wire signed [34:0]  cic_2_ch3_i_data;
-  wire                cic_2_ch3_q_valid;
-  wire signed [34:0]  cic_2_ch3_q_data;
-  pilot_tone_bpm__cic_2 cic_2_ch0_i (
+  wire                cic_2_valid;
+  wire signed [33:0]  cic_2_ch0_i;
+  wire signed [33:0]  cic_2_ch0_q;
+  wire signed [33:0]  cic_2_ch1_i;
+  wire signed [33:0]  cic_2_ch1_q;
+  wire signed [33:0]  cic_2_ch2_i;
+  wire signed [33:0]  cic_2_ch2_q;
+  wire signed [33:0]  cic_2_ch3_i;
+  wire signed [33:0]  cic_2_ch3_q;
+  pilot_tone_bpm__cic_2 cic_2 (
     .clk(clk),
     .rst(rst),
     .in_valid(pilot_mixer_valid),
-    .in_data(pilot_mixer_ch0_i),
-    .out_valid(cic_2_ch0_i_valid),
-    .out_data(cic_2_ch0_i_data)
-  );
-  pilot_tone_bpm__cic_2 cic_2_ch0_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(pilot_mixer_valid),
-    .in_data(pilot_mixer_ch0_q),
-    .out_valid(cic_2_ch0_q_valid),
-    .out_data(cic_2_ch0_q_data)
-  );
-  pilot_tone_bpm__cic_2 cic_2_ch1_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(pilot_mixer_valid),
-    .in_data(pilot_mixer_ch1_i),
-    .out_valid(cic_2_ch1_i_valid),
-    .out_data(cic_2_ch1_i_data)
-  );
-  pilot_tone_bpm__cic_2 cic_2_ch1_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(pilot_mixer_valid),
-    .in_data(pilot_mixer_ch1_q),
-    .out_valid(cic_2_ch1_q_valid),
-    .out_data(cic_2_ch1_q_data)
-  );
-  pilot_tone_bpm__cic_2 cic_2_ch2_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(pilot_mixer_valid),
-    .in_data(pilot_mixer_ch2_i),
-    .out_valid(cic_2_ch2_i_valid),
-    .out_data(cic_2_ch2_i_data)
-  );
-  pilot_tone_bpm__cic_2 cic_2_ch2_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(pilot_mixer_valid),
-    .in_data(pilot_mixer_ch2_q),
-    .out_valid(cic_2_ch2_q_valid),
-    .out_data(cic_2_ch2_q_data)
-  );
-  pilot_tone_bpm__cic_2 cic_2_ch3_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(pilot_mixer_valid),
-    .in_data(pilot_mixer_ch3_i),
-    .out_valid(cic_2_ch3_i_valid),
-    .out_data(cic_2_ch3_i_data)
-  );
-  pilot_tone_bpm__cic_2 cic_2_ch3_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(pilot_mixer_valid),
-    .in_data(pilot_mixer_ch3_q),
-    .out_valid(cic_2_ch3_q_valid),
-    .out_data(cic_2_ch3_q_data)
+    .in_ch0_i(pilot_mixer_ch0_i),
+    .in_ch0_q(pilot_mixer_ch0_q),
+    .in_ch1_i(pilot_mixer_ch1_i),
+    .in_ch1_q(pilot_mixer_ch1_q),
+    .in_ch2_i(pilot_mixer_ch2_i),
+    .in_ch2_q(pilot_mixer_ch2_q),
+    .in_ch3_i(pilot_mixer_ch3_i),
+    .in_ch3_q(pilot_mixer_ch3_q),
+    .out_valid(cic_2_valid),
+    .out_ch0_i(cic_2_ch0_i),
+    .out_ch0_q(cic_2_ch0_q),
+    .out_ch1_i(cic_2_ch1_i),
+    .out_ch1_q(cic_2_ch1_q),
+    .out_ch2_i(cic_2_ch2_i),
+    .out_ch2_q(cic_2_ch2_q),
+    .out_ch3_i(cic_2_ch3_i),
+    .out_ch3_q(cic_2_ch3_q)
   );
 
   // Stage pilot
-  wire                pilot_ch0_valid;
-  wire        [32:0]  pilot_ch0_data;
-  wire                pilot_ch1_valid;
-  wire        [32:0]  pilot_ch1_data;
-  wire                pilot_ch2_valid;
-  wire        [32:0]  pilot_ch2_data;
-  wire                pilot_ch3_valid;
-  wire        [32:0]  pilot_ch3_data;
-  pilot_tone_bpm__pilot pilot_ch0 (
+  wire                pilot_valid;
+  wire        [33:0]  pilot_ch0;
+  wire        [33:0]  pilot_ch1;
+  wire        [33:0]  pilot_ch2;
+  wire        [33:0]  pilot_ch3;
+  pilot_tone_bpm__pilot pilot (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_2_ch0_i_valid),
-    .in_i(cic_2_ch0_i_data),
-    .in_q(cic_2_ch0_q_data),
-    .out_valid(pilot_ch0_valid),
-    .out_data(pilot_ch0_data)
-  );
-  pilot_tone_bpm__pilot pilot_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_2_ch1_i_valid),
-    .in_i(cic_2_ch1_i_data),
-    .in_q(cic_2_ch1_q_data),
-    .out_valid(pilot_ch1_valid),
-    .out_data(pilot_ch1_data)
-  );
-  pilot_tone_bpm__pilot pilot_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_2_ch2_i_valid),
-    .in_i(cic_2_ch2_i_data),
-    .in_q(cic_2_ch2_q_data),
-    .out_valid(pilot_ch2_valid),
-    .out_data(pilot_ch2_data)
-  );
-  pilot_tone_bpm__pilot pilot_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(cic_2_ch3_i_valid),
-    .in_i(cic_2_ch3_i_data),
-    .in_q(cic_2_ch3_q_data),
-    .out_valid(pilot_ch3_valid),
-    .out_data(pilot_ch3_data)
+    .in_valid(cic_2_valid),
+    .in_ch0_i(cic_2_ch0_i),
+    .in_ch0_q(cic_2_ch0_q),
+    .in_ch1_i(cic_2_ch1_i),
+    .in_ch1_q(cic_2_ch1_q),
+    .in_ch2_i(cic_2_ch2_i),
+    .in_ch2_q(cic_2_ch2_q),
+    .in_ch3_i(cic_2_ch3_i),
+    .in_ch3_q(cic_2_ch3_q),
+    .out_valid(pilot_valid),
+    .out_ch0(pilot_ch0),
+    .out_ch1(pilot_ch1),
+    .out_ch2(pilot_ch2),
+    .out_ch3(pilot_ch3)
   );
 
   // Stage divide
@@ -574,15 +239,15 @@ module pilot_tone_bpm (
   pilot_tone_bpm__divide divide (
     .clk(clk),
     .rst(rst),
-    .in_valid(out_valid_d14),
-    .in_ch0(out_data_d14),
-    .in_ch1(out_data_d14_2),
-    .in_ch2(out_data_d14_3),
-    .in_ch3(out_data_d14_4),
-    .in_ch4(pilot_ch0_data),
-    .in_ch5(pilot_ch1_data),
-    .in_ch6(pilot_ch2_data),
-    .in_ch7(pilot_ch3_data),
+    .in_valid(beam_valid),
+    .in_ch0(beam_ch0),
+    .in_ch1(beam_ch1),
+    .in_ch2(beam_ch2),
+    .in_ch3(beam_ch3),
+    .in_ch4(pilot_ch0),
+    .in_ch5(pilot_ch1),
+    .in_ch6(pilot_ch2),
+    .in_ch7(pilot_ch3),
     .out_valid(divide_valid),
     .out_ch0(divide_ch0),
     .out_ch1(divide_ch1),
@@ -613,62 +278,104 @@ module pilot_tone_bpm (
   assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, cic_ch0_q_valid, cic_ch1_q_valid, cic_ch2_q_valid, cic_ch3_q_valid, beam_ch1_valid, beam_ch2_valid, beam_ch3_valid, cic_2_ch0_q_valid, cic_2_ch1_q_valid, cic_2_ch2_q_valid, cic_2_ch3_q_valid, pilot_ch0_valid, pilot_ch1_valid, pilot_ch2_valid, pilot_ch3_valid};
+  wire unused = &{1'b0, pilot_valid};
 endmodule
 
 // Stage beam_mixer (iq_mixer)
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.33 (35 bits), q in Q2.33 (35 bits), 5 clocks later
+//   Out: i in Q2.33 (35 bits), q in Q2.33 (35 bits), 6 clocks later
 //
 // mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 20 / 81; the table is in units of
 //   2^-33
 //   The result is in Q2.48 (50 bits).
 //   One turn of each wave is a table of 81 words, so no phase is rounded.
+//   The second half of a turn mirrors the first, so the tables hold only that.
 //
-// output: y[n] = x[n], rounded to even at 33 fraction bits
+// output: y[n] = x[n], rounded down at 33 fraction bits
 //   The result is in Q2.33 (35 bits).
 module pilot_tone_bpm__beam_mixer (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [15:0]  in_data,            // LSB = 2^-15
+  input  wire signed [15:0]  in_ch0,             // LSB = 2^-15
+  input  wire signed [15:0]  in_ch1,             // LSB = 2^-15
+  input  wire signed [15:0]  in_ch2,             // LSB = 2^-15
+  input  wire signed [15:0]  in_ch3,             // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [33:0]  out_i,              // LSB = 2^-33
-  output wire signed [33:0]  out_q               // LSB = 2^-33
+  output wire signed [33:0]  out_ch0_i,          // LSB = 2^-33
+  output wire signed [33:0]  out_ch0_q,          // LSB = 2^-33
+  output wire signed [33:0]  out_ch1_i,          // LSB = 2^-33
+  output wire signed [33:0]  out_ch1_q,          // LSB = 2^-33
+  output wire signed [33:0]  out_ch2_i,          // LSB = 2^-33
+  output wire signed [33:0]  out_ch2_q,          // LSB = 2^-33
+  output wire signed [33:0]  out_ch3_i,          // LSB = 2^-33
+  output wire signed [33:0]  out_ch3_q           // LSB = 2^-33
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [15:0]  in_data_d1;
-  reg  signed [15:0]  in_data_d2;
+  reg  signed [15:0]  in_ch0_d1;
+  reg  signed [15:0]  in_ch0_d2;
+  reg  signed [15:0]  in_ch0_d3;
+  reg  signed [15:0]  in_ch0_d4;
+  reg  signed [15:0]  in_ch1_d1;
+  reg  signed [15:0]  in_ch1_d2;
+  reg  signed [15:0]  in_ch1_d3;
+  reg  signed [15:0]  in_ch1_d4;
+  reg  signed [15:0]  in_ch2_d1;
+  reg  signed [15:0]  in_ch2_d2;
+  reg  signed [15:0]  in_ch2_d3;
+  reg  signed [15:0]  in_ch2_d4;
+  reg  signed [15:0]  in_ch3_d1;
+  reg  signed [15:0]  in_ch3_d2;
+  reg  signed [15:0]  in_ch3_d3;
+  reg  signed [15:0]  in_ch3_d4;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
+  reg                 in_valid_d6;
   always @(posedge clk) begin
-    in_data_d1 <= in_data;
-    in_data_d2 <= in_data_d1;
+    in_ch0_d1 <= in_ch0;
+    in_ch0_d2 <= in_ch0_d1;
+    in_ch0_d3 <= in_ch0_d2;
+    in_ch0_d4 <= in_ch0_d3;
+    in_ch1_d1 <= in_ch1;
+    in_ch1_d2 <= in_ch1_d1;
+    in_ch1_d3 <= in_ch1_d2;
+    in_ch1_d4 <= in_ch1_d3;
+    in_ch2_d1 <= in_ch2;
+    in_ch2_d2 <= in_ch2_d1;
+    in_ch2_d3 <= in_ch2_d2;
+    in_ch2_d4 <= in_ch2_d3;
+    in_ch3_d1 <= in_ch3;
+    in_ch3_d2 <= in_ch3_d1;
+    in_ch3_d3 <= in_ch3_d2;
+    in_ch3_d4 <= in_ch3_d3;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
     end
   end
-  initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-      in_valid_d4 = 0; in_valid_d5 = 0; end
+  initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch0_d4 = 0; in_ch1_d1 = 0;
+      in_ch1_d2 = 0; in_ch1_d3 = 0; in_ch1_d4 = 0; in_ch2_d1 = 0; in_ch2_d2 = 0; in_ch2_d3 = 0;
+      in_ch2_d4 = 0; in_ch3_d1 = 0; in_ch3_d2 = 0; in_ch3_d3 = 0; in_ch3_d4 = 0; in_valid_d1 = 0;
+      in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; end
 
   // mix: the place in the tables
   reg         [6:0]   mix_place;
   always @(posedge clk) begin
     if (in_valid) begin
-      mix_place <= (mix_place >= 7'd61) ? (mix_place - 7'd61) : (mix_place + 7'd20);
+      mix_place <= (mix_place == 7'd80) ? 7'd0 : (mix_place + 7'd1);
     end
     if (rst) begin
       mix_place <= 7'd0;
@@ -677,839 +384,941 @@ module pilot_tone_bpm__beam_mixer (
   initial begin mix_place = 0; end
 
   // mix: the table of cos
+  wire                mix_second_half;
   reg  signed [34:0]  mix_i_wave;
+  reg         [5:0]   mix_folded;
   reg  signed [34:0]  mix_i_wave_d1;
-  reg  signed [34:0]  mix_i_wave_rom [0:80];
+  reg                 mix_second_half_d1;
+  reg                 mix_second_half_d2;
+  reg                 mix_second_half_d3;
+  reg  signed [34:0]  mix_i_wave_rom [0:40];
+  assign mix_second_half = mix_place > 7'd40;
   always @(posedge clk) begin
-    mix_i_wave <= mix_i_wave_rom[mix_place];
+    mix_i_wave <= mix_i_wave_rom[mix_folded];
   end
-  initial begin mix_i_wave_rom[0] = 35'sd8589934592; mix_i_wave_rom[1] = 35'sd8564104153;
-      mix_i_wave_rom[2] = 35'sd8486768185; mix_i_wave_rom[3] = 35'sd8358391793;
-      mix_i_wave_rom[4] = 35'sd8179747050; mix_i_wave_rom[5] = 35'sd7951908346;
-      mix_i_wave_rom[6] = 35'sd7676245930; mix_i_wave_rom[7] = 35'sd7354417667;
-      mix_i_wave_rom[8] = 35'sd6988359071; mix_i_wave_rom[9] = 35'sd6580271661;
-      mix_i_wave_rom[10] = 35'sd6132609723; mix_i_wave_rom[11] = 35'sd5648065549;
-      mix_i_wave_rom[12] = 35'sd5129553244; mix_i_wave_rom[13] = 35'sd4580191202;
-      mix_i_wave_rom[14] = 35'sd4003283351; mix_i_wave_rom[15] = 35'sd3402299283;
-      mix_i_wave_rom[16] = 35'sd2780853387; mix_i_wave_rom[17] = 35'sd2142683112;
-      mix_i_wave_rom[18] = 35'sd1491626488; mix_i_wave_rom[19] = 35'sd831599047;
-      mix_i_wave_rom[20] = 35'sd166570272; mix_i_wave_rom[21] = -35'sd499460277;
-      mix_i_wave_rom[22] = -35'sd1162487013; mix_i_wave_rom[23] = -35'sd1818522415;
-      mix_i_wave_rom[24] = -35'sd2463621010; mix_i_wave_rom[25] = -35'sd3093903098;
-      mix_i_wave_rom[26] = -35'sd3705578088; mix_i_wave_rom[27] = -35'sd4294967296;
-      mix_i_wave_rom[28] = -35'sd4858526065; mix_i_wave_rom[29] = -35'sd5392865087;
-      mix_i_wave_rom[30] = -35'sd5894770784; mix_i_wave_rom[31] = -35'sd6361224635;
-      mix_i_wave_rom[32] = -35'sd6789421333; mix_i_wave_rom[33] = -35'sd7176785652;
-      mix_i_wave_rom[34] = -35'sd7520987938; mix_i_wave_rom[35] = -35'sd7819958118;
-      mix_i_wave_rom[36] = -35'sd8071898149; mix_i_wave_rom[37] = -35'sd8275292835;
-      mix_i_wave_rom[38] = -35'sd8428918936; mix_i_wave_rom[39] = -35'sd8531852527;
-      mix_i_wave_rom[40] = -35'sd8583474553; mix_i_wave_rom[41] = -35'sd8583474553;
-      mix_i_wave_rom[42] = -35'sd8531852527; mix_i_wave_rom[43] = -35'sd8428918936;
-      mix_i_wave_rom[44] = -35'sd8275292835; mix_i_wave_rom[45] = -35'sd8071898149;
-      mix_i_wave_rom[46] = -35'sd7819958118; mix_i_wave_rom[47] = -35'sd7520987938;
-      mix_i_wave_rom[48] = -35'sd7176785652; mix_i_wave_rom[49] = -35'sd6789421333;
-      mix_i_wave_rom[50] = -35'sd6361224635; mix_i_wave_rom[51] = -35'sd5894770784;
-      mix_i_wave_rom[52] = -35'sd5392865087; mix_i_wave_rom[53] = -35'sd4858526065;
-      mix_i_wave_rom[54] = -35'sd4294967296; mix_i_wave_rom[55] = -35'sd3705578088;
-      mix_i_wave_rom[56] = -35'sd3093903098; mix_i_wave_rom[57] = -35'sd2463621010;
-      mix_i_wave_rom[58] = -35'sd1818522415; mix_i_wave_rom[59] = -35'sd1162487013;
-      mix_i_wave_rom[60] = -35'sd499460277; mix_i_wave_rom[61] = 35'sd166570272;
-      mix_i_wave_rom[62] = 35'sd831599047; mix_i_wave_rom[63] = 35'sd1491626488;
-      mix_i_wave_rom[64] = 35'sd2142683112; mix_i_wave_rom[65] = 35'sd2780853387;
-      mix_i_wave_rom[66] = 35'sd3402299283; mix_i_wave_rom[67] = 35'sd4003283351;
-      mix_i_wave_rom[68] = 35'sd4580191202; mix_i_wave_rom[69] = 35'sd5129553244;
-      mix_i_wave_rom[70] = 35'sd5648065549; mix_i_wave_rom[71] = 35'sd6132609723;
-      mix_i_wave_rom[72] = 35'sd6580271661; mix_i_wave_rom[73] = 35'sd6988359071;
-      mix_i_wave_rom[74] = 35'sd7354417667; mix_i_wave_rom[75] = 35'sd7676245930;
-      mix_i_wave_rom[76] = 35'sd7951908346; mix_i_wave_rom[77] = 35'sd8179747050;
-      mix_i_wave_rom[78] = 35'sd8358391793; mix_i_wave_rom[79] = 35'sd8486768185;
-      mix_i_wave_rom[80] = 35'sd8564104153; end
+  initial begin mix_i_wave_rom[0] = 35'sd8589934592; mix_i_wave_rom[1] = 35'sd166570272;
+      mix_i_wave_rom[2] = -35'sd8583474553; mix_i_wave_rom[3] = -35'sd499460277;
+      mix_i_wave_rom[4] = 35'sd8564104153; mix_i_wave_rom[5] = 35'sd831599047;
+      mix_i_wave_rom[6] = -35'sd8531852527; mix_i_wave_rom[7] = -35'sd1162487013;
+      mix_i_wave_rom[8] = 35'sd8486768185; mix_i_wave_rom[9] = 35'sd1491626488;
+      mix_i_wave_rom[10] = -35'sd8428918936; mix_i_wave_rom[11] = -35'sd1818522415;
+      mix_i_wave_rom[12] = 35'sd8358391793; mix_i_wave_rom[13] = 35'sd2142683112;
+      mix_i_wave_rom[14] = -35'sd8275292835; mix_i_wave_rom[15] = -35'sd2463621010;
+      mix_i_wave_rom[16] = 35'sd8179747050; mix_i_wave_rom[17] = 35'sd2780853387;
+      mix_i_wave_rom[18] = -35'sd8071898149; mix_i_wave_rom[19] = -35'sd3093903098;
+      mix_i_wave_rom[20] = 35'sd7951908346; mix_i_wave_rom[21] = 35'sd3402299283;
+      mix_i_wave_rom[22] = -35'sd7819958118; mix_i_wave_rom[23] = -35'sd3705578088;
+      mix_i_wave_rom[24] = 35'sd7676245930; mix_i_wave_rom[25] = 35'sd4003283351;
+      mix_i_wave_rom[26] = -35'sd7520987938; mix_i_wave_rom[27] = -35'sd4294967296;
+      mix_i_wave_rom[28] = 35'sd7354417667; mix_i_wave_rom[29] = 35'sd4580191202;
+      mix_i_wave_rom[30] = -35'sd7176785652; mix_i_wave_rom[31] = -35'sd4858526065;
+      mix_i_wave_rom[32] = 35'sd6988359071; mix_i_wave_rom[33] = 35'sd5129553244;
+      mix_i_wave_rom[34] = -35'sd6789421333; mix_i_wave_rom[35] = -35'sd5392865087;
+      mix_i_wave_rom[36] = 35'sd6580271661; mix_i_wave_rom[37] = 35'sd5648065549;
+      mix_i_wave_rom[38] = -35'sd6361224635; mix_i_wave_rom[39] = -35'sd5894770784;
+      mix_i_wave_rom[40] = 35'sd6132609723; end
   always @(posedge clk) begin
+    mix_folded <= mix_second_half ? (6'd17 - mix_place[5:0]) : mix_place[5:0];
     mix_i_wave_d1 <= mix_i_wave;
+    mix_second_half_d1 <= mix_second_half;
+    mix_second_half_d2 <= mix_second_half_d1;
+    mix_second_half_d3 <= mix_second_half_d2;
   end
-  initial begin mix_i_wave_d1 = 0; end
+  initial begin mix_folded = 0; mix_i_wave_d1 = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0;
+      mix_second_half_d3 = 0; end
 
-  // mix: i is the input times the waves
-  reg  signed [32:0]  mix_i_tile0_0;
-  reg  signed [31:0]  mix_i_tile0_1;
-  reg  signed [48:0]  mix_i;
+  // mix: ch0_i is the input times the waves
+  reg  signed [32:0]  mix_ch0_i_tile0_0;
+  reg  signed [31:0]  mix_ch0_i_tile0_1;
+  reg  signed [48:0]  mix_ch0_i;
+  reg  signed [48:0]  mix_ch0_i_d1;
   always @(posedge clk) begin
-    mix_i_tile0_0 <= in_data_d2 * $signed({1'b0, mix_i_wave_d1[16:0]});
-    mix_i_tile0_1 <= in_data_d2 * $signed(mix_i_wave_d1[34:17]);
-    mix_i <= {{{16{mix_i_tile0_0[32]}}, mix_i_tile0_0[32:17]} + (+(*keep*)
-        mix_i_tile0_1), mix_i_tile0_0[16:0]};
+    mix_ch0_i_tile0_0 <= in_ch0_d3 * $signed({1'b0, mix_i_wave_d1[16:0]});
+    mix_ch0_i_tile0_1 <= in_ch0_d3 * $signed(mix_i_wave_d1[34:17]);
+    mix_ch0_i <= {{{16{mix_ch0_i_tile0_0[32]}}, mix_ch0_i_tile0_0[32:17]} +
+        mix_ch0_i_tile0_1, mix_ch0_i_tile0_0[16:0]};
+    mix_ch0_i_d1 <= mix_ch0_i;
   end
-  initial begin mix_i_tile0_0 = 0; mix_i_tile0_1 = 0; mix_i = 0; end
+  initial begin mix_ch0_i_tile0_0 = 0; mix_ch0_i_tile0_1 = 0; mix_ch0_i = 0; mix_ch0_i_d1 = 0; end
 
   // mix: the table of -sin
+  reg  signed [33:0]  mix_q_wave_half;
+  reg  signed [33:0]  mix_q_wave_half_d1;
   reg  signed [33:0]  mix_q_wave;
-  reg  signed [33:0]  mix_q_wave_d1;
-  reg  signed [33:0]  mix_q_wave_rom [0:80];
+  reg  signed [33:0]  mix_q_wave_half_rom [0:40];
   always @(posedge clk) begin
-    mix_q_wave <= mix_q_wave_rom[mix_place];
+    mix_q_wave_half <= mix_q_wave_half_rom[mix_folded];
   end
-  initial begin mix_q_wave_rom[0] = 34'sd0; mix_q_wave_rom[1] = -34'sd665654825;
-      mix_q_wave_rom[2] = -34'sd1327306323; mix_q_wave_rom[3] = -34'sd1980975246;
-      mix_q_wave_rom[4] = -34'sd2622730349; mix_q_wave_rom[5] = -34'sd3248712044;
-      mix_q_wave_rom[6] = -34'sd3855155603; mix_q_wave_rom[7] = -34'sd4438413802;
-      mix_q_wave_rom[8] = -34'sd4994978858; mix_q_wave_rom[9] = -34'sd5521503524;
-      mix_q_wave_rom[10] = -34'sd6014821218; mix_q_wave_rom[11] = -34'sd6471965069;
-      mix_q_wave_rom[12] = -34'sd6890185760; mix_q_wave_rom[13] = -34'sd7266968064;
-      mix_q_wave_rom[14] = -34'sd7600045967; mix_q_wave_rom[15] = -34'sd7887416299;
-      mix_q_wave_rom[16] = -34'sd8127350782; mix_q_wave_rom[17] = -34'sd8318406420;
-      mix_q_wave_rom[18] = -34'sd8459434184; mix_q_wave_rom[19] = -34'sd8549585915;
-      mix_q_wave_rom[20] = -34'sd8588319430; mix_q_wave_rom[21] = -34'sd8575401782;
-      mix_q_wave_rom[22] = -34'sd8510910659; mix_q_wave_rom[23] = -34'sd8395233917;
-      mix_q_wave_rom[24] = -34'sd8229067251; mix_q_wave_rom[25] = -34'sd8013410006;
-      mix_q_wave_rom[26] = -34'sd7749559170; mix_q_wave_rom[27] = -34'sd7439101574;
-      mix_q_wave_rom[28] = -34'sd7083904345; mix_q_wave_rom[29] = -34'sd6686103682;
-      mix_q_wave_rom[30] = -34'sd6248092005; mix_q_wave_rom[31] = -34'sd5772503567;
-      mix_q_wave_rom[32] = -34'sd5262198614; mix_q_wave_rom[33] = -34'sd4720246179;
-      mix_q_wave_rom[34] = -34'sd4149905629; mix_q_wave_rom[35] = -34'sd3554607057;
-      mix_q_wave_rom[36] = -34'sd2937930660; mix_q_wave_rom[37] = -34'sd2303585203;
-      mix_q_wave_rom[38] = -34'sd1655385713; mix_q_wave_rom[39] = -34'sd997230539;
-      mix_q_wave_rom[40] = -34'sd333077903; mix_q_wave_rom[41] = 34'sd333077903;
-      mix_q_wave_rom[42] = 34'sd997230539; mix_q_wave_rom[43] = 34'sd1655385713;
-      mix_q_wave_rom[44] = 34'sd2303585203; mix_q_wave_rom[45] = 34'sd2937930660;
-      mix_q_wave_rom[46] = 34'sd3554607057; mix_q_wave_rom[47] = 34'sd4149905629;
-      mix_q_wave_rom[48] = 34'sd4720246179; mix_q_wave_rom[49] = 34'sd5262198614;
-      mix_q_wave_rom[50] = 34'sd5772503567; mix_q_wave_rom[51] = 34'sd6248092005;
-      mix_q_wave_rom[52] = 34'sd6686103682; mix_q_wave_rom[53] = 34'sd7083904345;
-      mix_q_wave_rom[54] = 34'sd7439101574; mix_q_wave_rom[55] = 34'sd7749559170;
-      mix_q_wave_rom[56] = 34'sd8013410006; mix_q_wave_rom[57] = 34'sd8229067251;
-      mix_q_wave_rom[58] = 34'sd8395233917; mix_q_wave_rom[59] = 34'sd8510910659;
-      mix_q_wave_rom[60] = 34'sd8575401782; mix_q_wave_rom[61] = 34'sd8588319430;
-      mix_q_wave_rom[62] = 34'sd8549585915; mix_q_wave_rom[63] = 34'sd8459434184;
-      mix_q_wave_rom[64] = 34'sd8318406420; mix_q_wave_rom[65] = 34'sd8127350782;
-      mix_q_wave_rom[66] = 34'sd7887416299; mix_q_wave_rom[67] = 34'sd7600045967;
-      mix_q_wave_rom[68] = 34'sd7266968064; mix_q_wave_rom[69] = 34'sd6890185760;
-      mix_q_wave_rom[70] = 34'sd6471965069; mix_q_wave_rom[71] = 34'sd6014821218;
-      mix_q_wave_rom[72] = 34'sd5521503524; mix_q_wave_rom[73] = 34'sd4994978858;
-      mix_q_wave_rom[74] = 34'sd4438413802; mix_q_wave_rom[75] = 34'sd3855155603;
-      mix_q_wave_rom[76] = 34'sd3248712044; mix_q_wave_rom[77] = 34'sd2622730349;
-      mix_q_wave_rom[78] = 34'sd1980975246; mix_q_wave_rom[79] = 34'sd1327306323;
-      mix_q_wave_rom[80] = 34'sd665654825; end
+  initial begin mix_q_wave_half_rom[0] = 34'sd0; mix_q_wave_half_rom[1] = -34'sd8588319430;
+      mix_q_wave_half_rom[2] = -34'sd333077903; mix_q_wave_half_rom[3] = 34'sd8575401782;
+      mix_q_wave_half_rom[4] = 34'sd665654825; mix_q_wave_half_rom[5] = -34'sd8549585915;
+      mix_q_wave_half_rom[6] = -34'sd997230539; mix_q_wave_half_rom[7] = 34'sd8510910659;
+      mix_q_wave_half_rom[8] = 34'sd1327306323; mix_q_wave_half_rom[9] = -34'sd8459434184;
+      mix_q_wave_half_rom[10] = -34'sd1655385713; mix_q_wave_half_rom[11] = 34'sd8395233917;
+      mix_q_wave_half_rom[12] = 34'sd1980975246; mix_q_wave_half_rom[13] = -34'sd8318406420;
+      mix_q_wave_half_rom[14] = -34'sd2303585203; mix_q_wave_half_rom[15] = 34'sd8229067251;
+      mix_q_wave_half_rom[16] = 34'sd2622730349; mix_q_wave_half_rom[17] = -34'sd8127350782;
+      mix_q_wave_half_rom[18] = -34'sd2937930660; mix_q_wave_half_rom[19] = 34'sd8013410006;
+      mix_q_wave_half_rom[20] = 34'sd3248712044; mix_q_wave_half_rom[21] = -34'sd7887416299;
+      mix_q_wave_half_rom[22] = -34'sd3554607057; mix_q_wave_half_rom[23] = 34'sd7749559170;
+      mix_q_wave_half_rom[24] = 34'sd3855155603; mix_q_wave_half_rom[25] = -34'sd7600045967;
+      mix_q_wave_half_rom[26] = -34'sd4149905629; mix_q_wave_half_rom[27] = 34'sd7439101574;
+      mix_q_wave_half_rom[28] = 34'sd4438413802; mix_q_wave_half_rom[29] = -34'sd7266968064;
+      mix_q_wave_half_rom[30] = -34'sd4720246179; mix_q_wave_half_rom[31] = 34'sd7083904345;
+      mix_q_wave_half_rom[32] = 34'sd4994978858; mix_q_wave_half_rom[33] = -34'sd6890185760;
+      mix_q_wave_half_rom[34] = -34'sd5262198614; mix_q_wave_half_rom[35] = 34'sd6686103682;
+      mix_q_wave_half_rom[36] = 34'sd5521503524; mix_q_wave_half_rom[37] = -34'sd6471965069;
+      mix_q_wave_half_rom[38] = -34'sd5772503567; mix_q_wave_half_rom[39] = 34'sd6248092005;
+      mix_q_wave_half_rom[40] = 34'sd6014821218; end
   always @(posedge clk) begin
-    mix_q_wave_d1 <= mix_q_wave;
+    mix_q_wave_half_d1 <= mix_q_wave_half;
+    mix_q_wave <= +(*keep*) ((mix_q_wave_half_d1 ^ {34{mix_second_half_d3}}) +
+        {33'd0, mix_second_half_d3});
   end
-  initial begin mix_q_wave_d1 = 0; end
+  initial begin mix_q_wave_half_d1 = 0; mix_q_wave = 0; end
 
-  // mix: q is the input times the waves
-  reg  signed [32:0]  mix_q_tile0_0;
-  reg  signed [31:0]  mix_q_tile0_1;
-  reg  signed [48:0]  mix_q;
+  // mix: ch0_q is the input times the waves
+  reg  signed [32:0]  mix_ch0_q_tile0_0;
+  reg  signed [31:0]  mix_ch0_q_tile0_1;
+  reg  signed [48:0]  mix_ch0_q;
   always @(posedge clk) begin
-    mix_q_tile0_0 <= in_data_d2 * $signed({1'b0, mix_q_wave_d1[16:0]});
-    mix_q_tile0_1 <= in_data_d2 * $signed(mix_q_wave_d1[33:17]);
-    mix_q <= {{{16{mix_q_tile0_0[32]}}, mix_q_tile0_0[32:17]} + (+(*keep*)
-        mix_q_tile0_1), mix_q_tile0_0[16:0]};
+    mix_ch0_q_tile0_0 <= in_ch0_d4 * $signed({1'b0, mix_q_wave[16:0]});
+    mix_ch0_q_tile0_1 <= in_ch0_d4 * $signed(mix_q_wave[33:17]);
+    mix_ch0_q <= {{{16{mix_ch0_q_tile0_0[32]}}, mix_ch0_q_tile0_0[32:17]} +
+        mix_ch0_q_tile0_1, mix_ch0_q_tile0_0[16:0]};
   end
-  initial begin mix_q_tile0_0 = 0; mix_q_tile0_1 = 0; mix_q = 0; end
+  initial begin mix_ch0_q_tile0_0 = 0; mix_ch0_q_tile0_1 = 0; mix_ch0_q = 0; end
 
-  // output_i: round
-  wire                output_i_y_round_up;
-  reg  signed [33:0]  output_i_y_rounded;
-  assign output_i_y_round_up = mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
+  // mix: ch1_i is the input times the waves
+  reg  signed [32:0]  mix_ch1_i_tile0_0;
+  reg  signed [31:0]  mix_ch1_i_tile0_1;
+  reg  signed [48:0]  mix_ch1_i;
+  reg  signed [48:0]  mix_ch1_i_d1;
   always @(posedge clk) begin
-    output_i_y_rounded <= mix_i[48:15] + {33'd0, output_i_y_round_up};
+    mix_ch1_i_tile0_0 <= in_ch1_d3 * $signed({1'b0, mix_i_wave_d1[16:0]});
+    mix_ch1_i_tile0_1 <= in_ch1_d3 * $signed(mix_i_wave_d1[34:17]);
+    mix_ch1_i <= {{{16{mix_ch1_i_tile0_0[32]}}, mix_ch1_i_tile0_0[32:17]} +
+        mix_ch1_i_tile0_1, mix_ch1_i_tile0_0[16:0]};
+    mix_ch1_i_d1 <= mix_ch1_i;
   end
-  initial begin output_i_y_rounded = 0; end
+  initial begin mix_ch1_i_tile0_0 = 0; mix_ch1_i_tile0_1 = 0; mix_ch1_i = 0; mix_ch1_i_d1 = 0; end
 
-  // output_q: round
-  wire                output_q_y_round_up;
-  reg  signed [33:0]  output_q_y_rounded;
-  assign output_q_y_round_up = mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
+  // mix: ch1_q is the input times the waves
+  reg  signed [32:0]  mix_ch1_q_tile0_0;
+  reg  signed [31:0]  mix_ch1_q_tile0_1;
+  reg  signed [48:0]  mix_ch1_q;
   always @(posedge clk) begin
-    output_q_y_rounded <= mix_q[48:15] + {33'd0, output_q_y_round_up};
+    mix_ch1_q_tile0_0 <= in_ch1_d4 * $signed({1'b0, mix_q_wave[16:0]});
+    mix_ch1_q_tile0_1 <= in_ch1_d4 * $signed(mix_q_wave[33:17]);
+    mix_ch1_q <= {{{16{mix_ch1_q_tile0_0[32]}}, mix_ch1_q_tile0_0[32:17]} +
+        mix_ch1_q_tile0_1, mix_ch1_q_tile0_0[16:0]};
   end
-  initial begin output_q_y_rounded = 0; end
+  initial begin mix_ch1_q_tile0_0 = 0; mix_ch1_q_tile0_1 = 0; mix_ch1_q = 0; end
+
+  // mix: ch2_i is the input times the waves
+  reg  signed [32:0]  mix_ch2_i_tile0_0;
+  reg  signed [31:0]  mix_ch2_i_tile0_1;
+  reg  signed [48:0]  mix_ch2_i;
+  reg  signed [48:0]  mix_ch2_i_d1;
+  always @(posedge clk) begin
+    mix_ch2_i_tile0_0 <= in_ch2_d3 * $signed({1'b0, mix_i_wave_d1[16:0]});
+    mix_ch2_i_tile0_1 <= in_ch2_d3 * $signed(mix_i_wave_d1[34:17]);
+    mix_ch2_i <= {{{16{mix_ch2_i_tile0_0[32]}}, mix_ch2_i_tile0_0[32:17]} +
+        mix_ch2_i_tile0_1, mix_ch2_i_tile0_0[16:0]};
+    mix_ch2_i_d1 <= mix_ch2_i;
+  end
+  initial begin mix_ch2_i_tile0_0 = 0; mix_ch2_i_tile0_1 = 0; mix_ch2_i = 0; mix_ch2_i_d1 = 0; end
+
+  // mix: ch2_q is the input times the waves
+  reg  signed [32:0]  mix_ch2_q_tile0_0;
+  reg  signed [31:0]  mix_ch2_q_tile0_1;
+  reg  signed [48:0]  mix_ch2_q;
+  always @(posedge clk) begin
+    mix_ch2_q_tile0_0 <= in_ch2_d4 * $signed({1'b0, mix_q_wave[16:0]});
+    mix_ch2_q_tile0_1 <= in_ch2_d4 * $signed(mix_q_wave[33:17]);
+    mix_ch2_q <= {{{16{mix_ch2_q_tile0_0[32]}}, mix_ch2_q_tile0_0[32:17]} +
+        mix_ch2_q_tile0_1, mix_ch2_q_tile0_0[16:0]};
+  end
+  initial begin mix_ch2_q_tile0_0 = 0; mix_ch2_q_tile0_1 = 0; mix_ch2_q = 0; end
+
+  // mix: ch3_i is the input times the waves
+  reg  signed [32:0]  mix_ch3_i_tile0_0;
+  reg  signed [31:0]  mix_ch3_i_tile0_1;
+  reg  signed [48:0]  mix_ch3_i;
+  reg  signed [48:0]  mix_ch3_i_d1;
+  always @(posedge clk) begin
+    mix_ch3_i_tile0_0 <= in_ch3_d3 * $signed({1'b0, mix_i_wave_d1[16:0]});
+    mix_ch3_i_tile0_1 <= in_ch3_d3 * $signed(mix_i_wave_d1[34:17]);
+    mix_ch3_i <= {{{16{mix_ch3_i_tile0_0[32]}}, mix_ch3_i_tile0_0[32:17]} +
+        mix_ch3_i_tile0_1, mix_ch3_i_tile0_0[16:0]};
+    mix_ch3_i_d1 <= mix_ch3_i;
+  end
+  initial begin mix_ch3_i_tile0_0 = 0; mix_ch3_i_tile0_1 = 0; mix_ch3_i = 0; mix_ch3_i_d1 = 0; end
+
+  // mix: ch3_q is the input times the waves
+  reg  signed [32:0]  mix_ch3_q_tile0_0;
+  reg  signed [31:0]  mix_ch3_q_tile0_1;
+  reg  signed [48:0]  mix_ch3_q;
+  always @(posedge clk) begin
+    mix_ch3_q_tile0_0 <= in_ch3_d4 * $signed({1'b0, mix_q_wave[16:0]});
+    mix_ch3_q_tile0_1 <= in_ch3_d4 * $signed(mix_q_wave[33:17]);
+    mix_ch3_q <= {{{16{mix_ch3_q_tile0_0[32]}}, mix_ch3_q_tile0_0[32:17]} +
+        mix_ch3_q_tile0_1, mix_ch3_q_tile0_0[16:0]};
+  end
+  initial begin mix_ch3_q_tile0_0 = 0; mix_ch3_q_tile0_1 = 0; mix_ch3_q = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d5;
-  assign out_i = output_i_y_rounded;
-  assign out_q = output_q_y_rounded;
+  assign out_valid = in_valid_d6;
+  assign out_ch0_i = mix_ch0_i_d1[48:15];
+  assign out_ch0_q = mix_ch0_q[48:15];
+  assign out_ch1_i = mix_ch1_i_d1[48:15];
+  assign out_ch1_q = mix_ch1_q[48:15];
+  assign out_ch2_i = mix_ch2_i_d1[48:15];
+  assign out_ch2_q = mix_ch2_q[48:15];
+  assign out_ch3_i = mix_ch3_i_d1[48:15];
+  assign out_ch3_q = mix_ch3_q[48:15];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused =
+      &{1'b0, mix_ch0_i_d1[14:0], mix_ch0_q[14:0], mix_ch1_i_d1[14:0], mix_ch1_q[14:0], mix_ch2_i_d1[14:0], mix_ch2_q[14:0], mix_ch3_i_d1[14:0], mix_ch3_q[14:0]};
 endmodule
 
 // Stage cic
-//   In: Q2.33 (35 bits)
-//   Out: Q2.33 (35 bits), 18 clocks later
+//   In: i in Q2.33 (35 bits), q in Q2.33 (35 bits)
+//   Out: i in Q2.32 (34 bits), q in Q2.32 (34 bits), 300 clocks later
 //
 // sum: 2 integrators, every 1539th sample, then 2 combs
 //   The result is in Q23.33 (56 bits).
-//   The integrators wrap. The result is right modulo its own range, and so it is exact.
+//   The integrators wrap. The result is right modulo its own range, and so exact.
 //
-// total: y[n] = x[n], rounded to even at 11 fraction bits
-//   The result is in Q23.11 (34 bits).
+//   Samples are far apart, so 8 words take turns on one unit.
 //
-// scale: y[n] = 950719801 * 2^-51 * x[n]
-//   The result is in Q2.62 (64 bits).
-//   Samples are far apart, so 4 products take turns on one multiplier.
+// total: y[n] = x[n], rounded down at 13 fraction bits
+//   The result is in Q23.13 (36 bits).
 //
-// output: y[n] = x[n], rounded to even at 33 fraction bits
-//   The result is in Q2.33 (35 bits).
+// scale: y[n] = 30423033631 * 2^-56 * x[n]
+//   The result is in Q2.69 (71 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded down at 32 fraction bits
+//   The result is in Q2.32 (34 bits).
 module pilot_tone_bpm__cic (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [33:0]  in_data,            // LSB = 2^-33
+  input  wire signed [33:0]  in_ch0_i,           // LSB = 2^-33
+  input  wire signed [33:0]  in_ch0_q,           // LSB = 2^-33
+  input  wire signed [33:0]  in_ch1_i,           // LSB = 2^-33
+  input  wire signed [33:0]  in_ch1_q,           // LSB = 2^-33
+  input  wire signed [33:0]  in_ch2_i,           // LSB = 2^-33
+  input  wire signed [33:0]  in_ch2_q,           // LSB = 2^-33
+  input  wire signed [33:0]  in_ch3_i,           // LSB = 2^-33
+  input  wire signed [33:0]  in_ch3_q,           // LSB = 2^-33
   output wire                out_valid,
-  output wire signed [34:0]  out_data            // LSB = 2^-33
+  output wire signed [33:0]  out_ch0_i,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch0_q,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch1_i,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch1_q,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch2_i,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch2_q,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch3_i,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch3_q           // LSB = 2^-32
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin in_valid_d1 = 0; end
 
-  // sum: the integrators, at the input rate
-  reg  signed [55:0]  sum_integrator1;
-  reg  signed [55:0]  sum_integrator2;
-  reg  signed [55:0]  sum_integrator2_d1;
+  // sum_ch0_i: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch0_i_integrator1;
   always @(posedge clk) begin
-    sum_integrator2_d1 <= sum_integrator2;
     if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {{22{in_data[33]}}, in_data};
-    end
-    if (in_valid_d1) begin
-      sum_integrator2 <= sum_integrator2 + sum_integrator1;
+      sum_ch0_i_integrator1 <= sum_ch0_i_integrator1 + {{22{in_ch0_i[33]}}, in_ch0_i};
     end
     if (rst) begin
-      sum_integrator1 <= 56'd0;
-      sum_integrator2 <= 56'd0;
+      sum_ch0_i_integrator1 <= 56'd0;
     end
   end
-  initial begin sum_integrator1 = 0; sum_integrator2 = 0; sum_integrator2_d1 = 0; end
+  initial begin sum_ch0_i_integrator1 = 0; end
 
-  // sum: keep one sample in 1539
-  reg         [10:0]  sum_wait;
-  wire                sum_due;
-  reg                 sum_valid;
-  reg                 sum_valid_d1;
-  reg                 sum_valid_d2;
-  reg                 sum_valid_d3;
-  assign sum_due = sum_wait == 11'd0;
+  // sum_ch0_i: the sum of each 1539 samples
+  reg         [10:0]  sum_ch0_i_wait;
+  wire                sum_ch0_i_due;
+  reg                 sum_ch0_i_valid;
+  reg                 sum_ch0_i_fresh;
+  reg  signed [55:0]  sum_ch0_i_total;
+  assign sum_ch0_i_due = sum_ch0_i_wait == 11'd0;
   always @(posedge clk) begin
-    sum_valid <= in_valid_d2 & sum_due;
-    sum_valid_d1 <= sum_valid;
-    sum_valid_d2 <= sum_valid_d1;
-    sum_valid_d3 <= sum_valid_d2;
-    if (in_valid_d2) begin
-      sum_wait <= sum_due ? (sum_wait + 11'd1538) : (sum_wait - 11'd1);
+    sum_ch0_i_valid <= in_valid_d1 & sum_ch0_i_due;
+    if (in_valid_d1) begin
+      sum_ch0_i_wait <= sum_ch0_i_due ? 11'd1538 : (sum_ch0_i_wait - 11'd1);
+      sum_ch0_i_fresh <= sum_ch0_i_due;
+      sum_ch0_i_total <= sum_ch0_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch0_i_total);
     end
     if (rst) begin
-      sum_wait <= 11'd0;
-      sum_valid <= 1'b0;
-      sum_valid_d1 <= 1'b0;
-      sum_valid_d2 <= 1'b0;
-      sum_valid_d3 <= 1'b0;
+      sum_ch0_i_wait <= 11'd0;
+      sum_ch0_i_valid <= 1'b0;
+      sum_ch0_i_fresh <= 1'b1;
+      sum_ch0_i_total <= 56'd0;
     end
   end
-  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; sum_valid_d3 = 0;
+  initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
+      sum_ch0_i_total = 0; end
+
+  // sum_ch0_i: the combs, at the output rate
+  reg  signed [55:0]  sum_ch0_i_comb1_past1;
+  reg  signed [55:0]  sum_ch0_i_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch0_i_comb1_past1 <= sum_ch0_i_total;
+      sum_ch0_i_comb1 <= sum_ch0_i_total - sum_ch0_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch0_i_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch0_i_comb1_past1 = 0; sum_ch0_i_comb1 = 0; end
+
+  // sum_ch0_q: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch0_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch0_q_integrator1 <= sum_ch0_q_integrator1 + {{22{in_ch0_q[33]}}, in_ch0_q};
+    end
+    if (rst) begin
+      sum_ch0_q_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch0_q_integrator1 = 0; end
+
+  // sum_ch0_q: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch0_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch0_q_total <= sum_ch0_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch0_q_total);
+    end
+    if (rst) begin
+      sum_ch0_q_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch0_q_total = 0; end
+
+  // sum_ch0_q: the combs, at the output rate
+  reg  signed [55:0]  sum_ch0_q_comb1_past1;
+  reg  signed [55:0]  sum_ch0_q_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch0_q_comb1_past1 <= sum_ch0_q_total;
+      sum_ch0_q_comb1 <= sum_ch0_q_total - sum_ch0_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch0_q_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch0_q_comb1_past1 = 0; sum_ch0_q_comb1 = 0; end
+
+  // sum_ch1_i: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch1_i_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_i_integrator1 <= sum_ch1_i_integrator1 + {{22{in_ch1_i[33]}}, in_ch1_i};
+    end
+    if (rst) begin
+      sum_ch1_i_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_i_integrator1 = 0; end
+
+  // sum_ch1_i: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch1_i_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch1_i_total <= sum_ch1_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch1_i_total);
+    end
+    if (rst) begin
+      sum_ch1_i_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_i_total = 0; end
+
+  // sum_ch1_i: the combs, at the output rate
+  reg  signed [55:0]  sum_ch1_i_comb1_past1;
+  reg  signed [55:0]  sum_ch1_i_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch1_i_comb1_past1 <= sum_ch1_i_total;
+      sum_ch1_i_comb1 <= sum_ch1_i_total - sum_ch1_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch1_i_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_i_comb1_past1 = 0; sum_ch1_i_comb1 = 0; end
+
+  // sum_ch1_q: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch1_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_q_integrator1 <= sum_ch1_q_integrator1 + {{22{in_ch1_q[33]}}, in_ch1_q};
+    end
+    if (rst) begin
+      sum_ch1_q_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_q_integrator1 = 0; end
+
+  // sum_ch1_q: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch1_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch1_q_total <= sum_ch1_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch1_q_total);
+    end
+    if (rst) begin
+      sum_ch1_q_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_q_total = 0; end
+
+  // sum_ch1_q: the combs, at the output rate
+  reg  signed [55:0]  sum_ch1_q_comb1_past1;
+  reg  signed [55:0]  sum_ch1_q_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch1_q_comb1_past1 <= sum_ch1_q_total;
+      sum_ch1_q_comb1 <= sum_ch1_q_total - sum_ch1_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch1_q_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_q_comb1_past1 = 0; sum_ch1_q_comb1 = 0; end
+
+  // sum_ch2_i: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch2_i_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_i_integrator1 <= sum_ch2_i_integrator1 + {{22{in_ch2_i[33]}}, in_ch2_i};
+    end
+    if (rst) begin
+      sum_ch2_i_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_i_integrator1 = 0; end
+
+  // sum_ch2_i: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch2_i_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch2_i_total <= sum_ch2_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch2_i_total);
+    end
+    if (rst) begin
+      sum_ch2_i_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_i_total = 0; end
+
+  // sum_ch2_i: the combs, at the output rate
+  reg  signed [55:0]  sum_ch2_i_comb1_past1;
+  reg  signed [55:0]  sum_ch2_i_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch2_i_comb1_past1 <= sum_ch2_i_total;
+      sum_ch2_i_comb1 <= sum_ch2_i_total - sum_ch2_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch2_i_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_i_comb1_past1 = 0; sum_ch2_i_comb1 = 0; end
+
+  // sum_ch2_q: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch2_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_q_integrator1 <= sum_ch2_q_integrator1 + {{22{in_ch2_q[33]}}, in_ch2_q};
+    end
+    if (rst) begin
+      sum_ch2_q_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_q_integrator1 = 0; end
+
+  // sum_ch2_q: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch2_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch2_q_total <= sum_ch2_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch2_q_total);
+    end
+    if (rst) begin
+      sum_ch2_q_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_q_total = 0; end
+
+  // sum_ch2_q: the combs, at the output rate
+  reg  signed [55:0]  sum_ch2_q_comb1_past1;
+  reg  signed [55:0]  sum_ch2_q_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch2_q_comb1_past1 <= sum_ch2_q_total;
+      sum_ch2_q_comb1 <= sum_ch2_q_total - sum_ch2_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch2_q_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_q_comb1_past1 = 0; sum_ch2_q_comb1 = 0; end
+
+  // sum_ch3_i: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch3_i_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_i_integrator1 <= sum_ch3_i_integrator1 + {{22{in_ch3_i[33]}}, in_ch3_i};
+    end
+    if (rst) begin
+      sum_ch3_i_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_i_integrator1 = 0; end
+
+  // sum_ch3_i: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch3_i_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch3_i_total <= sum_ch3_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch3_i_total);
+    end
+    if (rst) begin
+      sum_ch3_i_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_i_total = 0; end
+
+  // sum_ch3_i: the combs, at the output rate
+  reg  signed [55:0]  sum_ch3_i_comb1_past1;
+  reg  signed [55:0]  sum_ch3_i_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch3_i_comb1_past1 <= sum_ch3_i_total;
+      sum_ch3_i_comb1 <= sum_ch3_i_total - sum_ch3_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch3_i_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_i_comb1_past1 = 0; sum_ch3_i_comb1 = 0; end
+
+  // sum_ch3_q: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch3_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_q_integrator1 <= sum_ch3_q_integrator1 + {{22{in_ch3_q[33]}}, in_ch3_q};
+    end
+    if (rst) begin
+      sum_ch3_q_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_q_integrator1 = 0; end
+
+  // sum_ch3_q: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch3_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch3_q_total <= sum_ch3_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch3_q_total);
+    end
+    if (rst) begin
+      sum_ch3_q_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_q_total = 0; end
+
+  // sum_ch3_q: the combs, at the output rate
+  reg  signed [55:0]  sum_ch3_q_comb1_past1;
+  reg  signed [55:0]  sum_ch3_q_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch3_q_comb1_past1 <= sum_ch3_q_total;
+      sum_ch3_q_comb1 <= sum_ch3_q_total - sum_ch3_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch3_q_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_q_comb1_past1 = 0; sum_ch3_q_comb1 = 0; end
+
+  // the step counter
+  reg                 stepping;
+  reg         [2:0]   step;
+  reg         [5:0]   stepping_in;
+  reg                 stepping_after36;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 3'd7;
+  always @(posedge clk) begin
+    stepping_in <= stepping ? 6'd35 : (stepping_in - {5'd0, stepping_in != 6'd0});
+    stepping_after36 <= stepping_in == 6'd1;
+    stepping <= sum_ch0_i_valid | (stepping_after36 & ~last_step);
+    steps_done <= stepping_after36 & last_step;
+    if (sum_ch0_i_valid | stepping_after36) begin
+      step <= sum_ch0_i_valid ? 3'd0 : (step + 3'd1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_in <= 6'd0;
+      stepping_after36 <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after36 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [55:0]  turn_x;
+  reg                 turn_is_last;
+  always @(posedge clk) begin
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 3'd7;
+      turn_x <= step[2] ? (step[1] ? (step[0] ? sum_ch3_q_comb1 : sum_ch3_i_comb1) : step[0] ?
+          sum_ch2_q_comb1 : sum_ch2_i_comb1) : step[1] ? (step[0] ? sum_ch1_q_comb1 :
+          sum_ch1_i_comb1) : step[0] ? sum_ch0_q_comb1 : sum_ch0_i_comb1;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
+
+  // scale_x_times: the step counter
+  reg                 scale_x_times_stepping;
+  reg         [5:0]   scale_x_times_step;
+  wire                scale_x_times_last_step;
+  reg                 scale_x_times_steps_done;
+  assign scale_x_times_last_step = scale_x_times_step == 6'd34;
+  always @(posedge clk) begin
+    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
+    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
+    if (turn_valid | scale_x_times_stepping) begin
+      scale_x_times_step <= turn_valid ? 6'd0 : (scale_x_times_step + 6'd1);
+    end
+    if (rst) begin
+      scale_x_times_stepping <= 1'b0;
+      scale_x_times_steps_done <= 1'b0;
+    end
+  end
+  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
       end
 
-  // sum: the combs, at the output rate
-  reg  signed [55:0]  sum_comb1_past1;
-  reg  signed [55:0]  sum_comb2_past1;
-  reg  signed [55:0]  sum_comb1;
-  reg  signed [55:0]  sum_comb2;
+  // scale_x_times: 35 steps of 1 clock, one after the other
+  reg  signed [35:0]  scale_x_times_upper;
+  reg         [34:0]  scale_x_times_lower;
+  wire signed [35:0]  scale_x_times_x;
+  wire signed [36:0]  scale_x_times_added;
+  assign scale_x_times_x = turn_x[55:20];
+  assign scale_x_times_added = {scale_x_times_upper[35], scale_x_times_upper} +
+      (scale_x_times_lower[0] ? {scale_x_times_x[35], scale_x_times_x} : 37'd0);
   always @(posedge clk) begin
-    sum_comb1 <= sum_integrator2_d1 - sum_comb1_past1;
-    sum_comb2 <= sum_comb1 - sum_comb2_past1;
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator2_d1;
+    if (scale_x_times_stepping) begin
+      scale_x_times_upper <= scale_x_times_added[36:1];
+      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[34:1]};
     end
-    if (sum_valid_d1) begin
-      sum_comb2_past1 <= sum_comb1;
+    if (turn_valid) begin
+      scale_x_times_upper <= 36'd0;
+      scale_x_times_lower <= 35'd30423033631;
+    end
+  end
+  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [33:0]  y_of_turn0;
+  reg  signed [33:0]  y_of_turn1;
+  reg  signed [33:0]  y_of_turn2;
+  reg  signed [33:0]  y_of_turn3;
+  reg  signed [33:0]  y_of_turn4;
+  reg  signed [33:0]  y_of_turn5;
+  reg  signed [33:0]  y_of_turn6;
+  reg  signed [33:0]  y_of_turn7;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= scale_x_times_steps_done & turn_is_last;
+    if (scale_x_times_steps_done) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= y_of_turn4;
+      y_of_turn4 <= y_of_turn5;
+      y_of_turn5 <= y_of_turn6;
+      y_of_turn6 <= y_of_turn7;
+      y_of_turn7 <= scale_x_times_upper[35:2];
     end
     if (rst) begin
-      sum_comb1_past1 <= 56'd0;
-      sum_comb2_past1 <= 56'd0;
+      turns_done <= 1'b0;
     end
   end
-  initial begin sum_comb1_past1 = 0; sum_comb2_past1 = 0; sum_comb1 = 0; sum_comb2 = 0; end
-
-  // total: round
-  wire                total_y_round_up;
-  reg  signed [33:0]  total_y_rounded;
-  assign total_y_round_up = sum_comb2[21] & (sum_comb2[22] | (|sum_comb2[20:0]));
-  always @(posedge clk) begin
-    total_y_rounded <= sum_comb2[55:22] + {33'd0, total_y_round_up};
-  end
-  initial begin total_y_rounded = 0; end
-
-  // scale: the samples, in a ring
-  reg  signed [33:0]  scale_stored;
-  reg                 scale_head;
-  reg                 scale_seen;
-  reg                 scale_at;
-  reg  signed [33:0]  scale_history_ram [0:1];
-  always @(posedge clk) begin
-    if (sum_valid_d3) scale_history_ram[scale_head] <= total_y_rounded;
-    scale_stored <= scale_history_ram[scale_at];
-  end
-  always @(posedge clk) begin
-    if (sum_valid_d3) begin
-      scale_head <= scale_head + 1'b1;
-      scale_seen <= scale_seen + (scale_seen != 1'b1);
-    end
-    if (rst) begin
-      scale_head <= 1'b0;
-      scale_seen <= 1'b0;
-    end
-  end
-  initial begin scale_head = 0; scale_seen = 0; end
-
-  // scale: a counter steps through the tables of operands and coefficients
-  reg         [1:0]   scale_step;
-  reg                 scale_running;
-  wire                scale_goes_on;
-  reg         [15:0]  scale_coefficient;
-  reg  signed [33:0]  scale_stored_d1;
-  reg                 scale_usable;
-  reg                 scale_usable_d1;
-  reg                 scale_usable_d2;
-  reg                 scale_limb;
-  wire signed [33:0]  scale_sample;
-  reg                 scale_limb_d1;
-  reg                 scale_limb_d2;
-  reg  signed [17:0]  scale_operand0_0;
-  reg         [15:0]  scale_coefficient_d1;
-  reg         [15:0]  scale_coefficient_d2;
-  reg         [15:0]  scale_coefficient_d3;
-  reg  signed [33:0]  scale_product;
-  reg                 scale_running_d1;
-  reg                 scale_running_d2;
-  reg                 scale_running_d3;
-  reg                 scale_running_d4;
-  reg                 scale_running_d5;
-  reg         [15:0]  scale_coefficient_rom [0:3];
-  reg                 scale_limb_rom [0:3];
-  assign scale_goes_on = scale_running & (scale_step != 2'd3);
-  assign scale_sample = scale_usable_d2 ? scale_stored_d1 : 34'd0;
-  always @(posedge clk) begin
-    scale_coefficient <= scale_coefficient_rom[scale_step];
-  end
-  initial begin scale_coefficient_rom[0] = 16'd7253; scale_coefficient_rom[1] = 16'd54585;
-      scale_coefficient_rom[2] = 16'd7253; scale_coefficient_rom[3] = 16'd54585; end
-  always @(posedge clk) begin
-    scale_limb <= scale_limb_rom[scale_step];
-  end
-  initial begin scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
-      scale_limb_rom[3] = 1'b0; end
-  always @(posedge clk) begin
-    scale_running <= sum_valid_d3 | scale_goes_on;
-    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
-    scale_at <= scale_head - 1'b1;
-    scale_stored_d1 <= scale_stored;
-    scale_usable <= 1'b1 <= scale_seen;
-    scale_usable_d1 <= scale_usable;
-    scale_usable_d2 <= scale_usable_d1;
-    scale_limb_d1 <= scale_limb;
-    scale_limb_d2 <= scale_limb_d1;
-    scale_operand0_0 <= scale_limb_d2 ? {scale_sample[33], scale_sample[33:17]} :
-        {1'b0, scale_sample[16:0]};
-    scale_coefficient_d1 <= scale_coefficient;
-    scale_coefficient_d2 <= scale_coefficient_d1;
-    scale_coefficient_d3 <= scale_coefficient_d2;
-    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d3});
-    scale_running_d1 <= scale_running;
-    scale_running_d2 <= scale_running_d1;
-    scale_running_d3 <= scale_running_d2;
-    scale_running_d4 <= scale_running_d3;
-    scale_running_d5 <= scale_running_d4;
-    if (rst) begin
-      scale_step <= 2'd0;
-      scale_running <= 1'b0;
-      scale_running_d1 <= 1'b0;
-      scale_running_d2 <= 1'b0;
-      scale_running_d3 <= 1'b0;
-      scale_running_d4 <= 1'b0;
-      scale_running_d5 <= 1'b0;
-    end
-  end
-  initial begin scale_step = 0; scale_running = 0; scale_at = 0; scale_stored_d1 = 0;
-      scale_usable = 0; scale_usable_d1 = 0; scale_usable_d2 = 0; scale_limb_d1 = 0;
-      scale_limb_d2 = 0; scale_operand0_0 = 0; scale_coefficient_d1 = 0; scale_coefficient_d2 = 0;
-      scale_coefficient_d3 = 0; scale_product = 0; scale_running_d1 = 0; scale_running_d2 = 0;
-      scale_running_d3 = 0; scale_running_d4 = 0; scale_running_d5 = 0; end
-
-  // scale: the accumulator, which moves up by a limb when lighter products begin
-  reg                 scale_moves_up;
-  reg  signed [63:0]  scale_total;
-  reg                 scale_done;
-  reg                 scale_first;
-  reg                 scale_first_d1;
-  reg                 scale_first_d2;
-  reg                 scale_first_d3;
-  reg                 scale_first_d4;
-  reg                 scale_last;
-  reg                 scale_last_d1;
-  reg                 scale_last_d2;
-  reg                 scale_last_d3;
-  reg                 scale_last_d4;
-  reg                 scale_moves_up_d1;
-  reg                 scale_moves_up_d2;
-  reg                 scale_moves_up_d3;
-  reg                 scale_moves_up_d4;
-  reg  signed [63:0]  scale_total_d1;
-  reg                 scale_done_d1;
-  reg                 scale_done_d2;
-  reg                 scale_moves_up_rom [0:3];
-  always @(posedge clk) begin
-    scale_moves_up <= scale_moves_up_rom[scale_step];
-  end
-  initial begin scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1;
-      scale_moves_up_rom[2] = 1'b0; scale_moves_up_rom[3] = 1'b1; end
-  always @(posedge clk) begin
-    scale_first <= scale_step == 2'd0;
-    scale_first_d1 <= scale_first;
-    scale_first_d2 <= scale_first_d1;
-    scale_first_d3 <= scale_first_d2;
-    scale_first_d4 <= scale_first_d3;
-    scale_last <= scale_step == 2'd3;
-    scale_last_d1 <= scale_last;
-    scale_last_d2 <= scale_last_d1;
-    scale_last_d3 <= scale_last_d2;
-    scale_last_d4 <= scale_last_d3;
-    scale_moves_up_d1 <= scale_moves_up;
-    scale_moves_up_d2 <= scale_moves_up_d1;
-    scale_moves_up_d3 <= scale_moves_up_d2;
-    scale_moves_up_d4 <= scale_moves_up_d3;
-    scale_done <= scale_running_d5 & scale_last_d4;
-    scale_total_d1 <= scale_total;
-    scale_done_d1 <= scale_done;
-    scale_done_d2 <= scale_done_d1;
-    if (scale_running_d5) begin
-      scale_total <= (+(*keep*) (scale_first_d4 ? 64'd0 : scale_moves_up_d4 ?
-          {scale_total[46:0], 17'd0} : scale_total)) + {{30{scale_product[33]}}, scale_product};
-    end
-    if (rst) begin
-      scale_total <= 64'd0;
-      scale_done <= 1'b0;
-      scale_done_d1 <= 1'b0;
-      scale_done_d2 <= 1'b0;
-    end
-  end
-  initial begin scale_total = 0; scale_done = 0; scale_first = 0; scale_first_d1 = 0;
-      scale_first_d2 = 0; scale_first_d3 = 0; scale_first_d4 = 0; scale_last = 0; scale_last_d1 = 0;
-      scale_last_d2 = 0; scale_last_d3 = 0; scale_last_d4 = 0; scale_moves_up_d1 = 0;
-      scale_moves_up_d2 = 0; scale_moves_up_d3 = 0; scale_moves_up_d4 = 0; scale_total_d1 = 0;
-      scale_done_d1 = 0; scale_done_d2 = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  reg  signed [34:0]  output_y_rounded;
-  always @(posedge clk) begin
-    output_y_round_up <= scale_total[28] & (scale_total[29] | (|scale_total[27:0]));
-    output_y_rounded <= scale_total_d1[63:29] + {34'd0, output_y_round_up};
-  end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
+      y_of_turn5 = 0; y_of_turn6 = 0; y_of_turn7 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = scale_done_d2;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0_i = y_of_turn0;
+  assign out_ch0_q = y_of_turn1;
+  assign out_ch1_i = y_of_turn2;
+  assign out_ch1_q = y_of_turn3;
+  assign out_ch2_i = y_of_turn4;
+  assign out_ch2_q = y_of_turn5;
+  assign out_ch3_i = y_of_turn6;
+  assign out_ch3_q = y_of_turn7;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, scale_total_d1[28:0]};
+  wire unused = &{1'b0, steps_done, turn_x[19:0]};
 endmodule
 
 // Stage beam (polar)
-//   In: i in Q2.33 (35 bits), q in Q2.33 (35 bits)
-//   Out: UQ2.31 (33 bits), 25 clocks later
+//   In: i in Q2.32 (34 bits), q in Q2.32 (34 bits)
+//   Out: UQ2.32 (34 bits), 302 clocks later
+//   Beats come 486 clocks apart or more, and the inputs stay until the next is near.
 //
-// cordic: CORDIC in 17 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.37 (39 bits).
-//   Each step has its own two adders. The phase never feeds back, so one small table stands for
-//     the angles of 4 steps.
+//   Samples are far apart, so 4 words take turns on one unit.
 //
-// length: y[n] = x[n], rounded to even at 31 fraction bits
-//   The result is in UQ2.31 (33 bits).
+// cordic: CORDIC in 19 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ2.36 (38 bits).
+//   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// gain: y[n] = 326016437 * 2^-28 * x[n]
-//   The result is in UQ2.59 (61 bits).
+// length: y[n] = x[n], rounded down at 34 fraction bits
+//   The result is in UQ2.34 (36 bits).
 //
-// output: y[n] = x[n], rounded to even at 31 fraction bits
-//   The result is in UQ2.31 (33 bits).
+// gain: y[n] = 10432525985 * 2^-33 * x[n]
+//   The result is in UQ2.67 (69 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded down at 32 fraction bits
+//   The result is in UQ2.32 (34 bits).
 module pilot_tone_bpm__beam (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [34:0]  in_i,               // LSB = 2^-33
-  input  wire signed [34:0]  in_q,               // LSB = 2^-33
+  input  wire signed [33:0]  in_ch0_i,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch0_q,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch1_i,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch1_q,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch2_i,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch2_q,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch3_i,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch3_q,           // LSB = 2^-32
   output wire                out_valid,
-  output wire        [32:0]  out_data            // LSB = 2^-31
+  output wire        [33:0]  out_ch0,            // LSB = 2^-32
+  output wire        [33:0]  out_ch1,            // LSB = 2^-32
+  output wire        [33:0]  out_ch2,            // LSB = 2^-32
+  output wire        [33:0]  out_ch3             // LSB = 2^-32
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
+  // the step counter
+  reg                 stepping;
+  reg         [1:0]   step;
+  reg         [6:0]   stepping_in;
+  reg                 stepping_after74;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
+    stepping_in <= stepping ? 7'd73 : (stepping_in - {6'd0, stepping_in != 7'd0});
+    stepping_after74 <= stepping_in == 7'd1;
+    stepping <= in_valid | (stepping_after74 & ~last_step);
+    steps_done <= stepping_after74 & last_step;
+    if (in_valid | stepping_after74) begin
+      step <= in_valid ? 2'd0 : (step + 2'd1);
+    end
     if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
+      stepping <= 1'b0;
+      stepping_in <= 7'd0;
+      stepping_after74 <= 1'b0;
+      steps_done <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after74 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [33:0]  turn_i;
+  reg  signed [33:0]  turn_q;
+  reg                 turn_is_last;
+  always @(posedge clk) begin
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 2'd3;
+      turn_i <= step[1] ? (step[0] ? in_ch3_i : in_ch2_i) : step[0] ? in_ch1_i : in_ch0_i;
+      turn_q <= step[1] ? (step[0] ? in_ch3_q : in_ch2_q) : step[0] ? in_ch1_q : in_ch0_q;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; end
 
   // cordic: fold the vector into the first quadrant
-  reg         [33:0]  cordic_q_size;
-  reg         [33:0]  cordic_i_size;
-  always @(posedge clk) begin
-    cordic_q_size <= in_q[34] ? (-in_q[33:0]) : in_q[33:0];
-    cordic_i_size <= in_i[34] ? (-in_i[33:0]) : in_i[33:0];
-  end
-  initial begin cordic_q_size = 0; cordic_i_size = 0; end
+  wire        [32:0]  cordic_i_size;
+  wire        [32:0]  cordic_q_size;
+  assign cordic_i_size = (turn_i[32:0] ^ {33{turn_i[33]}}) + {32'd0, turn_i[33]};
+  assign cordic_q_size = (turn_q[32:0] ^ {33{turn_q[33]}}) + {32'd0, turn_q[33]};
 
-  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
-  wire signed [38:0]  cordic_turned0;
-  reg         [37:0]  cordic_y0;
-  reg         [38:0]  cordic_x0;
-  assign cordic_turned0 = {1'b0, cordic_q_size, 4'd0} + ~{1'b0, cordic_i_size, 4'd0};
+  // cordic: the step counter
+  reg                 cordic_stepping;
+  reg         [4:0]   cordic_step;
+  reg                 cordic_stepping_d1;
+  wire                cordic_last_step;
+  reg                 cordic_steps_done;
+  assign cordic_last_step = cordic_step == 5'd18;
   always @(posedge clk) begin
-    cordic_y0 <= cordic_turned0[37:0] ^ {38{cordic_turned0[38]}};
-    cordic_x0 <= {1'b0, cordic_i_size, 4'd0} + {1'b0, cordic_q_size, 4'd0};
+    cordic_stepping_d1 <= cordic_stepping;
+    cordic_stepping <= turn_valid | (cordic_stepping_d1 & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping_d1 & cordic_last_step;
+    if (turn_valid | cordic_stepping_d1) begin
+      cordic_step <= turn_valid ? 5'd0 : (cordic_step + 5'd1);
+    end
+    if (rst) begin
+      cordic_stepping <= 1'b0;
+      cordic_stepping_d1 <= 1'b0;
+      cordic_steps_done <= 1'b0;
+    end
   end
-  initial begin cordic_y0 = 0; cordic_x0 = 0; end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
+      end
 
-  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
-  wire signed [38:0]  cordic_turned1;
-  reg         [37:0]  cordic_y1;
-  reg         [38:0]  cordic_x1;
-  assign cordic_turned1 = {1'b0, cordic_y0} + ~{1'b0, cordic_x0[38:1]};
+  // cordic: 19 steps of 2 clocks, one after the other
+  reg         [37:0]  cordic_x;
+  reg         [36:0]  cordic_y;
+  wire        [37:0]  cordic_x_over2;
+  wire        [37:0]  cordic_x_over1;
+  wire        [37:0]  cordic_x_over0;
+  wire        [36:0]  cordic_y_over0_0;
+  wire        [30:0]  cordic_y_over0_1;
+  wire        [22:0]  cordic_y_over0_2;
+  wire        [14:0]  cordic_y_over0_3;
+  wire        [36:0]  cordic_y_over1_0;
+  wire        [6:0]   cordic_y_over0_4;
+  wire        [36:0]  cordic_y_over2_0;
+  reg  signed [39:0]  cordic_turned;
+  reg         [37:0]  cordic_grown;
+  wire        [36:0]  cordic_y_next;
+  assign cordic_x_over2 = cordic_step[4] ? {16'd0, cordic_x[37:16]} : cordic_x;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x_over2[37:12]} :
+      {8'd0, cordic_x_over2[37:8]}) : cordic_step[2] ? {4'd0, cordic_x_over2[37:4]} :
+      cordic_x_over2;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[37:3]} :
+      {2'd0, cordic_x_over1[37:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[37:1]} :
+      cordic_x_over1;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[35:3]} :
+      {2'd0, cordic_y[36:2]}) : cordic_step[0] ? {1'b0, cordic_y[36:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[31:7]} :
+      {4'd0, cordic_y[32:6]}) : cordic_step[0] ? {2'd0, cordic_y[33:5]} : cordic_y[34:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[27:11]} :
+      {4'd0, cordic_y[28:10]}) : cordic_step[0] ? {2'd0, cordic_y[29:9]} : cordic_y[30:8];
+  assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[23:15]} :
+      {4'd0, cordic_y[24:14]}) : cordic_step[0] ? {2'd0, cordic_y[25:13]} : cordic_y[26:12];
+  assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
+      {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
+  assign cordic_y_over0_4 = cordic_step[1] ? {4'd0, cordic_y[20:18]} : cordic_step[0] ?
+      {2'd0, cordic_y[21:17]} : cordic_y[22:16];
+  assign cordic_y_over2_0 = cordic_step[4] ? {30'd0, cordic_y_over0_4} : cordic_y_over1_0;
+  assign cordic_y_next = cordic_turned[37:1] ^ {37{cordic_turned[39]}};
   always @(posedge clk) begin
-    cordic_y1 <= cordic_turned1[37:0] ^ {38{cordic_turned1[38]}};
-    cordic_x1 <= cordic_x0 + {2'd0, cordic_y0[37:1]};
+    cordic_turned <= {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+    cordic_grown <= cordic_x + {1'b0, cordic_y_over2_0};
+    if (cordic_stepping_d1) begin
+      cordic_x <= cordic_grown;
+      cordic_y <= cordic_y_next;
+    end
+    if (turn_valid) begin
+      cordic_x <= {1'b0, cordic_i_size, 4'd0};
+      cordic_y <= {cordic_q_size, 4'd0};
+    end
   end
-  initial begin cordic_y1 = 0; cordic_x1 = 0; end
+  initial begin cordic_x = 0; cordic_y = 0; cordic_turned = 0; cordic_grown = 0; end
 
-  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
-  wire signed [38:0]  cordic_turned2;
-  reg         [36:0]  cordic_y2;
-  reg         [38:0]  cordic_x2;
-  assign cordic_turned2 = {1'b0, cordic_y1} + ~{2'd0, cordic_x1[38:2]};
+  // gain_x_times: the step counter
+  reg                 gain_x_times_stepping;
+  reg         [5:0]   gain_x_times_step;
+  wire                gain_x_times_last_step;
+  reg                 gain_x_times_steps_done;
+  assign gain_x_times_last_step = gain_x_times_step == 6'd33;
   always @(posedge clk) begin
-    cordic_y2 <= cordic_turned2[36:0] ^ {37{cordic_turned2[38]}};
-    cordic_x2 <= cordic_x1 + {3'd0, cordic_y1[37:2]};
+    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
+    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
+    if (cordic_steps_done | gain_x_times_stepping) begin
+      gain_x_times_step <= cordic_steps_done ? 6'd0 : (gain_x_times_step + 6'd1);
+    end
+    if (rst) begin
+      gain_x_times_stepping <= 1'b0;
+      gain_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin cordic_y2 = 0; cordic_x2 = 0; end
+  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
 
-  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
-  wire signed [37:0]  cordic_turned3;
-  reg         [35:0]  cordic_y3;
-  reg         [38:0]  cordic_x3;
-  assign cordic_turned3 = {1'b0, cordic_y2} + ~{2'd0, cordic_x2[38:3]};
+  // gain_x_times: 34 steps of 1 clock, one after the other
+  reg         [35:0]  gain_x_times_upper;
+  reg         [33:0]  gain_x_times_lower;
+  wire        [35:0]  gain_x_times_x;
+  wire        [36:0]  gain_x_times_added;
+  assign gain_x_times_x = cordic_x[37:2];
+  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
+      {1'b0, gain_x_times_x} : 37'd0);
   always @(posedge clk) begin
-    cordic_y3 <= cordic_turned3[35:0] ^ {36{cordic_turned3[37]}};
-    cordic_x3 <= cordic_x2 + {5'd0, cordic_y2[36:3]};
+    if (gain_x_times_stepping) begin
+      gain_x_times_upper <= gain_x_times_added[36:1];
+      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[33:1]};
+    end
+    if (cordic_steps_done) begin
+      gain_x_times_upper <= 36'd0;
+      gain_x_times_lower <= 34'd10432525985;
+    end
   end
-  initial begin cordic_y3 = 0; cordic_x3 = 0; end
+  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
 
-  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
-  wire signed [36:0]  cordic_turned4;
-  reg         [34:0]  cordic_y4;
-  reg         [38:0]  cordic_x4;
-  assign cordic_turned4 = {1'b0, cordic_y3} + ~{2'd0, cordic_x3[38:4]};
+  // the results of all turns, side by side
+  reg         [33:0]  y_of_turn0;
+  reg         [33:0]  y_of_turn1;
+  reg         [33:0]  y_of_turn2;
+  reg         [33:0]  y_of_turn3;
+  reg                 turns_done;
   always @(posedge clk) begin
-    cordic_y4 <= cordic_turned4[34:0] ^ {35{cordic_turned4[36]}};
-    cordic_x4 <= cordic_x3 + {7'd0, cordic_y3[35:4]};
+    turns_done <= gain_x_times_steps_done & turn_is_last;
+    if (gain_x_times_steps_done) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= gain_x_times_upper[34:1];
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
   end
-  initial begin cordic_y4 = 0; cordic_x4 = 0; end
-
-  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
-  wire signed [35:0]  cordic_turned5;
-  reg         [33:0]  cordic_y5;
-  reg         [38:0]  cordic_x5;
-  assign cordic_turned5 = {1'b0, cordic_y4} + ~{2'd0, cordic_x4[38:5]};
-  always @(posedge clk) begin
-    cordic_y5 <= cordic_turned5[33:0] ^ {34{cordic_turned5[35]}};
-    cordic_x5 <= cordic_x4 + {9'd0, cordic_y4[34:5]};
-  end
-  initial begin cordic_y5 = 0; cordic_x5 = 0; end
-
-  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
-  wire signed [34:0]  cordic_turned6;
-  reg         [32:0]  cordic_y6;
-  reg         [38:0]  cordic_x6;
-  assign cordic_turned6 = {1'b0, cordic_y5} + ~{2'd0, cordic_x5[38:6]};
-  always @(posedge clk) begin
-    cordic_y6 <= cordic_turned6[32:0] ^ {33{cordic_turned6[34]}};
-    cordic_x6 <= cordic_x5 + {11'd0, cordic_y5[33:6]};
-  end
-  initial begin cordic_y6 = 0; cordic_x6 = 0; end
-
-  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
-  wire signed [33:0]  cordic_turned7;
-  reg         [31:0]  cordic_y7;
-  reg         [38:0]  cordic_x7;
-  assign cordic_turned7 = {1'b0, cordic_y6} + ~{2'd0, cordic_x6[38:7]};
-  always @(posedge clk) begin
-    cordic_y7 <= cordic_turned7[31:0] ^ {32{cordic_turned7[33]}};
-    cordic_x7 <= cordic_x6 + {13'd0, cordic_y6[32:7]};
-  end
-  initial begin cordic_y7 = 0; cordic_x7 = 0; end
-
-  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
-  wire signed [32:0]  cordic_turned8;
-  reg         [30:0]  cordic_y8;
-  reg         [38:0]  cordic_x8;
-  assign cordic_turned8 = {1'b0, cordic_y7} + ~{2'd0, cordic_x7[38:8]};
-  always @(posedge clk) begin
-    cordic_y8 <= cordic_turned8[30:0] ^ {31{cordic_turned8[32]}};
-    cordic_x8 <= cordic_x7 + {15'd0, cordic_y7[31:8]};
-  end
-  initial begin cordic_y8 = 0; cordic_x8 = 0; end
-
-  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
-  wire signed [31:0]  cordic_turned9;
-  reg         [29:0]  cordic_y9;
-  reg         [38:0]  cordic_x9;
-  assign cordic_turned9 = {1'b0, cordic_y8} + ~{2'd0, cordic_x8[38:9]};
-  always @(posedge clk) begin
-    cordic_y9 <= cordic_turned9[29:0] ^ {30{cordic_turned9[31]}};
-    cordic_x9 <= cordic_x8 + {17'd0, cordic_y8[30:9]};
-  end
-  initial begin cordic_y9 = 0; cordic_x9 = 0; end
-
-  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
-  wire signed [30:0]  cordic_turned10;
-  reg         [28:0]  cordic_y10;
-  reg         [38:0]  cordic_x10;
-  assign cordic_turned10 = {1'b0, cordic_y9} + ~{2'd0, cordic_x9[38:10]};
-  always @(posedge clk) begin
-    cordic_y10 <= cordic_turned10[28:0] ^ {29{cordic_turned10[30]}};
-    cordic_x10 <= cordic_x9 + {19'd0, cordic_y9[29:10]};
-  end
-  initial begin cordic_y10 = 0; cordic_x10 = 0; end
-
-  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
-  wire signed [29:0]  cordic_turned11;
-  reg         [27:0]  cordic_y11;
-  reg         [38:0]  cordic_x11;
-  assign cordic_turned11 = {1'b0, cordic_y10} + ~{2'd0, cordic_x10[38:11]};
-  always @(posedge clk) begin
-    cordic_y11 <= cordic_turned11[27:0] ^ {28{cordic_turned11[29]}};
-    cordic_x11 <= cordic_x10 + {21'd0, cordic_y10[28:11]};
-  end
-  initial begin cordic_y11 = 0; cordic_x11 = 0; end
-
-  // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
-  wire signed [28:0]  cordic_turned12;
-  reg         [26:0]  cordic_y12;
-  reg         [38:0]  cordic_x12;
-  assign cordic_turned12 = {1'b0, cordic_y11} + ~{2'd0, cordic_x11[38:12]};
-  always @(posedge clk) begin
-    cordic_y12 <= cordic_turned12[26:0] ^ {27{cordic_turned12[28]}};
-    cordic_x12 <= cordic_x11 + {23'd0, cordic_y11[27:12]};
-  end
-  initial begin cordic_y12 = 0; cordic_x12 = 0; end
-
-  // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
-  wire signed [27:0]  cordic_turned13;
-  reg         [25:0]  cordic_y13;
-  reg         [38:0]  cordic_x13;
-  assign cordic_turned13 = {1'b0, cordic_y12} + ~{2'd0, cordic_x12[38:13]};
-  always @(posedge clk) begin
-    cordic_y13 <= cordic_turned13[25:0] ^ {26{cordic_turned13[27]}};
-    cordic_x13 <= cordic_x12 + {25'd0, cordic_y12[26:13]};
-  end
-  initial begin cordic_y13 = 0; cordic_x13 = 0; end
-
-  // cordic: step 14 turns by atan(2^-14), and mirrors y if it passed zero
-  wire signed [26:0]  cordic_turned14;
-  reg         [24:0]  cordic_y14;
-  reg         [38:0]  cordic_x14;
-  assign cordic_turned14 = {1'b0, cordic_y13} + ~{2'd0, cordic_x13[38:14]};
-  always @(posedge clk) begin
-    cordic_y14 <= cordic_turned14[24:0] ^ {25{cordic_turned14[26]}};
-    cordic_x14 <= cordic_x13 + {27'd0, cordic_y13[25:14]};
-  end
-  initial begin cordic_y14 = 0; cordic_x14 = 0; end
-
-  // cordic: step 15 turns by atan(2^-15), and mirrors y if it passed zero
-  wire signed [25:0]  cordic_turned15;
-  reg         [23:0]  cordic_y15;
-  reg         [38:0]  cordic_x15;
-  assign cordic_turned15 = {1'b0, cordic_y14} + ~{2'd0, cordic_x14[38:15]};
-  always @(posedge clk) begin
-    cordic_y15 <= cordic_turned15[23:0] ^ {24{cordic_turned15[25]}};
-    cordic_x15 <= cordic_x14 + {29'd0, cordic_y14[24:15]};
-  end
-  initial begin cordic_y15 = 0; cordic_x15 = 0; end
-
-  // cordic: step 16 turns by atan(2^-16), and mirrors y if it passed zero
-  wire signed [24:0]  cordic_turned16;
-  wire        [38:0]  cordic_x16;
-  reg         [38:0]  cordic_x16_d1;
-  assign cordic_turned16 = {1'b0, cordic_y15} + ~{2'd0, cordic_x15[38:16]};
-  assign cordic_x16 = cordic_x15 + {31'd0, cordic_y15[23:16]};
-  always @(posedge clk) begin
-    cordic_x16_d1 <= cordic_x16;
-  end
-  initial begin cordic_x16_d1 = 0; end
-
-  // length: round
-  reg                 length_y_round_up;
-  wire        [32:0]  length_y_rounded;
-  reg         [32:0]  length_y_rounded_d1;
-  reg         [32:0]  length_y_rounded_d2;
-  assign length_y_rounded = cordic_x16_d1[38:6] + {32'd0, length_y_round_up};
-  always @(posedge clk) begin
-    length_y_round_up <= cordic_x16[5] & (cordic_x16[6] | (|cordic_x16[4:0]));
-    length_y_rounded_d1 <= length_y_rounded;
-    length_y_rounded_d2 <= length_y_rounded_d1;
-  end
-  initial begin length_y_round_up = 0; length_y_rounded_d1 = 0; length_y_rounded_d2 = 0; end
-
-  // gain: the multiples of x; a sign or a power of two costs no logic
-  reg         [34:0]  gain_x_times_5;
-  reg         [35:0]  gain_x_times_9;
-  reg         [39:0]  gain_x_times_119;
-  reg         [35:0]  gain_x_times_11;
-  reg         [35:0]  gain_x_times_11_d1;
-  reg         [33:0]  gain_x_times_3;
-  reg         [34:0]  gain_x_times_5_d1;
-  reg         [34:0]  gain_x_times_5_d2;
-  reg         [40:0]  gain_x_times_291;
-  reg         [45:0]  gain_x_times_7605;
-  reg         [45:0]  gain_x_times_9949;
-  reg         [60:0]  gain_x_times_326016437;
-  reg         [60:0]  gain_x_times_326016437_d1;
-  always @(posedge clk) begin
-    gain_x_times_5 <= {{2'd0, length_y_rounded[32:2]} + length_y_rounded, length_y_rounded[1:0]};
-    gain_x_times_9 <= {{3'd0, length_y_rounded_d1[32:3]} +
-        length_y_rounded_d1, length_y_rounded_d1[2:0]};
-    gain_x_times_119 <= {length_y_rounded_d2, 7'd0} - {4'd0, gain_x_times_9};
-    gain_x_times_11 <= {length_y_rounded_d1[31:0], 4'd0} - {1'b0, gain_x_times_5};
-    gain_x_times_11_d1 <= gain_x_times_11;
-    gain_x_times_3 <= {length_y_rounded_d1[31:0], 2'd0} - {1'b0, length_y_rounded_d1};
-    gain_x_times_5_d1 <= gain_x_times_5;
-    gain_x_times_5_d2 <= gain_x_times_5_d1;
-    gain_x_times_291 <= {{7'd0, gain_x_times_3[33:5]} + gain_x_times_9, gain_x_times_3[4:0]};
-    gain_x_times_7605 <= {gain_x_times_119, 6'd0} - {10'd0, gain_x_times_11_d1};
-    gain_x_times_9949 <= {gain_x_times_5_d2, 11'd0} - {5'd0, gain_x_times_291};
-    gain_x_times_326016437 <= {{15'd0, gain_x_times_7605[45:15]} +
-        gain_x_times_9949, gain_x_times_7605[14:0]};
-    gain_x_times_326016437_d1 <= gain_x_times_326016437;
-  end
-  initial begin gain_x_times_5 = 0; gain_x_times_9 = 0; gain_x_times_119 = 0; gain_x_times_11 = 0;
-      gain_x_times_11_d1 = 0; gain_x_times_3 = 0; gain_x_times_5_d1 = 0; gain_x_times_5_d2 = 0;
-      gain_x_times_291 = 0; gain_x_times_7605 = 0; gain_x_times_9949 = 0;
-      gain_x_times_326016437 = 0; gain_x_times_326016437_d1 = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  reg         [32:0]  output_y_rounded;
-  always @(posedge clk) begin
-    output_y_round_up <= gain_x_times_326016437[27] & (gain_x_times_326016437[28] |
-        (|gain_x_times_326016437[26:0]));
-    output_y_rounded <= gain_x_times_326016437_d1[60:28] + {32'd0, output_y_round_up};
-  end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d25;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
+  assign out_ch2 = y_of_turn2;
+  assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned2[37], cordic_turned3[36], cordic_turned4[35],
-      cordic_turned5[34], cordic_turned6[33], cordic_turned7[32], cordic_turned8[31],
-      cordic_turned9[30], cordic_turned10[29], cordic_turned11[28], cordic_turned12[27],
-      cordic_turned13[26], cordic_turned14[25], cordic_turned15[24], cordic_turned16,
-      cordic_x16_d1[5:0], gain_x_times_326016437_d1[27:0]};
+  wire unused = &{1'b0, cordic_turned[0], cordic_turned[38], steps_done};
 endmodule
 
 // Stage pilot_mixer (iq_mixer)
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.33 (35 bits), q in Q2.33 (35 bits), 18 clocks later
+//   Out: i in Q2.33 (35 bits), q in Q2.33 (35 bits), 17 clocks later
 //
 // mix: i[n] + j q[n] = x[n] exp(-j (2 pi n 1102947602 / 2^32 + 0 pi)); a quarter wave has 256
 //   segments of degree 3, in units of 2^-36
 //   The result is in Q2.51 (53 bits).
 //   A short table and a polynomial are far smaller than a table of every angle.
 //
-// output: y[n] = x[n], rounded to even at 33 fraction bits
+// output: y[n] = x[n], rounded down at 33 fraction bits
 //   The result is in Q2.33 (35 bits).
 module pilot_tone_bpm__pilot_mixer (
   input  wire                clk,
@@ -1603,7 +1412,6 @@ module pilot_tone_bpm__pilot_mixer (
   reg                 in_valid_d15;
   reg                 in_valid_d16;
   reg                 in_valid_d17;
-  reg                 in_valid_d18;
   always @(posedge clk) begin
     in_ch0_d1 <= in_ch0;
     in_ch0_d2 <= in_ch0_d1;
@@ -1678,7 +1486,6 @@ module pilot_tone_bpm__pilot_mixer (
     in_valid_d15 <= in_valid_d14;
     in_valid_d16 <= in_valid_d15;
     in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1697,7 +1504,6 @@ module pilot_tone_bpm__pilot_mixer (
       in_valid_d15 <= 1'b0;
       in_valid_d16 <= 1'b0;
       in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
     end
   end
   initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch0_d4 = 0; in_ch0_d5 = 0;
@@ -1712,8 +1518,7 @@ module pilot_tone_bpm__pilot_mixer (
       in_ch3_d12 = 0; in_ch3_d13 = 0; in_ch3_d14 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
       in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
       in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0;
-      in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0;
-      in_valid_d18 = 0; end
+      in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; end
 
   // mix: the phase accumulator, in parts of a turn
   reg         [38:0]  mix_turn;
@@ -1934,8 +1739,8 @@ module pilot_tone_bpm__pilot_mixer (
   wire signed [38:0]  mix_cos_product2;
   reg  signed [19:0]  mix_cos_sum2;
   reg  signed [19:0]  mix_cos_table2_rom [0:255];
-  assign mix_cos_product2 = {{13'd0, mix_cos_product2_tile0_0[25:17]} + (+(*keep*)
-      mix_cos_product2_tile0_1), mix_cos_product2_tile0_0[16:0]};
+  assign mix_cos_product2 = {{13'd0, mix_cos_product2_tile0_0[25:17]} +
+      mix_cos_product2_tile0_1, mix_cos_product2_tile0_0[16:0]};
   always @(posedge clk) begin
     mix_cos_table2 <= mix_cos_table2_rom[mix_cos_rest_d1[36:29]];
   end
@@ -2232,9 +2037,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_cos_product1_tile1_0 <= $signed(mix_cos_sum2[19:17]) * $signed({1'b0, mix_cos_u_d4[16:0]});
     mix_cos_product1_tile1_1 <= $signed(mix_cos_sum2[19:17]) * $signed(mix_cos_u_d4[29:17]);
     mix_cos_product1_part2 <= {{{12{mix_cos_product1_tile1_0[19]}}, mix_cos_product1_tile1_0[19:17]}
-        + (+(*keep*) mix_cos_product1_tile1_1), mix_cos_product1_tile1_0[16:0]};
-    mix_cos_product1_part1 <= {{13'd0, mix_cos_product1_tile0_0[33:17]} + (+(*keep*)
-        mix_cos_product1_tile0_1), mix_cos_product1_tile0_0[16:0]};
+        + mix_cos_product1_tile1_1, mix_cos_product1_tile1_0[16:0]};
+    mix_cos_product1_part1 <= {{13'd0, mix_cos_product1_tile0_0[33:17]} +
+        mix_cos_product1_tile0_1, mix_cos_product1_tile0_0[16:0]};
     mix_cos_table1_d1 <= mix_cos_table1;
     mix_cos_table1_d2 <= mix_cos_table1_d1;
     mix_cos_table1_d3 <= mix_cos_table1_d2;
@@ -2411,9 +2216,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_cos_product0_tile1_0 <= $signed(mix_cos_sum1[28:17]) * $signed({1'b0, mix_cos_u_d8[16:0]});
     mix_cos_product0_tile1_1 <= $signed(mix_cos_sum1[28:17]) * $signed(mix_cos_u_d8[29:17]);
     mix_cos_product0_part2 <= {{{12{mix_cos_product0_tile1_0[28]}}, mix_cos_product0_tile1_0[28:17]}
-        + (+(*keep*) mix_cos_product0_tile1_1), mix_cos_product0_tile1_0[16:0]};
-    mix_cos_product0_part1 <= {{13'd0, mix_cos_product0_tile0_0[33:17]} + (+(*keep*)
-        mix_cos_product0_tile0_1), mix_cos_product0_tile0_0[16:0]};
+        + mix_cos_product0_tile1_1, mix_cos_product0_tile1_0[16:0]};
+    mix_cos_product0_part1 <= {{13'd0, mix_cos_product0_tile0_0[33:17]} +
+        mix_cos_product0_tile0_1, mix_cos_product0_tile0_0[16:0]};
     mix_cos_table0_d1 <= mix_cos_table0;
     mix_cos_table0_d2 <= mix_cos_table0_d1;
     mix_cos_table0_d3 <= mix_cos_table0_d2;
@@ -2428,7 +2233,8 @@ module pilot_tone_bpm__pilot_mixer (
         mix_cos_product0_part2, mix_cos_product0_part1[16:0]};
     mix_cos_sum0 <= {2'd0, mix_cos_table0_d10} +
         {{9{mix_cos_product0[57]}}, mix_cos_product0[57:29]};
-    mix_cos_wave <= mix_cos_negative_d12 ? (+(*keep*) (-mix_cos_sum0)) : mix_cos_sum0;
+    mix_cos_wave <= +(*keep*) ((mix_cos_sum0 ^ {38{mix_cos_negative_d12}}) +
+        {37'd0, mix_cos_negative_d12});
   end
   initial begin mix_cos_product0_tile0_0 = 0; mix_cos_product0_tile0_1 = 0;
       mix_cos_product0_tile1_0 = 0; mix_cos_product0_tile1_1 = 0; mix_cos_product0_part2 = 0;
@@ -2448,9 +2254,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_ch0_i_tile0_0 <= in_ch0_d14 * $signed({1'b0, mix_cos_wave[16:0]});
     mix_ch0_i_tile0_1 <= in_ch0_d14 * $signed({1'b0, mix_cos_wave[33:17]});
     mix_ch0_i_tile0_2 <= in_ch0_d14 * $signed(mix_cos_wave[37:34]);
-    mix_ch0_i_tile0_2_d1 <= +(*keep*) mix_ch0_i_tile0_2;
-    mix_ch0_i_part1 <= {{{17{mix_ch0_i_tile0_0[32]}}, mix_ch0_i_tile0_0[32:17]} + (+(*keep*)
-        mix_ch0_i_tile0_1), mix_ch0_i_tile0_0[16:0]};
+    mix_ch0_i_tile0_2_d1 <= mix_ch0_i_tile0_2;
+    mix_ch0_i_part1 <= {{{17{mix_ch0_i_tile0_0[32]}}, mix_ch0_i_tile0_0[32:17]} +
+        mix_ch0_i_tile0_1, mix_ch0_i_tile0_0[16:0]};
     mix_ch0_i <= {{{3{mix_ch0_i_part1[49]}}, mix_ch0_i_part1[49:34]} +
         mix_ch0_i_tile0_2_d1, mix_ch0_i_part1[33:0]};
   end
@@ -2664,8 +2470,8 @@ module pilot_tone_bpm__pilot_mixer (
   wire signed [38:0]  mix_sin_product2;
   reg  signed [19:0]  mix_sin_sum2;
   reg  signed [19:0]  mix_sin_table2_rom [0:255];
-  assign mix_sin_product2 = {{13'd0, mix_sin_product2_tile0_0[25:17]} + (+(*keep*)
-      mix_sin_product2_tile0_1), mix_sin_product2_tile0_0[16:0]};
+  assign mix_sin_product2 = {{13'd0, mix_sin_product2_tile0_0[25:17]} +
+      mix_sin_product2_tile0_1, mix_sin_product2_tile0_0[16:0]};
   always @(posedge clk) begin
     mix_sin_table2 <= mix_sin_table2_rom[mix_sin_rest_d1[36:29]];
   end
@@ -2962,9 +2768,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_sin_product1_tile1_0 <= $signed(mix_sin_sum2[19:17]) * $signed({1'b0, mix_sin_u_d4[16:0]});
     mix_sin_product1_tile1_1 <= $signed(mix_sin_sum2[19:17]) * $signed(mix_sin_u_d4[29:17]);
     mix_sin_product1_part2 <= {{{12{mix_sin_product1_tile1_0[19]}}, mix_sin_product1_tile1_0[19:17]}
-        + (+(*keep*) mix_sin_product1_tile1_1), mix_sin_product1_tile1_0[16:0]};
-    mix_sin_product1_part1 <= {{13'd0, mix_sin_product1_tile0_0[33:17]} + (+(*keep*)
-        mix_sin_product1_tile0_1), mix_sin_product1_tile0_0[16:0]};
+        + mix_sin_product1_tile1_1, mix_sin_product1_tile1_0[16:0]};
+    mix_sin_product1_part1 <= {{13'd0, mix_sin_product1_tile0_0[33:17]} +
+        mix_sin_product1_tile0_1, mix_sin_product1_tile0_0[16:0]};
     mix_sin_table1_d1 <= mix_sin_table1;
     mix_sin_table1_d2 <= mix_sin_table1_d1;
     mix_sin_table1_d3 <= mix_sin_table1_d2;
@@ -3141,9 +2947,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_sin_product0_tile1_0 <= $signed(mix_sin_sum1[28:17]) * $signed({1'b0, mix_sin_u_d8[16:0]});
     mix_sin_product0_tile1_1 <= $signed(mix_sin_sum1[28:17]) * $signed(mix_sin_u_d8[29:17]);
     mix_sin_product0_part2 <= {{{12{mix_sin_product0_tile1_0[28]}}, mix_sin_product0_tile1_0[28:17]}
-        + (+(*keep*) mix_sin_product0_tile1_1), mix_sin_product0_tile1_0[16:0]};
-    mix_sin_product0_part1 <= {{13'd0, mix_sin_product0_tile0_0[33:17]} + (+(*keep*)
-        mix_sin_product0_tile0_1), mix_sin_product0_tile0_0[16:0]};
+        + mix_sin_product0_tile1_1, mix_sin_product0_tile1_0[16:0]};
+    mix_sin_product0_part1 <= {{13'd0, mix_sin_product0_tile0_0[33:17]} +
+        mix_sin_product0_tile0_1, mix_sin_product0_tile0_0[16:0]};
     mix_sin_table0_d1 <= mix_sin_table0;
     mix_sin_table0_d2 <= mix_sin_table0_d1;
     mix_sin_table0_d3 <= mix_sin_table0_d2;
@@ -3158,7 +2964,8 @@ module pilot_tone_bpm__pilot_mixer (
         mix_sin_product0_part2, mix_sin_product0_part1[16:0]};
     mix_sin_sum0 <= {2'd0, mix_sin_table0_d10} +
         {{9{mix_sin_product0[57]}}, mix_sin_product0[57:29]};
-    mix_sin_wave <= mix_sin_negative_d12 ? (+(*keep*) (-mix_sin_sum0)) : mix_sin_sum0;
+    mix_sin_wave <= +(*keep*) ((mix_sin_sum0 ^ {38{mix_sin_negative_d12}}) +
+        {37'd0, mix_sin_negative_d12});
   end
   initial begin mix_sin_product0_tile0_0 = 0; mix_sin_product0_tile0_1 = 0;
       mix_sin_product0_tile1_0 = 0; mix_sin_product0_tile1_1 = 0; mix_sin_product0_part2 = 0;
@@ -3178,9 +2985,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_ch0_q_tile0_0 <= in_ch0_d14 * $signed({1'b0, mix_sin_wave[16:0]});
     mix_ch0_q_tile0_1 <= in_ch0_d14 * $signed({1'b0, mix_sin_wave[33:17]});
     mix_ch0_q_tile0_2 <= in_ch0_d14 * $signed(mix_sin_wave[37:34]);
-    mix_ch0_q_tile0_2_d1 <= +(*keep*) mix_ch0_q_tile0_2;
-    mix_ch0_q_part1 <= {{{17{mix_ch0_q_tile0_0[32]}}, mix_ch0_q_tile0_0[32:17]} + (+(*keep*)
-        mix_ch0_q_tile0_1), mix_ch0_q_tile0_0[16:0]};
+    mix_ch0_q_tile0_2_d1 <= mix_ch0_q_tile0_2;
+    mix_ch0_q_part1 <= {{{17{mix_ch0_q_tile0_0[32]}}, mix_ch0_q_tile0_0[32:17]} +
+        mix_ch0_q_tile0_1, mix_ch0_q_tile0_0[16:0]};
     mix_ch0_q <= {{{3{mix_ch0_q_part1[49]}}, mix_ch0_q_part1[49:34]} +
         mix_ch0_q_tile0_2_d1, mix_ch0_q_part1[33:0]};
   end
@@ -3198,9 +3005,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_ch1_i_tile0_0 <= in_ch1_d14 * $signed({1'b0, mix_cos_wave[16:0]});
     mix_ch1_i_tile0_1 <= in_ch1_d14 * $signed({1'b0, mix_cos_wave[33:17]});
     mix_ch1_i_tile0_2 <= in_ch1_d14 * $signed(mix_cos_wave[37:34]);
-    mix_ch1_i_tile0_2_d1 <= +(*keep*) mix_ch1_i_tile0_2;
-    mix_ch1_i_part1 <= {{{17{mix_ch1_i_tile0_0[32]}}, mix_ch1_i_tile0_0[32:17]} + (+(*keep*)
-        mix_ch1_i_tile0_1), mix_ch1_i_tile0_0[16:0]};
+    mix_ch1_i_tile0_2_d1 <= mix_ch1_i_tile0_2;
+    mix_ch1_i_part1 <= {{{17{mix_ch1_i_tile0_0[32]}}, mix_ch1_i_tile0_0[32:17]} +
+        mix_ch1_i_tile0_1, mix_ch1_i_tile0_0[16:0]};
     mix_ch1_i <= {{{3{mix_ch1_i_part1[49]}}, mix_ch1_i_part1[49:34]} +
         mix_ch1_i_tile0_2_d1, mix_ch1_i_part1[33:0]};
   end
@@ -3218,9 +3025,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_ch1_q_tile0_0 <= in_ch1_d14 * $signed({1'b0, mix_sin_wave[16:0]});
     mix_ch1_q_tile0_1 <= in_ch1_d14 * $signed({1'b0, mix_sin_wave[33:17]});
     mix_ch1_q_tile0_2 <= in_ch1_d14 * $signed(mix_sin_wave[37:34]);
-    mix_ch1_q_tile0_2_d1 <= +(*keep*) mix_ch1_q_tile0_2;
-    mix_ch1_q_part1 <= {{{17{mix_ch1_q_tile0_0[32]}}, mix_ch1_q_tile0_0[32:17]} + (+(*keep*)
-        mix_ch1_q_tile0_1), mix_ch1_q_tile0_0[16:0]};
+    mix_ch1_q_tile0_2_d1 <= mix_ch1_q_tile0_2;
+    mix_ch1_q_part1 <= {{{17{mix_ch1_q_tile0_0[32]}}, mix_ch1_q_tile0_0[32:17]} +
+        mix_ch1_q_tile0_1, mix_ch1_q_tile0_0[16:0]};
     mix_ch1_q <= {{{3{mix_ch1_q_part1[49]}}, mix_ch1_q_part1[49:34]} +
         mix_ch1_q_tile0_2_d1, mix_ch1_q_part1[33:0]};
   end
@@ -3238,9 +3045,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_ch2_i_tile0_0 <= in_ch2_d14 * $signed({1'b0, mix_cos_wave[16:0]});
     mix_ch2_i_tile0_1 <= in_ch2_d14 * $signed({1'b0, mix_cos_wave[33:17]});
     mix_ch2_i_tile0_2 <= in_ch2_d14 * $signed(mix_cos_wave[37:34]);
-    mix_ch2_i_tile0_2_d1 <= +(*keep*) mix_ch2_i_tile0_2;
-    mix_ch2_i_part1 <= {{{17{mix_ch2_i_tile0_0[32]}}, mix_ch2_i_tile0_0[32:17]} + (+(*keep*)
-        mix_ch2_i_tile0_1), mix_ch2_i_tile0_0[16:0]};
+    mix_ch2_i_tile0_2_d1 <= mix_ch2_i_tile0_2;
+    mix_ch2_i_part1 <= {{{17{mix_ch2_i_tile0_0[32]}}, mix_ch2_i_tile0_0[32:17]} +
+        mix_ch2_i_tile0_1, mix_ch2_i_tile0_0[16:0]};
     mix_ch2_i <= {{{3{mix_ch2_i_part1[49]}}, mix_ch2_i_part1[49:34]} +
         mix_ch2_i_tile0_2_d1, mix_ch2_i_part1[33:0]};
   end
@@ -3258,9 +3065,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_ch2_q_tile0_0 <= in_ch2_d14 * $signed({1'b0, mix_sin_wave[16:0]});
     mix_ch2_q_tile0_1 <= in_ch2_d14 * $signed({1'b0, mix_sin_wave[33:17]});
     mix_ch2_q_tile0_2 <= in_ch2_d14 * $signed(mix_sin_wave[37:34]);
-    mix_ch2_q_tile0_2_d1 <= +(*keep*) mix_ch2_q_tile0_2;
-    mix_ch2_q_part1 <= {{{17{mix_ch2_q_tile0_0[32]}}, mix_ch2_q_tile0_0[32:17]} + (+(*keep*)
-        mix_ch2_q_tile0_1), mix_ch2_q_tile0_0[16:0]};
+    mix_ch2_q_tile0_2_d1 <= mix_ch2_q_tile0_2;
+    mix_ch2_q_part1 <= {{{17{mix_ch2_q_tile0_0[32]}}, mix_ch2_q_tile0_0[32:17]} +
+        mix_ch2_q_tile0_1, mix_ch2_q_tile0_0[16:0]};
     mix_ch2_q <= {{{3{mix_ch2_q_part1[49]}}, mix_ch2_q_part1[49:34]} +
         mix_ch2_q_tile0_2_d1, mix_ch2_q_part1[33:0]};
   end
@@ -3278,9 +3085,9 @@ module pilot_tone_bpm__pilot_mixer (
     mix_ch3_i_tile0_0 <= in_ch3_d14 * $signed({1'b0, mix_cos_wave[16:0]});
     mix_ch3_i_tile0_1 <= in_ch3_d14 * $signed({1'b0, mix_cos_wave[33:17]});
     mix_ch3_i_tile0_2 <= in_ch3_d14 * $signed(mix_cos_wave[37:34]);
-    mix_ch3_i_tile0_2_d1 <= +(*keep*) mix_ch3_i_tile0_2;
-    mix_ch3_i_part1 <= {{{17{mix_ch3_i_tile0_0[32]}}, mix_ch3_i_tile0_0[32:17]} + (+(*keep*)
-        mix_ch3_i_tile0_1), mix_ch3_i_tile0_0[16:0]};
+    mix_ch3_i_tile0_2_d1 <= mix_ch3_i_tile0_2;
+    mix_ch3_i_part1 <= {{{17{mix_ch3_i_tile0_0[32]}}, mix_ch3_i_tile0_0[32:17]} +
+        mix_ch3_i_tile0_1, mix_ch3_i_tile0_0[16:0]};
     mix_ch3_i <= {{{3{mix_ch3_i_part1[49]}}, mix_ch3_i_part1[49:34]} +
         mix_ch3_i_tile0_2_d1, mix_ch3_i_part1[33:0]};
   end
@@ -3298,800 +3105,781 @@ module pilot_tone_bpm__pilot_mixer (
     mix_ch3_q_tile0_0 <= in_ch3_d14 * $signed({1'b0, mix_sin_wave[16:0]});
     mix_ch3_q_tile0_1 <= in_ch3_d14 * $signed({1'b0, mix_sin_wave[33:17]});
     mix_ch3_q_tile0_2 <= in_ch3_d14 * $signed(mix_sin_wave[37:34]);
-    mix_ch3_q_tile0_2_d1 <= +(*keep*) mix_ch3_q_tile0_2;
-    mix_ch3_q_part1 <= {{{17{mix_ch3_q_tile0_0[32]}}, mix_ch3_q_tile0_0[32:17]} + (+(*keep*)
-        mix_ch3_q_tile0_1), mix_ch3_q_tile0_0[16:0]};
+    mix_ch3_q_tile0_2_d1 <= mix_ch3_q_tile0_2;
+    mix_ch3_q_part1 <= {{{17{mix_ch3_q_tile0_0[32]}}, mix_ch3_q_tile0_0[32:17]} +
+        mix_ch3_q_tile0_1, mix_ch3_q_tile0_0[16:0]};
     mix_ch3_q <= {{{3{mix_ch3_q_part1[49]}}, mix_ch3_q_part1[49:34]} +
         mix_ch3_q_tile0_2_d1, mix_ch3_q_part1[33:0]};
   end
   initial begin mix_ch3_q_tile0_0 = 0; mix_ch3_q_tile0_1 = 0; mix_ch3_q_tile0_2 = 0;
       mix_ch3_q_tile0_2_d1 = 0; mix_ch3_q_part1 = 0; mix_ch3_q = 0; end
 
-  // output_ch0_i: round
-  wire                output_ch0_i_y_round_up;
-  reg  signed [34:0]  output_ch0_i_y_rounded;
-  assign output_ch0_i_y_round_up = mix_ch0_i[17] & (mix_ch0_i[18] | (|mix_ch0_i[16:0]));
-  always @(posedge clk) begin
-    output_ch0_i_y_rounded <= mix_ch0_i[52:18] + {34'd0, output_ch0_i_y_round_up};
-  end
-  initial begin output_ch0_i_y_rounded = 0; end
-
-  // output_ch0_q: round
-  wire                output_ch0_q_y_round_up;
-  reg  signed [34:0]  output_ch0_q_y_rounded;
-  assign output_ch0_q_y_round_up = mix_ch0_q[17] & (mix_ch0_q[18] | (|mix_ch0_q[16:0]));
-  always @(posedge clk) begin
-    output_ch0_q_y_rounded <= mix_ch0_q[52:18] + {34'd0, output_ch0_q_y_round_up};
-  end
-  initial begin output_ch0_q_y_rounded = 0; end
-
-  // output_ch1_i: round
-  wire                output_ch1_i_y_round_up;
-  reg  signed [34:0]  output_ch1_i_y_rounded;
-  assign output_ch1_i_y_round_up = mix_ch1_i[17] & (mix_ch1_i[18] | (|mix_ch1_i[16:0]));
-  always @(posedge clk) begin
-    output_ch1_i_y_rounded <= mix_ch1_i[52:18] + {34'd0, output_ch1_i_y_round_up};
-  end
-  initial begin output_ch1_i_y_rounded = 0; end
-
-  // output_ch1_q: round
-  wire                output_ch1_q_y_round_up;
-  reg  signed [34:0]  output_ch1_q_y_rounded;
-  assign output_ch1_q_y_round_up = mix_ch1_q[17] & (mix_ch1_q[18] | (|mix_ch1_q[16:0]));
-  always @(posedge clk) begin
-    output_ch1_q_y_rounded <= mix_ch1_q[52:18] + {34'd0, output_ch1_q_y_round_up};
-  end
-  initial begin output_ch1_q_y_rounded = 0; end
-
-  // output_ch2_i: round
-  wire                output_ch2_i_y_round_up;
-  reg  signed [34:0]  output_ch2_i_y_rounded;
-  assign output_ch2_i_y_round_up = mix_ch2_i[17] & (mix_ch2_i[18] | (|mix_ch2_i[16:0]));
-  always @(posedge clk) begin
-    output_ch2_i_y_rounded <= mix_ch2_i[52:18] + {34'd0, output_ch2_i_y_round_up};
-  end
-  initial begin output_ch2_i_y_rounded = 0; end
-
-  // output_ch2_q: round
-  wire                output_ch2_q_y_round_up;
-  reg  signed [34:0]  output_ch2_q_y_rounded;
-  assign output_ch2_q_y_round_up = mix_ch2_q[17] & (mix_ch2_q[18] | (|mix_ch2_q[16:0]));
-  always @(posedge clk) begin
-    output_ch2_q_y_rounded <= mix_ch2_q[52:18] + {34'd0, output_ch2_q_y_round_up};
-  end
-  initial begin output_ch2_q_y_rounded = 0; end
-
-  // output_ch3_i: round
-  wire                output_ch3_i_y_round_up;
-  reg  signed [34:0]  output_ch3_i_y_rounded;
-  assign output_ch3_i_y_round_up = mix_ch3_i[17] & (mix_ch3_i[18] | (|mix_ch3_i[16:0]));
-  always @(posedge clk) begin
-    output_ch3_i_y_rounded <= mix_ch3_i[52:18] + {34'd0, output_ch3_i_y_round_up};
-  end
-  initial begin output_ch3_i_y_rounded = 0; end
-
-  // output_ch3_q: round
-  wire                output_ch3_q_y_round_up;
-  reg  signed [34:0]  output_ch3_q_y_rounded;
-  assign output_ch3_q_y_round_up = mix_ch3_q[17] & (mix_ch3_q[18] | (|mix_ch3_q[16:0]));
-  always @(posedge clk) begin
-    output_ch3_q_y_rounded <= mix_ch3_q[52:18] + {34'd0, output_ch3_q_y_round_up};
-  end
-  initial begin output_ch3_q_y_rounded = 0; end
-
   // The outputs
-  assign out_valid = in_valid_d18;
-  assign out_ch0_i = output_ch0_i_y_rounded;
-  assign out_ch0_q = output_ch0_q_y_rounded;
-  assign out_ch1_i = output_ch1_i_y_rounded;
-  assign out_ch1_q = output_ch1_q_y_rounded;
-  assign out_ch2_i = output_ch2_i_y_rounded;
-  assign out_ch2_q = output_ch2_q_y_rounded;
-  assign out_ch3_i = output_ch3_i_y_rounded;
-  assign out_ch3_q = output_ch3_q_y_rounded;
+  assign out_valid = in_valid_d17;
+  assign out_ch0_i = mix_ch0_i[52:18];
+  assign out_ch0_q = mix_ch0_q[52:18];
+  assign out_ch1_i = mix_ch1_i[52:18];
+  assign out_ch1_q = mix_ch1_q[52:18];
+  assign out_ch2_i = mix_ch2_i[52:18];
+  assign out_ch2_q = mix_ch2_q[52:18];
+  assign out_ch3_i = mix_ch3_i[52:18];
+  assign out_ch3_q = mix_ch3_q[52:18];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, mix_cos_product2[28:0], mix_sin_product2[28:0], mix_cos_rest_d1[28:0], mix_cos_product1[28:0], mix_cos_product0[28:0], mix_sin_rest_d1[28:0], mix_sin_product1[28:0], mix_sin_product0[28:0]};
+  wire unused = &{1'b0, mix_cos_product2[28:0], mix_sin_product2[28:0], mix_cos_rest_d1[28:0],
+      mix_cos_product1[28:0], mix_cos_product0[28:0], mix_ch0_i[17:0], mix_sin_rest_d1[28:0],
+      mix_sin_product1[28:0], mix_sin_product0[28:0], mix_ch0_q[17:0], mix_ch1_i[17:0],
+      mix_ch1_q[17:0], mix_ch2_i[17:0], mix_ch2_q[17:0], mix_ch3_i[17:0], mix_ch3_q[17:0]};
 endmodule
 
 // Stage cic_2 (cic)
-//   In: Q2.33 (35 bits)
-//   Out: Q2.33 (35 bits), 18 clocks later
+//   In: i in Q2.33 (35 bits), q in Q2.33 (35 bits)
+//   Out: i in Q2.32 (34 bits), q in Q2.32 (34 bits), 260 clocks later
 //
 // sum: 2 integrators, every 1539th sample, then 2 combs
 //   The result is in Q23.33 (56 bits).
-//   The integrators wrap. The result is right modulo its own range, and so it is exact.
+//   The integrators wrap. The result is right modulo its own range, and so exact.
 //
-// total: y[n] = x[n], rounded to even at 11 fraction bits
-//   The result is in Q23.11 (34 bits).
+//   Samples are far apart, so 8 words take turns on one unit.
+//
+// total: y[n] = x[n], rounded down at 13 fraction bits
+//   The result is in Q23.13 (36 bits).
 //
 // scale: y[n] = 950719801 * 2^-51 * x[n]
-//   The result is in Q2.62 (64 bits).
-//   Samples are far apart, so 4 products take turns on one multiplier.
+//   The result is in Q2.64 (66 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 33 fraction bits
-//   The result is in Q2.33 (35 bits).
+// output: y[n] = x[n], rounded down at 32 fraction bits
+//   The result is in Q2.32 (34 bits).
 module pilot_tone_bpm__cic_2 (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [34:0]  in_data,            // LSB = 2^-33
+  input  wire signed [34:0]  in_ch0_i,           // LSB = 2^-33
+  input  wire signed [34:0]  in_ch0_q,           // LSB = 2^-33
+  input  wire signed [34:0]  in_ch1_i,           // LSB = 2^-33
+  input  wire signed [34:0]  in_ch1_q,           // LSB = 2^-33
+  input  wire signed [34:0]  in_ch2_i,           // LSB = 2^-33
+  input  wire signed [34:0]  in_ch2_q,           // LSB = 2^-33
+  input  wire signed [34:0]  in_ch3_i,           // LSB = 2^-33
+  input  wire signed [34:0]  in_ch3_q,           // LSB = 2^-33
   output wire                out_valid,
-  output wire signed [34:0]  out_data            // LSB = 2^-33
+  output wire signed [33:0]  out_ch0_i,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch0_q,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch1_i,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch1_q,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch2_i,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch2_q,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch3_i,          // LSB = 2^-32
+  output wire signed [33:0]  out_ch3_q           // LSB = 2^-32
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin in_valid_d1 = 0; end
 
-  // sum: the integrators, at the input rate
-  reg  signed [55:0]  sum_integrator1;
-  reg  signed [55:0]  sum_integrator2;
-  reg  signed [55:0]  sum_integrator2_d1;
+  // sum_ch0_i: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch0_i_integrator1;
   always @(posedge clk) begin
-    sum_integrator2_d1 <= sum_integrator2;
     if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {{21{in_data[34]}}, in_data};
-    end
-    if (in_valid_d1) begin
-      sum_integrator2 <= sum_integrator2 + sum_integrator1;
+      sum_ch0_i_integrator1 <= sum_ch0_i_integrator1 + {{21{in_ch0_i[34]}}, in_ch0_i};
     end
     if (rst) begin
-      sum_integrator1 <= 56'd0;
-      sum_integrator2 <= 56'd0;
+      sum_ch0_i_integrator1 <= 56'd0;
     end
   end
-  initial begin sum_integrator1 = 0; sum_integrator2 = 0; sum_integrator2_d1 = 0; end
+  initial begin sum_ch0_i_integrator1 = 0; end
 
-  // sum: keep one sample in 1539
-  reg         [10:0]  sum_wait;
-  wire                sum_due;
-  reg                 sum_valid;
-  reg                 sum_valid_d1;
-  reg                 sum_valid_d2;
-  reg                 sum_valid_d3;
-  assign sum_due = sum_wait == 11'd0;
+  // sum_ch0_i: the sum of each 1539 samples
+  reg         [10:0]  sum_ch0_i_wait;
+  wire                sum_ch0_i_due;
+  reg                 sum_ch0_i_valid;
+  reg                 sum_ch0_i_fresh;
+  reg  signed [55:0]  sum_ch0_i_total;
+  assign sum_ch0_i_due = sum_ch0_i_wait == 11'd0;
   always @(posedge clk) begin
-    sum_valid <= in_valid_d2 & sum_due;
-    sum_valid_d1 <= sum_valid;
-    sum_valid_d2 <= sum_valid_d1;
-    sum_valid_d3 <= sum_valid_d2;
-    if (in_valid_d2) begin
-      sum_wait <= sum_due ? (sum_wait + 11'd1538) : (sum_wait - 11'd1);
+    sum_ch0_i_valid <= in_valid_d1 & sum_ch0_i_due;
+    if (in_valid_d1) begin
+      sum_ch0_i_wait <= sum_ch0_i_due ? 11'd1538 : (sum_ch0_i_wait - 11'd1);
+      sum_ch0_i_fresh <= sum_ch0_i_due;
+      sum_ch0_i_total <= sum_ch0_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch0_i_total);
     end
     if (rst) begin
-      sum_wait <= 11'd0;
-      sum_valid <= 1'b0;
-      sum_valid_d1 <= 1'b0;
-      sum_valid_d2 <= 1'b0;
-      sum_valid_d3 <= 1'b0;
+      sum_ch0_i_wait <= 11'd0;
+      sum_ch0_i_valid <= 1'b0;
+      sum_ch0_i_fresh <= 1'b1;
+      sum_ch0_i_total <= 56'd0;
     end
   end
-  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; sum_valid_d3 = 0;
+  initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
+      sum_ch0_i_total = 0; end
+
+  // sum_ch0_i: the combs, at the output rate
+  reg  signed [55:0]  sum_ch0_i_comb1_past1;
+  reg  signed [55:0]  sum_ch0_i_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch0_i_comb1_past1 <= sum_ch0_i_total;
+      sum_ch0_i_comb1 <= sum_ch0_i_total - sum_ch0_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch0_i_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch0_i_comb1_past1 = 0; sum_ch0_i_comb1 = 0; end
+
+  // sum_ch0_q: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch0_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch0_q_integrator1 <= sum_ch0_q_integrator1 + {{21{in_ch0_q[34]}}, in_ch0_q};
+    end
+    if (rst) begin
+      sum_ch0_q_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch0_q_integrator1 = 0; end
+
+  // sum_ch0_q: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch0_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch0_q_total <= sum_ch0_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch0_q_total);
+    end
+    if (rst) begin
+      sum_ch0_q_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch0_q_total = 0; end
+
+  // sum_ch0_q: the combs, at the output rate
+  reg  signed [55:0]  sum_ch0_q_comb1_past1;
+  reg  signed [55:0]  sum_ch0_q_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch0_q_comb1_past1 <= sum_ch0_q_total;
+      sum_ch0_q_comb1 <= sum_ch0_q_total - sum_ch0_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch0_q_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch0_q_comb1_past1 = 0; sum_ch0_q_comb1 = 0; end
+
+  // sum_ch1_i: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch1_i_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_i_integrator1 <= sum_ch1_i_integrator1 + {{21{in_ch1_i[34]}}, in_ch1_i};
+    end
+    if (rst) begin
+      sum_ch1_i_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_i_integrator1 = 0; end
+
+  // sum_ch1_i: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch1_i_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch1_i_total <= sum_ch1_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch1_i_total);
+    end
+    if (rst) begin
+      sum_ch1_i_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_i_total = 0; end
+
+  // sum_ch1_i: the combs, at the output rate
+  reg  signed [55:0]  sum_ch1_i_comb1_past1;
+  reg  signed [55:0]  sum_ch1_i_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch1_i_comb1_past1 <= sum_ch1_i_total;
+      sum_ch1_i_comb1 <= sum_ch1_i_total - sum_ch1_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch1_i_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_i_comb1_past1 = 0; sum_ch1_i_comb1 = 0; end
+
+  // sum_ch1_q: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch1_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_q_integrator1 <= sum_ch1_q_integrator1 + {{21{in_ch1_q[34]}}, in_ch1_q};
+    end
+    if (rst) begin
+      sum_ch1_q_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_q_integrator1 = 0; end
+
+  // sum_ch1_q: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch1_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch1_q_total <= sum_ch1_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch1_q_total);
+    end
+    if (rst) begin
+      sum_ch1_q_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_q_total = 0; end
+
+  // sum_ch1_q: the combs, at the output rate
+  reg  signed [55:0]  sum_ch1_q_comb1_past1;
+  reg  signed [55:0]  sum_ch1_q_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch1_q_comb1_past1 <= sum_ch1_q_total;
+      sum_ch1_q_comb1 <= sum_ch1_q_total - sum_ch1_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch1_q_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch1_q_comb1_past1 = 0; sum_ch1_q_comb1 = 0; end
+
+  // sum_ch2_i: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch2_i_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_i_integrator1 <= sum_ch2_i_integrator1 + {{21{in_ch2_i[34]}}, in_ch2_i};
+    end
+    if (rst) begin
+      sum_ch2_i_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_i_integrator1 = 0; end
+
+  // sum_ch2_i: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch2_i_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch2_i_total <= sum_ch2_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch2_i_total);
+    end
+    if (rst) begin
+      sum_ch2_i_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_i_total = 0; end
+
+  // sum_ch2_i: the combs, at the output rate
+  reg  signed [55:0]  sum_ch2_i_comb1_past1;
+  reg  signed [55:0]  sum_ch2_i_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch2_i_comb1_past1 <= sum_ch2_i_total;
+      sum_ch2_i_comb1 <= sum_ch2_i_total - sum_ch2_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch2_i_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_i_comb1_past1 = 0; sum_ch2_i_comb1 = 0; end
+
+  // sum_ch2_q: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch2_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_q_integrator1 <= sum_ch2_q_integrator1 + {{21{in_ch2_q[34]}}, in_ch2_q};
+    end
+    if (rst) begin
+      sum_ch2_q_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_q_integrator1 = 0; end
+
+  // sum_ch2_q: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch2_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch2_q_total <= sum_ch2_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch2_q_total);
+    end
+    if (rst) begin
+      sum_ch2_q_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_q_total = 0; end
+
+  // sum_ch2_q: the combs, at the output rate
+  reg  signed [55:0]  sum_ch2_q_comb1_past1;
+  reg  signed [55:0]  sum_ch2_q_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch2_q_comb1_past1 <= sum_ch2_q_total;
+      sum_ch2_q_comb1 <= sum_ch2_q_total - sum_ch2_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch2_q_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch2_q_comb1_past1 = 0; sum_ch2_q_comb1 = 0; end
+
+  // sum_ch3_i: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch3_i_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_i_integrator1 <= sum_ch3_i_integrator1 + {{21{in_ch3_i[34]}}, in_ch3_i};
+    end
+    if (rst) begin
+      sum_ch3_i_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_i_integrator1 = 0; end
+
+  // sum_ch3_i: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch3_i_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch3_i_total <= sum_ch3_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch3_i_total);
+    end
+    if (rst) begin
+      sum_ch3_i_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_i_total = 0; end
+
+  // sum_ch3_i: the combs, at the output rate
+  reg  signed [55:0]  sum_ch3_i_comb1_past1;
+  reg  signed [55:0]  sum_ch3_i_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch3_i_comb1_past1 <= sum_ch3_i_total;
+      sum_ch3_i_comb1 <= sum_ch3_i_total - sum_ch3_i_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch3_i_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_i_comb1_past1 = 0; sum_ch3_i_comb1 = 0; end
+
+  // sum_ch3_q: the integrators, at the input rate
+  reg  signed [55:0]  sum_ch3_q_integrator1;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_q_integrator1 <= sum_ch3_q_integrator1 + {{21{in_ch3_q[34]}}, in_ch3_q};
+    end
+    if (rst) begin
+      sum_ch3_q_integrator1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_q_integrator1 = 0; end
+
+  // sum_ch3_q: the sum of each 1539 samples
+  reg  signed [55:0]  sum_ch3_q_total;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      sum_ch3_q_total <= sum_ch3_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch3_q_total);
+    end
+    if (rst) begin
+      sum_ch3_q_total <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_q_total = 0; end
+
+  // sum_ch3_q: the combs, at the output rate
+  reg  signed [55:0]  sum_ch3_q_comb1_past1;
+  reg  signed [55:0]  sum_ch3_q_comb1;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch3_q_comb1_past1 <= sum_ch3_q_total;
+      sum_ch3_q_comb1 <= sum_ch3_q_total - sum_ch3_q_comb1_past1;
+    end
+    if (rst) begin
+      sum_ch3_q_comb1_past1 <= 56'd0;
+    end
+  end
+  initial begin sum_ch3_q_comb1_past1 = 0; sum_ch3_q_comb1 = 0; end
+
+  // the step counter
+  reg                 stepping;
+  reg         [2:0]   step;
+  reg         [4:0]   stepping_in;
+  reg                 stepping_after31;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 3'd7;
+  always @(posedge clk) begin
+    stepping_in <= stepping ? 5'd30 : (stepping_in - {4'd0, stepping_in != 5'd0});
+    stepping_after31 <= stepping_in == 5'd1;
+    stepping <= sum_ch0_i_valid | (stepping_after31 & ~last_step);
+    steps_done <= stepping_after31 & last_step;
+    if (sum_ch0_i_valid | stepping_after31) begin
+      step <= sum_ch0_i_valid ? 3'd0 : (step + 3'd1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_in <= 5'd0;
+      stepping_after31 <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after31 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [55:0]  turn_x;
+  reg                 turn_is_last;
+  always @(posedge clk) begin
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 3'd7;
+      turn_x <= step[2] ? (step[1] ? (step[0] ? sum_ch3_q_comb1 : sum_ch3_i_comb1) : step[0] ?
+          sum_ch2_q_comb1 : sum_ch2_i_comb1) : step[1] ? (step[0] ? sum_ch1_q_comb1 :
+          sum_ch1_i_comb1) : step[0] ? sum_ch0_q_comb1 : sum_ch0_i_comb1;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
+
+  // scale_x_times: the step counter
+  reg                 scale_x_times_stepping;
+  reg         [4:0]   scale_x_times_step;
+  wire                scale_x_times_last_step;
+  reg                 scale_x_times_steps_done;
+  assign scale_x_times_last_step = scale_x_times_step == 5'd29;
+  always @(posedge clk) begin
+    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
+    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
+    if (turn_valid | scale_x_times_stepping) begin
+      scale_x_times_step <= turn_valid ? 5'd0 : (scale_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      scale_x_times_stepping <= 1'b0;
+      scale_x_times_steps_done <= 1'b0;
+    end
+  end
+  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
       end
 
-  // sum: the combs, at the output rate
-  reg  signed [55:0]  sum_comb1_past1;
-  reg  signed [55:0]  sum_comb2_past1;
-  reg  signed [55:0]  sum_comb1;
-  reg  signed [55:0]  sum_comb2;
+  // scale_x_times: 30 steps of 1 clock, one after the other
+  reg  signed [35:0]  scale_x_times_upper;
+  reg         [29:0]  scale_x_times_lower;
+  wire signed [35:0]  scale_x_times_x;
+  wire signed [36:0]  scale_x_times_added;
+  assign scale_x_times_x = turn_x[55:20];
+  assign scale_x_times_added = {scale_x_times_upper[35], scale_x_times_upper} +
+      (scale_x_times_lower[0] ? {scale_x_times_x[35], scale_x_times_x} : 37'd0);
   always @(posedge clk) begin
-    sum_comb1 <= sum_integrator2_d1 - sum_comb1_past1;
-    sum_comb2 <= sum_comb1 - sum_comb2_past1;
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator2_d1;
+    if (scale_x_times_stepping) begin
+      scale_x_times_upper <= scale_x_times_added[36:1];
+      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[29:1]};
     end
-    if (sum_valid_d1) begin
-      sum_comb2_past1 <= sum_comb1;
+    if (turn_valid) begin
+      scale_x_times_upper <= 36'd0;
+      scale_x_times_lower <= 30'd950719801;
+    end
+  end
+  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [33:0]  y_of_turn0;
+  reg  signed [33:0]  y_of_turn1;
+  reg  signed [33:0]  y_of_turn2;
+  reg  signed [33:0]  y_of_turn3;
+  reg  signed [33:0]  y_of_turn4;
+  reg  signed [33:0]  y_of_turn5;
+  reg  signed [33:0]  y_of_turn6;
+  reg  signed [33:0]  y_of_turn7;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= scale_x_times_steps_done & turn_is_last;
+    if (scale_x_times_steps_done) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= y_of_turn4;
+      y_of_turn4 <= y_of_turn5;
+      y_of_turn5 <= y_of_turn6;
+      y_of_turn6 <= y_of_turn7;
+      y_of_turn7 <= scale_x_times_upper[35:2];
     end
     if (rst) begin
-      sum_comb1_past1 <= 56'd0;
-      sum_comb2_past1 <= 56'd0;
+      turns_done <= 1'b0;
     end
   end
-  initial begin sum_comb1_past1 = 0; sum_comb2_past1 = 0; sum_comb1 = 0; sum_comb2 = 0; end
-
-  // total: round
-  wire                total_y_round_up;
-  reg  signed [33:0]  total_y_rounded;
-  assign total_y_round_up = sum_comb2[21] & (sum_comb2[22] | (|sum_comb2[20:0]));
-  always @(posedge clk) begin
-    total_y_rounded <= sum_comb2[55:22] + {33'd0, total_y_round_up};
-  end
-  initial begin total_y_rounded = 0; end
-
-  // scale: the samples, in a ring
-  reg  signed [33:0]  scale_stored;
-  reg                 scale_head;
-  reg                 scale_seen;
-  reg                 scale_at;
-  reg  signed [33:0]  scale_history_ram [0:1];
-  always @(posedge clk) begin
-    if (sum_valid_d3) scale_history_ram[scale_head] <= total_y_rounded;
-    scale_stored <= scale_history_ram[scale_at];
-  end
-  always @(posedge clk) begin
-    if (sum_valid_d3) begin
-      scale_head <= scale_head + 1'b1;
-      scale_seen <= scale_seen + (scale_seen != 1'b1);
-    end
-    if (rst) begin
-      scale_head <= 1'b0;
-      scale_seen <= 1'b0;
-    end
-  end
-  initial begin scale_head = 0; scale_seen = 0; end
-
-  // scale: a counter steps through the tables of operands and coefficients
-  reg         [1:0]   scale_step;
-  reg                 scale_running;
-  wire                scale_goes_on;
-  reg         [15:0]  scale_coefficient;
-  reg  signed [33:0]  scale_stored_d1;
-  reg                 scale_usable;
-  reg                 scale_usable_d1;
-  reg                 scale_usable_d2;
-  reg                 scale_limb;
-  wire signed [33:0]  scale_sample;
-  reg                 scale_limb_d1;
-  reg                 scale_limb_d2;
-  reg  signed [17:0]  scale_operand0_0;
-  reg         [15:0]  scale_coefficient_d1;
-  reg         [15:0]  scale_coefficient_d2;
-  reg         [15:0]  scale_coefficient_d3;
-  reg  signed [33:0]  scale_product;
-  reg                 scale_running_d1;
-  reg                 scale_running_d2;
-  reg                 scale_running_d3;
-  reg                 scale_running_d4;
-  reg                 scale_running_d5;
-  reg         [15:0]  scale_coefficient_rom [0:3];
-  reg                 scale_limb_rom [0:3];
-  assign scale_goes_on = scale_running & (scale_step != 2'd3);
-  assign scale_sample = scale_usable_d2 ? scale_stored_d1 : 34'd0;
-  always @(posedge clk) begin
-    scale_coefficient <= scale_coefficient_rom[scale_step];
-  end
-  initial begin scale_coefficient_rom[0] = 16'd7253; scale_coefficient_rom[1] = 16'd54585;
-      scale_coefficient_rom[2] = 16'd7253; scale_coefficient_rom[3] = 16'd54585; end
-  always @(posedge clk) begin
-    scale_limb <= scale_limb_rom[scale_step];
-  end
-  initial begin scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
-      scale_limb_rom[3] = 1'b0; end
-  always @(posedge clk) begin
-    scale_running <= sum_valid_d3 | scale_goes_on;
-    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
-    scale_at <= scale_head - 1'b1;
-    scale_stored_d1 <= scale_stored;
-    scale_usable <= 1'b1 <= scale_seen;
-    scale_usable_d1 <= scale_usable;
-    scale_usable_d2 <= scale_usable_d1;
-    scale_limb_d1 <= scale_limb;
-    scale_limb_d2 <= scale_limb_d1;
-    scale_operand0_0 <= scale_limb_d2 ? {scale_sample[33], scale_sample[33:17]} :
-        {1'b0, scale_sample[16:0]};
-    scale_coefficient_d1 <= scale_coefficient;
-    scale_coefficient_d2 <= scale_coefficient_d1;
-    scale_coefficient_d3 <= scale_coefficient_d2;
-    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d3});
-    scale_running_d1 <= scale_running;
-    scale_running_d2 <= scale_running_d1;
-    scale_running_d3 <= scale_running_d2;
-    scale_running_d4 <= scale_running_d3;
-    scale_running_d5 <= scale_running_d4;
-    if (rst) begin
-      scale_step <= 2'd0;
-      scale_running <= 1'b0;
-      scale_running_d1 <= 1'b0;
-      scale_running_d2 <= 1'b0;
-      scale_running_d3 <= 1'b0;
-      scale_running_d4 <= 1'b0;
-      scale_running_d5 <= 1'b0;
-    end
-  end
-  initial begin scale_step = 0; scale_running = 0; scale_at = 0; scale_stored_d1 = 0;
-      scale_usable = 0; scale_usable_d1 = 0; scale_usable_d2 = 0; scale_limb_d1 = 0;
-      scale_limb_d2 = 0; scale_operand0_0 = 0; scale_coefficient_d1 = 0; scale_coefficient_d2 = 0;
-      scale_coefficient_d3 = 0; scale_product = 0; scale_running_d1 = 0; scale_running_d2 = 0;
-      scale_running_d3 = 0; scale_running_d4 = 0; scale_running_d5 = 0; end
-
-  // scale: the accumulator, which moves up by a limb when lighter products begin
-  reg                 scale_moves_up;
-  reg  signed [63:0]  scale_total;
-  reg                 scale_done;
-  reg                 scale_first;
-  reg                 scale_first_d1;
-  reg                 scale_first_d2;
-  reg                 scale_first_d3;
-  reg                 scale_first_d4;
-  reg                 scale_last;
-  reg                 scale_last_d1;
-  reg                 scale_last_d2;
-  reg                 scale_last_d3;
-  reg                 scale_last_d4;
-  reg                 scale_moves_up_d1;
-  reg                 scale_moves_up_d2;
-  reg                 scale_moves_up_d3;
-  reg                 scale_moves_up_d4;
-  reg  signed [63:0]  scale_total_d1;
-  reg                 scale_done_d1;
-  reg                 scale_done_d2;
-  reg                 scale_moves_up_rom [0:3];
-  always @(posedge clk) begin
-    scale_moves_up <= scale_moves_up_rom[scale_step];
-  end
-  initial begin scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1;
-      scale_moves_up_rom[2] = 1'b0; scale_moves_up_rom[3] = 1'b1; end
-  always @(posedge clk) begin
-    scale_first <= scale_step == 2'd0;
-    scale_first_d1 <= scale_first;
-    scale_first_d2 <= scale_first_d1;
-    scale_first_d3 <= scale_first_d2;
-    scale_first_d4 <= scale_first_d3;
-    scale_last <= scale_step == 2'd3;
-    scale_last_d1 <= scale_last;
-    scale_last_d2 <= scale_last_d1;
-    scale_last_d3 <= scale_last_d2;
-    scale_last_d4 <= scale_last_d3;
-    scale_moves_up_d1 <= scale_moves_up;
-    scale_moves_up_d2 <= scale_moves_up_d1;
-    scale_moves_up_d3 <= scale_moves_up_d2;
-    scale_moves_up_d4 <= scale_moves_up_d3;
-    scale_done <= scale_running_d5 & scale_last_d4;
-    scale_total_d1 <= scale_total;
-    scale_done_d1 <= scale_done;
-    scale_done_d2 <= scale_done_d1;
-    if (scale_running_d5) begin
-      scale_total <= (+(*keep*) (scale_first_d4 ? 64'd0 : scale_moves_up_d4 ?
-          {scale_total[46:0], 17'd0} : scale_total)) + {{30{scale_product[33]}}, scale_product};
-    end
-    if (rst) begin
-      scale_total <= 64'd0;
-      scale_done <= 1'b0;
-      scale_done_d1 <= 1'b0;
-      scale_done_d2 <= 1'b0;
-    end
-  end
-  initial begin scale_total = 0; scale_done = 0; scale_first = 0; scale_first_d1 = 0;
-      scale_first_d2 = 0; scale_first_d3 = 0; scale_first_d4 = 0; scale_last = 0; scale_last_d1 = 0;
-      scale_last_d2 = 0; scale_last_d3 = 0; scale_last_d4 = 0; scale_moves_up_d1 = 0;
-      scale_moves_up_d2 = 0; scale_moves_up_d3 = 0; scale_moves_up_d4 = 0; scale_total_d1 = 0;
-      scale_done_d1 = 0; scale_done_d2 = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  reg  signed [34:0]  output_y_rounded;
-  always @(posedge clk) begin
-    output_y_round_up <= scale_total[28] & (scale_total[29] | (|scale_total[27:0]));
-    output_y_rounded <= scale_total_d1[63:29] + {34'd0, output_y_round_up};
-  end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
+      y_of_turn5 = 0; y_of_turn6 = 0; y_of_turn7 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = scale_done_d2;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0_i = y_of_turn0;
+  assign out_ch0_q = y_of_turn1;
+  assign out_ch1_i = y_of_turn2;
+  assign out_ch1_q = y_of_turn3;
+  assign out_ch2_i = y_of_turn4;
+  assign out_ch2_q = y_of_turn5;
+  assign out_ch3_i = y_of_turn6;
+  assign out_ch3_q = y_of_turn7;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, scale_total_d1[28:0]};
+  wire unused = &{1'b0, steps_done, turn_x[19:0]};
 endmodule
 
 // Stage pilot (polar)
-//   In: i in Q2.33 (35 bits), q in Q2.33 (35 bits)
-//   Out: UQ2.31 (33 bits), 26 clocks later
+//   In: i in Q2.32 (34 bits), q in Q2.32 (34 bits)
+//   Out: UQ2.32 (34 bits), 302 clocks later
+//   Beats come 451 clocks apart or more, and the inputs stay until the next is near.
 //
-// cordic: CORDIC in 17 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.37 (39 bits).
-//   Each step has its own two adders. The phase never feeds back, so one small table stands for
-//     the angles of 4 steps.
+//   Samples are far apart, so 4 words take turns on one unit.
 //
-// length: y[n] = x[n], rounded to even at 31 fraction bits
-//   The result is in UQ2.31 (33 bits).
+// cordic: CORDIC in 19 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ2.36 (38 bits).
+//   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// gain: y[n] = 5216262993 * 2^-32 * x[n]
-//   The result is in UQ2.63 (65 bits).
+// length: y[n] = x[n], rounded down at 34 fraction bits
+//   The result is in UQ2.34 (36 bits).
 //
-// output: y[n] = x[n], rounded to even at 31 fraction bits
-//   The result is in UQ2.31 (33 bits).
+// gain: y[n] = 10432525985 * 2^-33 * x[n]
+//   The result is in UQ2.67 (69 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded down at 32 fraction bits
+//   The result is in UQ2.32 (34 bits).
 module pilot_tone_bpm__pilot (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [34:0]  in_i,               // LSB = 2^-33
-  input  wire signed [34:0]  in_q,               // LSB = 2^-33
+  input  wire signed [33:0]  in_ch0_i,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch0_q,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch1_i,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch1_q,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch2_i,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch2_q,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch3_i,           // LSB = 2^-32
+  input  wire signed [33:0]  in_ch3_q,           // LSB = 2^-32
   output wire                out_valid,
-  output wire        [32:0]  out_data            // LSB = 2^-31
+  output wire        [33:0]  out_ch0,            // LSB = 2^-32
+  output wire        [33:0]  out_ch1,            // LSB = 2^-32
+  output wire        [33:0]  out_ch2,            // LSB = 2^-32
+  output wire        [33:0]  out_ch3             // LSB = 2^-32
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
+  // the step counter
+  reg                 stepping;
+  reg         [1:0]   step;
+  reg         [6:0]   stepping_in;
+  reg                 stepping_after74;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
+    stepping_in <= stepping ? 7'd73 : (stepping_in - {6'd0, stepping_in != 7'd0});
+    stepping_after74 <= stepping_in == 7'd1;
+    stepping <= in_valid | (stepping_after74 & ~last_step);
+    steps_done <= stepping_after74 & last_step;
+    if (in_valid | stepping_after74) begin
+      step <= in_valid ? 2'd0 : (step + 2'd1);
+    end
     if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
+      stepping <= 1'b0;
+      stepping_in <= 7'd0;
+      stepping_after74 <= 1'b0;
+      steps_done <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after74 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [33:0]  turn_i;
+  reg  signed [33:0]  turn_q;
+  reg                 turn_is_last;
+  always @(posedge clk) begin
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 2'd3;
+      turn_i <= step[1] ? (step[0] ? in_ch3_i : in_ch2_i) : step[0] ? in_ch1_i : in_ch0_i;
+      turn_q <= step[1] ? (step[0] ? in_ch3_q : in_ch2_q) : step[0] ? in_ch1_q : in_ch0_q;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; end
 
   // cordic: fold the vector into the first quadrant
-  reg         [33:0]  cordic_q_size;
-  reg         [33:0]  cordic_i_size;
-  always @(posedge clk) begin
-    cordic_q_size <= in_q[34] ? (-in_q[33:0]) : in_q[33:0];
-    cordic_i_size <= in_i[34] ? (-in_i[33:0]) : in_i[33:0];
-  end
-  initial begin cordic_q_size = 0; cordic_i_size = 0; end
+  wire        [32:0]  cordic_i_size;
+  wire        [32:0]  cordic_q_size;
+  assign cordic_i_size = (turn_i[32:0] ^ {33{turn_i[33]}}) + {32'd0, turn_i[33]};
+  assign cordic_q_size = (turn_q[32:0] ^ {33{turn_q[33]}}) + {32'd0, turn_q[33]};
 
-  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
-  wire signed [38:0]  cordic_turned0;
-  reg         [37:0]  cordic_y0;
-  reg         [38:0]  cordic_x0;
-  assign cordic_turned0 = {1'b0, cordic_q_size, 4'd0} + ~{1'b0, cordic_i_size, 4'd0};
+  // cordic: the step counter
+  reg                 cordic_stepping;
+  reg         [4:0]   cordic_step;
+  reg                 cordic_stepping_d1;
+  wire                cordic_last_step;
+  reg                 cordic_steps_done;
+  assign cordic_last_step = cordic_step == 5'd18;
   always @(posedge clk) begin
-    cordic_y0 <= cordic_turned0[37:0] ^ {38{cordic_turned0[38]}};
-    cordic_x0 <= {1'b0, cordic_i_size, 4'd0} + {1'b0, cordic_q_size, 4'd0};
+    cordic_stepping_d1 <= cordic_stepping;
+    cordic_stepping <= turn_valid | (cordic_stepping_d1 & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping_d1 & cordic_last_step;
+    if (turn_valid | cordic_stepping_d1) begin
+      cordic_step <= turn_valid ? 5'd0 : (cordic_step + 5'd1);
+    end
+    if (rst) begin
+      cordic_stepping <= 1'b0;
+      cordic_stepping_d1 <= 1'b0;
+      cordic_steps_done <= 1'b0;
+    end
   end
-  initial begin cordic_y0 = 0; cordic_x0 = 0; end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
+      end
 
-  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
-  wire signed [38:0]  cordic_turned1;
-  reg         [37:0]  cordic_y1;
-  reg         [38:0]  cordic_x1;
-  assign cordic_turned1 = {1'b0, cordic_y0} + ~{1'b0, cordic_x0[38:1]};
+  // cordic: 19 steps of 2 clocks, one after the other
+  reg         [37:0]  cordic_x;
+  reg         [36:0]  cordic_y;
+  wire        [37:0]  cordic_x_over2;
+  wire        [37:0]  cordic_x_over1;
+  wire        [37:0]  cordic_x_over0;
+  wire        [36:0]  cordic_y_over0_0;
+  wire        [30:0]  cordic_y_over0_1;
+  wire        [22:0]  cordic_y_over0_2;
+  wire        [14:0]  cordic_y_over0_3;
+  wire        [36:0]  cordic_y_over1_0;
+  wire        [6:0]   cordic_y_over0_4;
+  wire        [36:0]  cordic_y_over2_0;
+  reg  signed [39:0]  cordic_turned;
+  reg         [37:0]  cordic_grown;
+  wire        [36:0]  cordic_y_next;
+  assign cordic_x_over2 = cordic_step[4] ? {16'd0, cordic_x[37:16]} : cordic_x;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x_over2[37:12]} :
+      {8'd0, cordic_x_over2[37:8]}) : cordic_step[2] ? {4'd0, cordic_x_over2[37:4]} :
+      cordic_x_over2;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[37:3]} :
+      {2'd0, cordic_x_over1[37:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[37:1]} :
+      cordic_x_over1;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[35:3]} :
+      {2'd0, cordic_y[36:2]}) : cordic_step[0] ? {1'b0, cordic_y[36:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[31:7]} :
+      {4'd0, cordic_y[32:6]}) : cordic_step[0] ? {2'd0, cordic_y[33:5]} : cordic_y[34:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[27:11]} :
+      {4'd0, cordic_y[28:10]}) : cordic_step[0] ? {2'd0, cordic_y[29:9]} : cordic_y[30:8];
+  assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[23:15]} :
+      {4'd0, cordic_y[24:14]}) : cordic_step[0] ? {2'd0, cordic_y[25:13]} : cordic_y[26:12];
+  assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
+      {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
+  assign cordic_y_over0_4 = cordic_step[1] ? {4'd0, cordic_y[20:18]} : cordic_step[0] ?
+      {2'd0, cordic_y[21:17]} : cordic_y[22:16];
+  assign cordic_y_over2_0 = cordic_step[4] ? {30'd0, cordic_y_over0_4} : cordic_y_over1_0;
+  assign cordic_y_next = cordic_turned[37:1] ^ {37{cordic_turned[39]}};
   always @(posedge clk) begin
-    cordic_y1 <= cordic_turned1[37:0] ^ {38{cordic_turned1[38]}};
-    cordic_x1 <= cordic_x0 + {2'd0, cordic_y0[37:1]};
+    cordic_turned <= {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+    cordic_grown <= cordic_x + {1'b0, cordic_y_over2_0};
+    if (cordic_stepping_d1) begin
+      cordic_x <= cordic_grown;
+      cordic_y <= cordic_y_next;
+    end
+    if (turn_valid) begin
+      cordic_x <= {1'b0, cordic_i_size, 4'd0};
+      cordic_y <= {cordic_q_size, 4'd0};
+    end
   end
-  initial begin cordic_y1 = 0; cordic_x1 = 0; end
+  initial begin cordic_x = 0; cordic_y = 0; cordic_turned = 0; cordic_grown = 0; end
 
-  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
-  wire signed [38:0]  cordic_turned2;
-  reg         [36:0]  cordic_y2;
-  reg         [38:0]  cordic_x2;
-  assign cordic_turned2 = {1'b0, cordic_y1} + ~{2'd0, cordic_x1[38:2]};
+  // gain_x_times: the step counter
+  reg                 gain_x_times_stepping;
+  reg         [5:0]   gain_x_times_step;
+  wire                gain_x_times_last_step;
+  reg                 gain_x_times_steps_done;
+  assign gain_x_times_last_step = gain_x_times_step == 6'd33;
   always @(posedge clk) begin
-    cordic_y2 <= cordic_turned2[36:0] ^ {37{cordic_turned2[38]}};
-    cordic_x2 <= cordic_x1 + {3'd0, cordic_y1[37:2]};
+    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
+    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
+    if (cordic_steps_done | gain_x_times_stepping) begin
+      gain_x_times_step <= cordic_steps_done ? 6'd0 : (gain_x_times_step + 6'd1);
+    end
+    if (rst) begin
+      gain_x_times_stepping <= 1'b0;
+      gain_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin cordic_y2 = 0; cordic_x2 = 0; end
+  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
 
-  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
-  wire signed [37:0]  cordic_turned3;
-  reg         [35:0]  cordic_y3;
-  reg         [38:0]  cordic_x3;
-  assign cordic_turned3 = {1'b0, cordic_y2} + ~{2'd0, cordic_x2[38:3]};
+  // gain_x_times: 34 steps of 1 clock, one after the other
+  reg         [35:0]  gain_x_times_upper;
+  reg         [33:0]  gain_x_times_lower;
+  wire        [35:0]  gain_x_times_x;
+  wire        [36:0]  gain_x_times_added;
+  assign gain_x_times_x = cordic_x[37:2];
+  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
+      {1'b0, gain_x_times_x} : 37'd0);
   always @(posedge clk) begin
-    cordic_y3 <= cordic_turned3[35:0] ^ {36{cordic_turned3[37]}};
-    cordic_x3 <= cordic_x2 + {5'd0, cordic_y2[36:3]};
+    if (gain_x_times_stepping) begin
+      gain_x_times_upper <= gain_x_times_added[36:1];
+      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[33:1]};
+    end
+    if (cordic_steps_done) begin
+      gain_x_times_upper <= 36'd0;
+      gain_x_times_lower <= 34'd10432525985;
+    end
   end
-  initial begin cordic_y3 = 0; cordic_x3 = 0; end
+  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
 
-  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
-  wire signed [36:0]  cordic_turned4;
-  reg         [34:0]  cordic_y4;
-  reg         [38:0]  cordic_x4;
-  assign cordic_turned4 = {1'b0, cordic_y3} + ~{2'd0, cordic_x3[38:4]};
+  // the results of all turns, side by side
+  reg         [33:0]  y_of_turn0;
+  reg         [33:0]  y_of_turn1;
+  reg         [33:0]  y_of_turn2;
+  reg         [33:0]  y_of_turn3;
+  reg                 turns_done;
   always @(posedge clk) begin
-    cordic_y4 <= cordic_turned4[34:0] ^ {35{cordic_turned4[36]}};
-    cordic_x4 <= cordic_x3 + {7'd0, cordic_y3[35:4]};
+    turns_done <= gain_x_times_steps_done & turn_is_last;
+    if (gain_x_times_steps_done) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= gain_x_times_upper[34:1];
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
   end
-  initial begin cordic_y4 = 0; cordic_x4 = 0; end
-
-  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
-  wire signed [35:0]  cordic_turned5;
-  reg         [33:0]  cordic_y5;
-  reg         [38:0]  cordic_x5;
-  assign cordic_turned5 = {1'b0, cordic_y4} + ~{2'd0, cordic_x4[38:5]};
-  always @(posedge clk) begin
-    cordic_y5 <= cordic_turned5[33:0] ^ {34{cordic_turned5[35]}};
-    cordic_x5 <= cordic_x4 + {9'd0, cordic_y4[34:5]};
-  end
-  initial begin cordic_y5 = 0; cordic_x5 = 0; end
-
-  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
-  wire signed [34:0]  cordic_turned6;
-  reg         [32:0]  cordic_y6;
-  reg         [38:0]  cordic_x6;
-  assign cordic_turned6 = {1'b0, cordic_y5} + ~{2'd0, cordic_x5[38:6]};
-  always @(posedge clk) begin
-    cordic_y6 <= cordic_turned6[32:0] ^ {33{cordic_turned6[34]}};
-    cordic_x6 <= cordic_x5 + {11'd0, cordic_y5[33:6]};
-  end
-  initial begin cordic_y6 = 0; cordic_x6 = 0; end
-
-  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
-  wire signed [33:0]  cordic_turned7;
-  reg         [31:0]  cordic_y7;
-  reg         [38:0]  cordic_x7;
-  assign cordic_turned7 = {1'b0, cordic_y6} + ~{2'd0, cordic_x6[38:7]};
-  always @(posedge clk) begin
-    cordic_y7 <= cordic_turned7[31:0] ^ {32{cordic_turned7[33]}};
-    cordic_x7 <= cordic_x6 + {13'd0, cordic_y6[32:7]};
-  end
-  initial begin cordic_y7 = 0; cordic_x7 = 0; end
-
-  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
-  wire signed [32:0]  cordic_turned8;
-  reg         [30:0]  cordic_y8;
-  reg         [38:0]  cordic_x8;
-  assign cordic_turned8 = {1'b0, cordic_y7} + ~{2'd0, cordic_x7[38:8]};
-  always @(posedge clk) begin
-    cordic_y8 <= cordic_turned8[30:0] ^ {31{cordic_turned8[32]}};
-    cordic_x8 <= cordic_x7 + {15'd0, cordic_y7[31:8]};
-  end
-  initial begin cordic_y8 = 0; cordic_x8 = 0; end
-
-  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
-  wire signed [31:0]  cordic_turned9;
-  reg         [29:0]  cordic_y9;
-  reg         [38:0]  cordic_x9;
-  assign cordic_turned9 = {1'b0, cordic_y8} + ~{2'd0, cordic_x8[38:9]};
-  always @(posedge clk) begin
-    cordic_y9 <= cordic_turned9[29:0] ^ {30{cordic_turned9[31]}};
-    cordic_x9 <= cordic_x8 + {17'd0, cordic_y8[30:9]};
-  end
-  initial begin cordic_y9 = 0; cordic_x9 = 0; end
-
-  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
-  wire signed [30:0]  cordic_turned10;
-  reg         [28:0]  cordic_y10;
-  reg         [38:0]  cordic_x10;
-  assign cordic_turned10 = {1'b0, cordic_y9} + ~{2'd0, cordic_x9[38:10]};
-  always @(posedge clk) begin
-    cordic_y10 <= cordic_turned10[28:0] ^ {29{cordic_turned10[30]}};
-    cordic_x10 <= cordic_x9 + {19'd0, cordic_y9[29:10]};
-  end
-  initial begin cordic_y10 = 0; cordic_x10 = 0; end
-
-  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
-  wire signed [29:0]  cordic_turned11;
-  reg         [27:0]  cordic_y11;
-  reg         [38:0]  cordic_x11;
-  assign cordic_turned11 = {1'b0, cordic_y10} + ~{2'd0, cordic_x10[38:11]};
-  always @(posedge clk) begin
-    cordic_y11 <= cordic_turned11[27:0] ^ {28{cordic_turned11[29]}};
-    cordic_x11 <= cordic_x10 + {21'd0, cordic_y10[28:11]};
-  end
-  initial begin cordic_y11 = 0; cordic_x11 = 0; end
-
-  // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
-  wire signed [28:0]  cordic_turned12;
-  reg         [26:0]  cordic_y12;
-  reg         [38:0]  cordic_x12;
-  assign cordic_turned12 = {1'b0, cordic_y11} + ~{2'd0, cordic_x11[38:12]};
-  always @(posedge clk) begin
-    cordic_y12 <= cordic_turned12[26:0] ^ {27{cordic_turned12[28]}};
-    cordic_x12 <= cordic_x11 + {23'd0, cordic_y11[27:12]};
-  end
-  initial begin cordic_y12 = 0; cordic_x12 = 0; end
-
-  // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
-  wire signed [27:0]  cordic_turned13;
-  reg         [25:0]  cordic_y13;
-  reg         [38:0]  cordic_x13;
-  assign cordic_turned13 = {1'b0, cordic_y12} + ~{2'd0, cordic_x12[38:13]};
-  always @(posedge clk) begin
-    cordic_y13 <= cordic_turned13[25:0] ^ {26{cordic_turned13[27]}};
-    cordic_x13 <= cordic_x12 + {25'd0, cordic_y12[26:13]};
-  end
-  initial begin cordic_y13 = 0; cordic_x13 = 0; end
-
-  // cordic: step 14 turns by atan(2^-14), and mirrors y if it passed zero
-  wire signed [26:0]  cordic_turned14;
-  reg         [24:0]  cordic_y14;
-  reg         [38:0]  cordic_x14;
-  assign cordic_turned14 = {1'b0, cordic_y13} + ~{2'd0, cordic_x13[38:14]};
-  always @(posedge clk) begin
-    cordic_y14 <= cordic_turned14[24:0] ^ {25{cordic_turned14[26]}};
-    cordic_x14 <= cordic_x13 + {27'd0, cordic_y13[25:14]};
-  end
-  initial begin cordic_y14 = 0; cordic_x14 = 0; end
-
-  // cordic: step 15 turns by atan(2^-15), and mirrors y if it passed zero
-  wire signed [25:0]  cordic_turned15;
-  reg         [23:0]  cordic_y15;
-  reg         [38:0]  cordic_x15;
-  assign cordic_turned15 = {1'b0, cordic_y14} + ~{2'd0, cordic_x14[38:15]};
-  always @(posedge clk) begin
-    cordic_y15 <= cordic_turned15[23:0] ^ {24{cordic_turned15[25]}};
-    cordic_x15 <= cordic_x14 + {29'd0, cordic_y14[24:15]};
-  end
-  initial begin cordic_y15 = 0; cordic_x15 = 0; end
-
-  // cordic: step 16 turns by atan(2^-16), and mirrors y if it passed zero
-  wire signed [24:0]  cordic_turned16;
-  wire        [38:0]  cordic_x16;
-  reg         [38:0]  cordic_x16_d1;
-  assign cordic_turned16 = {1'b0, cordic_y15} + ~{2'd0, cordic_x15[38:16]};
-  assign cordic_x16 = cordic_x15 + {31'd0, cordic_y15[23:16]};
-  always @(posedge clk) begin
-    cordic_x16_d1 <= cordic_x16;
-  end
-  initial begin cordic_x16_d1 = 0; end
-
-  // length: round
-  reg                 length_y_round_up;
-  reg         [32:0]  length_y_rounded_2;
-  reg         [32:0]  length_y_rounded_d1;
-  wire        [32:0]  length_y_rounded;
-  assign length_y_rounded = cordic_x16_d1[38:6] + {32'd0, length_y_round_up};
-  always @(posedge clk) begin
-    length_y_round_up <= cordic_x16[5] & (cordic_x16[6] | (|cordic_x16[4:0]));
-    length_y_rounded_2 <= cordic_x16_d1[38:6] + {32'd0, length_y_round_up};
-    length_y_rounded_d1 <= length_y_rounded_2;
-  end
-  initial begin length_y_round_up = 0; length_y_rounded_2 = 0; length_y_rounded_d1 = 0; end
-
-  // gain: the multiples of x; a sign or a power of two costs no logic
-  reg         [36:0]  gain_x_times_17;
-  reg         [34:0]  gain_x_times_5;
-  reg         [37:0]  gain_x_times_37;
-  reg         [37:0]  gain_x_times_37_d1;
-  reg         [38:0]  gain_x_times_81;
-  reg         [35:0]  gain_x_times_9;
-  reg         [33:0]  gain_x_times_3;
-  reg         [45:0]  gain_x_times_12297;
-  reg         [45:0]  gain_x_times_12297_d1;
-  reg         [45:0]  gain_x_times_9391;
-  reg         [47:0]  gain_x_times_39797;
-  reg         [45:0]  gain_x_times_9391_d1;
-  reg         [64:0]  gain_x_times_5216262993;
-  reg         [64:0]  gain_x_times_5216262993_d1;
-  always @(posedge clk) begin
-    gain_x_times_17 <= {{4'd0, length_y_rounded_2[32:4]} +
-        length_y_rounded_2, length_y_rounded_2[3:0]};
-    gain_x_times_5 <= {{2'd0, length_y_rounded[32:2]} + length_y_rounded, length_y_rounded[1:0]};
-    gain_x_times_37 <= {{3'd0, gain_x_times_5[34:5]} + length_y_rounded_2, gain_x_times_5[4:0]};
-    gain_x_times_37_d1 <= gain_x_times_37;
-    gain_x_times_81 <= {{2'd0, gain_x_times_17[36:6]} + length_y_rounded_d1, gain_x_times_17[5:0]};
-    gain_x_times_9 <= {{3'd0, length_y_rounded_2[32:3]} +
-        length_y_rounded_2, length_y_rounded_2[2:0]};
-    gain_x_times_3 <= {length_y_rounded_2[31:0], 2'd0} - {1'b0, length_y_rounded_2};
-    gain_x_times_12297 <= {{10'd0, gain_x_times_9[35:12]} + gain_x_times_3, gain_x_times_9[11:0]};
-    gain_x_times_12297_d1 <= gain_x_times_12297;
-    gain_x_times_9391 <= {gain_x_times_37_d1, 8'd0} - {7'd0, gain_x_times_81};
-    gain_x_times_39797 <= {gain_x_times_12297_d1, 2'd0} - {2'd0, gain_x_times_9391};
-    gain_x_times_9391_d1 <= gain_x_times_9391;
-    gain_x_times_5216262993 <= {gain_x_times_39797, 17'd0} - {19'd0, gain_x_times_9391_d1};
-    gain_x_times_5216262993_d1 <= gain_x_times_5216262993;
-  end
-  initial begin gain_x_times_17 = 0; gain_x_times_5 = 0; gain_x_times_37 = 0;
-      gain_x_times_37_d1 = 0; gain_x_times_81 = 0; gain_x_times_9 = 0; gain_x_times_3 = 0;
-      gain_x_times_12297 = 0; gain_x_times_12297_d1 = 0; gain_x_times_9391 = 0;
-      gain_x_times_39797 = 0; gain_x_times_9391_d1 = 0; gain_x_times_5216262993 = 0;
-      gain_x_times_5216262993_d1 = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  reg         [32:0]  output_y_rounded;
-  always @(posedge clk) begin
-    output_y_round_up <= gain_x_times_5216262993[31] & (gain_x_times_5216262993[32] |
-        (|gain_x_times_5216262993[30:0]));
-    output_y_rounded <= gain_x_times_5216262993_d1[64:32] + {32'd0, output_y_round_up};
-  end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d26;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
+  assign out_ch2 = y_of_turn2;
+  assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned2[37], cordic_turned3[36], cordic_turned4[35],
-      cordic_turned5[34], cordic_turned6[33], cordic_turned7[32], cordic_turned8[31],
-      cordic_turned9[30], cordic_turned10[29], cordic_turned11[28], cordic_turned12[27],
-      cordic_turned13[26], cordic_turned14[25], cordic_turned15[24], cordic_turned16,
-      cordic_x16_d1[5:0], gain_x_times_5216262993_d1[31:0]};
+  wire unused = &{1'b0, cordic_turned[0], cordic_turned[38], steps_done};
 endmodule
 
 // Stage divide
-//   In: UQ2.31 (33 bits)
-//   Out: UQ6.23 (29 bits), 34 clocks later
+//   In: UQ2.32 (34 bits)
+//   Out: UQ6.23 (29 bits), 35 clocks later
+//   Beats come 286 clocks apart or more, and the inputs stay until the next is near.
 //
-// quotient: y[n] = 1 * 2^0 * a / b, rounded to even at 23 fraction bits; 0 if b is 0
+// quotient: y[n] = 1 * 2^0 * a / b, rounded down at 23 fraction bits; 0 if b is 0
 //   The result is in UQ6.23 (29 bits).
-//   A restoring divider makes the bits that the output holds, and one more. Whether anything
-//     remains is a last bit, so the rounding is exact.
+//   The divider makes the bits that the output holds, and one more. Whether anything remains is a
+//     last bit, so the rounding is exact.
+//   Samples are far apart, so one subtractor makes several bits, one at a time.
 module pilot_tone_bpm__divide (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [32:0]  in_ch0,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch1,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch2,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch3,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch4,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch5,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch6,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch7,             // LSB = 2^-31
+  input  wire        [33:0]  in_ch0,             // LSB = 2^-32
+  input  wire        [33:0]  in_ch1,             // LSB = 2^-32
+  input  wire        [33:0]  in_ch2,             // LSB = 2^-32
+  input  wire        [33:0]  in_ch3,             // LSB = 2^-32
+  input  wire        [33:0]  in_ch4,             // LSB = 2^-32
+  input  wire        [33:0]  in_ch5,             // LSB = 2^-32
+  input  wire        [33:0]  in_ch6,             // LSB = 2^-32
+  input  wire        [33:0]  in_ch7,             // LSB = 2^-32
   output wire                out_valid,
   output wire        [28:0]  out_ch0,            // LSB = 2^-23
   output wire        [28:0]  out_ch1,            // LSB = 2^-23
@@ -4099,2949 +3887,309 @@ module pilot_tone_bpm__divide (
   output wire        [28:0]  out_ch3             // LSB = 2^-23
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg         [32:0]  in_ch0_d1;
-  reg         [32:0]  in_ch4_d1;
-  reg         [32:0]  in_ch0_d2;
-  reg         [32:0]  in_ch4_d2;
-  reg         [32:0]  in_ch0_d3;
-  reg         [32:0]  in_ch4_d3;
-  reg         [32:0]  in_ch0_d4;
-  reg         [32:0]  in_ch4_d4;
-  reg         [32:0]  in_ch0_d5;
-  reg         [32:0]  in_ch4_d5;
-  reg         [32:0]  in_ch0_d6;
-  reg         [32:0]  in_ch4_d6;
-  reg         [32:0]  in_ch0_d7;
-  reg         [32:0]  in_ch4_d7;
-  reg         [32:0]  in_ch0_d8;
-  reg         [32:0]  in_ch4_d8;
-  reg         [32:0]  in_ch0_d9;
-  reg         [32:0]  in_ch4_d9;
-  reg         [32:0]  in_ch0_d10;
-  reg         [32:0]  in_ch4_d10;
-  reg         [32:0]  in_ch0_d11;
-  reg         [32:0]  in_ch4_d11;
-  reg         [32:0]  in_ch0_d12;
-  reg         [32:0]  in_ch4_d12;
-  reg         [32:0]  in_ch0_d13;
-  reg         [32:0]  in_ch4_d13;
-  reg         [32:0]  in_ch0_d14;
-  reg         [32:0]  in_ch4_d14;
-  reg         [32:0]  in_ch0_d15;
-  reg         [32:0]  in_ch4_d15;
-  reg         [32:0]  in_ch0_d16;
-  reg         [32:0]  in_ch4_d16;
-  reg         [32:0]  in_ch0_d17;
-  reg         [32:0]  in_ch4_d17;
-  reg         [32:0]  in_ch0_d18;
-  reg         [32:0]  in_ch4_d18;
-  reg         [32:0]  in_ch0_d19;
-  reg         [32:0]  in_ch4_d19;
-  reg         [32:0]  in_ch0_d20;
-  reg         [32:0]  in_ch4_d20;
-  reg         [32:0]  in_ch0_d21;
-  reg         [32:0]  in_ch4_d21;
-  reg         [32:0]  in_ch0_d22;
-  reg         [32:0]  in_ch4_d22;
-  reg         [32:0]  in_ch0_d23;
-  reg         [32:0]  in_ch4_d23;
-  reg         [32:0]  in_ch0_d24;
-  reg         [32:0]  in_ch4_d24;
-  reg         [32:0]  in_ch0_d25;
-  reg         [32:0]  in_ch4_d25;
-  reg         [32:0]  in_ch0_d26;
-  reg         [32:0]  in_ch4_d26;
-  reg         [32:0]  in_ch0_d27;
-  reg         [32:0]  in_ch4_d27;
-  reg         [32:0]  in_ch0_d28;
-  reg         [32:0]  in_ch4_d28;
-  reg         [32:0]  in_ch0_d29;
-  reg         [32:0]  in_ch4_d29;
-  reg         [32:0]  in_ch0_d30;
-  reg         [32:0]  in_ch4_d30;
-  reg         [32:0]  in_ch1_d1;
-  reg         [32:0]  in_ch5_d1;
-  reg         [32:0]  in_ch1_d2;
-  reg         [32:0]  in_ch5_d2;
-  reg         [32:0]  in_ch1_d3;
-  reg         [32:0]  in_ch5_d3;
-  reg         [32:0]  in_ch1_d4;
-  reg         [32:0]  in_ch5_d4;
-  reg         [32:0]  in_ch1_d5;
-  reg         [32:0]  in_ch5_d5;
-  reg         [32:0]  in_ch1_d6;
-  reg         [32:0]  in_ch5_d6;
-  reg         [32:0]  in_ch1_d7;
-  reg         [32:0]  in_ch5_d7;
-  reg         [32:0]  in_ch1_d8;
-  reg         [32:0]  in_ch5_d8;
-  reg         [32:0]  in_ch1_d9;
-  reg         [32:0]  in_ch5_d9;
-  reg         [32:0]  in_ch1_d10;
-  reg         [32:0]  in_ch5_d10;
-  reg         [32:0]  in_ch1_d11;
-  reg         [32:0]  in_ch5_d11;
-  reg         [32:0]  in_ch1_d12;
-  reg         [32:0]  in_ch5_d12;
-  reg         [32:0]  in_ch1_d13;
-  reg         [32:0]  in_ch5_d13;
-  reg         [32:0]  in_ch1_d14;
-  reg         [32:0]  in_ch5_d14;
-  reg         [32:0]  in_ch1_d15;
-  reg         [32:0]  in_ch5_d15;
-  reg         [32:0]  in_ch1_d16;
-  reg         [32:0]  in_ch5_d16;
-  reg         [32:0]  in_ch1_d17;
-  reg         [32:0]  in_ch5_d17;
-  reg         [32:0]  in_ch1_d18;
-  reg         [32:0]  in_ch5_d18;
-  reg         [32:0]  in_ch1_d19;
-  reg         [32:0]  in_ch5_d19;
-  reg         [32:0]  in_ch1_d20;
-  reg         [32:0]  in_ch5_d20;
-  reg         [32:0]  in_ch1_d21;
-  reg         [32:0]  in_ch5_d21;
-  reg         [32:0]  in_ch1_d22;
-  reg         [32:0]  in_ch5_d22;
-  reg         [32:0]  in_ch1_d23;
-  reg         [32:0]  in_ch5_d23;
-  reg         [32:0]  in_ch1_d24;
-  reg         [32:0]  in_ch5_d24;
-  reg         [32:0]  in_ch1_d25;
-  reg         [32:0]  in_ch5_d25;
-  reg         [32:0]  in_ch1_d26;
-  reg         [32:0]  in_ch5_d26;
-  reg         [32:0]  in_ch1_d27;
-  reg         [32:0]  in_ch5_d27;
-  reg         [32:0]  in_ch1_d28;
-  reg         [32:0]  in_ch5_d28;
-  reg         [32:0]  in_ch1_d29;
-  reg         [32:0]  in_ch5_d29;
-  reg         [32:0]  in_ch1_d30;
-  reg         [32:0]  in_ch5_d30;
-  reg         [32:0]  in_ch2_d1;
-  reg         [32:0]  in_ch6_d1;
-  reg         [32:0]  in_ch2_d2;
-  reg         [32:0]  in_ch6_d2;
-  reg         [32:0]  in_ch2_d3;
-  reg         [32:0]  in_ch6_d3;
-  reg         [32:0]  in_ch2_d4;
-  reg         [32:0]  in_ch6_d4;
-  reg         [32:0]  in_ch2_d5;
-  reg         [32:0]  in_ch6_d5;
-  reg         [32:0]  in_ch2_d6;
-  reg         [32:0]  in_ch6_d6;
-  reg         [32:0]  in_ch2_d7;
-  reg         [32:0]  in_ch6_d7;
-  reg         [32:0]  in_ch2_d8;
-  reg         [32:0]  in_ch6_d8;
-  reg         [32:0]  in_ch2_d9;
-  reg         [32:0]  in_ch6_d9;
-  reg         [32:0]  in_ch2_d10;
-  reg         [32:0]  in_ch6_d10;
-  reg         [32:0]  in_ch2_d11;
-  reg         [32:0]  in_ch6_d11;
-  reg         [32:0]  in_ch2_d12;
-  reg         [32:0]  in_ch6_d12;
-  reg         [32:0]  in_ch2_d13;
-  reg         [32:0]  in_ch6_d13;
-  reg         [32:0]  in_ch2_d14;
-  reg         [32:0]  in_ch6_d14;
-  reg         [32:0]  in_ch2_d15;
-  reg         [32:0]  in_ch6_d15;
-  reg         [32:0]  in_ch2_d16;
-  reg         [32:0]  in_ch6_d16;
-  reg         [32:0]  in_ch2_d17;
-  reg         [32:0]  in_ch6_d17;
-  reg         [32:0]  in_ch2_d18;
-  reg         [32:0]  in_ch6_d18;
-  reg         [32:0]  in_ch2_d19;
-  reg         [32:0]  in_ch6_d19;
-  reg         [32:0]  in_ch2_d20;
-  reg         [32:0]  in_ch6_d20;
-  reg         [32:0]  in_ch2_d21;
-  reg         [32:0]  in_ch6_d21;
-  reg         [32:0]  in_ch2_d22;
-  reg         [32:0]  in_ch6_d22;
-  reg         [32:0]  in_ch2_d23;
-  reg         [32:0]  in_ch6_d23;
-  reg         [32:0]  in_ch2_d24;
-  reg         [32:0]  in_ch6_d24;
-  reg         [32:0]  in_ch2_d25;
-  reg         [32:0]  in_ch6_d25;
-  reg         [32:0]  in_ch2_d26;
-  reg         [32:0]  in_ch6_d26;
-  reg         [32:0]  in_ch2_d27;
-  reg         [32:0]  in_ch6_d27;
-  reg         [32:0]  in_ch2_d28;
-  reg         [32:0]  in_ch6_d28;
-  reg         [32:0]  in_ch2_d29;
-  reg         [32:0]  in_ch6_d29;
-  reg         [32:0]  in_ch2_d30;
-  reg         [32:0]  in_ch6_d30;
-  reg         [32:0]  in_ch3_d1;
-  reg         [32:0]  in_ch7_d1;
-  reg         [32:0]  in_ch3_d2;
-  reg         [32:0]  in_ch7_d2;
-  reg         [32:0]  in_ch3_d3;
-  reg         [32:0]  in_ch7_d3;
-  reg         [32:0]  in_ch3_d4;
-  reg         [32:0]  in_ch7_d4;
-  reg         [32:0]  in_ch3_d5;
-  reg         [32:0]  in_ch7_d5;
-  reg         [32:0]  in_ch3_d6;
-  reg         [32:0]  in_ch7_d6;
-  reg         [32:0]  in_ch3_d7;
-  reg         [32:0]  in_ch7_d7;
-  reg         [32:0]  in_ch3_d8;
-  reg         [32:0]  in_ch7_d8;
-  reg         [32:0]  in_ch3_d9;
-  reg         [32:0]  in_ch7_d9;
-  reg         [32:0]  in_ch3_d10;
-  reg         [32:0]  in_ch7_d10;
-  reg         [32:0]  in_ch3_d11;
-  reg         [32:0]  in_ch7_d11;
-  reg         [32:0]  in_ch3_d12;
-  reg         [32:0]  in_ch7_d12;
-  reg         [32:0]  in_ch3_d13;
-  reg         [32:0]  in_ch7_d13;
-  reg         [32:0]  in_ch3_d14;
-  reg         [32:0]  in_ch7_d14;
-  reg         [32:0]  in_ch3_d15;
-  reg         [32:0]  in_ch7_d15;
-  reg         [32:0]  in_ch3_d16;
-  reg         [32:0]  in_ch7_d16;
-  reg         [32:0]  in_ch3_d17;
-  reg         [32:0]  in_ch7_d17;
-  reg         [32:0]  in_ch3_d18;
-  reg         [32:0]  in_ch7_d18;
-  reg         [32:0]  in_ch3_d19;
-  reg         [32:0]  in_ch7_d19;
-  reg         [32:0]  in_ch3_d20;
-  reg         [32:0]  in_ch7_d20;
-  reg         [32:0]  in_ch3_d21;
-  reg         [32:0]  in_ch7_d21;
-  reg         [32:0]  in_ch3_d22;
-  reg         [32:0]  in_ch7_d22;
-  reg         [32:0]  in_ch3_d23;
-  reg         [32:0]  in_ch7_d23;
-  reg         [32:0]  in_ch3_d24;
-  reg         [32:0]  in_ch7_d24;
-  reg         [32:0]  in_ch3_d25;
-  reg         [32:0]  in_ch7_d25;
-  reg         [32:0]  in_ch3_d26;
-  reg         [32:0]  in_ch7_d26;
-  reg         [32:0]  in_ch3_d27;
-  reg         [32:0]  in_ch7_d27;
-  reg         [32:0]  in_ch3_d28;
-  reg         [32:0]  in_ch7_d28;
-  reg         [32:0]  in_ch3_d29;
-  reg         [32:0]  in_ch7_d29;
-  reg         [32:0]  in_ch3_d30;
-  reg         [32:0]  in_ch7_d30;
-  reg                 in_valid_d1;
+  reg                 quotient_ch0_steps_done;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
   always @(posedge clk) begin
-    in_ch0_d1 <= in_ch0;
-    in_ch4_d1 <= in_ch4;
-    in_ch0_d2 <= in_ch0_d1;
-    in_ch4_d2 <= in_ch4_d1;
-    in_ch0_d3 <= in_ch0_d2;
-    in_ch4_d3 <= in_ch4_d2;
-    in_ch0_d4 <= in_ch0_d3;
-    in_ch4_d4 <= in_ch4_d3;
-    in_ch0_d5 <= in_ch0_d4;
-    in_ch4_d5 <= in_ch4_d4;
-    in_ch0_d6 <= in_ch0_d5;
-    in_ch4_d6 <= in_ch4_d5;
-    in_ch0_d7 <= in_ch0_d6;
-    in_ch4_d7 <= in_ch4_d6;
-    in_ch0_d8 <= in_ch0_d7;
-    in_ch4_d8 <= in_ch4_d7;
-    in_ch0_d9 <= in_ch0_d8;
-    in_ch4_d9 <= in_ch4_d8;
-    in_ch0_d10 <= in_ch0_d9;
-    in_ch4_d10 <= in_ch4_d9;
-    in_ch0_d11 <= in_ch0_d10;
-    in_ch4_d11 <= in_ch4_d10;
-    in_ch0_d12 <= in_ch0_d11;
-    in_ch4_d12 <= in_ch4_d11;
-    in_ch0_d13 <= in_ch0_d12;
-    in_ch4_d13 <= in_ch4_d12;
-    in_ch0_d14 <= in_ch0_d13;
-    in_ch4_d14 <= in_ch4_d13;
-    in_ch0_d15 <= in_ch0_d14;
-    in_ch4_d15 <= in_ch4_d14;
-    in_ch0_d16 <= in_ch0_d15;
-    in_ch4_d16 <= in_ch4_d15;
-    in_ch0_d17 <= in_ch0_d16;
-    in_ch4_d17 <= in_ch4_d16;
-    in_ch0_d18 <= in_ch0_d17;
-    in_ch4_d18 <= in_ch4_d17;
-    in_ch0_d19 <= in_ch0_d18;
-    in_ch4_d19 <= in_ch4_d18;
-    in_ch0_d20 <= in_ch0_d19;
-    in_ch4_d20 <= in_ch4_d19;
-    in_ch0_d21 <= in_ch0_d20;
-    in_ch4_d21 <= in_ch4_d20;
-    in_ch0_d22 <= in_ch0_d21;
-    in_ch4_d22 <= in_ch4_d21;
-    in_ch0_d23 <= in_ch0_d22;
-    in_ch4_d23 <= in_ch4_d22;
-    in_ch0_d24 <= in_ch0_d23;
-    in_ch4_d24 <= in_ch4_d23;
-    in_ch0_d25 <= in_ch0_d24;
-    in_ch4_d25 <= in_ch4_d24;
-    in_ch0_d26 <= in_ch0_d25;
-    in_ch4_d26 <= in_ch4_d25;
-    in_ch0_d27 <= in_ch0_d26;
-    in_ch4_d27 <= in_ch4_d26;
-    in_ch0_d28 <= in_ch0_d27;
-    in_ch4_d28 <= in_ch4_d27;
-    in_ch0_d29 <= in_ch0_d28;
-    in_ch4_d29 <= in_ch4_d28;
-    in_ch0_d30 <= in_ch0_d29;
-    in_ch4_d30 <= in_ch4_d29;
-    in_ch1_d1 <= in_ch1;
-    in_ch5_d1 <= in_ch5;
-    in_ch1_d2 <= in_ch1_d1;
-    in_ch5_d2 <= in_ch5_d1;
-    in_ch1_d3 <= in_ch1_d2;
-    in_ch5_d3 <= in_ch5_d2;
-    in_ch1_d4 <= in_ch1_d3;
-    in_ch5_d4 <= in_ch5_d3;
-    in_ch1_d5 <= in_ch1_d4;
-    in_ch5_d5 <= in_ch5_d4;
-    in_ch1_d6 <= in_ch1_d5;
-    in_ch5_d6 <= in_ch5_d5;
-    in_ch1_d7 <= in_ch1_d6;
-    in_ch5_d7 <= in_ch5_d6;
-    in_ch1_d8 <= in_ch1_d7;
-    in_ch5_d8 <= in_ch5_d7;
-    in_ch1_d9 <= in_ch1_d8;
-    in_ch5_d9 <= in_ch5_d8;
-    in_ch1_d10 <= in_ch1_d9;
-    in_ch5_d10 <= in_ch5_d9;
-    in_ch1_d11 <= in_ch1_d10;
-    in_ch5_d11 <= in_ch5_d10;
-    in_ch1_d12 <= in_ch1_d11;
-    in_ch5_d12 <= in_ch5_d11;
-    in_ch1_d13 <= in_ch1_d12;
-    in_ch5_d13 <= in_ch5_d12;
-    in_ch1_d14 <= in_ch1_d13;
-    in_ch5_d14 <= in_ch5_d13;
-    in_ch1_d15 <= in_ch1_d14;
-    in_ch5_d15 <= in_ch5_d14;
-    in_ch1_d16 <= in_ch1_d15;
-    in_ch5_d16 <= in_ch5_d15;
-    in_ch1_d17 <= in_ch1_d16;
-    in_ch5_d17 <= in_ch5_d16;
-    in_ch1_d18 <= in_ch1_d17;
-    in_ch5_d18 <= in_ch5_d17;
-    in_ch1_d19 <= in_ch1_d18;
-    in_ch5_d19 <= in_ch5_d18;
-    in_ch1_d20 <= in_ch1_d19;
-    in_ch5_d20 <= in_ch5_d19;
-    in_ch1_d21 <= in_ch1_d20;
-    in_ch5_d21 <= in_ch5_d20;
-    in_ch1_d22 <= in_ch1_d21;
-    in_ch5_d22 <= in_ch5_d21;
-    in_ch1_d23 <= in_ch1_d22;
-    in_ch5_d23 <= in_ch5_d22;
-    in_ch1_d24 <= in_ch1_d23;
-    in_ch5_d24 <= in_ch5_d23;
-    in_ch1_d25 <= in_ch1_d24;
-    in_ch5_d25 <= in_ch5_d24;
-    in_ch1_d26 <= in_ch1_d25;
-    in_ch5_d26 <= in_ch5_d25;
-    in_ch1_d27 <= in_ch1_d26;
-    in_ch5_d27 <= in_ch5_d26;
-    in_ch1_d28 <= in_ch1_d27;
-    in_ch5_d28 <= in_ch5_d27;
-    in_ch1_d29 <= in_ch1_d28;
-    in_ch5_d29 <= in_ch5_d28;
-    in_ch1_d30 <= in_ch1_d29;
-    in_ch5_d30 <= in_ch5_d29;
-    in_ch2_d1 <= in_ch2;
-    in_ch6_d1 <= in_ch6;
-    in_ch2_d2 <= in_ch2_d1;
-    in_ch6_d2 <= in_ch6_d1;
-    in_ch2_d3 <= in_ch2_d2;
-    in_ch6_d3 <= in_ch6_d2;
-    in_ch2_d4 <= in_ch2_d3;
-    in_ch6_d4 <= in_ch6_d3;
-    in_ch2_d5 <= in_ch2_d4;
-    in_ch6_d5 <= in_ch6_d4;
-    in_ch2_d6 <= in_ch2_d5;
-    in_ch6_d6 <= in_ch6_d5;
-    in_ch2_d7 <= in_ch2_d6;
-    in_ch6_d7 <= in_ch6_d6;
-    in_ch2_d8 <= in_ch2_d7;
-    in_ch6_d8 <= in_ch6_d7;
-    in_ch2_d9 <= in_ch2_d8;
-    in_ch6_d9 <= in_ch6_d8;
-    in_ch2_d10 <= in_ch2_d9;
-    in_ch6_d10 <= in_ch6_d9;
-    in_ch2_d11 <= in_ch2_d10;
-    in_ch6_d11 <= in_ch6_d10;
-    in_ch2_d12 <= in_ch2_d11;
-    in_ch6_d12 <= in_ch6_d11;
-    in_ch2_d13 <= in_ch2_d12;
-    in_ch6_d13 <= in_ch6_d12;
-    in_ch2_d14 <= in_ch2_d13;
-    in_ch6_d14 <= in_ch6_d13;
-    in_ch2_d15 <= in_ch2_d14;
-    in_ch6_d15 <= in_ch6_d14;
-    in_ch2_d16 <= in_ch2_d15;
-    in_ch6_d16 <= in_ch6_d15;
-    in_ch2_d17 <= in_ch2_d16;
-    in_ch6_d17 <= in_ch6_d16;
-    in_ch2_d18 <= in_ch2_d17;
-    in_ch6_d18 <= in_ch6_d17;
-    in_ch2_d19 <= in_ch2_d18;
-    in_ch6_d19 <= in_ch6_d18;
-    in_ch2_d20 <= in_ch2_d19;
-    in_ch6_d20 <= in_ch6_d19;
-    in_ch2_d21 <= in_ch2_d20;
-    in_ch6_d21 <= in_ch6_d20;
-    in_ch2_d22 <= in_ch2_d21;
-    in_ch6_d22 <= in_ch6_d21;
-    in_ch2_d23 <= in_ch2_d22;
-    in_ch6_d23 <= in_ch6_d22;
-    in_ch2_d24 <= in_ch2_d23;
-    in_ch6_d24 <= in_ch6_d23;
-    in_ch2_d25 <= in_ch2_d24;
-    in_ch6_d25 <= in_ch6_d24;
-    in_ch2_d26 <= in_ch2_d25;
-    in_ch6_d26 <= in_ch6_d25;
-    in_ch2_d27 <= in_ch2_d26;
-    in_ch6_d27 <= in_ch6_d26;
-    in_ch2_d28 <= in_ch2_d27;
-    in_ch6_d28 <= in_ch6_d27;
-    in_ch2_d29 <= in_ch2_d28;
-    in_ch6_d29 <= in_ch6_d28;
-    in_ch2_d30 <= in_ch2_d29;
-    in_ch6_d30 <= in_ch6_d29;
-    in_ch3_d1 <= in_ch3;
-    in_ch7_d1 <= in_ch7;
-    in_ch3_d2 <= in_ch3_d1;
-    in_ch7_d2 <= in_ch7_d1;
-    in_ch3_d3 <= in_ch3_d2;
-    in_ch7_d3 <= in_ch7_d2;
-    in_ch3_d4 <= in_ch3_d3;
-    in_ch7_d4 <= in_ch7_d3;
-    in_ch3_d5 <= in_ch3_d4;
-    in_ch7_d5 <= in_ch7_d4;
-    in_ch3_d6 <= in_ch3_d5;
-    in_ch7_d6 <= in_ch7_d5;
-    in_ch3_d7 <= in_ch3_d6;
-    in_ch7_d7 <= in_ch7_d6;
-    in_ch3_d8 <= in_ch3_d7;
-    in_ch7_d8 <= in_ch7_d7;
-    in_ch3_d9 <= in_ch3_d8;
-    in_ch7_d9 <= in_ch7_d8;
-    in_ch3_d10 <= in_ch3_d9;
-    in_ch7_d10 <= in_ch7_d9;
-    in_ch3_d11 <= in_ch3_d10;
-    in_ch7_d11 <= in_ch7_d10;
-    in_ch3_d12 <= in_ch3_d11;
-    in_ch7_d12 <= in_ch7_d11;
-    in_ch3_d13 <= in_ch3_d12;
-    in_ch7_d13 <= in_ch7_d12;
-    in_ch3_d14 <= in_ch3_d13;
-    in_ch7_d14 <= in_ch7_d13;
-    in_ch3_d15 <= in_ch3_d14;
-    in_ch7_d15 <= in_ch7_d14;
-    in_ch3_d16 <= in_ch3_d15;
-    in_ch7_d16 <= in_ch7_d15;
-    in_ch3_d17 <= in_ch3_d16;
-    in_ch7_d17 <= in_ch7_d16;
-    in_ch3_d18 <= in_ch3_d17;
-    in_ch7_d18 <= in_ch7_d17;
-    in_ch3_d19 <= in_ch3_d18;
-    in_ch7_d19 <= in_ch7_d18;
-    in_ch3_d20 <= in_ch3_d19;
-    in_ch7_d20 <= in_ch7_d19;
-    in_ch3_d21 <= in_ch3_d20;
-    in_ch7_d21 <= in_ch7_d20;
-    in_ch3_d22 <= in_ch3_d21;
-    in_ch7_d22 <= in_ch7_d21;
-    in_ch3_d23 <= in_ch3_d22;
-    in_ch7_d23 <= in_ch7_d22;
-    in_ch3_d24 <= in_ch3_d23;
-    in_ch7_d24 <= in_ch7_d23;
-    in_ch3_d25 <= in_ch3_d24;
-    in_ch7_d25 <= in_ch7_d24;
-    in_ch3_d26 <= in_ch3_d25;
-    in_ch7_d26 <= in_ch7_d25;
-    in_ch3_d27 <= in_ch3_d26;
-    in_ch7_d27 <= in_ch7_d26;
-    in_ch3_d28 <= in_ch3_d27;
-    in_ch7_d28 <= in_ch7_d27;
-    in_ch3_d29 <= in_ch3_d28;
-    in_ch7_d29 <= in_ch7_d28;
-    in_ch3_d30 <= in_ch3_d29;
-    in_ch7_d30 <= in_ch7_d29;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
+    in_valid_d2 <= quotient_ch0_steps_done;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
     if (rst) begin
-      in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
     end
   end
-  initial begin in_ch0_d1 = 0; in_ch4_d1 = 0; in_ch0_d2 = 0; in_ch4_d2 = 0; in_ch0_d3 = 0;
-      in_ch4_d3 = 0; in_ch0_d4 = 0; in_ch4_d4 = 0; in_ch0_d5 = 0; in_ch4_d5 = 0; in_ch0_d6 = 0;
-      in_ch4_d6 = 0; in_ch0_d7 = 0; in_ch4_d7 = 0; in_ch0_d8 = 0; in_ch4_d8 = 0; in_ch0_d9 = 0;
-      in_ch4_d9 = 0; in_ch0_d10 = 0; in_ch4_d10 = 0; in_ch0_d11 = 0; in_ch4_d11 = 0; in_ch0_d12 = 0;
-      in_ch4_d12 = 0; in_ch0_d13 = 0; in_ch4_d13 = 0; in_ch0_d14 = 0; in_ch4_d14 = 0;
-      in_ch0_d15 = 0; in_ch4_d15 = 0; in_ch0_d16 = 0; in_ch4_d16 = 0; in_ch0_d17 = 0;
-      in_ch4_d17 = 0; in_ch0_d18 = 0; in_ch4_d18 = 0; in_ch0_d19 = 0; in_ch4_d19 = 0;
-      in_ch0_d20 = 0; in_ch4_d20 = 0; in_ch0_d21 = 0; in_ch4_d21 = 0; in_ch0_d22 = 0;
-      in_ch4_d22 = 0; in_ch0_d23 = 0; in_ch4_d23 = 0; in_ch0_d24 = 0; in_ch4_d24 = 0;
-      in_ch0_d25 = 0; in_ch4_d25 = 0; in_ch0_d26 = 0; in_ch4_d26 = 0; in_ch0_d27 = 0;
-      in_ch4_d27 = 0; in_ch0_d28 = 0; in_ch4_d28 = 0; in_ch0_d29 = 0; in_ch4_d29 = 0;
-      in_ch0_d30 = 0; in_ch4_d30 = 0; in_ch1_d1 = 0; in_ch5_d1 = 0; in_ch1_d2 = 0; in_ch5_d2 = 0;
-      in_ch1_d3 = 0; in_ch5_d3 = 0; in_ch1_d4 = 0; in_ch5_d4 = 0; in_ch1_d5 = 0; in_ch5_d5 = 0;
-      in_ch1_d6 = 0; in_ch5_d6 = 0; in_ch1_d7 = 0; in_ch5_d7 = 0; in_ch1_d8 = 0; in_ch5_d8 = 0;
-      in_ch1_d9 = 0; in_ch5_d9 = 0; in_ch1_d10 = 0; in_ch5_d10 = 0; in_ch1_d11 = 0; in_ch5_d11 = 0;
-      in_ch1_d12 = 0; in_ch5_d12 = 0; in_ch1_d13 = 0; in_ch5_d13 = 0; in_ch1_d14 = 0;
-      in_ch5_d14 = 0; in_ch1_d15 = 0; in_ch5_d15 = 0; in_ch1_d16 = 0; in_ch5_d16 = 0;
-      in_ch1_d17 = 0; in_ch5_d17 = 0; in_ch1_d18 = 0; in_ch5_d18 = 0; in_ch1_d19 = 0;
-      in_ch5_d19 = 0; in_ch1_d20 = 0; in_ch5_d20 = 0; in_ch1_d21 = 0; in_ch5_d21 = 0;
-      in_ch1_d22 = 0; in_ch5_d22 = 0; in_ch1_d23 = 0; in_ch5_d23 = 0; in_ch1_d24 = 0;
-      in_ch5_d24 = 0; in_ch1_d25 = 0; in_ch5_d25 = 0; in_ch1_d26 = 0; in_ch5_d26 = 0;
-      in_ch1_d27 = 0; in_ch5_d27 = 0; in_ch1_d28 = 0; in_ch5_d28 = 0; in_ch1_d29 = 0;
-      in_ch5_d29 = 0; in_ch1_d30 = 0; in_ch5_d30 = 0; in_ch2_d1 = 0; in_ch6_d1 = 0; in_ch2_d2 = 0;
-      in_ch6_d2 = 0; in_ch2_d3 = 0; in_ch6_d3 = 0; in_ch2_d4 = 0; in_ch6_d4 = 0; in_ch2_d5 = 0;
-      in_ch6_d5 = 0; in_ch2_d6 = 0; in_ch6_d6 = 0; in_ch2_d7 = 0; in_ch6_d7 = 0; in_ch2_d8 = 0;
-      in_ch6_d8 = 0; in_ch2_d9 = 0; in_ch6_d9 = 0; in_ch2_d10 = 0; in_ch6_d10 = 0; in_ch2_d11 = 0;
-      in_ch6_d11 = 0; in_ch2_d12 = 0; in_ch6_d12 = 0; in_ch2_d13 = 0; in_ch6_d13 = 0;
-      in_ch2_d14 = 0; in_ch6_d14 = 0; in_ch2_d15 = 0; in_ch6_d15 = 0; in_ch2_d16 = 0;
-      in_ch6_d16 = 0; in_ch2_d17 = 0; in_ch6_d17 = 0; in_ch2_d18 = 0; in_ch6_d18 = 0;
-      in_ch2_d19 = 0; in_ch6_d19 = 0; in_ch2_d20 = 0; in_ch6_d20 = 0; in_ch2_d21 = 0;
-      in_ch6_d21 = 0; in_ch2_d22 = 0; in_ch6_d22 = 0; in_ch2_d23 = 0; in_ch6_d23 = 0;
-      in_ch2_d24 = 0; in_ch6_d24 = 0; in_ch2_d25 = 0; in_ch6_d25 = 0; in_ch2_d26 = 0;
-      in_ch6_d26 = 0; in_ch2_d27 = 0; in_ch6_d27 = 0; in_ch2_d28 = 0; in_ch6_d28 = 0;
-      in_ch2_d29 = 0; in_ch6_d29 = 0; in_ch2_d30 = 0; in_ch6_d30 = 0; in_ch3_d1 = 0; in_ch7_d1 = 0;
-      in_ch3_d2 = 0; in_ch7_d2 = 0; in_ch3_d3 = 0; in_ch7_d3 = 0; in_ch3_d4 = 0; in_ch7_d4 = 0;
-      in_ch3_d5 = 0; in_ch7_d5 = 0; in_ch3_d6 = 0; in_ch7_d6 = 0; in_ch3_d7 = 0; in_ch7_d7 = 0;
-      in_ch3_d8 = 0; in_ch7_d8 = 0; in_ch3_d9 = 0; in_ch7_d9 = 0; in_ch3_d10 = 0; in_ch7_d10 = 0;
-      in_ch3_d11 = 0; in_ch7_d11 = 0; in_ch3_d12 = 0; in_ch7_d12 = 0; in_ch3_d13 = 0;
-      in_ch7_d13 = 0; in_ch3_d14 = 0; in_ch7_d14 = 0; in_ch3_d15 = 0; in_ch7_d15 = 0;
-      in_ch3_d16 = 0; in_ch7_d16 = 0; in_ch3_d17 = 0; in_ch7_d17 = 0; in_ch3_d18 = 0;
-      in_ch7_d18 = 0; in_ch3_d19 = 0; in_ch7_d19 = 0; in_ch3_d20 = 0; in_ch7_d20 = 0;
-      in_ch3_d21 = 0; in_ch7_d21 = 0; in_ch3_d22 = 0; in_ch7_d22 = 0; in_ch3_d23 = 0;
-      in_ch7_d23 = 0; in_ch3_d24 = 0; in_ch7_d24 = 0; in_ch3_d25 = 0; in_ch7_d25 = 0;
-      in_ch3_d26 = 0; in_ch7_d26 = 0; in_ch3_d27 = 0; in_ch7_d27 = 0; in_ch3_d28 = 0;
-      in_ch7_d28 = 0; in_ch3_d29 = 0; in_ch7_d29 = 0; in_ch3_d30 = 0; in_ch7_d30 = 0;
-      in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; end
+  initial begin in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; end
 
   // quotient_ch0: the sizes of the scaled numerator and of the divisor, and the sign of their
   //   ratio
   reg                 quotient_ch0_divisor_is_zero;
-  reg                 quotient_ch0_divisor_is_zero_d1;
-  reg                 quotient_ch0_divisor_is_zero_d2;
-  reg                 quotient_ch0_divisor_is_zero_d3;
-  reg                 quotient_ch0_divisor_is_zero_d4;
-  reg                 quotient_ch0_divisor_is_zero_d5;
-  reg                 quotient_ch0_divisor_is_zero_d6;
-  reg                 quotient_ch0_divisor_is_zero_d7;
-  reg                 quotient_ch0_divisor_is_zero_d8;
-  reg                 quotient_ch0_divisor_is_zero_d9;
-  reg                 quotient_ch0_divisor_is_zero_d10;
-  reg                 quotient_ch0_divisor_is_zero_d11;
-  reg                 quotient_ch0_divisor_is_zero_d12;
-  reg                 quotient_ch0_divisor_is_zero_d13;
-  reg                 quotient_ch0_divisor_is_zero_d14;
-  reg                 quotient_ch0_divisor_is_zero_d15;
-  reg                 quotient_ch0_divisor_is_zero_d16;
-  reg                 quotient_ch0_divisor_is_zero_d17;
-  reg                 quotient_ch0_divisor_is_zero_d18;
-  reg                 quotient_ch0_divisor_is_zero_d19;
-  reg                 quotient_ch0_divisor_is_zero_d20;
-  reg                 quotient_ch0_divisor_is_zero_d21;
-  reg                 quotient_ch0_divisor_is_zero_d22;
-  reg                 quotient_ch0_divisor_is_zero_d23;
-  reg                 quotient_ch0_divisor_is_zero_d24;
-  reg                 quotient_ch0_divisor_is_zero_d25;
-  reg                 quotient_ch0_divisor_is_zero_d26;
-  reg                 quotient_ch0_divisor_is_zero_d27;
-  reg                 quotient_ch0_divisor_is_zero_d28;
-  reg                 quotient_ch0_divisor_is_zero_d29;
-  reg                 quotient_ch0_divisor_is_zero_d30;
   reg                 quotient_ch0_negative;
-  reg                 quotient_ch0_negative_d1;
-  reg                 quotient_ch0_negative_d2;
-  reg                 quotient_ch0_negative_d3;
-  reg                 quotient_ch0_negative_d4;
-  reg                 quotient_ch0_negative_d5;
-  reg                 quotient_ch0_negative_d6;
-  reg                 quotient_ch0_negative_d7;
-  reg                 quotient_ch0_negative_d8;
-  reg                 quotient_ch0_negative_d9;
-  reg                 quotient_ch0_negative_d10;
-  reg                 quotient_ch0_negative_d11;
-  reg                 quotient_ch0_negative_d12;
-  reg                 quotient_ch0_negative_d13;
-  reg                 quotient_ch0_negative_d14;
-  reg                 quotient_ch0_negative_d15;
-  reg                 quotient_ch0_negative_d16;
-  reg                 quotient_ch0_negative_d17;
-  reg                 quotient_ch0_negative_d18;
-  reg                 quotient_ch0_negative_d19;
-  reg                 quotient_ch0_negative_d20;
-  reg                 quotient_ch0_negative_d21;
-  reg                 quotient_ch0_negative_d22;
-  reg                 quotient_ch0_negative_d23;
-  reg                 quotient_ch0_negative_d24;
-  reg                 quotient_ch0_negative_d25;
-  reg                 quotient_ch0_negative_d26;
-  reg                 quotient_ch0_negative_d27;
-  reg                 quotient_ch0_negative_d28;
-  reg                 quotient_ch0_negative_d29;
-  reg                 quotient_ch0_negative_d30;
-  reg                 quotient_ch0_negative_d31;
   always @(posedge clk) begin
-    quotient_ch0_divisor_is_zero <= in_ch4 == 33'd0;
-    quotient_ch0_divisor_is_zero_d1 <= quotient_ch0_divisor_is_zero;
-    quotient_ch0_divisor_is_zero_d2 <= quotient_ch0_divisor_is_zero_d1;
-    quotient_ch0_divisor_is_zero_d3 <= quotient_ch0_divisor_is_zero_d2;
-    quotient_ch0_divisor_is_zero_d4 <= quotient_ch0_divisor_is_zero_d3;
-    quotient_ch0_divisor_is_zero_d5 <= quotient_ch0_divisor_is_zero_d4;
-    quotient_ch0_divisor_is_zero_d6 <= quotient_ch0_divisor_is_zero_d5;
-    quotient_ch0_divisor_is_zero_d7 <= quotient_ch0_divisor_is_zero_d6;
-    quotient_ch0_divisor_is_zero_d8 <= quotient_ch0_divisor_is_zero_d7;
-    quotient_ch0_divisor_is_zero_d9 <= quotient_ch0_divisor_is_zero_d8;
-    quotient_ch0_divisor_is_zero_d10 <= quotient_ch0_divisor_is_zero_d9;
-    quotient_ch0_divisor_is_zero_d11 <= quotient_ch0_divisor_is_zero_d10;
-    quotient_ch0_divisor_is_zero_d12 <= quotient_ch0_divisor_is_zero_d11;
-    quotient_ch0_divisor_is_zero_d13 <= quotient_ch0_divisor_is_zero_d12;
-    quotient_ch0_divisor_is_zero_d14 <= quotient_ch0_divisor_is_zero_d13;
-    quotient_ch0_divisor_is_zero_d15 <= quotient_ch0_divisor_is_zero_d14;
-    quotient_ch0_divisor_is_zero_d16 <= quotient_ch0_divisor_is_zero_d15;
-    quotient_ch0_divisor_is_zero_d17 <= quotient_ch0_divisor_is_zero_d16;
-    quotient_ch0_divisor_is_zero_d18 <= quotient_ch0_divisor_is_zero_d17;
-    quotient_ch0_divisor_is_zero_d19 <= quotient_ch0_divisor_is_zero_d18;
-    quotient_ch0_divisor_is_zero_d20 <= quotient_ch0_divisor_is_zero_d19;
-    quotient_ch0_divisor_is_zero_d21 <= quotient_ch0_divisor_is_zero_d20;
-    quotient_ch0_divisor_is_zero_d22 <= quotient_ch0_divisor_is_zero_d21;
-    quotient_ch0_divisor_is_zero_d23 <= quotient_ch0_divisor_is_zero_d22;
-    quotient_ch0_divisor_is_zero_d24 <= quotient_ch0_divisor_is_zero_d23;
-    quotient_ch0_divisor_is_zero_d25 <= quotient_ch0_divisor_is_zero_d24;
-    quotient_ch0_divisor_is_zero_d26 <= quotient_ch0_divisor_is_zero_d25;
-    quotient_ch0_divisor_is_zero_d27 <= quotient_ch0_divisor_is_zero_d26;
-    quotient_ch0_divisor_is_zero_d28 <= quotient_ch0_divisor_is_zero_d27;
-    quotient_ch0_divisor_is_zero_d29 <= quotient_ch0_divisor_is_zero_d28;
-    quotient_ch0_divisor_is_zero_d30 <= quotient_ch0_divisor_is_zero_d29;
-    quotient_ch0_negative <= 1'b0;
-    quotient_ch0_negative_d1 <= quotient_ch0_negative;
-    quotient_ch0_negative_d2 <= quotient_ch0_negative_d1;
-    quotient_ch0_negative_d3 <= quotient_ch0_negative_d2;
-    quotient_ch0_negative_d4 <= quotient_ch0_negative_d3;
-    quotient_ch0_negative_d5 <= quotient_ch0_negative_d4;
-    quotient_ch0_negative_d6 <= quotient_ch0_negative_d5;
-    quotient_ch0_negative_d7 <= quotient_ch0_negative_d6;
-    quotient_ch0_negative_d8 <= quotient_ch0_negative_d7;
-    quotient_ch0_negative_d9 <= quotient_ch0_negative_d8;
-    quotient_ch0_negative_d10 <= quotient_ch0_negative_d9;
-    quotient_ch0_negative_d11 <= quotient_ch0_negative_d10;
-    quotient_ch0_negative_d12 <= quotient_ch0_negative_d11;
-    quotient_ch0_negative_d13 <= quotient_ch0_negative_d12;
-    quotient_ch0_negative_d14 <= quotient_ch0_negative_d13;
-    quotient_ch0_negative_d15 <= quotient_ch0_negative_d14;
-    quotient_ch0_negative_d16 <= quotient_ch0_negative_d15;
-    quotient_ch0_negative_d17 <= quotient_ch0_negative_d16;
-    quotient_ch0_negative_d18 <= quotient_ch0_negative_d17;
-    quotient_ch0_negative_d19 <= quotient_ch0_negative_d18;
-    quotient_ch0_negative_d20 <= quotient_ch0_negative_d19;
-    quotient_ch0_negative_d21 <= quotient_ch0_negative_d20;
-    quotient_ch0_negative_d22 <= quotient_ch0_negative_d21;
-    quotient_ch0_negative_d23 <= quotient_ch0_negative_d22;
-    quotient_ch0_negative_d24 <= quotient_ch0_negative_d23;
-    quotient_ch0_negative_d25 <= quotient_ch0_negative_d24;
-    quotient_ch0_negative_d26 <= quotient_ch0_negative_d25;
-    quotient_ch0_negative_d27 <= quotient_ch0_negative_d26;
-    quotient_ch0_negative_d28 <= quotient_ch0_negative_d27;
-    quotient_ch0_negative_d29 <= quotient_ch0_negative_d28;
-    quotient_ch0_negative_d30 <= quotient_ch0_negative_d29;
-    quotient_ch0_negative_d31 <= quotient_ch0_negative_d30;
+    if (in_valid) begin
+      quotient_ch0_divisor_is_zero <= in_ch4 == 34'd0;
+      quotient_ch0_negative <= 1'b0;
+    end
   end
-  initial begin quotient_ch0_divisor_is_zero = 0; quotient_ch0_divisor_is_zero_d1 = 0;
-      quotient_ch0_divisor_is_zero_d2 = 0; quotient_ch0_divisor_is_zero_d3 = 0;
-      quotient_ch0_divisor_is_zero_d4 = 0; quotient_ch0_divisor_is_zero_d5 = 0;
-      quotient_ch0_divisor_is_zero_d6 = 0; quotient_ch0_divisor_is_zero_d7 = 0;
-      quotient_ch0_divisor_is_zero_d8 = 0; quotient_ch0_divisor_is_zero_d9 = 0;
-      quotient_ch0_divisor_is_zero_d10 = 0; quotient_ch0_divisor_is_zero_d11 = 0;
-      quotient_ch0_divisor_is_zero_d12 = 0; quotient_ch0_divisor_is_zero_d13 = 0;
-      quotient_ch0_divisor_is_zero_d14 = 0; quotient_ch0_divisor_is_zero_d15 = 0;
-      quotient_ch0_divisor_is_zero_d16 = 0; quotient_ch0_divisor_is_zero_d17 = 0;
-      quotient_ch0_divisor_is_zero_d18 = 0; quotient_ch0_divisor_is_zero_d19 = 0;
-      quotient_ch0_divisor_is_zero_d20 = 0; quotient_ch0_divisor_is_zero_d21 = 0;
-      quotient_ch0_divisor_is_zero_d22 = 0; quotient_ch0_divisor_is_zero_d23 = 0;
-      quotient_ch0_divisor_is_zero_d24 = 0; quotient_ch0_divisor_is_zero_d25 = 0;
-      quotient_ch0_divisor_is_zero_d26 = 0; quotient_ch0_divisor_is_zero_d27 = 0;
-      quotient_ch0_divisor_is_zero_d28 = 0; quotient_ch0_divisor_is_zero_d29 = 0;
-      quotient_ch0_divisor_is_zero_d30 = 0; quotient_ch0_negative = 0; quotient_ch0_negative_d1 = 0;
-      quotient_ch0_negative_d2 = 0; quotient_ch0_negative_d3 = 0; quotient_ch0_negative_d4 = 0;
-      quotient_ch0_negative_d5 = 0; quotient_ch0_negative_d6 = 0; quotient_ch0_negative_d7 = 0;
-      quotient_ch0_negative_d8 = 0; quotient_ch0_negative_d9 = 0; quotient_ch0_negative_d10 = 0;
-      quotient_ch0_negative_d11 = 0; quotient_ch0_negative_d12 = 0; quotient_ch0_negative_d13 = 0;
-      quotient_ch0_negative_d14 = 0; quotient_ch0_negative_d15 = 0; quotient_ch0_negative_d16 = 0;
-      quotient_ch0_negative_d17 = 0; quotient_ch0_negative_d18 = 0; quotient_ch0_negative_d19 = 0;
-      quotient_ch0_negative_d20 = 0; quotient_ch0_negative_d21 = 0; quotient_ch0_negative_d22 = 0;
-      quotient_ch0_negative_d23 = 0; quotient_ch0_negative_d24 = 0; quotient_ch0_negative_d25 = 0;
-      quotient_ch0_negative_d26 = 0; quotient_ch0_negative_d27 = 0; quotient_ch0_negative_d28 = 0;
-      quotient_ch0_negative_d29 = 0; quotient_ch0_negative_d30 = 0; quotient_ch0_negative_d31 = 0;
-      end
+  initial begin quotient_ch0_divisor_is_zero = 0; quotient_ch0_negative = 0; end
 
-  // quotient_ch0: bit 30 of the quotient
-  wire signed [33:0]  quotient_ch0_trial30;
-  reg         [32:0]  quotient_ch0_rest30;
-  reg                 quotient_ch0_quotient30;
-  assign quotient_ch0_trial30 = {7'd0, in_ch0[32:6]} - {1'b0, in_ch4};
+  // quotient_ch0: the step counter
+  reg                 quotient_ch0_stepping;
+  reg         [4:0]   quotient_ch0_step;
+  wire                quotient_ch0_last_step;
+  assign quotient_ch0_last_step = quotient_ch0_step == 5'd30;
   always @(posedge clk) begin
-    quotient_ch0_rest30 <= quotient_ch0_trial30[33] ? {6'd0, in_ch0[32:6]} :
-        quotient_ch0_trial30[32:0];
-    quotient_ch0_quotient30 <= {~quotient_ch0_trial30[33]};
+    quotient_ch0_stepping <= in_valid | (quotient_ch0_stepping & ~quotient_ch0_last_step);
+    quotient_ch0_steps_done <= quotient_ch0_stepping & quotient_ch0_last_step;
+    if (in_valid | quotient_ch0_stepping) begin
+      quotient_ch0_step <= in_valid ? 5'd0 : (quotient_ch0_step + 5'd1);
+    end
+    if (rst) begin
+      quotient_ch0_stepping <= 1'b0;
+      quotient_ch0_steps_done <= 1'b0;
+    end
   end
-  initial begin quotient_ch0_rest30 = 0; quotient_ch0_quotient30 = 0; end
+  initial begin quotient_ch0_stepping = 0; quotient_ch0_step = 0; quotient_ch0_steps_done = 0; end
 
-  // quotient_ch0: bit 29 of the quotient
-  wire signed [34:0]  quotient_ch0_trial29;
-  reg         [32:0]  quotient_ch0_rest29;
-  reg         [1:0]   quotient_ch0_quotient29;
-  assign quotient_ch0_trial29 = {1'b0, quotient_ch0_rest30, in_ch0_d1[5]} - {2'd0, in_ch4_d1};
+  // quotient_ch0: 31 steps of 1 clock, one after the other
+  reg         [34:0]  quotient_ch0_partial;
+  reg         [30:0]  quotient_ch0_quotient;
+  reg         [5:0]   quotient_ch0_waiting;
+  wire signed [35:0]  quotient_ch0_trial;
+  wire        [33:0]  quotient_ch0_rest;
+  wire                quotient_ch0_digit;
+  assign quotient_ch0_trial = {1'b0, quotient_ch0_partial} - {2'd0, in_ch4};
+  assign quotient_ch0_rest = quotient_ch0_trial[35] ? quotient_ch0_partial[33:0] :
+      quotient_ch0_trial[33:0];
+  assign quotient_ch0_digit = ~quotient_ch0_trial[35];
   always @(posedge clk) begin
-    quotient_ch0_rest29 <= quotient_ch0_trial29[34] ? {quotient_ch0_rest30[31:0], in_ch0_d1[5]} :
-        quotient_ch0_trial29[32:0];
-    quotient_ch0_quotient29 <= {quotient_ch0_quotient30, ~quotient_ch0_trial29[34]};
+    if (quotient_ch0_stepping) begin
+      quotient_ch0_partial <= {quotient_ch0_rest, quotient_ch0_waiting[5]};
+      quotient_ch0_quotient <= {quotient_ch0_quotient[29:0], quotient_ch0_digit};
+      quotient_ch0_waiting <= {quotient_ch0_waiting[4:0], 1'b0};
+    end
+    if (in_valid) begin
+      quotient_ch0_partial <= {7'd0, in_ch0[33:6]};
+      quotient_ch0_quotient <= 31'd0;
+      quotient_ch0_waiting <= in_ch0[5:0];
+    end
   end
-  initial begin quotient_ch0_rest29 = 0; quotient_ch0_quotient29 = 0; end
+  initial begin quotient_ch0_partial = 0; quotient_ch0_quotient = 0; quotient_ch0_waiting = 0; end
 
-  // quotient_ch0: bit 28 of the quotient
-  wire signed [34:0]  quotient_ch0_trial28;
-  reg         [32:0]  quotient_ch0_rest28;
-  reg         [2:0]   quotient_ch0_quotient28;
-  assign quotient_ch0_trial28 = {1'b0, quotient_ch0_rest29, in_ch0_d2[4]} - {2'd0, in_ch4_d2};
-  always @(posedge clk) begin
-    quotient_ch0_rest28 <= quotient_ch0_trial28[34] ? {quotient_ch0_rest29[31:0], in_ch0_d2[4]} :
-        quotient_ch0_trial28[32:0];
-    quotient_ch0_quotient28 <= {quotient_ch0_quotient29, ~quotient_ch0_trial28[34]};
-  end
-  initial begin quotient_ch0_rest28 = 0; quotient_ch0_quotient28 = 0; end
-
-  // quotient_ch0: bit 27 of the quotient
-  wire signed [34:0]  quotient_ch0_trial27;
-  reg         [32:0]  quotient_ch0_rest27;
-  reg         [3:0]   quotient_ch0_quotient27;
-  assign quotient_ch0_trial27 = {1'b0, quotient_ch0_rest28, in_ch0_d3[3]} - {2'd0, in_ch4_d3};
-  always @(posedge clk) begin
-    quotient_ch0_rest27 <= quotient_ch0_trial27[34] ? {quotient_ch0_rest28[31:0], in_ch0_d3[3]} :
-        quotient_ch0_trial27[32:0];
-    quotient_ch0_quotient27 <= {quotient_ch0_quotient28, ~quotient_ch0_trial27[34]};
-  end
-  initial begin quotient_ch0_rest27 = 0; quotient_ch0_quotient27 = 0; end
-
-  // quotient_ch0: bit 26 of the quotient
-  wire signed [34:0]  quotient_ch0_trial26;
-  reg         [32:0]  quotient_ch0_rest26;
-  reg         [4:0]   quotient_ch0_quotient26;
-  assign quotient_ch0_trial26 = {1'b0, quotient_ch0_rest27, in_ch0_d4[2]} - {2'd0, in_ch4_d4};
-  always @(posedge clk) begin
-    quotient_ch0_rest26 <= quotient_ch0_trial26[34] ? {quotient_ch0_rest27[31:0], in_ch0_d4[2]} :
-        quotient_ch0_trial26[32:0];
-    quotient_ch0_quotient26 <= {quotient_ch0_quotient27, ~quotient_ch0_trial26[34]};
-  end
-  initial begin quotient_ch0_rest26 = 0; quotient_ch0_quotient26 = 0; end
-
-  // quotient_ch0: bit 25 of the quotient
-  wire signed [34:0]  quotient_ch0_trial25;
-  reg         [32:0]  quotient_ch0_rest25;
-  reg         [5:0]   quotient_ch0_quotient25;
-  assign quotient_ch0_trial25 = {1'b0, quotient_ch0_rest26, in_ch0_d5[1]} - {2'd0, in_ch4_d5};
-  always @(posedge clk) begin
-    quotient_ch0_rest25 <= quotient_ch0_trial25[34] ? {quotient_ch0_rest26[31:0], in_ch0_d5[1]} :
-        quotient_ch0_trial25[32:0];
-    quotient_ch0_quotient25 <= {quotient_ch0_quotient26, ~quotient_ch0_trial25[34]};
-  end
-  initial begin quotient_ch0_rest25 = 0; quotient_ch0_quotient25 = 0; end
-
-  // quotient_ch0: bit 24 of the quotient
-  wire signed [34:0]  quotient_ch0_trial24;
-  reg         [32:0]  quotient_ch0_rest24;
-  reg         [6:0]   quotient_ch0_quotient24;
-  assign quotient_ch0_trial24 = {1'b0, quotient_ch0_rest25, in_ch0_d6[0]} - {2'd0, in_ch4_d6};
-  always @(posedge clk) begin
-    quotient_ch0_rest24 <= quotient_ch0_trial24[34] ? {quotient_ch0_rest25[31:0], in_ch0_d6[0]} :
-        quotient_ch0_trial24[32:0];
-    quotient_ch0_quotient24 <= {quotient_ch0_quotient25, ~quotient_ch0_trial24[34]};
-  end
-  initial begin quotient_ch0_rest24 = 0; quotient_ch0_quotient24 = 0; end
-
-  // quotient_ch0: bit 23 of the quotient
-  wire signed [34:0]  quotient_ch0_trial23;
-  reg         [32:0]  quotient_ch0_rest23;
-  reg         [7:0]   quotient_ch0_quotient23;
-  assign quotient_ch0_trial23 = {1'b0, quotient_ch0_rest24, 1'b0} - {2'd0, in_ch4_d7};
-  always @(posedge clk) begin
-    quotient_ch0_rest23 <= quotient_ch0_trial23[34] ? {quotient_ch0_rest24[31:0], 1'b0} :
-        quotient_ch0_trial23[32:0];
-    quotient_ch0_quotient23 <= {quotient_ch0_quotient24, ~quotient_ch0_trial23[34]};
-  end
-  initial begin quotient_ch0_rest23 = 0; quotient_ch0_quotient23 = 0; end
-
-  // quotient_ch0: bit 22 of the quotient
-  wire signed [34:0]  quotient_ch0_trial22;
-  reg         [32:0]  quotient_ch0_rest22;
-  reg         [8:0]   quotient_ch0_quotient22;
-  assign quotient_ch0_trial22 = {1'b0, quotient_ch0_rest23, 1'b0} - {2'd0, in_ch4_d8};
-  always @(posedge clk) begin
-    quotient_ch0_rest22 <= quotient_ch0_trial22[34] ? {quotient_ch0_rest23[31:0], 1'b0} :
-        quotient_ch0_trial22[32:0];
-    quotient_ch0_quotient22 <= {quotient_ch0_quotient23, ~quotient_ch0_trial22[34]};
-  end
-  initial begin quotient_ch0_rest22 = 0; quotient_ch0_quotient22 = 0; end
-
-  // quotient_ch0: bit 21 of the quotient
-  wire signed [34:0]  quotient_ch0_trial21;
-  reg         [32:0]  quotient_ch0_rest21;
-  reg         [9:0]   quotient_ch0_quotient21;
-  assign quotient_ch0_trial21 = {1'b0, quotient_ch0_rest22, 1'b0} - {2'd0, in_ch4_d9};
-  always @(posedge clk) begin
-    quotient_ch0_rest21 <= quotient_ch0_trial21[34] ? {quotient_ch0_rest22[31:0], 1'b0} :
-        quotient_ch0_trial21[32:0];
-    quotient_ch0_quotient21 <= {quotient_ch0_quotient22, ~quotient_ch0_trial21[34]};
-  end
-  initial begin quotient_ch0_rest21 = 0; quotient_ch0_quotient21 = 0; end
-
-  // quotient_ch0: bit 20 of the quotient
-  wire signed [34:0]  quotient_ch0_trial20;
-  reg         [32:0]  quotient_ch0_rest20;
-  reg         [10:0]  quotient_ch0_quotient20;
-  assign quotient_ch0_trial20 = {1'b0, quotient_ch0_rest21, 1'b0} - {2'd0, in_ch4_d10};
-  always @(posedge clk) begin
-    quotient_ch0_rest20 <= quotient_ch0_trial20[34] ? {quotient_ch0_rest21[31:0], 1'b0} :
-        quotient_ch0_trial20[32:0];
-    quotient_ch0_quotient20 <= {quotient_ch0_quotient21, ~quotient_ch0_trial20[34]};
-  end
-  initial begin quotient_ch0_rest20 = 0; quotient_ch0_quotient20 = 0; end
-
-  // quotient_ch0: bit 19 of the quotient
-  wire signed [34:0]  quotient_ch0_trial19;
-  reg         [32:0]  quotient_ch0_rest19;
-  reg         [11:0]  quotient_ch0_quotient19;
-  assign quotient_ch0_trial19 = {1'b0, quotient_ch0_rest20, 1'b0} - {2'd0, in_ch4_d11};
-  always @(posedge clk) begin
-    quotient_ch0_rest19 <= quotient_ch0_trial19[34] ? {quotient_ch0_rest20[31:0], 1'b0} :
-        quotient_ch0_trial19[32:0];
-    quotient_ch0_quotient19 <= {quotient_ch0_quotient20, ~quotient_ch0_trial19[34]};
-  end
-  initial begin quotient_ch0_rest19 = 0; quotient_ch0_quotient19 = 0; end
-
-  // quotient_ch0: bit 18 of the quotient
-  wire signed [34:0]  quotient_ch0_trial18;
-  reg         [32:0]  quotient_ch0_rest18;
-  reg         [12:0]  quotient_ch0_quotient18;
-  assign quotient_ch0_trial18 = {1'b0, quotient_ch0_rest19, 1'b0} - {2'd0, in_ch4_d12};
-  always @(posedge clk) begin
-    quotient_ch0_rest18 <= quotient_ch0_trial18[34] ? {quotient_ch0_rest19[31:0], 1'b0} :
-        quotient_ch0_trial18[32:0];
-    quotient_ch0_quotient18 <= {quotient_ch0_quotient19, ~quotient_ch0_trial18[34]};
-  end
-  initial begin quotient_ch0_rest18 = 0; quotient_ch0_quotient18 = 0; end
-
-  // quotient_ch0: bit 17 of the quotient
-  wire signed [34:0]  quotient_ch0_trial17;
-  reg         [32:0]  quotient_ch0_rest17;
-  reg         [13:0]  quotient_ch0_quotient17;
-  assign quotient_ch0_trial17 = {1'b0, quotient_ch0_rest18, 1'b0} - {2'd0, in_ch4_d13};
-  always @(posedge clk) begin
-    quotient_ch0_rest17 <= quotient_ch0_trial17[34] ? {quotient_ch0_rest18[31:0], 1'b0} :
-        quotient_ch0_trial17[32:0];
-    quotient_ch0_quotient17 <= {quotient_ch0_quotient18, ~quotient_ch0_trial17[34]};
-  end
-  initial begin quotient_ch0_rest17 = 0; quotient_ch0_quotient17 = 0; end
-
-  // quotient_ch0: bit 16 of the quotient
-  wire signed [34:0]  quotient_ch0_trial16;
-  reg         [32:0]  quotient_ch0_rest16;
-  reg         [14:0]  quotient_ch0_quotient16;
-  assign quotient_ch0_trial16 = {1'b0, quotient_ch0_rest17, 1'b0} - {2'd0, in_ch4_d14};
-  always @(posedge clk) begin
-    quotient_ch0_rest16 <= quotient_ch0_trial16[34] ? {quotient_ch0_rest17[31:0], 1'b0} :
-        quotient_ch0_trial16[32:0];
-    quotient_ch0_quotient16 <= {quotient_ch0_quotient17, ~quotient_ch0_trial16[34]};
-  end
-  initial begin quotient_ch0_rest16 = 0; quotient_ch0_quotient16 = 0; end
-
-  // quotient_ch0: bit 15 of the quotient
-  wire signed [34:0]  quotient_ch0_trial15;
-  reg         [32:0]  quotient_ch0_rest15;
-  reg         [15:0]  quotient_ch0_quotient15;
-  assign quotient_ch0_trial15 = {1'b0, quotient_ch0_rest16, 1'b0} - {2'd0, in_ch4_d15};
-  always @(posedge clk) begin
-    quotient_ch0_rest15 <= quotient_ch0_trial15[34] ? {quotient_ch0_rest16[31:0], 1'b0} :
-        quotient_ch0_trial15[32:0];
-    quotient_ch0_quotient15 <= {quotient_ch0_quotient16, ~quotient_ch0_trial15[34]};
-  end
-  initial begin quotient_ch0_rest15 = 0; quotient_ch0_quotient15 = 0; end
-
-  // quotient_ch0: bit 14 of the quotient
-  wire signed [34:0]  quotient_ch0_trial14;
-  reg         [32:0]  quotient_ch0_rest14;
-  reg         [16:0]  quotient_ch0_quotient14;
-  assign quotient_ch0_trial14 = {1'b0, quotient_ch0_rest15, 1'b0} - {2'd0, in_ch4_d16};
-  always @(posedge clk) begin
-    quotient_ch0_rest14 <= quotient_ch0_trial14[34] ? {quotient_ch0_rest15[31:0], 1'b0} :
-        quotient_ch0_trial14[32:0];
-    quotient_ch0_quotient14 <= {quotient_ch0_quotient15, ~quotient_ch0_trial14[34]};
-  end
-  initial begin quotient_ch0_rest14 = 0; quotient_ch0_quotient14 = 0; end
-
-  // quotient_ch0: bit 13 of the quotient
-  wire signed [34:0]  quotient_ch0_trial13;
-  reg         [32:0]  quotient_ch0_rest13;
-  reg         [17:0]  quotient_ch0_quotient13;
-  assign quotient_ch0_trial13 = {1'b0, quotient_ch0_rest14, 1'b0} - {2'd0, in_ch4_d17};
-  always @(posedge clk) begin
-    quotient_ch0_rest13 <= quotient_ch0_trial13[34] ? {quotient_ch0_rest14[31:0], 1'b0} :
-        quotient_ch0_trial13[32:0];
-    quotient_ch0_quotient13 <= {quotient_ch0_quotient14, ~quotient_ch0_trial13[34]};
-  end
-  initial begin quotient_ch0_rest13 = 0; quotient_ch0_quotient13 = 0; end
-
-  // quotient_ch0: bit 12 of the quotient
-  wire signed [34:0]  quotient_ch0_trial12;
-  reg         [32:0]  quotient_ch0_rest12;
-  reg         [18:0]  quotient_ch0_quotient12;
-  assign quotient_ch0_trial12 = {1'b0, quotient_ch0_rest13, 1'b0} - {2'd0, in_ch4_d18};
-  always @(posedge clk) begin
-    quotient_ch0_rest12 <= quotient_ch0_trial12[34] ? {quotient_ch0_rest13[31:0], 1'b0} :
-        quotient_ch0_trial12[32:0];
-    quotient_ch0_quotient12 <= {quotient_ch0_quotient13, ~quotient_ch0_trial12[34]};
-  end
-  initial begin quotient_ch0_rest12 = 0; quotient_ch0_quotient12 = 0; end
-
-  // quotient_ch0: bit 11 of the quotient
-  wire signed [34:0]  quotient_ch0_trial11;
-  reg         [32:0]  quotient_ch0_rest11;
-  reg         [19:0]  quotient_ch0_quotient11;
-  assign quotient_ch0_trial11 = {1'b0, quotient_ch0_rest12, 1'b0} - {2'd0, in_ch4_d19};
-  always @(posedge clk) begin
-    quotient_ch0_rest11 <= quotient_ch0_trial11[34] ? {quotient_ch0_rest12[31:0], 1'b0} :
-        quotient_ch0_trial11[32:0];
-    quotient_ch0_quotient11 <= {quotient_ch0_quotient12, ~quotient_ch0_trial11[34]};
-  end
-  initial begin quotient_ch0_rest11 = 0; quotient_ch0_quotient11 = 0; end
-
-  // quotient_ch0: bit 10 of the quotient
-  wire signed [34:0]  quotient_ch0_trial10;
-  reg         [32:0]  quotient_ch0_rest10;
-  reg         [20:0]  quotient_ch0_quotient10;
-  assign quotient_ch0_trial10 = {1'b0, quotient_ch0_rest11, 1'b0} - {2'd0, in_ch4_d20};
-  always @(posedge clk) begin
-    quotient_ch0_rest10 <= quotient_ch0_trial10[34] ? {quotient_ch0_rest11[31:0], 1'b0} :
-        quotient_ch0_trial10[32:0];
-    quotient_ch0_quotient10 <= {quotient_ch0_quotient11, ~quotient_ch0_trial10[34]};
-  end
-  initial begin quotient_ch0_rest10 = 0; quotient_ch0_quotient10 = 0; end
-
-  // quotient_ch0: bit 9 of the quotient
-  wire signed [34:0]  quotient_ch0_trial9;
-  reg         [32:0]  quotient_ch0_rest9;
-  reg         [21:0]  quotient_ch0_quotient9;
-  assign quotient_ch0_trial9 = {1'b0, quotient_ch0_rest10, 1'b0} - {2'd0, in_ch4_d21};
-  always @(posedge clk) begin
-    quotient_ch0_rest9 <= quotient_ch0_trial9[34] ? {quotient_ch0_rest10[31:0], 1'b0} :
-        quotient_ch0_trial9[32:0];
-    quotient_ch0_quotient9 <= {quotient_ch0_quotient10, ~quotient_ch0_trial9[34]};
-  end
-  initial begin quotient_ch0_rest9 = 0; quotient_ch0_quotient9 = 0; end
-
-  // quotient_ch0: bit 8 of the quotient
-  wire signed [34:0]  quotient_ch0_trial8;
-  reg         [32:0]  quotient_ch0_rest8;
-  reg         [22:0]  quotient_ch0_quotient8;
-  assign quotient_ch0_trial8 = {1'b0, quotient_ch0_rest9, 1'b0} - {2'd0, in_ch4_d22};
-  always @(posedge clk) begin
-    quotient_ch0_rest8 <= quotient_ch0_trial8[34] ? {quotient_ch0_rest9[31:0], 1'b0} :
-        quotient_ch0_trial8[32:0];
-    quotient_ch0_quotient8 <= {quotient_ch0_quotient9, ~quotient_ch0_trial8[34]};
-  end
-  initial begin quotient_ch0_rest8 = 0; quotient_ch0_quotient8 = 0; end
-
-  // quotient_ch0: bit 7 of the quotient
-  wire signed [34:0]  quotient_ch0_trial7;
-  reg         [32:0]  quotient_ch0_rest7;
-  reg         [23:0]  quotient_ch0_quotient7;
-  assign quotient_ch0_trial7 = {1'b0, quotient_ch0_rest8, 1'b0} - {2'd0, in_ch4_d23};
-  always @(posedge clk) begin
-    quotient_ch0_rest7 <= quotient_ch0_trial7[34] ? {quotient_ch0_rest8[31:0], 1'b0} :
-        quotient_ch0_trial7[32:0];
-    quotient_ch0_quotient7 <= {quotient_ch0_quotient8, ~quotient_ch0_trial7[34]};
-  end
-  initial begin quotient_ch0_rest7 = 0; quotient_ch0_quotient7 = 0; end
-
-  // quotient_ch0: bit 6 of the quotient
-  wire signed [34:0]  quotient_ch0_trial6;
-  reg         [32:0]  quotient_ch0_rest6;
-  reg         [24:0]  quotient_ch0_quotient6;
-  assign quotient_ch0_trial6 = {1'b0, quotient_ch0_rest7, 1'b0} - {2'd0, in_ch4_d24};
-  always @(posedge clk) begin
-    quotient_ch0_rest6 <= quotient_ch0_trial6[34] ? {quotient_ch0_rest7[31:0], 1'b0} :
-        quotient_ch0_trial6[32:0];
-    quotient_ch0_quotient6 <= {quotient_ch0_quotient7, ~quotient_ch0_trial6[34]};
-  end
-  initial begin quotient_ch0_rest6 = 0; quotient_ch0_quotient6 = 0; end
-
-  // quotient_ch0: bit 5 of the quotient
-  wire signed [34:0]  quotient_ch0_trial5;
-  reg         [32:0]  quotient_ch0_rest5;
-  reg         [25:0]  quotient_ch0_quotient5;
-  assign quotient_ch0_trial5 = {1'b0, quotient_ch0_rest6, 1'b0} - {2'd0, in_ch4_d25};
-  always @(posedge clk) begin
-    quotient_ch0_rest5 <= quotient_ch0_trial5[34] ? {quotient_ch0_rest6[31:0], 1'b0} :
-        quotient_ch0_trial5[32:0];
-    quotient_ch0_quotient5 <= {quotient_ch0_quotient6, ~quotient_ch0_trial5[34]};
-  end
-  initial begin quotient_ch0_rest5 = 0; quotient_ch0_quotient5 = 0; end
-
-  // quotient_ch0: bit 4 of the quotient
-  wire signed [34:0]  quotient_ch0_trial4;
-  reg         [32:0]  quotient_ch0_rest4;
-  reg         [26:0]  quotient_ch0_quotient4;
-  assign quotient_ch0_trial4 = {1'b0, quotient_ch0_rest5, 1'b0} - {2'd0, in_ch4_d26};
-  always @(posedge clk) begin
-    quotient_ch0_rest4 <= quotient_ch0_trial4[34] ? {quotient_ch0_rest5[31:0], 1'b0} :
-        quotient_ch0_trial4[32:0];
-    quotient_ch0_quotient4 <= {quotient_ch0_quotient5, ~quotient_ch0_trial4[34]};
-  end
-  initial begin quotient_ch0_rest4 = 0; quotient_ch0_quotient4 = 0; end
-
-  // quotient_ch0: bit 3 of the quotient
-  wire signed [34:0]  quotient_ch0_trial3;
-  reg         [32:0]  quotient_ch0_rest3;
-  reg         [27:0]  quotient_ch0_quotient3;
-  assign quotient_ch0_trial3 = {1'b0, quotient_ch0_rest4, 1'b0} - {2'd0, in_ch4_d27};
-  always @(posedge clk) begin
-    quotient_ch0_rest3 <= quotient_ch0_trial3[34] ? {quotient_ch0_rest4[31:0], 1'b0} :
-        quotient_ch0_trial3[32:0];
-    quotient_ch0_quotient3 <= {quotient_ch0_quotient4, ~quotient_ch0_trial3[34]};
-  end
-  initial begin quotient_ch0_rest3 = 0; quotient_ch0_quotient3 = 0; end
-
-  // quotient_ch0: bit 2 of the quotient
-  wire signed [34:0]  quotient_ch0_trial2;
-  reg         [32:0]  quotient_ch0_rest2;
-  reg         [28:0]  quotient_ch0_quotient2;
-  assign quotient_ch0_trial2 = {1'b0, quotient_ch0_rest3, 1'b0} - {2'd0, in_ch4_d28};
-  always @(posedge clk) begin
-    quotient_ch0_rest2 <= quotient_ch0_trial2[34] ? {quotient_ch0_rest3[31:0], 1'b0} :
-        quotient_ch0_trial2[32:0];
-    quotient_ch0_quotient2 <= {quotient_ch0_quotient3, ~quotient_ch0_trial2[34]};
-  end
-  initial begin quotient_ch0_rest2 = 0; quotient_ch0_quotient2 = 0; end
-
-  // quotient_ch0: bit 1 of the quotient
-  wire signed [34:0]  quotient_ch0_trial1;
-  reg         [32:0]  quotient_ch0_rest1;
-  reg         [29:0]  quotient_ch0_quotient1;
-  assign quotient_ch0_trial1 = {1'b0, quotient_ch0_rest2, 1'b0} - {2'd0, in_ch4_d29};
-  always @(posedge clk) begin
-    quotient_ch0_rest1 <= quotient_ch0_trial1[34] ? {quotient_ch0_rest2[31:0], 1'b0} :
-        quotient_ch0_trial1[32:0];
-    quotient_ch0_quotient1 <= {quotient_ch0_quotient2, ~quotient_ch0_trial1[34]};
-  end
-  initial begin quotient_ch0_rest1 = 0; quotient_ch0_quotient1 = 0; end
-
-  // quotient_ch0: bit 0 of the quotient
-  wire signed [34:0]  quotient_ch0_trial0;
-  reg         [32:0]  quotient_ch0_rest0;
-  wire        [30:0]  quotient_ch0_quotient0;
+  // quotient_ch0: 0 if the divisor is 0, the rounding, and the sign again
   wire                quotient_ch0_inexact;
-  assign quotient_ch0_trial0 = {1'b0, quotient_ch0_rest1, 1'b0} - {2'd0, in_ch4_d30};
-  assign quotient_ch0_quotient0 = {quotient_ch0_quotient1, ~quotient_ch0_trial0[34]};
-  assign quotient_ch0_inexact = |quotient_ch0_rest0;
-  always @(posedge clk) begin
-    quotient_ch0_rest0 <= quotient_ch0_trial0[34] ? {quotient_ch0_rest1[31:0], 1'b0} :
-        quotient_ch0_trial0[32:0];
-  end
-  initial begin quotient_ch0_rest0 = 0; end
-
-  // quotient_ch0: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [29:0]  quotient_ch0_clamped;
-  reg         [30:0]  quotient_ch0_size;
-  wire signed [31:0]  quotient_ch0_quarters;
-  reg  signed [31:0]  quotient_ch0_quarters_d1;
-  reg                 quotient_ch0_y_round_up;
-  wire signed [30:0]  quotient_ch0_y_rounded;
+  wire        [30:0]  quotient_ch0_size;
+  reg         [30:0]  quotient_ch0_size_d1;
+  reg                 quotient_ch0_carry;
+  reg  signed [29:0]  quotient_ch0_signed;
   reg         [28:0]  quotient_ch0_y_saturated;
-  assign quotient_ch0_quarters = quotient_ch0_negative_d31 ? (-{1'b0, quotient_ch0_size}) :
-      {1'b0, quotient_ch0_size};
-  assign quotient_ch0_y_rounded = {quotient_ch0_quarters_d1[31], quotient_ch0_quarters_d1[31:2]} +
-      {30'd0, quotient_ch0_y_round_up};
+  assign quotient_ch0_inexact = |quotient_ch0_partial;
+  assign quotient_ch0_size = quotient_ch0_divisor_is_zero ? 31'd0 : quotient_ch0_quotient[30] ?
+      31'd2147483647 : {quotient_ch0_quotient[29:0], quotient_ch0_inexact};
   always @(posedge clk) begin
-    quotient_ch0_clamped <= quotient_ch0_quotient0[30] ? 30'd1073741823 :
-        quotient_ch0_quotient0[29:0];
-    quotient_ch0_size <= quotient_ch0_divisor_is_zero_d30 ? 31'd0 :
-        {quotient_ch0_clamped, quotient_ch0_inexact};
-    quotient_ch0_quarters_d1 <= quotient_ch0_quarters;
-    quotient_ch0_y_round_up <= quotient_ch0_quarters[1] & (quotient_ch0_quarters[2] |
-        quotient_ch0_quarters[0]);
-    quotient_ch0_y_saturated <= quotient_ch0_y_rounded[30] ? 29'd0 : (~quotient_ch0_y_rounded[30] &
-        quotient_ch0_y_rounded[29]) ? 29'd536870911 : quotient_ch0_y_rounded[28:0];
+    quotient_ch0_size_d1 <= quotient_ch0_size;
+    quotient_ch0_carry <= (quotient_ch0_negative & ~quotient_ch0_size[1]) & ~quotient_ch0_size[0];
+    quotient_ch0_signed <= ({1'b0, quotient_ch0_size_d1[30:2]} ^ {30{quotient_ch0_negative}}) +
+        {29'd0, quotient_ch0_carry};
+    if (in_valid_d3) begin
+      quotient_ch0_y_saturated <= quotient_ch0_signed[29] ? 29'd0 : quotient_ch0_signed[28:0];
+    end
   end
-  initial begin quotient_ch0_clamped = 0; quotient_ch0_size = 0; quotient_ch0_quarters_d1 = 0;
-      quotient_ch0_y_round_up = 0; quotient_ch0_y_saturated = 0; end
+  initial begin quotient_ch0_size_d1 = 0; quotient_ch0_carry = 0; quotient_ch0_signed = 0;
+      quotient_ch0_y_saturated = 0; end
 
   // quotient_ch1: the sizes of the scaled numerator and of the divisor, and the sign of their
   //   ratio
   reg                 quotient_ch1_divisor_is_zero;
-  reg                 quotient_ch1_divisor_is_zero_d1;
-  reg                 quotient_ch1_divisor_is_zero_d2;
-  reg                 quotient_ch1_divisor_is_zero_d3;
-  reg                 quotient_ch1_divisor_is_zero_d4;
-  reg                 quotient_ch1_divisor_is_zero_d5;
-  reg                 quotient_ch1_divisor_is_zero_d6;
-  reg                 quotient_ch1_divisor_is_zero_d7;
-  reg                 quotient_ch1_divisor_is_zero_d8;
-  reg                 quotient_ch1_divisor_is_zero_d9;
-  reg                 quotient_ch1_divisor_is_zero_d10;
-  reg                 quotient_ch1_divisor_is_zero_d11;
-  reg                 quotient_ch1_divisor_is_zero_d12;
-  reg                 quotient_ch1_divisor_is_zero_d13;
-  reg                 quotient_ch1_divisor_is_zero_d14;
-  reg                 quotient_ch1_divisor_is_zero_d15;
-  reg                 quotient_ch1_divisor_is_zero_d16;
-  reg                 quotient_ch1_divisor_is_zero_d17;
-  reg                 quotient_ch1_divisor_is_zero_d18;
-  reg                 quotient_ch1_divisor_is_zero_d19;
-  reg                 quotient_ch1_divisor_is_zero_d20;
-  reg                 quotient_ch1_divisor_is_zero_d21;
-  reg                 quotient_ch1_divisor_is_zero_d22;
-  reg                 quotient_ch1_divisor_is_zero_d23;
-  reg                 quotient_ch1_divisor_is_zero_d24;
-  reg                 quotient_ch1_divisor_is_zero_d25;
-  reg                 quotient_ch1_divisor_is_zero_d26;
-  reg                 quotient_ch1_divisor_is_zero_d27;
-  reg                 quotient_ch1_divisor_is_zero_d28;
-  reg                 quotient_ch1_divisor_is_zero_d29;
-  reg                 quotient_ch1_divisor_is_zero_d30;
   reg                 quotient_ch1_negative;
-  reg                 quotient_ch1_negative_d1;
-  reg                 quotient_ch1_negative_d2;
-  reg                 quotient_ch1_negative_d3;
-  reg                 quotient_ch1_negative_d4;
-  reg                 quotient_ch1_negative_d5;
-  reg                 quotient_ch1_negative_d6;
-  reg                 quotient_ch1_negative_d7;
-  reg                 quotient_ch1_negative_d8;
-  reg                 quotient_ch1_negative_d9;
-  reg                 quotient_ch1_negative_d10;
-  reg                 quotient_ch1_negative_d11;
-  reg                 quotient_ch1_negative_d12;
-  reg                 quotient_ch1_negative_d13;
-  reg                 quotient_ch1_negative_d14;
-  reg                 quotient_ch1_negative_d15;
-  reg                 quotient_ch1_negative_d16;
-  reg                 quotient_ch1_negative_d17;
-  reg                 quotient_ch1_negative_d18;
-  reg                 quotient_ch1_negative_d19;
-  reg                 quotient_ch1_negative_d20;
-  reg                 quotient_ch1_negative_d21;
-  reg                 quotient_ch1_negative_d22;
-  reg                 quotient_ch1_negative_d23;
-  reg                 quotient_ch1_negative_d24;
-  reg                 quotient_ch1_negative_d25;
-  reg                 quotient_ch1_negative_d26;
-  reg                 quotient_ch1_negative_d27;
-  reg                 quotient_ch1_negative_d28;
-  reg                 quotient_ch1_negative_d29;
-  reg                 quotient_ch1_negative_d30;
-  reg                 quotient_ch1_negative_d31;
   always @(posedge clk) begin
-    quotient_ch1_divisor_is_zero <= in_ch5 == 33'd0;
-    quotient_ch1_divisor_is_zero_d1 <= quotient_ch1_divisor_is_zero;
-    quotient_ch1_divisor_is_zero_d2 <= quotient_ch1_divisor_is_zero_d1;
-    quotient_ch1_divisor_is_zero_d3 <= quotient_ch1_divisor_is_zero_d2;
-    quotient_ch1_divisor_is_zero_d4 <= quotient_ch1_divisor_is_zero_d3;
-    quotient_ch1_divisor_is_zero_d5 <= quotient_ch1_divisor_is_zero_d4;
-    quotient_ch1_divisor_is_zero_d6 <= quotient_ch1_divisor_is_zero_d5;
-    quotient_ch1_divisor_is_zero_d7 <= quotient_ch1_divisor_is_zero_d6;
-    quotient_ch1_divisor_is_zero_d8 <= quotient_ch1_divisor_is_zero_d7;
-    quotient_ch1_divisor_is_zero_d9 <= quotient_ch1_divisor_is_zero_d8;
-    quotient_ch1_divisor_is_zero_d10 <= quotient_ch1_divisor_is_zero_d9;
-    quotient_ch1_divisor_is_zero_d11 <= quotient_ch1_divisor_is_zero_d10;
-    quotient_ch1_divisor_is_zero_d12 <= quotient_ch1_divisor_is_zero_d11;
-    quotient_ch1_divisor_is_zero_d13 <= quotient_ch1_divisor_is_zero_d12;
-    quotient_ch1_divisor_is_zero_d14 <= quotient_ch1_divisor_is_zero_d13;
-    quotient_ch1_divisor_is_zero_d15 <= quotient_ch1_divisor_is_zero_d14;
-    quotient_ch1_divisor_is_zero_d16 <= quotient_ch1_divisor_is_zero_d15;
-    quotient_ch1_divisor_is_zero_d17 <= quotient_ch1_divisor_is_zero_d16;
-    quotient_ch1_divisor_is_zero_d18 <= quotient_ch1_divisor_is_zero_d17;
-    quotient_ch1_divisor_is_zero_d19 <= quotient_ch1_divisor_is_zero_d18;
-    quotient_ch1_divisor_is_zero_d20 <= quotient_ch1_divisor_is_zero_d19;
-    quotient_ch1_divisor_is_zero_d21 <= quotient_ch1_divisor_is_zero_d20;
-    quotient_ch1_divisor_is_zero_d22 <= quotient_ch1_divisor_is_zero_d21;
-    quotient_ch1_divisor_is_zero_d23 <= quotient_ch1_divisor_is_zero_d22;
-    quotient_ch1_divisor_is_zero_d24 <= quotient_ch1_divisor_is_zero_d23;
-    quotient_ch1_divisor_is_zero_d25 <= quotient_ch1_divisor_is_zero_d24;
-    quotient_ch1_divisor_is_zero_d26 <= quotient_ch1_divisor_is_zero_d25;
-    quotient_ch1_divisor_is_zero_d27 <= quotient_ch1_divisor_is_zero_d26;
-    quotient_ch1_divisor_is_zero_d28 <= quotient_ch1_divisor_is_zero_d27;
-    quotient_ch1_divisor_is_zero_d29 <= quotient_ch1_divisor_is_zero_d28;
-    quotient_ch1_divisor_is_zero_d30 <= quotient_ch1_divisor_is_zero_d29;
-    quotient_ch1_negative <= 1'b0;
-    quotient_ch1_negative_d1 <= quotient_ch1_negative;
-    quotient_ch1_negative_d2 <= quotient_ch1_negative_d1;
-    quotient_ch1_negative_d3 <= quotient_ch1_negative_d2;
-    quotient_ch1_negative_d4 <= quotient_ch1_negative_d3;
-    quotient_ch1_negative_d5 <= quotient_ch1_negative_d4;
-    quotient_ch1_negative_d6 <= quotient_ch1_negative_d5;
-    quotient_ch1_negative_d7 <= quotient_ch1_negative_d6;
-    quotient_ch1_negative_d8 <= quotient_ch1_negative_d7;
-    quotient_ch1_negative_d9 <= quotient_ch1_negative_d8;
-    quotient_ch1_negative_d10 <= quotient_ch1_negative_d9;
-    quotient_ch1_negative_d11 <= quotient_ch1_negative_d10;
-    quotient_ch1_negative_d12 <= quotient_ch1_negative_d11;
-    quotient_ch1_negative_d13 <= quotient_ch1_negative_d12;
-    quotient_ch1_negative_d14 <= quotient_ch1_negative_d13;
-    quotient_ch1_negative_d15 <= quotient_ch1_negative_d14;
-    quotient_ch1_negative_d16 <= quotient_ch1_negative_d15;
-    quotient_ch1_negative_d17 <= quotient_ch1_negative_d16;
-    quotient_ch1_negative_d18 <= quotient_ch1_negative_d17;
-    quotient_ch1_negative_d19 <= quotient_ch1_negative_d18;
-    quotient_ch1_negative_d20 <= quotient_ch1_negative_d19;
-    quotient_ch1_negative_d21 <= quotient_ch1_negative_d20;
-    quotient_ch1_negative_d22 <= quotient_ch1_negative_d21;
-    quotient_ch1_negative_d23 <= quotient_ch1_negative_d22;
-    quotient_ch1_negative_d24 <= quotient_ch1_negative_d23;
-    quotient_ch1_negative_d25 <= quotient_ch1_negative_d24;
-    quotient_ch1_negative_d26 <= quotient_ch1_negative_d25;
-    quotient_ch1_negative_d27 <= quotient_ch1_negative_d26;
-    quotient_ch1_negative_d28 <= quotient_ch1_negative_d27;
-    quotient_ch1_negative_d29 <= quotient_ch1_negative_d28;
-    quotient_ch1_negative_d30 <= quotient_ch1_negative_d29;
-    quotient_ch1_negative_d31 <= quotient_ch1_negative_d30;
+    if (in_valid) begin
+      quotient_ch1_divisor_is_zero <= in_ch5 == 34'd0;
+      quotient_ch1_negative <= 1'b0;
+    end
   end
-  initial begin quotient_ch1_divisor_is_zero = 0; quotient_ch1_divisor_is_zero_d1 = 0;
-      quotient_ch1_divisor_is_zero_d2 = 0; quotient_ch1_divisor_is_zero_d3 = 0;
-      quotient_ch1_divisor_is_zero_d4 = 0; quotient_ch1_divisor_is_zero_d5 = 0;
-      quotient_ch1_divisor_is_zero_d6 = 0; quotient_ch1_divisor_is_zero_d7 = 0;
-      quotient_ch1_divisor_is_zero_d8 = 0; quotient_ch1_divisor_is_zero_d9 = 0;
-      quotient_ch1_divisor_is_zero_d10 = 0; quotient_ch1_divisor_is_zero_d11 = 0;
-      quotient_ch1_divisor_is_zero_d12 = 0; quotient_ch1_divisor_is_zero_d13 = 0;
-      quotient_ch1_divisor_is_zero_d14 = 0; quotient_ch1_divisor_is_zero_d15 = 0;
-      quotient_ch1_divisor_is_zero_d16 = 0; quotient_ch1_divisor_is_zero_d17 = 0;
-      quotient_ch1_divisor_is_zero_d18 = 0; quotient_ch1_divisor_is_zero_d19 = 0;
-      quotient_ch1_divisor_is_zero_d20 = 0; quotient_ch1_divisor_is_zero_d21 = 0;
-      quotient_ch1_divisor_is_zero_d22 = 0; quotient_ch1_divisor_is_zero_d23 = 0;
-      quotient_ch1_divisor_is_zero_d24 = 0; quotient_ch1_divisor_is_zero_d25 = 0;
-      quotient_ch1_divisor_is_zero_d26 = 0; quotient_ch1_divisor_is_zero_d27 = 0;
-      quotient_ch1_divisor_is_zero_d28 = 0; quotient_ch1_divisor_is_zero_d29 = 0;
-      quotient_ch1_divisor_is_zero_d30 = 0; quotient_ch1_negative = 0; quotient_ch1_negative_d1 = 0;
-      quotient_ch1_negative_d2 = 0; quotient_ch1_negative_d3 = 0; quotient_ch1_negative_d4 = 0;
-      quotient_ch1_negative_d5 = 0; quotient_ch1_negative_d6 = 0; quotient_ch1_negative_d7 = 0;
-      quotient_ch1_negative_d8 = 0; quotient_ch1_negative_d9 = 0; quotient_ch1_negative_d10 = 0;
-      quotient_ch1_negative_d11 = 0; quotient_ch1_negative_d12 = 0; quotient_ch1_negative_d13 = 0;
-      quotient_ch1_negative_d14 = 0; quotient_ch1_negative_d15 = 0; quotient_ch1_negative_d16 = 0;
-      quotient_ch1_negative_d17 = 0; quotient_ch1_negative_d18 = 0; quotient_ch1_negative_d19 = 0;
-      quotient_ch1_negative_d20 = 0; quotient_ch1_negative_d21 = 0; quotient_ch1_negative_d22 = 0;
-      quotient_ch1_negative_d23 = 0; quotient_ch1_negative_d24 = 0; quotient_ch1_negative_d25 = 0;
-      quotient_ch1_negative_d26 = 0; quotient_ch1_negative_d27 = 0; quotient_ch1_negative_d28 = 0;
-      quotient_ch1_negative_d29 = 0; quotient_ch1_negative_d30 = 0; quotient_ch1_negative_d31 = 0;
-      end
+  initial begin quotient_ch1_divisor_is_zero = 0; quotient_ch1_negative = 0; end
 
-  // quotient_ch1: bit 30 of the quotient
-  wire signed [33:0]  quotient_ch1_trial30;
-  reg         [32:0]  quotient_ch1_rest30;
-  reg                 quotient_ch1_quotient30;
-  assign quotient_ch1_trial30 = {7'd0, in_ch1[32:6]} - {1'b0, in_ch5};
+  // quotient_ch1: 31 steps of 1 clock, one after the other
+  reg         [34:0]  quotient_ch1_partial;
+  reg         [30:0]  quotient_ch1_quotient;
+  reg         [5:0]   quotient_ch1_waiting;
+  wire signed [35:0]  quotient_ch1_trial;
+  wire        [33:0]  quotient_ch1_rest;
+  wire                quotient_ch1_digit;
+  assign quotient_ch1_trial = {1'b0, quotient_ch1_partial} - {2'd0, in_ch5};
+  assign quotient_ch1_rest = quotient_ch1_trial[35] ? quotient_ch1_partial[33:0] :
+      quotient_ch1_trial[33:0];
+  assign quotient_ch1_digit = ~quotient_ch1_trial[35];
   always @(posedge clk) begin
-    quotient_ch1_rest30 <= quotient_ch1_trial30[33] ? {6'd0, in_ch1[32:6]} :
-        quotient_ch1_trial30[32:0];
-    quotient_ch1_quotient30 <= {~quotient_ch1_trial30[33]};
+    if (quotient_ch0_stepping) begin
+      quotient_ch1_partial <= {quotient_ch1_rest, quotient_ch1_waiting[5]};
+      quotient_ch1_quotient <= {quotient_ch1_quotient[29:0], quotient_ch1_digit};
+      quotient_ch1_waiting <= {quotient_ch1_waiting[4:0], 1'b0};
+    end
+    if (in_valid) begin
+      quotient_ch1_partial <= {7'd0, in_ch1[33:6]};
+      quotient_ch1_quotient <= 31'd0;
+      quotient_ch1_waiting <= in_ch1[5:0];
+    end
   end
-  initial begin quotient_ch1_rest30 = 0; quotient_ch1_quotient30 = 0; end
+  initial begin quotient_ch1_partial = 0; quotient_ch1_quotient = 0; quotient_ch1_waiting = 0; end
 
-  // quotient_ch1: bit 29 of the quotient
-  wire signed [34:0]  quotient_ch1_trial29;
-  reg         [32:0]  quotient_ch1_rest29;
-  reg         [1:0]   quotient_ch1_quotient29;
-  assign quotient_ch1_trial29 = {1'b0, quotient_ch1_rest30, in_ch1_d1[5]} - {2'd0, in_ch5_d1};
-  always @(posedge clk) begin
-    quotient_ch1_rest29 <= quotient_ch1_trial29[34] ? {quotient_ch1_rest30[31:0], in_ch1_d1[5]} :
-        quotient_ch1_trial29[32:0];
-    quotient_ch1_quotient29 <= {quotient_ch1_quotient30, ~quotient_ch1_trial29[34]};
-  end
-  initial begin quotient_ch1_rest29 = 0; quotient_ch1_quotient29 = 0; end
-
-  // quotient_ch1: bit 28 of the quotient
-  wire signed [34:0]  quotient_ch1_trial28;
-  reg         [32:0]  quotient_ch1_rest28;
-  reg         [2:0]   quotient_ch1_quotient28;
-  assign quotient_ch1_trial28 = {1'b0, quotient_ch1_rest29, in_ch1_d2[4]} - {2'd0, in_ch5_d2};
-  always @(posedge clk) begin
-    quotient_ch1_rest28 <= quotient_ch1_trial28[34] ? {quotient_ch1_rest29[31:0], in_ch1_d2[4]} :
-        quotient_ch1_trial28[32:0];
-    quotient_ch1_quotient28 <= {quotient_ch1_quotient29, ~quotient_ch1_trial28[34]};
-  end
-  initial begin quotient_ch1_rest28 = 0; quotient_ch1_quotient28 = 0; end
-
-  // quotient_ch1: bit 27 of the quotient
-  wire signed [34:0]  quotient_ch1_trial27;
-  reg         [32:0]  quotient_ch1_rest27;
-  reg         [3:0]   quotient_ch1_quotient27;
-  assign quotient_ch1_trial27 = {1'b0, quotient_ch1_rest28, in_ch1_d3[3]} - {2'd0, in_ch5_d3};
-  always @(posedge clk) begin
-    quotient_ch1_rest27 <= quotient_ch1_trial27[34] ? {quotient_ch1_rest28[31:0], in_ch1_d3[3]} :
-        quotient_ch1_trial27[32:0];
-    quotient_ch1_quotient27 <= {quotient_ch1_quotient28, ~quotient_ch1_trial27[34]};
-  end
-  initial begin quotient_ch1_rest27 = 0; quotient_ch1_quotient27 = 0; end
-
-  // quotient_ch1: bit 26 of the quotient
-  wire signed [34:0]  quotient_ch1_trial26;
-  reg         [32:0]  quotient_ch1_rest26;
-  reg         [4:0]   quotient_ch1_quotient26;
-  assign quotient_ch1_trial26 = {1'b0, quotient_ch1_rest27, in_ch1_d4[2]} - {2'd0, in_ch5_d4};
-  always @(posedge clk) begin
-    quotient_ch1_rest26 <= quotient_ch1_trial26[34] ? {quotient_ch1_rest27[31:0], in_ch1_d4[2]} :
-        quotient_ch1_trial26[32:0];
-    quotient_ch1_quotient26 <= {quotient_ch1_quotient27, ~quotient_ch1_trial26[34]};
-  end
-  initial begin quotient_ch1_rest26 = 0; quotient_ch1_quotient26 = 0; end
-
-  // quotient_ch1: bit 25 of the quotient
-  wire signed [34:0]  quotient_ch1_trial25;
-  reg         [32:0]  quotient_ch1_rest25;
-  reg         [5:0]   quotient_ch1_quotient25;
-  assign quotient_ch1_trial25 = {1'b0, quotient_ch1_rest26, in_ch1_d5[1]} - {2'd0, in_ch5_d5};
-  always @(posedge clk) begin
-    quotient_ch1_rest25 <= quotient_ch1_trial25[34] ? {quotient_ch1_rest26[31:0], in_ch1_d5[1]} :
-        quotient_ch1_trial25[32:0];
-    quotient_ch1_quotient25 <= {quotient_ch1_quotient26, ~quotient_ch1_trial25[34]};
-  end
-  initial begin quotient_ch1_rest25 = 0; quotient_ch1_quotient25 = 0; end
-
-  // quotient_ch1: bit 24 of the quotient
-  wire signed [34:0]  quotient_ch1_trial24;
-  reg         [32:0]  quotient_ch1_rest24;
-  reg         [6:0]   quotient_ch1_quotient24;
-  assign quotient_ch1_trial24 = {1'b0, quotient_ch1_rest25, in_ch1_d6[0]} - {2'd0, in_ch5_d6};
-  always @(posedge clk) begin
-    quotient_ch1_rest24 <= quotient_ch1_trial24[34] ? {quotient_ch1_rest25[31:0], in_ch1_d6[0]} :
-        quotient_ch1_trial24[32:0];
-    quotient_ch1_quotient24 <= {quotient_ch1_quotient25, ~quotient_ch1_trial24[34]};
-  end
-  initial begin quotient_ch1_rest24 = 0; quotient_ch1_quotient24 = 0; end
-
-  // quotient_ch1: bit 23 of the quotient
-  wire signed [34:0]  quotient_ch1_trial23;
-  reg         [32:0]  quotient_ch1_rest23;
-  reg         [7:0]   quotient_ch1_quotient23;
-  assign quotient_ch1_trial23 = {1'b0, quotient_ch1_rest24, 1'b0} - {2'd0, in_ch5_d7};
-  always @(posedge clk) begin
-    quotient_ch1_rest23 <= quotient_ch1_trial23[34] ? {quotient_ch1_rest24[31:0], 1'b0} :
-        quotient_ch1_trial23[32:0];
-    quotient_ch1_quotient23 <= {quotient_ch1_quotient24, ~quotient_ch1_trial23[34]};
-  end
-  initial begin quotient_ch1_rest23 = 0; quotient_ch1_quotient23 = 0; end
-
-  // quotient_ch1: bit 22 of the quotient
-  wire signed [34:0]  quotient_ch1_trial22;
-  reg         [32:0]  quotient_ch1_rest22;
-  reg         [8:0]   quotient_ch1_quotient22;
-  assign quotient_ch1_trial22 = {1'b0, quotient_ch1_rest23, 1'b0} - {2'd0, in_ch5_d8};
-  always @(posedge clk) begin
-    quotient_ch1_rest22 <= quotient_ch1_trial22[34] ? {quotient_ch1_rest23[31:0], 1'b0} :
-        quotient_ch1_trial22[32:0];
-    quotient_ch1_quotient22 <= {quotient_ch1_quotient23, ~quotient_ch1_trial22[34]};
-  end
-  initial begin quotient_ch1_rest22 = 0; quotient_ch1_quotient22 = 0; end
-
-  // quotient_ch1: bit 21 of the quotient
-  wire signed [34:0]  quotient_ch1_trial21;
-  reg         [32:0]  quotient_ch1_rest21;
-  reg         [9:0]   quotient_ch1_quotient21;
-  assign quotient_ch1_trial21 = {1'b0, quotient_ch1_rest22, 1'b0} - {2'd0, in_ch5_d9};
-  always @(posedge clk) begin
-    quotient_ch1_rest21 <= quotient_ch1_trial21[34] ? {quotient_ch1_rest22[31:0], 1'b0} :
-        quotient_ch1_trial21[32:0];
-    quotient_ch1_quotient21 <= {quotient_ch1_quotient22, ~quotient_ch1_trial21[34]};
-  end
-  initial begin quotient_ch1_rest21 = 0; quotient_ch1_quotient21 = 0; end
-
-  // quotient_ch1: bit 20 of the quotient
-  wire signed [34:0]  quotient_ch1_trial20;
-  reg         [32:0]  quotient_ch1_rest20;
-  reg         [10:0]  quotient_ch1_quotient20;
-  assign quotient_ch1_trial20 = {1'b0, quotient_ch1_rest21, 1'b0} - {2'd0, in_ch5_d10};
-  always @(posedge clk) begin
-    quotient_ch1_rest20 <= quotient_ch1_trial20[34] ? {quotient_ch1_rest21[31:0], 1'b0} :
-        quotient_ch1_trial20[32:0];
-    quotient_ch1_quotient20 <= {quotient_ch1_quotient21, ~quotient_ch1_trial20[34]};
-  end
-  initial begin quotient_ch1_rest20 = 0; quotient_ch1_quotient20 = 0; end
-
-  // quotient_ch1: bit 19 of the quotient
-  wire signed [34:0]  quotient_ch1_trial19;
-  reg         [32:0]  quotient_ch1_rest19;
-  reg         [11:0]  quotient_ch1_quotient19;
-  assign quotient_ch1_trial19 = {1'b0, quotient_ch1_rest20, 1'b0} - {2'd0, in_ch5_d11};
-  always @(posedge clk) begin
-    quotient_ch1_rest19 <= quotient_ch1_trial19[34] ? {quotient_ch1_rest20[31:0], 1'b0} :
-        quotient_ch1_trial19[32:0];
-    quotient_ch1_quotient19 <= {quotient_ch1_quotient20, ~quotient_ch1_trial19[34]};
-  end
-  initial begin quotient_ch1_rest19 = 0; quotient_ch1_quotient19 = 0; end
-
-  // quotient_ch1: bit 18 of the quotient
-  wire signed [34:0]  quotient_ch1_trial18;
-  reg         [32:0]  quotient_ch1_rest18;
-  reg         [12:0]  quotient_ch1_quotient18;
-  assign quotient_ch1_trial18 = {1'b0, quotient_ch1_rest19, 1'b0} - {2'd0, in_ch5_d12};
-  always @(posedge clk) begin
-    quotient_ch1_rest18 <= quotient_ch1_trial18[34] ? {quotient_ch1_rest19[31:0], 1'b0} :
-        quotient_ch1_trial18[32:0];
-    quotient_ch1_quotient18 <= {quotient_ch1_quotient19, ~quotient_ch1_trial18[34]};
-  end
-  initial begin quotient_ch1_rest18 = 0; quotient_ch1_quotient18 = 0; end
-
-  // quotient_ch1: bit 17 of the quotient
-  wire signed [34:0]  quotient_ch1_trial17;
-  reg         [32:0]  quotient_ch1_rest17;
-  reg         [13:0]  quotient_ch1_quotient17;
-  assign quotient_ch1_trial17 = {1'b0, quotient_ch1_rest18, 1'b0} - {2'd0, in_ch5_d13};
-  always @(posedge clk) begin
-    quotient_ch1_rest17 <= quotient_ch1_trial17[34] ? {quotient_ch1_rest18[31:0], 1'b0} :
-        quotient_ch1_trial17[32:0];
-    quotient_ch1_quotient17 <= {quotient_ch1_quotient18, ~quotient_ch1_trial17[34]};
-  end
-  initial begin quotient_ch1_rest17 = 0; quotient_ch1_quotient17 = 0; end
-
-  // quotient_ch1: bit 16 of the quotient
-  wire signed [34:0]  quotient_ch1_trial16;
-  reg         [32:0]  quotient_ch1_rest16;
-  reg         [14:0]  quotient_ch1_quotient16;
-  assign quotient_ch1_trial16 = {1'b0, quotient_ch1_rest17, 1'b0} - {2'd0, in_ch5_d14};
-  always @(posedge clk) begin
-    quotient_ch1_rest16 <= quotient_ch1_trial16[34] ? {quotient_ch1_rest17[31:0], 1'b0} :
-        quotient_ch1_trial16[32:0];
-    quotient_ch1_quotient16 <= {quotient_ch1_quotient17, ~quotient_ch1_trial16[34]};
-  end
-  initial begin quotient_ch1_rest16 = 0; quotient_ch1_quotient16 = 0; end
-
-  // quotient_ch1: bit 15 of the quotient
-  wire signed [34:0]  quotient_ch1_trial15;
-  reg         [32:0]  quotient_ch1_rest15;
-  reg         [15:0]  quotient_ch1_quotient15;
-  assign quotient_ch1_trial15 = {1'b0, quotient_ch1_rest16, 1'b0} - {2'd0, in_ch5_d15};
-  always @(posedge clk) begin
-    quotient_ch1_rest15 <= quotient_ch1_trial15[34] ? {quotient_ch1_rest16[31:0], 1'b0} :
-        quotient_ch1_trial15[32:0];
-    quotient_ch1_quotient15 <= {quotient_ch1_quotient16, ~quotient_ch1_trial15[34]};
-  end
-  initial begin quotient_ch1_rest15 = 0; quotient_ch1_quotient15 = 0; end
-
-  // quotient_ch1: bit 14 of the quotient
-  wire signed [34:0]  quotient_ch1_trial14;
-  reg         [32:0]  quotient_ch1_rest14;
-  reg         [16:0]  quotient_ch1_quotient14;
-  assign quotient_ch1_trial14 = {1'b0, quotient_ch1_rest15, 1'b0} - {2'd0, in_ch5_d16};
-  always @(posedge clk) begin
-    quotient_ch1_rest14 <= quotient_ch1_trial14[34] ? {quotient_ch1_rest15[31:0], 1'b0} :
-        quotient_ch1_trial14[32:0];
-    quotient_ch1_quotient14 <= {quotient_ch1_quotient15, ~quotient_ch1_trial14[34]};
-  end
-  initial begin quotient_ch1_rest14 = 0; quotient_ch1_quotient14 = 0; end
-
-  // quotient_ch1: bit 13 of the quotient
-  wire signed [34:0]  quotient_ch1_trial13;
-  reg         [32:0]  quotient_ch1_rest13;
-  reg         [17:0]  quotient_ch1_quotient13;
-  assign quotient_ch1_trial13 = {1'b0, quotient_ch1_rest14, 1'b0} - {2'd0, in_ch5_d17};
-  always @(posedge clk) begin
-    quotient_ch1_rest13 <= quotient_ch1_trial13[34] ? {quotient_ch1_rest14[31:0], 1'b0} :
-        quotient_ch1_trial13[32:0];
-    quotient_ch1_quotient13 <= {quotient_ch1_quotient14, ~quotient_ch1_trial13[34]};
-  end
-  initial begin quotient_ch1_rest13 = 0; quotient_ch1_quotient13 = 0; end
-
-  // quotient_ch1: bit 12 of the quotient
-  wire signed [34:0]  quotient_ch1_trial12;
-  reg         [32:0]  quotient_ch1_rest12;
-  reg         [18:0]  quotient_ch1_quotient12;
-  assign quotient_ch1_trial12 = {1'b0, quotient_ch1_rest13, 1'b0} - {2'd0, in_ch5_d18};
-  always @(posedge clk) begin
-    quotient_ch1_rest12 <= quotient_ch1_trial12[34] ? {quotient_ch1_rest13[31:0], 1'b0} :
-        quotient_ch1_trial12[32:0];
-    quotient_ch1_quotient12 <= {quotient_ch1_quotient13, ~quotient_ch1_trial12[34]};
-  end
-  initial begin quotient_ch1_rest12 = 0; quotient_ch1_quotient12 = 0; end
-
-  // quotient_ch1: bit 11 of the quotient
-  wire signed [34:0]  quotient_ch1_trial11;
-  reg         [32:0]  quotient_ch1_rest11;
-  reg         [19:0]  quotient_ch1_quotient11;
-  assign quotient_ch1_trial11 = {1'b0, quotient_ch1_rest12, 1'b0} - {2'd0, in_ch5_d19};
-  always @(posedge clk) begin
-    quotient_ch1_rest11 <= quotient_ch1_trial11[34] ? {quotient_ch1_rest12[31:0], 1'b0} :
-        quotient_ch1_trial11[32:0];
-    quotient_ch1_quotient11 <= {quotient_ch1_quotient12, ~quotient_ch1_trial11[34]};
-  end
-  initial begin quotient_ch1_rest11 = 0; quotient_ch1_quotient11 = 0; end
-
-  // quotient_ch1: bit 10 of the quotient
-  wire signed [34:0]  quotient_ch1_trial10;
-  reg         [32:0]  quotient_ch1_rest10;
-  reg         [20:0]  quotient_ch1_quotient10;
-  assign quotient_ch1_trial10 = {1'b0, quotient_ch1_rest11, 1'b0} - {2'd0, in_ch5_d20};
-  always @(posedge clk) begin
-    quotient_ch1_rest10 <= quotient_ch1_trial10[34] ? {quotient_ch1_rest11[31:0], 1'b0} :
-        quotient_ch1_trial10[32:0];
-    quotient_ch1_quotient10 <= {quotient_ch1_quotient11, ~quotient_ch1_trial10[34]};
-  end
-  initial begin quotient_ch1_rest10 = 0; quotient_ch1_quotient10 = 0; end
-
-  // quotient_ch1: bit 9 of the quotient
-  wire signed [34:0]  quotient_ch1_trial9;
-  reg         [32:0]  quotient_ch1_rest9;
-  reg         [21:0]  quotient_ch1_quotient9;
-  assign quotient_ch1_trial9 = {1'b0, quotient_ch1_rest10, 1'b0} - {2'd0, in_ch5_d21};
-  always @(posedge clk) begin
-    quotient_ch1_rest9 <= quotient_ch1_trial9[34] ? {quotient_ch1_rest10[31:0], 1'b0} :
-        quotient_ch1_trial9[32:0];
-    quotient_ch1_quotient9 <= {quotient_ch1_quotient10, ~quotient_ch1_trial9[34]};
-  end
-  initial begin quotient_ch1_rest9 = 0; quotient_ch1_quotient9 = 0; end
-
-  // quotient_ch1: bit 8 of the quotient
-  wire signed [34:0]  quotient_ch1_trial8;
-  reg         [32:0]  quotient_ch1_rest8;
-  reg         [22:0]  quotient_ch1_quotient8;
-  assign quotient_ch1_trial8 = {1'b0, quotient_ch1_rest9, 1'b0} - {2'd0, in_ch5_d22};
-  always @(posedge clk) begin
-    quotient_ch1_rest8 <= quotient_ch1_trial8[34] ? {quotient_ch1_rest9[31:0], 1'b0} :
-        quotient_ch1_trial8[32:0];
-    quotient_ch1_quotient8 <= {quotient_ch1_quotient9, ~quotient_ch1_trial8[34]};
-  end
-  initial begin quotient_ch1_rest8 = 0; quotient_ch1_quotient8 = 0; end
-
-  // quotient_ch1: bit 7 of the quotient
-  wire signed [34:0]  quotient_ch1_trial7;
-  reg         [32:0]  quotient_ch1_rest7;
-  reg         [23:0]  quotient_ch1_quotient7;
-  assign quotient_ch1_trial7 = {1'b0, quotient_ch1_rest8, 1'b0} - {2'd0, in_ch5_d23};
-  always @(posedge clk) begin
-    quotient_ch1_rest7 <= quotient_ch1_trial7[34] ? {quotient_ch1_rest8[31:0], 1'b0} :
-        quotient_ch1_trial7[32:0];
-    quotient_ch1_quotient7 <= {quotient_ch1_quotient8, ~quotient_ch1_trial7[34]};
-  end
-  initial begin quotient_ch1_rest7 = 0; quotient_ch1_quotient7 = 0; end
-
-  // quotient_ch1: bit 6 of the quotient
-  wire signed [34:0]  quotient_ch1_trial6;
-  reg         [32:0]  quotient_ch1_rest6;
-  reg         [24:0]  quotient_ch1_quotient6;
-  assign quotient_ch1_trial6 = {1'b0, quotient_ch1_rest7, 1'b0} - {2'd0, in_ch5_d24};
-  always @(posedge clk) begin
-    quotient_ch1_rest6 <= quotient_ch1_trial6[34] ? {quotient_ch1_rest7[31:0], 1'b0} :
-        quotient_ch1_trial6[32:0];
-    quotient_ch1_quotient6 <= {quotient_ch1_quotient7, ~quotient_ch1_trial6[34]};
-  end
-  initial begin quotient_ch1_rest6 = 0; quotient_ch1_quotient6 = 0; end
-
-  // quotient_ch1: bit 5 of the quotient
-  wire signed [34:0]  quotient_ch1_trial5;
-  reg         [32:0]  quotient_ch1_rest5;
-  reg         [25:0]  quotient_ch1_quotient5;
-  assign quotient_ch1_trial5 = {1'b0, quotient_ch1_rest6, 1'b0} - {2'd0, in_ch5_d25};
-  always @(posedge clk) begin
-    quotient_ch1_rest5 <= quotient_ch1_trial5[34] ? {quotient_ch1_rest6[31:0], 1'b0} :
-        quotient_ch1_trial5[32:0];
-    quotient_ch1_quotient5 <= {quotient_ch1_quotient6, ~quotient_ch1_trial5[34]};
-  end
-  initial begin quotient_ch1_rest5 = 0; quotient_ch1_quotient5 = 0; end
-
-  // quotient_ch1: bit 4 of the quotient
-  wire signed [34:0]  quotient_ch1_trial4;
-  reg         [32:0]  quotient_ch1_rest4;
-  reg         [26:0]  quotient_ch1_quotient4;
-  assign quotient_ch1_trial4 = {1'b0, quotient_ch1_rest5, 1'b0} - {2'd0, in_ch5_d26};
-  always @(posedge clk) begin
-    quotient_ch1_rest4 <= quotient_ch1_trial4[34] ? {quotient_ch1_rest5[31:0], 1'b0} :
-        quotient_ch1_trial4[32:0];
-    quotient_ch1_quotient4 <= {quotient_ch1_quotient5, ~quotient_ch1_trial4[34]};
-  end
-  initial begin quotient_ch1_rest4 = 0; quotient_ch1_quotient4 = 0; end
-
-  // quotient_ch1: bit 3 of the quotient
-  wire signed [34:0]  quotient_ch1_trial3;
-  reg         [32:0]  quotient_ch1_rest3;
-  reg         [27:0]  quotient_ch1_quotient3;
-  assign quotient_ch1_trial3 = {1'b0, quotient_ch1_rest4, 1'b0} - {2'd0, in_ch5_d27};
-  always @(posedge clk) begin
-    quotient_ch1_rest3 <= quotient_ch1_trial3[34] ? {quotient_ch1_rest4[31:0], 1'b0} :
-        quotient_ch1_trial3[32:0];
-    quotient_ch1_quotient3 <= {quotient_ch1_quotient4, ~quotient_ch1_trial3[34]};
-  end
-  initial begin quotient_ch1_rest3 = 0; quotient_ch1_quotient3 = 0; end
-
-  // quotient_ch1: bit 2 of the quotient
-  wire signed [34:0]  quotient_ch1_trial2;
-  reg         [32:0]  quotient_ch1_rest2;
-  reg         [28:0]  quotient_ch1_quotient2;
-  assign quotient_ch1_trial2 = {1'b0, quotient_ch1_rest3, 1'b0} - {2'd0, in_ch5_d28};
-  always @(posedge clk) begin
-    quotient_ch1_rest2 <= quotient_ch1_trial2[34] ? {quotient_ch1_rest3[31:0], 1'b0} :
-        quotient_ch1_trial2[32:0];
-    quotient_ch1_quotient2 <= {quotient_ch1_quotient3, ~quotient_ch1_trial2[34]};
-  end
-  initial begin quotient_ch1_rest2 = 0; quotient_ch1_quotient2 = 0; end
-
-  // quotient_ch1: bit 1 of the quotient
-  wire signed [34:0]  quotient_ch1_trial1;
-  reg         [32:0]  quotient_ch1_rest1;
-  reg         [29:0]  quotient_ch1_quotient1;
-  assign quotient_ch1_trial1 = {1'b0, quotient_ch1_rest2, 1'b0} - {2'd0, in_ch5_d29};
-  always @(posedge clk) begin
-    quotient_ch1_rest1 <= quotient_ch1_trial1[34] ? {quotient_ch1_rest2[31:0], 1'b0} :
-        quotient_ch1_trial1[32:0];
-    quotient_ch1_quotient1 <= {quotient_ch1_quotient2, ~quotient_ch1_trial1[34]};
-  end
-  initial begin quotient_ch1_rest1 = 0; quotient_ch1_quotient1 = 0; end
-
-  // quotient_ch1: bit 0 of the quotient
-  wire signed [34:0]  quotient_ch1_trial0;
-  reg         [32:0]  quotient_ch1_rest0;
-  wire        [30:0]  quotient_ch1_quotient0;
+  // quotient_ch1: 0 if the divisor is 0, the rounding, and the sign again
   wire                quotient_ch1_inexact;
-  assign quotient_ch1_trial0 = {1'b0, quotient_ch1_rest1, 1'b0} - {2'd0, in_ch5_d30};
-  assign quotient_ch1_quotient0 = {quotient_ch1_quotient1, ~quotient_ch1_trial0[34]};
-  assign quotient_ch1_inexact = |quotient_ch1_rest0;
-  always @(posedge clk) begin
-    quotient_ch1_rest0 <= quotient_ch1_trial0[34] ? {quotient_ch1_rest1[31:0], 1'b0} :
-        quotient_ch1_trial0[32:0];
-  end
-  initial begin quotient_ch1_rest0 = 0; end
-
-  // quotient_ch1: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [29:0]  quotient_ch1_clamped;
-  reg         [30:0]  quotient_ch1_size;
-  wire signed [31:0]  quotient_ch1_quarters;
-  reg  signed [31:0]  quotient_ch1_quarters_d1;
-  reg                 quotient_ch1_y_round_up;
-  wire signed [30:0]  quotient_ch1_y_rounded;
+  wire        [30:0]  quotient_ch1_size;
+  reg         [30:0]  quotient_ch1_size_d1;
+  reg                 quotient_ch1_carry;
+  reg  signed [29:0]  quotient_ch1_signed;
   reg         [28:0]  quotient_ch1_y_saturated;
-  assign quotient_ch1_quarters = quotient_ch1_negative_d31 ? (-{1'b0, quotient_ch1_size}) :
-      {1'b0, quotient_ch1_size};
-  assign quotient_ch1_y_rounded = {quotient_ch1_quarters_d1[31], quotient_ch1_quarters_d1[31:2]} +
-      {30'd0, quotient_ch1_y_round_up};
+  assign quotient_ch1_inexact = |quotient_ch1_partial;
+  assign quotient_ch1_size = quotient_ch1_divisor_is_zero ? 31'd0 : quotient_ch1_quotient[30] ?
+      31'd2147483647 : {quotient_ch1_quotient[29:0], quotient_ch1_inexact};
   always @(posedge clk) begin
-    quotient_ch1_clamped <= quotient_ch1_quotient0[30] ? 30'd1073741823 :
-        quotient_ch1_quotient0[29:0];
-    quotient_ch1_size <= quotient_ch1_divisor_is_zero_d30 ? 31'd0 :
-        {quotient_ch1_clamped, quotient_ch1_inexact};
-    quotient_ch1_quarters_d1 <= quotient_ch1_quarters;
-    quotient_ch1_y_round_up <= quotient_ch1_quarters[1] & (quotient_ch1_quarters[2] |
-        quotient_ch1_quarters[0]);
-    quotient_ch1_y_saturated <= quotient_ch1_y_rounded[30] ? 29'd0 : (~quotient_ch1_y_rounded[30] &
-        quotient_ch1_y_rounded[29]) ? 29'd536870911 : quotient_ch1_y_rounded[28:0];
+    quotient_ch1_size_d1 <= quotient_ch1_size;
+    quotient_ch1_carry <= (quotient_ch1_negative & ~quotient_ch1_size[1]) & ~quotient_ch1_size[0];
+    quotient_ch1_signed <= ({1'b0, quotient_ch1_size_d1[30:2]} ^ {30{quotient_ch1_negative}}) +
+        {29'd0, quotient_ch1_carry};
+    if (in_valid_d3) begin
+      quotient_ch1_y_saturated <= quotient_ch1_signed[29] ? 29'd0 : quotient_ch1_signed[28:0];
+    end
   end
-  initial begin quotient_ch1_clamped = 0; quotient_ch1_size = 0; quotient_ch1_quarters_d1 = 0;
-      quotient_ch1_y_round_up = 0; quotient_ch1_y_saturated = 0; end
+  initial begin quotient_ch1_size_d1 = 0; quotient_ch1_carry = 0; quotient_ch1_signed = 0;
+      quotient_ch1_y_saturated = 0; end
 
   // quotient_ch2: the sizes of the scaled numerator and of the divisor, and the sign of their
   //   ratio
   reg                 quotient_ch2_divisor_is_zero;
-  reg                 quotient_ch2_divisor_is_zero_d1;
-  reg                 quotient_ch2_divisor_is_zero_d2;
-  reg                 quotient_ch2_divisor_is_zero_d3;
-  reg                 quotient_ch2_divisor_is_zero_d4;
-  reg                 quotient_ch2_divisor_is_zero_d5;
-  reg                 quotient_ch2_divisor_is_zero_d6;
-  reg                 quotient_ch2_divisor_is_zero_d7;
-  reg                 quotient_ch2_divisor_is_zero_d8;
-  reg                 quotient_ch2_divisor_is_zero_d9;
-  reg                 quotient_ch2_divisor_is_zero_d10;
-  reg                 quotient_ch2_divisor_is_zero_d11;
-  reg                 quotient_ch2_divisor_is_zero_d12;
-  reg                 quotient_ch2_divisor_is_zero_d13;
-  reg                 quotient_ch2_divisor_is_zero_d14;
-  reg                 quotient_ch2_divisor_is_zero_d15;
-  reg                 quotient_ch2_divisor_is_zero_d16;
-  reg                 quotient_ch2_divisor_is_zero_d17;
-  reg                 quotient_ch2_divisor_is_zero_d18;
-  reg                 quotient_ch2_divisor_is_zero_d19;
-  reg                 quotient_ch2_divisor_is_zero_d20;
-  reg                 quotient_ch2_divisor_is_zero_d21;
-  reg                 quotient_ch2_divisor_is_zero_d22;
-  reg                 quotient_ch2_divisor_is_zero_d23;
-  reg                 quotient_ch2_divisor_is_zero_d24;
-  reg                 quotient_ch2_divisor_is_zero_d25;
-  reg                 quotient_ch2_divisor_is_zero_d26;
-  reg                 quotient_ch2_divisor_is_zero_d27;
-  reg                 quotient_ch2_divisor_is_zero_d28;
-  reg                 quotient_ch2_divisor_is_zero_d29;
-  reg                 quotient_ch2_divisor_is_zero_d30;
   reg                 quotient_ch2_negative;
-  reg                 quotient_ch2_negative_d1;
-  reg                 quotient_ch2_negative_d2;
-  reg                 quotient_ch2_negative_d3;
-  reg                 quotient_ch2_negative_d4;
-  reg                 quotient_ch2_negative_d5;
-  reg                 quotient_ch2_negative_d6;
-  reg                 quotient_ch2_negative_d7;
-  reg                 quotient_ch2_negative_d8;
-  reg                 quotient_ch2_negative_d9;
-  reg                 quotient_ch2_negative_d10;
-  reg                 quotient_ch2_negative_d11;
-  reg                 quotient_ch2_negative_d12;
-  reg                 quotient_ch2_negative_d13;
-  reg                 quotient_ch2_negative_d14;
-  reg                 quotient_ch2_negative_d15;
-  reg                 quotient_ch2_negative_d16;
-  reg                 quotient_ch2_negative_d17;
-  reg                 quotient_ch2_negative_d18;
-  reg                 quotient_ch2_negative_d19;
-  reg                 quotient_ch2_negative_d20;
-  reg                 quotient_ch2_negative_d21;
-  reg                 quotient_ch2_negative_d22;
-  reg                 quotient_ch2_negative_d23;
-  reg                 quotient_ch2_negative_d24;
-  reg                 quotient_ch2_negative_d25;
-  reg                 quotient_ch2_negative_d26;
-  reg                 quotient_ch2_negative_d27;
-  reg                 quotient_ch2_negative_d28;
-  reg                 quotient_ch2_negative_d29;
-  reg                 quotient_ch2_negative_d30;
-  reg                 quotient_ch2_negative_d31;
   always @(posedge clk) begin
-    quotient_ch2_divisor_is_zero <= in_ch6 == 33'd0;
-    quotient_ch2_divisor_is_zero_d1 <= quotient_ch2_divisor_is_zero;
-    quotient_ch2_divisor_is_zero_d2 <= quotient_ch2_divisor_is_zero_d1;
-    quotient_ch2_divisor_is_zero_d3 <= quotient_ch2_divisor_is_zero_d2;
-    quotient_ch2_divisor_is_zero_d4 <= quotient_ch2_divisor_is_zero_d3;
-    quotient_ch2_divisor_is_zero_d5 <= quotient_ch2_divisor_is_zero_d4;
-    quotient_ch2_divisor_is_zero_d6 <= quotient_ch2_divisor_is_zero_d5;
-    quotient_ch2_divisor_is_zero_d7 <= quotient_ch2_divisor_is_zero_d6;
-    quotient_ch2_divisor_is_zero_d8 <= quotient_ch2_divisor_is_zero_d7;
-    quotient_ch2_divisor_is_zero_d9 <= quotient_ch2_divisor_is_zero_d8;
-    quotient_ch2_divisor_is_zero_d10 <= quotient_ch2_divisor_is_zero_d9;
-    quotient_ch2_divisor_is_zero_d11 <= quotient_ch2_divisor_is_zero_d10;
-    quotient_ch2_divisor_is_zero_d12 <= quotient_ch2_divisor_is_zero_d11;
-    quotient_ch2_divisor_is_zero_d13 <= quotient_ch2_divisor_is_zero_d12;
-    quotient_ch2_divisor_is_zero_d14 <= quotient_ch2_divisor_is_zero_d13;
-    quotient_ch2_divisor_is_zero_d15 <= quotient_ch2_divisor_is_zero_d14;
-    quotient_ch2_divisor_is_zero_d16 <= quotient_ch2_divisor_is_zero_d15;
-    quotient_ch2_divisor_is_zero_d17 <= quotient_ch2_divisor_is_zero_d16;
-    quotient_ch2_divisor_is_zero_d18 <= quotient_ch2_divisor_is_zero_d17;
-    quotient_ch2_divisor_is_zero_d19 <= quotient_ch2_divisor_is_zero_d18;
-    quotient_ch2_divisor_is_zero_d20 <= quotient_ch2_divisor_is_zero_d19;
-    quotient_ch2_divisor_is_zero_d21 <= quotient_ch2_divisor_is_zero_d20;
-    quotient_ch2_divisor_is_zero_d22 <= quotient_ch2_divisor_is_zero_d21;
-    quotient_ch2_divisor_is_zero_d23 <= quotient_ch2_divisor_is_zero_d22;
-    quotient_ch2_divisor_is_zero_d24 <= quotient_ch2_divisor_is_zero_d23;
-    quotient_ch2_divisor_is_zero_d25 <= quotient_ch2_divisor_is_zero_d24;
-    quotient_ch2_divisor_is_zero_d26 <= quotient_ch2_divisor_is_zero_d25;
-    quotient_ch2_divisor_is_zero_d27 <= quotient_ch2_divisor_is_zero_d26;
-    quotient_ch2_divisor_is_zero_d28 <= quotient_ch2_divisor_is_zero_d27;
-    quotient_ch2_divisor_is_zero_d29 <= quotient_ch2_divisor_is_zero_d28;
-    quotient_ch2_divisor_is_zero_d30 <= quotient_ch2_divisor_is_zero_d29;
-    quotient_ch2_negative <= 1'b0;
-    quotient_ch2_negative_d1 <= quotient_ch2_negative;
-    quotient_ch2_negative_d2 <= quotient_ch2_negative_d1;
-    quotient_ch2_negative_d3 <= quotient_ch2_negative_d2;
-    quotient_ch2_negative_d4 <= quotient_ch2_negative_d3;
-    quotient_ch2_negative_d5 <= quotient_ch2_negative_d4;
-    quotient_ch2_negative_d6 <= quotient_ch2_negative_d5;
-    quotient_ch2_negative_d7 <= quotient_ch2_negative_d6;
-    quotient_ch2_negative_d8 <= quotient_ch2_negative_d7;
-    quotient_ch2_negative_d9 <= quotient_ch2_negative_d8;
-    quotient_ch2_negative_d10 <= quotient_ch2_negative_d9;
-    quotient_ch2_negative_d11 <= quotient_ch2_negative_d10;
-    quotient_ch2_negative_d12 <= quotient_ch2_negative_d11;
-    quotient_ch2_negative_d13 <= quotient_ch2_negative_d12;
-    quotient_ch2_negative_d14 <= quotient_ch2_negative_d13;
-    quotient_ch2_negative_d15 <= quotient_ch2_negative_d14;
-    quotient_ch2_negative_d16 <= quotient_ch2_negative_d15;
-    quotient_ch2_negative_d17 <= quotient_ch2_negative_d16;
-    quotient_ch2_negative_d18 <= quotient_ch2_negative_d17;
-    quotient_ch2_negative_d19 <= quotient_ch2_negative_d18;
-    quotient_ch2_negative_d20 <= quotient_ch2_negative_d19;
-    quotient_ch2_negative_d21 <= quotient_ch2_negative_d20;
-    quotient_ch2_negative_d22 <= quotient_ch2_negative_d21;
-    quotient_ch2_negative_d23 <= quotient_ch2_negative_d22;
-    quotient_ch2_negative_d24 <= quotient_ch2_negative_d23;
-    quotient_ch2_negative_d25 <= quotient_ch2_negative_d24;
-    quotient_ch2_negative_d26 <= quotient_ch2_negative_d25;
-    quotient_ch2_negative_d27 <= quotient_ch2_negative_d26;
-    quotient_ch2_negative_d28 <= quotient_ch2_negative_d27;
-    quotient_ch2_negative_d29 <= quotient_ch2_negative_d28;
-    quotient_ch2_negative_d30 <= quotient_ch2_negative_d29;
-    quotient_ch2_negative_d31 <= quotient_ch2_negative_d30;
+    if (in_valid) begin
+      quotient_ch2_divisor_is_zero <= in_ch6 == 34'd0;
+      quotient_ch2_negative <= 1'b0;
+    end
   end
-  initial begin quotient_ch2_divisor_is_zero = 0; quotient_ch2_divisor_is_zero_d1 = 0;
-      quotient_ch2_divisor_is_zero_d2 = 0; quotient_ch2_divisor_is_zero_d3 = 0;
-      quotient_ch2_divisor_is_zero_d4 = 0; quotient_ch2_divisor_is_zero_d5 = 0;
-      quotient_ch2_divisor_is_zero_d6 = 0; quotient_ch2_divisor_is_zero_d7 = 0;
-      quotient_ch2_divisor_is_zero_d8 = 0; quotient_ch2_divisor_is_zero_d9 = 0;
-      quotient_ch2_divisor_is_zero_d10 = 0; quotient_ch2_divisor_is_zero_d11 = 0;
-      quotient_ch2_divisor_is_zero_d12 = 0; quotient_ch2_divisor_is_zero_d13 = 0;
-      quotient_ch2_divisor_is_zero_d14 = 0; quotient_ch2_divisor_is_zero_d15 = 0;
-      quotient_ch2_divisor_is_zero_d16 = 0; quotient_ch2_divisor_is_zero_d17 = 0;
-      quotient_ch2_divisor_is_zero_d18 = 0; quotient_ch2_divisor_is_zero_d19 = 0;
-      quotient_ch2_divisor_is_zero_d20 = 0; quotient_ch2_divisor_is_zero_d21 = 0;
-      quotient_ch2_divisor_is_zero_d22 = 0; quotient_ch2_divisor_is_zero_d23 = 0;
-      quotient_ch2_divisor_is_zero_d24 = 0; quotient_ch2_divisor_is_zero_d25 = 0;
-      quotient_ch2_divisor_is_zero_d26 = 0; quotient_ch2_divisor_is_zero_d27 = 0;
-      quotient_ch2_divisor_is_zero_d28 = 0; quotient_ch2_divisor_is_zero_d29 = 0;
-      quotient_ch2_divisor_is_zero_d30 = 0; quotient_ch2_negative = 0; quotient_ch2_negative_d1 = 0;
-      quotient_ch2_negative_d2 = 0; quotient_ch2_negative_d3 = 0; quotient_ch2_negative_d4 = 0;
-      quotient_ch2_negative_d5 = 0; quotient_ch2_negative_d6 = 0; quotient_ch2_negative_d7 = 0;
-      quotient_ch2_negative_d8 = 0; quotient_ch2_negative_d9 = 0; quotient_ch2_negative_d10 = 0;
-      quotient_ch2_negative_d11 = 0; quotient_ch2_negative_d12 = 0; quotient_ch2_negative_d13 = 0;
-      quotient_ch2_negative_d14 = 0; quotient_ch2_negative_d15 = 0; quotient_ch2_negative_d16 = 0;
-      quotient_ch2_negative_d17 = 0; quotient_ch2_negative_d18 = 0; quotient_ch2_negative_d19 = 0;
-      quotient_ch2_negative_d20 = 0; quotient_ch2_negative_d21 = 0; quotient_ch2_negative_d22 = 0;
-      quotient_ch2_negative_d23 = 0; quotient_ch2_negative_d24 = 0; quotient_ch2_negative_d25 = 0;
-      quotient_ch2_negative_d26 = 0; quotient_ch2_negative_d27 = 0; quotient_ch2_negative_d28 = 0;
-      quotient_ch2_negative_d29 = 0; quotient_ch2_negative_d30 = 0; quotient_ch2_negative_d31 = 0;
-      end
+  initial begin quotient_ch2_divisor_is_zero = 0; quotient_ch2_negative = 0; end
 
-  // quotient_ch2: bit 30 of the quotient
-  wire signed [33:0]  quotient_ch2_trial30;
-  reg         [32:0]  quotient_ch2_rest30;
-  reg                 quotient_ch2_quotient30;
-  assign quotient_ch2_trial30 = {7'd0, in_ch2[32:6]} - {1'b0, in_ch6};
+  // quotient_ch2: 31 steps of 1 clock, one after the other
+  reg         [34:0]  quotient_ch2_partial;
+  reg         [30:0]  quotient_ch2_quotient;
+  reg         [5:0]   quotient_ch2_waiting;
+  wire signed [35:0]  quotient_ch2_trial;
+  wire        [33:0]  quotient_ch2_rest;
+  wire                quotient_ch2_digit;
+  assign quotient_ch2_trial = {1'b0, quotient_ch2_partial} - {2'd0, in_ch6};
+  assign quotient_ch2_rest = quotient_ch2_trial[35] ? quotient_ch2_partial[33:0] :
+      quotient_ch2_trial[33:0];
+  assign quotient_ch2_digit = ~quotient_ch2_trial[35];
   always @(posedge clk) begin
-    quotient_ch2_rest30 <= quotient_ch2_trial30[33] ? {6'd0, in_ch2[32:6]} :
-        quotient_ch2_trial30[32:0];
-    quotient_ch2_quotient30 <= {~quotient_ch2_trial30[33]};
+    if (quotient_ch0_stepping) begin
+      quotient_ch2_partial <= {quotient_ch2_rest, quotient_ch2_waiting[5]};
+      quotient_ch2_quotient <= {quotient_ch2_quotient[29:0], quotient_ch2_digit};
+      quotient_ch2_waiting <= {quotient_ch2_waiting[4:0], 1'b0};
+    end
+    if (in_valid) begin
+      quotient_ch2_partial <= {7'd0, in_ch2[33:6]};
+      quotient_ch2_quotient <= 31'd0;
+      quotient_ch2_waiting <= in_ch2[5:0];
+    end
   end
-  initial begin quotient_ch2_rest30 = 0; quotient_ch2_quotient30 = 0; end
+  initial begin quotient_ch2_partial = 0; quotient_ch2_quotient = 0; quotient_ch2_waiting = 0; end
 
-  // quotient_ch2: bit 29 of the quotient
-  wire signed [34:0]  quotient_ch2_trial29;
-  reg         [32:0]  quotient_ch2_rest29;
-  reg         [1:0]   quotient_ch2_quotient29;
-  assign quotient_ch2_trial29 = {1'b0, quotient_ch2_rest30, in_ch2_d1[5]} - {2'd0, in_ch6_d1};
-  always @(posedge clk) begin
-    quotient_ch2_rest29 <= quotient_ch2_trial29[34] ? {quotient_ch2_rest30[31:0], in_ch2_d1[5]} :
-        quotient_ch2_trial29[32:0];
-    quotient_ch2_quotient29 <= {quotient_ch2_quotient30, ~quotient_ch2_trial29[34]};
-  end
-  initial begin quotient_ch2_rest29 = 0; quotient_ch2_quotient29 = 0; end
-
-  // quotient_ch2: bit 28 of the quotient
-  wire signed [34:0]  quotient_ch2_trial28;
-  reg         [32:0]  quotient_ch2_rest28;
-  reg         [2:0]   quotient_ch2_quotient28;
-  assign quotient_ch2_trial28 = {1'b0, quotient_ch2_rest29, in_ch2_d2[4]} - {2'd0, in_ch6_d2};
-  always @(posedge clk) begin
-    quotient_ch2_rest28 <= quotient_ch2_trial28[34] ? {quotient_ch2_rest29[31:0], in_ch2_d2[4]} :
-        quotient_ch2_trial28[32:0];
-    quotient_ch2_quotient28 <= {quotient_ch2_quotient29, ~quotient_ch2_trial28[34]};
-  end
-  initial begin quotient_ch2_rest28 = 0; quotient_ch2_quotient28 = 0; end
-
-  // quotient_ch2: bit 27 of the quotient
-  wire signed [34:0]  quotient_ch2_trial27;
-  reg         [32:0]  quotient_ch2_rest27;
-  reg         [3:0]   quotient_ch2_quotient27;
-  assign quotient_ch2_trial27 = {1'b0, quotient_ch2_rest28, in_ch2_d3[3]} - {2'd0, in_ch6_d3};
-  always @(posedge clk) begin
-    quotient_ch2_rest27 <= quotient_ch2_trial27[34] ? {quotient_ch2_rest28[31:0], in_ch2_d3[3]} :
-        quotient_ch2_trial27[32:0];
-    quotient_ch2_quotient27 <= {quotient_ch2_quotient28, ~quotient_ch2_trial27[34]};
-  end
-  initial begin quotient_ch2_rest27 = 0; quotient_ch2_quotient27 = 0; end
-
-  // quotient_ch2: bit 26 of the quotient
-  wire signed [34:0]  quotient_ch2_trial26;
-  reg         [32:0]  quotient_ch2_rest26;
-  reg         [4:0]   quotient_ch2_quotient26;
-  assign quotient_ch2_trial26 = {1'b0, quotient_ch2_rest27, in_ch2_d4[2]} - {2'd0, in_ch6_d4};
-  always @(posedge clk) begin
-    quotient_ch2_rest26 <= quotient_ch2_trial26[34] ? {quotient_ch2_rest27[31:0], in_ch2_d4[2]} :
-        quotient_ch2_trial26[32:0];
-    quotient_ch2_quotient26 <= {quotient_ch2_quotient27, ~quotient_ch2_trial26[34]};
-  end
-  initial begin quotient_ch2_rest26 = 0; quotient_ch2_quotient26 = 0; end
-
-  // quotient_ch2: bit 25 of the quotient
-  wire signed [34:0]  quotient_ch2_trial25;
-  reg         [32:0]  quotient_ch2_rest25;
-  reg         [5:0]   quotient_ch2_quotient25;
-  assign quotient_ch2_trial25 = {1'b0, quotient_ch2_rest26, in_ch2_d5[1]} - {2'd0, in_ch6_d5};
-  always @(posedge clk) begin
-    quotient_ch2_rest25 <= quotient_ch2_trial25[34] ? {quotient_ch2_rest26[31:0], in_ch2_d5[1]} :
-        quotient_ch2_trial25[32:0];
-    quotient_ch2_quotient25 <= {quotient_ch2_quotient26, ~quotient_ch2_trial25[34]};
-  end
-  initial begin quotient_ch2_rest25 = 0; quotient_ch2_quotient25 = 0; end
-
-  // quotient_ch2: bit 24 of the quotient
-  wire signed [34:0]  quotient_ch2_trial24;
-  reg         [32:0]  quotient_ch2_rest24;
-  reg         [6:0]   quotient_ch2_quotient24;
-  assign quotient_ch2_trial24 = {1'b0, quotient_ch2_rest25, in_ch2_d6[0]} - {2'd0, in_ch6_d6};
-  always @(posedge clk) begin
-    quotient_ch2_rest24 <= quotient_ch2_trial24[34] ? {quotient_ch2_rest25[31:0], in_ch2_d6[0]} :
-        quotient_ch2_trial24[32:0];
-    quotient_ch2_quotient24 <= {quotient_ch2_quotient25, ~quotient_ch2_trial24[34]};
-  end
-  initial begin quotient_ch2_rest24 = 0; quotient_ch2_quotient24 = 0; end
-
-  // quotient_ch2: bit 23 of the quotient
-  wire signed [34:0]  quotient_ch2_trial23;
-  reg         [32:0]  quotient_ch2_rest23;
-  reg         [7:0]   quotient_ch2_quotient23;
-  assign quotient_ch2_trial23 = {1'b0, quotient_ch2_rest24, 1'b0} - {2'd0, in_ch6_d7};
-  always @(posedge clk) begin
-    quotient_ch2_rest23 <= quotient_ch2_trial23[34] ? {quotient_ch2_rest24[31:0], 1'b0} :
-        quotient_ch2_trial23[32:0];
-    quotient_ch2_quotient23 <= {quotient_ch2_quotient24, ~quotient_ch2_trial23[34]};
-  end
-  initial begin quotient_ch2_rest23 = 0; quotient_ch2_quotient23 = 0; end
-
-  // quotient_ch2: bit 22 of the quotient
-  wire signed [34:0]  quotient_ch2_trial22;
-  reg         [32:0]  quotient_ch2_rest22;
-  reg         [8:0]   quotient_ch2_quotient22;
-  assign quotient_ch2_trial22 = {1'b0, quotient_ch2_rest23, 1'b0} - {2'd0, in_ch6_d8};
-  always @(posedge clk) begin
-    quotient_ch2_rest22 <= quotient_ch2_trial22[34] ? {quotient_ch2_rest23[31:0], 1'b0} :
-        quotient_ch2_trial22[32:0];
-    quotient_ch2_quotient22 <= {quotient_ch2_quotient23, ~quotient_ch2_trial22[34]};
-  end
-  initial begin quotient_ch2_rest22 = 0; quotient_ch2_quotient22 = 0; end
-
-  // quotient_ch2: bit 21 of the quotient
-  wire signed [34:0]  quotient_ch2_trial21;
-  reg         [32:0]  quotient_ch2_rest21;
-  reg         [9:0]   quotient_ch2_quotient21;
-  assign quotient_ch2_trial21 = {1'b0, quotient_ch2_rest22, 1'b0} - {2'd0, in_ch6_d9};
-  always @(posedge clk) begin
-    quotient_ch2_rest21 <= quotient_ch2_trial21[34] ? {quotient_ch2_rest22[31:0], 1'b0} :
-        quotient_ch2_trial21[32:0];
-    quotient_ch2_quotient21 <= {quotient_ch2_quotient22, ~quotient_ch2_trial21[34]};
-  end
-  initial begin quotient_ch2_rest21 = 0; quotient_ch2_quotient21 = 0; end
-
-  // quotient_ch2: bit 20 of the quotient
-  wire signed [34:0]  quotient_ch2_trial20;
-  reg         [32:0]  quotient_ch2_rest20;
-  reg         [10:0]  quotient_ch2_quotient20;
-  assign quotient_ch2_trial20 = {1'b0, quotient_ch2_rest21, 1'b0} - {2'd0, in_ch6_d10};
-  always @(posedge clk) begin
-    quotient_ch2_rest20 <= quotient_ch2_trial20[34] ? {quotient_ch2_rest21[31:0], 1'b0} :
-        quotient_ch2_trial20[32:0];
-    quotient_ch2_quotient20 <= {quotient_ch2_quotient21, ~quotient_ch2_trial20[34]};
-  end
-  initial begin quotient_ch2_rest20 = 0; quotient_ch2_quotient20 = 0; end
-
-  // quotient_ch2: bit 19 of the quotient
-  wire signed [34:0]  quotient_ch2_trial19;
-  reg         [32:0]  quotient_ch2_rest19;
-  reg         [11:0]  quotient_ch2_quotient19;
-  assign quotient_ch2_trial19 = {1'b0, quotient_ch2_rest20, 1'b0} - {2'd0, in_ch6_d11};
-  always @(posedge clk) begin
-    quotient_ch2_rest19 <= quotient_ch2_trial19[34] ? {quotient_ch2_rest20[31:0], 1'b0} :
-        quotient_ch2_trial19[32:0];
-    quotient_ch2_quotient19 <= {quotient_ch2_quotient20, ~quotient_ch2_trial19[34]};
-  end
-  initial begin quotient_ch2_rest19 = 0; quotient_ch2_quotient19 = 0; end
-
-  // quotient_ch2: bit 18 of the quotient
-  wire signed [34:0]  quotient_ch2_trial18;
-  reg         [32:0]  quotient_ch2_rest18;
-  reg         [12:0]  quotient_ch2_quotient18;
-  assign quotient_ch2_trial18 = {1'b0, quotient_ch2_rest19, 1'b0} - {2'd0, in_ch6_d12};
-  always @(posedge clk) begin
-    quotient_ch2_rest18 <= quotient_ch2_trial18[34] ? {quotient_ch2_rest19[31:0], 1'b0} :
-        quotient_ch2_trial18[32:0];
-    quotient_ch2_quotient18 <= {quotient_ch2_quotient19, ~quotient_ch2_trial18[34]};
-  end
-  initial begin quotient_ch2_rest18 = 0; quotient_ch2_quotient18 = 0; end
-
-  // quotient_ch2: bit 17 of the quotient
-  wire signed [34:0]  quotient_ch2_trial17;
-  reg         [32:0]  quotient_ch2_rest17;
-  reg         [13:0]  quotient_ch2_quotient17;
-  assign quotient_ch2_trial17 = {1'b0, quotient_ch2_rest18, 1'b0} - {2'd0, in_ch6_d13};
-  always @(posedge clk) begin
-    quotient_ch2_rest17 <= quotient_ch2_trial17[34] ? {quotient_ch2_rest18[31:0], 1'b0} :
-        quotient_ch2_trial17[32:0];
-    quotient_ch2_quotient17 <= {quotient_ch2_quotient18, ~quotient_ch2_trial17[34]};
-  end
-  initial begin quotient_ch2_rest17 = 0; quotient_ch2_quotient17 = 0; end
-
-  // quotient_ch2: bit 16 of the quotient
-  wire signed [34:0]  quotient_ch2_trial16;
-  reg         [32:0]  quotient_ch2_rest16;
-  reg         [14:0]  quotient_ch2_quotient16;
-  assign quotient_ch2_trial16 = {1'b0, quotient_ch2_rest17, 1'b0} - {2'd0, in_ch6_d14};
-  always @(posedge clk) begin
-    quotient_ch2_rest16 <= quotient_ch2_trial16[34] ? {quotient_ch2_rest17[31:0], 1'b0} :
-        quotient_ch2_trial16[32:0];
-    quotient_ch2_quotient16 <= {quotient_ch2_quotient17, ~quotient_ch2_trial16[34]};
-  end
-  initial begin quotient_ch2_rest16 = 0; quotient_ch2_quotient16 = 0; end
-
-  // quotient_ch2: bit 15 of the quotient
-  wire signed [34:0]  quotient_ch2_trial15;
-  reg         [32:0]  quotient_ch2_rest15;
-  reg         [15:0]  quotient_ch2_quotient15;
-  assign quotient_ch2_trial15 = {1'b0, quotient_ch2_rest16, 1'b0} - {2'd0, in_ch6_d15};
-  always @(posedge clk) begin
-    quotient_ch2_rest15 <= quotient_ch2_trial15[34] ? {quotient_ch2_rest16[31:0], 1'b0} :
-        quotient_ch2_trial15[32:0];
-    quotient_ch2_quotient15 <= {quotient_ch2_quotient16, ~quotient_ch2_trial15[34]};
-  end
-  initial begin quotient_ch2_rest15 = 0; quotient_ch2_quotient15 = 0; end
-
-  // quotient_ch2: bit 14 of the quotient
-  wire signed [34:0]  quotient_ch2_trial14;
-  reg         [32:0]  quotient_ch2_rest14;
-  reg         [16:0]  quotient_ch2_quotient14;
-  assign quotient_ch2_trial14 = {1'b0, quotient_ch2_rest15, 1'b0} - {2'd0, in_ch6_d16};
-  always @(posedge clk) begin
-    quotient_ch2_rest14 <= quotient_ch2_trial14[34] ? {quotient_ch2_rest15[31:0], 1'b0} :
-        quotient_ch2_trial14[32:0];
-    quotient_ch2_quotient14 <= {quotient_ch2_quotient15, ~quotient_ch2_trial14[34]};
-  end
-  initial begin quotient_ch2_rest14 = 0; quotient_ch2_quotient14 = 0; end
-
-  // quotient_ch2: bit 13 of the quotient
-  wire signed [34:0]  quotient_ch2_trial13;
-  reg         [32:0]  quotient_ch2_rest13;
-  reg         [17:0]  quotient_ch2_quotient13;
-  assign quotient_ch2_trial13 = {1'b0, quotient_ch2_rest14, 1'b0} - {2'd0, in_ch6_d17};
-  always @(posedge clk) begin
-    quotient_ch2_rest13 <= quotient_ch2_trial13[34] ? {quotient_ch2_rest14[31:0], 1'b0} :
-        quotient_ch2_trial13[32:0];
-    quotient_ch2_quotient13 <= {quotient_ch2_quotient14, ~quotient_ch2_trial13[34]};
-  end
-  initial begin quotient_ch2_rest13 = 0; quotient_ch2_quotient13 = 0; end
-
-  // quotient_ch2: bit 12 of the quotient
-  wire signed [34:0]  quotient_ch2_trial12;
-  reg         [32:0]  quotient_ch2_rest12;
-  reg         [18:0]  quotient_ch2_quotient12;
-  assign quotient_ch2_trial12 = {1'b0, quotient_ch2_rest13, 1'b0} - {2'd0, in_ch6_d18};
-  always @(posedge clk) begin
-    quotient_ch2_rest12 <= quotient_ch2_trial12[34] ? {quotient_ch2_rest13[31:0], 1'b0} :
-        quotient_ch2_trial12[32:0];
-    quotient_ch2_quotient12 <= {quotient_ch2_quotient13, ~quotient_ch2_trial12[34]};
-  end
-  initial begin quotient_ch2_rest12 = 0; quotient_ch2_quotient12 = 0; end
-
-  // quotient_ch2: bit 11 of the quotient
-  wire signed [34:0]  quotient_ch2_trial11;
-  reg         [32:0]  quotient_ch2_rest11;
-  reg         [19:0]  quotient_ch2_quotient11;
-  assign quotient_ch2_trial11 = {1'b0, quotient_ch2_rest12, 1'b0} - {2'd0, in_ch6_d19};
-  always @(posedge clk) begin
-    quotient_ch2_rest11 <= quotient_ch2_trial11[34] ? {quotient_ch2_rest12[31:0], 1'b0} :
-        quotient_ch2_trial11[32:0];
-    quotient_ch2_quotient11 <= {quotient_ch2_quotient12, ~quotient_ch2_trial11[34]};
-  end
-  initial begin quotient_ch2_rest11 = 0; quotient_ch2_quotient11 = 0; end
-
-  // quotient_ch2: bit 10 of the quotient
-  wire signed [34:0]  quotient_ch2_trial10;
-  reg         [32:0]  quotient_ch2_rest10;
-  reg         [20:0]  quotient_ch2_quotient10;
-  assign quotient_ch2_trial10 = {1'b0, quotient_ch2_rest11, 1'b0} - {2'd0, in_ch6_d20};
-  always @(posedge clk) begin
-    quotient_ch2_rest10 <= quotient_ch2_trial10[34] ? {quotient_ch2_rest11[31:0], 1'b0} :
-        quotient_ch2_trial10[32:0];
-    quotient_ch2_quotient10 <= {quotient_ch2_quotient11, ~quotient_ch2_trial10[34]};
-  end
-  initial begin quotient_ch2_rest10 = 0; quotient_ch2_quotient10 = 0; end
-
-  // quotient_ch2: bit 9 of the quotient
-  wire signed [34:0]  quotient_ch2_trial9;
-  reg         [32:0]  quotient_ch2_rest9;
-  reg         [21:0]  quotient_ch2_quotient9;
-  assign quotient_ch2_trial9 = {1'b0, quotient_ch2_rest10, 1'b0} - {2'd0, in_ch6_d21};
-  always @(posedge clk) begin
-    quotient_ch2_rest9 <= quotient_ch2_trial9[34] ? {quotient_ch2_rest10[31:0], 1'b0} :
-        quotient_ch2_trial9[32:0];
-    quotient_ch2_quotient9 <= {quotient_ch2_quotient10, ~quotient_ch2_trial9[34]};
-  end
-  initial begin quotient_ch2_rest9 = 0; quotient_ch2_quotient9 = 0; end
-
-  // quotient_ch2: bit 8 of the quotient
-  wire signed [34:0]  quotient_ch2_trial8;
-  reg         [32:0]  quotient_ch2_rest8;
-  reg         [22:0]  quotient_ch2_quotient8;
-  assign quotient_ch2_trial8 = {1'b0, quotient_ch2_rest9, 1'b0} - {2'd0, in_ch6_d22};
-  always @(posedge clk) begin
-    quotient_ch2_rest8 <= quotient_ch2_trial8[34] ? {quotient_ch2_rest9[31:0], 1'b0} :
-        quotient_ch2_trial8[32:0];
-    quotient_ch2_quotient8 <= {quotient_ch2_quotient9, ~quotient_ch2_trial8[34]};
-  end
-  initial begin quotient_ch2_rest8 = 0; quotient_ch2_quotient8 = 0; end
-
-  // quotient_ch2: bit 7 of the quotient
-  wire signed [34:0]  quotient_ch2_trial7;
-  reg         [32:0]  quotient_ch2_rest7;
-  reg         [23:0]  quotient_ch2_quotient7;
-  assign quotient_ch2_trial7 = {1'b0, quotient_ch2_rest8, 1'b0} - {2'd0, in_ch6_d23};
-  always @(posedge clk) begin
-    quotient_ch2_rest7 <= quotient_ch2_trial7[34] ? {quotient_ch2_rest8[31:0], 1'b0} :
-        quotient_ch2_trial7[32:0];
-    quotient_ch2_quotient7 <= {quotient_ch2_quotient8, ~quotient_ch2_trial7[34]};
-  end
-  initial begin quotient_ch2_rest7 = 0; quotient_ch2_quotient7 = 0; end
-
-  // quotient_ch2: bit 6 of the quotient
-  wire signed [34:0]  quotient_ch2_trial6;
-  reg         [32:0]  quotient_ch2_rest6;
-  reg         [24:0]  quotient_ch2_quotient6;
-  assign quotient_ch2_trial6 = {1'b0, quotient_ch2_rest7, 1'b0} - {2'd0, in_ch6_d24};
-  always @(posedge clk) begin
-    quotient_ch2_rest6 <= quotient_ch2_trial6[34] ? {quotient_ch2_rest7[31:0], 1'b0} :
-        quotient_ch2_trial6[32:0];
-    quotient_ch2_quotient6 <= {quotient_ch2_quotient7, ~quotient_ch2_trial6[34]};
-  end
-  initial begin quotient_ch2_rest6 = 0; quotient_ch2_quotient6 = 0; end
-
-  // quotient_ch2: bit 5 of the quotient
-  wire signed [34:0]  quotient_ch2_trial5;
-  reg         [32:0]  quotient_ch2_rest5;
-  reg         [25:0]  quotient_ch2_quotient5;
-  assign quotient_ch2_trial5 = {1'b0, quotient_ch2_rest6, 1'b0} - {2'd0, in_ch6_d25};
-  always @(posedge clk) begin
-    quotient_ch2_rest5 <= quotient_ch2_trial5[34] ? {quotient_ch2_rest6[31:0], 1'b0} :
-        quotient_ch2_trial5[32:0];
-    quotient_ch2_quotient5 <= {quotient_ch2_quotient6, ~quotient_ch2_trial5[34]};
-  end
-  initial begin quotient_ch2_rest5 = 0; quotient_ch2_quotient5 = 0; end
-
-  // quotient_ch2: bit 4 of the quotient
-  wire signed [34:0]  quotient_ch2_trial4;
-  reg         [32:0]  quotient_ch2_rest4;
-  reg         [26:0]  quotient_ch2_quotient4;
-  assign quotient_ch2_trial4 = {1'b0, quotient_ch2_rest5, 1'b0} - {2'd0, in_ch6_d26};
-  always @(posedge clk) begin
-    quotient_ch2_rest4 <= quotient_ch2_trial4[34] ? {quotient_ch2_rest5[31:0], 1'b0} :
-        quotient_ch2_trial4[32:0];
-    quotient_ch2_quotient4 <= {quotient_ch2_quotient5, ~quotient_ch2_trial4[34]};
-  end
-  initial begin quotient_ch2_rest4 = 0; quotient_ch2_quotient4 = 0; end
-
-  // quotient_ch2: bit 3 of the quotient
-  wire signed [34:0]  quotient_ch2_trial3;
-  reg         [32:0]  quotient_ch2_rest3;
-  reg         [27:0]  quotient_ch2_quotient3;
-  assign quotient_ch2_trial3 = {1'b0, quotient_ch2_rest4, 1'b0} - {2'd0, in_ch6_d27};
-  always @(posedge clk) begin
-    quotient_ch2_rest3 <= quotient_ch2_trial3[34] ? {quotient_ch2_rest4[31:0], 1'b0} :
-        quotient_ch2_trial3[32:0];
-    quotient_ch2_quotient3 <= {quotient_ch2_quotient4, ~quotient_ch2_trial3[34]};
-  end
-  initial begin quotient_ch2_rest3 = 0; quotient_ch2_quotient3 = 0; end
-
-  // quotient_ch2: bit 2 of the quotient
-  wire signed [34:0]  quotient_ch2_trial2;
-  reg         [32:0]  quotient_ch2_rest2;
-  reg         [28:0]  quotient_ch2_quotient2;
-  assign quotient_ch2_trial2 = {1'b0, quotient_ch2_rest3, 1'b0} - {2'd0, in_ch6_d28};
-  always @(posedge clk) begin
-    quotient_ch2_rest2 <= quotient_ch2_trial2[34] ? {quotient_ch2_rest3[31:0], 1'b0} :
-        quotient_ch2_trial2[32:0];
-    quotient_ch2_quotient2 <= {quotient_ch2_quotient3, ~quotient_ch2_trial2[34]};
-  end
-  initial begin quotient_ch2_rest2 = 0; quotient_ch2_quotient2 = 0; end
-
-  // quotient_ch2: bit 1 of the quotient
-  wire signed [34:0]  quotient_ch2_trial1;
-  reg         [32:0]  quotient_ch2_rest1;
-  reg         [29:0]  quotient_ch2_quotient1;
-  assign quotient_ch2_trial1 = {1'b0, quotient_ch2_rest2, 1'b0} - {2'd0, in_ch6_d29};
-  always @(posedge clk) begin
-    quotient_ch2_rest1 <= quotient_ch2_trial1[34] ? {quotient_ch2_rest2[31:0], 1'b0} :
-        quotient_ch2_trial1[32:0];
-    quotient_ch2_quotient1 <= {quotient_ch2_quotient2, ~quotient_ch2_trial1[34]};
-  end
-  initial begin quotient_ch2_rest1 = 0; quotient_ch2_quotient1 = 0; end
-
-  // quotient_ch2: bit 0 of the quotient
-  wire signed [34:0]  quotient_ch2_trial0;
-  reg         [32:0]  quotient_ch2_rest0;
-  wire        [30:0]  quotient_ch2_quotient0;
+  // quotient_ch2: 0 if the divisor is 0, the rounding, and the sign again
   wire                quotient_ch2_inexact;
-  assign quotient_ch2_trial0 = {1'b0, quotient_ch2_rest1, 1'b0} - {2'd0, in_ch6_d30};
-  assign quotient_ch2_quotient0 = {quotient_ch2_quotient1, ~quotient_ch2_trial0[34]};
-  assign quotient_ch2_inexact = |quotient_ch2_rest0;
-  always @(posedge clk) begin
-    quotient_ch2_rest0 <= quotient_ch2_trial0[34] ? {quotient_ch2_rest1[31:0], 1'b0} :
-        quotient_ch2_trial0[32:0];
-  end
-  initial begin quotient_ch2_rest0 = 0; end
-
-  // quotient_ch2: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [29:0]  quotient_ch2_clamped;
-  reg         [30:0]  quotient_ch2_size;
-  wire signed [31:0]  quotient_ch2_quarters;
-  reg  signed [31:0]  quotient_ch2_quarters_d1;
-  reg                 quotient_ch2_y_round_up;
-  wire signed [30:0]  quotient_ch2_y_rounded;
+  wire        [30:0]  quotient_ch2_size;
+  reg         [30:0]  quotient_ch2_size_d1;
+  reg                 quotient_ch2_carry;
+  reg  signed [29:0]  quotient_ch2_signed;
   reg         [28:0]  quotient_ch2_y_saturated;
-  assign quotient_ch2_quarters = quotient_ch2_negative_d31 ? (-{1'b0, quotient_ch2_size}) :
-      {1'b0, quotient_ch2_size};
-  assign quotient_ch2_y_rounded = {quotient_ch2_quarters_d1[31], quotient_ch2_quarters_d1[31:2]} +
-      {30'd0, quotient_ch2_y_round_up};
+  assign quotient_ch2_inexact = |quotient_ch2_partial;
+  assign quotient_ch2_size = quotient_ch2_divisor_is_zero ? 31'd0 : quotient_ch2_quotient[30] ?
+      31'd2147483647 : {quotient_ch2_quotient[29:0], quotient_ch2_inexact};
   always @(posedge clk) begin
-    quotient_ch2_clamped <= quotient_ch2_quotient0[30] ? 30'd1073741823 :
-        quotient_ch2_quotient0[29:0];
-    quotient_ch2_size <= quotient_ch2_divisor_is_zero_d30 ? 31'd0 :
-        {quotient_ch2_clamped, quotient_ch2_inexact};
-    quotient_ch2_quarters_d1 <= quotient_ch2_quarters;
-    quotient_ch2_y_round_up <= quotient_ch2_quarters[1] & (quotient_ch2_quarters[2] |
-        quotient_ch2_quarters[0]);
-    quotient_ch2_y_saturated <= quotient_ch2_y_rounded[30] ? 29'd0 : (~quotient_ch2_y_rounded[30] &
-        quotient_ch2_y_rounded[29]) ? 29'd536870911 : quotient_ch2_y_rounded[28:0];
+    quotient_ch2_size_d1 <= quotient_ch2_size;
+    quotient_ch2_carry <= (quotient_ch2_negative & ~quotient_ch2_size[1]) & ~quotient_ch2_size[0];
+    quotient_ch2_signed <= ({1'b0, quotient_ch2_size_d1[30:2]} ^ {30{quotient_ch2_negative}}) +
+        {29'd0, quotient_ch2_carry};
+    if (in_valid_d3) begin
+      quotient_ch2_y_saturated <= quotient_ch2_signed[29] ? 29'd0 : quotient_ch2_signed[28:0];
+    end
   end
-  initial begin quotient_ch2_clamped = 0; quotient_ch2_size = 0; quotient_ch2_quarters_d1 = 0;
-      quotient_ch2_y_round_up = 0; quotient_ch2_y_saturated = 0; end
+  initial begin quotient_ch2_size_d1 = 0; quotient_ch2_carry = 0; quotient_ch2_signed = 0;
+      quotient_ch2_y_saturated = 0; end
 
   // quotient_ch3: the sizes of the scaled numerator and of the divisor, and the sign of their
   //   ratio
   reg                 quotient_ch3_divisor_is_zero;
-  reg                 quotient_ch3_divisor_is_zero_d1;
-  reg                 quotient_ch3_divisor_is_zero_d2;
-  reg                 quotient_ch3_divisor_is_zero_d3;
-  reg                 quotient_ch3_divisor_is_zero_d4;
-  reg                 quotient_ch3_divisor_is_zero_d5;
-  reg                 quotient_ch3_divisor_is_zero_d6;
-  reg                 quotient_ch3_divisor_is_zero_d7;
-  reg                 quotient_ch3_divisor_is_zero_d8;
-  reg                 quotient_ch3_divisor_is_zero_d9;
-  reg                 quotient_ch3_divisor_is_zero_d10;
-  reg                 quotient_ch3_divisor_is_zero_d11;
-  reg                 quotient_ch3_divisor_is_zero_d12;
-  reg                 quotient_ch3_divisor_is_zero_d13;
-  reg                 quotient_ch3_divisor_is_zero_d14;
-  reg                 quotient_ch3_divisor_is_zero_d15;
-  reg                 quotient_ch3_divisor_is_zero_d16;
-  reg                 quotient_ch3_divisor_is_zero_d17;
-  reg                 quotient_ch3_divisor_is_zero_d18;
-  reg                 quotient_ch3_divisor_is_zero_d19;
-  reg                 quotient_ch3_divisor_is_zero_d20;
-  reg                 quotient_ch3_divisor_is_zero_d21;
-  reg                 quotient_ch3_divisor_is_zero_d22;
-  reg                 quotient_ch3_divisor_is_zero_d23;
-  reg                 quotient_ch3_divisor_is_zero_d24;
-  reg                 quotient_ch3_divisor_is_zero_d25;
-  reg                 quotient_ch3_divisor_is_zero_d26;
-  reg                 quotient_ch3_divisor_is_zero_d27;
-  reg                 quotient_ch3_divisor_is_zero_d28;
-  reg                 quotient_ch3_divisor_is_zero_d29;
-  reg                 quotient_ch3_divisor_is_zero_d30;
   reg                 quotient_ch3_negative;
-  reg                 quotient_ch3_negative_d1;
-  reg                 quotient_ch3_negative_d2;
-  reg                 quotient_ch3_negative_d3;
-  reg                 quotient_ch3_negative_d4;
-  reg                 quotient_ch3_negative_d5;
-  reg                 quotient_ch3_negative_d6;
-  reg                 quotient_ch3_negative_d7;
-  reg                 quotient_ch3_negative_d8;
-  reg                 quotient_ch3_negative_d9;
-  reg                 quotient_ch3_negative_d10;
-  reg                 quotient_ch3_negative_d11;
-  reg                 quotient_ch3_negative_d12;
-  reg                 quotient_ch3_negative_d13;
-  reg                 quotient_ch3_negative_d14;
-  reg                 quotient_ch3_negative_d15;
-  reg                 quotient_ch3_negative_d16;
-  reg                 quotient_ch3_negative_d17;
-  reg                 quotient_ch3_negative_d18;
-  reg                 quotient_ch3_negative_d19;
-  reg                 quotient_ch3_negative_d20;
-  reg                 quotient_ch3_negative_d21;
-  reg                 quotient_ch3_negative_d22;
-  reg                 quotient_ch3_negative_d23;
-  reg                 quotient_ch3_negative_d24;
-  reg                 quotient_ch3_negative_d25;
-  reg                 quotient_ch3_negative_d26;
-  reg                 quotient_ch3_negative_d27;
-  reg                 quotient_ch3_negative_d28;
-  reg                 quotient_ch3_negative_d29;
-  reg                 quotient_ch3_negative_d30;
-  reg                 quotient_ch3_negative_d31;
   always @(posedge clk) begin
-    quotient_ch3_divisor_is_zero <= in_ch7 == 33'd0;
-    quotient_ch3_divisor_is_zero_d1 <= quotient_ch3_divisor_is_zero;
-    quotient_ch3_divisor_is_zero_d2 <= quotient_ch3_divisor_is_zero_d1;
-    quotient_ch3_divisor_is_zero_d3 <= quotient_ch3_divisor_is_zero_d2;
-    quotient_ch3_divisor_is_zero_d4 <= quotient_ch3_divisor_is_zero_d3;
-    quotient_ch3_divisor_is_zero_d5 <= quotient_ch3_divisor_is_zero_d4;
-    quotient_ch3_divisor_is_zero_d6 <= quotient_ch3_divisor_is_zero_d5;
-    quotient_ch3_divisor_is_zero_d7 <= quotient_ch3_divisor_is_zero_d6;
-    quotient_ch3_divisor_is_zero_d8 <= quotient_ch3_divisor_is_zero_d7;
-    quotient_ch3_divisor_is_zero_d9 <= quotient_ch3_divisor_is_zero_d8;
-    quotient_ch3_divisor_is_zero_d10 <= quotient_ch3_divisor_is_zero_d9;
-    quotient_ch3_divisor_is_zero_d11 <= quotient_ch3_divisor_is_zero_d10;
-    quotient_ch3_divisor_is_zero_d12 <= quotient_ch3_divisor_is_zero_d11;
-    quotient_ch3_divisor_is_zero_d13 <= quotient_ch3_divisor_is_zero_d12;
-    quotient_ch3_divisor_is_zero_d14 <= quotient_ch3_divisor_is_zero_d13;
-    quotient_ch3_divisor_is_zero_d15 <= quotient_ch3_divisor_is_zero_d14;
-    quotient_ch3_divisor_is_zero_d16 <= quotient_ch3_divisor_is_zero_d15;
-    quotient_ch3_divisor_is_zero_d17 <= quotient_ch3_divisor_is_zero_d16;
-    quotient_ch3_divisor_is_zero_d18 <= quotient_ch3_divisor_is_zero_d17;
-    quotient_ch3_divisor_is_zero_d19 <= quotient_ch3_divisor_is_zero_d18;
-    quotient_ch3_divisor_is_zero_d20 <= quotient_ch3_divisor_is_zero_d19;
-    quotient_ch3_divisor_is_zero_d21 <= quotient_ch3_divisor_is_zero_d20;
-    quotient_ch3_divisor_is_zero_d22 <= quotient_ch3_divisor_is_zero_d21;
-    quotient_ch3_divisor_is_zero_d23 <= quotient_ch3_divisor_is_zero_d22;
-    quotient_ch3_divisor_is_zero_d24 <= quotient_ch3_divisor_is_zero_d23;
-    quotient_ch3_divisor_is_zero_d25 <= quotient_ch3_divisor_is_zero_d24;
-    quotient_ch3_divisor_is_zero_d26 <= quotient_ch3_divisor_is_zero_d25;
-    quotient_ch3_divisor_is_zero_d27 <= quotient_ch3_divisor_is_zero_d26;
-    quotient_ch3_divisor_is_zero_d28 <= quotient_ch3_divisor_is_zero_d27;
-    quotient_ch3_divisor_is_zero_d29 <= quotient_ch3_divisor_is_zero_d28;
-    quotient_ch3_divisor_is_zero_d30 <= quotient_ch3_divisor_is_zero_d29;
-    quotient_ch3_negative <= 1'b0;
-    quotient_ch3_negative_d1 <= quotient_ch3_negative;
-    quotient_ch3_negative_d2 <= quotient_ch3_negative_d1;
-    quotient_ch3_negative_d3 <= quotient_ch3_negative_d2;
-    quotient_ch3_negative_d4 <= quotient_ch3_negative_d3;
-    quotient_ch3_negative_d5 <= quotient_ch3_negative_d4;
-    quotient_ch3_negative_d6 <= quotient_ch3_negative_d5;
-    quotient_ch3_negative_d7 <= quotient_ch3_negative_d6;
-    quotient_ch3_negative_d8 <= quotient_ch3_negative_d7;
-    quotient_ch3_negative_d9 <= quotient_ch3_negative_d8;
-    quotient_ch3_negative_d10 <= quotient_ch3_negative_d9;
-    quotient_ch3_negative_d11 <= quotient_ch3_negative_d10;
-    quotient_ch3_negative_d12 <= quotient_ch3_negative_d11;
-    quotient_ch3_negative_d13 <= quotient_ch3_negative_d12;
-    quotient_ch3_negative_d14 <= quotient_ch3_negative_d13;
-    quotient_ch3_negative_d15 <= quotient_ch3_negative_d14;
-    quotient_ch3_negative_d16 <= quotient_ch3_negative_d15;
-    quotient_ch3_negative_d17 <= quotient_ch3_negative_d16;
-    quotient_ch3_negative_d18 <= quotient_ch3_negative_d17;
-    quotient_ch3_negative_d19 <= quotient_ch3_negative_d18;
-    quotient_ch3_negative_d20 <= quotient_ch3_negative_d19;
-    quotient_ch3_negative_d21 <= quotient_ch3_negative_d20;
-    quotient_ch3_negative_d22 <= quotient_ch3_negative_d21;
-    quotient_ch3_negative_d23 <= quotient_ch3_negative_d22;
-    quotient_ch3_negative_d24 <= quotient_ch3_negative_d23;
-    quotient_ch3_negative_d25 <= quotient_ch3_negative_d24;
-    quotient_ch3_negative_d26 <= quotient_ch3_negative_d25;
-    quotient_ch3_negative_d27 <= quotient_ch3_negative_d26;
-    quotient_ch3_negative_d28 <= quotient_ch3_negative_d27;
-    quotient_ch3_negative_d29 <= quotient_ch3_negative_d28;
-    quotient_ch3_negative_d30 <= quotient_ch3_negative_d29;
-    quotient_ch3_negative_d31 <= quotient_ch3_negative_d30;
+    if (in_valid) begin
+      quotient_ch3_divisor_is_zero <= in_ch7 == 34'd0;
+      quotient_ch3_negative <= 1'b0;
+    end
   end
-  initial begin quotient_ch3_divisor_is_zero = 0; quotient_ch3_divisor_is_zero_d1 = 0;
-      quotient_ch3_divisor_is_zero_d2 = 0; quotient_ch3_divisor_is_zero_d3 = 0;
-      quotient_ch3_divisor_is_zero_d4 = 0; quotient_ch3_divisor_is_zero_d5 = 0;
-      quotient_ch3_divisor_is_zero_d6 = 0; quotient_ch3_divisor_is_zero_d7 = 0;
-      quotient_ch3_divisor_is_zero_d8 = 0; quotient_ch3_divisor_is_zero_d9 = 0;
-      quotient_ch3_divisor_is_zero_d10 = 0; quotient_ch3_divisor_is_zero_d11 = 0;
-      quotient_ch3_divisor_is_zero_d12 = 0; quotient_ch3_divisor_is_zero_d13 = 0;
-      quotient_ch3_divisor_is_zero_d14 = 0; quotient_ch3_divisor_is_zero_d15 = 0;
-      quotient_ch3_divisor_is_zero_d16 = 0; quotient_ch3_divisor_is_zero_d17 = 0;
-      quotient_ch3_divisor_is_zero_d18 = 0; quotient_ch3_divisor_is_zero_d19 = 0;
-      quotient_ch3_divisor_is_zero_d20 = 0; quotient_ch3_divisor_is_zero_d21 = 0;
-      quotient_ch3_divisor_is_zero_d22 = 0; quotient_ch3_divisor_is_zero_d23 = 0;
-      quotient_ch3_divisor_is_zero_d24 = 0; quotient_ch3_divisor_is_zero_d25 = 0;
-      quotient_ch3_divisor_is_zero_d26 = 0; quotient_ch3_divisor_is_zero_d27 = 0;
-      quotient_ch3_divisor_is_zero_d28 = 0; quotient_ch3_divisor_is_zero_d29 = 0;
-      quotient_ch3_divisor_is_zero_d30 = 0; quotient_ch3_negative = 0; quotient_ch3_negative_d1 = 0;
-      quotient_ch3_negative_d2 = 0; quotient_ch3_negative_d3 = 0; quotient_ch3_negative_d4 = 0;
-      quotient_ch3_negative_d5 = 0; quotient_ch3_negative_d6 = 0; quotient_ch3_negative_d7 = 0;
-      quotient_ch3_negative_d8 = 0; quotient_ch3_negative_d9 = 0; quotient_ch3_negative_d10 = 0;
-      quotient_ch3_negative_d11 = 0; quotient_ch3_negative_d12 = 0; quotient_ch3_negative_d13 = 0;
-      quotient_ch3_negative_d14 = 0; quotient_ch3_negative_d15 = 0; quotient_ch3_negative_d16 = 0;
-      quotient_ch3_negative_d17 = 0; quotient_ch3_negative_d18 = 0; quotient_ch3_negative_d19 = 0;
-      quotient_ch3_negative_d20 = 0; quotient_ch3_negative_d21 = 0; quotient_ch3_negative_d22 = 0;
-      quotient_ch3_negative_d23 = 0; quotient_ch3_negative_d24 = 0; quotient_ch3_negative_d25 = 0;
-      quotient_ch3_negative_d26 = 0; quotient_ch3_negative_d27 = 0; quotient_ch3_negative_d28 = 0;
-      quotient_ch3_negative_d29 = 0; quotient_ch3_negative_d30 = 0; quotient_ch3_negative_d31 = 0;
-      end
+  initial begin quotient_ch3_divisor_is_zero = 0; quotient_ch3_negative = 0; end
 
-  // quotient_ch3: bit 30 of the quotient
-  wire signed [33:0]  quotient_ch3_trial30;
-  reg         [32:0]  quotient_ch3_rest30;
-  reg                 quotient_ch3_quotient30;
-  assign quotient_ch3_trial30 = {7'd0, in_ch3[32:6]} - {1'b0, in_ch7};
+  // quotient_ch3: 31 steps of 1 clock, one after the other
+  reg         [34:0]  quotient_ch3_partial;
+  reg         [30:0]  quotient_ch3_quotient;
+  reg         [5:0]   quotient_ch3_waiting;
+  wire signed [35:0]  quotient_ch3_trial;
+  wire        [33:0]  quotient_ch3_rest;
+  wire                quotient_ch3_digit;
+  assign quotient_ch3_trial = {1'b0, quotient_ch3_partial} - {2'd0, in_ch7};
+  assign quotient_ch3_rest = quotient_ch3_trial[35] ? quotient_ch3_partial[33:0] :
+      quotient_ch3_trial[33:0];
+  assign quotient_ch3_digit = ~quotient_ch3_trial[35];
   always @(posedge clk) begin
-    quotient_ch3_rest30 <= quotient_ch3_trial30[33] ? {6'd0, in_ch3[32:6]} :
-        quotient_ch3_trial30[32:0];
-    quotient_ch3_quotient30 <= {~quotient_ch3_trial30[33]};
+    if (quotient_ch0_stepping) begin
+      quotient_ch3_partial <= {quotient_ch3_rest, quotient_ch3_waiting[5]};
+      quotient_ch3_quotient <= {quotient_ch3_quotient[29:0], quotient_ch3_digit};
+      quotient_ch3_waiting <= {quotient_ch3_waiting[4:0], 1'b0};
+    end
+    if (in_valid) begin
+      quotient_ch3_partial <= {7'd0, in_ch3[33:6]};
+      quotient_ch3_quotient <= 31'd0;
+      quotient_ch3_waiting <= in_ch3[5:0];
+    end
   end
-  initial begin quotient_ch3_rest30 = 0; quotient_ch3_quotient30 = 0; end
+  initial begin quotient_ch3_partial = 0; quotient_ch3_quotient = 0; quotient_ch3_waiting = 0; end
 
-  // quotient_ch3: bit 29 of the quotient
-  wire signed [34:0]  quotient_ch3_trial29;
-  reg         [32:0]  quotient_ch3_rest29;
-  reg         [1:0]   quotient_ch3_quotient29;
-  assign quotient_ch3_trial29 = {1'b0, quotient_ch3_rest30, in_ch3_d1[5]} - {2'd0, in_ch7_d1};
-  always @(posedge clk) begin
-    quotient_ch3_rest29 <= quotient_ch3_trial29[34] ? {quotient_ch3_rest30[31:0], in_ch3_d1[5]} :
-        quotient_ch3_trial29[32:0];
-    quotient_ch3_quotient29 <= {quotient_ch3_quotient30, ~quotient_ch3_trial29[34]};
-  end
-  initial begin quotient_ch3_rest29 = 0; quotient_ch3_quotient29 = 0; end
-
-  // quotient_ch3: bit 28 of the quotient
-  wire signed [34:0]  quotient_ch3_trial28;
-  reg         [32:0]  quotient_ch3_rest28;
-  reg         [2:0]   quotient_ch3_quotient28;
-  assign quotient_ch3_trial28 = {1'b0, quotient_ch3_rest29, in_ch3_d2[4]} - {2'd0, in_ch7_d2};
-  always @(posedge clk) begin
-    quotient_ch3_rest28 <= quotient_ch3_trial28[34] ? {quotient_ch3_rest29[31:0], in_ch3_d2[4]} :
-        quotient_ch3_trial28[32:0];
-    quotient_ch3_quotient28 <= {quotient_ch3_quotient29, ~quotient_ch3_trial28[34]};
-  end
-  initial begin quotient_ch3_rest28 = 0; quotient_ch3_quotient28 = 0; end
-
-  // quotient_ch3: bit 27 of the quotient
-  wire signed [34:0]  quotient_ch3_trial27;
-  reg         [32:0]  quotient_ch3_rest27;
-  reg         [3:0]   quotient_ch3_quotient27;
-  assign quotient_ch3_trial27 = {1'b0, quotient_ch3_rest28, in_ch3_d3[3]} - {2'd0, in_ch7_d3};
-  always @(posedge clk) begin
-    quotient_ch3_rest27 <= quotient_ch3_trial27[34] ? {quotient_ch3_rest28[31:0], in_ch3_d3[3]} :
-        quotient_ch3_trial27[32:0];
-    quotient_ch3_quotient27 <= {quotient_ch3_quotient28, ~quotient_ch3_trial27[34]};
-  end
-  initial begin quotient_ch3_rest27 = 0; quotient_ch3_quotient27 = 0; end
-
-  // quotient_ch3: bit 26 of the quotient
-  wire signed [34:0]  quotient_ch3_trial26;
-  reg         [32:0]  quotient_ch3_rest26;
-  reg         [4:0]   quotient_ch3_quotient26;
-  assign quotient_ch3_trial26 = {1'b0, quotient_ch3_rest27, in_ch3_d4[2]} - {2'd0, in_ch7_d4};
-  always @(posedge clk) begin
-    quotient_ch3_rest26 <= quotient_ch3_trial26[34] ? {quotient_ch3_rest27[31:0], in_ch3_d4[2]} :
-        quotient_ch3_trial26[32:0];
-    quotient_ch3_quotient26 <= {quotient_ch3_quotient27, ~quotient_ch3_trial26[34]};
-  end
-  initial begin quotient_ch3_rest26 = 0; quotient_ch3_quotient26 = 0; end
-
-  // quotient_ch3: bit 25 of the quotient
-  wire signed [34:0]  quotient_ch3_trial25;
-  reg         [32:0]  quotient_ch3_rest25;
-  reg         [5:0]   quotient_ch3_quotient25;
-  assign quotient_ch3_trial25 = {1'b0, quotient_ch3_rest26, in_ch3_d5[1]} - {2'd0, in_ch7_d5};
-  always @(posedge clk) begin
-    quotient_ch3_rest25 <= quotient_ch3_trial25[34] ? {quotient_ch3_rest26[31:0], in_ch3_d5[1]} :
-        quotient_ch3_trial25[32:0];
-    quotient_ch3_quotient25 <= {quotient_ch3_quotient26, ~quotient_ch3_trial25[34]};
-  end
-  initial begin quotient_ch3_rest25 = 0; quotient_ch3_quotient25 = 0; end
-
-  // quotient_ch3: bit 24 of the quotient
-  wire signed [34:0]  quotient_ch3_trial24;
-  reg         [32:0]  quotient_ch3_rest24;
-  reg         [6:0]   quotient_ch3_quotient24;
-  assign quotient_ch3_trial24 = {1'b0, quotient_ch3_rest25, in_ch3_d6[0]} - {2'd0, in_ch7_d6};
-  always @(posedge clk) begin
-    quotient_ch3_rest24 <= quotient_ch3_trial24[34] ? {quotient_ch3_rest25[31:0], in_ch3_d6[0]} :
-        quotient_ch3_trial24[32:0];
-    quotient_ch3_quotient24 <= {quotient_ch3_quotient25, ~quotient_ch3_trial24[34]};
-  end
-  initial begin quotient_ch3_rest24 = 0; quotient_ch3_quotient24 = 0; end
-
-  // quotient_ch3: bit 23 of the quotient
-  wire signed [34:0]  quotient_ch3_trial23;
-  reg         [32:0]  quotient_ch3_rest23;
-  reg         [7:0]   quotient_ch3_quotient23;
-  assign quotient_ch3_trial23 = {1'b0, quotient_ch3_rest24, 1'b0} - {2'd0, in_ch7_d7};
-  always @(posedge clk) begin
-    quotient_ch3_rest23 <= quotient_ch3_trial23[34] ? {quotient_ch3_rest24[31:0], 1'b0} :
-        quotient_ch3_trial23[32:0];
-    quotient_ch3_quotient23 <= {quotient_ch3_quotient24, ~quotient_ch3_trial23[34]};
-  end
-  initial begin quotient_ch3_rest23 = 0; quotient_ch3_quotient23 = 0; end
-
-  // quotient_ch3: bit 22 of the quotient
-  wire signed [34:0]  quotient_ch3_trial22;
-  reg         [32:0]  quotient_ch3_rest22;
-  reg         [8:0]   quotient_ch3_quotient22;
-  assign quotient_ch3_trial22 = {1'b0, quotient_ch3_rest23, 1'b0} - {2'd0, in_ch7_d8};
-  always @(posedge clk) begin
-    quotient_ch3_rest22 <= quotient_ch3_trial22[34] ? {quotient_ch3_rest23[31:0], 1'b0} :
-        quotient_ch3_trial22[32:0];
-    quotient_ch3_quotient22 <= {quotient_ch3_quotient23, ~quotient_ch3_trial22[34]};
-  end
-  initial begin quotient_ch3_rest22 = 0; quotient_ch3_quotient22 = 0; end
-
-  // quotient_ch3: bit 21 of the quotient
-  wire signed [34:0]  quotient_ch3_trial21;
-  reg         [32:0]  quotient_ch3_rest21;
-  reg         [9:0]   quotient_ch3_quotient21;
-  assign quotient_ch3_trial21 = {1'b0, quotient_ch3_rest22, 1'b0} - {2'd0, in_ch7_d9};
-  always @(posedge clk) begin
-    quotient_ch3_rest21 <= quotient_ch3_trial21[34] ? {quotient_ch3_rest22[31:0], 1'b0} :
-        quotient_ch3_trial21[32:0];
-    quotient_ch3_quotient21 <= {quotient_ch3_quotient22, ~quotient_ch3_trial21[34]};
-  end
-  initial begin quotient_ch3_rest21 = 0; quotient_ch3_quotient21 = 0; end
-
-  // quotient_ch3: bit 20 of the quotient
-  wire signed [34:0]  quotient_ch3_trial20;
-  reg         [32:0]  quotient_ch3_rest20;
-  reg         [10:0]  quotient_ch3_quotient20;
-  assign quotient_ch3_trial20 = {1'b0, quotient_ch3_rest21, 1'b0} - {2'd0, in_ch7_d10};
-  always @(posedge clk) begin
-    quotient_ch3_rest20 <= quotient_ch3_trial20[34] ? {quotient_ch3_rest21[31:0], 1'b0} :
-        quotient_ch3_trial20[32:0];
-    quotient_ch3_quotient20 <= {quotient_ch3_quotient21, ~quotient_ch3_trial20[34]};
-  end
-  initial begin quotient_ch3_rest20 = 0; quotient_ch3_quotient20 = 0; end
-
-  // quotient_ch3: bit 19 of the quotient
-  wire signed [34:0]  quotient_ch3_trial19;
-  reg         [32:0]  quotient_ch3_rest19;
-  reg         [11:0]  quotient_ch3_quotient19;
-  assign quotient_ch3_trial19 = {1'b0, quotient_ch3_rest20, 1'b0} - {2'd0, in_ch7_d11};
-  always @(posedge clk) begin
-    quotient_ch3_rest19 <= quotient_ch3_trial19[34] ? {quotient_ch3_rest20[31:0], 1'b0} :
-        quotient_ch3_trial19[32:0];
-    quotient_ch3_quotient19 <= {quotient_ch3_quotient20, ~quotient_ch3_trial19[34]};
-  end
-  initial begin quotient_ch3_rest19 = 0; quotient_ch3_quotient19 = 0; end
-
-  // quotient_ch3: bit 18 of the quotient
-  wire signed [34:0]  quotient_ch3_trial18;
-  reg         [32:0]  quotient_ch3_rest18;
-  reg         [12:0]  quotient_ch3_quotient18;
-  assign quotient_ch3_trial18 = {1'b0, quotient_ch3_rest19, 1'b0} - {2'd0, in_ch7_d12};
-  always @(posedge clk) begin
-    quotient_ch3_rest18 <= quotient_ch3_trial18[34] ? {quotient_ch3_rest19[31:0], 1'b0} :
-        quotient_ch3_trial18[32:0];
-    quotient_ch3_quotient18 <= {quotient_ch3_quotient19, ~quotient_ch3_trial18[34]};
-  end
-  initial begin quotient_ch3_rest18 = 0; quotient_ch3_quotient18 = 0; end
-
-  // quotient_ch3: bit 17 of the quotient
-  wire signed [34:0]  quotient_ch3_trial17;
-  reg         [32:0]  quotient_ch3_rest17;
-  reg         [13:0]  quotient_ch3_quotient17;
-  assign quotient_ch3_trial17 = {1'b0, quotient_ch3_rest18, 1'b0} - {2'd0, in_ch7_d13};
-  always @(posedge clk) begin
-    quotient_ch3_rest17 <= quotient_ch3_trial17[34] ? {quotient_ch3_rest18[31:0], 1'b0} :
-        quotient_ch3_trial17[32:0];
-    quotient_ch3_quotient17 <= {quotient_ch3_quotient18, ~quotient_ch3_trial17[34]};
-  end
-  initial begin quotient_ch3_rest17 = 0; quotient_ch3_quotient17 = 0; end
-
-  // quotient_ch3: bit 16 of the quotient
-  wire signed [34:0]  quotient_ch3_trial16;
-  reg         [32:0]  quotient_ch3_rest16;
-  reg         [14:0]  quotient_ch3_quotient16;
-  assign quotient_ch3_trial16 = {1'b0, quotient_ch3_rest17, 1'b0} - {2'd0, in_ch7_d14};
-  always @(posedge clk) begin
-    quotient_ch3_rest16 <= quotient_ch3_trial16[34] ? {quotient_ch3_rest17[31:0], 1'b0} :
-        quotient_ch3_trial16[32:0];
-    quotient_ch3_quotient16 <= {quotient_ch3_quotient17, ~quotient_ch3_trial16[34]};
-  end
-  initial begin quotient_ch3_rest16 = 0; quotient_ch3_quotient16 = 0; end
-
-  // quotient_ch3: bit 15 of the quotient
-  wire signed [34:0]  quotient_ch3_trial15;
-  reg         [32:0]  quotient_ch3_rest15;
-  reg         [15:0]  quotient_ch3_quotient15;
-  assign quotient_ch3_trial15 = {1'b0, quotient_ch3_rest16, 1'b0} - {2'd0, in_ch7_d15};
-  always @(posedge clk) begin
-    quotient_ch3_rest15 <= quotient_ch3_trial15[34] ? {quotient_ch3_rest16[31:0], 1'b0} :
-        quotient_ch3_trial15[32:0];
-    quotient_ch3_quotient15 <= {quotient_ch3_quotient16, ~quotient_ch3_trial15[34]};
-  end
-  initial begin quotient_ch3_rest15 = 0; quotient_ch3_quotient15 = 0; end
-
-  // quotient_ch3: bit 14 of the quotient
-  wire signed [34:0]  quotient_ch3_trial14;
-  reg         [32:0]  quotient_ch3_rest14;
-  reg         [16:0]  quotient_ch3_quotient14;
-  assign quotient_ch3_trial14 = {1'b0, quotient_ch3_rest15, 1'b0} - {2'd0, in_ch7_d16};
-  always @(posedge clk) begin
-    quotient_ch3_rest14 <= quotient_ch3_trial14[34] ? {quotient_ch3_rest15[31:0], 1'b0} :
-        quotient_ch3_trial14[32:0];
-    quotient_ch3_quotient14 <= {quotient_ch3_quotient15, ~quotient_ch3_trial14[34]};
-  end
-  initial begin quotient_ch3_rest14 = 0; quotient_ch3_quotient14 = 0; end
-
-  // quotient_ch3: bit 13 of the quotient
-  wire signed [34:0]  quotient_ch3_trial13;
-  reg         [32:0]  quotient_ch3_rest13;
-  reg         [17:0]  quotient_ch3_quotient13;
-  assign quotient_ch3_trial13 = {1'b0, quotient_ch3_rest14, 1'b0} - {2'd0, in_ch7_d17};
-  always @(posedge clk) begin
-    quotient_ch3_rest13 <= quotient_ch3_trial13[34] ? {quotient_ch3_rest14[31:0], 1'b0} :
-        quotient_ch3_trial13[32:0];
-    quotient_ch3_quotient13 <= {quotient_ch3_quotient14, ~quotient_ch3_trial13[34]};
-  end
-  initial begin quotient_ch3_rest13 = 0; quotient_ch3_quotient13 = 0; end
-
-  // quotient_ch3: bit 12 of the quotient
-  wire signed [34:0]  quotient_ch3_trial12;
-  reg         [32:0]  quotient_ch3_rest12;
-  reg         [18:0]  quotient_ch3_quotient12;
-  assign quotient_ch3_trial12 = {1'b0, quotient_ch3_rest13, 1'b0} - {2'd0, in_ch7_d18};
-  always @(posedge clk) begin
-    quotient_ch3_rest12 <= quotient_ch3_trial12[34] ? {quotient_ch3_rest13[31:0], 1'b0} :
-        quotient_ch3_trial12[32:0];
-    quotient_ch3_quotient12 <= {quotient_ch3_quotient13, ~quotient_ch3_trial12[34]};
-  end
-  initial begin quotient_ch3_rest12 = 0; quotient_ch3_quotient12 = 0; end
-
-  // quotient_ch3: bit 11 of the quotient
-  wire signed [34:0]  quotient_ch3_trial11;
-  reg         [32:0]  quotient_ch3_rest11;
-  reg         [19:0]  quotient_ch3_quotient11;
-  assign quotient_ch3_trial11 = {1'b0, quotient_ch3_rest12, 1'b0} - {2'd0, in_ch7_d19};
-  always @(posedge clk) begin
-    quotient_ch3_rest11 <= quotient_ch3_trial11[34] ? {quotient_ch3_rest12[31:0], 1'b0} :
-        quotient_ch3_trial11[32:0];
-    quotient_ch3_quotient11 <= {quotient_ch3_quotient12, ~quotient_ch3_trial11[34]};
-  end
-  initial begin quotient_ch3_rest11 = 0; quotient_ch3_quotient11 = 0; end
-
-  // quotient_ch3: bit 10 of the quotient
-  wire signed [34:0]  quotient_ch3_trial10;
-  reg         [32:0]  quotient_ch3_rest10;
-  reg         [20:0]  quotient_ch3_quotient10;
-  assign quotient_ch3_trial10 = {1'b0, quotient_ch3_rest11, 1'b0} - {2'd0, in_ch7_d20};
-  always @(posedge clk) begin
-    quotient_ch3_rest10 <= quotient_ch3_trial10[34] ? {quotient_ch3_rest11[31:0], 1'b0} :
-        quotient_ch3_trial10[32:0];
-    quotient_ch3_quotient10 <= {quotient_ch3_quotient11, ~quotient_ch3_trial10[34]};
-  end
-  initial begin quotient_ch3_rest10 = 0; quotient_ch3_quotient10 = 0; end
-
-  // quotient_ch3: bit 9 of the quotient
-  wire signed [34:0]  quotient_ch3_trial9;
-  reg         [32:0]  quotient_ch3_rest9;
-  reg         [21:0]  quotient_ch3_quotient9;
-  assign quotient_ch3_trial9 = {1'b0, quotient_ch3_rest10, 1'b0} - {2'd0, in_ch7_d21};
-  always @(posedge clk) begin
-    quotient_ch3_rest9 <= quotient_ch3_trial9[34] ? {quotient_ch3_rest10[31:0], 1'b0} :
-        quotient_ch3_trial9[32:0];
-    quotient_ch3_quotient9 <= {quotient_ch3_quotient10, ~quotient_ch3_trial9[34]};
-  end
-  initial begin quotient_ch3_rest9 = 0; quotient_ch3_quotient9 = 0; end
-
-  // quotient_ch3: bit 8 of the quotient
-  wire signed [34:0]  quotient_ch3_trial8;
-  reg         [32:0]  quotient_ch3_rest8;
-  reg         [22:0]  quotient_ch3_quotient8;
-  assign quotient_ch3_trial8 = {1'b0, quotient_ch3_rest9, 1'b0} - {2'd0, in_ch7_d22};
-  always @(posedge clk) begin
-    quotient_ch3_rest8 <= quotient_ch3_trial8[34] ? {quotient_ch3_rest9[31:0], 1'b0} :
-        quotient_ch3_trial8[32:0];
-    quotient_ch3_quotient8 <= {quotient_ch3_quotient9, ~quotient_ch3_trial8[34]};
-  end
-  initial begin quotient_ch3_rest8 = 0; quotient_ch3_quotient8 = 0; end
-
-  // quotient_ch3: bit 7 of the quotient
-  wire signed [34:0]  quotient_ch3_trial7;
-  reg         [32:0]  quotient_ch3_rest7;
-  reg         [23:0]  quotient_ch3_quotient7;
-  assign quotient_ch3_trial7 = {1'b0, quotient_ch3_rest8, 1'b0} - {2'd0, in_ch7_d23};
-  always @(posedge clk) begin
-    quotient_ch3_rest7 <= quotient_ch3_trial7[34] ? {quotient_ch3_rest8[31:0], 1'b0} :
-        quotient_ch3_trial7[32:0];
-    quotient_ch3_quotient7 <= {quotient_ch3_quotient8, ~quotient_ch3_trial7[34]};
-  end
-  initial begin quotient_ch3_rest7 = 0; quotient_ch3_quotient7 = 0; end
-
-  // quotient_ch3: bit 6 of the quotient
-  wire signed [34:0]  quotient_ch3_trial6;
-  reg         [32:0]  quotient_ch3_rest6;
-  reg         [24:0]  quotient_ch3_quotient6;
-  assign quotient_ch3_trial6 = {1'b0, quotient_ch3_rest7, 1'b0} - {2'd0, in_ch7_d24};
-  always @(posedge clk) begin
-    quotient_ch3_rest6 <= quotient_ch3_trial6[34] ? {quotient_ch3_rest7[31:0], 1'b0} :
-        quotient_ch3_trial6[32:0];
-    quotient_ch3_quotient6 <= {quotient_ch3_quotient7, ~quotient_ch3_trial6[34]};
-  end
-  initial begin quotient_ch3_rest6 = 0; quotient_ch3_quotient6 = 0; end
-
-  // quotient_ch3: bit 5 of the quotient
-  wire signed [34:0]  quotient_ch3_trial5;
-  reg         [32:0]  quotient_ch3_rest5;
-  reg         [25:0]  quotient_ch3_quotient5;
-  assign quotient_ch3_trial5 = {1'b0, quotient_ch3_rest6, 1'b0} - {2'd0, in_ch7_d25};
-  always @(posedge clk) begin
-    quotient_ch3_rest5 <= quotient_ch3_trial5[34] ? {quotient_ch3_rest6[31:0], 1'b0} :
-        quotient_ch3_trial5[32:0];
-    quotient_ch3_quotient5 <= {quotient_ch3_quotient6, ~quotient_ch3_trial5[34]};
-  end
-  initial begin quotient_ch3_rest5 = 0; quotient_ch3_quotient5 = 0; end
-
-  // quotient_ch3: bit 4 of the quotient
-  wire signed [34:0]  quotient_ch3_trial4;
-  reg         [32:0]  quotient_ch3_rest4;
-  reg         [26:0]  quotient_ch3_quotient4;
-  assign quotient_ch3_trial4 = {1'b0, quotient_ch3_rest5, 1'b0} - {2'd0, in_ch7_d26};
-  always @(posedge clk) begin
-    quotient_ch3_rest4 <= quotient_ch3_trial4[34] ? {quotient_ch3_rest5[31:0], 1'b0} :
-        quotient_ch3_trial4[32:0];
-    quotient_ch3_quotient4 <= {quotient_ch3_quotient5, ~quotient_ch3_trial4[34]};
-  end
-  initial begin quotient_ch3_rest4 = 0; quotient_ch3_quotient4 = 0; end
-
-  // quotient_ch3: bit 3 of the quotient
-  wire signed [34:0]  quotient_ch3_trial3;
-  reg         [32:0]  quotient_ch3_rest3;
-  reg         [27:0]  quotient_ch3_quotient3;
-  assign quotient_ch3_trial3 = {1'b0, quotient_ch3_rest4, 1'b0} - {2'd0, in_ch7_d27};
-  always @(posedge clk) begin
-    quotient_ch3_rest3 <= quotient_ch3_trial3[34] ? {quotient_ch3_rest4[31:0], 1'b0} :
-        quotient_ch3_trial3[32:0];
-    quotient_ch3_quotient3 <= {quotient_ch3_quotient4, ~quotient_ch3_trial3[34]};
-  end
-  initial begin quotient_ch3_rest3 = 0; quotient_ch3_quotient3 = 0; end
-
-  // quotient_ch3: bit 2 of the quotient
-  wire signed [34:0]  quotient_ch3_trial2;
-  reg         [32:0]  quotient_ch3_rest2;
-  reg         [28:0]  quotient_ch3_quotient2;
-  assign quotient_ch3_trial2 = {1'b0, quotient_ch3_rest3, 1'b0} - {2'd0, in_ch7_d28};
-  always @(posedge clk) begin
-    quotient_ch3_rest2 <= quotient_ch3_trial2[34] ? {quotient_ch3_rest3[31:0], 1'b0} :
-        quotient_ch3_trial2[32:0];
-    quotient_ch3_quotient2 <= {quotient_ch3_quotient3, ~quotient_ch3_trial2[34]};
-  end
-  initial begin quotient_ch3_rest2 = 0; quotient_ch3_quotient2 = 0; end
-
-  // quotient_ch3: bit 1 of the quotient
-  wire signed [34:0]  quotient_ch3_trial1;
-  reg         [32:0]  quotient_ch3_rest1;
-  reg         [29:0]  quotient_ch3_quotient1;
-  assign quotient_ch3_trial1 = {1'b0, quotient_ch3_rest2, 1'b0} - {2'd0, in_ch7_d29};
-  always @(posedge clk) begin
-    quotient_ch3_rest1 <= quotient_ch3_trial1[34] ? {quotient_ch3_rest2[31:0], 1'b0} :
-        quotient_ch3_trial1[32:0];
-    quotient_ch3_quotient1 <= {quotient_ch3_quotient2, ~quotient_ch3_trial1[34]};
-  end
-  initial begin quotient_ch3_rest1 = 0; quotient_ch3_quotient1 = 0; end
-
-  // quotient_ch3: bit 0 of the quotient
-  wire signed [34:0]  quotient_ch3_trial0;
-  reg         [32:0]  quotient_ch3_rest0;
-  wire        [30:0]  quotient_ch3_quotient0;
+  // quotient_ch3: 0 if the divisor is 0, the rounding, and the sign again
   wire                quotient_ch3_inexact;
-  assign quotient_ch3_trial0 = {1'b0, quotient_ch3_rest1, 1'b0} - {2'd0, in_ch7_d30};
-  assign quotient_ch3_quotient0 = {quotient_ch3_quotient1, ~quotient_ch3_trial0[34]};
-  assign quotient_ch3_inexact = |quotient_ch3_rest0;
-  always @(posedge clk) begin
-    quotient_ch3_rest0 <= quotient_ch3_trial0[34] ? {quotient_ch3_rest1[31:0], 1'b0} :
-        quotient_ch3_trial0[32:0];
-  end
-  initial begin quotient_ch3_rest0 = 0; end
-
-  // quotient_ch3: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [29:0]  quotient_ch3_clamped;
-  reg         [30:0]  quotient_ch3_size;
-  wire signed [31:0]  quotient_ch3_quarters;
-  reg  signed [31:0]  quotient_ch3_quarters_d1;
-  reg                 quotient_ch3_y_round_up;
-  wire signed [30:0]  quotient_ch3_y_rounded;
+  wire        [30:0]  quotient_ch3_size;
+  reg         [30:0]  quotient_ch3_size_d1;
+  reg                 quotient_ch3_carry;
+  reg  signed [29:0]  quotient_ch3_signed;
   reg         [28:0]  quotient_ch3_y_saturated;
-  assign quotient_ch3_quarters = quotient_ch3_negative_d31 ? (-{1'b0, quotient_ch3_size}) :
-      {1'b0, quotient_ch3_size};
-  assign quotient_ch3_y_rounded = {quotient_ch3_quarters_d1[31], quotient_ch3_quarters_d1[31:2]} +
-      {30'd0, quotient_ch3_y_round_up};
+  assign quotient_ch3_inexact = |quotient_ch3_partial;
+  assign quotient_ch3_size = quotient_ch3_divisor_is_zero ? 31'd0 : quotient_ch3_quotient[30] ?
+      31'd2147483647 : {quotient_ch3_quotient[29:0], quotient_ch3_inexact};
   always @(posedge clk) begin
-    quotient_ch3_clamped <= quotient_ch3_quotient0[30] ? 30'd1073741823 :
-        quotient_ch3_quotient0[29:0];
-    quotient_ch3_size <= quotient_ch3_divisor_is_zero_d30 ? 31'd0 :
-        {quotient_ch3_clamped, quotient_ch3_inexact};
-    quotient_ch3_quarters_d1 <= quotient_ch3_quarters;
-    quotient_ch3_y_round_up <= quotient_ch3_quarters[1] & (quotient_ch3_quarters[2] |
-        quotient_ch3_quarters[0]);
-    quotient_ch3_y_saturated <= quotient_ch3_y_rounded[30] ? 29'd0 : (~quotient_ch3_y_rounded[30] &
-        quotient_ch3_y_rounded[29]) ? 29'd536870911 : quotient_ch3_y_rounded[28:0];
+    quotient_ch3_size_d1 <= quotient_ch3_size;
+    quotient_ch3_carry <= (quotient_ch3_negative & ~quotient_ch3_size[1]) & ~quotient_ch3_size[0];
+    quotient_ch3_signed <= ({1'b0, quotient_ch3_size_d1[30:2]} ^ {30{quotient_ch3_negative}}) +
+        {29'd0, quotient_ch3_carry};
+    if (in_valid_d3) begin
+      quotient_ch3_y_saturated <= quotient_ch3_signed[29] ? 29'd0 : quotient_ch3_signed[28:0];
+    end
   end
-  initial begin quotient_ch3_clamped = 0; quotient_ch3_size = 0; quotient_ch3_quarters_d1 = 0;
-      quotient_ch3_y_round_up = 0; quotient_ch3_y_saturated = 0; end
+  initial begin quotient_ch3_size_d1 = 0; quotient_ch3_carry = 0; quotient_ch3_signed = 0;
+      quotient_ch3_y_saturated = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d34;
+  assign out_valid = in_valid_d4;
   assign out_ch0 = quotient_ch0_y_saturated;
   assign out_ch1 = quotient_ch1_y_saturated;
   assign out_ch2 = quotient_ch2_y_saturated;
   assign out_ch3 = quotient_ch3_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, quotient_ch0_trial29[33], quotient_ch0_trial28[33],
-      quotient_ch0_trial27[33], quotient_ch0_trial26[33], quotient_ch0_trial25[33],
-      quotient_ch0_trial24[33], quotient_ch0_trial23[33], quotient_ch0_trial22[33],
-      quotient_ch0_trial21[33], quotient_ch0_trial20[33], quotient_ch0_trial19[33],
-      quotient_ch0_trial18[33], quotient_ch0_trial17[33], quotient_ch0_trial16[33],
-      quotient_ch0_trial15[33], quotient_ch0_trial14[33], quotient_ch0_trial13[33],
-      quotient_ch0_trial12[33], quotient_ch0_trial11[33], quotient_ch0_trial10[33],
-      quotient_ch0_trial9[33], quotient_ch0_trial8[33], quotient_ch0_trial7[33],
-      quotient_ch0_trial6[33], quotient_ch0_trial5[33], quotient_ch0_trial4[33],
-      quotient_ch0_trial3[33], quotient_ch0_trial2[33], quotient_ch0_trial1[33],
-      quotient_ch0_trial0[33], quotient_ch1_trial29[33], quotient_ch1_trial28[33],
-      quotient_ch1_trial27[33], quotient_ch1_trial26[33], quotient_ch1_trial25[33],
-      quotient_ch1_trial24[33], quotient_ch1_trial23[33], quotient_ch1_trial22[33],
-      quotient_ch1_trial21[33], quotient_ch1_trial20[33], quotient_ch1_trial19[33],
-      quotient_ch1_trial18[33], quotient_ch1_trial17[33], quotient_ch1_trial16[33],
-      quotient_ch1_trial15[33], quotient_ch1_trial14[33], quotient_ch1_trial13[33],
-      quotient_ch1_trial12[33], quotient_ch1_trial11[33], quotient_ch1_trial10[33],
-      quotient_ch1_trial9[33], quotient_ch1_trial8[33], quotient_ch1_trial7[33],
-      quotient_ch1_trial6[33], quotient_ch1_trial5[33], quotient_ch1_trial4[33],
-      quotient_ch1_trial3[33], quotient_ch1_trial2[33], quotient_ch1_trial1[33],
-      quotient_ch1_trial0[33], quotient_ch2_trial29[33], quotient_ch2_trial28[33],
-      quotient_ch2_trial27[33], quotient_ch2_trial26[33], quotient_ch2_trial25[33],
-      quotient_ch2_trial24[33], quotient_ch2_trial23[33], quotient_ch2_trial22[33],
-      quotient_ch2_trial21[33], quotient_ch2_trial20[33], quotient_ch2_trial19[33],
-      quotient_ch2_trial18[33], quotient_ch2_trial17[33], quotient_ch2_trial16[33],
-      quotient_ch2_trial15[33], quotient_ch2_trial14[33], quotient_ch2_trial13[33],
-      quotient_ch2_trial12[33], quotient_ch2_trial11[33], quotient_ch2_trial10[33],
-      quotient_ch2_trial9[33], quotient_ch2_trial8[33], quotient_ch2_trial7[33],
-      quotient_ch2_trial6[33], quotient_ch2_trial5[33], quotient_ch2_trial4[33],
-      quotient_ch2_trial3[33], quotient_ch2_trial2[33], quotient_ch2_trial1[33],
-      quotient_ch2_trial0[33], quotient_ch3_trial29[33], quotient_ch3_trial28[33],
-      quotient_ch3_trial27[33], quotient_ch3_trial26[33], quotient_ch3_trial25[33],
-      quotient_ch3_trial24[33], quotient_ch3_trial23[33], quotient_ch3_trial22[33],
-      quotient_ch3_trial21[33], quotient_ch3_trial20[33], quotient_ch3_trial19[33],
-      quotient_ch3_trial18[33], quotient_ch3_trial17[33], quotient_ch3_trial16[33],
-      quotient_ch3_trial15[33], quotient_ch3_trial14[33], quotient_ch3_trial13[33],
-      quotient_ch3_trial12[33], quotient_ch3_trial11[33], quotient_ch3_trial10[33],
-      quotient_ch3_trial9[33], quotient_ch3_trial8[33], quotient_ch3_trial7[33],
-      quotient_ch3_trial6[33], quotient_ch3_trial5[33], quotient_ch3_trial4[33],
-      quotient_ch3_trial3[33], quotient_ch3_trial2[33], quotient_ch3_trial1[33],
-      quotient_ch3_trial0[33], in_ch0_d30, in_ch1_d30, in_ch2_d30, in_ch3_d30,
-      quotient_ch0_quarters_d1[1:0], quotient_ch1_quarters_d1[1:0], quotient_ch2_quarters_d1[1:0],
-      quotient_ch3_quarters_d1[1:0]};
+  wire unused =
+      &{1'b0, quotient_ch0_trial[34], quotient_ch1_trial[34], quotient_ch2_trial[34], quotient_ch3_trial[34], quotient_ch0_size_d1[1:0], quotient_ch1_size_d1[1:0], quotient_ch2_size_d1[1:0], quotient_ch3_size_d1[1:0]};
 endmodule
 
 // Stage position
 //   In: UQ6.23 (29 bits)
-//   Out: x in Q6.10 (16 bits), y in Q6.10 (16 bits), 27 clocks later
+//   Out: x in Q6.10 (16 bits), y in Q6.10 (16 bits), 28 clocks later
+//   Beats come 24 clocks apart or more, and the inputs stay until the next is near.
 //
-// ratio: x = (a - b - c + d) / sum, y = (a + b - c - d) / sum; each quotient is rounded to even
-//   at 19 fraction bits, and 0 if its divisor is
-//   The result is in Q2.19 (21 bits).
-//   A restoring divider makes the bits that the output holds, and one more. Whether anything
-//     remains is a last bit, so the rounding is exact.
+// ratio: x = (a - b - c + d) / sum, y = (a + b - c - d) / sum; each quotient is rounded down at
+//   20 fraction bits, and 0 if its divisor is
+//   The result is in Q2.20 (22 bits).
+//   The divider makes the bits that the output holds, and one more. Whether anything remains is a
+//     last bit, so the rounding is exact.
+//   Samples are far apart, so one subtractor makes several bits, one at a time.
 //
 // x: y[n] = gain * x[n] + offset
 //   gain = 1 * 2^4
 //   offset = -1 * 2^-2
-//   The result is in Q6.15 (21 bits).
+//   The result is in Q6.16 (22 bits).
 //
 // y: y[n] = gain * x[n] + offset
 //   gain = 7 * 2^1
 //   offset = 0 * 2^0
-//   The result is in Q5.18 (23 bits).
+//   The result is in Q5.19 (24 bits).
 //
 // x_output: y[n] = x[n], rounded to even at 10 fraction bits
 //   The result is in Q6.10 (16 bits).
@@ -7062,153 +4210,40 @@ module pilot_tone_bpm__position (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
+  reg                 ratio_x_steps_done;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
   reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
+    in_valid_d3 <= ratio_x_steps_done;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
       in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+      end
 
   // ratio: the sums of the buttons
   wire        [29:0]  ratio_sum_part1;
   wire        [29:0]  ratio_sum_part2;
   reg         [30:0]  ratio_sum;
-  reg         [30:0]  ratio_sum_d1;
-  reg         [30:0]  ratio_sum_d2;
-  reg         [30:0]  ratio_sum_d3;
-  reg         [30:0]  ratio_sum_d4;
-  reg         [30:0]  ratio_sum_d5;
-  reg         [30:0]  ratio_sum_d6;
-  reg         [30:0]  ratio_sum_d7;
-  reg         [30:0]  ratio_sum_d8;
-  reg         [30:0]  ratio_sum_d9;
-  reg         [30:0]  ratio_sum_d10;
-  reg         [30:0]  ratio_sum_d11;
-  reg         [30:0]  ratio_sum_d12;
-  reg         [30:0]  ratio_sum_d13;
-  reg         [30:0]  ratio_sum_d14;
-  reg         [30:0]  ratio_sum_d15;
-  reg         [30:0]  ratio_sum_d16;
-  reg         [30:0]  ratio_sum_d17;
-  reg         [30:0]  ratio_sum_d18;
-  reg         [30:0]  ratio_sum_d19;
-  reg         [30:0]  ratio_sum_d20;
-  reg         [30:0]  ratio_sum_d21;
   assign ratio_sum_part1 = {1'b0, in_ch0} + {1'b0, in_ch1};
   assign ratio_sum_part2 = {1'b0, in_ch2} + {1'b0, in_ch3};
   always @(posedge clk) begin
-    ratio_sum <= {1'b0, ratio_sum_part1} + {1'b0, ratio_sum_part2};
-    ratio_sum_d1 <= ratio_sum;
-    ratio_sum_d2 <= ratio_sum_d1;
-    ratio_sum_d3 <= ratio_sum_d2;
-    ratio_sum_d4 <= ratio_sum_d3;
-    ratio_sum_d5 <= ratio_sum_d4;
-    ratio_sum_d6 <= ratio_sum_d5;
-    ratio_sum_d7 <= ratio_sum_d6;
-    ratio_sum_d8 <= ratio_sum_d7;
-    ratio_sum_d9 <= ratio_sum_d8;
-    ratio_sum_d10 <= ratio_sum_d9;
-    ratio_sum_d11 <= ratio_sum_d10;
-    ratio_sum_d12 <= ratio_sum_d11;
-    ratio_sum_d13 <= ratio_sum_d12;
-    ratio_sum_d14 <= ratio_sum_d13;
-    ratio_sum_d15 <= ratio_sum_d14;
-    ratio_sum_d16 <= ratio_sum_d15;
-    ratio_sum_d17 <= ratio_sum_d16;
-    ratio_sum_d18 <= ratio_sum_d17;
-    ratio_sum_d19 <= ratio_sum_d18;
-    ratio_sum_d20 <= ratio_sum_d19;
-    ratio_sum_d21 <= ratio_sum_d20;
+    if (in_valid) begin
+      ratio_sum <= {1'b0, ratio_sum_part1} + {1'b0, ratio_sum_part2};
+    end
   end
-  initial begin ratio_sum = 0; ratio_sum_d1 = 0; ratio_sum_d2 = 0; ratio_sum_d3 = 0;
-      ratio_sum_d4 = 0; ratio_sum_d5 = 0; ratio_sum_d6 = 0; ratio_sum_d7 = 0; ratio_sum_d8 = 0;
-      ratio_sum_d9 = 0; ratio_sum_d10 = 0; ratio_sum_d11 = 0; ratio_sum_d12 = 0; ratio_sum_d13 = 0;
-      ratio_sum_d14 = 0; ratio_sum_d15 = 0; ratio_sum_d16 = 0; ratio_sum_d17 = 0; ratio_sum_d18 = 0;
-      ratio_sum_d19 = 0; ratio_sum_d20 = 0; ratio_sum_d21 = 0; end
+  initial begin ratio_sum = 0; end
 
   // ratio_x: the difference
   wire signed [29:0]  ratio_x_difference_part1;
@@ -7223,416 +4258,73 @@ module pilot_tone_bpm__position (
   initial begin ratio_x_difference = 0; end
 
   // ratio_x: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  reg         [29:0]  ratio_x_numerator_size;
-  reg         [29:0]  ratio_x_numerator_size_d1;
-  reg         [29:0]  ratio_x_numerator_size_d2;
-  reg         [29:0]  ratio_x_numerator_size_d3;
-  reg         [29:0]  ratio_x_numerator_size_d4;
-  reg         [29:0]  ratio_x_numerator_size_d5;
-  reg         [29:0]  ratio_x_numerator_size_d6;
-  reg         [29:0]  ratio_x_numerator_size_d7;
-  reg         [29:0]  ratio_x_numerator_size_d8;
-  reg         [29:0]  ratio_x_numerator_size_d9;
-  reg         [29:0]  ratio_x_numerator_size_d10;
-  reg         [29:0]  ratio_x_numerator_size_d11;
-  reg         [29:0]  ratio_x_numerator_size_d12;
-  reg         [29:0]  ratio_x_numerator_size_d13;
-  reg         [29:0]  ratio_x_numerator_size_d14;
-  reg         [29:0]  ratio_x_numerator_size_d15;
-  reg         [29:0]  ratio_x_numerator_size_d16;
-  reg         [29:0]  ratio_x_numerator_size_d17;
-  reg         [29:0]  ratio_x_numerator_size_d18;
-  reg         [29:0]  ratio_x_numerator_size_d19;
-  reg         [29:0]  ratio_x_numerator_size_d20;
+  wire        [29:0]  ratio_x_numerator_size;
   reg                 ratio_x_divisor_is_zero;
-  reg                 ratio_x_divisor_is_zero_d1;
-  reg                 ratio_x_divisor_is_zero_d2;
-  reg                 ratio_x_divisor_is_zero_d3;
-  reg                 ratio_x_divisor_is_zero_d4;
-  reg                 ratio_x_divisor_is_zero_d5;
-  reg                 ratio_x_divisor_is_zero_d6;
-  reg                 ratio_x_divisor_is_zero_d7;
-  reg                 ratio_x_divisor_is_zero_d8;
-  reg                 ratio_x_divisor_is_zero_d9;
-  reg                 ratio_x_divisor_is_zero_d10;
-  reg                 ratio_x_divisor_is_zero_d11;
-  reg                 ratio_x_divisor_is_zero_d12;
-  reg                 ratio_x_divisor_is_zero_d13;
-  reg                 ratio_x_divisor_is_zero_d14;
-  reg                 ratio_x_divisor_is_zero_d15;
-  reg                 ratio_x_divisor_is_zero_d16;
-  reg                 ratio_x_divisor_is_zero_d17;
-  reg                 ratio_x_divisor_is_zero_d18;
-  reg                 ratio_x_divisor_is_zero_d19;
-  reg                 ratio_x_divisor_is_zero_d20;
-  reg                 ratio_x_divisor_is_zero_d21;
   reg                 ratio_x_negative;
-  reg                 ratio_x_negative_d1;
-  reg                 ratio_x_negative_d2;
-  reg                 ratio_x_negative_d3;
-  reg                 ratio_x_negative_d4;
-  reg                 ratio_x_negative_d5;
-  reg                 ratio_x_negative_d6;
-  reg                 ratio_x_negative_d7;
-  reg                 ratio_x_negative_d8;
-  reg                 ratio_x_negative_d9;
-  reg                 ratio_x_negative_d10;
-  reg                 ratio_x_negative_d11;
-  reg                 ratio_x_negative_d12;
-  reg                 ratio_x_negative_d13;
-  reg                 ratio_x_negative_d14;
-  reg                 ratio_x_negative_d15;
-  reg                 ratio_x_negative_d16;
-  reg                 ratio_x_negative_d17;
-  reg                 ratio_x_negative_d18;
-  reg                 ratio_x_negative_d19;
-  reg                 ratio_x_negative_d20;
-  reg                 ratio_x_negative_d21;
-  reg                 ratio_x_negative_d22;
+  assign ratio_x_numerator_size = (ratio_x_difference[29:0] ^ {30{ratio_x_difference[30]}}) +
+      {29'd0, ratio_x_difference[30]};
   always @(posedge clk) begin
-    ratio_x_numerator_size <= ratio_x_difference[30] ? (-ratio_x_difference[29:0]) :
-        ratio_x_difference[29:0];
-    ratio_x_numerator_size_d1 <= ratio_x_numerator_size;
-    ratio_x_numerator_size_d2 <= ratio_x_numerator_size_d1;
-    ratio_x_numerator_size_d3 <= ratio_x_numerator_size_d2;
-    ratio_x_numerator_size_d4 <= ratio_x_numerator_size_d3;
-    ratio_x_numerator_size_d5 <= ratio_x_numerator_size_d4;
-    ratio_x_numerator_size_d6 <= ratio_x_numerator_size_d5;
-    ratio_x_numerator_size_d7 <= ratio_x_numerator_size_d6;
-    ratio_x_numerator_size_d8 <= ratio_x_numerator_size_d7;
-    ratio_x_numerator_size_d9 <= ratio_x_numerator_size_d8;
-    ratio_x_numerator_size_d10 <= ratio_x_numerator_size_d9;
-    ratio_x_numerator_size_d11 <= ratio_x_numerator_size_d10;
-    ratio_x_numerator_size_d12 <= ratio_x_numerator_size_d11;
-    ratio_x_numerator_size_d13 <= ratio_x_numerator_size_d12;
-    ratio_x_numerator_size_d14 <= ratio_x_numerator_size_d13;
-    ratio_x_numerator_size_d15 <= ratio_x_numerator_size_d14;
-    ratio_x_numerator_size_d16 <= ratio_x_numerator_size_d15;
-    ratio_x_numerator_size_d17 <= ratio_x_numerator_size_d16;
-    ratio_x_numerator_size_d18 <= ratio_x_numerator_size_d17;
-    ratio_x_numerator_size_d19 <= ratio_x_numerator_size_d18;
-    ratio_x_numerator_size_d20 <= ratio_x_numerator_size_d19;
-    ratio_x_divisor_is_zero <= ratio_sum == 31'd0;
-    ratio_x_divisor_is_zero_d1 <= ratio_x_divisor_is_zero;
-    ratio_x_divisor_is_zero_d2 <= ratio_x_divisor_is_zero_d1;
-    ratio_x_divisor_is_zero_d3 <= ratio_x_divisor_is_zero_d2;
-    ratio_x_divisor_is_zero_d4 <= ratio_x_divisor_is_zero_d3;
-    ratio_x_divisor_is_zero_d5 <= ratio_x_divisor_is_zero_d4;
-    ratio_x_divisor_is_zero_d6 <= ratio_x_divisor_is_zero_d5;
-    ratio_x_divisor_is_zero_d7 <= ratio_x_divisor_is_zero_d6;
-    ratio_x_divisor_is_zero_d8 <= ratio_x_divisor_is_zero_d7;
-    ratio_x_divisor_is_zero_d9 <= ratio_x_divisor_is_zero_d8;
-    ratio_x_divisor_is_zero_d10 <= ratio_x_divisor_is_zero_d9;
-    ratio_x_divisor_is_zero_d11 <= ratio_x_divisor_is_zero_d10;
-    ratio_x_divisor_is_zero_d12 <= ratio_x_divisor_is_zero_d11;
-    ratio_x_divisor_is_zero_d13 <= ratio_x_divisor_is_zero_d12;
-    ratio_x_divisor_is_zero_d14 <= ratio_x_divisor_is_zero_d13;
-    ratio_x_divisor_is_zero_d15 <= ratio_x_divisor_is_zero_d14;
-    ratio_x_divisor_is_zero_d16 <= ratio_x_divisor_is_zero_d15;
-    ratio_x_divisor_is_zero_d17 <= ratio_x_divisor_is_zero_d16;
-    ratio_x_divisor_is_zero_d18 <= ratio_x_divisor_is_zero_d17;
-    ratio_x_divisor_is_zero_d19 <= ratio_x_divisor_is_zero_d18;
-    ratio_x_divisor_is_zero_d20 <= ratio_x_divisor_is_zero_d19;
-    ratio_x_divisor_is_zero_d21 <= ratio_x_divisor_is_zero_d20;
-    ratio_x_negative <= ratio_x_difference[30];
-    ratio_x_negative_d1 <= ratio_x_negative;
-    ratio_x_negative_d2 <= ratio_x_negative_d1;
-    ratio_x_negative_d3 <= ratio_x_negative_d2;
-    ratio_x_negative_d4 <= ratio_x_negative_d3;
-    ratio_x_negative_d5 <= ratio_x_negative_d4;
-    ratio_x_negative_d6 <= ratio_x_negative_d5;
-    ratio_x_negative_d7 <= ratio_x_negative_d6;
-    ratio_x_negative_d8 <= ratio_x_negative_d7;
-    ratio_x_negative_d9 <= ratio_x_negative_d8;
-    ratio_x_negative_d10 <= ratio_x_negative_d9;
-    ratio_x_negative_d11 <= ratio_x_negative_d10;
-    ratio_x_negative_d12 <= ratio_x_negative_d11;
-    ratio_x_negative_d13 <= ratio_x_negative_d12;
-    ratio_x_negative_d14 <= ratio_x_negative_d13;
-    ratio_x_negative_d15 <= ratio_x_negative_d14;
-    ratio_x_negative_d16 <= ratio_x_negative_d15;
-    ratio_x_negative_d17 <= ratio_x_negative_d16;
-    ratio_x_negative_d18 <= ratio_x_negative_d17;
-    ratio_x_negative_d19 <= ratio_x_negative_d18;
-    ratio_x_negative_d20 <= ratio_x_negative_d19;
-    ratio_x_negative_d21 <= ratio_x_negative_d20;
-    ratio_x_negative_d22 <= ratio_x_negative_d21;
+    if (in_valid_d1) begin
+      ratio_x_divisor_is_zero <= ratio_sum == 31'd0;
+      ratio_x_negative <= ratio_x_difference[30];
+    end
   end
-  initial begin ratio_x_numerator_size = 0; ratio_x_numerator_size_d1 = 0;
-      ratio_x_numerator_size_d2 = 0; ratio_x_numerator_size_d3 = 0; ratio_x_numerator_size_d4 = 0;
-      ratio_x_numerator_size_d5 = 0; ratio_x_numerator_size_d6 = 0; ratio_x_numerator_size_d7 = 0;
-      ratio_x_numerator_size_d8 = 0; ratio_x_numerator_size_d9 = 0; ratio_x_numerator_size_d10 = 0;
-      ratio_x_numerator_size_d11 = 0; ratio_x_numerator_size_d12 = 0;
-      ratio_x_numerator_size_d13 = 0; ratio_x_numerator_size_d14 = 0;
-      ratio_x_numerator_size_d15 = 0; ratio_x_numerator_size_d16 = 0;
-      ratio_x_numerator_size_d17 = 0; ratio_x_numerator_size_d18 = 0;
-      ratio_x_numerator_size_d19 = 0; ratio_x_numerator_size_d20 = 0; ratio_x_divisor_is_zero = 0;
-      ratio_x_divisor_is_zero_d1 = 0; ratio_x_divisor_is_zero_d2 = 0;
-      ratio_x_divisor_is_zero_d3 = 0; ratio_x_divisor_is_zero_d4 = 0;
-      ratio_x_divisor_is_zero_d5 = 0; ratio_x_divisor_is_zero_d6 = 0;
-      ratio_x_divisor_is_zero_d7 = 0; ratio_x_divisor_is_zero_d8 = 0;
-      ratio_x_divisor_is_zero_d9 = 0; ratio_x_divisor_is_zero_d10 = 0;
-      ratio_x_divisor_is_zero_d11 = 0; ratio_x_divisor_is_zero_d12 = 0;
-      ratio_x_divisor_is_zero_d13 = 0; ratio_x_divisor_is_zero_d14 = 0;
-      ratio_x_divisor_is_zero_d15 = 0; ratio_x_divisor_is_zero_d16 = 0;
-      ratio_x_divisor_is_zero_d17 = 0; ratio_x_divisor_is_zero_d18 = 0;
-      ratio_x_divisor_is_zero_d19 = 0; ratio_x_divisor_is_zero_d20 = 0;
-      ratio_x_divisor_is_zero_d21 = 0; ratio_x_negative = 0; ratio_x_negative_d1 = 0;
-      ratio_x_negative_d2 = 0; ratio_x_negative_d3 = 0; ratio_x_negative_d4 = 0;
-      ratio_x_negative_d5 = 0; ratio_x_negative_d6 = 0; ratio_x_negative_d7 = 0;
-      ratio_x_negative_d8 = 0; ratio_x_negative_d9 = 0; ratio_x_negative_d10 = 0;
-      ratio_x_negative_d11 = 0; ratio_x_negative_d12 = 0; ratio_x_negative_d13 = 0;
-      ratio_x_negative_d14 = 0; ratio_x_negative_d15 = 0; ratio_x_negative_d16 = 0;
-      ratio_x_negative_d17 = 0; ratio_x_negative_d18 = 0; ratio_x_negative_d19 = 0;
-      ratio_x_negative_d20 = 0; ratio_x_negative_d21 = 0; ratio_x_negative_d22 = 0; end
+  initial begin ratio_x_divisor_is_zero = 0; ratio_x_negative = 0; end
 
-  // ratio_x: bit 20 of the quotient
-  wire signed [31:0]  ratio_x_trial20;
-  reg         [30:0]  ratio_x_rest20;
-  reg                 ratio_x_quotient20;
-  assign ratio_x_trial20 = {2'd0, ratio_x_numerator_size} - {1'b0, ratio_sum_d1};
+  // ratio_x: the step counter
+  reg                 ratio_x_stepping;
+  reg         [4:0]   ratio_x_step;
+  wire                ratio_x_last_step;
+  assign ratio_x_last_step = ratio_x_step == 5'd21;
   always @(posedge clk) begin
-    ratio_x_rest20 <= ratio_x_trial20[31] ? {1'b0, ratio_x_numerator_size} : ratio_x_trial20[30:0];
-    ratio_x_quotient20 <= {~ratio_x_trial20[31]};
+    ratio_x_stepping <= in_valid_d1 | (ratio_x_stepping & ~ratio_x_last_step);
+    ratio_x_steps_done <= ratio_x_stepping & ratio_x_last_step;
+    if (in_valid_d1 | ratio_x_stepping) begin
+      ratio_x_step <= in_valid_d1 ? 5'd0 : (ratio_x_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_x_stepping <= 1'b0;
+      ratio_x_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_x_rest20 = 0; ratio_x_quotient20 = 0; end
+  initial begin ratio_x_stepping = 0; ratio_x_step = 0; ratio_x_steps_done = 0; end
 
-  // ratio_x: bit 19 of the quotient
-  wire signed [32:0]  ratio_x_trial19;
-  reg         [30:0]  ratio_x_rest19;
-  reg         [1:0]   ratio_x_quotient19;
-  assign ratio_x_trial19 = {1'b0, ratio_x_rest20, 1'b0} - {2'd0, ratio_sum_d2};
+  // ratio_x: 22 steps of 1 clock, one after the other
+  reg         [31:0]  ratio_x_partial;
+  reg         [21:0]  ratio_x_quotient;
+  wire signed [32:0]  ratio_x_trial;
+  wire        [30:0]  ratio_x_rest;
+  wire                ratio_x_digit;
+  assign ratio_x_trial = {1'b0, ratio_x_partial} - {2'd0, ratio_sum};
+  assign ratio_x_rest = ratio_x_trial[32] ? ratio_x_partial[30:0] : ratio_x_trial[30:0];
+  assign ratio_x_digit = ~ratio_x_trial[32];
   always @(posedge clk) begin
-    ratio_x_rest19 <= ratio_x_trial19[32] ? {ratio_x_rest20[29:0], 1'b0} : ratio_x_trial19[30:0];
-    ratio_x_quotient19 <= {ratio_x_quotient20, ~ratio_x_trial19[32]};
+    if (ratio_x_stepping) begin
+      ratio_x_partial <= {ratio_x_rest, 1'b0};
+      ratio_x_quotient <= {ratio_x_quotient[20:0], ratio_x_digit};
+    end
+    if (in_valid_d1) begin
+      ratio_x_partial <= {2'd0, ratio_x_numerator_size};
+      ratio_x_quotient <= 22'd0;
+    end
   end
-  initial begin ratio_x_rest19 = 0; ratio_x_quotient19 = 0; end
+  initial begin ratio_x_partial = 0; ratio_x_quotient = 0; end
 
-  // ratio_x: bit 18 of the quotient
-  wire signed [32:0]  ratio_x_trial18;
-  reg         [30:0]  ratio_x_rest18;
-  reg         [2:0]   ratio_x_quotient18;
-  assign ratio_x_trial18 = {1'b0, ratio_x_rest19, 1'b0} - {2'd0, ratio_sum_d3};
-  always @(posedge clk) begin
-    ratio_x_rest18 <= ratio_x_trial18[32] ? {ratio_x_rest19[29:0], 1'b0} : ratio_x_trial18[30:0];
-    ratio_x_quotient18 <= {ratio_x_quotient19, ~ratio_x_trial18[32]};
-  end
-  initial begin ratio_x_rest18 = 0; ratio_x_quotient18 = 0; end
-
-  // ratio_x: bit 17 of the quotient
-  wire signed [32:0]  ratio_x_trial17;
-  reg         [30:0]  ratio_x_rest17;
-  reg         [3:0]   ratio_x_quotient17;
-  assign ratio_x_trial17 = {1'b0, ratio_x_rest18, 1'b0} - {2'd0, ratio_sum_d4};
-  always @(posedge clk) begin
-    ratio_x_rest17 <= ratio_x_trial17[32] ? {ratio_x_rest18[29:0], 1'b0} : ratio_x_trial17[30:0];
-    ratio_x_quotient17 <= {ratio_x_quotient18, ~ratio_x_trial17[32]};
-  end
-  initial begin ratio_x_rest17 = 0; ratio_x_quotient17 = 0; end
-
-  // ratio_x: bit 16 of the quotient
-  wire signed [32:0]  ratio_x_trial16;
-  reg         [30:0]  ratio_x_rest16;
-  reg         [4:0]   ratio_x_quotient16;
-  assign ratio_x_trial16 = {1'b0, ratio_x_rest17, 1'b0} - {2'd0, ratio_sum_d5};
-  always @(posedge clk) begin
-    ratio_x_rest16 <= ratio_x_trial16[32] ? {ratio_x_rest17[29:0], 1'b0} : ratio_x_trial16[30:0];
-    ratio_x_quotient16 <= {ratio_x_quotient17, ~ratio_x_trial16[32]};
-  end
-  initial begin ratio_x_rest16 = 0; ratio_x_quotient16 = 0; end
-
-  // ratio_x: bit 15 of the quotient
-  wire signed [32:0]  ratio_x_trial15;
-  reg         [30:0]  ratio_x_rest15;
-  reg         [5:0]   ratio_x_quotient15;
-  assign ratio_x_trial15 = {1'b0, ratio_x_rest16, 1'b0} - {2'd0, ratio_sum_d6};
-  always @(posedge clk) begin
-    ratio_x_rest15 <= ratio_x_trial15[32] ? {ratio_x_rest16[29:0], 1'b0} : ratio_x_trial15[30:0];
-    ratio_x_quotient15 <= {ratio_x_quotient16, ~ratio_x_trial15[32]};
-  end
-  initial begin ratio_x_rest15 = 0; ratio_x_quotient15 = 0; end
-
-  // ratio_x: bit 14 of the quotient
-  wire signed [32:0]  ratio_x_trial14;
-  reg         [30:0]  ratio_x_rest14;
-  reg         [6:0]   ratio_x_quotient14;
-  assign ratio_x_trial14 = {1'b0, ratio_x_rest15, 1'b0} - {2'd0, ratio_sum_d7};
-  always @(posedge clk) begin
-    ratio_x_rest14 <= ratio_x_trial14[32] ? {ratio_x_rest15[29:0], 1'b0} : ratio_x_trial14[30:0];
-    ratio_x_quotient14 <= {ratio_x_quotient15, ~ratio_x_trial14[32]};
-  end
-  initial begin ratio_x_rest14 = 0; ratio_x_quotient14 = 0; end
-
-  // ratio_x: bit 13 of the quotient
-  wire signed [32:0]  ratio_x_trial13;
-  reg         [30:0]  ratio_x_rest13;
-  reg         [7:0]   ratio_x_quotient13;
-  assign ratio_x_trial13 = {1'b0, ratio_x_rest14, 1'b0} - {2'd0, ratio_sum_d8};
-  always @(posedge clk) begin
-    ratio_x_rest13 <= ratio_x_trial13[32] ? {ratio_x_rest14[29:0], 1'b0} : ratio_x_trial13[30:0];
-    ratio_x_quotient13 <= {ratio_x_quotient14, ~ratio_x_trial13[32]};
-  end
-  initial begin ratio_x_rest13 = 0; ratio_x_quotient13 = 0; end
-
-  // ratio_x: bit 12 of the quotient
-  wire signed [32:0]  ratio_x_trial12;
-  reg         [30:0]  ratio_x_rest12;
-  reg         [8:0]   ratio_x_quotient12;
-  assign ratio_x_trial12 = {1'b0, ratio_x_rest13, 1'b0} - {2'd0, ratio_sum_d9};
-  always @(posedge clk) begin
-    ratio_x_rest12 <= ratio_x_trial12[32] ? {ratio_x_rest13[29:0], 1'b0} : ratio_x_trial12[30:0];
-    ratio_x_quotient12 <= {ratio_x_quotient13, ~ratio_x_trial12[32]};
-  end
-  initial begin ratio_x_rest12 = 0; ratio_x_quotient12 = 0; end
-
-  // ratio_x: bit 11 of the quotient
-  wire signed [32:0]  ratio_x_trial11;
-  reg         [30:0]  ratio_x_rest11;
-  reg         [9:0]   ratio_x_quotient11;
-  assign ratio_x_trial11 = {1'b0, ratio_x_rest12, 1'b0} - {2'd0, ratio_sum_d10};
-  always @(posedge clk) begin
-    ratio_x_rest11 <= ratio_x_trial11[32] ? {ratio_x_rest12[29:0], 1'b0} : ratio_x_trial11[30:0];
-    ratio_x_quotient11 <= {ratio_x_quotient12, ~ratio_x_trial11[32]};
-  end
-  initial begin ratio_x_rest11 = 0; ratio_x_quotient11 = 0; end
-
-  // ratio_x: bit 10 of the quotient
-  wire signed [32:0]  ratio_x_trial10;
-  reg         [30:0]  ratio_x_rest10;
-  reg         [10:0]  ratio_x_quotient10;
-  assign ratio_x_trial10 = {1'b0, ratio_x_rest11, 1'b0} - {2'd0, ratio_sum_d11};
-  always @(posedge clk) begin
-    ratio_x_rest10 <= ratio_x_trial10[32] ? {ratio_x_rest11[29:0], 1'b0} : ratio_x_trial10[30:0];
-    ratio_x_quotient10 <= {ratio_x_quotient11, ~ratio_x_trial10[32]};
-  end
-  initial begin ratio_x_rest10 = 0; ratio_x_quotient10 = 0; end
-
-  // ratio_x: bit 9 of the quotient
-  wire signed [32:0]  ratio_x_trial9;
-  reg         [30:0]  ratio_x_rest9;
-  reg         [11:0]  ratio_x_quotient9;
-  assign ratio_x_trial9 = {1'b0, ratio_x_rest10, 1'b0} - {2'd0, ratio_sum_d12};
-  always @(posedge clk) begin
-    ratio_x_rest9 <= ratio_x_trial9[32] ? {ratio_x_rest10[29:0], 1'b0} : ratio_x_trial9[30:0];
-    ratio_x_quotient9 <= {ratio_x_quotient10, ~ratio_x_trial9[32]};
-  end
-  initial begin ratio_x_rest9 = 0; ratio_x_quotient9 = 0; end
-
-  // ratio_x: bit 8 of the quotient
-  wire signed [32:0]  ratio_x_trial8;
-  reg         [30:0]  ratio_x_rest8;
-  reg         [12:0]  ratio_x_quotient8;
-  assign ratio_x_trial8 = {1'b0, ratio_x_rest9, 1'b0} - {2'd0, ratio_sum_d13};
-  always @(posedge clk) begin
-    ratio_x_rest8 <= ratio_x_trial8[32] ? {ratio_x_rest9[29:0], 1'b0} : ratio_x_trial8[30:0];
-    ratio_x_quotient8 <= {ratio_x_quotient9, ~ratio_x_trial8[32]};
-  end
-  initial begin ratio_x_rest8 = 0; ratio_x_quotient8 = 0; end
-
-  // ratio_x: bit 7 of the quotient
-  wire signed [32:0]  ratio_x_trial7;
-  reg         [30:0]  ratio_x_rest7;
-  reg         [13:0]  ratio_x_quotient7;
-  assign ratio_x_trial7 = {1'b0, ratio_x_rest8, 1'b0} - {2'd0, ratio_sum_d14};
-  always @(posedge clk) begin
-    ratio_x_rest7 <= ratio_x_trial7[32] ? {ratio_x_rest8[29:0], 1'b0} : ratio_x_trial7[30:0];
-    ratio_x_quotient7 <= {ratio_x_quotient8, ~ratio_x_trial7[32]};
-  end
-  initial begin ratio_x_rest7 = 0; ratio_x_quotient7 = 0; end
-
-  // ratio_x: bit 6 of the quotient
-  wire signed [32:0]  ratio_x_trial6;
-  reg         [30:0]  ratio_x_rest6;
-  reg         [14:0]  ratio_x_quotient6;
-  assign ratio_x_trial6 = {1'b0, ratio_x_rest7, 1'b0} - {2'd0, ratio_sum_d15};
-  always @(posedge clk) begin
-    ratio_x_rest6 <= ratio_x_trial6[32] ? {ratio_x_rest7[29:0], 1'b0} : ratio_x_trial6[30:0];
-    ratio_x_quotient6 <= {ratio_x_quotient7, ~ratio_x_trial6[32]};
-  end
-  initial begin ratio_x_rest6 = 0; ratio_x_quotient6 = 0; end
-
-  // ratio_x: bit 5 of the quotient
-  wire signed [32:0]  ratio_x_trial5;
-  reg         [30:0]  ratio_x_rest5;
-  reg         [15:0]  ratio_x_quotient5;
-  assign ratio_x_trial5 = {1'b0, ratio_x_rest6, 1'b0} - {2'd0, ratio_sum_d16};
-  always @(posedge clk) begin
-    ratio_x_rest5 <= ratio_x_trial5[32] ? {ratio_x_rest6[29:0], 1'b0} : ratio_x_trial5[30:0];
-    ratio_x_quotient5 <= {ratio_x_quotient6, ~ratio_x_trial5[32]};
-  end
-  initial begin ratio_x_rest5 = 0; ratio_x_quotient5 = 0; end
-
-  // ratio_x: bit 4 of the quotient
-  wire signed [32:0]  ratio_x_trial4;
-  reg         [30:0]  ratio_x_rest4;
-  reg         [16:0]  ratio_x_quotient4;
-  assign ratio_x_trial4 = {1'b0, ratio_x_rest5, 1'b0} - {2'd0, ratio_sum_d17};
-  always @(posedge clk) begin
-    ratio_x_rest4 <= ratio_x_trial4[32] ? {ratio_x_rest5[29:0], 1'b0} : ratio_x_trial4[30:0];
-    ratio_x_quotient4 <= {ratio_x_quotient5, ~ratio_x_trial4[32]};
-  end
-  initial begin ratio_x_rest4 = 0; ratio_x_quotient4 = 0; end
-
-  // ratio_x: bit 3 of the quotient
-  wire signed [32:0]  ratio_x_trial3;
-  reg         [30:0]  ratio_x_rest3;
-  reg         [17:0]  ratio_x_quotient3;
-  assign ratio_x_trial3 = {1'b0, ratio_x_rest4, 1'b0} - {2'd0, ratio_sum_d18};
-  always @(posedge clk) begin
-    ratio_x_rest3 <= ratio_x_trial3[32] ? {ratio_x_rest4[29:0], 1'b0} : ratio_x_trial3[30:0];
-    ratio_x_quotient3 <= {ratio_x_quotient4, ~ratio_x_trial3[32]};
-  end
-  initial begin ratio_x_rest3 = 0; ratio_x_quotient3 = 0; end
-
-  // ratio_x: bit 2 of the quotient
-  wire signed [32:0]  ratio_x_trial2;
-  reg         [30:0]  ratio_x_rest2;
-  reg         [18:0]  ratio_x_quotient2;
-  assign ratio_x_trial2 = {1'b0, ratio_x_rest3, 1'b0} - {2'd0, ratio_sum_d19};
-  always @(posedge clk) begin
-    ratio_x_rest2 <= ratio_x_trial2[32] ? {ratio_x_rest3[29:0], 1'b0} : ratio_x_trial2[30:0];
-    ratio_x_quotient2 <= {ratio_x_quotient3, ~ratio_x_trial2[32]};
-  end
-  initial begin ratio_x_rest2 = 0; ratio_x_quotient2 = 0; end
-
-  // ratio_x: bit 1 of the quotient
-  wire signed [32:0]  ratio_x_trial1;
-  reg         [30:0]  ratio_x_rest1;
-  reg         [19:0]  ratio_x_quotient1;
-  assign ratio_x_trial1 = {1'b0, ratio_x_rest2, 1'b0} - {2'd0, ratio_sum_d20};
-  always @(posedge clk) begin
-    ratio_x_rest1 <= ratio_x_trial1[32] ? {ratio_x_rest2[29:0], 1'b0} : ratio_x_trial1[30:0];
-    ratio_x_quotient1 <= {ratio_x_quotient2, ~ratio_x_trial1[32]};
-  end
-  initial begin ratio_x_rest1 = 0; ratio_x_quotient1 = 0; end
-
-  // ratio_x: bit 0 of the quotient
-  wire signed [32:0]  ratio_x_trial0;
-  reg         [30:0]  ratio_x_rest0;
-  reg         [20:0]  ratio_x_quotient0;
+  // ratio_x: 0 if the divisor is 0, the rounding, and the sign again
   wire                ratio_x_inexact;
-  assign ratio_x_trial0 = {1'b0, ratio_x_rest1, 1'b0} - {2'd0, ratio_sum_d21};
-  assign ratio_x_inexact = |ratio_x_rest0;
+  wire        [22:0]  ratio_x_size;
+  reg         [22:0]  ratio_x_size_d1;
+  reg                 ratio_x_carry;
+  reg  signed [21:0]  ratio_x_signed;
+  assign ratio_x_inexact = |ratio_x_partial;
+  assign ratio_x_size = ratio_x_divisor_is_zero ? 23'd0 : {ratio_x_quotient, ratio_x_inexact};
   always @(posedge clk) begin
-    ratio_x_rest0 <= ratio_x_trial0[32] ? {ratio_x_rest1[29:0], 1'b0} : ratio_x_trial0[30:0];
-    ratio_x_quotient0 <= {ratio_x_quotient1, ~ratio_x_trial0[32]};
+    ratio_x_size_d1 <= ratio_x_size;
+    ratio_x_carry <= (ratio_x_negative & ~ratio_x_size[1]) & ~ratio_x_size[0];
+    ratio_x_signed <= ({1'b0, ratio_x_size_d1[22:2]} ^ {22{ratio_x_negative}}) +
+        {21'd0, ratio_x_carry};
   end
-  initial begin ratio_x_rest0 = 0; ratio_x_quotient0 = 0; end
-
-  // ratio_x: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [21:0]  ratio_x_size;
-  wire signed [22:0]  ratio_x_quarters;
-  reg  signed [22:0]  ratio_x_quarters_d1;
-  reg                 ratio_x_y_round_up;
-  wire signed [20:0]  ratio_x_y_rounded;
-  assign ratio_x_quarters = ratio_x_negative_d22 ? (-{1'b0, ratio_x_size}) : {1'b0, ratio_x_size};
-  assign ratio_x_y_rounded = ratio_x_quarters_d1[22:2] + {20'd0, ratio_x_y_round_up};
-  always @(posedge clk) begin
-    ratio_x_size <= ratio_x_divisor_is_zero_d21 ? 22'd0 : {ratio_x_quotient0, ratio_x_inexact};
-    ratio_x_quarters_d1 <= ratio_x_quarters;
-    ratio_x_y_round_up <= ratio_x_quarters[1] & (ratio_x_quarters[2] | ratio_x_quarters[0]);
-  end
-  initial begin ratio_x_size = 0; ratio_x_quarters_d1 = 0; ratio_x_y_round_up = 0; end
+  initial begin ratio_x_size_d1 = 0; ratio_x_carry = 0; ratio_x_signed = 0; end
 
   // ratio_y: the difference
   wire        [29:0]  ratio_y_difference_part1;
@@ -7646,468 +4338,104 @@ module pilot_tone_bpm__position (
   initial begin ratio_y_difference = 0; end
 
   // ratio_y: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  reg         [29:0]  ratio_y_numerator_size;
-  reg         [29:0]  ratio_y_numerator_size_d1;
-  reg         [29:0]  ratio_y_numerator_size_d2;
-  reg         [29:0]  ratio_y_numerator_size_d3;
-  reg         [29:0]  ratio_y_numerator_size_d4;
-  reg         [29:0]  ratio_y_numerator_size_d5;
-  reg         [29:0]  ratio_y_numerator_size_d6;
-  reg         [29:0]  ratio_y_numerator_size_d7;
-  reg         [29:0]  ratio_y_numerator_size_d8;
-  reg         [29:0]  ratio_y_numerator_size_d9;
-  reg         [29:0]  ratio_y_numerator_size_d10;
-  reg         [29:0]  ratio_y_numerator_size_d11;
-  reg         [29:0]  ratio_y_numerator_size_d12;
-  reg         [29:0]  ratio_y_numerator_size_d13;
-  reg         [29:0]  ratio_y_numerator_size_d14;
-  reg         [29:0]  ratio_y_numerator_size_d15;
-  reg         [29:0]  ratio_y_numerator_size_d16;
-  reg         [29:0]  ratio_y_numerator_size_d17;
-  reg         [29:0]  ratio_y_numerator_size_d18;
-  reg         [29:0]  ratio_y_numerator_size_d19;
-  reg         [29:0]  ratio_y_numerator_size_d20;
+  wire        [29:0]  ratio_y_numerator_size;
   reg                 ratio_y_divisor_is_zero;
-  reg                 ratio_y_divisor_is_zero_d1;
-  reg                 ratio_y_divisor_is_zero_d2;
-  reg                 ratio_y_divisor_is_zero_d3;
-  reg                 ratio_y_divisor_is_zero_d4;
-  reg                 ratio_y_divisor_is_zero_d5;
-  reg                 ratio_y_divisor_is_zero_d6;
-  reg                 ratio_y_divisor_is_zero_d7;
-  reg                 ratio_y_divisor_is_zero_d8;
-  reg                 ratio_y_divisor_is_zero_d9;
-  reg                 ratio_y_divisor_is_zero_d10;
-  reg                 ratio_y_divisor_is_zero_d11;
-  reg                 ratio_y_divisor_is_zero_d12;
-  reg                 ratio_y_divisor_is_zero_d13;
-  reg                 ratio_y_divisor_is_zero_d14;
-  reg                 ratio_y_divisor_is_zero_d15;
-  reg                 ratio_y_divisor_is_zero_d16;
-  reg                 ratio_y_divisor_is_zero_d17;
-  reg                 ratio_y_divisor_is_zero_d18;
-  reg                 ratio_y_divisor_is_zero_d19;
-  reg                 ratio_y_divisor_is_zero_d20;
-  reg                 ratio_y_divisor_is_zero_d21;
   reg                 ratio_y_negative;
-  reg                 ratio_y_negative_d1;
-  reg                 ratio_y_negative_d2;
-  reg                 ratio_y_negative_d3;
-  reg                 ratio_y_negative_d4;
-  reg                 ratio_y_negative_d5;
-  reg                 ratio_y_negative_d6;
-  reg                 ratio_y_negative_d7;
-  reg                 ratio_y_negative_d8;
-  reg                 ratio_y_negative_d9;
-  reg                 ratio_y_negative_d10;
-  reg                 ratio_y_negative_d11;
-  reg                 ratio_y_negative_d12;
-  reg                 ratio_y_negative_d13;
-  reg                 ratio_y_negative_d14;
-  reg                 ratio_y_negative_d15;
-  reg                 ratio_y_negative_d16;
-  reg                 ratio_y_negative_d17;
-  reg                 ratio_y_negative_d18;
-  reg                 ratio_y_negative_d19;
-  reg                 ratio_y_negative_d20;
-  reg                 ratio_y_negative_d21;
-  reg                 ratio_y_negative_d22;
+  assign ratio_y_numerator_size = (ratio_y_difference[29:0] ^ {30{ratio_y_difference[30]}}) +
+      {29'd0, ratio_y_difference[30]};
   always @(posedge clk) begin
-    ratio_y_numerator_size <= ratio_y_difference[30] ? (-ratio_y_difference[29:0]) :
-        ratio_y_difference[29:0];
-    ratio_y_numerator_size_d1 <= ratio_y_numerator_size;
-    ratio_y_numerator_size_d2 <= ratio_y_numerator_size_d1;
-    ratio_y_numerator_size_d3 <= ratio_y_numerator_size_d2;
-    ratio_y_numerator_size_d4 <= ratio_y_numerator_size_d3;
-    ratio_y_numerator_size_d5 <= ratio_y_numerator_size_d4;
-    ratio_y_numerator_size_d6 <= ratio_y_numerator_size_d5;
-    ratio_y_numerator_size_d7 <= ratio_y_numerator_size_d6;
-    ratio_y_numerator_size_d8 <= ratio_y_numerator_size_d7;
-    ratio_y_numerator_size_d9 <= ratio_y_numerator_size_d8;
-    ratio_y_numerator_size_d10 <= ratio_y_numerator_size_d9;
-    ratio_y_numerator_size_d11 <= ratio_y_numerator_size_d10;
-    ratio_y_numerator_size_d12 <= ratio_y_numerator_size_d11;
-    ratio_y_numerator_size_d13 <= ratio_y_numerator_size_d12;
-    ratio_y_numerator_size_d14 <= ratio_y_numerator_size_d13;
-    ratio_y_numerator_size_d15 <= ratio_y_numerator_size_d14;
-    ratio_y_numerator_size_d16 <= ratio_y_numerator_size_d15;
-    ratio_y_numerator_size_d17 <= ratio_y_numerator_size_d16;
-    ratio_y_numerator_size_d18 <= ratio_y_numerator_size_d17;
-    ratio_y_numerator_size_d19 <= ratio_y_numerator_size_d18;
-    ratio_y_numerator_size_d20 <= ratio_y_numerator_size_d19;
-    ratio_y_divisor_is_zero <= ratio_sum == 31'd0;
-    ratio_y_divisor_is_zero_d1 <= ratio_y_divisor_is_zero;
-    ratio_y_divisor_is_zero_d2 <= ratio_y_divisor_is_zero_d1;
-    ratio_y_divisor_is_zero_d3 <= ratio_y_divisor_is_zero_d2;
-    ratio_y_divisor_is_zero_d4 <= ratio_y_divisor_is_zero_d3;
-    ratio_y_divisor_is_zero_d5 <= ratio_y_divisor_is_zero_d4;
-    ratio_y_divisor_is_zero_d6 <= ratio_y_divisor_is_zero_d5;
-    ratio_y_divisor_is_zero_d7 <= ratio_y_divisor_is_zero_d6;
-    ratio_y_divisor_is_zero_d8 <= ratio_y_divisor_is_zero_d7;
-    ratio_y_divisor_is_zero_d9 <= ratio_y_divisor_is_zero_d8;
-    ratio_y_divisor_is_zero_d10 <= ratio_y_divisor_is_zero_d9;
-    ratio_y_divisor_is_zero_d11 <= ratio_y_divisor_is_zero_d10;
-    ratio_y_divisor_is_zero_d12 <= ratio_y_divisor_is_zero_d11;
-    ratio_y_divisor_is_zero_d13 <= ratio_y_divisor_is_zero_d12;
-    ratio_y_divisor_is_zero_d14 <= ratio_y_divisor_is_zero_d13;
-    ratio_y_divisor_is_zero_d15 <= ratio_y_divisor_is_zero_d14;
-    ratio_y_divisor_is_zero_d16 <= ratio_y_divisor_is_zero_d15;
-    ratio_y_divisor_is_zero_d17 <= ratio_y_divisor_is_zero_d16;
-    ratio_y_divisor_is_zero_d18 <= ratio_y_divisor_is_zero_d17;
-    ratio_y_divisor_is_zero_d19 <= ratio_y_divisor_is_zero_d18;
-    ratio_y_divisor_is_zero_d20 <= ratio_y_divisor_is_zero_d19;
-    ratio_y_divisor_is_zero_d21 <= ratio_y_divisor_is_zero_d20;
-    ratio_y_negative <= ratio_y_difference[30];
-    ratio_y_negative_d1 <= ratio_y_negative;
-    ratio_y_negative_d2 <= ratio_y_negative_d1;
-    ratio_y_negative_d3 <= ratio_y_negative_d2;
-    ratio_y_negative_d4 <= ratio_y_negative_d3;
-    ratio_y_negative_d5 <= ratio_y_negative_d4;
-    ratio_y_negative_d6 <= ratio_y_negative_d5;
-    ratio_y_negative_d7 <= ratio_y_negative_d6;
-    ratio_y_negative_d8 <= ratio_y_negative_d7;
-    ratio_y_negative_d9 <= ratio_y_negative_d8;
-    ratio_y_negative_d10 <= ratio_y_negative_d9;
-    ratio_y_negative_d11 <= ratio_y_negative_d10;
-    ratio_y_negative_d12 <= ratio_y_negative_d11;
-    ratio_y_negative_d13 <= ratio_y_negative_d12;
-    ratio_y_negative_d14 <= ratio_y_negative_d13;
-    ratio_y_negative_d15 <= ratio_y_negative_d14;
-    ratio_y_negative_d16 <= ratio_y_negative_d15;
-    ratio_y_negative_d17 <= ratio_y_negative_d16;
-    ratio_y_negative_d18 <= ratio_y_negative_d17;
-    ratio_y_negative_d19 <= ratio_y_negative_d18;
-    ratio_y_negative_d20 <= ratio_y_negative_d19;
-    ratio_y_negative_d21 <= ratio_y_negative_d20;
-    ratio_y_negative_d22 <= ratio_y_negative_d21;
+    if (in_valid_d1) begin
+      ratio_y_divisor_is_zero <= ratio_sum == 31'd0;
+      ratio_y_negative <= ratio_y_difference[30];
+    end
   end
-  initial begin ratio_y_numerator_size = 0; ratio_y_numerator_size_d1 = 0;
-      ratio_y_numerator_size_d2 = 0; ratio_y_numerator_size_d3 = 0; ratio_y_numerator_size_d4 = 0;
-      ratio_y_numerator_size_d5 = 0; ratio_y_numerator_size_d6 = 0; ratio_y_numerator_size_d7 = 0;
-      ratio_y_numerator_size_d8 = 0; ratio_y_numerator_size_d9 = 0; ratio_y_numerator_size_d10 = 0;
-      ratio_y_numerator_size_d11 = 0; ratio_y_numerator_size_d12 = 0;
-      ratio_y_numerator_size_d13 = 0; ratio_y_numerator_size_d14 = 0;
-      ratio_y_numerator_size_d15 = 0; ratio_y_numerator_size_d16 = 0;
-      ratio_y_numerator_size_d17 = 0; ratio_y_numerator_size_d18 = 0;
-      ratio_y_numerator_size_d19 = 0; ratio_y_numerator_size_d20 = 0; ratio_y_divisor_is_zero = 0;
-      ratio_y_divisor_is_zero_d1 = 0; ratio_y_divisor_is_zero_d2 = 0;
-      ratio_y_divisor_is_zero_d3 = 0; ratio_y_divisor_is_zero_d4 = 0;
-      ratio_y_divisor_is_zero_d5 = 0; ratio_y_divisor_is_zero_d6 = 0;
-      ratio_y_divisor_is_zero_d7 = 0; ratio_y_divisor_is_zero_d8 = 0;
-      ratio_y_divisor_is_zero_d9 = 0; ratio_y_divisor_is_zero_d10 = 0;
-      ratio_y_divisor_is_zero_d11 = 0; ratio_y_divisor_is_zero_d12 = 0;
-      ratio_y_divisor_is_zero_d13 = 0; ratio_y_divisor_is_zero_d14 = 0;
-      ratio_y_divisor_is_zero_d15 = 0; ratio_y_divisor_is_zero_d16 = 0;
-      ratio_y_divisor_is_zero_d17 = 0; ratio_y_divisor_is_zero_d18 = 0;
-      ratio_y_divisor_is_zero_d19 = 0; ratio_y_divisor_is_zero_d20 = 0;
-      ratio_y_divisor_is_zero_d21 = 0; ratio_y_negative = 0; ratio_y_negative_d1 = 0;
-      ratio_y_negative_d2 = 0; ratio_y_negative_d3 = 0; ratio_y_negative_d4 = 0;
-      ratio_y_negative_d5 = 0; ratio_y_negative_d6 = 0; ratio_y_negative_d7 = 0;
-      ratio_y_negative_d8 = 0; ratio_y_negative_d9 = 0; ratio_y_negative_d10 = 0;
-      ratio_y_negative_d11 = 0; ratio_y_negative_d12 = 0; ratio_y_negative_d13 = 0;
-      ratio_y_negative_d14 = 0; ratio_y_negative_d15 = 0; ratio_y_negative_d16 = 0;
-      ratio_y_negative_d17 = 0; ratio_y_negative_d18 = 0; ratio_y_negative_d19 = 0;
-      ratio_y_negative_d20 = 0; ratio_y_negative_d21 = 0; ratio_y_negative_d22 = 0; end
+  initial begin ratio_y_divisor_is_zero = 0; ratio_y_negative = 0; end
 
-  // ratio_y: bit 20 of the quotient
-  wire signed [31:0]  ratio_y_trial20;
-  reg         [30:0]  ratio_y_rest20;
-  reg                 ratio_y_quotient20;
-  assign ratio_y_trial20 = {2'd0, ratio_y_numerator_size} - {1'b0, ratio_sum_d1};
+  // ratio_y: 22 steps of 1 clock, one after the other
+  reg         [31:0]  ratio_y_partial;
+  reg         [21:0]  ratio_y_quotient;
+  wire signed [32:0]  ratio_y_trial;
+  wire        [30:0]  ratio_y_rest;
+  wire                ratio_y_digit;
+  assign ratio_y_trial = {1'b0, ratio_y_partial} - {2'd0, ratio_sum};
+  assign ratio_y_rest = ratio_y_trial[32] ? ratio_y_partial[30:0] : ratio_y_trial[30:0];
+  assign ratio_y_digit = ~ratio_y_trial[32];
   always @(posedge clk) begin
-    ratio_y_rest20 <= ratio_y_trial20[31] ? {1'b0, ratio_y_numerator_size} : ratio_y_trial20[30:0];
-    ratio_y_quotient20 <= {~ratio_y_trial20[31]};
+    if (ratio_x_stepping) begin
+      ratio_y_partial <= {ratio_y_rest, 1'b0};
+      ratio_y_quotient <= {ratio_y_quotient[20:0], ratio_y_digit};
+    end
+    if (in_valid_d1) begin
+      ratio_y_partial <= {2'd0, ratio_y_numerator_size};
+      ratio_y_quotient <= 22'd0;
+    end
   end
-  initial begin ratio_y_rest20 = 0; ratio_y_quotient20 = 0; end
+  initial begin ratio_y_partial = 0; ratio_y_quotient = 0; end
 
-  // ratio_y: bit 19 of the quotient
-  wire signed [32:0]  ratio_y_trial19;
-  reg         [30:0]  ratio_y_rest19;
-  reg         [1:0]   ratio_y_quotient19;
-  assign ratio_y_trial19 = {1'b0, ratio_y_rest20, 1'b0} - {2'd0, ratio_sum_d2};
-  always @(posedge clk) begin
-    ratio_y_rest19 <= ratio_y_trial19[32] ? {ratio_y_rest20[29:0], 1'b0} : ratio_y_trial19[30:0];
-    ratio_y_quotient19 <= {ratio_y_quotient20, ~ratio_y_trial19[32]};
-  end
-  initial begin ratio_y_rest19 = 0; ratio_y_quotient19 = 0; end
-
-  // ratio_y: bit 18 of the quotient
-  wire signed [32:0]  ratio_y_trial18;
-  reg         [30:0]  ratio_y_rest18;
-  reg         [2:0]   ratio_y_quotient18;
-  assign ratio_y_trial18 = {1'b0, ratio_y_rest19, 1'b0} - {2'd0, ratio_sum_d3};
-  always @(posedge clk) begin
-    ratio_y_rest18 <= ratio_y_trial18[32] ? {ratio_y_rest19[29:0], 1'b0} : ratio_y_trial18[30:0];
-    ratio_y_quotient18 <= {ratio_y_quotient19, ~ratio_y_trial18[32]};
-  end
-  initial begin ratio_y_rest18 = 0; ratio_y_quotient18 = 0; end
-
-  // ratio_y: bit 17 of the quotient
-  wire signed [32:0]  ratio_y_trial17;
-  reg         [30:0]  ratio_y_rest17;
-  reg         [3:0]   ratio_y_quotient17;
-  assign ratio_y_trial17 = {1'b0, ratio_y_rest18, 1'b0} - {2'd0, ratio_sum_d4};
-  always @(posedge clk) begin
-    ratio_y_rest17 <= ratio_y_trial17[32] ? {ratio_y_rest18[29:0], 1'b0} : ratio_y_trial17[30:0];
-    ratio_y_quotient17 <= {ratio_y_quotient18, ~ratio_y_trial17[32]};
-  end
-  initial begin ratio_y_rest17 = 0; ratio_y_quotient17 = 0; end
-
-  // ratio_y: bit 16 of the quotient
-  wire signed [32:0]  ratio_y_trial16;
-  reg         [30:0]  ratio_y_rest16;
-  reg         [4:0]   ratio_y_quotient16;
-  assign ratio_y_trial16 = {1'b0, ratio_y_rest17, 1'b0} - {2'd0, ratio_sum_d5};
-  always @(posedge clk) begin
-    ratio_y_rest16 <= ratio_y_trial16[32] ? {ratio_y_rest17[29:0], 1'b0} : ratio_y_trial16[30:0];
-    ratio_y_quotient16 <= {ratio_y_quotient17, ~ratio_y_trial16[32]};
-  end
-  initial begin ratio_y_rest16 = 0; ratio_y_quotient16 = 0; end
-
-  // ratio_y: bit 15 of the quotient
-  wire signed [32:0]  ratio_y_trial15;
-  reg         [30:0]  ratio_y_rest15;
-  reg         [5:0]   ratio_y_quotient15;
-  assign ratio_y_trial15 = {1'b0, ratio_y_rest16, 1'b0} - {2'd0, ratio_sum_d6};
-  always @(posedge clk) begin
-    ratio_y_rest15 <= ratio_y_trial15[32] ? {ratio_y_rest16[29:0], 1'b0} : ratio_y_trial15[30:0];
-    ratio_y_quotient15 <= {ratio_y_quotient16, ~ratio_y_trial15[32]};
-  end
-  initial begin ratio_y_rest15 = 0; ratio_y_quotient15 = 0; end
-
-  // ratio_y: bit 14 of the quotient
-  wire signed [32:0]  ratio_y_trial14;
-  reg         [30:0]  ratio_y_rest14;
-  reg         [6:0]   ratio_y_quotient14;
-  assign ratio_y_trial14 = {1'b0, ratio_y_rest15, 1'b0} - {2'd0, ratio_sum_d7};
-  always @(posedge clk) begin
-    ratio_y_rest14 <= ratio_y_trial14[32] ? {ratio_y_rest15[29:0], 1'b0} : ratio_y_trial14[30:0];
-    ratio_y_quotient14 <= {ratio_y_quotient15, ~ratio_y_trial14[32]};
-  end
-  initial begin ratio_y_rest14 = 0; ratio_y_quotient14 = 0; end
-
-  // ratio_y: bit 13 of the quotient
-  wire signed [32:0]  ratio_y_trial13;
-  reg         [30:0]  ratio_y_rest13;
-  reg         [7:0]   ratio_y_quotient13;
-  assign ratio_y_trial13 = {1'b0, ratio_y_rest14, 1'b0} - {2'd0, ratio_sum_d8};
-  always @(posedge clk) begin
-    ratio_y_rest13 <= ratio_y_trial13[32] ? {ratio_y_rest14[29:0], 1'b0} : ratio_y_trial13[30:0];
-    ratio_y_quotient13 <= {ratio_y_quotient14, ~ratio_y_trial13[32]};
-  end
-  initial begin ratio_y_rest13 = 0; ratio_y_quotient13 = 0; end
-
-  // ratio_y: bit 12 of the quotient
-  wire signed [32:0]  ratio_y_trial12;
-  reg         [30:0]  ratio_y_rest12;
-  reg         [8:0]   ratio_y_quotient12;
-  assign ratio_y_trial12 = {1'b0, ratio_y_rest13, 1'b0} - {2'd0, ratio_sum_d9};
-  always @(posedge clk) begin
-    ratio_y_rest12 <= ratio_y_trial12[32] ? {ratio_y_rest13[29:0], 1'b0} : ratio_y_trial12[30:0];
-    ratio_y_quotient12 <= {ratio_y_quotient13, ~ratio_y_trial12[32]};
-  end
-  initial begin ratio_y_rest12 = 0; ratio_y_quotient12 = 0; end
-
-  // ratio_y: bit 11 of the quotient
-  wire signed [32:0]  ratio_y_trial11;
-  reg         [30:0]  ratio_y_rest11;
-  reg         [9:0]   ratio_y_quotient11;
-  assign ratio_y_trial11 = {1'b0, ratio_y_rest12, 1'b0} - {2'd0, ratio_sum_d10};
-  always @(posedge clk) begin
-    ratio_y_rest11 <= ratio_y_trial11[32] ? {ratio_y_rest12[29:0], 1'b0} : ratio_y_trial11[30:0];
-    ratio_y_quotient11 <= {ratio_y_quotient12, ~ratio_y_trial11[32]};
-  end
-  initial begin ratio_y_rest11 = 0; ratio_y_quotient11 = 0; end
-
-  // ratio_y: bit 10 of the quotient
-  wire signed [32:0]  ratio_y_trial10;
-  reg         [30:0]  ratio_y_rest10;
-  reg         [10:0]  ratio_y_quotient10;
-  assign ratio_y_trial10 = {1'b0, ratio_y_rest11, 1'b0} - {2'd0, ratio_sum_d11};
-  always @(posedge clk) begin
-    ratio_y_rest10 <= ratio_y_trial10[32] ? {ratio_y_rest11[29:0], 1'b0} : ratio_y_trial10[30:0];
-    ratio_y_quotient10 <= {ratio_y_quotient11, ~ratio_y_trial10[32]};
-  end
-  initial begin ratio_y_rest10 = 0; ratio_y_quotient10 = 0; end
-
-  // ratio_y: bit 9 of the quotient
-  wire signed [32:0]  ratio_y_trial9;
-  reg         [30:0]  ratio_y_rest9;
-  reg         [11:0]  ratio_y_quotient9;
-  assign ratio_y_trial9 = {1'b0, ratio_y_rest10, 1'b0} - {2'd0, ratio_sum_d12};
-  always @(posedge clk) begin
-    ratio_y_rest9 <= ratio_y_trial9[32] ? {ratio_y_rest10[29:0], 1'b0} : ratio_y_trial9[30:0];
-    ratio_y_quotient9 <= {ratio_y_quotient10, ~ratio_y_trial9[32]};
-  end
-  initial begin ratio_y_rest9 = 0; ratio_y_quotient9 = 0; end
-
-  // ratio_y: bit 8 of the quotient
-  wire signed [32:0]  ratio_y_trial8;
-  reg         [30:0]  ratio_y_rest8;
-  reg         [12:0]  ratio_y_quotient8;
-  assign ratio_y_trial8 = {1'b0, ratio_y_rest9, 1'b0} - {2'd0, ratio_sum_d13};
-  always @(posedge clk) begin
-    ratio_y_rest8 <= ratio_y_trial8[32] ? {ratio_y_rest9[29:0], 1'b0} : ratio_y_trial8[30:0];
-    ratio_y_quotient8 <= {ratio_y_quotient9, ~ratio_y_trial8[32]};
-  end
-  initial begin ratio_y_rest8 = 0; ratio_y_quotient8 = 0; end
-
-  // ratio_y: bit 7 of the quotient
-  wire signed [32:0]  ratio_y_trial7;
-  reg         [30:0]  ratio_y_rest7;
-  reg         [13:0]  ratio_y_quotient7;
-  assign ratio_y_trial7 = {1'b0, ratio_y_rest8, 1'b0} - {2'd0, ratio_sum_d14};
-  always @(posedge clk) begin
-    ratio_y_rest7 <= ratio_y_trial7[32] ? {ratio_y_rest8[29:0], 1'b0} : ratio_y_trial7[30:0];
-    ratio_y_quotient7 <= {ratio_y_quotient8, ~ratio_y_trial7[32]};
-  end
-  initial begin ratio_y_rest7 = 0; ratio_y_quotient7 = 0; end
-
-  // ratio_y: bit 6 of the quotient
-  wire signed [32:0]  ratio_y_trial6;
-  reg         [30:0]  ratio_y_rest6;
-  reg         [14:0]  ratio_y_quotient6;
-  assign ratio_y_trial6 = {1'b0, ratio_y_rest7, 1'b0} - {2'd0, ratio_sum_d15};
-  always @(posedge clk) begin
-    ratio_y_rest6 <= ratio_y_trial6[32] ? {ratio_y_rest7[29:0], 1'b0} : ratio_y_trial6[30:0];
-    ratio_y_quotient6 <= {ratio_y_quotient7, ~ratio_y_trial6[32]};
-  end
-  initial begin ratio_y_rest6 = 0; ratio_y_quotient6 = 0; end
-
-  // ratio_y: bit 5 of the quotient
-  wire signed [32:0]  ratio_y_trial5;
-  reg         [30:0]  ratio_y_rest5;
-  reg         [15:0]  ratio_y_quotient5;
-  assign ratio_y_trial5 = {1'b0, ratio_y_rest6, 1'b0} - {2'd0, ratio_sum_d16};
-  always @(posedge clk) begin
-    ratio_y_rest5 <= ratio_y_trial5[32] ? {ratio_y_rest6[29:0], 1'b0} : ratio_y_trial5[30:0];
-    ratio_y_quotient5 <= {ratio_y_quotient6, ~ratio_y_trial5[32]};
-  end
-  initial begin ratio_y_rest5 = 0; ratio_y_quotient5 = 0; end
-
-  // ratio_y: bit 4 of the quotient
-  wire signed [32:0]  ratio_y_trial4;
-  reg         [30:0]  ratio_y_rest4;
-  reg         [16:0]  ratio_y_quotient4;
-  assign ratio_y_trial4 = {1'b0, ratio_y_rest5, 1'b0} - {2'd0, ratio_sum_d17};
-  always @(posedge clk) begin
-    ratio_y_rest4 <= ratio_y_trial4[32] ? {ratio_y_rest5[29:0], 1'b0} : ratio_y_trial4[30:0];
-    ratio_y_quotient4 <= {ratio_y_quotient5, ~ratio_y_trial4[32]};
-  end
-  initial begin ratio_y_rest4 = 0; ratio_y_quotient4 = 0; end
-
-  // ratio_y: bit 3 of the quotient
-  wire signed [32:0]  ratio_y_trial3;
-  reg         [30:0]  ratio_y_rest3;
-  reg         [17:0]  ratio_y_quotient3;
-  assign ratio_y_trial3 = {1'b0, ratio_y_rest4, 1'b0} - {2'd0, ratio_sum_d18};
-  always @(posedge clk) begin
-    ratio_y_rest3 <= ratio_y_trial3[32] ? {ratio_y_rest4[29:0], 1'b0} : ratio_y_trial3[30:0];
-    ratio_y_quotient3 <= {ratio_y_quotient4, ~ratio_y_trial3[32]};
-  end
-  initial begin ratio_y_rest3 = 0; ratio_y_quotient3 = 0; end
-
-  // ratio_y: bit 2 of the quotient
-  wire signed [32:0]  ratio_y_trial2;
-  reg         [30:0]  ratio_y_rest2;
-  reg         [18:0]  ratio_y_quotient2;
-  assign ratio_y_trial2 = {1'b0, ratio_y_rest3, 1'b0} - {2'd0, ratio_sum_d19};
-  always @(posedge clk) begin
-    ratio_y_rest2 <= ratio_y_trial2[32] ? {ratio_y_rest3[29:0], 1'b0} : ratio_y_trial2[30:0];
-    ratio_y_quotient2 <= {ratio_y_quotient3, ~ratio_y_trial2[32]};
-  end
-  initial begin ratio_y_rest2 = 0; ratio_y_quotient2 = 0; end
-
-  // ratio_y: bit 1 of the quotient
-  wire signed [32:0]  ratio_y_trial1;
-  reg         [30:0]  ratio_y_rest1;
-  reg         [19:0]  ratio_y_quotient1;
-  assign ratio_y_trial1 = {1'b0, ratio_y_rest2, 1'b0} - {2'd0, ratio_sum_d20};
-  always @(posedge clk) begin
-    ratio_y_rest1 <= ratio_y_trial1[32] ? {ratio_y_rest2[29:0], 1'b0} : ratio_y_trial1[30:0];
-    ratio_y_quotient1 <= {ratio_y_quotient2, ~ratio_y_trial1[32]};
-  end
-  initial begin ratio_y_rest1 = 0; ratio_y_quotient1 = 0; end
-
-  // ratio_y: bit 0 of the quotient
-  wire signed [32:0]  ratio_y_trial0;
-  reg         [30:0]  ratio_y_rest0;
-  reg         [20:0]  ratio_y_quotient0;
+  // ratio_y: 0 if the divisor is 0, the rounding, and the sign again
   wire                ratio_y_inexact;
-  assign ratio_y_trial0 = {1'b0, ratio_y_rest1, 1'b0} - {2'd0, ratio_sum_d21};
-  assign ratio_y_inexact = |ratio_y_rest0;
+  wire        [22:0]  ratio_y_size;
+  reg         [22:0]  ratio_y_size_d1;
+  reg                 ratio_y_carry;
+  reg  signed [21:0]  ratio_y_signed;
+  assign ratio_y_inexact = |ratio_y_partial;
+  assign ratio_y_size = ratio_y_divisor_is_zero ? 23'd0 : {ratio_y_quotient, ratio_y_inexact};
   always @(posedge clk) begin
-    ratio_y_rest0 <= ratio_y_trial0[32] ? {ratio_y_rest1[29:0], 1'b0} : ratio_y_trial0[30:0];
-    ratio_y_quotient0 <= {ratio_y_quotient1, ~ratio_y_trial0[32]};
+    ratio_y_size_d1 <= ratio_y_size;
+    ratio_y_carry <= (ratio_y_negative & ~ratio_y_size[1]) & ~ratio_y_size[0];
+    ratio_y_signed <= ({1'b0, ratio_y_size_d1[22:2]} ^ {22{ratio_y_negative}}) +
+        {21'd0, ratio_y_carry};
   end
-  initial begin ratio_y_rest0 = 0; ratio_y_quotient0 = 0; end
-
-  // ratio_y: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [21:0]  ratio_y_size;
-  wire signed [22:0]  ratio_y_quarters;
-  reg  signed [22:0]  ratio_y_quarters_d1;
-  reg                 ratio_y_y_round_up;
-  wire signed [20:0]  ratio_y_y_rounded;
-  assign ratio_y_quarters = ratio_y_negative_d22 ? (-{1'b0, ratio_y_size}) : {1'b0, ratio_y_size};
-  assign ratio_y_y_rounded = ratio_y_quarters_d1[22:2] + {20'd0, ratio_y_y_round_up};
-  always @(posedge clk) begin
-    ratio_y_size <= ratio_y_divisor_is_zero_d21 ? 22'd0 : {ratio_y_quotient0, ratio_y_inexact};
-    ratio_y_quarters_d1 <= ratio_y_quarters;
-    ratio_y_y_round_up <= ratio_y_quarters[1] & (ratio_y_quarters[2] | ratio_y_quarters[0]);
-  end
-  initial begin ratio_y_size = 0; ratio_y_quarters_d1 = 0; ratio_y_y_round_up = 0; end
+  initial begin ratio_y_size_d1 = 0; ratio_y_carry = 0; ratio_y_signed = 0; end
 
   // x: gain * x + offset
-  reg  signed [20:0]  x_y;
+  wire signed [21:0]  x_y;
+  reg  signed [21:0]  x_y_d1;
+  assign x_y = ratio_x_signed + (-22'd16384);
   always @(posedge clk) begin
-    x_y <= ratio_x_y_rounded + (-21'd8192);
+    x_y_d1 <= x_y;
   end
-  initial begin x_y = 0; end
+  initial begin x_y_d1 = 0; end
 
   // y: gain * x + offset
-  reg  signed [22:0]  y_x_times_7;
+  wire signed [23:0]  y_x_times_7;
+  reg  signed [23:0]  y_x_times_7_d1;
+  assign y_x_times_7 = {ratio_y_signed[20:0], 3'd0} - {{2{ratio_y_signed[21]}}, ratio_y_signed};
   always @(posedge clk) begin
-    y_x_times_7 <= {ratio_y_y_rounded[19:0], 3'd0} -
-        {{2{ratio_y_y_rounded[20]}}, ratio_y_y_rounded};
+    y_x_times_7_d1 <= y_x_times_7;
   end
-  initial begin y_x_times_7 = 0; end
+  initial begin y_x_times_7_d1 = 0; end
 
   // x_output: round
-  wire                x_output_y_round_up;
+  reg                 x_output_y_round_up;
   reg  signed [15:0]  x_output_y_rounded;
-  assign x_output_y_round_up = x_y[4] & (x_y[5] | (|x_y[3:0]));
   always @(posedge clk) begin
-    x_output_y_rounded <= x_y[20:5] + {15'd0, x_output_y_round_up};
+    x_output_y_round_up <= x_y[5] & (x_y[6] | (|x_y[4:0]));
+    if (in_valid_d5) begin
+      x_output_y_rounded <= x_y_d1[21:6] + {15'd0, x_output_y_round_up};
+    end
   end
-  initial begin x_output_y_rounded = 0; end
+  initial begin x_output_y_round_up = 0; x_output_y_rounded = 0; end
 
   // y_output: round
-  wire                y_output_y_round_up;
+  reg                 y_output_y_round_up;
   reg  signed [14:0]  y_output_y_rounded;
-  assign y_output_y_round_up = y_x_times_7[7] & (y_x_times_7[8] | (|y_x_times_7[6:0]));
   always @(posedge clk) begin
-    y_output_y_rounded <= y_x_times_7[22:8] + {14'd0, y_output_y_round_up};
+    y_output_y_round_up <= y_x_times_7[8] & (y_x_times_7[9] | (|y_x_times_7[7:0]));
+    if (in_valid_d5) begin
+      y_output_y_rounded <= y_x_times_7_d1[23:9] + {14'd0, y_output_y_round_up};
+    end
   end
-  initial begin y_output_y_rounded = 0; end
+  initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d27;
+  assign out_valid = in_valid_d6;
   assign out_x = x_output_y_rounded;
   assign out_y = y_output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_x_trial19[31], ratio_x_trial18[31], ratio_x_trial17[31],
-      ratio_x_trial16[31], ratio_x_trial15[31], ratio_x_trial14[31], ratio_x_trial13[31],
-      ratio_x_trial12[31], ratio_x_trial11[31], ratio_x_trial10[31], ratio_x_trial9[31],
-      ratio_x_trial8[31], ratio_x_trial7[31], ratio_x_trial6[31], ratio_x_trial5[31],
-      ratio_x_trial4[31], ratio_x_trial3[31], ratio_x_trial2[31], ratio_x_trial1[31],
-      ratio_x_trial0[31], ratio_y_trial19[31], ratio_y_trial18[31], ratio_y_trial17[31],
-      ratio_y_trial16[31], ratio_y_trial15[31], ratio_y_trial14[31], ratio_y_trial13[31],
-      ratio_y_trial12[31], ratio_y_trial11[31], ratio_y_trial10[31], ratio_y_trial9[31],
-      ratio_y_trial8[31], ratio_y_trial7[31], ratio_y_trial6[31], ratio_y_trial5[31],
-      ratio_y_trial4[31], ratio_y_trial3[31], ratio_y_trial2[31], ratio_y_trial1[31],
-      ratio_y_trial0[31], ratio_x_numerator_size_d20, ratio_x_quarters_d1[1:0],
-      ratio_y_numerator_size_d20, ratio_y_quarters_d1[1:0]};
+  wire unused =
+      &{1'b0, ratio_x_trial[31], ratio_y_trial[31], ratio_x_size_d1[1:0], ratio_y_size_d1[1:0], x_y_d1[5:0], y_x_times_7_d1[8:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

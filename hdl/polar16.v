@@ -238,170 +238,184 @@ module polar16__polar (
   // cordic: fold the vector into the first quadrant
   reg         [15:0]  cordic_q_size;
   reg         [15:0]  cordic_i_size;
+  reg                 cordic_mirrored0;
+  reg                 cordic_mirrored0_d1;
+  reg                 cordic_mirrored0_d2;
+  reg                 cordic_mirrored0_d3;
+  reg                 cordic_mirrored0_d4;
+  reg                 cordic_mirrored0_d5;
   always @(posedge clk) begin
-    cordic_q_size <= in_q[15] ? (-in_q) : in_q;
-    cordic_i_size <= in_i[15] ? (-in_i) : in_i;
+    cordic_q_size <= (in_q ^ {16{in_q[15]}}) + {15'd0, in_q[15]};
+    cordic_i_size <= (in_i ^ {16{in_i[15]}}) + {15'd0, in_i[15]};
+    cordic_mirrored0 <= in_i[15] ^ in_q[15];
+    cordic_mirrored0_d1 <= cordic_mirrored0;
+    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
+    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
+    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
+    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
   end
-  initial begin cordic_q_size = 0; cordic_i_size = 0; end
+  initial begin cordic_q_size = 0; cordic_i_size = 0; cordic_mirrored0 = 0; cordic_mirrored0_d1 = 0;
+      cordic_mirrored0_d2 = 0; cordic_mirrored0_d3 = 0; cordic_mirrored0_d4 = 0;
+      cordic_mirrored0_d5 = 0; end
 
   // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
-  reg  signed [23:0]  cordic_turned0;
+  reg  signed [24:0]  cordic_turned0;
   reg         [22:0]  cordic_y0;
   reg         [23:0]  cordic_x0;
   reg         [23:0]  cordic_x0_d1;
   always @(posedge clk) begin
-    cordic_turned0 <= {1'b0, cordic_q_size, 7'd0} + ~{1'b0, cordic_i_size, 7'd0};
-    cordic_y0 <= cordic_turned0[22:0] ^ {23{cordic_turned0[23]}};
+    cordic_turned0 <= {1'b0, cordic_q_size, 8'd0} - {1'b0, cordic_i_size, 8'd1};
+    cordic_y0 <= cordic_turned0[23:1] ^ {23{cordic_turned0[24]}};
     cordic_x0 <= {1'b0, cordic_i_size, 7'd0} + {1'b0, cordic_q_size, 7'd0};
     cordic_x0_d1 <= cordic_x0;
   end
   initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0; end
 
   // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
-  reg  signed [23:0]  cordic_turned1;
+  reg  signed [24:0]  cordic_turned1;
   reg         [22:0]  cordic_y1;
   reg         [23:0]  cordic_x1;
   reg         [23:0]  cordic_x1_d1;
   always @(posedge clk) begin
-    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[23:1]};
-    cordic_y1 <= cordic_turned1[22:0] ^ {23{cordic_turned1[23]}};
+    cordic_turned1 <= {1'b0, cordic_y0, 1'b0} - {1'b0, cordic_x0_d1[23:1], 1'b1};
+    cordic_y1 <= cordic_turned1[23:1] ^ {23{cordic_turned1[24]}};
     cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[22:1]};
     cordic_x1_d1 <= cordic_x1;
   end
   initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0; end
 
   // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
-  reg  signed [23:0]  cordic_turned2;
+  reg  signed [24:0]  cordic_turned2;
   reg         [21:0]  cordic_y2;
   reg         [23:0]  cordic_x2;
   reg         [23:0]  cordic_x2_d1;
   always @(posedge clk) begin
-    cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[23:2]};
-    cordic_y2 <= cordic_turned2[21:0] ^ {22{cordic_turned2[23]}};
+    cordic_turned2 <= {1'b0, cordic_y1, 1'b0} - {2'd0, cordic_x1_d1[23:2], 1'b1};
+    cordic_y2 <= cordic_turned2[22:1] ^ {22{cordic_turned2[24]}};
     cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[22:2]};
     cordic_x2_d1 <= cordic_x2;
   end
   initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0; end
 
   // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
-  reg  signed [22:0]  cordic_turned3;
+  reg  signed [23:0]  cordic_turned3;
   reg         [20:0]  cordic_y3;
   reg         [23:0]  cordic_x3;
   reg         [23:0]  cordic_x3_d1;
   always @(posedge clk) begin
-    cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[23:3]};
-    cordic_y3 <= cordic_turned3[20:0] ^ {21{cordic_turned3[22]}};
+    cordic_turned3 <= {1'b0, cordic_y2, 1'b0} - {2'd0, cordic_x2_d1[23:3], 1'b1};
+    cordic_y3 <= cordic_turned3[21:1] ^ {21{cordic_turned3[23]}};
     cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[21:3]};
     cordic_x3_d1 <= cordic_x3;
   end
   initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0; end
 
   // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
-  reg  signed [21:0]  cordic_turned4;
+  reg  signed [22:0]  cordic_turned4;
   reg         [19:0]  cordic_y4;
   reg         [23:0]  cordic_x4;
   reg         [23:0]  cordic_x4_d1;
   always @(posedge clk) begin
-    cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[23:4]};
-    cordic_y4 <= cordic_turned4[19:0] ^ {20{cordic_turned4[21]}};
+    cordic_turned4 <= {1'b0, cordic_y3, 1'b0} - {2'd0, cordic_x3_d1[23:4], 1'b1};
+    cordic_y4 <= cordic_turned4[20:1] ^ {20{cordic_turned4[22]}};
     cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[20:4]};
     cordic_x4_d1 <= cordic_x4;
   end
   initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0; end
 
   // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
-  reg  signed [20:0]  cordic_turned5;
+  reg  signed [21:0]  cordic_turned5;
   reg         [18:0]  cordic_y5;
   reg         [23:0]  cordic_x5;
   reg         [23:0]  cordic_x5_d1;
   always @(posedge clk) begin
-    cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[23:5]};
-    cordic_y5 <= cordic_turned5[18:0] ^ {19{cordic_turned5[20]}};
+    cordic_turned5 <= {1'b0, cordic_y4, 1'b0} - {2'd0, cordic_x4_d1[23:5], 1'b1};
+    cordic_y5 <= cordic_turned5[19:1] ^ {19{cordic_turned5[21]}};
     cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[19:5]};
     cordic_x5_d1 <= cordic_x5;
   end
   initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0; end
 
   // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
-  reg  signed [19:0]  cordic_turned6;
+  reg  signed [20:0]  cordic_turned6;
   reg         [17:0]  cordic_y6;
   reg         [23:0]  cordic_x6;
   reg         [23:0]  cordic_x6_d1;
   always @(posedge clk) begin
-    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[23:6]};
-    cordic_y6 <= cordic_turned6[17:0] ^ {18{cordic_turned6[19]}};
+    cordic_turned6 <= {1'b0, cordic_y5, 1'b0} - {2'd0, cordic_x5_d1[23:6], 1'b1};
+    cordic_y6 <= cordic_turned6[18:1] ^ {18{cordic_turned6[20]}};
     cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[18:6]};
     cordic_x6_d1 <= cordic_x6;
   end
   initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0; end
 
   // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
-  reg  signed [18:0]  cordic_turned7;
+  reg  signed [19:0]  cordic_turned7;
   reg         [16:0]  cordic_y7;
   reg         [23:0]  cordic_x7;
   reg         [23:0]  cordic_x7_d1;
   always @(posedge clk) begin
-    cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[23:7]};
-    cordic_y7 <= cordic_turned7[16:0] ^ {17{cordic_turned7[18]}};
+    cordic_turned7 <= {1'b0, cordic_y6, 1'b0} - {2'd0, cordic_x6_d1[23:7], 1'b1};
+    cordic_y7 <= cordic_turned7[17:1] ^ {17{cordic_turned7[19]}};
     cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[17:7]};
     cordic_x7_d1 <= cordic_x7;
   end
   initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0; end
 
   // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
-  reg  signed [17:0]  cordic_turned8;
+  reg  signed [18:0]  cordic_turned8;
   reg         [15:0]  cordic_y8;
   reg         [23:0]  cordic_x8;
   reg         [23:0]  cordic_x8_d1;
   always @(posedge clk) begin
-    cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[23:8]};
-    cordic_y8 <= cordic_turned8[15:0] ^ {16{cordic_turned8[17]}};
+    cordic_turned8 <= {1'b0, cordic_y7, 1'b0} - {2'd0, cordic_x7_d1[23:8], 1'b1};
+    cordic_y8 <= cordic_turned8[16:1] ^ {16{cordic_turned8[18]}};
     cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[16:8]};
     cordic_x8_d1 <= cordic_x8;
   end
   initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0; end
 
   // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
-  reg  signed [16:0]  cordic_turned9;
+  reg  signed [17:0]  cordic_turned9;
   reg         [14:0]  cordic_y9;
   reg         [23:0]  cordic_x9;
   reg         [23:0]  cordic_x9_d1;
   always @(posedge clk) begin
-    cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[23:9]};
-    cordic_y9 <= cordic_turned9[14:0] ^ {15{cordic_turned9[16]}};
+    cordic_turned9 <= {1'b0, cordic_y8, 1'b0} - {2'd0, cordic_x8_d1[23:9], 1'b1};
+    cordic_y9 <= cordic_turned9[15:1] ^ {15{cordic_turned9[17]}};
     cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[15:9]};
     cordic_x9_d1 <= cordic_x9;
   end
   initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0; end
 
   // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
-  reg  signed [15:0]  cordic_turned10;
+  reg  signed [16:0]  cordic_turned10;
   reg         [13:0]  cordic_y10;
   reg         [23:0]  cordic_x10;
   reg         [23:0]  cordic_x10_d1;
   always @(posedge clk) begin
-    cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[23:10]};
-    cordic_y10 <= cordic_turned10[13:0] ^ {14{cordic_turned10[15]}};
+    cordic_turned10 <= {1'b0, cordic_y9, 1'b0} - {2'd0, cordic_x9_d1[23:10], 1'b1};
+    cordic_y10 <= cordic_turned10[14:1] ^ {14{cordic_turned10[16]}};
     cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[14:10]};
     cordic_x10_d1 <= cordic_x10;
   end
   initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0; end
 
   // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
-  reg  signed [14:0]  cordic_turned11;
+  reg  signed [15:0]  cordic_turned11;
   reg         [12:0]  cordic_y11;
   reg         [23:0]  cordic_x11;
   reg         [23:0]  cordic_x11_d1;
   always @(posedge clk) begin
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[23:11]};
-    cordic_y11 <= cordic_turned11[12:0] ^ {13{cordic_turned11[14]}};
+    cordic_turned11 <= {1'b0, cordic_y10, 1'b0} - {2'd0, cordic_x10_d1[23:11], 1'b1};
+    cordic_y11 <= cordic_turned11[13:1] ^ {13{cordic_turned11[15]}};
     cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[13:11]};
     cordic_x11_d1 <= cordic_x11;
   end
   initial begin cordic_turned11 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0; end
 
   // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
-  reg  signed [13:0]  cordic_turned12;
+  reg  signed [14:0]  cordic_turned12;
   reg         [11:0]  cordic_y12;
   reg         [23:0]  cordic_x12;
   reg         [23:0]  cordic_x12_d1;
@@ -410,8 +424,8 @@ module polar16__polar (
   reg         [23:0]  cordic_x12_d4;
   reg         [23:0]  cordic_x12_d5;
   always @(posedge clk) begin
-    cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11_d1[23:12]};
-    cordic_y12 <= cordic_turned12[11:0] ^ {12{cordic_turned12[13]}};
+    cordic_turned12 <= {1'b0, cordic_y11, 1'b0} - {2'd0, cordic_x11_d1[23:12], 1'b1};
+    cordic_y12 <= cordic_turned12[12:1] ^ {12{cordic_turned12[14]}};
     cordic_x12 <= cordic_x11_d1 + {23'd0, cordic_y11[12]};
     cordic_x12_d1 <= cordic_x12;
     cordic_x12_d2 <= cordic_x12_d1;
@@ -423,33 +437,31 @@ module polar16__polar (
       cordic_x12_d2 = 0; cordic_x12_d3 = 0; cordic_x12_d4 = 0; cordic_x12_d5 = 0; end
 
   // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
-  reg  signed [12:0]  cordic_turned13;
+  reg  signed [13:0]  cordic_turned13;
   reg         [10:0]  cordic_y13;
   always @(posedge clk) begin
-    cordic_turned13 <= {1'b0, cordic_y12} + ~{2'd0, cordic_x12_d1[23:13]};
-    cordic_y13 <= cordic_turned13[10:0] ^ {11{cordic_turned13[12]}};
+    cordic_turned13 <= {1'b0, cordic_y12, 1'b0} - {2'd0, cordic_x12_d1[23:13], 1'b1};
+    cordic_y13 <= cordic_turned13[11:1] ^ {11{cordic_turned13[13]}};
   end
   initial begin cordic_turned13 = 0; cordic_y13 = 0; end
 
   // cordic: step 14 turns by atan(2^-14), and mirrors y if it passed zero
-  reg  signed [11:0]  cordic_turned14;
+  reg  signed [12:0]  cordic_turned14;
   reg         [9:0]   cordic_y14;
   always @(posedge clk) begin
-    cordic_turned14 <= {1'b0, cordic_y13} + ~{2'd0, cordic_x12_d3[23:14]};
-    cordic_y14 <= cordic_turned14[9:0] ^ {10{cordic_turned14[11]}};
+    cordic_turned14 <= {1'b0, cordic_y13, 1'b0} - {2'd0, cordic_x12_d3[23:14], 1'b1};
+    cordic_y14 <= cordic_turned14[10:1] ^ {10{cordic_turned14[12]}};
   end
   initial begin cordic_turned14 = 0; cordic_y14 = 0; end
 
   // cordic: step 15 turns by atan(2^-15), and mirrors y if it passed zero
-  reg  signed [10:0]  cordic_turned15;
+  reg  signed [11:0]  cordic_turned15;
   always @(posedge clk) begin
-    cordic_turned15 <= {1'b0, cordic_y14} + ~{2'd0, cordic_x12_d5[23:15]};
+    cordic_turned15 <= {1'b0, cordic_y14, 1'b0} - {2'd0, cordic_x12_d5[23:15], 1'b1};
   end
   initial begin cordic_turned15 = 0; end
 
   // cordic: the phase, from the directions of all steps; 0 for the zero vector
-  reg                 cordic_mirrored0;
-  reg                 cordic_mirrored0_d1;
   reg                 cordic_mirrored1;
   reg                 cordic_mirrored1_d1;
   reg                 cordic_mirrored2;
@@ -480,10 +492,6 @@ module polar16__polar (
   reg                 cordic_mirrored14_d1;
   reg                 cordic_mirrored15_2;
   reg                 cordic_mirrored15_d1;
-  reg                 cordic_mirrored0_d2;
-  reg                 cordic_mirrored0_d3;
-  reg                 cordic_mirrored0_d4;
-  reg                 cordic_mirrored0_d5;
   reg                 cordic_mirrored1_d2;
   reg                 cordic_mirrored1_d3;
   wire                cordic_mirrored3;
@@ -577,49 +585,43 @@ module polar16__polar (
   reg                 cordic_empty_d33;
   wire signed [20:0]  cordic_phase;
   reg  signed [20:0]  cordic_phase_d1;
-  assign cordic_mirrored3 = cordic_mirrored2_d1 ^ cordic_turned2[23];
-  assign cordic_mirrored7 = cordic_mirrored6_d1 ^ cordic_turned6[19];
-  assign cordic_mirrored11 = cordic_mirrored10_d1 ^ cordic_turned10[15];
-  assign cordic_mirrored15 = cordic_mirrored14_d1 ^ cordic_turned14[11];
-  assign cordic_mirrored16 = cordic_mirrored15_d1 ^ cordic_turned15[10];
+  assign cordic_mirrored3 = cordic_mirrored2_d1 ^ cordic_turned2[24];
+  assign cordic_mirrored7 = cordic_mirrored6_d1 ^ cordic_turned6[20];
+  assign cordic_mirrored11 = cordic_mirrored10_d1 ^ cordic_turned10[16];
+  assign cordic_mirrored15 = cordic_mirrored14_d1 ^ cordic_turned14[12];
+  assign cordic_mirrored16 = cordic_mirrored15_d1 ^ cordic_turned15[11];
   assign cordic_phase = cordic_empty_d33 ? 21'd0 : cordic_angle;
   always @(posedge clk) begin
-    cordic_mirrored0 <= in_i[15] ^ in_q[15];
-    cordic_mirrored0_d1 <= cordic_mirrored0;
-    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[23];
+    cordic_mirrored1 <= cordic_mirrored0_d1 ^ cordic_turned0[24];
     cordic_mirrored1_d1 <= cordic_mirrored1;
-    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[23];
+    cordic_mirrored2 <= cordic_mirrored1_d1 ^ cordic_turned1[24];
     cordic_mirrored2_d1 <= cordic_mirrored2;
-    cordic_mirrored3_2 <= cordic_mirrored2_d1 ^ cordic_turned2[23];
+    cordic_mirrored3_2 <= cordic_mirrored2_d1 ^ cordic_turned2[24];
     cordic_mirrored3_d1 <= cordic_mirrored3_2;
-    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[22];
+    cordic_mirrored4 <= cordic_mirrored3_d1 ^ cordic_turned3[23];
     cordic_mirrored4_d1 <= cordic_mirrored4;
-    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[21];
+    cordic_mirrored5 <= cordic_mirrored4_d1 ^ cordic_turned4[22];
     cordic_mirrored5_d1 <= cordic_mirrored5;
-    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[20];
+    cordic_mirrored6 <= cordic_mirrored5_d1 ^ cordic_turned5[21];
     cordic_mirrored6_d1 <= cordic_mirrored6;
-    cordic_mirrored7_2 <= cordic_mirrored6_d1 ^ cordic_turned6[19];
+    cordic_mirrored7_2 <= cordic_mirrored6_d1 ^ cordic_turned6[20];
     cordic_mirrored7_d1 <= cordic_mirrored7_2;
-    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[18];
+    cordic_mirrored8 <= cordic_mirrored7_d1 ^ cordic_turned7[19];
     cordic_mirrored8_d1 <= cordic_mirrored8;
-    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[17];
+    cordic_mirrored9 <= cordic_mirrored8_d1 ^ cordic_turned8[18];
     cordic_mirrored9_d1 <= cordic_mirrored9;
-    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[16];
+    cordic_mirrored10 <= cordic_mirrored9_d1 ^ cordic_turned9[17];
     cordic_mirrored10_d1 <= cordic_mirrored10;
-    cordic_mirrored11_2 <= cordic_mirrored10_d1 ^ cordic_turned10[15];
+    cordic_mirrored11_2 <= cordic_mirrored10_d1 ^ cordic_turned10[16];
     cordic_mirrored11_d1 <= cordic_mirrored11_2;
-    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[14];
+    cordic_mirrored12 <= cordic_mirrored11_d1 ^ cordic_turned11[15];
     cordic_mirrored12_d1 <= cordic_mirrored12;
-    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[13];
+    cordic_mirrored13 <= cordic_mirrored12_d1 ^ cordic_turned12[14];
     cordic_mirrored13_d1 <= cordic_mirrored13;
-    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[12];
+    cordic_mirrored14 <= cordic_mirrored13_d1 ^ cordic_turned13[13];
     cordic_mirrored14_d1 <= cordic_mirrored14;
-    cordic_mirrored15_2 <= cordic_mirrored14_d1 ^ cordic_turned14[11];
+    cordic_mirrored15_2 <= cordic_mirrored14_d1 ^ cordic_turned14[12];
     cordic_mirrored15_d1 <= cordic_mirrored15_2;
-    cordic_mirrored0_d2 <= cordic_mirrored0_d1;
-    cordic_mirrored0_d3 <= cordic_mirrored0_d2;
-    cordic_mirrored0_d4 <= cordic_mirrored0_d3;
-    cordic_mirrored0_d5 <= cordic_mirrored0_d4;
     cordic_mirrored1_d2 <= cordic_mirrored1_d1;
     cordic_mirrored1_d3 <= cordic_mirrored1_d2;
     cordic_mirrored4_d2 <= cordic_mirrored4_d1;
@@ -731,18 +733,16 @@ module polar16__polar (
     cordic_empty_d33 <= cordic_empty_d32;
     cordic_phase_d1 <= cordic_phase;
   end
-  initial begin cordic_mirrored0 = 0; cordic_mirrored0_d1 = 0; cordic_mirrored1 = 0;
-      cordic_mirrored1_d1 = 0; cordic_mirrored2 = 0; cordic_mirrored2_d1 = 0;
-      cordic_mirrored3_2 = 0; cordic_mirrored3_d1 = 0; cordic_mirrored4 = 0;
-      cordic_mirrored4_d1 = 0; cordic_mirrored5 = 0; cordic_mirrored5_d1 = 0; cordic_mirrored6 = 0;
-      cordic_mirrored6_d1 = 0; cordic_mirrored7_2 = 0; cordic_mirrored7_d1 = 0;
-      cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored9 = 0; cordic_mirrored9_d1 = 0;
-      cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0; cordic_mirrored11_2 = 0;
-      cordic_mirrored11_d1 = 0; cordic_mirrored12 = 0; cordic_mirrored12_d1 = 0;
-      cordic_mirrored13 = 0; cordic_mirrored13_d1 = 0; cordic_mirrored14 = 0;
-      cordic_mirrored14_d1 = 0; cordic_mirrored15_2 = 0; cordic_mirrored15_d1 = 0;
-      cordic_mirrored0_d2 = 0; cordic_mirrored0_d3 = 0; cordic_mirrored0_d4 = 0;
-      cordic_mirrored0_d5 = 0; cordic_mirrored1_d2 = 0; cordic_mirrored1_d3 = 0;
+  initial begin cordic_mirrored1 = 0; cordic_mirrored1_d1 = 0; cordic_mirrored2 = 0;
+      cordic_mirrored2_d1 = 0; cordic_mirrored3_2 = 0; cordic_mirrored3_d1 = 0;
+      cordic_mirrored4 = 0; cordic_mirrored4_d1 = 0; cordic_mirrored5 = 0; cordic_mirrored5_d1 = 0;
+      cordic_mirrored6 = 0; cordic_mirrored6_d1 = 0; cordic_mirrored7_2 = 0;
+      cordic_mirrored7_d1 = 0; cordic_mirrored8 = 0; cordic_mirrored8_d1 = 0; cordic_mirrored9 = 0;
+      cordic_mirrored9_d1 = 0; cordic_mirrored10 = 0; cordic_mirrored10_d1 = 0;
+      cordic_mirrored11_2 = 0; cordic_mirrored11_d1 = 0; cordic_mirrored12 = 0;
+      cordic_mirrored12_d1 = 0; cordic_mirrored13 = 0; cordic_mirrored13_d1 = 0;
+      cordic_mirrored14 = 0; cordic_mirrored14_d1 = 0; cordic_mirrored15_2 = 0;
+      cordic_mirrored15_d1 = 0; cordic_mirrored1_d2 = 0; cordic_mirrored1_d3 = 0;
       cordic_mirrored4_d2 = 0; cordic_mirrored4_d3 = 0; cordic_mirrored4_d4 = 0;
       cordic_mirrored4_d5 = 0; cordic_mirrored5_d2 = 0; cordic_mirrored5_d3 = 0;
       cordic_mirrored8_d2 = 0; cordic_mirrored8_d3 = 0; cordic_mirrored8_d4 = 0;
@@ -780,23 +780,26 @@ module polar16__polar (
   end
   initial begin length_y_round_up = 0; length_y_rounded = 0; length_y_rounded_d1 = 0; end
 
-  // gain: the multiples of x; a sign or a power of two costs no logic
+  // gain: x times 39797
   reg         [19:0]  gain_x_times_5;
   reg         [20:0]  gain_x_times_9;
-  reg         [25:0]  gain_x_times_311;
-  reg         [20:0]  gain_x_times_11;
+  reg  signed [21:0]  gain_x_times_minus_11;
+  reg  signed [26:0]  gain_x_times_minus_311;
   reg         [32:0]  gain_x_times_39797;
   reg         [32:0]  gain_x_times_39797_d1;
   always @(posedge clk) begin
     gain_x_times_5 <= {{2'd0, length_y_rounded[17:2]} + length_y_rounded, length_y_rounded[1:0]};
     gain_x_times_9 <= {{3'd0, length_y_rounded[17:3]} + length_y_rounded, length_y_rounded[2:0]};
-    gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
-    gain_x_times_11 <= {length_y_rounded_d1[16:0], 4'd0} - {1'b0, gain_x_times_5};
-    gain_x_times_39797 <= {gain_x_times_311, 7'd0} - {12'd0, gain_x_times_11};
+    gain_x_times_minus_11 <= {{2'd0, gain_x_times_5[19:4]} -
+        length_y_rounded_d1, gain_x_times_5[3:0]};
+    gain_x_times_minus_311 <= {{6'd0, gain_x_times_9[20:6]} -
+        {1'b0, gain_x_times_5}, gain_x_times_9[5:0]};
+    gain_x_times_39797 <= {{{11{gain_x_times_minus_11[21]}}, gain_x_times_minus_11[21:7]} -
+        gain_x_times_minus_311[25:0], gain_x_times_minus_11[6:0]};
     gain_x_times_39797_d1 <= gain_x_times_39797;
   end
-  initial begin gain_x_times_5 = 0; gain_x_times_9 = 0; gain_x_times_311 = 0; gain_x_times_11 = 0;
-      gain_x_times_39797 = 0; gain_x_times_39797_d1 = 0; end
+  initial begin gain_x_times_5 = 0; gain_x_times_9 = 0; gain_x_times_minus_11 = 0;
+      gain_x_times_minus_311 = 0; gain_x_times_39797 = 0; gain_x_times_39797_d1 = 0; end
 
   // output: round
   reg                 output_y_round_up;
@@ -832,12 +835,15 @@ module polar16__polar (
   assign out_phase = phase_y_wrapped;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, phase_y_rounded[16], cordic_turned2[22], cordic_turned3[21],
-      cordic_turned4[20], cordic_turned5[19], cordic_turned6[18], cordic_turned7[17],
-      cordic_turned8[16], cordic_turned9[15], cordic_turned10[14], cordic_turned11[13],
-      cordic_turned12[12], cordic_x12_d5[14:0], cordic_turned13[11], cordic_turned14[10],
-      cordic_turned15[9:0], cordic_phase_d1[4:0], in_i_d7[14:0], length_y_rounded_d1[17],
-      gain_x_times_39797_d1[16:0]};
+  wire unused = &{1'b0, phase_y_rounded[16], cordic_turned0[0], cordic_turned1[0],
+      cordic_turned2[0], cordic_turned2[23], cordic_turned3[0], cordic_turned3[22],
+      cordic_turned4[0], cordic_turned4[21], cordic_turned5[0], cordic_turned5[20],
+      cordic_turned6[0], cordic_turned6[19], cordic_turned7[0], cordic_turned7[18],
+      cordic_turned8[0], cordic_turned8[17], cordic_turned9[0], cordic_turned9[16],
+      cordic_turned10[0], cordic_turned10[15], cordic_turned11[0], cordic_turned11[14],
+      cordic_turned12[0], cordic_turned12[13], cordic_x12_d5[14:0], cordic_turned13[0],
+      cordic_turned13[12], cordic_turned14[0], cordic_turned14[11], cordic_turned15[10:0],
+      cordic_phase_d1[4:0], in_i_d7[14:0], gain_x_times_minus_311[26], gain_x_times_39797_d1[16:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

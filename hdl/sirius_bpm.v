@@ -7,30 +7,30 @@
 //   s_axis_tdata[31:16]    x, channel 1, lane 0: Q1.15 (16 bits)
 //   s_axis_tdata[47:32]    x, channel 2, lane 0: Q1.15 (16 bits)
 //   s_axis_tdata[63:48]    x, channel 3, lane 0: Q1.15 (16 bits)
-// Output turn, at 580.2199 kHz, 104 clocks late:
+// Output turn, at 580.2199 kHz, 504 clocks late:
 //   m_axis_turn_tdata[15:0] x, channel 0, lane 0: Q5.11 (16 bits)
 //   m_axis_turn_tdata[31:16] y, channel 0, lane 0: Q5.11 (16 bits)
 //   m_axis_turn_tdata[47:32] sum, channel 0, lane 0: UQ4.12 (16 bits)
-// Output fast, at 48.35166 kHz, 131 clocks late:
+// Output fast, at 48.35166 kHz, 821 clocks late:
 //   m_axis_fast_tdata[17:0] x, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_fast_tdata[41:24] y, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_fast_tdata[65:48] sum, channel 0, lane 0: UQ4.14 (18 bits)
-// Output slow, at 10.51123 Hz, 150 clocks late:
+// Output slow, at 10.51123 Hz, 952 clocks late:
 //   m_axis_slow_tdata[17:0] x, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_slow_tdata[41:24] y, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_slow_tdata[65:48] sum, channel 0, lane 0: UQ4.14 (18 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 150 clocks.
-// Error bound of turn.x, against real arithmetic: 0.949 LSB.
-// Error bound of turn.y, against real arithmetic: 0.949 LSB.
-// Error bound of turn.sum, against real arithmetic: 0.532 LSB.
-// Error bound of fast.x, against real arithmetic: 0.948 LSB.
-// Error bound of fast.y, against real arithmetic: 0.948 LSB.
-// Error bound of fast.sum, against real arithmetic: 0.532 LSB.
-// Error bound of slow.x, against real arithmetic: 0.987 LSB.
-// Error bound of slow.y, against real arithmetic: 0.987 LSB.
-// Error bound of slow.sum, against real arithmetic: 0.538 LSB.
+// Latency: 952 clocks.
+// Error bound of turn.x, against real arithmetic: 0.966 LSB.
+// Error bound of turn.y, against real arithmetic: 0.966 LSB.
+// Error bound of turn.sum, against real arithmetic: 0.517 LSB.
+// Error bound of fast.x, against real arithmetic: 0.986 LSB.
+// Error bound of fast.y, against real arithmetic: 0.986 LSB.
+// Error bound of fast.sum, against real arithmetic: 0.519 LSB.
+// Error bound of slow.x, against real arithmetic: 0.995 LSB.
+// Error bound of slow.y, against real arithmetic: 0.995 LSB.
+// Error bound of slow.sum, against real arithmetic: 0.520 LSB.
 // The bound holds while |A + C| and |B + D| are 0.176777 or more at turn_position_ratio.
 // The bound holds while |A + C| and |B + D| are 0.176777 or more at fast_position_ratio.
 // The bound holds while |A + C| and |B + D| are 0.176777 or more at slow_position_ratio.
@@ -78,181 +78,90 @@ module sirius_bpm (
       end
 
   // Stage iq_mixer
-  wire                iq_mixer_ch0_valid;
-  wire signed [25:0]  iq_mixer_ch0_i;
-  wire signed [25:0]  iq_mixer_ch0_q;
-  wire                iq_mixer_ch1_valid;
-  wire signed [25:0]  iq_mixer_ch1_i;
-  wire signed [25:0]  iq_mixer_ch1_q;
-  wire                iq_mixer_ch2_valid;
-  wire signed [25:0]  iq_mixer_ch2_i;
-  wire signed [25:0]  iq_mixer_ch2_q;
-  wire                iq_mixer_ch3_valid;
-  wire signed [25:0]  iq_mixer_ch3_i;
-  wire signed [25:0]  iq_mixer_ch3_q;
-  sirius_bpm__iq_mixer iq_mixer_ch0 (
+  wire                iq_mixer_valid;
+  wire signed [27:0]  iq_mixer_ch0_i;
+  wire signed [27:0]  iq_mixer_ch0_q;
+  wire signed [27:0]  iq_mixer_ch1_i;
+  wire signed [27:0]  iq_mixer_ch1_q;
+  wire signed [27:0]  iq_mixer_ch2_i;
+  wire signed [27:0]  iq_mixer_ch2_q;
+  wire signed [27:0]  iq_mixer_ch3_i;
+  wire signed [27:0]  iq_mixer_ch3_q;
+  sirius_bpm__iq_mixer iq_mixer (
     .clk(clk),
     .rst(rst),
     .in_valid(taken_d1),
-    .in_data(input_x_ch0),
-    .out_valid(iq_mixer_ch0_valid),
-    .out_i(iq_mixer_ch0_i),
-    .out_q(iq_mixer_ch0_q)
-  );
-  sirius_bpm__iq_mixer iq_mixer_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch1),
-    .out_valid(iq_mixer_ch1_valid),
-    .out_i(iq_mixer_ch1_i),
-    .out_q(iq_mixer_ch1_q)
-  );
-  sirius_bpm__iq_mixer iq_mixer_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch2),
-    .out_valid(iq_mixer_ch2_valid),
-    .out_i(iq_mixer_ch2_i),
-    .out_q(iq_mixer_ch2_q)
-  );
-  sirius_bpm__iq_mixer iq_mixer_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch3),
-    .out_valid(iq_mixer_ch3_valid),
-    .out_i(iq_mixer_ch3_i),
-    .out_q(iq_mixer_ch3_q)
+    .in_ch0(input_x_ch0),
+    .in_ch1(input_x_ch1),
+    .in_ch2(input_x_ch2),
+    .in_ch3(input_x_ch3),
+    .out_valid(iq_mixer_valid),
+    .out_ch0_i(iq_mixer_ch0_i),
+    .out_ch0_q(iq_mixer_ch0_q),
+    .out_ch1_i(iq_mixer_ch1_i),
+    .out_ch1_q(iq_mixer_ch1_q),
+    .out_ch2_i(iq_mixer_ch2_i),
+    .out_ch2_q(iq_mixer_ch2_q),
+    .out_ch3_i(iq_mixer_ch3_i),
+    .out_ch3_q(iq_mixer_ch3_q)
   );
 
   // Stage turn_iq
-  wire                turn_iq_ch0_i_valid;
-  wire signed [26:0]  turn_iq_ch0_i_data;
-  wire                turn_iq_ch0_q_valid;
-  wire signed [26:0]  turn_iq_ch0_q_data;
-  wire                turn_iq_ch1_i_valid;
-  wire signed [26:0]  turn_iq_ch1_i_data;
-  wire                turn_iq_ch1_q_valid;
-  wire signed [26:0]  turn_iq_ch1_q_data;
-  wire                turn_iq_ch2_i_valid;
-  wire signed [26:0]  turn_iq_ch2_i_data;
-  wire                turn_iq_ch2_q_valid;
-  wire signed [26:0]  turn_iq_ch2_q_data;
-  wire                turn_iq_ch3_i_valid;
-  wire signed [26:0]  turn_iq_ch3_i_data;
-  wire                turn_iq_ch3_q_valid;
-  wire signed [26:0]  turn_iq_ch3_q_data;
-  sirius_bpm__turn_iq turn_iq_ch0_i (
+  wire                turn_iq_valid;
+  wire signed [27:0]  turn_iq_ch0_i;
+  wire signed [27:0]  turn_iq_ch0_q;
+  wire signed [27:0]  turn_iq_ch1_i;
+  wire signed [27:0]  turn_iq_ch1_q;
+  wire signed [27:0]  turn_iq_ch2_i;
+  wire signed [27:0]  turn_iq_ch2_q;
+  wire signed [27:0]  turn_iq_ch3_i;
+  wire signed [27:0]  turn_iq_ch3_q;
+  sirius_bpm__turn_iq turn_iq (
     .clk(clk),
     .rst(rst),
-    .in_valid(iq_mixer_ch0_valid),
-    .in_data(iq_mixer_ch0_i),
-    .out_valid(turn_iq_ch0_i_valid),
-    .out_data(turn_iq_ch0_i_data)
-  );
-  sirius_bpm__turn_iq turn_iq_ch0_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch0_valid),
-    .in_data(iq_mixer_ch0_q),
-    .out_valid(turn_iq_ch0_q_valid),
-    .out_data(turn_iq_ch0_q_data)
-  );
-  sirius_bpm__turn_iq turn_iq_ch1_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch1_valid),
-    .in_data(iq_mixer_ch1_i),
-    .out_valid(turn_iq_ch1_i_valid),
-    .out_data(turn_iq_ch1_i_data)
-  );
-  sirius_bpm__turn_iq turn_iq_ch1_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch1_valid),
-    .in_data(iq_mixer_ch1_q),
-    .out_valid(turn_iq_ch1_q_valid),
-    .out_data(turn_iq_ch1_q_data)
-  );
-  sirius_bpm__turn_iq turn_iq_ch2_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch2_valid),
-    .in_data(iq_mixer_ch2_i),
-    .out_valid(turn_iq_ch2_i_valid),
-    .out_data(turn_iq_ch2_i_data)
-  );
-  sirius_bpm__turn_iq turn_iq_ch2_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch2_valid),
-    .in_data(iq_mixer_ch2_q),
-    .out_valid(turn_iq_ch2_q_valid),
-    .out_data(turn_iq_ch2_q_data)
-  );
-  sirius_bpm__turn_iq turn_iq_ch3_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch3_valid),
-    .in_data(iq_mixer_ch3_i),
-    .out_valid(turn_iq_ch3_i_valid),
-    .out_data(turn_iq_ch3_i_data)
-  );
-  sirius_bpm__turn_iq turn_iq_ch3_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(iq_mixer_ch3_valid),
-    .in_data(iq_mixer_ch3_q),
-    .out_valid(turn_iq_ch3_q_valid),
-    .out_data(turn_iq_ch3_q_data)
+    .in_valid(iq_mixer_valid),
+    .in_ch0_i(iq_mixer_ch0_i),
+    .in_ch0_q(iq_mixer_ch0_q),
+    .in_ch1_i(iq_mixer_ch1_i),
+    .in_ch1_q(iq_mixer_ch1_q),
+    .in_ch2_i(iq_mixer_ch2_i),
+    .in_ch2_q(iq_mixer_ch2_q),
+    .in_ch3_i(iq_mixer_ch3_i),
+    .in_ch3_q(iq_mixer_ch3_q),
+    .out_valid(turn_iq_valid),
+    .out_ch0_i(turn_iq_ch0_i),
+    .out_ch0_q(turn_iq_ch0_q),
+    .out_ch1_i(turn_iq_ch1_i),
+    .out_ch1_q(turn_iq_ch1_q),
+    .out_ch2_i(turn_iq_ch2_i),
+    .out_ch2_q(turn_iq_ch2_q),
+    .out_ch3_i(turn_iq_ch3_i),
+    .out_ch3_q(turn_iq_ch3_q)
   );
 
   // Stage turn_amplitude
-  wire                turn_amplitude_ch0_valid;
-  wire        [22:0]  turn_amplitude_ch0_data;
-  wire                turn_amplitude_ch1_valid;
-  wire        [22:0]  turn_amplitude_ch1_data;
-  wire                turn_amplitude_ch2_valid;
-  wire        [22:0]  turn_amplitude_ch2_data;
-  wire                turn_amplitude_ch3_valid;
-  wire        [22:0]  turn_amplitude_ch3_data;
-  sirius_bpm__turn_amplitude turn_amplitude_ch0 (
+  wire                turn_amplitude_valid;
+  wire        [22:0]  turn_amplitude_ch0;
+  wire        [22:0]  turn_amplitude_ch1;
+  wire        [22:0]  turn_amplitude_ch2;
+  wire        [22:0]  turn_amplitude_ch3;
+  sirius_bpm__turn_amplitude turn_amplitude (
     .clk(clk),
     .rst(rst),
-    .in_valid(turn_iq_ch0_i_valid),
-    .in_i(turn_iq_ch0_i_data),
-    .in_q(turn_iq_ch0_q_data),
-    .out_valid(turn_amplitude_ch0_valid),
-    .out_data(turn_amplitude_ch0_data)
-  );
-  sirius_bpm__turn_amplitude turn_amplitude_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch1_i_valid),
-    .in_i(turn_iq_ch1_i_data),
-    .in_q(turn_iq_ch1_q_data),
-    .out_valid(turn_amplitude_ch1_valid),
-    .out_data(turn_amplitude_ch1_data)
-  );
-  sirius_bpm__turn_amplitude turn_amplitude_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch2_i_valid),
-    .in_i(turn_iq_ch2_i_data),
-    .in_q(turn_iq_ch2_q_data),
-    .out_valid(turn_amplitude_ch2_valid),
-    .out_data(turn_amplitude_ch2_data)
-  );
-  sirius_bpm__turn_amplitude turn_amplitude_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch3_i_valid),
-    .in_i(turn_iq_ch3_i_data),
-    .in_q(turn_iq_ch3_q_data),
-    .out_valid(turn_amplitude_ch3_valid),
-    .out_data(turn_amplitude_ch3_data)
+    .in_valid(turn_iq_valid),
+    .in_ch0_i(turn_iq_ch0_i),
+    .in_ch0_q(turn_iq_ch0_q),
+    .in_ch1_i(turn_iq_ch1_i),
+    .in_ch1_q(turn_iq_ch1_q),
+    .in_ch2_i(turn_iq_ch2_i),
+    .in_ch2_q(turn_iq_ch2_q),
+    .in_ch3_i(turn_iq_ch3_i),
+    .in_ch3_q(turn_iq_ch3_q),
+    .out_valid(turn_amplitude_valid),
+    .out_ch0(turn_amplitude_ch0),
+    .out_ch1(turn_amplitude_ch1),
+    .out_ch2(turn_amplitude_ch2),
+    .out_ch3(turn_amplitude_ch3)
   );
 
   // Stage turn_position
@@ -263,11 +172,11 @@ module sirius_bpm (
   sirius_bpm__turn_position turn_position (
     .clk(clk),
     .rst(rst),
-    .in_valid(turn_amplitude_ch0_valid),
-    .in_ch0(turn_amplitude_ch0_data),
-    .in_ch1(turn_amplitude_ch1_data),
-    .in_ch2(turn_amplitude_ch2_data),
-    .in_ch3(turn_amplitude_ch3_data),
+    .in_valid(turn_amplitude_valid),
+    .in_ch0(turn_amplitude_ch0),
+    .in_ch1(turn_amplitude_ch1),
+    .in_ch2(turn_amplitude_ch2),
+    .in_ch3(turn_amplitude_ch3),
     .out_valid(turn_position_valid),
     .out_x(turn_position_x),
     .out_y(turn_position_y),
@@ -275,131 +184,61 @@ module sirius_bpm (
   );
 
   // Stage fast_iq
-  wire                fast_iq_ch0_i_valid;
-  wire signed [26:0]  fast_iq_ch0_i_data;
-  wire                fast_iq_ch0_q_valid;
-  wire signed [26:0]  fast_iq_ch0_q_data;
-  wire                fast_iq_ch1_i_valid;
-  wire signed [26:0]  fast_iq_ch1_i_data;
-  wire                fast_iq_ch1_q_valid;
-  wire signed [26:0]  fast_iq_ch1_q_data;
-  wire                fast_iq_ch2_i_valid;
-  wire signed [26:0]  fast_iq_ch2_i_data;
-  wire                fast_iq_ch2_q_valid;
-  wire signed [26:0]  fast_iq_ch2_q_data;
-  wire                fast_iq_ch3_i_valid;
-  wire signed [26:0]  fast_iq_ch3_i_data;
-  wire                fast_iq_ch3_q_valid;
-  wire signed [26:0]  fast_iq_ch3_q_data;
-  sirius_bpm__fast_iq fast_iq_ch0_i (
+  wire                fast_iq_valid;
+  wire signed [28:0]  fast_iq_ch0_i;
+  wire signed [28:0]  fast_iq_ch0_q;
+  wire signed [28:0]  fast_iq_ch1_i;
+  wire signed [28:0]  fast_iq_ch1_q;
+  wire signed [28:0]  fast_iq_ch2_i;
+  wire signed [28:0]  fast_iq_ch2_q;
+  wire signed [28:0]  fast_iq_ch3_i;
+  wire signed [28:0]  fast_iq_ch3_q;
+  sirius_bpm__fast_iq fast_iq (
     .clk(clk),
     .rst(rst),
-    .in_valid(turn_iq_ch0_i_valid),
-    .in_data(turn_iq_ch0_i_data),
-    .out_valid(fast_iq_ch0_i_valid),
-    .out_data(fast_iq_ch0_i_data)
-  );
-  sirius_bpm__fast_iq fast_iq_ch0_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch0_q_valid),
-    .in_data(turn_iq_ch0_q_data),
-    .out_valid(fast_iq_ch0_q_valid),
-    .out_data(fast_iq_ch0_q_data)
-  );
-  sirius_bpm__fast_iq fast_iq_ch1_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch1_i_valid),
-    .in_data(turn_iq_ch1_i_data),
-    .out_valid(fast_iq_ch1_i_valid),
-    .out_data(fast_iq_ch1_i_data)
-  );
-  sirius_bpm__fast_iq fast_iq_ch1_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch1_q_valid),
-    .in_data(turn_iq_ch1_q_data),
-    .out_valid(fast_iq_ch1_q_valid),
-    .out_data(fast_iq_ch1_q_data)
-  );
-  sirius_bpm__fast_iq fast_iq_ch2_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch2_i_valid),
-    .in_data(turn_iq_ch2_i_data),
-    .out_valid(fast_iq_ch2_i_valid),
-    .out_data(fast_iq_ch2_i_data)
-  );
-  sirius_bpm__fast_iq fast_iq_ch2_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch2_q_valid),
-    .in_data(turn_iq_ch2_q_data),
-    .out_valid(fast_iq_ch2_q_valid),
-    .out_data(fast_iq_ch2_q_data)
-  );
-  sirius_bpm__fast_iq fast_iq_ch3_i (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch3_i_valid),
-    .in_data(turn_iq_ch3_i_data),
-    .out_valid(fast_iq_ch3_i_valid),
-    .out_data(fast_iq_ch3_i_data)
-  );
-  sirius_bpm__fast_iq fast_iq_ch3_q (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(turn_iq_ch3_q_valid),
-    .in_data(turn_iq_ch3_q_data),
-    .out_valid(fast_iq_ch3_q_valid),
-    .out_data(fast_iq_ch3_q_data)
+    .in_valid(turn_iq_valid),
+    .in_ch0_i(turn_iq_ch0_i),
+    .in_ch0_q(turn_iq_ch0_q),
+    .in_ch1_i(turn_iq_ch1_i),
+    .in_ch1_q(turn_iq_ch1_q),
+    .in_ch2_i(turn_iq_ch2_i),
+    .in_ch2_q(turn_iq_ch2_q),
+    .in_ch3_i(turn_iq_ch3_i),
+    .in_ch3_q(turn_iq_ch3_q),
+    .out_valid(fast_iq_valid),
+    .out_ch0_i(fast_iq_ch0_i),
+    .out_ch0_q(fast_iq_ch0_q),
+    .out_ch1_i(fast_iq_ch1_i),
+    .out_ch1_q(fast_iq_ch1_q),
+    .out_ch2_i(fast_iq_ch2_i),
+    .out_ch2_q(fast_iq_ch2_q),
+    .out_ch3_i(fast_iq_ch3_i),
+    .out_ch3_q(fast_iq_ch3_q)
   );
 
   // Stage fast_amplitude
-  wire                fast_amplitude_ch0_valid;
-  wire        [25:0]  fast_amplitude_ch0_data;
-  wire                fast_amplitude_ch1_valid;
-  wire        [25:0]  fast_amplitude_ch1_data;
-  wire                fast_amplitude_ch2_valid;
-  wire        [25:0]  fast_amplitude_ch2_data;
-  wire                fast_amplitude_ch3_valid;
-  wire        [25:0]  fast_amplitude_ch3_data;
-  sirius_bpm__fast_amplitude fast_amplitude_ch0 (
+  wire                fast_amplitude_valid;
+  wire        [27:0]  fast_amplitude_ch0;
+  wire        [27:0]  fast_amplitude_ch1;
+  wire        [27:0]  fast_amplitude_ch2;
+  wire        [27:0]  fast_amplitude_ch3;
+  sirius_bpm__fast_amplitude fast_amplitude (
     .clk(clk),
     .rst(rst),
-    .in_valid(fast_iq_ch0_i_valid),
-    .in_i(fast_iq_ch0_i_data),
-    .in_q(fast_iq_ch0_q_data),
-    .out_valid(fast_amplitude_ch0_valid),
-    .out_data(fast_amplitude_ch0_data)
-  );
-  sirius_bpm__fast_amplitude fast_amplitude_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(fast_iq_ch1_i_valid),
-    .in_i(fast_iq_ch1_i_data),
-    .in_q(fast_iq_ch1_q_data),
-    .out_valid(fast_amplitude_ch1_valid),
-    .out_data(fast_amplitude_ch1_data)
-  );
-  sirius_bpm__fast_amplitude fast_amplitude_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(fast_iq_ch2_i_valid),
-    .in_i(fast_iq_ch2_i_data),
-    .in_q(fast_iq_ch2_q_data),
-    .out_valid(fast_amplitude_ch2_valid),
-    .out_data(fast_amplitude_ch2_data)
-  );
-  sirius_bpm__fast_amplitude fast_amplitude_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(fast_iq_ch3_i_valid),
-    .in_i(fast_iq_ch3_i_data),
-    .in_q(fast_iq_ch3_q_data),
-    .out_valid(fast_amplitude_ch3_valid),
-    .out_data(fast_amplitude_ch3_data)
+    .in_valid(fast_iq_valid),
+    .in_ch0_i(fast_iq_ch0_i),
+    .in_ch0_q(fast_iq_ch0_q),
+    .in_ch1_i(fast_iq_ch1_i),
+    .in_ch1_q(fast_iq_ch1_q),
+    .in_ch2_i(fast_iq_ch2_i),
+    .in_ch2_q(fast_iq_ch2_q),
+    .in_ch3_i(fast_iq_ch3_i),
+    .in_ch3_q(fast_iq_ch3_q),
+    .out_valid(fast_amplitude_valid),
+    .out_ch0(fast_amplitude_ch0),
+    .out_ch1(fast_amplitude_ch1),
+    .out_ch2(fast_amplitude_ch2),
+    .out_ch3(fast_amplitude_ch3)
   );
 
   // Stage fast_position
@@ -410,11 +249,11 @@ module sirius_bpm (
   sirius_bpm__fast_position fast_position (
     .clk(clk),
     .rst(rst),
-    .in_valid(fast_amplitude_ch0_valid),
-    .in_ch0(fast_amplitude_ch0_data),
-    .in_ch1(fast_amplitude_ch1_data),
-    .in_ch2(fast_amplitude_ch2_data),
-    .in_ch3(fast_amplitude_ch3_data),
+    .in_valid(fast_amplitude_valid),
+    .in_ch0(fast_amplitude_ch0),
+    .in_ch1(fast_amplitude_ch1),
+    .in_ch2(fast_amplitude_ch2),
+    .in_ch3(fast_amplitude_ch3),
     .out_valid(fast_position_valid),
     .out_x(fast_position_x),
     .out_y(fast_position_y),
@@ -422,45 +261,24 @@ module sirius_bpm (
   );
 
   // Stage slow_amplitude
-  wire                slow_amplitude_ch0_valid;
-  wire        [25:0]  slow_amplitude_ch0_data;
-  wire                slow_amplitude_ch1_valid;
-  wire        [25:0]  slow_amplitude_ch1_data;
-  wire                slow_amplitude_ch2_valid;
-  wire        [25:0]  slow_amplitude_ch2_data;
-  wire                slow_amplitude_ch3_valid;
-  wire        [25:0]  slow_amplitude_ch3_data;
-  sirius_bpm__slow_amplitude slow_amplitude_ch0 (
+  wire                slow_amplitude_valid;
+  wire        [27:0]  slow_amplitude_ch0;
+  wire        [27:0]  slow_amplitude_ch1;
+  wire        [27:0]  slow_amplitude_ch2;
+  wire        [27:0]  slow_amplitude_ch3;
+  sirius_bpm__slow_amplitude slow_amplitude (
     .clk(clk),
     .rst(rst),
-    .in_valid(fast_amplitude_ch0_valid),
-    .in_data(fast_amplitude_ch0_data),
-    .out_valid(slow_amplitude_ch0_valid),
-    .out_data(slow_amplitude_ch0_data)
-  );
-  sirius_bpm__slow_amplitude slow_amplitude_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(fast_amplitude_ch1_valid),
-    .in_data(fast_amplitude_ch1_data),
-    .out_valid(slow_amplitude_ch1_valid),
-    .out_data(slow_amplitude_ch1_data)
-  );
-  sirius_bpm__slow_amplitude slow_amplitude_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(fast_amplitude_ch2_valid),
-    .in_data(fast_amplitude_ch2_data),
-    .out_valid(slow_amplitude_ch2_valid),
-    .out_data(slow_amplitude_ch2_data)
-  );
-  sirius_bpm__slow_amplitude slow_amplitude_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(fast_amplitude_ch3_valid),
-    .in_data(fast_amplitude_ch3_data),
-    .out_valid(slow_amplitude_ch3_valid),
-    .out_data(slow_amplitude_ch3_data)
+    .in_valid(fast_amplitude_valid),
+    .in_ch0(fast_amplitude_ch0),
+    .in_ch1(fast_amplitude_ch1),
+    .in_ch2(fast_amplitude_ch2),
+    .in_ch3(fast_amplitude_ch3),
+    .out_valid(slow_amplitude_valid),
+    .out_ch0(slow_amplitude_ch0),
+    .out_ch1(slow_amplitude_ch1),
+    .out_ch2(slow_amplitude_ch2),
+    .out_ch3(slow_amplitude_ch3)
   );
 
   // Stage slow_position
@@ -471,11 +289,11 @@ module sirius_bpm (
   sirius_bpm__slow_position slow_position (
     .clk(clk),
     .rst(rst),
-    .in_valid(slow_amplitude_ch0_valid),
-    .in_ch0(slow_amplitude_ch0_data),
-    .in_ch1(slow_amplitude_ch1_data),
-    .in_ch2(slow_amplitude_ch2_data),
-    .in_ch3(slow_amplitude_ch3_data),
+    .in_valid(slow_amplitude_valid),
+    .in_ch0(slow_amplitude_ch0),
+    .in_ch1(slow_amplitude_ch1),
+    .in_ch2(slow_amplitude_ch2),
+    .in_ch3(slow_amplitude_ch3),
     .out_valid(slow_position_valid),
     .out_x(slow_position_x),
     .out_y(slow_position_y),
@@ -496,650 +314,55 @@ module sirius_bpm (
   assign m_axis_slow_tdata = {6'd0, slow_position_sum,
       {6{slow_position_y[17]}}, slow_position_y, {6{slow_position_x[17]}}, slow_position_x};
   assign s_axis_tready = 1'b1;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, turn_amplitude_ch1_valid, turn_amplitude_ch2_valid, turn_amplitude_ch3_valid, fast_iq_ch0_q_valid, fast_iq_ch1_q_valid, fast_iq_ch2_q_valid, fast_iq_ch3_q_valid, slow_amplitude_ch1_valid, slow_amplitude_ch2_valid, slow_amplitude_ch3_valid};
 endmodule
 
 // Stage iq_mixer
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.25 (27 bits), q in Q2.25 (27 bits), 6 clocks later
+//   Out: i in Q2.27 (29 bits), q in Q2.27 (29 bits), 8 clocks later
 //
 // mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 50 / 191; the table is in units of
-//   2^-25
-//   The result is in Q2.40 (42 bits).
+//   2^-28
+//   The result is in Q2.43 (45 bits).
 //   One turn of each wave is a table of 191 words, so no phase is rounded.
+//   The second half of a turn mirrors the first, so the tables hold only that.
 //
-// output: y[n] = x[n], rounded to even at 25 fraction bits
-//   The result is in Q2.25 (27 bits).
+// output: y[n] = x[n], rounded to even at 27 fraction bits
+//   The result is in Q2.27 (29 bits).
 module sirius_bpm__iq_mixer (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [15:0]  in_data,            // LSB = 2^-15
+  input  wire signed [15:0]  in_ch0,             // LSB = 2^-15
+  input  wire signed [15:0]  in_ch1,             // LSB = 2^-15
+  input  wire signed [15:0]  in_ch2,             // LSB = 2^-15
+  input  wire signed [15:0]  in_ch3,             // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [25:0]  out_i,              // LSB = 2^-25
-  output wire signed [25:0]  out_q               // LSB = 2^-25
+  output wire signed [27:0]  out_ch0_i,          // LSB = 2^-27
+  output wire signed [27:0]  out_ch0_q,          // LSB = 2^-27
+  output wire signed [27:0]  out_ch1_i,          // LSB = 2^-27
+  output wire signed [27:0]  out_ch1_q,          // LSB = 2^-27
+  output wire signed [27:0]  out_ch2_i,          // LSB = 2^-27
+  output wire signed [27:0]  out_ch2_q,          // LSB = 2^-27
+  output wire signed [27:0]  out_ch3_i,          // LSB = 2^-27
+  output wire signed [27:0]  out_ch3_q           // LSB = 2^-27
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [15:0]  in_data_d1;
-  reg  signed [15:0]  in_data_d2;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  always @(posedge clk) begin
-    in_data_d1 <= in_data;
-    in_data_d2 <= in_data_d1;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-    end
-  end
-  initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
-      in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; end
-
-  // mix: the place in the tables
-  reg         [7:0]   mix_place;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      mix_place <= (mix_place >= 8'd141) ? (mix_place - 8'd141) : (mix_place + 8'd50);
-    end
-    if (rst) begin
-      mix_place <= 8'd0;
-    end
-  end
-  initial begin mix_place = 0; end
-
-  // mix: the table of cos
-  reg  signed [26:0]  mix_i_wave;
-  reg  signed [26:0]  mix_i_wave_d1;
-  reg  signed [26:0]  mix_i_wave_rom [0:190];
-  always @(posedge clk) begin
-    mix_i_wave <= mix_i_wave_rom[mix_place];
-  end
-  initial begin mix_i_wave_rom[0] = 27'sd33554432; mix_i_wave_rom[1] = 27'sd33536278;
-      mix_i_wave_rom[2] = 27'sd33481835; mix_i_wave_rom[3] = 27'sd33391163;
-      mix_i_wave_rom[4] = 27'sd33264360; mix_i_wave_rom[5] = 27'sd33101562;
-      mix_i_wave_rom[6] = 27'sd32902946; mix_i_wave_rom[7] = 27'sd32668727;
-      mix_i_wave_rom[8] = 27'sd32399158; mix_i_wave_rom[9] = 27'sd32094532;
-      mix_i_wave_rom[10] = 27'sd31755176; mix_i_wave_rom[11] = 27'sd31381460;
-      mix_i_wave_rom[12] = 27'sd30973787; mix_i_wave_rom[13] = 27'sd30532598;
-      mix_i_wave_rom[14] = 27'sd30058371; mix_i_wave_rom[15] = 27'sd29551618;
-      mix_i_wave_rom[16] = 27'sd29012889; mix_i_wave_rom[17] = 27'sd28442766;
-      mix_i_wave_rom[18] = 27'sd27841866; mix_i_wave_rom[19] = 27'sd27210839;
-      mix_i_wave_rom[20] = 27'sd26550369; mix_i_wave_rom[21] = 27'sd25861169;
-      mix_i_wave_rom[22] = 27'sd25143985; mix_i_wave_rom[23] = 27'sd24399595;
-      mix_i_wave_rom[24] = 27'sd23628802; mix_i_wave_rom[25] = 27'sd22832441;
-      mix_i_wave_rom[26] = 27'sd22011374; mix_i_wave_rom[27] = 27'sd21166489;
-      mix_i_wave_rom[28] = 27'sd20298701; mix_i_wave_rom[29] = 27'sd19408948;
-      mix_i_wave_rom[30] = 27'sd18498193; mix_i_wave_rom[31] = 27'sd17567423;
-      mix_i_wave_rom[32] = 27'sd16617643; mix_i_wave_rom[33] = 27'sd15649881;
-      mix_i_wave_rom[34] = 27'sd14665186; mix_i_wave_rom[35] = 27'sd13664621;
-      mix_i_wave_rom[36] = 27'sd12649271; mix_i_wave_rom[37] = 27'sd11620233;
-      mix_i_wave_rom[38] = 27'sd10578622; mix_i_wave_rom[39] = 27'sd9525564;
-      mix_i_wave_rom[40] = 27'sd8462198; mix_i_wave_rom[41] = 27'sd7389676;
-      mix_i_wave_rom[42] = 27'sd6309157; mix_i_wave_rom[43] = 27'sd5221812;
-      mix_i_wave_rom[44] = 27'sd4128817; mix_i_wave_rom[45] = 27'sd3031353;
-      mix_i_wave_rom[46] = 27'sd1930610; mix_i_wave_rom[47] = 27'sd827777;
-      mix_i_wave_rom[48] = -27'sd275951; mix_i_wave_rom[49] = -27'sd1379380;
-      mix_i_wave_rom[50] = -27'sd2481317; mix_i_wave_rom[51] = -27'sd3580569;
-      mix_i_wave_rom[52] = -27'sd4675947; mix_i_wave_rom[53] = -27'sd5766265;
-      mix_i_wave_rom[54] = -27'sd6850343; mix_i_wave_rom[55] = -27'sd7927009;
-      mix_i_wave_rom[56] = -27'sd8995098; mix_i_wave_rom[57] = -27'sd10053453;
-      mix_i_wave_rom[58] = -27'sd11100929; mix_i_wave_rom[59] = -27'sd12136394;
-      mix_i_wave_rom[60] = -27'sd13158726; mix_i_wave_rom[61] = -27'sd14166820;
-      mix_i_wave_rom[62] = -27'sd15159584; mix_i_wave_rom[63] = -27'sd16135945;
-      mix_i_wave_rom[64] = -27'sd17094845; mix_i_wave_rom[65] = -27'sd18035248;
-      mix_i_wave_rom[66] = -27'sd18956135; mix_i_wave_rom[67] = -27'sd19856510;
-      mix_i_wave_rom[68] = -27'sd20735400; mix_i_wave_rom[69] = -27'sd21591852;
-      mix_i_wave_rom[70] = -27'sd22424941; mix_i_wave_rom[71] = -27'sd23233764;
-      mix_i_wave_rom[72] = -27'sd24017447; mix_i_wave_rom[73] = -27'sd24775141;
-      mix_i_wave_rom[74] = -27'sd25506027; mix_i_wave_rom[75] = -27'sd26209314;
-      mix_i_wave_rom[76] = -27'sd26884241; mix_i_wave_rom[77] = -27'sd27530077;
-      mix_i_wave_rom[78] = -27'sd28146123; mix_i_wave_rom[79] = -27'sd28731714;
-      mix_i_wave_rom[80] = -27'sd29286215; mix_i_wave_rom[81] = -27'sd29809027;
-      mix_i_wave_rom[82] = -27'sd30299583; mix_i_wave_rom[83] = -27'sd30757353;
-      mix_i_wave_rom[84] = -27'sd31181841; mix_i_wave_rom[85] = -27'sd31572589;
-      mix_i_wave_rom[86] = -27'sd31929173; mix_i_wave_rom[87] = -27'sd32251207;
-      mix_i_wave_rom[88] = -27'sd32538344; mix_i_wave_rom[89] = -27'sd32790272;
-      mix_i_wave_rom[90] = -27'sd33006719; mix_i_wave_rom[91] = -27'sd33187450;
-      mix_i_wave_rom[92] = -27'sd33332270; mix_i_wave_rom[93] = -27'sd33441023;
-      mix_i_wave_rom[94] = -27'sd33513590; mix_i_wave_rom[95] = -27'sd33549893;
-      mix_i_wave_rom[96] = -27'sd33549893; mix_i_wave_rom[97] = -27'sd33513590;
-      mix_i_wave_rom[98] = -27'sd33441023; mix_i_wave_rom[99] = -27'sd33332270;
-      mix_i_wave_rom[100] = -27'sd33187450; mix_i_wave_rom[101] = -27'sd33006719;
-      mix_i_wave_rom[102] = -27'sd32790272; mix_i_wave_rom[103] = -27'sd32538344;
-      mix_i_wave_rom[104] = -27'sd32251207; mix_i_wave_rom[105] = -27'sd31929173;
-      mix_i_wave_rom[106] = -27'sd31572589; mix_i_wave_rom[107] = -27'sd31181841;
-      mix_i_wave_rom[108] = -27'sd30757353; mix_i_wave_rom[109] = -27'sd30299583;
-      mix_i_wave_rom[110] = -27'sd29809027; mix_i_wave_rom[111] = -27'sd29286215;
-      mix_i_wave_rom[112] = -27'sd28731714; mix_i_wave_rom[113] = -27'sd28146123;
-      mix_i_wave_rom[114] = -27'sd27530077; mix_i_wave_rom[115] = -27'sd26884241;
-      mix_i_wave_rom[116] = -27'sd26209314; mix_i_wave_rom[117] = -27'sd25506027;
-      mix_i_wave_rom[118] = -27'sd24775141; mix_i_wave_rom[119] = -27'sd24017447;
-      mix_i_wave_rom[120] = -27'sd23233764; mix_i_wave_rom[121] = -27'sd22424941;
-      mix_i_wave_rom[122] = -27'sd21591852; mix_i_wave_rom[123] = -27'sd20735400;
-      mix_i_wave_rom[124] = -27'sd19856510; mix_i_wave_rom[125] = -27'sd18956135;
-      mix_i_wave_rom[126] = -27'sd18035248; mix_i_wave_rom[127] = -27'sd17094845;
-      mix_i_wave_rom[128] = -27'sd16135945; mix_i_wave_rom[129] = -27'sd15159584;
-      mix_i_wave_rom[130] = -27'sd14166820; mix_i_wave_rom[131] = -27'sd13158726;
-      mix_i_wave_rom[132] = -27'sd12136394; mix_i_wave_rom[133] = -27'sd11100929;
-      mix_i_wave_rom[134] = -27'sd10053453; mix_i_wave_rom[135] = -27'sd8995098;
-      mix_i_wave_rom[136] = -27'sd7927009; mix_i_wave_rom[137] = -27'sd6850343;
-      mix_i_wave_rom[138] = -27'sd5766265; mix_i_wave_rom[139] = -27'sd4675947;
-      mix_i_wave_rom[140] = -27'sd3580569; mix_i_wave_rom[141] = -27'sd2481317;
-      mix_i_wave_rom[142] = -27'sd1379380; mix_i_wave_rom[143] = -27'sd275951;
-      mix_i_wave_rom[144] = 27'sd827777; mix_i_wave_rom[145] = 27'sd1930610;
-      mix_i_wave_rom[146] = 27'sd3031353; mix_i_wave_rom[147] = 27'sd4128817;
-      mix_i_wave_rom[148] = 27'sd5221812; mix_i_wave_rom[149] = 27'sd6309157;
-      mix_i_wave_rom[150] = 27'sd7389676; mix_i_wave_rom[151] = 27'sd8462198;
-      mix_i_wave_rom[152] = 27'sd9525564; mix_i_wave_rom[153] = 27'sd10578622;
-      mix_i_wave_rom[154] = 27'sd11620233; mix_i_wave_rom[155] = 27'sd12649271;
-      mix_i_wave_rom[156] = 27'sd13664621; mix_i_wave_rom[157] = 27'sd14665186;
-      mix_i_wave_rom[158] = 27'sd15649881; mix_i_wave_rom[159] = 27'sd16617643;
-      mix_i_wave_rom[160] = 27'sd17567423; mix_i_wave_rom[161] = 27'sd18498193;
-      mix_i_wave_rom[162] = 27'sd19408948; mix_i_wave_rom[163] = 27'sd20298701;
-      mix_i_wave_rom[164] = 27'sd21166489; mix_i_wave_rom[165] = 27'sd22011374;
-      mix_i_wave_rom[166] = 27'sd22832441; mix_i_wave_rom[167] = 27'sd23628802;
-      mix_i_wave_rom[168] = 27'sd24399595; mix_i_wave_rom[169] = 27'sd25143985;
-      mix_i_wave_rom[170] = 27'sd25861169; mix_i_wave_rom[171] = 27'sd26550369;
-      mix_i_wave_rom[172] = 27'sd27210839; mix_i_wave_rom[173] = 27'sd27841866;
-      mix_i_wave_rom[174] = 27'sd28442766; mix_i_wave_rom[175] = 27'sd29012889;
-      mix_i_wave_rom[176] = 27'sd29551618; mix_i_wave_rom[177] = 27'sd30058371;
-      mix_i_wave_rom[178] = 27'sd30532598; mix_i_wave_rom[179] = 27'sd30973787;
-      mix_i_wave_rom[180] = 27'sd31381460; mix_i_wave_rom[181] = 27'sd31755176;
-      mix_i_wave_rom[182] = 27'sd32094532; mix_i_wave_rom[183] = 27'sd32399158;
-      mix_i_wave_rom[184] = 27'sd32668727; mix_i_wave_rom[185] = 27'sd32902946;
-      mix_i_wave_rom[186] = 27'sd33101562; mix_i_wave_rom[187] = 27'sd33264360;
-      mix_i_wave_rom[188] = 27'sd33391163; mix_i_wave_rom[189] = 27'sd33481835;
-      mix_i_wave_rom[190] = 27'sd33536278; end
-  always @(posedge clk) begin
-    mix_i_wave_d1 <= mix_i_wave;
-  end
-  initial begin mix_i_wave_d1 = 0; end
-
-  // mix: i is the input times the waves
-  reg  signed [32:0]  mix_i_tile0_0;
-  reg  signed [24:0]  mix_i_tile0_1;
-  reg  signed [40:0]  mix_i;
-  reg  signed [40:0]  mix_i_d1;
-  always @(posedge clk) begin
-    mix_i_tile0_0 <= in_data_d2 * $signed({1'b0, mix_i_wave_d1[16:0]});
-    mix_i_tile0_1 <= in_data_d2 * $signed(mix_i_wave_d1[26:17]);
-    mix_i <= {{{8{mix_i_tile0_0[32]}}, mix_i_tile0_0[32:17]} + (+(*keep*)
-        mix_i_tile0_1[23:0]), mix_i_tile0_0[16:0]};
-    mix_i_d1 <= mix_i;
-  end
-  initial begin mix_i_tile0_0 = 0; mix_i_tile0_1 = 0; mix_i = 0; mix_i_d1 = 0; end
-
-  // mix: the table of -sin
-  reg  signed [25:0]  mix_q_wave;
-  reg  signed [25:0]  mix_q_wave_d1;
-  reg  signed [25:0]  mix_q_wave_rom [0:190];
-  always @(posedge clk) begin
-    mix_q_wave <= mix_q_wave_rom[mix_place];
-  end
-  initial begin mix_q_wave_rom[0] = 26'sd0; mix_q_wave_rom[1] = -26'sd1103616;
-      mix_q_wave_rom[2] = -26'sd2206038; mix_q_wave_rom[3] = -26'sd3306073;
-      mix_q_wave_rom[4] = -26'sd4402531; mix_q_wave_rom[5] = -26'sd5494224;
-      mix_q_wave_rom[6] = -26'sd6579973; mix_q_wave_rom[7] = -26'sd7658602;
-      mix_q_wave_rom[8] = -26'sd8728943; mix_q_wave_rom[9] = -26'sd9789839;
-      mix_q_wave_rom[10] = -26'sd10840142; mix_q_wave_rom[11] = -26'sd11878715;
-      mix_q_wave_rom[12] = -26'sd12904435; mix_q_wave_rom[13] = -26'sd13916191;
-      mix_q_wave_rom[14] = -26'sd14912889; mix_q_wave_rom[15] = -26'sd15893450;
-      mix_q_wave_rom[16] = -26'sd16856814; mix_q_wave_rom[17] = -26'sd17801937;
-      mix_q_wave_rom[18] = -26'sd18727798; mix_q_wave_rom[19] = -26'sd19633393;
-      mix_q_wave_rom[20] = -26'sd20517744; mix_q_wave_rom[21] = -26'sd21379894;
-      mix_q_wave_rom[22] = -26'sd22218909; mix_q_wave_rom[23] = -26'sd23033881;
-      mix_q_wave_rom[24] = -26'sd23823930; mix_q_wave_rom[25] = -26'sd24588199;
-      mix_q_wave_rom[26] = -26'sd25325863; mix_q_wave_rom[27] = -26'sd26036122;
-      mix_q_wave_rom[28] = -26'sd26718208; mix_q_wave_rom[29] = -26'sd27371384;
-      mix_q_wave_rom[30] = -26'sd27994941; mix_q_wave_rom[31] = -26'sd28588207;
-      mix_q_wave_rom[32] = -26'sd29150538; mix_q_wave_rom[33] = -26'sd29681326;
-      mix_q_wave_rom[34] = -26'sd30179997; mix_q_wave_rom[35] = -26'sd30646012;
-      mix_q_wave_rom[36] = -26'sd31078865; mix_q_wave_rom[37] = -26'sd31478089;
-      mix_q_wave_rom[38] = -26'sd31843251; mix_q_wave_rom[39] = -26'sd32173958;
-      mix_q_wave_rom[40] = -26'sd32469849; mix_q_wave_rom[41] = -26'sd32730606;
-      mix_q_wave_rom[42] = -26'sd32955947; mix_q_wave_rom[43] = -26'sd33145627;
-      mix_q_wave_rom[44] = -26'sd33299441; mix_q_wave_rom[45] = -26'sd33417223;
-      mix_q_wave_rom[46] = -26'sd33498846; mix_q_wave_rom[47] = -26'sd33544220;
-      mix_q_wave_rom[48] = -26'sd33553297; mix_q_wave_rom[49] = -26'sd33526068;
-      mix_q_wave_rom[50] = -26'sd33462561; mix_q_wave_rom[51] = -26'sd33362845;
-      mix_q_wave_rom[52] = -26'sd33227029; mix_q_wave_rom[53] = -26'sd33055258;
-      mix_q_wave_rom[54] = -26'sd32847720; mix_q_wave_rom[55] = -26'sd32604638;
-      mix_q_wave_rom[56] = -26'sd32326276; mix_q_wave_rom[57] = -26'sd32012935;
-      mix_q_wave_rom[58] = -26'sd31664953; mix_q_wave_rom[59] = -26'sd31282708;
-      mix_q_wave_rom[60] = -26'sd30866614; mix_q_wave_rom[61] = -26'sd30417119;
-      mix_q_wave_rom[62] = -26'sd29934711; mix_q_wave_rom[63] = -26'sd29419912;
-      mix_q_wave_rom[64] = -26'sd28873278; mix_q_wave_rom[65] = -26'sd28295402;
-      mix_q_wave_rom[66] = -26'sd27686908; mix_q_wave_rom[67] = -26'sd27048455;
-      mix_q_wave_rom[68] = -26'sd26380733; mix_q_wave_rom[69] = -26'sd25684467;
-      mix_q_wave_rom[70] = -26'sd24960407; mix_q_wave_rom[71] = -26'sd24209339;
-      mix_q_wave_rom[72] = -26'sd23432075; mix_q_wave_rom[73] = -26'sd22629456;
-      mix_q_wave_rom[74] = -26'sd21802350; mix_q_wave_rom[75] = -26'sd20951653;
-      mix_q_wave_rom[76] = -26'sd20078285; mix_q_wave_rom[77] = -26'sd19183190;
-      mix_q_wave_rom[78] = -26'sd18267338; mix_q_wave_rom[79] = -26'sd17331720;
-      mix_q_wave_rom[80] = -26'sd16377347; mix_q_wave_rom[81] = -26'sd15405254;
-      mix_q_wave_rom[82] = -26'sd14416490; mix_q_wave_rom[83] = -26'sd13412127;
-      mix_q_wave_rom[84] = -26'sd12393252; mix_q_wave_rom[85] = -26'sd11360966;
-      mix_q_wave_rom[86] = -26'sd10316386; mix_q_wave_rom[87] = -26'sd9260644;
-      mix_q_wave_rom[88] = -26'sd8194881; mix_q_wave_rom[89] = -26'sd7120250;
-      mix_q_wave_rom[90] = -26'sd6037915; mix_q_wave_rom[91] = -26'sd4949047;
-      mix_q_wave_rom[92] = -26'sd3854823; mix_q_wave_rom[93] = -26'sd2756428;
-      mix_q_wave_rom[94] = -26'sd1655051; mix_q_wave_rom[95] = -26'sd551883;
-      mix_q_wave_rom[96] = 26'sd551883; mix_q_wave_rom[97] = 26'sd1655051;
-      mix_q_wave_rom[98] = 26'sd2756428; mix_q_wave_rom[99] = 26'sd3854823;
-      mix_q_wave_rom[100] = 26'sd4949047; mix_q_wave_rom[101] = 26'sd6037915;
-      mix_q_wave_rom[102] = 26'sd7120250; mix_q_wave_rom[103] = 26'sd8194881;
-      mix_q_wave_rom[104] = 26'sd9260644; mix_q_wave_rom[105] = 26'sd10316386;
-      mix_q_wave_rom[106] = 26'sd11360966; mix_q_wave_rom[107] = 26'sd12393252;
-      mix_q_wave_rom[108] = 26'sd13412127; mix_q_wave_rom[109] = 26'sd14416490;
-      mix_q_wave_rom[110] = 26'sd15405254; mix_q_wave_rom[111] = 26'sd16377347;
-      mix_q_wave_rom[112] = 26'sd17331720; mix_q_wave_rom[113] = 26'sd18267338;
-      mix_q_wave_rom[114] = 26'sd19183190; mix_q_wave_rom[115] = 26'sd20078285;
-      mix_q_wave_rom[116] = 26'sd20951653; mix_q_wave_rom[117] = 26'sd21802350;
-      mix_q_wave_rom[118] = 26'sd22629456; mix_q_wave_rom[119] = 26'sd23432075;
-      mix_q_wave_rom[120] = 26'sd24209339; mix_q_wave_rom[121] = 26'sd24960407;
-      mix_q_wave_rom[122] = 26'sd25684467; mix_q_wave_rom[123] = 26'sd26380733;
-      mix_q_wave_rom[124] = 26'sd27048455; mix_q_wave_rom[125] = 26'sd27686908;
-      mix_q_wave_rom[126] = 26'sd28295402; mix_q_wave_rom[127] = 26'sd28873278;
-      mix_q_wave_rom[128] = 26'sd29419912; mix_q_wave_rom[129] = 26'sd29934711;
-      mix_q_wave_rom[130] = 26'sd30417119; mix_q_wave_rom[131] = 26'sd30866614;
-      mix_q_wave_rom[132] = 26'sd31282708; mix_q_wave_rom[133] = 26'sd31664953;
-      mix_q_wave_rom[134] = 26'sd32012935; mix_q_wave_rom[135] = 26'sd32326276;
-      mix_q_wave_rom[136] = 26'sd32604638; mix_q_wave_rom[137] = 26'sd32847720;
-      mix_q_wave_rom[138] = 26'sd33055258; mix_q_wave_rom[139] = 26'sd33227029;
-      mix_q_wave_rom[140] = 26'sd33362845; mix_q_wave_rom[141] = 26'sd33462561;
-      mix_q_wave_rom[142] = 26'sd33526068; mix_q_wave_rom[143] = 26'sd33553297;
-      mix_q_wave_rom[144] = 26'sd33544220; mix_q_wave_rom[145] = 26'sd33498846;
-      mix_q_wave_rom[146] = 26'sd33417223; mix_q_wave_rom[147] = 26'sd33299441;
-      mix_q_wave_rom[148] = 26'sd33145627; mix_q_wave_rom[149] = 26'sd32955947;
-      mix_q_wave_rom[150] = 26'sd32730606; mix_q_wave_rom[151] = 26'sd32469849;
-      mix_q_wave_rom[152] = 26'sd32173958; mix_q_wave_rom[153] = 26'sd31843251;
-      mix_q_wave_rom[154] = 26'sd31478089; mix_q_wave_rom[155] = 26'sd31078865;
-      mix_q_wave_rom[156] = 26'sd30646012; mix_q_wave_rom[157] = 26'sd30179997;
-      mix_q_wave_rom[158] = 26'sd29681326; mix_q_wave_rom[159] = 26'sd29150538;
-      mix_q_wave_rom[160] = 26'sd28588207; mix_q_wave_rom[161] = 26'sd27994941;
-      mix_q_wave_rom[162] = 26'sd27371384; mix_q_wave_rom[163] = 26'sd26718208;
-      mix_q_wave_rom[164] = 26'sd26036122; mix_q_wave_rom[165] = 26'sd25325863;
-      mix_q_wave_rom[166] = 26'sd24588199; mix_q_wave_rom[167] = 26'sd23823930;
-      mix_q_wave_rom[168] = 26'sd23033881; mix_q_wave_rom[169] = 26'sd22218909;
-      mix_q_wave_rom[170] = 26'sd21379894; mix_q_wave_rom[171] = 26'sd20517744;
-      mix_q_wave_rom[172] = 26'sd19633393; mix_q_wave_rom[173] = 26'sd18727798;
-      mix_q_wave_rom[174] = 26'sd17801937; mix_q_wave_rom[175] = 26'sd16856814;
-      mix_q_wave_rom[176] = 26'sd15893450; mix_q_wave_rom[177] = 26'sd14912889;
-      mix_q_wave_rom[178] = 26'sd13916191; mix_q_wave_rom[179] = 26'sd12904435;
-      mix_q_wave_rom[180] = 26'sd11878715; mix_q_wave_rom[181] = 26'sd10840142;
-      mix_q_wave_rom[182] = 26'sd9789839; mix_q_wave_rom[183] = 26'sd8728943;
-      mix_q_wave_rom[184] = 26'sd7658602; mix_q_wave_rom[185] = 26'sd6579973;
-      mix_q_wave_rom[186] = 26'sd5494224; mix_q_wave_rom[187] = 26'sd4402531;
-      mix_q_wave_rom[188] = 26'sd3306073; mix_q_wave_rom[189] = 26'sd2206038;
-      mix_q_wave_rom[190] = 26'sd1103616; end
-  always @(posedge clk) begin
-    mix_q_wave_d1 <= mix_q_wave;
-  end
-  initial begin mix_q_wave_d1 = 0; end
-
-  // mix: q is the input times the waves
-  reg  signed [32:0]  mix_q_tile0_0;
-  reg  signed [24:0]  mix_q_tile0_1;
-  reg  signed [40:0]  mix_q;
-  reg  signed [40:0]  mix_q_d1;
-  always @(posedge clk) begin
-    mix_q_tile0_0 <= in_data_d2 * $signed({1'b0, mix_q_wave_d1[16:0]});
-    mix_q_tile0_1 <= in_data_d2 * $signed(mix_q_wave_d1[25:17]);
-    mix_q <= {{{8{mix_q_tile0_0[32]}}, mix_q_tile0_0[32:17]} + (+(*keep*)
-        mix_q_tile0_1[23:0]), mix_q_tile0_0[16:0]};
-    mix_q_d1 <= mix_q;
-  end
-  initial begin mix_q_tile0_0 = 0; mix_q_tile0_1 = 0; mix_q = 0; mix_q_d1 = 0; end
-
-  // output_i: round
-  reg                 output_i_y_round_up;
-  reg  signed [25:0]  output_i_y_rounded;
-  always @(posedge clk) begin
-    output_i_y_round_up <= mix_i[14] & (mix_i[15] | (|mix_i[13:0]));
-    output_i_y_rounded <= mix_i_d1[40:15] + {25'd0, output_i_y_round_up};
-  end
-  initial begin output_i_y_round_up = 0; output_i_y_rounded = 0; end
-
-  // output_q: round
-  reg                 output_q_y_round_up;
-  reg  signed [25:0]  output_q_y_rounded;
-  always @(posedge clk) begin
-    output_q_y_round_up <= mix_q[14] & (mix_q[15] | (|mix_q[13:0]));
-    output_q_y_rounded <= mix_q_d1[40:15] + {25'd0, output_q_y_round_up};
-  end
-  initial begin output_q_y_round_up = 0; output_q_y_rounded = 0; end
-
-  // The outputs
-  assign out_valid = in_valid_d6;
-  assign out_i = output_i_y_rounded;
-  assign out_q = output_q_y_rounded;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, mix_i_tile0_1[24], mix_i_d1[14:0], mix_q_tile0_1[24], mix_q_d1[14:0]};
-endmodule
-
-// Stage turn_iq (cic)
-//   In: Q2.25 (27 bits)
-//   Out: Q2.25 (27 bits), 17 clocks later
-//
-// sum: 1 integrators, every 382th sample, then 1 combs
-//   The result is in Q10.25 (35 bits).
-//   The integrators wrap. The result is right modulo its own range, and so it is exact.
-//
-// total: y[n] = x[n], rounded to even at 17 fraction bits
-//   The result is in Q10.17 (27 bits).
-//
-// scale: y[n] = 5621685 * 2^-31 * x[n]
-//   The result is in Q2.48 (50 bits).
-//   Samples are far apart, so 4 products take turns on one multiplier.
-//
-// output: y[n] = x[n], rounded to even at 25 fraction bits
-//   The result is in Q2.25 (27 bits).
-module sirius_bpm__turn_iq (
-  input  wire                clk,
-  input  wire                rst,
-  input  wire                in_valid,
-  input  wire signed [25:0]  in_data,            // LSB = 2^-25
-  output wire                out_valid,
-  output wire signed [26:0]  out_data            // LSB = 2^-25
-);
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; end
-
-  // sum: the integrators, at the input rate
-  reg  signed [34:0]  sum_integrator1;
-  reg  signed [34:0]  sum_integrator1_d1;
-  always @(posedge clk) begin
-    sum_integrator1_d1 <= sum_integrator1;
-    if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {{9{in_data[25]}}, in_data};
-    end
-    if (rst) begin
-      sum_integrator1 <= 35'd0;
-    end
-  end
-  initial begin sum_integrator1 = 0; sum_integrator1_d1 = 0; end
-
-  // sum: keep one sample in 382
-  reg         [8:0]   sum_wait;
-  wire                sum_due;
-  reg                 sum_valid;
-  reg                 sum_valid_d1;
-  reg                 sum_valid_d2;
-  reg                 sum_valid_d3;
-  assign sum_due = sum_wait == 9'd0;
-  always @(posedge clk) begin
-    sum_valid <= in_valid_d1 & sum_due;
-    sum_valid_d1 <= sum_valid;
-    sum_valid_d2 <= sum_valid_d1;
-    sum_valid_d3 <= sum_valid_d2;
-    if (in_valid_d1) begin
-      sum_wait <= sum_due ? (sum_wait + 9'd381) : (sum_wait - 9'd1);
-    end
-    if (rst) begin
-      sum_wait <= 9'd0;
-      sum_valid <= 1'b0;
-      sum_valid_d1 <= 1'b0;
-      sum_valid_d2 <= 1'b0;
-      sum_valid_d3 <= 1'b0;
-    end
-  end
-  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; sum_valid_d3 = 0;
-      end
-
-  // sum: the combs, at the output rate
-  reg  signed [34:0]  sum_comb1_past1;
-  reg  signed [34:0]  sum_comb1;
-  reg  signed [34:0]  sum_comb1_d1;
-  always @(posedge clk) begin
-    sum_comb1 <= sum_integrator1_d1 - sum_comb1_past1;
-    sum_comb1_d1 <= sum_comb1;
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator1_d1;
-    end
-    if (rst) begin
-      sum_comb1_past1 <= 35'd0;
-    end
-  end
-  initial begin sum_comb1_past1 = 0; sum_comb1 = 0; sum_comb1_d1 = 0; end
-
-  // total: round
-  reg                 total_y_round_up;
-  reg  signed [26:0]  total_y_rounded;
-  always @(posedge clk) begin
-    total_y_round_up <= sum_comb1[7] & (sum_comb1[8] | (|sum_comb1[6:0]));
-    total_y_rounded <= sum_comb1_d1[34:8] + {26'd0, total_y_round_up};
-  end
-  initial begin total_y_round_up = 0; total_y_rounded = 0; end
-
-  // scale: the samples, in a ring
-  reg  signed [26:0]  scale_stored;
-  reg                 scale_head;
-  reg                 scale_seen;
-  reg                 scale_at;
-  reg  signed [26:0]  scale_history_ram [0:1];
-  always @(posedge clk) begin
-    if (sum_valid_d3) scale_history_ram[scale_head] <= total_y_rounded;
-    scale_stored <= scale_history_ram[scale_at];
-  end
-  always @(posedge clk) begin
-    if (sum_valid_d3) begin
-      scale_head <= scale_head + 1'b1;
-      scale_seen <= scale_seen + (scale_seen != 1'b1);
-    end
-    if (rst) begin
-      scale_head <= 1'b0;
-      scale_seen <= 1'b0;
-    end
-  end
-  initial begin scale_head = 0; scale_seen = 0; end
-
-  // scale: a counter steps through the tables of operands and coefficients
-  reg         [1:0]   scale_step;
-  reg                 scale_running;
-  wire                scale_goes_on;
-  reg         [16:0]  scale_coefficient;
-  reg  signed [26:0]  scale_stored_d1;
-  reg                 scale_usable;
-  reg                 scale_usable_d1;
-  reg                 scale_usable_d2;
-  reg                 scale_limb;
-  wire signed [26:0]  scale_sample;
-  reg                 scale_limb_d1;
-  reg                 scale_limb_d2;
-  reg  signed [17:0]  scale_operand0_0;
-  reg         [16:0]  scale_coefficient_d1;
-  reg         [16:0]  scale_coefficient_d2;
-  reg         [16:0]  scale_coefficient_d3;
-  reg  signed [34:0]  scale_product;
-  reg                 scale_running_d1;
-  reg                 scale_running_d2;
-  reg                 scale_running_d3;
-  reg                 scale_running_d4;
-  reg                 scale_running_d5;
-  reg         [16:0]  scale_coefficient_rom [0:3];
-  reg                 scale_limb_rom [0:3];
-  assign scale_goes_on = scale_running & (scale_step != 2'd3);
-  assign scale_sample = scale_usable_d2 ? scale_stored_d1 : 27'd0;
-  always @(posedge clk) begin
-    scale_coefficient <= scale_coefficient_rom[scale_step];
-  end
-  initial begin scale_coefficient_rom[0] = 17'd42; scale_coefficient_rom[1] = 17'd116661;
-      scale_coefficient_rom[2] = 17'd42; scale_coefficient_rom[3] = 17'd116661; end
-  always @(posedge clk) begin
-    scale_limb <= scale_limb_rom[scale_step];
-  end
-  initial begin scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
-      scale_limb_rom[3] = 1'b0; end
-  always @(posedge clk) begin
-    scale_running <= sum_valid_d3 | scale_goes_on;
-    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
-    scale_at <= scale_head - 1'b1;
-    scale_stored_d1 <= scale_stored;
-    scale_usable <= 1'b1 <= scale_seen;
-    scale_usable_d1 <= scale_usable;
-    scale_usable_d2 <= scale_usable_d1;
-    scale_limb_d1 <= scale_limb;
-    scale_limb_d2 <= scale_limb_d1;
-    scale_operand0_0 <= scale_limb_d2 ? {{8{scale_sample[26]}}, scale_sample[26:17]} :
-        {1'b0, scale_sample[16:0]};
-    scale_coefficient_d1 <= scale_coefficient;
-    scale_coefficient_d2 <= scale_coefficient_d1;
-    scale_coefficient_d3 <= scale_coefficient_d2;
-    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d3});
-    scale_running_d1 <= scale_running;
-    scale_running_d2 <= scale_running_d1;
-    scale_running_d3 <= scale_running_d2;
-    scale_running_d4 <= scale_running_d3;
-    scale_running_d5 <= scale_running_d4;
-    if (rst) begin
-      scale_step <= 2'd0;
-      scale_running <= 1'b0;
-      scale_running_d1 <= 1'b0;
-      scale_running_d2 <= 1'b0;
-      scale_running_d3 <= 1'b0;
-      scale_running_d4 <= 1'b0;
-      scale_running_d5 <= 1'b0;
-    end
-  end
-  initial begin scale_step = 0; scale_running = 0; scale_at = 0; scale_stored_d1 = 0;
-      scale_usable = 0; scale_usable_d1 = 0; scale_usable_d2 = 0; scale_limb_d1 = 0;
-      scale_limb_d2 = 0; scale_operand0_0 = 0; scale_coefficient_d1 = 0; scale_coefficient_d2 = 0;
-      scale_coefficient_d3 = 0; scale_product = 0; scale_running_d1 = 0; scale_running_d2 = 0;
-      scale_running_d3 = 0; scale_running_d4 = 0; scale_running_d5 = 0; end
-
-  // scale: the accumulator, which moves up by a limb when lighter products begin
-  reg                 scale_moves_up;
-  reg  signed [49:0]  scale_total;
-  reg                 scale_done;
-  reg                 scale_first;
-  reg                 scale_first_d1;
-  reg                 scale_first_d2;
-  reg                 scale_first_d3;
-  reg                 scale_first_d4;
-  reg                 scale_last;
-  reg                 scale_last_d1;
-  reg                 scale_last_d2;
-  reg                 scale_last_d3;
-  reg                 scale_last_d4;
-  reg                 scale_moves_up_d1;
-  reg                 scale_moves_up_d2;
-  reg                 scale_moves_up_d3;
-  reg                 scale_moves_up_d4;
-  reg  signed [49:0]  scale_total_d1;
-  reg                 scale_done_d1;
-  reg                 scale_done_d2;
-  reg                 scale_moves_up_rom [0:3];
-  always @(posedge clk) begin
-    scale_moves_up <= scale_moves_up_rom[scale_step];
-  end
-  initial begin scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1;
-      scale_moves_up_rom[2] = 1'b0; scale_moves_up_rom[3] = 1'b1; end
-  always @(posedge clk) begin
-    scale_first <= scale_step == 2'd0;
-    scale_first_d1 <= scale_first;
-    scale_first_d2 <= scale_first_d1;
-    scale_first_d3 <= scale_first_d2;
-    scale_first_d4 <= scale_first_d3;
-    scale_last <= scale_step == 2'd3;
-    scale_last_d1 <= scale_last;
-    scale_last_d2 <= scale_last_d1;
-    scale_last_d3 <= scale_last_d2;
-    scale_last_d4 <= scale_last_d3;
-    scale_moves_up_d1 <= scale_moves_up;
-    scale_moves_up_d2 <= scale_moves_up_d1;
-    scale_moves_up_d3 <= scale_moves_up_d2;
-    scale_moves_up_d4 <= scale_moves_up_d3;
-    scale_done <= scale_running_d5 & scale_last_d4;
-    scale_total_d1 <= scale_total;
-    scale_done_d1 <= scale_done;
-    scale_done_d2 <= scale_done_d1;
-    if (scale_running_d5) begin
-      scale_total <= (+(*keep*) (scale_first_d4 ? 50'd0 : scale_moves_up_d4 ?
-          {scale_total[32:0], 17'd0} : scale_total)) + {{15{scale_product[34]}}, scale_product};
-    end
-    if (rst) begin
-      scale_total <= 50'd0;
-      scale_done <= 1'b0;
-      scale_done_d1 <= 1'b0;
-      scale_done_d2 <= 1'b0;
-    end
-  end
-  initial begin scale_total = 0; scale_done = 0; scale_first = 0; scale_first_d1 = 0;
-      scale_first_d2 = 0; scale_first_d3 = 0; scale_first_d4 = 0; scale_last = 0; scale_last_d1 = 0;
-      scale_last_d2 = 0; scale_last_d3 = 0; scale_last_d4 = 0; scale_moves_up_d1 = 0;
-      scale_moves_up_d2 = 0; scale_moves_up_d3 = 0; scale_moves_up_d4 = 0; scale_total_d1 = 0;
-      scale_done_d1 = 0; scale_done_d2 = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  reg  signed [26:0]  output_y_rounded;
-  always @(posedge clk) begin
-    output_y_round_up <= scale_total[22] & (scale_total[23] | (|scale_total[21:0]));
-    output_y_rounded <= scale_total_d1[49:23] + {26'd0, output_y_round_up};
-  end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
-
-  // The outputs
-  assign out_valid = scale_done_d2;
-  assign out_data = output_y_rounded;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_comb1_d1[7:0], scale_total_d1[22:0]};
-endmodule
-
-// Stage turn_amplitude (polar)
-//   In: i in Q2.25 (27 bits), q in Q2.25 (27 bits)
-//   Out: UQ2.21 (23 bits), 31 clocks later
-//
-// cordic: CORDIC in 12 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.26 (28 bits).
-//   Each step has its own two adders. The phase never feeds back, so one small table stands for
-//     the angles of 4 steps.
-//
-// length: y[n] = x[n], rounded to even at 21 fraction bits
-//   The result is in UQ2.21 (23 bits).
-//
-// gain: y[n] = 636751 * 2^-19 * x[n]
-//   The result is in UQ2.40 (42 bits).
-//
-// output: y[n] = x[n], rounded to even at 21 fraction bits
-//   The result is in UQ2.21 (23 bits).
-module sirius_bpm__turn_amplitude (
-  input  wire                clk,
-  input  wire                rst,
-  input  wire                in_valid,
-  input  wire signed [26:0]  in_i,               // LSB = 2^-25
-  input  wire signed [26:0]  in_q,               // LSB = 2^-25
-  output wire                out_valid,
-  output wire        [22:0]  out_data            // LSB = 2^-21
-);
-  // Valid and the inputs, delayed for the steps that need them later
+  reg  signed [15:0]  in_ch0_d1;
+  reg  signed [15:0]  in_ch0_d2;
+  reg  signed [15:0]  in_ch0_d3;
+  reg  signed [15:0]  in_ch0_d4;
+  reg  signed [15:0]  in_ch1_d1;
+  reg  signed [15:0]  in_ch1_d2;
+  reg  signed [15:0]  in_ch1_d3;
+  reg  signed [15:0]  in_ch1_d4;
+  reg  signed [15:0]  in_ch2_d1;
+  reg  signed [15:0]  in_ch2_d2;
+  reg  signed [15:0]  in_ch2_d3;
+  reg  signed [15:0]  in_ch2_d4;
+  reg  signed [15:0]  in_ch3_d1;
+  reg  signed [15:0]  in_ch3_d2;
+  reg  signed [15:0]  in_ch3_d3;
+  reg  signed [15:0]  in_ch3_d4;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -1148,30 +371,23 @@ module sirius_bpm__turn_amplitude (
   reg                 in_valid_d6;
   reg                 in_valid_d7;
   reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
   always @(posedge clk) begin
+    in_ch0_d1 <= in_ch0;
+    in_ch0_d2 <= in_ch0_d1;
+    in_ch0_d3 <= in_ch0_d2;
+    in_ch0_d4 <= in_ch0_d3;
+    in_ch1_d1 <= in_ch1;
+    in_ch1_d2 <= in_ch1_d1;
+    in_ch1_d3 <= in_ch1_d2;
+    in_ch1_d4 <= in_ch1_d3;
+    in_ch2_d1 <= in_ch2;
+    in_ch2_d2 <= in_ch2_d1;
+    in_ch2_d3 <= in_ch2_d2;
+    in_ch2_d4 <= in_ch2_d3;
+    in_ch3_d1 <= in_ch3;
+    in_ch3_d2 <= in_ch3_d1;
+    in_ch3_d3 <= in_ch3_d2;
+    in_ch3_d4 <= in_ch3_d3;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -1180,29 +396,6 @@ module sirius_bpm__turn_amplitude (
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1212,272 +405,979 @@ module sirius_bpm__turn_amplitude (
       in_valid_d6 <= 1'b0;
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; end
+  initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch0_d4 = 0; in_ch1_d1 = 0;
+      in_ch1_d2 = 0; in_ch1_d3 = 0; in_ch1_d4 = 0; in_ch2_d1 = 0; in_ch2_d2 = 0; in_ch2_d3 = 0;
+      in_ch2_d4 = 0; in_ch3_d1 = 0; in_ch3_d2 = 0; in_ch3_d3 = 0; in_ch3_d4 = 0; in_valid_d1 = 0;
+      in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+      in_valid_d7 = 0; in_valid_d8 = 0; end
 
-  // cordic: fold the vector into the first quadrant
-  reg         [25:0]  cordic_q_size;
-  reg         [25:0]  cordic_i_size;
+  // mix: the place in the tables
+  reg         [7:0]   mix_place;
   always @(posedge clk) begin
-    cordic_q_size <= in_q[26] ? (-in_q[25:0]) : in_q[25:0];
-    cordic_i_size <= in_i[26] ? (-in_i[25:0]) : in_i[25:0];
+    if (in_valid) begin
+      mix_place <= (mix_place == 8'd190) ? 8'd0 : (mix_place + 8'd1);
+    end
+    if (rst) begin
+      mix_place <= 8'd0;
+    end
   end
-  initial begin cordic_q_size = 0; cordic_i_size = 0; end
+  initial begin mix_place = 0; end
 
-  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
-  reg  signed [27:0]  cordic_turned0;
-  reg         [26:0]  cordic_y0;
-  reg         [27:0]  cordic_x0;
-  reg         [27:0]  cordic_x0_d1;
+  // mix: the table of cos
+  wire                mix_second_half;
+  reg  signed [29:0]  mix_i_wave;
+  reg         [6:0]   mix_folded;
+  reg  signed [29:0]  mix_i_wave_d1;
+  reg                 mix_second_half_d1;
+  reg                 mix_second_half_d2;
+  reg                 mix_second_half_d3;
+  reg  signed [29:0]  mix_i_wave_rom [0:95];
+  assign mix_second_half = mix_place > 8'd95;
   always @(posedge clk) begin
-    cordic_turned0 <= {1'b0, cordic_q_size, 1'b0} + ~{1'b0, cordic_i_size, 1'b0};
-    cordic_y0 <= cordic_turned0[26:0] ^ {27{cordic_turned0[27]}};
-    cordic_x0 <= {1'b0, cordic_i_size, 1'b0} + {1'b0, cordic_q_size, 1'b0};
-    cordic_x0_d1 <= cordic_x0;
+    mix_i_wave <= mix_i_wave_rom[mix_folded];
   end
-  initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0; end
+  initial begin mix_i_wave_rom[0] = 30'sd268435456; mix_i_wave_rom[1] = -30'sd19850538;
+      mix_i_wave_rom[2] = -30'sd265499600; mix_i_wave_rom[3] = 30'sd59117407;
+      mix_i_wave_rom[4] = 30'sd256756252; mix_i_wave_rom[5] = -30'sd97091151;
+      mix_i_wave_rom[6] = -30'sd242396662; mix_i_wave_rom[7] = 30'sd132941141;
+      mix_i_wave_rom[8] = 30'sd222734929; mix_i_wave_rom[9] = -30'sd165883199;
+      mix_i_wave_rom[10] = -30'sd198201130; mix_i_wave_rom[11] = 30'sd195196756;
+      mix_i_wave_rom[12] = 30'sd169331913; mix_i_wave_rom[13] = -30'sd220240613;
+      mix_i_wave_rom[14] = -30'sd136758760; mix_i_wave_rom[15] = 30'sd240466965;
+      mix_i_wave_rom[16] = 30'sd101194169; mix_i_wave_rom[17] = -30'sd255433383;
+      mix_i_wave_rom[18] = -30'sd63416074; mix_i_wave_rom[19] = 30'sd264812496;
+      mix_i_wave_rom[20] = 30'sd24250826; mix_i_wave_rom[21] = -30'sd268399145;
+      mix_i_wave_rom[22] = 30'sd15444879; mix_i_wave_rom[23] = 30'sd266114878;
+      mix_i_wave_rom[24] = -30'sd54802746; mix_i_wave_rom[25] = -30'sd258009660;
+      mix_i_wave_rom[26] = 30'sd92961868; mix_i_wave_rom[27] = 30'sd244260782;
+      mix_i_wave_rom[28] = -30'sd129087557; mix_i_wave_rom[29] = -30'sd225168987;
+      mix_i_wave_rom[30] = 30'sd162389607; mix_i_wave_rom[31] = 30'sd201151883;
+      mix_i_wave_rom[32] = -30'sd192139575; mix_i_wave_rom[33] = -30'sd172734818;
+      mix_i_wave_rom[34] = 30'sd217686715; mix_i_wave_rom[35] = 30'sd140539381;
+      mix_i_wave_rom[36] = -30'sd238472213; mix_i_wave_rom[37] = -30'sd105269810;
+      mix_i_wave_rom[38] = 30'sd254041411; mix_i_wave_rom[39] = 30'sd67697585;
+      mix_i_wave_rom[40] = -30'sd264053750; mix_i_wave_rom[41] = -30'sd28644554;
+      mix_i_wave_rom[42] = 30'sd268290224; mix_i_wave_rom[43] = -30'sd11035042;
+      mix_i_wave_rom[44] = -30'sd266658163; mix_i_wave_rom[45] = 30'sd50473260;
+      mix_i_wave_rom[46] = 30'sd259193267; mix_i_wave_rom[47] = -30'sd88807434;
+      mix_i_wave_rom[48] = -30'sd246058822; mix_i_wave_rom[49] = 30'sd125199050;
+      mix_i_wave_rom[50] = 30'sd227542129; mix_i_wave_rom[51] = -30'sd158852083;
+      mix_i_wave_rom[52] = -30'sd204048218; mix_i_wave_rom[53] = 30'sd189030413;
+      mix_i_wave_rom[54] = 30'sd176090991; mix_i_wave_rom[55] = -30'sd215073925;
+      mix_i_wave_rom[56] = -30'sd144281981; mix_i_wave_rom[57] = 30'sd236412946;
+      mix_i_wave_rom[58] = 30'sd109316971; mix_i_wave_rom[59] = -30'sd252580711;
+      mix_i_wave_rom[60] = -30'sd71960781; mix_i_wave_rom[61] = 30'sd263223569;
+      mix_i_wave_rom[62] = 30'sd33030533; mix_i_wave_rom[63] = -30'sd268108720;
+      mix_i_wave_rom[64] = 30'sd6622220; mix_i_wave_rom[65] = 30'sd267129307;
+      mix_i_wave_rom[66] = -30'sd46130119; mix_i_wave_rom[67] = -30'sd260306753;
+      mix_i_wave_rom[68] = 30'sd84628975; mix_i_wave_rom[69] = 30'sd247790294;
+      mix_i_wave_rom[70] = -30'sd121276673; mix_i_wave_rom[71] = -30'sd229853712;
+      mix_i_wave_rom[72] = 30'sd155271585; mix_i_wave_rom[73] = 30'sd206889350;
+      mix_i_wave_rom[74] = -30'sd185870113; mix_i_wave_rom[75] = -30'sd179399526;
+      mix_i_wave_rom[76] = 30'sd212402950; mix_i_wave_rom[77] = 30'sd147985548;
+      mix_i_wave_rom[78] = -30'sd234289721; mix_i_wave_rom[79] = -30'sd113334559;
+      mix_i_wave_rom[80] = 30'sd251051679; mix_i_wave_rom[81] = 30'sd76204509;
+      mix_i_wave_rom[82] = -30'sd262322176; mix_i_wave_rom[83] = -30'sd37407575;
+      mix_i_wave_rom[84] = 30'sd267854683; mix_i_wave_rom[85] = -30'sd2207606;
+      mix_i_wave_rom[86] = -30'sd267528183; mix_i_wave_rom[87] = 30'sd41774498;
+      mix_i_wave_rom[88] = 30'sd261349817; mix_i_wave_rom[89] = -30'sd80427622;
+      mix_i_wave_rom[90] = -30'sd249454730; mix_i_wave_rom[91] = 30'sd117321485;
+      mix_i_wave_rom[92] = 30'sd232103113; mix_i_wave_rom[93] = -30'sd151649079;
+      mix_i_wave_rom[94] = -30'sd209674512; mix_i_wave_rom[95] = 30'sd182659527; end
+  always @(posedge clk) begin
+    mix_folded <= mix_second_half ? (7'd63 - mix_place[6:0]) : mix_place[6:0];
+    mix_i_wave_d1 <= mix_i_wave;
+    mix_second_half_d1 <= mix_second_half;
+    mix_second_half_d2 <= mix_second_half_d1;
+    mix_second_half_d3 <= mix_second_half_d2;
+  end
+  initial begin mix_folded = 0; mix_i_wave_d1 = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0;
+      mix_second_half_d3 = 0; end
 
-  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
-  reg  signed [27:0]  cordic_turned1;
-  reg         [26:0]  cordic_y1;
-  reg         [27:0]  cordic_x1;
-  reg         [27:0]  cordic_x1_d1;
+  // mix: ch0_i is the input times the waves
+  reg  signed [39:0]  mix_ch0_i_tile0_0;
+  reg  signed [20:0]  mix_ch0_i_tile0_1;
+  reg  signed [43:0]  mix_ch0_i;
+  reg  signed [43:0]  mix_ch0_i_d1;
   always @(posedge clk) begin
-    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[27:1]};
-    cordic_y1 <= cordic_turned1[26:0] ^ {27{cordic_turned1[27]}};
-    cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[26:1]};
-    cordic_x1_d1 <= cordic_x1;
+    mix_ch0_i_tile0_0 <= in_ch0_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
+    mix_ch0_i_tile0_1 <= in_ch0_d3 * $signed(mix_i_wave_d1[29:24]);
+    mix_ch0_i <= {{{4{mix_ch0_i_tile0_0[39]}}, mix_ch0_i_tile0_0[39:24]} +
+        mix_ch0_i_tile0_1[19:0], mix_ch0_i_tile0_0[23:0]};
+    mix_ch0_i_d1 <= mix_ch0_i;
   end
-  initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0; end
+  initial begin mix_ch0_i_tile0_0 = 0; mix_ch0_i_tile0_1 = 0; mix_ch0_i = 0; mix_ch0_i_d1 = 0; end
 
-  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
-  reg  signed [27:0]  cordic_turned2;
-  reg         [25:0]  cordic_y2;
-  reg         [27:0]  cordic_x2;
-  reg         [27:0]  cordic_x2_d1;
+  // mix: the table of -sin
+  reg  signed [28:0]  mix_q_wave_half;
+  reg  signed [28:0]  mix_q_wave_half_d1;
+  reg  signed [28:0]  mix_q_wave;
+  reg  signed [28:0]  mix_q_wave_half_rom [0:95];
   always @(posedge clk) begin
-    cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[27:2]};
-    cordic_y2 <= cordic_turned2[25:0] ^ {26{cordic_turned2[27]}};
-    cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[26:2]};
-    cordic_x2_d1 <= cordic_x2;
+    mix_q_wave_half <= mix_q_wave_half_rom[mix_folded];
   end
-  initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0; end
+  initial begin mix_q_wave_half_rom[0] = 29'sd0; mix_q_wave_half_rom[1] = -29'sd267700486;
+      mix_q_wave_half_rom[2] = 29'sd39592375; mix_q_wave_half_rom[3] = 29'sd261844852;
+      mix_q_wave_half_rom[4] = -29'sd78318714; mix_q_wave_half_rom[5] = -29'sd250261668;
+      mix_q_wave_half_rom[6] = 29'sd115331922; mix_q_wave_half_rom[7] = 29'sd233204303;
+      mix_q_wave_half_rom[8] = -29'sd149822380; mix_q_wave_half_rom[9] = -29'sd211045868;
+      mix_q_wave_half_rom[10] = 29'sd181035649; mix_q_wave_half_rom[11] = 29'sd184271051;
+      mix_q_wave_half_rom[12] = -29'sd208288975; mix_q_wave_half_rom[13] = -29'sd153465522;
+      mix_q_wave_half_rom[14] = 29'sd230986224; mix_q_wave_half_rom[15] = 29'sd119303114;
+      mix_q_wave_half_rom[16] = -29'sd248630920; mix_q_wave_half_rom[17] = -29'sd82531090;
+      mix_q_wave_half_rom[18] = 29'sd260837106; mix_q_wave_half_rom[19] = 29'sd43953795;
+      mix_q_wave_half_rom[20] = -29'sd267337785; mix_q_wave_half_rom[21] = -29'sd4415062;
+      mix_q_wave_half_rom[22] = 29'sd267990764; mix_q_wave_half_rom[23] = -29'sd35220245;
+      mix_q_wave_half_rom[24] = -29'sd262781759; mix_q_wave_half_rom[25] = 29'sd74085150;
+      mix_q_wave_half_rom[26] = 29'sd251824711; mix_q_wave_half_rom[27] = -29'sd111329530;
+      mix_q_wave_half_rom[28] = -29'sd235359293; mix_q_wave_half_rom[29] = 29'sd146138706;
+      mix_q_wave_half_rom[30] = 29'sd213745666; mix_q_wave_half_rom[31] = -29'sd177751270;
+      mix_q_wave_half_rom[32] = -29'sd187456602; mix_q_wave_half_rom[33] = 29'sd205475733;
+      mix_q_wave_half_rom[34] = 29'sd157067146; mix_q_wave_half_rom[35] = -29'sd228705655;
+      mix_q_wave_half_rom[36] = -29'sd123242029; mix_q_wave_half_rom[37] = 29'sd246932908;
+      mix_q_wave_half_rom[38] = 29'sd86721138; mix_q_wave_half_rom[39] = -29'sd259758794;
+      mix_q_wave_half_rom[40] = -29'sd48303323; mix_q_wave_half_rom[41] = 29'sd266902760;
+      mix_q_wave_half_rom[42] = 29'sd8828929; mix_q_wave_half_rom[43] = -29'sd268208542;
+      mix_q_wave_half_rom[44] = 29'sd30838586; mix_q_wave_half_rom[45] = 29'sd263647576;
+      mix_q_wave_half_rom[46] = -29'sd69831544; mix_q_wave_half_rom[47] = -29'sd253319627;
+      mix_q_wave_half_rom[48] = 29'sd107297019; mix_q_wave_half_rom[49] = 29'sd237450609;
+      mix_q_wave_half_rom[50] = -29'sd142415497; mix_q_wave_half_rom[51] = -29'sd216387637;
+      mix_q_wave_half_rom[52] = 29'sd174418803; mix_q_wave_half_rom[53] = 29'sd190591440;
+      mix_q_wave_half_rom[54] = -29'sd202606902; mix_q_wave_half_rom[55] = -29'sd160626277;
+      mix_q_wave_half_rom[56] = 29'sd226363213; mix_q_wave_half_rom[57] = 29'sd127147603;
+      mix_q_wave_half_rom[58] = -29'sd245168093; mix_q_wave_half_rom[59] = -29'sd90887725;
+      mix_q_wave_half_rom[60] = 29'sd258610209; mix_q_wave_half_rom[61] = 29'sd52639783;
+      mix_q_wave_half_rom[62] = -29'sd266395529; mix_q_wave_half_rom[63] = -29'sd13240408;
+      mix_q_wave_half_rom[64] = 29'sd268353760; mix_q_wave_half_rom[65] = -29'sd26448585;
+      mix_q_wave_half_rom[66] = -29'sd264442066; mix_q_wave_half_rom[67] = 29'sd65559046;
+      mix_q_wave_half_rom[68] = 29'sd254746012; mix_q_wave_half_rom[69] = -29'sd103235480;
+      mix_q_wave_half_rom[70] = -29'sd239477687; mix_q_wave_half_rom[71] = 29'sd138653759;
+      mix_q_wave_half_rom[72] = 29'sd218971069; mix_q_wave_half_rom[73] = -29'sd171039150;
+      mix_q_wave_half_rom[74] = -29'sd193674715; mix_q_wave_half_rom[75] = 29'sd199683259;
+      mix_q_wave_half_rom[76] = 29'sd164141954; mix_q_wave_half_rom[77] = -29'sd223959531;
+      mix_q_wave_half_rom[78] = -29'sd131018780; mix_q_wave_half_rom[79] = 29'sd243336951;
+      mix_q_wave_half_rom[80] = 29'sd95029723; mix_q_wave_half_rom[81] = -29'sd257391660;
+      mix_q_wave_half_rom[82] = -29'sd56962003; mix_q_wave_half_rom[83] = 29'sd265816229;
+      mix_q_wave_half_rom[84] = 29'sd17648305; mix_q_wave_half_rom[85] = -29'sd268426378;
+      mix_q_wave_half_rom[86] = 29'sd22051428; mix_q_wave_half_rom[87] = 29'sd265165015;
+      mix_q_wave_half_rom[88] = -29'sd61268812; mix_q_wave_half_rom[89] = -29'sd256103479;
+      mix_q_wave_half_rom[90] = 29'sd99146013; mix_q_wave_half_rom[91] = 29'sd241439978;
+      mix_q_wave_half_rom[92] = -29'sd134854511; mix_q_wave_half_rom[93] = -29'sd221495261;
+      mix_q_wave_half_rom[94] = 29'sd167613224; mix_q_wave_half_rom[95] = 29'sd196705595; end
+  always @(posedge clk) begin
+    mix_q_wave_half_d1 <= mix_q_wave_half;
+    mix_q_wave <= +(*keep*) ((mix_q_wave_half_d1 ^ {29{mix_second_half_d3}}) +
+        {28'd0, mix_second_half_d3});
+  end
+  initial begin mix_q_wave_half_d1 = 0; mix_q_wave = 0; end
 
-  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
-  reg  signed [26:0]  cordic_turned3;
-  reg         [24:0]  cordic_y3;
-  reg         [27:0]  cordic_x3;
-  reg         [27:0]  cordic_x3_d1;
+  // mix: ch0_q is the input times the waves
+  reg  signed [39:0]  mix_ch0_q_tile0_0;
+  reg  signed [20:0]  mix_ch0_q_tile0_1;
+  reg  signed [43:0]  mix_ch0_q;
+  reg  signed [43:0]  mix_ch0_q_d1;
   always @(posedge clk) begin
-    cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[27:3]};
-    cordic_y3 <= cordic_turned3[24:0] ^ {25{cordic_turned3[26]}};
-    cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[25:3]};
-    cordic_x3_d1 <= cordic_x3;
+    mix_ch0_q_tile0_0 <= in_ch0_d4 * $signed({1'b0, mix_q_wave[23:0]});
+    mix_ch0_q_tile0_1 <= in_ch0_d4 * $signed(mix_q_wave[28:24]);
+    mix_ch0_q <= {{{4{mix_ch0_q_tile0_0[39]}}, mix_ch0_q_tile0_0[39:24]} +
+        mix_ch0_q_tile0_1[19:0], mix_ch0_q_tile0_0[23:0]};
+    mix_ch0_q_d1 <= mix_ch0_q;
   end
-  initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0; end
+  initial begin mix_ch0_q_tile0_0 = 0; mix_ch0_q_tile0_1 = 0; mix_ch0_q = 0; mix_ch0_q_d1 = 0; end
 
-  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
-  reg  signed [25:0]  cordic_turned4;
-  reg         [23:0]  cordic_y4;
-  reg         [27:0]  cordic_x4;
-  reg         [27:0]  cordic_x4_d1;
+  // mix: ch1_i is the input times the waves
+  reg  signed [39:0]  mix_ch1_i_tile0_0;
+  reg  signed [20:0]  mix_ch1_i_tile0_1;
+  reg  signed [43:0]  mix_ch1_i;
+  reg  signed [43:0]  mix_ch1_i_d1;
   always @(posedge clk) begin
-    cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[27:4]};
-    cordic_y4 <= cordic_turned4[23:0] ^ {24{cordic_turned4[25]}};
-    cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[24:4]};
-    cordic_x4_d1 <= cordic_x4;
+    mix_ch1_i_tile0_0 <= in_ch1_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
+    mix_ch1_i_tile0_1 <= in_ch1_d3 * $signed(mix_i_wave_d1[29:24]);
+    mix_ch1_i <= {{{4{mix_ch1_i_tile0_0[39]}}, mix_ch1_i_tile0_0[39:24]} +
+        mix_ch1_i_tile0_1[19:0], mix_ch1_i_tile0_0[23:0]};
+    mix_ch1_i_d1 <= mix_ch1_i;
   end
-  initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0; end
+  initial begin mix_ch1_i_tile0_0 = 0; mix_ch1_i_tile0_1 = 0; mix_ch1_i = 0; mix_ch1_i_d1 = 0; end
 
-  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
-  reg  signed [24:0]  cordic_turned5;
-  reg         [22:0]  cordic_y5;
-  reg         [27:0]  cordic_x5;
-  reg         [27:0]  cordic_x5_d1;
+  // mix: ch1_q is the input times the waves
+  reg  signed [39:0]  mix_ch1_q_tile0_0;
+  reg  signed [20:0]  mix_ch1_q_tile0_1;
+  reg  signed [43:0]  mix_ch1_q;
+  reg  signed [43:0]  mix_ch1_q_d1;
   always @(posedge clk) begin
-    cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[27:5]};
-    cordic_y5 <= cordic_turned5[22:0] ^ {23{cordic_turned5[24]}};
-    cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[23:5]};
-    cordic_x5_d1 <= cordic_x5;
+    mix_ch1_q_tile0_0 <= in_ch1_d4 * $signed({1'b0, mix_q_wave[23:0]});
+    mix_ch1_q_tile0_1 <= in_ch1_d4 * $signed(mix_q_wave[28:24]);
+    mix_ch1_q <= {{{4{mix_ch1_q_tile0_0[39]}}, mix_ch1_q_tile0_0[39:24]} +
+        mix_ch1_q_tile0_1[19:0], mix_ch1_q_tile0_0[23:0]};
+    mix_ch1_q_d1 <= mix_ch1_q;
   end
-  initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0; end
+  initial begin mix_ch1_q_tile0_0 = 0; mix_ch1_q_tile0_1 = 0; mix_ch1_q = 0; mix_ch1_q_d1 = 0; end
 
-  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
-  reg  signed [23:0]  cordic_turned6;
-  reg         [21:0]  cordic_y6;
-  reg         [27:0]  cordic_x6;
-  reg         [27:0]  cordic_x6_d1;
+  // mix: ch2_i is the input times the waves
+  reg  signed [39:0]  mix_ch2_i_tile0_0;
+  reg  signed [20:0]  mix_ch2_i_tile0_1;
+  reg  signed [43:0]  mix_ch2_i;
+  reg  signed [43:0]  mix_ch2_i_d1;
   always @(posedge clk) begin
-    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[27:6]};
-    cordic_y6 <= cordic_turned6[21:0] ^ {22{cordic_turned6[23]}};
-    cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[22:6]};
-    cordic_x6_d1 <= cordic_x6;
+    mix_ch2_i_tile0_0 <= in_ch2_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
+    mix_ch2_i_tile0_1 <= in_ch2_d3 * $signed(mix_i_wave_d1[29:24]);
+    mix_ch2_i <= {{{4{mix_ch2_i_tile0_0[39]}}, mix_ch2_i_tile0_0[39:24]} +
+        mix_ch2_i_tile0_1[19:0], mix_ch2_i_tile0_0[23:0]};
+    mix_ch2_i_d1 <= mix_ch2_i;
   end
-  initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0; end
+  initial begin mix_ch2_i_tile0_0 = 0; mix_ch2_i_tile0_1 = 0; mix_ch2_i = 0; mix_ch2_i_d1 = 0; end
 
-  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
-  reg  signed [22:0]  cordic_turned7;
-  reg         [20:0]  cordic_y7;
-  reg         [27:0]  cordic_x7;
-  reg         [27:0]  cordic_x7_d1;
+  // mix: ch2_q is the input times the waves
+  reg  signed [39:0]  mix_ch2_q_tile0_0;
+  reg  signed [20:0]  mix_ch2_q_tile0_1;
+  reg  signed [43:0]  mix_ch2_q;
+  reg  signed [43:0]  mix_ch2_q_d1;
   always @(posedge clk) begin
-    cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[27:7]};
-    cordic_y7 <= cordic_turned7[20:0] ^ {21{cordic_turned7[22]}};
-    cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[21:7]};
-    cordic_x7_d1 <= cordic_x7;
+    mix_ch2_q_tile0_0 <= in_ch2_d4 * $signed({1'b0, mix_q_wave[23:0]});
+    mix_ch2_q_tile0_1 <= in_ch2_d4 * $signed(mix_q_wave[28:24]);
+    mix_ch2_q <= {{{4{mix_ch2_q_tile0_0[39]}}, mix_ch2_q_tile0_0[39:24]} +
+        mix_ch2_q_tile0_1[19:0], mix_ch2_q_tile0_0[23:0]};
+    mix_ch2_q_d1 <= mix_ch2_q;
   end
-  initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0; end
+  initial begin mix_ch2_q_tile0_0 = 0; mix_ch2_q_tile0_1 = 0; mix_ch2_q = 0; mix_ch2_q_d1 = 0; end
 
-  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
-  reg  signed [21:0]  cordic_turned8;
-  reg         [19:0]  cordic_y8;
-  reg         [27:0]  cordic_x8;
-  reg         [27:0]  cordic_x8_d1;
+  // mix: ch3_i is the input times the waves
+  reg  signed [39:0]  mix_ch3_i_tile0_0;
+  reg  signed [20:0]  mix_ch3_i_tile0_1;
+  reg  signed [43:0]  mix_ch3_i;
+  reg  signed [43:0]  mix_ch3_i_d1;
   always @(posedge clk) begin
-    cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[27:8]};
-    cordic_y8 <= cordic_turned8[19:0] ^ {20{cordic_turned8[21]}};
-    cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[20:8]};
-    cordic_x8_d1 <= cordic_x8;
+    mix_ch3_i_tile0_0 <= in_ch3_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
+    mix_ch3_i_tile0_1 <= in_ch3_d3 * $signed(mix_i_wave_d1[29:24]);
+    mix_ch3_i <= {{{4{mix_ch3_i_tile0_0[39]}}, mix_ch3_i_tile0_0[39:24]} +
+        mix_ch3_i_tile0_1[19:0], mix_ch3_i_tile0_0[23:0]};
+    mix_ch3_i_d1 <= mix_ch3_i;
   end
-  initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0; end
+  initial begin mix_ch3_i_tile0_0 = 0; mix_ch3_i_tile0_1 = 0; mix_ch3_i = 0; mix_ch3_i_d1 = 0; end
 
-  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
-  reg  signed [20:0]  cordic_turned9;
-  reg         [18:0]  cordic_y9;
-  reg         [27:0]  cordic_x9;
-  reg         [27:0]  cordic_x9_d1;
+  // mix: ch3_q is the input times the waves
+  reg  signed [39:0]  mix_ch3_q_tile0_0;
+  reg  signed [20:0]  mix_ch3_q_tile0_1;
+  reg  signed [43:0]  mix_ch3_q;
+  reg  signed [43:0]  mix_ch3_q_d1;
   always @(posedge clk) begin
-    cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[27:9]};
-    cordic_y9 <= cordic_turned9[18:0] ^ {19{cordic_turned9[20]}};
-    cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[19:9]};
-    cordic_x9_d1 <= cordic_x9;
+    mix_ch3_q_tile0_0 <= in_ch3_d4 * $signed({1'b0, mix_q_wave[23:0]});
+    mix_ch3_q_tile0_1 <= in_ch3_d4 * $signed(mix_q_wave[28:24]);
+    mix_ch3_q <= {{{4{mix_ch3_q_tile0_0[39]}}, mix_ch3_q_tile0_0[39:24]} +
+        mix_ch3_q_tile0_1[19:0], mix_ch3_q_tile0_0[23:0]};
+    mix_ch3_q_d1 <= mix_ch3_q;
   end
-  initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0; end
+  initial begin mix_ch3_q_tile0_0 = 0; mix_ch3_q_tile0_1 = 0; mix_ch3_q = 0; mix_ch3_q_d1 = 0; end
 
-  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
-  reg  signed [19:0]  cordic_turned10;
-  reg         [17:0]  cordic_y10;
-  reg         [27:0]  cordic_x10;
-  reg         [27:0]  cordic_x10_d1;
+  // output_ch0_i: round
+  reg                 output_ch0_i_y_round_up;
+  reg  signed [27:0]  output_ch0_i_y_rounded;
+  reg  signed [27:0]  output_ch0_i_y_rounded_d1;
   always @(posedge clk) begin
-    cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[27:10]};
-    cordic_y10 <= cordic_turned10[17:0] ^ {18{cordic_turned10[19]}};
-    cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[18:10]};
-    cordic_x10_d1 <= cordic_x10;
+    output_ch0_i_y_round_up <= mix_ch0_i[15] & (mix_ch0_i[16] | (|mix_ch0_i[14:0]));
+    output_ch0_i_y_rounded <= mix_ch0_i_d1[43:16] + {27'd0, output_ch0_i_y_round_up};
+    output_ch0_i_y_rounded_d1 <= output_ch0_i_y_rounded;
   end
-  initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0; end
+  initial begin output_ch0_i_y_round_up = 0; output_ch0_i_y_rounded = 0;
+      output_ch0_i_y_rounded_d1 = 0; end
 
-  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
-  reg  signed [18:0]  cordic_turned11;
-  reg         [27:0]  cordic_x11;
-  reg         [27:0]  cordic_x11_d1;
+  // output_ch0_q: round
+  reg                 output_ch0_q_y_round_up;
+  reg  signed [27:0]  output_ch0_q_y_rounded;
   always @(posedge clk) begin
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[27:11]};
-    cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[17:11]};
-    cordic_x11_d1 <= cordic_x11;
+    output_ch0_q_y_round_up <= mix_ch0_q[15] & (mix_ch0_q[16] | (|mix_ch0_q[14:0]));
+    output_ch0_q_y_rounded <= mix_ch0_q_d1[43:16] + {27'd0, output_ch0_q_y_round_up};
   end
-  initial begin cordic_turned11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0; end
+  initial begin output_ch0_q_y_round_up = 0; output_ch0_q_y_rounded = 0; end
 
-  // length: round
-  reg                 length_y_round_up;
-  reg         [22:0]  length_y_rounded;
+  // output_ch1_i: round
+  reg                 output_ch1_i_y_round_up;
+  reg  signed [27:0]  output_ch1_i_y_rounded;
+  reg  signed [27:0]  output_ch1_i_y_rounded_d1;
   always @(posedge clk) begin
-    length_y_round_up <= cordic_x11[4] & (cordic_x11[5] | (|cordic_x11[3:0]));
-    length_y_rounded <= cordic_x11_d1[27:5] + {22'd0, length_y_round_up};
+    output_ch1_i_y_round_up <= mix_ch1_i[15] & (mix_ch1_i[16] | (|mix_ch1_i[14:0]));
+    output_ch1_i_y_rounded <= mix_ch1_i_d1[43:16] + {27'd0, output_ch1_i_y_round_up};
+    output_ch1_i_y_rounded_d1 <= output_ch1_i_y_rounded;
   end
-  initial begin length_y_round_up = 0; length_y_rounded = 0; end
+  initial begin output_ch1_i_y_round_up = 0; output_ch1_i_y_rounded = 0;
+      output_ch1_i_y_rounded_d1 = 0; end
 
-  // gain: the multiples of x; a sign or a power of two costs no logic
-  reg         [23:0]  gain_x_times_3;
-  reg         [26:0]  gain_x_times_15;
-  reg         [24:0]  gain_x_times_5;
-  reg         [25:0]  gain_x_times_9;
-  reg         [30:0]  gain_x_times_311;
-  reg         [29:0]  gain_x_times_177;
-  reg         [41:0]  gain_x_times_636751;
-  reg         [41:0]  gain_x_times_636751_d1;
+  // output_ch1_q: round
+  reg                 output_ch1_q_y_round_up;
+  reg  signed [27:0]  output_ch1_q_y_rounded;
   always @(posedge clk) begin
-    gain_x_times_3 <= {length_y_rounded[21:0], 2'd0} - {1'b0, length_y_rounded};
-    gain_x_times_15 <= {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
-    gain_x_times_5 <= {{2'd0, length_y_rounded[22:2]} + length_y_rounded, length_y_rounded[1:0]};
-    gain_x_times_9 <= {{3'd0, length_y_rounded[22:3]} + length_y_rounded, length_y_rounded[2:0]};
-    gain_x_times_311 <= {gain_x_times_5, 6'd0} - {5'd0, gain_x_times_9};
-    gain_x_times_177 <= {gain_x_times_3, 6'd0} - {3'd0, gain_x_times_15};
-    gain_x_times_636751 <= {gain_x_times_311, 11'd0} - {12'd0, gain_x_times_177};
-    gain_x_times_636751_d1 <= gain_x_times_636751;
+    output_ch1_q_y_round_up <= mix_ch1_q[15] & (mix_ch1_q[16] | (|mix_ch1_q[14:0]));
+    output_ch1_q_y_rounded <= mix_ch1_q_d1[43:16] + {27'd0, output_ch1_q_y_round_up};
   end
-  initial begin gain_x_times_3 = 0; gain_x_times_15 = 0; gain_x_times_5 = 0; gain_x_times_9 = 0;
-      gain_x_times_311 = 0; gain_x_times_177 = 0; gain_x_times_636751 = 0;
-      gain_x_times_636751_d1 = 0; end
+  initial begin output_ch1_q_y_round_up = 0; output_ch1_q_y_rounded = 0; end
+
+  // output_ch2_i: round
+  reg                 output_ch2_i_y_round_up;
+  reg  signed [27:0]  output_ch2_i_y_rounded;
+  reg  signed [27:0]  output_ch2_i_y_rounded_d1;
+  always @(posedge clk) begin
+    output_ch2_i_y_round_up <= mix_ch2_i[15] & (mix_ch2_i[16] | (|mix_ch2_i[14:0]));
+    output_ch2_i_y_rounded <= mix_ch2_i_d1[43:16] + {27'd0, output_ch2_i_y_round_up};
+    output_ch2_i_y_rounded_d1 <= output_ch2_i_y_rounded;
+  end
+  initial begin output_ch2_i_y_round_up = 0; output_ch2_i_y_rounded = 0;
+      output_ch2_i_y_rounded_d1 = 0; end
+
+  // output_ch2_q: round
+  reg                 output_ch2_q_y_round_up;
+  reg  signed [27:0]  output_ch2_q_y_rounded;
+  always @(posedge clk) begin
+    output_ch2_q_y_round_up <= mix_ch2_q[15] & (mix_ch2_q[16] | (|mix_ch2_q[14:0]));
+    output_ch2_q_y_rounded <= mix_ch2_q_d1[43:16] + {27'd0, output_ch2_q_y_round_up};
+  end
+  initial begin output_ch2_q_y_round_up = 0; output_ch2_q_y_rounded = 0; end
+
+  // output_ch3_i: round
+  reg                 output_ch3_i_y_round_up;
+  reg  signed [27:0]  output_ch3_i_y_rounded;
+  reg  signed [27:0]  output_ch3_i_y_rounded_d1;
+  always @(posedge clk) begin
+    output_ch3_i_y_round_up <= mix_ch3_i[15] & (mix_ch3_i[16] | (|mix_ch3_i[14:0]));
+    output_ch3_i_y_rounded <= mix_ch3_i_d1[43:16] + {27'd0, output_ch3_i_y_round_up};
+    output_ch3_i_y_rounded_d1 <= output_ch3_i_y_rounded;
+  end
+  initial begin output_ch3_i_y_round_up = 0; output_ch3_i_y_rounded = 0;
+      output_ch3_i_y_rounded_d1 = 0; end
+
+  // output_ch3_q: round
+  reg                 output_ch3_q_y_round_up;
+  reg  signed [27:0]  output_ch3_q_y_rounded;
+  always @(posedge clk) begin
+    output_ch3_q_y_round_up <= mix_ch3_q[15] & (mix_ch3_q[16] | (|mix_ch3_q[14:0]));
+    output_ch3_q_y_rounded <= mix_ch3_q_d1[43:16] + {27'd0, output_ch3_q_y_round_up};
+  end
+  initial begin output_ch3_q_y_round_up = 0; output_ch3_q_y_rounded = 0; end
+
+  // The outputs
+  assign out_valid = in_valid_d8;
+  assign out_ch0_i = output_ch0_i_y_rounded_d1;
+  assign out_ch0_q = output_ch0_q_y_rounded;
+  assign out_ch1_i = output_ch1_i_y_rounded_d1;
+  assign out_ch1_q = output_ch1_q_y_rounded;
+  assign out_ch2_i = output_ch2_i_y_rounded_d1;
+  assign out_ch2_q = output_ch2_q_y_rounded;
+  assign out_ch3_i = output_ch3_i_y_rounded_d1;
+  assign out_ch3_q = output_ch3_q_y_rounded;
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, mix_ch0_i_tile0_1[20], mix_ch0_i_d1[15:0], mix_ch0_q_tile0_1[20],
+      mix_ch0_q_d1[15:0], mix_ch1_i_tile0_1[20], mix_ch1_i_d1[15:0], mix_ch1_q_tile0_1[20],
+      mix_ch1_q_d1[15:0], mix_ch2_i_tile0_1[20], mix_ch2_i_d1[15:0], mix_ch2_q_tile0_1[20],
+      mix_ch2_q_d1[15:0], mix_ch3_i_tile0_1[20], mix_ch3_i_d1[15:0], mix_ch3_q_tile0_1[20],
+      mix_ch3_q_d1[15:0]};
+endmodule
+
+// Stage turn_iq (cic)
+//   In: i in Q2.27 (29 bits), q in Q2.27 (29 bits)
+//   Out: i in Q2.26 (28 bits), q in Q2.26 (28 bits), 251 clocks later
+//
+// sum: 1 integrators, every 382th sample, then 1 combs
+//   The result is in Q10.27 (37 bits).
+//
+//   Samples are far apart, so 8 words take turns on one unit.
+//
+// total: y[n] = x[n], rounded to even at 20 fraction bits
+//   The result is in Q10.20 (30 bits).
+//
+// scale: y[n] = 89946959 * 2^-35 * x[n]
+//   The result is in Q1.55 (56 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded to even at 26 fraction bits
+//   The result is in Q2.26 (28 bits).
+module sirius_bpm__turn_iq (
+  input  wire                clk,
+  input  wire                rst,
+  input  wire                in_valid,
+  input  wire signed [27:0]  in_ch0_i,           // LSB = 2^-27
+  input  wire signed [27:0]  in_ch0_q,           // LSB = 2^-27
+  input  wire signed [27:0]  in_ch1_i,           // LSB = 2^-27
+  input  wire signed [27:0]  in_ch1_q,           // LSB = 2^-27
+  input  wire signed [27:0]  in_ch2_i,           // LSB = 2^-27
+  input  wire signed [27:0]  in_ch2_q,           // LSB = 2^-27
+  input  wire signed [27:0]  in_ch3_i,           // LSB = 2^-27
+  input  wire signed [27:0]  in_ch3_q,           // LSB = 2^-27
+  output wire                out_valid,
+  output wire signed [27:0]  out_ch0_i,          // LSB = 2^-26
+  output wire signed [27:0]  out_ch0_q,          // LSB = 2^-26
+  output wire signed [27:0]  out_ch1_i,          // LSB = 2^-26
+  output wire signed [27:0]  out_ch1_q,          // LSB = 2^-26
+  output wire signed [27:0]  out_ch2_i,          // LSB = 2^-26
+  output wire signed [27:0]  out_ch2_q,          // LSB = 2^-26
+  output wire signed [27:0]  out_ch3_i,          // LSB = 2^-26
+  output wire signed [27:0]  out_ch3_q           // LSB = 2^-26
+);
+  // sum_ch0_i: the sum of each 382 samples
+  reg         [8:0]   sum_ch0_i_wait;
+  wire                sum_ch0_i_due;
+  reg                 sum_ch0_i_valid;
+  reg                 sum_ch0_i_fresh;
+  reg  signed [36:0]  sum_ch0_i_total;
+  assign sum_ch0_i_due = sum_ch0_i_wait == 9'd0;
+  always @(posedge clk) begin
+    sum_ch0_i_valid <= in_valid & sum_ch0_i_due;
+    if (in_valid) begin
+      sum_ch0_i_wait <= sum_ch0_i_due ? 9'd381 : (sum_ch0_i_wait - 9'd1);
+      sum_ch0_i_fresh <= sum_ch0_i_due;
+      sum_ch0_i_total <= {{9{in_ch0_i[27]}}, in_ch0_i} + (sum_ch0_i_fresh ? 37'd0 :
+          sum_ch0_i_total);
+    end
+    if (rst) begin
+      sum_ch0_i_wait <= 9'd0;
+      sum_ch0_i_valid <= 1'b0;
+      sum_ch0_i_fresh <= 1'b1;
+      sum_ch0_i_total <= 37'd0;
+    end
+  end
+  initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
+      sum_ch0_i_total = 0; end
+
+  // sum_ch0_q: the sum of each 382 samples
+  reg  signed [36:0]  sum_ch0_q_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch0_q_total <= {{9{in_ch0_q[27]}}, in_ch0_q} + (sum_ch0_i_fresh ? 37'd0 :
+          sum_ch0_q_total);
+    end
+    if (rst) begin
+      sum_ch0_q_total <= 37'd0;
+    end
+  end
+  initial begin sum_ch0_q_total = 0; end
+
+  // sum_ch1_i: the sum of each 382 samples
+  reg  signed [36:0]  sum_ch1_i_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_i_total <= {{9{in_ch1_i[27]}}, in_ch1_i} + (sum_ch0_i_fresh ? 37'd0 :
+          sum_ch1_i_total);
+    end
+    if (rst) begin
+      sum_ch1_i_total <= 37'd0;
+    end
+  end
+  initial begin sum_ch1_i_total = 0; end
+
+  // sum_ch1_q: the sum of each 382 samples
+  reg  signed [36:0]  sum_ch1_q_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_q_total <= {{9{in_ch1_q[27]}}, in_ch1_q} + (sum_ch0_i_fresh ? 37'd0 :
+          sum_ch1_q_total);
+    end
+    if (rst) begin
+      sum_ch1_q_total <= 37'd0;
+    end
+  end
+  initial begin sum_ch1_q_total = 0; end
+
+  // sum_ch2_i: the sum of each 382 samples
+  reg  signed [36:0]  sum_ch2_i_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_i_total <= {{9{in_ch2_i[27]}}, in_ch2_i} + (sum_ch0_i_fresh ? 37'd0 :
+          sum_ch2_i_total);
+    end
+    if (rst) begin
+      sum_ch2_i_total <= 37'd0;
+    end
+  end
+  initial begin sum_ch2_i_total = 0; end
+
+  // sum_ch2_q: the sum of each 382 samples
+  reg  signed [36:0]  sum_ch2_q_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_q_total <= {{9{in_ch2_q[27]}}, in_ch2_q} + (sum_ch0_i_fresh ? 37'd0 :
+          sum_ch2_q_total);
+    end
+    if (rst) begin
+      sum_ch2_q_total <= 37'd0;
+    end
+  end
+  initial begin sum_ch2_q_total = 0; end
+
+  // sum_ch3_i: the sum of each 382 samples
+  reg  signed [36:0]  sum_ch3_i_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_i_total <= {{9{in_ch3_i[27]}}, in_ch3_i} + (sum_ch0_i_fresh ? 37'd0 :
+          sum_ch3_i_total);
+    end
+    if (rst) begin
+      sum_ch3_i_total <= 37'd0;
+    end
+  end
+  initial begin sum_ch3_i_total = 0; end
+
+  // sum_ch3_q: the sum of each 382 samples
+  reg  signed [36:0]  sum_ch3_q_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_q_total <= {{9{in_ch3_q[27]}}, in_ch3_q} + (sum_ch0_i_fresh ? 37'd0 :
+          sum_ch3_q_total);
+    end
+    if (rst) begin
+      sum_ch3_q_total <= 37'd0;
+    end
+  end
+  initial begin sum_ch3_q_total = 0; end
+
+  // sum_ch3_q: the combs, at the output rate
+  reg  signed [36:0]  sum_ch0_i_total_2;
+  reg  signed [36:0]  sum_ch0_q_total_2;
+  reg  signed [36:0]  sum_ch1_i_total_2;
+  reg  signed [36:0]  sum_ch1_q_total_2;
+  reg  signed [36:0]  sum_ch2_i_total_2;
+  reg  signed [36:0]  sum_ch2_q_total_2;
+  reg  signed [36:0]  sum_ch3_i_total_2;
+  reg  signed [36:0]  sum_ch3_q_total_2;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch0_i_total_2 <= sum_ch0_i_total;
+      sum_ch0_q_total_2 <= sum_ch0_q_total;
+      sum_ch1_i_total_2 <= sum_ch1_i_total;
+      sum_ch1_q_total_2 <= sum_ch1_q_total;
+      sum_ch2_i_total_2 <= sum_ch2_i_total;
+      sum_ch2_q_total_2 <= sum_ch2_q_total;
+      sum_ch3_i_total_2 <= sum_ch3_i_total;
+      sum_ch3_q_total_2 <= sum_ch3_q_total;
+    end
+  end
+  initial begin sum_ch0_i_total_2 = 0; sum_ch0_q_total_2 = 0; sum_ch1_i_total_2 = 0;
+      sum_ch1_q_total_2 = 0; sum_ch2_i_total_2 = 0; sum_ch2_q_total_2 = 0; sum_ch3_i_total_2 = 0;
+      sum_ch3_q_total_2 = 0; end
+
+  // the step counter
+  reg                 stepping;
+  reg         [2:0]   step;
+  reg         [4:0]   stepping_in;
+  reg                 stepping_after30;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 3'd7;
+  always @(posedge clk) begin
+    stepping_in <= stepping ? 5'd29 : (stepping_in - {4'd0, stepping_in != 5'd0});
+    stepping_after30 <= stepping_in == 5'd1;
+    stepping <= sum_ch0_i_valid | (stepping_after30 & ~last_step);
+    steps_done <= stepping_after30 & last_step;
+    if (sum_ch0_i_valid | stepping_after30) begin
+      step <= sum_ch0_i_valid ? 3'd0 : (step + 3'd1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_in <= 5'd0;
+      stepping_after30 <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after30 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [36:0]  turn_x;
+  reg                 turn_is_last;
+  reg                 turn_valid_d1;
+  reg                 scale_x_times_steps_done;
+  reg                 turn_valid_d3;
+  always @(posedge clk) begin
+    turn_valid_d1 <= turn_valid;
+    turn_valid_d3 <= scale_x_times_steps_done;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 3'd7;
+      turn_x <= step[2] ? (step[1] ? (step[0] ? sum_ch3_q_total_2 : sum_ch3_i_total_2) : step[0] ?
+          sum_ch2_q_total_2 : sum_ch2_i_total_2) : step[1] ? (step[0] ? sum_ch1_q_total_2 :
+          sum_ch1_i_total_2) : step[0] ? sum_ch0_q_total_2 : sum_ch0_i_total_2;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d1 <= 1'b0;
+      turn_valid_d3 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d1 = 0; turn_valid_d3 = 0;
+      end
+
+  // total: round
+  reg                 total_y_round_up;
+  reg  signed [29:0]  total_y_rounded;
+  always @(posedge clk) begin
+    total_y_round_up <= turn_x[6] & (turn_x[7] | (|turn_x[5:0]));
+    if (turn_valid_d1) begin
+      total_y_rounded <= turn_x[36:7] + {29'd0, total_y_round_up};
+    end
+  end
+  initial begin total_y_round_up = 0; total_y_rounded = 0; end
+
+  // scale_x_times: the step counter
+  reg                 scale_x_times_stepping;
+  reg         [4:0]   scale_x_times_step;
+  wire                scale_x_times_last_step;
+  assign scale_x_times_last_step = scale_x_times_step == 5'd26;
+  always @(posedge clk) begin
+    scale_x_times_stepping <= turn_valid_d1 | (scale_x_times_stepping & ~scale_x_times_last_step);
+    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
+    if (turn_valid_d1 | scale_x_times_stepping) begin
+      scale_x_times_step <= turn_valid_d1 ? 5'd0 : (scale_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      scale_x_times_stepping <= 1'b0;
+      scale_x_times_steps_done <= 1'b0;
+    end
+  end
+  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
+      end
+
+  // scale_x_times: 27 steps of 1 clock, one after the other
+  reg  signed [29:0]  scale_x_times_upper;
+  reg         [26:0]  scale_x_times_lower;
+  wire signed [30:0]  scale_x_times_added;
+  assign scale_x_times_added = {scale_x_times_upper[29], scale_x_times_upper} +
+      (scale_x_times_lower[0] ? {total_y_rounded[29], total_y_rounded} : 31'd0);
+  always @(posedge clk) begin
+    if (scale_x_times_stepping) begin
+      scale_x_times_upper <= scale_x_times_added[30:1];
+      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[26:1]};
+    end
+    if (turn_valid_d1) begin
+      scale_x_times_upper <= 30'd0;
+      scale_x_times_lower <= 27'd89946959;
+    end
+  end
+  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
 
   // output: round
   reg                 output_y_round_up;
-  reg         [22:0]  output_y_rounded;
+  wire signed [27:0]  output_y_rounded;
+  assign output_y_rounded = {scale_x_times_upper[28], scale_x_times_upper[28:2]} +
+      {27'd0, output_y_round_up};
   always @(posedge clk) begin
-    output_y_round_up <= gain_x_times_636751[18] & (gain_x_times_636751[19] |
-        (|gain_x_times_636751[17:0]));
-    output_y_rounded <= gain_x_times_636751_d1[41:19] + {22'd0, output_y_round_up};
+    output_y_round_up <= scale_x_times_upper[1] & (scale_x_times_upper[2] |
+        (|{scale_x_times_upper[0], scale_x_times_lower}));
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_round_up = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [27:0]  y_of_turn0;
+  reg  signed [27:0]  y_of_turn1;
+  reg  signed [27:0]  y_of_turn2;
+  reg  signed [27:0]  y_of_turn3;
+  reg  signed [27:0]  y_of_turn4;
+  reg  signed [27:0]  y_of_turn5;
+  reg  signed [27:0]  y_of_turn6;
+  reg  signed [27:0]  y_of_turn7;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= turn_valid_d3 & turn_is_last;
+    if (turn_valid_d3) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= y_of_turn4;
+      y_of_turn4 <= y_of_turn5;
+      y_of_turn5 <= y_of_turn6;
+      y_of_turn6 <= y_of_turn7;
+      y_of_turn7 <= output_y_rounded;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
+      y_of_turn5 = 0; y_of_turn6 = 0; y_of_turn7 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d31;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0_i = y_of_turn0;
+  assign out_ch0_q = y_of_turn1;
+  assign out_ch1_i = y_of_turn2;
+  assign out_ch1_q = y_of_turn3;
+  assign out_ch2_i = y_of_turn4;
+  assign out_ch2_q = y_of_turn5;
+  assign out_ch3_i = y_of_turn6;
+  assign out_ch3_q = y_of_turn7;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, cordic_turned2[26], cordic_turned3[25], cordic_turned4[24], cordic_turned5[23], cordic_turned6[22], cordic_turned7[21], cordic_turned8[20], cordic_turned9[19], cordic_turned10[18], cordic_turned11, cordic_x11_d1[4:0], gain_x_times_636751_d1[18:0]};
+  wire unused = &{1'b0, steps_done};
+endmodule
+
+// Stage turn_amplitude (polar)
+//   In: i in Q2.26 (28 bits), q in Q2.26 (28 bits)
+//   Out: UQ2.21 (23 bits), 218 clocks later
+//   Beats come 381 clocks apart or more, and the inputs stay until the next is near.
+//
+//   Samples are far apart, so 4 words take turns on one unit.
+//
+// cordic: CORDIC in 13 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ2.34 (36 bits).
+//   Samples are far apart, so one pair of adders does several steps, one at a time.
+//
+// length: y[n] = x[n], rounded to even at 20 fraction bits
+//   The result is in UQ2.20 (22 bits).
+//
+// gain: y[n] = 5094007 * 2^-22 * x[n]
+//   The result is in UQ2.42 (44 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded to even at 21 fraction bits
+//   The result is in UQ2.21 (23 bits).
+module sirius_bpm__turn_amplitude (
+  input  wire                clk,
+  input  wire                rst,
+  input  wire                in_valid,
+  input  wire signed [27:0]  in_ch0_i,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch0_q,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch1_i,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch1_q,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch2_i,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch2_q,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch3_i,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch3_q,           // LSB = 2^-26
+  output wire                out_valid,
+  output wire        [22:0]  out_ch0,            // LSB = 2^-21
+  output wire        [22:0]  out_ch1,            // LSB = 2^-21
+  output wire        [22:0]  out_ch2,            // LSB = 2^-21
+  output wire        [22:0]  out_ch3             // LSB = 2^-21
+);
+  // the step counter
+  reg                 stepping;
+  reg         [1:0]   step;
+  reg         [5:0]   stepping_in;
+  reg                 stepping_after53;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 2'd3;
+  always @(posedge clk) begin
+    stepping_in <= stepping ? 6'd52 : (stepping_in - {5'd0, stepping_in != 6'd0});
+    stepping_after53 <= stepping_in == 6'd1;
+    stepping <= in_valid | (stepping_after53 & ~last_step);
+    steps_done <= stepping_after53 & last_step;
+    if (in_valid | stepping_after53) begin
+      step <= in_valid ? 2'd0 : (step + 2'd1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_in <= 6'd0;
+      stepping_after53 <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after53 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [27:0]  turn_i;
+  reg  signed [27:0]  turn_q;
+  reg                 turn_is_last;
+  reg                 cordic_steps_done;
+  reg                 turn_valid_d2;
+  reg                 gain_x_times_steps_done;
+  reg                 turn_valid_d4;
+  always @(posedge clk) begin
+    turn_valid_d2 <= cordic_steps_done;
+    turn_valid_d4 <= gain_x_times_steps_done;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 2'd3;
+      turn_i <= step[1] ? (step[0] ? in_ch3_i : in_ch2_i) : step[0] ? in_ch1_i : in_ch0_i;
+      turn_q <= step[1] ? (step[0] ? in_ch3_q : in_ch2_q) : step[0] ? in_ch1_q : in_ch0_q;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+      turn_valid_d4 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; turn_valid_d2 = 0;
+      turn_valid_d4 = 0; end
+
+  // cordic: fold the vector into the first quadrant
+  wire        [26:0]  cordic_i_size;
+  wire        [26:0]  cordic_q_size;
+  assign cordic_i_size = (turn_i[26:0] ^ {27{turn_i[27]}}) + {26'd0, turn_i[27]};
+  assign cordic_q_size = (turn_q[26:0] ^ {27{turn_q[27]}}) + {26'd0, turn_q[27]};
+
+  // cordic: the step counter
+  reg                 cordic_stepping;
+  reg         [3:0]   cordic_step;
+  reg                 cordic_stepping_d1;
+  wire                cordic_last_step;
+  assign cordic_last_step = cordic_step == 4'd12;
+  always @(posedge clk) begin
+    cordic_stepping_d1 <= cordic_stepping;
+    cordic_stepping <= turn_valid | (cordic_stepping_d1 & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping_d1 & cordic_last_step;
+    if (turn_valid | cordic_stepping_d1) begin
+      cordic_step <= turn_valid ? 4'd0 : (cordic_step + 4'd1);
+    end
+    if (rst) begin
+      cordic_stepping <= 1'b0;
+      cordic_stepping_d1 <= 1'b0;
+      cordic_steps_done <= 1'b0;
+    end
+  end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
+      end
+
+  // cordic: 13 steps of 2 clocks, one after the other
+  reg         [35:0]  cordic_x;
+  reg         [34:0]  cordic_y;
+  wire        [35:0]  cordic_x_over1;
+  reg         [35:0]  cordic_x_over0;
+  wire        [34:0]  cordic_y_over0_0;
+  wire        [28:0]  cordic_y_over0_1;
+  wire        [20:0]  cordic_y_over0_2;
+  reg         [34:0]  cordic_y_over1_0;
+  wire signed [37:0]  cordic_turned;
+  wire        [35:0]  cordic_grown;
+  wire        [34:0]  cordic_y_next;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[35:12]} :
+      {8'd0, cordic_x[35:8]}) : cordic_step[2] ? {4'd0, cordic_x[35:4]} : cordic_x;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[33:3]} :
+      {2'd0, cordic_y[34:2]}) : cordic_step[0] ? {1'b0, cordic_y[34:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[29:7]} :
+      {4'd0, cordic_y[30:6]}) : cordic_step[0] ? {2'd0, cordic_y[31:5]} : cordic_y[32:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[25:11]} :
+      {4'd0, cordic_y[26:10]}) : cordic_step[0] ? {2'd0, cordic_y[27:9]} : cordic_y[28:8];
+  assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+  assign cordic_grown = cordic_x + {1'b0, cordic_y_over1_0};
+  assign cordic_y_next = cordic_turned[35:1] ^ {35{cordic_turned[37]}};
+  always @(posedge clk) begin
+    cordic_x_over0 <= cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[35:3]} :
+        {2'd0, cordic_x_over1[35:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[35:1]} :
+        cordic_x_over1;
+    cordic_y_over1_0 <= cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y[24:12]} :
+        {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
+    if (cordic_stepping_d1) begin
+      cordic_x <= cordic_grown;
+      cordic_y <= cordic_y_next;
+    end
+    if (turn_valid) begin
+      cordic_x <= {1'b0, cordic_i_size, 8'd0};
+      cordic_y <= {cordic_q_size, 8'd0};
+    end
+  end
+  initial begin cordic_x = 0; cordic_y = 0; cordic_x_over0 = 0; cordic_y_over1_0 = 0; end
+
+  // length: round
+  reg                 length_y_round_up;
+  reg         [21:0]  length_y_rounded;
+  always @(posedge clk) begin
+    length_y_round_up <= cordic_x[13] & (cordic_x[14] | (|cordic_x[12:0]));
+    if (turn_valid_d2) begin
+      length_y_rounded <= cordic_x[35:14] + {21'd0, length_y_round_up};
+    end
+  end
+  initial begin length_y_round_up = 0; length_y_rounded = 0; end
+
+  // gain_x_times: the step counter
+  reg                 gain_x_times_stepping;
+  reg         [4:0]   gain_x_times_step;
+  wire                gain_x_times_last_step;
+  assign gain_x_times_last_step = gain_x_times_step == 5'd22;
+  always @(posedge clk) begin
+    gain_x_times_stepping <= turn_valid_d2 | (gain_x_times_stepping & ~gain_x_times_last_step);
+    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
+    if (turn_valid_d2 | gain_x_times_stepping) begin
+      gain_x_times_step <= turn_valid_d2 ? 5'd0 : (gain_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      gain_x_times_stepping <= 1'b0;
+      gain_x_times_steps_done <= 1'b0;
+    end
+  end
+  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
+
+  // gain_x_times: 23 steps of 1 clock, one after the other
+  reg         [21:0]  gain_x_times_upper;
+  reg         [22:0]  gain_x_times_lower;
+  wire        [22:0]  gain_x_times_added;
+  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
+      {1'b0, length_y_rounded} : 23'd0);
+  always @(posedge clk) begin
+    if (gain_x_times_stepping) begin
+      gain_x_times_upper <= gain_x_times_added[22:1];
+      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[22:1]};
+    end
+    if (turn_valid_d2) begin
+      gain_x_times_upper <= 22'd0;
+      gain_x_times_lower <= 23'd5094007;
+    end
+  end
+  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
+
+  // output: round
+  reg                 output_y_round_up;
+  wire        [22:0]  output_y_rounded;
+  assign output_y_rounded = {gain_x_times_upper[20:0], gain_x_times_lower[22:21]} +
+      {22'd0, output_y_round_up};
+  always @(posedge clk) begin
+    output_y_round_up <= gain_x_times_lower[20] & (gain_x_times_lower[21] |
+        (|gain_x_times_lower[19:0]));
+  end
+  initial begin output_y_round_up = 0; end
+
+  // the results of all turns, side by side
+  reg         [22:0]  y_of_turn0;
+  reg         [22:0]  y_of_turn1;
+  reg         [22:0]  y_of_turn2;
+  reg         [22:0]  y_of_turn3;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= turn_valid_d4 & turn_is_last;
+    if (turn_valid_d4) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= output_y_rounded;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
+
+  // The outputs
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
+  assign out_ch2 = y_of_turn2;
+  assign out_ch3 = y_of_turn3;
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, cordic_turned[0], cordic_turned[36], steps_done};
 endmodule
 
 // Stage turn_position (position)
 //   In: UQ2.21 (23 bits)
-//   Out: x in Q5.11 (16 bits), y in Q5.11 (16 bits), sum in UQ4.12 (16 bits), 49 clocks later
+//   Out: x in Q5.11 (16 bits), y in Q5.11 (16 bits), sum in UQ4.12 (16 bits), 26 clocks later
+//   Beats come 23 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d); each
-//   quotient is rounded to even at 17 fraction bits, and 0 if its divisor is
-//   The result is in Q2.18 (20 bits) and UQ4.21 (25 bits).
-//   A restoring divider makes the bits that the output holds, and one more. Whether anything
-//     remains is a last bit, so the rounding is exact.
+//   quotient is rounded to even at 15 fraction bits, and 0 if its divisor is
+//   The result is in Q2.16 (18 bits) and UQ4.21 (25 bits).
+//   The divider makes the bits that the output holds, and one more. Whether anything remains is a
+//     last bit, so the rounding is exact.
+//   Samples are far apart, so one subtractor makes several bits, one at a time.
 //
 // x: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.19 (24 bits).
+//   The result is in Q5.17 (22 bits).
 //
 // y: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.19 (24 bits).
+//   The result is in Q5.17 (22 bits).
 //
 // x_output: y[n] = x[n], rounded to even at 11 fraction bits
 //   The result is in Q5.11 (16 bits).
@@ -1502,7 +1402,7 @@ module sirius_bpm__turn_position (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
+  reg                 ratio_u_steps_done;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
@@ -1510,99 +1410,21 @@ module sirius_bpm__turn_position (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
-  reg                 in_valid_d43;
-  reg                 in_valid_d44;
-  reg                 in_valid_d45;
-  reg                 in_valid_d46;
-  reg                 in_valid_d47;
-  reg                 in_valid_d48;
-  reg                 in_valid_d49;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3_2;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
+    in_valid_d3 <= ratio_u_steps_done;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
-    in_valid_d43 <= in_valid_d42;
-    in_valid_d44 <= in_valid_d43;
-    in_valid_d45 <= in_valid_d44;
-    in_valid_d46 <= in_valid_d45;
-    in_valid_d47 <= in_valid_d46;
-    in_valid_d48 <= in_valid_d47;
-    in_valid_d49 <= in_valid_d48;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3_2 <= in_valid_d2;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
@@ -1610,242 +1432,27 @@ module sirius_bpm__turn_position (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
-      in_valid_d43 <= 1'b0;
-      in_valid_d44 <= 1'b0;
-      in_valid_d45 <= 1'b0;
-      in_valid_d46 <= 1'b0;
-      in_valid_d47 <= 1'b0;
-      in_valid_d48 <= 1'b0;
-      in_valid_d49 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3_2 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
-      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
-      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
-      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+      in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; end
 
   // ratio: the sums of the buttons
   reg         [23:0]  ratio_a_plus_c;
   reg         [23:0]  ratio_b_plus_d;
-  reg         [23:0]  ratio_a_plus_c_d1;
-  reg         [23:0]  ratio_a_plus_c_d2;
-  reg         [23:0]  ratio_a_plus_c_d3;
-  reg         [23:0]  ratio_a_plus_c_d4;
-  reg         [23:0]  ratio_a_plus_c_d5;
-  reg         [23:0]  ratio_a_plus_c_d6;
-  reg         [23:0]  ratio_a_plus_c_d7;
-  reg         [23:0]  ratio_a_plus_c_d8;
-  reg         [23:0]  ratio_a_plus_c_d9;
-  reg         [23:0]  ratio_a_plus_c_d10;
-  reg         [23:0]  ratio_a_plus_c_d11;
-  reg         [23:0]  ratio_a_plus_c_d12;
-  reg         [23:0]  ratio_a_plus_c_d13;
-  reg         [23:0]  ratio_a_plus_c_d14;
-  reg         [23:0]  ratio_a_plus_c_d15;
-  reg         [23:0]  ratio_a_plus_c_d16;
-  reg         [23:0]  ratio_a_plus_c_d17;
-  reg         [23:0]  ratio_a_plus_c_d18;
-  reg         [23:0]  ratio_a_plus_c_d19;
-  reg         [23:0]  ratio_a_plus_c_d20;
-  reg         [23:0]  ratio_a_plus_c_d21;
-  reg         [23:0]  ratio_a_plus_c_d22;
-  reg         [23:0]  ratio_a_plus_c_d23;
-  reg         [23:0]  ratio_a_plus_c_d24;
-  reg         [23:0]  ratio_a_plus_c_d25;
-  reg         [23:0]  ratio_a_plus_c_d26;
-  reg         [23:0]  ratio_a_plus_c_d27;
-  reg         [23:0]  ratio_a_plus_c_d28;
-  reg         [23:0]  ratio_a_plus_c_d29;
-  reg         [23:0]  ratio_a_plus_c_d30;
-  reg         [23:0]  ratio_a_plus_c_d31;
-  reg         [23:0]  ratio_a_plus_c_d32;
-  reg         [23:0]  ratio_a_plus_c_d33;
-  reg         [23:0]  ratio_a_plus_c_d34;
-  reg         [23:0]  ratio_a_plus_c_d35;
-  reg         [23:0]  ratio_a_plus_c_d36;
-  reg         [23:0]  ratio_a_plus_c_d37;
-  reg         [23:0]  ratio_b_plus_d_d1;
-  reg         [23:0]  ratio_b_plus_d_d2;
-  reg         [23:0]  ratio_b_plus_d_d3;
-  reg         [23:0]  ratio_b_plus_d_d4;
-  reg         [23:0]  ratio_b_plus_d_d5;
-  reg         [23:0]  ratio_b_plus_d_d6;
-  reg         [23:0]  ratio_b_plus_d_d7;
-  reg         [23:0]  ratio_b_plus_d_d8;
-  reg         [23:0]  ratio_b_plus_d_d9;
-  reg         [23:0]  ratio_b_plus_d_d10;
-  reg         [23:0]  ratio_b_plus_d_d11;
-  reg         [23:0]  ratio_b_plus_d_d12;
-  reg         [23:0]  ratio_b_plus_d_d13;
-  reg         [23:0]  ratio_b_plus_d_d14;
-  reg         [23:0]  ratio_b_plus_d_d15;
-  reg         [23:0]  ratio_b_plus_d_d16;
-  reg         [23:0]  ratio_b_plus_d_d17;
-  reg         [23:0]  ratio_b_plus_d_d18;
-  reg         [23:0]  ratio_b_plus_d_d19;
-  reg         [23:0]  ratio_b_plus_d_d20;
-  reg         [23:0]  ratio_b_plus_d_d21;
-  reg         [23:0]  ratio_b_plus_d_d22;
-  reg         [23:0]  ratio_b_plus_d_d23;
-  reg         [23:0]  ratio_b_plus_d_d24;
-  reg         [23:0]  ratio_b_plus_d_d25;
-  reg         [23:0]  ratio_b_plus_d_d26;
-  reg         [23:0]  ratio_b_plus_d_d27;
-  reg         [23:0]  ratio_b_plus_d_d28;
-  reg         [23:0]  ratio_b_plus_d_d29;
-  reg         [23:0]  ratio_b_plus_d_d30;
-  reg         [23:0]  ratio_b_plus_d_d31;
-  reg         [23:0]  ratio_b_plus_d_d32;
-  reg         [23:0]  ratio_b_plus_d_d33;
-  reg         [23:0]  ratio_b_plus_d_d34;
-  reg         [23:0]  ratio_b_plus_d_d35;
-  reg         [23:0]  ratio_b_plus_d_d36;
-  reg         [23:0]  ratio_b_plus_d_d37;
   reg         [24:0]  ratio_sum;
-  reg         [24:0]  ratio_sum_d1;
   always @(posedge clk) begin
-    ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
-    ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
-    ratio_a_plus_c_d1 <= ratio_a_plus_c;
-    ratio_a_plus_c_d2 <= ratio_a_plus_c_d1;
-    ratio_a_plus_c_d3 <= ratio_a_plus_c_d2;
-    ratio_a_plus_c_d4 <= ratio_a_plus_c_d3;
-    ratio_a_plus_c_d5 <= ratio_a_plus_c_d4;
-    ratio_a_plus_c_d6 <= ratio_a_plus_c_d5;
-    ratio_a_plus_c_d7 <= ratio_a_plus_c_d6;
-    ratio_a_plus_c_d8 <= ratio_a_plus_c_d7;
-    ratio_a_plus_c_d9 <= ratio_a_plus_c_d8;
-    ratio_a_plus_c_d10 <= ratio_a_plus_c_d9;
-    ratio_a_plus_c_d11 <= ratio_a_plus_c_d10;
-    ratio_a_plus_c_d12 <= ratio_a_plus_c_d11;
-    ratio_a_plus_c_d13 <= ratio_a_plus_c_d12;
-    ratio_a_plus_c_d14 <= ratio_a_plus_c_d13;
-    ratio_a_plus_c_d15 <= ratio_a_plus_c_d14;
-    ratio_a_plus_c_d16 <= ratio_a_plus_c_d15;
-    ratio_a_plus_c_d17 <= ratio_a_plus_c_d16;
-    ratio_a_plus_c_d18 <= ratio_a_plus_c_d17;
-    ratio_a_plus_c_d19 <= ratio_a_plus_c_d18;
-    ratio_a_plus_c_d20 <= ratio_a_plus_c_d19;
-    ratio_a_plus_c_d21 <= ratio_a_plus_c_d20;
-    ratio_a_plus_c_d22 <= ratio_a_plus_c_d21;
-    ratio_a_plus_c_d23 <= ratio_a_plus_c_d22;
-    ratio_a_plus_c_d24 <= ratio_a_plus_c_d23;
-    ratio_a_plus_c_d25 <= ratio_a_plus_c_d24;
-    ratio_a_plus_c_d26 <= ratio_a_plus_c_d25;
-    ratio_a_plus_c_d27 <= ratio_a_plus_c_d26;
-    ratio_a_plus_c_d28 <= ratio_a_plus_c_d27;
-    ratio_a_plus_c_d29 <= ratio_a_plus_c_d28;
-    ratio_a_plus_c_d30 <= ratio_a_plus_c_d29;
-    ratio_a_plus_c_d31 <= ratio_a_plus_c_d30;
-    ratio_a_plus_c_d32 <= ratio_a_plus_c_d31;
-    ratio_a_plus_c_d33 <= ratio_a_plus_c_d32;
-    ratio_a_plus_c_d34 <= ratio_a_plus_c_d33;
-    ratio_a_plus_c_d35 <= ratio_a_plus_c_d34;
-    ratio_a_plus_c_d36 <= ratio_a_plus_c_d35;
-    ratio_a_plus_c_d37 <= ratio_a_plus_c_d36;
-    ratio_b_plus_d_d1 <= ratio_b_plus_d;
-    ratio_b_plus_d_d2 <= ratio_b_plus_d_d1;
-    ratio_b_plus_d_d3 <= ratio_b_plus_d_d2;
-    ratio_b_plus_d_d4 <= ratio_b_plus_d_d3;
-    ratio_b_plus_d_d5 <= ratio_b_plus_d_d4;
-    ratio_b_plus_d_d6 <= ratio_b_plus_d_d5;
-    ratio_b_plus_d_d7 <= ratio_b_plus_d_d6;
-    ratio_b_plus_d_d8 <= ratio_b_plus_d_d7;
-    ratio_b_plus_d_d9 <= ratio_b_plus_d_d8;
-    ratio_b_plus_d_d10 <= ratio_b_plus_d_d9;
-    ratio_b_plus_d_d11 <= ratio_b_plus_d_d10;
-    ratio_b_plus_d_d12 <= ratio_b_plus_d_d11;
-    ratio_b_plus_d_d13 <= ratio_b_plus_d_d12;
-    ratio_b_plus_d_d14 <= ratio_b_plus_d_d13;
-    ratio_b_plus_d_d15 <= ratio_b_plus_d_d14;
-    ratio_b_plus_d_d16 <= ratio_b_plus_d_d15;
-    ratio_b_plus_d_d17 <= ratio_b_plus_d_d16;
-    ratio_b_plus_d_d18 <= ratio_b_plus_d_d17;
-    ratio_b_plus_d_d19 <= ratio_b_plus_d_d18;
-    ratio_b_plus_d_d20 <= ratio_b_plus_d_d19;
-    ratio_b_plus_d_d21 <= ratio_b_plus_d_d20;
-    ratio_b_plus_d_d22 <= ratio_b_plus_d_d21;
-    ratio_b_plus_d_d23 <= ratio_b_plus_d_d22;
-    ratio_b_plus_d_d24 <= ratio_b_plus_d_d23;
-    ratio_b_plus_d_d25 <= ratio_b_plus_d_d24;
-    ratio_b_plus_d_d26 <= ratio_b_plus_d_d25;
-    ratio_b_plus_d_d27 <= ratio_b_plus_d_d26;
-    ratio_b_plus_d_d28 <= ratio_b_plus_d_d27;
-    ratio_b_plus_d_d29 <= ratio_b_plus_d_d28;
-    ratio_b_plus_d_d30 <= ratio_b_plus_d_d29;
-    ratio_b_plus_d_d31 <= ratio_b_plus_d_d30;
-    ratio_b_plus_d_d32 <= ratio_b_plus_d_d31;
-    ratio_b_plus_d_d33 <= ratio_b_plus_d_d32;
-    ratio_b_plus_d_d34 <= ratio_b_plus_d_d33;
-    ratio_b_plus_d_d35 <= ratio_b_plus_d_d34;
-    ratio_b_plus_d_d36 <= ratio_b_plus_d_d35;
-    ratio_b_plus_d_d37 <= ratio_b_plus_d_d36;
-    ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
-    ratio_sum_d1 <= ratio_sum;
+    if (in_valid) begin
+      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
+      ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
+    end
+    if (in_valid_d1) begin
+      ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
+    end
   end
-  initial begin ratio_a_plus_c = 0; ratio_b_plus_d = 0; ratio_a_plus_c_d1 = 0;
-      ratio_a_plus_c_d2 = 0; ratio_a_plus_c_d3 = 0; ratio_a_plus_c_d4 = 0; ratio_a_plus_c_d5 = 0;
-      ratio_a_plus_c_d6 = 0; ratio_a_plus_c_d7 = 0; ratio_a_plus_c_d8 = 0; ratio_a_plus_c_d9 = 0;
-      ratio_a_plus_c_d10 = 0; ratio_a_plus_c_d11 = 0; ratio_a_plus_c_d12 = 0;
-      ratio_a_plus_c_d13 = 0; ratio_a_plus_c_d14 = 0; ratio_a_plus_c_d15 = 0;
-      ratio_a_plus_c_d16 = 0; ratio_a_plus_c_d17 = 0; ratio_a_plus_c_d18 = 0;
-      ratio_a_plus_c_d19 = 0; ratio_a_plus_c_d20 = 0; ratio_a_plus_c_d21 = 0;
-      ratio_a_plus_c_d22 = 0; ratio_a_plus_c_d23 = 0; ratio_a_plus_c_d24 = 0;
-      ratio_a_plus_c_d25 = 0; ratio_a_plus_c_d26 = 0; ratio_a_plus_c_d27 = 0;
-      ratio_a_plus_c_d28 = 0; ratio_a_plus_c_d29 = 0; ratio_a_plus_c_d30 = 0;
-      ratio_a_plus_c_d31 = 0; ratio_a_plus_c_d32 = 0; ratio_a_plus_c_d33 = 0;
-      ratio_a_plus_c_d34 = 0; ratio_a_plus_c_d35 = 0; ratio_a_plus_c_d36 = 0;
-      ratio_a_plus_c_d37 = 0; ratio_b_plus_d_d1 = 0; ratio_b_plus_d_d2 = 0; ratio_b_plus_d_d3 = 0;
-      ratio_b_plus_d_d4 = 0; ratio_b_plus_d_d5 = 0; ratio_b_plus_d_d6 = 0; ratio_b_plus_d_d7 = 0;
-      ratio_b_plus_d_d8 = 0; ratio_b_plus_d_d9 = 0; ratio_b_plus_d_d10 = 0; ratio_b_plus_d_d11 = 0;
-      ratio_b_plus_d_d12 = 0; ratio_b_plus_d_d13 = 0; ratio_b_plus_d_d14 = 0;
-      ratio_b_plus_d_d15 = 0; ratio_b_plus_d_d16 = 0; ratio_b_plus_d_d17 = 0;
-      ratio_b_plus_d_d18 = 0; ratio_b_plus_d_d19 = 0; ratio_b_plus_d_d20 = 0;
-      ratio_b_plus_d_d21 = 0; ratio_b_plus_d_d22 = 0; ratio_b_plus_d_d23 = 0;
-      ratio_b_plus_d_d24 = 0; ratio_b_plus_d_d25 = 0; ratio_b_plus_d_d26 = 0;
-      ratio_b_plus_d_d27 = 0; ratio_b_plus_d_d28 = 0; ratio_b_plus_d_d29 = 0;
-      ratio_b_plus_d_d30 = 0; ratio_b_plus_d_d31 = 0; ratio_b_plus_d_d32 = 0;
-      ratio_b_plus_d_d33 = 0; ratio_b_plus_d_d34 = 0; ratio_b_plus_d_d35 = 0;
-      ratio_b_plus_d_d36 = 0; ratio_b_plus_d_d37 = 0; ratio_sum = 0; ratio_sum_d1 = 0; end
+  initial begin ratio_a_plus_c = 0; ratio_b_plus_d = 0; ratio_sum = 0; end
 
   // ratio_u: the difference
   reg  signed [23:0]  ratio_u_difference;
@@ -1855,619 +1462,73 @@ module sirius_bpm__turn_position (
   initial begin ratio_u_difference = 0; end
 
   // ratio_u: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  reg         [22:0]  ratio_u_numerator_size;
-  reg         [22:0]  ratio_u_numerator_size_d1;
-  reg         [22:0]  ratio_u_numerator_size_d2;
-  reg         [22:0]  ratio_u_numerator_size_d3;
-  reg         [22:0]  ratio_u_numerator_size_d4;
-  reg         [22:0]  ratio_u_numerator_size_d5;
-  reg         [22:0]  ratio_u_numerator_size_d6;
-  reg         [22:0]  ratio_u_numerator_size_d7;
-  reg         [22:0]  ratio_u_numerator_size_d8;
-  reg         [22:0]  ratio_u_numerator_size_d9;
-  reg         [22:0]  ratio_u_numerator_size_d10;
-  reg         [22:0]  ratio_u_numerator_size_d11;
-  reg         [22:0]  ratio_u_numerator_size_d12;
-  reg         [22:0]  ratio_u_numerator_size_d13;
-  reg         [22:0]  ratio_u_numerator_size_d14;
-  reg         [22:0]  ratio_u_numerator_size_d15;
-  reg         [22:0]  ratio_u_numerator_size_d16;
-  reg         [22:0]  ratio_u_numerator_size_d17;
-  reg         [22:0]  ratio_u_numerator_size_d18;
-  reg         [22:0]  ratio_u_numerator_size_d19;
-  reg         [22:0]  ratio_u_numerator_size_d20;
-  reg         [22:0]  ratio_u_numerator_size_d21;
-  reg         [22:0]  ratio_u_numerator_size_d22;
-  reg         [22:0]  ratio_u_numerator_size_d23;
-  reg         [22:0]  ratio_u_numerator_size_d24;
-  reg         [22:0]  ratio_u_numerator_size_d25;
-  reg         [22:0]  ratio_u_numerator_size_d26;
-  reg         [22:0]  ratio_u_numerator_size_d27;
-  reg         [22:0]  ratio_u_numerator_size_d28;
-  reg         [22:0]  ratio_u_numerator_size_d29;
-  reg         [22:0]  ratio_u_numerator_size_d30;
-  reg         [22:0]  ratio_u_numerator_size_d31;
-  reg         [22:0]  ratio_u_numerator_size_d32;
-  reg         [22:0]  ratio_u_numerator_size_d33;
-  reg         [22:0]  ratio_u_numerator_size_d34;
-  reg         [22:0]  ratio_u_numerator_size_d35;
-  reg         [22:0]  ratio_u_numerator_size_d36;
-  reg         [22:0]  ratio_u_numerator_size_d37;
+  wire        [22:0]  ratio_u_numerator_size;
   reg                 ratio_u_divisor_is_zero;
-  reg                 ratio_u_divisor_is_zero_d1;
-  reg                 ratio_u_divisor_is_zero_d2;
-  reg                 ratio_u_divisor_is_zero_d3;
-  reg                 ratio_u_divisor_is_zero_d4;
-  reg                 ratio_u_divisor_is_zero_d5;
-  reg                 ratio_u_divisor_is_zero_d6;
-  reg                 ratio_u_divisor_is_zero_d7;
-  reg                 ratio_u_divisor_is_zero_d8;
-  reg                 ratio_u_divisor_is_zero_d9;
-  reg                 ratio_u_divisor_is_zero_d10;
-  reg                 ratio_u_divisor_is_zero_d11;
-  reg                 ratio_u_divisor_is_zero_d12;
-  reg                 ratio_u_divisor_is_zero_d13;
-  reg                 ratio_u_divisor_is_zero_d14;
-  reg                 ratio_u_divisor_is_zero_d15;
-  reg                 ratio_u_divisor_is_zero_d16;
-  reg                 ratio_u_divisor_is_zero_d17;
-  reg                 ratio_u_divisor_is_zero_d18;
-  reg                 ratio_u_divisor_is_zero_d19;
-  reg                 ratio_u_divisor_is_zero_d20;
-  reg                 ratio_u_divisor_is_zero_d21;
-  reg                 ratio_u_divisor_is_zero_d22;
-  reg                 ratio_u_divisor_is_zero_d23;
-  reg                 ratio_u_divisor_is_zero_d24;
-  reg                 ratio_u_divisor_is_zero_d25;
-  reg                 ratio_u_divisor_is_zero_d26;
-  reg                 ratio_u_divisor_is_zero_d27;
-  reg                 ratio_u_divisor_is_zero_d28;
-  reg                 ratio_u_divisor_is_zero_d29;
-  reg                 ratio_u_divisor_is_zero_d30;
-  reg                 ratio_u_divisor_is_zero_d31;
-  reg                 ratio_u_divisor_is_zero_d32;
-  reg                 ratio_u_divisor_is_zero_d33;
-  reg                 ratio_u_divisor_is_zero_d34;
-  reg                 ratio_u_divisor_is_zero_d35;
-  reg                 ratio_u_divisor_is_zero_d36;
-  reg                 ratio_u_divisor_is_zero_d37;
-  reg                 ratio_u_divisor_is_zero_d38;
-  reg                 ratio_u_divisor_is_zero_d39;
   reg                 ratio_u_negative;
-  reg                 ratio_u_negative_d1;
-  reg                 ratio_u_negative_d2;
-  reg                 ratio_u_negative_d3;
-  reg                 ratio_u_negative_d4;
-  reg                 ratio_u_negative_d5;
-  reg                 ratio_u_negative_d6;
-  reg                 ratio_u_negative_d7;
-  reg                 ratio_u_negative_d8;
-  reg                 ratio_u_negative_d9;
-  reg                 ratio_u_negative_d10;
-  reg                 ratio_u_negative_d11;
-  reg                 ratio_u_negative_d12;
-  reg                 ratio_u_negative_d13;
-  reg                 ratio_u_negative_d14;
-  reg                 ratio_u_negative_d15;
-  reg                 ratio_u_negative_d16;
-  reg                 ratio_u_negative_d17;
-  reg                 ratio_u_negative_d18;
-  reg                 ratio_u_negative_d19;
-  reg                 ratio_u_negative_d20;
-  reg                 ratio_u_negative_d21;
-  reg                 ratio_u_negative_d22;
-  reg                 ratio_u_negative_d23;
-  reg                 ratio_u_negative_d24;
-  reg                 ratio_u_negative_d25;
-  reg                 ratio_u_negative_d26;
-  reg                 ratio_u_negative_d27;
-  reg                 ratio_u_negative_d28;
-  reg                 ratio_u_negative_d29;
-  reg                 ratio_u_negative_d30;
-  reg                 ratio_u_negative_d31;
-  reg                 ratio_u_negative_d32;
-  reg                 ratio_u_negative_d33;
-  reg                 ratio_u_negative_d34;
-  reg                 ratio_u_negative_d35;
-  reg                 ratio_u_negative_d36;
-  reg                 ratio_u_negative_d37;
-  reg                 ratio_u_negative_d38;
-  reg                 ratio_u_negative_d39;
-  reg                 ratio_u_negative_d40;
+  assign ratio_u_numerator_size = (ratio_u_difference[22:0] ^ {23{ratio_u_difference[23]}}) +
+      {22'd0, ratio_u_difference[23]};
   always @(posedge clk) begin
-    ratio_u_numerator_size <= ratio_u_difference[23] ? (-ratio_u_difference[22:0]) :
-        ratio_u_difference[22:0];
-    ratio_u_numerator_size_d1 <= ratio_u_numerator_size;
-    ratio_u_numerator_size_d2 <= ratio_u_numerator_size_d1;
-    ratio_u_numerator_size_d3 <= ratio_u_numerator_size_d2;
-    ratio_u_numerator_size_d4 <= ratio_u_numerator_size_d3;
-    ratio_u_numerator_size_d5 <= ratio_u_numerator_size_d4;
-    ratio_u_numerator_size_d6 <= ratio_u_numerator_size_d5;
-    ratio_u_numerator_size_d7 <= ratio_u_numerator_size_d6;
-    ratio_u_numerator_size_d8 <= ratio_u_numerator_size_d7;
-    ratio_u_numerator_size_d9 <= ratio_u_numerator_size_d8;
-    ratio_u_numerator_size_d10 <= ratio_u_numerator_size_d9;
-    ratio_u_numerator_size_d11 <= ratio_u_numerator_size_d10;
-    ratio_u_numerator_size_d12 <= ratio_u_numerator_size_d11;
-    ratio_u_numerator_size_d13 <= ratio_u_numerator_size_d12;
-    ratio_u_numerator_size_d14 <= ratio_u_numerator_size_d13;
-    ratio_u_numerator_size_d15 <= ratio_u_numerator_size_d14;
-    ratio_u_numerator_size_d16 <= ratio_u_numerator_size_d15;
-    ratio_u_numerator_size_d17 <= ratio_u_numerator_size_d16;
-    ratio_u_numerator_size_d18 <= ratio_u_numerator_size_d17;
-    ratio_u_numerator_size_d19 <= ratio_u_numerator_size_d18;
-    ratio_u_numerator_size_d20 <= ratio_u_numerator_size_d19;
-    ratio_u_numerator_size_d21 <= ratio_u_numerator_size_d20;
-    ratio_u_numerator_size_d22 <= ratio_u_numerator_size_d21;
-    ratio_u_numerator_size_d23 <= ratio_u_numerator_size_d22;
-    ratio_u_numerator_size_d24 <= ratio_u_numerator_size_d23;
-    ratio_u_numerator_size_d25 <= ratio_u_numerator_size_d24;
-    ratio_u_numerator_size_d26 <= ratio_u_numerator_size_d25;
-    ratio_u_numerator_size_d27 <= ratio_u_numerator_size_d26;
-    ratio_u_numerator_size_d28 <= ratio_u_numerator_size_d27;
-    ratio_u_numerator_size_d29 <= ratio_u_numerator_size_d28;
-    ratio_u_numerator_size_d30 <= ratio_u_numerator_size_d29;
-    ratio_u_numerator_size_d31 <= ratio_u_numerator_size_d30;
-    ratio_u_numerator_size_d32 <= ratio_u_numerator_size_d31;
-    ratio_u_numerator_size_d33 <= ratio_u_numerator_size_d32;
-    ratio_u_numerator_size_d34 <= ratio_u_numerator_size_d33;
-    ratio_u_numerator_size_d35 <= ratio_u_numerator_size_d34;
-    ratio_u_numerator_size_d36 <= ratio_u_numerator_size_d35;
-    ratio_u_numerator_size_d37 <= ratio_u_numerator_size_d36;
-    ratio_u_divisor_is_zero <= ratio_a_plus_c == 24'd0;
-    ratio_u_divisor_is_zero_d1 <= ratio_u_divisor_is_zero;
-    ratio_u_divisor_is_zero_d2 <= ratio_u_divisor_is_zero_d1;
-    ratio_u_divisor_is_zero_d3 <= ratio_u_divisor_is_zero_d2;
-    ratio_u_divisor_is_zero_d4 <= ratio_u_divisor_is_zero_d3;
-    ratio_u_divisor_is_zero_d5 <= ratio_u_divisor_is_zero_d4;
-    ratio_u_divisor_is_zero_d6 <= ratio_u_divisor_is_zero_d5;
-    ratio_u_divisor_is_zero_d7 <= ratio_u_divisor_is_zero_d6;
-    ratio_u_divisor_is_zero_d8 <= ratio_u_divisor_is_zero_d7;
-    ratio_u_divisor_is_zero_d9 <= ratio_u_divisor_is_zero_d8;
-    ratio_u_divisor_is_zero_d10 <= ratio_u_divisor_is_zero_d9;
-    ratio_u_divisor_is_zero_d11 <= ratio_u_divisor_is_zero_d10;
-    ratio_u_divisor_is_zero_d12 <= ratio_u_divisor_is_zero_d11;
-    ratio_u_divisor_is_zero_d13 <= ratio_u_divisor_is_zero_d12;
-    ratio_u_divisor_is_zero_d14 <= ratio_u_divisor_is_zero_d13;
-    ratio_u_divisor_is_zero_d15 <= ratio_u_divisor_is_zero_d14;
-    ratio_u_divisor_is_zero_d16 <= ratio_u_divisor_is_zero_d15;
-    ratio_u_divisor_is_zero_d17 <= ratio_u_divisor_is_zero_d16;
-    ratio_u_divisor_is_zero_d18 <= ratio_u_divisor_is_zero_d17;
-    ratio_u_divisor_is_zero_d19 <= ratio_u_divisor_is_zero_d18;
-    ratio_u_divisor_is_zero_d20 <= ratio_u_divisor_is_zero_d19;
-    ratio_u_divisor_is_zero_d21 <= ratio_u_divisor_is_zero_d20;
-    ratio_u_divisor_is_zero_d22 <= ratio_u_divisor_is_zero_d21;
-    ratio_u_divisor_is_zero_d23 <= ratio_u_divisor_is_zero_d22;
-    ratio_u_divisor_is_zero_d24 <= ratio_u_divisor_is_zero_d23;
-    ratio_u_divisor_is_zero_d25 <= ratio_u_divisor_is_zero_d24;
-    ratio_u_divisor_is_zero_d26 <= ratio_u_divisor_is_zero_d25;
-    ratio_u_divisor_is_zero_d27 <= ratio_u_divisor_is_zero_d26;
-    ratio_u_divisor_is_zero_d28 <= ratio_u_divisor_is_zero_d27;
-    ratio_u_divisor_is_zero_d29 <= ratio_u_divisor_is_zero_d28;
-    ratio_u_divisor_is_zero_d30 <= ratio_u_divisor_is_zero_d29;
-    ratio_u_divisor_is_zero_d31 <= ratio_u_divisor_is_zero_d30;
-    ratio_u_divisor_is_zero_d32 <= ratio_u_divisor_is_zero_d31;
-    ratio_u_divisor_is_zero_d33 <= ratio_u_divisor_is_zero_d32;
-    ratio_u_divisor_is_zero_d34 <= ratio_u_divisor_is_zero_d33;
-    ratio_u_divisor_is_zero_d35 <= ratio_u_divisor_is_zero_d34;
-    ratio_u_divisor_is_zero_d36 <= ratio_u_divisor_is_zero_d35;
-    ratio_u_divisor_is_zero_d37 <= ratio_u_divisor_is_zero_d36;
-    ratio_u_divisor_is_zero_d38 <= ratio_u_divisor_is_zero_d37;
-    ratio_u_divisor_is_zero_d39 <= ratio_u_divisor_is_zero_d38;
-    ratio_u_negative <= ratio_u_difference[23];
-    ratio_u_negative_d1 <= ratio_u_negative;
-    ratio_u_negative_d2 <= ratio_u_negative_d1;
-    ratio_u_negative_d3 <= ratio_u_negative_d2;
-    ratio_u_negative_d4 <= ratio_u_negative_d3;
-    ratio_u_negative_d5 <= ratio_u_negative_d4;
-    ratio_u_negative_d6 <= ratio_u_negative_d5;
-    ratio_u_negative_d7 <= ratio_u_negative_d6;
-    ratio_u_negative_d8 <= ratio_u_negative_d7;
-    ratio_u_negative_d9 <= ratio_u_negative_d8;
-    ratio_u_negative_d10 <= ratio_u_negative_d9;
-    ratio_u_negative_d11 <= ratio_u_negative_d10;
-    ratio_u_negative_d12 <= ratio_u_negative_d11;
-    ratio_u_negative_d13 <= ratio_u_negative_d12;
-    ratio_u_negative_d14 <= ratio_u_negative_d13;
-    ratio_u_negative_d15 <= ratio_u_negative_d14;
-    ratio_u_negative_d16 <= ratio_u_negative_d15;
-    ratio_u_negative_d17 <= ratio_u_negative_d16;
-    ratio_u_negative_d18 <= ratio_u_negative_d17;
-    ratio_u_negative_d19 <= ratio_u_negative_d18;
-    ratio_u_negative_d20 <= ratio_u_negative_d19;
-    ratio_u_negative_d21 <= ratio_u_negative_d20;
-    ratio_u_negative_d22 <= ratio_u_negative_d21;
-    ratio_u_negative_d23 <= ratio_u_negative_d22;
-    ratio_u_negative_d24 <= ratio_u_negative_d23;
-    ratio_u_negative_d25 <= ratio_u_negative_d24;
-    ratio_u_negative_d26 <= ratio_u_negative_d25;
-    ratio_u_negative_d27 <= ratio_u_negative_d26;
-    ratio_u_negative_d28 <= ratio_u_negative_d27;
-    ratio_u_negative_d29 <= ratio_u_negative_d28;
-    ratio_u_negative_d30 <= ratio_u_negative_d29;
-    ratio_u_negative_d31 <= ratio_u_negative_d30;
-    ratio_u_negative_d32 <= ratio_u_negative_d31;
-    ratio_u_negative_d33 <= ratio_u_negative_d32;
-    ratio_u_negative_d34 <= ratio_u_negative_d33;
-    ratio_u_negative_d35 <= ratio_u_negative_d34;
-    ratio_u_negative_d36 <= ratio_u_negative_d35;
-    ratio_u_negative_d37 <= ratio_u_negative_d36;
-    ratio_u_negative_d38 <= ratio_u_negative_d37;
-    ratio_u_negative_d39 <= ratio_u_negative_d38;
-    ratio_u_negative_d40 <= ratio_u_negative_d39;
+    if (in_valid_d1) begin
+      ratio_u_divisor_is_zero <= ratio_a_plus_c == 24'd0;
+      ratio_u_negative <= ratio_u_difference[23];
+    end
   end
-  initial begin ratio_u_numerator_size = 0; ratio_u_numerator_size_d1 = 0;
-      ratio_u_numerator_size_d2 = 0; ratio_u_numerator_size_d3 = 0; ratio_u_numerator_size_d4 = 0;
-      ratio_u_numerator_size_d5 = 0; ratio_u_numerator_size_d6 = 0; ratio_u_numerator_size_d7 = 0;
-      ratio_u_numerator_size_d8 = 0; ratio_u_numerator_size_d9 = 0; ratio_u_numerator_size_d10 = 0;
-      ratio_u_numerator_size_d11 = 0; ratio_u_numerator_size_d12 = 0;
-      ratio_u_numerator_size_d13 = 0; ratio_u_numerator_size_d14 = 0;
-      ratio_u_numerator_size_d15 = 0; ratio_u_numerator_size_d16 = 0;
-      ratio_u_numerator_size_d17 = 0; ratio_u_numerator_size_d18 = 0;
-      ratio_u_numerator_size_d19 = 0; ratio_u_numerator_size_d20 = 0;
-      ratio_u_numerator_size_d21 = 0; ratio_u_numerator_size_d22 = 0;
-      ratio_u_numerator_size_d23 = 0; ratio_u_numerator_size_d24 = 0;
-      ratio_u_numerator_size_d25 = 0; ratio_u_numerator_size_d26 = 0;
-      ratio_u_numerator_size_d27 = 0; ratio_u_numerator_size_d28 = 0;
-      ratio_u_numerator_size_d29 = 0; ratio_u_numerator_size_d30 = 0;
-      ratio_u_numerator_size_d31 = 0; ratio_u_numerator_size_d32 = 0;
-      ratio_u_numerator_size_d33 = 0; ratio_u_numerator_size_d34 = 0;
-      ratio_u_numerator_size_d35 = 0; ratio_u_numerator_size_d36 = 0;
-      ratio_u_numerator_size_d37 = 0; ratio_u_divisor_is_zero = 0; ratio_u_divisor_is_zero_d1 = 0;
-      ratio_u_divisor_is_zero_d2 = 0; ratio_u_divisor_is_zero_d3 = 0;
-      ratio_u_divisor_is_zero_d4 = 0; ratio_u_divisor_is_zero_d5 = 0;
-      ratio_u_divisor_is_zero_d6 = 0; ratio_u_divisor_is_zero_d7 = 0;
-      ratio_u_divisor_is_zero_d8 = 0; ratio_u_divisor_is_zero_d9 = 0;
-      ratio_u_divisor_is_zero_d10 = 0; ratio_u_divisor_is_zero_d11 = 0;
-      ratio_u_divisor_is_zero_d12 = 0; ratio_u_divisor_is_zero_d13 = 0;
-      ratio_u_divisor_is_zero_d14 = 0; ratio_u_divisor_is_zero_d15 = 0;
-      ratio_u_divisor_is_zero_d16 = 0; ratio_u_divisor_is_zero_d17 = 0;
-      ratio_u_divisor_is_zero_d18 = 0; ratio_u_divisor_is_zero_d19 = 0;
-      ratio_u_divisor_is_zero_d20 = 0; ratio_u_divisor_is_zero_d21 = 0;
-      ratio_u_divisor_is_zero_d22 = 0; ratio_u_divisor_is_zero_d23 = 0;
-      ratio_u_divisor_is_zero_d24 = 0; ratio_u_divisor_is_zero_d25 = 0;
-      ratio_u_divisor_is_zero_d26 = 0; ratio_u_divisor_is_zero_d27 = 0;
-      ratio_u_divisor_is_zero_d28 = 0; ratio_u_divisor_is_zero_d29 = 0;
-      ratio_u_divisor_is_zero_d30 = 0; ratio_u_divisor_is_zero_d31 = 0;
-      ratio_u_divisor_is_zero_d32 = 0; ratio_u_divisor_is_zero_d33 = 0;
-      ratio_u_divisor_is_zero_d34 = 0; ratio_u_divisor_is_zero_d35 = 0;
-      ratio_u_divisor_is_zero_d36 = 0; ratio_u_divisor_is_zero_d37 = 0;
-      ratio_u_divisor_is_zero_d38 = 0; ratio_u_divisor_is_zero_d39 = 0; ratio_u_negative = 0;
-      ratio_u_negative_d1 = 0; ratio_u_negative_d2 = 0; ratio_u_negative_d3 = 0;
-      ratio_u_negative_d4 = 0; ratio_u_negative_d5 = 0; ratio_u_negative_d6 = 0;
-      ratio_u_negative_d7 = 0; ratio_u_negative_d8 = 0; ratio_u_negative_d9 = 0;
-      ratio_u_negative_d10 = 0; ratio_u_negative_d11 = 0; ratio_u_negative_d12 = 0;
-      ratio_u_negative_d13 = 0; ratio_u_negative_d14 = 0; ratio_u_negative_d15 = 0;
-      ratio_u_negative_d16 = 0; ratio_u_negative_d17 = 0; ratio_u_negative_d18 = 0;
-      ratio_u_negative_d19 = 0; ratio_u_negative_d20 = 0; ratio_u_negative_d21 = 0;
-      ratio_u_negative_d22 = 0; ratio_u_negative_d23 = 0; ratio_u_negative_d24 = 0;
-      ratio_u_negative_d25 = 0; ratio_u_negative_d26 = 0; ratio_u_negative_d27 = 0;
-      ratio_u_negative_d28 = 0; ratio_u_negative_d29 = 0; ratio_u_negative_d30 = 0;
-      ratio_u_negative_d31 = 0; ratio_u_negative_d32 = 0; ratio_u_negative_d33 = 0;
-      ratio_u_negative_d34 = 0; ratio_u_negative_d35 = 0; ratio_u_negative_d36 = 0;
-      ratio_u_negative_d37 = 0; ratio_u_negative_d38 = 0; ratio_u_negative_d39 = 0;
-      ratio_u_negative_d40 = 0; end
+  initial begin ratio_u_divisor_is_zero = 0; ratio_u_negative = 0; end
 
-  // ratio_u: bit 18 of the quotient
-  reg  signed [24:0]  ratio_u_trial18;
-  reg         [23:0]  ratio_u_rest18;
-  reg         [23:0]  ratio_u_rest18_d1;
-  reg                 ratio_u_quotient18;
-  reg                 ratio_u_quotient18_d1;
+  // ratio_u: the step counter
+  reg                 ratio_u_stepping;
+  reg         [4:0]   ratio_u_step;
+  wire                ratio_u_last_step;
+  assign ratio_u_last_step = ratio_u_step == 5'd16;
   always @(posedge clk) begin
-    ratio_u_trial18 <= {2'd0, ratio_u_numerator_size} - {1'b0, ratio_a_plus_c_d1};
-    ratio_u_rest18 <= ratio_u_trial18[24] ? {1'b0, ratio_u_numerator_size_d1} :
-        ratio_u_trial18[23:0];
-    ratio_u_rest18_d1 <= ratio_u_rest18;
-    ratio_u_quotient18 <= {~ratio_u_trial18[24]};
-    ratio_u_quotient18_d1 <= ratio_u_quotient18;
+    ratio_u_stepping <= in_valid_d1 | (ratio_u_stepping & ~ratio_u_last_step);
+    ratio_u_steps_done <= ratio_u_stepping & ratio_u_last_step;
+    if (in_valid_d1 | ratio_u_stepping) begin
+      ratio_u_step <= in_valid_d1 ? 5'd0 : (ratio_u_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_u_stepping <= 1'b0;
+      ratio_u_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_u_trial18 = 0; ratio_u_rest18 = 0; ratio_u_rest18_d1 = 0;
-      ratio_u_quotient18 = 0; ratio_u_quotient18_d1 = 0; end
+  initial begin ratio_u_stepping = 0; ratio_u_step = 0; ratio_u_steps_done = 0; end
 
-  // ratio_u: bit 17 of the quotient
-  reg  signed [25:0]  ratio_u_trial17;
-  reg         [23:0]  ratio_u_rest17;
-  reg         [23:0]  ratio_u_rest17_d1;
-  reg         [1:0]   ratio_u_quotient17;
-  reg         [1:0]   ratio_u_quotient17_d1;
+  // ratio_u: 17 steps of 1 clock, one after the other
+  reg         [24:0]  ratio_u_partial;
+  reg         [16:0]  ratio_u_quotient;
+  wire signed [25:0]  ratio_u_trial;
+  wire        [23:0]  ratio_u_rest;
+  wire                ratio_u_digit;
+  assign ratio_u_trial = {1'b0, ratio_u_partial} - {2'd0, ratio_a_plus_c};
+  assign ratio_u_rest = ratio_u_trial[25] ? ratio_u_partial[23:0] : ratio_u_trial[23:0];
+  assign ratio_u_digit = ~ratio_u_trial[25];
   always @(posedge clk) begin
-    ratio_u_trial17 <= {1'b0, ratio_u_rest18, 1'b0} - {2'd0, ratio_a_plus_c_d3};
-    ratio_u_rest17 <= ratio_u_trial17[25] ? {ratio_u_rest18_d1[22:0], 1'b0} : ratio_u_trial17[23:0];
-    ratio_u_rest17_d1 <= ratio_u_rest17;
-    ratio_u_quotient17 <= {ratio_u_quotient18_d1, ~ratio_u_trial17[25]};
-    ratio_u_quotient17_d1 <= ratio_u_quotient17;
+    if (ratio_u_stepping) begin
+      ratio_u_partial <= {ratio_u_rest, 1'b0};
+      ratio_u_quotient <= {ratio_u_quotient[15:0], ratio_u_digit};
+    end
+    if (in_valid_d1) begin
+      ratio_u_partial <= {2'd0, ratio_u_numerator_size};
+      ratio_u_quotient <= 17'd0;
+    end
   end
-  initial begin ratio_u_trial17 = 0; ratio_u_rest17 = 0; ratio_u_rest17_d1 = 0;
-      ratio_u_quotient17 = 0; ratio_u_quotient17_d1 = 0; end
+  initial begin ratio_u_partial = 0; ratio_u_quotient = 0; end
 
-  // ratio_u: bit 16 of the quotient
-  reg  signed [25:0]  ratio_u_trial16;
-  reg         [23:0]  ratio_u_rest16;
-  reg         [23:0]  ratio_u_rest16_d1;
-  reg         [2:0]   ratio_u_quotient16;
-  reg         [2:0]   ratio_u_quotient16_d1;
-  always @(posedge clk) begin
-    ratio_u_trial16 <= {1'b0, ratio_u_rest17, 1'b0} - {2'd0, ratio_a_plus_c_d5};
-    ratio_u_rest16 <= ratio_u_trial16[25] ? {ratio_u_rest17_d1[22:0], 1'b0} : ratio_u_trial16[23:0];
-    ratio_u_rest16_d1 <= ratio_u_rest16;
-    ratio_u_quotient16 <= {ratio_u_quotient17_d1, ~ratio_u_trial16[25]};
-    ratio_u_quotient16_d1 <= ratio_u_quotient16;
-  end
-  initial begin ratio_u_trial16 = 0; ratio_u_rest16 = 0; ratio_u_rest16_d1 = 0;
-      ratio_u_quotient16 = 0; ratio_u_quotient16_d1 = 0; end
-
-  // ratio_u: bit 15 of the quotient
-  reg  signed [25:0]  ratio_u_trial15;
-  reg         [23:0]  ratio_u_rest15;
-  reg         [23:0]  ratio_u_rest15_d1;
-  reg         [3:0]   ratio_u_quotient15;
-  reg         [3:0]   ratio_u_quotient15_d1;
-  always @(posedge clk) begin
-    ratio_u_trial15 <= {1'b0, ratio_u_rest16, 1'b0} - {2'd0, ratio_a_plus_c_d7};
-    ratio_u_rest15 <= ratio_u_trial15[25] ? {ratio_u_rest16_d1[22:0], 1'b0} : ratio_u_trial15[23:0];
-    ratio_u_rest15_d1 <= ratio_u_rest15;
-    ratio_u_quotient15 <= {ratio_u_quotient16_d1, ~ratio_u_trial15[25]};
-    ratio_u_quotient15_d1 <= ratio_u_quotient15;
-  end
-  initial begin ratio_u_trial15 = 0; ratio_u_rest15 = 0; ratio_u_rest15_d1 = 0;
-      ratio_u_quotient15 = 0; ratio_u_quotient15_d1 = 0; end
-
-  // ratio_u: bit 14 of the quotient
-  reg  signed [25:0]  ratio_u_trial14;
-  reg         [23:0]  ratio_u_rest14;
-  reg         [23:0]  ratio_u_rest14_d1;
-  reg         [4:0]   ratio_u_quotient14;
-  reg         [4:0]   ratio_u_quotient14_d1;
-  always @(posedge clk) begin
-    ratio_u_trial14 <= {1'b0, ratio_u_rest15, 1'b0} - {2'd0, ratio_a_plus_c_d9};
-    ratio_u_rest14 <= ratio_u_trial14[25] ? {ratio_u_rest15_d1[22:0], 1'b0} : ratio_u_trial14[23:0];
-    ratio_u_rest14_d1 <= ratio_u_rest14;
-    ratio_u_quotient14 <= {ratio_u_quotient15_d1, ~ratio_u_trial14[25]};
-    ratio_u_quotient14_d1 <= ratio_u_quotient14;
-  end
-  initial begin ratio_u_trial14 = 0; ratio_u_rest14 = 0; ratio_u_rest14_d1 = 0;
-      ratio_u_quotient14 = 0; ratio_u_quotient14_d1 = 0; end
-
-  // ratio_u: bit 13 of the quotient
-  reg  signed [25:0]  ratio_u_trial13;
-  reg         [23:0]  ratio_u_rest13;
-  reg         [23:0]  ratio_u_rest13_d1;
-  reg         [5:0]   ratio_u_quotient13;
-  reg         [5:0]   ratio_u_quotient13_d1;
-  always @(posedge clk) begin
-    ratio_u_trial13 <= {1'b0, ratio_u_rest14, 1'b0} - {2'd0, ratio_a_plus_c_d11};
-    ratio_u_rest13 <= ratio_u_trial13[25] ? {ratio_u_rest14_d1[22:0], 1'b0} : ratio_u_trial13[23:0];
-    ratio_u_rest13_d1 <= ratio_u_rest13;
-    ratio_u_quotient13 <= {ratio_u_quotient14_d1, ~ratio_u_trial13[25]};
-    ratio_u_quotient13_d1 <= ratio_u_quotient13;
-  end
-  initial begin ratio_u_trial13 = 0; ratio_u_rest13 = 0; ratio_u_rest13_d1 = 0;
-      ratio_u_quotient13 = 0; ratio_u_quotient13_d1 = 0; end
-
-  // ratio_u: bit 12 of the quotient
-  reg  signed [25:0]  ratio_u_trial12;
-  reg         [23:0]  ratio_u_rest12;
-  reg         [23:0]  ratio_u_rest12_d1;
-  reg         [6:0]   ratio_u_quotient12;
-  reg         [6:0]   ratio_u_quotient12_d1;
-  always @(posedge clk) begin
-    ratio_u_trial12 <= {1'b0, ratio_u_rest13, 1'b0} - {2'd0, ratio_a_plus_c_d13};
-    ratio_u_rest12 <= ratio_u_trial12[25] ? {ratio_u_rest13_d1[22:0], 1'b0} : ratio_u_trial12[23:0];
-    ratio_u_rest12_d1 <= ratio_u_rest12;
-    ratio_u_quotient12 <= {ratio_u_quotient13_d1, ~ratio_u_trial12[25]};
-    ratio_u_quotient12_d1 <= ratio_u_quotient12;
-  end
-  initial begin ratio_u_trial12 = 0; ratio_u_rest12 = 0; ratio_u_rest12_d1 = 0;
-      ratio_u_quotient12 = 0; ratio_u_quotient12_d1 = 0; end
-
-  // ratio_u: bit 11 of the quotient
-  reg  signed [25:0]  ratio_u_trial11;
-  reg         [23:0]  ratio_u_rest11;
-  reg         [23:0]  ratio_u_rest11_d1;
-  reg         [7:0]   ratio_u_quotient11;
-  reg         [7:0]   ratio_u_quotient11_d1;
-  always @(posedge clk) begin
-    ratio_u_trial11 <= {1'b0, ratio_u_rest12, 1'b0} - {2'd0, ratio_a_plus_c_d15};
-    ratio_u_rest11 <= ratio_u_trial11[25] ? {ratio_u_rest12_d1[22:0], 1'b0} : ratio_u_trial11[23:0];
-    ratio_u_rest11_d1 <= ratio_u_rest11;
-    ratio_u_quotient11 <= {ratio_u_quotient12_d1, ~ratio_u_trial11[25]};
-    ratio_u_quotient11_d1 <= ratio_u_quotient11;
-  end
-  initial begin ratio_u_trial11 = 0; ratio_u_rest11 = 0; ratio_u_rest11_d1 = 0;
-      ratio_u_quotient11 = 0; ratio_u_quotient11_d1 = 0; end
-
-  // ratio_u: bit 10 of the quotient
-  reg  signed [25:0]  ratio_u_trial10;
-  reg         [23:0]  ratio_u_rest10;
-  reg         [23:0]  ratio_u_rest10_d1;
-  reg         [8:0]   ratio_u_quotient10;
-  reg         [8:0]   ratio_u_quotient10_d1;
-  always @(posedge clk) begin
-    ratio_u_trial10 <= {1'b0, ratio_u_rest11, 1'b0} - {2'd0, ratio_a_plus_c_d17};
-    ratio_u_rest10 <= ratio_u_trial10[25] ? {ratio_u_rest11_d1[22:0], 1'b0} : ratio_u_trial10[23:0];
-    ratio_u_rest10_d1 <= ratio_u_rest10;
-    ratio_u_quotient10 <= {ratio_u_quotient11_d1, ~ratio_u_trial10[25]};
-    ratio_u_quotient10_d1 <= ratio_u_quotient10;
-  end
-  initial begin ratio_u_trial10 = 0; ratio_u_rest10 = 0; ratio_u_rest10_d1 = 0;
-      ratio_u_quotient10 = 0; ratio_u_quotient10_d1 = 0; end
-
-  // ratio_u: bit 9 of the quotient
-  reg  signed [25:0]  ratio_u_trial9;
-  reg         [23:0]  ratio_u_rest9;
-  reg         [23:0]  ratio_u_rest9_d1;
-  reg         [9:0]   ratio_u_quotient9;
-  reg         [9:0]   ratio_u_quotient9_d1;
-  always @(posedge clk) begin
-    ratio_u_trial9 <= {1'b0, ratio_u_rest10, 1'b0} - {2'd0, ratio_a_plus_c_d19};
-    ratio_u_rest9 <= ratio_u_trial9[25] ? {ratio_u_rest10_d1[22:0], 1'b0} : ratio_u_trial9[23:0];
-    ratio_u_rest9_d1 <= ratio_u_rest9;
-    ratio_u_quotient9 <= {ratio_u_quotient10_d1, ~ratio_u_trial9[25]};
-    ratio_u_quotient9_d1 <= ratio_u_quotient9;
-  end
-  initial begin ratio_u_trial9 = 0; ratio_u_rest9 = 0; ratio_u_rest9_d1 = 0; ratio_u_quotient9 = 0;
-      ratio_u_quotient9_d1 = 0; end
-
-  // ratio_u: bit 8 of the quotient
-  reg  signed [25:0]  ratio_u_trial8;
-  reg         [23:0]  ratio_u_rest8;
-  reg         [23:0]  ratio_u_rest8_d1;
-  reg         [10:0]  ratio_u_quotient8;
-  reg         [10:0]  ratio_u_quotient8_d1;
-  always @(posedge clk) begin
-    ratio_u_trial8 <= {1'b0, ratio_u_rest9, 1'b0} - {2'd0, ratio_a_plus_c_d21};
-    ratio_u_rest8 <= ratio_u_trial8[25] ? {ratio_u_rest9_d1[22:0], 1'b0} : ratio_u_trial8[23:0];
-    ratio_u_rest8_d1 <= ratio_u_rest8;
-    ratio_u_quotient8 <= {ratio_u_quotient9_d1, ~ratio_u_trial8[25]};
-    ratio_u_quotient8_d1 <= ratio_u_quotient8;
-  end
-  initial begin ratio_u_trial8 = 0; ratio_u_rest8 = 0; ratio_u_rest8_d1 = 0; ratio_u_quotient8 = 0;
-      ratio_u_quotient8_d1 = 0; end
-
-  // ratio_u: bit 7 of the quotient
-  reg  signed [25:0]  ratio_u_trial7;
-  reg         [23:0]  ratio_u_rest7;
-  reg         [23:0]  ratio_u_rest7_d1;
-  reg         [11:0]  ratio_u_quotient7;
-  reg         [11:0]  ratio_u_quotient7_d1;
-  always @(posedge clk) begin
-    ratio_u_trial7 <= {1'b0, ratio_u_rest8, 1'b0} - {2'd0, ratio_a_plus_c_d23};
-    ratio_u_rest7 <= ratio_u_trial7[25] ? {ratio_u_rest8_d1[22:0], 1'b0} : ratio_u_trial7[23:0];
-    ratio_u_rest7_d1 <= ratio_u_rest7;
-    ratio_u_quotient7 <= {ratio_u_quotient8_d1, ~ratio_u_trial7[25]};
-    ratio_u_quotient7_d1 <= ratio_u_quotient7;
-  end
-  initial begin ratio_u_trial7 = 0; ratio_u_rest7 = 0; ratio_u_rest7_d1 = 0; ratio_u_quotient7 = 0;
-      ratio_u_quotient7_d1 = 0; end
-
-  // ratio_u: bit 6 of the quotient
-  reg  signed [25:0]  ratio_u_trial6;
-  reg         [23:0]  ratio_u_rest6;
-  reg         [23:0]  ratio_u_rest6_d1;
-  reg         [12:0]  ratio_u_quotient6;
-  reg         [12:0]  ratio_u_quotient6_d1;
-  always @(posedge clk) begin
-    ratio_u_trial6 <= {1'b0, ratio_u_rest7, 1'b0} - {2'd0, ratio_a_plus_c_d25};
-    ratio_u_rest6 <= ratio_u_trial6[25] ? {ratio_u_rest7_d1[22:0], 1'b0} : ratio_u_trial6[23:0];
-    ratio_u_rest6_d1 <= ratio_u_rest6;
-    ratio_u_quotient6 <= {ratio_u_quotient7_d1, ~ratio_u_trial6[25]};
-    ratio_u_quotient6_d1 <= ratio_u_quotient6;
-  end
-  initial begin ratio_u_trial6 = 0; ratio_u_rest6 = 0; ratio_u_rest6_d1 = 0; ratio_u_quotient6 = 0;
-      ratio_u_quotient6_d1 = 0; end
-
-  // ratio_u: bit 5 of the quotient
-  reg  signed [25:0]  ratio_u_trial5;
-  reg         [23:0]  ratio_u_rest5;
-  reg         [23:0]  ratio_u_rest5_d1;
-  reg         [13:0]  ratio_u_quotient5;
-  reg         [13:0]  ratio_u_quotient5_d1;
-  always @(posedge clk) begin
-    ratio_u_trial5 <= {1'b0, ratio_u_rest6, 1'b0} - {2'd0, ratio_a_plus_c_d27};
-    ratio_u_rest5 <= ratio_u_trial5[25] ? {ratio_u_rest6_d1[22:0], 1'b0} : ratio_u_trial5[23:0];
-    ratio_u_rest5_d1 <= ratio_u_rest5;
-    ratio_u_quotient5 <= {ratio_u_quotient6_d1, ~ratio_u_trial5[25]};
-    ratio_u_quotient5_d1 <= ratio_u_quotient5;
-  end
-  initial begin ratio_u_trial5 = 0; ratio_u_rest5 = 0; ratio_u_rest5_d1 = 0; ratio_u_quotient5 = 0;
-      ratio_u_quotient5_d1 = 0; end
-
-  // ratio_u: bit 4 of the quotient
-  reg  signed [25:0]  ratio_u_trial4;
-  reg         [23:0]  ratio_u_rest4;
-  reg         [23:0]  ratio_u_rest4_d1;
-  reg         [14:0]  ratio_u_quotient4;
-  reg         [14:0]  ratio_u_quotient4_d1;
-  always @(posedge clk) begin
-    ratio_u_trial4 <= {1'b0, ratio_u_rest5, 1'b0} - {2'd0, ratio_a_plus_c_d29};
-    ratio_u_rest4 <= ratio_u_trial4[25] ? {ratio_u_rest5_d1[22:0], 1'b0} : ratio_u_trial4[23:0];
-    ratio_u_rest4_d1 <= ratio_u_rest4;
-    ratio_u_quotient4 <= {ratio_u_quotient5_d1, ~ratio_u_trial4[25]};
-    ratio_u_quotient4_d1 <= ratio_u_quotient4;
-  end
-  initial begin ratio_u_trial4 = 0; ratio_u_rest4 = 0; ratio_u_rest4_d1 = 0; ratio_u_quotient4 = 0;
-      ratio_u_quotient4_d1 = 0; end
-
-  // ratio_u: bit 3 of the quotient
-  reg  signed [25:0]  ratio_u_trial3;
-  reg         [23:0]  ratio_u_rest3;
-  reg         [23:0]  ratio_u_rest3_d1;
-  reg         [15:0]  ratio_u_quotient3;
-  reg         [15:0]  ratio_u_quotient3_d1;
-  always @(posedge clk) begin
-    ratio_u_trial3 <= {1'b0, ratio_u_rest4, 1'b0} - {2'd0, ratio_a_plus_c_d31};
-    ratio_u_rest3 <= ratio_u_trial3[25] ? {ratio_u_rest4_d1[22:0], 1'b0} : ratio_u_trial3[23:0];
-    ratio_u_rest3_d1 <= ratio_u_rest3;
-    ratio_u_quotient3 <= {ratio_u_quotient4_d1, ~ratio_u_trial3[25]};
-    ratio_u_quotient3_d1 <= ratio_u_quotient3;
-  end
-  initial begin ratio_u_trial3 = 0; ratio_u_rest3 = 0; ratio_u_rest3_d1 = 0; ratio_u_quotient3 = 0;
-      ratio_u_quotient3_d1 = 0; end
-
-  // ratio_u: bit 2 of the quotient
-  reg  signed [25:0]  ratio_u_trial2;
-  reg         [23:0]  ratio_u_rest2;
-  reg         [23:0]  ratio_u_rest2_d1;
-  reg         [16:0]  ratio_u_quotient2;
-  reg         [16:0]  ratio_u_quotient2_d1;
-  always @(posedge clk) begin
-    ratio_u_trial2 <= {1'b0, ratio_u_rest3, 1'b0} - {2'd0, ratio_a_plus_c_d33};
-    ratio_u_rest2 <= ratio_u_trial2[25] ? {ratio_u_rest3_d1[22:0], 1'b0} : ratio_u_trial2[23:0];
-    ratio_u_rest2_d1 <= ratio_u_rest2;
-    ratio_u_quotient2 <= {ratio_u_quotient3_d1, ~ratio_u_trial2[25]};
-    ratio_u_quotient2_d1 <= ratio_u_quotient2;
-  end
-  initial begin ratio_u_trial2 = 0; ratio_u_rest2 = 0; ratio_u_rest2_d1 = 0; ratio_u_quotient2 = 0;
-      ratio_u_quotient2_d1 = 0; end
-
-  // ratio_u: bit 1 of the quotient
-  reg  signed [25:0]  ratio_u_trial1;
-  reg         [23:0]  ratio_u_rest1;
-  reg         [23:0]  ratio_u_rest1_d1;
-  reg         [17:0]  ratio_u_quotient1;
-  reg         [17:0]  ratio_u_quotient1_d1;
-  always @(posedge clk) begin
-    ratio_u_trial1 <= {1'b0, ratio_u_rest2, 1'b0} - {2'd0, ratio_a_plus_c_d35};
-    ratio_u_rest1 <= ratio_u_trial1[25] ? {ratio_u_rest2_d1[22:0], 1'b0} : ratio_u_trial1[23:0];
-    ratio_u_rest1_d1 <= ratio_u_rest1;
-    ratio_u_quotient1 <= {ratio_u_quotient2_d1, ~ratio_u_trial1[25]};
-    ratio_u_quotient1_d1 <= ratio_u_quotient1;
-  end
-  initial begin ratio_u_trial1 = 0; ratio_u_rest1 = 0; ratio_u_rest1_d1 = 0; ratio_u_quotient1 = 0;
-      ratio_u_quotient1_d1 = 0; end
-
-  // ratio_u: bit 0 of the quotient
-  reg  signed [25:0]  ratio_u_trial0;
-  reg         [23:0]  ratio_u_rest0;
-  reg         [18:0]  ratio_u_quotient0;
-  reg         [18:0]  ratio_u_quotient0_d1;
+  // ratio_u: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_u_inexact;
+  wire        [17:0]  ratio_u_size;
+  reg         [17:0]  ratio_u_size_d1;
+  reg                 ratio_u_carry;
+  reg  signed [16:0]  ratio_u_signed;
+  assign ratio_u_size = ratio_u_divisor_is_zero ? 18'd0 : {ratio_u_quotient, ratio_u_inexact};
   always @(posedge clk) begin
-    ratio_u_trial0 <= {1'b0, ratio_u_rest1, 1'b0} - {2'd0, ratio_a_plus_c_d37};
-    ratio_u_rest0 <= ratio_u_trial0[25] ? {ratio_u_rest1_d1[22:0], 1'b0} : ratio_u_trial0[23:0];
-    ratio_u_quotient0 <= {ratio_u_quotient1_d1, ~ratio_u_trial0[25]};
-    ratio_u_quotient0_d1 <= ratio_u_quotient0;
-    ratio_u_inexact <= |ratio_u_rest0;
+    ratio_u_inexact <= |ratio_u_partial;
+    ratio_u_size_d1 <= ratio_u_size;
+    ratio_u_carry <= (ratio_u_size[1] & (ratio_u_size[0] | ratio_u_size[2])) ^ ratio_u_negative;
+    ratio_u_signed <= ({1'b0, ratio_u_size_d1[17:2]} ^ {17{ratio_u_negative}}) +
+        {16'd0, ratio_u_carry};
   end
-  initial begin ratio_u_trial0 = 0; ratio_u_rest0 = 0; ratio_u_quotient0 = 0;
-      ratio_u_quotient0_d1 = 0; ratio_u_inexact = 0; end
-
-  // ratio_u: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [19:0]  ratio_u_size;
-  reg  signed [20:0]  ratio_u_quarters;
-  reg  signed [20:0]  ratio_u_quarters_d1;
-  reg                 ratio_u_y_round_up;
-  reg  signed [18:0]  ratio_u_y_rounded;
-  always @(posedge clk) begin
-    ratio_u_size <= ratio_u_divisor_is_zero_d39 ? 20'd0 : {ratio_u_quotient0_d1, ratio_u_inexact};
-    ratio_u_quarters <= ratio_u_negative_d40 ? (-{1'b0, ratio_u_size}) : {1'b0, ratio_u_size};
-    ratio_u_quarters_d1 <= ratio_u_quarters;
-    ratio_u_y_round_up <= ratio_u_quarters[1] & (ratio_u_quarters[2] | ratio_u_quarters[0]);
-    ratio_u_y_rounded <= ratio_u_quarters_d1[20:2] + {18'd0, ratio_u_y_round_up};
-  end
-  initial begin ratio_u_size = 0; ratio_u_quarters = 0; ratio_u_quarters_d1 = 0;
-      ratio_u_y_round_up = 0; ratio_u_y_rounded = 0; end
+  initial begin ratio_u_inexact = 0; ratio_u_size_d1 = 0; ratio_u_carry = 0; ratio_u_signed = 0; end
 
   // ratio_v: the difference
   reg  signed [23:0]  ratio_v_difference;
@@ -2477,655 +1538,91 @@ module sirius_bpm__turn_position (
   initial begin ratio_v_difference = 0; end
 
   // ratio_v: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  reg         [22:0]  ratio_v_numerator_size;
-  reg         [22:0]  ratio_v_numerator_size_d1;
-  reg         [22:0]  ratio_v_numerator_size_d2;
-  reg         [22:0]  ratio_v_numerator_size_d3;
-  reg         [22:0]  ratio_v_numerator_size_d4;
-  reg         [22:0]  ratio_v_numerator_size_d5;
-  reg         [22:0]  ratio_v_numerator_size_d6;
-  reg         [22:0]  ratio_v_numerator_size_d7;
-  reg         [22:0]  ratio_v_numerator_size_d8;
-  reg         [22:0]  ratio_v_numerator_size_d9;
-  reg         [22:0]  ratio_v_numerator_size_d10;
-  reg         [22:0]  ratio_v_numerator_size_d11;
-  reg         [22:0]  ratio_v_numerator_size_d12;
-  reg         [22:0]  ratio_v_numerator_size_d13;
-  reg         [22:0]  ratio_v_numerator_size_d14;
-  reg         [22:0]  ratio_v_numerator_size_d15;
-  reg         [22:0]  ratio_v_numerator_size_d16;
-  reg         [22:0]  ratio_v_numerator_size_d17;
-  reg         [22:0]  ratio_v_numerator_size_d18;
-  reg         [22:0]  ratio_v_numerator_size_d19;
-  reg         [22:0]  ratio_v_numerator_size_d20;
-  reg         [22:0]  ratio_v_numerator_size_d21;
-  reg         [22:0]  ratio_v_numerator_size_d22;
-  reg         [22:0]  ratio_v_numerator_size_d23;
-  reg         [22:0]  ratio_v_numerator_size_d24;
-  reg         [22:0]  ratio_v_numerator_size_d25;
-  reg         [22:0]  ratio_v_numerator_size_d26;
-  reg         [22:0]  ratio_v_numerator_size_d27;
-  reg         [22:0]  ratio_v_numerator_size_d28;
-  reg         [22:0]  ratio_v_numerator_size_d29;
-  reg         [22:0]  ratio_v_numerator_size_d30;
-  reg         [22:0]  ratio_v_numerator_size_d31;
-  reg         [22:0]  ratio_v_numerator_size_d32;
-  reg         [22:0]  ratio_v_numerator_size_d33;
-  reg         [22:0]  ratio_v_numerator_size_d34;
-  reg         [22:0]  ratio_v_numerator_size_d35;
-  reg         [22:0]  ratio_v_numerator_size_d36;
-  reg         [22:0]  ratio_v_numerator_size_d37;
+  wire        [22:0]  ratio_v_numerator_size;
   reg                 ratio_v_divisor_is_zero;
-  reg                 ratio_v_divisor_is_zero_d1;
-  reg                 ratio_v_divisor_is_zero_d2;
-  reg                 ratio_v_divisor_is_zero_d3;
-  reg                 ratio_v_divisor_is_zero_d4;
-  reg                 ratio_v_divisor_is_zero_d5;
-  reg                 ratio_v_divisor_is_zero_d6;
-  reg                 ratio_v_divisor_is_zero_d7;
-  reg                 ratio_v_divisor_is_zero_d8;
-  reg                 ratio_v_divisor_is_zero_d9;
-  reg                 ratio_v_divisor_is_zero_d10;
-  reg                 ratio_v_divisor_is_zero_d11;
-  reg                 ratio_v_divisor_is_zero_d12;
-  reg                 ratio_v_divisor_is_zero_d13;
-  reg                 ratio_v_divisor_is_zero_d14;
-  reg                 ratio_v_divisor_is_zero_d15;
-  reg                 ratio_v_divisor_is_zero_d16;
-  reg                 ratio_v_divisor_is_zero_d17;
-  reg                 ratio_v_divisor_is_zero_d18;
-  reg                 ratio_v_divisor_is_zero_d19;
-  reg                 ratio_v_divisor_is_zero_d20;
-  reg                 ratio_v_divisor_is_zero_d21;
-  reg                 ratio_v_divisor_is_zero_d22;
-  reg                 ratio_v_divisor_is_zero_d23;
-  reg                 ratio_v_divisor_is_zero_d24;
-  reg                 ratio_v_divisor_is_zero_d25;
-  reg                 ratio_v_divisor_is_zero_d26;
-  reg                 ratio_v_divisor_is_zero_d27;
-  reg                 ratio_v_divisor_is_zero_d28;
-  reg                 ratio_v_divisor_is_zero_d29;
-  reg                 ratio_v_divisor_is_zero_d30;
-  reg                 ratio_v_divisor_is_zero_d31;
-  reg                 ratio_v_divisor_is_zero_d32;
-  reg                 ratio_v_divisor_is_zero_d33;
-  reg                 ratio_v_divisor_is_zero_d34;
-  reg                 ratio_v_divisor_is_zero_d35;
-  reg                 ratio_v_divisor_is_zero_d36;
-  reg                 ratio_v_divisor_is_zero_d37;
-  reg                 ratio_v_divisor_is_zero_d38;
-  reg                 ratio_v_divisor_is_zero_d39;
   reg                 ratio_v_negative;
-  reg                 ratio_v_negative_d1;
-  reg                 ratio_v_negative_d2;
-  reg                 ratio_v_negative_d3;
-  reg                 ratio_v_negative_d4;
-  reg                 ratio_v_negative_d5;
-  reg                 ratio_v_negative_d6;
-  reg                 ratio_v_negative_d7;
-  reg                 ratio_v_negative_d8;
-  reg                 ratio_v_negative_d9;
-  reg                 ratio_v_negative_d10;
-  reg                 ratio_v_negative_d11;
-  reg                 ratio_v_negative_d12;
-  reg                 ratio_v_negative_d13;
-  reg                 ratio_v_negative_d14;
-  reg                 ratio_v_negative_d15;
-  reg                 ratio_v_negative_d16;
-  reg                 ratio_v_negative_d17;
-  reg                 ratio_v_negative_d18;
-  reg                 ratio_v_negative_d19;
-  reg                 ratio_v_negative_d20;
-  reg                 ratio_v_negative_d21;
-  reg                 ratio_v_negative_d22;
-  reg                 ratio_v_negative_d23;
-  reg                 ratio_v_negative_d24;
-  reg                 ratio_v_negative_d25;
-  reg                 ratio_v_negative_d26;
-  reg                 ratio_v_negative_d27;
-  reg                 ratio_v_negative_d28;
-  reg                 ratio_v_negative_d29;
-  reg                 ratio_v_negative_d30;
-  reg                 ratio_v_negative_d31;
-  reg                 ratio_v_negative_d32;
-  reg                 ratio_v_negative_d33;
-  reg                 ratio_v_negative_d34;
-  reg                 ratio_v_negative_d35;
-  reg                 ratio_v_negative_d36;
-  reg                 ratio_v_negative_d37;
-  reg                 ratio_v_negative_d38;
-  reg                 ratio_v_negative_d39;
-  reg                 ratio_v_negative_d40;
+  assign ratio_v_numerator_size = (ratio_v_difference[22:0] ^ {23{ratio_v_difference[23]}}) +
+      {22'd0, ratio_v_difference[23]};
   always @(posedge clk) begin
-    ratio_v_numerator_size <= ratio_v_difference[23] ? (-ratio_v_difference[22:0]) :
-        ratio_v_difference[22:0];
-    ratio_v_numerator_size_d1 <= ratio_v_numerator_size;
-    ratio_v_numerator_size_d2 <= ratio_v_numerator_size_d1;
-    ratio_v_numerator_size_d3 <= ratio_v_numerator_size_d2;
-    ratio_v_numerator_size_d4 <= ratio_v_numerator_size_d3;
-    ratio_v_numerator_size_d5 <= ratio_v_numerator_size_d4;
-    ratio_v_numerator_size_d6 <= ratio_v_numerator_size_d5;
-    ratio_v_numerator_size_d7 <= ratio_v_numerator_size_d6;
-    ratio_v_numerator_size_d8 <= ratio_v_numerator_size_d7;
-    ratio_v_numerator_size_d9 <= ratio_v_numerator_size_d8;
-    ratio_v_numerator_size_d10 <= ratio_v_numerator_size_d9;
-    ratio_v_numerator_size_d11 <= ratio_v_numerator_size_d10;
-    ratio_v_numerator_size_d12 <= ratio_v_numerator_size_d11;
-    ratio_v_numerator_size_d13 <= ratio_v_numerator_size_d12;
-    ratio_v_numerator_size_d14 <= ratio_v_numerator_size_d13;
-    ratio_v_numerator_size_d15 <= ratio_v_numerator_size_d14;
-    ratio_v_numerator_size_d16 <= ratio_v_numerator_size_d15;
-    ratio_v_numerator_size_d17 <= ratio_v_numerator_size_d16;
-    ratio_v_numerator_size_d18 <= ratio_v_numerator_size_d17;
-    ratio_v_numerator_size_d19 <= ratio_v_numerator_size_d18;
-    ratio_v_numerator_size_d20 <= ratio_v_numerator_size_d19;
-    ratio_v_numerator_size_d21 <= ratio_v_numerator_size_d20;
-    ratio_v_numerator_size_d22 <= ratio_v_numerator_size_d21;
-    ratio_v_numerator_size_d23 <= ratio_v_numerator_size_d22;
-    ratio_v_numerator_size_d24 <= ratio_v_numerator_size_d23;
-    ratio_v_numerator_size_d25 <= ratio_v_numerator_size_d24;
-    ratio_v_numerator_size_d26 <= ratio_v_numerator_size_d25;
-    ratio_v_numerator_size_d27 <= ratio_v_numerator_size_d26;
-    ratio_v_numerator_size_d28 <= ratio_v_numerator_size_d27;
-    ratio_v_numerator_size_d29 <= ratio_v_numerator_size_d28;
-    ratio_v_numerator_size_d30 <= ratio_v_numerator_size_d29;
-    ratio_v_numerator_size_d31 <= ratio_v_numerator_size_d30;
-    ratio_v_numerator_size_d32 <= ratio_v_numerator_size_d31;
-    ratio_v_numerator_size_d33 <= ratio_v_numerator_size_d32;
-    ratio_v_numerator_size_d34 <= ratio_v_numerator_size_d33;
-    ratio_v_numerator_size_d35 <= ratio_v_numerator_size_d34;
-    ratio_v_numerator_size_d36 <= ratio_v_numerator_size_d35;
-    ratio_v_numerator_size_d37 <= ratio_v_numerator_size_d36;
-    ratio_v_divisor_is_zero <= ratio_b_plus_d == 24'd0;
-    ratio_v_divisor_is_zero_d1 <= ratio_v_divisor_is_zero;
-    ratio_v_divisor_is_zero_d2 <= ratio_v_divisor_is_zero_d1;
-    ratio_v_divisor_is_zero_d3 <= ratio_v_divisor_is_zero_d2;
-    ratio_v_divisor_is_zero_d4 <= ratio_v_divisor_is_zero_d3;
-    ratio_v_divisor_is_zero_d5 <= ratio_v_divisor_is_zero_d4;
-    ratio_v_divisor_is_zero_d6 <= ratio_v_divisor_is_zero_d5;
-    ratio_v_divisor_is_zero_d7 <= ratio_v_divisor_is_zero_d6;
-    ratio_v_divisor_is_zero_d8 <= ratio_v_divisor_is_zero_d7;
-    ratio_v_divisor_is_zero_d9 <= ratio_v_divisor_is_zero_d8;
-    ratio_v_divisor_is_zero_d10 <= ratio_v_divisor_is_zero_d9;
-    ratio_v_divisor_is_zero_d11 <= ratio_v_divisor_is_zero_d10;
-    ratio_v_divisor_is_zero_d12 <= ratio_v_divisor_is_zero_d11;
-    ratio_v_divisor_is_zero_d13 <= ratio_v_divisor_is_zero_d12;
-    ratio_v_divisor_is_zero_d14 <= ratio_v_divisor_is_zero_d13;
-    ratio_v_divisor_is_zero_d15 <= ratio_v_divisor_is_zero_d14;
-    ratio_v_divisor_is_zero_d16 <= ratio_v_divisor_is_zero_d15;
-    ratio_v_divisor_is_zero_d17 <= ratio_v_divisor_is_zero_d16;
-    ratio_v_divisor_is_zero_d18 <= ratio_v_divisor_is_zero_d17;
-    ratio_v_divisor_is_zero_d19 <= ratio_v_divisor_is_zero_d18;
-    ratio_v_divisor_is_zero_d20 <= ratio_v_divisor_is_zero_d19;
-    ratio_v_divisor_is_zero_d21 <= ratio_v_divisor_is_zero_d20;
-    ratio_v_divisor_is_zero_d22 <= ratio_v_divisor_is_zero_d21;
-    ratio_v_divisor_is_zero_d23 <= ratio_v_divisor_is_zero_d22;
-    ratio_v_divisor_is_zero_d24 <= ratio_v_divisor_is_zero_d23;
-    ratio_v_divisor_is_zero_d25 <= ratio_v_divisor_is_zero_d24;
-    ratio_v_divisor_is_zero_d26 <= ratio_v_divisor_is_zero_d25;
-    ratio_v_divisor_is_zero_d27 <= ratio_v_divisor_is_zero_d26;
-    ratio_v_divisor_is_zero_d28 <= ratio_v_divisor_is_zero_d27;
-    ratio_v_divisor_is_zero_d29 <= ratio_v_divisor_is_zero_d28;
-    ratio_v_divisor_is_zero_d30 <= ratio_v_divisor_is_zero_d29;
-    ratio_v_divisor_is_zero_d31 <= ratio_v_divisor_is_zero_d30;
-    ratio_v_divisor_is_zero_d32 <= ratio_v_divisor_is_zero_d31;
-    ratio_v_divisor_is_zero_d33 <= ratio_v_divisor_is_zero_d32;
-    ratio_v_divisor_is_zero_d34 <= ratio_v_divisor_is_zero_d33;
-    ratio_v_divisor_is_zero_d35 <= ratio_v_divisor_is_zero_d34;
-    ratio_v_divisor_is_zero_d36 <= ratio_v_divisor_is_zero_d35;
-    ratio_v_divisor_is_zero_d37 <= ratio_v_divisor_is_zero_d36;
-    ratio_v_divisor_is_zero_d38 <= ratio_v_divisor_is_zero_d37;
-    ratio_v_divisor_is_zero_d39 <= ratio_v_divisor_is_zero_d38;
-    ratio_v_negative <= ratio_v_difference[23];
-    ratio_v_negative_d1 <= ratio_v_negative;
-    ratio_v_negative_d2 <= ratio_v_negative_d1;
-    ratio_v_negative_d3 <= ratio_v_negative_d2;
-    ratio_v_negative_d4 <= ratio_v_negative_d3;
-    ratio_v_negative_d5 <= ratio_v_negative_d4;
-    ratio_v_negative_d6 <= ratio_v_negative_d5;
-    ratio_v_negative_d7 <= ratio_v_negative_d6;
-    ratio_v_negative_d8 <= ratio_v_negative_d7;
-    ratio_v_negative_d9 <= ratio_v_negative_d8;
-    ratio_v_negative_d10 <= ratio_v_negative_d9;
-    ratio_v_negative_d11 <= ratio_v_negative_d10;
-    ratio_v_negative_d12 <= ratio_v_negative_d11;
-    ratio_v_negative_d13 <= ratio_v_negative_d12;
-    ratio_v_negative_d14 <= ratio_v_negative_d13;
-    ratio_v_negative_d15 <= ratio_v_negative_d14;
-    ratio_v_negative_d16 <= ratio_v_negative_d15;
-    ratio_v_negative_d17 <= ratio_v_negative_d16;
-    ratio_v_negative_d18 <= ratio_v_negative_d17;
-    ratio_v_negative_d19 <= ratio_v_negative_d18;
-    ratio_v_negative_d20 <= ratio_v_negative_d19;
-    ratio_v_negative_d21 <= ratio_v_negative_d20;
-    ratio_v_negative_d22 <= ratio_v_negative_d21;
-    ratio_v_negative_d23 <= ratio_v_negative_d22;
-    ratio_v_negative_d24 <= ratio_v_negative_d23;
-    ratio_v_negative_d25 <= ratio_v_negative_d24;
-    ratio_v_negative_d26 <= ratio_v_negative_d25;
-    ratio_v_negative_d27 <= ratio_v_negative_d26;
-    ratio_v_negative_d28 <= ratio_v_negative_d27;
-    ratio_v_negative_d29 <= ratio_v_negative_d28;
-    ratio_v_negative_d30 <= ratio_v_negative_d29;
-    ratio_v_negative_d31 <= ratio_v_negative_d30;
-    ratio_v_negative_d32 <= ratio_v_negative_d31;
-    ratio_v_negative_d33 <= ratio_v_negative_d32;
-    ratio_v_negative_d34 <= ratio_v_negative_d33;
-    ratio_v_negative_d35 <= ratio_v_negative_d34;
-    ratio_v_negative_d36 <= ratio_v_negative_d35;
-    ratio_v_negative_d37 <= ratio_v_negative_d36;
-    ratio_v_negative_d38 <= ratio_v_negative_d37;
-    ratio_v_negative_d39 <= ratio_v_negative_d38;
-    ratio_v_negative_d40 <= ratio_v_negative_d39;
+    if (in_valid_d1) begin
+      ratio_v_divisor_is_zero <= ratio_b_plus_d == 24'd0;
+      ratio_v_negative <= ratio_v_difference[23];
+    end
   end
-  initial begin ratio_v_numerator_size = 0; ratio_v_numerator_size_d1 = 0;
-      ratio_v_numerator_size_d2 = 0; ratio_v_numerator_size_d3 = 0; ratio_v_numerator_size_d4 = 0;
-      ratio_v_numerator_size_d5 = 0; ratio_v_numerator_size_d6 = 0; ratio_v_numerator_size_d7 = 0;
-      ratio_v_numerator_size_d8 = 0; ratio_v_numerator_size_d9 = 0; ratio_v_numerator_size_d10 = 0;
-      ratio_v_numerator_size_d11 = 0; ratio_v_numerator_size_d12 = 0;
-      ratio_v_numerator_size_d13 = 0; ratio_v_numerator_size_d14 = 0;
-      ratio_v_numerator_size_d15 = 0; ratio_v_numerator_size_d16 = 0;
-      ratio_v_numerator_size_d17 = 0; ratio_v_numerator_size_d18 = 0;
-      ratio_v_numerator_size_d19 = 0; ratio_v_numerator_size_d20 = 0;
-      ratio_v_numerator_size_d21 = 0; ratio_v_numerator_size_d22 = 0;
-      ratio_v_numerator_size_d23 = 0; ratio_v_numerator_size_d24 = 0;
-      ratio_v_numerator_size_d25 = 0; ratio_v_numerator_size_d26 = 0;
-      ratio_v_numerator_size_d27 = 0; ratio_v_numerator_size_d28 = 0;
-      ratio_v_numerator_size_d29 = 0; ratio_v_numerator_size_d30 = 0;
-      ratio_v_numerator_size_d31 = 0; ratio_v_numerator_size_d32 = 0;
-      ratio_v_numerator_size_d33 = 0; ratio_v_numerator_size_d34 = 0;
-      ratio_v_numerator_size_d35 = 0; ratio_v_numerator_size_d36 = 0;
-      ratio_v_numerator_size_d37 = 0; ratio_v_divisor_is_zero = 0; ratio_v_divisor_is_zero_d1 = 0;
-      ratio_v_divisor_is_zero_d2 = 0; ratio_v_divisor_is_zero_d3 = 0;
-      ratio_v_divisor_is_zero_d4 = 0; ratio_v_divisor_is_zero_d5 = 0;
-      ratio_v_divisor_is_zero_d6 = 0; ratio_v_divisor_is_zero_d7 = 0;
-      ratio_v_divisor_is_zero_d8 = 0; ratio_v_divisor_is_zero_d9 = 0;
-      ratio_v_divisor_is_zero_d10 = 0; ratio_v_divisor_is_zero_d11 = 0;
-      ratio_v_divisor_is_zero_d12 = 0; ratio_v_divisor_is_zero_d13 = 0;
-      ratio_v_divisor_is_zero_d14 = 0; ratio_v_divisor_is_zero_d15 = 0;
-      ratio_v_divisor_is_zero_d16 = 0; ratio_v_divisor_is_zero_d17 = 0;
-      ratio_v_divisor_is_zero_d18 = 0; ratio_v_divisor_is_zero_d19 = 0;
-      ratio_v_divisor_is_zero_d20 = 0; ratio_v_divisor_is_zero_d21 = 0;
-      ratio_v_divisor_is_zero_d22 = 0; ratio_v_divisor_is_zero_d23 = 0;
-      ratio_v_divisor_is_zero_d24 = 0; ratio_v_divisor_is_zero_d25 = 0;
-      ratio_v_divisor_is_zero_d26 = 0; ratio_v_divisor_is_zero_d27 = 0;
-      ratio_v_divisor_is_zero_d28 = 0; ratio_v_divisor_is_zero_d29 = 0;
-      ratio_v_divisor_is_zero_d30 = 0; ratio_v_divisor_is_zero_d31 = 0;
-      ratio_v_divisor_is_zero_d32 = 0; ratio_v_divisor_is_zero_d33 = 0;
-      ratio_v_divisor_is_zero_d34 = 0; ratio_v_divisor_is_zero_d35 = 0;
-      ratio_v_divisor_is_zero_d36 = 0; ratio_v_divisor_is_zero_d37 = 0;
-      ratio_v_divisor_is_zero_d38 = 0; ratio_v_divisor_is_zero_d39 = 0; ratio_v_negative = 0;
-      ratio_v_negative_d1 = 0; ratio_v_negative_d2 = 0; ratio_v_negative_d3 = 0;
-      ratio_v_negative_d4 = 0; ratio_v_negative_d5 = 0; ratio_v_negative_d6 = 0;
-      ratio_v_negative_d7 = 0; ratio_v_negative_d8 = 0; ratio_v_negative_d9 = 0;
-      ratio_v_negative_d10 = 0; ratio_v_negative_d11 = 0; ratio_v_negative_d12 = 0;
-      ratio_v_negative_d13 = 0; ratio_v_negative_d14 = 0; ratio_v_negative_d15 = 0;
-      ratio_v_negative_d16 = 0; ratio_v_negative_d17 = 0; ratio_v_negative_d18 = 0;
-      ratio_v_negative_d19 = 0; ratio_v_negative_d20 = 0; ratio_v_negative_d21 = 0;
-      ratio_v_negative_d22 = 0; ratio_v_negative_d23 = 0; ratio_v_negative_d24 = 0;
-      ratio_v_negative_d25 = 0; ratio_v_negative_d26 = 0; ratio_v_negative_d27 = 0;
-      ratio_v_negative_d28 = 0; ratio_v_negative_d29 = 0; ratio_v_negative_d30 = 0;
-      ratio_v_negative_d31 = 0; ratio_v_negative_d32 = 0; ratio_v_negative_d33 = 0;
-      ratio_v_negative_d34 = 0; ratio_v_negative_d35 = 0; ratio_v_negative_d36 = 0;
-      ratio_v_negative_d37 = 0; ratio_v_negative_d38 = 0; ratio_v_negative_d39 = 0;
-      ratio_v_negative_d40 = 0; end
+  initial begin ratio_v_divisor_is_zero = 0; ratio_v_negative = 0; end
 
-  // ratio_v: bit 18 of the quotient
-  reg  signed [24:0]  ratio_v_trial18;
-  reg         [23:0]  ratio_v_rest18;
-  reg         [23:0]  ratio_v_rest18_d1;
-  reg                 ratio_v_quotient18;
-  reg                 ratio_v_quotient18_d1;
+  // ratio_v: 17 steps of 1 clock, one after the other
+  reg         [24:0]  ratio_v_partial;
+  reg         [16:0]  ratio_v_quotient;
+  wire signed [25:0]  ratio_v_trial;
+  wire        [23:0]  ratio_v_rest;
+  wire                ratio_v_digit;
+  assign ratio_v_trial = {1'b0, ratio_v_partial} - {2'd0, ratio_b_plus_d};
+  assign ratio_v_rest = ratio_v_trial[25] ? ratio_v_partial[23:0] : ratio_v_trial[23:0];
+  assign ratio_v_digit = ~ratio_v_trial[25];
   always @(posedge clk) begin
-    ratio_v_trial18 <= {2'd0, ratio_v_numerator_size} - {1'b0, ratio_b_plus_d_d1};
-    ratio_v_rest18 <= ratio_v_trial18[24] ? {1'b0, ratio_v_numerator_size_d1} :
-        ratio_v_trial18[23:0];
-    ratio_v_rest18_d1 <= ratio_v_rest18;
-    ratio_v_quotient18 <= {~ratio_v_trial18[24]};
-    ratio_v_quotient18_d1 <= ratio_v_quotient18;
+    if (ratio_u_stepping) begin
+      ratio_v_partial <= {ratio_v_rest, 1'b0};
+      ratio_v_quotient <= {ratio_v_quotient[15:0], ratio_v_digit};
+    end
+    if (in_valid_d1) begin
+      ratio_v_partial <= {2'd0, ratio_v_numerator_size};
+      ratio_v_quotient <= 17'd0;
+    end
   end
-  initial begin ratio_v_trial18 = 0; ratio_v_rest18 = 0; ratio_v_rest18_d1 = 0;
-      ratio_v_quotient18 = 0; ratio_v_quotient18_d1 = 0; end
+  initial begin ratio_v_partial = 0; ratio_v_quotient = 0; end
 
-  // ratio_v: bit 17 of the quotient
-  reg  signed [25:0]  ratio_v_trial17;
-  reg         [23:0]  ratio_v_rest17;
-  reg         [23:0]  ratio_v_rest17_d1;
-  reg         [1:0]   ratio_v_quotient17;
-  reg         [1:0]   ratio_v_quotient17_d1;
-  always @(posedge clk) begin
-    ratio_v_trial17 <= {1'b0, ratio_v_rest18, 1'b0} - {2'd0, ratio_b_plus_d_d3};
-    ratio_v_rest17 <= ratio_v_trial17[25] ? {ratio_v_rest18_d1[22:0], 1'b0} : ratio_v_trial17[23:0];
-    ratio_v_rest17_d1 <= ratio_v_rest17;
-    ratio_v_quotient17 <= {ratio_v_quotient18_d1, ~ratio_v_trial17[25]};
-    ratio_v_quotient17_d1 <= ratio_v_quotient17;
-  end
-  initial begin ratio_v_trial17 = 0; ratio_v_rest17 = 0; ratio_v_rest17_d1 = 0;
-      ratio_v_quotient17 = 0; ratio_v_quotient17_d1 = 0; end
-
-  // ratio_v: bit 16 of the quotient
-  reg  signed [25:0]  ratio_v_trial16;
-  reg         [23:0]  ratio_v_rest16;
-  reg         [23:0]  ratio_v_rest16_d1;
-  reg         [2:0]   ratio_v_quotient16;
-  reg         [2:0]   ratio_v_quotient16_d1;
-  always @(posedge clk) begin
-    ratio_v_trial16 <= {1'b0, ratio_v_rest17, 1'b0} - {2'd0, ratio_b_plus_d_d5};
-    ratio_v_rest16 <= ratio_v_trial16[25] ? {ratio_v_rest17_d1[22:0], 1'b0} : ratio_v_trial16[23:0];
-    ratio_v_rest16_d1 <= ratio_v_rest16;
-    ratio_v_quotient16 <= {ratio_v_quotient17_d1, ~ratio_v_trial16[25]};
-    ratio_v_quotient16_d1 <= ratio_v_quotient16;
-  end
-  initial begin ratio_v_trial16 = 0; ratio_v_rest16 = 0; ratio_v_rest16_d1 = 0;
-      ratio_v_quotient16 = 0; ratio_v_quotient16_d1 = 0; end
-
-  // ratio_v: bit 15 of the quotient
-  reg  signed [25:0]  ratio_v_trial15;
-  reg         [23:0]  ratio_v_rest15;
-  reg         [23:0]  ratio_v_rest15_d1;
-  reg         [3:0]   ratio_v_quotient15;
-  reg         [3:0]   ratio_v_quotient15_d1;
-  always @(posedge clk) begin
-    ratio_v_trial15 <= {1'b0, ratio_v_rest16, 1'b0} - {2'd0, ratio_b_plus_d_d7};
-    ratio_v_rest15 <= ratio_v_trial15[25] ? {ratio_v_rest16_d1[22:0], 1'b0} : ratio_v_trial15[23:0];
-    ratio_v_rest15_d1 <= ratio_v_rest15;
-    ratio_v_quotient15 <= {ratio_v_quotient16_d1, ~ratio_v_trial15[25]};
-    ratio_v_quotient15_d1 <= ratio_v_quotient15;
-  end
-  initial begin ratio_v_trial15 = 0; ratio_v_rest15 = 0; ratio_v_rest15_d1 = 0;
-      ratio_v_quotient15 = 0; ratio_v_quotient15_d1 = 0; end
-
-  // ratio_v: bit 14 of the quotient
-  reg  signed [25:0]  ratio_v_trial14;
-  reg         [23:0]  ratio_v_rest14;
-  reg         [23:0]  ratio_v_rest14_d1;
-  reg         [4:0]   ratio_v_quotient14;
-  reg         [4:0]   ratio_v_quotient14_d1;
-  always @(posedge clk) begin
-    ratio_v_trial14 <= {1'b0, ratio_v_rest15, 1'b0} - {2'd0, ratio_b_plus_d_d9};
-    ratio_v_rest14 <= ratio_v_trial14[25] ? {ratio_v_rest15_d1[22:0], 1'b0} : ratio_v_trial14[23:0];
-    ratio_v_rest14_d1 <= ratio_v_rest14;
-    ratio_v_quotient14 <= {ratio_v_quotient15_d1, ~ratio_v_trial14[25]};
-    ratio_v_quotient14_d1 <= ratio_v_quotient14;
-  end
-  initial begin ratio_v_trial14 = 0; ratio_v_rest14 = 0; ratio_v_rest14_d1 = 0;
-      ratio_v_quotient14 = 0; ratio_v_quotient14_d1 = 0; end
-
-  // ratio_v: bit 13 of the quotient
-  reg  signed [25:0]  ratio_v_trial13;
-  reg         [23:0]  ratio_v_rest13;
-  reg         [23:0]  ratio_v_rest13_d1;
-  reg         [5:0]   ratio_v_quotient13;
-  reg         [5:0]   ratio_v_quotient13_d1;
-  always @(posedge clk) begin
-    ratio_v_trial13 <= {1'b0, ratio_v_rest14, 1'b0} - {2'd0, ratio_b_plus_d_d11};
-    ratio_v_rest13 <= ratio_v_trial13[25] ? {ratio_v_rest14_d1[22:0], 1'b0} : ratio_v_trial13[23:0];
-    ratio_v_rest13_d1 <= ratio_v_rest13;
-    ratio_v_quotient13 <= {ratio_v_quotient14_d1, ~ratio_v_trial13[25]};
-    ratio_v_quotient13_d1 <= ratio_v_quotient13;
-  end
-  initial begin ratio_v_trial13 = 0; ratio_v_rest13 = 0; ratio_v_rest13_d1 = 0;
-      ratio_v_quotient13 = 0; ratio_v_quotient13_d1 = 0; end
-
-  // ratio_v: bit 12 of the quotient
-  reg  signed [25:0]  ratio_v_trial12;
-  reg         [23:0]  ratio_v_rest12;
-  reg         [23:0]  ratio_v_rest12_d1;
-  reg         [6:0]   ratio_v_quotient12;
-  reg         [6:0]   ratio_v_quotient12_d1;
-  always @(posedge clk) begin
-    ratio_v_trial12 <= {1'b0, ratio_v_rest13, 1'b0} - {2'd0, ratio_b_plus_d_d13};
-    ratio_v_rest12 <= ratio_v_trial12[25] ? {ratio_v_rest13_d1[22:0], 1'b0} : ratio_v_trial12[23:0];
-    ratio_v_rest12_d1 <= ratio_v_rest12;
-    ratio_v_quotient12 <= {ratio_v_quotient13_d1, ~ratio_v_trial12[25]};
-    ratio_v_quotient12_d1 <= ratio_v_quotient12;
-  end
-  initial begin ratio_v_trial12 = 0; ratio_v_rest12 = 0; ratio_v_rest12_d1 = 0;
-      ratio_v_quotient12 = 0; ratio_v_quotient12_d1 = 0; end
-
-  // ratio_v: bit 11 of the quotient
-  reg  signed [25:0]  ratio_v_trial11;
-  reg         [23:0]  ratio_v_rest11;
-  reg         [23:0]  ratio_v_rest11_d1;
-  reg         [7:0]   ratio_v_quotient11;
-  reg         [7:0]   ratio_v_quotient11_d1;
-  always @(posedge clk) begin
-    ratio_v_trial11 <= {1'b0, ratio_v_rest12, 1'b0} - {2'd0, ratio_b_plus_d_d15};
-    ratio_v_rest11 <= ratio_v_trial11[25] ? {ratio_v_rest12_d1[22:0], 1'b0} : ratio_v_trial11[23:0];
-    ratio_v_rest11_d1 <= ratio_v_rest11;
-    ratio_v_quotient11 <= {ratio_v_quotient12_d1, ~ratio_v_trial11[25]};
-    ratio_v_quotient11_d1 <= ratio_v_quotient11;
-  end
-  initial begin ratio_v_trial11 = 0; ratio_v_rest11 = 0; ratio_v_rest11_d1 = 0;
-      ratio_v_quotient11 = 0; ratio_v_quotient11_d1 = 0; end
-
-  // ratio_v: bit 10 of the quotient
-  reg  signed [25:0]  ratio_v_trial10;
-  reg         [23:0]  ratio_v_rest10;
-  reg         [23:0]  ratio_v_rest10_d1;
-  reg         [8:0]   ratio_v_quotient10;
-  reg         [8:0]   ratio_v_quotient10_d1;
-  always @(posedge clk) begin
-    ratio_v_trial10 <= {1'b0, ratio_v_rest11, 1'b0} - {2'd0, ratio_b_plus_d_d17};
-    ratio_v_rest10 <= ratio_v_trial10[25] ? {ratio_v_rest11_d1[22:0], 1'b0} : ratio_v_trial10[23:0];
-    ratio_v_rest10_d1 <= ratio_v_rest10;
-    ratio_v_quotient10 <= {ratio_v_quotient11_d1, ~ratio_v_trial10[25]};
-    ratio_v_quotient10_d1 <= ratio_v_quotient10;
-  end
-  initial begin ratio_v_trial10 = 0; ratio_v_rest10 = 0; ratio_v_rest10_d1 = 0;
-      ratio_v_quotient10 = 0; ratio_v_quotient10_d1 = 0; end
-
-  // ratio_v: bit 9 of the quotient
-  reg  signed [25:0]  ratio_v_trial9;
-  reg         [23:0]  ratio_v_rest9;
-  reg         [23:0]  ratio_v_rest9_d1;
-  reg         [9:0]   ratio_v_quotient9;
-  reg         [9:0]   ratio_v_quotient9_d1;
-  always @(posedge clk) begin
-    ratio_v_trial9 <= {1'b0, ratio_v_rest10, 1'b0} - {2'd0, ratio_b_plus_d_d19};
-    ratio_v_rest9 <= ratio_v_trial9[25] ? {ratio_v_rest10_d1[22:0], 1'b0} : ratio_v_trial9[23:0];
-    ratio_v_rest9_d1 <= ratio_v_rest9;
-    ratio_v_quotient9 <= {ratio_v_quotient10_d1, ~ratio_v_trial9[25]};
-    ratio_v_quotient9_d1 <= ratio_v_quotient9;
-  end
-  initial begin ratio_v_trial9 = 0; ratio_v_rest9 = 0; ratio_v_rest9_d1 = 0; ratio_v_quotient9 = 0;
-      ratio_v_quotient9_d1 = 0; end
-
-  // ratio_v: bit 8 of the quotient
-  reg  signed [25:0]  ratio_v_trial8;
-  reg         [23:0]  ratio_v_rest8;
-  reg         [23:0]  ratio_v_rest8_d1;
-  reg         [10:0]  ratio_v_quotient8;
-  reg         [10:0]  ratio_v_quotient8_d1;
-  always @(posedge clk) begin
-    ratio_v_trial8 <= {1'b0, ratio_v_rest9, 1'b0} - {2'd0, ratio_b_plus_d_d21};
-    ratio_v_rest8 <= ratio_v_trial8[25] ? {ratio_v_rest9_d1[22:0], 1'b0} : ratio_v_trial8[23:0];
-    ratio_v_rest8_d1 <= ratio_v_rest8;
-    ratio_v_quotient8 <= {ratio_v_quotient9_d1, ~ratio_v_trial8[25]};
-    ratio_v_quotient8_d1 <= ratio_v_quotient8;
-  end
-  initial begin ratio_v_trial8 = 0; ratio_v_rest8 = 0; ratio_v_rest8_d1 = 0; ratio_v_quotient8 = 0;
-      ratio_v_quotient8_d1 = 0; end
-
-  // ratio_v: bit 7 of the quotient
-  reg  signed [25:0]  ratio_v_trial7;
-  reg         [23:0]  ratio_v_rest7;
-  reg         [23:0]  ratio_v_rest7_d1;
-  reg         [11:0]  ratio_v_quotient7;
-  reg         [11:0]  ratio_v_quotient7_d1;
-  always @(posedge clk) begin
-    ratio_v_trial7 <= {1'b0, ratio_v_rest8, 1'b0} - {2'd0, ratio_b_plus_d_d23};
-    ratio_v_rest7 <= ratio_v_trial7[25] ? {ratio_v_rest8_d1[22:0], 1'b0} : ratio_v_trial7[23:0];
-    ratio_v_rest7_d1 <= ratio_v_rest7;
-    ratio_v_quotient7 <= {ratio_v_quotient8_d1, ~ratio_v_trial7[25]};
-    ratio_v_quotient7_d1 <= ratio_v_quotient7;
-  end
-  initial begin ratio_v_trial7 = 0; ratio_v_rest7 = 0; ratio_v_rest7_d1 = 0; ratio_v_quotient7 = 0;
-      ratio_v_quotient7_d1 = 0; end
-
-  // ratio_v: bit 6 of the quotient
-  reg  signed [25:0]  ratio_v_trial6;
-  reg         [23:0]  ratio_v_rest6;
-  reg         [23:0]  ratio_v_rest6_d1;
-  reg         [12:0]  ratio_v_quotient6;
-  reg         [12:0]  ratio_v_quotient6_d1;
-  always @(posedge clk) begin
-    ratio_v_trial6 <= {1'b0, ratio_v_rest7, 1'b0} - {2'd0, ratio_b_plus_d_d25};
-    ratio_v_rest6 <= ratio_v_trial6[25] ? {ratio_v_rest7_d1[22:0], 1'b0} : ratio_v_trial6[23:0];
-    ratio_v_rest6_d1 <= ratio_v_rest6;
-    ratio_v_quotient6 <= {ratio_v_quotient7_d1, ~ratio_v_trial6[25]};
-    ratio_v_quotient6_d1 <= ratio_v_quotient6;
-  end
-  initial begin ratio_v_trial6 = 0; ratio_v_rest6 = 0; ratio_v_rest6_d1 = 0; ratio_v_quotient6 = 0;
-      ratio_v_quotient6_d1 = 0; end
-
-  // ratio_v: bit 5 of the quotient
-  reg  signed [25:0]  ratio_v_trial5;
-  reg         [23:0]  ratio_v_rest5;
-  reg         [23:0]  ratio_v_rest5_d1;
-  reg         [13:0]  ratio_v_quotient5;
-  reg         [13:0]  ratio_v_quotient5_d1;
-  always @(posedge clk) begin
-    ratio_v_trial5 <= {1'b0, ratio_v_rest6, 1'b0} - {2'd0, ratio_b_plus_d_d27};
-    ratio_v_rest5 <= ratio_v_trial5[25] ? {ratio_v_rest6_d1[22:0], 1'b0} : ratio_v_trial5[23:0];
-    ratio_v_rest5_d1 <= ratio_v_rest5;
-    ratio_v_quotient5 <= {ratio_v_quotient6_d1, ~ratio_v_trial5[25]};
-    ratio_v_quotient5_d1 <= ratio_v_quotient5;
-  end
-  initial begin ratio_v_trial5 = 0; ratio_v_rest5 = 0; ratio_v_rest5_d1 = 0; ratio_v_quotient5 = 0;
-      ratio_v_quotient5_d1 = 0; end
-
-  // ratio_v: bit 4 of the quotient
-  reg  signed [25:0]  ratio_v_trial4;
-  reg         [23:0]  ratio_v_rest4;
-  reg         [23:0]  ratio_v_rest4_d1;
-  reg         [14:0]  ratio_v_quotient4;
-  reg         [14:0]  ratio_v_quotient4_d1;
-  always @(posedge clk) begin
-    ratio_v_trial4 <= {1'b0, ratio_v_rest5, 1'b0} - {2'd0, ratio_b_plus_d_d29};
-    ratio_v_rest4 <= ratio_v_trial4[25] ? {ratio_v_rest5_d1[22:0], 1'b0} : ratio_v_trial4[23:0];
-    ratio_v_rest4_d1 <= ratio_v_rest4;
-    ratio_v_quotient4 <= {ratio_v_quotient5_d1, ~ratio_v_trial4[25]};
-    ratio_v_quotient4_d1 <= ratio_v_quotient4;
-  end
-  initial begin ratio_v_trial4 = 0; ratio_v_rest4 = 0; ratio_v_rest4_d1 = 0; ratio_v_quotient4 = 0;
-      ratio_v_quotient4_d1 = 0; end
-
-  // ratio_v: bit 3 of the quotient
-  reg  signed [25:0]  ratio_v_trial3;
-  reg         [23:0]  ratio_v_rest3;
-  reg         [23:0]  ratio_v_rest3_d1;
-  reg         [15:0]  ratio_v_quotient3;
-  reg         [15:0]  ratio_v_quotient3_d1;
-  always @(posedge clk) begin
-    ratio_v_trial3 <= {1'b0, ratio_v_rest4, 1'b0} - {2'd0, ratio_b_plus_d_d31};
-    ratio_v_rest3 <= ratio_v_trial3[25] ? {ratio_v_rest4_d1[22:0], 1'b0} : ratio_v_trial3[23:0];
-    ratio_v_rest3_d1 <= ratio_v_rest3;
-    ratio_v_quotient3 <= {ratio_v_quotient4_d1, ~ratio_v_trial3[25]};
-    ratio_v_quotient3_d1 <= ratio_v_quotient3;
-  end
-  initial begin ratio_v_trial3 = 0; ratio_v_rest3 = 0; ratio_v_rest3_d1 = 0; ratio_v_quotient3 = 0;
-      ratio_v_quotient3_d1 = 0; end
-
-  // ratio_v: bit 2 of the quotient
-  reg  signed [25:0]  ratio_v_trial2;
-  reg         [23:0]  ratio_v_rest2;
-  reg         [23:0]  ratio_v_rest2_d1;
-  reg         [16:0]  ratio_v_quotient2;
-  reg         [16:0]  ratio_v_quotient2_d1;
-  always @(posedge clk) begin
-    ratio_v_trial2 <= {1'b0, ratio_v_rest3, 1'b0} - {2'd0, ratio_b_plus_d_d33};
-    ratio_v_rest2 <= ratio_v_trial2[25] ? {ratio_v_rest3_d1[22:0], 1'b0} : ratio_v_trial2[23:0];
-    ratio_v_rest2_d1 <= ratio_v_rest2;
-    ratio_v_quotient2 <= {ratio_v_quotient3_d1, ~ratio_v_trial2[25]};
-    ratio_v_quotient2_d1 <= ratio_v_quotient2;
-  end
-  initial begin ratio_v_trial2 = 0; ratio_v_rest2 = 0; ratio_v_rest2_d1 = 0; ratio_v_quotient2 = 0;
-      ratio_v_quotient2_d1 = 0; end
-
-  // ratio_v: bit 1 of the quotient
-  reg  signed [25:0]  ratio_v_trial1;
-  reg         [23:0]  ratio_v_rest1;
-  reg         [23:0]  ratio_v_rest1_d1;
-  reg         [17:0]  ratio_v_quotient1;
-  reg         [17:0]  ratio_v_quotient1_d1;
-  always @(posedge clk) begin
-    ratio_v_trial1 <= {1'b0, ratio_v_rest2, 1'b0} - {2'd0, ratio_b_plus_d_d35};
-    ratio_v_rest1 <= ratio_v_trial1[25] ? {ratio_v_rest2_d1[22:0], 1'b0} : ratio_v_trial1[23:0];
-    ratio_v_rest1_d1 <= ratio_v_rest1;
-    ratio_v_quotient1 <= {ratio_v_quotient2_d1, ~ratio_v_trial1[25]};
-    ratio_v_quotient1_d1 <= ratio_v_quotient1;
-  end
-  initial begin ratio_v_trial1 = 0; ratio_v_rest1 = 0; ratio_v_rest1_d1 = 0; ratio_v_quotient1 = 0;
-      ratio_v_quotient1_d1 = 0; end
-
-  // ratio_v: bit 0 of the quotient
-  reg  signed [25:0]  ratio_v_trial0;
-  reg         [23:0]  ratio_v_rest0;
-  reg         [18:0]  ratio_v_quotient0;
-  reg         [18:0]  ratio_v_quotient0_d1;
+  // ratio_v: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_v_inexact;
+  wire        [17:0]  ratio_v_size;
+  reg         [17:0]  ratio_v_size_d1;
+  reg                 ratio_v_carry;
+  reg  signed [16:0]  ratio_v_signed;
+  assign ratio_v_size = ratio_v_divisor_is_zero ? 18'd0 : {ratio_v_quotient, ratio_v_inexact};
   always @(posedge clk) begin
-    ratio_v_trial0 <= {1'b0, ratio_v_rest1, 1'b0} - {2'd0, ratio_b_plus_d_d37};
-    ratio_v_rest0 <= ratio_v_trial0[25] ? {ratio_v_rest1_d1[22:0], 1'b0} : ratio_v_trial0[23:0];
-    ratio_v_quotient0 <= {ratio_v_quotient1_d1, ~ratio_v_trial0[25]};
-    ratio_v_quotient0_d1 <= ratio_v_quotient0;
-    ratio_v_inexact <= |ratio_v_rest0;
+    ratio_v_inexact <= |ratio_v_partial;
+    ratio_v_size_d1 <= ratio_v_size;
+    ratio_v_carry <= (ratio_v_size[1] & (ratio_v_size[0] | ratio_v_size[2])) ^ ratio_v_negative;
+    ratio_v_signed <= ({1'b0, ratio_v_size_d1[17:2]} ^ {17{ratio_v_negative}}) +
+        {16'd0, ratio_v_carry};
   end
-  initial begin ratio_v_trial0 = 0; ratio_v_rest0 = 0; ratio_v_quotient0 = 0;
-      ratio_v_quotient0_d1 = 0; ratio_v_inexact = 0; end
-
-  // ratio_v: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [19:0]  ratio_v_size;
-  reg  signed [20:0]  ratio_v_quarters;
-  reg  signed [20:0]  ratio_v_quarters_d1;
-  reg                 ratio_v_y_round_up;
-  reg  signed [18:0]  ratio_v_y_rounded;
-  always @(posedge clk) begin
-    ratio_v_size <= ratio_v_divisor_is_zero_d39 ? 20'd0 : {ratio_v_quotient0_d1, ratio_v_inexact};
-    ratio_v_quarters <= ratio_v_negative_d40 ? (-{1'b0, ratio_v_size}) : {1'b0, ratio_v_size};
-    ratio_v_quarters_d1 <= ratio_v_quarters;
-    ratio_v_y_round_up <= ratio_v_quarters[1] & (ratio_v_quarters[2] | ratio_v_quarters[0]);
-    ratio_v_y_rounded <= ratio_v_quarters_d1[20:2] + {18'd0, ratio_v_y_round_up};
-  end
-  initial begin ratio_v_size = 0; ratio_v_quarters = 0; ratio_v_quarters_d1 = 0;
-      ratio_v_y_round_up = 0; ratio_v_y_rounded = 0; end
+  initial begin ratio_v_inexact = 0; ratio_v_size_d1 = 0; ratio_v_carry = 0; ratio_v_signed = 0; end
 
   // ratio: x = u - v and y = u + v, with one more fraction bit
-  reg  signed [19:0]  ratio_x;
-  reg  signed [19:0]  ratio_y;
+  reg  signed [17:0]  ratio_x;
+  reg  signed [17:0]  ratio_y;
   always @(posedge clk) begin
-    ratio_x <= {ratio_u_y_rounded[18], ratio_u_y_rounded} -
-        {ratio_v_y_rounded[18], ratio_v_y_rounded};
-    ratio_y <= {ratio_u_y_rounded[18], ratio_u_y_rounded} +
-        {ratio_v_y_rounded[18], ratio_v_y_rounded};
+    ratio_x <= {ratio_u_signed[16], ratio_u_signed} - {ratio_v_signed[16], ratio_v_signed};
+    ratio_y <= {ratio_u_signed[16], ratio_u_signed} + {ratio_v_signed[16], ratio_v_signed};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
 
   // x: gain * x + offset
-  reg  signed [23:0]  x_x_times_17;
-  reg  signed [23:0]  x_x_times_17_d1;
+  reg  signed [21:0]  x_x_times_17;
   always @(posedge clk) begin
-    x_x_times_17 <= {{{4{ratio_x[19]}}, ratio_x[19:4]} + ratio_x, ratio_x[3:0]};
-    x_x_times_17_d1 <= x_x_times_17;
+    if (in_valid_d6) begin
+      x_x_times_17 <= {{{4{ratio_x[17]}}, ratio_x[17:4]} + ratio_x, ratio_x[3:0]};
+    end
   end
-  initial begin x_x_times_17 = 0; x_x_times_17_d1 = 0; end
+  initial begin x_x_times_17 = 0; end
 
   // y: gain * x + offset
-  reg  signed [23:0]  y_x_times_17;
-  reg  signed [23:0]  y_x_times_17_d1;
+  reg  signed [21:0]  y_x_times_17;
   always @(posedge clk) begin
-    y_x_times_17 <= {{{4{ratio_y[19]}}, ratio_y[19:4]} + ratio_y, ratio_y[3:0]};
-    y_x_times_17_d1 <= y_x_times_17;
+    if (in_valid_d6) begin
+      y_x_times_17 <= {{{4{ratio_y[17]}}, ratio_y[17:4]} + ratio_y, ratio_y[3:0]};
+    end
   end
-  initial begin y_x_times_17 = 0; y_x_times_17_d1 = 0; end
+  initial begin y_x_times_17 = 0; end
 
   // x_output: round
   reg                 x_output_y_round_up;
   reg  signed [15:0]  x_output_y_rounded;
   always @(posedge clk) begin
-    x_output_y_round_up <= x_x_times_17[7] & (x_x_times_17[8] | (|x_x_times_17[6:0]));
-    x_output_y_rounded <= x_x_times_17_d1[23:8] + {15'd0, x_output_y_round_up};
+    x_output_y_round_up <= x_x_times_17[5] & (x_x_times_17[6] | (|x_x_times_17[4:0]));
+    if (in_valid_d8) begin
+      x_output_y_rounded <= x_x_times_17[21:6] + {15'd0, x_output_y_round_up};
+    end
   end
   initial begin x_output_y_round_up = 0; x_output_y_rounded = 0; end
 
@@ -3133,859 +1630,644 @@ module sirius_bpm__turn_position (
   reg                 y_output_y_round_up;
   reg  signed [15:0]  y_output_y_rounded;
   always @(posedge clk) begin
-    y_output_y_round_up <= y_x_times_17[7] & (y_x_times_17[8] | (|y_x_times_17[6:0]));
-    y_output_y_rounded <= y_x_times_17_d1[23:8] + {15'd0, y_output_y_round_up};
+    y_output_y_round_up <= y_x_times_17[5] & (y_x_times_17[6] | (|y_x_times_17[4:0]));
+    if (in_valid_d8) begin
+      y_output_y_rounded <= y_x_times_17[21:6] + {15'd0, y_output_y_round_up};
+    end
   end
   initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
 
   // sum_output: round
   reg                 sum_output_y_round_up;
   reg         [15:0]  sum_output_y_rounded;
-  reg         [15:0]  sum_output_y_rounded_d1;
-  reg         [15:0]  sum_output_y_rounded_d2;
-  reg         [15:0]  sum_output_y_rounded_d3;
-  reg         [15:0]  sum_output_y_rounded_d4;
-  reg         [15:0]  sum_output_y_rounded_d5;
-  reg         [15:0]  sum_output_y_rounded_d6;
-  reg         [15:0]  sum_output_y_rounded_d7;
-  reg         [15:0]  sum_output_y_rounded_d8;
-  reg         [15:0]  sum_output_y_rounded_d9;
-  reg         [15:0]  sum_output_y_rounded_d10;
-  reg         [15:0]  sum_output_y_rounded_d11;
-  reg         [15:0]  sum_output_y_rounded_d12;
-  reg         [15:0]  sum_output_y_rounded_d13;
-  reg         [15:0]  sum_output_y_rounded_d14;
-  reg         [15:0]  sum_output_y_rounded_d15;
-  reg         [15:0]  sum_output_y_rounded_d16;
-  reg         [15:0]  sum_output_y_rounded_d17;
-  reg         [15:0]  sum_output_y_rounded_d18;
-  reg         [15:0]  sum_output_y_rounded_d19;
-  reg         [15:0]  sum_output_y_rounded_d20;
-  reg         [15:0]  sum_output_y_rounded_d21;
-  reg         [15:0]  sum_output_y_rounded_d22;
-  reg         [15:0]  sum_output_y_rounded_d23;
-  reg         [15:0]  sum_output_y_rounded_d24;
-  reg         [15:0]  sum_output_y_rounded_d25;
-  reg         [15:0]  sum_output_y_rounded_d26;
-  reg         [15:0]  sum_output_y_rounded_d27;
-  reg         [15:0]  sum_output_y_rounded_d28;
-  reg         [15:0]  sum_output_y_rounded_d29;
-  reg         [15:0]  sum_output_y_rounded_d30;
-  reg         [15:0]  sum_output_y_rounded_d31;
-  reg         [15:0]  sum_output_y_rounded_d32;
-  reg         [15:0]  sum_output_y_rounded_d33;
-  reg         [15:0]  sum_output_y_rounded_d34;
-  reg         [15:0]  sum_output_y_rounded_d35;
-  reg         [15:0]  sum_output_y_rounded_d36;
-  reg         [15:0]  sum_output_y_rounded_d37;
-  reg         [15:0]  sum_output_y_rounded_d38;
-  reg         [15:0]  sum_output_y_rounded_d39;
-  reg         [15:0]  sum_output_y_rounded_d40;
-  reg         [15:0]  sum_output_y_rounded_d41;
-  reg         [15:0]  sum_output_y_rounded_d42;
-  reg         [15:0]  sum_output_y_rounded_d43;
-  reg         [15:0]  sum_output_y_rounded_d44;
-  reg         [15:0]  sum_output_y_rounded_d45;
   always @(posedge clk) begin
     sum_output_y_round_up <= ratio_sum[8] & (ratio_sum[9] | (|ratio_sum[7:0]));
-    sum_output_y_rounded <= ratio_sum_d1[24:9] + {15'd0, sum_output_y_round_up};
-    sum_output_y_rounded_d1 <= sum_output_y_rounded;
-    sum_output_y_rounded_d2 <= sum_output_y_rounded_d1;
-    sum_output_y_rounded_d3 <= sum_output_y_rounded_d2;
-    sum_output_y_rounded_d4 <= sum_output_y_rounded_d3;
-    sum_output_y_rounded_d5 <= sum_output_y_rounded_d4;
-    sum_output_y_rounded_d6 <= sum_output_y_rounded_d5;
-    sum_output_y_rounded_d7 <= sum_output_y_rounded_d6;
-    sum_output_y_rounded_d8 <= sum_output_y_rounded_d7;
-    sum_output_y_rounded_d9 <= sum_output_y_rounded_d8;
-    sum_output_y_rounded_d10 <= sum_output_y_rounded_d9;
-    sum_output_y_rounded_d11 <= sum_output_y_rounded_d10;
-    sum_output_y_rounded_d12 <= sum_output_y_rounded_d11;
-    sum_output_y_rounded_d13 <= sum_output_y_rounded_d12;
-    sum_output_y_rounded_d14 <= sum_output_y_rounded_d13;
-    sum_output_y_rounded_d15 <= sum_output_y_rounded_d14;
-    sum_output_y_rounded_d16 <= sum_output_y_rounded_d15;
-    sum_output_y_rounded_d17 <= sum_output_y_rounded_d16;
-    sum_output_y_rounded_d18 <= sum_output_y_rounded_d17;
-    sum_output_y_rounded_d19 <= sum_output_y_rounded_d18;
-    sum_output_y_rounded_d20 <= sum_output_y_rounded_d19;
-    sum_output_y_rounded_d21 <= sum_output_y_rounded_d20;
-    sum_output_y_rounded_d22 <= sum_output_y_rounded_d21;
-    sum_output_y_rounded_d23 <= sum_output_y_rounded_d22;
-    sum_output_y_rounded_d24 <= sum_output_y_rounded_d23;
-    sum_output_y_rounded_d25 <= sum_output_y_rounded_d24;
-    sum_output_y_rounded_d26 <= sum_output_y_rounded_d25;
-    sum_output_y_rounded_d27 <= sum_output_y_rounded_d26;
-    sum_output_y_rounded_d28 <= sum_output_y_rounded_d27;
-    sum_output_y_rounded_d29 <= sum_output_y_rounded_d28;
-    sum_output_y_rounded_d30 <= sum_output_y_rounded_d29;
-    sum_output_y_rounded_d31 <= sum_output_y_rounded_d30;
-    sum_output_y_rounded_d32 <= sum_output_y_rounded_d31;
-    sum_output_y_rounded_d33 <= sum_output_y_rounded_d32;
-    sum_output_y_rounded_d34 <= sum_output_y_rounded_d33;
-    sum_output_y_rounded_d35 <= sum_output_y_rounded_d34;
-    sum_output_y_rounded_d36 <= sum_output_y_rounded_d35;
-    sum_output_y_rounded_d37 <= sum_output_y_rounded_d36;
-    sum_output_y_rounded_d38 <= sum_output_y_rounded_d37;
-    sum_output_y_rounded_d39 <= sum_output_y_rounded_d38;
-    sum_output_y_rounded_d40 <= sum_output_y_rounded_d39;
-    sum_output_y_rounded_d41 <= sum_output_y_rounded_d40;
-    sum_output_y_rounded_d42 <= sum_output_y_rounded_d41;
-    sum_output_y_rounded_d43 <= sum_output_y_rounded_d42;
-    sum_output_y_rounded_d44 <= sum_output_y_rounded_d43;
-    sum_output_y_rounded_d45 <= sum_output_y_rounded_d44;
+    if (in_valid_d3_2) begin
+      sum_output_y_rounded <= ratio_sum[24:9] + {15'd0, sum_output_y_round_up};
+    end
   end
-  initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; sum_output_y_rounded_d1 = 0;
-      sum_output_y_rounded_d2 = 0; sum_output_y_rounded_d3 = 0; sum_output_y_rounded_d4 = 0;
-      sum_output_y_rounded_d5 = 0; sum_output_y_rounded_d6 = 0; sum_output_y_rounded_d7 = 0;
-      sum_output_y_rounded_d8 = 0; sum_output_y_rounded_d9 = 0; sum_output_y_rounded_d10 = 0;
-      sum_output_y_rounded_d11 = 0; sum_output_y_rounded_d12 = 0; sum_output_y_rounded_d13 = 0;
-      sum_output_y_rounded_d14 = 0; sum_output_y_rounded_d15 = 0; sum_output_y_rounded_d16 = 0;
-      sum_output_y_rounded_d17 = 0; sum_output_y_rounded_d18 = 0; sum_output_y_rounded_d19 = 0;
-      sum_output_y_rounded_d20 = 0; sum_output_y_rounded_d21 = 0; sum_output_y_rounded_d22 = 0;
-      sum_output_y_rounded_d23 = 0; sum_output_y_rounded_d24 = 0; sum_output_y_rounded_d25 = 0;
-      sum_output_y_rounded_d26 = 0; sum_output_y_rounded_d27 = 0; sum_output_y_rounded_d28 = 0;
-      sum_output_y_rounded_d29 = 0; sum_output_y_rounded_d30 = 0; sum_output_y_rounded_d31 = 0;
-      sum_output_y_rounded_d32 = 0; sum_output_y_rounded_d33 = 0; sum_output_y_rounded_d34 = 0;
-      sum_output_y_rounded_d35 = 0; sum_output_y_rounded_d36 = 0; sum_output_y_rounded_d37 = 0;
-      sum_output_y_rounded_d38 = 0; sum_output_y_rounded_d39 = 0; sum_output_y_rounded_d40 = 0;
-      sum_output_y_rounded_d41 = 0; sum_output_y_rounded_d42 = 0; sum_output_y_rounded_d43 = 0;
-      sum_output_y_rounded_d44 = 0; sum_output_y_rounded_d45 = 0; end
+  initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d49;
+  assign out_valid = in_valid_d9;
   assign out_x = x_output_y_rounded;
   assign out_y = y_output_y_rounded;
-  assign out_sum = sum_output_y_rounded_d45;
+  assign out_sum = sum_output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_sum_d1[8:0], ratio_u_numerator_size_d37, ratio_u_rest18_d1[23],
-      ratio_u_trial17[24], ratio_u_rest17_d1[23], ratio_u_trial16[24], ratio_u_rest16_d1[23],
-      ratio_u_trial15[24], ratio_u_rest15_d1[23], ratio_u_trial14[24], ratio_u_rest14_d1[23],
-      ratio_u_trial13[24], ratio_u_rest13_d1[23], ratio_u_trial12[24], ratio_u_rest12_d1[23],
-      ratio_u_trial11[24], ratio_u_rest11_d1[23], ratio_u_trial10[24], ratio_u_rest10_d1[23],
-      ratio_u_trial9[24], ratio_u_rest9_d1[23], ratio_u_trial8[24], ratio_u_rest8_d1[23],
-      ratio_u_trial7[24], ratio_u_rest7_d1[23], ratio_u_trial6[24], ratio_u_rest6_d1[23],
-      ratio_u_trial5[24], ratio_u_rest5_d1[23], ratio_u_trial4[24], ratio_u_rest4_d1[23],
-      ratio_u_trial3[24], ratio_u_rest3_d1[23], ratio_u_trial2[24], ratio_u_rest2_d1[23],
-      ratio_u_trial1[24], ratio_u_rest1_d1[23], ratio_u_trial0[24], ratio_u_quarters_d1[1:0],
-      ratio_v_numerator_size_d37, ratio_v_rest18_d1[23], ratio_v_trial17[24], ratio_v_rest17_d1[23],
-      ratio_v_trial16[24], ratio_v_rest16_d1[23], ratio_v_trial15[24], ratio_v_rest15_d1[23],
-      ratio_v_trial14[24], ratio_v_rest14_d1[23], ratio_v_trial13[24], ratio_v_rest13_d1[23],
-      ratio_v_trial12[24], ratio_v_rest12_d1[23], ratio_v_trial11[24], ratio_v_rest11_d1[23],
-      ratio_v_trial10[24], ratio_v_rest10_d1[23], ratio_v_trial9[24], ratio_v_rest9_d1[23],
-      ratio_v_trial8[24], ratio_v_rest8_d1[23], ratio_v_trial7[24], ratio_v_rest7_d1[23],
-      ratio_v_trial6[24], ratio_v_rest6_d1[23], ratio_v_trial5[24], ratio_v_rest5_d1[23],
-      ratio_v_trial4[24], ratio_v_rest4_d1[23], ratio_v_trial3[24], ratio_v_rest3_d1[23],
-      ratio_v_trial2[24], ratio_v_rest2_d1[23], ratio_v_trial1[24], ratio_v_rest1_d1[23],
-      ratio_v_trial0[24], ratio_v_quarters_d1[1:0], x_x_times_17_d1[7:0], y_x_times_17_d1[7:0]};
+  wire unused =
+      &{1'b0, ratio_u_trial[24], ratio_v_trial[24], ratio_u_size_d1[1:0], ratio_v_size_d1[1:0]};
 endmodule
 
 // Stage fast_iq (cic)
-//   In: Q2.25 (27 bits)
-//   Out: Q2.25 (27 bits), 17 clocks later
+//   In: i in Q2.26 (28 bits), q in Q2.26 (28 bits)
+//   Out: i in Q2.27 (29 bits), q in Q2.27 (29 bits), 267 clocks later
+//   Beats come 23 clocks apart or more, and the inputs stay until the next is near.
 //
 // sum: 1 integrators, every 12th sample, then 1 combs
-//   The result is in Q5.25 (30 bits).
-//   The integrators wrap. The result is right modulo its own range, and so it is exact.
+//   The result is in Q5.26 (31 bits).
 //
-// total: y[n] = x[n], rounded to even at 22 fraction bits
-//   The result is in Q5.22 (27 bits).
+//   Samples are far apart, so 8 words take turns on one unit.
 //
-// scale: y[n] = 22369621 * 2^-28 * x[n]
-//   The result is in Q1.50 (51 bits).
-//   Samples are far apart, so 4 products take turns on one multiplier.
+// total: y[n] = x[n], rounded to even at 20 fraction bits
+//   The result is in Q5.20 (25 bits).
 //
-// output: y[n] = x[n], rounded to even at 25 fraction bits
-//   The result is in Q2.25 (27 bits).
+// scale: y[n] = 357913941 * 2^-32 * x[n]
+//   The result is in Q1.52 (53 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded to even at 27 fraction bits
+//   The result is in Q2.27 (29 bits).
 module sirius_bpm__fast_iq (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [26:0]  in_data,            // LSB = 2^-25
+  input  wire signed [27:0]  in_ch0_i,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch0_q,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch1_i,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch1_q,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch2_i,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch2_q,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch3_i,           // LSB = 2^-26
+  input  wire signed [27:0]  in_ch3_q,           // LSB = 2^-26
   output wire                out_valid,
-  output wire signed [26:0]  out_data            // LSB = 2^-25
+  output wire signed [28:0]  out_ch0_i,          // LSB = 2^-27
+  output wire signed [28:0]  out_ch0_q,          // LSB = 2^-27
+  output wire signed [28:0]  out_ch1_i,          // LSB = 2^-27
+  output wire signed [28:0]  out_ch1_q,          // LSB = 2^-27
+  output wire signed [28:0]  out_ch2_i,          // LSB = 2^-27
+  output wire signed [28:0]  out_ch2_q,          // LSB = 2^-27
+  output wire signed [28:0]  out_ch3_i,          // LSB = 2^-27
+  output wire signed [28:0]  out_ch3_q           // LSB = 2^-27
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
+  // sum_ch0_i: the sum of each 12 samples
+  reg         [3:0]   sum_ch0_i_wait;
+  wire                sum_ch0_i_due;
+  reg                 sum_ch0_i_valid;
+  reg                 sum_ch0_i_fresh;
+  reg  signed [30:0]  sum_ch0_i_total;
+  assign sum_ch0_i_due = sum_ch0_i_wait == 4'd0;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; end
-
-  // sum: the integrators, at the input rate
-  reg  signed [29:0]  sum_integrator1;
-  reg  signed [29:0]  sum_integrator1_d1;
-  always @(posedge clk) begin
-    sum_integrator1_d1 <= sum_integrator1;
+    sum_ch0_i_valid <= in_valid & sum_ch0_i_due;
     if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {{3{in_data[26]}}, in_data};
+      sum_ch0_i_wait <= sum_ch0_i_due ? 4'd11 : (sum_ch0_i_wait - 4'd1);
+      sum_ch0_i_fresh <= sum_ch0_i_due;
+      sum_ch0_i_total <= {{3{in_ch0_i[27]}}, in_ch0_i} + (sum_ch0_i_fresh ? 31'd0 :
+          sum_ch0_i_total);
     end
     if (rst) begin
-      sum_integrator1 <= 30'd0;
+      sum_ch0_i_wait <= 4'd0;
+      sum_ch0_i_valid <= 1'b0;
+      sum_ch0_i_fresh <= 1'b1;
+      sum_ch0_i_total <= 31'd0;
     end
   end
-  initial begin sum_integrator1 = 0; sum_integrator1_d1 = 0; end
+  initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
+      sum_ch0_i_total = 0; end
 
-  // sum: keep one sample in 12
-  reg         [3:0]   sum_wait;
-  wire                sum_due;
-  reg                 sum_valid;
-  reg                 sum_valid_d1;
-  reg                 sum_valid_d2;
-  reg                 sum_valid_d3;
-  assign sum_due = sum_wait == 4'd0;
+  // sum_ch0_q: the sum of each 12 samples
+  reg  signed [30:0]  sum_ch0_q_total;
   always @(posedge clk) begin
-    sum_valid <= in_valid_d1 & sum_due;
-    sum_valid_d1 <= sum_valid;
-    sum_valid_d2 <= sum_valid_d1;
-    sum_valid_d3 <= sum_valid_d2;
-    if (in_valid_d1) begin
-      sum_wait <= sum_due ? (sum_wait + 4'd11) : (sum_wait - 4'd1);
+    if (in_valid) begin
+      sum_ch0_q_total <= {{3{in_ch0_q[27]}}, in_ch0_q} + (sum_ch0_i_fresh ? 31'd0 :
+          sum_ch0_q_total);
     end
     if (rst) begin
-      sum_wait <= 4'd0;
-      sum_valid <= 1'b0;
-      sum_valid_d1 <= 1'b0;
-      sum_valid_d2 <= 1'b0;
-      sum_valid_d3 <= 1'b0;
+      sum_ch0_q_total <= 31'd0;
     end
   end
-  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; sum_valid_d3 = 0;
+  initial begin sum_ch0_q_total = 0; end
+
+  // sum_ch1_i: the sum of each 12 samples
+  reg  signed [30:0]  sum_ch1_i_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_i_total <= {{3{in_ch1_i[27]}}, in_ch1_i} + (sum_ch0_i_fresh ? 31'd0 :
+          sum_ch1_i_total);
+    end
+    if (rst) begin
+      sum_ch1_i_total <= 31'd0;
+    end
+  end
+  initial begin sum_ch1_i_total = 0; end
+
+  // sum_ch1_q: the sum of each 12 samples
+  reg  signed [30:0]  sum_ch1_q_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_q_total <= {{3{in_ch1_q[27]}}, in_ch1_q} + (sum_ch0_i_fresh ? 31'd0 :
+          sum_ch1_q_total);
+    end
+    if (rst) begin
+      sum_ch1_q_total <= 31'd0;
+    end
+  end
+  initial begin sum_ch1_q_total = 0; end
+
+  // sum_ch2_i: the sum of each 12 samples
+  reg  signed [30:0]  sum_ch2_i_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_i_total <= {{3{in_ch2_i[27]}}, in_ch2_i} + (sum_ch0_i_fresh ? 31'd0 :
+          sum_ch2_i_total);
+    end
+    if (rst) begin
+      sum_ch2_i_total <= 31'd0;
+    end
+  end
+  initial begin sum_ch2_i_total = 0; end
+
+  // sum_ch2_q: the sum of each 12 samples
+  reg  signed [30:0]  sum_ch2_q_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_q_total <= {{3{in_ch2_q[27]}}, in_ch2_q} + (sum_ch0_i_fresh ? 31'd0 :
+          sum_ch2_q_total);
+    end
+    if (rst) begin
+      sum_ch2_q_total <= 31'd0;
+    end
+  end
+  initial begin sum_ch2_q_total = 0; end
+
+  // sum_ch3_i: the sum of each 12 samples
+  reg  signed [30:0]  sum_ch3_i_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_i_total <= {{3{in_ch3_i[27]}}, in_ch3_i} + (sum_ch0_i_fresh ? 31'd0 :
+          sum_ch3_i_total);
+    end
+    if (rst) begin
+      sum_ch3_i_total <= 31'd0;
+    end
+  end
+  initial begin sum_ch3_i_total = 0; end
+
+  // sum_ch3_q: the sum of each 12 samples
+  reg  signed [30:0]  sum_ch3_q_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_q_total <= {{3{in_ch3_q[27]}}, in_ch3_q} + (sum_ch0_i_fresh ? 31'd0 :
+          sum_ch3_q_total);
+    end
+    if (rst) begin
+      sum_ch3_q_total <= 31'd0;
+    end
+  end
+  initial begin sum_ch3_q_total = 0; end
+
+  // sum_ch3_q: the combs, at the output rate
+  reg  signed [30:0]  sum_ch0_i_total_2;
+  reg  signed [30:0]  sum_ch0_q_total_2;
+  reg  signed [30:0]  sum_ch1_i_total_2;
+  reg  signed [30:0]  sum_ch1_q_total_2;
+  reg  signed [30:0]  sum_ch2_i_total_2;
+  reg  signed [30:0]  sum_ch2_q_total_2;
+  reg  signed [30:0]  sum_ch3_i_total_2;
+  reg  signed [30:0]  sum_ch3_q_total_2;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      sum_ch0_i_total_2 <= sum_ch0_i_total;
+      sum_ch0_q_total_2 <= sum_ch0_q_total;
+      sum_ch1_i_total_2 <= sum_ch1_i_total;
+      sum_ch1_q_total_2 <= sum_ch1_q_total;
+      sum_ch2_i_total_2 <= sum_ch2_i_total;
+      sum_ch2_q_total_2 <= sum_ch2_q_total;
+      sum_ch3_i_total_2 <= sum_ch3_i_total;
+      sum_ch3_q_total_2 <= sum_ch3_q_total;
+    end
+  end
+  initial begin sum_ch0_i_total_2 = 0; sum_ch0_q_total_2 = 0; sum_ch1_i_total_2 = 0;
+      sum_ch1_q_total_2 = 0; sum_ch2_i_total_2 = 0; sum_ch2_q_total_2 = 0; sum_ch3_i_total_2 = 0;
+      sum_ch3_q_total_2 = 0; end
+
+  // the step counter
+  reg                 stepping;
+  reg         [2:0]   step;
+  reg         [4:0]   stepping_in;
+  reg                 stepping_after32;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 3'd7;
+  always @(posedge clk) begin
+    stepping_in <= stepping ? 5'd31 : (stepping_in - {4'd0, stepping_in != 5'd0});
+    stepping_after32 <= stepping_in == 5'd1;
+    stepping <= sum_ch0_i_valid | (stepping_after32 & ~last_step);
+    steps_done <= stepping_after32 & last_step;
+    if (sum_ch0_i_valid | stepping_after32) begin
+      step <= sum_ch0_i_valid ? 3'd0 : (step + 3'd1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_in <= 5'd0;
+      stepping_after32 <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after32 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [30:0]  turn_x;
+  reg                 turn_is_last;
+  reg                 turn_valid_d1;
+  reg                 scale_x_times_steps_done;
+  reg                 turn_valid_d3;
+  always @(posedge clk) begin
+    turn_valid_d1 <= turn_valid;
+    turn_valid_d3 <= scale_x_times_steps_done;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 3'd7;
+      turn_x <= step[2] ? (step[1] ? (step[0] ? sum_ch3_q_total_2 : sum_ch3_i_total_2) : step[0] ?
+          sum_ch2_q_total_2 : sum_ch2_i_total_2) : step[1] ? (step[0] ? sum_ch1_q_total_2 :
+          sum_ch1_i_total_2) : step[0] ? sum_ch0_q_total_2 : sum_ch0_i_total_2;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d1 <= 1'b0;
+      turn_valid_d3 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d1 = 0; turn_valid_d3 = 0;
       end
-
-  // sum: the combs, at the output rate
-  reg  signed [29:0]  sum_comb1_past1;
-  reg  signed [29:0]  sum_comb1;
-  reg  signed [29:0]  sum_comb1_d1;
-  always @(posedge clk) begin
-    sum_comb1 <= sum_integrator1_d1 - sum_comb1_past1;
-    sum_comb1_d1 <= sum_comb1;
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator1_d1;
-    end
-    if (rst) begin
-      sum_comb1_past1 <= 30'd0;
-    end
-  end
-  initial begin sum_comb1_past1 = 0; sum_comb1 = 0; sum_comb1_d1 = 0; end
 
   // total: round
   reg                 total_y_round_up;
-  reg  signed [26:0]  total_y_rounded;
+  reg  signed [24:0]  total_y_rounded;
   always @(posedge clk) begin
-    total_y_round_up <= sum_comb1[2] & (sum_comb1[3] | (|sum_comb1[1:0]));
-    total_y_rounded <= sum_comb1_d1[29:3] + {26'd0, total_y_round_up};
+    total_y_round_up <= turn_x[5] & (turn_x[6] | (|turn_x[4:0]));
+    if (turn_valid_d1) begin
+      total_y_rounded <= turn_x[30:6] + {24'd0, total_y_round_up};
+    end
   end
   initial begin total_y_round_up = 0; total_y_rounded = 0; end
 
-  // scale: the samples, in a ring
-  reg  signed [26:0]  scale_stored;
-  reg                 scale_head;
-  reg                 scale_seen;
-  reg                 scale_at;
-  reg  signed [26:0]  scale_history_ram [0:1];
+  // scale_x_times: the step counter
+  reg                 scale_x_times_stepping;
+  reg         [4:0]   scale_x_times_step;
+  wire                scale_x_times_last_step;
+  assign scale_x_times_last_step = scale_x_times_step == 5'd28;
   always @(posedge clk) begin
-    if (sum_valid_d3) scale_history_ram[scale_head] <= total_y_rounded;
-    scale_stored <= scale_history_ram[scale_at];
-  end
-  always @(posedge clk) begin
-    if (sum_valid_d3) begin
-      scale_head <= scale_head + 1'b1;
-      scale_seen <= scale_seen + (scale_seen != 1'b1);
+    scale_x_times_stepping <= turn_valid_d1 | (scale_x_times_stepping & ~scale_x_times_last_step);
+    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
+    if (turn_valid_d1 | scale_x_times_stepping) begin
+      scale_x_times_step <= turn_valid_d1 ? 5'd0 : (scale_x_times_step + 5'd1);
     end
     if (rst) begin
-      scale_head <= 1'b0;
-      scale_seen <= 1'b0;
+      scale_x_times_stepping <= 1'b0;
+      scale_x_times_steps_done <= 1'b0;
     end
   end
-  initial begin scale_head = 0; scale_seen = 0; end
+  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
+      end
 
-  // scale: a counter steps through the tables of operands and coefficients
-  reg         [1:0]   scale_step;
-  reg                 scale_running;
-  wire                scale_goes_on;
-  reg         [16:0]  scale_coefficient;
-  reg  signed [26:0]  scale_stored_d1;
-  reg                 scale_usable;
-  reg                 scale_usable_d1;
-  reg                 scale_usable_d2;
-  reg                 scale_limb;
-  wire signed [26:0]  scale_sample;
-  reg                 scale_limb_d1;
-  reg                 scale_limb_d2;
-  reg  signed [17:0]  scale_operand0_0;
-  reg         [16:0]  scale_coefficient_d1;
-  reg         [16:0]  scale_coefficient_d2;
-  reg         [16:0]  scale_coefficient_d3;
-  reg  signed [34:0]  scale_product;
-  reg                 scale_running_d1;
-  reg                 scale_running_d2;
-  reg                 scale_running_d3;
-  reg                 scale_running_d4;
-  reg                 scale_running_d5;
-  reg         [16:0]  scale_coefficient_rom [0:3];
-  reg                 scale_limb_rom [0:3];
-  assign scale_goes_on = scale_running & (scale_step != 2'd3);
-  assign scale_sample = scale_usable_d2 ? scale_stored_d1 : 27'd0;
+  // scale_x_times: 29 steps of 1 clock, one after the other
+  reg  signed [24:0]  scale_x_times_upper;
+  reg         [28:0]  scale_x_times_lower;
+  wire signed [25:0]  scale_x_times_added;
+  assign scale_x_times_added = {scale_x_times_upper[24], scale_x_times_upper} +
+      (scale_x_times_lower[0] ? {total_y_rounded[24], total_y_rounded} : 26'd0);
   always @(posedge clk) begin
-    scale_coefficient <= scale_coefficient_rom[scale_step];
-  end
-  initial begin scale_coefficient_rom[0] = 17'd170; scale_coefficient_rom[1] = 17'd87381;
-      scale_coefficient_rom[2] = 17'd170; scale_coefficient_rom[3] = 17'd87381; end
-  always @(posedge clk) begin
-    scale_limb <= scale_limb_rom[scale_step];
-  end
-  initial begin scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
-      scale_limb_rom[3] = 1'b0; end
-  always @(posedge clk) begin
-    scale_running <= sum_valid_d3 | scale_goes_on;
-    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
-    scale_at <= scale_head - 1'b1;
-    scale_stored_d1 <= scale_stored;
-    scale_usable <= 1'b1 <= scale_seen;
-    scale_usable_d1 <= scale_usable;
-    scale_usable_d2 <= scale_usable_d1;
-    scale_limb_d1 <= scale_limb;
-    scale_limb_d2 <= scale_limb_d1;
-    scale_operand0_0 <= scale_limb_d2 ? {{8{scale_sample[26]}}, scale_sample[26:17]} :
-        {1'b0, scale_sample[16:0]};
-    scale_coefficient_d1 <= scale_coefficient;
-    scale_coefficient_d2 <= scale_coefficient_d1;
-    scale_coefficient_d3 <= scale_coefficient_d2;
-    scale_product <= scale_operand0_0 * $signed({1'b0, scale_coefficient_d3});
-    scale_running_d1 <= scale_running;
-    scale_running_d2 <= scale_running_d1;
-    scale_running_d3 <= scale_running_d2;
-    scale_running_d4 <= scale_running_d3;
-    scale_running_d5 <= scale_running_d4;
-    if (rst) begin
-      scale_step <= 2'd0;
-      scale_running <= 1'b0;
-      scale_running_d1 <= 1'b0;
-      scale_running_d2 <= 1'b0;
-      scale_running_d3 <= 1'b0;
-      scale_running_d4 <= 1'b0;
-      scale_running_d5 <= 1'b0;
+    if (scale_x_times_stepping) begin
+      scale_x_times_upper <= scale_x_times_added[25:1];
+      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[28:1]};
+    end
+    if (turn_valid_d1) begin
+      scale_x_times_upper <= 25'd0;
+      scale_x_times_lower <= 29'd357913941;
     end
   end
-  initial begin scale_step = 0; scale_running = 0; scale_at = 0; scale_stored_d1 = 0;
-      scale_usable = 0; scale_usable_d1 = 0; scale_usable_d2 = 0; scale_limb_d1 = 0;
-      scale_limb_d2 = 0; scale_operand0_0 = 0; scale_coefficient_d1 = 0; scale_coefficient_d2 = 0;
-      scale_coefficient_d3 = 0; scale_product = 0; scale_running_d1 = 0; scale_running_d2 = 0;
-      scale_running_d3 = 0; scale_running_d4 = 0; scale_running_d5 = 0; end
-
-  // scale: the accumulator, which moves up by a limb when lighter products begin
-  reg                 scale_moves_up;
-  reg  signed [50:0]  scale_total;
-  reg                 scale_done;
-  reg                 scale_first;
-  reg                 scale_first_d1;
-  reg                 scale_first_d2;
-  reg                 scale_first_d3;
-  reg                 scale_first_d4;
-  reg                 scale_last;
-  reg                 scale_last_d1;
-  reg                 scale_last_d2;
-  reg                 scale_last_d3;
-  reg                 scale_last_d4;
-  reg                 scale_moves_up_d1;
-  reg                 scale_moves_up_d2;
-  reg                 scale_moves_up_d3;
-  reg                 scale_moves_up_d4;
-  reg  signed [50:0]  scale_total_d1;
-  reg                 scale_done_d1;
-  reg                 scale_done_d2;
-  reg                 scale_moves_up_rom [0:3];
-  always @(posedge clk) begin
-    scale_moves_up <= scale_moves_up_rom[scale_step];
-  end
-  initial begin scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1;
-      scale_moves_up_rom[2] = 1'b0; scale_moves_up_rom[3] = 1'b1; end
-  always @(posedge clk) begin
-    scale_first <= scale_step == 2'd0;
-    scale_first_d1 <= scale_first;
-    scale_first_d2 <= scale_first_d1;
-    scale_first_d3 <= scale_first_d2;
-    scale_first_d4 <= scale_first_d3;
-    scale_last <= scale_step == 2'd3;
-    scale_last_d1 <= scale_last;
-    scale_last_d2 <= scale_last_d1;
-    scale_last_d3 <= scale_last_d2;
-    scale_last_d4 <= scale_last_d3;
-    scale_moves_up_d1 <= scale_moves_up;
-    scale_moves_up_d2 <= scale_moves_up_d1;
-    scale_moves_up_d3 <= scale_moves_up_d2;
-    scale_moves_up_d4 <= scale_moves_up_d3;
-    scale_done <= scale_running_d5 & scale_last_d4;
-    scale_total_d1 <= scale_total;
-    scale_done_d1 <= scale_done;
-    scale_done_d2 <= scale_done_d1;
-    if (scale_running_d5) begin
-      scale_total <= (+(*keep*) (scale_first_d4 ? 51'd0 : scale_moves_up_d4 ?
-          {scale_total[33:0], 17'd0} : scale_total)) + {{16{scale_product[34]}}, scale_product};
-    end
-    if (rst) begin
-      scale_total <= 51'd0;
-      scale_done <= 1'b0;
-      scale_done_d1 <= 1'b0;
-      scale_done_d2 <= 1'b0;
-    end
-  end
-  initial begin scale_total = 0; scale_done = 0; scale_first = 0; scale_first_d1 = 0;
-      scale_first_d2 = 0; scale_first_d3 = 0; scale_first_d4 = 0; scale_last = 0; scale_last_d1 = 0;
-      scale_last_d2 = 0; scale_last_d3 = 0; scale_last_d4 = 0; scale_moves_up_d1 = 0;
-      scale_moves_up_d2 = 0; scale_moves_up_d3 = 0; scale_moves_up_d4 = 0; scale_total_d1 = 0;
-      scale_done_d1 = 0; scale_done_d2 = 0; end
+  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
 
   // output: round
   reg                 output_y_round_up;
-  reg  signed [26:0]  output_y_rounded;
+  wire signed [28:0]  output_y_rounded;
+  assign output_y_rounded =
+      {scale_x_times_upper[23], scale_x_times_upper[23:0], scale_x_times_lower[28:25]} +
+      {28'd0, output_y_round_up};
   always @(posedge clk) begin
-    output_y_round_up <= scale_total[24] & (scale_total[25] | (|scale_total[23:0]));
-    output_y_rounded <= {scale_total_d1[50], scale_total_d1[50:25]} + {26'd0, output_y_round_up};
+    output_y_round_up <= scale_x_times_lower[24] & (scale_x_times_lower[25] |
+        (|scale_x_times_lower[23:0]));
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_round_up = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [28:0]  y_of_turn0;
+  reg  signed [28:0]  y_of_turn1;
+  reg  signed [28:0]  y_of_turn2;
+  reg  signed [28:0]  y_of_turn3;
+  reg  signed [28:0]  y_of_turn4;
+  reg  signed [28:0]  y_of_turn5;
+  reg  signed [28:0]  y_of_turn6;
+  reg  signed [28:0]  y_of_turn7;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= turn_valid_d3 & turn_is_last;
+    if (turn_valid_d3) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= y_of_turn4;
+      y_of_turn4 <= y_of_turn5;
+      y_of_turn5 <= y_of_turn6;
+      y_of_turn6 <= y_of_turn7;
+      y_of_turn7 <= output_y_rounded;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
+      y_of_turn5 = 0; y_of_turn6 = 0; y_of_turn7 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = scale_done_d2;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0_i = y_of_turn0;
+  assign out_ch0_q = y_of_turn1;
+  assign out_ch1_i = y_of_turn2;
+  assign out_ch1_q = y_of_turn3;
+  assign out_ch2_i = y_of_turn4;
+  assign out_ch2_q = y_of_turn5;
+  assign out_ch3_i = y_of_turn6;
+  assign out_ch3_q = y_of_turn7;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_comb1_d1[2:0], scale_total_d1[24:0]};
+  wire unused = &{1'b0, steps_done};
 endmodule
 
 // Stage fast_amplitude (polar)
-//   In: i in Q2.25 (27 bits), q in Q2.25 (27 bits)
-//   Out: UQ2.24 (26 bits), 37 clocks later
+//   In: i in Q2.27 (29 bits), q in Q2.27 (29 bits)
+//   Out: UQ2.26 (28 bits), 266 clocks later
+//   Beats come 431 clocks apart or more, and the inputs stay until the next is near.
 //
-// cordic: CORDIC in 14 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.29 (31 bits).
-//   Each step has its own two adders. The phase never feeds back, so one small table stands for
-//     the angles of 4 steps.
+//   Samples are far apart, so 4 words take turns on one unit.
 //
-// length: y[n] = x[n], rounded to even at 24 fraction bits
-//   The result is in UQ2.24 (26 bits).
+// cordic: CORDIC in 16 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ2.30 (32 bits).
+//   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// gain: y[n] = 20376027 * 2^-24 * x[n]
-//   The result is in UQ2.48 (50 bits).
+// length: y[n] = x[n], rounded to even at 23 fraction bits
+//   The result is in UQ2.23 (25 bits).
 //
-// output: y[n] = x[n], rounded to even at 24 fraction bits
-//   The result is in UQ2.24 (26 bits).
+// gain: y[n] = 326016437 * 2^-28 * x[n]
+//   The result is in UQ2.51 (53 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded to even at 26 fraction bits
+//   The result is in UQ2.26 (28 bits).
 module sirius_bpm__fast_amplitude (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [26:0]  in_i,               // LSB = 2^-25
-  input  wire signed [26:0]  in_q,               // LSB = 2^-25
+  input  wire signed [28:0]  in_ch0_i,           // LSB = 2^-27
+  input  wire signed [28:0]  in_ch0_q,           // LSB = 2^-27
+  input  wire signed [28:0]  in_ch1_i,           // LSB = 2^-27
+  input  wire signed [28:0]  in_ch1_q,           // LSB = 2^-27
+  input  wire signed [28:0]  in_ch2_i,           // LSB = 2^-27
+  input  wire signed [28:0]  in_ch2_q,           // LSB = 2^-27
+  input  wire signed [28:0]  in_ch3_i,           // LSB = 2^-27
+  input  wire signed [28:0]  in_ch3_q,           // LSB = 2^-27
   output wire                out_valid,
-  output wire        [25:0]  out_data            // LSB = 2^-24
+  output wire        [27:0]  out_ch0,            // LSB = 2^-26
+  output wire        [27:0]  out_ch1,            // LSB = 2^-26
+  output wire        [27:0]  out_ch2,            // LSB = 2^-26
+  output wire        [27:0]  out_ch3             // LSB = 2^-26
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
+  // the step counter
+  reg                 stepping;
+  reg         [1:0]   step;
+  reg         [6:0]   stepping_in;
+  reg                 stepping_after65;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
+    stepping_in <= stepping ? 7'd64 : (stepping_in - {6'd0, stepping_in != 7'd0});
+    stepping_after65 <= stepping_in == 7'd1;
+    stepping <= in_valid | (stepping_after65 & ~last_step);
+    steps_done <= stepping_after65 & last_step;
+    if (in_valid | stepping_after65) begin
+      step <= in_valid ? 2'd0 : (step + 2'd1);
+    end
     if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
+      stepping <= 1'b0;
+      stepping_in <= 7'd0;
+      stepping_after65 <= 1'b0;
+      steps_done <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
-      in_valid_d36 = 0; in_valid_d37 = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after65 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [28:0]  turn_i;
+  reg  signed [28:0]  turn_q;
+  reg                 turn_is_last;
+  reg                 cordic_steps_done;
+  reg                 turn_valid_d2;
+  reg                 gain_x_times_steps_done;
+  reg                 turn_valid_d4;
+  always @(posedge clk) begin
+    turn_valid_d2 <= cordic_steps_done;
+    turn_valid_d4 <= gain_x_times_steps_done;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 2'd3;
+      turn_i <= step[1] ? (step[0] ? in_ch3_i : in_ch2_i) : step[0] ? in_ch1_i : in_ch0_i;
+      turn_q <= step[1] ? (step[0] ? in_ch3_q : in_ch2_q) : step[0] ? in_ch1_q : in_ch0_q;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+      turn_valid_d4 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; turn_valid_d2 = 0;
+      turn_valid_d4 = 0; end
 
   // cordic: fold the vector into the first quadrant
-  reg         [25:0]  cordic_q_size;
-  reg         [25:0]  cordic_i_size;
-  always @(posedge clk) begin
-    cordic_q_size <= in_q[26] ? (-in_q[25:0]) : in_q[25:0];
-    cordic_i_size <= in_i[26] ? (-in_i[25:0]) : in_i[25:0];
-  end
-  initial begin cordic_q_size = 0; cordic_i_size = 0; end
+  wire        [27:0]  cordic_i_size;
+  wire        [27:0]  cordic_q_size;
+  assign cordic_i_size = (turn_i[27:0] ^ {28{turn_i[28]}}) + {27'd0, turn_i[28]};
+  assign cordic_q_size = (turn_q[27:0] ^ {28{turn_q[28]}}) + {27'd0, turn_q[28]};
 
-  // cordic: step 0 turns by atan(2^-0), and mirrors y if it passed zero
-  reg  signed [30:0]  cordic_turned0;
-  reg         [29:0]  cordic_y0;
-  reg         [30:0]  cordic_x0;
-  reg         [30:0]  cordic_x0_d1;
+  // cordic: the step counter
+  reg                 cordic_stepping;
+  reg         [3:0]   cordic_step;
+  reg                 cordic_stepping_d1;
+  wire                cordic_last_step;
+  assign cordic_last_step = cordic_step == 4'd15;
   always @(posedge clk) begin
-    cordic_turned0 <= {1'b0, cordic_q_size, 4'd0} + ~{1'b0, cordic_i_size, 4'd0};
-    cordic_y0 <= cordic_turned0[29:0] ^ {30{cordic_turned0[30]}};
-    cordic_x0 <= {1'b0, cordic_i_size, 4'd0} + {1'b0, cordic_q_size, 4'd0};
-    cordic_x0_d1 <= cordic_x0;
+    cordic_stepping_d1 <= cordic_stepping;
+    cordic_stepping <= turn_valid | (cordic_stepping_d1 & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping_d1 & cordic_last_step;
+    if (turn_valid | cordic_stepping_d1) begin
+      cordic_step <= turn_valid ? 4'd0 : (cordic_step + 4'd1);
+    end
+    if (rst) begin
+      cordic_stepping <= 1'b0;
+      cordic_stepping_d1 <= 1'b0;
+      cordic_steps_done <= 1'b0;
+    end
   end
-  initial begin cordic_turned0 = 0; cordic_y0 = 0; cordic_x0 = 0; cordic_x0_d1 = 0; end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
+      end
 
-  // cordic: step 1 turns by atan(2^-1), and mirrors y if it passed zero
-  reg  signed [30:0]  cordic_turned1;
-  reg         [29:0]  cordic_y1;
-  reg         [30:0]  cordic_x1;
-  reg         [30:0]  cordic_x1_d1;
+  // cordic: 16 steps of 2 clocks, one after the other
+  reg         [31:0]  cordic_x;
+  reg         [30:0]  cordic_y;
+  wire        [31:0]  cordic_x_over1;
+  reg         [31:0]  cordic_x_over0;
+  wire        [30:0]  cordic_y_over0_0;
+  wire        [24:0]  cordic_y_over0_1;
+  wire        [16:0]  cordic_y_over0_2;
+  wire        [8:0]   cordic_y_over0_3;
+  reg         [30:0]  cordic_y_over1_0;
+  wire signed [33:0]  cordic_turned;
+  wire        [31:0]  cordic_grown;
+  wire        [30:0]  cordic_y_next;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[31:12]} :
+      {8'd0, cordic_x[31:8]}) : cordic_step[2] ? {4'd0, cordic_x[31:4]} : cordic_x;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[29:3]} :
+      {2'd0, cordic_y[30:2]}) : cordic_step[0] ? {1'b0, cordic_y[30:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[25:7]} :
+      {4'd0, cordic_y[26:6]}) : cordic_step[0] ? {2'd0, cordic_y[27:5]} : cordic_y[28:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[21:11]} :
+      {4'd0, cordic_y[22:10]}) : cordic_step[0] ? {2'd0, cordic_y[23:9]} : cordic_y[24:8];
+  assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[17:15]} :
+      {4'd0, cordic_y[18:14]}) : cordic_step[0] ? {2'd0, cordic_y[19:13]} : cordic_y[20:12];
+  assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+  assign cordic_grown = cordic_x + {1'b0, cordic_y_over1_0};
+  assign cordic_y_next = cordic_turned[31:1] ^ {31{cordic_turned[33]}};
   always @(posedge clk) begin
-    cordic_turned1 <= {1'b0, cordic_y0} + ~{1'b0, cordic_x0_d1[30:1]};
-    cordic_y1 <= cordic_turned1[29:0] ^ {30{cordic_turned1[30]}};
-    cordic_x1 <= cordic_x0_d1 + {2'd0, cordic_y0[29:1]};
-    cordic_x1_d1 <= cordic_x1;
+    cordic_x_over0 <= cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[31:3]} :
+        {2'd0, cordic_x_over1[31:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[31:1]} :
+        cordic_x_over1;
+    cordic_y_over1_0 <= cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
+        {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
+    if (cordic_stepping_d1) begin
+      cordic_x <= cordic_grown;
+      cordic_y <= cordic_y_next;
+    end
+    if (turn_valid) begin
+      cordic_x <= {1'b0, cordic_i_size, 3'd0};
+      cordic_y <= {cordic_q_size, 3'd0};
+    end
   end
-  initial begin cordic_turned1 = 0; cordic_y1 = 0; cordic_x1 = 0; cordic_x1_d1 = 0; end
-
-  // cordic: step 2 turns by atan(2^-2), and mirrors y if it passed zero
-  reg  signed [30:0]  cordic_turned2;
-  reg         [28:0]  cordic_y2;
-  reg         [30:0]  cordic_x2;
-  reg         [30:0]  cordic_x2_d1;
-  always @(posedge clk) begin
-    cordic_turned2 <= {1'b0, cordic_y1} + ~{2'd0, cordic_x1_d1[30:2]};
-    cordic_y2 <= cordic_turned2[28:0] ^ {29{cordic_turned2[30]}};
-    cordic_x2 <= cordic_x1_d1 + {3'd0, cordic_y1[29:2]};
-    cordic_x2_d1 <= cordic_x2;
-  end
-  initial begin cordic_turned2 = 0; cordic_y2 = 0; cordic_x2 = 0; cordic_x2_d1 = 0; end
-
-  // cordic: step 3 turns by atan(2^-3), and mirrors y if it passed zero
-  reg  signed [29:0]  cordic_turned3;
-  reg         [27:0]  cordic_y3;
-  reg         [30:0]  cordic_x3;
-  reg         [30:0]  cordic_x3_d1;
-  always @(posedge clk) begin
-    cordic_turned3 <= {1'b0, cordic_y2} + ~{2'd0, cordic_x2_d1[30:3]};
-    cordic_y3 <= cordic_turned3[27:0] ^ {28{cordic_turned3[29]}};
-    cordic_x3 <= cordic_x2_d1 + {5'd0, cordic_y2[28:3]};
-    cordic_x3_d1 <= cordic_x3;
-  end
-  initial begin cordic_turned3 = 0; cordic_y3 = 0; cordic_x3 = 0; cordic_x3_d1 = 0; end
-
-  // cordic: step 4 turns by atan(2^-4), and mirrors y if it passed zero
-  reg  signed [28:0]  cordic_turned4;
-  reg         [26:0]  cordic_y4;
-  reg         [30:0]  cordic_x4;
-  reg         [30:0]  cordic_x4_d1;
-  always @(posedge clk) begin
-    cordic_turned4 <= {1'b0, cordic_y3} + ~{2'd0, cordic_x3_d1[30:4]};
-    cordic_y4 <= cordic_turned4[26:0] ^ {27{cordic_turned4[28]}};
-    cordic_x4 <= cordic_x3_d1 + {7'd0, cordic_y3[27:4]};
-    cordic_x4_d1 <= cordic_x4;
-  end
-  initial begin cordic_turned4 = 0; cordic_y4 = 0; cordic_x4 = 0; cordic_x4_d1 = 0; end
-
-  // cordic: step 5 turns by atan(2^-5), and mirrors y if it passed zero
-  reg  signed [27:0]  cordic_turned5;
-  reg         [25:0]  cordic_y5;
-  reg         [30:0]  cordic_x5;
-  reg         [30:0]  cordic_x5_d1;
-  always @(posedge clk) begin
-    cordic_turned5 <= {1'b0, cordic_y4} + ~{2'd0, cordic_x4_d1[30:5]};
-    cordic_y5 <= cordic_turned5[25:0] ^ {26{cordic_turned5[27]}};
-    cordic_x5 <= cordic_x4_d1 + {9'd0, cordic_y4[26:5]};
-    cordic_x5_d1 <= cordic_x5;
-  end
-  initial begin cordic_turned5 = 0; cordic_y5 = 0; cordic_x5 = 0; cordic_x5_d1 = 0; end
-
-  // cordic: step 6 turns by atan(2^-6), and mirrors y if it passed zero
-  reg  signed [26:0]  cordic_turned6;
-  reg         [24:0]  cordic_y6;
-  reg         [30:0]  cordic_x6;
-  reg         [30:0]  cordic_x6_d1;
-  always @(posedge clk) begin
-    cordic_turned6 <= {1'b0, cordic_y5} + ~{2'd0, cordic_x5_d1[30:6]};
-    cordic_y6 <= cordic_turned6[24:0] ^ {25{cordic_turned6[26]}};
-    cordic_x6 <= cordic_x5_d1 + {11'd0, cordic_y5[25:6]};
-    cordic_x6_d1 <= cordic_x6;
-  end
-  initial begin cordic_turned6 = 0; cordic_y6 = 0; cordic_x6 = 0; cordic_x6_d1 = 0; end
-
-  // cordic: step 7 turns by atan(2^-7), and mirrors y if it passed zero
-  reg  signed [25:0]  cordic_turned7;
-  reg         [23:0]  cordic_y7;
-  reg         [30:0]  cordic_x7;
-  reg         [30:0]  cordic_x7_d1;
-  always @(posedge clk) begin
-    cordic_turned7 <= {1'b0, cordic_y6} + ~{2'd0, cordic_x6_d1[30:7]};
-    cordic_y7 <= cordic_turned7[23:0] ^ {24{cordic_turned7[25]}};
-    cordic_x7 <= cordic_x6_d1 + {13'd0, cordic_y6[24:7]};
-    cordic_x7_d1 <= cordic_x7;
-  end
-  initial begin cordic_turned7 = 0; cordic_y7 = 0; cordic_x7 = 0; cordic_x7_d1 = 0; end
-
-  // cordic: step 8 turns by atan(2^-8), and mirrors y if it passed zero
-  reg  signed [24:0]  cordic_turned8;
-  reg         [22:0]  cordic_y8;
-  reg         [30:0]  cordic_x8;
-  reg         [30:0]  cordic_x8_d1;
-  always @(posedge clk) begin
-    cordic_turned8 <= {1'b0, cordic_y7} + ~{2'd0, cordic_x7_d1[30:8]};
-    cordic_y8 <= cordic_turned8[22:0] ^ {23{cordic_turned8[24]}};
-    cordic_x8 <= cordic_x7_d1 + {15'd0, cordic_y7[23:8]};
-    cordic_x8_d1 <= cordic_x8;
-  end
-  initial begin cordic_turned8 = 0; cordic_y8 = 0; cordic_x8 = 0; cordic_x8_d1 = 0; end
-
-  // cordic: step 9 turns by atan(2^-9), and mirrors y if it passed zero
-  reg  signed [23:0]  cordic_turned9;
-  reg         [21:0]  cordic_y9;
-  reg         [30:0]  cordic_x9;
-  reg         [30:0]  cordic_x9_d1;
-  always @(posedge clk) begin
-    cordic_turned9 <= {1'b0, cordic_y8} + ~{2'd0, cordic_x8_d1[30:9]};
-    cordic_y9 <= cordic_turned9[21:0] ^ {22{cordic_turned9[23]}};
-    cordic_x9 <= cordic_x8_d1 + {17'd0, cordic_y8[22:9]};
-    cordic_x9_d1 <= cordic_x9;
-  end
-  initial begin cordic_turned9 = 0; cordic_y9 = 0; cordic_x9 = 0; cordic_x9_d1 = 0; end
-
-  // cordic: step 10 turns by atan(2^-10), and mirrors y if it passed zero
-  reg  signed [22:0]  cordic_turned10;
-  reg         [20:0]  cordic_y10;
-  reg         [30:0]  cordic_x10;
-  reg         [30:0]  cordic_x10_d1;
-  always @(posedge clk) begin
-    cordic_turned10 <= {1'b0, cordic_y9} + ~{2'd0, cordic_x9_d1[30:10]};
-    cordic_y10 <= cordic_turned10[20:0] ^ {21{cordic_turned10[22]}};
-    cordic_x10 <= cordic_x9_d1 + {19'd0, cordic_y9[21:10]};
-    cordic_x10_d1 <= cordic_x10;
-  end
-  initial begin cordic_turned10 = 0; cordic_y10 = 0; cordic_x10 = 0; cordic_x10_d1 = 0; end
-
-  // cordic: step 11 turns by atan(2^-11), and mirrors y if it passed zero
-  reg  signed [21:0]  cordic_turned11;
-  reg         [19:0]  cordic_y11;
-  reg         [30:0]  cordic_x11;
-  reg         [30:0]  cordic_x11_d1;
-  always @(posedge clk) begin
-    cordic_turned11 <= {1'b0, cordic_y10} + ~{2'd0, cordic_x10_d1[30:11]};
-    cordic_y11 <= cordic_turned11[19:0] ^ {20{cordic_turned11[21]}};
-    cordic_x11 <= cordic_x10_d1 + {21'd0, cordic_y10[20:11]};
-    cordic_x11_d1 <= cordic_x11;
-  end
-  initial begin cordic_turned11 = 0; cordic_y11 = 0; cordic_x11 = 0; cordic_x11_d1 = 0; end
-
-  // cordic: step 12 turns by atan(2^-12), and mirrors y if it passed zero
-  reg  signed [20:0]  cordic_turned12;
-  reg         [18:0]  cordic_y12;
-  reg         [30:0]  cordic_x12;
-  reg         [30:0]  cordic_x12_d1;
-  always @(posedge clk) begin
-    cordic_turned12 <= {1'b0, cordic_y11} + ~{2'd0, cordic_x11_d1[30:12]};
-    cordic_y12 <= cordic_turned12[18:0] ^ {19{cordic_turned12[20]}};
-    cordic_x12 <= cordic_x11_d1 + {23'd0, cordic_y11[19:12]};
-    cordic_x12_d1 <= cordic_x12;
-  end
-  initial begin cordic_turned12 = 0; cordic_y12 = 0; cordic_x12 = 0; cordic_x12_d1 = 0; end
-
-  // cordic: step 13 turns by atan(2^-13), and mirrors y if it passed zero
-  reg  signed [19:0]  cordic_turned13;
-  reg         [30:0]  cordic_x13;
-  reg         [30:0]  cordic_x13_d1;
-  always @(posedge clk) begin
-    cordic_turned13 <= {1'b0, cordic_y12} + ~{2'd0, cordic_x12_d1[30:13]};
-    cordic_x13 <= cordic_x12_d1 + {25'd0, cordic_y12[18:13]};
-    cordic_x13_d1 <= cordic_x13;
-  end
-  initial begin cordic_turned13 = 0; cordic_x13 = 0; cordic_x13_d1 = 0; end
+  initial begin cordic_x = 0; cordic_y = 0; cordic_x_over0 = 0; cordic_y_over1_0 = 0; end
 
   // length: round
   reg                 length_y_round_up;
-  reg         [25:0]  length_y_rounded;
-  reg         [25:0]  length_y_rounded_d1;
-  reg         [25:0]  length_y_rounded_d2;
+  reg         [24:0]  length_y_rounded;
   always @(posedge clk) begin
-    length_y_round_up <= cordic_x13[4] & (cordic_x13[5] | (|cordic_x13[3:0]));
-    length_y_rounded <= cordic_x13_d1[30:5] + {25'd0, length_y_round_up};
-    length_y_rounded_d1 <= length_y_rounded;
-    length_y_rounded_d2 <= length_y_rounded_d1;
+    length_y_round_up <= cordic_x[6] & (cordic_x[7] | (|cordic_x[5:0]));
+    if (turn_valid_d2) begin
+      length_y_rounded <= cordic_x[31:7] + {24'd0, length_y_round_up};
+    end
   end
-  initial begin length_y_round_up = 0; length_y_rounded = 0; length_y_rounded_d1 = 0;
-      length_y_rounded_d2 = 0; end
+  initial begin length_y_round_up = 0; length_y_rounded = 0; end
 
-  // gain: the multiples of x; a sign or a power of two costs no logic
-  reg         [29:0]  gain_x_times_15;
-  reg         [27:0]  gain_x_times_5;
-  reg         [34:0]  gain_x_times_475;
-  reg         [36:0]  gain_x_times_2523;
-  reg         [28:0]  gain_x_times_9;
-  reg         [28:0]  gain_x_times_9_d1;
-  reg         [28:0]  gain_x_times_9_d2;
-  reg         [36:0]  gain_x_times_2523_d1;
-  reg         [36:0]  gain_x_times_2487;
-  reg         [49:0]  gain_x_times_20376027;
-  reg         [49:0]  gain_x_times_20376027_d1;
+  // gain_x_times: the step counter
+  reg                 gain_x_times_stepping;
+  reg         [4:0]   gain_x_times_step;
+  wire                gain_x_times_last_step;
+  assign gain_x_times_last_step = gain_x_times_step == 5'd28;
   always @(posedge clk) begin
-    gain_x_times_15 <= {length_y_rounded, 4'd0} - {4'd0, length_y_rounded};
-    gain_x_times_5 <= {{2'd0, length_y_rounded[25:2]} + length_y_rounded, length_y_rounded[1:0]};
-    gain_x_times_475 <= {gain_x_times_15, 5'd0} - {7'd0, gain_x_times_5};
-    gain_x_times_2523 <= {{2'd0, gain_x_times_475[34:11]} +
-        length_y_rounded_d2, gain_x_times_475[10:0]};
-    gain_x_times_9 <= {{3'd0, length_y_rounded[25:3]} + length_y_rounded, length_y_rounded[2:0]};
-    gain_x_times_9_d1 <= gain_x_times_9;
-    gain_x_times_9_d2 <= gain_x_times_9_d1;
-    gain_x_times_2523_d1 <= gain_x_times_2523;
-    gain_x_times_2487 <= {gain_x_times_2523[36:2] -
-        {6'd0, gain_x_times_9_d2}, gain_x_times_2523[1:0]};
-    gain_x_times_20376027 <= {{13'd0, gain_x_times_2523_d1[36:13]} +
-        gain_x_times_2487, gain_x_times_2523_d1[12:0]};
-    gain_x_times_20376027_d1 <= gain_x_times_20376027;
+    gain_x_times_stepping <= turn_valid_d2 | (gain_x_times_stepping & ~gain_x_times_last_step);
+    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
+    if (turn_valid_d2 | gain_x_times_stepping) begin
+      gain_x_times_step <= turn_valid_d2 ? 5'd0 : (gain_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      gain_x_times_stepping <= 1'b0;
+      gain_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin gain_x_times_15 = 0; gain_x_times_5 = 0; gain_x_times_475 = 0;
-      gain_x_times_2523 = 0; gain_x_times_9 = 0; gain_x_times_9_d1 = 0; gain_x_times_9_d2 = 0;
-      gain_x_times_2523_d1 = 0; gain_x_times_2487 = 0; gain_x_times_20376027 = 0;
-      gain_x_times_20376027_d1 = 0; end
+  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
+
+  // gain_x_times: 29 steps of 1 clock, one after the other
+  reg         [24:0]  gain_x_times_upper;
+  reg         [28:0]  gain_x_times_lower;
+  wire        [25:0]  gain_x_times_added;
+  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
+      {1'b0, length_y_rounded} : 26'd0);
+  always @(posedge clk) begin
+    if (gain_x_times_stepping) begin
+      gain_x_times_upper <= gain_x_times_added[25:1];
+      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[28:1]};
+    end
+    if (turn_valid_d2) begin
+      gain_x_times_upper <= 25'd0;
+      gain_x_times_lower <= 29'd326016437;
+    end
+  end
+  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
 
   // output: round
   reg                 output_y_round_up;
-  reg         [25:0]  output_y_rounded;
+  wire        [27:0]  output_y_rounded;
+  assign output_y_rounded = {gain_x_times_upper[23:0], gain_x_times_lower[28:25]} +
+      {27'd0, output_y_round_up};
   always @(posedge clk) begin
-    output_y_round_up <= gain_x_times_20376027[23] & (gain_x_times_20376027[24] |
-        (|gain_x_times_20376027[22:0]));
-    output_y_rounded <= gain_x_times_20376027_d1[49:24] + {25'd0, output_y_round_up};
+    output_y_round_up <= gain_x_times_lower[24] & (gain_x_times_lower[25] |
+        (|gain_x_times_lower[23:0]));
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_round_up = 0; end
+
+  // the results of all turns, side by side
+  reg         [27:0]  y_of_turn0;
+  reg         [27:0]  y_of_turn1;
+  reg         [27:0]  y_of_turn2;
+  reg         [27:0]  y_of_turn3;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= turn_valid_d4 & turn_is_last;
+    if (turn_valid_d4) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= output_y_rounded;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d37;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
+  assign out_ch2 = y_of_turn2;
+  assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned2[29], cordic_turned3[28], cordic_turned4[27],
-      cordic_turned5[26], cordic_turned6[25], cordic_turned7[24], cordic_turned8[23],
-      cordic_turned9[22], cordic_turned10[21], cordic_turned11[20], cordic_turned12[19],
-      cordic_turned13, cordic_x13_d1[4:0], gain_x_times_20376027_d1[23:0]};
+  wire unused = &{1'b0, cordic_turned[0], cordic_turned[32], steps_done};
 endmodule
 
 // Stage fast_position (position)
-//   In: UQ2.24 (26 bits)
-//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 53 clocks later
+//   In: UQ2.26 (28 bits)
+//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 28 clocks later
+//   Beats come 25 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d); each
-//   quotient is rounded to even at 19 fraction bits, and 0 if its divisor is
-//   The result is in Q2.20 (22 bits) and UQ4.24 (28 bits).
-//   A restoring divider makes the bits that the output holds, and one more. Whether anything
-//     remains is a last bit, so the rounding is exact.
+//   quotient is rounded to even at 17 fraction bits, and 0 if its divisor is
+//   The result is in Q2.18 (20 bits) and UQ4.26 (30 bits).
+//   The divider makes the bits that the output holds, and one more. Whether anything remains is a
+//     last bit, so the rounding is exact.
+//   Samples are far apart, so one subtractor makes several bits, one at a time.
 //
 // x: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.21 (26 bits).
+//   The result is in Q5.19 (24 bits).
 //
 // y: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.21 (26 bits).
+//   The result is in Q5.19 (24 bits).
 //
 // x_output: y[n] = x[n], rounded to even at 13 fraction bits
 //   The result is in Q5.13 (18 bits).
@@ -3999,10 +2281,10 @@ module sirius_bpm__fast_position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [25:0]  in_ch0,             // LSB = 2^-24
-  input  wire        [25:0]  in_ch1,             // LSB = 2^-24
-  input  wire        [25:0]  in_ch2,             // LSB = 2^-24
-  input  wire        [25:0]  in_ch3,             // LSB = 2^-24
+  input  wire        [27:0]  in_ch0,             // LSB = 2^-26
+  input  wire        [27:0]  in_ch1,             // LSB = 2^-26
+  input  wire        [27:0]  in_ch2,             // LSB = 2^-26
+  input  wire        [27:0]  in_ch3,             // LSB = 2^-26
   output wire                out_valid,
   output wire signed [17:0]  out_x,              // LSB = 2^-13
   output wire signed [17:0]  out_y,              // LSB = 2^-13
@@ -4010,7 +2292,7 @@ module sirius_bpm__fast_position (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
+  reg                 ratio_u_steps_done;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
@@ -4018,107 +2300,21 @@ module sirius_bpm__fast_position (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
-  reg                 in_valid_d43;
-  reg                 in_valid_d44;
-  reg                 in_valid_d45;
-  reg                 in_valid_d46;
-  reg                 in_valid_d47;
-  reg                 in_valid_d48;
-  reg                 in_valid_d49;
-  reg                 in_valid_d50;
-  reg                 in_valid_d51;
-  reg                 in_valid_d52;
-  reg                 in_valid_d53;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3_2;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
+    in_valid_d3 <= ratio_u_steps_done;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
-    in_valid_d43 <= in_valid_d42;
-    in_valid_d44 <= in_valid_d43;
-    in_valid_d45 <= in_valid_d44;
-    in_valid_d46 <= in_valid_d45;
-    in_valid_d47 <= in_valid_d46;
-    in_valid_d48 <= in_valid_d47;
-    in_valid_d49 <= in_valid_d48;
-    in_valid_d50 <= in_valid_d49;
-    in_valid_d51 <= in_valid_d50;
-    in_valid_d52 <= in_valid_d51;
-    in_valid_d53 <= in_valid_d52;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3_2 <= in_valid_d2;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
@@ -4126,1668 +2322,197 @@ module sirius_bpm__fast_position (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
-      in_valid_d43 <= 1'b0;
-      in_valid_d44 <= 1'b0;
-      in_valid_d45 <= 1'b0;
-      in_valid_d46 <= 1'b0;
-      in_valid_d47 <= 1'b0;
-      in_valid_d48 <= 1'b0;
-      in_valid_d49 <= 1'b0;
-      in_valid_d50 <= 1'b0;
-      in_valid_d51 <= 1'b0;
-      in_valid_d52 <= 1'b0;
-      in_valid_d53 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3_2 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
-      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
-      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
-      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
-      in_valid_d51 = 0; in_valid_d52 = 0; in_valid_d53 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+      in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; end
 
   // ratio: the sums of the buttons
-  reg         [26:0]  ratio_a_plus_c;
-  reg         [26:0]  ratio_b_plus_d;
-  reg         [26:0]  ratio_a_plus_c_d1;
-  reg         [26:0]  ratio_a_plus_c_d2;
-  reg         [26:0]  ratio_a_plus_c_d3;
-  reg         [26:0]  ratio_a_plus_c_d4;
-  reg         [26:0]  ratio_a_plus_c_d5;
-  reg         [26:0]  ratio_a_plus_c_d6;
-  reg         [26:0]  ratio_a_plus_c_d7;
-  reg         [26:0]  ratio_a_plus_c_d8;
-  reg         [26:0]  ratio_a_plus_c_d9;
-  reg         [26:0]  ratio_a_plus_c_d10;
-  reg         [26:0]  ratio_a_plus_c_d11;
-  reg         [26:0]  ratio_a_plus_c_d12;
-  reg         [26:0]  ratio_a_plus_c_d13;
-  reg         [26:0]  ratio_a_plus_c_d14;
-  reg         [26:0]  ratio_a_plus_c_d15;
-  reg         [26:0]  ratio_a_plus_c_d16;
-  reg         [26:0]  ratio_a_plus_c_d17;
-  reg         [26:0]  ratio_a_plus_c_d18;
-  reg         [26:0]  ratio_a_plus_c_d19;
-  reg         [26:0]  ratio_a_plus_c_d20;
-  reg         [26:0]  ratio_a_plus_c_d21;
-  reg         [26:0]  ratio_a_plus_c_d22;
-  reg         [26:0]  ratio_a_plus_c_d23;
-  reg         [26:0]  ratio_a_plus_c_d24;
-  reg         [26:0]  ratio_a_plus_c_d25;
-  reg         [26:0]  ratio_a_plus_c_d26;
-  reg         [26:0]  ratio_a_plus_c_d27;
-  reg         [26:0]  ratio_a_plus_c_d28;
-  reg         [26:0]  ratio_a_plus_c_d29;
-  reg         [26:0]  ratio_a_plus_c_d30;
-  reg         [26:0]  ratio_a_plus_c_d31;
-  reg         [26:0]  ratio_a_plus_c_d32;
-  reg         [26:0]  ratio_a_plus_c_d33;
-  reg         [26:0]  ratio_a_plus_c_d34;
-  reg         [26:0]  ratio_a_plus_c_d35;
-  reg         [26:0]  ratio_a_plus_c_d36;
-  reg         [26:0]  ratio_a_plus_c_d37;
-  reg         [26:0]  ratio_a_plus_c_d38;
-  reg         [26:0]  ratio_a_plus_c_d39;
-  reg         [26:0]  ratio_a_plus_c_d40;
-  reg         [26:0]  ratio_a_plus_c_d41;
-  reg         [26:0]  ratio_b_plus_d_d1;
-  reg         [26:0]  ratio_b_plus_d_d2;
-  reg         [26:0]  ratio_b_plus_d_d3;
-  reg         [26:0]  ratio_b_plus_d_d4;
-  reg         [26:0]  ratio_b_plus_d_d5;
-  reg         [26:0]  ratio_b_plus_d_d6;
-  reg         [26:0]  ratio_b_plus_d_d7;
-  reg         [26:0]  ratio_b_plus_d_d8;
-  reg         [26:0]  ratio_b_plus_d_d9;
-  reg         [26:0]  ratio_b_plus_d_d10;
-  reg         [26:0]  ratio_b_plus_d_d11;
-  reg         [26:0]  ratio_b_plus_d_d12;
-  reg         [26:0]  ratio_b_plus_d_d13;
-  reg         [26:0]  ratio_b_plus_d_d14;
-  reg         [26:0]  ratio_b_plus_d_d15;
-  reg         [26:0]  ratio_b_plus_d_d16;
-  reg         [26:0]  ratio_b_plus_d_d17;
-  reg         [26:0]  ratio_b_plus_d_d18;
-  reg         [26:0]  ratio_b_plus_d_d19;
-  reg         [26:0]  ratio_b_plus_d_d20;
-  reg         [26:0]  ratio_b_plus_d_d21;
-  reg         [26:0]  ratio_b_plus_d_d22;
-  reg         [26:0]  ratio_b_plus_d_d23;
-  reg         [26:0]  ratio_b_plus_d_d24;
-  reg         [26:0]  ratio_b_plus_d_d25;
-  reg         [26:0]  ratio_b_plus_d_d26;
-  reg         [26:0]  ratio_b_plus_d_d27;
-  reg         [26:0]  ratio_b_plus_d_d28;
-  reg         [26:0]  ratio_b_plus_d_d29;
-  reg         [26:0]  ratio_b_plus_d_d30;
-  reg         [26:0]  ratio_b_plus_d_d31;
-  reg         [26:0]  ratio_b_plus_d_d32;
-  reg         [26:0]  ratio_b_plus_d_d33;
-  reg         [26:0]  ratio_b_plus_d_d34;
-  reg         [26:0]  ratio_b_plus_d_d35;
-  reg         [26:0]  ratio_b_plus_d_d36;
-  reg         [26:0]  ratio_b_plus_d_d37;
-  reg         [26:0]  ratio_b_plus_d_d38;
-  reg         [26:0]  ratio_b_plus_d_d39;
-  reg         [26:0]  ratio_b_plus_d_d40;
-  reg         [26:0]  ratio_b_plus_d_d41;
-  reg         [27:0]  ratio_sum;
-  reg         [27:0]  ratio_sum_d1;
+  reg         [28:0]  ratio_a_plus_c;
+  reg         [28:0]  ratio_b_plus_d;
+  reg         [29:0]  ratio_sum;
   always @(posedge clk) begin
-    ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
-    ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
-    ratio_a_plus_c_d1 <= ratio_a_plus_c;
-    ratio_a_plus_c_d2 <= ratio_a_plus_c_d1;
-    ratio_a_plus_c_d3 <= ratio_a_plus_c_d2;
-    ratio_a_plus_c_d4 <= ratio_a_plus_c_d3;
-    ratio_a_plus_c_d5 <= ratio_a_plus_c_d4;
-    ratio_a_plus_c_d6 <= ratio_a_plus_c_d5;
-    ratio_a_plus_c_d7 <= ratio_a_plus_c_d6;
-    ratio_a_plus_c_d8 <= ratio_a_plus_c_d7;
-    ratio_a_plus_c_d9 <= ratio_a_plus_c_d8;
-    ratio_a_plus_c_d10 <= ratio_a_plus_c_d9;
-    ratio_a_plus_c_d11 <= ratio_a_plus_c_d10;
-    ratio_a_plus_c_d12 <= ratio_a_plus_c_d11;
-    ratio_a_plus_c_d13 <= ratio_a_plus_c_d12;
-    ratio_a_plus_c_d14 <= ratio_a_plus_c_d13;
-    ratio_a_plus_c_d15 <= ratio_a_plus_c_d14;
-    ratio_a_plus_c_d16 <= ratio_a_plus_c_d15;
-    ratio_a_plus_c_d17 <= ratio_a_plus_c_d16;
-    ratio_a_plus_c_d18 <= ratio_a_plus_c_d17;
-    ratio_a_plus_c_d19 <= ratio_a_plus_c_d18;
-    ratio_a_plus_c_d20 <= ratio_a_plus_c_d19;
-    ratio_a_plus_c_d21 <= ratio_a_plus_c_d20;
-    ratio_a_plus_c_d22 <= ratio_a_plus_c_d21;
-    ratio_a_plus_c_d23 <= ratio_a_plus_c_d22;
-    ratio_a_plus_c_d24 <= ratio_a_plus_c_d23;
-    ratio_a_plus_c_d25 <= ratio_a_plus_c_d24;
-    ratio_a_plus_c_d26 <= ratio_a_plus_c_d25;
-    ratio_a_plus_c_d27 <= ratio_a_plus_c_d26;
-    ratio_a_plus_c_d28 <= ratio_a_plus_c_d27;
-    ratio_a_plus_c_d29 <= ratio_a_plus_c_d28;
-    ratio_a_plus_c_d30 <= ratio_a_plus_c_d29;
-    ratio_a_plus_c_d31 <= ratio_a_plus_c_d30;
-    ratio_a_plus_c_d32 <= ratio_a_plus_c_d31;
-    ratio_a_plus_c_d33 <= ratio_a_plus_c_d32;
-    ratio_a_plus_c_d34 <= ratio_a_plus_c_d33;
-    ratio_a_plus_c_d35 <= ratio_a_plus_c_d34;
-    ratio_a_plus_c_d36 <= ratio_a_plus_c_d35;
-    ratio_a_plus_c_d37 <= ratio_a_plus_c_d36;
-    ratio_a_plus_c_d38 <= ratio_a_plus_c_d37;
-    ratio_a_plus_c_d39 <= ratio_a_plus_c_d38;
-    ratio_a_plus_c_d40 <= ratio_a_plus_c_d39;
-    ratio_a_plus_c_d41 <= ratio_a_plus_c_d40;
-    ratio_b_plus_d_d1 <= ratio_b_plus_d;
-    ratio_b_plus_d_d2 <= ratio_b_plus_d_d1;
-    ratio_b_plus_d_d3 <= ratio_b_plus_d_d2;
-    ratio_b_plus_d_d4 <= ratio_b_plus_d_d3;
-    ratio_b_plus_d_d5 <= ratio_b_plus_d_d4;
-    ratio_b_plus_d_d6 <= ratio_b_plus_d_d5;
-    ratio_b_plus_d_d7 <= ratio_b_plus_d_d6;
-    ratio_b_plus_d_d8 <= ratio_b_plus_d_d7;
-    ratio_b_plus_d_d9 <= ratio_b_plus_d_d8;
-    ratio_b_plus_d_d10 <= ratio_b_plus_d_d9;
-    ratio_b_plus_d_d11 <= ratio_b_plus_d_d10;
-    ratio_b_plus_d_d12 <= ratio_b_plus_d_d11;
-    ratio_b_plus_d_d13 <= ratio_b_plus_d_d12;
-    ratio_b_plus_d_d14 <= ratio_b_plus_d_d13;
-    ratio_b_plus_d_d15 <= ratio_b_plus_d_d14;
-    ratio_b_plus_d_d16 <= ratio_b_plus_d_d15;
-    ratio_b_plus_d_d17 <= ratio_b_plus_d_d16;
-    ratio_b_plus_d_d18 <= ratio_b_plus_d_d17;
-    ratio_b_plus_d_d19 <= ratio_b_plus_d_d18;
-    ratio_b_plus_d_d20 <= ratio_b_plus_d_d19;
-    ratio_b_plus_d_d21 <= ratio_b_plus_d_d20;
-    ratio_b_plus_d_d22 <= ratio_b_plus_d_d21;
-    ratio_b_plus_d_d23 <= ratio_b_plus_d_d22;
-    ratio_b_plus_d_d24 <= ratio_b_plus_d_d23;
-    ratio_b_plus_d_d25 <= ratio_b_plus_d_d24;
-    ratio_b_plus_d_d26 <= ratio_b_plus_d_d25;
-    ratio_b_plus_d_d27 <= ratio_b_plus_d_d26;
-    ratio_b_plus_d_d28 <= ratio_b_plus_d_d27;
-    ratio_b_plus_d_d29 <= ratio_b_plus_d_d28;
-    ratio_b_plus_d_d30 <= ratio_b_plus_d_d29;
-    ratio_b_plus_d_d31 <= ratio_b_plus_d_d30;
-    ratio_b_plus_d_d32 <= ratio_b_plus_d_d31;
-    ratio_b_plus_d_d33 <= ratio_b_plus_d_d32;
-    ratio_b_plus_d_d34 <= ratio_b_plus_d_d33;
-    ratio_b_plus_d_d35 <= ratio_b_plus_d_d34;
-    ratio_b_plus_d_d36 <= ratio_b_plus_d_d35;
-    ratio_b_plus_d_d37 <= ratio_b_plus_d_d36;
-    ratio_b_plus_d_d38 <= ratio_b_plus_d_d37;
-    ratio_b_plus_d_d39 <= ratio_b_plus_d_d38;
-    ratio_b_plus_d_d40 <= ratio_b_plus_d_d39;
-    ratio_b_plus_d_d41 <= ratio_b_plus_d_d40;
-    ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
-    ratio_sum_d1 <= ratio_sum;
+    if (in_valid) begin
+      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
+      ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
+    end
+    if (in_valid_d1) begin
+      ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
+    end
   end
-  initial begin ratio_a_plus_c = 0; ratio_b_plus_d = 0; ratio_a_plus_c_d1 = 0;
-      ratio_a_plus_c_d2 = 0; ratio_a_plus_c_d3 = 0; ratio_a_plus_c_d4 = 0; ratio_a_plus_c_d5 = 0;
-      ratio_a_plus_c_d6 = 0; ratio_a_plus_c_d7 = 0; ratio_a_plus_c_d8 = 0; ratio_a_plus_c_d9 = 0;
-      ratio_a_plus_c_d10 = 0; ratio_a_plus_c_d11 = 0; ratio_a_plus_c_d12 = 0;
-      ratio_a_plus_c_d13 = 0; ratio_a_plus_c_d14 = 0; ratio_a_plus_c_d15 = 0;
-      ratio_a_plus_c_d16 = 0; ratio_a_plus_c_d17 = 0; ratio_a_plus_c_d18 = 0;
-      ratio_a_plus_c_d19 = 0; ratio_a_plus_c_d20 = 0; ratio_a_plus_c_d21 = 0;
-      ratio_a_plus_c_d22 = 0; ratio_a_plus_c_d23 = 0; ratio_a_plus_c_d24 = 0;
-      ratio_a_plus_c_d25 = 0; ratio_a_plus_c_d26 = 0; ratio_a_plus_c_d27 = 0;
-      ratio_a_plus_c_d28 = 0; ratio_a_plus_c_d29 = 0; ratio_a_plus_c_d30 = 0;
-      ratio_a_plus_c_d31 = 0; ratio_a_plus_c_d32 = 0; ratio_a_plus_c_d33 = 0;
-      ratio_a_plus_c_d34 = 0; ratio_a_plus_c_d35 = 0; ratio_a_plus_c_d36 = 0;
-      ratio_a_plus_c_d37 = 0; ratio_a_plus_c_d38 = 0; ratio_a_plus_c_d39 = 0;
-      ratio_a_plus_c_d40 = 0; ratio_a_plus_c_d41 = 0; ratio_b_plus_d_d1 = 0; ratio_b_plus_d_d2 = 0;
-      ratio_b_plus_d_d3 = 0; ratio_b_plus_d_d4 = 0; ratio_b_plus_d_d5 = 0; ratio_b_plus_d_d6 = 0;
-      ratio_b_plus_d_d7 = 0; ratio_b_plus_d_d8 = 0; ratio_b_plus_d_d9 = 0; ratio_b_plus_d_d10 = 0;
-      ratio_b_plus_d_d11 = 0; ratio_b_plus_d_d12 = 0; ratio_b_plus_d_d13 = 0;
-      ratio_b_plus_d_d14 = 0; ratio_b_plus_d_d15 = 0; ratio_b_plus_d_d16 = 0;
-      ratio_b_plus_d_d17 = 0; ratio_b_plus_d_d18 = 0; ratio_b_plus_d_d19 = 0;
-      ratio_b_plus_d_d20 = 0; ratio_b_plus_d_d21 = 0; ratio_b_plus_d_d22 = 0;
-      ratio_b_plus_d_d23 = 0; ratio_b_plus_d_d24 = 0; ratio_b_plus_d_d25 = 0;
-      ratio_b_plus_d_d26 = 0; ratio_b_plus_d_d27 = 0; ratio_b_plus_d_d28 = 0;
-      ratio_b_plus_d_d29 = 0; ratio_b_plus_d_d30 = 0; ratio_b_plus_d_d31 = 0;
-      ratio_b_plus_d_d32 = 0; ratio_b_plus_d_d33 = 0; ratio_b_plus_d_d34 = 0;
-      ratio_b_plus_d_d35 = 0; ratio_b_plus_d_d36 = 0; ratio_b_plus_d_d37 = 0;
-      ratio_b_plus_d_d38 = 0; ratio_b_plus_d_d39 = 0; ratio_b_plus_d_d40 = 0;
-      ratio_b_plus_d_d41 = 0; ratio_sum = 0; ratio_sum_d1 = 0; end
+  initial begin ratio_a_plus_c = 0; ratio_b_plus_d = 0; ratio_sum = 0; end
 
   // ratio_u: the difference
-  reg  signed [26:0]  ratio_u_difference;
+  reg  signed [28:0]  ratio_u_difference;
   always @(posedge clk) begin
     ratio_u_difference <= {1'b0, in_ch0} - {1'b0, in_ch2};
   end
   initial begin ratio_u_difference = 0; end
 
   // ratio_u: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  reg         [25:0]  ratio_u_numerator_size;
-  reg         [25:0]  ratio_u_numerator_size_d1;
-  reg         [25:0]  ratio_u_numerator_size_d2;
-  reg         [25:0]  ratio_u_numerator_size_d3;
-  reg         [25:0]  ratio_u_numerator_size_d4;
-  reg         [25:0]  ratio_u_numerator_size_d5;
-  reg         [25:0]  ratio_u_numerator_size_d6;
-  reg         [25:0]  ratio_u_numerator_size_d7;
-  reg         [25:0]  ratio_u_numerator_size_d8;
-  reg         [25:0]  ratio_u_numerator_size_d9;
-  reg         [25:0]  ratio_u_numerator_size_d10;
-  reg         [25:0]  ratio_u_numerator_size_d11;
-  reg         [25:0]  ratio_u_numerator_size_d12;
-  reg         [25:0]  ratio_u_numerator_size_d13;
-  reg         [25:0]  ratio_u_numerator_size_d14;
-  reg         [25:0]  ratio_u_numerator_size_d15;
-  reg         [25:0]  ratio_u_numerator_size_d16;
-  reg         [25:0]  ratio_u_numerator_size_d17;
-  reg         [25:0]  ratio_u_numerator_size_d18;
-  reg         [25:0]  ratio_u_numerator_size_d19;
-  reg         [25:0]  ratio_u_numerator_size_d20;
-  reg         [25:0]  ratio_u_numerator_size_d21;
-  reg         [25:0]  ratio_u_numerator_size_d22;
-  reg         [25:0]  ratio_u_numerator_size_d23;
-  reg         [25:0]  ratio_u_numerator_size_d24;
-  reg         [25:0]  ratio_u_numerator_size_d25;
-  reg         [25:0]  ratio_u_numerator_size_d26;
-  reg         [25:0]  ratio_u_numerator_size_d27;
-  reg         [25:0]  ratio_u_numerator_size_d28;
-  reg         [25:0]  ratio_u_numerator_size_d29;
-  reg         [25:0]  ratio_u_numerator_size_d30;
-  reg         [25:0]  ratio_u_numerator_size_d31;
-  reg         [25:0]  ratio_u_numerator_size_d32;
-  reg         [25:0]  ratio_u_numerator_size_d33;
-  reg         [25:0]  ratio_u_numerator_size_d34;
-  reg         [25:0]  ratio_u_numerator_size_d35;
-  reg         [25:0]  ratio_u_numerator_size_d36;
-  reg         [25:0]  ratio_u_numerator_size_d37;
-  reg         [25:0]  ratio_u_numerator_size_d38;
-  reg         [25:0]  ratio_u_numerator_size_d39;
-  reg         [25:0]  ratio_u_numerator_size_d40;
-  reg         [25:0]  ratio_u_numerator_size_d41;
+  wire        [27:0]  ratio_u_numerator_size;
   reg                 ratio_u_divisor_is_zero;
-  reg                 ratio_u_divisor_is_zero_d1;
-  reg                 ratio_u_divisor_is_zero_d2;
-  reg                 ratio_u_divisor_is_zero_d3;
-  reg                 ratio_u_divisor_is_zero_d4;
-  reg                 ratio_u_divisor_is_zero_d5;
-  reg                 ratio_u_divisor_is_zero_d6;
-  reg                 ratio_u_divisor_is_zero_d7;
-  reg                 ratio_u_divisor_is_zero_d8;
-  reg                 ratio_u_divisor_is_zero_d9;
-  reg                 ratio_u_divisor_is_zero_d10;
-  reg                 ratio_u_divisor_is_zero_d11;
-  reg                 ratio_u_divisor_is_zero_d12;
-  reg                 ratio_u_divisor_is_zero_d13;
-  reg                 ratio_u_divisor_is_zero_d14;
-  reg                 ratio_u_divisor_is_zero_d15;
-  reg                 ratio_u_divisor_is_zero_d16;
-  reg                 ratio_u_divisor_is_zero_d17;
-  reg                 ratio_u_divisor_is_zero_d18;
-  reg                 ratio_u_divisor_is_zero_d19;
-  reg                 ratio_u_divisor_is_zero_d20;
-  reg                 ratio_u_divisor_is_zero_d21;
-  reg                 ratio_u_divisor_is_zero_d22;
-  reg                 ratio_u_divisor_is_zero_d23;
-  reg                 ratio_u_divisor_is_zero_d24;
-  reg                 ratio_u_divisor_is_zero_d25;
-  reg                 ratio_u_divisor_is_zero_d26;
-  reg                 ratio_u_divisor_is_zero_d27;
-  reg                 ratio_u_divisor_is_zero_d28;
-  reg                 ratio_u_divisor_is_zero_d29;
-  reg                 ratio_u_divisor_is_zero_d30;
-  reg                 ratio_u_divisor_is_zero_d31;
-  reg                 ratio_u_divisor_is_zero_d32;
-  reg                 ratio_u_divisor_is_zero_d33;
-  reg                 ratio_u_divisor_is_zero_d34;
-  reg                 ratio_u_divisor_is_zero_d35;
-  reg                 ratio_u_divisor_is_zero_d36;
-  reg                 ratio_u_divisor_is_zero_d37;
-  reg                 ratio_u_divisor_is_zero_d38;
-  reg                 ratio_u_divisor_is_zero_d39;
-  reg                 ratio_u_divisor_is_zero_d40;
-  reg                 ratio_u_divisor_is_zero_d41;
-  reg                 ratio_u_divisor_is_zero_d42;
-  reg                 ratio_u_divisor_is_zero_d43;
   reg                 ratio_u_negative;
-  reg                 ratio_u_negative_d1;
-  reg                 ratio_u_negative_d2;
-  reg                 ratio_u_negative_d3;
-  reg                 ratio_u_negative_d4;
-  reg                 ratio_u_negative_d5;
-  reg                 ratio_u_negative_d6;
-  reg                 ratio_u_negative_d7;
-  reg                 ratio_u_negative_d8;
-  reg                 ratio_u_negative_d9;
-  reg                 ratio_u_negative_d10;
-  reg                 ratio_u_negative_d11;
-  reg                 ratio_u_negative_d12;
-  reg                 ratio_u_negative_d13;
-  reg                 ratio_u_negative_d14;
-  reg                 ratio_u_negative_d15;
-  reg                 ratio_u_negative_d16;
-  reg                 ratio_u_negative_d17;
-  reg                 ratio_u_negative_d18;
-  reg                 ratio_u_negative_d19;
-  reg                 ratio_u_negative_d20;
-  reg                 ratio_u_negative_d21;
-  reg                 ratio_u_negative_d22;
-  reg                 ratio_u_negative_d23;
-  reg                 ratio_u_negative_d24;
-  reg                 ratio_u_negative_d25;
-  reg                 ratio_u_negative_d26;
-  reg                 ratio_u_negative_d27;
-  reg                 ratio_u_negative_d28;
-  reg                 ratio_u_negative_d29;
-  reg                 ratio_u_negative_d30;
-  reg                 ratio_u_negative_d31;
-  reg                 ratio_u_negative_d32;
-  reg                 ratio_u_negative_d33;
-  reg                 ratio_u_negative_d34;
-  reg                 ratio_u_negative_d35;
-  reg                 ratio_u_negative_d36;
-  reg                 ratio_u_negative_d37;
-  reg                 ratio_u_negative_d38;
-  reg                 ratio_u_negative_d39;
-  reg                 ratio_u_negative_d40;
-  reg                 ratio_u_negative_d41;
-  reg                 ratio_u_negative_d42;
-  reg                 ratio_u_negative_d43;
-  reg                 ratio_u_negative_d44;
+  assign ratio_u_numerator_size = (ratio_u_difference[27:0] ^ {28{ratio_u_difference[28]}}) +
+      {27'd0, ratio_u_difference[28]};
   always @(posedge clk) begin
-    ratio_u_numerator_size <= ratio_u_difference[26] ? (-ratio_u_difference[25:0]) :
-        ratio_u_difference[25:0];
-    ratio_u_numerator_size_d1 <= ratio_u_numerator_size;
-    ratio_u_numerator_size_d2 <= ratio_u_numerator_size_d1;
-    ratio_u_numerator_size_d3 <= ratio_u_numerator_size_d2;
-    ratio_u_numerator_size_d4 <= ratio_u_numerator_size_d3;
-    ratio_u_numerator_size_d5 <= ratio_u_numerator_size_d4;
-    ratio_u_numerator_size_d6 <= ratio_u_numerator_size_d5;
-    ratio_u_numerator_size_d7 <= ratio_u_numerator_size_d6;
-    ratio_u_numerator_size_d8 <= ratio_u_numerator_size_d7;
-    ratio_u_numerator_size_d9 <= ratio_u_numerator_size_d8;
-    ratio_u_numerator_size_d10 <= ratio_u_numerator_size_d9;
-    ratio_u_numerator_size_d11 <= ratio_u_numerator_size_d10;
-    ratio_u_numerator_size_d12 <= ratio_u_numerator_size_d11;
-    ratio_u_numerator_size_d13 <= ratio_u_numerator_size_d12;
-    ratio_u_numerator_size_d14 <= ratio_u_numerator_size_d13;
-    ratio_u_numerator_size_d15 <= ratio_u_numerator_size_d14;
-    ratio_u_numerator_size_d16 <= ratio_u_numerator_size_d15;
-    ratio_u_numerator_size_d17 <= ratio_u_numerator_size_d16;
-    ratio_u_numerator_size_d18 <= ratio_u_numerator_size_d17;
-    ratio_u_numerator_size_d19 <= ratio_u_numerator_size_d18;
-    ratio_u_numerator_size_d20 <= ratio_u_numerator_size_d19;
-    ratio_u_numerator_size_d21 <= ratio_u_numerator_size_d20;
-    ratio_u_numerator_size_d22 <= ratio_u_numerator_size_d21;
-    ratio_u_numerator_size_d23 <= ratio_u_numerator_size_d22;
-    ratio_u_numerator_size_d24 <= ratio_u_numerator_size_d23;
-    ratio_u_numerator_size_d25 <= ratio_u_numerator_size_d24;
-    ratio_u_numerator_size_d26 <= ratio_u_numerator_size_d25;
-    ratio_u_numerator_size_d27 <= ratio_u_numerator_size_d26;
-    ratio_u_numerator_size_d28 <= ratio_u_numerator_size_d27;
-    ratio_u_numerator_size_d29 <= ratio_u_numerator_size_d28;
-    ratio_u_numerator_size_d30 <= ratio_u_numerator_size_d29;
-    ratio_u_numerator_size_d31 <= ratio_u_numerator_size_d30;
-    ratio_u_numerator_size_d32 <= ratio_u_numerator_size_d31;
-    ratio_u_numerator_size_d33 <= ratio_u_numerator_size_d32;
-    ratio_u_numerator_size_d34 <= ratio_u_numerator_size_d33;
-    ratio_u_numerator_size_d35 <= ratio_u_numerator_size_d34;
-    ratio_u_numerator_size_d36 <= ratio_u_numerator_size_d35;
-    ratio_u_numerator_size_d37 <= ratio_u_numerator_size_d36;
-    ratio_u_numerator_size_d38 <= ratio_u_numerator_size_d37;
-    ratio_u_numerator_size_d39 <= ratio_u_numerator_size_d38;
-    ratio_u_numerator_size_d40 <= ratio_u_numerator_size_d39;
-    ratio_u_numerator_size_d41 <= ratio_u_numerator_size_d40;
-    ratio_u_divisor_is_zero <= ratio_a_plus_c == 27'd0;
-    ratio_u_divisor_is_zero_d1 <= ratio_u_divisor_is_zero;
-    ratio_u_divisor_is_zero_d2 <= ratio_u_divisor_is_zero_d1;
-    ratio_u_divisor_is_zero_d3 <= ratio_u_divisor_is_zero_d2;
-    ratio_u_divisor_is_zero_d4 <= ratio_u_divisor_is_zero_d3;
-    ratio_u_divisor_is_zero_d5 <= ratio_u_divisor_is_zero_d4;
-    ratio_u_divisor_is_zero_d6 <= ratio_u_divisor_is_zero_d5;
-    ratio_u_divisor_is_zero_d7 <= ratio_u_divisor_is_zero_d6;
-    ratio_u_divisor_is_zero_d8 <= ratio_u_divisor_is_zero_d7;
-    ratio_u_divisor_is_zero_d9 <= ratio_u_divisor_is_zero_d8;
-    ratio_u_divisor_is_zero_d10 <= ratio_u_divisor_is_zero_d9;
-    ratio_u_divisor_is_zero_d11 <= ratio_u_divisor_is_zero_d10;
-    ratio_u_divisor_is_zero_d12 <= ratio_u_divisor_is_zero_d11;
-    ratio_u_divisor_is_zero_d13 <= ratio_u_divisor_is_zero_d12;
-    ratio_u_divisor_is_zero_d14 <= ratio_u_divisor_is_zero_d13;
-    ratio_u_divisor_is_zero_d15 <= ratio_u_divisor_is_zero_d14;
-    ratio_u_divisor_is_zero_d16 <= ratio_u_divisor_is_zero_d15;
-    ratio_u_divisor_is_zero_d17 <= ratio_u_divisor_is_zero_d16;
-    ratio_u_divisor_is_zero_d18 <= ratio_u_divisor_is_zero_d17;
-    ratio_u_divisor_is_zero_d19 <= ratio_u_divisor_is_zero_d18;
-    ratio_u_divisor_is_zero_d20 <= ratio_u_divisor_is_zero_d19;
-    ratio_u_divisor_is_zero_d21 <= ratio_u_divisor_is_zero_d20;
-    ratio_u_divisor_is_zero_d22 <= ratio_u_divisor_is_zero_d21;
-    ratio_u_divisor_is_zero_d23 <= ratio_u_divisor_is_zero_d22;
-    ratio_u_divisor_is_zero_d24 <= ratio_u_divisor_is_zero_d23;
-    ratio_u_divisor_is_zero_d25 <= ratio_u_divisor_is_zero_d24;
-    ratio_u_divisor_is_zero_d26 <= ratio_u_divisor_is_zero_d25;
-    ratio_u_divisor_is_zero_d27 <= ratio_u_divisor_is_zero_d26;
-    ratio_u_divisor_is_zero_d28 <= ratio_u_divisor_is_zero_d27;
-    ratio_u_divisor_is_zero_d29 <= ratio_u_divisor_is_zero_d28;
-    ratio_u_divisor_is_zero_d30 <= ratio_u_divisor_is_zero_d29;
-    ratio_u_divisor_is_zero_d31 <= ratio_u_divisor_is_zero_d30;
-    ratio_u_divisor_is_zero_d32 <= ratio_u_divisor_is_zero_d31;
-    ratio_u_divisor_is_zero_d33 <= ratio_u_divisor_is_zero_d32;
-    ratio_u_divisor_is_zero_d34 <= ratio_u_divisor_is_zero_d33;
-    ratio_u_divisor_is_zero_d35 <= ratio_u_divisor_is_zero_d34;
-    ratio_u_divisor_is_zero_d36 <= ratio_u_divisor_is_zero_d35;
-    ratio_u_divisor_is_zero_d37 <= ratio_u_divisor_is_zero_d36;
-    ratio_u_divisor_is_zero_d38 <= ratio_u_divisor_is_zero_d37;
-    ratio_u_divisor_is_zero_d39 <= ratio_u_divisor_is_zero_d38;
-    ratio_u_divisor_is_zero_d40 <= ratio_u_divisor_is_zero_d39;
-    ratio_u_divisor_is_zero_d41 <= ratio_u_divisor_is_zero_d40;
-    ratio_u_divisor_is_zero_d42 <= ratio_u_divisor_is_zero_d41;
-    ratio_u_divisor_is_zero_d43 <= ratio_u_divisor_is_zero_d42;
-    ratio_u_negative <= ratio_u_difference[26];
-    ratio_u_negative_d1 <= ratio_u_negative;
-    ratio_u_negative_d2 <= ratio_u_negative_d1;
-    ratio_u_negative_d3 <= ratio_u_negative_d2;
-    ratio_u_negative_d4 <= ratio_u_negative_d3;
-    ratio_u_negative_d5 <= ratio_u_negative_d4;
-    ratio_u_negative_d6 <= ratio_u_negative_d5;
-    ratio_u_negative_d7 <= ratio_u_negative_d6;
-    ratio_u_negative_d8 <= ratio_u_negative_d7;
-    ratio_u_negative_d9 <= ratio_u_negative_d8;
-    ratio_u_negative_d10 <= ratio_u_negative_d9;
-    ratio_u_negative_d11 <= ratio_u_negative_d10;
-    ratio_u_negative_d12 <= ratio_u_negative_d11;
-    ratio_u_negative_d13 <= ratio_u_negative_d12;
-    ratio_u_negative_d14 <= ratio_u_negative_d13;
-    ratio_u_negative_d15 <= ratio_u_negative_d14;
-    ratio_u_negative_d16 <= ratio_u_negative_d15;
-    ratio_u_negative_d17 <= ratio_u_negative_d16;
-    ratio_u_negative_d18 <= ratio_u_negative_d17;
-    ratio_u_negative_d19 <= ratio_u_negative_d18;
-    ratio_u_negative_d20 <= ratio_u_negative_d19;
-    ratio_u_negative_d21 <= ratio_u_negative_d20;
-    ratio_u_negative_d22 <= ratio_u_negative_d21;
-    ratio_u_negative_d23 <= ratio_u_negative_d22;
-    ratio_u_negative_d24 <= ratio_u_negative_d23;
-    ratio_u_negative_d25 <= ratio_u_negative_d24;
-    ratio_u_negative_d26 <= ratio_u_negative_d25;
-    ratio_u_negative_d27 <= ratio_u_negative_d26;
-    ratio_u_negative_d28 <= ratio_u_negative_d27;
-    ratio_u_negative_d29 <= ratio_u_negative_d28;
-    ratio_u_negative_d30 <= ratio_u_negative_d29;
-    ratio_u_negative_d31 <= ratio_u_negative_d30;
-    ratio_u_negative_d32 <= ratio_u_negative_d31;
-    ratio_u_negative_d33 <= ratio_u_negative_d32;
-    ratio_u_negative_d34 <= ratio_u_negative_d33;
-    ratio_u_negative_d35 <= ratio_u_negative_d34;
-    ratio_u_negative_d36 <= ratio_u_negative_d35;
-    ratio_u_negative_d37 <= ratio_u_negative_d36;
-    ratio_u_negative_d38 <= ratio_u_negative_d37;
-    ratio_u_negative_d39 <= ratio_u_negative_d38;
-    ratio_u_negative_d40 <= ratio_u_negative_d39;
-    ratio_u_negative_d41 <= ratio_u_negative_d40;
-    ratio_u_negative_d42 <= ratio_u_negative_d41;
-    ratio_u_negative_d43 <= ratio_u_negative_d42;
-    ratio_u_negative_d44 <= ratio_u_negative_d43;
+    if (in_valid_d1) begin
+      ratio_u_divisor_is_zero <= ratio_a_plus_c == 29'd0;
+      ratio_u_negative <= ratio_u_difference[28];
+    end
   end
-  initial begin ratio_u_numerator_size = 0; ratio_u_numerator_size_d1 = 0;
-      ratio_u_numerator_size_d2 = 0; ratio_u_numerator_size_d3 = 0; ratio_u_numerator_size_d4 = 0;
-      ratio_u_numerator_size_d5 = 0; ratio_u_numerator_size_d6 = 0; ratio_u_numerator_size_d7 = 0;
-      ratio_u_numerator_size_d8 = 0; ratio_u_numerator_size_d9 = 0; ratio_u_numerator_size_d10 = 0;
-      ratio_u_numerator_size_d11 = 0; ratio_u_numerator_size_d12 = 0;
-      ratio_u_numerator_size_d13 = 0; ratio_u_numerator_size_d14 = 0;
-      ratio_u_numerator_size_d15 = 0; ratio_u_numerator_size_d16 = 0;
-      ratio_u_numerator_size_d17 = 0; ratio_u_numerator_size_d18 = 0;
-      ratio_u_numerator_size_d19 = 0; ratio_u_numerator_size_d20 = 0;
-      ratio_u_numerator_size_d21 = 0; ratio_u_numerator_size_d22 = 0;
-      ratio_u_numerator_size_d23 = 0; ratio_u_numerator_size_d24 = 0;
-      ratio_u_numerator_size_d25 = 0; ratio_u_numerator_size_d26 = 0;
-      ratio_u_numerator_size_d27 = 0; ratio_u_numerator_size_d28 = 0;
-      ratio_u_numerator_size_d29 = 0; ratio_u_numerator_size_d30 = 0;
-      ratio_u_numerator_size_d31 = 0; ratio_u_numerator_size_d32 = 0;
-      ratio_u_numerator_size_d33 = 0; ratio_u_numerator_size_d34 = 0;
-      ratio_u_numerator_size_d35 = 0; ratio_u_numerator_size_d36 = 0;
-      ratio_u_numerator_size_d37 = 0; ratio_u_numerator_size_d38 = 0;
-      ratio_u_numerator_size_d39 = 0; ratio_u_numerator_size_d40 = 0;
-      ratio_u_numerator_size_d41 = 0; ratio_u_divisor_is_zero = 0; ratio_u_divisor_is_zero_d1 = 0;
-      ratio_u_divisor_is_zero_d2 = 0; ratio_u_divisor_is_zero_d3 = 0;
-      ratio_u_divisor_is_zero_d4 = 0; ratio_u_divisor_is_zero_d5 = 0;
-      ratio_u_divisor_is_zero_d6 = 0; ratio_u_divisor_is_zero_d7 = 0;
-      ratio_u_divisor_is_zero_d8 = 0; ratio_u_divisor_is_zero_d9 = 0;
-      ratio_u_divisor_is_zero_d10 = 0; ratio_u_divisor_is_zero_d11 = 0;
-      ratio_u_divisor_is_zero_d12 = 0; ratio_u_divisor_is_zero_d13 = 0;
-      ratio_u_divisor_is_zero_d14 = 0; ratio_u_divisor_is_zero_d15 = 0;
-      ratio_u_divisor_is_zero_d16 = 0; ratio_u_divisor_is_zero_d17 = 0;
-      ratio_u_divisor_is_zero_d18 = 0; ratio_u_divisor_is_zero_d19 = 0;
-      ratio_u_divisor_is_zero_d20 = 0; ratio_u_divisor_is_zero_d21 = 0;
-      ratio_u_divisor_is_zero_d22 = 0; ratio_u_divisor_is_zero_d23 = 0;
-      ratio_u_divisor_is_zero_d24 = 0; ratio_u_divisor_is_zero_d25 = 0;
-      ratio_u_divisor_is_zero_d26 = 0; ratio_u_divisor_is_zero_d27 = 0;
-      ratio_u_divisor_is_zero_d28 = 0; ratio_u_divisor_is_zero_d29 = 0;
-      ratio_u_divisor_is_zero_d30 = 0; ratio_u_divisor_is_zero_d31 = 0;
-      ratio_u_divisor_is_zero_d32 = 0; ratio_u_divisor_is_zero_d33 = 0;
-      ratio_u_divisor_is_zero_d34 = 0; ratio_u_divisor_is_zero_d35 = 0;
-      ratio_u_divisor_is_zero_d36 = 0; ratio_u_divisor_is_zero_d37 = 0;
-      ratio_u_divisor_is_zero_d38 = 0; ratio_u_divisor_is_zero_d39 = 0;
-      ratio_u_divisor_is_zero_d40 = 0; ratio_u_divisor_is_zero_d41 = 0;
-      ratio_u_divisor_is_zero_d42 = 0; ratio_u_divisor_is_zero_d43 = 0; ratio_u_negative = 0;
-      ratio_u_negative_d1 = 0; ratio_u_negative_d2 = 0; ratio_u_negative_d3 = 0;
-      ratio_u_negative_d4 = 0; ratio_u_negative_d5 = 0; ratio_u_negative_d6 = 0;
-      ratio_u_negative_d7 = 0; ratio_u_negative_d8 = 0; ratio_u_negative_d9 = 0;
-      ratio_u_negative_d10 = 0; ratio_u_negative_d11 = 0; ratio_u_negative_d12 = 0;
-      ratio_u_negative_d13 = 0; ratio_u_negative_d14 = 0; ratio_u_negative_d15 = 0;
-      ratio_u_negative_d16 = 0; ratio_u_negative_d17 = 0; ratio_u_negative_d18 = 0;
-      ratio_u_negative_d19 = 0; ratio_u_negative_d20 = 0; ratio_u_negative_d21 = 0;
-      ratio_u_negative_d22 = 0; ratio_u_negative_d23 = 0; ratio_u_negative_d24 = 0;
-      ratio_u_negative_d25 = 0; ratio_u_negative_d26 = 0; ratio_u_negative_d27 = 0;
-      ratio_u_negative_d28 = 0; ratio_u_negative_d29 = 0; ratio_u_negative_d30 = 0;
-      ratio_u_negative_d31 = 0; ratio_u_negative_d32 = 0; ratio_u_negative_d33 = 0;
-      ratio_u_negative_d34 = 0; ratio_u_negative_d35 = 0; ratio_u_negative_d36 = 0;
-      ratio_u_negative_d37 = 0; ratio_u_negative_d38 = 0; ratio_u_negative_d39 = 0;
-      ratio_u_negative_d40 = 0; ratio_u_negative_d41 = 0; ratio_u_negative_d42 = 0;
-      ratio_u_negative_d43 = 0; ratio_u_negative_d44 = 0; end
+  initial begin ratio_u_divisor_is_zero = 0; ratio_u_negative = 0; end
 
-  // ratio_u: bit 20 of the quotient
-  reg  signed [27:0]  ratio_u_trial20;
-  reg         [26:0]  ratio_u_rest20;
-  reg         [26:0]  ratio_u_rest20_d1;
-  reg                 ratio_u_quotient20;
-  reg                 ratio_u_quotient20_d1;
+  // ratio_u: the step counter
+  reg                 ratio_u_stepping;
+  reg         [4:0]   ratio_u_step;
+  wire                ratio_u_last_step;
+  assign ratio_u_last_step = ratio_u_step == 5'd18;
   always @(posedge clk) begin
-    ratio_u_trial20 <= {2'd0, ratio_u_numerator_size} - {1'b0, ratio_a_plus_c_d1};
-    ratio_u_rest20 <= ratio_u_trial20[27] ? {1'b0, ratio_u_numerator_size_d1} :
-        ratio_u_trial20[26:0];
-    ratio_u_rest20_d1 <= ratio_u_rest20;
-    ratio_u_quotient20 <= {~ratio_u_trial20[27]};
-    ratio_u_quotient20_d1 <= ratio_u_quotient20;
+    ratio_u_stepping <= in_valid_d1 | (ratio_u_stepping & ~ratio_u_last_step);
+    ratio_u_steps_done <= ratio_u_stepping & ratio_u_last_step;
+    if (in_valid_d1 | ratio_u_stepping) begin
+      ratio_u_step <= in_valid_d1 ? 5'd0 : (ratio_u_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_u_stepping <= 1'b0;
+      ratio_u_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_u_trial20 = 0; ratio_u_rest20 = 0; ratio_u_rest20_d1 = 0;
-      ratio_u_quotient20 = 0; ratio_u_quotient20_d1 = 0; end
+  initial begin ratio_u_stepping = 0; ratio_u_step = 0; ratio_u_steps_done = 0; end
 
-  // ratio_u: bit 19 of the quotient
-  reg  signed [28:0]  ratio_u_trial19;
-  reg         [26:0]  ratio_u_rest19;
-  reg         [26:0]  ratio_u_rest19_d1;
-  reg         [1:0]   ratio_u_quotient19;
-  reg         [1:0]   ratio_u_quotient19_d1;
+  // ratio_u: 19 steps of 1 clock, one after the other
+  reg         [29:0]  ratio_u_partial;
+  reg         [18:0]  ratio_u_quotient;
+  wire signed [30:0]  ratio_u_trial;
+  wire        [28:0]  ratio_u_rest;
+  wire                ratio_u_digit;
+  assign ratio_u_trial = {1'b0, ratio_u_partial} - {2'd0, ratio_a_plus_c};
+  assign ratio_u_rest = ratio_u_trial[30] ? ratio_u_partial[28:0] : ratio_u_trial[28:0];
+  assign ratio_u_digit = ~ratio_u_trial[30];
   always @(posedge clk) begin
-    ratio_u_trial19 <= {1'b0, ratio_u_rest20, 1'b0} - {2'd0, ratio_a_plus_c_d3};
-    ratio_u_rest19 <= ratio_u_trial19[28] ? {ratio_u_rest20_d1[25:0], 1'b0} : ratio_u_trial19[26:0];
-    ratio_u_rest19_d1 <= ratio_u_rest19;
-    ratio_u_quotient19 <= {ratio_u_quotient20_d1, ~ratio_u_trial19[28]};
-    ratio_u_quotient19_d1 <= ratio_u_quotient19;
+    if (ratio_u_stepping) begin
+      ratio_u_partial <= {ratio_u_rest, 1'b0};
+      ratio_u_quotient <= {ratio_u_quotient[17:0], ratio_u_digit};
+    end
+    if (in_valid_d1) begin
+      ratio_u_partial <= {2'd0, ratio_u_numerator_size};
+      ratio_u_quotient <= 19'd0;
+    end
   end
-  initial begin ratio_u_trial19 = 0; ratio_u_rest19 = 0; ratio_u_rest19_d1 = 0;
-      ratio_u_quotient19 = 0; ratio_u_quotient19_d1 = 0; end
+  initial begin ratio_u_partial = 0; ratio_u_quotient = 0; end
 
-  // ratio_u: bit 18 of the quotient
-  reg  signed [28:0]  ratio_u_trial18;
-  reg         [26:0]  ratio_u_rest18;
-  reg         [26:0]  ratio_u_rest18_d1;
-  reg         [2:0]   ratio_u_quotient18;
-  reg         [2:0]   ratio_u_quotient18_d1;
-  always @(posedge clk) begin
-    ratio_u_trial18 <= {1'b0, ratio_u_rest19, 1'b0} - {2'd0, ratio_a_plus_c_d5};
-    ratio_u_rest18 <= ratio_u_trial18[28] ? {ratio_u_rest19_d1[25:0], 1'b0} : ratio_u_trial18[26:0];
-    ratio_u_rest18_d1 <= ratio_u_rest18;
-    ratio_u_quotient18 <= {ratio_u_quotient19_d1, ~ratio_u_trial18[28]};
-    ratio_u_quotient18_d1 <= ratio_u_quotient18;
-  end
-  initial begin ratio_u_trial18 = 0; ratio_u_rest18 = 0; ratio_u_rest18_d1 = 0;
-      ratio_u_quotient18 = 0; ratio_u_quotient18_d1 = 0; end
-
-  // ratio_u: bit 17 of the quotient
-  reg  signed [28:0]  ratio_u_trial17;
-  reg         [26:0]  ratio_u_rest17;
-  reg         [26:0]  ratio_u_rest17_d1;
-  reg         [3:0]   ratio_u_quotient17;
-  reg         [3:0]   ratio_u_quotient17_d1;
-  always @(posedge clk) begin
-    ratio_u_trial17 <= {1'b0, ratio_u_rest18, 1'b0} - {2'd0, ratio_a_plus_c_d7};
-    ratio_u_rest17 <= ratio_u_trial17[28] ? {ratio_u_rest18_d1[25:0], 1'b0} : ratio_u_trial17[26:0];
-    ratio_u_rest17_d1 <= ratio_u_rest17;
-    ratio_u_quotient17 <= {ratio_u_quotient18_d1, ~ratio_u_trial17[28]};
-    ratio_u_quotient17_d1 <= ratio_u_quotient17;
-  end
-  initial begin ratio_u_trial17 = 0; ratio_u_rest17 = 0; ratio_u_rest17_d1 = 0;
-      ratio_u_quotient17 = 0; ratio_u_quotient17_d1 = 0; end
-
-  // ratio_u: bit 16 of the quotient
-  reg  signed [28:0]  ratio_u_trial16;
-  reg         [26:0]  ratio_u_rest16;
-  reg         [26:0]  ratio_u_rest16_d1;
-  reg         [4:0]   ratio_u_quotient16;
-  reg         [4:0]   ratio_u_quotient16_d1;
-  always @(posedge clk) begin
-    ratio_u_trial16 <= {1'b0, ratio_u_rest17, 1'b0} - {2'd0, ratio_a_plus_c_d9};
-    ratio_u_rest16 <= ratio_u_trial16[28] ? {ratio_u_rest17_d1[25:0], 1'b0} : ratio_u_trial16[26:0];
-    ratio_u_rest16_d1 <= ratio_u_rest16;
-    ratio_u_quotient16 <= {ratio_u_quotient17_d1, ~ratio_u_trial16[28]};
-    ratio_u_quotient16_d1 <= ratio_u_quotient16;
-  end
-  initial begin ratio_u_trial16 = 0; ratio_u_rest16 = 0; ratio_u_rest16_d1 = 0;
-      ratio_u_quotient16 = 0; ratio_u_quotient16_d1 = 0; end
-
-  // ratio_u: bit 15 of the quotient
-  reg  signed [28:0]  ratio_u_trial15;
-  reg         [26:0]  ratio_u_rest15;
-  reg         [26:0]  ratio_u_rest15_d1;
-  reg         [5:0]   ratio_u_quotient15;
-  reg         [5:0]   ratio_u_quotient15_d1;
-  always @(posedge clk) begin
-    ratio_u_trial15 <= {1'b0, ratio_u_rest16, 1'b0} - {2'd0, ratio_a_plus_c_d11};
-    ratio_u_rest15 <= ratio_u_trial15[28] ? {ratio_u_rest16_d1[25:0], 1'b0} : ratio_u_trial15[26:0];
-    ratio_u_rest15_d1 <= ratio_u_rest15;
-    ratio_u_quotient15 <= {ratio_u_quotient16_d1, ~ratio_u_trial15[28]};
-    ratio_u_quotient15_d1 <= ratio_u_quotient15;
-  end
-  initial begin ratio_u_trial15 = 0; ratio_u_rest15 = 0; ratio_u_rest15_d1 = 0;
-      ratio_u_quotient15 = 0; ratio_u_quotient15_d1 = 0; end
-
-  // ratio_u: bit 14 of the quotient
-  reg  signed [28:0]  ratio_u_trial14;
-  reg         [26:0]  ratio_u_rest14;
-  reg         [26:0]  ratio_u_rest14_d1;
-  reg         [6:0]   ratio_u_quotient14;
-  reg         [6:0]   ratio_u_quotient14_d1;
-  always @(posedge clk) begin
-    ratio_u_trial14 <= {1'b0, ratio_u_rest15, 1'b0} - {2'd0, ratio_a_plus_c_d13};
-    ratio_u_rest14 <= ratio_u_trial14[28] ? {ratio_u_rest15_d1[25:0], 1'b0} : ratio_u_trial14[26:0];
-    ratio_u_rest14_d1 <= ratio_u_rest14;
-    ratio_u_quotient14 <= {ratio_u_quotient15_d1, ~ratio_u_trial14[28]};
-    ratio_u_quotient14_d1 <= ratio_u_quotient14;
-  end
-  initial begin ratio_u_trial14 = 0; ratio_u_rest14 = 0; ratio_u_rest14_d1 = 0;
-      ratio_u_quotient14 = 0; ratio_u_quotient14_d1 = 0; end
-
-  // ratio_u: bit 13 of the quotient
-  reg  signed [28:0]  ratio_u_trial13;
-  reg         [26:0]  ratio_u_rest13;
-  reg         [26:0]  ratio_u_rest13_d1;
-  reg         [7:0]   ratio_u_quotient13;
-  reg         [7:0]   ratio_u_quotient13_d1;
-  always @(posedge clk) begin
-    ratio_u_trial13 <= {1'b0, ratio_u_rest14, 1'b0} - {2'd0, ratio_a_plus_c_d15};
-    ratio_u_rest13 <= ratio_u_trial13[28] ? {ratio_u_rest14_d1[25:0], 1'b0} : ratio_u_trial13[26:0];
-    ratio_u_rest13_d1 <= ratio_u_rest13;
-    ratio_u_quotient13 <= {ratio_u_quotient14_d1, ~ratio_u_trial13[28]};
-    ratio_u_quotient13_d1 <= ratio_u_quotient13;
-  end
-  initial begin ratio_u_trial13 = 0; ratio_u_rest13 = 0; ratio_u_rest13_d1 = 0;
-      ratio_u_quotient13 = 0; ratio_u_quotient13_d1 = 0; end
-
-  // ratio_u: bit 12 of the quotient
-  reg  signed [28:0]  ratio_u_trial12;
-  reg         [26:0]  ratio_u_rest12;
-  reg         [26:0]  ratio_u_rest12_d1;
-  reg         [8:0]   ratio_u_quotient12;
-  reg         [8:0]   ratio_u_quotient12_d1;
-  always @(posedge clk) begin
-    ratio_u_trial12 <= {1'b0, ratio_u_rest13, 1'b0} - {2'd0, ratio_a_plus_c_d17};
-    ratio_u_rest12 <= ratio_u_trial12[28] ? {ratio_u_rest13_d1[25:0], 1'b0} : ratio_u_trial12[26:0];
-    ratio_u_rest12_d1 <= ratio_u_rest12;
-    ratio_u_quotient12 <= {ratio_u_quotient13_d1, ~ratio_u_trial12[28]};
-    ratio_u_quotient12_d1 <= ratio_u_quotient12;
-  end
-  initial begin ratio_u_trial12 = 0; ratio_u_rest12 = 0; ratio_u_rest12_d1 = 0;
-      ratio_u_quotient12 = 0; ratio_u_quotient12_d1 = 0; end
-
-  // ratio_u: bit 11 of the quotient
-  reg  signed [28:0]  ratio_u_trial11;
-  reg         [26:0]  ratio_u_rest11;
-  reg         [26:0]  ratio_u_rest11_d1;
-  reg         [9:0]   ratio_u_quotient11;
-  reg         [9:0]   ratio_u_quotient11_d1;
-  always @(posedge clk) begin
-    ratio_u_trial11 <= {1'b0, ratio_u_rest12, 1'b0} - {2'd0, ratio_a_plus_c_d19};
-    ratio_u_rest11 <= ratio_u_trial11[28] ? {ratio_u_rest12_d1[25:0], 1'b0} : ratio_u_trial11[26:0];
-    ratio_u_rest11_d1 <= ratio_u_rest11;
-    ratio_u_quotient11 <= {ratio_u_quotient12_d1, ~ratio_u_trial11[28]};
-    ratio_u_quotient11_d1 <= ratio_u_quotient11;
-  end
-  initial begin ratio_u_trial11 = 0; ratio_u_rest11 = 0; ratio_u_rest11_d1 = 0;
-      ratio_u_quotient11 = 0; ratio_u_quotient11_d1 = 0; end
-
-  // ratio_u: bit 10 of the quotient
-  reg  signed [28:0]  ratio_u_trial10;
-  reg         [26:0]  ratio_u_rest10;
-  reg         [26:0]  ratio_u_rest10_d1;
-  reg         [10:0]  ratio_u_quotient10;
-  reg         [10:0]  ratio_u_quotient10_d1;
-  always @(posedge clk) begin
-    ratio_u_trial10 <= {1'b0, ratio_u_rest11, 1'b0} - {2'd0, ratio_a_plus_c_d21};
-    ratio_u_rest10 <= ratio_u_trial10[28] ? {ratio_u_rest11_d1[25:0], 1'b0} : ratio_u_trial10[26:0];
-    ratio_u_rest10_d1 <= ratio_u_rest10;
-    ratio_u_quotient10 <= {ratio_u_quotient11_d1, ~ratio_u_trial10[28]};
-    ratio_u_quotient10_d1 <= ratio_u_quotient10;
-  end
-  initial begin ratio_u_trial10 = 0; ratio_u_rest10 = 0; ratio_u_rest10_d1 = 0;
-      ratio_u_quotient10 = 0; ratio_u_quotient10_d1 = 0; end
-
-  // ratio_u: bit 9 of the quotient
-  reg  signed [28:0]  ratio_u_trial9;
-  reg         [26:0]  ratio_u_rest9;
-  reg         [26:0]  ratio_u_rest9_d1;
-  reg         [11:0]  ratio_u_quotient9;
-  reg         [11:0]  ratio_u_quotient9_d1;
-  always @(posedge clk) begin
-    ratio_u_trial9 <= {1'b0, ratio_u_rest10, 1'b0} - {2'd0, ratio_a_plus_c_d23};
-    ratio_u_rest9 <= ratio_u_trial9[28] ? {ratio_u_rest10_d1[25:0], 1'b0} : ratio_u_trial9[26:0];
-    ratio_u_rest9_d1 <= ratio_u_rest9;
-    ratio_u_quotient9 <= {ratio_u_quotient10_d1, ~ratio_u_trial9[28]};
-    ratio_u_quotient9_d1 <= ratio_u_quotient9;
-  end
-  initial begin ratio_u_trial9 = 0; ratio_u_rest9 = 0; ratio_u_rest9_d1 = 0; ratio_u_quotient9 = 0;
-      ratio_u_quotient9_d1 = 0; end
-
-  // ratio_u: bit 8 of the quotient
-  reg  signed [28:0]  ratio_u_trial8;
-  reg         [26:0]  ratio_u_rest8;
-  reg         [26:0]  ratio_u_rest8_d1;
-  reg         [12:0]  ratio_u_quotient8;
-  reg         [12:0]  ratio_u_quotient8_d1;
-  always @(posedge clk) begin
-    ratio_u_trial8 <= {1'b0, ratio_u_rest9, 1'b0} - {2'd0, ratio_a_plus_c_d25};
-    ratio_u_rest8 <= ratio_u_trial8[28] ? {ratio_u_rest9_d1[25:0], 1'b0} : ratio_u_trial8[26:0];
-    ratio_u_rest8_d1 <= ratio_u_rest8;
-    ratio_u_quotient8 <= {ratio_u_quotient9_d1, ~ratio_u_trial8[28]};
-    ratio_u_quotient8_d1 <= ratio_u_quotient8;
-  end
-  initial begin ratio_u_trial8 = 0; ratio_u_rest8 = 0; ratio_u_rest8_d1 = 0; ratio_u_quotient8 = 0;
-      ratio_u_quotient8_d1 = 0; end
-
-  // ratio_u: bit 7 of the quotient
-  reg  signed [28:0]  ratio_u_trial7;
-  reg         [26:0]  ratio_u_rest7;
-  reg         [26:0]  ratio_u_rest7_d1;
-  reg         [13:0]  ratio_u_quotient7;
-  reg         [13:0]  ratio_u_quotient7_d1;
-  always @(posedge clk) begin
-    ratio_u_trial7 <= {1'b0, ratio_u_rest8, 1'b0} - {2'd0, ratio_a_plus_c_d27};
-    ratio_u_rest7 <= ratio_u_trial7[28] ? {ratio_u_rest8_d1[25:0], 1'b0} : ratio_u_trial7[26:0];
-    ratio_u_rest7_d1 <= ratio_u_rest7;
-    ratio_u_quotient7 <= {ratio_u_quotient8_d1, ~ratio_u_trial7[28]};
-    ratio_u_quotient7_d1 <= ratio_u_quotient7;
-  end
-  initial begin ratio_u_trial7 = 0; ratio_u_rest7 = 0; ratio_u_rest7_d1 = 0; ratio_u_quotient7 = 0;
-      ratio_u_quotient7_d1 = 0; end
-
-  // ratio_u: bit 6 of the quotient
-  reg  signed [28:0]  ratio_u_trial6;
-  reg         [26:0]  ratio_u_rest6;
-  reg         [26:0]  ratio_u_rest6_d1;
-  reg         [14:0]  ratio_u_quotient6;
-  reg         [14:0]  ratio_u_quotient6_d1;
-  always @(posedge clk) begin
-    ratio_u_trial6 <= {1'b0, ratio_u_rest7, 1'b0} - {2'd0, ratio_a_plus_c_d29};
-    ratio_u_rest6 <= ratio_u_trial6[28] ? {ratio_u_rest7_d1[25:0], 1'b0} : ratio_u_trial6[26:0];
-    ratio_u_rest6_d1 <= ratio_u_rest6;
-    ratio_u_quotient6 <= {ratio_u_quotient7_d1, ~ratio_u_trial6[28]};
-    ratio_u_quotient6_d1 <= ratio_u_quotient6;
-  end
-  initial begin ratio_u_trial6 = 0; ratio_u_rest6 = 0; ratio_u_rest6_d1 = 0; ratio_u_quotient6 = 0;
-      ratio_u_quotient6_d1 = 0; end
-
-  // ratio_u: bit 5 of the quotient
-  reg  signed [28:0]  ratio_u_trial5;
-  reg         [26:0]  ratio_u_rest5;
-  reg         [26:0]  ratio_u_rest5_d1;
-  reg         [15:0]  ratio_u_quotient5;
-  reg         [15:0]  ratio_u_quotient5_d1;
-  always @(posedge clk) begin
-    ratio_u_trial5 <= {1'b0, ratio_u_rest6, 1'b0} - {2'd0, ratio_a_plus_c_d31};
-    ratio_u_rest5 <= ratio_u_trial5[28] ? {ratio_u_rest6_d1[25:0], 1'b0} : ratio_u_trial5[26:0];
-    ratio_u_rest5_d1 <= ratio_u_rest5;
-    ratio_u_quotient5 <= {ratio_u_quotient6_d1, ~ratio_u_trial5[28]};
-    ratio_u_quotient5_d1 <= ratio_u_quotient5;
-  end
-  initial begin ratio_u_trial5 = 0; ratio_u_rest5 = 0; ratio_u_rest5_d1 = 0; ratio_u_quotient5 = 0;
-      ratio_u_quotient5_d1 = 0; end
-
-  // ratio_u: bit 4 of the quotient
-  reg  signed [28:0]  ratio_u_trial4;
-  reg         [26:0]  ratio_u_rest4;
-  reg         [26:0]  ratio_u_rest4_d1;
-  reg         [16:0]  ratio_u_quotient4;
-  reg         [16:0]  ratio_u_quotient4_d1;
-  always @(posedge clk) begin
-    ratio_u_trial4 <= {1'b0, ratio_u_rest5, 1'b0} - {2'd0, ratio_a_plus_c_d33};
-    ratio_u_rest4 <= ratio_u_trial4[28] ? {ratio_u_rest5_d1[25:0], 1'b0} : ratio_u_trial4[26:0];
-    ratio_u_rest4_d1 <= ratio_u_rest4;
-    ratio_u_quotient4 <= {ratio_u_quotient5_d1, ~ratio_u_trial4[28]};
-    ratio_u_quotient4_d1 <= ratio_u_quotient4;
-  end
-  initial begin ratio_u_trial4 = 0; ratio_u_rest4 = 0; ratio_u_rest4_d1 = 0; ratio_u_quotient4 = 0;
-      ratio_u_quotient4_d1 = 0; end
-
-  // ratio_u: bit 3 of the quotient
-  reg  signed [28:0]  ratio_u_trial3;
-  reg         [26:0]  ratio_u_rest3;
-  reg         [26:0]  ratio_u_rest3_d1;
-  reg         [17:0]  ratio_u_quotient3;
-  reg         [17:0]  ratio_u_quotient3_d1;
-  always @(posedge clk) begin
-    ratio_u_trial3 <= {1'b0, ratio_u_rest4, 1'b0} - {2'd0, ratio_a_plus_c_d35};
-    ratio_u_rest3 <= ratio_u_trial3[28] ? {ratio_u_rest4_d1[25:0], 1'b0} : ratio_u_trial3[26:0];
-    ratio_u_rest3_d1 <= ratio_u_rest3;
-    ratio_u_quotient3 <= {ratio_u_quotient4_d1, ~ratio_u_trial3[28]};
-    ratio_u_quotient3_d1 <= ratio_u_quotient3;
-  end
-  initial begin ratio_u_trial3 = 0; ratio_u_rest3 = 0; ratio_u_rest3_d1 = 0; ratio_u_quotient3 = 0;
-      ratio_u_quotient3_d1 = 0; end
-
-  // ratio_u: bit 2 of the quotient
-  reg  signed [28:0]  ratio_u_trial2;
-  reg         [26:0]  ratio_u_rest2;
-  reg         [26:0]  ratio_u_rest2_d1;
-  reg         [18:0]  ratio_u_quotient2;
-  reg         [18:0]  ratio_u_quotient2_d1;
-  always @(posedge clk) begin
-    ratio_u_trial2 <= {1'b0, ratio_u_rest3, 1'b0} - {2'd0, ratio_a_plus_c_d37};
-    ratio_u_rest2 <= ratio_u_trial2[28] ? {ratio_u_rest3_d1[25:0], 1'b0} : ratio_u_trial2[26:0];
-    ratio_u_rest2_d1 <= ratio_u_rest2;
-    ratio_u_quotient2 <= {ratio_u_quotient3_d1, ~ratio_u_trial2[28]};
-    ratio_u_quotient2_d1 <= ratio_u_quotient2;
-  end
-  initial begin ratio_u_trial2 = 0; ratio_u_rest2 = 0; ratio_u_rest2_d1 = 0; ratio_u_quotient2 = 0;
-      ratio_u_quotient2_d1 = 0; end
-
-  // ratio_u: bit 1 of the quotient
-  reg  signed [28:0]  ratio_u_trial1;
-  reg         [26:0]  ratio_u_rest1;
-  reg         [26:0]  ratio_u_rest1_d1;
-  reg         [19:0]  ratio_u_quotient1;
-  reg         [19:0]  ratio_u_quotient1_d1;
-  always @(posedge clk) begin
-    ratio_u_trial1 <= {1'b0, ratio_u_rest2, 1'b0} - {2'd0, ratio_a_plus_c_d39};
-    ratio_u_rest1 <= ratio_u_trial1[28] ? {ratio_u_rest2_d1[25:0], 1'b0} : ratio_u_trial1[26:0];
-    ratio_u_rest1_d1 <= ratio_u_rest1;
-    ratio_u_quotient1 <= {ratio_u_quotient2_d1, ~ratio_u_trial1[28]};
-    ratio_u_quotient1_d1 <= ratio_u_quotient1;
-  end
-  initial begin ratio_u_trial1 = 0; ratio_u_rest1 = 0; ratio_u_rest1_d1 = 0; ratio_u_quotient1 = 0;
-      ratio_u_quotient1_d1 = 0; end
-
-  // ratio_u: bit 0 of the quotient
-  reg  signed [28:0]  ratio_u_trial0;
-  reg         [26:0]  ratio_u_rest0;
-  reg         [20:0]  ratio_u_quotient0;
-  reg         [20:0]  ratio_u_quotient0_d1;
+  // ratio_u: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_u_inexact;
+  wire        [19:0]  ratio_u_size;
+  reg         [19:0]  ratio_u_size_d1;
+  reg                 ratio_u_carry;
+  reg  signed [18:0]  ratio_u_signed;
+  assign ratio_u_size = ratio_u_divisor_is_zero ? 20'd0 : {ratio_u_quotient, ratio_u_inexact};
   always @(posedge clk) begin
-    ratio_u_trial0 <= {1'b0, ratio_u_rest1, 1'b0} - {2'd0, ratio_a_plus_c_d41};
-    ratio_u_rest0 <= ratio_u_trial0[28] ? {ratio_u_rest1_d1[25:0], 1'b0} : ratio_u_trial0[26:0];
-    ratio_u_quotient0 <= {ratio_u_quotient1_d1, ~ratio_u_trial0[28]};
-    ratio_u_quotient0_d1 <= ratio_u_quotient0;
-    ratio_u_inexact <= |ratio_u_rest0;
+    ratio_u_inexact <= |ratio_u_partial;
+    ratio_u_size_d1 <= ratio_u_size;
+    ratio_u_carry <= (ratio_u_size[1] & (ratio_u_size[0] | ratio_u_size[2])) ^ ratio_u_negative;
+    ratio_u_signed <= ({1'b0, ratio_u_size_d1[19:2]} ^ {19{ratio_u_negative}}) +
+        {18'd0, ratio_u_carry};
   end
-  initial begin ratio_u_trial0 = 0; ratio_u_rest0 = 0; ratio_u_quotient0 = 0;
-      ratio_u_quotient0_d1 = 0; ratio_u_inexact = 0; end
-
-  // ratio_u: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [21:0]  ratio_u_size;
-  reg  signed [22:0]  ratio_u_quarters;
-  reg  signed [22:0]  ratio_u_quarters_d1;
-  reg                 ratio_u_y_round_up;
-  reg  signed [20:0]  ratio_u_y_rounded;
-  always @(posedge clk) begin
-    ratio_u_size <= ratio_u_divisor_is_zero_d43 ? 22'd0 : {ratio_u_quotient0_d1, ratio_u_inexact};
-    ratio_u_quarters <= ratio_u_negative_d44 ? (-{1'b0, ratio_u_size}) : {1'b0, ratio_u_size};
-    ratio_u_quarters_d1 <= ratio_u_quarters;
-    ratio_u_y_round_up <= ratio_u_quarters[1] & (ratio_u_quarters[2] | ratio_u_quarters[0]);
-    ratio_u_y_rounded <= ratio_u_quarters_d1[22:2] + {20'd0, ratio_u_y_round_up};
-  end
-  initial begin ratio_u_size = 0; ratio_u_quarters = 0; ratio_u_quarters_d1 = 0;
-      ratio_u_y_round_up = 0; ratio_u_y_rounded = 0; end
+  initial begin ratio_u_inexact = 0; ratio_u_size_d1 = 0; ratio_u_carry = 0; ratio_u_signed = 0; end
 
   // ratio_v: the difference
-  reg  signed [26:0]  ratio_v_difference;
+  reg  signed [28:0]  ratio_v_difference;
   always @(posedge clk) begin
     ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
   end
   initial begin ratio_v_difference = 0; end
 
   // ratio_v: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  reg         [25:0]  ratio_v_numerator_size;
-  reg         [25:0]  ratio_v_numerator_size_d1;
-  reg         [25:0]  ratio_v_numerator_size_d2;
-  reg         [25:0]  ratio_v_numerator_size_d3;
-  reg         [25:0]  ratio_v_numerator_size_d4;
-  reg         [25:0]  ratio_v_numerator_size_d5;
-  reg         [25:0]  ratio_v_numerator_size_d6;
-  reg         [25:0]  ratio_v_numerator_size_d7;
-  reg         [25:0]  ratio_v_numerator_size_d8;
-  reg         [25:0]  ratio_v_numerator_size_d9;
-  reg         [25:0]  ratio_v_numerator_size_d10;
-  reg         [25:0]  ratio_v_numerator_size_d11;
-  reg         [25:0]  ratio_v_numerator_size_d12;
-  reg         [25:0]  ratio_v_numerator_size_d13;
-  reg         [25:0]  ratio_v_numerator_size_d14;
-  reg         [25:0]  ratio_v_numerator_size_d15;
-  reg         [25:0]  ratio_v_numerator_size_d16;
-  reg         [25:0]  ratio_v_numerator_size_d17;
-  reg         [25:0]  ratio_v_numerator_size_d18;
-  reg         [25:0]  ratio_v_numerator_size_d19;
-  reg         [25:0]  ratio_v_numerator_size_d20;
-  reg         [25:0]  ratio_v_numerator_size_d21;
-  reg         [25:0]  ratio_v_numerator_size_d22;
-  reg         [25:0]  ratio_v_numerator_size_d23;
-  reg         [25:0]  ratio_v_numerator_size_d24;
-  reg         [25:0]  ratio_v_numerator_size_d25;
-  reg         [25:0]  ratio_v_numerator_size_d26;
-  reg         [25:0]  ratio_v_numerator_size_d27;
-  reg         [25:0]  ratio_v_numerator_size_d28;
-  reg         [25:0]  ratio_v_numerator_size_d29;
-  reg         [25:0]  ratio_v_numerator_size_d30;
-  reg         [25:0]  ratio_v_numerator_size_d31;
-  reg         [25:0]  ratio_v_numerator_size_d32;
-  reg         [25:0]  ratio_v_numerator_size_d33;
-  reg         [25:0]  ratio_v_numerator_size_d34;
-  reg         [25:0]  ratio_v_numerator_size_d35;
-  reg         [25:0]  ratio_v_numerator_size_d36;
-  reg         [25:0]  ratio_v_numerator_size_d37;
-  reg         [25:0]  ratio_v_numerator_size_d38;
-  reg         [25:0]  ratio_v_numerator_size_d39;
-  reg         [25:0]  ratio_v_numerator_size_d40;
-  reg         [25:0]  ratio_v_numerator_size_d41;
+  wire        [27:0]  ratio_v_numerator_size;
   reg                 ratio_v_divisor_is_zero;
-  reg                 ratio_v_divisor_is_zero_d1;
-  reg                 ratio_v_divisor_is_zero_d2;
-  reg                 ratio_v_divisor_is_zero_d3;
-  reg                 ratio_v_divisor_is_zero_d4;
-  reg                 ratio_v_divisor_is_zero_d5;
-  reg                 ratio_v_divisor_is_zero_d6;
-  reg                 ratio_v_divisor_is_zero_d7;
-  reg                 ratio_v_divisor_is_zero_d8;
-  reg                 ratio_v_divisor_is_zero_d9;
-  reg                 ratio_v_divisor_is_zero_d10;
-  reg                 ratio_v_divisor_is_zero_d11;
-  reg                 ratio_v_divisor_is_zero_d12;
-  reg                 ratio_v_divisor_is_zero_d13;
-  reg                 ratio_v_divisor_is_zero_d14;
-  reg                 ratio_v_divisor_is_zero_d15;
-  reg                 ratio_v_divisor_is_zero_d16;
-  reg                 ratio_v_divisor_is_zero_d17;
-  reg                 ratio_v_divisor_is_zero_d18;
-  reg                 ratio_v_divisor_is_zero_d19;
-  reg                 ratio_v_divisor_is_zero_d20;
-  reg                 ratio_v_divisor_is_zero_d21;
-  reg                 ratio_v_divisor_is_zero_d22;
-  reg                 ratio_v_divisor_is_zero_d23;
-  reg                 ratio_v_divisor_is_zero_d24;
-  reg                 ratio_v_divisor_is_zero_d25;
-  reg                 ratio_v_divisor_is_zero_d26;
-  reg                 ratio_v_divisor_is_zero_d27;
-  reg                 ratio_v_divisor_is_zero_d28;
-  reg                 ratio_v_divisor_is_zero_d29;
-  reg                 ratio_v_divisor_is_zero_d30;
-  reg                 ratio_v_divisor_is_zero_d31;
-  reg                 ratio_v_divisor_is_zero_d32;
-  reg                 ratio_v_divisor_is_zero_d33;
-  reg                 ratio_v_divisor_is_zero_d34;
-  reg                 ratio_v_divisor_is_zero_d35;
-  reg                 ratio_v_divisor_is_zero_d36;
-  reg                 ratio_v_divisor_is_zero_d37;
-  reg                 ratio_v_divisor_is_zero_d38;
-  reg                 ratio_v_divisor_is_zero_d39;
-  reg                 ratio_v_divisor_is_zero_d40;
-  reg                 ratio_v_divisor_is_zero_d41;
-  reg                 ratio_v_divisor_is_zero_d42;
-  reg                 ratio_v_divisor_is_zero_d43;
   reg                 ratio_v_negative;
-  reg                 ratio_v_negative_d1;
-  reg                 ratio_v_negative_d2;
-  reg                 ratio_v_negative_d3;
-  reg                 ratio_v_negative_d4;
-  reg                 ratio_v_negative_d5;
-  reg                 ratio_v_negative_d6;
-  reg                 ratio_v_negative_d7;
-  reg                 ratio_v_negative_d8;
-  reg                 ratio_v_negative_d9;
-  reg                 ratio_v_negative_d10;
-  reg                 ratio_v_negative_d11;
-  reg                 ratio_v_negative_d12;
-  reg                 ratio_v_negative_d13;
-  reg                 ratio_v_negative_d14;
-  reg                 ratio_v_negative_d15;
-  reg                 ratio_v_negative_d16;
-  reg                 ratio_v_negative_d17;
-  reg                 ratio_v_negative_d18;
-  reg                 ratio_v_negative_d19;
-  reg                 ratio_v_negative_d20;
-  reg                 ratio_v_negative_d21;
-  reg                 ratio_v_negative_d22;
-  reg                 ratio_v_negative_d23;
-  reg                 ratio_v_negative_d24;
-  reg                 ratio_v_negative_d25;
-  reg                 ratio_v_negative_d26;
-  reg                 ratio_v_negative_d27;
-  reg                 ratio_v_negative_d28;
-  reg                 ratio_v_negative_d29;
-  reg                 ratio_v_negative_d30;
-  reg                 ratio_v_negative_d31;
-  reg                 ratio_v_negative_d32;
-  reg                 ratio_v_negative_d33;
-  reg                 ratio_v_negative_d34;
-  reg                 ratio_v_negative_d35;
-  reg                 ratio_v_negative_d36;
-  reg                 ratio_v_negative_d37;
-  reg                 ratio_v_negative_d38;
-  reg                 ratio_v_negative_d39;
-  reg                 ratio_v_negative_d40;
-  reg                 ratio_v_negative_d41;
-  reg                 ratio_v_negative_d42;
-  reg                 ratio_v_negative_d43;
-  reg                 ratio_v_negative_d44;
+  assign ratio_v_numerator_size = (ratio_v_difference[27:0] ^ {28{ratio_v_difference[28]}}) +
+      {27'd0, ratio_v_difference[28]};
   always @(posedge clk) begin
-    ratio_v_numerator_size <= ratio_v_difference[26] ? (-ratio_v_difference[25:0]) :
-        ratio_v_difference[25:0];
-    ratio_v_numerator_size_d1 <= ratio_v_numerator_size;
-    ratio_v_numerator_size_d2 <= ratio_v_numerator_size_d1;
-    ratio_v_numerator_size_d3 <= ratio_v_numerator_size_d2;
-    ratio_v_numerator_size_d4 <= ratio_v_numerator_size_d3;
-    ratio_v_numerator_size_d5 <= ratio_v_numerator_size_d4;
-    ratio_v_numerator_size_d6 <= ratio_v_numerator_size_d5;
-    ratio_v_numerator_size_d7 <= ratio_v_numerator_size_d6;
-    ratio_v_numerator_size_d8 <= ratio_v_numerator_size_d7;
-    ratio_v_numerator_size_d9 <= ratio_v_numerator_size_d8;
-    ratio_v_numerator_size_d10 <= ratio_v_numerator_size_d9;
-    ratio_v_numerator_size_d11 <= ratio_v_numerator_size_d10;
-    ratio_v_numerator_size_d12 <= ratio_v_numerator_size_d11;
-    ratio_v_numerator_size_d13 <= ratio_v_numerator_size_d12;
-    ratio_v_numerator_size_d14 <= ratio_v_numerator_size_d13;
-    ratio_v_numerator_size_d15 <= ratio_v_numerator_size_d14;
-    ratio_v_numerator_size_d16 <= ratio_v_numerator_size_d15;
-    ratio_v_numerator_size_d17 <= ratio_v_numerator_size_d16;
-    ratio_v_numerator_size_d18 <= ratio_v_numerator_size_d17;
-    ratio_v_numerator_size_d19 <= ratio_v_numerator_size_d18;
-    ratio_v_numerator_size_d20 <= ratio_v_numerator_size_d19;
-    ratio_v_numerator_size_d21 <= ratio_v_numerator_size_d20;
-    ratio_v_numerator_size_d22 <= ratio_v_numerator_size_d21;
-    ratio_v_numerator_size_d23 <= ratio_v_numerator_size_d22;
-    ratio_v_numerator_size_d24 <= ratio_v_numerator_size_d23;
-    ratio_v_numerator_size_d25 <= ratio_v_numerator_size_d24;
-    ratio_v_numerator_size_d26 <= ratio_v_numerator_size_d25;
-    ratio_v_numerator_size_d27 <= ratio_v_numerator_size_d26;
-    ratio_v_numerator_size_d28 <= ratio_v_numerator_size_d27;
-    ratio_v_numerator_size_d29 <= ratio_v_numerator_size_d28;
-    ratio_v_numerator_size_d30 <= ratio_v_numerator_size_d29;
-    ratio_v_numerator_size_d31 <= ratio_v_numerator_size_d30;
-    ratio_v_numerator_size_d32 <= ratio_v_numerator_size_d31;
-    ratio_v_numerator_size_d33 <= ratio_v_numerator_size_d32;
-    ratio_v_numerator_size_d34 <= ratio_v_numerator_size_d33;
-    ratio_v_numerator_size_d35 <= ratio_v_numerator_size_d34;
-    ratio_v_numerator_size_d36 <= ratio_v_numerator_size_d35;
-    ratio_v_numerator_size_d37 <= ratio_v_numerator_size_d36;
-    ratio_v_numerator_size_d38 <= ratio_v_numerator_size_d37;
-    ratio_v_numerator_size_d39 <= ratio_v_numerator_size_d38;
-    ratio_v_numerator_size_d40 <= ratio_v_numerator_size_d39;
-    ratio_v_numerator_size_d41 <= ratio_v_numerator_size_d40;
-    ratio_v_divisor_is_zero <= ratio_b_plus_d == 27'd0;
-    ratio_v_divisor_is_zero_d1 <= ratio_v_divisor_is_zero;
-    ratio_v_divisor_is_zero_d2 <= ratio_v_divisor_is_zero_d1;
-    ratio_v_divisor_is_zero_d3 <= ratio_v_divisor_is_zero_d2;
-    ratio_v_divisor_is_zero_d4 <= ratio_v_divisor_is_zero_d3;
-    ratio_v_divisor_is_zero_d5 <= ratio_v_divisor_is_zero_d4;
-    ratio_v_divisor_is_zero_d6 <= ratio_v_divisor_is_zero_d5;
-    ratio_v_divisor_is_zero_d7 <= ratio_v_divisor_is_zero_d6;
-    ratio_v_divisor_is_zero_d8 <= ratio_v_divisor_is_zero_d7;
-    ratio_v_divisor_is_zero_d9 <= ratio_v_divisor_is_zero_d8;
-    ratio_v_divisor_is_zero_d10 <= ratio_v_divisor_is_zero_d9;
-    ratio_v_divisor_is_zero_d11 <= ratio_v_divisor_is_zero_d10;
-    ratio_v_divisor_is_zero_d12 <= ratio_v_divisor_is_zero_d11;
-    ratio_v_divisor_is_zero_d13 <= ratio_v_divisor_is_zero_d12;
-    ratio_v_divisor_is_zero_d14 <= ratio_v_divisor_is_zero_d13;
-    ratio_v_divisor_is_zero_d15 <= ratio_v_divisor_is_zero_d14;
-    ratio_v_divisor_is_zero_d16 <= ratio_v_divisor_is_zero_d15;
-    ratio_v_divisor_is_zero_d17 <= ratio_v_divisor_is_zero_d16;
-    ratio_v_divisor_is_zero_d18 <= ratio_v_divisor_is_zero_d17;
-    ratio_v_divisor_is_zero_d19 <= ratio_v_divisor_is_zero_d18;
-    ratio_v_divisor_is_zero_d20 <= ratio_v_divisor_is_zero_d19;
-    ratio_v_divisor_is_zero_d21 <= ratio_v_divisor_is_zero_d20;
-    ratio_v_divisor_is_zero_d22 <= ratio_v_divisor_is_zero_d21;
-    ratio_v_divisor_is_zero_d23 <= ratio_v_divisor_is_zero_d22;
-    ratio_v_divisor_is_zero_d24 <= ratio_v_divisor_is_zero_d23;
-    ratio_v_divisor_is_zero_d25 <= ratio_v_divisor_is_zero_d24;
-    ratio_v_divisor_is_zero_d26 <= ratio_v_divisor_is_zero_d25;
-    ratio_v_divisor_is_zero_d27 <= ratio_v_divisor_is_zero_d26;
-    ratio_v_divisor_is_zero_d28 <= ratio_v_divisor_is_zero_d27;
-    ratio_v_divisor_is_zero_d29 <= ratio_v_divisor_is_zero_d28;
-    ratio_v_divisor_is_zero_d30 <= ratio_v_divisor_is_zero_d29;
-    ratio_v_divisor_is_zero_d31 <= ratio_v_divisor_is_zero_d30;
-    ratio_v_divisor_is_zero_d32 <= ratio_v_divisor_is_zero_d31;
-    ratio_v_divisor_is_zero_d33 <= ratio_v_divisor_is_zero_d32;
-    ratio_v_divisor_is_zero_d34 <= ratio_v_divisor_is_zero_d33;
-    ratio_v_divisor_is_zero_d35 <= ratio_v_divisor_is_zero_d34;
-    ratio_v_divisor_is_zero_d36 <= ratio_v_divisor_is_zero_d35;
-    ratio_v_divisor_is_zero_d37 <= ratio_v_divisor_is_zero_d36;
-    ratio_v_divisor_is_zero_d38 <= ratio_v_divisor_is_zero_d37;
-    ratio_v_divisor_is_zero_d39 <= ratio_v_divisor_is_zero_d38;
-    ratio_v_divisor_is_zero_d40 <= ratio_v_divisor_is_zero_d39;
-    ratio_v_divisor_is_zero_d41 <= ratio_v_divisor_is_zero_d40;
-    ratio_v_divisor_is_zero_d42 <= ratio_v_divisor_is_zero_d41;
-    ratio_v_divisor_is_zero_d43 <= ratio_v_divisor_is_zero_d42;
-    ratio_v_negative <= ratio_v_difference[26];
-    ratio_v_negative_d1 <= ratio_v_negative;
-    ratio_v_negative_d2 <= ratio_v_negative_d1;
-    ratio_v_negative_d3 <= ratio_v_negative_d2;
-    ratio_v_negative_d4 <= ratio_v_negative_d3;
-    ratio_v_negative_d5 <= ratio_v_negative_d4;
-    ratio_v_negative_d6 <= ratio_v_negative_d5;
-    ratio_v_negative_d7 <= ratio_v_negative_d6;
-    ratio_v_negative_d8 <= ratio_v_negative_d7;
-    ratio_v_negative_d9 <= ratio_v_negative_d8;
-    ratio_v_negative_d10 <= ratio_v_negative_d9;
-    ratio_v_negative_d11 <= ratio_v_negative_d10;
-    ratio_v_negative_d12 <= ratio_v_negative_d11;
-    ratio_v_negative_d13 <= ratio_v_negative_d12;
-    ratio_v_negative_d14 <= ratio_v_negative_d13;
-    ratio_v_negative_d15 <= ratio_v_negative_d14;
-    ratio_v_negative_d16 <= ratio_v_negative_d15;
-    ratio_v_negative_d17 <= ratio_v_negative_d16;
-    ratio_v_negative_d18 <= ratio_v_negative_d17;
-    ratio_v_negative_d19 <= ratio_v_negative_d18;
-    ratio_v_negative_d20 <= ratio_v_negative_d19;
-    ratio_v_negative_d21 <= ratio_v_negative_d20;
-    ratio_v_negative_d22 <= ratio_v_negative_d21;
-    ratio_v_negative_d23 <= ratio_v_negative_d22;
-    ratio_v_negative_d24 <= ratio_v_negative_d23;
-    ratio_v_negative_d25 <= ratio_v_negative_d24;
-    ratio_v_negative_d26 <= ratio_v_negative_d25;
-    ratio_v_negative_d27 <= ratio_v_negative_d26;
-    ratio_v_negative_d28 <= ratio_v_negative_d27;
-    ratio_v_negative_d29 <= ratio_v_negative_d28;
-    ratio_v_negative_d30 <= ratio_v_negative_d29;
-    ratio_v_negative_d31 <= ratio_v_negative_d30;
-    ratio_v_negative_d32 <= ratio_v_negative_d31;
-    ratio_v_negative_d33 <= ratio_v_negative_d32;
-    ratio_v_negative_d34 <= ratio_v_negative_d33;
-    ratio_v_negative_d35 <= ratio_v_negative_d34;
-    ratio_v_negative_d36 <= ratio_v_negative_d35;
-    ratio_v_negative_d37 <= ratio_v_negative_d36;
-    ratio_v_negative_d38 <= ratio_v_negative_d37;
-    ratio_v_negative_d39 <= ratio_v_negative_d38;
-    ratio_v_negative_d40 <= ratio_v_negative_d39;
-    ratio_v_negative_d41 <= ratio_v_negative_d40;
-    ratio_v_negative_d42 <= ratio_v_negative_d41;
-    ratio_v_negative_d43 <= ratio_v_negative_d42;
-    ratio_v_negative_d44 <= ratio_v_negative_d43;
+    if (in_valid_d1) begin
+      ratio_v_divisor_is_zero <= ratio_b_plus_d == 29'd0;
+      ratio_v_negative <= ratio_v_difference[28];
+    end
   end
-  initial begin ratio_v_numerator_size = 0; ratio_v_numerator_size_d1 = 0;
-      ratio_v_numerator_size_d2 = 0; ratio_v_numerator_size_d3 = 0; ratio_v_numerator_size_d4 = 0;
-      ratio_v_numerator_size_d5 = 0; ratio_v_numerator_size_d6 = 0; ratio_v_numerator_size_d7 = 0;
-      ratio_v_numerator_size_d8 = 0; ratio_v_numerator_size_d9 = 0; ratio_v_numerator_size_d10 = 0;
-      ratio_v_numerator_size_d11 = 0; ratio_v_numerator_size_d12 = 0;
-      ratio_v_numerator_size_d13 = 0; ratio_v_numerator_size_d14 = 0;
-      ratio_v_numerator_size_d15 = 0; ratio_v_numerator_size_d16 = 0;
-      ratio_v_numerator_size_d17 = 0; ratio_v_numerator_size_d18 = 0;
-      ratio_v_numerator_size_d19 = 0; ratio_v_numerator_size_d20 = 0;
-      ratio_v_numerator_size_d21 = 0; ratio_v_numerator_size_d22 = 0;
-      ratio_v_numerator_size_d23 = 0; ratio_v_numerator_size_d24 = 0;
-      ratio_v_numerator_size_d25 = 0; ratio_v_numerator_size_d26 = 0;
-      ratio_v_numerator_size_d27 = 0; ratio_v_numerator_size_d28 = 0;
-      ratio_v_numerator_size_d29 = 0; ratio_v_numerator_size_d30 = 0;
-      ratio_v_numerator_size_d31 = 0; ratio_v_numerator_size_d32 = 0;
-      ratio_v_numerator_size_d33 = 0; ratio_v_numerator_size_d34 = 0;
-      ratio_v_numerator_size_d35 = 0; ratio_v_numerator_size_d36 = 0;
-      ratio_v_numerator_size_d37 = 0; ratio_v_numerator_size_d38 = 0;
-      ratio_v_numerator_size_d39 = 0; ratio_v_numerator_size_d40 = 0;
-      ratio_v_numerator_size_d41 = 0; ratio_v_divisor_is_zero = 0; ratio_v_divisor_is_zero_d1 = 0;
-      ratio_v_divisor_is_zero_d2 = 0; ratio_v_divisor_is_zero_d3 = 0;
-      ratio_v_divisor_is_zero_d4 = 0; ratio_v_divisor_is_zero_d5 = 0;
-      ratio_v_divisor_is_zero_d6 = 0; ratio_v_divisor_is_zero_d7 = 0;
-      ratio_v_divisor_is_zero_d8 = 0; ratio_v_divisor_is_zero_d9 = 0;
-      ratio_v_divisor_is_zero_d10 = 0; ratio_v_divisor_is_zero_d11 = 0;
-      ratio_v_divisor_is_zero_d12 = 0; ratio_v_divisor_is_zero_d13 = 0;
-      ratio_v_divisor_is_zero_d14 = 0; ratio_v_divisor_is_zero_d15 = 0;
-      ratio_v_divisor_is_zero_d16 = 0; ratio_v_divisor_is_zero_d17 = 0;
-      ratio_v_divisor_is_zero_d18 = 0; ratio_v_divisor_is_zero_d19 = 0;
-      ratio_v_divisor_is_zero_d20 = 0; ratio_v_divisor_is_zero_d21 = 0;
-      ratio_v_divisor_is_zero_d22 = 0; ratio_v_divisor_is_zero_d23 = 0;
-      ratio_v_divisor_is_zero_d24 = 0; ratio_v_divisor_is_zero_d25 = 0;
-      ratio_v_divisor_is_zero_d26 = 0; ratio_v_divisor_is_zero_d27 = 0;
-      ratio_v_divisor_is_zero_d28 = 0; ratio_v_divisor_is_zero_d29 = 0;
-      ratio_v_divisor_is_zero_d30 = 0; ratio_v_divisor_is_zero_d31 = 0;
-      ratio_v_divisor_is_zero_d32 = 0; ratio_v_divisor_is_zero_d33 = 0;
-      ratio_v_divisor_is_zero_d34 = 0; ratio_v_divisor_is_zero_d35 = 0;
-      ratio_v_divisor_is_zero_d36 = 0; ratio_v_divisor_is_zero_d37 = 0;
-      ratio_v_divisor_is_zero_d38 = 0; ratio_v_divisor_is_zero_d39 = 0;
-      ratio_v_divisor_is_zero_d40 = 0; ratio_v_divisor_is_zero_d41 = 0;
-      ratio_v_divisor_is_zero_d42 = 0; ratio_v_divisor_is_zero_d43 = 0; ratio_v_negative = 0;
-      ratio_v_negative_d1 = 0; ratio_v_negative_d2 = 0; ratio_v_negative_d3 = 0;
-      ratio_v_negative_d4 = 0; ratio_v_negative_d5 = 0; ratio_v_negative_d6 = 0;
-      ratio_v_negative_d7 = 0; ratio_v_negative_d8 = 0; ratio_v_negative_d9 = 0;
-      ratio_v_negative_d10 = 0; ratio_v_negative_d11 = 0; ratio_v_negative_d12 = 0;
-      ratio_v_negative_d13 = 0; ratio_v_negative_d14 = 0; ratio_v_negative_d15 = 0;
-      ratio_v_negative_d16 = 0; ratio_v_negative_d17 = 0; ratio_v_negative_d18 = 0;
-      ratio_v_negative_d19 = 0; ratio_v_negative_d20 = 0; ratio_v_negative_d21 = 0;
-      ratio_v_negative_d22 = 0; ratio_v_negative_d23 = 0; ratio_v_negative_d24 = 0;
-      ratio_v_negative_d25 = 0; ratio_v_negative_d26 = 0; ratio_v_negative_d27 = 0;
-      ratio_v_negative_d28 = 0; ratio_v_negative_d29 = 0; ratio_v_negative_d30 = 0;
-      ratio_v_negative_d31 = 0; ratio_v_negative_d32 = 0; ratio_v_negative_d33 = 0;
-      ratio_v_negative_d34 = 0; ratio_v_negative_d35 = 0; ratio_v_negative_d36 = 0;
-      ratio_v_negative_d37 = 0; ratio_v_negative_d38 = 0; ratio_v_negative_d39 = 0;
-      ratio_v_negative_d40 = 0; ratio_v_negative_d41 = 0; ratio_v_negative_d42 = 0;
-      ratio_v_negative_d43 = 0; ratio_v_negative_d44 = 0; end
+  initial begin ratio_v_divisor_is_zero = 0; ratio_v_negative = 0; end
 
-  // ratio_v: bit 20 of the quotient
-  reg  signed [27:0]  ratio_v_trial20;
-  reg         [26:0]  ratio_v_rest20;
-  reg         [26:0]  ratio_v_rest20_d1;
-  reg                 ratio_v_quotient20;
-  reg                 ratio_v_quotient20_d1;
+  // ratio_v: 19 steps of 1 clock, one after the other
+  reg         [29:0]  ratio_v_partial;
+  reg         [18:0]  ratio_v_quotient;
+  wire signed [30:0]  ratio_v_trial;
+  wire        [28:0]  ratio_v_rest;
+  wire                ratio_v_digit;
+  assign ratio_v_trial = {1'b0, ratio_v_partial} - {2'd0, ratio_b_plus_d};
+  assign ratio_v_rest = ratio_v_trial[30] ? ratio_v_partial[28:0] : ratio_v_trial[28:0];
+  assign ratio_v_digit = ~ratio_v_trial[30];
   always @(posedge clk) begin
-    ratio_v_trial20 <= {2'd0, ratio_v_numerator_size} - {1'b0, ratio_b_plus_d_d1};
-    ratio_v_rest20 <= ratio_v_trial20[27] ? {1'b0, ratio_v_numerator_size_d1} :
-        ratio_v_trial20[26:0];
-    ratio_v_rest20_d1 <= ratio_v_rest20;
-    ratio_v_quotient20 <= {~ratio_v_trial20[27]};
-    ratio_v_quotient20_d1 <= ratio_v_quotient20;
+    if (ratio_u_stepping) begin
+      ratio_v_partial <= {ratio_v_rest, 1'b0};
+      ratio_v_quotient <= {ratio_v_quotient[17:0], ratio_v_digit};
+    end
+    if (in_valid_d1) begin
+      ratio_v_partial <= {2'd0, ratio_v_numerator_size};
+      ratio_v_quotient <= 19'd0;
+    end
   end
-  initial begin ratio_v_trial20 = 0; ratio_v_rest20 = 0; ratio_v_rest20_d1 = 0;
-      ratio_v_quotient20 = 0; ratio_v_quotient20_d1 = 0; end
+  initial begin ratio_v_partial = 0; ratio_v_quotient = 0; end
 
-  // ratio_v: bit 19 of the quotient
-  reg  signed [28:0]  ratio_v_trial19;
-  reg         [26:0]  ratio_v_rest19;
-  reg         [26:0]  ratio_v_rest19_d1;
-  reg         [1:0]   ratio_v_quotient19;
-  reg         [1:0]   ratio_v_quotient19_d1;
-  always @(posedge clk) begin
-    ratio_v_trial19 <= {1'b0, ratio_v_rest20, 1'b0} - {2'd0, ratio_b_plus_d_d3};
-    ratio_v_rest19 <= ratio_v_trial19[28] ? {ratio_v_rest20_d1[25:0], 1'b0} : ratio_v_trial19[26:0];
-    ratio_v_rest19_d1 <= ratio_v_rest19;
-    ratio_v_quotient19 <= {ratio_v_quotient20_d1, ~ratio_v_trial19[28]};
-    ratio_v_quotient19_d1 <= ratio_v_quotient19;
-  end
-  initial begin ratio_v_trial19 = 0; ratio_v_rest19 = 0; ratio_v_rest19_d1 = 0;
-      ratio_v_quotient19 = 0; ratio_v_quotient19_d1 = 0; end
-
-  // ratio_v: bit 18 of the quotient
-  reg  signed [28:0]  ratio_v_trial18;
-  reg         [26:0]  ratio_v_rest18;
-  reg         [26:0]  ratio_v_rest18_d1;
-  reg         [2:0]   ratio_v_quotient18;
-  reg         [2:0]   ratio_v_quotient18_d1;
-  always @(posedge clk) begin
-    ratio_v_trial18 <= {1'b0, ratio_v_rest19, 1'b0} - {2'd0, ratio_b_plus_d_d5};
-    ratio_v_rest18 <= ratio_v_trial18[28] ? {ratio_v_rest19_d1[25:0], 1'b0} : ratio_v_trial18[26:0];
-    ratio_v_rest18_d1 <= ratio_v_rest18;
-    ratio_v_quotient18 <= {ratio_v_quotient19_d1, ~ratio_v_trial18[28]};
-    ratio_v_quotient18_d1 <= ratio_v_quotient18;
-  end
-  initial begin ratio_v_trial18 = 0; ratio_v_rest18 = 0; ratio_v_rest18_d1 = 0;
-      ratio_v_quotient18 = 0; ratio_v_quotient18_d1 = 0; end
-
-  // ratio_v: bit 17 of the quotient
-  reg  signed [28:0]  ratio_v_trial17;
-  reg         [26:0]  ratio_v_rest17;
-  reg         [26:0]  ratio_v_rest17_d1;
-  reg         [3:0]   ratio_v_quotient17;
-  reg         [3:0]   ratio_v_quotient17_d1;
-  always @(posedge clk) begin
-    ratio_v_trial17 <= {1'b0, ratio_v_rest18, 1'b0} - {2'd0, ratio_b_plus_d_d7};
-    ratio_v_rest17 <= ratio_v_trial17[28] ? {ratio_v_rest18_d1[25:0], 1'b0} : ratio_v_trial17[26:0];
-    ratio_v_rest17_d1 <= ratio_v_rest17;
-    ratio_v_quotient17 <= {ratio_v_quotient18_d1, ~ratio_v_trial17[28]};
-    ratio_v_quotient17_d1 <= ratio_v_quotient17;
-  end
-  initial begin ratio_v_trial17 = 0; ratio_v_rest17 = 0; ratio_v_rest17_d1 = 0;
-      ratio_v_quotient17 = 0; ratio_v_quotient17_d1 = 0; end
-
-  // ratio_v: bit 16 of the quotient
-  reg  signed [28:0]  ratio_v_trial16;
-  reg         [26:0]  ratio_v_rest16;
-  reg         [26:0]  ratio_v_rest16_d1;
-  reg         [4:0]   ratio_v_quotient16;
-  reg         [4:0]   ratio_v_quotient16_d1;
-  always @(posedge clk) begin
-    ratio_v_trial16 <= {1'b0, ratio_v_rest17, 1'b0} - {2'd0, ratio_b_plus_d_d9};
-    ratio_v_rest16 <= ratio_v_trial16[28] ? {ratio_v_rest17_d1[25:0], 1'b0} : ratio_v_trial16[26:0];
-    ratio_v_rest16_d1 <= ratio_v_rest16;
-    ratio_v_quotient16 <= {ratio_v_quotient17_d1, ~ratio_v_trial16[28]};
-    ratio_v_quotient16_d1 <= ratio_v_quotient16;
-  end
-  initial begin ratio_v_trial16 = 0; ratio_v_rest16 = 0; ratio_v_rest16_d1 = 0;
-      ratio_v_quotient16 = 0; ratio_v_quotient16_d1 = 0; end
-
-  // ratio_v: bit 15 of the quotient
-  reg  signed [28:0]  ratio_v_trial15;
-  reg         [26:0]  ratio_v_rest15;
-  reg         [26:0]  ratio_v_rest15_d1;
-  reg         [5:0]   ratio_v_quotient15;
-  reg         [5:0]   ratio_v_quotient15_d1;
-  always @(posedge clk) begin
-    ratio_v_trial15 <= {1'b0, ratio_v_rest16, 1'b0} - {2'd0, ratio_b_plus_d_d11};
-    ratio_v_rest15 <= ratio_v_trial15[28] ? {ratio_v_rest16_d1[25:0], 1'b0} : ratio_v_trial15[26:0];
-    ratio_v_rest15_d1 <= ratio_v_rest15;
-    ratio_v_quotient15 <= {ratio_v_quotient16_d1, ~ratio_v_trial15[28]};
-    ratio_v_quotient15_d1 <= ratio_v_quotient15;
-  end
-  initial begin ratio_v_trial15 = 0; ratio_v_rest15 = 0; ratio_v_rest15_d1 = 0;
-      ratio_v_quotient15 = 0; ratio_v_quotient15_d1 = 0; end
-
-  // ratio_v: bit 14 of the quotient
-  reg  signed [28:0]  ratio_v_trial14;
-  reg         [26:0]  ratio_v_rest14;
-  reg         [26:0]  ratio_v_rest14_d1;
-  reg         [6:0]   ratio_v_quotient14;
-  reg         [6:0]   ratio_v_quotient14_d1;
-  always @(posedge clk) begin
-    ratio_v_trial14 <= {1'b0, ratio_v_rest15, 1'b0} - {2'd0, ratio_b_plus_d_d13};
-    ratio_v_rest14 <= ratio_v_trial14[28] ? {ratio_v_rest15_d1[25:0], 1'b0} : ratio_v_trial14[26:0];
-    ratio_v_rest14_d1 <= ratio_v_rest14;
-    ratio_v_quotient14 <= {ratio_v_quotient15_d1, ~ratio_v_trial14[28]};
-    ratio_v_quotient14_d1 <= ratio_v_quotient14;
-  end
-  initial begin ratio_v_trial14 = 0; ratio_v_rest14 = 0; ratio_v_rest14_d1 = 0;
-      ratio_v_quotient14 = 0; ratio_v_quotient14_d1 = 0; end
-
-  // ratio_v: bit 13 of the quotient
-  reg  signed [28:0]  ratio_v_trial13;
-  reg         [26:0]  ratio_v_rest13;
-  reg         [26:0]  ratio_v_rest13_d1;
-  reg         [7:0]   ratio_v_quotient13;
-  reg         [7:0]   ratio_v_quotient13_d1;
-  always @(posedge clk) begin
-    ratio_v_trial13 <= {1'b0, ratio_v_rest14, 1'b0} - {2'd0, ratio_b_plus_d_d15};
-    ratio_v_rest13 <= ratio_v_trial13[28] ? {ratio_v_rest14_d1[25:0], 1'b0} : ratio_v_trial13[26:0];
-    ratio_v_rest13_d1 <= ratio_v_rest13;
-    ratio_v_quotient13 <= {ratio_v_quotient14_d1, ~ratio_v_trial13[28]};
-    ratio_v_quotient13_d1 <= ratio_v_quotient13;
-  end
-  initial begin ratio_v_trial13 = 0; ratio_v_rest13 = 0; ratio_v_rest13_d1 = 0;
-      ratio_v_quotient13 = 0; ratio_v_quotient13_d1 = 0; end
-
-  // ratio_v: bit 12 of the quotient
-  reg  signed [28:0]  ratio_v_trial12;
-  reg         [26:0]  ratio_v_rest12;
-  reg         [26:0]  ratio_v_rest12_d1;
-  reg         [8:0]   ratio_v_quotient12;
-  reg         [8:0]   ratio_v_quotient12_d1;
-  always @(posedge clk) begin
-    ratio_v_trial12 <= {1'b0, ratio_v_rest13, 1'b0} - {2'd0, ratio_b_plus_d_d17};
-    ratio_v_rest12 <= ratio_v_trial12[28] ? {ratio_v_rest13_d1[25:0], 1'b0} : ratio_v_trial12[26:0];
-    ratio_v_rest12_d1 <= ratio_v_rest12;
-    ratio_v_quotient12 <= {ratio_v_quotient13_d1, ~ratio_v_trial12[28]};
-    ratio_v_quotient12_d1 <= ratio_v_quotient12;
-  end
-  initial begin ratio_v_trial12 = 0; ratio_v_rest12 = 0; ratio_v_rest12_d1 = 0;
-      ratio_v_quotient12 = 0; ratio_v_quotient12_d1 = 0; end
-
-  // ratio_v: bit 11 of the quotient
-  reg  signed [28:0]  ratio_v_trial11;
-  reg         [26:0]  ratio_v_rest11;
-  reg         [26:0]  ratio_v_rest11_d1;
-  reg         [9:0]   ratio_v_quotient11;
-  reg         [9:0]   ratio_v_quotient11_d1;
-  always @(posedge clk) begin
-    ratio_v_trial11 <= {1'b0, ratio_v_rest12, 1'b0} - {2'd0, ratio_b_plus_d_d19};
-    ratio_v_rest11 <= ratio_v_trial11[28] ? {ratio_v_rest12_d1[25:0], 1'b0} : ratio_v_trial11[26:0];
-    ratio_v_rest11_d1 <= ratio_v_rest11;
-    ratio_v_quotient11 <= {ratio_v_quotient12_d1, ~ratio_v_trial11[28]};
-    ratio_v_quotient11_d1 <= ratio_v_quotient11;
-  end
-  initial begin ratio_v_trial11 = 0; ratio_v_rest11 = 0; ratio_v_rest11_d1 = 0;
-      ratio_v_quotient11 = 0; ratio_v_quotient11_d1 = 0; end
-
-  // ratio_v: bit 10 of the quotient
-  reg  signed [28:0]  ratio_v_trial10;
-  reg         [26:0]  ratio_v_rest10;
-  reg         [26:0]  ratio_v_rest10_d1;
-  reg         [10:0]  ratio_v_quotient10;
-  reg         [10:0]  ratio_v_quotient10_d1;
-  always @(posedge clk) begin
-    ratio_v_trial10 <= {1'b0, ratio_v_rest11, 1'b0} - {2'd0, ratio_b_plus_d_d21};
-    ratio_v_rest10 <= ratio_v_trial10[28] ? {ratio_v_rest11_d1[25:0], 1'b0} : ratio_v_trial10[26:0];
-    ratio_v_rest10_d1 <= ratio_v_rest10;
-    ratio_v_quotient10 <= {ratio_v_quotient11_d1, ~ratio_v_trial10[28]};
-    ratio_v_quotient10_d1 <= ratio_v_quotient10;
-  end
-  initial begin ratio_v_trial10 = 0; ratio_v_rest10 = 0; ratio_v_rest10_d1 = 0;
-      ratio_v_quotient10 = 0; ratio_v_quotient10_d1 = 0; end
-
-  // ratio_v: bit 9 of the quotient
-  reg  signed [28:0]  ratio_v_trial9;
-  reg         [26:0]  ratio_v_rest9;
-  reg         [26:0]  ratio_v_rest9_d1;
-  reg         [11:0]  ratio_v_quotient9;
-  reg         [11:0]  ratio_v_quotient9_d1;
-  always @(posedge clk) begin
-    ratio_v_trial9 <= {1'b0, ratio_v_rest10, 1'b0} - {2'd0, ratio_b_plus_d_d23};
-    ratio_v_rest9 <= ratio_v_trial9[28] ? {ratio_v_rest10_d1[25:0], 1'b0} : ratio_v_trial9[26:0];
-    ratio_v_rest9_d1 <= ratio_v_rest9;
-    ratio_v_quotient9 <= {ratio_v_quotient10_d1, ~ratio_v_trial9[28]};
-    ratio_v_quotient9_d1 <= ratio_v_quotient9;
-  end
-  initial begin ratio_v_trial9 = 0; ratio_v_rest9 = 0; ratio_v_rest9_d1 = 0; ratio_v_quotient9 = 0;
-      ratio_v_quotient9_d1 = 0; end
-
-  // ratio_v: bit 8 of the quotient
-  reg  signed [28:0]  ratio_v_trial8;
-  reg         [26:0]  ratio_v_rest8;
-  reg         [26:0]  ratio_v_rest8_d1;
-  reg         [12:0]  ratio_v_quotient8;
-  reg         [12:0]  ratio_v_quotient8_d1;
-  always @(posedge clk) begin
-    ratio_v_trial8 <= {1'b0, ratio_v_rest9, 1'b0} - {2'd0, ratio_b_plus_d_d25};
-    ratio_v_rest8 <= ratio_v_trial8[28] ? {ratio_v_rest9_d1[25:0], 1'b0} : ratio_v_trial8[26:0];
-    ratio_v_rest8_d1 <= ratio_v_rest8;
-    ratio_v_quotient8 <= {ratio_v_quotient9_d1, ~ratio_v_trial8[28]};
-    ratio_v_quotient8_d1 <= ratio_v_quotient8;
-  end
-  initial begin ratio_v_trial8 = 0; ratio_v_rest8 = 0; ratio_v_rest8_d1 = 0; ratio_v_quotient8 = 0;
-      ratio_v_quotient8_d1 = 0; end
-
-  // ratio_v: bit 7 of the quotient
-  reg  signed [28:0]  ratio_v_trial7;
-  reg         [26:0]  ratio_v_rest7;
-  reg         [26:0]  ratio_v_rest7_d1;
-  reg         [13:0]  ratio_v_quotient7;
-  reg         [13:0]  ratio_v_quotient7_d1;
-  always @(posedge clk) begin
-    ratio_v_trial7 <= {1'b0, ratio_v_rest8, 1'b0} - {2'd0, ratio_b_plus_d_d27};
-    ratio_v_rest7 <= ratio_v_trial7[28] ? {ratio_v_rest8_d1[25:0], 1'b0} : ratio_v_trial7[26:0];
-    ratio_v_rest7_d1 <= ratio_v_rest7;
-    ratio_v_quotient7 <= {ratio_v_quotient8_d1, ~ratio_v_trial7[28]};
-    ratio_v_quotient7_d1 <= ratio_v_quotient7;
-  end
-  initial begin ratio_v_trial7 = 0; ratio_v_rest7 = 0; ratio_v_rest7_d1 = 0; ratio_v_quotient7 = 0;
-      ratio_v_quotient7_d1 = 0; end
-
-  // ratio_v: bit 6 of the quotient
-  reg  signed [28:0]  ratio_v_trial6;
-  reg         [26:0]  ratio_v_rest6;
-  reg         [26:0]  ratio_v_rest6_d1;
-  reg         [14:0]  ratio_v_quotient6;
-  reg         [14:0]  ratio_v_quotient6_d1;
-  always @(posedge clk) begin
-    ratio_v_trial6 <= {1'b0, ratio_v_rest7, 1'b0} - {2'd0, ratio_b_plus_d_d29};
-    ratio_v_rest6 <= ratio_v_trial6[28] ? {ratio_v_rest7_d1[25:0], 1'b0} : ratio_v_trial6[26:0];
-    ratio_v_rest6_d1 <= ratio_v_rest6;
-    ratio_v_quotient6 <= {ratio_v_quotient7_d1, ~ratio_v_trial6[28]};
-    ratio_v_quotient6_d1 <= ratio_v_quotient6;
-  end
-  initial begin ratio_v_trial6 = 0; ratio_v_rest6 = 0; ratio_v_rest6_d1 = 0; ratio_v_quotient6 = 0;
-      ratio_v_quotient6_d1 = 0; end
-
-  // ratio_v: bit 5 of the quotient
-  reg  signed [28:0]  ratio_v_trial5;
-  reg         [26:0]  ratio_v_rest5;
-  reg         [26:0]  ratio_v_rest5_d1;
-  reg         [15:0]  ratio_v_quotient5;
-  reg         [15:0]  ratio_v_quotient5_d1;
-  always @(posedge clk) begin
-    ratio_v_trial5 <= {1'b0, ratio_v_rest6, 1'b0} - {2'd0, ratio_b_plus_d_d31};
-    ratio_v_rest5 <= ratio_v_trial5[28] ? {ratio_v_rest6_d1[25:0], 1'b0} : ratio_v_trial5[26:0];
-    ratio_v_rest5_d1 <= ratio_v_rest5;
-    ratio_v_quotient5 <= {ratio_v_quotient6_d1, ~ratio_v_trial5[28]};
-    ratio_v_quotient5_d1 <= ratio_v_quotient5;
-  end
-  initial begin ratio_v_trial5 = 0; ratio_v_rest5 = 0; ratio_v_rest5_d1 = 0; ratio_v_quotient5 = 0;
-      ratio_v_quotient5_d1 = 0; end
-
-  // ratio_v: bit 4 of the quotient
-  reg  signed [28:0]  ratio_v_trial4;
-  reg         [26:0]  ratio_v_rest4;
-  reg         [26:0]  ratio_v_rest4_d1;
-  reg         [16:0]  ratio_v_quotient4;
-  reg         [16:0]  ratio_v_quotient4_d1;
-  always @(posedge clk) begin
-    ratio_v_trial4 <= {1'b0, ratio_v_rest5, 1'b0} - {2'd0, ratio_b_plus_d_d33};
-    ratio_v_rest4 <= ratio_v_trial4[28] ? {ratio_v_rest5_d1[25:0], 1'b0} : ratio_v_trial4[26:0];
-    ratio_v_rest4_d1 <= ratio_v_rest4;
-    ratio_v_quotient4 <= {ratio_v_quotient5_d1, ~ratio_v_trial4[28]};
-    ratio_v_quotient4_d1 <= ratio_v_quotient4;
-  end
-  initial begin ratio_v_trial4 = 0; ratio_v_rest4 = 0; ratio_v_rest4_d1 = 0; ratio_v_quotient4 = 0;
-      ratio_v_quotient4_d1 = 0; end
-
-  // ratio_v: bit 3 of the quotient
-  reg  signed [28:0]  ratio_v_trial3;
-  reg         [26:0]  ratio_v_rest3;
-  reg         [26:0]  ratio_v_rest3_d1;
-  reg         [17:0]  ratio_v_quotient3;
-  reg         [17:0]  ratio_v_quotient3_d1;
-  always @(posedge clk) begin
-    ratio_v_trial3 <= {1'b0, ratio_v_rest4, 1'b0} - {2'd0, ratio_b_plus_d_d35};
-    ratio_v_rest3 <= ratio_v_trial3[28] ? {ratio_v_rest4_d1[25:0], 1'b0} : ratio_v_trial3[26:0];
-    ratio_v_rest3_d1 <= ratio_v_rest3;
-    ratio_v_quotient3 <= {ratio_v_quotient4_d1, ~ratio_v_trial3[28]};
-    ratio_v_quotient3_d1 <= ratio_v_quotient3;
-  end
-  initial begin ratio_v_trial3 = 0; ratio_v_rest3 = 0; ratio_v_rest3_d1 = 0; ratio_v_quotient3 = 0;
-      ratio_v_quotient3_d1 = 0; end
-
-  // ratio_v: bit 2 of the quotient
-  reg  signed [28:0]  ratio_v_trial2;
-  reg         [26:0]  ratio_v_rest2;
-  reg         [26:0]  ratio_v_rest2_d1;
-  reg         [18:0]  ratio_v_quotient2;
-  reg         [18:0]  ratio_v_quotient2_d1;
-  always @(posedge clk) begin
-    ratio_v_trial2 <= {1'b0, ratio_v_rest3, 1'b0} - {2'd0, ratio_b_plus_d_d37};
-    ratio_v_rest2 <= ratio_v_trial2[28] ? {ratio_v_rest3_d1[25:0], 1'b0} : ratio_v_trial2[26:0];
-    ratio_v_rest2_d1 <= ratio_v_rest2;
-    ratio_v_quotient2 <= {ratio_v_quotient3_d1, ~ratio_v_trial2[28]};
-    ratio_v_quotient2_d1 <= ratio_v_quotient2;
-  end
-  initial begin ratio_v_trial2 = 0; ratio_v_rest2 = 0; ratio_v_rest2_d1 = 0; ratio_v_quotient2 = 0;
-      ratio_v_quotient2_d1 = 0; end
-
-  // ratio_v: bit 1 of the quotient
-  reg  signed [28:0]  ratio_v_trial1;
-  reg         [26:0]  ratio_v_rest1;
-  reg         [26:0]  ratio_v_rest1_d1;
-  reg         [19:0]  ratio_v_quotient1;
-  reg         [19:0]  ratio_v_quotient1_d1;
-  always @(posedge clk) begin
-    ratio_v_trial1 <= {1'b0, ratio_v_rest2, 1'b0} - {2'd0, ratio_b_plus_d_d39};
-    ratio_v_rest1 <= ratio_v_trial1[28] ? {ratio_v_rest2_d1[25:0], 1'b0} : ratio_v_trial1[26:0];
-    ratio_v_rest1_d1 <= ratio_v_rest1;
-    ratio_v_quotient1 <= {ratio_v_quotient2_d1, ~ratio_v_trial1[28]};
-    ratio_v_quotient1_d1 <= ratio_v_quotient1;
-  end
-  initial begin ratio_v_trial1 = 0; ratio_v_rest1 = 0; ratio_v_rest1_d1 = 0; ratio_v_quotient1 = 0;
-      ratio_v_quotient1_d1 = 0; end
-
-  // ratio_v: bit 0 of the quotient
-  reg  signed [28:0]  ratio_v_trial0;
-  reg         [26:0]  ratio_v_rest0;
-  reg         [20:0]  ratio_v_quotient0;
-  reg         [20:0]  ratio_v_quotient0_d1;
+  // ratio_v: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_v_inexact;
+  wire        [19:0]  ratio_v_size;
+  reg         [19:0]  ratio_v_size_d1;
+  reg                 ratio_v_carry;
+  reg  signed [18:0]  ratio_v_signed;
+  assign ratio_v_size = ratio_v_divisor_is_zero ? 20'd0 : {ratio_v_quotient, ratio_v_inexact};
   always @(posedge clk) begin
-    ratio_v_trial0 <= {1'b0, ratio_v_rest1, 1'b0} - {2'd0, ratio_b_plus_d_d41};
-    ratio_v_rest0 <= ratio_v_trial0[28] ? {ratio_v_rest1_d1[25:0], 1'b0} : ratio_v_trial0[26:0];
-    ratio_v_quotient0 <= {ratio_v_quotient1_d1, ~ratio_v_trial0[28]};
-    ratio_v_quotient0_d1 <= ratio_v_quotient0;
-    ratio_v_inexact <= |ratio_v_rest0;
+    ratio_v_inexact <= |ratio_v_partial;
+    ratio_v_size_d1 <= ratio_v_size;
+    ratio_v_carry <= (ratio_v_size[1] & (ratio_v_size[0] | ratio_v_size[2])) ^ ratio_v_negative;
+    ratio_v_signed <= ({1'b0, ratio_v_size_d1[19:2]} ^ {19{ratio_v_negative}}) +
+        {18'd0, ratio_v_carry};
   end
-  initial begin ratio_v_trial0 = 0; ratio_v_rest0 = 0; ratio_v_quotient0 = 0;
-      ratio_v_quotient0_d1 = 0; ratio_v_inexact = 0; end
-
-  // ratio_v: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [21:0]  ratio_v_size;
-  reg  signed [22:0]  ratio_v_quarters;
-  reg  signed [22:0]  ratio_v_quarters_d1;
-  reg                 ratio_v_y_round_up;
-  reg  signed [20:0]  ratio_v_y_rounded;
-  always @(posedge clk) begin
-    ratio_v_size <= ratio_v_divisor_is_zero_d43 ? 22'd0 : {ratio_v_quotient0_d1, ratio_v_inexact};
-    ratio_v_quarters <= ratio_v_negative_d44 ? (-{1'b0, ratio_v_size}) : {1'b0, ratio_v_size};
-    ratio_v_quarters_d1 <= ratio_v_quarters;
-    ratio_v_y_round_up <= ratio_v_quarters[1] & (ratio_v_quarters[2] | ratio_v_quarters[0]);
-    ratio_v_y_rounded <= ratio_v_quarters_d1[22:2] + {20'd0, ratio_v_y_round_up};
-  end
-  initial begin ratio_v_size = 0; ratio_v_quarters = 0; ratio_v_quarters_d1 = 0;
-      ratio_v_y_round_up = 0; ratio_v_y_rounded = 0; end
+  initial begin ratio_v_inexact = 0; ratio_v_size_d1 = 0; ratio_v_carry = 0; ratio_v_signed = 0; end
 
   // ratio: x = u - v and y = u + v, with one more fraction bit
-  reg  signed [21:0]  ratio_x;
-  reg  signed [21:0]  ratio_y;
+  reg  signed [19:0]  ratio_x;
+  reg  signed [19:0]  ratio_y;
   always @(posedge clk) begin
-    ratio_x <= {ratio_u_y_rounded[20], ratio_u_y_rounded} -
-        {ratio_v_y_rounded[20], ratio_v_y_rounded};
-    ratio_y <= {ratio_u_y_rounded[20], ratio_u_y_rounded} +
-        {ratio_v_y_rounded[20], ratio_v_y_rounded};
+    ratio_x <= {ratio_u_signed[18], ratio_u_signed} - {ratio_v_signed[18], ratio_v_signed};
+    ratio_y <= {ratio_u_signed[18], ratio_u_signed} + {ratio_v_signed[18], ratio_v_signed};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
 
   // x: gain * x + offset
-  reg  signed [25:0]  x_x_times_17;
-  reg  signed [25:0]  x_x_times_17_d1;
+  reg  signed [23:0]  x_x_times_17;
   always @(posedge clk) begin
-    x_x_times_17 <= {{{4{ratio_x[21]}}, ratio_x[21:4]} + ratio_x, ratio_x[3:0]};
-    x_x_times_17_d1 <= x_x_times_17;
+    if (in_valid_d6) begin
+      x_x_times_17 <= {{{4{ratio_x[19]}}, ratio_x[19:4]} + ratio_x, ratio_x[3:0]};
+    end
   end
-  initial begin x_x_times_17 = 0; x_x_times_17_d1 = 0; end
+  initial begin x_x_times_17 = 0; end
 
   // y: gain * x + offset
-  reg  signed [25:0]  y_x_times_17;
-  reg  signed [25:0]  y_x_times_17_d1;
+  reg  signed [23:0]  y_x_times_17;
   always @(posedge clk) begin
-    y_x_times_17 <= {{{4{ratio_y[21]}}, ratio_y[21:4]} + ratio_y, ratio_y[3:0]};
-    y_x_times_17_d1 <= y_x_times_17;
+    if (in_valid_d6) begin
+      y_x_times_17 <= {{{4{ratio_y[19]}}, ratio_y[19:4]} + ratio_y, ratio_y[3:0]};
+    end
   end
-  initial begin y_x_times_17 = 0; y_x_times_17_d1 = 0; end
+  initial begin y_x_times_17 = 0; end
 
   // x_output: round
   reg                 x_output_y_round_up;
   reg  signed [17:0]  x_output_y_rounded;
   always @(posedge clk) begin
-    x_output_y_round_up <= x_x_times_17[7] & (x_x_times_17[8] | (|x_x_times_17[6:0]));
-    x_output_y_rounded <= x_x_times_17_d1[25:8] + {17'd0, x_output_y_round_up};
+    x_output_y_round_up <= x_x_times_17[5] & (x_x_times_17[6] | (|x_x_times_17[4:0]));
+    if (in_valid_d8) begin
+      x_output_y_rounded <= x_x_times_17[23:6] + {17'd0, x_output_y_round_up};
+    end
   end
   initial begin x_output_y_round_up = 0; x_output_y_rounded = 0; end
 
@@ -5795,460 +2520,301 @@ module sirius_bpm__fast_position (
   reg                 y_output_y_round_up;
   reg  signed [17:0]  y_output_y_rounded;
   always @(posedge clk) begin
-    y_output_y_round_up <= y_x_times_17[7] & (y_x_times_17[8] | (|y_x_times_17[6:0]));
-    y_output_y_rounded <= y_x_times_17_d1[25:8] + {17'd0, y_output_y_round_up};
+    y_output_y_round_up <= y_x_times_17[5] & (y_x_times_17[6] | (|y_x_times_17[4:0]));
+    if (in_valid_d8) begin
+      y_output_y_rounded <= y_x_times_17[23:6] + {17'd0, y_output_y_round_up};
+    end
   end
   initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
 
   // sum_output: round
   reg                 sum_output_y_round_up;
   reg         [17:0]  sum_output_y_rounded;
-  reg         [17:0]  sum_output_y_rounded_d1;
-  reg         [17:0]  sum_output_y_rounded_d2;
-  reg         [17:0]  sum_output_y_rounded_d3;
-  reg         [17:0]  sum_output_y_rounded_d4;
-  reg         [17:0]  sum_output_y_rounded_d5;
-  reg         [17:0]  sum_output_y_rounded_d6;
-  reg         [17:0]  sum_output_y_rounded_d7;
-  reg         [17:0]  sum_output_y_rounded_d8;
-  reg         [17:0]  sum_output_y_rounded_d9;
-  reg         [17:0]  sum_output_y_rounded_d10;
-  reg         [17:0]  sum_output_y_rounded_d11;
-  reg         [17:0]  sum_output_y_rounded_d12;
-  reg         [17:0]  sum_output_y_rounded_d13;
-  reg         [17:0]  sum_output_y_rounded_d14;
-  reg         [17:0]  sum_output_y_rounded_d15;
-  reg         [17:0]  sum_output_y_rounded_d16;
-  reg         [17:0]  sum_output_y_rounded_d17;
-  reg         [17:0]  sum_output_y_rounded_d18;
-  reg         [17:0]  sum_output_y_rounded_d19;
-  reg         [17:0]  sum_output_y_rounded_d20;
-  reg         [17:0]  sum_output_y_rounded_d21;
-  reg         [17:0]  sum_output_y_rounded_d22;
-  reg         [17:0]  sum_output_y_rounded_d23;
-  reg         [17:0]  sum_output_y_rounded_d24;
-  reg         [17:0]  sum_output_y_rounded_d25;
-  reg         [17:0]  sum_output_y_rounded_d26;
-  reg         [17:0]  sum_output_y_rounded_d27;
-  reg         [17:0]  sum_output_y_rounded_d28;
-  reg         [17:0]  sum_output_y_rounded_d29;
-  reg         [17:0]  sum_output_y_rounded_d30;
-  reg         [17:0]  sum_output_y_rounded_d31;
-  reg         [17:0]  sum_output_y_rounded_d32;
-  reg         [17:0]  sum_output_y_rounded_d33;
-  reg         [17:0]  sum_output_y_rounded_d34;
-  reg         [17:0]  sum_output_y_rounded_d35;
-  reg         [17:0]  sum_output_y_rounded_d36;
-  reg         [17:0]  sum_output_y_rounded_d37;
-  reg         [17:0]  sum_output_y_rounded_d38;
-  reg         [17:0]  sum_output_y_rounded_d39;
-  reg         [17:0]  sum_output_y_rounded_d40;
-  reg         [17:0]  sum_output_y_rounded_d41;
-  reg         [17:0]  sum_output_y_rounded_d42;
-  reg         [17:0]  sum_output_y_rounded_d43;
-  reg         [17:0]  sum_output_y_rounded_d44;
-  reg         [17:0]  sum_output_y_rounded_d45;
-  reg         [17:0]  sum_output_y_rounded_d46;
-  reg         [17:0]  sum_output_y_rounded_d47;
-  reg         [17:0]  sum_output_y_rounded_d48;
-  reg         [17:0]  sum_output_y_rounded_d49;
   always @(posedge clk) begin
-    sum_output_y_round_up <= ratio_sum[9] & (ratio_sum[10] | (|ratio_sum[8:0]));
-    sum_output_y_rounded <= ratio_sum_d1[27:10] + {17'd0, sum_output_y_round_up};
-    sum_output_y_rounded_d1 <= sum_output_y_rounded;
-    sum_output_y_rounded_d2 <= sum_output_y_rounded_d1;
-    sum_output_y_rounded_d3 <= sum_output_y_rounded_d2;
-    sum_output_y_rounded_d4 <= sum_output_y_rounded_d3;
-    sum_output_y_rounded_d5 <= sum_output_y_rounded_d4;
-    sum_output_y_rounded_d6 <= sum_output_y_rounded_d5;
-    sum_output_y_rounded_d7 <= sum_output_y_rounded_d6;
-    sum_output_y_rounded_d8 <= sum_output_y_rounded_d7;
-    sum_output_y_rounded_d9 <= sum_output_y_rounded_d8;
-    sum_output_y_rounded_d10 <= sum_output_y_rounded_d9;
-    sum_output_y_rounded_d11 <= sum_output_y_rounded_d10;
-    sum_output_y_rounded_d12 <= sum_output_y_rounded_d11;
-    sum_output_y_rounded_d13 <= sum_output_y_rounded_d12;
-    sum_output_y_rounded_d14 <= sum_output_y_rounded_d13;
-    sum_output_y_rounded_d15 <= sum_output_y_rounded_d14;
-    sum_output_y_rounded_d16 <= sum_output_y_rounded_d15;
-    sum_output_y_rounded_d17 <= sum_output_y_rounded_d16;
-    sum_output_y_rounded_d18 <= sum_output_y_rounded_d17;
-    sum_output_y_rounded_d19 <= sum_output_y_rounded_d18;
-    sum_output_y_rounded_d20 <= sum_output_y_rounded_d19;
-    sum_output_y_rounded_d21 <= sum_output_y_rounded_d20;
-    sum_output_y_rounded_d22 <= sum_output_y_rounded_d21;
-    sum_output_y_rounded_d23 <= sum_output_y_rounded_d22;
-    sum_output_y_rounded_d24 <= sum_output_y_rounded_d23;
-    sum_output_y_rounded_d25 <= sum_output_y_rounded_d24;
-    sum_output_y_rounded_d26 <= sum_output_y_rounded_d25;
-    sum_output_y_rounded_d27 <= sum_output_y_rounded_d26;
-    sum_output_y_rounded_d28 <= sum_output_y_rounded_d27;
-    sum_output_y_rounded_d29 <= sum_output_y_rounded_d28;
-    sum_output_y_rounded_d30 <= sum_output_y_rounded_d29;
-    sum_output_y_rounded_d31 <= sum_output_y_rounded_d30;
-    sum_output_y_rounded_d32 <= sum_output_y_rounded_d31;
-    sum_output_y_rounded_d33 <= sum_output_y_rounded_d32;
-    sum_output_y_rounded_d34 <= sum_output_y_rounded_d33;
-    sum_output_y_rounded_d35 <= sum_output_y_rounded_d34;
-    sum_output_y_rounded_d36 <= sum_output_y_rounded_d35;
-    sum_output_y_rounded_d37 <= sum_output_y_rounded_d36;
-    sum_output_y_rounded_d38 <= sum_output_y_rounded_d37;
-    sum_output_y_rounded_d39 <= sum_output_y_rounded_d38;
-    sum_output_y_rounded_d40 <= sum_output_y_rounded_d39;
-    sum_output_y_rounded_d41 <= sum_output_y_rounded_d40;
-    sum_output_y_rounded_d42 <= sum_output_y_rounded_d41;
-    sum_output_y_rounded_d43 <= sum_output_y_rounded_d42;
-    sum_output_y_rounded_d44 <= sum_output_y_rounded_d43;
-    sum_output_y_rounded_d45 <= sum_output_y_rounded_d44;
-    sum_output_y_rounded_d46 <= sum_output_y_rounded_d45;
-    sum_output_y_rounded_d47 <= sum_output_y_rounded_d46;
-    sum_output_y_rounded_d48 <= sum_output_y_rounded_d47;
-    sum_output_y_rounded_d49 <= sum_output_y_rounded_d48;
+    sum_output_y_round_up <= ratio_sum[11] & (ratio_sum[12] | (|ratio_sum[10:0]));
+    if (in_valid_d3_2) begin
+      sum_output_y_rounded <= ratio_sum[29:12] + {17'd0, sum_output_y_round_up};
+    end
   end
-  initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; sum_output_y_rounded_d1 = 0;
-      sum_output_y_rounded_d2 = 0; sum_output_y_rounded_d3 = 0; sum_output_y_rounded_d4 = 0;
-      sum_output_y_rounded_d5 = 0; sum_output_y_rounded_d6 = 0; sum_output_y_rounded_d7 = 0;
-      sum_output_y_rounded_d8 = 0; sum_output_y_rounded_d9 = 0; sum_output_y_rounded_d10 = 0;
-      sum_output_y_rounded_d11 = 0; sum_output_y_rounded_d12 = 0; sum_output_y_rounded_d13 = 0;
-      sum_output_y_rounded_d14 = 0; sum_output_y_rounded_d15 = 0; sum_output_y_rounded_d16 = 0;
-      sum_output_y_rounded_d17 = 0; sum_output_y_rounded_d18 = 0; sum_output_y_rounded_d19 = 0;
-      sum_output_y_rounded_d20 = 0; sum_output_y_rounded_d21 = 0; sum_output_y_rounded_d22 = 0;
-      sum_output_y_rounded_d23 = 0; sum_output_y_rounded_d24 = 0; sum_output_y_rounded_d25 = 0;
-      sum_output_y_rounded_d26 = 0; sum_output_y_rounded_d27 = 0; sum_output_y_rounded_d28 = 0;
-      sum_output_y_rounded_d29 = 0; sum_output_y_rounded_d30 = 0; sum_output_y_rounded_d31 = 0;
-      sum_output_y_rounded_d32 = 0; sum_output_y_rounded_d33 = 0; sum_output_y_rounded_d34 = 0;
-      sum_output_y_rounded_d35 = 0; sum_output_y_rounded_d36 = 0; sum_output_y_rounded_d37 = 0;
-      sum_output_y_rounded_d38 = 0; sum_output_y_rounded_d39 = 0; sum_output_y_rounded_d40 = 0;
-      sum_output_y_rounded_d41 = 0; sum_output_y_rounded_d42 = 0; sum_output_y_rounded_d43 = 0;
-      sum_output_y_rounded_d44 = 0; sum_output_y_rounded_d45 = 0; sum_output_y_rounded_d46 = 0;
-      sum_output_y_rounded_d47 = 0; sum_output_y_rounded_d48 = 0; sum_output_y_rounded_d49 = 0; end
+  initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d53;
+  assign out_valid = in_valid_d9;
   assign out_x = x_output_y_rounded;
   assign out_y = y_output_y_rounded;
-  assign out_sum = sum_output_y_rounded_d49;
+  assign out_sum = sum_output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_sum_d1[9:0], ratio_u_numerator_size_d41, ratio_u_rest20_d1[26],
-      ratio_u_trial19[27], ratio_u_rest19_d1[26], ratio_u_trial18[27], ratio_u_rest18_d1[26],
-      ratio_u_trial17[27], ratio_u_rest17_d1[26], ratio_u_trial16[27], ratio_u_rest16_d1[26],
-      ratio_u_trial15[27], ratio_u_rest15_d1[26], ratio_u_trial14[27], ratio_u_rest14_d1[26],
-      ratio_u_trial13[27], ratio_u_rest13_d1[26], ratio_u_trial12[27], ratio_u_rest12_d1[26],
-      ratio_u_trial11[27], ratio_u_rest11_d1[26], ratio_u_trial10[27], ratio_u_rest10_d1[26],
-      ratio_u_trial9[27], ratio_u_rest9_d1[26], ratio_u_trial8[27], ratio_u_rest8_d1[26],
-      ratio_u_trial7[27], ratio_u_rest7_d1[26], ratio_u_trial6[27], ratio_u_rest6_d1[26],
-      ratio_u_trial5[27], ratio_u_rest5_d1[26], ratio_u_trial4[27], ratio_u_rest4_d1[26],
-      ratio_u_trial3[27], ratio_u_rest3_d1[26], ratio_u_trial2[27], ratio_u_rest2_d1[26],
-      ratio_u_trial1[27], ratio_u_rest1_d1[26], ratio_u_trial0[27], ratio_u_quarters_d1[1:0],
-      ratio_v_numerator_size_d41, ratio_v_rest20_d1[26], ratio_v_trial19[27], ratio_v_rest19_d1[26],
-      ratio_v_trial18[27], ratio_v_rest18_d1[26], ratio_v_trial17[27], ratio_v_rest17_d1[26],
-      ratio_v_trial16[27], ratio_v_rest16_d1[26], ratio_v_trial15[27], ratio_v_rest15_d1[26],
-      ratio_v_trial14[27], ratio_v_rest14_d1[26], ratio_v_trial13[27], ratio_v_rest13_d1[26],
-      ratio_v_trial12[27], ratio_v_rest12_d1[26], ratio_v_trial11[27], ratio_v_rest11_d1[26],
-      ratio_v_trial10[27], ratio_v_rest10_d1[26], ratio_v_trial9[27], ratio_v_rest9_d1[26],
-      ratio_v_trial8[27], ratio_v_rest8_d1[26], ratio_v_trial7[27], ratio_v_rest7_d1[26],
-      ratio_v_trial6[27], ratio_v_rest6_d1[26], ratio_v_trial5[27], ratio_v_rest5_d1[26],
-      ratio_v_trial4[27], ratio_v_rest4_d1[26], ratio_v_trial3[27], ratio_v_rest3_d1[26],
-      ratio_v_trial2[27], ratio_v_rest2_d1[26], ratio_v_trial1[27], ratio_v_rest1_d1[26],
-      ratio_v_trial0[27], ratio_v_quarters_d1[1:0], x_x_times_17_d1[7:0], y_x_times_17_d1[7:0]};
+  wire unused =
+      &{1'b0, ratio_u_trial[29], ratio_v_trial[29], ratio_u_size_d1[1:0], ratio_v_size_d1[1:0]};
 endmodule
 
 // Stage slow_amplitude (cic)
-//   In: UQ2.24 (26 bits)
-//   Out: UQ2.24 (26 bits), 17 clocks later
+//   In: UQ2.26 (28 bits)
+//   Out: UQ2.26 (28 bits), 131 clocks later
 //
 // sum: 1 integrators, every 4600th sample, then 1 combs
-//   The result is in UQ14.24 (38 bits).
-//   The integrators wrap. The result is right modulo its own range, and so it is exact.
+//   The result is in UQ14.26 (40 bits).
 //
-// total: y[n] = x[n], rounded to even at 12 fraction bits
-//   The result is in UQ14.12 (26 bits).
+//   Samples are far apart, so 4 words take turns on one unit.
 //
-// scale: y[n] = 29878033 * 2^-37 * x[n]
-//   The result is in UQ2.49 (51 bits).
-//   Samples are far apart, so 4 products take turns on one multiplier.
+// total: y[n] = x[n], rounded to even at 15 fraction bits
+//   The result is in UQ14.15 (29 bits).
 //
-// output: y[n] = x[n], rounded to even at 24 fraction bits
-//   The result is in UQ2.24 (26 bits).
+// scale: y[n] = 239024267 * 2^-40 * x[n]
+//   The result is in UQ2.55 (57 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// output: y[n] = x[n], rounded to even at 26 fraction bits
+//   The result is in UQ2.26 (28 bits).
 module sirius_bpm__slow_amplitude (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [25:0]  in_data,            // LSB = 2^-24
+  input  wire        [27:0]  in_ch0,             // LSB = 2^-26
+  input  wire        [27:0]  in_ch1,             // LSB = 2^-26
+  input  wire        [27:0]  in_ch2,             // LSB = 2^-26
+  input  wire        [27:0]  in_ch3,             // LSB = 2^-26
   output wire                out_valid,
-  output wire        [25:0]  out_data            // LSB = 2^-24
+  output wire        [27:0]  out_ch0,            // LSB = 2^-26
+  output wire        [27:0]  out_ch1,            // LSB = 2^-26
+  output wire        [27:0]  out_ch2,            // LSB = 2^-26
+  output wire        [27:0]  out_ch3             // LSB = 2^-26
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
+  // sum_ch0: the sum of each 4600 samples
+  reg         [12:0]  sum_ch0_wait;
+  wire                sum_ch0_due;
+  reg                 sum_ch0_valid;
+  reg                 sum_ch0_fresh;
+  reg  signed [39:0]  sum_ch0_total;
+  assign sum_ch0_due = sum_ch0_wait == 13'd0;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; end
-
-  // sum: the integrators, at the input rate
-  reg  signed [37:0]  sum_integrator1;
-  reg  signed [37:0]  sum_integrator1_d1;
-  always @(posedge clk) begin
-    sum_integrator1_d1 <= sum_integrator1;
+    sum_ch0_valid <= in_valid & sum_ch0_due;
     if (in_valid) begin
-      sum_integrator1 <= sum_integrator1 + {12'd0, in_data};
+      sum_ch0_wait <= sum_ch0_due ? 13'd4599 : (sum_ch0_wait - 13'd1);
+      sum_ch0_fresh <= sum_ch0_due;
+      sum_ch0_total <= {12'd0, in_ch0} + (sum_ch0_fresh ? 40'd0 : sum_ch0_total);
     end
     if (rst) begin
-      sum_integrator1 <= 38'd0;
+      sum_ch0_wait <= 13'd0;
+      sum_ch0_valid <= 1'b0;
+      sum_ch0_fresh <= 1'b1;
+      sum_ch0_total <= 40'd0;
     end
   end
-  initial begin sum_integrator1 = 0; sum_integrator1_d1 = 0; end
+  initial begin sum_ch0_wait = 0; sum_ch0_valid = 0; sum_ch0_fresh = 1'b1; sum_ch0_total = 0; end
 
-  // sum: keep one sample in 4600
-  reg         [12:0]  sum_wait;
-  wire                sum_due;
-  reg                 sum_valid;
-  reg                 sum_valid_d1;
-  reg                 sum_valid_d2;
-  reg                 sum_valid_d3;
-  assign sum_due = sum_wait == 13'd0;
+  // sum_ch1: the sum of each 4600 samples
+  reg  signed [39:0]  sum_ch1_total;
   always @(posedge clk) begin
-    sum_valid <= in_valid_d1 & sum_due;
-    sum_valid_d1 <= sum_valid;
-    sum_valid_d2 <= sum_valid_d1;
-    sum_valid_d3 <= sum_valid_d2;
-    if (in_valid_d1) begin
-      sum_wait <= sum_due ? (sum_wait + 13'd4599) : (sum_wait - 13'd1);
+    if (in_valid) begin
+      sum_ch1_total <= {12'd0, in_ch1} + (sum_ch0_fresh ? 40'd0 : sum_ch1_total);
     end
     if (rst) begin
-      sum_wait <= 13'd0;
-      sum_valid <= 1'b0;
-      sum_valid_d1 <= 1'b0;
-      sum_valid_d2 <= 1'b0;
-      sum_valid_d3 <= 1'b0;
+      sum_ch1_total <= 40'd0;
     end
   end
-  initial begin sum_wait = 0; sum_valid = 0; sum_valid_d1 = 0; sum_valid_d2 = 0; sum_valid_d3 = 0;
+  initial begin sum_ch1_total = 0; end
+
+  // sum_ch2: the sum of each 4600 samples
+  reg  signed [39:0]  sum_ch2_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_total <= {12'd0, in_ch2} + (sum_ch0_fresh ? 40'd0 : sum_ch2_total);
+    end
+    if (rst) begin
+      sum_ch2_total <= 40'd0;
+    end
+  end
+  initial begin sum_ch2_total = 0; end
+
+  // sum_ch3: the sum of each 4600 samples
+  reg  signed [39:0]  sum_ch3_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_total <= {12'd0, in_ch3} + (sum_ch0_fresh ? 40'd0 : sum_ch3_total);
+    end
+    if (rst) begin
+      sum_ch3_total <= 40'd0;
+    end
+  end
+  initial begin sum_ch3_total = 0; end
+
+  // sum_ch3: the combs, at the output rate
+  reg         [39:0]  sum_ch0_total_2;
+  reg         [39:0]  sum_ch1_total_2;
+  reg         [39:0]  sum_ch2_total_2;
+  reg         [39:0]  sum_ch3_total_2;
+  always @(posedge clk) begin
+    if (sum_ch0_valid) begin
+      sum_ch0_total_2 <= sum_ch0_total;
+      sum_ch1_total_2 <= sum_ch1_total;
+      sum_ch2_total_2 <= sum_ch2_total;
+      sum_ch3_total_2 <= sum_ch3_total;
+    end
+  end
+  initial begin sum_ch0_total_2 = 0; sum_ch1_total_2 = 0; sum_ch2_total_2 = 0; sum_ch3_total_2 = 0;
       end
 
-  // sum: the combs, at the output rate
-  reg  signed [37:0]  sum_comb1_past1;
-  reg         [37:0]  sum_comb1;
-  reg         [37:0]  sum_comb1_d1;
+  // the step counter
+  reg                 stepping;
+  reg         [1:0]   step;
+  reg         [4:0]   stepping_in;
+  reg                 stepping_after31;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    sum_comb1 <= sum_integrator1_d1 - sum_comb1_past1;
-    sum_comb1_d1 <= sum_comb1;
-    if (sum_valid) begin
-      sum_comb1_past1 <= sum_integrator1_d1;
+    stepping_in <= stepping ? 5'd30 : (stepping_in - {4'd0, stepping_in != 5'd0});
+    stepping_after31 <= stepping_in == 5'd1;
+    stepping <= sum_ch0_valid | (stepping_after31 & ~last_step);
+    steps_done <= stepping_after31 & last_step;
+    if (sum_ch0_valid | stepping_after31) begin
+      step <= sum_ch0_valid ? 2'd0 : (step + 2'd1);
     end
     if (rst) begin
-      sum_comb1_past1 <= 38'd0;
+      stepping <= 1'b0;
+      stepping_in <= 5'd0;
+      stepping_after31 <= 1'b0;
+      steps_done <= 1'b0;
     end
   end
-  initial begin sum_comb1_past1 = 0; sum_comb1 = 0; sum_comb1_d1 = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after31 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg         [39:0]  turn_x;
+  reg                 turn_is_last;
+  reg                 turn_valid_d1;
+  reg                 scale_x_times_steps_done;
+  reg                 turn_valid_d3;
+  always @(posedge clk) begin
+    turn_valid_d1 <= turn_valid;
+    turn_valid_d3 <= scale_x_times_steps_done;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 2'd3;
+      turn_x <= step[1] ? (step[0] ? sum_ch3_total_2 : sum_ch2_total_2) : step[0] ? sum_ch1_total_2
+          : sum_ch0_total_2;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d1 <= 1'b0;
+      turn_valid_d3 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d1 = 0; turn_valid_d3 = 0;
+      end
 
   // total: round
   reg                 total_y_round_up;
-  reg         [25:0]  total_y_rounded;
+  reg         [28:0]  total_y_rounded;
   always @(posedge clk) begin
-    total_y_round_up <= sum_comb1[11] & (sum_comb1[12] | (|sum_comb1[10:0]));
-    total_y_rounded <= sum_comb1_d1[37:12] + {25'd0, total_y_round_up};
+    total_y_round_up <= turn_x[10] & (turn_x[11] | (|turn_x[9:0]));
+    if (turn_valid_d1) begin
+      total_y_rounded <= turn_x[39:11] + {28'd0, total_y_round_up};
+    end
   end
   initial begin total_y_round_up = 0; total_y_rounded = 0; end
 
-  // scale: the samples, in a ring
-  reg         [25:0]  scale_stored;
-  reg                 scale_head;
-  reg                 scale_seen;
-  reg                 scale_at;
-  reg         [25:0]  scale_history_ram [0:1];
+  // scale_x_times: the step counter
+  reg                 scale_x_times_stepping;
+  reg         [4:0]   scale_x_times_step;
+  wire                scale_x_times_last_step;
+  assign scale_x_times_last_step = scale_x_times_step == 5'd27;
   always @(posedge clk) begin
-    if (sum_valid_d3) scale_history_ram[scale_head] <= total_y_rounded;
-    scale_stored <= scale_history_ram[scale_at];
-  end
-  always @(posedge clk) begin
-    if (sum_valid_d3) begin
-      scale_head <= scale_head + 1'b1;
-      scale_seen <= scale_seen + (scale_seen != 1'b1);
+    scale_x_times_stepping <= turn_valid_d1 | (scale_x_times_stepping & ~scale_x_times_last_step);
+    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
+    if (turn_valid_d1 | scale_x_times_stepping) begin
+      scale_x_times_step <= turn_valid_d1 ? 5'd0 : (scale_x_times_step + 5'd1);
     end
     if (rst) begin
-      scale_head <= 1'b0;
-      scale_seen <= 1'b0;
+      scale_x_times_stepping <= 1'b0;
+      scale_x_times_steps_done <= 1'b0;
     end
   end
-  initial begin scale_head = 0; scale_seen = 0; end
+  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
+      end
 
-  // scale: a counter steps through the tables of operands and coefficients
-  reg         [1:0]   scale_step;
-  reg                 scale_running;
-  wire                scale_goes_on;
-  reg         [16:0]  scale_coefficient;
-  reg         [25:0]  scale_stored_d1;
-  reg                 scale_usable;
-  reg                 scale_usable_d1;
-  reg                 scale_usable_d2;
-  reg                 scale_limb;
-  wire        [25:0]  scale_sample;
-  reg                 scale_limb_d1;
-  reg                 scale_limb_d2;
-  reg         [16:0]  scale_operand0_0;
-  reg         [16:0]  scale_coefficient_d1;
-  reg         [16:0]  scale_coefficient_d2;
-  reg         [16:0]  scale_coefficient_d3;
-  reg         [33:0]  scale_product;
-  reg                 scale_running_d1;
-  reg                 scale_running_d2;
-  reg                 scale_running_d3;
-  reg                 scale_running_d4;
-  reg                 scale_running_d5;
-  reg         [16:0]  scale_coefficient_rom [0:3];
-  reg                 scale_limb_rom [0:3];
-  assign scale_goes_on = scale_running & (scale_step != 2'd3);
-  assign scale_sample = scale_usable_d2 ? scale_stored_d1 : 26'd0;
+  // scale_x_times: 28 steps of 1 clock, one after the other
+  reg         [28:0]  scale_x_times_upper;
+  reg         [27:0]  scale_x_times_lower;
+  wire        [29:0]  scale_x_times_added;
+  assign scale_x_times_added = {1'b0, scale_x_times_upper} + (scale_x_times_lower[0] ?
+      {1'b0, total_y_rounded} : 30'd0);
   always @(posedge clk) begin
-    scale_coefficient <= scale_coefficient_rom[scale_step];
-  end
-  initial begin scale_coefficient_rom[0] = 17'd227; scale_coefficient_rom[1] = 17'd124689;
-      scale_coefficient_rom[2] = 17'd227; scale_coefficient_rom[3] = 17'd124689; end
-  always @(posedge clk) begin
-    scale_limb <= scale_limb_rom[scale_step];
-  end
-  initial begin scale_limb_rom[0] = 1'b1; scale_limb_rom[1] = 1'b1; scale_limb_rom[2] = 1'b0;
-      scale_limb_rom[3] = 1'b0; end
-  always @(posedge clk) begin
-    scale_running <= sum_valid_d3 | scale_goes_on;
-    scale_step <= scale_goes_on ? (scale_step + 2'd1) : 2'd0;
-    scale_at <= scale_head - 1'b1;
-    scale_stored_d1 <= scale_stored;
-    scale_usable <= 1'b1 <= scale_seen;
-    scale_usable_d1 <= scale_usable;
-    scale_usable_d2 <= scale_usable_d1;
-    scale_limb_d1 <= scale_limb;
-    scale_limb_d2 <= scale_limb_d1;
-    scale_operand0_0 <= scale_limb_d2 ? {8'd0, scale_sample[25:17]} : scale_sample[16:0];
-    scale_coefficient_d1 <= scale_coefficient;
-    scale_coefficient_d2 <= scale_coefficient_d1;
-    scale_coefficient_d3 <= scale_coefficient_d2;
-    scale_product <= scale_operand0_0 * scale_coefficient_d3;
-    scale_running_d1 <= scale_running;
-    scale_running_d2 <= scale_running_d1;
-    scale_running_d3 <= scale_running_d2;
-    scale_running_d4 <= scale_running_d3;
-    scale_running_d5 <= scale_running_d4;
-    if (rst) begin
-      scale_step <= 2'd0;
-      scale_running <= 1'b0;
-      scale_running_d1 <= 1'b0;
-      scale_running_d2 <= 1'b0;
-      scale_running_d3 <= 1'b0;
-      scale_running_d4 <= 1'b0;
-      scale_running_d5 <= 1'b0;
+    if (scale_x_times_stepping) begin
+      scale_x_times_upper <= scale_x_times_added[29:1];
+      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[27:1]};
+    end
+    if (turn_valid_d1) begin
+      scale_x_times_upper <= 29'd0;
+      scale_x_times_lower <= 28'd239024267;
     end
   end
-  initial begin scale_step = 0; scale_running = 0; scale_at = 0; scale_stored_d1 = 0;
-      scale_usable = 0; scale_usable_d1 = 0; scale_usable_d2 = 0; scale_limb_d1 = 0;
-      scale_limb_d2 = 0; scale_operand0_0 = 0; scale_coefficient_d1 = 0; scale_coefficient_d2 = 0;
-      scale_coefficient_d3 = 0; scale_product = 0; scale_running_d1 = 0; scale_running_d2 = 0;
-      scale_running_d3 = 0; scale_running_d4 = 0; scale_running_d5 = 0; end
-
-  // scale: the accumulator, which moves up by a limb when lighter products begin
-  reg                 scale_moves_up;
-  reg         [50:0]  scale_total;
-  reg                 scale_done;
-  reg                 scale_first;
-  reg                 scale_first_d1;
-  reg                 scale_first_d2;
-  reg                 scale_first_d3;
-  reg                 scale_first_d4;
-  reg                 scale_last;
-  reg                 scale_last_d1;
-  reg                 scale_last_d2;
-  reg                 scale_last_d3;
-  reg                 scale_last_d4;
-  reg                 scale_moves_up_d1;
-  reg                 scale_moves_up_d2;
-  reg                 scale_moves_up_d3;
-  reg                 scale_moves_up_d4;
-  reg         [50:0]  scale_total_d1;
-  reg                 scale_done_d1;
-  reg                 scale_done_d2;
-  reg                 scale_moves_up_rom [0:3];
-  always @(posedge clk) begin
-    scale_moves_up <= scale_moves_up_rom[scale_step];
-  end
-  initial begin scale_moves_up_rom[0] = 1'b0; scale_moves_up_rom[1] = 1'b1;
-      scale_moves_up_rom[2] = 1'b0; scale_moves_up_rom[3] = 1'b1; end
-  always @(posedge clk) begin
-    scale_first <= scale_step == 2'd0;
-    scale_first_d1 <= scale_first;
-    scale_first_d2 <= scale_first_d1;
-    scale_first_d3 <= scale_first_d2;
-    scale_first_d4 <= scale_first_d3;
-    scale_last <= scale_step == 2'd3;
-    scale_last_d1 <= scale_last;
-    scale_last_d2 <= scale_last_d1;
-    scale_last_d3 <= scale_last_d2;
-    scale_last_d4 <= scale_last_d3;
-    scale_moves_up_d1 <= scale_moves_up;
-    scale_moves_up_d2 <= scale_moves_up_d1;
-    scale_moves_up_d3 <= scale_moves_up_d2;
-    scale_moves_up_d4 <= scale_moves_up_d3;
-    scale_done <= scale_running_d5 & scale_last_d4;
-    scale_total_d1 <= scale_total;
-    scale_done_d1 <= scale_done;
-    scale_done_d2 <= scale_done_d1;
-    if (scale_running_d5) begin
-      scale_total <= (+(*keep*) (scale_first_d4 ? 51'd0 : scale_moves_up_d4 ?
-          {scale_total[33:0], 17'd0} : scale_total)) + {17'd0, scale_product};
-    end
-    if (rst) begin
-      scale_total <= 51'd0;
-      scale_done <= 1'b0;
-      scale_done_d1 <= 1'b0;
-      scale_done_d2 <= 1'b0;
-    end
-  end
-  initial begin scale_total = 0; scale_done = 0; scale_first = 0; scale_first_d1 = 0;
-      scale_first_d2 = 0; scale_first_d3 = 0; scale_first_d4 = 0; scale_last = 0; scale_last_d1 = 0;
-      scale_last_d2 = 0; scale_last_d3 = 0; scale_last_d4 = 0; scale_moves_up_d1 = 0;
-      scale_moves_up_d2 = 0; scale_moves_up_d3 = 0; scale_moves_up_d4 = 0; scale_total_d1 = 0;
-      scale_done_d1 = 0; scale_done_d2 = 0; end
+  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
 
   // output: round
   reg                 output_y_round_up;
-  reg         [25:0]  output_y_rounded;
+  wire        [27:0]  output_y_rounded;
+  assign output_y_rounded = scale_x_times_upper[28:1] + {27'd0, output_y_round_up};
   always @(posedge clk) begin
-    output_y_round_up <= scale_total[24] & (scale_total[25] | (|scale_total[23:0]));
-    output_y_rounded <= scale_total_d1[50:25] + {25'd0, output_y_round_up};
+    output_y_round_up <= scale_x_times_upper[0] & (scale_x_times_upper[1] | (|scale_x_times_lower));
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_round_up = 0; end
+
+  // the results of all turns, side by side
+  reg         [27:0]  y_of_turn0;
+  reg         [27:0]  y_of_turn1;
+  reg         [27:0]  y_of_turn2;
+  reg         [27:0]  y_of_turn3;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= turn_valid_d3 & turn_is_last;
+    if (turn_valid_d3) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= output_y_rounded;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = scale_done_d2;
-  assign out_data = output_y_rounded;
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
+  assign out_ch2 = y_of_turn2;
+  assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_comb1_d1[11:0], scale_total_d1[24:0]};
+  wire unused = &{1'b0, steps_done};
 endmodule
 
 // Stage slow_position (position)
-//   In: UQ2.24 (26 bits)
-//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 55 clocks later
+//   In: UQ2.26 (28 bits)
+//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 28 clocks later
+//   Beats come 25 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d); each
-//   quotient is rounded to even at 20 fraction bits, and 0 if its divisor is
-//   The result is in Q2.21 (23 bits) and UQ4.24 (28 bits).
-//   A restoring divider makes the bits that the output holds, and one more. Whether anything
-//     remains is a last bit, so the rounding is exact.
+//   quotient is rounded to even at 17 fraction bits, and 0 if its divisor is
+//   The result is in Q2.18 (20 bits) and UQ4.26 (30 bits).
+//   The divider makes the bits that the output holds, and one more. Whether anything remains is a
+//     last bit, so the rounding is exact.
+//   Samples are far apart, so one subtractor makes several bits, one at a time.
 //
 // x: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.22 (27 bits).
+//   The result is in Q5.19 (24 bits).
 //
 // y: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.22 (27 bits).
+//   The result is in Q5.19 (24 bits).
 //
 // x_output: y[n] = x[n], rounded to even at 13 fraction bits
 //   The result is in Q5.13 (18 bits).
@@ -6262,10 +2828,10 @@ module sirius_bpm__slow_position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [25:0]  in_ch0,             // LSB = 2^-24
-  input  wire        [25:0]  in_ch1,             // LSB = 2^-24
-  input  wire        [25:0]  in_ch2,             // LSB = 2^-24
-  input  wire        [25:0]  in_ch3,             // LSB = 2^-24
+  input  wire        [27:0]  in_ch0,             // LSB = 2^-26
+  input  wire        [27:0]  in_ch1,             // LSB = 2^-26
+  input  wire        [27:0]  in_ch2,             // LSB = 2^-26
+  input  wire        [27:0]  in_ch3,             // LSB = 2^-26
   output wire                out_valid,
   output wire signed [17:0]  out_x,              // LSB = 2^-13
   output wire signed [17:0]  out_y,              // LSB = 2^-13
@@ -6273,7 +2839,7 @@ module sirius_bpm__slow_position (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
+  reg                 ratio_u_steps_done;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
@@ -6281,111 +2847,21 @@ module sirius_bpm__slow_position (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
-  reg                 in_valid_d18;
-  reg                 in_valid_d19;
-  reg                 in_valid_d20;
-  reg                 in_valid_d21;
-  reg                 in_valid_d22;
-  reg                 in_valid_d23;
-  reg                 in_valid_d24;
-  reg                 in_valid_d25;
-  reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
-  reg                 in_valid_d43;
-  reg                 in_valid_d44;
-  reg                 in_valid_d45;
-  reg                 in_valid_d46;
-  reg                 in_valid_d47;
-  reg                 in_valid_d48;
-  reg                 in_valid_d49;
-  reg                 in_valid_d50;
-  reg                 in_valid_d51;
-  reg                 in_valid_d52;
-  reg                 in_valid_d53;
-  reg                 in_valid_d54;
-  reg                 in_valid_d55;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3_2;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
+    in_valid_d3 <= ratio_u_steps_done;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
-    in_valid_d18 <= in_valid_d17;
-    in_valid_d19 <= in_valid_d18;
-    in_valid_d20 <= in_valid_d19;
-    in_valid_d21 <= in_valid_d20;
-    in_valid_d22 <= in_valid_d21;
-    in_valid_d23 <= in_valid_d22;
-    in_valid_d24 <= in_valid_d23;
-    in_valid_d25 <= in_valid_d24;
-    in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
-    in_valid_d43 <= in_valid_d42;
-    in_valid_d44 <= in_valid_d43;
-    in_valid_d45 <= in_valid_d44;
-    in_valid_d46 <= in_valid_d45;
-    in_valid_d47 <= in_valid_d46;
-    in_valid_d48 <= in_valid_d47;
-    in_valid_d49 <= in_valid_d48;
-    in_valid_d50 <= in_valid_d49;
-    in_valid_d51 <= in_valid_d50;
-    in_valid_d52 <= in_valid_d51;
-    in_valid_d53 <= in_valid_d52;
-    in_valid_d54 <= in_valid_d53;
-    in_valid_d55 <= in_valid_d54;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3_2 <= in_valid_d2;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
@@ -6393,1741 +2869,197 @@ module sirius_bpm__slow_position (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
-      in_valid_d18 <= 1'b0;
-      in_valid_d19 <= 1'b0;
-      in_valid_d20 <= 1'b0;
-      in_valid_d21 <= 1'b0;
-      in_valid_d22 <= 1'b0;
-      in_valid_d23 <= 1'b0;
-      in_valid_d24 <= 1'b0;
-      in_valid_d25 <= 1'b0;
-      in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
-      in_valid_d43 <= 1'b0;
-      in_valid_d44 <= 1'b0;
-      in_valid_d45 <= 1'b0;
-      in_valid_d46 <= 1'b0;
-      in_valid_d47 <= 1'b0;
-      in_valid_d48 <= 1'b0;
-      in_valid_d49 <= 1'b0;
-      in_valid_d50 <= 1'b0;
-      in_valid_d51 <= 1'b0;
-      in_valid_d52 <= 1'b0;
-      in_valid_d53 <= 1'b0;
-      in_valid_d54 <= 1'b0;
-      in_valid_d55 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3_2 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
-      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
-      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
-      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
-      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
-      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
-      in_valid_d51 = 0; in_valid_d52 = 0; in_valid_d53 = 0; in_valid_d54 = 0; in_valid_d55 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+      in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; end
 
   // ratio: the sums of the buttons
-  reg         [26:0]  ratio_a_plus_c;
-  reg         [26:0]  ratio_b_plus_d;
-  reg         [26:0]  ratio_a_plus_c_d1;
-  reg         [26:0]  ratio_a_plus_c_d2;
-  reg         [26:0]  ratio_a_plus_c_d3;
-  reg         [26:0]  ratio_a_plus_c_d4;
-  reg         [26:0]  ratio_a_plus_c_d5;
-  reg         [26:0]  ratio_a_plus_c_d6;
-  reg         [26:0]  ratio_a_plus_c_d7;
-  reg         [26:0]  ratio_a_plus_c_d8;
-  reg         [26:0]  ratio_a_plus_c_d9;
-  reg         [26:0]  ratio_a_plus_c_d10;
-  reg         [26:0]  ratio_a_plus_c_d11;
-  reg         [26:0]  ratio_a_plus_c_d12;
-  reg         [26:0]  ratio_a_plus_c_d13;
-  reg         [26:0]  ratio_a_plus_c_d14;
-  reg         [26:0]  ratio_a_plus_c_d15;
-  reg         [26:0]  ratio_a_plus_c_d16;
-  reg         [26:0]  ratio_a_plus_c_d17;
-  reg         [26:0]  ratio_a_plus_c_d18;
-  reg         [26:0]  ratio_a_plus_c_d19;
-  reg         [26:0]  ratio_a_plus_c_d20;
-  reg         [26:0]  ratio_a_plus_c_d21;
-  reg         [26:0]  ratio_a_plus_c_d22;
-  reg         [26:0]  ratio_a_plus_c_d23;
-  reg         [26:0]  ratio_a_plus_c_d24;
-  reg         [26:0]  ratio_a_plus_c_d25;
-  reg         [26:0]  ratio_a_plus_c_d26;
-  reg         [26:0]  ratio_a_plus_c_d27;
-  reg         [26:0]  ratio_a_plus_c_d28;
-  reg         [26:0]  ratio_a_plus_c_d29;
-  reg         [26:0]  ratio_a_plus_c_d30;
-  reg         [26:0]  ratio_a_plus_c_d31;
-  reg         [26:0]  ratio_a_plus_c_d32;
-  reg         [26:0]  ratio_a_plus_c_d33;
-  reg         [26:0]  ratio_a_plus_c_d34;
-  reg         [26:0]  ratio_a_plus_c_d35;
-  reg         [26:0]  ratio_a_plus_c_d36;
-  reg         [26:0]  ratio_a_plus_c_d37;
-  reg         [26:0]  ratio_a_plus_c_d38;
-  reg         [26:0]  ratio_a_plus_c_d39;
-  reg         [26:0]  ratio_a_plus_c_d40;
-  reg         [26:0]  ratio_a_plus_c_d41;
-  reg         [26:0]  ratio_a_plus_c_d42;
-  reg         [26:0]  ratio_a_plus_c_d43;
-  reg         [26:0]  ratio_b_plus_d_d1;
-  reg         [26:0]  ratio_b_plus_d_d2;
-  reg         [26:0]  ratio_b_plus_d_d3;
-  reg         [26:0]  ratio_b_plus_d_d4;
-  reg         [26:0]  ratio_b_plus_d_d5;
-  reg         [26:0]  ratio_b_plus_d_d6;
-  reg         [26:0]  ratio_b_plus_d_d7;
-  reg         [26:0]  ratio_b_plus_d_d8;
-  reg         [26:0]  ratio_b_plus_d_d9;
-  reg         [26:0]  ratio_b_plus_d_d10;
-  reg         [26:0]  ratio_b_plus_d_d11;
-  reg         [26:0]  ratio_b_plus_d_d12;
-  reg         [26:0]  ratio_b_plus_d_d13;
-  reg         [26:0]  ratio_b_plus_d_d14;
-  reg         [26:0]  ratio_b_plus_d_d15;
-  reg         [26:0]  ratio_b_plus_d_d16;
-  reg         [26:0]  ratio_b_plus_d_d17;
-  reg         [26:0]  ratio_b_plus_d_d18;
-  reg         [26:0]  ratio_b_plus_d_d19;
-  reg         [26:0]  ratio_b_plus_d_d20;
-  reg         [26:0]  ratio_b_plus_d_d21;
-  reg         [26:0]  ratio_b_plus_d_d22;
-  reg         [26:0]  ratio_b_plus_d_d23;
-  reg         [26:0]  ratio_b_plus_d_d24;
-  reg         [26:0]  ratio_b_plus_d_d25;
-  reg         [26:0]  ratio_b_plus_d_d26;
-  reg         [26:0]  ratio_b_plus_d_d27;
-  reg         [26:0]  ratio_b_plus_d_d28;
-  reg         [26:0]  ratio_b_plus_d_d29;
-  reg         [26:0]  ratio_b_plus_d_d30;
-  reg         [26:0]  ratio_b_plus_d_d31;
-  reg         [26:0]  ratio_b_plus_d_d32;
-  reg         [26:0]  ratio_b_plus_d_d33;
-  reg         [26:0]  ratio_b_plus_d_d34;
-  reg         [26:0]  ratio_b_plus_d_d35;
-  reg         [26:0]  ratio_b_plus_d_d36;
-  reg         [26:0]  ratio_b_plus_d_d37;
-  reg         [26:0]  ratio_b_plus_d_d38;
-  reg         [26:0]  ratio_b_plus_d_d39;
-  reg         [26:0]  ratio_b_plus_d_d40;
-  reg         [26:0]  ratio_b_plus_d_d41;
-  reg         [26:0]  ratio_b_plus_d_d42;
-  reg         [26:0]  ratio_b_plus_d_d43;
-  reg         [27:0]  ratio_sum;
-  reg         [27:0]  ratio_sum_d1;
+  reg         [28:0]  ratio_a_plus_c;
+  reg         [28:0]  ratio_b_plus_d;
+  reg         [29:0]  ratio_sum;
   always @(posedge clk) begin
-    ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
-    ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
-    ratio_a_plus_c_d1 <= ratio_a_plus_c;
-    ratio_a_plus_c_d2 <= ratio_a_plus_c_d1;
-    ratio_a_plus_c_d3 <= ratio_a_plus_c_d2;
-    ratio_a_plus_c_d4 <= ratio_a_plus_c_d3;
-    ratio_a_plus_c_d5 <= ratio_a_plus_c_d4;
-    ratio_a_plus_c_d6 <= ratio_a_plus_c_d5;
-    ratio_a_plus_c_d7 <= ratio_a_plus_c_d6;
-    ratio_a_plus_c_d8 <= ratio_a_plus_c_d7;
-    ratio_a_plus_c_d9 <= ratio_a_plus_c_d8;
-    ratio_a_plus_c_d10 <= ratio_a_plus_c_d9;
-    ratio_a_plus_c_d11 <= ratio_a_plus_c_d10;
-    ratio_a_plus_c_d12 <= ratio_a_plus_c_d11;
-    ratio_a_plus_c_d13 <= ratio_a_plus_c_d12;
-    ratio_a_plus_c_d14 <= ratio_a_plus_c_d13;
-    ratio_a_plus_c_d15 <= ratio_a_plus_c_d14;
-    ratio_a_plus_c_d16 <= ratio_a_plus_c_d15;
-    ratio_a_plus_c_d17 <= ratio_a_plus_c_d16;
-    ratio_a_plus_c_d18 <= ratio_a_plus_c_d17;
-    ratio_a_plus_c_d19 <= ratio_a_plus_c_d18;
-    ratio_a_plus_c_d20 <= ratio_a_plus_c_d19;
-    ratio_a_plus_c_d21 <= ratio_a_plus_c_d20;
-    ratio_a_plus_c_d22 <= ratio_a_plus_c_d21;
-    ratio_a_plus_c_d23 <= ratio_a_plus_c_d22;
-    ratio_a_plus_c_d24 <= ratio_a_plus_c_d23;
-    ratio_a_plus_c_d25 <= ratio_a_plus_c_d24;
-    ratio_a_plus_c_d26 <= ratio_a_plus_c_d25;
-    ratio_a_plus_c_d27 <= ratio_a_plus_c_d26;
-    ratio_a_plus_c_d28 <= ratio_a_plus_c_d27;
-    ratio_a_plus_c_d29 <= ratio_a_plus_c_d28;
-    ratio_a_plus_c_d30 <= ratio_a_plus_c_d29;
-    ratio_a_plus_c_d31 <= ratio_a_plus_c_d30;
-    ratio_a_plus_c_d32 <= ratio_a_plus_c_d31;
-    ratio_a_plus_c_d33 <= ratio_a_plus_c_d32;
-    ratio_a_plus_c_d34 <= ratio_a_plus_c_d33;
-    ratio_a_plus_c_d35 <= ratio_a_plus_c_d34;
-    ratio_a_plus_c_d36 <= ratio_a_plus_c_d35;
-    ratio_a_plus_c_d37 <= ratio_a_plus_c_d36;
-    ratio_a_plus_c_d38 <= ratio_a_plus_c_d37;
-    ratio_a_plus_c_d39 <= ratio_a_plus_c_d38;
-    ratio_a_plus_c_d40 <= ratio_a_plus_c_d39;
-    ratio_a_plus_c_d41 <= ratio_a_plus_c_d40;
-    ratio_a_plus_c_d42 <= ratio_a_plus_c_d41;
-    ratio_a_plus_c_d43 <= ratio_a_plus_c_d42;
-    ratio_b_plus_d_d1 <= ratio_b_plus_d;
-    ratio_b_plus_d_d2 <= ratio_b_plus_d_d1;
-    ratio_b_plus_d_d3 <= ratio_b_plus_d_d2;
-    ratio_b_plus_d_d4 <= ratio_b_plus_d_d3;
-    ratio_b_plus_d_d5 <= ratio_b_plus_d_d4;
-    ratio_b_plus_d_d6 <= ratio_b_plus_d_d5;
-    ratio_b_plus_d_d7 <= ratio_b_plus_d_d6;
-    ratio_b_plus_d_d8 <= ratio_b_plus_d_d7;
-    ratio_b_plus_d_d9 <= ratio_b_plus_d_d8;
-    ratio_b_plus_d_d10 <= ratio_b_plus_d_d9;
-    ratio_b_plus_d_d11 <= ratio_b_plus_d_d10;
-    ratio_b_plus_d_d12 <= ratio_b_plus_d_d11;
-    ratio_b_plus_d_d13 <= ratio_b_plus_d_d12;
-    ratio_b_plus_d_d14 <= ratio_b_plus_d_d13;
-    ratio_b_plus_d_d15 <= ratio_b_plus_d_d14;
-    ratio_b_plus_d_d16 <= ratio_b_plus_d_d15;
-    ratio_b_plus_d_d17 <= ratio_b_plus_d_d16;
-    ratio_b_plus_d_d18 <= ratio_b_plus_d_d17;
-    ratio_b_plus_d_d19 <= ratio_b_plus_d_d18;
-    ratio_b_plus_d_d20 <= ratio_b_plus_d_d19;
-    ratio_b_plus_d_d21 <= ratio_b_plus_d_d20;
-    ratio_b_plus_d_d22 <= ratio_b_plus_d_d21;
-    ratio_b_plus_d_d23 <= ratio_b_plus_d_d22;
-    ratio_b_plus_d_d24 <= ratio_b_plus_d_d23;
-    ratio_b_plus_d_d25 <= ratio_b_plus_d_d24;
-    ratio_b_plus_d_d26 <= ratio_b_plus_d_d25;
-    ratio_b_plus_d_d27 <= ratio_b_plus_d_d26;
-    ratio_b_plus_d_d28 <= ratio_b_plus_d_d27;
-    ratio_b_plus_d_d29 <= ratio_b_plus_d_d28;
-    ratio_b_plus_d_d30 <= ratio_b_plus_d_d29;
-    ratio_b_plus_d_d31 <= ratio_b_plus_d_d30;
-    ratio_b_plus_d_d32 <= ratio_b_plus_d_d31;
-    ratio_b_plus_d_d33 <= ratio_b_plus_d_d32;
-    ratio_b_plus_d_d34 <= ratio_b_plus_d_d33;
-    ratio_b_plus_d_d35 <= ratio_b_plus_d_d34;
-    ratio_b_plus_d_d36 <= ratio_b_plus_d_d35;
-    ratio_b_plus_d_d37 <= ratio_b_plus_d_d36;
-    ratio_b_plus_d_d38 <= ratio_b_plus_d_d37;
-    ratio_b_plus_d_d39 <= ratio_b_plus_d_d38;
-    ratio_b_plus_d_d40 <= ratio_b_plus_d_d39;
-    ratio_b_plus_d_d41 <= ratio_b_plus_d_d40;
-    ratio_b_plus_d_d42 <= ratio_b_plus_d_d41;
-    ratio_b_plus_d_d43 <= ratio_b_plus_d_d42;
-    ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
-    ratio_sum_d1 <= ratio_sum;
+    if (in_valid) begin
+      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
+      ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
+    end
+    if (in_valid_d1) begin
+      ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
+    end
   end
-  initial begin ratio_a_plus_c = 0; ratio_b_plus_d = 0; ratio_a_plus_c_d1 = 0;
-      ratio_a_plus_c_d2 = 0; ratio_a_plus_c_d3 = 0; ratio_a_plus_c_d4 = 0; ratio_a_plus_c_d5 = 0;
-      ratio_a_plus_c_d6 = 0; ratio_a_plus_c_d7 = 0; ratio_a_plus_c_d8 = 0; ratio_a_plus_c_d9 = 0;
-      ratio_a_plus_c_d10 = 0; ratio_a_plus_c_d11 = 0; ratio_a_plus_c_d12 = 0;
-      ratio_a_plus_c_d13 = 0; ratio_a_plus_c_d14 = 0; ratio_a_plus_c_d15 = 0;
-      ratio_a_plus_c_d16 = 0; ratio_a_plus_c_d17 = 0; ratio_a_plus_c_d18 = 0;
-      ratio_a_plus_c_d19 = 0; ratio_a_plus_c_d20 = 0; ratio_a_plus_c_d21 = 0;
-      ratio_a_plus_c_d22 = 0; ratio_a_plus_c_d23 = 0; ratio_a_plus_c_d24 = 0;
-      ratio_a_plus_c_d25 = 0; ratio_a_plus_c_d26 = 0; ratio_a_plus_c_d27 = 0;
-      ratio_a_plus_c_d28 = 0; ratio_a_plus_c_d29 = 0; ratio_a_plus_c_d30 = 0;
-      ratio_a_plus_c_d31 = 0; ratio_a_plus_c_d32 = 0; ratio_a_plus_c_d33 = 0;
-      ratio_a_plus_c_d34 = 0; ratio_a_plus_c_d35 = 0; ratio_a_plus_c_d36 = 0;
-      ratio_a_plus_c_d37 = 0; ratio_a_plus_c_d38 = 0; ratio_a_plus_c_d39 = 0;
-      ratio_a_plus_c_d40 = 0; ratio_a_plus_c_d41 = 0; ratio_a_plus_c_d42 = 0;
-      ratio_a_plus_c_d43 = 0; ratio_b_plus_d_d1 = 0; ratio_b_plus_d_d2 = 0; ratio_b_plus_d_d3 = 0;
-      ratio_b_plus_d_d4 = 0; ratio_b_plus_d_d5 = 0; ratio_b_plus_d_d6 = 0; ratio_b_plus_d_d7 = 0;
-      ratio_b_plus_d_d8 = 0; ratio_b_plus_d_d9 = 0; ratio_b_plus_d_d10 = 0; ratio_b_plus_d_d11 = 0;
-      ratio_b_plus_d_d12 = 0; ratio_b_plus_d_d13 = 0; ratio_b_plus_d_d14 = 0;
-      ratio_b_plus_d_d15 = 0; ratio_b_plus_d_d16 = 0; ratio_b_plus_d_d17 = 0;
-      ratio_b_plus_d_d18 = 0; ratio_b_plus_d_d19 = 0; ratio_b_plus_d_d20 = 0;
-      ratio_b_plus_d_d21 = 0; ratio_b_plus_d_d22 = 0; ratio_b_plus_d_d23 = 0;
-      ratio_b_plus_d_d24 = 0; ratio_b_plus_d_d25 = 0; ratio_b_plus_d_d26 = 0;
-      ratio_b_plus_d_d27 = 0; ratio_b_plus_d_d28 = 0; ratio_b_plus_d_d29 = 0;
-      ratio_b_plus_d_d30 = 0; ratio_b_plus_d_d31 = 0; ratio_b_plus_d_d32 = 0;
-      ratio_b_plus_d_d33 = 0; ratio_b_plus_d_d34 = 0; ratio_b_plus_d_d35 = 0;
-      ratio_b_plus_d_d36 = 0; ratio_b_plus_d_d37 = 0; ratio_b_plus_d_d38 = 0;
-      ratio_b_plus_d_d39 = 0; ratio_b_plus_d_d40 = 0; ratio_b_plus_d_d41 = 0;
-      ratio_b_plus_d_d42 = 0; ratio_b_plus_d_d43 = 0; ratio_sum = 0; ratio_sum_d1 = 0; end
+  initial begin ratio_a_plus_c = 0; ratio_b_plus_d = 0; ratio_sum = 0; end
 
   // ratio_u: the difference
-  reg  signed [26:0]  ratio_u_difference;
+  reg  signed [28:0]  ratio_u_difference;
   always @(posedge clk) begin
     ratio_u_difference <= {1'b0, in_ch0} - {1'b0, in_ch2};
   end
   initial begin ratio_u_difference = 0; end
 
   // ratio_u: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  reg         [25:0]  ratio_u_numerator_size;
-  reg         [25:0]  ratio_u_numerator_size_d1;
-  reg         [25:0]  ratio_u_numerator_size_d2;
-  reg         [25:0]  ratio_u_numerator_size_d3;
-  reg         [25:0]  ratio_u_numerator_size_d4;
-  reg         [25:0]  ratio_u_numerator_size_d5;
-  reg         [25:0]  ratio_u_numerator_size_d6;
-  reg         [25:0]  ratio_u_numerator_size_d7;
-  reg         [25:0]  ratio_u_numerator_size_d8;
-  reg         [25:0]  ratio_u_numerator_size_d9;
-  reg         [25:0]  ratio_u_numerator_size_d10;
-  reg         [25:0]  ratio_u_numerator_size_d11;
-  reg         [25:0]  ratio_u_numerator_size_d12;
-  reg         [25:0]  ratio_u_numerator_size_d13;
-  reg         [25:0]  ratio_u_numerator_size_d14;
-  reg         [25:0]  ratio_u_numerator_size_d15;
-  reg         [25:0]  ratio_u_numerator_size_d16;
-  reg         [25:0]  ratio_u_numerator_size_d17;
-  reg         [25:0]  ratio_u_numerator_size_d18;
-  reg         [25:0]  ratio_u_numerator_size_d19;
-  reg         [25:0]  ratio_u_numerator_size_d20;
-  reg         [25:0]  ratio_u_numerator_size_d21;
-  reg         [25:0]  ratio_u_numerator_size_d22;
-  reg         [25:0]  ratio_u_numerator_size_d23;
-  reg         [25:0]  ratio_u_numerator_size_d24;
-  reg         [25:0]  ratio_u_numerator_size_d25;
-  reg         [25:0]  ratio_u_numerator_size_d26;
-  reg         [25:0]  ratio_u_numerator_size_d27;
-  reg         [25:0]  ratio_u_numerator_size_d28;
-  reg         [25:0]  ratio_u_numerator_size_d29;
-  reg         [25:0]  ratio_u_numerator_size_d30;
-  reg         [25:0]  ratio_u_numerator_size_d31;
-  reg         [25:0]  ratio_u_numerator_size_d32;
-  reg         [25:0]  ratio_u_numerator_size_d33;
-  reg         [25:0]  ratio_u_numerator_size_d34;
-  reg         [25:0]  ratio_u_numerator_size_d35;
-  reg         [25:0]  ratio_u_numerator_size_d36;
-  reg         [25:0]  ratio_u_numerator_size_d37;
-  reg         [25:0]  ratio_u_numerator_size_d38;
-  reg         [25:0]  ratio_u_numerator_size_d39;
-  reg         [25:0]  ratio_u_numerator_size_d40;
-  reg         [25:0]  ratio_u_numerator_size_d41;
-  reg         [25:0]  ratio_u_numerator_size_d42;
-  reg         [25:0]  ratio_u_numerator_size_d43;
+  wire        [27:0]  ratio_u_numerator_size;
   reg                 ratio_u_divisor_is_zero;
-  reg                 ratio_u_divisor_is_zero_d1;
-  reg                 ratio_u_divisor_is_zero_d2;
-  reg                 ratio_u_divisor_is_zero_d3;
-  reg                 ratio_u_divisor_is_zero_d4;
-  reg                 ratio_u_divisor_is_zero_d5;
-  reg                 ratio_u_divisor_is_zero_d6;
-  reg                 ratio_u_divisor_is_zero_d7;
-  reg                 ratio_u_divisor_is_zero_d8;
-  reg                 ratio_u_divisor_is_zero_d9;
-  reg                 ratio_u_divisor_is_zero_d10;
-  reg                 ratio_u_divisor_is_zero_d11;
-  reg                 ratio_u_divisor_is_zero_d12;
-  reg                 ratio_u_divisor_is_zero_d13;
-  reg                 ratio_u_divisor_is_zero_d14;
-  reg                 ratio_u_divisor_is_zero_d15;
-  reg                 ratio_u_divisor_is_zero_d16;
-  reg                 ratio_u_divisor_is_zero_d17;
-  reg                 ratio_u_divisor_is_zero_d18;
-  reg                 ratio_u_divisor_is_zero_d19;
-  reg                 ratio_u_divisor_is_zero_d20;
-  reg                 ratio_u_divisor_is_zero_d21;
-  reg                 ratio_u_divisor_is_zero_d22;
-  reg                 ratio_u_divisor_is_zero_d23;
-  reg                 ratio_u_divisor_is_zero_d24;
-  reg                 ratio_u_divisor_is_zero_d25;
-  reg                 ratio_u_divisor_is_zero_d26;
-  reg                 ratio_u_divisor_is_zero_d27;
-  reg                 ratio_u_divisor_is_zero_d28;
-  reg                 ratio_u_divisor_is_zero_d29;
-  reg                 ratio_u_divisor_is_zero_d30;
-  reg                 ratio_u_divisor_is_zero_d31;
-  reg                 ratio_u_divisor_is_zero_d32;
-  reg                 ratio_u_divisor_is_zero_d33;
-  reg                 ratio_u_divisor_is_zero_d34;
-  reg                 ratio_u_divisor_is_zero_d35;
-  reg                 ratio_u_divisor_is_zero_d36;
-  reg                 ratio_u_divisor_is_zero_d37;
-  reg                 ratio_u_divisor_is_zero_d38;
-  reg                 ratio_u_divisor_is_zero_d39;
-  reg                 ratio_u_divisor_is_zero_d40;
-  reg                 ratio_u_divisor_is_zero_d41;
-  reg                 ratio_u_divisor_is_zero_d42;
-  reg                 ratio_u_divisor_is_zero_d43;
-  reg                 ratio_u_divisor_is_zero_d44;
-  reg                 ratio_u_divisor_is_zero_d45;
   reg                 ratio_u_negative;
-  reg                 ratio_u_negative_d1;
-  reg                 ratio_u_negative_d2;
-  reg                 ratio_u_negative_d3;
-  reg                 ratio_u_negative_d4;
-  reg                 ratio_u_negative_d5;
-  reg                 ratio_u_negative_d6;
-  reg                 ratio_u_negative_d7;
-  reg                 ratio_u_negative_d8;
-  reg                 ratio_u_negative_d9;
-  reg                 ratio_u_negative_d10;
-  reg                 ratio_u_negative_d11;
-  reg                 ratio_u_negative_d12;
-  reg                 ratio_u_negative_d13;
-  reg                 ratio_u_negative_d14;
-  reg                 ratio_u_negative_d15;
-  reg                 ratio_u_negative_d16;
-  reg                 ratio_u_negative_d17;
-  reg                 ratio_u_negative_d18;
-  reg                 ratio_u_negative_d19;
-  reg                 ratio_u_negative_d20;
-  reg                 ratio_u_negative_d21;
-  reg                 ratio_u_negative_d22;
-  reg                 ratio_u_negative_d23;
-  reg                 ratio_u_negative_d24;
-  reg                 ratio_u_negative_d25;
-  reg                 ratio_u_negative_d26;
-  reg                 ratio_u_negative_d27;
-  reg                 ratio_u_negative_d28;
-  reg                 ratio_u_negative_d29;
-  reg                 ratio_u_negative_d30;
-  reg                 ratio_u_negative_d31;
-  reg                 ratio_u_negative_d32;
-  reg                 ratio_u_negative_d33;
-  reg                 ratio_u_negative_d34;
-  reg                 ratio_u_negative_d35;
-  reg                 ratio_u_negative_d36;
-  reg                 ratio_u_negative_d37;
-  reg                 ratio_u_negative_d38;
-  reg                 ratio_u_negative_d39;
-  reg                 ratio_u_negative_d40;
-  reg                 ratio_u_negative_d41;
-  reg                 ratio_u_negative_d42;
-  reg                 ratio_u_negative_d43;
-  reg                 ratio_u_negative_d44;
-  reg                 ratio_u_negative_d45;
-  reg                 ratio_u_negative_d46;
+  assign ratio_u_numerator_size = (ratio_u_difference[27:0] ^ {28{ratio_u_difference[28]}}) +
+      {27'd0, ratio_u_difference[28]};
   always @(posedge clk) begin
-    ratio_u_numerator_size <= ratio_u_difference[26] ? (-ratio_u_difference[25:0]) :
-        ratio_u_difference[25:0];
-    ratio_u_numerator_size_d1 <= ratio_u_numerator_size;
-    ratio_u_numerator_size_d2 <= ratio_u_numerator_size_d1;
-    ratio_u_numerator_size_d3 <= ratio_u_numerator_size_d2;
-    ratio_u_numerator_size_d4 <= ratio_u_numerator_size_d3;
-    ratio_u_numerator_size_d5 <= ratio_u_numerator_size_d4;
-    ratio_u_numerator_size_d6 <= ratio_u_numerator_size_d5;
-    ratio_u_numerator_size_d7 <= ratio_u_numerator_size_d6;
-    ratio_u_numerator_size_d8 <= ratio_u_numerator_size_d7;
-    ratio_u_numerator_size_d9 <= ratio_u_numerator_size_d8;
-    ratio_u_numerator_size_d10 <= ratio_u_numerator_size_d9;
-    ratio_u_numerator_size_d11 <= ratio_u_numerator_size_d10;
-    ratio_u_numerator_size_d12 <= ratio_u_numerator_size_d11;
-    ratio_u_numerator_size_d13 <= ratio_u_numerator_size_d12;
-    ratio_u_numerator_size_d14 <= ratio_u_numerator_size_d13;
-    ratio_u_numerator_size_d15 <= ratio_u_numerator_size_d14;
-    ratio_u_numerator_size_d16 <= ratio_u_numerator_size_d15;
-    ratio_u_numerator_size_d17 <= ratio_u_numerator_size_d16;
-    ratio_u_numerator_size_d18 <= ratio_u_numerator_size_d17;
-    ratio_u_numerator_size_d19 <= ratio_u_numerator_size_d18;
-    ratio_u_numerator_size_d20 <= ratio_u_numerator_size_d19;
-    ratio_u_numerator_size_d21 <= ratio_u_numerator_size_d20;
-    ratio_u_numerator_size_d22 <= ratio_u_numerator_size_d21;
-    ratio_u_numerator_size_d23 <= ratio_u_numerator_size_d22;
-    ratio_u_numerator_size_d24 <= ratio_u_numerator_size_d23;
-    ratio_u_numerator_size_d25 <= ratio_u_numerator_size_d24;
-    ratio_u_numerator_size_d26 <= ratio_u_numerator_size_d25;
-    ratio_u_numerator_size_d27 <= ratio_u_numerator_size_d26;
-    ratio_u_numerator_size_d28 <= ratio_u_numerator_size_d27;
-    ratio_u_numerator_size_d29 <= ratio_u_numerator_size_d28;
-    ratio_u_numerator_size_d30 <= ratio_u_numerator_size_d29;
-    ratio_u_numerator_size_d31 <= ratio_u_numerator_size_d30;
-    ratio_u_numerator_size_d32 <= ratio_u_numerator_size_d31;
-    ratio_u_numerator_size_d33 <= ratio_u_numerator_size_d32;
-    ratio_u_numerator_size_d34 <= ratio_u_numerator_size_d33;
-    ratio_u_numerator_size_d35 <= ratio_u_numerator_size_d34;
-    ratio_u_numerator_size_d36 <= ratio_u_numerator_size_d35;
-    ratio_u_numerator_size_d37 <= ratio_u_numerator_size_d36;
-    ratio_u_numerator_size_d38 <= ratio_u_numerator_size_d37;
-    ratio_u_numerator_size_d39 <= ratio_u_numerator_size_d38;
-    ratio_u_numerator_size_d40 <= ratio_u_numerator_size_d39;
-    ratio_u_numerator_size_d41 <= ratio_u_numerator_size_d40;
-    ratio_u_numerator_size_d42 <= ratio_u_numerator_size_d41;
-    ratio_u_numerator_size_d43 <= ratio_u_numerator_size_d42;
-    ratio_u_divisor_is_zero <= ratio_a_plus_c == 27'd0;
-    ratio_u_divisor_is_zero_d1 <= ratio_u_divisor_is_zero;
-    ratio_u_divisor_is_zero_d2 <= ratio_u_divisor_is_zero_d1;
-    ratio_u_divisor_is_zero_d3 <= ratio_u_divisor_is_zero_d2;
-    ratio_u_divisor_is_zero_d4 <= ratio_u_divisor_is_zero_d3;
-    ratio_u_divisor_is_zero_d5 <= ratio_u_divisor_is_zero_d4;
-    ratio_u_divisor_is_zero_d6 <= ratio_u_divisor_is_zero_d5;
-    ratio_u_divisor_is_zero_d7 <= ratio_u_divisor_is_zero_d6;
-    ratio_u_divisor_is_zero_d8 <= ratio_u_divisor_is_zero_d7;
-    ratio_u_divisor_is_zero_d9 <= ratio_u_divisor_is_zero_d8;
-    ratio_u_divisor_is_zero_d10 <= ratio_u_divisor_is_zero_d9;
-    ratio_u_divisor_is_zero_d11 <= ratio_u_divisor_is_zero_d10;
-    ratio_u_divisor_is_zero_d12 <= ratio_u_divisor_is_zero_d11;
-    ratio_u_divisor_is_zero_d13 <= ratio_u_divisor_is_zero_d12;
-    ratio_u_divisor_is_zero_d14 <= ratio_u_divisor_is_zero_d13;
-    ratio_u_divisor_is_zero_d15 <= ratio_u_divisor_is_zero_d14;
-    ratio_u_divisor_is_zero_d16 <= ratio_u_divisor_is_zero_d15;
-    ratio_u_divisor_is_zero_d17 <= ratio_u_divisor_is_zero_d16;
-    ratio_u_divisor_is_zero_d18 <= ratio_u_divisor_is_zero_d17;
-    ratio_u_divisor_is_zero_d19 <= ratio_u_divisor_is_zero_d18;
-    ratio_u_divisor_is_zero_d20 <= ratio_u_divisor_is_zero_d19;
-    ratio_u_divisor_is_zero_d21 <= ratio_u_divisor_is_zero_d20;
-    ratio_u_divisor_is_zero_d22 <= ratio_u_divisor_is_zero_d21;
-    ratio_u_divisor_is_zero_d23 <= ratio_u_divisor_is_zero_d22;
-    ratio_u_divisor_is_zero_d24 <= ratio_u_divisor_is_zero_d23;
-    ratio_u_divisor_is_zero_d25 <= ratio_u_divisor_is_zero_d24;
-    ratio_u_divisor_is_zero_d26 <= ratio_u_divisor_is_zero_d25;
-    ratio_u_divisor_is_zero_d27 <= ratio_u_divisor_is_zero_d26;
-    ratio_u_divisor_is_zero_d28 <= ratio_u_divisor_is_zero_d27;
-    ratio_u_divisor_is_zero_d29 <= ratio_u_divisor_is_zero_d28;
-    ratio_u_divisor_is_zero_d30 <= ratio_u_divisor_is_zero_d29;
-    ratio_u_divisor_is_zero_d31 <= ratio_u_divisor_is_zero_d30;
-    ratio_u_divisor_is_zero_d32 <= ratio_u_divisor_is_zero_d31;
-    ratio_u_divisor_is_zero_d33 <= ratio_u_divisor_is_zero_d32;
-    ratio_u_divisor_is_zero_d34 <= ratio_u_divisor_is_zero_d33;
-    ratio_u_divisor_is_zero_d35 <= ratio_u_divisor_is_zero_d34;
-    ratio_u_divisor_is_zero_d36 <= ratio_u_divisor_is_zero_d35;
-    ratio_u_divisor_is_zero_d37 <= ratio_u_divisor_is_zero_d36;
-    ratio_u_divisor_is_zero_d38 <= ratio_u_divisor_is_zero_d37;
-    ratio_u_divisor_is_zero_d39 <= ratio_u_divisor_is_zero_d38;
-    ratio_u_divisor_is_zero_d40 <= ratio_u_divisor_is_zero_d39;
-    ratio_u_divisor_is_zero_d41 <= ratio_u_divisor_is_zero_d40;
-    ratio_u_divisor_is_zero_d42 <= ratio_u_divisor_is_zero_d41;
-    ratio_u_divisor_is_zero_d43 <= ratio_u_divisor_is_zero_d42;
-    ratio_u_divisor_is_zero_d44 <= ratio_u_divisor_is_zero_d43;
-    ratio_u_divisor_is_zero_d45 <= ratio_u_divisor_is_zero_d44;
-    ratio_u_negative <= ratio_u_difference[26];
-    ratio_u_negative_d1 <= ratio_u_negative;
-    ratio_u_negative_d2 <= ratio_u_negative_d1;
-    ratio_u_negative_d3 <= ratio_u_negative_d2;
-    ratio_u_negative_d4 <= ratio_u_negative_d3;
-    ratio_u_negative_d5 <= ratio_u_negative_d4;
-    ratio_u_negative_d6 <= ratio_u_negative_d5;
-    ratio_u_negative_d7 <= ratio_u_negative_d6;
-    ratio_u_negative_d8 <= ratio_u_negative_d7;
-    ratio_u_negative_d9 <= ratio_u_negative_d8;
-    ratio_u_negative_d10 <= ratio_u_negative_d9;
-    ratio_u_negative_d11 <= ratio_u_negative_d10;
-    ratio_u_negative_d12 <= ratio_u_negative_d11;
-    ratio_u_negative_d13 <= ratio_u_negative_d12;
-    ratio_u_negative_d14 <= ratio_u_negative_d13;
-    ratio_u_negative_d15 <= ratio_u_negative_d14;
-    ratio_u_negative_d16 <= ratio_u_negative_d15;
-    ratio_u_negative_d17 <= ratio_u_negative_d16;
-    ratio_u_negative_d18 <= ratio_u_negative_d17;
-    ratio_u_negative_d19 <= ratio_u_negative_d18;
-    ratio_u_negative_d20 <= ratio_u_negative_d19;
-    ratio_u_negative_d21 <= ratio_u_negative_d20;
-    ratio_u_negative_d22 <= ratio_u_negative_d21;
-    ratio_u_negative_d23 <= ratio_u_negative_d22;
-    ratio_u_negative_d24 <= ratio_u_negative_d23;
-    ratio_u_negative_d25 <= ratio_u_negative_d24;
-    ratio_u_negative_d26 <= ratio_u_negative_d25;
-    ratio_u_negative_d27 <= ratio_u_negative_d26;
-    ratio_u_negative_d28 <= ratio_u_negative_d27;
-    ratio_u_negative_d29 <= ratio_u_negative_d28;
-    ratio_u_negative_d30 <= ratio_u_negative_d29;
-    ratio_u_negative_d31 <= ratio_u_negative_d30;
-    ratio_u_negative_d32 <= ratio_u_negative_d31;
-    ratio_u_negative_d33 <= ratio_u_negative_d32;
-    ratio_u_negative_d34 <= ratio_u_negative_d33;
-    ratio_u_negative_d35 <= ratio_u_negative_d34;
-    ratio_u_negative_d36 <= ratio_u_negative_d35;
-    ratio_u_negative_d37 <= ratio_u_negative_d36;
-    ratio_u_negative_d38 <= ratio_u_negative_d37;
-    ratio_u_negative_d39 <= ratio_u_negative_d38;
-    ratio_u_negative_d40 <= ratio_u_negative_d39;
-    ratio_u_negative_d41 <= ratio_u_negative_d40;
-    ratio_u_negative_d42 <= ratio_u_negative_d41;
-    ratio_u_negative_d43 <= ratio_u_negative_d42;
-    ratio_u_negative_d44 <= ratio_u_negative_d43;
-    ratio_u_negative_d45 <= ratio_u_negative_d44;
-    ratio_u_negative_d46 <= ratio_u_negative_d45;
+    if (in_valid_d1) begin
+      ratio_u_divisor_is_zero <= ratio_a_plus_c == 29'd0;
+      ratio_u_negative <= ratio_u_difference[28];
+    end
   end
-  initial begin ratio_u_numerator_size = 0; ratio_u_numerator_size_d1 = 0;
-      ratio_u_numerator_size_d2 = 0; ratio_u_numerator_size_d3 = 0; ratio_u_numerator_size_d4 = 0;
-      ratio_u_numerator_size_d5 = 0; ratio_u_numerator_size_d6 = 0; ratio_u_numerator_size_d7 = 0;
-      ratio_u_numerator_size_d8 = 0; ratio_u_numerator_size_d9 = 0; ratio_u_numerator_size_d10 = 0;
-      ratio_u_numerator_size_d11 = 0; ratio_u_numerator_size_d12 = 0;
-      ratio_u_numerator_size_d13 = 0; ratio_u_numerator_size_d14 = 0;
-      ratio_u_numerator_size_d15 = 0; ratio_u_numerator_size_d16 = 0;
-      ratio_u_numerator_size_d17 = 0; ratio_u_numerator_size_d18 = 0;
-      ratio_u_numerator_size_d19 = 0; ratio_u_numerator_size_d20 = 0;
-      ratio_u_numerator_size_d21 = 0; ratio_u_numerator_size_d22 = 0;
-      ratio_u_numerator_size_d23 = 0; ratio_u_numerator_size_d24 = 0;
-      ratio_u_numerator_size_d25 = 0; ratio_u_numerator_size_d26 = 0;
-      ratio_u_numerator_size_d27 = 0; ratio_u_numerator_size_d28 = 0;
-      ratio_u_numerator_size_d29 = 0; ratio_u_numerator_size_d30 = 0;
-      ratio_u_numerator_size_d31 = 0; ratio_u_numerator_size_d32 = 0;
-      ratio_u_numerator_size_d33 = 0; ratio_u_numerator_size_d34 = 0;
-      ratio_u_numerator_size_d35 = 0; ratio_u_numerator_size_d36 = 0;
-      ratio_u_numerator_size_d37 = 0; ratio_u_numerator_size_d38 = 0;
-      ratio_u_numerator_size_d39 = 0; ratio_u_numerator_size_d40 = 0;
-      ratio_u_numerator_size_d41 = 0; ratio_u_numerator_size_d42 = 0;
-      ratio_u_numerator_size_d43 = 0; ratio_u_divisor_is_zero = 0; ratio_u_divisor_is_zero_d1 = 0;
-      ratio_u_divisor_is_zero_d2 = 0; ratio_u_divisor_is_zero_d3 = 0;
-      ratio_u_divisor_is_zero_d4 = 0; ratio_u_divisor_is_zero_d5 = 0;
-      ratio_u_divisor_is_zero_d6 = 0; ratio_u_divisor_is_zero_d7 = 0;
-      ratio_u_divisor_is_zero_d8 = 0; ratio_u_divisor_is_zero_d9 = 0;
-      ratio_u_divisor_is_zero_d10 = 0; ratio_u_divisor_is_zero_d11 = 0;
-      ratio_u_divisor_is_zero_d12 = 0; ratio_u_divisor_is_zero_d13 = 0;
-      ratio_u_divisor_is_zero_d14 = 0; ratio_u_divisor_is_zero_d15 = 0;
-      ratio_u_divisor_is_zero_d16 = 0; ratio_u_divisor_is_zero_d17 = 0;
-      ratio_u_divisor_is_zero_d18 = 0; ratio_u_divisor_is_zero_d19 = 0;
-      ratio_u_divisor_is_zero_d20 = 0; ratio_u_divisor_is_zero_d21 = 0;
-      ratio_u_divisor_is_zero_d22 = 0; ratio_u_divisor_is_zero_d23 = 0;
-      ratio_u_divisor_is_zero_d24 = 0; ratio_u_divisor_is_zero_d25 = 0;
-      ratio_u_divisor_is_zero_d26 = 0; ratio_u_divisor_is_zero_d27 = 0;
-      ratio_u_divisor_is_zero_d28 = 0; ratio_u_divisor_is_zero_d29 = 0;
-      ratio_u_divisor_is_zero_d30 = 0; ratio_u_divisor_is_zero_d31 = 0;
-      ratio_u_divisor_is_zero_d32 = 0; ratio_u_divisor_is_zero_d33 = 0;
-      ratio_u_divisor_is_zero_d34 = 0; ratio_u_divisor_is_zero_d35 = 0;
-      ratio_u_divisor_is_zero_d36 = 0; ratio_u_divisor_is_zero_d37 = 0;
-      ratio_u_divisor_is_zero_d38 = 0; ratio_u_divisor_is_zero_d39 = 0;
-      ratio_u_divisor_is_zero_d40 = 0; ratio_u_divisor_is_zero_d41 = 0;
-      ratio_u_divisor_is_zero_d42 = 0; ratio_u_divisor_is_zero_d43 = 0;
-      ratio_u_divisor_is_zero_d44 = 0; ratio_u_divisor_is_zero_d45 = 0; ratio_u_negative = 0;
-      ratio_u_negative_d1 = 0; ratio_u_negative_d2 = 0; ratio_u_negative_d3 = 0;
-      ratio_u_negative_d4 = 0; ratio_u_negative_d5 = 0; ratio_u_negative_d6 = 0;
-      ratio_u_negative_d7 = 0; ratio_u_negative_d8 = 0; ratio_u_negative_d9 = 0;
-      ratio_u_negative_d10 = 0; ratio_u_negative_d11 = 0; ratio_u_negative_d12 = 0;
-      ratio_u_negative_d13 = 0; ratio_u_negative_d14 = 0; ratio_u_negative_d15 = 0;
-      ratio_u_negative_d16 = 0; ratio_u_negative_d17 = 0; ratio_u_negative_d18 = 0;
-      ratio_u_negative_d19 = 0; ratio_u_negative_d20 = 0; ratio_u_negative_d21 = 0;
-      ratio_u_negative_d22 = 0; ratio_u_negative_d23 = 0; ratio_u_negative_d24 = 0;
-      ratio_u_negative_d25 = 0; ratio_u_negative_d26 = 0; ratio_u_negative_d27 = 0;
-      ratio_u_negative_d28 = 0; ratio_u_negative_d29 = 0; ratio_u_negative_d30 = 0;
-      ratio_u_negative_d31 = 0; ratio_u_negative_d32 = 0; ratio_u_negative_d33 = 0;
-      ratio_u_negative_d34 = 0; ratio_u_negative_d35 = 0; ratio_u_negative_d36 = 0;
-      ratio_u_negative_d37 = 0; ratio_u_negative_d38 = 0; ratio_u_negative_d39 = 0;
-      ratio_u_negative_d40 = 0; ratio_u_negative_d41 = 0; ratio_u_negative_d42 = 0;
-      ratio_u_negative_d43 = 0; ratio_u_negative_d44 = 0; ratio_u_negative_d45 = 0;
-      ratio_u_negative_d46 = 0; end
+  initial begin ratio_u_divisor_is_zero = 0; ratio_u_negative = 0; end
 
-  // ratio_u: bit 21 of the quotient
-  reg  signed [27:0]  ratio_u_trial21;
-  reg         [26:0]  ratio_u_rest21;
-  reg         [26:0]  ratio_u_rest21_d1;
-  reg                 ratio_u_quotient21;
-  reg                 ratio_u_quotient21_d1;
+  // ratio_u: the step counter
+  reg                 ratio_u_stepping;
+  reg         [4:0]   ratio_u_step;
+  wire                ratio_u_last_step;
+  assign ratio_u_last_step = ratio_u_step == 5'd18;
   always @(posedge clk) begin
-    ratio_u_trial21 <= {2'd0, ratio_u_numerator_size} - {1'b0, ratio_a_plus_c_d1};
-    ratio_u_rest21 <= ratio_u_trial21[27] ? {1'b0, ratio_u_numerator_size_d1} :
-        ratio_u_trial21[26:0];
-    ratio_u_rest21_d1 <= ratio_u_rest21;
-    ratio_u_quotient21 <= {~ratio_u_trial21[27]};
-    ratio_u_quotient21_d1 <= ratio_u_quotient21;
+    ratio_u_stepping <= in_valid_d1 | (ratio_u_stepping & ~ratio_u_last_step);
+    ratio_u_steps_done <= ratio_u_stepping & ratio_u_last_step;
+    if (in_valid_d1 | ratio_u_stepping) begin
+      ratio_u_step <= in_valid_d1 ? 5'd0 : (ratio_u_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_u_stepping <= 1'b0;
+      ratio_u_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_u_trial21 = 0; ratio_u_rest21 = 0; ratio_u_rest21_d1 = 0;
-      ratio_u_quotient21 = 0; ratio_u_quotient21_d1 = 0; end
+  initial begin ratio_u_stepping = 0; ratio_u_step = 0; ratio_u_steps_done = 0; end
 
-  // ratio_u: bit 20 of the quotient
-  reg  signed [28:0]  ratio_u_trial20;
-  reg         [26:0]  ratio_u_rest20;
-  reg         [26:0]  ratio_u_rest20_d1;
-  reg         [1:0]   ratio_u_quotient20;
-  reg         [1:0]   ratio_u_quotient20_d1;
+  // ratio_u: 19 steps of 1 clock, one after the other
+  reg         [29:0]  ratio_u_partial;
+  reg         [18:0]  ratio_u_quotient;
+  wire signed [30:0]  ratio_u_trial;
+  wire        [28:0]  ratio_u_rest;
+  wire                ratio_u_digit;
+  assign ratio_u_trial = {1'b0, ratio_u_partial} - {2'd0, ratio_a_plus_c};
+  assign ratio_u_rest = ratio_u_trial[30] ? ratio_u_partial[28:0] : ratio_u_trial[28:0];
+  assign ratio_u_digit = ~ratio_u_trial[30];
   always @(posedge clk) begin
-    ratio_u_trial20 <= {1'b0, ratio_u_rest21, 1'b0} - {2'd0, ratio_a_plus_c_d3};
-    ratio_u_rest20 <= ratio_u_trial20[28] ? {ratio_u_rest21_d1[25:0], 1'b0} : ratio_u_trial20[26:0];
-    ratio_u_rest20_d1 <= ratio_u_rest20;
-    ratio_u_quotient20 <= {ratio_u_quotient21_d1, ~ratio_u_trial20[28]};
-    ratio_u_quotient20_d1 <= ratio_u_quotient20;
+    if (ratio_u_stepping) begin
+      ratio_u_partial <= {ratio_u_rest, 1'b0};
+      ratio_u_quotient <= {ratio_u_quotient[17:0], ratio_u_digit};
+    end
+    if (in_valid_d1) begin
+      ratio_u_partial <= {2'd0, ratio_u_numerator_size};
+      ratio_u_quotient <= 19'd0;
+    end
   end
-  initial begin ratio_u_trial20 = 0; ratio_u_rest20 = 0; ratio_u_rest20_d1 = 0;
-      ratio_u_quotient20 = 0; ratio_u_quotient20_d1 = 0; end
+  initial begin ratio_u_partial = 0; ratio_u_quotient = 0; end
 
-  // ratio_u: bit 19 of the quotient
-  reg  signed [28:0]  ratio_u_trial19;
-  reg         [26:0]  ratio_u_rest19;
-  reg         [26:0]  ratio_u_rest19_d1;
-  reg         [2:0]   ratio_u_quotient19;
-  reg         [2:0]   ratio_u_quotient19_d1;
-  always @(posedge clk) begin
-    ratio_u_trial19 <= {1'b0, ratio_u_rest20, 1'b0} - {2'd0, ratio_a_plus_c_d5};
-    ratio_u_rest19 <= ratio_u_trial19[28] ? {ratio_u_rest20_d1[25:0], 1'b0} : ratio_u_trial19[26:0];
-    ratio_u_rest19_d1 <= ratio_u_rest19;
-    ratio_u_quotient19 <= {ratio_u_quotient20_d1, ~ratio_u_trial19[28]};
-    ratio_u_quotient19_d1 <= ratio_u_quotient19;
-  end
-  initial begin ratio_u_trial19 = 0; ratio_u_rest19 = 0; ratio_u_rest19_d1 = 0;
-      ratio_u_quotient19 = 0; ratio_u_quotient19_d1 = 0; end
-
-  // ratio_u: bit 18 of the quotient
-  reg  signed [28:0]  ratio_u_trial18;
-  reg         [26:0]  ratio_u_rest18;
-  reg         [26:0]  ratio_u_rest18_d1;
-  reg         [3:0]   ratio_u_quotient18;
-  reg         [3:0]   ratio_u_quotient18_d1;
-  always @(posedge clk) begin
-    ratio_u_trial18 <= {1'b0, ratio_u_rest19, 1'b0} - {2'd0, ratio_a_plus_c_d7};
-    ratio_u_rest18 <= ratio_u_trial18[28] ? {ratio_u_rest19_d1[25:0], 1'b0} : ratio_u_trial18[26:0];
-    ratio_u_rest18_d1 <= ratio_u_rest18;
-    ratio_u_quotient18 <= {ratio_u_quotient19_d1, ~ratio_u_trial18[28]};
-    ratio_u_quotient18_d1 <= ratio_u_quotient18;
-  end
-  initial begin ratio_u_trial18 = 0; ratio_u_rest18 = 0; ratio_u_rest18_d1 = 0;
-      ratio_u_quotient18 = 0; ratio_u_quotient18_d1 = 0; end
-
-  // ratio_u: bit 17 of the quotient
-  reg  signed [28:0]  ratio_u_trial17;
-  reg         [26:0]  ratio_u_rest17;
-  reg         [26:0]  ratio_u_rest17_d1;
-  reg         [4:0]   ratio_u_quotient17;
-  reg         [4:0]   ratio_u_quotient17_d1;
-  always @(posedge clk) begin
-    ratio_u_trial17 <= {1'b0, ratio_u_rest18, 1'b0} - {2'd0, ratio_a_plus_c_d9};
-    ratio_u_rest17 <= ratio_u_trial17[28] ? {ratio_u_rest18_d1[25:0], 1'b0} : ratio_u_trial17[26:0];
-    ratio_u_rest17_d1 <= ratio_u_rest17;
-    ratio_u_quotient17 <= {ratio_u_quotient18_d1, ~ratio_u_trial17[28]};
-    ratio_u_quotient17_d1 <= ratio_u_quotient17;
-  end
-  initial begin ratio_u_trial17 = 0; ratio_u_rest17 = 0; ratio_u_rest17_d1 = 0;
-      ratio_u_quotient17 = 0; ratio_u_quotient17_d1 = 0; end
-
-  // ratio_u: bit 16 of the quotient
-  reg  signed [28:0]  ratio_u_trial16;
-  reg         [26:0]  ratio_u_rest16;
-  reg         [26:0]  ratio_u_rest16_d1;
-  reg         [5:0]   ratio_u_quotient16;
-  reg         [5:0]   ratio_u_quotient16_d1;
-  always @(posedge clk) begin
-    ratio_u_trial16 <= {1'b0, ratio_u_rest17, 1'b0} - {2'd0, ratio_a_plus_c_d11};
-    ratio_u_rest16 <= ratio_u_trial16[28] ? {ratio_u_rest17_d1[25:0], 1'b0} : ratio_u_trial16[26:0];
-    ratio_u_rest16_d1 <= ratio_u_rest16;
-    ratio_u_quotient16 <= {ratio_u_quotient17_d1, ~ratio_u_trial16[28]};
-    ratio_u_quotient16_d1 <= ratio_u_quotient16;
-  end
-  initial begin ratio_u_trial16 = 0; ratio_u_rest16 = 0; ratio_u_rest16_d1 = 0;
-      ratio_u_quotient16 = 0; ratio_u_quotient16_d1 = 0; end
-
-  // ratio_u: bit 15 of the quotient
-  reg  signed [28:0]  ratio_u_trial15;
-  reg         [26:0]  ratio_u_rest15;
-  reg         [26:0]  ratio_u_rest15_d1;
-  reg         [6:0]   ratio_u_quotient15;
-  reg         [6:0]   ratio_u_quotient15_d1;
-  always @(posedge clk) begin
-    ratio_u_trial15 <= {1'b0, ratio_u_rest16, 1'b0} - {2'd0, ratio_a_plus_c_d13};
-    ratio_u_rest15 <= ratio_u_trial15[28] ? {ratio_u_rest16_d1[25:0], 1'b0} : ratio_u_trial15[26:0];
-    ratio_u_rest15_d1 <= ratio_u_rest15;
-    ratio_u_quotient15 <= {ratio_u_quotient16_d1, ~ratio_u_trial15[28]};
-    ratio_u_quotient15_d1 <= ratio_u_quotient15;
-  end
-  initial begin ratio_u_trial15 = 0; ratio_u_rest15 = 0; ratio_u_rest15_d1 = 0;
-      ratio_u_quotient15 = 0; ratio_u_quotient15_d1 = 0; end
-
-  // ratio_u: bit 14 of the quotient
-  reg  signed [28:0]  ratio_u_trial14;
-  reg         [26:0]  ratio_u_rest14;
-  reg         [26:0]  ratio_u_rest14_d1;
-  reg         [7:0]   ratio_u_quotient14;
-  reg         [7:0]   ratio_u_quotient14_d1;
-  always @(posedge clk) begin
-    ratio_u_trial14 <= {1'b0, ratio_u_rest15, 1'b0} - {2'd0, ratio_a_plus_c_d15};
-    ratio_u_rest14 <= ratio_u_trial14[28] ? {ratio_u_rest15_d1[25:0], 1'b0} : ratio_u_trial14[26:0];
-    ratio_u_rest14_d1 <= ratio_u_rest14;
-    ratio_u_quotient14 <= {ratio_u_quotient15_d1, ~ratio_u_trial14[28]};
-    ratio_u_quotient14_d1 <= ratio_u_quotient14;
-  end
-  initial begin ratio_u_trial14 = 0; ratio_u_rest14 = 0; ratio_u_rest14_d1 = 0;
-      ratio_u_quotient14 = 0; ratio_u_quotient14_d1 = 0; end
-
-  // ratio_u: bit 13 of the quotient
-  reg  signed [28:0]  ratio_u_trial13;
-  reg         [26:0]  ratio_u_rest13;
-  reg         [26:0]  ratio_u_rest13_d1;
-  reg         [8:0]   ratio_u_quotient13;
-  reg         [8:0]   ratio_u_quotient13_d1;
-  always @(posedge clk) begin
-    ratio_u_trial13 <= {1'b0, ratio_u_rest14, 1'b0} - {2'd0, ratio_a_plus_c_d17};
-    ratio_u_rest13 <= ratio_u_trial13[28] ? {ratio_u_rest14_d1[25:0], 1'b0} : ratio_u_trial13[26:0];
-    ratio_u_rest13_d1 <= ratio_u_rest13;
-    ratio_u_quotient13 <= {ratio_u_quotient14_d1, ~ratio_u_trial13[28]};
-    ratio_u_quotient13_d1 <= ratio_u_quotient13;
-  end
-  initial begin ratio_u_trial13 = 0; ratio_u_rest13 = 0; ratio_u_rest13_d1 = 0;
-      ratio_u_quotient13 = 0; ratio_u_quotient13_d1 = 0; end
-
-  // ratio_u: bit 12 of the quotient
-  reg  signed [28:0]  ratio_u_trial12;
-  reg         [26:0]  ratio_u_rest12;
-  reg         [26:0]  ratio_u_rest12_d1;
-  reg         [9:0]   ratio_u_quotient12;
-  reg         [9:0]   ratio_u_quotient12_d1;
-  always @(posedge clk) begin
-    ratio_u_trial12 <= {1'b0, ratio_u_rest13, 1'b0} - {2'd0, ratio_a_plus_c_d19};
-    ratio_u_rest12 <= ratio_u_trial12[28] ? {ratio_u_rest13_d1[25:0], 1'b0} : ratio_u_trial12[26:0];
-    ratio_u_rest12_d1 <= ratio_u_rest12;
-    ratio_u_quotient12 <= {ratio_u_quotient13_d1, ~ratio_u_trial12[28]};
-    ratio_u_quotient12_d1 <= ratio_u_quotient12;
-  end
-  initial begin ratio_u_trial12 = 0; ratio_u_rest12 = 0; ratio_u_rest12_d1 = 0;
-      ratio_u_quotient12 = 0; ratio_u_quotient12_d1 = 0; end
-
-  // ratio_u: bit 11 of the quotient
-  reg  signed [28:0]  ratio_u_trial11;
-  reg         [26:0]  ratio_u_rest11;
-  reg         [26:0]  ratio_u_rest11_d1;
-  reg         [10:0]  ratio_u_quotient11;
-  reg         [10:0]  ratio_u_quotient11_d1;
-  always @(posedge clk) begin
-    ratio_u_trial11 <= {1'b0, ratio_u_rest12, 1'b0} - {2'd0, ratio_a_plus_c_d21};
-    ratio_u_rest11 <= ratio_u_trial11[28] ? {ratio_u_rest12_d1[25:0], 1'b0} : ratio_u_trial11[26:0];
-    ratio_u_rest11_d1 <= ratio_u_rest11;
-    ratio_u_quotient11 <= {ratio_u_quotient12_d1, ~ratio_u_trial11[28]};
-    ratio_u_quotient11_d1 <= ratio_u_quotient11;
-  end
-  initial begin ratio_u_trial11 = 0; ratio_u_rest11 = 0; ratio_u_rest11_d1 = 0;
-      ratio_u_quotient11 = 0; ratio_u_quotient11_d1 = 0; end
-
-  // ratio_u: bit 10 of the quotient
-  reg  signed [28:0]  ratio_u_trial10;
-  reg         [26:0]  ratio_u_rest10;
-  reg         [26:0]  ratio_u_rest10_d1;
-  reg         [11:0]  ratio_u_quotient10;
-  reg         [11:0]  ratio_u_quotient10_d1;
-  always @(posedge clk) begin
-    ratio_u_trial10 <= {1'b0, ratio_u_rest11, 1'b0} - {2'd0, ratio_a_plus_c_d23};
-    ratio_u_rest10 <= ratio_u_trial10[28] ? {ratio_u_rest11_d1[25:0], 1'b0} : ratio_u_trial10[26:0];
-    ratio_u_rest10_d1 <= ratio_u_rest10;
-    ratio_u_quotient10 <= {ratio_u_quotient11_d1, ~ratio_u_trial10[28]};
-    ratio_u_quotient10_d1 <= ratio_u_quotient10;
-  end
-  initial begin ratio_u_trial10 = 0; ratio_u_rest10 = 0; ratio_u_rest10_d1 = 0;
-      ratio_u_quotient10 = 0; ratio_u_quotient10_d1 = 0; end
-
-  // ratio_u: bit 9 of the quotient
-  reg  signed [28:0]  ratio_u_trial9;
-  reg         [26:0]  ratio_u_rest9;
-  reg         [26:0]  ratio_u_rest9_d1;
-  reg         [12:0]  ratio_u_quotient9;
-  reg         [12:0]  ratio_u_quotient9_d1;
-  always @(posedge clk) begin
-    ratio_u_trial9 <= {1'b0, ratio_u_rest10, 1'b0} - {2'd0, ratio_a_plus_c_d25};
-    ratio_u_rest9 <= ratio_u_trial9[28] ? {ratio_u_rest10_d1[25:0], 1'b0} : ratio_u_trial9[26:0];
-    ratio_u_rest9_d1 <= ratio_u_rest9;
-    ratio_u_quotient9 <= {ratio_u_quotient10_d1, ~ratio_u_trial9[28]};
-    ratio_u_quotient9_d1 <= ratio_u_quotient9;
-  end
-  initial begin ratio_u_trial9 = 0; ratio_u_rest9 = 0; ratio_u_rest9_d1 = 0; ratio_u_quotient9 = 0;
-      ratio_u_quotient9_d1 = 0; end
-
-  // ratio_u: bit 8 of the quotient
-  reg  signed [28:0]  ratio_u_trial8;
-  reg         [26:0]  ratio_u_rest8;
-  reg         [26:0]  ratio_u_rest8_d1;
-  reg         [13:0]  ratio_u_quotient8;
-  reg         [13:0]  ratio_u_quotient8_d1;
-  always @(posedge clk) begin
-    ratio_u_trial8 <= {1'b0, ratio_u_rest9, 1'b0} - {2'd0, ratio_a_plus_c_d27};
-    ratio_u_rest8 <= ratio_u_trial8[28] ? {ratio_u_rest9_d1[25:0], 1'b0} : ratio_u_trial8[26:0];
-    ratio_u_rest8_d1 <= ratio_u_rest8;
-    ratio_u_quotient8 <= {ratio_u_quotient9_d1, ~ratio_u_trial8[28]};
-    ratio_u_quotient8_d1 <= ratio_u_quotient8;
-  end
-  initial begin ratio_u_trial8 = 0; ratio_u_rest8 = 0; ratio_u_rest8_d1 = 0; ratio_u_quotient8 = 0;
-      ratio_u_quotient8_d1 = 0; end
-
-  // ratio_u: bit 7 of the quotient
-  reg  signed [28:0]  ratio_u_trial7;
-  reg         [26:0]  ratio_u_rest7;
-  reg         [26:0]  ratio_u_rest7_d1;
-  reg         [14:0]  ratio_u_quotient7;
-  reg         [14:0]  ratio_u_quotient7_d1;
-  always @(posedge clk) begin
-    ratio_u_trial7 <= {1'b0, ratio_u_rest8, 1'b0} - {2'd0, ratio_a_plus_c_d29};
-    ratio_u_rest7 <= ratio_u_trial7[28] ? {ratio_u_rest8_d1[25:0], 1'b0} : ratio_u_trial7[26:0];
-    ratio_u_rest7_d1 <= ratio_u_rest7;
-    ratio_u_quotient7 <= {ratio_u_quotient8_d1, ~ratio_u_trial7[28]};
-    ratio_u_quotient7_d1 <= ratio_u_quotient7;
-  end
-  initial begin ratio_u_trial7 = 0; ratio_u_rest7 = 0; ratio_u_rest7_d1 = 0; ratio_u_quotient7 = 0;
-      ratio_u_quotient7_d1 = 0; end
-
-  // ratio_u: bit 6 of the quotient
-  reg  signed [28:0]  ratio_u_trial6;
-  reg         [26:0]  ratio_u_rest6;
-  reg         [26:0]  ratio_u_rest6_d1;
-  reg         [15:0]  ratio_u_quotient6;
-  reg         [15:0]  ratio_u_quotient6_d1;
-  always @(posedge clk) begin
-    ratio_u_trial6 <= {1'b0, ratio_u_rest7, 1'b0} - {2'd0, ratio_a_plus_c_d31};
-    ratio_u_rest6 <= ratio_u_trial6[28] ? {ratio_u_rest7_d1[25:0], 1'b0} : ratio_u_trial6[26:0];
-    ratio_u_rest6_d1 <= ratio_u_rest6;
-    ratio_u_quotient6 <= {ratio_u_quotient7_d1, ~ratio_u_trial6[28]};
-    ratio_u_quotient6_d1 <= ratio_u_quotient6;
-  end
-  initial begin ratio_u_trial6 = 0; ratio_u_rest6 = 0; ratio_u_rest6_d1 = 0; ratio_u_quotient6 = 0;
-      ratio_u_quotient6_d1 = 0; end
-
-  // ratio_u: bit 5 of the quotient
-  reg  signed [28:0]  ratio_u_trial5;
-  reg         [26:0]  ratio_u_rest5;
-  reg         [26:0]  ratio_u_rest5_d1;
-  reg         [16:0]  ratio_u_quotient5;
-  reg         [16:0]  ratio_u_quotient5_d1;
-  always @(posedge clk) begin
-    ratio_u_trial5 <= {1'b0, ratio_u_rest6, 1'b0} - {2'd0, ratio_a_plus_c_d33};
-    ratio_u_rest5 <= ratio_u_trial5[28] ? {ratio_u_rest6_d1[25:0], 1'b0} : ratio_u_trial5[26:0];
-    ratio_u_rest5_d1 <= ratio_u_rest5;
-    ratio_u_quotient5 <= {ratio_u_quotient6_d1, ~ratio_u_trial5[28]};
-    ratio_u_quotient5_d1 <= ratio_u_quotient5;
-  end
-  initial begin ratio_u_trial5 = 0; ratio_u_rest5 = 0; ratio_u_rest5_d1 = 0; ratio_u_quotient5 = 0;
-      ratio_u_quotient5_d1 = 0; end
-
-  // ratio_u: bit 4 of the quotient
-  reg  signed [28:0]  ratio_u_trial4;
-  reg         [26:0]  ratio_u_rest4;
-  reg         [26:0]  ratio_u_rest4_d1;
-  reg         [17:0]  ratio_u_quotient4;
-  reg         [17:0]  ratio_u_quotient4_d1;
-  always @(posedge clk) begin
-    ratio_u_trial4 <= {1'b0, ratio_u_rest5, 1'b0} - {2'd0, ratio_a_plus_c_d35};
-    ratio_u_rest4 <= ratio_u_trial4[28] ? {ratio_u_rest5_d1[25:0], 1'b0} : ratio_u_trial4[26:0];
-    ratio_u_rest4_d1 <= ratio_u_rest4;
-    ratio_u_quotient4 <= {ratio_u_quotient5_d1, ~ratio_u_trial4[28]};
-    ratio_u_quotient4_d1 <= ratio_u_quotient4;
-  end
-  initial begin ratio_u_trial4 = 0; ratio_u_rest4 = 0; ratio_u_rest4_d1 = 0; ratio_u_quotient4 = 0;
-      ratio_u_quotient4_d1 = 0; end
-
-  // ratio_u: bit 3 of the quotient
-  reg  signed [28:0]  ratio_u_trial3;
-  reg         [26:0]  ratio_u_rest3;
-  reg         [26:0]  ratio_u_rest3_d1;
-  reg         [18:0]  ratio_u_quotient3;
-  reg         [18:0]  ratio_u_quotient3_d1;
-  always @(posedge clk) begin
-    ratio_u_trial3 <= {1'b0, ratio_u_rest4, 1'b0} - {2'd0, ratio_a_plus_c_d37};
-    ratio_u_rest3 <= ratio_u_trial3[28] ? {ratio_u_rest4_d1[25:0], 1'b0} : ratio_u_trial3[26:0];
-    ratio_u_rest3_d1 <= ratio_u_rest3;
-    ratio_u_quotient3 <= {ratio_u_quotient4_d1, ~ratio_u_trial3[28]};
-    ratio_u_quotient3_d1 <= ratio_u_quotient3;
-  end
-  initial begin ratio_u_trial3 = 0; ratio_u_rest3 = 0; ratio_u_rest3_d1 = 0; ratio_u_quotient3 = 0;
-      ratio_u_quotient3_d1 = 0; end
-
-  // ratio_u: bit 2 of the quotient
-  reg  signed [28:0]  ratio_u_trial2;
-  reg         [26:0]  ratio_u_rest2;
-  reg         [26:0]  ratio_u_rest2_d1;
-  reg         [19:0]  ratio_u_quotient2;
-  reg         [19:0]  ratio_u_quotient2_d1;
-  always @(posedge clk) begin
-    ratio_u_trial2 <= {1'b0, ratio_u_rest3, 1'b0} - {2'd0, ratio_a_plus_c_d39};
-    ratio_u_rest2 <= ratio_u_trial2[28] ? {ratio_u_rest3_d1[25:0], 1'b0} : ratio_u_trial2[26:0];
-    ratio_u_rest2_d1 <= ratio_u_rest2;
-    ratio_u_quotient2 <= {ratio_u_quotient3_d1, ~ratio_u_trial2[28]};
-    ratio_u_quotient2_d1 <= ratio_u_quotient2;
-  end
-  initial begin ratio_u_trial2 = 0; ratio_u_rest2 = 0; ratio_u_rest2_d1 = 0; ratio_u_quotient2 = 0;
-      ratio_u_quotient2_d1 = 0; end
-
-  // ratio_u: bit 1 of the quotient
-  reg  signed [28:0]  ratio_u_trial1;
-  reg         [26:0]  ratio_u_rest1;
-  reg         [26:0]  ratio_u_rest1_d1;
-  reg         [20:0]  ratio_u_quotient1;
-  reg         [20:0]  ratio_u_quotient1_d1;
-  always @(posedge clk) begin
-    ratio_u_trial1 <= {1'b0, ratio_u_rest2, 1'b0} - {2'd0, ratio_a_plus_c_d41};
-    ratio_u_rest1 <= ratio_u_trial1[28] ? {ratio_u_rest2_d1[25:0], 1'b0} : ratio_u_trial1[26:0];
-    ratio_u_rest1_d1 <= ratio_u_rest1;
-    ratio_u_quotient1 <= {ratio_u_quotient2_d1, ~ratio_u_trial1[28]};
-    ratio_u_quotient1_d1 <= ratio_u_quotient1;
-  end
-  initial begin ratio_u_trial1 = 0; ratio_u_rest1 = 0; ratio_u_rest1_d1 = 0; ratio_u_quotient1 = 0;
-      ratio_u_quotient1_d1 = 0; end
-
-  // ratio_u: bit 0 of the quotient
-  reg  signed [28:0]  ratio_u_trial0;
-  reg         [26:0]  ratio_u_rest0;
-  reg         [21:0]  ratio_u_quotient0;
-  reg         [21:0]  ratio_u_quotient0_d1;
+  // ratio_u: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_u_inexact;
+  wire        [19:0]  ratio_u_size;
+  reg         [19:0]  ratio_u_size_d1;
+  reg                 ratio_u_carry;
+  reg  signed [18:0]  ratio_u_signed;
+  assign ratio_u_size = ratio_u_divisor_is_zero ? 20'd0 : {ratio_u_quotient, ratio_u_inexact};
   always @(posedge clk) begin
-    ratio_u_trial0 <= {1'b0, ratio_u_rest1, 1'b0} - {2'd0, ratio_a_plus_c_d43};
-    ratio_u_rest0 <= ratio_u_trial0[28] ? {ratio_u_rest1_d1[25:0], 1'b0} : ratio_u_trial0[26:0];
-    ratio_u_quotient0 <= {ratio_u_quotient1_d1, ~ratio_u_trial0[28]};
-    ratio_u_quotient0_d1 <= ratio_u_quotient0;
-    ratio_u_inexact <= |ratio_u_rest0;
+    ratio_u_inexact <= |ratio_u_partial;
+    ratio_u_size_d1 <= ratio_u_size;
+    ratio_u_carry <= (ratio_u_size[1] & (ratio_u_size[0] | ratio_u_size[2])) ^ ratio_u_negative;
+    ratio_u_signed <= ({1'b0, ratio_u_size_d1[19:2]} ^ {19{ratio_u_negative}}) +
+        {18'd0, ratio_u_carry};
   end
-  initial begin ratio_u_trial0 = 0; ratio_u_rest0 = 0; ratio_u_quotient0 = 0;
-      ratio_u_quotient0_d1 = 0; ratio_u_inexact = 0; end
-
-  // ratio_u: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [22:0]  ratio_u_size;
-  reg  signed [23:0]  ratio_u_quarters;
-  reg  signed [23:0]  ratio_u_quarters_d1;
-  reg                 ratio_u_y_round_up;
-  reg  signed [21:0]  ratio_u_y_rounded;
-  always @(posedge clk) begin
-    ratio_u_size <= ratio_u_divisor_is_zero_d45 ? 23'd0 : {ratio_u_quotient0_d1, ratio_u_inexact};
-    ratio_u_quarters <= ratio_u_negative_d46 ? (-{1'b0, ratio_u_size}) : {1'b0, ratio_u_size};
-    ratio_u_quarters_d1 <= ratio_u_quarters;
-    ratio_u_y_round_up <= ratio_u_quarters[1] & (ratio_u_quarters[2] | ratio_u_quarters[0]);
-    ratio_u_y_rounded <= ratio_u_quarters_d1[23:2] + {21'd0, ratio_u_y_round_up};
-  end
-  initial begin ratio_u_size = 0; ratio_u_quarters = 0; ratio_u_quarters_d1 = 0;
-      ratio_u_y_round_up = 0; ratio_u_y_rounded = 0; end
+  initial begin ratio_u_inexact = 0; ratio_u_size_d1 = 0; ratio_u_carry = 0; ratio_u_signed = 0; end
 
   // ratio_v: the difference
-  reg  signed [26:0]  ratio_v_difference;
+  reg  signed [28:0]  ratio_v_difference;
   always @(posedge clk) begin
     ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
   end
   initial begin ratio_v_difference = 0; end
 
   // ratio_v: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  reg         [25:0]  ratio_v_numerator_size;
-  reg         [25:0]  ratio_v_numerator_size_d1;
-  reg         [25:0]  ratio_v_numerator_size_d2;
-  reg         [25:0]  ratio_v_numerator_size_d3;
-  reg         [25:0]  ratio_v_numerator_size_d4;
-  reg         [25:0]  ratio_v_numerator_size_d5;
-  reg         [25:0]  ratio_v_numerator_size_d6;
-  reg         [25:0]  ratio_v_numerator_size_d7;
-  reg         [25:0]  ratio_v_numerator_size_d8;
-  reg         [25:0]  ratio_v_numerator_size_d9;
-  reg         [25:0]  ratio_v_numerator_size_d10;
-  reg         [25:0]  ratio_v_numerator_size_d11;
-  reg         [25:0]  ratio_v_numerator_size_d12;
-  reg         [25:0]  ratio_v_numerator_size_d13;
-  reg         [25:0]  ratio_v_numerator_size_d14;
-  reg         [25:0]  ratio_v_numerator_size_d15;
-  reg         [25:0]  ratio_v_numerator_size_d16;
-  reg         [25:0]  ratio_v_numerator_size_d17;
-  reg         [25:0]  ratio_v_numerator_size_d18;
-  reg         [25:0]  ratio_v_numerator_size_d19;
-  reg         [25:0]  ratio_v_numerator_size_d20;
-  reg         [25:0]  ratio_v_numerator_size_d21;
-  reg         [25:0]  ratio_v_numerator_size_d22;
-  reg         [25:0]  ratio_v_numerator_size_d23;
-  reg         [25:0]  ratio_v_numerator_size_d24;
-  reg         [25:0]  ratio_v_numerator_size_d25;
-  reg         [25:0]  ratio_v_numerator_size_d26;
-  reg         [25:0]  ratio_v_numerator_size_d27;
-  reg         [25:0]  ratio_v_numerator_size_d28;
-  reg         [25:0]  ratio_v_numerator_size_d29;
-  reg         [25:0]  ratio_v_numerator_size_d30;
-  reg         [25:0]  ratio_v_numerator_size_d31;
-  reg         [25:0]  ratio_v_numerator_size_d32;
-  reg         [25:0]  ratio_v_numerator_size_d33;
-  reg         [25:0]  ratio_v_numerator_size_d34;
-  reg         [25:0]  ratio_v_numerator_size_d35;
-  reg         [25:0]  ratio_v_numerator_size_d36;
-  reg         [25:0]  ratio_v_numerator_size_d37;
-  reg         [25:0]  ratio_v_numerator_size_d38;
-  reg         [25:0]  ratio_v_numerator_size_d39;
-  reg         [25:0]  ratio_v_numerator_size_d40;
-  reg         [25:0]  ratio_v_numerator_size_d41;
-  reg         [25:0]  ratio_v_numerator_size_d42;
-  reg         [25:0]  ratio_v_numerator_size_d43;
+  wire        [27:0]  ratio_v_numerator_size;
   reg                 ratio_v_divisor_is_zero;
-  reg                 ratio_v_divisor_is_zero_d1;
-  reg                 ratio_v_divisor_is_zero_d2;
-  reg                 ratio_v_divisor_is_zero_d3;
-  reg                 ratio_v_divisor_is_zero_d4;
-  reg                 ratio_v_divisor_is_zero_d5;
-  reg                 ratio_v_divisor_is_zero_d6;
-  reg                 ratio_v_divisor_is_zero_d7;
-  reg                 ratio_v_divisor_is_zero_d8;
-  reg                 ratio_v_divisor_is_zero_d9;
-  reg                 ratio_v_divisor_is_zero_d10;
-  reg                 ratio_v_divisor_is_zero_d11;
-  reg                 ratio_v_divisor_is_zero_d12;
-  reg                 ratio_v_divisor_is_zero_d13;
-  reg                 ratio_v_divisor_is_zero_d14;
-  reg                 ratio_v_divisor_is_zero_d15;
-  reg                 ratio_v_divisor_is_zero_d16;
-  reg                 ratio_v_divisor_is_zero_d17;
-  reg                 ratio_v_divisor_is_zero_d18;
-  reg                 ratio_v_divisor_is_zero_d19;
-  reg                 ratio_v_divisor_is_zero_d20;
-  reg                 ratio_v_divisor_is_zero_d21;
-  reg                 ratio_v_divisor_is_zero_d22;
-  reg                 ratio_v_divisor_is_zero_d23;
-  reg                 ratio_v_divisor_is_zero_d24;
-  reg                 ratio_v_divisor_is_zero_d25;
-  reg                 ratio_v_divisor_is_zero_d26;
-  reg                 ratio_v_divisor_is_zero_d27;
-  reg                 ratio_v_divisor_is_zero_d28;
-  reg                 ratio_v_divisor_is_zero_d29;
-  reg                 ratio_v_divisor_is_zero_d30;
-  reg                 ratio_v_divisor_is_zero_d31;
-  reg                 ratio_v_divisor_is_zero_d32;
-  reg                 ratio_v_divisor_is_zero_d33;
-  reg                 ratio_v_divisor_is_zero_d34;
-  reg                 ratio_v_divisor_is_zero_d35;
-  reg                 ratio_v_divisor_is_zero_d36;
-  reg                 ratio_v_divisor_is_zero_d37;
-  reg                 ratio_v_divisor_is_zero_d38;
-  reg                 ratio_v_divisor_is_zero_d39;
-  reg                 ratio_v_divisor_is_zero_d40;
-  reg                 ratio_v_divisor_is_zero_d41;
-  reg                 ratio_v_divisor_is_zero_d42;
-  reg                 ratio_v_divisor_is_zero_d43;
-  reg                 ratio_v_divisor_is_zero_d44;
-  reg                 ratio_v_divisor_is_zero_d45;
   reg                 ratio_v_negative;
-  reg                 ratio_v_negative_d1;
-  reg                 ratio_v_negative_d2;
-  reg                 ratio_v_negative_d3;
-  reg                 ratio_v_negative_d4;
-  reg                 ratio_v_negative_d5;
-  reg                 ratio_v_negative_d6;
-  reg                 ratio_v_negative_d7;
-  reg                 ratio_v_negative_d8;
-  reg                 ratio_v_negative_d9;
-  reg                 ratio_v_negative_d10;
-  reg                 ratio_v_negative_d11;
-  reg                 ratio_v_negative_d12;
-  reg                 ratio_v_negative_d13;
-  reg                 ratio_v_negative_d14;
-  reg                 ratio_v_negative_d15;
-  reg                 ratio_v_negative_d16;
-  reg                 ratio_v_negative_d17;
-  reg                 ratio_v_negative_d18;
-  reg                 ratio_v_negative_d19;
-  reg                 ratio_v_negative_d20;
-  reg                 ratio_v_negative_d21;
-  reg                 ratio_v_negative_d22;
-  reg                 ratio_v_negative_d23;
-  reg                 ratio_v_negative_d24;
-  reg                 ratio_v_negative_d25;
-  reg                 ratio_v_negative_d26;
-  reg                 ratio_v_negative_d27;
-  reg                 ratio_v_negative_d28;
-  reg                 ratio_v_negative_d29;
-  reg                 ratio_v_negative_d30;
-  reg                 ratio_v_negative_d31;
-  reg                 ratio_v_negative_d32;
-  reg                 ratio_v_negative_d33;
-  reg                 ratio_v_negative_d34;
-  reg                 ratio_v_negative_d35;
-  reg                 ratio_v_negative_d36;
-  reg                 ratio_v_negative_d37;
-  reg                 ratio_v_negative_d38;
-  reg                 ratio_v_negative_d39;
-  reg                 ratio_v_negative_d40;
-  reg                 ratio_v_negative_d41;
-  reg                 ratio_v_negative_d42;
-  reg                 ratio_v_negative_d43;
-  reg                 ratio_v_negative_d44;
-  reg                 ratio_v_negative_d45;
-  reg                 ratio_v_negative_d46;
+  assign ratio_v_numerator_size = (ratio_v_difference[27:0] ^ {28{ratio_v_difference[28]}}) +
+      {27'd0, ratio_v_difference[28]};
   always @(posedge clk) begin
-    ratio_v_numerator_size <= ratio_v_difference[26] ? (-ratio_v_difference[25:0]) :
-        ratio_v_difference[25:0];
-    ratio_v_numerator_size_d1 <= ratio_v_numerator_size;
-    ratio_v_numerator_size_d2 <= ratio_v_numerator_size_d1;
-    ratio_v_numerator_size_d3 <= ratio_v_numerator_size_d2;
-    ratio_v_numerator_size_d4 <= ratio_v_numerator_size_d3;
-    ratio_v_numerator_size_d5 <= ratio_v_numerator_size_d4;
-    ratio_v_numerator_size_d6 <= ratio_v_numerator_size_d5;
-    ratio_v_numerator_size_d7 <= ratio_v_numerator_size_d6;
-    ratio_v_numerator_size_d8 <= ratio_v_numerator_size_d7;
-    ratio_v_numerator_size_d9 <= ratio_v_numerator_size_d8;
-    ratio_v_numerator_size_d10 <= ratio_v_numerator_size_d9;
-    ratio_v_numerator_size_d11 <= ratio_v_numerator_size_d10;
-    ratio_v_numerator_size_d12 <= ratio_v_numerator_size_d11;
-    ratio_v_numerator_size_d13 <= ratio_v_numerator_size_d12;
-    ratio_v_numerator_size_d14 <= ratio_v_numerator_size_d13;
-    ratio_v_numerator_size_d15 <= ratio_v_numerator_size_d14;
-    ratio_v_numerator_size_d16 <= ratio_v_numerator_size_d15;
-    ratio_v_numerator_size_d17 <= ratio_v_numerator_size_d16;
-    ratio_v_numerator_size_d18 <= ratio_v_numerator_size_d17;
-    ratio_v_numerator_size_d19 <= ratio_v_numerator_size_d18;
-    ratio_v_numerator_size_d20 <= ratio_v_numerator_size_d19;
-    ratio_v_numerator_size_d21 <= ratio_v_numerator_size_d20;
-    ratio_v_numerator_size_d22 <= ratio_v_numerator_size_d21;
-    ratio_v_numerator_size_d23 <= ratio_v_numerator_size_d22;
-    ratio_v_numerator_size_d24 <= ratio_v_numerator_size_d23;
-    ratio_v_numerator_size_d25 <= ratio_v_numerator_size_d24;
-    ratio_v_numerator_size_d26 <= ratio_v_numerator_size_d25;
-    ratio_v_numerator_size_d27 <= ratio_v_numerator_size_d26;
-    ratio_v_numerator_size_d28 <= ratio_v_numerator_size_d27;
-    ratio_v_numerator_size_d29 <= ratio_v_numerator_size_d28;
-    ratio_v_numerator_size_d30 <= ratio_v_numerator_size_d29;
-    ratio_v_numerator_size_d31 <= ratio_v_numerator_size_d30;
-    ratio_v_numerator_size_d32 <= ratio_v_numerator_size_d31;
-    ratio_v_numerator_size_d33 <= ratio_v_numerator_size_d32;
-    ratio_v_numerator_size_d34 <= ratio_v_numerator_size_d33;
-    ratio_v_numerator_size_d35 <= ratio_v_numerator_size_d34;
-    ratio_v_numerator_size_d36 <= ratio_v_numerator_size_d35;
-    ratio_v_numerator_size_d37 <= ratio_v_numerator_size_d36;
-    ratio_v_numerator_size_d38 <= ratio_v_numerator_size_d37;
-    ratio_v_numerator_size_d39 <= ratio_v_numerator_size_d38;
-    ratio_v_numerator_size_d40 <= ratio_v_numerator_size_d39;
-    ratio_v_numerator_size_d41 <= ratio_v_numerator_size_d40;
-    ratio_v_numerator_size_d42 <= ratio_v_numerator_size_d41;
-    ratio_v_numerator_size_d43 <= ratio_v_numerator_size_d42;
-    ratio_v_divisor_is_zero <= ratio_b_plus_d == 27'd0;
-    ratio_v_divisor_is_zero_d1 <= ratio_v_divisor_is_zero;
-    ratio_v_divisor_is_zero_d2 <= ratio_v_divisor_is_zero_d1;
-    ratio_v_divisor_is_zero_d3 <= ratio_v_divisor_is_zero_d2;
-    ratio_v_divisor_is_zero_d4 <= ratio_v_divisor_is_zero_d3;
-    ratio_v_divisor_is_zero_d5 <= ratio_v_divisor_is_zero_d4;
-    ratio_v_divisor_is_zero_d6 <= ratio_v_divisor_is_zero_d5;
-    ratio_v_divisor_is_zero_d7 <= ratio_v_divisor_is_zero_d6;
-    ratio_v_divisor_is_zero_d8 <= ratio_v_divisor_is_zero_d7;
-    ratio_v_divisor_is_zero_d9 <= ratio_v_divisor_is_zero_d8;
-    ratio_v_divisor_is_zero_d10 <= ratio_v_divisor_is_zero_d9;
-    ratio_v_divisor_is_zero_d11 <= ratio_v_divisor_is_zero_d10;
-    ratio_v_divisor_is_zero_d12 <= ratio_v_divisor_is_zero_d11;
-    ratio_v_divisor_is_zero_d13 <= ratio_v_divisor_is_zero_d12;
-    ratio_v_divisor_is_zero_d14 <= ratio_v_divisor_is_zero_d13;
-    ratio_v_divisor_is_zero_d15 <= ratio_v_divisor_is_zero_d14;
-    ratio_v_divisor_is_zero_d16 <= ratio_v_divisor_is_zero_d15;
-    ratio_v_divisor_is_zero_d17 <= ratio_v_divisor_is_zero_d16;
-    ratio_v_divisor_is_zero_d18 <= ratio_v_divisor_is_zero_d17;
-    ratio_v_divisor_is_zero_d19 <= ratio_v_divisor_is_zero_d18;
-    ratio_v_divisor_is_zero_d20 <= ratio_v_divisor_is_zero_d19;
-    ratio_v_divisor_is_zero_d21 <= ratio_v_divisor_is_zero_d20;
-    ratio_v_divisor_is_zero_d22 <= ratio_v_divisor_is_zero_d21;
-    ratio_v_divisor_is_zero_d23 <= ratio_v_divisor_is_zero_d22;
-    ratio_v_divisor_is_zero_d24 <= ratio_v_divisor_is_zero_d23;
-    ratio_v_divisor_is_zero_d25 <= ratio_v_divisor_is_zero_d24;
-    ratio_v_divisor_is_zero_d26 <= ratio_v_divisor_is_zero_d25;
-    ratio_v_divisor_is_zero_d27 <= ratio_v_divisor_is_zero_d26;
-    ratio_v_divisor_is_zero_d28 <= ratio_v_divisor_is_zero_d27;
-    ratio_v_divisor_is_zero_d29 <= ratio_v_divisor_is_zero_d28;
-    ratio_v_divisor_is_zero_d30 <= ratio_v_divisor_is_zero_d29;
-    ratio_v_divisor_is_zero_d31 <= ratio_v_divisor_is_zero_d30;
-    ratio_v_divisor_is_zero_d32 <= ratio_v_divisor_is_zero_d31;
-    ratio_v_divisor_is_zero_d33 <= ratio_v_divisor_is_zero_d32;
-    ratio_v_divisor_is_zero_d34 <= ratio_v_divisor_is_zero_d33;
-    ratio_v_divisor_is_zero_d35 <= ratio_v_divisor_is_zero_d34;
-    ratio_v_divisor_is_zero_d36 <= ratio_v_divisor_is_zero_d35;
-    ratio_v_divisor_is_zero_d37 <= ratio_v_divisor_is_zero_d36;
-    ratio_v_divisor_is_zero_d38 <= ratio_v_divisor_is_zero_d37;
-    ratio_v_divisor_is_zero_d39 <= ratio_v_divisor_is_zero_d38;
-    ratio_v_divisor_is_zero_d40 <= ratio_v_divisor_is_zero_d39;
-    ratio_v_divisor_is_zero_d41 <= ratio_v_divisor_is_zero_d40;
-    ratio_v_divisor_is_zero_d42 <= ratio_v_divisor_is_zero_d41;
-    ratio_v_divisor_is_zero_d43 <= ratio_v_divisor_is_zero_d42;
-    ratio_v_divisor_is_zero_d44 <= ratio_v_divisor_is_zero_d43;
-    ratio_v_divisor_is_zero_d45 <= ratio_v_divisor_is_zero_d44;
-    ratio_v_negative <= ratio_v_difference[26];
-    ratio_v_negative_d1 <= ratio_v_negative;
-    ratio_v_negative_d2 <= ratio_v_negative_d1;
-    ratio_v_negative_d3 <= ratio_v_negative_d2;
-    ratio_v_negative_d4 <= ratio_v_negative_d3;
-    ratio_v_negative_d5 <= ratio_v_negative_d4;
-    ratio_v_negative_d6 <= ratio_v_negative_d5;
-    ratio_v_negative_d7 <= ratio_v_negative_d6;
-    ratio_v_negative_d8 <= ratio_v_negative_d7;
-    ratio_v_negative_d9 <= ratio_v_negative_d8;
-    ratio_v_negative_d10 <= ratio_v_negative_d9;
-    ratio_v_negative_d11 <= ratio_v_negative_d10;
-    ratio_v_negative_d12 <= ratio_v_negative_d11;
-    ratio_v_negative_d13 <= ratio_v_negative_d12;
-    ratio_v_negative_d14 <= ratio_v_negative_d13;
-    ratio_v_negative_d15 <= ratio_v_negative_d14;
-    ratio_v_negative_d16 <= ratio_v_negative_d15;
-    ratio_v_negative_d17 <= ratio_v_negative_d16;
-    ratio_v_negative_d18 <= ratio_v_negative_d17;
-    ratio_v_negative_d19 <= ratio_v_negative_d18;
-    ratio_v_negative_d20 <= ratio_v_negative_d19;
-    ratio_v_negative_d21 <= ratio_v_negative_d20;
-    ratio_v_negative_d22 <= ratio_v_negative_d21;
-    ratio_v_negative_d23 <= ratio_v_negative_d22;
-    ratio_v_negative_d24 <= ratio_v_negative_d23;
-    ratio_v_negative_d25 <= ratio_v_negative_d24;
-    ratio_v_negative_d26 <= ratio_v_negative_d25;
-    ratio_v_negative_d27 <= ratio_v_negative_d26;
-    ratio_v_negative_d28 <= ratio_v_negative_d27;
-    ratio_v_negative_d29 <= ratio_v_negative_d28;
-    ratio_v_negative_d30 <= ratio_v_negative_d29;
-    ratio_v_negative_d31 <= ratio_v_negative_d30;
-    ratio_v_negative_d32 <= ratio_v_negative_d31;
-    ratio_v_negative_d33 <= ratio_v_negative_d32;
-    ratio_v_negative_d34 <= ratio_v_negative_d33;
-    ratio_v_negative_d35 <= ratio_v_negative_d34;
-    ratio_v_negative_d36 <= ratio_v_negative_d35;
-    ratio_v_negative_d37 <= ratio_v_negative_d36;
-    ratio_v_negative_d38 <= ratio_v_negative_d37;
-    ratio_v_negative_d39 <= ratio_v_negative_d38;
-    ratio_v_negative_d40 <= ratio_v_negative_d39;
-    ratio_v_negative_d41 <= ratio_v_negative_d40;
-    ratio_v_negative_d42 <= ratio_v_negative_d41;
-    ratio_v_negative_d43 <= ratio_v_negative_d42;
-    ratio_v_negative_d44 <= ratio_v_negative_d43;
-    ratio_v_negative_d45 <= ratio_v_negative_d44;
-    ratio_v_negative_d46 <= ratio_v_negative_d45;
+    if (in_valid_d1) begin
+      ratio_v_divisor_is_zero <= ratio_b_plus_d == 29'd0;
+      ratio_v_negative <= ratio_v_difference[28];
+    end
   end
-  initial begin ratio_v_numerator_size = 0; ratio_v_numerator_size_d1 = 0;
-      ratio_v_numerator_size_d2 = 0; ratio_v_numerator_size_d3 = 0; ratio_v_numerator_size_d4 = 0;
-      ratio_v_numerator_size_d5 = 0; ratio_v_numerator_size_d6 = 0; ratio_v_numerator_size_d7 = 0;
-      ratio_v_numerator_size_d8 = 0; ratio_v_numerator_size_d9 = 0; ratio_v_numerator_size_d10 = 0;
-      ratio_v_numerator_size_d11 = 0; ratio_v_numerator_size_d12 = 0;
-      ratio_v_numerator_size_d13 = 0; ratio_v_numerator_size_d14 = 0;
-      ratio_v_numerator_size_d15 = 0; ratio_v_numerator_size_d16 = 0;
-      ratio_v_numerator_size_d17 = 0; ratio_v_numerator_size_d18 = 0;
-      ratio_v_numerator_size_d19 = 0; ratio_v_numerator_size_d20 = 0;
-      ratio_v_numerator_size_d21 = 0; ratio_v_numerator_size_d22 = 0;
-      ratio_v_numerator_size_d23 = 0; ratio_v_numerator_size_d24 = 0;
-      ratio_v_numerator_size_d25 = 0; ratio_v_numerator_size_d26 = 0;
-      ratio_v_numerator_size_d27 = 0; ratio_v_numerator_size_d28 = 0;
-      ratio_v_numerator_size_d29 = 0; ratio_v_numerator_size_d30 = 0;
-      ratio_v_numerator_size_d31 = 0; ratio_v_numerator_size_d32 = 0;
-      ratio_v_numerator_size_d33 = 0; ratio_v_numerator_size_d34 = 0;
-      ratio_v_numerator_size_d35 = 0; ratio_v_numerator_size_d36 = 0;
-      ratio_v_numerator_size_d37 = 0; ratio_v_numerator_size_d38 = 0;
-      ratio_v_numerator_size_d39 = 0; ratio_v_numerator_size_d40 = 0;
-      ratio_v_numerator_size_d41 = 0; ratio_v_numerator_size_d42 = 0;
-      ratio_v_numerator_size_d43 = 0; ratio_v_divisor_is_zero = 0; ratio_v_divisor_is_zero_d1 = 0;
-      ratio_v_divisor_is_zero_d2 = 0; ratio_v_divisor_is_zero_d3 = 0;
-      ratio_v_divisor_is_zero_d4 = 0; ratio_v_divisor_is_zero_d5 = 0;
-      ratio_v_divisor_is_zero_d6 = 0; ratio_v_divisor_is_zero_d7 = 0;
-      ratio_v_divisor_is_zero_d8 = 0; ratio_v_divisor_is_zero_d9 = 0;
-      ratio_v_divisor_is_zero_d10 = 0; ratio_v_divisor_is_zero_d11 = 0;
-      ratio_v_divisor_is_zero_d12 = 0; ratio_v_divisor_is_zero_d13 = 0;
-      ratio_v_divisor_is_zero_d14 = 0; ratio_v_divisor_is_zero_d15 = 0;
-      ratio_v_divisor_is_zero_d16 = 0; ratio_v_divisor_is_zero_d17 = 0;
-      ratio_v_divisor_is_zero_d18 = 0; ratio_v_divisor_is_zero_d19 = 0;
-      ratio_v_divisor_is_zero_d20 = 0; ratio_v_divisor_is_zero_d21 = 0;
-      ratio_v_divisor_is_zero_d22 = 0; ratio_v_divisor_is_zero_d23 = 0;
-      ratio_v_divisor_is_zero_d24 = 0; ratio_v_divisor_is_zero_d25 = 0;
-      ratio_v_divisor_is_zero_d26 = 0; ratio_v_divisor_is_zero_d27 = 0;
-      ratio_v_divisor_is_zero_d28 = 0; ratio_v_divisor_is_zero_d29 = 0;
-      ratio_v_divisor_is_zero_d30 = 0; ratio_v_divisor_is_zero_d31 = 0;
-      ratio_v_divisor_is_zero_d32 = 0; ratio_v_divisor_is_zero_d33 = 0;
-      ratio_v_divisor_is_zero_d34 = 0; ratio_v_divisor_is_zero_d35 = 0;
-      ratio_v_divisor_is_zero_d36 = 0; ratio_v_divisor_is_zero_d37 = 0;
-      ratio_v_divisor_is_zero_d38 = 0; ratio_v_divisor_is_zero_d39 = 0;
-      ratio_v_divisor_is_zero_d40 = 0; ratio_v_divisor_is_zero_d41 = 0;
-      ratio_v_divisor_is_zero_d42 = 0; ratio_v_divisor_is_zero_d43 = 0;
-      ratio_v_divisor_is_zero_d44 = 0; ratio_v_divisor_is_zero_d45 = 0; ratio_v_negative = 0;
-      ratio_v_negative_d1 = 0; ratio_v_negative_d2 = 0; ratio_v_negative_d3 = 0;
-      ratio_v_negative_d4 = 0; ratio_v_negative_d5 = 0; ratio_v_negative_d6 = 0;
-      ratio_v_negative_d7 = 0; ratio_v_negative_d8 = 0; ratio_v_negative_d9 = 0;
-      ratio_v_negative_d10 = 0; ratio_v_negative_d11 = 0; ratio_v_negative_d12 = 0;
-      ratio_v_negative_d13 = 0; ratio_v_negative_d14 = 0; ratio_v_negative_d15 = 0;
-      ratio_v_negative_d16 = 0; ratio_v_negative_d17 = 0; ratio_v_negative_d18 = 0;
-      ratio_v_negative_d19 = 0; ratio_v_negative_d20 = 0; ratio_v_negative_d21 = 0;
-      ratio_v_negative_d22 = 0; ratio_v_negative_d23 = 0; ratio_v_negative_d24 = 0;
-      ratio_v_negative_d25 = 0; ratio_v_negative_d26 = 0; ratio_v_negative_d27 = 0;
-      ratio_v_negative_d28 = 0; ratio_v_negative_d29 = 0; ratio_v_negative_d30 = 0;
-      ratio_v_negative_d31 = 0; ratio_v_negative_d32 = 0; ratio_v_negative_d33 = 0;
-      ratio_v_negative_d34 = 0; ratio_v_negative_d35 = 0; ratio_v_negative_d36 = 0;
-      ratio_v_negative_d37 = 0; ratio_v_negative_d38 = 0; ratio_v_negative_d39 = 0;
-      ratio_v_negative_d40 = 0; ratio_v_negative_d41 = 0; ratio_v_negative_d42 = 0;
-      ratio_v_negative_d43 = 0; ratio_v_negative_d44 = 0; ratio_v_negative_d45 = 0;
-      ratio_v_negative_d46 = 0; end
+  initial begin ratio_v_divisor_is_zero = 0; ratio_v_negative = 0; end
 
-  // ratio_v: bit 21 of the quotient
-  reg  signed [27:0]  ratio_v_trial21;
-  reg         [26:0]  ratio_v_rest21;
-  reg         [26:0]  ratio_v_rest21_d1;
-  reg                 ratio_v_quotient21;
-  reg                 ratio_v_quotient21_d1;
+  // ratio_v: 19 steps of 1 clock, one after the other
+  reg         [29:0]  ratio_v_partial;
+  reg         [18:0]  ratio_v_quotient;
+  wire signed [30:0]  ratio_v_trial;
+  wire        [28:0]  ratio_v_rest;
+  wire                ratio_v_digit;
+  assign ratio_v_trial = {1'b0, ratio_v_partial} - {2'd0, ratio_b_plus_d};
+  assign ratio_v_rest = ratio_v_trial[30] ? ratio_v_partial[28:0] : ratio_v_trial[28:0];
+  assign ratio_v_digit = ~ratio_v_trial[30];
   always @(posedge clk) begin
-    ratio_v_trial21 <= {2'd0, ratio_v_numerator_size} - {1'b0, ratio_b_plus_d_d1};
-    ratio_v_rest21 <= ratio_v_trial21[27] ? {1'b0, ratio_v_numerator_size_d1} :
-        ratio_v_trial21[26:0];
-    ratio_v_rest21_d1 <= ratio_v_rest21;
-    ratio_v_quotient21 <= {~ratio_v_trial21[27]};
-    ratio_v_quotient21_d1 <= ratio_v_quotient21;
+    if (ratio_u_stepping) begin
+      ratio_v_partial <= {ratio_v_rest, 1'b0};
+      ratio_v_quotient <= {ratio_v_quotient[17:0], ratio_v_digit};
+    end
+    if (in_valid_d1) begin
+      ratio_v_partial <= {2'd0, ratio_v_numerator_size};
+      ratio_v_quotient <= 19'd0;
+    end
   end
-  initial begin ratio_v_trial21 = 0; ratio_v_rest21 = 0; ratio_v_rest21_d1 = 0;
-      ratio_v_quotient21 = 0; ratio_v_quotient21_d1 = 0; end
+  initial begin ratio_v_partial = 0; ratio_v_quotient = 0; end
 
-  // ratio_v: bit 20 of the quotient
-  reg  signed [28:0]  ratio_v_trial20;
-  reg         [26:0]  ratio_v_rest20;
-  reg         [26:0]  ratio_v_rest20_d1;
-  reg         [1:0]   ratio_v_quotient20;
-  reg         [1:0]   ratio_v_quotient20_d1;
-  always @(posedge clk) begin
-    ratio_v_trial20 <= {1'b0, ratio_v_rest21, 1'b0} - {2'd0, ratio_b_plus_d_d3};
-    ratio_v_rest20 <= ratio_v_trial20[28] ? {ratio_v_rest21_d1[25:0], 1'b0} : ratio_v_trial20[26:0];
-    ratio_v_rest20_d1 <= ratio_v_rest20;
-    ratio_v_quotient20 <= {ratio_v_quotient21_d1, ~ratio_v_trial20[28]};
-    ratio_v_quotient20_d1 <= ratio_v_quotient20;
-  end
-  initial begin ratio_v_trial20 = 0; ratio_v_rest20 = 0; ratio_v_rest20_d1 = 0;
-      ratio_v_quotient20 = 0; ratio_v_quotient20_d1 = 0; end
-
-  // ratio_v: bit 19 of the quotient
-  reg  signed [28:0]  ratio_v_trial19;
-  reg         [26:0]  ratio_v_rest19;
-  reg         [26:0]  ratio_v_rest19_d1;
-  reg         [2:0]   ratio_v_quotient19;
-  reg         [2:0]   ratio_v_quotient19_d1;
-  always @(posedge clk) begin
-    ratio_v_trial19 <= {1'b0, ratio_v_rest20, 1'b0} - {2'd0, ratio_b_plus_d_d5};
-    ratio_v_rest19 <= ratio_v_trial19[28] ? {ratio_v_rest20_d1[25:0], 1'b0} : ratio_v_trial19[26:0];
-    ratio_v_rest19_d1 <= ratio_v_rest19;
-    ratio_v_quotient19 <= {ratio_v_quotient20_d1, ~ratio_v_trial19[28]};
-    ratio_v_quotient19_d1 <= ratio_v_quotient19;
-  end
-  initial begin ratio_v_trial19 = 0; ratio_v_rest19 = 0; ratio_v_rest19_d1 = 0;
-      ratio_v_quotient19 = 0; ratio_v_quotient19_d1 = 0; end
-
-  // ratio_v: bit 18 of the quotient
-  reg  signed [28:0]  ratio_v_trial18;
-  reg         [26:0]  ratio_v_rest18;
-  reg         [26:0]  ratio_v_rest18_d1;
-  reg         [3:0]   ratio_v_quotient18;
-  reg         [3:0]   ratio_v_quotient18_d1;
-  always @(posedge clk) begin
-    ratio_v_trial18 <= {1'b0, ratio_v_rest19, 1'b0} - {2'd0, ratio_b_plus_d_d7};
-    ratio_v_rest18 <= ratio_v_trial18[28] ? {ratio_v_rest19_d1[25:0], 1'b0} : ratio_v_trial18[26:0];
-    ratio_v_rest18_d1 <= ratio_v_rest18;
-    ratio_v_quotient18 <= {ratio_v_quotient19_d1, ~ratio_v_trial18[28]};
-    ratio_v_quotient18_d1 <= ratio_v_quotient18;
-  end
-  initial begin ratio_v_trial18 = 0; ratio_v_rest18 = 0; ratio_v_rest18_d1 = 0;
-      ratio_v_quotient18 = 0; ratio_v_quotient18_d1 = 0; end
-
-  // ratio_v: bit 17 of the quotient
-  reg  signed [28:0]  ratio_v_trial17;
-  reg         [26:0]  ratio_v_rest17;
-  reg         [26:0]  ratio_v_rest17_d1;
-  reg         [4:0]   ratio_v_quotient17;
-  reg         [4:0]   ratio_v_quotient17_d1;
-  always @(posedge clk) begin
-    ratio_v_trial17 <= {1'b0, ratio_v_rest18, 1'b0} - {2'd0, ratio_b_plus_d_d9};
-    ratio_v_rest17 <= ratio_v_trial17[28] ? {ratio_v_rest18_d1[25:0], 1'b0} : ratio_v_trial17[26:0];
-    ratio_v_rest17_d1 <= ratio_v_rest17;
-    ratio_v_quotient17 <= {ratio_v_quotient18_d1, ~ratio_v_trial17[28]};
-    ratio_v_quotient17_d1 <= ratio_v_quotient17;
-  end
-  initial begin ratio_v_trial17 = 0; ratio_v_rest17 = 0; ratio_v_rest17_d1 = 0;
-      ratio_v_quotient17 = 0; ratio_v_quotient17_d1 = 0; end
-
-  // ratio_v: bit 16 of the quotient
-  reg  signed [28:0]  ratio_v_trial16;
-  reg         [26:0]  ratio_v_rest16;
-  reg         [26:0]  ratio_v_rest16_d1;
-  reg         [5:0]   ratio_v_quotient16;
-  reg         [5:0]   ratio_v_quotient16_d1;
-  always @(posedge clk) begin
-    ratio_v_trial16 <= {1'b0, ratio_v_rest17, 1'b0} - {2'd0, ratio_b_plus_d_d11};
-    ratio_v_rest16 <= ratio_v_trial16[28] ? {ratio_v_rest17_d1[25:0], 1'b0} : ratio_v_trial16[26:0];
-    ratio_v_rest16_d1 <= ratio_v_rest16;
-    ratio_v_quotient16 <= {ratio_v_quotient17_d1, ~ratio_v_trial16[28]};
-    ratio_v_quotient16_d1 <= ratio_v_quotient16;
-  end
-  initial begin ratio_v_trial16 = 0; ratio_v_rest16 = 0; ratio_v_rest16_d1 = 0;
-      ratio_v_quotient16 = 0; ratio_v_quotient16_d1 = 0; end
-
-  // ratio_v: bit 15 of the quotient
-  reg  signed [28:0]  ratio_v_trial15;
-  reg         [26:0]  ratio_v_rest15;
-  reg         [26:0]  ratio_v_rest15_d1;
-  reg         [6:0]   ratio_v_quotient15;
-  reg         [6:0]   ratio_v_quotient15_d1;
-  always @(posedge clk) begin
-    ratio_v_trial15 <= {1'b0, ratio_v_rest16, 1'b0} - {2'd0, ratio_b_plus_d_d13};
-    ratio_v_rest15 <= ratio_v_trial15[28] ? {ratio_v_rest16_d1[25:0], 1'b0} : ratio_v_trial15[26:0];
-    ratio_v_rest15_d1 <= ratio_v_rest15;
-    ratio_v_quotient15 <= {ratio_v_quotient16_d1, ~ratio_v_trial15[28]};
-    ratio_v_quotient15_d1 <= ratio_v_quotient15;
-  end
-  initial begin ratio_v_trial15 = 0; ratio_v_rest15 = 0; ratio_v_rest15_d1 = 0;
-      ratio_v_quotient15 = 0; ratio_v_quotient15_d1 = 0; end
-
-  // ratio_v: bit 14 of the quotient
-  reg  signed [28:0]  ratio_v_trial14;
-  reg         [26:0]  ratio_v_rest14;
-  reg         [26:0]  ratio_v_rest14_d1;
-  reg         [7:0]   ratio_v_quotient14;
-  reg         [7:0]   ratio_v_quotient14_d1;
-  always @(posedge clk) begin
-    ratio_v_trial14 <= {1'b0, ratio_v_rest15, 1'b0} - {2'd0, ratio_b_plus_d_d15};
-    ratio_v_rest14 <= ratio_v_trial14[28] ? {ratio_v_rest15_d1[25:0], 1'b0} : ratio_v_trial14[26:0];
-    ratio_v_rest14_d1 <= ratio_v_rest14;
-    ratio_v_quotient14 <= {ratio_v_quotient15_d1, ~ratio_v_trial14[28]};
-    ratio_v_quotient14_d1 <= ratio_v_quotient14;
-  end
-  initial begin ratio_v_trial14 = 0; ratio_v_rest14 = 0; ratio_v_rest14_d1 = 0;
-      ratio_v_quotient14 = 0; ratio_v_quotient14_d1 = 0; end
-
-  // ratio_v: bit 13 of the quotient
-  reg  signed [28:0]  ratio_v_trial13;
-  reg         [26:0]  ratio_v_rest13;
-  reg         [26:0]  ratio_v_rest13_d1;
-  reg         [8:0]   ratio_v_quotient13;
-  reg         [8:0]   ratio_v_quotient13_d1;
-  always @(posedge clk) begin
-    ratio_v_trial13 <= {1'b0, ratio_v_rest14, 1'b0} - {2'd0, ratio_b_plus_d_d17};
-    ratio_v_rest13 <= ratio_v_trial13[28] ? {ratio_v_rest14_d1[25:0], 1'b0} : ratio_v_trial13[26:0];
-    ratio_v_rest13_d1 <= ratio_v_rest13;
-    ratio_v_quotient13 <= {ratio_v_quotient14_d1, ~ratio_v_trial13[28]};
-    ratio_v_quotient13_d1 <= ratio_v_quotient13;
-  end
-  initial begin ratio_v_trial13 = 0; ratio_v_rest13 = 0; ratio_v_rest13_d1 = 0;
-      ratio_v_quotient13 = 0; ratio_v_quotient13_d1 = 0; end
-
-  // ratio_v: bit 12 of the quotient
-  reg  signed [28:0]  ratio_v_trial12;
-  reg         [26:0]  ratio_v_rest12;
-  reg         [26:0]  ratio_v_rest12_d1;
-  reg         [9:0]   ratio_v_quotient12;
-  reg         [9:0]   ratio_v_quotient12_d1;
-  always @(posedge clk) begin
-    ratio_v_trial12 <= {1'b0, ratio_v_rest13, 1'b0} - {2'd0, ratio_b_plus_d_d19};
-    ratio_v_rest12 <= ratio_v_trial12[28] ? {ratio_v_rest13_d1[25:0], 1'b0} : ratio_v_trial12[26:0];
-    ratio_v_rest12_d1 <= ratio_v_rest12;
-    ratio_v_quotient12 <= {ratio_v_quotient13_d1, ~ratio_v_trial12[28]};
-    ratio_v_quotient12_d1 <= ratio_v_quotient12;
-  end
-  initial begin ratio_v_trial12 = 0; ratio_v_rest12 = 0; ratio_v_rest12_d1 = 0;
-      ratio_v_quotient12 = 0; ratio_v_quotient12_d1 = 0; end
-
-  // ratio_v: bit 11 of the quotient
-  reg  signed [28:0]  ratio_v_trial11;
-  reg         [26:0]  ratio_v_rest11;
-  reg         [26:0]  ratio_v_rest11_d1;
-  reg         [10:0]  ratio_v_quotient11;
-  reg         [10:0]  ratio_v_quotient11_d1;
-  always @(posedge clk) begin
-    ratio_v_trial11 <= {1'b0, ratio_v_rest12, 1'b0} - {2'd0, ratio_b_plus_d_d21};
-    ratio_v_rest11 <= ratio_v_trial11[28] ? {ratio_v_rest12_d1[25:0], 1'b0} : ratio_v_trial11[26:0];
-    ratio_v_rest11_d1 <= ratio_v_rest11;
-    ratio_v_quotient11 <= {ratio_v_quotient12_d1, ~ratio_v_trial11[28]};
-    ratio_v_quotient11_d1 <= ratio_v_quotient11;
-  end
-  initial begin ratio_v_trial11 = 0; ratio_v_rest11 = 0; ratio_v_rest11_d1 = 0;
-      ratio_v_quotient11 = 0; ratio_v_quotient11_d1 = 0; end
-
-  // ratio_v: bit 10 of the quotient
-  reg  signed [28:0]  ratio_v_trial10;
-  reg         [26:0]  ratio_v_rest10;
-  reg         [26:0]  ratio_v_rest10_d1;
-  reg         [11:0]  ratio_v_quotient10;
-  reg         [11:0]  ratio_v_quotient10_d1;
-  always @(posedge clk) begin
-    ratio_v_trial10 <= {1'b0, ratio_v_rest11, 1'b0} - {2'd0, ratio_b_plus_d_d23};
-    ratio_v_rest10 <= ratio_v_trial10[28] ? {ratio_v_rest11_d1[25:0], 1'b0} : ratio_v_trial10[26:0];
-    ratio_v_rest10_d1 <= ratio_v_rest10;
-    ratio_v_quotient10 <= {ratio_v_quotient11_d1, ~ratio_v_trial10[28]};
-    ratio_v_quotient10_d1 <= ratio_v_quotient10;
-  end
-  initial begin ratio_v_trial10 = 0; ratio_v_rest10 = 0; ratio_v_rest10_d1 = 0;
-      ratio_v_quotient10 = 0; ratio_v_quotient10_d1 = 0; end
-
-  // ratio_v: bit 9 of the quotient
-  reg  signed [28:0]  ratio_v_trial9;
-  reg         [26:0]  ratio_v_rest9;
-  reg         [26:0]  ratio_v_rest9_d1;
-  reg         [12:0]  ratio_v_quotient9;
-  reg         [12:0]  ratio_v_quotient9_d1;
-  always @(posedge clk) begin
-    ratio_v_trial9 <= {1'b0, ratio_v_rest10, 1'b0} - {2'd0, ratio_b_plus_d_d25};
-    ratio_v_rest9 <= ratio_v_trial9[28] ? {ratio_v_rest10_d1[25:0], 1'b0} : ratio_v_trial9[26:0];
-    ratio_v_rest9_d1 <= ratio_v_rest9;
-    ratio_v_quotient9 <= {ratio_v_quotient10_d1, ~ratio_v_trial9[28]};
-    ratio_v_quotient9_d1 <= ratio_v_quotient9;
-  end
-  initial begin ratio_v_trial9 = 0; ratio_v_rest9 = 0; ratio_v_rest9_d1 = 0; ratio_v_quotient9 = 0;
-      ratio_v_quotient9_d1 = 0; end
-
-  // ratio_v: bit 8 of the quotient
-  reg  signed [28:0]  ratio_v_trial8;
-  reg         [26:0]  ratio_v_rest8;
-  reg         [26:0]  ratio_v_rest8_d1;
-  reg         [13:0]  ratio_v_quotient8;
-  reg         [13:0]  ratio_v_quotient8_d1;
-  always @(posedge clk) begin
-    ratio_v_trial8 <= {1'b0, ratio_v_rest9, 1'b0} - {2'd0, ratio_b_plus_d_d27};
-    ratio_v_rest8 <= ratio_v_trial8[28] ? {ratio_v_rest9_d1[25:0], 1'b0} : ratio_v_trial8[26:0];
-    ratio_v_rest8_d1 <= ratio_v_rest8;
-    ratio_v_quotient8 <= {ratio_v_quotient9_d1, ~ratio_v_trial8[28]};
-    ratio_v_quotient8_d1 <= ratio_v_quotient8;
-  end
-  initial begin ratio_v_trial8 = 0; ratio_v_rest8 = 0; ratio_v_rest8_d1 = 0; ratio_v_quotient8 = 0;
-      ratio_v_quotient8_d1 = 0; end
-
-  // ratio_v: bit 7 of the quotient
-  reg  signed [28:0]  ratio_v_trial7;
-  reg         [26:0]  ratio_v_rest7;
-  reg         [26:0]  ratio_v_rest7_d1;
-  reg         [14:0]  ratio_v_quotient7;
-  reg         [14:0]  ratio_v_quotient7_d1;
-  always @(posedge clk) begin
-    ratio_v_trial7 <= {1'b0, ratio_v_rest8, 1'b0} - {2'd0, ratio_b_plus_d_d29};
-    ratio_v_rest7 <= ratio_v_trial7[28] ? {ratio_v_rest8_d1[25:0], 1'b0} : ratio_v_trial7[26:0];
-    ratio_v_rest7_d1 <= ratio_v_rest7;
-    ratio_v_quotient7 <= {ratio_v_quotient8_d1, ~ratio_v_trial7[28]};
-    ratio_v_quotient7_d1 <= ratio_v_quotient7;
-  end
-  initial begin ratio_v_trial7 = 0; ratio_v_rest7 = 0; ratio_v_rest7_d1 = 0; ratio_v_quotient7 = 0;
-      ratio_v_quotient7_d1 = 0; end
-
-  // ratio_v: bit 6 of the quotient
-  reg  signed [28:0]  ratio_v_trial6;
-  reg         [26:0]  ratio_v_rest6;
-  reg         [26:0]  ratio_v_rest6_d1;
-  reg         [15:0]  ratio_v_quotient6;
-  reg         [15:0]  ratio_v_quotient6_d1;
-  always @(posedge clk) begin
-    ratio_v_trial6 <= {1'b0, ratio_v_rest7, 1'b0} - {2'd0, ratio_b_plus_d_d31};
-    ratio_v_rest6 <= ratio_v_trial6[28] ? {ratio_v_rest7_d1[25:0], 1'b0} : ratio_v_trial6[26:0];
-    ratio_v_rest6_d1 <= ratio_v_rest6;
-    ratio_v_quotient6 <= {ratio_v_quotient7_d1, ~ratio_v_trial6[28]};
-    ratio_v_quotient6_d1 <= ratio_v_quotient6;
-  end
-  initial begin ratio_v_trial6 = 0; ratio_v_rest6 = 0; ratio_v_rest6_d1 = 0; ratio_v_quotient6 = 0;
-      ratio_v_quotient6_d1 = 0; end
-
-  // ratio_v: bit 5 of the quotient
-  reg  signed [28:0]  ratio_v_trial5;
-  reg         [26:0]  ratio_v_rest5;
-  reg         [26:0]  ratio_v_rest5_d1;
-  reg         [16:0]  ratio_v_quotient5;
-  reg         [16:0]  ratio_v_quotient5_d1;
-  always @(posedge clk) begin
-    ratio_v_trial5 <= {1'b0, ratio_v_rest6, 1'b0} - {2'd0, ratio_b_plus_d_d33};
-    ratio_v_rest5 <= ratio_v_trial5[28] ? {ratio_v_rest6_d1[25:0], 1'b0} : ratio_v_trial5[26:0];
-    ratio_v_rest5_d1 <= ratio_v_rest5;
-    ratio_v_quotient5 <= {ratio_v_quotient6_d1, ~ratio_v_trial5[28]};
-    ratio_v_quotient5_d1 <= ratio_v_quotient5;
-  end
-  initial begin ratio_v_trial5 = 0; ratio_v_rest5 = 0; ratio_v_rest5_d1 = 0; ratio_v_quotient5 = 0;
-      ratio_v_quotient5_d1 = 0; end
-
-  // ratio_v: bit 4 of the quotient
-  reg  signed [28:0]  ratio_v_trial4;
-  reg         [26:0]  ratio_v_rest4;
-  reg         [26:0]  ratio_v_rest4_d1;
-  reg         [17:0]  ratio_v_quotient4;
-  reg         [17:0]  ratio_v_quotient4_d1;
-  always @(posedge clk) begin
-    ratio_v_trial4 <= {1'b0, ratio_v_rest5, 1'b0} - {2'd0, ratio_b_plus_d_d35};
-    ratio_v_rest4 <= ratio_v_trial4[28] ? {ratio_v_rest5_d1[25:0], 1'b0} : ratio_v_trial4[26:0];
-    ratio_v_rest4_d1 <= ratio_v_rest4;
-    ratio_v_quotient4 <= {ratio_v_quotient5_d1, ~ratio_v_trial4[28]};
-    ratio_v_quotient4_d1 <= ratio_v_quotient4;
-  end
-  initial begin ratio_v_trial4 = 0; ratio_v_rest4 = 0; ratio_v_rest4_d1 = 0; ratio_v_quotient4 = 0;
-      ratio_v_quotient4_d1 = 0; end
-
-  // ratio_v: bit 3 of the quotient
-  reg  signed [28:0]  ratio_v_trial3;
-  reg         [26:0]  ratio_v_rest3;
-  reg         [26:0]  ratio_v_rest3_d1;
-  reg         [18:0]  ratio_v_quotient3;
-  reg         [18:0]  ratio_v_quotient3_d1;
-  always @(posedge clk) begin
-    ratio_v_trial3 <= {1'b0, ratio_v_rest4, 1'b0} - {2'd0, ratio_b_plus_d_d37};
-    ratio_v_rest3 <= ratio_v_trial3[28] ? {ratio_v_rest4_d1[25:0], 1'b0} : ratio_v_trial3[26:0];
-    ratio_v_rest3_d1 <= ratio_v_rest3;
-    ratio_v_quotient3 <= {ratio_v_quotient4_d1, ~ratio_v_trial3[28]};
-    ratio_v_quotient3_d1 <= ratio_v_quotient3;
-  end
-  initial begin ratio_v_trial3 = 0; ratio_v_rest3 = 0; ratio_v_rest3_d1 = 0; ratio_v_quotient3 = 0;
-      ratio_v_quotient3_d1 = 0; end
-
-  // ratio_v: bit 2 of the quotient
-  reg  signed [28:0]  ratio_v_trial2;
-  reg         [26:0]  ratio_v_rest2;
-  reg         [26:0]  ratio_v_rest2_d1;
-  reg         [19:0]  ratio_v_quotient2;
-  reg         [19:0]  ratio_v_quotient2_d1;
-  always @(posedge clk) begin
-    ratio_v_trial2 <= {1'b0, ratio_v_rest3, 1'b0} - {2'd0, ratio_b_plus_d_d39};
-    ratio_v_rest2 <= ratio_v_trial2[28] ? {ratio_v_rest3_d1[25:0], 1'b0} : ratio_v_trial2[26:0];
-    ratio_v_rest2_d1 <= ratio_v_rest2;
-    ratio_v_quotient2 <= {ratio_v_quotient3_d1, ~ratio_v_trial2[28]};
-    ratio_v_quotient2_d1 <= ratio_v_quotient2;
-  end
-  initial begin ratio_v_trial2 = 0; ratio_v_rest2 = 0; ratio_v_rest2_d1 = 0; ratio_v_quotient2 = 0;
-      ratio_v_quotient2_d1 = 0; end
-
-  // ratio_v: bit 1 of the quotient
-  reg  signed [28:0]  ratio_v_trial1;
-  reg         [26:0]  ratio_v_rest1;
-  reg         [26:0]  ratio_v_rest1_d1;
-  reg         [20:0]  ratio_v_quotient1;
-  reg         [20:0]  ratio_v_quotient1_d1;
-  always @(posedge clk) begin
-    ratio_v_trial1 <= {1'b0, ratio_v_rest2, 1'b0} - {2'd0, ratio_b_plus_d_d41};
-    ratio_v_rest1 <= ratio_v_trial1[28] ? {ratio_v_rest2_d1[25:0], 1'b0} : ratio_v_trial1[26:0];
-    ratio_v_rest1_d1 <= ratio_v_rest1;
-    ratio_v_quotient1 <= {ratio_v_quotient2_d1, ~ratio_v_trial1[28]};
-    ratio_v_quotient1_d1 <= ratio_v_quotient1;
-  end
-  initial begin ratio_v_trial1 = 0; ratio_v_rest1 = 0; ratio_v_rest1_d1 = 0; ratio_v_quotient1 = 0;
-      ratio_v_quotient1_d1 = 0; end
-
-  // ratio_v: bit 0 of the quotient
-  reg  signed [28:0]  ratio_v_trial0;
-  reg         [26:0]  ratio_v_rest0;
-  reg         [21:0]  ratio_v_quotient0;
-  reg         [21:0]  ratio_v_quotient0_d1;
+  // ratio_v: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_v_inexact;
+  wire        [19:0]  ratio_v_size;
+  reg         [19:0]  ratio_v_size_d1;
+  reg                 ratio_v_carry;
+  reg  signed [18:0]  ratio_v_signed;
+  assign ratio_v_size = ratio_v_divisor_is_zero ? 20'd0 : {ratio_v_quotient, ratio_v_inexact};
   always @(posedge clk) begin
-    ratio_v_trial0 <= {1'b0, ratio_v_rest1, 1'b0} - {2'd0, ratio_b_plus_d_d43};
-    ratio_v_rest0 <= ratio_v_trial0[28] ? {ratio_v_rest1_d1[25:0], 1'b0} : ratio_v_trial0[26:0];
-    ratio_v_quotient0 <= {ratio_v_quotient1_d1, ~ratio_v_trial0[28]};
-    ratio_v_quotient0_d1 <= ratio_v_quotient0;
-    ratio_v_inexact <= |ratio_v_rest0;
+    ratio_v_inexact <= |ratio_v_partial;
+    ratio_v_size_d1 <= ratio_v_size;
+    ratio_v_carry <= (ratio_v_size[1] & (ratio_v_size[0] | ratio_v_size[2])) ^ ratio_v_negative;
+    ratio_v_signed <= ({1'b0, ratio_v_size_d1[19:2]} ^ {19{ratio_v_negative}}) +
+        {18'd0, ratio_v_carry};
   end
-  initial begin ratio_v_trial0 = 0; ratio_v_rest0 = 0; ratio_v_quotient0 = 0;
-      ratio_v_quotient0_d1 = 0; ratio_v_inexact = 0; end
-
-  // ratio_v: the sign again, 0 if the divisor is 0, and the rounding
-  reg         [22:0]  ratio_v_size;
-  reg  signed [23:0]  ratio_v_quarters;
-  reg  signed [23:0]  ratio_v_quarters_d1;
-  reg                 ratio_v_y_round_up;
-  reg  signed [21:0]  ratio_v_y_rounded;
-  always @(posedge clk) begin
-    ratio_v_size <= ratio_v_divisor_is_zero_d45 ? 23'd0 : {ratio_v_quotient0_d1, ratio_v_inexact};
-    ratio_v_quarters <= ratio_v_negative_d46 ? (-{1'b0, ratio_v_size}) : {1'b0, ratio_v_size};
-    ratio_v_quarters_d1 <= ratio_v_quarters;
-    ratio_v_y_round_up <= ratio_v_quarters[1] & (ratio_v_quarters[2] | ratio_v_quarters[0]);
-    ratio_v_y_rounded <= ratio_v_quarters_d1[23:2] + {21'd0, ratio_v_y_round_up};
-  end
-  initial begin ratio_v_size = 0; ratio_v_quarters = 0; ratio_v_quarters_d1 = 0;
-      ratio_v_y_round_up = 0; ratio_v_y_rounded = 0; end
+  initial begin ratio_v_inexact = 0; ratio_v_size_d1 = 0; ratio_v_carry = 0; ratio_v_signed = 0; end
 
   // ratio: x = u - v and y = u + v, with one more fraction bit
-  reg  signed [22:0]  ratio_x;
-  reg  signed [22:0]  ratio_y;
+  reg  signed [19:0]  ratio_x;
+  reg  signed [19:0]  ratio_y;
   always @(posedge clk) begin
-    ratio_x <= {ratio_u_y_rounded[21], ratio_u_y_rounded} -
-        {ratio_v_y_rounded[21], ratio_v_y_rounded};
-    ratio_y <= {ratio_u_y_rounded[21], ratio_u_y_rounded} +
-        {ratio_v_y_rounded[21], ratio_v_y_rounded};
+    ratio_x <= {ratio_u_signed[18], ratio_u_signed} - {ratio_v_signed[18], ratio_v_signed};
+    ratio_y <= {ratio_u_signed[18], ratio_u_signed} + {ratio_v_signed[18], ratio_v_signed};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
 
   // x: gain * x + offset
-  reg  signed [26:0]  x_x_times_17;
-  reg  signed [26:0]  x_x_times_17_d1;
+  reg  signed [23:0]  x_x_times_17;
   always @(posedge clk) begin
-    x_x_times_17 <= {{{4{ratio_x[22]}}, ratio_x[22:4]} + ratio_x, ratio_x[3:0]};
-    x_x_times_17_d1 <= x_x_times_17;
+    if (in_valid_d6) begin
+      x_x_times_17 <= {{{4{ratio_x[19]}}, ratio_x[19:4]} + ratio_x, ratio_x[3:0]};
+    end
   end
-  initial begin x_x_times_17 = 0; x_x_times_17_d1 = 0; end
+  initial begin x_x_times_17 = 0; end
 
   // y: gain * x + offset
-  reg  signed [26:0]  y_x_times_17;
-  reg  signed [26:0]  y_x_times_17_d1;
+  reg  signed [23:0]  y_x_times_17;
   always @(posedge clk) begin
-    y_x_times_17 <= {{{4{ratio_y[22]}}, ratio_y[22:4]} + ratio_y, ratio_y[3:0]};
-    y_x_times_17_d1 <= y_x_times_17;
+    if (in_valid_d6) begin
+      y_x_times_17 <= {{{4{ratio_y[19]}}, ratio_y[19:4]} + ratio_y, ratio_y[3:0]};
+    end
   end
-  initial begin y_x_times_17 = 0; y_x_times_17_d1 = 0; end
+  initial begin y_x_times_17 = 0; end
 
   // x_output: round
   reg                 x_output_y_round_up;
   reg  signed [17:0]  x_output_y_rounded;
   always @(posedge clk) begin
-    x_output_y_round_up <= x_x_times_17[8] & (x_x_times_17[9] | (|x_x_times_17[7:0]));
-    x_output_y_rounded <= x_x_times_17_d1[26:9] + {17'd0, x_output_y_round_up};
+    x_output_y_round_up <= x_x_times_17[5] & (x_x_times_17[6] | (|x_x_times_17[4:0]));
+    if (in_valid_d8) begin
+      x_output_y_rounded <= x_x_times_17[23:6] + {17'd0, x_output_y_round_up};
+    end
   end
   initial begin x_output_y_round_up = 0; x_output_y_rounded = 0; end
 
@@ -8135,170 +3067,33 @@ module sirius_bpm__slow_position (
   reg                 y_output_y_round_up;
   reg  signed [17:0]  y_output_y_rounded;
   always @(posedge clk) begin
-    y_output_y_round_up <= y_x_times_17[8] & (y_x_times_17[9] | (|y_x_times_17[7:0]));
-    y_output_y_rounded <= y_x_times_17_d1[26:9] + {17'd0, y_output_y_round_up};
+    y_output_y_round_up <= y_x_times_17[5] & (y_x_times_17[6] | (|y_x_times_17[4:0]));
+    if (in_valid_d8) begin
+      y_output_y_rounded <= y_x_times_17[23:6] + {17'd0, y_output_y_round_up};
+    end
   end
   initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
 
   // sum_output: round
   reg                 sum_output_y_round_up;
   reg         [17:0]  sum_output_y_rounded;
-  reg         [17:0]  sum_output_y_rounded_d1;
-  reg         [17:0]  sum_output_y_rounded_d2;
-  reg         [17:0]  sum_output_y_rounded_d3;
-  reg         [17:0]  sum_output_y_rounded_d4;
-  reg         [17:0]  sum_output_y_rounded_d5;
-  reg         [17:0]  sum_output_y_rounded_d6;
-  reg         [17:0]  sum_output_y_rounded_d7;
-  reg         [17:0]  sum_output_y_rounded_d8;
-  reg         [17:0]  sum_output_y_rounded_d9;
-  reg         [17:0]  sum_output_y_rounded_d10;
-  reg         [17:0]  sum_output_y_rounded_d11;
-  reg         [17:0]  sum_output_y_rounded_d12;
-  reg         [17:0]  sum_output_y_rounded_d13;
-  reg         [17:0]  sum_output_y_rounded_d14;
-  reg         [17:0]  sum_output_y_rounded_d15;
-  reg         [17:0]  sum_output_y_rounded_d16;
-  reg         [17:0]  sum_output_y_rounded_d17;
-  reg         [17:0]  sum_output_y_rounded_d18;
-  reg         [17:0]  sum_output_y_rounded_d19;
-  reg         [17:0]  sum_output_y_rounded_d20;
-  reg         [17:0]  sum_output_y_rounded_d21;
-  reg         [17:0]  sum_output_y_rounded_d22;
-  reg         [17:0]  sum_output_y_rounded_d23;
-  reg         [17:0]  sum_output_y_rounded_d24;
-  reg         [17:0]  sum_output_y_rounded_d25;
-  reg         [17:0]  sum_output_y_rounded_d26;
-  reg         [17:0]  sum_output_y_rounded_d27;
-  reg         [17:0]  sum_output_y_rounded_d28;
-  reg         [17:0]  sum_output_y_rounded_d29;
-  reg         [17:0]  sum_output_y_rounded_d30;
-  reg         [17:0]  sum_output_y_rounded_d31;
-  reg         [17:0]  sum_output_y_rounded_d32;
-  reg         [17:0]  sum_output_y_rounded_d33;
-  reg         [17:0]  sum_output_y_rounded_d34;
-  reg         [17:0]  sum_output_y_rounded_d35;
-  reg         [17:0]  sum_output_y_rounded_d36;
-  reg         [17:0]  sum_output_y_rounded_d37;
-  reg         [17:0]  sum_output_y_rounded_d38;
-  reg         [17:0]  sum_output_y_rounded_d39;
-  reg         [17:0]  sum_output_y_rounded_d40;
-  reg         [17:0]  sum_output_y_rounded_d41;
-  reg         [17:0]  sum_output_y_rounded_d42;
-  reg         [17:0]  sum_output_y_rounded_d43;
-  reg         [17:0]  sum_output_y_rounded_d44;
-  reg         [17:0]  sum_output_y_rounded_d45;
-  reg         [17:0]  sum_output_y_rounded_d46;
-  reg         [17:0]  sum_output_y_rounded_d47;
-  reg         [17:0]  sum_output_y_rounded_d48;
-  reg         [17:0]  sum_output_y_rounded_d49;
-  reg         [17:0]  sum_output_y_rounded_d50;
-  reg         [17:0]  sum_output_y_rounded_d51;
   always @(posedge clk) begin
-    sum_output_y_round_up <= ratio_sum[9] & (ratio_sum[10] | (|ratio_sum[8:0]));
-    sum_output_y_rounded <= ratio_sum_d1[27:10] + {17'd0, sum_output_y_round_up};
-    sum_output_y_rounded_d1 <= sum_output_y_rounded;
-    sum_output_y_rounded_d2 <= sum_output_y_rounded_d1;
-    sum_output_y_rounded_d3 <= sum_output_y_rounded_d2;
-    sum_output_y_rounded_d4 <= sum_output_y_rounded_d3;
-    sum_output_y_rounded_d5 <= sum_output_y_rounded_d4;
-    sum_output_y_rounded_d6 <= sum_output_y_rounded_d5;
-    sum_output_y_rounded_d7 <= sum_output_y_rounded_d6;
-    sum_output_y_rounded_d8 <= sum_output_y_rounded_d7;
-    sum_output_y_rounded_d9 <= sum_output_y_rounded_d8;
-    sum_output_y_rounded_d10 <= sum_output_y_rounded_d9;
-    sum_output_y_rounded_d11 <= sum_output_y_rounded_d10;
-    sum_output_y_rounded_d12 <= sum_output_y_rounded_d11;
-    sum_output_y_rounded_d13 <= sum_output_y_rounded_d12;
-    sum_output_y_rounded_d14 <= sum_output_y_rounded_d13;
-    sum_output_y_rounded_d15 <= sum_output_y_rounded_d14;
-    sum_output_y_rounded_d16 <= sum_output_y_rounded_d15;
-    sum_output_y_rounded_d17 <= sum_output_y_rounded_d16;
-    sum_output_y_rounded_d18 <= sum_output_y_rounded_d17;
-    sum_output_y_rounded_d19 <= sum_output_y_rounded_d18;
-    sum_output_y_rounded_d20 <= sum_output_y_rounded_d19;
-    sum_output_y_rounded_d21 <= sum_output_y_rounded_d20;
-    sum_output_y_rounded_d22 <= sum_output_y_rounded_d21;
-    sum_output_y_rounded_d23 <= sum_output_y_rounded_d22;
-    sum_output_y_rounded_d24 <= sum_output_y_rounded_d23;
-    sum_output_y_rounded_d25 <= sum_output_y_rounded_d24;
-    sum_output_y_rounded_d26 <= sum_output_y_rounded_d25;
-    sum_output_y_rounded_d27 <= sum_output_y_rounded_d26;
-    sum_output_y_rounded_d28 <= sum_output_y_rounded_d27;
-    sum_output_y_rounded_d29 <= sum_output_y_rounded_d28;
-    sum_output_y_rounded_d30 <= sum_output_y_rounded_d29;
-    sum_output_y_rounded_d31 <= sum_output_y_rounded_d30;
-    sum_output_y_rounded_d32 <= sum_output_y_rounded_d31;
-    sum_output_y_rounded_d33 <= sum_output_y_rounded_d32;
-    sum_output_y_rounded_d34 <= sum_output_y_rounded_d33;
-    sum_output_y_rounded_d35 <= sum_output_y_rounded_d34;
-    sum_output_y_rounded_d36 <= sum_output_y_rounded_d35;
-    sum_output_y_rounded_d37 <= sum_output_y_rounded_d36;
-    sum_output_y_rounded_d38 <= sum_output_y_rounded_d37;
-    sum_output_y_rounded_d39 <= sum_output_y_rounded_d38;
-    sum_output_y_rounded_d40 <= sum_output_y_rounded_d39;
-    sum_output_y_rounded_d41 <= sum_output_y_rounded_d40;
-    sum_output_y_rounded_d42 <= sum_output_y_rounded_d41;
-    sum_output_y_rounded_d43 <= sum_output_y_rounded_d42;
-    sum_output_y_rounded_d44 <= sum_output_y_rounded_d43;
-    sum_output_y_rounded_d45 <= sum_output_y_rounded_d44;
-    sum_output_y_rounded_d46 <= sum_output_y_rounded_d45;
-    sum_output_y_rounded_d47 <= sum_output_y_rounded_d46;
-    sum_output_y_rounded_d48 <= sum_output_y_rounded_d47;
-    sum_output_y_rounded_d49 <= sum_output_y_rounded_d48;
-    sum_output_y_rounded_d50 <= sum_output_y_rounded_d49;
-    sum_output_y_rounded_d51 <= sum_output_y_rounded_d50;
+    sum_output_y_round_up <= ratio_sum[11] & (ratio_sum[12] | (|ratio_sum[10:0]));
+    if (in_valid_d3_2) begin
+      sum_output_y_rounded <= ratio_sum[29:12] + {17'd0, sum_output_y_round_up};
+    end
   end
-  initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; sum_output_y_rounded_d1 = 0;
-      sum_output_y_rounded_d2 = 0; sum_output_y_rounded_d3 = 0; sum_output_y_rounded_d4 = 0;
-      sum_output_y_rounded_d5 = 0; sum_output_y_rounded_d6 = 0; sum_output_y_rounded_d7 = 0;
-      sum_output_y_rounded_d8 = 0; sum_output_y_rounded_d9 = 0; sum_output_y_rounded_d10 = 0;
-      sum_output_y_rounded_d11 = 0; sum_output_y_rounded_d12 = 0; sum_output_y_rounded_d13 = 0;
-      sum_output_y_rounded_d14 = 0; sum_output_y_rounded_d15 = 0; sum_output_y_rounded_d16 = 0;
-      sum_output_y_rounded_d17 = 0; sum_output_y_rounded_d18 = 0; sum_output_y_rounded_d19 = 0;
-      sum_output_y_rounded_d20 = 0; sum_output_y_rounded_d21 = 0; sum_output_y_rounded_d22 = 0;
-      sum_output_y_rounded_d23 = 0; sum_output_y_rounded_d24 = 0; sum_output_y_rounded_d25 = 0;
-      sum_output_y_rounded_d26 = 0; sum_output_y_rounded_d27 = 0; sum_output_y_rounded_d28 = 0;
-      sum_output_y_rounded_d29 = 0; sum_output_y_rounded_d30 = 0; sum_output_y_rounded_d31 = 0;
-      sum_output_y_rounded_d32 = 0; sum_output_y_rounded_d33 = 0; sum_output_y_rounded_d34 = 0;
-      sum_output_y_rounded_d35 = 0; sum_output_y_rounded_d36 = 0; sum_output_y_rounded_d37 = 0;
-      sum_output_y_rounded_d38 = 0; sum_output_y_rounded_d39 = 0; sum_output_y_rounded_d40 = 0;
-      sum_output_y_rounded_d41 = 0; sum_output_y_rounded_d42 = 0; sum_output_y_rounded_d43 = 0;
-      sum_output_y_rounded_d44 = 0; sum_output_y_rounded_d45 = 0; sum_output_y_rounded_d46 = 0;
-      sum_output_y_rounded_d47 = 0; sum_output_y_rounded_d48 = 0; sum_output_y_rounded_d49 = 0;
-      sum_output_y_rounded_d50 = 0; sum_output_y_rounded_d51 = 0; end
+  initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d55;
+  assign out_valid = in_valid_d9;
   assign out_x = x_output_y_rounded;
   assign out_y = y_output_y_rounded;
-  assign out_sum = sum_output_y_rounded_d51;
+  assign out_sum = sum_output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, ratio_sum_d1[9:0], ratio_u_numerator_size_d43, ratio_u_rest21_d1[26],
-      ratio_u_trial20[27], ratio_u_rest20_d1[26], ratio_u_trial19[27], ratio_u_rest19_d1[26],
-      ratio_u_trial18[27], ratio_u_rest18_d1[26], ratio_u_trial17[27], ratio_u_rest17_d1[26],
-      ratio_u_trial16[27], ratio_u_rest16_d1[26], ratio_u_trial15[27], ratio_u_rest15_d1[26],
-      ratio_u_trial14[27], ratio_u_rest14_d1[26], ratio_u_trial13[27], ratio_u_rest13_d1[26],
-      ratio_u_trial12[27], ratio_u_rest12_d1[26], ratio_u_trial11[27], ratio_u_rest11_d1[26],
-      ratio_u_trial10[27], ratio_u_rest10_d1[26], ratio_u_trial9[27], ratio_u_rest9_d1[26],
-      ratio_u_trial8[27], ratio_u_rest8_d1[26], ratio_u_trial7[27], ratio_u_rest7_d1[26],
-      ratio_u_trial6[27], ratio_u_rest6_d1[26], ratio_u_trial5[27], ratio_u_rest5_d1[26],
-      ratio_u_trial4[27], ratio_u_rest4_d1[26], ratio_u_trial3[27], ratio_u_rest3_d1[26],
-      ratio_u_trial2[27], ratio_u_rest2_d1[26], ratio_u_trial1[27], ratio_u_rest1_d1[26],
-      ratio_u_trial0[27], ratio_u_quarters_d1[1:0], ratio_v_numerator_size_d43,
-      ratio_v_rest21_d1[26], ratio_v_trial20[27], ratio_v_rest20_d1[26], ratio_v_trial19[27],
-      ratio_v_rest19_d1[26], ratio_v_trial18[27], ratio_v_rest18_d1[26], ratio_v_trial17[27],
-      ratio_v_rest17_d1[26], ratio_v_trial16[27], ratio_v_rest16_d1[26], ratio_v_trial15[27],
-      ratio_v_rest15_d1[26], ratio_v_trial14[27], ratio_v_rest14_d1[26], ratio_v_trial13[27],
-      ratio_v_rest13_d1[26], ratio_v_trial12[27], ratio_v_rest12_d1[26], ratio_v_trial11[27],
-      ratio_v_rest11_d1[26], ratio_v_trial10[27], ratio_v_rest10_d1[26], ratio_v_trial9[27],
-      ratio_v_rest9_d1[26], ratio_v_trial8[27], ratio_v_rest8_d1[26], ratio_v_trial7[27],
-      ratio_v_rest7_d1[26], ratio_v_trial6[27], ratio_v_rest6_d1[26], ratio_v_trial5[27],
-      ratio_v_rest5_d1[26], ratio_v_trial4[27], ratio_v_rest4_d1[26], ratio_v_trial3[27],
-      ratio_v_rest3_d1[26], ratio_v_trial2[27], ratio_v_rest2_d1[26], ratio_v_trial1[27],
-      ratio_v_rest1_d1[26], ratio_v_trial0[27], ratio_v_quarters_d1[1:0], x_x_times_17_d1[8:0],
-      y_x_times_17_d1[8:0]};
+  wire unused =
+      &{1'b0, ratio_u_trial[29], ratio_v_trial[29], ratio_u_size_d1[1:0], ratio_v_size_d1[1:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

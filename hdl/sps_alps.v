@@ -8,8 +8,8 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q11.9 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 17 clocks.
-// Error bound of position, against real arithmetic: 0.981 LSB.
+// Latency: 28 clocks.
+// Error bound of position, against real arithmetic: 0.972 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
 `timescale 1ns / 1ps
@@ -44,23 +44,23 @@ module sps_alps (
 
   // Stage upsample
   wire                upsample_ch0_valid;
-  wire        [16:0]  upsample_ch0_data_lane0;
-  wire        [16:0]  upsample_ch0_data_lane1;
-  wire        [16:0]  upsample_ch0_data_lane2;
-  wire        [16:0]  upsample_ch0_data_lane3;
-  wire        [16:0]  upsample_ch0_data_lane4;
-  wire        [16:0]  upsample_ch0_data_lane5;
-  wire        [16:0]  upsample_ch0_data_lane6;
-  wire        [16:0]  upsample_ch0_data_lane7;
+  wire signed [38:0]  upsample_ch0_data_lane0;
+  wire signed [38:0]  upsample_ch0_data_lane1;
+  wire signed [38:0]  upsample_ch0_data_lane2;
+  wire signed [38:0]  upsample_ch0_data_lane3;
+  wire signed [38:0]  upsample_ch0_data_lane4;
+  wire signed [38:0]  upsample_ch0_data_lane5;
+  wire signed [38:0]  upsample_ch0_data_lane6;
+  wire signed [38:0]  upsample_ch0_data_lane7;
   wire                upsample_ch1_valid;
-  wire        [16:0]  upsample_ch1_data_lane0;
-  wire        [16:0]  upsample_ch1_data_lane1;
-  wire        [16:0]  upsample_ch1_data_lane2;
-  wire        [16:0]  upsample_ch1_data_lane3;
-  wire        [16:0]  upsample_ch1_data_lane4;
-  wire        [16:0]  upsample_ch1_data_lane5;
-  wire        [16:0]  upsample_ch1_data_lane6;
-  wire        [16:0]  upsample_ch1_data_lane7;
+  wire signed [38:0]  upsample_ch1_data_lane0;
+  wire signed [38:0]  upsample_ch1_data_lane1;
+  wire signed [38:0]  upsample_ch1_data_lane2;
+  wire signed [38:0]  upsample_ch1_data_lane3;
+  wire signed [38:0]  upsample_ch1_data_lane4;
+  wire signed [38:0]  upsample_ch1_data_lane5;
+  wire signed [38:0]  upsample_ch1_data_lane6;
+  wire signed [38:0]  upsample_ch1_data_lane7;
   sps_alps__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
@@ -93,101 +93,167 @@ module sps_alps (
   );
 
   // Stage iir
-  wire                iir_ch0_valid;
-  wire signed [23:0]  iir_ch0_data_lane0;
-  wire signed [23:0]  iir_ch0_data_lane1;
-  wire signed [23:0]  iir_ch0_data_lane2;
-  wire signed [23:0]  iir_ch0_data_lane3;
-  wire signed [23:0]  iir_ch0_data_lane4;
-  wire signed [23:0]  iir_ch0_data_lane5;
-  wire signed [23:0]  iir_ch0_data_lane6;
-  wire signed [23:0]  iir_ch0_data_lane7;
-  wire                iir_ch1_valid;
-  wire signed [23:0]  iir_ch1_data_lane0;
-  wire signed [23:0]  iir_ch1_data_lane1;
-  wire signed [23:0]  iir_ch1_data_lane2;
-  wire signed [23:0]  iir_ch1_data_lane3;
-  wire signed [23:0]  iir_ch1_data_lane4;
-  wire signed [23:0]  iir_ch1_data_lane5;
-  wire signed [23:0]  iir_ch1_data_lane6;
-  wire signed [23:0]  iir_ch1_data_lane7;
-  sps_alps__iir iir_ch0 (
-    .clk(clk),
-    .rst(rst),
+  wire                iir_ch0_lane0_valid;
+  wire signed [23:0]  iir_ch0_lane0_data;
+  wire                iir_ch0_lane1_valid;
+  wire signed [23:0]  iir_ch0_lane1_data;
+  wire                iir_ch0_lane2_valid;
+  wire signed [23:0]  iir_ch0_lane2_data;
+  wire                iir_ch0_lane3_valid;
+  wire signed [23:0]  iir_ch0_lane3_data;
+  wire                iir_ch0_lane4_valid;
+  wire signed [23:0]  iir_ch0_lane4_data;
+  wire                iir_ch0_lane5_valid;
+  wire signed [23:0]  iir_ch0_lane5_data;
+  wire                iir_ch0_lane6_valid;
+  wire signed [23:0]  iir_ch0_lane6_data;
+  wire                iir_ch0_lane7_valid;
+  wire signed [23:0]  iir_ch0_lane7_data;
+  wire                iir_ch1_lane0_valid;
+  wire signed [23:0]  iir_ch1_lane0_data;
+  wire                iir_ch1_lane1_valid;
+  wire signed [23:0]  iir_ch1_lane1_data;
+  wire                iir_ch1_lane2_valid;
+  wire signed [23:0]  iir_ch1_lane2_data;
+  wire                iir_ch1_lane3_valid;
+  wire signed [23:0]  iir_ch1_lane3_data;
+  wire                iir_ch1_lane4_valid;
+  wire signed [23:0]  iir_ch1_lane4_data;
+  wire                iir_ch1_lane5_valid;
+  wire signed [23:0]  iir_ch1_lane5_data;
+  wire                iir_ch1_lane6_valid;
+  wire signed [23:0]  iir_ch1_lane6_data;
+  wire                iir_ch1_lane7_valid;
+  wire signed [23:0]  iir_ch1_lane7_data;
+  sps_alps__iir iir_ch0_lane0 (
     .in_valid(upsample_ch0_valid),
-    .in_data_lane0(upsample_ch0_data_lane0),
-    .in_data_lane1(upsample_ch0_data_lane1),
-    .in_data_lane2(upsample_ch0_data_lane2),
-    .in_data_lane3(upsample_ch0_data_lane3),
-    .in_data_lane4(upsample_ch0_data_lane4),
-    .in_data_lane5(upsample_ch0_data_lane5),
-    .in_data_lane6(upsample_ch0_data_lane6),
-    .in_data_lane7(upsample_ch0_data_lane7),
-    .out_valid(iir_ch0_valid),
-    .out_data_lane0(iir_ch0_data_lane0),
-    .out_data_lane1(iir_ch0_data_lane1),
-    .out_data_lane2(iir_ch0_data_lane2),
-    .out_data_lane3(iir_ch0_data_lane3),
-    .out_data_lane4(iir_ch0_data_lane4),
-    .out_data_lane5(iir_ch0_data_lane5),
-    .out_data_lane6(iir_ch0_data_lane6),
-    .out_data_lane7(iir_ch0_data_lane7)
+    .in_data(upsample_ch0_data_lane0),
+    .out_valid(iir_ch0_lane0_valid),
+    .out_data(iir_ch0_lane0_data)
   );
-  sps_alps__iir iir_ch1 (
-    .clk(clk),
-    .rst(rst),
+  sps_alps__iir iir_ch0_lane1 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane1),
+    .out_valid(iir_ch0_lane1_valid),
+    .out_data(iir_ch0_lane1_data)
+  );
+  sps_alps__iir iir_ch0_lane2 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane2),
+    .out_valid(iir_ch0_lane2_valid),
+    .out_data(iir_ch0_lane2_data)
+  );
+  sps_alps__iir iir_ch0_lane3 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane3),
+    .out_valid(iir_ch0_lane3_valid),
+    .out_data(iir_ch0_lane3_data)
+  );
+  sps_alps__iir iir_ch0_lane4 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane4),
+    .out_valid(iir_ch0_lane4_valid),
+    .out_data(iir_ch0_lane4_data)
+  );
+  sps_alps__iir iir_ch0_lane5 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane5),
+    .out_valid(iir_ch0_lane5_valid),
+    .out_data(iir_ch0_lane5_data)
+  );
+  sps_alps__iir iir_ch0_lane6 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane6),
+    .out_valid(iir_ch0_lane6_valid),
+    .out_data(iir_ch0_lane6_data)
+  );
+  sps_alps__iir iir_ch0_lane7 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane7),
+    .out_valid(iir_ch0_lane7_valid),
+    .out_data(iir_ch0_lane7_data)
+  );
+  sps_alps__iir iir_ch1_lane0 (
     .in_valid(upsample_ch1_valid),
-    .in_data_lane0(upsample_ch1_data_lane0),
-    .in_data_lane1(upsample_ch1_data_lane1),
-    .in_data_lane2(upsample_ch1_data_lane2),
-    .in_data_lane3(upsample_ch1_data_lane3),
-    .in_data_lane4(upsample_ch1_data_lane4),
-    .in_data_lane5(upsample_ch1_data_lane5),
-    .in_data_lane6(upsample_ch1_data_lane6),
-    .in_data_lane7(upsample_ch1_data_lane7),
-    .out_valid(iir_ch1_valid),
-    .out_data_lane0(iir_ch1_data_lane0),
-    .out_data_lane1(iir_ch1_data_lane1),
-    .out_data_lane2(iir_ch1_data_lane2),
-    .out_data_lane3(iir_ch1_data_lane3),
-    .out_data_lane4(iir_ch1_data_lane4),
-    .out_data_lane5(iir_ch1_data_lane5),
-    .out_data_lane6(iir_ch1_data_lane6),
-    .out_data_lane7(iir_ch1_data_lane7)
+    .in_data(upsample_ch1_data_lane0),
+    .out_valid(iir_ch1_lane0_valid),
+    .out_data(iir_ch1_lane0_data)
+  );
+  sps_alps__iir iir_ch1_lane1 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane1),
+    .out_valid(iir_ch1_lane1_valid),
+    .out_data(iir_ch1_lane1_data)
+  );
+  sps_alps__iir iir_ch1_lane2 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane2),
+    .out_valid(iir_ch1_lane2_valid),
+    .out_data(iir_ch1_lane2_data)
+  );
+  sps_alps__iir iir_ch1_lane3 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane3),
+    .out_valid(iir_ch1_lane3_valid),
+    .out_data(iir_ch1_lane3_data)
+  );
+  sps_alps__iir iir_ch1_lane4 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane4),
+    .out_valid(iir_ch1_lane4_valid),
+    .out_data(iir_ch1_lane4_data)
+  );
+  sps_alps__iir iir_ch1_lane5 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane5),
+    .out_valid(iir_ch1_lane5_valid),
+    .out_data(iir_ch1_lane5_data)
+  );
+  sps_alps__iir iir_ch1_lane6 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane6),
+    .out_valid(iir_ch1_lane6_valid),
+    .out_data(iir_ch1_lane6_data)
+  );
+  sps_alps__iir iir_ch1_lane7 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane7),
+    .out_valid(iir_ch1_lane7_valid),
+    .out_data(iir_ch1_lane7_data)
   );
 
   // Stage peak
   wire                peak_ch0_valid;
-  wire signed [22:0]  peak_ch0_data;
+  wire signed [23:0]  peak_ch0_data;
   wire                peak_ch1_valid;
-  wire signed [22:0]  peak_ch1_data;
+  wire signed [23:0]  peak_ch1_data;
   sps_alps__peak peak_ch0 (
     .clk(clk),
     .rst(rst),
-    .in_valid(iir_ch0_valid),
-    .in_data_lane0(iir_ch0_data_lane0),
-    .in_data_lane1(iir_ch0_data_lane1),
-    .in_data_lane2(iir_ch0_data_lane2),
-    .in_data_lane3(iir_ch0_data_lane3),
-    .in_data_lane4(iir_ch0_data_lane4),
-    .in_data_lane5(iir_ch0_data_lane5),
-    .in_data_lane6(iir_ch0_data_lane6),
-    .in_data_lane7(iir_ch0_data_lane7),
+    .in_valid(iir_ch0_lane0_valid),
+    .in_data_lane0(iir_ch0_lane0_data),
+    .in_data_lane1(iir_ch0_lane1_data),
+    .in_data_lane2(iir_ch0_lane2_data),
+    .in_data_lane3(iir_ch0_lane3_data),
+    .in_data_lane4(iir_ch0_lane4_data),
+    .in_data_lane5(iir_ch0_lane5_data),
+    .in_data_lane6(iir_ch0_lane6_data),
+    .in_data_lane7(iir_ch0_lane7_data),
     .out_valid(peak_ch0_valid),
     .out_data(peak_ch0_data)
   );
   sps_alps__peak peak_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(iir_ch1_valid),
-    .in_data_lane0(iir_ch1_data_lane0),
-    .in_data_lane1(iir_ch1_data_lane1),
-    .in_data_lane2(iir_ch1_data_lane2),
-    .in_data_lane3(iir_ch1_data_lane3),
-    .in_data_lane4(iir_ch1_data_lane4),
-    .in_data_lane5(iir_ch1_data_lane5),
-    .in_data_lane6(iir_ch1_data_lane6),
-    .in_data_lane7(iir_ch1_data_lane7),
+    .in_valid(iir_ch1_lane0_valid),
+    .in_data_lane0(iir_ch1_lane0_data),
+    .in_data_lane1(iir_ch1_lane1_data),
+    .in_data_lane2(iir_ch1_lane2_data),
+    .in_data_lane3(iir_ch1_lane3_data),
+    .in_data_lane4(iir_ch1_lane4_data),
+    .in_data_lane5(iir_ch1_lane5_data),
+    .in_data_lane6(iir_ch1_lane6_data),
+    .in_data_lane7(iir_ch1_lane7_data),
     .out_valid(peak_ch1_valid),
     .out_data(peak_ch1_data)
   );
@@ -198,7 +264,6 @@ module sps_alps (
   wire                calibrate_ch1_valid;
   wire signed [24:0]  calibrate_ch1_data;
   reg                 out_valid_d1;
-  reg  signed [24:0]  out_data_d1;
   sps_alps__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -217,12 +282,11 @@ module sps_alps (
   );
   always @(posedge clk) begin
     out_valid_d1 <= calibrate_ch0_valid;
-    out_data_d1 <= calibrate_ch0_data;
     if (rst) begin
       out_valid_d1 <= 1'b0;
     end
   end
-  initial begin out_valid_d1 = 0; out_data_d1 = 0; end
+  initial begin out_valid_d1 = 0; end
 
   // Stage position
   wire                position_valid;
@@ -231,7 +295,7 @@ module sps_alps (
     .clk(clk),
     .rst(rst),
     .in_valid(out_valid_d1),
-    .in_ch0(out_data_d1),
+    .in_ch0(calibrate_ch0_data),
     .in_ch1(calibrate_ch1_data),
     .out_valid(position_valid),
     .out_data(position_data)
@@ -243,16 +307,25 @@ module sps_alps (
   assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], calibrate_ch1_valid};
+  wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], iir_ch0_lane1_valid,
+      iir_ch0_lane2_valid, iir_ch0_lane3_valid, iir_ch0_lane4_valid, iir_ch0_lane5_valid,
+      iir_ch0_lane6_valid, iir_ch0_lane7_valid, iir_ch1_lane1_valid, iir_ch1_lane2_valid,
+      iir_ch1_lane3_valid, iir_ch1_lane4_valid, iir_ch1_lane5_valid, iir_ch1_lane6_valid,
+      iir_ch1_lane7_valid, calibrate_ch1_valid};
 endmodule
 
 // Stage upsample
 //   In: UQ14.0 (14 bits)
-//   Out: UQ14.3 (17 bits), 1 clock later
+//   Out: Q16.23 (39 bits), 2 clocks later
 //
-// taps: y[n] = sum of h[k] x[n-k], 15 taps in 8 phases, in units of 2^-3
-//   h = [1, 2, 3, 4, 5, 6, 7, 8, 7, 6, 5, 4, 3, 2, 1] * 2^-3
-//   The result is in UQ14.3 (17 bits).
+// taps: y[n] = sum of h[k] x[n-k], 70 taps in 8 phases, in units of 2^-23
+//   h = [31410, 171316, 482382, 980070, 1650898, 2466380, 3392832, 4397620, 5389804, 6193052,
+//     6665957, 6766924, 6516636, 5969060, 5190792, 4247704, 3228770, 2256974, 1428676, 782000,
+//     317070, 12180, -164304, -245932, -263323, -241756, -200408, -152660, -106958, -67906,
+//     -37352, -15336, -860, 7552, 11478, 12356, 11378, 9455, 7217, 5068, 3228, 1784, 741, 54,
+//     -347, -536, -580, -536, -446, -341, -240, -153, -85, -36, -4, 16, 24, 28, 25, 21, 16, 12,
+//     8, 4, 2, 0, 0, -1, -1, -1] * 2^-23
+//   The result is in Q16.23 (39 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 module sps_alps__upsample (
@@ -261,2646 +334,700 @@ module sps_alps__upsample (
   input  wire                in_valid,
   input  wire        [13:0]  in_data,            // LSB = 2^0
   output wire                out_valid,
-  output wire        [16:0]  out_data_lane0,     // LSB = 2^-3
-  output wire        [16:0]  out_data_lane1,     // LSB = 2^-3
-  output wire        [16:0]  out_data_lane2,     // LSB = 2^-3
-  output wire        [16:0]  out_data_lane3,     // LSB = 2^-3
-  output wire        [16:0]  out_data_lane4,     // LSB = 2^-3
-  output wire        [16:0]  out_data_lane5,     // LSB = 2^-3
-  output wire        [16:0]  out_data_lane6,     // LSB = 2^-3
-  output wire        [16:0]  out_data_lane7      // LSB = 2^-3
+  output wire signed [38:0]  out_data_lane0,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane1,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane2,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane3,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane4,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane5,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane6,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane7      // LSB = 2^-23
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
   reg         [13:0]  in_data_d1;
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_data_d1 <= in_data;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; in_data_d1 = 0; end
-
-  // taps: the multiples of x; a sign or a power of two costs no logic
-  wire signed [16:0]  taps_x_times_minus_7;
-  wire signed [16:0]  taps_x_times_minus_3;
-  wire        [16:0]  taps_x_times_5;
-  assign taps_x_times_minus_7 = {{3'd0, in_data[13:3]} - in_data, in_data[2:0]};
-  assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
-  assign taps_x_times_5 = {{3'd0, in_data[13:2]} + {1'b0, in_data}, in_data[1:0]};
-
-  // taps_lane0: the chain of sums; sumK holds what is due K beats later
-  reg  signed [16:0]  taps_lane0_sum1;
-  reg  signed [16:0]  taps_lane0_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane0_sum1 <= taps_x_times_minus_7;
-      taps_lane0_sum0 <= {3'd0, in_data} - taps_lane0_sum1;
-    end
-    if (rst) begin
-      taps_lane0_sum1 <= 17'd0;
-      taps_lane0_sum0 <= 17'd0;
-    end
-  end
-  initial begin taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; end
-
-  // taps_lane1: the chain of sums; sumK holds what is due K beats later
-  reg  signed [16:0]  taps_lane1_sum1;
-  reg         [15:0]  taps_lane1_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane1_sum1 <= taps_x_times_minus_3;
-      taps_lane1_sum0 <= {2'd0, in_data} - taps_lane1_sum1[15:0];
-    end
-    if (rst) begin
-      taps_lane1_sum1 <= 17'd0;
-      taps_lane1_sum0 <= 16'd0;
-    end
-  end
-  initial begin taps_lane1_sum1 = 0; taps_lane1_sum0 = 0; end
-
-  // taps_lane2: the chain of sums; sumK holds what is due K beats later
-  reg         [16:0]  taps_lane2_sum1;
-  reg         [16:0]  taps_lane2_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane2_sum1 <= taps_x_times_5;
-      taps_lane2_sum0 <= taps_lane2_sum1 - taps_x_times_minus_3;
-    end
-    if (rst) begin
-      taps_lane2_sum1 <= 17'd0;
-      taps_lane2_sum0 <= 17'd0;
-    end
-  end
-  initial begin taps_lane2_sum1 = 0; taps_lane2_sum0 = 0; end
-
-  // taps_lane3: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane3_sum1;
-  reg         [14:0]  taps_lane3_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane3_sum1 <= in_data;
-      taps_lane3_sum0 <= {1'b0, taps_lane3_sum1} + {1'b0, in_data};
-    end
-    if (rst) begin
-      taps_lane3_sum1 <= 14'd0;
-      taps_lane3_sum0 <= 15'd0;
-    end
-  end
-  initial begin taps_lane3_sum1 = 0; taps_lane3_sum0 = 0; end
-
-  // taps_lane4: the chain of sums; sumK holds what is due K beats later
-  reg  signed [16:0]  taps_lane4_sum1;
-  reg         [16:0]  taps_lane4_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane4_sum1 <= taps_x_times_minus_3;
-      taps_lane4_sum0 <= taps_x_times_5 - taps_lane4_sum1;
-    end
-    if (rst) begin
-      taps_lane4_sum1 <= 17'd0;
-      taps_lane4_sum0 <= 17'd0;
-    end
-  end
-  initial begin taps_lane4_sum1 = 0; taps_lane4_sum0 = 0; end
-
-  // taps_lane5: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane5_sum1;
-  reg         [15:0]  taps_lane5_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane5_sum1 <= in_data;
-      taps_lane5_sum0 <= {2'd0, taps_lane5_sum1} - taps_x_times_minus_3[15:0];
-    end
-    if (rst) begin
-      taps_lane5_sum1 <= 14'd0;
-      taps_lane5_sum0 <= 16'd0;
-    end
-  end
-  initial begin taps_lane5_sum1 = 0; taps_lane5_sum0 = 0; end
-
-  // taps_lane6: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane6_sum1;
-  reg  signed [16:0]  taps_lane6_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane6_sum1 <= in_data;
-      taps_lane6_sum0 <= {3'd0, taps_lane6_sum1} - taps_x_times_minus_7;
-    end
-    if (rst) begin
-      taps_lane6_sum1 <= 14'd0;
-      taps_lane6_sum0 <= 17'd0;
-    end
-  end
-  initial begin taps_lane6_sum1 = 0; taps_lane6_sum0 = 0; end
-
-  // The outputs
-  assign out_valid = in_valid_d1;
-  assign out_data_lane0 = taps_lane0_sum0;
-  assign out_data_lane1 = {taps_lane1_sum0, 1'b0};
-  assign out_data_lane2 = taps_lane2_sum0;
-  assign out_data_lane3 = {taps_lane3_sum0, 2'd0};
-  assign out_data_lane4 = taps_lane4_sum0;
-  assign out_data_lane5 = {taps_lane5_sum0, 1'b0};
-  assign out_data_lane6 = taps_lane6_sum0;
-  assign out_data_lane7 = {in_data_d1, 3'd0};
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_lane1_sum1[16]};
-endmodule
-
-// Stage iir
-//   In: UQ14.3 (17 bits)
-//   Out: Q16.8 (24 bits), 10 clocks later
-//
-// section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-25
-//   h = [1005109, 2010218, 1005109] * 2^-25
-//   The result is in UQ11.28 (39 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
-//
-// section_ahead1_output: y[n] = x[n], rounded to even at 12 fraction bits
-//   The result is in UQ11.12 (23 bits).
-//
-// section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-21
-//   h = [2097152, 3049770, 1203895] * 2^-21
-//   The result is in UQ13.33 (46 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
-//
-// section_ahead2_output: y[n] = x[n], rounded to even at 11 fraction bits
-//   The result is in UQ13.11 (24 bits).
-//
-// section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-20
-//   h = [1048576, 0, 1013659, 0, 345555] * 2^-20
-//   The result is in UQ14.31 (45 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
-//
-// section_ahead3_output: y[n] = x[n], rounded to even at 9 fraction bits
-//   The result is in UQ14.9 (23 bits).
-//
-// section_ahead4: y[n] = sum of h[k] x[n-k], 9 taps, in units of 2^-22
-//   h = [4194304, 0, 0, 0, 1155178, 0, 0, 0, 455507] * 2^-22
-//   The result is in UQ15.31 (46 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
-//
-// section_ahead4_output: y[n] = x[n], rounded to even at 9 fraction bits
-//   The result is in UQ15.9 (24 bits).
-//
-// section: y[n] = b0 x[n] - a1 y[n-8] - a2 y[n-16], rounded to even at 9 fraction bits; b = [1,
-//   0, 0] * 2^0, a = [1185719, 98937] * 2^-23
-//   The result is in Q16.9 (25 bits).
-//   Look-ahead: the filters before it cancel its extra poles, and the loop has 8 samples to
-//     finish in.
-//   The sum is exact, and is rounded once. The loop takes 1 clock.
-//
-// output: y[n] = x[n], rounded to even at 8 fraction bits
-//   The result is in Q16.8 (24 bits).
-module sps_alps__iir (
-  input  wire                clk,
-  input  wire                rst,
-  input  wire                in_valid,
-  input  wire        [16:0]  in_data_lane0,      // LSB = 2^-3
-  input  wire        [16:0]  in_data_lane1,      // LSB = 2^-3
-  input  wire        [16:0]  in_data_lane2,      // LSB = 2^-3
-  input  wire        [16:0]  in_data_lane3,      // LSB = 2^-3
-  input  wire        [16:0]  in_data_lane4,      // LSB = 2^-3
-  input  wire        [16:0]  in_data_lane5,      // LSB = 2^-3
-  input  wire        [16:0]  in_data_lane6,      // LSB = 2^-3
-  input  wire        [16:0]  in_data_lane7,      // LSB = 2^-3
-  output wire                out_valid,
-  output wire signed [23:0]  out_data_lane0,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane1,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane2,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane3,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane4,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane5,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane6,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane7      // LSB = 2^-8
-);
-  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
   always @(posedge clk) begin
+    in_data_d1 <= in_data;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; end
+  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
 
-  // section_ahead1: the multiples of x_lane0; a sign or a power of two costs no logic
-  wire        [19:0]  section_ahead1_x_lane0_times_5;
-  wire        [18:0]  section_ahead1_x_lane0_times_3;
-  wire        [23:0]  section_ahead1_x_lane0_times_85;
-  wire        [22:0]  section_ahead1_x_lane0_times_53;
-  wire        [32:0]  section_ahead1_x_lane0_times_43467;
-  wire        [36:0]  section_ahead1_x_lane0_times_1005109;
-  assign section_ahead1_x_lane0_times_5 = {{3'd0, in_data_lane0[16:2]} +
-      {1'b0, in_data_lane0}, in_data_lane0[1:0]};
-  assign section_ahead1_x_lane0_times_3 = {in_data_lane0, 2'd0} - {2'd0, in_data_lane0};
-  assign section_ahead1_x_lane0_times_85 = {{4'd0, section_ahead1_x_lane0_times_5[19:4]} +
-      section_ahead1_x_lane0_times_5, section_ahead1_x_lane0_times_5[3:0]};
-  assign section_ahead1_x_lane0_times_53 = {{3'd0, section_ahead1_x_lane0_times_5[19:4]} +
-      section_ahead1_x_lane0_times_3, section_ahead1_x_lane0_times_5[3:0]};
-  assign section_ahead1_x_lane0_times_43467 = {section_ahead1_x_lane0_times_85, 9'd0} -
-      {10'd0, section_ahead1_x_lane0_times_53};
-  assign section_ahead1_x_lane0_times_1005109 = {in_data_lane0, 20'd0} -
-      {4'd0, section_ahead1_x_lane0_times_43467};
-
-  // section_ahead1: the multiples of x_lane1; a sign or a power of two costs no logic
-  wire        [19:0]  section_ahead1_x_lane1_times_5;
-  wire        [18:0]  section_ahead1_x_lane1_times_3;
-  wire        [23:0]  section_ahead1_x_lane1_times_85;
-  wire        [22:0]  section_ahead1_x_lane1_times_53;
-  wire        [32:0]  section_ahead1_x_lane1_times_43467;
-  wire        [36:0]  section_ahead1_x_lane1_times_1005109;
-  assign section_ahead1_x_lane1_times_5 = {{3'd0, in_data_lane1[16:2]} +
-      {1'b0, in_data_lane1}, in_data_lane1[1:0]};
-  assign section_ahead1_x_lane1_times_3 = {in_data_lane1, 2'd0} - {2'd0, in_data_lane1};
-  assign section_ahead1_x_lane1_times_85 = {{4'd0, section_ahead1_x_lane1_times_5[19:4]} +
-      section_ahead1_x_lane1_times_5, section_ahead1_x_lane1_times_5[3:0]};
-  assign section_ahead1_x_lane1_times_53 = {{3'd0, section_ahead1_x_lane1_times_5[19:4]} +
-      section_ahead1_x_lane1_times_3, section_ahead1_x_lane1_times_5[3:0]};
-  assign section_ahead1_x_lane1_times_43467 = {section_ahead1_x_lane1_times_85, 9'd0} -
-      {10'd0, section_ahead1_x_lane1_times_53};
-  assign section_ahead1_x_lane1_times_1005109 = {in_data_lane1, 20'd0} -
-      {4'd0, section_ahead1_x_lane1_times_43467};
-
-  // section_ahead1: the multiples of x_lane2; a sign or a power of two costs no logic
-  wire        [19:0]  section_ahead1_x_lane2_times_5;
-  wire        [18:0]  section_ahead1_x_lane2_times_3;
-  wire        [23:0]  section_ahead1_x_lane2_times_85;
-  wire        [22:0]  section_ahead1_x_lane2_times_53;
-  wire        [32:0]  section_ahead1_x_lane2_times_43467;
-  wire        [36:0]  section_ahead1_x_lane2_times_1005109;
-  assign section_ahead1_x_lane2_times_5 = {{3'd0, in_data_lane2[16:2]} +
-      {1'b0, in_data_lane2}, in_data_lane2[1:0]};
-  assign section_ahead1_x_lane2_times_3 = {in_data_lane2, 2'd0} - {2'd0, in_data_lane2};
-  assign section_ahead1_x_lane2_times_85 = {{4'd0, section_ahead1_x_lane2_times_5[19:4]} +
-      section_ahead1_x_lane2_times_5, section_ahead1_x_lane2_times_5[3:0]};
-  assign section_ahead1_x_lane2_times_53 = {{3'd0, section_ahead1_x_lane2_times_5[19:4]} +
-      section_ahead1_x_lane2_times_3, section_ahead1_x_lane2_times_5[3:0]};
-  assign section_ahead1_x_lane2_times_43467 = {section_ahead1_x_lane2_times_85, 9'd0} -
-      {10'd0, section_ahead1_x_lane2_times_53};
-  assign section_ahead1_x_lane2_times_1005109 = {in_data_lane2, 20'd0} -
-      {4'd0, section_ahead1_x_lane2_times_43467};
-
-  // section_ahead1: the multiples of x_lane3; a sign or a power of two costs no logic
-  wire        [19:0]  section_ahead1_x_lane3_times_5;
-  wire        [18:0]  section_ahead1_x_lane3_times_3;
-  wire        [23:0]  section_ahead1_x_lane3_times_85;
-  wire        [22:0]  section_ahead1_x_lane3_times_53;
-  wire        [32:0]  section_ahead1_x_lane3_times_43467;
-  wire        [36:0]  section_ahead1_x_lane3_times_1005109;
-  assign section_ahead1_x_lane3_times_5 = {{3'd0, in_data_lane3[16:2]} +
-      {1'b0, in_data_lane3}, in_data_lane3[1:0]};
-  assign section_ahead1_x_lane3_times_3 = {in_data_lane3, 2'd0} - {2'd0, in_data_lane3};
-  assign section_ahead1_x_lane3_times_85 = {{4'd0, section_ahead1_x_lane3_times_5[19:4]} +
-      section_ahead1_x_lane3_times_5, section_ahead1_x_lane3_times_5[3:0]};
-  assign section_ahead1_x_lane3_times_53 = {{3'd0, section_ahead1_x_lane3_times_5[19:4]} +
-      section_ahead1_x_lane3_times_3, section_ahead1_x_lane3_times_5[3:0]};
-  assign section_ahead1_x_lane3_times_43467 = {section_ahead1_x_lane3_times_85, 9'd0} -
-      {10'd0, section_ahead1_x_lane3_times_53};
-  assign section_ahead1_x_lane3_times_1005109 = {in_data_lane3, 20'd0} -
-      {4'd0, section_ahead1_x_lane3_times_43467};
-
-  // section_ahead1: the multiples of x_lane4; a sign or a power of two costs no logic
-  wire        [19:0]  section_ahead1_x_lane4_times_5;
-  wire        [18:0]  section_ahead1_x_lane4_times_3;
-  wire        [23:0]  section_ahead1_x_lane4_times_85;
-  wire        [22:0]  section_ahead1_x_lane4_times_53;
-  wire        [32:0]  section_ahead1_x_lane4_times_43467;
-  wire        [36:0]  section_ahead1_x_lane4_times_1005109;
-  assign section_ahead1_x_lane4_times_5 = {{3'd0, in_data_lane4[16:2]} +
-      {1'b0, in_data_lane4}, in_data_lane4[1:0]};
-  assign section_ahead1_x_lane4_times_3 = {in_data_lane4, 2'd0} - {2'd0, in_data_lane4};
-  assign section_ahead1_x_lane4_times_85 = {{4'd0, section_ahead1_x_lane4_times_5[19:4]} +
-      section_ahead1_x_lane4_times_5, section_ahead1_x_lane4_times_5[3:0]};
-  assign section_ahead1_x_lane4_times_53 = {{3'd0, section_ahead1_x_lane4_times_5[19:4]} +
-      section_ahead1_x_lane4_times_3, section_ahead1_x_lane4_times_5[3:0]};
-  assign section_ahead1_x_lane4_times_43467 = {section_ahead1_x_lane4_times_85, 9'd0} -
-      {10'd0, section_ahead1_x_lane4_times_53};
-  assign section_ahead1_x_lane4_times_1005109 = {in_data_lane4, 20'd0} -
-      {4'd0, section_ahead1_x_lane4_times_43467};
-
-  // section_ahead1: the multiples of x_lane5; a sign or a power of two costs no logic
-  wire        [19:0]  section_ahead1_x_lane5_times_5;
-  wire        [18:0]  section_ahead1_x_lane5_times_3;
-  wire        [23:0]  section_ahead1_x_lane5_times_85;
-  wire        [22:0]  section_ahead1_x_lane5_times_53;
-  wire        [32:0]  section_ahead1_x_lane5_times_43467;
-  wire        [36:0]  section_ahead1_x_lane5_times_1005109;
-  assign section_ahead1_x_lane5_times_5 = {{3'd0, in_data_lane5[16:2]} +
-      {1'b0, in_data_lane5}, in_data_lane5[1:0]};
-  assign section_ahead1_x_lane5_times_3 = {in_data_lane5, 2'd0} - {2'd0, in_data_lane5};
-  assign section_ahead1_x_lane5_times_85 = {{4'd0, section_ahead1_x_lane5_times_5[19:4]} +
-      section_ahead1_x_lane5_times_5, section_ahead1_x_lane5_times_5[3:0]};
-  assign section_ahead1_x_lane5_times_53 = {{3'd0, section_ahead1_x_lane5_times_5[19:4]} +
-      section_ahead1_x_lane5_times_3, section_ahead1_x_lane5_times_5[3:0]};
-  assign section_ahead1_x_lane5_times_43467 = {section_ahead1_x_lane5_times_85, 9'd0} -
-      {10'd0, section_ahead1_x_lane5_times_53};
-  assign section_ahead1_x_lane5_times_1005109 = {in_data_lane5, 20'd0} -
-      {4'd0, section_ahead1_x_lane5_times_43467};
-
-  // section_ahead1: the multiples of x_lane6; a sign or a power of two costs no logic
-  wire        [19:0]  section_ahead1_x_lane6_times_5;
-  wire        [18:0]  section_ahead1_x_lane6_times_3;
-  wire        [23:0]  section_ahead1_x_lane6_times_85;
-  wire        [22:0]  section_ahead1_x_lane6_times_53;
-  wire        [32:0]  section_ahead1_x_lane6_times_43467;
-  wire        [36:0]  section_ahead1_x_lane6_times_1005109;
-  assign section_ahead1_x_lane6_times_5 = {{3'd0, in_data_lane6[16:2]} +
-      {1'b0, in_data_lane6}, in_data_lane6[1:0]};
-  assign section_ahead1_x_lane6_times_3 = {in_data_lane6, 2'd0} - {2'd0, in_data_lane6};
-  assign section_ahead1_x_lane6_times_85 = {{4'd0, section_ahead1_x_lane6_times_5[19:4]} +
-      section_ahead1_x_lane6_times_5, section_ahead1_x_lane6_times_5[3:0]};
-  assign section_ahead1_x_lane6_times_53 = {{3'd0, section_ahead1_x_lane6_times_5[19:4]} +
-      section_ahead1_x_lane6_times_3, section_ahead1_x_lane6_times_5[3:0]};
-  assign section_ahead1_x_lane6_times_43467 = {section_ahead1_x_lane6_times_85, 9'd0} -
-      {10'd0, section_ahead1_x_lane6_times_53};
-  assign section_ahead1_x_lane6_times_1005109 = {in_data_lane6, 20'd0} -
-      {4'd0, section_ahead1_x_lane6_times_43467};
-
-  // section_ahead1: the multiples of x_lane7; a sign or a power of two costs no logic
-  wire        [19:0]  section_ahead1_x_lane7_times_5;
-  wire        [18:0]  section_ahead1_x_lane7_times_3;
-  wire        [23:0]  section_ahead1_x_lane7_times_85;
-  wire        [22:0]  section_ahead1_x_lane7_times_53;
-  wire        [32:0]  section_ahead1_x_lane7_times_43467;
-  wire        [36:0]  section_ahead1_x_lane7_times_1005109;
-  assign section_ahead1_x_lane7_times_5 = {{3'd0, in_data_lane7[16:2]} +
-      {1'b0, in_data_lane7}, in_data_lane7[1:0]};
-  assign section_ahead1_x_lane7_times_3 = {in_data_lane7, 2'd0} - {2'd0, in_data_lane7};
-  assign section_ahead1_x_lane7_times_85 = {{4'd0, section_ahead1_x_lane7_times_5[19:4]} +
-      section_ahead1_x_lane7_times_5, section_ahead1_x_lane7_times_5[3:0]};
-  assign section_ahead1_x_lane7_times_53 = {{3'd0, section_ahead1_x_lane7_times_5[19:4]} +
-      section_ahead1_x_lane7_times_3, section_ahead1_x_lane7_times_5[3:0]};
-  assign section_ahead1_x_lane7_times_43467 = {section_ahead1_x_lane7_times_85, 9'd0} -
-      {10'd0, section_ahead1_x_lane7_times_53};
-  assign section_ahead1_x_lane7_times_1005109 = {in_data_lane7, 20'd0} -
-      {4'd0, section_ahead1_x_lane7_times_43467};
-
-  // section_ahead1_lane0: the chain of sums; sumK holds what is due K beats later
-  wire        [38:0]  section_ahead1_lane0_link1;
-  reg         [38:0]  section_ahead1_lane0_sum1;
-  reg         [38:0]  section_ahead1_lane0_sum0;
-  assign section_ahead1_lane0_link1 = {{2'd0, section_ahead1_x_lane6_times_1005109[36:1]} +
-      {1'b0, section_ahead1_x_lane7_times_1005109}, section_ahead1_x_lane6_times_1005109[0]};
+  // taps: the multiples of x; a sign or a power of two costs no logic
+  wire signed [16:0]  taps_x_times_minus_3;
+  wire signed [17:0]  taps_x_times_minus_7;
+  wire        [17:0]  taps_x_times_9;
+  wire        [18:0]  taps_x_times_21;
+  wire signed [18:0]  taps_x_times_minus_15;
+  wire        [18:0]  taps_x_times_17;
+  wire        [18:0]  taps_x_times_25;
+  wire signed [20:0]  taps_x_times_minus_59;
+  wire signed [19:0]  taps_x_times_minus_27;
+  wire        [21:0]  taps_x_times_153;
+  wire signed [22:0]  taps_x_times_minus_215;
+  wire        [23:0]  taps_x_times_741;
+  wire        [19:0]  taps_x_times_61;
+  wire        [25:0]  taps_x_times_3089;
+  wire        [21:0]  taps_x_times_129;
+  wire        [24:0]  taps_x_times_1267;
+  wire signed [25:0]  taps_x_times_minus_2047;
+  wire        [22:0]  taps_x_times_321;
+  wire signed [22:0]  taps_x_times_minus_223;
+  wire        [29:0]  taps_x_times_32801;
+  wire        [26:0]  taps_x_times_4669;
+  wire signed [22:0]  taps_x_times_minus_255;
+  wire signed [24:0]  taps_x_times_minus_807;
+  wire signed [23:0]  taps_x_times_minus_347;
+  wire        [21:0]  taps_x_times_193;
+  wire signed [22:0]  taps_x_times_minus_191;
+  wire signed [19:0]  taps_x_times_minus_23;
+  wire        [23:0]  taps_x_times_961;
+  wire        [25:0]  taps_x_times_2057;
+  wire        [26:0]  taps_x_times_5689;
+  wire        [20:0]  taps_x_times_85;
+  wire signed [30:0]  taps_x_times_minus_48875;
+  wire        [29:0]  taps_x_times_38165;
+  wire        [18:0]  taps_x_times_29;
+  wire signed [28:0]  taps_x_times_minus_16127;
+  wire        [24:0]  taps_x_times_1917;
+  wire signed [29:0]  taps_x_times_minus_25051;
+  wire        [31:0]  taps_x_times_133121;
+  wire signed [28:0]  taps_x_times_minus_16383;
+  wire signed [33:0]  taps_x_times_minus_523295;
+  wire        [32:0]  taps_x_times_524249;
+  wire        [16:0]  taps_x_times_5;
+  wire signed [29:0]  taps_x_times_minus_32635;
+  wire        [21:0]  taps_x_times_189;
+  wire        [25:0]  taps_x_times_2557;
+  wire signed [31:0]  taps_x_times_minus_131015;
+  wire signed [21:0]  taps_x_times_minus_67;
+  wire        [29:0]  taps_x_times_42829;
+  wire signed [27:0]  taps_x_times_minus_4163;
+  wire        [21:0]  taps_x_times_145;
+  wire        [26:0]  taps_x_times_7217;
+  wire        [29:0]  taps_x_times_32817;
+  wire        [27:0]  taps_x_times_9241;
+  wire        [29:0]  taps_x_times_61457;
+  wire        [33:0]  taps_x_times_648849;
+  wire signed [24:0]  taps_x_times_minus_919;
+  wire        [34:0]  taps_x_times_1114109;
+  wire signed [28:0]  taps_x_times_minus_15063;
+  wire        [30:0]  taps_x_times_105473;
+  wire        [29:0]  taps_x_times_32777;
+  wire signed [38:0]  taps_x_times_minus_8390939;
+  wire signed [33:0]  taps_x_times_minus_263323;
+  wire        [34:0]  taps_x_times_1614385;
+  wire signed [35:0]  taps_x_times_minus_1347451;
+  wire        [27:0]  taps_x_times_15705;
+  wire        [22:0]  taps_x_times_341;
+  wire signed [30:0]  taps_x_times_minus_60439;
+  wire signed [35:0]  taps_x_times_minus_1128487;
+  wire signed [35:0]  taps_x_times_minus_1548263;
+  wire        [26:0]  taps_x_times_5739;
+  wire        [32:0]  taps_x_times_357169;
+  wire        [36:0]  taps_x_times_6665957;
+  wire        [31:0]  taps_x_times_241191;
+  reg         [18:0]  taps_x_times_21_d1;
+  reg         [21:0]  taps_x_times_153_d1;
+  reg  signed [19:0]  taps_x_times_minus_27_d1;
+  reg         [25:0]  taps_x_times_3089_d1;
+  reg         [29:0]  taps_x_times_38165_d1;
+  reg  signed [30:0]  taps_x_times_minus_48875_d1;
+  reg  signed [35:0]  taps_x_times_minus_1691731;
+  reg  signed [33:0]  taps_x_times_minus_490035;
+  wire signed [30:0]  taps_x_times_minus_53479;
+  wire signed [32:0]  taps_x_times_minus_158535;
+  wire signed [35:0]  taps_x_times_minus_1629159;
+  wire        [33:0]  taps_x_times_825449;
+  reg  signed [16:0]  taps_x_times_minus_3_d1;
+  reg         [17:0]  taps_x_times_9_d1;
+  reg  signed [21:0]  taps_x_times_minus_67_d1;
+  reg         [27:0]  taps_x_times_9455;
+  reg         [29:0]  taps_x_times_33953;
+  reg         [25:0]  taps_x_times_3045;
+  reg         [34:0]  taps_x_times_1492265;
+  reg         [33:0]  taps_x_times_616595;
+  wire        [27:0]  taps_x_times_10269;
+  wire        [29:0]  taps_x_times_53013;
+  wire signed [30:0]  taps_x_times_minus_61483;
+  wire signed [34:0]  taps_x_times_minus_530963;
+  wire        [34:0]  taps_x_times_1099405;
+  assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
+  assign taps_x_times_minus_7 = {{4'd0, in_data[13:3]} - {1'b0, in_data}, in_data[2:0]};
+  assign taps_x_times_9 = {{4'd0, in_data[13:3]} + {1'b0, in_data}, in_data[2:0]};
+  assign taps_x_times_21 = {{{2{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:3]} -
+      taps_x_times_minus_3[15:0], taps_x_times_minus_3[2:0]};
+  assign taps_x_times_minus_15 = {{5'd0, in_data[13:4]} - {1'b0, in_data}, in_data[3:0]};
+  assign taps_x_times_17 = {{5'd0, in_data[13:4]} + {1'b0, in_data}, in_data[3:0]};
+  assign taps_x_times_25 = {{taps_x_times_minus_7[17], taps_x_times_minus_7[17:5]} +
+      in_data, taps_x_times_minus_7[4:0]};
+  assign taps_x_times_minus_59 = {{{4{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:3]} +
+      taps_x_times_minus_7, taps_x_times_minus_3[2:0]};
+  assign taps_x_times_minus_27 = {{{3{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:3]} +
+      taps_x_times_minus_3, taps_x_times_minus_3[2:0]};
+  assign taps_x_times_153 = {{4'd0, taps_x_times_9[17:4]} + taps_x_times_9, taps_x_times_9[3:0]};
+  assign taps_x_times_minus_215 = {{5'd0, taps_x_times_9[17:5]} +
+      taps_x_times_minus_7, taps_x_times_9[4:0]};
+  assign taps_x_times_741 = {{{4{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:8]} -
+      taps_x_times_minus_3[15:0], taps_x_times_minus_27[7:0]};
+  assign taps_x_times_61 = {{{3{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} +
+      in_data, taps_x_times_minus_3[5:0]};
+  assign taps_x_times_3089 = {{7'd0, taps_x_times_17[18:10]} -
+      taps_x_times_minus_3[15:0], taps_x_times_17[9:0]};
+  assign taps_x_times_129 = {{8'd0, in_data[13:7]} + {1'b0, in_data}, in_data[6:0]};
+  assign taps_x_times_1267 = {{{2{taps_x_times_minus_215[22]}}, taps_x_times_minus_215[22:1]} +
+      taps_x_times_741, taps_x_times_minus_215[0]};
+  assign taps_x_times_minus_2047 = {{12'd0, in_data[13:11]} - {1'b0, in_data}, in_data[10:0]};
+  assign taps_x_times_321 = {{1'b0, taps_x_times_129[21:6]} -
+      taps_x_times_minus_3, taps_x_times_129[5:0]};
+  assign taps_x_times_minus_223 = {{9'd0, in_data[13:5]} + taps_x_times_minus_7, in_data[4:0]};
+  assign taps_x_times_32801 = {{{7{taps_x_times_minus_223[22]}}, taps_x_times_minus_223[22:8]} +
+      taps_x_times_129, taps_x_times_minus_223[7:0]};
+  assign taps_x_times_4669 = {{7'd0, taps_x_times_61[19:9]} + taps_x_times_9, taps_x_times_61[8:0]};
+  assign taps_x_times_minus_255 = {{9'd0, in_data[13:8]} - {1'b0, in_data}, in_data[7:0]};
+  assign taps_x_times_minus_807 = {{3'd0, taps_x_times_153[21:6]} +
+      taps_x_times_minus_15, taps_x_times_153[5:0]};
+  assign taps_x_times_minus_347 = {{{3{taps_x_times_minus_59[20]}}, taps_x_times_minus_59[20:5]} -
+      {1'b0, taps_x_times_9}, taps_x_times_minus_59[4:0]};
+  assign taps_x_times_193 = {{8'd0, in_data[13:6]} - taps_x_times_minus_3[15:0], in_data[5:0]};
+  assign taps_x_times_minus_191 = {{9'd0, in_data[13:6]} + taps_x_times_minus_3, in_data[5:0]};
+  assign taps_x_times_minus_23 = {{2'd0, taps_x_times_9[17:5]} -
+      {1'b0, in_data}, taps_x_times_9[4:0]};
+  assign taps_x_times_961 = {{10'd0, in_data[13:6]} - taps_x_times_minus_15[17:0], in_data[5:0]};
+  assign taps_x_times_2057 = {{8'd0, taps_x_times_9[17:11]} +
+      {1'b0, in_data}, taps_x_times_9[10:0]};
+  assign taps_x_times_5689 = {taps_x_times_4669[26:2] -
+      {{2{taps_x_times_minus_255[22]}}, taps_x_times_minus_255}, taps_x_times_4669[1:0]};
+  assign taps_x_times_85 = {{2'd0, taps_x_times_21[18:6]} + {1'b0, in_data}, taps_x_times_21[5:0]};
+  assign taps_x_times_minus_48875 = {{12'd0, taps_x_times_21[18:8]} +
+      taps_x_times_minus_191, taps_x_times_21[7:0]};
+  assign taps_x_times_38165 = {taps_x_times_minus_48875[29:10] +
+      taps_x_times_85[19:0], taps_x_times_minus_48875[9:0]};
+  assign taps_x_times_29 = {{{2{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:5]} +
+      in_data, taps_x_times_minus_3[4:0]};
+  assign taps_x_times_minus_16127 = {{7'd0, taps_x_times_193[21:6]} +
+      taps_x_times_minus_255, taps_x_times_193[5:0]};
+  assign taps_x_times_1917 = {{{8{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:7]} -
+      taps_x_times_minus_15[17:0], taps_x_times_minus_3[6:0]};
+  assign taps_x_times_minus_25051 = {{{6{taps_x_times_minus_347[23]}}, taps_x_times_minus_347[23:7]}
+      - {1'b0, taps_x_times_193}, taps_x_times_minus_347[6:0]};
+  assign taps_x_times_133121 = {{7'd0, taps_x_times_1917[24:2]} +
+      taps_x_times_32801, taps_x_times_1917[1:0]};
+  assign taps_x_times_minus_16383 = {15'd0 - {1'b0, in_data}, in_data};
+  assign taps_x_times_minus_523295 = {{10'd0, taps_x_times_961[23:5]} +
+      taps_x_times_minus_16383, taps_x_times_961[4:0]};
+  assign taps_x_times_524249 = {{{15{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:5]} -
+      taps_x_times_minus_16383[27:0], taps_x_times_minus_7[4:0]};
+  assign taps_x_times_5 = {{3'd0, in_data[13:2]} + {1'b0, in_data}, in_data[1:0]};
+  assign taps_x_times_minus_32635 = {{13'd0, taps_x_times_5[16:7]} +
+      taps_x_times_minus_255, taps_x_times_5[6:0]};
+  assign taps_x_times_189 = {{{5{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} -
+      taps_x_times_minus_3[15:0], taps_x_times_minus_3[5:0]};
+  assign taps_x_times_2557 = {{{9{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:9]} +
+      taps_x_times_5, taps_x_times_minus_3[8:0]};
+  assign taps_x_times_minus_131015 = {{{14{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:6]} +
+      taps_x_times_minus_2047, taps_x_times_minus_7[5:0]};
+  assign taps_x_times_minus_67 = {{{5{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} -
+      {2'd0, in_data}, taps_x_times_minus_3[5:0]};
+  assign taps_x_times_42829 = {{5'd0, taps_x_times_1917[24:4]} +
+      taps_x_times_2557, taps_x_times_1917[3:0]};
+  assign taps_x_times_minus_4163 = {{{6{taps_x_times_minus_67[21]}}, taps_x_times_minus_67[21:12]} -
+      {2'd0, in_data}, taps_x_times_minus_67[11:0]};
+  assign taps_x_times_145 = {{8'd0, in_data[13:4]} + taps_x_times_9, in_data[3:0]};
+  assign taps_x_times_7217 = {{1'b0, taps_x_times_3089[25:5]} +
+      taps_x_times_129, taps_x_times_3089[4:0]};
+  assign taps_x_times_32817 = {{3'd0, taps_x_times_7217[26:10]} +
+      {1'b0, taps_x_times_25}, taps_x_times_7217[9:0]};
+  assign taps_x_times_9241 = {{9'd0, taps_x_times_25[18:10]} +
+      taps_x_times_9, taps_x_times_25[9:0]};
+  assign taps_x_times_61457 = {{11'd0, taps_x_times_17[18:12]} -
+      taps_x_times_minus_15[17:0], taps_x_times_17[11:0]};
+  assign taps_x_times_648849 = {{12'd0, taps_x_times_145[21:9]} +
+      taps_x_times_1267, taps_x_times_145[8:0]};
+  assign taps_x_times_minus_919 = {{{5{taps_x_times_minus_23[19]}}, taps_x_times_minus_23[19:7]} +
+      taps_x_times_minus_7, taps_x_times_minus_23[6:0]};
+  assign taps_x_times_1114109 = {{19{taps_x_times_minus_3[16]}} +
+      taps_x_times_17, taps_x_times_minus_3[15:0]};
+  assign taps_x_times_minus_15063 = {{{6{taps_x_times_minus_215[22]}}, taps_x_times_minus_215[22:9]}
+      - {1'b0, taps_x_times_29}, taps_x_times_minus_215[8:0]};
+  assign taps_x_times_105473 = {taps_x_times_133121[30:10] +
+      {taps_x_times_minus_27[19], taps_x_times_minus_27}, taps_x_times_133121[9:0]};
+  assign taps_x_times_32777 = {{12'd0, taps_x_times_9[17:15]} +
+      {1'b0, in_data}, taps_x_times_9[14:0]};
+  assign taps_x_times_minus_8390939 =
+      {{{19{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:8]} -
+      {1'b0, taps_x_times_32777}, taps_x_times_minus_27[7:0]};
+  assign taps_x_times_minus_263323 = {{{14{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:7]}
+      - {1'b0, taps_x_times_2057}, taps_x_times_minus_27[6:0]};
+  assign taps_x_times_1614385 = {{5'd0, taps_x_times_32817[29:9]} +
+      taps_x_times_3089, taps_x_times_32817[8:0]};
+  assign taps_x_times_minus_1347451 =
+      {{{6{taps_x_times_minus_32635[29]}}, taps_x_times_minus_32635[29:12]} -
+      {1'b0, taps_x_times_321}, taps_x_times_minus_32635[11:0]};
+  assign taps_x_times_15705 = {{{3{taps_x_times_minus_807[24]}}, taps_x_times_minus_807[24:7]} +
+      taps_x_times_129[20:0], taps_x_times_minus_807[6:0]};
+  assign taps_x_times_341 = {{{2{taps_x_times_minus_59[20]}}, taps_x_times_minus_59[20:4]} +
+      taps_x_times_25, taps_x_times_minus_59[3:0]};
+  assign taps_x_times_minus_60439 = {{{11{taps_x_times_minus_23[19]}}, taps_x_times_minus_23[19:10]}
+      + taps_x_times_minus_59, taps_x_times_minus_23[9:0]};
+  assign taps_x_times_minus_1128487 = {{3'd0, taps_x_times_524249[32:11]} +
+      taps_x_times_minus_807, taps_x_times_524249[10:0]};
+  assign taps_x_times_minus_1548263 = {{17'd0, taps_x_times_25[18:13]} -
+      {1'b0, taps_x_times_189}, taps_x_times_25[12:0]};
+  assign taps_x_times_5739 = {taps_x_times_5689[26:1] +
+      {7'd0, taps_x_times_25}, taps_x_times_5689[0]};
+  assign taps_x_times_357169 = {{3'd0, taps_x_times_61457[29:5]} +
+      taps_x_times_9241, taps_x_times_61457[4:0]};
+  assign taps_x_times_6665957 = {taps_x_times_minus_8390939[36:14] -
+      taps_x_times_minus_919[22:0], taps_x_times_minus_8390939[13:0]};
+  assign taps_x_times_241191 = {{{2{taps_x_times_minus_25051[29]}}, taps_x_times_minus_25051[29:1]}
+      + taps_x_times_133121[30:0], taps_x_times_minus_25051[0]};
+  assign taps_x_times_minus_53479 =
+      {{{2{taps_x_times_minus_16127[28]}}, taps_x_times_minus_16127[28:3]} -
+      {1'b0, taps_x_times_4669}, taps_x_times_minus_16127[2:0]};
+  assign taps_x_times_minus_158535 =
+      {{taps_x_times_minus_131015[31], taps_x_times_minus_131015[31:7]} +
+      {{3{taps_x_times_minus_215[22]}}, taps_x_times_minus_215}, taps_x_times_minus_131015[6:0]};
+  assign taps_x_times_minus_1629159 = {{8'd0, taps_x_times_9241[27:16]} -
+      {1'b0, taps_x_times_25}, taps_x_times_9241[15:0]};
+  assign taps_x_times_825449 = {{{9{taps_x_times_minus_919[24]}}, taps_x_times_minus_919[24:10]} -
+      taps_x_times_minus_807[23:0], taps_x_times_minus_919[9:0]};
+  assign taps_x_times_10269 = {{{11{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:5]} +
+      taps_x_times_321, taps_x_times_minus_3[4:0]};
+  assign taps_x_times_53013 = {taps_x_times_38165[29:9] +
+      {2'd0, taps_x_times_29}, taps_x_times_38165[8:0]};
+  assign taps_x_times_minus_61483 = {{12'd0, taps_x_times_21[18:6]} -
+      {1'b0, taps_x_times_961}, taps_x_times_21[5:0]};
+  assign taps_x_times_minus_530963 =
+      {{taps_x_times_minus_523295[33], taps_x_times_minus_523295[33:2]} -
+      {8'd0, taps_x_times_1917}, taps_x_times_minus_523295[1:0]};
+  assign taps_x_times_1099405 = {taps_x_times_1114109[34:4] +
+      {{6{taps_x_times_minus_919[24]}}, taps_x_times_minus_919}, taps_x_times_1114109[3:0]};
   always @(posedge clk) begin
+    taps_x_times_21_d1 <= taps_x_times_21;
+    taps_x_times_153_d1 <= taps_x_times_153;
+    taps_x_times_minus_27_d1 <= taps_x_times_minus_27;
+    taps_x_times_3089_d1 <= taps_x_times_3089;
+    taps_x_times_38165_d1 <= taps_x_times_38165;
+    taps_x_times_minus_48875_d1 <= taps_x_times_minus_48875;
+    taps_x_times_minus_1691731 <= {{{8{taps_x_times_minus_4163[27]}}, taps_x_times_minus_4163[27:4]}
+        - {1'b0, taps_x_times_105473}, taps_x_times_minus_4163[3:0]};
+    taps_x_times_minus_490035 <= {{4'd0, taps_x_times_42829[29:7]} +
+        taps_x_times_minus_4163[26:0], taps_x_times_42829[6:0]};
+    taps_x_times_minus_3_d1 <= taps_x_times_minus_3;
+    taps_x_times_9_d1 <= taps_x_times_9;
+    taps_x_times_minus_67_d1 <= taps_x_times_minus_67;
+    taps_x_times_9455 <= {{3'd0, taps_x_times_1267[24:2]} -
+        taps_x_times_minus_2047, taps_x_times_1267[1:0]};
+    taps_x_times_33953 <= {taps_x_times_32801[29:7] +
+        {5'd0, taps_x_times_9}, taps_x_times_32801[6:0]};
+    taps_x_times_3045 <= {{{6{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:10]} -
+        taps_x_times_minus_3[15:0], taps_x_times_minus_27[9:0]};
+    taps_x_times_1492265 <= {{{6{taps_x_times_minus_15063[28]}}, taps_x_times_minus_15063[28:16]} -
+        taps_x_times_minus_23[18:0], taps_x_times_minus_15063[15:0]};
+    taps_x_times_616595 <= {taps_x_times_648849[33:1] +
+        {{4{taps_x_times_minus_16127[28]}}, taps_x_times_minus_16127}, taps_x_times_648849[0]};
+  end
+  initial begin taps_x_times_21_d1 = 0; taps_x_times_153_d1 = 0; taps_x_times_minus_27_d1 = 0;
+      taps_x_times_3089_d1 = 0; taps_x_times_38165_d1 = 0; taps_x_times_minus_48875_d1 = 0;
+      taps_x_times_minus_1691731 = 0; taps_x_times_minus_490035 = 0; taps_x_times_minus_3_d1 = 0;
+      taps_x_times_9_d1 = 0; taps_x_times_minus_67_d1 = 0; taps_x_times_9455 = 0;
+      taps_x_times_33953 = 0; taps_x_times_3045 = 0; taps_x_times_1492265 = 0;
+      taps_x_times_616595 = 0; end
+
+  // taps_lane0: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane0_sum8;
+  reg         [17:0]  taps_lane0_sum7;
+  reg  signed [22:0]  taps_lane0_sum6;
+  reg  signed [25:0]  taps_lane0_sum5;
+  reg  signed [25:0]  taps_lane0_sum4;
+  reg  signed [33:0]  taps_lane0_sum3;
+  reg  signed [36:0]  taps_lane0_sum2;
+  reg  signed [38:0]  taps_lane0_sum1;
+  reg  signed [38:0]  taps_lane0_sum0;
+  reg  signed [38:0]  taps_lane0_sum0_d1;
+  always @(posedge clk) begin
+    taps_lane0_sum0_d1 <= taps_lane0_sum0;
     if (in_valid) begin
-      section_ahead1_lane0_sum1 <= section_ahead1_lane0_link1;
-      section_ahead1_lane0_sum0 <= section_ahead1_lane0_sum1 +
-          {2'd0, section_ahead1_x_lane0_times_1005109};
+      taps_lane0_sum8 <= in_data;
+      taps_lane0_sum7 <= {{4'd0, taps_lane0_sum8[13:2]} -
+          taps_x_times_minus_3[15:0], taps_lane0_sum8[1:0]};
+      taps_lane0_sum6 <= {5'd0, taps_lane0_sum7} + taps_x_times_minus_223;
+      taps_lane0_sum5 <= {{{3{taps_lane0_sum6[22]}}, taps_lane0_sum6[22:1]} -
+          taps_x_times_minus_807, taps_lane0_sum6[0]};
+      taps_lane0_sum4 <= {taps_lane0_sum5[25:1] +
+          {{2{taps_x_times_minus_215[22]}}, taps_x_times_minus_215}, taps_lane0_sum5[0]};
+      taps_lane0_sum3 <= {taps_x_times_minus_263323[33:1] +
+          {{7{taps_lane0_sum4[25]}}, taps_lane0_sum4}, taps_x_times_minus_263323[0]};
+      taps_lane0_sum2 <= {{{3{taps_lane0_sum3[33]}}, taps_lane0_sum3[33:1]} +
+          {1'b0, taps_x_times_1614385}, taps_lane0_sum3[0]};
+      taps_lane0_sum1 <= {{{2{taps_lane0_sum2[36]}}, taps_lane0_sum2[36:2]} -
+          {taps_x_times_minus_1347451[35], taps_x_times_minus_1347451}, taps_lane0_sum2[1:0]};
+      taps_lane0_sum0 <= {taps_lane0_sum1[38:1] + {10'd0, taps_x_times_15705}, taps_lane0_sum1[0]};
     end
     if (rst) begin
-      section_ahead1_lane0_sum1 <= 39'd0;
-      section_ahead1_lane0_sum0 <= 39'd0;
+      taps_lane0_sum8 <= 14'd0;
+      taps_lane0_sum7 <= 18'd0;
+      taps_lane0_sum6 <= 23'd0;
+      taps_lane0_sum5 <= 26'd0;
+      taps_lane0_sum4 <= 26'd0;
+      taps_lane0_sum3 <= 34'd0;
+      taps_lane0_sum2 <= 37'd0;
+      taps_lane0_sum1 <= 39'd0;
+      taps_lane0_sum0 <= 39'd0;
     end
   end
-  initial begin section_ahead1_lane0_sum1 = 0; section_ahead1_lane0_sum0 = 0; end
+  initial begin taps_lane0_sum8 = 0; taps_lane0_sum7 = 0; taps_lane0_sum6 = 0; taps_lane0_sum5 = 0;
+      taps_lane0_sum4 = 0; taps_lane0_sum3 = 0; taps_lane0_sum2 = 0; taps_lane0_sum1 = 0;
+      taps_lane0_sum0 = 0; taps_lane0_sum0_d1 = 0; end
 
-  // section_ahead1_lane1: the chain of sums; sumK holds what is due K beats later
-  reg         [36:0]  section_ahead1_lane1_sum1;
-  wire        [38:0]  section_ahead1_lane1_link0;
-  reg         [38:0]  section_ahead1_lane1_sum0;
-  assign section_ahead1_lane1_link0 = {{2'd0, section_ahead1_x_lane1_times_1005109[36:1]} +
-      {1'b0, section_ahead1_x_lane0_times_1005109}, section_ahead1_x_lane1_times_1005109[0]};
+  // taps_lane1: the chain of sums; sumK holds what is due K beats later
+  reg  signed [17:0]  taps_lane1_sum7;
+  reg  signed [23:0]  taps_lane1_sum6;
+  reg  signed [25:0]  taps_lane1_sum5;
+  reg  signed [28:0]  taps_lane1_sum4;
+  reg  signed [32:0]  taps_lane1_sum3;
+  reg  signed [36:0]  taps_lane1_sum2;
+  reg  signed [38:0]  taps_lane1_sum1;
+  reg  signed [38:0]  taps_lane1_sum0;
+  reg  signed [38:0]  taps_lane1_sum0_d1;
   always @(posedge clk) begin
+    taps_lane1_sum0_d1 <= taps_lane1_sum0;
     if (in_valid) begin
-      section_ahead1_lane1_sum1 <= section_ahead1_x_lane7_times_1005109;
-      section_ahead1_lane1_sum0 <= {2'd0, section_ahead1_lane1_sum1} + section_ahead1_lane1_link0;
+      taps_lane1_sum7 <= taps_x_times_minus_7;
+      taps_lane1_sum6 <= {{1'b0, taps_x_times_341[22:2]} +
+          {{4{taps_lane1_sum7[17]}}, taps_lane1_sum7}, taps_x_times_341[1:0]};
+      taps_lane1_sum5 <= {{{2{taps_lane1_sum6[23]}}, taps_lane1_sum6[23:3]} +
+          taps_x_times_minus_223, taps_lane1_sum6[2:0]};
+      taps_lane1_sum4 <= {{{3{taps_lane1_sum5[25]}}, taps_lane1_sum5[25:7]} +
+          {taps_x_times_minus_59[20], taps_x_times_minus_59}, taps_lane1_sum5[6:0]};
+      taps_lane1_sum3 <= {taps_x_times_minus_60439, 2'd0} -
+          {{4{taps_lane1_sum4[28]}}, taps_lane1_sum4};
+      taps_lane1_sum2 <= {{{4{taps_lane1_sum3[32]}}, taps_lane1_sum3[32:1]} -
+          taps_x_times_minus_1128487, taps_lane1_sum3[0]};
+      taps_lane1_sum1 <= {{{2{taps_lane1_sum2[36]}}, taps_lane1_sum2[36:2]} -
+          {taps_x_times_minus_1548263[35], taps_x_times_minus_1548263}, taps_lane1_sum2[1:0]};
+      taps_lane1_sum0 <= {taps_lane1_sum1[38:2] + {7'd0, taps_x_times_42829}, taps_lane1_sum1[1:0]};
     end
     if (rst) begin
-      section_ahead1_lane1_sum1 <= 37'd0;
-      section_ahead1_lane1_sum0 <= 39'd0;
+      taps_lane1_sum7 <= 18'd0;
+      taps_lane1_sum6 <= 24'd0;
+      taps_lane1_sum5 <= 26'd0;
+      taps_lane1_sum4 <= 29'd0;
+      taps_lane1_sum3 <= 33'd0;
+      taps_lane1_sum2 <= 37'd0;
+      taps_lane1_sum1 <= 39'd0;
+      taps_lane1_sum0 <= 39'd0;
     end
   end
-  initial begin section_ahead1_lane1_sum1 = 0; section_ahead1_lane1_sum0 = 0; end
+  initial begin taps_lane1_sum7 = 0; taps_lane1_sum6 = 0; taps_lane1_sum5 = 0; taps_lane1_sum4 = 0;
+      taps_lane1_sum3 = 0; taps_lane1_sum2 = 0; taps_lane1_sum1 = 0; taps_lane1_sum0 = 0;
+      taps_lane1_sum0_d1 = 0; end
 
-  // section_ahead1_lane2: the chain of sums; sumK holds what is due K beats later
-  wire        [38:0]  section_ahead1_lane2_link0_part1;
-  reg         [38:0]  section_ahead1_lane2_link0;
-  assign section_ahead1_lane2_link0_part1 = {{2'd0, section_ahead1_x_lane2_times_1005109[36:1]} +
-      {1'b0, section_ahead1_x_lane1_times_1005109}, section_ahead1_x_lane2_times_1005109[0]};
+  // taps_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [18:0]  taps_lane2_sum7;
+  reg  signed [22:0]  taps_lane2_sum6;
+  reg  signed [24:0]  taps_lane2_sum5;
+  reg  signed [28:0]  taps_lane2_sum4;
+  reg  signed [32:0]  taps_lane2_sum3;
+  reg  signed [35:0]  taps_lane2_sum2;
+  reg  signed [37:0]  taps_lane2_sum1;
+  reg  signed [38:0]  taps_lane2_sum0;
+  reg  signed [38:0]  taps_lane2_sum0_d1;
   always @(posedge clk) begin
-    section_ahead1_lane2_link0 <= {2'd0, section_ahead1_x_lane0_times_1005109} +
-        section_ahead1_lane2_link0_part1;
-  end
-  initial begin section_ahead1_lane2_link0 = 0; end
-
-  // section_ahead1_lane3: the chain of sums; sumK holds what is due K beats later
-  wire        [38:0]  section_ahead1_lane3_link0_part1;
-  reg         [38:0]  section_ahead1_lane3_link0;
-  assign section_ahead1_lane3_link0_part1 = {{2'd0, section_ahead1_x_lane3_times_1005109[36:1]} +
-      {1'b0, section_ahead1_x_lane2_times_1005109}, section_ahead1_x_lane3_times_1005109[0]};
-  always @(posedge clk) begin
-    section_ahead1_lane3_link0 <= {2'd0, section_ahead1_x_lane1_times_1005109} +
-        section_ahead1_lane3_link0_part1;
-  end
-  initial begin section_ahead1_lane3_link0 = 0; end
-
-  // section_ahead1_lane4: the chain of sums; sumK holds what is due K beats later
-  wire        [38:0]  section_ahead1_lane4_link0_part1;
-  reg         [38:0]  section_ahead1_lane4_link0;
-  assign section_ahead1_lane4_link0_part1 = {{2'd0, section_ahead1_x_lane4_times_1005109[36:1]} +
-      {1'b0, section_ahead1_x_lane3_times_1005109}, section_ahead1_x_lane4_times_1005109[0]};
-  always @(posedge clk) begin
-    section_ahead1_lane4_link0 <= {2'd0, section_ahead1_x_lane2_times_1005109} +
-        section_ahead1_lane4_link0_part1;
-  end
-  initial begin section_ahead1_lane4_link0 = 0; end
-
-  // section_ahead1_lane5: the chain of sums; sumK holds what is due K beats later
-  wire        [38:0]  section_ahead1_lane5_link0_part1;
-  reg         [38:0]  section_ahead1_lane5_link0;
-  assign section_ahead1_lane5_link0_part1 = {{2'd0, section_ahead1_x_lane5_times_1005109[36:1]} +
-      {1'b0, section_ahead1_x_lane4_times_1005109}, section_ahead1_x_lane5_times_1005109[0]};
-  always @(posedge clk) begin
-    section_ahead1_lane5_link0 <= {2'd0, section_ahead1_x_lane3_times_1005109} +
-        section_ahead1_lane5_link0_part1;
-  end
-  initial begin section_ahead1_lane5_link0 = 0; end
-
-  // section_ahead1_lane6: the chain of sums; sumK holds what is due K beats later
-  wire        [38:0]  section_ahead1_lane6_link0_part1;
-  reg         [38:0]  section_ahead1_lane6_link0;
-  assign section_ahead1_lane6_link0_part1 = {{2'd0, section_ahead1_x_lane6_times_1005109[36:1]} +
-      {1'b0, section_ahead1_x_lane5_times_1005109}, section_ahead1_x_lane6_times_1005109[0]};
-  always @(posedge clk) begin
-    section_ahead1_lane6_link0 <= {2'd0, section_ahead1_x_lane4_times_1005109} +
-        section_ahead1_lane6_link0_part1;
-  end
-  initial begin section_ahead1_lane6_link0 = 0; end
-
-  // section_ahead1_lane7: the chain of sums; sumK holds what is due K beats later
-  wire        [38:0]  section_ahead1_lane7_link0_part1;
-  reg         [38:0]  section_ahead1_lane7_link0;
-  assign section_ahead1_lane7_link0_part1 = {{2'd0, section_ahead1_x_lane7_times_1005109[36:1]} +
-      {1'b0, section_ahead1_x_lane6_times_1005109}, section_ahead1_x_lane7_times_1005109[0]};
-  always @(posedge clk) begin
-    section_ahead1_lane7_link0 <= {2'd0, section_ahead1_x_lane5_times_1005109} +
-        section_ahead1_lane7_link0_part1;
-  end
-  initial begin section_ahead1_lane7_link0 = 0; end
-
-  // section_ahead1_output: round
-  wire                section_ahead1_output_y_lane0_round_up;
-  wire                section_ahead1_output_y_lane1_round_up;
-  wire                section_ahead1_output_y_lane2_round_up;
-  wire                section_ahead1_output_y_lane3_round_up;
-  wire                section_ahead1_output_y_lane4_round_up;
-  wire                section_ahead1_output_y_lane5_round_up;
-  wire                section_ahead1_output_y_lane6_round_up;
-  wire                section_ahead1_output_y_lane7_round_up;
-  wire        [22:0]  section_ahead1_output_y_lane0_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane1_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane2_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane3_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane4_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane5_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane6_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane7_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane0_rounded_d1;
-  reg         [22:0]  section_ahead1_output_y_lane1_rounded_d1;
-  assign section_ahead1_output_y_lane0_round_up = section_ahead1_lane0_sum0[15] &
-      (section_ahead1_lane0_sum0[16] | (|section_ahead1_lane0_sum0[14:0]));
-  assign section_ahead1_output_y_lane1_round_up = section_ahead1_lane1_sum0[15] &
-      (section_ahead1_lane1_sum0[16] | (|section_ahead1_lane1_sum0[14:0]));
-  assign section_ahead1_output_y_lane2_round_up = section_ahead1_lane2_link0[15] &
-      (section_ahead1_lane2_link0[16] | (|section_ahead1_lane2_link0[14:0]));
-  assign section_ahead1_output_y_lane3_round_up = section_ahead1_lane3_link0[15] &
-      (section_ahead1_lane3_link0[16] | (|section_ahead1_lane3_link0[14:0]));
-  assign section_ahead1_output_y_lane4_round_up = section_ahead1_lane4_link0[15] &
-      (section_ahead1_lane4_link0[16] | (|section_ahead1_lane4_link0[14:0]));
-  assign section_ahead1_output_y_lane5_round_up = section_ahead1_lane5_link0[15] &
-      (section_ahead1_lane5_link0[16] | (|section_ahead1_lane5_link0[14:0]));
-  assign section_ahead1_output_y_lane6_round_up = section_ahead1_lane6_link0[15] &
-      (section_ahead1_lane6_link0[16] | (|section_ahead1_lane6_link0[14:0]));
-  assign section_ahead1_output_y_lane7_round_up = section_ahead1_lane7_link0[15] &
-      (section_ahead1_lane7_link0[16] | (|section_ahead1_lane7_link0[14:0]));
-  assign section_ahead1_output_y_lane0_rounded = section_ahead1_lane0_sum0[38:16] +
-      {22'd0, section_ahead1_output_y_lane0_round_up};
-  assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
-      {22'd0, section_ahead1_output_y_lane1_round_up};
-  assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane2_round_up};
-  assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane3_round_up};
-  assign section_ahead1_output_y_lane4_rounded = section_ahead1_lane4_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane4_round_up};
-  assign section_ahead1_output_y_lane5_rounded = section_ahead1_lane5_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane5_round_up};
-  assign section_ahead1_output_y_lane6_rounded = section_ahead1_lane6_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane6_round_up};
-  assign section_ahead1_output_y_lane7_rounded = section_ahead1_lane7_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane7_round_up};
-  always @(posedge clk) begin
-    section_ahead1_output_y_lane0_rounded_d1 <= section_ahead1_output_y_lane0_rounded;
-    section_ahead1_output_y_lane1_rounded_d1 <= section_ahead1_output_y_lane1_rounded;
-  end
-  initial begin section_ahead1_output_y_lane0_rounded_d1 = 0;
-      section_ahead1_output_y_lane1_rounded_d1 = 0; end
-
-  // section_ahead2: the multiples of x_lane0; a sign or a power of two costs no logic
-  wire        [26:0]  section_ahead2_x_lane0_times_9;
-  wire        [25:0]  section_ahead2_x_lane0_times_5;
-  wire signed [25:0]  section_ahead2_x_lane0_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane0_times_329;
-  wire signed [31:0]  section_ahead2_x_lane0_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane0_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane0_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane0_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1203895;
-  reg  signed [44:0]  section_ahead2_x_lane0_times_minus_1524885;
-  assign section_ahead2_x_lane0_times_9 = {{4'd0, section_ahead1_output_y_lane0_rounded[22:3]} +
-      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[2:0]};
-  assign section_ahead2_x_lane0_times_5 = {{3'd0, section_ahead1_output_y_lane0_rounded[22:2]} +
-      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[1:0]};
-  assign section_ahead2_x_lane0_times_minus_3 = {{3'd0, section_ahead1_output_y_lane0_rounded[22:2]}
-      - {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[1:0]};
-  assign section_ahead2_x_lane0_times_329 = {{5'd0, section_ahead2_x_lane0_times_9[26:6]} +
-      section_ahead2_x_lane0_times_5, section_ahead2_x_lane0_times_9[5:0]};
-  assign section_ahead2_x_lane0_times_minus_147 =
-      {{{6{section_ahead2_x_lane0_times_minus_3[25]}}, section_ahead2_x_lane0_times_minus_3[25:4]} -
-      {1'b0, section_ahead2_x_lane0_times_9}, section_ahead2_x_lane0_times_minus_3[3:0]};
-  assign section_ahead2_x_lane0_times_minus_511 =
-      {{10'd0, section_ahead1_output_y_lane0_rounded[22:9]} -
-      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[8:0]};
-  assign section_ahead2_x_lane0_times_7681 =
-      {{{3{section_ahead2_x_lane0_times_minus_511[32]}}, section_ahead2_x_lane0_times_minus_511[32:13]}
-      + section_ahead1_output_y_lane0_rounded, section_ahead2_x_lane0_times_minus_511[12:0]};
-  assign section_ahead2_x_lane0_times_minus_3932675 =
-      {{{20{section_ahead2_x_lane0_times_minus_3[25]}}, section_ahead2_x_lane0_times_minus_3[25:9]}
-      - {1'b0, section_ahead2_x_lane0_times_7681}, section_ahead2_x_lane0_times_minus_3[8:0]};
-  assign section_ahead2_x_lane0_times_minus_1203895 =
-      {{13'd0, section_ahead2_x_lane0_times_329[31:13]} +
-      section_ahead2_x_lane0_times_minus_147, section_ahead2_x_lane0_times_329[12:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane0_times_minus_1524885 <= {section_ahead2_x_lane0_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane0_times_minus_1203895[43:0], section_ahead2_x_lane0_times_minus_3932675[0]};
-  end
-  initial begin section_ahead2_x_lane0_times_minus_1524885 = 0; end
-
-  // section_ahead2: the multiples of x_lane1; a sign or a power of two costs no logic
-  wire        [26:0]  section_ahead2_x_lane1_times_9;
-  wire        [25:0]  section_ahead2_x_lane1_times_5;
-  wire signed [25:0]  section_ahead2_x_lane1_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane1_times_329;
-  wire signed [31:0]  section_ahead2_x_lane1_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane1_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane1_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane1_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1203895;
-  reg  signed [44:0]  section_ahead2_x_lane1_times_minus_1524885;
-  assign section_ahead2_x_lane1_times_9 = {{4'd0, section_ahead1_output_y_lane1_rounded[22:3]} +
-      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[2:0]};
-  assign section_ahead2_x_lane1_times_5 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:2]} +
-      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[1:0]};
-  assign section_ahead2_x_lane1_times_minus_3 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:2]}
-      - {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[1:0]};
-  assign section_ahead2_x_lane1_times_329 = {{5'd0, section_ahead2_x_lane1_times_9[26:6]} +
-      section_ahead2_x_lane1_times_5, section_ahead2_x_lane1_times_9[5:0]};
-  assign section_ahead2_x_lane1_times_minus_147 =
-      {{{6{section_ahead2_x_lane1_times_minus_3[25]}}, section_ahead2_x_lane1_times_minus_3[25:4]} -
-      {1'b0, section_ahead2_x_lane1_times_9}, section_ahead2_x_lane1_times_minus_3[3:0]};
-  assign section_ahead2_x_lane1_times_minus_511 =
-      {{10'd0, section_ahead1_output_y_lane1_rounded[22:9]} -
-      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[8:0]};
-  assign section_ahead2_x_lane1_times_7681 =
-      {{{3{section_ahead2_x_lane1_times_minus_511[32]}}, section_ahead2_x_lane1_times_minus_511[32:13]}
-      + section_ahead1_output_y_lane1_rounded, section_ahead2_x_lane1_times_minus_511[12:0]};
-  assign section_ahead2_x_lane1_times_minus_3932675 =
-      {{{20{section_ahead2_x_lane1_times_minus_3[25]}}, section_ahead2_x_lane1_times_minus_3[25:9]}
-      - {1'b0, section_ahead2_x_lane1_times_7681}, section_ahead2_x_lane1_times_minus_3[8:0]};
-  assign section_ahead2_x_lane1_times_minus_1203895 =
-      {{13'd0, section_ahead2_x_lane1_times_329[31:13]} +
-      section_ahead2_x_lane1_times_minus_147, section_ahead2_x_lane1_times_329[12:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane1_times_minus_1524885 <= {section_ahead2_x_lane1_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane1_times_minus_1203895[43:0], section_ahead2_x_lane1_times_minus_3932675[0]};
-  end
-  initial begin section_ahead2_x_lane1_times_minus_1524885 = 0; end
-
-  // section_ahead2: the multiples of x_lane2; a sign or a power of two costs no logic
-  wire        [26:0]  section_ahead2_x_lane2_times_9;
-  wire        [25:0]  section_ahead2_x_lane2_times_5;
-  wire signed [25:0]  section_ahead2_x_lane2_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane2_times_329;
-  wire signed [31:0]  section_ahead2_x_lane2_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane2_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane2_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane2_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane2_times_minus_1203895;
-  reg  signed [44:0]  section_ahead2_x_lane2_times_minus_1524885;
-  assign section_ahead2_x_lane2_times_9 = {{4'd0, section_ahead1_output_y_lane2_rounded[22:3]} +
-      {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[2:0]};
-  assign section_ahead2_x_lane2_times_5 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:2]} +
-      {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[1:0]};
-  assign section_ahead2_x_lane2_times_minus_3 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:2]}
-      - {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[1:0]};
-  assign section_ahead2_x_lane2_times_329 = {{5'd0, section_ahead2_x_lane2_times_9[26:6]} +
-      section_ahead2_x_lane2_times_5, section_ahead2_x_lane2_times_9[5:0]};
-  assign section_ahead2_x_lane2_times_minus_147 =
-      {{{6{section_ahead2_x_lane2_times_minus_3[25]}}, section_ahead2_x_lane2_times_minus_3[25:4]} -
-      {1'b0, section_ahead2_x_lane2_times_9}, section_ahead2_x_lane2_times_minus_3[3:0]};
-  assign section_ahead2_x_lane2_times_minus_511 =
-      {{10'd0, section_ahead1_output_y_lane2_rounded[22:9]} -
-      {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[8:0]};
-  assign section_ahead2_x_lane2_times_7681 =
-      {{{3{section_ahead2_x_lane2_times_minus_511[32]}}, section_ahead2_x_lane2_times_minus_511[32:13]}
-      + section_ahead1_output_y_lane2_rounded, section_ahead2_x_lane2_times_minus_511[12:0]};
-  assign section_ahead2_x_lane2_times_minus_3932675 =
-      {{{20{section_ahead2_x_lane2_times_minus_3[25]}}, section_ahead2_x_lane2_times_minus_3[25:9]}
-      - {1'b0, section_ahead2_x_lane2_times_7681}, section_ahead2_x_lane2_times_minus_3[8:0]};
-  assign section_ahead2_x_lane2_times_minus_1203895 =
-      {{13'd0, section_ahead2_x_lane2_times_329[31:13]} +
-      section_ahead2_x_lane2_times_minus_147, section_ahead2_x_lane2_times_329[12:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane2_times_minus_1524885 <= {section_ahead2_x_lane2_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane2_times_minus_1203895[43:0], section_ahead2_x_lane2_times_minus_3932675[0]};
-  end
-  initial begin section_ahead2_x_lane2_times_minus_1524885 = 0; end
-
-  // section_ahead2: the multiples of x_lane3; a sign or a power of two costs no logic
-  wire        [26:0]  section_ahead2_x_lane3_times_9;
-  wire        [25:0]  section_ahead2_x_lane3_times_5;
-  wire signed [25:0]  section_ahead2_x_lane3_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane3_times_329;
-  wire signed [31:0]  section_ahead2_x_lane3_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane3_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane3_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane3_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane3_times_minus_1203895;
-  reg  signed [44:0]  section_ahead2_x_lane3_times_minus_1524885;
-  assign section_ahead2_x_lane3_times_9 = {{4'd0, section_ahead1_output_y_lane3_rounded[22:3]} +
-      {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[2:0]};
-  assign section_ahead2_x_lane3_times_5 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:2]} +
-      {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[1:0]};
-  assign section_ahead2_x_lane3_times_minus_3 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:2]}
-      - {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[1:0]};
-  assign section_ahead2_x_lane3_times_329 = {{5'd0, section_ahead2_x_lane3_times_9[26:6]} +
-      section_ahead2_x_lane3_times_5, section_ahead2_x_lane3_times_9[5:0]};
-  assign section_ahead2_x_lane3_times_minus_147 =
-      {{{6{section_ahead2_x_lane3_times_minus_3[25]}}, section_ahead2_x_lane3_times_minus_3[25:4]} -
-      {1'b0, section_ahead2_x_lane3_times_9}, section_ahead2_x_lane3_times_minus_3[3:0]};
-  assign section_ahead2_x_lane3_times_minus_511 =
-      {{10'd0, section_ahead1_output_y_lane3_rounded[22:9]} -
-      {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[8:0]};
-  assign section_ahead2_x_lane3_times_7681 =
-      {{{3{section_ahead2_x_lane3_times_minus_511[32]}}, section_ahead2_x_lane3_times_minus_511[32:13]}
-      + section_ahead1_output_y_lane3_rounded, section_ahead2_x_lane3_times_minus_511[12:0]};
-  assign section_ahead2_x_lane3_times_minus_3932675 =
-      {{{20{section_ahead2_x_lane3_times_minus_3[25]}}, section_ahead2_x_lane3_times_minus_3[25:9]}
-      - {1'b0, section_ahead2_x_lane3_times_7681}, section_ahead2_x_lane3_times_minus_3[8:0]};
-  assign section_ahead2_x_lane3_times_minus_1203895 =
-      {{13'd0, section_ahead2_x_lane3_times_329[31:13]} +
-      section_ahead2_x_lane3_times_minus_147, section_ahead2_x_lane3_times_329[12:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane3_times_minus_1524885 <= {section_ahead2_x_lane3_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane3_times_minus_1203895[43:0], section_ahead2_x_lane3_times_minus_3932675[0]};
-  end
-  initial begin section_ahead2_x_lane3_times_minus_1524885 = 0; end
-
-  // section_ahead2: the multiples of x_lane4; a sign or a power of two costs no logic
-  wire        [26:0]  section_ahead2_x_lane4_times_9;
-  wire        [25:0]  section_ahead2_x_lane4_times_5;
-  wire signed [25:0]  section_ahead2_x_lane4_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane4_times_329;
-  wire signed [31:0]  section_ahead2_x_lane4_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane4_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane4_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane4_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane4_times_minus_1203895;
-  reg  signed [44:0]  section_ahead2_x_lane4_times_minus_1524885;
-  assign section_ahead2_x_lane4_times_9 = {{4'd0, section_ahead1_output_y_lane4_rounded[22:3]} +
-      {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[2:0]};
-  assign section_ahead2_x_lane4_times_5 = {{3'd0, section_ahead1_output_y_lane4_rounded[22:2]} +
-      {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[1:0]};
-  assign section_ahead2_x_lane4_times_minus_3 = {{3'd0, section_ahead1_output_y_lane4_rounded[22:2]}
-      - {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[1:0]};
-  assign section_ahead2_x_lane4_times_329 = {{5'd0, section_ahead2_x_lane4_times_9[26:6]} +
-      section_ahead2_x_lane4_times_5, section_ahead2_x_lane4_times_9[5:0]};
-  assign section_ahead2_x_lane4_times_minus_147 =
-      {{{6{section_ahead2_x_lane4_times_minus_3[25]}}, section_ahead2_x_lane4_times_minus_3[25:4]} -
-      {1'b0, section_ahead2_x_lane4_times_9}, section_ahead2_x_lane4_times_minus_3[3:0]};
-  assign section_ahead2_x_lane4_times_minus_511 =
-      {{10'd0, section_ahead1_output_y_lane4_rounded[22:9]} -
-      {1'b0, section_ahead1_output_y_lane4_rounded}, section_ahead1_output_y_lane4_rounded[8:0]};
-  assign section_ahead2_x_lane4_times_7681 =
-      {{{3{section_ahead2_x_lane4_times_minus_511[32]}}, section_ahead2_x_lane4_times_minus_511[32:13]}
-      + section_ahead1_output_y_lane4_rounded, section_ahead2_x_lane4_times_minus_511[12:0]};
-  assign section_ahead2_x_lane4_times_minus_3932675 =
-      {{{20{section_ahead2_x_lane4_times_minus_3[25]}}, section_ahead2_x_lane4_times_minus_3[25:9]}
-      - {1'b0, section_ahead2_x_lane4_times_7681}, section_ahead2_x_lane4_times_minus_3[8:0]};
-  assign section_ahead2_x_lane4_times_minus_1203895 =
-      {{13'd0, section_ahead2_x_lane4_times_329[31:13]} +
-      section_ahead2_x_lane4_times_minus_147, section_ahead2_x_lane4_times_329[12:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane4_times_minus_1524885 <= {section_ahead2_x_lane4_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane4_times_minus_1203895[43:0], section_ahead2_x_lane4_times_minus_3932675[0]};
-  end
-  initial begin section_ahead2_x_lane4_times_minus_1524885 = 0; end
-
-  // section_ahead2: the multiples of x_lane5; a sign or a power of two costs no logic
-  wire        [26:0]  section_ahead2_x_lane5_times_9;
-  wire        [25:0]  section_ahead2_x_lane5_times_5;
-  wire signed [25:0]  section_ahead2_x_lane5_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane5_times_329;
-  wire signed [31:0]  section_ahead2_x_lane5_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane5_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane5_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane5_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane5_times_minus_1203895;
-  reg  signed [44:0]  section_ahead2_x_lane5_times_minus_1524885;
-  assign section_ahead2_x_lane5_times_9 = {{4'd0, section_ahead1_output_y_lane5_rounded[22:3]} +
-      {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[2:0]};
-  assign section_ahead2_x_lane5_times_5 = {{3'd0, section_ahead1_output_y_lane5_rounded[22:2]} +
-      {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[1:0]};
-  assign section_ahead2_x_lane5_times_minus_3 = {{3'd0, section_ahead1_output_y_lane5_rounded[22:2]}
-      - {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[1:0]};
-  assign section_ahead2_x_lane5_times_329 = {{5'd0, section_ahead2_x_lane5_times_9[26:6]} +
-      section_ahead2_x_lane5_times_5, section_ahead2_x_lane5_times_9[5:0]};
-  assign section_ahead2_x_lane5_times_minus_147 =
-      {{{6{section_ahead2_x_lane5_times_minus_3[25]}}, section_ahead2_x_lane5_times_minus_3[25:4]} -
-      {1'b0, section_ahead2_x_lane5_times_9}, section_ahead2_x_lane5_times_minus_3[3:0]};
-  assign section_ahead2_x_lane5_times_minus_511 =
-      {{10'd0, section_ahead1_output_y_lane5_rounded[22:9]} -
-      {1'b0, section_ahead1_output_y_lane5_rounded}, section_ahead1_output_y_lane5_rounded[8:0]};
-  assign section_ahead2_x_lane5_times_7681 =
-      {{{3{section_ahead2_x_lane5_times_minus_511[32]}}, section_ahead2_x_lane5_times_minus_511[32:13]}
-      + section_ahead1_output_y_lane5_rounded, section_ahead2_x_lane5_times_minus_511[12:0]};
-  assign section_ahead2_x_lane5_times_minus_3932675 =
-      {{{20{section_ahead2_x_lane5_times_minus_3[25]}}, section_ahead2_x_lane5_times_minus_3[25:9]}
-      - {1'b0, section_ahead2_x_lane5_times_7681}, section_ahead2_x_lane5_times_minus_3[8:0]};
-  assign section_ahead2_x_lane5_times_minus_1203895 =
-      {{13'd0, section_ahead2_x_lane5_times_329[31:13]} +
-      section_ahead2_x_lane5_times_minus_147, section_ahead2_x_lane5_times_329[12:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane5_times_minus_1524885 <= {section_ahead2_x_lane5_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane5_times_minus_1203895[43:0], section_ahead2_x_lane5_times_minus_3932675[0]};
-  end
-  initial begin section_ahead2_x_lane5_times_minus_1524885 = 0; end
-
-  // section_ahead2: the multiples of x_lane6; a sign or a power of two costs no logic
-  wire        [26:0]  section_ahead2_x_lane6_times_9;
-  wire        [25:0]  section_ahead2_x_lane6_times_5;
-  wire signed [25:0]  section_ahead2_x_lane6_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane6_times_329;
-  wire signed [31:0]  section_ahead2_x_lane6_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane6_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane6_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane6_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane6_times_minus_1203895;
-  reg  signed [44:0]  section_ahead2_x_lane6_times_minus_1203895_d1;
-  reg  signed [44:0]  section_ahead2_x_lane6_times_minus_1524885;
-  assign section_ahead2_x_lane6_times_9 = {{4'd0, section_ahead1_output_y_lane6_rounded[22:3]} +
-      {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[2:0]};
-  assign section_ahead2_x_lane6_times_5 = {{3'd0, section_ahead1_output_y_lane6_rounded[22:2]} +
-      {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[1:0]};
-  assign section_ahead2_x_lane6_times_minus_3 = {{3'd0, section_ahead1_output_y_lane6_rounded[22:2]}
-      - {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[1:0]};
-  assign section_ahead2_x_lane6_times_329 = {{5'd0, section_ahead2_x_lane6_times_9[26:6]} +
-      section_ahead2_x_lane6_times_5, section_ahead2_x_lane6_times_9[5:0]};
-  assign section_ahead2_x_lane6_times_minus_147 =
-      {{{6{section_ahead2_x_lane6_times_minus_3[25]}}, section_ahead2_x_lane6_times_minus_3[25:4]} -
-      {1'b0, section_ahead2_x_lane6_times_9}, section_ahead2_x_lane6_times_minus_3[3:0]};
-  assign section_ahead2_x_lane6_times_minus_511 =
-      {{10'd0, section_ahead1_output_y_lane6_rounded[22:9]} -
-      {1'b0, section_ahead1_output_y_lane6_rounded}, section_ahead1_output_y_lane6_rounded[8:0]};
-  assign section_ahead2_x_lane6_times_7681 =
-      {{{3{section_ahead2_x_lane6_times_minus_511[32]}}, section_ahead2_x_lane6_times_minus_511[32:13]}
-      + section_ahead1_output_y_lane6_rounded, section_ahead2_x_lane6_times_minus_511[12:0]};
-  assign section_ahead2_x_lane6_times_minus_3932675 =
-      {{{20{section_ahead2_x_lane6_times_minus_3[25]}}, section_ahead2_x_lane6_times_minus_3[25:9]}
-      - {1'b0, section_ahead2_x_lane6_times_7681}, section_ahead2_x_lane6_times_minus_3[8:0]};
-  assign section_ahead2_x_lane6_times_minus_1203895 =
-      {{13'd0, section_ahead2_x_lane6_times_329[31:13]} +
-      section_ahead2_x_lane6_times_minus_147, section_ahead2_x_lane6_times_329[12:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane6_times_minus_1203895_d1 <= section_ahead2_x_lane6_times_minus_1203895;
-    section_ahead2_x_lane6_times_minus_1524885 <= {section_ahead2_x_lane6_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane6_times_minus_1203895[43:0], section_ahead2_x_lane6_times_minus_3932675[0]};
-  end
-  initial begin section_ahead2_x_lane6_times_minus_1203895_d1 = 0;
-      section_ahead2_x_lane6_times_minus_1524885 = 0; end
-
-  // section_ahead2: the multiples of x_lane7; a sign or a power of two costs no logic
-  wire        [26:0]  section_ahead2_x_lane7_times_9;
-  wire        [25:0]  section_ahead2_x_lane7_times_5;
-  wire signed [25:0]  section_ahead2_x_lane7_times_minus_3;
-  wire        [31:0]  section_ahead2_x_lane7_times_329;
-  wire signed [31:0]  section_ahead2_x_lane7_times_minus_147;
-  wire signed [32:0]  section_ahead2_x_lane7_times_minus_511;
-  wire        [35:0]  section_ahead2_x_lane7_times_7681;
-  wire signed [45:0]  section_ahead2_x_lane7_times_minus_3932675;
-  wire signed [44:0]  section_ahead2_x_lane7_times_minus_1203895;
-  reg  signed [44:0]  section_ahead2_x_lane7_times_minus_1524885;
-  reg  signed [44:0]  section_ahead2_x_lane7_times_minus_1203895_d1;
-  assign section_ahead2_x_lane7_times_9 = {{4'd0, section_ahead1_output_y_lane7_rounded[22:3]} +
-      {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[2:0]};
-  assign section_ahead2_x_lane7_times_5 = {{3'd0, section_ahead1_output_y_lane7_rounded[22:2]} +
-      {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[1:0]};
-  assign section_ahead2_x_lane7_times_minus_3 = {{3'd0, section_ahead1_output_y_lane7_rounded[22:2]}
-      - {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[1:0]};
-  assign section_ahead2_x_lane7_times_329 = {{5'd0, section_ahead2_x_lane7_times_9[26:6]} +
-      section_ahead2_x_lane7_times_5, section_ahead2_x_lane7_times_9[5:0]};
-  assign section_ahead2_x_lane7_times_minus_147 =
-      {{{6{section_ahead2_x_lane7_times_minus_3[25]}}, section_ahead2_x_lane7_times_minus_3[25:4]} -
-      {1'b0, section_ahead2_x_lane7_times_9}, section_ahead2_x_lane7_times_minus_3[3:0]};
-  assign section_ahead2_x_lane7_times_minus_511 =
-      {{10'd0, section_ahead1_output_y_lane7_rounded[22:9]} -
-      {1'b0, section_ahead1_output_y_lane7_rounded}, section_ahead1_output_y_lane7_rounded[8:0]};
-  assign section_ahead2_x_lane7_times_7681 =
-      {{{3{section_ahead2_x_lane7_times_minus_511[32]}}, section_ahead2_x_lane7_times_minus_511[32:13]}
-      + section_ahead1_output_y_lane7_rounded, section_ahead2_x_lane7_times_minus_511[12:0]};
-  assign section_ahead2_x_lane7_times_minus_3932675 =
-      {{{20{section_ahead2_x_lane7_times_minus_3[25]}}, section_ahead2_x_lane7_times_minus_3[25:9]}
-      - {1'b0, section_ahead2_x_lane7_times_7681}, section_ahead2_x_lane7_times_minus_3[8:0]};
-  assign section_ahead2_x_lane7_times_minus_1203895 =
-      {{13'd0, section_ahead2_x_lane7_times_329[31:13]} +
-      section_ahead2_x_lane7_times_minus_147, section_ahead2_x_lane7_times_329[12:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane7_times_minus_1524885 <= {section_ahead2_x_lane7_times_minus_3932675[44:1]
-        -
-        section_ahead2_x_lane7_times_minus_1203895[43:0], section_ahead2_x_lane7_times_minus_3932675[0]};
-    section_ahead2_x_lane7_times_minus_1203895_d1 <= section_ahead2_x_lane7_times_minus_1203895;
-  end
-  initial begin section_ahead2_x_lane7_times_minus_1524885 = 0;
-      section_ahead2_x_lane7_times_minus_1203895_d1 = 0; end
-
-  // section_ahead2_lane0: the chain of sums; sumK holds what is due K beats later
-  wire signed [45:0]  section_ahead2_lane0_link1;
-  reg  signed [45:0]  section_ahead2_lane0_sum1;
-  reg         [45:0]  section_ahead2_lane0_sum0;
-  assign section_ahead2_lane0_link1 =
-      {{section_ahead2_x_lane6_times_minus_1203895_d1[44], section_ahead2_x_lane6_times_minus_1203895_d1[44:1]}
-      +
-      section_ahead2_x_lane7_times_minus_1524885, section_ahead2_x_lane6_times_minus_1203895_d1[0]};
-  always @(posedge clk) begin
-    if (in_valid_d2) begin
-      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
-      section_ahead2_lane0_sum0 <= {2'd0, section_ahead1_output_y_lane0_rounded_d1, 21'd0} -
-          section_ahead2_lane0_sum1;
+    taps_lane2_sum0_d1 <= taps_lane2_sum0;
+    if (in_valid) begin
+      taps_lane2_sum7 <= taps_x_times_25;
+      taps_lane2_sum6 <= {{4'd0, taps_lane2_sum7[18:4]} +
+          taps_x_times_minus_15, taps_lane2_sum7[3:0]};
+      taps_lane2_sum5 <= {{2{taps_lane2_sum6[22]}}, taps_lane2_sum6} + {1'b0, taps_x_times_741};
+      taps_lane2_sum4 <= {{{4{taps_lane2_sum5[24]}}, taps_lane2_sum5[24:1]} +
+          {1'b0, taps_x_times_5739}, taps_lane2_sum5[0]};
+      taps_lane2_sum3 <= {{{4{taps_lane2_sum4[28]}}, taps_lane2_sum4[28:3]} +
+          taps_x_times_minus_25051, taps_lane2_sum4[2:0]};
+      taps_lane2_sum2 <= {{{3{taps_lane2_sum3[32]}}, taps_lane2_sum3[32:2]} +
+          {1'b0, taps_x_times_357169}, taps_lane2_sum3[1:0]};
+      taps_lane2_sum1 <= {{2{taps_lane2_sum2[35]}}, taps_lane2_sum2} + {1'b0, taps_x_times_6665957};
+      taps_lane2_sum0 <= {{taps_lane2_sum1[37], taps_lane2_sum1[37:1]} +
+          {6'd0, taps_x_times_241191}, taps_lane2_sum1[0]};
     end
     if (rst) begin
-      section_ahead2_lane0_sum1 <= 46'd0;
-      section_ahead2_lane0_sum0 <= 46'd0;
+      taps_lane2_sum7 <= 19'd0;
+      taps_lane2_sum6 <= 23'd0;
+      taps_lane2_sum5 <= 25'd0;
+      taps_lane2_sum4 <= 29'd0;
+      taps_lane2_sum3 <= 33'd0;
+      taps_lane2_sum2 <= 36'd0;
+      taps_lane2_sum1 <= 38'd0;
+      taps_lane2_sum0 <= 39'd0;
     end
   end
-  initial begin section_ahead2_lane0_sum1 = 0; section_ahead2_lane0_sum0 = 0; end
+  initial begin taps_lane2_sum7 = 0; taps_lane2_sum6 = 0; taps_lane2_sum5 = 0; taps_lane2_sum4 = 0;
+      taps_lane2_sum3 = 0; taps_lane2_sum2 = 0; taps_lane2_sum1 = 0; taps_lane2_sum0 = 0;
+      taps_lane2_sum0_d1 = 0; end
 
-  // section_ahead2_lane1: the chain of sums; sumK holds what is due K beats later
-  reg  signed [44:0]  section_ahead2_lane1_sum1;
-  wire        [44:0]  section_ahead2_lane1_link0;
-  reg         [45:0]  section_ahead2_lane1_sum0;
-  assign section_ahead2_lane1_link0 = {2'd0, section_ahead1_output_y_lane1_rounded_d1, 20'd0} -
-      section_ahead2_x_lane0_times_minus_1524885;
+  // taps_lane3: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane3_sum8;
+  reg  signed [19:0]  taps_lane3_sum7;
+  reg  signed [22:0]  taps_lane3_sum6;
+  reg  signed [22:0]  taps_lane3_sum5;
+  reg  signed [28:0]  taps_lane3_sum4;
+  reg  signed [32:0]  taps_lane3_sum3;
+  reg  signed [34:0]  taps_lane3_sum2;
+  reg  signed [37:0]  taps_lane3_sum1;
+  reg  signed [38:0]  taps_lane3_sum0;
   always @(posedge clk) begin
-    if (in_valid_d2) begin
-      section_ahead2_lane1_sum1 <= section_ahead2_x_lane7_times_minus_1203895_d1;
-      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0, 1'b0} -
-          {section_ahead2_lane1_sum1[44], section_ahead2_lane1_sum1};
-    end
-    if (rst) begin
-      section_ahead2_lane1_sum1 <= 45'd0;
-      section_ahead2_lane1_sum0 <= 46'd0;
-    end
-  end
-  initial begin section_ahead2_lane1_sum1 = 0; section_ahead2_lane1_sum0 = 0; end
-
-  // section_ahead2_lane2: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead2_lane2_link0_part1;
-  wire        [45:0]  section_ahead2_lane2_link0;
-  assign section_ahead2_lane2_link0 = {{1'b0, section_ahead2_lane2_link0_part1[44:1]} -
-      section_ahead2_x_lane1_times_minus_1524885, section_ahead2_lane2_link0_part1[0]};
-  always @(posedge clk) begin
-    section_ahead2_lane2_link0_part1 <= {1'b0, section_ahead1_output_y_lane2_rounded, 21'd0} -
-        section_ahead2_x_lane0_times_minus_1203895;
-  end
-  initial begin section_ahead2_lane2_link0_part1 = 0; end
-
-  // section_ahead2_lane3: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead2_lane3_link0_part1;
-  wire        [45:0]  section_ahead2_lane3_link0;
-  assign section_ahead2_lane3_link0 = {{1'b0, section_ahead2_lane3_link0_part1[44:1]} -
-      section_ahead2_x_lane2_times_minus_1524885, section_ahead2_lane3_link0_part1[0]};
-  always @(posedge clk) begin
-    section_ahead2_lane3_link0_part1 <= {1'b0, section_ahead1_output_y_lane3_rounded, 21'd0} -
-        section_ahead2_x_lane1_times_minus_1203895;
-  end
-  initial begin section_ahead2_lane3_link0_part1 = 0; end
-
-  // section_ahead2_lane4: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead2_lane4_link0_part1;
-  wire        [45:0]  section_ahead2_lane4_link0;
-  assign section_ahead2_lane4_link0 = {{1'b0, section_ahead2_lane4_link0_part1[44:1]} -
-      section_ahead2_x_lane3_times_minus_1524885, section_ahead2_lane4_link0_part1[0]};
-  always @(posedge clk) begin
-    section_ahead2_lane4_link0_part1 <= {1'b0, section_ahead1_output_y_lane4_rounded, 21'd0} -
-        section_ahead2_x_lane2_times_minus_1203895;
-  end
-  initial begin section_ahead2_lane4_link0_part1 = 0; end
-
-  // section_ahead2_lane5: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead2_lane5_link0_part1;
-  wire        [45:0]  section_ahead2_lane5_link0;
-  assign section_ahead2_lane5_link0 = {{1'b0, section_ahead2_lane5_link0_part1[44:1]} -
-      section_ahead2_x_lane4_times_minus_1524885, section_ahead2_lane5_link0_part1[0]};
-  always @(posedge clk) begin
-    section_ahead2_lane5_link0_part1 <= {1'b0, section_ahead1_output_y_lane5_rounded, 21'd0} -
-        section_ahead2_x_lane3_times_minus_1203895;
-  end
-  initial begin section_ahead2_lane5_link0_part1 = 0; end
-
-  // section_ahead2_lane6: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead2_lane6_link0_part1;
-  wire        [45:0]  section_ahead2_lane6_link0;
-  assign section_ahead2_lane6_link0 = {{1'b0, section_ahead2_lane6_link0_part1[44:1]} -
-      section_ahead2_x_lane5_times_minus_1524885, section_ahead2_lane6_link0_part1[0]};
-  always @(posedge clk) begin
-    section_ahead2_lane6_link0_part1 <= {1'b0, section_ahead1_output_y_lane6_rounded, 21'd0} -
-        section_ahead2_x_lane4_times_minus_1203895;
-  end
-  initial begin section_ahead2_lane6_link0_part1 = 0; end
-
-  // section_ahead2_lane7: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead2_lane7_link0_part1;
-  wire        [45:0]  section_ahead2_lane7_link0;
-  assign section_ahead2_lane7_link0 = {{1'b0, section_ahead2_lane7_link0_part1[44:1]} -
-      section_ahead2_x_lane6_times_minus_1524885, section_ahead2_lane7_link0_part1[0]};
-  always @(posedge clk) begin
-    section_ahead2_lane7_link0_part1 <= {1'b0, section_ahead1_output_y_lane7_rounded, 21'd0} -
-        section_ahead2_x_lane5_times_minus_1203895;
-  end
-  initial begin section_ahead2_lane7_link0_part1 = 0; end
-
-  // section_ahead2_output: round
-  wire                section_ahead2_output_y_lane0_round_up;
-  wire                section_ahead2_output_y_lane1_round_up;
-  wire                section_ahead2_output_y_lane2_round_up;
-  wire                section_ahead2_output_y_lane3_round_up;
-  wire                section_ahead2_output_y_lane4_round_up;
-  wire                section_ahead2_output_y_lane5_round_up;
-  wire                section_ahead2_output_y_lane6_round_up;
-  wire                section_ahead2_output_y_lane7_round_up;
-  wire        [23:0]  section_ahead2_output_y_lane0_rounded;
-  wire        [23:0]  section_ahead2_output_y_lane1_rounded;
-  wire        [23:0]  section_ahead2_output_y_lane2_rounded;
-  wire        [23:0]  section_ahead2_output_y_lane3_rounded;
-  wire        [23:0]  section_ahead2_output_y_lane4_rounded;
-  wire        [23:0]  section_ahead2_output_y_lane5_rounded;
-  wire        [23:0]  section_ahead2_output_y_lane6_rounded;
-  wire        [23:0]  section_ahead2_output_y_lane7_rounded;
-  reg         [23:0]  section_ahead2_output_y_lane2_rounded_d1;
-  reg         [23:0]  section_ahead2_output_y_lane3_rounded_d1;
-  reg         [23:0]  section_ahead2_output_y_lane4_rounded_d1;
-  reg         [23:0]  section_ahead2_output_y_lane5_rounded_d1;
-  reg         [23:0]  section_ahead2_output_y_lane6_rounded_d1;
-  reg         [23:0]  section_ahead2_output_y_lane7_rounded_d1;
-  assign section_ahead2_output_y_lane0_round_up = section_ahead2_lane0_sum0[21] &
-      (section_ahead2_lane0_sum0[22] | (|section_ahead2_lane0_sum0[20:0]));
-  assign section_ahead2_output_y_lane1_round_up = section_ahead2_lane1_sum0[21] &
-      (section_ahead2_lane1_sum0[22] | (|section_ahead2_lane1_sum0[20:0]));
-  assign section_ahead2_output_y_lane2_round_up = section_ahead2_lane2_link0[21] &
-      (section_ahead2_lane2_link0[22] | (|section_ahead2_lane2_link0[20:0]));
-  assign section_ahead2_output_y_lane3_round_up = section_ahead2_lane3_link0[21] &
-      (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
-  assign section_ahead2_output_y_lane4_round_up = section_ahead2_lane4_link0[21] &
-      (section_ahead2_lane4_link0[22] | (|section_ahead2_lane4_link0[20:0]));
-  assign section_ahead2_output_y_lane5_round_up = section_ahead2_lane5_link0[21] &
-      (section_ahead2_lane5_link0[22] | (|section_ahead2_lane5_link0[20:0]));
-  assign section_ahead2_output_y_lane6_round_up = section_ahead2_lane6_link0[21] &
-      (section_ahead2_lane6_link0[22] | (|section_ahead2_lane6_link0[20:0]));
-  assign section_ahead2_output_y_lane7_round_up = section_ahead2_lane7_link0[21] &
-      (section_ahead2_lane7_link0[22] | (|section_ahead2_lane7_link0[20:0]));
-  assign section_ahead2_output_y_lane0_rounded = section_ahead2_lane0_sum0[45:22] +
-      {23'd0, section_ahead2_output_y_lane0_round_up};
-  assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[45:22] +
-      {23'd0, section_ahead2_output_y_lane1_round_up};
-  assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane2_round_up};
-  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane3_round_up};
-  assign section_ahead2_output_y_lane4_rounded = section_ahead2_lane4_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane4_round_up};
-  assign section_ahead2_output_y_lane5_rounded = section_ahead2_lane5_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane5_round_up};
-  assign section_ahead2_output_y_lane6_rounded = section_ahead2_lane6_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane6_round_up};
-  assign section_ahead2_output_y_lane7_rounded = section_ahead2_lane7_link0[45:22] +
-      {23'd0, section_ahead2_output_y_lane7_round_up};
-  always @(posedge clk) begin
-    section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
-    section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
-    section_ahead2_output_y_lane4_rounded_d1 <= section_ahead2_output_y_lane4_rounded;
-    section_ahead2_output_y_lane5_rounded_d1 <= section_ahead2_output_y_lane5_rounded;
-    section_ahead2_output_y_lane6_rounded_d1 <= section_ahead2_output_y_lane6_rounded;
-    section_ahead2_output_y_lane7_rounded_d1 <= section_ahead2_output_y_lane7_rounded;
-  end
-  initial begin section_ahead2_output_y_lane2_rounded_d1 = 0;
-      section_ahead2_output_y_lane3_rounded_d1 = 0; section_ahead2_output_y_lane4_rounded_d1 = 0;
-      section_ahead2_output_y_lane5_rounded_d1 = 0; section_ahead2_output_y_lane6_rounded_d1 = 0;
-      section_ahead2_output_y_lane7_rounded_d1 = 0; end
-
-  // section_ahead3: the multiples of x_lane0; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead3_x_lane0_times_5;
-  wire        [27:0]  section_ahead3_x_lane0_times_17;
-  wire signed [29:0]  section_ahead3_x_lane0_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane0_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane0_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane0_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane0_times_2037;
-  wire        [41:0]  section_ahead3_x_lane0_times_329717;
-  wire signed [44:0]  section_ahead3_x_lane0_times_minus_1013659;
-  reg         [41:0]  section_ahead3_x_lane0_times_345555;
-  assign section_ahead3_x_lane0_times_5 = {{2'd0, section_ahead2_output_y_lane0_rounded[23:2]} +
-      section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[1:0]};
-  assign section_ahead3_x_lane0_times_17 = {{4'd0, section_ahead2_output_y_lane0_rounded[23:4]} +
-      section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[3:0]};
-  assign section_ahead3_x_lane0_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane0_rounded[23:5]} -
-      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[4:0]};
-  assign section_ahead3_x_lane0_times_minus_27 = {{4'd0, section_ahead3_x_lane0_times_5[25:5]} -
-      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_5[4:0]};
-  assign section_ahead3_x_lane0_times_minus_7919 = {{10'd0, section_ahead3_x_lane0_times_17[27:8]} +
-      section_ahead3_x_lane0_times_minus_31, section_ahead3_x_lane0_times_17[7:0]};
-  assign section_ahead3_x_lane0_times_minus_127 =
-      {{8'd0, section_ahead2_output_y_lane0_rounded[23:7]} -
-      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[6:0]};
-  assign section_ahead3_x_lane0_times_2037 = {{9'd0, section_ahead3_x_lane0_times_5[25:4]} -
-      section_ahead3_x_lane0_times_minus_127[30:0], section_ahead3_x_lane0_times_5[3:0]};
-  assign section_ahead3_x_lane0_times_329717 = {{7'd0, section_ahead3_x_lane0_times_2037[34:16]} +
-      section_ahead3_x_lane0_times_5, section_ahead3_x_lane0_times_2037[15:0]};
-  assign section_ahead3_x_lane0_times_minus_1013659 =
-      {{{15{section_ahead3_x_lane0_times_minus_27[29]}}, section_ahead3_x_lane0_times_minus_27[29:7]}
-      + section_ahead3_x_lane0_times_minus_7919, section_ahead3_x_lane0_times_minus_27[6:0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane0_times_345555 <= {section_ahead3_x_lane0_times_329717[41:1] -
-        {{3{section_ahead3_x_lane0_times_minus_7919[37]}}, section_ahead3_x_lane0_times_minus_7919}, section_ahead3_x_lane0_times_329717[0]};
-  end
-  initial begin section_ahead3_x_lane0_times_345555 = 0; end
-
-  // section_ahead3: the multiples of x_lane1; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead3_x_lane1_times_5;
-  wire        [27:0]  section_ahead3_x_lane1_times_17;
-  wire signed [29:0]  section_ahead3_x_lane1_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane1_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane1_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane1_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane1_times_2037;
-  wire        [41:0]  section_ahead3_x_lane1_times_329717;
-  wire signed [44:0]  section_ahead3_x_lane1_times_minus_1013659;
-  reg         [41:0]  section_ahead3_x_lane1_times_345555;
-  assign section_ahead3_x_lane1_times_5 = {{2'd0, section_ahead2_output_y_lane1_rounded[23:2]} +
-      section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[1:0]};
-  assign section_ahead3_x_lane1_times_17 = {{4'd0, section_ahead2_output_y_lane1_rounded[23:4]} +
-      section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[3:0]};
-  assign section_ahead3_x_lane1_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane1_rounded[23:5]} -
-      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[4:0]};
-  assign section_ahead3_x_lane1_times_minus_27 = {{4'd0, section_ahead3_x_lane1_times_5[25:5]} -
-      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_5[4:0]};
-  assign section_ahead3_x_lane1_times_minus_7919 = {{10'd0, section_ahead3_x_lane1_times_17[27:8]} +
-      section_ahead3_x_lane1_times_minus_31, section_ahead3_x_lane1_times_17[7:0]};
-  assign section_ahead3_x_lane1_times_minus_127 =
-      {{8'd0, section_ahead2_output_y_lane1_rounded[23:7]} -
-      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[6:0]};
-  assign section_ahead3_x_lane1_times_2037 = {{9'd0, section_ahead3_x_lane1_times_5[25:4]} -
-      section_ahead3_x_lane1_times_minus_127[30:0], section_ahead3_x_lane1_times_5[3:0]};
-  assign section_ahead3_x_lane1_times_329717 = {{7'd0, section_ahead3_x_lane1_times_2037[34:16]} +
-      section_ahead3_x_lane1_times_5, section_ahead3_x_lane1_times_2037[15:0]};
-  assign section_ahead3_x_lane1_times_minus_1013659 =
-      {{{15{section_ahead3_x_lane1_times_minus_27[29]}}, section_ahead3_x_lane1_times_minus_27[29:7]}
-      + section_ahead3_x_lane1_times_minus_7919, section_ahead3_x_lane1_times_minus_27[6:0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane1_times_345555 <= {section_ahead3_x_lane1_times_329717[41:1] -
-        {{3{section_ahead3_x_lane1_times_minus_7919[37]}}, section_ahead3_x_lane1_times_minus_7919}, section_ahead3_x_lane1_times_329717[0]};
-  end
-  initial begin section_ahead3_x_lane1_times_345555 = 0; end
-
-  // section_ahead3: the multiples of x_lane2; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead3_x_lane2_times_5;
-  wire        [27:0]  section_ahead3_x_lane2_times_17;
-  wire signed [29:0]  section_ahead3_x_lane2_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane2_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane2_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane2_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane2_times_2037;
-  reg         [41:0]  section_ahead3_x_lane2_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane2_times_minus_7919_d1;
-  reg  signed [44:0]  section_ahead3_x_lane2_times_minus_1013659;
-  wire        [41:0]  section_ahead3_x_lane2_times_345555;
-  assign section_ahead3_x_lane2_times_5 = {{2'd0, section_ahead2_output_y_lane2_rounded[23:2]} +
-      section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[1:0]};
-  assign section_ahead3_x_lane2_times_17 = {{4'd0, section_ahead2_output_y_lane2_rounded[23:4]} +
-      section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[3:0]};
-  assign section_ahead3_x_lane2_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane2_rounded[23:5]} -
-      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[4:0]};
-  assign section_ahead3_x_lane2_times_minus_27 = {{4'd0, section_ahead3_x_lane2_times_5[25:5]} -
-      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_5[4:0]};
-  assign section_ahead3_x_lane2_times_minus_7919 = {{10'd0, section_ahead3_x_lane2_times_17[27:8]} +
-      section_ahead3_x_lane2_times_minus_31, section_ahead3_x_lane2_times_17[7:0]};
-  assign section_ahead3_x_lane2_times_minus_127 =
-      {{8'd0, section_ahead2_output_y_lane2_rounded[23:7]} -
-      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[6:0]};
-  assign section_ahead3_x_lane2_times_2037 = {{9'd0, section_ahead3_x_lane2_times_5[25:4]} -
-      section_ahead3_x_lane2_times_minus_127[30:0], section_ahead3_x_lane2_times_5[3:0]};
-  assign section_ahead3_x_lane2_times_345555 = {section_ahead3_x_lane2_times_329717[41:1] -
-      {{3{section_ahead3_x_lane2_times_minus_7919_d1[37]}}, section_ahead3_x_lane2_times_minus_7919_d1}, section_ahead3_x_lane2_times_329717[0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane2_times_329717 <= {{7'd0, section_ahead3_x_lane2_times_2037[34:16]} +
-        section_ahead3_x_lane2_times_5, section_ahead3_x_lane2_times_2037[15:0]};
-    section_ahead3_x_lane2_times_minus_7919_d1 <= section_ahead3_x_lane2_times_minus_7919;
-    section_ahead3_x_lane2_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane2_times_minus_27[29]}}, section_ahead3_x_lane2_times_minus_27[29:7]}
-        + section_ahead3_x_lane2_times_minus_7919, section_ahead3_x_lane2_times_minus_27[6:0]};
-  end
-  initial begin section_ahead3_x_lane2_times_329717 = 0;
-      section_ahead3_x_lane2_times_minus_7919_d1 = 0;
-      section_ahead3_x_lane2_times_minus_1013659 = 0; end
-
-  // section_ahead3: the multiples of x_lane3; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead3_x_lane3_times_5;
-  wire        [27:0]  section_ahead3_x_lane3_times_17;
-  wire signed [29:0]  section_ahead3_x_lane3_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane3_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane3_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane3_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane3_times_2037;
-  reg         [41:0]  section_ahead3_x_lane3_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane3_times_minus_7919_d1;
-  reg  signed [44:0]  section_ahead3_x_lane3_times_minus_1013659;
-  wire        [41:0]  section_ahead3_x_lane3_times_345555;
-  assign section_ahead3_x_lane3_times_5 = {{2'd0, section_ahead2_output_y_lane3_rounded[23:2]} +
-      section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[1:0]};
-  assign section_ahead3_x_lane3_times_17 = {{4'd0, section_ahead2_output_y_lane3_rounded[23:4]} +
-      section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[3:0]};
-  assign section_ahead3_x_lane3_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane3_rounded[23:5]} -
-      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[4:0]};
-  assign section_ahead3_x_lane3_times_minus_27 = {{4'd0, section_ahead3_x_lane3_times_5[25:5]} -
-      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_5[4:0]};
-  assign section_ahead3_x_lane3_times_minus_7919 = {{10'd0, section_ahead3_x_lane3_times_17[27:8]} +
-      section_ahead3_x_lane3_times_minus_31, section_ahead3_x_lane3_times_17[7:0]};
-  assign section_ahead3_x_lane3_times_minus_127 =
-      {{8'd0, section_ahead2_output_y_lane3_rounded[23:7]} -
-      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[6:0]};
-  assign section_ahead3_x_lane3_times_2037 = {{9'd0, section_ahead3_x_lane3_times_5[25:4]} -
-      section_ahead3_x_lane3_times_minus_127[30:0], section_ahead3_x_lane3_times_5[3:0]};
-  assign section_ahead3_x_lane3_times_345555 = {section_ahead3_x_lane3_times_329717[41:1] -
-      {{3{section_ahead3_x_lane3_times_minus_7919_d1[37]}}, section_ahead3_x_lane3_times_minus_7919_d1}, section_ahead3_x_lane3_times_329717[0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane3_times_329717 <= {{7'd0, section_ahead3_x_lane3_times_2037[34:16]} +
-        section_ahead3_x_lane3_times_5, section_ahead3_x_lane3_times_2037[15:0]};
-    section_ahead3_x_lane3_times_minus_7919_d1 <= section_ahead3_x_lane3_times_minus_7919;
-    section_ahead3_x_lane3_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane3_times_minus_27[29]}}, section_ahead3_x_lane3_times_minus_27[29:7]}
-        + section_ahead3_x_lane3_times_minus_7919, section_ahead3_x_lane3_times_minus_27[6:0]};
-  end
-  initial begin section_ahead3_x_lane3_times_329717 = 0;
-      section_ahead3_x_lane3_times_minus_7919_d1 = 0;
-      section_ahead3_x_lane3_times_minus_1013659 = 0; end
-
-  // section_ahead3: the multiples of x_lane4; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead3_x_lane4_times_5;
-  wire        [27:0]  section_ahead3_x_lane4_times_17;
-  wire signed [29:0]  section_ahead3_x_lane4_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane4_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane4_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane4_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane4_times_2037;
-  reg         [41:0]  section_ahead3_x_lane4_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane4_times_minus_7919_d1;
-  wire        [41:0]  section_ahead3_x_lane4_times_345555;
-  reg  signed [44:0]  section_ahead3_x_lane4_times_minus_1013659;
-  assign section_ahead3_x_lane4_times_5 = {{2'd0, section_ahead2_output_y_lane4_rounded[23:2]} +
-      section_ahead2_output_y_lane4_rounded, section_ahead2_output_y_lane4_rounded[1:0]};
-  assign section_ahead3_x_lane4_times_17 = {{4'd0, section_ahead2_output_y_lane4_rounded[23:4]} +
-      section_ahead2_output_y_lane4_rounded, section_ahead2_output_y_lane4_rounded[3:0]};
-  assign section_ahead3_x_lane4_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane4_rounded[23:5]} -
-      {1'b0, section_ahead2_output_y_lane4_rounded}, section_ahead2_output_y_lane4_rounded[4:0]};
-  assign section_ahead3_x_lane4_times_minus_27 = {{4'd0, section_ahead3_x_lane4_times_5[25:5]} -
-      {1'b0, section_ahead2_output_y_lane4_rounded}, section_ahead3_x_lane4_times_5[4:0]};
-  assign section_ahead3_x_lane4_times_minus_7919 = {{10'd0, section_ahead3_x_lane4_times_17[27:8]} +
-      section_ahead3_x_lane4_times_minus_31, section_ahead3_x_lane4_times_17[7:0]};
-  assign section_ahead3_x_lane4_times_minus_127 =
-      {{8'd0, section_ahead2_output_y_lane4_rounded[23:7]} -
-      {1'b0, section_ahead2_output_y_lane4_rounded}, section_ahead2_output_y_lane4_rounded[6:0]};
-  assign section_ahead3_x_lane4_times_2037 = {{9'd0, section_ahead3_x_lane4_times_5[25:4]} -
-      section_ahead3_x_lane4_times_minus_127[30:0], section_ahead3_x_lane4_times_5[3:0]};
-  assign section_ahead3_x_lane4_times_345555 = {section_ahead3_x_lane4_times_329717[41:1] -
-      {{3{section_ahead3_x_lane4_times_minus_7919_d1[37]}}, section_ahead3_x_lane4_times_minus_7919_d1}, section_ahead3_x_lane4_times_329717[0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane4_times_329717 <= {{7'd0, section_ahead3_x_lane4_times_2037[34:16]} +
-        section_ahead3_x_lane4_times_5, section_ahead3_x_lane4_times_2037[15:0]};
-    section_ahead3_x_lane4_times_minus_7919_d1 <= section_ahead3_x_lane4_times_minus_7919;
-    section_ahead3_x_lane4_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane4_times_minus_27[29]}}, section_ahead3_x_lane4_times_minus_27[29:7]}
-        + section_ahead3_x_lane4_times_minus_7919, section_ahead3_x_lane4_times_minus_27[6:0]};
-  end
-  initial begin section_ahead3_x_lane4_times_329717 = 0;
-      section_ahead3_x_lane4_times_minus_7919_d1 = 0;
-      section_ahead3_x_lane4_times_minus_1013659 = 0; end
-
-  // section_ahead3: the multiples of x_lane5; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead3_x_lane5_times_5;
-  wire        [27:0]  section_ahead3_x_lane5_times_17;
-  wire signed [29:0]  section_ahead3_x_lane5_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane5_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane5_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane5_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane5_times_2037;
-  reg         [41:0]  section_ahead3_x_lane5_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane5_times_minus_7919_d1;
-  wire        [41:0]  section_ahead3_x_lane5_times_345555;
-  reg  signed [44:0]  section_ahead3_x_lane5_times_minus_1013659;
-  assign section_ahead3_x_lane5_times_5 = {{2'd0, section_ahead2_output_y_lane5_rounded[23:2]} +
-      section_ahead2_output_y_lane5_rounded, section_ahead2_output_y_lane5_rounded[1:0]};
-  assign section_ahead3_x_lane5_times_17 = {{4'd0, section_ahead2_output_y_lane5_rounded[23:4]} +
-      section_ahead2_output_y_lane5_rounded, section_ahead2_output_y_lane5_rounded[3:0]};
-  assign section_ahead3_x_lane5_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane5_rounded[23:5]} -
-      {1'b0, section_ahead2_output_y_lane5_rounded}, section_ahead2_output_y_lane5_rounded[4:0]};
-  assign section_ahead3_x_lane5_times_minus_27 = {{4'd0, section_ahead3_x_lane5_times_5[25:5]} -
-      {1'b0, section_ahead2_output_y_lane5_rounded}, section_ahead3_x_lane5_times_5[4:0]};
-  assign section_ahead3_x_lane5_times_minus_7919 = {{10'd0, section_ahead3_x_lane5_times_17[27:8]} +
-      section_ahead3_x_lane5_times_minus_31, section_ahead3_x_lane5_times_17[7:0]};
-  assign section_ahead3_x_lane5_times_minus_127 =
-      {{8'd0, section_ahead2_output_y_lane5_rounded[23:7]} -
-      {1'b0, section_ahead2_output_y_lane5_rounded}, section_ahead2_output_y_lane5_rounded[6:0]};
-  assign section_ahead3_x_lane5_times_2037 = {{9'd0, section_ahead3_x_lane5_times_5[25:4]} -
-      section_ahead3_x_lane5_times_minus_127[30:0], section_ahead3_x_lane5_times_5[3:0]};
-  assign section_ahead3_x_lane5_times_345555 = {section_ahead3_x_lane5_times_329717[41:1] -
-      {{3{section_ahead3_x_lane5_times_minus_7919_d1[37]}}, section_ahead3_x_lane5_times_minus_7919_d1}, section_ahead3_x_lane5_times_329717[0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane5_times_329717 <= {{7'd0, section_ahead3_x_lane5_times_2037[34:16]} +
-        section_ahead3_x_lane5_times_5, section_ahead3_x_lane5_times_2037[15:0]};
-    section_ahead3_x_lane5_times_minus_7919_d1 <= section_ahead3_x_lane5_times_minus_7919;
-    section_ahead3_x_lane5_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane5_times_minus_27[29]}}, section_ahead3_x_lane5_times_minus_27[29:7]}
-        + section_ahead3_x_lane5_times_minus_7919, section_ahead3_x_lane5_times_minus_27[6:0]};
-  end
-  initial begin section_ahead3_x_lane5_times_329717 = 0;
-      section_ahead3_x_lane5_times_minus_7919_d1 = 0;
-      section_ahead3_x_lane5_times_minus_1013659 = 0; end
-
-  // section_ahead3: the multiples of x_lane6; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead3_x_lane6_times_5;
-  wire        [27:0]  section_ahead3_x_lane6_times_17;
-  wire signed [29:0]  section_ahead3_x_lane6_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane6_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane6_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane6_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane6_times_2037;
-  reg         [41:0]  section_ahead3_x_lane6_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane6_times_minus_7919_d1;
-  reg  signed [44:0]  section_ahead3_x_lane6_times_minus_1013659;
-  reg         [41:0]  section_ahead3_x_lane6_times_345555;
-  assign section_ahead3_x_lane6_times_5 = {{2'd0, section_ahead2_output_y_lane6_rounded[23:2]} +
-      section_ahead2_output_y_lane6_rounded, section_ahead2_output_y_lane6_rounded[1:0]};
-  assign section_ahead3_x_lane6_times_17 = {{4'd0, section_ahead2_output_y_lane6_rounded[23:4]} +
-      section_ahead2_output_y_lane6_rounded, section_ahead2_output_y_lane6_rounded[3:0]};
-  assign section_ahead3_x_lane6_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane6_rounded[23:5]} -
-      {1'b0, section_ahead2_output_y_lane6_rounded}, section_ahead2_output_y_lane6_rounded[4:0]};
-  assign section_ahead3_x_lane6_times_minus_27 = {{4'd0, section_ahead3_x_lane6_times_5[25:5]} -
-      {1'b0, section_ahead2_output_y_lane6_rounded}, section_ahead3_x_lane6_times_5[4:0]};
-  assign section_ahead3_x_lane6_times_minus_7919 = {{10'd0, section_ahead3_x_lane6_times_17[27:8]} +
-      section_ahead3_x_lane6_times_minus_31, section_ahead3_x_lane6_times_17[7:0]};
-  assign section_ahead3_x_lane6_times_minus_127 =
-      {{8'd0, section_ahead2_output_y_lane6_rounded[23:7]} -
-      {1'b0, section_ahead2_output_y_lane6_rounded}, section_ahead2_output_y_lane6_rounded[6:0]};
-  assign section_ahead3_x_lane6_times_2037 = {{9'd0, section_ahead3_x_lane6_times_5[25:4]} -
-      section_ahead3_x_lane6_times_minus_127[30:0], section_ahead3_x_lane6_times_5[3:0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane6_times_329717 <= {{7'd0, section_ahead3_x_lane6_times_2037[34:16]} +
-        section_ahead3_x_lane6_times_5, section_ahead3_x_lane6_times_2037[15:0]};
-    section_ahead3_x_lane6_times_minus_7919_d1 <= section_ahead3_x_lane6_times_minus_7919;
-    section_ahead3_x_lane6_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane6_times_minus_27[29]}}, section_ahead3_x_lane6_times_minus_27[29:7]}
-        + section_ahead3_x_lane6_times_minus_7919, section_ahead3_x_lane6_times_minus_27[6:0]};
-    section_ahead3_x_lane6_times_345555 <= {section_ahead3_x_lane6_times_329717[41:1] -
-        {{3{section_ahead3_x_lane6_times_minus_7919_d1[37]}}, section_ahead3_x_lane6_times_minus_7919_d1}, section_ahead3_x_lane6_times_329717[0]};
-  end
-  initial begin section_ahead3_x_lane6_times_329717 = 0;
-      section_ahead3_x_lane6_times_minus_7919_d1 = 0;
-      section_ahead3_x_lane6_times_minus_1013659 = 0; section_ahead3_x_lane6_times_345555 = 0; end
-
-  // section_ahead3: the multiples of x_lane7; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead3_x_lane7_times_5;
-  wire        [27:0]  section_ahead3_x_lane7_times_17;
-  wire signed [29:0]  section_ahead3_x_lane7_times_minus_31;
-  wire signed [29:0]  section_ahead3_x_lane7_times_minus_27;
-  wire signed [37:0]  section_ahead3_x_lane7_times_minus_7919;
-  wire signed [31:0]  section_ahead3_x_lane7_times_minus_127;
-  wire        [34:0]  section_ahead3_x_lane7_times_2037;
-  reg         [41:0]  section_ahead3_x_lane7_times_329717;
-  reg  signed [37:0]  section_ahead3_x_lane7_times_minus_7919_d1;
-  reg  signed [44:0]  section_ahead3_x_lane7_times_minus_1013659;
-  reg         [41:0]  section_ahead3_x_lane7_times_345555;
-  assign section_ahead3_x_lane7_times_5 = {{2'd0, section_ahead2_output_y_lane7_rounded[23:2]} +
-      section_ahead2_output_y_lane7_rounded, section_ahead2_output_y_lane7_rounded[1:0]};
-  assign section_ahead3_x_lane7_times_17 = {{4'd0, section_ahead2_output_y_lane7_rounded[23:4]} +
-      section_ahead2_output_y_lane7_rounded, section_ahead2_output_y_lane7_rounded[3:0]};
-  assign section_ahead3_x_lane7_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane7_rounded[23:5]} -
-      {1'b0, section_ahead2_output_y_lane7_rounded}, section_ahead2_output_y_lane7_rounded[4:0]};
-  assign section_ahead3_x_lane7_times_minus_27 = {{4'd0, section_ahead3_x_lane7_times_5[25:5]} -
-      {1'b0, section_ahead2_output_y_lane7_rounded}, section_ahead3_x_lane7_times_5[4:0]};
-  assign section_ahead3_x_lane7_times_minus_7919 = {{10'd0, section_ahead3_x_lane7_times_17[27:8]} +
-      section_ahead3_x_lane7_times_minus_31, section_ahead3_x_lane7_times_17[7:0]};
-  assign section_ahead3_x_lane7_times_minus_127 =
-      {{8'd0, section_ahead2_output_y_lane7_rounded[23:7]} -
-      {1'b0, section_ahead2_output_y_lane7_rounded}, section_ahead2_output_y_lane7_rounded[6:0]};
-  assign section_ahead3_x_lane7_times_2037 = {{9'd0, section_ahead3_x_lane7_times_5[25:4]} -
-      section_ahead3_x_lane7_times_minus_127[30:0], section_ahead3_x_lane7_times_5[3:0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane7_times_329717 <= {{7'd0, section_ahead3_x_lane7_times_2037[34:16]} +
-        section_ahead3_x_lane7_times_5, section_ahead3_x_lane7_times_2037[15:0]};
-    section_ahead3_x_lane7_times_minus_7919_d1 <= section_ahead3_x_lane7_times_minus_7919;
-    section_ahead3_x_lane7_times_minus_1013659 <=
-        {{{15{section_ahead3_x_lane7_times_minus_27[29]}}, section_ahead3_x_lane7_times_minus_27[29:7]}
-        + section_ahead3_x_lane7_times_minus_7919, section_ahead3_x_lane7_times_minus_27[6:0]};
-    section_ahead3_x_lane7_times_345555 <= {section_ahead3_x_lane7_times_329717[41:1] -
-        {{3{section_ahead3_x_lane7_times_minus_7919_d1[37]}}, section_ahead3_x_lane7_times_minus_7919_d1}, section_ahead3_x_lane7_times_329717[0]};
-  end
-  initial begin section_ahead3_x_lane7_times_329717 = 0;
-      section_ahead3_x_lane7_times_minus_7919_d1 = 0;
-      section_ahead3_x_lane7_times_minus_1013659 = 0; section_ahead3_x_lane7_times_345555 = 0; end
-
-  // section_ahead3_lane0: the chain of sums; sumK holds what is due K beats later
-  wire        [43:0]  section_ahead3_lane0_link1;
-  reg         [43:0]  section_ahead3_lane0_sum1;
-  reg         [44:0]  section_ahead3_lane0_sum0;
-  assign section_ahead3_lane0_link1 = {2'd0, section_ahead3_x_lane4_times_345555} -
-      section_ahead3_x_lane6_times_minus_1013659[43:0];
-  always @(posedge clk) begin
-    if (in_valid_d3) begin
-      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
-      section_ahead3_lane0_sum0 <= {{1'b0, section_ahead3_lane0_sum1[43:20]} +
-          {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_lane0_sum1[19:0]};
+    if (in_valid_d1) begin
+      taps_lane3_sum8 <= in_data_d1;
+      taps_lane3_sum7 <= {1'b0, taps_x_times_21_d1} - {6'd0, taps_lane3_sum8};
+      taps_lane3_sum6 <= {{3{taps_lane3_sum7[19]}}, taps_lane3_sum7} - {1'b0, taps_x_times_153_d1};
+      taps_lane3_sum5 <= {taps_lane3_sum6[22:1] -
+          {{2{taps_x_times_minus_27_d1[19]}}, taps_x_times_minus_27_d1}, taps_lane3_sum6[0]};
+      taps_lane3_sum4 <= {{{6{taps_lane3_sum5[22]}}, taps_lane3_sum5[22:2]} +
+          {1'b0, taps_x_times_3089_d1}, taps_lane3_sum5[1:0]};
+      taps_lane3_sum3 <= {{{4{taps_lane3_sum4[28]}}, taps_lane3_sum4[28:2]} -
+          {1'b0, taps_x_times_38165_d1}, taps_lane3_sum4[1:0]};
+      taps_lane3_sum2 <= {{{2{taps_lane3_sum3[32]}}, taps_lane3_sum3[32:4]} -
+          taps_x_times_minus_48875_d1, taps_lane3_sum3[3:0]};
+      taps_lane3_sum1 <= {{{3{taps_lane3_sum2[34]}}, taps_lane3_sum2[34:2]} -
+          taps_x_times_minus_1691731, taps_lane3_sum2[1:0]};
+      taps_lane3_sum0 <= {{taps_lane3_sum1[37], taps_lane3_sum1[37:1]} -
+          {{4{taps_x_times_minus_490035[33]}}, taps_x_times_minus_490035}, taps_lane3_sum1[0]};
     end
     if (rst) begin
-      section_ahead3_lane0_sum1 <= 44'd0;
-      section_ahead3_lane0_sum0 <= 45'd0;
+      taps_lane3_sum8 <= 14'd0;
+      taps_lane3_sum7 <= 20'd0;
+      taps_lane3_sum6 <= 23'd0;
+      taps_lane3_sum5 <= 23'd0;
+      taps_lane3_sum4 <= 29'd0;
+      taps_lane3_sum3 <= 33'd0;
+      taps_lane3_sum2 <= 35'd0;
+      taps_lane3_sum1 <= 38'd0;
+      taps_lane3_sum0 <= 39'd0;
     end
   end
-  initial begin section_ahead3_lane0_sum1 = 0; section_ahead3_lane0_sum0 = 0; end
+  initial begin taps_lane3_sum8 = 0; taps_lane3_sum7 = 0; taps_lane3_sum6 = 0; taps_lane3_sum5 = 0;
+      taps_lane3_sum4 = 0; taps_lane3_sum3 = 0; taps_lane3_sum2 = 0; taps_lane3_sum1 = 0;
+      taps_lane3_sum0 = 0; end
 
-  // section_ahead3_lane1: the chain of sums; sumK holds what is due K beats later
-  wire        [43:0]  section_ahead3_lane1_link1;
-  reg         [43:0]  section_ahead3_lane1_sum1;
-  reg         [44:0]  section_ahead3_lane1_sum0;
-  assign section_ahead3_lane1_link1 = {2'd0, section_ahead3_x_lane5_times_345555} -
-      section_ahead3_x_lane7_times_minus_1013659[43:0];
+  // taps_lane4: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane4_sum8;
+  reg  signed [18:0]  taps_lane4_sum7;
+  reg  signed [21:0]  taps_lane4_sum6;
+  reg  signed [23:0]  taps_lane4_sum5;
+  reg  signed [28:0]  taps_lane4_sum4;
+  reg  signed [31:0]  taps_lane4_sum3;
+  reg  signed [33:0]  taps_lane4_sum2;
+  reg  signed [37:0]  taps_lane4_sum1;
+  reg  signed [38:0]  taps_lane4_sum0;
+  reg  signed [38:0]  taps_lane4_sum0_d1;
   always @(posedge clk) begin
-    if (in_valid_d3) begin
-      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
-      section_ahead3_lane1_sum0 <= {{1'b0, section_ahead3_lane1_sum1[43:20]} +
-          {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_lane1_sum1[19:0]};
-    end
-    if (rst) begin
-      section_ahead3_lane1_sum1 <= 44'd0;
-      section_ahead3_lane1_sum0 <= 45'd0;
-    end
-  end
-  initial begin section_ahead3_lane1_sum1 = 0; section_ahead3_lane1_sum0 = 0; end
-
-  // section_ahead3_lane2: the chain of sums; sumK holds what is due K beats later
-  reg         [41:0]  section_ahead3_lane2_sum1;
-  reg         [44:0]  section_ahead3_lane2_link0;
-  reg         [44:0]  section_ahead3_lane2_sum0;
-  always @(posedge clk) begin
-    section_ahead3_lane2_link0 <= {1'b0, section_ahead2_output_y_lane2_rounded_d1, 20'd0} -
-        section_ahead3_x_lane0_times_minus_1013659;
-    if (in_valid_d4) begin
-      section_ahead3_lane2_sum1 <= section_ahead3_x_lane6_times_345555;
-      section_ahead3_lane2_sum0 <= {3'd0, section_ahead3_lane2_sum1} + section_ahead3_lane2_link0;
-    end
-    if (rst) begin
-      section_ahead3_lane2_sum1 <= 42'd0;
-      section_ahead3_lane2_sum0 <= 45'd0;
-    end
-  end
-  initial begin section_ahead3_lane2_sum1 = 0; section_ahead3_lane2_link0 = 0;
-      section_ahead3_lane2_sum0 = 0; end
-
-  // section_ahead3_lane3: the chain of sums; sumK holds what is due K beats later
-  reg         [41:0]  section_ahead3_lane3_sum1;
-  reg         [44:0]  section_ahead3_lane3_link0;
-  reg         [44:0]  section_ahead3_lane3_sum0;
-  always @(posedge clk) begin
-    section_ahead3_lane3_link0 <= {1'b0, section_ahead2_output_y_lane3_rounded_d1, 20'd0} -
-        section_ahead3_x_lane1_times_minus_1013659;
-    if (in_valid_d4) begin
-      section_ahead3_lane3_sum1 <= section_ahead3_x_lane7_times_345555;
-      section_ahead3_lane3_sum0 <= {3'd0, section_ahead3_lane3_sum1} + section_ahead3_lane3_link0;
+    taps_lane4_sum0_d1 <= taps_lane4_sum0;
+    if (in_valid) begin
+      taps_lane4_sum8 <= in_data;
+      taps_lane4_sum7 <= {1'b0, in_data, 4'd0} - {5'd0, taps_lane4_sum8};
+      taps_lane4_sum6 <= {{3{taps_lane4_sum7[18]}}, taps_lane4_sum7} - {1'b0, taps_x_times_85};
+      taps_lane4_sum5 <= {{2{taps_lane4_sum6[21]}}, taps_lane4_sum6} + taps_x_times_minus_347;
+      taps_lane4_sum4 <= {{{5{taps_lane4_sum5[23]}}, taps_lane4_sum5[23:1]} +
+          {1'b0, taps_x_times_5689}, taps_lane4_sum5[0]};
+      taps_lane4_sum3 <= {{{3{taps_lane4_sum4[28]}}, taps_lane4_sum4[28:1]} +
+          taps_x_times_minus_53479, taps_lane4_sum4[0]};
+      taps_lane4_sum2 <= {{{2{taps_lane4_sum3[31]}}, taps_lane4_sum3[31:1]} -
+          taps_x_times_minus_158535, taps_lane4_sum3[0]};
+      taps_lane4_sum1 <= {{{4{taps_lane4_sum2[33]}}, taps_lane4_sum2[33:2]} -
+          taps_x_times_minus_1629159, taps_lane4_sum2[1:0]};
+      taps_lane4_sum0 <= {{taps_lane4_sum1[37], taps_lane4_sum1[37:1]} +
+          {4'd0, taps_x_times_825449}, taps_lane4_sum1[0]};
     end
     if (rst) begin
-      section_ahead3_lane3_sum1 <= 42'd0;
-      section_ahead3_lane3_sum0 <= 45'd0;
+      taps_lane4_sum8 <= 14'd0;
+      taps_lane4_sum7 <= 19'd0;
+      taps_lane4_sum6 <= 22'd0;
+      taps_lane4_sum5 <= 24'd0;
+      taps_lane4_sum4 <= 29'd0;
+      taps_lane4_sum3 <= 32'd0;
+      taps_lane4_sum2 <= 34'd0;
+      taps_lane4_sum1 <= 38'd0;
+      taps_lane4_sum0 <= 39'd0;
     end
   end
-  initial begin section_ahead3_lane3_sum1 = 0; section_ahead3_lane3_link0 = 0;
-      section_ahead3_lane3_sum0 = 0; end
+  initial begin taps_lane4_sum8 = 0; taps_lane4_sum7 = 0; taps_lane4_sum6 = 0; taps_lane4_sum5 = 0;
+      taps_lane4_sum4 = 0; taps_lane4_sum3 = 0; taps_lane4_sum2 = 0; taps_lane4_sum1 = 0;
+      taps_lane4_sum0 = 0; taps_lane4_sum0_d1 = 0; end
 
-  // section_ahead3_lane4: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead3_lane4_link0_part1;
-  wire        [44:0]  section_ahead3_lane4_link0;
-  assign section_ahead3_lane4_link0 = section_ahead3_lane4_link0_part1 +
-      {3'd0, section_ahead3_x_lane0_times_345555};
+  // taps_lane5: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane5_sum8;
+  reg  signed [18:0]  taps_lane5_sum7;
+  reg  signed [20:0]  taps_lane5_sum6;
+  reg  signed [24:0]  taps_lane5_sum5;
+  reg  signed [28:0]  taps_lane5_sum4;
+  reg  signed [31:0]  taps_lane5_sum3;
+  reg  signed [31:0]  taps_lane5_sum2;
+  reg  signed [37:0]  taps_lane5_sum1;
+  reg  signed [38:0]  taps_lane5_sum0;
   always @(posedge clk) begin
-    section_ahead3_lane4_link0_part1 <= {1'b0, section_ahead2_output_y_lane4_rounded_d1, 20'd0} -
-        section_ahead3_x_lane2_times_minus_1013659;
-  end
-  initial begin section_ahead3_lane4_link0_part1 = 0; end
-
-  // section_ahead3_lane5: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead3_lane5_link0_part1;
-  wire        [44:0]  section_ahead3_lane5_link0;
-  assign section_ahead3_lane5_link0 = section_ahead3_lane5_link0_part1 +
-      {3'd0, section_ahead3_x_lane1_times_345555};
-  always @(posedge clk) begin
-    section_ahead3_lane5_link0_part1 <= {1'b0, section_ahead2_output_y_lane5_rounded_d1, 20'd0} -
-        section_ahead3_x_lane3_times_minus_1013659;
-  end
-  initial begin section_ahead3_lane5_link0_part1 = 0; end
-
-  // section_ahead3_lane6: the chain of sums; sumK holds what is due K beats later
-  wire        [44:0]  section_ahead3_lane6_link0_part1;
-  wire        [44:0]  section_ahead3_lane6_link0;
-  assign section_ahead3_lane6_link0_part1 = {1'b0, section_ahead2_output_y_lane6_rounded_d1, 20'd0}
-      - section_ahead3_x_lane4_times_minus_1013659;
-  assign section_ahead3_lane6_link0 = {3'd0, section_ahead3_x_lane2_times_345555} +
-      section_ahead3_lane6_link0_part1;
-
-  // section_ahead3_lane7: the chain of sums; sumK holds what is due K beats later
-  wire        [44:0]  section_ahead3_lane7_link0_part1;
-  wire        [44:0]  section_ahead3_lane7_link0;
-  assign section_ahead3_lane7_link0_part1 = {1'b0, section_ahead2_output_y_lane7_rounded_d1, 20'd0}
-      - section_ahead3_x_lane5_times_minus_1013659;
-  assign section_ahead3_lane7_link0 = {3'd0, section_ahead3_x_lane3_times_345555} +
-      section_ahead3_lane7_link0_part1;
-
-  // section_ahead3_output: round
-  wire                section_ahead3_output_y_lane0_round_up;
-  wire                section_ahead3_output_y_lane1_round_up;
-  wire                section_ahead3_output_y_lane2_round_up;
-  wire                section_ahead3_output_y_lane3_round_up;
-  wire                section_ahead3_output_y_lane4_round_up;
-  wire                section_ahead3_output_y_lane5_round_up;
-  wire                section_ahead3_output_y_lane6_round_up;
-  wire                section_ahead3_output_y_lane7_round_up;
-  wire        [22:0]  section_ahead3_output_y_lane0_rounded;
-  wire        [22:0]  section_ahead3_output_y_lane1_rounded;
-  wire        [22:0]  section_ahead3_output_y_lane2_rounded;
-  wire        [22:0]  section_ahead3_output_y_lane3_rounded;
-  wire        [22:0]  section_ahead3_output_y_lane4_rounded;
-  wire        [22:0]  section_ahead3_output_y_lane5_rounded;
-  wire        [22:0]  section_ahead3_output_y_lane6_rounded;
-  wire        [22:0]  section_ahead3_output_y_lane7_rounded;
-  reg         [22:0]  section_ahead3_output_y_lane0_rounded_d1;
-  reg         [22:0]  section_ahead3_output_y_lane1_rounded_d1;
-  reg         [22:0]  section_ahead3_output_y_lane2_rounded_d1;
-  reg         [22:0]  section_ahead3_output_y_lane3_rounded_d1;
-  reg         [22:0]  section_ahead3_output_y_lane6_rounded_d1;
-  reg         [22:0]  section_ahead3_output_y_lane6_rounded_d2;
-  reg         [22:0]  section_ahead3_output_y_lane7_rounded_d1;
-  reg         [22:0]  section_ahead3_output_y_lane7_rounded_d2;
-  assign section_ahead3_output_y_lane0_round_up = section_ahead3_lane0_sum0[21] &
-      (section_ahead3_lane0_sum0[22] | (|section_ahead3_lane0_sum0[20:0]));
-  assign section_ahead3_output_y_lane1_round_up = section_ahead3_lane1_sum0[21] &
-      (section_ahead3_lane1_sum0[22] | (|section_ahead3_lane1_sum0[20:0]));
-  assign section_ahead3_output_y_lane2_round_up = section_ahead3_lane2_sum0[21] &
-      (section_ahead3_lane2_sum0[22] | (|section_ahead3_lane2_sum0[20:0]));
-  assign section_ahead3_output_y_lane3_round_up = section_ahead3_lane3_sum0[21] &
-      (section_ahead3_lane3_sum0[22] | (|section_ahead3_lane3_sum0[20:0]));
-  assign section_ahead3_output_y_lane4_round_up = section_ahead3_lane4_link0[21] &
-      (section_ahead3_lane4_link0[22] | (|section_ahead3_lane4_link0[20:0]));
-  assign section_ahead3_output_y_lane5_round_up = section_ahead3_lane5_link0[21] &
-      (section_ahead3_lane5_link0[22] | (|section_ahead3_lane5_link0[20:0]));
-  assign section_ahead3_output_y_lane6_round_up = section_ahead3_lane6_link0[21] &
-      (section_ahead3_lane6_link0[22] | (|section_ahead3_lane6_link0[20:0]));
-  assign section_ahead3_output_y_lane7_round_up = section_ahead3_lane7_link0[21] &
-      (section_ahead3_lane7_link0[22] | (|section_ahead3_lane7_link0[20:0]));
-  assign section_ahead3_output_y_lane0_rounded = section_ahead3_lane0_sum0[44:22] +
-      {22'd0, section_ahead3_output_y_lane0_round_up};
-  assign section_ahead3_output_y_lane1_rounded = section_ahead3_lane1_sum0[44:22] +
-      {22'd0, section_ahead3_output_y_lane1_round_up};
-  assign section_ahead3_output_y_lane2_rounded = section_ahead3_lane2_sum0[44:22] +
-      {22'd0, section_ahead3_output_y_lane2_round_up};
-  assign section_ahead3_output_y_lane3_rounded = section_ahead3_lane3_sum0[44:22] +
-      {22'd0, section_ahead3_output_y_lane3_round_up};
-  assign section_ahead3_output_y_lane4_rounded = section_ahead3_lane4_link0[44:22] +
-      {22'd0, section_ahead3_output_y_lane4_round_up};
-  assign section_ahead3_output_y_lane5_rounded = section_ahead3_lane5_link0[44:22] +
-      {22'd0, section_ahead3_output_y_lane5_round_up};
-  assign section_ahead3_output_y_lane6_rounded = section_ahead3_lane6_link0[44:22] +
-      {22'd0, section_ahead3_output_y_lane6_round_up};
-  assign section_ahead3_output_y_lane7_rounded = section_ahead3_lane7_link0[44:22] +
-      {22'd0, section_ahead3_output_y_lane7_round_up};
-  always @(posedge clk) begin
-    section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
-    section_ahead3_output_y_lane1_rounded_d1 <= section_ahead3_output_y_lane1_rounded;
-    section_ahead3_output_y_lane2_rounded_d1 <= section_ahead3_output_y_lane2_rounded;
-    section_ahead3_output_y_lane3_rounded_d1 <= section_ahead3_output_y_lane3_rounded;
-    section_ahead3_output_y_lane6_rounded_d1 <= section_ahead3_output_y_lane6_rounded;
-    section_ahead3_output_y_lane6_rounded_d2 <= section_ahead3_output_y_lane6_rounded_d1;
-    section_ahead3_output_y_lane7_rounded_d1 <= section_ahead3_output_y_lane7_rounded;
-    section_ahead3_output_y_lane7_rounded_d2 <= section_ahead3_output_y_lane7_rounded_d1;
-  end
-  initial begin section_ahead3_output_y_lane0_rounded_d1 = 0;
-      section_ahead3_output_y_lane1_rounded_d1 = 0; section_ahead3_output_y_lane2_rounded_d1 = 0;
-      section_ahead3_output_y_lane3_rounded_d1 = 0; section_ahead3_output_y_lane6_rounded_d1 = 0;
-      section_ahead3_output_y_lane6_rounded_d2 = 0; section_ahead3_output_y_lane7_rounded_d1 = 0;
-      section_ahead3_output_y_lane7_rounded_d2 = 0; end
-
-  // section_ahead4: the multiples of x_lane0; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead4_x_lane0_times_5;
-  wire signed [25:0]  section_ahead4_x_lane0_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane0_times_9;
-  wire        [28:0]  section_ahead4_x_lane0_times_53;
-  wire        [29:0]  section_ahead4_x_lane0_times_141;
-  wire        [33:0]  section_ahead4_x_lane0_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane0_times_minus_14335;
-  wire signed [37:0]  section_ahead4_x_lane0_times_minus_14239;
-  reg  signed [42:0]  section_ahead4_x_lane0_times_minus_455507;
-  wire        [41:0]  section_ahead4_x_lane0_times_577589;
-  assign section_ahead4_x_lane0_times_5 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:2]} +
-      {1'b0, section_ahead3_output_y_lane0_rounded}, section_ahead3_output_y_lane0_rounded[1:0]};
-  assign section_ahead4_x_lane0_times_minus_3 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:2]}
-      - {1'b0, section_ahead3_output_y_lane0_rounded}, section_ahead3_output_y_lane0_rounded[1:0]};
-  assign section_ahead4_x_lane0_times_9 = {{3'd0, section_ahead3_output_y_lane0_rounded[22:3]} +
-      section_ahead3_output_y_lane0_rounded, section_ahead3_output_y_lane0_rounded[2:0]};
-  assign section_ahead4_x_lane0_times_53 = {{3'd0, section_ahead4_x_lane0_times_5[25:4]} -
-      section_ahead4_x_lane0_times_minus_3[24:0], section_ahead4_x_lane0_times_5[3:0]};
-  assign section_ahead4_x_lane0_times_141 =
-      {{{4{section_ahead4_x_lane0_times_minus_3[25]}}, section_ahead4_x_lane0_times_minus_3[25:4]} +
-      section_ahead4_x_lane0_times_9, section_ahead4_x_lane0_times_minus_3[3:0]};
-  assign section_ahead4_x_lane0_times_2049 = {{11'd0, section_ahead3_output_y_lane0_rounded[22:11]}
-      + section_ahead3_output_y_lane0_rounded, section_ahead3_output_y_lane0_rounded[10:0]};
-  assign section_ahead4_x_lane0_times_minus_14335 =
-      {{4'd0, section_ahead4_x_lane0_times_2049[33:14]} -
-      {1'b0, section_ahead3_output_y_lane0_rounded}, section_ahead4_x_lane0_times_2049[13:0]};
-  assign section_ahead4_x_lane0_times_minus_14239 = {section_ahead4_x_lane0_times_minus_14335[37:5]
-      -
-      {{7{section_ahead4_x_lane0_times_minus_3[25]}}, section_ahead4_x_lane0_times_minus_3}, section_ahead4_x_lane0_times_minus_14335[4:0]};
-  assign section_ahead4_x_lane0_times_577589 = {{13'd0, section_ahead4_x_lane0_times_53[28:12]} +
-      section_ahead4_x_lane0_times_141, section_ahead4_x_lane0_times_53[11:0]};
-  always @(posedge clk) begin
-    section_ahead4_x_lane0_times_minus_455507 <= {{13'd0, section_ahead4_x_lane0_times_141[29:5]} +
-        section_ahead4_x_lane0_times_minus_14239, section_ahead4_x_lane0_times_141[4:0]};
-  end
-  initial begin section_ahead4_x_lane0_times_minus_455507 = 0; end
-
-  // section_ahead4: the multiples of x_lane1; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead4_x_lane1_times_5;
-  wire signed [25:0]  section_ahead4_x_lane1_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane1_times_9;
-  wire        [28:0]  section_ahead4_x_lane1_times_53;
-  wire        [29:0]  section_ahead4_x_lane1_times_141;
-  wire        [33:0]  section_ahead4_x_lane1_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane1_times_minus_14335;
-  wire signed [37:0]  section_ahead4_x_lane1_times_minus_14239;
-  reg  signed [42:0]  section_ahead4_x_lane1_times_minus_455507;
-  wire        [41:0]  section_ahead4_x_lane1_times_577589;
-  assign section_ahead4_x_lane1_times_5 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:2]} +
-      {1'b0, section_ahead3_output_y_lane1_rounded}, section_ahead3_output_y_lane1_rounded[1:0]};
-  assign section_ahead4_x_lane1_times_minus_3 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:2]}
-      - {1'b0, section_ahead3_output_y_lane1_rounded}, section_ahead3_output_y_lane1_rounded[1:0]};
-  assign section_ahead4_x_lane1_times_9 = {{3'd0, section_ahead3_output_y_lane1_rounded[22:3]} +
-      section_ahead3_output_y_lane1_rounded, section_ahead3_output_y_lane1_rounded[2:0]};
-  assign section_ahead4_x_lane1_times_53 = {{3'd0, section_ahead4_x_lane1_times_5[25:4]} -
-      section_ahead4_x_lane1_times_minus_3[24:0], section_ahead4_x_lane1_times_5[3:0]};
-  assign section_ahead4_x_lane1_times_141 =
-      {{{4{section_ahead4_x_lane1_times_minus_3[25]}}, section_ahead4_x_lane1_times_minus_3[25:4]} +
-      section_ahead4_x_lane1_times_9, section_ahead4_x_lane1_times_minus_3[3:0]};
-  assign section_ahead4_x_lane1_times_2049 = {{11'd0, section_ahead3_output_y_lane1_rounded[22:11]}
-      + section_ahead3_output_y_lane1_rounded, section_ahead3_output_y_lane1_rounded[10:0]};
-  assign section_ahead4_x_lane1_times_minus_14335 =
-      {{4'd0, section_ahead4_x_lane1_times_2049[33:14]} -
-      {1'b0, section_ahead3_output_y_lane1_rounded}, section_ahead4_x_lane1_times_2049[13:0]};
-  assign section_ahead4_x_lane1_times_minus_14239 = {section_ahead4_x_lane1_times_minus_14335[37:5]
-      -
-      {{7{section_ahead4_x_lane1_times_minus_3[25]}}, section_ahead4_x_lane1_times_minus_3}, section_ahead4_x_lane1_times_minus_14335[4:0]};
-  assign section_ahead4_x_lane1_times_577589 = {{13'd0, section_ahead4_x_lane1_times_53[28:12]} +
-      section_ahead4_x_lane1_times_141, section_ahead4_x_lane1_times_53[11:0]};
-  always @(posedge clk) begin
-    section_ahead4_x_lane1_times_minus_455507 <= {{13'd0, section_ahead4_x_lane1_times_141[29:5]} +
-        section_ahead4_x_lane1_times_minus_14239, section_ahead4_x_lane1_times_141[4:0]};
-  end
-  initial begin section_ahead4_x_lane1_times_minus_455507 = 0; end
-
-  // section_ahead4: the multiples of x_lane2; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead4_x_lane2_times_5;
-  wire signed [25:0]  section_ahead4_x_lane2_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane2_times_9;
-  wire        [28:0]  section_ahead4_x_lane2_times_53;
-  wire        [29:0]  section_ahead4_x_lane2_times_141;
-  wire        [33:0]  section_ahead4_x_lane2_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane2_times_minus_14335;
-  wire signed [37:0]  section_ahead4_x_lane2_times_minus_14239;
-  reg  signed [42:0]  section_ahead4_x_lane2_times_minus_455507;
-  wire        [41:0]  section_ahead4_x_lane2_times_577589;
-  assign section_ahead4_x_lane2_times_5 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:2]} +
-      {1'b0, section_ahead3_output_y_lane2_rounded}, section_ahead3_output_y_lane2_rounded[1:0]};
-  assign section_ahead4_x_lane2_times_minus_3 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:2]}
-      - {1'b0, section_ahead3_output_y_lane2_rounded}, section_ahead3_output_y_lane2_rounded[1:0]};
-  assign section_ahead4_x_lane2_times_9 = {{3'd0, section_ahead3_output_y_lane2_rounded[22:3]} +
-      section_ahead3_output_y_lane2_rounded, section_ahead3_output_y_lane2_rounded[2:0]};
-  assign section_ahead4_x_lane2_times_53 = {{3'd0, section_ahead4_x_lane2_times_5[25:4]} -
-      section_ahead4_x_lane2_times_minus_3[24:0], section_ahead4_x_lane2_times_5[3:0]};
-  assign section_ahead4_x_lane2_times_141 =
-      {{{4{section_ahead4_x_lane2_times_minus_3[25]}}, section_ahead4_x_lane2_times_minus_3[25:4]} +
-      section_ahead4_x_lane2_times_9, section_ahead4_x_lane2_times_minus_3[3:0]};
-  assign section_ahead4_x_lane2_times_2049 = {{11'd0, section_ahead3_output_y_lane2_rounded[22:11]}
-      + section_ahead3_output_y_lane2_rounded, section_ahead3_output_y_lane2_rounded[10:0]};
-  assign section_ahead4_x_lane2_times_minus_14335 =
-      {{4'd0, section_ahead4_x_lane2_times_2049[33:14]} -
-      {1'b0, section_ahead3_output_y_lane2_rounded}, section_ahead4_x_lane2_times_2049[13:0]};
-  assign section_ahead4_x_lane2_times_minus_14239 = {section_ahead4_x_lane2_times_minus_14335[37:5]
-      -
-      {{7{section_ahead4_x_lane2_times_minus_3[25]}}, section_ahead4_x_lane2_times_minus_3}, section_ahead4_x_lane2_times_minus_14335[4:0]};
-  assign section_ahead4_x_lane2_times_577589 = {{13'd0, section_ahead4_x_lane2_times_53[28:12]} +
-      section_ahead4_x_lane2_times_141, section_ahead4_x_lane2_times_53[11:0]};
-  always @(posedge clk) begin
-    section_ahead4_x_lane2_times_minus_455507 <= {{13'd0, section_ahead4_x_lane2_times_141[29:5]} +
-        section_ahead4_x_lane2_times_minus_14239, section_ahead4_x_lane2_times_141[4:0]};
-  end
-  initial begin section_ahead4_x_lane2_times_minus_455507 = 0; end
-
-  // section_ahead4: the multiples of x_lane3; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead4_x_lane3_times_5;
-  wire signed [25:0]  section_ahead4_x_lane3_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane3_times_9;
-  wire        [28:0]  section_ahead4_x_lane3_times_53;
-  wire        [29:0]  section_ahead4_x_lane3_times_141;
-  wire        [33:0]  section_ahead4_x_lane3_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane3_times_minus_14335;
-  wire signed [37:0]  section_ahead4_x_lane3_times_minus_14239;
-  reg  signed [42:0]  section_ahead4_x_lane3_times_minus_455507;
-  wire        [41:0]  section_ahead4_x_lane3_times_577589;
-  assign section_ahead4_x_lane3_times_5 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:2]} +
-      {1'b0, section_ahead3_output_y_lane3_rounded}, section_ahead3_output_y_lane3_rounded[1:0]};
-  assign section_ahead4_x_lane3_times_minus_3 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:2]}
-      - {1'b0, section_ahead3_output_y_lane3_rounded}, section_ahead3_output_y_lane3_rounded[1:0]};
-  assign section_ahead4_x_lane3_times_9 = {{3'd0, section_ahead3_output_y_lane3_rounded[22:3]} +
-      section_ahead3_output_y_lane3_rounded, section_ahead3_output_y_lane3_rounded[2:0]};
-  assign section_ahead4_x_lane3_times_53 = {{3'd0, section_ahead4_x_lane3_times_5[25:4]} -
-      section_ahead4_x_lane3_times_minus_3[24:0], section_ahead4_x_lane3_times_5[3:0]};
-  assign section_ahead4_x_lane3_times_141 =
-      {{{4{section_ahead4_x_lane3_times_minus_3[25]}}, section_ahead4_x_lane3_times_minus_3[25:4]} +
-      section_ahead4_x_lane3_times_9, section_ahead4_x_lane3_times_minus_3[3:0]};
-  assign section_ahead4_x_lane3_times_2049 = {{11'd0, section_ahead3_output_y_lane3_rounded[22:11]}
-      + section_ahead3_output_y_lane3_rounded, section_ahead3_output_y_lane3_rounded[10:0]};
-  assign section_ahead4_x_lane3_times_minus_14335 =
-      {{4'd0, section_ahead4_x_lane3_times_2049[33:14]} -
-      {1'b0, section_ahead3_output_y_lane3_rounded}, section_ahead4_x_lane3_times_2049[13:0]};
-  assign section_ahead4_x_lane3_times_minus_14239 = {section_ahead4_x_lane3_times_minus_14335[37:5]
-      -
-      {{7{section_ahead4_x_lane3_times_minus_3[25]}}, section_ahead4_x_lane3_times_minus_3}, section_ahead4_x_lane3_times_minus_14335[4:0]};
-  assign section_ahead4_x_lane3_times_577589 = {{13'd0, section_ahead4_x_lane3_times_53[28:12]} +
-      section_ahead4_x_lane3_times_141, section_ahead4_x_lane3_times_53[11:0]};
-  always @(posedge clk) begin
-    section_ahead4_x_lane3_times_minus_455507 <= {{13'd0, section_ahead4_x_lane3_times_141[29:5]} +
-        section_ahead4_x_lane3_times_minus_14239, section_ahead4_x_lane3_times_141[4:0]};
-  end
-  initial begin section_ahead4_x_lane3_times_minus_455507 = 0; end
-
-  // section_ahead4: the multiples of x_lane4; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead4_x_lane4_times_5;
-  wire signed [25:0]  section_ahead4_x_lane4_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane4_times_9;
-  wire        [28:0]  section_ahead4_x_lane4_times_53;
-  wire        [29:0]  section_ahead4_x_lane4_times_141;
-  wire        [33:0]  section_ahead4_x_lane4_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane4_times_minus_14335;
-  reg         [29:0]  section_ahead4_x_lane4_times_141_d1;
-  reg  signed [37:0]  section_ahead4_x_lane4_times_minus_14239;
-  reg         [41:0]  section_ahead4_x_lane4_times_577589;
-  wire signed [42:0]  section_ahead4_x_lane4_times_minus_455507;
-  assign section_ahead4_x_lane4_times_5 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:2]} +
-      {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead3_output_y_lane4_rounded[1:0]};
-  assign section_ahead4_x_lane4_times_minus_3 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:2]}
-      - {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead3_output_y_lane4_rounded[1:0]};
-  assign section_ahead4_x_lane4_times_9 = {{3'd0, section_ahead3_output_y_lane4_rounded[22:3]} +
-      section_ahead3_output_y_lane4_rounded, section_ahead3_output_y_lane4_rounded[2:0]};
-  assign section_ahead4_x_lane4_times_53 = {{3'd0, section_ahead4_x_lane4_times_5[25:4]} -
-      section_ahead4_x_lane4_times_minus_3[24:0], section_ahead4_x_lane4_times_5[3:0]};
-  assign section_ahead4_x_lane4_times_141 =
-      {{{4{section_ahead4_x_lane4_times_minus_3[25]}}, section_ahead4_x_lane4_times_minus_3[25:4]} +
-      section_ahead4_x_lane4_times_9, section_ahead4_x_lane4_times_minus_3[3:0]};
-  assign section_ahead4_x_lane4_times_2049 = {{11'd0, section_ahead3_output_y_lane4_rounded[22:11]}
-      + section_ahead3_output_y_lane4_rounded, section_ahead3_output_y_lane4_rounded[10:0]};
-  assign section_ahead4_x_lane4_times_minus_14335 =
-      {{4'd0, section_ahead4_x_lane4_times_2049[33:14]} -
-      {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead4_x_lane4_times_2049[13:0]};
-  assign section_ahead4_x_lane4_times_minus_455507 =
-      {{13'd0, section_ahead4_x_lane4_times_141_d1[29:5]} +
-      section_ahead4_x_lane4_times_minus_14239, section_ahead4_x_lane4_times_141_d1[4:0]};
-  always @(posedge clk) begin
-    section_ahead4_x_lane4_times_141_d1 <= section_ahead4_x_lane4_times_141;
-    section_ahead4_x_lane4_times_minus_14239 <= {section_ahead4_x_lane4_times_minus_14335[37:5] -
-        {{7{section_ahead4_x_lane4_times_minus_3[25]}}, section_ahead4_x_lane4_times_minus_3}, section_ahead4_x_lane4_times_minus_14335[4:0]};
-    section_ahead4_x_lane4_times_577589 <= {{13'd0, section_ahead4_x_lane4_times_53[28:12]} +
-        section_ahead4_x_lane4_times_141, section_ahead4_x_lane4_times_53[11:0]};
-  end
-  initial begin section_ahead4_x_lane4_times_141_d1 = 0;
-      section_ahead4_x_lane4_times_minus_14239 = 0; section_ahead4_x_lane4_times_577589 = 0; end
-
-  // section_ahead4: the multiples of x_lane5; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead4_x_lane5_times_5;
-  wire signed [25:0]  section_ahead4_x_lane5_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane5_times_9;
-  wire        [28:0]  section_ahead4_x_lane5_times_53;
-  wire        [29:0]  section_ahead4_x_lane5_times_141;
-  wire        [33:0]  section_ahead4_x_lane5_times_2049;
-  wire signed [37:0]  section_ahead4_x_lane5_times_minus_14335;
-  reg         [29:0]  section_ahead4_x_lane5_times_141_d1;
-  reg  signed [37:0]  section_ahead4_x_lane5_times_minus_14239;
-  reg         [41:0]  section_ahead4_x_lane5_times_577589;
-  wire signed [42:0]  section_ahead4_x_lane5_times_minus_455507;
-  assign section_ahead4_x_lane5_times_5 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:2]} +
-      {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead3_output_y_lane5_rounded[1:0]};
-  assign section_ahead4_x_lane5_times_minus_3 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:2]}
-      - {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead3_output_y_lane5_rounded[1:0]};
-  assign section_ahead4_x_lane5_times_9 = {{3'd0, section_ahead3_output_y_lane5_rounded[22:3]} +
-      section_ahead3_output_y_lane5_rounded, section_ahead3_output_y_lane5_rounded[2:0]};
-  assign section_ahead4_x_lane5_times_53 = {{3'd0, section_ahead4_x_lane5_times_5[25:4]} -
-      section_ahead4_x_lane5_times_minus_3[24:0], section_ahead4_x_lane5_times_5[3:0]};
-  assign section_ahead4_x_lane5_times_141 =
-      {{{4{section_ahead4_x_lane5_times_minus_3[25]}}, section_ahead4_x_lane5_times_minus_3[25:4]} +
-      section_ahead4_x_lane5_times_9, section_ahead4_x_lane5_times_minus_3[3:0]};
-  assign section_ahead4_x_lane5_times_2049 = {{11'd0, section_ahead3_output_y_lane5_rounded[22:11]}
-      + section_ahead3_output_y_lane5_rounded, section_ahead3_output_y_lane5_rounded[10:0]};
-  assign section_ahead4_x_lane5_times_minus_14335 =
-      {{4'd0, section_ahead4_x_lane5_times_2049[33:14]} -
-      {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead4_x_lane5_times_2049[13:0]};
-  assign section_ahead4_x_lane5_times_minus_455507 =
-      {{13'd0, section_ahead4_x_lane5_times_141_d1[29:5]} +
-      section_ahead4_x_lane5_times_minus_14239, section_ahead4_x_lane5_times_141_d1[4:0]};
-  always @(posedge clk) begin
-    section_ahead4_x_lane5_times_141_d1 <= section_ahead4_x_lane5_times_141;
-    section_ahead4_x_lane5_times_minus_14239 <= {section_ahead4_x_lane5_times_minus_14335[37:5] -
-        {{7{section_ahead4_x_lane5_times_minus_3[25]}}, section_ahead4_x_lane5_times_minus_3}, section_ahead4_x_lane5_times_minus_14335[4:0]};
-    section_ahead4_x_lane5_times_577589 <= {{13'd0, section_ahead4_x_lane5_times_53[28:12]} +
-        section_ahead4_x_lane5_times_141, section_ahead4_x_lane5_times_53[11:0]};
-  end
-  initial begin section_ahead4_x_lane5_times_141_d1 = 0;
-      section_ahead4_x_lane5_times_minus_14239 = 0; section_ahead4_x_lane5_times_577589 = 0; end
-
-  // section_ahead4: the multiples of x_lane6; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead4_x_lane6_times_5;
-  wire signed [25:0]  section_ahead4_x_lane6_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane6_times_9;
-  reg         [28:0]  section_ahead4_x_lane6_times_53;
-  reg         [29:0]  section_ahead4_x_lane6_times_141;
-  wire        [33:0]  section_ahead4_x_lane6_times_2049;
-  reg  signed [37:0]  section_ahead4_x_lane6_times_minus_14335;
-  reg  signed [25:0]  section_ahead4_x_lane6_times_minus_3_d1;
-  wire signed [37:0]  section_ahead4_x_lane6_times_minus_14239;
-  reg         [41:0]  section_ahead4_x_lane6_times_577589;
-  reg         [41:0]  section_ahead4_x_lane6_times_577589_d1;
-  reg  signed [42:0]  section_ahead4_x_lane6_times_minus_455507;
-  reg  signed [42:0]  section_ahead4_x_lane6_times_minus_455507_d1;
-  assign section_ahead4_x_lane6_times_5 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:2]} +
-      {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead3_output_y_lane6_rounded[1:0]};
-  assign section_ahead4_x_lane6_times_minus_3 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:2]}
-      - {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead3_output_y_lane6_rounded[1:0]};
-  assign section_ahead4_x_lane6_times_9 = {{3'd0, section_ahead3_output_y_lane6_rounded[22:3]} +
-      section_ahead3_output_y_lane6_rounded, section_ahead3_output_y_lane6_rounded[2:0]};
-  assign section_ahead4_x_lane6_times_2049 = {{11'd0, section_ahead3_output_y_lane6_rounded[22:11]}
-      + section_ahead3_output_y_lane6_rounded, section_ahead3_output_y_lane6_rounded[10:0]};
-  assign section_ahead4_x_lane6_times_minus_14239 = {section_ahead4_x_lane6_times_minus_14335[37:5]
-      -
-      {{7{section_ahead4_x_lane6_times_minus_3_d1[25]}}, section_ahead4_x_lane6_times_minus_3_d1}, section_ahead4_x_lane6_times_minus_14335[4:0]};
-  always @(posedge clk) begin
-    section_ahead4_x_lane6_times_53 <= {{3'd0, section_ahead4_x_lane6_times_5[25:4]} -
-        section_ahead4_x_lane6_times_minus_3[24:0], section_ahead4_x_lane6_times_5[3:0]};
-    section_ahead4_x_lane6_times_141 <=
-        {{{4{section_ahead4_x_lane6_times_minus_3[25]}}, section_ahead4_x_lane6_times_minus_3[25:4]}
-        + section_ahead4_x_lane6_times_9, section_ahead4_x_lane6_times_minus_3[3:0]};
-    section_ahead4_x_lane6_times_minus_14335 <= {{4'd0, section_ahead4_x_lane6_times_2049[33:14]} -
-        {1'b0, section_ahead3_output_y_lane6_rounded}, section_ahead4_x_lane6_times_2049[13:0]};
-    section_ahead4_x_lane6_times_minus_3_d1 <= section_ahead4_x_lane6_times_minus_3;
-    section_ahead4_x_lane6_times_577589 <= {{13'd0, section_ahead4_x_lane6_times_53[28:12]} +
-        section_ahead4_x_lane6_times_141, section_ahead4_x_lane6_times_53[11:0]};
-    section_ahead4_x_lane6_times_577589_d1 <= section_ahead4_x_lane6_times_577589;
-    section_ahead4_x_lane6_times_minus_455507 <= {{13'd0, section_ahead4_x_lane6_times_141[29:5]} +
-        section_ahead4_x_lane6_times_minus_14239, section_ahead4_x_lane6_times_141[4:0]};
-    section_ahead4_x_lane6_times_minus_455507_d1 <= section_ahead4_x_lane6_times_minus_455507;
-  end
-  initial begin section_ahead4_x_lane6_times_53 = 0; section_ahead4_x_lane6_times_141 = 0;
-      section_ahead4_x_lane6_times_minus_14335 = 0; section_ahead4_x_lane6_times_minus_3_d1 = 0;
-      section_ahead4_x_lane6_times_577589 = 0; section_ahead4_x_lane6_times_577589_d1 = 0;
-      section_ahead4_x_lane6_times_minus_455507 = 0;
-      section_ahead4_x_lane6_times_minus_455507_d1 = 0; end
-
-  // section_ahead4: the multiples of x_lane7; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead4_x_lane7_times_5;
-  wire signed [25:0]  section_ahead4_x_lane7_times_minus_3;
-  wire        [25:0]  section_ahead4_x_lane7_times_9;
-  reg         [28:0]  section_ahead4_x_lane7_times_53;
-  reg         [29:0]  section_ahead4_x_lane7_times_141;
-  wire        [33:0]  section_ahead4_x_lane7_times_2049;
-  reg  signed [37:0]  section_ahead4_x_lane7_times_minus_14335;
-  reg  signed [25:0]  section_ahead4_x_lane7_times_minus_3_d1;
-  wire signed [37:0]  section_ahead4_x_lane7_times_minus_14239;
-  reg         [41:0]  section_ahead4_x_lane7_times_577589;
-  reg         [41:0]  section_ahead4_x_lane7_times_577589_d1;
-  reg  signed [42:0]  section_ahead4_x_lane7_times_minus_455507;
-  reg  signed [42:0]  section_ahead4_x_lane7_times_minus_455507_d1;
-  assign section_ahead4_x_lane7_times_5 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:2]} +
-      {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead3_output_y_lane7_rounded[1:0]};
-  assign section_ahead4_x_lane7_times_minus_3 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:2]}
-      - {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead3_output_y_lane7_rounded[1:0]};
-  assign section_ahead4_x_lane7_times_9 = {{3'd0, section_ahead3_output_y_lane7_rounded[22:3]} +
-      section_ahead3_output_y_lane7_rounded, section_ahead3_output_y_lane7_rounded[2:0]};
-  assign section_ahead4_x_lane7_times_2049 = {{11'd0, section_ahead3_output_y_lane7_rounded[22:11]}
-      + section_ahead3_output_y_lane7_rounded, section_ahead3_output_y_lane7_rounded[10:0]};
-  assign section_ahead4_x_lane7_times_minus_14239 = {section_ahead4_x_lane7_times_minus_14335[37:5]
-      -
-      {{7{section_ahead4_x_lane7_times_minus_3_d1[25]}}, section_ahead4_x_lane7_times_minus_3_d1}, section_ahead4_x_lane7_times_minus_14335[4:0]};
-  always @(posedge clk) begin
-    section_ahead4_x_lane7_times_53 <= {{3'd0, section_ahead4_x_lane7_times_5[25:4]} -
-        section_ahead4_x_lane7_times_minus_3[24:0], section_ahead4_x_lane7_times_5[3:0]};
-    section_ahead4_x_lane7_times_141 <=
-        {{{4{section_ahead4_x_lane7_times_minus_3[25]}}, section_ahead4_x_lane7_times_minus_3[25:4]}
-        + section_ahead4_x_lane7_times_9, section_ahead4_x_lane7_times_minus_3[3:0]};
-    section_ahead4_x_lane7_times_minus_14335 <= {{4'd0, section_ahead4_x_lane7_times_2049[33:14]} -
-        {1'b0, section_ahead3_output_y_lane7_rounded}, section_ahead4_x_lane7_times_2049[13:0]};
-    section_ahead4_x_lane7_times_minus_3_d1 <= section_ahead4_x_lane7_times_minus_3;
-    section_ahead4_x_lane7_times_577589 <= {{13'd0, section_ahead4_x_lane7_times_53[28:12]} +
-        section_ahead4_x_lane7_times_141, section_ahead4_x_lane7_times_53[11:0]};
-    section_ahead4_x_lane7_times_577589_d1 <= section_ahead4_x_lane7_times_577589;
-    section_ahead4_x_lane7_times_minus_455507 <= {{13'd0, section_ahead4_x_lane7_times_141[29:5]} +
-        section_ahead4_x_lane7_times_minus_14239, section_ahead4_x_lane7_times_141[4:0]};
-    section_ahead4_x_lane7_times_minus_455507_d1 <= section_ahead4_x_lane7_times_minus_455507;
-  end
-  initial begin section_ahead4_x_lane7_times_53 = 0; section_ahead4_x_lane7_times_141 = 0;
-      section_ahead4_x_lane7_times_minus_14335 = 0; section_ahead4_x_lane7_times_minus_3_d1 = 0;
-      section_ahead4_x_lane7_times_577589 = 0; section_ahead4_x_lane7_times_577589_d1 = 0;
-      section_ahead4_x_lane7_times_minus_455507 = 0;
-      section_ahead4_x_lane7_times_minus_455507_d1 = 0; end
-
-  // section_ahead4_lane0: the chain of sums; sumK holds what is due K beats later
-  wire        [43:0]  section_ahead4_lane0_link1;
-  reg         [43:0]  section_ahead4_lane0_sum1;
-  reg         [45:0]  section_ahead4_lane0_sum0;
-  assign section_ahead4_lane0_link1 = {1'b0, section_ahead4_x_lane4_times_577589, 1'b0} -
-      {section_ahead4_x_lane0_times_minus_455507[42], section_ahead4_x_lane0_times_minus_455507};
-  always @(posedge clk) begin
-    if (in_valid_d5) begin
-      section_ahead4_lane0_sum1 <= section_ahead4_lane0_link1;
-      section_ahead4_lane0_sum0 <= {{2'd0, section_ahead4_lane0_sum1[43:22]} +
-          {1'b0, section_ahead3_output_y_lane0_rounded_d1}, section_ahead4_lane0_sum1[21:0]};
+    if (in_valid_d1) begin
+      taps_lane5_sum8 <= in_data_d1;
+      taps_lane5_sum7 <= {{5'd0, taps_lane5_sum8[13:2]} +
+          taps_x_times_minus_3_d1, taps_lane5_sum8[1:0]};
+      taps_lane5_sum6 <= {{{2{taps_lane5_sum7[18]}}, taps_lane5_sum7[18:2]} +
+          {1'b0, taps_x_times_9_d1}, taps_lane5_sum7[1:0]};
+      taps_lane5_sum5 <= {taps_x_times_minus_67_d1, 3'd0} -
+          {{4{taps_lane5_sum6[20]}}, taps_lane5_sum6};
+      taps_lane5_sum4 <= {{4{taps_lane5_sum5[24]}}, taps_lane5_sum5} + {1'b0, taps_x_times_9455};
+      taps_lane5_sum3 <= {{{3{taps_lane5_sum4[28]}}, taps_lane5_sum4[28:1]} -
+          {1'b0, taps_x_times_33953}, taps_lane5_sum4[0]};
+      taps_lane5_sum2 <= {taps_lane5_sum3[31:2] + {4'd0, taps_x_times_3045}, taps_lane5_sum3[1:0]};
+      taps_lane5_sum1 <= {{{6{taps_lane5_sum2[31]}}, taps_lane5_sum2[31:2]} +
+          {1'b0, taps_x_times_1492265}, taps_lane5_sum2[1:0]};
+      taps_lane5_sum0 <= {{taps_lane5_sum1[37], taps_lane5_sum1[37:2]} +
+          {3'd0, taps_x_times_616595}, taps_lane5_sum1[1:0]};
     end
     if (rst) begin
-      section_ahead4_lane0_sum1 <= 44'd0;
-      section_ahead4_lane0_sum0 <= 46'd0;
+      taps_lane5_sum8 <= 14'd0;
+      taps_lane5_sum7 <= 19'd0;
+      taps_lane5_sum6 <= 21'd0;
+      taps_lane5_sum5 <= 25'd0;
+      taps_lane5_sum4 <= 29'd0;
+      taps_lane5_sum3 <= 32'd0;
+      taps_lane5_sum2 <= 32'd0;
+      taps_lane5_sum1 <= 38'd0;
+      taps_lane5_sum0 <= 39'd0;
     end
   end
-  initial begin section_ahead4_lane0_sum1 = 0; section_ahead4_lane0_sum0 = 0; end
+  initial begin taps_lane5_sum8 = 0; taps_lane5_sum7 = 0; taps_lane5_sum6 = 0; taps_lane5_sum5 = 0;
+      taps_lane5_sum4 = 0; taps_lane5_sum3 = 0; taps_lane5_sum2 = 0; taps_lane5_sum1 = 0;
+      taps_lane5_sum0 = 0; end
 
-  // section_ahead4_lane1: the chain of sums; sumK holds what is due K beats later
-  wire        [43:0]  section_ahead4_lane1_link1;
-  reg         [43:0]  section_ahead4_lane1_sum1;
-  reg         [45:0]  section_ahead4_lane1_sum0;
-  assign section_ahead4_lane1_link1 = {1'b0, section_ahead4_x_lane5_times_577589, 1'b0} -
-      {section_ahead4_x_lane1_times_minus_455507[42], section_ahead4_x_lane1_times_minus_455507};
+  // taps_lane6: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane6_sum7;
+  reg  signed [15:0]  taps_lane6_sum6;
+  reg  signed [22:0]  taps_lane6_sum5;
+  reg  signed [27:0]  taps_lane6_sum4;
+  reg  signed [30:0]  taps_lane6_sum3;
+  reg  signed [32:0]  taps_lane6_sum2;
+  reg  signed [37:0]  taps_lane6_sum1;
+  reg  signed [38:0]  taps_lane6_sum0;
+  reg  signed [38:0]  taps_lane6_sum0_d1;
   always @(posedge clk) begin
-    if (in_valid_d5) begin
-      section_ahead4_lane1_sum1 <= section_ahead4_lane1_link1;
-      section_ahead4_lane1_sum0 <= {{2'd0, section_ahead4_lane1_sum1[43:22]} +
-          {1'b0, section_ahead3_output_y_lane1_rounded_d1}, section_ahead4_lane1_sum1[21:0]};
+    taps_lane6_sum0_d1 <= taps_lane6_sum0;
+    if (in_valid) begin
+      taps_lane6_sum7 <= in_data;
+      taps_lane6_sum6 <= {1'b0, taps_lane6_sum7, 1'b0} - {2'd0, in_data};
+      taps_lane6_sum5 <= {{7{taps_lane6_sum6[15]}}, taps_lane6_sum6} - {1'b0, taps_x_times_145};
+      taps_lane6_sum4 <= {{1'b0, taps_x_times_7217[26:2]} +
+          {{3{taps_lane6_sum5[22]}}, taps_lane6_sum5}, taps_x_times_7217[1:0]};
+      taps_lane6_sum3 <= {{{3{taps_lane6_sum4[27]}}, taps_lane6_sum4[27:3]} -
+          {1'b0, taps_x_times_4669}, taps_lane6_sum4[2:0]};
+      taps_lane6_sum2 <= {{{2{taps_lane6_sum3[30]}}, taps_lane6_sum3[30:4]} -
+          {1'b0, taps_x_times_10269}, taps_lane6_sum3[3:0]};
+      taps_lane6_sum1 <= {{{5{taps_lane6_sum2[32]}}, taps_lane6_sum2[32:3]} +
+          {1'b0, taps_x_times_648849}, taps_lane6_sum2[2:0]};
+      taps_lane6_sum0 <= {{taps_lane6_sum1[37], taps_lane6_sum1[37:6]} +
+          {3'd0, taps_x_times_53013}, taps_lane6_sum1[5:0]};
     end
     if (rst) begin
-      section_ahead4_lane1_sum1 <= 44'd0;
-      section_ahead4_lane1_sum0 <= 46'd0;
+      taps_lane6_sum7 <= 14'd0;
+      taps_lane6_sum6 <= 16'd0;
+      taps_lane6_sum5 <= 23'd0;
+      taps_lane6_sum4 <= 28'd0;
+      taps_lane6_sum3 <= 31'd0;
+      taps_lane6_sum2 <= 33'd0;
+      taps_lane6_sum1 <= 38'd0;
+      taps_lane6_sum0 <= 39'd0;
     end
   end
-  initial begin section_ahead4_lane1_sum1 = 0; section_ahead4_lane1_sum0 = 0; end
+  initial begin taps_lane6_sum7 = 0; taps_lane6_sum6 = 0; taps_lane6_sum5 = 0; taps_lane6_sum4 = 0;
+      taps_lane6_sum3 = 0; taps_lane6_sum2 = 0; taps_lane6_sum1 = 0; taps_lane6_sum0 = 0;
+      taps_lane6_sum0_d1 = 0; end
 
-  // section_ahead4_lane2: the chain of sums; sumK holds what is due K beats later
-  wire        [43:0]  section_ahead4_lane2_link1;
-  reg         [43:0]  section_ahead4_lane2_sum1;
-  reg         [45:0]  section_ahead4_lane2_sum0;
-  assign section_ahead4_lane2_link1 = {1'b0, section_ahead4_x_lane6_times_577589_d1, 1'b0} -
-      {section_ahead4_x_lane2_times_minus_455507[42], section_ahead4_x_lane2_times_minus_455507};
+  // taps_lane7: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane7_sum7;
+  reg         [16:0]  taps_lane7_sum6;
+  reg  signed [22:0]  taps_lane7_sum5;
+  reg  signed [25:0]  taps_lane7_sum4;
+  reg  signed [26:0]  taps_lane7_sum3;
+  reg  signed [30:0]  taps_lane7_sum2;
+  reg  signed [35:0]  taps_lane7_sum1;
+  reg  signed [36:0]  taps_lane7_sum0;
+  reg  signed [36:0]  taps_lane7_sum0_d1;
   always @(posedge clk) begin
-    if (in_valid_d6) begin
-      section_ahead4_lane2_sum1 <= section_ahead4_lane2_link1;
-      section_ahead4_lane2_sum0 <= {{2'd0, section_ahead4_lane2_sum1[43:22]} +
-          {1'b0, section_ahead3_output_y_lane2_rounded_d1}, section_ahead4_lane2_sum1[21:0]};
+    taps_lane7_sum0_d1 <= taps_lane7_sum0;
+    if (in_valid) begin
+      taps_lane7_sum7 <= in_data;
+      taps_lane7_sum6 <= {{3'd0, taps_lane7_sum7[13:2]} + {1'b0, in_data}, taps_lane7_sum7[1:0]};
+      taps_lane7_sum5 <= {{6'd0, taps_lane7_sum6[16:1]} +
+          taps_x_times_minus_67, taps_lane7_sum6[0]};
+      taps_lane7_sum4 <= {{3{taps_lane7_sum5[22]}}, taps_lane7_sum5} + {1'b0, taps_x_times_1267};
+      taps_lane7_sum3 <= {{taps_lane7_sum4[25], taps_lane7_sum4[25:1]} -
+          {1'b0, taps_x_times_1917}, taps_lane7_sum4[0]};
+      taps_lane7_sum2 <= {{4{taps_lane7_sum3[26]}}, taps_lane7_sum3} + taps_x_times_minus_61483;
+      taps_lane7_sum1 <= {{{5{taps_lane7_sum2[30]}}, taps_lane7_sum2[30:1]} -
+          taps_x_times_minus_530963, taps_lane7_sum2[0]};
+      taps_lane7_sum0 <= {taps_lane7_sum1[35], taps_lane7_sum1} + {2'd0, taps_x_times_1099405};
     end
     if (rst) begin
-      section_ahead4_lane2_sum1 <= 44'd0;
-      section_ahead4_lane2_sum0 <= 46'd0;
+      taps_lane7_sum7 <= 14'd0;
+      taps_lane7_sum6 <= 17'd0;
+      taps_lane7_sum5 <= 23'd0;
+      taps_lane7_sum4 <= 26'd0;
+      taps_lane7_sum3 <= 27'd0;
+      taps_lane7_sum2 <= 31'd0;
+      taps_lane7_sum1 <= 36'd0;
+      taps_lane7_sum0 <= 37'd0;
     end
   end
-  initial begin section_ahead4_lane2_sum1 = 0; section_ahead4_lane2_sum0 = 0; end
-
-  // section_ahead4_lane3: the chain of sums; sumK holds what is due K beats later
-  wire        [43:0]  section_ahead4_lane3_link1;
-  reg         [43:0]  section_ahead4_lane3_sum1;
-  reg         [45:0]  section_ahead4_lane3_sum0;
-  assign section_ahead4_lane3_link1 = {1'b0, section_ahead4_x_lane7_times_577589_d1, 1'b0} -
-      {section_ahead4_x_lane3_times_minus_455507[42], section_ahead4_x_lane3_times_minus_455507};
-  always @(posedge clk) begin
-    if (in_valid_d6) begin
-      section_ahead4_lane3_sum1 <= section_ahead4_lane3_link1;
-      section_ahead4_lane3_sum0 <= {{2'd0, section_ahead4_lane3_sum1[43:22]} +
-          {1'b0, section_ahead3_output_y_lane3_rounded_d1}, section_ahead4_lane3_sum1[21:0]};
-    end
-    if (rst) begin
-      section_ahead4_lane3_sum1 <= 44'd0;
-      section_ahead4_lane3_sum0 <= 46'd0;
-    end
-  end
-  initial begin section_ahead4_lane3_sum1 = 0; section_ahead4_lane3_sum0 = 0; end
-
-  // section_ahead4_lane4: the chain of sums; sumK holds what is due K beats later
-  reg  signed [42:0]  section_ahead4_lane4_sum1;
-  reg         [44:0]  section_ahead4_lane4_link0;
-  reg         [45:0]  section_ahead4_lane4_sum0;
-  always @(posedge clk) begin
-    section_ahead4_lane4_link0 <= {{3'd0, section_ahead4_x_lane0_times_577589[41:21]} +
-        {1'b0, section_ahead3_output_y_lane4_rounded}, section_ahead4_x_lane0_times_577589[20:0]};
-    if (in_valid_d5) begin
-      section_ahead4_lane4_sum1 <= section_ahead4_x_lane4_times_minus_455507;
-      section_ahead4_lane4_sum0 <= {section_ahead4_lane4_link0, 1'b0} -
-          {{3{section_ahead4_lane4_sum1[42]}}, section_ahead4_lane4_sum1};
-    end
-    if (rst) begin
-      section_ahead4_lane4_sum1 <= 43'd0;
-      section_ahead4_lane4_sum0 <= 46'd0;
-    end
-  end
-  initial begin section_ahead4_lane4_sum1 = 0; section_ahead4_lane4_link0 = 0;
-      section_ahead4_lane4_sum0 = 0; end
-
-  // section_ahead4_lane5: the chain of sums; sumK holds what is due K beats later
-  reg  signed [42:0]  section_ahead4_lane5_sum1;
-  reg         [44:0]  section_ahead4_lane5_link0;
-  reg         [45:0]  section_ahead4_lane5_sum0;
-  always @(posedge clk) begin
-    section_ahead4_lane5_link0 <= {{3'd0, section_ahead4_x_lane1_times_577589[41:21]} +
-        {1'b0, section_ahead3_output_y_lane5_rounded}, section_ahead4_x_lane1_times_577589[20:0]};
-    if (in_valid_d5) begin
-      section_ahead4_lane5_sum1 <= section_ahead4_x_lane5_times_minus_455507;
-      section_ahead4_lane5_sum0 <= {section_ahead4_lane5_link0, 1'b0} -
-          {{3{section_ahead4_lane5_sum1[42]}}, section_ahead4_lane5_sum1};
-    end
-    if (rst) begin
-      section_ahead4_lane5_sum1 <= 43'd0;
-      section_ahead4_lane5_sum0 <= 46'd0;
-    end
-  end
-  initial begin section_ahead4_lane5_sum1 = 0; section_ahead4_lane5_link0 = 0;
-      section_ahead4_lane5_sum0 = 0; end
-
-  // section_ahead4_lane6: the chain of sums; sumK holds what is due K beats later
-  reg  signed [42:0]  section_ahead4_lane6_sum1;
-  reg         [44:0]  section_ahead4_lane6_link0;
-  reg         [45:0]  section_ahead4_lane6_sum0;
-  always @(posedge clk) begin
-    section_ahead4_lane6_link0 <= {{3'd0, section_ahead4_x_lane2_times_577589[41:21]} +
-        {1'b0, section_ahead3_output_y_lane6_rounded_d2}, section_ahead4_x_lane2_times_577589[20:0]};
-    if (in_valid_d6) begin
-      section_ahead4_lane6_sum1 <= section_ahead4_x_lane6_times_minus_455507_d1;
-      section_ahead4_lane6_sum0 <= {section_ahead4_lane6_link0, 1'b0} -
-          {{3{section_ahead4_lane6_sum1[42]}}, section_ahead4_lane6_sum1};
-    end
-    if (rst) begin
-      section_ahead4_lane6_sum1 <= 43'd0;
-      section_ahead4_lane6_sum0 <= 46'd0;
-    end
-  end
-  initial begin section_ahead4_lane6_sum1 = 0; section_ahead4_lane6_link0 = 0;
-      section_ahead4_lane6_sum0 = 0; end
-
-  // section_ahead4_lane7: the chain of sums; sumK holds what is due K beats later
-  reg  signed [42:0]  section_ahead4_lane7_sum1;
-  reg         [44:0]  section_ahead4_lane7_link0;
-  reg         [45:0]  section_ahead4_lane7_sum0;
-  always @(posedge clk) begin
-    section_ahead4_lane7_link0 <= {{3'd0, section_ahead4_x_lane3_times_577589[41:21]} +
-        {1'b0, section_ahead3_output_y_lane7_rounded_d2}, section_ahead4_x_lane3_times_577589[20:0]};
-    if (in_valid_d6) begin
-      section_ahead4_lane7_sum1 <= section_ahead4_x_lane7_times_minus_455507_d1;
-      section_ahead4_lane7_sum0 <= {section_ahead4_lane7_link0, 1'b0} -
-          {{3{section_ahead4_lane7_sum1[42]}}, section_ahead4_lane7_sum1};
-    end
-    if (rst) begin
-      section_ahead4_lane7_sum1 <= 43'd0;
-      section_ahead4_lane7_sum0 <= 46'd0;
-    end
-  end
-  initial begin section_ahead4_lane7_sum1 = 0; section_ahead4_lane7_link0 = 0;
-      section_ahead4_lane7_sum0 = 0; end
-
-  // section_ahead4_output: round
-  wire                section_ahead4_output_y_lane0_round_up;
-  wire                section_ahead4_output_y_lane1_round_up;
-  wire                section_ahead4_output_y_lane2_round_up;
-  wire                section_ahead4_output_y_lane3_round_up;
-  wire                section_ahead4_output_y_lane4_round_up;
-  wire                section_ahead4_output_y_lane5_round_up;
-  wire                section_ahead4_output_y_lane6_round_up;
-  wire                section_ahead4_output_y_lane7_round_up;
-  reg         [23:0]  section_ahead4_output_y_lane0_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane0_rounded_d1;
-  reg         [23:0]  section_ahead4_output_y_lane1_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane1_rounded_d1;
-  reg         [23:0]  section_ahead4_output_y_lane2_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane3_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane4_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane4_rounded_d1;
-  reg         [23:0]  section_ahead4_output_y_lane5_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane5_rounded_d1;
-  reg         [23:0]  section_ahead4_output_y_lane6_rounded;
-  reg         [23:0]  section_ahead4_output_y_lane7_rounded;
-  assign section_ahead4_output_y_lane0_round_up = section_ahead4_lane0_sum0[21] &
-      (section_ahead4_lane0_sum0[22] | (|section_ahead4_lane0_sum0[20:0]));
-  assign section_ahead4_output_y_lane1_round_up = section_ahead4_lane1_sum0[21] &
-      (section_ahead4_lane1_sum0[22] | (|section_ahead4_lane1_sum0[20:0]));
-  assign section_ahead4_output_y_lane2_round_up = section_ahead4_lane2_sum0[21] &
-      (section_ahead4_lane2_sum0[22] | (|section_ahead4_lane2_sum0[20:0]));
-  assign section_ahead4_output_y_lane3_round_up = section_ahead4_lane3_sum0[21] &
-      (section_ahead4_lane3_sum0[22] | (|section_ahead4_lane3_sum0[20:0]));
-  assign section_ahead4_output_y_lane4_round_up = section_ahead4_lane4_sum0[21] &
-      (section_ahead4_lane4_sum0[22] | (|section_ahead4_lane4_sum0[20:0]));
-  assign section_ahead4_output_y_lane5_round_up = section_ahead4_lane5_sum0[21] &
-      (section_ahead4_lane5_sum0[22] | (|section_ahead4_lane5_sum0[20:0]));
-  assign section_ahead4_output_y_lane6_round_up = section_ahead4_lane6_sum0[21] &
-      (section_ahead4_lane6_sum0[22] | (|section_ahead4_lane6_sum0[20:0]));
-  assign section_ahead4_output_y_lane7_round_up = section_ahead4_lane7_sum0[21] &
-      (section_ahead4_lane7_sum0[22] | (|section_ahead4_lane7_sum0[20:0]));
-  always @(posedge clk) begin
-    section_ahead4_output_y_lane0_rounded <= section_ahead4_lane0_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane0_round_up};
-    section_ahead4_output_y_lane0_rounded_d1 <= section_ahead4_output_y_lane0_rounded;
-    section_ahead4_output_y_lane1_rounded <= section_ahead4_lane1_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane1_round_up};
-    section_ahead4_output_y_lane1_rounded_d1 <= section_ahead4_output_y_lane1_rounded;
-    section_ahead4_output_y_lane2_rounded <= section_ahead4_lane2_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane2_round_up};
-    section_ahead4_output_y_lane3_rounded <= section_ahead4_lane3_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane3_round_up};
-    section_ahead4_output_y_lane4_rounded <= section_ahead4_lane4_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane4_round_up};
-    section_ahead4_output_y_lane4_rounded_d1 <= section_ahead4_output_y_lane4_rounded;
-    section_ahead4_output_y_lane5_rounded <= section_ahead4_lane5_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane5_round_up};
-    section_ahead4_output_y_lane5_rounded_d1 <= section_ahead4_output_y_lane5_rounded;
-    section_ahead4_output_y_lane6_rounded <= section_ahead4_lane6_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane6_round_up};
-    section_ahead4_output_y_lane7_rounded <= section_ahead4_lane7_sum0[45:22] +
-        {23'd0, section_ahead4_output_y_lane7_round_up};
-  end
-  initial begin section_ahead4_output_y_lane0_rounded = 0;
-      section_ahead4_output_y_lane0_rounded_d1 = 0; section_ahead4_output_y_lane1_rounded = 0;
-      section_ahead4_output_y_lane1_rounded_d1 = 0; section_ahead4_output_y_lane2_rounded = 0;
-      section_ahead4_output_y_lane3_rounded = 0; section_ahead4_output_y_lane4_rounded = 0;
-      section_ahead4_output_y_lane4_rounded_d1 = 0; section_ahead4_output_y_lane5_rounded = 0;
-      section_ahead4_output_y_lane5_rounded_d1 = 0; section_ahead4_output_y_lane6_rounded = 0;
-      section_ahead4_output_y_lane7_rounded = 0; end
-
-  // section: the feedback loop; yK is the result of K samples ago
-  reg  signed [24:0]  section_y16;
-  reg  signed [24:0]  section_y15;
-  reg  signed [24:0]  section_y14;
-  reg  signed [24:0]  section_y13;
-  reg  signed [24:0]  section_y12;
-  reg  signed [24:0]  section_y11;
-  reg  signed [24:0]  section_y10;
-  reg  signed [24:0]  section_y9;
-  reg  signed [24:0]  section_y8;
-  reg  signed [24:0]  section_y7;
-  reg  signed [24:0]  section_y6;
-  reg  signed [24:0]  section_y5;
-  reg  signed [24:0]  section_y4;
-  reg  signed [24:0]  section_y3;
-  reg  signed [24:0]  section_y2;
-  reg  signed [24:0]  section_y1;
-  wire signed [24:0]  section_loop_lane0_rounded;
-  wire signed [24:0]  section_loop_lane1_rounded;
-  wire signed [24:0]  section_loop_lane2_rounded;
-  wire signed [24:0]  section_loop_lane3_rounded;
-  wire signed [24:0]  section_loop_lane4_rounded;
-  wire signed [24:0]  section_loop_lane5_rounded;
-  wire signed [24:0]  section_loop_lane6_rounded;
-  wire signed [24:0]  section_loop_lane7_rounded;
-  always @(posedge clk) begin
-    if (in_valid_d8) begin
-      section_y16 <= section_y8;
-      section_y15 <= section_y7;
-      section_y14 <= section_y6;
-      section_y13 <= section_y5;
-      section_y12 <= section_y4;
-      section_y11 <= section_y3;
-      section_y10 <= section_y2;
-      section_y9 <= section_y1;
-      section_y8 <= section_loop_lane0_rounded;
-      section_y7 <= section_loop_lane1_rounded;
-      section_y6 <= section_loop_lane2_rounded;
-      section_y5 <= section_loop_lane3_rounded;
-      section_y4 <= section_loop_lane4_rounded;
-      section_y3 <= section_loop_lane5_rounded;
-      section_y2 <= section_loop_lane6_rounded;
-      section_y1 <= section_loop_lane7_rounded;
-    end
-    if (rst) begin
-      section_y16 <= 25'd0;
-      section_y15 <= 25'd0;
-      section_y14 <= 25'd0;
-      section_y13 <= 25'd0;
-      section_y12 <= 25'd0;
-      section_y11 <= 25'd0;
-      section_y10 <= 25'd0;
-      section_y9 <= 25'd0;
-      section_y8 <= 25'd0;
-      section_y7 <= 25'd0;
-      section_y6 <= 25'd0;
-      section_y5 <= 25'd0;
-      section_y4 <= 25'd0;
-      section_y3 <= 25'd0;
-      section_y2 <= 25'd0;
-      section_y1 <= 25'd0;
-    end
-  end
-  initial begin section_y16 = 0; section_y15 = 0; section_y14 = 0; section_y13 = 0; section_y12 = 0;
-      section_y11 = 0; section_y10 = 0; section_y9 = 0; section_y8 = 0; section_y7 = 0;
-      section_y6 = 0; section_y5 = 0; section_y4 = 0; section_y3 = 0; section_y2 = 0;
-      section_y1 = 0; end
-
-  // section: the feedback of lane 0
-  wire signed [27:0]  section_loop_lane0_times_9;
-  wire signed [25:0]  section_loop_lane0_times_3;
-  wire signed [33:0]  section_loop_lane0_times_579;
-  wire signed [30:0]  section_loop_lane0_times_73;
-  wire signed [26:0]  section_loop_lane0_times_7;
-  wire signed [30:0]  section_loop_lane0_times_63;
-  wire signed [30:0]  section_loop_lane0_times_121;
-  wire signed [31:0]  section_loop_lane0_times_193;
-  wire signed [40:0]  section_loop_lane0_times_98937;
-  wire signed [47:0]  section_loop_lane0_part1;
-  wire signed [44:0]  section_loop_lane0_times_1185719;
-  wire signed [47:0]  section_loop_lane0;
-  wire                section_loop_lane0_round_up;
-  assign section_loop_lane0_times_9 = {{{3{section_y8[24]}}, section_y8[24:3]} +
-      section_y8, section_y8[2:0]};
-  assign section_loop_lane0_times_3 = {section_y8[23:0], 2'd0} - {section_y8[24], section_y8};
-  assign section_loop_lane0_times_579 =
-      {{{8{section_loop_lane0_times_3[25]}}, section_loop_lane0_times_3[25:6]} +
-      section_loop_lane0_times_9, section_loop_lane0_times_3[5:0]};
-  assign section_loop_lane0_times_73 =
-      {{{3{section_loop_lane0_times_9[27]}}, section_loop_lane0_times_9[27:6]} +
-      section_y8, section_loop_lane0_times_9[5:0]};
-  assign section_loop_lane0_times_7 = {section_y16[23:0], 3'd0} -
-      {{2{section_y16[24]}}, section_y16};
-  assign section_loop_lane0_times_63 = {section_y16, 6'd0} - {{6{section_y16[24]}}, section_y16};
-  assign section_loop_lane0_times_121 = {section_y16[23:0], 7'd0} -
-      {{4{section_loop_lane0_times_7[26]}}, section_loop_lane0_times_7};
-  assign section_loop_lane0_times_193 = {section_y16[23:0], 8'd0} -
-      {section_loop_lane0_times_63[30], section_loop_lane0_times_63};
-  assign section_loop_lane0_times_98937 =
-      {{{10{section_loop_lane0_times_121[30]}}, section_loop_lane0_times_121[30:9]} +
-      section_loop_lane0_times_193, section_loop_lane0_times_121[8:0]};
-  assign section_loop_lane0_part1 = {1'b0, section_ahead4_output_y_lane0_rounded_d1, 23'd0} -
-      {{7{section_loop_lane0_times_98937[40]}}, section_loop_lane0_times_98937};
-  assign section_loop_lane0_times_1185719 = {section_loop_lane0_times_579, 11'd0} -
-      {{14{section_loop_lane0_times_73[30]}}, section_loop_lane0_times_73};
-  assign section_loop_lane0 = section_loop_lane0_part1 -
-      {{3{section_loop_lane0_times_1185719[44]}}, section_loop_lane0_times_1185719};
-  assign section_loop_lane0_round_up = section_loop_lane0[22] & (section_loop_lane0[23] |
-      (|section_loop_lane0[21:0]));
-  assign section_loop_lane0_rounded = section_loop_lane0[47:23] +
-      {24'd0, section_loop_lane0_round_up};
-
-  // section: the feedback of lane 1
-  wire signed [27:0]  section_loop_lane1_times_9;
-  wire signed [25:0]  section_loop_lane1_times_3;
-  wire signed [33:0]  section_loop_lane1_times_579;
-  wire signed [30:0]  section_loop_lane1_times_73;
-  wire signed [26:0]  section_loop_lane1_times_7;
-  wire signed [30:0]  section_loop_lane1_times_63;
-  wire signed [30:0]  section_loop_lane1_times_121;
-  wire signed [31:0]  section_loop_lane1_times_193;
-  wire signed [40:0]  section_loop_lane1_times_98937;
-  wire signed [47:0]  section_loop_lane1_part1;
-  wire signed [44:0]  section_loop_lane1_times_1185719;
-  wire signed [47:0]  section_loop_lane1;
-  wire                section_loop_lane1_round_up;
-  assign section_loop_lane1_times_9 = {{{3{section_y7[24]}}, section_y7[24:3]} +
-      section_y7, section_y7[2:0]};
-  assign section_loop_lane1_times_3 = {section_y7[23:0], 2'd0} - {section_y7[24], section_y7};
-  assign section_loop_lane1_times_579 =
-      {{{8{section_loop_lane1_times_3[25]}}, section_loop_lane1_times_3[25:6]} +
-      section_loop_lane1_times_9, section_loop_lane1_times_3[5:0]};
-  assign section_loop_lane1_times_73 =
-      {{{3{section_loop_lane1_times_9[27]}}, section_loop_lane1_times_9[27:6]} +
-      section_y7, section_loop_lane1_times_9[5:0]};
-  assign section_loop_lane1_times_7 = {section_y15[23:0], 3'd0} -
-      {{2{section_y15[24]}}, section_y15};
-  assign section_loop_lane1_times_63 = {section_y15, 6'd0} - {{6{section_y15[24]}}, section_y15};
-  assign section_loop_lane1_times_121 = {section_y15[23:0], 7'd0} -
-      {{4{section_loop_lane1_times_7[26]}}, section_loop_lane1_times_7};
-  assign section_loop_lane1_times_193 = {section_y15[23:0], 8'd0} -
-      {section_loop_lane1_times_63[30], section_loop_lane1_times_63};
-  assign section_loop_lane1_times_98937 =
-      {{{10{section_loop_lane1_times_121[30]}}, section_loop_lane1_times_121[30:9]} +
-      section_loop_lane1_times_193, section_loop_lane1_times_121[8:0]};
-  assign section_loop_lane1_part1 = {1'b0, section_ahead4_output_y_lane1_rounded_d1, 23'd0} -
-      {{7{section_loop_lane1_times_98937[40]}}, section_loop_lane1_times_98937};
-  assign section_loop_lane1_times_1185719 = {section_loop_lane1_times_579, 11'd0} -
-      {{14{section_loop_lane1_times_73[30]}}, section_loop_lane1_times_73};
-  assign section_loop_lane1 = section_loop_lane1_part1 -
-      {{3{section_loop_lane1_times_1185719[44]}}, section_loop_lane1_times_1185719};
-  assign section_loop_lane1_round_up = section_loop_lane1[22] & (section_loop_lane1[23] |
-      (|section_loop_lane1[21:0]));
-  assign section_loop_lane1_rounded = section_loop_lane1[47:23] +
-      {24'd0, section_loop_lane1_round_up};
-
-  // section: the feedback of lane 2
-  wire signed [27:0]  section_loop_lane2_times_9;
-  wire signed [25:0]  section_loop_lane2_times_3;
-  wire signed [33:0]  section_loop_lane2_times_579;
-  wire signed [30:0]  section_loop_lane2_times_73;
-  wire signed [26:0]  section_loop_lane2_times_7;
-  wire signed [30:0]  section_loop_lane2_times_63;
-  wire signed [30:0]  section_loop_lane2_times_121;
-  wire signed [31:0]  section_loop_lane2_times_193;
-  wire signed [40:0]  section_loop_lane2_times_98937;
-  wire signed [47:0]  section_loop_lane2_part1;
-  wire signed [44:0]  section_loop_lane2_times_1185719;
-  wire signed [47:0]  section_loop_lane2;
-  wire                section_loop_lane2_round_up;
-  assign section_loop_lane2_times_9 = {{{3{section_y6[24]}}, section_y6[24:3]} +
-      section_y6, section_y6[2:0]};
-  assign section_loop_lane2_times_3 = {section_y6[23:0], 2'd0} - {section_y6[24], section_y6};
-  assign section_loop_lane2_times_579 =
-      {{{8{section_loop_lane2_times_3[25]}}, section_loop_lane2_times_3[25:6]} +
-      section_loop_lane2_times_9, section_loop_lane2_times_3[5:0]};
-  assign section_loop_lane2_times_73 =
-      {{{3{section_loop_lane2_times_9[27]}}, section_loop_lane2_times_9[27:6]} +
-      section_y6, section_loop_lane2_times_9[5:0]};
-  assign section_loop_lane2_times_7 = {section_y14[23:0], 3'd0} -
-      {{2{section_y14[24]}}, section_y14};
-  assign section_loop_lane2_times_63 = {section_y14, 6'd0} - {{6{section_y14[24]}}, section_y14};
-  assign section_loop_lane2_times_121 = {section_y14[23:0], 7'd0} -
-      {{4{section_loop_lane2_times_7[26]}}, section_loop_lane2_times_7};
-  assign section_loop_lane2_times_193 = {section_y14[23:0], 8'd0} -
-      {section_loop_lane2_times_63[30], section_loop_lane2_times_63};
-  assign section_loop_lane2_times_98937 =
-      {{{10{section_loop_lane2_times_121[30]}}, section_loop_lane2_times_121[30:9]} +
-      section_loop_lane2_times_193, section_loop_lane2_times_121[8:0]};
-  assign section_loop_lane2_part1 = {1'b0, section_ahead4_output_y_lane2_rounded, 23'd0} -
-      {{7{section_loop_lane2_times_98937[40]}}, section_loop_lane2_times_98937};
-  assign section_loop_lane2_times_1185719 = {section_loop_lane2_times_579, 11'd0} -
-      {{14{section_loop_lane2_times_73[30]}}, section_loop_lane2_times_73};
-  assign section_loop_lane2 = section_loop_lane2_part1 -
-      {{3{section_loop_lane2_times_1185719[44]}}, section_loop_lane2_times_1185719};
-  assign section_loop_lane2_round_up = section_loop_lane2[22] & (section_loop_lane2[23] |
-      (|section_loop_lane2[21:0]));
-  assign section_loop_lane2_rounded = section_loop_lane2[47:23] +
-      {24'd0, section_loop_lane2_round_up};
-
-  // section: the feedback of lane 3
-  wire signed [27:0]  section_loop_lane3_times_9;
-  wire signed [25:0]  section_loop_lane3_times_3;
-  wire signed [33:0]  section_loop_lane3_times_579;
-  wire signed [30:0]  section_loop_lane3_times_73;
-  wire signed [26:0]  section_loop_lane3_times_7;
-  wire signed [30:0]  section_loop_lane3_times_63;
-  wire signed [30:0]  section_loop_lane3_times_121;
-  wire signed [31:0]  section_loop_lane3_times_193;
-  wire signed [40:0]  section_loop_lane3_times_98937;
-  wire signed [47:0]  section_loop_lane3_part1;
-  wire signed [44:0]  section_loop_lane3_times_1185719;
-  wire signed [47:0]  section_loop_lane3;
-  wire                section_loop_lane3_round_up;
-  assign section_loop_lane3_times_9 = {{{3{section_y5[24]}}, section_y5[24:3]} +
-      section_y5, section_y5[2:0]};
-  assign section_loop_lane3_times_3 = {section_y5[23:0], 2'd0} - {section_y5[24], section_y5};
-  assign section_loop_lane3_times_579 =
-      {{{8{section_loop_lane3_times_3[25]}}, section_loop_lane3_times_3[25:6]} +
-      section_loop_lane3_times_9, section_loop_lane3_times_3[5:0]};
-  assign section_loop_lane3_times_73 =
-      {{{3{section_loop_lane3_times_9[27]}}, section_loop_lane3_times_9[27:6]} +
-      section_y5, section_loop_lane3_times_9[5:0]};
-  assign section_loop_lane3_times_7 = {section_y13[23:0], 3'd0} -
-      {{2{section_y13[24]}}, section_y13};
-  assign section_loop_lane3_times_63 = {section_y13, 6'd0} - {{6{section_y13[24]}}, section_y13};
-  assign section_loop_lane3_times_121 = {section_y13[23:0], 7'd0} -
-      {{4{section_loop_lane3_times_7[26]}}, section_loop_lane3_times_7};
-  assign section_loop_lane3_times_193 = {section_y13[23:0], 8'd0} -
-      {section_loop_lane3_times_63[30], section_loop_lane3_times_63};
-  assign section_loop_lane3_times_98937 =
-      {{{10{section_loop_lane3_times_121[30]}}, section_loop_lane3_times_121[30:9]} +
-      section_loop_lane3_times_193, section_loop_lane3_times_121[8:0]};
-  assign section_loop_lane3_part1 = {1'b0, section_ahead4_output_y_lane3_rounded, 23'd0} -
-      {{7{section_loop_lane3_times_98937[40]}}, section_loop_lane3_times_98937};
-  assign section_loop_lane3_times_1185719 = {section_loop_lane3_times_579, 11'd0} -
-      {{14{section_loop_lane3_times_73[30]}}, section_loop_lane3_times_73};
-  assign section_loop_lane3 = section_loop_lane3_part1 -
-      {{3{section_loop_lane3_times_1185719[44]}}, section_loop_lane3_times_1185719};
-  assign section_loop_lane3_round_up = section_loop_lane3[22] & (section_loop_lane3[23] |
-      (|section_loop_lane3[21:0]));
-  assign section_loop_lane3_rounded = section_loop_lane3[47:23] +
-      {24'd0, section_loop_lane3_round_up};
-
-  // section: the feedback of lane 4
-  wire signed [27:0]  section_loop_lane4_times_9;
-  wire signed [25:0]  section_loop_lane4_times_3;
-  wire signed [33:0]  section_loop_lane4_times_579;
-  wire signed [30:0]  section_loop_lane4_times_73;
-  wire signed [26:0]  section_loop_lane4_times_7;
-  wire signed [30:0]  section_loop_lane4_times_63;
-  wire signed [30:0]  section_loop_lane4_times_121;
-  wire signed [31:0]  section_loop_lane4_times_193;
-  wire signed [40:0]  section_loop_lane4_times_98937;
-  wire signed [47:0]  section_loop_lane4_part1;
-  wire signed [44:0]  section_loop_lane4_times_1185719;
-  wire signed [47:0]  section_loop_lane4;
-  wire                section_loop_lane4_round_up;
-  assign section_loop_lane4_times_9 = {{{3{section_y4[24]}}, section_y4[24:3]} +
-      section_y4, section_y4[2:0]};
-  assign section_loop_lane4_times_3 = {section_y4[23:0], 2'd0} - {section_y4[24], section_y4};
-  assign section_loop_lane4_times_579 =
-      {{{8{section_loop_lane4_times_3[25]}}, section_loop_lane4_times_3[25:6]} +
-      section_loop_lane4_times_9, section_loop_lane4_times_3[5:0]};
-  assign section_loop_lane4_times_73 =
-      {{{3{section_loop_lane4_times_9[27]}}, section_loop_lane4_times_9[27:6]} +
-      section_y4, section_loop_lane4_times_9[5:0]};
-  assign section_loop_lane4_times_7 = {section_y12[23:0], 3'd0} -
-      {{2{section_y12[24]}}, section_y12};
-  assign section_loop_lane4_times_63 = {section_y12, 6'd0} - {{6{section_y12[24]}}, section_y12};
-  assign section_loop_lane4_times_121 = {section_y12[23:0], 7'd0} -
-      {{4{section_loop_lane4_times_7[26]}}, section_loop_lane4_times_7};
-  assign section_loop_lane4_times_193 = {section_y12[23:0], 8'd0} -
-      {section_loop_lane4_times_63[30], section_loop_lane4_times_63};
-  assign section_loop_lane4_times_98937 =
-      {{{10{section_loop_lane4_times_121[30]}}, section_loop_lane4_times_121[30:9]} +
-      section_loop_lane4_times_193, section_loop_lane4_times_121[8:0]};
-  assign section_loop_lane4_part1 = {1'b0, section_ahead4_output_y_lane4_rounded_d1, 23'd0} -
-      {{7{section_loop_lane4_times_98937[40]}}, section_loop_lane4_times_98937};
-  assign section_loop_lane4_times_1185719 = {section_loop_lane4_times_579, 11'd0} -
-      {{14{section_loop_lane4_times_73[30]}}, section_loop_lane4_times_73};
-  assign section_loop_lane4 = section_loop_lane4_part1 -
-      {{3{section_loop_lane4_times_1185719[44]}}, section_loop_lane4_times_1185719};
-  assign section_loop_lane4_round_up = section_loop_lane4[22] & (section_loop_lane4[23] |
-      (|section_loop_lane4[21:0]));
-  assign section_loop_lane4_rounded = section_loop_lane4[47:23] +
-      {24'd0, section_loop_lane4_round_up};
-
-  // section: the feedback of lane 5
-  wire signed [27:0]  section_loop_lane5_times_9;
-  wire signed [25:0]  section_loop_lane5_times_3;
-  wire signed [33:0]  section_loop_lane5_times_579;
-  wire signed [30:0]  section_loop_lane5_times_73;
-  wire signed [26:0]  section_loop_lane5_times_7;
-  wire signed [30:0]  section_loop_lane5_times_63;
-  wire signed [30:0]  section_loop_lane5_times_121;
-  wire signed [31:0]  section_loop_lane5_times_193;
-  wire signed [40:0]  section_loop_lane5_times_98937;
-  wire signed [47:0]  section_loop_lane5_part1;
-  wire signed [44:0]  section_loop_lane5_times_1185719;
-  wire signed [47:0]  section_loop_lane5;
-  wire                section_loop_lane5_round_up;
-  assign section_loop_lane5_times_9 = {{{3{section_y3[24]}}, section_y3[24:3]} +
-      section_y3, section_y3[2:0]};
-  assign section_loop_lane5_times_3 = {section_y3[23:0], 2'd0} - {section_y3[24], section_y3};
-  assign section_loop_lane5_times_579 =
-      {{{8{section_loop_lane5_times_3[25]}}, section_loop_lane5_times_3[25:6]} +
-      section_loop_lane5_times_9, section_loop_lane5_times_3[5:0]};
-  assign section_loop_lane5_times_73 =
-      {{{3{section_loop_lane5_times_9[27]}}, section_loop_lane5_times_9[27:6]} +
-      section_y3, section_loop_lane5_times_9[5:0]};
-  assign section_loop_lane5_times_7 = {section_y11[23:0], 3'd0} -
-      {{2{section_y11[24]}}, section_y11};
-  assign section_loop_lane5_times_63 = {section_y11, 6'd0} - {{6{section_y11[24]}}, section_y11};
-  assign section_loop_lane5_times_121 = {section_y11[23:0], 7'd0} -
-      {{4{section_loop_lane5_times_7[26]}}, section_loop_lane5_times_7};
-  assign section_loop_lane5_times_193 = {section_y11[23:0], 8'd0} -
-      {section_loop_lane5_times_63[30], section_loop_lane5_times_63};
-  assign section_loop_lane5_times_98937 =
-      {{{10{section_loop_lane5_times_121[30]}}, section_loop_lane5_times_121[30:9]} +
-      section_loop_lane5_times_193, section_loop_lane5_times_121[8:0]};
-  assign section_loop_lane5_part1 = {1'b0, section_ahead4_output_y_lane5_rounded_d1, 23'd0} -
-      {{7{section_loop_lane5_times_98937[40]}}, section_loop_lane5_times_98937};
-  assign section_loop_lane5_times_1185719 = {section_loop_lane5_times_579, 11'd0} -
-      {{14{section_loop_lane5_times_73[30]}}, section_loop_lane5_times_73};
-  assign section_loop_lane5 = section_loop_lane5_part1 -
-      {{3{section_loop_lane5_times_1185719[44]}}, section_loop_lane5_times_1185719};
-  assign section_loop_lane5_round_up = section_loop_lane5[22] & (section_loop_lane5[23] |
-      (|section_loop_lane5[21:0]));
-  assign section_loop_lane5_rounded = section_loop_lane5[47:23] +
-      {24'd0, section_loop_lane5_round_up};
-
-  // section: the feedback of lane 6
-  wire signed [27:0]  section_loop_lane6_times_9;
-  wire signed [25:0]  section_loop_lane6_times_3;
-  wire signed [33:0]  section_loop_lane6_times_579;
-  wire signed [30:0]  section_loop_lane6_times_73;
-  wire signed [26:0]  section_loop_lane6_times_7;
-  wire signed [30:0]  section_loop_lane6_times_63;
-  wire signed [30:0]  section_loop_lane6_times_121;
-  wire signed [31:0]  section_loop_lane6_times_193;
-  wire signed [40:0]  section_loop_lane6_times_98937;
-  wire signed [47:0]  section_loop_lane6_part1;
-  wire signed [44:0]  section_loop_lane6_times_1185719;
-  wire signed [47:0]  section_loop_lane6;
-  wire                section_loop_lane6_round_up;
-  assign section_loop_lane6_times_9 = {{{3{section_y2[24]}}, section_y2[24:3]} +
-      section_y2, section_y2[2:0]};
-  assign section_loop_lane6_times_3 = {section_y2[23:0], 2'd0} - {section_y2[24], section_y2};
-  assign section_loop_lane6_times_579 =
-      {{{8{section_loop_lane6_times_3[25]}}, section_loop_lane6_times_3[25:6]} +
-      section_loop_lane6_times_9, section_loop_lane6_times_3[5:0]};
-  assign section_loop_lane6_times_73 =
-      {{{3{section_loop_lane6_times_9[27]}}, section_loop_lane6_times_9[27:6]} +
-      section_y2, section_loop_lane6_times_9[5:0]};
-  assign section_loop_lane6_times_7 = {section_y10[23:0], 3'd0} -
-      {{2{section_y10[24]}}, section_y10};
-  assign section_loop_lane6_times_63 = {section_y10, 6'd0} - {{6{section_y10[24]}}, section_y10};
-  assign section_loop_lane6_times_121 = {section_y10[23:0], 7'd0} -
-      {{4{section_loop_lane6_times_7[26]}}, section_loop_lane6_times_7};
-  assign section_loop_lane6_times_193 = {section_y10[23:0], 8'd0} -
-      {section_loop_lane6_times_63[30], section_loop_lane6_times_63};
-  assign section_loop_lane6_times_98937 =
-      {{{10{section_loop_lane6_times_121[30]}}, section_loop_lane6_times_121[30:9]} +
-      section_loop_lane6_times_193, section_loop_lane6_times_121[8:0]};
-  assign section_loop_lane6_part1 = {1'b0, section_ahead4_output_y_lane6_rounded, 23'd0} -
-      {{7{section_loop_lane6_times_98937[40]}}, section_loop_lane6_times_98937};
-  assign section_loop_lane6_times_1185719 = {section_loop_lane6_times_579, 11'd0} -
-      {{14{section_loop_lane6_times_73[30]}}, section_loop_lane6_times_73};
-  assign section_loop_lane6 = section_loop_lane6_part1 -
-      {{3{section_loop_lane6_times_1185719[44]}}, section_loop_lane6_times_1185719};
-  assign section_loop_lane6_round_up = section_loop_lane6[22] & (section_loop_lane6[23] |
-      (|section_loop_lane6[21:0]));
-  assign section_loop_lane6_rounded = section_loop_lane6[47:23] +
-      {24'd0, section_loop_lane6_round_up};
-
-  // section: the feedback of lane 7
-  wire signed [27:0]  section_loop_lane7_times_9;
-  wire signed [25:0]  section_loop_lane7_times_3;
-  wire signed [33:0]  section_loop_lane7_times_579;
-  wire signed [30:0]  section_loop_lane7_times_73;
-  wire signed [26:0]  section_loop_lane7_times_7;
-  wire signed [30:0]  section_loop_lane7_times_63;
-  wire signed [30:0]  section_loop_lane7_times_121;
-  wire signed [31:0]  section_loop_lane7_times_193;
-  wire signed [40:0]  section_loop_lane7_times_98937;
-  wire signed [47:0]  section_loop_lane7_part1;
-  wire signed [44:0]  section_loop_lane7_times_1185719;
-  wire signed [47:0]  section_loop_lane7;
-  wire                section_loop_lane7_round_up;
-  assign section_loop_lane7_times_9 = {{{3{section_y1[24]}}, section_y1[24:3]} +
-      section_y1, section_y1[2:0]};
-  assign section_loop_lane7_times_3 = {section_y1[23:0], 2'd0} - {section_y1[24], section_y1};
-  assign section_loop_lane7_times_579 =
-      {{{8{section_loop_lane7_times_3[25]}}, section_loop_lane7_times_3[25:6]} +
-      section_loop_lane7_times_9, section_loop_lane7_times_3[5:0]};
-  assign section_loop_lane7_times_73 =
-      {{{3{section_loop_lane7_times_9[27]}}, section_loop_lane7_times_9[27:6]} +
-      section_y1, section_loop_lane7_times_9[5:0]};
-  assign section_loop_lane7_times_7 = {section_y9[23:0], 3'd0} - {{2{section_y9[24]}}, section_y9};
-  assign section_loop_lane7_times_63 = {section_y9, 6'd0} - {{6{section_y9[24]}}, section_y9};
-  assign section_loop_lane7_times_121 = {section_y9[23:0], 7'd0} -
-      {{4{section_loop_lane7_times_7[26]}}, section_loop_lane7_times_7};
-  assign section_loop_lane7_times_193 = {section_y9[23:0], 8'd0} -
-      {section_loop_lane7_times_63[30], section_loop_lane7_times_63};
-  assign section_loop_lane7_times_98937 =
-      {{{10{section_loop_lane7_times_121[30]}}, section_loop_lane7_times_121[30:9]} +
-      section_loop_lane7_times_193, section_loop_lane7_times_121[8:0]};
-  assign section_loop_lane7_part1 = {1'b0, section_ahead4_output_y_lane7_rounded, 23'd0} -
-      {{7{section_loop_lane7_times_98937[40]}}, section_loop_lane7_times_98937};
-  assign section_loop_lane7_times_1185719 = {section_loop_lane7_times_579, 11'd0} -
-      {{14{section_loop_lane7_times_73[30]}}, section_loop_lane7_times_73};
-  assign section_loop_lane7 = section_loop_lane7_part1 -
-      {{3{section_loop_lane7_times_1185719[44]}}, section_loop_lane7_times_1185719};
-  assign section_loop_lane7_round_up = section_loop_lane7[22] & (section_loop_lane7[23] |
-      (|section_loop_lane7[21:0]));
-  assign section_loop_lane7_rounded = section_loop_lane7[47:23] +
-      {24'd0, section_loop_lane7_round_up};
-
-  // output: round
-  wire                output_y_lane0_round_up;
-  wire                output_y_lane1_round_up;
-  wire                output_y_lane2_round_up;
-  wire                output_y_lane3_round_up;
-  wire                output_y_lane4_round_up;
-  wire                output_y_lane5_round_up;
-  wire                output_y_lane6_round_up;
-  wire                output_y_lane7_round_up;
-  reg  signed [23:0]  output_y_lane0_rounded;
-  reg  signed [23:0]  output_y_lane1_rounded;
-  reg  signed [23:0]  output_y_lane2_rounded;
-  reg  signed [23:0]  output_y_lane3_rounded;
-  reg  signed [23:0]  output_y_lane4_rounded;
-  reg  signed [23:0]  output_y_lane5_rounded;
-  reg  signed [23:0]  output_y_lane6_rounded;
-  reg  signed [23:0]  output_y_lane7_rounded;
-  assign output_y_lane0_round_up = section_y8[0] & section_y8[1];
-  assign output_y_lane1_round_up = section_y7[0] & section_y7[1];
-  assign output_y_lane2_round_up = section_y6[0] & section_y6[1];
-  assign output_y_lane3_round_up = section_y5[0] & section_y5[1];
-  assign output_y_lane4_round_up = section_y4[0] & section_y4[1];
-  assign output_y_lane5_round_up = section_y3[0] & section_y3[1];
-  assign output_y_lane6_round_up = section_y2[0] & section_y2[1];
-  assign output_y_lane7_round_up = section_y1[0] & section_y1[1];
-  always @(posedge clk) begin
-    output_y_lane0_rounded <= section_y8[24:1] + {23'd0, output_y_lane0_round_up};
-    output_y_lane1_rounded <= section_y7[24:1] + {23'd0, output_y_lane1_round_up};
-    output_y_lane2_rounded <= section_y6[24:1] + {23'd0, output_y_lane2_round_up};
-    output_y_lane3_rounded <= section_y5[24:1] + {23'd0, output_y_lane3_round_up};
-    output_y_lane4_rounded <= section_y4[24:1] + {23'd0, output_y_lane4_round_up};
-    output_y_lane5_rounded <= section_y3[24:1] + {23'd0, output_y_lane5_round_up};
-    output_y_lane6_rounded <= section_y2[24:1] + {23'd0, output_y_lane6_round_up};
-    output_y_lane7_rounded <= section_y1[24:1] + {23'd0, output_y_lane7_round_up};
-  end
-  initial begin output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
-      output_y_lane3_rounded = 0; output_y_lane4_rounded = 0; output_y_lane5_rounded = 0;
-      output_y_lane6_rounded = 0; output_y_lane7_rounded = 0; end
+  initial begin taps_lane7_sum7 = 0; taps_lane7_sum6 = 0; taps_lane7_sum5 = 0; taps_lane7_sum4 = 0;
+      taps_lane7_sum3 = 0; taps_lane7_sum2 = 0; taps_lane7_sum1 = 0; taps_lane7_sum0 = 0;
+      taps_lane7_sum0_d1 = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d10;
-  assign out_data_lane0 = output_y_lane0_rounded;
-  assign out_data_lane1 = output_y_lane1_rounded;
-  assign out_data_lane2 = output_y_lane2_rounded;
-  assign out_data_lane3 = output_y_lane3_rounded;
-  assign out_data_lane4 = output_y_lane4_rounded;
-  assign out_data_lane5 = output_y_lane5_rounded;
-  assign out_data_lane6 = output_y_lane6_rounded;
-  assign out_data_lane7 = output_y_lane7_rounded;
+  assign out_valid = in_valid_d2;
+  assign out_data_lane0 = taps_lane0_sum0_d1;
+  assign out_data_lane1 = taps_lane1_sum0_d1;
+  assign out_data_lane2 = taps_lane2_sum0_d1;
+  assign out_data_lane3 = taps_lane3_sum0;
+  assign out_data_lane4 = taps_lane4_sum0_d1;
+  assign out_data_lane5 = taps_lane5_sum0;
+  assign out_data_lane6 = taps_lane6_sum0_d1;
+  assign out_data_lane7 = {taps_lane7_sum0_d1, 2'd0};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_ahead2_x_lane0_times_minus_3932675[45],
-      section_ahead2_x_lane1_times_minus_3932675[45],
-      section_ahead2_x_lane2_times_minus_3932675[45],
-      section_ahead2_x_lane3_times_minus_3932675[45],
-      section_ahead2_x_lane4_times_minus_3932675[45],
-      section_ahead2_x_lane5_times_minus_3932675[45],
-      section_ahead2_x_lane6_times_minus_3932675[45],
-      section_ahead2_x_lane7_times_minus_3932675[45], section_ahead3_x_lane0_times_minus_127[31],
-      section_ahead3_x_lane1_times_minus_127[31], section_ahead3_x_lane2_times_minus_127[31],
-      section_ahead3_x_lane3_times_minus_127[31], section_ahead3_x_lane4_times_minus_127[31],
-      section_ahead3_x_lane5_times_minus_127[31], section_ahead3_x_lane6_times_minus_127[31],
-      section_ahead3_x_lane7_times_minus_127[31], section_ahead3_x_lane6_times_minus_1013659[44],
-      section_ahead3_x_lane7_times_minus_1013659[44]};
+  wire unused = &{1'b0, taps_x_times_133121[31], taps_x_times_minus_8390939[38:37]};
+endmodule
+
+// Stage iir
+//   In: Q16.23 (39 bits)
+//   Out: Q16.8 (24 bits), 0 clocks later
+//
+// output: y[n] = x[n], rounded down at 8 fraction bits
+//   The result is in Q16.8 (24 bits).
+module sps_alps__iir (
+  input  wire                in_valid,
+  input  wire signed [38:0]  in_data,            // LSB = 2^-23
+  output wire                out_valid,
+  output wire signed [23:0]  out_data            // LSB = 2^-8
+);
+  // The outputs
+  assign out_valid = in_valid;
+  assign out_data = in_data[38:15];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, in_data[14:0]};
 endmodule
 
 // Stage peak
 //   In: Q16.8 (24 bits)
-//   Out: Q16.7 (23 bits), 2 clocks later
+//   Out: Q16.8 (24 bits), 1 clock later
 //
 // largest: y[k] = the largest of 256 samples from sample 0 + floor(k * 256)
 //   The result is in Q16.8 (24 bits).
 //   A counter says which lanes of a clock belong to a window, and when that ends.
-//
-// output: y[n] = x[n], rounded to even at 7 fraction bits
-//   The result is in Q16.7 (23 bits).
 module sps_alps__peak (
   input  wire                clk,
   input  wire                rst,
@@ -2914,7 +1041,7 @@ module sps_alps__peak (
   input  wire signed [23:0]  in_data_lane6,      // LSB = 2^-8
   input  wire signed [23:0]  in_data_lane7,      // LSB = 2^-8
   output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-7
+  output wire signed [23:0]  out_data            // LSB = 2^-8
 );
   // largest: left counts the samples from lane 0 to the end of the window
   reg         [5:0]   largest_left;
@@ -2943,7 +1070,7 @@ module sps_alps__peak (
   reg                 largest_fresh;
   reg                 largest_done;
   wire signed [23:0]  largest_group0_3_0;
-  reg                 largest_done_d1;
+  wire signed [23:0]  largest_total_2;
   assign largest_group0_1_0 = (in_data_lane0 > in_data_lane1) ? in_data_lane0 : in_data_lane1;
   assign largest_group0_1_1 = (in_data_lane2 > in_data_lane3) ? in_data_lane2 : in_data_lane3;
   assign largest_group0_1_2 = (in_data_lane4 > in_data_lane5) ? in_data_lane4 : in_data_lane5;
@@ -2954,9 +1081,9 @@ module sps_alps__peak (
       largest_group0_1_3;
   assign largest_group0_3_0 = (largest_group0_2_0 > largest_group0_2_1) ? largest_group0_2_0 :
       largest_group0_2_1;
+  assign largest_total_2 = largest_total;
   always @(posedge clk) begin
     largest_done <= in_valid & largest_ends;
-    largest_done_d1 <= largest_done;
     if (in_valid) begin
       largest_total <= largest_fresh ? largest_group0_3_0 : (largest_total > largest_group0_3_0) ?
           largest_total : largest_group0_3_0;
@@ -2966,159 +1093,169 @@ module sps_alps__peak (
       largest_total <= 24'd0;
       largest_fresh <= 1'b1;
       largest_done <= 1'b0;
-      largest_done_d1 <= 1'b0;
     end
   end
-  initial begin largest_total = 0; largest_fresh = 1'b1; largest_done = 0; largest_done_d1 = 0; end
-
-  // output: round
-  wire                output_y_round_up;
-  reg  signed [22:0]  output_y_rounded;
-  assign output_y_round_up = largest_total[0] & largest_total[1];
-  always @(posedge clk) begin
-    output_y_rounded <= largest_total[23:1] + {22'd0, output_y_round_up};
-  end
-  initial begin output_y_rounded = 0; end
+  initial begin largest_total = 0; largest_fresh = 1'b1; largest_done = 0; end
 
   // The outputs
-  assign out_valid = largest_done_d1;
-  assign out_data = output_y_rounded;
+  assign out_valid = largest_done;
+  assign out_data = largest_total_2;
 endmodule
 
 // Stage calibrate
-//   In: Q16.7 (23 bits)
-//   Out: Q8.17 (25 bits), 1 clock later
+//   In: Q16.8 (24 bits)
+//   Out: Q8.17 (25 bits), 22 clocks later
+//   Beats come 22 clocks apart or more.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
 //   offset = 0 * 2^-16
-//   The result is in Q8.35 (43 bits).
+//   The result is in Q8.36 (44 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 17 fraction bits
+// output: y[n] = x[n], rounded down at 17 fraction bits
 //   The result is in Q8.17 (25 bits).
 module sps_alps__calibrate (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-7
+  input  wire signed [23:0]  in_data,            // LSB = 2^-8
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-17
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
+  reg  signed [23:0]  in_data_d1;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
+    if (in_valid) begin
+      in_data_d1 <= in_data;
     end
   end
-  initial begin in_valid_d1 = 0; end
+  initial begin in_data_d1 = 0; end
 
-  // line: gain * x + offset
-  wire signed [23:0]  line_x_times_3;
-  wire signed [24:0]  line_x_times_5;
-  wire signed [27:0]  line_x_times_43;
-  wire signed [27:0]  line_x_times_33;
-  wire signed [31:0]  line_x_times_721;
-  wire signed [29:0]  line_x_times_213;
-  wire signed [42:0]  line_x_times_1476395;
-  assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
-  assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
-  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
-  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
-  assign line_x_times_721 = {{{4{line_x_times_33[27]}}, line_x_times_33[27:4]} +
-      line_x_times_43, line_x_times_33[3:0]};
-  assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
-  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
-      {{13{line_x_times_213[29]}}, line_x_times_213};
-
-  // output: round
-  wire                output_y_round_up;
-  reg  signed [24:0]  output_y_rounded;
-  assign output_y_round_up = line_x_times_1476395[17] & (line_x_times_1476395[18] |
-      (|line_x_times_1476395[16:0]));
+  // line_x_times: the step counter
+  reg                 line_x_times_stepping;
+  reg         [4:0]   line_x_times_step;
+  wire                line_x_times_last_step;
+  reg                 line_x_times_steps_done;
+  assign line_x_times_last_step = line_x_times_step == 5'd20;
   always @(posedge clk) begin
-    output_y_rounded <= line_x_times_1476395[42:18] + {24'd0, output_y_round_up};
+    line_x_times_stepping <= in_valid | (line_x_times_stepping & ~line_x_times_last_step);
+    line_x_times_steps_done <= line_x_times_stepping & line_x_times_last_step;
+    if (in_valid | line_x_times_stepping) begin
+      line_x_times_step <= in_valid ? 5'd0 : (line_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      line_x_times_stepping <= 1'b0;
+      line_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin line_x_times_stepping = 0; line_x_times_step = 0; line_x_times_steps_done = 0; end
+
+  // line_x_times: 21 steps of 1 clock, one after the other
+  reg  signed [23:0]  line_x_times_upper;
+  reg         [20:0]  line_x_times_lower;
+  wire signed [24:0]  line_x_times_added;
+  assign line_x_times_added = {line_x_times_upper[23], line_x_times_upper} + (line_x_times_lower[0]
+      ? {in_data_d1[23], in_data_d1} : 25'd0);
+  always @(posedge clk) begin
+    if (line_x_times_stepping) begin
+      line_x_times_upper <= line_x_times_added[24:1];
+      line_x_times_lower <= {line_x_times_added[0], line_x_times_lower[20:1]};
+    end
+    if (in_valid) begin
+      line_x_times_upper <= 24'd0;
+      line_x_times_lower <= 21'd1476395;
+    end
+  end
+  initial begin line_x_times_upper = 0; line_x_times_lower = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
+  assign out_valid = line_x_times_steps_done;
+  assign out_data = {line_x_times_upper[22:0], line_x_times_lower[20:19]};
 endmodule
 
 // Stage calibrate
-//   In: Q16.7 (23 bits)
-//   Out: Q8.17 (25 bits), 2 clocks later
+//   In: Q16.8 (24 bits)
+//   Out: Q8.17 (25 bits), 23 clocks later
+//   Beats come 22 clocks apart or more.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
 //   offset = 1311 * 2^-16
-//   The result is in Q8.35 (43 bits).
+//   The result is in Q8.36 (44 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 17 fraction bits
+// output: y[n] = x[n], rounded down at 17 fraction bits
 //   The result is in Q8.17 (25 bits).
 module sps_alps__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-7
+  input  wire signed [23:0]  in_data,            // LSB = 2^-8
   output wire                out_valid,
   output wire signed [24:0]  out_data            // LSB = 2^-17
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
+  reg                 line_x_times_steps_done;
+  reg  signed [23:0]  in_data_d1;
   reg                 in_valid_d2;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
+    in_valid_d2 <= line_x_times_steps_done;
+    if (in_valid) begin
+      in_data_d1 <= in_data;
+    end
     if (rst) begin
-      in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin in_data_d1 = 0; in_valid_d2 = 0; end
 
-  // line: gain * x + offset
-  wire signed [23:0]  line_x_times_3;
-  wire signed [24:0]  line_x_times_5;
-  wire signed [27:0]  line_x_times_43;
-  wire signed [27:0]  line_x_times_33;
-  wire signed [31:0]  line_x_times_721;
-  wire signed [29:0]  line_x_times_213;
-  wire signed [42:0]  line_x_times_1476395;
-  wire signed [42:0]  line_y;
-  reg  signed [42:0]  line_y_d1;
-  assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
-  assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
-  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
-  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
-  assign line_x_times_721 = {{{4{line_x_times_33[27]}}, line_x_times_33[27:4]} +
-      line_x_times_43, line_x_times_33[3:0]};
-  assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
-  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
-      {{13{line_x_times_213[29]}}, line_x_times_213};
-  assign line_y = 43'd687341568 + line_x_times_1476395;
+  // line_x_times: the step counter
+  reg                 line_x_times_stepping;
+  reg         [4:0]   line_x_times_step;
+  wire                line_x_times_last_step;
+  assign line_x_times_last_step = line_x_times_step == 5'd20;
   always @(posedge clk) begin
-    line_y_d1 <= line_y;
+    line_x_times_stepping <= in_valid | (line_x_times_stepping & ~line_x_times_last_step);
+    line_x_times_steps_done <= line_x_times_stepping & line_x_times_last_step;
+    if (in_valid | line_x_times_stepping) begin
+      line_x_times_step <= in_valid ? 5'd0 : (line_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      line_x_times_stepping <= 1'b0;
+      line_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin line_y_d1 = 0; end
+  initial begin line_x_times_stepping = 0; line_x_times_step = 0; line_x_times_steps_done = 0; end
 
-  // output: round
-  reg                 output_y_round_up;
-  reg  signed [24:0]  output_y_rounded;
+  // line_x_times: 21 steps of 1 clock, one after the other
+  reg  signed [23:0]  line_x_times_upper;
+  reg         [20:0]  line_x_times_lower;
+  wire signed [24:0]  line_x_times_added;
+  reg  signed [43:0]  line_y;
+  assign line_x_times_added = {line_x_times_upper[23], line_x_times_upper} + (line_x_times_lower[0]
+      ? {in_data_d1[23], in_data_d1} : 25'd0);
   always @(posedge clk) begin
-    output_y_round_up <= line_y[17] & (line_y[18] | (|line_y[16:0]));
-    output_y_rounded <= line_y_d1[42:18] + {24'd0, output_y_round_up};
+    if (line_x_times_stepping) begin
+      line_x_times_upper <= line_x_times_added[24:1];
+      line_x_times_lower <= {line_x_times_added[0], line_x_times_lower[20:1]};
+    end
+    if (in_valid) begin
+      line_x_times_upper <= 24'd0;
+      line_x_times_lower <= 21'd1476395;
+    end
+    if (line_x_times_steps_done) begin
+      line_y <= 44'd1374683136 + {line_x_times_upper[22:0], line_x_times_lower};
+    end
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin line_x_times_upper = 0; line_x_times_lower = 0; line_y = 0; end
 
   // The outputs
   assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
+  assign out_data = line_y[43:19];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, line_y_d1[17:0]};
+  wire unused = &{1'b0, line_y[18:0]};
 endmodule
 
 // Stage position
@@ -3156,7 +1293,7 @@ module sps_alps__position (
   wire signed [24:0]  difference_y;
   assign difference_y = in_ch0 - in_ch1;
 
-  // scale: the multiples of x; a sign or a power of two costs no logic
+  // scale: x times 5
   wire signed [26:0]  scale_x_times_5;
   assign scale_x_times_5 = {{{2{difference_y[24]}}, difference_y[24:2]} +
       difference_y, difference_y[1:0]};
@@ -3166,7 +1303,9 @@ module sps_alps__position (
   reg  signed [18:0]  output_y_rounded;
   assign output_y_round_up = scale_x_times_5[7] & (scale_x_times_5[8] | (|scale_x_times_5[6:0]));
   always @(posedge clk) begin
-    output_y_rounded <= scale_x_times_5[26:8] + {18'd0, output_y_round_up};
+    if (in_valid) begin
+      output_y_rounded <= scale_x_times_5[26:8] + {18'd0, output_y_round_up};
+    end
   end
   initial begin output_y_rounded = 0; end
 

@@ -9,8 +9,8 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q11.9 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 16 clocks.
-// Error bound of position, against real arithmetic: 0.988 LSB.
+// Latency: 28 clocks.
+// Error bound of position, against real arithmetic: 0.959 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
 `timescale 1ns / 1ps
@@ -45,15 +45,15 @@ module sps_alps_l4 (
 
   // Stage upsample
   wire                upsample_ch0_valid;
-  wire        [15:0]  upsample_ch0_data_lane0;
-  wire        [15:0]  upsample_ch0_data_lane1;
-  wire        [15:0]  upsample_ch0_data_lane2;
-  wire        [15:0]  upsample_ch0_data_lane3;
+  wire signed [38:0]  upsample_ch0_data_lane0;
+  wire signed [38:0]  upsample_ch0_data_lane1;
+  wire signed [38:0]  upsample_ch0_data_lane2;
+  wire signed [38:0]  upsample_ch0_data_lane3;
   wire                upsample_ch1_valid;
-  wire        [15:0]  upsample_ch1_data_lane0;
-  wire        [15:0]  upsample_ch1_data_lane1;
-  wire        [15:0]  upsample_ch1_data_lane2;
-  wire        [15:0]  upsample_ch1_data_lane3;
+  wire signed [38:0]  upsample_ch1_data_lane0;
+  wire signed [38:0]  upsample_ch1_data_lane1;
+  wire signed [38:0]  upsample_ch1_data_lane2;
+  wire signed [38:0]  upsample_ch1_data_lane3;
   sps_alps_l4__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
@@ -78,80 +78,105 @@ module sps_alps_l4 (
   );
 
   // Stage iir
-  wire                iir_ch0_valid;
-  wire signed [23:0]  iir_ch0_data_lane0;
-  wire signed [23:0]  iir_ch0_data_lane1;
-  wire signed [23:0]  iir_ch0_data_lane2;
-  wire signed [23:0]  iir_ch0_data_lane3;
-  wire                iir_ch1_valid;
-  wire signed [23:0]  iir_ch1_data_lane0;
-  wire signed [23:0]  iir_ch1_data_lane1;
-  wire signed [23:0]  iir_ch1_data_lane2;
-  wire signed [23:0]  iir_ch1_data_lane3;
-  sps_alps_l4__iir iir_ch0 (
-    .clk(clk),
-    .rst(rst),
+  wire                iir_ch0_lane0_valid;
+  wire signed [23:0]  iir_ch0_lane0_data;
+  wire                iir_ch0_lane1_valid;
+  wire signed [23:0]  iir_ch0_lane1_data;
+  wire                iir_ch0_lane2_valid;
+  wire signed [23:0]  iir_ch0_lane2_data;
+  wire                iir_ch0_lane3_valid;
+  wire signed [23:0]  iir_ch0_lane3_data;
+  wire                iir_ch1_lane0_valid;
+  wire signed [23:0]  iir_ch1_lane0_data;
+  wire                iir_ch1_lane1_valid;
+  wire signed [23:0]  iir_ch1_lane1_data;
+  wire                iir_ch1_lane2_valid;
+  wire signed [23:0]  iir_ch1_lane2_data;
+  wire                iir_ch1_lane3_valid;
+  wire signed [23:0]  iir_ch1_lane3_data;
+  sps_alps_l4__iir iir_ch0_lane0 (
     .in_valid(upsample_ch0_valid),
-    .in_data_lane0(upsample_ch0_data_lane0),
-    .in_data_lane1(upsample_ch0_data_lane1),
-    .in_data_lane2(upsample_ch0_data_lane2),
-    .in_data_lane3(upsample_ch0_data_lane3),
-    .out_valid(iir_ch0_valid),
-    .out_data_lane0(iir_ch0_data_lane0),
-    .out_data_lane1(iir_ch0_data_lane1),
-    .out_data_lane2(iir_ch0_data_lane2),
-    .out_data_lane3(iir_ch0_data_lane3)
+    .in_data(upsample_ch0_data_lane0),
+    .out_valid(iir_ch0_lane0_valid),
+    .out_data(iir_ch0_lane0_data)
   );
-  sps_alps_l4__iir iir_ch1 (
-    .clk(clk),
-    .rst(rst),
+  sps_alps_l4__iir iir_ch0_lane1 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane1),
+    .out_valid(iir_ch0_lane1_valid),
+    .out_data(iir_ch0_lane1_data)
+  );
+  sps_alps_l4__iir iir_ch0_lane2 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane2),
+    .out_valid(iir_ch0_lane2_valid),
+    .out_data(iir_ch0_lane2_data)
+  );
+  sps_alps_l4__iir iir_ch0_lane3 (
+    .in_valid(upsample_ch0_valid),
+    .in_data(upsample_ch0_data_lane3),
+    .out_valid(iir_ch0_lane3_valid),
+    .out_data(iir_ch0_lane3_data)
+  );
+  sps_alps_l4__iir iir_ch1_lane0 (
     .in_valid(upsample_ch1_valid),
-    .in_data_lane0(upsample_ch1_data_lane0),
-    .in_data_lane1(upsample_ch1_data_lane1),
-    .in_data_lane2(upsample_ch1_data_lane2),
-    .in_data_lane3(upsample_ch1_data_lane3),
-    .out_valid(iir_ch1_valid),
-    .out_data_lane0(iir_ch1_data_lane0),
-    .out_data_lane1(iir_ch1_data_lane1),
-    .out_data_lane2(iir_ch1_data_lane2),
-    .out_data_lane3(iir_ch1_data_lane3)
+    .in_data(upsample_ch1_data_lane0),
+    .out_valid(iir_ch1_lane0_valid),
+    .out_data(iir_ch1_lane0_data)
+  );
+  sps_alps_l4__iir iir_ch1_lane1 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane1),
+    .out_valid(iir_ch1_lane1_valid),
+    .out_data(iir_ch1_lane1_data)
+  );
+  sps_alps_l4__iir iir_ch1_lane2 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane2),
+    .out_valid(iir_ch1_lane2_valid),
+    .out_data(iir_ch1_lane2_data)
+  );
+  sps_alps_l4__iir iir_ch1_lane3 (
+    .in_valid(upsample_ch1_valid),
+    .in_data(upsample_ch1_data_lane3),
+    .out_valid(iir_ch1_lane3_valid),
+    .out_data(iir_ch1_lane3_data)
   );
 
   // Stage peak
   wire                peak_ch0_valid;
-  wire signed [22:0]  peak_ch0_data;
+  wire signed [23:0]  peak_ch0_data;
   wire                peak_ch1_valid;
-  wire signed [22:0]  peak_ch1_data;
+  wire signed [23:0]  peak_ch1_data;
   sps_alps_l4__peak peak_ch0 (
     .clk(clk),
     .rst(rst),
-    .in_valid(iir_ch0_valid),
-    .in_data_lane0(iir_ch0_data_lane0),
-    .in_data_lane1(iir_ch0_data_lane1),
-    .in_data_lane2(iir_ch0_data_lane2),
-    .in_data_lane3(iir_ch0_data_lane3),
+    .in_valid(iir_ch0_lane0_valid),
+    .in_data_lane0(iir_ch0_lane0_data),
+    .in_data_lane1(iir_ch0_lane1_data),
+    .in_data_lane2(iir_ch0_lane2_data),
+    .in_data_lane3(iir_ch0_lane3_data),
     .out_valid(peak_ch0_valid),
     .out_data(peak_ch0_data)
   );
   sps_alps_l4__peak peak_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(iir_ch1_valid),
-    .in_data_lane0(iir_ch1_data_lane0),
-    .in_data_lane1(iir_ch1_data_lane1),
-    .in_data_lane2(iir_ch1_data_lane2),
-    .in_data_lane3(iir_ch1_data_lane3),
+    .in_valid(iir_ch1_lane0_valid),
+    .in_data_lane0(iir_ch1_lane0_data),
+    .in_data_lane1(iir_ch1_lane1_data),
+    .in_data_lane2(iir_ch1_lane2_data),
+    .in_data_lane3(iir_ch1_lane3_data),
     .out_valid(peak_ch1_valid),
     .out_data(peak_ch1_data)
   );
 
   // Stage calibrate
   wire                calibrate_ch0_valid;
-  wire signed [23:0]  calibrate_ch0_data;
+  wire signed [24:0]  calibrate_ch0_data;
   wire                calibrate_ch1_valid;
-  wire signed [23:0]  calibrate_ch1_data;
+  wire signed [24:0]  calibrate_ch1_data;
   reg                 out_valid_d1;
-  reg  signed [23:0]  out_data_d1;
   sps_alps_l4__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -170,12 +195,11 @@ module sps_alps_l4 (
   );
   always @(posedge clk) begin
     out_valid_d1 <= calibrate_ch0_valid;
-    out_data_d1 <= calibrate_ch0_data;
     if (rst) begin
       out_valid_d1 <= 1'b0;
     end
   end
-  initial begin out_valid_d1 = 0; out_data_d1 = 0; end
+  initial begin out_valid_d1 = 0; end
 
   // Stage position
   wire                position_valid;
@@ -184,7 +208,7 @@ module sps_alps_l4 (
     .clk(clk),
     .rst(rst),
     .in_valid(out_valid_d1),
-    .in_ch0(out_data_d1),
+    .in_ch0(calibrate_ch0_data),
     .in_ch1(calibrate_ch1_data),
     .out_valid(position_valid),
     .out_data(position_data)
@@ -196,16 +220,19 @@ module sps_alps_l4 (
   assign s_axis_tready = 1'b1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], calibrate_ch1_valid};
+  wire unused =
+      &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], iir_ch0_lane1_valid, iir_ch0_lane2_valid, iir_ch0_lane3_valid, iir_ch1_lane1_valid, iir_ch1_lane2_valid, iir_ch1_lane3_valid, calibrate_ch1_valid};
 endmodule
 
 // Stage upsample
 //   In: UQ14.0 (14 bits)
-//   Out: UQ14.2 (16 bits), 1 clock later
+//   Out: Q16.23 (39 bits), 2 clocks later
 //
-// taps: y[n] = sum of h[k] x[n-k], 7 taps in 4 phases, in units of 2^-2
-//   h = [1, 2, 3, 4, 3, 2, 1] * 2^-2
-//   The result is in UQ14.2 (16 bits).
+// taps: y[n] = sum of h[k] x[n-k], 35 taps in 4 phases, in units of 2^-23
+//   h = [209716, 1015022, 2520692, 4488162, 6239170, 6837394, 6004004, 4205312, 2181388, 662752,
+//     -96872, -309768, -259214, -141438, -47410, 2108, 17628, 15874, 9104, 3320, 116, -986, -966,
+//     -582, -228, -23, 54, 58, 36, 16, 2, -2, -4, -2, -1] * 2^-23
+//   The result is in Q16.23 (39 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 module sps_alps_l4__upsample (
@@ -214,1172 +241,383 @@ module sps_alps_l4__upsample (
   input  wire                in_valid,
   input  wire        [13:0]  in_data,            // LSB = 2^0
   output wire                out_valid,
-  output wire        [15:0]  out_data_lane0,     // LSB = 2^-2
-  output wire        [15:0]  out_data_lane1,     // LSB = 2^-2
-  output wire        [15:0]  out_data_lane2,     // LSB = 2^-2
-  output wire        [15:0]  out_data_lane3      // LSB = 2^-2
+  output wire signed [38:0]  out_data_lane0,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane1,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane2,     // LSB = 2^-23
+  output wire signed [38:0]  out_data_lane3      // LSB = 2^-23
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
   reg         [13:0]  in_data_d1;
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_data_d1 <= in_data;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; in_data_d1 = 0; end
-
-  // taps: the multiples of x; a sign or a power of two costs no logic
-  wire        [15:0]  taps_x_times_3;
-  assign taps_x_times_3 = {in_data, 2'd0} - {2'd0, in_data};
-
-  // taps_lane0: the chain of sums; sumK holds what is due K beats later
-  reg         [15:0]  taps_lane0_sum1;
-  reg         [15:0]  taps_lane0_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane0_sum1 <= taps_x_times_3;
-      taps_lane0_sum0 <= taps_lane0_sum1 + {2'd0, in_data};
-    end
-    if (rst) begin
-      taps_lane0_sum1 <= 16'd0;
-      taps_lane0_sum0 <= 16'd0;
-    end
-  end
-  initial begin taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; end
-
-  // taps_lane1: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane1_sum1;
-  reg         [14:0]  taps_lane1_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane1_sum1 <= in_data;
-      taps_lane1_sum0 <= {1'b0, taps_lane1_sum1} + {1'b0, in_data};
-    end
-    if (rst) begin
-      taps_lane1_sum1 <= 14'd0;
-      taps_lane1_sum0 <= 15'd0;
-    end
-  end
-  initial begin taps_lane1_sum1 = 0; taps_lane1_sum0 = 0; end
-
-  // taps_lane2: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane2_sum1;
-  reg         [15:0]  taps_lane2_sum0;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane2_sum1 <= in_data;
-      taps_lane2_sum0 <= {2'd0, taps_lane2_sum1} + taps_x_times_3;
-    end
-    if (rst) begin
-      taps_lane2_sum1 <= 14'd0;
-      taps_lane2_sum0 <= 16'd0;
-    end
-  end
-  initial begin taps_lane2_sum1 = 0; taps_lane2_sum0 = 0; end
-
-  // The outputs
-  assign out_valid = in_valid_d1;
-  assign out_data_lane0 = taps_lane0_sum0;
-  assign out_data_lane1 = {taps_lane1_sum0, 1'b0};
-  assign out_data_lane2 = taps_lane2_sum0;
-  assign out_data_lane3 = {in_data_d1, 2'd0};
-endmodule
-
-// Stage iir
-//   In: UQ14.2 (16 bits)
-//   Out: Q16.8 (24 bits), 9 clocks later
-//
-// section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-24
-//   h = [1677722, 3187671, 1677722] * 2^-24
-//   The result is in UQ13.26 (39 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
-//
-// section_ahead1_output: y[n] = x[n], rounded to even at 10 fraction bits
-//   The result is in UQ13.10 (23 bits).
-//
-// section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-21
-//   h = [2097152, 1971323, 692060] * 2^-21
-//   The result is in UQ14.31 (45 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
-//
-// section_ahead2_output: y[n] = x[n], rounded to even at 9 fraction bits
-//   The result is in UQ14.9 (23 bits).
-//
-// section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-21
-//   h = [2097152, 0, 468923, 0, 228380] * 2^-21
-//   The result is in UQ15.30 (45 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
-//
-// section_ahead3_output: y[n] = x[n], rounded to even at 9 fraction bits
-//   The result is in UQ15.9 (24 bits).
-//
-// section: y[n] = b0 x[n] - a1 y[n-4] - a2 y[n-8], rounded to even at 9 fraction bits; b = [1, 0,
-//   0] * 2^0, a = [703817, 49741] * 2^-22
-//   The result is in Q16.9 (25 bits).
-//   Look-ahead: the filters before it cancel its extra poles, and the loop has 4 samples to
-//     finish in.
-//   The sum is exact, and is rounded once. The loop takes 1 clock.
-//
-// output: y[n] = x[n], rounded to even at 8 fraction bits
-//   The result is in Q16.8 (24 bits).
-module sps_alps_l4__iir (
-  input  wire                clk,
-  input  wire                rst,
-  input  wire                in_valid,
-  input  wire        [15:0]  in_data_lane0,      // LSB = 2^-2
-  input  wire        [15:0]  in_data_lane1,      // LSB = 2^-2
-  input  wire        [15:0]  in_data_lane2,      // LSB = 2^-2
-  input  wire        [15:0]  in_data_lane3,      // LSB = 2^-2
-  output wire                out_valid,
-  output wire signed [23:0]  out_data_lane0,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane1,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane2,     // LSB = 2^-8
-  output wire signed [23:0]  out_data_lane3      // LSB = 2^-8
-);
-  // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
   always @(posedge clk) begin
+    in_data_d1 <= in_data;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; end
+  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
 
-  // section_ahead1: the multiples of x_lane0; a sign or a power of two costs no logic
-  wire        [20:0]  section_ahead1_x_lane0_times_31;
-  wire        [19:0]  section_ahead1_x_lane0_times_9;
-  wire        [25:0]  section_ahead1_x_lane0_times_513;
-  wire        [25:0]  section_ahead1_x_lane0_times_983;
-  wire        [24:0]  section_ahead1_x_lane0_times_389;
-  wire        [37:0]  section_ahead1_x_lane0_times_3187671;
-  wire        [35:0]  section_ahead1_x_lane0_times_1006633;
-  reg         [35:0]  section_ahead1_x_lane0_times_838861;
-  assign section_ahead1_x_lane0_times_31 = {in_data_lane0, 5'd0} - {5'd0, in_data_lane0};
-  assign section_ahead1_x_lane0_times_9 = {{4'd0, in_data_lane0[15:3]} +
-      {1'b0, in_data_lane0}, in_data_lane0[2:0]};
-  assign section_ahead1_x_lane0_times_513 = {{10'd0, in_data_lane0[15:9]} +
-      {1'b0, in_data_lane0}, in_data_lane0[8:0]};
-  assign section_ahead1_x_lane0_times_983 = {section_ahead1_x_lane0_times_31, 5'd0} -
-      {6'd0, section_ahead1_x_lane0_times_9};
-  assign section_ahead1_x_lane0_times_389 = {section_ahead1_x_lane0_times_513[24:2] -
-      {2'd0, section_ahead1_x_lane0_times_31}, section_ahead1_x_lane0_times_513[1:0]};
-  assign section_ahead1_x_lane0_times_3187671 = {{12'd0, section_ahead1_x_lane0_times_983[25:13]} +
-      section_ahead1_x_lane0_times_389, section_ahead1_x_lane0_times_983[12:0]};
-  assign section_ahead1_x_lane0_times_1006633 = {in_data_lane0[13:0], 22'd0} -
-      section_ahead1_x_lane0_times_3187671[35:0];
+  // taps: the multiples of x; a sign or a power of two costs no logic
+  wire        [17:0]  taps_x_times_9;
+  wire signed [19:0]  taps_x_times_minus_27;
+  wire signed [19:0]  taps_x_times_minus_29;
+  wire signed [20:0]  taps_x_times_minus_57;
+  wire signed [19:0]  taps_x_times_minus_23;
+  wire        [19:0]  taps_x_times_49;
+  wire signed [23:0]  taps_x_times_minus_493;
+  wire        [21:0]  taps_x_times_137;
+  wire signed [24:0]  taps_x_times_minus_527;
+  wire        [24:0]  taps_x_times_1473;
+  wire        [22:0]  taps_x_times_291;
+  wire        [22:0]  taps_x_times_483;
+  wire signed [24:0]  taps_x_times_minus_569;
+  wire        [25:0]  taps_x_times_3295;
+  wire signed [27:0]  taps_x_times_minus_4407;
+  wire        [30:0]  taps_x_times_126151;
+  wire        [24:0]  taps_x_times_1025;
+  wire signed [24:0]  taps_x_times_minus_575;
+  wire signed [34:0]  taps_x_times_minus_884599;
+  wire signed [27:0]  taps_x_times_minus_7351;
+  wire        [33:0]  taps_x_times_561123;
+  reg  signed [34:0]  taps_x_times_minus_588751;
+  reg         [28:0]  taps_x_times_20711;
+  reg         [29:0]  taps_x_times_63241;
+  reg  signed [30:0]  taps_x_times_minus_52429;
+  reg         [27:0]  taps_x_times_12109;
+  reg         [28:0]  taps_x_times_19681;
+  reg         [17:0]  taps_x_times_9_d1;
+  reg  signed [20:0]  taps_x_times_minus_57_d1;
+  reg  signed [19:0]  taps_x_times_minus_29_d1;
+  reg  signed [27:0]  taps_x_times_minus_4407_d1;
+  reg         [30:0]  taps_x_times_129607;
+  reg         [33:0]  taps_x_times_545347;
+  wire        [35:0]  taps_x_times_3119585;
+  reg  signed [19:0]  taps_x_times_minus_23_d1;
+  reg  signed [23:0]  taps_x_times_minus_493_d1;
+  reg         [26:0]  taps_x_times_7937;
+  reg  signed [31:0]  taps_x_times_minus_70719;
+  wire        [35:0]  taps_x_times_3418697;
+  reg  signed [33:0]  taps_x_times_minus_507511;
+  reg  signed [19:0]  taps_x_times_minus_27_d1;
+  reg         [22:0]  taps_x_times_483_d1;
+  reg  signed [24:0]  taps_x_times_minus_569_d1;
+  reg         [28:0]  taps_x_times_23705;
+  reg         [34:0]  taps_x_times_1501001;
+  wire signed [34:0]  taps_x_times_minus_630173;
+  wire signed [23:0]  taps_x_times_minus_415;
+  wire        [29:0]  taps_x_times_38721;
+  wire signed [29:0]  taps_x_times_minus_16427;
+  wire        [35:0]  taps_x_times_2244081;
+  assign taps_x_times_9 = {{4'd0, in_data[13:3]} + {1'b0, in_data}, in_data[2:0]};
+  assign taps_x_times_minus_27 = {{2'd0, taps_x_times_9[17:2]} -
+      taps_x_times_9, taps_x_times_9[1:0]};
+  assign taps_x_times_minus_29 = {taps_x_times_minus_27[19:1] -
+      {5'd0, in_data}, taps_x_times_minus_27[0]};
+  assign taps_x_times_minus_57 = {{7'd0, in_data[13:1]} + taps_x_times_minus_29, in_data[0]};
+  assign taps_x_times_minus_23 = {{2'd0, taps_x_times_9[17:5]} -
+      {1'b0, in_data}, taps_x_times_9[4:0]};
+  assign taps_x_times_49 = {taps_x_times_minus_23[19:3] +
+      taps_x_times_9[16:0], taps_x_times_minus_23[2:0]};
+  assign taps_x_times_minus_493 = {{{4{taps_x_times_minus_29[19]}}, taps_x_times_minus_29[19:4]} +
+      taps_x_times_minus_29, taps_x_times_minus_29[3:0]};
+  assign taps_x_times_137 = {{4'd0, taps_x_times_9[17:7]} + {1'b0, in_data}, taps_x_times_9[6:0]};
+  assign taps_x_times_minus_527 = {{5'd0, taps_x_times_49[19:6]} -
+      {1'b0, taps_x_times_9}, taps_x_times_49[5:0]};
+  assign taps_x_times_1473 = {{11'd0, in_data[13:6]} - taps_x_times_minus_23[18:0], in_data[5:0]};
+  assign taps_x_times_291 = {taps_x_times_minus_493[22:4] +
+      taps_x_times_49[18:0], taps_x_times_minus_493[3:0]};
+  assign taps_x_times_483 = {{{3{taps_x_times_minus_29[19]}}, taps_x_times_minus_29[19:9]} +
+      in_data, taps_x_times_minus_29[8:0]};
+  assign taps_x_times_minus_569 = {{{4{taps_x_times_minus_57[20]}}, taps_x_times_minus_57[20:9]} -
+      {2'd0, in_data}, taps_x_times_minus_57[8:0]};
+  assign taps_x_times_3295 = {{taps_x_times_minus_569[24], taps_x_times_minus_569[24:3]} +
+      taps_x_times_483, taps_x_times_minus_569[2:0]};
+  assign taps_x_times_minus_4407 = {{{8{taps_x_times_minus_23[19]}}, taps_x_times_minus_23[19:5]} -
+      {1'b0, taps_x_times_137}, taps_x_times_minus_23[4:0]};
+  assign taps_x_times_126151 = {{{10{taps_x_times_minus_57[20]}}, taps_x_times_minus_57[20:8]} -
+      taps_x_times_minus_493[22:0], taps_x_times_minus_57[7:0]};
+  assign taps_x_times_1025 = {{11'd0, in_data[13:10]} + {1'b0, in_data}, in_data[9:0]};
+  assign taps_x_times_minus_575 = {{11'd0, in_data[13:6]} - {1'b0, taps_x_times_9}, in_data[5:0]};
+  assign taps_x_times_minus_884599 = {{13'd0, taps_x_times_137[21:15]} +
+      taps_x_times_minus_27, taps_x_times_137[14:0]};
+  assign taps_x_times_minus_7351 = {taps_x_times_minus_4407[27:7] +
+      {taps_x_times_minus_23[19], taps_x_times_minus_23}, taps_x_times_minus_4407[6:0]};
+  assign taps_x_times_561123 = {{{14{taps_x_times_minus_29[19]}}, taps_x_times_minus_29[19:12]} +
+      taps_x_times_137, taps_x_times_minus_29[11:0]};
+  assign taps_x_times_3119585 = {{7'd0, taps_x_times_19681[28:8]} +
+      taps_x_times_12109, taps_x_times_19681[7:0]};
+  assign taps_x_times_3418697 = {{6'd0, taps_x_times_63241[29:6]} -
+      taps_x_times_minus_52429[29:0], taps_x_times_63241[5:0]};
+  assign taps_x_times_minus_630173 = {taps_x_times_minus_588751[34:1] -
+      {5'd0, taps_x_times_20711}, taps_x_times_minus_588751[0]};
+  assign taps_x_times_minus_415 = {{4'd0, taps_x_times_49[19:4]} +
+      taps_x_times_minus_29, taps_x_times_49[3:0]};
+  assign taps_x_times_38721 = {{5'd0, taps_x_times_1473[24:7]} +
+      taps_x_times_291, taps_x_times_1473[6:0]};
+  assign taps_x_times_minus_16427 = {{{10{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:4]}
+      - {1'b0, taps_x_times_1025}, taps_x_times_minus_27[3:0]};
+  assign taps_x_times_2244081 = {{{11{taps_x_times_minus_527[24]}}, taps_x_times_minus_527[24:14]} +
+      taps_x_times_137, taps_x_times_minus_527[13:0]};
   always @(posedge clk) begin
-    section_ahead1_x_lane0_times_838861 <= {section_ahead1_x_lane0_times_1006633[33:0], 2'd0} -
-        section_ahead1_x_lane0_times_3187671[35:0];
+    taps_x_times_minus_588751 <= {{15'd0, taps_x_times_49[19:10]} +
+        taps_x_times_minus_575, taps_x_times_49[9:0]};
+    taps_x_times_20711 <= {taps_x_times_126151[28:5] -
+        taps_x_times_3295[23:0], taps_x_times_126151[4:0]};
+    taps_x_times_63241 <= {{8'd0, taps_x_times_137[21:7]} -
+        taps_x_times_minus_493[22:0], taps_x_times_137[6:0]};
+    taps_x_times_minus_52429 <= {{8'd0, taps_x_times_291[22:4]} -
+        {1'b0, taps_x_times_3295}, taps_x_times_291[3:0]};
+    taps_x_times_12109 <= {{2'd0, taps_x_times_3295[25:1]} -
+        taps_x_times_minus_4407[26:0], taps_x_times_3295[0]};
+    taps_x_times_19681 <= {{4'd0, taps_x_times_1473[24:5]} -
+        taps_x_times_minus_569[23:0], taps_x_times_1473[4:0]};
+    taps_x_times_9_d1 <= taps_x_times_9;
+    taps_x_times_minus_57_d1 <= taps_x_times_minus_57;
+    taps_x_times_minus_29_d1 <= taps_x_times_minus_29;
+    taps_x_times_minus_4407_d1 <= taps_x_times_minus_4407;
+    taps_x_times_129607 <= {taps_x_times_126151[30:7] -
+        {{4{taps_x_times_minus_27[19]}}, taps_x_times_minus_27}, taps_x_times_126151[6:0]};
+    taps_x_times_545347 <= {taps_x_times_561123[33:5] +
+        {{5{taps_x_times_minus_493[23]}}, taps_x_times_minus_493}, taps_x_times_561123[4:0]};
+    taps_x_times_minus_23_d1 <= taps_x_times_minus_23;
+    taps_x_times_minus_493_d1 <= taps_x_times_minus_493;
+    taps_x_times_7937 <= {{7'd0, taps_x_times_49[19:4]} -
+        taps_x_times_minus_493[22:0], taps_x_times_49[3:0]};
+    taps_x_times_minus_70719 <= {{{7{taps_x_times_minus_575[24]}}, taps_x_times_minus_575[24:9]} -
+        {1'b0, taps_x_times_137}, taps_x_times_minus_575[8:0]};
+    taps_x_times_minus_507511 <= {taps_x_times_minus_884599[33:8] +
+        {1'b0, taps_x_times_1473}, taps_x_times_minus_884599[7:0]};
+    taps_x_times_minus_27_d1 <= taps_x_times_minus_27;
+    taps_x_times_483_d1 <= taps_x_times_483;
+    taps_x_times_minus_569_d1 <= taps_x_times_minus_569;
+    taps_x_times_23705 <= {{7'd0, taps_x_times_137[21:4]} +
+        taps_x_times_1473, taps_x_times_137[3:0]};
+    taps_x_times_1501001 <= {{{7{taps_x_times_minus_7351[27]}}, taps_x_times_minus_7351[27:10]} +
+        taps_x_times_1473, taps_x_times_minus_7351[9:0]};
   end
-  initial begin section_ahead1_x_lane0_times_838861 = 0; end
+  initial begin taps_x_times_minus_588751 = 0; taps_x_times_20711 = 0; taps_x_times_63241 = 0;
+      taps_x_times_minus_52429 = 0; taps_x_times_12109 = 0; taps_x_times_19681 = 0;
+      taps_x_times_9_d1 = 0; taps_x_times_minus_57_d1 = 0; taps_x_times_minus_29_d1 = 0;
+      taps_x_times_minus_4407_d1 = 0; taps_x_times_129607 = 0; taps_x_times_545347 = 0;
+      taps_x_times_minus_23_d1 = 0; taps_x_times_minus_493_d1 = 0; taps_x_times_7937 = 0;
+      taps_x_times_minus_70719 = 0; taps_x_times_minus_507511 = 0; taps_x_times_minus_27_d1 = 0;
+      taps_x_times_483_d1 = 0; taps_x_times_minus_569_d1 = 0; taps_x_times_23705 = 0;
+      taps_x_times_1501001 = 0; end
 
-  // section_ahead1: the multiples of x_lane1; a sign or a power of two costs no logic
-  wire        [20:0]  section_ahead1_x_lane1_times_31;
-  wire        [19:0]  section_ahead1_x_lane1_times_9;
-  wire        [25:0]  section_ahead1_x_lane1_times_513;
-  wire        [25:0]  section_ahead1_x_lane1_times_983;
-  wire        [24:0]  section_ahead1_x_lane1_times_389;
-  wire        [37:0]  section_ahead1_x_lane1_times_3187671;
-  wire        [35:0]  section_ahead1_x_lane1_times_1006633;
-  wire        [35:0]  section_ahead1_x_lane1_times_838861;
-  reg         [35:0]  section_ahead1_x_lane1_times_838861_d1;
-  assign section_ahead1_x_lane1_times_31 = {in_data_lane1, 5'd0} - {5'd0, in_data_lane1};
-  assign section_ahead1_x_lane1_times_9 = {{4'd0, in_data_lane1[15:3]} +
-      {1'b0, in_data_lane1}, in_data_lane1[2:0]};
-  assign section_ahead1_x_lane1_times_513 = {{10'd0, in_data_lane1[15:9]} +
-      {1'b0, in_data_lane1}, in_data_lane1[8:0]};
-  assign section_ahead1_x_lane1_times_983 = {section_ahead1_x_lane1_times_31, 5'd0} -
-      {6'd0, section_ahead1_x_lane1_times_9};
-  assign section_ahead1_x_lane1_times_389 = {section_ahead1_x_lane1_times_513[24:2] -
-      {2'd0, section_ahead1_x_lane1_times_31}, section_ahead1_x_lane1_times_513[1:0]};
-  assign section_ahead1_x_lane1_times_3187671 = {{12'd0, section_ahead1_x_lane1_times_983[25:13]} +
-      section_ahead1_x_lane1_times_389, section_ahead1_x_lane1_times_983[12:0]};
-  assign section_ahead1_x_lane1_times_1006633 = {in_data_lane1[13:0], 22'd0} -
-      section_ahead1_x_lane1_times_3187671[35:0];
-  assign section_ahead1_x_lane1_times_838861 = {section_ahead1_x_lane1_times_1006633[33:0], 2'd0} -
-      section_ahead1_x_lane1_times_3187671[35:0];
+  // taps_lane0: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane0_sum8;
+  reg  signed [18:0]  taps_lane0_sum7;
+  reg  signed [20:0]  taps_lane0_sum6;
+  reg  signed [20:0]  taps_lane0_sum5;
+  reg  signed [27:0]  taps_lane0_sum4;
+  reg  signed [31:0]  taps_lane0_sum3;
+  reg  signed [35:0]  taps_lane0_sum2;
+  reg  signed [37:0]  taps_lane0_sum1;
+  reg  signed [37:0]  taps_lane0_sum0;
   always @(posedge clk) begin
-    section_ahead1_x_lane1_times_838861_d1 <= section_ahead1_x_lane1_times_838861;
-  end
-  initial begin section_ahead1_x_lane1_times_838861_d1 = 0; end
-
-  // section_ahead1: the multiples of x_lane2; a sign or a power of two costs no logic
-  wire        [20:0]  section_ahead1_x_lane2_times_31;
-  wire        [19:0]  section_ahead1_x_lane2_times_9;
-  wire        [25:0]  section_ahead1_x_lane2_times_513;
-  wire        [25:0]  section_ahead1_x_lane2_times_983;
-  wire        [24:0]  section_ahead1_x_lane2_times_389;
-  wire        [37:0]  section_ahead1_x_lane2_times_3187671;
-  wire        [35:0]  section_ahead1_x_lane2_times_1006633;
-  wire        [35:0]  section_ahead1_x_lane2_times_838861;
-  assign section_ahead1_x_lane2_times_31 = {in_data_lane2, 5'd0} - {5'd0, in_data_lane2};
-  assign section_ahead1_x_lane2_times_9 = {{4'd0, in_data_lane2[15:3]} +
-      {1'b0, in_data_lane2}, in_data_lane2[2:0]};
-  assign section_ahead1_x_lane2_times_513 = {{10'd0, in_data_lane2[15:9]} +
-      {1'b0, in_data_lane2}, in_data_lane2[8:0]};
-  assign section_ahead1_x_lane2_times_983 = {section_ahead1_x_lane2_times_31, 5'd0} -
-      {6'd0, section_ahead1_x_lane2_times_9};
-  assign section_ahead1_x_lane2_times_389 = {section_ahead1_x_lane2_times_513[24:2] -
-      {2'd0, section_ahead1_x_lane2_times_31}, section_ahead1_x_lane2_times_513[1:0]};
-  assign section_ahead1_x_lane2_times_3187671 = {{12'd0, section_ahead1_x_lane2_times_983[25:13]} +
-      section_ahead1_x_lane2_times_389, section_ahead1_x_lane2_times_983[12:0]};
-  assign section_ahead1_x_lane2_times_1006633 = {in_data_lane2[13:0], 22'd0} -
-      section_ahead1_x_lane2_times_3187671[35:0];
-  assign section_ahead1_x_lane2_times_838861 = {section_ahead1_x_lane2_times_1006633[33:0], 2'd0} -
-      section_ahead1_x_lane2_times_3187671[35:0];
-
-  // section_ahead1: the multiples of x_lane3; a sign or a power of two costs no logic
-  wire        [20:0]  section_ahead1_x_lane3_times_31;
-  wire        [19:0]  section_ahead1_x_lane3_times_9;
-  wire        [25:0]  section_ahead1_x_lane3_times_513;
-  wire        [25:0]  section_ahead1_x_lane3_times_983;
-  wire        [24:0]  section_ahead1_x_lane3_times_389;
-  wire        [37:0]  section_ahead1_x_lane3_times_3187671;
-  wire        [35:0]  section_ahead1_x_lane3_times_1006633;
-  reg         [35:0]  section_ahead1_x_lane3_times_838861_2;
-  wire        [35:0]  section_ahead1_x_lane3_times_838861;
-  assign section_ahead1_x_lane3_times_31 = {in_data_lane3, 5'd0} - {5'd0, in_data_lane3};
-  assign section_ahead1_x_lane3_times_9 = {{4'd0, in_data_lane3[15:3]} +
-      {1'b0, in_data_lane3}, in_data_lane3[2:0]};
-  assign section_ahead1_x_lane3_times_513 = {{10'd0, in_data_lane3[15:9]} +
-      {1'b0, in_data_lane3}, in_data_lane3[8:0]};
-  assign section_ahead1_x_lane3_times_983 = {section_ahead1_x_lane3_times_31, 5'd0} -
-      {6'd0, section_ahead1_x_lane3_times_9};
-  assign section_ahead1_x_lane3_times_389 = {section_ahead1_x_lane3_times_513[24:2] -
-      {2'd0, section_ahead1_x_lane3_times_31}, section_ahead1_x_lane3_times_513[1:0]};
-  assign section_ahead1_x_lane3_times_3187671 = {{12'd0, section_ahead1_x_lane3_times_983[25:13]} +
-      section_ahead1_x_lane3_times_389, section_ahead1_x_lane3_times_983[12:0]};
-  assign section_ahead1_x_lane3_times_1006633 = {in_data_lane3[13:0], 22'd0} -
-      section_ahead1_x_lane3_times_3187671[35:0];
-  assign section_ahead1_x_lane3_times_838861 = {section_ahead1_x_lane3_times_1006633[33:0], 2'd0} -
-      section_ahead1_x_lane3_times_3187671[35:0];
-  always @(posedge clk) begin
-    section_ahead1_x_lane3_times_838861_2 <= {section_ahead1_x_lane3_times_1006633[33:0], 2'd0} -
-        section_ahead1_x_lane3_times_3187671[35:0];
-  end
-  initial begin section_ahead1_x_lane3_times_838861_2 = 0; end
-
-  // section_ahead1_lane0: the chain of sums; sumK holds what is due K beats later
-  reg         [38:0]  section_ahead1_lane0_link1;
-  reg         [38:0]  section_ahead1_lane0_sum1;
-  reg         [38:0]  section_ahead1_lane0_sum0;
-  always @(posedge clk) begin
-    section_ahead1_lane0_link1 <= {{1'b0, section_ahead1_x_lane3_times_3187671[37:1]} +
-        {2'd0, section_ahead1_x_lane2_times_838861}, section_ahead1_x_lane3_times_3187671[0]};
     if (in_valid_d1) begin
-      section_ahead1_lane0_sum1 <= section_ahead1_lane0_link1;
-      section_ahead1_lane0_sum0 <= {section_ahead1_lane0_sum1[38:1] +
-          {2'd0, section_ahead1_x_lane0_times_838861}, section_ahead1_lane0_sum1[0]};
+      taps_lane0_sum8 <= in_data_d1;
+      taps_lane0_sum7 <= {1'b0, taps_x_times_9_d1} - {5'd0, taps_lane0_sum8};
+      taps_lane0_sum6 <= {{2{taps_lane0_sum7[18]}}, taps_lane0_sum7} + taps_x_times_minus_57_d1;
+      taps_lane0_sum5 <= taps_lane0_sum6 - {taps_x_times_minus_29_d1[19], taps_x_times_minus_29_d1};
+      taps_lane0_sum4 <= {{7{taps_lane0_sum5[20]}}, taps_lane0_sum5} - taps_x_times_minus_4407_d1;
+      taps_lane0_sum3 <= {{3{taps_lane0_sum4[27]}}, taps_lane0_sum4, 1'b0} -
+          {1'b0, taps_x_times_129607};
+      taps_lane0_sum2 <= {{{4{taps_lane0_sum3[31]}}, taps_lane0_sum3[31:1]} +
+          {1'b0, taps_x_times_545347}, taps_lane0_sum3[0]};
+      taps_lane0_sum1 <= {{2{taps_lane0_sum2[35]}}, taps_lane0_sum2} + {2'd0, taps_x_times_3119585};
+      taps_lane0_sum0 <= {taps_lane0_sum1[37:1] -
+          {{6{taps_x_times_minus_52429[30]}}, taps_x_times_minus_52429}, taps_lane0_sum1[0]};
     end
     if (rst) begin
-      section_ahead1_lane0_sum1 <= 39'd0;
-      section_ahead1_lane0_sum0 <= 39'd0;
+      taps_lane0_sum8 <= 14'd0;
+      taps_lane0_sum7 <= 19'd0;
+      taps_lane0_sum6 <= 21'd0;
+      taps_lane0_sum5 <= 21'd0;
+      taps_lane0_sum4 <= 28'd0;
+      taps_lane0_sum3 <= 32'd0;
+      taps_lane0_sum2 <= 36'd0;
+      taps_lane0_sum1 <= 38'd0;
+      taps_lane0_sum0 <= 38'd0;
     end
   end
-  initial begin section_ahead1_lane0_link1 = 0; section_ahead1_lane0_sum1 = 0;
-      section_ahead1_lane0_sum0 = 0; end
+  initial begin taps_lane0_sum8 = 0; taps_lane0_sum7 = 0; taps_lane0_sum6 = 0; taps_lane0_sum5 = 0;
+      taps_lane0_sum4 = 0; taps_lane0_sum3 = 0; taps_lane0_sum2 = 0; taps_lane0_sum1 = 0;
+      taps_lane0_sum0 = 0; end
 
-  // section_ahead1_lane1: the chain of sums; sumK holds what is due K beats later
-  reg         [35:0]  section_ahead1_lane1_sum1;
-  reg         [38:0]  section_ahead1_lane1_link0;
-  reg         [38:0]  section_ahead1_lane1_sum0;
+  // taps_lane1: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane1_sum8;
+  reg  signed [17:0]  taps_lane1_sum7;
+  reg  signed [19:0]  taps_lane1_sum6;
+  reg  signed [24:0]  taps_lane1_sum5;
+  reg  signed [28:0]  taps_lane1_sum4;
+  reg  signed [32:0]  taps_lane1_sum3;
+  reg  signed [34:0]  taps_lane1_sum2;
+  reg  signed [37:0]  taps_lane1_sum1;
+  reg  signed [38:0]  taps_lane1_sum0;
   always @(posedge clk) begin
-    section_ahead1_lane1_link0 <= {{1'b0, section_ahead1_x_lane0_times_3187671[37:1]} +
-        {2'd0, section_ahead1_x_lane1_times_838861}, section_ahead1_x_lane0_times_3187671[0]};
     if (in_valid_d1) begin
-      section_ahead1_lane1_sum1 <= section_ahead1_x_lane3_times_838861_2;
-      section_ahead1_lane1_sum0 <= {section_ahead1_lane1_link0[38:1] +
-          {2'd0, section_ahead1_lane1_sum1}, section_ahead1_lane1_link0[0]};
+      taps_lane1_sum8 <= in_data_d1;
+      taps_lane1_sum7 <= {1'b0, in_data_d1, 3'd0} - {4'd0, taps_lane1_sum8};
+      taps_lane1_sum6 <= {taps_x_times_minus_23_d1[19:1] +
+          {taps_lane1_sum7[17], taps_lane1_sum7}, taps_x_times_minus_23_d1[0]};
+      taps_lane1_sum5 <= {{{5{taps_lane1_sum6[19]}}, taps_lane1_sum6[19:1]} +
+          taps_x_times_minus_493_d1, taps_lane1_sum6[0]};
+      taps_lane1_sum4 <= {{{4{taps_lane1_sum5[24]}}, taps_lane1_sum5[24:1]} +
+          {1'b0, taps_x_times_7937}, taps_lane1_sum5[0]};
+      taps_lane1_sum3 <= {{{4{taps_lane1_sum4[28]}}, taps_lane1_sum4[28:1]} +
+          taps_x_times_minus_70719, taps_lane1_sum4[0]};
+      taps_lane1_sum2 <= {{{2{taps_lane1_sum3[32]}}, taps_lane1_sum3[32:5]} +
+          {1'b0, taps_x_times_20711}, taps_lane1_sum3[4:0]};
+      taps_lane1_sum1 <= {{{3{taps_lane1_sum2[34]}}, taps_lane1_sum2[34:1]} +
+          {1'b0, taps_x_times_3418697}, taps_lane1_sum2[0]};
+      taps_lane1_sum0 <= {{taps_lane1_sum1[37], taps_lane1_sum1[37:1]} -
+          {{4{taps_x_times_minus_507511[33]}}, taps_x_times_minus_507511}, taps_lane1_sum1[0]};
     end
     if (rst) begin
-      section_ahead1_lane1_sum1 <= 36'd0;
-      section_ahead1_lane1_sum0 <= 39'd0;
+      taps_lane1_sum8 <= 14'd0;
+      taps_lane1_sum7 <= 18'd0;
+      taps_lane1_sum6 <= 20'd0;
+      taps_lane1_sum5 <= 25'd0;
+      taps_lane1_sum4 <= 29'd0;
+      taps_lane1_sum3 <= 33'd0;
+      taps_lane1_sum2 <= 35'd0;
+      taps_lane1_sum1 <= 38'd0;
+      taps_lane1_sum0 <= 39'd0;
     end
   end
-  initial begin section_ahead1_lane1_sum1 = 0; section_ahead1_lane1_link0 = 0;
-      section_ahead1_lane1_sum0 = 0; end
+  initial begin taps_lane1_sum8 = 0; taps_lane1_sum7 = 0; taps_lane1_sum6 = 0; taps_lane1_sum5 = 0;
+      taps_lane1_sum4 = 0; taps_lane1_sum3 = 0; taps_lane1_sum2 = 0; taps_lane1_sum1 = 0;
+      taps_lane1_sum0 = 0; end
 
-  // section_ahead1_lane2: the chain of sums; sumK holds what is due K beats later
-  reg         [38:0]  section_ahead1_lane2_link0_part1;
-  wire        [38:0]  section_ahead1_lane2_link0;
-  assign section_ahead1_lane2_link0 = {section_ahead1_lane2_link0_part1[38:1] +
-      {2'd0, section_ahead1_x_lane0_times_838861}, section_ahead1_lane2_link0_part1[0]};
+  // taps_lane2: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane2_sum8;
+  reg  signed [15:0]  taps_lane2_sum7;
+  reg  signed [20:0]  taps_lane2_sum6;
+  reg  signed [24:0]  taps_lane2_sum5;
+  reg  signed [28:0]  taps_lane2_sum4;
+  reg  signed [30:0]  taps_lane2_sum3;
+  reg  signed [32:0]  taps_lane2_sum2;
+  reg  signed [37:0]  taps_lane2_sum1;
+  reg  signed [38:0]  taps_lane2_sum0;
   always @(posedge clk) begin
-    section_ahead1_lane2_link0_part1 <= {{1'b0, section_ahead1_x_lane1_times_3187671[37:1]} +
-        {2'd0, section_ahead1_x_lane2_times_838861}, section_ahead1_x_lane1_times_3187671[0]};
-  end
-  initial begin section_ahead1_lane2_link0_part1 = 0; end
-
-  // section_ahead1_lane3: the chain of sums; sumK holds what is due K beats later
-  reg         [38:0]  section_ahead1_lane3_link0_part1;
-  wire        [38:0]  section_ahead1_lane3_link0;
-  assign section_ahead1_lane3_link0 = {section_ahead1_lane3_link0_part1[38:1] +
-      {2'd0, section_ahead1_x_lane1_times_838861_d1}, section_ahead1_lane3_link0_part1[0]};
-  always @(posedge clk) begin
-    section_ahead1_lane3_link0_part1 <= {{1'b0, section_ahead1_x_lane2_times_3187671[37:1]} +
-        {2'd0, section_ahead1_x_lane3_times_838861}, section_ahead1_x_lane2_times_3187671[0]};
-  end
-  initial begin section_ahead1_lane3_link0_part1 = 0; end
-
-  // section_ahead1_output: round
-  wire                section_ahead1_output_y_lane0_round_up;
-  wire                section_ahead1_output_y_lane1_round_up;
-  wire                section_ahead1_output_y_lane2_round_up;
-  wire                section_ahead1_output_y_lane3_round_up;
-  wire        [22:0]  section_ahead1_output_y_lane0_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane1_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane2_rounded;
-  wire        [22:0]  section_ahead1_output_y_lane3_rounded;
-  reg         [22:0]  section_ahead1_output_y_lane2_rounded_d1;
-  reg         [22:0]  section_ahead1_output_y_lane3_rounded_d1;
-  assign section_ahead1_output_y_lane0_round_up = section_ahead1_lane0_sum0[15] &
-      (section_ahead1_lane0_sum0[16] | (|section_ahead1_lane0_sum0[14:0]));
-  assign section_ahead1_output_y_lane1_round_up = section_ahead1_lane1_sum0[15] &
-      (section_ahead1_lane1_sum0[16] | (|section_ahead1_lane1_sum0[14:0]));
-  assign section_ahead1_output_y_lane2_round_up = section_ahead1_lane2_link0[15] &
-      (section_ahead1_lane2_link0[16] | (|section_ahead1_lane2_link0[14:0]));
-  assign section_ahead1_output_y_lane3_round_up = section_ahead1_lane3_link0[15] &
-      (section_ahead1_lane3_link0[16] | (|section_ahead1_lane3_link0[14:0]));
-  assign section_ahead1_output_y_lane0_rounded = section_ahead1_lane0_sum0[38:16] +
-      {22'd0, section_ahead1_output_y_lane0_round_up};
-  assign section_ahead1_output_y_lane1_rounded = section_ahead1_lane1_sum0[38:16] +
-      {22'd0, section_ahead1_output_y_lane1_round_up};
-  assign section_ahead1_output_y_lane2_rounded = section_ahead1_lane2_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane2_round_up};
-  assign section_ahead1_output_y_lane3_rounded = section_ahead1_lane3_link0[38:16] +
-      {22'd0, section_ahead1_output_y_lane3_round_up};
-  always @(posedge clk) begin
-    section_ahead1_output_y_lane2_rounded_d1 <= section_ahead1_output_y_lane2_rounded;
-    section_ahead1_output_y_lane3_rounded_d1 <= section_ahead1_output_y_lane3_rounded;
-  end
-  initial begin section_ahead1_output_y_lane2_rounded_d1 = 0;
-      section_ahead1_output_y_lane3_rounded_d1 = 0; end
-
-  // section_ahead2: the multiples of x_lane0; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead2_x_lane0_times_9;
-  wire        [27:0]  section_ahead2_x_lane0_times_41;
-  wire        [30:0]  section_ahead2_x_lane0_times_169;
-  wire        [24:0]  section_ahead2_x_lane0_times_5;
-  wire signed [27:0]  section_ahead2_x_lane0_times_minus_15;
-  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1966075;
-  wire signed [44:0]  section_ahead2_x_lane0_times_minus_1971323;
-  reg  signed [41:0]  section_ahead2_x_lane0_times_minus_173015;
-  assign section_ahead2_x_lane0_times_9 = {{3'd0, section_ahead1_output_y_lane0_rounded[22:3]} +
-      section_ahead1_output_y_lane0_rounded, section_ahead1_output_y_lane0_rounded[2:0]};
-  assign section_ahead2_x_lane0_times_41 = {{2'd0, section_ahead2_x_lane0_times_9[25:5]} +
-      section_ahead1_output_y_lane0_rounded, section_ahead2_x_lane0_times_9[4:0]};
-  assign section_ahead2_x_lane0_times_169 = {{3'd0, section_ahead2_x_lane0_times_41[27:7]} +
-      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead2_x_lane0_times_41[6:0]};
-  assign section_ahead2_x_lane0_times_5 = {{2'd0, section_ahead1_output_y_lane0_rounded[22:2]} +
-      section_ahead1_output_y_lane0_rounded, section_ahead1_output_y_lane0_rounded[1:0]};
-  assign section_ahead2_x_lane0_times_minus_15 =
-      {{5'd0, section_ahead1_output_y_lane0_rounded[22:4]} -
-      {1'b0, section_ahead1_output_y_lane0_rounded}, section_ahead1_output_y_lane0_rounded[3:0]};
-  assign section_ahead2_x_lane0_times_minus_1966075 =
-      {{20'd0, section_ahead2_x_lane0_times_5[24:17]} +
-      section_ahead2_x_lane0_times_minus_15, section_ahead2_x_lane0_times_5[16:0]};
-  assign section_ahead2_x_lane0_times_minus_1971323 =
-      {section_ahead2_x_lane0_times_minus_1966075[44:7] -
-      {10'd0, section_ahead2_x_lane0_times_41}, section_ahead2_x_lane0_times_minus_1966075[6:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane0_times_minus_173015 <= {{14'd0, section_ahead2_x_lane0_times_41[27:10]} -
-        {1'b0, section_ahead2_x_lane0_times_169}, section_ahead2_x_lane0_times_41[9:0]};
-  end
-  initial begin section_ahead2_x_lane0_times_minus_173015 = 0; end
-
-  // section_ahead2: the multiples of x_lane1; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead2_x_lane1_times_9;
-  wire        [27:0]  section_ahead2_x_lane1_times_41;
-  wire        [30:0]  section_ahead2_x_lane1_times_169;
-  wire        [24:0]  section_ahead2_x_lane1_times_5;
-  wire signed [27:0]  section_ahead2_x_lane1_times_minus_15;
-  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1966075;
-  wire signed [44:0]  section_ahead2_x_lane1_times_minus_1971323;
-  reg  signed [41:0]  section_ahead2_x_lane1_times_minus_173015;
-  assign section_ahead2_x_lane1_times_9 = {{3'd0, section_ahead1_output_y_lane1_rounded[22:3]} +
-      section_ahead1_output_y_lane1_rounded, section_ahead1_output_y_lane1_rounded[2:0]};
-  assign section_ahead2_x_lane1_times_41 = {{2'd0, section_ahead2_x_lane1_times_9[25:5]} +
-      section_ahead1_output_y_lane1_rounded, section_ahead2_x_lane1_times_9[4:0]};
-  assign section_ahead2_x_lane1_times_169 = {{3'd0, section_ahead2_x_lane1_times_41[27:7]} +
-      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead2_x_lane1_times_41[6:0]};
-  assign section_ahead2_x_lane1_times_5 = {{2'd0, section_ahead1_output_y_lane1_rounded[22:2]} +
-      section_ahead1_output_y_lane1_rounded, section_ahead1_output_y_lane1_rounded[1:0]};
-  assign section_ahead2_x_lane1_times_minus_15 =
-      {{5'd0, section_ahead1_output_y_lane1_rounded[22:4]} -
-      {1'b0, section_ahead1_output_y_lane1_rounded}, section_ahead1_output_y_lane1_rounded[3:0]};
-  assign section_ahead2_x_lane1_times_minus_1966075 =
-      {{20'd0, section_ahead2_x_lane1_times_5[24:17]} +
-      section_ahead2_x_lane1_times_minus_15, section_ahead2_x_lane1_times_5[16:0]};
-  assign section_ahead2_x_lane1_times_minus_1971323 =
-      {section_ahead2_x_lane1_times_minus_1966075[44:7] -
-      {10'd0, section_ahead2_x_lane1_times_41}, section_ahead2_x_lane1_times_minus_1966075[6:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane1_times_minus_173015 <= {{14'd0, section_ahead2_x_lane1_times_41[27:10]} -
-        {1'b0, section_ahead2_x_lane1_times_169}, section_ahead2_x_lane1_times_41[9:0]};
-  end
-  initial begin section_ahead2_x_lane1_times_minus_173015 = 0; end
-
-  // section_ahead2: the multiples of x_lane2; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead2_x_lane2_times_9;
-  wire        [27:0]  section_ahead2_x_lane2_times_41;
-  reg         [27:0]  section_ahead2_x_lane2_times_41_d1;
-  reg         [30:0]  section_ahead2_x_lane2_times_169;
-  wire        [24:0]  section_ahead2_x_lane2_times_5;
-  wire signed [27:0]  section_ahead2_x_lane2_times_minus_15;
-  wire signed [44:0]  section_ahead2_x_lane2_times_minus_1966075;
-  wire signed [41:0]  section_ahead2_x_lane2_times_minus_173015;
-  reg  signed [44:0]  section_ahead2_x_lane2_times_minus_1971323;
-  assign section_ahead2_x_lane2_times_9 = {{3'd0, section_ahead1_output_y_lane2_rounded[22:3]} +
-      section_ahead1_output_y_lane2_rounded, section_ahead1_output_y_lane2_rounded[2:0]};
-  assign section_ahead2_x_lane2_times_41 = {{2'd0, section_ahead2_x_lane2_times_9[25:5]} +
-      section_ahead1_output_y_lane2_rounded, section_ahead2_x_lane2_times_9[4:0]};
-  assign section_ahead2_x_lane2_times_5 = {{2'd0, section_ahead1_output_y_lane2_rounded[22:2]} +
-      section_ahead1_output_y_lane2_rounded, section_ahead1_output_y_lane2_rounded[1:0]};
-  assign section_ahead2_x_lane2_times_minus_15 =
-      {{5'd0, section_ahead1_output_y_lane2_rounded[22:4]} -
-      {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead1_output_y_lane2_rounded[3:0]};
-  assign section_ahead2_x_lane2_times_minus_1966075 =
-      {{20'd0, section_ahead2_x_lane2_times_5[24:17]} +
-      section_ahead2_x_lane2_times_minus_15, section_ahead2_x_lane2_times_5[16:0]};
-  assign section_ahead2_x_lane2_times_minus_173015 =
-      {{14'd0, section_ahead2_x_lane2_times_41_d1[27:10]} -
-      {1'b0, section_ahead2_x_lane2_times_169}, section_ahead2_x_lane2_times_41_d1[9:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane2_times_41_d1 <= section_ahead2_x_lane2_times_41;
-    section_ahead2_x_lane2_times_169 <= {{3'd0, section_ahead2_x_lane2_times_41[27:7]} +
-        {1'b0, section_ahead1_output_y_lane2_rounded}, section_ahead2_x_lane2_times_41[6:0]};
-    section_ahead2_x_lane2_times_minus_1971323 <= {section_ahead2_x_lane2_times_minus_1966075[44:7]
-        -
-        {10'd0, section_ahead2_x_lane2_times_41}, section_ahead2_x_lane2_times_minus_1966075[6:0]};
-  end
-  initial begin section_ahead2_x_lane2_times_41_d1 = 0; section_ahead2_x_lane2_times_169 = 0;
-      section_ahead2_x_lane2_times_minus_1971323 = 0; end
-
-  // section_ahead2: the multiples of x_lane3; a sign or a power of two costs no logic
-  wire        [25:0]  section_ahead2_x_lane3_times_9;
-  wire        [27:0]  section_ahead2_x_lane3_times_41;
-  reg         [27:0]  section_ahead2_x_lane3_times_41_d1;
-  reg         [30:0]  section_ahead2_x_lane3_times_169;
-  wire        [24:0]  section_ahead2_x_lane3_times_5;
-  wire signed [27:0]  section_ahead2_x_lane3_times_minus_15;
-  wire signed [44:0]  section_ahead2_x_lane3_times_minus_1966075;
-  reg  signed [44:0]  section_ahead2_x_lane3_times_minus_1971323;
-  reg  signed [41:0]  section_ahead2_x_lane3_times_minus_173015;
-  assign section_ahead2_x_lane3_times_9 = {{3'd0, section_ahead1_output_y_lane3_rounded[22:3]} +
-      section_ahead1_output_y_lane3_rounded, section_ahead1_output_y_lane3_rounded[2:0]};
-  assign section_ahead2_x_lane3_times_41 = {{2'd0, section_ahead2_x_lane3_times_9[25:5]} +
-      section_ahead1_output_y_lane3_rounded, section_ahead2_x_lane3_times_9[4:0]};
-  assign section_ahead2_x_lane3_times_5 = {{2'd0, section_ahead1_output_y_lane3_rounded[22:2]} +
-      section_ahead1_output_y_lane3_rounded, section_ahead1_output_y_lane3_rounded[1:0]};
-  assign section_ahead2_x_lane3_times_minus_15 =
-      {{5'd0, section_ahead1_output_y_lane3_rounded[22:4]} -
-      {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead1_output_y_lane3_rounded[3:0]};
-  assign section_ahead2_x_lane3_times_minus_1966075 =
-      {{20'd0, section_ahead2_x_lane3_times_5[24:17]} +
-      section_ahead2_x_lane3_times_minus_15, section_ahead2_x_lane3_times_5[16:0]};
-  always @(posedge clk) begin
-    section_ahead2_x_lane3_times_41_d1 <= section_ahead2_x_lane3_times_41;
-    section_ahead2_x_lane3_times_169 <= {{3'd0, section_ahead2_x_lane3_times_41[27:7]} +
-        {1'b0, section_ahead1_output_y_lane3_rounded}, section_ahead2_x_lane3_times_41[6:0]};
-    section_ahead2_x_lane3_times_minus_1971323 <= {section_ahead2_x_lane3_times_minus_1966075[44:7]
-        -
-        {10'd0, section_ahead2_x_lane3_times_41}, section_ahead2_x_lane3_times_minus_1966075[6:0]};
-    section_ahead2_x_lane3_times_minus_173015 <= {{14'd0, section_ahead2_x_lane3_times_41_d1[27:10]}
-        - {1'b0, section_ahead2_x_lane3_times_169}, section_ahead2_x_lane3_times_41_d1[9:0]};
-  end
-  initial begin section_ahead2_x_lane3_times_41_d1 = 0; section_ahead2_x_lane3_times_169 = 0;
-      section_ahead2_x_lane3_times_minus_1971323 = 0; section_ahead2_x_lane3_times_minus_173015 = 0;
-      end
-
-  // section_ahead2_lane0: the chain of sums; sumK holds what is due K beats later
-  wire signed [44:0]  section_ahead2_lane0_link1;
-  reg  signed [44:0]  section_ahead2_lane0_sum1;
-  reg         [44:0]  section_ahead2_lane0_sum0;
-  assign section_ahead2_lane0_link1 = {section_ahead2_x_lane3_times_minus_1971323[44:2] +
-      {section_ahead2_x_lane2_times_minus_173015[41], section_ahead2_x_lane2_times_minus_173015}, section_ahead2_x_lane3_times_minus_1971323[1:0]};
-  always @(posedge clk) begin
-    if (in_valid_d2) begin
-      section_ahead2_lane0_sum1 <= section_ahead2_lane0_link1;
-      section_ahead2_lane0_sum0 <= {1'b0, section_ahead1_output_y_lane0_rounded, 21'd0} -
-          section_ahead2_lane0_sum1;
+    if (in_valid_d1) begin
+      taps_lane2_sum8 <= in_data_d1;
+      taps_lane2_sum7 <= {1'b0, in_data_d1, 1'b0} - {2'd0, taps_lane2_sum8};
+      taps_lane2_sum6 <= {{{5{taps_lane2_sum7[15]}}, taps_lane2_sum7[15:1]} -
+          taps_x_times_minus_27_d1, taps_lane2_sum7[0]};
+      taps_lane2_sum5 <= {{{4{taps_lane2_sum6[20]}}, taps_lane2_sum6[20:1]} -
+          {1'b0, taps_x_times_483_d1}, taps_lane2_sum6[0]};
+      taps_lane2_sum4 <= {{{4{taps_lane2_sum5[24]}}, taps_lane2_sum5[24:4]} -
+          taps_x_times_minus_569_d1, taps_lane2_sum5[3:0]};
+      taps_lane2_sum3 <= {{{2{taps_lane2_sum4[28]}}, taps_lane2_sum4[28:1]} -
+          {1'b0, taps_x_times_23705}, taps_lane2_sum4[0]};
+      taps_lane2_sum2 <= {{{2{taps_lane2_sum3[30]}}, taps_lane2_sum3[30:3]} -
+          {2'd0, taps_x_times_12109}, taps_lane2_sum3[2:0]};
+      taps_lane2_sum1 <= {{{5{taps_lane2_sum2[32]}}, taps_lane2_sum2[32:2]} +
+          {1'b0, taps_x_times_1501001}, taps_lane2_sum2[1:0]};
+      taps_lane2_sum0 <= {{taps_lane2_sum1[37], taps_lane2_sum1[37:2]} -
+          {{2{taps_x_times_minus_630173[34]}}, taps_x_times_minus_630173}, taps_lane2_sum1[1:0]};
     end
     if (rst) begin
-      section_ahead2_lane0_sum1 <= 45'd0;
-      section_ahead2_lane0_sum0 <= 45'd0;
+      taps_lane2_sum8 <= 14'd0;
+      taps_lane2_sum7 <= 16'd0;
+      taps_lane2_sum6 <= 21'd0;
+      taps_lane2_sum5 <= 25'd0;
+      taps_lane2_sum4 <= 29'd0;
+      taps_lane2_sum3 <= 31'd0;
+      taps_lane2_sum2 <= 33'd0;
+      taps_lane2_sum1 <= 38'd0;
+      taps_lane2_sum0 <= 39'd0;
     end
   end
-  initial begin section_ahead2_lane0_sum1 = 0; section_ahead2_lane0_sum0 = 0; end
+  initial begin taps_lane2_sum8 = 0; taps_lane2_sum7 = 0; taps_lane2_sum6 = 0; taps_lane2_sum5 = 0;
+      taps_lane2_sum4 = 0; taps_lane2_sum3 = 0; taps_lane2_sum2 = 0; taps_lane2_sum1 = 0;
+      taps_lane2_sum0 = 0; end
 
-  // section_ahead2_lane1: the chain of sums; sumK holds what is due K beats later
-  reg  signed [41:0]  section_ahead2_lane1_sum1;
-  reg         [44:0]  section_ahead2_lane1_link0;
-  reg         [44:0]  section_ahead2_lane1_sum0;
+  // taps_lane3: the chain of sums; sumK holds what is due K beats later
+  reg         [13:0]  taps_lane3_sum7;
+  reg  signed [19:0]  taps_lane3_sum6;
+  reg  signed [23:0]  taps_lane3_sum5;
+  reg  signed [25:0]  taps_lane3_sum4;
+  reg  signed [26:0]  taps_lane3_sum3;
+  reg  signed [32:0]  taps_lane3_sum2;
+  reg  signed [36:0]  taps_lane3_sum1;
+  reg  signed [37:0]  taps_lane3_sum0;
+  reg  signed [37:0]  taps_lane3_sum0_d1;
   always @(posedge clk) begin
-    section_ahead2_lane1_link0 <= {1'b0, section_ahead1_output_y_lane1_rounded, 21'd0} -
-        section_ahead2_x_lane0_times_minus_1971323;
-    if (in_valid_d3) begin
-      section_ahead2_lane1_sum1 <= section_ahead2_x_lane3_times_minus_173015;
-      section_ahead2_lane1_sum0 <= {section_ahead2_lane1_link0[44:2] -
-          {section_ahead2_lane1_sum1[41], section_ahead2_lane1_sum1}, section_ahead2_lane1_link0[1:0]};
-    end
-    if (rst) begin
-      section_ahead2_lane1_sum1 <= 42'd0;
-      section_ahead2_lane1_sum0 <= 45'd0;
-    end
-  end
-  initial begin section_ahead2_lane1_sum1 = 0; section_ahead2_lane1_link0 = 0;
-      section_ahead2_lane1_sum0 = 0; end
-
-  // section_ahead2_lane2: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead2_lane2_link0_part1;
-  wire        [44:0]  section_ahead2_lane2_link0;
-  assign section_ahead2_lane2_link0 = {section_ahead2_lane2_link0_part1[44:2] -
-      {section_ahead2_x_lane0_times_minus_173015[41], section_ahead2_x_lane0_times_minus_173015}, section_ahead2_lane2_link0_part1[1:0]};
-  always @(posedge clk) begin
-    section_ahead2_lane2_link0_part1 <= {1'b0, section_ahead1_output_y_lane2_rounded_d1, 21'd0} -
-        section_ahead2_x_lane1_times_minus_1971323;
-  end
-  initial begin section_ahead2_lane2_link0_part1 = 0; end
-
-  // section_ahead2_lane3: the chain of sums; sumK holds what is due K beats later
-  reg         [44:0]  section_ahead2_lane3_link0_part1;
-  wire        [44:0]  section_ahead2_lane3_link0;
-  assign section_ahead2_lane3_link0 = {section_ahead2_lane3_link0_part1[44:2] -
-      {section_ahead2_x_lane1_times_minus_173015[41], section_ahead2_x_lane1_times_minus_173015}, section_ahead2_lane3_link0_part1[1:0]};
-  always @(posedge clk) begin
-    section_ahead2_lane3_link0_part1 <= {1'b0, section_ahead1_output_y_lane3_rounded_d1, 21'd0} -
-        section_ahead2_x_lane2_times_minus_1971323;
-  end
-  initial begin section_ahead2_lane3_link0_part1 = 0; end
-
-  // section_ahead2_output: round
-  wire                section_ahead2_output_y_lane0_round_up;
-  wire                section_ahead2_output_y_lane1_round_up;
-  wire                section_ahead2_output_y_lane2_round_up;
-  wire                section_ahead2_output_y_lane3_round_up;
-  wire        [22:0]  section_ahead2_output_y_lane0_rounded;
-  wire        [22:0]  section_ahead2_output_y_lane1_rounded;
-  wire        [22:0]  section_ahead2_output_y_lane2_rounded;
-  wire        [22:0]  section_ahead2_output_y_lane3_rounded;
-  reg         [22:0]  section_ahead2_output_y_lane0_rounded_d1;
-  reg         [22:0]  section_ahead2_output_y_lane1_rounded_d1;
-  reg         [22:0]  section_ahead2_output_y_lane2_rounded_d1;
-  reg         [22:0]  section_ahead2_output_y_lane3_rounded_d1;
-  reg         [22:0]  section_ahead2_output_y_lane3_rounded_d2;
-  assign section_ahead2_output_y_lane0_round_up = section_ahead2_lane0_sum0[21] &
-      (section_ahead2_lane0_sum0[22] | (|section_ahead2_lane0_sum0[20:0]));
-  assign section_ahead2_output_y_lane1_round_up = section_ahead2_lane1_sum0[21] &
-      (section_ahead2_lane1_sum0[22] | (|section_ahead2_lane1_sum0[20:0]));
-  assign section_ahead2_output_y_lane2_round_up = section_ahead2_lane2_link0[21] &
-      (section_ahead2_lane2_link0[22] | (|section_ahead2_lane2_link0[20:0]));
-  assign section_ahead2_output_y_lane3_round_up = section_ahead2_lane3_link0[21] &
-      (section_ahead2_lane3_link0[22] | (|section_ahead2_lane3_link0[20:0]));
-  assign section_ahead2_output_y_lane0_rounded = section_ahead2_lane0_sum0[44:22] +
-      {22'd0, section_ahead2_output_y_lane0_round_up};
-  assign section_ahead2_output_y_lane1_rounded = section_ahead2_lane1_sum0[44:22] +
-      {22'd0, section_ahead2_output_y_lane1_round_up};
-  assign section_ahead2_output_y_lane2_rounded = section_ahead2_lane2_link0[44:22] +
-      {22'd0, section_ahead2_output_y_lane2_round_up};
-  assign section_ahead2_output_y_lane3_rounded = section_ahead2_lane3_link0[44:22] +
-      {22'd0, section_ahead2_output_y_lane3_round_up};
-  always @(posedge clk) begin
-    section_ahead2_output_y_lane0_rounded_d1 <= section_ahead2_output_y_lane0_rounded;
-    section_ahead2_output_y_lane1_rounded_d1 <= section_ahead2_output_y_lane1_rounded;
-    section_ahead2_output_y_lane2_rounded_d1 <= section_ahead2_output_y_lane2_rounded;
-    section_ahead2_output_y_lane3_rounded_d1 <= section_ahead2_output_y_lane3_rounded;
-    section_ahead2_output_y_lane3_rounded_d2 <= section_ahead2_output_y_lane3_rounded_d1;
-  end
-  initial begin section_ahead2_output_y_lane0_rounded_d1 = 0;
-      section_ahead2_output_y_lane1_rounded_d1 = 0; section_ahead2_output_y_lane2_rounded_d1 = 0;
-      section_ahead2_output_y_lane3_rounded_d1 = 0; section_ahead2_output_y_lane3_rounded_d2 = 0;
-      end
-
-  // section_ahead3: the multiples of x_lane0; a sign or a power of two costs no logic
-  wire signed [26:0]  section_ahead3_x_lane0_times_minus_7;
-  wire        [27:0]  section_ahead3_x_lane0_times_33;
-  wire        [35:0]  section_ahead3_x_lane0_times_8441;
-  wire        [25:0]  section_ahead3_x_lane0_times_5;
-  wire signed [28:0]  section_ahead3_x_lane0_times_minus_31;
-  wire signed [34:0]  section_ahead3_x_lane0_times_minus_1979;
-  wire signed [37:0]  section_ahead3_x_lane0_times_minus_10171;
-  reg  signed [39:0]  section_ahead3_x_lane0_times_minus_57095;
-  reg  signed [42:0]  section_ahead3_x_lane0_times_minus_468923;
-  assign section_ahead3_x_lane0_times_minus_7 = {{4'd0, section_ahead2_output_y_lane0_rounded[22:3]}
-      - {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[2:0]};
-  assign section_ahead3_x_lane0_times_33 = {{5'd0, section_ahead2_output_y_lane0_rounded[22:5]} +
-      section_ahead2_output_y_lane0_rounded, section_ahead2_output_y_lane0_rounded[4:0]};
-  assign section_ahead3_x_lane0_times_8441 =
-      {{{9{section_ahead3_x_lane0_times_minus_7[26]}}, section_ahead3_x_lane0_times_minus_7[26:8]} +
-      section_ahead3_x_lane0_times_33, section_ahead3_x_lane0_times_minus_7[7:0]};
-  assign section_ahead3_x_lane0_times_5 = {{3'd0, section_ahead2_output_y_lane0_rounded[22:2]} +
-      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[1:0]};
-  assign section_ahead3_x_lane0_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane0_rounded[22:5]} -
-      {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead2_output_y_lane0_rounded[4:0]};
-  assign section_ahead3_x_lane0_times_minus_1979 = {{9'd0, section_ahead3_x_lane0_times_5[25:6]} +
-      section_ahead3_x_lane0_times_minus_31, section_ahead3_x_lane0_times_5[5:0]};
-  assign section_ahead3_x_lane0_times_minus_10171 =
-      {{{3{section_ahead3_x_lane0_times_minus_1979[34]}}, section_ahead3_x_lane0_times_minus_1979[34:13]}
-      -
-      {2'd0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_minus_1979[12:0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane0_times_minus_57095 <= {{4'd0, section_ahead3_x_lane0_times_8441[35:16]} -
-        {1'b0, section_ahead2_output_y_lane0_rounded}, section_ahead3_x_lane0_times_8441[15:0]};
-    section_ahead3_x_lane0_times_minus_468923 <=
-        {{{5{section_ahead3_x_lane0_times_minus_10171[37]}}, section_ahead3_x_lane0_times_minus_10171[37:16]}
-        + section_ahead3_x_lane0_times_minus_7, section_ahead3_x_lane0_times_minus_10171[15:0]};
-  end
-  initial begin section_ahead3_x_lane0_times_minus_57095 = 0;
-      section_ahead3_x_lane0_times_minus_468923 = 0; end
-
-  // section_ahead3: the multiples of x_lane1; a sign or a power of two costs no logic
-  wire signed [26:0]  section_ahead3_x_lane1_times_minus_7;
-  wire        [27:0]  section_ahead3_x_lane1_times_33;
-  wire        [35:0]  section_ahead3_x_lane1_times_8441;
-  wire        [25:0]  section_ahead3_x_lane1_times_5;
-  wire signed [28:0]  section_ahead3_x_lane1_times_minus_31;
-  wire signed [34:0]  section_ahead3_x_lane1_times_minus_1979;
-  wire signed [37:0]  section_ahead3_x_lane1_times_minus_10171;
-  wire signed [39:0]  section_ahead3_x_lane1_times_minus_57095;
-  reg  signed [42:0]  section_ahead3_x_lane1_times_minus_468923;
-  assign section_ahead3_x_lane1_times_minus_7 = {{4'd0, section_ahead2_output_y_lane1_rounded[22:3]}
-      - {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[2:0]};
-  assign section_ahead3_x_lane1_times_33 = {{5'd0, section_ahead2_output_y_lane1_rounded[22:5]} +
-      section_ahead2_output_y_lane1_rounded, section_ahead2_output_y_lane1_rounded[4:0]};
-  assign section_ahead3_x_lane1_times_8441 =
-      {{{9{section_ahead3_x_lane1_times_minus_7[26]}}, section_ahead3_x_lane1_times_minus_7[26:8]} +
-      section_ahead3_x_lane1_times_33, section_ahead3_x_lane1_times_minus_7[7:0]};
-  assign section_ahead3_x_lane1_times_5 = {{3'd0, section_ahead2_output_y_lane1_rounded[22:2]} +
-      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[1:0]};
-  assign section_ahead3_x_lane1_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane1_rounded[22:5]} -
-      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead2_output_y_lane1_rounded[4:0]};
-  assign section_ahead3_x_lane1_times_minus_1979 = {{9'd0, section_ahead3_x_lane1_times_5[25:6]} +
-      section_ahead3_x_lane1_times_minus_31, section_ahead3_x_lane1_times_5[5:0]};
-  assign section_ahead3_x_lane1_times_minus_10171 =
-      {{{3{section_ahead3_x_lane1_times_minus_1979[34]}}, section_ahead3_x_lane1_times_minus_1979[34:13]}
-      -
-      {2'd0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_minus_1979[12:0]};
-  assign section_ahead3_x_lane1_times_minus_57095 =
-      {{4'd0, section_ahead3_x_lane1_times_8441[35:16]} -
-      {1'b0, section_ahead2_output_y_lane1_rounded}, section_ahead3_x_lane1_times_8441[15:0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane1_times_minus_468923 <=
-        {{{5{section_ahead3_x_lane1_times_minus_10171[37]}}, section_ahead3_x_lane1_times_minus_10171[37:16]}
-        + section_ahead3_x_lane1_times_minus_7, section_ahead3_x_lane1_times_minus_10171[15:0]};
-  end
-  initial begin section_ahead3_x_lane1_times_minus_468923 = 0; end
-
-  // section_ahead3: the multiples of x_lane2; a sign or a power of two costs no logic
-  wire signed [26:0]  section_ahead3_x_lane2_times_minus_7;
-  wire        [27:0]  section_ahead3_x_lane2_times_33;
-  wire        [35:0]  section_ahead3_x_lane2_times_8441;
-  wire        [25:0]  section_ahead3_x_lane2_times_5;
-  wire signed [28:0]  section_ahead3_x_lane2_times_minus_31;
-  wire signed [34:0]  section_ahead3_x_lane2_times_minus_1979;
-  reg  signed [26:0]  section_ahead3_x_lane2_times_minus_7_d1;
-  reg  signed [37:0]  section_ahead3_x_lane2_times_minus_10171;
-  wire signed [42:0]  section_ahead3_x_lane2_times_minus_468923;
-  reg  signed [39:0]  section_ahead3_x_lane2_times_minus_57095;
-  assign section_ahead3_x_lane2_times_minus_7 = {{4'd0, section_ahead2_output_y_lane2_rounded[22:3]}
-      - {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[2:0]};
-  assign section_ahead3_x_lane2_times_33 = {{5'd0, section_ahead2_output_y_lane2_rounded[22:5]} +
-      section_ahead2_output_y_lane2_rounded, section_ahead2_output_y_lane2_rounded[4:0]};
-  assign section_ahead3_x_lane2_times_8441 =
-      {{{9{section_ahead3_x_lane2_times_minus_7[26]}}, section_ahead3_x_lane2_times_minus_7[26:8]} +
-      section_ahead3_x_lane2_times_33, section_ahead3_x_lane2_times_minus_7[7:0]};
-  assign section_ahead3_x_lane2_times_5 = {{3'd0, section_ahead2_output_y_lane2_rounded[22:2]} +
-      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[1:0]};
-  assign section_ahead3_x_lane2_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane2_rounded[22:5]} -
-      {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead2_output_y_lane2_rounded[4:0]};
-  assign section_ahead3_x_lane2_times_minus_1979 = {{9'd0, section_ahead3_x_lane2_times_5[25:6]} +
-      section_ahead3_x_lane2_times_minus_31, section_ahead3_x_lane2_times_5[5:0]};
-  assign section_ahead3_x_lane2_times_minus_468923 =
-      {{{5{section_ahead3_x_lane2_times_minus_10171[37]}}, section_ahead3_x_lane2_times_minus_10171[37:16]}
-      + section_ahead3_x_lane2_times_minus_7_d1, section_ahead3_x_lane2_times_minus_10171[15:0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane2_times_minus_7_d1 <= section_ahead3_x_lane2_times_minus_7;
-    section_ahead3_x_lane2_times_minus_10171 <=
-        {{{3{section_ahead3_x_lane2_times_minus_1979[34]}}, section_ahead3_x_lane2_times_minus_1979[34:13]}
-        -
-        {2'd0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_minus_1979[12:0]};
-    section_ahead3_x_lane2_times_minus_57095 <= {{4'd0, section_ahead3_x_lane2_times_8441[35:16]} -
-        {1'b0, section_ahead2_output_y_lane2_rounded}, section_ahead3_x_lane2_times_8441[15:0]};
-  end
-  initial begin section_ahead3_x_lane2_times_minus_7_d1 = 0;
-      section_ahead3_x_lane2_times_minus_10171 = 0; section_ahead3_x_lane2_times_minus_57095 = 0;
-      end
-
-  // section_ahead3: the multiples of x_lane3; a sign or a power of two costs no logic
-  wire signed [26:0]  section_ahead3_x_lane3_times_minus_7;
-  wire        [27:0]  section_ahead3_x_lane3_times_33;
-  wire        [35:0]  section_ahead3_x_lane3_times_8441;
-  wire        [25:0]  section_ahead3_x_lane3_times_5;
-  wire signed [28:0]  section_ahead3_x_lane3_times_minus_31;
-  wire signed [34:0]  section_ahead3_x_lane3_times_minus_1979;
-  reg  signed [26:0]  section_ahead3_x_lane3_times_minus_7_d1;
-  reg  signed [37:0]  section_ahead3_x_lane3_times_minus_10171;
-  wire signed [42:0]  section_ahead3_x_lane3_times_minus_468923;
-  reg  signed [39:0]  section_ahead3_x_lane3_times_minus_57095;
-  reg  signed [39:0]  section_ahead3_x_lane3_times_minus_57095_d1;
-  assign section_ahead3_x_lane3_times_minus_7 = {{4'd0, section_ahead2_output_y_lane3_rounded[22:3]}
-      - {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[2:0]};
-  assign section_ahead3_x_lane3_times_33 = {{5'd0, section_ahead2_output_y_lane3_rounded[22:5]} +
-      section_ahead2_output_y_lane3_rounded, section_ahead2_output_y_lane3_rounded[4:0]};
-  assign section_ahead3_x_lane3_times_8441 =
-      {{{9{section_ahead3_x_lane3_times_minus_7[26]}}, section_ahead3_x_lane3_times_minus_7[26:8]} +
-      section_ahead3_x_lane3_times_33, section_ahead3_x_lane3_times_minus_7[7:0]};
-  assign section_ahead3_x_lane3_times_5 = {{3'd0, section_ahead2_output_y_lane3_rounded[22:2]} +
-      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[1:0]};
-  assign section_ahead3_x_lane3_times_minus_31 =
-      {{6'd0, section_ahead2_output_y_lane3_rounded[22:5]} -
-      {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead2_output_y_lane3_rounded[4:0]};
-  assign section_ahead3_x_lane3_times_minus_1979 = {{9'd0, section_ahead3_x_lane3_times_5[25:6]} +
-      section_ahead3_x_lane3_times_minus_31, section_ahead3_x_lane3_times_5[5:0]};
-  assign section_ahead3_x_lane3_times_minus_468923 =
-      {{{5{section_ahead3_x_lane3_times_minus_10171[37]}}, section_ahead3_x_lane3_times_minus_10171[37:16]}
-      + section_ahead3_x_lane3_times_minus_7_d1, section_ahead3_x_lane3_times_minus_10171[15:0]};
-  always @(posedge clk) begin
-    section_ahead3_x_lane3_times_minus_7_d1 <= section_ahead3_x_lane3_times_minus_7;
-    section_ahead3_x_lane3_times_minus_10171 <=
-        {{{3{section_ahead3_x_lane3_times_minus_1979[34]}}, section_ahead3_x_lane3_times_minus_1979[34:13]}
-        -
-        {2'd0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_minus_1979[12:0]};
-    section_ahead3_x_lane3_times_minus_57095 <= {{4'd0, section_ahead3_x_lane3_times_8441[35:16]} -
-        {1'b0, section_ahead2_output_y_lane3_rounded}, section_ahead3_x_lane3_times_8441[15:0]};
-    section_ahead3_x_lane3_times_minus_57095_d1 <= section_ahead3_x_lane3_times_minus_57095;
-  end
-  initial begin section_ahead3_x_lane3_times_minus_7_d1 = 0;
-      section_ahead3_x_lane3_times_minus_10171 = 0; section_ahead3_x_lane3_times_minus_57095 = 0;
-      section_ahead3_x_lane3_times_minus_57095_d1 = 0; end
-
-  // section_ahead3_lane0: the chain of sums; sumK holds what is due K beats later
-  wire signed [43:0]  section_ahead3_lane0_link1;
-  reg  signed [43:0]  section_ahead3_lane0_sum1;
-  reg         [44:0]  section_ahead3_lane0_sum0;
-  assign section_ahead3_lane0_link1 =
-      {{section_ahead3_x_lane2_times_minus_468923[42], section_ahead3_x_lane2_times_minus_468923[42:2]}
-      +
-      {{2{section_ahead3_x_lane0_times_minus_57095[39]}}, section_ahead3_x_lane0_times_minus_57095}, section_ahead3_x_lane2_times_minus_468923[1:0]};
-  always @(posedge clk) begin
-    if (in_valid_d4) begin
-      section_ahead3_lane0_sum1 <= section_ahead3_lane0_link1;
-      section_ahead3_lane0_sum0 <= {1'b0, section_ahead2_output_y_lane0_rounded_d1, 21'd0} -
-          {section_ahead3_lane0_sum1[43], section_ahead3_lane0_sum1};
+    taps_lane3_sum0_d1 <= taps_lane3_sum0;
+    if (in_valid) begin
+      taps_lane3_sum7 <= in_data;
+      taps_lane3_sum6 <= {6'd0, taps_lane3_sum7} + taps_x_times_minus_29;
+      taps_lane3_sum5 <= {{4{taps_lane3_sum6[19]}}, taps_lane3_sum6} + {1'b0, taps_x_times_291};
+      taps_lane3_sum4 <= {{{2{taps_lane3_sum5[23]}}, taps_lane3_sum5[23:2]} +
+          taps_x_times_minus_415, taps_lane3_sum5[1:0]};
+      taps_lane3_sum3 <= {{taps_lane3_sum4[25], taps_lane3_sum4[25:1]} +
+          {taps_x_times_minus_527[24], taps_x_times_minus_527}, taps_lane3_sum4[0]};
+      taps_lane3_sum2 <= {{{6{taps_lane3_sum3[26]}}, taps_lane3_sum3[26:2]} +
+          {1'b0, taps_x_times_38721}, taps_lane3_sum3[1:0]};
+      taps_lane3_sum1 <= {{{4{taps_lane3_sum2[32]}}, taps_lane3_sum2[32:7]} +
+          taps_x_times_minus_16427, taps_lane3_sum2[6:0]};
+      taps_lane3_sum0 <= {2'd0, taps_x_times_2244081} - {taps_lane3_sum1[36], taps_lane3_sum1};
     end
     if (rst) begin
-      section_ahead3_lane0_sum1 <= 44'd0;
-      section_ahead3_lane0_sum0 <= 45'd0;
+      taps_lane3_sum7 <= 14'd0;
+      taps_lane3_sum6 <= 20'd0;
+      taps_lane3_sum5 <= 24'd0;
+      taps_lane3_sum4 <= 26'd0;
+      taps_lane3_sum3 <= 27'd0;
+      taps_lane3_sum2 <= 33'd0;
+      taps_lane3_sum1 <= 37'd0;
+      taps_lane3_sum0 <= 38'd0;
     end
   end
-  initial begin section_ahead3_lane0_sum1 = 0; section_ahead3_lane0_sum0 = 0; end
-
-  // section_ahead3_lane1: the chain of sums; sumK holds what is due K beats later
-  reg  signed [43:0]  section_ahead3_lane1_link1;
-  reg  signed [43:0]  section_ahead3_lane1_sum1;
-  reg         [44:0]  section_ahead3_lane1_sum0;
-  always @(posedge clk) begin
-    section_ahead3_lane1_link1 <=
-        {{section_ahead3_x_lane3_times_minus_468923[42], section_ahead3_x_lane3_times_minus_468923[42:2]}
-        +
-        {{2{section_ahead3_x_lane1_times_minus_57095[39]}}, section_ahead3_x_lane1_times_minus_57095}, section_ahead3_x_lane3_times_minus_468923[1:0]};
-    if (in_valid_d5) begin
-      section_ahead3_lane1_sum1 <= section_ahead3_lane1_link1;
-      section_ahead3_lane1_sum0 <= {1'b0, section_ahead2_output_y_lane1_rounded_d1, 21'd0} -
-          {section_ahead3_lane1_sum1[43], section_ahead3_lane1_sum1};
-    end
-    if (rst) begin
-      section_ahead3_lane1_sum1 <= 44'd0;
-      section_ahead3_lane1_sum0 <= 45'd0;
-    end
-  end
-  initial begin section_ahead3_lane1_link1 = 0; section_ahead3_lane1_sum1 = 0;
-      section_ahead3_lane1_sum0 = 0; end
-
-  // section_ahead3_lane2: the chain of sums; sumK holds what is due K beats later
-  reg  signed [39:0]  section_ahead3_lane2_sum1;
-  wire        [44:0]  section_ahead3_lane2_link0;
-  reg         [44:0]  section_ahead3_lane2_sum0;
-  assign section_ahead3_lane2_link0 = {1'b0, section_ahead2_output_y_lane2_rounded_d1, 21'd0} -
-      {{2{section_ahead3_x_lane0_times_minus_468923[42]}}, section_ahead3_x_lane0_times_minus_468923};
-  always @(posedge clk) begin
-    if (in_valid_d4) begin
-      section_ahead3_lane2_sum1 <= section_ahead3_x_lane2_times_minus_57095;
-      section_ahead3_lane2_sum0 <= {section_ahead3_lane2_link0[44:2] -
-          {{3{section_ahead3_lane2_sum1[39]}}, section_ahead3_lane2_sum1}, section_ahead3_lane2_link0[1:0]};
-    end
-    if (rst) begin
-      section_ahead3_lane2_sum1 <= 40'd0;
-      section_ahead3_lane2_sum0 <= 45'd0;
-    end
-  end
-  initial begin section_ahead3_lane2_sum1 = 0; section_ahead3_lane2_sum0 = 0; end
-
-  // section_ahead3_lane3: the chain of sums; sumK holds what is due K beats later
-  reg  signed [39:0]  section_ahead3_lane3_sum1;
-  wire        [44:0]  section_ahead3_lane3_link0;
-  reg         [44:0]  section_ahead3_lane3_sum0;
-  assign section_ahead3_lane3_link0 = {1'b0, section_ahead2_output_y_lane3_rounded_d2, 21'd0} -
-      {{2{section_ahead3_x_lane1_times_minus_468923[42]}}, section_ahead3_x_lane1_times_minus_468923};
-  always @(posedge clk) begin
-    if (in_valid_d5) begin
-      section_ahead3_lane3_sum1 <= section_ahead3_x_lane3_times_minus_57095_d1;
-      section_ahead3_lane3_sum0 <= {section_ahead3_lane3_link0[44:2] -
-          {{3{section_ahead3_lane3_sum1[39]}}, section_ahead3_lane3_sum1}, section_ahead3_lane3_link0[1:0]};
-    end
-    if (rst) begin
-      section_ahead3_lane3_sum1 <= 40'd0;
-      section_ahead3_lane3_sum0 <= 45'd0;
-    end
-  end
-  initial begin section_ahead3_lane3_sum1 = 0; section_ahead3_lane3_sum0 = 0; end
-
-  // section_ahead3_output: round
-  wire                section_ahead3_output_y_lane0_round_up;
-  wire                section_ahead3_output_y_lane1_round_up;
-  wire                section_ahead3_output_y_lane2_round_up;
-  wire                section_ahead3_output_y_lane3_round_up;
-  reg         [23:0]  section_ahead3_output_y_lane0_rounded;
-  reg         [23:0]  section_ahead3_output_y_lane0_rounded_d1;
-  reg         [23:0]  section_ahead3_output_y_lane1_rounded;
-  reg         [23:0]  section_ahead3_output_y_lane2_rounded;
-  reg         [23:0]  section_ahead3_output_y_lane2_rounded_d1;
-  reg         [23:0]  section_ahead3_output_y_lane3_rounded;
-  assign section_ahead3_output_y_lane0_round_up = section_ahead3_lane0_sum0[20] &
-      (section_ahead3_lane0_sum0[21] | (|section_ahead3_lane0_sum0[19:0]));
-  assign section_ahead3_output_y_lane1_round_up = section_ahead3_lane1_sum0[20] &
-      (section_ahead3_lane1_sum0[21] | (|section_ahead3_lane1_sum0[19:0]));
-  assign section_ahead3_output_y_lane2_round_up = section_ahead3_lane2_sum0[20] &
-      (section_ahead3_lane2_sum0[21] | (|section_ahead3_lane2_sum0[19:0]));
-  assign section_ahead3_output_y_lane3_round_up = section_ahead3_lane3_sum0[20] &
-      (section_ahead3_lane3_sum0[21] | (|section_ahead3_lane3_sum0[19:0]));
-  always @(posedge clk) begin
-    section_ahead3_output_y_lane0_rounded <= section_ahead3_lane0_sum0[44:21] +
-        {23'd0, section_ahead3_output_y_lane0_round_up};
-    section_ahead3_output_y_lane0_rounded_d1 <= section_ahead3_output_y_lane0_rounded;
-    section_ahead3_output_y_lane1_rounded <= section_ahead3_lane1_sum0[44:21] +
-        {23'd0, section_ahead3_output_y_lane1_round_up};
-    section_ahead3_output_y_lane2_rounded <= section_ahead3_lane2_sum0[44:21] +
-        {23'd0, section_ahead3_output_y_lane2_round_up};
-    section_ahead3_output_y_lane2_rounded_d1 <= section_ahead3_output_y_lane2_rounded;
-    section_ahead3_output_y_lane3_rounded <= section_ahead3_lane3_sum0[44:21] +
-        {23'd0, section_ahead3_output_y_lane3_round_up};
-  end
-  initial begin section_ahead3_output_y_lane0_rounded = 0;
-      section_ahead3_output_y_lane0_rounded_d1 = 0; section_ahead3_output_y_lane1_rounded = 0;
-      section_ahead3_output_y_lane2_rounded = 0; section_ahead3_output_y_lane2_rounded_d1 = 0;
-      section_ahead3_output_y_lane3_rounded = 0; end
-
-  // section: the feedback loop; yK is the result of K samples ago
-  reg  signed [24:0]  section_y8;
-  reg  signed [24:0]  section_y7;
-  reg  signed [24:0]  section_y6;
-  reg  signed [24:0]  section_y5;
-  reg  signed [24:0]  section_y4;
-  reg  signed [24:0]  section_y3;
-  reg  signed [24:0]  section_y2;
-  reg  signed [24:0]  section_y1;
-  wire signed [24:0]  section_loop_lane0_rounded;
-  wire signed [24:0]  section_loop_lane1_rounded;
-  wire signed [24:0]  section_loop_lane2_rounded;
-  wire signed [24:0]  section_loop_lane3_rounded;
-  always @(posedge clk) begin
-    if (in_valid_d7) begin
-      section_y8 <= section_y4;
-      section_y7 <= section_y3;
-      section_y6 <= section_y2;
-      section_y5 <= section_y1;
-      section_y4 <= section_loop_lane0_rounded;
-      section_y3 <= section_loop_lane1_rounded;
-      section_y2 <= section_loop_lane2_rounded;
-      section_y1 <= section_loop_lane3_rounded;
-    end
-    if (rst) begin
-      section_y8 <= 25'd0;
-      section_y7 <= 25'd0;
-      section_y6 <= 25'd0;
-      section_y5 <= 25'd0;
-      section_y4 <= 25'd0;
-      section_y3 <= 25'd0;
-      section_y2 <= 25'd0;
-      section_y1 <= 25'd0;
-    end
-  end
-  initial begin section_y8 = 0; section_y7 = 0; section_y6 = 0; section_y5 = 0; section_y4 = 0;
-      section_y3 = 0; section_y2 = 0; section_y1 = 0; end
-
-  // section: the feedback of lane 0
-  wire signed [27:0]  section_loop_lane0_times_9;
-  wire signed [26:0]  section_loop_lane0_times_5;
-  wire signed [32:0]  section_loop_lane0_times_329;
-  wire signed [32:0]  section_loop_lane0_times_337;
-  wire signed [42:0]  section_loop_lane0_times_344759;
-  wire signed [25:0]  section_loop_lane0_times_3;
-  wire signed [27:0]  section_loop_lane0_times_9_2;
-  wire signed [27:0]  section_loop_lane0_times_13;
-  wire signed [33:0]  section_loop_lane0_times_777;
-  wire signed [39:0]  section_loop_lane0_times_49741;
-  wire signed [46:0]  section_loop_lane0_part1;
-  wire signed [43:0]  section_loop_lane0_times_703817;
-  wire signed [46:0]  section_loop_lane0;
-  wire                section_loop_lane0_round_up;
-  assign section_loop_lane0_times_9 = {{{3{section_y4[24]}}, section_y4[24:3]} +
-      section_y4, section_y4[2:0]};
-  assign section_loop_lane0_times_5 = {{{2{section_y4[24]}}, section_y4[24:2]} +
-      section_y4, section_y4[1:0]};
-  assign section_loop_lane0_times_329 =
-      {{{5{section_loop_lane0_times_9[27]}}, section_loop_lane0_times_9[27:6]} +
-      section_loop_lane0_times_5, section_loop_lane0_times_9[5:0]};
-  assign section_loop_lane0_times_337 = {section_loop_lane0_times_329[32:3] +
-      {{5{section_y4[24]}}, section_y4}, section_loop_lane0_times_329[2:0]};
-  assign section_loop_lane0_times_344759 = {section_loop_lane0_times_337, 10'd0} -
-      {{10{section_loop_lane0_times_329[32]}}, section_loop_lane0_times_329};
-  assign section_loop_lane0_times_3 = {section_y8[23:0], 2'd0} - {section_y8[24], section_y8};
-  assign section_loop_lane0_times_9_2 = {{{3{section_y8[24]}}, section_y8[24:3]} +
-      section_y8, section_y8[2:0]};
-  assign section_loop_lane0_times_13 = {section_y8[23:0], 4'd0} -
-      {{2{section_loop_lane0_times_3[25]}}, section_loop_lane0_times_3};
-  assign section_loop_lane0_times_777 =
-      {{{6{section_loop_lane0_times_9_2[27]}}, section_loop_lane0_times_9_2[27:8]} +
-      section_loop_lane0_times_3, section_loop_lane0_times_9_2[7:0]};
-  assign section_loop_lane0_times_49741 =
-      {{{12{section_loop_lane0_times_13[27]}}, section_loop_lane0_times_13[27:6]} +
-      section_loop_lane0_times_777, section_loop_lane0_times_13[5:0]};
-  assign section_loop_lane0_part1 = {1'b0, section_ahead3_output_y_lane0_rounded_d1, 22'd0} -
-      {{7{section_loop_lane0_times_49741[39]}}, section_loop_lane0_times_49741};
-  assign section_loop_lane0_times_703817 = {section_y4[23:0], 20'd0} -
-      {section_loop_lane0_times_344759[42], section_loop_lane0_times_344759};
-  assign section_loop_lane0 = section_loop_lane0_part1 -
-      {{3{section_loop_lane0_times_703817[43]}}, section_loop_lane0_times_703817};
-  assign section_loop_lane0_round_up = section_loop_lane0[21] & (section_loop_lane0[22] |
-      (|section_loop_lane0[20:0]));
-  assign section_loop_lane0_rounded = section_loop_lane0[46:22] +
-      {24'd0, section_loop_lane0_round_up};
-
-  // section: the feedback of lane 1
-  wire signed [27:0]  section_loop_lane1_times_9;
-  wire signed [26:0]  section_loop_lane1_times_5;
-  wire signed [32:0]  section_loop_lane1_times_329;
-  wire signed [32:0]  section_loop_lane1_times_337;
-  wire signed [42:0]  section_loop_lane1_times_344759;
-  wire signed [25:0]  section_loop_lane1_times_3;
-  wire signed [27:0]  section_loop_lane1_times_9_2;
-  wire signed [27:0]  section_loop_lane1_times_13;
-  wire signed [33:0]  section_loop_lane1_times_777;
-  wire signed [39:0]  section_loop_lane1_times_49741;
-  wire signed [46:0]  section_loop_lane1_part1;
-  wire signed [43:0]  section_loop_lane1_times_703817;
-  wire signed [46:0]  section_loop_lane1;
-  wire                section_loop_lane1_round_up;
-  assign section_loop_lane1_times_9 = {{{3{section_y3[24]}}, section_y3[24:3]} +
-      section_y3, section_y3[2:0]};
-  assign section_loop_lane1_times_5 = {{{2{section_y3[24]}}, section_y3[24:2]} +
-      section_y3, section_y3[1:0]};
-  assign section_loop_lane1_times_329 =
-      {{{5{section_loop_lane1_times_9[27]}}, section_loop_lane1_times_9[27:6]} +
-      section_loop_lane1_times_5, section_loop_lane1_times_9[5:0]};
-  assign section_loop_lane1_times_337 = {section_loop_lane1_times_329[32:3] +
-      {{5{section_y3[24]}}, section_y3}, section_loop_lane1_times_329[2:0]};
-  assign section_loop_lane1_times_344759 = {section_loop_lane1_times_337, 10'd0} -
-      {{10{section_loop_lane1_times_329[32]}}, section_loop_lane1_times_329};
-  assign section_loop_lane1_times_3 = {section_y7[23:0], 2'd0} - {section_y7[24], section_y7};
-  assign section_loop_lane1_times_9_2 = {{{3{section_y7[24]}}, section_y7[24:3]} +
-      section_y7, section_y7[2:0]};
-  assign section_loop_lane1_times_13 = {section_y7[23:0], 4'd0} -
-      {{2{section_loop_lane1_times_3[25]}}, section_loop_lane1_times_3};
-  assign section_loop_lane1_times_777 =
-      {{{6{section_loop_lane1_times_9_2[27]}}, section_loop_lane1_times_9_2[27:8]} +
-      section_loop_lane1_times_3, section_loop_lane1_times_9_2[7:0]};
-  assign section_loop_lane1_times_49741 =
-      {{{12{section_loop_lane1_times_13[27]}}, section_loop_lane1_times_13[27:6]} +
-      section_loop_lane1_times_777, section_loop_lane1_times_13[5:0]};
-  assign section_loop_lane1_part1 = {1'b0, section_ahead3_output_y_lane1_rounded, 22'd0} -
-      {{7{section_loop_lane1_times_49741[39]}}, section_loop_lane1_times_49741};
-  assign section_loop_lane1_times_703817 = {section_y3[23:0], 20'd0} -
-      {section_loop_lane1_times_344759[42], section_loop_lane1_times_344759};
-  assign section_loop_lane1 = section_loop_lane1_part1 -
-      {{3{section_loop_lane1_times_703817[43]}}, section_loop_lane1_times_703817};
-  assign section_loop_lane1_round_up = section_loop_lane1[21] & (section_loop_lane1[22] |
-      (|section_loop_lane1[20:0]));
-  assign section_loop_lane1_rounded = section_loop_lane1[46:22] +
-      {24'd0, section_loop_lane1_round_up};
-
-  // section: the feedback of lane 2
-  wire signed [27:0]  section_loop_lane2_times_9;
-  wire signed [26:0]  section_loop_lane2_times_5;
-  wire signed [32:0]  section_loop_lane2_times_329;
-  wire signed [32:0]  section_loop_lane2_times_337;
-  wire signed [42:0]  section_loop_lane2_times_344759;
-  wire signed [25:0]  section_loop_lane2_times_3;
-  wire signed [27:0]  section_loop_lane2_times_9_2;
-  wire signed [27:0]  section_loop_lane2_times_13;
-  wire signed [33:0]  section_loop_lane2_times_777;
-  wire signed [39:0]  section_loop_lane2_times_49741;
-  wire signed [46:0]  section_loop_lane2_part1;
-  wire signed [43:0]  section_loop_lane2_times_703817;
-  wire signed [46:0]  section_loop_lane2;
-  wire                section_loop_lane2_round_up;
-  assign section_loop_lane2_times_9 = {{{3{section_y2[24]}}, section_y2[24:3]} +
-      section_y2, section_y2[2:0]};
-  assign section_loop_lane2_times_5 = {{{2{section_y2[24]}}, section_y2[24:2]} +
-      section_y2, section_y2[1:0]};
-  assign section_loop_lane2_times_329 =
-      {{{5{section_loop_lane2_times_9[27]}}, section_loop_lane2_times_9[27:6]} +
-      section_loop_lane2_times_5, section_loop_lane2_times_9[5:0]};
-  assign section_loop_lane2_times_337 = {section_loop_lane2_times_329[32:3] +
-      {{5{section_y2[24]}}, section_y2}, section_loop_lane2_times_329[2:0]};
-  assign section_loop_lane2_times_344759 = {section_loop_lane2_times_337, 10'd0} -
-      {{10{section_loop_lane2_times_329[32]}}, section_loop_lane2_times_329};
-  assign section_loop_lane2_times_3 = {section_y6[23:0], 2'd0} - {section_y6[24], section_y6};
-  assign section_loop_lane2_times_9_2 = {{{3{section_y6[24]}}, section_y6[24:3]} +
-      section_y6, section_y6[2:0]};
-  assign section_loop_lane2_times_13 = {section_y6[23:0], 4'd0} -
-      {{2{section_loop_lane2_times_3[25]}}, section_loop_lane2_times_3};
-  assign section_loop_lane2_times_777 =
-      {{{6{section_loop_lane2_times_9_2[27]}}, section_loop_lane2_times_9_2[27:8]} +
-      section_loop_lane2_times_3, section_loop_lane2_times_9_2[7:0]};
-  assign section_loop_lane2_times_49741 =
-      {{{12{section_loop_lane2_times_13[27]}}, section_loop_lane2_times_13[27:6]} +
-      section_loop_lane2_times_777, section_loop_lane2_times_13[5:0]};
-  assign section_loop_lane2_part1 = {1'b0, section_ahead3_output_y_lane2_rounded_d1, 22'd0} -
-      {{7{section_loop_lane2_times_49741[39]}}, section_loop_lane2_times_49741};
-  assign section_loop_lane2_times_703817 = {section_y2[23:0], 20'd0} -
-      {section_loop_lane2_times_344759[42], section_loop_lane2_times_344759};
-  assign section_loop_lane2 = section_loop_lane2_part1 -
-      {{3{section_loop_lane2_times_703817[43]}}, section_loop_lane2_times_703817};
-  assign section_loop_lane2_round_up = section_loop_lane2[21] & (section_loop_lane2[22] |
-      (|section_loop_lane2[20:0]));
-  assign section_loop_lane2_rounded = section_loop_lane2[46:22] +
-      {24'd0, section_loop_lane2_round_up};
-
-  // section: the feedback of lane 3
-  wire signed [27:0]  section_loop_lane3_times_9;
-  wire signed [26:0]  section_loop_lane3_times_5;
-  wire signed [32:0]  section_loop_lane3_times_329;
-  wire signed [32:0]  section_loop_lane3_times_337;
-  wire signed [42:0]  section_loop_lane3_times_344759;
-  wire signed [25:0]  section_loop_lane3_times_3;
-  wire signed [27:0]  section_loop_lane3_times_9_2;
-  wire signed [27:0]  section_loop_lane3_times_13;
-  wire signed [33:0]  section_loop_lane3_times_777;
-  wire signed [39:0]  section_loop_lane3_times_49741;
-  wire signed [46:0]  section_loop_lane3_part1;
-  wire signed [43:0]  section_loop_lane3_times_703817;
-  wire signed [46:0]  section_loop_lane3;
-  wire                section_loop_lane3_round_up;
-  assign section_loop_lane3_times_9 = {{{3{section_y1[24]}}, section_y1[24:3]} +
-      section_y1, section_y1[2:0]};
-  assign section_loop_lane3_times_5 = {{{2{section_y1[24]}}, section_y1[24:2]} +
-      section_y1, section_y1[1:0]};
-  assign section_loop_lane3_times_329 =
-      {{{5{section_loop_lane3_times_9[27]}}, section_loop_lane3_times_9[27:6]} +
-      section_loop_lane3_times_5, section_loop_lane3_times_9[5:0]};
-  assign section_loop_lane3_times_337 = {section_loop_lane3_times_329[32:3] +
-      {{5{section_y1[24]}}, section_y1}, section_loop_lane3_times_329[2:0]};
-  assign section_loop_lane3_times_344759 = {section_loop_lane3_times_337, 10'd0} -
-      {{10{section_loop_lane3_times_329[32]}}, section_loop_lane3_times_329};
-  assign section_loop_lane3_times_3 = {section_y5[23:0], 2'd0} - {section_y5[24], section_y5};
-  assign section_loop_lane3_times_9_2 = {{{3{section_y5[24]}}, section_y5[24:3]} +
-      section_y5, section_y5[2:0]};
-  assign section_loop_lane3_times_13 = {section_y5[23:0], 4'd0} -
-      {{2{section_loop_lane3_times_3[25]}}, section_loop_lane3_times_3};
-  assign section_loop_lane3_times_777 =
-      {{{6{section_loop_lane3_times_9_2[27]}}, section_loop_lane3_times_9_2[27:8]} +
-      section_loop_lane3_times_3, section_loop_lane3_times_9_2[7:0]};
-  assign section_loop_lane3_times_49741 =
-      {{{12{section_loop_lane3_times_13[27]}}, section_loop_lane3_times_13[27:6]} +
-      section_loop_lane3_times_777, section_loop_lane3_times_13[5:0]};
-  assign section_loop_lane3_part1 = {1'b0, section_ahead3_output_y_lane3_rounded, 22'd0} -
-      {{7{section_loop_lane3_times_49741[39]}}, section_loop_lane3_times_49741};
-  assign section_loop_lane3_times_703817 = {section_y1[23:0], 20'd0} -
-      {section_loop_lane3_times_344759[42], section_loop_lane3_times_344759};
-  assign section_loop_lane3 = section_loop_lane3_part1 -
-      {{3{section_loop_lane3_times_703817[43]}}, section_loop_lane3_times_703817};
-  assign section_loop_lane3_round_up = section_loop_lane3[21] & (section_loop_lane3[22] |
-      (|section_loop_lane3[20:0]));
-  assign section_loop_lane3_rounded = section_loop_lane3[46:22] +
-      {24'd0, section_loop_lane3_round_up};
-
-  // output: round
-  wire                output_y_lane0_round_up;
-  wire                output_y_lane1_round_up;
-  wire                output_y_lane2_round_up;
-  wire                output_y_lane3_round_up;
-  reg  signed [23:0]  output_y_lane0_rounded;
-  reg  signed [23:0]  output_y_lane1_rounded;
-  reg  signed [23:0]  output_y_lane2_rounded;
-  reg  signed [23:0]  output_y_lane3_rounded;
-  assign output_y_lane0_round_up = section_y4[0] & section_y4[1];
-  assign output_y_lane1_round_up = section_y3[0] & section_y3[1];
-  assign output_y_lane2_round_up = section_y2[0] & section_y2[1];
-  assign output_y_lane3_round_up = section_y1[0] & section_y1[1];
-  always @(posedge clk) begin
-    output_y_lane0_rounded <= section_y4[24:1] + {23'd0, output_y_lane0_round_up};
-    output_y_lane1_rounded <= section_y3[24:1] + {23'd0, output_y_lane1_round_up};
-    output_y_lane2_rounded <= section_y2[24:1] + {23'd0, output_y_lane2_round_up};
-    output_y_lane3_rounded <= section_y1[24:1] + {23'd0, output_y_lane3_round_up};
-  end
-  initial begin output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
-      output_y_lane3_rounded = 0; end
+  initial begin taps_lane3_sum7 = 0; taps_lane3_sum6 = 0; taps_lane3_sum5 = 0; taps_lane3_sum4 = 0;
+      taps_lane3_sum3 = 0; taps_lane3_sum2 = 0; taps_lane3_sum1 = 0; taps_lane3_sum0 = 0;
+      taps_lane3_sum0_d1 = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d9;
-  assign out_data_lane0 = output_y_lane0_rounded;
-  assign out_data_lane1 = output_y_lane1_rounded;
-  assign out_data_lane2 = output_y_lane2_rounded;
-  assign out_data_lane3 = output_y_lane3_rounded;
+  assign out_valid = in_valid_d2;
+  assign out_data_lane0 = {taps_lane0_sum0, 1'b0};
+  assign out_data_lane1 = taps_lane1_sum0;
+  assign out_data_lane2 = taps_lane2_sum0;
+  assign out_data_lane3 = {taps_lane3_sum0_d1, 1'b0};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_ahead1_x_lane0_times_513[25],
-      section_ahead1_x_lane0_times_1006633[35:34], section_ahead1_x_lane1_times_513[25],
-      section_ahead1_x_lane1_times_1006633[35:34], section_ahead1_x_lane2_times_513[25],
-      section_ahead1_x_lane2_times_1006633[35:34], section_ahead1_x_lane3_times_513[25],
-      section_ahead1_x_lane3_times_1006633[35:34]};
+  wire unused = &{1'b0, taps_x_times_minus_884599[34]};
+endmodule
+
+// Stage iir
+//   In: Q16.23 (39 bits)
+//   Out: Q16.8 (24 bits), 0 clocks later
+//
+// output: y[n] = x[n], rounded down at 8 fraction bits
+//   The result is in Q16.8 (24 bits).
+module sps_alps_l4__iir (
+  input  wire                in_valid,
+  input  wire signed [38:0]  in_data,            // LSB = 2^-23
+  output wire                out_valid,
+  output wire signed [23:0]  out_data            // LSB = 2^-8
+);
+  // The outputs
+  assign out_valid = in_valid;
+  assign out_data = in_data[38:15];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, in_data[14:0]};
 endmodule
 
 // Stage peak
 //   In: Q16.8 (24 bits)
-//   Out: Q16.7 (23 bits), 2 clocks later
+//   Out: Q16.8 (24 bits), 1 clock later
 //
 // largest: y[k] = the largest of 128 samples from sample 0 + floor(k * 128)
 //   The result is in Q16.8 (24 bits).
 //   A counter says which lanes of a clock belong to a window, and when that ends.
-//
-// output: y[n] = x[n], rounded to even at 7 fraction bits
-//   The result is in Q16.7 (23 bits).
 module sps_alps_l4__peak (
   input  wire                clk,
   input  wire                rst,
@@ -1389,7 +627,7 @@ module sps_alps_l4__peak (
   input  wire signed [23:0]  in_data_lane2,      // LSB = 2^-8
   input  wire signed [23:0]  in_data_lane3,      // LSB = 2^-8
   output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-7
+  output wire signed [23:0]  out_data            // LSB = 2^-8
 );
   // largest: left counts the samples from lane 0 to the end of the window
   reg         [5:0]   largest_left;
@@ -1414,14 +652,14 @@ module sps_alps_l4__peak (
   reg                 largest_fresh;
   reg                 largest_done;
   wire signed [23:0]  largest_group0_2_0;
-  reg                 largest_done_d1;
+  wire signed [23:0]  largest_total_2;
   assign largest_group0_1_0 = (in_data_lane0 > in_data_lane1) ? in_data_lane0 : in_data_lane1;
   assign largest_group0_1_1 = (in_data_lane2 > in_data_lane3) ? in_data_lane2 : in_data_lane3;
   assign largest_group0_2_0 = (largest_group0_1_0 > largest_group0_1_1) ? largest_group0_1_0 :
       largest_group0_1_1;
+  assign largest_total_2 = largest_total;
   always @(posedge clk) begin
     largest_done <= in_valid & largest_ends;
-    largest_done_d1 <= largest_done;
     if (in_valid) begin
       largest_total <= largest_fresh ? largest_group0_2_0 : (largest_total > largest_group0_2_0) ?
           largest_total : largest_group0_2_0;
@@ -1431,170 +669,180 @@ module sps_alps_l4__peak (
       largest_total <= 24'd0;
       largest_fresh <= 1'b1;
       largest_done <= 1'b0;
-      largest_done_d1 <= 1'b0;
     end
   end
-  initial begin largest_total = 0; largest_fresh = 1'b1; largest_done = 0; largest_done_d1 = 0; end
-
-  // output: round
-  wire                output_y_round_up;
-  reg  signed [22:0]  output_y_rounded;
-  assign output_y_round_up = largest_total[0] & largest_total[1];
-  always @(posedge clk) begin
-    output_y_rounded <= largest_total[23:1] + {22'd0, output_y_round_up};
-  end
-  initial begin output_y_rounded = 0; end
+  initial begin largest_total = 0; largest_fresh = 1'b1; largest_done = 0; end
 
   // The outputs
-  assign out_valid = largest_done_d1;
-  assign out_data = output_y_rounded;
+  assign out_valid = largest_done;
+  assign out_data = largest_total_2;
 endmodule
 
 // Stage calibrate
-//   In: Q16.7 (23 bits)
-//   Out: Q8.16 (24 bits), 1 clock later
+//   In: Q16.8 (24 bits)
+//   Out: Q8.17 (25 bits), 22 clocks later
+//   Beats come 22 clocks apart or more.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
 //   offset = 0 * 2^-16
-//   The result is in Q8.35 (43 bits).
+//   The result is in Q8.36 (44 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 16 fraction bits
-//   The result is in Q8.16 (24 bits).
+// output: y[n] = x[n], rounded down at 17 fraction bits
+//   The result is in Q8.17 (25 bits).
 module sps_alps_l4__calibrate (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-7
+  input  wire signed [23:0]  in_data,            // LSB = 2^-8
   output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-16
+  output wire signed [24:0]  out_data            // LSB = 2^-17
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
+  reg  signed [23:0]  in_data_d1;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
+    if (in_valid) begin
+      in_data_d1 <= in_data;
     end
   end
-  initial begin in_valid_d1 = 0; end
+  initial begin in_data_d1 = 0; end
 
-  // line: gain * x + offset
-  wire signed [23:0]  line_x_times_3;
-  wire signed [24:0]  line_x_times_5;
-  wire signed [27:0]  line_x_times_43;
-  wire signed [27:0]  line_x_times_33;
-  wire signed [31:0]  line_x_times_721;
-  wire signed [29:0]  line_x_times_213;
-  wire signed [42:0]  line_x_times_1476395;
-  assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
-  assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
-  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
-  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
-  assign line_x_times_721 = {{{4{line_x_times_33[27]}}, line_x_times_33[27:4]} +
-      line_x_times_43, line_x_times_33[3:0]};
-  assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
-  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
-      {{13{line_x_times_213[29]}}, line_x_times_213};
-
-  // output: round
-  wire                output_y_round_up;
-  reg  signed [23:0]  output_y_rounded;
-  assign output_y_round_up = line_x_times_1476395[18] & (line_x_times_1476395[19] |
-      (|line_x_times_1476395[17:0]));
+  // line_x_times: the step counter
+  reg                 line_x_times_stepping;
+  reg         [4:0]   line_x_times_step;
+  wire                line_x_times_last_step;
+  reg                 line_x_times_steps_done;
+  assign line_x_times_last_step = line_x_times_step == 5'd20;
   always @(posedge clk) begin
-    output_y_rounded <= line_x_times_1476395[42:19] + {23'd0, output_y_round_up};
+    line_x_times_stepping <= in_valid | (line_x_times_stepping & ~line_x_times_last_step);
+    line_x_times_steps_done <= line_x_times_stepping & line_x_times_last_step;
+    if (in_valid | line_x_times_stepping) begin
+      line_x_times_step <= in_valid ? 5'd0 : (line_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      line_x_times_stepping <= 1'b0;
+      line_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin line_x_times_stepping = 0; line_x_times_step = 0; line_x_times_steps_done = 0; end
+
+  // line_x_times: 21 steps of 1 clock, one after the other
+  reg  signed [23:0]  line_x_times_upper;
+  reg         [20:0]  line_x_times_lower;
+  wire signed [24:0]  line_x_times_added;
+  assign line_x_times_added = {line_x_times_upper[23], line_x_times_upper} + (line_x_times_lower[0]
+      ? {in_data_d1[23], in_data_d1} : 25'd0);
+  always @(posedge clk) begin
+    if (line_x_times_stepping) begin
+      line_x_times_upper <= line_x_times_added[24:1];
+      line_x_times_lower <= {line_x_times_added[0], line_x_times_lower[20:1]};
+    end
+    if (in_valid) begin
+      line_x_times_upper <= 24'd0;
+      line_x_times_lower <= 21'd1476395;
+    end
+  end
+  initial begin line_x_times_upper = 0; line_x_times_lower = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
+  assign out_valid = line_x_times_steps_done;
+  assign out_data = {line_x_times_upper[22:0], line_x_times_lower[20:19]};
 endmodule
 
 // Stage calibrate
-//   In: Q16.7 (23 bits)
-//   Out: Q8.16 (24 bits), 2 clocks later
+//   In: Q16.8 (24 bits)
+//   Out: Q8.17 (25 bits), 23 clocks later
+//   Beats come 22 clocks apart or more.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
 //   offset = 1311 * 2^-16
-//   The result is in Q8.35 (43 bits).
+//   The result is in Q8.36 (44 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 16 fraction bits
-//   The result is in Q8.16 (24 bits).
+// output: y[n] = x[n], rounded down at 17 fraction bits
+//   The result is in Q8.17 (25 bits).
 module sps_alps_l4__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-7
+  input  wire signed [23:0]  in_data,            // LSB = 2^-8
   output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-16
+  output wire signed [24:0]  out_data            // LSB = 2^-17
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
+  reg                 line_x_times_steps_done;
+  reg  signed [23:0]  in_data_d1;
   reg                 in_valid_d2;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
+    in_valid_d2 <= line_x_times_steps_done;
+    if (in_valid) begin
+      in_data_d1 <= in_data;
+    end
     if (rst) begin
-      in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin in_data_d1 = 0; in_valid_d2 = 0; end
 
-  // line: gain * x + offset
-  wire signed [23:0]  line_x_times_3;
-  wire signed [24:0]  line_x_times_5;
-  wire signed [27:0]  line_x_times_43;
-  wire signed [27:0]  line_x_times_33;
-  wire signed [31:0]  line_x_times_721;
-  wire signed [29:0]  line_x_times_213;
-  wire signed [42:0]  line_x_times_1476395;
-  wire signed [42:0]  line_y;
-  reg  signed [42:0]  line_y_d1;
-  assign line_x_times_3 = {in_data[21:0], 2'd0} - {in_data[22], in_data};
-  assign line_x_times_5 = {{{2{in_data[22]}}, in_data[22:2]} + in_data, in_data[1:0]};
-  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[24]}}, line_x_times_5};
-  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
-  assign line_x_times_721 = {{{4{line_x_times_33[27]}}, line_x_times_33[27:4]} +
-      line_x_times_43, line_x_times_33[3:0]};
-  assign line_x_times_213 = {in_data[21:0], 8'd0} - {{2{line_x_times_43[27]}}, line_x_times_43};
-  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
-      {{13{line_x_times_213[29]}}, line_x_times_213};
-  assign line_y = 43'd687341568 + line_x_times_1476395;
+  // line_x_times: the step counter
+  reg                 line_x_times_stepping;
+  reg         [4:0]   line_x_times_step;
+  wire                line_x_times_last_step;
+  assign line_x_times_last_step = line_x_times_step == 5'd20;
   always @(posedge clk) begin
-    line_y_d1 <= line_y;
+    line_x_times_stepping <= in_valid | (line_x_times_stepping & ~line_x_times_last_step);
+    line_x_times_steps_done <= line_x_times_stepping & line_x_times_last_step;
+    if (in_valid | line_x_times_stepping) begin
+      line_x_times_step <= in_valid ? 5'd0 : (line_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      line_x_times_stepping <= 1'b0;
+      line_x_times_steps_done <= 1'b0;
+    end
   end
-  initial begin line_y_d1 = 0; end
+  initial begin line_x_times_stepping = 0; line_x_times_step = 0; line_x_times_steps_done = 0; end
 
-  // output: round
-  reg                 output_y_round_up;
-  reg  signed [23:0]  output_y_rounded;
+  // line_x_times: 21 steps of 1 clock, one after the other
+  reg  signed [23:0]  line_x_times_upper;
+  reg         [20:0]  line_x_times_lower;
+  wire signed [24:0]  line_x_times_added;
+  reg  signed [43:0]  line_y;
+  assign line_x_times_added = {line_x_times_upper[23], line_x_times_upper} + (line_x_times_lower[0]
+      ? {in_data_d1[23], in_data_d1} : 25'd0);
   always @(posedge clk) begin
-    output_y_round_up <= line_y[18] & (line_y[19] | (|line_y[17:0]));
-    output_y_rounded <= line_y_d1[42:19] + {23'd0, output_y_round_up};
+    if (line_x_times_stepping) begin
+      line_x_times_upper <= line_x_times_added[24:1];
+      line_x_times_lower <= {line_x_times_added[0], line_x_times_lower[20:1]};
+    end
+    if (in_valid) begin
+      line_x_times_upper <= 24'd0;
+      line_x_times_lower <= 21'd1476395;
+    end
+    if (line_x_times_steps_done) begin
+      line_y <= 44'd1374683136 + {line_x_times_upper[22:0], line_x_times_lower};
+    end
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin line_x_times_upper = 0; line_x_times_lower = 0; line_y = 0; end
 
   // The outputs
   assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
+  assign out_data = line_y[43:19];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, line_y_d1[18:0]};
+  wire unused = &{1'b0, line_y[18:0]};
 endmodule
 
 // Stage position
-//   In: Q8.16 (24 bits)
+//   In: Q8.17 (25 bits)
 //   Out: Q11.9 (20 bits), 1 clock later
 //
 // difference: y[n] = a[n] - b[n]
-//   The result is in Q8.16 (24 bits).
+//   The result is in Q8.17 (25 bits).
 //
 // scale: y[n] = 5 * 2^0 * x[n]
-//   The result is in Q10.16 (26 bits).
+//   The result is in Q10.17 (27 bits).
 //
 // output: y[n] = x[n], rounded to even at 9 fraction bits
 //   The result is in Q11.9 (20 bits).
@@ -1602,8 +850,8 @@ module sps_alps_l4__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [23:0]  in_ch0,             // LSB = 2^-16
-  input  wire signed [23:0]  in_ch1,             // LSB = 2^-16
+  input  wire signed [24:0]  in_ch0,             // LSB = 2^-17
+  input  wire signed [24:0]  in_ch1,             // LSB = 2^-17
   output wire                out_valid,
   output wire signed [18:0]  out_data            // LSB = 2^-9
 );
@@ -1618,20 +866,22 @@ module sps_alps_l4__position (
   initial begin in_valid_d1 = 0; end
 
   // difference: a - b
-  wire signed [23:0]  difference_y;
+  wire signed [24:0]  difference_y;
   assign difference_y = in_ch0 - in_ch1;
 
-  // scale: the multiples of x; a sign or a power of two costs no logic
-  wire signed [25:0]  scale_x_times_5;
-  assign scale_x_times_5 = {{{2{difference_y[23]}}, difference_y[23:2]} +
+  // scale: x times 5
+  wire signed [26:0]  scale_x_times_5;
+  assign scale_x_times_5 = {{{2{difference_y[24]}}, difference_y[24:2]} +
       difference_y, difference_y[1:0]};
 
   // output: round
   wire                output_y_round_up;
   reg  signed [18:0]  output_y_rounded;
-  assign output_y_round_up = scale_x_times_5[6] & (scale_x_times_5[7] | (|scale_x_times_5[5:0]));
+  assign output_y_round_up = scale_x_times_5[7] & (scale_x_times_5[8] | (|scale_x_times_5[6:0]));
   always @(posedge clk) begin
-    output_y_rounded <= scale_x_times_5[25:7] + {18'd0, output_y_round_up};
+    if (in_valid) begin
+      output_y_rounded <= scale_x_times_5[26:8] + {18'd0, output_y_round_up};
+    end
   end
   initial begin output_y_rounded = 0; end
 

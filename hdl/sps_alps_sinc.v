@@ -8,13 +8,11 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q11.9 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 10 clocks.
-// Error bound of position, against real arithmetic: 0.935 LSB.
+// Latency: 33 clocks.
+// Error bound of position, against real arithmetic: 0.991 LSB.
 // The bound holds while the ideal chain triggers on the same samples at peak_largest, at every
 //   sample since reset.
 // rst is synchronous and active high. One clock of it clears all signal history.
-// +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
-//   into a DSP block, where its value would change.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -38,8 +36,8 @@ module sps_alps_sinc (
   assign taken = s_axis_tvalid & s_axis_tready;
   always @(posedge clk) begin
     taken_d1 <= taken;
-    input_x_ch0 <= +(*keep*) s_axis_tdata[13:0];
-    input_x_ch1 <= +(*keep*) s_axis_tdata[29:16];
+    input_x_ch0 <= s_axis_tdata[13:0];
+    input_x_ch1 <= s_axis_tdata[29:16];
     if (rst) begin
       taken_d1 <= 1'b0;
     end
@@ -48,23 +46,23 @@ module sps_alps_sinc (
 
   // Stage upsample
   wire                upsample_ch0_valid;
-  wire        [21:0]  upsample_ch0_data_lane0;
-  wire signed [22:0]  upsample_ch0_data_lane1;
-  wire signed [22:0]  upsample_ch0_data_lane2;
-  wire signed [22:0]  upsample_ch0_data_lane3;
-  wire signed [22:0]  upsample_ch0_data_lane4;
-  wire signed [22:0]  upsample_ch0_data_lane5;
-  wire signed [22:0]  upsample_ch0_data_lane6;
-  wire signed [22:0]  upsample_ch0_data_lane7;
+  wire        [23:0]  upsample_ch0_data_lane0;
+  wire signed [24:0]  upsample_ch0_data_lane1;
+  wire signed [24:0]  upsample_ch0_data_lane2;
+  wire signed [24:0]  upsample_ch0_data_lane3;
+  wire signed [24:0]  upsample_ch0_data_lane4;
+  wire signed [24:0]  upsample_ch0_data_lane5;
+  wire signed [24:0]  upsample_ch0_data_lane6;
+  wire signed [24:0]  upsample_ch0_data_lane7;
   wire                upsample_ch1_valid;
-  wire        [21:0]  upsample_ch1_data_lane0;
-  wire signed [22:0]  upsample_ch1_data_lane1;
-  wire signed [22:0]  upsample_ch1_data_lane2;
-  wire signed [22:0]  upsample_ch1_data_lane3;
-  wire signed [22:0]  upsample_ch1_data_lane4;
-  wire signed [22:0]  upsample_ch1_data_lane5;
-  wire signed [22:0]  upsample_ch1_data_lane6;
-  wire signed [22:0]  upsample_ch1_data_lane7;
+  wire        [23:0]  upsample_ch1_data_lane0;
+  wire signed [24:0]  upsample_ch1_data_lane1;
+  wire signed [24:0]  upsample_ch1_data_lane2;
+  wire signed [24:0]  upsample_ch1_data_lane3;
+  wire signed [24:0]  upsample_ch1_data_lane4;
+  wire signed [24:0]  upsample_ch1_data_lane5;
+  wire signed [24:0]  upsample_ch1_data_lane6;
+  wire signed [24:0]  upsample_ch1_data_lane7;
   sps_alps_sinc__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
@@ -127,11 +125,9 @@ module sps_alps_sinc (
 
   // Stage calibrate
   wire                calibrate_ch0_valid;
-  wire signed [23:0]  calibrate_ch0_data;
+  wire signed [26:0]  calibrate_ch0_data;
   wire                calibrate_ch1_valid;
-  wire signed [23:0]  calibrate_ch1_data;
-  reg                 out_valid_d1;
-  reg  signed [23:0]  out_data_d1;
+  wire signed [26:0]  calibrate_ch1_data;
   sps_alps_sinc__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -148,14 +144,6 @@ module sps_alps_sinc (
     .out_valid(calibrate_ch1_valid),
     .out_data(calibrate_ch1_data)
   );
-  always @(posedge clk) begin
-    out_valid_d1 <= calibrate_ch0_valid;
-    out_data_d1 <= calibrate_ch0_data;
-    if (rst) begin
-      out_valid_d1 <= 1'b0;
-    end
-  end
-  initial begin out_valid_d1 = 0; out_data_d1 = 0; end
 
   // Stage position
   wire                position_valid;
@@ -163,8 +151,8 @@ module sps_alps_sinc (
   sps_alps_sinc__position position (
     .clk(clk),
     .rst(rst),
-    .in_valid(out_valid_d1),
-    .in_ch0(out_data_d1),
+    .in_valid(calibrate_ch0_valid),
+    .in_ch0(calibrate_ch0_data),
     .in_ch1(calibrate_ch1_data),
     .out_valid(position_valid),
     .out_data(position_data)
@@ -182,425 +170,476 @@ endmodule
 
 // Stage upsample
 //   In: UQ14.0 (14 bits)
-//   Out: Q16.7 (23 bits), 3 clocks later
+//   Out: Q16.9 (25 bits), 2 clocks later
 //
-// taps: y[n] = sum of h[k] x[n-k], 161 taps in 8 phases, in units of 2^-24
-//   h = [0, -8830, -18969, -28541, -35286, -36977, -31906, -19362, 0, 24008, 49100, 70757, 84199,
-//     85270, 71344, 42103, 0, -49720, -99526, -140606, -164268, -163534, -134660, -78291, 0,
-//     89988, 177929, 248479, 287153, 282957, 230760, 132951, 0, -150298, -294938, -408972,
-//     -469495, -459772, -372799, -213638, 0, 239237, 467543, 645919, 739083, 721718, 583784,
-//     333892, 0, -372970, -728540, -1006541, -1152436, -1126751, -913135, -523624, 0, 589371,
-//     1157197, 1608694, 1855442, 1829823, 1497969, 869160, 0, -1007701, -2015578, -2863245,
-//     -3387157, -3441572, -2918947, -1766997, 0, 2297480, 4975307, 7830727, 10628273, 13124374,
-//     15093767, 16354492, 16788382, 16354492, 15093767, 13124374, 10628273, 7830727, 4975307,
-//     2297480, 0, -1766997, -2918947, -3441572, -3387157, -2863245, -2015578, -1007701, 0,
-//     869160, 1497969, 1829823, 1855442, 1608694, 1157197, 589371, 0, -523624, -913135, -1126751,
-//     -1152436, -1006541, -728540, -372970, 0, 333892, 583784, 721718, 739083, 645919, 467543,
-//     239237, 0, -213638, -372799, -459772, -469495, -408972, -294938, -150298, 0, 132951,
-//     230760, 282957, 287153, 248479, 177929, 89988, 0, -78291, -134660, -163534, -164268,
-//     -140606, -99526, -49720, 0, 42103, 71344, 85270, 84199, 70757, 49100, 24008, 0, -19362,
-//     -31906, -36977, -35286, -28541, -18969, -8830, 0] * 2^-24
-//   The result is in Q16.24 (40 bits).
+// taps: y[n] = sum of h[k] x[n-k], 161 taps in 8 phases, in units of 2^-23
+//   h = [0, -4415, -9484, -14270, -17643, -18489, -15953, -9681, 0, 12004, 24550, 35378, 42100,
+//     42635, 35672, 21051, 0, -24860, -49763, -70303, -82134, -81767, -67330, -39146, 0, 44994,
+//     88965, 124240, 143576, 141478, 115380, 66475, 0, -75149, -147469, -204486, -234748,
+//     -229886, -186399, -106819, 0, 119619, 233771, 322960, 369541, 360859, 291892, 166946, 0,
+//     -186485, -364270, -503270, -576218, -563375, -456567, -261812, 0, 294685, 578599, 804347,
+//     927721, 914911, 748985, 434580, 0, -503850, -1007789, -1431623, -1693578, -1720786,
+//     -1459473, -883499, 0, 1148740, 2487654, 3915364, 5314136, 6562187, 7546884, 8177246,
+//     8394191, 8177246, 7546884, 6562187, 5314136, 3915364, 2487654, 1148740, 0, -883499,
+//     -1459473, -1720786, -1693578, -1431623, -1007789, -503850, 0, 434580, 748985, 914911,
+//     927721, 804347, 578599, 294685, 0, -261812, -456567, -563375, -576218, -503270, -364270,
+//     -186485, 0, 166946, 291892, 360859, 369541, 322960, 233771, 119619, 0, -106819, -186399,
+//     -229886, -234748, -204486, -147469, -75149, 0, 66475, 115380, 141478, 143576, 124240,
+//     88965, 44994, 0, -39146, -67330, -81767, -82134, -70303, -49763, -24860, 0, 21051, 35672,
+//     42635, 42100, 35378, 24550, 12004, 0, -9681, -15953, -18489, -17643, -14270, -9484, -4415,
+//     0] * 2^-23
+//   The result is in Q16.23 (39 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 //
-// output: y[n] = x[n], rounded to even at 7 fraction bits
-//   The result is in Q16.7 (23 bits).
+// output: y[n] = x[n], rounded to even at 9 fraction bits
+//   The result is in Q16.9 (25 bits).
 module sps_alps_sinc__upsample (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire        [13:0]  in_data,            // LSB = 2^0
   output wire                out_valid,
-  output wire        [21:0]  out_data_lane0,     // LSB = 2^-7
-  output wire signed [22:0]  out_data_lane1,     // LSB = 2^-7
-  output wire signed [22:0]  out_data_lane2,     // LSB = 2^-7
-  output wire signed [22:0]  out_data_lane3,     // LSB = 2^-7
-  output wire signed [22:0]  out_data_lane4,     // LSB = 2^-7
-  output wire signed [22:0]  out_data_lane5,     // LSB = 2^-7
-  output wire signed [22:0]  out_data_lane6,     // LSB = 2^-7
-  output wire signed [22:0]  out_data_lane7      // LSB = 2^-7
+  output wire        [23:0]  out_data_lane0,     // LSB = 2^-9
+  output wire signed [24:0]  out_data_lane1,     // LSB = 2^-9
+  output wire signed [24:0]  out_data_lane2,     // LSB = 2^-9
+  output wire signed [24:0]  out_data_lane3,     // LSB = 2^-9
+  output wire signed [24:0]  out_data_lane4,     // LSB = 2^-9
+  output wire signed [24:0]  out_data_lane5,     // LSB = 2^-9
+  output wire signed [24:0]  out_data_lane6,     // LSB = 2^-9
+  output wire signed [24:0]  out_data_lane7      // LSB = 2^-9
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg         [13:0]  in_data_d1;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg                 in_valid_d3;
   always @(posedge clk) begin
-    in_data_d1 <= in_data;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
     end
   end
-  initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
 
   // taps: the multiples of x; a sign or a power of two costs no logic
-  wire signed [16:0]  taps_x_times_minus_3;
-  wire        [24:0]  taps_x_times_1025;
-  wire        [28:0]  taps_x_times_16397;
-  wire        [24:0]  taps_x_times_1073;
+  wire signed [20:0]  taps_x_times_minus_63;
   wire        [18:0]  taps_x_times_17;
+  wire        [19:0]  taps_x_times_33;
   wire signed [17:0]  taps_x_times_minus_7;
-  wire signed [25:0]  taps_x_times_minus_1775;
-  wire        [22:0]  taps_x_times_445;
-  wire        [22:0]  taps_x_times_505;
-  wire        [31:0]  taps_x_times_147469;
-  wire signed [32:0]  taps_x_times_minus_132951;
-  wire        [24:0]  taps_x_times_1537;
-  wire signed [26:0]  taps_x_times_minus_2175;
-  wire signed [32:0]  taps_x_times_minus_182135;
-  wire signed [33:0]  taps_x_times_minus_458755;
-  wire signed [32:0]  taps_x_times_minus_186485;
-  reg         [32:0]  taps_x_times_287185;
-  reg  signed [22:0]  taps_x_times_minus_231_2;
-  wire        [32:0]  taps_x_times_287153;
-  reg         [24:0]  taps_x_times_1049_2;
-  wire        [25:0]  taps_x_times_2139;
-  reg         [27:0]  taps_x_times_16381;
-  reg  signed [32:0]  taps_x_times_minus_177929;
-  wire        [25:0]  taps_x_times_2197;
-  wire signed [33:0]  taps_x_times_minus_467543;
-  wire        [19:0]  taps_x_times_61;
-  wire signed [25:0]  taps_x_times_minus_1887;
-  wire signed [32:0]  taps_x_times_minus_252031;
-  wire signed [21:0]  taps_x_times_minus_111;
-  wire signed [23:0]  taps_x_times_minus_263;
-  wire        [33:0]  taps_x_times_927721;
-  wire signed [23:0]  taps_x_times_minus_335;
-  wire        [33:0]  taps_x_times_1007789;
-  wire        [33:0]  taps_x_times_1006813;
-  wire        [24:0]  taps_x_times_1049;
-  reg         [24:0]  taps_x_times_1177;
-  reg         [33:0]  taps_x_times_1006541;
-  wire signed [26:0]  taps_x_times_minus_3105;
-  wire signed [32:0]  taps_x_times_minus_248479;
-  wire        [34:0]  taps_x_times_1836033;
-  wire        [25:0]  taps_x_times_3297;
-  wire        [26:0]  taps_x_times_6857;
-  reg  signed [26:0]  taps_x_times_minus_4079_2;
-  reg  signed [34:0]  taps_x_times_minus_739083;
-  wire signed [26:0]  taps_x_times_minus_4079;
-  wire        [27:0]  taps_x_times_12237;
-  wire signed [33:0]  taps_x_times_minus_360859;
-  wire signed [34:0]  taps_x_times_minus_718421;
-  reg  signed [34:0]  taps_x_times_minus_718421_d1;
-  wire signed [28:0]  taps_x_times_minus_15335;
-  reg         [29:0]  taps_x_times_65489;
-  wire        [35:0]  taps_x_times_2863245;
-  wire signed [22:0]  taps_x_times_minus_231;
-  wire signed [31:0]  taps_x_times_minus_122351;
-  wire        [35:0]  taps_x_times_3658753;
-  wire        [26:0]  taps_x_times_6089;
-  wire        [27:0]  taps_x_times_13181;
-  wire        [33:0]  taps_x_times_860393;
-  wire        [35:0]  taps_x_times_2367837;
-  wire signed [35:0]  taps_x_times_minus_1126751;
-  reg  signed [35:0]  taps_x_times_minus_1197055;
+  wire signed [21:0]  taps_x_times_minus_127;
+  wire signed [22:0]  taps_x_times_minus_255;
+  wire signed [27:0]  taps_x_times_minus_4415;
+  wire signed [23:0]  taps_x_times_minus_511;
+  wire signed [20:0]  taps_x_times_minus_47;
+  wire        [25:0]  taps_x_times_3001;
+  wire        [17:0]  taps_x_times_9;
+  wire signed [16:0]  taps_x_times_minus_3;
+  wire signed [28:0]  taps_x_times_minus_8195;
+  wire        [20:0]  taps_x_times_125;
+  wire        [19:0]  taps_x_times_57;
+  wire signed [26:0]  taps_x_times_minus_2079;
+  wire signed [26:0]  taps_x_times_minus_4091;
+  wire        [17:0]  taps_x_times_13;
+  wire signed [19:0]  taps_x_times_minus_23;
+  wire        [27:0]  taps_x_times_15953;
+  wire signed [25:0]  taps_x_times_minus_2047;
+  wire signed [19:0]  taps_x_times_minus_19;
+  wire signed [27:0]  taps_x_times_minus_7135;
+  wire signed [29:0]  taps_x_times_minus_17643;
+  wire        [23:0]  taps_x_times_529;
+  wire        [27:0]  taps_x_times_10525;
+  wire signed [29:0]  taps_x_times_minus_32751;
+  wire signed [23:0]  taps_x_times_minus_319;
+  wire        [29:0]  taps_x_times_65453;
+  wire signed [27:0]  taps_x_times_minus_4459;
+  wire        [24:0]  taps_x_times_1041;
+  wire signed [31:0]  taps_x_times_minus_81919;
+  wire        [20:0]  taps_x_times_81;
+  wire        [24:0]  taps_x_times_2017;
+  wire        [22:0]  taps_x_times_257;
+  wire signed [28:0]  taps_x_times_minus_12275;
+  wire        [29:0]  taps_x_times_33025;
+  wire        [32:0]  taps_x_times_294913;
+  wire signed [33:0]  taps_x_times_minus_524279;
+  wire signed [34:0]  taps_x_times_minus_917503;
+  wire        [28:0]  taps_x_times_18489;
+  wire signed [23:0]  taps_x_times_minus_271;
+  wire signed [23:0]  taps_x_times_minus_451;
+  wire signed [30:0]  taps_x_times_minus_49155;
+  wire signed [29:0]  taps_x_times_minus_17689;
+  wire signed [30:0]  taps_x_times_minus_41067;
+  wire        [28:0]  taps_x_times_22497;
+  wire signed [24:0]  taps_x_times_minus_1023;
+  wire signed [32:0]  taps_x_times_minus_131107;
+  wire signed [31:0]  taps_x_times_minus_114943;
+  wire signed [25:0]  taps_x_times_minus_2031;
+  wire signed [30:0]  taps_x_times_minus_65399;
+  wire        [27:0]  taps_x_times_16385;
+  wire        [27:0]  taps_x_times_9681;
+  wire signed [32:0]  taps_x_times_minus_262143;
+  wire signed [33:0]  taps_x_times_minus_262651;
+  wire        [26:0]  taps_x_times_8177;
+  wire        [30:0]  taps_x_times_65561;
+  wire        [28:0]  taps_x_times_18945;
+  wire signed [37:0]  taps_x_times_minus_8388607;
+  wire signed [38:0]  taps_x_times_minus_8392719;
+  wire signed [30:0]  taps_x_times_minus_40831;
+  wire signed [31:0]  taps_x_times_minus_72973;
+  wire signed [26:0]  taps_x_times_minus_2371;
+  wire signed [30:0]  taps_x_times_minus_32773;
+  wire signed [27:0]  taps_x_times_minus_4163;
+  wire signed [25:0]  taps_x_times_minus_1931;
+  wire signed [30:0]  taps_x_times_minus_57339;
+  wire        [25:0]  taps_x_times_3069;
+  wire        [29:0]  taps_x_times_33665;
+  wire        [30:0]  taps_x_times_83969;
+  wire signed [34:0]  taps_x_times_minus_524463;
+  wire        [28:0]  taps_x_times_16417;
+  wire signed [34:0]  taps_x_times_minus_525351;
+  wire signed [27:0]  taps_x_times_minus_4679;
+  wire signed [27:0]  taps_x_times_minus_5179;
+  wire signed [19:0]  taps_x_times_minus_31;
+  wire        [33:0]  taps_x_times_917473;
+  wire        [33:0]  taps_x_times_1048621;
+  wire signed [34:0]  taps_x_times_minus_1046599;
+  wire        [25:0]  taps_x_times_2049;
+  wire        [33:0]  taps_x_times_525585;
+  wire        [32:0]  taps_x_times_270449;
+  wire        [30:0]  taps_x_times_82977;
+  wire        [26:0]  taps_x_times_8189;
+  wire signed [32:0]  taps_x_times_minus_163797;
+  wire        [24:0]  taps_x_times_1357;
+  wire signed [37:0]  taps_x_times_minus_4202783;
+  wire signed [37:0]  taps_x_times_minus_8388603;
+  wire signed [37:0]  taps_x_times_minus_8388747;
   wire signed [38:0]  taps_x_times_minus_8394191;
-  reg         [27:0]  taps_x_times_9681;
-  reg         [29:0]  taps_x_times_42103;
-  reg         [30:0]  taps_x_times_78291;
-  reg  signed [32:0]  taps_x_times_minus_132951_d1;
-  reg         [30:0]  taps_x_times_106819;
-  reg         [30:0]  taps_x_times_83473;
-  reg         [29:0]  taps_x_times_65453;
-  reg         [30:0]  taps_x_times_108645;
-  reg  signed [35:0]  taps_x_times_minus_1766997;
-  reg         [35:0]  taps_x_times_4088623;
-  reg         [33:0]  taps_x_times_1007701;
-  reg  signed [34:0]  taps_x_times_minus_589371;
-  reg  signed [32:0]  taps_x_times_minus_186485_d1;
-  reg  signed [32:0]  taps_x_times_minus_239237;
-  reg         [30:0]  taps_x_times_75149;
-  reg         [28:0]  taps_x_times_22497;
-  reg         [26:0]  taps_x_times_6215;
-  reg         [25:0]  taps_x_times_3001;
-  reg         [26:0]  taps_x_times_4415;
-  reg         [27:0]  taps_x_times_15953;
-  reg         [26:0]  taps_x_times_4459;
-  reg         [29:0]  taps_x_times_33665;
-  reg         [28:0]  taps_x_times_28845;
-  reg  signed [33:0]  taps_x_times_minus_372799;
-  reg         [30:0]  taps_x_times_72973;
-  reg  signed [34:0]  taps_x_times_minus_913135;
-  reg         [34:0]  taps_x_times_1497969;
-  reg  signed [36:0]  taps_x_times_minus_2918947;
-  reg  signed [38:0]  taps_x_times_minus_15093767;
-  wire        [36:0]  taps_x_times_4975307;
-  reg         [33:0]  taps_x_times_1007789_d1;
-  wire        [34:0]  taps_x_times_1157197;
-  reg  signed [32:0]  taps_x_times_minus_182135_d1;
-  reg  signed [33:0]  taps_x_times_minus_467543_d1;
-  reg         [31:0]  taps_x_times_147469_d1;
-  reg         [29:0]  taps_x_times_49763;
-  reg         [27:0]  taps_x_times_12275;
-  reg         [28:0]  taps_x_times_18969;
-  reg         [29:0]  taps_x_times_36977;
-  reg         [29:0]  taps_x_times_42635;
-  reg         [30:0]  taps_x_times_81767;
-  wire        [32:0]  taps_x_times_282957;
-  reg         [30:0]  taps_x_times_114943;
-  reg  signed [33:0]  taps_x_times_minus_360859_d1;
-  reg  signed [35:0]  taps_x_times_minus_1126751_d1;
-  reg         [34:0]  taps_x_times_1829823;
-  reg         [33:0]  taps_x_times_860393_d1;
-  reg         [36:0]  taps_x_times_6562187;
-  reg  signed [37:0]  taps_x_times_minus_7830727;
+  wire        [28:0]  taps_x_times_21051;
+  wire        [28:0]  taps_x_times_19573;
+  wire        [30:0]  taps_x_times_66475;
+  wire signed [31:0]  taps_x_times_minus_106819;
+  wire        [30:0]  taps_x_times_83473;
+  wire signed [31:0]  taps_x_times_minus_108645;
+  wire        [33:0]  taps_x_times_883499;
+  wire signed [36:0]  taps_x_times_minus_4088623;
+  wire        [32:0]  taps_x_times_287185;
+  wire        [31:0]  taps_x_times_251925;
+  wire        [32:0]  taps_x_times_294685;
+  wire        [31:0]  taps_x_times_186485;
+  wire signed [31:0]  taps_x_times_minus_119619;
+  wire signed [31:0]  taps_x_times_minus_75149;
+  wire signed [27:0]  taps_x_times_minus_6215;
+  wire        [28:0]  taps_x_times_28845;
+  wire signed [32:0]  taps_x_times_minus_186399;
+  wire signed [33:0]  taps_x_times_minus_456567;
+  wire        [33:0]  taps_x_times_748985;
+  wire        [34:0]  taps_x_times_1459473;
+  wire        [34:0]  taps_x_times_1886721;
+  wire signed [35:0]  taps_x_times_minus_1243827;
+  wire        [33:0]  taps_x_times_1007789;
+  wire signed [34:0]  taps_x_times_minus_578599;
+  wire signed [32:0]  taps_x_times_minus_182135;
+  wire signed [32:0]  taps_x_times_minus_233771;
+  wire        [31:0]  taps_x_times_147469;
+  wire        [30:0]  taps_x_times_88965;
+  wire signed [30:0]  taps_x_times_minus_49763;
+  wire signed [30:0]  taps_x_times_minus_42635;
+  wire signed [31:0]  taps_x_times_minus_81767;
+  wire signed [31:0]  taps_x_times_minus_70739;
+  wire signed [33:0]  taps_x_times_minus_360859;
+  wire signed [34:0]  taps_x_times_minus_563375;
+  wire signed [34:0]  taps_x_times_minus_914911;
+  wire        [33:0]  taps_x_times_860393;
+  wire signed [37:0]  taps_x_times_minus_6562187;
+  wire        [33:0]  taps_x_times_978841;
+  wire signed [35:0]  taps_x_times_minus_1431623;
   wire signed [34:0]  taps_x_times_minus_804347;
-  reg  signed [34:0]  taps_x_times_minus_645919;
-  reg         [30:0]  taps_x_times_102243;
-  reg  signed [32:0]  taps_x_times_minus_248479_d1;
-  reg         [30:0]  taps_x_times_70303;
-  reg         [30:0]  taps_x_times_70757;
-  reg         [28:0]  taps_x_times_28541;
-  reg         [28:0]  taps_x_times_17643;
-  reg         [30:0]  taps_x_times_84199;
-  reg         [29:0]  taps_x_times_41067;
-  reg  signed [33:0]  taps_x_times_minus_469495;
+  wire signed [32:0]  taps_x_times_minus_251635;
+  wire        [28:0]  taps_x_times_20185;
+  wire signed [31:0]  taps_x_times_minus_102243;
+  wire        [26:0]  taps_x_times_7765;
+  wire signed [31:0]  taps_x_times_minus_70303;
+  wire signed [29:0]  taps_x_times_minus_17947;
+  wire signed [30:0]  taps_x_times_minus_58687;
+  wire        [32:0]  taps_x_times_369541;
   wire        [32:0]  taps_x_times_288109;
-  reg         [33:0]  taps_x_times_927721_d1;
-  wire        [35:0]  taps_x_times_3387157;
-  wire        [37:0]  taps_x_times_10628273;
-  assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
-  assign taps_x_times_1025 = {{11'd0, in_data[13:10]} + {1'b0, in_data}, in_data[9:0]};
-  assign taps_x_times_16397 = {{{12{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:4]} +
-      taps_x_times_1025, taps_x_times_minus_3[3:0]};
-  assign taps_x_times_1073 = {taps_x_times_1025[24:4] -
-      {{4{taps_x_times_minus_3[16]}}, taps_x_times_minus_3}, taps_x_times_1025[3:0]};
+  wire        [33:0]  taps_x_times_927721;
+  wire        [33:0]  taps_x_times_846789;
+  wire signed [34:0]  taps_x_times_minus_664267;
+  assign taps_x_times_minus_63 = {{7'd0, in_data[13:6]} - {1'b0, in_data}, in_data[5:0]};
   assign taps_x_times_17 = {{5'd0, in_data[13:4]} + {1'b0, in_data}, in_data[3:0]};
+  assign taps_x_times_33 = {{6'd0, in_data[13:5]} + {1'b0, in_data}, in_data[4:0]};
   assign taps_x_times_minus_7 = {{4'd0, in_data[13:3]} - {1'b0, in_data}, in_data[2:0]};
-  assign taps_x_times_minus_1775 = {{7'd0, taps_x_times_17[18:8]} +
-      taps_x_times_minus_7, taps_x_times_17[7:0]};
-  assign taps_x_times_445 = {{{6{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} -
-      taps_x_times_minus_7[16:0], taps_x_times_minus_3[5:0]};
-  assign taps_x_times_505 = {{{5{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:9]} +
-      in_data, taps_x_times_minus_7[8:0]};
-  assign taps_x_times_147469 = {{3'd0, taps_x_times_16397[28:17]} +
-      {1'b0, in_data}, taps_x_times_16397[16:0]};
-  assign taps_x_times_minus_132951 =
-      {{{7{taps_x_times_minus_1775[25]}}, taps_x_times_minus_1775[25:3]} -
-      {1'b0, taps_x_times_16397}, taps_x_times_minus_1775[2:0]};
-  assign taps_x_times_1537 = {{11'd0, in_data[13:9]} - taps_x_times_minus_3[15:0], in_data[8:0]};
-  assign taps_x_times_minus_2175 = {{13'd0, in_data[13:7]} - {1'b0, taps_x_times_17}, in_data[6:0]};
-  assign taps_x_times_minus_182135 = {taps_x_times_minus_132951[32:5] -
-      {3'd0, taps_x_times_1537}, taps_x_times_minus_132951[4:0]};
-  assign taps_x_times_minus_458755 = {{18{taps_x_times_minus_3[16]}} +
-      taps_x_times_minus_7, taps_x_times_minus_3[15:0]};
-  assign taps_x_times_minus_186485 = {taps_x_times_minus_182135[32:1] +
-      {{5{taps_x_times_minus_2175[26]}}, taps_x_times_minus_2175}, taps_x_times_minus_182135[0]};
-  assign taps_x_times_287153 = {taps_x_times_287185[32:5] -
-      {14'd0, in_data_d1}, taps_x_times_287185[4:0]};
-  assign taps_x_times_2139 = {{{8{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:1]} +
-      taps_x_times_1073, taps_x_times_minus_7[0]};
-  assign taps_x_times_2197 = {taps_x_times_16397[25:3] +
-      taps_x_times_minus_1775[22:0], taps_x_times_16397[2:0]};
-  assign taps_x_times_minus_467543 = {taps_x_times_minus_458755[33:2] -
-      {6'd0, taps_x_times_2197}, taps_x_times_minus_458755[1:0]};
-  assign taps_x_times_61 = {{{3{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} +
-      in_data, taps_x_times_minus_3[5:0]};
-  assign taps_x_times_minus_1887 = {taps_x_times_minus_1775[25:4] +
-      {{4{taps_x_times_minus_7[17]}}, taps_x_times_minus_7}, taps_x_times_minus_1775[3:0]};
-  assign taps_x_times_minus_252031 =
-      {{{6{taps_x_times_minus_2175[26]}}, taps_x_times_minus_2175[26:12]} -
-      {1'b0, taps_x_times_61}, taps_x_times_minus_2175[11:0]};
-  assign taps_x_times_minus_111 = {{3'd0, taps_x_times_17[18:7]} -
-      {1'b0, in_data}, taps_x_times_17[6:0]};
-  assign taps_x_times_minus_263 = {{{6{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:8]} -
-      {2'd0, in_data}, taps_x_times_minus_7[7:0]};
-  assign taps_x_times_927721 = {{taps_x_times_minus_252031[32], taps_x_times_minus_252031[32:3]} +
-      taps_x_times_147469[30:0], taps_x_times_minus_252031[2:0]};
-  assign taps_x_times_minus_335 = {{{2{taps_x_times_minus_111[21]}}, taps_x_times_minus_111[21:5]} +
-      {taps_x_times_minus_7[17], taps_x_times_minus_7}, taps_x_times_minus_111[4:0]};
-  assign taps_x_times_1007789 = {{{10{taps_x_times_minus_335[23]}}, taps_x_times_minus_335[23:2]} -
-      taps_x_times_minus_252031[31:0], taps_x_times_minus_335[1:0]};
-  assign taps_x_times_1006813 = {taps_x_times_1007789[33:4] -
-      {10'd0, taps_x_times_61}, taps_x_times_1007789[3:0]};
-  assign taps_x_times_1049 = {taps_x_times_1025[24:3] -
-      {{5{taps_x_times_minus_3[16]}}, taps_x_times_minus_3}, taps_x_times_1025[2:0]};
-  assign taps_x_times_minus_3105 = {{4'd0, taps_x_times_445[22:1]} +
-      taps_x_times_minus_1775, taps_x_times_445[0]};
-  assign taps_x_times_minus_248479 = {taps_x_times_minus_252031[32:5] -
-      {{6{taps_x_times_minus_111[21]}}, taps_x_times_minus_111}, taps_x_times_minus_252031[4:0]};
-  assign taps_x_times_1836033 = {{10'd0, taps_x_times_1025[24:18]} -
-      taps_x_times_minus_7[16:0], taps_x_times_1025[17:0]};
-  assign taps_x_times_3297 = {{{2{taps_x_times_minus_263[23]}}, taps_x_times_minus_263[23:3]} +
-      taps_x_times_445, taps_x_times_minus_263[2:0]};
-  assign taps_x_times_6857 = {{{3{taps_x_times_minus_263[23]}}, taps_x_times_minus_263[23:4]} +
-      taps_x_times_445, taps_x_times_minus_263[3:0]};
-  assign taps_x_times_minus_4079 = {{8'd0, taps_x_times_17[18:12]} -
-      {1'b0, in_data}, taps_x_times_17[11:0]};
-  assign taps_x_times_12237 = {{taps_x_times_minus_4079[26], taps_x_times_minus_4079[26:2]} -
-      taps_x_times_minus_4079[25:0], taps_x_times_minus_4079[1:0]};
-  assign taps_x_times_minus_360859 = {taps_x_times_minus_458755[33:3] +
-      {3'd0, taps_x_times_12237}, taps_x_times_minus_458755[2:0]};
-  assign taps_x_times_minus_718421 = {{9'd0, taps_x_times_3297[25:1]} +
-      taps_x_times_minus_360859, taps_x_times_3297[0]};
-  assign taps_x_times_minus_15335 = {{4'd0, taps_x_times_1049[24:14]} -
-      {1'b0, in_data}, taps_x_times_1049[13:0]};
-  assign taps_x_times_2863245 = {{8'd0, taps_x_times_16381[27:4]} -
-      taps_x_times_minus_177929[31:0], taps_x_times_16381[3:0]};
-  assign taps_x_times_minus_231 = {{{5{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:5]} +
-      taps_x_times_minus_7, taps_x_times_minus_7[4:0]};
-  assign taps_x_times_minus_122351 =
-      {{{5{taps_x_times_minus_4079[26]}}, taps_x_times_minus_4079[26:9]} +
-      taps_x_times_minus_231, taps_x_times_minus_4079[8:0]};
-  assign taps_x_times_3658753 = {{1'b0, taps_x_times_1836033[34:12]} +
-      {1'b0, taps_x_times_445}, taps_x_times_1836033[11:0]};
-  assign taps_x_times_6089 = {taps_x_times_6857[26:8] +
-      {{2{taps_x_times_minus_3[16]}}, taps_x_times_minus_3}, taps_x_times_6857[7:0]};
-  assign taps_x_times_13181 = {{{10{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:2]} +
-      taps_x_times_3297, taps_x_times_minus_7[1:0]};
-  assign taps_x_times_860393 = {taps_x_times_927721[33:8] +
-      {{2{taps_x_times_minus_263[23]}}, taps_x_times_minus_263}, taps_x_times_927721[7:0]};
-  assign taps_x_times_2367837 = {{1'b0, taps_x_times_1836033[34:2]} -
-      {taps_x_times_minus_132951[32], taps_x_times_minus_132951}, taps_x_times_1836033[1:0]};
-  assign taps_x_times_minus_1126751 =
-      {{{10{taps_x_times_minus_1887[25]}}, taps_x_times_minus_1887[25:9]} -
-      {1'b0, taps_x_times_2197}, taps_x_times_minus_1887[8:0]};
-  assign taps_x_times_minus_8394191 = {{14'd0, taps_x_times_1073[24:9]} -
-      {1'b0, taps_x_times_16397}, taps_x_times_1073[8:0]};
-  assign taps_x_times_4975307 =
-      {{{2{taps_x_times_minus_718421_d1[34]}}, taps_x_times_minus_718421_d1[34:5]} -
-      taps_x_times_minus_177929[31:0], taps_x_times_minus_718421_d1[4:0]};
-  assign taps_x_times_1157197 = {{1'b0, taps_x_times_1006541[33:7]} +
-      {3'd0, taps_x_times_1177}, taps_x_times_1006541[6:0]};
-  assign taps_x_times_282957 = {taps_x_times_287153[32:2] -
-      {6'd0, taps_x_times_1049_2}, taps_x_times_287153[1:0]};
-  assign taps_x_times_minus_804347 = {taps_x_times_minus_739083[34:4] +
-      {{4{taps_x_times_minus_4079_2[26]}}, taps_x_times_minus_4079_2}, taps_x_times_minus_739083[3:0]};
-  assign taps_x_times_288109 = {taps_x_times_287185[32:2] -
-      {{8{taps_x_times_minus_231_2[22]}}, taps_x_times_minus_231_2}, taps_x_times_287185[1:0]};
-  assign taps_x_times_3387157 = {taps_x_times_2863245[35:3] +
-      {3'd0, taps_x_times_65489}, taps_x_times_2863245[2:0]};
-  assign taps_x_times_10628273 =
-      {{{2{taps_x_times_minus_1197055[35]}}, taps_x_times_minus_1197055[35:4]} -
-      taps_x_times_minus_739083[33:0], taps_x_times_minus_1197055[3:0]};
-  always @(posedge clk) begin
-    taps_x_times_287185 <= {taps_x_times_minus_458755[32:2] -
-        taps_x_times_minus_186485[30:0], taps_x_times_minus_458755[1:0]};
-    taps_x_times_minus_231_2 <= {{{5{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:5]} +
-        taps_x_times_minus_7, taps_x_times_minus_7[4:0]};
-    taps_x_times_1049_2 <= {taps_x_times_1025[24:3] -
-        {{5{taps_x_times_minus_3[16]}}, taps_x_times_minus_3}, taps_x_times_1025[2:0]};
-    taps_x_times_16381 <= {{{11{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:14]} +
-        in_data, taps_x_times_minus_3[13:0]};
-    taps_x_times_minus_177929 <= {taps_x_times_minus_186485[32:2] +
-        {5'd0, taps_x_times_2139}, taps_x_times_minus_186485[1:0]};
-    taps_x_times_1177 <= {taps_x_times_1049[24:7] + {4'd0, in_data}, taps_x_times_1049[6:0]};
-    taps_x_times_1006541 <= {taps_x_times_1006813[33:4] -
-        {11'd0, taps_x_times_17}, taps_x_times_1006813[3:0]};
-    taps_x_times_minus_4079_2 <= {{8'd0, taps_x_times_17[18:12]} -
-        {1'b0, in_data}, taps_x_times_17[11:0]};
-    taps_x_times_minus_739083 <= {{8'd0, taps_x_times_6857[26:2]} +
-        taps_x_times_minus_186485, taps_x_times_6857[1:0]};
-    taps_x_times_minus_718421_d1 <= taps_x_times_minus_718421;
-    taps_x_times_65489 <= {{{8{taps_x_times_minus_111[21]}}, taps_x_times_minus_111[21:6]} +
-        taps_x_times_1025[23:0], taps_x_times_minus_111[5:0]};
-    taps_x_times_minus_1197055 <= {taps_x_times_minus_1126751[35:5] -
-        {5'd0, taps_x_times_2197}, taps_x_times_minus_1126751[4:0]};
-    taps_x_times_9681 <= in_data * 14'd9681;
-    taps_x_times_42103 <= in_data * 16'd42103;
-    taps_x_times_78291 <= in_data * 17'd78291;
-    taps_x_times_minus_132951_d1 <= taps_x_times_minus_132951;
-    taps_x_times_106819 <= in_data * 17'd106819;
-    taps_x_times_83473 <= in_data * 17'd83473;
-    taps_x_times_65453 <= in_data * 16'd65453;
-    taps_x_times_108645 <= in_data * 17'd108645;
-    taps_x_times_minus_1766997 <= {{taps_x_times_minus_718421[34], taps_x_times_minus_718421[34:20]}
-        - {2'd0, in_data}, taps_x_times_minus_718421[19:0]};
-    taps_x_times_4088623 <= {taps_x_times_2367837[35:1] +
-        {1'b0, taps_x_times_860393}, taps_x_times_2367837[0]};
-    taps_x_times_1007701 <= {taps_x_times_1006813[33:3] -
-        {{9{taps_x_times_minus_111[21]}}, taps_x_times_minus_111}, taps_x_times_1006813[2:0]};
-    taps_x_times_minus_589371 <= {{12'd0, taps_x_times_505[22:2]} -
-        {1'b0, taps_x_times_147469}, taps_x_times_505[1:0]};
-    taps_x_times_minus_186485_d1 <= taps_x_times_minus_186485;
-    taps_x_times_minus_239237 <= {taps_x_times_minus_186485[32:4] -
-        {3'd0, taps_x_times_3297}, taps_x_times_minus_186485[3:0]};
-    taps_x_times_75149 <= in_data * 17'd75149;
-    taps_x_times_22497 <= in_data * 15'd22497;
-    taps_x_times_6215 <= in_data * 13'd6215;
-    taps_x_times_3001 <= in_data * 12'd3001;
-    taps_x_times_4415 <= in_data * 13'd4415;
-    taps_x_times_15953 <= in_data * 14'd15953;
-    taps_x_times_4459 <= in_data * 13'd4459;
-    taps_x_times_33665 <= in_data * 16'd33665;
-    taps_x_times_28845 <= in_data * 15'd28845;
-    taps_x_times_minus_372799 <= {{taps_x_times_minus_252031[32], taps_x_times_minus_252031[32:6]} +
-        {{2{taps_x_times_minus_1887[25]}}, taps_x_times_minus_1887}, taps_x_times_minus_252031[5:0]};
-    taps_x_times_72973 <= in_data * 17'd72973;
-    taps_x_times_minus_913135 <= {{{9{taps_x_times_minus_1775[25]}}, taps_x_times_minus_1775[25:11]}
-        - {1'b0, taps_x_times_445}, taps_x_times_minus_1775[10:0]};
-    taps_x_times_1497969 <= {{8'd0, taps_x_times_6089[26:3]} -
-        taps_x_times_minus_186485[31:0], taps_x_times_6089[2:0]};
-    taps_x_times_minus_2918947 <= {{3'd0, taps_x_times_1006813[33:8]} +
-        taps_x_times_minus_15335, taps_x_times_1006813[7:0]};
-    taps_x_times_minus_15093767 <=
-        {{{5{taps_x_times_minus_458755[33]}}, taps_x_times_minus_458755[33:2]} -
-        {1'b0, taps_x_times_3658753}, taps_x_times_minus_458755[1:0]};
-    taps_x_times_1007789_d1 <= taps_x_times_1007789;
-    taps_x_times_minus_182135_d1 <= taps_x_times_minus_182135;
-    taps_x_times_minus_467543_d1 <= taps_x_times_minus_467543;
-    taps_x_times_147469_d1 <= taps_x_times_147469;
-    taps_x_times_49763 <= in_data * 16'd49763;
-    taps_x_times_12275 <= in_data * 14'd12275;
-    taps_x_times_18969 <= in_data * 15'd18969;
-    taps_x_times_36977 <= in_data * 16'd36977;
-    taps_x_times_42635 <= in_data * 16'd42635;
-    taps_x_times_81767 <= in_data * 17'd81767;
-    taps_x_times_114943 <= in_data * 17'd114943;
-    taps_x_times_minus_360859_d1 <= taps_x_times_minus_360859;
-    taps_x_times_minus_1126751_d1 <= taps_x_times_minus_1126751;
-    taps_x_times_1829823 <= {taps_x_times_1836033[34:1] +
-        {{7{taps_x_times_minus_3105[26]}}, taps_x_times_minus_3105}, taps_x_times_1836033[0]};
-    taps_x_times_860393_d1 <= taps_x_times_860393;
-    taps_x_times_6562187 <= {{{4{taps_x_times_minus_186485[32]}}, taps_x_times_minus_186485[32:9]} +
-        taps_x_times_13181, taps_x_times_minus_186485[8:0]};
-    taps_x_times_minus_7830727 <= {{{14{taps_x_times_minus_263[23]}}, taps_x_times_minus_263[23:6]}
-        + taps_x_times_minus_122351, taps_x_times_minus_263[5:0]};
-    taps_x_times_minus_645919 <=
-        {{{2{taps_x_times_minus_248479[32]}}, taps_x_times_minus_248479[32:7]} +
-        {taps_x_times_minus_3105[26], taps_x_times_minus_3105}, taps_x_times_minus_248479[6:0]};
-    taps_x_times_102243 <= in_data * 17'd102243;
-    taps_x_times_minus_248479_d1 <= taps_x_times_minus_248479;
-    taps_x_times_70303 <= in_data * 17'd70303;
-    taps_x_times_70757 <= in_data * 17'd70757;
-    taps_x_times_28541 <= in_data * 15'd28541;
-    taps_x_times_17643 <= in_data * 15'd17643;
-    taps_x_times_84199 <= in_data * 17'd84199;
-    taps_x_times_41067 <= in_data * 16'd41067;
-    taps_x_times_minus_469495 <= {taps_x_times_minus_467543[33:5] -
-        {9'd0, taps_x_times_61}, taps_x_times_minus_467543[4:0]};
-    taps_x_times_927721_d1 <= taps_x_times_927721;
-  end
-  initial begin taps_x_times_287185 = 0; taps_x_times_minus_231_2 = 0; taps_x_times_1049_2 = 0;
-      taps_x_times_16381 = 0; taps_x_times_minus_177929 = 0; taps_x_times_1177 = 0;
-      taps_x_times_1006541 = 0; taps_x_times_minus_4079_2 = 0; taps_x_times_minus_739083 = 0;
-      taps_x_times_minus_718421_d1 = 0; taps_x_times_65489 = 0; taps_x_times_minus_1197055 = 0;
-      taps_x_times_9681 = 0; taps_x_times_42103 = 0; taps_x_times_78291 = 0;
-      taps_x_times_minus_132951_d1 = 0; taps_x_times_106819 = 0; taps_x_times_83473 = 0;
-      taps_x_times_65453 = 0; taps_x_times_108645 = 0; taps_x_times_minus_1766997 = 0;
-      taps_x_times_4088623 = 0; taps_x_times_1007701 = 0; taps_x_times_minus_589371 = 0;
-      taps_x_times_minus_186485_d1 = 0; taps_x_times_minus_239237 = 0; taps_x_times_75149 = 0;
-      taps_x_times_22497 = 0; taps_x_times_6215 = 0; taps_x_times_3001 = 0; taps_x_times_4415 = 0;
-      taps_x_times_15953 = 0; taps_x_times_4459 = 0; taps_x_times_33665 = 0; taps_x_times_28845 = 0;
-      taps_x_times_minus_372799 = 0; taps_x_times_72973 = 0; taps_x_times_minus_913135 = 0;
-      taps_x_times_1497969 = 0; taps_x_times_minus_2918947 = 0; taps_x_times_minus_15093767 = 0;
-      taps_x_times_1007789_d1 = 0; taps_x_times_minus_182135_d1 = 0;
-      taps_x_times_minus_467543_d1 = 0; taps_x_times_147469_d1 = 0; taps_x_times_49763 = 0;
-      taps_x_times_12275 = 0; taps_x_times_18969 = 0; taps_x_times_36977 = 0;
-      taps_x_times_42635 = 0; taps_x_times_81767 = 0; taps_x_times_114943 = 0;
-      taps_x_times_minus_360859_d1 = 0; taps_x_times_minus_1126751_d1 = 0; taps_x_times_1829823 = 0;
-      taps_x_times_860393_d1 = 0; taps_x_times_6562187 = 0; taps_x_times_minus_7830727 = 0;
-      taps_x_times_minus_645919 = 0; taps_x_times_102243 = 0; taps_x_times_minus_248479_d1 = 0;
-      taps_x_times_70303 = 0; taps_x_times_70757 = 0; taps_x_times_28541 = 0;
-      taps_x_times_17643 = 0; taps_x_times_84199 = 0; taps_x_times_41067 = 0;
-      taps_x_times_minus_469495 = 0; taps_x_times_927721_d1 = 0; end
+  assign taps_x_times_minus_127 = {{8'd0, in_data[13:7]} - {1'b0, in_data}, in_data[6:0]};
+  assign taps_x_times_minus_255 = {{9'd0, in_data[13:8]} - {1'b0, in_data}, in_data[7:0]};
+  assign taps_x_times_minus_4415 = {{{7{taps_x_times_minus_63[20]}}, taps_x_times_minus_63[20:8]} -
+      {1'b0, taps_x_times_17}, taps_x_times_minus_63[7:0]};
+  assign taps_x_times_minus_511 = {{10'd0, in_data[13:9]} - {1'b0, in_data}, in_data[8:0]};
+  assign taps_x_times_minus_47 = {{2'd0, taps_x_times_17[18:6]} -
+      {1'b0, in_data}, taps_x_times_17[5:0]};
+  assign taps_x_times_3001 = {{{8{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:6]} -
+      taps_x_times_minus_47[19:0], taps_x_times_minus_7[5:0]};
+  assign taps_x_times_9 = {{4'd0, in_data[13:3]} + {1'b0, in_data}, in_data[2:0]};
+  assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
+  assign taps_x_times_minus_8195 = {{{12{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:13]} -
+      {2'd0, in_data}, taps_x_times_minus_3[12:0]};
+  assign taps_x_times_125 = {{{4{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:7]} +
+      in_data, taps_x_times_minus_3[6:0]};
+  assign taps_x_times_57 = {{{2{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:6]} +
+      in_data, taps_x_times_minus_7[5:0]};
+  assign taps_x_times_minus_2079 = {{7'd0, taps_x_times_33[19:6]} -
+      {1'b0, taps_x_times_33}, taps_x_times_33[5:0]};
+  assign taps_x_times_minus_4091 = {{{10{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:3]} +
+      taps_x_times_minus_511, taps_x_times_minus_3[2:0]};
+  assign taps_x_times_13 = {{taps_x_times_minus_3[16], taps_x_times_minus_3[16:4]} +
+      in_data, taps_x_times_minus_3[3:0]};
+  assign taps_x_times_minus_23 = {{2'd0, taps_x_times_9[17:5]} -
+      {1'b0, in_data}, taps_x_times_9[4:0]};
+  assign taps_x_times_15953 = {{{7{taps_x_times_minus_47[20]}}, taps_x_times_minus_47[20:7]} +
+      taps_x_times_125, taps_x_times_minus_47[6:0]};
+  assign taps_x_times_minus_2047 = {{12'd0, in_data[13:11]} - {1'b0, in_data}, in_data[10:0]};
+  assign taps_x_times_minus_19 = {{{3{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:4]} -
+      {2'd0, in_data}, taps_x_times_minus_3[3:0]};
+  assign taps_x_times_minus_7135 = {{8'd0, taps_x_times_33[19:10]} +
+      taps_x_times_minus_7, taps_x_times_33[9:0]};
+  assign taps_x_times_minus_17643 = {{11'd0, taps_x_times_17[18:2]} +
+      taps_x_times_minus_4415, taps_x_times_17[1:0]};
+  assign taps_x_times_529 = {{5'd0, taps_x_times_17[18:9]} + {1'b0, in_data}, taps_x_times_17[8:0]};
+  assign taps_x_times_10525 = {taps_x_times_minus_7135[27:2] -
+      taps_x_times_minus_4415[25:0], taps_x_times_minus_7135[1:0]};
+  assign taps_x_times_minus_32751 = {{11'd0, taps_x_times_17[18:15]} -
+      {1'b0, in_data}, taps_x_times_17[14:0]};
+  assign taps_x_times_minus_319 = {{{3{taps_x_times_minus_63[20]}}, taps_x_times_minus_63[20:8]} -
+      {2'd0, in_data}, taps_x_times_minus_63[7:0]};
+  assign taps_x_times_65453 = {{{13{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:4]} -
+      taps_x_times_minus_4091[25:0], taps_x_times_minus_3[3:0]};
+  assign taps_x_times_minus_4459 = {{taps_x_times_minus_4091[26], taps_x_times_minus_4091[26:4]} +
+      {{4{taps_x_times_minus_23[19]}}, taps_x_times_minus_23}, taps_x_times_minus_4091[3:0]};
+  assign taps_x_times_1041 = {{6'd0, taps_x_times_17[18:10]} +
+      {1'b0, in_data}, taps_x_times_17[9:0]};
+  assign taps_x_times_minus_81919 = {{{9{taps_x_times_minus_255[22]}}, taps_x_times_minus_255[22:8]}
+      + taps_x_times_minus_319, taps_x_times_minus_255[7:0]};
+  assign taps_x_times_81 = {{2'd0, taps_x_times_17[18:6]} + {1'b0, in_data}, taps_x_times_17[5:0]};
+  assign taps_x_times_2017 = {{11'd0, in_data[13:5]} - taps_x_times_minus_63[19:0], in_data[4:0]};
+  assign taps_x_times_257 = {{9'd0, in_data[13:8]} + {1'b0, in_data}, in_data[7:0]};
+  assign taps_x_times_minus_12275 = {taps_x_times_minus_8195[28:4] +
+      {{2{taps_x_times_minus_255[22]}}, taps_x_times_minus_255}, taps_x_times_minus_8195[3:0]};
+  assign taps_x_times_33025 = {{7'd0, taps_x_times_257[22:15]} +
+      {1'b0, in_data}, taps_x_times_257[14:0]};
+  assign taps_x_times_294913 = {18'd0 + taps_x_times_9, {1'b0, in_data}};
+  assign taps_x_times_minus_524279 = {15'd0 - {1'b0, in_data}, {1'b0, taps_x_times_9}};
+  assign taps_x_times_minus_917503 = {18'd0 + taps_x_times_minus_7, {3'd0, in_data}};
+  assign taps_x_times_18489 = {{9'd0, taps_x_times_57[19:11]} +
+      taps_x_times_9, taps_x_times_57[10:0]};
+  assign taps_x_times_minus_271 = {{5'd0, taps_x_times_17[18:5]} -
+      {1'b0, taps_x_times_9}, taps_x_times_17[4:0]};
+  assign taps_x_times_minus_451 = {{{7{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} +
+      taps_x_times_minus_7, taps_x_times_minus_3[5:0]};
+  assign taps_x_times_minus_49155 = {{{14{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:14]} +
+      taps_x_times_minus_3, taps_x_times_minus_3[13:0]};
+  assign taps_x_times_minus_17689 = {taps_x_times_minus_17643[29:1] +
+      {{9{taps_x_times_minus_23[19]}}, taps_x_times_minus_23}, taps_x_times_minus_17643[0]};
+  assign taps_x_times_minus_41067 = {{taps_x_times_minus_32751[29], taps_x_times_minus_32751[29:2]}
+      + {{2{taps_x_times_minus_2079[26]}}, taps_x_times_minus_2079}, taps_x_times_minus_32751[1:0]};
+  assign taps_x_times_22497 = {{{2{taps_x_times_minus_2079[26]}}, taps_x_times_minus_2079[26:13]} -
+      taps_x_times_minus_3[15:0], taps_x_times_minus_2079[12:0]};
+  assign taps_x_times_minus_1023 = {{11'd0, in_data[13:10]} - {1'b0, in_data}, in_data[9:0]};
+  assign taps_x_times_minus_131107 = {{15'd0, taps_x_times_13[17:4]} +
+      taps_x_times_minus_8195, taps_x_times_13[3:0]};
+  assign taps_x_times_minus_114943 =
+      {{{9{taps_x_times_minus_255[22]}}, taps_x_times_minus_255[22:14]} +
+      taps_x_times_minus_7, taps_x_times_minus_255[13:0]};
+  assign taps_x_times_minus_2031 = {{7'd0, taps_x_times_17[18:11]} -
+      {1'b0, in_data}, taps_x_times_17[10:0]};
+  assign taps_x_times_minus_65399 = {{13'd0, taps_x_times_9[17:7]} +
+      taps_x_times_minus_511, taps_x_times_9[6:0]};
+  assign taps_x_times_16385 = {14'd0 + in_data, in_data};
+  assign taps_x_times_9681 = {{{7{taps_x_times_minus_47[20]}}, taps_x_times_minus_47[20:9]} -
+      taps_x_times_minus_19[18:0], taps_x_times_minus_47[8:0]};
+  assign taps_x_times_minus_262143 = {15'd0 - {1'b0, in_data}, {4'd0, in_data}};
+  assign taps_x_times_minus_262651 =
+      {{taps_x_times_minus_262143[32], taps_x_times_minus_262143[32:2]} +
+      {{10{taps_x_times_minus_127[21]}}, taps_x_times_minus_127}, taps_x_times_minus_262143[1:0]};
+  assign taps_x_times_8177 = {{8'd0, taps_x_times_17[18:5]} -
+      taps_x_times_minus_255[21:0], taps_x_times_17[4:0]};
+  assign taps_x_times_65561 = {{11'd0, taps_x_times_57[19:5]} -
+      taps_x_times_minus_2047, taps_x_times_57[4:0]};
+  assign taps_x_times_18945 = {{{5{taps_x_times_minus_511[23]}}, taps_x_times_minus_511[23:10]} -
+      taps_x_times_minus_19[18:0], taps_x_times_minus_511[9:0]};
+  assign taps_x_times_minus_8388607 = {15'd0 - {1'b0, in_data}, {9'd0, in_data}};
+  assign taps_x_times_minus_8392719 =
+      {{taps_x_times_minus_8388607[37], taps_x_times_minus_8388607[37:4]} -
+      {12'd0, taps_x_times_257}, taps_x_times_minus_8388607[3:0]};
+  assign taps_x_times_minus_40831 = {{17'd0, in_data[13:7]} + taps_x_times_minus_319, in_data[6:0]};
+  assign taps_x_times_minus_72973 = {{taps_x_times_minus_41067[30], taps_x_times_minus_41067[30:1]}
+      - {3'd0, taps_x_times_15953}, taps_x_times_minus_41067[0]};
+  assign taps_x_times_minus_2371 = {taps_x_times_minus_4415[26:2] -
+      {taps_x_times_minus_511[23], taps_x_times_minus_511}, taps_x_times_minus_4415[1:0]};
+  assign taps_x_times_minus_32773 = {{{14{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:1]} -
+      {2'd0, taps_x_times_16385}, taps_x_times_minus_3[0]};
+  assign taps_x_times_minus_4163 = {taps_x_times_minus_8195[27:6] -
+      {taps_x_times_minus_63[20], taps_x_times_minus_63}, taps_x_times_minus_8195[5:0]};
+  assign taps_x_times_minus_1931 = {{5'd0, taps_x_times_125[20:3]} -
+      taps_x_times_257, taps_x_times_125[2:0]};
+  assign taps_x_times_minus_57339 =
+      {{{4{taps_x_times_minus_4091[26]}}, taps_x_times_minus_4091[26:12]} -
+      {1'b0, taps_x_times_13}, taps_x_times_minus_4091[11:0]};
+  assign taps_x_times_3069 = {{{9{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:10]} -
+      taps_x_times_minus_3[15:0], taps_x_times_minus_3[9:0]};
+  assign taps_x_times_33665 = {{{8{taps_x_times_minus_127[21]}}, taps_x_times_minus_127[21:10]} +
+      taps_x_times_33, taps_x_times_minus_127[9:0]};
+  assign taps_x_times_83969 = {{3'd0, taps_x_times_16385[27:11]} +
+      taps_x_times_33, taps_x_times_16385[10:0]};
+  assign taps_x_times_minus_524463 = {{16'd0, taps_x_times_17[18:6]} +
+      taps_x_times_minus_8195, taps_x_times_17[5:0]};
+  assign taps_x_times_16417 = {{9'd0, taps_x_times_33[19:14]} +
+      {1'b0, in_data}, taps_x_times_33[13:0]};
+  assign taps_x_times_minus_525351 = {{{17{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:5]} -
+      {1'b0, taps_x_times_16417}, taps_x_times_minus_7[4:0]};
+  assign taps_x_times_minus_4679 = {taps_x_times_minus_4415[27:3] -
+      {5'd0, taps_x_times_33}, taps_x_times_minus_4415[2:0]};
+  assign taps_x_times_minus_5179 = {{taps_x_times_minus_4091[26], taps_x_times_minus_4091[26:6]} -
+      {3'd0, taps_x_times_17}, taps_x_times_minus_4091[5:0]};
+  assign taps_x_times_minus_31 = {{6'd0, in_data[13:5]} - {1'b0, in_data}, in_data[4:0]};
+  assign taps_x_times_917473 = {{{14{taps_x_times_minus_31[19]}}, taps_x_times_minus_31[19:17]} -
+      taps_x_times_minus_7[16:0], taps_x_times_minus_31[16:0]};
+  assign taps_x_times_1048621 = {{{14{taps_x_times_minus_19[19]}}, taps_x_times_minus_19[19:6]} +
+      taps_x_times_16385, taps_x_times_minus_19[5:0]};
+  assign taps_x_times_minus_1046599 = {{15'd0, taps_x_times_57[19:7]} -
+      {1'b0, taps_x_times_8177}, taps_x_times_57[6:0]};
+  assign taps_x_times_2049 = {{12'd0, in_data[13:11]} + {1'b0, in_data}, in_data[10:0]};
+  assign taps_x_times_525585 = {{9'd0, taps_x_times_1041[24:8]} +
+      taps_x_times_2049, taps_x_times_1041[7:0]};
+  assign taps_x_times_270449 = {{6'd0, taps_x_times_8177[26:7]} +
+      taps_x_times_2049, taps_x_times_8177[6:0]};
+  assign taps_x_times_82977 = {{11'd0, taps_x_times_33[19:10]} +
+      taps_x_times_81, taps_x_times_33[9:0]};
+  assign taps_x_times_8189 = {{{10{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:13]} +
+      in_data, taps_x_times_minus_3[12:0]};
+  assign taps_x_times_minus_163797 =
+      {{{2{taps_x_times_minus_32773[30]}}, taps_x_times_minus_32773[30:4]} -
+      {2'd0, taps_x_times_8189}, taps_x_times_minus_32773[3:0]};
+  assign taps_x_times_1357 = {{4'd0, taps_x_times_81[20:2]} -
+      taps_x_times_minus_319[22:0], taps_x_times_81[1:0]};
+  assign taps_x_times_minus_4202783 =
+      {{{18{taps_x_times_minus_31[19]}}, taps_x_times_minus_31[19:8]} -
+      {1'b0, taps_x_times_16417}, taps_x_times_minus_31[7:0]};
+  assign taps_x_times_minus_8388603 = {taps_x_times_minus_8388607[37:2] +
+      {22'd0, in_data}, taps_x_times_minus_8388607[1:0]};
+  assign taps_x_times_minus_8388747 = {taps_x_times_minus_8388603[37:4] -
+      {16'd0, taps_x_times_9}, taps_x_times_minus_8388603[3:0]};
+  assign taps_x_times_minus_8394191 = {taps_x_times_minus_8392719[38:6] +
+      {{13{taps_x_times_minus_23[19]}}, taps_x_times_minus_23}, taps_x_times_minus_8392719[5:0]};
+  assign taps_x_times_21051 = {{15'd0, in_data[13:1]} + taps_x_times_10525, in_data[0]};
+  assign taps_x_times_19573 = {taps_x_times_18489[28:2] -
+      {{3{taps_x_times_minus_271[23]}}, taps_x_times_minus_271}, taps_x_times_18489[1:0]};
+  assign taps_x_times_66475 = {{1'b0, taps_x_times_65453[29:1]} -
+      {{6{taps_x_times_minus_511[23]}}, taps_x_times_minus_511}, taps_x_times_65453[0]};
+  assign taps_x_times_minus_106819 = {taps_x_times_minus_114943[31:2] -
+      {{4{taps_x_times_minus_2031[25]}}, taps_x_times_minus_2031}, taps_x_times_minus_114943[1:0]};
+  assign taps_x_times_83473 = {{7'd0, taps_x_times_529[23:10]} +
+      taps_x_times_81, taps_x_times_529[9:0]};
+  assign taps_x_times_minus_108645 = {{taps_x_times_minus_32773[30], taps_x_times_minus_32773[30:5]}
+      + taps_x_times_minus_2371, taps_x_times_minus_32773[4:0]};
+  assign taps_x_times_883499 = {{taps_x_times_minus_163797[32], taps_x_times_minus_163797[32:8]} -
+      taps_x_times_minus_4091[25:0], taps_x_times_minus_163797[7:0]};
+  assign taps_x_times_minus_4088623 = {taps_x_times_minus_4202783[36:4] -
+      {{5{taps_x_times_minus_7135[27]}}, taps_x_times_minus_7135}, taps_x_times_minus_4202783[3:0]};
+  assign taps_x_times_287185 = {{5'd0, taps_x_times_9681[27:10]} -
+      taps_x_times_minus_271[22:0], taps_x_times_9681[9:0]};
+  assign taps_x_times_251925 = {{{3{taps_x_times_minus_12275[28]}}, taps_x_times_minus_12275[28:3]}
+      + taps_x_times_33025[28:0], taps_x_times_minus_12275[2:0]};
+  assign taps_x_times_294685 = {taps_x_times_294913[32:2] -
+      {11'd0, taps_x_times_57}, taps_x_times_294913[1:0]};
+  assign taps_x_times_186485 = {{{6{taps_x_times_minus_1931[25]}}, taps_x_times_minus_1931[25:13]} -
+      taps_x_times_minus_23[18:0], taps_x_times_minus_1931[12:0]};
+  assign taps_x_times_minus_119619 =
+      {{{4{taps_x_times_minus_4163[27]}}, taps_x_times_minus_4163[27:8]} +
+      taps_x_times_minus_451, taps_x_times_minus_4163[7:0]};
+  assign taps_x_times_minus_75149 = {taps_x_times_minus_72973[31:7] -
+      {6'd0, taps_x_times_17}, taps_x_times_minus_72973[6:0]};
+  assign taps_x_times_minus_6215 = {{2'd0, taps_x_times_3001[25:10]} -
+      taps_x_times_9, taps_x_times_3001[9:0]};
+  assign taps_x_times_28845 = {{{9{taps_x_times_minus_19[19]}}, taps_x_times_minus_19[19:6]} -
+      taps_x_times_minus_451[22:0], taps_x_times_minus_19[5:0]};
+  assign taps_x_times_minus_186399 = {{8'd0, taps_x_times_2017[24:13]} +
+      taps_x_times_minus_23, taps_x_times_2017[12:0]};
+  assign taps_x_times_minus_456567 = {taps_x_times_minus_524279[33:7] +
+      {3'd0, taps_x_times_529}, taps_x_times_minus_524279[6:0]};
+  assign taps_x_times_748985 = {{{6{taps_x_times_minus_4679[27]}}, taps_x_times_minus_4679[27:15]} -
+      taps_x_times_minus_23[18:0], taps_x_times_minus_4679[14:0]};
+  assign taps_x_times_1459473 = {{1'b0, taps_x_times_525585[33:14]} +
+      {1'b0, taps_x_times_57}, taps_x_times_525585[13:0]};
+  assign taps_x_times_1886721 = {{6'd0, taps_x_times_18945[28:15]} +
+      taps_x_times_57, taps_x_times_18945[14:0]};
+  assign taps_x_times_minus_1243827 = {{11'd0, taps_x_times_1357[24:16]} +
+      taps_x_times_minus_19, taps_x_times_1357[15:0]};
+  assign taps_x_times_1007789 = {taps_x_times_1048621[33:7] +
+      {{3{taps_x_times_minus_319[23]}}, taps_x_times_minus_319}, taps_x_times_1048621[6:0]};
+  assign taps_x_times_minus_578599 = {taps_x_times_minus_525351[34:12] -
+      {5'd0, taps_x_times_13}, taps_x_times_minus_525351[11:0]};
+  assign taps_x_times_minus_182135 =
+      {{{2{taps_x_times_minus_65399[30]}}, taps_x_times_minus_65399[30:11]} -
+      {2'd0, taps_x_times_57}, taps_x_times_minus_65399[10:0]};
+  assign taps_x_times_minus_233771 =
+      {{{5{taps_x_times_minus_4415[27]}}, taps_x_times_minus_4415[27:2]} +
+      taps_x_times_minus_57339, taps_x_times_minus_4415[1:0]};
+  assign taps_x_times_147469 = {{14'd0, taps_x_times_13[17:14]} +
+      taps_x_times_9, taps_x_times_13[13:0]};
+  assign taps_x_times_88965 = {{{6{taps_x_times_minus_1023[24]}}, taps_x_times_minus_1023[24:2]} +
+      taps_x_times_22497, taps_x_times_minus_1023[1:0]};
+  assign taps_x_times_minus_49763 = {taps_x_times_minus_49155[30:5] +
+      {{6{taps_x_times_minus_19[19]}}, taps_x_times_minus_19}, taps_x_times_minus_49155[4:0]};
+  assign taps_x_times_minus_42635 = {taps_x_times_minus_40831[30:2] +
+      {{5{taps_x_times_minus_451[23]}}, taps_x_times_minus_451}, taps_x_times_minus_40831[1:0]};
+  assign taps_x_times_minus_81767 = {taps_x_times_minus_81919[31:3] -
+      {{9{taps_x_times_minus_19[19]}}, taps_x_times_minus_19}, taps_x_times_minus_81919[2:0]};
+  assign taps_x_times_minus_70739 = {{13'd0, taps_x_times_17[18:2]} +
+      taps_x_times_minus_17689, taps_x_times_17[1:0]};
+  assign taps_x_times_minus_360859 = {taps_x_times_minus_262651[33:5] -
+      {3'd0, taps_x_times_3069}, taps_x_times_minus_262651[4:0]};
+  assign taps_x_times_minus_563375 = {taps_x_times_minus_524463[34:11] +
+      {{4{taps_x_times_minus_19[19]}}, taps_x_times_minus_19}, taps_x_times_minus_524463[10:0]};
+  assign taps_x_times_minus_914911 = {taps_x_times_minus_917503[34:5] +
+      {9'd0, taps_x_times_81}, taps_x_times_minus_917503[4:0]};
+  assign taps_x_times_860393 = {taps_x_times_917473[33:3] +
+      {{3{taps_x_times_minus_7135[27]}}, taps_x_times_minus_7135}, taps_x_times_917473[2:0]};
+  assign taps_x_times_minus_6562187 = {taps_x_times_minus_8388747[37:8] -
+      {{2{taps_x_times_minus_7135[27]}}, taps_x_times_minus_7135}, taps_x_times_minus_8388747[7:0]};
+  assign taps_x_times_978841 = {{3'd0, taps_x_times_65561[30:7]} -
+      taps_x_times_minus_7135[26:0], taps_x_times_65561[6:0]};
+  assign taps_x_times_minus_1431623 =
+      {{taps_x_times_minus_1046599[34], taps_x_times_minus_1046599[34:13]} +
+      {{2{taps_x_times_minus_47[20]}}, taps_x_times_minus_47}, taps_x_times_minus_1046599[12:0]};
+  assign taps_x_times_minus_804347 =
+      {{taps_x_times_minus_262651[33], taps_x_times_minus_262651[33:10]} -
+      {1'b0, taps_x_times_529}, taps_x_times_minus_262651[9:0]};
+  assign taps_x_times_minus_251635 = {{5'd0, taps_x_times_10525[27:4]} -
+      {1'b0, taps_x_times_16385}, taps_x_times_10525[3:0]};
+  assign taps_x_times_20185 = {{1'b0, taps_x_times_15953[27:3]} +
+      {2'd0, taps_x_times_529}, taps_x_times_15953[2:0]};
+  assign taps_x_times_minus_102243 = {taps_x_times_minus_131107[31:6] -
+      {{2{taps_x_times_minus_451[23]}}, taps_x_times_minus_451}, taps_x_times_minus_131107[5:0]};
+  assign taps_x_times_7765 = {taps_x_times_15953[26:2] +
+      taps_x_times_minus_2047[24:0], taps_x_times_15953[1:0]};
+  assign taps_x_times_minus_70303 = {{7'd0, taps_x_times_1041[24:4]} +
+      taps_x_times_minus_4459, taps_x_times_1041[3:0]};
+  assign taps_x_times_minus_17947 = {taps_x_times_minus_17643[29:4] +
+      {{6{taps_x_times_minus_19[19]}}, taps_x_times_minus_19}, taps_x_times_minus_17643[3:0]};
+  assign taps_x_times_minus_58687 =
+      {{{7{taps_x_times_minus_319[23]}}, taps_x_times_minus_319[23:10]} -
+      {1'b0, taps_x_times_57}, taps_x_times_minus_319[9:0]};
+  assign taps_x_times_369541 = {{3'd0, taps_x_times_33665[29:2]} +
+      taps_x_times_83969, taps_x_times_33665[1:0]};
+  assign taps_x_times_288109 = {taps_x_times_270449[32:2] -
+      {{3{taps_x_times_minus_4415[27]}}, taps_x_times_minus_4415}, taps_x_times_270449[1:0]};
+  assign taps_x_times_927721 = {{7'd0, taps_x_times_8177[26:3]} -
+      taps_x_times_minus_114943[30:0], taps_x_times_8177[2:0]};
+  assign taps_x_times_846789 = {{{6{taps_x_times_minus_5179[27]}}, taps_x_times_minus_5179[27:16]} +
+      taps_x_times_13, taps_x_times_minus_5179[15:0]};
+  assign taps_x_times_minus_664267 =
+      {{{11{taps_x_times_minus_451[23]}}, taps_x_times_minus_451[23:3]} -
+      {1'b0, taps_x_times_82977}, taps_x_times_minus_451[2:0]};
 
   // taps_lane0: the chain of sums; sumK holds what is due K beats later
   reg  signed [38:0]  taps_lane0_sum10;
@@ -650,81 +689,80 @@ module sps_alps_sinc__upsample (
 
   // taps_lane1: the chain of sums; sumK holds what is due K beats later
   reg         [27:0]  taps_lane1_sum19;
-  reg  signed [30:0]  taps_lane1_sum18;
-  reg  signed [31:0]  taps_lane1_sum17;
-  reg  signed [32:0]  taps_lane1_sum16;
-  reg  signed [33:0]  taps_lane1_sum15;
-  reg  signed [33:0]  taps_lane1_sum14;
-  reg  signed [34:0]  taps_lane1_sum13;
-  reg  signed [35:0]  taps_lane1_sum12;
-  reg  signed [36:0]  taps_lane1_sum11;
-  reg  signed [39:0]  taps_lane1_sum10;
-  reg  signed [39:0]  taps_lane1_sum9;
-  reg  signed [39:0]  taps_lane1_sum8;
-  reg  signed [39:0]  taps_lane1_sum7;
-  reg  signed [39:0]  taps_lane1_sum6;
-  reg  signed [39:0]  taps_lane1_sum5;
-  reg  signed [39:0]  taps_lane1_sum4;
-  reg  signed [39:0]  taps_lane1_sum3;
-  reg  signed [39:0]  taps_lane1_sum2;
-  reg  signed [39:0]  taps_lane1_sum1;
-  reg  signed [39:0]  taps_lane1_sum0;
+  reg  signed [29:0]  taps_lane1_sum18;
+  reg  signed [30:0]  taps_lane1_sum17;
+  reg  signed [31:0]  taps_lane1_sum16;
+  reg  signed [32:0]  taps_lane1_sum15;
+  reg  signed [32:0]  taps_lane1_sum14;
+  reg  signed [33:0]  taps_lane1_sum13;
+  reg  signed [34:0]  taps_lane1_sum12;
+  reg  signed [35:0]  taps_lane1_sum11;
+  reg  signed [38:0]  taps_lane1_sum10;
+  reg  signed [38:0]  taps_lane1_sum9;
+  reg  signed [38:0]  taps_lane1_sum8;
+  reg  signed [38:0]  taps_lane1_sum7;
+  reg  signed [38:0]  taps_lane1_sum6;
+  reg  signed [38:0]  taps_lane1_sum5;
+  reg  signed [38:0]  taps_lane1_sum4;
+  reg  signed [38:0]  taps_lane1_sum3;
+  reg  signed [38:0]  taps_lane1_sum2;
+  reg  signed [38:0]  taps_lane1_sum1;
+  reg  signed [38:0]  taps_lane1_sum0;
   always @(posedge clk) begin
-    if (in_valid_d1) begin
+    if (in_valid) begin
       taps_lane1_sum19 <= taps_x_times_9681;
-      taps_lane1_sum18 <= {{1'b0, taps_x_times_42103[29:1]} -
-          {2'd0, taps_lane1_sum19}, taps_x_times_42103[0]};
-      taps_lane1_sum17 <= {taps_lane1_sum18[30], taps_lane1_sum18} - {1'b0, taps_x_times_78291};
-      taps_lane1_sum16 <= {taps_lane1_sum17[31], taps_lane1_sum17} - taps_x_times_minus_132951_d1;
-      taps_lane1_sum15 <= {{taps_lane1_sum16[32], taps_lane1_sum16[32:1]} -
-          {2'd0, taps_x_times_106819}, taps_lane1_sum16[0]};
-      taps_lane1_sum14 <= {taps_lane1_sum15[33:2] +
-          {1'b0, taps_x_times_83473}, taps_lane1_sum15[1:0]};
-      taps_lane1_sum13 <= {{taps_lane1_sum14[33], taps_lane1_sum14[33:3]} -
-          {2'd0, taps_x_times_65453}, taps_lane1_sum14[2:0]};
-      taps_lane1_sum12 <= {(+(*keep*) {taps_lane1_sum13[34], taps_lane1_sum13[34:3]}) +
-          {2'd0, taps_x_times_108645}, taps_lane1_sum13[2:0]};
-      taps_lane1_sum11 <= {taps_lane1_sum12[35], taps_lane1_sum12} +
-          {taps_x_times_minus_1766997[35], taps_x_times_minus_1766997};
-      taps_lane1_sum10 <= {{{3{taps_lane1_sum11[36]}}, taps_lane1_sum11[36:2]} +
-          {2'd0, taps_x_times_4088623}, taps_lane1_sum11[1:0]};
-      taps_lane1_sum9 <= {taps_lane1_sum10[39:3] +
-          {4'd0, taps_x_times_287185}, taps_lane1_sum10[2:0]};
-      taps_lane1_sum8 <= taps_lane1_sum9 - {6'd0, taps_x_times_1007701};
-      taps_lane1_sum7 <= taps_lane1_sum8 -
-          {{5{taps_x_times_minus_589371[34]}}, taps_x_times_minus_589371};
-      taps_lane1_sum6 <= {taps_lane1_sum7[39:1] +
-          {{6{taps_x_times_minus_186485_d1[32]}}, taps_x_times_minus_186485_d1}, taps_lane1_sum7[0]};
+      taps_lane1_sum18 <= {1'b0, taps_x_times_21051} - {2'd0, taps_lane1_sum19};
+      taps_lane1_sum17 <= {{taps_lane1_sum18[29], taps_lane1_sum18[29:1]} -
+          {1'b0, taps_x_times_19573}, taps_lane1_sum18[0]};
+      taps_lane1_sum16 <= {taps_lane1_sum17[30], taps_lane1_sum17} + {1'b0, taps_x_times_66475};
+      taps_lane1_sum15 <= {taps_lane1_sum16[31], taps_lane1_sum16} +
+          {taps_x_times_minus_106819[31], taps_x_times_minus_106819};
+      taps_lane1_sum14 <= {taps_lane1_sum15[32:1] +
+          {1'b0, taps_x_times_83473}, taps_lane1_sum15[0]};
+      taps_lane1_sum13 <= {{taps_lane1_sum14[32], taps_lane1_sum14[32:2]} -
+          {2'd0, taps_x_times_65453}, taps_lane1_sum14[1:0]};
+      taps_lane1_sum12 <= {{taps_lane1_sum13[33], taps_lane1_sum13[33:2]} -
+          {taps_x_times_minus_108645[31], taps_x_times_minus_108645}, taps_lane1_sum13[1:0]};
+      taps_lane1_sum11 <= {taps_lane1_sum12[34], taps_lane1_sum12} - {2'd0, taps_x_times_883499};
+      taps_lane1_sum10 <= {{{3{taps_lane1_sum11[35]}}, taps_lane1_sum11[35:1]} -
+          {taps_x_times_minus_4088623[36], taps_x_times_minus_4088623}, taps_lane1_sum11[0]};
+      taps_lane1_sum9 <= {taps_lane1_sum10[38:2] +
+          {4'd0, taps_x_times_287185}, taps_lane1_sum10[1:0]};
+      taps_lane1_sum8 <= {taps_lane1_sum9[38:1] - {6'd0, taps_x_times_251925}, taps_lane1_sum9[0]};
+      taps_lane1_sum7 <= taps_lane1_sum8 + {6'd0, taps_x_times_294685};
+      taps_lane1_sum6 <= taps_lane1_sum7 - {7'd0, taps_x_times_186485};
       taps_lane1_sum5 <= taps_lane1_sum6 -
-          {{7{taps_x_times_minus_239237[32]}}, taps_x_times_minus_239237};
-      taps_lane1_sum4 <= {taps_lane1_sum5[39:1] - {8'd0, taps_x_times_75149}, taps_lane1_sum5[0]};
-      taps_lane1_sum3 <= {taps_lane1_sum4[39:2] + {9'd0, taps_x_times_22497}, taps_lane1_sum4[1:0]};
-      taps_lane1_sum2 <= {taps_lane1_sum3[39:3] - {10'd0, taps_x_times_6215}, taps_lane1_sum3[2:0]};
-      taps_lane1_sum1 <= {(+(*keep*) taps_lane1_sum2[39:3]) +
-          {11'd0, taps_x_times_3001}, taps_lane1_sum2[2:0]};
-      taps_lane1_sum0 <= {taps_lane1_sum1[39:1] - {12'd0, taps_x_times_4415}, taps_lane1_sum1[0]};
+          {{7{taps_x_times_minus_119619[31]}}, taps_x_times_minus_119619};
+      taps_lane1_sum4 <= taps_lane1_sum5 +
+          {{7{taps_x_times_minus_75149[31]}}, taps_x_times_minus_75149};
+      taps_lane1_sum3 <= {taps_lane1_sum4[38:1] + {9'd0, taps_x_times_22497}, taps_lane1_sum4[0]};
+      taps_lane1_sum2 <= {taps_lane1_sum3[38:2] +
+          {{9{taps_x_times_minus_6215[27]}}, taps_x_times_minus_6215}, taps_lane1_sum3[1:0]};
+      taps_lane1_sum1 <= {taps_lane1_sum2[38:2] + {11'd0, taps_x_times_3001}, taps_lane1_sum2[1:0]};
+      taps_lane1_sum0 <= taps_lane1_sum1 +
+          {{11{taps_x_times_minus_4415[27]}}, taps_x_times_minus_4415};
     end
     if (rst) begin
       taps_lane1_sum19 <= 28'd0;
-      taps_lane1_sum18 <= 31'd0;
-      taps_lane1_sum17 <= 32'd0;
-      taps_lane1_sum16 <= 33'd0;
-      taps_lane1_sum15 <= 34'd0;
-      taps_lane1_sum14 <= 34'd0;
-      taps_lane1_sum13 <= 35'd0;
-      taps_lane1_sum12 <= 36'd0;
-      taps_lane1_sum11 <= 37'd0;
-      taps_lane1_sum10 <= 40'd0;
-      taps_lane1_sum9 <= 40'd0;
-      taps_lane1_sum8 <= 40'd0;
-      taps_lane1_sum7 <= 40'd0;
-      taps_lane1_sum6 <= 40'd0;
-      taps_lane1_sum5 <= 40'd0;
-      taps_lane1_sum4 <= 40'd0;
-      taps_lane1_sum3 <= 40'd0;
-      taps_lane1_sum2 <= 40'd0;
-      taps_lane1_sum1 <= 40'd0;
-      taps_lane1_sum0 <= 40'd0;
+      taps_lane1_sum18 <= 30'd0;
+      taps_lane1_sum17 <= 31'd0;
+      taps_lane1_sum16 <= 32'd0;
+      taps_lane1_sum15 <= 33'd0;
+      taps_lane1_sum14 <= 33'd0;
+      taps_lane1_sum13 <= 34'd0;
+      taps_lane1_sum12 <= 35'd0;
+      taps_lane1_sum11 <= 36'd0;
+      taps_lane1_sum10 <= 39'd0;
+      taps_lane1_sum9 <= 39'd0;
+      taps_lane1_sum8 <= 39'd0;
+      taps_lane1_sum7 <= 39'd0;
+      taps_lane1_sum6 <= 39'd0;
+      taps_lane1_sum5 <= 39'd0;
+      taps_lane1_sum4 <= 39'd0;
+      taps_lane1_sum3 <= 39'd0;
+      taps_lane1_sum2 <= 39'd0;
+      taps_lane1_sum1 <= 39'd0;
+      taps_lane1_sum0 <= 39'd0;
     end
   end
   initial begin taps_lane1_sum19 = 0; taps_lane1_sum18 = 0; taps_lane1_sum17 = 0;
@@ -739,79 +777,80 @@ module sps_alps_sinc__upsample (
   reg  signed [30:0]  taps_lane2_sum18;
   reg  signed [31:0]  taps_lane2_sum17;
   reg  signed [32:0]  taps_lane2_sum16;
-  reg  signed [34:0]  taps_lane2_sum15;
-  reg  signed [34:0]  taps_lane2_sum14;
-  reg  signed [35:0]  taps_lane2_sum13;
-  reg  signed [36:0]  taps_lane2_sum12;
-  reg  signed [37:0]  taps_lane2_sum11;
-  reg  signed [39:0]  taps_lane2_sum10;
-  reg  signed [39:0]  taps_lane2_sum9;
-  reg  signed [39:0]  taps_lane2_sum8;
-  reg  signed [39:0]  taps_lane2_sum7;
-  reg  signed [39:0]  taps_lane2_sum6;
-  reg  signed [39:0]  taps_lane2_sum5;
-  reg  signed [39:0]  taps_lane2_sum4;
-  reg  signed [39:0]  taps_lane2_sum3;
-  reg  signed [39:0]  taps_lane2_sum2;
-  reg  signed [39:0]  taps_lane2_sum1;
-  reg  signed [39:0]  taps_lane2_sum0;
+  reg  signed [33:0]  taps_lane2_sum15;
+  reg  signed [33:0]  taps_lane2_sum14;
+  reg  signed [34:0]  taps_lane2_sum13;
+  reg  signed [35:0]  taps_lane2_sum12;
+  reg  signed [36:0]  taps_lane2_sum11;
+  reg  signed [38:0]  taps_lane2_sum10;
+  reg  signed [38:0]  taps_lane2_sum9;
+  reg  signed [38:0]  taps_lane2_sum8;
+  reg  signed [38:0]  taps_lane2_sum7;
+  reg  signed [38:0]  taps_lane2_sum6;
+  reg  signed [38:0]  taps_lane2_sum5;
+  reg  signed [38:0]  taps_lane2_sum4;
+  reg  signed [38:0]  taps_lane2_sum3;
+  reg  signed [38:0]  taps_lane2_sum2;
+  reg  signed [38:0]  taps_lane2_sum1;
+  reg  signed [38:0]  taps_lane2_sum0;
   always @(posedge clk) begin
-    if (in_valid_d1) begin
+    if (in_valid) begin
       taps_lane2_sum19 <= taps_x_times_15953;
-      taps_lane2_sum18 <= {1'b0, taps_x_times_4459, 3'd0} - {3'd0, taps_lane2_sum19};
-      taps_lane2_sum17 <= {{taps_lane2_sum18[30], taps_lane2_sum18[30:1]} -
+      taps_lane2_sum18 <= {{3'd0, taps_lane2_sum19[27:3]} +
+          taps_x_times_minus_4459, taps_lane2_sum19[2:0]};
+      taps_lane2_sum17 <= {{taps_lane2_sum18[30], taps_lane2_sum18[30:1]} +
           {1'b0, taps_x_times_33665}, taps_lane2_sum18[0]};
-      taps_lane2_sum16 <= {{taps_lane2_sum17[31], taps_lane2_sum17[31:2]} +
-          {2'd0, taps_x_times_28845}, taps_lane2_sum17[1:0]};
-      taps_lane2_sum15 <= {{taps_x_times_minus_372799[33], taps_x_times_minus_372799[33:1]} +
-          {taps_lane2_sum16[32], taps_lane2_sum16}, taps_x_times_minus_372799[0]};
-      taps_lane2_sum14 <= {taps_lane2_sum15[34:3] +
-          {1'b0, taps_x_times_72973}, taps_lane2_sum15[2:0]};
-      taps_lane2_sum13 <= {taps_lane2_sum14[34], taps_lane2_sum14} +
-          {taps_x_times_minus_913135[34], taps_x_times_minus_913135};
-      taps_lane2_sum12 <= {taps_lane2_sum13[35], taps_lane2_sum13} + {2'd0, taps_x_times_1497969};
-      taps_lane2_sum11 <= {taps_lane2_sum12[36], taps_lane2_sum12} +
-          {taps_x_times_minus_2918947[36], taps_x_times_minus_2918947};
-      taps_lane2_sum10 <= {{2{taps_lane2_sum11[37]}}, taps_lane2_sum11} -
-          {taps_x_times_minus_15093767[38], taps_x_times_minus_15093767};
-      taps_lane2_sum9 <= taps_lane2_sum10 + {3'd0, taps_x_times_4975307};
-      taps_lane2_sum8 <= {taps_lane2_sum9[39:1] -
-          {5'd0, taps_x_times_1007789_d1}, taps_lane2_sum9[0]};
-      taps_lane2_sum7 <= taps_lane2_sum8 + {5'd0, taps_x_times_1157197};
-      taps_lane2_sum6 <= {taps_lane2_sum7[39:2] +
-          {{5{taps_x_times_minus_182135_d1[32]}}, taps_x_times_minus_182135_d1}, taps_lane2_sum7[1:0]};
+      taps_lane2_sum16 <= {2'd0, taps_x_times_28845, 2'd0} -
+          {taps_lane2_sum17[31], taps_lane2_sum17};
+      taps_lane2_sum15 <= {taps_lane2_sum16[32], taps_lane2_sum16} +
+          {taps_x_times_minus_186399[32], taps_x_times_minus_186399};
+      taps_lane2_sum14 <= {taps_lane2_sum15[33:2] -
+          taps_x_times_minus_72973, taps_lane2_sum15[1:0]};
+      taps_lane2_sum13 <= {taps_lane2_sum14[33], taps_lane2_sum14} +
+          {taps_x_times_minus_456567[33], taps_x_times_minus_456567};
+      taps_lane2_sum12 <= {taps_lane2_sum13[34], taps_lane2_sum13} + {2'd0, taps_x_times_748985};
+      taps_lane2_sum11 <= {taps_lane2_sum12[35], taps_lane2_sum12} - {2'd0, taps_x_times_1459473};
+      taps_lane2_sum10 <= {{{2{taps_lane2_sum11[36]}}, taps_lane2_sum11[36:2]} +
+          {2'd0, taps_x_times_1886721}, taps_lane2_sum11[1:0]};
+      taps_lane2_sum9 <= {taps_lane2_sum10[38:1] -
+          {{2{taps_x_times_minus_1243827[35]}}, taps_x_times_minus_1243827}, taps_lane2_sum10[0]};
+      taps_lane2_sum8 <= taps_lane2_sum9 - {5'd0, taps_x_times_1007789};
+      taps_lane2_sum7 <= taps_lane2_sum8 -
+          {{4{taps_x_times_minus_578599[34]}}, taps_x_times_minus_578599};
+      taps_lane2_sum6 <= {taps_lane2_sum7[38:1] +
+          {{5{taps_x_times_minus_182135[32]}}, taps_x_times_minus_182135}, taps_lane2_sum7[0]};
       taps_lane2_sum5 <= taps_lane2_sum6 -
-          {{6{taps_x_times_minus_467543_d1[33]}}, taps_x_times_minus_467543_d1};
-      taps_lane2_sum4 <= {taps_lane2_sum5[39:1] -
-          {7'd0, taps_x_times_147469_d1}, taps_lane2_sum5[0]};
-      taps_lane2_sum3 <= taps_lane2_sum4 -
-          {{7{taps_x_times_minus_177929[32]}}, taps_x_times_minus_177929};
-      taps_lane2_sum2 <= {taps_lane2_sum3[39:1] - {9'd0, taps_x_times_49763}, taps_lane2_sum3[0]};
-      taps_lane2_sum1 <= {taps_lane2_sum2[39:2] +
-          {10'd0, taps_x_times_12275}, taps_lane2_sum2[1:0]};
-      taps_lane2_sum0 <= taps_lane2_sum1 - {11'd0, taps_x_times_18969};
+          {{6{taps_x_times_minus_233771[32]}}, taps_x_times_minus_233771};
+      taps_lane2_sum4 <= taps_lane2_sum5 - {7'd0, taps_x_times_147469};
+      taps_lane2_sum3 <= taps_lane2_sum4 + {8'd0, taps_x_times_88965};
+      taps_lane2_sum2 <= taps_lane2_sum3 +
+          {{8{taps_x_times_minus_49763[30]}}, taps_x_times_minus_49763};
+      taps_lane2_sum1 <= {taps_lane2_sum2[38:1] -
+          {{9{taps_x_times_minus_12275[28]}}, taps_x_times_minus_12275}, taps_lane2_sum2[0]};
+      taps_lane2_sum0 <= {taps_lane2_sum1[38:2] +
+          {{10{taps_x_times_minus_2371[26]}}, taps_x_times_minus_2371}, taps_lane2_sum1[1:0]};
     end
     if (rst) begin
       taps_lane2_sum19 <= 28'd0;
       taps_lane2_sum18 <= 31'd0;
       taps_lane2_sum17 <= 32'd0;
       taps_lane2_sum16 <= 33'd0;
-      taps_lane2_sum15 <= 35'd0;
-      taps_lane2_sum14 <= 35'd0;
-      taps_lane2_sum13 <= 36'd0;
-      taps_lane2_sum12 <= 37'd0;
-      taps_lane2_sum11 <= 38'd0;
-      taps_lane2_sum10 <= 40'd0;
-      taps_lane2_sum9 <= 40'd0;
-      taps_lane2_sum8 <= 40'd0;
-      taps_lane2_sum7 <= 40'd0;
-      taps_lane2_sum6 <= 40'd0;
-      taps_lane2_sum5 <= 40'd0;
-      taps_lane2_sum4 <= 40'd0;
-      taps_lane2_sum3 <= 40'd0;
-      taps_lane2_sum2 <= 40'd0;
-      taps_lane2_sum1 <= 40'd0;
-      taps_lane2_sum0 <= 40'd0;
+      taps_lane2_sum15 <= 34'd0;
+      taps_lane2_sum14 <= 34'd0;
+      taps_lane2_sum13 <= 35'd0;
+      taps_lane2_sum12 <= 36'd0;
+      taps_lane2_sum11 <= 37'd0;
+      taps_lane2_sum10 <= 39'd0;
+      taps_lane2_sum9 <= 39'd0;
+      taps_lane2_sum8 <= 39'd0;
+      taps_lane2_sum7 <= 39'd0;
+      taps_lane2_sum6 <= 39'd0;
+      taps_lane2_sum5 <= 39'd0;
+      taps_lane2_sum4 <= 39'd0;
+      taps_lane2_sum3 <= 39'd0;
+      taps_lane2_sum2 <= 39'd0;
+      taps_lane2_sum1 <= 39'd0;
+      taps_lane2_sum0 <= 39'd0;
     end
   end
   initial begin taps_lane2_sum19 = 0; taps_lane2_sum18 = 0; taps_lane2_sum17 = 0;
@@ -822,80 +861,83 @@ module sps_alps_sinc__upsample (
       taps_lane2_sum0 = 0; end
 
   // taps_lane3: the chain of sums; sumK holds what is due K beats later
-  reg         [29:0]  taps_lane3_sum19;
-  reg  signed [31:0]  taps_lane3_sum18;
-  reg  signed [32:0]  taps_lane3_sum17;
-  reg  signed [33:0]  taps_lane3_sum16;
-  reg  signed [34:0]  taps_lane3_sum15;
-  reg  signed [35:0]  taps_lane3_sum14;
-  reg  signed [35:0]  taps_lane3_sum13;
-  reg  signed [36:0]  taps_lane3_sum12;
-  reg  signed [37:0]  taps_lane3_sum11;
-  reg  signed [38:0]  taps_lane3_sum10;
-  reg  signed [39:0]  taps_lane3_sum9;
-  reg  signed [39:0]  taps_lane3_sum8;
-  reg  signed [39:0]  taps_lane3_sum7;
-  reg  signed [39:0]  taps_lane3_sum6;
-  reg  signed [39:0]  taps_lane3_sum5;
-  reg  signed [39:0]  taps_lane3_sum4;
-  reg  signed [39:0]  taps_lane3_sum3;
-  reg  signed [39:0]  taps_lane3_sum2;
-  reg  signed [39:0]  taps_lane3_sum1;
-  reg  signed [39:0]  taps_lane3_sum0;
+  reg         [28:0]  taps_lane3_sum19;
+  reg  signed [30:0]  taps_lane3_sum18;
+  reg  signed [31:0]  taps_lane3_sum17;
+  reg  signed [32:0]  taps_lane3_sum16;
+  reg  signed [33:0]  taps_lane3_sum15;
+  reg  signed [34:0]  taps_lane3_sum14;
+  reg  signed [34:0]  taps_lane3_sum13;
+  reg  signed [35:0]  taps_lane3_sum12;
+  reg  signed [36:0]  taps_lane3_sum11;
+  reg  signed [37:0]  taps_lane3_sum10;
+  reg  signed [38:0]  taps_lane3_sum9;
+  reg  signed [38:0]  taps_lane3_sum8;
+  reg  signed [38:0]  taps_lane3_sum7;
+  reg  signed [38:0]  taps_lane3_sum6;
+  reg  signed [38:0]  taps_lane3_sum5;
+  reg  signed [38:0]  taps_lane3_sum4;
+  reg  signed [38:0]  taps_lane3_sum3;
+  reg  signed [38:0]  taps_lane3_sum2;
+  reg  signed [38:0]  taps_lane3_sum1;
+  reg  signed [38:0]  taps_lane3_sum0;
   always @(posedge clk) begin
-    if (in_valid_d1) begin
-      taps_lane3_sum19 <= taps_x_times_36977;
-      taps_lane3_sum18 <= {1'b0, taps_x_times_42635, 1'b0} - {2'd0, taps_lane3_sum19};
-      taps_lane3_sum17 <= {{taps_lane3_sum18[31], taps_lane3_sum18[31:1]} -
-          {1'b0, taps_x_times_81767}, taps_lane3_sum18[0]};
-      taps_lane3_sum16 <= {taps_lane3_sum17[32], taps_lane3_sum17} + {1'b0, taps_x_times_282957};
-      taps_lane3_sum15 <= {{taps_lane3_sum16[33], taps_lane3_sum16[33:2]} -
-          {2'd0, taps_x_times_114943}, taps_lane3_sum16[1:0]};
-      taps_lane3_sum14 <= {{taps_lane3_sum15[34], taps_lane3_sum15[34:1]} -
-          {taps_x_times_minus_360859_d1[33], taps_x_times_minus_360859_d1}, taps_lane3_sum15[0]};
-      taps_lane3_sum13 <= taps_lane3_sum14 + taps_x_times_minus_1126751_d1;
-      taps_lane3_sum12 <= {taps_lane3_sum13[35], taps_lane3_sum13} + {2'd0, taps_x_times_1829823};
-      taps_lane3_sum11 <= {{taps_lane3_sum12[36], taps_lane3_sum12[36:2]} -
-          {2'd0, taps_x_times_860393_d1}, taps_lane3_sum12[1:0]};
-      taps_lane3_sum10 <= {{taps_lane3_sum11[37], taps_lane3_sum11[37:1]} +
-          {1'b0, taps_x_times_6562187}, taps_lane3_sum11[0]};
-      taps_lane3_sum9 <= {taps_lane3_sum10[38], taps_lane3_sum10} -
-          {{2{taps_x_times_minus_7830727[37]}}, taps_x_times_minus_7830727};
-      taps_lane3_sum8 <= taps_lane3_sum9 - {4'd0, taps_x_times_2863245};
-      taps_lane3_sum7 <= {taps_lane3_sum8[39:1] -
-          {{4{taps_x_times_minus_804347[34]}}, taps_x_times_minus_804347}, taps_lane3_sum8[0]};
-      taps_lane3_sum6 <= taps_lane3_sum7 - {6'd0, taps_x_times_1006541};
-      taps_lane3_sum5 <= taps_lane3_sum6 -
-          {{5{taps_x_times_minus_645919[34]}}, taps_x_times_minus_645919};
-      taps_lane3_sum4 <= {taps_lane3_sum5[39:2] -
-          {7'd0, taps_x_times_102243}, taps_lane3_sum5[1:0]};
-      taps_lane3_sum3 <= taps_lane3_sum4 -
-          {{7{taps_x_times_minus_248479_d1[32]}}, taps_x_times_minus_248479_d1};
-      taps_lane3_sum2 <= {taps_lane3_sum3[39:1] - {8'd0, taps_x_times_70303}, taps_lane3_sum3[0]};
-      taps_lane3_sum1 <= taps_lane3_sum2 + {9'd0, taps_x_times_70757};
-      taps_lane3_sum0 <= taps_lane3_sum1 - {11'd0, taps_x_times_28541};
+    if (in_valid) begin
+      taps_lane3_sum19 <= taps_x_times_18489;
+      taps_lane3_sum18 <= {2'd0, taps_lane3_sum19} + taps_x_times_minus_42635;
+      taps_lane3_sum17 <= taps_x_times_minus_81767 - {taps_lane3_sum18[30], taps_lane3_sum18};
+      taps_lane3_sum16 <= {{taps_lane3_sum17[31], taps_lane3_sum17[31:1]} -
+          taps_x_times_minus_70739, taps_lane3_sum17[0]};
+      taps_lane3_sum15 <= {{taps_lane3_sum16[32], taps_lane3_sum16[32:1]} +
+          {taps_x_times_minus_114943[31], taps_x_times_minus_114943}, taps_lane3_sum16[0]};
+      taps_lane3_sum14 <= {taps_lane3_sum15[33], taps_lane3_sum15} -
+          {taps_x_times_minus_360859[33], taps_x_times_minus_360859};
+      taps_lane3_sum13 <= taps_lane3_sum14 + taps_x_times_minus_563375;
+      taps_lane3_sum12 <= {taps_lane3_sum13[34], taps_lane3_sum13} -
+          {taps_x_times_minus_914911[34], taps_x_times_minus_914911};
+      taps_lane3_sum11 <= {{taps_lane3_sum12[35], taps_lane3_sum12[35:1]} -
+          {2'd0, taps_x_times_860393}, taps_lane3_sum12[0]};
+      taps_lane3_sum10 <= {taps_lane3_sum11[36], taps_lane3_sum11} - taps_x_times_minus_6562187;
+      taps_lane3_sum9 <= {{taps_lane3_sum10[37], taps_lane3_sum10[37:2]} +
+          {3'd0, taps_x_times_978841}, taps_lane3_sum10[1:0]};
+      taps_lane3_sum8 <= taps_lane3_sum9 +
+          {{3{taps_x_times_minus_1431623[35]}}, taps_x_times_minus_1431623};
+      taps_lane3_sum7 <= taps_lane3_sum8 -
+          {{4{taps_x_times_minus_804347[34]}}, taps_x_times_minus_804347};
+      taps_lane3_sum6 <= {taps_lane3_sum7[38:1] +
+          {{5{taps_x_times_minus_251635[32]}}, taps_x_times_minus_251635}, taps_lane3_sum7[0]};
+      taps_lane3_sum5 <= {taps_lane3_sum6[38:4] + {6'd0, taps_x_times_20185}, taps_lane3_sum6[3:0]};
+      taps_lane3_sum4 <= {taps_lane3_sum5[38:1] +
+          {{6{taps_x_times_minus_102243[31]}}, taps_x_times_minus_102243}, taps_lane3_sum5[0]};
+      taps_lane3_sum3 <= {taps_lane3_sum4[38:4] + {8'd0, taps_x_times_7765}, taps_lane3_sum4[3:0]};
+      taps_lane3_sum2 <= taps_lane3_sum3 +
+          {{7{taps_x_times_minus_70303[31]}}, taps_x_times_minus_70303};
+      taps_lane3_sum1 <= {taps_lane3_sum2[38:1] -
+          {{8{taps_x_times_minus_17689[29]}}, taps_x_times_minus_17689}, taps_lane3_sum2[0]};
+      taps_lane3_sum0 <= {taps_lane3_sum1[38:1] +
+          {{10{taps_x_times_minus_7135[27]}}, taps_x_times_minus_7135}, taps_lane3_sum1[0]};
     end
     if (rst) begin
-      taps_lane3_sum19 <= 30'd0;
-      taps_lane3_sum18 <= 32'd0;
-      taps_lane3_sum17 <= 33'd0;
-      taps_lane3_sum16 <= 34'd0;
-      taps_lane3_sum15 <= 35'd0;
-      taps_lane3_sum14 <= 36'd0;
-      taps_lane3_sum13 <= 36'd0;
-      taps_lane3_sum12 <= 37'd0;
-      taps_lane3_sum11 <= 38'd0;
-      taps_lane3_sum10 <= 39'd0;
-      taps_lane3_sum9 <= 40'd0;
-      taps_lane3_sum8 <= 40'd0;
-      taps_lane3_sum7 <= 40'd0;
-      taps_lane3_sum6 <= 40'd0;
-      taps_lane3_sum5 <= 40'd0;
-      taps_lane3_sum4 <= 40'd0;
-      taps_lane3_sum3 <= 40'd0;
-      taps_lane3_sum2 <= 40'd0;
-      taps_lane3_sum1 <= 40'd0;
-      taps_lane3_sum0 <= 40'd0;
+      taps_lane3_sum19 <= 29'd0;
+      taps_lane3_sum18 <= 31'd0;
+      taps_lane3_sum17 <= 32'd0;
+      taps_lane3_sum16 <= 33'd0;
+      taps_lane3_sum15 <= 34'd0;
+      taps_lane3_sum14 <= 35'd0;
+      taps_lane3_sum13 <= 35'd0;
+      taps_lane3_sum12 <= 36'd0;
+      taps_lane3_sum11 <= 37'd0;
+      taps_lane3_sum10 <= 38'd0;
+      taps_lane3_sum9 <= 39'd0;
+      taps_lane3_sum8 <= 39'd0;
+      taps_lane3_sum7 <= 39'd0;
+      taps_lane3_sum6 <= 39'd0;
+      taps_lane3_sum5 <= 39'd0;
+      taps_lane3_sum4 <= 39'd0;
+      taps_lane3_sum3 <= 39'd0;
+      taps_lane3_sum2 <= 39'd0;
+      taps_lane3_sum1 <= 39'd0;
+      taps_lane3_sum0 <= 39'd0;
     end
   end
   initial begin taps_lane3_sum19 = 0; taps_lane3_sum18 = 0; taps_lane3_sum17 = 0;
@@ -906,80 +948,82 @@ module sps_alps_sinc__upsample (
       taps_lane3_sum0 = 0; end
 
   // taps_lane4: the chain of sums; sumK holds what is due K beats later
-  reg         [28:0]  taps_lane4_sum19;
-  reg  signed [31:0]  taps_lane4_sum18;
-  reg  signed [32:0]  taps_lane4_sum17;
-  reg  signed [33:0]  taps_lane4_sum16;
-  reg  signed [34:0]  taps_lane4_sum15;
-  reg  signed [35:0]  taps_lane4_sum14;
-  reg  signed [35:0]  taps_lane4_sum13;
-  reg  signed [36:0]  taps_lane4_sum12;
-  reg  signed [37:0]  taps_lane4_sum11;
-  reg  signed [38:0]  taps_lane4_sum10;
-  reg  signed [39:0]  taps_lane4_sum9;
-  reg  signed [39:0]  taps_lane4_sum8;
-  reg  signed [39:0]  taps_lane4_sum7;
-  reg  signed [39:0]  taps_lane4_sum6;
-  reg  signed [39:0]  taps_lane4_sum5;
-  reg  signed [39:0]  taps_lane4_sum4;
-  reg  signed [39:0]  taps_lane4_sum3;
-  reg  signed [39:0]  taps_lane4_sum2;
-  reg  signed [39:0]  taps_lane4_sum1;
-  reg  signed [39:0]  taps_lane4_sum0;
+  reg  signed [29:0]  taps_lane4_sum19;
+  reg  signed [30:0]  taps_lane4_sum18;
+  reg  signed [31:0]  taps_lane4_sum17;
+  reg  signed [32:0]  taps_lane4_sum16;
+  reg  signed [33:0]  taps_lane4_sum15;
+  reg  signed [34:0]  taps_lane4_sum14;
+  reg  signed [34:0]  taps_lane4_sum13;
+  reg  signed [35:0]  taps_lane4_sum12;
+  reg  signed [36:0]  taps_lane4_sum11;
+  reg  signed [37:0]  taps_lane4_sum10;
+  reg  signed [38:0]  taps_lane4_sum9;
+  reg  signed [38:0]  taps_lane4_sum8;
+  reg  signed [38:0]  taps_lane4_sum7;
+  reg  signed [38:0]  taps_lane4_sum6;
+  reg  signed [38:0]  taps_lane4_sum5;
+  reg  signed [38:0]  taps_lane4_sum4;
+  reg  signed [38:0]  taps_lane4_sum3;
+  reg  signed [38:0]  taps_lane4_sum2;
+  reg  signed [38:0]  taps_lane4_sum1;
+  reg  signed [38:0]  taps_lane4_sum0;
   always @(posedge clk) begin
-    if (in_valid_d1) begin
-      taps_lane4_sum19 <= taps_x_times_17643;
-      taps_lane4_sum18 <= {{1'b0, taps_x_times_84199[30:1]} -
-          {2'd0, taps_lane4_sum19}, taps_x_times_84199[0]};
-      taps_lane4_sum17 <= {{taps_lane4_sum18[31], taps_lane4_sum18[31:2]} -
-          {1'b0, taps_x_times_41067}, taps_lane4_sum18[1:0]};
-      taps_lane4_sum16 <= {taps_lane4_sum17[32], taps_lane4_sum17} + {1'b0, taps_x_times_287153};
-      taps_lane4_sum15 <= {taps_lane4_sum16[33], taps_lane4_sum16} +
-          {taps_x_times_minus_469495[33], taps_x_times_minus_469495};
-      taps_lane4_sum14 <= {taps_lane4_sum15[34], taps_lane4_sum15} -
-          {taps_x_times_minus_739083[34], taps_x_times_minus_739083};
-      taps_lane4_sum13 <= {taps_lane4_sum14[35:2] -
-          {1'b0, taps_x_times_288109}, taps_lane4_sum14[1:0]};
-      taps_lane4_sum12 <= {{taps_lane4_sum13[35], taps_lane4_sum13[35:1]} +
-          {2'd0, taps_x_times_927721_d1}, taps_lane4_sum13[0]};
-      taps_lane4_sum11 <= {taps_lane4_sum12[36], taps_lane4_sum12} - {2'd0, taps_x_times_3387157};
-      taps_lane4_sum10 <= {taps_lane4_sum11[37], taps_lane4_sum11} + {1'b0, taps_x_times_10628273};
-      taps_lane4_sum9 <= {taps_lane4_sum10[38], taps_lane4_sum10} + {2'd0, taps_x_times_10628273};
-      taps_lane4_sum8 <= taps_lane4_sum9 - {4'd0, taps_x_times_3387157};
-      taps_lane4_sum7 <= {taps_lane4_sum8[39:1] +
-          {5'd0, taps_x_times_927721_d1}, taps_lane4_sum8[0]};
-      taps_lane4_sum6 <= {taps_lane4_sum7[39:2] -
-          {5'd0, taps_x_times_288109}, taps_lane4_sum7[1:0]};
-      taps_lane4_sum5 <= taps_lane4_sum6 -
-          {{5{taps_x_times_minus_739083[34]}}, taps_x_times_minus_739083};
-      taps_lane4_sum4 <= taps_lane4_sum5 +
-          {{6{taps_x_times_minus_469495[33]}}, taps_x_times_minus_469495};
-      taps_lane4_sum3 <= taps_lane4_sum4 + {7'd0, taps_x_times_287153};
-      taps_lane4_sum2 <= {taps_lane4_sum3[39:2] - {8'd0, taps_x_times_41067}, taps_lane4_sum3[1:0]};
-      taps_lane4_sum1 <= taps_lane4_sum2 + {9'd0, taps_x_times_84199};
-      taps_lane4_sum0 <= {taps_lane4_sum1[39:1] - {10'd0, taps_x_times_17643}, taps_lane4_sum1[0]};
+    if (in_valid) begin
+      taps_lane4_sum19 <= taps_x_times_minus_17643;
+      taps_lane4_sum18 <= {{taps_lane4_sum19[29], taps_lane4_sum19[29:2]} +
+          {1'b0, taps_x_times_10525}, taps_lane4_sum19[1:0]};
+      taps_lane4_sum17 <= {{taps_lane4_sum18[30], taps_lane4_sum18[30:1]} +
+          taps_x_times_minus_41067, taps_lane4_sum18[0]};
+      taps_lane4_sum16 <= {{taps_lane4_sum17[31], taps_lane4_sum17[31:3]} -
+          taps_x_times_minus_17947, taps_lane4_sum17[2:0]};
+      taps_lane4_sum15 <= {{taps_lane4_sum16[32], taps_lane4_sum16[32:2]} +
+          {taps_x_times_minus_58687[30], taps_x_times_minus_58687}, taps_lane4_sum16[1:0]};
+      taps_lane4_sum14 <= {taps_lane4_sum15[33], taps_lane4_sum15} + {2'd0, taps_x_times_369541};
+      taps_lane4_sum13 <= {taps_lane4_sum14[34:1] -
+          {1'b0, taps_x_times_288109}, taps_lane4_sum14[0]};
+      taps_lane4_sum12 <= {taps_lane4_sum13[34], taps_lane4_sum13} + {2'd0, taps_x_times_927721};
+      taps_lane4_sum11 <= {{taps_lane4_sum12[35], taps_lane4_sum12[35:1]} -
+          {2'd0, taps_x_times_846789}, taps_lane4_sum12[0]};
+      taps_lane4_sum10 <= {{taps_lane4_sum11[36], taps_lane4_sum11[36:3]} -
+          taps_x_times_minus_664267, taps_lane4_sum11[2:0]};
+      taps_lane4_sum9 <= {{taps_lane4_sum10[37], taps_lane4_sum10[37:3]} -
+          {taps_x_times_minus_664267[34], taps_x_times_minus_664267}, taps_lane4_sum10[2:0]};
+      taps_lane4_sum8 <= {taps_lane4_sum9[38:1] - {4'd0, taps_x_times_846789}, taps_lane4_sum9[0]};
+      taps_lane4_sum7 <= taps_lane4_sum8 + {5'd0, taps_x_times_927721};
+      taps_lane4_sum6 <= {taps_lane4_sum7[38:1] - {5'd0, taps_x_times_288109}, taps_lane4_sum7[0]};
+      taps_lane4_sum5 <= taps_lane4_sum6 + {6'd0, taps_x_times_369541};
+      taps_lane4_sum4 <= {taps_lane4_sum5[38:2] +
+          {{6{taps_x_times_minus_58687[30]}}, taps_x_times_minus_58687}, taps_lane4_sum5[1:0]};
+      taps_lane4_sum3 <= {taps_lane4_sum4[38:3] -
+          {{6{taps_x_times_minus_17947[29]}}, taps_x_times_minus_17947}, taps_lane4_sum4[2:0]};
+      taps_lane4_sum2 <= {taps_lane4_sum3[38:1] +
+          {{7{taps_x_times_minus_41067[30]}}, taps_x_times_minus_41067}, taps_lane4_sum3[0]};
+      taps_lane4_sum1 <= {taps_lane4_sum2[38:2] + {9'd0, taps_x_times_10525}, taps_lane4_sum2[1:0]};
+      taps_lane4_sum0 <= taps_lane4_sum1 +
+          {{9{taps_x_times_minus_17643[29]}}, taps_x_times_minus_17643};
     end
     if (rst) begin
-      taps_lane4_sum19 <= 29'd0;
-      taps_lane4_sum18 <= 32'd0;
-      taps_lane4_sum17 <= 33'd0;
-      taps_lane4_sum16 <= 34'd0;
-      taps_lane4_sum15 <= 35'd0;
-      taps_lane4_sum14 <= 36'd0;
-      taps_lane4_sum13 <= 36'd0;
-      taps_lane4_sum12 <= 37'd0;
-      taps_lane4_sum11 <= 38'd0;
-      taps_lane4_sum10 <= 39'd0;
-      taps_lane4_sum9 <= 40'd0;
-      taps_lane4_sum8 <= 40'd0;
-      taps_lane4_sum7 <= 40'd0;
-      taps_lane4_sum6 <= 40'd0;
-      taps_lane4_sum5 <= 40'd0;
-      taps_lane4_sum4 <= 40'd0;
-      taps_lane4_sum3 <= 40'd0;
-      taps_lane4_sum2 <= 40'd0;
-      taps_lane4_sum1 <= 40'd0;
-      taps_lane4_sum0 <= 40'd0;
+      taps_lane4_sum19 <= 30'd0;
+      taps_lane4_sum18 <= 31'd0;
+      taps_lane4_sum17 <= 32'd0;
+      taps_lane4_sum16 <= 33'd0;
+      taps_lane4_sum15 <= 34'd0;
+      taps_lane4_sum14 <= 35'd0;
+      taps_lane4_sum13 <= 35'd0;
+      taps_lane4_sum12 <= 36'd0;
+      taps_lane4_sum11 <= 37'd0;
+      taps_lane4_sum10 <= 38'd0;
+      taps_lane4_sum9 <= 39'd0;
+      taps_lane4_sum8 <= 39'd0;
+      taps_lane4_sum7 <= 39'd0;
+      taps_lane4_sum6 <= 39'd0;
+      taps_lane4_sum5 <= 39'd0;
+      taps_lane4_sum4 <= 39'd0;
+      taps_lane4_sum3 <= 39'd0;
+      taps_lane4_sum2 <= 39'd0;
+      taps_lane4_sum1 <= 39'd0;
+      taps_lane4_sum0 <= 39'd0;
     end
   end
   initial begin taps_lane4_sum19 = 0; taps_lane4_sum18 = 0; taps_lane4_sum17 = 0;
@@ -990,80 +1034,86 @@ module sps_alps_sinc__upsample (
       taps_lane4_sum0 = 0; end
 
   // taps_lane5: the chain of sums; sumK holds what is due K beats later
-  reg         [28:0]  taps_lane5_sum19;
-  reg  signed [31:0]  taps_lane5_sum18;
-  reg  signed [32:0]  taps_lane5_sum17;
-  reg  signed [33:0]  taps_lane5_sum16;
-  reg  signed [34:0]  taps_lane5_sum15;
-  reg  signed [34:0]  taps_lane5_sum14;
-  reg  signed [35:0]  taps_lane5_sum13;
-  reg  signed [36:0]  taps_lane5_sum12;
-  reg  signed [37:0]  taps_lane5_sum11;
-  reg  signed [38:0]  taps_lane5_sum10;
-  reg  signed [39:0]  taps_lane5_sum9;
-  reg  signed [39:0]  taps_lane5_sum8;
-  reg  signed [39:0]  taps_lane5_sum7;
-  reg  signed [39:0]  taps_lane5_sum6;
-  reg  signed [39:0]  taps_lane5_sum5;
-  reg  signed [39:0]  taps_lane5_sum4;
-  reg  signed [39:0]  taps_lane5_sum3;
-  reg  signed [39:0]  taps_lane5_sum2;
-  reg  signed [39:0]  taps_lane5_sum1;
-  reg  signed [39:0]  taps_lane5_sum0;
+  reg  signed [27:0]  taps_lane5_sum19;
+  reg  signed [29:0]  taps_lane5_sum18;
+  reg  signed [31:0]  taps_lane5_sum17;
+  reg  signed [32:0]  taps_lane5_sum16;
+  reg  signed [33:0]  taps_lane5_sum15;
+  reg  signed [33:0]  taps_lane5_sum14;
+  reg  signed [34:0]  taps_lane5_sum13;
+  reg  signed [35:0]  taps_lane5_sum12;
+  reg  signed [36:0]  taps_lane5_sum11;
+  reg  signed [37:0]  taps_lane5_sum10;
+  reg  signed [38:0]  taps_lane5_sum9;
+  reg  signed [38:0]  taps_lane5_sum8;
+  reg  signed [38:0]  taps_lane5_sum7;
+  reg  signed [38:0]  taps_lane5_sum6;
+  reg  signed [38:0]  taps_lane5_sum5;
+  reg  signed [38:0]  taps_lane5_sum4;
+  reg  signed [38:0]  taps_lane5_sum3;
+  reg  signed [38:0]  taps_lane5_sum2;
+  reg  signed [38:0]  taps_lane5_sum1;
+  reg  signed [38:0]  taps_lane5_sum0;
   always @(posedge clk) begin
-    if (in_valid_d1) begin
-      taps_lane5_sum19 <= taps_x_times_28541;
-      taps_lane5_sum18 <= {1'b0, taps_x_times_70757} - {3'd0, taps_lane5_sum19};
-      taps_lane5_sum17 <= {{taps_lane5_sum18[31], taps_lane5_sum18[31:1]} -
-          {1'b0, taps_x_times_70303}, taps_lane5_sum18[0]};
-      taps_lane5_sum16 <= {taps_lane5_sum17[32], taps_lane5_sum17} -
-          {taps_x_times_minus_248479_d1[32], taps_x_times_minus_248479_d1};
-      taps_lane5_sum15 <= {{taps_lane5_sum16[33], taps_lane5_sum16[33:2]} -
-          {2'd0, taps_x_times_102243}, taps_lane5_sum16[1:0]};
-      taps_lane5_sum14 <= taps_lane5_sum15 - taps_x_times_minus_645919;
-      taps_lane5_sum13 <= {taps_lane5_sum14[34], taps_lane5_sum14} - {2'd0, taps_x_times_1006541};
-      taps_lane5_sum12 <= {{taps_lane5_sum13[35], taps_lane5_sum13[35:1]} -
-          {taps_x_times_minus_804347[34], taps_x_times_minus_804347}, taps_lane5_sum13[0]};
-      taps_lane5_sum11 <= {taps_lane5_sum12[36], taps_lane5_sum12} - {2'd0, taps_x_times_2863245};
-      taps_lane5_sum10 <= {taps_lane5_sum11[37], taps_lane5_sum11} -
-          {taps_x_times_minus_7830727[37], taps_x_times_minus_7830727};
-      taps_lane5_sum9 <= {{taps_lane5_sum10[38], taps_lane5_sum10[38:1]} +
-          {2'd0, taps_x_times_6562187}, taps_lane5_sum10[0]};
-      taps_lane5_sum8 <= {taps_lane5_sum9[39:2] -
-          {4'd0, taps_x_times_860393_d1}, taps_lane5_sum9[1:0]};
-      taps_lane5_sum7 <= taps_lane5_sum8 + {5'd0, taps_x_times_1829823};
+    if (in_valid) begin
+      taps_lane5_sum19 <= taps_x_times_minus_7135;
+      taps_lane5_sum18 <= {{2{taps_lane5_sum19[27]}}, taps_lane5_sum19} - taps_x_times_minus_17689;
+      taps_lane5_sum17 <= {taps_x_times_minus_70303[31:1] +
+          {taps_lane5_sum18[29], taps_lane5_sum18}, taps_x_times_minus_70303[0]};
+      taps_lane5_sum16 <= {{taps_lane5_sum17[31], taps_lane5_sum17[31:4]} +
+          {2'd0, taps_x_times_7765}, taps_lane5_sum17[3:0]};
+      taps_lane5_sum15 <= {{taps_lane5_sum16[32], taps_lane5_sum16[32:1]} +
+          {taps_x_times_minus_102243[31], taps_x_times_minus_102243}, taps_lane5_sum16[0]};
+      taps_lane5_sum14 <= {taps_lane5_sum15[33:4] +
+          {1'b0, taps_x_times_20185}, taps_lane5_sum15[3:0]};
+      taps_lane5_sum13 <= {{taps_lane5_sum14[33], taps_lane5_sum14[33:1]} +
+          {taps_x_times_minus_251635[32], taps_x_times_minus_251635}, taps_lane5_sum14[0]};
+      taps_lane5_sum12 <= {taps_lane5_sum13[34], taps_lane5_sum13} -
+          {taps_x_times_minus_804347[34], taps_x_times_minus_804347};
+      taps_lane5_sum11 <= {taps_lane5_sum12[35], taps_lane5_sum12} +
+          {taps_x_times_minus_1431623[35], taps_x_times_minus_1431623};
+      taps_lane5_sum10 <= {{taps_lane5_sum11[36], taps_lane5_sum11[36:2]} +
+          {2'd0, taps_x_times_978841}, taps_lane5_sum11[1:0]};
+      taps_lane5_sum9 <= {taps_lane5_sum10[37], taps_lane5_sum10} -
+          {taps_x_times_minus_6562187[37], taps_x_times_minus_6562187};
+      taps_lane5_sum8 <= {taps_lane5_sum9[38:1] - {4'd0, taps_x_times_860393}, taps_lane5_sum9[0]};
+      taps_lane5_sum7 <= taps_lane5_sum8 -
+          {{4{taps_x_times_minus_914911[34]}}, taps_x_times_minus_914911};
       taps_lane5_sum6 <= taps_lane5_sum7 +
-          {{4{taps_x_times_minus_1126751_d1[35]}}, taps_x_times_minus_1126751_d1};
-      taps_lane5_sum5 <= {taps_lane5_sum6[39:1] -
-          {{5{taps_x_times_minus_360859_d1[33]}}, taps_x_times_minus_360859_d1}, taps_lane5_sum6[0]};
-      taps_lane5_sum4 <= {taps_lane5_sum5[39:2] -
-          {7'd0, taps_x_times_114943}, taps_lane5_sum5[1:0]};
-      taps_lane5_sum3 <= taps_lane5_sum4 + {7'd0, taps_x_times_282957};
-      taps_lane5_sum2 <= {taps_lane5_sum3[39:1] - {8'd0, taps_x_times_81767}, taps_lane5_sum3[0]};
-      taps_lane5_sum1 <= {taps_lane5_sum2[39:1] + {9'd0, taps_x_times_42635}, taps_lane5_sum2[0]};
-      taps_lane5_sum0 <= taps_lane5_sum1 - {10'd0, taps_x_times_36977};
+          {{4{taps_x_times_minus_563375[34]}}, taps_x_times_minus_563375};
+      taps_lane5_sum5 <= taps_lane5_sum6 -
+          {{5{taps_x_times_minus_360859[33]}}, taps_x_times_minus_360859};
+      taps_lane5_sum4 <= {taps_lane5_sum5[38:1] +
+          {{6{taps_x_times_minus_114943[31]}}, taps_x_times_minus_114943}, taps_lane5_sum5[0]};
+      taps_lane5_sum3 <= {taps_lane5_sum4[38:1] -
+          {{6{taps_x_times_minus_70739[31]}}, taps_x_times_minus_70739}, taps_lane5_sum4[0]};
+      taps_lane5_sum2 <= taps_lane5_sum3 +
+          {{7{taps_x_times_minus_81767[31]}}, taps_x_times_minus_81767};
+      taps_lane5_sum1 <= taps_lane5_sum2 -
+          {{8{taps_x_times_minus_42635[30]}}, taps_x_times_minus_42635};
+      taps_lane5_sum0 <= taps_lane5_sum1 - {10'd0, taps_x_times_18489};
     end
     if (rst) begin
-      taps_lane5_sum19 <= 29'd0;
-      taps_lane5_sum18 <= 32'd0;
-      taps_lane5_sum17 <= 33'd0;
-      taps_lane5_sum16 <= 34'd0;
-      taps_lane5_sum15 <= 35'd0;
-      taps_lane5_sum14 <= 35'd0;
-      taps_lane5_sum13 <= 36'd0;
-      taps_lane5_sum12 <= 37'd0;
-      taps_lane5_sum11 <= 38'd0;
-      taps_lane5_sum10 <= 39'd0;
-      taps_lane5_sum9 <= 40'd0;
-      taps_lane5_sum8 <= 40'd0;
-      taps_lane5_sum7 <= 40'd0;
-      taps_lane5_sum6 <= 40'd0;
-      taps_lane5_sum5 <= 40'd0;
-      taps_lane5_sum4 <= 40'd0;
-      taps_lane5_sum3 <= 40'd0;
-      taps_lane5_sum2 <= 40'd0;
-      taps_lane5_sum1 <= 40'd0;
-      taps_lane5_sum0 <= 40'd0;
+      taps_lane5_sum19 <= 28'd0;
+      taps_lane5_sum18 <= 30'd0;
+      taps_lane5_sum17 <= 32'd0;
+      taps_lane5_sum16 <= 33'd0;
+      taps_lane5_sum15 <= 34'd0;
+      taps_lane5_sum14 <= 34'd0;
+      taps_lane5_sum13 <= 35'd0;
+      taps_lane5_sum12 <= 36'd0;
+      taps_lane5_sum11 <= 37'd0;
+      taps_lane5_sum10 <= 38'd0;
+      taps_lane5_sum9 <= 39'd0;
+      taps_lane5_sum8 <= 39'd0;
+      taps_lane5_sum7 <= 39'd0;
+      taps_lane5_sum6 <= 39'd0;
+      taps_lane5_sum5 <= 39'd0;
+      taps_lane5_sum4 <= 39'd0;
+      taps_lane5_sum3 <= 39'd0;
+      taps_lane5_sum2 <= 39'd0;
+      taps_lane5_sum1 <= 39'd0;
+      taps_lane5_sum0 <= 39'd0;
     end
   end
   initial begin taps_lane5_sum19 = 0; taps_lane5_sum18 = 0; taps_lane5_sum17 = 0;
@@ -1074,80 +1124,79 @@ module sps_alps_sinc__upsample (
       taps_lane5_sum0 = 0; end
 
   // taps_lane6: the chain of sums; sumK holds what is due K beats later
-  reg         [28:0]  taps_lane6_sum19;
-  reg  signed [30:0]  taps_lane6_sum18;
-  reg  signed [31:0]  taps_lane6_sum17;
-  reg  signed [32:0]  taps_lane6_sum16;
-  reg  signed [33:0]  taps_lane6_sum15;
-  reg  signed [34:0]  taps_lane6_sum14;
-  reg  signed [35:0]  taps_lane6_sum13;
-  reg  signed [35:0]  taps_lane6_sum12;
-  reg  signed [36:0]  taps_lane6_sum11;
-  reg  signed [37:0]  taps_lane6_sum10;
-  reg  signed [39:0]  taps_lane6_sum9;
-  reg  signed [39:0]  taps_lane6_sum8;
-  reg  signed [39:0]  taps_lane6_sum7;
-  reg  signed [39:0]  taps_lane6_sum6;
-  reg  signed [39:0]  taps_lane6_sum5;
-  reg  signed [39:0]  taps_lane6_sum4;
-  reg  signed [39:0]  taps_lane6_sum3;
-  reg  signed [39:0]  taps_lane6_sum2;
-  reg  signed [39:0]  taps_lane6_sum1;
-  reg  signed [39:0]  taps_lane6_sum0;
+  reg  signed [26:0]  taps_lane6_sum19;
+  reg  signed [28:0]  taps_lane6_sum18;
+  reg  signed [30:0]  taps_lane6_sum17;
+  reg  signed [31:0]  taps_lane6_sum16;
+  reg  signed [32:0]  taps_lane6_sum15;
+  reg  signed [33:0]  taps_lane6_sum14;
+  reg  signed [34:0]  taps_lane6_sum13;
+  reg  signed [34:0]  taps_lane6_sum12;
+  reg  signed [35:0]  taps_lane6_sum11;
+  reg  signed [36:0]  taps_lane6_sum10;
+  reg  signed [38:0]  taps_lane6_sum9;
+  reg  signed [38:0]  taps_lane6_sum8;
+  reg  signed [38:0]  taps_lane6_sum7;
+  reg  signed [38:0]  taps_lane6_sum6;
+  reg  signed [38:0]  taps_lane6_sum5;
+  reg  signed [38:0]  taps_lane6_sum4;
+  reg  signed [38:0]  taps_lane6_sum3;
+  reg  signed [38:0]  taps_lane6_sum2;
+  reg  signed [38:0]  taps_lane6_sum1;
+  reg  signed [38:0]  taps_lane6_sum0;
   always @(posedge clk) begin
-    if (in_valid_d1) begin
-      taps_lane6_sum19 <= taps_x_times_18969;
-      taps_lane6_sum18 <= {1'b0, taps_x_times_12275, 2'd0} - {2'd0, taps_lane6_sum19};
-      taps_lane6_sum17 <= {{taps_lane6_sum18[30], taps_lane6_sum18[30:1]} -
-          {1'b0, taps_x_times_49763}, taps_lane6_sum18[0]};
-      taps_lane6_sum16 <= {taps_lane6_sum17[31], taps_lane6_sum17} - taps_x_times_minus_177929;
-      taps_lane6_sum15 <= {{taps_lane6_sum16[32], taps_lane6_sum16[32:1]} -
-          {1'b0, taps_x_times_147469_d1}, taps_lane6_sum16[0]};
-      taps_lane6_sum14 <= {taps_lane6_sum15[33], taps_lane6_sum15} -
-          {taps_x_times_minus_467543_d1[33], taps_x_times_minus_467543_d1};
-      taps_lane6_sum13 <= {{taps_lane6_sum14[34], taps_lane6_sum14[34:2]} +
-          {taps_x_times_minus_182135_d1[32], taps_x_times_minus_182135_d1}, taps_lane6_sum14[1:0]};
-      taps_lane6_sum12 <= taps_lane6_sum13 + {1'b0, taps_x_times_1157197};
-      taps_lane6_sum11 <= {{taps_lane6_sum12[35], taps_lane6_sum12[35:1]} -
-          {2'd0, taps_x_times_1007789_d1}, taps_lane6_sum12[0]};
-      taps_lane6_sum10 <= {taps_lane6_sum11[36], taps_lane6_sum11} + {1'b0, taps_x_times_4975307};
-      taps_lane6_sum9 <= {{2{taps_lane6_sum10[37]}}, taps_lane6_sum10} -
-          {taps_x_times_minus_15093767[38], taps_x_times_minus_15093767};
-      taps_lane6_sum8 <= taps_lane6_sum9 +
-          {{3{taps_x_times_minus_2918947[36]}}, taps_x_times_minus_2918947};
-      taps_lane6_sum7 <= taps_lane6_sum8 + {5'd0, taps_x_times_1497969};
+    if (in_valid) begin
+      taps_lane6_sum19 <= taps_x_times_minus_2371;
+      taps_lane6_sum18 <= {taps_lane6_sum19[26], taps_lane6_sum19, 1'b0} - taps_x_times_minus_12275;
+      taps_lane6_sum17 <= {taps_x_times_minus_49763[30:1] +
+          {taps_lane6_sum18[28], taps_lane6_sum18}, taps_x_times_minus_49763[0]};
+      taps_lane6_sum16 <= {taps_lane6_sum17[30], taps_lane6_sum17} + {1'b0, taps_x_times_88965};
+      taps_lane6_sum15 <= {taps_lane6_sum16[31], taps_lane6_sum16} - {1'b0, taps_x_times_147469};
+      taps_lane6_sum14 <= {taps_lane6_sum15[32], taps_lane6_sum15} -
+          {taps_x_times_minus_233771[32], taps_x_times_minus_233771};
+      taps_lane6_sum13 <= {{taps_lane6_sum14[33], taps_lane6_sum14[33:1]} +
+          {taps_x_times_minus_182135[32], taps_x_times_minus_182135}, taps_lane6_sum14[0]};
+      taps_lane6_sum12 <= taps_lane6_sum13 - taps_x_times_minus_578599;
+      taps_lane6_sum11 <= {taps_lane6_sum12[34], taps_lane6_sum12} - {2'd0, taps_x_times_1007789};
+      taps_lane6_sum10 <= {{taps_lane6_sum11[35], taps_lane6_sum11[35:1]} -
+          taps_x_times_minus_1243827, taps_lane6_sum11[0]};
+      taps_lane6_sum9 <= {{{2{taps_lane6_sum10[36]}}, taps_lane6_sum10[36:2]} +
+          {2'd0, taps_x_times_1886721}, taps_lane6_sum10[1:0]};
+      taps_lane6_sum8 <= taps_lane6_sum9 - {4'd0, taps_x_times_1459473};
+      taps_lane6_sum7 <= taps_lane6_sum8 + {5'd0, taps_x_times_748985};
       taps_lane6_sum6 <= taps_lane6_sum7 +
-          {{5{taps_x_times_minus_913135[34]}}, taps_x_times_minus_913135};
-      taps_lane6_sum5 <= {taps_lane6_sum6[39:3] + {6'd0, taps_x_times_72973}, taps_lane6_sum6[2:0]};
+          {{5{taps_x_times_minus_456567[33]}}, taps_x_times_minus_456567};
+      taps_lane6_sum5 <= {taps_lane6_sum6[38:2] -
+          {{5{taps_x_times_minus_72973[31]}}, taps_x_times_minus_72973}, taps_lane6_sum6[1:0]};
       taps_lane6_sum4 <= taps_lane6_sum5 +
-          {{6{taps_x_times_minus_372799[33]}}, taps_x_times_minus_372799};
-      taps_lane6_sum3 <= {taps_lane6_sum4[39:3] + {8'd0, taps_x_times_28845}, taps_lane6_sum4[2:0]};
-      taps_lane6_sum2 <= {taps_lane6_sum3[39:2] - {8'd0, taps_x_times_33665}, taps_lane6_sum3[1:0]};
-      taps_lane6_sum1 <= {(+(*keep*) taps_lane6_sum2[39:4]) +
-          {9'd0, taps_x_times_4459}, taps_lane6_sum2[3:0]};
-      taps_lane6_sum0 <= {taps_lane6_sum1[39:1] - {11'd0, taps_x_times_15953}, taps_lane6_sum1[0]};
+          {{6{taps_x_times_minus_186399[32]}}, taps_x_times_minus_186399};
+      taps_lane6_sum3 <= {taps_lane6_sum4[38:2] + {8'd0, taps_x_times_28845}, taps_lane6_sum4[1:0]};
+      taps_lane6_sum2 <= {taps_lane6_sum3[38:1] - {8'd0, taps_x_times_33665}, taps_lane6_sum3[0]};
+      taps_lane6_sum1 <= {taps_lane6_sum2[38:3] -
+          {{8{taps_x_times_minus_4459[27]}}, taps_x_times_minus_4459}, taps_lane6_sum2[2:0]};
+      taps_lane6_sum0 <= taps_lane6_sum1 - {11'd0, taps_x_times_15953};
     end
     if (rst) begin
-      taps_lane6_sum19 <= 29'd0;
-      taps_lane6_sum18 <= 31'd0;
-      taps_lane6_sum17 <= 32'd0;
-      taps_lane6_sum16 <= 33'd0;
-      taps_lane6_sum15 <= 34'd0;
-      taps_lane6_sum14 <= 35'd0;
-      taps_lane6_sum13 <= 36'd0;
-      taps_lane6_sum12 <= 36'd0;
-      taps_lane6_sum11 <= 37'd0;
-      taps_lane6_sum10 <= 38'd0;
-      taps_lane6_sum9 <= 40'd0;
-      taps_lane6_sum8 <= 40'd0;
-      taps_lane6_sum7 <= 40'd0;
-      taps_lane6_sum6 <= 40'd0;
-      taps_lane6_sum5 <= 40'd0;
-      taps_lane6_sum4 <= 40'd0;
-      taps_lane6_sum3 <= 40'd0;
-      taps_lane6_sum2 <= 40'd0;
-      taps_lane6_sum1 <= 40'd0;
-      taps_lane6_sum0 <= 40'd0;
+      taps_lane6_sum19 <= 27'd0;
+      taps_lane6_sum18 <= 29'd0;
+      taps_lane6_sum17 <= 31'd0;
+      taps_lane6_sum16 <= 32'd0;
+      taps_lane6_sum15 <= 33'd0;
+      taps_lane6_sum14 <= 34'd0;
+      taps_lane6_sum13 <= 35'd0;
+      taps_lane6_sum12 <= 35'd0;
+      taps_lane6_sum11 <= 36'd0;
+      taps_lane6_sum10 <= 37'd0;
+      taps_lane6_sum9 <= 39'd0;
+      taps_lane6_sum8 <= 39'd0;
+      taps_lane6_sum7 <= 39'd0;
+      taps_lane6_sum6 <= 39'd0;
+      taps_lane6_sum5 <= 39'd0;
+      taps_lane6_sum4 <= 39'd0;
+      taps_lane6_sum3 <= 39'd0;
+      taps_lane6_sum2 <= 39'd0;
+      taps_lane6_sum1 <= 39'd0;
+      taps_lane6_sum0 <= 39'd0;
     end
   end
   initial begin taps_lane6_sum19 = 0; taps_lane6_sum18 = 0; taps_lane6_sum17 = 0;
@@ -1158,80 +1207,79 @@ module sps_alps_sinc__upsample (
       taps_lane6_sum0 = 0; end
 
   // taps_lane7: the chain of sums; sumK holds what is due K beats later
-  reg         [26:0]  taps_lane7_sum19;
+  reg  signed [27:0]  taps_lane7_sum19;
   reg  signed [28:0]  taps_lane7_sum18;
   reg  signed [29:0]  taps_lane7_sum17;
   reg  signed [30:0]  taps_lane7_sum16;
   reg  signed [31:0]  taps_lane7_sum15;
-  reg  signed [33:0]  taps_lane7_sum14;
-  reg  signed [34:0]  taps_lane7_sum13;
-  reg  signed [34:0]  taps_lane7_sum12;
-  reg  signed [35:0]  taps_lane7_sum11;
-  reg  signed [36:0]  taps_lane7_sum10;
-  reg  signed [39:0]  taps_lane7_sum9;
-  reg  signed [39:0]  taps_lane7_sum8;
-  reg  signed [39:0]  taps_lane7_sum7;
-  reg  signed [39:0]  taps_lane7_sum6;
-  reg  signed [39:0]  taps_lane7_sum5;
-  reg  signed [39:0]  taps_lane7_sum4;
-  reg  signed [39:0]  taps_lane7_sum3;
-  reg  signed [39:0]  taps_lane7_sum2;
-  reg  signed [39:0]  taps_lane7_sum1;
-  reg  signed [39:0]  taps_lane7_sum0;
+  reg  signed [32:0]  taps_lane7_sum14;
+  reg  signed [33:0]  taps_lane7_sum13;
+  reg  signed [33:0]  taps_lane7_sum12;
+  reg  signed [34:0]  taps_lane7_sum11;
+  reg  signed [35:0]  taps_lane7_sum10;
+  reg  signed [38:0]  taps_lane7_sum9;
+  reg  signed [38:0]  taps_lane7_sum8;
+  reg  signed [38:0]  taps_lane7_sum7;
+  reg  signed [38:0]  taps_lane7_sum6;
+  reg  signed [38:0]  taps_lane7_sum5;
+  reg  signed [38:0]  taps_lane7_sum4;
+  reg  signed [38:0]  taps_lane7_sum3;
+  reg  signed [38:0]  taps_lane7_sum2;
+  reg  signed [38:0]  taps_lane7_sum1;
+  reg  signed [38:0]  taps_lane7_sum0;
   always @(posedge clk) begin
-    if (in_valid_d1) begin
-      taps_lane7_sum19 <= taps_x_times_4415;
-      taps_lane7_sum18 <= {1'b0, taps_x_times_3001, 2'd0} - {2'd0, taps_lane7_sum19};
-      taps_lane7_sum17 <= {{taps_lane7_sum18[28], taps_lane7_sum18[28:2]} -
-          {1'b0, taps_x_times_6215}, taps_lane7_sum18[1:0]};
+    if (in_valid) begin
+      taps_lane7_sum19 <= taps_x_times_minus_4415;
+      taps_lane7_sum18 <= {{taps_lane7_sum19[27], taps_lane7_sum19[27:2]} +
+          {1'b0, taps_x_times_3001}, taps_lane7_sum19[1:0]};
+      taps_lane7_sum17 <= {{taps_lane7_sum18[28], taps_lane7_sum18[28:2]} +
+          taps_x_times_minus_6215, taps_lane7_sum18[1:0]};
       taps_lane7_sum16 <= {{taps_lane7_sum17[29], taps_lane7_sum17[29:1]} +
           {1'b0, taps_x_times_22497}, taps_lane7_sum17[0]};
-      taps_lane7_sum15 <= {taps_lane7_sum16[30], taps_lane7_sum16} - {1'b0, taps_x_times_75149};
-      taps_lane7_sum14 <= {taps_lane7_sum15[31], taps_lane7_sum15, 1'b0} -
-          {taps_x_times_minus_239237[32], taps_x_times_minus_239237};
-      taps_lane7_sum13 <= {{taps_lane7_sum14[33], taps_lane7_sum14[33:1]} +
-          {taps_x_times_minus_186485_d1[32], taps_x_times_minus_186485_d1}, taps_lane7_sum14[0]};
-      taps_lane7_sum12 <= taps_lane7_sum13 - taps_x_times_minus_589371;
-      taps_lane7_sum11 <= {taps_lane7_sum12[34], taps_lane7_sum12} - {2'd0, taps_x_times_1007701};
-      taps_lane7_sum10 <= {{taps_lane7_sum11[35], taps_lane7_sum11[35:3]} +
-          {1'b0, taps_x_times_287185}, taps_lane7_sum11[2:0]};
-      taps_lane7_sum9 <= {{{3{taps_lane7_sum10[36]}}, taps_lane7_sum10[36:2]} +
-          {2'd0, taps_x_times_4088623}, taps_lane7_sum10[1:0]};
-      taps_lane7_sum8 <= taps_lane7_sum9 +
-          {{4{taps_x_times_minus_1766997[35]}}, taps_x_times_minus_1766997};
-      taps_lane7_sum7 <= {taps_lane7_sum8[39:3] +
-          {6'd0, taps_x_times_108645}, taps_lane7_sum8[2:0]};
-      taps_lane7_sum6 <= {taps_lane7_sum7[39:3] - {7'd0, taps_x_times_65453}, taps_lane7_sum7[2:0]};
-      taps_lane7_sum5 <= {(+(*keep*) taps_lane7_sum6[39:2]) +
-          {7'd0, taps_x_times_83473}, taps_lane7_sum6[1:0]};
-      taps_lane7_sum4 <= {taps_lane7_sum5[39:1] - {8'd0, taps_x_times_106819}, taps_lane7_sum5[0]};
-      taps_lane7_sum3 <= taps_lane7_sum4 -
-          {{7{taps_x_times_minus_132951_d1[32]}}, taps_x_times_minus_132951_d1};
-      taps_lane7_sum2 <= taps_lane7_sum3 - {9'd0, taps_x_times_78291};
-      taps_lane7_sum1 <= taps_lane7_sum2 + {10'd0, taps_x_times_42103};
-      taps_lane7_sum0 <= {taps_lane7_sum1[39:1] - {11'd0, taps_x_times_9681}, taps_lane7_sum1[0]};
+      taps_lane7_sum15 <= {taps_lane7_sum16[30], taps_lane7_sum16} + taps_x_times_minus_75149;
+      taps_lane7_sum14 <= {taps_lane7_sum15[31], taps_lane7_sum15} -
+          {taps_x_times_minus_119619[31], taps_x_times_minus_119619};
+      taps_lane7_sum13 <= {taps_lane7_sum14[32], taps_lane7_sum14} - {2'd0, taps_x_times_186485};
+      taps_lane7_sum12 <= taps_lane7_sum13 + {1'b0, taps_x_times_294685};
+      taps_lane7_sum11 <= {{taps_lane7_sum12[33], taps_lane7_sum12[33:1]} -
+          {2'd0, taps_x_times_251925}, taps_lane7_sum12[0]};
+      taps_lane7_sum10 <= {{taps_lane7_sum11[34], taps_lane7_sum11[34:2]} +
+          {1'b0, taps_x_times_287185}, taps_lane7_sum11[1:0]};
+      taps_lane7_sum9 <= {{{3{taps_lane7_sum10[35]}}, taps_lane7_sum10[35:1]} -
+          {taps_x_times_minus_4088623[36], taps_x_times_minus_4088623}, taps_lane7_sum10[0]};
+      taps_lane7_sum8 <= taps_lane7_sum9 - {5'd0, taps_x_times_883499};
+      taps_lane7_sum7 <= {taps_lane7_sum8[38:2] -
+          {{5{taps_x_times_minus_108645[31]}}, taps_x_times_minus_108645}, taps_lane7_sum8[1:0]};
+      taps_lane7_sum6 <= {taps_lane7_sum7[38:2] - {7'd0, taps_x_times_65453}, taps_lane7_sum7[1:0]};
+      taps_lane7_sum5 <= {taps_lane7_sum6[38:1] + {7'd0, taps_x_times_83473}, taps_lane7_sum6[0]};
+      taps_lane7_sum4 <= taps_lane7_sum5 +
+          {{7{taps_x_times_minus_106819[31]}}, taps_x_times_minus_106819};
+      taps_lane7_sum3 <= taps_lane7_sum4 + {8'd0, taps_x_times_66475};
+      taps_lane7_sum2 <= {taps_lane7_sum3[38:1] - {9'd0, taps_x_times_19573}, taps_lane7_sum3[0]};
+      taps_lane7_sum1 <= taps_lane7_sum2 + {10'd0, taps_x_times_21051};
+      taps_lane7_sum0 <= taps_lane7_sum1 - {11'd0, taps_x_times_9681};
     end
     if (rst) begin
-      taps_lane7_sum19 <= 27'd0;
+      taps_lane7_sum19 <= 28'd0;
       taps_lane7_sum18 <= 29'd0;
       taps_lane7_sum17 <= 30'd0;
       taps_lane7_sum16 <= 31'd0;
       taps_lane7_sum15 <= 32'd0;
-      taps_lane7_sum14 <= 34'd0;
-      taps_lane7_sum13 <= 35'd0;
-      taps_lane7_sum12 <= 35'd0;
-      taps_lane7_sum11 <= 36'd0;
-      taps_lane7_sum10 <= 37'd0;
-      taps_lane7_sum9 <= 40'd0;
-      taps_lane7_sum8 <= 40'd0;
-      taps_lane7_sum7 <= 40'd0;
-      taps_lane7_sum6 <= 40'd0;
-      taps_lane7_sum5 <= 40'd0;
-      taps_lane7_sum4 <= 40'd0;
-      taps_lane7_sum3 <= 40'd0;
-      taps_lane7_sum2 <= 40'd0;
-      taps_lane7_sum1 <= 40'd0;
-      taps_lane7_sum0 <= 40'd0;
+      taps_lane7_sum14 <= 33'd0;
+      taps_lane7_sum13 <= 34'd0;
+      taps_lane7_sum12 <= 34'd0;
+      taps_lane7_sum11 <= 35'd0;
+      taps_lane7_sum10 <= 36'd0;
+      taps_lane7_sum9 <= 39'd0;
+      taps_lane7_sum8 <= 39'd0;
+      taps_lane7_sum7 <= 39'd0;
+      taps_lane7_sum6 <= 39'd0;
+      taps_lane7_sum5 <= 39'd0;
+      taps_lane7_sum4 <= 39'd0;
+      taps_lane7_sum3 <= 39'd0;
+      taps_lane7_sum2 <= 39'd0;
+      taps_lane7_sum1 <= 39'd0;
+      taps_lane7_sum0 <= 39'd0;
     end
   end
   initial begin taps_lane7_sum19 = 0; taps_lane7_sum18 = 0; taps_lane7_sum17 = 0;
@@ -1250,50 +1298,46 @@ module sps_alps_sinc__upsample (
   wire                output_y_lane5_round_up;
   wire                output_y_lane6_round_up;
   wire                output_y_lane7_round_up;
-  reg         [21:0]  output_y_lane0_rounded;
-  reg         [21:0]  output_y_lane0_rounded_d1;
-  reg  signed [22:0]  output_y_lane1_rounded;
-  reg  signed [22:0]  output_y_lane2_rounded;
-  reg  signed [22:0]  output_y_lane3_rounded;
-  reg  signed [22:0]  output_y_lane4_rounded;
-  reg  signed [22:0]  output_y_lane5_rounded;
-  reg  signed [22:0]  output_y_lane6_rounded;
-  reg  signed [22:0]  output_y_lane7_rounded;
-  assign output_y_lane0_round_up = taps_lane0_y[15] & (taps_lane0_y[16] |
-      (|{taps_lane0_y[14:0], 1'b0}));
-  assign output_y_lane1_round_up = taps_lane1_sum0[16] & (taps_lane1_sum0[17] |
-      (|taps_lane1_sum0[15:0]));
-  assign output_y_lane2_round_up = taps_lane2_sum0[16] & (taps_lane2_sum0[17] |
-      (|taps_lane2_sum0[15:0]));
-  assign output_y_lane3_round_up = taps_lane3_sum0[16] & (taps_lane3_sum0[17] |
-      (|taps_lane3_sum0[15:0]));
-  assign output_y_lane4_round_up = taps_lane4_sum0[16] & (taps_lane4_sum0[17] |
-      (|taps_lane4_sum0[15:0]));
-  assign output_y_lane5_round_up = taps_lane5_sum0[16] & (taps_lane5_sum0[17] |
-      (|taps_lane5_sum0[15:0]));
-  assign output_y_lane6_round_up = taps_lane6_sum0[16] & (taps_lane6_sum0[17] |
-      (|taps_lane6_sum0[15:0]));
-  assign output_y_lane7_round_up = taps_lane7_sum0[16] & (taps_lane7_sum0[17] |
-      (|taps_lane7_sum0[15:0]));
+  reg         [23:0]  output_y_lane0_rounded;
+  reg  signed [24:0]  output_y_lane1_rounded;
+  reg  signed [24:0]  output_y_lane2_rounded;
+  reg  signed [24:0]  output_y_lane3_rounded;
+  reg  signed [24:0]  output_y_lane4_rounded;
+  reg  signed [24:0]  output_y_lane5_rounded;
+  reg  signed [24:0]  output_y_lane6_rounded;
+  reg  signed [24:0]  output_y_lane7_rounded;
+  assign output_y_lane0_round_up = taps_lane0_y[13] & (taps_lane0_y[14] | (|taps_lane0_y[12:0]));
+  assign output_y_lane1_round_up = taps_lane1_sum0[13] & (taps_lane1_sum0[14] |
+      (|taps_lane1_sum0[12:0]));
+  assign output_y_lane2_round_up = taps_lane2_sum0[13] & (taps_lane2_sum0[14] |
+      (|taps_lane2_sum0[12:0]));
+  assign output_y_lane3_round_up = taps_lane3_sum0[13] & (taps_lane3_sum0[14] |
+      (|taps_lane3_sum0[12:0]));
+  assign output_y_lane4_round_up = taps_lane4_sum0[13] & (taps_lane4_sum0[14] |
+      (|taps_lane4_sum0[12:0]));
+  assign output_y_lane5_round_up = taps_lane5_sum0[13] & (taps_lane5_sum0[14] |
+      (|taps_lane5_sum0[12:0]));
+  assign output_y_lane6_round_up = taps_lane6_sum0[13] & (taps_lane6_sum0[14] |
+      (|taps_lane6_sum0[12:0]));
+  assign output_y_lane7_round_up = taps_lane7_sum0[13] & (taps_lane7_sum0[14] |
+      (|taps_lane7_sum0[12:0]));
   always @(posedge clk) begin
-    output_y_lane0_rounded <= taps_lane0_y[37:16] + {21'd0, output_y_lane0_round_up};
-    output_y_lane0_rounded_d1 <= output_y_lane0_rounded;
-    output_y_lane1_rounded <= taps_lane1_sum0[39:17] + {22'd0, output_y_lane1_round_up};
-    output_y_lane2_rounded <= taps_lane2_sum0[39:17] + {22'd0, output_y_lane2_round_up};
-    output_y_lane3_rounded <= taps_lane3_sum0[39:17] + {22'd0, output_y_lane3_round_up};
-    output_y_lane4_rounded <= taps_lane4_sum0[39:17] + {22'd0, output_y_lane4_round_up};
-    output_y_lane5_rounded <= taps_lane5_sum0[39:17] + {22'd0, output_y_lane5_round_up};
-    output_y_lane6_rounded <= taps_lane6_sum0[39:17] + {22'd0, output_y_lane6_round_up};
-    output_y_lane7_rounded <= taps_lane7_sum0[39:17] + {22'd0, output_y_lane7_round_up};
+    output_y_lane0_rounded <= taps_lane0_y[37:14] + {23'd0, output_y_lane0_round_up};
+    output_y_lane1_rounded <= taps_lane1_sum0[38:14] + {24'd0, output_y_lane1_round_up};
+    output_y_lane2_rounded <= taps_lane2_sum0[38:14] + {24'd0, output_y_lane2_round_up};
+    output_y_lane3_rounded <= taps_lane3_sum0[38:14] + {24'd0, output_y_lane3_round_up};
+    output_y_lane4_rounded <= taps_lane4_sum0[38:14] + {24'd0, output_y_lane4_round_up};
+    output_y_lane5_rounded <= taps_lane5_sum0[38:14] + {24'd0, output_y_lane5_round_up};
+    output_y_lane6_rounded <= taps_lane6_sum0[38:14] + {24'd0, output_y_lane6_round_up};
+    output_y_lane7_rounded <= taps_lane7_sum0[38:14] + {24'd0, output_y_lane7_round_up};
   end
-  initial begin output_y_lane0_rounded = 0; output_y_lane0_rounded_d1 = 0;
-      output_y_lane1_rounded = 0; output_y_lane2_rounded = 0; output_y_lane3_rounded = 0;
-      output_y_lane4_rounded = 0; output_y_lane5_rounded = 0; output_y_lane6_rounded = 0;
-      output_y_lane7_rounded = 0; end
+  initial begin output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
+      output_y_lane3_rounded = 0; output_y_lane4_rounded = 0; output_y_lane5_rounded = 0;
+      output_y_lane6_rounded = 0; output_y_lane7_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d3;
-  assign out_data_lane0 = output_y_lane0_rounded_d1;
+  assign out_valid = in_valid_d2;
+  assign out_data_lane0 = output_y_lane0_rounded;
   assign out_data_lane1 = output_y_lane1_rounded;
   assign out_data_lane2 = output_y_lane2_rounded;
   assign out_data_lane3 = output_y_lane3_rounded;
@@ -1303,59 +1347,63 @@ module sps_alps_sinc__upsample (
   assign out_data_lane7 = output_y_lane7_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_lane0_sum0[38]};
+  wire unused =
+      &{1'b0, taps_x_times_33025[29], taps_x_times_minus_131107[32], taps_x_times_minus_4202783[37], taps_lane0_sum0[38]};
 endmodule
 
 // Stage peak
-//   In: Q16.7 (23 bits)
-//   Out: Q16.7 (23 bits), 3 clocks later
+//   In: Q16.9 (25 bits)
+//   Out: Q16.7 (23 bits), 4 clocks later
 //
 // largest: y[k] = the largest of 96 samples, 8 of them before |x| >= 4000
-//   The result is in Q16.7 (23 bits).
+//   The result is in Q16.9 (25 bits).
 //   There are two trees, because one window may end in the clock in which the next opens.
+//
+// output: y[n] = x[n], rounded to even at 7 fraction bits
+//   The result is in Q16.7 (23 bits).
 module sps_alps_sinc__peak (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [21:0]  in_ch0_lane0,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch0_lane1,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch0_lane2,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch0_lane3,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch0_lane4,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch0_lane5,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch0_lane6,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch0_lane7,       // LSB = 2^-7
-  input  wire        [21:0]  in_ch1_lane0,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch1_lane1,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch1_lane2,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch1_lane3,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch1_lane4,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch1_lane5,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch1_lane6,       // LSB = 2^-7
-  input  wire signed [22:0]  in_ch1_lane7,       // LSB = 2^-7
+  input  wire        [23:0]  in_ch0_lane0,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch0_lane1,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch0_lane2,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch0_lane3,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch0_lane4,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch0_lane5,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch0_lane6,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch0_lane7,       // LSB = 2^-9
+  input  wire        [23:0]  in_ch1_lane0,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch1_lane1,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch1_lane2,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch1_lane3,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch1_lane4,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch1_lane5,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch1_lane6,       // LSB = 2^-9
+  input  wire signed [24:0]  in_ch1_lane7,       // LSB = 2^-9
   output wire                out_valid,
   output wire signed [22:0]  out_ch0,            // LSB = 2^-7
   output wire signed [22:0]  out_ch1             // LSB = 2^-7
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg  signed [22:0]  in_ch0_lane1_d1;
-  reg  signed [22:0]  in_ch0_lane2_d1;
-  reg  signed [22:0]  in_ch0_lane3_d1;
-  reg  signed [22:0]  in_ch0_lane4_d1;
-  reg  signed [22:0]  in_ch0_lane5_d1;
-  reg  signed [22:0]  in_ch0_lane6_d1;
-  reg  signed [22:0]  in_ch0_lane7_d1;
-  reg         [21:0]  in_ch0_lane0_d1;
+  reg  signed [24:0]  in_ch0_lane1_d1;
+  reg  signed [24:0]  in_ch0_lane2_d1;
+  reg  signed [24:0]  in_ch0_lane3_d1;
+  reg  signed [24:0]  in_ch0_lane4_d1;
+  reg  signed [24:0]  in_ch0_lane5_d1;
+  reg  signed [24:0]  in_ch0_lane6_d1;
+  reg  signed [24:0]  in_ch0_lane7_d1;
+  reg         [23:0]  in_ch0_lane0_d1;
   reg                 in_valid_d2;
-  reg  signed [22:0]  in_ch1_lane1_d1;
-  reg  signed [22:0]  in_ch1_lane2_d1;
-  reg  signed [22:0]  in_ch1_lane3_d1;
-  reg  signed [22:0]  in_ch1_lane4_d1;
-  reg  signed [22:0]  in_ch1_lane5_d1;
-  reg  signed [22:0]  in_ch1_lane6_d1;
-  reg  signed [22:0]  in_ch1_lane7_d1;
-  reg         [21:0]  in_ch1_lane0_d1;
+  reg  signed [24:0]  in_ch1_lane1_d1;
+  reg  signed [24:0]  in_ch1_lane2_d1;
+  reg  signed [24:0]  in_ch1_lane3_d1;
+  reg  signed [24:0]  in_ch1_lane4_d1;
+  reg  signed [24:0]  in_ch1_lane5_d1;
+  reg  signed [24:0]  in_ch1_lane6_d1;
+  reg  signed [24:0]  in_ch1_lane7_d1;
+  reg         [23:0]  in_ch1_lane0_d1;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_ch0_lane1_d1 <= in_ch0_lane1;
@@ -1411,22 +1459,22 @@ module sps_alps_sinc__peak (
   reg                 largest_hit2;
   reg                 largest_hit1;
   reg                 largest_hit0;
-  assign largest_hit0_word0 = in_ch0_lane0 >= 22'd512000;
-  assign largest_hit0_word1 = in_ch1_lane0 >= 22'd512000;
-  assign largest_hit1_word0 = (in_ch0_lane1 >= 23'sd512000) | (in_ch0_lane1 <= -23'sd512000);
-  assign largest_hit1_word1 = (in_ch1_lane1 >= 23'sd512000) | (in_ch1_lane1 <= -23'sd512000);
-  assign largest_hit2_word0 = (in_ch0_lane2 >= 23'sd512000) | (in_ch0_lane2 <= -23'sd512000);
-  assign largest_hit2_word1 = (in_ch1_lane2 >= 23'sd512000) | (in_ch1_lane2 <= -23'sd512000);
-  assign largest_hit3_word0 = (in_ch0_lane3 >= 23'sd512000) | (in_ch0_lane3 <= -23'sd512000);
-  assign largest_hit3_word1 = (in_ch1_lane3 >= 23'sd512000) | (in_ch1_lane3 <= -23'sd512000);
-  assign largest_hit4_word0 = (in_ch0_lane4 >= 23'sd512000) | (in_ch0_lane4 <= -23'sd512000);
-  assign largest_hit4_word1 = (in_ch1_lane4 >= 23'sd512000) | (in_ch1_lane4 <= -23'sd512000);
-  assign largest_hit5_word0 = (in_ch0_lane5 >= 23'sd512000) | (in_ch0_lane5 <= -23'sd512000);
-  assign largest_hit5_word1 = (in_ch1_lane5 >= 23'sd512000) | (in_ch1_lane5 <= -23'sd512000);
-  assign largest_hit6_word0 = (in_ch0_lane6 >= 23'sd512000) | (in_ch0_lane6 <= -23'sd512000);
-  assign largest_hit6_word1 = (in_ch1_lane6 >= 23'sd512000) | (in_ch1_lane6 <= -23'sd512000);
-  assign largest_hit7_word0 = (in_ch0_lane7 >= 23'sd512000) | (in_ch0_lane7 <= -23'sd512000);
-  assign largest_hit7_word1 = (in_ch1_lane7 >= 23'sd512000) | (in_ch1_lane7 <= -23'sd512000);
+  assign largest_hit0_word0 = in_ch0_lane0 >= 24'd2048000;
+  assign largest_hit0_word1 = in_ch1_lane0 >= 24'd2048000;
+  assign largest_hit1_word0 = (in_ch0_lane1 >= 25'sd2048000) | (in_ch0_lane1 <= -25'sd2048000);
+  assign largest_hit1_word1 = (in_ch1_lane1 >= 25'sd2048000) | (in_ch1_lane1 <= -25'sd2048000);
+  assign largest_hit2_word0 = (in_ch0_lane2 >= 25'sd2048000) | (in_ch0_lane2 <= -25'sd2048000);
+  assign largest_hit2_word1 = (in_ch1_lane2 >= 25'sd2048000) | (in_ch1_lane2 <= -25'sd2048000);
+  assign largest_hit3_word0 = (in_ch0_lane3 >= 25'sd2048000) | (in_ch0_lane3 <= -25'sd2048000);
+  assign largest_hit3_word1 = (in_ch1_lane3 >= 25'sd2048000) | (in_ch1_lane3 <= -25'sd2048000);
+  assign largest_hit4_word0 = (in_ch0_lane4 >= 25'sd2048000) | (in_ch0_lane4 <= -25'sd2048000);
+  assign largest_hit4_word1 = (in_ch1_lane4 >= 25'sd2048000) | (in_ch1_lane4 <= -25'sd2048000);
+  assign largest_hit5_word0 = (in_ch0_lane5 >= 25'sd2048000) | (in_ch0_lane5 <= -25'sd2048000);
+  assign largest_hit5_word1 = (in_ch1_lane5 >= 25'sd2048000) | (in_ch1_lane5 <= -25'sd2048000);
+  assign largest_hit6_word0 = (in_ch0_lane6 >= 25'sd2048000) | (in_ch0_lane6 <= -25'sd2048000);
+  assign largest_hit6_word1 = (in_ch1_lane6 >= 25'sd2048000) | (in_ch1_lane6 <= -25'sd2048000);
+  assign largest_hit7_word0 = (in_ch0_lane7 >= 25'sd2048000) | (in_ch0_lane7 <= -25'sd2048000);
+  assign largest_hit7_word1 = (in_ch1_lane7 >= 25'sd2048000) | (in_ch1_lane7 <= -25'sd2048000);
   always @(posedge clk) begin
     largest_hit7 <= |{largest_hit7_word1, largest_hit7_word0};
     largest_hit6 <= |{largest_hit6_word1, largest_hit6_word0};
@@ -1502,70 +1550,70 @@ module sps_alps_sinc__peak (
   initial begin largest_left = 0; largest_ends = 0; largest_opens = 0; end
 
   // largest_ch0: head continues the open window, and tail starts a new one
-  wire signed [22:0]  largest_ch0_head_kept1;
-  wire signed [22:0]  largest_ch0_head_kept2;
-  wire signed [22:0]  largest_ch0_head_kept3;
-  wire signed [22:0]  largest_ch0_head_kept4;
-  wire signed [22:0]  largest_ch0_head_kept5;
-  wire signed [22:0]  largest_ch0_head_kept6;
-  wire signed [22:0]  largest_ch0_head_kept7;
-  wire signed [22:0]  largest_ch0_head1_0;
-  wire signed [22:0]  largest_ch0_head1_1;
-  wire signed [22:0]  largest_ch0_head1_2;
-  wire signed [22:0]  largest_ch0_head1_3;
-  wire signed [22:0]  largest_ch0_head2_0;
-  wire signed [22:0]  largest_ch0_head2_1;
-  reg  signed [22:0]  largest_ch0_past8;
-  reg  signed [22:0]  largest_ch0_past7;
-  reg  signed [22:0]  largest_ch0_past6;
-  reg  signed [22:0]  largest_ch0_past5;
-  reg  signed [22:0]  largest_ch0_past4;
-  reg  signed [22:0]  largest_ch0_past3;
-  reg  signed [22:0]  largest_ch0_past2;
-  reg  signed [22:0]  largest_ch0_past1;
-  reg  signed [22:0]  largest_ch0_past8_d1;
-  reg  signed [22:0]  largest_ch0_past7_d1;
-  reg  signed [22:0]  largest_ch0_past6_d1;
-  reg  signed [22:0]  largest_ch0_past5_d1;
-  reg  signed [22:0]  largest_ch0_past4_d1;
-  reg  signed [22:0]  largest_ch0_past3_d1;
-  reg  signed [22:0]  largest_ch0_past2_d1;
-  wire signed [22:0]  largest_ch0_tail_kept0;
-  wire signed [22:0]  largest_ch0_tail_kept1;
-  wire signed [22:0]  largest_ch0_tail_kept2;
-  wire signed [22:0]  largest_ch0_tail_kept3;
-  wire signed [22:0]  largest_ch0_tail_kept4;
-  wire signed [22:0]  largest_ch0_tail_kept5;
-  wire signed [22:0]  largest_ch0_tail_kept6;
-  reg  signed [22:0]  largest_ch0_past1_d1;
-  wire signed [22:0]  largest_ch0_tail1_0;
-  wire signed [22:0]  largest_ch0_tail1_1;
-  wire signed [22:0]  largest_ch0_tail1_2;
-  wire signed [22:0]  largest_ch0_tail1_3;
-  wire signed [22:0]  largest_ch0_tail1_4;
-  wire signed [22:0]  largest_ch0_tail1_5;
-  wire signed [22:0]  largest_ch0_tail1_6;
-  wire signed [22:0]  largest_ch0_tail1_7;
-  wire signed [22:0]  largest_ch0_tail2_0;
-  wire signed [22:0]  largest_ch0_tail2_1;
-  wire signed [22:0]  largest_ch0_tail2_2;
-  wire signed [22:0]  largest_ch0_tail2_3;
-  reg  signed [22:0]  largest_ch0_tail3_0;
-  reg  signed [22:0]  largest_ch0_tail3_1;
-  reg  signed [22:0]  largest_ch0_tail3_1_d1;
-  reg  signed [22:0]  largest_ch0_total;
-  reg  signed [22:0]  largest_ch0_y;
+  wire signed [24:0]  largest_ch0_head_kept1;
+  wire signed [24:0]  largest_ch0_head_kept2;
+  wire signed [24:0]  largest_ch0_head_kept3;
+  wire signed [24:0]  largest_ch0_head_kept4;
+  wire signed [24:0]  largest_ch0_head_kept5;
+  wire signed [24:0]  largest_ch0_head_kept6;
+  wire signed [24:0]  largest_ch0_head_kept7;
+  wire signed [24:0]  largest_ch0_head1_0;
+  wire signed [24:0]  largest_ch0_head1_1;
+  wire signed [24:0]  largest_ch0_head1_2;
+  wire signed [24:0]  largest_ch0_head1_3;
+  wire signed [24:0]  largest_ch0_head2_0;
+  wire signed [24:0]  largest_ch0_head2_1;
+  reg  signed [24:0]  largest_ch0_past8;
+  reg  signed [24:0]  largest_ch0_past7;
+  reg  signed [24:0]  largest_ch0_past6;
+  reg  signed [24:0]  largest_ch0_past5;
+  reg  signed [24:0]  largest_ch0_past4;
+  reg  signed [24:0]  largest_ch0_past3;
+  reg  signed [24:0]  largest_ch0_past2;
+  reg  signed [24:0]  largest_ch0_past1;
+  reg  signed [24:0]  largest_ch0_past8_d1;
+  reg  signed [24:0]  largest_ch0_past7_d1;
+  reg  signed [24:0]  largest_ch0_past6_d1;
+  reg  signed [24:0]  largest_ch0_past5_d1;
+  reg  signed [24:0]  largest_ch0_past4_d1;
+  reg  signed [24:0]  largest_ch0_past3_d1;
+  reg  signed [24:0]  largest_ch0_past2_d1;
+  wire signed [24:0]  largest_ch0_tail_kept0;
+  wire signed [24:0]  largest_ch0_tail_kept1;
+  wire signed [24:0]  largest_ch0_tail_kept2;
+  wire signed [24:0]  largest_ch0_tail_kept3;
+  wire signed [24:0]  largest_ch0_tail_kept4;
+  wire signed [24:0]  largest_ch0_tail_kept5;
+  wire signed [24:0]  largest_ch0_tail_kept6;
+  reg  signed [24:0]  largest_ch0_past1_d1;
+  wire signed [24:0]  largest_ch0_tail1_0;
+  wire signed [24:0]  largest_ch0_tail1_1;
+  wire signed [24:0]  largest_ch0_tail1_2;
+  wire signed [24:0]  largest_ch0_tail1_3;
+  wire signed [24:0]  largest_ch0_tail1_4;
+  wire signed [24:0]  largest_ch0_tail1_5;
+  wire signed [24:0]  largest_ch0_tail1_6;
+  wire signed [24:0]  largest_ch0_tail1_7;
+  wire signed [24:0]  largest_ch0_tail2_0;
+  wire signed [24:0]  largest_ch0_tail2_1;
+  wire signed [24:0]  largest_ch0_tail2_2;
+  wire signed [24:0]  largest_ch0_tail2_3;
+  reg  signed [24:0]  largest_ch0_tail3_0;
+  reg  signed [24:0]  largest_ch0_tail3_1;
+  reg  signed [24:0]  largest_ch0_tail3_1_d1;
+  reg  signed [24:0]  largest_ch0_total;
+  reg  signed [24:0]  largest_ch0_y;
   reg                 largest_ch0_done;
-  reg  signed [22:0]  largest_ch0_head3_0;
-  wire signed [22:0]  largest_ch0_joined;
-  wire signed [22:0]  largest_ch0_tail4_0;
-  assign largest_ch0_head_kept1 = largest_old1 ? in_ch0_lane1_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept2 = largest_old2 ? in_ch0_lane2_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept3 = largest_old3 ? in_ch0_lane3_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept4 = largest_old4 ? in_ch0_lane4_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept5 = largest_old5 ? in_ch0_lane5_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept6 = largest_old6 ? in_ch0_lane6_d1 : (-23'd1302081);
-  assign largest_ch0_head_kept7 = largest_old7 ? in_ch0_lane7_d1 : (-23'd1302081);
+  reg  signed [24:0]  largest_ch0_head3_0;
+  wire signed [24:0]  largest_ch0_joined;
+  wire signed [24:0]  largest_ch0_tail4_0;
+  assign largest_ch0_head_kept1 = largest_old1 ? in_ch0_lane1_d1 : (-25'd5208324);
+  assign largest_ch0_head_kept2 = largest_old2 ? in_ch0_lane2_d1 : (-25'd5208324);
+  assign largest_ch0_head_kept3 = largest_old3 ? in_ch0_lane3_d1 : (-25'd5208324);
+  assign largest_ch0_head_kept4 = largest_old4 ? in_ch0_lane4_d1 : (-25'd5208324);
+  assign largest_ch0_head_kept5 = largest_old5 ? in_ch0_lane5_d1 : (-25'd5208324);
+  assign largest_ch0_head_kept6 = largest_old6 ? in_ch0_lane6_d1 : (-25'd5208324);
+  assign largest_ch0_head_kept7 = largest_old7 ? in_ch0_lane7_d1 : (-25'd5208324);
   assign largest_ch0_head1_0 = ($signed({1'b0, in_ch0_lane0_d1}) > largest_ch0_head_kept1) ?
       {1'b0, in_ch0_lane0_d1} : largest_ch0_head_kept1;
   assign largest_ch0_head1_1 = (largest_ch0_head_kept2 > largest_ch0_head_kept3) ?
@@ -1578,13 +1626,13 @@ module sps_alps_sinc__peak (
       largest_ch0_head1_1;
   assign largest_ch0_head2_1 = (largest_ch0_head1_2 > largest_ch0_head1_3) ? largest_ch0_head1_2 :
       largest_ch0_head1_3;
-  assign largest_ch0_tail_kept0 = largest_new0 ? largest_ch0_past8_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept1 = largest_new1 ? largest_ch0_past7_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept2 = largest_new2 ? largest_ch0_past6_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept3 = largest_new3 ? largest_ch0_past5_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept4 = largest_new4 ? largest_ch0_past4_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept5 = largest_new5 ? largest_ch0_past3_d1 : (-23'd1302081);
-  assign largest_ch0_tail_kept6 = largest_new6 ? largest_ch0_past2_d1 : (-23'd1302081);
+  assign largest_ch0_tail_kept0 = largest_new0 ? largest_ch0_past8_d1 : (-25'd5208324);
+  assign largest_ch0_tail_kept1 = largest_new1 ? largest_ch0_past7_d1 : (-25'd5208324);
+  assign largest_ch0_tail_kept2 = largest_new2 ? largest_ch0_past6_d1 : (-25'd5208324);
+  assign largest_ch0_tail_kept3 = largest_new3 ? largest_ch0_past5_d1 : (-25'd5208324);
+  assign largest_ch0_tail_kept4 = largest_new4 ? largest_ch0_past4_d1 : (-25'd5208324);
+  assign largest_ch0_tail_kept5 = largest_new5 ? largest_ch0_past3_d1 : (-25'd5208324);
+  assign largest_ch0_tail_kept6 = largest_new6 ? largest_ch0_past2_d1 : (-25'd5208324);
   assign largest_ch0_tail1_0 = (largest_ch0_tail_kept0 > largest_ch0_tail_kept1) ?
       largest_ch0_tail_kept0 : largest_ch0_tail_kept1;
   assign largest_ch0_tail1_1 = (largest_ch0_tail_kept2 > largest_ch0_tail_kept3) ?
@@ -1642,16 +1690,16 @@ module sps_alps_sinc__peak (
       largest_ch0_y <= largest_ch0_joined;
     end
     if (rst) begin
-      largest_ch0_past8 <= 23'd0;
-      largest_ch0_past7 <= 23'd0;
-      largest_ch0_past6 <= 23'd0;
-      largest_ch0_past5 <= 23'd0;
-      largest_ch0_past4 <= 23'd0;
-      largest_ch0_past3 <= 23'd0;
-      largest_ch0_past2 <= 23'd0;
-      largest_ch0_past1 <= 23'd0;
-      largest_ch0_total <= 23'd0;
-      largest_ch0_y <= 23'd0;
+      largest_ch0_past8 <= 25'd0;
+      largest_ch0_past7 <= 25'd0;
+      largest_ch0_past6 <= 25'd0;
+      largest_ch0_past5 <= 25'd0;
+      largest_ch0_past4 <= 25'd0;
+      largest_ch0_past3 <= 25'd0;
+      largest_ch0_past2 <= 25'd0;
+      largest_ch0_past1 <= 25'd0;
+      largest_ch0_total <= 25'd0;
+      largest_ch0_y <= 25'd0;
       largest_ch0_done <= 1'b0;
     end
   end
@@ -1664,70 +1712,73 @@ module sps_alps_sinc__peak (
       largest_ch0_total = 0; largest_ch0_y = 0; largest_ch0_done = 0; largest_ch0_head3_0 = 0; end
 
   // largest_ch1: head continues the open window, and tail starts a new one
-  wire signed [22:0]  largest_ch1_head_kept1;
-  wire signed [22:0]  largest_ch1_head_kept2;
-  wire signed [22:0]  largest_ch1_head_kept3;
-  wire signed [22:0]  largest_ch1_head_kept4;
-  wire signed [22:0]  largest_ch1_head_kept5;
-  wire signed [22:0]  largest_ch1_head_kept6;
-  wire signed [22:0]  largest_ch1_head_kept7;
-  wire signed [22:0]  largest_ch1_head1_0;
-  wire signed [22:0]  largest_ch1_head1_1;
-  wire signed [22:0]  largest_ch1_head1_2;
-  wire signed [22:0]  largest_ch1_head1_3;
-  wire signed [22:0]  largest_ch1_head2_0;
-  wire signed [22:0]  largest_ch1_head2_1;
-  reg  signed [22:0]  largest_ch1_past8;
-  reg  signed [22:0]  largest_ch1_past7;
-  reg  signed [22:0]  largest_ch1_past6;
-  reg  signed [22:0]  largest_ch1_past5;
-  reg  signed [22:0]  largest_ch1_past4;
-  reg  signed [22:0]  largest_ch1_past3;
-  reg  signed [22:0]  largest_ch1_past2;
-  reg  signed [22:0]  largest_ch1_past1;
-  reg  signed [22:0]  largest_ch1_past8_d1;
-  reg  signed [22:0]  largest_ch1_past7_d1;
-  reg  signed [22:0]  largest_ch1_past6_d1;
-  reg  signed [22:0]  largest_ch1_past5_d1;
-  reg  signed [22:0]  largest_ch1_past4_d1;
-  reg  signed [22:0]  largest_ch1_past3_d1;
-  reg  signed [22:0]  largest_ch1_past2_d1;
-  wire signed [22:0]  largest_ch1_tail_kept0;
-  wire signed [22:0]  largest_ch1_tail_kept1;
-  wire signed [22:0]  largest_ch1_tail_kept2;
-  wire signed [22:0]  largest_ch1_tail_kept3;
-  wire signed [22:0]  largest_ch1_tail_kept4;
-  wire signed [22:0]  largest_ch1_tail_kept5;
-  wire signed [22:0]  largest_ch1_tail_kept6;
-  reg  signed [22:0]  largest_ch1_past1_d1;
-  wire signed [22:0]  largest_ch1_tail1_0;
-  wire signed [22:0]  largest_ch1_tail1_1;
-  wire signed [22:0]  largest_ch1_tail1_2;
-  wire signed [22:0]  largest_ch1_tail1_3;
-  wire signed [22:0]  largest_ch1_tail1_4;
-  wire signed [22:0]  largest_ch1_tail1_5;
-  wire signed [22:0]  largest_ch1_tail1_6;
-  wire signed [22:0]  largest_ch1_tail1_7;
-  wire signed [22:0]  largest_ch1_tail2_0;
-  wire signed [22:0]  largest_ch1_tail2_1;
-  wire signed [22:0]  largest_ch1_tail2_2;
-  wire signed [22:0]  largest_ch1_tail2_3;
-  reg  signed [22:0]  largest_ch1_tail3_0;
-  reg  signed [22:0]  largest_ch1_tail3_1;
-  reg  signed [22:0]  largest_ch1_tail3_1_d1;
-  reg  signed [22:0]  largest_ch1_total;
-  reg  signed [22:0]  largest_ch1_y;
+  wire signed [24:0]  largest_ch1_head_kept1;
+  wire signed [24:0]  largest_ch1_head_kept2;
+  wire signed [24:0]  largest_ch1_head_kept3;
+  wire signed [24:0]  largest_ch1_head_kept4;
+  wire signed [24:0]  largest_ch1_head_kept5;
+  wire signed [24:0]  largest_ch1_head_kept6;
+  wire signed [24:0]  largest_ch1_head_kept7;
+  wire signed [24:0]  largest_ch1_head1_0;
+  wire signed [24:0]  largest_ch1_head1_1;
+  wire signed [24:0]  largest_ch1_head1_2;
+  wire signed [24:0]  largest_ch1_head1_3;
+  wire signed [24:0]  largest_ch1_head2_0;
+  wire signed [24:0]  largest_ch1_head2_1;
+  reg  signed [24:0]  largest_ch1_past8;
+  reg  signed [24:0]  largest_ch1_past7;
+  reg  signed [24:0]  largest_ch1_past6;
+  reg  signed [24:0]  largest_ch1_past5;
+  reg  signed [24:0]  largest_ch1_past4;
+  reg  signed [24:0]  largest_ch1_past3;
+  reg  signed [24:0]  largest_ch1_past2;
+  reg  signed [24:0]  largest_ch1_past1;
+  reg  signed [24:0]  largest_ch1_past8_d1;
+  reg  signed [24:0]  largest_ch1_past7_d1;
+  reg  signed [24:0]  largest_ch1_past6_d1;
+  reg  signed [24:0]  largest_ch1_past5_d1;
+  reg  signed [24:0]  largest_ch1_past4_d1;
+  reg  signed [24:0]  largest_ch1_past3_d1;
+  reg  signed [24:0]  largest_ch1_past2_d1;
+  wire signed [24:0]  largest_ch1_tail_kept0;
+  wire signed [24:0]  largest_ch1_tail_kept1;
+  wire signed [24:0]  largest_ch1_tail_kept2;
+  wire signed [24:0]  largest_ch1_tail_kept3;
+  wire signed [24:0]  largest_ch1_tail_kept4;
+  wire signed [24:0]  largest_ch1_tail_kept5;
+  wire signed [24:0]  largest_ch1_tail_kept6;
+  reg  signed [24:0]  largest_ch1_past1_d1;
+  wire signed [24:0]  largest_ch1_tail1_0;
+  wire signed [24:0]  largest_ch1_tail1_1;
+  wire signed [24:0]  largest_ch1_tail1_2;
+  wire signed [24:0]  largest_ch1_tail1_3;
+  wire signed [24:0]  largest_ch1_tail1_4;
+  wire signed [24:0]  largest_ch1_tail1_5;
+  wire signed [24:0]  largest_ch1_tail1_6;
+  wire signed [24:0]  largest_ch1_tail1_7;
+  wire signed [24:0]  largest_ch1_tail2_0;
+  wire signed [24:0]  largest_ch1_tail2_1;
+  wire signed [24:0]  largest_ch1_tail2_2;
+  wire signed [24:0]  largest_ch1_tail2_3;
+  reg  signed [24:0]  largest_ch1_tail3_0;
+  reg  signed [24:0]  largest_ch1_tail3_1;
+  reg  signed [24:0]  largest_ch1_tail3_1_d1;
+  reg  signed [24:0]  largest_ch1_total;
+  reg  signed [24:0]  largest_ch1_y;
   reg                 largest_ch1_done;
-  reg  signed [22:0]  largest_ch1_head3_0;
-  wire signed [22:0]  largest_ch1_joined;
-  wire signed [22:0]  largest_ch1_tail4_0;
-  assign largest_ch1_head_kept1 = largest_old1 ? in_ch1_lane1_d1 : (-23'd1302081);
-  assign largest_ch1_head_kept2 = largest_old2 ? in_ch1_lane2_d1 : (-23'd1302081);
-  assign largest_ch1_head_kept3 = largest_old3 ? in_ch1_lane3_d1 : (-23'd1302081);
-  assign largest_ch1_head_kept4 = largest_old4 ? in_ch1_lane4_d1 : (-23'd1302081);
-  assign largest_ch1_head_kept5 = largest_old5 ? in_ch1_lane5_d1 : (-23'd1302081);
-  assign largest_ch1_head_kept6 = largest_old6 ? in_ch1_lane6_d1 : (-23'd1302081);
-  assign largest_ch1_head_kept7 = largest_old7 ? in_ch1_lane7_d1 : (-23'd1302081);
+  reg  signed [24:0]  largest_ch1_head3_0;
+  wire signed [24:0]  largest_ch1_joined;
+  wire signed [24:0]  largest_ch1_tail4_0;
+  wire signed [24:0]  largest_ch0_y_2;
+  wire signed [24:0]  largest_ch1_y_2;
+  reg                 largest_ch0_done_d1;
+  assign largest_ch1_head_kept1 = largest_old1 ? in_ch1_lane1_d1 : (-25'd5208324);
+  assign largest_ch1_head_kept2 = largest_old2 ? in_ch1_lane2_d1 : (-25'd5208324);
+  assign largest_ch1_head_kept3 = largest_old3 ? in_ch1_lane3_d1 : (-25'd5208324);
+  assign largest_ch1_head_kept4 = largest_old4 ? in_ch1_lane4_d1 : (-25'd5208324);
+  assign largest_ch1_head_kept5 = largest_old5 ? in_ch1_lane5_d1 : (-25'd5208324);
+  assign largest_ch1_head_kept6 = largest_old6 ? in_ch1_lane6_d1 : (-25'd5208324);
+  assign largest_ch1_head_kept7 = largest_old7 ? in_ch1_lane7_d1 : (-25'd5208324);
   assign largest_ch1_head1_0 = ($signed({1'b0, in_ch1_lane0_d1}) > largest_ch1_head_kept1) ?
       {1'b0, in_ch1_lane0_d1} : largest_ch1_head_kept1;
   assign largest_ch1_head1_1 = (largest_ch1_head_kept2 > largest_ch1_head_kept3) ?
@@ -1740,13 +1791,13 @@ module sps_alps_sinc__peak (
       largest_ch1_head1_1;
   assign largest_ch1_head2_1 = (largest_ch1_head1_2 > largest_ch1_head1_3) ? largest_ch1_head1_2 :
       largest_ch1_head1_3;
-  assign largest_ch1_tail_kept0 = largest_new0 ? largest_ch1_past8_d1 : (-23'd1302081);
-  assign largest_ch1_tail_kept1 = largest_new1 ? largest_ch1_past7_d1 : (-23'd1302081);
-  assign largest_ch1_tail_kept2 = largest_new2 ? largest_ch1_past6_d1 : (-23'd1302081);
-  assign largest_ch1_tail_kept3 = largest_new3 ? largest_ch1_past5_d1 : (-23'd1302081);
-  assign largest_ch1_tail_kept4 = largest_new4 ? largest_ch1_past4_d1 : (-23'd1302081);
-  assign largest_ch1_tail_kept5 = largest_new5 ? largest_ch1_past3_d1 : (-23'd1302081);
-  assign largest_ch1_tail_kept6 = largest_new6 ? largest_ch1_past2_d1 : (-23'd1302081);
+  assign largest_ch1_tail_kept0 = largest_new0 ? largest_ch1_past8_d1 : (-25'd5208324);
+  assign largest_ch1_tail_kept1 = largest_new1 ? largest_ch1_past7_d1 : (-25'd5208324);
+  assign largest_ch1_tail_kept2 = largest_new2 ? largest_ch1_past6_d1 : (-25'd5208324);
+  assign largest_ch1_tail_kept3 = largest_new3 ? largest_ch1_past5_d1 : (-25'd5208324);
+  assign largest_ch1_tail_kept4 = largest_new4 ? largest_ch1_past4_d1 : (-25'd5208324);
+  assign largest_ch1_tail_kept5 = largest_new5 ? largest_ch1_past3_d1 : (-25'd5208324);
+  assign largest_ch1_tail_kept6 = largest_new6 ? largest_ch1_past2_d1 : (-25'd5208324);
   assign largest_ch1_tail1_0 = (largest_ch1_tail_kept0 > largest_ch1_tail_kept1) ?
       largest_ch1_tail_kept0 : largest_ch1_tail_kept1;
   assign largest_ch1_tail1_1 = (largest_ch1_tail_kept2 > largest_ch1_tail_kept3) ?
@@ -1772,6 +1823,8 @@ module sps_alps_sinc__peak (
       largest_ch1_head3_0;
   assign largest_ch1_tail4_0 = (largest_ch1_tail3_0 > largest_ch1_tail3_1_d1) ? largest_ch1_tail3_0
       : largest_ch1_tail3_1_d1;
+  assign largest_ch0_y_2 = largest_ch0_y;
+  assign largest_ch1_y_2 = largest_ch1_y;
   always @(posedge clk) begin
     largest_ch1_past8_d1 <= largest_ch1_past8;
     largest_ch1_past7_d1 <= largest_ch1_past7;
@@ -1789,6 +1842,7 @@ module sps_alps_sinc__peak (
     largest_ch1_head3_0 <= (largest_ch1_head2_0 > largest_ch1_head2_1) ? largest_ch1_head2_0 :
         largest_ch1_head2_1;
     largest_ch1_done <= in_valid_d2 & largest_ends;
+    largest_ch0_done_d1 <= largest_ch0_done;
     if (in_valid) begin
       largest_ch1_past8 <= {1'b0, in_ch1_lane0};
       largest_ch1_past7 <= in_ch1_lane1;
@@ -1804,17 +1858,18 @@ module sps_alps_sinc__peak (
       largest_ch1_y <= largest_ch1_joined;
     end
     if (rst) begin
-      largest_ch1_past8 <= 23'd0;
-      largest_ch1_past7 <= 23'd0;
-      largest_ch1_past6 <= 23'd0;
-      largest_ch1_past5 <= 23'd0;
-      largest_ch1_past4 <= 23'd0;
-      largest_ch1_past3 <= 23'd0;
-      largest_ch1_past2 <= 23'd0;
-      largest_ch1_past1 <= 23'd0;
-      largest_ch1_total <= 23'd0;
-      largest_ch1_y <= 23'd0;
+      largest_ch1_past8 <= 25'd0;
+      largest_ch1_past7 <= 25'd0;
+      largest_ch1_past6 <= 25'd0;
+      largest_ch1_past5 <= 25'd0;
+      largest_ch1_past4 <= 25'd0;
+      largest_ch1_past3 <= 25'd0;
+      largest_ch1_past2 <= 25'd0;
+      largest_ch1_past1 <= 25'd0;
+      largest_ch1_total <= 25'd0;
+      largest_ch1_y <= 25'd0;
       largest_ch1_done <= 1'b0;
+      largest_ch0_done_d1 <= 1'b0;
     end
   end
   initial begin largest_ch1_past8 = 0; largest_ch1_past7 = 0; largest_ch1_past6 = 0;
@@ -1823,12 +1878,35 @@ module sps_alps_sinc__peak (
       largest_ch1_past6_d1 = 0; largest_ch1_past5_d1 = 0; largest_ch1_past4_d1 = 0;
       largest_ch1_past3_d1 = 0; largest_ch1_past2_d1 = 0; largest_ch1_past1_d1 = 0;
       largest_ch1_tail3_0 = 0; largest_ch1_tail3_1 = 0; largest_ch1_tail3_1_d1 = 0;
-      largest_ch1_total = 0; largest_ch1_y = 0; largest_ch1_done = 0; largest_ch1_head3_0 = 0; end
+      largest_ch1_total = 0; largest_ch1_y = 0; largest_ch1_done = 0; largest_ch1_head3_0 = 0;
+      largest_ch0_done_d1 = 0; end
+
+  // output_ch0: round
+  wire                output_ch0_y_round_up;
+  reg  signed [22:0]  output_ch0_y_rounded;
+  assign output_ch0_y_round_up = largest_ch0_y_2[1] & (largest_ch0_y_2[2] | largest_ch0_y_2[0]);
+  always @(posedge clk) begin
+    if (largest_ch0_done) begin
+      output_ch0_y_rounded <= largest_ch0_y_2[24:2] + {22'd0, output_ch0_y_round_up};
+    end
+  end
+  initial begin output_ch0_y_rounded = 0; end
+
+  // output_ch1: round
+  wire                output_ch1_y_round_up;
+  reg  signed [22:0]  output_ch1_y_rounded;
+  assign output_ch1_y_round_up = largest_ch1_y_2[1] & (largest_ch1_y_2[2] | largest_ch1_y_2[0]);
+  always @(posedge clk) begin
+    if (largest_ch0_done) begin
+      output_ch1_y_rounded <= largest_ch1_y_2[24:2] + {22'd0, output_ch1_y_round_up};
+    end
+  end
+  initial begin output_ch1_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = largest_ch0_done;
-  assign out_ch0 = largest_ch0_y;
-  assign out_ch1 = largest_ch1_y;
+  assign out_valid = largest_ch0_done_d1;
+  assign out_ch0 = output_ch0_y_rounded;
+  assign out_ch1 = output_ch1_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, largest_ch1_done};
@@ -1836,151 +1914,365 @@ endmodule
 
 // Stage calibrate
 //   In: Q16.7 (23 bits)
-//   Out: Q9.15 (24 bits), 1 clock later
+//   Out: Q9.18 (27 bits), 25 clocks later
+//   Beats come 9 clocks apart or more, and the inputs stay until the next is near.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
-//   offset = 0 * 2^-11
+//   offset = 0 * 2^-18
 //   The result is in Q9.35 (44 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 15 fraction bits
-//   The result is in Q9.15 (24 bits).
+// output: y[n] = x[n], rounded to even at 18 fraction bits
+//   The result is in Q9.18 (27 bits).
 module sps_alps_sinc__calibrate (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire signed [22:0]  in_data,            // LSB = 2^-7
   output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-15
+  output wire signed [26:0]  out_data            // LSB = 2^-18
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
+  reg                 line_x_times_from0_steps_done;
+  reg                 line_x_times_from7_steps_done;
+  reg  signed [22:0]  in_data_d1;
+  reg                 line_x_times_from14_steps_done;
+  reg  signed [22:0]  in_data_d2;
+  reg                 in_valid_d4;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
+    in_valid_d4 <= line_x_times_from14_steps_done;
+    if (line_x_times_from0_steps_done) begin
+      in_data_d1 <= in_data;
+    end
+    if (line_x_times_from7_steps_done) begin
+      in_data_d2 <= in_data_d1;
+    end
     if (rst) begin
-      in_valid_d1 <= 1'b0;
+      in_valid_d4 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d4 = 0; end
 
-  // line: gain * x + offset
-  wire signed [24:0]  line_x_times_3;
-  wire signed [25:0]  line_x_times_5;
-  wire signed [28:0]  line_x_times_43;
-  wire signed [27:0]  line_x_times_33;
-  wire signed [32:0]  line_x_times_721;
-  wire signed [30:0]  line_x_times_213;
-  wire signed [43:0]  line_x_times_1476395;
-  assign line_x_times_3 = {in_data, 2'd0} - {{2{in_data[22]}}, in_data};
-  assign line_x_times_5 = {{{3{in_data[22]}}, in_data[22:2]} +
-      {in_data[22], in_data}, in_data[1:0]};
-  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[25]}}, line_x_times_5};
-  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
-  assign line_x_times_721 = {{{5{line_x_times_33[27]}}, line_x_times_33[27:4]} +
-      line_x_times_43, line_x_times_33[3:0]};
-  assign line_x_times_213 = {in_data, 8'd0} - {{2{line_x_times_43[28]}}, line_x_times_43};
-  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
-      {{13{line_x_times_213[30]}}, line_x_times_213};
+  // line_x_times_from0: the step counter
+  reg                 line_x_times_from0_stepping;
+  reg         [2:0]   line_x_times_from0_step;
+  wire                line_x_times_from0_last_step;
+  assign line_x_times_from0_last_step = line_x_times_from0_step == 3'd6;
+  always @(posedge clk) begin
+    line_x_times_from0_stepping <= in_valid | (line_x_times_from0_stepping &
+        ~line_x_times_from0_last_step);
+    line_x_times_from0_steps_done <= line_x_times_from0_stepping & line_x_times_from0_last_step;
+    if (in_valid | line_x_times_from0_stepping) begin
+      line_x_times_from0_step <= in_valid ? 3'd0 : (line_x_times_from0_step + 3'd1);
+    end
+    if (rst) begin
+      line_x_times_from0_stepping <= 1'b0;
+      line_x_times_from0_steps_done <= 1'b0;
+    end
+  end
+  initial begin line_x_times_from0_stepping = 0; line_x_times_from0_step = 0;
+      line_x_times_from0_steps_done = 0; end
+
+  // line_x_times_from0: 7 steps of 1 clock, one after the other
+  reg  signed [22:0]  line_x_times_from0_upper;
+  reg         [20:0]  line_x_times_from0_lower;
+  wire signed [23:0]  line_x_times_from0_added;
+  assign line_x_times_from0_added = {line_x_times_from0_upper[22], line_x_times_from0_upper} +
+      (line_x_times_from0_lower[0] ? {in_data[22], in_data} : 24'd0);
+  always @(posedge clk) begin
+    if (line_x_times_from0_stepping) begin
+      line_x_times_from0_upper <= line_x_times_from0_added[23:1];
+      line_x_times_from0_lower <= {line_x_times_from0_added[0], line_x_times_from0_lower[20:1]};
+    end
+    if (in_valid) begin
+      line_x_times_from0_upper <= 23'd0;
+      line_x_times_from0_lower <= 21'd1476395;
+    end
+  end
+  initial begin line_x_times_from0_upper = 0; line_x_times_from0_lower = 0; end
+
+  // line_x_times_from7: the step counter
+  reg                 line_x_times_from7_stepping;
+  reg         [3:0]   line_x_times_from7_step;
+  wire                line_x_times_from7_last_step;
+  assign line_x_times_from7_last_step = line_x_times_from7_step == 4'd13;
+  always @(posedge clk) begin
+    line_x_times_from7_stepping <= line_x_times_from0_steps_done | (line_x_times_from7_stepping &
+        ~line_x_times_from7_last_step);
+    line_x_times_from7_steps_done <= line_x_times_from7_stepping & line_x_times_from7_last_step;
+    if (line_x_times_from0_steps_done | line_x_times_from7_stepping) begin
+      line_x_times_from7_step <= line_x_times_from0_steps_done ? 4'd7 : (line_x_times_from7_step +
+          4'd1);
+    end
+    if (rst) begin
+      line_x_times_from7_stepping <= 1'b0;
+      line_x_times_from7_steps_done <= 1'b0;
+    end
+  end
+  initial begin line_x_times_from7_stepping = 0; line_x_times_from7_step = 0;
+      line_x_times_from7_steps_done = 0; end
+
+  // line_x_times_from7: 7 steps of 1 clock, one after the other
+  reg  signed [22:0]  line_x_times_from7_upper;
+  reg         [20:0]  line_x_times_from7_lower;
+  wire signed [23:0]  line_x_times_from7_added;
+  assign line_x_times_from7_added = {line_x_times_from7_upper[22], line_x_times_from7_upper} +
+      (line_x_times_from7_lower[0] ? {in_data_d1[22], in_data_d1} : 24'd0);
+  always @(posedge clk) begin
+    if (line_x_times_from7_stepping) begin
+      line_x_times_from7_upper <= line_x_times_from7_added[23:1];
+      line_x_times_from7_lower <= {line_x_times_from7_added[0], line_x_times_from7_lower[20:1]};
+    end
+    if (line_x_times_from0_steps_done) begin
+      line_x_times_from7_upper <= line_x_times_from0_upper;
+      line_x_times_from7_lower <= line_x_times_from0_lower;
+    end
+  end
+  initial begin line_x_times_from7_upper = 0; line_x_times_from7_lower = 0; end
+
+  // line_x_times_from14: the step counter
+  reg                 line_x_times_from14_stepping;
+  reg         [4:0]   line_x_times_from14_step;
+  wire                line_x_times_from14_last_step;
+  assign line_x_times_from14_last_step = line_x_times_from14_step == 5'd20;
+  always @(posedge clk) begin
+    line_x_times_from14_stepping <= line_x_times_from7_steps_done | (line_x_times_from14_stepping &
+        ~line_x_times_from14_last_step);
+    line_x_times_from14_steps_done <= line_x_times_from14_stepping & line_x_times_from14_last_step;
+    if (line_x_times_from7_steps_done | line_x_times_from14_stepping) begin
+      line_x_times_from14_step <= line_x_times_from7_steps_done ? 5'd14 : (line_x_times_from14_step
+          + 5'd1);
+    end
+    if (rst) begin
+      line_x_times_from14_stepping <= 1'b0;
+      line_x_times_from14_steps_done <= 1'b0;
+    end
+  end
+  initial begin line_x_times_from14_stepping = 0; line_x_times_from14_step = 0;
+      line_x_times_from14_steps_done = 0; end
+
+  // line_x_times_from14: 7 steps of 1 clock, one after the other
+  reg  signed [22:0]  line_x_times_from14_upper;
+  reg         [20:0]  line_x_times_from14_lower;
+  wire signed [23:0]  line_x_times_from14_added;
+  assign line_x_times_from14_added = {line_x_times_from14_upper[22], line_x_times_from14_upper} +
+      (line_x_times_from14_lower[0] ? {in_data_d2[22], in_data_d2} : 24'd0);
+  always @(posedge clk) begin
+    if (line_x_times_from14_stepping) begin
+      line_x_times_from14_upper <= line_x_times_from14_added[23:1];
+      line_x_times_from14_lower <= {line_x_times_from14_added[0], line_x_times_from14_lower[20:1]};
+    end
+    if (line_x_times_from7_steps_done) begin
+      line_x_times_from14_upper <= line_x_times_from7_upper;
+      line_x_times_from14_lower <= line_x_times_from7_lower;
+    end
+  end
+  initial begin line_x_times_from14_upper = 0; line_x_times_from14_lower = 0; end
 
   // output: round
   wire                output_y_round_up;
-  reg  signed [23:0]  output_y_rounded;
-  assign output_y_round_up = line_x_times_1476395[19] & (line_x_times_1476395[20] |
-      (|line_x_times_1476395[18:0]));
+  reg  signed [26:0]  output_y_rounded;
+  assign output_y_round_up = line_x_times_from14_lower[16] & (line_x_times_from14_lower[17] |
+      (|line_x_times_from14_lower[15:0]));
   always @(posedge clk) begin
-    output_y_rounded <= line_x_times_1476395[43:20] + {23'd0, output_y_round_up};
+    if (line_x_times_from14_steps_done) begin
+      output_y_rounded <= {line_x_times_from14_upper, line_x_times_from14_lower[20:17]} +
+          {26'd0, output_y_round_up};
+    end
   end
   initial begin output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d1;
+  assign out_valid = in_valid_d4;
   assign out_data = output_y_rounded;
 endmodule
 
 // Stage calibrate
 //   In: Q16.7 (23 bits)
-//   Out: Q9.15 (24 bits), 2 clocks later
+//   Out: Q9.18 (27 bits), 25 clocks later
+//   Beats come 9 clocks apart or more, and the inputs stay until the next is near.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
-//   offset = 41 * 2^-11
+//   offset = 5243 * 2^-18
 //   The result is in Q9.35 (44 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 15 fraction bits
-//   The result is in Q9.15 (24 bits).
+// output: y[n] = x[n], rounded to even at 18 fraction bits
+//   The result is in Q9.18 (27 bits).
 module sps_alps_sinc__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire signed [22:0]  in_data,            // LSB = 2^-7
   output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-15
+  output wire signed [26:0]  out_data            // LSB = 2^-18
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
+  reg                 line_x_times_from0_steps_done;
+  reg                 line_x_times_from7_steps_done;
+  reg  signed [22:0]  in_data_d1;
+  reg                 line_x_times_from14_steps_done;
+  reg  signed [22:0]  in_data_d2;
+  reg                 in_valid_d4;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
+    in_valid_d4 <= line_x_times_from14_steps_done;
+    if (line_x_times_from0_steps_done) begin
+      in_data_d1 <= in_data;
+    end
+    if (line_x_times_from7_steps_done) begin
+      in_data_d2 <= in_data_d1;
+    end
     if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
+      in_valid_d4 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d4 = 0; end
 
-  // line: gain * x + offset
-  wire signed [24:0]  line_x_times_3;
-  wire signed [25:0]  line_x_times_5;
-  wire signed [28:0]  line_x_times_43;
-  wire signed [27:0]  line_x_times_33;
-  wire signed [32:0]  line_x_times_721;
-  wire signed [30:0]  line_x_times_213;
-  wire signed [43:0]  line_x_times_1476395;
-  wire signed [43:0]  line_y;
-  reg  signed [43:0]  line_y_d1;
-  assign line_x_times_3 = {in_data, 2'd0} - {{2{in_data[22]}}, in_data};
-  assign line_x_times_5 = {{{3{in_data[22]}}, in_data[22:2]} +
-      {in_data[22], in_data}, in_data[1:0]};
-  assign line_x_times_43 = {line_x_times_3, 4'd0} - {{3{line_x_times_5[25]}}, line_x_times_5};
-  assign line_x_times_33 = {{{5{in_data[22]}}, in_data[22:5]} + in_data, in_data[4:0]};
-  assign line_x_times_721 = {{{5{line_x_times_33[27]}}, line_x_times_33[27:4]} +
-      line_x_times_43, line_x_times_33[3:0]};
-  assign line_x_times_213 = {in_data, 8'd0} - {{2{line_x_times_43[28]}}, line_x_times_43};
-  assign line_x_times_1476395 = {line_x_times_721, 11'd0} -
-      {{13{line_x_times_213[30]}}, line_x_times_213};
-  assign line_y = 44'd687865856 + line_x_times_1476395;
+  // line_x_times_from0: the step counter
+  reg                 line_x_times_from0_stepping;
+  reg         [2:0]   line_x_times_from0_step;
+  wire                line_x_times_from0_last_step;
+  assign line_x_times_from0_last_step = line_x_times_from0_step == 3'd6;
   always @(posedge clk) begin
-    line_y_d1 <= line_y;
+    line_x_times_from0_stepping <= in_valid | (line_x_times_from0_stepping &
+        ~line_x_times_from0_last_step);
+    line_x_times_from0_steps_done <= line_x_times_from0_stepping & line_x_times_from0_last_step;
+    if (in_valid | line_x_times_from0_stepping) begin
+      line_x_times_from0_step <= in_valid ? 3'd0 : (line_x_times_from0_step + 3'd1);
+    end
+    if (rst) begin
+      line_x_times_from0_stepping <= 1'b0;
+      line_x_times_from0_steps_done <= 1'b0;
+    end
   end
-  initial begin line_y_d1 = 0; end
+  initial begin line_x_times_from0_stepping = 0; line_x_times_from0_step = 0;
+      line_x_times_from0_steps_done = 0; end
+
+  // line_x_times_from0: 7 steps of 1 clock, one after the other
+  reg  signed [22:0]  line_x_times_from0_upper;
+  reg         [20:0]  line_x_times_from0_lower;
+  wire signed [23:0]  line_x_times_from0_added;
+  assign line_x_times_from0_added = {line_x_times_from0_upper[22], line_x_times_from0_upper} +
+      (line_x_times_from0_lower[0] ? {in_data[22], in_data} : 24'd0);
+  always @(posedge clk) begin
+    if (line_x_times_from0_stepping) begin
+      line_x_times_from0_upper <= line_x_times_from0_added[23:1];
+      line_x_times_from0_lower <= {line_x_times_from0_added[0], line_x_times_from0_lower[20:1]};
+    end
+    if (in_valid) begin
+      line_x_times_from0_upper <= 23'd0;
+      line_x_times_from0_lower <= 21'd1476395;
+    end
+  end
+  initial begin line_x_times_from0_upper = 0; line_x_times_from0_lower = 0; end
+
+  // line_x_times_from7: the step counter
+  reg                 line_x_times_from7_stepping;
+  reg         [3:0]   line_x_times_from7_step;
+  wire                line_x_times_from7_last_step;
+  assign line_x_times_from7_last_step = line_x_times_from7_step == 4'd13;
+  always @(posedge clk) begin
+    line_x_times_from7_stepping <= line_x_times_from0_steps_done | (line_x_times_from7_stepping &
+        ~line_x_times_from7_last_step);
+    line_x_times_from7_steps_done <= line_x_times_from7_stepping & line_x_times_from7_last_step;
+    if (line_x_times_from0_steps_done | line_x_times_from7_stepping) begin
+      line_x_times_from7_step <= line_x_times_from0_steps_done ? 4'd7 : (line_x_times_from7_step +
+          4'd1);
+    end
+    if (rst) begin
+      line_x_times_from7_stepping <= 1'b0;
+      line_x_times_from7_steps_done <= 1'b0;
+    end
+  end
+  initial begin line_x_times_from7_stepping = 0; line_x_times_from7_step = 0;
+      line_x_times_from7_steps_done = 0; end
+
+  // line_x_times_from7: 7 steps of 1 clock, one after the other
+  reg  signed [22:0]  line_x_times_from7_upper;
+  reg         [20:0]  line_x_times_from7_lower;
+  wire signed [23:0]  line_x_times_from7_added;
+  assign line_x_times_from7_added = {line_x_times_from7_upper[22], line_x_times_from7_upper} +
+      (line_x_times_from7_lower[0] ? {in_data_d1[22], in_data_d1} : 24'd0);
+  always @(posedge clk) begin
+    if (line_x_times_from7_stepping) begin
+      line_x_times_from7_upper <= line_x_times_from7_added[23:1];
+      line_x_times_from7_lower <= {line_x_times_from7_added[0], line_x_times_from7_lower[20:1]};
+    end
+    if (line_x_times_from0_steps_done) begin
+      line_x_times_from7_upper <= line_x_times_from0_upper;
+      line_x_times_from7_lower <= line_x_times_from0_lower;
+    end
+  end
+  initial begin line_x_times_from7_upper = 0; line_x_times_from7_lower = 0; end
+
+  // line_x_times_from14: the step counter
+  reg                 line_x_times_from14_stepping;
+  reg         [4:0]   line_x_times_from14_step;
+  wire                line_x_times_from14_last_step;
+  assign line_x_times_from14_last_step = line_x_times_from14_step == 5'd20;
+  always @(posedge clk) begin
+    line_x_times_from14_stepping <= line_x_times_from7_steps_done | (line_x_times_from14_stepping &
+        ~line_x_times_from14_last_step);
+    line_x_times_from14_steps_done <= line_x_times_from14_stepping & line_x_times_from14_last_step;
+    if (line_x_times_from7_steps_done | line_x_times_from14_stepping) begin
+      line_x_times_from14_step <= line_x_times_from7_steps_done ? 5'd14 : (line_x_times_from14_step
+          + 5'd1);
+    end
+    if (rst) begin
+      line_x_times_from14_stepping <= 1'b0;
+      line_x_times_from14_steps_done <= 1'b0;
+    end
+  end
+  initial begin line_x_times_from14_stepping = 0; line_x_times_from14_step = 0;
+      line_x_times_from14_steps_done = 0; end
+
+  // line_x_times_from14: 7 steps of 1 clock, one after the other
+  reg  signed [22:0]  line_x_times_from14_upper;
+  reg         [20:0]  line_x_times_from14_lower;
+  wire signed [23:0]  line_x_times_from14_added;
+  wire signed [43:0]  line_y;
+  assign line_x_times_from14_added = {line_x_times_from14_upper[22], line_x_times_from14_upper} +
+      (line_x_times_from14_lower[0] ? {in_data_d2[22], in_data_d2} : 24'd0);
+  assign line_y = 44'd687210496 + {line_x_times_from14_upper, line_x_times_from14_lower};
+  always @(posedge clk) begin
+    if (line_x_times_from14_stepping) begin
+      line_x_times_from14_upper <= line_x_times_from14_added[23:1];
+      line_x_times_from14_lower <= {line_x_times_from14_added[0], line_x_times_from14_lower[20:1]};
+    end
+    if (line_x_times_from7_steps_done) begin
+      line_x_times_from14_upper <= line_x_times_from7_upper;
+      line_x_times_from14_lower <= line_x_times_from7_lower;
+    end
+  end
+  initial begin line_x_times_from14_upper = 0; line_x_times_from14_lower = 0; end
 
   // output: round
-  reg                 output_y_round_up;
-  reg  signed [23:0]  output_y_rounded;
+  wire                output_y_round_up;
+  reg  signed [26:0]  output_y_rounded;
+  assign output_y_round_up = line_y[16] & (line_y[17] | (|line_y[15:0]));
   always @(posedge clk) begin
-    output_y_round_up <= line_y[19] & (line_y[20] | (|line_y[18:0]));
-    output_y_rounded <= line_y_d1[43:20] + {23'd0, output_y_round_up};
+    if (line_x_times_from14_steps_done) begin
+      output_y_rounded <= line_y[43:17] + {26'd0, output_y_round_up};
+    end
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d2;
+  assign out_valid = in_valid_d4;
   assign out_data = output_y_rounded;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, line_y_d1[19:0]};
 endmodule
 
 // Stage position
-//   In: Q9.15 (24 bits)
+//   In: Q9.18 (27 bits)
 //   Out: Q11.9 (20 bits), 1 clock later
 //
 // difference: y[n] = a[n] - b[n]
-//   The result is in Q9.15 (24 bits).
+//   The result is in Q9.18 (27 bits).
 //
 // scale: y[n] = 5 * 2^0 * x[n]
-//   The result is in Q11.15 (26 bits).
+//   The result is in Q11.18 (29 bits).
 //
 // output: y[n] = x[n], rounded to even at 9 fraction bits
 //   The result is in Q11.9 (20 bits).
@@ -1988,8 +2280,8 @@ module sps_alps_sinc__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [23:0]  in_ch0,             // LSB = 2^-15
-  input  wire signed [23:0]  in_ch1,             // LSB = 2^-15
+  input  wire signed [26:0]  in_ch0,             // LSB = 2^-18
+  input  wire signed [26:0]  in_ch1,             // LSB = 2^-18
   output wire                out_valid,
   output wire signed [19:0]  out_data            // LSB = 2^-9
 );
@@ -2004,20 +2296,22 @@ module sps_alps_sinc__position (
   initial begin in_valid_d1 = 0; end
 
   // difference: a - b
-  wire signed [23:0]  difference_y;
+  wire signed [26:0]  difference_y;
   assign difference_y = in_ch0 - in_ch1;
 
-  // scale: the multiples of x; a sign or a power of two costs no logic
-  wire signed [25:0]  scale_x_times_5;
-  assign scale_x_times_5 = {{{2{difference_y[23]}}, difference_y[23:2]} +
+  // scale: x times 5
+  wire signed [28:0]  scale_x_times_5;
+  assign scale_x_times_5 = {{{2{difference_y[26]}}, difference_y[26:2]} +
       difference_y, difference_y[1:0]};
 
   // output: round
   wire                output_y_round_up;
   reg  signed [19:0]  output_y_rounded;
-  assign output_y_round_up = scale_x_times_5[5] & (scale_x_times_5[6] | (|scale_x_times_5[4:0]));
+  assign output_y_round_up = scale_x_times_5[8] & (scale_x_times_5[9] | (|scale_x_times_5[7:0]));
   always @(posedge clk) begin
-    output_y_rounded <= scale_x_times_5[25:6] + {19'd0, output_y_round_up};
+    if (in_valid) begin
+      output_y_rounded <= scale_x_times_5[28:9] + {19'd0, output_y_round_up};
+    end
   end
   initial begin output_y_rounded = 0; end
 

@@ -143,7 +143,7 @@ module sps_alps_tunable (
     .rvalid(registers_rvalid),
     .taken(taken),
     .settled(commit_d12),
-    .overflow({calibrate_ch0_overflow | calibrate_ch1_overflow, iir_ch0_overflow | iir_ch1_overflow}),
+    .overflow({|{calibrate_ch1_overflow, calibrate_ch0_overflow}, |{iir_ch1_overflow, iir_ch0_overflow}}),
     .commit(registers_commit),
     .iir_section_b_0(registers_iir_section_b_0),
     .iir_section_b_1(registers_iir_section_b_1),
@@ -807,59 +807,40 @@ module sps_alps_tunable__registers (
   wire        [31:0]  read0_2;
   wire        [31:0]  read0_3;
   wire        [31:0]  read0_4;
-  wire        [31:0]  read0_5;
-  wire        [31:0]  read0_6;
-  wire        [31:0]  read0_7;
-  wire        [31:0]  read0_8;
   wire        [31:0]  read1_0;
   wire        [31:0]  read1_1;
-  wire        [31:0]  read1_2;
-  wire        [31:0]  read1_3;
-  wire        [31:0]  read1_4;
-  wire        [31:0]  read2_0;
-  wire        [31:0]  read2_1;
-  wire        [31:0]  read2_2;
-  wire        [31:0]  read3_0;
-  wire        [31:0]  read3_1;
   reg                 waiting;
   reg                 done;
-  reg         [31:0]  read4_0;
-  assign read0_0 = word[0] ? 32'd0 : 32'd2679676325;
-  assign read0_1 = word[0] ? committed_at : {30'd0, status};
-  assign read0_2 = word[0] ? {{14{iir_section_b_1_held[17]}}, iir_section_b_1_held} :
+  reg         [31:0]  read2_0;
+  assign read0_0 = word[1] ? (word[0] ? committed_at : {30'd0, status}) : word[0] ? 32'd0 :
+      32'd2679676325;
+  assign read0_1 = word[1] ? (word[0] ?
+      {{14{iir_section_ahead1_1_held[17]}}, iir_section_ahead1_1_held} :
+      {{14{iir_section_b_2_held[17]}}, iir_section_b_2_held}) : word[0] ?
+      {{14{iir_section_b_1_held[17]}}, iir_section_b_1_held} :
       {{14{iir_section_b_0_held[17]}}, iir_section_b_0_held};
-  assign read0_3 = word[0] ? {{14{iir_section_ahead1_1_held[17]}}, iir_section_ahead1_1_held} :
-      {{14{iir_section_b_2_held[17]}}, iir_section_b_2_held};
-  assign read0_4 = word[0] ? {{14{iir_section_ahead2_2_held[17]}}, iir_section_ahead2_2_held} :
+  assign read0_2 = word[1] ? (word[0] ? {{14{iir_section_a1_held[17]}}, iir_section_a1_held} :
+      {{14{iir_section_ahead2_4_held[17]}}, iir_section_ahead2_4_held}) : word[0] ?
+      {{14{iir_section_ahead2_2_held[17]}}, iir_section_ahead2_2_held} :
       {{14{iir_section_ahead1_2_held[17]}}, iir_section_ahead1_2_held};
-  assign read0_5 = word[0] ? {{14{iir_section_a1_held[17]}}, iir_section_a1_held} :
-      {{14{iir_section_ahead2_4_held[17]}}, iir_section_ahead2_4_held};
-  assign read0_6 = word[0] ? {{7{calibrate_line_gain0_held[24]}}, calibrate_line_gain0_held} :
-      {{14{iir_section_a2_held[17]}}, iir_section_a2_held};
-  assign read0_7 = word[0] ? {{7{calibrate_line_gain1_held[24]}}, calibrate_line_gain1_held} :
-      {{8{calibrate_line_offset0_held[23]}}, calibrate_line_offset0_held};
-  assign read0_8 = word[0] ? 32'd0 :
+  assign read0_3 = word[1] ? (word[0] ? {{7{calibrate_line_gain1_held[24]}},
+      calibrate_line_gain1_held} : {{8{calibrate_line_offset0_held[23]}},
+      calibrate_line_offset0_held}) : word[0] ? {{7{calibrate_line_gain0_held[24]}},
+      calibrate_line_gain0_held} : {{14{iir_section_a2_held[17]}}, iir_section_a2_held};
+  assign read0_4 = word[1] ? 32'd0 : word[0] ? 32'd0 :
       {{8{calibrate_line_offset1_held[23]}}, calibrate_line_offset1_held};
-  assign read1_0 = word[1] ? read0_1 : read0_0;
-  assign read1_1 = word[1] ? read0_3 : read0_2;
-  assign read1_2 = word[1] ? read0_5 : read0_4;
-  assign read1_3 = word[1] ? read0_7 : read0_6;
-  assign read1_4 = word[1] ? 32'd0 : read0_8;
-  assign read2_0 = word[2] ? read1_1 : read1_0;
-  assign read2_1 = word[2] ? read1_3 : read1_2;
-  assign read2_2 = word[2] ? 32'd0 : read1_4;
-  assign read3_0 = word[3] ? read2_1 : read2_0;
-  assign read3_1 = word[3] ? 32'd0 : read2_2;
+  assign read1_0 = word[3] ? (word[2] ? read0_3 : read0_2) : word[2] ? read0_1 : read0_0;
+  assign read1_1 = word[3] ? 32'd0 : word[2] ? 32'd0 : read0_4;
   always @(posedge clk) begin
     waiting <= (start_d1 | waiting) & settling;
     done <= (start_d1 | waiting) & ~settling;
-    read4_0 <= word[4] ? read3_1 : read3_0;
+    read2_0 <= word[4] ? read1_1 : read1_0;
     if (rst) begin
       waiting <= 1'b0;
       done <= 1'b0;
     end
   end
-  initial begin waiting = 0; done = 0; read4_0 = 0; end
+  initial begin waiting = 0; done = 0; read2_0 = 0; end
 
   // The axi4-lite handshake
   reg                 busy;
@@ -895,7 +876,7 @@ module sps_alps_tunable__registers (
     busy <= begins | (busy & ~((write_done & bready) | (read_done & rready)));
     write_done <= (done & writing) | (write_done & ~bready);
     read_done <= (done & ~writing) | (read_done & ~rready);
-    read_data <= done ? read4_0 : read_data;
+    read_data <= done ? read2_0 : read_data;
     if (rst) begin
       busy <= 1'b0;
       write_done <= 1'b0;
@@ -1760,10 +1741,12 @@ module sps_alps_tunable__peak (
   reg                 largest_fresh;
   reg                 largest_done;
   wire signed [21:0]  largest_group0_2_0;
+  wire signed [21:0]  largest_total_2;
   assign largest_group0_1_0 = (in_data_lane0 > in_data_lane1) ? in_data_lane0 : in_data_lane1;
   assign largest_group0_1_1 = (in_data_lane2 > in_data_lane3) ? in_data_lane2 : in_data_lane3;
   assign largest_group0_2_0 = (largest_group0_1_0 > largest_group0_1_1) ? largest_group0_1_0 :
       largest_group0_1_1;
+  assign largest_total_2 = largest_total;
   always @(posedge clk) begin
     largest_done <= in_valid & largest_ends;
     if (in_valid) begin
@@ -1781,7 +1764,7 @@ module sps_alps_tunable__peak (
 
   // The outputs
   assign out_valid = largest_done;
-  assign out_data = largest_total;
+  assign out_data = largest_total_2;
 endmodule
 
 // Stage calibrate
@@ -1873,8 +1856,11 @@ module sps_alps_tunable__calibrate (
   assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
   always @(posedge clk) begin
     output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
-    output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
-        (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
+    if (in_valid_d1) begin
+      output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
+          (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 :
+          output_y_rounded[23:0];
+    end
   end
   initial begin output_y_overflow = 0; output_y_saturated = 0; end
 
@@ -1981,8 +1967,11 @@ module sps_alps_tunable__calibrate_2 (
   assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
   always @(posedge clk) begin
     output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
-    output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
-        (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
+    if (in_valid_d1) begin
+      output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
+          (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 :
+          output_y_rounded[23:0];
+    end
   end
   initial begin output_y_overflow = 0; output_y_saturated = 0; end
 
@@ -2035,7 +2024,7 @@ module sps_alps_tunable__position (
   wire signed [24:0]  difference_y;
   assign difference_y = {in_ch0[23], in_ch0} - {in_ch1[23], in_ch1};
 
-  // scale: the multiples of x; a sign or a power of two costs no logic
+  // scale: x times 5
   wire signed [27:0]  scale_x_times_5;
   assign scale_x_times_5 = {{{3{difference_y[24]}}, difference_y[24:2]} +
       {difference_y[24], difference_y}, difference_y[1:0]};
@@ -2045,7 +2034,9 @@ module sps_alps_tunable__position (
   reg  signed [23:0]  output_y_rounded;
   assign output_y_round_up = scale_x_times_5[3] & (scale_x_times_5[4] | (|scale_x_times_5[2:0]));
   always @(posedge clk) begin
-    output_y_rounded <= scale_x_times_5[27:4] + {23'd0, output_y_round_up};
+    if (in_valid) begin
+      output_y_rounded <= scale_x_times_5[27:4] + {23'd0, output_y_round_up};
+    end
   end
   initial begin output_y_rounded = 0; end
 

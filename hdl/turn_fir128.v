@@ -7,8 +7,8 @@
 //   m_axis_tdata[16:0]     x, channel 0, lane 0: Q2.15 (17 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 150 clocks.
-// It shares hardware over time, and takes input every 148 clocks.
+// Latency: 151 clocks.
+// It shares hardware over time, and takes input every 144 clocks.
 // Error bound of x, against real arithmetic: 0.717 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history.
 // +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
@@ -30,17 +30,19 @@ module turn_fir128 (
 );
   // The input words, in two's complement
   wire                taken;
-  reg                 taken_d1;
   reg  signed [15:0]  input_x;
+  reg                 taken_d1;
   assign taken = s_axis_tvalid & s_axis_tready;
   always @(posedge clk) begin
     taken_d1 <= taken;
-    input_x <= s_axis_tdata;
+    if (taken) begin
+      input_x <= s_axis_tdata;
+    end
     if (rst) begin
       taken_d1 <= 1'b0;
     end
   end
-  initial begin taken_d1 = 0; input_x = 0; end
+  initial begin input_x = 0; taken_d1 = 0; end
 
   // Stage fir
   wire                fir_valid;
@@ -54,11 +56,11 @@ module turn_fir128 (
     .out_data(fir_data)
   );
 
-  // Hardware is shared over time, so input is taken every 148 clocks
+  // Hardware is shared over time, so input is taken every 144 clocks
   reg         [7:0]   pause_left;
   reg                 rested;
   always @(posedge clk) begin
-    pause_left <= taken ? 8'd147 : (pause_left - {7'd0, pause_left != 8'd0});
+    pause_left <= taken ? 8'd143 : (pause_left - {7'd0, pause_left != 8'd0});
     rested <= ~taken & (pause_left <= 8'd1);
     if (rst) begin
       pause_left <= 8'd0;
@@ -75,7 +77,8 @@ endmodule
 
 // Stage fir
 //   In: Q1.15 (16 bits)
-//   Out: Q2.15 (17 bits), 149 clocks later
+//   Out: Q2.15 (17 bits), 150 clocks later
+//   Beats come 144 clocks apart or more, and the inputs stay until the next is near.
 //
 // taps: y[n] = sum of h[k] x[n-k], 128 taps, in units of 2^-22
 //   h = [-1567, -1715, -1759, -1685, -1480, -1134, -639, 0, 764, 1616, 2501, 3343, 4052, 4528,
@@ -102,16 +105,39 @@ module turn_fir128__fir (
   output wire                out_valid,
   output wire signed [16:0]  out_data            // LSB = 2^-15
 );
-  // taps: the samples, in a ring
-  reg  signed [15:0]  taps_stored;
+  // Valid and the inputs, delayed for the steps that need them later
+  reg                 taps_steps_done;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3;
+  reg                 in_valid_d4;
+  reg                 in_valid_d5;
+  reg                 in_valid_d6;
+  reg                 in_valid_d7;
+  reg                 in_valid_d8;
+  always @(posedge clk) begin
+    in_valid_d2 <= taps_steps_done;
+    in_valid_d3 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3;
+    in_valid_d5 <= in_valid_d4;
+    in_valid_d6 <= in_valid_d5;
+    in_valid_d7 <= in_valid_d6;
+    in_valid_d8 <= in_valid_d7;
+    if (rst) begin
+      in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
+      in_valid_d4 <= 1'b0;
+      in_valid_d5 <= 1'b0;
+      in_valid_d6 <= 1'b0;
+      in_valid_d7 <= 1'b0;
+      in_valid_d8 <= 1'b0;
+    end
+  end
+  initial begin in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
+      in_valid_d7 = 0; in_valid_d8 = 0; end
+
+  // taps: the samples, in a ring; head is the place of the next
   reg         [7:0]   taps_head;
   reg         [7:0]   taps_seen;
-  reg         [7:0]   taps_at;
-  reg  signed [15:0]  taps_history_ram [0:255];
-  always @(posedge clk) begin
-    if (in_valid) taps_history_ram[taps_head] <= in_data;
-    taps_stored <= taps_history_ram[taps_at];
-  end
   always @(posedge clk) begin
     if (in_valid) begin
       taps_head <= taps_head + 8'd1;
@@ -124,27 +150,61 @@ module turn_fir128__fir (
   end
   initial begin taps_head = 0; taps_seen = 0; end
 
-  // taps: a counter steps through the tables of operands and coefficients
+  // taps: the step counter
+  reg                 taps_stepping;
   reg         [7:0]   taps_step;
-  reg                 taps_running;
-  wire                taps_goes_on;
+  wire                taps_last_step;
+  reg                 taps_stepping_d1;
+  reg                 taps_stepping_d2;
+  reg                 taps_stepping_d3;
+  reg                 taps_stepping_d4;
+  reg                 taps_stepping_d5;
+  reg                 taps_stepping_d6;
+  assign taps_last_step = taps_step == 8'd141;
+  always @(posedge clk) begin
+    taps_stepping <= in_valid | (taps_stepping & ~taps_last_step);
+    taps_steps_done <= taps_stepping & taps_last_step;
+    taps_stepping_d1 <= taps_stepping;
+    taps_stepping_d2 <= taps_stepping_d1;
+    taps_stepping_d3 <= taps_stepping_d2;
+    taps_stepping_d4 <= taps_stepping_d3;
+    taps_stepping_d5 <= taps_stepping_d4;
+    taps_stepping_d6 <= taps_stepping_d5;
+    if (in_valid | taps_stepping) begin
+      taps_step <= in_valid ? 8'd0 : (taps_step + 8'd1);
+    end
+    if (rst) begin
+      taps_stepping <= 1'b0;
+      taps_steps_done <= 1'b0;
+      taps_stepping_d1 <= 1'b0;
+      taps_stepping_d2 <= 1'b0;
+      taps_stepping_d3 <= 1'b0;
+      taps_stepping_d4 <= 1'b0;
+      taps_stepping_d5 <= 1'b0;
+      taps_stepping_d6 <= 1'b0;
+    end
+  end
+  initial begin taps_stepping = 0; taps_step = 0; taps_steps_done = 0; taps_stepping_d1 = 0;
+      taps_stepping_d2 = 0; taps_stepping_d3 = 0; taps_stepping_d4 = 0; taps_stepping_d5 = 0;
+      taps_stepping_d6 = 0; end
+
+  // taps: the tables of operands and coefficients, and the product
   reg  signed [17:0]  taps_coefficient;
-  reg         [7:0]   taps_age;
-  reg                 taps_usable;
-  reg                 taps_usable_d1;
-  reg  signed [15:0]  taps_sample;
+  reg         [7:0]   taps_history_age;
+  reg         [7:0]   taps_history_age_d1;
+  reg  signed [15:0]  taps_history_stored;
+  reg         [7:0]   taps_history_at;
+  reg                 taps_history_usable;
+  reg                 taps_history_usable_d1;
+  reg  signed [15:0]  taps_history;
   reg  signed [17:0]  taps_coefficient_d1;
   reg  signed [17:0]  taps_coefficient_d2;
   reg  signed [17:0]  taps_coefficient_d3;
+  reg  signed [17:0]  taps_coefficient_d4;
   reg  signed [32:0]  taps_product;
-  reg                 taps_running_d1;
-  reg                 taps_running_d2;
-  reg                 taps_running_d3;
-  reg                 taps_running_d4;
-  reg                 taps_running_d5;
   reg  signed [17:0]  taps_coefficient_rom [0:141];
-  reg         [7:0]   taps_age_rom [0:141];
-  assign taps_goes_on = taps_running & (taps_step != 8'd141);
+  reg         [7:0]   taps_history_age_rom [0:141];
+  reg  signed [15:0]  taps_history_ram [0:255];
   always @(posedge clk) begin
     taps_coefficient <= taps_coefficient_rom[taps_step];
   end
@@ -220,106 +280,114 @@ module turn_fir128__fir (
       taps_coefficient_rom[138] = -18'sd1685; taps_coefficient_rom[139] = -18'sd1759;
       taps_coefficient_rom[140] = -18'sd1715; taps_coefficient_rom[141] = -18'sd1567; end
   always @(posedge clk) begin
-    taps_age <= taps_age_rom[taps_step];
+    taps_history_age <= taps_history_age_rom[taps_step];
   end
-  initial begin taps_age_rom[0] = 8'd72; taps_age_rom[1] = 8'd71; taps_age_rom[2] = 8'd70;
-      taps_age_rom[3] = 8'd69; taps_age_rom[4] = 8'd68; taps_age_rom[5] = 8'd67;
-      taps_age_rom[6] = 8'd66; taps_age_rom[7] = 8'd65; taps_age_rom[8] = 8'd64;
-      taps_age_rom[9] = 8'd63; taps_age_rom[10] = 8'd62; taps_age_rom[11] = 8'd61;
-      taps_age_rom[12] = 8'd60; taps_age_rom[13] = 8'd59; taps_age_rom[14] = 8'd58;
-      taps_age_rom[15] = 8'd57; taps_age_rom[16] = 8'd128; taps_age_rom[17] = 8'd127;
-      taps_age_rom[18] = 8'd126; taps_age_rom[19] = 8'd125; taps_age_rom[20] = 8'd124;
-      taps_age_rom[21] = 8'd123; taps_age_rom[22] = 8'd122; taps_age_rom[23] = 8'd120;
-      taps_age_rom[24] = 8'd119; taps_age_rom[25] = 8'd118; taps_age_rom[26] = 8'd117;
-      taps_age_rom[27] = 8'd116; taps_age_rom[28] = 8'd115; taps_age_rom[29] = 8'd114;
-      taps_age_rom[30] = 8'd113; taps_age_rom[31] = 8'd112; taps_age_rom[32] = 8'd111;
-      taps_age_rom[33] = 8'd110; taps_age_rom[34] = 8'd109; taps_age_rom[35] = 8'd108;
-      taps_age_rom[36] = 8'd107; taps_age_rom[37] = 8'd106; taps_age_rom[38] = 8'd105;
-      taps_age_rom[39] = 8'd104; taps_age_rom[40] = 8'd103; taps_age_rom[41] = 8'd102;
-      taps_age_rom[42] = 8'd101; taps_age_rom[43] = 8'd100; taps_age_rom[44] = 8'd99;
-      taps_age_rom[45] = 8'd98; taps_age_rom[46] = 8'd97; taps_age_rom[47] = 8'd96;
-      taps_age_rom[48] = 8'd95; taps_age_rom[49] = 8'd94; taps_age_rom[50] = 8'd93;
-      taps_age_rom[51] = 8'd92; taps_age_rom[52] = 8'd91; taps_age_rom[53] = 8'd90;
-      taps_age_rom[54] = 8'd89; taps_age_rom[55] = 8'd88; taps_age_rom[56] = 8'd87;
-      taps_age_rom[57] = 8'd86; taps_age_rom[58] = 8'd85; taps_age_rom[59] = 8'd84;
-      taps_age_rom[60] = 8'd83; taps_age_rom[61] = 8'd82; taps_age_rom[62] = 8'd81;
-      taps_age_rom[63] = 8'd80; taps_age_rom[64] = 8'd79; taps_age_rom[65] = 8'd78;
-      taps_age_rom[66] = 8'd77; taps_age_rom[67] = 8'd76; taps_age_rom[68] = 8'd75;
-      taps_age_rom[69] = 8'd74; taps_age_rom[70] = 8'd73; taps_age_rom[71] = 8'd72;
-      taps_age_rom[72] = 8'd71; taps_age_rom[73] = 8'd70; taps_age_rom[74] = 8'd69;
-      taps_age_rom[75] = 8'd68; taps_age_rom[76] = 8'd67; taps_age_rom[77] = 8'd66;
-      taps_age_rom[78] = 8'd65; taps_age_rom[79] = 8'd64; taps_age_rom[80] = 8'd63;
-      taps_age_rom[81] = 8'd62; taps_age_rom[82] = 8'd61; taps_age_rom[83] = 8'd60;
-      taps_age_rom[84] = 8'd59; taps_age_rom[85] = 8'd58; taps_age_rom[86] = 8'd57;
-      taps_age_rom[87] = 8'd56; taps_age_rom[88] = 8'd55; taps_age_rom[89] = 8'd54;
-      taps_age_rom[90] = 8'd53; taps_age_rom[91] = 8'd52; taps_age_rom[92] = 8'd51;
-      taps_age_rom[93] = 8'd50; taps_age_rom[94] = 8'd49; taps_age_rom[95] = 8'd48;
-      taps_age_rom[96] = 8'd47; taps_age_rom[97] = 8'd46; taps_age_rom[98] = 8'd45;
-      taps_age_rom[99] = 8'd44; taps_age_rom[100] = 8'd43; taps_age_rom[101] = 8'd42;
-      taps_age_rom[102] = 8'd41; taps_age_rom[103] = 8'd40; taps_age_rom[104] = 8'd39;
-      taps_age_rom[105] = 8'd38; taps_age_rom[106] = 8'd37; taps_age_rom[107] = 8'd36;
-      taps_age_rom[108] = 8'd35; taps_age_rom[109] = 8'd34; taps_age_rom[110] = 8'd33;
-      taps_age_rom[111] = 8'd32; taps_age_rom[112] = 8'd31; taps_age_rom[113] = 8'd30;
-      taps_age_rom[114] = 8'd29; taps_age_rom[115] = 8'd28; taps_age_rom[116] = 8'd27;
-      taps_age_rom[117] = 8'd26; taps_age_rom[118] = 8'd25; taps_age_rom[119] = 8'd24;
-      taps_age_rom[120] = 8'd23; taps_age_rom[121] = 8'd22; taps_age_rom[122] = 8'd21;
-      taps_age_rom[123] = 8'd20; taps_age_rom[124] = 8'd19; taps_age_rom[125] = 8'd18;
-      taps_age_rom[126] = 8'd17; taps_age_rom[127] = 8'd16; taps_age_rom[128] = 8'd15;
-      taps_age_rom[129] = 8'd14; taps_age_rom[130] = 8'd13; taps_age_rom[131] = 8'd12;
-      taps_age_rom[132] = 8'd11; taps_age_rom[133] = 8'd10; taps_age_rom[134] = 8'd9;
-      taps_age_rom[135] = 8'd7; taps_age_rom[136] = 8'd6; taps_age_rom[137] = 8'd5;
-      taps_age_rom[138] = 8'd4; taps_age_rom[139] = 8'd3; taps_age_rom[140] = 8'd2;
-      taps_age_rom[141] = 8'd1; end
+  initial begin taps_history_age_rom[0] = 8'd72; taps_history_age_rom[1] = 8'd71;
+      taps_history_age_rom[2] = 8'd70; taps_history_age_rom[3] = 8'd69;
+      taps_history_age_rom[4] = 8'd68; taps_history_age_rom[5] = 8'd67;
+      taps_history_age_rom[6] = 8'd66; taps_history_age_rom[7] = 8'd65;
+      taps_history_age_rom[8] = 8'd64; taps_history_age_rom[9] = 8'd63;
+      taps_history_age_rom[10] = 8'd62; taps_history_age_rom[11] = 8'd61;
+      taps_history_age_rom[12] = 8'd60; taps_history_age_rom[13] = 8'd59;
+      taps_history_age_rom[14] = 8'd58; taps_history_age_rom[15] = 8'd57;
+      taps_history_age_rom[16] = 8'd128; taps_history_age_rom[17] = 8'd127;
+      taps_history_age_rom[18] = 8'd126; taps_history_age_rom[19] = 8'd125;
+      taps_history_age_rom[20] = 8'd124; taps_history_age_rom[21] = 8'd123;
+      taps_history_age_rom[22] = 8'd122; taps_history_age_rom[23] = 8'd120;
+      taps_history_age_rom[24] = 8'd119; taps_history_age_rom[25] = 8'd118;
+      taps_history_age_rom[26] = 8'd117; taps_history_age_rom[27] = 8'd116;
+      taps_history_age_rom[28] = 8'd115; taps_history_age_rom[29] = 8'd114;
+      taps_history_age_rom[30] = 8'd113; taps_history_age_rom[31] = 8'd112;
+      taps_history_age_rom[32] = 8'd111; taps_history_age_rom[33] = 8'd110;
+      taps_history_age_rom[34] = 8'd109; taps_history_age_rom[35] = 8'd108;
+      taps_history_age_rom[36] = 8'd107; taps_history_age_rom[37] = 8'd106;
+      taps_history_age_rom[38] = 8'd105; taps_history_age_rom[39] = 8'd104;
+      taps_history_age_rom[40] = 8'd103; taps_history_age_rom[41] = 8'd102;
+      taps_history_age_rom[42] = 8'd101; taps_history_age_rom[43] = 8'd100;
+      taps_history_age_rom[44] = 8'd99; taps_history_age_rom[45] = 8'd98;
+      taps_history_age_rom[46] = 8'd97; taps_history_age_rom[47] = 8'd96;
+      taps_history_age_rom[48] = 8'd95; taps_history_age_rom[49] = 8'd94;
+      taps_history_age_rom[50] = 8'd93; taps_history_age_rom[51] = 8'd92;
+      taps_history_age_rom[52] = 8'd91; taps_history_age_rom[53] = 8'd90;
+      taps_history_age_rom[54] = 8'd89; taps_history_age_rom[55] = 8'd88;
+      taps_history_age_rom[56] = 8'd87; taps_history_age_rom[57] = 8'd86;
+      taps_history_age_rom[58] = 8'd85; taps_history_age_rom[59] = 8'd84;
+      taps_history_age_rom[60] = 8'd83; taps_history_age_rom[61] = 8'd82;
+      taps_history_age_rom[62] = 8'd81; taps_history_age_rom[63] = 8'd80;
+      taps_history_age_rom[64] = 8'd79; taps_history_age_rom[65] = 8'd78;
+      taps_history_age_rom[66] = 8'd77; taps_history_age_rom[67] = 8'd76;
+      taps_history_age_rom[68] = 8'd75; taps_history_age_rom[69] = 8'd74;
+      taps_history_age_rom[70] = 8'd73; taps_history_age_rom[71] = 8'd72;
+      taps_history_age_rom[72] = 8'd71; taps_history_age_rom[73] = 8'd70;
+      taps_history_age_rom[74] = 8'd69; taps_history_age_rom[75] = 8'd68;
+      taps_history_age_rom[76] = 8'd67; taps_history_age_rom[77] = 8'd66;
+      taps_history_age_rom[78] = 8'd65; taps_history_age_rom[79] = 8'd64;
+      taps_history_age_rom[80] = 8'd63; taps_history_age_rom[81] = 8'd62;
+      taps_history_age_rom[82] = 8'd61; taps_history_age_rom[83] = 8'd60;
+      taps_history_age_rom[84] = 8'd59; taps_history_age_rom[85] = 8'd58;
+      taps_history_age_rom[86] = 8'd57; taps_history_age_rom[87] = 8'd56;
+      taps_history_age_rom[88] = 8'd55; taps_history_age_rom[89] = 8'd54;
+      taps_history_age_rom[90] = 8'd53; taps_history_age_rom[91] = 8'd52;
+      taps_history_age_rom[92] = 8'd51; taps_history_age_rom[93] = 8'd50;
+      taps_history_age_rom[94] = 8'd49; taps_history_age_rom[95] = 8'd48;
+      taps_history_age_rom[96] = 8'd47; taps_history_age_rom[97] = 8'd46;
+      taps_history_age_rom[98] = 8'd45; taps_history_age_rom[99] = 8'd44;
+      taps_history_age_rom[100] = 8'd43; taps_history_age_rom[101] = 8'd42;
+      taps_history_age_rom[102] = 8'd41; taps_history_age_rom[103] = 8'd40;
+      taps_history_age_rom[104] = 8'd39; taps_history_age_rom[105] = 8'd38;
+      taps_history_age_rom[106] = 8'd37; taps_history_age_rom[107] = 8'd36;
+      taps_history_age_rom[108] = 8'd35; taps_history_age_rom[109] = 8'd34;
+      taps_history_age_rom[110] = 8'd33; taps_history_age_rom[111] = 8'd32;
+      taps_history_age_rom[112] = 8'd31; taps_history_age_rom[113] = 8'd30;
+      taps_history_age_rom[114] = 8'd29; taps_history_age_rom[115] = 8'd28;
+      taps_history_age_rom[116] = 8'd27; taps_history_age_rom[117] = 8'd26;
+      taps_history_age_rom[118] = 8'd25; taps_history_age_rom[119] = 8'd24;
+      taps_history_age_rom[120] = 8'd23; taps_history_age_rom[121] = 8'd22;
+      taps_history_age_rom[122] = 8'd21; taps_history_age_rom[123] = 8'd20;
+      taps_history_age_rom[124] = 8'd19; taps_history_age_rom[125] = 8'd18;
+      taps_history_age_rom[126] = 8'd17; taps_history_age_rom[127] = 8'd16;
+      taps_history_age_rom[128] = 8'd15; taps_history_age_rom[129] = 8'd14;
+      taps_history_age_rom[130] = 8'd13; taps_history_age_rom[131] = 8'd12;
+      taps_history_age_rom[132] = 8'd11; taps_history_age_rom[133] = 8'd10;
+      taps_history_age_rom[134] = 8'd9; taps_history_age_rom[135] = 8'd7;
+      taps_history_age_rom[136] = 8'd6; taps_history_age_rom[137] = 8'd5;
+      taps_history_age_rom[138] = 8'd4; taps_history_age_rom[139] = 8'd3;
+      taps_history_age_rom[140] = 8'd2; taps_history_age_rom[141] = 8'd1; end
   always @(posedge clk) begin
-    taps_running <= in_valid | taps_goes_on;
-    taps_step <= taps_goes_on ? (taps_step + 8'd1) : 8'd0;
-    taps_at <= taps_head - taps_age;
-    taps_usable <= taps_age <= taps_seen;
-    taps_usable_d1 <= taps_usable;
-    taps_sample <= taps_usable_d1 ? taps_stored : 16'd0;
+    if (in_valid) taps_history_ram[taps_head] <= in_data;
+    taps_history_stored <= taps_history_ram[taps_history_at];
+  end
+  always @(posedge clk) begin
+    taps_history_age_d1 <= taps_history_age;
+    taps_history_at <= taps_head - taps_history_age_d1;
+    taps_history_usable <= taps_history_age_d1 <= taps_seen;
+    taps_history_usable_d1 <= taps_history_usable;
+    taps_history <= taps_history_usable_d1 ? taps_history_stored : 16'd0;
     taps_coefficient_d1 <= taps_coefficient;
     taps_coefficient_d2 <= taps_coefficient_d1;
     taps_coefficient_d3 <= taps_coefficient_d2;
-    taps_product <= taps_sample * taps_coefficient_d3;
-    taps_running_d1 <= taps_running;
-    taps_running_d2 <= taps_running_d1;
-    taps_running_d3 <= taps_running_d2;
-    taps_running_d4 <= taps_running_d3;
-    taps_running_d5 <= taps_running_d4;
-    if (rst) begin
-      taps_step <= 8'd0;
-      taps_running <= 1'b0;
-      taps_running_d1 <= 1'b0;
-      taps_running_d2 <= 1'b0;
-      taps_running_d3 <= 1'b0;
-      taps_running_d4 <= 1'b0;
-      taps_running_d5 <= 1'b0;
-    end
+    taps_coefficient_d4 <= taps_coefficient_d3;
+    taps_product <= taps_history * taps_coefficient_d4;
   end
-  initial begin taps_step = 0; taps_running = 0; taps_at = 0; taps_usable = 0; taps_usable_d1 = 0;
-      taps_sample = 0; taps_coefficient_d1 = 0; taps_coefficient_d2 = 0; taps_coefficient_d3 = 0;
-      taps_product = 0; taps_running_d1 = 0; taps_running_d2 = 0; taps_running_d3 = 0;
-      taps_running_d4 = 0; taps_running_d5 = 0; end
+  initial begin taps_history_age_d1 = 0; taps_history_at = 0; taps_history_usable = 0;
+      taps_history_usable_d1 = 0; taps_history = 0; taps_coefficient_d1 = 0;
+      taps_coefficient_d2 = 0; taps_coefficient_d3 = 0; taps_coefficient_d4 = 0; taps_product = 0;
+      end
 
   // taps: the accumulator, which moves up by a limb when lighter products begin
   reg                 taps_moves_up;
   reg  signed [38:0]  taps_total;
-  reg                 taps_done;
+  reg                 taps_moves_up_d1;
+  reg                 taps_moves_up_d2;
+  reg                 taps_moves_up_d3;
+  reg                 taps_moves_up_d4;
+  reg                 taps_moves_up_d5;
   reg                 taps_first;
   reg                 taps_first_d1;
   reg                 taps_first_d2;
   reg                 taps_first_d3;
   reg                 taps_first_d4;
-  reg                 taps_last;
-  reg                 taps_last_d1;
-  reg                 taps_last_d2;
-  reg                 taps_last_d3;
-  reg                 taps_last_d4;
-  reg                 taps_moves_up_d1;
-  reg                 taps_moves_up_d2;
-  reg                 taps_moves_up_d3;
-  reg                 taps_moves_up_d4;
-  reg                 taps_done_d1;
+  reg                 taps_first_d5;
   reg                 taps_moves_up_rom [0:141];
   always @(posedge clk) begin
     taps_moves_up <= taps_moves_up_rom[taps_step];
@@ -373,48 +441,39 @@ module turn_fir128__fir (
       taps_moves_up_rom[137] = 1'b0; taps_moves_up_rom[138] = 1'b0; taps_moves_up_rom[139] = 1'b0;
       taps_moves_up_rom[140] = 1'b0; taps_moves_up_rom[141] = 1'b0; end
   always @(posedge clk) begin
+    taps_moves_up_d1 <= taps_moves_up;
+    taps_moves_up_d2 <= taps_moves_up_d1;
+    taps_moves_up_d3 <= taps_moves_up_d2;
+    taps_moves_up_d4 <= taps_moves_up_d3;
+    taps_moves_up_d5 <= taps_moves_up_d4;
     taps_first <= taps_step == 8'd0;
     taps_first_d1 <= taps_first;
     taps_first_d2 <= taps_first_d1;
     taps_first_d3 <= taps_first_d2;
     taps_first_d4 <= taps_first_d3;
-    taps_last <= taps_step == 8'd141;
-    taps_last_d1 <= taps_last;
-    taps_last_d2 <= taps_last_d1;
-    taps_last_d3 <= taps_last_d2;
-    taps_last_d4 <= taps_last_d3;
-    taps_moves_up_d1 <= taps_moves_up;
-    taps_moves_up_d2 <= taps_moves_up_d1;
-    taps_moves_up_d3 <= taps_moves_up_d2;
-    taps_moves_up_d4 <= taps_moves_up_d3;
-    taps_done <= taps_running_d5 & taps_last_d4;
-    taps_done_d1 <= taps_done;
-    if (taps_running_d5) begin
-      taps_total <= (+(*keep*) (taps_first_d4 ? 39'd0 : taps_moves_up_d4 ? {taps_total[21:0], 17'd0}
-          : taps_total)) + {{6{taps_product[32]}}, taps_product};
-    end
-    if (rst) begin
-      taps_total <= 39'd0;
-      taps_done <= 1'b0;
-      taps_done_d1 <= 1'b0;
+    taps_first_d5 <= taps_first_d4;
+    if (taps_stepping_d6) begin
+      taps_total <= {{6{taps_product[32]}}, taps_product} + (+(*keep*) (taps_first_d5 ? 39'd0 :
+          taps_moves_up_d5 ? {taps_total[21:0], 17'd0} : taps_total));
     end
   end
-  initial begin taps_total = 0; taps_done = 0; taps_first = 0; taps_first_d1 = 0; taps_first_d2 = 0;
-      taps_first_d3 = 0; taps_first_d4 = 0; taps_last = 0; taps_last_d1 = 0; taps_last_d2 = 0;
-      taps_last_d3 = 0; taps_last_d4 = 0; taps_moves_up_d1 = 0; taps_moves_up_d2 = 0;
-      taps_moves_up_d3 = 0; taps_moves_up_d4 = 0; taps_done_d1 = 0; end
+  initial begin taps_total = 0; taps_moves_up_d1 = 0; taps_moves_up_d2 = 0; taps_moves_up_d3 = 0;
+      taps_moves_up_d4 = 0; taps_moves_up_d5 = 0; taps_first = 0; taps_first_d1 = 0;
+      taps_first_d2 = 0; taps_first_d3 = 0; taps_first_d4 = 0; taps_first_d5 = 0; end
 
   // output: round
   wire                output_y_round_up;
   reg  signed [16:0]  output_y_rounded;
   assign output_y_round_up = taps_total[21] & (taps_total[22] | (|taps_total[20:0]));
   always @(posedge clk) begin
-    output_y_rounded <= taps_total[38:22] + {16'd0, output_y_round_up};
+    if (in_valid_d7) begin
+      output_y_rounded <= taps_total[38:22] + {16'd0, output_y_round_up};
+    end
   end
   initial begin output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = taps_done_d1;
+  assign out_valid = in_valid_d8;
   assign out_data = output_y_rounded;
 endmodule
 

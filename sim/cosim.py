@@ -1,6 +1,7 @@
 """Plays segments of input to a core in a simulator, and holds its results against the model's."""
 
 import json
+import math
 import shutil
 import tempfile
 from collections import Counter, deque
@@ -104,7 +105,7 @@ class Simulation:
 
     def run(self, codes: Array, jobs: Sequence[Job] = ()) -> Fields:
         """The core's own results for `codes`. The input waits for each of `jobs`."""
-        chain, segment = self.subject.chain, Segment("input", self.subject.fitted(codes), jobs=jobs)
+        chain, segment = self.subject.chain, Segment("input", self._flushed(codes), jobs=jobs)
         if any(job.sample % self.subject.input_lanes for job in jobs):
             raise InputError(
                 f"this core is retuned at multiples of {self.subject.input_lanes} samples"
@@ -133,6 +134,13 @@ class Simulation:
             outputs[stream] = as_fields(words.reshape(-1, width)[:wanted], signal)
         return named(outputs)
 
+    def _flushed(self, codes: Array) -> Array:
+        """With the last sample repeated, until the other results have filled their beats."""
+        core, streams = self.subject.core, self.subject.chain.streams.values()
+        lanes = (core.hardware.output_lanes or 1) if core else 1
+        more = max(math.ceil((lanes - 1) / signal.ratio) for signal in streams)
+        return self.subject.fitted(np.concatenate([codes, np.repeat(codes[-1:], more, axis=0)]))
+
     def _expected_counts(self, segment: Segment, real: int) -> dict[str, tuple[int, int]]:
         """For each output, the results of the first `real` samples, and those with the padding."""
         device, codes = Device(RegisterMap(self.subject.chain)), segment.codes
@@ -148,7 +156,8 @@ class Simulation:
             count(device.process(codes[start : min(start + (1 << 18), real)]))
         wanted = dict(counts)
         count(device.process(codes[real:]))
-        return {stream: (wanted[stream], counts[stream]) for stream in wanted}
+        lanes = self.subject.lanes_of
+        return {s: (wanted[s], counts[s] - counts[s] % lanes(s)) for s in wanted}
 
     def _play(
         self, segments: Sequence[Segment], random: np.random.Generator | None, read: Reader

@@ -11,12 +11,10 @@ from fractions import Fraction
 
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.node import Node
-from beamdsp.gateware.datapath.pipeline import Options
 from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots, total_width
-from beamdsp.gateware.stage import StageUnit
+from beamdsp.gateware.stage import Copy, StageUnit
 from beamdsp.gateware.verilog.printer import ports_of
 from beamdsp.models.blocks.base import Step
-from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.chain import MARKER, Chain
 from beamdsp.models.chain.graph import INPUT
 from beamdsp.models.chain.input import Input
@@ -35,7 +33,7 @@ _SCALES = (Fraction(1), Fraction(15, 16), *(Fraction(1, 1 << k) for k in (1, 2, 
 class _Instance:
     module: str
     label: str
-    unit: StageUnit
+    unit: StageUnit | Copy
 
 
 def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -> list[Subject]:
@@ -45,25 +43,30 @@ def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -
     """
     if len(core.chain.stages) == 1 or core.hardware.interleave > 1:
         return []
-    options, subjects = core.netlist.options, []
+    subjects = []
     for sized in core.chain.stages:
         copies = _instances(core.placement.units[sized.name], sized.name, name, verilog)
-        room = copies[0].unit.spacing * options.interval
         if given is not None and not all(_stands_in(given, verilog, copy) for copy in copies):
             continue
         copies = _first_channels(copies)
-        interval = max(_least_interval(sized, copy.unit, options, room) for copy in copies)
+        interval = max(copy.unit.clocks for copy in copies)
         spare = 0
         if given is not None:
             # Verilog from another release may have a longer pipeline.
-            interval, spare = min(2 * interval - 1, room), SPARE_CLOCKS
+            interval, spare = min(2 * interval - 1, copies[0].unit.room), SPARE_CLOCKS
         module = f"{name}__{sized.stage.name}__alone"
         if subject := _subject(module, core.chain, sized, copies, interval, verilog):
-            subjects.append(replace(subject, latency=subject.latency + spare))
+            subjects.append(
+                replace(
+                    subject, latency=subject.latency + spare + core.placement.trails[sized.name]
+                )
+            )
     return subjects
 
 
-def _instances(units: list[StageUnit], stage: str, core: str, verilog: str) -> list[_Instance]:
+def _instances(
+    units: list[StageUnit | Copy], stage: str, core: str, verilog: str
+) -> list[_Instance]:
     paragraph = module_text(verilog, core).partition(f"  // Stage {stage}\n")[2]
     written = re.findall(r"(?m)^  (\w+) (\w+) \($", paragraph)
     return [
@@ -90,14 +93,10 @@ def _first_channels(copies: list[_Instance]) -> list[_Instance]:
 
     firsts = {copy.module: copy for copy in reversed(copies)}
     needed = max(map(last_channel, firsts.values()))
+    for copy in copies:  # channels that take turns stay together
+        if min(channel for channel, _ in copy.unit.inputs) <= needed:
+            needed = max(needed, last_channel(copy))
     return [copy for copy in copies if last_channel(copy) <= needed]
-
-
-def _least_interval(sized: SizedStage, unit: StageUnit, options: Options, room: int) -> int:
-    """The clocks that a stage uses for a beat, of the `room` that it was built for."""
-    if room == 1:
-        return 1
-    return StageUnit(sized, unit.inputs, replace(options, interval=room), 1).netlist.pace.needed
 
 
 def _subject(
@@ -170,11 +169,9 @@ def _proved_alone(sized: SizedStage, scale: Fraction) -> SizedStage | None:
             result = step.block.prove(signal)
         except InputError:
             return None
-        pairs = list(zip(result.fields.values(), step.result.fields.values(), strict=True))
-        for section in sections_of(step.block):
-            inputs = zip(signal.fields.values(), step.source.fields.values(), strict=True)
-            pairs += [(section.unlimited(new), section.unlimited(old)) for new, old in inputs]
-        if any(alone.low < built.low or alone.high > built.high for alone, built in pairs):
+        alone = _ranges(Step(step.block, signal, result))
+        pairs = zip(alone, _ranges(step), strict=True)
+        if any(own[0] < built[0] or own[1] > built[1] for own, built in pairs):
             return None
         fields = {
             field: replace(word, format=step.result.fields[field].format)
@@ -183,6 +180,11 @@ def _proved_alone(sized: SizedStage, scale: Fraction) -> SizedStage | None:
         steps.append(Step(step.block, signal, replace(result, fields=fields)))
         signal = steps[-1].result
     return replace(sized, source=source, result=signal, steps=tuple(steps))
+
+
+def _ranges(step: Step) -> list[tuple[int, int]]:
+    inner = [each for word in step.source.fields.values() for each in step.block.inner_ranges(word)]
+    return [*inner, *((word.low, word.high) for word in step.result.fields.values())]
 
 
 def _narrowed(sized: SizedStage, channels: int) -> SizedStage:
@@ -226,7 +228,7 @@ module {subject.module} (
   assign m_axis_tvalid = &valids;
   always @(posedge clk) begin
     taken <= !rst && s_axis_tvalid && s_axis_tready;
-    beat <= s_axis_tdata;
+    if (s_axis_tvalid && s_axis_tready) beat <= s_axis_tdata;
     if (rst) pause <= 0;
     else if (pause != 0) pause <= pause - 1;
     else if (s_axis_tvalid) pause <= {subject.interval - 1};

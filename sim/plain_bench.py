@@ -87,11 +87,15 @@ def _results(subject: Subject, input: _Input) -> dict[str, Array]:
     """For each output, the bytes of each beat."""
     model, pieces = subject.chain.model(), defaultdict[str, list[Array]](list)
     step = max(_WORDS_AT_ONCE // len(subject.input_slots) // subject.beats, 1) * subject.beats
+    waiting: dict[str, Array] = {}
     for start in range(0, input.beats, step):
         codes = input.table[input.places(start, start + step)].reshape(-1, subject.chain.columns)
         for stream, table in as_tables(model(codes)).items():
-            slots = subject.outputs[stream]
-            pieces[stream].append(pack(table.reshape(-1, len(slots)), slots))
+            slots, words = subject.outputs[stream], table.ravel()
+            words = np.concatenate([waiting[stream], words]) if stream in waiting else words
+            whole = len(words) - len(words) % len(slots)  # the rest wait to fill a beat
+            pieces[stream].append(pack(words[:whole].reshape(-1, len(slots)), slots))
+            waiting[stream] = words[whole:]
     return {stream: np.concatenate(own) for stream, own in pieces.items()}
 
 

@@ -12,7 +12,9 @@ class Tally:
     def __init__(self, subject: Subject, stream: str, expected: Array, due: int) -> None:
         """Of the `expected` samples, those from `due` on may be lost to a reset."""
         self.signal, self.stream, self.beats = subject.chain.streams[stream], stream, subject.beats
-        self.expected, self.due, self.width = expected, due, len(subject.outputs[stream])
+        lanes, self.width = subject.lanes_of(stream), len(subject.outputs[stream])
+        # Results that do not fill a beat wait for more.
+        self.expected, self.due = expected[: len(expected) // lanes * lanes], due // lanes * lanes
         self.words = 0
         self._failure: str | None = None
 

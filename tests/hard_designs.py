@@ -151,6 +151,10 @@ def hard_design(seed, least=1e-6):
         keys["stage"][-1]["output_bits"] = min(draw.choice([8, width + 20]), 512)
     if draw.random() < 0.15 and (stage := draw.choice(keys["stage"]))["kind"] in ("fir", "iir"):
         stage[draw.choice(["coefficient_bits", "state_bits"])] = draw.choice([18, 40, 70])
+    for stage in keys["stage"]:
+        is_recursive = stage["kind"] in ("iir", "notch", "leaky_average")
+        if is_recursive and not stage.keys() & {"form", "lookahead"} and draw.random() < 0.3:
+            stage["structure"] = "delta"
     return keys
 
 
@@ -189,9 +193,24 @@ def built_response(design, turns):
         for block in (getattr(step.block, "poles", None), getattr(step.block, "zeros", step.block)):
             if hasattr(block, "taps"):
                 total *= at(block.taps)
+            elif hasattr(block, "sum_bits"):
+                total *= delta_response(block, delay)
             elif hasattr(block, "state"):
                 total *= at(block.b, stride=block.stride) / at(block.a, [1], block.stride)
     return total
+
+
+def delta_response(block, delay):
+    """From the loop's own equations, solved for a tone."""
+    k, w = (
+        [oracle.mp.ldexp(each.codes[0], -each.fraction_bits) for each in numbers]
+        for numbers in (block.steps, block.weights)
+    )
+    change = 1 - delay
+    if len(k) == 1:
+        return (w[0] * change + w[1] * k[0]) / (change + k[0] * delay)
+    words = change**2, k[0] * delay * change, k[0] * k[1] * delay
+    return sum(weight * word for weight, word in zip(w, words, strict=True)) / sum(words)
 
 
 def steady_error(design, judge):

@@ -11,6 +11,7 @@ from beamdsp.models.keys import show_frequency
 
 def main(options: Namespace) -> None:
     design = load(options.design)
+    warn(design.size_warnings)
     if options.json:
         print(json.dumps(design.manifest, indent=2))
     else:
@@ -49,7 +50,10 @@ def _show(design: Design) -> None:
     )
     for stage, sized in zip(design.manifest["stages"], design.chain.stages, strict=True):
         print(f"\nStage {stage['name']}" + f" ({stage['kind']})" * (stage["name"] != stage["kind"]))
-        rows = [("note", note) for note in stage["notes"]]
+        merged = " and ".join(stage["merged_with"])
+        structure = stage["structure"] + (f" with {merged}" if merged else "")
+        rows = [("structure", f"{structure}, because {design.chain.reasons[stage['name']]}")]
+        rows += [("note", note) for note in stage["notes"]]
         if "" not in design.chain.outputs or len(design.chain.routes) > 1:
             rate = sized.result.rate and show_frequency(sized.result.rate)
             rows[:0] = [

@@ -8,6 +8,8 @@ from beamdsp.design import load
 
 def main(options: Namespace) -> None:
     design = load(options.design)
+    if options.target == "verilog":
+        warn(design.size_warnings)
     bundle = write_bundle(design, options.output, options.target)
     names = ", ".join(path.name for path in bundle.paths)
     print(printable(f"Wrote to {options.output}: {names}"))

@@ -3,7 +3,7 @@ import sys
 from argparse import Namespace
 from dataclasses import asdict
 
-from beamdsp.commands.console import print_table, progress_bar
+from beamdsp.commands.console import print_table, progress_bar, warn
 from beamdsp.design import load
 from beamdsp.models.keys import show_frequency
 from beamdsp.synthesis import DEVICE, synth
@@ -11,6 +11,8 @@ from beamdsp.synthesis import DEVICE, synth
 
 def main(options: Namespace) -> int:
     design = load(options.design)
+    if options.family in (None, design.hardware.family):
+        warn(design.size_warnings)
     with progress_bar() as progress:
         result = synth(design, options.family, seeds=options.seeds, progress=progress)
     if options.json:

@@ -25,6 +25,16 @@ from beamdsp.study.columns import COLUMNS, shown
 from beamdsp.study.point import Point, decibels
 
 _MOST_CURVES = 6
+# One table with both would be wider than a window.
+_OF_A_FILTER = (
+    "response_error_db",
+    "pole_radius",
+    "notch_hz",
+    "notch_depth_db",
+    "dead_band",
+    "limit_cycle",
+)
+_IN_TABLE = ("cost", *(key for key in COLUMNS if key not in ("cost", *_OF_A_FILTER)))
 
 
 def widths_page(
@@ -48,8 +58,10 @@ def widths_page(
         design=design,
         study=study,
         plots=plots,
-        columns={key: title for key, (title, _) in COLUMNS.items() if any(key in p for p in sound)},
+        columns={key: COLUMNS[key][0] for key in _IN_TABLE if any(key in p for p in sound)},
+        faults={key: COLUMNS[key][0] for key in _OF_A_FILTER if any(key in p for p in sound)},
         shown=shown,
+        sweeps_structure=any(key.endswith(".structure") for key in points[0]["settings"]),
         source="an estimate, not synthesis" if source == "estimate" else f"synthesised by {source}",
     )
 
@@ -137,8 +149,10 @@ def draw_front(axes: Any, study: dict[str, Any]) -> None:
     def places(points: list[Point]) -> Any:
         return np.array([(point["cost"], point[key]) for point in points], float).T
 
-    axes.plot(*places(sound), "o", color="#bbbbbb", label="all points")
-    axes.step(*places(front), "o-", where="post", label="Pareto front")
+    axes.step(*places(front), where="post", color=GREY, linewidth=1, label="Pareto front")
+    for number, structure in enumerate(dict.fromkeys(point["structure"] for point in sound)):
+        own = [point for point in sound if point["structure"] == structure]
+        axes.plot(*places(own), "o", color=f"C{number}", label=structure)
     for point in front[:: -(-len(front) // 8)]:
         if point[key]:
             offset = {"xytext": (4, 4), "textcoords": "offset points", "fontsize": 8}

@@ -20,7 +20,7 @@ _INPUT_KEYS = {
     "input.format": "input.format",
 }
 _KEYS = {"coefficient_bits", "state_bits", "output_bits", "output", "phase_bits", "rounding"}
-_KEYS |= {"overflow", "form", "lookahead"}
+_KEYS |= {"overflow", "form", "lookahead", "structure"}
 _EITHER = {"output": "output_bits", "output_bits": "output"}
 Settings = dict[str, Any]
 
@@ -105,16 +105,26 @@ def point_table(design: Design, settings: Settings) -> dict[str, Any]:
         else:
             chosen, key = _stages(design, name)
             touched = [stage.name for stage in chosen]
-            for stage in touched:
-                stages[stage].pop(_EITHER.get(key), None)
-                stages[stage][key] = value
-        for stage in touched:
-            stages[stage].pop("pinned", None)
+            for stage in chosen:
+                stages[stage.name].pop(_EITHER.get(key), None)
+                stages[stage.name][key] = value
+            if key == "structure" and name.startswith("*."):
+                _only_where_possible(stages, chosen, value)
+        merged = {sized.name: sized.stage.merged for sized in design.chain.stages}
+        for loose in {*touched, *(other.name for each in touched for other in merged[each])}:
+            stages[loose].pop("pinned", None)
     # The other pins are meant to stay, whatever format comes before them at this point.
     for keys in stages.values():
         if "pinned" in keys:
             keys["pinned"] = {key: part for key, part in keys["pinned"].items() if key != "source"}
     return design.table | {"input": input, "stage": list(stages.values())}
+
+
+def _only_where_possible(tables: dict[str, Settings], stages: list[Stage], structure: Any) -> None:
+    """With `*`, a structure is for the kinds that have it, and the others are left to choose."""
+    if any(structure in stage.own_structures for stage in stages):
+        for stage in (stage for stage in stages if structure not in stage.own_structures):
+            del tables[stage.name]["structure"]
 
 
 def _input_format(format: Format, key: str, value: Any) -> Format:

@@ -1,5 +1,6 @@
-"""Searches all inner widths together for the cheapest chain that is accurate enough.
+"""Searches structures and inner widths together, for the cheapest chain that is accurate enough.
 
+The structures are chosen as for 1 LSB, but for the error that is asked for. Then come the widths.
 One more bit halves a width's share of the error, and has a price. The cheapest choice gives each
 width a share in proportion to its price. The search starts there, and then trades single bits for
 as long as the estimated cost falls. Every candidate is proved, or measured, in full.
@@ -7,14 +8,17 @@ as long as the estimated cost falls. Every candidate is proved, or measured, in 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.cost import estimate
+from beamdsp.gateware.target import target_for
 from beamdsp.host.process import Progress
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.sizing import Attempt, Outcome, Sizing, narrowest
+from beamdsp.models.chain.search import Attempt, Outcome, narrowest
+from beamdsp.models.chain.sizing import Sizing
+from beamdsp.models.chain.structures import size_for
 from beamdsp.models.errors import InputError
 from beamdsp.models.proof.bounds import Source
 from beamdsp.study.point import Study
@@ -30,7 +34,7 @@ class Search:
     max_error: float | None
     max_rms: float | None
     progress: Progress
-    costs: dict[tuple[tuple[Source, int], ...], float] = field(default_factory=dict)
+    costs: dict[tuple[object, ...], float] = field(default_factory=dict)
 
     def run(self) -> tuple[Chain, bool]:
         """The cheapest chain that meets the targets, or else the most accurate, and which it is."""
@@ -39,19 +43,28 @@ class Search:
             ladder = (self.max_rms * _WIDEST_TARGET / 2**k for k in range(15))
             targets += [t for t in ladder if t < (self.max_error or math.inf)]
         for target in targets:
-            attempt = self._attempts(target)
+            attempt = self._attempts(self.study.design.chain, target)
             best = narrowest(attempt)
             if self._meets(best):
+                restructured = self._attempts(self._structures_for(target), target)
+                other = narrowest(restructured)
+                if self._meets(other) and self._cost(other) < self._cost(best):
+                    attempt, best = restructured, other
                 return self._improved(attempt, best).chain, True
         return best.chain, False
 
-    def _attempts(self, target: float) -> Attempt:
+    def _targets(self, target: float) -> dict[str, Fraction]:
+        return dict.fromkeys(self.study.fields, Fraction(target))
+
+    def _structures_for(self, target: float) -> Chain:
         design = self.study.design
-        stages = tuple(sized.stage for sized in design.chain.stages)
-        targets = dict.fromkeys(self.study.fields, Fraction(target))
-        return Sizing(
-            design.chain.input, design.sample_rate, stages, design.chain.outputs, targets=targets
-        ).attempt
+        request = replace(design.request, pins={}, targets=self._targets(target))
+        return size_for(target_for(design.hardware, request.stages, request.rate), request)
+
+    def _attempts(self, like: Chain, target: float) -> Attempt:
+        """With the structures of that chain."""
+        rate, stages = self.study.design.sample_rate, tuple(sized.stage for sized in like.stages)
+        return Sizing(like.input, rate, stages, like.outputs, targets=self._targets(target)).attempt
 
     def _meets(self, outcome: Outcome) -> bool:
         output, own = outcome.chain.words, self.study.design.chain.words
@@ -72,7 +85,7 @@ class Search:
         return not self.max_rms or (measured is not None and measured <= self.max_rms)
 
     def _cost(self, outcome: Outcome) -> float:
-        key = tuple(outcome.widths.items())
+        key = (*(s.stage.structure for s in outcome.chain.stages), *outcome.widths.items())
         if key not in self.costs:
             self.costs[key] = estimate(Core(outcome.chain, self.study.design.hardware)).cost
             self.progress("searching", len(self.costs), _MOST_ESTIMATES)
@@ -134,10 +147,8 @@ def _moves(best: Outcome, prices: dict[Source, float], measured: bool) -> Iterat
             for added in (1, 2):
                 saves = prices.get(dear, 0) > added * prices.get(cheap, 0) / 2 and cheap != dear
                 after = (
-                    sum(load.values())
-                    + load.get(dear, 0)
-                    - load.get(cheap, 0) * (1 - Fraction(1, 2**added))
+                    sum(load.values()) + load.get(dear, 0) - load.get(cheap, 0) * (1 - 2.0**-added)
                     for load in best.loads
                 )
-                if saves and (measured or max(after) <= Fraction(11, 10)):
+                if saves and (measured or max(after) <= 1.1):
                     yield widths | {dear: widths[dear] - 1, cheap: widths[cheap] + added}

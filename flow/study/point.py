@@ -9,7 +9,8 @@ import numpy as np
 
 from beamdsp.design import Design, load
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.cost import Resources, estimate
+from beamdsp.gateware.cost import estimate
+from beamdsp.gateware.datapath.device import Resources
 from beamdsp.models.beam.spectrum import effective_bits
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.requantize import Requantize
@@ -30,6 +31,8 @@ from beamdsp.study.record import Record, apart, rms
 
 Point = dict[str, Any]
 _FLOOR_DB = -300.0
+# These are named only where no stage has another. Of the two, "sparse" is.
+_PLAIN = ("literal", "sparse")
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,20 @@ class Study:
 
     def measure(self, design: Design, settings: Settings) -> Point:
         chain = design.chain
-        point: Point = {"settings": settings, "status": "ok"}
+        point: Point = {"settings": settings, "status": "ok", "structure": self._structure(chain)}
         point |= self.errors(chain, analog=changes_input(settings))
         if margins := [margin for margin in chain.margins.values() if margin is not None]:
             point["margin"] = max(margins)
         if filter := self.filter(chain):
             point |= _faults(filter)
         return point | costed(estimate(Core(chain, design.hardware)), "estimate")
+
+    def _structure(self, chain: Chain) -> str:
+        """Those of the stages that are swept, or else of all."""
+        stages = [sized.stage for sized in chain.stages]
+        swept = [stage for stage in stages if stage.name in self.swept] or stages
+        names = dict.fromkeys(stage.structure or "literal" for stage in swept)
+        return " and ".join([name for name in names if name not in _PLAIN] or [max(names)])
 
     def filter(self, chain: Chain) -> Filter | None:
         """The filter that is swept, or else the first."""

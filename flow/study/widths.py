@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 
 from beamdsp.design import Design, DesignLike, load
 from beamdsp.files.atomic import write_files
-from beamdsp.gateware.cost import Resources
+from beamdsp.gateware.datapath.device import Resources
 from beamdsp.host.process import Progress, in_threads, quiet
+from beamdsp.models.chain.chain import Chain
 from beamdsp.models.errors import InputError, unknown
 from beamdsp.pages.widths import widths_page
 from beamdsp.study.columns import COLUMNS
@@ -111,7 +112,7 @@ def minimize(
     design = load(design)
     study = _study(design, codes, samples, seed, field, synth)
     chain, met = Search(study, max_error, max_rms, progress).run()
-    designs = [design, replace(design, chain=chain)]
+    designs = [design, replace(design, chain=replace(chain, reasons=_minimal(chain)))]
     names = ("as given", "cheapest" if met else "most accurate")
     points = [study.measure(d, {"widths": name}) for d, name in zip(designs, names, strict=True)]
     result = _finished(study, points, designs.__getitem__, synth, progress)
@@ -123,6 +124,12 @@ def minimize(
             files[Path(folder, f"{design.name}.lock.toml")] = designs[1].lock
         write_files(files)
     return result
+
+
+def _minimal(chain: Chain) -> dict[str, str]:
+    return {
+        sized.name: "it is the cheapest for the error that was asked for" for sized in chain.stages
+    }
 
 
 def _finished(
@@ -183,7 +190,7 @@ def _csv(points: list[Point]) -> str:
 
     keys = [
         key
-        for key in ("status", *COLUMNS, "cost_source", "message")
+        for key in ("status", "structure", *COLUMNS, "cost_source", "message")
         if any(key in p for p in points)
     ]
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")

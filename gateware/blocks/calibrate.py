@@ -4,6 +4,7 @@ from beamdsp.gateware.datapath.arithmetic import Term, addend, dot, summed
 from beamdsp.gateware.datapath.channels import of_channel
 from beamdsp.gateware.datapath.node import Lanes, lane_name
 from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.datapath.scaling import scaled
 from beamdsp.models.blocks.calibrate import Calibrate
 from beamdsp.models.fixed.settings import Coefficient
 from beamdsp.models.proof.signal import Word
@@ -14,7 +15,7 @@ def build(p: Pipeline, block: Calibrate, x: Lanes, word: Word, result: Word, cha
     gain: Coefficient | Term
     offset: Coefficient | Term
     gain, offset = block.aligned(word, channel)
-    if p.frames.beats > 1:
+    if p.options.interleave > 1:
         gains, offsets = zip(
             *(block.aligned(word, c) for c in range(len(block.gains.codes))), strict=True
         )
@@ -22,7 +23,11 @@ def build(p: Pipeline, block: Calibrate, x: Lanes, word: Word, result: Word, cha
         offset = of_channel(p, "offset", offsets, channel, x[0])
     outputs = []
     for lane, node in enumerate(x):
-        terms = dot(p, lane_name("x", lane, len(x)), [node], [gain])
+        name = lane_name("x", lane, len(x))
+        if isinstance(gain, int) and gain:
+            terms = [scaled(p, name, node, gain)]
+        else:
+            terms = dot(p, name, [node], [gain])
         if offset:
             terms.append(addend(p, offset, terms[0].node if block.tunable else node))
         y = summed(p, lane_name("y", lane, len(x)), terms, node)

@@ -1,16 +1,21 @@
 """The CIC decimator. Every register has the result's width, and wraps.
 
-x ─► integrator ─► ... ─► keep one in `factor` ─► comb ─► ... ─► y
+    x ─► integrator ─► ... ─► keep one in `factor` ─► comb ─► ... ─► y
+
+On one lane, the last integrator is cleared with each kept sample, which saves the first comb.
+Several lanes are first brought down to fewer, by short sums of narrow words.
 """
+
+import math
 
 from amaranth.hdl import Mux
 
-from beamdsp.gateware.datapath.arithmetic import multiply
+from beamdsp.gateware.datapath.arithmetic import Term, multiply, total
 from beamdsp.gateware.datapath.delays import comb, integrate
 from beamdsp.gateware.datapath.division import quotient
 from beamdsp.gateware.datapath.node import Lanes, Node, registered, shape_of
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
-from beamdsp.gateware.datapath.selection import keep_every
+from beamdsp.gateware.datapath.selection import countdown, keep_every
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.proof.signal import Word
 
@@ -18,18 +23,57 @@ from beamdsp.models.proof.signal import Word
 def build(p: Pipeline, block: Cic, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
     if block.tunable:
         return [_with_any_factor(p, block, x[0], word, result)]
-    half = 1 << result.format.width - 1
-    p.explain("The integrators wrap. The result is right modulo its own range, and so it is exact.")
-    p.paragraph("the integrators, at the input rate")
-    for number in range(1, block.order + 1):
+    factor, offset = block.factor, block.offset
+    while (common := math.gcd(len(x), factor)) > 1:
+        prime = next(k for k in range(2, common + 1) if common % k == 0)
+        x = _fewer_lanes(p, x, prime, block.order, offset % prime)
+        factor, offset = factor // prime, offset // prime
+    if factor > 1:
+        x = _recursive(p, x, factor, block.order, offset, 1 << result.format.width - 1)
+    return [y.narrowed(result.low, result.high) for y in x]
+
+
+def _fewer_lanes(p: Pipeline, x: Lanes, factor: int, order: int, offset: int) -> Lanes:
+    """The same filter for a small factor, as sums that are made only where they are kept."""
+    lanes = len(x) // factor
+    p.paragraph(f"sums of {factor} samples, from {len(x)} lanes to {lanes}")
+    for number in range(1, order + 1):
+        name = f"to{lanes}_sum{number}"
+        kept = range(len(x)) if number < order else range(offset, len(x), factor)
+        line = p.history(f"{name}_past", x, factor - 1)
+        x = [total(p, f"{name}_{k}", map(Term, line[k : k + factor])).node for k in kept]
+    return x
+
+
+def _recursive(p: Pipeline, x: Lanes, factor: int, order: int, offset: int, half: int) -> Lanes:
+    dumps = len(x) == 1
+    if order > dumps:
+        p.explain("The integrators wrap. The result is right modulo its own range, and so exact.")
+        p.paragraph("the integrators, at the input rate")
+    for number in range(1, order + 1 - dumps):
         x = integrate(p, f"integrator{number}", x, -half, half - 1)
-    p.paragraph(f"keep one sample in {block.factor}")
-    x = keep_every(p, x, block.factor, block.offset)
+    if dumps:
+        x = [_sum_and_clear(p, x[0], factor, offset, half)]
+    else:
+        p.paragraph(f"keep one sample in {factor}")
+        x = keep_every(p, x, factor, offset)
     p.paragraph("the combs, at the output rate")
     with p.modulo(-half, half - 1):
-        for number in range(1, block.order + 1):
+        for number in range(1, order + 1 - dumps):
             x = comb(p, f"comb{number}", x, 1)
-    return [y.narrowed(result.low, result.high) for y in x]
+    return x
+
+
+def _sum_and_clear(p: Pipeline, x: Node, factor: int, offset: int, half: int) -> Node:
+    p.paragraph(f"the sum of each {factor} samples")
+    (x,) = registered([x])
+    count = countdown(p, x, 1, factor, offset)
+    if (key := ("fresh", id(count.due))) not in p.shared:
+        p.shared[key] = p.state("fresh", 1, 1)
+        p.after_sample(x, x.time, p.shared[key].eq(count.due))
+    running = p.state("total", shape_of(-half, half - 1))
+    p.on_sample(x, x.time, running.eq(p.at(x, x.time) + Mux(p.shared[key], 0, running)))
+    return p.node(running, -half, half - 1, x.time + 1, x.valid).restrobed(count.kept)
 
 
 def _with_any_factor(p: Pipeline, block: Cic, x: Node, word: Word, result: Word) -> Node:

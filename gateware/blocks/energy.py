@@ -1,11 +1,14 @@
 """The energy estimator: a square on each lane, a window that adds them, and the bias."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from amaranth.hdl import Mux
 
-from beamdsp.gateware.datapath.arithmetic import Term, addend, multiply, total
-from beamdsp.gateware.datapath.node import Bus, lane_name, tags, words_of
+from beamdsp.gateware.datapath.arithmetic import Term, addend, total
+from beamdsp.gateware.datapath.dsp_chains import sum_of_products
+from beamdsp.gateware.datapath.node import Bus, Lanes, Node, registered, tags, words_of
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.trigger import reducer_for
 from beamdsp.gateware.datapath.window import addition
@@ -19,9 +22,8 @@ def build(p: Pipeline, block: Energy, step: Step, bus: Bus) -> Bus:
         word, x = step.source.fields[key[1]], bus[key]
         shift, bias = block.aligned(word)
         with p.scope(tag):
-            p.paragraph("the squares")
-            squares = [multiply(p, lane_name("square", k, len(x)), v, v) for k, v in enumerate(x)]
-            y = reduce(squares, addition(0, block.largest_sum(word))).shifted(shift)
+            how = replace(addition(0, block.largest_sum(word)), of_samples=partial(_squares, p))
+            y = reduce(x, how).shifted(shift)
             if bias:
                 p.paragraph("less the bias, and never below zero")
                 less = addend(p, bias, y)
@@ -29,3 +31,7 @@ def build(p: Pipeline, block: Energy, step: Step, bus: Bus) -> Bus:
                 y = p.apply("y", lambda v: Mux(v[-1], 0, v), [y], (0, max(y.high, 0)))
         result[key] = [y.narrowed(0, step.result.fields[key[1]].high)]
     return result
+
+
+def _squares(p: Pipeline, name: str, x: Lanes, masks: Sequence[Node | None]) -> Node:
+    return sum_of_products(p, f"{name}_squared", registered(x), lambda _, sample: sample, masks)

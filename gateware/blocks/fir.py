@@ -1,97 +1,232 @@
-"""The FIR filter. With constant taps it is in transposed form.
+"""The FIR filter, in whichever form is cheapest for its rate and its taps.
 
-    x ──┬──────────┬──────────┬──
-      h[2]       h[1]       h[0]      one product for each distinct |h|
-        └─► reg ─► + ─► reg ─► + ─► y
-
-With several lanes, each output lane has its own chain, and a link adds up what one clock's samples
-give it. An upsampler has a chain for each phase. Taps in registers take the direct form. Where
-samples are far apart, the taps take turns on one multiplier instead.
+transposed  constant taps, with products that the lanes and the phases share
+cascade     the same, on DSP blocks alone
+direct      a delay line and one sum for each result: for symmetric or tunable taps
+rounds      as few multipliers as there is time for
 """
 
+import math
 from collections.abc import Sequence
 
-from beamdsp.gateware.datapath.arithmetic import Adder, Term, dot, products, resolve, summed, total
-from beamdsp.gateware.datapath.node import Lanes, Node, constant, lane_name, registered, shape_of
-from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
+from amaranth.hdl import Signal
+
+from beamdsp.gateware.datapath.arithmetic import (
+    adder_cost,
+    dot,
+    dsp_cost,
+    may_use_dsp,
+    nested_dot,
+    products_cost,
+    resolve,
+    summed,
+)
+from beamdsp.gateware.datapath.device import DSP_COST, ram
+from beamdsp.gateware.datapath.dsp_chains import pre_added, sum_of_products
+from beamdsp.gateware.datapath.history import History
+from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, registered, shape_of
+from beamdsp.gateware.datapath.options import Options
+from beamdsp.gateware.datapath.pace import Needs
+from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.datapath.rounds import Rounds
+from beamdsp.gateware.datapath.scaling import scaled
+from beamdsp.gateware.datapath.selection import countdown, keep_every
 from beamdsp.gateware.datapath.shared_multiplier import from_history, program_for
+from beamdsp.gateware.datapath.taps import folded
+from beamdsp.gateware.datapath.transposed import cascade, transposed
+from beamdsp.gateware.datapath.window import Limits
+from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.fixed.coefficients import weight
+from beamdsp.models.fixed.settings import Coefficient, largest
 from beamdsp.models.proof.signal import Word
+
+# Of the counter, the tables and the accumulator around one multiplier that takes limbs.
+_PROGRAM_COST = 250
+# With fewer pairs of mirrored taps, a delay line costs more than it saves.
+_LEAST_PAIRS = 3
 
 
 def build(p: Pipeline, block: Fir, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
-    taps = block.taps.codes
-    is_plain = len(x) == block.upsample == 1 and not (block.field or block.tunable)
-    if is_plain and (program := program_for(p, [(x[0].low, x[0].high)] * len(taps), taps)):
-        return [from_history(p, program, x[0], result.low, result.high)]
-    if block.tunable or (p.frames.beats > 1 and block.recalls):
-        outputs = _direct(p, block, x)
+    taps, limits = block.taps.codes, (result.low, result.high)
+    if len(taps) == block.upsample == 1 and taps[0] and not block.tunable:
+        return _gain(p, taps[0], x, limits)
+    if block.upsample > 1 and p.options.phase_beats > 1:
+        return _phases_in_turn(p, block, x[0], limits)
+    if len(x) == 1 and (shared := _shared(p, block, x[0], limits)):
+        return shared
+    if block.tunable or (p.options.interleave > 1 and block.recalls):
+        why = (
+            "one result never mixes old and new taps" if block.tunable else "it stores only samples"
+        )
+        p.explain(f"It is in direct form, so that {why}.")
+        outputs = _direct(p, block, x, range(len(x)), limits)
+    elif block.upsample == 1 and _stays_in_dsp(p, block, x[0], len(x)):
+        outputs = (
+            [cascade(p, taps, x[0])] if len(x) == 1 else _direct(p, block, x, range(len(x)), limits)
+        )
+    elif block.upsample == 1 and sum(bool(pair.mirror) for pair in folded(taps)[0]) >= _LEAST_PAIRS:
+        p.explain("It is in direct form: mirrored samples are added first, while they are narrow.")
+        outputs = _direct(p, block, x, range(len(x)), limits)
     else:
-        with p.modulo(result.low, result.high):
-            outputs = _transposed(p, block, x)
-    return [y.narrowed(result.low, result.high) for y in outputs]
+        with p.modulo(*limits):
+            outputs = transposed(p, block, x)
+    return [y.narrowed(*limits) for y in outputs]
 
 
-def _direct(p: Pipeline, block: Fir, x: Lanes) -> Lanes:
-    why = "one result never mixes old and new taps" if block.tunable else "it stores only samples"
-    p.explain(f"It is in direct form, so that {why}.")
+def build_decimating(p: Pipeline, block: Fir, keep: Decimate, x: Lanes, result: Word) -> Lanes:
+    """The filter and the decimation after it. Only the results that are kept are made."""
+    step, limits = math.gcd(len(x), keep.factor), (result.low, result.high)
+    lanes = range(keep.offset % step, len(x), step)
+    factor, offset = keep.factor // step, keep.offset // step
+    p.explain("Only the results that are kept are made.")
+    if len(lanes) == 1 and p.options.interleave == 1:
+        rounds = Rounds([block.coefficients], min(x[0].room * factor, p.options.most_clocks))
+        if _pays(p, block, x[0], [rounds], in_ram=len(x) == 1):
+            return [_kept_in_rounds(p, rounds, registered(x), lanes[0], (factor, offset), limits)]
+    if step > 1:
+        outputs = [y.narrowed(*limits) for y in _direct(p, block, x, lanes, limits)]
+    else:
+        outputs = build(p, block, x, result, result, 0)
+    p.paragraph(f"keep one sample in {factor}")
+    return keep_every(p, outputs, factor, offset)
+
+
+def needs(block: Fir, word: Word, lanes: int, room: int, options: Options) -> Needs:
+    if lanes > 1 or block.upsample > 1 or block.field or block.tunable:
+        return Needs()
+    taps = block.taps.codes
+    return Needs(len(program_for(options, room, [(word.low, word.high)] * len(taps), taps)))
+
+
+def _gain(p: Pipeline, gain: int, x: Lanes, limits: Limits) -> Lanes:
+    outputs = Lanes()
+    for lane, node in enumerate(x):
+        name = lane_name("x", lane, len(x))
+        p.paragraph(f"{name} times {gain}")
+        with p.modulo(*limits):
+            y = resolve(p, lane_name("y", lane, len(x)), scaled(p, name, node, gain))
+        outputs.append(y.narrowed(*limits))
+    return outputs
+
+
+def _parallel_cost(p: Pipeline, block: Fir, x: Node) -> float:
+    """Of one lane, with a product and an adder for every tap."""
+    taps = [tap for tap in block.coefficients if tap]
+    sums = len(taps) * adder_cost(x.width + max(map(largest, taps), default=0).bit_length() // 2)
+    if block.tunable:
+        return sums + sum(dsp_cost(p, x, largest(tap)) for tap in block.settings)
+    return sums + products_cost(p, x, block.taps.codes)
+
+
+def _rounds_cost(p: Pipeline, x: Node, plans: Sequence[Rounds], *, in_ram: bool) -> float:
+    return sum(plan.cost(p, x, in_ram=in_ram and plan.prefers_ram(p, x)) for plan in plans)
+
+
+def _pays(p: Pipeline, block: Fir, x: Node, plans: Sequence[Rounds], *, in_ram: bool) -> bool:
+    if (p.options.multipliers == "logic" and not block.tunable) or plans[0].clocks == 1:
+        return False
+    return _rounds_cost(p, x, plans, in_ram=in_ram) < _parallel_cost(p, block, x)
+
+
+def _shared(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes | None:
+    """On a few multipliers that take turns; None if there is no time, or nothing to gain."""
+    if p.spare(x) == 1:
+        return None
+    phases = [block.coefficients] if block.upsample == 1 else block.phases
+    plans = [Rounds([taps], p.spare(x)) for taps in phases]
+    if block.upsample == 1 and not block.tunable:
+        taps = block.taps.codes
+        program = program_for(p.options, x.room, [(x.low, x.high)] * len(taps), taps)
+        cost = _PROGRAM_COST + ram(p.options.device, x.width, 2 * len(taps)).cost
+        others = _rounds_cost(p, x, plans, in_ram=True), _parallel_cost(p, block, x)
+        if program and cost < min(others):
+            return [from_history(p, program, x, *limits)]
+    return _in_rounds(p, plans, x, limits) if _pays(p, block, x, plans, in_ram=True) else None
+
+
+def _phases_in_turn(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes:
+    lanes = block.upsample // p.options.phase_beats
+    plans = [Rounds(block.phases[lane::lanes], p.options.phase_gap) for lane in range(lanes)]
+    return _in_rounds(p, plans, x, limits)
+
+
+def _in_rounds(p: Pipeline, plans: Sequence[Rounds], x: Node, limits: Limits) -> Lanes:
+    """One lane of output for each plan."""
+    (x,), span, outputs = registered([x]), max(plan.span for plan in plans), Lanes()
+    line: History | Lanes
+    if all(plan.prefers_ram(p, x) for plan in plans):
+        line = History(p, x, span, x)
+    else:  # it moves in the clock before the first round
+        line = _delay_line(p, x.delayed(x.time + (len(plans[0].phases) > 1)), span)
+    for lane, plan in enumerate(plans):
+        with p.lane(lane, len(plans)):
+            outputs.append(plan.build(p, line, x, *limits))
+    return outputs
+
+
+def _delay_line(p: Pipeline, x: Node, span: int) -> Lanes:
+    p.paragraph("the delay line")
+    line = [p.state(f"x{age}", x.shape) for age in range(span)]
+    p.on_sample(x, x.time, *map(Signal.eq, line, [p.at(x, x.time), *line]))
+    return [p.node(register, x.low, x.high, x.time + 1, x.valid) for register in line]
+
+
+def _kept_in_rounds(
+    p: Pipeline, plan: Rounds, x: Lanes, lane: int, kept: tuple[int, int], limits: Limits
+) -> Node:
+    p.paragraph(f"keep one sample in {kept[0]}")
+    valid = countdown(p, x[0], 1, *kept).kept
+    start = x[0].restrobed(valid)
+    if len(x) == 1 and plan.prefers_ram(p, x[0]):
+        return plan.build(p, History(p, x[0], plan.span, start), start, *limits)
+    p.paragraph("the delay line, and its samples as they were at the last that was kept")
+    low, high, later = min(v.low for v in x), max(v.high for v in x), len(x) - 1 - lane
+    line = [p.state(f"x{age}", shape_of(low, high)) for age in range(plan.span + later)]
+    newest = [p.at(node, node.time) for node in reversed(x)]
+    p.on_sample(x[0], x[0].time, *map(Signal.eq, line, [*newest, *line]))
+    held = [p.node(register, low, high, start.time, valid) for register in line[later:]]
+    return plan.build(p, held, start, *limits)
+
+
+def _stays_in_dsp(p: Pipeline, block: Fir, x: Node, lanes: int) -> bool:
+    """Whether products and sums are both cheaper inside DSP blocks."""
+    codes = block.taps.codes
+    taps = [codes[pair.age] for pair in folded(codes)[0] if weight(codes[pair.age]) > 1]
+    if len(taps) < 2 or not may_use_dsp(p):
+        return False
+    fits = all(dsp_cost(p, x.shifted(1), tap) == DSP_COST for tap in taps)
+    if p.options.multipliers == "dsp":
+        return fits and (lanes == 1 or p.options.device.has_adders)
+    cost = len(taps) * DSP_COST + block.recalls * x.width / 4
+    return fits and p.options.device.has_adders and cost < _parallel_cost(p, block, x)
+
+
+def _direct(p: Pipeline, block: Fir, x: Lanes, lanes: Sequence[int], limits: Limits) -> Lanes:
+    """The results of these lanes."""
     p.paragraph("the delay line")
     line, outputs = p.history("x", registered(x), block.recalls), Lanes()
-    for lane in range(len(x)):
-        name, delayed = lane_name("y", lane, len(x)), line[lane : lane + block.memory][::-1]
+    in_dsp = block.tunable or _stays_in_dsp(p, block, x[0], 2)
+    for number, lane in enumerate(lanes):
+        name, delayed = lane_name("y", number, len(lanes)), line[lane : lane + block.memory][::-1]
         p.paragraph(f"the products and their sum, for {name}")
-        outputs.append(summed(p, name, dot(p, name, delayed, block.coefficients), x[0]))
-    return outputs
-
-
-def _transposed(p: Pipeline, block: Fir, x: Lanes) -> Lanes:
-    lanes, scaled, outputs = len(x), [], Lanes()
-    if block.recalls:
-        p.explain(
-            "It is in transposed form: taps of one size share a product, and only one adder stands "
-            "between two registers of the chain."
-        )
-    for lane, node in enumerate(x):
-        name = lane_name("x", lane, lanes)
-        p.paragraph(f"the multiples of {name}; a sign or a power of two costs no logic")
-        scaled.append(products(p, name, node, block.taps.codes))
-    for lane in range(lanes):
-        for taps in block.phases:
-            links: dict[int, list[Term]] = {}
-            for k, tap in enumerate(taps):
-                if tap:
-                    ahead, source = divmod(lane - k, lanes)
-                    links.setdefault(-ahead, []).append(scaled[source][tap])
-            with p.lane(len(outputs), lanes * block.upsample):
-                p.paragraph("the chain of sums; sumK holds what is due K beats later")
-                sums = {age: total(p, f"link{age}", terms) for age, terms in links.items()}
-                outputs.append(resolve(p, "y", _chain(p, sums)) if sums else constant(0, x[0]))
-    return outputs
-
-
-def _chain(p: Pipeline, sums: dict[int, Term]) -> Term:
-    """The total of `sums[age]`, each as it was `age` samples ago."""
-    oldest = max(sums)
-    if not oldest:
-        return sums[0]
-    nodes: Sequence[Node] = [term.node for term in sums.values()]
-    time, _ = p.start_time(nodes, adder_delay(max(node.width for node in nodes) + 4))
-    carried = None
-    for age in range(oldest, -1, -1):
-        terms = [term for term in (carried, sums.get(age)) if term]
-        if len(terms) == 2:
-            adder = Adder.of(*terms)
-            value = adder.logic(*(p.at(node, time) for node in adder.nodes))
-            bounds, shift, negative = p.kept(*adder.bounds), adder.shift, adder.negative
+        if in_dsp and p.options.device.has_adders:
+            outputs.append(_in_chains(p, name, delayed, block.coefficients))
+        elif block.tunable:
+            outputs.append(summed(p, name, dot(p, name, delayed, block.coefficients), x[0]))
         else:
-            (term,) = terms
-            value, bounds = p.at(term.node, time), (term.node.low, term.node.high)
-            shift, negative = term.shift, term.negative
-        register = p.state(f"sum{age}", shape_of(*bounds))
-        p.on_sample(nodes[0], time, register.eq(value))
-        # The next link reads what the last sample left here; the output is read a clock later.
-        carried = Term(
-            p.node(register, *bounds, time + (age == 0), nodes[0].valid), shift, negative
-        )
-    assert carried
-    return carried
+            with p.modulo(*limits):
+                terms = nested_dot(p, name, delayed, block.taps.codes)
+                outputs.append(summed(p, name, terms, x[0]))
+    return outputs
+
+
+def _in_chains(p: Pipeline, name: str, x: Lanes, taps: Sequence[Coefficient]) -> Node:
+    pairs, negative = folded(taps)
+    operands = [
+        pre_added(p, f"{name}_both{age}", x[age], x[mirror], negative=negative)
+        if mirror
+        else x[age]
+        for age, mirror, _ in pairs
+    ]
+    return sum_of_products(p, name, operands, lambda k, like: p.coefficient(pairs[k].tap, like))

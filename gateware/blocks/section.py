@@ -11,8 +11,9 @@ apart, all five products take turns on one multiplier instead.
 from beamdsp.gateware.datapath.arithmetic import Term, dot, total
 from beamdsp.gateware.datapath.loop import Loop, close_by_clocks, close_by_samples, schedule
 from beamdsp.gateware.datapath.node import Lanes, Node, constant, lane_name, shape_of
-from beamdsp.gateware.datapath.pace import Timing
-from beamdsp.gateware.datapath.pipeline import Options, Pipeline
+from beamdsp.gateware.datapath.options import Options
+from beamdsp.gateware.datapath.pace import Needs
+from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.shared_multiplier import Instruction, from_registers, program_for
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.fixed.settings import Panel
@@ -23,26 +24,28 @@ def build(p: Pipeline, block: Section, x: Lanes, word: Word, result: Word, chann
     return recursion(p, block, x, word, result, past=0)
 
 
-def is_in_time(block: Section, word: Word, timing: Timing, options: Options) -> bool:
-    p, loop = Pipeline(options), Loop.of(block, word, block.prove_word(word))
-    p.pace.spacing = timing.spacing
-    if _shared_program(p, loop, word, timing.lanes):
-        return True
-    return schedule(loop, timing.lanes, options, p.pace.room).in_time
+def needs(block: Section, word: Word, lanes: int, room: int, options: Options) -> Needs:
+    loop = Loop.of(block, word, block.prove_word(word))
+    if program := _shared_program(options, room, loop, word, lanes):
+        return Needs(len(program))
+    chosen = schedule(loop, lanes, options, room)
+    return Needs(chosen.clocks, chosen.in_time)
 
 
-def _shared_program(p: Pipeline, loop: Loop, word: Word, lanes: int) -> list[Instruction]:
+def _shared_program(
+    options: Options, room: int, loop: Loop, word: Word, lanes: int
+) -> list[Instruction]:
     if lanes > 1 or loop.block.stride > 1 or loop.block.tunable:
         return []
     b, a, _ = loop.block.aligned(word)
     ranges = [(word.low, word.high)] * 3 + [(loop.state.low, loop.state.high)] * 2
-    return program_for(p, ranges, [*b, *(Panel()[fixed] for fixed in a)])
+    return program_for(options, room, ranges, [*b, *(Panel()[fixed] for fixed in a)])
 
 
 def recursion(p: Pipeline, block: Section, x: Lanes, word: Word, state: Word, past: int) -> Lanes:
     """Where it keeps them anyway, the `past` results before this clock's come first."""
     loop = Loop.of(block, word, state)
-    if program := _shared_program(p, loop, word, len(x)):
+    if program := _shared_program(p.options, x[0].room, loop, word, len(x)):
         return [_take_turns(p, loop, program, x[0], word)]
     if block.stride > 1:
         p.explain(
@@ -51,7 +54,7 @@ def recursion(p: Pipeline, block: Section, x: Lanes, word: Word, state: Word, pa
         )
     p.paragraph("the forward half, which is pipelined freely")
     forward = _forward(p, loop, x, block.aligned(word)[0])
-    chosen = schedule(loop, len(x), p.options, p.pace.room)
+    chosen = schedule(loop, len(x), p.options, x[0].room)
     if chosen.by == "samples":
         return close_by_samples(p, loop, forward, chosen.period)
     return close_by_clocks(p, loop, forward, chosen.period, past)
@@ -86,5 +89,5 @@ def _take_turns(p: Pipeline, loop: Loop, program: list[Instruction], x: Node, wo
     push(xs, x)
     y = loop.rounded(p, "y", from_registers(p, program, x, xs + ys, *loop.sum_range))
     push(ys, y)
-    p.pace.occupy(y.time + 1 - x.time)
+    x.occupy(y.time + 1 - x.time)
     return p.node(ys[0].make(), ys[0].low, ys[0].high, y.time + 1, y.valid)

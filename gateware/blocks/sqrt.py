@@ -1,4 +1,4 @@
-"""The square root, digit by digit: one subtract-and-choose for each bit.
+"""The square root, digit by digit: one subtraction for each bit.
 
     rest = 4 rest + the next two bits of x;  if rest >= 4 root + 1: subtract that, and the bit is 1
 
@@ -8,10 +8,12 @@ rounding is exact.
 
 from amaranth.hdl import Cat, Mux, Value
 
-from beamdsp.gateware.datapath.arithmetic import Term, add
-from beamdsp.gateware.datapath.node import Lanes, Node, constant
-from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline
-from beamdsp.gateware.datapath.rounding import bit, convert
+from beamdsp.gateware.datapath.arithmetic import inverted_if
+from beamdsp.gateware.datapath.division import restored, sign_of, subtract_if_possible, with_digit
+from beamdsp.gateware.datapath.iteration import Iteration, Nodes
+from beamdsp.gateware.datapath.node import Lanes, Node, bits_of, constant
+from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
+from beamdsp.gateware.datapath.rounding import convert
 from beamdsp.models.blocks.sqrt import Sqrt
 from beamdsp.models.proof.signal import Word
 
@@ -31,37 +33,50 @@ def _root(p: Pipeline, x: Node, shift: int, largest: int) -> Node:
     if x.low < 0:
         p.paragraph("a negative input counts as zero")
         x = p.apply("positive", lambda v: Mux(v[-1], 0, v), [x], (0, x.high))
-    square = x.shifted(shift)
-    root = rest = constant(0, x)
-    for place in reversed(range(max(largest.bit_length(), 1))):
+    square, bits, zero = x.shifted(shift), max(largest.bit_length(), 1), constant(0, x)
+    lowest = min(max(shift, 0) // 2 * 2, 2 * bits - 2)  # the bits below are zero
+    given = {"waiting": bits_of(square, lowest, 2 * bits - lowest), "root": zero, "rest": zero}
+
+    def step(p: Pipeline, now: Nodes, _: Node) -> Nodes:
+        waiting = now["waiting"]
+        digits = bits_of(waiting, waiting.width - 2, 2)
+        odd = now["root"].view(lambda r: Cat(1, 0, r), 1, 4 * largest + 1)
+        rest, digit = subtract_if_possible(p, now["rest"].above(digits), odd, max(2 * largest, 1))
+        return {"waiting": waiting.shifted(2), "root": now["root"].above(digit), "rest": rest}
+
+    limits = {"waiting": (0, given["waiting"].high), "root": (0, largest), "rest": (0, 2 * largest)}
+    serial = Iteration(bits, limits, step)
+    if units := serial.units(p, given):
+        p.explain("Samples are far apart, so one subtractor makes several bits, one at a time.")
+        last = serial.build(p, given, units)
+        root, rest = last["root"], last["rest"]
+    else:
+        root, rest = _unrolled(p, square, bits, shift, largest)
+    p.paragraph("the rounding")
+    words = [rest, bits_of(x, 0, -shift)] if shift < 0 else [rest]
+    return root.above(p.apply("inexact", lambda *w: Cat(w).any(), words, (0, 1), 2 * GATE_DELAY))
+
+
+def _unrolled(p: Pipeline, square: Node, bits: int, shift: int, largest: int) -> tuple[Node, Node]:
+    """A rest that went negative is not restored: the next step adds 4 root + 3 instead."""
+    root = rest = constant(0, square)
+    for place in reversed(range(bits)):
         p.paragraph(f"bit {place} of the root")
-        digits = _digits(p, square, place, zero=2 * place + 2 <= shift)
-        partial = rest.above(digits)
-        odd = root.view(lambda r: Cat(1, 0, r), 1, 4 * root.high + 1)
-        trial = add(p, f"trial{place}", Term(partial), Term(odd, negative=True)).node
+        known = rest.above(bits_of(square, 2 * place, 2))
+        known = rest.shifted(2) if 2 * place + 2 <= shift else known
         most = min(2 * root.high + 1, largest >> place)
         rest = p.apply(
             f"rest{place}",
-            lambda tried, kept: Mux(bit(tried, len(tried)), kept, tried),
-            [trial, partial],
-            (0, max(2 * most, 1)),
+            lambda r, digits, negative: r + Cat(1, 1, _signed(digits, negative)).as_signed(),
+            [known, root, sign_of(rest)],
+            (-2 * most - 1, 2 * most),
+            adder_delay(root.width + 3) + GATE_DELAY,
         )
-        root = p.apply(
-            f"root{place}", lambda t, r: Cat(~bit(t, len(t)), r), [trial, root], (0, most)
-        )
-    p.paragraph("the rounding")
-    inexact = p.apply(
-        "inexact",
-        lambda r, whole: r.any() | whole[:-shift].any() if shift < 0 else r.any(),
-        [rest, x if shift < 0 else rest],
-        (0, 1),
-        2 * GATE_DELAY,
-    )
-    return root.above(inexact)
+        root = with_digit(p, f"root{place}", root if root.high else None, rest).narrowed(0, most)
+    p.paragraph("the last rest, restored")
+    return root, restored(p, rest, root.view(lambda r: Cat(1, r), 1, 2 * root.high + 1))
 
 
-def _digits(p: Pipeline, square: Node, place: int, *, zero: bool) -> Node:
-    def pair(value: Value) -> Value:
-        return Cat(bit(value, 2 * place), bit(value, 2 * place + 1))
-
-    return (constant(0, square) if zero else square).view(pair, 0, 3)
+def _signed(root: Value, adds: Value) -> Value:
+    """With two ones below it, this is 4 root + 3, or else -(4 root + 1)."""
+    return ~inverted_if(root, adds)

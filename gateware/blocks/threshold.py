@@ -14,7 +14,7 @@ from beamdsp.models.blocks.threshold import Threshold
 
 def build(p: Pipeline, block: Threshold, step: Step, bus: Bus) -> Bus:
     (((channel, _), x),) = bus.items()
-    channels = range(step.source.channels) if p.frames.beats > 1 else [channel]
+    channels = range(step.source.channels) if p.options.interleave > 1 else [channel]
     p.paragraph("the comparisons")
     limits = []
     for k, (sign, _) in enumerate(block.limits(channel)):

@@ -1,22 +1,24 @@
 """Sums and constant products. Signs and shifts are carried along, because they cost no logic."""
 
 import heapq
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from amaranth.hdl import Cat, Const, Mux, Shape, Value
+from amaranth.hdl import Cat, Const, Shape, Value
 
+from beamdsp.gateware.datapath.device import DSP_COST
 from beamdsp.gateware.datapath.node import Node, constant, resized, shape_of
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, MULTIPLIER_DELAY, Pipeline, adder_delay
-from beamdsp.gateware.datapath.shift_add import Part, plan, weight
+from beamdsp.gateware.datapath.shift_add import Part, plan
+from beamdsp.models.fixed.coefficients import weight
 from beamdsp.models.fixed.settings import Coefficient, Setting
 
-DSP_BITS = 18
-"""The signed operands that one DSP block takes in every family."""
 # Most families take one operand this wide, so such a product is left whole for synthesis.
 _LONG_OPERAND_BITS = 25
 # Above about 180 MHz a DSP block and its routes are the slowest path, and adders are not.
 _SHORTEST_DSP_PERIOD = 3.3
+# More constants than this share so many adders that each is cheaper than a DSP block.
+_MOST_UNSHARED = 6
 
 
 @dataclass(frozen=True)
@@ -107,15 +109,17 @@ def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[
     """
     parts = {constant: Part.of(constant) for constant in constants if constant}
     factors = sorted({part.factor for part in parts.values()})
-    in_logic = [f for f in factors if not _takes_dsp(p, x, f)]
-    made = {1: Term(x)}
-    for factor, pair in plan(in_logic).items():
+    in_logic = set(factors) - on_dsp(p, x, factors)
+    made, steps = {1: Term(x)}, plan(in_logic)
+    # In a long sum, a product's sign is free. Otherwise only the helpers may be negated.
+    negated = _negated(steps, steps.keys() if len(factors) > 2 else steps.keys() - in_logic)
+    if len(factors) <= 2 and negated & in_logic:
+        negated = _negated(steps, ())
+    for factor, pair in steps.items():
         a, b = (made[part.factor].times(part) for part in pair)
-        # Subtracting the shifted part lets the low bits pass by. In a long sum, the sign is free.
-        flips = len(factors) > 2 and a.negative != b.negative and (a.shift < b.shift) == a.negative
-        if flips:
+        negative = factor in negated
+        if negative and a.negative != b.negative:
             a, b = (Term(t.node, t.shift, not t.negative) for t in (a, b))
-        negative = flips or (a.negative and b.negative)
         low, high = sorted(end * (-factor if negative else factor) for end in (x.low, x.high))
         title = f"{name}_times_{'minus_' * negative}{factor}"
         made[factor] = Term(add(p, title, a, b, (low, high)).node, 0, negative)
@@ -125,25 +129,68 @@ def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[
     return {constant: made[part.factor].times(part) for constant, part in parts.items()}
 
 
+def _negated(steps: Mapping[int, tuple[Part, Part]], free: Collection[int]) -> set[int]:
+    """The factors to make with a minus sign. Subtracting the shifted part lets low bits pass by."""
+    negated = set[int]()
+    for factor, (a, b) in steps.items():
+        first, second = (part.negative != (part.factor in negated) for part in (a, b))
+        is_shorter = first != second and (a.shift < b.shift) == first and factor in free
+        if is_shorter or (first and second):
+            negated.add(factor)
+    return negated
+
+
 def signed_width(node: Node) -> int:
     return node.width + (node.low >= 0)
 
 
-def _takes_dsp(p: Pipeline, x: Node, factor: int) -> bool:
-    if weight(factor) <= 2 or p.options.multipliers != "auto":
-        return weight(factor) > 2 and p.options.multipliers == "dsp"
-    in_time = not p.options.period or p.options.period >= _SHORTEST_DSP_PERIOD
-    return in_time and max(signed_width(x), factor.bit_length() + 1) <= DSP_BITS
+def adder_cost(width: int) -> float:
+    """Of an adder of two multiples of a word this wide, with its register."""
+    return 1.3 * (width + 6)
 
 
-def limb_count(low: int, high: int) -> int:
-    return max(-(-max(high, ~low).bit_length() // (DSP_BITS - 1)), 1)
+def dsp_cost(p: Pipeline, x: Node, constant: int) -> int:
+    return DSP_COST * p.options.device.dsp_blocks(signed_width(x), constant.bit_length() + 1)
 
 
-def limbs(p: Pipeline, x: Node) -> list[Node]:
-    """`x` in pieces that each fit a DSP block, the lowest first. Only the top one has a sign."""
-    size, pieces = DSP_BITS - 1, []
-    for _ in range(limb_count(x.low, x.high) - 1):
+def may_use_dsp(p: Pipeline) -> bool:
+    if p.options.multipliers != "auto":
+        return p.options.multipliers == "dsp"
+    return not p.options.period or p.options.period >= _SHORTEST_DSP_PERIOD
+
+
+def on_dsp(p: Pipeline, x: Node, factors: Collection[int]) -> set[int]:
+    """Those of the odd `factors` of `x` that are cheaper on DSP blocks than by adders."""
+    dear = {factor for factor in factors if weight(factor) > 2 and may_use_dsp(p)}
+    if p.options.multipliers == "dsp":
+        return dear
+    fitting = {factor for factor in dear if dsp_cost(p, x, factor) == DSP_COST}
+    if not 0 < len(fitting) <= _MOST_UNSHARED:
+        return set()
+    saved = len(plan(factors)) - len(plan(set(factors) - fitting))
+    return fitting if saved * adder_cost(x.width) > DSP_COST * len(fitting) else set()
+
+
+def odd_factors(constants: Iterable[int]) -> set[int]:
+    return {Part.of(constant).factor for constant in constants if constant}
+
+
+def products_cost(p: Pipeline, x: Node, constants: Iterable[int]) -> float:
+    """About what `products` takes."""
+    factors = odd_factors(constants)
+    blocks = on_dsp(p, x, factors)
+    adders = len(plan(factors - blocks))
+    return adders * adder_cost(x.width) + sum(dsp_cost(p, x, factor) for factor in blocks)
+
+
+def limb_count(low: int, high: int, bits: int) -> int:
+    return max(-(-max(high, ~low).bit_length() // (bits - 1)), 1)
+
+
+def limbs(x: Node, bits: int) -> list[Node]:
+    """`x` in pieces that each fit `bits` signed bits, the lowest first. Only the top has a sign."""
+    size, pieces = bits - 1, []
+    for _ in range(limb_count(x.low, x.high, bits) - 1):
         if x.low == x.high:
             pieces.append(constant(x.low % (1 << size), x))
         else:
@@ -155,18 +202,21 @@ def limbs(p: Pipeline, x: Node) -> list[Node]:
 def multiply(p: Pipeline, name: str, x: Node, y: Node) -> Node:
     """A product on DSP blocks. A wide one is tiled, so that its adders are pipelined too."""
     corners = [a * b for a in (x.low, x.high) for b in (y.low, y.high)]
-    bounds = 0 if x is y else min(corners), max(corners)
+    bounds, device = (0 if x is y else min(corners), max(corners)), p.options.device
     narrow, wide = sorted(map(signed_width, (x, y)))
-    if narrow <= DSP_BITS and wide <= _LONG_OPERAND_BITS:
-        delay = MULTIPLIER_DELAY + adder_delay(wide) * (wide > DSP_BITS)
+    if narrow <= device.narrow and wide <= max(device.wide, _LONG_OPERAND_BITS):
+        delay = MULTIPLIER_DELAY + adder_delay(wide) * (wide > device.wide)
         return p.apply(name, lambda a, b: a * b, [x, y], bounds, delay)
-    xs = limbs(p, x)
+    sizes = device.narrow, device.narrow if x is y else device.wide
+    x_bits, y_bits = sizes if signed_width(x) <= signed_width(y) else sizes[::-1]
+    xs = limbs(x, x_bits)
     tiles = [
         Term(
-            multiply(p, f"{name}_tile{i}_{j}", a, b), (DSP_BITS - 1) * (i + j) + (x is y and i < j)
+            multiply(p, f"{name}_tile{i}_{j}", a, b),
+            (x_bits - 1) * i + (y_bits - 1) * j + (x is y and i < j),
         )
         for i, a in enumerate(xs)
-        for j, b in enumerate(xs if x is y else limbs(p, y))
+        for j, b in enumerate(xs if x is y else limbs(y, y_bits))
         if i <= j or x is not y
     ]
     return total(p, name, tiles).node.narrowed(*p.kept(*bounds))
@@ -198,6 +248,26 @@ def dot(
     return terms + variable
 
 
+def nested_dot(p: Pipeline, name: str, nodes: Sequence[Node], weights: Sequence[int]) -> list[Term]:
+    """The same terms, with adders shared between the constants, at the price of more latency.
+
+    It is the plan for the multiples of one word, run backwards.
+    """
+    factors = odd_factors(weights)
+    if on_dsp(p, nodes[0], factors):
+        return dot(p, name, nodes, weights)
+    due: dict[int, list[Term]] = {1: []}
+    for node, h in zip(nodes, weights, strict=True):
+        if h:
+            due.setdefault(Part.of(h).factor, []).append(Term(node).times(Part.of(h)))
+    for factor, parts in reversed([*plan(factors).items()]):
+        if factor in due:
+            gathered = total(p, f"{name}_for_{factor}", due[factor])
+            for part in parts:
+                due.setdefault(part.factor, []).append(gathered.times(part))
+    return due[1]
+
+
 def addend(
     p: Pipeline, coefficient: Coefficient | Term, like: Node, time: int | None = None
 ) -> Term:
@@ -223,4 +293,9 @@ def absolute(p: Pipeline, name: str, x: Node) -> Node:
 def negate_if(p: Pipeline, name: str, x: Node, negative: Node) -> Node:
     peak = max(-x.low, x.high)
     delay = adder_delay(x.width) + GATE_DELAY
-    return p.apply(name, lambda v, flip: Mux(flip, -v, v), [x, negative], (-peak, peak), delay)
+    return p.apply(name, lambda v, s: inverted_if(v, s) + s, [x, negative], (-peak, peak), delay)
+
+
+def inverted_if(value: Value, condition: Value) -> Value:
+    """-1 - value, if the one bit of `condition` is set."""
+    return value ^ condition.replicate(len(value)).as_signed()

@@ -4,6 +4,7 @@
     next state ─► RAM, written at this beat ─► read one beat ahead ─► state
 
 Reset does not clear the RAM. A word reads as its reset value until its beat has come once.
+The few words that take turns on one unit have theirs in a ring of registers instead.
 """
 
 from collections.abc import Sequence
@@ -34,6 +35,7 @@ class Frames:
     beats: int
     last: Node | None = None
     """High beside the last beat of a sample. Every counter starts again after it."""
+    in_ram: bool = True
     latest: dict[int, tuple[int, Signal]] = field(default_factory=dict)
     """For each state: the clock in which it is written, and what is written."""
     _beats: dict[int, Beat] = field(default_factory=dict)
@@ -48,6 +50,19 @@ class Frames:
                 netlist.m.d.sync += [number.eq(following), reached.eq(reached + is_new)]
             self._beats[id(valid)] = Beat(valid, last, number, following, is_new)
         return self._beats[id(valid)]
+
+    def ring(self, netlist: Netlist, updates: Sequence[Any], time: int) -> list[Any]:
+        """`updates`, so that each new state goes to the back, and the next beat's comes forward."""
+        moves: list[Any] = []
+        for update in updates:
+            state = update.lhs
+            waiting = [
+                netlist.placed(Signal(state.shape(), name=f"{state.name}_in{k}", init=state.init))
+                for k in range(1, self.beats)
+            ]
+            moves += map(Signal.eq, [state, *waiting], [*waiting, update.rhs])
+            self.latest[id(state)] = time, waiting[-1]
+        return moves
 
     def keep(
         self, netlist: Netlist, updates: Sequence[Any], read: Beat, write: Beat, time: int

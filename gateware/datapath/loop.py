@@ -9,7 +9,7 @@ apart, or look-ahead makes the feedback reach further back than the lanes do.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -17,7 +17,8 @@ from amaranth.hdl import Signal
 
 from beamdsp.gateware.datapath.arithmetic import Term, add, dot, resolve, summed, total
 from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, registered, shape_of
-from beamdsp.gateware.datapath.pipeline import Options, Pipeline, adder_delay
+from beamdsp.gateware.datapath.options import Options
+from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
 from beamdsp.gateware.datapath.rounding import convert
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.errors import counted
@@ -64,13 +65,11 @@ class Schedule:
     by: Literal["clocks", "samples"]
     period: float
     in_time: bool
+    clocks: int = 1
 
 
 def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
     """Found by building the loop on scratch pipelines."""
-    budget = options.period * _LENIENCE
-    # An interleaved channel comes again only after all the others, and is fetched a beat before.
-    room = max(room, options.interleave - 1)
 
     def scratch(period: float) -> tuple[Pipeline, Node]:
         p = Pipeline(replace(options, period=period))
@@ -79,28 +78,46 @@ def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
             Signal(shape_of(*loop.sum_range)), *loop.sum_range, 0, p.strobe(Signal(), 0)
         )
 
-    def by_clocks(period: float) -> Node:
+    def last(period: float) -> Node:
         p, x = scratch(period)
         return max(_unroll(p, loop, [Term(x)] * lanes, 0)[-lanes:], key=lambda y: (y.time, y.delay))
+
+    def fits_by_samples(period: float) -> bool:
+        p, x = scratch(period)
+        return _feed_back(p, loop, "", x, reach, x)[1] < reach
 
     stride = loop.block.stride
     # A product with a setting must be made for its own sample, so none can be made ahead.
     reach = stride // lanes if stride % lanes == 0 and options.interleave == 1 else 1
     reach = 1 if loop.block.tunable else reach
-    if not budget and room == reach == 1:
+    return fitted(last, options, room, fits_by_samples if reach > 1 else None)
+
+
+def fitted(
+    last: Callable[[float], Node],
+    options: Options,
+    room: int,
+    fits_by_samples: Callable[[float], bool] | None = None,
+) -> Schedule:
+    """The shortest period at which a loop closes. `last` builds it, and gives its latest value."""
+    budget = options.period * _LENIENCE
+    # An interleaved channel comes again only after all the others, and is fetched a beat before.
+    room = max(room, options.interleave - 1)
+    if not (budget or fits_by_samples or room > 1):
         return Schedule("clocks", math.inf, False)
-    whole = by_clocks(math.inf).delay
-    if whole <= budget:
+    whole = last(math.inf)
+    if whole.delay <= budget and not whole.time:
         return Schedule("clocks", math.inf, True)
     period = options.period
-    while period < whole and max(room, reach) > 1:
-        if room > 1 and by_clocks(period).time < room:
-            return Schedule("clocks", period, period <= budget)
-        p, x = scratch(period)
-        if reach > 1 and _feed_back(p, loop, "", x, reach, x)[1] < reach:
+    while (period < whole.delay or (whole.time and period <= budget)) and (
+        room > 1 or fits_by_samples
+    ):
+        if room > 1 and (time := last(period).time) < room:
+            return Schedule("clocks", period, period <= budget, time + 1)
+        if fits_by_samples and fits_by_samples(period):
             return Schedule("samples", period, period <= budget)
         period = max(period * 1.07 if period < budget else period * 1.25, 2.0)
-    return Schedule("clocks", math.inf, False)
+    return Schedule("clocks", math.inf, False, whole.time + 1)
 
 
 def close_by_clocks(
@@ -119,11 +136,13 @@ def close_by_clocks(
     registers = [node.make() for node in older]
     time = max(y.time for y in fresh)
     clocks = time + 1 - inputs[0].time
-    if p.frames.beats == 1:
-        p.pace.occupy(clocks)
+    if p.options.interleave == 1:
+        inputs[0].occupy(clocks)
     p.explain(f"The sum is exact, and is rounded once. The loop takes {counted(clocks, 'clock')}.")
     # A register holds still while the loop runs, but a RAM goes on to the next beat.
-    kept = registers[lanes:] if p.frames.beats == 1 else [p.at(y, time) for y in older[lanes:]]
+    kept = (
+        registers[lanes:] if p.options.interleave == 1 else [p.at(y, time) for y in older[lanes:]]
+    )
     newer = [*kept, *(p.at(y, time) for y in fresh)]
     updates = (old.eq(new) for old, new in zip(registers, newer, strict=True))
     p.on_sample(inputs[0], time, *updates, read_at=inputs[0].time)
@@ -139,13 +158,18 @@ def _unroll(p: Pipeline, loop: Loop, forward: list[Term], past: int) -> Lanes:
     depth = max(stride * loop.order, lanes + past)
     p.paragraph("the feedback loop; yK is the result of K samples ago")
     registers = [p.state(f"y{k}", shape_of(state.low, state.high)) for k in range(depth, 0, -1)]
-    y = [p.node(register, state.low, state.high, first.time, first.valid) for register in registers]
+    y = [loop_state(p, register, state.low, state.high, first) for register in registers]
     for lane, term in enumerate(forward):
         if lanes > 1:
             p.paragraph(f"the feedback of lane {lane}")
         older = y[-stride::-stride][: loop.order]
         y.append(loop.step(p, lane_name("loop", lane, lanes), term, older))
     return y
+
+
+def loop_state(p: Pipeline, register: Signal, low: int, high: int, like: Node) -> Node:
+    """A register that a loop reads with `like`. It stands still until the loop has finished."""
+    return replace(p.node(register, low, high, like.time, like.valid), written=like.time - 1)
 
 
 def close_by_samples(p: Pipeline, loop: Loop, forward: list[Term], period: float) -> Lanes:

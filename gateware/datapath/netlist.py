@@ -58,6 +58,13 @@ class Netlist:
             shape = 1
         return self.placed(Signal(shape, name=self._prefix + name, init=init))
 
+    def register(self, name: str, shape: Shape | int) -> Signal:
+        """One that needs no reset, because each sample loads it."""
+        return self.placed(Signal(shape, name=self._prefix + name, reset_less=True))
+
+    def named(self, name: str, value: Value) -> Signal:
+        return value if isinstance(value, Signal) else self.wire(name, value)
+
     def wire(self, name: str, value: Value, shape: Shape | int | None = None) -> Signal:
         signal = self.state(name, value.shape() if shape is None else shape)
         self.m.d.comb += signal.eq(value)
@@ -76,6 +83,9 @@ class Netlist:
         self.paragraphs[-1].parts.append(unique)
         self.m.submodules[unique] = part
 
+    def close(self) -> None:
+        """Add whatever had to wait until the rest was built."""
+
 
 class Unit(wiring.Component):
     """A component that is made from a `Netlist`."""
@@ -83,4 +93,5 @@ class Unit(wiring.Component):
     netlist: Netlist
 
     def elaborate(self, platform: object) -> Module:
+        self.netlist.close()
         return self.netlist.m

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from amaranth.hdl import Cat, Const, Shape, Value
 
 from beamdsp.gateware.datapath.netlist import Paragraph
+from beamdsp.gateware.datapath.pace import Pace
 from beamdsp.models.fixed.formats import Format
 
 
@@ -40,6 +41,21 @@ class Node:
     wiring: "tuple[Sequence[Node], Callable[..., Value]] | None" = None
     """For plain wiring of other nodes: delaying it delays those."""
     copies: dict[int, Value] = field(default_factory=dict)
+    """Its wire and its registers, by the first clock in which each has it."""
+    written: int | None = None
+    """If it stays until the next sample overwrites it: the clock in which each sample does."""
+    pace: Pace = field(default_factory=Pace)
+    """Of a valid bit."""
+
+    @property
+    def room(self) -> int:
+        """The fewest clocks until its stream's next beat."""
+        return self.valid.pace.room if self.valid else 1
+
+    def occupy(self, clocks: int) -> None:
+        """Keep the beats of its stream at least `clocks` apart."""
+        assert self.valid
+        self.valid.pace.occupy(clocks)
 
     @property
     def shape(self) -> Shape:
@@ -133,3 +149,8 @@ def tags(bus: Bus) -> dict[tuple[int, str], str]:
         )
         for channel, field in bus
     }
+
+
+def bits_of(x: Node, lowest: int, count: int) -> Node:
+    """So many bits from `lowest` up, as an unsigned word."""
+    return x.shifted(-lowest).view(lambda value: resized(value, Shape(count)), 0, (1 << count) - 1)

@@ -1,7 +1,10 @@
 """How often samples come, and how many clocks may be spent on each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import NamedTuple
 
+from beamdsp.gateware.datapath.options import Options
 from beamdsp.models.blocks.base import Block
 
 
@@ -10,32 +13,51 @@ class Timing:
     """Of a signal in a core."""
 
     lanes: int
-    spacing: int = 1
+    spacing: Fraction = Fraction(1)
     """The fewest input beats from one of its beats to the next."""
-    is_interleaved: bool = False
+    trail: int = 0
+    """The most clocks by which a beat follows the first that its input sample gave."""
 
-    def after(self, block: Block) -> "Timing":
-        if self.is_interleaved:  # the beats of a sample stay together
+    def room(self, options: Options) -> int:
+        """The fewest clocks from one of its beats to the next."""
+        return int(self.spacing * options.interval)
+
+    def after(self, block: Block, options: Options) -> "Timing":
+        if options.interleave > 1:  # the beats of a sample stay together
             return self
         lanes = max(int(self.lanes * (block.rate_change or 0)), 1)
-        return Timing(lanes, self.spacing * max(block.least_apart // self.lanes, 1))
+        if lanes > self.lanes and (beats := options.phase_beats) > 1:
+            gap = options.phase_gap
+            return Timing(lanes // beats, Fraction(gap, options.interval), (beats - 1) * gap)
+        apart = max(block.least_apart // self.lanes, 1)
+        return replace(self, lanes=lanes, spacing=self.spacing * apart)
 
 
-@dataclass
+@dataclass(eq=False)
 class Pace:
-    interval: int
-    """The clocks that the core may take for each input beat."""
-    spacing: int = 1
-    """That of the signal that is being worked on."""
-    needed: int = 1
-    """The clocks that it does take."""
+    """Of the beats that one valid bit marks."""
 
-    @property
-    def room(self) -> int:
-        """The clocks that a block may spend on one sample."""
-        return self.spacing * self.interval
+    room: int = 1
+    """The clocks that may be spent on each."""
+    used: int = 1
+    """The clocks that the logic so far relies on."""
+    faster: "Pace | None" = None
+    """That of the stream from which it keeps some beats."""
+
+    def slower(self, factor: int) -> "Pace":
+        return Pace(self.room * factor, faster=self)
 
     def occupy(self, clocks: int) -> None:
-        """Keep samples at least `clocks` apart here."""
         assert clocks <= self.room
-        self.needed = max(self.needed, -(-clocks // self.spacing))
+        self.used = max(self.used, clocks)
+        if self.faster:
+            self.faster.occupy(-(-clocks * self.faster.room // self.room))
+
+
+class Needs(NamedTuple):
+    """What a block asks of the schedule. Its file has a function `needs`, if it asks anything."""
+
+    clocks: int = 1
+    """For each sample, if it were to use all the time that there is."""
+    in_time: bool = True
+    """Whether its feedback fits the clock."""

@@ -2,20 +2,23 @@
 """A datapath builder that knows each value's range and clock cycle.
 
 Ranges give every register its width. Cycles let it balance branches, and place a register
-wherever the logic before it would no longer fit the clock period.
+wherever the logic before it would no longer fit the clock period. Where samples are far apart, one
+register that holds its value stands for a whole row of them.
 """
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from functools import partial
+from typing import Any
 
-from amaranth.hdl import Const, Signal, Value
+from amaranth.hdl import Const, Mux, Signal, Value
 
 from beamdsp.gateware.datapath.frames import Beat, Frames
 from beamdsp.gateware.datapath.netlist import Netlist
 from beamdsp.gateware.datapath.node import Lanes, Node, constant, registered, resized, shape_of
+from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Pace
 from beamdsp.gateware.datapath.settings import Settings
 from beamdsp.models.fixed.settings import Coefficient
@@ -24,32 +27,43 @@ from beamdsp.models.fixed.settings import Coefficient
 GATE_DELAY = 1.0
 MULTIPLIER_DELAY = 5.0
 MEMORY_DELAY = 4.0
+# A valid bit that is delayed for longer than this is counted down instead.
+_LONGEST_UNCOUNTED = 24
 
 
 def adder_delay(width: int) -> float:
     return 1.2 + 0.035 * width
 
 
-@dataclass(frozen=True)
-class Options:
-    """The choices of schedule. None of them changes a bit."""
-
-    period: float = 0.0
-    """The logic that may stand between two registers, in ns. With 0, each operation has its own."""
-    multipliers: Literal["auto", "dsp", "logic"] = "auto"
-    interval: int = 1
-    """The clocks that the core may take for each input beat."""
-    interleave: int = 1
-    """The beats that one sample of all channels takes."""
+@dataclass
+class _Hold:
+    node: Node
+    clock: int
+    update: Any
+    enable: Value | None = None
 
 
 class Pipeline(Netlist):
     def __init__(self, options: Options) -> None:
         super().__init__()
-        self.options, self.pace, self.settings = options, Pace(options.interval), Settings()
-        self.frames = Frames(options.interleave)
+        self.options, self.settings, self.frames = options, Settings(), Frames(options.interleave)
+        self.shared: dict[Hashable, Any] = {}
+        """Counters that several words can use, by what they count."""
         self._enable: Value | None = None
         self._modulus: int | None = None
+        self._states: dict[int, tuple[int, Node | None]] = {}
+        self._holds: dict[int, _Hold] = {}
+
+    def close(self) -> None:
+        """Clock the registers that may hold. Only those that must get an enable."""
+        for hold in self._holds.values():
+            with nullcontext() if hold.enable is None else self.m.If(hold.enable):
+                self.m.d.sync += hold.update
+        self._holds.clear()
+
+    def spare(self, like: Node) -> int:
+        """The clocks that a shared unit may spend on a sample of this stream."""
+        return min(like.room, self.options.most_clocks)
 
     @contextmanager
     def modulo(self, low: int, high: int) -> Iterator[None]:
@@ -81,29 +95,46 @@ class Pipeline(Netlist):
         """An existing register or port, as it stands in clock `time`."""
         if not isinstance(signal, Signal):
             signal = self.wire("value", signal)
-        delay, home = 0.0, self.paragraphs[-1]
+        node = Node(signal.name, low, high, time, valid, lambda: signal, self.paragraphs[-1])
+        node.copies[time] = signal
         if id(signal) in self.frames.latest:
-            delay, (written, latest) = MEMORY_DELAY, self.frames.latest[id(signal)]
-            if time > written:  # the RAM has gone on to the next beat
-                return self.node(latest, low, high, written, valid).delayed(time)
-        return Node(
-            signal.name, low, high, time, valid, lambda: signal, home, delay, None, {time: signal}
-        )
+            written, latest = self.frames.latest[id(signal)]
+            if time > written:  # the state of another channel has taken its place
+                stands = written if self.frames.in_ram else time
+                return self.node(latest, low, high, stands, valid).delayed(time)
+            node.delay = MEMORY_DELAY if self.frames.in_ram else 0.0
+        elif id(signal) in self._states:
+            written, writer = self._states[id(signal)]
+            node.written = written if writer is valid and written < time else None
+        return node
 
-    def strobe(self, signal: Signal, time: int) -> Node:
+    def strobe(self, signal: Signal, time: int, pace: Pace | None = None) -> Node:
         """An existing signal that says in which clocks others are valid."""
-        return self.node(signal, 0, 1, time, None)
+        return replace(self.node(signal, 0, 1, time, None), pace=pace or Pace())
 
-    def coefficient(self, coefficient: Coefficient, like: Node, time: int | None = None) -> Node:
+    def paced(self, node: Node, valid: Node) -> Node:
+        """`node` as a word of a slower stream, so that its registers can hold."""
+        home = self.paragraphs[-1]
+        value = partial(self.at, node, node.time)
+        return Node(node.name, node.low, node.high, node.time, valid, value, home, node.delay)
+
+    def coefficient(
+        self,
+        coefficient: Coefficient,
+        like: Node,
+        time: int | None = None,
+        commit: Value | None = None,
+    ) -> Node:
         """A constant, or a setting as it is in force for the sample `like` in clock `time`.
 
-        By default that is when `like` comes out of a register.
+        By default that is when `like` comes out of a register, and `commit` is the stage's own.
         """
         if isinstance(coefficient, int):
             return constant(coefficient, like)
         assert self.settings.commit
         time, format = like.time + (like.delay > 0) if time is None else time, coefficient.format
-        held = self.settings.in_force(self, coefficient, time, self.at(self.settings.commit, time))
+        commit = self.at(self.settings.commit, time) if commit is None else commit
+        held = self.settings.in_force(self, coefficient, time, commit)
         return self.node(held, format.min_code, format.max_code, time, like.valid)
 
     def from_memory(
@@ -145,31 +176,95 @@ class Pipeline(Netlist):
         name, home = self._prefix + name, self.paragraphs[-1]
         return Node(name, low, high, time, nodes[0].valid, lambda: value, home, before + delay)
 
-    def at(self, node: Node, time: int) -> Value:
-        """The value of `node` in clock `time`, through as many registers as that takes."""
+    def at(self, node: Node, time: int, until: int | None = None) -> Value:
+        """The value of `node` in clock `time`, through as many registers as that takes.
+
+        With `until`, it stays up to that clock. `time` must then be later than the node's own.
+        """
         if node.wiring:
             sources, wiring = node.wiring
             if node.low == node.high:
                 return Const(node.low, node.shape)
-            return resized(wiring(*(self.at(source, time) for source in sources)), node.shape)
+            return resized(wiring(*(self.at(x, time, until) for x in sources)), node.shape)
         if time == node.time and time not in node.copies:
             node.copies[time] = self.placed(Signal(node.shape, name=node.name), node.home)
             self.m.d.comb += node.copies[time].eq(node.make())
-        for clock in range(node.time + 1, time + 1):
-            if clock not in node.copies:
-                source = node.copies.get(clock - 1)
-                age = sum(earlier < clock for earlier in node.copies)
-                # Only valid bits need a reset: data between samples is never looked at.
-                node.copies[clock] = Signal(
-                    node.shape,
-                    name=f"{node.name}_d{age}" if age else node.name,
-                    reset_less=node.valid is not None and self._enable is None,
-                )
-                self.placed(node.copies[clock], node.home)
-                with nullcontext() if self._enable is None else self.m.If(self._enable):
-                    value = node.make() if source is None else source
-                    self.m.d.sync += node.copies[clock].eq(value)
-        return node.copies[time]
+        if until is None and time in node.copies:
+            return node.copies[time]
+        clock = max((first for first in node.copies if first <= time), default=node.time)
+        if not node.valid and _LONGEST_UNCOUNTED < time - clock <= node.pace.room:
+            node.pace.occupy(time - clock)
+            node.copies[time] = self.timer(node.name, self.at(node, clock), time - clock)
+            return node.copies[time]
+        while (last := self._last_clock(node, clock)) < (until or time):
+            # A copy that is made at once needs no later valid bit.
+            at_once = clock + node.room >= (until or time)
+            following = clock + 1 if at_once else min(last + 1, time)
+            assert clock < following <= time
+            self._rely_on(node, clock, following - 1)
+            self._copy(node, clock, following)
+            clock = following
+        self._rely_on(node, clock, until or time)
+        return node.copies[clock] if clock in node.copies else self.at(node, clock)
+
+    def held(self, node: Node, time: int) -> Value:
+        """The value in clock `time`, from a register that keeps it as long as it can."""
+        value = self.at(node, time)
+        self._keep(value)
+        for source in node.wiring[0] if node.wiring and node.low < node.high else ():
+            self.held(source, time)
+        return value
+
+    def written(self, node: Node, time: int) -> int | None:
+        """The clock from which on the next sample changes what `held` gave; None if any may."""
+        if node.wiring:
+            sources = node.wiring[0] if node.low < node.high else ()
+            clocks = [self.written(source, time) for source in sources]
+            is_own = all(source.valid is node.valid for source in sources)
+            known = [clock for clock in clocks if clock is not None]
+            return min(known, default=time - 1) if is_own and known == clocks else None
+        return self._written(node, max(first for first in node.copies if first <= time))
+
+    def _written(self, node: Node, clock: int) -> int | None:
+        if node.room == 1 or self._enable is not None:
+            return None
+        return node.written if clock == node.time else clock - 1
+
+    def _last_clock(self, node: Node, clock: int) -> int:
+        """In which the copy of `clock` still has the value."""
+        written = self._written(node, clock)
+        return clock if written is None else max(written + node.room, clock)
+
+    def _rely_on(self, node: Node, clock: int, until: int) -> None:
+        if until > clock and (written := self._written(node, clock)) is not None:
+            node.occupy(until - written)
+            self._keep(node.copies.get(clock))
+
+    def _keep(self, register: Value | None) -> None:
+        if hold := self._holds.get(id(register)):
+            hold.enable = self.valid(hold.node, hold.clock)
+
+    def _copy(self, node: Node, source: int, clock: int) -> None:
+        age = sum(earlier < clock for earlier in node.copies)
+        # Only valid bits need a reset: data between samples is never looked at.
+        register = node.copies[clock] = Signal(
+            node.shape,
+            name=f"{node.name}_d{age}" if age else node.name,
+            reset_less=node.valid is not None and self._enable is None,
+        )
+        self.placed(register, node.home)
+        update = register.eq(node.copies[source] if source in node.copies else node.make())
+        if self._written(node, clock) is not None:
+            self._holds[id(register)] = _Hold(node, clock - 1, update)
+            return
+        with nullcontext() if self._enable is None else self.m.If(self._enable):
+            self.m.d.sync += update
+
+    def timer(self, name: str, start: Value, clocks: int) -> Signal:
+        """A pulse so many clocks after `start`, which comes no more often than that."""
+        left, done = self.state(f"{name}_in", range(clocks)), self.state(f"{name}_after{clocks}", 1)
+        self.m.d.sync += [left.eq(Mux(start, clocks - 1, left - (left != 0))), done.eq(left == 1)]
+        return done
 
     def valid(self, node: Node, time: int) -> Value:
         assert node.valid is not None
@@ -180,6 +275,7 @@ class Pipeline(Netlist):
         valid = self.valid(node, time)
         with self.m.If(valid):
             self.m.d.sync += statements
+        self._states |= {id(update.lhs): (time, node.valid) for update in statements}
 
     def on_sample(
         self, node: Node, time: int, *statements: Any, read_at: int | None = None
@@ -187,6 +283,10 @@ class Pipeline(Netlist):
         """Update the state of a channel. It was read at `time`, or at `read_at`."""
         if self.frames.beats == 1:
             self.on_beat(node, time, *statements)
+            return
+        if not self.frames.in_ram:
+            self.explain("The states of the words that take turns go round in a ring of registers.")
+            self.on_beat(node, time, *self.frames.ring(self, statements, time))
             return
         self.explain("Each beat of a sample has its own state, in RAM.")
         read = self.beat(node, time if read_at is None else read_at)

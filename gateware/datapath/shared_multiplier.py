@@ -9,18 +9,20 @@ and the accumulator moves up by one limb whenever the weight drops, as in Horner
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from amaranth.hdl import Mux
-from amaranth.lib.memory import Memory
 
-from beamdsp.gateware.datapath.arithmetic import DSP_BITS, limb_count, limbs, multiply
+from beamdsp.gateware.datapath.arithmetic import limb_count, limbs, multiply
+from beamdsp.gateware.datapath.history import Column, History
+from beamdsp.gateware.datapath.iteration import step_counter
 from beamdsp.gateware.datapath.node import Node, registered, shape_of
+from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import look_up, select
-from beamdsp.gateware.datapath.shift_add import weight
+from beamdsp.models.fixed.coefficients import weight
 
-_LIMB = DSP_BITS - 1
 # With fewer products than this, the program and the accumulator cost more than they save.
 _LEAST_PRODUCTS = 3
 # More clocks than the ROM, the choice of operand, the product and a rounding ever take.
@@ -34,36 +36,31 @@ class Instruction(NamedTuple):
     coefficient: int
 
 
-Column = Callable[[str, Sequence[int]], Node]
-"""Makes a ROM with one entry for each instruction."""
-
-
 def program_for(
-    p: Pipeline, ranges: Sequence[tuple[int, int]], constants: Sequence[int]
+    options: Options, room: int, ranges: Sequence[tuple[int, int]], constants: Sequence[int]
 ) -> list[Instruction]:
-    """The steps of Σ constants[k] x[k]; none if sharing does not pay or there is no time."""
-    if p.pace.room <= _OVERHEAD or p.options.multipliers == "logic":
+    """The steps of Σ constants[k] x[k]; none if sharing does not pay or `room` is too short."""
+    if min(room, options.most_clocks) <= _OVERHEAD or options.multipliers == "logic":
         return []
+    bits = options.device.narrow
     program = [
         Instruction(limb + place, operand, limb, digit)
         for operand, (limits, constant) in enumerate(zip(ranges, constants, strict=True))
-        for place, digit in enumerate(_digits(constant))
-        for limb in range(limb_count(*limits))
+        for place, digit in enumerate(_digits(constant, bits))
+        for limb in range(limb_count(*limits, bits))
         if digit
     ]
     if sum(weight(step.coefficient) > 2 for step in program) < _LEAST_PRODUCTS:
         return []
     used = {step.weight for step in program}
     program += [Instruction(idle, 0, 0, 0) for idle in range(max(used)) if idle not in used]
-    return sorted(program, reverse=True) if len(program) + _OVERHEAD <= p.pace.room else []
+    fits = len(program) + _OVERHEAD <= min(room, options.most_clocks)
+    return sorted(program, reverse=True) if fits else []
 
 
-def _digits(constant: int) -> list[int]:
-    lower = range(limb_count(constant, constant) - 1)
-    return [
-        *((constant >> _LIMB * k) % (1 << _LIMB) for k in lower),
-        constant >> _LIMB * len(lower),
-    ]
+def _digits(constant: int, bits: int) -> list[int]:
+    lower, size = range(limb_count(constant, constant, bits) - 1), bits - 1
+    return [*((constant >> size * k) % (1 << size) for k in lower), constant >> size * len(lower)]
 
 
 def from_registers(
@@ -80,44 +77,26 @@ def from_registers(
     def fetch(column: Column) -> Node:
         choice = column("choice", [places.index((step.operand, step.limb)) for step in program])
         held = [p.node(x.make(), x.low, x.high, choice.time, choice.valid) for x in operands]
-        return select(p, "operand", [limbs(p, held[k])[limb] for k, limb in places], choice)
+        pieces = [limbs(held[k], p.options.device.narrow)[limb] for k, limb in places]
+        return select(p, "operand", pieces, choice)
 
     return _run(p, program, like, fetch, low, high)
 
 
 def from_history(p: Pipeline, program: list[Instruction], x: Node, low: int, high: int) -> Node:
-    """The sum in which operand k is x[n-k]. Samples from before the last reset count as zero."""
+    """The sum in which operand k is x[n-k]."""
     (x,) = registered([x])
-    p.paragraph("the samples, in a ring")
-    span = max(step.operand for step in program) + 1
-    depth = 1 << span.bit_length()
-    ram = Memory(shape=x.shape, depth=depth, init=[])
-    p.attach("history_ram", ram)
-    read, write = ram.read_port(), ram.write_port()
-    head, seen = p.state("head", range(depth)), p.state("seen", range(span + 1))
-    p.on_sample(x, x.time, head.eq(head + 1), seen.eq(seen + (seen != span)))
-    p.m.d.comb += [
-        write.addr.eq(head),
-        write.data.eq(p.at(x, x.time)),
-        write.en.eq(p.valid(x, x.time)),
-    ]
+    history = History(p, x, max(step.operand for step in program) + 1, x)
 
     def fetch(column: Column) -> Node:
-        age = column("age", [step.operand + 1 for step in program])
-        delay = adder_delay(len(head))
-        (address,) = registered([p.apply("at", lambda k: head - k, [age], (0, depth - 1), delay)])
-        p.m.d.comb += read.addr.eq(p.at(address, address.time))
-        stored = p.from_memory("stored", read, x.low, x.high, address.time + 1, age.valid)
-        usable = p.apply("usable", lambda k: k <= seen, [age], (0, 1), delay)
-        sample = p.apply("sample", lambda v, use: Mux(use, v, 0), [stored, usable], (x.low, x.high))
-        pieces = limbs(p, sample)
+        ages = [step.operand for step in program]
+        sample = history.read("history", ages, column, len(program))
+        pieces = limbs(sample, p.options.device.narrow)
         if len(pieces) == 1:
             return sample
         return select(p, "operand", pieces, column("limb", [step.limb for step in program]))
 
-    y = _run(p, program, x, fetch, low, high)
-    p.pace.occupy(y.time - x.time)
-    return y
+    return _run(p, program, x, fetch, low, high)
 
 
 def _run(
@@ -130,14 +109,8 @@ def _run(
 ) -> Node:
     count = len(program)
     p.explain(f"Samples are far apart, so {count} products take turns on one multiplier.")
-    p.paragraph("a counter steps through the tables of operands and coefficients")
-    step, running = p.state("step", range(count)), p.state("running", 1)
-    goes_on = p.wire("goes_on", running & (step != count - 1))
-    p.m.d.sync += [
-        running.eq(p.valid(like, like.time) | goes_on),
-        step.eq(Mux(goes_on, step + 1, 0)),
-    ]
-    index = p.node(step, 0, count - 1, like.time + 1, p.strobe(running, like.time + 1))
+    index = step_counter(p, like, like.time, range(count), 1)
+    p.paragraph("the tables of operands and coefficients, and the product")
 
     def column(name: str, entries: Sequence[int]) -> Node:
         return look_up(p, name, entries, index)
@@ -146,15 +119,19 @@ def _run(
     product = multiply(p, "product", *registered([fetch(column), coefficient]))
     p.paragraph("the accumulator, which moves up by a limb when lighter products begin")
     lighter = [k > 0 and program[k - 1].weight > program[k].weight for k in range(count)]
-    flags = [
-        p.apply("first", lambda k: k == 0, [index], (0, 1)),
-        p.apply("last", lambda k: k == count - 1, [index], (0, 1)),
-        column("moves_up", [*map(int, lighter)]),
-    ]
-    total, done = p.state("total", shape_of(low, high)), p.state("done", 1)
-    time, _ = p.start_time([product, *flags], adder_delay(len(total)) + GATE_DELAY)
-    first, last, moves_up = (p.at(flag, time) for flag in flags)
-    so_far = Mux(moves_up, total.shift_left(_LIMB), total) if any(lighter) else total
-    p.on_sample(index, time, total.eq(Mux(first, 0, so_far) + p.at(product, time)))
-    p.m.d.sync += done.eq(p.valid(index, time) & last)
-    return p.node(total, low, high, time + count, p.strobe(done, time + count))
+    moves_up = column("moves_up", [*map(int, lighter)]) if any(lighter) else None
+    return accumulated(p, product, index, like, low, high, moves_up)
+
+
+def accumulated(
+    p: Pipeline, x: Node, index: Node, like: Node, low: int, high: int, moves_up: Node | None = None
+) -> Node:
+    """The sum of `x` over all steps of `index`, as a word of the stream of `like`."""
+    flags = [p.apply("first", lambda k: k == 0, [index], (0, 1)), *filter(None, [moves_up])]
+    total = p.register("total", shape_of(low, high))
+    time, _ = p.start_time([x, *flags], adder_delay(len(total)) + GATE_DELAY)
+    so_far = total
+    if moves_up:
+        so_far = Mux(p.at(moves_up, time), total.shift_left(p.options.device.narrow - 1), total)
+    p.on_beat(index, time, total.eq(p.at(x, time) + Mux(p.at(flags[0], time), 0, so_far)))
+    return replace(p.node(total, low, high, time + index.high + 1, like.valid), written=time)

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
+from beamdsp.models.fixed.coefficients import weight
+
 # Only this many products are tried as parts of another, so that long filters plan quickly.
 _CANDIDATES = 48
 # Up to this many factors, helpers are chosen by looking at all factors that are still to be made.
@@ -23,11 +25,6 @@ class Part(NamedTuple):
         """`constant` with an odd, positive factor."""
         shift = (constant & -constant).bit_length() - 1
         return cls(abs(constant) >> shift, shift, constant < 0)
-
-
-def weight(constant: int) -> int:
-    """The digits of `constant` that are not zero, in canonical signed-digit form."""
-    return (3 * abs(constant) ^ abs(constant)).bit_count()
 
 
 def signed_digits(constant: int) -> list[Part]:

@@ -95,6 +95,7 @@ def triggered(p: Pipeline, hits: Lanes, span: Node, before: int) -> Reducer:
 
     def reducer(x: Lanes, how: Reduction) -> Node:
         p.paragraph("head continues the open window, and tail starts a new one")
+        x = how.parts(x)
         head = masked_tree(p, "head", x, old, how)
         line = p.history("past", x, before)
         tail = masked_tree(p, "tail", line, [*new, *[None] * (before + 1)], how)

@@ -16,7 +16,7 @@ from typing import Any
 
 from amaranth.hdl import Mux, Value
 
-from beamdsp.gateware.datapath.node import Lanes, Node, shape_of
+from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, shape_of
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.models.blocks.window import Window
 from beamdsp.models.errors import InputError
@@ -33,6 +33,13 @@ class Reduction:
     delay: Callable[[int], float]
     neutral: int
     result: Limits
+    of_samples: Callable[[str, Lanes, Sequence[Node | None]], Node] | None = None
+    """The partial result of some samples with their masks, if a sample is not its own."""
+
+    def parts(self, x: Lanes) -> Lanes:
+        """The partial result of each sample."""
+        each = self.of_samples
+        return [each(lane_name("part", k, len(x)), [v], ()) for k, v in enumerate(x)] if each else x
 
 
 def addition(low: int, high: int) -> Reduction:
@@ -116,6 +123,12 @@ def periodic(p: Pipeline, window: Window, like: Lanes) -> Reducer:
 
     def reducer(x: Lanes, how: Reduction) -> Node:
         p.paragraph("join the lanes of a clock, and accumulate over the window")
+        if how.of_samples and turns == 1:
+            masks, last = counters[0]
+            part = how.of_samples("part", x, [mask for mask in masks for _ in range(group)])
+            total, done = _accumulate(p, part, last, how)
+            return total.restrobed(done)
+        x = how.parts(x)
         x = [tree(p, f"group{k}_", x[k * group : (k + 1) * group], how) for k in range(lanes)]
         results = []
         for turn, (masks, last) in enumerate(counters):

@@ -18,7 +18,8 @@ from amaranth.lib.wiring import In, Out
 
 from beamdsp.gateware.datapath.netlist import Unit
 from beamdsp.gateware.datapath.node import Node, constant, resized
-from beamdsp.gateware.datapath.pipeline import Options, Pipeline
+from beamdsp.gateware.datapath.options import Options
+from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import select
 from beamdsp.gateware.interface.setting_tables import Request, Sweep, add_table
 from beamdsp.models.chain.registers import (

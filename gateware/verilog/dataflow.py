@@ -5,7 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from amaranth.hdl import _ast as ast
+from amaranth.lib import wiring
 
+from beamdsp.gateware.datapath.dsp_chains import PRE_ADDER
+from beamdsp.gateware.stage import Copy
 from beamdsp.gateware.verilog.wires import is_shifted_signal, signals_of, wiring_of
 
 _ARITHMETIC = ("+", "-", "*")
@@ -37,6 +40,9 @@ class Dataflow:
         self.operations: list[Any] = []
         self.delayed: list[Any] = []
         """What the registers without a reset take, where that is plain wiring."""
+        self.pre_adders: set[int] = set()
+        """The `id` of each sum that was made for the pre-adder of a DSP block."""
+        self._copies: dict[int, list[Any]] = {}
         self._read(fragment)
 
     def sources(self, value: Any, registers: int = 1) -> set[Source]:
@@ -64,7 +70,8 @@ class Dataflow:
         key = id(signal), registers
         if key not in self._found:
             if id(signal) in self._wires:
-                self._found[key] = self.sources(self._wires[id(signal)], registers)
+                drivers = [self._wires[id(signal)], *self._copies.get(id(signal), ())]
+                self._found[key] = _union(self.sources(each, registers) for each in drivers)
             else:
                 self._found[key] = self._of_register(signal, registers - 1) if registers else set()
         return self._found[key]
@@ -84,14 +91,27 @@ class Dataflow:
         for statement in fragment.statements.get("comb", ()):
             self._wires[id(statement.lhs)] = statement.rhs
             self.operations += _operations(statement.rhs)
-        for statement in _assignments(fragment.statements.get("sync", ())):
+        for statement in assignments(fragment.statements.get("sync", ())):
             (register,) = statement.lhs._lhs_signals()
             self._registers.setdefault(id(register), []).append(statement.rhs)
             self.operations += _operations(statement.rhs)
+            if PRE_ADDER in register.attrs:
+                self.pre_adders.add(id(statement.rhs))
             if register.reset_less and wiring_of(statement.rhs) is not None:
                 self.delayed.append(statement.rhs)
         for part, _, _ in fragment.subfragments:
             self._read(part)
+            if isinstance(copy := (part.origins or [None])[0], Copy):
+                self._link(copy)
+
+    def _link(self, copy: Copy) -> None:
+        """A copy has its original's logic, which so has the inputs of both."""
+        for name, member in copy.signature.members.items():
+            own, original = getattr(copy, name), getattr(copy.original, name)
+            if member.flow == wiring.In:
+                self._copies.setdefault(id(original), []).append(own)
+            else:
+                self._wires[id(own)] = original
 
 
 def _union(groups: Iterable[set[Source]]) -> set[Source]:
@@ -102,13 +122,13 @@ def _broken(sources: set[Source]) -> set[Source]:
     return {replace(source, intact=False) for source in sources}
 
 
-def _assignments(statements: Iterable[Any]) -> Iterator[Any]:
+def assignments(statements: Iterable[Any]) -> Iterator[Any]:
     for statement in statements:
         if isinstance(statement, ast.Assign):
             yield statement
         else:
             for _, body, _ in statement.cases:
-                yield from _assignments(body)
+                yield from assignments(body)
 
 
 def _parts(value: Any) -> list[Any]:

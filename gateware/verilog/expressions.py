@@ -60,19 +60,24 @@ class Expressions:
             # Operands stay narrow, or synthesis would spend several DSP blocks on one product.
             signed = any(operand.shape().signed for operand in value.operands)
             factors = [
-                self._operand(x, min(len(x) + (signed and not x.shape().signed), width), signed)
+                self._operand(
+                    x, min(len(x) + (signed and not x.shape().signed), width), signed, True
+                )
                 for x in value.operands
             ]
             return self._joined(value, factors)
+        if self.fences.is_pre_adder(value):  # the sign must not be written out
+            return self._joined(value, [self._operand(x, len(x), True) for x in value.operands])
         return self._write(value, width)[0]
 
     def _atom(self, value: Any, width: int) -> str:
         text, is_atom = self._write(value, width)
         return text if is_atom else f"({text})"
 
-    def _operand(self, value: Any, width: int, signed: bool) -> str:
+    def _operand(self, value: Any, width: int, signed: bool, in_product: bool = False) -> str:
         if isinstance(value, ast.Const):
-            return literal(value.value, width, signed=signed)
+            text = literal(value.value, width, signed=signed)
+            return f"$signed({text})" if in_product and text.startswith("-") else text
         text = self._atom(value, width)
         declared = isinstance(value, ast.Signal) and value.shape() == ast.Shape(width, True)
         if (

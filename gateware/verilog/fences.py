@@ -9,53 +9,61 @@ from typing import Any
 
 from amaranth.hdl import _ast as ast
 
+from beamdsp.gateware.datapath.device import Device
 from beamdsp.gateware.verilog.dataflow import Dataflow, Source
 
 FENCE = "+(*keep*)"
 # A block has one register on each side of its adder, and so two behind a product that needs none.
 _RESULT_REGISTERS = 2
+_MOST_PRODUCTS_FOR_ICE40 = 24
 
 
 class Fences:
     """The fences of a whole design. Flattening lets Yosys pack across modules, so they see all."""
 
-    def __init__(self, flow: Dataflow) -> None:
+    def __init__(self, flow: Dataflow, device: Device) -> None:
         self._flow = flow
         self._results: set[int] = set()
         self._operands: set[tuple[int, int]] = set()
         products = [operation for operation in flow.operations if operation.operator == "*"]
         if not products:
             return
+        # The fences for iCE40 keep other families' blocks from being chained, so a core that is
+        # meant for those, or is far too large for an iCE40, goes without them.
+        for_ice40 = not device.has_adders and len(products) <= _MOST_PRODUCTS_FOR_ICE40
         # These come first, because a fenced sum is no longer the result of a block.
         for product in products:
             self._guard_pre_adder(product)
-        for value in flow.delayed:
+        for value in flow.delayed if for_ice40 else ():
             self._guard_second_register(value)
         for operation in flow.operations:
-            if operation.operator == "*":
-                self._guard_input_registers(operation)
-            elif operation.operator == "+" and self._adds_a_product(operation):
+            adds_a_product = operation.operator == "+" and self._adds_a_product(operation)
+            if adds_a_product:
                 self._guard_post_adder(operation)
+            if for_ice40 and (adds_a_product or operation.operator == "*"):
                 self._guard_input_registers(operation)
-            elif operation.operator == ">=":
+            if operation.operator == ">=":
                 self._guard_pattern_detector(operation)
 
     def after(self, value: Any) -> bool:
         return id(value) in self._results
+
+    def is_pre_adder(self, value: Any) -> bool:
+        return id(value) in self._flow.pre_adders
 
     def before(self, operation: Any, index: int) -> bool:
         """Whether that operand of `operation` is fenced."""
         return (id(operation), index) in self._operands
 
     def _guard_pre_adder(self, product: Any) -> None:
-        """No sum may become a pre-adder, and the core's input may come from one.
+        """A sum may become a pre-adder only if it was made for that. The core's input may be one.
 
         Yosys computes it in 25 bits, so a sum that wraps or has its sign written out changes. With
         a register between, it also removes the adder from under the register's other readers.
         """
         for factor in product.operands:
-            sources = self._flow.sources(factor)
-            self._results |= {id(source.value) for source in sources if source.operator != "*"}
+            sums = {id(s.value) for s in self._flow.sources(factor) if s.operator != "*"}
+            self._results |= sums - self._flow.pre_adders
 
     def _guard_post_adder(self, total: Any) -> None:
         """A post-adder gets all 48 bits of its own product, or of the block before it.

@@ -95,7 +95,7 @@ def write_verilog(core: Core, name: str, description: str = "") -> str:
     lines.append(
         "// rst is synchronous and active high. One clock of it clears all signal history."
     )
-    modules = convert(core, name)
+    modules = convert(core, name, core.netlist.options.device)
     if FENCE in modules:
         lines += comment(
             f"{FENCE} is a unary plus, and makes no logic. It keeps Yosys from moving what is "

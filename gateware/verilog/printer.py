@@ -15,7 +15,9 @@ from amaranth.hdl import Fragment, MemoryInstance
 from amaranth.hdl import _ast as ast
 from amaranth.lib import wiring
 
+from beamdsp.gateware.datapath.device import DEVICES, Device
 from beamdsp.gateware.datapath.netlist import Paragraph
+from beamdsp.gateware.stage import COPIES_LEFT_EMPTY, Copy
 from beamdsp.gateware.verilog.dataflow import Dataflow
 from beamdsp.gateware.verilog.expressions import Expressions, literal
 from beamdsp.gateware.verilog.fences import Fences
@@ -27,12 +29,12 @@ _PLACEHOLDER = "\0"
 ByParagraph = defaultdict[int, list[str]]
 
 
-def convert(top: wiring.Component, name: str) -> str:
+def convert(top: wiring.Component, name: str, device: Device = DEVICES["ecp5"]) -> str:
     """The modules of `top`, that one first. Equal components share a module."""
     modules: dict[str, str] = {}
-    fragment = Fragment.get(top, None)
+    fragment = Fragment.get(top, COPIES_LEFT_EMPTY)
     inputs = [port for port, is_input in ports_of(top) if is_input]
-    fences = Fences(Dataflow(fragment, inputs))
+    fences = Fences(Dataflow(fragment, inputs), device)
     body = _Module(fragment, top, name, modules, fences).text()
     texts = [text.replace(_PLACEHOLDER, title) for text, title in modules.items()]
     return "\n".join([body.replace(_PLACEHOLDER, name), *texts])
@@ -69,6 +71,7 @@ class _Module:
         self.drivers = {id(s.lhs): s for s in fragment.statements.get("comb", ())}
         self.signals: list[tuple[str, Any]] = []
         self.memories: dict[str, str] = {}
+        self.children: dict[int, tuple[_Module, str]] = {}
         self.clocked = self.resets = False
         for port, _ in self.ports:
             self.name_of(port)
@@ -205,8 +208,11 @@ class _Module:
 
     def instance(self, fragment: Any, label: str) -> list[str]:
         component = fragment.origins[0]
-        child = _Module(fragment, component, self.top, self.modules, self.expressions.fences)
-        text = child.text()
+        original = component.original if isinstance(component, Copy) else component
+        if original is component:
+            child = _Module(fragment, component, self.top, self.modules, self.expressions.fences)
+            self.children[id(component)] = child, child.text()
+        child, text = self.children[id(original)]
         if text not in self.modules:
             # Two underscores keep these apart from the modules of a core with a longer name.
             title = f"{self.top}__{component.netlist.title}"
@@ -214,10 +220,9 @@ class _Module:
             self.modules[text] = next(t for t in titles if t not in self.modules.values())
         self.clocked, self.resets = self.clocked or child.clocked, self.resets or child.resets
         links = [("clk", "clk")] * child.clocked + [("rst", "rst")] * child.resets
-        for port, is_input in child.ports:
-            links.append(
-                (child.name_of(port), self.connection(port) if is_input else self.name_of(port))
-            )
+        for (inner, is_input), (port, _) in zip(child.ports, ports_of(component), strict=True):
+            outer = self.connection(port) if is_input else self.name_of(port)
+            links.append((child.name_of(inner), outer))
         body = ",\n".join(f"    .{port}({value})" for port, value in links)
         return [f"  {self.modules[text]} {label} (", body, "  );"]
 

@@ -16,6 +16,8 @@ def wiring_of(value: Any) -> list[Bit] | None:
         return [(value, index) for index in range(len(value))]
     if isinstance(value, ast.Operator) and value.operator in ("u", "s"):
         return wiring_of(value.operands[0])
+    if isinstance(value, ast.Slice) and isinstance(value.value, ast.Signal):
+        return [(value.value, index) for index in range(value.start, value.stop)]
     if isinstance(value, ast.Slice):
         bits = wiring_of(value.value)
         return None if bits is None else bits[value.start : value.stop]

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, Panel, Setting
-from beamdsp.models.proof.response import Polynomial
+from beamdsp.models.proof.response import Poles, Polynomial
 from beamdsp.models.proof.rounder import Hazard
 from beamdsp.models.proof.signal import Cadence, Signal, Word
 
@@ -69,6 +69,10 @@ class Block(ABC):
         """The equation, in one line."""
 
     def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+        return []
+
+    def inner_ranges(self, word: Word) -> list[tuple[int, int]]:
+        """The codes that its feedback can reach, for this input."""
         return []
 
     # Timing
@@ -131,6 +135,11 @@ class Block(ABC):
     def is_memoryless(self) -> bool:
         return self.recalls == 0 and self.rate_change == 1 and self.memory <= 1
 
+    @property
+    def changes_timing(self) -> bool:
+        """Whether its results come at other times than one for each sample."""
+        return self.rate_change != 1 or bool(self.first_result) or not self.is_steady
+
     # What it reads
 
     @property
@@ -164,6 +173,11 @@ class Block(ABC):
     @property
     def settings(self) -> list[Setting]:
         return [c for c in self.coefficients if isinstance(c, Setting)]
+
+    @property
+    def constants(self) -> Sequence[int]:
+        """Those that it multiplies by."""
+        return ()
 
     def of_channel(self, channel: int) -> Sequence[Coefficient]:
         """If each channel has its own coefficients: those of this one."""
@@ -199,6 +213,18 @@ class Block(ABC):
     def factors(self) -> list[Factor]:
         """Its response at the higher of its two rates, if it is a filter."""
         return []
+
+    @property
+    def pole_pairs(self) -> list[tuple[Poles, Poles]]:
+        """Of each of its loops: as meant, and as built."""
+        return [
+            (
+                Poles(factor.ideal[1], factor.ideal[2], factor.stride),
+                Poles(factor.built[1], factor.built[2], factor.stride),
+            )
+            for factor in self.factors
+            if factor.divides
+        ]
 
     @property
     def parts(self) -> tuple["Block", ...]:

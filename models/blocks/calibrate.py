@@ -1,5 +1,6 @@
 """Calibration, channel by channel: y[n] = gain[c] x[n] + offset[c]. The result is exact."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -78,6 +79,10 @@ class Calibrate(WordBlock):
     @property
     def coefficients(self) -> list[Coefficient]:
         return [c for channel in range(len(self.gains.codes)) for c in self.of_channel(channel)]
+
+    @property
+    def constants(self) -> Sequence[int]:
+        return self.gains.codes
 
     def retuned(self, wanted: Self) -> Self:
         assert self.gain_register

@@ -4,6 +4,7 @@ w[n] = round(x[n] - a1 w[n-1] - a2 w[n-2])
 y[n] = b0 w[n] + b1 w[n-1] + b2 w[n-2]
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from beamdsp.models.blocks.base import Block, Codes, Factor, WordBlock
@@ -30,6 +31,9 @@ class CanonicalSection(WordBlock):
     def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
         return self.poles.hazards(source, result)
 
+    def inner_ranges(self, word: Word) -> list[tuple[int, int]]:
+        return self.poles.inner_ranges(word)
+
     @property
     def recalls(self) -> None:
         return None
@@ -41,6 +45,10 @@ class CanonicalSection(WordBlock):
     @property
     def parts(self) -> tuple[Block, ...]:
         return self.poles, self.zeros
+
+    @property
+    def constants(self) -> Sequence[int]:
+        return (*self.poles.constants, *self.zeros.constants)
 
     @property
     def factors(self) -> list[Factor]:

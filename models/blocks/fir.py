@@ -5,15 +5,16 @@ after each sample; output phase p is then the input filtered by h[p::L], and no 
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
-from beamdsp.models.blocks.base import Codes, Factor, WordBlock, tuning
+from beamdsp.models.blocks.base import Codes, Factor, WordBlock, added, tuning
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
-from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.formats import Format, rounded_up
 from beamdsp.models.fixed.settings import Coefficient, Panel, largest
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.response import Transfer, multiply, sum_range
@@ -24,6 +25,8 @@ from beamdsp.models.proof.signal import Word
 class Fir(WordBlock):
     taps: Coefficients
     upsample: int = 1
+    tail: Fraction = added(Fraction(0))
+    """If it stands for an endless response: the l1 distance of its ideal taps from that."""
     register: Format | None = tuning(None)
     places: tuple[int, ...] = tuning(())
     """The taps that are registers. The others are constant."""
@@ -47,6 +50,10 @@ class Fir(WordBlock):
     def phases(self) -> list[tuple[int, ...]]:
         return [self.taps.codes[phase :: self.upsample] or (0,) for phase in range(self.upsample)]
 
+    @property
+    def constants(self) -> Sequence[int]:
+        return self.taps.codes
+
     def prove_word(self, word: Word) -> Word:
         ideal, actual = Transfer(self.taps.ideal), Transfer(self.taps.values)
         bounds = word.bounds.upsampled(self.upsample).filtered(ideal, actual, self.name)
@@ -55,6 +62,9 @@ class Fir(WordBlock):
             phases = [self.taps.ideal[phase :: self.upsample] for phase in range(self.upsample)]
             low, high = sum_range(phases, *word.bounds.range_from_rest)
             bounds = replace(bounds, low=max(bounds.low, low), high=min(bounds.high, high))
+        if self.tail:
+            cut = rounded_up(self.tail * word.bounds.peak)
+            bounds = bounds.drifted(Source(self.name, "coefficients"), cut)
         low, high = sum_range(self.phases, word.low, word.high)
         if self.register:
             # The worst rounding is allowed for, so that the widths suit other taps too.

@@ -6,7 +6,7 @@ at run time keeps its phase to the turn. The products are exact.
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 from beamdsp.models.blocks.base import Block, Rows, added
@@ -36,6 +36,7 @@ class Mixer(Block):
             yield mixed(row, source, self.cosines[place], self.negated_sines[place])
 
     @classmethod
+    @lru_cache(maxsize=32)  # the search for widths asks for the same tables many times
     def rounded(
         cls, name: str, period: int, harmonic: int, fraction_bits: int, phase: Fraction
     ) -> Self:
@@ -79,6 +80,10 @@ class Mixer(Block):
     @property
     def remarks(self) -> list[str]:
         return [worst_spur(self.table_error)]
+
+    @property
+    def serves_all_channels(self) -> bool:
+        return True
 
     @property
     def memory(self) -> int:

@@ -7,7 +7,7 @@ and whose length follow from the accuracy that is needed. The products with x ar
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import count
 from typing import Self
 
@@ -60,6 +60,7 @@ class Oscillator(Block):
         return -y if quadrant in (1, 2) else y
 
     @classmethod
+    @lru_cache(maxsize=32)  # the search for widths asks for the same tables many times
     def rounded(cls, name: str, bits: int, step: int, phase: Fraction, fraction_bits: int) -> Self:
         """With the lowest degree, and then the shortest table, that leaves out an LSB or less."""
         lsb, most = power_of_two(-fraction_bits), min(_MOST_SEGMENT_BITS, fraction_bits)

@@ -8,6 +8,7 @@ samples long instead of one. A tunable section has `a` in registers, and (1, 0, 
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -24,7 +25,7 @@ from beamdsp.models.proof.rounder import Hazard, Rounder, risk_of_saturation
 from beamdsp.models.proof.signal import Signal, Word
 
 # After this many, a step response is within 1 % of its end.
-_TIME_CONSTANTS = 5
+TIME_CONSTANTS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +61,10 @@ class Section(WordBlock):
         ]
 
     @property
+    def constants(self) -> Sequence[int]:
+        return self.b.codes + self.a.codes
+
+    @property
     def poles(self) -> Poles:
         return Poles(self.a.values[0], self.a.values[1], self.stride)
 
@@ -85,6 +90,10 @@ class Section(WordBlock):
     def unlimited(self, word: Word) -> Word:
         """The state as it would be with no limit."""
         return _unlimited(replace(self, state=replace(self.state, limit=None)), word)
+
+    def inner_ranges(self, word: Word) -> list[tuple[int, int]]:
+        state = self.unlimited(word)
+        return [(state.low, state.high)]
 
     def _prove_unlimited(self, word: Word) -> Word:
         ideal = Transfer(spread(self.b.ideal, self.stride), (self.ideal_poles,))
@@ -149,7 +158,7 @@ class Section(WordBlock):
 
     @property
     def warm_up(self) -> int:
-        return self.stride * (2 + math.ceil(_TIME_CONSTANTS / self.poles.damping))
+        return self.stride * (2 + math.ceil(TIME_CONSTANTS / self.poles.damping))
 
     def retuned(self, wanted: Self) -> Self:
         assert self.register

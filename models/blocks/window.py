@@ -101,6 +101,10 @@ class WindowBlock(Block):
         return self.is_fixed
 
     @property
+    def changes_timing(self) -> bool:
+        return True
+
+    @property
     def first_result(self) -> int:
         return self.window.offset + self.window.length - 1
 

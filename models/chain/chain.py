@@ -41,6 +41,8 @@ class Chain:
     outputs: Mapping[str, str] = dataclasses.field(hash=False)
     """The stage of each output stream. Without an `[outputs]` table there is one, with no name."""
     retry: advice.Retry = dataclasses.field(compare=False, repr=False)
+    reasons: Mapping[str, str] = dataclasses.field(default_factory=dict, compare=False, repr=False)
+    """Why each stage has its structure."""
 
     @property
     def source(self) -> Signal:

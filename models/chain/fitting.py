@@ -1,50 +1,68 @@
 """Sizes a chain for given hardware, whose lanes and clock decide the keys that are left out."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import count
+from typing import NamedTuple, Protocol
 
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.pins import Pin
-from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.chain.sizing import size_chain
 from beamdsp.models.stages.base import Stage
 
 _MAX_DOUBLINGS = 4
 
 
-@dataclass(frozen=True)
-class Target:
+class Price(NamedTuple):
+    cost: float
+    """It serves only to compare the structures of one design."""
+    pauses: bool
+    """Whether the core would hold its input back."""
+
+
+class Target(Protocol):
     """All that sizing knows of the hardware."""
 
-    lanes: Mapping[str, int]
-    """The samples that come to each stage in one clock."""
-    is_late: Callable[[SizedStage, Chain], bool]
-    """Whether a stage's feedback is too slow for the clock."""
+    @property
+    def lanes(self) -> Mapping[str, int]:
+        """The samples that come to each stage in one clock."""
+
+    def late(self, chain: Chain) -> set[str]:
+        """The stages whose feedback is too slow for the clock."""
+
+    def price(self, chain: Chain) -> Price | None:
+        """None if the core is too large to be built for a trial."""
 
 
-def size_for(
-    target: Target,
-    input: Input,
-    rate: Fraction,
-    stages: Sequence[Stage],
-    outputs: Mapping[str, str],
-    pins: Mapping[str, Pin],
-) -> Chain:
-    """The chain, with any look-ahead that is not stated doubled until its loop is in time."""
+@dataclass(frozen=True)
+class Request:
+    """What a design file asks for. `targets` are errors to meet instead of 1 LSB."""
+
+    input: Input
+    rate: Fraction
+    stages: tuple[Stage, ...]
+    outputs: Mapping[str, str]
+    pins: Mapping[str, Pin]
+    targets: Mapping[str, Fraction] = field(default_factory=dict)
+
+    def sized(self, stages: Iterable[Stage]) -> Chain:
+        return size_chain(self.input, self.rate, [*stages], self.outputs, self.pins, self.targets)
+
+
+def in_time(target: Target, request: Request, stages: Sequence[Stage]) -> tuple[Chain, set[str]]:
+    """The chain, with any look-ahead that is not stated doubled until its loop is in time.
+
+    Also the stages that are still late.
+    """
+    free = {s.name for s in request.stages if s.on_lanes(1) != s} - request.pins.keys()
     settled = {stage.name: stage.on_lanes(target.lanes[stage.name]) for stage in stages}
-    free = {stage.name for stage in stages if settled[stage.name] != stage} - pins.keys()
-    chain = size_chain(input, rate, [*settled.values()], outputs, pins)
-    for _ in range(_MAX_DOUBLINGS):
-        deeper = {
-            sized.name: stage
-            for sized in chain.stages
-            if sized.name in free and (stage := sized.stage.with_more_time())
-            if target.is_late(sized, chain)
-        }
-        if not deeper:
+    for doublings in count():
+        chain = request.sized(settled.values())
+        late = target.late(chain)
+        deeper = {name: more for name in late & free if (more := settled[name].with_more_time())}
+        if not deeper or doublings == _MAX_DOUBLINGS:
             break
         settled |= deeper
-        chain = size_chain(input, rate, [*settled.values()], outputs, pins)
-    return chain
+    return chain, late

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 from beamdsp.models.chain.graph import walk
@@ -14,8 +15,9 @@ from beamdsp.models.errors import InputError, StalePin, Unstable, located
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.signal import Signal
-from beamdsp.models.stages.base import Stage, build_stage
+from beamdsp.models.stages.base import Stage, build_stage, require_fields
 from beamdsp.models.stages.builder import Builder, Trial
+from beamdsp.models.stages.joint import JOINT, build_joint, joint_drift
 from beamdsp.models.stages.pointwise import RoundStage
 from beamdsp.models.stages.reference import Reference
 
@@ -93,12 +95,12 @@ class _Place:
 
     def built(self) -> SizedStage:
         builder = self._builder()
-        build_stage(self.stage, builder)
+        _build(self.stage, builder)
         return self._sized(builder, is_pinned=False)
 
     def formats_as_output(self) -> dict[str, Format]:
         builder = replace(self, trial=replace(self.trial, used={}), final=True)._builder()
-        build_stage(self.stage, builder)
+        _build(self.stage, builder)
         return {field: word.format for field, word in builder.signal.fields.items()}
 
     def pinned(self, pin: Pin, follows_pins: bool) -> SizedStage:
@@ -121,7 +123,8 @@ class _Place:
     def _sized(self, builder: Builder, *, is_pinned: bool) -> SizedStage:
         stage, source, steps = self.stage, self.source, tuple(builder.steps)
         try:
-            drift = stage.drift([step.block for step in steps], source, self.trial.design_bits)
+            measure = partial(joint_drift, stage) if stage.structure in JOINT else stage.drift
+            drift = measure([step.block for step in steps], source, self.trial.design_bits)
             result = builder.signal.drifted(stage.name, drift.gain, source)
         except Unstable:  # its pins were designed in doubles, which hid that
             drift, void = Drift(), f"the filter of stage {stage.name!r} is too sharp to be proved"
@@ -139,6 +142,14 @@ class _Place:
             reference=stage.reference_after(source, self.reference),
             is_pinned=is_pinned,
         )
+
+
+def _build(stage: Stage, builder: Builder) -> None:
+    require_fields(stage, builder.signal)
+    if stage.structure in JOINT:
+        build_joint(stage, builder)
+    else:
+        build_stage(stage, builder)
 
 
 def _require_suited(sized: SizedStage, most_mismatch: float) -> None:

@@ -4,20 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from beamdsp.models.blocks.base import Step
-from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.graph import walk
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.filters.bands import Reached
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.kernels.dispatch import start_steps
-from beamdsp.models.proof.response import Polynomial, multiply
+from beamdsp.models.proof.response import Polynomial, Transfer, multiply
 from beamdsp.models.proof.signal import Columns
+from beamdsp.models.stages.base import DESIGN_BITS
+from beamdsp.models.stages.joint import owed_gain
 
 _MOST_ROOTS = 256
 _LONGEST_DECAY = 200_000
@@ -83,17 +84,24 @@ class Filter:
 
     @cached_property
     def factors(self) -> list[_Factor]:
-        return [
+        own = [
             _Factor(float((step.source.rate or 1) * max(step.block.rate_change or 1, 1)), *factor)
             for step in self.steps
             for factor in step.block.factors
         ]
+        return own if self.owed == 1 else [*own, _Factor(own[0].rate, (self.owed,), (self.owed,))]
+
+    @property
+    def owed(self) -> Fraction:
+        """The part of its gain that a later stage multiplies by."""
+        last = self.stages[-1]
+        return owed_gain(last.stage, last.source.rate)
 
     @property
     def radius(self) -> float | None:
         """Of the largest pole, as built."""
-        sections = [section for step in self.steps for section in sections_of(step.block)]
-        return max((s.poles.radius ** (1 / s.stride) for s in sections), default=None)
+        loops = [built for step in self.steps for _, built in step.block.pole_pairs]
+        return max((poles.radius ** (1 / poles.stride) for poles in loops), default=None)
 
     @cached_property
     def frequencies(self) -> Array:
@@ -148,7 +156,7 @@ class Filter:
         """About how many input samples it takes to forget."""
         samples, ratio = 0.0, 1.0
         for step in self.steps:
-            decay = sum(16 / (1 - s.poles.radius) * s.stride for s in sections_of(step.block))
+            decay = sum(16 / (1 - p.radius) * p.stride for _, p in step.block.pole_pairs)
             samples += (step.block.memory + decay + 4) / ratio
             ratio *= float(step.block.rate_change or 1)
         return min(math.ceil(samples), _LONGEST_DECAY)
@@ -202,9 +210,29 @@ def reached(sized: SizedStage) -> Reached | None:
     if bands is None or sized.source.rate is None:
         return None
     rate = float(sized.source.rate)
+    if sized.stage.merged:  # its own part of the joint filter is as it was designed
+        return Reached.of(bands, partial(_designed_gain, sized), rate / 2, _taps_of(sized))
     if filter.radius is not None:
         return Reached.of(bands, lambda f: np.abs(filter.response(f, built=True)), rate / 2, 0)
     taps: Polynomial = reduce(multiply, (f.built for f in filter.factors), (Fraction(1),))
     spectrum = np.abs(np.fft.rfft(np.array(taps, float), max(64 * len(taps), 1 << 16)))
     grid = np.linspace(0, rate / 2, len(spectrum))
     return Reached.of(bands, lambda f: np.interp(f, grid, spectrum), rate / 2, len(taps))
+
+
+def _transfers(sized: SizedStage) -> tuple[Transfer, ...]:
+    linear = sized.stage.linear(sized.source.rate, DESIGN_BITS)
+    return linear.transfers if linear else ()
+
+
+def _taps_of(sized: SizedStage) -> int:
+    return sum(len(transfer.b) for transfer in _transfers(sized) if not transfer.poles)
+
+
+def _designed_gain(sized: SizedStage, frequencies: Array) -> Array:
+    turns, gain = frequencies / float(sized.source.rate or 1), np.ones(len(frequencies))
+    for transfer in _transfers(sized):
+        gain *= np.abs(_on_circle(transfer.b, turns))
+        for poles in transfer.poles:
+            gain /= np.abs(_on_circle(poles.polynomial, turns))
+    return gain

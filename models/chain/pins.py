@@ -11,6 +11,7 @@ from beamdsp.models.errors import StalePin
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.proof.signal import Signal
+from beamdsp.models.stages.keys import Structure
 from beamdsp.models.stages.reference import Reference
 
 # The proved range of a signal may differ this much from one release to the next.
@@ -88,6 +89,9 @@ class Pin:
     """Whether the input or an earlier stage may have been edited since."""
     objection: str | None = None
     """Why it is known to be stale already."""
+    structure: Structure = "literal"
+    merged: tuple[str, ...] = ()
+    """The stages that were built as one with it, and itself."""
 
 
 def stale_pins(reasons: Sequence[tuple[str, str]]) -> StalePin:

@@ -1,11 +1,9 @@
-"""Chooses the free widths of a chain, so that its proved error stays below 1 LSB.
+"""Sizes a chain, so that its proved error stays below 1 LSB.
 
-Every trial is a complete proof, which also says how much of the bound each width causes. The
-search widens the worst offenders until the bound is met, then takes back every bit that it can.
-Its guesses decide only how narrow the result is, never whether the bound holds.
+Every attempt is a complete proof, which also says how much of the bound each free width causes.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -16,9 +14,10 @@ from beamdsp.models.chain.graph import upstream
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.layout import lay_out
 from beamdsp.models.chain.pins import Pin
+from beamdsp.models.chain.search import Outcome, narrowest
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError
-from beamdsp.models.fixed.formats import magnitude_bits
+from beamdsp.models.fixed.formats import log2
 from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
 from beamdsp.models.stages.builder import Trial
@@ -26,29 +25,9 @@ from beamdsp.models.stages.builder import Trial
 # The bound stays this far below 1 LSB, so that it still reads as below 1 when it is printed.
 _TARGET = Fraction(995, 1000)
 _LEAST_ROOM = Fraction(1, 64)
-_MAX_WIDENINGS = 40
-_BLIND_LEAP = 8
 # Filters are designed to more bits, until what remains is this small a part of an LSB.
 _NEGLIGIBLE = Fraction(1, 2**30)
 _MOST_DESIGN_BITS = 4096
-
-
-@dataclass(frozen=True)
-class Outcome:
-    chain: Chain
-    widths: dict[Source, int]
-    loads: list[dict[Source, Fraction]]
-    """For each output field, the part of its allowance that each free width uses."""
-
-    @property
-    def fits(self) -> bool:
-        return all(sum(load.values()) <= 1 for load in self.loads)
-
-    def load(self, source: Source) -> Fraction:
-        return max(load.get(source, Fraction(0)) for load in self.loads)
-
-
-Attempt = Callable[[dict[Source, int]], Outcome]
 
 
 @dataclass(frozen=True)
@@ -113,10 +92,13 @@ def size_chain(
     stages: Sequence[Stage],
     outputs: Mapping[str, str],
     pins: Mapping[str, Pin],
+    targets: Mapping[str, Fraction] | None = None,
 ) -> Chain:
     """The bit-true chain. Stages named in `pins` keep the blocks given there."""
-    sizing = Sizing(input, rate, tuple(stages), outputs, pins)
+    sizing = Sizing(input, rate, tuple(stages), outputs, pins, targets or {})
     chain = narrowest(sizing.attempt).chain
+    if targets:
+        return chain
     if not (pins or _keeps_promise(chain)) and _design_error(chain) > _LEAST_ROOM:
         # Behind a root, the guessed widths' own errors hide that of the design.
         sizing = replace(sizing, least_design_bits=_MOST_DESIGN_BITS)
@@ -160,51 +142,6 @@ def _design_error(chain: Chain) -> Fraction:
     )
 
 
-def narrowest(attempt: Attempt) -> Outcome:
-    best = attempt(_rebalanced(attempt({}), may_narrow=True))
-    for _ in range(_MAX_WIDENINGS):
-        if best.fits:
-            break
-        best = attempt(_rebalanced(best, may_narrow=False))
-    else:
-        raise InputError("no inner widths were found that bound the error; state them")
-
-    settled: set[Source] = set()
-    leaping, one_by_one = set(best.widths), False
-    while batch := _affordable(best, settled)[: 1 if one_by_one else None]:
-        if one_by_one and batch[0] in leaping:
-            if leapt := _leapt(attempt, best, batch[0]):
-                best = leapt
-                continue
-            leaping.remove(batch[0])
-        drops = {source: 1 if one_by_one else _drop(best.load(source)) for source in batch}
-        narrower = attempt(best.widths | {s: best.widths[s] - drop for s, drop in drops.items()})
-        moved = {s for s in batch if narrower.widths.get(s, 0) < best.widths[s]}
-        if narrower.fits:
-            best = narrower
-            settled |= set(batch) - moved
-        elif list(drops.values()) == [1]:
-            settled |= set(batch)
-        else:
-            one_by_one = True
-    return best
-
-
-def _leapt(attempt: Attempt, best: Outcome, source: Source) -> Outcome | None:
-    """With many bits less for one width, if its error is still too small to matter then."""
-    load = best.load(source)
-    if (drop := _drop(load) if load else _BLIND_LEAP) == 1:
-        return None
-    narrower = attempt(best.widths | {source: best.widths[source] - drop})
-    has_moved = narrower.widths.get(source, 0) < best.widths[source]
-    return narrower if has_moved and narrower.fits and narrower.load(source) < 2**-12 else None
-
-
-def _drop(load: Fraction) -> int:
-    """A width whose error is far too small to matter loses many bits at once."""
-    return max(-magnitude_bits(load * 2**16), 1)
-
-
 def _check_marker(input: Input, stages: Sequence[Stage]) -> None:
     for stage in stages:
         if not stage.reads_marker:
@@ -225,38 +162,22 @@ def _check_marker(input: Input, stages: Sequence[Stage]) -> None:
 
 def _loads(
     chain: Chain, free: Mapping[Source, int], targets: Mapping[str, Fraction]
-) -> list[dict[Source, Fraction]]:
+) -> list[dict[Source, float]]:
     loads = []
     for name, (bounds, lsb) in _promised(chain).items():
-        shares = {source: error / lsb for source, error in bounds.budget.items()}
-        stated = sum((share for source, share in shares.items() if source not in free), Fraction(0))
+        stated = (
+            sum((e for source, e in bounds.budget.items() if source not in free), Fraction(0)) / lsb
+        )
         # Where stated widths leave no room below the target, the free ones add a little to them.
         allowance = _TARGET - stated if stated <= _TARGET - _LEAST_ROOM else stated / 16
         if name in targets:
             allowance = targets[name] / lsb - stated
             allowance = allowance if allowance > 0 else stated / 1024
-        loads.append({source: shares[source] / allowance for source in shares if source in free})
+        allowed = allowance * lsb
+        loads.append({s: _share(e, allowed) for s, e in bounds.budget.items() if s in free})
     return loads
 
 
-def _rebalanced(outcome: Outcome, *, may_narrow: bool) -> dict[Source, int]:
-    """The widths at which every source would use an equal share of the allowance."""
-    sources = max(map(len, outcome.loads))
-    widths = dict(outcome.widths)
-    for source in widths:
-        if load := outcome.load(source):
-            change = magnitude_bits(load * sources)
-            widths[source] += change if may_narrow else max(change, 0)
-    return widths
-
-
-def _affordable(outcome: Outcome, settled: set[Source]) -> list[Source]:
-    """Widths that could all lose a bit, if each one's error then doubles."""
-    spare = [1 - sum(load.values(), Fraction(0)) for load in outcome.loads]
-    batch = []
-    for source in sorted(outcome.widths, key=outcome.load):
-        left = [room - load.get(source, 0) for room, load in zip(spare, outcome.loads, strict=True)]
-        if source not in settled and min(left) >= 0:
-            batch.append(source)
-            spare = left
-    return batch
+def _share(error: Fraction, allowed: Fraction) -> float:
+    """Kept within the range of a double."""
+    return 2.0 ** min(max(log2(error) - log2(allowed), -900), 900) if error else 0.0

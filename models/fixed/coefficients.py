@@ -1,5 +1,6 @@
 """Real coefficients beside the integers that stand for them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -7,7 +8,12 @@ from functools import reduce
 from operator import or_
 from typing import Self
 
-from beamdsp.models.fixed.formats import Format, dequantize, quantize
+from beamdsp.models.fixed.formats import Format, dequantize, power_of_two, quantize
+
+
+def weight(constant: int) -> int:
+    """The digits of `constant` that are not zero, in canonical signed-digit form."""
+    return (3 * abs(constant) ^ abs(constant)).bit_count()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +27,24 @@ class Coefficients:
     @classmethod
     def rounded(cls, ideal: Sequence[Fraction], fraction_bits: int) -> Self:
         """The nearest codes, without the low bits that are zero in all of them."""
-        codes = quantize(ideal, fraction_bits)
+        return cls._of_codes(quantize(ideal, fraction_bits), fraction_bits, ideal)
+
+    @classmethod
+    def sparse(cls, ideal: Sequence[Fraction], fraction_bits: int) -> Self:
+        """Of the codes on either side of each value, the one that takes fewer adders."""
+
+        def code(value: Fraction) -> int:
+            return min(
+                math.floor(value),
+                math.ceil(value),
+                key=lambda c: (weight(c), abs(c - value), abs(c)),
+            )
+
+        scale = power_of_two(fraction_bits)
+        return cls._of_codes([code(value * scale) for value in ideal], fraction_bits, ideal)
+
+    @classmethod
+    def _of_codes(cls, codes: Sequence[int], fraction_bits: int, ideal: Sequence[Fraction]) -> Self:
         used = reduce(or_, codes)
         spare = (used & -used).bit_length() - 1 if used else 0
         return cls(

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Self
 
 from beamdsp.models.errors import InputError, counted
@@ -12,6 +13,7 @@ from beamdsp.models.errors import InputError, counted
 MAX_WIDTH = 512
 
 
+@lru_cache(maxsize=4096)
 def power_of_two(exponent: int) -> Fraction:
     return Fraction(2) ** exponent
 
@@ -33,6 +35,21 @@ def rounded_up(value: Fraction, bits: int = 32) -> Fraction:
     """A value no smaller, of `bits` significant bits, which keeps later arithmetic quick."""
     step = power_of_two(magnitude_bits(value) - bits)
     return math.ceil(value / step) * step
+
+
+def shortened(value: Fraction) -> Fraction:
+    """Rounded up if it is long, so that products and sums of many such stay quick."""
+    return (
+        value
+        if value.denominator.bit_count() == 1 and value.numerator < 1 << 64
+        else rounded_up(value, 64)
+    )
+
+
+def exact_sum(values: Collection[Fraction]) -> Fraction:
+    """Quicker than `sum`, which reduces each partial result."""
+    common = math.lcm(*(value.denominator for value in values))
+    return Fraction(sum(v.numerator * (common // v.denominator) for v in values), common)
 
 
 def root_above(value: Fraction, bits: int = 128) -> Fraction:

@@ -1,13 +1,12 @@
 """What is proved about a signal: where its ideal value lies, and how far the real one is off."""
 
-from collections import defaultdict
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Decimal, localcontext
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from beamdsp.models.fixed.formats import rounded_up
+from beamdsp.models.fixed.formats import exact_sum, rounded_up, shortened
 from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swing, through
 
 TUNED = "its coefficients can change at run time"
@@ -42,9 +41,9 @@ class Error:
     size: Fraction
     response: Response = UNIT
 
-    @property
+    @cached_property
     def bound(self) -> Fraction:
-        return self.size * self.response.gain
+        return self.size if self.response is UNIT else self.size * self.response.gain
 
 
 @dataclass(frozen=True)
@@ -93,14 +92,15 @@ class Bounds:
 
     @cached_property
     def budget(self) -> dict[Source, Fraction]:
-        shares: dict[Source, Fraction] = defaultdict(Fraction)
+        shares: dict[Source, Fraction] = {}
         for error in self.errors:
-            shares[error.source] += error.bound
-        return dict(shares)
+            known = shares.get(error.source)
+            shares[error.source] = error.bound if known is None else known + error.bound
+        return shares
 
-    @property
+    @cached_property
     def error(self) -> Fraction:
-        return sum(self.budget.values(), Fraction(0))
+        return exact_sum(self.budget.values())
 
     @property
     def unconditional(self) -> bool:
@@ -133,7 +133,8 @@ class Bounds:
 
     def mapped(self, low: Fraction, high: Fraction, slope: Fraction = Fraction(1)) -> Self:
         """After a step with this ideal range, which multiplies errors by at most `slope`."""
-        errors = tuple(Error(source, share * slope) for source, share in self.budget.items())
+        slope = shortened(slope)
+        errors = tuple(Error(s, e if slope == 1 else e * slope) for s, e in self.budget.items())
         drive = Drive(low, high)
         return replace(self, low=low, high=high, drive=drive, errors=errors, root_errors=())
 
@@ -148,21 +149,29 @@ class Bounds:
 
     def filtered(self, ideal: Transfer, actual: Transfer, block: str) -> Self:
         """After a filter with rounded coefficients: y' - y = H'(x' - x) + (H' - H) x."""
+        source = Source(block, "coefficients")
+        return self.passed(ideal, actual).plus_difference(source, actual, ideal, self.drive)
+
+    def passed(self, ideal: Transfer, actual: Transfer) -> Self:
+        """With only the first of those two terms."""
         ideal = shared(ideal)
         margin = self.drive.margin and rounded_up(self.drive.margin * ideal.gain)
         drive = replace(self.drive, response=through(ideal, self.drive.response), margin=margin)
         joint = drive.response.reach(drive.low, drive.high)
         alone = swing(ideal.gain, ideal.dc, self.low, self.high)
-        result = replace(
+        return replace(
             self.on_a_line(),
             low=max(joint[0] - margin, alone[0]),
             high=min(joint[1] + margin, alone[1]),
             drive=drive,
             root_errors=(),
-            errors=tuple(replace(e, response=actual(e.response)) for e in self.errors),
+            errors=tuple(replace(e, response=through(actual, e.response)) for e in self.errors),
         )
-        if actual == ideal:
-            return result
-        source, difference = Source(block, "coefficients"), actual - ideal
-        result = result.plus(source, max(-drive.low, drive.high), difference(self.drive.response))
-        return result.plus(source, margin and rounded_up(self.drive.margin * difference.rough_gain))
+
+    def plus_difference(self, source: Source, one: Transfer, other: Transfer, x: Drive) -> Self:
+        """With the error of filtering `x` by `one` instead of by `other`."""
+        if one == other:
+            return self
+        difference = shared(one - other)
+        result = self.plus(source, max(-x.low, x.high), through(difference, x.response))
+        return result.plus(source, x.margin and rounded_up(x.margin * difference.rough_gain))

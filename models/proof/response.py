@@ -261,13 +261,13 @@ def _needed(y: Array, negligible: float) -> int:
     return max(end - int(np.count_nonzero(tails <= negligible)), 1)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=48)
 def through(transfer: Transfer, response: Response) -> Response:
     """`transfer(response)`, for the ideal filters that each trial of widths asks for again."""
     return transfer(response)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=48)
 def shared(transfer: Transfer) -> Transfer:
     """One object for equal transfers, so that its gain is found once."""
     return transfer

@@ -13,10 +13,11 @@ from beamdsp.models.blocks.base import Block
 from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.filters.bands import Bands
 from beamdsp.models.filters.drift import Drift
+from beamdsp.models.filters.linear import Linear
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.proof.signal import Columns, Process, Running, Signal, column_by_column
 from beamdsp.models.stages.builder import Builder
-from beamdsp.models.stages.keys import StageKeys
+from beamdsp.models.stages.keys import StageKeys, Structure
 from beamdsp.models.stages.reference import Reference
 
 DESIGN_BITS = 128
@@ -38,7 +39,36 @@ class Stage(StageKeys):
     is_filter: ClassVar[bool] = False
     """Whether its blocks' `factors` are its whole frequency response."""
 
+    own_structures: ClassVar[tuple[Structure, ...]] = ("literal", "sparse")
+    """What this kind can be built as, by itself."""
+    has_sized_registers: ClassVar[bool] = True
+    """Whether the formats of its registers follow from the search for widths, if it is tunable."""
+
     _reads: tuple[str, ...] = PrivateAttr(("",))
+    _merged: tuple["Stage", ...] = PrivateAttr(())
+
+    @property
+    def merged(self) -> tuple["Stage", ...]:
+        """The stages that are built as one with it, and itself among them; or none."""
+        return self._merged
+
+    def built_as(self, structure: Structure, merged: Sequence["Stage"] = ()) -> Self:
+        stage = self.model_copy(update={"structure": structure})
+        stage._merged = tuple(merged)
+        return stage
+
+    @property
+    def states_its_inside(self) -> bool:
+        """Whether its keys speak of the literal structure's own parts."""
+        named = self.model_fields_set & {"form", "lookahead", "rounding"}
+        return bool(named or self.tunable or self.coefficient_bits or self.state_bits)
+
+    def linear(self, rate: Fraction | None, bits: int) -> Linear | None:
+        """Its response after any zeros are put in, if it is a filter that may be merged."""
+        return None
+
+    def is_worth_trying(self, structure: Structure, source: Signal, lanes: int) -> bool:
+        return True
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -61,6 +91,16 @@ class Stage(StageKeys):
             raise InputError(f"a {self.kind} stage has nothing to set at run time; remove tunable")
         if self.tunable and self.overflow == "wrap":
             raise InputError('a tunable stage always saturates; remove overflow = "wrap"')
+        if self.tunable and not self.is_literal:
+            raise InputError('a tunable stage has only structure = "literal"')
+        if self.structure not in (None, "merged", *self.own_structures):
+            raise InputError(
+                f"a {self.kind} stage has no structure {self.structure!r}; use one of "
+                f"{', '.join(self.own_structures)}"
+            )
+        named = self.model_fields_set & {"form", "lookahead"}
+        if named and self.structure not in (None, "literal", "sparse"):
+            raise InputError(f"structure = {self.structure!r} has no {min(named)}; remove it")
         if not self.tunable and (
             idle := self.model_fields_set & {"headroom_bits", "min_length", "max_factor"}
         ):
@@ -107,6 +147,10 @@ class Stage(StageKeys):
     def with_more_time(self) -> Self | None:
         """With a look-ahead that gives its feedback loop more time, if it can have one."""
         return None
+
+    def as_deep_as(self, other: "Stage") -> Self:
+        """With the look-ahead of the same stage in another structure."""
+        return self
 
     def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
         """How far the ideal coefficients in `blocks` are from those that the keys ask for."""
@@ -179,12 +223,15 @@ def start_lfilter(taps: Sequence[Fraction | float]) -> Running:
     return run
 
 
+def require_fields(stage: Stage, source: Signal) -> None:
+    made = stage.fields_after(tuple(source.fields))
+    for field in stage.fields or ():
+        if field not in made:
+            raise unknown("field", field, made)
+
+
 def build_stage(stage: Stage, builder: Builder) -> None:
     """Add the stage's blocks, for only the fields that it keeps."""
-    given = tuple(builder.signal.fields)
-    for field in stage.fields or ():
-        if field not in stage.fields_after(given):
-            raise unknown("field", field, stage.fields_after(given))
-    if not stage.mixes_fields(given):
+    if not stage.mixes_fields(tuple(builder.signal.fields)):
         builder.keep()
     stage.build(builder)

@@ -76,8 +76,12 @@ class Builder:
         top = magnitude_bits(peak)
         return self.choose(role, cause, self.trial.precision - top, 1 - top, most)
 
+    def rounded(self, ideal: Sequence[Fraction], fraction_bits: int) -> Coefficients:
+        how = Coefficients.rounded if self.stage.is_literal else Coefficients.sparse
+        return how(ideal, fraction_bits)
+
     def free_coefficients(self, role: str, cause: str, ideal: Sequence[Fraction]) -> Coefficients:
-        rounded = Coefficients.rounded(ideal, self.fraction_bits(role, cause, max(map(abs, ideal))))
+        rounded = self.rounded(ideal, self.fraction_bits(role, cause, max(map(abs, ideal))))
         if not rounded.error:
             self.trial.used[Source(self.name(role), cause)] = rounded.fraction_bits
         return rounded
@@ -187,11 +191,12 @@ class Builder:
         """For a quotient of about `unit`. Below min_level it has no bound, so it needs a limit."""
         bits = self.fraction_bits(role, "rounding", unit)
         lowest, highest = quantize((low, high), bits)
-        return self.rounder_to(Format.holding(lowest - (low < 0), highest + 1, bits), stated=False)
+        limit = Format.holding(lowest - (low < 0), highest + 1, bits)
+        return replace(self.rounder_to(limit, stated=False), rounding=self.stage.inner_rounding)
 
     def free_rounder(self, role: str, peak: Fraction, most: int | None = None) -> Rounder:
         fraction_bits = self.fraction_bits(role, "rounding", peak, most)
-        return Rounder(fraction_bits=fraction_bits, rounding=self.stage.rounding)
+        return Rounder(fraction_bits=fraction_bits, rounding=self.stage.inner_rounding)
 
     def rounder_to(self, format: Format, *, stated: bool) -> Rounder:
         # A derived format holds every ideal value, so its limit can only move a result nearer.

@@ -8,6 +8,7 @@ from typing import Literal
 
 from beamdsp.models.blocks.base import Block
 from beamdsp.models.blocks.canonical_section import CanonicalSection
+from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.errors import TooNarrow
@@ -19,6 +20,7 @@ from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.response import Poles, Polynomial, Transfer, multiply, shared
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.delta_form import delta_section
 
 Form = Literal["df1", "df2"]
 
@@ -34,7 +36,8 @@ def build_cascade(
     """`depth` is the look-ahead, and `order` the highest that a section may be retuned to."""
     tunable = builder.stage.tunable
     rewritten = [look_ahead(s.poles, depth, builder.trial.design_bits) for s in sections]
-    _require_stable_width(builder, [poles for _, poles in rewritten], 2 if tunable else 0)
+    if builder.stage.structure != "delta":
+        _require_stable_width(builder, [poles for _, poles in rewritten], 2 if tunable else 0)
     for index, (section, (factors, poles)) in enumerate(zip(sections, rewritten, strict=True)):
         role = f"section{index + 1}" if len(sections) > 1 else "section"
         if tunable:
@@ -59,6 +62,9 @@ def _add_fixed(
     zeros = section.b if section.b[2] else section.b[: 2 if section.b[1] else 1]
     if not (section.poles.a1 or section.poles.a2):
         builder.fir(role, zeros)
+        return
+    if builder.stage.structure == "delta":
+        builder.add(delta_section(builder, role, section))
         return
     if depth == 1 and form == "df1":
         builder.add(_section(builder, role, section.b, poles))
@@ -127,11 +133,13 @@ def aims_of(blocks: Sequence[Block], stage: str, *, zeros_lead: bool) -> list[Ai
     aims: dict[str, Aim] = {}
     for block in blocks:
         for part in block.parts:
-            if not isinstance(part, Fir | Section):
+            if not isinstance(part, Fir | Section | Delta):
                 continue
             section, _, role = part.name.removeprefix(f"{stage}_").partition("_")
             aim = aims.get(section, Aim())
-            if isinstance(part, Section):
+            if isinstance(part, Delta):
+                aim = Aim(part.ideal.b, poles=part.ideal.poles[0])
+            elif isinstance(part, Section):
                 aim = replace(aim, b=multiply(aim.b, part.b.ideal), poles=part.ideal_poles)
             elif role.startswith("ahead") and not (zeros_lead and role == "ahead1"):
                 aim = replace(aim, ahead=multiply(aim.ahead, part.taps.ideal))
@@ -175,15 +183,12 @@ def _section(builder: Builder, role: str, b: Sequence[Fraction], poles: Poles) -
         numerator, denominator = Coefficients.of_width(b, width), Coefficients.of_width(a, width)
     else:
         bits = builder.choose(role, "coefficients", builder.trial.precision + noise_bits, 1)
-        bits = next(n for n in count(bits) if _is_stable(Coefficients.rounded(a, n)))
+        bits = next(n for n in count(bits) if _is_stable(builder.rounded(a, n)))
         # An error in b acts on the input, and one in a on the output, which is `gain` times that.
         offset = 1 - magnitude_bits(gain * Fraction(3, 2))
         if tuple(b) == (ONE, ZERO, ZERO):
             offset = -bits
-        numerator, denominator = (
-            Coefficients.rounded(b, bits + offset),
-            Coefficients.rounded(a, bits),
-        )
+        numerator, denominator = builder.rounded(b, bits + offset), builder.rounded(a, bits)
         if not (numerator.error or denominator.error):
             bits = min(bits, max(denominator.fraction_bits, numerator.fraction_bits - offset))
         builder.trial.used[Source(builder.name(role), "coefficients")] = bits

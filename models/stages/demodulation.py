@@ -40,6 +40,7 @@ def _parse_any_frequency(value: object) -> Fraction:
 class IqMixerStage(Stage):
     widths = ("coefficient_bits",)
     settings = ("harmonic", "frequency")
+    has_sized_registers = False
 
     period: Annotated[int, Field(ge=1, le=MAX_TABLE)] | None = None
     harmonic: Annotated[int, Field(ge=-(1 << 31), le=1 << 31)] | None = None
@@ -99,7 +100,7 @@ class IqMixerStage(Stage):
             mixer = Mixer.rounded(name, self.period, step, bits, phase)
         else:
             mixer = Oscillator.rounded(name, self.accumulator_bits, step, phase, bits)
-        builder.add(replace(mixer, tunable=self.tunable))
+        builder.add(replace(mixer, tunable=True) if self.tunable else mixer)
         builder.finish()
 
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from beamdsp.models.filters.balls import Approximation
 from beamdsp.models.filters.bands import Bands
 from beamdsp.models.filters.compensator import compensator, flatness
 from beamdsp.models.filters.drift import Drift, drift_of_taps
+from beamdsp.models.filters.linear import Linear
 from beamdsp.models.filters.specifications import MAX_TAPS, FirSpecification
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.kernels.decimate import start_decimation
@@ -32,6 +33,7 @@ from beamdsp.models.stages.base import (
     steady_rate,
 )
 from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.keys import Structure
 
 MAX_LENGTH = 1 << 22
 
@@ -39,12 +41,16 @@ Taps = Annotated[tuple[Real, ...], Field(min_length=1, max_length=MAX_TAPS)]
 Length = Annotated[int, Field(ge=1, le=MAX_LENGTH)]
 Offset = Annotated[int, Field(ge=0, le=MAX_LENGTH)]
 
+WITH_TAPS: tuple[Structure, ...] = ("literal", "sparse", "factored")
+# A longer average is far cheaper as a running sum.
+_LONGEST_AS_TAPS = 16
 _designed = lru_cache(maxsize=16)(FirSpecification.taps)
 
 
 class FirStage(Stage):
     is_filter = True
     settings = ("taps", "design")
+    own_structures = WITH_TAPS
 
     taps: Taps | None = None
     design: FirSpecification | None = None
@@ -83,7 +89,7 @@ class FirStage(Stage):
         if not (self.design and self.compensates):
             return None
         (edge,) = self.design.edges(steady_rate(source.rate))
-        return flatness(self.real_taps(source, DESIGN_BITS).values, edge, *self._cic)
+        return flatness(self.real_taps(source.rate, DESIGN_BITS).values, edge, *self._cic)
 
     def doubts(self, source: Signal) -> list[str]:
         if (self._ripple(source) or 0) <= 3:
@@ -95,28 +101,31 @@ class FirStage(Stage):
             return []
         return [f"with the cic, it is flat within {ripple:.2g} dB up to its cutoff"]
 
-    def real_taps(self, source: Signal, bits: int) -> Approximation:
+    def real_taps(self, rate: Fraction | None, bits: int) -> Approximation:
         if self.design and self.compensates:
-            (edge,) = self.design.edges(steady_rate(source.rate))
+            (edge,) = self.design.edges(steady_rate(rate))
             return Approximation(compensator(self.design.tap_count, edge, *self._cic))
         if self.design:
-            return _designed(self.design, steady_rate(source.rate), bits)
+            return _designed(self.design, steady_rate(rate), bits)
         return Approximation(exact(self.taps or ()))
 
+    def linear(self, rate: Fraction | None, bits: int) -> Linear:
+        return Linear.of_taps(self.real_taps(rate, bits))
+
     def ideal(self, source: Signal, result: Signal) -> Process:
-        taps = self.real_taps(source, DESIGN_BITS).values
+        taps = self.real_taps(source.rate, DESIGN_BITS).values
         return each_column(
             source, lambda: start_lfilter(taps), lambda: start_decimation(self.decimate)
         )
 
     def build(self, builder: Builder) -> None:
-        taps = self.real_taps(builder.signal, builder.trial.design_bits)
+        taps = self.real_taps(builder.signal.rate, builder.trial.design_bits)
         _build_fir(builder, taps.values, self.decimate)
 
     def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
         if self.design is None:
             return Drift()
-        return drift_of_taps(aimed_taps(blocks), self.real_taps(source, bits))
+        return drift_of_taps(aimed_taps(blocks), self.real_taps(source.rate, bits))
 
     def bands(self, source: Signal) -> Bands | None:
         if self.design is None or self.compensates:
@@ -131,6 +140,7 @@ class FirStage(Stage):
 class MatchedFilterStage(Stage):
     is_filter = True
     settings = ("template",)
+    own_structures = WITH_TAPS
 
     template: Taps
 
@@ -145,6 +155,9 @@ class MatchedFilterStage(Stage):
         template = exact(self.template)
         power = sum(value * value for value in template)
         return tuple(value / power for value in reversed(template))
+
+    def linear(self, rate: Fraction | None, bits: int) -> Linear:
+        return Linear.of_taps(Approximation(self.taps))
 
     def ideal(self, source: Signal, result: Signal) -> Process:
         taps = self.taps
@@ -161,6 +174,11 @@ class MovingAverageStage(Stage):
 
     def ideal(self, source: Signal, result: Signal) -> Process:
         return each_column(source, lambda: start_mean(self.length))
+
+    def linear(self, rate: Fraction | None, bits: int) -> Linear | None:
+        if self.length > _LONGEST_AS_TAPS:
+            return None
+        return Linear.of_taps(Approximation((Fraction(1, self.length),) * self.length))
 
     def build(self, builder: Builder) -> None:
         builder.store()
@@ -179,6 +197,9 @@ class DecimateStage(Stage):
 
     def ideal(self, source: Signal, result: Signal) -> Process:
         return each_column(source, lambda: start_decimation(self.factor, self.offset))
+
+    def linear(self, rate: Fraction | None, bits: int) -> Linear:
+        return Linear(())
 
     def build(self, builder: Builder) -> None:
         add_decimation(builder, self.factor, self.offset)

@@ -1,11 +1,13 @@
 """The keys that every kind of stage has."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from beamdsp.models.fixed.rounding import Overflow, Rounding
 from beamdsp.models.keys import FormatKey, Identifier, Keys, Width
+
+Structure = Literal["literal", "sparse", "factored", "delta", "fir", "merged"]
 
 
 class StageKeys(Keys):
@@ -20,5 +22,15 @@ class StageKeys(Keys):
     state_bits: Width | None = None
     rounding: Rounding = "even"
     overflow: Overflow = "saturate"
+    structure: Structure | None = None
     tunable: bool = False
     headroom_bits: Annotated[int, Field(ge=1, le=16)] = 1
+
+    @property
+    def is_literal(self) -> bool:
+        return self.structure in (None, "literal")
+
+    @property
+    def inner_rounding(self) -> Rounding:
+        """Dropping bits takes no logic, and the proof makes up for it with one more of them."""
+        return self.rounding if self.is_literal or "rounding" in self.model_fields_set else "floor"

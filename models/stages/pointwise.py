@@ -10,6 +10,8 @@ from pydantic import Field, model_validator
 from beamdsp.models.blocks.matrix import Matrix
 from beamdsp.models.blocks.sqrt import Sqrt, root_bounds
 from beamdsp.models.errors import InputError, counted
+from beamdsp.models.filters.balls import Approximation
+from beamdsp.models.filters.linear import Linear
 from beamdsp.models.fixed.formats import Format, quantize
 from beamdsp.models.keys import PerChannel, Real
 from beamdsp.models.proof.signal import Columns, Process, Signal
@@ -43,6 +45,10 @@ class CalibrateStage(Stage):
             gains[channel] * x + offsets[channel]
             for x, (channel, _) in zip(columns, source.columns, strict=True)
         ]
+
+    def linear(self, rate: Fraction | None, bits: int) -> Linear | None:
+        is_one_gain = len(set(self.gain)) == 1 and self.gain[0] and not any(self.offset)
+        return Linear.of_taps(Approximation(exact(self.gain[:1]))) if is_one_gain else None
 
     def build(self, builder: Builder) -> None:
         gains, offsets = (

@@ -20,6 +20,7 @@ from beamdsp.models.filters.balls import resolved
 from beamdsp.models.filters.bands import Bands
 from beamdsp.models.filters.drift import Drift, drift_of_sections
 from beamdsp.models.filters.factored import Factored
+from beamdsp.models.filters.linear import Linear
 from beamdsp.models.filters.sections import Biquad, arrange, biquad, require_stable
 from beamdsp.models.filters.specifications import (
     MAX_ORDER,
@@ -36,8 +37,11 @@ from beamdsp.models.proof.signal import Process, Running, Signal
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, steady_rate
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.cascade import Form, aims_of, build_cascade
+from beamdsp.models.stages.keys import Structure
 
 MAX_LOOKAHEAD = 256
+# The delta form has more responses to prove, and below this each takes too long.
+_LEAST_DAMPING_TRIED = 1e-5
 # The part of an LSB that the ideal model's own round-off may reach in doubles.
 _IDEAL_ACCURACY = Fraction(1, 1024)
 
@@ -63,6 +67,7 @@ class Cascade:
 class RecursiveStage(Stage):
     is_filter = True
     section_order: ClassVar[int] = 2
+    own_structures = ("literal", "sparse", "delta", "fir")
 
     form: Form = "df1"
     lookahead: Annotated[int, Field(ge=1, le=MAX_LOOKAHEAD)] | None = None
@@ -71,7 +76,7 @@ class RecursiveStage(Stage):
     def designed(self, rate: Fraction | None, bits: int) -> Cascade: ...
 
     def cascade(self, source: Signal, bits: int) -> Cascade:
-        return _arranged(self, source.rate, bits)
+        return _arranged(self.alike, source.rate, bits)
 
     def ideal(self, source: Signal, result: Signal) -> Process:
         sections = self.cascade(source, DESIGN_BITS).sections
@@ -83,17 +88,38 @@ class RecursiveStage(Stage):
 
     def build(self, builder: Builder) -> None:
         sections = self.cascade(builder.signal, builder.trial.design_bits).sections
-        build_cascade(builder, sections, self.form, self.lookahead or 1, self.section_order)
+        depth = 1 if self.structure == "delta" else self.lookahead or 1
+        build_cascade(builder, sections, self.form, depth, self.section_order)
         builder.finish_gain()
+
+    def linear(self, rate: Fraction | None, bits: int) -> Linear:
+        cascade = _arranged(self.alike, rate, bits)
+        transfers = tuple(section.transfer for section in cascade.sections)
+        return Linear(transfers, cascade.factored.remainder(cascade.sections))
+
+    def is_worth_trying(self, structure: Structure, source: Signal, lanes: int) -> bool:
+        dampings = [section.poles.damping for section in self.cascade(source, DESIGN_BITS).sections]
+        return structure != "delta" or (lanes == 1 and _LEAST_DAMPING_TRIED <= min(dampings) < 0.99)
+
+    @property
+    def alike(self) -> Self:
+        """Without what only says how it is built, so that its filter is designed once."""
+        return self.built_as("literal").model_copy(update={"lookahead": None})
 
     def on_lanes(self, lanes: int) -> Self:
         return self.model_copy(update={"lookahead": self.lookahead or lanes})
 
     def with_more_time(self) -> Self | None:
         depth = 2 * (self.lookahead or 1)
-        if self.tunable or depth > MAX_LOOKAHEAD:  # a tunable loop is not pipelined
+        # A tunable loop is not pipelined.
+        looks_ahead = self.structure in (None, "literal", "sparse") and not self.tunable
+        if depth > MAX_LOOKAHEAD or not looks_ahead:
             return None
         return self.model_copy(update={"lookahead": depth})
+
+    def as_deep_as(self, other: Stage) -> Self:
+        assert isinstance(other, RecursiveStage)
+        return self.model_copy(update={"lookahead": other.lookahead})
 
     def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
         looks_ahead = any(s.stride > 1 for block in blocks for s in sections_of(block))

@@ -15,6 +15,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.filters.balls import Approximation
 from beamdsp.models.filters.drift import Drift, drift_of_taps
 from beamdsp.models.filters.feedforward import windowed
+from beamdsp.models.filters.linear import Linear
 from beamdsp.models.filters.specifications import MAX_TAPS
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.kernels.decimate import start_decimation
@@ -23,6 +24,7 @@ from beamdsp.models.proof.signal import Process, Signal
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, start_lfilter
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.feedforward import (
+    WITH_TAPS,
     Length,
     Offset,
     add_decimation,
@@ -59,6 +61,7 @@ def _sinc(factor: int, bits: int) -> Approximation:
 
 class UpsampleStage(Stage):
     is_filter = True
+    own_structures = WITH_TAPS
 
     factor: Annotated[int, Field(ge=1, le=MAX_UPSAMPLING)]
     interpolation: Annotated[str | tuple[float, ...], PlainValidator(_parse_interpolation)] = (
@@ -75,6 +78,9 @@ class UpsampleStage(Stage):
             triangle = (1 - Fraction(abs(k), factor) for k in range(1 - factor, factor))
             return Approximation(tuple(triangle))
         return _sinc(factor, bits)
+
+    def linear(self, rate: Fraction | None, bits: int) -> Linear:
+        return Linear.of_taps(self.taps(bits))
 
     def ideal(self, source: Signal, result: Signal) -> Process:
         taps = self.taps(DESIGN_BITS).values
@@ -98,6 +104,7 @@ class UpsampleStage(Stage):
 class CicStage(Stage):
     is_filter = True
     settings = ("factor",)
+    has_sized_registers = False
 
     factor: Length
     order: Annotated[int, Field(ge=1, le=12)]

@@ -21,6 +21,7 @@ class ThresholdStage(Stage):
     widths = ()
     settings = ("above", "below")
     decides = True
+    own_structures = ("literal",)
 
     above: PerChannel | None = None
     below: PerChannel | None = None

@@ -13,6 +13,7 @@ from beamdsp.gateware.verilog.fences import FENCE
 
 ONE_PRODUCT = {"kind": "fir", "taps": [0.3173], "coefficient_bits": 14, "output_bits": 12}
 BIQUAD = {"kind": "iir", "design": {"family": "butterworth", "order": 2, "cutoff": 100}}
+ON_DSP = {"clock": "1 kHz", "multipliers": "dsp"}
 
 
 @pytest.mark.parametrize("family", ["xc7", "ice40"])
@@ -45,7 +46,7 @@ def test_a_sweep_takes_its_cost_from_synthesis():
 
 
 def test_a_core_that_synthesis_removes_fails(cli, monkeypatch):
-    keys = table(BIQUAD, format="Q12.0", hardware={"clock": "1 kHz"})
+    keys = table(BIQUAD | {"structure": "literal"}, format="Q12.0", hardware=ON_DSP)
     Path("dut.toml").write_text(tomli_w.dumps(keys))
     monkeypatch.setattr(beamdsp.Design, "verilog", beamdsp.load(keys).verilog.replace(FENCE, ""))
     done = cli("synth", "dut.toml", "--family", "xc7", "--json")

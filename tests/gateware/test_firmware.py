@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import all_stimuli, assert_lint_clean, assert_matches, codes, make
+from helpers import all_stimuli, assert_lint_clean, assert_matches, codes, make, shipped
 
 import beamdsp
 from beamdsp.sim.simulators import ICARUS, VVP, Sources, build_icarus, run_test
@@ -43,9 +43,12 @@ def test_without_backpressure_there_is_no_queue():
 
 @pytest.mark.parametrize("clock", ["120 kHz", "500 kHz", "100 MHz"])
 @pytest.mark.parametrize("multipliers", ["auto", "dsp", "logic"])
-def test_a_clock_changes_no_bit(clock, multipliers, tmp_path):
-    plain = beamdsp.load("orbit_filter")
-    design = with_hardware("orbit_filter", clock=clock, multipliers=multipliers)
+@pytest.mark.parametrize("structure", ["literal", "delta"])
+def test_a_clock_changes_no_bit_of_a_structure(clock, multipliers, structure, tmp_path):
+    keys = shipped("orbit_filter").table
+    keys = keys | {"stage": [stage | {"structure": structure} for stage in keys["stage"]]}
+    plain = beamdsp.load(keys)
+    design = beamdsp.load(keys | {"hardware": {"clock": clock, "multipliers": multipliers}})
     record = all_stimuli(plain, 300)["noise"]
     assert codes(design, record, on="icarus") == codes(plain, record)
     assert design.manifest["interval"] * design.sample_rate <= design.hardware.clock

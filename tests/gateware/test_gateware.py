@@ -25,7 +25,8 @@ from hypothesis import strategies as st
 from strategies import any_designs, simulable
 
 import beamdsp
-from beamdsp.gateware.datapath.shift_add import plan, weight
+from beamdsp.gateware.datapath.shift_add import plan
+from beamdsp.models.fixed.coefficients import weight
 from beamdsp.sim.simulators import ICARUS
 from beamdsp.yosys import run_yosys
 
@@ -91,7 +92,8 @@ def test_lanes_change_no_bit(lanes):
     ],
 )
 def test_taps_are_folded_and_trivial_ones_take_no_multiplier(taps, count):
-    assert multipliers(make({"kind": "fir", "taps": taps, "coefficient_bits": 18})) == count
+    stage = {"kind": "fir", "taps": taps, "coefficient_bits": 18}
+    assert multipliers(make(stage, hardware={"multipliers": "dsp"})) == count
     assert multipliers(make({"kind": "fir", "taps": taps}, hardware={"multipliers": "logic"})) == 0
 
 

@@ -23,7 +23,8 @@ FAST = {"multipliers": "dsp"}
 
 
 def chain(*stages, hardware=SLOW, format="Q12.0"):
-    return make(*stages, format=format, hardware=hardware)
+    literal = (stage | {"structure": "literal"} for stage in stages)
+    return make(*literal, format=format, hardware=hardware)
 
 
 def gain(value, **keys):

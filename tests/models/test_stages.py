@@ -16,6 +16,8 @@ X = np.random.default_rng(1).integers(-32768, 32768, 3000)
 C = 2 * np.cos(2 * np.pi * 0.06)
 BUTTER = signal.butter(5, 100, fs=1000, output="sos")
 
+LITERAL = {"structure": "literal"}
+
 
 def designed(kind, **design):
     return {"kind": kind, "design": design}
@@ -246,7 +248,7 @@ def test_a_pair_of_complex_poles_is_listed_once():
 
 
 def test_the_clean_up_filter():
-    design = make(designed("iir", family="butterworth", order=2, cutoff=125))
+    design = make(designed("iir", family="butterworth", order=2, cutoff=125) | LITERAL)
     section = design.chain.steps[0].block
     assert [round(float(c), 2) for c in section.b.values + section.a.values] == [
         0.10,
@@ -284,7 +286,9 @@ def test_the_orbit_filter_is_stable_in_sections_where_one_polynomial_is_not():
 
 
 def test_the_notch_state_needs_about_13_more_fraction_bits():
-    section, output = beamdsp.load("orbit_filter").chain.stages[1].steps
+    keys = beamdsp.load("orbit_filter").table
+    literal = beamdsp.load(keys | {"stage": [stage | LITERAL for stage in keys["stage"]]})
+    section, output = literal.chain.stages[1].steps
     noise_gain = type(section.block.transfer)((Fraction(1),), (section.block.poles,)).gain
     assert float(noise_gain) == pytest.approx(4565, abs=1)
     assert 13 <= section.result.words[0].fraction_bits - output.result.words[0].fraction_bits <= 15

@@ -215,4 +215,6 @@ def test_a_slow_load_shows_progress(cli, monkeypatch):
     monkeypatch.setattr(design, "size_for", slow)
     assert not cli("check", "tune_notch").err
     monkeypatch.setattr(waiting, "FIRST_SECONDS", 0)
-    assert "still choosing the widths of tune_notch" in cli("check", "tune_notch").err
+    assert (
+        "still choosing the structures and widths of tune_notch" in cli("check", "tune_notch").err
+    )

@@ -1,0 +1,114 @@
+"""Cuts a stage into parts that need nothing of each other, and groups those that take turns."""
+
+import itertools
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+from beamdsp.gateware.datapath.node import Bus, lane_name, tags, words_of
+from beamdsp.gateware.datapath.options import Options
+from beamdsp.gateware.datapath.pace import Timing
+from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.keep import needed
+from beamdsp.models.blocks.section import sections_of
+from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.fixed.coefficients import weight
+
+_MOST_TURNS = 16
+# A loop with feedback needs about this many clocks for each turn.
+_CLOCKS_FOR_A_LOOP = 16
+
+
+@dataclass(frozen=True)
+class Group:
+    """What one copy of a stage works on."""
+
+    parts: tuple[Bus, ...]
+    """They take turns from the step `first_shared` on, if there are several."""
+    first_shared: int
+    likeness: Hashable
+    """Equal for groups that can have the same logic."""
+
+    @property
+    def bus(self) -> Bus:
+        return {key: lanes for part in self.parts for key, lanes in part.items()}
+
+
+def groups_of(sized: SizedStage, bus: Bus, timing: Timing, options: Options) -> dict[str, Group]:
+    """By the suffix of the name of each copy."""
+    steps, parts = needed(sized.steps), _split(sized, bus)
+    first, most = _turns(steps, timing, options)
+    alike: dict[Hashable, list[str]] = {}
+    for suffix, part in parts.items():
+        alike.setdefault(_likeness(steps, part), []).append(suffix)
+    groups = {}
+    for likeness, suffixes in alike.items():
+        size = math.ceil(len(suffixes) / math.ceil(len(suffixes) / most))
+        for start in range(0, len(suffixes), size):
+            own = suffixes[start : start + size]
+            words: Bus = {key: [] for suffix in own for key in parts[suffix]}
+            places = tuple((key[0] - min(words)[0], tag) for key, tag in tags(words).items())
+            group = Group(tuple(parts[suffix] for suffix in own), first, (likeness, places))
+            groups[own[0], own[-1]] = group
+    order = {suffix: place for place, suffix in enumerate(parts)}
+    return {
+        "" if len(groups) == 1 else head if head == tail else f"{head}_to{tail}": groups[head, tail]
+        for head, tail in sorted(groups, key=lambda ends: order[ends[0]])
+    }
+
+
+def _split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
+    """The parts of `bus` that need nothing of each other, by a suffix that names each."""
+    steps, source, parts = needed(sized.steps), sized.source, dict[str, Bus]()
+    blocks, read = [step.block for step in steps], steps[0].source if steps else sized.result
+    together = max((block.channels_at_once or source.channels for block in blocks), default=1)
+    if any(block.serves_all_channels for block in blocks):
+        together = source.channels
+    by_field = len(source.fields) > 1 and not any(block.mixes_fields for block in blocks)
+    by_lane = all(block.is_memoryless for block in blocks)
+    channels = len({channel for channel, _ in bus})
+    for (channel, field), lanes in words_of(bus, read.fields).items():
+        suffix = ""
+        if channels > together:
+            suffix = f"_{'ch' if together == 1 else 'group'}{channel // together}"
+        if by_field:
+            suffix += f"_{field}"
+        for lane, node in enumerate(lanes):
+            name = lane_name(suffix, lane, len(lanes)) if by_lane else suffix
+            parts.setdefault(name, {}).setdefault((channel, field), []).append(node)
+    return parts
+
+
+def _turns(steps: Sequence[Step], timing: Timing, options: Options) -> tuple[int, int]:
+    """The first step that parts may share, and how many may. It follows every change of rate."""
+    changes = [k for k, step in enumerate(steps) if step.block.changes_timing]
+    first = max(changes, default=-1) + 1
+    for step in steps[:first]:
+        timing = timing.after(step.block, options)
+    blocks = [step.block for step in steps[first:]]
+    is_dear = any(
+        step.block.operations(step.result.words[0]) > 2
+        or step.block.pole_pairs
+        or any(weight(constant) > 2 for constant in step.block.constants)
+        for step in steps[first:]
+    )
+    sections = [section for block in blocks for section in sections_of(block)]
+    is_free = not any(step.block.tunable or step.block.latches for step in steps)
+    if timing.lanes > 1 or not (is_dear and is_free) or any(s.stride > 1 for s in sections):
+        return first, 1
+    each = _CLOCKS_FOR_A_LOOP if any(block.recalls is None for block in blocks) else 1
+    return first, max(min(min(timing.room(options), options.most_clocks) // each, _MOST_TURNS), 1)
+
+
+def _likeness(steps: Sequence[Step], part: Bus) -> Hashable:
+    """All that the logic of a part depends on, besides its inputs' own ranges."""
+    channels = sorted({channel for channel, _ in part})
+    fields = [field for channel, field in part if channel == channels[0]]
+    facts: list[Hashable] = [len(channels), len(fields)]
+    for step in steps:
+        merged = max(steps[0].source.channels // step.source.channels, 1)
+        facts += [tuple(step.block.of_channel(channel // merged)) for channel in channels]
+        for signal, field in itertools.product((step.source, step.result), fields):
+            word = signal.fields.get(field)
+            facts.append(word and (word.format, word.low, word.high, step.block.acts_on(field)))
+    return tuple(facts)
