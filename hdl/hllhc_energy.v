@@ -350,148 +350,169 @@ module hllhc_energy (
       input_x_ch3_lane31 = 0; end
 
   // Stage energy
-  wire                energy_valid;
-  wire        [32:0]  energy_ch0;
-  wire        [32:0]  energy_ch1;
-  wire        [32:0]  energy_ch2;
-  wire        [32:0]  energy_ch3;
-  hllhc_energy__energy energy (
+  wire                energy_ch0_valid;
+  wire        [32:0]  energy_ch0_data;
+  wire                energy_ch1_valid;
+  wire        [32:0]  energy_ch1_data;
+  wire                energy_ch2_valid;
+  wire        [32:0]  energy_ch2_data;
+  wire                energy_ch3_valid;
+  wire        [32:0]  energy_ch3_data;
+  hllhc_energy__energy energy_ch0 (
     .clk(clk),
     .rst(rst),
     .in_valid(taken_d1),
-    .in_ch0_lane0(input_x_ch0_lane0),
-    .in_ch0_lane1(input_x_ch0_lane1),
-    .in_ch0_lane2(input_x_ch0_lane2),
-    .in_ch0_lane3(input_x_ch0_lane3),
-    .in_ch0_lane4(input_x_ch0_lane4),
-    .in_ch0_lane5(input_x_ch0_lane5),
-    .in_ch0_lane6(input_x_ch0_lane6),
-    .in_ch0_lane7(input_x_ch0_lane7),
-    .in_ch0_lane8(input_x_ch0_lane8),
-    .in_ch0_lane9(input_x_ch0_lane9),
-    .in_ch0_lane10(input_x_ch0_lane10),
-    .in_ch0_lane11(input_x_ch0_lane11),
-    .in_ch0_lane12(input_x_ch0_lane12),
-    .in_ch0_lane13(input_x_ch0_lane13),
-    .in_ch0_lane14(input_x_ch0_lane14),
-    .in_ch0_lane15(input_x_ch0_lane15),
-    .in_ch0_lane16(input_x_ch0_lane16),
-    .in_ch0_lane17(input_x_ch0_lane17),
-    .in_ch0_lane18(input_x_ch0_lane18),
-    .in_ch0_lane19(input_x_ch0_lane19),
-    .in_ch0_lane20(input_x_ch0_lane20),
-    .in_ch0_lane21(input_x_ch0_lane21),
-    .in_ch0_lane22(input_x_ch0_lane22),
-    .in_ch0_lane23(input_x_ch0_lane23),
-    .in_ch0_lane24(input_x_ch0_lane24),
-    .in_ch0_lane25(input_x_ch0_lane25),
-    .in_ch0_lane26(input_x_ch0_lane26),
-    .in_ch0_lane27(input_x_ch0_lane27),
-    .in_ch0_lane28(input_x_ch0_lane28),
-    .in_ch0_lane29(input_x_ch0_lane29),
-    .in_ch0_lane30(input_x_ch0_lane30),
-    .in_ch0_lane31(input_x_ch0_lane31),
-    .in_ch1_lane0(input_x_ch1_lane0),
-    .in_ch1_lane1(input_x_ch1_lane1),
-    .in_ch1_lane2(input_x_ch1_lane2),
-    .in_ch1_lane3(input_x_ch1_lane3),
-    .in_ch1_lane4(input_x_ch1_lane4),
-    .in_ch1_lane5(input_x_ch1_lane5),
-    .in_ch1_lane6(input_x_ch1_lane6),
-    .in_ch1_lane7(input_x_ch1_lane7),
-    .in_ch1_lane8(input_x_ch1_lane8),
-    .in_ch1_lane9(input_x_ch1_lane9),
-    .in_ch1_lane10(input_x_ch1_lane10),
-    .in_ch1_lane11(input_x_ch1_lane11),
-    .in_ch1_lane12(input_x_ch1_lane12),
-    .in_ch1_lane13(input_x_ch1_lane13),
-    .in_ch1_lane14(input_x_ch1_lane14),
-    .in_ch1_lane15(input_x_ch1_lane15),
-    .in_ch1_lane16(input_x_ch1_lane16),
-    .in_ch1_lane17(input_x_ch1_lane17),
-    .in_ch1_lane18(input_x_ch1_lane18),
-    .in_ch1_lane19(input_x_ch1_lane19),
-    .in_ch1_lane20(input_x_ch1_lane20),
-    .in_ch1_lane21(input_x_ch1_lane21),
-    .in_ch1_lane22(input_x_ch1_lane22),
-    .in_ch1_lane23(input_x_ch1_lane23),
-    .in_ch1_lane24(input_x_ch1_lane24),
-    .in_ch1_lane25(input_x_ch1_lane25),
-    .in_ch1_lane26(input_x_ch1_lane26),
-    .in_ch1_lane27(input_x_ch1_lane27),
-    .in_ch1_lane28(input_x_ch1_lane28),
-    .in_ch1_lane29(input_x_ch1_lane29),
-    .in_ch1_lane30(input_x_ch1_lane30),
-    .in_ch1_lane31(input_x_ch1_lane31),
-    .in_ch2_lane0(input_x_ch2_lane0),
-    .in_ch2_lane1(input_x_ch2_lane1),
-    .in_ch2_lane2(input_x_ch2_lane2),
-    .in_ch2_lane3(input_x_ch2_lane3),
-    .in_ch2_lane4(input_x_ch2_lane4),
-    .in_ch2_lane5(input_x_ch2_lane5),
-    .in_ch2_lane6(input_x_ch2_lane6),
-    .in_ch2_lane7(input_x_ch2_lane7),
-    .in_ch2_lane8(input_x_ch2_lane8),
-    .in_ch2_lane9(input_x_ch2_lane9),
-    .in_ch2_lane10(input_x_ch2_lane10),
-    .in_ch2_lane11(input_x_ch2_lane11),
-    .in_ch2_lane12(input_x_ch2_lane12),
-    .in_ch2_lane13(input_x_ch2_lane13),
-    .in_ch2_lane14(input_x_ch2_lane14),
-    .in_ch2_lane15(input_x_ch2_lane15),
-    .in_ch2_lane16(input_x_ch2_lane16),
-    .in_ch2_lane17(input_x_ch2_lane17),
-    .in_ch2_lane18(input_x_ch2_lane18),
-    .in_ch2_lane19(input_x_ch2_lane19),
-    .in_ch2_lane20(input_x_ch2_lane20),
-    .in_ch2_lane21(input_x_ch2_lane21),
-    .in_ch2_lane22(input_x_ch2_lane22),
-    .in_ch2_lane23(input_x_ch2_lane23),
-    .in_ch2_lane24(input_x_ch2_lane24),
-    .in_ch2_lane25(input_x_ch2_lane25),
-    .in_ch2_lane26(input_x_ch2_lane26),
-    .in_ch2_lane27(input_x_ch2_lane27),
-    .in_ch2_lane28(input_x_ch2_lane28),
-    .in_ch2_lane29(input_x_ch2_lane29),
-    .in_ch2_lane30(input_x_ch2_lane30),
-    .in_ch2_lane31(input_x_ch2_lane31),
-    .in_ch3_lane0(input_x_ch3_lane0),
-    .in_ch3_lane1(input_x_ch3_lane1),
-    .in_ch3_lane2(input_x_ch3_lane2),
-    .in_ch3_lane3(input_x_ch3_lane3),
-    .in_ch3_lane4(input_x_ch3_lane4),
-    .in_ch3_lane5(input_x_ch3_lane5),
-    .in_ch3_lane6(input_x_ch3_lane6),
-    .in_ch3_lane7(input_x_ch3_lane7),
-    .in_ch3_lane8(input_x_ch3_lane8),
-    .in_ch3_lane9(input_x_ch3_lane9),
-    .in_ch3_lane10(input_x_ch3_lane10),
-    .in_ch3_lane11(input_x_ch3_lane11),
-    .in_ch3_lane12(input_x_ch3_lane12),
-    .in_ch3_lane13(input_x_ch3_lane13),
-    .in_ch3_lane14(input_x_ch3_lane14),
-    .in_ch3_lane15(input_x_ch3_lane15),
-    .in_ch3_lane16(input_x_ch3_lane16),
-    .in_ch3_lane17(input_x_ch3_lane17),
-    .in_ch3_lane18(input_x_ch3_lane18),
-    .in_ch3_lane19(input_x_ch3_lane19),
-    .in_ch3_lane20(input_x_ch3_lane20),
-    .in_ch3_lane21(input_x_ch3_lane21),
-    .in_ch3_lane22(input_x_ch3_lane22),
-    .in_ch3_lane23(input_x_ch3_lane23),
-    .in_ch3_lane24(input_x_ch3_lane24),
-    .in_ch3_lane25(input_x_ch3_lane25),
-    .in_ch3_lane26(input_x_ch3_lane26),
-    .in_ch3_lane27(input_x_ch3_lane27),
-    .in_ch3_lane28(input_x_ch3_lane28),
-    .in_ch3_lane29(input_x_ch3_lane29),
-    .in_ch3_lane30(input_x_ch3_lane30),
-    .in_ch3_lane31(input_x_ch3_lane31),
-    .out_valid(energy_valid),
-    .out_ch0(energy_ch0),
-    .out_ch1(energy_ch1),
-    .out_ch2(energy_ch2),
-    .out_ch3(energy_ch3)
+    .in_data_lane0(input_x_ch0_lane0),
+    .in_data_lane1(input_x_ch0_lane1),
+    .in_data_lane2(input_x_ch0_lane2),
+    .in_data_lane3(input_x_ch0_lane3),
+    .in_data_lane4(input_x_ch0_lane4),
+    .in_data_lane5(input_x_ch0_lane5),
+    .in_data_lane6(input_x_ch0_lane6),
+    .in_data_lane7(input_x_ch0_lane7),
+    .in_data_lane8(input_x_ch0_lane8),
+    .in_data_lane9(input_x_ch0_lane9),
+    .in_data_lane10(input_x_ch0_lane10),
+    .in_data_lane11(input_x_ch0_lane11),
+    .in_data_lane12(input_x_ch0_lane12),
+    .in_data_lane13(input_x_ch0_lane13),
+    .in_data_lane14(input_x_ch0_lane14),
+    .in_data_lane15(input_x_ch0_lane15),
+    .in_data_lane16(input_x_ch0_lane16),
+    .in_data_lane17(input_x_ch0_lane17),
+    .in_data_lane18(input_x_ch0_lane18),
+    .in_data_lane19(input_x_ch0_lane19),
+    .in_data_lane20(input_x_ch0_lane20),
+    .in_data_lane21(input_x_ch0_lane21),
+    .in_data_lane22(input_x_ch0_lane22),
+    .in_data_lane23(input_x_ch0_lane23),
+    .in_data_lane24(input_x_ch0_lane24),
+    .in_data_lane25(input_x_ch0_lane25),
+    .in_data_lane26(input_x_ch0_lane26),
+    .in_data_lane27(input_x_ch0_lane27),
+    .in_data_lane28(input_x_ch0_lane28),
+    .in_data_lane29(input_x_ch0_lane29),
+    .in_data_lane30(input_x_ch0_lane30),
+    .in_data_lane31(input_x_ch0_lane31),
+    .out_valid(energy_ch0_valid),
+    .out_data(energy_ch0_data)
+  );
+  hllhc_energy__energy energy_ch1 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(taken_d1),
+    .in_data_lane0(input_x_ch1_lane0),
+    .in_data_lane1(input_x_ch1_lane1),
+    .in_data_lane2(input_x_ch1_lane2),
+    .in_data_lane3(input_x_ch1_lane3),
+    .in_data_lane4(input_x_ch1_lane4),
+    .in_data_lane5(input_x_ch1_lane5),
+    .in_data_lane6(input_x_ch1_lane6),
+    .in_data_lane7(input_x_ch1_lane7),
+    .in_data_lane8(input_x_ch1_lane8),
+    .in_data_lane9(input_x_ch1_lane9),
+    .in_data_lane10(input_x_ch1_lane10),
+    .in_data_lane11(input_x_ch1_lane11),
+    .in_data_lane12(input_x_ch1_lane12),
+    .in_data_lane13(input_x_ch1_lane13),
+    .in_data_lane14(input_x_ch1_lane14),
+    .in_data_lane15(input_x_ch1_lane15),
+    .in_data_lane16(input_x_ch1_lane16),
+    .in_data_lane17(input_x_ch1_lane17),
+    .in_data_lane18(input_x_ch1_lane18),
+    .in_data_lane19(input_x_ch1_lane19),
+    .in_data_lane20(input_x_ch1_lane20),
+    .in_data_lane21(input_x_ch1_lane21),
+    .in_data_lane22(input_x_ch1_lane22),
+    .in_data_lane23(input_x_ch1_lane23),
+    .in_data_lane24(input_x_ch1_lane24),
+    .in_data_lane25(input_x_ch1_lane25),
+    .in_data_lane26(input_x_ch1_lane26),
+    .in_data_lane27(input_x_ch1_lane27),
+    .in_data_lane28(input_x_ch1_lane28),
+    .in_data_lane29(input_x_ch1_lane29),
+    .in_data_lane30(input_x_ch1_lane30),
+    .in_data_lane31(input_x_ch1_lane31),
+    .out_valid(energy_ch1_valid),
+    .out_data(energy_ch1_data)
+  );
+  hllhc_energy__energy energy_ch2 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(taken_d1),
+    .in_data_lane0(input_x_ch2_lane0),
+    .in_data_lane1(input_x_ch2_lane1),
+    .in_data_lane2(input_x_ch2_lane2),
+    .in_data_lane3(input_x_ch2_lane3),
+    .in_data_lane4(input_x_ch2_lane4),
+    .in_data_lane5(input_x_ch2_lane5),
+    .in_data_lane6(input_x_ch2_lane6),
+    .in_data_lane7(input_x_ch2_lane7),
+    .in_data_lane8(input_x_ch2_lane8),
+    .in_data_lane9(input_x_ch2_lane9),
+    .in_data_lane10(input_x_ch2_lane10),
+    .in_data_lane11(input_x_ch2_lane11),
+    .in_data_lane12(input_x_ch2_lane12),
+    .in_data_lane13(input_x_ch2_lane13),
+    .in_data_lane14(input_x_ch2_lane14),
+    .in_data_lane15(input_x_ch2_lane15),
+    .in_data_lane16(input_x_ch2_lane16),
+    .in_data_lane17(input_x_ch2_lane17),
+    .in_data_lane18(input_x_ch2_lane18),
+    .in_data_lane19(input_x_ch2_lane19),
+    .in_data_lane20(input_x_ch2_lane20),
+    .in_data_lane21(input_x_ch2_lane21),
+    .in_data_lane22(input_x_ch2_lane22),
+    .in_data_lane23(input_x_ch2_lane23),
+    .in_data_lane24(input_x_ch2_lane24),
+    .in_data_lane25(input_x_ch2_lane25),
+    .in_data_lane26(input_x_ch2_lane26),
+    .in_data_lane27(input_x_ch2_lane27),
+    .in_data_lane28(input_x_ch2_lane28),
+    .in_data_lane29(input_x_ch2_lane29),
+    .in_data_lane30(input_x_ch2_lane30),
+    .in_data_lane31(input_x_ch2_lane31),
+    .out_valid(energy_ch2_valid),
+    .out_data(energy_ch2_data)
+  );
+  hllhc_energy__energy energy_ch3 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(taken_d1),
+    .in_data_lane0(input_x_ch3_lane0),
+    .in_data_lane1(input_x_ch3_lane1),
+    .in_data_lane2(input_x_ch3_lane2),
+    .in_data_lane3(input_x_ch3_lane3),
+    .in_data_lane4(input_x_ch3_lane4),
+    .in_data_lane5(input_x_ch3_lane5),
+    .in_data_lane6(input_x_ch3_lane6),
+    .in_data_lane7(input_x_ch3_lane7),
+    .in_data_lane8(input_x_ch3_lane8),
+    .in_data_lane9(input_x_ch3_lane9),
+    .in_data_lane10(input_x_ch3_lane10),
+    .in_data_lane11(input_x_ch3_lane11),
+    .in_data_lane12(input_x_ch3_lane12),
+    .in_data_lane13(input_x_ch3_lane13),
+    .in_data_lane14(input_x_ch3_lane14),
+    .in_data_lane15(input_x_ch3_lane15),
+    .in_data_lane16(input_x_ch3_lane16),
+    .in_data_lane17(input_x_ch3_lane17),
+    .in_data_lane18(input_x_ch3_lane18),
+    .in_data_lane19(input_x_ch3_lane19),
+    .in_data_lane20(input_x_ch3_lane20),
+    .in_data_lane21(input_x_ch3_lane21),
+    .in_data_lane22(input_x_ch3_lane22),
+    .in_data_lane23(input_x_ch3_lane23),
+    .in_data_lane24(input_x_ch3_lane24),
+    .in_data_lane25(input_x_ch3_lane25),
+    .in_data_lane26(input_x_ch3_lane26),
+    .in_data_lane27(input_x_ch3_lane27),
+    .in_data_lane28(input_x_ch3_lane28),
+    .in_data_lane29(input_x_ch3_lane29),
+    .in_data_lane30(input_x_ch3_lane30),
+    .in_data_lane31(input_x_ch3_lane31),
+    .out_valid(energy_ch3_valid),
+    .out_data(energy_ch3_data)
   );
 
   // Stage sqrt
@@ -504,9 +525,9 @@ module hllhc_energy (
   hllhc_energy__sqrt sqrt_ch0_to_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(energy_valid),
-    .in_ch0(energy_ch0),
-    .in_ch1(energy_ch1),
+    .in_valid(energy_ch0_valid),
+    .in_ch0(energy_ch0_data),
+    .in_ch1(energy_ch1_data),
     .out_valid(sqrt_ch0_to_ch1_valid),
     .out_ch0(sqrt_ch0_to_ch1_ch0),
     .out_ch1(sqrt_ch0_to_ch1_ch1)
@@ -514,9 +535,9 @@ module hllhc_energy (
   hllhc_energy__sqrt sqrt_ch2_to_ch3 (
     .clk(clk),
     .rst(rst),
-    .in_valid(energy_valid),
-    .in_ch0(energy_ch2),
-    .in_ch1(energy_ch3),
+    .in_valid(energy_ch2_valid),
+    .in_ch0(energy_ch2_data),
+    .in_ch1(energy_ch3_data),
     .out_valid(sqrt_ch2_to_ch3_valid),
     .out_ch0(sqrt_ch2_to_ch3_ch0),
     .out_ch1(sqrt_ch2_to_ch3_ch1)
@@ -582,7 +603,8 @@ module hllhc_energy (
       s_axis_tdata[1887:1886], s_axis_tdata[1903:1902], s_axis_tdata[1919:1918],
       s_axis_tdata[1935:1934], s_axis_tdata[1951:1950], s_axis_tdata[1967:1966],
       s_axis_tdata[1983:1982], s_axis_tdata[1999:1998], s_axis_tdata[2015:2014],
-      s_axis_tdata[2031:2030], s_axis_tdata[2047:2046], sqrt_ch2_to_ch3_valid};
+      s_axis_tdata[2031:2030], s_axis_tdata[2047:2046], energy_ch1_valid, energy_ch3_valid,
+      sqrt_ch2_to_ch3_valid};
 endmodule
 
 // Stage energy
@@ -596,141 +618,98 @@ module hllhc_energy__energy (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [13:0]  in_ch0_lane0,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane1,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane2,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane3,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane4,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane5,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane6,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane7,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane8,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane9,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane10,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane11,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane12,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane13,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane14,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane15,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane16,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane17,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane18,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane19,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane20,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane21,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane22,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane23,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane24,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane25,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane26,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane27,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane28,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane29,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane30,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch0_lane31,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane0,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane1,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane2,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane3,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane4,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane5,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane6,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane7,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane8,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane9,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane10,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane11,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane12,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane13,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane14,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane15,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane16,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane17,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane18,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane19,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane20,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane21,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane22,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane23,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane24,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane25,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane26,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane27,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane28,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane29,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane30,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch1_lane31,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane0,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane1,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane2,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane3,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane4,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane5,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane6,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane7,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane8,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane9,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane10,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane11,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane12,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane13,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane14,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane15,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane16,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane17,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane18,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane19,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane20,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane21,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane22,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane23,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane24,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane25,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane26,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane27,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane28,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane29,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane30,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch2_lane31,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane0,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane1,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane2,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane3,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane4,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane5,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane6,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane7,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane8,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane9,       // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane10,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane11,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane12,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane13,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane14,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane15,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane16,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane17,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane18,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane19,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane20,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane21,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane22,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane23,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane24,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane25,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane26,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane27,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane28,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane29,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane30,      // LSB = 2^-13
-  input  wire signed [13:0]  in_ch3_lane31,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane0,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane1,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane2,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane3,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane4,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane5,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane6,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane7,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane8,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane9,      // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane10,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane11,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane12,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane13,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane14,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane15,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane16,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane17,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane18,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane19,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane20,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane21,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane22,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane23,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane24,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane25,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane26,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane27,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane28,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane29,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane30,     // LSB = 2^-13
+  input  wire signed [13:0]  in_data_lane31,     // LSB = 2^-13
   output wire                out_valid,
-  output wire        [32:0]  out_ch0,            // LSB = 2^-26
-  output wire        [32:0]  out_ch1,            // LSB = 2^-26
-  output wire        [32:0]  out_ch2,            // LSB = 2^-26
-  output wire        [32:0]  out_ch3             // LSB = 2^-26
+  output wire        [32:0]  out_data            // LSB = 2^-26
 );
   // Valid and the inputs, delayed for the steps that need them later
+  reg  signed [13:0]  in_data_lane0_d1;
+  reg  signed [13:0]  in_data_lane1_d1;
+  reg  signed [13:0]  in_data_lane2_d1;
+  reg  signed [13:0]  in_data_lane2_d2;
+  reg  signed [13:0]  in_data_lane3_d1;
+  reg  signed [13:0]  in_data_lane3_d2;
+  reg  signed [13:0]  in_data_lane3_d3;
+  reg  signed [13:0]  in_data_lane4_d1;
+  reg  signed [13:0]  in_data_lane5_d1;
+  reg  signed [13:0]  in_data_lane6_d1;
+  reg  signed [13:0]  in_data_lane6_d2;
+  reg  signed [13:0]  in_data_lane7_d1;
+  reg  signed [13:0]  in_data_lane7_d2;
+  reg  signed [13:0]  in_data_lane7_d3;
+  reg  signed [13:0]  in_data_lane8_d1;
+  reg  signed [13:0]  in_data_lane9_d1;
+  reg  signed [13:0]  in_data_lane10_d1;
+  reg  signed [13:0]  in_data_lane10_d2;
+  reg  signed [13:0]  in_data_lane11_d1;
+  reg  signed [13:0]  in_data_lane11_d2;
+  reg  signed [13:0]  in_data_lane11_d3;
+  reg  signed [13:0]  in_data_lane12_d1;
+  reg  signed [13:0]  in_data_lane13_d1;
+  reg  signed [13:0]  in_data_lane14_d1;
+  reg  signed [13:0]  in_data_lane14_d2;
+  reg  signed [13:0]  in_data_lane15_d1;
+  reg  signed [13:0]  in_data_lane15_d2;
+  reg  signed [13:0]  in_data_lane15_d3;
+  reg  signed [13:0]  in_data_lane16_d1;
+  reg  signed [13:0]  in_data_lane17_d1;
+  reg  signed [13:0]  in_data_lane18_d1;
+  reg  signed [13:0]  in_data_lane18_d2;
+  reg  signed [13:0]  in_data_lane19_d1;
+  reg  signed [13:0]  in_data_lane19_d2;
+  reg  signed [13:0]  in_data_lane19_d3;
+  reg  signed [13:0]  in_data_lane20_d1;
+  reg  signed [13:0]  in_data_lane21_d1;
+  reg  signed [13:0]  in_data_lane22_d1;
+  reg  signed [13:0]  in_data_lane22_d2;
+  reg  signed [13:0]  in_data_lane23_d1;
+  reg  signed [13:0]  in_data_lane23_d2;
+  reg  signed [13:0]  in_data_lane23_d3;
+  reg  signed [13:0]  in_data_lane24_d1;
+  reg  signed [13:0]  in_data_lane25_d1;
+  reg  signed [13:0]  in_data_lane26_d1;
+  reg  signed [13:0]  in_data_lane26_d2;
+  reg  signed [13:0]  in_data_lane27_d1;
+  reg  signed [13:0]  in_data_lane27_d2;
+  reg  signed [13:0]  in_data_lane27_d3;
+  reg  signed [13:0]  in_data_lane28_d1;
+  reg  signed [13:0]  in_data_lane29_d1;
+  reg  signed [13:0]  in_data_lane30_d1;
+  reg  signed [13:0]  in_data_lane30_d2;
+  reg  signed [13:0]  in_data_lane31_d1;
+  reg  signed [13:0]  in_data_lane31_d2;
+  reg  signed [13:0]  in_data_lane31_d3;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -740,6 +719,62 @@ module hllhc_energy__energy (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   always @(posedge clk) begin
+    in_data_lane0_d1 <= in_data_lane0;
+    in_data_lane1_d1 <= in_data_lane1;
+    in_data_lane2_d1 <= in_data_lane2;
+    in_data_lane2_d2 <= in_data_lane2_d1;
+    in_data_lane3_d1 <= in_data_lane3;
+    in_data_lane3_d2 <= in_data_lane3_d1;
+    in_data_lane3_d3 <= in_data_lane3_d2;
+    in_data_lane4_d1 <= in_data_lane4;
+    in_data_lane5_d1 <= in_data_lane5;
+    in_data_lane6_d1 <= in_data_lane6;
+    in_data_lane6_d2 <= in_data_lane6_d1;
+    in_data_lane7_d1 <= in_data_lane7;
+    in_data_lane7_d2 <= in_data_lane7_d1;
+    in_data_lane7_d3 <= in_data_lane7_d2;
+    in_data_lane8_d1 <= in_data_lane8;
+    in_data_lane9_d1 <= in_data_lane9;
+    in_data_lane10_d1 <= in_data_lane10;
+    in_data_lane10_d2 <= in_data_lane10_d1;
+    in_data_lane11_d1 <= in_data_lane11;
+    in_data_lane11_d2 <= in_data_lane11_d1;
+    in_data_lane11_d3 <= in_data_lane11_d2;
+    in_data_lane12_d1 <= in_data_lane12;
+    in_data_lane13_d1 <= in_data_lane13;
+    in_data_lane14_d1 <= in_data_lane14;
+    in_data_lane14_d2 <= in_data_lane14_d1;
+    in_data_lane15_d1 <= in_data_lane15;
+    in_data_lane15_d2 <= in_data_lane15_d1;
+    in_data_lane15_d3 <= in_data_lane15_d2;
+    in_data_lane16_d1 <= in_data_lane16;
+    in_data_lane17_d1 <= in_data_lane17;
+    in_data_lane18_d1 <= in_data_lane18;
+    in_data_lane18_d2 <= in_data_lane18_d1;
+    in_data_lane19_d1 <= in_data_lane19;
+    in_data_lane19_d2 <= in_data_lane19_d1;
+    in_data_lane19_d3 <= in_data_lane19_d2;
+    in_data_lane20_d1 <= in_data_lane20;
+    in_data_lane21_d1 <= in_data_lane21;
+    in_data_lane22_d1 <= in_data_lane22;
+    in_data_lane22_d2 <= in_data_lane22_d1;
+    in_data_lane23_d1 <= in_data_lane23;
+    in_data_lane23_d2 <= in_data_lane23_d1;
+    in_data_lane23_d3 <= in_data_lane23_d2;
+    in_data_lane24_d1 <= in_data_lane24;
+    in_data_lane25_d1 <= in_data_lane25;
+    in_data_lane26_d1 <= in_data_lane26;
+    in_data_lane26_d2 <= in_data_lane26_d1;
+    in_data_lane27_d1 <= in_data_lane27;
+    in_data_lane27_d2 <= in_data_lane27_d1;
+    in_data_lane27_d3 <= in_data_lane27_d2;
+    in_data_lane28_d1 <= in_data_lane28;
+    in_data_lane29_d1 <= in_data_lane29;
+    in_data_lane30_d1 <= in_data_lane30;
+    in_data_lane30_d2 <= in_data_lane30_d1;
+    in_data_lane31_d1 <= in_data_lane31;
+    in_data_lane31_d2 <= in_data_lane31_d1;
+    in_data_lane31_d3 <= in_data_lane31_d2;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -759,44 +794,82 @@ module hllhc_energy__energy (
       in_valid_d8 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
+  initial begin in_data_lane0_d1 = 0; in_data_lane1_d1 = 0; in_data_lane2_d1 = 0;
+      in_data_lane2_d2 = 0; in_data_lane3_d1 = 0; in_data_lane3_d2 = 0; in_data_lane3_d3 = 0;
+      in_data_lane4_d1 = 0; in_data_lane5_d1 = 0; in_data_lane6_d1 = 0; in_data_lane6_d2 = 0;
+      in_data_lane7_d1 = 0; in_data_lane7_d2 = 0; in_data_lane7_d3 = 0; in_data_lane8_d1 = 0;
+      in_data_lane9_d1 = 0; in_data_lane10_d1 = 0; in_data_lane10_d2 = 0; in_data_lane11_d1 = 0;
+      in_data_lane11_d2 = 0; in_data_lane11_d3 = 0; in_data_lane12_d1 = 0; in_data_lane13_d1 = 0;
+      in_data_lane14_d1 = 0; in_data_lane14_d2 = 0; in_data_lane15_d1 = 0; in_data_lane15_d2 = 0;
+      in_data_lane15_d3 = 0; in_data_lane16_d1 = 0; in_data_lane17_d1 = 0; in_data_lane18_d1 = 0;
+      in_data_lane18_d2 = 0; in_data_lane19_d1 = 0; in_data_lane19_d2 = 0; in_data_lane19_d3 = 0;
+      in_data_lane20_d1 = 0; in_data_lane21_d1 = 0; in_data_lane22_d1 = 0; in_data_lane22_d2 = 0;
+      in_data_lane23_d1 = 0; in_data_lane23_d2 = 0; in_data_lane23_d3 = 0; in_data_lane24_d1 = 0;
+      in_data_lane25_d1 = 0; in_data_lane26_d1 = 0; in_data_lane26_d2 = 0; in_data_lane27_d1 = 0;
+      in_data_lane27_d2 = 0; in_data_lane27_d3 = 0; in_data_lane28_d1 = 0; in_data_lane29_d1 = 0;
+      in_data_lane30_d1 = 0; in_data_lane30_d2 = 0; in_data_lane31_d1 = 0; in_data_lane31_d2 = 0;
+      in_data_lane31_d3 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
+      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
 
   // sum: left counts the samples from lane 0 to the end of the window
   reg         [6:0]   sum_left;
   wire                sum_last;
-  wire                sum_inside0;
-  wire                sum_inside1;
-  wire                sum_inside2;
-  wire                sum_inside3;
-  wire                sum_inside4;
-  wire                sum_inside5;
-  wire                sum_inside6;
-  wire                sum_inside7;
-  wire                sum_inside8;
-  wire                sum_inside9;
-  wire                sum_inside10;
-  wire                sum_inside11;
-  wire                sum_inside12;
-  wire                sum_inside13;
-  wire                sum_inside14;
-  wire                sum_inside15;
-  wire                sum_inside16;
-  wire                sum_inside17;
-  wire                sum_inside18;
-  wire                sum_inside19;
-  wire                sum_inside20;
-  wire                sum_inside21;
-  wire                sum_inside22;
-  wire                sum_inside23;
-  wire                sum_inside24;
-  wire                sum_inside25;
-  wire                sum_inside26;
-  wire                sum_inside27;
-  wire                sum_inside28;
-  wire                sum_inside29;
-  wire                sum_inside30;
-  wire                sum_inside31;
+  reg                 sum_inside0;
+  reg                 sum_inside1;
+  reg                 sum_inside2;
+  reg                 sum_inside2_d1;
+  reg                 sum_inside3;
+  reg                 sum_inside3_d1;
+  reg                 sum_inside3_d2;
+  reg                 sum_inside4;
+  reg                 sum_inside5;
+  reg                 sum_inside6;
+  reg                 sum_inside6_d1;
+  reg                 sum_inside7;
+  reg                 sum_inside7_d1;
+  reg                 sum_inside7_d2;
+  reg                 sum_inside8;
+  reg                 sum_inside9;
+  reg                 sum_inside10;
+  reg                 sum_inside10_d1;
+  reg                 sum_inside11;
+  reg                 sum_inside11_d1;
+  reg                 sum_inside11_d2;
+  reg                 sum_inside12;
+  reg                 sum_inside13;
+  reg                 sum_inside14;
+  reg                 sum_inside14_d1;
+  reg                 sum_inside15;
+  reg                 sum_inside15_d1;
+  reg                 sum_inside15_d2;
+  reg                 sum_inside16;
+  reg                 sum_inside17;
+  reg                 sum_inside18;
+  reg                 sum_inside18_d1;
+  reg                 sum_inside19;
+  reg                 sum_inside19_d1;
+  reg                 sum_inside19_d2;
+  reg                 sum_inside20;
+  reg                 sum_inside21;
+  reg                 sum_inside22;
+  reg                 sum_inside22_d1;
+  reg                 sum_inside23;
+  reg                 sum_inside23_d1;
+  reg                 sum_inside23_d2;
+  reg                 sum_inside24;
+  reg                 sum_inside25;
+  reg                 sum_inside26;
+  reg                 sum_inside26_d1;
+  reg                 sum_inside27;
+  reg                 sum_inside27_d1;
+  reg                 sum_inside27_d2;
+  reg                 sum_inside28;
+  reg                 sum_inside29;
+  reg                 sum_inside30;
+  reg                 sum_inside30_d1;
+  reg                 sum_inside31;
+  reg                 sum_inside31_d1;
+  reg                 sum_inside31_d2;
   reg                 sum_ends;
   reg                 sum_ends_d1;
   reg                 sum_ends_d2;
@@ -806,39 +879,63 @@ module hllhc_energy__energy (
   reg                 sum_ends_d6;
   reg                 sum_ends_d7;
   assign sum_last = sum_left <= 7'd32;
-  assign sum_inside0 = sum_left <= 7'd64;
-  assign sum_inside1 = (sum_left > 7'd1) & (sum_left <= 7'd65);
-  assign sum_inside2 = (sum_left > 7'd2) & (sum_left <= 7'd66);
-  assign sum_inside3 = (sum_left > 7'd3) & (sum_left <= 7'd67);
-  assign sum_inside4 = (sum_left > 7'd4) & (sum_left <= 7'd68);
-  assign sum_inside5 = (sum_left > 7'd5) & (sum_left <= 7'd69);
-  assign sum_inside6 = (sum_left > 7'd6) & (sum_left <= 7'd70);
-  assign sum_inside7 = (sum_left > 7'd7) & (sum_left <= 7'd71);
-  assign sum_inside8 = (sum_left > 7'd8) & (sum_left <= 7'd72);
-  assign sum_inside9 = (sum_left > 7'd9) & (sum_left <= 7'd73);
-  assign sum_inside10 = (sum_left > 7'd10) & (sum_left <= 7'd74);
-  assign sum_inside11 = (sum_left > 7'd11) & (sum_left <= 7'd75);
-  assign sum_inside12 = (sum_left > 7'd12) & (sum_left <= 7'd76);
-  assign sum_inside13 = (sum_left > 7'd13) & (sum_left <= 7'd77);
-  assign sum_inside14 = (sum_left > 7'd14) & (sum_left <= 7'd78);
-  assign sum_inside15 = (sum_left > 7'd15) & (sum_left <= 7'd79);
-  assign sum_inside16 = (sum_left > 7'd16) & (sum_left <= 7'd80);
-  assign sum_inside17 = (sum_left > 7'd17) & (sum_left <= 7'd81);
-  assign sum_inside18 = (sum_left > 7'd18) & (sum_left <= 7'd82);
-  assign sum_inside19 = (sum_left > 7'd19) & (sum_left <= 7'd83);
-  assign sum_inside20 = (sum_left > 7'd20) & (sum_left <= 7'd84);
-  assign sum_inside21 = (sum_left > 7'd21) & (sum_left <= 7'd85);
-  assign sum_inside22 = (sum_left > 7'd22) & (sum_left <= 7'd86);
-  assign sum_inside23 = (sum_left > 7'd23) & (sum_left <= 7'd87);
-  assign sum_inside24 = (sum_left > 7'd24) & (sum_left <= 7'd88);
-  assign sum_inside25 = (sum_left > 7'd25) & (sum_left <= 7'd89);
-  assign sum_inside26 = (sum_left > 7'd26) & (sum_left <= 7'd90);
-  assign sum_inside27 = (sum_left > 7'd27) & (sum_left <= 7'd91);
-  assign sum_inside28 = (sum_left > 7'd28) & (sum_left <= 7'd92);
-  assign sum_inside29 = (sum_left > 7'd29) & (sum_left <= 7'd93);
-  assign sum_inside30 = (sum_left > 7'd30) & (sum_left <= 7'd94);
-  assign sum_inside31 = (sum_left > 7'd31) & (sum_left <= 7'd95);
   always @(posedge clk) begin
+    sum_inside0 <= sum_left <= 7'd64;
+    sum_inside1 <= (sum_left > 7'd1) & (sum_left <= 7'd65);
+    sum_inside2 <= (sum_left > 7'd2) & (sum_left <= 7'd66);
+    sum_inside2_d1 <= sum_inside2;
+    sum_inside3 <= (sum_left > 7'd3) & (sum_left <= 7'd67);
+    sum_inside3_d1 <= sum_inside3;
+    sum_inside3_d2 <= sum_inside3_d1;
+    sum_inside4 <= (sum_left > 7'd4) & (sum_left <= 7'd68);
+    sum_inside5 <= (sum_left > 7'd5) & (sum_left <= 7'd69);
+    sum_inside6 <= (sum_left > 7'd6) & (sum_left <= 7'd70);
+    sum_inside6_d1 <= sum_inside6;
+    sum_inside7 <= (sum_left > 7'd7) & (sum_left <= 7'd71);
+    sum_inside7_d1 <= sum_inside7;
+    sum_inside7_d2 <= sum_inside7_d1;
+    sum_inside8 <= (sum_left > 7'd8) & (sum_left <= 7'd72);
+    sum_inside9 <= (sum_left > 7'd9) & (sum_left <= 7'd73);
+    sum_inside10 <= (sum_left > 7'd10) & (sum_left <= 7'd74);
+    sum_inside10_d1 <= sum_inside10;
+    sum_inside11 <= (sum_left > 7'd11) & (sum_left <= 7'd75);
+    sum_inside11_d1 <= sum_inside11;
+    sum_inside11_d2 <= sum_inside11_d1;
+    sum_inside12 <= (sum_left > 7'd12) & (sum_left <= 7'd76);
+    sum_inside13 <= (sum_left > 7'd13) & (sum_left <= 7'd77);
+    sum_inside14 <= (sum_left > 7'd14) & (sum_left <= 7'd78);
+    sum_inside14_d1 <= sum_inside14;
+    sum_inside15 <= (sum_left > 7'd15) & (sum_left <= 7'd79);
+    sum_inside15_d1 <= sum_inside15;
+    sum_inside15_d2 <= sum_inside15_d1;
+    sum_inside16 <= (sum_left > 7'd16) & (sum_left <= 7'd80);
+    sum_inside17 <= (sum_left > 7'd17) & (sum_left <= 7'd81);
+    sum_inside18 <= (sum_left > 7'd18) & (sum_left <= 7'd82);
+    sum_inside18_d1 <= sum_inside18;
+    sum_inside19 <= (sum_left > 7'd19) & (sum_left <= 7'd83);
+    sum_inside19_d1 <= sum_inside19;
+    sum_inside19_d2 <= sum_inside19_d1;
+    sum_inside20 <= (sum_left > 7'd20) & (sum_left <= 7'd84);
+    sum_inside21 <= (sum_left > 7'd21) & (sum_left <= 7'd85);
+    sum_inside22 <= (sum_left > 7'd22) & (sum_left <= 7'd86);
+    sum_inside22_d1 <= sum_inside22;
+    sum_inside23 <= (sum_left > 7'd23) & (sum_left <= 7'd87);
+    sum_inside23_d1 <= sum_inside23;
+    sum_inside23_d2 <= sum_inside23_d1;
+    sum_inside24 <= (sum_left > 7'd24) & (sum_left <= 7'd88);
+    sum_inside25 <= (sum_left > 7'd25) & (sum_left <= 7'd89);
+    sum_inside26 <= (sum_left > 7'd26) & (sum_left <= 7'd90);
+    sum_inside26_d1 <= sum_inside26;
+    sum_inside27 <= (sum_left > 7'd27) & (sum_left <= 7'd91);
+    sum_inside27_d1 <= sum_inside27;
+    sum_inside27_d2 <= sum_inside27_d1;
+    sum_inside28 <= (sum_left > 7'd28) & (sum_left <= 7'd92);
+    sum_inside29 <= (sum_left > 7'd29) & (sum_left <= 7'd93);
+    sum_inside30 <= (sum_left > 7'd30) & (sum_left <= 7'd94);
+    sum_inside30_d1 <= sum_inside30;
+    sum_inside31 <= (sum_left > 7'd31) & (sum_left <= 7'd95);
+    sum_inside31_d1 <= sum_inside31;
+    sum_inside31_d2 <= sum_inside31_d1;
     sum_ends <= sum_left <= 7'd32;
     sum_ends_d1 <= sum_ends;
     sum_ends_d2 <= sum_ends_d1;
@@ -854,1342 +951,256 @@ module hllhc_energy__energy (
       sum_left <= 7'd67;
     end
   end
-  initial begin sum_left = 7'd67; sum_ends = 0; sum_ends_d1 = 0; sum_ends_d2 = 0; sum_ends_d3 = 0;
+  initial begin sum_left = 7'd67; sum_inside0 = 0; sum_inside1 = 0; sum_inside2 = 0;
+      sum_inside2_d1 = 0; sum_inside3 = 0; sum_inside3_d1 = 0; sum_inside3_d2 = 0; sum_inside4 = 0;
+      sum_inside5 = 0; sum_inside6 = 0; sum_inside6_d1 = 0; sum_inside7 = 0; sum_inside7_d1 = 0;
+      sum_inside7_d2 = 0; sum_inside8 = 0; sum_inside9 = 0; sum_inside10 = 0; sum_inside10_d1 = 0;
+      sum_inside11 = 0; sum_inside11_d1 = 0; sum_inside11_d2 = 0; sum_inside12 = 0;
+      sum_inside13 = 0; sum_inside14 = 0; sum_inside14_d1 = 0; sum_inside15 = 0;
+      sum_inside15_d1 = 0; sum_inside15_d2 = 0; sum_inside16 = 0; sum_inside17 = 0;
+      sum_inside18 = 0; sum_inside18_d1 = 0; sum_inside19 = 0; sum_inside19_d1 = 0;
+      sum_inside19_d2 = 0; sum_inside20 = 0; sum_inside21 = 0; sum_inside22 = 0;
+      sum_inside22_d1 = 0; sum_inside23 = 0; sum_inside23_d1 = 0; sum_inside23_d2 = 0;
+      sum_inside24 = 0; sum_inside25 = 0; sum_inside26 = 0; sum_inside26_d1 = 0; sum_inside27 = 0;
+      sum_inside27_d1 = 0; sum_inside27_d2 = 0; sum_inside28 = 0; sum_inside29 = 0;
+      sum_inside30 = 0; sum_inside30_d1 = 0; sum_inside31 = 0; sum_inside31_d1 = 0;
+      sum_inside31_d2 = 0; sum_ends = 0; sum_ends_d1 = 0; sum_ends_d2 = 0; sum_ends_d3 = 0;
       sum_ends_d4 = 0; sum_ends_d5 = 0; sum_ends_d6 = 0; sum_ends_d7 = 0; end
 
-  // sum_ch0: join the lanes of a clock, and accumulate over the window
-  reg  signed [13:0]  sum_ch0_x_kept0;
-  reg  signed [13:0]  sum_ch0_x_kept1;
-  reg         [26:0]  sum_ch0_part_squared_product0;
-  reg         [26:0]  sum_ch0_part_squared_product1;
-  reg  signed [13:0]  sum_ch0_x_kept2;
-  reg  signed [13:0]  sum_ch0_x_kept2_d1;
-  reg         [27:0]  sum_ch0_part_squared_upto1;
-  reg         [26:0]  sum_ch0_part_squared_product2;
-  reg  signed [13:0]  sum_ch0_x_kept3;
-  reg  signed [13:0]  sum_ch0_x_kept3_d1;
-  reg  signed [13:0]  sum_ch0_x_kept3_d2;
-  reg         [27:0]  sum_ch0_part_squared_upto2;
-  reg         [26:0]  sum_ch0_part_squared_product3;
-  reg  signed [13:0]  sum_ch0_x_kept4;
-  reg  signed [13:0]  sum_ch0_x_kept5;
-  reg         [26:0]  sum_ch0_part_squared_product4;
-  reg         [26:0]  sum_ch0_part_squared_product5;
-  reg  signed [13:0]  sum_ch0_x_kept6;
-  reg  signed [13:0]  sum_ch0_x_kept6_d1;
-  reg         [27:0]  sum_ch0_part_squared_upto5;
-  reg         [26:0]  sum_ch0_part_squared_product6;
-  reg  signed [13:0]  sum_ch0_x_kept7;
-  reg  signed [13:0]  sum_ch0_x_kept7_d1;
-  reg  signed [13:0]  sum_ch0_x_kept7_d2;
-  reg         [27:0]  sum_ch0_part_squared_upto6;
-  reg         [26:0]  sum_ch0_part_squared_product7;
-  reg  signed [13:0]  sum_ch0_x_kept8;
-  reg  signed [13:0]  sum_ch0_x_kept9;
-  reg         [26:0]  sum_ch0_part_squared_product8;
-  reg         [26:0]  sum_ch0_part_squared_product9;
-  reg  signed [13:0]  sum_ch0_x_kept10;
-  reg  signed [13:0]  sum_ch0_x_kept10_d1;
-  reg         [27:0]  sum_ch0_part_squared_upto9;
-  reg         [26:0]  sum_ch0_part_squared_product10;
-  reg  signed [13:0]  sum_ch0_x_kept11;
-  reg  signed [13:0]  sum_ch0_x_kept11_d1;
-  reg  signed [13:0]  sum_ch0_x_kept11_d2;
-  reg         [27:0]  sum_ch0_part_squared_upto10;
-  reg         [26:0]  sum_ch0_part_squared_product11;
-  reg  signed [13:0]  sum_ch0_x_kept12;
-  reg  signed [13:0]  sum_ch0_x_kept13;
-  reg         [26:0]  sum_ch0_part_squared_product12;
-  reg         [26:0]  sum_ch0_part_squared_product13;
-  reg  signed [13:0]  sum_ch0_x_kept14;
-  reg  signed [13:0]  sum_ch0_x_kept14_d1;
-  reg         [27:0]  sum_ch0_part_squared_upto13;
-  reg         [26:0]  sum_ch0_part_squared_product14;
-  reg  signed [13:0]  sum_ch0_x_kept15;
-  reg  signed [13:0]  sum_ch0_x_kept15_d1;
-  reg  signed [13:0]  sum_ch0_x_kept15_d2;
-  reg         [27:0]  sum_ch0_part_squared_upto14;
-  reg         [26:0]  sum_ch0_part_squared_product15;
-  reg  signed [13:0]  sum_ch0_x_kept16;
-  reg  signed [13:0]  sum_ch0_x_kept17;
-  reg         [26:0]  sum_ch0_part_squared_product16;
-  reg         [26:0]  sum_ch0_part_squared_product17;
-  reg  signed [13:0]  sum_ch0_x_kept18;
-  reg  signed [13:0]  sum_ch0_x_kept18_d1;
-  reg         [27:0]  sum_ch0_part_squared_upto17;
-  reg         [26:0]  sum_ch0_part_squared_product18;
-  reg  signed [13:0]  sum_ch0_x_kept19;
-  reg  signed [13:0]  sum_ch0_x_kept19_d1;
-  reg  signed [13:0]  sum_ch0_x_kept19_d2;
-  reg         [27:0]  sum_ch0_part_squared_upto18;
-  reg         [26:0]  sum_ch0_part_squared_product19;
-  reg  signed [13:0]  sum_ch0_x_kept20;
-  reg  signed [13:0]  sum_ch0_x_kept21;
-  reg         [26:0]  sum_ch0_part_squared_product20;
-  reg         [26:0]  sum_ch0_part_squared_product21;
-  reg  signed [13:0]  sum_ch0_x_kept22;
-  reg  signed [13:0]  sum_ch0_x_kept22_d1;
-  reg         [27:0]  sum_ch0_part_squared_upto21;
-  reg         [26:0]  sum_ch0_part_squared_product22;
-  reg  signed [13:0]  sum_ch0_x_kept23;
-  reg  signed [13:0]  sum_ch0_x_kept23_d1;
-  reg  signed [13:0]  sum_ch0_x_kept23_d2;
-  reg         [27:0]  sum_ch0_part_squared_upto22;
-  reg         [26:0]  sum_ch0_part_squared_product23;
-  reg  signed [13:0]  sum_ch0_x_kept24;
-  reg  signed [13:0]  sum_ch0_x_kept25;
-  reg         [26:0]  sum_ch0_part_squared_product24;
-  reg         [26:0]  sum_ch0_part_squared_product25;
-  reg  signed [13:0]  sum_ch0_x_kept26;
-  reg  signed [13:0]  sum_ch0_x_kept26_d1;
-  reg         [27:0]  sum_ch0_part_squared_upto25;
-  reg         [26:0]  sum_ch0_part_squared_product26;
-  reg  signed [13:0]  sum_ch0_x_kept27;
-  reg  signed [13:0]  sum_ch0_x_kept27_d1;
-  reg  signed [13:0]  sum_ch0_x_kept27_d2;
-  reg         [27:0]  sum_ch0_part_squared_upto26;
-  reg         [26:0]  sum_ch0_part_squared_product27;
-  reg  signed [13:0]  sum_ch0_x_kept28;
-  reg  signed [13:0]  sum_ch0_x_kept29;
-  reg         [26:0]  sum_ch0_part_squared_product28;
-  reg         [26:0]  sum_ch0_part_squared_product29;
-  reg  signed [13:0]  sum_ch0_x_kept30;
-  reg  signed [13:0]  sum_ch0_x_kept30_d1;
-  reg         [27:0]  sum_ch0_part_squared_upto29;
-  reg         [26:0]  sum_ch0_part_squared_product30;
-  reg  signed [13:0]  sum_ch0_x_kept31;
-  reg  signed [13:0]  sum_ch0_x_kept31_d1;
-  reg  signed [13:0]  sum_ch0_x_kept31_d2;
-  reg         [27:0]  sum_ch0_part_squared_upto30;
-  reg         [26:0]  sum_ch0_part_squared_product31;
-  reg         [28:0]  sum_ch0_part_squared_upto3;
-  reg         [28:0]  sum_ch0_part_squared_upto7;
-  reg         [28:0]  sum_ch0_part_squared_upto11;
-  reg         [28:0]  sum_ch0_part_squared_upto15;
-  reg         [28:0]  sum_ch0_part_squared_upto19;
-  reg         [28:0]  sum_ch0_part_squared_upto23;
-  reg         [28:0]  sum_ch0_part_squared_upto27;
-  reg         [28:0]  sum_ch0_part_squared_upto31;
-  reg         [29:0]  sum_ch0_part_squared_part1;
-  reg         [29:0]  sum_ch0_part_squared_part2;
-  reg         [29:0]  sum_ch0_part_squared_part3;
-  reg         [29:0]  sum_ch0_part_squared_part4;
-  reg         [30:0]  sum_ch0_part_squared_part5;
-  reg         [30:0]  sum_ch0_part_squared_part6;
-  reg         [32:0]  sum_ch0_total;
-  reg                 sum_ch0_fresh;
-  reg                 sum_ch0_done;
-  reg         [31:0]  sum_ch0_part_squared;
+  // sum: join the lanes of a clock, and accumulate over the window
+  wire        [26:0]  sum_part_squared_product0;
+  wire        [26:0]  sum_part_squared_product1;
+  reg         [26:0]  sum_part_squared_kept0;
+  reg         [26:0]  sum_part_squared_kept1;
+  wire        [26:0]  sum_part_squared_product2;
+  reg         [27:0]  sum_part_squared_upto1;
+  reg         [26:0]  sum_part_squared_kept2;
+  wire        [26:0]  sum_part_squared_product3;
+  reg         [27:0]  sum_part_squared_upto2;
+  reg         [26:0]  sum_part_squared_kept3;
+  wire        [26:0]  sum_part_squared_product4;
+  wire        [26:0]  sum_part_squared_product5;
+  reg         [26:0]  sum_part_squared_kept4;
+  reg         [26:0]  sum_part_squared_kept5;
+  wire        [26:0]  sum_part_squared_product6;
+  reg         [27:0]  sum_part_squared_upto5;
+  reg         [26:0]  sum_part_squared_kept6;
+  wire        [26:0]  sum_part_squared_product7;
+  reg         [27:0]  sum_part_squared_upto6;
+  reg         [26:0]  sum_part_squared_kept7;
+  wire        [26:0]  sum_part_squared_product8;
+  wire        [26:0]  sum_part_squared_product9;
+  reg         [26:0]  sum_part_squared_kept8;
+  reg         [26:0]  sum_part_squared_kept9;
+  wire        [26:0]  sum_part_squared_product10;
+  reg         [27:0]  sum_part_squared_upto9;
+  reg         [26:0]  sum_part_squared_kept10;
+  wire        [26:0]  sum_part_squared_product11;
+  reg         [27:0]  sum_part_squared_upto10;
+  reg         [26:0]  sum_part_squared_kept11;
+  wire        [26:0]  sum_part_squared_product12;
+  wire        [26:0]  sum_part_squared_product13;
+  reg         [26:0]  sum_part_squared_kept12;
+  reg         [26:0]  sum_part_squared_kept13;
+  wire        [26:0]  sum_part_squared_product14;
+  reg         [27:0]  sum_part_squared_upto13;
+  reg         [26:0]  sum_part_squared_kept14;
+  wire        [26:0]  sum_part_squared_product15;
+  reg         [27:0]  sum_part_squared_upto14;
+  reg         [26:0]  sum_part_squared_kept15;
+  wire        [26:0]  sum_part_squared_product16;
+  wire        [26:0]  sum_part_squared_product17;
+  reg         [26:0]  sum_part_squared_kept16;
+  reg         [26:0]  sum_part_squared_kept17;
+  wire        [26:0]  sum_part_squared_product18;
+  reg         [27:0]  sum_part_squared_upto17;
+  reg         [26:0]  sum_part_squared_kept18;
+  wire        [26:0]  sum_part_squared_product19;
+  reg         [27:0]  sum_part_squared_upto18;
+  reg         [26:0]  sum_part_squared_kept19;
+  wire        [26:0]  sum_part_squared_product20;
+  wire        [26:0]  sum_part_squared_product21;
+  reg         [26:0]  sum_part_squared_kept20;
+  reg         [26:0]  sum_part_squared_kept21;
+  wire        [26:0]  sum_part_squared_product22;
+  reg         [27:0]  sum_part_squared_upto21;
+  reg         [26:0]  sum_part_squared_kept22;
+  wire        [26:0]  sum_part_squared_product23;
+  reg         [27:0]  sum_part_squared_upto22;
+  reg         [26:0]  sum_part_squared_kept23;
+  wire        [26:0]  sum_part_squared_product24;
+  wire        [26:0]  sum_part_squared_product25;
+  reg         [26:0]  sum_part_squared_kept24;
+  reg         [26:0]  sum_part_squared_kept25;
+  wire        [26:0]  sum_part_squared_product26;
+  reg         [27:0]  sum_part_squared_upto25;
+  reg         [26:0]  sum_part_squared_kept26;
+  wire        [26:0]  sum_part_squared_product27;
+  reg         [27:0]  sum_part_squared_upto26;
+  reg         [26:0]  sum_part_squared_kept27;
+  wire        [26:0]  sum_part_squared_product28;
+  wire        [26:0]  sum_part_squared_product29;
+  reg         [26:0]  sum_part_squared_kept28;
+  reg         [26:0]  sum_part_squared_kept29;
+  wire        [26:0]  sum_part_squared_product30;
+  reg         [27:0]  sum_part_squared_upto29;
+  reg         [26:0]  sum_part_squared_kept30;
+  wire        [26:0]  sum_part_squared_product31;
+  reg         [27:0]  sum_part_squared_upto30;
+  reg         [26:0]  sum_part_squared_kept31;
+  reg         [28:0]  sum_part_squared_upto3;
+  reg         [28:0]  sum_part_squared_upto7;
+  reg         [28:0]  sum_part_squared_upto11;
+  reg         [28:0]  sum_part_squared_upto15;
+  reg         [28:0]  sum_part_squared_upto19;
+  reg         [28:0]  sum_part_squared_upto23;
+  reg         [28:0]  sum_part_squared_upto27;
+  reg         [28:0]  sum_part_squared_upto31;
+  reg         [29:0]  sum_part_squared_part1;
+  reg         [29:0]  sum_part_squared_part2;
+  reg         [29:0]  sum_part_squared_part3;
+  reg         [29:0]  sum_part_squared_part4;
+  reg         [30:0]  sum_part_squared_part5;
+  reg         [30:0]  sum_part_squared_part6;
+  reg         [32:0]  sum_total;
+  reg                 sum_fresh;
+  reg                 sum_done;
+  reg         [31:0]  sum_part_squared;
+  wire        [32:0]  sum_total_2;
+  assign sum_part_squared_product0 = in_data_lane0_d1 * in_data_lane0_d1;
+  assign sum_part_squared_product1 = in_data_lane1_d1 * in_data_lane1_d1;
+  assign sum_part_squared_product2 = in_data_lane2_d2 * in_data_lane2_d2;
+  assign sum_part_squared_product3 = in_data_lane3_d3 * in_data_lane3_d3;
+  assign sum_part_squared_product4 = in_data_lane4_d1 * in_data_lane4_d1;
+  assign sum_part_squared_product5 = in_data_lane5_d1 * in_data_lane5_d1;
+  assign sum_part_squared_product6 = in_data_lane6_d2 * in_data_lane6_d2;
+  assign sum_part_squared_product7 = in_data_lane7_d3 * in_data_lane7_d3;
+  assign sum_part_squared_product8 = in_data_lane8_d1 * in_data_lane8_d1;
+  assign sum_part_squared_product9 = in_data_lane9_d1 * in_data_lane9_d1;
+  assign sum_part_squared_product10 = in_data_lane10_d2 * in_data_lane10_d2;
+  assign sum_part_squared_product11 = in_data_lane11_d3 * in_data_lane11_d3;
+  assign sum_part_squared_product12 = in_data_lane12_d1 * in_data_lane12_d1;
+  assign sum_part_squared_product13 = in_data_lane13_d1 * in_data_lane13_d1;
+  assign sum_part_squared_product14 = in_data_lane14_d2 * in_data_lane14_d2;
+  assign sum_part_squared_product15 = in_data_lane15_d3 * in_data_lane15_d3;
+  assign sum_part_squared_product16 = in_data_lane16_d1 * in_data_lane16_d1;
+  assign sum_part_squared_product17 = in_data_lane17_d1 * in_data_lane17_d1;
+  assign sum_part_squared_product18 = in_data_lane18_d2 * in_data_lane18_d2;
+  assign sum_part_squared_product19 = in_data_lane19_d3 * in_data_lane19_d3;
+  assign sum_part_squared_product20 = in_data_lane20_d1 * in_data_lane20_d1;
+  assign sum_part_squared_product21 = in_data_lane21_d1 * in_data_lane21_d1;
+  assign sum_part_squared_product22 = in_data_lane22_d2 * in_data_lane22_d2;
+  assign sum_part_squared_product23 = in_data_lane23_d3 * in_data_lane23_d3;
+  assign sum_part_squared_product24 = in_data_lane24_d1 * in_data_lane24_d1;
+  assign sum_part_squared_product25 = in_data_lane25_d1 * in_data_lane25_d1;
+  assign sum_part_squared_product26 = in_data_lane26_d2 * in_data_lane26_d2;
+  assign sum_part_squared_product27 = in_data_lane27_d3 * in_data_lane27_d3;
+  assign sum_part_squared_product28 = in_data_lane28_d1 * in_data_lane28_d1;
+  assign sum_part_squared_product29 = in_data_lane29_d1 * in_data_lane29_d1;
+  assign sum_part_squared_product30 = in_data_lane30_d2 * in_data_lane30_d2;
+  assign sum_part_squared_product31 = in_data_lane31_d3 * in_data_lane31_d3;
+  assign sum_total_2 = sum_total;
   always @(posedge clk) begin
-    sum_ch0_x_kept0 <= sum_inside0 ? in_ch0_lane0 : 14'd0;
-    sum_ch0_x_kept1 <= sum_inside1 ? in_ch0_lane1 : 14'd0;
-    sum_ch0_part_squared_product0 <= sum_ch0_x_kept0 * sum_ch0_x_kept0;
-    sum_ch0_part_squared_product1 <= sum_ch0_x_kept1 * sum_ch0_x_kept1;
-    sum_ch0_x_kept2 <= sum_inside2 ? in_ch0_lane2 : 14'd0;
-    sum_ch0_x_kept2_d1 <= sum_ch0_x_kept2;
-    sum_ch0_part_squared_upto1 <= {1'b0, sum_ch0_part_squared_product0} +
-        {1'b0, sum_ch0_part_squared_product1};
-    sum_ch0_part_squared_product2 <= sum_ch0_x_kept2_d1 * sum_ch0_x_kept2_d1;
-    sum_ch0_x_kept3 <= sum_inside3 ? in_ch0_lane3 : 14'd0;
-    sum_ch0_x_kept3_d1 <= sum_ch0_x_kept3;
-    sum_ch0_x_kept3_d2 <= sum_ch0_x_kept3_d1;
-    sum_ch0_part_squared_upto2 <= sum_ch0_part_squared_upto1 +
-        {1'b0, sum_ch0_part_squared_product2};
-    sum_ch0_part_squared_product3 <= sum_ch0_x_kept3_d2 * sum_ch0_x_kept3_d2;
-    sum_ch0_x_kept4 <= sum_inside4 ? in_ch0_lane4 : 14'd0;
-    sum_ch0_x_kept5 <= sum_inside5 ? in_ch0_lane5 : 14'd0;
-    sum_ch0_part_squared_product4 <= sum_ch0_x_kept4 * sum_ch0_x_kept4;
-    sum_ch0_part_squared_product5 <= sum_ch0_x_kept5 * sum_ch0_x_kept5;
-    sum_ch0_x_kept6 <= sum_inside6 ? in_ch0_lane6 : 14'd0;
-    sum_ch0_x_kept6_d1 <= sum_ch0_x_kept6;
-    sum_ch0_part_squared_upto5 <= {1'b0, sum_ch0_part_squared_product4} +
-        {1'b0, sum_ch0_part_squared_product5};
-    sum_ch0_part_squared_product6 <= sum_ch0_x_kept6_d1 * sum_ch0_x_kept6_d1;
-    sum_ch0_x_kept7 <= sum_inside7 ? in_ch0_lane7 : 14'd0;
-    sum_ch0_x_kept7_d1 <= sum_ch0_x_kept7;
-    sum_ch0_x_kept7_d2 <= sum_ch0_x_kept7_d1;
-    sum_ch0_part_squared_upto6 <= sum_ch0_part_squared_upto5 +
-        {1'b0, sum_ch0_part_squared_product6};
-    sum_ch0_part_squared_product7 <= sum_ch0_x_kept7_d2 * sum_ch0_x_kept7_d2;
-    sum_ch0_x_kept8 <= sum_inside8 ? in_ch0_lane8 : 14'd0;
-    sum_ch0_x_kept9 <= sum_inside9 ? in_ch0_lane9 : 14'd0;
-    sum_ch0_part_squared_product8 <= sum_ch0_x_kept8 * sum_ch0_x_kept8;
-    sum_ch0_part_squared_product9 <= sum_ch0_x_kept9 * sum_ch0_x_kept9;
-    sum_ch0_x_kept10 <= sum_inside10 ? in_ch0_lane10 : 14'd0;
-    sum_ch0_x_kept10_d1 <= sum_ch0_x_kept10;
-    sum_ch0_part_squared_upto9 <= {1'b0, sum_ch0_part_squared_product8} +
-        {1'b0, sum_ch0_part_squared_product9};
-    sum_ch0_part_squared_product10 <= sum_ch0_x_kept10_d1 * sum_ch0_x_kept10_d1;
-    sum_ch0_x_kept11 <= sum_inside11 ? in_ch0_lane11 : 14'd0;
-    sum_ch0_x_kept11_d1 <= sum_ch0_x_kept11;
-    sum_ch0_x_kept11_d2 <= sum_ch0_x_kept11_d1;
-    sum_ch0_part_squared_upto10 <= sum_ch0_part_squared_upto9 +
-        {1'b0, sum_ch0_part_squared_product10};
-    sum_ch0_part_squared_product11 <= sum_ch0_x_kept11_d2 * sum_ch0_x_kept11_d2;
-    sum_ch0_x_kept12 <= sum_inside12 ? in_ch0_lane12 : 14'd0;
-    sum_ch0_x_kept13 <= sum_inside13 ? in_ch0_lane13 : 14'd0;
-    sum_ch0_part_squared_product12 <= sum_ch0_x_kept12 * sum_ch0_x_kept12;
-    sum_ch0_part_squared_product13 <= sum_ch0_x_kept13 * sum_ch0_x_kept13;
-    sum_ch0_x_kept14 <= sum_inside14 ? in_ch0_lane14 : 14'd0;
-    sum_ch0_x_kept14_d1 <= sum_ch0_x_kept14;
-    sum_ch0_part_squared_upto13 <= {1'b0, sum_ch0_part_squared_product12} +
-        {1'b0, sum_ch0_part_squared_product13};
-    sum_ch0_part_squared_product14 <= sum_ch0_x_kept14_d1 * sum_ch0_x_kept14_d1;
-    sum_ch0_x_kept15 <= sum_inside15 ? in_ch0_lane15 : 14'd0;
-    sum_ch0_x_kept15_d1 <= sum_ch0_x_kept15;
-    sum_ch0_x_kept15_d2 <= sum_ch0_x_kept15_d1;
-    sum_ch0_part_squared_upto14 <= sum_ch0_part_squared_upto13 +
-        {1'b0, sum_ch0_part_squared_product14};
-    sum_ch0_part_squared_product15 <= sum_ch0_x_kept15_d2 * sum_ch0_x_kept15_d2;
-    sum_ch0_x_kept16 <= sum_inside16 ? in_ch0_lane16 : 14'd0;
-    sum_ch0_x_kept17 <= sum_inside17 ? in_ch0_lane17 : 14'd0;
-    sum_ch0_part_squared_product16 <= sum_ch0_x_kept16 * sum_ch0_x_kept16;
-    sum_ch0_part_squared_product17 <= sum_ch0_x_kept17 * sum_ch0_x_kept17;
-    sum_ch0_x_kept18 <= sum_inside18 ? in_ch0_lane18 : 14'd0;
-    sum_ch0_x_kept18_d1 <= sum_ch0_x_kept18;
-    sum_ch0_part_squared_upto17 <= {1'b0, sum_ch0_part_squared_product16} +
-        {1'b0, sum_ch0_part_squared_product17};
-    sum_ch0_part_squared_product18 <= sum_ch0_x_kept18_d1 * sum_ch0_x_kept18_d1;
-    sum_ch0_x_kept19 <= sum_inside19 ? in_ch0_lane19 : 14'd0;
-    sum_ch0_x_kept19_d1 <= sum_ch0_x_kept19;
-    sum_ch0_x_kept19_d2 <= sum_ch0_x_kept19_d1;
-    sum_ch0_part_squared_upto18 <= sum_ch0_part_squared_upto17 +
-        {1'b0, sum_ch0_part_squared_product18};
-    sum_ch0_part_squared_product19 <= sum_ch0_x_kept19_d2 * sum_ch0_x_kept19_d2;
-    sum_ch0_x_kept20 <= sum_inside20 ? in_ch0_lane20 : 14'd0;
-    sum_ch0_x_kept21 <= sum_inside21 ? in_ch0_lane21 : 14'd0;
-    sum_ch0_part_squared_product20 <= sum_ch0_x_kept20 * sum_ch0_x_kept20;
-    sum_ch0_part_squared_product21 <= sum_ch0_x_kept21 * sum_ch0_x_kept21;
-    sum_ch0_x_kept22 <= sum_inside22 ? in_ch0_lane22 : 14'd0;
-    sum_ch0_x_kept22_d1 <= sum_ch0_x_kept22;
-    sum_ch0_part_squared_upto21 <= {1'b0, sum_ch0_part_squared_product20} +
-        {1'b0, sum_ch0_part_squared_product21};
-    sum_ch0_part_squared_product22 <= sum_ch0_x_kept22_d1 * sum_ch0_x_kept22_d1;
-    sum_ch0_x_kept23 <= sum_inside23 ? in_ch0_lane23 : 14'd0;
-    sum_ch0_x_kept23_d1 <= sum_ch0_x_kept23;
-    sum_ch0_x_kept23_d2 <= sum_ch0_x_kept23_d1;
-    sum_ch0_part_squared_upto22 <= sum_ch0_part_squared_upto21 +
-        {1'b0, sum_ch0_part_squared_product22};
-    sum_ch0_part_squared_product23 <= sum_ch0_x_kept23_d2 * sum_ch0_x_kept23_d2;
-    sum_ch0_x_kept24 <= sum_inside24 ? in_ch0_lane24 : 14'd0;
-    sum_ch0_x_kept25 <= sum_inside25 ? in_ch0_lane25 : 14'd0;
-    sum_ch0_part_squared_product24 <= sum_ch0_x_kept24 * sum_ch0_x_kept24;
-    sum_ch0_part_squared_product25 <= sum_ch0_x_kept25 * sum_ch0_x_kept25;
-    sum_ch0_x_kept26 <= sum_inside26 ? in_ch0_lane26 : 14'd0;
-    sum_ch0_x_kept26_d1 <= sum_ch0_x_kept26;
-    sum_ch0_part_squared_upto25 <= {1'b0, sum_ch0_part_squared_product24} +
-        {1'b0, sum_ch0_part_squared_product25};
-    sum_ch0_part_squared_product26 <= sum_ch0_x_kept26_d1 * sum_ch0_x_kept26_d1;
-    sum_ch0_x_kept27 <= sum_inside27 ? in_ch0_lane27 : 14'd0;
-    sum_ch0_x_kept27_d1 <= sum_ch0_x_kept27;
-    sum_ch0_x_kept27_d2 <= sum_ch0_x_kept27_d1;
-    sum_ch0_part_squared_upto26 <= sum_ch0_part_squared_upto25 +
-        {1'b0, sum_ch0_part_squared_product26};
-    sum_ch0_part_squared_product27 <= sum_ch0_x_kept27_d2 * sum_ch0_x_kept27_d2;
-    sum_ch0_x_kept28 <= sum_inside28 ? in_ch0_lane28 : 14'd0;
-    sum_ch0_x_kept29 <= sum_inside29 ? in_ch0_lane29 : 14'd0;
-    sum_ch0_part_squared_product28 <= sum_ch0_x_kept28 * sum_ch0_x_kept28;
-    sum_ch0_part_squared_product29 <= sum_ch0_x_kept29 * sum_ch0_x_kept29;
-    sum_ch0_x_kept30 <= sum_inside30 ? in_ch0_lane30 : 14'd0;
-    sum_ch0_x_kept30_d1 <= sum_ch0_x_kept30;
-    sum_ch0_part_squared_upto29 <= {1'b0, sum_ch0_part_squared_product28} +
-        {1'b0, sum_ch0_part_squared_product29};
-    sum_ch0_part_squared_product30 <= sum_ch0_x_kept30_d1 * sum_ch0_x_kept30_d1;
-    sum_ch0_x_kept31 <= sum_inside31 ? in_ch0_lane31 : 14'd0;
-    sum_ch0_x_kept31_d1 <= sum_ch0_x_kept31;
-    sum_ch0_x_kept31_d2 <= sum_ch0_x_kept31_d1;
-    sum_ch0_part_squared_upto30 <= sum_ch0_part_squared_upto29 +
-        {1'b0, sum_ch0_part_squared_product30};
-    sum_ch0_part_squared_product31 <= sum_ch0_x_kept31_d2 * sum_ch0_x_kept31_d2;
-    sum_ch0_part_squared_upto3 <= {1'b0, sum_ch0_part_squared_upto2} +
-        {2'd0, sum_ch0_part_squared_product3};
-    sum_ch0_part_squared_upto7 <= {1'b0, sum_ch0_part_squared_upto6} +
-        {2'd0, sum_ch0_part_squared_product7};
-    sum_ch0_part_squared_upto11 <= {1'b0, sum_ch0_part_squared_upto10} +
-        {2'd0, sum_ch0_part_squared_product11};
-    sum_ch0_part_squared_upto15 <= {1'b0, sum_ch0_part_squared_upto14} +
-        {2'd0, sum_ch0_part_squared_product15};
-    sum_ch0_part_squared_upto19 <= {1'b0, sum_ch0_part_squared_upto18} +
-        {2'd0, sum_ch0_part_squared_product19};
-    sum_ch0_part_squared_upto23 <= {1'b0, sum_ch0_part_squared_upto22} +
-        {2'd0, sum_ch0_part_squared_product23};
-    sum_ch0_part_squared_upto27 <= {1'b0, sum_ch0_part_squared_upto26} +
-        {2'd0, sum_ch0_part_squared_product27};
-    sum_ch0_part_squared_upto31 <= {1'b0, sum_ch0_part_squared_upto30} +
-        {2'd0, sum_ch0_part_squared_product31};
-    sum_ch0_part_squared_part1 <= {1'b0, sum_ch0_part_squared_upto3} +
-        {1'b0, sum_ch0_part_squared_upto7};
-    sum_ch0_part_squared_part2 <= {1'b0, sum_ch0_part_squared_upto11} +
-        {1'b0, sum_ch0_part_squared_upto15};
-    sum_ch0_part_squared_part3 <= {1'b0, sum_ch0_part_squared_upto19} +
-        {1'b0, sum_ch0_part_squared_upto23};
-    sum_ch0_part_squared_part4 <= {1'b0, sum_ch0_part_squared_upto27} +
-        {1'b0, sum_ch0_part_squared_upto31};
-    sum_ch0_part_squared_part5 <= {1'b0, sum_ch0_part_squared_part1} +
-        {1'b0, sum_ch0_part_squared_part2};
-    sum_ch0_part_squared_part6 <= {1'b0, sum_ch0_part_squared_part3} +
-        {1'b0, sum_ch0_part_squared_part4};
-    sum_ch0_part_squared <= {1'b0, sum_ch0_part_squared_part5} + {1'b0, sum_ch0_part_squared_part6};
-    sum_ch0_done <= in_valid_d8 & sum_ends_d7;
+    sum_part_squared_kept0 <= sum_inside0 ? sum_part_squared_product0 : 27'd0;
+    sum_part_squared_kept1 <= sum_inside1 ? sum_part_squared_product1 : 27'd0;
+    sum_part_squared_upto1 <= {1'b0, sum_part_squared_kept0} + {1'b0, sum_part_squared_kept1};
+    sum_part_squared_kept2 <= sum_inside2_d1 ? sum_part_squared_product2 : 27'd0;
+    sum_part_squared_upto2 <= sum_part_squared_upto1 + {1'b0, sum_part_squared_kept2};
+    sum_part_squared_kept3 <= sum_inside3_d2 ? sum_part_squared_product3 : 27'd0;
+    sum_part_squared_kept4 <= sum_inside4 ? sum_part_squared_product4 : 27'd0;
+    sum_part_squared_kept5 <= sum_inside5 ? sum_part_squared_product5 : 27'd0;
+    sum_part_squared_upto5 <= {1'b0, sum_part_squared_kept4} + {1'b0, sum_part_squared_kept5};
+    sum_part_squared_kept6 <= sum_inside6_d1 ? sum_part_squared_product6 : 27'd0;
+    sum_part_squared_upto6 <= sum_part_squared_upto5 + {1'b0, sum_part_squared_kept6};
+    sum_part_squared_kept7 <= sum_inside7_d2 ? sum_part_squared_product7 : 27'd0;
+    sum_part_squared_kept8 <= sum_inside8 ? sum_part_squared_product8 : 27'd0;
+    sum_part_squared_kept9 <= sum_inside9 ? sum_part_squared_product9 : 27'd0;
+    sum_part_squared_upto9 <= {1'b0, sum_part_squared_kept8} + {1'b0, sum_part_squared_kept9};
+    sum_part_squared_kept10 <= sum_inside10_d1 ? sum_part_squared_product10 : 27'd0;
+    sum_part_squared_upto10 <= sum_part_squared_upto9 + {1'b0, sum_part_squared_kept10};
+    sum_part_squared_kept11 <= sum_inside11_d2 ? sum_part_squared_product11 : 27'd0;
+    sum_part_squared_kept12 <= sum_inside12 ? sum_part_squared_product12 : 27'd0;
+    sum_part_squared_kept13 <= sum_inside13 ? sum_part_squared_product13 : 27'd0;
+    sum_part_squared_upto13 <= {1'b0, sum_part_squared_kept12} + {1'b0, sum_part_squared_kept13};
+    sum_part_squared_kept14 <= sum_inside14_d1 ? sum_part_squared_product14 : 27'd0;
+    sum_part_squared_upto14 <= sum_part_squared_upto13 + {1'b0, sum_part_squared_kept14};
+    sum_part_squared_kept15 <= sum_inside15_d2 ? sum_part_squared_product15 : 27'd0;
+    sum_part_squared_kept16 <= sum_inside16 ? sum_part_squared_product16 : 27'd0;
+    sum_part_squared_kept17 <= sum_inside17 ? sum_part_squared_product17 : 27'd0;
+    sum_part_squared_upto17 <= {1'b0, sum_part_squared_kept16} + {1'b0, sum_part_squared_kept17};
+    sum_part_squared_kept18 <= sum_inside18_d1 ? sum_part_squared_product18 : 27'd0;
+    sum_part_squared_upto18 <= sum_part_squared_upto17 + {1'b0, sum_part_squared_kept18};
+    sum_part_squared_kept19 <= sum_inside19_d2 ? sum_part_squared_product19 : 27'd0;
+    sum_part_squared_kept20 <= sum_inside20 ? sum_part_squared_product20 : 27'd0;
+    sum_part_squared_kept21 <= sum_inside21 ? sum_part_squared_product21 : 27'd0;
+    sum_part_squared_upto21 <= {1'b0, sum_part_squared_kept20} + {1'b0, sum_part_squared_kept21};
+    sum_part_squared_kept22 <= sum_inside22_d1 ? sum_part_squared_product22 : 27'd0;
+    sum_part_squared_upto22 <= sum_part_squared_upto21 + {1'b0, sum_part_squared_kept22};
+    sum_part_squared_kept23 <= sum_inside23_d2 ? sum_part_squared_product23 : 27'd0;
+    sum_part_squared_kept24 <= sum_inside24 ? sum_part_squared_product24 : 27'd0;
+    sum_part_squared_kept25 <= sum_inside25 ? sum_part_squared_product25 : 27'd0;
+    sum_part_squared_upto25 <= {1'b0, sum_part_squared_kept24} + {1'b0, sum_part_squared_kept25};
+    sum_part_squared_kept26 <= sum_inside26_d1 ? sum_part_squared_product26 : 27'd0;
+    sum_part_squared_upto26 <= sum_part_squared_upto25 + {1'b0, sum_part_squared_kept26};
+    sum_part_squared_kept27 <= sum_inside27_d2 ? sum_part_squared_product27 : 27'd0;
+    sum_part_squared_kept28 <= sum_inside28 ? sum_part_squared_product28 : 27'd0;
+    sum_part_squared_kept29 <= sum_inside29 ? sum_part_squared_product29 : 27'd0;
+    sum_part_squared_upto29 <= {1'b0, sum_part_squared_kept28} + {1'b0, sum_part_squared_kept29};
+    sum_part_squared_kept30 <= sum_inside30_d1 ? sum_part_squared_product30 : 27'd0;
+    sum_part_squared_upto30 <= sum_part_squared_upto29 + {1'b0, sum_part_squared_kept30};
+    sum_part_squared_kept31 <= sum_inside31_d2 ? sum_part_squared_product31 : 27'd0;
+    sum_part_squared_upto3 <= {1'b0, sum_part_squared_upto2} + {2'd0, sum_part_squared_kept3};
+    sum_part_squared_upto7 <= {1'b0, sum_part_squared_upto6} + {2'd0, sum_part_squared_kept7};
+    sum_part_squared_upto11 <= {1'b0, sum_part_squared_upto10} + {2'd0, sum_part_squared_kept11};
+    sum_part_squared_upto15 <= {1'b0, sum_part_squared_upto14} + {2'd0, sum_part_squared_kept15};
+    sum_part_squared_upto19 <= {1'b0, sum_part_squared_upto18} + {2'd0, sum_part_squared_kept19};
+    sum_part_squared_upto23 <= {1'b0, sum_part_squared_upto22} + {2'd0, sum_part_squared_kept23};
+    sum_part_squared_upto27 <= {1'b0, sum_part_squared_upto26} + {2'd0, sum_part_squared_kept27};
+    sum_part_squared_upto31 <= {1'b0, sum_part_squared_upto30} + {2'd0, sum_part_squared_kept31};
+    sum_part_squared_part1 <= {1'b0, sum_part_squared_upto3} + {1'b0, sum_part_squared_upto7};
+    sum_part_squared_part2 <= {1'b0, sum_part_squared_upto11} + {1'b0, sum_part_squared_upto15};
+    sum_part_squared_part3 <= {1'b0, sum_part_squared_upto19} + {1'b0, sum_part_squared_upto23};
+    sum_part_squared_part4 <= {1'b0, sum_part_squared_upto27} + {1'b0, sum_part_squared_upto31};
+    sum_part_squared_part5 <= {1'b0, sum_part_squared_part1} + {1'b0, sum_part_squared_part2};
+    sum_part_squared_part6 <= {1'b0, sum_part_squared_part3} + {1'b0, sum_part_squared_part4};
+    sum_part_squared <= {1'b0, sum_part_squared_part5} + {1'b0, sum_part_squared_part6};
+    sum_done <= in_valid_d8 & sum_ends_d7;
     if (in_valid_d8) begin
-      sum_ch0_total <= sum_ch0_fresh ? {1'b0, sum_ch0_part_squared} : (sum_ch0_total +
-          {1'b0, sum_ch0_part_squared});
-      sum_ch0_fresh <= sum_ends_d7;
+      sum_total <= sum_fresh ? {1'b0, sum_part_squared} : (sum_total + {1'b0, sum_part_squared});
+      sum_fresh <= sum_ends_d7;
     end
     if (rst) begin
-      sum_ch0_total <= 33'd0;
-      sum_ch0_fresh <= 1'b1;
-      sum_ch0_done <= 1'b0;
+      sum_total <= 33'd0;
+      sum_fresh <= 1'b1;
+      sum_done <= 1'b0;
     end
   end
-  initial begin sum_ch0_x_kept0 = 0; sum_ch0_x_kept1 = 0; sum_ch0_part_squared_product0 = 0;
-      sum_ch0_part_squared_product1 = 0; sum_ch0_x_kept2 = 0; sum_ch0_x_kept2_d1 = 0;
-      sum_ch0_part_squared_upto1 = 0; sum_ch0_part_squared_product2 = 0; sum_ch0_x_kept3 = 0;
-      sum_ch0_x_kept3_d1 = 0; sum_ch0_x_kept3_d2 = 0; sum_ch0_part_squared_upto2 = 0;
-      sum_ch0_part_squared_product3 = 0; sum_ch0_x_kept4 = 0; sum_ch0_x_kept5 = 0;
-      sum_ch0_part_squared_product4 = 0; sum_ch0_part_squared_product5 = 0; sum_ch0_x_kept6 = 0;
-      sum_ch0_x_kept6_d1 = 0; sum_ch0_part_squared_upto5 = 0; sum_ch0_part_squared_product6 = 0;
-      sum_ch0_x_kept7 = 0; sum_ch0_x_kept7_d1 = 0; sum_ch0_x_kept7_d2 = 0;
-      sum_ch0_part_squared_upto6 = 0; sum_ch0_part_squared_product7 = 0; sum_ch0_x_kept8 = 0;
-      sum_ch0_x_kept9 = 0; sum_ch0_part_squared_product8 = 0; sum_ch0_part_squared_product9 = 0;
-      sum_ch0_x_kept10 = 0; sum_ch0_x_kept10_d1 = 0; sum_ch0_part_squared_upto9 = 0;
-      sum_ch0_part_squared_product10 = 0; sum_ch0_x_kept11 = 0; sum_ch0_x_kept11_d1 = 0;
-      sum_ch0_x_kept11_d2 = 0; sum_ch0_part_squared_upto10 = 0; sum_ch0_part_squared_product11 = 0;
-      sum_ch0_x_kept12 = 0; sum_ch0_x_kept13 = 0; sum_ch0_part_squared_product12 = 0;
-      sum_ch0_part_squared_product13 = 0; sum_ch0_x_kept14 = 0; sum_ch0_x_kept14_d1 = 0;
-      sum_ch0_part_squared_upto13 = 0; sum_ch0_part_squared_product14 = 0; sum_ch0_x_kept15 = 0;
-      sum_ch0_x_kept15_d1 = 0; sum_ch0_x_kept15_d2 = 0; sum_ch0_part_squared_upto14 = 0;
-      sum_ch0_part_squared_product15 = 0; sum_ch0_x_kept16 = 0; sum_ch0_x_kept17 = 0;
-      sum_ch0_part_squared_product16 = 0; sum_ch0_part_squared_product17 = 0; sum_ch0_x_kept18 = 0;
-      sum_ch0_x_kept18_d1 = 0; sum_ch0_part_squared_upto17 = 0; sum_ch0_part_squared_product18 = 0;
-      sum_ch0_x_kept19 = 0; sum_ch0_x_kept19_d1 = 0; sum_ch0_x_kept19_d2 = 0;
-      sum_ch0_part_squared_upto18 = 0; sum_ch0_part_squared_product19 = 0; sum_ch0_x_kept20 = 0;
-      sum_ch0_x_kept21 = 0; sum_ch0_part_squared_product20 = 0; sum_ch0_part_squared_product21 = 0;
-      sum_ch0_x_kept22 = 0; sum_ch0_x_kept22_d1 = 0; sum_ch0_part_squared_upto21 = 0;
-      sum_ch0_part_squared_product22 = 0; sum_ch0_x_kept23 = 0; sum_ch0_x_kept23_d1 = 0;
-      sum_ch0_x_kept23_d2 = 0; sum_ch0_part_squared_upto22 = 0; sum_ch0_part_squared_product23 = 0;
-      sum_ch0_x_kept24 = 0; sum_ch0_x_kept25 = 0; sum_ch0_part_squared_product24 = 0;
-      sum_ch0_part_squared_product25 = 0; sum_ch0_x_kept26 = 0; sum_ch0_x_kept26_d1 = 0;
-      sum_ch0_part_squared_upto25 = 0; sum_ch0_part_squared_product26 = 0; sum_ch0_x_kept27 = 0;
-      sum_ch0_x_kept27_d1 = 0; sum_ch0_x_kept27_d2 = 0; sum_ch0_part_squared_upto26 = 0;
-      sum_ch0_part_squared_product27 = 0; sum_ch0_x_kept28 = 0; sum_ch0_x_kept29 = 0;
-      sum_ch0_part_squared_product28 = 0; sum_ch0_part_squared_product29 = 0; sum_ch0_x_kept30 = 0;
-      sum_ch0_x_kept30_d1 = 0; sum_ch0_part_squared_upto29 = 0; sum_ch0_part_squared_product30 = 0;
-      sum_ch0_x_kept31 = 0; sum_ch0_x_kept31_d1 = 0; sum_ch0_x_kept31_d2 = 0;
-      sum_ch0_part_squared_upto30 = 0; sum_ch0_part_squared_product31 = 0;
-      sum_ch0_part_squared_upto3 = 0; sum_ch0_part_squared_upto7 = 0;
-      sum_ch0_part_squared_upto11 = 0; sum_ch0_part_squared_upto15 = 0;
-      sum_ch0_part_squared_upto19 = 0; sum_ch0_part_squared_upto23 = 0;
-      sum_ch0_part_squared_upto27 = 0; sum_ch0_part_squared_upto31 = 0;
-      sum_ch0_part_squared_part1 = 0; sum_ch0_part_squared_part2 = 0;
-      sum_ch0_part_squared_part3 = 0; sum_ch0_part_squared_part4 = 0;
-      sum_ch0_part_squared_part5 = 0; sum_ch0_part_squared_part6 = 0; sum_ch0_total = 0;
-      sum_ch0_fresh = 1'b1; sum_ch0_done = 0; sum_ch0_part_squared = 0; end
-
-  // sum_ch1: join the lanes of a clock, and accumulate over the window
-  reg  signed [13:0]  sum_ch1_x_kept0;
-  reg  signed [13:0]  sum_ch1_x_kept1;
-  reg         [26:0]  sum_ch1_part_squared_product0;
-  reg         [26:0]  sum_ch1_part_squared_product1;
-  reg  signed [13:0]  sum_ch1_x_kept2;
-  reg  signed [13:0]  sum_ch1_x_kept2_d1;
-  reg         [27:0]  sum_ch1_part_squared_upto1;
-  reg         [26:0]  sum_ch1_part_squared_product2;
-  reg  signed [13:0]  sum_ch1_x_kept3;
-  reg  signed [13:0]  sum_ch1_x_kept3_d1;
-  reg  signed [13:0]  sum_ch1_x_kept3_d2;
-  reg         [27:0]  sum_ch1_part_squared_upto2;
-  reg         [26:0]  sum_ch1_part_squared_product3;
-  reg  signed [13:0]  sum_ch1_x_kept4;
-  reg  signed [13:0]  sum_ch1_x_kept5;
-  reg         [26:0]  sum_ch1_part_squared_product4;
-  reg         [26:0]  sum_ch1_part_squared_product5;
-  reg  signed [13:0]  sum_ch1_x_kept6;
-  reg  signed [13:0]  sum_ch1_x_kept6_d1;
-  reg         [27:0]  sum_ch1_part_squared_upto5;
-  reg         [26:0]  sum_ch1_part_squared_product6;
-  reg  signed [13:0]  sum_ch1_x_kept7;
-  reg  signed [13:0]  sum_ch1_x_kept7_d1;
-  reg  signed [13:0]  sum_ch1_x_kept7_d2;
-  reg         [27:0]  sum_ch1_part_squared_upto6;
-  reg         [26:0]  sum_ch1_part_squared_product7;
-  reg  signed [13:0]  sum_ch1_x_kept8;
-  reg  signed [13:0]  sum_ch1_x_kept9;
-  reg         [26:0]  sum_ch1_part_squared_product8;
-  reg         [26:0]  sum_ch1_part_squared_product9;
-  reg  signed [13:0]  sum_ch1_x_kept10;
-  reg  signed [13:0]  sum_ch1_x_kept10_d1;
-  reg         [27:0]  sum_ch1_part_squared_upto9;
-  reg         [26:0]  sum_ch1_part_squared_product10;
-  reg  signed [13:0]  sum_ch1_x_kept11;
-  reg  signed [13:0]  sum_ch1_x_kept11_d1;
-  reg  signed [13:0]  sum_ch1_x_kept11_d2;
-  reg         [27:0]  sum_ch1_part_squared_upto10;
-  reg         [26:0]  sum_ch1_part_squared_product11;
-  reg  signed [13:0]  sum_ch1_x_kept12;
-  reg  signed [13:0]  sum_ch1_x_kept13;
-  reg         [26:0]  sum_ch1_part_squared_product12;
-  reg         [26:0]  sum_ch1_part_squared_product13;
-  reg  signed [13:0]  sum_ch1_x_kept14;
-  reg  signed [13:0]  sum_ch1_x_kept14_d1;
-  reg         [27:0]  sum_ch1_part_squared_upto13;
-  reg         [26:0]  sum_ch1_part_squared_product14;
-  reg  signed [13:0]  sum_ch1_x_kept15;
-  reg  signed [13:0]  sum_ch1_x_kept15_d1;
-  reg  signed [13:0]  sum_ch1_x_kept15_d2;
-  reg         [27:0]  sum_ch1_part_squared_upto14;
-  reg         [26:0]  sum_ch1_part_squared_product15;
-  reg  signed [13:0]  sum_ch1_x_kept16;
-  reg  signed [13:0]  sum_ch1_x_kept17;
-  reg         [26:0]  sum_ch1_part_squared_product16;
-  reg         [26:0]  sum_ch1_part_squared_product17;
-  reg  signed [13:0]  sum_ch1_x_kept18;
-  reg  signed [13:0]  sum_ch1_x_kept18_d1;
-  reg         [27:0]  sum_ch1_part_squared_upto17;
-  reg         [26:0]  sum_ch1_part_squared_product18;
-  reg  signed [13:0]  sum_ch1_x_kept19;
-  reg  signed [13:0]  sum_ch1_x_kept19_d1;
-  reg  signed [13:0]  sum_ch1_x_kept19_d2;
-  reg         [27:0]  sum_ch1_part_squared_upto18;
-  reg         [26:0]  sum_ch1_part_squared_product19;
-  reg  signed [13:0]  sum_ch1_x_kept20;
-  reg  signed [13:0]  sum_ch1_x_kept21;
-  reg         [26:0]  sum_ch1_part_squared_product20;
-  reg         [26:0]  sum_ch1_part_squared_product21;
-  reg  signed [13:0]  sum_ch1_x_kept22;
-  reg  signed [13:0]  sum_ch1_x_kept22_d1;
-  reg         [27:0]  sum_ch1_part_squared_upto21;
-  reg         [26:0]  sum_ch1_part_squared_product22;
-  reg  signed [13:0]  sum_ch1_x_kept23;
-  reg  signed [13:0]  sum_ch1_x_kept23_d1;
-  reg  signed [13:0]  sum_ch1_x_kept23_d2;
-  reg         [27:0]  sum_ch1_part_squared_upto22;
-  reg         [26:0]  sum_ch1_part_squared_product23;
-  reg  signed [13:0]  sum_ch1_x_kept24;
-  reg  signed [13:0]  sum_ch1_x_kept25;
-  reg         [26:0]  sum_ch1_part_squared_product24;
-  reg         [26:0]  sum_ch1_part_squared_product25;
-  reg  signed [13:0]  sum_ch1_x_kept26;
-  reg  signed [13:0]  sum_ch1_x_kept26_d1;
-  reg         [27:0]  sum_ch1_part_squared_upto25;
-  reg         [26:0]  sum_ch1_part_squared_product26;
-  reg  signed [13:0]  sum_ch1_x_kept27;
-  reg  signed [13:0]  sum_ch1_x_kept27_d1;
-  reg  signed [13:0]  sum_ch1_x_kept27_d2;
-  reg         [27:0]  sum_ch1_part_squared_upto26;
-  reg         [26:0]  sum_ch1_part_squared_product27;
-  reg  signed [13:0]  sum_ch1_x_kept28;
-  reg  signed [13:0]  sum_ch1_x_kept29;
-  reg         [26:0]  sum_ch1_part_squared_product28;
-  reg         [26:0]  sum_ch1_part_squared_product29;
-  reg  signed [13:0]  sum_ch1_x_kept30;
-  reg  signed [13:0]  sum_ch1_x_kept30_d1;
-  reg         [27:0]  sum_ch1_part_squared_upto29;
-  reg         [26:0]  sum_ch1_part_squared_product30;
-  reg  signed [13:0]  sum_ch1_x_kept31;
-  reg  signed [13:0]  sum_ch1_x_kept31_d1;
-  reg  signed [13:0]  sum_ch1_x_kept31_d2;
-  reg         [27:0]  sum_ch1_part_squared_upto30;
-  reg         [26:0]  sum_ch1_part_squared_product31;
-  reg         [28:0]  sum_ch1_part_squared_upto3;
-  reg         [28:0]  sum_ch1_part_squared_upto7;
-  reg         [28:0]  sum_ch1_part_squared_upto11;
-  reg         [28:0]  sum_ch1_part_squared_upto15;
-  reg         [28:0]  sum_ch1_part_squared_upto19;
-  reg         [28:0]  sum_ch1_part_squared_upto23;
-  reg         [28:0]  sum_ch1_part_squared_upto27;
-  reg         [28:0]  sum_ch1_part_squared_upto31;
-  reg         [29:0]  sum_ch1_part_squared_part1;
-  reg         [29:0]  sum_ch1_part_squared_part2;
-  reg         [29:0]  sum_ch1_part_squared_part3;
-  reg         [29:0]  sum_ch1_part_squared_part4;
-  reg         [30:0]  sum_ch1_part_squared_part5;
-  reg         [30:0]  sum_ch1_part_squared_part6;
-  reg         [32:0]  sum_ch1_total;
-  reg                 sum_ch1_fresh;
-  reg                 sum_ch1_done;
-  reg         [31:0]  sum_ch1_part_squared;
-  always @(posedge clk) begin
-    sum_ch1_x_kept0 <= sum_inside0 ? in_ch1_lane0 : 14'd0;
-    sum_ch1_x_kept1 <= sum_inside1 ? in_ch1_lane1 : 14'd0;
-    sum_ch1_part_squared_product0 <= sum_ch1_x_kept0 * sum_ch1_x_kept0;
-    sum_ch1_part_squared_product1 <= sum_ch1_x_kept1 * sum_ch1_x_kept1;
-    sum_ch1_x_kept2 <= sum_inside2 ? in_ch1_lane2 : 14'd0;
-    sum_ch1_x_kept2_d1 <= sum_ch1_x_kept2;
-    sum_ch1_part_squared_upto1 <= {1'b0, sum_ch1_part_squared_product0} +
-        {1'b0, sum_ch1_part_squared_product1};
-    sum_ch1_part_squared_product2 <= sum_ch1_x_kept2_d1 * sum_ch1_x_kept2_d1;
-    sum_ch1_x_kept3 <= sum_inside3 ? in_ch1_lane3 : 14'd0;
-    sum_ch1_x_kept3_d1 <= sum_ch1_x_kept3;
-    sum_ch1_x_kept3_d2 <= sum_ch1_x_kept3_d1;
-    sum_ch1_part_squared_upto2 <= sum_ch1_part_squared_upto1 +
-        {1'b0, sum_ch1_part_squared_product2};
-    sum_ch1_part_squared_product3 <= sum_ch1_x_kept3_d2 * sum_ch1_x_kept3_d2;
-    sum_ch1_x_kept4 <= sum_inside4 ? in_ch1_lane4 : 14'd0;
-    sum_ch1_x_kept5 <= sum_inside5 ? in_ch1_lane5 : 14'd0;
-    sum_ch1_part_squared_product4 <= sum_ch1_x_kept4 * sum_ch1_x_kept4;
-    sum_ch1_part_squared_product5 <= sum_ch1_x_kept5 * sum_ch1_x_kept5;
-    sum_ch1_x_kept6 <= sum_inside6 ? in_ch1_lane6 : 14'd0;
-    sum_ch1_x_kept6_d1 <= sum_ch1_x_kept6;
-    sum_ch1_part_squared_upto5 <= {1'b0, sum_ch1_part_squared_product4} +
-        {1'b0, sum_ch1_part_squared_product5};
-    sum_ch1_part_squared_product6 <= sum_ch1_x_kept6_d1 * sum_ch1_x_kept6_d1;
-    sum_ch1_x_kept7 <= sum_inside7 ? in_ch1_lane7 : 14'd0;
-    sum_ch1_x_kept7_d1 <= sum_ch1_x_kept7;
-    sum_ch1_x_kept7_d2 <= sum_ch1_x_kept7_d1;
-    sum_ch1_part_squared_upto6 <= sum_ch1_part_squared_upto5 +
-        {1'b0, sum_ch1_part_squared_product6};
-    sum_ch1_part_squared_product7 <= sum_ch1_x_kept7_d2 * sum_ch1_x_kept7_d2;
-    sum_ch1_x_kept8 <= sum_inside8 ? in_ch1_lane8 : 14'd0;
-    sum_ch1_x_kept9 <= sum_inside9 ? in_ch1_lane9 : 14'd0;
-    sum_ch1_part_squared_product8 <= sum_ch1_x_kept8 * sum_ch1_x_kept8;
-    sum_ch1_part_squared_product9 <= sum_ch1_x_kept9 * sum_ch1_x_kept9;
-    sum_ch1_x_kept10 <= sum_inside10 ? in_ch1_lane10 : 14'd0;
-    sum_ch1_x_kept10_d1 <= sum_ch1_x_kept10;
-    sum_ch1_part_squared_upto9 <= {1'b0, sum_ch1_part_squared_product8} +
-        {1'b0, sum_ch1_part_squared_product9};
-    sum_ch1_part_squared_product10 <= sum_ch1_x_kept10_d1 * sum_ch1_x_kept10_d1;
-    sum_ch1_x_kept11 <= sum_inside11 ? in_ch1_lane11 : 14'd0;
-    sum_ch1_x_kept11_d1 <= sum_ch1_x_kept11;
-    sum_ch1_x_kept11_d2 <= sum_ch1_x_kept11_d1;
-    sum_ch1_part_squared_upto10 <= sum_ch1_part_squared_upto9 +
-        {1'b0, sum_ch1_part_squared_product10};
-    sum_ch1_part_squared_product11 <= sum_ch1_x_kept11_d2 * sum_ch1_x_kept11_d2;
-    sum_ch1_x_kept12 <= sum_inside12 ? in_ch1_lane12 : 14'd0;
-    sum_ch1_x_kept13 <= sum_inside13 ? in_ch1_lane13 : 14'd0;
-    sum_ch1_part_squared_product12 <= sum_ch1_x_kept12 * sum_ch1_x_kept12;
-    sum_ch1_part_squared_product13 <= sum_ch1_x_kept13 * sum_ch1_x_kept13;
-    sum_ch1_x_kept14 <= sum_inside14 ? in_ch1_lane14 : 14'd0;
-    sum_ch1_x_kept14_d1 <= sum_ch1_x_kept14;
-    sum_ch1_part_squared_upto13 <= {1'b0, sum_ch1_part_squared_product12} +
-        {1'b0, sum_ch1_part_squared_product13};
-    sum_ch1_part_squared_product14 <= sum_ch1_x_kept14_d1 * sum_ch1_x_kept14_d1;
-    sum_ch1_x_kept15 <= sum_inside15 ? in_ch1_lane15 : 14'd0;
-    sum_ch1_x_kept15_d1 <= sum_ch1_x_kept15;
-    sum_ch1_x_kept15_d2 <= sum_ch1_x_kept15_d1;
-    sum_ch1_part_squared_upto14 <= sum_ch1_part_squared_upto13 +
-        {1'b0, sum_ch1_part_squared_product14};
-    sum_ch1_part_squared_product15 <= sum_ch1_x_kept15_d2 * sum_ch1_x_kept15_d2;
-    sum_ch1_x_kept16 <= sum_inside16 ? in_ch1_lane16 : 14'd0;
-    sum_ch1_x_kept17 <= sum_inside17 ? in_ch1_lane17 : 14'd0;
-    sum_ch1_part_squared_product16 <= sum_ch1_x_kept16 * sum_ch1_x_kept16;
-    sum_ch1_part_squared_product17 <= sum_ch1_x_kept17 * sum_ch1_x_kept17;
-    sum_ch1_x_kept18 <= sum_inside18 ? in_ch1_lane18 : 14'd0;
-    sum_ch1_x_kept18_d1 <= sum_ch1_x_kept18;
-    sum_ch1_part_squared_upto17 <= {1'b0, sum_ch1_part_squared_product16} +
-        {1'b0, sum_ch1_part_squared_product17};
-    sum_ch1_part_squared_product18 <= sum_ch1_x_kept18_d1 * sum_ch1_x_kept18_d1;
-    sum_ch1_x_kept19 <= sum_inside19 ? in_ch1_lane19 : 14'd0;
-    sum_ch1_x_kept19_d1 <= sum_ch1_x_kept19;
-    sum_ch1_x_kept19_d2 <= sum_ch1_x_kept19_d1;
-    sum_ch1_part_squared_upto18 <= sum_ch1_part_squared_upto17 +
-        {1'b0, sum_ch1_part_squared_product18};
-    sum_ch1_part_squared_product19 <= sum_ch1_x_kept19_d2 * sum_ch1_x_kept19_d2;
-    sum_ch1_x_kept20 <= sum_inside20 ? in_ch1_lane20 : 14'd0;
-    sum_ch1_x_kept21 <= sum_inside21 ? in_ch1_lane21 : 14'd0;
-    sum_ch1_part_squared_product20 <= sum_ch1_x_kept20 * sum_ch1_x_kept20;
-    sum_ch1_part_squared_product21 <= sum_ch1_x_kept21 * sum_ch1_x_kept21;
-    sum_ch1_x_kept22 <= sum_inside22 ? in_ch1_lane22 : 14'd0;
-    sum_ch1_x_kept22_d1 <= sum_ch1_x_kept22;
-    sum_ch1_part_squared_upto21 <= {1'b0, sum_ch1_part_squared_product20} +
-        {1'b0, sum_ch1_part_squared_product21};
-    sum_ch1_part_squared_product22 <= sum_ch1_x_kept22_d1 * sum_ch1_x_kept22_d1;
-    sum_ch1_x_kept23 <= sum_inside23 ? in_ch1_lane23 : 14'd0;
-    sum_ch1_x_kept23_d1 <= sum_ch1_x_kept23;
-    sum_ch1_x_kept23_d2 <= sum_ch1_x_kept23_d1;
-    sum_ch1_part_squared_upto22 <= sum_ch1_part_squared_upto21 +
-        {1'b0, sum_ch1_part_squared_product22};
-    sum_ch1_part_squared_product23 <= sum_ch1_x_kept23_d2 * sum_ch1_x_kept23_d2;
-    sum_ch1_x_kept24 <= sum_inside24 ? in_ch1_lane24 : 14'd0;
-    sum_ch1_x_kept25 <= sum_inside25 ? in_ch1_lane25 : 14'd0;
-    sum_ch1_part_squared_product24 <= sum_ch1_x_kept24 * sum_ch1_x_kept24;
-    sum_ch1_part_squared_product25 <= sum_ch1_x_kept25 * sum_ch1_x_kept25;
-    sum_ch1_x_kept26 <= sum_inside26 ? in_ch1_lane26 : 14'd0;
-    sum_ch1_x_kept26_d1 <= sum_ch1_x_kept26;
-    sum_ch1_part_squared_upto25 <= {1'b0, sum_ch1_part_squared_product24} +
-        {1'b0, sum_ch1_part_squared_product25};
-    sum_ch1_part_squared_product26 <= sum_ch1_x_kept26_d1 * sum_ch1_x_kept26_d1;
-    sum_ch1_x_kept27 <= sum_inside27 ? in_ch1_lane27 : 14'd0;
-    sum_ch1_x_kept27_d1 <= sum_ch1_x_kept27;
-    sum_ch1_x_kept27_d2 <= sum_ch1_x_kept27_d1;
-    sum_ch1_part_squared_upto26 <= sum_ch1_part_squared_upto25 +
-        {1'b0, sum_ch1_part_squared_product26};
-    sum_ch1_part_squared_product27 <= sum_ch1_x_kept27_d2 * sum_ch1_x_kept27_d2;
-    sum_ch1_x_kept28 <= sum_inside28 ? in_ch1_lane28 : 14'd0;
-    sum_ch1_x_kept29 <= sum_inside29 ? in_ch1_lane29 : 14'd0;
-    sum_ch1_part_squared_product28 <= sum_ch1_x_kept28 * sum_ch1_x_kept28;
-    sum_ch1_part_squared_product29 <= sum_ch1_x_kept29 * sum_ch1_x_kept29;
-    sum_ch1_x_kept30 <= sum_inside30 ? in_ch1_lane30 : 14'd0;
-    sum_ch1_x_kept30_d1 <= sum_ch1_x_kept30;
-    sum_ch1_part_squared_upto29 <= {1'b0, sum_ch1_part_squared_product28} +
-        {1'b0, sum_ch1_part_squared_product29};
-    sum_ch1_part_squared_product30 <= sum_ch1_x_kept30_d1 * sum_ch1_x_kept30_d1;
-    sum_ch1_x_kept31 <= sum_inside31 ? in_ch1_lane31 : 14'd0;
-    sum_ch1_x_kept31_d1 <= sum_ch1_x_kept31;
-    sum_ch1_x_kept31_d2 <= sum_ch1_x_kept31_d1;
-    sum_ch1_part_squared_upto30 <= sum_ch1_part_squared_upto29 +
-        {1'b0, sum_ch1_part_squared_product30};
-    sum_ch1_part_squared_product31 <= sum_ch1_x_kept31_d2 * sum_ch1_x_kept31_d2;
-    sum_ch1_part_squared_upto3 <= {1'b0, sum_ch1_part_squared_upto2} +
-        {2'd0, sum_ch1_part_squared_product3};
-    sum_ch1_part_squared_upto7 <= {1'b0, sum_ch1_part_squared_upto6} +
-        {2'd0, sum_ch1_part_squared_product7};
-    sum_ch1_part_squared_upto11 <= {1'b0, sum_ch1_part_squared_upto10} +
-        {2'd0, sum_ch1_part_squared_product11};
-    sum_ch1_part_squared_upto15 <= {1'b0, sum_ch1_part_squared_upto14} +
-        {2'd0, sum_ch1_part_squared_product15};
-    sum_ch1_part_squared_upto19 <= {1'b0, sum_ch1_part_squared_upto18} +
-        {2'd0, sum_ch1_part_squared_product19};
-    sum_ch1_part_squared_upto23 <= {1'b0, sum_ch1_part_squared_upto22} +
-        {2'd0, sum_ch1_part_squared_product23};
-    sum_ch1_part_squared_upto27 <= {1'b0, sum_ch1_part_squared_upto26} +
-        {2'd0, sum_ch1_part_squared_product27};
-    sum_ch1_part_squared_upto31 <= {1'b0, sum_ch1_part_squared_upto30} +
-        {2'd0, sum_ch1_part_squared_product31};
-    sum_ch1_part_squared_part1 <= {1'b0, sum_ch1_part_squared_upto3} +
-        {1'b0, sum_ch1_part_squared_upto7};
-    sum_ch1_part_squared_part2 <= {1'b0, sum_ch1_part_squared_upto11} +
-        {1'b0, sum_ch1_part_squared_upto15};
-    sum_ch1_part_squared_part3 <= {1'b0, sum_ch1_part_squared_upto19} +
-        {1'b0, sum_ch1_part_squared_upto23};
-    sum_ch1_part_squared_part4 <= {1'b0, sum_ch1_part_squared_upto27} +
-        {1'b0, sum_ch1_part_squared_upto31};
-    sum_ch1_part_squared_part5 <= {1'b0, sum_ch1_part_squared_part1} +
-        {1'b0, sum_ch1_part_squared_part2};
-    sum_ch1_part_squared_part6 <= {1'b0, sum_ch1_part_squared_part3} +
-        {1'b0, sum_ch1_part_squared_part4};
-    sum_ch1_part_squared <= {1'b0, sum_ch1_part_squared_part5} + {1'b0, sum_ch1_part_squared_part6};
-    sum_ch1_done <= in_valid_d8 & sum_ends_d7;
-    if (in_valid_d8) begin
-      sum_ch1_total <= sum_ch1_fresh ? {1'b0, sum_ch1_part_squared} : (sum_ch1_total +
-          {1'b0, sum_ch1_part_squared});
-      sum_ch1_fresh <= sum_ends_d7;
-    end
-    if (rst) begin
-      sum_ch1_total <= 33'd0;
-      sum_ch1_fresh <= 1'b1;
-      sum_ch1_done <= 1'b0;
-    end
-  end
-  initial begin sum_ch1_x_kept0 = 0; sum_ch1_x_kept1 = 0; sum_ch1_part_squared_product0 = 0;
-      sum_ch1_part_squared_product1 = 0; sum_ch1_x_kept2 = 0; sum_ch1_x_kept2_d1 = 0;
-      sum_ch1_part_squared_upto1 = 0; sum_ch1_part_squared_product2 = 0; sum_ch1_x_kept3 = 0;
-      sum_ch1_x_kept3_d1 = 0; sum_ch1_x_kept3_d2 = 0; sum_ch1_part_squared_upto2 = 0;
-      sum_ch1_part_squared_product3 = 0; sum_ch1_x_kept4 = 0; sum_ch1_x_kept5 = 0;
-      sum_ch1_part_squared_product4 = 0; sum_ch1_part_squared_product5 = 0; sum_ch1_x_kept6 = 0;
-      sum_ch1_x_kept6_d1 = 0; sum_ch1_part_squared_upto5 = 0; sum_ch1_part_squared_product6 = 0;
-      sum_ch1_x_kept7 = 0; sum_ch1_x_kept7_d1 = 0; sum_ch1_x_kept7_d2 = 0;
-      sum_ch1_part_squared_upto6 = 0; sum_ch1_part_squared_product7 = 0; sum_ch1_x_kept8 = 0;
-      sum_ch1_x_kept9 = 0; sum_ch1_part_squared_product8 = 0; sum_ch1_part_squared_product9 = 0;
-      sum_ch1_x_kept10 = 0; sum_ch1_x_kept10_d1 = 0; sum_ch1_part_squared_upto9 = 0;
-      sum_ch1_part_squared_product10 = 0; sum_ch1_x_kept11 = 0; sum_ch1_x_kept11_d1 = 0;
-      sum_ch1_x_kept11_d2 = 0; sum_ch1_part_squared_upto10 = 0; sum_ch1_part_squared_product11 = 0;
-      sum_ch1_x_kept12 = 0; sum_ch1_x_kept13 = 0; sum_ch1_part_squared_product12 = 0;
-      sum_ch1_part_squared_product13 = 0; sum_ch1_x_kept14 = 0; sum_ch1_x_kept14_d1 = 0;
-      sum_ch1_part_squared_upto13 = 0; sum_ch1_part_squared_product14 = 0; sum_ch1_x_kept15 = 0;
-      sum_ch1_x_kept15_d1 = 0; sum_ch1_x_kept15_d2 = 0; sum_ch1_part_squared_upto14 = 0;
-      sum_ch1_part_squared_product15 = 0; sum_ch1_x_kept16 = 0; sum_ch1_x_kept17 = 0;
-      sum_ch1_part_squared_product16 = 0; sum_ch1_part_squared_product17 = 0; sum_ch1_x_kept18 = 0;
-      sum_ch1_x_kept18_d1 = 0; sum_ch1_part_squared_upto17 = 0; sum_ch1_part_squared_product18 = 0;
-      sum_ch1_x_kept19 = 0; sum_ch1_x_kept19_d1 = 0; sum_ch1_x_kept19_d2 = 0;
-      sum_ch1_part_squared_upto18 = 0; sum_ch1_part_squared_product19 = 0; sum_ch1_x_kept20 = 0;
-      sum_ch1_x_kept21 = 0; sum_ch1_part_squared_product20 = 0; sum_ch1_part_squared_product21 = 0;
-      sum_ch1_x_kept22 = 0; sum_ch1_x_kept22_d1 = 0; sum_ch1_part_squared_upto21 = 0;
-      sum_ch1_part_squared_product22 = 0; sum_ch1_x_kept23 = 0; sum_ch1_x_kept23_d1 = 0;
-      sum_ch1_x_kept23_d2 = 0; sum_ch1_part_squared_upto22 = 0; sum_ch1_part_squared_product23 = 0;
-      sum_ch1_x_kept24 = 0; sum_ch1_x_kept25 = 0; sum_ch1_part_squared_product24 = 0;
-      sum_ch1_part_squared_product25 = 0; sum_ch1_x_kept26 = 0; sum_ch1_x_kept26_d1 = 0;
-      sum_ch1_part_squared_upto25 = 0; sum_ch1_part_squared_product26 = 0; sum_ch1_x_kept27 = 0;
-      sum_ch1_x_kept27_d1 = 0; sum_ch1_x_kept27_d2 = 0; sum_ch1_part_squared_upto26 = 0;
-      sum_ch1_part_squared_product27 = 0; sum_ch1_x_kept28 = 0; sum_ch1_x_kept29 = 0;
-      sum_ch1_part_squared_product28 = 0; sum_ch1_part_squared_product29 = 0; sum_ch1_x_kept30 = 0;
-      sum_ch1_x_kept30_d1 = 0; sum_ch1_part_squared_upto29 = 0; sum_ch1_part_squared_product30 = 0;
-      sum_ch1_x_kept31 = 0; sum_ch1_x_kept31_d1 = 0; sum_ch1_x_kept31_d2 = 0;
-      sum_ch1_part_squared_upto30 = 0; sum_ch1_part_squared_product31 = 0;
-      sum_ch1_part_squared_upto3 = 0; sum_ch1_part_squared_upto7 = 0;
-      sum_ch1_part_squared_upto11 = 0; sum_ch1_part_squared_upto15 = 0;
-      sum_ch1_part_squared_upto19 = 0; sum_ch1_part_squared_upto23 = 0;
-      sum_ch1_part_squared_upto27 = 0; sum_ch1_part_squared_upto31 = 0;
-      sum_ch1_part_squared_part1 = 0; sum_ch1_part_squared_part2 = 0;
-      sum_ch1_part_squared_part3 = 0; sum_ch1_part_squared_part4 = 0;
-      sum_ch1_part_squared_part5 = 0; sum_ch1_part_squared_part6 = 0; sum_ch1_total = 0;
-      sum_ch1_fresh = 1'b1; sum_ch1_done = 0; sum_ch1_part_squared = 0; end
-
-  // sum_ch2: join the lanes of a clock, and accumulate over the window
-  reg  signed [13:0]  sum_ch2_x_kept0;
-  reg  signed [13:0]  sum_ch2_x_kept1;
-  reg         [26:0]  sum_ch2_part_squared_product0;
-  reg         [26:0]  sum_ch2_part_squared_product1;
-  reg  signed [13:0]  sum_ch2_x_kept2;
-  reg  signed [13:0]  sum_ch2_x_kept2_d1;
-  reg         [27:0]  sum_ch2_part_squared_upto1;
-  reg         [26:0]  sum_ch2_part_squared_product2;
-  reg  signed [13:0]  sum_ch2_x_kept3;
-  reg  signed [13:0]  sum_ch2_x_kept3_d1;
-  reg  signed [13:0]  sum_ch2_x_kept3_d2;
-  reg         [27:0]  sum_ch2_part_squared_upto2;
-  reg         [26:0]  sum_ch2_part_squared_product3;
-  reg  signed [13:0]  sum_ch2_x_kept4;
-  reg  signed [13:0]  sum_ch2_x_kept5;
-  reg         [26:0]  sum_ch2_part_squared_product4;
-  reg         [26:0]  sum_ch2_part_squared_product5;
-  reg  signed [13:0]  sum_ch2_x_kept6;
-  reg  signed [13:0]  sum_ch2_x_kept6_d1;
-  reg         [27:0]  sum_ch2_part_squared_upto5;
-  reg         [26:0]  sum_ch2_part_squared_product6;
-  reg  signed [13:0]  sum_ch2_x_kept7;
-  reg  signed [13:0]  sum_ch2_x_kept7_d1;
-  reg  signed [13:0]  sum_ch2_x_kept7_d2;
-  reg         [27:0]  sum_ch2_part_squared_upto6;
-  reg         [26:0]  sum_ch2_part_squared_product7;
-  reg  signed [13:0]  sum_ch2_x_kept8;
-  reg  signed [13:0]  sum_ch2_x_kept9;
-  reg         [26:0]  sum_ch2_part_squared_product8;
-  reg         [26:0]  sum_ch2_part_squared_product9;
-  reg  signed [13:0]  sum_ch2_x_kept10;
-  reg  signed [13:0]  sum_ch2_x_kept10_d1;
-  reg         [27:0]  sum_ch2_part_squared_upto9;
-  reg         [26:0]  sum_ch2_part_squared_product10;
-  reg  signed [13:0]  sum_ch2_x_kept11;
-  reg  signed [13:0]  sum_ch2_x_kept11_d1;
-  reg  signed [13:0]  sum_ch2_x_kept11_d2;
-  reg         [27:0]  sum_ch2_part_squared_upto10;
-  reg         [26:0]  sum_ch2_part_squared_product11;
-  reg  signed [13:0]  sum_ch2_x_kept12;
-  reg  signed [13:0]  sum_ch2_x_kept13;
-  reg         [26:0]  sum_ch2_part_squared_product12;
-  reg         [26:0]  sum_ch2_part_squared_product13;
-  reg  signed [13:0]  sum_ch2_x_kept14;
-  reg  signed [13:0]  sum_ch2_x_kept14_d1;
-  reg         [27:0]  sum_ch2_part_squared_upto13;
-  reg         [26:0]  sum_ch2_part_squared_product14;
-  reg  signed [13:0]  sum_ch2_x_kept15;
-  reg  signed [13:0]  sum_ch2_x_kept15_d1;
-  reg  signed [13:0]  sum_ch2_x_kept15_d2;
-  reg         [27:0]  sum_ch2_part_squared_upto14;
-  reg         [26:0]  sum_ch2_part_squared_product15;
-  reg  signed [13:0]  sum_ch2_x_kept16;
-  reg  signed [13:0]  sum_ch2_x_kept17;
-  reg         [26:0]  sum_ch2_part_squared_product16;
-  reg         [26:0]  sum_ch2_part_squared_product17;
-  reg  signed [13:0]  sum_ch2_x_kept18;
-  reg  signed [13:0]  sum_ch2_x_kept18_d1;
-  reg         [27:0]  sum_ch2_part_squared_upto17;
-  reg         [26:0]  sum_ch2_part_squared_product18;
-  reg  signed [13:0]  sum_ch2_x_kept19;
-  reg  signed [13:0]  sum_ch2_x_kept19_d1;
-  reg  signed [13:0]  sum_ch2_x_kept19_d2;
-  reg         [27:0]  sum_ch2_part_squared_upto18;
-  reg         [26:0]  sum_ch2_part_squared_product19;
-  reg  signed [13:0]  sum_ch2_x_kept20;
-  reg  signed [13:0]  sum_ch2_x_kept21;
-  reg         [26:0]  sum_ch2_part_squared_product20;
-  reg         [26:0]  sum_ch2_part_squared_product21;
-  reg  signed [13:0]  sum_ch2_x_kept22;
-  reg  signed [13:0]  sum_ch2_x_kept22_d1;
-  reg         [27:0]  sum_ch2_part_squared_upto21;
-  reg         [26:0]  sum_ch2_part_squared_product22;
-  reg  signed [13:0]  sum_ch2_x_kept23;
-  reg  signed [13:0]  sum_ch2_x_kept23_d1;
-  reg  signed [13:0]  sum_ch2_x_kept23_d2;
-  reg         [27:0]  sum_ch2_part_squared_upto22;
-  reg         [26:0]  sum_ch2_part_squared_product23;
-  reg  signed [13:0]  sum_ch2_x_kept24;
-  reg  signed [13:0]  sum_ch2_x_kept25;
-  reg         [26:0]  sum_ch2_part_squared_product24;
-  reg         [26:0]  sum_ch2_part_squared_product25;
-  reg  signed [13:0]  sum_ch2_x_kept26;
-  reg  signed [13:0]  sum_ch2_x_kept26_d1;
-  reg         [27:0]  sum_ch2_part_squared_upto25;
-  reg         [26:0]  sum_ch2_part_squared_product26;
-  reg  signed [13:0]  sum_ch2_x_kept27;
-  reg  signed [13:0]  sum_ch2_x_kept27_d1;
-  reg  signed [13:0]  sum_ch2_x_kept27_d2;
-  reg         [27:0]  sum_ch2_part_squared_upto26;
-  reg         [26:0]  sum_ch2_part_squared_product27;
-  reg  signed [13:0]  sum_ch2_x_kept28;
-  reg  signed [13:0]  sum_ch2_x_kept29;
-  reg         [26:0]  sum_ch2_part_squared_product28;
-  reg         [26:0]  sum_ch2_part_squared_product29;
-  reg  signed [13:0]  sum_ch2_x_kept30;
-  reg  signed [13:0]  sum_ch2_x_kept30_d1;
-  reg         [27:0]  sum_ch2_part_squared_upto29;
-  reg         [26:0]  sum_ch2_part_squared_product30;
-  reg  signed [13:0]  sum_ch2_x_kept31;
-  reg  signed [13:0]  sum_ch2_x_kept31_d1;
-  reg  signed [13:0]  sum_ch2_x_kept31_d2;
-  reg         [27:0]  sum_ch2_part_squared_upto30;
-  reg         [26:0]  sum_ch2_part_squared_product31;
-  reg         [28:0]  sum_ch2_part_squared_upto3;
-  reg         [28:0]  sum_ch2_part_squared_upto7;
-  reg         [28:0]  sum_ch2_part_squared_upto11;
-  reg         [28:0]  sum_ch2_part_squared_upto15;
-  reg         [28:0]  sum_ch2_part_squared_upto19;
-  reg         [28:0]  sum_ch2_part_squared_upto23;
-  reg         [28:0]  sum_ch2_part_squared_upto27;
-  reg         [28:0]  sum_ch2_part_squared_upto31;
-  reg         [29:0]  sum_ch2_part_squared_part1;
-  reg         [29:0]  sum_ch2_part_squared_part2;
-  reg         [29:0]  sum_ch2_part_squared_part3;
-  reg         [29:0]  sum_ch2_part_squared_part4;
-  reg         [30:0]  sum_ch2_part_squared_part5;
-  reg         [30:0]  sum_ch2_part_squared_part6;
-  reg         [32:0]  sum_ch2_total;
-  reg                 sum_ch2_fresh;
-  reg                 sum_ch2_done;
-  reg         [31:0]  sum_ch2_part_squared;
-  always @(posedge clk) begin
-    sum_ch2_x_kept0 <= sum_inside0 ? in_ch2_lane0 : 14'd0;
-    sum_ch2_x_kept1 <= sum_inside1 ? in_ch2_lane1 : 14'd0;
-    sum_ch2_part_squared_product0 <= sum_ch2_x_kept0 * sum_ch2_x_kept0;
-    sum_ch2_part_squared_product1 <= sum_ch2_x_kept1 * sum_ch2_x_kept1;
-    sum_ch2_x_kept2 <= sum_inside2 ? in_ch2_lane2 : 14'd0;
-    sum_ch2_x_kept2_d1 <= sum_ch2_x_kept2;
-    sum_ch2_part_squared_upto1 <= {1'b0, sum_ch2_part_squared_product0} +
-        {1'b0, sum_ch2_part_squared_product1};
-    sum_ch2_part_squared_product2 <= sum_ch2_x_kept2_d1 * sum_ch2_x_kept2_d1;
-    sum_ch2_x_kept3 <= sum_inside3 ? in_ch2_lane3 : 14'd0;
-    sum_ch2_x_kept3_d1 <= sum_ch2_x_kept3;
-    sum_ch2_x_kept3_d2 <= sum_ch2_x_kept3_d1;
-    sum_ch2_part_squared_upto2 <= sum_ch2_part_squared_upto1 +
-        {1'b0, sum_ch2_part_squared_product2};
-    sum_ch2_part_squared_product3 <= sum_ch2_x_kept3_d2 * sum_ch2_x_kept3_d2;
-    sum_ch2_x_kept4 <= sum_inside4 ? in_ch2_lane4 : 14'd0;
-    sum_ch2_x_kept5 <= sum_inside5 ? in_ch2_lane5 : 14'd0;
-    sum_ch2_part_squared_product4 <= sum_ch2_x_kept4 * sum_ch2_x_kept4;
-    sum_ch2_part_squared_product5 <= sum_ch2_x_kept5 * sum_ch2_x_kept5;
-    sum_ch2_x_kept6 <= sum_inside6 ? in_ch2_lane6 : 14'd0;
-    sum_ch2_x_kept6_d1 <= sum_ch2_x_kept6;
-    sum_ch2_part_squared_upto5 <= {1'b0, sum_ch2_part_squared_product4} +
-        {1'b0, sum_ch2_part_squared_product5};
-    sum_ch2_part_squared_product6 <= sum_ch2_x_kept6_d1 * sum_ch2_x_kept6_d1;
-    sum_ch2_x_kept7 <= sum_inside7 ? in_ch2_lane7 : 14'd0;
-    sum_ch2_x_kept7_d1 <= sum_ch2_x_kept7;
-    sum_ch2_x_kept7_d2 <= sum_ch2_x_kept7_d1;
-    sum_ch2_part_squared_upto6 <= sum_ch2_part_squared_upto5 +
-        {1'b0, sum_ch2_part_squared_product6};
-    sum_ch2_part_squared_product7 <= sum_ch2_x_kept7_d2 * sum_ch2_x_kept7_d2;
-    sum_ch2_x_kept8 <= sum_inside8 ? in_ch2_lane8 : 14'd0;
-    sum_ch2_x_kept9 <= sum_inside9 ? in_ch2_lane9 : 14'd0;
-    sum_ch2_part_squared_product8 <= sum_ch2_x_kept8 * sum_ch2_x_kept8;
-    sum_ch2_part_squared_product9 <= sum_ch2_x_kept9 * sum_ch2_x_kept9;
-    sum_ch2_x_kept10 <= sum_inside10 ? in_ch2_lane10 : 14'd0;
-    sum_ch2_x_kept10_d1 <= sum_ch2_x_kept10;
-    sum_ch2_part_squared_upto9 <= {1'b0, sum_ch2_part_squared_product8} +
-        {1'b0, sum_ch2_part_squared_product9};
-    sum_ch2_part_squared_product10 <= sum_ch2_x_kept10_d1 * sum_ch2_x_kept10_d1;
-    sum_ch2_x_kept11 <= sum_inside11 ? in_ch2_lane11 : 14'd0;
-    sum_ch2_x_kept11_d1 <= sum_ch2_x_kept11;
-    sum_ch2_x_kept11_d2 <= sum_ch2_x_kept11_d1;
-    sum_ch2_part_squared_upto10 <= sum_ch2_part_squared_upto9 +
-        {1'b0, sum_ch2_part_squared_product10};
-    sum_ch2_part_squared_product11 <= sum_ch2_x_kept11_d2 * sum_ch2_x_kept11_d2;
-    sum_ch2_x_kept12 <= sum_inside12 ? in_ch2_lane12 : 14'd0;
-    sum_ch2_x_kept13 <= sum_inside13 ? in_ch2_lane13 : 14'd0;
-    sum_ch2_part_squared_product12 <= sum_ch2_x_kept12 * sum_ch2_x_kept12;
-    sum_ch2_part_squared_product13 <= sum_ch2_x_kept13 * sum_ch2_x_kept13;
-    sum_ch2_x_kept14 <= sum_inside14 ? in_ch2_lane14 : 14'd0;
-    sum_ch2_x_kept14_d1 <= sum_ch2_x_kept14;
-    sum_ch2_part_squared_upto13 <= {1'b0, sum_ch2_part_squared_product12} +
-        {1'b0, sum_ch2_part_squared_product13};
-    sum_ch2_part_squared_product14 <= sum_ch2_x_kept14_d1 * sum_ch2_x_kept14_d1;
-    sum_ch2_x_kept15 <= sum_inside15 ? in_ch2_lane15 : 14'd0;
-    sum_ch2_x_kept15_d1 <= sum_ch2_x_kept15;
-    sum_ch2_x_kept15_d2 <= sum_ch2_x_kept15_d1;
-    sum_ch2_part_squared_upto14 <= sum_ch2_part_squared_upto13 +
-        {1'b0, sum_ch2_part_squared_product14};
-    sum_ch2_part_squared_product15 <= sum_ch2_x_kept15_d2 * sum_ch2_x_kept15_d2;
-    sum_ch2_x_kept16 <= sum_inside16 ? in_ch2_lane16 : 14'd0;
-    sum_ch2_x_kept17 <= sum_inside17 ? in_ch2_lane17 : 14'd0;
-    sum_ch2_part_squared_product16 <= sum_ch2_x_kept16 * sum_ch2_x_kept16;
-    sum_ch2_part_squared_product17 <= sum_ch2_x_kept17 * sum_ch2_x_kept17;
-    sum_ch2_x_kept18 <= sum_inside18 ? in_ch2_lane18 : 14'd0;
-    sum_ch2_x_kept18_d1 <= sum_ch2_x_kept18;
-    sum_ch2_part_squared_upto17 <= {1'b0, sum_ch2_part_squared_product16} +
-        {1'b0, sum_ch2_part_squared_product17};
-    sum_ch2_part_squared_product18 <= sum_ch2_x_kept18_d1 * sum_ch2_x_kept18_d1;
-    sum_ch2_x_kept19 <= sum_inside19 ? in_ch2_lane19 : 14'd0;
-    sum_ch2_x_kept19_d1 <= sum_ch2_x_kept19;
-    sum_ch2_x_kept19_d2 <= sum_ch2_x_kept19_d1;
-    sum_ch2_part_squared_upto18 <= sum_ch2_part_squared_upto17 +
-        {1'b0, sum_ch2_part_squared_product18};
-    sum_ch2_part_squared_product19 <= sum_ch2_x_kept19_d2 * sum_ch2_x_kept19_d2;
-    sum_ch2_x_kept20 <= sum_inside20 ? in_ch2_lane20 : 14'd0;
-    sum_ch2_x_kept21 <= sum_inside21 ? in_ch2_lane21 : 14'd0;
-    sum_ch2_part_squared_product20 <= sum_ch2_x_kept20 * sum_ch2_x_kept20;
-    sum_ch2_part_squared_product21 <= sum_ch2_x_kept21 * sum_ch2_x_kept21;
-    sum_ch2_x_kept22 <= sum_inside22 ? in_ch2_lane22 : 14'd0;
-    sum_ch2_x_kept22_d1 <= sum_ch2_x_kept22;
-    sum_ch2_part_squared_upto21 <= {1'b0, sum_ch2_part_squared_product20} +
-        {1'b0, sum_ch2_part_squared_product21};
-    sum_ch2_part_squared_product22 <= sum_ch2_x_kept22_d1 * sum_ch2_x_kept22_d1;
-    sum_ch2_x_kept23 <= sum_inside23 ? in_ch2_lane23 : 14'd0;
-    sum_ch2_x_kept23_d1 <= sum_ch2_x_kept23;
-    sum_ch2_x_kept23_d2 <= sum_ch2_x_kept23_d1;
-    sum_ch2_part_squared_upto22 <= sum_ch2_part_squared_upto21 +
-        {1'b0, sum_ch2_part_squared_product22};
-    sum_ch2_part_squared_product23 <= sum_ch2_x_kept23_d2 * sum_ch2_x_kept23_d2;
-    sum_ch2_x_kept24 <= sum_inside24 ? in_ch2_lane24 : 14'd0;
-    sum_ch2_x_kept25 <= sum_inside25 ? in_ch2_lane25 : 14'd0;
-    sum_ch2_part_squared_product24 <= sum_ch2_x_kept24 * sum_ch2_x_kept24;
-    sum_ch2_part_squared_product25 <= sum_ch2_x_kept25 * sum_ch2_x_kept25;
-    sum_ch2_x_kept26 <= sum_inside26 ? in_ch2_lane26 : 14'd0;
-    sum_ch2_x_kept26_d1 <= sum_ch2_x_kept26;
-    sum_ch2_part_squared_upto25 <= {1'b0, sum_ch2_part_squared_product24} +
-        {1'b0, sum_ch2_part_squared_product25};
-    sum_ch2_part_squared_product26 <= sum_ch2_x_kept26_d1 * sum_ch2_x_kept26_d1;
-    sum_ch2_x_kept27 <= sum_inside27 ? in_ch2_lane27 : 14'd0;
-    sum_ch2_x_kept27_d1 <= sum_ch2_x_kept27;
-    sum_ch2_x_kept27_d2 <= sum_ch2_x_kept27_d1;
-    sum_ch2_part_squared_upto26 <= sum_ch2_part_squared_upto25 +
-        {1'b0, sum_ch2_part_squared_product26};
-    sum_ch2_part_squared_product27 <= sum_ch2_x_kept27_d2 * sum_ch2_x_kept27_d2;
-    sum_ch2_x_kept28 <= sum_inside28 ? in_ch2_lane28 : 14'd0;
-    sum_ch2_x_kept29 <= sum_inside29 ? in_ch2_lane29 : 14'd0;
-    sum_ch2_part_squared_product28 <= sum_ch2_x_kept28 * sum_ch2_x_kept28;
-    sum_ch2_part_squared_product29 <= sum_ch2_x_kept29 * sum_ch2_x_kept29;
-    sum_ch2_x_kept30 <= sum_inside30 ? in_ch2_lane30 : 14'd0;
-    sum_ch2_x_kept30_d1 <= sum_ch2_x_kept30;
-    sum_ch2_part_squared_upto29 <= {1'b0, sum_ch2_part_squared_product28} +
-        {1'b0, sum_ch2_part_squared_product29};
-    sum_ch2_part_squared_product30 <= sum_ch2_x_kept30_d1 * sum_ch2_x_kept30_d1;
-    sum_ch2_x_kept31 <= sum_inside31 ? in_ch2_lane31 : 14'd0;
-    sum_ch2_x_kept31_d1 <= sum_ch2_x_kept31;
-    sum_ch2_x_kept31_d2 <= sum_ch2_x_kept31_d1;
-    sum_ch2_part_squared_upto30 <= sum_ch2_part_squared_upto29 +
-        {1'b0, sum_ch2_part_squared_product30};
-    sum_ch2_part_squared_product31 <= sum_ch2_x_kept31_d2 * sum_ch2_x_kept31_d2;
-    sum_ch2_part_squared_upto3 <= {1'b0, sum_ch2_part_squared_upto2} +
-        {2'd0, sum_ch2_part_squared_product3};
-    sum_ch2_part_squared_upto7 <= {1'b0, sum_ch2_part_squared_upto6} +
-        {2'd0, sum_ch2_part_squared_product7};
-    sum_ch2_part_squared_upto11 <= {1'b0, sum_ch2_part_squared_upto10} +
-        {2'd0, sum_ch2_part_squared_product11};
-    sum_ch2_part_squared_upto15 <= {1'b0, sum_ch2_part_squared_upto14} +
-        {2'd0, sum_ch2_part_squared_product15};
-    sum_ch2_part_squared_upto19 <= {1'b0, sum_ch2_part_squared_upto18} +
-        {2'd0, sum_ch2_part_squared_product19};
-    sum_ch2_part_squared_upto23 <= {1'b0, sum_ch2_part_squared_upto22} +
-        {2'd0, sum_ch2_part_squared_product23};
-    sum_ch2_part_squared_upto27 <= {1'b0, sum_ch2_part_squared_upto26} +
-        {2'd0, sum_ch2_part_squared_product27};
-    sum_ch2_part_squared_upto31 <= {1'b0, sum_ch2_part_squared_upto30} +
-        {2'd0, sum_ch2_part_squared_product31};
-    sum_ch2_part_squared_part1 <= {1'b0, sum_ch2_part_squared_upto3} +
-        {1'b0, sum_ch2_part_squared_upto7};
-    sum_ch2_part_squared_part2 <= {1'b0, sum_ch2_part_squared_upto11} +
-        {1'b0, sum_ch2_part_squared_upto15};
-    sum_ch2_part_squared_part3 <= {1'b0, sum_ch2_part_squared_upto19} +
-        {1'b0, sum_ch2_part_squared_upto23};
-    sum_ch2_part_squared_part4 <= {1'b0, sum_ch2_part_squared_upto27} +
-        {1'b0, sum_ch2_part_squared_upto31};
-    sum_ch2_part_squared_part5 <= {1'b0, sum_ch2_part_squared_part1} +
-        {1'b0, sum_ch2_part_squared_part2};
-    sum_ch2_part_squared_part6 <= {1'b0, sum_ch2_part_squared_part3} +
-        {1'b0, sum_ch2_part_squared_part4};
-    sum_ch2_part_squared <= {1'b0, sum_ch2_part_squared_part5} + {1'b0, sum_ch2_part_squared_part6};
-    sum_ch2_done <= in_valid_d8 & sum_ends_d7;
-    if (in_valid_d8) begin
-      sum_ch2_total <= sum_ch2_fresh ? {1'b0, sum_ch2_part_squared} : (sum_ch2_total +
-          {1'b0, sum_ch2_part_squared});
-      sum_ch2_fresh <= sum_ends_d7;
-    end
-    if (rst) begin
-      sum_ch2_total <= 33'd0;
-      sum_ch2_fresh <= 1'b1;
-      sum_ch2_done <= 1'b0;
-    end
-  end
-  initial begin sum_ch2_x_kept0 = 0; sum_ch2_x_kept1 = 0; sum_ch2_part_squared_product0 = 0;
-      sum_ch2_part_squared_product1 = 0; sum_ch2_x_kept2 = 0; sum_ch2_x_kept2_d1 = 0;
-      sum_ch2_part_squared_upto1 = 0; sum_ch2_part_squared_product2 = 0; sum_ch2_x_kept3 = 0;
-      sum_ch2_x_kept3_d1 = 0; sum_ch2_x_kept3_d2 = 0; sum_ch2_part_squared_upto2 = 0;
-      sum_ch2_part_squared_product3 = 0; sum_ch2_x_kept4 = 0; sum_ch2_x_kept5 = 0;
-      sum_ch2_part_squared_product4 = 0; sum_ch2_part_squared_product5 = 0; sum_ch2_x_kept6 = 0;
-      sum_ch2_x_kept6_d1 = 0; sum_ch2_part_squared_upto5 = 0; sum_ch2_part_squared_product6 = 0;
-      sum_ch2_x_kept7 = 0; sum_ch2_x_kept7_d1 = 0; sum_ch2_x_kept7_d2 = 0;
-      sum_ch2_part_squared_upto6 = 0; sum_ch2_part_squared_product7 = 0; sum_ch2_x_kept8 = 0;
-      sum_ch2_x_kept9 = 0; sum_ch2_part_squared_product8 = 0; sum_ch2_part_squared_product9 = 0;
-      sum_ch2_x_kept10 = 0; sum_ch2_x_kept10_d1 = 0; sum_ch2_part_squared_upto9 = 0;
-      sum_ch2_part_squared_product10 = 0; sum_ch2_x_kept11 = 0; sum_ch2_x_kept11_d1 = 0;
-      sum_ch2_x_kept11_d2 = 0; sum_ch2_part_squared_upto10 = 0; sum_ch2_part_squared_product11 = 0;
-      sum_ch2_x_kept12 = 0; sum_ch2_x_kept13 = 0; sum_ch2_part_squared_product12 = 0;
-      sum_ch2_part_squared_product13 = 0; sum_ch2_x_kept14 = 0; sum_ch2_x_kept14_d1 = 0;
-      sum_ch2_part_squared_upto13 = 0; sum_ch2_part_squared_product14 = 0; sum_ch2_x_kept15 = 0;
-      sum_ch2_x_kept15_d1 = 0; sum_ch2_x_kept15_d2 = 0; sum_ch2_part_squared_upto14 = 0;
-      sum_ch2_part_squared_product15 = 0; sum_ch2_x_kept16 = 0; sum_ch2_x_kept17 = 0;
-      sum_ch2_part_squared_product16 = 0; sum_ch2_part_squared_product17 = 0; sum_ch2_x_kept18 = 0;
-      sum_ch2_x_kept18_d1 = 0; sum_ch2_part_squared_upto17 = 0; sum_ch2_part_squared_product18 = 0;
-      sum_ch2_x_kept19 = 0; sum_ch2_x_kept19_d1 = 0; sum_ch2_x_kept19_d2 = 0;
-      sum_ch2_part_squared_upto18 = 0; sum_ch2_part_squared_product19 = 0; sum_ch2_x_kept20 = 0;
-      sum_ch2_x_kept21 = 0; sum_ch2_part_squared_product20 = 0; sum_ch2_part_squared_product21 = 0;
-      sum_ch2_x_kept22 = 0; sum_ch2_x_kept22_d1 = 0; sum_ch2_part_squared_upto21 = 0;
-      sum_ch2_part_squared_product22 = 0; sum_ch2_x_kept23 = 0; sum_ch2_x_kept23_d1 = 0;
-      sum_ch2_x_kept23_d2 = 0; sum_ch2_part_squared_upto22 = 0; sum_ch2_part_squared_product23 = 0;
-      sum_ch2_x_kept24 = 0; sum_ch2_x_kept25 = 0; sum_ch2_part_squared_product24 = 0;
-      sum_ch2_part_squared_product25 = 0; sum_ch2_x_kept26 = 0; sum_ch2_x_kept26_d1 = 0;
-      sum_ch2_part_squared_upto25 = 0; sum_ch2_part_squared_product26 = 0; sum_ch2_x_kept27 = 0;
-      sum_ch2_x_kept27_d1 = 0; sum_ch2_x_kept27_d2 = 0; sum_ch2_part_squared_upto26 = 0;
-      sum_ch2_part_squared_product27 = 0; sum_ch2_x_kept28 = 0; sum_ch2_x_kept29 = 0;
-      sum_ch2_part_squared_product28 = 0; sum_ch2_part_squared_product29 = 0; sum_ch2_x_kept30 = 0;
-      sum_ch2_x_kept30_d1 = 0; sum_ch2_part_squared_upto29 = 0; sum_ch2_part_squared_product30 = 0;
-      sum_ch2_x_kept31 = 0; sum_ch2_x_kept31_d1 = 0; sum_ch2_x_kept31_d2 = 0;
-      sum_ch2_part_squared_upto30 = 0; sum_ch2_part_squared_product31 = 0;
-      sum_ch2_part_squared_upto3 = 0; sum_ch2_part_squared_upto7 = 0;
-      sum_ch2_part_squared_upto11 = 0; sum_ch2_part_squared_upto15 = 0;
-      sum_ch2_part_squared_upto19 = 0; sum_ch2_part_squared_upto23 = 0;
-      sum_ch2_part_squared_upto27 = 0; sum_ch2_part_squared_upto31 = 0;
-      sum_ch2_part_squared_part1 = 0; sum_ch2_part_squared_part2 = 0;
-      sum_ch2_part_squared_part3 = 0; sum_ch2_part_squared_part4 = 0;
-      sum_ch2_part_squared_part5 = 0; sum_ch2_part_squared_part6 = 0; sum_ch2_total = 0;
-      sum_ch2_fresh = 1'b1; sum_ch2_done = 0; sum_ch2_part_squared = 0; end
-
-  // sum_ch3: join the lanes of a clock, and accumulate over the window
-  reg  signed [13:0]  sum_ch3_x_kept0;
-  reg  signed [13:0]  sum_ch3_x_kept1;
-  reg         [26:0]  sum_ch3_part_squared_product0;
-  reg         [26:0]  sum_ch3_part_squared_product1;
-  reg  signed [13:0]  sum_ch3_x_kept2;
-  reg  signed [13:0]  sum_ch3_x_kept2_d1;
-  reg         [27:0]  sum_ch3_part_squared_upto1;
-  reg         [26:0]  sum_ch3_part_squared_product2;
-  reg  signed [13:0]  sum_ch3_x_kept3;
-  reg  signed [13:0]  sum_ch3_x_kept3_d1;
-  reg  signed [13:0]  sum_ch3_x_kept3_d2;
-  reg         [27:0]  sum_ch3_part_squared_upto2;
-  reg         [26:0]  sum_ch3_part_squared_product3;
-  reg  signed [13:0]  sum_ch3_x_kept4;
-  reg  signed [13:0]  sum_ch3_x_kept5;
-  reg         [26:0]  sum_ch3_part_squared_product4;
-  reg         [26:0]  sum_ch3_part_squared_product5;
-  reg  signed [13:0]  sum_ch3_x_kept6;
-  reg  signed [13:0]  sum_ch3_x_kept6_d1;
-  reg         [27:0]  sum_ch3_part_squared_upto5;
-  reg         [26:0]  sum_ch3_part_squared_product6;
-  reg  signed [13:0]  sum_ch3_x_kept7;
-  reg  signed [13:0]  sum_ch3_x_kept7_d1;
-  reg  signed [13:0]  sum_ch3_x_kept7_d2;
-  reg         [27:0]  sum_ch3_part_squared_upto6;
-  reg         [26:0]  sum_ch3_part_squared_product7;
-  reg  signed [13:0]  sum_ch3_x_kept8;
-  reg  signed [13:0]  sum_ch3_x_kept9;
-  reg         [26:0]  sum_ch3_part_squared_product8;
-  reg         [26:0]  sum_ch3_part_squared_product9;
-  reg  signed [13:0]  sum_ch3_x_kept10;
-  reg  signed [13:0]  sum_ch3_x_kept10_d1;
-  reg         [27:0]  sum_ch3_part_squared_upto9;
-  reg         [26:0]  sum_ch3_part_squared_product10;
-  reg  signed [13:0]  sum_ch3_x_kept11;
-  reg  signed [13:0]  sum_ch3_x_kept11_d1;
-  reg  signed [13:0]  sum_ch3_x_kept11_d2;
-  reg         [27:0]  sum_ch3_part_squared_upto10;
-  reg         [26:0]  sum_ch3_part_squared_product11;
-  reg  signed [13:0]  sum_ch3_x_kept12;
-  reg  signed [13:0]  sum_ch3_x_kept13;
-  reg         [26:0]  sum_ch3_part_squared_product12;
-  reg         [26:0]  sum_ch3_part_squared_product13;
-  reg  signed [13:0]  sum_ch3_x_kept14;
-  reg  signed [13:0]  sum_ch3_x_kept14_d1;
-  reg         [27:0]  sum_ch3_part_squared_upto13;
-  reg         [26:0]  sum_ch3_part_squared_product14;
-  reg  signed [13:0]  sum_ch3_x_kept15;
-  reg  signed [13:0]  sum_ch3_x_kept15_d1;
-  reg  signed [13:0]  sum_ch3_x_kept15_d2;
-  reg         [27:0]  sum_ch3_part_squared_upto14;
-  reg         [26:0]  sum_ch3_part_squared_product15;
-  reg  signed [13:0]  sum_ch3_x_kept16;
-  reg  signed [13:0]  sum_ch3_x_kept17;
-  reg         [26:0]  sum_ch3_part_squared_product16;
-  reg         [26:0]  sum_ch3_part_squared_product17;
-  reg  signed [13:0]  sum_ch3_x_kept18;
-  reg  signed [13:0]  sum_ch3_x_kept18_d1;
-  reg         [27:0]  sum_ch3_part_squared_upto17;
-  reg         [26:0]  sum_ch3_part_squared_product18;
-  reg  signed [13:0]  sum_ch3_x_kept19;
-  reg  signed [13:0]  sum_ch3_x_kept19_d1;
-  reg  signed [13:0]  sum_ch3_x_kept19_d2;
-  reg         [27:0]  sum_ch3_part_squared_upto18;
-  reg         [26:0]  sum_ch3_part_squared_product19;
-  reg  signed [13:0]  sum_ch3_x_kept20;
-  reg  signed [13:0]  sum_ch3_x_kept21;
-  reg         [26:0]  sum_ch3_part_squared_product20;
-  reg         [26:0]  sum_ch3_part_squared_product21;
-  reg  signed [13:0]  sum_ch3_x_kept22;
-  reg  signed [13:0]  sum_ch3_x_kept22_d1;
-  reg         [27:0]  sum_ch3_part_squared_upto21;
-  reg         [26:0]  sum_ch3_part_squared_product22;
-  reg  signed [13:0]  sum_ch3_x_kept23;
-  reg  signed [13:0]  sum_ch3_x_kept23_d1;
-  reg  signed [13:0]  sum_ch3_x_kept23_d2;
-  reg         [27:0]  sum_ch3_part_squared_upto22;
-  reg         [26:0]  sum_ch3_part_squared_product23;
-  reg  signed [13:0]  sum_ch3_x_kept24;
-  reg  signed [13:0]  sum_ch3_x_kept25;
-  reg         [26:0]  sum_ch3_part_squared_product24;
-  reg         [26:0]  sum_ch3_part_squared_product25;
-  reg  signed [13:0]  sum_ch3_x_kept26;
-  reg  signed [13:0]  sum_ch3_x_kept26_d1;
-  reg         [27:0]  sum_ch3_part_squared_upto25;
-  reg         [26:0]  sum_ch3_part_squared_product26;
-  reg  signed [13:0]  sum_ch3_x_kept27;
-  reg  signed [13:0]  sum_ch3_x_kept27_d1;
-  reg  signed [13:0]  sum_ch3_x_kept27_d2;
-  reg         [27:0]  sum_ch3_part_squared_upto26;
-  reg         [26:0]  sum_ch3_part_squared_product27;
-  reg  signed [13:0]  sum_ch3_x_kept28;
-  reg  signed [13:0]  sum_ch3_x_kept29;
-  reg         [26:0]  sum_ch3_part_squared_product28;
-  reg         [26:0]  sum_ch3_part_squared_product29;
-  reg  signed [13:0]  sum_ch3_x_kept30;
-  reg  signed [13:0]  sum_ch3_x_kept30_d1;
-  reg         [27:0]  sum_ch3_part_squared_upto29;
-  reg         [26:0]  sum_ch3_part_squared_product30;
-  reg  signed [13:0]  sum_ch3_x_kept31;
-  reg  signed [13:0]  sum_ch3_x_kept31_d1;
-  reg  signed [13:0]  sum_ch3_x_kept31_d2;
-  reg         [27:0]  sum_ch3_part_squared_upto30;
-  reg         [26:0]  sum_ch3_part_squared_product31;
-  reg         [28:0]  sum_ch3_part_squared_upto3;
-  reg         [28:0]  sum_ch3_part_squared_upto7;
-  reg         [28:0]  sum_ch3_part_squared_upto11;
-  reg         [28:0]  sum_ch3_part_squared_upto15;
-  reg         [28:0]  sum_ch3_part_squared_upto19;
-  reg         [28:0]  sum_ch3_part_squared_upto23;
-  reg         [28:0]  sum_ch3_part_squared_upto27;
-  reg         [28:0]  sum_ch3_part_squared_upto31;
-  reg         [29:0]  sum_ch3_part_squared_part1;
-  reg         [29:0]  sum_ch3_part_squared_part2;
-  reg         [29:0]  sum_ch3_part_squared_part3;
-  reg         [29:0]  sum_ch3_part_squared_part4;
-  reg         [30:0]  sum_ch3_part_squared_part5;
-  reg         [30:0]  sum_ch3_part_squared_part6;
-  reg         [32:0]  sum_ch3_total;
-  reg                 sum_ch3_fresh;
-  reg                 sum_ch3_done;
-  reg         [31:0]  sum_ch3_part_squared;
-  wire        [32:0]  sum_ch0_total_2;
-  wire        [32:0]  sum_ch1_total_2;
-  wire        [32:0]  sum_ch2_total_2;
-  wire        [32:0]  sum_ch3_total_2;
-  assign sum_ch0_total_2 = sum_ch0_total;
-  assign sum_ch1_total_2 = sum_ch1_total;
-  assign sum_ch2_total_2 = sum_ch2_total;
-  assign sum_ch3_total_2 = sum_ch3_total;
-  always @(posedge clk) begin
-    sum_ch3_x_kept0 <= sum_inside0 ? in_ch3_lane0 : 14'd0;
-    sum_ch3_x_kept1 <= sum_inside1 ? in_ch3_lane1 : 14'd0;
-    sum_ch3_part_squared_product0 <= sum_ch3_x_kept0 * sum_ch3_x_kept0;
-    sum_ch3_part_squared_product1 <= sum_ch3_x_kept1 * sum_ch3_x_kept1;
-    sum_ch3_x_kept2 <= sum_inside2 ? in_ch3_lane2 : 14'd0;
-    sum_ch3_x_kept2_d1 <= sum_ch3_x_kept2;
-    sum_ch3_part_squared_upto1 <= {1'b0, sum_ch3_part_squared_product0} +
-        {1'b0, sum_ch3_part_squared_product1};
-    sum_ch3_part_squared_product2 <= sum_ch3_x_kept2_d1 * sum_ch3_x_kept2_d1;
-    sum_ch3_x_kept3 <= sum_inside3 ? in_ch3_lane3 : 14'd0;
-    sum_ch3_x_kept3_d1 <= sum_ch3_x_kept3;
-    sum_ch3_x_kept3_d2 <= sum_ch3_x_kept3_d1;
-    sum_ch3_part_squared_upto2 <= sum_ch3_part_squared_upto1 +
-        {1'b0, sum_ch3_part_squared_product2};
-    sum_ch3_part_squared_product3 <= sum_ch3_x_kept3_d2 * sum_ch3_x_kept3_d2;
-    sum_ch3_x_kept4 <= sum_inside4 ? in_ch3_lane4 : 14'd0;
-    sum_ch3_x_kept5 <= sum_inside5 ? in_ch3_lane5 : 14'd0;
-    sum_ch3_part_squared_product4 <= sum_ch3_x_kept4 * sum_ch3_x_kept4;
-    sum_ch3_part_squared_product5 <= sum_ch3_x_kept5 * sum_ch3_x_kept5;
-    sum_ch3_x_kept6 <= sum_inside6 ? in_ch3_lane6 : 14'd0;
-    sum_ch3_x_kept6_d1 <= sum_ch3_x_kept6;
-    sum_ch3_part_squared_upto5 <= {1'b0, sum_ch3_part_squared_product4} +
-        {1'b0, sum_ch3_part_squared_product5};
-    sum_ch3_part_squared_product6 <= sum_ch3_x_kept6_d1 * sum_ch3_x_kept6_d1;
-    sum_ch3_x_kept7 <= sum_inside7 ? in_ch3_lane7 : 14'd0;
-    sum_ch3_x_kept7_d1 <= sum_ch3_x_kept7;
-    sum_ch3_x_kept7_d2 <= sum_ch3_x_kept7_d1;
-    sum_ch3_part_squared_upto6 <= sum_ch3_part_squared_upto5 +
-        {1'b0, sum_ch3_part_squared_product6};
-    sum_ch3_part_squared_product7 <= sum_ch3_x_kept7_d2 * sum_ch3_x_kept7_d2;
-    sum_ch3_x_kept8 <= sum_inside8 ? in_ch3_lane8 : 14'd0;
-    sum_ch3_x_kept9 <= sum_inside9 ? in_ch3_lane9 : 14'd0;
-    sum_ch3_part_squared_product8 <= sum_ch3_x_kept8 * sum_ch3_x_kept8;
-    sum_ch3_part_squared_product9 <= sum_ch3_x_kept9 * sum_ch3_x_kept9;
-    sum_ch3_x_kept10 <= sum_inside10 ? in_ch3_lane10 : 14'd0;
-    sum_ch3_x_kept10_d1 <= sum_ch3_x_kept10;
-    sum_ch3_part_squared_upto9 <= {1'b0, sum_ch3_part_squared_product8} +
-        {1'b0, sum_ch3_part_squared_product9};
-    sum_ch3_part_squared_product10 <= sum_ch3_x_kept10_d1 * sum_ch3_x_kept10_d1;
-    sum_ch3_x_kept11 <= sum_inside11 ? in_ch3_lane11 : 14'd0;
-    sum_ch3_x_kept11_d1 <= sum_ch3_x_kept11;
-    sum_ch3_x_kept11_d2 <= sum_ch3_x_kept11_d1;
-    sum_ch3_part_squared_upto10 <= sum_ch3_part_squared_upto9 +
-        {1'b0, sum_ch3_part_squared_product10};
-    sum_ch3_part_squared_product11 <= sum_ch3_x_kept11_d2 * sum_ch3_x_kept11_d2;
-    sum_ch3_x_kept12 <= sum_inside12 ? in_ch3_lane12 : 14'd0;
-    sum_ch3_x_kept13 <= sum_inside13 ? in_ch3_lane13 : 14'd0;
-    sum_ch3_part_squared_product12 <= sum_ch3_x_kept12 * sum_ch3_x_kept12;
-    sum_ch3_part_squared_product13 <= sum_ch3_x_kept13 * sum_ch3_x_kept13;
-    sum_ch3_x_kept14 <= sum_inside14 ? in_ch3_lane14 : 14'd0;
-    sum_ch3_x_kept14_d1 <= sum_ch3_x_kept14;
-    sum_ch3_part_squared_upto13 <= {1'b0, sum_ch3_part_squared_product12} +
-        {1'b0, sum_ch3_part_squared_product13};
-    sum_ch3_part_squared_product14 <= sum_ch3_x_kept14_d1 * sum_ch3_x_kept14_d1;
-    sum_ch3_x_kept15 <= sum_inside15 ? in_ch3_lane15 : 14'd0;
-    sum_ch3_x_kept15_d1 <= sum_ch3_x_kept15;
-    sum_ch3_x_kept15_d2 <= sum_ch3_x_kept15_d1;
-    sum_ch3_part_squared_upto14 <= sum_ch3_part_squared_upto13 +
-        {1'b0, sum_ch3_part_squared_product14};
-    sum_ch3_part_squared_product15 <= sum_ch3_x_kept15_d2 * sum_ch3_x_kept15_d2;
-    sum_ch3_x_kept16 <= sum_inside16 ? in_ch3_lane16 : 14'd0;
-    sum_ch3_x_kept17 <= sum_inside17 ? in_ch3_lane17 : 14'd0;
-    sum_ch3_part_squared_product16 <= sum_ch3_x_kept16 * sum_ch3_x_kept16;
-    sum_ch3_part_squared_product17 <= sum_ch3_x_kept17 * sum_ch3_x_kept17;
-    sum_ch3_x_kept18 <= sum_inside18 ? in_ch3_lane18 : 14'd0;
-    sum_ch3_x_kept18_d1 <= sum_ch3_x_kept18;
-    sum_ch3_part_squared_upto17 <= {1'b0, sum_ch3_part_squared_product16} +
-        {1'b0, sum_ch3_part_squared_product17};
-    sum_ch3_part_squared_product18 <= sum_ch3_x_kept18_d1 * sum_ch3_x_kept18_d1;
-    sum_ch3_x_kept19 <= sum_inside19 ? in_ch3_lane19 : 14'd0;
-    sum_ch3_x_kept19_d1 <= sum_ch3_x_kept19;
-    sum_ch3_x_kept19_d2 <= sum_ch3_x_kept19_d1;
-    sum_ch3_part_squared_upto18 <= sum_ch3_part_squared_upto17 +
-        {1'b0, sum_ch3_part_squared_product18};
-    sum_ch3_part_squared_product19 <= sum_ch3_x_kept19_d2 * sum_ch3_x_kept19_d2;
-    sum_ch3_x_kept20 <= sum_inside20 ? in_ch3_lane20 : 14'd0;
-    sum_ch3_x_kept21 <= sum_inside21 ? in_ch3_lane21 : 14'd0;
-    sum_ch3_part_squared_product20 <= sum_ch3_x_kept20 * sum_ch3_x_kept20;
-    sum_ch3_part_squared_product21 <= sum_ch3_x_kept21 * sum_ch3_x_kept21;
-    sum_ch3_x_kept22 <= sum_inside22 ? in_ch3_lane22 : 14'd0;
-    sum_ch3_x_kept22_d1 <= sum_ch3_x_kept22;
-    sum_ch3_part_squared_upto21 <= {1'b0, sum_ch3_part_squared_product20} +
-        {1'b0, sum_ch3_part_squared_product21};
-    sum_ch3_part_squared_product22 <= sum_ch3_x_kept22_d1 * sum_ch3_x_kept22_d1;
-    sum_ch3_x_kept23 <= sum_inside23 ? in_ch3_lane23 : 14'd0;
-    sum_ch3_x_kept23_d1 <= sum_ch3_x_kept23;
-    sum_ch3_x_kept23_d2 <= sum_ch3_x_kept23_d1;
-    sum_ch3_part_squared_upto22 <= sum_ch3_part_squared_upto21 +
-        {1'b0, sum_ch3_part_squared_product22};
-    sum_ch3_part_squared_product23 <= sum_ch3_x_kept23_d2 * sum_ch3_x_kept23_d2;
-    sum_ch3_x_kept24 <= sum_inside24 ? in_ch3_lane24 : 14'd0;
-    sum_ch3_x_kept25 <= sum_inside25 ? in_ch3_lane25 : 14'd0;
-    sum_ch3_part_squared_product24 <= sum_ch3_x_kept24 * sum_ch3_x_kept24;
-    sum_ch3_part_squared_product25 <= sum_ch3_x_kept25 * sum_ch3_x_kept25;
-    sum_ch3_x_kept26 <= sum_inside26 ? in_ch3_lane26 : 14'd0;
-    sum_ch3_x_kept26_d1 <= sum_ch3_x_kept26;
-    sum_ch3_part_squared_upto25 <= {1'b0, sum_ch3_part_squared_product24} +
-        {1'b0, sum_ch3_part_squared_product25};
-    sum_ch3_part_squared_product26 <= sum_ch3_x_kept26_d1 * sum_ch3_x_kept26_d1;
-    sum_ch3_x_kept27 <= sum_inside27 ? in_ch3_lane27 : 14'd0;
-    sum_ch3_x_kept27_d1 <= sum_ch3_x_kept27;
-    sum_ch3_x_kept27_d2 <= sum_ch3_x_kept27_d1;
-    sum_ch3_part_squared_upto26 <= sum_ch3_part_squared_upto25 +
-        {1'b0, sum_ch3_part_squared_product26};
-    sum_ch3_part_squared_product27 <= sum_ch3_x_kept27_d2 * sum_ch3_x_kept27_d2;
-    sum_ch3_x_kept28 <= sum_inside28 ? in_ch3_lane28 : 14'd0;
-    sum_ch3_x_kept29 <= sum_inside29 ? in_ch3_lane29 : 14'd0;
-    sum_ch3_part_squared_product28 <= sum_ch3_x_kept28 * sum_ch3_x_kept28;
-    sum_ch3_part_squared_product29 <= sum_ch3_x_kept29 * sum_ch3_x_kept29;
-    sum_ch3_x_kept30 <= sum_inside30 ? in_ch3_lane30 : 14'd0;
-    sum_ch3_x_kept30_d1 <= sum_ch3_x_kept30;
-    sum_ch3_part_squared_upto29 <= {1'b0, sum_ch3_part_squared_product28} +
-        {1'b0, sum_ch3_part_squared_product29};
-    sum_ch3_part_squared_product30 <= sum_ch3_x_kept30_d1 * sum_ch3_x_kept30_d1;
-    sum_ch3_x_kept31 <= sum_inside31 ? in_ch3_lane31 : 14'd0;
-    sum_ch3_x_kept31_d1 <= sum_ch3_x_kept31;
-    sum_ch3_x_kept31_d2 <= sum_ch3_x_kept31_d1;
-    sum_ch3_part_squared_upto30 <= sum_ch3_part_squared_upto29 +
-        {1'b0, sum_ch3_part_squared_product30};
-    sum_ch3_part_squared_product31 <= sum_ch3_x_kept31_d2 * sum_ch3_x_kept31_d2;
-    sum_ch3_part_squared_upto3 <= {1'b0, sum_ch3_part_squared_upto2} +
-        {2'd0, sum_ch3_part_squared_product3};
-    sum_ch3_part_squared_upto7 <= {1'b0, sum_ch3_part_squared_upto6} +
-        {2'd0, sum_ch3_part_squared_product7};
-    sum_ch3_part_squared_upto11 <= {1'b0, sum_ch3_part_squared_upto10} +
-        {2'd0, sum_ch3_part_squared_product11};
-    sum_ch3_part_squared_upto15 <= {1'b0, sum_ch3_part_squared_upto14} +
-        {2'd0, sum_ch3_part_squared_product15};
-    sum_ch3_part_squared_upto19 <= {1'b0, sum_ch3_part_squared_upto18} +
-        {2'd0, sum_ch3_part_squared_product19};
-    sum_ch3_part_squared_upto23 <= {1'b0, sum_ch3_part_squared_upto22} +
-        {2'd0, sum_ch3_part_squared_product23};
-    sum_ch3_part_squared_upto27 <= {1'b0, sum_ch3_part_squared_upto26} +
-        {2'd0, sum_ch3_part_squared_product27};
-    sum_ch3_part_squared_upto31 <= {1'b0, sum_ch3_part_squared_upto30} +
-        {2'd0, sum_ch3_part_squared_product31};
-    sum_ch3_part_squared_part1 <= {1'b0, sum_ch3_part_squared_upto3} +
-        {1'b0, sum_ch3_part_squared_upto7};
-    sum_ch3_part_squared_part2 <= {1'b0, sum_ch3_part_squared_upto11} +
-        {1'b0, sum_ch3_part_squared_upto15};
-    sum_ch3_part_squared_part3 <= {1'b0, sum_ch3_part_squared_upto19} +
-        {1'b0, sum_ch3_part_squared_upto23};
-    sum_ch3_part_squared_part4 <= {1'b0, sum_ch3_part_squared_upto27} +
-        {1'b0, sum_ch3_part_squared_upto31};
-    sum_ch3_part_squared_part5 <= {1'b0, sum_ch3_part_squared_part1} +
-        {1'b0, sum_ch3_part_squared_part2};
-    sum_ch3_part_squared_part6 <= {1'b0, sum_ch3_part_squared_part3} +
-        {1'b0, sum_ch3_part_squared_part4};
-    sum_ch3_part_squared <= {1'b0, sum_ch3_part_squared_part5} + {1'b0, sum_ch3_part_squared_part6};
-    sum_ch3_done <= in_valid_d8 & sum_ends_d7;
-    if (in_valid_d8) begin
-      sum_ch3_total <= sum_ch3_fresh ? {1'b0, sum_ch3_part_squared} : (sum_ch3_total +
-          {1'b0, sum_ch3_part_squared});
-      sum_ch3_fresh <= sum_ends_d7;
-    end
-    if (rst) begin
-      sum_ch3_total <= 33'd0;
-      sum_ch3_fresh <= 1'b1;
-      sum_ch3_done <= 1'b0;
-    end
-  end
-  initial begin sum_ch3_x_kept0 = 0; sum_ch3_x_kept1 = 0; sum_ch3_part_squared_product0 = 0;
-      sum_ch3_part_squared_product1 = 0; sum_ch3_x_kept2 = 0; sum_ch3_x_kept2_d1 = 0;
-      sum_ch3_part_squared_upto1 = 0; sum_ch3_part_squared_product2 = 0; sum_ch3_x_kept3 = 0;
-      sum_ch3_x_kept3_d1 = 0; sum_ch3_x_kept3_d2 = 0; sum_ch3_part_squared_upto2 = 0;
-      sum_ch3_part_squared_product3 = 0; sum_ch3_x_kept4 = 0; sum_ch3_x_kept5 = 0;
-      sum_ch3_part_squared_product4 = 0; sum_ch3_part_squared_product5 = 0; sum_ch3_x_kept6 = 0;
-      sum_ch3_x_kept6_d1 = 0; sum_ch3_part_squared_upto5 = 0; sum_ch3_part_squared_product6 = 0;
-      sum_ch3_x_kept7 = 0; sum_ch3_x_kept7_d1 = 0; sum_ch3_x_kept7_d2 = 0;
-      sum_ch3_part_squared_upto6 = 0; sum_ch3_part_squared_product7 = 0; sum_ch3_x_kept8 = 0;
-      sum_ch3_x_kept9 = 0; sum_ch3_part_squared_product8 = 0; sum_ch3_part_squared_product9 = 0;
-      sum_ch3_x_kept10 = 0; sum_ch3_x_kept10_d1 = 0; sum_ch3_part_squared_upto9 = 0;
-      sum_ch3_part_squared_product10 = 0; sum_ch3_x_kept11 = 0; sum_ch3_x_kept11_d1 = 0;
-      sum_ch3_x_kept11_d2 = 0; sum_ch3_part_squared_upto10 = 0; sum_ch3_part_squared_product11 = 0;
-      sum_ch3_x_kept12 = 0; sum_ch3_x_kept13 = 0; sum_ch3_part_squared_product12 = 0;
-      sum_ch3_part_squared_product13 = 0; sum_ch3_x_kept14 = 0; sum_ch3_x_kept14_d1 = 0;
-      sum_ch3_part_squared_upto13 = 0; sum_ch3_part_squared_product14 = 0; sum_ch3_x_kept15 = 0;
-      sum_ch3_x_kept15_d1 = 0; sum_ch3_x_kept15_d2 = 0; sum_ch3_part_squared_upto14 = 0;
-      sum_ch3_part_squared_product15 = 0; sum_ch3_x_kept16 = 0; sum_ch3_x_kept17 = 0;
-      sum_ch3_part_squared_product16 = 0; sum_ch3_part_squared_product17 = 0; sum_ch3_x_kept18 = 0;
-      sum_ch3_x_kept18_d1 = 0; sum_ch3_part_squared_upto17 = 0; sum_ch3_part_squared_product18 = 0;
-      sum_ch3_x_kept19 = 0; sum_ch3_x_kept19_d1 = 0; sum_ch3_x_kept19_d2 = 0;
-      sum_ch3_part_squared_upto18 = 0; sum_ch3_part_squared_product19 = 0; sum_ch3_x_kept20 = 0;
-      sum_ch3_x_kept21 = 0; sum_ch3_part_squared_product20 = 0; sum_ch3_part_squared_product21 = 0;
-      sum_ch3_x_kept22 = 0; sum_ch3_x_kept22_d1 = 0; sum_ch3_part_squared_upto21 = 0;
-      sum_ch3_part_squared_product22 = 0; sum_ch3_x_kept23 = 0; sum_ch3_x_kept23_d1 = 0;
-      sum_ch3_x_kept23_d2 = 0; sum_ch3_part_squared_upto22 = 0; sum_ch3_part_squared_product23 = 0;
-      sum_ch3_x_kept24 = 0; sum_ch3_x_kept25 = 0; sum_ch3_part_squared_product24 = 0;
-      sum_ch3_part_squared_product25 = 0; sum_ch3_x_kept26 = 0; sum_ch3_x_kept26_d1 = 0;
-      sum_ch3_part_squared_upto25 = 0; sum_ch3_part_squared_product26 = 0; sum_ch3_x_kept27 = 0;
-      sum_ch3_x_kept27_d1 = 0; sum_ch3_x_kept27_d2 = 0; sum_ch3_part_squared_upto26 = 0;
-      sum_ch3_part_squared_product27 = 0; sum_ch3_x_kept28 = 0; sum_ch3_x_kept29 = 0;
-      sum_ch3_part_squared_product28 = 0; sum_ch3_part_squared_product29 = 0; sum_ch3_x_kept30 = 0;
-      sum_ch3_x_kept30_d1 = 0; sum_ch3_part_squared_upto29 = 0; sum_ch3_part_squared_product30 = 0;
-      sum_ch3_x_kept31 = 0; sum_ch3_x_kept31_d1 = 0; sum_ch3_x_kept31_d2 = 0;
-      sum_ch3_part_squared_upto30 = 0; sum_ch3_part_squared_product31 = 0;
-      sum_ch3_part_squared_upto3 = 0; sum_ch3_part_squared_upto7 = 0;
-      sum_ch3_part_squared_upto11 = 0; sum_ch3_part_squared_upto15 = 0;
-      sum_ch3_part_squared_upto19 = 0; sum_ch3_part_squared_upto23 = 0;
-      sum_ch3_part_squared_upto27 = 0; sum_ch3_part_squared_upto31 = 0;
-      sum_ch3_part_squared_part1 = 0; sum_ch3_part_squared_part2 = 0;
-      sum_ch3_part_squared_part3 = 0; sum_ch3_part_squared_part4 = 0;
-      sum_ch3_part_squared_part5 = 0; sum_ch3_part_squared_part6 = 0; sum_ch3_total = 0;
-      sum_ch3_fresh = 1'b1; sum_ch3_done = 0; sum_ch3_part_squared = 0; end
+  initial begin sum_part_squared_kept0 = 0; sum_part_squared_kept1 = 0; sum_part_squared_upto1 = 0;
+      sum_part_squared_kept2 = 0; sum_part_squared_upto2 = 0; sum_part_squared_kept3 = 0;
+      sum_part_squared_kept4 = 0; sum_part_squared_kept5 = 0; sum_part_squared_upto5 = 0;
+      sum_part_squared_kept6 = 0; sum_part_squared_upto6 = 0; sum_part_squared_kept7 = 0;
+      sum_part_squared_kept8 = 0; sum_part_squared_kept9 = 0; sum_part_squared_upto9 = 0;
+      sum_part_squared_kept10 = 0; sum_part_squared_upto10 = 0; sum_part_squared_kept11 = 0;
+      sum_part_squared_kept12 = 0; sum_part_squared_kept13 = 0; sum_part_squared_upto13 = 0;
+      sum_part_squared_kept14 = 0; sum_part_squared_upto14 = 0; sum_part_squared_kept15 = 0;
+      sum_part_squared_kept16 = 0; sum_part_squared_kept17 = 0; sum_part_squared_upto17 = 0;
+      sum_part_squared_kept18 = 0; sum_part_squared_upto18 = 0; sum_part_squared_kept19 = 0;
+      sum_part_squared_kept20 = 0; sum_part_squared_kept21 = 0; sum_part_squared_upto21 = 0;
+      sum_part_squared_kept22 = 0; sum_part_squared_upto22 = 0; sum_part_squared_kept23 = 0;
+      sum_part_squared_kept24 = 0; sum_part_squared_kept25 = 0; sum_part_squared_upto25 = 0;
+      sum_part_squared_kept26 = 0; sum_part_squared_upto26 = 0; sum_part_squared_kept27 = 0;
+      sum_part_squared_kept28 = 0; sum_part_squared_kept29 = 0; sum_part_squared_upto29 = 0;
+      sum_part_squared_kept30 = 0; sum_part_squared_upto30 = 0; sum_part_squared_kept31 = 0;
+      sum_part_squared_upto3 = 0; sum_part_squared_upto7 = 0; sum_part_squared_upto11 = 0;
+      sum_part_squared_upto15 = 0; sum_part_squared_upto19 = 0; sum_part_squared_upto23 = 0;
+      sum_part_squared_upto27 = 0; sum_part_squared_upto31 = 0; sum_part_squared_part1 = 0;
+      sum_part_squared_part2 = 0; sum_part_squared_part3 = 0; sum_part_squared_part4 = 0;
+      sum_part_squared_part5 = 0; sum_part_squared_part6 = 0; sum_total = 0; sum_fresh = 1'b1;
+      sum_done = 0; sum_part_squared = 0; end
 
   // The outputs
-  assign out_valid = sum_ch0_done;
-  assign out_ch0 = sum_ch0_total_2;
-  assign out_ch1 = sum_ch1_total_2;
-  assign out_ch2 = sum_ch2_total_2;
-  assign out_ch3 = sum_ch3_total_2;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_ch1_done, sum_ch2_done, sum_ch3_done};
+  assign out_valid = sum_done;
+  assign out_data = sum_total_2;
 endmodule
 
 // Stage sqrt

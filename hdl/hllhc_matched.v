@@ -23,7 +23,7 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q2.18 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 81 clocks.
+// Latency: 86 clocks.
 // Error bound of position, against real arithmetic: 0.933 LSB.
 // The bound holds while |A + B| is 0.0850808 or more at position_ratio.
 // Warning: stage 'position': Q2.18 (20 bits) saturates on the worst-case input, which reaches -33
@@ -3994,11 +3994,13 @@ endmodule
 
 // Stage peak
 //   In: Q3.25 (28 bits)
-//   Out: Q2.26 (28 bits), 11 clocks later
+//   Out: Q2.26 (28 bits), 16 clocks later
 //
 // largest: y[k] = the largest of 64 samples from sample 19 + floor(k * 125)
 //   The result is in Q3.25 (28 bits).
 //   A counter says which lanes of a clock belong to a window, and when that ends.
+//
+//   Samples are far apart, so 2 words take turns on one unit.
 //
 // gain: y[n] = 182567399 * 2^-28 * x[n]
 //   The result is in Q2.53 (55 bits).
@@ -4348,16 +4350,8 @@ module hllhc_matched__peak (
   reg                 largest_ch1_fresh;
   reg                 largest_ch1_done;
   reg  signed [27:0]  largest_ch1_tree4_0;
-  wire signed [27:0]  largest_ch0_total_2;
-  reg  signed [27:0]  largest_ch0_total_d1;
-  wire signed [27:0]  largest_ch1_total_2;
-  reg  signed [27:0]  largest_ch1_total_d1;
-  reg                 largest_ch0_done_d1;
-  reg                 largest_ch0_done_d2;
-  reg                 largest_ch0_done_d3;
-  reg                 largest_ch0_done_d4;
-  assign largest_ch0_total_2 = largest_ch0_total;
-  assign largest_ch1_total_2 = largest_ch1_total;
+  reg  signed [27:0]  largest_ch0_total_2;
+  reg  signed [27:0]  largest_ch1_total_2;
   always @(posedge clk) begin
     largest_ch1_tree_kept0 <= largest_inside0 ? in_ch1_lane0_d1 : (-28'd67161085);
     largest_ch1_tree_kept1 <= largest_inside1 ? in_ch1_lane1_d1 : (-28'd67161085);
@@ -4406,27 +4400,19 @@ module hllhc_matched__peak (
     largest_ch1_tree4_0 <= (largest_ch1_tree3_0 > largest_ch1_tree3_1) ? largest_ch1_tree3_0 :
         largest_ch1_tree3_1;
     largest_ch1_done <= in_valid_d6 & largest_ends_d5;
-    largest_ch0_done_d1 <= largest_ch0_done;
-    largest_ch0_done_d2 <= largest_ch0_done_d1;
-    largest_ch0_done_d3 <= largest_ch0_done_d2;
-    largest_ch0_done_d4 <= largest_ch0_done_d3;
     if (in_valid_d6) begin
       largest_ch1_total <= largest_ch1_fresh ? largest_ch1_tree4_0 : (largest_ch1_total >
           largest_ch1_tree4_0) ? largest_ch1_total : largest_ch1_tree4_0;
       largest_ch1_fresh <= largest_ends_d5;
     end
     if (largest_ch0_done) begin
-      largest_ch0_total_d1 <= largest_ch0_total_2;
-      largest_ch1_total_d1 <= largest_ch1_total_2;
+      largest_ch0_total_2 <= largest_ch0_total;
+      largest_ch1_total_2 <= largest_ch1_total;
     end
     if (rst) begin
       largest_ch1_total <= 28'd0;
       largest_ch1_fresh <= 1'b1;
       largest_ch1_done <= 1'b0;
-      largest_ch0_done_d1 <= 1'b0;
-      largest_ch0_done_d2 <= 1'b0;
-      largest_ch0_done_d3 <= 1'b0;
-      largest_ch0_done_d4 <= 1'b0;
     end
   end
   initial begin largest_ch1_tree_kept0 = 0; largest_ch1_tree_kept1 = 0; largest_ch1_tree_kept2 = 0;
@@ -4440,86 +4426,113 @@ module hllhc_matched__peak (
       largest_ch1_tree2_0 = 0; largest_ch1_tree2_1 = 0; largest_ch1_tree2_2 = 0;
       largest_ch1_tree2_3 = 0; largest_ch1_tree3_0 = 0; largest_ch1_tree3_1 = 0;
       largest_ch1_total = 0; largest_ch1_fresh = 1'b1; largest_ch1_done = 0;
-      largest_ch1_tree4_0 = 0; largest_ch0_total_d1 = 0; largest_ch1_total_d1 = 0;
-      largest_ch0_done_d1 = 0; largest_ch0_done_d2 = 0; largest_ch0_done_d3 = 0;
-      largest_ch0_done_d4 = 0; end
+      largest_ch1_tree4_0 = 0; largest_ch0_total_2 = 0; largest_ch1_total_2 = 0; end
 
-  // gain_ch0: x times 182567399
-  reg  signed [29:0]  gain_ch0_x_times_minus_7;
-  reg  signed [30:0]  gain_ch0_x_times_minus_15;
-  reg  signed [35:0]  gain_ch0_x_times_minus_487;
-  reg  signed [30:0]  gain_ch0_x_times_minus_11;
-  reg  signed [37:0]  gain_ch0_x_times_1393;
-  reg  signed [40:0]  gain_ch0_x_times_15897;
-  reg  signed [54:0]  gain_ch0_x_times_182567399;
+  // the step counter
+  reg                 stepping;
+  reg                 step;
+  reg                 stepping_d1;
+  reg                 stepping_d2;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 1'b1;
   always @(posedge clk) begin
-    gain_ch0_x_times_minus_7 <= {{{2{largest_ch0_total_2[27]}}, largest_ch0_total_2[27:3]} -
-        largest_ch0_total_2[26:0], largest_ch0_total_2[2:0]};
-    gain_ch0_x_times_minus_487 <=
-        {{{6{gain_ch0_x_times_minus_7[29]}}, gain_ch0_x_times_minus_7[29:5]} +
-        gain_ch0_x_times_minus_15, gain_ch0_x_times_minus_7[4:0]};
-    gain_ch0_x_times_minus_11 <= {{gain_ch0_x_times_minus_7[29], gain_ch0_x_times_minus_7[29:2]} -
-        {largest_ch0_total_d1[27], largest_ch0_total_d1}, gain_ch0_x_times_minus_7[1:0]};
-    gain_ch0_x_times_1393 <= {{{7{gain_ch0_x_times_minus_15[30]}}, gain_ch0_x_times_minus_15[30:7]}
-        - gain_ch0_x_times_minus_11, gain_ch0_x_times_minus_15[6:0]};
-    gain_ch0_x_times_15897 <=
-        {{{5{gain_ch0_x_times_minus_487[35]}}, gain_ch0_x_times_minus_487[35:14]} +
-        largest_ch0_total_d1[26:0], gain_ch0_x_times_minus_487[13:0]};
-    if (largest_ch0_done) begin
-      gain_ch0_x_times_minus_15 <= {{{3{largest_ch0_total_2[27]}}, largest_ch0_total_2[27:4]} -
-          largest_ch0_total_2[26:0], largest_ch0_total_2[3:0]};
+    stepping_d1 <= stepping;
+    stepping_d2 <= stepping_d1;
+    stepping <= largest_ch0_done | (stepping_d2 & ~last_step);
+    steps_done <= stepping_d2 & last_step;
+    if (largest_ch0_done | stepping_d2) begin
+      step <= largest_ch0_done ? 1'b0 : (step + 1'b1);
     end
-    if (largest_ch0_done_d3) begin
-      gain_ch0_x_times_182567399 <= {gain_ch0_x_times_1393, 17'd0} -
-          {{14{gain_ch0_x_times_15897[40]}}, gain_ch0_x_times_15897};
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_d1 <= 1'b0;
+      stepping_d2 <= 1'b0;
+      steps_done <= 1'b0;
     end
   end
-  initial begin gain_ch0_x_times_minus_7 = 0; gain_ch0_x_times_minus_15 = 0;
-      gain_ch0_x_times_minus_487 = 0; gain_ch0_x_times_minus_11 = 0; gain_ch0_x_times_1393 = 0;
-      gain_ch0_x_times_15897 = 0; gain_ch0_x_times_182567399 = 0; end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; steps_done = 0; end
 
-  // gain_ch1: x times 182567399
-  reg  signed [29:0]  gain_ch1_x_times_minus_7;
-  reg  signed [30:0]  gain_ch1_x_times_minus_15;
-  reg  signed [35:0]  gain_ch1_x_times_minus_487;
-  reg  signed [30:0]  gain_ch1_x_times_minus_11;
-  reg  signed [37:0]  gain_ch1_x_times_1393;
-  reg  signed [40:0]  gain_ch1_x_times_15897;
-  reg  signed [54:0]  gain_ch1_x_times_182567399;
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [27:0]  turn_x;
+  reg                 turn_is_last;
+  reg                 turn_valid_d1;
+  reg                 turn_valid_d2;
+  reg                 turn_valid_d3;
+  reg                 turn_is_last_d1;
   always @(posedge clk) begin
-    gain_ch1_x_times_minus_7 <= {{{2{largest_ch1_total_2[27]}}, largest_ch1_total_2[27:3]} -
-        largest_ch1_total_2[26:0], largest_ch1_total_2[2:0]};
-    gain_ch1_x_times_minus_487 <=
-        {{{6{gain_ch1_x_times_minus_7[29]}}, gain_ch1_x_times_minus_7[29:5]} +
-        gain_ch1_x_times_minus_15, gain_ch1_x_times_minus_7[4:0]};
-    gain_ch1_x_times_minus_11 <= {{gain_ch1_x_times_minus_7[29], gain_ch1_x_times_minus_7[29:2]} -
-        {largest_ch1_total_d1[27], largest_ch1_total_d1}, gain_ch1_x_times_minus_7[1:0]};
-    gain_ch1_x_times_1393 <= {{{7{gain_ch1_x_times_minus_15[30]}}, gain_ch1_x_times_minus_15[30:7]}
-        - gain_ch1_x_times_minus_11, gain_ch1_x_times_minus_15[6:0]};
-    gain_ch1_x_times_15897 <=
-        {{{5{gain_ch1_x_times_minus_487[35]}}, gain_ch1_x_times_minus_487[35:14]} +
-        largest_ch1_total_d1[26:0], gain_ch1_x_times_minus_487[13:0]};
-    if (largest_ch0_done) begin
-      gain_ch1_x_times_minus_15 <= {{{3{largest_ch1_total_2[27]}}, largest_ch1_total_2[27:4]} -
-          largest_ch1_total_2[26:0], largest_ch1_total_2[3:0]};
+    turn_valid_d1 <= turn_valid;
+    turn_valid_d2 <= turn_valid_d1;
+    turn_valid_d3 <= turn_valid_d2;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 1'b1;
+      turn_x <= step ? largest_ch1_total_2 : largest_ch0_total_2;
     end
-    if (largest_ch0_done_d3) begin
-      gain_ch1_x_times_182567399 <= {gain_ch1_x_times_1393, 17'd0} -
-          {{14{gain_ch1_x_times_15897[40]}}, gain_ch1_x_times_15897};
+    if (turn_valid) begin
+      turn_is_last_d1 <= turn_is_last;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d1 <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+      turn_valid_d3 <= 1'b0;
     end
   end
-  initial begin gain_ch1_x_times_minus_7 = 0; gain_ch1_x_times_minus_15 = 0;
-      gain_ch1_x_times_minus_487 = 0; gain_ch1_x_times_minus_11 = 0; gain_ch1_x_times_1393 = 0;
-      gain_ch1_x_times_15897 = 0; gain_ch1_x_times_182567399 = 0; end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d1 = 0; turn_valid_d2 = 0;
+      turn_valid_d3 = 0; turn_is_last_d1 = 0; end
+
+  // gain: x times 182567399
+  reg  signed [29:0]  gain_x_times_minus_7;
+  reg  signed [30:0]  gain_x_times_minus_15;
+  reg  signed [35:0]  gain_x_times_minus_487;
+  reg  signed [30:0]  gain_x_times_minus_11;
+  reg  signed [37:0]  gain_x_times_1393;
+  reg  signed [40:0]  gain_x_times_15897;
+  wire signed [54:0]  gain_x_times_182567399;
+  assign gain_x_times_182567399 = {gain_x_times_1393, 17'd0} -
+      {{14{gain_x_times_15897[40]}}, gain_x_times_15897};
+  always @(posedge clk) begin
+    gain_x_times_minus_7 <= {{{2{turn_x[27]}}, turn_x[27:3]} - turn_x[26:0], turn_x[2:0]};
+    gain_x_times_minus_487 <= {{{6{gain_x_times_minus_7[29]}}, gain_x_times_minus_7[29:5]} +
+        gain_x_times_minus_15, gain_x_times_minus_7[4:0]};
+    gain_x_times_minus_11 <= {{gain_x_times_minus_7[29], gain_x_times_minus_7[29:2]} -
+        {turn_x[27], turn_x}, gain_x_times_minus_7[1:0]};
+    gain_x_times_1393 <= {{{7{gain_x_times_minus_15[30]}}, gain_x_times_minus_15[30:7]} -
+        gain_x_times_minus_11, gain_x_times_minus_15[6:0]};
+    gain_x_times_15897 <= {{{5{gain_x_times_minus_487[35]}}, gain_x_times_minus_487[35:14]} +
+        turn_x[26:0], gain_x_times_minus_487[13:0]};
+    if (turn_valid) begin
+      gain_x_times_minus_15 <= {{{3{turn_x[27]}}, turn_x[27:4]} - turn_x[26:0], turn_x[3:0]};
+    end
+  end
+  initial begin gain_x_times_minus_7 = 0; gain_x_times_minus_15 = 0; gain_x_times_minus_487 = 0;
+      gain_x_times_minus_11 = 0; gain_x_times_1393 = 0; gain_x_times_15897 = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [27:0]  y_of_turn0;
+  reg  signed [27:0]  y_of_turn1;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= turn_valid_d3 & turn_is_last_d1;
+    if (turn_valid_d3) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= gain_x_times_182567399[54:27];
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
+    end
+  end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = largest_ch0_done_d4;
-  assign out_ch0 = gain_ch0_x_times_182567399[54:27];
-  assign out_ch1 = gain_ch1_x_times_182567399[54:27];
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, largest_ch1_done, gain_ch0_x_times_182567399[26:0], gain_ch1_x_times_182567399[26:0]};
+  wire unused = &{1'b0, gain_x_times_182567399[26:0], largest_ch1_done, steps_done};
 endmodule
 
 // Stage position
