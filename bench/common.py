@@ -46,16 +46,16 @@ def best_in_turns(jobs: Sequence[Callable[[], object]], rounds: int = 100) -> li
     return [min(column) for column in zip(*times, strict=True)]
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
+def aim(text: str, met: bool) -> None:
+    """An aim is for the developers, so it goes to the console and not into the manual."""
+    print(f"{'met' if met else 'MISSED'}: {text}", flush=True)
 
 
 def compared(work: str, ours: float, peer: str, theirs: float, least: float) -> list[str]:
-    """A row with two rates in MS/s, their ratio, and whether that is `least` or more."""
-    ratio = ours / theirs
+    """A row with two rates and their ratio, which is meant to be `least` or more."""
+    aim(f"{work} at {least:g} of the rate of {peer}", ours >= least * theirs)
     rates = [f"{float(f'{rate:.4g}'):g}" for rate in (ours, theirs)]
-    target = f"{least:g}: {verdict(ratio >= least)}"
-    return [work, rates[0], peer, rates[1], f"{ratio:.2f}", target]
+    return [work, rates[0], peer, rates[1], f"{ours / theirs:.2f}"]
 
 
 def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

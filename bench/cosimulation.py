@@ -89,5 +89,5 @@ def main() -> None:
         ),
         compared("Elapsed", ours, "cocotb, awaiting each clock", _clocked_rate(design), 15),
     ]
-    header = ["Time", "MS/s", "Peer", "Its MS/s", "Ratio", "Target"]
+    header = ["Time", "MS/s", "Peer", "Its MS/s", "Ratio"]
     publish("regression.md", "cosimulation", header, rows)

@@ -1,10 +1,10 @@
-"""Size and clock rate of every shipped core. Whether each aim is met goes to the console."""
+"""Size and clock rate of every shipped core."""
 
 import os
 from functools import cache
 from typing import NamedTuple
 
-from common import publish, variant, verdict
+from common import aim, publish, variant
 from netlists import simulated
 
 import beamdsp
@@ -77,11 +77,13 @@ def _counts(result: Synthesis) -> str:
 
 
 def row(name: str) -> list[str]:
-    own, ecp5, aim = design(name), placed(name), AIMS.get(name, Aim())
+    own, ecp5, wanted = design(name), placed(name), AIMS.get(name, Aim())
     xc7, is_wrong = beamdsp.synth(own, "xc7"), simulated(own, "xc7").problem
     cost, mhz = _resources(xc7).cost, ecp5.fmax_mhz or 0
-    met = mhz >= aim.mhz and ecp5.lut <= (aim.luts or ecp5.lut) and cost <= (aim.cost or cost)
-    print(name, ecp5, xc7, f"{aim}: {verdict(met)}" if any(aim) else "", flush=True)
+    print(name, ecp5, xc7, flush=True)
+    if any(wanted):
+        is_small = ecp5.lut <= (wanted.luts or ecp5.lut) and cost <= (wanted.cost or cost)
+        aim(f"{name}, {wanted}", mhz >= wanted.mhz and is_small)
     real = beamdsp.synth(own, seeds=0)
     bounds = own.chain.error_bound_lsb.values()
     return [

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import apytypes
 import numpy as np
-from common import best_seconds, compared, in_new_process, noise_for, publish, variant, verdict
+from common import aim, best_seconds, compared, in_new_process, noise_for, publish, variant
 from scipy import signal
 
 import beamdsp
@@ -15,7 +15,7 @@ SAMPLES = 1 << 20
 
 
 def model_rate(design: beamdsp.Design, *, ideal: bool = False) -> float:
-    """Million input samples a second, of all channels together."""
+    """Million input words a second."""
     codes = noise_for(design, SAMPLES // design.chain.columns).astype(np.int16)
     start = design.chain.ideal if ideal else design.chain.model
     return codes.size / best_seconds(lambda: start()(codes), 9 if ideal else 25) / 1e6
@@ -52,25 +52,17 @@ def main() -> None:
     for name in ("sps_alps", "hllhc_energy", "hllhc_matched", "leir_orbit"):
         ours, ideal = (model_rate(beamdsp.load(name), ideal=ideal) for ideal in (False, True))
         rows.append(compared(f"`{name}` model", ours, "its ideal model", ideal, 0.5))
-    publish(
-        "performance.md",
-        "simulation",
-        ["Work", "MS/s", "Peer", "Its MS/s", "Ratio", "Target"],
-        rows,
-    )
+    header = ["Work", "Mword/s", "Peer", "Its Mword/s", "Ratio"]
+    publish("performance.md", "simulation", header, rows)
 
     rows = []
     for engine in ("model", "verilator"):
         record = "np.random.default_rng(0).integers(-32768, 32768, 10**7)"
         _, peak = in_new_process(f"beamdsp.run('fir32', {record}, '{engine}')")
-        rows.append(
-            [
-                f"Ten million samples of `fir32` on `{engine}`",
-                f"{peak:.0f} MB",
-                f"1 GB: {verdict(peak < 1000)}",
-            ]
-        )
+        aim(f"a long run on {engine} takes under 1 GB", peak < 1000)
+        rows.append([f"Ten million samples of `fir32` on `{engine}`", f"{peak:.0f} MB"])
     command = [Path(sys.executable).with_name("beamdsp"), "--help"]
     seconds = best_seconds(lambda: subprocess.check_output(command))
-    rows.append(["`beamdsp --help`", f"{seconds:.2f} s", f"0.5 s: {verdict(seconds < 0.5)}"])
-    publish("performance.md", "footprint", ["Work", "Measured", "Target"], rows)
+    aim("the help takes under 0.5 s", seconds < 0.5)
+    rows.append(["`beamdsp --help`", f"{seconds:.2f} s"])
+    publish("performance.md", "footprint", ["Work", "Measured"], rows)

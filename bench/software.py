@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from common import best_in_turns, compared, noise_for, port_ticks, publish, variant, verdict
+from common import aim, best_in_turns, compared, noise_for, port_ticks, publish, variant
 from libraries import SAMPLES, Job, cmsis_biquads, cmsis_firs, memcpy, port
 
 import beamdsp
@@ -16,7 +16,7 @@ _PEER_LSB = 8
 
 
 def _rates(ours: Job, peers: Sequence[Job], words: int) -> tuple[float, float]:
-    """Our MS/s, and the fastest peer's."""
+    """Our million words a second, and the fastest peer's."""
     mine, *theirs = (words / seconds / 1e6 for seconds in best_in_turns([ours, *peers]))
     return mine, max(theirs)
 
@@ -53,7 +53,7 @@ def _host_rows() -> Iterator[list[str]]:
     codes = noise_for(energy, SAMPLES)
     mine, copying = _rates(port(energy, codes), [memcpy(codes.astype(np.int16))], codes.size)
     yield compared(title, mine, "`memcpy`", copying, 0.5)
-    yield [title, f"{mine:.0f}", "", "", "", f"{ENERGY_RATE} MS/s: {verdict(mine >= ENERGY_RATE)}"]
+    aim(f"or else at {ENERGY_RATE} Mword/s", mine >= ENERGY_RATE)
 
 
 def _cortex_m_row() -> list[str]:
@@ -62,12 +62,12 @@ def _cortex_m_row() -> list[str]:
     plain, extended = (
         port_ticks(fir, codes, "cortex-m", target) / len(codes) for target in ("c", "cortex-m")
     )
-    target = f"1.5: {verdict(plain >= 1.5 * extended)}"
-    return ["`fir32`", f"{plain:.0f}", f"{extended:.0f}", f"{plain / extended:.2f}", target]
+    aim("the DSP extension is 1.5 times as fast", plain >= 1.5 * extended)
+    return ["`fir32`", f"{plain:.0f}", f"{extended:.0f}", f"{plain / extended:.2f}"]
 
 
 def main() -> None:
-    header = ["C port", "MS/s", "Peer", "Its MS/s", "Ratio", "Target"]
+    header = ["C port", "Mword/s", "Peer", "Its Mword/s", "Ratio"]
     publish("performance.md", "software", header, list(_host_rows()))
-    header = ["Instructions a sample", "`c`", "`cortex-m`", "Ratio", "Target"]
+    header = ["Instructions a sample", "`c`", "`cortex-m`", "Ratio"]
     publish("performance.md", "cortex-m", header, [_cortex_m_row()])

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from itertools import count
 
-from common import best_seconds, publish, verdict
+from common import aim, best_seconds, publish
 from scipy import stats
 
 import beamdsp
@@ -55,25 +55,19 @@ def _saving(name: str) -> list[str]:
     wide, least = (Resources(r.lut, r.ff, r.dsp, r.bram) for r in results)
     saved = 1 - least.cost / wide.cost
     counts = [f"{r.lut} / {r.ff} / {r.dsp} = {r.cost:.0f}" for r in (wide, least)]
-    print(f"{name} saves 25%: {verdict(saved >= 0.25)}")
+    aim(f"minimizing {name} saves 25%", saved >= 0.25)
     return [f"`{name}`", str(width), *counts, f"{saved:.0%}"]
 
 
 def main() -> None:
     seconds, rho = _sweep_seconds(), _rank_correlation()
+    aim("the sweep takes under 20 s", seconds < 20)
+    aim("the estimate ranks with a ρ of 0.9", rho >= 0.9)
     rows = [
-        [
-            "A 100-point sweep on 100,000 samples",
-            f"{seconds:.1f} s",
-            f"20 s: {verdict(seconds < 20)}",
-        ],
-        [
-            "Spearman's ρ of estimate and Yosys, 16 points",
-            f"{rho:.3f}",
-            f"0.9: {verdict(rho >= 0.9)}",
-        ],
+        ["A 100-point sweep on 100,000 samples", f"{seconds:.1f} s"],
+        ["Spearman's ρ of estimate and Yosys, 16 points", f"{rho:.3f}"],
     ]
-    publish("performance.md", "sweeps", ["`orbit_filter`", "Measured", "Target"], rows)
+    publish("performance.md", "sweeps", ["`orbit_filter`", "Measured"], rows)
     header = ["Design", "One width", "Its LUT / FF / DSP = cost", "`--minimize`", "Saved"]
     publish(
         "performance.md",
