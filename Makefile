@@ -1,31 +1,41 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
+EDITABLE := --config-settings editable_mode=strict -e
 PACKAGED := $(sort $(shell find flow host models gateware ports sim designs -type f -not -path '*/__pycache__/*'))
 # The editable install links file by file, so it is redone when the list of files changes.
 LINKED := .venv/linked-$(firstword $(shell echo $(PACKAGED) | cksum))
 
-.PHONY: setup tools demo test quick lint hdl bench plots clean
+.PHONY: setup tools demo test quick lowest lint hdl bench plots docs clean
 
-setup: $(LINKED)
+setup: .venv/installed $(LINKED)
 
-.venv/installed: pyproject.toml constraints.txt
+$(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "beamdsp needs Python 3.11 or later: make PYTHON=python3.11")'
-	@echo "Installing the Python packages into .venv"
 	@$(PYTHON) -m venv .venv
-	@$(PIP) install -c constraints.txt -e '.[dev]' --config-settings editable_mode=strict
+
+# Python compiles the few modules that it uses sooner than pip compiles them all.
+.venv/product: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing beamdsp into .venv"
+	@$(PIP) install --no-compile -c constraints.txt $(EDITABLE) .
 	@rm -f .venv/linked-*
 	@touch $@ $(LINKED)
 
-$(LINKED): | .venv/installed
-	@test -e $@ || $(PIP) install --no-deps --no-build-isolation -e . --config-settings editable_mode=strict
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing beamdsp and its development tools into .venv"
+	@$(PIP) install -c constraints.txt $(EDITABLE) '.[dev]'
+	@rm -f .venv/linked-*
+	@touch $@ .venv/product $(LINKED)
+
+$(LINKED): | .venv/product
+	@test -e $@ || $(PIP) install --no-deps $(EDITABLE) .
 	@rm -f .venv/linked-*
 	@touch $@
 
 tools:
 	@sh scripts/install-tools.sh all
 
-demo: setup
+demo: .venv/product $(LINKED)
 	@sh scripts/install-tools.sh
 	$(BIN)/beamdsp generate orbit_filter -o build/demo
 	$(BIN)/beamdsp cosim orbit_filter --hdl build/demo
@@ -35,6 +45,12 @@ test: setup tools
 
 quick: setup tools
 	$(BIN)/pytest -n auto --dist worksteal -m quick
+
+lowest: tools
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) scripts/lowest_versions.py > build/lowest/constraints.txt
+	build/lowest/bin/pip install --quiet -c build/lowest/constraints.txt '.[test]'
+	build/lowest/bin/pytest -n auto --dist worksteal -m quick
 
 lint: setup
 	$(BIN)/ruff check .
@@ -50,6 +66,10 @@ bench: setup tools
 
 plots: setup
 	$(BIN)/python scripts/write_plots.py docs/img
+
+docs: setup
+	$(BIN)/mkdocs build --strict
+	@echo "Open build/site/index.html"
 
 clean:
 	rm -rf .venv build dist *.egg-info

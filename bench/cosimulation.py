@@ -10,11 +10,11 @@ from common import compared, publish
 
 import beamdsp
 from beamdsp.host.process import run_tool
+from beamdsp.host.verilator import run_verilator
 from beamdsp.sim.simulators import (
     Sources,
     build_verilator,
     run_test,
-    run_verilator,
     verilator_compiler,
     verilator_library,
 )

@@ -8,6 +8,7 @@ from pathlib import Path
 from beamdsp.design import Design, DesignLike, load
 from beamdsp.files.atomic import write_files
 from beamdsp.gateware.verilog.project import clock_constraint, fusesoc_core, vhdl_package
+from beamdsp.gateware.verilog.systemrdl import system_rdl
 from beamdsp.models.errors import unknown
 from beamdsp.ports.c.code import DIALECTS
 from beamdsp.ports.c.registers import register_header
@@ -36,13 +37,27 @@ def _firmware(design: Design, bench: str) -> dict[str, str]:
     }
     if core.bus_kind:
         files[f"{name}_regs.h"] = register_header(core.registers, name)
+        files[f"{name}_regs.rdl"] = system_rdl(core, name)
     return files
 
 
 def generate(
     design: DesignLike, folder: str | os.PathLike[str], target: str = "verilog"
 ) -> list[Path]:
-    """Write the code, the manifest and the lock file into `folder`: all of them, or none."""
+    """Write the code, the manifest and the lock file: all of them, or none.
+
+    Args:
+        design: A `Design`, or anything that `load` takes.
+        folder: Where to write. It is made if it is missing.
+        target: `"verilog"`, `"c"`, `"cortex-m"` or `"opencl"`.
+
+    Returns:
+        The paths that were written, the code first and the lock file last.
+
+    Examples:
+        >>> [path.name for path in beamdsp.generate("tune_notch", "port", "c")]
+        ['tune_notch.h', 'tune_notch.c', 'tune_notch.json', 'tune_notch.lock.toml']
+    """
     return write_bundle(design, folder, target).paths
 
 

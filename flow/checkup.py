@@ -7,10 +7,11 @@ from pathlib import Path
 
 import find_libpython
 
+from beamdsp.host.verilator import run_verilator
 from beamdsp.models.errors import ToolError
 from beamdsp.ports.runners.native import ARM_GCC, QEMU, c_compiler
 from beamdsp.ports.runners.opencl import device_name
-from beamdsp.sim.simulators import ICARUS, VVP, cpp_compiler, run_verilator
+from beamdsp.sim.simulators import ICARUS, VVP, cpp_compiler
 from beamdsp.yosys import locate
 
 
@@ -38,7 +39,15 @@ def _look(tool: str, purpose: str, version: Callable[[], str], *, required: bool
 
 
 def doctor() -> list[Finding]:
-    """Each tool: its version if it is there, and otherwise how to get it."""
+    """Look for the simulators, compilers and other tools that beamdsp uses.
+
+    Returns:
+        A finding for each: `tool`, `found`, and as `detail` its version or how to get it.
+
+    Examples:
+        >>> [finding.tool for finding in beamdsp.doctor() if finding.required and not finding.found]
+        []
+    """
     optional = partial(_look, required=False)
     return [
         _look("Icarus Verilog", "--on icarus", lambda: VVP.path and ICARUS.version),

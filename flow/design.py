@@ -58,7 +58,21 @@ class _File(Keys):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A checked and sized design. Make one with `load`."""
+    """A checked and sized design. Make one with `load`. A notebook shows its graph and formats.
+
+    Attributes:
+        name: The name of its Verilog module and its files.
+        description: As in the design file.
+        unit: The unit of its output, as in the design file.
+        sample_rate: Of the input, in hertz.
+        chain: `chain.model()` is the bit-true model, and `chain.ideal()` the one in real
+            arithmetic. Each is a function of input codes that keeps its state between calls.
+
+    Examples:
+        >>> design = beamdsp.load("tune_notch")
+        >>> float(design.sample_rate), "module tune_notch (" in design.verilog
+        (11300.0, True)
+    """
 
     name: str
     description: str
@@ -78,6 +92,11 @@ class Design:
         """Without what is cached: Amaranth components cannot be pickled."""
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
+    def _repr_html_(self) -> str:
+        from beamdsp.pages.notebook import notebook_view  # it loads Matplotlib, which is slow
+
+        return notebook_view(self.name, self.description, self.chain)
+
     def unit_of(self, field: str) -> str:
         """A flag and the sum of four buttons are not in the design's unit."""
         return "" if field.rpartition(".")[2] in ("flag", "sum") else self.unit
@@ -94,12 +113,14 @@ class Design:
 
     @cached_property
     def verilog(self) -> str:
+        """The text of its core, as `generate` writes it."""
         core = self.built
         with patiently(f"writing the Verilog of {self.name}"):
             return write_verilog(core, self.name, self.description)
 
     @cached_property
     def manifest(self) -> dict[str, Any]:
+        """Its formats, bounds, latency and registers, as `generate` writes them in JSON."""
         core = self.built
         with patiently(f"checking {self.name}"):
             found = self._manifest(core)
@@ -130,7 +151,21 @@ DesignLike = Design | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load(design: DesignLike) -> Design:
-    """A design from a file, from the name of a shipped one, or from a dict with a file's keys."""
+    """Check a design, choose its structures and widths, and prove its error bound.
+
+    Args:
+        design: The path of a design file, the name of a shipped design, or a dict with a file's
+            keys, in which NumPy arrays may stand for lists. A `Design` is returned as it is.
+
+    Returns:
+        The design, ready for the other calls.
+
+    Examples:
+        >>> stage = {"kind": "fir", "taps": [0.25, 0.5, 0.25]}
+        >>> keys = {"name": "smooth", "sample_rate": "1 MHz", "input": {"format": "Q1.15"}}
+        >>> beamdsp.load(keys | {"stage": [stage]}).manifest["error_bound_lsb"]
+        {'x': 0.5}
+    """
     if isinstance(design, Design):
         return design
     if isinstance(design, Mapping):

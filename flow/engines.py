@@ -29,6 +29,11 @@ class Output:
     """A design's results: for each field, an array shaped (samples, channels).
 
     With an `[outputs]` table, a field is called `NAME.FIELD`.
+
+    Examples:
+        >>> output = beamdsp.run("tune_notch", [16384, 0])
+        >>> output.formats["x"].name, output.values["x"].tolist()
+        ('Q3.15', [[0.5], [-0.125]])
     """
 
     codes: Fields
@@ -37,10 +42,23 @@ class Output:
 
     @property
     def values(self) -> Fields:
+        """The real numbers that the codes stand for."""
         return {field: real_values(self.codes[field], self.formats[field]) for field in self.codes}
 
     def save(self, path: str | os.PathLike[str], *, codes: bool = False) -> list[str]:
-        """Write a CSV, NumPy or HDF5 file, as its ending says. Returns any warnings."""
+        """Write the results to a file.
+
+        Args:
+            path: Its ending chooses CSV, NumPy or HDF5.
+            codes: Write the integers, and not the real values.
+
+        Returns:
+            Any warnings.
+
+        Examples:
+            >>> beamdsp.run("tune_notch", [400, 0]).save("result.npy", codes=True)
+            []
+        """
         return write_results(path, self.codes, self.formats, codes)
 
 
@@ -57,15 +75,40 @@ def run(
     retunes: Mapping[int, Tuning] | None = None,
     progress: Progress = quiet,
 ) -> Output:
-    """Process a record of raw input codes, with a row for each sample, from rest.
+    """Process a record, from rest.
 
-    Each of `retunes` is in force from the sample of that number on.
+    Args:
+        design: A `Design`, or anything that `load` takes.
+        codes: The input's raw integers, with a row for each sample and a column for each channel.
+        on: `"model"`, `"ideal"`, `"icarus"`, `"verilator"`, `"c"`, `"cortex-m"` or `"opencl"`.
+        retunes: Results of `retune`, each under the number of the first sample that it acts on.
+        progress: Called with what is being done, the steps done, and the steps in all.
+
+    Returns:
+        The `Output`. Every engine but `"ideal"` gives the same codes.
+
+    Examples:
+        >>> beamdsp.run("tune_notch", [400, 0, 0]).codes["x"].tolist()
+        [[400], [-100], [400]]
     """
     return _run(load(design), [codes], on, retunes or {}, progress)[0]
 
 
 def run_many(design: DesignLike, records: Iterable[ArrayLike], on: str = "model") -> list[Output]:
-    """Process independent records, each from rest. OpenCL takes those of one length at once."""
+    """Process independent records, each from rest.
+
+    Args:
+        design: A `Design`, or anything that `load` takes.
+        records: Each is the `codes` of `run`. OpenCL takes those of one length at once.
+        on: The engine, as for `run`.
+
+    Returns:
+        An `Output` for each record.
+
+    Examples:
+        >>> [output.codes["x"].tolist() for output in beamdsp.run_many("tune_notch", [[8], [4, 0]])]
+        [[[8]], [[4], [-1]]]
+    """
     return _run(load(design), list(records), on, {}, quiet)
 
 

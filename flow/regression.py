@@ -102,12 +102,29 @@ def cosim(
     on_run: Callable[[Run], None] = lambda run: None,
     input_flags: Sequence[str] = (),
 ) -> Regression:
-    """Compare engines with the bit-true model. With no design, all shipped ones.
+    """Compare engines with the bit-true model, bit for bit.
 
-    `codes` is one more stimulus, and `input_flags` are the flags that would read it again. `hdl`
-    is a folder of Verilog to check instead of fresh output, and `waves` one for VCD files.
-    With `netlist`, the simulators get the gates that Yosys makes of the Verilog, or with
-    a `family` the cells that it maps them to.
+    Args:
+        *designs: Each is a `Design`, or anything that `load` takes. With none, all shipped ones.
+        on: One engine of `run`, or several. By default, Icarus and Verilator.
+        codes: A record of your own, as one more stimulus.
+        hdl: A folder of Verilog to check instead of fresh output.
+        samples: The length of each stimulus. By default, enough to see every part of the core.
+        seed: Of the random stimuli.
+        netlist: Simulate the gates that Yosys makes of the Verilog.
+        family: With `netlist`, map them to this FPGA family's cells.
+        waves: A folder for VCD files.
+        progress: Called with what is being done, the steps done, and the steps in all.
+        on_run: Called with each run as it ends.
+        input_flags: The flags that would read `codes` again, for the command that repeats a run.
+
+    Returns:
+        `passed`, `save_junit(path)`, and `runs`: one for each design and engine, with its
+        `checks`, what it left `unseen`, and a tool's `error`. A mismatch raises nothing.
+
+    Examples:
+        >>> beamdsp.cosim("tune_notch", on="icarus", samples=100).passed
+        True
     """
     engines = list(dict.fromkeys([on] if isinstance(on, str) else on))
     for engine in engines:

@@ -14,7 +14,15 @@ def _shipped() -> dict[str, Path]:
 
 
 def list_designs() -> dict[str, str]:
-    """The description of each shipped design, by name."""
+    """The designs that come with beamdsp. Any call that takes a design takes their names.
+
+    Returns:
+        The description of each, by name.
+
+    Examples:
+        >>> beamdsp.list_designs()["tune_notch"]
+        'Three-tap notch for a 20 kHz disturbance that folds to 2.6 kHz'
+    """
     return {
         name: tomllib.loads(path.read_text("utf-8")).get("description", "")
         for name, path in _shipped().items()

@@ -48,7 +48,19 @@ _ADVICE = """\
 
 
 def new(name: str, start_from: str | os.PathLike[str] | None = None) -> Path:
-    """Write a commented design file `name.toml`, which must not exist yet. Returns its path."""
+    """Write a commented design file to start from.
+
+    Args:
+        name: The design's name. The file is `name.toml`, which must not exist yet.
+        start_from: A shipped design or a design file to copy.
+
+    Returns:
+        The file's path.
+
+    Examples:
+        >>> beamdsp.load(beamdsp.new("my_monitor")).name
+        'my_monitor'
+    """
     path = Path(name.removesuffix(".toml") + ".toml")
     with located("name"):
         check_module_name(parse_identifier(path.stem))

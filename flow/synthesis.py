@@ -171,9 +171,22 @@ def _place(mapped: Path, seed: int) -> dict[str, Any]:
 def synth(
     design: DesignLike, family: str | None = None, *, seeds: int = 3, progress: Progress = quiet
 ) -> Synthesis:
-    """Synthesise a core. For ECP5 it is also placed and routed, once for each of `seeds`.
+    """Synthesise a core with Yosys. For ECP5, also place and route it with nextpnr.
 
-    Look at the result's `lost` first: it is empty unless synthesis has removed part of the core.
+    Args:
+        design: A `Design`, or anything that `load` takes.
+        family: `"ecp5"`, `"ice40"`, `"xc7"` or `"xcu"`. By default, the design's own.
+        seeds: How often to place and route. With 0 there is no clock rate.
+        progress: Called with what is being done, the steps done, and the steps in all.
+
+    Returns:
+        `lut`, `ff`, `dsp`, `bram`, `fmax_mhz`, `critical_path`, and what is `exhausted` on the
+        device. Look at `lost` first: it is empty unless synthesis has removed part of the core.
+
+    Examples:
+        >>> result = beamdsp.synth("tune_notch", "ecp5", seeds=0)
+        >>> result.lost, result.dsp
+        ((), 0)
     """
     design = load(design)
     family = family or design.hardware.family

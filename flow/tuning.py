@@ -38,11 +38,23 @@ class Tuning:
 def retune(
     design: DesignLike, changes: Mapping[str, Mapping[str, Any]], *, clear: bool = False
 ) -> Tuning:
-    """`changes` has new keys for stages, by name: `{"calibrate": {"gain": 0.006}}`.
+    """Turn new values for tunable stages into register writes, and prove the design with them.
 
-    Keys that are left out take the design's values. Values that the built widths cannot hold
-    without a risk of overflow or instability are refused. With `clear`, the writes also clear the
-    latched flags.
+    Values that the built widths cannot hold without a risk of overflow or instability are refused.
+
+    Args:
+        design: A `Design`, or anything that `load` takes.
+        changes: New keys under each stage's name. Keys that are left out take the design's values.
+        clear: Let the writes also clear the latched flags.
+
+    Returns:
+        `writes`, each a byte address and a 32-bit value, in order; the registers' `codes`; and
+        the `error_bound_lsb` with them.
+
+    Examples:
+        >>> tuning = beamdsp.retune("sps_alps_tunable", {"calibrate": {"gain": 0.006}})
+        >>> tuple(tuning.writes[-1])  # the commit
+        (4, 1)
     """
     design = load(design)
     chain = design.chain

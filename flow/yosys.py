@@ -16,15 +16,18 @@ _RECENT = {"yosys": (0, 70), "nextpnr-ecp5": (0, 9)}
 
 def locate(program: str) -> tuple[list[str], str]:
     """How to start a tool, and its version: a recent native one, or else the wheel."""
+    problem = "is missing"
     if shutil.which(program):
         tool = Tool(program, program, REMEDY)
         found = re.search(r"[ -](\d+)\.(\d+)", tool.version)
         if found and (int(found[1]), int(found[2])) >= _RECENT[program]:
             return [tool.path], tool.version
+        state = f"too old ({found[1]}.{found[2]})" if found else "of an unknown version"
+        problem = f"at {tool.path} is {state}, and {'.'.join(map(str, _RECENT[program]))} is needed"
     try:
         version = metadata.version(f"yowasp-{program}")
     except metadata.PackageNotFoundError:
-        raise ToolError(f"{program} is missing; install it with: {REMEDY}") from None
+        raise ToolError(f"{program} {problem}; install it with: {REMEDY}") from None
     name = program.replace("-", "_")
     start = f"import sys, yowasp_{name} as tool; sys.exit(tool.run_{name}(sys.argv[1:]))"
     return [sys.executable, "-c", start], f"{program} {version}"

@@ -6,6 +6,8 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from beamdsp.models.errors import ToolError
@@ -16,7 +18,17 @@ _SEAL = "sha256"
 def cache_root() -> Path:
     if chosen := os.environ.get("BEAMDSP_CACHE"):
         return Path(chosen).absolute()
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "beamdsp"
+    with suppress(OSError, RuntimeError):  # the second is for a user without a home
+        usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "beamdsp")
+        usual.mkdir(parents=True, exist_ok=True)
+        if os.access(usual, os.W_OK):
+            return usual.absolute()
+    return Path(_for_this_run().name)
+
+
+@cache
+def _for_this_run() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="beamdsp-cache-", ignore_cleanup_errors=True)
 
 
 def cached(kind: str, ingredients: list[object], build: Callable[[Path], None]) -> Path:

@@ -11,6 +11,7 @@ if [ "${1:-}" = all ]; then
     [ -f "$(arm-none-eabi-gcc -print-file-name=rdimon.specs 2>/dev/null)" ] ||
         missing="$missing libnewlib-arm-none-eabi"
     command -v qemu-system-arm >/dev/null || missing="$missing qemu-system-arm"
+    command -v clang >/dev/null || missing="$missing clang"
     command -v ghdl >/dev/null || missing="$missing ghdl"
 fi
 [ -n "$missing" ] || exit 0
@@ -32,9 +33,9 @@ if command -v apt-get >/dev/null; then
 fi
 
 if command -v dnf >/dev/null; then
-    advice="sudo dnf install iverilog gcc-c++ arm-none-eabi-gcc-cs arm-none-eabi-newlib qemu-system-arm ghdl"
+    advice="sudo dnf install iverilog gcc-c++ arm-none-eabi-gcc-cs arm-none-eabi-newlib qemu-system-arm clang ghdl"
 elif command -v pacman >/dev/null; then
-    advice="sudo pacman -S iverilog gcc arm-none-eabi-gcc arm-none-eabi-newlib qemu-system-arm (and GHDL)"
+    advice="sudo pacman -S iverilog gcc arm-none-eabi-gcc arm-none-eabi-newlib qemu-system-arm clang (and GHDL)"
 elif command -v brew >/dev/null; then
     advice="brew install icarus-verilog qemu ghdl gcc-arm-embedded && xcode-select --install"
 else

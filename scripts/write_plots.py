@@ -1,4 +1,4 @@
-"""Draws the manual's figures into a folder, from the bit-true output of the shipped designs."""
+"""Draws the manual's figures into a folder. Signals are the shipped designs' bit-true output."""
 
 import json
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 
 import beamdsp
 from beamdsp.models.chain.conversion import digitize
-from beamdsp.pages.drawing import GREY, encoded, figure
+from beamdsp.pages.drawing import BLUE, GREEN, GREY, ORANGE, encoded, figure
 from beamdsp.pages.widths import draw_errors, draw_front
 
 FOLDER = Path(sys.argv[1])
@@ -192,6 +192,44 @@ def buttons() -> None:
         (FOLDER / "positions.png").write_bytes(encoded(made, "png"))
 
 
+def windows() -> None:
+    n, rng = np.arange(40), np.random.default_rng(1)
+    x = sum(np.exp(-((n - at) ** 2) / 2) for at in (5, 17.3, 30)) + rng.normal(0, 0.02, len(n))
+    crossings = np.flatnonzero(np.diff((x >= 0.5).astype(int)) > 0) + 1
+    cases = {
+        "{ length = 6, period = 12.5, offset = 3 }": [3 + int(12.5 * k) for k in range(3)],
+        "{ length = 6, threshold = 0.5, pretrigger = 2 }": [*(crossings - 2)],
+    }
+    with figure(rows=2, width=8, height=1.7) as (made, rows):
+        for axes, (title, starts) in zip(rows, cases.items(), strict=True):
+            for start in starts:
+                axes.axvspan(start - 0.5, start + 5.5, color=ORANGE, alpha=0.25, linewidth=0)
+                axes.annotate("▼ result", (start + 4.6, 1.1), fontsize=8.5)
+            axes.stem(n, x, basefmt=" ")
+            axes.set(title=f"window = {title}", ylim=(-0.1, 1.3), yticks=[0, 0.5, 1])
+            axes.grid(visible=False)
+        rows[1].axhline(0.5, color=GREY, linestyle=":")
+        rows[1].set_xlabel("sample")
+        (FOLDER / "windows.png").write_bytes(encoded(made, "png"))
+
+
+def lanes() -> None:
+    with figure(width=8, height=2.3) as (made, axes):
+        for beat, lane in np.ndindex(3, 4):
+            box = {"facecolor": (BLUE, ORANGE, GREEN)[beat], "alpha": 0.3, "pad": 5}
+            style = {"ha": "center", "va": "center", "bbox": box}
+            axes.text(4 * beat + lane, 5, f"x[{4 * beat + lane}]", **style)
+            axes.text(4 * beat + 1.5, 3 - lane, f"{f'x[{4 * beat + lane}]':^40}", **style)
+        names = ["lane 3", "lane 2", "lane 1", "lane 0", "ADC, 1 GHz"]
+        axes.set_yticks([0, 1, 2, 3, 5], names)
+        axes.set_xticks([1.5, 5.5, 9.5], [f"beat {k}" for k in range(3)])
+        axes.set(xlim=(-0.6, 11.6), ylim=(-0.7, 5.6), xlabel="one beat in each clock of 250 MHz")
+        axes.tick_params(length=0)
+        axes.spines[:].set_visible(False)
+        axes.grid(visible=False)
+        (FOLDER / "lanes.png").write_bytes(encoded(made, "png"))
+
+
 FOLDER.mkdir(parents=True, exist_ok=True)
-for draw in (alps, buttons, hllhc, leir, leir_widths, orbit_widths):
+for draw in (alps, buttons, hllhc, leir, leir_widths, orbit_widths, windows, lanes):
     draw()

@@ -309,7 +309,13 @@ module {name}_tb;
 {warnings}      $finish;
     end else begin
       $display("FAIL: the results differ from the model's");
-      $fatal;
+      // Verilog-2005 cannot set the exit status. Icarus can, and others report a $stop.
+`ifdef __ICARUS__
+      $finish_and_return(1);
+`else
+      $stop;
+      $finish;
+`endif
     end
   end
 endmodule

@@ -7,9 +7,9 @@ import pyslang
 from oracle import Oracle
 
 import beamdsp
+from beamdsp.host.verilator import run_verilator
 from beamdsp.manifest import proof
 from beamdsp.models.chain.conversion import digitize
-from beamdsp.sim.simulators import run_verilator
 from beamdsp.sim.stimuli import stimuli
 
 ROOT = Path(__file__).resolve().parent.parent

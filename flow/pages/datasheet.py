@@ -37,7 +37,20 @@ def report(
     synth: str | None = None,
     progress: Progress = quiet,
 ) -> None:
-    """Write the data sheet as one HTML file. `synth` is a family whose resources it shows."""
+    """Write a design's data sheet: its graph, responses, error budget, ports and size.
+
+    Args:
+        design: A `Design`, or anything that `load` takes.
+        path: The HTML file to write. It needs no other file.
+        synth: An FPGA family. With it, the size comes from Yosys and not from the estimate.
+        progress: Called with what is being done, the steps done, and the steps in all.
+
+    Returns:
+        Nothing.
+
+    Examples:
+        >>> beamdsp.report("tune_notch", "tune_notch.html")
+    """
     design = load(design)
     resources: Any = estimate(design.core())
     source = "an estimate, not synthesis"

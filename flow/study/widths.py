@@ -71,7 +71,29 @@ def sweep(
     scheduler: str | None = None,
     progress: Progress = quiet,
 ) -> Widths:
-    """Measure every combination of `settings`, such as `{"notch.state_bits": range(16, 33)}`."""
+    """Measure the error and the cost of every combination of some settings.
+
+    Args:
+        design: A `Design`, or anything that `load` takes.
+        settings: The values to try, under keys of the form `"STAGE.KEY"`.
+        folder: Where to write the page, the JSON and the CSV, and to resume from.
+        codes: The record that errors are measured on. By default, the design's stimulus.
+        samples: The length of that stimulus.
+        seed: Of its noise.
+        field: The one output field to judge by, if there are several.
+        synth: An FPGA family. With it, costs come from Yosys and not from the estimate.
+        scheduler: The address of a Dask scheduler. By default it runs on this machine's cores.
+        progress: Called with what is being done, the steps done, and the steps in all.
+
+    Returns:
+        `points`, with a dict for each combination, and `other_errors`, both as in `widths.json`.
+
+    Examples:
+        >>> study = beamdsp.sweep("orbit_filter", {"notch.coefficient_bits": [16, 24]})
+        >>> narrow, wide = study.points
+        >>> narrow["max_error"] > 100 * wide["max_error"]
+        True
+    """
     design = load(design)
     combinations = grid(design, settings)
     study = _study(design, codes, samples, seed, field, synth)
@@ -102,9 +124,29 @@ def minimize(
     synth: str | None = None,
     progress: Progress = quiet,
 ) -> Widths:
-    """Find the cheapest inner widths with a proved `max_error`, a measured `max_rms`, or both.
+    """Find the cheapest structures and inner widths that meet an error.
 
-    If `met` is false, the result is the most accurate design instead, and no lock file is written.
+    Args:
+        design: A `Design`, or anything that `load` takes.
+        folder: Where to write the page, the JSON, the CSV and the lock file of the result.
+        max_error: The largest proved error, in the output's unit.
+        max_rms: The largest measured RMS error. Give this, `max_error`, or both.
+        codes: The record that errors are measured on. By default, the design's stimulus.
+        samples: The length of that stimulus.
+        seed: Of its noise.
+        field: The one output field to judge by, if there are several.
+        synth: An FPGA family. With it, costs come from Yosys and not from the estimate.
+        progress: Called with what is being done, the steps done, and the steps in all.
+
+    Returns:
+        As `sweep` does, with the `design` that was found. If `met` is false, that is the most
+        accurate design instead, and no lock file is written.
+
+    Examples:
+        >>> found = beamdsp.minimize("orbit_filter", max_error=1e-4)
+        >>> given, cheapest = found.points
+        >>> found.met, cheapest["cost"] < given["cost"]
+        (True, True)
     """
     targets = [target for target in (max_error, max_rms) if target is not None]
     if not targets or not all(0 < target < math.inf for target in targets):

@@ -3,20 +3,25 @@
 import hashlib
 import json
 import multiprocessing
+import pickle
 import signal
 import sys
+from asyncio import CancelledError
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import closing
 from pathlib import Path
+from time import monotonic, sleep
+from typing import Any
 
 from beamdsp import __version__
-from beamdsp.host.process import Progress, cores
+from beamdsp.host.process import Progress, cores, patience
 from beamdsp.models.errors import InputError, ToolError
 from beamdsp.study.grid import Settings
 from beamdsp.study.point import Point, Study
 
 JOURNAL = "widths.partial.jsonl"
+_POLL_SECONDS = 0.1
 _shared: list[Study] = []
 
 
@@ -111,12 +116,38 @@ def _on_cluster(
     except (OSError, ValueError) as error:
         raise ToolError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        try:
-            shared = client.scatter(study, hash=False)
-            futures = [client.submit(Study.evaluate, shared, s, pure=False) for s in grid]
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield future.result()
-        except Exception as error:  # whatever a worker raised comes back here
-            raise ToolError(
-                f"the cluster failed; is beamdsp {__version__} on it? {error!r}"
-            ) from None
+        # Scattered data would die with its worker. A task's result is made again, on any other.
+        shared = client.submit(pickle.loads, pickle.dumps(study), pure=False)
+        left = {client.submit(Study.evaluate, shared, s, pure=False) for s in grid}
+        failures, last_worker = [], monotonic()
+        while left:
+            sleep(_POLL_SECONDS)
+            for future in [future for future in left if future.done()]:
+                left.remove(future)
+                try:
+                    point = future.result()
+                except (Exception, CancelledError) as error:  # whatever a worker raised
+                    failures.append(error)
+                else:
+                    yield point
+            if left and _has_workers(client):
+                last_worker = monotonic()
+            elif left and monotonic() - last_worker > patience():
+                cause = f"it has had no worker for {patience():g} s (see BEAMDSP_TIMEOUT)"
+                raise _unfinished(len(left) + len(failures), cause)
+        if failures:
+            raise _unfinished(len(failures), f"is beamdsp {__version__} on it? {failures[0]!r}")
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return bool(client.nthreads())
+    except Exception:  # the scheduler is gone too
+        return False
+
+
+def _unfinished(points: int, cause: str) -> ToolError:
+    return ToolError(
+        f"the cluster left {points} point(s) undone; {cause}. Any others are kept in the output "
+        "folder, so run it again to resume"
+    )

@@ -7,7 +7,7 @@ names, expressions and comments, and its output needs no lint waiver for widths.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import count, groupby
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from beamdsp.gateware.verilog.expressions import Expressions, literal
 from beamdsp.gateware.verilog.fences import Fences
 from beamdsp.gateware.verilog.keywords import KEYWORDS
 from beamdsp.gateware.verilog.text import comment, declared, wrapped
+from beamdsp.gateware.verilog.vivado import interface_attributes
 
 _PLACEHOLDER = "\0"
 
@@ -35,7 +36,8 @@ def convert(top: wiring.Component, name: str, device: Device = DEVICES["ecp5"]) 
     fragment = Fragment.get(top, COPIES_LEFT_EMPTY)
     inputs = [port for port, is_input in ports_of(top) if is_input]
     fences = Fences(Dataflow(fragment, inputs), device)
-    body = _Module(fragment, top, name, modules, fences).text()
+    attributes = interface_attributes([port.name for port, _ in ports_of(top)])
+    body = _Module(fragment, top, name, modules, fences).text(attributes)
     texts = [text.replace(_PLACEHOLDER, title) for text, title in modules.items()]
     return "\n".join([body.replace(_PLACEHOLDER, name), *texts])
 
@@ -93,7 +95,7 @@ class _Module:
         value = driver.rhs if driver else ast.Const(port.init, port.shape())
         return self.expressions.assigned(value, len(port))
 
-    def text(self) -> str:
+    def text(self, port_attributes: Mapping[str, list[str]]) -> str:
         """Each paragraph of the netlist has its declarations, its wires and its registers."""
         netlist = getattr(self.component, "netlist", None)
         paragraphs = netlist.paragraphs if netlist else [Paragraph("")]
@@ -107,7 +109,7 @@ class _Module:
         undeclared = dict(self.declarations())
         places = {name: k for k, name in enumerate(undeclared)}
         lines = [line for text in (netlist.header if netlist else ()) for line in comment(text)]
-        lines += self.header()
+        lines += self.header(port_attributes)
         for k, paragraph in enumerate(paragraphs):
             if logic := [*wires[k], *parts[k], *registers[k]]:
                 # A name is declared where it is first used, which Verilog asks for.
@@ -132,13 +134,14 @@ class _Module:
             lines[home(label)] += write(fragment, self.fresh(label))
         return lines
 
-    def header(self) -> list[str]:
+    def header(self, attributes: Mapping[str, list[str]]) -> list[str]:
         clocking = [ast.Signal(name="clk")] * self.clocked + [ast.Signal(name="rst")] * self.resets
         ports = [(port, True) for port in clocking] + sorted(
             self.ports, key=lambda p: not p[0].name.startswith(("s_", "in_"))
         )
         lines = [f"module {_PLACEHOLDER} ("]
         for index, (port, is_input) in enumerate(ports, 1):
+            lines += [f"  {attribute}" for attribute in attributes.get(port.name, ())]
             kind = "input  wire" if is_input else "output wire"
             line = "  " + declared(kind, port.shape(), self.names.get(id(port), port.name))
             line += "," * (index < len(ports))
@@ -211,7 +214,7 @@ class _Module:
         original = component.original if isinstance(component, Copy) else component
         if original is component:
             child = _Module(fragment, component, self.top, self.modules, self.expressions.fences)
-            self.children[id(component)] = child, child.text()
+            self.children[id(component)] = child, child.text({})
         child, text = self.children[id(original)]
         if text not in self.modules:
             # Two underscores keep these apart from the modules of a core with a longer name.

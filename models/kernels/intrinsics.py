@@ -16,7 +16,10 @@ register_jitable(biased_shift)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    return njit(cache=True, nogil=True)(function)
+    try:
+        return njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # Numba found no folder that it may write to
+        return njit(nogil=True)(function)
 
 
 @intrinsic

@@ -12,6 +12,7 @@ from beamdsp.models.fixed.settings import Coefficient, Setting
 from beamdsp.ports.c.values import Kind, Value, Widest, storage
 
 _COLUMNS = 100
+_OPENCL_CONSTANT_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,15 @@ class Unit:
     members: dict[str, str] = field(default_factory=dict)
     """The declaration of each member of the state, by name."""
     tables: list[str] = field(default_factory=list)
+    table_bytes: int = 0
     initial: list[str] = field(default_factory=list)
     """Statements for whatever does not start at zero."""
     includes: dict[str, None] = field(default_factory=dict)
+
+    @property
+    def has_large_tables(self) -> bool:
+        """Whether they are more than OpenCL promises room for."""
+        return bool(self.dialect.memory) and self.table_bytes > _OPENCL_CONSTANT_BYTES
 
     def declare(self, name: str, type: str, count: int | None = None) -> str:
         """A new member of the state, as the code refers to it."""
@@ -153,6 +160,7 @@ class Code:
                 f"{table}[{k}] = {self.constant(code).to('wide')};" for k, code in enumerate(codes)
             ]
             return table
+        self.unit.table_bytes += len(codes) * int(re.sub(r"\D", "", table.type)) // 8
         entries = wrapped(", ".join(map(str, codes)), "    ", "    ")
         head = f"{self.unit.dialect.constant}{table.type} {table}[{len(codes)}] = {{"
         self.unit.tables.append("\n".join([head, *entries, "};"]))

@@ -8,7 +8,9 @@ from beamdsp.ports.c.code import runtime
 from beamdsp.ports.c.function import Function
 from beamdsp.ports.c.values import Kind, Value
 
-_HEADER = "#ifdef __SSE2__\n#include <immintrin.h>\n#endif"
+# MSVC has SSE2 on x64 without saying so.
+_IF_SSE2 = "#if defined(__SSE2__) || defined(_M_X64)"
+_HEADER = f"{_IF_SSE2}\n#include <immintrin.h>\n#endif"
 _LOADS = {"int16_t": "eight_int16", "uint16_t": "eight_uint16", "int32_t": "eight_at"}
 _SSE2 = ("__m128i", "_mm", "si128", 8)
 _AVX2 = ("__m256i", "_mm256", "si256", 16)
@@ -79,11 +81,11 @@ def _zipped(bits: str, operands: str, mm: str) -> list[str]:
 
 def convolve_halfwords(f: Function, x: Value, field: str, taps: Sequence[int], most: int) -> None:
     f.unit.includes[_HEADER] = None
-    f.line("#ifdef __SSE2__")
+    f.line(_IF_SSE2)
     apart = f"{f.channels} * " * (f.channels > 1)
     pairs, first = tap_pairs(taps), len(f.unit.tables)
     table = f.table(f"{field}_pairs", pairs, "int32_t")
-    f.unit.tables[first] = f"#ifdef __SSE2__\n{f.unit.tables[first]}\n#endif"
+    f.unit.tables[first] = f"{_IF_SSE2}\n{f.unit.tables[first]}\n#endif"
     for directive, (vector, mm, whole, size) in (("#ifdef __AVX2__", _AVX2), ("#else", _SSE2)):
         f.line(directive)
         with f.block(f"for (; i + {size} <= {f.words}; i += {size})"):

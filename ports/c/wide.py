@@ -1,6 +1,7 @@
 """The C of `wide`, the integer type of whatever does not fit 64 bits."""
 
 from beamdsp.ports.c.code import runtime
+from beamdsp.ports.c.unused import called_only
 
 _LIMB_BITS = 32
 
@@ -17,8 +18,7 @@ def wide_type(bits: int, name: str, *, native: bool) -> str:
     )
 
 
-def wide_functions(bits: int, *, native: bool) -> str:
-    limbs = f"#define WIDE_LIMBS {-(-bits // _LIMB_BITS)}\n\n{runtime('wide_limbs.h')}"
-    if not native:
-        return limbs
-    return f"#ifdef __SIZEOF_INT128__\n{runtime('wide_native.h')}#else\n{limbs}#endif\n"
+def wide_functions(bits: int, callers: str, *, native: bool) -> str:
+    limbs, own = (called_only(runtime(f"wide_{kind}.h"), callers) for kind in ("limbs", "native"))
+    limbs = f"#define WIDE_LIMBS {-(-bits // _LIMB_BITS)}\n\n{limbs}"
+    return f"#ifdef __SIZEOF_INT128__\n{own}#else\n{limbs}#endif\n" if native else limbs

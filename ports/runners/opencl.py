@@ -51,14 +51,21 @@ def _reported(cl: Any) -> Iterator[None]:
         raise ToolError(f"OpenCL failed: {str(error)[:1500]}") from None
 
 
+def _for_large_tables(device: Any) -> list[str]:
+    """Only a language from 2.0 on can keep them in global memory, and 1.2 is the default."""
+    if device.version.startswith("OpenCL 3"):
+        return ["-cl-std=CL3.0"]
+    return ["-cl-std=CL2.0"] * device.opencl_c_version.startswith("OpenCL C 2")
+
+
 class _Kernels:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.cl, self.queue = _queue(os.environ.get("PYOPENCL_CTX"))
         with _reported(self.cl):
-            built = self.cl.Program(
-                self.queue.context, Listing(program).files[f"{program.name}.cl"]
-            ).build()
+            source = Listing(program).files[f"{program.name}.cl"]
+            options = _for_large_tables(self.queue.device) if program.unit.has_large_tables else []
+            built = self.cl.Program(self.queue.context, source).build(options)
             self.kernels = {
                 k.function_name.removeprefix(program.name): k for k in built.all_kernels()
             }

@@ -1,4 +1,5 @@
 /* Arithmetic on more than 64 bits. The proved ranges keep every result within the type. */
+
 static inline uint32_t wide_sign(wide x) { return 0u - (x.limb[WIDE_LIMBS - 1] >> 31); }
 
 static inline wide wide_from(int64_t x) {

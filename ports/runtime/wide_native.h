@@ -1,4 +1,5 @@
 /* Arithmetic on more than 64 bits. The proved ranges keep every result within the type. */
+
 static inline wide wide_from(int64_t x) { return x; }
 static inline int64_t wide_low(wide x) { return (int64_t)x; }
 static inline wide wide_add(wide a, wide b) { return a + b; }

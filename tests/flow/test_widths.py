@@ -1,10 +1,14 @@
 import csv
 import json
+import os
 import re
+import signal
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 from helpers import all_stimuli, assert_matches, examples, make
 from hypothesis import assume, given, settings
 from strategies import any_designs, loaded
@@ -122,13 +126,32 @@ def test_a_sweep_resumes_where_it_was_interrupted(tmp_path, monkeypatch):
     assert not (tmp_path / workers.JOURNAL).exists()
 
 
-def test_a_dask_cluster_gives_the_same_points():
-    from distributed import LocalCluster
+def cluster_of(workers):
+    return LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
 
-    sweep = {"notch.state_bits": [20, 24], "notch.form": ["df1", "df2"]}
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        result = beamdsp.sweep("orbit_filter", sweep, scheduler=cluster.scheduler_address)
+
+def test_a_dask_sweep_outlives_a_late_worker_and_a_dead_one():
+    sweep = {"notch.state_bits": [20, 22, 24], "notch.form": ["df1", "df2"]}
+    with cluster_of(0) as cluster, Client(cluster) as client:
+
+        def kill_the_worker(label, done, total):
+            if label == "sweeping" and done == 1:
+                os.kill(*client.run(os.getpid).values(), signal.SIGKILL)  # another replaces it
+
+        threading.Timer(2, cluster.scale, [1]).start()
+        address = cluster.scheduler_address
+        result = beamdsp.sweep("orbit_filter", sweep, scheduler=address, progress=kill_the_worker)
     assert result.points == beamdsp.sweep("orbit_filter", sweep).points
+
+
+def test_a_dask_cluster_without_workers_is_not_waited_for_forever(monkeypatch):
+    monkeypatch.setenv("BEAMDSP_TIMEOUT", "0.3")
+    with cluster_of(0) as cluster, pytest.raises(beamdsp.ToolError, match=r"2 point.*no worker"):
+        beamdsp.sweep(
+            "tune_notch", {"fir.output_bits": [8, 9]}, scheduler=cluster.scheduler_address
+        )
 
 
 def test_minimize_writes_a_cheaper_lock_file_that_meets_its_target(cli):

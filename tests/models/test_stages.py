@@ -257,7 +257,7 @@ def test_the_clean_up_filter():
         -0.94,
         0.33,
     ]
-    lecture = make({"kind": "iir", "b": [0.10, 0.19, 0.10], "a": [1, -0.94, 0.33]})
+    lecture = make({"kind": "iir", "b": [0.10, 0.19, 0.10], "a": [1, -0.94, 0.33]} | LITERAL)
     assert float(lecture.chain.steps[0].block.transfer.gain) == pytest.approx(1.113, abs=5e-4)
 
 
