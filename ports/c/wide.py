@@ -4,6 +4,16 @@ from beamdsp.ports.c.code import runtime
 from beamdsp.ports.c.unused import called_only
 
 _LIMB_BITS = 32
+# Hundreds of inlined copies of wider arithmetic take a compiler minutes.
+_WIDEST_INLINED = 128
+_OUT_OF_LINE = """\
+#ifdef __GNUC__
+#define OUT_OF_LINE __attribute__((noinline))
+#else
+#define OUT_OF_LINE
+#endif
+
+"""
 
 
 def wide_type(bits: int, name: str, *, native: bool) -> str:
@@ -20,5 +30,7 @@ def wide_type(bits: int, name: str, *, native: bool) -> str:
 
 def wide_functions(bits: int, callers: str, *, native: bool) -> str:
     limbs, own = (called_only(runtime(f"wide_{kind}.h"), callers) for kind in ("limbs", "native"))
+    if bits > _WIDEST_INLINED:
+        limbs = _OUT_OF_LINE + limbs.replace("static inline", "OUT_OF_LINE static")
     limbs = f"#define WIDE_LIMBS {-(-bits // _LIMB_BITS)}\n\n{limbs}"
     return f"#ifdef __SIZEOF_INT128__\n{own}#else\n{limbs}#endif\n" if native else limbs

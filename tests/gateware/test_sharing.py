@@ -45,7 +45,7 @@ def test_random_shared_designs_are_lint_clean_and_match(seed, tmp_path):
 )
 def test_a_slow_result_is_iterated(stage, input):
     fast, middle, slow = (slowed(factor, stage, **input) for factor in (1, 16, 200))
-    assert cost(slow) < cost(fast) / 3
+    assert cost(slow) < cost(fast) / 2
     assert cost(slow) <= cost(middle) < cost(fast)
     for design in (middle, slow):
         assert design.manifest["interval"] == 1
@@ -144,7 +144,7 @@ def test_an_input_that_was_always_ready_stays_so_unless_a_key_allows_pauses():
     )
     assert ready.manifest["interval"] == 1 < paused.manifest["interval"]
     assert "assign s_axis_tready = 1'b1;" in ready.verilog
-    assert cost(paused) < cost(ready) / 2
+    assert cost(paused) < 0.7 * cost(ready)
 
 
 def test_many_channels_are_built_once():

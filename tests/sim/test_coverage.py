@@ -143,7 +143,10 @@ def test_a_window_that_never_opens_on_noise_is_not_counted_as_seen():
 
 
 def test_a_stage_alone_gets_only_input_that_its_words_were_sized_for():
-    design = make({"kind": "fir", "taps": [0.25] * 4}, {"kind": "fir", "taps": [1, -1]})
+    stages = (
+        {"kind": "fir", "taps": taps, "structure": "literal"} for taps in ([0.25] * 4, [1, -1])
+    )
+    design = make(*stages)
     first, second = lone_stages(design.built, design.name, design.verilog)
     assert first.drive.source.words[0].peak == first.chain.source.words[0].peak
     assert second.drive.source.words[0].peak < second.chain.source.words[0].peak / 2
@@ -192,7 +195,7 @@ def test_a_filter_that_takes_minutes_to_settle_gets_a_capped_run():
 
 
 def test_a_tie_in_a_wide_rounding_is_seen():
-    design = beamdsp.load("orbit_average")
+    design = make({"kind": "moving_average", "length": 225, "structure": "literal"})
     sticky = r"\(\|(scale_\w+)\[(\d+):0\]\)"
     verilog, count = re.subn(sticky, "1'b1", design.verilog)
     assert count == 1
