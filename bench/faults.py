@@ -14,6 +14,7 @@ from beamdsp.sim.mutation import KINDS, Fault, faults
 from beamdsp.sim.subject import Subject
 
 ROUNDS = int(os.environ.get("BEAMDSP_FAULTS", "2"))
+SMALLEST = int(os.environ.get("BEAMDSP_FAULT_DESIGNS", "1000"))
 OUTCOMES = ("Caught by Icarus", "Only by Verilator", "Proved equivalent", "Left")
 
 
@@ -50,6 +51,7 @@ def main() -> None:
     """In rounds of one fault of each kind, so that a run that is stopped still has its tables."""
     counts, left = Counter[tuple[str, str]](), []
     designs = sorted(map(beamdsp.load, beamdsp.list_designs()), key=lambda d: len(d.verilog))
+    designs = designs[:SMALLEST]
     for done, design in itertools.product(range(ROUNDS), designs):
         verilog, name = design.verilog, design.name
         for fault in faults(verilog, done + 1, name):

@@ -1,6 +1,7 @@
 """Mapped netlists beside the model: random designs for every family, and all shipped ones."""
 
 import math
+import os
 import runpy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from beamdsp.gateware.cost import estimate
 from beamdsp.sim.stimuli import RETUNED, noise
 from beamdsp.synthesis import FAMILIES, mapped_netlist
 
-RANDOM_DESIGNS = 40
+RANDOM_DESIGNS = int(os.environ.get("BEAMDSP_NETLISTS", "40"))
 TITLES = {"xc7": "7-series", "ecp5": "ECP5", "ice40": "iCE40"}
 UNFLATTENED = "synth_xilinx"
 # Icarus takes a time in proportion to the clocks times the size of a netlist.

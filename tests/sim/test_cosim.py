@@ -33,12 +33,12 @@ COUNTED = r"reg [15:0] seen = 0; always @(posedge clk) if (\1) seen <= seen + 1;
 FAULTS = {
     "coefficient": (
         "orbit_filter",
-        r"(assign section_loop_times_\d+ = [^;]*) - ",
+        r"(assign section_high_times_\d+ = [^;]*) - ",
         r"\1 + ",
     ),
     "rounding": ("tune_notch", r"(round_up <= \S+) & .*;", r"\1;"),
     "dropped sample": ("tune_notch", VALID, COUNTED + r"assign m_axis_tvalid = \1 && seen != 777;"),
-    "state that survives reset": ("orbit_filter", r"\n +section_y2 <= \d+'d0;", ""),
+    "state that survives reset": ("orbit_filter", r"\n +section_band_sum <= \d+'d0;", ""),
 }
 ICARUS_FAULTS = {
     "no saturation": ("biquad", r"(saturated (?:<)?= )\(.*?\) \? \S+ :", r"\1"),
