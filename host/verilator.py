@@ -35,19 +35,23 @@ def find_verilator() -> Verilator:
     return _installed(Tool("verilator", "Verilator", _REMEDY).path)
 
 
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".")]
+
+
 @cache
 def _installed(path: str) -> Verilator:
     version = Tool(path, "Verilator", _REMEDY).version
     found = re.search(r"Verilator (\d+\.\d+)", version)
     if not found:
         raise ToolError(f"{path} is not Verilator; it calls itself {version!r}")
-    if float(found[1]) < float(_OLDEST):
+    if _numbers(found[1]) < _numbers(_OLDEST):
         raise ToolError(
             f"{path} is Verilator {found[1]}, and {_OLDEST} or later is needed; "
             f"install it with: {_REMEDY}"
         )
     root = run_tool([path, "--getenv", "VERILATOR_ROOT"], Path()).strip()
-    return Verilator(Path(path), Path(root), version)
+    return Verilator(Path(path), Path(root), version.split()[1])
 
 
 def run_verilator(arguments: list[str], folder: Path) -> str:

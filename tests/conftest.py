@@ -1,12 +1,14 @@
+import copy
 import io
 import os
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from beamdsp import waiting
+from beamdsp import design, list_designs, waiting
 from beamdsp.cli import main
 
 # Seeded, so that every run draws the same examples. BEAMDSP_FUZZ=1 draws new ones.
@@ -20,6 +22,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("beamdsp")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def shipped_designs_are_sized_once():
+    """Choosing their structures takes seconds, and hundreds of tests load them by name."""
+    parse, known, names = design.parse, {}, list_designs()
+
+    def remembering(contents, folder, origin):
+        if origin not in names:
+            return parse(contents, folder, origin)
+        if (key := repr((contents, origin))) not in known:
+            known[key] = parse(contents, folder, origin)
+        return replace(known[key], table=copy.deepcopy(known[key].table))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(design, "parse", remembering)
+        yield
 
 
 @pytest.fixture

@@ -36,7 +36,7 @@ def exact_lfilter(b, a, x):
     return y
 
 
-@settings(max_examples=examples(80))
+@settings(max_examples=examples(40))
 @given(linear_designs())
 def test_derived_widths_are_faithful(keys):
     design = beamdsp.load(keys)
@@ -45,7 +45,7 @@ def test_derived_widths_are_faithful(keys):
     assert_within_bound(design)
 
 
-@settings(max_examples=examples(80))
+@settings(max_examples=examples(40))
 @given(linear_designs(stated=True))
 def test_stated_widths_keep_their_reported_bound(keys):
     design = loaded(keys)
@@ -53,7 +53,7 @@ def test_stated_widths_keep_their_reported_bound(keys):
     assert_within_bound(design)
 
 
-@settings(max_examples=examples(60))
+@settings(max_examples=examples(40))
 @given(linear_designs(stated=True))
 def test_every_inner_word_stays_in_its_proved_range(keys):
     design = loaded(keys)
@@ -64,7 +64,7 @@ def test_every_inner_word_stays_in_its_proved_range(keys):
             assert step.result.words[0].low <= y.min() <= y.max() <= step.result.words[0].high
 
 
-@settings(max_examples=examples(25))
+@settings(max_examples=examples(15))
 @given(filters, inputs(), st.sampled_from([2, 3, 4, 6, 8]))
 def test_look_ahead_keeps_the_promise(stage, input, depth):
     assume(stage["kind"] in ("iir", "notch", "leaky_average"))

@@ -9,7 +9,7 @@ from helpers import SHIPPED, assert_matches, make
 import beamdsp
 from beamdsp.host.cache import cached
 
-LARGE = ("sps", "hllhc_matched", "turn", "sirius", "pilot", "lock_in", "bunch", "loss")
+LARGE = ("sps", "hllhc", "leir_p", "turn", "sirius", "pilot", "lock_in", "bunch", "loss")
 
 
 @pytest.mark.parametrize("simulator", ["icarus", "verilator"])
