@@ -17,9 +17,11 @@ _LARGEST_WITH_ALL_SEEDS = 3000
 _LARGEST_PLACED = 9000  # without an aim; a larger core takes many minutes to route
 
 SLOW_CLOCK, ON_DSP = "orbit_filter at 100 MHz", "fir32 on DSP blocks"
+FOR_XC7 = "hllhc_energy for xc7"
 VARIANTS = {
     "biquad without look-ahead": lambda: variant("biquad", {"lookahead": 1}),
     SLOW_CLOCK: lambda: variant("orbit_filter", hardware={"clock": "100 MHz"}),
+    FOR_XC7: lambda: variant("hllhc_energy", hardware={"family": "xc7"}),
     ON_DSP: lambda: variant("fir32", hardware={"multipliers": "dsp", "family": "xc7"}),
 }
 PEER = {

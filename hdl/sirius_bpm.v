@@ -44,16 +44,29 @@
 /* verilator lint_off DECLFILENAME */
 
 module sirius_bpm (
+  (* X_INTERFACE_INFO = "xilinx.com:signal:clock:1.0 clk CLK" *)
+  (* X_INTERFACE_PARAMETER = "ASSOCIATED_BUSIF s_axis:m_axis_turn:m_axis_fast:m_axis_slow, ASSOCIATED_RESET rst" *)
   input  wire                clk,
+  (* X_INTERFACE_INFO = "xilinx.com:signal:reset:1.0 rst RST" *)
+  (* X_INTERFACE_PARAMETER = "POLARITY ACTIVE_HIGH" *)
   input  wire                rst,
+  (* X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 s_axis TDATA" *)
   input  wire        [63:0]  s_axis_tdata,
+  (* X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 s_axis TVALID" *)
   input  wire                s_axis_tvalid,
+  (* X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 s_axis TREADY" *)
   output wire                s_axis_tready,
+  (* X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 m_axis_turn TDATA" *)
   output wire        [47:0]  m_axis_turn_tdata,
+  (* X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 m_axis_turn TVALID" *)
   output wire                m_axis_turn_tvalid,
+  (* X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 m_axis_fast TDATA" *)
   output wire        [71:0]  m_axis_fast_tdata,
+  (* X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 m_axis_fast TVALID" *)
   output wire                m_axis_fast_tvalid,
+  (* X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 m_axis_slow TDATA" *)
   output wire        [71:0]  m_axis_slow_tdata,
+  (* X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 m_axis_slow TVALID" *)
   output wire                m_axis_slow_tvalid
 );
   // The input words, in two's complement

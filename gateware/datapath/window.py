@@ -123,7 +123,8 @@ def periodic(p: Pipeline, window: Window, like: Lanes) -> Reducer:
 
     def reducer(x: Lanes, how: Reduction) -> Node:
         p.paragraph("join the lanes of a clock, and accumulate over the window")
-        if how.of_samples and turns == 1:
+        # Chained adders in LUTs tie distant DSP blocks together, which costs an ECP5 its clock.
+        if how.of_samples and turns == 1 and p.options.device.has_adders:
             masks, last = counters[0]
             part = how.of_samples("part", x, [mask for mask in masks for _ in range(group)])
             total, done = _accumulate(p, part, last, how)
