@@ -9,6 +9,7 @@ from beamdsp.models.chain.registers import (
     COMMIT,
     COMMITTED_AT,
     CONTROL,
+    FIRST_SETTING,
     ID,
     STATUS,
     WORD_MASK,
@@ -42,11 +43,15 @@ def retuning_jobs(map: RegisterMap, length: int, random: np.random.Generator) ->
     rounds += [(end, stage) for stage in map.flags[:_MOST_STAGES] for end in ("highest", "lowest")]
     rounds += [("any", None), ("reset", None)]
     jobs, held, parts = [], {r: r.setting.reset for r in chosen}, 2 * len(rounds) + 1
+    beyond = map.registers[-1].addresses.stop if map.registers else FIRST_SETTING
     for number, (kind, stage) in enumerate(rounds):
         codes = {register: code(register, kind, stage) for register in chosen}
         writes = [write for r in chosen if codes[r] != held[r] for write in r.writes(codes[r])]
         read_back, held = chosen if kind in ("unwritten", "any") else chosen[:4], codes
         reads = [Access(address) for register in read_back for address in register.addresses]
+        if kind == "any" and beyond < 1 << map.address_bits:
+            writes.append(Access(beyond, WORD_MASK))
+            reads.append(Access(beyond))
         order = COMMIT
         if map.latches:
             order = (COMMIT, COMMIT | CLEAR, CLEAR, COMMIT | CLEAR)[number % 4]

@@ -219,3 +219,12 @@ def test_a_sample_of_planted_faults_is_caught(name):
     assert len({fault.kind for fault in planted}) >= len(KINDS) - 1
     missed = [f for f in planted if not failures(design, f.planted_in(design.verilog))]
     assert [fault.describe(design.verilog) for fault in missed] == []
+
+
+def test_an_address_past_the_last_register_is_seen():
+    stage = {"kind": "calibrate", "gain": [0.5, 0.6, 0.7], "tunable": True}
+    design = make(stage, channels=3, hardware={"interleave": 3})
+    verilog, count = re.subn(r"(inside\w* <?= [^;]*) < ", r"\1 <= ", design.verilog)
+    assert count == 1
+    assert not failures(design, design.verilog)
+    assert failures(design, verilog)
