@@ -37,6 +37,7 @@ from beamdsp.models.proof.signal import Process, Running, Signal
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, steady_rate
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.cascade import Form, aims_of, build_cascade
+from beamdsp.models.stages.feedforward import MAX_LENGTH
 from beamdsp.models.stages.keys import Structure
 
 MAX_LOOKAHEAD = 256
@@ -210,7 +211,7 @@ class LeakyAverageStage(RecursiveStage):
     settings = ("length",)
     section_order = 1
 
-    length: Annotated[float, Field(ge=1, le=1e9)]
+    length: Annotated[float, Field(ge=1, le=MAX_LENGTH)]
 
     def designed(self, rate: Fraction | None, bits: int) -> Cascade:
         share = 1 / Fraction(self.length)

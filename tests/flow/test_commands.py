@@ -82,6 +82,7 @@ BAD_DESIGNS = [
     (table({"kind": "fir", "taps": [0, 0]}), "all taps are zero"),
     (table({"kind": "moving_average", "length": 2.5}), "length is 2.5; it must be a whole number"),
     (table({"kind": "moving_average", "length": 0}), "1 or more"),
+    (table({"kind": "leaky_average", "length": 2**22 + 1}), "must be 4194304"),
     (table(FIR | {"rounding": "nearest"}), "'even'"),
     (table(FIR | {"output": "Q1.15", "output_bits": 8}), "not both"),
     (table(FIR | {"name": "a"}, FIR | {"name": "a"}), "two stages are named 'a'"),
