@@ -9,6 +9,7 @@ PARTS = (
     "simulation",
     "software",
     "scaling",
+    "reading",
     "studies",
     "proof",
     "faults",

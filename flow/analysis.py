@@ -54,12 +54,34 @@ def analyze(
     pad: int = 1,
     lines: int = 5,
 ) -> Analysis:
-    """Analyse one channel. The spectrum has `pad` times as many points as the record."""
+    """Find the spectrum, the strongest lines and the figures of merit of one channel.
+
+    Args:
+        values: The samples: 8 or more real numbers. Analyse `i` and `q` one at a time.
+        rate: The sample rate, in Hz or as text such as `"11.3 kHz"`. Without it, frequencies are
+            in cycles a sample.
+        window: `"hann"`, `"hamming"` or `"rectangular"`.
+        pad: Pad the record with zeros to this many times its length, for a finer spectrum.
+        lines: How many lines to find, at most.
+
+    Returns:
+        The `lines`, each with a `frequency` and an `amplitude`, the strongest first; `sinad_db`,
+        `sfdr_db` and `enob`; the `mean` and the `rms`; and the spectrum as `frequencies` and
+        `amplitudes`.
+
+    Examples:
+        >>> codes = np.round(511 * np.sin(2 * np.pi * 0.1234567 * np.arange(4096)))
+        >>> analysis = beamdsp.analyze(codes, "1 MHz")
+        >>> round(analysis.lines[0].frequency), round(analysis.enob)
+        (123457, 10)
+    """
     window = {"rect": "rectangular"}.get(window, window)
     if window not in WINDOWS:
         raise unknown("window", window, WINDOWS)
     if not (1 <= pad <= MAX_PAD and 1 <= lines <= MAX_LINES):
         raise InputError(f"pad must be from 1 to {MAX_PAD}, and lines from 1 to {MAX_LINES}")
+    if np.iscomplexobj(values):
+        raise InputError("the values are complex; analyse their real and imaginary parts in turn")
     x = np.atleast_1d(np.squeeze(np.asarray(values, float)))
     if x.ndim > 1 or len(x) < LEAST_SAMPLES or not (np.abs(x) < 1e150).all():
         raise InputError(

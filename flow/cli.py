@@ -4,12 +4,15 @@ import argparse
 import os
 import signal
 import sys
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from beamdsp import __version__
-from beamdsp.models.errors import BeamdspError
+from beamdsp.files.text import FileWarning
+from beamdsp.models.errors import BeamdspError, one_line
 
 _DESIGN = "a design file, or the name of a shipped design"
 
@@ -37,7 +40,7 @@ def _add_reading_flags(flag: Callable[..., object]) -> None:
         metavar="C",
         action="append",
         default=[],
-        help="a column or dataset; once for each",
+        help="a column or dataset, or bits of one as in 'data[15:0]'; once for each",
     )
     flag("--values", choices=["codes", "real"], help="default: codes if every value is whole")
     flag("--clip", action="store_true", help="clip values that are out of range")
@@ -56,6 +59,11 @@ def _add_reading_flags(flag: Callable[..., object]) -> None:
         "--radix",
         choices=["hex", "binary", "decimal"],
         help="of a text file that does not state it",
+    )
+    flag(
+        "--sign",
+        choices=["signed", "unsigned"],
+        help="whether words are two's complement; default: as the file says, or as the input is",
     )
     flag("--dtype", metavar="TYPE", help="read raw binary of this type, such as int16 or '>i2'")
 
@@ -188,6 +196,23 @@ def _interrupt(number: int, frame: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
+@contextmanager
+def _showing_file_warnings() -> Iterator[None]:
+    """Loading a design warns of doubts about its coefficient files. Each gets one plain line."""
+    shown, show_other = set[str](), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is not FileWarning:
+            show_other(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {one_line(str(message))}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=FileWarning):
+        warnings.showwarning = show
+        yield
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     top = parser()
     options = top.parse_args(arguments)
@@ -200,7 +225,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     }
     try:
         command = import_module(f".commands.{options.command}", __package__)
-        with import_module(".commands.console", __package__).slow_load_progress():
+        console = import_module(".commands.console", __package__)
+        with console.slow_load_progress(), _showing_file_warnings():
             status = command.main(options) or 0
         sys.stdout.flush()
         return status

@@ -10,7 +10,9 @@ from beamdsp.commands.reading import reading_options
 from beamdsp.design import load
 from beamdsp.engines import run
 from beamdsp.files.capture import Request
-from beamdsp.files.samples import rate_warnings, read_capture, read_samples, signed_pattern
+from beamdsp.files.captures import rate_warnings, read_capture
+from beamdsp.files.plain import plain_values
+from beamdsp.files.samples import read_samples
 from beamdsp.files.text import reading
 from beamdsp.models.beam.spectrum import LEAST_SAMPLES
 from beamdsp.models.chain.results import field_name
@@ -30,7 +32,9 @@ def main(options: Namespace) -> None:
         check_plot(options.output)
     with located("--rate"):
         rate = float(parse_frequency(options.rate)) if options.rate else None
-    channels = _through_design(options) if options.design else _as_it_is(options, rate)
+    channels, summary = _through_design(options) if options.design else _as_it_is(options, rate)
+    if not options.json:
+        print(printable(summary))
     if len(channels) > _MOST_CHANNELS:
         raise InputError(
             f"there are {len(channels)} channels, and it shows {_MOST_CHANNELS} at most"
@@ -45,7 +49,8 @@ def main(options: Namespace) -> None:
     if options.output:
         save_plot(analyses, options.output)
     if options.json:
-        print(json.dumps({"channels": [_figures(*entry) for entry in analyses.items()]}, indent=2))
+        figures = [_figures(*entry) for entry in analyses.items()]
+        print(json.dumps({"read": summary, "channels": figures}, indent=2))
         return
     for name, analysis in analyses.items():
         _show(name, analysis)
@@ -53,21 +58,26 @@ def main(options: Namespace) -> None:
         print(printable(f"Wrote {options.output}"))
 
 
-def _as_it_is(options: Namespace, rate: float | None) -> Channels:
-    if options.values or options.clip or options.full_scale:
-        raise InputError("--values, --clip and --full-scale say how to feed a chain; add --design")
+def _as_it_is(options: Namespace, rate: float | None) -> tuple[Channels, str]:
+    """The channels, and a line on how they were read."""
+    if options.values or options.full_scale:
+        raise InputError("--values and --full-scale say how to feed a chain; add --design")
     if options.field:
         raise InputError("--field picks a result of a chain; add --design, or use --column")
     how = {key: getattr(options, key) for key in ("decimal", "radix", "dtype")}
     request = Request(options.column, None if options.column else 1, **how)
     with reading(Path(options.file)):
         capture = read_capture(Path(options.file), request)
-    warn(capture.warnings + (rate_warnings(capture, rate) if rate else []))
-    found = capture.interval and 1 / capture.interval
-    return {column.name: (signed_pattern(column), found) for column in capture.columns}
+        values, taken_as, warnings = plain_values(capture, options.clip, options.sign)
+    warnings += capture.warnings + (rate_warnings(capture, rate, "--rate") if rate else [])
+    warn(f"{options.file}: {warning}" for warning in warnings)
+    found, channels = capture.interval and 1 / capture.interval, Channels()
+    for number, (column, x) in enumerate(zip(capture.columns, values, strict=True)):
+        channels[f"{column.name} ({number})" if column.name in channels else column.name] = x, found
+    return channels, capture.describe(options.file, taken_as)
 
 
-def _through_design(options: Namespace) -> Channels:
+def _through_design(options: Namespace) -> tuple[Channels, str]:
     design = load(options.design)
     samples = read_samples(options.file, design, **reading_options(options))
     warn(samples.warnings)
@@ -84,7 +94,7 @@ def _through_design(options: Namespace) -> Channels:
     enough = {name: each for name, each in channels.items() if len(each[0]) >= LEAST_SAMPLES}
     if enough and len(enough) < len(channels):
         warn([f"the record is too short for {name}" for name in channels if name not in enough])
-    return enough or channels
+    return enough or channels, samples.summary
 
 
 def _figures(name: str, analysis: Analysis) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from beamdsp.files.samples import read_samples
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
 
-_OPTIONS = ("values", "clip", "full_scale", "decimal", "radix", "dtype")
+_OPTIONS = ("values", "clip", "full_scale", "decimal", "radix", "dtype", "sign")
 
 
 def reading_options(options: Namespace) -> dict[str, Any]:

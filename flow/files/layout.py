@@ -3,11 +3,12 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from beamdsp.files import labels
 from beamdsp.files.capture import Request
-from beamdsp.files.numerals import is_broken_number, is_number, tidy
+from beamdsp.files.numerals import implied_base, is_broken_number, is_complex, is_number, tidy
 from beamdsp.models.errors import InputError
 
 Row = tuple[int, list[str]]
@@ -15,9 +16,10 @@ Row = tuple[int, list[str]]
 
 SPACES, NONE = " ", "\x1f"
 _BASES = {"hex": 16, "binary": 2, "octal": 8, "decimal": 10, "signed": 10, "unsigned": 10}
-_RADIX = re.compile(r"(?i)radix\s*-")
 _COMMENT = re.compile(r"\s*(#(\s|$)|%|//)")
-_UNIT = re.compile(r"(?i)[(\[].*[)\]]|[munµμ]?[sva]|seconds?|volts?|sequence|counts?|codes?|lsb|mm")
+_UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|[munµμ]?[sva]|sec(onds?)?|volts?|values?|sequence|counts?|codes?|lsb|mm"
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,12 @@ class Layout:
     preamble: list[list[str]]
     sample: list[Row]
     """The first rows of data."""
+    kind: str = "text table"
+    has_probes: bool = False
+    """Whether the columns are a logic analyser's signals."""
+    gap: re.Pattern[str] | None = None
+    """What the instrument writes where it has no sample."""
+    notes: tuple[str, ...] = ()
 
     def base(self, column: int) -> int:
         return _BASES.get(self.radices[column], 10)
@@ -59,7 +67,7 @@ def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Ite
         raise InputError(f"line {reader.line_num + first_line - 1}: {error}") from None
 
 
-def _separator(lines: list[str]) -> str:
+def find_separator(lines: list[str]) -> str:
     if lines and (declared := re.fullmatch(r'(?i)"?sep=([^"\w])"?', lines[0].strip("\n"))):
         return declared[1]
     filled = [line for line in lines if re.search(r"\w", line) and not is_comment(line)]
@@ -77,13 +85,15 @@ def _separator(lines: list[str]) -> str:
         return SPACES
     if any("," in line for line in bare):
         return ","
+    if bare and all(is_complex(line) for line in bare):
+        return NONE
     return SPACES if usual(r"\S\s+\S") else NONE
 
 
 def find_layout(lines: list[str], request: Request) -> Layout:
     """`lines` are the first of the file."""
-    separator = _separator(lines)
-    if separator in (",", SPACES):
+    separator = find_separator(lines)
+    if separator in (",", SPACES) and max(map(len, lines)) < csv.field_size_limit():
         single = _single_column(lines, separator, request)
         if single:
             return single
@@ -123,49 +133,94 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     body = [row for row in rows if not is_comment(lines[row[0] - 1])]
     if not body:
         raise InputError("line 1: it is empty")
-    stated = next((cells for _, cells in body if any(map(_RADIX.match, cells))), None)
-    radices = [cell.rpartition("-")[2].strip().lower() for cell in stated or ()]
     later = [cells for _, cells in body[len(body) // 2 :]]
     width = Counter(map(len, later)).most_common(1)[0][0]
     if len(body) < 4:
         width = max(map(len, later))
-    radices = (radices + [request.radix or ""] * width)[:width]
+    radices, digits = [str(request.radix or "")] * width, [0] * width
+    if not request.radix and len(body) > 2:
+        radices, digits = _implied_radices([cells for _, cells in body], width)
 
     def numbers(cells: list[str]) -> set[int]:
         return {
-            k for k, cell in enumerate(cells[:width]) if is_number(cell, _BASES.get(radices[k], 10))
+            k
+            for k, cell in enumerate(cells[:width])
+            if is_number(cell, _BASES.get(radices[k], 10)) and digits[k] in (0, len(cell))
         }
 
     votes = Counter(column for cells in later for column in numbers(cells))
     numeric = sorted(column for column, count in votes.items() if 2 * count > len(later))
     numeric = numeric or sorted({k for _, cells in body for k in numbers(cells)})
-    first = next((row for row in body if numeric and numbers(row[1]) >= set(numeric)), None)
-    if first is None:
+    needed = set(numeric)
+    full = [row for row in body if numeric and numbers(row[1]) >= needed]
+    if not full:
         hint = (
             "; if they are hexadecimal, add --radix hex" if is_number(body[-1][1][-1], 16) else ""
         )
         raise InputError(f"line {body[-1][0]}: it ends without a row of numbers{hint}")
 
-    above = [row for row in rows if row[0] < first[0] and row[1] != stated]
-    while above and _is_broken_data(above, numeric, numbers(above[-1][1]), lines):
-        first = above.pop()
+    first = _after_settings(full, numeric)
+    above = [row for row in rows if row[0] < first[0]]
+    is_keysight = any(cells[0].casefold() == "x-axis" for _, cells in above)
+    while first is full[0] and above and _is_broken_data(above, numeric, numbers, lines):
+        full[0] = first = above.pop()
     preamble = [cells for _, cells in above]
     names, units = _header(preamble, numeric, width)
     sample = [row for row in body if row[0] >= first[0]]
-    if any(name.casefold() == "sample in buffer" for name in names) and not (
-        stated or request.radix
-    ):
-        raise InputError(f"line {first[0]}: this ILA export does not state its radix; add --radix")
-    return Layout(separator, first[0], width, numeric, names, units, radices, preamble, sample)
+    implied = sorted({radices[k] for k in numeric if digits[k]})
+    return Layout(
+        separator,
+        first[0],
+        width,
+        numeric,
+        names,
+        units,
+        radices,
+        preamble,
+        sample,
+        kind={",": "CSV", ";": "CSV", "\t": "TSV"}.get(separator, "text table"),
+        gap=re.compile("") if is_keysight else None,
+        notes=tuple(f"its digits show that it is {radix}" for radix in implied),
+    )
+
+
+def _implied_radices(rows: list[list[str]], width: int) -> tuple[list[str], list[int]]:
+    """For each column, the radix that its words show and their length; or else "" and 0."""
+    start = len(rows) // 2
+    lengths = [*map(len, rows[-1])]
+    while start and [*map(len, rows[start - 1])] == lengths:
+        start -= 1
+    if start == 0 and labels.is_spelled_in_hex(rows[0]):
+        start = 1
+    if implied_base([cell for cells in rows[start:] for cell in cells]) == 16:
+        return ["hex"] * width, lengths[:1] * width
+    columns = [[cells[k] for cells in rows[start:] if k < len(cells)] for k in range(width)]
+    digits = [len(words[0]) if implied_base(words) == 2 else 0 for words in columns]
+    return ["binary" if length else "" for length in digits], digits
+
+
+def _after_settings(full: list[Row], numeric: list[int]) -> Row:
+    """The first row of data. Some instruments leave a first column for their settings' names."""
+    if numeric[0] == 1 and not any(cells[0] for _, cells in full[len(full) * 3 // 4 :]):
+        unnamed = next(index for index, (_, cells) in enumerate(full) if not cells[0])
+        if unnamed > 1:
+            return full[unnamed]
+    return full[0]
 
 
 def _is_broken_data(
-    above: list[Row], numeric: list[int], numbers: set[int], lines: list[str]
+    above: list[Row],
+    numeric: list[int],
+    numbers_in: Callable[[list[str]], set[int]],
+    lines: list[str],
 ) -> bool:
     """Whether the last row of `above` is a damaged sample, which must not pass for a header."""
     line, cells = above[-1]
+    numbers = numbers_in(cells)
     if is_comment(lines[line - 1]) or (not cells[0] and len(above) == 1):
         return False
+    if numeric[0] == 0 and cells[0][:1].isalpha() and labels.may_be_time(cells[0]):
+        return False  # a header whose channels are called 1 and 2
     if re.fullmatch(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{4}.*", cells[0]) and not numbers - {0}:
         return False  # a date as the title
     if (

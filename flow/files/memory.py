@@ -1,40 +1,33 @@
-"""Memory files, as Verilog's `$readmemh` and `$readmemb` read them."""
+"""Memory files, as Verilog's `$readmemh` and `$readmemb` read them. Xilinx's `.mif` is one."""
 
 import re
 from array import array
-from pathlib import Path
 
-from beamdsp.files.capture import Capture, Column, Request
-from beamdsp.files.numerals import parse_column, parse_number
-from beamdsp.files.text import open_text
+from beamdsp.files.numerals import implied_base, parse_number
+from beamdsp.files.words import Words, blank_out
 from beamdsp.models.errors import InputError
 
-SUFFIXES = (".hex", ".mem", ".memh", ".memb", ".vmem")
+SUFFIXES = (".hex", ".mem", ".memh", ".memb", ".vmem", ".mif")
+_COMMENT = re.compile(r"(?s)//[^\n]*|/\*.*?(?:\*/|\Z)|#[^\n]*")
 
 
-def read_memory(path: Path, request: Request) -> Capture:
-    """One word for each column of each sample, in order."""
-    base = {"binary": 2, "decimal": 10, "hex": 16}[
-        request.radix or ("binary" if path.suffix.lower() == ".memb" else "hex")
-    ]
-    if request.columns:
-        raise InputError(
-            "a memory file has no columns to choose; its channels are interleaved in order"
-        )
-    with open_text(path) as file:
-        text = re.sub(
-            r"(?s)//[^\n]*|/\*.*?\*/|#[^\n]*", lambda m: "\n" * m[0].count("\n") or " ", file.read()
-        )
+def is_memory(start: str, suffix: str) -> bool:
+    """Bare words look like any column of numbers, so here the ending has a say."""
+    words = _COMMENT.sub(" ", start)
+    has_address = re.search(r"(?m)^\s*@[0-9a-fA-F]+\s", words)
+    return bool(suffix in SUFFIXES or has_address) and not re.search("[,;]", words)
+
+
+def parse_memory(text: str, suffix: str, base: int | None = None) -> Words:
+    text = _COMMENT.sub(lambda found: blank_out(found[0]), text.replace("\x1a", ""))
     words: list[str] = []
     lines, origin = array("I"), 0
     for number, line in enumerate(text.split("\n"), 1):
-        for word in line.replace("\x1a", "").split():
+        for word in line.split():
             if word.startswith(":"):
-                raise InputError(
-                    f"line {number}: this is Intel HEX; save one plain word for each sample"
-                )
+                raise InputError(f"line {number}: this is Intel HEX; save it as plain words")
             if not word.startswith("@"):
-                words.append(word)
+                words.append(word.replace("_", "") or word)
                 lines.append(number)
                 continue
             if not re.fullmatch(r"@[0-9a-fA-F_]*[0-9a-fA-F]", word):
@@ -43,20 +36,25 @@ def read_memory(path: Path, request: Request) -> Capture:
             origin = origin if words else address
             if address != origin + len(words):
                 raise InputError(f"line {number}: the address {word} leaves a hole or goes back")
-    count = request.count or 1
     if not words:
         raise InputError("line 1: it is empty")
-    if len(words) % count:
-        raise InputError(
-            f"line {lines[-1]}: it is cut off: {len(words)} words make no whole rows of {count}"
-        )
-    if (
-        len(words) > 2
-        and len(words[-1]) < len(words[0])
-        and len(set(map(len, words[:-1]))) == 1
-        and not text[-1].isspace()
-    ):
+    lengths = set(map(len, words[:-1]))
+    base = base or _base(words, suffix)
+    is_short = len(words) > 2 and len(lengths) == 1 and len(words[-1]) < len(words[0])
+    if is_short and base != 10 and not text[-1].isspace():
         raise InputError(f"line {lines[-1]}: it is cut off in the middle of the word {words[-1]!r}")
-    values = parse_column(words, lambda index: f"line {lines[index]}", ".", base, exact=True)
-    columns = [Column(str(k), values[k::count], None if base == 10 else 0) for k in range(count)]
-    return Capture(columns, lambda row: f"line {lines[row * count]}")
+    return Words("memory file", words, lines, base)
+
+
+def _base(words: list[str], suffix: str) -> int:
+    digits = "".join(words)
+    if re.search(r"[-+.]", digits) and not re.search(r"[a-df-zA-DF-Z]", digits):
+        return 10
+    if digits.strip("01xXzZ"):
+        # A word of other digits among binary ones is damage, which is reported.
+        is_mostly_binary = 2 * sum(not word.strip("01") for word in words) > len(words)
+        return 2 if is_mostly_binary and (suffix == ".memb" or len(words[0]) > 8) else 16
+    if suffix in (".memb", ".mif"):
+        return 2
+    is_hex_by_name = suffix in (".hex", ".memh") and len(words[0]) <= 8
+    return 2 if implied_base(words[:-1] or words) == 2 and not is_hex_by_name else 16

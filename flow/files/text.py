@@ -17,6 +17,10 @@ _MARKS = (
 )
 
 
+class FileWarning(UserWarning):
+    """A file was read, but perhaps not as it was meant."""
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Errors raised inside name `path`, and the system's become clear ones."""

@@ -1,0 +1,119 @@
+"""The arrays that a C or C++ file initialises."""
+
+import re
+
+import numpy as np
+
+from beamdsp.files.numerals import parse_number
+from beamdsp.files.roles import Named
+from beamdsp.files.words import blank_out, twos_complement
+from beamdsp.models.errors import InputError, located
+from beamdsp.models.fixed.integers import Array
+
+_COMMENT = re.compile(r"(?s)//[^\n]*|/\*.*?\*/")
+_ARRAY = re.compile(
+    r"\b(?P<name>\w+)\s*(?P<sizes>(?:\[[^\[\]]*\]\s*)+)(?:\w+(?:\(\(.*?\)\))?\s*)?=?\s*\{"
+    r"|\b(?:array|vector)\s*<(?P<type>[^;{]*)>\s*(?P<variable>\w+)\s*=?\s*\{"
+)
+_CAST = re.compile(r"\(\s*[A-Za-z_][\w ]*\)")
+_LITERAL = re.compile(
+    r"(?i)([-+]?)(?:(0x[0-9a-f]+|0b[01]+|0[0-7]+)[ul]*|((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[ulf]*)"
+)
+_SIGNED_TYPES = {
+    r"s?int(8|16|32|64)(?:_t)?|[is](8|16|32|64)": 0,
+    r"q(7|15|31|63)_t": 1,
+}
+
+
+def is_c(text: str) -> bool:
+    return bool(_ARRAY.search(_COMMENT.sub(" ", text)))
+
+
+def parse_c(text: str, width: int | None, warnings: list[str]) -> Named:
+    text = _COMMENT.sub(lambda found: blank_out(found[0]), text)
+    constants = dict(re.findall(r"(?m)^\s*#\s*define\s+(\w+)\s+\(?(\d+)[uU]?\)?\s*$", text))
+    named: Named = {}
+    for found in _ARRAY.finditer(text):
+        name, line = found["name"] or found["variable"], text.count("\n", 0, found.end()) + 1
+        end = re.compile(r"\}\s*;").search(text, found.end())
+        if not end:
+            raise InputError(f"line {line}: it is cut off: {name} has no closing }};")
+        declared = found["type"] or re.split(r"[;\n]", text[: found.start()])[-1]
+        if re.search(r"\bchar\s*\*", declared):
+            continue
+        values = _values(text[found.end() : end.start()], line, width or _signed_bits(declared))
+        sizes = [
+            constants.get(s.strip(), s.strip())
+            for s in re.findall(r"\[(.*?)\]", found["sizes"] or "")
+        ]
+        if not values.any():
+            continue  # a filter's state
+        if name in named:
+            raise InputError(f"line {line}: {name!r} comes twice; keep one filter")
+        if (
+            len(sizes) == 1
+            and re.fullmatch("[0-9]{1,9}", sizes[0])
+            and int(sizes[0]) != values.size
+        ):
+            warnings.append(
+                f"line {line}: {name} has room for {sizes[0]} values, and gives {values.size}"
+            )
+        named[name] = values
+    if not named:
+        raise InputError("it has no array of numbers other than zeros")
+    return _matlab_sections(named)
+
+
+def _signed_bits(declared: str) -> int | None:
+    """The width at which a hexadecimal value of this type turns negative."""
+    for word in re.findall(r"\w+", declared.lower()):
+        for pattern, sign_bit in _SIGNED_TYPES.items():
+            if found := re.fullmatch(pattern, word):
+                return int(found[found.lastindex or 1]) + sign_bit
+    words = declared.split()
+    plain = {"char": 8, "short": 16, "int": 32}
+    return (
+        None
+        if {"unsigned", "long"} & set(words)
+        else next((plain[w] for w in plain if w in words), None)
+    )
+
+
+def _values(body: str, line: int, width: int | None) -> Array:
+    """A row for each inner pair of braces."""
+    rows: list[list[float]] = [[]]
+    for token in re.findall(r"[^,{}]+|\}", body):
+        if token == "}":
+            rows.append([])
+        elif token.strip():
+            with located(f"line {line + token[: -len(token.lstrip())].count(chr(10))}"):
+                rows[-1].append(_literal(token, width))
+        line += token.count("\n")
+    rows = [row for row in rows if row]
+    if len(set(map(len, rows))) > 1:
+        raise InputError(f"line {line}: the rows of the array that ends here differ in length")
+    return np.array(rows)
+
+
+def _literal(token: str, width: int | None) -> float:
+    bare = re.sub(r"\s*([-+()])\s*", r"\1", _CAST.sub("", token)).strip()
+    found = _LITERAL.fullmatch(re.sub(r"^([-+]?)\((.*)\)$", r"\1\2", bare))
+    if not found or len(bare) > 100:
+        raise InputError(f"{' '.join(token.split())[:40]!r} is not a plain number")
+    sign = -1 if found[1] == "-" else 1
+    if not found[2]:
+        return sign * float(parse_number(found[3]))
+    word = int(found[2], 0 if found[2][1] in "xXbB" else 8)
+    return float(twos_complement(word, width, found[2]) if width and sign > 0 else sign * word)
+
+
+def _matlab_sections(named: Named) -> Named:
+    """MATLAB's header has a row of `NUM` and `DEN` for each section, and for each gain."""
+    b, a = named.get("NUM"), named.get("DEN")
+    if b is None or a is None or b.shape != a.shape or b.shape[1] != 3:
+        return named
+    rows = np.hstack([b, a])
+    is_gain = ~rows[:, [1, 2, 4, 5]].any(axis=1) & (rows[:, 3] != 0)
+    if is_gain.all():
+        return {"sos": rows}
+    return {"sos": rows[~is_gain], "g": rows[is_gain, 0] / rows[is_gain, 3]}

@@ -1,0 +1,209 @@
+"""Chooses the channels among the columns of a text table."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from beamdsp.files import labels, probes
+from beamdsp.files.capture import Request, field_order, find, matching, require_count, split_part
+from beamdsp.files.layout import Layout
+from beamdsp.files.numerals import is_complex, parse_number
+from beamdsp.files.probes import Piece
+from beamdsp.files.settings import stated_interval
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.integers import Array
+
+_TRIGGERS = ("trigger", "marker")
+_ILA_OWN = ("sample in buffer", "sample in window", "gap")
+_ABSCISSAS = ("", "x", "k", "i")
+_WIDEST_SAMPLE_ASSUMED = 24
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A channel: one column, a part of a complex one, or bits of some."""
+
+    name: str
+    column: int
+    part: str = ""
+    pieces: Sequence[Piece] = ()
+
+    @property
+    def columns(self) -> list[int]:
+        return [piece.column for piece in self.pieces] or [self.column]
+
+
+@dataclass
+class Choice:
+    picks: list[Pick] = field(default_factory=list)
+    left: list[str] = field(default_factory=list)
+    interval: float | None = None
+    """The seconds between samples, if they are known."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def choose(layout: Layout, mark: str, request: Request) -> Choice:
+    names = [name or str(index) for index, name in enumerate(layout.names)]
+    choice = Choice(interval=stated_interval(layout, mark))
+    channels = [k for k in layout.numeric if not _is_axis(layout, k, mark, request, choice)]
+    repeated = _repeated_bits(layout)
+    if request.columns:
+        choice.picks = [_picked(wanted, names, layout) for wanted in request.columns]
+    else:
+        if len(layout.numeric) == 1 and labels.is_time(name := names[layout.numeric[0]]):
+            raise InputError(
+                f"line {layout.first_line}: its only column of numbers is {name!r}, a time"
+            )
+        triggers = [k for k in channels if names[k].casefold() in _TRIGGERS and len(channels) > 1]
+        picks = [Pick(names[k], k) for k in channels if k not in triggers and k not in repeated]
+        if order := field_order([pick.name for pick in picks], request):
+            picks = [picks[index] for index in order]
+        picks += [Pick(names[k], k) for k in triggers[:1] if request.marker]
+        choice.picks = _whole_buses(picks, request) if layout.has_probes else picks
+    _require_fit(choice.picks, layout, request)
+    taken = {k for pick in choice.picks for k in pick.columns} | repeated
+    filled = {k for k, cell in enumerate(layout.sample[-1][1][: layout.width]) if cell}
+    shown = {*layout.numeric, *(k for k in filled if layout.names[k])}
+    choice.left = [names[k] for k in sorted(shown - taken)]
+    choice.warnings += _strobe_warnings(layout, sorted(shown - taken))
+    return choice
+
+
+def _first_values(layout: Layout, column: int, mark: str) -> Array:
+    try:
+        values = [parse_number(row[column], mark, layout.base(column)) for _, row in layout.sample]
+        return np.array(values, float)
+    except (InputError, IndexError, OverflowError):
+        return np.empty(0)
+
+
+def _is_axis(layout: Layout, column: int, mark: str, request: Request, choice: Choice) -> bool:
+    """Whether the column is a time or an index. It enters what a time tells into `choice`."""
+    name, unit = layout.names[column], layout.units[column]
+    is_first = column == layout.numeric[0]
+    if len(layout.numeric) == 1 or (len(request.fields) > 1 and name in request.fields):
+        return False
+    if layout.has_probes:
+        # Signal Tap's time is the index, unless the user has entered the clock's period.
+        step = labels.mean_step(_first_values(layout, column, mark)) if is_first else None
+        if step and step != 1 and (seconds := labels.seconds_in(name)):
+            choice.interval = step * seconds
+        return is_first or name.casefold() in _ILA_OWN
+    is_time, is_index = labels.may_be_time(name, unit), labels.may_be_index(name, unit)
+    if not (is_first or is_time or is_index):
+        return False
+    values = _first_values(layout, column, mark)
+    step = labels.mean_step(values)
+    rises = bool(step) or len(layout.sample) == 1
+    if is_index and rises:
+        return True
+    if is_time and (rises or labels.is_time(name)):
+        # In a lattice, s is the distance.
+        if step and not (layout.kind == "TFS" and name.casefold() == "s"):
+            choice.interval = step * (labels.seconds_in(name, unit) or 1)
+        return True
+    if not (is_first and name.casefold() in _ABSCISSAS and labels.rises_evenly(values)):
+        return False
+    is_spare = request.count is None or len(layout.numeric) > request.count
+    is_expected = not name and bool(choice.interval or any(layout.names))
+    if not (is_spare or is_expected) or field_order(layout.names, request):
+        return False
+    if not (request.columns or is_expected):
+        choice.warnings.append(
+            f"column {name or column} rises evenly, so it is read as time or an index"
+        )
+    choice.interval = choice.interval or (step if step != 1 else None)
+    return True
+
+
+def _picked(wanted: str, names: list[str], layout: Layout) -> Pick:
+    wanted, part = split_part(wanted, names)
+    if len(matching(wanted, names)) != 1:
+        sliced = probes.find_slice(wanted, {k: names[k] for k in layout.numeric})
+        if sliced and (layout.has_probes or probes.parse_probe(wanted)):
+            probe, pieces = sliced
+            whole = probes.parse_probe(names[pieces[0].column])
+            if len(pieces) == 1 and whole and whole.width == probe.width:
+                return Pick(names[pieces[0].column], pieces[0].column)
+            return Pick(probe.name, pieces[0].column, pieces=pieces)
+    column = find(wanted, names) if wanted else layout.numeric[-1]
+    if column not in layout.numeric:
+        raise InputError(
+            f"line {layout.first_line}: column {names[column]!r} does not hold numbers"
+        )
+    return Pick(names[column], column, part)
+
+
+def _repeated_bits(layout: Layout) -> set[int]:
+    """The columns of single bits that a bus beside them shows too."""
+    buses = probes.buses(dict(enumerate(layout.names))) if layout.has_probes else {}
+    return {
+        column
+        for columns in buses.values()
+        for column, bit in columns.items()
+        if bit.width == 1
+        and any(p.width > 1 and p.low <= bit.low <= p.high for p in columns.values())
+    }
+
+
+def _whole_buses(picks: list[Pick], request: Request) -> list[Pick]:
+    """Where there are too many probes: each bus as one, and then without the one-bit flags."""
+    needed = request.count or 1
+    if len(picks) <= needed:
+        return picks
+    for bus, columns in probes.buses({pick.column: pick.name for pick in picks}).items():
+        whole = probes.span(bus, columns)
+        fits = whole.width <= (request.width or _WIDEST_SAMPLE_ASSUMED)
+        is_bitwise = all(probe.width == 1 for probe in columns.values())
+        if (
+            len(columns) > 1
+            and (fits or is_bitwise)
+            and (pieces := probes.pieces_of(whole, columns))
+        ):
+            joined = Pick(whole.name, min(columns), pieces=pieces)
+            kept = [
+                pick for pick in picks if pick.column == joined.column or pick.column not in columns
+            ]
+            picks = [joined if pick.column == joined.column else pick for pick in kept]
+    wide = [pick for pick in picks if (p := probes.parse_probe(pick.name)) and p.width > 1]
+    is_enough = len(wide) == needed and not request.marker
+    return wide if is_enough else picks
+
+
+def _require_fit(picks: list[Pick], layout: Layout, request: Request) -> None:
+    """Refuse before the whole file is read."""
+    for column in (k for pick in picks for k in pick.columns if layout.radices[k] == "?"):
+        raise InputError(
+            f"line {layout.first_line}: it does not state the radix of {layout.names[column]!r}; "
+            "add --radix"
+        )
+    first = layout.sample[0][1]
+    if any(is_complex(cell) for cell in first):
+        return
+    hint = ""
+    if layout.separator == "," and len(picks) == 2 and not any(layout.names):
+        hint = "; if its commas are decimal marks, add --decimal comma"
+    if len(picks) < (request.count or 0) and picks and request.width:
+        hint = slicing_hint(picks[0].name, request.width) or hint
+    require_count([pick.name for pick in picks], request, hint)
+
+
+def slicing_hint(name: str, width: int) -> str:
+    probe = probes.parse_probe(name)
+    if not probe or probe.width <= width:
+        return ""
+    bus = re.split(r"[/|]", probe.bus)[-1]
+    example = f"{bus}[{probe.low + width - 1}:{probe.low}]"
+    return f"; if it packs several words, take each with a flag such as --column '{example}'"
+
+
+def _strobe_warnings(layout: Layout, left: list[int]) -> list[str]:
+    return [
+        f"the rows in which {layout.names[k]!r} is 0 are read as samples too"
+        for k in left
+        if layout.has_probes
+        and re.search(r"(?i)(valid|vld)(\[0:0\])?$", layout.names[k])
+        and any(cells[k : k + 1] == ["0"] for _, cells in layout.sample)
+    ]

@@ -1,0 +1,132 @@
+"""The layouts of tables that describe themselves: TFS, Vivado's ILA and Quartus's Signal Tap."""
+
+import re
+
+from beamdsp.files.capture import Request
+from beamdsp.files.layout import SPACES, Layout, Row, find_separator, is_comment, split_rows
+from beamdsp.files.numerals import tidy
+from beamdsp.files.probes import parse_probe
+from beamdsp.models.errors import InputError
+
+_UNKNOWN_BITS = re.compile(r"(?i)[xuz]+h?")
+
+
+def dialect_layout(lines: list[str], request: Request) -> Layout | None:
+    """`lines` are the first of the file."""
+    for index, line in enumerate(lines):
+        start = line.lstrip(" \t,;\"'")[:20].casefold()
+        if start.startswith("sample in buffer"):
+            return _ila(lines, index, request)
+        if start.startswith(("time unit:", "signals->")):
+            return _signal_tap(lines, index, request)
+        if start.startswith("$") and re.match(r"\s*\$\s+%", line):
+            return _tfs(lines, index)
+    return None
+
+
+def _rows(lines: list[str], start: int, separator: str) -> list[Row]:
+    kept = ("\n" if is_comment(line) else line for line in lines[start:])
+    return [(n, [*map(tidy, cells)]) for n, cells in split_rows(kept, separator, start + 1)]
+
+
+def _require_rows(rows: list[Row], lines: list[str]) -> None:
+    if not rows:
+        raise InputError(f"line {len(lines)}: it ends without a row of numbers")
+
+
+def _tfs(lines: list[str], types_at: int) -> Layout:
+    heading = next((line for line in lines if line.lstrip().startswith("*")), "*")
+    names, types = heading.split()[1:], lines[types_at].split()[1:]
+    if len(names) != len(types):
+        raise InputError(f"line {types_at + 1}: it has {len(types)} types for {len(names)} names")
+    start = max(types_at, lines.index(heading)) + 1
+    sample = _rows(lines, start, SPACES)
+    _require_rows(sample, lines)
+    numeric = [k for k, kind in enumerate(types) if not kind.lower().endswith(("s", "b", "n"))]
+    if not numeric:
+        raise InputError(f"line {types_at + 1}: none of its columns holds numbers")
+    blank = [""] * len(names)
+    return Layout(SPACES, sample[0][0], len(names), numeric, names, blank, blank, [], sample, "TFS")
+
+
+def _ila(lines: list[str], header_at: int, request: Request) -> Layout:
+    separator = find_separator(lines[header_at : header_at + 1])
+    (_, names), *sample = _rows(lines, header_at, separator)
+    stated: list[str] = []
+    if sample and sample[0][1][0].casefold().startswith("radix"):
+        stated = [cell.rpartition("-")[2].strip().lower() for cell in sample.pop(0)[1]]
+    _require_rows(sample, lines)
+    radices = [
+        stated[k] if k < len(stated) else _shown_radix(name, sample, k, request.radix)
+        for k, name in enumerate(names)
+    ]
+    radices[:2] = ["unsigned"] * len(radices[:2])
+    return _probe_layout("Vivado ILA export", separator, names, radices, sample)
+
+
+def _signal_tap(lines: list[str], header_at: int, request: Request) -> Layout:
+    header = lines[header_at]
+    separator = find_separator([header]) if re.search("[,;]", header) else "\t"
+    if "time unit" not in header.casefold():
+        separator = SPACES
+    (_, names), *sample = _rows(lines, header_at, separator)
+    above = "".join(lines[:header_at])
+    if separator == SPACES:  # a list file, whose legend gives each column's name
+        legend = dict(re.findall(r"(?m)^\s*(\d+)\s*=\s*(\S+)", above))
+        names = ["sample", *(legend.get(key, key) for key in names[1:])]
+        sample = [row for row in sample if len(row[1]) > 1 or row[1][0].casefold() != "sample"]
+    _require_rows(sample, lines)
+    groups = {name: _group_radix(rest) for name, rest in re.findall(r"(?m)^\W*(\S+) *=(.*)", above)}
+    radices = [
+        _shown_radix(name, sample, k, groups.get(name) or request.radix)
+        for k, name in enumerate(names)
+    ]
+    radices[0] = "decimal"
+    return _probe_layout("Signal Tap export", separator, names, radices, sample)
+
+
+def _group_radix(members: str) -> str | None:
+    """The list of a bus's bits ends with how the bus is shown."""
+    found = re.search(r"(?i)\b(hex|binary|octal|unsigned|signed)[a-z' ]*\W*$", members)
+    return found[1].lower() if found else None
+
+
+def _shown_radix(name: str, sample: list[Row], column: int, stated: str | None) -> str:
+    """A column's radix, by its words where they leave no doubt. "?" if nothing settles it."""
+    words = [cells[column] for _, cells in sample if column < len(cells)]
+    words = [word for word in words if not _UNKNOWN_BITS.fullmatch(word)]
+    probe, digits, lengths = parse_probe(name), "".join(words), set(map(len, words))
+    if not digits.strip("01") and lengths <= {probe.width if probe else max(lengths, default=1)}:
+        return "binary"
+    if all(word[-1:] in ("h", "H") for word in words):
+        return "hex"
+    if stated:
+        return stated
+    if not re.fullmatch(r"[-0-9a-fA-F]+", digits):
+        return "text"
+    if re.search("[a-fA-F]", digits):
+        return "hex"
+    if "-" in digits:
+        return "signed"
+    is_padded = any(re.match(r"0\d", word) for word in words)
+    return "unsigned" if len(lengths) > 1 and not is_padded else "?"
+
+
+def _probe_layout(
+    kind: str, separator: str, names: list[str], radices: list[str], sample: list[Row]
+) -> Layout:
+    numeric = [k for k, radix in enumerate(radices) if radix not in ("ascii", "text")]
+    return Layout(
+        separator,
+        sample[0][0],
+        len(names),
+        numeric,
+        names,
+        [""] * len(names),
+        radices,
+        [],
+        sample,
+        kind,
+        has_probes=True,
+        gap=_UNKNOWN_BITS,
+    )
