@@ -103,7 +103,9 @@ def _ramp_warnings(capture: Capture, request: Request) -> Iterator[str]:
 
 def over_range(capture: Capture, column: Column, clip: bool) -> Array | None:
     """Which samples are marked as beyond the instrument's range, if any are."""
-    if column.values.dtype.kind in "iu" or not (marked := abs(column.values) == math.inf).any():
+    values = column.values
+    marked = abs(values) == math.inf if values.dtype == object else np.isinf(values)
+    if not marked.any():
         return None
     if not clip:
         row = int(marked.argmax())

@@ -37,8 +37,9 @@ class Converter:
         columns = [self._bounded(column) for column in self.capture.columns[:signals]]
         self.real = self._is_real(columns)
         codes = np.empty((len(columns[0].values), len(self.capture.columns)), self.input.raw_dtype)
-        for index, column in enumerate(map(self._with_sign, columns)):
-            for start in range(0, len(codes), _ROWS_AT_ONCE):
+        columns = [self._with_sign(column) for column in columns]
+        for start in range(0, len(codes), _ROWS_AT_ONCE):
+            for index, column in enumerate(columns):
                 codes[start : start + _ROWS_AT_ONCE, index] = self._codes(column, start)
         for marker in self.capture.columns[signals:]:
             codes[:, signals] = self._marker(marker)

@@ -26,6 +26,7 @@ _SECTION = ("b0", "b1", "b2", "a0", "a1", "a2")
 # What looks like a comment may be a spreadsheet's error, such as #DIV/0!.
 _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A)|%|//).*")
 _ASSIGNED_LIST = re.compile(r"^\s*([A-Za-z_][\w ]*?)\s*=\s*(?:[\w.]+\()?[\[{(]")
+_CONTINUED = re.compile(r"(,|\.\.\.)\s*$")
 _NUMBERED = re.compile(
     r"\s*([A-Za-z]+)_?[\[(]?\s*(\d+)\s*[\])]?(?:\s*[=:,;]\s*|\s+)([^\s,;]+)[\s,;]*"
 )
@@ -62,7 +63,7 @@ def parse_text(text: str) -> Named:
         return numbered
     lines, mark = _split(texts)
     tables: dict[str, Table] = {}
-    label, header = "", None
+    label, header, lists = "", None, set()
     for line in lines:
         row = line.cells
         count = next((k for k, cell in enumerate(row) if is_number(cell)), len(row))
@@ -77,6 +78,8 @@ def parse_text(text: str) -> Named:
             if not opens_table:
                 continue  # a title, which may hold numbers of its own
             row = row[count:]
+        if _CONTINUED.search(line.text) and header is None and "]" not in line.text:
+            lists.add(label)
         with located(f"line {line.number}"):
             if values := [float(parse_number(cell, mark)) for cell in row if cell != "="]:
                 tables.setdefault(label, []).append((line.number, values))
@@ -86,7 +89,10 @@ def parse_text(text: str) -> Named:
         return by_header
     named: Named = {}
     for label, table in tables.items():
-        named |= _arrays(label, table)
+        if label and label in lists and role_of(label) not in ("sos", "ba"):
+            named[label] = np.concatenate([values for _, values in table])
+        else:
+            named |= _arrays(label, table)
     return named
 
 

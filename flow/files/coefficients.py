@@ -137,7 +137,7 @@ def _from_words(words: Words, width: int | None) -> Array:
                 f"line {words.lines[0]}: its words differ in length, so their signs are unclear; "
                 f"add coefficient_width to it, or {_WORD} to the stage"
             )
-        if words.kind == "text" and words.base == 16 and (numbers < 0).any():
+        if words.texts[0].lower().startswith("0x") and (numbers < 0).any():
             words.warnings.append(
                 f"its words are read as two's complement, as wide as their digits; state {_WORD}"
             )

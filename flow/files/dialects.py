@@ -3,7 +3,7 @@
 import re
 
 from beamdsp.files.capture import Request
-from beamdsp.files.layout import SPACES, Layout, Row, find_separator, is_comment, split_rows
+from beamdsp.files.layout import SPACES, Layout, Row, is_comment, split_rows
 from beamdsp.files.numerals import tidy
 from beamdsp.files.probes import parse_probe
 from beamdsp.models.errors import InputError
@@ -29,6 +29,12 @@ def _rows(lines: list[str], start: int, separator: str) -> list[Row]:
     return [(n, [*map(tidy, cells)]) for n, cells in split_rows(kept, separator, start + 1)]
 
 
+def _separator(header: str) -> str:
+    """The first one: Quartus puts bars and colons into its names."""
+    found = re.search(r"\w\"?\s*?([,;\t|])", header)
+    return found[1] if found else ","
+
+
 def _require_rows(rows: list[Row], lines: list[str]) -> None:
     if not rows:
         raise InputError(f"line {len(lines)}: it ends without a row of numbers")
@@ -50,7 +56,7 @@ def _tfs(lines: list[str], types_at: int) -> Layout:
 
 
 def _ila(lines: list[str], header_at: int, request: Request) -> Layout:
-    separator = find_separator(lines[header_at : header_at + 1])
+    separator = _separator(lines[header_at])
     (_, names), *sample = _rows(lines, header_at, separator)
     stated: list[str] = []
     if sample and sample[0][1][0].casefold().startswith("radix"):
@@ -65,13 +71,11 @@ def _ila(lines: list[str], header_at: int, request: Request) -> Layout:
 
 
 def _signal_tap(lines: list[str], header_at: int, request: Request) -> Layout:
-    header = lines[header_at]
-    separator = find_separator([header]) if re.search("[,;]", header) else "\t"
-    if "time unit" not in header.casefold():
-        separator = SPACES
+    is_list = "time unit" not in lines[header_at].casefold()
+    separator = SPACES if is_list else _separator(lines[header_at])
     (_, names), *sample = _rows(lines, header_at, separator)
     above = "".join(lines[:header_at])
-    if separator == SPACES:  # a list file, whose legend gives each column's name
+    if is_list:  # its legend gives each column's name
         legend = dict(re.findall(r"(?m)^\s*(\d+)\s*=\s*(\S+)", above))
         names = ["sample", *(legend.get(key, key) for key in names[1:])]
         sample = [row for row in sample if len(row[1]) > 1 or row[1][0].casefold() != "sample"]

@@ -99,7 +99,7 @@ def _walk(file: Any, contents: Contents) -> None:
         elif isinstance(node, h5py.Dataset) and node.shape is not None:
             if "MATLAB_class" in node.attrs or contents.kind != "HDF5":
                 waiting.extend(_cells(name, node))
-            _add(contents, name, node)
+            _add(contents, name, node, file)
     for alias, own in aliases.items():
         for name, stored in contents.arrays.items():
             if own and f"{name}/".startswith(f"{own}/"):
@@ -132,7 +132,7 @@ def _cells(name: str, dataset: Any) -> list[tuple[str, Any]]:
     return [(f"{name}/{k}", dataset.file[cell]) for k, cell in enumerate(references, 1) if cell]
 
 
-def _add(contents: Contents, name: str, dataset: Any) -> None:
+def _add(contents: Contents, name: str, dataset: Any, file: Any) -> None:
     def load() -> Array:
         with decoding(contents.kind):
             _require_readable(name, dataset)
@@ -147,10 +147,11 @@ def _add(contents: Contents, name: str, dataset: Any) -> None:
 
     def attributes() -> dict[str, Any]:
         found = {}
-        for node in (dataset.file, dataset.parent, dataset):
-            for key in node.attrs:
-                with suppress(OSError, TypeError):  # h5py does not read every type
-                    found[key] = node.attrs[key]
+        for path in ("/", name.rpartition("/")[0] or "/", name):
+            # A cell has no path, and h5py does not read every type.
+            with suppress(KeyError, OSError, TypeError, ValueError, RuntimeError):
+                for key, value in file[path].attrs.items():
+                    found[key] = value
         return found
 
     unit = next((_text(dataset.attrs[k]) for k in ("units", "unit") if k in dataset.attrs), "")

@@ -24,7 +24,7 @@ _INDEX = re.compile(
     r"unnamed 0|sample in (buffer|window))s?( (no|nr|num|number|index|idx|id|count))?"
 )
 # A unit stands in brackets, or last after "in", a slash or an underscore.
-_UNIT_IN_NAME = re.compile(r"(?:[(\[]\s*([^\W\d]+)\s*[)\]]|(?:^|[\s/_:])([^\W\d]+))\s*$")
+_UNIT_IN_NAME = re.compile(r"(?:[(\[]\s*([^\W\d_]+)\s*[)\]]|(?:^|[\s/_:])([^\W\d_]+))\s*$")
 
 
 def _words(name: str) -> str:

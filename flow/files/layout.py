@@ -13,6 +13,8 @@ from beamdsp.models.errors import InputError
 
 Row = tuple[int, list[str]]
 """A line number, and the cells on it."""
+Numbers = Callable[[list[str]], set[int]]
+"""Which of a row's cells are numbers."""
 
 SPACES, NONE = " ", "\x1f"
 _BASES = {"hex": 16, "binary": 2, "octal": 8, "decimal": 10, "signed": 10, "unsigned": 10}
@@ -67,7 +69,7 @@ def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Ite
         raise InputError(f"line {reader.line_num + first_line - 1}: {error}") from None
 
 
-def find_separator(lines: list[str]) -> str:
+def _separator(lines: list[str]) -> str:
     if lines and (declared := re.fullmatch(r'(?i)"?sep=([^"\w])"?', lines[0].strip("\n"))):
         return declared[1]
     filled = [line for line in lines if re.search(r"\w", line) and not is_comment(line)]
@@ -92,7 +94,7 @@ def find_separator(lines: list[str]) -> str:
 
 def find_layout(lines: list[str], request: Request) -> Layout:
     """`lines` are the first of the file."""
-    separator = find_separator(lines)
+    separator = _separator(lines)
     if separator in (",", SPACES) and max(map(len, lines)) < csv.field_size_limit():
         single = _single_column(lines, separator, request)
         if single:
@@ -141,7 +143,12 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     if not request.radix and len(body) > 2:
         radices, digits = _implied_radices([cells for _, cells in body], width)
 
+    top = next((cells for _, cells in body if len(cells[0]) == digits[0]), [])
+    hex_header = top if top and labels.is_spelled_in_hex(top) else None
+
     def numbers(cells: list[str]) -> set[int]:
+        if cells is hex_header:
+            return set()
         return {
             k
             for k, cell in enumerate(cells[:width])
@@ -151,19 +158,14 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     votes = Counter(column for cells in later for column in numbers(cells))
     numeric = sorted(column for column, count in votes.items() if 2 * count > len(later))
     numeric = numeric or sorted({k for _, cells in body for k in numbers(cells)})
-    needed = set(numeric)
-    full = [row for row in body if numeric and numbers(row[1]) >= needed]
-    if not full:
+    first = _first_row(rows, numeric, numbers, lines)
+    if first is None:
         hint = (
             "; if they are hexadecimal, add --radix hex" if is_number(body[-1][1][-1], 16) else ""
         )
         raise InputError(f"line {body[-1][0]}: it ends without a row of numbers{hint}")
-
-    first = _after_settings(full, numeric)
     above = [row for row in rows if row[0] < first[0]]
     is_keysight = any(cells[0].casefold() == "x-axis" for _, cells in above)
-    while first is full[0] and above and _is_broken_data(above, numeric, numbers, lines):
-        full[0] = first = above.pop()
     preamble = [cells for _, cells in above]
     names, units = _header(preamble, numeric, width)
     sample = [row for row in body if row[0] >= first[0]]
@@ -184,14 +186,35 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     )
 
 
+def _first_row(
+    rows: list[Row], numeric: list[int], numbers: Numbers, lines: list[str]
+) -> Row | None:
+    """The first row of data, even if it is damaged."""
+    body = [row for row in rows if not is_comment(lines[row[0] - 1])]
+    full = (row for row in body if numeric and numbers(row[1]).issuperset(numeric))
+    first = next(full, None)
+    if first is None:
+        return None
+    # Some instruments keep the first column for the names of their settings, above the samples.
+    if numeric[0] == 1 and first[1][0] and not any(cells[0] for _, cells in body[-3:]):
+        skipped, unnamed = next(
+            ((k, row) for k, row in enumerate(full) if not row[1][0]), (0, None)
+        )
+        if skipped:
+            return unnamed
+    above = [row for row in rows if row[0] < first[0]]
+    while above and _is_broken_data(above, numeric, numbers(above[-1][1]), lines):
+        first = above.pop()
+    return first
+
+
 def _implied_radices(rows: list[list[str]], width: int) -> tuple[list[str], list[int]]:
     """For each column, the radix that its words show and their length; or else "" and 0."""
     start = len(rows) // 2
     lengths = [*map(len, rows[-1])]
-    while start and [*map(len, rows[start - 1])] == lengths:
+    while start and [*map(len, rows[start - 1])] == lengths and is_number(rows[start - 1][-1], 16):
         start -= 1
-    if start == 0 and labels.is_spelled_in_hex(rows[0]):
-        start = 1
+    start += labels.is_spelled_in_hex(rows[start])
     if implied_base([cell for cells in rows[start:] for cell in cells]) == 16:
         return ["hex"] * width, lengths[:1] * width
     columns = [[cells[k] for cells in rows[start:] if k < len(cells)] for k in range(width)]
@@ -199,24 +222,11 @@ def _implied_radices(rows: list[list[str]], width: int) -> tuple[list[str], list
     return ["binary" if length else "" for length in digits], digits
 
 
-def _after_settings(full: list[Row], numeric: list[int]) -> Row:
-    """The first row of data. Some instruments leave a first column for their settings' names."""
-    if numeric[0] == 1 and not any(cells[0] for _, cells in full[len(full) * 3 // 4 :]):
-        unnamed = next(index for index, (_, cells) in enumerate(full) if not cells[0])
-        if unnamed > 1:
-            return full[unnamed]
-    return full[0]
-
-
 def _is_broken_data(
-    above: list[Row],
-    numeric: list[int],
-    numbers_in: Callable[[list[str]], set[int]],
-    lines: list[str],
+    above: list[Row], numeric: list[int], numbers: set[int], lines: list[str]
 ) -> bool:
     """Whether the last row of `above` is a damaged sample, which must not pass for a header."""
     line, cells = above[-1]
-    numbers = numbers_in(cells)
     if is_comment(lines[line - 1]) or (not cells[0] and len(above) == 1):
         return False
     if numeric[0] == 0 and cells[0][:1].isalpha() and labels.may_be_time(cells[0]):

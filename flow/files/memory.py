@@ -3,7 +3,7 @@
 import re
 from array import array
 
-from beamdsp.files.numerals import implied_base, parse_number
+from beamdsp.files.numerals import parse_number
 from beamdsp.files.words import Words, blank_out
 from beamdsp.models.errors import InputError
 
@@ -56,5 +56,6 @@ def _base(words: list[str], suffix: str) -> int:
         return 2 if is_mostly_binary and (suffix == ".memb" or len(words[0]) > 8) else 16
     if suffix in (".memb", ".mif"):
         return 2
-    is_hex_by_name = suffix in (".hex", ".memh") and len(words[0]) <= 8
-    return 2 if implied_base(words[:-1] or words) == 2 and not is_hex_by_name else 16
+    # Long words without a digit above 1 are hardly hexadecimal.
+    longest_hex = 8 if suffix in (".hex", ".memh") else 4
+    return 2 if len(words[0]) > longest_hex else 16

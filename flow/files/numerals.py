@@ -50,7 +50,7 @@ def implied_base(words: Sequence[str]) -> int | None:
         return None
     if not digits.strip("01") and "1" in digits:
         padded = any(word[0] == "0" for word in words)
-        return 2 if len(words[0]) >= (5 if padded else 8) else None
+        return 2 if len(words[0]) >= (5 if padded else 12) else None
     # One stray letter is more likely a slip, unless the other words are padded as no number is.
     lettered = sum(not _NUMBER.fullmatch(word) for word in words)
     padded = any(re.match(r"0\d", word) for word in words)

@@ -1,70 +1,163 @@
-"""Reads the body of a text table, a stretch at a time.
+"""Reads the body of a text table.
 
-NumPy parses a stretch of plain numbers. Any other stretch goes cell by cell, which understands more
-and can say what is wrong.
+NumPy parses plain numbers: the whole file if it can, or else a stretch at a time. A stretch that it
+refuses goes cell by cell, which understands more and can say what is wrong.
 """
 
 import warnings
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import accumulate, islice
+from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
 from beamdsp.files.layout import SPACES, Layout, Row, is_comment, split_rows
 from beamdsp.files.numerals import parse_column
+from beamdsp.files.text import open_text
 from beamdsp.models.chain.conversion import DOUBLE_BITS
 from beamdsp.models.errors import InputError, counted
 from beamdsp.models.fixed.integers import Array
 
 _CHARACTERS_AT_ONCE = 1 << 17
+# NumPy would unpack a file with such a name, whatever it holds.
+_COMPRESSED = (".gz", ".bz2", ".xz", ".lzma")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Body:
-    values: dict[int, Array] = field(default_factory=dict)
+    values: dict[int, Array]
     """By column."""
-    length: int = 0
+    place: Callable[[int], str]
+    """Where a row stands in the file."""
     gaps: list[int] = field(default_factory=list)
     """The lines that the instrument marked as holding no sample."""
-    _starts: list[int] = field(default_factory=list)
-    _lines: list[Sequence[int]] = field(default_factory=list)
+    inner_gaps: list[int] = field(default_factory=list)
+    """Those of them that lie between samples."""
 
-    def extend(self, lines: Sequence[int]) -> None:
-        self._starts.append(self.length)
-        self._lines.append(lines)
-        self.length += len(lines)
-
-    def line(self, row: int) -> int:
-        stretch = bisect_right(self._starts, row) - 1
-        return self._lines[stretch][row - self._starts[stretch]]
+    @property
+    def length(self) -> int:
+        return len(next(iter(self.values.values())))
 
 
-def read_body(
-    head: str, file: TextIO, layout: Layout, columns: list[int], mark: str, exact: bool
-) -> Body:
-    """`head` runs from the first row of data to where `file` goes on."""
-    body, parts, line = Body(), [], layout.first_line
-    quick = _QuickParser(layout, columns, mark, exact)
-    for text in _stretches(head, file):
-        count = text.count("\n")
-        lines: Sequence[int] = range(line, line + count)
-        values = quick.parse(text, count)
-        if values is not None and len(values[0]) < count:
-            lines = [n for n, row in enumerate(text.split("\n"), line) if row.strip()]
-        if values is None or len(values[0]) != len(lines):
-            rows = _sample_rows(text, line, layout, columns, body.gaps)
-            lines = [number for number, _ in rows]
-            values = [_parse(rows, layout, k, mark, exact) for k in columns]
-        if lines:
-            body.extend(lines)
-            parts.append(values)
-        line += count
-    if not parts:
-        raise InputError(f"line {line - 1}: it ends without a row of numbers")
-    body.values = dict(zip(columns, map(_joined, zip(*parts, strict=True)), strict=True))
-    return body
+@dataclass(frozen=True)
+class BodyReader:
+    layout: Layout
+    columns: list[int]
+    mark: str
+    exact: bool
+
+    def read(self, path: Path) -> Body:
+        with open_text(path) as file:
+            start = "".join(islice(file, self.layout.first_line - 1, self.layout.first_line))
+            if self.mark == "." and path.suffix not in _COMPRESSED:
+                options = {"skiprows": self.layout.first_line - 1, "encoding": file.encoding}
+                if values := self._by_numpy(str(path.absolute()), start, **options):
+                    by_column = dict(zip(self.columns, values, strict=True))
+                    return Body(by_column, lambda row: self._find(path, row))
+            return self._in_stretches(_stretches(start, file))
+
+    def _find(self, path: Path, row: int) -> str:
+        """Lines are counted only when a message needs one."""
+        first = self.layout.first_line
+        # What was unpacked is gone by then.
+        with suppress(OSError, StopIteration), open_text(path) as file:
+            filled = (n for n, line in enumerate(file, 1) if n >= first and line.strip())
+            return f"line {next(islice(filled, row, None))}"
+        return f"sample {row}"
+
+    def _in_stretches(self, stretches: Iterator[str]) -> Body:
+        parts, line, gaps = [], self.layout.first_line, list[int]()
+        numbers: list[Sequence[int]] = []
+        for text in stretches:
+            texts = text.replace(self.mark, ".").split("\n")[:-1]
+            is_plain = self.mark == "." or "." not in text
+            values = self._by_numpy(texts, next(filter(None, texts), "")) if is_plain else None
+            lines: Sequence[int] = range(line, line + len(texts))
+            if values and len(values[0]) < len(lines):
+                lines = [n for n, row in enumerate(texts, line) if row.strip()]
+            if not values or len(values[0]) != len(lines):
+                rows = self._sample_rows(text, line, gaps)
+                lines = [number for number, _ in rows]
+                values = [self._by_cells(rows, column) for column in self.columns]
+            if lines:
+                numbers.append(lines)
+                parts.append(values)
+            line += len(texts)
+        if not parts:
+            raise InputError(f"line {line - 1}: it ends without a row of numbers")
+        starts = [0, *accumulate(map(len, numbers))]
+
+        def place(row: int) -> str:
+            stretch = bisect_right(starts, row) - 1
+            return f"line {numbers[stretch][row - starts[stretch]]}"
+
+        joined = dict(zip(self.columns, map(_joined, zip(*parts, strict=True)), strict=True))
+        return Body(joined, place, gaps, [n for n in gaps if numbers[0][0] < n < numbers[-1][-1]])
+
+    def _by_numpy(self, source: str | list[str], row: str, **options: Any) -> list[Array] | None:
+        """What the cells would give, or else None. `row` shows how many cells a row has."""
+        layout = self.layout
+        if self.mark == layout.separator or any(layout.base(k) != 10 for k in self.columns):
+            return None
+        separator = None if layout.separator == SPACES else layout.separator
+        count = max(len(row.split(separator)), layout.width)
+        for kind in (np.int64,) if self.exact else (np.int64, np.float64):
+            # Of the other columns one character is kept, which shows if a cell is empty.
+            cells = [(str(k), kind if k in self.columns else "U1") for k in range(count)]
+            # Older NumPy only warns when it cuts a fraction down to an integer.
+            with suppress(ValueError, TypeError, Warning), warnings.catch_warnings(action="error"):
+                dtype = np.dtype(cells, align=True)
+                table = np.loadtxt(
+                    source, dtype, None, separator, ndmin=1, quotechar='"', **options
+                )
+                return [table[str(k)] for k in self.columns] if self._is_plain(table) else None
+        return None
+
+    def _is_plain(self, table: Array) -> bool:
+        """Whether no row is ragged or a comment, and doubles hold every value."""
+        for k, name in enumerate(table.dtype.names or ()):
+            cells = table[name]
+            if k in self.columns:
+                limit = 1 << DOUBLE_BITS
+                if cells.dtype.kind == "f" and not -limit < cells.min() <= cells.max() < limit:
+                    return False
+                continue
+            characters = cells.view(np.uint32)
+            if k >= self.layout.width and characters.any():
+                return False
+            if k == self.layout.numeric[-1] and not characters.all():
+                return False
+            if k == 0 and any((characters == ord(sign)).any() for sign in "#%/"):
+                return False
+        return True
+
+    def _sample_rows(self, text: str, first_line: int, gaps: list[int]) -> list[Row]:
+        layout, rows = self.layout, []
+        lines = ("\n" if is_comment(line) else line + "\n" for line in text.split("\n"))
+        most = max(layout.width, len(layout.preamble[-1]) if layout.preamble else 0)
+        for line, cells in split_rows(lines, layout.separator, first_line):
+            chosen = (cells[k].strip() if k < len(cells) else "" for k in self.columns)
+            if layout.gap and all(map(layout.gap.fullmatch, chosen)):
+                gaps.append(line)
+            elif layout.numeric[-1] < len(cells) <= most:
+                rows.append((line, cells))
+            else:
+                raise InputError(
+                    f"line {line}: it has {counted(len(cells), 'value')} where the other rows have "
+                    f"{layout.width}; the rows are ragged, or the file is cut off"
+                )
+        return rows
+
+    def _by_cells(self, rows: list[Row], column: int) -> Array:
+        def place(row: int) -> str:
+            return f"line {rows[row][0]}, column {self.layout.names[column] or str(column)!r}"
+
+        cells = [cells[column] for _, cells in rows]
+        return parse_column(cells, place, self.mark, self.layout.base(column), exact=self.exact)
 
 
 def _stretches(head: str, file: TextIO) -> Iterator[str]:
@@ -82,96 +175,3 @@ def _joined(parts: Sequence[Array]) -> Array:
         if any(wide):
             return np.concatenate(parts, dtype=object)
     return np.concatenate(parts)
-
-
-def _sample_rows(
-    text: str, first_line: int, layout: Layout, columns: list[int], gaps: list[int]
-) -> list[Row]:
-    lines = ("\n" if is_comment(line) else line + "\n" for line in text.split("\n"))
-    most = max(layout.width, len(layout.preamble[-1]) if layout.preamble else 0)
-    rows = []
-    for line, cells in split_rows(lines, layout.separator, first_line):
-        chosen = (cells[k].strip() if k < len(cells) else "" for k in columns)
-        if layout.gap and all(map(layout.gap.fullmatch, chosen)):
-            gaps.append(line)
-        elif layout.numeric[-1] < len(cells) <= most:
-            rows.append((line, cells))
-        else:
-            raise InputError(
-                f"line {line}: it has {counted(len(cells), 'value')} where the other rows have "
-                f"{layout.width}; the rows are ragged, or the file is cut off"
-            )
-    return rows
-
-
-def _parse(rows: list[Row], layout: Layout, column: int, mark: str, exact: bool) -> Array:
-    def place(row: int) -> str:
-        return f"line {rows[row][0]}, column {layout.names[column] or str(column)!r}"
-
-    cells = [cells[column] for _, cells in rows]
-    return parse_column(cells, place, mark, layout.base(column), exact=exact)
-
-
-class _QuickParser:
-    """Gives what the cells would give, or else None."""
-
-    def __init__(self, layout: Layout, columns: list[int], mark: str, exact: bool) -> None:
-        self.layout, self.columns, self.mark = layout, columns, mark
-        self.separator = None if layout.separator == SPACES else layout.separator
-        self.types: list[type] = [np.int64] if exact else [np.int64, np.float64]
-        if any(layout.base(k) != 10 for k in columns) or (mark, self.separator) == (",", ","):
-            self.types = []
-        self.other_bytes = bytes(set(range(256)) - set(f"{layout.separator}\n".encode()))
-
-    def parse(self, text: str, lines: int) -> list[Array] | None:
-        if self.mark == ",":
-            if "." in text:
-                return None
-            text = text.replace(",", ".")
-        for kind in self.types:
-            try:
-                # Older NumPy only warns when it cuts a fraction down to an integer.
-                with warnings.catch_warnings(action="error"):
-                    values = self._as_one_row(text, lines, kind) or self._by_rows(text, kind)
-            except (ValueError, TypeError, OverflowError, Warning):
-                continue
-            limit = 1 << DOUBLE_BITS
-            if kind is np.float64:
-                self.types = [kind]
-                if not all(-limit < part.min() and part.max() < limit for part in values):
-                    return None
-            return values
-        return None
-
-    def _load(self, lines: list[str], dtype: Any) -> Array:
-        return np.loadtxt(lines, dtype, None, self.separator, ndmin=1, quotechar='"')
-
-    def _as_one_row(self, text: str, lines: int, kind: type) -> list[Array] | None:
-        """Where every column is wanted, this saves NumPy's work on each line."""
-        width = self.layout.width
-        if not self.separator or len(self.columns) < width or '"' in text:
-            return None
-        if width == 1:
-            is_regular = self.separator not in text and "\n\n" not in text and text[0] != "\n"
-        else:
-            skeleton = text.encode().translate(None, self.other_bytes)
-            is_regular = skeleton == f"{self.separator * (width - 1)}\n".encode() * lines
-        if not is_regular:
-            return None
-        table = self._load([text[:-1].replace("\n", self.separator)], kind).reshape(-1, width)
-        return [table[:, k] for k in self.columns]
-
-    def _by_rows(self, text: str, kind: type) -> list[Array]:
-        """Of the other columns, it keeps one character: enough to see which cells are empty."""
-        lines, layout = text.split("\n"), self.layout
-        count = max(len(text.lstrip("\n").partition("\n")[0].split(self.separator)), layout.width)
-        table = self._load(
-            lines, [(str(k), kind if k in self.columns else "U1") for k in range(count)]
-        )
-        last = layout.numeric[-1]
-        is_short = last not in self.columns and (table[str(last)] == "").any()
-        is_long = any((table[str(k)] != "").any() for k in range(layout.width, count))
-        has_comment = 0 not in self.columns and any(sign in text for sign in "#%/")
-        if is_short or is_long or (has_comment and any(map(is_comment, lines))):
-            raise ValueError("the rows differ")
-        return [table[str(k)].copy() for k in self.columns]

@@ -10,37 +10,35 @@ from beamdsp.files.dialects import dialect_layout
 from beamdsp.files.layout import Layout, find_layout
 from beamdsp.files.numerals import decimal_mark, parse_column
 from beamdsp.files.probes import assembled, parse_probe
-from beamdsp.files.rows import Body, read_body
+from beamdsp.files.rows import Body, BodyReader
 from beamdsp.files.settings import stated_length, stated_unit
 from beamdsp.files.text import open_text
-from beamdsp.models.errors import InputError
+from beamdsp.models.errors import InputError, counted
 
-_LINES_TO_LOOK_AT = 4000
-_CHARACTERS_TO_LOOK_AT = 1 << 19
-_LEAST_LINES = 200
+_CHARACTERS_TO_LOOK_AT = 1 << 18
+_LEAST_LINES, _MOST_LINES = 400, 4000
 _MOST_CHANNELS_ASSUMED = 64
 
 
 def read_table(path: Path, request: Request) -> Capture:
     with open_text(path) as file:
         head = list(islice(file, _LEAST_LINES))
-        if sum(map(len, head)) * _LINES_TO_LOOK_AT < _CHARACTERS_TO_LOOK_AT * _LEAST_LINES:
-            head += islice(file, _LINES_TO_LOOK_AT - _LEAST_LINES)
-        layout = dialect_layout(head, request) or find_layout(head, request)
-        mark = _decimal_mark(layout, request)
-        if _has_channels_in_rows(layout, request):
-            return _read_across(layout, mark, request)
-        choice = choose(layout, mark, request)
-        wanted = sorted({k for pick in choice.picks for k in pick.columns})
-        start = "".join(head[layout.first_line - 1 :])
-        body = read_body(start, file, layout, wanted, mark, request.exact)
+        head += file.readlines(_CHARACTERS_TO_LOOK_AT)[: _MOST_LINES - len(head)]
+    layout = dialect_layout(head, request) or find_layout(head, request)
+    mark = _decimal_mark(layout, request)
+    if _has_channels_in_rows(layout, request):
+        return _read_across(layout, mark, request)
+    choice = choose(layout, mark, request)
+    wanted = sorted({k for pick in choice.picks for k in pick.columns})
+    body = BodyReader(layout, wanted, mark, request.exact).read(path)
+    skipped = [f"skipped {counted(len(body.gaps), 'row')} without a sample"] if body.gaps else []
     return Capture(
         layout.kind,
         real_columns([_column(pick, body, layout) for pick in choice.picks], request),
         choice.left,
-        lambda row: f"line {body.line(row)}",
+        body.place,
         choice.interval,
-        [*layout.notes, *[f"passed over {len(body.gaps)} rows without a sample"] * bool(body.gaps)],
+        [*layout.notes, *skipped],
         choice.warnings + _doubts(layout, body),
     )
 
@@ -100,12 +98,11 @@ def _doubts(layout: Layout, body: Body) -> list[str]:
     title = " ".join(layout.preamble[-1]) if layout.preamble else ""
     if len(layout.preamble) > 1 and layout.width == 1 and re.search(r" [-+]?[\d.]+$", title):
         doubts.append(f"{title!r} is read as the header, not as a sample")
-    first, last = body.line(0), body.line(body.length - 1)
-    if inner := [line for line in body.gaps if first < line < last]:
-        doubts.append(f"line {inner[0]} holds no sample, so the record has a gap there")
+    if body.inner_gaps:
+        doubts.append(f"line {body.inner_gaps[0]} holds no sample, so the record has a gap there")
     if (length := stated_length(layout)) and body.length + len(body.gaps) < length:
         doubts.append(
-            f"line {last}: it is cut off after {body.length} of the {length} samples that its "
-            "header announces"
+            f"{body.place(body.length - 1)}: it is cut off after {body.length} of the {length} "
+            "samples that its header announces"
         )
     return doubts

@@ -53,6 +53,19 @@ def test_hexadecimal_words_get_their_sign(cli):
     assert "ENOB 11.9" in cli("analyze", "in.mem").out
 
 
+def test_complex_samples_are_analysed_as_i_and_q(cli):
+    z = 3 * np.cos(0.5 * TIME[:256]) + 2j * np.sin(0.5 * TIME[:256])
+    np.save("z.npy", z)
+    np.savetxt("z.txt", z)
+    np.savetxt("z.csv", np.column_stack([z.imag, z.real]), delimiter=",", header="q,i")
+    for name in ("z.npy", "z.txt", "z.csv"):
+        channels = json.loads(cli("analyze", name, "--json", "--lines", 1).out)["channels"]
+        found = {channel["name"]: channel["lines"][0]["amplitude"] for channel in channels}
+        assert found == pytest.approx({"i": 3, "q": 2}), name
+    with pytest.raises(beamdsp.InputError, match="complex"):
+        beamdsp.analyze(z)
+
+
 def test_a_constant_has_no_lines_and_a_short_record_is_refused(cli):
     Path("flat.csv").write_text("7\n" * 50)
     Path("short.csv").write_text("1\n2\n")

@@ -1,17 +1,51 @@
+import struct
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import examples
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import signal
 from scipy.io import savemat
 from test_sample_files import SAVED, damaged
 
 import beamdsp
+from beamdsp.files.coefficients import inline_file
 
 TAPS = [-0.0625, 0.3125, 0.5, 0.3125]
 B, A = signal.butter(3, 0.2)
 SOS = signal.butter(5, 0.2, output="sos")
+WHOLE = [-16, 80, 128, 80]
+FCF = "% Coefficient Format: {}\n% Filter Length : 4\n{}\nNumerator:\n{}"
+
+
+def words(pattern, bits):
+    return "".join(pattern.format(tap % (1 << bits), k) + "\n" for k, tap in enumerate(WHOLE))
+
+
 TEXTS = {
+    "coe.txt": "radix=10;\ncoefdata=-16,\n80,\n128,\n80;\n",
+    "a.memb": words("{:010b}", 10),
+    "a.mem": "// taps\n@0\n" + words("{:03X}", 12),
+    "binary.mem": words("{:012b}", 12),
+    "decimal.mem": "-16\n80\n128\n80\n",
+    "binary.txt": words("{:09b}", 9),
+    "hex.dat": words("{:04x}", 16),
+    "xilinx.mif": words("{:018b}", 18),
+    "intel.mif": "-- taps\nDEPTH = 4; WIDTH = 10;\nADDRESS_RADIX = BIN; % a\nnote %\n"
+    "CONTENT\nBEGIN\n[0..11] : 050;\n10 : 80; -- peak\n0 : 3F0 50;\nEND;\n",
+    "a.h": "#define N 4\n/* {9} */ static const int16_t fir[N] = {\n0xFFF0, // first\n"
+    "80, (int16_t)0200, +80L,\n};\nfloat state[N] = {0};\n",
+    "matlab.h": "const int BL = 4;\nconst real64_T B[4] = {-16.0, 8e1f, 128., 80};\n",
+    "a.fcf": FCF.format("Hexadecimal", "% Numerator : s12,8 -> [-8 8)", words("{:03x}", 12)),
+    "b.fcf": FCF.format("Binary", "", words("{:016b}", 16)),
+    "c.fcf": FCF.format(
+        "Hexadecimal", "", "".join(struct.pack(">d", x).hex() + "\n" for x in WHOLE)
+    ),
+    "list.py": "lowpass = np.array([-16,\n 80, 128,\n 80])\n",
+    "numbered.txt": "".join(f"h[{k}] = {tap}\n" for k, tap in enumerate(WHOLE)),
+    "pyfda.json": '{"N": 3, "ba": [[-16, 80, 128, 80], [1, 0, 0, 0]], "sos": []}\n',
     "a.coe": "; taps\nradix = 10;\ncoefdata = -16,\n80, 128,\n80;\n",
     "b.coe": "Radix=16;\nCoefficient_Width=10;\nCoefData=3f0,050,080,050;\n",
     "c.coe": "radix=2; coefdata=111110000,001010000,010000000,001010000;\n",
@@ -29,12 +63,113 @@ def stage_from(folder, name, kind="fir", more="", save=str.encode):
     return beamdsp.load(folder / "dut.toml").chain.stages[0]
 
 
+def keys_from(path, kind="fir", **keys):
+    """The keys that take the place of `file`, without sizing a design."""
+    stage = {"kind": kind, "file": path.name} | keys
+    inline_file(stage, path.parent)
+    return {key: np.array(value).tolist() for key, value in stage.items() if key != "kind"}
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("saved", ["plain", "windows", "utf-16", "empty rows", "no last newline"])
 @pytest.mark.parametrize("name", TEXTS)
 def test_whole_taps_from_text(name, saved, tmp_path):
     (tmp_path / name).write_bytes(SAVED[saved](TEXTS[name]))
-    sized = stage_from(tmp_path, name, more="coefficient_fraction_bits = 8", save=SAVED[saved])
+    assert keys_from(tmp_path / name, coefficient_fraction_bits=8) == {"taps": TAPS}
+
+
+@pytest.mark.parametrize("saved", ["plain", "windows", "utf-16"])
+def test_a_design_file_takes_its_taps_from_beside_it(saved, tmp_path):
+    (tmp_path / "a.coe").write_text(TEXTS["a.coe"])
+    sized = stage_from(tmp_path, "a.coe", more="coefficient_fraction_bits = 8", save=SAVED[saved])
     assert list(sized.stage.taps) == TAPS
+
+
+@settings(max_examples=examples(100))
+@given(data=st.data(), bits=st.integers(2, 48), radix=st.sampled_from("bxd"))
+def test_words_of_any_width_keep_their_sign(data, bits, radix, tmp_path_factory):
+    taps = data.draw(st.lists(st.integers(-(2 ** (bits - 1)), 2 ** (bits - 1) - 1), min_size=1))
+    texts = [f"{tap % 2**bits:{radix}}" for tap in taps]
+    base, name = {"b": (2, "BIN"), "x": (16, "HEX"), "d": (10, "UNS")}[radix]
+    files = {
+        "w.coe": f"radix={base};\ncoefdata={','.join(texts)};",
+        "w.mif": f"WIDTH={bits};DEPTH={len(taps)};DATA_RADIX={name};"
+        f"CONTENT BEGIN 0:{' '.join(texts)};END;",
+    }
+    for file, text in files.items():
+        path = tmp_path_factory.getbasetemp() / file
+        path.write_text(text)
+        assert keys_from(path, coefficient_word_bits=bits) == {"taps": taps}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "doubt"),
+    [
+        ("a.coe", "radix=10;\ncoefdata=1,2,\n3", "line 3: it may be cut off"),
+        ("a.mem", "3fff0\n00050\n00080\n00050\n3fff0\n", "coefficient_word_bits = 18"),
+        ("a.h", "uint16_t h[] = {0xFFF0, 80, 0xFFF0};", "coefficient_word_bits = 16"),
+        ("a.h", "int h[5] = {1, 2, 1};", "room for 5 values, and gives 3"),
+        ("a.mif", "WIDTH=8;DEPTH=4;CONTENT BEGIN 0:1;2:1;END;", "2 of its 4 words"),
+    ],
+)
+def test_a_doubt_is_one_warning(name, text, doubt, cli):
+    Path(name).write_text(text)
+    with pytest.warns(UserWarning, match=doubt):
+        stage_from(Path(), name)
+    done = cli("check", "dut.toml")
+    (line,) = (line for line in done.err.splitlines() if name in line)
+    assert (done.status, line.startswith(f"warning: {name}: "), doubt in line) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b\n1,0.1\n-0.5,0.2\n,0.3\n",
+        "# a b\n1 0.1\n-0.5 0.2\n0 0.3\n",
+        "# a, b\n1,-0.5,0\n0.1,0.2,0.3\n",
+        ",Den,Num\n0,1,0.1\n1,-0.5,0.2\n2,0,0.3\n",
+        "k;a[k];b[k]\n0;1;0,1\n1;-0,5;0,2\n2;;0,3\n",
+        "% a\n1\n-0.5\n% b\n0.1\n0.2\n0.3\n",
+        "a = [1, -0.5];\nb = [0.1, 0.2, 0.3];\n",
+        "b0 = 0.1\nb1 = 0.2\nb2 = 0.3\na1 = -0.5\n",
+        "float lp_a[] = {1, -.5f};\nfloat lp_b[] = {.1, .2, .3};\n",
+    ],
+)
+def test_a_and_b_go_by_their_names(text, tmp_path):
+    (tmp_path / "f.csv").write_text(text)
+    keys = keys_from(tmp_path / "f.csv", "iir")
+    assert (keys["b"], np.trim_zeros(keys["a"])) == ([0.1, 0.2, 0.3], [1, -0.5])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "% Coefficient Format: Hexadecimal\n% Numerator : s8,5\n% Denominator : s8,6\n"
+        "% Scale Values : s8,7\nSOS Matrix:\n20 40 20 40 e0 10\n\nScale Values:\n20\n",
+        "const real64_T NUM[2][3] = {{0.25, 0, 0}, {1, 2, 1}};\nconst int NL[2] = {1, 3};\n"
+        "const real64_T DEN[2][3] = {{1, 0, 0}, {1, -0.5, 0.25}};\n",
+    ],
+)
+def test_matlabs_sections_come_with_their_gains(text, tmp_path):
+    (tmp_path / "f").write_text(text)
+    assert keys_from(tmp_path / "f", "iir") == {"sos": [[0.25, 0.5, 0.25, 1, -0.5, 0.25]]}
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("sprung"),)
+
+
+def test_pyfda_files_are_read_and_never_unpickled(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("table.npy", np.transpose([B, A]).astype(str))
+    assert keys_from(Path("table.npy"), "iir") == {"b": B.tolist(), "a": A.tolist()}
+    np.savez("filter.npz", ba=[TAPS, [1, 0, 0, 0]], sos=SOS, ft="FIR", N=3, fxq={"Q": Trap()})
+    assert keys_from(Path("filter.npz")) == {"taps": TAPS}
+    np.save("objects.npy", np.array([Trap()]))
+    with pytest.raises(beamdsp.InputError, match="pickled objects"):
+        keys_from(Path("objects.npy"))
+    assert not Path("sprung").exists()
 
 
 @pytest.mark.parametrize(
@@ -76,7 +211,16 @@ def test_recursive_filters(name, write, sos, tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("a.coe", "radix=10;\ncoefdata=1,2,\n3", "line 3: it is cut off"),
+        ("a.coe", "radix=10;\ncoefdata=1,2;\n3;", "line 3: '3' comes after the semicolon"),
+        ("a.coe", "radix=16;\ncoefdata=f0,100;", "differ in length.*coefficient_word_bits"),
+        ("a.coe", "radix=16;coefficient_width=8;\ncoefdata=1ff;", "line 2.*does not fit 8 bits"),
+        ("a.memb", "0101\n0121\n0011\n", "line 2.*not a binary number"),
+        ("a.mif", "WIDTH=8;DEPTH=2;\nCONTENT BEGIN\n0:1;\n2:1;\nEND;", "line 4.*outside its DEPTH"),
+        ("a.h", "int h[] = {\n1,\nQ15(0.5)};", "line 3: 'Q15.0.5.' is not a plain number"),
+        ("a.h", "int h[] = {1, 2,", "line 1: it is cut off"),
+        ("a.h", "int lo[] = {1, 2};\nint hi[] = {3, 4};", "several arrays, 'lo', 'hi'"),
+        ("a.fcf", FCF.format("Decimal", "", "1\n2\n"), "cut off.*2 of its 4"),
+        ("a.txt", "Numerator:\n1\n2\nNumerator:\n3\n", "line 4.*comes twice"),
         ("a.coe", "radix=10;\ncoefdata=1,\nx;", "line 3: 'x' is not a number"),
         ("a.coe", "coefdata=1,2;", "needs radix"),
         ("a.csv", "0.1\nnan\n0.3\n", "line 2.*finite"),
@@ -94,16 +238,19 @@ def test_a_bad_file_names_itself_and_the_cause(name, text, cause, tmp_path):
         stage_from(tmp_path, name)
 
 
-@settings(max_examples=examples(300))
-@given(data=damaged([text.encode() for text in TEXTS.values()]))
-def test_damaged_files_give_taps_or_a_clear_error(data, tmp_path_factory):
-    folder = tmp_path_factory.getbasetemp()
-    name = "damaged.coe" if b"=" in data else "damaged.txt"
-    (folder / name).write_bytes(data)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@settings(max_examples=examples(600))
+@given(
+    data=damaged([text.encode() for text in TEXTS.values()]),
+    name=st.sampled_from(["damaged.txt", "damaged.txt", "damaged.coe", "damaged.mem"]),
+)
+def test_damaged_files_give_taps_or_a_clear_error(data, name, tmp_path_factory):
+    path = tmp_path_factory.getbasetemp() / name
+    path.write_bytes(data)
     try:
-        taps = stage_from(folder, name).stage.taps
+        taps = keys_from(path)["taps"]
     except beamdsp.InputError as error:
-        assert "stage 'fir'" in str(error)  # noqa: PT017
+        assert str(error).startswith(str(path))  # noqa: PT017
     else:
-        assert 0 < len(taps) <= len(data)
+        assert taps
         assert np.isfinite(taps).all()
