@@ -46,7 +46,7 @@ def read_arrays(contents: Contents, request: Request) -> Capture:
         notes.append(f"i and q are the parts of {listing(reader.used, 8)}")
     taken = {column.name for column in columns}
     left = [name for name in dict.fromkeys(reader.offered) if name not in taken]
-    left += [name for name in (*long, *contents.texts) if name not in reader.used]
+    left += [name for name in (*long, *contents.unusable) if name not in reader.used]
     interval = next(_intervals(contents, reader.used[0], len(columns[0].values)), None)
     warnings = list(dict.fromkeys(contents.warnings))
     return Capture(contents.kind, real, left, interval=interval, notes=notes, warnings=warnings)

@@ -12,7 +12,7 @@ from beamdsp.models.fixed.integers import Array
 
 _COMMENT = re.compile(r"(?s)//[^\n]*|/\*.*?\*/")
 _ARRAY = re.compile(
-    r"\b(?P<name>\w+)\s*(?P<sizes>(?:\[[^\[\]]*\]\s*)+)(?:\w+(?:\(\(.*?\)\))?\s*)?=?\s*\{"
+    r"\b(?P<name>\w+)\s*(?P<sizes>(?:\[[^\[\]]*\]\s*)+)(?:\w+(?:\(\(.*?\)\))?\s*)?=?\s*'?\{"
     r"|\b(?:array|vector)\s*<(?P<type>[^;{]*)>\s*(?P<variable>\w+)\s*=?\s*\{"
 )
 _CAST = re.compile(r"\(\s*[A-Za-z_][\w ]*\)")

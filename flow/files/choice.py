@@ -16,7 +16,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
 
 _TRIGGERS = ("trigger", "marker")
-_ILA_OWN = ("sample in buffer", "sample in window", "gap")
+_COUNTERS = ("sample in buffer", "sample in window", "gap", "sample index")
 _ABSCISSAS = ("", "x", "k", "i")
 _WIDEST_SAMPLE_ASSUMED = 24
 
@@ -52,10 +52,7 @@ def choose(layout: Layout, mark: str, request: Request) -> Choice:
     if request.columns:
         choice.picks = [_picked(wanted, names, layout) for wanted in request.columns]
     else:
-        if len(layout.numeric) == 1 and labels.is_time(name := names[layout.numeric[0]]):
-            raise InputError(
-                f"line {layout.first_line}: its only column of numbers is {name!r}, a time"
-            )
+        _require_more_than_time(layout, mark)
         triggers = [k for k in channels if names[k].casefold() in _TRIGGERS and len(channels) > 1]
         picks = [Pick(names[k], k) for k in channels if k not in triggers and k not in repeated]
         if order := field_order([pick.name for pick in picks], request):
@@ -64,8 +61,10 @@ def choose(layout: Layout, mark: str, request: Request) -> Choice:
         choice.picks = _whole_buses(picks, request) if layout.has_probes else picks
     _require_fit(choice.picks, layout, request)
     taken = {k for pick in choice.picks for k in pick.columns} | repeated
-    filled = {k for k, cell in enumerate(layout.sample[-1][1][: layout.width]) if cell}
-    shown = {*layout.numeric, *(k for k in filled if layout.names[k])}
+    filled = (
+        k for k in range(layout.width) if all(any(c[k : k + 1]) for _, c in layout.sample[-99:])
+    )
+    shown = {*layout.numeric, *filled}
     choice.left = [names[k] for k in sorted(shown - taken)]
     choice.warnings += _strobe_warnings(layout, sorted(shown - taken))
     return choice
@@ -79,6 +78,22 @@ def _first_values(layout: Layout, column: int, mark: str) -> Array:
         return np.empty(0)
 
 
+def _require_more_than_time(layout: Layout, mark: str) -> None:
+    column = layout.numeric[0]
+    name, unit = layout.names[column], layout.units[column]
+    if len(layout.numeric) == 1 and (
+        labels.is_time(name)
+        or (
+            labels.may_be_time(name, unit)
+            and labels.rises_evenly(_first_values(layout, column, mark))
+        )
+    ):
+        raise InputError(
+            f"line {layout.first_line}: its only column of numbers is {name!r}, a time; if that "
+            "is the signal, name it with --column"
+        )
+
+
 def _is_axis(layout: Layout, column: int, mark: str, request: Request, choice: Choice) -> bool:
     """Whether the column is a time or an index. It enters what a time tells into `choice`."""
     name, unit = layout.names[column], layout.units[column]
@@ -86,11 +101,13 @@ def _is_axis(layout: Layout, column: int, mark: str, request: Request, choice: C
     if len(layout.numeric) == 1 or (len(request.fields) > 1 and name in request.fields):
         return False
     if layout.has_probes:
+        if not name.casefold().startswith("time unit"):
+            return name.casefold() in _COUNTERS
         # Signal Tap's time is the index, unless the user has entered the clock's period.
-        step = labels.mean_step(_first_values(layout, column, mark)) if is_first else None
+        step = labels.mean_step(_first_values(layout, column, mark))
         if step and step != 1 and (seconds := labels.seconds_in(name)):
             choice.interval = step * seconds
-        return is_first or name.casefold() in _ILA_OWN
+        return True
     is_time, is_index = labels.may_be_time(name, unit), labels.may_be_index(name, unit)
     if not (is_first or is_time or is_index):
         return False
@@ -179,9 +196,8 @@ def _require_fit(picks: list[Pick], layout: Layout, request: Request) -> None:
             f"line {layout.first_line}: it does not state the radix of {layout.names[column]!r}; "
             "add --radix"
         )
-    first = layout.sample[0][1]
-    if any(is_complex(cell) for cell in first):
-        return
+    if any(is_complex(cell) for _, cells in layout.sample[:16] for cell in cells):
+        return  # it counts as two
     hint = ""
     if layout.separator == "," and len(picks) == 2 and not any(layout.names):
         hint = "; if its commas are decimal marks, add --decimal comma"

@@ -81,6 +81,8 @@ def parse_text(text: str) -> Named:
         if _CONTINUED.search(line.text) and header is None and "]" not in line.text:
             lists.add(label)
         with located(f"line {line.number}"):
+            if not header and re.search(r"\d\s*([,;])\s*\1[\s,;]*[-+.\d]", line.text):
+                raise InputError("a value is missing")
             if values := [float(parse_number(cell, mark)) for cell in row if cell != "="]:
                 tables.setdefault(label, []).append((line.number, values))
     if not tables:
@@ -169,7 +171,7 @@ def _is_title(line: _Line) -> bool:
     row = line.cells
     numbers = [cell for cell in row if is_number(cell)]
     mostly_numbers = 2 * len(numbers) >= len(row) and (len(row) > 2 or not numbers[0].isdigit())
-    begins_list = re.search(r"=\s*[-+\d.e]+\s*,\s*$", line.text)
+    begins_list = re.search(r"[=({\[].*\d\s*,\s*$", line.text)
     is_word = len(row) == 1 and re.fullmatch(r"(?i)[-+]?\.?\d.*", row[0])
     return not (is_broken_number(row[0]) or mostly_numbers or begins_list or is_word)
 

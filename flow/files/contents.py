@@ -80,6 +80,8 @@ def decoding(kind: str) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
+    except NotImplementedError as error:
+        raise InputError(f"this {kind} file uses a feature that is not read: {error}") from None
     except Exception as error:
         cause = f": {error}" if str(error) else ""
         raise InputError(f"this {kind} file is damaged or cut off{cause}"[:300]) from None

@@ -15,7 +15,7 @@ def dialect_layout(lines: list[str], request: Request) -> Layout | None:
     """`lines` are the first of the file."""
     for index, line in enumerate(lines):
         start = line.lstrip(" \t,;\"'")[:20].casefold()
-        if start.startswith("sample in buffer"):
+        if not is_comment(line) and re.search(r'(?i)(^|[,;\t|])[ "]*sample in buffer', line[:4096]):
             return _ila(lines, index, request)
         if start.startswith(("time unit:", "signals->")):
             return _signal_tap(lines, index, request)
@@ -59,14 +59,13 @@ def _ila(lines: list[str], header_at: int, request: Request) -> Layout:
     separator = _separator(lines[header_at])
     (_, names), *sample = _rows(lines, header_at, separator)
     stated: list[str] = []
-    if sample and sample[0][1][0].casefold().startswith("radix"):
+    if sample and any(cell.casefold().startswith("radix") for cell in sample[0][1]):
         stated = [cell.rpartition("-")[2].strip().lower() for cell in sample.pop(0)[1]]
     _require_rows(sample, lines)
     radices = [
         stated[k] if k < len(stated) else _shown_radix(name, sample, k, request.radix)
         for k, name in enumerate(names)
     ]
-    radices[:2] = ["unsigned"] * len(radices[:2])
     return _probe_layout("Vivado ILA export", separator, names, radices, sample)
 
 
@@ -77,7 +76,7 @@ def _signal_tap(lines: list[str], header_at: int, request: Request) -> Layout:
     above = "".join(lines[:header_at])
     if is_list:  # its legend gives each column's name
         legend = dict(re.findall(r"(?m)^\s*(\d+)\s*=\s*(\S+)", above))
-        names = ["sample", *(legend.get(key, key) for key in names[1:])]
+        names = ["sample index", *(legend.get(key, key) for key in names[1:])]
         sample = [row for row in sample if len(row[1]) > 1 or row[1][0].casefold() != "sample"]
     _require_rows(sample, lines)
     groups = {name: _group_radix(rest) for name, rest in re.findall(r"(?m)^\W*(\S+) *=(.*)", above)}

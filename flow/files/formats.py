@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -55,10 +55,10 @@ def start_of(path: Path) -> bytes:
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
     """A plain file with the content of `path`, which may be compressed, or a pipe."""
-    with tempfile.TemporaryDirectory() as folder:
+    with ExitStack() as stack:
 
         def copy(source: IO[bytes], name: str) -> Path:
-            target = Path(tempfile.mkdtemp(dir=folder), name)
+            target = Path(stack.enter_context(tempfile.TemporaryDirectory()), name)
             with source, target.open("wb") as file:
                 shutil.copyfileobj(source, file)
             return target

@@ -87,6 +87,8 @@ def _separator(lines: list[str]) -> str:
         return SPACES
     if any("," in line for line in bare):
         return ","
+    if usual(r"^\t\S+$") and any(re.search(r"\S\t\S", line) for line in filled):
+        return "\t"  # the first column is empty
     if bare and all(is_complex(line) for line in bare):
         return NONE
     return SPACES if usual(r"\S\s+\S") else NONE
@@ -143,7 +145,7 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     if not request.radix and len(body) > 2:
         radices, digits = _implied_radices([cells for _, cells in body], width)
 
-    top = next((cells for _, cells in body if len(cells[0]) == digits[0]), [])
+    top = next((c for _, c in body if len(c[0]) == digits[0] and c[0].isalnum()), [])
     hex_header = top if top and labels.is_spelled_in_hex(top) else None
 
     def numbers(cells: list[str]) -> set[int]:
@@ -156,7 +158,11 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
         }
 
     votes = Counter(column for cells in later for column in numbers(cells))
-    numeric = sorted(column for column, count in votes.items() if 2 * count > len(later))
+    numeric = sorted(
+        k
+        for k, count in votes.items()
+        if 2 * count > len(later) or all(k < len(c) and is_broken_number(c[k]) for c in later)
+    )
     numeric = numeric or sorted({k for _, cells in body for k in numbers(cells)})
     first = _first_row(rows, numeric, numbers, lines)
     if first is None:

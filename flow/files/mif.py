@@ -14,7 +14,10 @@ _ENTRY = re.compile(r"(?s)(?:\[\s*(\w+)\s*\.\.\s*(\w+)\s*\]|(\w+))\s*:(.*\S.*)")
 
 def is_mif(start: str) -> bool:
     keys = r"(?im)(^|;)\s*{}\s*=\s*\d+\s*;"
-    return all(re.search(keys.format(key), start) for key in ("width", "depth"))
+    has_content = re.search(r"(?im)(^|;)\s*content\s+begin\b", start)
+    return bool(has_content) or all(
+        re.search(keys.format(key), start) for key in ("width", "depth")
+    )
 
 
 def parse_mif(text: str) -> Words:

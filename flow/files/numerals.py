@@ -17,7 +17,7 @@ _LIKE_A_NUMBER = re.compile(
     r"(?i)[-+]?(nan|inf(inity)?|∞|0x[0-9a-f]+|[.,]?\d[\d.,' ]*(e[-+]?\d+)?)"
 )
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?"
-_COMPLEX = re.compile(rf"(?i)\(?([-+]?{_REAL}) ?(?:\+(?=-))?([-+]) ?({_REAL})[ij]\)?")
+_COMPLEX = re.compile(rf"(?i)\(?(?:([-+]?{_REAL}) ?(?=[-+]))?(?:\+(?=-))?([-+]?) ?({_REAL})[ij]\)?")
 # Instruments that speak SCPI write 9.9E+37 for infinity.
 _OVER_RANGE = re.compile(r"(?i)([-+]?)(∞|inf(inity)?|9[.,]90*e\+?0?37)")
 _HEXADECIMAL = re.compile(r"[0-9a-fA-F]+")
@@ -144,7 +144,7 @@ def parse_column(
             if base == 10 and (beyond := _OVER_RANGE.fullmatch(cell)):
                 values.append(-math.inf if beyond[1] == "-" else math.inf)
             elif base == 10 and (parts := _COMPLEX.fullmatch(cell)):
-                values.append(complex(float(parts[1]), float(parts[2] + parts[3])))
+                values.append(complex(float(parts[1] or 0), float(parts[2] + parts[3])))
             else:
                 values.append(parse_number(cell, mark, base, exact=exact))
         except InputError as error:

@@ -4,11 +4,12 @@ import re
 from itertools import islice
 from pathlib import Path
 
+from beamdsp.files import labels
 from beamdsp.files.capture import Bits, Capture, Column, Request, part_of, real_columns
 from beamdsp.files.choice import Pick, choose
 from beamdsp.files.dialects import dialect_layout
 from beamdsp.files.layout import Layout, find_layout
-from beamdsp.files.numerals import decimal_mark, parse_column
+from beamdsp.files.numerals import decimal_mark, is_broken_number, is_number, parse_column
 from beamdsp.files.probes import assembled, parse_probe
 from beamdsp.files.rows import Body, BodyReader
 from beamdsp.files.settings import stated_length, stated_unit
@@ -52,25 +53,44 @@ def _decimal_mark(layout: Layout, request: Request) -> str:
 
 def _has_channels_in_rows(layout: Layout, request: Request) -> bool:
     rows, columns = len(layout.sample), len(layout.numeric)
-    if request.columns or any(layout.names) or rows != request.count or rows >= _LEAST_LINES // 2:
+    if request.columns or any(layout.names) or not request.count or rows >= _LEAST_LINES // 2:
         return False
-    return columns > (1 if rows == 1 else max(rows, _MOST_CHANNELS_ASSUMED))
+    if rows == 1:
+        return request.count == 1 < columns
+    return rows - request.count in (0, 1) and columns > max(rows, _MOST_CHANNELS_ASSUMED)
 
 
 def _read_across(layout: Layout, mark: str, request: Request) -> Capture:
-    """A row for each channel, which may begin with its name."""
-    start, columns = min(layout.numeric[0], 1), []
+    """A row for each channel, which may begin with its name. A row of times may come first."""
+    columns = []
     for number, (line, cells) in enumerate(layout.sample):
-        place = f"line {line}, value {{}}".format
-        values = parse_column(cells[start:], place, mark, layout.base(start), exact=request.exact)
-        name = cells[0] if start and cells[0] else str(number)
-        columns.append(Column(name, values, _bits(layout, start)))
+        cells = [cells[0].lstrip("[{"), *cells[1:-1], cells[-1].rstrip("]}")]
+        is_named = not is_number(cells[0], layout.base(0)) and _is_name(cells[0])
+        name = cells.pop(0) if is_named else str(number)
+
+        def place(index: int, line: int = line) -> str:
+            return f"line {line}, value {index + 1}"
+
+        values = parse_column(cells, place, mark, layout.base(1), exact=request.exact)
+        columns.append(Column(name, values, _bits(layout, 1)))
     if len({len(column.values) for column in columns}) > 1:
-        raise InputError(
-            f"line {layout.sample[-1][0]}: the rows are ragged, or the file is cut off"
-        )
-    note = "its one row is the channel" if len(columns) == 1 else "its rows are the channels"
-    return Capture(layout.kind, real_columns(columns, request), notes=[*layout.notes, note])
+        raise InputError(f"line {line}: the rows are ragged, or the file is cut off")
+    left, step = [], None
+    if len(columns) != request.count:
+        if not labels.rises_evenly(columns[0].values):
+            raise InputError(
+                f"it has {len(columns)} rows of {len(columns[0].values)}; transpose it, so that "
+                "rows are samples, or choose with --column"
+            )
+        left, step = [columns[0].name], labels.mean_step(columns.pop(0).values)
+    note = "its rows are the channels" if len(layout.sample) > 1 else "its one row is the channel"
+    real, interval = real_columns(columns, request), None if step == 1 else step
+    return Capture(layout.kind, real, left, interval=interval, notes=[*layout.notes, note])
+
+
+def _is_name(cell: str) -> bool:
+    """A damaged first value must not pass for one."""
+    return cell[:1].isalpha() and not (is_broken_number(cell) or re.search(r" [-+]?[\d.]+$", cell))
 
 
 def _column(pick: Pick, body: Body, layout: Layout) -> Column:
@@ -98,6 +118,11 @@ def _doubts(layout: Layout, body: Body) -> list[str]:
     title = " ".join(layout.preamble[-1]) if layout.preamble else ""
     if len(layout.preamble) > 1 and layout.width == 1 and re.search(r" [-+]?[\d.]+$", title):
         doubts.append(f"{title!r} is read as the header, not as a sample")
+    (line, first), *others = layout.sample
+    is_numbering = not layout.preamble and first == [str(k) for k in range(len(first))]
+    cells = [cell for _, row in others for cell in row]
+    if is_numbering and all("." in c or "e" in c for c in cells) and "0.0" in cells:
+        doubts.append(f"line {line} is read as a sample, but may be the header that pandas writes")
     if body.inner_gaps:
         doubts.append(f"line {body.inner_gaps[0]} holds no sample, so the record has a gap there")
     if (length := stated_length(layout)) and body.length + len(body.gaps) < length:

@@ -225,6 +225,8 @@ def test_recursive_filters(name, write, sos, tmp_path):
         ("a.coe", "coefdata=1,2;", "needs radix"),
         ("a.csv", "0.1\nnan\n0.3\n", "line 2.*finite"),
         ("a.csv", "", "empty"),
+        ("a.csv", "0.1,,0.3\n", "line 1.*missing"),
+        ("a.vhd", "constant h : taps := (1,\n2,\n3,\n", "line 1.*not a number"),
         ("a.csv", "0.1\n#DIV/0!\n0.3\n", "line 2.*not a number"),
         ("a.csv", "(0.1)\n0.2\n0.3\n", "line 1.*not a number"),
         ("a.csv", "n/a\n0.2\n0.3\n", "line 1.*not a number"),

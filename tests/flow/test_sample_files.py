@@ -49,7 +49,7 @@ TABLES = {
         "Radix - UNSIGNED,UNSIGNED,UNSIGNED,HEX\n", ""
     ),
     "signal tap": "Groups:\nu|adc[15..0] =, u|adc[15],  hexadecimal\n\nData:\n"
-    "time unit: ns, u|adc[15..0], u|adc[15], \n0, XXXXh, X, \n" + rows("{k}, {bits:04X}h, 0, "),
+    "time unit: ns, u|adc[15..0], u|adc[15], \n-1, XXXXh, X, \n" + rows("{k}, {bits:04X}h, 0, "),
     "signal tap binary": "Data:\ntime unit: s, a:b|adc[15..0], a:b|en, \n"
     + rows("{k}, {bits:016b}, 1, "),
     "signal tap list": "Signal Legend:\nKey\tSignal Name\n0 = adc[15..0]\n\nData Table:\n"
@@ -64,6 +64,7 @@ TABLES = {
     + rows(",{v}", VOLTS),
     "numbered channel": "time,1\n" + rows("{t},{v}"),
     "clock times": "date,x\n" + rows("2024-09-29 12:00:0{k},{v}"),
+    "labview": "Channels\t1\nSamples\t8\nX0\t0\nX_Value\tVoltage\tComment\n" + rows("\t{v}", VOLTS),
     "one row": ",".join(map(str, CODES)) + "\n",
     "named row": "adc " + " ".join(map(str, VOLTS)) + "\n",
     "bare hex": "adc1\n" + rows("{bits:04x}"),
@@ -141,6 +142,9 @@ def test_full_scale_clipping_and_the_rate_warning(tmp_path):
         ("x\n1\n40000\n", "line 3.*out of range"),
         ("a,b\n5,2\n3,4\n", "--column among 'a', 'b'"),
         ("n;x\n0;1,234\n1;2,345\n", "line 2.*--decimal"),
+        ("in s,C1\n0,\n1,\n2,\n", "line 2.*a time"),
+        ("n,x\n0,1\n1,2\n2,(3)\n3,(4)\n4,5\n", "line 4.*not a number"),
+        ("n/a,1,2,3\n", "line 1, value 1.*not a number"),
         ("x\n1\n-∞\n3\n", "line 3.*over the instrument's range; --clip"),
         ("x\n1\n\n\n2\n65000\n", "line 6.*--sign signed"),
         ("x\n0.5+1j\n2-1j\n", "complex.*two fields"),
