@@ -145,7 +145,7 @@ def _picked(wanted: str, names: list[str], layout: Layout) -> Pick:
             if len(pieces) == 1 and whole and whole.width == probe.width:
                 return Pick(names[pieces[0].column], pieces[0].column)
             return Pick(probe.name, pieces[0].column, pieces=pieces)
-    column = find(wanted, names) if wanted else layout.numeric[-1]
+    column = find(wanted, names) if wanted or not part else layout.numeric[-1]
     if column not in layout.numeric:
         raise InputError(
             f"line {layout.first_line}: column {names[column]!r} does not hold numbers"

@@ -134,6 +134,7 @@ class Converter:
         return column.values.astype(np.int64)
 
     def _is_relative(self, column: Column) -> bool:
+        """Whether the file's own full scale is taken as the input's."""
         return bool(column.full_scale) and not (self.full_scale or self.values)
 
     def _scale(self, column: Column) -> Fraction:
@@ -147,11 +148,12 @@ class Converter:
         values, format = column.values[start : start + _ROWS_AT_ONCE], self.input.format
         if not self.real:
             return self._within(values, *self.input.raw_range, column, start)
-        if self.full_scale or column.full_scale:
-            top = self.full_scale or 1
-            span = format.max_value + format.lsb if self.full_scale or not self.values else 1
+        if self.full_scale or self._is_relative(column):
+            top = (self.full_scale or 1) * (column.full_scale or 1)
             with np.errstate(over="ignore"):
-                values = values.astype(float) / (top * (column.full_scale or 1)) * float(span)
+                values = values.astype(float) / top * float(format.max_value + format.lsb)
+        elif column.full_scale:
+            values = values / column.full_scale
         codes, word = nearest_codes(values, format), self.input.word
         if self._is_relative(column):
             # The file's full scale itself is one code more than the input has.

@@ -78,8 +78,10 @@ def decoding(kind: str) -> Iterator[None]:
     """A library's errors become clear ones. They raise almost anything on a damaged file."""
     try:
         yield
-    except (InputError, MemoryError):
+    except InputError:
         raise
+    except MemoryError:
+        raise InputError(f"this {kind} file is damaged, or too large for the memory") from None
     except NotImplementedError as error:
         raise InputError(f"this {kind} file uses a feature that is not read: {error}") from None
     except Exception as error:

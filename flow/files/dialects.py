@@ -8,6 +8,7 @@ from beamdsp.files.numerals import tidy
 from beamdsp.files.probes import parse_probe
 from beamdsp.models.errors import InputError
 
+_RADICES = ("hex", "binary", "octal", "signed", "unsigned", "ascii")
 _UNKNOWN_BITS = re.compile(r"(?i)[xuz]+h?")
 
 
@@ -63,7 +64,9 @@ def _ila(lines: list[str], header_at: int, request: Request) -> Layout:
         stated = [cell.rpartition("-")[2].strip().lower() for cell in sample.pop(0)[1]]
     _require_rows(sample, lines)
     radices = [
-        stated[k] if k < len(stated) else _shown_radix(name, sample, k, request.radix)
+        stated[k]
+        if k < len(stated) and stated[k] in _RADICES
+        else _shown_radix(name, sample, k, request.radix)
         for k, name in enumerate(names)
     ]
     return _probe_layout("Vivado ILA export", separator, names, radices, sample)
@@ -101,13 +104,14 @@ def _shown_radix(name: str, sample: list[Row], column: int, stated: str | None) 
     probe, digits, lengths = parse_probe(name), "".join(words), set(map(len, words))
     if not digits.strip("01") and lengths <= {probe.width if probe else max(lengths, default=1)}:
         return "binary"
-    if all(word[-1:] in ("h", "H") for word in words):
+    if 2 * sum(word.endswith(("h", "H")) for word in words) > len(words):
         return "hex"
     if stated:
         return stated
-    if not re.fullmatch(r"[-0-9a-fA-F]+", digits):
+    # A few damaged words do not make it text: they are reported when they are read.
+    if 2 * sum(not re.fullmatch(r"-?[0-9a-fA-F]+", word) for word in words) > len(words):
         return "text"
-    if re.search("[a-fA-F]", digits):
+    if any(re.fullmatch(r"\d*[a-fA-F][0-9a-fA-F]*", word) for word in words):
         return "hex"
     if "-" in digits:
         return "signed"
@@ -119,6 +123,8 @@ def _probe_layout(
     kind: str, separator: str, names: list[str], radices: list[str], sample: list[Row]
 ) -> Layout:
     numeric = [k for k, radix in enumerate(radices) if radix not in ("ascii", "text")]
+    if not numeric:
+        raise InputError(f"line {sample[0][0]}: none of its columns holds numbers")
     return Layout(
         separator,
         sample[0][0],

@@ -100,6 +100,7 @@ def _walk(file: Any, contents: Contents) -> None:
             if "MATLAB_class" in node.attrs or contents.kind != "HDF5":
                 waiting.extend(_cells(name, node))
             _add(contents, name, node, file)
+    contents.arrays = dict(sorted(contents.arrays.items(), key=lambda entry: entry[0].split("/")))
     for alias, own in aliases.items():
         for name, stored in contents.arrays.items():
             if own and f"{name}/".startswith(f"{own}/"):

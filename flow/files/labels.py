@@ -11,7 +11,7 @@ PREFIXES = {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p":
 _SPELLED = {"milli": "m", "micro": "u", "nano": "n", "pico": "p", "femto": "f"}
 _PREFIX = rf"({'|'.join(_SPELLED)}|[{''.join(PREFIXES)}]?)"
 _SECONDS = re.compile(rf"{_PREFIX}(s|secs?|seconds?|sek|sekunden?|secondes?)")
-_VOLTS = re.compile(rf"{_PREFIX}(v|volts?)")
+_VOLTS = re.compile(r"(milli|micro|[muµμ]?)(v|volts?)")
 _LONGER = {"min": 60, "minutes": 60, "hours": 3600, "hr": 3600}
 _TIME_WORDS = (
     "times?|time ?(stamps?|tags?|base|axis)|temps|zeit(punkt|stempel)?|tempo|tiempo|tijd|tid|czas|"
@@ -20,7 +20,7 @@ _TIME_WORDS = (
 _TIME = re.compile(rf"({_TIME_WORDS})\b")
 _MAYBE_TIME = re.compile(rf"(t|ts|date|clock|utc)\b|.*\b({_TIME_WORDS})\b")
 _INDEX = re.compile(
-    r"(index|idx|sample|sequence|seq|turn|row|point|cycle|tick|step|pass|n|no|nr|num|number|"
+    r"(index|idx|sample|sequence|seq|turn|row|point|cycle|tick|pass|n|no|nr|num|number|"
     r"unnamed 0|sample in (buffer|window))s?( (no|nr|num|number|index|idx|id|count))?"
 )
 # A unit stands in brackets, or last after "in", a slash or an underscore.
@@ -51,8 +51,10 @@ def seconds_in(name: str, unit: str = "") -> float | None:
 def voltage_unit(name: str, unit: str = "") -> str:
     """The column's unit as "V", "mV" and so on, or nothing if it is not one of voltage."""
     found = _VOLTS.fullmatch(_unit(name, unit))
+    if not found or "MV" in (unit or name):
+        return ""
     # A bare V in a name is as likely the vertical plane.
-    if not found or (not unit and found[0] == "v" and not re.search(r"(?i)[(\[/]|\bin\b", name)):
+    if not unit and found[0] == "v" and not re.search(r"(?i)[(\[/]|\bin\b", name):
         return ""
     return _SPELLED.get(found[1], found[1]) + "V"
 

@@ -40,7 +40,7 @@ def read_table(path: Path, request: Request) -> Capture:
         body.place,
         choice.interval,
         [*layout.notes, *skipped],
-        choice.warnings + _doubts(layout, body),
+        choice.warnings + _doubts(layout, body, head),
     )
 
 
@@ -113,9 +113,10 @@ def _bits(layout: Layout, column: int) -> Bits | None:
     return Bits() if layout.base(column) != 10 or is_prefixed else None
 
 
-def _doubts(layout: Layout, body: Body) -> list[str]:
+def _doubts(layout: Layout, body: Body, head: list[str]) -> list[str]:
     doubts = []
-    title = " ".join(layout.preamble[-1]) if layout.preamble else ""
+    above = [line.strip() for line in head[: layout.first_line - 1] if line.strip()]
+    title = above[-1] if above and not above[-1].startswith(("#", "%", "//")) else ""
     if len(layout.preamble) > 1 and layout.width == 1 and re.search(r" [-+]?[\d.]+$", title):
         doubts.append(f"{title!r} is read as the header, not as a sample")
     (line, first), *others = layout.sample

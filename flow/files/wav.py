@@ -63,7 +63,8 @@ def _mend(data: bytearray) -> tuple[int, list[str]]:
         (size,) = struct.unpack_from("<Q", data, 28)
     present = (len(data) - start) // frame
     remarks = []
-    if size == 0 or size // frame > present:
+    is_unfinished = size == 0 and struct.unpack_from(f"{order}I", data, 4)[0] != len(data) - 8
+    if is_unfinished or size // frame > present:
         if size not in (0, _UNKNOWN_SIZE):
             remarks.append(
                 f"it is cut off after {present} of the {size // frame} samples that its header "

@@ -150,6 +150,7 @@ def test_full_scale_clipping_and_the_rate_warning(tmp_path):
         ("x\n0.5+1j\n2-1j\n", "complex.*two fields"),
         ("n,x\n0,10\n1,1f\n2,30\n3,40\n", "line 3.*--radix hex"),
         ("Sample in Buffer,Sample in Window,d[7:0]\n0,0,12\n1,1,34\n", "line 2.*add --radix"),
+        ("Sample in Buffer,d[7:0]\nRadix - UNSIGNED,ASCII\n0,a\n", "needed, and it has 0"),
         ("* X Y\n$ %le\n1 2\n", "line 2.*1 types for 2 names"),
     ],
 )
