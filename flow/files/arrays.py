@@ -41,7 +41,7 @@ def read_arrays(contents: Contents, request: Request) -> Capture:
         lengths = ", ".join(f"{column.name!r} has {len(column.values)}" for column in columns)
         raise InputError(f"the columns differ in length: {lengths}")
     real = real_columns(columns, request)
-    notes = list(dict.fromkeys(reader.notes))
+    notes = reader.notes
     if len(real) > len(columns) and reader.used != [""]:
         notes.append(f"i and q are the parts of {listing(reader.used, 8)}")
     taken = {column.name for column in columns}
@@ -78,7 +78,7 @@ class _Reader:
         name, _, number = wanted.rpartition(":")
         if wanted not in known and number.isdigit() and (name or len(contents.arrays) == 1):
             columns = self.columns(self.key(name))
-            self.offered += [column.name for column in columns] * (not part)
+            self.offered += [] if part else [column.name for column in columns]
             columns = [columns[find(number, [str(k) for k in range(len(columns))])]]
         else:
             columns = self.columns(self.key(wanted))
@@ -103,7 +103,8 @@ class _Reader:
     def columns(self, name: str) -> list[Column]:
         stored = _stored(self.contents, name)
         array = stored.load()
-        self.used += [name] * (name not in self.used)
+        if name not in self.used:
+            self.used.append(name)
         shape = array.shape
         array = np.squeeze(array) if array.ndim > 2 else array
         if array.ndim > 2 or not array.size:

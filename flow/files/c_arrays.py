@@ -19,6 +19,8 @@ _CAST = re.compile(r"\(\s*[A-Za-z_][\w ]*\)")
 _LITERAL = re.compile(
     r"(?i)([-+]?)(?:(0x[0-9a-f]+|0b[01]+|0[0-7]+)[ul]*|((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[ulf]*)"
 )
+_PLAIN_TYPES = {"char": 8, "short": 16, "int": 32}
+# Each with the bits that its name leaves out.
 _SIGNED_TYPES = {
     r"s?int(8|16|32|64)(?:_t)?|[is](8|16|32|64)": 0,
     r"q(7|15|31|63)_t": 1,
@@ -42,21 +44,15 @@ def parse_c(text: str, width: int | None, warnings: list[str]) -> Named:
         if re.search(r"\bchar\s*\*", declared):
             continue
         values = _values(text[found.end() : end.start()], line, width or _signed_bits(declared))
-        sizes = [
-            constants.get(s.strip(), s.strip())
-            for s in re.findall(r"\[(.*?)\]", found["sizes"] or "")
-        ]
         if not values.any():
             continue  # a filter's state
         if name in named:
             raise InputError(f"line {line}: {name!r} comes twice; keep one filter")
-        if (
-            len(sizes) == 1
-            and re.fullmatch("[0-9]{1,9}", sizes[0])
-            and int(sizes[0]) != values.size
-        ):
+        size = (found["sizes"] or "").strip("[] \t\n")
+        room = constants.get(size, size)
+        if re.fullmatch("[0-9]{1,9}", room) and int(room) != values.size:
             warnings.append(
-                f"line {line}: {name} has room for {sizes[0]} values, and gives {values.size}"
+                f"line {line}: {name} has room for {room} values, and gives {values.size}"
             )
         named[name] = values
     if not named:
@@ -70,13 +66,10 @@ def _signed_bits(declared: str) -> int | None:
         for pattern, sign_bit in _SIGNED_TYPES.items():
             if found := re.fullmatch(pattern, word):
                 return int(found[found.lastindex or 1]) + sign_bit
-    words = declared.split()
-    plain = {"char": 8, "short": 16, "int": 32}
-    return (
-        None
-        if {"unsigned", "long"} & set(words)
-        else next((plain[w] for w in plain if w in words), None)
-    )
+    words = set(declared.split())
+    if words & {"unsigned", "long"}:
+        return None
+    return next((bits for word, bits in _PLAIN_TYPES.items() if word in words), None)
 
 
 def _values(body: str, line: int, width: int | None) -> Array:

@@ -78,8 +78,9 @@ class Capture:
         parts = [f"Read {len(self.columns[0].values)} samples of {names} from {path}"]
         parts[0] += f" ({self.kind}) as {how}"
         if self.left:
-            parts.append(f"left out {listing(self.left, 8)}")
-        return "; ".join(parts + self.notes)
+            are_long = sum(map(len, self.left[:8])) > 160
+            parts.append(f"left out {listing(self.left, 3 if are_long else 8)}")
+        return "; ".join(dict.fromkeys(parts + self.notes))
 
     def locate(self, column: Column, row: int) -> str:
         return f"{self.place(row)}, column {column.name!r}"

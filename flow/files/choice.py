@@ -53,7 +53,8 @@ def choose(layout: Layout, mark: str, request: Request) -> Choice:
         choice.picks = [_picked(wanted, names, layout) for wanted in request.columns]
     else:
         _require_more_than_time(layout, mark)
-        triggers = [k for k in channels if names[k].casefold() in _TRIGGERS and len(channels) > 1]
+        has_others = len(layout.numeric) > 1
+        triggers = [k for k in channels if has_others and names[k].casefold() in _TRIGGERS]
         picks = [Pick(names[k], k) for k in channels if k not in triggers and k not in repeated]
         if order := field_order([pick.name for pick in picks], request):
             picks = [picks[index] for index in order]
@@ -81,13 +82,9 @@ def _first_values(layout: Layout, column: int, mark: str) -> Array:
 def _require_more_than_time(layout: Layout, mark: str) -> None:
     column = layout.numeric[0]
     name, unit = layout.names[column], layout.units[column]
-    if len(layout.numeric) == 1 and (
-        labels.is_time(name)
-        or (
-            labels.may_be_time(name, unit)
-            and labels.rises_evenly(_first_values(layout, column, mark))
-        )
-    ):
+    if len(layout.numeric) > 1 or not labels.may_be_time(name, unit):
+        return
+    if labels.is_time(name) or labels.rises_evenly(_first_values(layout, column, mark)):
         raise InputError(
             f"line {layout.first_line}: its only column of numbers is {name!r}, a time; if that "
             "is the signal, name it with --column"
@@ -98,16 +95,16 @@ def _is_axis(layout: Layout, column: int, mark: str, request: Request, choice: C
     """Whether the column is a time or an index. It enters what a time tells into `choice`."""
     name, unit = layout.names[column], layout.units[column]
     is_first = column == layout.numeric[0]
-    if len(layout.numeric) == 1 or (len(request.fields) > 1 and name in request.fields):
-        return False
     if layout.has_probes:
         if not name.casefold().startswith("time unit"):
             return name.casefold() in _COUNTERS
-        # Signal Tap's time is the index, unless the user has entered the clock's period.
+        # SignalTap's time is the index, unless the user has entered the clock's period.
         step = labels.mean_step(_first_values(layout, column, mark))
         if step and step != 1 and (seconds := labels.seconds_in(name)):
             choice.interval = step * seconds
         return True
+    if len(layout.numeric) == 1 or (len(request.fields) > 1 and name in request.fields):
+        return False
     is_time, is_index = labels.may_be_time(name, unit), labels.may_be_index(name, unit)
     if not (is_first or is_time or is_index):
         return False
@@ -174,11 +171,8 @@ def _whole_buses(picks: list[Pick], request: Request) -> list[Pick]:
         whole = probes.span(bus, columns)
         fits = whole.width <= (request.width or _WIDEST_SAMPLE_ASSUMED)
         is_bitwise = all(probe.width == 1 for probe in columns.values())
-        if (
-            len(columns) > 1
-            and (fits or is_bitwise)
-            and (pieces := probes.pieces_of(whole, columns))
-        ):
+        pieces = probes.pieces_of(whole, columns)
+        if pieces and len(columns) > 1 and (fits or is_bitwise):
             joined = Pick(whole.name, min(columns), pieces=pieces)
             kept = [
                 pick for pick in picks if pick.column == joined.column or pick.column not in columns

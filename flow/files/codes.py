@@ -16,6 +16,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
 
 _ROWS_AT_ONCE = 1 << 15
+_WIDEST_NATIVE = 48
 
 
 @dataclass
@@ -79,8 +80,8 @@ class Converter:
             return False
         format = self.input.format
         low, high = format.min_code * format.lsb, format.max_value + format.lsb
-        inside = [c.values[abs(c.values) < float(HUGE)] for c in columns]
-        if all(((x >= float(low)) & (x <= float(high))).all() for x in inside):
+        volts = np.concatenate([column.values.astype(float) for column in columns])
+        if ((volts >= float(low)) & (volts <= float(high)) | (abs(volts) == float(HUGE))).all():
             return True
         self.warnings.append(
             f"its values are labelled{show_unit(columns)}, but are whole and are read as codes; "
@@ -114,17 +115,16 @@ class Converter:
         # Without a stated width, words may also be sign-extended to whole digits or bytes.
         widths = {width} if bits.width else {width, -(-width // 4) * 4, -(-width // 8) * 8}
         values = _signed(words, width, sorted(widths)) if signed else _unsigned(words, width)
-        if (values != words).any():
-            taken = f"{'signed' if signed else 'unsigned'} {width}-bit words"
-            if is_overruled:
-                self.warnings.append(
-                    f"{column.name!r} is marked {'un' * signed}signed, but fits the input only as "
-                    f"{taken}, and is read so; settle that with --sign"
-                )
-            elif (
-                note := f"took them as {taken}" + " (see --sign)" * (not self.sign)
-            ) not in self.notes:
-                self.notes.append(note)
+        if np.array_equal(values, words):
+            return column
+        taken = f"{'signed' if signed else 'unsigned'} {width}-bit words"
+        if is_overruled:
+            self.warnings.append(
+                f"{column.name!r} is marked {'unsigned' if signed else 'signed'}, but fits the "
+                f"input only as {taken}, and is read so; settle that with --sign"
+            )
+        else:
+            self.notes.append(f"took them as {taken}" + ("" if self.sign else " (see --sign)"))
         return replace(column, values=values)
 
     def _marker(self, column: Column) -> Array:
@@ -195,11 +195,8 @@ class Converter:
 
 
 def _integers(values: Array, width: int) -> Array:
-    if (
-        values.dtype != object
-        and width <= 48
-        and abs(values.astype(float)).max() < 1 << DOUBLE_BITS
-    ):
+    is_short = width <= _WIDEST_NATIVE and values.dtype != object
+    if is_short and abs(values.astype(float)).max() < 1 << DOUBLE_BITS:
         return values.astype(np.int64)
     return np.asarray(np.frompyfunc(int, 1, 1)(values))
 

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import dropwhile
 
 import numpy as np
 
@@ -41,16 +42,21 @@ class _Line:
 
 def bare_words(text: str) -> Words | None:
     """Of text that is nothing but binary or hexadecimal words, by their digits or their `0x`."""
-    found = [
-        (word, number)
+    rows = [
+        (number, cells)
         for number, line in enumerate(text.split("\n"), 1)
-        for word in re.findall(r"[^\s,;\"{}\[\]]+", _COMMENT.sub("", line))
+        if (cells := re.findall(r"[^\s,;\"{}\[\]]+", _COMMENT.sub("", line)))
     ]
-    if found and not re.search(r"\d", found[0][0]) and len(found[0][0]) != len(found[-1][0]):
-        del found[0]  # a title
-    words, lines = [word for word, _ in found], [line for _, line in found]
-    if is_spelled_in_hex([word for word, line in found if line == lines[0]]):
-        return None
+    length = len(rows[-1][1][-1]) if rows else 0
+
+    def is_title(cells: list[str]) -> bool:
+        is_worded = any(re.search(r"(?i)[g-wyz]", cell) for cell in cells)
+        ends_in_word = len(cells[-1]) == length and bool(re.search(r"\d", cells[-1]))
+        return is_spelled_in_hex(cells) or (is_worded and not ends_in_word)
+
+    body = list(dropwhile(lambda row: is_title(row[1]), rows))
+    words = [word for _, cells in body for word in cells]
+    lines = [number for number, cells in body for _ in cells]
     is_prefixed = words and all(re.match("-?0[xX]", word) for word in words)
     base = 16 if is_prefixed else implied_base(words)
     return Words("text", words, lines, base) if base else None
@@ -62,6 +68,8 @@ def parse_text(text: str) -> Named:
     if numbered := _numbered(texts):
         return numbered
     lines, mark = _split(texts)
+    if implied_base([cell for line in lines for cell in line.cells if is_number(cell)]) == 2:
+        raise InputError("its words are binary, which is read only as one plain list of taps")
     tables: dict[str, Table] = {}
     label, header, lists = "", None, set()
     for line in lines:
@@ -152,7 +160,7 @@ def _split(texts: list[str]) -> tuple[list[_Line], str]:
     )
     commas = "" if decimal_commas or by_semicolon else ","
     is_code = any(map(_ASSIGNED_LIST.match, texts))
-    separators = rf"[\s;\"\[\]|{{}}{commas}{'()' * is_code}]+"
+    separators = "[\\s" + re.escape(';"[]|{}' + commas + ("()" if is_code else "")) + "]+"
     lines = []
     for number, text in enumerate(texts, 1):
         bare = _ASSIGNED_LIST.sub(r"\1 ", text).replace("...", "")

@@ -33,6 +33,8 @@ class _Found:
     warnings: list[str] = field(default_factory=list)
     fraction_bits: set[int] = field(default_factory=set)
     """Those that the file states, and that its values have been scaled by."""
+    width: int | None = None
+    """Of its words, if it states that."""
 
 
 def inline_file(stage: dict[str, Any], folder: Path) -> None:
@@ -67,7 +69,7 @@ def inline_file(stage: dict[str, Any], folder: Path) -> None:
         )
         for key, values in keys.items():
             stage[key] = plain(_scaled(values, fraction, width))
-            found.warnings += [] if width else _sign_warnings(values.real.ravel())
+            found.warnings += [] if width else _sign_warnings(values.real.ravel(), found.width)
     for text in found.warnings:
         warnings.warn(f"{path}: {text}", FileWarning, stacklevel=2)
 
@@ -87,7 +89,7 @@ def _scaled(values: Array, fraction: int, width: int | None) -> Array:
     return np.ldexp(values, -fraction)
 
 
-def _sign_warnings(values: Array) -> list[str]:
+def _sign_warnings(values: Array, stated_width: int | None) -> list[str]:
     """Negative words that were read at too great a width stand out as leaps."""
     if values.min() < 0 or (values % 1).any() or not 128 < values.max() < 2.0**64:
         return []
@@ -95,7 +97,7 @@ def _sign_warnings(values: Array) -> list[str]:
     high = values >= 2.0 ** (width - 1)
     signed = values - high * 2.0**width
     is_smoother = 4 * np.square(np.diff(signed)).sum() < np.square(np.diff(values * 1.0)).sum()
-    if high.sum() < 2 or not values[~high].any() or not is_smoother:
+    if width != stated_width and (high.sum() < 2 or not values[~high].any() or not is_smoother):
         return []
     return [
         f"{values.max():.0f} is read as positive; if its words are two's complement of {width} "
@@ -124,6 +126,7 @@ def _read(path: Path, width: int | None) -> _Found:
         found.named = named
     elif words := formats.read_words(path) or bare_words(text):
         found.named, found.warnings = {"": _from_words(words, width)}, words.warnings
+        found.width = words.bits.width
     else:
         found.named = parse_text(text)
     return found

@@ -1,4 +1,4 @@
-"""The layouts of tables that describe themselves: TFS, Vivado's ILA and Quartus's Signal Tap."""
+"""The layouts of tables that describe themselves: TFS, Vivado's ILA and Quartus's SignalTap."""
 
 import re
 
@@ -88,7 +88,7 @@ def _signal_tap(lines: list[str], header_at: int, request: Request) -> Layout:
         for k, name in enumerate(names)
     ]
     radices[0] = "decimal"
-    return _probe_layout("Signal Tap export", separator, names, radices, sample)
+    return _probe_layout("SignalTap export", separator, names, radices, sample)
 
 
 def _group_radix(members: str) -> str | None:

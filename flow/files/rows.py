@@ -104,10 +104,10 @@ class BodyReader:
         if self.mark == layout.separator or any(layout.base(k) != 10 for k in self.columns):
             return None
         separator = None if layout.separator == SPACES else layout.separator
-        count = max(len(row.split(separator)), layout.width)
+        wanted, count = set(self.columns), max(len(row.split(separator)), layout.width)
         for kind in (np.int64,) if self.exact else (np.int64, np.float64):
             # Of the other columns one character is kept, which shows if a cell is empty.
-            cells = [(str(k), kind if k in self.columns else "U1") for k in range(count)]
+            cells = [(str(k), kind if k in wanted else "U1") for k in range(count)]
             # Older NumPy only warns when it cuts a fraction down to an integer.
             with suppress(ValueError, TypeError, Warning), warnings.catch_warnings(action="error"):
                 dtype = np.dtype(cells, align=True)
@@ -121,7 +121,7 @@ class BodyReader:
         """Whether no row is ragged or a comment, and doubles hold every value."""
         for k, name in enumerate(table.dtype.names or ()):
             cells = table[name]
-            if k in self.columns:
+            if cells.dtype.kind != "U":
                 limit = 1 << DOUBLE_BITS
                 if cells.dtype.kind == "f" and not -limit < cells.min() <= cells.max() < limit:
                     return False
@@ -170,8 +170,10 @@ def _stretches(head: str, file: TextIO) -> Iterator[str]:
 
 def _joined(parts: Sequence[Array]) -> Array:
     """Without rounding long integers to the type of their neighbours."""
-    if len({part.dtype for part in parts}) > 1 and not any(p.dtype.kind == "c" for p in parts):
-        wide = (np.abs(part).max() >= 1 << DOUBLE_BITS for part in parts if part.dtype.kind == "i")
-        if any(wide):
-            return np.concatenate(parts, dtype=object)
+    kinds = {part.dtype.kind for part in parts}
+    if "c" in kinds:
+        return np.concatenate([part.astype(complex) for part in parts])
+    whole = (part for part in parts if part.dtype.kind == "i")
+    if len(kinds) > 1 and any(np.abs(part).max() >= 1 << DOUBLE_BITS for part in whole):
+        return np.concatenate(parts, dtype=object)
     return np.concatenate(parts)

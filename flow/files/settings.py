@@ -49,10 +49,8 @@ def stated_interval(layout: Layout, mark: str) -> float | None:
     return None
 
 
-def stated_unit(layout: Layout, column: int) -> str:
-    """The column's unit, if it is one of voltage."""
-    if unit := labels.voltage_unit(layout.names[column], layout.units[column]):
-        return unit
+def stated_unit(layout: Layout) -> str:
+    """The unit of all channels, if it is one of voltage."""
     found = re.search(r"(?im)^(?:vertical units?|yunits?|vunit):?\t(.*)", _text(layout))
     units = set(found[1].split()) if found else set()
     return labels.voltage_unit("", units.pop()) if len(units) == 1 else ""

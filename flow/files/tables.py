@@ -3,6 +3,7 @@
 import re
 from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
 from beamdsp.files import labels
 from beamdsp.files.capture import Bits, Capture, Column, Request, part_of, real_columns
@@ -17,31 +18,46 @@ from beamdsp.files.text import open_text
 from beamdsp.models.errors import InputError, counted
 
 _CHARACTERS_TO_LOOK_AT = 1 << 18
-_LEAST_LINES, _MOST_LINES = 400, 4000
+_LEAST_ROWS, _MOST_LINES = 12, 4000
 _MOST_CHANNELS_ASSUMED = 64
 
 
 def read_table(path: Path, request: Request) -> Capture:
     with open_text(path) as file:
-        head = list(islice(file, _LEAST_LINES))
-        head += file.readlines(_CHARACTERS_TO_LOOK_AT)[: _MOST_LINES - len(head)]
+        head = _head(file, request)
+        is_whole = not file.read(1)
     layout = dialect_layout(head, request) or find_layout(head, request)
     mark = _decimal_mark(layout, request)
-    if _has_channels_in_rows(layout, request):
+    if is_whole and _has_channels_in_rows(layout, request):
         return _read_across(layout, mark, request)
     choice = choose(layout, mark, request)
     wanted = sorted({k for pick in choice.picks for k in pick.columns})
     body = BodyReader(layout, wanted, mark, request.exact).read(path)
+    unit = stated_unit(layout)
     skipped = [f"skipped {counted(len(body.gaps), 'row')} without a sample"] if body.gaps else []
     return Capture(
         layout.kind,
-        real_columns([_column(pick, body, layout) for pick in choice.picks], request),
+        real_columns([_column(pick, body, layout, unit) for pick in choice.picks], request),
         choice.left,
         body.place,
         choice.interval,
         [*layout.notes, *skipped],
         choice.warnings + _doubts(layout, body, head),
     )
+
+
+def _head(file: TextIO, request: Request) -> list[str]:
+    """The lines by which the layout is judged: any header, and enough of what looks like data."""
+    count = request.count or 1
+    least = _LEAST_ROWS + (count if count <= _MOST_CHANNELS_ASSUMED else 0)
+    head, rows, size = [], 0, 0
+    for line in islice(file, _MOST_LINES):
+        head.append(line)
+        if not line[0].isalpha():
+            rows, size = rows + 1, size + len(line)
+        if rows > least and size > _CHARACTERS_TO_LOOK_AT:
+            break
+    return head
 
 
 def _decimal_mark(layout: Layout, request: Request) -> str:
@@ -53,7 +69,7 @@ def _decimal_mark(layout: Layout, request: Request) -> str:
 
 def _has_channels_in_rows(layout: Layout, request: Request) -> bool:
     rows, columns = len(layout.sample), len(layout.numeric)
-    if request.columns or any(layout.names) or not request.count or rows >= _LEAST_LINES // 2:
+    if request.columns or any(layout.names) or not request.count:
         return False
     if rows == 1:
         return request.count == 1 < columns
@@ -93,11 +109,12 @@ def _is_name(cell: str) -> bool:
     return cell[:1].isalpha() and not (is_broken_number(cell) or re.search(r" [-+]?[\d.]+$", cell))
 
 
-def _column(pick: Pick, body: Body, layout: Layout) -> Column:
+def _column(pick: Pick, body: Body, layout: Layout, common_unit: str) -> Column:
     if pick.pieces:
         width = sum(piece.width for piece in pick.pieces)
         return Column(pick.name, assembled(pick.pieces, body.values), Bits(width))
-    values, unit = body.values[pick.column], stated_unit(layout, pick.column)
+    values = body.values[pick.column]
+    unit = labels.voltage_unit(layout.names[pick.column], layout.units[pick.column]) or common_unit
     return part_of(Column(pick.name, values, _bits(layout, pick.column), unit), pick.part)
 
 

@@ -30,7 +30,7 @@ TEXTS = {
     "a.mem": "// taps\n@0\n" + words("{:03X}", 12),
     "binary.mem": words("{:012b}", 12),
     "decimal.mem": "-16\n80\n128\n80\n",
-    "binary.txt": words("{:09b}", 9),
+    "binary.txt": "coefficient set 1\n" + words("{:09b}", 9),
     "hex.dat": words("{:04x}", 16),
     "xilinx.mif": words("{:018b}", 18),
     "intel.mif": "-- taps\nDEPTH = 4; WIDTH = 10;\nADDRESS_RADIX = BIN; % a\nnote %\n"
@@ -109,6 +109,7 @@ def test_words_of_any_width_keep_their_sign(data, bits, radix, tmp_path_factory)
         ("a.mem", "3fff0\n00050\n00080\n00050\n3fff0\n", "coefficient_word_bits = 18"),
         ("a.h", "uint16_t h[] = {0xFFF0, 80, 0xFFF0};", "coefficient_word_bits = 16"),
         ("a.h", "int h[5] = {1, 2, 1};", "room for 5 values, and gives 3"),
+        ("a.mif", "WIDTH=16;DEPTH=2;DATA_RADIX=UNS;CONTENT BEGIN 0:65024 7;END;", "bits = 16"),
         ("a.mif", "WIDTH=8;DEPTH=4;CONTENT BEGIN 0:1;2:1;END;", "2 of its 4 words"),
     ],
 )
@@ -225,6 +226,7 @@ def test_recursive_filters(name, write, sos, tmp_path):
         ("a.coe", "coefdata=1,2;", "needs radix"),
         ("a.csv", "0.1\nnan\n0.3\n", "line 2.*finite"),
         ("a.csv", "", "empty"),
+        ("a.txt", "b:\n00010000\na:\n01000000\n", "its words are binary"),
         ("a.csv", "0.1,,0.3\n", "line 1.*missing"),
         ("a.vhd", "constant h : taps := (1,\n2,\n3,\n", "line 1.*not a number"),
         ("a.csv", "0.1\n#DIV/0!\n0.3\n", "line 2.*not a number"),
