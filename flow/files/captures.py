@@ -27,8 +27,8 @@ _LEAST_RAMP = 8
 
 def read_capture(path: Path, request: Request) -> Capture:
     """No value is NaN, but one may be infinite: see `over_range`."""
-    meta = path.with_name(path.stem + sigmf.META)
-    if path.name.endswith(sigmf.DATA) and not request.dtype:
+    if path.suffix == sigmf.DATA and not request.dtype:
+        meta = path.with_suffix(sigmf.META)
         if not meta.is_file():
             raise InputError(f"{meta.name} is not beside it; fetch that, or state --dtype")
         path = meta

@@ -1,6 +1,5 @@
 """Coefficients as text: rows or columns of numbers, under labels or a header."""
 
-import csv
 import re
 from dataclasses import dataclass
 from itertools import dropwhile
@@ -8,6 +7,7 @@ from itertools import dropwhile
 import numpy as np
 
 from beamdsp.files.labels import is_spelled_in_hex
+from beamdsp.files.layout import split_rows
 from beamdsp.files.numerals import (
     decimal_mark,
     implied_base,
@@ -219,7 +219,7 @@ def _places(header: str, row: str, names: int, values: int) -> list[int]:
     separator = next((mark for mark in ";\t," if mark in header), None)
     if not separator:
         return list(range(names - values, names)) if 0 <= values - names <= 1 else []
-    titles, cells = csv.reader([header, row], delimiter=separator)
+    titles, cells = (next(split_rows([text], separator), (0, []))[1] for text in (header, row))
     named = [k for k, title in enumerate(titles) if title.strip()]
     if len(named) != names:
         return []

@@ -4,6 +4,8 @@ import numpy as np
 
 from beamdsp.files.capture import Bits, Capture, Sign
 from beamdsp.files.captures import over_range, show_unit
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import MAX_WIDTH
 from beamdsp.models.fixed.integers import Array
 
 
@@ -15,7 +17,9 @@ def plain_values(
     for column in capture.columns:
         marked = over_range(capture, column, clip)
         values = column.values.astype(float)
-        if marked is not None and not marked.all():
+        if marked is not None:
+            if marked.all():
+                raise InputError(f"every sample of {column.name!r} is over the instrument's range")
             values = np.clip(values, values[~marked].min(), values[~marked].max())
             warnings.append(
                 f"{marked.sum()} values of {column.name!r} were clipped to the others' range"
@@ -33,6 +37,8 @@ def plain_values(
 def _guess_sign(values: Array, bits: Bits, sign: Sign | None) -> tuple[Array, str]:
     """Where neither the file nor the user says, words are signed if that reads smoother."""
     width = bits.width or max(-(-int(abs(values).max()).bit_length() // 4) * 4, 1)
+    if width > MAX_WIDTH // 2:
+        return values, ""  # its squares would not fit a double
     signed = np.where(values >= 2.0 ** (width - 1), values - 2.0**width, values)
     unsigned = np.where(values < 0, values + 2.0**width, values)
     if sign:

@@ -130,6 +130,7 @@ def test_a_bad_design_gets_one_message_and_no_output(cli, keys, cause):
             ["run", "biquad", "-i", "x.csv", "-o", "y.csv", "--clip", "--on", "vcs"],
             "unknown engine",
         ),
+        (["analyze", "."], "Is a directory"),
         (["cosim", "biquad", "--samples", "0"], "from 1 to"),
         (["cosim", "biquad", "--hdl", "nowhere"], "biquad.v"),
         (["cosim", "biquad", "--clip"], "--clip needs --input"),
