@@ -13,6 +13,8 @@ from typing import Any
 from cocotb.triggers import ValueChange
 
 JOBS, READS = "jobs.json", "reads.json"
+UNKNOWN = -1
+"""What is recorded for a read with X or Z bits."""
 Driver = Callable[[int, int | None], Awaitable[int | None]]
 
 
@@ -50,9 +52,13 @@ async def serve(harness: Any, kind: str) -> None:
     for number, job in enumerate(json.loads(Path(JOBS).read_text())):
         while not harness.asked.value.is_resolvable or int(harness.asked.value) <= number:
             await ValueChange(harness.asked)
-        answers = [await access(address, value) for address, value in job]
-        reads.append(
-            [answer for answer, (_, value) in zip(answers, job, strict=True) if value is None]
-        )
+        answers = []
+        for address, value in job:
+            unknown_before = int(harness.unknown_reads.value)
+            answer = await access(address, value)
+            if value is None:
+                is_unknown = int(harness.unknown_reads.value) > unknown_before
+                answers.append(UNKNOWN if is_unknown else answer)
+        reads.append(answers)
         Path(READS).write_text(json.dumps(reads))
         harness.answered.value = number + 1

@@ -18,6 +18,7 @@ from beamdsp.models.chain.registers import (
     Register,
     RegisterMap,
 )
+from beamdsp.sim.bus_driver import UNKNOWN
 
 # Each access takes milliseconds, so a large table of settings gets only a sample of them.
 MOST_WRITTEN = 192
@@ -79,5 +80,6 @@ def read_difference(
     addresses = [address for job in jobs for address, value in job.accesses if value is None]
     for address, wanted, got in zip(addresses, expected, actual, strict=True):
         if wanted != got:
-            return f"register 0x{address:03x}: expected 0x{wanted:08x}, actual 0x{got:08x}"
+            actual_text = "X or Z bits" if got == UNKNOWN else f"0x{got:08x}"
+            return f"register 0x{address:03x}: expected 0x{wanted:08x}, actual {actual_text}"
     return None

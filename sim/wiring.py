@@ -35,11 +35,21 @@ def _add_bus(core: Core, lines: list[str], links: dict[str, str]) -> None:
     """The harness's side of the bus, as `bus_driver.py` describes it."""
     assert core.bus_kind
     lines += ["reg bus_clk /* verilator public_flat_rd */ = 1;", "always #5 bus_clk = !bus_clk;"]
+    lines.append("wire data_is_unknown;")
+    data, valid = ("dat_r", "ack") if core.bus_kind == "wishbone" else ("rdata", "rvalid")
     for name, member in core.control.signature.members.items():
         width = len(getattr(core.control, name))
         bits, signal = f"[{width - 1}:0] " if width > 1 else "", f"bus_{name}"
         lines.append(f"reg {bits}{signal} /* verilator public_flat_rw */ = 0;")
         if member.flow == Out:
-            lines += [f"wire {bits}now_{name};", f"always @(posedge clk) {signal} <= now_{name};"]
+            seen = f"data_is_unknown ? 0 : now_{name}" if name == data else f"now_{name}"
+            lines += [f"wire {bits}now_{name};", f"always @(posedge clk) {signal} <= {seen};"]
             signal = f"now_{name}"
         links[f"{PREFIXES[core.bus_kind]}_{name}"] = signal
+    # The drivers cannot take X or Z bits, so those are counted here.
+    lines += [
+        f"assign data_is_unknown = ^now_{data} === 1'bx;",
+        "reg [31:0] unknown_reads /* verilator public_flat_rd */ = 0;",
+        f"always @(posedge clk) if (now_{valid} && data_is_unknown)",
+        "    unknown_reads <= unknown_reads + 1;",
+    ]

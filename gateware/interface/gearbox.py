@@ -2,11 +2,11 @@
 
 from amaranth.hdl import Signal
 
-from beamdsp import InputError
 from beamdsp.gateware.datapath.iteration import during, step_counter
 from beamdsp.gateware.datapath.node import Bus, lane_name, nodes_of, registered, shape_of, tags
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import countdown, select
+from beamdsp.models.errors import InputError
 
 
 def require_gearable(lanes: int, wanted: int) -> None:

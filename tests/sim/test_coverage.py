@@ -227,4 +227,4 @@ def test_an_address_past_the_last_register_is_seen():
     verilog, count = re.subn(r"(inside\w* <?= [^;]*) < ", r"\1 <= ", design.verilog)
     assert count == 1
     assert not failures(design, design.verilog)
-    assert failures(design, verilog)
+    assert "actual X or Z bits" in str(failures(design, verilog))
