@@ -6,7 +6,7 @@ PACKAGED := $(sort $(shell find flow host models gateware ports sim designs -typ
 # The editable install links file by file, so it is redone when the list of files changes.
 LINKED := .venv/linked-$(firstword $(shell echo $(PACKAGED) | cksum))
 
-.PHONY: setup tools demo test quick lowest lint hdl bench plots docs clean
+.PHONY: setup tools simulators demo test quick lowest lint hdl bench plots docs clean
 
 setup: .venv/installed $(LINKED)
 
@@ -35,8 +35,11 @@ $(LINKED): | .venv/product
 tools:
 	@sh scripts/install-tools.sh all
 
-demo: .venv/product $(LINKED)
+simulators:
 	@sh scripts/install-tools.sh
+
+demo:
+	@$(MAKE) --no-print-directory -j2 simulators $(LINKED)
 	$(BIN)/beamdsp generate orbit_filter -o build/demo
 	$(BIN)/beamdsp cosim orbit_filter --hdl build/demo
 

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from beamdsp.checking import Checker, Findings
 from beamdsp.design import DesignLike, load
 from beamdsp.files.atomic import write_files
-from beamdsp.host.process import Progress, quiet
+from beamdsp.host.process import Progress, meanwhile, quiet
 from beamdsp.models.errors import InputError, ToolError, unknown
 from beamdsp.shipped import list_designs
 from beamdsp.sim.compare import Check
-from beamdsp.sim.simulators import SIMULATORS
+from beamdsp.sim.simulators import SIMULATORS, prepare_verilator
 from beamdsp.sim.stimuli import MAX_SAMPLES
 from beamdsp.software import PORTS
 from beamdsp.synthesis import FAMILIES
@@ -145,45 +145,35 @@ def cosim(
     records = {d: d.chain.record(codes) for d in loaded} if codes is not None else {}
     flags = ["--seed", str(seed), *input_flags]
     flags += ["--samples", str(samples)] * bool(samples) + ["--hdl", str(hdl)] * bool(given)
-
     flags += ["--netlist"] * netlist
     if family:
         flags += ["--family", family]
+
+    def run(checker: Checker, engine: str) -> Run:
+        name, simulated = checker.design.name, engine in SIMULATORS
+        started, findings, error = time.monotonic(), Findings(), None
+        vcd = Path(waves, f"{name}.{engine}.vcd") if simulated and waves is not None else None
+        try:
+            if not simulated:
+                findings = checker.port(engine)
+            elif netlist:
+                findings = checker.netlist(engine, family, vcd)
+            else:
+                findings = checker.verilog(engine, vcd)
+        except ToolError as failure:
+            error = str(failure)
+        command = ["beamdsp", "cosim", checker.design.origin, "--on", engine, *flags]
+        repeat = shlex.join(command + ["--waves"] * simulated)
+        seconds = time.monotonic() - started
+        return Run(name, engine, findings.checks, error, seconds, repeat, vcd, findings.unseen)
+
     runs = []
-    for design in loaded:
-        checker = Checker(design, samples, seed, records.get(design), given.get(design), progress)
-        for engine in engines:
-            started, findings, error = time.monotonic(), Findings(), None
-            simulated = engine in SIMULATORS
-            vcd = (
-                Path(waves, f"{design.name}.{engine}.vcd")
-                if simulated and waves is not None
-                else None
-            )
-            try:
-                if not simulated:
-                    findings = checker.port(engine)
-                elif netlist:
-                    findings = checker.netlist(engine, family, vcd)
-                else:
-                    findings = checker.verilog(engine, vcd)
-            except ToolError as failure:
-                error = str(failure)
-            repeat = shlex.join(
-                [
-                    "beamdsp",
-                    "cosim",
-                    design.origin,
-                    "--on",
-                    engine,
-                    *flags,
-                    *["--waves"] * simulated,
-                ]
-            )
-            seconds = time.monotonic() - started
-            checks, unseen = findings.checks, findings.unseen
-            runs.append(Run(design.name, engine, checks, error, seconds, repeat, vcd, unseen))
-            on_run(runs[-1])
+    with meanwhile([prepare_verilator] * ("verilator" in engines)):
+        for d in loaded:
+            checker = Checker(d, samples, seed, records.get(d), given.get(d), progress)
+            for engine in engines:
+                runs.append(run(checker, engine))
+                on_run(runs[-1])
     return Regression(tuple(runs))
 
 

@@ -98,11 +98,13 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
         os.killpg(process.pid, signal.SIGKILL)
 
 
-def in_threads(job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`job` on each item, side by side. An interrupt also stops the tools that the jobs run."""
+@contextmanager
+def _threads() -> Iterator[ThreadPoolExecutor]:
+    """An interrupt also stops the tools that the threads run."""
     pool = ThreadPoolExecutor(cores())
     try:
-        yield from pool.map(job, items)
+        yield pool
+        pool.shutdown()
     except (KeyboardInterrupt, GeneratorExit):
         _stopping.set()
         for process in _running.copy():
@@ -111,6 +113,21 @@ def in_threads(job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator
     finally:
         pool.shutdown(cancel_futures=True)
         _stopping.clear()
+
+
+def in_threads(job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`job` on each item, side by side."""
+    with _threads() as pool:
+        yield from pool.map(job, items)
+
+
+@contextmanager
+def meanwhile(jobs: Iterable[Callable[[], object]]) -> Iterator[None]:
+    """Start cached builds early. One that fails is reported by whoever asks for it later."""
+    with _threads() as pool:
+        for job in jobs:
+            pool.submit(job)
+        yield
 
 
 def cores() -> int:

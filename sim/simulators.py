@@ -103,6 +103,12 @@ def _precompiled_headers(level: str) -> Path:
     return cached("verilator-headers", [*_tool_versions(), level], build) / "all.h"
 
 
+def prepare_verilator() -> None:
+    """Build what all simulations share, which takes longer than a small core does."""
+    verilator_library()
+    _precompiled_headers(_OPTIMISED)
+
+
 def build_verilator(sources: Sources) -> list[str]:
     """Returns the command that runs the simulation.
 

@@ -227,4 +227,5 @@ def test_an_address_past_the_last_register_is_seen():
     verilog, count = re.subn(r"(inside\w* <?= [^;]*) < ", r"\1 <= ", design.verilog)
     assert count == 1
     assert not failures(design, design.verilog)
-    assert "actual X or Z bits" in str(failures(design, verilog))
+    checks = Checker(design, given=verilog.encode()).verilog("icarus", stop_early=True).checks
+    assert "expected 0x00000000, actual X or Z bits" in checks[-1].failure
