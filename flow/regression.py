@@ -18,7 +18,7 @@ from beamdsp.host.process import Progress, meanwhile, quiet
 from beamdsp.models.errors import InputError, ToolError, unknown
 from beamdsp.shipped import list_designs
 from beamdsp.sim.compare import Check
-from beamdsp.sim.simulators import SIMULATORS, prepare_verilator
+from beamdsp.sim.simulators import SHARED_BUILDS, SIMULATORS
 from beamdsp.sim.stimuli import MAX_SAMPLES
 from beamdsp.software import PORTS
 from beamdsp.synthesis import FAMILIES
@@ -168,7 +168,7 @@ def cosim(
         return Run(name, engine, findings.checks, error, seconds, repeat, vcd, findings.unseen)
 
     runs = []
-    with meanwhile([prepare_verilator] * ("verilator" in engines)):
+    with meanwhile(SHARED_BUILDS if "verilator" in engines else ()):
         for d in loaded:
             checker = Checker(d, samples, seed, records.get(d), given.get(d), progress)
             for engine in engines:
