@@ -20,7 +20,7 @@ from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.response import Poles, Polynomial, Transfer, multiply, shared
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.stages.builder import Builder
-from beamdsp.models.stages.delta_form import delta_section
+from beamdsp.models.stages.delta_form import delta_section, with_plain_weights
 
 Form = Literal["df1", "df2"]
 
@@ -36,7 +36,9 @@ def build_cascade(
     """`depth` is the look-ahead, and `order` the highest that a section may be retuned to."""
     tunable = builder.stage.tunable
     rewritten = [look_ahead(s.poles, depth, builder.trial.design_bits) for s in sections]
-    if builder.stage.structure != "delta":
+    if builder.stage.structure == "delta":
+        sections = with_plain_weights(sections)
+    else:
         _require_stable_width(builder, [poles for _, poles in rewritten], 2 if tunable else 0)
     for index, (section, (factors, poles)) in enumerate(zip(sections, rewritten, strict=True)):
         role = f"section{index + 1}" if len(sections) > 1 else "section"

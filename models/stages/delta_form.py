@@ -1,5 +1,7 @@
 """Sizes a section in delta form."""
 
+from collections.abc import Sequence
+from fractions import Fraction
 from itertools import count
 
 from beamdsp.models.blocks.delta import Delta
@@ -14,10 +16,29 @@ from beamdsp.models.filters.delta import (
 )
 from beamdsp.models.filters.sections import Biquad
 from beamdsp.models.fixed.coefficients import Coefficients
-from beamdsp.models.fixed.formats import magnitude_bits
+from beamdsp.models.fixed.formats import magnitude_bits, power_of_two
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.response import shared
 from beamdsp.models.stages.builder import Builder
+
+
+def with_plain_weights(sections: Sequence[Biquad]) -> list[Biquad]:
+    """The same filter, in which only the last section multiplies its largest word by a constant."""
+    scaled, owed = [], Fraction(1)
+    for section in sections[:-1]:
+        steps, weights = delta_coefficients(section.scaled(owed))
+        main = max(zip(weights, _peaks(steps), strict=True), key=lambda p: abs(p[0]) * p[1])[0]
+        if not main:
+            return list(sections)
+        nearest = power_of_two(magnitude_bits(abs(main) * Fraction(3, 2)) - 1)
+        scaled.append(section.scaled(owed * nearest / main))
+        owed = main / nearest
+    return [*scaled, sections[-1].scaled(owed)]
+
+
+def _peaks(steps: Numbers) -> list[Fraction]:
+    """The gain from the input to each of a section's words."""
+    return [along(steps, alone, from_input(steps)).gain for alone in each_alone(len(steps) + 1)]
 
 
 def delta_section(builder: Builder, role: str, section: Biquad) -> Delta:
@@ -27,7 +48,7 @@ def delta_section(builder: Builder, role: str, section: Biquad) -> Delta:
     rounded = _stable_steps(builder, role, steps)
 
     # A weight's error counts as much as the word that it weighs is large.
-    peaks = [along(steps, alone, from_input(steps)).gain for alone in each_alone(len(weights))]
+    peaks = _peaks(steps)
     bits = stage.coefficient_bits or builder.choose(role, "weights", guess, 2)
     sums = tuple(
         builder.rounded((w,), bits + magnitude_bits(peak / gain))

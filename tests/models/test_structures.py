@@ -67,6 +67,29 @@ def test_the_cheapest_structure_is_chosen(stages, hardware, chosen, share):
     assert design.chain.error_bound_lsb["x"] < 1
 
 
+@pytest.mark.parametrize(
+    "filter",
+    [
+        {"family": "butterworth", "order": 4, "cutoff": RATE / 500},
+        {"family": "butterworth", "order": 5, "cutoff": RATE / 32, "response": "highpass"},
+        {
+            "family": "butterworth",
+            "order": 2,
+            "cutoff": [20e3, 30e3],
+            "response": "bandpass",
+        },
+    ],
+    ids=["lowpass", "highpass", "bandpass"],
+)
+def test_only_the_last_delta_section_has_a_gain(filter):
+    stage = {"name": "s", "kind": "iir", "design": filter, "structure": "delta"}
+    design, _ = attack(table(stage) | {"hardware": {}, "sample_rate": RATE}, length=200)
+    sections = [step.block for step in design.chain.steps if step.block.kind == "delta"]
+    assert len(sections) > 1
+    for section in sections[:-1]:
+        assert any(abs(weight.codes[0]).bit_count() == 1 for weight in section.weights)
+
+
 def test_a_peak_takes_over_the_gain_of_whole_number_taps():
     design = shipped("hllhc_matched")
     filter, peak, _ = design.chain.stages
