@@ -28,6 +28,8 @@ from beamdsp.study.point import decibels
 from beamdsp.study.record import Record
 
 _MOST_POINTS = 2000
+# A longer running sum passes too thin a band to see on a linear axis.
+_LONGEST_LINEAR_SUM = 16
 
 
 def report(
@@ -118,6 +120,7 @@ def _against_frequency(axes: Any, filter: Filter, quantity: Callable[[bool], Arr
     grid = filter.frequencies
     _both(axes, grid, quantity(False), quantity(True))
     sharp = (filter.radius or 0) > 0.97 or grid[-1] > 1e4 * grid[0]
+    sharp = sharp or any(factor.length > _LONGEST_LINEAR_SUM for factor in filter.factors)
     axes.set_xscale("log" if sharp else "linear")
     hertz(axes, known=filter.stages[0].source.rate is not None)
 

@@ -114,10 +114,10 @@ class Filter:
             for root in factor.roots(built=False)
             if abs(root) > 0.9 and root.imag > 0
         ]
-        lowest = min([top / 500, *(f / 20 for f in sharp), top * (1 - (self.radius or 0)) / 40])
-        lowest = 10 ** math.floor(
-            math.log10(min(lowest, *(f.rate / f.length / 20 for f in self.factors)))
-        )
+        slowest = min(factor.rate for factor in self.factors) / 2
+        corners = [*sharp, slowest * (1 - (self.radius or 0)) / 2]
+        corners += [factor.rate / factor.length for factor in self.factors]
+        lowest = 10 ** math.floor(math.log10(min(slowest / 500, min(corners) / 20)))
         near = [f * (1 + np.linspace(-0.6, 0.6, 61) ** 3) for f in sharp[:8]]
         grid = np.concatenate(
             [np.geomspace(lowest, top, 200), np.linspace(lowest, top, 300), *near]

@@ -14,6 +14,7 @@ from hypothesis import assume, given, settings
 from strategies import any_designs, loaded
 
 import beamdsp
+from beamdsp.models.chain.linear import filters
 from beamdsp.models.fixed.formats import Format
 from beamdsp.study import workers
 
@@ -211,6 +212,12 @@ def test_a_data_sheet_is_one_file_with_its_sections(cli, name):
     assert all(title in page for title in ("Chain", "Error budget", "s_axis_tdata", "LUT", "<svg"))
     assert ("Group delay" in page) == (name != "lhc_position")
     assert ("committed_at" in page) == (name == "sps_alps_tunable")
+
+
+def test_a_response_reaches_the_passband_of_a_filter_behind_a_decimation():
+    narrow = {"kind": "iir", "design": {"family": "butterworth", "order": 2, "cutoff": 0.02}}
+    (filter,) = filters(make({"kind": "cic", "factor": 625, "order": 2}, narrow).chain.stages)
+    assert abs(filter.response(filter.frequencies, built=True)[0]) == pytest.approx(1, abs=1e-3)
 
 
 def test_text_stays_text_in_pages_and_tables(tmp_path):
