@@ -176,6 +176,7 @@ def parser() -> argparse.ArgumentParser:
         "--rate", metavar="HZ", help="the sample rate; default: from the time column or the design"
     )
     flag("--field", help="with --design: the output field to analyse; default: all")
+    flag("--skip", metavar="N", type=int, default=0, help="leave out the first N of each channel")
     flag("--window", default="hann", help="hann (default), hamming or rectangular")
     flag("--pad", metavar="N", type=int, default=1, help="pad with zeros to N times the length")
     flag("--lines", metavar="N", type=int, default=5, help="how many lines to list (5)")

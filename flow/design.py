@@ -3,6 +3,7 @@
 
 import os
 import tomllib
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
@@ -11,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from beamdsp.files.coefficients import inline_file
-from beamdsp.files.text import read_text
+from beamdsp.files.text import FileWarning, read_text
+from beamdsp.files.toml_hints import doubtful_units, toml_error
 from beamdsp.gateware.capacity import oversize
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.hardware import Hardware
@@ -176,7 +178,9 @@ def load(design: DesignLike) -> Design:
         try:
             table = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"this is not valid TOML: {error}") from None
+            raise toml_error(error, text) from None
+        for doubt in doubtful_units(text):
+            warnings.warn(f"{os.fspath(design)}: {doubt}", FileWarning, stacklevel=2)
         return parse(table, path.parent, os.fspath(design))
 
 

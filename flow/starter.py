@@ -20,7 +20,7 @@ description = "A low-pass filter"
 sample_rate = "40 MHz"
 
 [input]
-format = "Q1.15"             # 16 bits, of which 15 are fraction bits; UQ14.0 is a raw 14-bit ADC
+format = "Q1.15"             # 16 bits, of which 15 are fraction bits; UQ14.0 is 14 bits, unsigned
 channels = 1
 # coding = "offset_binary"
 

@@ -88,7 +88,8 @@ def retune(
             raise InputError(f"{new.block.name}: {risks[0].text}")
     registers = [r for r in RegisterMap(chain).registers if r.stage in changes]
     writes = [write for r in registers for write in r.writes(codes[r.setting.name])]
-    order = Access(CONTROL, COMMIT | CLEAR if clear else COMMIT)
+    # Clearing alone must not put into force what another program has half written.
+    order = Access(CONTROL, CLEAR | COMMIT * bool(writes) if clear else COMMIT)
     return Tuning((*writes, order), codes, tuned.error_bound_as_set_lsb)
 
 
@@ -97,6 +98,8 @@ def _pin(sized: SizedStage) -> Pin:
 
 
 def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
+    if not stage.settings:
+        raise InputError(f"a {stage.kind} stage has nothing to set at run time")
     if not stage.tunable:
         raise InputError("it is not tunable; build the core with tunable = true")
     if not isinstance(changes, Mapping):

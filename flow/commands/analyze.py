@@ -21,6 +21,7 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import parse_frequency, show_frequency
 
 _MOST_CHANNELS = 16
+_NOTABLE_DB = 3
 
 
 Channels = dict[str, tuple[Array, float | None]]
@@ -32,6 +33,8 @@ def main(options: Namespace) -> None:
         check_plot(options.output)
     with located("--rate"):
         rate = float(parse_frequency(options.rate)) if options.rate else None
+    if options.skip < 0:
+        raise InputError(f"--skip is {options.skip}; it must be 0 or more")
     channels, summary = _through_design(options) if options.design else _as_it_is(options, rate)
     if not options.json:
         print(printable(summary))
@@ -39,13 +42,15 @@ def main(options: Namespace) -> None:
         raise InputError(
             f"there are {len(channels)} channels, and it shows {_MOST_CHANNELS} at most"
         )
+    how = {key: getattr(options, key) for key in ("window", "pad", "lines")}
     with located(options.file):
         analyses = {
-            name: analyze(
-                x, rate or found_rate, window=options.window, pad=options.pad, lines=options.lines
-            )
+            name: analyze(x[options.skip :], rate or found_rate, **how)
             for name, (x, found_rate) in channels.items()
         }
+    if options.design and not options.skip:
+        for name, (x, _) in channels.items():
+            warn(_start_up(name, x, analyses[name]))
     if options.output:
         save_plot(analyses, options.output)
     if options.json:
@@ -95,6 +100,17 @@ def _through_design(options: Namespace) -> tuple[Channels, str]:
     if enough and len(enough) < len(channels):
         warn([f"the record is too short for {name}" for name in channels if name not in enough])
     return enough or channels, samples.summary
+
+
+def _start_up(name: str, values: Array, whole: Analysis) -> list[str]:
+    """A chain starts from rest, and its settling counts as distortion."""
+    skip = len(values) // 4
+    if skip < LEAST_SAMPLES or whole.sinad_db is None:
+        return []
+    later = analyze(values[skip:], lines=1).sinad_db
+    if later is None or later < whole.sinad_db + _NOTABLE_DB:
+        return []
+    return [f"the start-up of {name} spoils its SINAD; --skip {skip} gives {later:.1f} dB"]
 
 
 def _figures(name: str, analysis: Analysis) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import Any
 
 from beamdsp.commands.console import print_table, printable, progress_bar
@@ -33,6 +34,8 @@ def main(options: Namespace) -> int:
         else:
             result = sweep(design, settings, options.output, scheduler=options.scheduler, **common)
     _show(result)
+    for remark in _remarks(result, options):
+        print(printable(remark))
     lock = f", {design.name}.lock.toml" * (options.minimize and result.met)
     print(printable(f"Wrote to {options.output}: widths.html, widths.json, widths.csv{lock}"))
     if not result.met:
@@ -68,6 +71,18 @@ def _show(result: Widths) -> None:
         if errors:
             sizes = ", ".join(f"{size:.3g} from the {cause}" for cause, size in errors.items())
             print(f"RMS errors of {field} that no width lowers: {sizes}.")
+
+
+def _remarks(result: Widths, options: Namespace) -> Iterator[str]:
+    """What the figures were taken from."""
+    if not options.input:
+        yield f"The input was the design's {result.design.stimulus.signal} signal; -i takes a file."
+    fields: dict[str, Any] = next((p["fields"] for p in result.points if "fields" in p), {})
+    if len(fields) > 1 and not options.field:
+        yield f"Each figure is the worst of {', '.join(fields)}; --field picks one."
+    for name, field in fields.items():
+        if field["below_min_level"] and options.field in (None, name):
+            yield f"{field['below_min_level']} results of {name} are below min_level, and left out."
 
 
 def _shortfall(result: Widths, options: Namespace) -> str:

@@ -177,10 +177,8 @@ class Converter:
         if self.real:
             lowest, highest = (float(code * self._scale(column)) for code in (low, high))
             unit = f", here{show_unit([column])}," if column.unit else ""
-            return (
-                f"{format} takes values from {lowest:.9g} to {highest:.9g}; "
-                f"use --full-scale{unit} or --clip"
-            )
+            advice = f"use {'a larger ' * bool(self.full_scale)}--full-scale{unit} or --clip"
+            return f"{format} takes values from {lowest:.9g} to {highest:.9g}; {advice}"
         advice = "use --clip, or --values real if these are not codes"
         is_pattern = low < 0 <= column.values.min() and column.values.max() <= high - low
         if is_pattern and not self.sign:

@@ -55,6 +55,8 @@ def _sorted_out(found: Named) -> Named:
     if roles.keys() - {"g"}:
         return roles
     others = [name for name in found if found[name].size > 1] or list(found)
+    if {"z", "p"} <= {name.lower() for name in ends.values()}:
+        raise InputError("it has zeros and poles; save sections instead, from SciPy's zpk2sos")
     if len(others) > 1:
         raise InputError(
             f"it has several arrays, {listing(others)}; name them b and a, or sos and g"

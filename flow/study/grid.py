@@ -39,7 +39,7 @@ def parse_sweep(texts: Iterable[str]) -> dict[str, list[Any]]:
 
 
 def _values(text: str) -> Iterable[Any]:
-    if ":" not in text:
+    if ":" not in text and not re.fullmatch(r"[0-9]+(-|\.\.)[0-9]+", text):
         return [int(text) if re.fullmatch(r"-?[0-9]{1,9}", text) else text]
     match = re.fullmatch(r"([0-9]{1,4}):([0-9]{1,4})(?::(-?[1-9][0-9]{0,3}))?", text)
     first, last, step = (int(number or 1) for number in match.groups()) if match else (1, 0, 1)

@@ -21,6 +21,7 @@ from beamdsp.models.proof.bounds import Bounds, Source, show_least
 from beamdsp.models.proof.signal import Signal, Word
 
 _BELOW_PI = Fraction(314159, 100000)
+_LENGTH = "the phase's hypot(i, q), before any gain,"
 _ROOT_TWO = root_above(Fraction(2))
 
 
@@ -142,7 +143,7 @@ class Cordic(Block):
             .plus(Source(self.name, "rounding"), own * slope)
             .plus(Source(self.name, "steps"), power_of_two(-self.steps) / _BELOW_PI)
             .plus(Source(self.name, "coefficients"), table + lsb / 2**32)
-            .provided(f"the amplitude is {show_least(level)} or more", self.name)
+            .provided(f"{_LENGTH} is {show_least(level)} or more", self.name)
         )
         return replace(bounds, circular=True)
 

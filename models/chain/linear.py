@@ -134,6 +134,8 @@ class Filter:
     def notch(self) -> tuple[float | None, float] | None:
         """Where the first notch lies as built, and the gain that is left where it was meant."""
         for sized in self.stages:
+            if (bands := sized.stage.bands(sized.source)) and len(bands.passes) == 1:
+                continue  # the zeros in a low-pass's stop band are no notch
             for factor in Filter((sized,)).factors:
                 b = np.trim_zeros(np.array(factor.ideal, float))
                 is_notch = len(b) == 3 and math.isclose(b[0], b[2]) and not factor.divides

@@ -74,7 +74,7 @@ def _settled(request: Request) -> tuple[Choice, dict[str, str]]:
         elif stage.states_its_inside:
             found = "literal", "it states an inner width, a form, a look-ahead or a rounding"
         elif has_registers:
-            found = "literal", "another structure would change the formats of the registers"
+            found = "literal", "the design has registers, whose formats must not change"
         elif len(stage.own_structures) == 1:
             found = "literal", "it has no other"
         else:

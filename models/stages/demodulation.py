@@ -18,7 +18,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.kernels.oscillator import accumulated
-from beamdsp.models.keys import Positive, Width, parse_frequency
+from beamdsp.models.keys import Positive, Width, parse_frequency, show_frequency
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.signal import Columns, Process, Signal
 from beamdsp.models.stages.base import Stage, steady_rate
@@ -114,21 +114,27 @@ class IqMixerStage(Stage):
         return rate * (turns + round(asked / rate - turns))
 
     def doubts(self, source: Signal) -> list[str]:
-        if (
-            not self.frequency
-            or abs(self._made(self.frequency, source) / self.frequency - 1) < 0.01
-        ):
-            return []
-        return ["the accumulator misses its frequency by 1 % or more; raise accumulator_bits"]
+        doubts = []
+        if self.frequency and abs(self._made(self.frequency, source) / self.frequency - 1) >= 0.01:
+            doubts += [
+                "the accumulator misses its frequency by 1 % or more; raise accumulator_bits"
+            ]
+        if abs(self.phase) > 2:
+            degrees = self.phase % 2 * 180
+            doubts += [f"phase is in units of pi, so {self.phase:g} is {degrees:g} degrees"]
+        return doubts
 
     def notes(self, source: Signal) -> list[str]:
-        if self.frequency is None:
+        if source.rate is None:
             return []
-        made, step = (
-            self._made(self.frequency, source),
-            steady_rate(source.rate) / self.turns(source)[1],
-        )
-        return [f"the accumulator makes {float(made):.15g} Hz, in steps of {float(step):.3g} Hz"]
+        turns = Fraction(*self.turns(source))
+        folded = float(source.rate * (turns - (turns > 0.5)))
+        shown = "-" * (folded < 0) + show_frequency(abs(folded))
+        if self.frequency is None:
+            return [f"it brings {shown} to 0 Hz"]
+        made, step = self._made(self.frequency, source), source.rate / self.turns(source)[1]
+        note = f"the accumulator makes {float(made):.15g} Hz, in steps of {float(step):.3g} Hz"
+        return [note + f"; that folds to {shown}" * (abs(made) > source.rate / 2)]
 
 
 class PolarStage(Stage):

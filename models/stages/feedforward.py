@@ -36,6 +36,7 @@ from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.keys import Structure
 
 MAX_LENGTH = 1 << 22
+_LARGE_TAP = 256
 
 Taps = Annotated[tuple[Real, ...], Field(min_length=1, max_length=MAX_TAPS)]
 Length = Annotated[int, Field(ge=1, le=MAX_LENGTH)]
@@ -97,6 +98,12 @@ class FirStage(Stage):
         return ["it does not flatten the cic; raise length, or lower cutoff"]
 
     def notes(self, source: Signal) -> list[str]:
+        taps = self.taps or ()
+        if all(tap % 1 == 0 for tap in taps) and max(map(abs, taps), default=0) >= _LARGE_TAP:
+            return [
+                f"its taps are whole numbers, with a gain of {sum(taps):g} at 0 Hz; "
+                "for a file of fixed-point words, state coefficient_fraction_bits"
+            ]
         if (ripple := self._ripple(source)) is None:
             return []
         return [f"with the cic, it is flat within {ripple:.2g} dB up to its cutoff"]

@@ -68,7 +68,7 @@ class ThresholdStage(Stage):
         if len(builder.signal.fields) > 1:
             raise InputError(
                 f"it needs one field, and has {', '.join(builder.signal.fields)}; keep one with "
-                "`fields` in the stage before it"
+                "`fields` in the stage before it, or in a `round` stage between the two"
             )
         above, below = (exact(self.limits(key, builder.signal)) for key in ("above", "below"))
         if any(low > high for low, high in zip(below, above, strict=False)):
@@ -101,10 +101,11 @@ class ThresholdStage(Stage):
         bounds = source.words[0].bounds
         passed = [limit < bounds.high for limit in self.above or ()]
         passed += [limit > bounds.low for limit in self.below or ()]
-        if any(passed) or self.tunable:
+        if any(passed):
             return []
         reach = f"{float(bounds.low):g} to {float(bounds.high):g}"
-        return [f"its flag is never set; limits are real values, and its input spans {reach}"]
+        never = "its flag is never set" + " until it is retuned" * self.tunable
+        return [f"{never}; limits are real values, and its input spans {reach}"]
 
     def notes(self, source: Signal) -> list[str]:
         bounds = source.words[0].bounds

@@ -43,6 +43,12 @@ def register_header(map: RegisterMap, name: str) -> str:
         f"/* {r.setting.format}, {r.setting.reset} after reset */"
         for r in map.registers
     ]
+    lines += ["", "/* A setting's code is its value times 2 to the power of its fraction bits. */"]
+    lines += [
+        f"#define {prefix}_FRACTION_BITS_{r.setting.name.upper()} "
+        f"({r.setting.format.fraction_bits})"
+        for r in map.registers
+    ]
     return "\n".join([*lines, "", "#endif", ""])
 
 

@@ -206,6 +206,7 @@ def test_a_flag_is_right_beyond_its_margin():
 def test_a_latch_holds_until_it_is_cleared_and_a_limit_can_move(engine):
     design = make({"kind": "threshold", "above": 10, "latch": True, "tunable": True}, format="Q8.0")
     clear = beamdsp.retune(design, {}, clear=True)
+    assert [tuple(write) for write in clear.writes] == [(4, 2)]
     retunes = {4: clear, 6: beamdsp.retune(design, {"threshold": {"above": 4.5}})}
     flags = beamdsp.run(design, [0, 10, 11, 0, 0, 5, 4, 5, 0], engine, retunes=retunes).codes[
         "flag"
@@ -316,7 +317,9 @@ def test_a_new_factor_leaves_later_filters_their_numbers_and_their_bound():
     ("stages", "words"),
     [
         ([{"kind": "iq_mixer", "frequency": 1, "accumulator_bits": 4}], "raise accumulator_bits"),
+        ([{"kind": "iq_mixer", "frequency": 100, "phase": 90}], "so 90 is 0 degrees"),
         ([{"kind": "threshold", "above": 100}], "never set"),
+        ([{"kind": "threshold", "above": 100, "tunable": True}], "never set until it is retuned"),
         (
             [
                 {"kind": "cic", "factor": 4, "order": 6},
