@@ -21,7 +21,8 @@ def build_steps(p: Pipeline, stage: str, steps: Sequence[Step], bus: Bus) -> Bus
         lanes = len(next(iter(bus.values())))
         for step in own:
             words = words_of(bus, step.source.fields)
-            p.header += ["", *_described(_role(stage, step), step, words, p.options.interleave)]
+            if any(step.block.acts_on(field) for _, field in words):
+                p.header += ["", *_described(_role(stage, step), step, words, p.options.interleave)]
         with p.scope(_role(stage, own[0])):
             bus = _build(p, own, bus)
         if own[-1].block.changes_timing and p.options.interleave == 1:

@@ -11,7 +11,8 @@
 // Latency: 123 clocks.
 // Error bound of amplitude, against real arithmetic: 0.961 LSB.
 // Error bound of phase, against real arithmetic: 0.988 LSB.
-// The bound holds while the amplitude is 0.0625 or more at polar_cordic.
+// The bound holds while the phase's hypot(i, q), before any gain, is 0.0625 or more at
+//   polar_cordic.
 // rst is synchronous and active high. One clock of it clears all signal history.
 // +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
 //   into a DSP block, where its value would change.

@@ -11,7 +11,8 @@
 // Latency: 193 clocks.
 // Error bound of amplitude, against real arithmetic: 0.920 LSB.
 // Error bound of phase, against real arithmetic: 0.995 LSB.
-// The bound holds while the amplitude is 0.0681996 or more at polar_cordic.
+// The bound holds while the phase's hypot(i, q), before any gain, is 0.0681996 or more at
+//   polar_cordic.
 //
 // Registers, on axi4-lite:
 //   0x000 id: Identifies the design: a checksum of its bit-true model

@@ -12,7 +12,8 @@
 // Latency: 37 clocks.
 // Error bound of amplitude, against real arithmetic: 0.857 LSB.
 // Error bound of phase, against real arithmetic: 0.932 LSB.
-// The bound holds while the amplitude is 0.25 or more at polar_cordic.
+// The bound holds while the phase's hypot(i, q), before any gain, is 0.25 or more at
+//   polar_cordic.
 // rst is synchronous and active high. One clock of it clears all signal history.
 
 `timescale 1ns / 1ps

@@ -213,8 +213,7 @@ def test_a_slow_load_shows_progress(cli, monkeypatch):
         return sized(*arguments)
 
     monkeypatch.setattr(design, "size_for", slow)
-    assert not cli("check", "tune_notch").err
+    cli("new", "mine.toml")
+    assert not cli("check", "mine.toml").err
     monkeypatch.setattr(waiting, "FIRST_SECONDS", 0)
-    assert (
-        "still choosing the structures and widths of tune_notch" in cli("check", "tune_notch").err
-    )
+    assert "still choosing the structures and widths of mine" in cli("check", "mine.toml").err
