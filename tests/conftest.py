@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from hypothesis.internal.conjecture import providers
 
 from beamdsp import design, list_designs, waiting
 from beamdsp.cli import main
@@ -22,6 +23,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("beamdsp")
+# Hypothesis also draws the constants of whichever modules earlier tests happened to import.
+if not os.environ.get("BEAMDSP_FUZZ"):
+    providers._get_local_constants = providers.Constants
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -205,7 +205,7 @@ def tunable_designs(draw):
 
 
 REFUSALS = (
-    "would work|lanes|cannot be interleaved|never reached|drops most|means nothing|cannot overlap"
+    "would work|lane|cannot be interleaved|never reached|drops most|means nothing|cannot overlap"
 )
 
 
