@@ -135,8 +135,8 @@ def _shared(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes | None:
         return None
     phases = [block.coefficients] if block.upsample == 1 else block.phases
     plans = [Rounds([taps], p.spare(x)) for taps in phases]
-    if block.upsample == 1 and not block.tunable:
-        taps = block.taps.codes
+    if block.upsample == 1:
+        taps = block.coefficients
         program = program_for(p.options, x.room, [(x.low, x.high)] * len(taps), taps)
         cost = _PROGRAM_COST + ram(p.options.device, x.width, 2 * len(taps)).cost
         others = _rounds_cost(p, x, plans, in_ram=True), _parallel_cost(p, block, x)

@@ -16,7 +16,6 @@ from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.shared_multiplier import Instruction, from_registers, program_for
 from beamdsp.models.blocks.section import Section
-from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.proof.signal import Word
 
 
@@ -26,7 +25,8 @@ def build(p: Pipeline, block: Section, x: Lanes, word: Word, result: Word, chann
 
 def needs(block: Section, word: Word, lanes: int, room: int, options: Options) -> Needs:
     loop = Loop.of(block, word, block.prove_word(word))
-    if program := _shared_program(options, room, loop, word, lanes):
+    # A tunable one shares where there is time anyway, but does not make the input pause for it.
+    if not block.tunable and (program := _shared_program(options, room, loop, word, lanes)):
         return Needs(len(program))
     chosen = schedule(loop, lanes, options, room)
     return Needs(chosen.clocks, chosen.in_time)
@@ -35,11 +35,11 @@ def needs(block: Section, word: Word, lanes: int, room: int, options: Options) -
 def _shared_program(
     options: Options, room: int, loop: Loop, word: Word, lanes: int
 ) -> list[Instruction]:
-    if lanes > 1 or loop.block.stride > 1 or loop.block.tunable:
+    if lanes > 1 or loop.block.stride > 1:
         return []
     b, a, _ = loop.block.aligned(word)
     ranges = [(word.low, word.high)] * 3 + [(loop.state.low, loop.state.high)] * 2
-    return program_for(options, room, ranges, [*b, *(Panel()[fixed] for fixed in a)])
+    return program_for(options, room, ranges, [*b, *a])
 
 
 def recursion(p: Pipeline, block: Section, x: Lanes, word: Word, state: Word, past: int) -> Lanes:

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from amaranth.hdl import Mux, Signal
+from amaranth.hdl import Mux, Signal, Value
 
 from beamdsp.gateware.datapath.node import Node, constant, shape_of
 from beamdsp.gateware.datapath.pace import Pace
@@ -120,3 +120,15 @@ def during(p: Pipeline, name: str, x: Node, step: Node, clocks: int) -> Node:
         return constant(x.low, step)
     value = p.named(name, p.at(x, step.time, step.time + clocks - 1))
     return replace(p.node(value, x.low, x.high, step.time, step.valid), written=step.written)
+
+
+def commit_between_sums(p: Pipeline, index: Node) -> Value:
+    """A commit that comes during the rounds waits for their end."""
+    assert p.settings.commit
+    if (key := ("commit", id(index))) not in p.shared:
+        waits = p.state("commit_waits", 1)
+        asked = p.wire("commit_asked", p.at(p.settings.commit, index.time) | waits)
+        busy = p.wire("busy", p.valid(index, index.time) & (p.at(index, index.time) != index.high))
+        p.m.d.sync += waits.eq(asked & busy)
+        p.shared[key] = p.wire("commit_now", asked & ~busy)
+    return p.shared[key]

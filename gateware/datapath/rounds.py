@@ -13,13 +13,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from amaranth.hdl import Value
-
 from beamdsp.gateware.datapath.arithmetic import adder_cost, dsp_cost
 from beamdsp.gateware.datapath.device import ram
 from beamdsp.gateware.datapath.dsp_chains import pre_added, sum_of_products
 from beamdsp.gateware.datapath.history import History
-from beamdsp.gateware.datapath.iteration import during, step_counter
+from beamdsp.gateware.datapath.iteration import commit_between_sums, during, step_counter
 from beamdsp.gateware.datapath.node import Lanes, Node, constant, registered
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import look_up, select
@@ -134,17 +132,5 @@ class Rounds:
             table, place = row(self.phases[0], self.count), index
         if not any(isinstance(tap, Setting) for tap in table):
             return look_up(p, "tap", [Panel()[tap] for tap in table], place)
-        commit = _commit_between_sums(p, index)
+        commit = commit_between_sums(p, index)
         return select(p, "tap", [p.coefficient(tap, index, commit=commit) for tap in table], index)
-
-
-def _commit_between_sums(p: Pipeline, index: Node) -> Value:
-    """A commit that comes during the rounds waits for their end."""
-    assert p.settings.commit
-    if (key := ("commit", id(index))) not in p.shared:
-        waits = p.state("commit_waits", 1)
-        asked = p.wire("commit_asked", p.at(p.settings.commit, index.time) | waits)
-        busy = p.wire("busy", p.valid(index, index.time) & (p.at(index, index.time) != index.high))
-        p.m.d.sync += waits.eq(asked & busy)
-        p.shared[key] = p.wire("commit_now", asked & ~busy)
-    return p.shared[key]

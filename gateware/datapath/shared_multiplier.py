@@ -14,14 +14,15 @@ from typing import NamedTuple
 
 from amaranth.hdl import Mux
 
-from beamdsp.gateware.datapath.arithmetic import limb_count, limbs, multiply
+from beamdsp.gateware.datapath.arithmetic import Term, limb_count, limbs, multiply, resolve
 from beamdsp.gateware.datapath.history import Column, History
-from beamdsp.gateware.datapath.iteration import step_counter
-from beamdsp.gateware.datapath.node import Node, registered, shape_of
+from beamdsp.gateware.datapath.iteration import commit_between_sums, step_counter
+from beamdsp.gateware.datapath.node import Node, constant, registered, shape_of
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import look_up, select
 from beamdsp.models.fixed.coefficients import weight
+from beamdsp.models.fixed.settings import Coefficient, Setting, limits
 
 # With fewer products than this, the program and the accumulator cost more than they save.
 _LEAST_PRODUCTS = 3
@@ -29,28 +30,39 @@ _LEAST_PRODUCTS = 3
 _OVERHEAD = 20
 
 
+class Digit(NamedTuple):
+    """A limb of a coefficient that is set at run time."""
+
+    setting: Setting
+    place: int
+
+
 class Instruction(NamedTuple):
     weight: int
     operand: int
     limb: int
-    coefficient: int
+    coefficient: int | Digit
 
 
 def program_for(
-    options: Options, room: int, ranges: Sequence[tuple[int, int]], constants: Sequence[int]
+    options: Options,
+    room: int,
+    ranges: Sequence[tuple[int, int]],
+    coefficients: Sequence[Coefficient],
 ) -> list[Instruction]:
-    """The steps of Σ constants[k] x[k]; none if sharing does not pay or `room` is too short."""
+    """The steps of Σ coefficients[k] x[k]; none if sharing does not pay or `room` is too short."""
     if min(room, options.most_clocks) <= _OVERHEAD or options.multipliers == "logic":
         return []
     bits = options.device.narrow
     program = [
         Instruction(limb + place, operand, limb, digit)
-        for operand, (limits, constant) in enumerate(zip(ranges, constants, strict=True))
-        for place, digit in enumerate(_digits(constant, bits))
-        for limb in range(limb_count(*limits, bits))
+        for operand, (span, coefficient) in enumerate(zip(ranges, coefficients, strict=True))
+        for place, digit in enumerate(_digits(coefficient, bits))
+        for limb in range(limb_count(*span, bits))
         if digit
     ]
-    if sum(weight(step.coefficient) > 2 for step in program) < _LEAST_PRODUCTS:
+    digits = (step.coefficient for step in program)
+    if sum(isinstance(digit, Digit) or weight(digit) > 2 for digit in digits) < _LEAST_PRODUCTS:
         return []
     used = {step.weight for step in program}
     program += [Instruction(idle, 0, 0, 0) for idle in range(max(used)) if idle not in used]
@@ -58,9 +70,12 @@ def program_for(
     return sorted(program, reverse=True) if fits else []
 
 
-def _digits(constant: int, bits: int) -> list[int]:
-    lower, size = range(limb_count(constant, constant, bits) - 1), bits - 1
-    return [*((constant >> size * k) % (1 << size) for k in lower), constant >> size * len(lower)]
+def _digits(coefficient: Coefficient, bits: int) -> list[int | Digit]:
+    count, size = limb_count(*limits(coefficient), bits), bits - 1
+    if isinstance(coefficient, Setting):
+        return [Digit(coefficient, place) for place in range(count)]
+    lower = ((coefficient >> size * k) % (1 << size) for k in range(count - 1))
+    return [*lower, coefficient >> size * (count - 1)]
 
 
 def from_registers(
@@ -115,12 +130,33 @@ def _run(
     def column(name: str, entries: Sequence[int]) -> Node:
         return look_up(p, name, entries, index)
 
-    coefficient = column("coefficient", [step.coefficient for step in program])
+    coefficient = _coefficient(p, [step.coefficient for step in program], index)
     product = multiply(p, "product", *registered([fetch(column), coefficient]))
     p.paragraph("the accumulator, which moves up by a limb when lighter products begin")
     lighter = [k > 0 and program[k - 1].weight > program[k].weight for k in range(count)]
     moves_up = column("moves_up", [*map(int, lighter)]) if any(lighter) else None
     return accumulated(p, product, index, like, low, high, moves_up)
+
+
+def _coefficient(p: Pipeline, digits: Sequence[int | Digit], index: Node) -> Node:
+    """The digit of each step."""
+    constants = [digit for digit in digits if isinstance(digit, int)]
+    if len(constants) == len(digits):
+        return look_up(p, "coefficient", constants, index)
+    commit, pieces = commit_between_sums(p, index), dict[int | Digit, Node]()
+    for digit in digits:
+        if isinstance(digit, int):
+            pieces[digit] = constant(digit, index)
+        elif digit not in pieces:
+            setting, shift = digit.setting, abs(digit.setting.scale).bit_length() - 1
+            held = Term(p.coefficient(setting, index, commit=commit), shift, setting.scale < 0)
+            parts = limbs(resolve(p, "negated", held), p.options.device.narrow)
+            pieces |= {Digit(setting, place): part for place, part in enumerate(parts)}
+    if len(pieces) >= len(digits):
+        return select(p, "coefficient", [pieces[digit] for digit in digits], index)
+    places = {digit: place for place, digit in enumerate(pieces)}
+    choice = look_up(p, "digit", [places[digit] for digit in digits], index)
+    return select(p, "coefficient", list(pieces.values()), choice)
 
 
 def accumulated(

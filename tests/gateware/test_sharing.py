@@ -71,6 +71,15 @@ def test_a_filter_takes_from_one_multiplier_to_all(tunable):
         assert_matches(design, samples=1500)
 
 
+@pytest.mark.parametrize("form", ["df1", "df2"])
+def test_a_tunable_recursive_filter_takes_one_multiplier_for_each_half(form):
+    stage = {"kind": "iir", "b": [0.1, 0.19, 0.1], "a": [1, -0.94, 0.33], "form": form}
+    hardware = {"clock": "100 MHz", "max_latency": 1000}
+    design = make(stage | {"tunable": True}, format="Q1.23", hardware=hardware)
+    assert multipliers(design) == 2
+    assert_matches(design, samples=100)
+
+
 def test_a_decimator_on_lanes_makes_only_the_kept_results():
     every, kept = (make(LOWPASS | {"decimate": n}, hardware={"lanes": 8}) for n in (1, 8))
     assert cost(kept) < cost(every) / 5
