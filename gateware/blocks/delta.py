@@ -7,12 +7,13 @@
 The loop has until the next sample. The weighted sum after it is pipelined freely.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from amaranth.hdl import Signal
 
 from beamdsp.gateware.datapath.arithmetic import Term, add, resolve, summed
-from beamdsp.gateware.datapath.loop import Schedule, fitted, loop_state
+from beamdsp.gateware.datapath.loop import Schedule, fitted, loop_state, stand_in
 from beamdsp.gateware.datapath.node import Lanes, Node, registered, shape_of
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs, Pace
@@ -31,9 +32,9 @@ def build(p: Pipeline, block: Delta, x: Lanes, word: Word, result: Word, channel
     x = registered(x)
     like, ranges = x[0], block.sum_ranges(word)
     each = max((p.spare(like) - _BESIDES_PRODUCTS) // len(ranges), 1)
-    chosen = _schedule(block, word, len(x), like.room, p.options, each)
+    chosen = _schedule(block, word, len(x), like.room, p.options, each, x)
     if chosen.period > p.options.period and each > 1:  # there is no time for that after all
-        each, chosen = 1, _schedule(block, word, len(x), like.room, p.options, 1)
+        each, chosen = 1, _schedule(block, word, len(x), like.room, p.options, 1, x)
     p.paragraph("the integrators")
     registers = [
         p.state(f"{name}_sum", shape_of(*limits))
@@ -62,16 +63,21 @@ def needs(block: Delta, word: Word, lanes: int, room: int, options: Options) -> 
 
 
 def _schedule(
-    block: Delta, word: Word, lanes: int, room: int, options: Options, each: int
+    block: Delta,
+    word: Word,
+    lanes: int,
+    room: int,
+    options: Options,
+    each: int,
+    given: Sequence[Node] = (),
 ) -> Schedule:
     def last(period: float) -> Node:
         p = Pipeline(replace(options, period=period))
         valid = p.strobe(Signal(), 0, Pace(room))
         ranges = (word.low, word.high), *block.sum_ranges(word)
         x, *sums = (p.node(Signal(shape_of(*limits)), *limits, 0, valid) for limits in ranges)
-        return max(
-            _unroll(p, block, word, [x] * lanes, sums, each)[0], key=lambda y: (y.time, y.delay)
-        )
+        inputs = [stand_in(p, node, x) for node in given] or [x] * lanes
+        return max(_unroll(p, block, word, inputs, sums, each)[0], key=lambda y: (y.time, y.delay))
 
     return fitted(last, options, room)
 

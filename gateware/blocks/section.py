@@ -54,7 +54,7 @@ def recursion(p: Pipeline, block: Section, x: Lanes, word: Word, state: Word, pa
         )
     p.paragraph("the forward half, which is pipelined freely")
     forward = _forward(p, loop, x, block.aligned(word)[0])
-    chosen = schedule(loop, len(x), p.options, x[0].room)
+    chosen = schedule(loop, len(x), p.options, x[0].room, forward)
     if chosen.by == "samples":
         return close_by_samples(p, loop, forward, chosen.period)
     return close_by_clocks(p, loop, forward, chosen.period, past)

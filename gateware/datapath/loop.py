@@ -68,8 +68,13 @@ class Schedule:
     clocks: int = 1
 
 
-def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
-    """Found by building the loop on scratch pipelines."""
+def schedule(
+    loop: Loop, lanes: int, options: Options, room: int, forward: Sequence[Term] = ()
+) -> Schedule:
+    """Found by building the loop on scratch pipelines.
+
+    Give `forward` once it is known: its signs and shifts can lengthen the loop.
+    """
 
     def scratch(period: float) -> tuple[Pipeline, Node]:
         p = Pipeline(replace(options, period=period))
@@ -80,7 +85,9 @@ def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
 
     def last(period: float) -> Node:
         p, x = scratch(period)
-        return max(_unroll(p, loop, [Term(x)] * lanes, 0)[-lanes:], key=lambda y: (y.time, y.delay))
+        terms = [replace(term, node=stand_in(p, term.node, x)) for term in forward]
+        results = _unroll(p, loop, terms or [Term(x)] * lanes, 0)[-lanes:]
+        return max(results, key=lambda y: (y.time, y.delay))
 
     def fits_by_samples(period: float) -> bool:
         p, x = scratch(period)
@@ -91,6 +98,11 @@ def schedule(loop: Loop, lanes: int, options: Options, room: int) -> Schedule:
     reach = stride // lanes if stride % lanes == 0 and options.interleave == 1 else 1
     reach = 1 if loop.block.tunable else reach
     return fitted(last, options, room, fits_by_samples if reach > 1 else None)
+
+
+def stand_in(p: Pipeline, node: Node, like: Node) -> Node:
+    """A register of a scratch pipeline, with the range of `node`."""
+    return p.node(Signal(node.shape), node.low, node.high, 0, like.valid)
 
 
 def fitted(

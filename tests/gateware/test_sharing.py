@@ -185,3 +185,19 @@ def test_a_core_that_no_device_holds_is_warned_of_before_it_is_built():
     many = make({"kind": "fir", "taps": [0.25] * 8}, channels=936)
     assert re.search("flip-flops.*set interleave", " ".join(many.size_warnings))
     assert not make(stages[0]).size_warnings
+
+
+@pytest.mark.parametrize("factor", [3, 4, 5])
+def test_a_loop_ends_before_the_next_sample_whatever_the_signs_of_its_zeros(factor):
+    section = [
+        -0.01417838065545,
+        -0.0282055630596,
+        -0.05671352262181,
+        1,
+        1.886478626895,
+        0.88978937840455,
+    ]
+    stage = {"kind": "iir", "sos": [section], "form": "df1", "output_bits": 4}
+    design = slowed(factor, stage, {"kind": "leaky_average", "length": 122}, format="UQ3.11")
+    assert design.manifest["interval"] == 1
+    assert_matches(design, samples=200)
