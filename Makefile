@@ -23,9 +23,14 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing beamdsp and its development tools into .venv"
-	@$(PIP) install -c constraints.txt $(EDITABLE) '.[dev]'
+	@$(PIP) install --no-compile -c constraints.txt $(EDITABLE) '.[dev]'
 	@rm -f .venv/linked-*
 	@touch $@ .venv/product $(LINKED)
+
+# It compiles CMSIS-DSP, which takes minutes.
+.venv/peers: .venv/installed
+	@$(PIP) install --no-compile -c constraints.txt $(EDITABLE) '.[bench]'
+	@touch $@
 
 $(LINKED): | .venv/product
 	@test -e $@ || $(PIP) install --no-deps $(EDITABLE) .
@@ -44,7 +49,7 @@ demo:
 	$(BIN)/beamdsp cosim orbit_filter --hdl build/demo
 
 test: setup tools
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not long"
 
 quick: setup tools
 	$(BIN)/pytest -n auto --dist worksteal -m quick
@@ -64,7 +69,7 @@ lint: setup
 hdl: setup
 	$(BIN)/python scripts/write_hdl.py hdl
 
-bench: setup tools
+bench: setup tools .venv/peers
 	$(BIN)/python bench/run.py $(PARTS)
 
 plots: setup

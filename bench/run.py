@@ -11,6 +11,7 @@ PARTS = (
     "scaling",
     "reading",
     "studies",
+    "long_tests",
     "proof",
     "faults",
     "netlists",

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pyslang
+import pytest
 from oracle import Oracle
 
 import beamdsp
@@ -25,6 +26,11 @@ def shipped(name):
 def examples(count):
     """How many a property test draws; BEAMDSP_FUZZ multiplies it."""
     return count * int(os.environ.get("BEAMDSP_FUZZ", "1"))
+
+
+def long(*values):
+    """A test's parameters for `make bench` alone."""
+    return pytest.param(*values, marks=pytest.mark.long)
 
 
 def table(*stages, format="Q1.15", rate=1000, hardware=None, stimulus=None, name="dut", **input):

@@ -8,7 +8,7 @@ import zipfile
 
 import grimp
 import pytest
-from helpers import ROOT
+from helpers import ROOT, long
 
 
 def call(*command, **options):
@@ -17,7 +17,7 @@ def call(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", long("git")])
 def test_installed_outside_the_checkout(source, tmp_path):
     copy, home = tmp_path / "copy", tmp_path / "my énv"
     shutil.copytree(

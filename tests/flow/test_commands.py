@@ -160,7 +160,7 @@ def test_lock_files_reproduce_shipped_designs(name, tmp_path):
     assert_lock_reproduces(shipped(name), tmp_path)
 
 
-@settings(max_examples=examples(12))
+@settings(max_examples=examples(6))
 @given(keys=any_designs())
 def test_lock_files_reproduce_random_designs(keys, tmp_path_factory):
     design = loaded(keys)

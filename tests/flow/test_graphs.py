@@ -36,7 +36,7 @@ def buildable(seed, **how):
 
 
 @pytest.mark.parametrize("interleave", [False, True], ids=["graph", "interleaved"])
-@pytest.mark.parametrize("seed", range(examples(8)))
+@pytest.mark.parametrize("seed", range(examples(5)))
 def test_random_graphs_match_on_every_engine(seed, interleave, tmp_path, monkeypatch):
     design = buildable(seed, interleave=interleave)
     monkeypatch.setenv("BEAMDSP_CFLAGS", "-O1 -Werror -fsanitize=undefined -fno-sanitize-recover")

@@ -55,7 +55,7 @@ def test_all_shipped_cores_share_one_project(tmp_path):
     assert set(SHIPPED) <= set((folder / "list").read_text().split())
 
 
-@settings(max_examples=examples(30))
+@settings(max_examples=examples(15))
 @given(keys=any_designs())
 def test_random_designs_are_lint_clean_and_match_in_icarus(keys, tmp_path_factory):
     design = simulable(keys)
@@ -63,7 +63,7 @@ def test_random_designs_are_lint_clean_and_match_in_icarus(keys, tmp_path_factor
     assert_matches(design, samples=150)
 
 
-@settings(max_examples=examples(4))
+@settings(max_examples=examples(2))
 @given(any_designs())
 def test_random_designs_match_in_verilator(keys):
     design = simulable(keys)

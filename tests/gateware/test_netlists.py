@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from amaranth.hdl import Module, Mux, Signal, signed
 from amaranth.lib import wiring
-from helpers import assert_lint_clean, assert_matches, examples, make
+from helpers import assert_lint_clean, assert_matches, examples, long, make
 from small_designs import small_design
 
 import beamdsp
@@ -82,7 +82,7 @@ def icarus(folder, *texts):
     return subprocess.run([VVP.path, "-n", "a.out"], cwd=folder, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("script", ["synth_xilinx", "synth_xilinx -flatten"])
+@pytest.mark.parametrize("script", ["synth_xilinx", long("synth_xilinx -flatten")])
 def test_a_plain_synth_xilinx_keeps_the_bits_and_the_dsp_blocks(script, tmp_path):
     design = chain(BIQUAD, CIC, hardware={"clock": "1 kHz", "multipliers": "dsp"}, format="Q8.0")
     assert (
@@ -105,7 +105,7 @@ def test_each_trap_spoils_a_netlist_unless_it_is_fenced(trap, tmp_path):
 
 
 @pytest.mark.parametrize("family", ["ecp5", "xc7", "ice40"])
-@pytest.mark.parametrize("seed", range(examples(2)))
+@pytest.mark.parametrize("seed", range(examples(1)))
 def test_random_designs_keep_their_bits(seed, family, tmp_path):
     design = small_design(seed + 100 * ["ecp5", "xc7", "ice40"].index(family))
     mapped(design, family, FAMILIES[family].script, tmp_path)

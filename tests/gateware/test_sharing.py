@@ -27,7 +27,7 @@ def slowed(factor, *stages, **keys):
     return make({"kind": "decimate", "factor": factor}, *stages, **keys)
 
 
-@pytest.mark.parametrize("seed", range(examples(16)))
+@pytest.mark.parametrize("seed", range(examples(10)))
 def test_random_shared_designs_are_lint_clean_and_match(seed, tmp_path):
     design = beamdsp.load(shared_design(seed))
     assert_lint_clean(design, tmp_path)

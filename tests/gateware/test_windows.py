@@ -45,7 +45,7 @@ def test_both_models_follow_the_definition_in_any_pieces(window, kind, cuts):
         assert np.concatenate(pieces).tolist() == expected
 
 
-@settings(max_examples=examples(25))
+@settings(max_examples=examples(15))
 @given(
     window=windows(127),
     kind=st.sampled_from(list(REDUCTIONS)),

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import oracle
 import pytest
-from helpers import all_stimuli, assert_matches, codes, exact_errors_lsb, examples, make
+from helpers import all_stimuli, assert_matches, codes, exact_errors_lsb, examples, long, make
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import signal
@@ -122,7 +122,9 @@ def test_the_50_hz_notch_is_within_one_lsb_of_scipy():
         assert np.abs(codes(design, x) - ideal).max() <= design.chain.error_bound_lsb["x"] < 1
 
 
-@pytest.mark.parametrize("name", ["tune_notch", "orbit_filter", "lhc_tune", "biquad", "fir32"])
+@pytest.mark.parametrize(
+    "name", ["tune_notch", "orbit_filter", "lhc_tune", "biquad", long("fir32")]
+)
 def test_bounds_are_not_mere_over_estimates(name):
     design = beamdsp.load(name)
     assert assert_within_bound(design, 20_000) >= 0.5 * design.chain.error_bound_lsb["x"]

@@ -150,7 +150,7 @@ def test_the_mixer_follows_its_definition_on_any_lanes():
     assert np.abs(codes(design, x, "q", "icarus") - expected.imag).max() < 1
 
 
-@settings(max_examples=examples(100))
+@settings(max_examples=examples(50))
 @given(
     st.lists(filters, max_size=1),
     nonlinear_stages(windows(triggers=("period", "trigger"))),

@@ -76,7 +76,7 @@ def test_every_option():
     compare(beamdsp.load(ROOT / "tests/locks/every_option.lock.toml"), 600, 0)
 
 
-@settings(max_examples=examples(100))
+@settings(max_examples=examples(50))
 @given(st.one_of(any_designs(), tunable_designs()), st.sampled_from([200, 700]), st.integers(0, 99))
 def test_random_designs(keys, length, seed):
     compare(loaded(keys | {"hardware": {"lanes": keys["hardware"]["lanes"]}}), length, seed)

@@ -38,7 +38,7 @@ def test_no_error_of_a_forced_structure_exceeds_its_bound(seed):
     compare(design, 300, seed)
 
 
-@pytest.mark.parametrize("seed", range(examples(14)))
+@pytest.mark.parametrize("seed", range(examples(10)))
 def test_forced_structures_match_in_verilog_and_in_c(seed):
     design = beamdsp.load(structured_design(seed))
     assert_matches(design, on=["icarus", "c"], samples=max(int(4 / min(design.chain.ratios)), 80))

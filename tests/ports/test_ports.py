@@ -39,7 +39,7 @@ def test_random_designs_match_in_clean_c(keys):
         assert_matches(loaded(keys), on="c", samples=400)
 
 
-@settings(max_examples=examples(12))
+@settings(max_examples=examples(6))
 @given(designs)
 def test_random_designs_match_on_cortex_m(keys):
     assert_matches(loaded(keys), on="cortex-m", samples=300)

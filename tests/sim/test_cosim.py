@@ -1,19 +1,29 @@
 import re
 import shlex
+from itertools import product
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from helpers import SHIPPED, assert_matches, make
+from helpers import SHIPPED, assert_matches, long, make
 
 import beamdsp
 from beamdsp.host.cache import cached
 
-LARGE = ("sps", "hllhc", "leir_p", "turn", "sirius", "pilot", "lock_in", "bunch", "loss")
+LARGE = ("sps", "hllhc", "leir", "turn", "sirius", "pilot", "lock_in", "bunch", "loss")
+# Icarus takes half a minute for these even on short stimuli, so CI gives them to Verilator.
+SLOW_IN_ICARUS = ("sirius_bpm", "pilot_tone_bpm")
 
 
-@pytest.mark.parametrize("simulator", ["icarus", "verilator"])
-@pytest.mark.parametrize("name", SHIPPED)
+def is_in_ci(name, simulator):
+    """CI runs each core, and the small ones in both simulators."""
+    return not name.startswith(LARGE) or (simulator == "verilator") == (name in SLOW_IN_ICARUS)
+
+
+@pytest.mark.parametrize(
+    ("name", "simulator"),
+    [run if is_in_ci(*run) else long(*run) for run in product(SHIPPED, ["icarus", "verilator"])],
+)
 def test_shipped_designs_match(name, simulator):
     # Icarus takes a minute for these cores' default stimuli, which Verilator still gets.
     short = simulator == "icarus" and name.startswith(LARGE)

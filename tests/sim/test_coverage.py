@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import tomli_w
-from helpers import make, table
+from helpers import long, make, table
 
 import beamdsp
 from beamdsp.checking import Checker
@@ -73,7 +73,7 @@ def deep_taps(tmp_path_factory):
     return design, folder
 
 
-@pytest.mark.parametrize("tap", [None, 109])
+@pytest.mark.parametrize("tap", [long(None), 109])
 def test_the_last_bit_of_a_deep_tap_is_seen(deep_taps, tap):
     design, folder = deep_taps
     (folder / "dut.v").write_text(design.verilog if tap is None else with_wrong_tap(design, tap))

@@ -108,6 +108,7 @@ def test_an_interrupt_leaves_no_simulator_and_no_file(number, tmp_path):
     assert (simulators_under(tmp_path), list(tmp_path.iterdir())) == ([], [])
 
 
+@pytest.mark.long
 def test_parallel_runs_share_a_cache_in_a_path_with_spaces_and_accents(tmp_path):
     folder = tmp_path / "mes données"
     folder.mkdir()
