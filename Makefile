@@ -27,7 +27,7 @@ $(BIN)/python:
 	@rm -f .venv/linked-*
 	@touch $@ .venv/product $(LINKED)
 
-# It compiles CMSIS-DSP, which takes minutes.
+# It compiles CMSIS-DSP, which takes a minute or more.
 .venv/peers: .venv/installed
 	@$(PIP) install --no-compile -c constraints.txt $(EDITABLE) '.[bench]'
 	@touch $@

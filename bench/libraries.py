@@ -21,6 +21,7 @@ from beamdsp.software import program
 FLAGS = ("-O3", "-march=native")
 SAMPLES = 1 << 15
 """In each call."""
+_PAGE = 4096
 
 _PORT = """
 #include "{name}.h"
@@ -83,8 +84,12 @@ def cmsis_biquads(b: Sequence[float], a: Sequence[float], codes: Array) -> list[
     return jobs
 
 
-def memcpy(buffer: Array) -> Job:
-    return _job({"entry.c": _COPY.format(size=buffer.nbytes)}, [], buffer, np.zeros_like(buffer))
+def memcpys(buffer: Array) -> list[Job]:
+    """To several places in a page, because some distances between the buffers are far slower."""
+    files = {"entry.c": _COPY.format(size=buffer.nbytes)}
+    room = np.zeros(buffer.nbytes + _PAGE, np.uint8)
+    starts = [(buffer.ctypes.data - room.ctypes.data + gap) % _PAGE for gap in (0, _PAGE // 2)]
+    return [_job(files, [], buffer, room[start : start + buffer.nbytes]) for start in starts]
 
 
 def _numbers(reals: Sequence[float], fraction_bits: int) -> str:

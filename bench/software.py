@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from common import aim, best_in_turns, compared, noise_for, port_ticks, publish, variant
-from libraries import SAMPLES, Job, cmsis_biquads, cmsis_firs, memcpy, port
+from libraries import SAMPLES, Job, cmsis_biquads, cmsis_firs, memcpys, port
 
 import beamdsp
 from beamdsp.models.fixed.integers import Array
@@ -51,7 +51,7 @@ def _host_rows() -> Iterator[list[str]]:
 
     energy, title = beamdsp.load("hllhc_energy"), "`hllhc_energy`, the whole chain"
     codes = noise_for(energy, SAMPLES)
-    mine, copying = _rates(port(energy, codes), [memcpy(codes.astype(np.int16))], codes.size)
+    mine, copying = _rates(port(energy, codes), memcpys(codes.astype(np.int16)), codes.size)
     yield compared(title, mine, "`memcpy`", copying, 0.5)
     aim(f"or else at {ENERGY_RATE} Mword/s", mine >= ENERGY_RATE)
 
