@@ -33,6 +33,19 @@ from beamdsp.models.proof.response import Transfer, swing
 from beamdsp.models.proof.signal import Word
 
 
+@dataclass(frozen=True)
+class _Reach:
+    """How far a word of the section can go: its response to the input, and what rounding adds."""
+
+    response: Transfer
+    margin: Fraction
+
+    def codes(self, word: Word, fraction_bits: int) -> tuple[int, int]:
+        lsb, scale = word.format.lsb, power_of_two(fraction_bits)
+        low, high = swing(self.response.gain, self.response.dc, word.low * lsb, word.high * lsb)
+        return math.ceil((low - self.margin) * scale), math.floor((high + self.margin) * scale)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Delta(WordBlock):
     steps: tuple[Coefficients, ...]
@@ -101,12 +114,13 @@ class Delta(WordBlock):
             if self.read_shifts[k] > 0:
                 yield "rounding", power_of_two(-self.fraction_bits), along(steps, weights, read)
 
-    def _codes(self, word: Word, weights: Numbers, fraction_bits: int) -> tuple[int, int]:
-        built, lsb = self._built(weights), word.format.lsb
-        low, high = swing(built.gain, built.dc, word.low * lsb, word.high * lsb)
-        margin = sum(size * way.gain for _, size, way in self._errors(weights))
-        scale = power_of_two(fraction_bits)
-        return math.ceil((low - margin) * scale), math.floor((high + margin) * scale)
+    def _reach(self, weights: Numbers) -> _Reach:
+        margin = sum((size * way.gain for _, size, way in self._errors(weights)), Fraction(0))
+        return _Reach(self._built(weights), margin)
+
+    @cached_property
+    def _inner_reaches(self) -> list[_Reach]:
+        return [self._reach(weights) for weights in each_alone(len(self.weights))]
 
     def prove_word(self, word: Word) -> Word:
         if word.fraction_bits > self.fraction_bits:
@@ -121,12 +135,11 @@ class Delta(WordBlock):
         for cause, size, way in self._errors(weights):
             bounds = bounds.plus(Source(self.name, cause), size, way.impulse)
         bits = self.fraction_bits + self.weight_bits
-        return Word.proved(*self._codes(word, weights, bits), bits, bounds)
+        return Word.proved(*self._reach(weights).codes(word, bits), bits, bounds)
 
     def inner_ranges(self, word: Word) -> list[tuple[int, int]]:
         """Of `high`, and of each integrator where it is read."""
-        alone = each_alone(len(self.weights))
-        return [self._codes(word, weights, self.fraction_bits) for weights in alone]
+        return [reach.codes(word, self.fraction_bits) for reach in self._inner_reaches]
 
     def sum_ranges(self, word: Word) -> list[tuple[int, int]]:
         return [
