@@ -6,6 +6,9 @@ PACKAGED := $(sort $(shell find flow host models gateware ports sim designs -typ
 # The editable install links file by file, so it is redone when the list of files changes.
 LINKED := .venv/linked-$(firstword $(shell echo $(PACKAGED) | cksum))
 
+# Without cached bytecode, every process would compile SciPy and Numba again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup tools simulators demo test quick lowest lint hdl bench plots docs clean
 
 setup: .venv/installed $(LINKED)
@@ -23,7 +26,7 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing beamdsp and its development tools into .venv"
-	@$(PIP) install --no-compile -c constraints.txt $(EDITABLE) '.[dev]'
+	@$(PIP) install -c constraints.txt $(EDITABLE) '.[dev]'
 	@rm -f .venv/linked-*
 	@touch $@ .venv/product $(LINKED)
 
