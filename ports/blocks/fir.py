@@ -20,6 +20,7 @@ from beamdsp.ports.c.vectors import (
 )
 
 _LONGEST_WRITTEN_OUT = 8
+_LONGEST_UNROLLED = 16
 
 
 def write(f: Function, block: Fir, field: str) -> None:
@@ -29,11 +30,21 @@ def write(f: Function, block: Fir, field: str) -> None:
         return
     f.count = f"{block.upsample} * n"
     tables = [_tabled(f, f"{field}_phase{k}", taps) for k, taps in enumerate(block.phases)]
-    with f.block("for (int t = 0; t < n; t++)"), f.each_channel():
-        for phase, (taps, table) in enumerate(zip(block.phases, tables, strict=True)):
-            with f.block(""):
-                total = _sum(f, x, f.word_at("t"), taps, table)
-                f.put(field, f.word_at(f"({block.upsample} * t + {phase})"), total)
+
+    def put(phase: int) -> None:
+        total = _sum(f, x, f.word_at("t"), block.phases[phase], tables[phase])
+        f.put(field, f.word_at(f"({block.upsample} * t + {phase})"), total)
+
+    # Compilers vectorise a short phase over its samples, and a long one over its taps.
+    if max(map(len, block.phases)) <= _LONGEST_UNROLLED:
+        for phase in range(len(block.phases)):
+            with f.block("for (int t = 0; t < n; t++)"), f.each_channel():
+                put(phase)
+    else:
+        with f.block("for (int t = 0; t < n; t++)"), f.each_channel():
+            for phase in range(len(block.phases)):
+                with f.block(""):
+                    put(phase)
 
 
 def convolve(f: Function, block: Fir, x: Value, field: str) -> None:
