@@ -10,13 +10,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import zip_longest
 
 import numpy as np
 from scipy.signal import lfilter
 
 from beamdsp.models.fixed.integers import Array
+from beamdsp.models.proof.samples import Samples
 
 Polynomial = tuple[Fraction, ...]
 
@@ -115,11 +116,15 @@ class Poles:
 class Response:
     """`scale` times `samples`, from an input that has one sample in `phases` of the output."""
 
-    samples: Array
+    stored: Samples
     scale: Fraction = Fraction(1)
     slack: float = 0.0
     dc: Fraction = Fraction(1)
     phases: int = 1
+
+    @property
+    def samples(self) -> Array:
+        return self.stored.get()
 
     def _largest_sum(self, terms: Array) -> Fraction:
         if len(terms) == 1 and not self.slack:
@@ -149,14 +154,19 @@ class Response:
 
     def upsampled(self, factor: int) -> "Response":
         """The response with `factor - 1` zeros after each sample."""
+        samples = self._stuffed(factor)
+        slack = self.slack + float(np.abs(self.samples[len(samples) // factor :]).sum())
+        stored = Samples(samples, partial(self._stuffed, factor))
+        return replace(self, stored=stored, slack=slack, phases=self.phases * factor)
+
+    def _stuffed(self, factor: int) -> Array:
         kept = self.samples[: max(LONGEST // factor, 1)]
         samples = np.zeros(len(kept) * factor)
         samples[::factor] = kept
-        slack = self.slack + float(np.abs(self.samples[len(kept) :]).sum())
-        return replace(self, samples=samples, slack=slack, phases=self.phases * factor)
+        return samples
 
 
-UNIT = Response(np.ones(1))
+UNIT = Response(Samples(np.ones(1)))
 
 
 def swing(gain: Fraction, dc: Fraction, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
@@ -242,14 +252,16 @@ class Transfer:
             slack += _l1(y[length:]) * (1 + len(y) * EPSILON)
         # Samples stay near 1, so that no gain, however tiny, underflows.
         size = 2.0 ** math.frexp(total + slack)[1]
-        y /= size
         return Response(
-            y[:length],
+            Samples(y[:length] / size, partial(self._samples, response)),
             response.scale * scale * Fraction(size),
             float(slack / size),
             response.dc * self.dc,
             response.phases,
         )
+
+    def _samples(self, response: Response) -> Array:
+        return self._filter(response).samples
 
 
 def _needed(y: Array, negligible: float) -> int:
