@@ -29,21 +29,9 @@ from beamdsp.models.fixed.formats import Format, power_of_two
 from beamdsp.models.fixed.rounding import round_shift
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.response import Transfer, swing
+from beamdsp.models.proof.reach import Reach
+from beamdsp.models.proof.response import Transfer
 from beamdsp.models.proof.signal import Word
-
-
-@dataclass(frozen=True)
-class _Reach:
-    """How far a word of the section can go: its response to the input, and what rounding adds."""
-
-    response: Transfer
-    margin: Fraction
-
-    def codes(self, word: Word, fraction_bits: int) -> tuple[int, int]:
-        lsb, scale = word.format.lsb, power_of_two(fraction_bits)
-        low, high = swing(self.response.gain, self.response.dc, word.low * lsb, word.high * lsb)
-        return math.ceil((low - self.margin) * scale), math.floor((high + self.margin) * scale)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,12 +102,12 @@ class Delta(WordBlock):
             if self.read_shifts[k] > 0:
                 yield "rounding", power_of_two(-self.fraction_bits), along(steps, weights, read)
 
-    def _reach(self, weights: Numbers) -> _Reach:
+    def _reach(self, weights: Numbers) -> Reach:
         margin = sum((size * way.gain for _, size, way in self._errors(weights)), Fraction(0))
-        return _Reach(self._built(weights), margin)
+        return Reach(self._built(weights), margin)
 
     @cached_property
-    def _inner_reaches(self) -> list[_Reach]:
+    def _inner_reaches(self) -> list[Reach]:
         return [self._reach(weights) for weights in each_alone(len(self.weights))]
 
     def prove_word(self, word: Word) -> Word:

@@ -20,7 +20,8 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, Panel, largest
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.response import Poles, Transfer, spread, swing
+from beamdsp.models.proof.reach import Reach
+from beamdsp.models.proof.response import Poles, Transfer, spread
 from beamdsp.models.proof.rounder import Hazard, Rounder, risk_of_saturation
 from beamdsp.models.proof.signal import Signal, Word
 
@@ -101,10 +102,7 @@ class Section(WordBlock):
         error = self.state.error(self.state.fraction_bits + self.aligned(word)[2])
         bounds = word.bounds.filtered(ideal, self.transfer, self.name)
         bounds = bounds.plus(Source(self.name, "rounding"), error, feedback.impulse)
-        inputs = word.low * word.format.lsb, word.high * word.format.lsb
-        low, high = swing(self.transfer.gain, self.transfer.dc, *inputs)
-        margin, scale = error * feedback.gain, Fraction(2) ** self.state.fraction_bits
-        codes = math.ceil((low - margin) * scale), math.floor((high + margin) * scale)
+        codes = Reach(self.transfer, error * feedback.gain).codes(word, self.state.fraction_bits)
         return Word.proved(*codes, self.state.fraction_bits, bounds)
 
     def may_overflow(self, word: Word) -> bool:
