@@ -13,6 +13,9 @@ from beamdsp.gateware.interface.slots import Slot, total_width
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.fixed.integers import Array
 
+# A simulator passes over this many entries of a table in about the time of one statement.
+_ENTRIES_IN_A_STATEMENT = 4
+
 
 def module_text(verilog: str, module: str) -> str:
     found = re.search(rf"(?ms)^module\s+{module}\b.*?^endmodule", verilog)
@@ -24,7 +27,14 @@ def statements_in(verilog: str, module: str) -> int:
     text = module_text(verilog, module)
     instances = Counter(re.findall(r"(?m)^  (\w+__\w+) \w+ \(", text))
     inner = sum(count * statements_in(verilog, part) for part, count in instances.items())
-    return text.count("<=") + text.count("assign ") + inner
+    entries = len(re.findall(r"(?m)^ +\S+: \w+ <=", text))
+    return (
+        text.count("<=")
+        - entries
+        + entries // _ENTRIES_IN_A_STATEMENT
+        + text.count("assign ")
+        + inner
+    )
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import Any
 from amaranth.hdl import _ast as ast
 
 from beamdsp.gateware.verilog.fences import FENCE, Fences
+from beamdsp.gateware.verilog.printable import UnprintableError
 from beamdsp.gateware.verilog.wires import Bit, extended, wiring_of
 
 _MODULAR = {"+", "-", "&", "|", "^"}
@@ -29,6 +30,15 @@ def literal(value: int, width: int, *, signed: bool = False) -> str:
     if signed and value >> width - 1:
         return f"-{width}'sd{(1 << width) - value}"
     return f"{width}'{'s' * signed}d{value}"
+
+
+def _unary(operator: str, operand: str) -> str:
+    """Verilog-2005 allows no unary operator straight after another."""
+    return f"{operator}({operand})" if operand.startswith(("~", "-")) else operator + operand
+
+
+def _fenced(operand: str) -> str:
+    return _unary(f"{FENCE} ", operand)
 
 
 def _foregone(comparison: Any) -> bool | None:
@@ -93,12 +103,12 @@ class Expressions:
         """The text of exactly `width` bits, and whether it needs no brackets."""
         text, is_atom = self._unfenced(value, width)
         if self.fences.after(value):
-            return f"{FENCE} {text}" if is_atom else f"{FENCE} ({text})", False
+            return _fenced(text if is_atom else f"({text})"), False
         return text, is_atom
 
     def _joined(self, operation: Any, operands: list[str]) -> str:
         fenced = (
-            f"({FENCE} {text})" if self.fences.before(operation, index) else text
+            f"({_fenced(text)})" if self.fences.before(operation, index) else text
             for index, text in enumerate(operands)
         )
         return f" {operation.operator} ".join(fenced)
@@ -115,7 +125,7 @@ class Expressions:
         if operator in _MODULAR or (operator == "~" and (signed or width <= len(value))):
             operands = [self._atom(operand, width) for operand in value.operands]
             if len(operands) == 1:
-                return f"{operator}{operands[0]}", operator == "~"
+                return _unary(operator, operands[0]), operator == "~"
             if operator == "^" and not any(wiring_of(value.operands[1]) or [1]):
                 return operands[0], True
             return self._joined(value, operands), False
@@ -127,7 +137,7 @@ class Expressions:
                     rest = self._write(ast.Cat(lower), below)[0]
                     return f"{{{self._write(top, width - below)[0]}, {rest}}}", True
             if signed:
-                raise NotImplementedError(f"sign extension of {value!r} needs a named wire")
+                raise UnprintableError(f"the sign extension of {value!r}, without a named wire,")
             return (
                 f"{{{literal(0, width - len(value))}, {self._unfenced(value, len(value))[0]}}}",
                 True,
@@ -138,7 +148,7 @@ class Expressions:
             (operand,) = value.operands
             if len(operand) <= 1:
                 return self._write(operand if len(operand) else ast.Const(operator == "r&"), 1)
-            return f"{_REDUCTIONS[operator]}{self._atom(operand, len(operand))}", False
+            return _unary(_REDUCTIONS[operator], self._atom(operand, len(operand))), False
         if operator in _COMPARISONS and (known := _foregone(value)) is not None:
             return literal(known, 1), True
         if operator in _COMPARISONS:
@@ -155,12 +165,12 @@ class Expressions:
                     parts.append(self._write(part, size)[0])
                     left -= size
             return f"{{{', '.join(reversed(parts))}}}", True
-        raise NotImplementedError(f"{value!r} needs a named wire")
+        raise UnprintableError(f"the expression {value!r}")
 
     def _choice(self, value: Any, width: int) -> str:
-        (patterns, if_zero), (default, otherwise) = value.cases
-        if default is not None or patterns != ("0" * len(value.test),):
-            raise NotImplementedError(f"{value!r} is no plain Mux")
+        if [patterns for patterns, _ in value.cases] != [("0" * len(value.test),), None]:
+            raise UnprintableError(f"the choice {value!r}, which is no plain Mux,")
+        (_, if_zero), (_, otherwise) = value.cases
         test = value.test if len(value.test) == 1 else value.test.any()
         chained = isinstance(if_zero, ast.SwitchValue)
         last = self._write(if_zero, width)[0] if chained else self._atom(if_zero, width)

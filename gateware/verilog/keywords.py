@@ -27,13 +27,15 @@ wildcard wire with within wone wor wreal xnor xor
 KEYWORDS = frozenset(_WORDS.split())
 
 _VHDL = """
-abs access after alias all and architecture array assert assume attribute begin block body buffer
-bus case component configuration constant context cover default disconnect downto else elsif end
-entity exit fairness file for force function generate generic group guarded if impure in inertial
-inout is label library linkage literal loop map mod nand new next nor not null of on open or others
-out package parameter port postponed procedure process property protected pure range record register
-reject release rem report restrict return rol ror select sequence severity shared signal sla sll sra
-srl strong subtype then to transport type unaffected units until use variable vmode vprop vunit wait
-when while with xnor xor
+abs access after alias all and architecture array assert assume assume_guarantee attribute begin
+block body buffer bus case component configuration constant context cover default disconnect downto
+else elsif end entity exit fairness file for force function generate generic group guarded if impure
+in inertial inherit inout is label library linkage literal loop map mod nand new next nor not null
+of on open or others out package parameter port postponed private procedure process property
+protected pure range record register reject release rem report restrict restrict_guarantee return
+rol ror select sequence severity shared signal sla sll sra srl strong subtype then to transport type
+unaffected units until use variable view vmode vpkg vprop vunit wait when while with xnor xor
 """
-VHDL_KEYWORDS = frozenset(_VHDL.split())
+# A component of one of these names would hide what the package, or its user, refers to.
+_VHDL_NAMES = "ieee std std_logic std_logic_1164 std_logic_vector work"
+VHDL_KEYWORDS = frozenset([*_VHDL.split(), *_VHDL_NAMES.split()])

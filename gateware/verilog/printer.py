@@ -2,12 +2,13 @@
 
 Amaranth's own back end goes through Yosys, which splits every expression into numbered wires of
 loose widths. This printer covers only what beamdsp's components use. In return it keeps their
-names, expressions and comments, and its output needs no lint waiver for widths.
+names, expressions and comments, and its output needs no lint waiver for widths. Anything else
+raises `UnprintableError`.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import count, groupby
 from typing import Any, NamedTuple
 
@@ -22,8 +23,10 @@ from beamdsp.gateware.verilog.dataflow import Dataflow
 from beamdsp.gateware.verilog.expressions import Expressions, literal
 from beamdsp.gateware.verilog.fences import Fences
 from beamdsp.gateware.verilog.keywords import KEYWORDS
+from beamdsp.gateware.verilog.printable import UnprintableError, require_printable
 from beamdsp.gateware.verilog.text import comment, declared, wrapped
 from beamdsp.gateware.verilog.vivado import interface_attributes
+from beamdsp.gateware.verilog.wires import RESET
 
 _PLACEHOLDER = "\0"
 
@@ -34,6 +37,7 @@ def convert(top: wiring.Component, name: str, device: Device = DEVICES["ecp5"]) 
     """The modules of `top`, that one first. Equal components share a module."""
     modules: dict[str, str] = {}
     fragment = Fragment.get(top, COPIES_LEFT_EMPTY)
+    require_printable(fragment)
     inputs = [port for port, is_input in ports_of(top) if is_input]
     fences = Fences(Dataflow(fragment, inputs), device)
     attributes = interface_attributes([port.name for port, _ in ports_of(top)])
@@ -57,8 +61,28 @@ class Update(NamedTuple):
     text: str
 
 
-def _initial(statements: list[str]) -> list[str]:
-    return wrapped(f"  initial begin {' '.join(statements)} end")
+def _blocks(updates: list[Update]) -> list[tuple[str, list[str]]]:
+    """Gather the updates by their condition, as far as the last one of a register still wins."""
+    blocks: list[tuple[str, list[str]]] = [("", [])]
+    by_condition, by_register = {"": 0}, dict[int, int]()
+    for register, condition, text in updates:
+        if by_condition.get(condition, -1) < by_register.get(id(register), 0):
+            by_condition[condition] = len(blocks)
+            blocks.append((condition, []))
+        by_register[id(register)] = by_condition[condition]
+        blocks[by_condition[condition]][1].append(text)
+    return blocks
+
+
+def _table(target: str, shape: Any, address_bits: int, words: Sequence[int]) -> list[str]:
+    """The entries of a `case` that is a ROM. Some tools ignore a table in an `initial` block."""
+    entries = {literal(address, address_bits): word for address, word in enumerate(words)}
+    if len(words) < 1 << address_bits:
+        entries["default"] = 0
+    return [
+        f"      {address}: {target} <= {literal(word, shape.width, signed=shape.signed)};"
+        for address, word in entries.items()
+    ]
 
 
 class _Module:
@@ -67,7 +91,7 @@ class _Module:
     ) -> None:
         self.fragment, self.component, self.top, self.modules = fragment, component, top, modules
         self.ports = ports_of(component)
-        self.names: dict[int, str] = {}
+        self.names: dict[int, str] = {id(RESET): "rst"}
         self.taken = {top, "clk", "rst", "unused"}
         self.expressions = Expressions(self.name_of, fences)
         self.drivers = {id(s.lhs): s for s in fragment.statements.get("comb", ())}
@@ -106,6 +130,8 @@ class _Module:
         wires = self.assignments(lambda signal: homes.get(id(signal), last))
         registers = self.registers(lambda signal: homes.get(id(signal), last))
         unused = self.unused()
+        self.require_drivers()
+        self.resets = self.resets or id(RESET) in self.expressions.read
         undeclared = dict(self.declarations())
         places = {name: k for k, name in enumerate(undeclared)}
         lines = [line for text in (netlist.header if netlist else ()) for line in comment(text)]
@@ -120,6 +146,18 @@ class _Module:
                 lines += [*map(undeclared.pop, names), *logic, ""]
         lines += [*unused, ""] if unused else []
         return "\n".join([*lines[:-1], "endmodule", ""])
+
+    def require_drivers(self) -> None:
+        """Verilog has no name for a signal of another module, and no value for an undriven one."""
+        inputs = [RESET, *(port for port, is_input in self.ports if is_input)]
+        driven = {*map(id, inputs), *self.drivers, *(id(signal) for _, signal in self.signals)}
+        for signal, name in self.names.items():
+            if signal not in driven:
+                raise UnprintableError(f"the signal {name!r}, which its module does not drive,")
+        ports = {id(port) for port, _ in self.ports}
+        for _, signal in self.signals:
+            if id(signal) in ports:
+                raise UnprintableError(f"the port {signal.name!r}, which is no plain wire,")
 
     def parts(self, home: Callable[[str], int]) -> ByParagraph:
         parts, lines = self.fragment.subfragments, ByParagraph(list)
@@ -175,19 +213,19 @@ class _Module:
             {id(u.register): u.register for u in updates}.values(), key=lambda r: r.duid
         )
         self.signals += [("reg ", register) for register in registers]
-        blocks: dict[str, list[str]] = {"": []}
-        for update in updates:
-            blocks.setdefault(update.condition, []).append(update.text)
+        blocks = _blocks(updates)
         if cleared := [register for register in registers if not register.reset_less]:
-            blocks["rst"] = [f"{self.name_of(r)} <= {literal(r.init, len(r))};" for r in cleared]
+            texts = [f"{self.name_of(r)} <= {literal(r.init, len(r))};" for r in cleared]
+            blocks.append(("rst", texts))
         self.clocked, self.resets = True, self.resets or bool(cleared)
         lines = ["  always @(posedge clk) begin"]
-        for condition, texts in blocks.items():
+        for condition, texts in blocks:
             indent = "      " if condition else "    "
             body = [line for text in texts for line in wrapped(indent + text)]
             lines += [f"    if ({condition}) begin", *body, "    end"] if condition else body
+        # These only spare a simulation its X bits before the first reset. No core relies on them.
         starts = [f"{self.name_of(r)}\1=\1{r.init and literal(r.init, len(r))};" for r in registers]
-        return [*lines, "  end", *_initial(starts)]
+        return [*lines, "  end", *wrapped(f"  initial begin {' '.join(starts)} end")]
 
     def updates(self, statements: Iterable[Any], conditions: tuple[str, ...]) -> Iterator[Update]:
         for statement in statements:
@@ -197,11 +235,9 @@ class _Module:
                 text = f"{self.target(statement.lhs)} <= {value};"
                 yield Update(register, f"({both})" if len(conditions) > 1 else both, text)
                 continue
-            ((patterns, body, _),) = statement.cases
-            if patterns != ("1",):
-                raise NotImplementedError("only a plain If can be written")
-            test = statement.test
-            (test,) = test.parts if isinstance(test, ast.Concat) else [test]
+            ((_, body, _),), test = statement.cases, statement.test
+            if isinstance(test, ast.Concat) and len(test.parts) == 1:
+                (test,) = test.parts
             yield from self.updates(body, (*conditions, self.expressions.assigned(test, 1)))
 
     def target(self, lhs: Any) -> str:
@@ -239,15 +275,15 @@ class _Module:
         for port in memory._read_ports:
             self.signals.append(("reg ", port._data))
             guard = f"if ({self.connection(port._en)}) " if id(port._en) in self.drivers else ""
-            lines.append(
-                f"    {guard}{self.name_of(port._data)} <= {label}[{self.connection(port._addr)}];"
-            )
-        lines.append("  end")
-        if not memory._write_ports:
-            words = (literal(word, shape.width, signed=shape.signed) for word in memory._data.init)
-            lines += _initial([f"{label}[{k}]\1=\1{word};" for k, word in enumerate(words)])
-        self.memories[label] = f"  {declared('reg ', shape, label)} [0:{depth - 1}];"
-        return lines
+            data, address = self.name_of(port._data), self.connection(port._addr)
+            if memory._write_ports:
+                lines.append(f"    {guard}{data} <= {label}[{address}];")
+            else:
+                entries = _table(data, shape, len(port._addr), memory._data.init)
+                lines += [f"    {guard}case ({address})", *entries, "    endcase"]
+        if memory._write_ports:
+            self.memories[label] = f"  {declared('reg ', shape, label)} [0:{depth - 1}];"
+        return [*lines, "  end"]
 
     def unused(self) -> list[str]:
         pieces = []

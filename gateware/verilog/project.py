@@ -42,9 +42,7 @@ end package;
 
 def clock_constraint(core: Core, name: str) -> str:
     assert core.chain.source.rate
-    clock = (
-        core.hardware.clock or core.chain.source.rate * core.hardware.interleave / core.input_lanes
-    )
+    clock = core.hardware.needed_clock(core.chain.source.rate)
     return f"""\
 # The clock of {name}, for building the core by itself. Vivado reads this as XDC too.
 # In a larger design, the core takes the constraint of the clock that drives it.

@@ -7,6 +7,9 @@ from amaranth.hdl import _ast as ast
 Bit = tuple[Any, int] | int
 """A bit of a signal, or a constant 0 or 1."""
 
+RESET = ast.Signal(name="rst")
+"""This signal stands for the reset of the domain `sync`, where logic reads it."""
+
 
 def wiring_of(value: Any) -> list[Bit] | None:
     """The bits of `value`, the lowest first, if it has no logic."""
@@ -14,6 +17,8 @@ def wiring_of(value: Any) -> list[Bit] | None:
         return [value.value >> index & 1 for index in range(len(value))]
     if isinstance(value, ast.Signal):
         return [(value, index) for index in range(len(value))]
+    if isinstance(value, ast.ResetSignal) and value.domain == "sync":
+        return [(RESET, 0)]
     if isinstance(value, ast.Operator) and value.operator in ("u", "s"):
         return wiring_of(value.operands[0])
     if isinstance(value, ast.Slice) and isinstance(value.value, ast.Signal):
