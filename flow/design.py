@@ -228,7 +228,7 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
             chain = sized(stages)
         except TooNarrow as error:
             raise Unstable(f"{error}; {_width_that_works(error, stages, sized)}") from None
-    RegisterMap(chain).check(hardware.interleave)
+    RegisterMap(chain, hardware.interleave > 1).check()
     require_interleavable(chain, hardware.interleave)
     output_lanes(chain, hardware)
     if top.outputs is not None or any("from" in keys for keys in tables):

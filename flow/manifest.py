@@ -27,7 +27,7 @@ def manifest(
 ) -> dict[str, Any]:
     assert chain.source.rate
     lanes, lanes_out = hardware.input_lanes(chain.source.rate), output_lanes(chain, hardware)
-    map, beats = RegisterMap(chain), hardware.interleave
+    map, beats = RegisterMap(chain, hardware.interleave > 1), hardware.interleave
     bus = hardware.bus_for(chain)
     return {
         "manifest_version": MANIFEST_VERSION,
@@ -38,7 +38,8 @@ def manifest(
         "latency": core.latency if core else None,
         "interval": core.interval if core else None,
         "backpressure": hardware.backpressure,
-        **({"bus": bus, **_register_map(map)} if bus else {}),
+        **({"bus": bus, "bus_latency": core.bus_latency if core else None} if bus else {}),
+        **(_register_map(map) if bus else {}),
         "interleave": beats,
         "identity": map.identity,
         "input": [_slot(slot) for slot in input_slots(chain, lanes, beats)],

@@ -12,7 +12,7 @@ from functools import reduce
 from operator import and_, or_
 from typing import Any
 
-from amaranth.hdl import Cat, Signal, Value
+from amaranth.hdl import Cat, ResetSignal, Signal, Value
 from amaranth.lib import stream, wiring
 
 from beamdsp.gateware.datapath.netlist import Unit
@@ -36,6 +36,9 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 
 MAX_OPERATIONS = 200_000
+# A commit is answered as pending if its sample takes longer than this many should, or these clocks.
+_PATIENT_SAMPLES = 2
+_LEAST_PATIENCE = 1024
 
 
 class Core(Unit):
@@ -45,7 +48,8 @@ class Core(Unit):
     is `m_axis_NAME`. `input_slots` and `output_slots` say where each word lies in their payloads,
     and `latency` is the most clocks from a sample to a result that it completes. It takes a beat of
     input every `interval` clocks. A core with registers also has `control`, an AXI4-Lite or a
-    Wishbone slave. One that interleaves has a `tlast` beside each stream, such as `s_axis_tlast`.
+    Wishbone slave, which answers within `bus_latency` clocks. One that interleaves has a `tlast`
+    beside each stream, such as `s_axis_tlast`.
     """
 
     netlist: Pipeline
@@ -59,7 +63,7 @@ class Core(Unit):
         beats = self.hardware.interleave
         require_buildable_size(chain, self.input_lanes, beats)
         self.input_slots = input_slots(chain, self.input_lanes, beats)
-        self.registers, self.bus_kind = RegisterMap(chain), self.hardware.bus_for(chain)
+        self.registers, self.bus_kind = RegisterMap(chain, beats > 1), self.hardware.bus_for(chain)
         p = self.netlist = Pipeline(options or _within_latency(chain, self.hardware))
 
         data = Signal(total_width(self.input_slots), name="s_axis_tdata")
@@ -86,12 +90,15 @@ class Core(Unit):
             self.s_axis_tlast, flag = last, p.state("misframed", 1)
             p.m.d.sync += flag.eq(flag | framing.wrong)
             p.m.d.comb += self.tlast_error.eq(flag)
+        # An order has settled when it has left the pipeline, and its sweep has ended.
+        self._settling = max(self.latency, beats if control and control.swept else 0)
         if control:
             self._connect(control, taken, framing)
         conditions = [throttle(p, taken, self.interval)] if self.interval > 1 else []
         conditions += [self._give(name, each.timing) for name, each in streams.items()]
         conditions = [condition for condition in conditions if condition is not None]
-        p.m.d.comb += ready.eq(reduce(and_, conditions) if conditions else 1)
+        p.m.d.comb += ready.eq(reduce(and_, conditions, ~ResetSignal(allow_reset_less=True)))
+        self.bus_latency = control.most_clocks(self._settling) if control else None
 
     @property
     def output_slots(self) -> list[Slot]:
@@ -152,7 +159,10 @@ class Core(Unit):
             return None
         p = self.netlist
         p.paragraph("The registers. A commit travels beside the samples, to each tunable stage.")
-        control = Control(self.registers, self.bus_kind, self.input_lanes, p.options)
+        assert self.chain.source.rate
+        sample = self.hardware.needed_clock(self.chain.source.rate) / self.chain.source.rate
+        patience = max(math.ceil(_PATIENT_SAMPLES * sample), _LEAST_PATIENCE)
+        control = Control(self.registers, self.bus_kind, self.input_lanes, p.options, patience)
         p.attach("registers", control)
         # The bus takes no other order until one has settled, so a counter can delay it.
         p.settings = Settings(p.strobe(control.commit, 0, Pace(UNLIMITED)), control.written)
@@ -173,7 +183,7 @@ class Core(Unit):
         orders = filter(None, (p.settings.commit, p.settings.clear))
         p.m.d.comb += [
             control.taken.eq(framing.taken & framing.last if framing else taken),
-            control.settled.eq(reduce(or_, (p.at(order, self.latency) for order in orders))),
+            control.settled.eq(reduce(or_, (p.at(order, self._settling) for order in orders))),
             control.overflow.eq(Cat(flags) if flags else 0),
         ]
         if framing:

@@ -57,6 +57,10 @@ class Hardware(Keys):
             )
         return self.lanes or needed
 
+    def needed_clock(self, rate: Fraction) -> Fraction:
+        """Give the stated clock, or else the slowest that keeps up with `rate`."""
+        return self.clock or rate * self.interleave / self.input_lanes(rate)
+
     def bus_for(self, chain: Chain) -> BusKind | None:
         return self.bus or ("axi4-lite" if chain.has_bus else None)
 

@@ -12,6 +12,8 @@ from typing import Any
 
 from cocotb.triggers import ValueChange
 
+CONTROL = 0x04
+"""The control register's address is repeated here, since the models would take long to import."""
 JOBS, READS = "jobs.json", "reads.json"
 UNKNOWN = -1
 """What is recorded for a read with X or Z bits."""
@@ -56,6 +58,9 @@ async def serve(harness: Any, kind: str) -> None:
         for address, value in job:
             unknown_before = int(harness.unknown_reads.value)
             answer = await access(address, value)
+            if address == CONTROL and value is not None:
+                while await access(CONTROL, None):  # the order is pending
+                    pass
             if value is None:
                 is_unknown = int(harness.unknown_reads.value) > unknown_before
                 answers.append(UNKNOWN if is_unknown else answer)

@@ -82,7 +82,7 @@ module beamdsp_harness;
   always @(posedge clk) if (!finished) begin
     was_reset <= rst;
     if (row != 0 && (gives !== 1'b0 || misframed !== 1'b0 || (s_axis_tready !== 1'b1 &&
-        (s_axis_tready !== 1'b0 || was_reset))))
+        (s_axis_tready !== 1'b0 || (was_reset && !rst)))))
       `RECORD({results, s_axis_tready, gives && misframed === 1'b0, row[29:0]});
     // A reset ends a stimulus, whose results can then be compared while the next one plays.
     if (rst) `FLUSH_TRACE;

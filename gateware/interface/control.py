@@ -3,12 +3,11 @@
 
     bus ─► one access at a time ─► written settings ─► (commit) ─► settings in force, in each stage
 
-A commit is answered only when it has passed through the whole pipeline, so no later write can
-reach a sample that the commit was not meant for. Addresses with no register read as zero.
+No later write can reach a sample that a commit was not meant for: `orders.py` has how. Every access
+is answered within a known number of clocks. Addresses with no register read as zero.
 """
 
 import itertools
-from functools import reduce
 from operator import or_
 from typing import Any, Literal
 
@@ -21,6 +20,7 @@ from beamdsp.gateware.datapath.node import Node, constant, resized
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import select
+from beamdsp.gateware.interface.orders import Orders
 from beamdsp.gateware.interface.setting_tables import Request, Sweep, add_table
 from beamdsp.models.chain.registers import (
     COMMITTED_AT,
@@ -36,6 +36,8 @@ from beamdsp.models.chain.registers import (
 
 BusKind = Literal["axi4-lite", "wishbone"]
 PREFIXES = {"axi4-lite": "s_axil", "wishbone": "s_wb"}
+# An access takes at most this many clocks besides those in which its word is fetched.
+_HANDSHAKE_CLOCKS = 6
 
 
 def bus_signature(kind: BusKind, address_bits: int) -> wiring.Signature:
@@ -55,12 +57,18 @@ def bus_signature(kind: BusKind, address_bits: int) -> wiring.Signature:
 
 
 class Control(Unit):
-    """`written` has each setting as the bus last wrote it."""
+    """The bus slave. `written` has each setting as a commit is to put it into force.
+
+    A write to `control` waits up to `patience` clocks for the end of an interleaved sample.
+    """
 
     netlist: Pipeline
 
-    def __init__(self, map: RegisterMap, kind: BusKind, lanes: int, options: Options) -> None:
+    def __init__(
+        self, map: RegisterMap, kind: BusKind, lanes: int, options: Options, patience: int
+    ) -> None:
         p = self.netlist = Pipeline(options)
+        self.patience = patience
         p.title = "registers"
         p.header.append(f"The {kind} slave and the registers that the file's header lists.")
         p.paragraph("The access that is being served")
@@ -87,6 +95,16 @@ class Control(Unit):
         answer, done = self._serve(map, lanes, tables)
         p.paragraph(f"The {kind} handshake")
         (self._wishbone if kind == "wishbone" else self._axi)(answer, done)
+
+    def most_clocks(self, settling: int) -> int:
+        """Give the longest wait for an answer, if an order takes `settling` clocks to settle.
+
+        An access may find another before it. Each can meet an order that was pending, and a sweep.
+        """
+        beats, own = self.netlist.options.interleave, self._fetch_clocks + _HANDSHAKE_CLOCKS
+        if beats == 1:
+            return 2 * own + settling
+        return 2 * (own + beats + settling) + self.patience + settling + _HANDSHAKE_CLOCKS
 
     def _begins(self, asked: Value) -> Value:
         return self.netlist.wire(
@@ -153,12 +171,14 @@ class Control(Unit):
     ) -> tuple[Value, Value]:
         """The word that is read, and the clock in which an access ends."""
         p, data = self.netlist, self._data
-        words: dict[int, Any] = {ID: map.identity, CONTROL: 0}
+        orders = self._orders(map)
+        pending = orders.pending if p.options.interleave > 1 else 0
+        words: dict[int, Any] = {ID: map.identity, CONTROL: pending}
         for register in self._plain:
             name, port = register.setting.name, self.written[register.setting.name]
             p.paragraph(f"0x{register.address:03x}: {name}")
             held = p.state(f"{name}_held", port.shape(), register.setting.reset)
-            p.m.d.comb += port.eq(held)
+            p.m.d.comb += port.eq(self._committed(name, held, orders))
             for byte, low in enumerate(range(0, len(held), 8)):
                 with p.m.If(self._written(name, register.addresses[byte // 4], byte)):
                     p.m.d.sync += held[low : low + 8].eq(data[low % WORD_BITS :][:8])
@@ -167,14 +187,15 @@ class Control(Unit):
                 a: extended.word_select(k, WORD_BITS) for k, a in enumerate(register.addresses)
             }
         words[STATUS] = self._status()
-        words[COMMITTED_AT], settling = self._commit(map, lanes)
+        words[COMMITTED_AT] = self._committed_at(orders, lanes)
         index = p.node(self._word, 0, (1 << len(self._word)) - 1, 0, p.strobe(self._start, 0))
-        found = self._tables(tables, index)
+        found = self._tables(tables, index, orders)
         p.paragraph("Reading")
         answer = self._read(words, index)
         for other in found:
             answer = p.apply("read_any", or_, [answer, other], (0, WORD_MASK))
-        fetched = p.valid(answer, answer.time + 1)
+        self._fetch_clocks = answer.time + 1
+        fetched, settling = p.valid(answer, answer.time + 1), orders.unanswered
         waiting, done = p.state("waiting", 1), p.state("done", 1)
         p.m.d.sync += [
             waiting.eq((fetched | waiting) & settling),
@@ -195,38 +216,47 @@ class Control(Unit):
         p.m.d.sync += misframed.eq(misframed & ~(top & self._data[FRAMING_FLAG]) | self.misframed)
         return Cat(resized(status, Shape(FRAMING_FLAG)), misframed)
 
-    def _commit(self, map: RegisterMap, lanes: int) -> tuple[Value, Value]:
-        """The samples up to the last commit, and whether one is still on its way."""
+    def _orders(self, map: RegisterMap) -> Orders:
+        p, selected = self.netlist, self._written("control", CONTROL, 0)
+        written = {name: selected & self._data[bit] for name, bit in map.orders.items()}
+        if p.options.interleave > 1:
+            orders = Orders.between_samples(p, written, self.settled, self.between, self.patience)
+        else:
+            orders = Orders.at_once(p, written, self.settled)
+        p.m.d.comb += [getattr(self, name).eq(given) for name, given in orders.given.items()]
+        return orders
+
+    def _committed(self, name: str, held: Signal, orders: Orders) -> Signal:
+        """Give the setting `held` as it was when the latest commit was written."""
+        if orders.snapshot is None:
+            return held
+        copy = self.netlist.register(f"{name}_copy", held.shape())
+        with self.netlist.m.If(orders.snapshot):
+            self.netlist.m.d.sync += copy.eq(held)
+        return copy
+
+    def _committed_at(self, orders: Orders, lanes: int) -> Value:
         p = self.netlist
-        p.paragraph("A commit waits for the end of a sample, and is answered once it has settled")
+        p.paragraph("The samples up to the latest order")
         samples, committed_at = p.state("samples", WORD_BITS), p.state("committed_at", WORD_BITS)
         counted = p.wire("counted", samples + Mux(self.taken, lanes, 0), WORD_BITS)
-        written, settling = self._written("control", CONTROL, 0), p.state("settling", 1)
-        orders = {"commit": self.commit} | ({"clear": self.clear} if map.latches else {})
-        for bit, (name, port) in enumerate(orders.items()):
-            asked = p.state(f"{name}_asked", 1)
-            if p.options.interleave > 1:
-                p.m.d.sync += asked.eq(written & self._data[bit] | asked & ~self.between)
-                p.m.d.comb += port.eq(asked & self.between)
-            else:
-                p.m.d.sync += asked.eq(written & self._data[bit])
-                p.m.d.comb += port.eq(asked)
         p.m.d.sync += [
-            settling.eq(written & self._data[: len(orders)].any() | settling & ~self.settled),
             samples.eq(counted),
-            committed_at.eq(Mux(reduce(or_, orders.values()), counted, committed_at)),
+            committed_at.eq(Mux(orders.any_given, counted, committed_at)),
         ]
-        return committed_at, settling
+        return committed_at
 
-    def _tables(self, tables: list[list[Register]], index: Node) -> list[Node]:
+    def _tables(self, tables: list[list[Register]], index: Node, orders: Orders) -> list[Node]:
         if not tables:
             return []
+        assert orders.snapshot is not None
         p, request = self.netlist, Request(index, self._writing, self._data, self._strobes)
-        sweep, found = Sweep.of(p, self.commit), []
-        self._blocked = sweep.running | sweep.valid
-        p.m.d.comb += self.sweep.eq(sweep.valid)
+        copy = Sweep.of(p, "copy", orders.snapshot, "copies the written settings of all beats")
+        send = Sweep.of(p, "send", self.commit, "sends that copy to the stages")
+        self._blocked, found = copy.running | copy.valid, []
+        p.m.d.comb += self.sweep.eq(send.valid)
         for table in tables:
-            swept, word = add_table(p, table, request, sweep)
+            swept, word = add_table(p, table, request, copy, send)
             p.m.d.comb += [self.swept[name].eq(value) for name, value in swept.items()]
             found.append(word)
         return found

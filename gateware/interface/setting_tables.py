@@ -1,24 +1,28 @@
 # amaranth: UnusedElaboratable=no
 """The settings of interleaved channels, in RAMs behind the bus.
 
-    bus ─► row and word ─► RAM, as written ─► sweep, one beat each clock ─► the stage's own RAM
+    bus ─► RAM, as written ─► copy ─► RAM, as committed ─► send ─► the stage's own RAM
 
-A sweep runs after each commit. After a reset it fills both RAMs with the design's values.
+Both sweeps take one beat's settings in each clock. `copy` starts when a commit is written, and
+`send` at the end of a sample. After a reset they run together, with the design's values.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 from amaranth.hdl import Cat, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
 from beamdsp.gateware.datapath.arithmetic import Term, add, dot, summed
-from beamdsp.gateware.datapath.node import Node, constant, registered, resized, shape_of
+from beamdsp.gateware.datapath.node import Node, bits_of, constant, registered, resized
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import look_up, select
 from beamdsp.gateware.datapath.window import condition
 from beamdsp.models.chain.registers import WORD_BITS, WORD_MASK, Register
+
+# Settings that lie side by side fill the width of a block RAM better than each would alone.
+_COLUMNS_IN_A_RAM = 8
 
 
 @dataclass(frozen=True)
@@ -40,14 +44,15 @@ class Sweep:
     resetting: Signal
 
     @classmethod
-    def of(cls, p: Pipeline, commit: Value) -> Self:
-        p.paragraph("The sweep through the settings of all beats")
+    def of(cls, p: Pipeline, name: str, start: Value, purpose: str) -> Self:
+        p.paragraph(f"The sweep that {purpose}")
         last = p.options.interleave - 1
-        running, row = p.state("sweeping", 1, 1), p.state("sweep_row", range(last + 1))
-        valid, resetting = p.state("swept", 1), p.state("resetting", 1, 1)
-        goes_on = p.wire("sweep_goes_on", running & (row != last))
+        with p.scope(name):
+            running, row = p.state("running", 1, 1), p.state("row", range(last + 1))
+            valid, resetting = p.state("valid", 1), p.state("resetting", 1, 1)
+            goes_on = p.wire("goes_on", running & (row != last))
         p.m.d.sync += [
-            running.eq(commit | goes_on),
+            running.eq(start | goes_on),
             row.eq(Mux(goes_on, row + 1, 0)),
             valid.eq(running),
             resetting.eq(resetting & running),
@@ -56,51 +61,93 @@ class Sweep:
 
 
 def add_table(
-    p: Pipeline, registers: Sequence[Register], request: Request, sweep: Sweep
+    p: Pipeline, registers: Sequence[Register], request: Request, copy: Sweep, send: Sweep
 ) -> tuple[dict[str, Value], Node]:
-    """Gives what a sweep carries, by the names of the first beat's settings, and the word read."""
+    """Give what `send` carries, by the names of the first beat's settings, and the word read."""
     rows = p.options.interleave
-    columns = registers[: len(registers) // rows]
-    size = sum(len(register.addresses) for register in columns)
-    p.paragraph(f"0x{columns[0].address:03x} on: {size} words for each of {rows} beats")
-    row, place, inside = registered(_decoded(p, request.word, columns[0].address // 4, size, rows))
-    time, swept, words = row.time, {}, list[Node]()
-    for k, register in enumerate(columns):
-        setting, name = register.setting, register.setting.name
-        p.paragraph(f"{name}, and the same setting of each later beat")
-        low, high = setting.format.min_code, setting.format.max_code
-        ram = Memory(shape=shape_of(low, high), depth=rows, init=[])
-        p.attach(f"{name}_ram", ram)
-        read, write = ram.read_port(), ram.write_port()
-        (old,) = registered([p.from_memory(f"{name}_read", read, low, high, time + 1, row.valid)])
-        resets = [other.setting.reset for other in registers[k :: len(columns)]]
-        reset = p.at(look_up(p, f"{name}_reset", resets, sweep.row), 1)
-        swept[name] = Mux(sweep.resetting, reset, read.data)
-        held, chosen = p.at(old, old.time), p.at(place, old.time)
-        merged = Cat(
+    count = len(registers) // rows
+    columns = [registers[k::count] for k in range(count)]
+    first, size = registers[0].address, sum(len(r.addresses) for r in registers[:count])
+    p.paragraph(f"0x{first:03x} on: {size} words for each of {rows} beats")
+    access = _Access(request, *registered(_decoded(p, request.word, first // 4, size, rows)), first)
+    sent, words = dict[str, Value](), list[Node]()
+    for start in range(0, count, _COLUMNS_IN_A_RAM):
+        values, own = _add_rams(p, columns[start : start + _COLUMNS_IN_A_RAM], access, copy, send)
+        sent, words = sent | values, words + own
+    p.paragraph("The word that is read")
+    found = select(p, "table_word", words, access.place)
+    return sent, p.apply(
+        "table_read", lambda w, yes: Mux(yes, w, 0), [found, access.inside], (0, WORD_MASK)
+    )
+
+
+class _Access(NamedTuple):
+    """A request, with the place that it has in one table."""
+
+    request: Request
+    row: Node
+    place: Node
+    inside: Node
+    first_address: int
+
+    def merged(self, p: Pipeline, register: Register, old: Node) -> Value:
+        """Give the setting `old` with the bytes that the request writes to it."""
+        held, chosen = p.at(old, old.time), p.at(self.place, old.time)
+        first = (register.address - self.first_address) // 4
+        return Cat(
             Mux(
-                (chosen == len(words) + byte // 4) & request.strobes[byte % 4],
-                request.data[bit % WORD_BITS :][: min(8, len(held) - bit)],
+                (chosen == first + byte // 4) & self.request.strobes[byte % 4],
+                self.request.data[bit % WORD_BITS :][: min(8, len(held) - bit)],
                 held[bit : bit + 8],
             )
             for byte, bit in enumerate(range(0, len(held), 8))
         )
-        writes = p.valid(row, old.time) & p.at(inside, old.time) & request.writing
-        p.m.d.comb += [
-            read.addr.eq(Mux(sweep.running, sweep.row.make(), p.at(row, time))),
-            write.addr.eq(Mux(sweep.resetting, p.at(sweep.row, 1), p.at(row, old.time))),
-            write.data.eq(Mux(sweep.resetting, reset, merged)),
-            write.en.eq(Mux(sweep.resetting, sweep.valid, writes)),
-        ]
+
+
+def _add_rams(
+    p: Pipeline, columns: Sequence[Sequence[Register]], access: _Access, copy: Sweep, send: Sweep
+) -> tuple[dict[str, Value], list[Node]]:
+    """Keep `columns` side by side, as written and as committed. Each has a setting of all beats."""
+    name, row = columns[0][0].setting.name, access.row
+    p.paragraph(f"The RAMs that begin with {name}, with a row for each beat")
+    width = sum(column[0].setting.format.width for column in columns)
+    ports = []
+    for role in ("written", "committed"):
+        ram = Memory(shape=width, depth=p.options.interleave, init=[])
+        p.attach(f"{name}_{role}_ram", ram)
+        ports.append((ram.read_port(), ram.write_port()))
+    (read, write), (read_copy, write_copy) = ports
+    read_copy.data.name = f"{name}_committed"
+    whole = p.from_memory(f"{name}_read", read, 0, (1 << width) - 1, row.time + 1, row.valid)
+    (whole,) = registered([whole])
+    sent, words, resets, merged, lowest = {}, list[Node](), [], [], 0
+    for column in columns:
+        setting = column[0].setting
+        bits, limits = setting.format.width, (setting.format.min_code, setting.format.max_code)
+        table = [register.setting.reset for register in column]
+        reset = p.at(look_up(p, f"{setting.name}_reset", table, copy.row), 1)
+        resets.append(resized(reset, Shape(bits)))
+        sent[setting.name] = Mux(send.resetting, resets[-1], read_copy.data[lowest:][:bits])
+        old = bits_of(whole, lowest, bits).view(lambda value: value, *limits)
+        merged.append(access.merged(p, column[0], old))
         words += [
             old.shifted(-WORD_BITS * w).view(_word, 0, WORD_MASK)
-            for w in range(len(register.addresses))
+            for w in range(len(column[0].addresses))
         ]
-    p.paragraph("The word that is read")
-    found = select(p, "table_word", words, place)
-    return swept, p.apply(
-        "table_read", lambda w, yes: Mux(yes, w, 0), [found, inside], (0, WORD_MASK)
-    )
+        lowest += bits
+    time = whole.time
+    writes = p.valid(row, time) & p.at(access.inside, time) & access.request.writing
+    p.m.d.comb += [
+        read.addr.eq(Mux(copy.running, copy.row.make(), p.at(row, row.time))),
+        write.addr.eq(Mux(copy.resetting, p.at(copy.row, 1), p.at(row, time))),
+        write.data.eq(Mux(copy.resetting, Cat(resets), Cat(merged))),
+        write.en.eq(Mux(copy.resetting, copy.valid, writes)),
+        write_copy.addr.eq(p.at(copy.row, 1)),
+        write_copy.data.eq(read.data),
+        write_copy.en.eq(copy.valid),
+        read_copy.addr.eq(send.row.make()),
+    ]
+    return sent, words
 
 
 def _word(value: Value) -> Value:

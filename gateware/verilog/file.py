@@ -50,7 +50,8 @@ def _register_map(core: Core) -> list[str]:
     ]
     if len(rows) > _REGISTERS_SHOWN:
         lines.append(f"//   ... and so on, {len(rows)} registers in all")
-    return ["//", f"// Registers, on {core.bus_kind}:", *lines, "//"]
+    title = f"// Registers, on {core.bus_kind}, which answers within {core.bus_latency} clocks:"
+    return ["//", title, *lines, "//"]
 
 
 def _output(core: Core, stream: str) -> list[str]:
@@ -92,8 +93,9 @@ def write_verilog(core: Core, name: str, description: str = "") -> str:
         lines += comment(f"Warning: {warning}.")
     if core.bus_kind:
         lines += _register_map(core)
-    lines.append(
-        "// rst is synchronous and active high. One clock of it clears all signal history."
+    lines += comment(
+        "rst is synchronous and active high. One clock of it clears all signal history, and "
+        "s_axis_tready is low meanwhile. The core needs none of its initial values."
     )
     modules = convert(core, name, core.netlist.options.device)
     if FENCE in modules:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from beamdsp.gateware.core import Core
-from beamdsp.models.chain.registers import CLEAR, COMMIT, FRAMING_FLAG, WORD_BITS, Register
+from beamdsp.models.chain.registers import WORD_BITS, Register
 
 _STICKY = "sw = rw; hw = na; hwset; onwrite = woclr;"
 _PULSE = "sw = w; hw = r; singlepulse;"
+_PENDING = "sw = rw; hw = r; hwclr; onwrite = woset;"
 
 
 def _field(name: str, behaviour: str, low: int = 0, width: int = 1, reset: int = 0) -> str:
@@ -21,14 +22,11 @@ def _register(name: str, address: int, meaning: str, fields: list[str]) -> str:
 
 def _fixed(core: Core) -> Iterator[str]:
     map = core.registers
-    commands = {"commit": COMMIT} | ({"clear": CLEAR} if map.latches else {})
-    flags = {f"overflow_{stage}": bit for bit, stage in enumerate(map.flags)}
-    if core.hardware.interleave > 1:
-        flags["tlast_error"] = FRAMING_FLAG
+    order = _PENDING if map.interleaved else _PULSE
     fields = {
         "id": [_field("value", "sw = r; hw = na;", 0, WORD_BITS, map.identity)],
-        "control": [_field(name, _PULSE, mask.bit_length() - 1) for name, mask in commands.items()],
-        "status": [_field(name, _STICKY, bit) for name, bit in flags.items()],
+        "control": [_field(name, order, bit) for name, bit in map.orders.items()],
+        "status": [_field(name, _STICKY, bit) for name, bit in map.status_bits.items()],
         "committed_at": [_field("samples", "sw = r; hw = w;", 0, WORD_BITS)],
     }
     for name, (address, _, meaning) in map.fixed.items():

@@ -68,6 +68,8 @@ class Register:
 @dataclass(frozen=True)
 class RegisterMap:
     chain: Chain
+    interleaved: bool = False
+    """Whether a sample takes several beats, so that an order may be pending, and tlast wrong."""
 
     @cached_property
     def registers(self) -> list[Register]:
@@ -94,11 +96,31 @@ class RegisterMap:
         return any(step.block.latches for step in self.chain.steps)
 
     @property
+    def orders(self) -> dict[str, int]:
+        """Give the bit of the control register for each order that it takes."""
+        masks = {"commit": COMMIT, "clear": CLEAR} if self.latches else {"commit": COMMIT}
+        return {name: mask.bit_length() - 1 for name, mask in masks.items()}
+
+    @property
+    def status_bits(self) -> dict[str, int]:
+        """Give the bit of the status register for each of its flags."""
+        bits = {f"overflow_{stage}": bit for bit, stage in enumerate(self.flags)}
+        return bits | {"tlast_error": FRAMING_FLAG} if self.interleaved else bits
+
+    @property
     def fixed(self) -> dict[str, tuple[int, str, str]]:
         """The address, the access and the meaning of the registers that are no settings."""
         address, access, meaning = _FIXED["control"]
-        control = address, access, f"{meaning}, and 2 to clear the latched flags"
-        return _FIXED | {"control": control} if self.latches else _FIXED
+        if self.latches:
+            meaning += ", and 2 to clear the latched flags"
+        if not self.interleaved:
+            return _FIXED | {"control": (address, access, meaning)}
+        pending = f"{meaning}; it reads as that while it is pending, and then as 0"
+        flags = f"{_FIXED['status'][2]}; bit {FRAMING_FLAG} is for a wrong tlast"
+        return _FIXED | {
+            "control": (address, "read, write", pending),
+            "status": (*_FIXED["status"][:2], flags),
+        }
 
     @cached_property
     def flags(self) -> list[str]:
@@ -124,13 +146,13 @@ class RegisterMap:
         last = self.registers[-1].addresses[-1] if self.registers else COMMITTED_AT
         return last.bit_length()
 
-    def check(self, interleave: int) -> None:
+    def check(self) -> None:
         """Interleaved channels have their settings in RAM, so there can be more of them."""
         names = {register.setting.name.upper() for register in self.registers}
         if len(names) < len(self.registers) or len({*map(str.upper, self.flags)}) < len(self.flags):
             raise InputError("two tunable stages give registers the same name; rename one")
         most, stages = (
-            (MAX_SETTINGS, WORD_BITS) if interleave == 1 else (8 * MAX_SETTINGS, FRAMING_FLAG)
+            (8 * MAX_SETTINGS, FRAMING_FLAG) if self.interleaved else (MAX_SETTINGS, WORD_BITS)
         )
         if len(names) > most or len(self.flags) > stages:
             raise InputError(

@@ -30,12 +30,8 @@ def register_header(map: RegisterMap, name: str) -> str:
     lines += [
         "",
         f"#define {prefix}_IDENTITY 0x{map.identity:08x}u",
-        f"#define {prefix}_COMMIT {COMMIT}u",
-    ]
-    if map.latches:
-        lines.append(f"#define {prefix}_CLEAR {CLEAR}u")
-    lines += [
-        f"#define {prefix}_OVERFLOW_{s.upper()} 0x{1 << k:x}u" for k, s in enumerate(map.flags)
+        *(f"#define {prefix}_{order.upper()} {1 << bit}u" for order, bit in map.orders.items()),
+        *(f"#define {prefix}_{f.upper()} 0x{1 << bit:x}u" for f, bit in map.status_bits.items()),
     ]
     lines += ["", "/* Settings. One of more than 32 bits takes several words, the lowest first. */"]
     lines += [
