@@ -19,7 +19,6 @@ from beamdsp.models.chain.results import Fields, Gathered, named
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.kernels.window import start_reduction
 from beamdsp.models.proof.signal import Columns
 from beamdsp.models.stages.quotients import PositionStage
 from beamdsp.models.stages.windowed import WindowStage
@@ -171,13 +170,8 @@ def _held(sized: SizedStage, rows: Array, given: Columns, results: int) -> Array
         return np.ones(results, bool)
     stage, samples = sized.stage, np.arange(len(rows))
     if isinstance(stage, WindowStage):
-        # The largest sample number in a window is its last. No threshold reaches that column.
-        words, levels = len(sized.source.columns), [*stage.thresholds(sized.source), math.inf]
-        find = start_reduction(stage.window.window, levels, np.maximum)
-        lasts, earlier = (
-            find([*given[:words], samples, *given[words:]])[-1],
-            stage.window.length - 1,
-        )
+        earlier = stage.window.length - 1
+        lasts = stage.ideal_windows(sized.source, np.add).open(given)[:results] + earlier
     else:
         assert stage.rate_change
         lasts = np.arange(results) * stage.rate_change.denominator // stage.rate_change.numerator

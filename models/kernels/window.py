@@ -14,24 +14,17 @@ Finder = Callable[[Columns], tuple[Array, int]]
 """Gives the samples of a piece at which windows open, and how many samples they stay open."""
 
 
-def start_reduction(
-    window: Window,
-    thresholds: list[Any],
-    reduce: np.ufunc,
-    prepare: Callable[[Array], Array] = lambda x: x,
-    find: Finder | None = None,
+def _start_reduction(
+    finder: Finder, before: int, words: int, reduce: np.ufunc, prepare: Running
 ) -> Process:
-    """`reduce` over `prepare(x)` in each window. A marker comes as one more column."""
-    periodic = window.trigger == "periodic"
-    finder = find or (_start_schedule(window) if periodic else _start_triggers(window, thresholds))
-    before = window.pretrigger
+    """Reduce `prepare(x)` in each window, which starts so many samples `before` it opens."""
     pasts: dict[int, Array] = {}
     partials: dict[int, Array] = {}
     unfinished = np.zeros(0, np.int64)
 
     def run(columns: Columns) -> Columns:
         nonlocal unfinished
-        count, signals = len(columns[0]), [prepare(x) for x in columns[: len(thresholds)]]
+        count, signals = len(columns[0]), [prepare(x) for x in columns[:words]]
         if not count:
             return signals
         opened, span = finder(columns)
@@ -64,16 +57,6 @@ def _start_schedule(window: Window) -> Finder:
         starts = (upcoming + step * np.arange(count)) // scale
         upcoming += count * step - end
         return starts, window.span
-
-    return find
-
-
-def _start_triggers(window: Window, thresholds: list[Any]) -> Finder:
-    arm = _start_arming()
-
-    def find(columns: Columns) -> tuple[Array, int]:
-        hits = columns[-1] if window.trigger == "external" else _over_threshold(columns, thresholds)
-        return arm(hits, window.span), window.span
 
     return find
 
@@ -121,4 +104,5 @@ def start_windows(
         span = block.length_in_force(panel) - window.pretrigger
         return arm(hits, span), span
 
-    return start_reduction(window, thresholds, reduce, prepare, None if block.is_fixed else find)
+    finder = _start_schedule(window) if block.is_fixed else find
+    return _start_reduction(finder, window.pretrigger, len(source.columns), reduce, prepare)

@@ -132,6 +132,15 @@ class Stage(StageKeys):
         return {}
 
     @property
+    def carries_offset(self) -> bool:
+        """Whether a constant error in its input gives a known one in its result."""
+        return self.is_filter
+
+    @property
+    def sizes_registers(self) -> bool:
+        return self.tunable and self.has_sized_registers
+
+    @property
     def has_bus(self) -> bool:
         return self.tunable
 

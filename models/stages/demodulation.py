@@ -13,11 +13,10 @@ from beamdsp.models.blocks.cordic import Cordic, vector_columns
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.requantize import Requantize
-from beamdsp.models.blocks.waves import mixed
+from beamdsp.models.blocks.waves import is_complex
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.kernels.oscillator import accumulated
 from beamdsp.models.keys import Positive, Width, parse_frequency, show_frequency
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.signal import Columns, Process, Signal
@@ -67,21 +66,18 @@ class IqMixerStage(Stage):
         return round(self.frequency / steady_rate(source.rate) * whole) % whole, whole
 
     def ideal(self, source: Signal, result: Signal) -> Process:
-        (step, whole), place = self.turns(source), 0
+        (step, whole), seen = self.turns(source), 0
 
         def run(columns: Columns) -> Columns:
-            nonlocal place
-            length = len(columns[0])
-            if self.period:
-                angles = 2 * np.pi * (np.arange(whole) / whole + self.phase % 2 / 2)
-                places = (place + step * np.arange(length)) % whole
-                waves = np.cos(angles)[places], -np.sin(angles)[places]
-            else:
-                turns = accumulated(place, step, length, self.accumulator_bits) / float(whole)
-                angles = 2 * np.pi * (turns + self.phase % 2 / 2)
-                waves = np.cos(angles), -np.sin(angles)
-            place = (place + step * length) % whole
-            return mixed(columns, source, *waves)
+            nonlocal seen
+            # The product may wrap at 2**64, but only where `whole` divides that.
+            steps = (np.arange(len(columns[0]), dtype=np.uint64) + seen % whole) * step
+            turns = (steps % whole if self.period else steps & whole - 1) / float(whole)
+            wave = np.exp(-1j * np.pi * (2 * turns + self.phase % 2))
+            seen += len(wave)
+            if is_complex(source):
+                columns = [columns[i] + 1j * columns[q] for i, q in vector_columns(source)]
+            return [part for z in (x * wave for x in columns) for part in (z.real, z.imag)]
 
         return run
 

@@ -5,7 +5,6 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
 from beamdsp.models.blocks.base import Block
@@ -19,11 +18,9 @@ from beamdsp.models.filters.compensator import compensator, flatness
 from beamdsp.models.filters.drift import Drift, drift_of_taps
 from beamdsp.models.filters.linear import Linear
 from beamdsp.models.filters.specifications import MAX_TAPS, FirSpecification
-from beamdsp.models.fixed.integers import Array
-from beamdsp.models.kernels.decimate import start_decimation
-from beamdsp.models.kernels.moving_sum import start_delay
+from beamdsp.models.ideal.sampling import start_keeping, start_mean
 from beamdsp.models.keys import LARGEST, Real
-from beamdsp.models.proof.signal import Process, Running, Signal
+from beamdsp.models.proof.signal import Process, Signal
 from beamdsp.models.stages.base import (
     DESIGN_BITS,
     Stage,
@@ -122,7 +119,7 @@ class FirStage(Stage):
     def ideal(self, source: Signal, result: Signal) -> Process:
         taps = self.real_taps(source.rate, DESIGN_BITS).values
         return each_column(
-            source, lambda: start_lfilter(taps), lambda: start_decimation(self.decimate)
+            source, lambda: start_lfilter(taps), lambda: start_keeping(self.decimate)
         )
 
     def build(self, builder: Builder) -> None:
@@ -203,7 +200,7 @@ class DecimateStage(Stage):
     offset: Offset = 0
 
     def ideal(self, source: Signal, result: Signal) -> Process:
-        return each_column(source, lambda: start_decimation(self.factor, self.offset))
+        return each_column(source, lambda: start_keeping(self.factor, self.offset))
 
     def linear(self, rate: Fraction | None, bits: int) -> Linear:
         return Linear(())
@@ -243,16 +240,3 @@ def add_division(builder: Builder, divisor: int) -> None:
     if divisor.bit_count() > 1:
         builder.trim("total")
     builder.fir("scale", (Fraction(1, divisor),))
-
-
-def start_mean(length: int) -> Running:
-    # The running total has extended precision, so that it does not drift in a long record.
-    delay, total = start_delay(length, np.longdouble), np.longdouble(0)
-
-    def run(x: Array) -> Array:
-        nonlocal total
-        sums = np.cumsum(x - delay(x)) + total
-        total = sums[-1] if len(x) else total
-        return (sums / length).astype(float)
-
-    return run

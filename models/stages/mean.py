@@ -3,7 +3,6 @@
 import numpy as np
 
 from beamdsp.models.blocks.window_sum import WindowSum
-from beamdsp.models.kernels.window import start_reduction
 from beamdsp.models.proof.signal import Process, Signal
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.feedforward import add_division
@@ -14,8 +13,12 @@ class MeanStage(WindowStage):
     widths = ("coefficient_bits",)
     settings = ()
 
+    @property
+    def carries_offset(self) -> bool:
+        return True
+
     def ideal(self, source: Signal, result: Signal) -> Process:
-        sums = start_reduction(self.window.window, self.thresholds(source), np.add)
+        sums = self.ideal_windows(source, np.add)
         return lambda columns: [total / self.window.length for total in sums(columns)]
 
     def build(self, builder: Builder) -> None:

@@ -30,7 +30,7 @@ from beamdsp.models.filters.specifications import (
     below_nyquist,
 )
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.kernels.precise import start_precise_sections
+from beamdsp.models.ideal.precise import start_precise_sections
 from beamdsp.models.keys import Frequency, Real, show_frequency
 from beamdsp.models.proof.response import EPSILON, LEAST_DAMPING
 from beamdsp.models.proof.signal import Process, Running, Signal

@@ -18,7 +18,7 @@ from beamdsp.models.filters.feedforward import windowed
 from beamdsp.models.filters.linear import Linear
 from beamdsp.models.filters.specifications import MAX_TAPS
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.kernels.decimate import start_decimation
+from beamdsp.models.ideal.sampling import start_keeping, start_mean
 from beamdsp.models.keys import LARGEST
 from beamdsp.models.proof.signal import Process, Signal
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, start_lfilter
@@ -30,7 +30,6 @@ from beamdsp.models.stages.feedforward import (
     add_decimation,
     add_division,
     aimed_taps,
-    start_mean,
 )
 
 MAX_UPSAMPLING = 256
@@ -123,7 +122,7 @@ class CicStage(Stage):
 
     def ideal(self, source: Signal, result: Signal) -> Process:
         means = [lambda: start_mean(self.factor)] * self.order
-        return each_column(source, *means, lambda: start_decimation(self.factor, self.offset))
+        return each_column(source, *means, lambda: start_keeping(self.factor, self.offset))
 
     def build(self, builder: Builder) -> None:
         builder.store()

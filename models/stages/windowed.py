@@ -14,7 +14,7 @@ from beamdsp.models.blocks.window import Window
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
-from beamdsp.models.kernels.window import start_reduction
+from beamdsp.models.ideal.windows import Windows
 from beamdsp.models.keys import LARGEST, Keys, Positive
 from beamdsp.models.proof.signal import Process, Signal
 from beamdsp.models.stages.base import Stage
@@ -77,8 +77,8 @@ class WindowStage(Stage):
     window: WindowKeys
     min_length: Length | None = None
 
-    def thresholds(self, source: Signal) -> list[float | None]:
-        return [self.window.threshold] * len(source.columns)
+    def ideal_windows(self, source: Signal, reduce: np.ufunc, power: int = 1) -> Windows:
+        return Windows(self.window.window, len(source.columns), reduce, power)
 
     def mixes_fields(self, fields: tuple[str, ...]) -> bool:
         return self.window.threshold is not None
@@ -125,8 +125,12 @@ class WindowStage(Stage):
 
 
 class PeakStage(WindowStage):
+    @property
+    def carries_offset(self) -> bool:
+        return True
+
     def ideal(self, source: Signal, result: Signal) -> Process:
-        return start_reduction(self.window.window, self.thresholds(source), np.maximum)
+        return self.ideal_windows(source, np.maximum)
 
     def build(self, builder: Builder) -> None:
         builder.add(Peak(name=builder.name("largest"), **self.block_keys(builder)))
@@ -139,7 +143,7 @@ class EnergyStage(WindowStage):
     noise_power: Annotated[float, Field(ge=0, le=LARGEST)] = 0
 
     def ideal(self, source: Signal, result: Signal) -> Process:
-        sums = start_reduction(self.window.window, self.thresholds(source), np.add, np.square)
+        sums = self.ideal_windows(source, np.add, power=2)
         bias = self.window.length * self.noise_power
         return lambda columns: [np.maximum(total - bias, 0) for total in sums(columns)]
 
