@@ -85,7 +85,8 @@ def retune(
     for old, new in zip(chain.steps, tuned.steps, strict=True):
         risks = new.block.hazards(new.source, new.result)
         if risks and not old.block.hazards(old.source, old.result):
-            raise InputError(f"{new.block.name}: {risks[0].text}")
+            stage = next(s.name for s in tuned.stages if any(new is step for step in s.steps))
+            raise InputError(f"stage {stage!r}: {risks[0].text}")
     registers = [r for r in RegisterMap(chain).registers if r.stage in changes]
     writes = [write for r in registers for write in r.writes(codes[r.setting.name])]
     # Clearing alone must not put into force what another program has half written.

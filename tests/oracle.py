@@ -456,12 +456,12 @@ class Oracle:
         for text in self.manifest["conditions"]:
             if "triggers on the same samples" in text:
                 return [False] * len(x)  # only the core itself can tell
-            level, block = re.search(r"is (\S+) or more at (\w+)", text).groups()
-            if block.endswith("_cordic") and name != "phase":
+            level, stage = re.search(r"is (\S+) or more at stage '(\w+)'", text).groups()
+            if text.startswith("the phase's") and name != "phase":
                 continue
             last = re.search(r"last (\d+) samples", text)
             span = math.inf if "since reset" in text else int(last[1]) if last else 1
-            stage, least, held = block.rpartition("_")[0], Fraction(level) * ONE, [math.inf]
+            least, held = Fraction(level) * ONE, [math.inf]
             for value in x.levels[stage]:
                 held.append(held[-1] + 1 if value >= least else 0)
             covered = [

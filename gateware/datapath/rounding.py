@@ -1,11 +1,11 @@
-"""Rounding is one increment, and saturation one choice made from the bits above the format."""
+"""Rounding is one addition, and saturation one choice made from the bits above the format."""
 
 from amaranth.hdl import Const, Mux, Value
 
 from beamdsp.gateware.datapath.node import Node
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.rounding import Rounding, round_shift
+from beamdsp.models.fixed.rounding import Rule, round_shift
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.signal import Word
 
@@ -20,7 +20,7 @@ def convert(
     flagged: bool = False,
 ) -> Node:
     """`x` without its lowest `shift` bits. If `flagged`, saturating raises the stage's flag."""
-    y = round_off(p, name, x, shift, rounder.rounding)
+    y = round_off(p, name, x, shift, rounder.rule)
     limit = rounder.limit
     if limit and not limit.holds(y.low, y.high):
         if flagged:
@@ -39,23 +39,28 @@ def bit(x: Value, index: int) -> Value:
     return x[-1] if x.shape().signed else Const(0, 1)
 
 
-def round_off(p: Pipeline, name: str, x: Node, shift: int, rounding: Rounding) -> Node:
+def round_off(p: Pipeline, name: str, x: Node, shift: int, rule: Rule) -> Node:
     floor = x.shifted(-shift)
-    if shift <= 0 or rounding == "floor" or (rounding == "zero" and x.low >= 0):
+    if shift <= 0 or rule == "floor" or (rule == "zero" and x.low >= 0):
         return floor
+    if not isinstance(rule, str):
+        kept = min(rule.denominator.bit_length() - 1, shift)
+        fine, bias = x.shifted(kept - shift), int(rule * 2**kept)
+        reach, delay = (fine.low + bias, fine.high + bias), adder_delay(fine.width)
+        return p.apply(f"{name}_biased", lambda a: a + bias, [fine], reach, delay).shifted(-kept)
 
     def goes_up(value: Value) -> Value:
-        if rounding == "zero":
+        if rule == "zero":
             return value[-1] & value[:shift].any()
         if shift == 1:
             return value[0] & bit(value, 1)
         return bit(value, shift - 1) & (bit(value, shift) | value[: shift - 1].any())
 
-    if rounding == "half_up":
+    if rule == "half_up":
         up = x.view(lambda value: bit(value, shift - 1), 0, 1)
     else:
         up = p.apply(f"{name}_round_up", goes_up, [x], (0, 1), GATE_DELAY * (1 + shift / 16))
-    low, high = (round_shift(code, shift, rounding) for code in (x.low, x.high))
+    low, high = (round_shift(code, shift, rule) for code in (x.low, x.high))
     return p.apply(
         f"{name}_rounded", lambda a, b: a + b, [floor, up], (low, high), adder_delay(floor.width)
     )

@@ -68,8 +68,9 @@ class Buttons(Block):
         word = source.fields[electrode_field(source, 4)]
         position, electrode = self.quotient(word), word.bounds.on_a_line()
         if self.partial:
-            most = 2 * position.peak
-            position = Word.proved(-most, most, position.fraction_bits + 1, position.bounds)
+            most, each = 2 * position.peak, position.bounds
+            either = each.mapped(each.low, each.high)  # x takes a difference, and y a sum
+            position = Word.proved(-most, most, position.fraction_bits + 1, either)
         bounds = electrode.mapped(4 * electrode.low, 4 * electrode.high, Fraction(4))
         total = Word.proved(4 * word.low, 4 * word.high, word.fraction_bits, bounds)
         fields = {"x": position, "y": position, "sum": total}

@@ -10,6 +10,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, Panel, largest
 from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.grid import grid_after
 from beamdsp.models.proof.signal import Signal, Word
 
 
@@ -56,14 +57,16 @@ class Calibrate(WordBlock):
             for x in (before.low, before.high)
         ]
         # Unless an earlier setting has voided it, the bound holds for any gain in the register.
-        slope = max(map(abs, self.gains.values))
+        gains, ends = set(self.gains.values), (min(ideal), max(ideal))
         if self.gain_register and not before.void:
-            slope = -self.gain_register.min_value
-        bounds = (
-            before.mapped(min(ideal), max(ideal), slope)
-            .plus(Source(self.name, "coefficients"), self.gains.error * before.peak)
-            .plus(Source(self.name, "offsets"), self.offsets.error)
-        )
+            bounds = before.mapped(*ends, -self.gain_register.min_value)
+        elif len(gains) > 1:
+            bounds = before.mapped(*ends, max(map(abs, gains)))
+        else:
+            bounds = before.scaled(*ends, *gains)
+        bounds = bounds.plus(Source(self.name, "coefficients"), self.gains.error * before.peak)
+        missed = self.offsets.error
+        bounds = bounds.plus(Source(self.name, "offsets"), missed, lean=missed)
         lines = [self.aligned(word, channel) for channel in range(len(self.gains.codes))]
         if self.gain_register and self.offset_register:
             # The worst rounding is allowed for, so that the widths suit other values too.
@@ -74,6 +77,7 @@ class Calibrate(WordBlock):
             return Word.proved(-most, most, self.fraction_bits(word), bounds.unguarded())
         fixed = Panel()
         codes = [fixed[g] * x + fixed[offset] for g, offset in lines for x in (word.low, word.high)]
+        bounds = bounds.on_grid(grid_after(word, ([gain] for gain in set(self.gains.ideal))))
         return Word.proved(min(codes), max(codes), self.fraction_bits(word), bounds)
 
     @property

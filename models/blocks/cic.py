@@ -14,7 +14,6 @@ from beamdsp.models.blocks.moving_sum import moving_sums
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, Panel
-from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.division import Division
 from beamdsp.models.proof.response import Transfer
 from beamdsp.models.proof.rounder import Rounder
@@ -66,14 +65,14 @@ class Cic(WordBlock):
 
     def prove_word(self, word: Word) -> Word:
         if rounder := self.rounder:  # for any factor, a mean lies among its samples
-            bounds = word.bounds.on_a_line().mapped(*word.bounds.range_from_rest)
-            error = self.division(word).error(self.largest_factor**self.order)
-            bounds = bounds.plus(Source(self.name, "rounding"), error)
+            bounds = word.bounds.on_a_line().scaled(*word.bounds.range_from_rest)
+            bounds = self.division(word).counted(bounds, self.name, self.largest_factor**self.order)
             return Word.proved(*rounder.rounded(word), rounder.fraction_bits, bounds)
         boxcar, bounds = Transfer((Fraction(1),), boxcar=self.factor), word.bounds
         for _ in range(self.order):
             bounds = bounds.filtered(boxcar, boxcar, self.name)
-        gain, bounds = self.factor**self.order, bounds.mapped(bounds.low, bounds.high)
+        gain, bounds = self.factor**self.order, bounds.scaled(bounds.low, bounds.high)
+        bounds = bounds.on_grid(word.bounds.grid)
         return Word.proved(word.low * gain, word.high * gain, word.fraction_bits, bounds)
 
     @property

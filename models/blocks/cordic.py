@@ -15,7 +15,7 @@ from typing import Self
 from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.errors import InputError, StalePin
 from beamdsp.models.filters.trigonometry import rotation_angles
-from beamdsp.models.fixed.formats import Format, power_of_two, quantize, root_above
+from beamdsp.models.fixed.formats import Format, magnitude_bits, power_of_two, quantize, root_above
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.proof.bounds import Bounds, Source, show_least
 from beamdsp.models.proof.signal import Signal, Word
@@ -117,9 +117,11 @@ class Cordic(Block):
         gain, lsb = self.gain(), power_of_two(-self.fraction_bits)
         longest = gain * _ROOT_TWO * before.peak
         left_over = (longest + gain * _ROOT_TWO * before.error) * power_of_two(1 - 2 * self.steps)
+        # Each step drops half an LSB of x on average, until y >> k has no bits left.
+        lost = min(self.steps, max(magnitude_bits(longest / lsb), 0) // 2) * lsb / 2
         return (
             before.mapped(Fraction(0), longest, gain * _ROOT_TWO)
-            .plus(Source(self.name, "rounding"), gain * self.drift * lsb)
+            .plus(Source(self.name, "rounding"), gain * self.drift * lsb, lean=lost)
             .plus(Source(self.name, "steps"), left_over)
         )
 

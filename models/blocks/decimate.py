@@ -18,7 +18,7 @@ class Decimate(WordBlock):
         return itertools.islice(x, self.offset, None, self.factor)
 
     def prove_word(self, word: Word) -> Word:
-        return replace(word, bounds=word.bounds.mapped(word.bounds.low, word.bounds.high))
+        return replace(word, bounds=word.bounds.scaled(word.bounds.low, word.bounds.high))
 
     @property
     def rate_change(self) -> Fraction:

@@ -91,19 +91,21 @@ class Delta(WordBlock):
         steps = _values(self.steps)
         return along(steps, weights, from_input(steps))
 
-    def _errors(self, weights: Numbers) -> Iterator[tuple[str, Fraction, Transfer]]:
-        """The cause, the size and the way to the weighted sum, of each place that drops bits."""
+    def _errors(self, weights: Numbers) -> Iterator[tuple[str, Fraction, int, Transfer]]:
+        """Give the cause, the LSB, the bits dropped and the way to the sum, of each rounding."""
         steps = _values(self.steps)
         for k, (added, read) in enumerate(
             zip(from_increments(steps), from_readings(steps), strict=True)
         ):
             if self.step_shifts[k] > 0:
-                yield "increments", power_of_two(-self.sum_bits[k]), along(steps, weights, added)
+                lsb = power_of_two(-self.sum_bits[k])
+                yield "increments", lsb, self.step_shifts[k], along(steps, weights, added)
             if self.read_shifts[k] > 0:
-                yield "rounding", power_of_two(-self.fraction_bits), along(steps, weights, read)
+                lsb = power_of_two(-self.fraction_bits)
+                yield "rounding", lsb, self.read_shifts[k], along(steps, weights, read)
 
     def _reach(self, weights: Numbers) -> Reach:
-        margin = sum((size * way.gain for _, size, way in self._errors(weights)), Fraction(0))
+        margin = sum((lsb * way.gain for _, lsb, _, way in self._errors(weights)), Fraction(0))
         return Reach(self._built(weights), margin)
 
     @cached_property
@@ -120,8 +122,9 @@ class Delta(WordBlock):
             Source(self.name, "coefficients"), between, self.ideal, drive
         )
         bounds = bounds.plus_difference(Source(self.name, "weights"), built, between, drive)
-        for cause, size, way in self._errors(weights):
-            bounds = bounds.plus(Source(self.name, cause), size, way.impulse)
+        for cause, lsb, dropped, way in self._errors(weights):
+            centre = lsb * (power_of_two(-dropped) - 1) / 2
+            bounds = bounds.plus(Source(self.name, cause), lsb, way.impulse, centre=centre)
         bits = self.fraction_bits + self.weight_bits
         return Word.proved(*self._reach(weights).codes(word, bits), bits, bounds)
 

@@ -57,7 +57,7 @@ class Energy(WindowBlock):
         # x'² - x² = (x' - x)(x' + x)
         bounds = before.mapped(Fraction(0), top, length * (2 * before.peak + before.error))
         error = register.lsb / 2 if register else self.bias.error
-        bounds = bounds.plus(Source(self.name, "coefficients"), error)
+        bounds = bounds.plus(Source(self.name, "coefficients"), error, lean=self.bias.error)
         if not (register or any(self.bias.ideal)):
             # The root is a Euclidean norm, which obeys the triangle inequality.
             growth = Fraction(math.isqrt(length << 20) + 1, 1 << 10)

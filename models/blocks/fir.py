@@ -17,6 +17,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, rounded_up
 from beamdsp.models.fixed.settings import Coefficient, Panel, largest
 from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.grid import grid_after
 from beamdsp.models.proof.response import Transfer, multiply, sum_range
 from beamdsp.models.proof.signal import Word
 
@@ -57,9 +58,10 @@ class Fir(WordBlock):
     def prove_word(self, word: Word) -> Word:
         ideal, actual = Transfer(self.taps.ideal), Transfer(self.taps.values)
         bounds = word.bounds.upsampled(self.upsample).filtered(ideal, actual, self.name)
+        phases = [self.taps.ideal[phase :: self.upsample] for phase in range(self.upsample)]
+        bounds = bounds.on_grid(grid_after(word, phases))
         if self.upsample > 1:
             # Each phase by itself bounds the ideal exactly, where the joint response rounds up.
-            phases = [self.taps.ideal[phase :: self.upsample] for phase in range(self.upsample)]
             low, high = sum_range(phases, *word.bounds.range_from_rest)
             bounds = replace(bounds, low=max(bounds.low, low), high=min(bounds.high, high))
         if self.tail:

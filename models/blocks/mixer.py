@@ -75,7 +75,7 @@ class Mixer(Block):
 
     def prove(self, source: Signal) -> Signal:
         bits = self.fraction_bits
-        return prove_mixing(source, self.name, bits, 1 << bits, self.table_error)
+        return prove_mixing(source, self.name, bits, 1 << bits, self.table_error, self.period)
 
     @property
     def remarks(self) -> list[str]:

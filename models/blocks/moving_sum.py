@@ -30,7 +30,7 @@ class MovingSum(WordBlock):
 
     def prove_word(self, word: Word) -> Word:
         boxcar = Transfer((Fraction(1),), boxcar=self.length)
-        bounds = word.bounds.filtered(boxcar, boxcar, self.name)
+        bounds = word.bounds.filtered(boxcar, boxcar, self.name).on_grid(word.bounds.grid)
         low, high = word.low * self.length, word.high * self.length
         return Word.proved(low, high, word.fraction_bits, bounds)
 

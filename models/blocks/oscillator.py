@@ -125,7 +125,9 @@ class Oscillator(Block):
         return math.floor((1 + self.wave_error) * power_of_two(self.fraction_bits))
 
     def prove(self, source: Signal) -> Signal:
-        return prove_mixing(source, self.name, self.fraction_bits, self.wave_peak, self.wave_error)
+        period = Fraction(self.step, 1 << self.accumulator_bits).denominator
+        waves = self.fraction_bits, self.wave_peak, self.wave_error
+        return prove_mixing(source, self.name, *waves, period)
 
     @property
     def serves_all_channels(self) -> bool:

@@ -16,7 +16,7 @@ class Peak(WindowBlock):
     def prove(self, source: Signal) -> Signal:
         def largest(word: Word) -> Word:
             # The largest of two sequences differ by no more than the sequences do.
-            bounds = word.bounds.on_a_line().mapped(*word.bounds.range_from_rest)
+            bounds = word.bounds.on_a_line().scaled(*word.bounds.range_from_rest)
             return replace(word, bounds=self.conditional(source, bounds))
 
         return self.resampled(source.with_words(largest))

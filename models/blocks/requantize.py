@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from beamdsp.models.blocks.base import Codes, WordBlock, tuning
 from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.bounds import UNGUARDED, Source
+from beamdsp.models.proof.bounds import UNGUARDED
 from beamdsp.models.proof.rounder import Hazard, Rounder, risk_of_saturation
 from beamdsp.models.proof.signal import Signal, Word
 
@@ -32,8 +32,7 @@ class Requantize(WordBlock):
         limit = self.rounder.limit
         if not (self.tunable and word.bounds.void and limit):
             return self.rounder.prove(word, self.name)
-        error = self.rounder.error(word.fraction_bits)
-        bounds = word.bounds.plus(Source(self.name, "rounding"), error)
+        bounds = self.rounder.counted(word.bounds, self.name, word.fraction_bits)
         if not self.inner:
             void = None if bounds.void == UNGUARDED else bounds.void
             bounds = replace(bounds.mapped(limit.min_value, limit.max_value), void=void)

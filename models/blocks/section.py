@@ -99,10 +99,11 @@ class Section(WordBlock):
     def _prove_unlimited(self, word: Word) -> Word:
         ideal = Transfer(spread(self.b.ideal, self.stride), (self.ideal_poles,))
         feedback = Transfer((Fraction(1),), (self.poles,))
-        error = self.state.error(self.state.fraction_bits + self.aligned(word)[2])
+        exact_bits = self.state.fraction_bits + self.aligned(word)[2]
         bounds = word.bounds.filtered(ideal, self.transfer, self.name)
-        bounds = bounds.plus(Source(self.name, "rounding"), error, feedback.impulse)
-        codes = Reach(self.transfer, error * feedback.gain).codes(word, self.state.fraction_bits)
+        bounds = self.state.counted(bounds, self.name, exact_bits, feedback.impulse)
+        margin = self.state.error(exact_bits) * feedback.gain
+        codes = Reach(self.transfer, margin).codes(word, self.state.fraction_bits)
         return Word.proved(*codes, self.state.fraction_bits, bounds)
 
     def may_overflow(self, word: Word) -> bool:

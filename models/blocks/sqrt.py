@@ -7,7 +7,7 @@ from fractions import Fraction
 from beamdsp.models.blocks.base import Codes, WordBlock
 from beamdsp.models.fixed.formats import root_above
 from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.bounds import Bounds, Error, Source
+from beamdsp.models.proof.bounds import Bounds, Error
 from beamdsp.models.proof.rounder import Hazard, Rounder
 from beamdsp.models.proof.signal import Signal, Word
 
@@ -19,7 +19,9 @@ def root_bounds(square: Bounds) -> Bounds:
     total = sum(others.values(), Fraction(0))
     shares = known | {s: root_above(total) * share / total for s, share in others.items() if share}
     bounds = square.on_a_line().mapped(Fraction(0), root_above(max(square.high, Fraction(0))))
-    return replace(bounds, errors=tuple(Error(source, size) for source, size in shares.items()))
+    leans = {source: offset / square.budget[source] for source, offset in square.offsets.items()}
+    errors = (Error(s, size, lean=size * leans.get(s, 0)) for s, size in shares.items())
+    return replace(bounds, errors=tuple(errors))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +49,8 @@ class Sqrt(WordBlock):
     def prove_word(self, word: Word) -> Word:
         # Of a square that is k**2 less one step, the root is at least step / 2k below k.
         gap_bits = max(2 - self.shift(word), 0) + (self.largest_root(word) + 2).bit_length()
-        error = self.rounder.error(self.rounder.fraction_bits + gap_bits)
-        bounds = root_bounds(word.bounds).plus(Source(self.name, "rounding"), error)
+        exact_bits = self.rounder.fraction_bits + gap_bits
+        bounds = self.rounder.counted(root_bounds(word.bounds), self.name, exact_bits)
         high = (self.largest_root(word) + 1) // 2
         return self.rounder.limited(Word.proved(0, high, self.rounder.fraction_bits, bounds))
 

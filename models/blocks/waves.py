@@ -10,6 +10,7 @@ from beamdsp.models.blocks.cordic import vector_columns
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import log2, power_of_two, root_above
 from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.grid import grid_of
 from beamdsp.models.proof.signal import Signal, Word
 
 
@@ -20,6 +21,8 @@ def only_word(source: Signal) -> Word:
 
 
 _ROOT_TWO = root_above(Fraction(2), 32)
+# In a period this short, a notable share of a wave's values are 0 or ±1.
+_SHORT_PERIOD = 32
 
 
 def is_complex(source: Signal) -> bool:
@@ -27,7 +30,7 @@ def is_complex(source: Signal) -> bool:
 
 
 def mixed(x: Sequence[Any], source: Signal, cosine: Any, negated_sine: Any) -> list[Any]:
-    """The columns of the result. It serves for integers, for arrays and for the ideal."""
+    """The columns of the result. It serves for integers and for arrays."""
     if not is_complex(source):
         return [sample * wave for sample in x for wave in (cosine, negated_sine)]
     return [
@@ -38,7 +41,7 @@ def mixed(x: Sequence[Any], source: Signal, cosine: Any, negated_sine: Any) -> l
 
 
 def prove_mixing(
-    source: Signal, name: str, fraction_bits: int, peak: int, error: Fraction
+    source: Signal, name: str, fraction_bits: int, peak: int, error: Fraction, period: int
 ) -> Signal:
     """For waves no larger than the code `peak`, each within `error` of its ideal."""
     word, terms = (source.words[0], 2) if is_complex(source) else (only_word(source), 1)
@@ -48,6 +51,8 @@ def prove_mixing(
         reach, slope = _ROOT_TWO * reach, _ROOT_TWO + 2 * error
     bounds = before.mapped(-reach, reach, slope)
     bounds = bounds.plus(Source(name, "coefficients"), terms * error * before.peak)
+    if period <= _SHORT_PERIOD:
+        bounds = bounds.on_grid(grid_of(word))
     most = terms * word.peak * peak
     product = Word.proved(-most, most, word.fraction_bits + fraction_bits, bounds)
     return replace(source, fields={"i": product, "q": product})

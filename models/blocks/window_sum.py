@@ -19,7 +19,7 @@ class WindowSum(WindowBlock):
 
         def total(word: Word) -> Word:
             low, high = word.bounds.range_from_rest
-            bounds = word.bounds.on_a_line().mapped(length * low, length * high, Fraction(length))
+            bounds = word.bounds.on_a_line().scaled(length * low, length * high, Fraction(length))
             bounds = self.conditional(source, bounds)
             return Word.proved(length * word.low, length * word.high, word.fraction_bits, bounds)
 

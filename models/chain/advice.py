@@ -11,6 +11,7 @@ from beamdsp.models.chain.results import field_name
 from beamdsp.models.chain.sized import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format, log2
+from beamdsp.models.proof.bounds import TUNED
 from beamdsp.models.proof.signal import Word
 
 Stages = Sequence[SizedStage]
@@ -21,6 +22,8 @@ Retry = Callable[[str, dict[str, Any]], Stages]
 _NOTABLE_BITS = 4
 _NARROW_WORD = 8
 _FEWEST_LEVELS = 4
+# So narrow an input may come from a sigma-delta modulator, whose noise is far from white.
+_WIDEST_MODULATOR = 6
 
 
 def warnings(stages: Stages, outputs: Mapping[str, str], retry: Retry) -> list[str]:
@@ -80,6 +83,8 @@ def _wrong_filter(sized: SizedStage) -> Iterator[str]:
 
 def _large_bound(stages: Stages, word: Word) -> str | None:
     bounds, lsb = word.bounds, word.format.lsb
+    if bounds.void not in (None, TUNED):
+        return f"it has no error bound, because {bounds.void}"
     if bounds.void or bounds.error < lsb:
         return None
     shares = Counter[tuple[int, str]]()
@@ -164,9 +169,7 @@ def _gained_bits(stages: Stages, field: str, used: float) -> tuple[str, int] | N
     if quieter < max(used / 2, 0.99) or not (decimates or used <= _NARROW_WORD):
         return None
     cause = "the decimation" if decimates else "averaging"
-    noise = f"{quieter:.3g} bits against white noise"
-    if summed > quieter:
-        return f"{cause} gained {math.ceil(summed)} bits in its sums, and {noise}", math.ceil(
-            summed
-        )
+    noise, grown = f"{quieter:.3g} bits against white noise", math.ceil(summed)
+    if summed > quieter and stages[0].origin.input_format.width <= _WIDEST_MODULATOR:
+        return f"{cause} gained {grown} bits in its sums, and {noise}", grown
     return f"{cause} gained {noise}", math.ceil(quieter)

@@ -98,6 +98,11 @@ class Chain:
         }
 
     @property
+    def offset_lsb(self) -> dict[str, float]:
+        """For each output field, an estimate of the error that no averaging removes."""
+        return {field: float(w.bounds.offset / w.format.lsb) for field, w in self.words.items()}
+
+    @property
     def error_bound_as_set_lsb(self) -> dict[str, float | None]:
         """The bound while every setting keeps the value that its block has."""
         risky = any(

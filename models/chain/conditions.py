@@ -21,18 +21,19 @@ def stated_conditions(stages: Sequence[SizedStage], outputs: Mapping[str, str]) 
 
 
 def _with_duration(condition: Condition, stages: Sequence[SizedStage], ends: list[str]) -> str:
-    earlier = 0.0
+    earlier, stage = 0.0, ""
 
     def back(sized: SizedStage, samples: float) -> list[float]:
-        nonlocal earlier
+        nonlocal earlier, stage
         for step in reversed(sized.steps):
             samples = _before(step.block, samples)
-            earlier = samples if step.block.name == condition.block else earlier
+            if step.block.name == condition.block:
+                earlier, stage = samples, sized.name
         # A joined sample may have waited for another stream's, and is that much older.
         return [samples + waited for waited in backlogs(sized.parts)]
 
     walk_back(stages, dict.fromkeys(ends, 0.0), back, max)
-    text = f"{condition.text} at {condition.block}"
+    text = f"{condition.text} at stage {stage!r}"
     if earlier == math.inf:
         return f"{text}, at every sample since reset"
     return f"{text}, at each of the last {int(earlier) + 1} samples there" if earlier else text

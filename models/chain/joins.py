@@ -1,7 +1,7 @@
 """Joins: the channels of several streams side by side, with their k-th samples together."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,6 +11,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.proof.bounds import TUNED, Bounds, Error, Source
+from beamdsp.models.proof.grid import grid_of
 from beamdsp.models.proof.signal import Cadence, Columns, Signal, Word
 
 # A stream may be this many samples ahead of another that it is joined with.
@@ -57,7 +58,7 @@ def backlogs(parts: Sequence[Signal]) -> list[int]:
 
 def _rate(signal: Signal) -> str:
     if signal.cadence.base or not signal.rate:
-        return f"a rate that {signal.cadence.base} decides"
+        return f"a rate that stage {signal.cadence.base!r} decides"
     return show_frequency(signal.rate)
 
 
@@ -68,20 +69,29 @@ def _union(words: Sequence[Word]) -> Word:
     if not all(bounds.circular for bounds in all_bounds):
         all_bounds = [bounds.on_a_line() for bounds in all_bounds]
     # A channel has only its own stream's errors, so their sum is more than enough.
-    shares: dict[Source, Fraction] = {}
-    for bounds in all_bounds:
-        shares |= {s: max(share, shares.get(s, share)) for s, share in bounds.budget.items()}
+    shares = _largest(bounds.budget for bounds in all_bounds)
+    leans = _largest(bounds.offsets for bounds in all_bounds)
     union = replace(
         Bounds.exact(min(b.low for b in all_bounds), max(b.high for b in all_bounds)),
-        errors=tuple(Error(source, share) for source, share in shares.items()),
+        errors=tuple(
+            Error(s, share, lean=leans.get(s, Fraction(0))) for s, share in shares.items()
+        ),
         conditions=tuple(dict.fromkeys(c for bounds in all_bounds for c in bounds.conditions)),
         void=max((b.void for b in all_bounds if b.void), key=lambda v: v != TUNED, default=None),
         circular=all_bounds[0].circular,
+        grid=max(map(grid_of, words)),
     )
     bits = max(word.fraction_bits for word in words)
     low = min(word.low << bits - word.fraction_bits for word in words)
     high = max(word.high << bits - word.fraction_bits for word in words)
     return Word(Format.holding(low, high, bits), low, high, union)
+
+
+def _largest(budgets: Iterable[Mapping[Source, Fraction]]) -> dict[Source, Fraction]:
+    largest: dict[Source, Fraction] = {}
+    for budget in budgets:
+        largest |= {s: max(share, largest.get(s, share)) for s, share in budget.items()}
+    return largest
 
 
 def start_join(

@@ -58,8 +58,10 @@ def lay_out(
         if isinstance(stage, RoundStage) and before and not given.parts and stage.name not in pins:
             reference = replace(reference, ports=before.formats_as_output())
         parts, final = given.parts or (given.signal,), stage.name in ends
+        readers = [other for other in stages if stage.name in other.reads]
+        hands_on = not final and all(_takes_offset(r) and r.name not in pins for r in readers)
         place = places[stage.name] = _Place(
-            input, stage, parts, given.signal, reference, trial, final
+            input, stage, parts, given.signal, reference, trial, final, hands_on
         )
         result = None
         if stage.name in pins:
@@ -81,6 +83,12 @@ def lay_out(
     return tuple(sized)
 
 
+def _takes_offset(stage: Stage) -> bool:
+    """Tell whether `stage` can cancel an offset in its input, or has no use for that."""
+    is_able = stage.carries_offset and stage.chooses_rounding and len(stage.reads) == 1
+    return is_able or stage.decides
+
+
 @dataclass(frozen=True)
 class _Place:
     """A stage, and all that comes to it."""
@@ -92,6 +100,7 @@ class _Place:
     reference: Reference
     trial: Trial
     final: bool
+    hands_on_offset: bool
 
     def built(self) -> SizedStage:
         builder = self._builder()
@@ -115,7 +124,8 @@ class _Place:
         return sized
 
     def _builder(self) -> Builder:
-        return Builder(self.stage, self.source, self.reference, self.trial, final=self.final)
+        ends = {"final": self.final, "hands_on_offset": self.hands_on_offset}
+        return Builder(self.stage, self.source, self.reference, self.trial, **ends)
 
     def _origin(self) -> Origin:
         return Origin.of(self.input, self.source, self.reference)
@@ -131,6 +141,8 @@ class _Place:
             result = builder.signal.with_words(
                 lambda word: replace(word, bounds=replace(word.bounds, void=void))
             )
+        if result.cadence.base != source.cadence.base:  # messages name the stage, not its block
+            result = replace(result, cadence=replace(result.cadence, base=stage.name))
         return SizedStage(
             stage=stage,
             parts=self.parts,

@@ -25,6 +25,8 @@ from beamdsp.models.stages.builder import Trial
 # The bound stays this far below 1 LSB, so that it still reads as below 1 when it is printed.
 _TARGET = Fraction(995, 1000)
 _LEAST_ROOM = Fraction(1, 64)
+# Users average an output to see less than an LSB, so its mean error has a limit of its own.
+_MOST_OFFSET = Fraction(1, 40)
 # Filters are designed to more bits, until what remains is this small a part of an LSB.
 _NEGLIGIBLE = Fraction(1, 2**30)
 _MOST_DESIGN_BITS = 4096
@@ -66,7 +68,11 @@ class Sizing:
         sized = lay_out(self.input, self.rate, self.stages, self.pins, trial, self.outputs.values())
         retry = _Retry(self.input, self.rate, self.stages, self.outputs, self.pins)
         chain = Chain(self.input, sized, self.outputs, retry)
-        return Outcome(chain, trial.used, _loads(chain, trial.used, self.targets))
+        loads = _loads(chain, trial.used, self.targets)
+        # The formats of registers follow from the search, and must stay those of earlier releases.
+        if not (self.targets or any(stage.sizes_registers for stage in self.stages)):
+            loads += _offset_loads(chain, trial.used)
+        return Outcome(chain, trial.used, loads)
 
 
 @dataclass(frozen=True)
@@ -175,6 +181,17 @@ def _loads(
             allowance = allowance if allowance > 0 else stated / 1024
         allowed = allowance * lsb
         loads.append({s: _share(e, allowed) for s, e in bounds.budget.items() if s in free})
+    return loads
+
+
+def _offset_loads(chain: Chain, free: Mapping[Source, int]) -> list[dict[Source, float]]:
+    loads = []
+    for word in chain.words.values():
+        offsets = word.bounds.offsets
+        stated = sum(offset for source, offset in offsets.items() if source not in free)
+        allowed = _MOST_OFFSET * word.format.lsb - stated
+        governed = offsets.keys() & free.keys() if allowed > stated else ()
+        loads.append({s: _share(offset, allowed) for s, offset in offsets.items() if s in governed})
     return loads
 
 

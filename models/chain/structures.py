@@ -63,7 +63,7 @@ def size_for(target: Target, request: Request) -> Chain:
 def _settled(request: Request) -> tuple[Choice, dict[str, str]]:
     """The stages whose structure is not to be chosen, and why."""
     settled, reasons = Choice(), dict[str, str]()
-    has_registers = any(stage.tunable and stage.has_sized_registers for stage in request.stages)
+    has_registers = any(stage.sizes_registers for stage in request.stages)
     for stage in request.stages:
         if stage.name in request.pins:
             found = request.pins[stage.name].structure, "it is pinned"

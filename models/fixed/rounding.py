@@ -1,9 +1,12 @@
 """Rounding: add a bias, and shift right. Every engine takes its bias from here."""
 
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 Rounding = Literal["even", "half_up", "floor", "zero"]
 Overflow = Literal["saturate", "wrap"]
+Rule = Rounding | Fraction
+"""A fraction is the part of an LSB that is added before rounding down."""
 
 
 class Bias(NamedTuple):
@@ -15,16 +18,18 @@ class Bias(NamedTuple):
     if_negative: int = 0
 
 
-def bias_of(rounding: Rounding, shift: int) -> Bias:
+def bias_of(rule: Rule, shift: int) -> Bias:
     if shift <= 0:
         return Bias()
+    if not isinstance(rule, str):
+        return Bias(shift, always=(rule.numerator << shift) // rule.denominator)
     half = 1 << shift - 1
     return {
         "even": Bias(shift, always=half - 1, if_odd=1),
         "half_up": Bias(shift, always=half),
         "floor": Bias(shift),
         "zero": Bias(shift, if_negative=2 * half - 1),
-    }[rounding]
+    }[rule]
 
 
 def biased_shift(x: int, bias: Bias) -> int:
@@ -33,6 +38,6 @@ def biased_shift(x: int, bias: Bias) -> int:
     return (x + bias.always + odd + negative) >> bias.shift
 
 
-def round_shift(code: int, shift: int, rounding: Rounding) -> int:
+def round_shift(code: int, shift: int, rule: Rule) -> int:
     """`code / 2**shift`, rounded."""
-    return biased_shift(code, bias_of(rounding, shift)) if shift > 0 else code << -shift
+    return biased_shift(code, bias_of(rule, shift)) if shift > 0 else code << -shift

@@ -48,9 +48,7 @@ def start_rounded(block: Fir, source: Signal, rounder: Rounder, result: Signal) 
         shift = word.fraction_bits + block.taps.fraction_bits - rounder.fraction_bits
         if shift < 0 or not is_native(gain * (word.peak + 1), after.peak, 1 << shift):
             return None
-        finish = Finish(
-            bias_of(rounder.rounding, shift), bool(rounder.limit), after.low, after.high
-        )
+        finish = Finish(bias_of(rounder.rule, shift), bool(rounder.limit), after.low, after.high)
         runs.append(start(block, word, after, 0, Panel(), finish))
     return column_by_column(runs)
 

@@ -30,12 +30,12 @@ def start(block: Requantize, word: Word, result: Word, channel: int, panel: Pane
 def start_rounding(rounder: Rounder, shift: int, low: int, high: int) -> Running:
     """Drops `shift` bits from codes that lie from `low` to `high`."""
     ends, limit = (
-        [round_shift(code, shift, rounder.rounding) for code in (low, high)],
+        [round_shift(code, shift, rounder.rule) for code in (low, high)],
         rounder.limit,
     )
     if limit and limit.holds(*ends):
         limit = None
-    span, bias = 1 << limit.width if limit else 0, bias_of(rounder.rounding, shift)
+    span, bias = 1 << limit.width if limit else 0, bias_of(rounder.rule, shift)
     dtype = integer_type(max(-low, high) << max(-shift, 0), 1 << abs(shift), span)
     if limit and rounder.overflow == "saturate":
         ends = [limit.min_code, limit.max_code]

@@ -13,7 +13,7 @@ from beamdsp.models.proof.signal import Running, Word
 
 def start(block: Section, word: Word, result: Word, channel: int, panel: Panel) -> Running:
     (b, a, shift), most = block.aligned(word), block.largest_sum(word, result)
-    bias, operands = bias_of(block.state.rounding, shift), (*b, *map(largest, a), word.peak)
+    bias, operands = bias_of(block.state.rule, shift), (*b, *map(largest, a), word.peak)
     is_plain = is_native(most, *operands, 1 << shift) and not block.may_overflow(word)
     if block.stride > 1 and is_plain and not any(b[1:]):
         return _start_ahead(block.stride, (b[0], panel[a[0]], panel[a[1]]), bias)

@@ -1,5 +1,6 @@
 """What is proved about a signal: where its ideal value lies, and how far the real one is off."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Decimal, localcontext
 from fractions import Fraction
@@ -11,6 +12,7 @@ from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swin
 
 TUNED = "its coefficients can change at run time"
 UNGUARDED = "its range depends on registers"
+_NO_MEAN = Fraction(0), Fraction(0)
 
 
 class Source(NamedTuple):
@@ -40,10 +42,28 @@ class Error:
     source: Source
     size: Fraction
     response: Response = UNIT
+    centre: Fraction = Fraction(0)
+    """The sequence is proved to stay within `size - |centre|` of this, which is also its mean."""
+    lean: Fraction = Fraction(0)
+    """The size of a further mean whose sign is not known. No proof rests on this estimate."""
 
     @cached_property
     def bound(self) -> Fraction:
         return self.size if self.response is UNIT else self.size * self.response.gain
+
+    @cached_property
+    def spread(self) -> tuple[Fraction, Fraction]:
+        """The middle of the range that it has after the response, and the distance to its ends."""
+        if not self.centre:
+            return self.centre, self.bound
+        radius = self.size - abs(self.centre)
+        low, high = self.response.reach(self.centre - radius, self.centre + radius)
+        low, high = max(low, -self.bound), min(high, self.bound)
+        return (low + high) / 2, (high - low) / 2
+
+    @property
+    def passed_lean(self) -> Fraction:
+        return self.lean and self.lean * abs(self.response.dc) / self.response.phases
 
 
 @dataclass(frozen=True)
@@ -77,6 +97,8 @@ class Bounds:
     """An angle, whose error is measured around the circle."""
     root_errors: tuple[tuple[Source, Fraction], ...] = ()
     """Closer bounds on what some sources do to this value's square root."""
+    grid: Fraction = Fraction(0)
+    """A whole channel, or one sample of a few, may keep to multiples of this; 0 if none does."""
 
     @classmethod
     def exact(cls, low: Fraction, high: Fraction) -> Self:
@@ -102,12 +124,63 @@ class Bounds:
     def error(self) -> Fraction:
         return exact_sum(self.budget.values())
 
+    @cached_property
+    def _means(self) -> dict[Source, tuple[Fraction, Fraction]]:
+        """The centre and the lean of each source that has either."""
+        means: dict[Source, tuple[Fraction, Fraction]] = {}
+        for error in (e for e in self.errors if e.centre or e.lean):
+            centre, lean = means.get(error.source, _NO_MEAN)
+            means[error.source] = centre + error.spread[0], lean + error.passed_lean
+        return means
+
+    @cached_property
+    def centre(self) -> Fraction:
+        """The part of the mean error that a constant can cancel."""
+        return exact_sum([centre for centre, _ in self._means.values()])
+
+    @property
+    def offsets(self) -> dict[Source, Fraction]:
+        """The size of the mean error that each source causes, on a signal that keeps changing."""
+        return {source: abs(centre) + lean for source, (centre, lean) in self._means.items()}
+
+    @property
+    def offset(self) -> Fraction:
+        return abs(self.centre) + exact_sum([lean for _, lean in self._means.values()])
+
     @property
     def unconditional(self) -> bool:
         return not (self.conditions or self.void or self.circular)
 
-    def plus(self, source: Source, size: Fraction, response: Response = UNIT) -> Self:
-        return replace(self, errors=(*self.errors, Error(source, size, response))) if size else self
+    def plus(
+        self,
+        source: Source,
+        size: Fraction,
+        response: Response = UNIT,
+        *,
+        centre: Fraction = Fraction(0),
+        lean: Fraction = Fraction(0),
+    ) -> Self:
+        error = Error(source, size, response, centre, lean)
+        return replace(self, errors=(*self.errors, error)) if size else self
+
+    def plus_opposed(
+        self, source: Source, radius: Fraction, centre: Fraction, lean: Fraction
+    ) -> Self:
+        """Add an error within `radius` of `centre`, which is meant to cancel the others' centres.
+
+        Each of them takes a part of `centre`, in proportion to its own, so the sum is unchanged.
+        """
+        if abs(self.centre + centre) >= abs(self.centre):
+            return self.plus(source, radius + abs(centre), centre=centre, lean=lean)
+        left, errors = 1 + centre / self.centre, []
+        for error in self.errors:
+            if error.centre:
+                middle, reach = error.spread
+                size = rounded_up(reach + abs(left * middle))
+                errors.append(Error(error.source, size, UNIT, left * middle, error.passed_lean))
+            else:
+                errors.append(error)
+        return replace(self, errors=tuple(errors)).plus(source, radius, lean=lean)
 
     def provided(self, text: str, block: str) -> Self:
         return replace(self, conditions=(*self.conditions, Condition(text, block)))
@@ -133,10 +206,30 @@ class Bounds:
 
     def mapped(self, low: Fraction, high: Fraction, slope: Fraction = Fraction(1)) -> Self:
         """After a step with this ideal range, which multiplies errors by at most `slope`."""
-        slope = shortened(slope)
-        errors = tuple(Error(s, e if slope == 1 else e * slope) for s, e in self.budget.items())
+        slope, offsets = shortened(slope), self.offsets
+        errors = (
+            Error(source, size * slope, lean=offsets.get(source, 0) * slope)
+            for source, size in self.budget.items()
+        )
+        return self._afresh(low, high, errors).on_grid(Fraction(0))
+
+    def on_grid(self, grid: Fraction) -> Self:
+        return self if grid == self.grid else replace(self, grid=grid)
+
+    def scaled(self, low: Fraction, high: Fraction, gain: Fraction = Fraction(1)) -> Self:
+        """After a step that puts each error between zero and `gain` times itself, mostly there."""
+        errors, slope = [], shortened(abs(gain))
+        for source, size in self.budget.items():
+            centre, lean = self._means.get(source, _NO_MEAN)
+            size, centre = size * slope, centre * gain
+            # A centre further out than this would claim that the error cannot be zero.
+            proved = max(min(centre, size / 2), -size / 2)
+            errors.append(Error(source, size, UNIT, proved, lean * slope + abs(centre - proved)))
+        return self._afresh(low, high, errors)
+
+    def _afresh(self, low: Fraction, high: Fraction, errors: Iterable[Error]) -> Self:
         drive = Drive(low, high)
-        return replace(self, low=low, high=high, drive=drive, errors=errors, root_errors=())
+        return replace(self, low=low, high=high, drive=drive, errors=(*errors,), root_errors=())
 
     def upsampled(self, factor: int) -> Self:
         if factor == 1:
@@ -165,6 +258,7 @@ class Bounds:
             high=min(joint[1] + margin, alone[1]),
             drive=drive,
             root_errors=(),
+            grid=Fraction(0),
             errors=tuple(replace(e, response=through(actual, e.response)) for e in self.errors),
         )
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.rounder import Hazard, Rounder
 from beamdsp.models.proof.signal import Word
 
@@ -33,13 +33,14 @@ class Division:
         up, down = self.multipliers
         return abs(up) * ratio // down
 
-    def error(self, denominator: int) -> Fraction:
-        """A quotient that is no whole number is at least 1 / `denominator` from one."""
+    def counted(self, bounds: Bounds, name: str, denominator: int) -> Bounds:
+        """Add the rounding to the errors of `bounds`."""
+        # A quotient that is no whole number is at least 1 / `denominator` from one.
         gap_bits = (2 * denominator * self.multipliers[1]).bit_length()
-        return self.rounder.error(self.rounder.fraction_bits + gap_bits)
+        return self.rounder.counted(bounds, name, self.rounder.fraction_bits + gap_bits)
 
     def word(self, ideal: Bounds, name: str, ratio: int, denominator: int) -> Word:
-        bounds = ideal.plus(Source(name, "rounding"), self.error(denominator))
+        bounds = self.counted(ideal, name, denominator)
         most = self.largest(ratio) // 2 + 1
         return self.rounder.limited(Word.proved(-most, most, self.rounder.fraction_bits, bounds))
 

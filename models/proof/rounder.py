@@ -1,12 +1,18 @@
 """A rounding point, and its proof: drop fraction bits, then saturate or wrap."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Self
 
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
-from beamdsp.models.fixed.rounding import Overflow, Rounding, round_shift
+from beamdsp.models.fixed.rounding import Overflow, Rounding, Rule, bias_of, round_shift
 from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.proof.response import UNIT, Response
 from beamdsp.models.proof.signal import Word
+
+# A bias takes no more bits than it needs to leave this part of an LSB as an offset.
+_LEVEL_ENOUGH = Fraction(1, 128)
+_MOST_BIAS_BITS = 6
 
 
 @dataclass(frozen=True)
@@ -27,22 +33,86 @@ class Rounder:
     rounding: Rounding = "even"
     limit: Format | None = None
     overflow: Overflow = "saturate"
+    bias: Fraction = field(default=Fraction(0), metadata={"added": True})
+    """This part of an LSB is added before rounding down, to cancel an offset."""
+
+    @property
+    def rule(self) -> Rule:
+        return self.bias or self.rounding
 
     @property
     def truncates(self) -> bool:
-        return self.rounding in ("floor", "zero")
+        return self.rule in ("floor", "zero")
 
     def error(self, fraction_bits: int) -> Fraction:
         """The largest rounding error of a value that is a code, or 2**-fraction_bits from any."""
         lsb = power_of_two(-self.fraction_bits)
         if fraction_bits <= self.fraction_bits:
             return Fraction(0)
-        return lsb - power_of_two(-fraction_bits) if self.truncates else lsb / 2
+        if self.rounding in ("even", "half_up"):
+            return lsb / 2
+        radius = (lsb - power_of_two(-fraction_bits)) / 2
+        return radius + abs(self._mean(fraction_bits))
+
+    def _mean(self, fraction_bits: int) -> Fraction:
+        """The mean error of positive values, if all patterns of the dropped bits are as likely."""
+        shift = fraction_bits - self.fraction_bits
+        if shift <= 0 or self.rounding == "even":
+            return Fraction(0)
+        twice = 2 * bias_of(self.rule, shift).always + 1 - (1 << shift)
+        return twice * power_of_two(-fraction_bits - 1)
+
+    def counted(
+        self, bounds: Bounds, block: str, fraction_bits: int, response: Response = UNIT
+    ) -> Bounds:
+        """Add this rounding of a value with `fraction_bits` to the errors of `bounds`."""
+        source = Source(block, "rounding")
+        size, mean = self.error(fraction_bits), self._mean(fraction_bits)
+        doubt = self.doubt(bounds, fraction_bits)
+        if size and self._levels(bounds) > 1:
+            bounds = bounds.on_grid(Fraction(0))
+        if self.bias:
+            return bounds.plus_opposed(source, size - abs(mean), mean, doubt)
+        if self.rounding == "floor":
+            return bounds.plus(source, size, response, centre=mean, lean=doubt)
+        return bounds.plus(source, size, response, lean=abs(mean) + doubt)
+
+    def doubt(self, bounds: Bounds, fraction_bits: int) -> Fraction:
+        """Give how far the mean error may be from that of evenly spread bits."""
+        if self.rounding == "even" or not bounds.grid or fraction_bits <= self.fraction_bits:
+            return Fraction(0)
+        apart = power_of_two(-self.fraction_bits) / self._levels(bounds)
+        return apart / 2 if apart > power_of_two(-fraction_bits) else Fraction(0)
+
+    def _levels(self, bounds: Bounds) -> int:
+        """Count the values that the dropped part takes, on the grid of `bounds`."""
+        return (bounds.grid * power_of_two(self.fraction_bits)).denominator
+
+    def levelled(self, word: Word) -> Self:
+        """Give the simplest rounder to this format that leaves `word` next to no offset."""
+        lsb, shift = power_of_two(-self.fraction_bits), word.fraction_bits - self.fraction_bits
+        down, even = replace(self, rounding="floor"), replace(self, rounding="even")
+        if shift <= 0:
+            return self
+        if down.doubt(word.bounds, word.fraction_bits) > _LEVEL_ENOUGH * lsb:
+            return even
+        centre = word.bounds.centre
+        wanted = -(centre + down._mean(word.fraction_bits)) / lsb
+        choices = [self, even]
+        for steps in (1 << bits for bits in range(1, min(shift, _MOST_BIAS_BITS) + 1)):
+            # Below a whole LSB, a bias leaves silence at zero.
+            bias = Fraction(min(max(round(wanted * steps), 0), steps - 1), steps)
+            choices.append(replace(down, bias=bias))
+
+        def offset(choice: Self) -> Fraction:
+            return max(abs(centre + choice._mean(word.fraction_bits)), _LEVEL_ENOUGH * lsb)
+
+        return min(choices, key=offset)
 
     def rounded(self, word: Word) -> tuple[int, int]:
         """The range of codes after rounding, before the limit."""
         shift = word.fraction_bits - self.fraction_bits
-        low, high = (round_shift(code, shift, self.rounding) for code in (word.low, word.high))
+        low, high = (round_shift(code, shift, self.rule) for code in (word.low, word.high))
         return low, high
 
     def clips(self, bounds: Bounds) -> bool:
@@ -51,7 +121,7 @@ class Rounder:
         return self.limit is not None and not self.limit.holds(*ideal)
 
     def prove(self, word: Word, block: str) -> Word:
-        bounds = word.bounds.plus(Source(block, "rounding"), self.error(word.fraction_bits))
+        bounds = self.counted(word.bounds, block, word.fraction_bits)
         return self.limited(Word.proved(*self.rounded(word), self.fraction_bits, bounds))
 
     def limited(self, word: Word) -> Word:
@@ -66,7 +136,7 @@ class Rounder:
                 bounds = replace(bounds, void=f"{limit} may wrap")
             return Word(limit, limit.min_code, limit.max_code, bounds)
         # Clipping moves no two values apart, but the errors lose their spectral shape.
-        clipped = bounds.on_a_line().mapped(
+        clipped = bounds.on_a_line().scaled(
             *(min(max(x, limit.min_value), limit.max_value) for x in (bounds.low, bounds.high))
         )
         if not self.clips(bounds):
@@ -91,7 +161,7 @@ class Rounder:
 
     def convert(self, code: int, shift: int) -> tuple[int, bool]:
         """`code / 2**shift` rounded and limited, and whether the limit changed it."""
-        rounded, limit = round_shift(code, shift, self.rounding), self.limit
+        rounded, limit = round_shift(code, shift, self.rule), self.limit
         if limit is None or limit.holds(rounded, rounded):
             return rounded, False
         if self.overflow == "wrap":
@@ -104,7 +174,8 @@ class Rounder:
 
     def describe(self) -> str:
         how = {"even": "to even", "half_up": "half up", "floor": "down", "zero": "toward zero"}
-        return f"rounded {how[self.rounding]} at {self.fraction_bits} fraction bits"
+        text = f"rounded {how[self.rounding]} at {self.fraction_bits} fraction bits"
+        return f"plus {self.bias} LSB against an offset, {text}" if self.bias else text
 
 
 def risk_of_saturation(limit: Format, bounds: Bounds) -> list[Hazard]:

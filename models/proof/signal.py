@@ -65,7 +65,7 @@ class Cadence:
     """When a signal's samples come. After n of its `base`, it has had about `ratio * n`."""
 
     base: str = ""
-    """The block whose data or registers decide that; by default the chain's input."""
+    """The stage whose data or registers decide that; by default the chain's input."""
     changes: tuple[object, ...] = ()
     """Equal for signals whose k-th samples are due together."""
     lead: Fraction = Fraction(0)

@@ -23,6 +23,8 @@ from beamdsp.models.stages.reference import Reference
 _GUARD_BITS = 4
 # With `output_bits`, a phase shares the amplitude's format unless that costs it more bits.
 _SHARED_PHASE_LOSS = 2
+# No constant cancels an offset that differs by more LSBs than this between channels or samples.
+_MOST_DOUBT = Fraction(1, 32)
 
 
 @dataclass
@@ -40,13 +42,25 @@ class Trial:
 
 
 class Builder:
-    """Collects the steps of one stage. `signal` is always the output of the latest."""
+    """Collects the steps of one stage. `signal` is always the output of the latest.
+
+    Dropping bits leaves an offset. A stage's last rounding cancels that, unless the stage
+    `hands_on_offset` to others that do so.
+    """
 
     def __init__(
-        self, stage: StageKeys, signal: Signal, reference: Reference, trial: Trial, *, final: bool
+        self,
+        stage: StageKeys,
+        signal: Signal,
+        reference: Reference,
+        trial: Trial,
+        *,
+        final: bool,
+        hands_on_offset: bool = False,
     ) -> None:
         self.stage, self.signal, self.trial, self.final = stage, signal, trial, final
         self.reference = reference
+        self.cancels_offset = stage.chooses_rounding and not hands_on_offset
         self.steps: list[Step] = []
 
     def name(self, role: str) -> str:
@@ -207,12 +221,20 @@ class Builder:
             overflow=self.stage.overflow if stated else "saturate",
         )
 
-    def trim(self, role: str, field: str | None = None) -> None:
+    def trim(self, role: str, field: str | None = None, *, is_last: bool = False) -> None:
         """Drop the fraction bits that the rest of the chain does not need."""
         present = max(word.fraction_bits for word in self.words(field))
         rounder = self.free_rounder(role, self.peak(field), present)
         if rounder.fraction_bits < present:
+            doubt = max(rounder.doubt(w.bounds, w.fraction_bits) for w in self.words(field))
+            if doubt > _MOST_DOUBT * power_of_two(-rounder.fraction_bits):
+                rounder = replace(rounder, rounding=self.stage.rounding)
+            rounder = self._levelled(rounder, field) if is_last else rounder
             self.add(Requantize(name=self.name(role), rounder=rounder, field=field))
+
+    def _levelled(self, rounder: Rounder, field: str | None) -> Rounder:
+        word = max(self.words(field), key=lambda word: abs(word.bounds.centre))
+        return rounder.levelled(word) if self.cancels_offset else rounder
 
     def store(self) -> None:
         """Round the input to `state_bits`, the width of a delay line, if that is stated."""
@@ -247,6 +269,8 @@ class Builder:
         field: str | None = None,
     ) -> None:
         """Add `block`, which rounds a result of the stage."""
+        if self.cancels_offset:
+            rounder = replace(rounder, rounding="even")
         twice = self.final and self.trial.rounds_twice and not self.stage.tunable
         if not (twice and rounder.truncates and rounder.limit):
             self.add(block(self.name(role), rounder))
@@ -259,6 +283,7 @@ class Builder:
 
     def requantize_out(self, role: str, rounder: Rounder, field: str | None = None) -> None:
         def block(name: str, last: Rounder) -> Block:
+            last = self._levelled(last, field)
             return Requantize(name=name, rounder=last, field=field, tunable=self.stage.tunable)
 
         self.round_out(role, rounder, block, field)
@@ -274,7 +299,7 @@ class Builder:
         values = self.ideal_range(field)
         rounder = self.output_rounder(values, default or self.grown(values))
         if rounder is None:
-            self.trim("output", field)
+            self.trim("output", field, is_last=True)
         elif field is None:
             self.finish_with(rounder)
         else:

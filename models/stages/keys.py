@@ -31,6 +31,10 @@ class StageKeys(Keys):
         return self.structure in (None, "literal")
 
     @property
+    def chooses_rounding(self) -> bool:
+        return not self.is_literal and "rounding" not in self.model_fields_set
+
+    @property
     def inner_rounding(self) -> Rounding:
         """Dropping bits takes no logic, and the proof makes up for it with one more of them."""
-        return self.rounding if self.is_literal or "rounding" in self.model_fields_set else "floor"
+        return "floor" if self.chooses_rounding else self.rounding

@@ -1,5 +1,6 @@
 """Stages that divide: `position` and `divide`."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Literal, Self
 
@@ -17,6 +18,7 @@ from beamdsp.models.blocks.electrodes import (
 )
 from beamdsp.models.blocks.quotient import Quotient, halves
 from beamdsp.models.blocks.ratio import Ratio
+from beamdsp.models.blocks.waves import is_complex
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
@@ -27,6 +29,11 @@ from beamdsp.models.stages.base import Stage, exact
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.pointwise import MinLevel
 from beamdsp.models.stages.reference import Reference
+
+_NOT_COMPLEX = (
+    "it divides i by i and q by q, which is not the complex quotient; for that, use a polar stage, "
+    "divide the amplitudes and subtract the phases"
+)
 
 
 def _over(above: Array, below: Array) -> Array:
@@ -136,7 +143,8 @@ class PositionStage(Stage):
         reach = self._reach(source)
         rounder = builder.saturating_rounder("ratio", -reach, reach, Fraction(1))
         if self.has_buttons:
-            partial = self.method == "partial"
+            if partial := self.method == "partial":  # x and y would have unlike offsets
+                rounder = replace(rounder, rounding=self.rounding)
             builder.add(Buttons(name=name, partial=partial, min_level=min_level, rounder=rounder))
         else:
             one = Coefficients.rounded((Fraction(1),), 0)
@@ -177,7 +185,7 @@ class PositionStage(Stage):
                 rounder = shared or builder.roomy_rounder(role, max(-low, high))
                 builder.requantize_out(role, rounder, field)
             else:
-                builder.trim(role, field)
+                builder.trim(role, field, is_last=True)
         if "sum" not in builder.signal.fields:
             return
         sums = builder.ideal_range("sum")
@@ -185,7 +193,7 @@ class PositionStage(Stage):
             format = Format.fitting(self.sum_bits, sums) if self.sum_bits else builder.grown(sums)
             builder.requantize_out("sum_output", builder.rounder_to(format, stated=False), "sum")
         else:
-            builder.trim("sum_output", "sum")
+            builder.trim("sum_output", "sum", is_last=True)
 
     def _reach(self, source: Signal) -> Fraction:
         terms = 2 if self.method == "four_button" else 1
@@ -245,6 +253,9 @@ class DivideStage(Stage):
                 name=name, scale=rounded, min_level=min_level, rounder=last
             ),
         )
+
+    def doubts(self, source: Signal) -> list[str]:
+        return [_NOT_COMPLEX] * is_complex(source)
 
     def _range(self, source: Signal) -> tuple[Fraction, Fraction]:
         most = Fraction(self.scale) / Fraction(self.min_level)

@@ -113,16 +113,14 @@ def _in_eights(f: Function, x: Value, field: str, taps: Sequence[int]) -> None:
     word, rounder = f.step.result.fields[field], block.rounder
     shift, (low, high) = word.fraction_bits - rounder.fraction_bits, rounder.rounded(word)
     products = [Product(x, k * f.channels, tap) for k, tap in enumerate(taps) if tap]
-    if block.acts_on(field) and can_sum_eight(
-        f, products, shift, rounder.rounding, max(-low, high)
-    ):
+    if block.acts_on(field) and can_sum_eight(f, products, shift, rounder.rule, max(-low, high)):
         f.line("#ifdef __AVX2__")
         with f.block(f"for (; i + 8 <= {f.words}; i += 8)"):
             if len(f.steps) == 2 and not rounder.limit and f.result(field).type == "int32_t":
-                sum_eight(f, products, shift, rounder.rounding, f"{f.result(field)} + i")
+                sum_eight(f, products, shift, rounder.rule, f"{f.result(field)} + i")
             else:
                 f.line("int32_t eight[8];")
-                sum_eight(f, products, shift, rounder.rounding, "eight")
+                sum_eight(f, products, shift, rounder.rule, "eight")
                 f.line("#pragma GCC unroll 1")
                 with f.block("for (int j = 0; j < 8; j++)"):
                     f.put(field, "i + j", f.value("eight[j]", low, high, "int32_t"), rounded=True)

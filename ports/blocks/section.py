@@ -34,10 +34,10 @@ def recurse(f: Function, block: Section, field: str, state: Word, past: int) -> 
         terms = [(x, k, tap) for k, tap in enumerate(b)] + [(w, 2, fixed[1]), (w, 1, fixed[0])]
         products = [Product(line, k * apart, weight) for line, k, weight in terms if weight]
         plain = apart >= 8 and w.type == "int32_t" and not block.may_overflow(word)
-        if plain and can_sum_eight(f, products, shift, block.state.rounding, state.peak):
+        if plain and can_sum_eight(f, products, shift, block.state.rule, state.peak):
             f.line("#ifdef __AVX2__")
             with f.block(f"for (; i + 8 <= {f.words}; i += 8)"):
-                sum_eight(f, products, shift, block.state.rounding, f"{w} + i")
+                sum_eight(f, products, shift, block.state.rule, f"{w} + i")
             f.line("#endif")
         with f.block(f"for (; i < {f.words}; i++)"):
             pairs = [(at(x, earlier("i", k * apart)), tap) for k, tap in enumerate(b)]

@@ -50,13 +50,13 @@ def wrap(x: Value, low: int, width: int) -> Value:
 
 
 def _rounded(f: Code, x: Value, shift: int, rounder: Rounder) -> Value:
-    low, high = (round_shift(code, shift, rounder.rounding) for code in (x.low, x.high))
+    low, high = (round_shift(code, shift, rounder.rule) for code in (x.low, x.high))
     if x.type == "literal" or low == high:
         f.line(f"(void){x};")
         return f.constant(low)
     if shift <= 0:
         return x << -shift
-    _, always, if_odd, if_negative = bias_of(rounder.rounding, shift)
+    _, always, if_odd, if_negative = bias_of(rounder.rule, shift)
     x = f.let("exact", x)
     biased = x + always
     if if_odd:

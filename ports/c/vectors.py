@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from beamdsp.models.fixed.rounding import Rounding
+from beamdsp.models.fixed.rounding import Rule, bias_of
 from beamdsp.ports.c.code import runtime
 from beamdsp.ports.c.function import Function
 from beamdsp.ports.c.values import Kind, Value
@@ -24,14 +24,14 @@ class Product(NamedTuple):
 
 
 def can_sum_eight(
-    f: Function, products: Sequence[Product], shift: int, rounding: Rounding, peak: int
+    f: Function, products: Sequence[Product], shift: int, rule: Rule, peak: int
 ) -> bool:
     """`peak` is the largest result, once it is rounded."""
     most = sum(max(-p.line.low, p.line.high) * abs(p.weight) for p in products)
     return (
         f.unit.dialect.name == "c"
         and 0 < shift <= 32
-        and rounding != "zero"
+        and rule != "zero"
         and len(products) <= _LONGEST_WRITTEN_OUT
         and all(product.line.type in _LOADS for product in products)
         and Kind.holding(peak + 1, *(product.weight for product in products)) is Kind.INT32
@@ -40,11 +40,12 @@ def can_sum_eight(
 
 
 def sum_eight(
-    f: Function, products: Sequence[Product], shift: int, rounding: Rounding, target: str
+    f: Function, products: Sequence[Product], shift: int, rule: Rule, target: str
 ) -> None:
     """The rounded sums of the eight words from `i` on, as 32-bit words at `target`."""
     f.unit.includes |= {_HEADER: None, runtime("sums_avx2.h").strip(): None}
-    f.line(f"eight_sums sums = eight_from({0 if rounding == 'floor' else 1 << shift - 1});")
+    bias = bias_of(rule, shift)
+    f.line(f"eight_sums sums = eight_from({bias.always + bias.if_odd});")
     groups: dict[int, list[Product]] = {}
     whole = "_mm256_setzero_si256()"  # a term that needs no product, and no rounding
     for product in products:
@@ -57,7 +58,7 @@ def sum_eight(
             whole = loads.pop()
         for load in loads:
             f.line(f"sums = eight_add(sums, {load}, {weight});")
-    f.line(f"eight_store({target}, sums, {shift}, {whole}, {int(rounding == 'even')});")
+    f.line(f"eight_store({target}, sums, {shift}, {whole}, {bias.if_odd});")
 
 
 def tap_pairs(taps: Sequence[int]) -> list[int]:

@@ -112,7 +112,7 @@ def test_a_bound_of_one_lsb_or_more_is_said_with_its_cause(stages, blamed):
 def test_a_condition_says_how_long_it_must_have_held(after, duration):
     design = make(RATIO, *after, **PAIR)
     assert design.manifest["conditions"] == [
-        f"|A + B| is 4095.94 or more at position_ratio{duration}"
+        f"|A + B| is 4095.94 or more at stage 'position'{duration}"
     ]
     record = np.random.default_rng(0).integers(3000, 60000, (400, 2))
     record[200::37] = 1, 0
@@ -206,13 +206,13 @@ def test_the_name_that_is_advised_is_legal(name):
 def test_a_slow_load_shows_progress(cli, monkeypatch):
     from beamdsp import design
 
-    sized = design.size_for
+    sized = design.sized_for
 
     def slow(*arguments):
         time.sleep(0.3)
         return sized(*arguments)
 
-    monkeypatch.setattr(design, "size_for", slow)
+    monkeypatch.setattr(design, "sized_for", slow)
     cli("new", "mine.toml")
     assert not cli("check", "mine.toml").err
     monkeypatch.setattr(waiting, "FIRST_SECONDS", 0)
