@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from beamdsp.host.version import VERSION
+
 if TYPE_CHECKING:
     from beamdsp.analysis import analyze
     from beamdsp.bundle import generate
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
     from beamdsp.synthesis import synth
     from beamdsp.tuning import retune
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 # Names load on first use, so that `beamdsp --help` and the simulator's Python start quickly.
 _HOMES = {

@@ -17,7 +17,8 @@ from beamdsp.files.toml_hints import doubtful_units, toml_error
 from beamdsp.gateware.capacity import oversize
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.hardware import Hardware
-from beamdsp.gateware.target import output_lanes, require_interleavable, target_for
+from beamdsp.gateware.lateness import missed_clock
+from beamdsp.gateware.target import output_lanes, require_interleavable, sized_for
 from beamdsp.gateware.verilog.file import check_module_name, write_verilog
 from beamdsp.lock import LOCK_VERSION, lock_text, read_pins
 from beamdsp.manifest import manifest
@@ -29,7 +30,6 @@ from beamdsp.models.chain.fitting import Request
 from beamdsp.models.chain.graph import routes
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.registers import RegisterMap
-from beamdsp.models.chain.structures import size_for
 from beamdsp.models.errors import InputError, TooNarrow, Unstable, located
 from beamdsp.models.fixed.formats import MAX_WIDTH
 from beamdsp.models.keys import Frequency, Identifier, Keys
@@ -51,6 +51,7 @@ class _File(Keys):
     description: str = ""
     unit: str = ""
     lock_version: int | None = None
+    beamdsp_version: str = ""
     input: Any
     stage: Any
     outputs: Any = None
@@ -114,6 +115,13 @@ class Design:
             return oversize(self.chain, self.hardware)
 
     @cached_property
+    def clock_warnings(self) -> list[str]:
+        """Where its core is estimated to miss the clock."""
+        core = self.built
+        with patiently(f"estimating the clock of {self.name}"):
+            return missed_clock(core)
+
+    @cached_property
     def verilog(self) -> str:
         """The text of its core, as `generate` writes it."""
         core = self.built
@@ -126,7 +134,7 @@ class Design:
         core = self.built
         with patiently(f"checking {self.name}"):
             found = self._manifest(core)
-        return found | {"warnings": found["warnings"] + self.size_warnings}
+        return found | {"warnings": found["warnings"] + self.size_warnings + self.clock_warnings}
 
     @cached_property
     def port_manifest(self) -> dict[str, Any]:
@@ -216,12 +224,10 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
             {} if top.stimulus is None else top.stimulus, input, top.sample_rate, stages
         )
 
-    target = target_for(hardware, stages, top.sample_rate)
-
     request = Request(input, top.sample_rate, tuple(stages), outputs, pins)
 
     def sized(given: list[Stage]) -> Chain:
-        return size_for(target, replace(request, stages=tuple(given)))
+        return sized_for(hardware, replace(request, stages=tuple(given)))
 
     with patiently(f"choosing the structures and widths of {top.name}"):
         try:

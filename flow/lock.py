@@ -12,6 +12,7 @@ from typing import Any
 
 import tomli_w
 
+from beamdsp.host.version import VERSION
 from beamdsp.models.blocks.tables import block_from, block_table, decode, encode
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.pins import Origin, Pin
@@ -39,7 +40,8 @@ def lock_text(table: Table, chain: Chain) -> str:
         digest = _digest(keys, blocks, str(chain.source.rate), *filter(None, [structure]))
         pinned = {"digest": digest, **structure, "source": source, "block": blocks}
         stages.append(keys | {"pinned": pinned})
-    return _PREAMBLE + design_text({"lock_version": LOCK_VERSION, **table, "stage": stages})
+    versions = {"lock_version": LOCK_VERSION, "beamdsp_version": VERSION}
+    return _PREAMBLE + design_text({**versions, **table, **versions, "stage": stages})
 
 
 def _structure(stage: Stage) -> dict[str, Any]:

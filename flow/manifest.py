@@ -10,6 +10,7 @@ from beamdsp.gateware.core import Core
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots
 from beamdsp.gateware.target import output_lanes
+from beamdsp.host.version import VERSION
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.chain.advice import error_names
 from beamdsp.models.chain.chain import Chain
@@ -31,6 +32,7 @@ def manifest(
     bus = hardware.bus_for(chain)
     return {
         "manifest_version": MANIFEST_VERSION,
+        "beamdsp_version": VERSION,
         **titles,
         "sample_rate": float(chain.source.rate),
         "output_rate": float(chain.output.rate) if chain.output.rate else None,
@@ -69,6 +71,7 @@ def proof(chain: Chain) -> dict[str, Any]:
     """The part of the manifest that does not depend on the hardware."""
     return {
         "error_bound_lsb": chain.error_bound_lsb,
+        "offset_lsb": chain.offset_lsb,
         "conditions": chain.conditions,
         "warnings": chain.warnings,
         "stages": [_stage(chain, sized) for sized in chain.stages],

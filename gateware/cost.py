@@ -32,7 +32,7 @@ def estimate(core: Core | StageUnit) -> Resources:
 
 def _fragment(fragment: Any, device: Device, known: dict[int, Resources]) -> Resources:
     if isinstance(fragment, MemoryInstance):
-        return _memory(fragment, device)
+        return memory_resources(fragment, device)
     component = fragment.origins[0]
     if isinstance(component, Copy):
         return known[id(component.original)]
@@ -41,14 +41,14 @@ def _fragment(fragment: Any, device: Device, known: dict[int, Resources]) -> Res
     return known[id(component)]
 
 
-def _memory(memory: Any, device: Device) -> Resources:
+def memory_resources(memory: Any, device: Device) -> Resources:
     width, depth = Shape.cast(memory._data.shape).width, memory._data.depth
     if memory._write_ports:
         return ram(device, width, depth)
     luts = width * math.ceil(depth / 2**device.lut_inputs)
     if luts < RAM_COST:
         return Resources(luts, width)
-    return Resources(bram=math.ceil(width * depth / device.ram_bits))
+    return Resources(bram=device.ram_blocks(width, depth))
 
 
 class _Module:

@@ -1,20 +1,22 @@
+# amaranth: UnusedElaboratable=no
 """What sizing is told of the hardware: each stage's lanes, which loops are late, and a price."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from beamdsp.gateware.capacity import stage_estimates
-from beamdsp.gateware.core import operations
+from beamdsp.gateware.core import Core, operations
 from beamdsp.gateware.datapath.selection import lanes_after_decimation
 from beamdsp.gateware.datapath.window import require_buildable
 from beamdsp.gateware.hardware import MAX_LANES, Hardware
 from beamdsp.gateware.interface.gearbox import require_gearable
 from beamdsp.gateware.schedule import late_stages, options_for, widest_options
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.fitting import Price
+from beamdsp.models.chain.fitting import Price, Request
 from beamdsp.models.chain.graph import walk
+from beamdsp.models.chain.structures import size_for
 from beamdsp.models.errors import InputError, located
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.recursive import RecursiveStage
@@ -26,7 +28,10 @@ _MOST_OPERATIONS_PRICED = 1200
 
 @dataclass(frozen=True)
 class HardwareTarget:
+    """The hardware as sizing sees it."""
+
     hardware: Hardware
+    """It has only the keys that may change a bit."""
     lanes: Mapping[str, int]
     looks_ahead: bool
     """Whether the look-ahead of some recursive filter is left to the lanes."""
@@ -35,12 +40,7 @@ class HardwareTarget:
         return late_stages(chain, self.hardware)
 
     def price(self, chain: Chain) -> Price | None:
-        """Only the clock and the family count, and for a recursive filter the lanes.
-
-        So the other keys of `[hardware]` change no bit.
-        """
-        keys = {"clock", "family", *(("lanes", "output_lanes") if self.looks_ahead else ())}
-        plain = Hardware.model_construct(**{key: getattr(self.hardware, key) for key in keys})
+        plain = self.hardware if self.looks_ahead else _with_only(self.hardware, "clock", "family")
         assert chain.source.rate
         lanes = plain.input_lanes(chain.source.rate) if self.looks_ahead else 1
         if any(operations(step, lanes) > _MOST_OPERATIONS_PRICED for step in chain.steps):
@@ -64,11 +64,30 @@ def target_for(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> H
             raise
         raise InputError(f"{error}; lanes = {other} in [hardware] would work") from None
 
-    looks_ahead = any(
-        isinstance(stage, RecursiveStage) and not stage.lookahead and stage.with_more_time()
-        for stage in stages
-    )
-    return HardwareTarget(hardware, {s.name: lanes[s.reads[0]] for s in stages}, looks_ahead)
+    loops = [stage for stage in stages if isinstance(stage, RecursiveStage)]
+    looks_ahead = any(not stage.lookahead and stage.with_more_time() for stage in loops)
+    plain = _with_only(hardware, "clock", "family", "lanes")
+    if loops and hardware.output_lanes:
+        unphased = lanes_after(plain, stages, rate)
+        if any(unphased[stage.reads[0]] != lanes[stage.reads[0]] for stage in loops):
+            plain = _with_only(hardware, "clock", "family", "lanes", "output_lanes")
+    return HardwareTarget(plain, {s.name: lanes[s.reads[0]] for s in stages}, looks_ahead)
+
+
+def sized_for(hardware: Hardware, request: Request) -> Chain:
+    """Size a chain. Its loops count on pauses only if `max_latency` is missed otherwise."""
+    target = target_for(hardware, request.stages, request.rate)
+    chain = size_for(target, request)
+    if hardware.max_latency and target.looks_ahead:
+        try:
+            Core(chain, hardware)
+        except InputError:
+            return size_for(replace(target, hardware=hardware), request)
+    return chain
+
+
+def _with_only(hardware: Hardware, *keys: str) -> Hardware:
+    return Hardware.model_construct(**{key: getattr(hardware, key) for key in keys})
 
 
 def lanes_after(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> dict[str, int]:

@@ -8,6 +8,8 @@ from beamdsp.models.chain.advice import show_bound
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
 
+_LEAST_OFFSET_SHOWN = 0.005
+
 
 def main(options: Namespace) -> None:
     design = load(options.design)
@@ -16,7 +18,7 @@ def main(options: Namespace) -> None:
         print(json.dumps(design.manifest, indent=2))
     else:
         _show(design)
-    warn(design.chain.warnings)
+    warn(design.chain.warnings + design.clock_warnings)
 
 
 def show_promise(design: Design) -> None:
@@ -29,6 +31,8 @@ def show_promise(design: Design) -> None:
             promise = f"error bound {show_bound(bound)}{real}"
         elif (at_reset := chain.error_bound_as_set_lsb[field]) is not None:
             promise += f"; {show_bound(at_reset)}{real} with the values at reset"
+        if (offset := chain.offset_lsb[field]) >= _LEAST_OFFSET_SHOWN:
+            promise += f"; offset about {offset:.2f} LSB"
         print(printable(f"Output {field}: {word.format}, {promise}"))
     for condition in chain.conditions:
         print(f"The bound holds while {condition}.")

@@ -16,5 +16,6 @@ def main(options: Namespace) -> None:
     show_promise(design)
     if options.target == "verilog":
         show_latency(design)
+        warn(design.clock_warnings)
     warn(design.chain.warnings)
     warn(f"{design.name}_tb.v is too short to see {text}" for text in bundle.unseen)

@@ -13,12 +13,11 @@ from fractions import Fraction
 
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.cost import estimate
-from beamdsp.gateware.target import target_for
+from beamdsp.gateware.target import sized_for
 from beamdsp.host.process import Progress
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.search import Attempt, Outcome, narrowest
 from beamdsp.models.chain.sizing import Sizing
-from beamdsp.models.chain.structures import size_for
 from beamdsp.models.errors import InputError
 from beamdsp.models.proof.bounds import Source
 from beamdsp.study.point import Study
@@ -59,7 +58,7 @@ class Search:
     def _structures_for(self, target: float) -> Chain:
         design = self.study.design
         request = replace(design.request, pins={}, targets=self._targets(target))
-        return size_for(target_for(design.hardware, request.stages, request.rate), request)
+        return sized_for(design.hardware, request)
 
     def _attempts(self, like: Chain, target: float) -> Attempt:
         """With the structures of that chain."""

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 from amaranth.hdl import Cat, Const, Shape, Value
 
@@ -204,20 +205,27 @@ def multiply(p: Pipeline, name: str, x: Node, y: Node) -> Node:
     corners = [a * b for a in (x.low, x.high) for b in (y.low, y.high)]
     bounds, device = (0 if x is y else min(corners), max(corners)), p.options.device
     narrow, wide = sorted(map(signed_width, (x, y)))
-    if narrow <= device.narrow and wide <= max(device.wide, _LONG_OPERAND_BITS):
-        delay = MULTIPLIER_DELAY + adder_delay(wide) * (wide > device.wide)
-        return p.apply(name, lambda a, b: a * b, [x, y], bounds, delay)
+    blocks = device.dsp_blocks(narrow, wide)
+    delay = MULTIPLIER_DELAY + adder_delay(wide) * (blocks - 1).bit_length()
     sizes = device.narrow, device.narrow if x is y else device.wide
     x_bits, y_bits = sizes if signed_width(x) <= signed_width(y) else sizes[::-1]
+    pairs = product(
+        range(limb_count(x.low, x.high, x_bits)), range(limb_count(y.low, y.high, y_bits))
+    )
+    places = [(i, j) for i, j in pairs if i <= j or x is not y]
+    # Verilog cannot multiply a signed piece by an unsigned one, as a block can. Synthesis does so
+    # when it splits a product itself, but then it puts no register before the adders.
+    saves_blocks = blocks < len(places) and (blocks == 2 or delay <= (p.options.period or delay))
+    if saves_blocks or (narrow <= device.narrow and wide <= max(device.wide, _LONG_OPERAND_BITS)):
+        return p.apply(name, lambda a, b: a * b, [x, y], bounds, delay)
     xs = limbs(x, x_bits)
+    ys = xs if x is y else limbs(y, y_bits)
     tiles = [
         Term(
-            multiply(p, f"{name}_tile{i}_{j}", a, b),
+            multiply(p, f"{name}_tile{i}_{j}", xs[i], ys[j]),
             (x_bits - 1) * i + (y_bits - 1) * j + (x is y and i < j),
         )
-        for i, a in enumerate(xs)
-        for j, b in enumerate(xs if x is y else limbs(y, y_bits))
-        if i <= j or x is not y
+        for i, j in places
     ]
     return total(p, name, tiles).node.narrowed(*p.kept(*bounds))
 

@@ -69,7 +69,8 @@ def add_table(
     columns = [registers[k::count] for k in range(count)]
     first, size = registers[0].address, sum(len(r.addresses) for r in registers[:count])
     p.paragraph(f"0x{first:03x} on: {size} words for each of {rows} beats")
-    access = _Access(request, *registered(_decoded(p, request.word, first // 4, size, rows)), first)
+    row, place, inside = registered(_decoded(p, request.word, first // 4, size, rows))
+    access = _Access(request, row, place, inside, first)
     sent, words = dict[str, Value](), list[Node]()
     for start in range(0, count, _COLUMNS_IN_A_RAM):
         values, own = _add_rams(p, columns[start : start + _COLUMNS_IN_A_RAM], access, copy, send)
