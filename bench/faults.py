@@ -65,5 +65,5 @@ def main() -> None:
                 left.append(place)
         if design is designs[-1]:
             rows = [[kind, *(counts[kind, found] for found in OUTCOMES)] for kind in KINDS]
-            publish("regression.md", "faults", ["Fault", *OUTCOMES], rows)
-            publish("regression.md", "faults-left", ["Design", "Signal", "Fault"], left)
+            publish("validation.md", "faults", ["Fault", *OUTCOMES], rows)
+            publish("validation.md", "faults-left", ["Design", "Signal", "Fault"], left)

@@ -9,7 +9,8 @@ from netlists import simulated
 
 import beamdsp
 from beamdsp.gateware.cost import estimate
-from beamdsp.gateware.datapath.device import Resources
+from beamdsp.gateware.datapath.device import DEVICES, Resources
+from beamdsp.gateware.timing import longest_paths
 from beamdsp.synthesis import Synthesis
 
 SEEDS = int(os.environ.get("BEAMDSP_SEEDS", "3"))
@@ -92,6 +93,7 @@ def row(name: str) -> list[str]:
         name,
         "none" if None in bounds else f"{max(bounds):.3f}",
         "does not fit" if ecp5.exhausted else f"{mhz:.0f}" if mhz else "not placed",
+        f"{1e3 / max(longest_paths(own.built, DEVICES['ecp5']).values()):.0f}",
         _counts(ecp5),
         *(["**wrong netlist**", ""] if is_wrong else [_counts(xc7), f"{cost:.0f}"]),
         f"{estimate(own.core()).cost / _resources(real).cost - 1:+.0%}",
@@ -101,6 +103,6 @@ def row(name: str) -> list[str]:
 
 def main() -> None:
     names = dict.fromkeys([*AIMS, *VARIANTS, *beamdsp.list_designs()])
-    header = ["Design", "Bound, LSB", "ECP5 MHz", "ECP5 LUT / FF / DSP / RAM"]
-    header += ["7-series LUT / FF / DSP / RAM", "Its cost", "Estimate", "LiteDSP on ECP5"]
+    header = ["Design", "Bound, LSB", "ECP5 MHz", "Estimated MHz", "ECP5 LUT / FF / DSP / RAM"]
+    header += ["7-series LUT / FF / DSP / RAM", "Its cost", "Estimated cost", "LiteDSP on ECP5"]
     publish("performance.md", "fpga", header, map(row, names))

@@ -88,7 +88,7 @@ def _shown(outcome: Outcome) -> str:
 
 def main() -> None:
     header = ["Script", "Designs", "Words compared", "Designs that differ"]
-    publish("synthesis.md", "random-netlists", header, list(random_rows()))
+    publish("validation.md", "random-netlists", header, list(random_rows()))
     designs = sorted(map(beamdsp.load, beamdsp.list_designs()), key=size)
     rows = [[design.name, _shown(simulated(design, "xc7"))] for design in designs]
-    publish("synthesis.md", "shipped-netlists", ["Design", TITLES["xc7"]], rows)
+    publish("validation.md", "shipped-netlists", ["Design", TITLES["xc7"]], rows)

@@ -26,10 +26,14 @@ def main() -> None:
         except AssertionError as error:
             failed += 1
             print(f"design {seed} breaks its promise: {error}", flush=True)
-    header = ["Designs", "Refused", "Broke the promise", "Reached half their bound", "Closest"]
+    header = ["Designs", "Refused", "Broke the promise", "Reached half their bound"]
+    header += ["Largest error, as a share of its bound"]
     reached = sum(share >= 0.5 for share in shares)
     publish(
-        "accuracy.md", "proof", header, [[DESIGNS, refused, failed, reached, f"{max(shares):.6f}"]]
+        "validation.md",
+        "proof",
+        header,
+        [[DESIGNS, refused, failed, reached, f"{max(shares):.6f}"]],
     )
     if failed:
         sys.exit(1)
