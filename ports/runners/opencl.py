@@ -1,54 +1,18 @@
 """Runs an OpenCL port, with one work item for each record."""
 
-import os
 import time
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from beamdsp.models.chain.registers import Access
-from beamdsp.models.errors import ToolError
 from beamdsp.models.fixed.integers import Array
 from beamdsp.ports.listing import Listing
 from beamdsp.ports.program import Program
+from beamdsp.ports.runners.devices import driver_errors, pyopencl, working_queue
 from beamdsp.ports.runners.orders import Answer, Order, from_bytes, row_size, to_bytes
-
-REMEDY = "pip install 'beamdsp[opencl]', and a driver such as pip install pocl-binary-distribution"
-
-
-@cache
-def _queue(choice: str | None) -> tuple[Any, Any]:
-    """PyOpenCL, and a queue on the device that PYOPENCL_CTX names, or else on a GPU if any."""
-    try:
-        import pyopencl as cl
-    except ImportError:
-        raise ToolError(f"PyOpenCL is missing; install it with: {REMEDY}") from None
-    try:
-        devices = [device for platform in cl.get_platforms() for device in platform.get_devices()]
-        best = max(devices, key=lambda device: bool(device.type & cl.device_type.GPU))
-        context = cl.create_some_context(interactive=False) if choice else cl.Context([best])
-    except (cl.Error, RuntimeError, ValueError):
-        raise ToolError(f"no OpenCL device was found; install one with: {REMEDY}") from None
-    return cl, cl.CommandQueue(context)
-
-
-def device_name() -> str:
-    device = _queue(os.environ.get("PYOPENCL_CTX"))[1].device
-    return f"{device.name}, {device.platform.name}"
-
-
-@contextmanager
-def _reported(cl: Any) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except cl.Error as error:
-        raise ToolError(f"OpenCL failed: {str(error)[:1500]}") from None
 
 
 def _for_large_tables(device: Any) -> list[str]:
@@ -61,8 +25,8 @@ def _for_large_tables(device: Any) -> list[str]:
 class _Kernels:
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.cl, self.queue = _queue(os.environ.get("PYOPENCL_CTX"))
-        with _reported(self.cl):
+        self.cl, self.queue = pyopencl(), working_queue()
+        with driver_errors():
             source = Listing(program).files[f"{program.name}.cl"]
             options = _for_large_tables(self.queue.device) if program.unit.has_large_tables else []
             built = self.cl.Program(self.queue.context, source).build(options)
@@ -122,7 +86,7 @@ class _Kernels:
 
 def play_on_opencl(program: Program, records: Sequence[Iterable[Order]]) -> list[Answer]:
     kernels = _Kernels(program)
-    with _reported(kernels.cl):
+    with driver_errors():
         return [kernels.play(record, 1)[0] for record in records]
 
 
@@ -130,5 +94,5 @@ def play_together(program: Program, records: Array) -> list[Answer]:
     """`records` is shaped (records, samples, columns). The first answer has the time of all."""
     kernels, step = _Kernels(program), max((1 << 22) // (len(records) * records.shape[2]), 256)
     pieces = (records[:, start : start + step] for start in range(0, records.shape[1], step))
-    with _reported(kernels.cl):
+    with driver_errors():
         return kernels.play(pieces, len(records))

@@ -1,11 +1,15 @@
 """The ports under compilers and devices other than GCC and PoCL."""
 
+import platform
 import subprocess
 
 import pytest
 from helpers import SHIPPED, assert_matches, make, shipped
 
 import beamdsp
+
+# Nothing is run, so the processor need not have them. On Arm, Clang 14 refuses -march=native.
+VECTORS = "-mavx2" if platform.machine() == "x86_64" else "-O3"
 
 
 def compiler(*command):
@@ -18,7 +22,7 @@ def compiler(*command):
 def test_clang_has_no_warning(name, tmp_path):
     beamdsp.generate(shipped(name), tmp_path, "c")
     strict = ["clang", "-std=c99", "-fsyntax-only", "-Wall", "-Wextra", "-pedantic", "-Werror"]
-    for flag in ("-march=native", "-U__SIZEOF_INT128__"):
+    for flag in (VECTORS, "-U__SIZEOF_INT128__"):
         compiler(*strict, flag, tmp_path / f"{name}.c")
 
 
