@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import os
+import platform
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -33,7 +34,9 @@ def _for_this_run() -> tempfile.TemporaryDirectory[str]:
 
 def cached(kind: str, ingredients: list[object], build: Callable[[Path], None]) -> Path:
     """The folder that `build` fills, built anew only if `ingredients` changed or it is damaged."""
-    key = hashlib.sha256(repr(ingredients).encode()).hexdigest()[:32]
+    # A tool has the same name and version on machines that cannot run each other's programs.
+    machine = platform.system(), platform.machine(), platform.libc_ver()
+    key = hashlib.sha256(repr([machine, ingredients]).encode()).hexdigest()[:32]
     entry = cache_root() / kind / key
     try:
         entry.parent.mkdir(parents=True, exist_ok=True)

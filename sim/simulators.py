@@ -20,6 +20,7 @@ from beamdsp.models.errors import ToolError
 
 ICARUS = Tool("iverilog", "Icarus Verilog", "sudo apt-get install iverilog", "-V")
 VVP = Tool("vvp", "Icarus Verilog's simulator", ICARUS.remedy, "-V")
+LIBPYTHON_REMEDY = "sudo apt-get install libpython3-dev"
 MAIN = "main.cpp"
 """A source of this name replaces cocotb's main program under Verilator."""
 _OPTIMISED, _PLAIN = "-O1", "-O0"
@@ -31,6 +32,12 @@ _READ_BY_COCOTB = re.compile(
 
 def cpp_compiler() -> Tool:
     return Tool(os.environ.get("CXX") or "c++", "a C++20 compiler", "sudo apt-get install g++")
+
+
+def libpython() -> str:
+    if path := os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython():
+        return path
+    raise ToolError(f"cocotb needs Python's shared library; install it with: {LIBPYTHON_REMEDY}")
 
 
 @dataclass(frozen=True)
@@ -163,9 +170,6 @@ def run_test(
     on_row: Callable[[int], None],
 ) -> None:
     """Run the cocotb tests of `module` in `folder`. Anything but a recorded pass is an error."""
-    libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
-    if not libpython:
-        raise ToolError("cocotb needs Python's shared library: sudo apt-get install libpython3-dev")
     environment = {k: v for k, v in os.environ.items() if not _READ_BY_COCOTB.fullmatch(k)}
     environment |= {name: str(value) for name, value in settings.items()} | {
         "COCOTB_TOPLEVEL": top,
@@ -173,7 +177,7 @@ def run_test(
         "COCOTB_RESULTS_FILE": "results.xml",
         "COCOTB_REWRITE_ASSERTION_FILES": "",
         "COCOTB_TRUST_INERTIAL_WRITES": str(int(command[0].endswith("simulation"))),
-        "GPI_USERS": f"{libpython};{config.pygpi_entry_point()}",
+        "GPI_USERS": f"{libpython()};{config.pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
         "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path),
         "PYTHONOPTIMIZE": "",

@@ -1,21 +1,20 @@
 from argparse import Namespace
 
-from beamdsp.checkup import doctor
+from beamdsp.checkup import Finding, doctor
 from beamdsp.commands.console import print_table, printable
 from beamdsp.host.cache import cache_root
 
 
 def main(options: Namespace) -> int:
     findings = doctor()
-    rows = [
-        (
-            "ok" if f.found else "MISSING" if f.required else "absent",
-            f.tool,
-            f"for {f.purpose}",
-            f.detail,
-        )
-        for f in findings
-    ]
-    print_table(rows)
+    print_table([(_verdict(f), f.tool, f"for {f.purpose}", f.detail) for f in findings])
     print(printable(f"Builds are cached in {cache_root()}"))
     return 3 if any(finding.required and not finding.found for finding in findings) else 0
+
+
+def _verdict(finding: Finding) -> str:
+    if finding.found:
+        return "ok"
+    if finding.required:
+        return "BROKEN" if finding.broken else "MISSING"
+    return "broken" if finding.broken else "absent"

@@ -6,6 +6,7 @@ import shlex
 import struct
 import tempfile
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 
 from beamdsp.host.cache import cached
@@ -67,28 +68,44 @@ def _build(program: Program, compiler: Tool, flags: list[str], extra: dict[str, 
             (folder / file).write_text(text)
         run_tool([*command, "-o", "driver"], folder)
 
-    native = _processor() if "-march=native" in flags else ""
+    native = _this_processor(compiler.path, *(flag for flag in flags if "=native" in flag))
     return cached("port", [compiler.version, native, command, files], build) / "driver"
 
 
-def _processor() -> str:
-    """What a build for this processor depends on, where several machines share a cache."""
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    return next((line for line in lines if line.startswith("flags")), platform.node())
+@cache
+def _this_processor(compiler: str, *native_flags: str) -> list[str]:
+    """The compiler's macros say what `native` means here, for machines that share a cache."""
+    if not native_flags:
+        return []
+    macros = run_tool([compiler, *native_flags, "-dM", "-E", "-x", "c", os.devnull], Path())
+    return sorted(macros.splitlines())
+
+
+def host_flags() -> list[str]:
+    default = "-O3 -march=native" if platform.machine() == "x86_64" else "-O3"
+    return shlex.split(os.environ.get("BEAMDSP_CFLAGS", default))
 
 
 def play_on_host(program: Program, records: Sequence[Iterable[Order]]) -> list[Answer]:
-    default = "-O3 -march=native" if platform.machine() == "x86_64" else "-O3"
-    flags = shlex.split(os.environ.get("BEAMDSP_CFLAGS", default))
-    return _play(program, [_build(program, c_compiler(), flags, {})], records, 1)
+    return _play(program, [_build(program, c_compiler(), host_flags(), {})], records, 1)
 
 
-def play_on_cortex_m(program: Program, records: Sequence[Iterable[Order]]) -> list[Answer]:
+def cortex_m() -> str:
     processor = os.environ.get("BEAMDSP_CORTEX_M", "cortex-m4")
     if processor not in BOARDS:
         raise ToolError(f"BEAMDSP_CORTEX_M is {processor!r}; use {' or '.join(BOARDS)}")
-    (board, memory), emulator = BOARDS[processor], QEMU.path
+    return processor
+
+
+def emulator_command() -> list[str]:
+    board, _ = BOARDS[cortex_m()]
+    command = [QEMU.path, "-machine", board, "-display", "none", "-nic", "none"]
+    return [*command, "-monitor", "none", "-serial", "none", "-semihosting", "-icount", "shift=0"]
+
+
+def play_on_cortex_m(program: Program, records: Sequence[Iterable[Order]]) -> list[Answer]:
+    processor, emulator = cortex_m(), emulator_command()
+    _, memory = BOARDS[processor]
     flags = [f"-mcpu={processor}", "-mthumb", "-O2", "-Werror", "-DSEMIHOSTED", "-nostartfiles"]
     flags += ["--specs=rdimon.specs", "-T", "mps2.ld", "-Wl,--gc-sections"]
     extra = {
@@ -103,9 +120,7 @@ def play_on_cortex_m(program: Program, records: Sequence[Iterable[Order]]) -> li
         if "rdimon.specs" in str(error):
             raise ToolError(f"newlib is missing; install it with: {ARM_GCC.remedy}") from None
         raise
-    command: list[str | Path] = [emulator, "-machine", board, "-display", "none", "-nic", "none"]
-    command += ["-monitor", "none", "-serial", "none", "-semihosting", "-icount", "shift=0"]
-    return _play(program, [*command, "-kernel", image], records, _INSTRUCTIONS_PER_TICK)
+    return _play(program, [*emulator, "-kernel", image], records, _INSTRUCTIONS_PER_TICK)
 
 
 def _play(
