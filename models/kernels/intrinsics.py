@@ -1,10 +1,9 @@
 """The compiled forms of what Numba lacks and LLVM has: 128-bit sums, and a fused multiply-add."""
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
 from beamdsp.models.fixed.rounding import biased_shift
@@ -13,13 +12,6 @@ from beamdsp.models.kernels.scalars import divide_products, fused_multiply_add
 WORD, DOUBLE_WORD = ir.IntType(64), ir.IntType(128)
 
 register_jitable(biased_shift)
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return njit(cache=True, nogil=True)(function)
-    except RuntimeError:  # Numba found no folder that it may write to
-        return njit(nogil=True)(function)
 
 
 @intrinsic
