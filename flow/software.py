@@ -20,6 +20,7 @@ from beamdsp.sim.compare import (
     count_difference,
     first_difference,
 )
+from beamdsp.sim.definition import Definition
 from beamdsp.sim.retuning import read_difference, retuning_jobs
 from beamdsp.sim.stimuli import RETUNED
 
@@ -75,7 +76,8 @@ def check_port(
     answers = PORTS[engine](port, [orders(codes, jobs, any_size) for _, codes, jobs in cases])
     checks = []
     for (name, codes, jobs), answer in zip(cases, answers, strict=True):
-        results, reads = Device(map).play(codes, jobs)
+        definition = Definition(name)
+        results, reads = Device(map, definition.watch).play(codes, jobs)
         expected, actual = as_tables(results), _tables(design, answer)
         problems = []
         for stream, signal in design.chain.streams.items():
@@ -83,6 +85,7 @@ def check_port(
             problems.append(first_difference(signal, stream, expected[stream], actual[stream]))
             problems.append(count_difference(count, count, len(actual[stream]), stream))
         problems.append(read_difference(jobs, reads, answer.reads))
+        problems.append(definition.difference())
         words, fewest = sum(x.size for x in actual.values()), min(len(x) for x in actual.values())
         checks.append(
             Check(name, len(codes), words, "; ".join(filter(None, problems)) or None, fewest)

@@ -19,12 +19,14 @@ from beamdsp.models.chain.registers import Device, Job, RegisterMap
 from beamdsp.models.chain.results import Fields, by_stream, named
 from beamdsp.models.errors import InputError, ToolError
 from beamdsp.models.fixed.integers import Array
+from beamdsp.models.kernels.dispatch import unwatched
 from beamdsp.sim.bus_driver import JOBS, READS
 from beamdsp.sim.compare import (
     Check,
     as_fields,
     as_tables,
 )
+from beamdsp.sim.definition import Definition
 from beamdsp.sim.retuning import as_committed, read_difference, retuning_jobs
 from beamdsp.sim.script import SPARE_CLOCKS, Script, Segment, Span
 from beamdsp.sim.simulators import MAIN, SIMULATORS, Sources, run_test
@@ -236,7 +238,9 @@ class Simulation:
         return Sources(files, _TOP, macros, self.waves is not None, optimised)
 
     def _compare(self, segment: Segment, span: Span, trace: Trace, reads: list[list[int]]) -> Check:
-        device = Device(RegisterMap(self.subject.chain))
+        definition = Definition(segment.stimulus)
+        watch = unwatched if segment.interrupted else definition.watch
+        device = Device(RegisterMap(self.subject.chain), watch)
         jobs = as_committed(segment.jobs, reads, self.subject.input_lanes) if reads else []
         settled, answers = device.play(segment.codes[: span.settled], jobs)
         expected = due = as_tables(settled)
@@ -256,6 +260,7 @@ class Simulation:
                 tallies[stream].add(results)
         problems += [problem for tally in tallies.values() for problem in tally.problems]
         problems.append(read_difference(jobs, answers, [word for job in reads for word in job]))
+        problems.append(definition.difference())
         words, failure = sum(t.words for t in tallies.values()), "; ".join(filter(None, problems))
         fewest = min(map(len, expected.values()))
         return Check(segment.stimulus, len(segment.codes), words, failure or None, fewest)

@@ -21,7 +21,7 @@ from beamdsp.models.errors import InputError, counted
 from beamdsp.models.fixed.formats import rounded_up
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.kernels.dispatch import start_steps
+from beamdsp.models.kernels.dispatch import Watch, start_steps, unwatched
 from beamdsp.models.proof.bounds import TUNED
 from beamdsp.models.proof.signal import Columns, Process, Running, Signal, Word
 from beamdsp.models.stages.resampling import with_zeros
@@ -145,12 +145,14 @@ class Chain:
         carried = walk(self.stages, first, through, join)
         return {stream: carried[stage] for stream, stage in self.outputs.items()}
 
-    def model(self, panel: Panel | None = None) -> Callable[[ArrayLike], Fields]:
+    def model(
+        self, panel: Panel | None = None, watch: Watch = unwatched
+    ) -> Callable[[ArrayLike], Fields]:
         """The bit-true model, at rest: raw input codes in, output codes out.
 
         Rows are samples. The model keeps its state, so a record may come in pieces.
         """
-        processes = {s.name: start_steps(s.steps, panel or Panel()) for s in self.stages}
+        processes = {s.name: start_steps(s.steps, panel or Panel(), watch) for s in self.stages}
         return self._runner(self.input.decode, processes, codes=True)
 
     def ideal(self, *, saturate: bool = False) -> Callable[[ArrayLike], Fields]:

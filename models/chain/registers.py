@@ -15,6 +15,7 @@ from beamdsp.models.chain.results import Fields
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import Panel, Setting
+from beamdsp.models.kernels.dispatch import Watch, unwatched
 
 WORD_BITS = 32
 WORD_MASK = (1 << WORD_BITS) - 1
@@ -142,11 +143,11 @@ class RegisterMap:
 class Device:
     """A core as its bus sees it, at rest."""
 
-    def __init__(self, map: RegisterMap) -> None:
+    def __init__(self, map: RegisterMap, watch: Watch = unwatched) -> None:
         self.map = map
         self.written = {r.setting.name: r.setting.reset for r in map.registers}
         self.panel = Panel(dict(self.written))
-        self.model = map.chain.model(self.panel)
+        self.model = map.chain.model(self.panel, watch)
         self.at = {address: r for r in map.registers for address in r.addresses}
         self.samples = self.committed_at = 0
 

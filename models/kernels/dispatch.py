@@ -1,6 +1,6 @@
 """Starts the kernels of consecutive blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -8,6 +8,13 @@ from beamdsp.models.blocks.base import Block, Step, WordBlock
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.proof.signal import Columns, Process, column_by_column
+
+Watch = Callable[[Sequence[Step], Panel, Process], Process]
+"""A watch wraps the running kernel of some steps, to see what it takes and gives."""
+
+
+def unwatched(steps: Sequence[Step], panel: Panel, process: Process) -> Process:
+    return process
 
 
 def start_step(step: Step, panel: Panel) -> Process:
@@ -25,14 +32,15 @@ def start_step(step: Step, panel: Panel) -> Process:
     )
 
 
-def start_steps(steps: Sequence[Step], panel: Panel) -> Process:
+def start_steps(steps: Sequence[Step], panel: Panel, watch: Watch = unwatched) -> Process:
     """Steps in a line. Only the first may read a marker."""
-    processes: list[Process] = []
+    passes: list[tuple[list[Step], Process]] = []
     for before, step in zip([None, *steps], steps, strict=False):
         if before and (joint := _in_one_pass(before, step)):
-            processes[-1] = joint
+            passes[-1] = [before, step], joint
         else:
-            processes.append(start_step(step, panel))
+            passes.append(([step], start_step(step, panel)))
+    processes = [watch(own, panel, process) for own, process in passes]
 
     def run(columns: Columns) -> Columns:
         for process in processes:

@@ -92,7 +92,7 @@ class Signal:
     """The most samples that it has for one sample of the chain's input."""
     cadence: Cadence = Cadence()
 
-    @property
+    @cached_property
     def columns(self) -> list[tuple[int, str]]:
         """The channel and the field of each column."""
         return [(channel, field) for channel in range(self.channels) for field in self.fields]
