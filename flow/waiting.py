@@ -9,11 +9,14 @@ from contextvars import ContextVar
 FIRST_SECONDS = 2.0
 LATER_SECONDS = 5.0
 
-_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+Listener = Callable[[str, float], None]
+"""A listener receives what is still being done, and for how many seconds."""
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 @contextmanager
-def reporting_waits(listener: Callable[[str], None]) -> Iterator[None]:
+def reporting_waits(listener: Listener) -> Iterator[None]:
     token = _listener.set(listener)
     try:
         yield
@@ -31,7 +34,7 @@ def patiently(doing: str) -> Iterator[None]:
     def report() -> None:
         pause = FIRST_SECONDS
         while not done.wait(pause):
-            listener(f"still {doing}, after {time.monotonic() - started:.0f} s")
+            listener(doing, time.monotonic() - started)
             pause = LATER_SECONDS
 
     reporter = threading.Thread(target=report, daemon=True)

@@ -33,8 +33,15 @@ def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
 
 
 def slow_load_progress() -> AbstractContextManager[None]:
-    """Inside, a design that takes long to load says so, on the standard error."""
-    return reporting_waits(lambda line: print(line, file=sys.stderr, flush=True))
+    """Inside, a slow step says so on the standard error: in a log, only once."""
+    told = set[str]()
+
+    def tell(doing: str, seconds: float) -> None:
+        if doing not in told or sys.stderr.isatty():
+            told.add(doing)
+            print(f"still {doing}, after {seconds:.0f} s", file=sys.stderr, flush=True)
+
+    return reporting_waits(tell)
 
 
 @contextmanager
@@ -48,7 +55,7 @@ def progress_bar() -> Iterator[Progress]:
         bars.TaskProgressColumn(),
         console=console,
         transient=True,
-        disable=not console.is_terminal,
+        disable=not (sys.stderr.isatty() and console.is_terminal),  # FORCE_COLOR deceives Rich
         redirect_stdout=sys.stdout.isatty(),
     ) as bar:
         task = bar.add_task("starting", total=None)
