@@ -43,8 +43,10 @@ def cached(kind: str, ingredients: list[object], build: Callable[[Path], None]) 
         with open(entry.with_suffix(".lock"), "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not _is_whole(entry):
-                shutil.rmtree(entry, ignore_errors=True)
-                with tempfile.TemporaryDirectory(dir=entry.parent, prefix="partial-") as scratch:
+                # Under the lock, a partial build of this entry can only be a killed one's.
+                for remains in (entry, *entry.parent.glob(f"{key}.partial-*")):
+                    shutil.rmtree(remains, ignore_errors=True)
+                with tempfile.TemporaryDirectory("", f"{key}.partial-", entry.parent) as scratch:
                     folder = Path(scratch, "build")
                     folder.mkdir()
                     build(folder)

@@ -1,19 +1,24 @@
 """Files that are written whole or not at all."""
 
+import fcntl
 import os
+import re
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from beamdsp.models.errors import InputError
+
+_DRAFT = re.compile(r"\..+\.(?P<writer>[0-9a-f]{8})\.part")
 
 
 @contextmanager
 def replacing(paths: Sequence[Path]) -> Iterator[list[Path]]:
     """Drafts to write to. They take the place of `paths` only when all are complete."""
     targets = [Path(os.path.realpath(path)) for path in paths]
-    drafts = [t.with_name(f".{t.name[:100]}.{secrets.token_hex(4)}.part") for t in targets]
+    writer, claims = secrets.token_hex(4), ExitStack()
+    drafts = [t.with_name(f".{t.name[:100]}.{k}.{writer}.part") for k, t in enumerate(targets)]
     made: list[Path] = []
     try:
         for path, target in zip(paths, targets, strict=True):
@@ -24,6 +29,9 @@ def replacing(paths: Sequence[Path]) -> Iterator[list[Path]]:
                     with suppress(FileExistsError):
                         folder.mkdir()
                         made.append(folder)
+        for folder in {target.parent for target in targets}:
+            _remove_abandoned(folder)
+            claims.enter_context(_claimed(_claim(folder, writer)))
         yield drafts
         for draft in drafts:
             with draft.open("rb") as file:
@@ -39,9 +47,41 @@ def replacing(paths: Sequence[Path]) -> Iterator[list[Path]]:
         for draft in drafts:
             with suppress(OSError):
                 draft.unlink()
+        claims.close()
         for folder in reversed(made):
             with suppress(OSError):
                 folder.rmdir()
+
+
+def _claim(folder: Path, writer: str) -> Path:
+    """A writer locks this file while it lives. HDF5 needs the lock of a draft for itself."""
+    return folder / f".lock.{writer}.part"
+
+
+@contextmanager
+def _claimed(claim: Path) -> Iterator[None]:
+    try:
+        while True:
+            with claim.open("w") as file:
+                with suppress(OSError):  # where there are no locks, nobody removes drafts
+                    fcntl.flock(file, fcntl.LOCK_EX)
+                if claim.exists():  # until it was locked, it looked abandoned
+                    yield
+                    return
+    finally:
+        with suppress(OSError):
+            claim.unlink()
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Remove the drafts of writers that were killed, and leave those of writers at work."""
+    for path in list(folder.glob(".*.part")):
+        if draft := _DRAFT.fullmatch(path.name):
+            with suppress(OSError), ExitStack() as locked:
+                with suppress(FileNotFoundError):
+                    claim = locked.enter_context(_claim(folder, draft["writer"]).open("r+"))
+                    fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                path.unlink()
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:
