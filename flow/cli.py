@@ -133,6 +133,7 @@ def parser() -> argparse.ArgumentParser:
     flag("--seed", metavar="S", type=int, default=0, help="for the stimuli, gaps and resets (0)")
     flag("--netlist", action="store_true", help="simulate the gates that Yosys makes of it")
     flag("--family", help="with --netlist: the cells of ecp5, xc7 or ice40, not plain gates")
+    flag("--jobs", metavar="N", type=int, default=1, help="how many runs go side by side (1)")
     flag("--junit", metavar="F", help="write a JUnit XML report")
     flag("--waves", action="store_true", help="write NAME.ENGINE.vcd in the current folder")
     _add_input_flags(cosim)
@@ -189,7 +190,7 @@ def parser() -> argparse.ArgumentParser:
     flag("--seeds", metavar="N", type=int, default=3, help="place-and-route runs, for ecp5 (3)")
     flag("--json", action="store_true", help="print the figures as JSON")
 
-    command("doctor", "show the tools found, and how to get the missing ones", design=False)
+    command("doctor", "try each outside tool, and show how to get a working one", design=False)
     return top
 
 

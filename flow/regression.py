@@ -3,9 +3,12 @@
 import os
 import re
 import shlex
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,7 +17,9 @@ from numpy.typing import ArrayLike
 from beamdsp.checking import Checker, Findings
 from beamdsp.design import DesignLike, load
 from beamdsp.files.atomic import write_files
+from beamdsp.host.cache import cache_root
 from beamdsp.host.process import Progress, meanwhile, quiet
+from beamdsp.host.workers import side_by_side
 from beamdsp.models.errors import InputError, ToolError, unknown
 from beamdsp.shipped import list_designs
 from beamdsp.sim.compare import Check
@@ -98,6 +103,7 @@ def cosim(
     netlist: bool = False,
     family: str | None = None,
     waves: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
     progress: Progress = quiet,
     on_run: Callable[[Run], None] = lambda run: None,
     input_flags: Sequence[str] = (),
@@ -114,6 +120,7 @@ def cosim(
         netlist: Simulate the gates that Yosys makes of the Verilog.
         family: With `netlist`, map them to this FPGA family's cells.
         waves: A folder for VCD files.
+        jobs: How many runs go side by side, each in a process of its own.
         progress: Called with what is being done, the steps done, and the steps in all.
         on_run: Called with each run as it ends.
         input_flags: The flags that would read `codes` again, for the command that repeats a run.
@@ -140,6 +147,8 @@ def cosim(
         raise InputError(f"samples is {samples}; it must be from 1 to {MAX_SAMPLES}")
     if seed < 0:
         raise InputError(f"seed is {seed}; it must be 0 or more")
+    if jobs < 1:
+        raise InputError(f"jobs is {jobs}; it must be 1 or more")
     loaded = [load(design) for design in designs or list_designs()]
     given = {d: _read_verilog(Path(hdl, f"{d.name}.v")) for d in loaded} if hdl is not None else {}
     records = {d: d.chain.record(codes) for d in loaded} if codes is not None else {}
@@ -149,32 +158,53 @@ def cosim(
     if family:
         flags += ["--family", family]
 
-    def run(checker: Checker, engine: str) -> Run:
-        name, simulated = checker.design.name, engine in SIMULATORS
-        started, findings, error = time.monotonic(), Findings(), None
-        vcd = Path(waves, f"{name}.{engine}.vcd") if simulated and waves is not None else None
-        try:
-            if not simulated:
-                findings = checker.port(engine)
-            elif netlist:
-                findings = checker.netlist(engine, family, vcd)
-            else:
-                findings = checker.verilog(engine, vcd)
-        except ToolError as failure:
-            error = str(failure)
-        command = ["beamdsp", "cosim", checker.design.origin, "--on", engine, *flags]
-        repeat = shlex.join(command + ["--waves"] * simulated)
-        seconds = time.monotonic() - started
-        return Run(name, engine, findings.checks, error, seconds, repeat, vcd, findings.unseen)
+    # A driver that has started does not work in the copy of the process that a worker is.
+    if "opencl" in engines and "pyopencl" in sys.modules:
+        jobs = 1
+    # One run at a time reports its own steps. Of several, those that have ended are counted.
+    is_serial = jobs == 1 or len(loaded) * len(engines) == 1
+    steps, count = (progress, quiet) if is_serial else (quiet, progress)
+    checkers = [Checker(d, samples, seed, records.get(d), given.get(d), steps) for d in loaded]
+    cases, runs = list(product(checkers, engines)), dict[int, Run]()
+    run = partial(_run, netlist=netlist, family=family, waves=waves, flags=flags)
+    cache_root()  # if it is a temporary one, the workers share it
+    # The workers come first, or they would inherit the locks of the shared builds.
+    with (
+        side_by_side(run, cases, jobs, "use fewer --jobs") as finished,
+        meanwhile(SHARED_BUILDS if "verilator" in engines else ()),
+    ):
+        count("comparing", 0, len(cases))
+        for index, result in finished:
+            runs[index] = result
+            on_run(result)
+            count("comparing", len(runs), len(cases))
+    return Regression(tuple(runs[index] for index in sorted(runs)))
 
-    runs = []
-    with meanwhile(SHARED_BUILDS if "verilator" in engines else ()):
-        for d in loaded:
-            checker = Checker(d, samples, seed, records.get(d), given.get(d), progress)
-            for engine in engines:
-                runs.append(run(checker, engine))
-                on_run(runs[-1])
-    return Regression(tuple(runs))
+
+def _run(
+    case: tuple[Checker, str],
+    netlist: bool,
+    family: str | None,
+    waves: str | os.PathLike[str] | None,
+    flags: list[str],
+) -> Run:
+    checker, engine = case
+    name, simulated = checker.design.name, engine in SIMULATORS
+    started, findings, error = time.monotonic(), Findings(), None
+    vcd = Path(waves, f"{name}.{engine}.vcd") if simulated and waves is not None else None
+    try:
+        if not simulated:
+            findings = checker.port(engine)
+        elif netlist:
+            findings = checker.netlist(engine, family, vcd)
+        else:
+            findings = checker.verilog(engine, vcd)
+    except ToolError as failure:
+        error = str(failure)
+    command = ["beamdsp", "cosim", checker.design.origin, "--on", engine, *flags]
+    repeat = shlex.join(command + ["--waves"] * simulated)
+    seconds = time.monotonic() - started
+    return Run(name, engine, findings.checks, error, seconds, repeat, vcd, findings.unseen)
 
 
 def _read_verilog(path: Path) -> bytes:

@@ -9,7 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -21,6 +21,8 @@ from beamdsp.models.errors import InputError, ToolError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# It reads a pipe that closes however the caller ends, and then kills its whole group.
+_GUARD = ["/bin/sh", "-c", "read nothing; kill -s KILL 0"]
 _running: set[subprocess.Popen[bytes]] = set()
 _stopping = threading.Event()
 
@@ -70,32 +72,35 @@ def patience() -> float:
 def _started(
     command: Command, folder: Path, environment: Mapping[str, str] | None
 ) -> Iterator[subprocess.Popen[bytes]]:
-    try:
-        process = subprocess.Popen(
-            command,
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            start_new_session=True,
-        )
-    except OSError as error:
-        raise ToolError(f"cannot start {command[0]}: {error.strerror}") from None
-    with process:
+    with ExitStack() as stack:
         try:
-            _running.add(process)
+            guard = subprocess.Popen(_GUARD, stdin=subprocess.PIPE, process_group=0)
+            stack.enter_context(guard)
+            process = subprocess.Popen(
+                command,
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                process_group=guard.pid,
+            )
+            stack.enter_context(process)
+        except OSError as error:
+            raise ToolError(f"cannot start {command[0]}: {error.strerror}") from None
+        try:
+            _running.add(guard)
             if _stopping.is_set():
-                _stop(process)
+                _stop(guard)
             yield process
         finally:
-            _running.discard(process)
-            _stop(process)
+            _running.discard(guard)
+            _stop(guard)
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
+def _stop(guard: subprocess.Popen[bytes]) -> None:
     with suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)
+        os.killpg(guard.pid, signal.SIGKILL)
 
 
 @contextmanager
@@ -107,8 +112,8 @@ def _threads() -> Iterator[ThreadPoolExecutor]:
         pool.shutdown()
     except (KeyboardInterrupt, GeneratorExit):
         _stopping.set()
-        for process in _running.copy():
-            _stop(process)
+        for guard in _running.copy():
+            _stop(guard)
         raise
     finally:
         pool.shutdown(cancel_futures=True)

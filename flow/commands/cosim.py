@@ -27,6 +27,7 @@ def main(options: Namespace) -> int:
             netlist=options.netlist,
             family=options.family,
             waves="." if options.waves else None,
+            jobs=options.jobs,
             progress=progress,
             on_run=_show,
             input_flags=reading_flags(options),

@@ -2,13 +2,9 @@
 
 import hashlib
 import json
-import multiprocessing
 import pickle
-import signal
-import sys
 from asyncio import CancelledError
 from collections.abc import Generator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import closing
 from pathlib import Path
 from time import monotonic, sleep
@@ -16,13 +12,14 @@ from typing import Any
 
 from beamdsp import __version__
 from beamdsp.host.process import Progress, cores, patience
+from beamdsp.host.workers import side_by_side
 from beamdsp.models.errors import InputError, ToolError
+from beamdsp.models.kernels.compiler import source_digest
 from beamdsp.study.grid import Settings
 from beamdsp.study.point import Point, Study
 
 JOURNAL = "widths.partial.jsonl"
 _POLL_SECONDS = 0.1
-_shared: list[Study] = []
 
 
 def evaluate_all(
@@ -52,7 +49,8 @@ def evaluate_all(
 def _fingerprint(study: Study) -> str:
     codes = study.record.codes
     data = repr(codes.tolist()).encode() if codes.dtype == object else codes.tobytes()
-    facts = repr([__version__, study.design.table, study.fields, study.swept, codes.dtype])
+    program = source_digest(Path(__file__).parent.parent)
+    facts = repr([program, study.design.table, study.fields, study.swept, codes.dtype])
     return hashlib.sha256(facts.encode() + data).hexdigest()[:16]
 
 
@@ -77,31 +75,12 @@ def _append(path: Path, line: str) -> None:
         raise InputError(f"cannot write to {path.parent}: {error.strerror}") from None
 
 
-def _join(study: Study) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    _shared.append(study)
-
-
-def _evaluate(settings: Settings) -> Point:
-    return _shared[0].evaluate(settings)
-
-
 def _on_cores(study: Study, grid: Sequence[Settings]) -> Generator[Point, None, None]:
     # The first point loads the compiled loops, which the other processes then inherit.
-    alone = grid if len(grid) < 4 or cores() == 1 else grid[:1]
-    yield from map(study.evaluate, alone)
-    if len(alone) == len(grid):
-        return
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(min(cores(), len(grid) - 1), context, _join, (study,))
-    try:
-        for future in as_completed([pool.submit(_evaluate, settings) for settings in grid[1:]]):
-            yield future.result()
-    except BrokenExecutor:
-        raise ToolError("a worker was killed, perhaps for memory; run it again to resume") from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+    yield from map(study.evaluate, grid[:1])
+    jobs = cores() if len(grid) >= 4 else 1
+    with side_by_side(study.evaluate, grid[1:], jobs, "run it again to resume") as points:
+        yield from (point for _, point in points)
 
 
 def _on_cluster(

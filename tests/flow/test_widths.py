@@ -127,6 +127,17 @@ def test_a_sweep_resumes_where_it_was_interrupted(tmp_path, monkeypatch):
     assert not (tmp_path / workers.JOURNAL).exists()
 
 
+def test_a_sweep_does_not_resume_what_another_release_began(tmp_path, monkeypatch):
+    def stop(label, done, total):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as older:
+        older.setattr(workers, "source_digest", lambda package: "older")
+        with pytest.raises(KeyboardInterrupt):
+            beamdsp.sweep("tune_notch", {"fir.output_bits": [8, 9]}, tmp_path, progress=stop)
+    assert beamdsp.sweep("tune_notch", {"fir.output_bits": [8, 9]}, tmp_path).resumed == 0
+
+
 def cluster_of(workers):
     return LocalCluster(
         n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

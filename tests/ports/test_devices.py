@@ -6,6 +6,7 @@ import pyopencl as cl
 import pytest
 from helpers import assert_matches
 
+import beamdsp
 from beamdsp.checkup import _examine_opencl
 from beamdsp.ports.runners import devices
 
@@ -53,6 +54,11 @@ def test_a_driver_that_cannot_build_is_named_with_a_remedy(cli, monkeypatch, cho
         assert "unknown target CPU 'generic'" in text
         assert "apt-get install pocl-opencl-icd" in text
         assert ("unset PYOPENCL_CTX" in text) == bool(choice)
+
+
+def test_jobs_do_not_hang_on_a_driver_that_has_started():
+    devices.working_queue()
+    assert beamdsp.cosim("tune_notch", on=["opencl", "c"], samples=20, jobs=2).passed
 
 
 def test_a_choice_that_names_no_device_is_called_so(cli, monkeypatch):

@@ -1,5 +1,6 @@
 import re
 import shlex
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from xml.etree import ElementTree
@@ -158,6 +159,27 @@ def test_junit_has_a_case_for_each_stimulus(cli):
     names = {case.get("name") for case in root.iter("testcase")}
     assert names >= {"impulse", "step", "rails", "worst_case", "tones", "noise", "beam"}
     assert (root.get("tests"), root.get("failures")) == (str(len(names)), "0")
+
+
+def test_runs_side_by_side_give_the_same_results_in_the_same_order(tmp_path):
+    designs = [beamdsp.load(name) for name in ("orbit_filter", "tune_notch", "lhc_tune")]
+    for design in designs:
+        (tmp_path / f"{design.name}.v").write_text(design.verilog)
+    (tmp_path / "tune_notch.v").write_text("no Verilog")
+    (tmp_path / "lhc_tune.v").write_text(designs[2].verilog.replace(" + ", " - "))
+
+    def runs(jobs):
+        options = {"on": ["icarus", "c"], "hdl": tmp_path, "samples": 30, "jobs": jobs}
+        return [replace(run, seconds=0) for run in beamdsp.cosim(*designs, **options).runs]
+
+    together = runs(2)
+    assert [run.passed for run in together] == [True, True, False, True, False, True]
+    assert together == runs(1)
+
+
+def test_jobs_must_be_positive(cli):
+    result = cli("cosim", "tune_notch", "--jobs", 0)
+    assert (result.status, result.err) == (2, "error: jobs is 0; it must be 1 or more\n")
 
 
 def test_the_default_stimuli_fill_a_long_ram():
