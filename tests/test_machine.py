@@ -187,6 +187,12 @@ def test_the_installer_asks_for_an_opencl_driver_and_for_verilator(tmp_path):
     assert (on_arm.returncode, "Missing: Verilator" in on_arm.stderr) == (3, True)
 
 
+def test_flags_that_cannot_be_read_are_named(monkeypatch):
+    monkeypatch.setenv("BEAMDSP_CFLAGS", "'-O2")
+    with pytest.raises(beamdsp.ToolError, match="BEAMDSP_CFLAGS cannot be read: no closing"):
+        beamdsp.run("tune_notch", [1], on="c")
+
+
 def test_machines_of_two_kinds_share_no_build(tmp_path, monkeypatch):
     def build_on(machine):
         monkeypatch.setattr(platform, "machine", lambda: machine)

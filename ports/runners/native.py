@@ -83,7 +83,10 @@ def _this_processor(compiler: str, *native_flags: str) -> list[str]:
 
 def host_flags() -> list[str]:
     default = "-O3 -march=native" if platform.machine() == "x86_64" else "-O3"
-    return shlex.split(os.environ.get("BEAMDSP_CFLAGS", default))
+    try:
+        return shlex.split(os.environ.get("BEAMDSP_CFLAGS", default))
+    except ValueError as error:
+        raise ToolError(f"BEAMDSP_CFLAGS cannot be read: {str(error).lower()}") from None
 
 
 def play_on_host(program: Program, records: Sequence[Iterable[Order]]) -> list[Answer]:
