@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import os
+import platform
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -33,15 +34,19 @@ def _for_this_run() -> tempfile.TemporaryDirectory[str]:
 
 def cached(kind: str, ingredients: list[object], build: Callable[[Path], None]) -> Path:
     """The folder that `build` fills, built anew only if `ingredients` changed or it is damaged."""
-    key = hashlib.sha256(repr(ingredients).encode()).hexdigest()[:32]
+    # A tool has the same name and version on machines that cannot run each other's programs.
+    machine = platform.system(), platform.machine(), platform.libc_ver()
+    key = hashlib.sha256(repr([machine, ingredients]).encode()).hexdigest()[:32]
     entry = cache_root() / kind / key
     try:
         entry.parent.mkdir(parents=True, exist_ok=True)
         with open(entry.with_suffix(".lock"), "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not _is_whole(entry):
-                shutil.rmtree(entry, ignore_errors=True)
-                with tempfile.TemporaryDirectory(dir=entry.parent, prefix="partial-") as scratch:
+                # Under the lock, a partial build of this entry can only be a killed one's.
+                for remains in (entry, *entry.parent.glob(f"{key}.partial-*")):
+                    shutil.rmtree(remains, ignore_errors=True)
+                with tempfile.TemporaryDirectory("", f"{key}.partial-", entry.parent) as scratch:
                     folder = Path(scratch, "build")
                     folder.mkdir()
                     build(folder)
