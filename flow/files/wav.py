@@ -1,81 +1,98 @@
-"""WAV files, which SciPy decodes."""
+"""WAV files of integers or floats, in a RIFF, RIFX or RF64 container."""
 
 import struct
-import warnings
-from dataclasses import replace
-from io import BytesIO
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from beamdsp.files.capture import Capture, Request, from_channels
 from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.integers import Array
 
-_EXTENSIBLE = 0xFFFE
+_PCM, _FLOATS, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
 
 
+@dataclass(frozen=True)
+class _Format:
+    is_float: bool
+    channels: int
+    rate: int
+    word_bytes: int
+    bits: int
+    """The bits in use, which stand at the top of a word."""
+
+
 def read_wav(path: Path, request: Request) -> Capture:
-    from scipy.io import wavfile
-
-    data = bytearray(path.read_bytes())
-    try:
-        bits, remarks = _mend(data)
-        with warnings.catch_warnings(action="ignore", category=wavfile.WavFileWarning):
-            rate, samples = wavfile.read(BytesIO(data))
-    except MemoryError:
-        raise
-    except Exception as error:  # SciPy raises almost anything on a damaged header
-        raise InputError(f"this WAV file is damaged, or not PCM or floats: {error}") from None
-    if samples.dtype.kind == "f":
-        kind, full_scale = "WAV of floats", 1
-    else:
-        stored = 8 * samples.dtype.itemsize
-        if samples.dtype.kind == "u":  # bytes are offset binary
-            samples = samples.astype(np.int16) - 128
-        # SciPy keeps a shorter word at the top of its integer.
-        bits = min(bits, stored) or stored
-        samples = samples >> stored - bits
-        kind, full_scale = f"{bits}-bit WAV", 1 << bits - 1
-    rows = samples if samples.ndim == 2 else samples[:, None]
-    capture = from_channels(kind, rows, request, rate=rate, full_scale=full_scale)
-    return replace(capture, warnings=remarks)
-
-
-def _mend(data: bytearray) -> tuple[int, list[str]]:
-    """Set the sizes that a stopped recorder left wrong. Gives a sample's bits, and any warning."""
+    data = path.read_bytes()
     order = ">" if data.startswith(b"RIFX") else "<"
-    start, bits, frame = 12, 0, 1
+    try:
+        format, start, size = _header(data, order)
+    except struct.error:
+        raise InputError("this WAV file is damaged or cut off before its samples begin") from None
+    frame = format.channels * format.word_bytes
+    length, present, warnings = size // frame, (len(data) - start) // frame, []
+    # A recorder that is stopped leaves its sizes at zero, or at the largest that there is.
+    if size == 0 and struct.unpack_from(f"{order}I", data, 4)[0] != len(data) - 8:
+        length = present
+    elif length > present and size != _UNKNOWN_SIZE:
+        warnings.append(
+            f"it is cut off after {present} of the {length} samples that its header announces"
+        )
+    stored = np.frombuffer(data, np.uint8, min(length, present) * frame, start)
+    if format.is_float:
+        kind, full_scale = "WAV of floats", 1
+        samples = stored.view(f"{order}f{format.word_bytes}")
+    else:
+        kind, full_scale = f"{format.bits}-bit WAV", 1 << format.bits - 1
+        samples = _integers(stored, format, order)
+    rows = samples.reshape(-1, format.channels)
+    capture = from_channels(kind, rows, request, rate=format.rate, full_scale=full_scale)
+    return replace(capture, warnings=warnings)
+
+
+def _header(data: bytes, order: str) -> tuple[_Format, int, int]:
+    """Return the format of the samples, where they start, and the bytes that are announced."""
+    start, format = 12, None
     while True:
-        if start + 8 > len(data):
-            raise ValueError("it ends before its samples begin")
         name, size = struct.unpack_from(f"{order}4sI", data, start)
         start += 8
         if name == b"data":
             break
         if name == b"fmt ":
-            tag, *_, frame, bits = struct.unpack_from(f"{order}HHIIHH", data, start)
-            if tag == _EXTENSIBLE:
-                bits = struct.unpack_from(f"{order}H", data, start + 18)[0] or bits
+            format = _format(data[start : start + size], order)
         start += size + size % 2
-    is_long = data.startswith(b"RF64")  # its sizes have 64 bits, and stand in its first chunk
-    if is_long:
+    if not format:
+        raise InputError("this WAV file is damaged: no format comes before its samples")
+    if data.startswith(b"RF64"):  # its sizes have 64 bits, and stand in its first chunk
         (size,) = struct.unpack_from("<Q", data, 28)
-    present = (len(data) - start) // frame
-    remarks = []
-    is_unfinished = size == 0 and struct.unpack_from(f"{order}I", data, 4)[0] != len(data) - 8
-    if is_unfinished or size // frame > present:
-        if size not in (0, _UNKNOWN_SIZE):
-            remarks.append(
-                f"it is cut off after {present} of the {size // frame} samples that its header "
-                "announces"
-            )
-        size = present * frame
-    size -= size % frame
-    del data[start + size :]
-    if is_long:
-        struct.pack_into("<QQ", data, 20, len(data) - 8, size)
-    else:
-        struct.pack_into(f"{order}I", data, 4, len(data) - 8)
-        struct.pack_into(f"{order}I", data, start - 4, size)
-    return bits, remarks
+    return format, start, size
+
+
+def _format(chunk: bytes, order: str) -> _Format:
+    tag, channels, rate, _, frame, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
+    if tag == _EXTENSIBLE:
+        valid_bits, _, tag = struct.unpack_from(f"{order}HII", chunk, 18)
+        bits = valid_bits or bits
+    if tag not in (_PCM, _FLOATS):
+        raise InputError(f"this WAV file is compressed (format {tag:#x}); save it as PCM or floats")
+    sizes = (4, 8) if tag == _FLOATS else range(1, 9)
+    if not channels or frame / channels not in sizes or bits > 8 * frame // channels:
+        raise InputError(
+            f"this WAV file is damaged: it states {channels} channels of {bits} bits in {frame} "
+            "bytes"
+        )
+    size = frame // channels
+    return _Format(tag == _FLOATS, channels, rate, size, bits or 8 * size)
+
+
+def _integers(stored: Array, format: _Format, order: str) -> Array:
+    size = format.word_bytes
+    if size == 1:  # bytes are offset binary
+        return (stored.astype(np.int16) - 128) >> 8 - format.bits
+    native = 1 << (size - 1).bit_length()
+    if native > size:
+        low_bytes = (native - size, 0) if order == "<" else (0, native - size)
+        stored = np.pad(stored.reshape(-1, size), ((0, 0), low_bytes))
+    return stored.view(f"{order}i{native}") >> 8 * native - format.bits
