@@ -59,7 +59,11 @@ def _read(path: Path, request: Request) -> Capture:
     elif path.suffix == sigmf.META or re.search(rb'(?s)\A[^"]*\{.*"core:datatype"', start):
         capture = sigmf.read_sigmf(path, request)
     elif request.dtype:
-        return read_raw(path, request)
+        capture = read_raw(path, request)
+        if name := formats.foreign_name(start):
+            remark = f"it begins as {name} does, yet all its bytes are read as samples"
+            return replace(capture, warnings=[f"{remark}; export it as CSV or HDF5"])
+        return capture
     else:
         formats.refuse_foreign(path)
         if path.suffix.lower() in (".bin", ".raw") and re.search(rb"[^\s!-~]", start):

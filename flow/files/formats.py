@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from beamdsp.files.coe import is_coe, parse_coe
 from beamdsp.files.contents import Contents, decoding
@@ -23,18 +23,32 @@ from beamdsp.files.text import open_text
 from beamdsp.files.words import Words
 from beamdsp.models.errors import InputError
 
+T = TypeVar("T")
 Opener = Callable[[Path], AbstractContextManager[Contents]]
 
 _START = 1 << 16
 _COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f\x8b\x08": gzip.open,
-    b"\xfd7zXZ\0": lzma.open,
-    b"BZh91AY&SY": bz2.open,
+    rb"\x1f\x8b\x08": gzip.open,
+    rb"\xfd7zXZ\0|\x5d\0\0..\xff{8}": lzma.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
 }
+_OTHER_COMPRESSIONS = {
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": "zstd",
+    rb"\x04\x22\x4d\x18|\x02\x21\x4c\x18": "lz4",
+    rb"LZIP\x01": "lzip",
+    rb"\x89LZO\0": "lzop",
+    rb"\x1f\x9d\x90": "Unix compress",
+    rb"7z\xbc\xaf\x27\x1c": "7-Zip",
+    rb"Rar!\x1a\x07": "RAR",
+    rb"\xff\x06\0\0sNaPpY": "Snappy",
+}
+# These begin with nothing that raw samples could not begin with.
+_COMPRESSED_SUFFIXES = {".br": "Brotli", ".zz": "zlib", ".zlib": "zlib"}
+_MOST_LAYERS = 4
 _SPREADSHEET = "spreadsheets are not read directly; save the sheet as CSV"
 _FOREIGN = {
-    rb"(?s).{0,21}WAVEDESC": "a LeCroy trace",
-    rb"(?s)..:WFM#": "a Tektronix waveform",
+    rb".{0,21}WAVEDESC": "a LeCroy trace",
+    rb"..:WFM#": "a Tektronix waveform",
     rb":?WFMP(RE)?:": "a Tektronix ISF file",
     rb"AG[01]\d.{3}\0": "a Keysight binary waveform",
     rb"RG0\d.{3}\0|\xa5\xa5\x38\0|\xa5\xa5\0\0|\x01\xff\xff\xff\xa5\xa5": "a Rigol waveform",
@@ -65,18 +79,39 @@ def unpacked(path: Path) -> Iterator[Path]:
 
         if path.is_fifo():
             path = copy(path.open("rb"), path.name)
-        start = start_of(path)
-        if not start:
-            raise InputError("line 1: it is empty")
-        for signature, opener in _COMPRESSIONS.items():
-            if start.startswith(signature):
+        for _ in range(_MOST_LAYERS):
+            start = start_of(path)
+            if not start:
+                raise InputError("line 1: it is empty")
+            if opener := _by_signature(_COMPRESSIONS, start):
                 with decoding("compressed"):
                     path = copy(opener(path), path.stem)
-        if start.startswith(b"PK\3\4"):
-            with decoding("zip"), zipfile.ZipFile(path) as archive:
-                if member := _only_member(archive.namelist()):
-                    path = copy(archive.open(member), f"member{Path(member).suffix}")
+            elif start.startswith(b"PK\3\4"):
+                with decoding("zip"), zipfile.ZipFile(path) as archive:
+                    if not (member := _only_member(archive.namelist())):
+                        break
+                    path = copy(archive.open(member), f"member{''.join(Path(member).suffixes)}")
+            else:
+                _refuse_compressed(start, path.suffix.lower())
+                break
+        else:
+            raise InputError("it is compressed many times over; unpack it first")
         yield path
+
+
+def _by_signature(known: dict[bytes, T], start: bytes) -> T | None:
+    return next((known[key] for key in known if re.match(key, start, re.DOTALL)), None)
+
+
+def _refuse_compressed(start: bytes, suffix: str) -> None:
+    name = _by_signature(_OTHER_COMPRESSIONS, start)
+    if not name and re.search(rb"[^\s!-~]", start):
+        name = _COMPRESSED_SUFFIXES.get(suffix)
+    if name:
+        raise InputError(
+            f"it is compressed with {name}, which is not read; unpack it first, or use gzip, xz, "
+            "bzip2 or zip"
+        )
 
 
 def _only_member(names: list[str]) -> str | None:
@@ -119,14 +154,17 @@ def is_tar(start: bytes) -> bool:
     return start[257:262] == b"ustar"
 
 
+def foreign_name(start: bytes) -> str | None:
+    return _by_signature(_FOREIGN, start)
+
+
 def refuse_foreign(path: Path) -> None:
     """Name a format that is not read, lest it be taken for raw samples or for text."""
     start = start_of(path)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(_SPREADSHEET)
-    for signature, name in _FOREIGN.items():
-        if re.match(signature, start):
-            raise InputError(f"it is {name}, which is not read; export it as CSV or HDF5")
+    if name := foreign_name(start):
+        raise InputError(f"it is {name}, which is not read; export it as CSV or HDF5")
     if start.startswith(b"version https://git-lfs"):
         raise InputError("it is only Git LFS's pointer to the file; fetch that with git lfs pull")
     if start.startswith(b"# Created by Octave") and path.read_bytes().count(b"\n# name:") > 1:
