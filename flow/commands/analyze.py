@@ -70,7 +70,8 @@ def _as_it_is(options: Namespace, rate: float | None) -> tuple[Channels, str]:
     if options.field:
         raise InputError("--field picks a result of a chain; add --design, or use --column")
     how = {key: getattr(options, key) for key in ("decimal", "radix", "dtype")}
-    request = Request(options.column, None if options.column else 1, **how)
+    count = None if options.column else 1
+    request = Request(options.column, count, centred=not options.sign, **how)
     with reading(Path(options.file)):
         capture = read_capture(Path(options.file), request)
         values, taken_as, warnings = plain_values(capture, options.clip, options.sign)

@@ -27,6 +27,8 @@ class Request:
     """Whether the last column is a trigger."""
     width: int | None = None
     """The bits of the design's input."""
+    centred: bool = True
+    """Whether SigMF's unsigned words are counted from their middle, or else kept as stored."""
     exact: bool = False
     """Whether decimal fractions need more precision than a double has."""
     decimal: Literal["point", "comma"] | None = None

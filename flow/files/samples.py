@@ -98,6 +98,7 @@ def read_samples(
         fields=input.fields,
         marker=chain.marked,
         width=input.format.width,
+        centred=not sign and input.raw_range[0] < 0,
         exact=input.format.width >= DOUBLE_BITS,
         decimal=decimal,
         radix=radix,

@@ -1,5 +1,6 @@
 """SigMF recordings: raw samples, and the JSON file that describes them."""
 
+import hashlib
 import json
 import re
 import tarfile
@@ -27,6 +28,7 @@ class _Global(BaseModel):
     dataset: str | None = Field(None, alias="core:dataset")
     trailing_bytes: Count = Field(0, alias="core:trailing_bytes")
     offset: Count = Field(0, alias="core:offset")
+    sha512: str | None = Field(None, alias="core:sha512")
 
 
 class _Segment(BaseModel):
@@ -96,6 +98,11 @@ def _recording(text: str, samples: Callable[[str | None], bytes], request: Reque
     frame = word.itemsize * whole.channels * (2 if is_complex else 1)
 
     data = bytearray(samples(whole.dataset))
+    if whole.sha512 and hashlib.sha512(data).hexdigest() != whole.sha512.strip().lower():
+        raise InputError(
+            "its data does not match core:sha512, so it is damaged, cut off or edited; fetch it "
+            "again, or remove that key"
+        )
     del data[max(len(data) - whole.trailing_bytes, 0) :]
     for segment in metadata.captures:
         start = max(segment.start - whole.offset, 0) * frame
@@ -105,10 +112,15 @@ def _recording(text: str, samples: Callable[[str | None], bytes], request: Reque
             f"its data is cut off: {len(data)} bytes are no whole number of samples of {frame}"
         )
     values = np.frombuffer(data, word)
+    notes = []
+    if word.kind == "u" and request.centred:
+        middle = 1 << 8 * word.itemsize - 1
+        values = values.astype(f"i{2 * word.itemsize}") - middle
+        notes.append(f"took {middle} as zero (see --sign)")
     if is_complex:
         values = values.astype(float).view(complex)
     kind, rows = f"SigMF, {whole.datatype}", values.reshape(-1, whole.channels)
     capture = from_channels(kind, rows, request, rate=whole.rate)
     if len(metadata.captures) > 1:
-        return replace(capture, notes=[f"its {len(metadata.captures)} segments are joined"])
-    return capture
+        notes.append(f"its {len(metadata.captures)} segments are joined")
+    return replace(capture, notes=notes)

@@ -1,7 +1,10 @@
 """Sample files that other libraries have written."""
 
+import bz2
 import gzip
+import hashlib
 import json
+import lzma
 import struct
 import subprocess
 import sys
@@ -82,6 +85,40 @@ def test_a_cut_off_wav_gives_its_whole_samples_and_a_warning():
     assert "after 6 of the 8" in samples.warnings[0]
 
 
+def wav_bytes(container, words, size, tag=1):
+    """A file of one channel. An RF64 file states its sizes in a chunk of their own."""
+    order, ending = (">", "big") if container == b"RIFX" else ("<", "little")
+    data = b"".join(word.to_bytes(size, ending, signed=True) for word in words)
+    fields = tag, 1, 1000, 1000 * size, size, 8 * size
+    format = struct.pack(f"{order}4sIHHIIHH", b"fmt ", 16, *fields)
+    sizes, long_sizes = (36 + len(data), len(data)), b""
+    if container == b"RF64":
+        long_sizes = struct.pack("<4sIQQQI", b"ds64", 28, 72 + len(data), len(data), len(words), 0)
+        sizes = 0xFFFFFFFF, 0xFFFFFFFF
+    whole, samples = (struct.pack(f"{order}I", size) for size in sizes)
+    return container + whole + b"WAVE" + long_sizes + format + b"data" + samples + data
+
+
+@settings(max_examples=examples(40))
+@given(
+    container=st.sampled_from([b"RIFF", b"RIFX", b"RF64"]),
+    size=st.integers(2, 6),
+    codes=st.lists(st.integers(-32768, 32767), min_size=1),
+)
+def test_wav_in_every_container(container, size, codes):
+    words = [code << 8 * size - 16 for code in codes]
+    Path("a.wav").write_bytes(wav_bytes(container, words, size) + b"LIST\0\0\0\0")
+    samples = beamdsp.read_samples("a.wav", ONE)
+    assert (samples.codes.ravel().tolist(), samples.warnings) == (codes, [])
+
+
+def test_a_cut_off_rf64_file_warns_and_a_compressed_wav_is_named():
+    Path("a.wav").write_bytes(wav_bytes(b"RF64", CODES, 2)[:-3])
+    assert "after 6 of the 8" in beamdsp.read_samples("a.wav", ONE).warnings[0]
+    Path("a.wav").write_bytes(wav_bytes(b"RIFF", [1, 2], 1, tag=7))
+    refused("compressed .* save it as PCM", "a.wav")
+
+
 def write_sigmf(datatype, data, captures=(), **more):
     keys = {f"core:{key}": value for key, value in {"datatype": datatype, **more}.items()}
     Path("a.sigmf-meta").write_text(json.dumps({"global": keys, "captures": list(captures)}))
@@ -116,6 +153,33 @@ def test_sigmf_skips_what_is_not_samples_and_names_what_is_missing():
     refused("cut off", "a.sigmf-meta")
     Path("a.sigmf-data").unlink()
     refused("a.sigmf-data, which is not beside it", "a.sigmf-meta")
+
+
+@pytest.mark.parametrize(
+    ("datatype", "dtype", "middle"),
+    [("cu8", "u1", 128), ("cu16_be", ">u2", 2**15), ("cu32_le", "<u4", 2**31)],
+)
+def test_unsigned_sigmf_has_its_zero_in_the_middle(datatype, dtype, middle):
+    write_sigmf(datatype, (np.array([0, 0, 127, -128, -1, 1]) + middle).astype(dtype).tobytes())
+    assert read("a.sigmf-meta", IQ) == [[0, 127, -1], [0, -128, 1]]
+
+
+def test_unsigned_sigmf_stays_as_it_is_stored_where_that_is_wanted():
+    write_sigmf("ru8", bytes([128, 255, 0]))
+    assert read("a.sigmf-meta", full_scale=128) == [[0, 32512, -32768]]
+    assert read("a.sigmf-meta", sign="unsigned") == [[128, 255, 0]]
+    for input in ({"format": "UQ8.0"}, {"format": "Q1.7", "coding": "offset_binary"}):
+        design = {"name": "dut", "sample_rate": 1, "input": input, "stage": [WIRE]}
+        assert read("a.sigmf-meta", design) == [[128, 255, 0]]
+
+
+def test_sigmf_is_held_to_its_checksum():
+    data = np.array(CODES, "<i2").tobytes() + b"end"
+    keys = {"sha512": hashlib.sha512(data).hexdigest().upper(), "trailing_bytes": 3}
+    write_sigmf("ri16_le", data, **keys)
+    assert read("a.sigmf-meta") == [CODES]
+    write_sigmf("ri16_le", data[2:], **keys)
+    refused("does not match core:sha512", "a.sigmf-data")
 
 
 def write_sdds(mode, *pages):
@@ -267,12 +331,42 @@ def test_compressed_files_and_vivados_archive():
 
 
 @pytest.mark.parametrize(
+    "compress",
+    [
+        *(lambda data, level=level: bz2.compress(data, level) for level in range(1, 10)),
+        lambda data: gzip.compress(data, 1),
+        lambda data: gzip.compress(data[:9]) + gzip.compress(data[9:]),
+        lambda data: lzma.compress(data, preset=0),
+        lambda data: lzma.compress(data, lzma.FORMAT_ALONE, preset=0),
+        lambda data: gzip.compress(bz2.compress(data)),
+    ],
+)
+def test_compression_at_any_level_and_in_layers(compress):
+    Path("a").write_bytes(compress(TABLES["scope"].encode()))
+    assert read("a") == [CODES]
+
+
+@pytest.mark.parametrize("dtype", [None, "uint8"])
+@pytest.mark.parametrize(
+    ("start", "name"), [("28b52ffd", "zstd"), ("04224d18", "lz4"), ("377abcaf271c", "7-Zip")]
+)
+def test_other_compression_is_named_and_never_read_as_samples(start, name, dtype):
+    Path("a.bin").write_bytes(bytes.fromhex(start) + bytes(64))
+    refused(f"compressed with {name}", "a.bin", dtype=dtype)
+
+
+@pytest.mark.parametrize(
     ("start", "cause"),
     [(b"#9000001234WAVEDESC", "LeCroy"), (b"TDSm", "TDMS"), (b"\xd0\xcf\x11\xe0", "as CSV")],
 )
 def test_a_format_that_is_not_read_is_named(start, cause):
     Path("a.bin").write_bytes(start + bytes(64))
     refused(cause, "a.bin")
+
+
+def test_a_known_header_among_raw_samples_draws_a_warning():
+    Path("a.bin").write_bytes(b"TDSm" + bytes(64))
+    assert "a TDMS file" in beamdsp.read_samples("a.bin", ONE, dtype="int16").warnings[0]
 
 
 @pytest.fixture(scope="module")
