@@ -42,6 +42,13 @@ def _add_reading_flags(flag: Callable[..., object]) -> None:
         default=[],
         help="a column or dataset, or bits of one as in 'data[15:0]'; once for each",
     )
+    flag(
+        "--record",
+        metavar="R",
+        action="append",
+        default=[],
+        help="a trigger window or monitor of a file that holds several; 'all' joins them",
+    )
     flag("--values", choices=["codes", "real"], help="default: codes if every value is whole")
     flag("--clip", action="store_true", help="clip values that are out of range")
     flag(

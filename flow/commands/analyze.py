@@ -70,8 +70,14 @@ def _as_it_is(options: Namespace, rate: float | None) -> tuple[Channels, str]:
     if options.field:
         raise InputError("--field picks a result of a chain; add --design, or use --column")
     how = {key: getattr(options, key) for key in ("decimal", "radix", "dtype")}
-    count = None if options.column else 1
-    request = Request(options.column, count, centred=not options.sign, **how)
+    request = Request(
+        options.column,
+        options.record,
+        count=None if options.column else 1,
+        most_channels=_MOST_CHANNELS,
+        centred=not options.sign,
+        **how,
+    )
     with reading(Path(options.file)):
         capture = read_capture(Path(options.file), request)
         values, taken_as, warnings = plain_values(capture, options.clip, options.sign)

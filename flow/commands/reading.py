@@ -13,12 +13,14 @@ _OPTIONS = ("values", "clip", "full_scale", "decimal", "radix", "dtype", "sign")
 
 
 def reading_options(options: Namespace) -> dict[str, Any]:
-    return {"columns": options.column} | {name: getattr(options, name) for name in _OPTIONS}
+    lists = {"columns": options.column, "records": options.record}
+    return lists | {name: getattr(options, name) for name in _OPTIONS}
 
 
 def reading_flags(options: Namespace) -> list[str]:
     """The flags again, as they would be typed."""
     flags = [f"--column={column}" for column in options.column]
+    flags += [f"--record={record}" for record in options.record]
     for name in ("input", *_OPTIONS):
         if value := getattr(options, name):
             flags.append(f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}"))

@@ -1,12 +1,14 @@
 """Chooses the channels among a file's named arrays."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import numpy as np
 
 from beamdsp.files import labels
 from beamdsp.files.capture import (
+    Axis,
     Capture,
     Column,
     Request,
@@ -20,6 +22,8 @@ from beamdsp.files.capture import (
 )
 from beamdsp.files.contents import Contents, Stored, label
 from beamdsp.models.errors import InputError
+
+T = TypeVar("T")
 
 _MOST_CHANNELS_ASSUMED = 64
 _ROWS_TO_LOOK_AT = 4096
@@ -35,8 +39,7 @@ def read_arrays(contents: Contents, request: Request) -> Capture:
     if request.columns:
         columns = [column for wanted in request.columns for column in reader.picked(wanted)]
     else:
-        names = long or list(contents.arrays)
-        columns = reader.unasked([n for n in names if not _is_axis(n, contents)] or names)
+        columns = reader.unasked(_signals(long or list(contents.arrays), contents))
     if len({len(column.values) for column in columns}) > 1:
         lengths = ", ".join(f"{column.name!r} has {len(column.values)}" for column in columns)
         raise InputError(f"the columns differ in length: {lengths}")
@@ -47,9 +50,22 @@ def read_arrays(contents: Contents, request: Request) -> Capture:
     taken = {column.name for column in columns}
     left = [name for name in dict.fromkeys(reader.offered) if name not in taken]
     left += [name for name in (*long, *contents.unusable) if name not in reader.used]
-    interval = next(_intervals(contents, reader.used[0], len(columns[0].values)), None)
-    warnings = list(dict.fromkeys(contents.warnings))
-    return Capture(contents.kind, real, left, interval=interval, notes=notes, warnings=warnings)
+    first, length = reader.used[0], len(columns[0].values)
+    near = _near(contents.extras | contents.arrays, first)
+    used = {name.rpartition("/")[2] for name in reader.used}
+    beside = {name: own for name, own in near.items() if own.size == length and name not in used}
+    axes = [*_axes(beside), *(axis for axis in reader.first_columns if axis.name not in taken)]
+    is_broken = any(axis.is_broken for axis in axes)
+    return Capture(
+        contents.kind,
+        real,
+        left,
+        interval=next(_intervals(_stored(contents, first), near, length), None),
+        notes=notes,
+        warnings=list(dict.fromkeys(contents.warnings)),
+        axes=axes,
+        tags=_tags(beside, _near(contents.texts, first), length) if is_broken else {},
+    )
 
 
 class _Reader:
@@ -59,6 +75,8 @@ class _Reader:
         self.offered: list[str] = []
         """The columns of the arrays of which only some were asked for."""
         self.notes: list[str] = []
+        self.first_columns: list[Axis] = []
+        """Those first columns of tables that count like an index."""
 
     def unasked(self, names: list[str]) -> list[Column]:
         if order := field_order(names, self.request):
@@ -122,9 +140,10 @@ class _Reader:
         unit = labels.voltage_unit("", stored.unit)
         if array.shape[1] == 1:
             return [Column(name or "0", array[:, 0], unit=unit)]
-        return [
-            Column(f"{name}:{k}".lstrip(":"), array[:, k], unit=unit) for k in range(array.shape[1])
-        ]
+        names = [f"{name}:{k}".lstrip(":") for k in range(array.shape[1])]
+        if labels.counts_evenly(array[:_ROWS_TO_LOOK_AT, 0]):
+            self.first_columns.append(Axis(names[0], array[:, 0].real))
+        return [Column(own, array[:, k], unit=unit) for k, own in enumerate(names)]
 
 
 def _stored(contents: Contents, name: str) -> Stored:
@@ -136,28 +155,68 @@ def _step(stored: Stored) -> float | None:
     return labels.mean_step(values[:_ROWS_TO_LOOK_AT]) if values.ndim == 1 else None
 
 
-def _is_axis(name: str, contents: Contents) -> bool:
-    end, stored = name.rpartition("/")[2], contents.arrays[name]
-    if end.lower() in ("t", "index") or labels.is_time(end):
-        return True
-    doubtful = labels.may_be_time(end, stored.unit) or labels.may_be_index(end)
-    return doubtful and _step(stored) is not None
+def _is_axis(name: str, stored: Stored) -> bool:
+    end = name.rpartition("/")[2]
+    return end.lower() in ("t", "index") or labels.is_time(end) or _is_ordered(end, stored)
 
 
-def _intervals(contents: Contents, chosen: str, length: int) -> Iterator[float]:
-    """The seconds between samples, from a time array or from a number that states them."""
+def _is_ordered(name: str, stored: Stored) -> bool:
+    if not (labels.may_be_time(name, stored.unit) or labels.may_be_index(name)):
+        return False
+    values = np.squeeze(stored.load())
+    return values.ndim == 1 and labels.is_ordered(values[:_ROWS_TO_LOOK_AT])
+
+
+def _signals(names: list[str], contents: Contents) -> list[str]:
+    """Return the arrays that are no time or index. A sawtooth called "sample" may look like one."""
+    signals = [name for name in names if not _is_axis(name, contents.arrays[name])]
+    return signals or [name for name in names if not _step(contents.arrays[name])] or names
+
+
+def _near(arrays: Mapping[str, T], chosen: str) -> dict[str, T]:
+    """Return what stands in the folder of `chosen` or at the top, by the end of its name."""
     folder = chosen.rpartition("/")[0]
-    near = {
-        name.rpartition("/")[2]: stored
-        for name, stored in (contents.extras | contents.arrays).items()
-        if name != chosen and name.rpartition("/")[0] in (folder, "")
+    return {
+        name.rpartition("/")[2]: array
+        for own in ("", folder)
+        for name, array in arrays.items()
+        if name != chosen and name.rpartition("/")[0] == own
     }
+
+
+def _axes(beside: dict[str, Stored]) -> Iterator[Axis]:
+    for name, stored in beside.items():
+        # The samples do not depend on an axis that cannot be read.
+        with suppress(InputError):
+            if name.lower() != "s" and (labels.is_time(name) or _is_ordered(name, stored)):
+                is_time = labels.may_be_time(name, stored.unit)
+                seconds = (labels.seconds_in(name, stored.unit) or 1) if is_time else None
+                yield Axis(name, stored.load().real.ravel(), seconds)
+
+
+def _tags(beside: dict[str, Stored], texts: dict[str, Stored], length: int) -> dict[str, list[str]]:
+    numbers = {name: stored for name, stored in beside.items() if labels.may_be_tag(name)}
+    return {
+        name: [_shown(cell) for cell in stored.load().ravel().tolist()]
+        for name, stored in (texts | numbers).items()
+        if stored.size == length
+    }
+
+
+def _shown(cell: bytes | str | float) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace").strip()
+    return cell.strip() if isinstance(cell, str) else str(cell).removesuffix(".0")
+
+
+def _intervals(chosen: Stored, near: dict[str, Stored], length: int) -> Iterator[float]:
+    """The seconds between samples, from a time array or from a number that states them."""
     for name, stored in near.items():
         is_time = labels.is_time(name) or labels.may_be_time(name, stored.unit)
         # In a lattice, s is the distance.
         if is_time and name.lower() != "s" and stored.size == length and (step := _step(stored)):
             yield step * (labels.seconds_in(name, stored.unit) or 1)
-    stated: dict[str, Any] = _stored(contents, chosen).attributes()
+    stated: dict[str, Any] = chosen.attributes()
     stated |= {name: stored for name, stored in near.items() if stored.size == 1}
     for name, value in stated.items():
         key = name.lower().replace("_", "").replace(" ", "")

@@ -1,5 +1,6 @@
 """What every reader gives: columns of numbers, and how to choose among them."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -19,8 +20,11 @@ class Request:
     """How the user wants a file read."""
 
     columns: Sequence[str] = ()
+    records: Sequence[str] = ()
     count: int | None = 1
     """The columns that are needed; None for any number."""
+    most_channels: int = 0
+    """How many columns will do, if the file turns out to hold several records."""
     fields: Sequence[str] = ()
     """Of the design's input. Without a design there are none, and i and q count as one column."""
     marker: bool = False
@@ -57,6 +61,25 @@ class Column:
     unit: str = ""
     full_scale: float | None = None
     """The value that stands for full scale, in a format that has one."""
+    rows: Array | None = None
+    """The file's row for each value, if only some rows were taken."""
+
+    def at(self, rows: Array, prefix: str = "") -> "Column":
+        return replace(self, name=prefix + self.name, values=self.values[rows], rows=rows)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A time or an index that stands beside the samples."""
+
+    name: str
+    values: Array
+    seconds: float | None = None
+    """The seconds in its unit: None for an index, and 0 for a time that gives no rate."""
+
+    @property
+    def is_broken(self) -> bool:
+        return bool((self.values[1:] <= self.values[:-1]).any())
 
 
 @dataclass(frozen=True)
@@ -73,11 +96,20 @@ class Capture:
     notes: list[str] = field(default_factory=list)
     """What was decided in reading it."""
     warnings: list[str] = field(default_factory=list)
+    axes: list[Axis] = field(default_factory=list)
+    tags: dict[str, list[str]] = field(default_factory=dict)
+    """The columns that may name each row's record. They are read only if an axis is broken."""
+    later_starts: Sequence[int] = ()
+    """The rows at which the file says that a further segment begins."""
+
+    @property
+    def length(self) -> int:
+        return len(self.columns[0].values)
 
     def describe(self, path: str, how: str) -> str:
         """One line on what was read. `how` says what the numbers were taken for."""
         names = listing([column.name for column in self.columns], 8)
-        parts = [f"Read {len(self.columns[0].values)} samples of {names} from {path}"]
+        parts = [f"Read {self.length} samples of {names} from {path}"]
         parts[0] += f" ({self.kind}) as {how}"
         if self.left:
             are_long = sum(map(len, self.left[:8])) > 160
@@ -85,12 +117,19 @@ class Capture:
         return "; ".join(dict.fromkeys(parts + self.notes))
 
     def locate(self, column: Column, row: int) -> str:
+        row = row if column.rows is None else int(column.rows[row])
         return f"{self.place(row)}, column {column.name!r}"
 
 
 def listing(names: Sequence[str], most: int = _LISTED) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + more
+
+
+def told_apart(names: Sequence[str]) -> list[str]:
+    """Put its number before each name that comes more than once."""
+    uses = Counter(names)
+    return [f"{number}/{name}" if uses[name] > 1 else name for number, name in enumerate(names)]
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:

@@ -13,6 +13,7 @@ from beamdsp.files import formats, labels, sigmf
 from beamdsp.files.arrays import read_arrays
 from beamdsp.files.capture import Capture, Column, Request
 from beamdsp.files.raw import read_raw
+from beamdsp.files.records import choose_records, request_for_each
 from beamdsp.files.tables import read_table
 from beamdsp.files.wav import read_wav
 from beamdsp.models.errors import InputError
@@ -33,7 +34,7 @@ def read_capture(path: Path, request: Request) -> Capture:
             raise InputError(f"{meta.name} is not beside it; fetch that, or state --dtype")
         path = meta
     with formats.unpacked(path) as plain:
-        capture = _read(plain, request)
+        capture = choose_records(_read(plain, request_for_each(request)), request)
     for column in capture.columns:
         if column.values.dtype.kind == "f" and (missing := np.isnan(column.values)).any():
             place = capture.locate(column, int(missing.argmax()))
@@ -95,7 +96,7 @@ def _in_one_unit(capture: Capture) -> Capture:
 
 
 def _ramp_warnings(capture: Capture, request: Request) -> Iterator[str]:
-    if request.columns or len(capture.columns) < 2 or len(capture.columns[0].values) < _LEAST_RAMP:
+    if request.columns or len(capture.columns) < 2 or capture.length < _LEAST_RAMP:
         return
     first, second = (column.values[:_ROWS_TO_LOOK_AT] for column in capture.columns[:2])
     if not capture.left and labels.rises_evenly(first) and not labels.rises_evenly(second):

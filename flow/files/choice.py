@@ -7,16 +7,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from beamdsp.files import labels, probes
-from beamdsp.files.capture import Request, field_order, find, matching, require_count, split_part
+from beamdsp.files.capture import (
+    Request,
+    field_order,
+    find,
+    matching,
+    require_count,
+    split_part,
+    told_apart,
+)
 from beamdsp.files.layout import Layout
 from beamdsp.files.numerals import is_complex, parse_number
 from beamdsp.files.probes import Piece
 from beamdsp.files.settings import stated_interval
 from beamdsp.models.errors import InputError
-from beamdsp.models.fixed.integers import Array
+from beamdsp.models.fixed.integers import Array, is_native
 
 _TRIGGERS = ("trigger", "marker")
-_COUNTERS = ("sample in buffer", "sample in window", "gap", "sample index")
+_COUNTERS = ("sample in buffer", "sample in window", "sample index")
 _ABSCISSAS = ("", "x", "k", "i")
 _WIDEST_SAMPLE_ASSUMED = 24
 
@@ -42,12 +50,17 @@ class Choice:
     interval: float | None = None
     """The seconds between samples, if they are known."""
     warnings: list[str] = field(default_factory=list)
+    axes: dict[int, float | None] = field(default_factory=dict)
+    """The columns that are a time or an index, each with its `Axis.seconds`."""
 
 
 def choose(layout: Layout, mark: str, request: Request) -> Choice:
     names = [name or str(index) for index, name in enumerate(layout.names)]
+    # Two probes of one name show the same signal.
+    names = names if layout.has_probes else told_apart(names)
     choice = Choice(interval=stated_interval(layout, mark))
     channels = [k for k in layout.numeric if not _is_axis(layout, k, mark, request, choice)]
+    channels = channels or [k for k in choice.axes if _is_sawtooth(layout, k, mark)][-1:]
     repeated = _repeated_bits(layout)
     if request.columns:
         choice.picks = [_picked(wanted, names, layout) for wanted in request.columns]
@@ -67,6 +80,7 @@ def choose(layout: Layout, mark: str, request: Request) -> Choice:
     )
     shown = {*layout.numeric, *filled}
     choice.left = [names[k] for k in sorted(shown - taken)]
+    choice.axes = {k: seconds for k, seconds in choice.axes.items() if k not in taken}
     choice.warnings += _strobe_warnings(layout, sorted(shown - taken))
     return choice
 
@@ -74,9 +88,17 @@ def choose(layout: Layout, mark: str, request: Request) -> Choice:
 def _first_values(layout: Layout, column: int, mark: str) -> Array:
     try:
         values = [parse_number(row[column], mark, layout.base(column)) for _, row in layout.sample]
-        return np.array(values, float)
+        is_whole = all(isinstance(value, int) and is_native(value) for value in values)
+        return np.array(values, np.int64 if is_whole else float)
     except (InputError, IndexError, OverflowError):
         return np.empty(0)
+
+
+def _is_sawtooth(layout: Layout, column: int, mark: str) -> bool:
+    """Whether a column that passed for an index, such as "sample", may be the signal after all."""
+    if layout.has_probes or labels.is_time(layout.names[column]):
+        return False
+    return labels.mean_step(_first_values(layout, column, mark)) is None
 
 
 def _require_more_than_time(layout: Layout, mark: str) -> None:
@@ -92,12 +114,15 @@ def _require_more_than_time(layout: Layout, mark: str) -> None:
 
 
 def _is_axis(layout: Layout, column: int, mark: str, request: Request, choice: Choice) -> bool:
-    """Whether the column is a time or an index. It enters what a time tells into `choice`."""
+    """Whether the column is a time or an index. It enters what that tells into `choice`."""
     name, unit = layout.names[column], layout.units[column]
     is_first = column == layout.numeric[0]
     if layout.has_probes:
+        if name.casefold() in _COUNTERS:
+            choice.axes[column] = None
         if not name.casefold().startswith("time unit"):
-            return name.casefold() in _COUNTERS
+            return name.casefold() in (*_COUNTERS, "gap")
+        choice.axes[column] = None
         # SignalTap's time is the index, unless the user has entered the clock's period.
         step = labels.mean_step(_first_values(layout, column, mark))
         if step and step != 1 and (seconds := labels.seconds_in(name)):
@@ -111,15 +136,19 @@ def _is_axis(layout: Layout, column: int, mark: str, request: Request, choice: C
     values = _first_values(layout, column, mark)
     step = labels.mean_step(values)
     rises = bool(step) or len(layout.sample) == 1
-    if is_index and rises:
+    if layout.kind == "TFS" and name.casefold() in ("s", "t"):
+        return rises  # in a lattice, these are distances
+    is_ordered = rises or labels.is_ordered(values)
+    if is_index and is_ordered:
+        choice.axes[column] = None
         return True
-    if is_time and (rises or labels.is_time(name)):
-        # In a lattice, s is the distance.
-        if step and not (layout.kind == "TFS" and name.casefold() == "s"):
-            choice.interval = step * (labels.seconds_in(name, unit) or 1)
+    if is_time and (is_ordered or labels.is_time(name)):
+        choice.axes[column] = seconds = labels.seconds_in(name, unit) or 1
+        choice.interval = step * seconds if step else choice.interval
         return True
-    if not (is_first and name.casefold() in _ABSCISSAS and labels.rises_evenly(values)):
+    if not (is_first and name.casefold() in _ABSCISSAS and labels.counts_evenly(values)):
         return False
+    choice.axes[column] = None
     is_spare = request.count is None or len(layout.numeric) > request.count
     is_expected = not name and bool(choice.interval or any(layout.names))
     if not (is_spare or is_expected) or field_order(layout.names, request):
@@ -128,7 +157,8 @@ def _is_axis(layout: Layout, column: int, mark: str, request: Request, choice: C
         choice.warnings.append(
             f"column {name or column} rises evenly, so it is read as time or an index"
         )
-    choice.interval = choice.interval or (step if step != 1 else None)
+    if not choice.interval and step != 1 and labels.rises_evenly(values):
+        choice.interval = step
     return True
 
 

@@ -152,8 +152,11 @@ def _from_arrays(contents: Contents) -> Named:
         raise InputError("it is too large to hold coefficients")
     named = {name: stored.load() for name, stored in contents.arrays.items()}
     # pyFDA exports its table of coefficients as strings.
-    for name, cells in contents.texts.items():
-        if cells.size > 1 and (role_of(name) or not name):
+    for name, stored in contents.texts.items():
+        if 1 < stored.size <= _MAX_SIZE and (role_of(name) or not name):
+            cells = stored.load()
+            if cells.dtype == object:
+                continue
             rows = np.char.strip(cells.astype(str)).reshape(len(cells), -1)
             text = "\n".join(",".join(row) for row in rows.tolist())
             named |= {label or name: array for label, array in parse_text(text).items()}

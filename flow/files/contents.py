@@ -32,16 +32,13 @@ class Contents:
     """Those that are read only if they are asked for by name, such as a second name for one."""
     unusable: dict[str, str] = field(default_factory=dict)
     """The rest, each with a phrase that says why."""
-    texts: dict[str, Array] = field(default_factory=dict)
+    texts: dict[str, Stored] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def add(self, name: str, values: Any, unit: str = "") -> None:
         """Enter an array that is in memory."""
         array = np.asarray(values)
-        if array.dtype.kind in "US":
-            self.texts[name], self.unusable[name] = array, "is text"
-        else:
-            self.add_lazily(name, array.dtype, Stored(array.size, lambda: array, unit))
+        self.add_lazily(name, array.dtype, Stored(array.size, lambda: array, unit))
 
     def add_lazily(self, name: str, dtype: np.dtype[Any], stored: Stored) -> None:
         """A compound of two parts is complex, and any other gives an array for each member."""
@@ -61,8 +58,11 @@ class Contents:
                 self.add_lazily(f"{name}/{member}".lstrip("/"), dtype[member], inner)
         elif dtype.base.kind in "biufc":
             self.arrays[name] = derived(np.asarray)
+        # h5py marks its strings of any length in the metadata.
+        elif dtype.base.kind in "US" or (dtype.metadata or {}).get("vlen") in (str, bytes):
+            self.texts[name], self.unusable[name] = derived(np.asarray), "is text"
         else:
-            self.unusable[name] = "is text" if dtype.base.kind in "US" else "holds no numbers"
+            self.unusable[name] = "holds no numbers"
 
     def without_numbers(self) -> InputError:
         reasons = [f"{label(name)} {why}" for name, why in self.unusable.items()]

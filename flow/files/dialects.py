@@ -3,7 +3,7 @@
 import re
 
 from beamdsp.files.capture import Request
-from beamdsp.files.layout import SPACES, Layout, Row, is_comment, split_rows
+from beamdsp.files.layout import SPACES, Layout, Row, is_comment, is_remark, split_rows
 from beamdsp.files.numerals import tidy
 from beamdsp.files.probes import parse_probe
 from beamdsp.models.errors import InputError
@@ -26,7 +26,7 @@ def dialect_layout(lines: list[str], request: Request) -> Layout | None:
 
 
 def _rows(lines: list[str], start: int, separator: str) -> list[Row]:
-    kept = ("\n" if is_comment(line) else line for line in lines[start:])
+    kept = ("\n" if is_remark(line) else line for line in lines[start:])
     return [(n, [*map(tidy, cells)]) for n, cells in split_rows(kept, separator, start + 1)]
 
 

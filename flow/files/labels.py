@@ -1,6 +1,7 @@
 """What a column's name and unit say that it holds."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -22,6 +23,10 @@ _MAYBE_TIME = re.compile(rf"(t|ts|date|clock|utc)\b|.*\b({_TIME_WORDS})\b")
 _INDEX = re.compile(
     r"(index|idx|sample|sequence|seq|turn|row|point|cycle|tick|pass|n|no|nr|num|number|"
     r"unnamed 0|sample in (buffer|window))s?( (no|nr|num|number|index|idx|id|count))?"
+)
+_TAG = re.compile(
+    r"(id|name|number|bpm|monitor|device|sensor|channel|ch|plane|bunch|slot|particle|segment|"
+    r"window|record|frame|shot|run|event|cycle|acquisition)( (id|name|number|no|nr|index))?"
 )
 # A unit stands in brackets, or last after "in", a slash or an underscore.
 _UNIT_IN_NAME = re.compile(r"(?:[(\[]\s*([^\W\d_]+)\s*[)\]]|(?:^|[\s/_:])([^\W\d_]+))\s*$")
@@ -74,17 +79,35 @@ def may_be_index(name: str, unit: str = "") -> bool:
     return name == "#" or any(_INDEX.fullmatch(_words(text)) for text in (name, unit))
 
 
+def may_be_tag(name: str) -> bool:
+    """Whether the column's numbers may say which monitor, bunch or window a row belongs to."""
+    return bool(_TAG.fullmatch(_words(name)))
+
+
+def numbered(texts: Iterable[str]) -> tuple[list[str], Array]:
+    """Return the distinct texts in the order in which they come, and each text's place there."""
+    places: dict[str, int] = {}
+    found = np.array([places.setdefault(text, len(places)) for text in texts], int)
+    return list(places), found
+
+
 def is_spelled_in_hex(cells: list[str]) -> bool:
     """Whether a row is a usual header, though all its letters are hexadecimal digits."""
     several = r"|[a-f]\d?" if len(cells) > 1 else ""
     return all(re.fullmatch(rf"(?i)(adc|dac)[\da-d]?{several}", cell) for cell in cells)
 
 
+def _steps(values: Array) -> Array:
+    # Nanoseconds since 1970 have more digits than a double.
+    kind = np.int64 if values.dtype.kind in "iu" else float
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.diff(values.real.astype(kind))
+
+
 def mean_step(values: Array) -> float | None:
     """Of values that rise and never fall."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        steps = np.diff(values.real.astype(float))
-        rising = len(steps) and np.isfinite(steps).all() and steps.min() >= 0 and steps.any()
+    steps = _steps(values)
+    rising = len(steps) and np.isfinite(steps).all() and steps.min() >= 0 and steps.any()
     return float(steps.mean()) if rising else None
 
 
@@ -92,4 +115,33 @@ def rises_evenly(values: Array) -> bool:
     step = mean_step(values)
     if step is None or len(values) < 3:
         return False
-    return bool(np.ptp(np.diff(values.real.astype(float))) <= 0.02 * step)
+    return bool(np.ptp(_steps(values)) <= 0.02 * step)
+
+
+def _rises_and_falls(values: Array) -> tuple[Array, Array]:
+    steps = _steps(values)
+    steps = steps[np.isfinite(steps)]
+    return steps[steps > 0], -steps[steps < 0]
+
+
+def counts(values: Array) -> bool:
+    """Whether the values rise as a time or an index does, which may repeat or start again."""
+    rises, falls = _rises_and_falls(values)
+    if not (len(rises) and len(falls)):
+        return len(rises) > 0
+    # A new start is a leap, whereas a signal comes down much as it went up.
+    return len(rises) > 2 * len(falls) and bool(np.median(falls) > 1.9 * np.median(rises))
+
+
+def is_ordered(values: Array) -> bool:
+    """Whether the values count, or else count down."""
+    return counts(values) or rises_evenly(values[::-1])
+
+
+def counts_evenly(values: Array) -> bool:
+    """Whether the values count in one step and at one pace, as hardly any signal does."""
+    rises, _ = _rises_and_falls(values)
+    if len(rises) < 2 or not counts(values) or np.ptp(rises) > 0.02 * rises.mean():
+        return False
+    changes = np.flatnonzero(values[1:] != values[:-1])
+    return bool(np.ptp(np.diff(changes, prepend=-1)) == 0)

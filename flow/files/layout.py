@@ -18,6 +18,8 @@ Numbers = Callable[[list[str]], set[int]]
 
 SPACES, NONE = " ", "\x1f"
 _BASES = {"hex": 16, "binary": 2, "octal": 8, "decimal": 10, "signed": 10, "unsigned": 10}
+# MAD-X heads the rows of each turn and monitor with a line such as "#segment 1 4 1 0 MON.A".
+SEGMENT = re.compile(r"\s*#segment(?:\s+\d+){4}(.*)", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#(\s|$)|%|//)")
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|[munµμ]?[sva]|sec(onds?)?|volts?|values?|sequence|counts?|codes?|lsb|mm"
@@ -51,7 +53,13 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
+    """Whether the line is a remark. A spreadsheet's #N/A is none, and nor is a header's #time."""
     return bool(_COMMENT.match(line))
+
+
+def is_remark(line: str) -> bool:
+    """Whether a line that stands among the rows of data is a comment, with a space or without."""
+    return is_comment(line) or bool(re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)#*[^\W\d]", line))
 
 
 def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
@@ -174,7 +182,8 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     is_keysight = any(cells[0].casefold() == "x-axis" for _, cells in above)
     preamble = [cells for _, cells in above]
     names, units = _header(preamble, numeric, width)
-    sample = [row for row in body if row[0] >= first[0]]
+    sample = [row for row in body if row[0] >= first[0] and not is_remark(lines[row[0] - 1])]
+    sample = sample or [first]
     implied = sorted({radices[k] for k in numeric if digits[k]})
     return Layout(
         separator,
@@ -265,4 +274,11 @@ def _header(
         return blank, blank
     if len(full) == 2 and all(_UNIT.fullmatch(full[1][k]) for k in numeric):
         return full[0], full[1]
-    return full[-1], blank
+    names, units = list(full[-1]), list(blank)
+    # Where channels share a name such as "Voltage (V)", the row above may tell them apart.
+    twins = [k for k in numeric if names[k] and names.count(names[k]) > 1]
+    above = [full[0][k] for k in twins]
+    if len(set(above)) == len(twins) and all(name and not is_number(name) for name in above):
+        for k, name in zip(twins, above, strict=True):
+            names[k], units[k] = name, names[k]
+    return names, units

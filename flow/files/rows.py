@@ -4,6 +4,7 @@ NumPy parses plain numbers: the whole file if it can, or else a stretch at a tim
 refuses goes cell by cell, which understands more and can say what is wrong.
 """
 
+import math
 import warnings
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
@@ -15,8 +16,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from beamdsp.files.layout import SPACES, Layout, Row, is_comment, split_rows
-from beamdsp.files.numerals import parse_column
+from beamdsp.files.layout import SEGMENT, SPACES, Layout, Row, is_remark, split_rows
+from beamdsp.files.numerals import parse_column, parse_number, tidy
 from beamdsp.files.text import open_text
 from beamdsp.models.chain.conversion import DOUBLE_BITS
 from beamdsp.models.errors import InputError, counted
@@ -49,6 +50,12 @@ class BodyReader:
     columns: list[int]
     mark: str
     exact: bool
+    axes: Sequence[int] = ()
+    """Columns that only put the samples in order, so that a damaged cell there is just a NaN."""
+
+    @property
+    def _all(self) -> list[int]:
+        return [*self.columns, *self.axes]
 
     def read(self, path: Path) -> Body:
         with open_text(path) as file:
@@ -56,9 +63,24 @@ class BodyReader:
             if self.mark == "." and path.suffix not in _COMPRESSED:
                 options = {"skiprows": self.layout.first_line - 1, "encoding": file.encoding}
                 if values := self._by_numpy(str(path.absolute()), start, **options):
-                    by_column = dict(zip(self.columns, values, strict=True))
+                    by_column = dict(zip(self._all, values, strict=True))
                     return Body(by_column, lambda row: self._find(path, row))
             return self._in_stretches(_stretches(start, file))
+
+    def texts(self, path: Path, columns: Sequence[int]) -> tuple[dict[int, list[str]], list[str]]:
+        """Return each sample's cell in `columns`, and the name of the segment that it is in."""
+        cells: dict[int, list[str]] = {column: [] for column in columns}
+        segment, segments = "", []
+        with open_text(path) as file:
+            for number, line in enumerate(file, 1):
+                if heading := SEGMENT.match(line):
+                    segment = heading[1].strip()
+                if number >= self.layout.first_line:
+                    for _, row in self._sample_rows(line, number, []):
+                        segments.append(segment)
+                        for column, own in cells.items():
+                            own.append(tidy(row[column]) if column < len(row) else "")
+        return cells, segments
 
     def _find(self, path: Path, row: int) -> str:
         """Lines are counted only when a message needs one."""
@@ -83,6 +105,7 @@ class BodyReader:
                 rows = self._sample_rows(text, line, gaps)
                 lines = [number for number, _ in rows]
                 values = [self._by_cells(rows, column) for column in self.columns]
+                values += [self._axis_by_cells(rows, column) for column in self.axes]
             if lines:
                 numbers.append(lines)
                 parts.append(values)
@@ -95,32 +118,41 @@ class BodyReader:
             stretch = bisect_right(starts, row) - 1
             return f"line {numbers[stretch][row - starts[stretch]]}"
 
-        joined = dict(zip(self.columns, map(_joined, zip(*parts, strict=True)), strict=True))
+        joined = dict(zip(self._all, map(_joined, zip(*parts, strict=True)), strict=True))
         return Body(joined, place, gaps, [n for n in gaps if numbers[0][0] < n < numbers[-1][-1]])
 
     def _by_numpy(self, source: str | list[str], row: str, **options: Any) -> list[Array] | None:
         """What the cells would give, or else None. `row` shows how many cells a row has."""
         layout = self.layout
-        if self.mark == layout.separator or any(layout.base(k) != 10 for k in self.columns):
+        if self.mark == layout.separator or any(layout.base(k) != 10 for k in self._all):
             return None
         separator = None if layout.separator == SPACES else layout.separator
-        wanted, count = set(self.columns), max(len(row.split(separator)), layout.width)
+        count = max(len(row.split(separator)), layout.width)
+        axes = {k: np.int64 if self._is_long(k) else np.float64 for k in self.axes}
         for kind in (np.int64,) if self.exact else (np.int64, np.float64):
             # Of the other columns one character is kept, which shows if a cell is empty.
-            cells = [(str(k), kind if k in wanted else "U1") for k in range(count)]
+            kinds = axes | dict.fromkeys(self.columns, kind)
+            cells = [(str(k), kinds.get(k, "U1")) for k in range(count)]
             # Older NumPy only warns when it cuts a fraction down to an integer.
             with suppress(ValueError, TypeError, Warning), warnings.catch_warnings(action="error"):
                 dtype = np.dtype(cells, align=True)
                 table = np.loadtxt(
                     source, dtype, None, separator, ndmin=1, quotechar='"', **options
                 )
-                return [table[str(k)] for k in self.columns] if self._is_plain(table) else None
+                return [table[str(k)] for k in self._all] if self._is_plain(table) else None
         return None
+
+    def _is_long(self, column: int) -> bool:
+        """Whether the column has more digits than a double, as nanoseconds since 1970 do."""
+        first = self.layout.sample[0][1]
+        return any(cell.isdigit() and len(cell) > 15 for cell in first[column : column + 1])
 
     def _is_plain(self, table: Array) -> bool:
         """Whether no row is ragged or a comment, and doubles hold every value."""
         for k, name in enumerate(table.dtype.names or ()):
             cells = table[name]
+            if k in self.axes:
+                continue
             if cells.dtype.kind != "U":
                 limit = 1 << DOUBLE_BITS
                 if cells.dtype.kind == "f" and not -limit < cells.min() <= cells.max() < limit:
@@ -137,7 +169,7 @@ class BodyReader:
 
     def _sample_rows(self, text: str, first_line: int, gaps: list[int]) -> list[Row]:
         layout, rows = self.layout, []
-        lines = ("\n" if is_comment(line) else line + "\n" for line in text.split("\n"))
+        lines = ("\n" if is_remark(line) else line + "\n" for line in text.split("\n"))
         most = max(layout.width, len(layout.preamble[-1]) if layout.preamble else 0)
         for line, cells in split_rows(lines, layout.separator, first_line):
             chosen = (cells[k].strip() if k < len(cells) else "" for k in self.columns)
@@ -158,6 +190,17 @@ class BodyReader:
 
         cells = [cells[column] for _, cells in rows]
         return parse_column(cells, place, self.mark, self.layout.base(column), exact=self.exact)
+
+    def _axis_by_cells(self, rows: list[Row], column: int) -> Array:
+        cells, base = [cells[column] for _, cells in rows], self.layout.base(column)
+        with suppress(InputError, OverflowError):
+            values = parse_column(cells, str, self.mark, base, exact=False)
+            return values if values.dtype.kind == "i" else values.real.astype(float)
+        values = np.full(len(cells), math.nan)
+        for row, cell in enumerate(cells):
+            with suppress(InputError, OverflowError):
+                values[row] = parse_number(cell, self.mark, base)
+        return values
 
 
 def _stretches(head: str, file: TextIO) -> Iterator[str]:

@@ -47,6 +47,7 @@ def read_samples(
     radix: Literal["hex", "binary", "decimal"] | None = None,
     dtype: str | None = None,
     sign: Literal["signed", "unsigned"] | None = None,
+    records: Sequence[str] = (),
 ) -> Samples:
     r"""Read a sample file as the raw codes of a design's input.
 
@@ -66,6 +67,8 @@ def read_samples(
         dtype: Read raw binary of this NumPy type, such as `"int16"`.
         sign: Whether words are two's complement (`"signed"`) or not. By default as the file says,
             or else as the input is.
+        records: The records to read of a file that holds several, such as trigger windows or
+            monitors: each by its name, or else by its number from 1. `"all"` joins them.
 
     Returns:
         `codes`, with a row for each sample; a `summary` of what was read, in one line; and a list
@@ -93,7 +96,8 @@ def read_samples(
     if full_scale is not None and (values == "codes" or not 0 < full_scale < math.inf):
         raise InputError("--full-scale is a positive number, and goes with real values, not codes")
     request = Request(
-        columns=[columns] if isinstance(columns, str) else [*map(str, columns)],
+        columns=_names(columns),
+        records=_names(records),
         count=chain.columns,
         fields=input.fields,
         marker=chain.marked,
@@ -112,3 +116,7 @@ def read_samples(
     summary = replace(capture, notes=capture.notes + converter.notes).describe(name, how)
     warnings = capture.warnings + rate_warnings(capture, design.sample_rate, "the design's")
     return Samples(codes, summary, [f"{name}: {text}" for text in warnings + converter.warnings])
+
+
+def _names(given: Sequence[str]) -> list[str]:
+    return [str(given)] if isinstance(given, str | int) else [*map(str, given)]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from beamdsp.files.capture import told_apart
 from beamdsp.files.contents import Contents, Stored, decoding
 from beamdsp.files.numerals import parse_column
 from beamdsp.files.text import open_text
@@ -84,7 +85,7 @@ def _split_monitors(contents: Contents) -> None:
     counts = [contents.arrays.get(name) for name in ("nbOfCapBunches", "nbOfCapTurns")]
     if "bpmNames" not in contents.texts or not all(counts):
         return
-    monitors = contents.texts["bpmNames"].tolist()
+    monitors = told_apart(contents.texts["bpmNames"].load().tolist())
     shape = len(monitors), *(int(count.load().item()) for count in counts if count)
     contents.extras |= contents.arrays
     contents.arrays = {}
@@ -108,7 +109,8 @@ def open_turn_by_turn(path: Path) -> Iterator[Contents]:
                 raise InputError(f"line {number}: it needs a plane, a monitor, a place and turns")
             place = f"line {number}, turn {{}}".format
             turns = parse_column(cells[3:], place, ".", 10, exact=False)
-            contents.add(f"{'XY'[int(cells[0])]}/{cells[1]}", turns)
+            name = f"{'XY'[int(cells[0])]}/{cells[1]}"
+            contents.add(f"{name}/line{number}" if name in contents.arrays else name, turns)
     if len({stored.size for stored in contents.arrays.values()}) > 1:
         contents.warnings.append("its monitors differ in their number of turns; is it cut off?")
     yield contents

@@ -121,6 +121,7 @@ def _recording(text: str, samples: Callable[[str | None], bytes], request: Reque
         values = values.astype(float).view(complex)
     kind, rows = f"SigMF, {whole.datatype}", values.reshape(-1, whole.channels)
     capture = from_channels(kind, rows, request, rate=whole.rate)
-    if len(metadata.captures) > 1:
-        notes.append(f"its {len(metadata.captures)} segments are joined")
-    return replace(capture, notes=notes)
+    starts = {segment.start - whole.offset for segment in metadata.captures[1:]}
+    return replace(
+        capture, notes=notes, later_starts=sorted(s for s in starts if 0 < s < len(rows))
+    )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TextIO
 
 from beamdsp.files import labels
-from beamdsp.files.capture import Bits, Capture, Column, Request, part_of, real_columns
+from beamdsp.files.capture import Axis, Bits, Capture, Column, Request, part_of, real_columns
 from beamdsp.files.choice import Pick, choose
 from beamdsp.files.dialects import dialect_layout
 from beamdsp.files.layout import Layout, find_layout
@@ -32,7 +32,10 @@ def read_table(path: Path, request: Request) -> Capture:
         return _read_across(layout, mark, request)
     choice = choose(layout, mark, request)
     wanted = sorted({k for pick in choice.picks for k in pick.columns})
-    body = BodyReader(layout, wanted, mark, request.exact).read(path)
+    reader = BodyReader(layout, wanted, mark, request.exact, list(choice.axes))
+    body = reader.read(path)
+    axes = [Axis(_title(layout, k), body.values[k], seconds) for k, seconds in choice.axes.items()]
+    axes += _written_times(reader, path)
     unit = stated_unit(layout)
     skipped = [f"skipped {counted(len(body.gaps), 'row')} without a sample"] if body.gaps else []
     return Capture(
@@ -43,7 +46,41 @@ def read_table(path: Path, request: Request) -> Capture:
         choice.interval,
         [*layout.notes, *skipped],
         choice.warnings + _doubts(layout, body, head),
+        axes,
+        _tags(reader, path) if any(axis.is_broken for axis in axes) else {},
     )
+
+
+def _title(layout: Layout, column: int) -> str:
+    return layout.names[column] or str(column)
+
+
+def _written_times(reader: BodyReader, path: Path) -> list[Axis]:
+    """Return dates and times of day as an axis, if the first rows show that they come again."""
+    layout = reader.layout
+    texts = (k for k in range(layout.width) if k not in layout.numeric)
+    columns = [k for k in texts if labels.may_be_time(layout.names[k])]
+    first = {tuple(cell for k in columns for cell in row[k : k + 1]) for _, row in layout.sample}
+    if len(first) in (1, len(layout.sample)):
+        return []
+    cells, _ = reader.texts(path, columns)
+    _, places = labels.numbered(map(" ".join, zip(*cells.values(), strict=True)))
+    return [Axis(layout.names[columns[-1]], places, seconds=0)]
+
+
+def _tags(reader: BodyReader, path: Path) -> dict[str, list[str]]:
+    layout = reader.layout
+    columns = [
+        k
+        for k, name in enumerate(layout.names)
+        if k not in reader.columns and not labels.may_be_time(name)
+        if labels.may_be_tag(name) or k not in layout.numeric
+    ]
+    if not columns and layout.kind != "TFS":
+        return {}
+    cells, segments = reader.texts(path, columns)
+    tags = {"#segment": segments} | {_title(layout, k): own for k, own in cells.items()}
+    return {name: own for name, own in tags.items() if len(set(own)) > 1}
 
 
 def _head(file: TextIO, request: Request) -> list[str]:

@@ -225,6 +225,8 @@ def test_the_lhcs_turn_by_turn_files_give_each_monitor():
     turns = " ".join(map(str, VOLTS))
     Path("b.sdds").write_text(f"#SDDSASCIIFORMAT v1\n0 BPM.A 1.5 {'0 ' * 8}\n1 BPM.A 1.5 {turns}\n")
     assert read("b.sdds", columns=["Y/BPM.A"]) == [CODES]
+    Path("b.sdds").write_text(Path("b.sdds").read_text().replace("\n1 ", "\n0 "))
+    refused("among 'X/BPM.A', 'X/BPM.A/line3'", "b.sdds")
 
 
 def write_matlab(**variables):

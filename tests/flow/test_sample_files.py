@@ -65,6 +65,7 @@ TABLES = {
     "numbered channel": "time,1\n" + rows("{t},{v}"),
     "clock times": "date,x\n" + rows("2024-09-29 12:00:0{k},{v}"),
     "labview": "Channels\t1\nSamples\t8\nX0\t0\nX_Value\tVoltage\tComment\n" + rows("\t{v}", VOLTS),
+    "remarks": "n,x\n" + rows("{k},{v}\n#remark, {k}"),
     "one row": ",".join(map(str, CODES)) + "\n",
     "named row": "adc " + " ".join(map(str, VOLTS)) + "\n",
     "bare hex": "adc1\n" + rows("{bits:04x}"),
@@ -192,6 +193,19 @@ def test_a_ramp_without_a_name_is_never_taken_or_left_in_silence(tmp_path):
     assert "read as time or an index" in beamdsp.read_samples(path, ONE).warnings[0]
     assert "read as a channel" in beamdsp.read_samples(path, TWO).warnings[0]
     assert not beamdsp.read_samples(path, TWO, columns=[0, 1]).warnings
+
+
+def test_columns_of_one_name_are_told_apart(tmp_path):
+    path, names = tmp_path / "a.csv", "Time (s),Voltage (V),Voltage (V)\n"
+    path.write_text("Channel Data,CH 1,CH 2\n" + names + rows("{t},0,{v}", VOLTS))
+    with pytest.raises(beamdsp.InputError, match="among 'CH 1', 'CH 2'"):
+        read(path)
+    assert "in volts" in beamdsp.read_samples(path, ONE, columns=["ch 2"]).summary
+    assert read(path, columns=["CH 2"]) == [CODES]
+    path.write_text("Probe,10,1\n" + names + rows("{t},0,{v}", VOLTS))
+    with pytest.raises(beamdsp.InputError, match=re.escape("'1/Voltage (V)', '2/Voltage (V)'")):
+        read(path)
+    assert read(path, columns=["2/Voltage (V)"]) == read(path, columns=[2]) == [CODES]
 
 
 def test_run_and_analyze_say_what_they_read(cli):
