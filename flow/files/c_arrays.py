@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from beamdsp.files.numerals import parse_number
-from beamdsp.files.roles import Named
+from beamdsp.files.roles import Named, role_of
 from beamdsp.files.words import blank_out, twos_complement
 from beamdsp.models.errors import InputError, located
 from beamdsp.models.fixed.integers import Array
@@ -31,10 +31,12 @@ def is_c(text: str) -> bool:
     return bool(_ARRAY.search(_COMMENT.sub(" ", text)))
 
 
-def parse_c(text: str, width: int | None, warnings: list[str]) -> Named:
+def parse_c(text: str, width: int | None, warnings: list[str]) -> tuple[Named, str]:
+    """Return the arrays, and the type of the one that is likeliest to be the filter."""
     text = _COMMENT.sub(lambda found: blank_out(found[0]), text)
     constants = dict(re.findall(r"(?m)^\s*#\s*define\s+(\w+)\s+\(?(\d+)[uU]?\)?\s*$", text))
     named: Named = {}
+    types: dict[str, str] = {}
     for found in _ARRAY.finditer(text):
         name, line = found["name"] or found["variable"], text.count("\n", 0, found.end()) + 1
         end = re.compile(r"\}\s*;").search(text, found.end())
@@ -43,24 +45,26 @@ def parse_c(text: str, width: int | None, warnings: list[str]) -> Named:
         declared = found["type"] or re.split(r"[;\n]", text[: found.start()])[-1]
         if re.search(r"\bchar\s*\*", declared):
             continue
-        values = _values(text[found.end() : end.start()], line, width or _signed_bits(declared))
+        sizes = [constants.get(s, s) for s in re.findall(r"\[\s*(.*?)\s*\]", found["sizes"] or "")]
+        room = [int(size) if re.fullmatch("[0-9]{1,9}", size) else None for size in sizes]
+        rows = _rows(text[found.end() : end.start()], line, width or signed_bits(declared))
+        with located(f"line {line}"):
+            values = _table(rows, room[1] if len(room) == 2 else None)
         if not values.any():
             continue  # a filter's state
         if name in named:
             raise InputError(f"line {line}: {name!r} comes twice; keep one filter")
-        size = (found["sizes"] or "").strip("[] \t\n")
-        room = constants.get(size, size)
-        if re.fullmatch("[0-9]{1,9}", room) and int(room) != values.size:
+        if len(room) == 1 and room[0] not in (None, values.size):
             warnings.append(
-                f"line {line}: {name} has room for {room} values, and gives {values.size}"
+                f"line {line}: {name} has room for {room[0]} values, and gives {values.size}"
             )
-        named[name] = values
+        named[name], types[name] = values, declared
     if not named:
         raise InputError("it has no array of numbers other than zeros")
-    return _matlab_sections(named)
+    return named, types[max(named, key=lambda name: (bool(role_of(name)), named[name].size))]
 
 
-def _signed_bits(declared: str) -> int | None:
+def signed_bits(declared: str) -> int | None:
     """The width at which a hexadecimal value of this type turns negative."""
     for word in re.findall(r"\w+", declared.lower()):
         for pattern, sign_bit in _SIGNED_TYPES.items():
@@ -72,8 +76,10 @@ def _signed_bits(declared: str) -> int | None:
     return next((bits for word, bits in _PLAIN_TYPES.items() if word in words), None)
 
 
-def _values(body: str, line: int, width: int | None) -> Array:
-    """A row for each inner pair of braces."""
+def _rows(body: str, line: int, width: int | None) -> list[list[float]]:
+    """Return a row for each inner pair of braces."""
+    if gap := re.search(r"(\A|[,{])\s*,", body):
+        raise InputError(f"line {line + body.count(chr(10), 0, gap.end())}: a value is missing")
     rows: list[list[float]] = [[]]
     for token in re.findall(r"[^,{}]+|\}", body):
         if token == "}":
@@ -82,9 +88,17 @@ def _values(body: str, line: int, width: int | None) -> Array:
             with located(f"line {line + token[: -len(token.lstrip())].count(chr(10))}"):
                 rows[-1].append(_literal(token, width))
         line += token.count("\n")
-    rows = [row for row in rows if row]
+    return [row for row in rows if row]
+
+
+def _table(rows: list[list[float]], length: int | None) -> Array:
+    """Lay sections out as C does: their inner braces and their last zeros may be left out."""
+    if length in (3, 6):
+        if len(rows) == 1:
+            rows = [rows[0][start : start + length] for start in range(0, len(rows[0]), length)]
+        rows = [row + [0] * (length - len(row)) for row in rows]
     if len(set(map(len, rows))) > 1:
-        raise InputError(f"line {line}: the rows of the array that ends here differ in length")
+        raise InputError("the rows of the array that begins here differ in length")
     return np.array(rows)
 
 
@@ -98,15 +112,3 @@ def _literal(token: str, width: int | None) -> float:
         return sign * float(parse_number(found[3]))
     word = int(found[2], 0 if found[2][1] in "xXbB" else 8)
     return float(twos_complement(word, width, found[2]) if width and sign > 0 else sign * word)
-
-
-def _matlab_sections(named: Named) -> Named:
-    """MATLAB's header has a row of `NUM` and `DEN` for each section, and for each gain."""
-    b, a = named.get("NUM"), named.get("DEN")
-    if b is None or a is None or b.shape != a.shape or b.shape[1] != 3:
-        return named
-    rows = np.hstack([b, a])
-    is_gain = ~rows[:, [1, 2, 4, 5]].any(axis=1) & (rows[:, 3] != 0)
-    if is_gain.all():
-        return {"sos": rows}
-    return {"sos": rows[~is_gain], "g": rows[is_gain, 0] / rows[is_gain, 3]}

@@ -6,17 +6,17 @@ from itertools import dropwhile
 
 import numpy as np
 
+from beamdsp.files.coefficient_cells import mark_of, without_notes
 from beamdsp.files.labels import is_spelled_in_hex
 from beamdsp.files.layout import split_rows
 from beamdsp.files.numerals import (
-    decimal_mark,
     implied_base,
     is_broken_number,
     is_number,
     parse_number,
     tidy,
 )
-from beamdsp.files.roles import Named, role_of
+from beamdsp.files.roles import Named, is_count, names_index, role_of
 from beamdsp.files.words import Words
 from beamdsp.models.errors import InputError, located
 
@@ -28,6 +28,7 @@ _SECTION = ("b0", "b1", "b2", "a0", "a1", "a2")
 _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A)|%|//).*")
 _ASSIGNED_LIST = re.compile(r"^\s*([A-Za-z_][\w ]*?)\s*=\s*(?:[\w.]+\()?[\[{(]")
 _CONTINUED = re.compile(r"(,|\.\.\.)\s*$")
+_GAP = re.compile(r'\d[\s"]*([,;])[\s"]*\1[\s,;"]*[-+.\d]')
 _NUMBERED = re.compile(
     r"\s*([A-Za-z]+)_?[\[(]?\s*(\d+)\s*[\])]?(?:\s*[=:,;]\s*|\s+)([^\s,;]+)[\s,;]*"
 )
@@ -59,7 +60,7 @@ def bare_words(text: str) -> Words | None:
     lines = [number for number, cells in body for _ in cells]
     is_prefixed = words and all(re.match("-?0[xX]", word) for word in words)
     base = 16 if is_prefixed else implied_base(words)
-    return Words("text", words, lines, base) if base else None
+    return Words("text", words, lines, base, is_bare=True) if base else None
 
 
 def parse_text(text: str) -> Named:
@@ -67,6 +68,7 @@ def parse_text(text: str) -> Named:
     texts = _uncommented(text.split("\n"))
     if numbered := _numbered(texts):
         return numbered
+    texts = without_notes(texts)
     lines, mark = _split(texts)
     if implied_base([cell for line in lines for cell in line.cells if is_number(cell)]) == 2:
         raise InputError("its words are binary, which is read only as one plain list of taps")
@@ -76,6 +78,8 @@ def parse_text(text: str) -> Named:
         row = line.cells
         count = next((k for k, cell in enumerate(row) if is_number(cell)), len(row))
         words = " ".join(row[:count]).lower().strip(" :=-")
+        if tables and line.text.strip() == '""':
+            raise InputError(f"line {line.number}: a value is missing")
         if not row or re.fullmatch(r"[-=]+", "".join(row)):
             continue
         opens_table = role_of(words) or _ASSIGNED_LIST.match(line.text)
@@ -89,7 +93,7 @@ def parse_text(text: str) -> Named:
         if _CONTINUED.search(line.text) and header is None and "]" not in line.text:
             lists.add(label)
         with located(f"line {line.number}"):
-            if not header and re.search(r"\d\s*([,;])\s*\1[\s,;]*[-+.\d]", line.text):
+            if _GAP.search(line.text) and not _has_b_and_a_columns(header, row):
                 raise InputError("a value is missing")
             if values := [float(parse_number(cell, mark)) for cell in row if cell != "="]:
                 tables.setdefault(label, []).append((line.number, values))
@@ -104,6 +108,12 @@ def parse_text(text: str) -> Named:
         else:
             named |= _arrays(label, table)
     return named
+
+
+def _has_b_and_a_columns(header: _Line | None, row: list[str]) -> bool:
+    """Whether the row stands under `b` and `a`, of which one may end before the other."""
+    names = header.cells if header else []
+    return {"b", "a"} <= set(map(role_of, names)) and len(row) <= len(names)
 
 
 def _uncommented(lines: list[str]) -> list[str]:
@@ -129,6 +139,8 @@ def _uncommented(lines: list[str]) -> list[str]:
 def _numbered(texts: list[str]) -> Named | None:
     """Of lines such as `h[0] = 0.25` or `b1, 0.5`."""
     found = [(n, _NUMBERED.fullmatch(text)) for n, text in enumerate(texts, 1) if text.strip()]
+    if found and not re.search(r"\d", texts[found[0][0] - 1]):
+        del found[0]  # a header, such as "name,value"
     if len(found) < 2 or not all(entry for _, entry in found):
         return None
     series: dict[str, dict[int, float]] = {}
@@ -158,6 +170,7 @@ def _split(texts: list[str]) -> tuple[list[_Line], str]:
     decimal_commas = (
         not has_points and anywhere(r"(^|[\s;\"])[-+]?0,\d") and not anywhere(r"\d,[-+]?\d+,")
     )
+    decimal_commas = decimal_commas and not _has_index_before_comma(texts)
     commas = "" if decimal_commas or by_semicolon else ","
     is_code = any(map(_ASSIGNED_LIST.match, texts))
     separators = "[\\s" + re.escape(';"[]|{}' + commas + ("()" if is_code else "")) + "]+"
@@ -167,11 +180,17 @@ def _split(texts: list[str]) -> tuple[list[_Line], str]:
         bare = re.sub(r"(?<=[A-Za-z])\[[a-z]\]", "", bare)  # as in b[k]
         lines.append(_Line(number, text, [tidy(c) for c in re.split(separators, bare) if c]))
     cells = ((line.number, cell) for line in lines for cell in line.cells)
-    try:
-        return lines, "," if decimal_commas else decimal_mark(cells, commas_likely=False)
-    except InputError as error:
-        doubt = str(error).partition(";")[0]
-        raise InputError(f"{doubt}; save it with decimal points and no grouping") from None
+    return lines, "," if decimal_commas else mark_of(cells)
+
+
+def _has_index_before_comma(texts: list[str]) -> bool:
+    """Whether rows such as `0,5` are an index and a whole tap, and not a decimal fraction."""
+    rows = [text.split(",") for text in texts if text.strip()]
+    if any(len(row) > 2 or ";" in row[0] for row in rows):
+        return False
+    wholes = [int(row[0]) for row in rows if re.fullmatch(r"\s*-?[0-9]{1,9}", row[0])]
+    is_headed = any(len(row) == 2 and names_index(row[0].strip(' "')) for row in rows)
+    return is_headed or (len(wholes) > 2 and is_count(np.array(wholes)))
 
 
 def _is_title(line: _Line) -> bool:
@@ -240,4 +259,6 @@ def _arrays(label: str, table: Table) -> Named:
     if len(table) == 2 and not role_of(label):
         return {"b": np.array(table[0][1]), "a": np.array(table[1][1])}
     line = next(line for line, values in table if len(values) != lengths[0])
-    raise InputError(f"line {line}: the rows are ragged; the first has {lengths[0]} values")
+    raise InputError(
+        f"line {line}: a value is missing, or the rows are ragged; the first has {lengths[0]}"
+    )

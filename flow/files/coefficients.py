@@ -1,6 +1,7 @@
 """Puts the coefficients of a file of any format in the place of a stage's `file` key."""
 
 import json
+import re
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from beamdsp.files import formats
-from beamdsp.files.c_arrays import is_c, parse_c
+from beamdsp.files.binary_points import Mismatch, Stated, real_values, stated_formats
+from beamdsp.files.c_arrays import is_c, parse_c, signed_bits
+from beamdsp.files.coefficient_cells import gap_warnings
 from beamdsp.files.coefficient_text import bare_words, parse_text
 from beamdsp.files.contents import Contents
 from beamdsp.files.fcf import is_fcf, parse_fcf
-from beamdsp.files.roles import Named, recursive_of, role_of, taps_of
+from beamdsp.files.roles import Named, is_count, recursive_of, role_of, sorted_out, taps_of
 from beamdsp.files.text import FileWarning, open_text, reading
 from beamdsp.files.words import Words, twos_complement
 from beamdsp.models.errors import InputError
@@ -35,6 +38,9 @@ class _Found:
     """Those that the file states, and that its values have been scaled by."""
     width: int | None = None
     """Of its words, if it states that."""
+    formats: dict[str, Stated] = field(default_factory=dict)
+    """Those that its comments state, and that its values have not been scaled by."""
+    c_type: str | None = None
 
 
 def inline_file(stage: dict[str, Any], folder: Path) -> None:
@@ -45,6 +51,7 @@ def inline_file(stage: dict[str, Any], folder: Path) -> None:
         for key in stage.keys() & {_FRACTION, _WORD}:
             raise InputError(f"{key} describes the words of a file's taps; give file too")
         return
+    has_point = _FRACTION in stage
     name, fraction, width = stage.pop("file"), stage.pop(_FRACTION, 0), stage.pop(_WORD, None)
     if not isinstance(name, str) or "\0" in name:
         raise InputError(f"file is {name!r}; it must be a path in quotes")
@@ -63,10 +70,12 @@ def inline_file(stage: dict[str, Any], folder: Path) -> None:
             found = _read(unpacked, width)
         if found.fraction_bits == {fraction}:
             fraction = 0
-        kind = stage["kind"]
-        keys = (
-            recursive_of(found.named) if kind == "iir" else {_TARGETS[kind]: taps_of(found.named)}
-        )
+        kind, roles = stage["kind"], sorted_out(found.named)
+        if real := _with_stated_points(roles, found, fraction if has_point else None, width):
+            roles, width = real, None
+        keys = recursive_of(roles) if kind == "iir" else {_TARGETS[kind]: taps_of(roles)}
+        if kind == "fir" and keys["taps"].size > 3 and is_count(keys["taps"]):
+            found.warnings.append("its taps count up in ones, as an index does")
         for key, values in keys.items():
             stage[key] = plain(_scaled(values, fraction, width))
             found.warnings += [] if width else _sign_warnings(values.real.ravel(), found.width)
@@ -74,11 +83,41 @@ def inline_file(stage: dict[str, Any], folder: Path) -> None:
         warnings.warn(f"{path}: {text}", FileWarning, stacklevel=2)
 
 
+def _with_stated_points(
+    roles: Named, found: _Found, fraction: int | None, width: int | None
+) -> Named | None:
+    """Return the real values of whole words, if the file places their point and the stage not."""
+    c_type, stated = found.c_type or "", found.formats.get("b")
+    are_whole = all(np.array_equal(x, np.rint(x.real)) for x in roles.values())
+    if not are_whole or re.search(r"(?i)float|double|real", c_type):
+        return None
+    if stated and c_type and fraction is None:
+        try:
+            return real_values(roles, found.formats, width or signed_bits(c_type))
+        except Mismatch as why:
+            way = "b and a are read on one scale" if "a" in roles else f"add {_FRACTION}"
+            found.warnings.append(f"the formats that it states are not used, as {why}; {way}")
+            return None
+    if roles.keys() & {"a", "sos"}:
+        return None  # a scale that b and a share makes no difference
+    if stated and fraction not in (None, stated.fraction):
+        found.warnings.append(f"it states {stated}, but {_FRACTION} = {fraction} is used")
+    elif fraction is None and (q_type := re.search(r"\bq(7|15|31|63)_t\b", c_type)):
+        found.warnings.append(_whole_warning(q_type[0], int(q_type[1])))
+    elif fraction is None and stated:
+        found.warnings.append(_whole_warning(str(stated), stated.fraction))
+    return None
+
+
+def _whole_warning(format: str, fraction: int) -> str:
+    return f"its taps are read as whole numbers; if they are {format}, add {_FRACTION} = {fraction}"
+
+
 def _scaled(values: Array, fraction: int, width: int | None) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError("a coefficient is missing, or not a finite number")
     if values.dtype.kind == "c" and values.imag.any():
         raise InputError("its coefficients are complex")
-    if not np.isfinite(values).all():
-        raise InputError("a coefficient is not a finite number")
     values = values.real.astype(float)
     if (fraction or width) and (values % 1).any():
         key = _FRACTION if fraction else _WORD
@@ -120,15 +159,18 @@ def _read(path: Path, width: int | None) -> _Found:
     found = _Found({})
     if is_fcf(text):
         found.named, found.fraction_bits = parse_fcf(text, width)
-    elif is_c(text):
-        found.named = parse_c(text, width, found.warnings)
+        return found
+    found.formats = stated_formats(text)
+    if is_c(text):
+        found.named, found.c_type = parse_c(text, width, found.warnings)
     elif named := _from_json(text):
         found.named = named
     elif words := formats.read_words(path) or bare_words(text):
         found.named, found.warnings = {"": _from_words(words, width)}, words.warnings
         found.width = words.bits.width
+        found.warnings += gap_warnings(text) if words.kind == "text" else []
     else:
-        found.named = parse_text(text)
+        found.named, found.warnings = parse_text(text), gap_warnings(text)
     return found
 
 
@@ -158,7 +200,7 @@ def _from_arrays(contents: Contents) -> Named:
             if cells.dtype == object:
                 continue
             rows = np.char.strip(cells.astype(str)).reshape(len(cells), -1)
-            text = "\n".join(",".join(row) for row in rows.tolist())
+            text = "\n".join(",".join(row) or '""' for row in rows.tolist())
             named |= {label or name: array for label, array in parse_text(text).items()}
     if not any(role_of(name.rpartition("/")[2]) for name in named):
         for name, why in contents.unusable.items():

@@ -58,8 +58,7 @@ class Contents:
                 self.add_lazily(f"{name}/{member}".lstrip("/"), dtype[member], inner)
         elif dtype.base.kind in "biufc":
             self.arrays[name] = derived(np.asarray)
-        # h5py marks its strings of any length in the metadata.
-        elif dtype.base.kind in "US" or (dtype.metadata or {}).get("vlen") in (str, bytes):
+        elif _is_text(dtype):
             self.texts[name], self.unusable[name] = derived(np.asarray), "is text"
         else:
             self.unusable[name] = "holds no numbers"
@@ -67,6 +66,11 @@ class Contents:
     def without_numbers(self) -> InputError:
         reasons = [f"{label(name)} {why}" for name, why in self.unusable.items()]
         return InputError("; ".join(["it holds no array of numbers", *reasons[:4]]))
+
+
+def _is_text(dtype: np.dtype[Any]) -> bool:
+    marks: dict[str, Any] = dict(dtype.metadata or {})  # h5py's, for strings of any length
+    return dtype.base.kind in "US" or marks.get("vlen") in (str, bytes)
 
 
 def label(name: str) -> str:

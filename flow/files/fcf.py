@@ -3,6 +3,7 @@
 import re
 import struct
 
+from beamdsp.files.binary_points import Stated, stated_formats
 from beamdsp.files.coefficient_text import parse_text
 from beamdsp.files.numerals import parse_number
 from beamdsp.files.roles import Named, role_of
@@ -25,13 +26,7 @@ def parse_fcf(text: str, width: int | None) -> tuple[Named, set[int]]:
         raise InputError(
             f"its coefficient format is {stated!r}, not Decimal, Hexadecimal or Binary"
         )
-    words = {
-        role: (sign == "s", int(bits), int(fraction))
-        for name, sign, bits, fraction in re.findall(
-            r"(?m)^%\s*([A-Za-z ]+?)\s*:\s*([su])([1-9]\d?),(-?\d{1,3})\b", text
-        )
-        if (role := role_of(name))
-    }
+    words = stated_formats(text)
     base = _BASES[stated.lower()]
     is_fixed = bool(words or width or re.search(r"(?im)^%\s*arithmetic\s*:\s*fixed", text))
     is_single = bool(re.search(r"(?im)^%\s*arithmetic\s*:\s*single", text))
@@ -41,8 +36,8 @@ def parse_fcf(text: str, width: int | None) -> tuple[Named, set[int]]:
         bits = len(word) * (base.bit_length() - 1)
         if not is_fixed and (bits == 64 or (bits == 32 and is_single)) and code >= 0:
             return struct.unpack(_FLOATS[bits], code.to_bytes(bits // 8))[0]
-        signed, bits, fraction = words.get(role or "", (True, width or bits, 0))
-        return twos_complement(code, bits if signed else bits + 1, word) / 2.0**fraction
+        own = words.get(role or "", Stated(True, width or bits, 0))
+        return twos_complement(code, own.bits + (not own.signed), word) / 2.0**own.fraction
 
     lines, role = text.split("\n"), None
     for index, line in enumerate(lines if base != 10 else ()):
@@ -56,7 +51,7 @@ def parse_fcf(text: str, width: int | None) -> tuple[Named, set[int]]:
                 lines[index] = " ".join(map(repr, map(number, cells, roles)))
     named = parse_text("\n".join(lines))
     _require_whole(named, text)
-    return named, {fraction for _, _, fraction in words.values()}
+    return named, {own.fraction for own in words.values()}
 
 
 def _require_whole(named: Named, text: str) -> None:

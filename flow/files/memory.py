@@ -43,7 +43,7 @@ def parse_memory(text: str, suffix: str, base: int | None = None) -> Words:
     is_short = len(words) > 2 and len(lengths) == 1 and len(words[-1]) < len(words[0])
     if is_short and base != 10 and not text[-1].isspace():
         raise InputError(f"line {lines[-1]}: it is cut off in the middle of the word {words[-1]!r}")
-    return Words("memory file", words, lines, base)
+    return Words("memory file", words, lines, base, is_bare=True)
 
 
 def _base(words: list[str], suffix: str) -> int:

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from beamdsp.files import labels
 from beamdsp.files.capture import listing
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
@@ -28,6 +29,34 @@ def role_of(name: str) -> str | None:
     return next((role for role, names in _SYNONYMS.items() if bare in names), None)
 
 
+def names_index(name: str) -> bool:
+    """Whether a column or an array of this name may just count the taps."""
+    return labels.may_be_index(name) or name.lower() in ("", "k", "i", "tap")
+
+
+def is_count(values: Array, starts: Sequence[int] = (0, 1)) -> bool:
+    """Whether the values go up in ones, as an index does."""
+    if values.ndim != 1 or len(values) < 2:
+        return False
+    return any(np.array_equal(values, np.arange(len(values)) + start) for start in starts)
+
+
+def _has_index(columns: Array) -> bool:
+    """Whether the first of two columns counts the taps, so that they are not `b` and `a`."""
+    first, length = columns[:, 0], len(columns)
+    if is_count(first):
+        return True
+    if length < 4 or not columns[1:, 1].any():  # an FIR filter's a is 1, 0, 0 ...
+        return False
+    is_whole = np.isin(first, np.arange(2 * length)).all()
+    if is_whole and first[0] in (0, 1) and labels.counts(first):
+        raise InputError(
+            "its index repeats, starts again or leaves some out; keep one filter, with a row for "
+            "each tap"
+        )
+    return is_count(first, [-(length // 2)])
+
+
 def _paired_names(found: Named) -> dict[str, str]:
     """The roles of two names that differ only in one word, as `lp_b` and `lp_a` do."""
     roles = {
@@ -35,12 +64,12 @@ def _paired_names(found: Named) -> dict[str, str]:
         for name in found
         for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name)
         if word.lower() in ("b", "a", "num", "den", "numerator", "denominator")
-        if (role := role_of(word))
+        if (role := role_of(word)) and not re.search(r"(?i)(len|length|size)s?$", name)
     }
     return roles if sorted(roles.values()) == ["a", "b"] else {}
 
 
-def _sorted_out(found: Named) -> Named:
+def sorted_out(found: Named) -> Named:
     """The arrays by their meaning. One array without a telling name is under the empty name."""
     ends = {name: name.rpartition("/")[2] for name in found}
     names = {name: role for name, end in ends.items() if (role := role_of(end))}
@@ -48,7 +77,7 @@ def _sorted_out(found: Named) -> Named:
         names |= _paired_names(found)
     for role in set(names.values()):
         rivals = [name for name in names if names[name] == role]
-        if any(not np.array_equal(found[name], found[rivals[0]]) for name in rivals):
+        if any(not np.array_equal(found[name], found[rivals[0]]) for name in rivals[1:]):
             raise InputError(f"it has several filters, {listing(rivals)}; keep one")
     roles = {role: np.atleast_1d(np.squeeze(found[name])) for name, role in names.items()}
     roles = {role: array for role, array in roles.items() if array.size}
@@ -57,6 +86,11 @@ def _sorted_out(found: Named) -> Named:
     others = [name for name in found if found[name].size > 1] or list(found)
     if {"z", "p"} <= {name.lower() for name in ends.values()}:
         raise InputError("it has zeros and poles; save sections instead, from SciPy's zpk2sos")
+    indices = [name for name in others if names_index(ends[name])]
+    indices = [name for name in indices if is_count(np.squeeze(found[name]))]
+    if indices == others and labels.may_be_index(ends[others[0]]):
+        raise InputError(f"it holds only the index {others[0]!r}, and no coefficients")
+    others = [name for name in others if name not in indices] or others
     if len(others) > 1:
         raise InputError(
             f"it has several arrays, {listing(others)}; name them b and a, or sos and g"
@@ -76,14 +110,35 @@ def _pair(array: Array) -> Mapping[str, Array]:
     return dict(zip("ba", array if in_rows else array.T, strict=True))
 
 
-def taps_of(found: Named) -> Array:
-    roles = _sorted_out(found)
+def gain_rows(b: Array, a: Array) -> Array:
+    """Return which sections only scale. MATLAB's header has such a row for each gain."""
+    return np.count_nonzero(np.hstack([b[:, 1:], a[:, 1:]]), axis=1) == 0
+
+
+def _sections(b: Array, a: Array, gains: Array) -> Named:
+    """Return `sos` and `g`, of `b` and `a` that have a row for each section."""
+    if b.ndim != 2 or a.ndim != 2 or len(b) != len(a) or max(b.shape[1], a.shape[1]) > 3:
+        raise InputError(
+            f"b is shaped {b.shape} and a {a.shape}; each needs one row, or a row of three for "
+            "each section"
+        )
+    # The rows of one long list, wrapped, would begin with any values.
+    are_powers_of_two = (np.frexp(a[:, 0].real)[0] == 0.5).all()
+    if not (are_powers_of_two or (a[0, 0] and (a[:, 0] == a[0, 0]).all())):
+        raise InputError("b and a have several rows, but those of a do not begin as sections do")
+    rows = np.hstack([np.pad(part, ((0, 0), (0, 3 - part.shape[1]))) for part in (b, a)])
+    is_gain = gain_rows(b, a)
+    if is_gain.all() or not is_gain.any():
+        return {"sos": rows, "g": gains}
+    return {"sos": rows[~is_gain], "g": b[is_gain, 0] / a[is_gain, 0]}
+
+
+def taps_of(roles: Named) -> Array:
     taps = next((roles[role] for role in ("b", "", "ba") if role in roles), None)
     if taps is not None and taps.ndim == 2 and 2 in taps.shape:
         columns = taps if taps.shape[1] == 2 else taps.T
-        counts = (np.arange(len(columns)) + start for start in (0, 1))
-        if "ba" not in roles and any(np.array_equal(columns[:, 0], count) for count in counts):
-            return columns[:, 1]  # the first column only counts the taps
+        if not roles.keys() & {"ba", "a"} and _has_index(columns):
+            return columns[:, 1]
         roles = dict(_pair(taps))
         taps = roles["b"]
     a = roles.get("a", np.ones(1))
@@ -98,10 +153,16 @@ def taps_of(found: Named) -> Array:
     return taps / a.flat[0]
 
 
-def recursive_of(found: Named) -> Named:
-    roles = _sorted_out(found)
+def recursive_of(roles: Named) -> Named:
+    roles = dict(roles)
+    if "sos" not in roles and "b" in roles and "a" in roles and roles["b"].ndim > 1:
+        roles = _sections(roles["b"], roles["a"], roles.get("g", np.ones(1)))
     table = None if "sos" in roles else roles.get("", roles.get("ba"))
     if table is not None:
+        if "" in roles and table.ndim == 2 and len(table) > 3 and is_count(table[:, 0]):
+            raise InputError(
+                'its first column is an index; head its columns, or for taps use kind = "fir"'
+            )
         looks_like_sos = "ba" not in roles and table.shape[-1] == 6 and table.ndim <= 2
         if looks_like_sos and table.shape == (2, 6):
             as_sos, as_pair = (

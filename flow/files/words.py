@@ -1,5 +1,6 @@
 """The words of a memory, which may be samples or coefficients."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -23,6 +24,33 @@ class Words:
     bits: Bits = field(default_factory=Bits)
     """As far as the file states them."""
     warnings: list[str] = field(default_factory=list)
+    is_bare: bool = False
+    """Whether no syntax says that every word on a line is data."""
+
+    def _refuse_index_columns(self, values: Array, channels: int) -> None:
+        """Refuse rows in which an address or an index stands beside the word."""
+        across = bisect_right(self.lines, self.lines[0])
+        rows = len(values) // across
+        if not self.is_bare or across in (1, channels) or rows < 3 or len(values) % across:
+            return
+        lines = np.reshape(self.lines, (rows, across))
+        if (lines != lines[:, :1]).any():
+            return
+        lengths = np.reshape([len(text) for text in self.texts], (rows, across))
+        is_padded = lengths[:, 0].min() == lengths[:, 0].max() > 2 * lengths[:, 1:].max()
+        if across > 2 and is_padded and not values[1:across].any():
+            raise InputError(
+                f"line {self.lines[0]}: each word has indices beside it, as in the .mif file that "
+                "Xilinx's FIR Compiler writes for its simulation; use the filter's .coe file"
+            )
+        addresses = values[::across]
+        in_decimal = list(self.texts[::across]) == [str(row) for row in range(rows)]
+        steps = (step * np.arange(rows) for step in (1, across - 1))
+        if rows > 3 and (in_decimal or any(np.array_equal(addresses, own) for own in steps)):
+            raise InputError(
+                f"line {self.lines[0]}: its first column counts like an address; remove that, or "
+                "if it is data, put each word on its own line"
+            )
 
     def values(self) -> Array:
         def place(index: int) -> str:
@@ -33,6 +61,7 @@ class Words:
     def numbers(self, width: int | None = None) -> Array:
         """As coefficients. Unless they are decimal, the words are two's complement."""
         values = self.values()
+        self._refuse_index_columns(values, 1)
         if self.base == 10:
             return values.astype(complex if values.dtype.kind == "c" else float)
         lengths = [len(text.lower().removeprefix("0x").strip("+-h")) for text in self.texts]
@@ -50,6 +79,7 @@ class Words:
                 "a memory file has no columns to choose; its channels are interleaved in order"
             )
         count, values = request.count or 1, self.values()
+        self._refuse_index_columns(values, count)
         if len(values) % count:
             raise InputError(
                 f"line {self.lines[-1]}: it is cut off: {len(values)} words make no whole rows "
