@@ -75,7 +75,7 @@ class Axis:
     name: str
     values: Array
     seconds: float | None = None
-    """The seconds in its unit: None for an index, and 0 for a time that gives no rate."""
+    """The seconds in its unit: None for an index, and 0 for a date or a time of day."""
 
     @property
     def is_broken(self) -> bool:

@@ -65,7 +65,7 @@ def choose(layout: Layout, mark: str, request: Request) -> Choice:
     if request.columns:
         choice.picks = [_picked(wanted, names, layout) for wanted in request.columns]
     else:
-        _require_more_than_time(layout, mark)
+        _require_more_than_axis(layout, mark)
         has_others = len(layout.numeric) > 1
         triggers = [k for k in channels if has_others and names[k].casefold() in _TRIGGERS]
         picks = [Pick(names[k], k) for k in channels if k not in triggers and k not in repeated]
@@ -101,15 +101,21 @@ def _is_sawtooth(layout: Layout, column: int, mark: str) -> bool:
     return labels.mean_step(_first_values(layout, column, mark)) is None
 
 
-def _require_more_than_time(layout: Layout, mark: str) -> None:
+def _require_more_than_axis(layout: Layout, mark: str) -> None:
+    if len(layout.numeric) > 1:
+        return
     column = layout.numeric[0]
     name, unit = layout.names[column], layout.units[column]
-    if len(layout.numeric) > 1 or not labels.may_be_time(name, unit):
-        return
-    if labels.is_time(name) or labels.rises_evenly(_first_values(layout, column, mark)):
+    values = _first_values(layout, column, mark)
+    is_time = labels.is_time(name) or (
+        labels.may_be_time(name, unit) and labels.rises_evenly(values)
+    )
+    # A ramp under "sample" is a signal, unless the header promises another.
+    has_more_names = bool(layout.preamble) and len(layout.preamble[-1]) > layout.width
+    if is_time or (has_more_names and labels.may_be_index(name) and labels.counts(values)):
         raise InputError(
-            f"line {layout.first_line}: its only column of numbers is {name!r}, a time; if that "
-            "is the signal, name it with --column"
+            f"line {layout.first_line}: its only column of numbers is {name!r}, "
+            f"{'a time' if is_time else 'an index'}; if that is the signal, name it with --column"
         )
 
 

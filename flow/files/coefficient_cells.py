@@ -6,10 +6,9 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from beamdsp.files import labels
 from beamdsp.files.layout import SPACES, Row
 from beamdsp.files.numerals import decimal_mark, is_broken_number, is_number, tidy
-from beamdsp.files.roles import names_index, role_of
+from beamdsp.files.roles import is_count, names_index, role_of
 from beamdsp.models.errors import InputError
 
 _TERM = re.compile(r"(?i)[ab]_?[\[(]?\d+[\])]?")
@@ -50,7 +49,7 @@ def _is_one_word(line: str) -> bool:
 
 
 def without_notes(texts: list[str]) -> list[str]:
-    """Return the lines without their columns of text. Lines that make no table stay as they are."""
+    """Return the lines without their notes and their index. Lines of no table stay as they are."""
     separator, header, rows = _table(texts)
     if not rows or any(role_of(c) or _TERM.fullmatch(c) for _, cells in rows for c in cells[:1]):
         return texts
@@ -61,22 +60,36 @@ def without_notes(texts: list[str]) -> list[str]:
     columns = [[cells[k] if k < len(cells) else "" for _, cells in rows] for k in range(width)]
     kept = [k for k in range(width) if any(map(is_number, columns[k]))]
     notes = [k for k in range(width) if k not in kept and any(columns[k])]
-    if not all(_are_notes(names[k], columns[k], bool(header), k < kept[0]) for k in notes):
+    if not all(_are_notes(names[k], columns[k], come_first=k < kept[0]) for k in notes):
         return texts
     _require_filled(names, rows, columns, kept)
-    is_one_list = len(kept) == 1 or (len(kept) == 2 and _counts(columns[kept[0]]))
-    is_named = any(role_of(name) or _TERM.fullmatch(name) for name in names)
-    has_spacer = len(rows) > 2 and kept[-1] - kept[0] >= len(kept)
-    if not ((is_one_list or is_named) if notes else has_spacer):
+    indices = [k for k in kept if names[k] and _is_index(names[k], columns[k])]
+    if len(kept) == 2 and indices and "d" not in map(str.lower, names):  # N and D are b and a
+        kept.remove(indices[0])
+        names[kept[0]] = names[kept[0]] if role_of(names[kept[0]]) else "taps"
+    elif not _needs_clearing(names, columns, kept, notes):
         return texts
     for k in notes:
         _require_one_filter(names[k], columns[k])
+    return _rewritten(texts, [header, *rows] if header else rows, kept, separator)
 
-    mark = mark_of((line, cell) for line, cells in rows for cell in cells)
-    cleared = list(texts)
-    for line, cells in [header, *rows] if header else rows:
+
+def _needs_clearing(
+    names: list[str], columns: list[list[str]], kept: list[int], notes: list[int]
+) -> bool:
+    """Whether it has notes, or empty columns as spacers, beside numbers whose meaning is plain."""
+    if not notes:
+        return len(columns[0]) > 2 and kept[-1] - kept[0] >= len(kept)
+    is_one_list = len(kept) == 1 or (len(kept) == 2 and _counts(columns[kept[0]]))
+    return is_one_list or any(role_of(name) or _TERM.fullmatch(name) for name in names)
+
+
+def _rewritten(texts: list[str], rows: list[Row], kept: list[int], separator: str) -> list[str]:
+    """Keep only some columns. They get decimal points, as a lone column has no separator."""
+    mark, cleared = mark_of((line, c) for line, cells in rows for c in cells), list(texts)
+    for line, cells in rows:
         own = [cells[k] if k < len(cells) else "" for k in kept]
-        if notes and not any(own):
+        if not any(own):
             raise InputError(f"line {line}: a value is missing")
         if mark == ",":
             own = [cell.replace(".", "").replace(",", ".") for cell in own]
@@ -87,14 +100,14 @@ def without_notes(texts: list[str]) -> list[str]:
 def _table(texts: list[str]) -> tuple[str, Row | None, list[Row]]:
     """Return the separator, any header, and the rows from the first with a number on."""
     filled = [(n, text) for n, text in enumerate(texts, 1) if text.strip(_FILLER)]
-    bare = re.sub(r'"[^"]*"', "", "".join(text for _, text in filled[-3:]))
-    separator = next((mark for mark in ";\t," if mark in bare), SPACES)
+    last = [re.sub(r'"[^"]*"', "", text) for _, text in filled[-5:]]
+    uses = {mark: sum(mark in text for text in last) for mark in ";\t,"}
+    separator = max(uses, key=uses.__getitem__) if any(uses.values()) else SPACES
     rows = [(n, _cells(text, separator)) for n, text in filled]
     start = next((k for k, (_, cells) in enumerate(rows) if any(map(is_number, cells))), len(rows))
-    # Under a full header, a row without a number has lost it.
-    while start > 1 and not rows[start - 1][1][0] and len(rows[start - 2][1]) > 1:
-        if not all(rows[start - 2][1]):
-            break
+    numeric = [k for _, cells in rows[start:][:1] for k, c in enumerate(cells) if is_number(c)]
+    # A note beside an emptied cell is no header.
+    while start > 1 and numeric and not any(rows[start - 1][1][numeric[0] : numeric[-1] + 1]):
         start -= 1
     header = rows[start - 1] if start and len(rows[start - 1][1]) > 1 else None
     return separator, header, rows[start:] if header or separator != SPACES else []
@@ -107,11 +120,11 @@ def _cells(text: str, separator: str) -> list[str]:
     return [tidy(cell.replace("\0", separator).strip(' "')) for cell in masked.split(separator)]
 
 
-def _are_notes(name: str, cells: list[str], has_header: bool, come_first: bool) -> bool:
+def _are_notes(name: str, cells: list[str], *, come_first: bool) -> bool:
     """A column of damaged numbers, or of labels that say what the rows are, must not pass."""
     if role_of(name) or _TERM.fullmatch(name):
         return False
-    if not has_header and (come_first or len(cells) < 2 or not all(cells)):
+    if not name and (come_first or len(cells) < 2 or not all(cells)):
         return False
     if come_first and any(re.search(r"[\s=:\[({][-+.\d]+$", cell) for cell in cells):
         return False
@@ -122,15 +135,19 @@ def _are_notes(name: str, cells: list[str], has_header: bool, come_first: bool) 
 
 
 def _counts(cells: list[str]) -> bool:
-    if not all(re.fullmatch(r"-?[0-9]{1,9}", cell) for cell in cells):
+    if not all(re.fullmatch(r"-?[0-9]{1,9}(\.0*)?", cell) for cell in cells):
         return False
-    return labels.counts(np.array(cells, int))
+    return is_count(np.array(cells, float), [int(float(cells[0]))])
+
+
+def _is_index(name: str, cells: list[str]) -> bool:
+    return names_index(name) and not role_of(name) and _counts(cells)
 
 
 def _require_filled(
     names: list[str], rows: list[Row], columns: list[list[str]], kept: list[int]
 ) -> None:
-    has_only_index = len(kept) == 1 and names_index(names[kept[0]]) and _counts(columns[kept[0]])
+    has_only_index = len(kept) == 1 and _is_index(names[kept[0]], columns[kept[0]])
     are_b_and_a = {"b", "a"} <= set(map(role_of, names))  # which may differ in length
     is_grid = all(len(cells) == len(names) for _, cells in rows)
     for k, name in enumerate(names):

@@ -7,7 +7,7 @@ from itertools import dropwhile
 import numpy as np
 
 from beamdsp.files.coefficient_cells import mark_of, without_notes
-from beamdsp.files.labels import is_spelled_in_hex
+from beamdsp.files.labels import counts, is_spelled_in_hex
 from beamdsp.files.layout import split_rows
 from beamdsp.files.numerals import (
     implied_base,
@@ -190,7 +190,7 @@ def _has_index_before_comma(texts: list[str]) -> bool:
         return False
     wholes = [int(row[0]) for row in rows if re.fullmatch(r"\s*-?[0-9]{1,9}", row[0])]
     is_headed = any(len(row) == 2 and names_index(row[0].strip(' "')) for row in rows)
-    return is_headed or (len(wholes) > 2 and is_count(np.array(wholes)))
+    return counts(np.array(wholes)) if is_headed else len(wholes) > 2 and is_count(np.array(wholes))
 
 
 def _is_title(line: _Line) -> bool:

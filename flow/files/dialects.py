@@ -1,6 +1,7 @@
 """The layouts of tables that describe themselves: TFS, Vivado's ILA and Quartus's SignalTap."""
 
 import re
+from collections.abc import Iterable
 
 from beamdsp.files.capture import Request
 from beamdsp.files.layout import SPACES, Layout, Row, is_comment, is_remark, split_rows
@@ -10,6 +11,8 @@ from beamdsp.models.errors import InputError
 
 _RADICES = ("hex", "binary", "octal", "signed", "unsigned", "ascii")
 _UNKNOWN_BITS = re.compile(r"(?i)[xuz]+h?")
+# MAD-X heads the rows of each turn and monitor with a line such as "#segment 1 4 1 0 MON.A".
+_SEGMENT = re.compile(r"(?i)\s*#segment(?:\s+\d+){4}(.*)")
 
 
 def dialect_layout(lines: list[str], request: Request) -> Layout | None:
@@ -54,6 +57,17 @@ def _tfs(lines: list[str], types_at: int) -> Layout:
         raise InputError(f"line {types_at + 1}: none of its columns holds numbers")
     blank = [""] * len(names)
     return Layout(SPACES, sample[0][0], len(names), numeric, names, blank, blank, [], sample, "TFS")
+
+
+def segment_names(lines: Iterable[str], first_line: int) -> list[str]:
+    """Return the monitor of each row of a TFS table, where a line above the rows names it."""
+    name, names = "", []
+    for number, line in enumerate(lines, 1):
+        if heading := _SEGMENT.match(line):
+            name = heading[1].strip()
+        elif number >= first_line and line.strip() and not is_remark(line):
+            names.append(name)
+    return names
 
 
 def _ila(lines: list[str], header_at: int, request: Request) -> Layout:

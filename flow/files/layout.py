@@ -18,9 +18,8 @@ Numbers = Callable[[list[str]], set[int]]
 
 SPACES, NONE = " ", "\x1f"
 _BASES = {"hex": 16, "binary": 2, "octal": 8, "decimal": 10, "signed": 10, "unsigned": 10}
-# MAD-X heads the rows of each turn and monitor with a line such as "#segment 1 4 1 0 MON.A".
-SEGMENT = re.compile(r"\s*#segment(?:\s+\d+){4}(.*)", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#(\s|$)|%|//)")
+_UNSPACED_COMMENT = re.compile(r"\s*#+[^\W\d]{4,}[ :=]+\S")
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|[munµμ]?[sva]|sec(onds?)?|volts?|values?|sequence|counts?|codes?|lsb|mm"
 )
@@ -53,13 +52,12 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    """Whether the line is a remark. A spreadsheet's #N/A is none, and nor is a header's #time."""
     return bool(_COMMENT.match(line))
 
 
 def is_remark(line: str) -> bool:
-    """Whether a line that stands among the rows of data is a comment, with a space or without."""
-    return is_comment(line) or bool(re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)#*[^\W\d]", line))
+    """Whether a line among the data is a comment. A spreadsheet's #N/A or #VALUE! is none."""
+    return is_comment(line) or bool(_UNSPACED_COMMENT.match(line))
 
 
 def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
@@ -80,7 +78,7 @@ def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Ite
 def _separator(lines: list[str]) -> str:
     if lines and (declared := re.fullmatch(r'(?i)"?sep=([^"\w])"?', lines[0].strip("\n"))):
         return declared[1]
-    filled = [line for line in lines if re.search(r"\w", line) and not is_comment(line)]
+    filled = [line for line in lines if re.search(r"\w", line) and not is_remark(line)]
     bare = [re.sub(r'"[^"]*"', "0", line).strip(" \n") for line in filled[len(filled) // 2 :]]
 
     def usual(pattern: str) -> bool:
@@ -145,7 +143,8 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     body = [row for row in rows if not is_comment(lines[row[0] - 1])]
     if not body:
         raise InputError("line 1: it is empty")
-    later = [cells for _, cells in body[len(body) // 2 :]]
+    data = [row for row in body if not is_remark(lines[row[0] - 1])] or body
+    later = [cells for _, cells in data[len(data) // 2 :]]
     width = Counter(map(len, later)).most_common(1)[0][0]
     if len(body) < 4:
         width = max(map(len, later))
@@ -182,8 +181,7 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     is_keysight = any(cells[0].casefold() == "x-axis" for _, cells in above)
     preamble = [cells for _, cells in above]
     names, units = _header(preamble, numeric, width)
-    sample = [row for row in body if row[0] >= first[0] and not is_remark(lines[row[0] - 1])]
-    sample = sample or [first]
+    sample = [row for row in data if row[0] >= first[0]] or [first]
     implied = sorted({radices[k] for k in numeric if digits[k]})
     return Layout(
         separator,

@@ -64,9 +64,9 @@ def choose_records(capture: Capture, request: Request) -> Capture:
     if records.are_doubtful:
         return replace(capture, notes=[*capture.notes, f"{records.evidence} (see --record)"])
     count = len(records.names)
-    advice = f"pick one with --record ({records.choices}), or join them with --record {_ALL}"
+    advice = f"pick one with --record ({records.choices}), or state --record {_ALL}"
     if not records.are_mixed:
-        warning = f"{records.evidence}, so {count} records are read as one signal; {advice}"
+        warning = f"{records.evidence}, as with {count} records, but they are joined; {advice}"
         return replace(capture, warnings=[*capture.warnings, warning])
     is_even = np.ptp(np.bincount(records.owners)) == 0
     if is_even and count * len(capture.columns) <= request.most_channels:
@@ -130,8 +130,8 @@ def _by_repeats(capture: Capture, axis: Axis) -> _Records | None:
     lengths = np.diff(starts, append=len(axis.values))
     owners = np.arange(len(axis.values)) - np.repeat(starts, lengths)
     evidence = f"{axis.name!r} repeats at {capture.place(int(repeats.argmax()) + 1)}"
-    # A time that is written with too few digits repeats too, but seldom evenly from the start.
-    is_coarse = axis.seconds is not None and np.ptp(lengths[:-1]) > 0
+    # A time of day repeats too, and so does one with too few digits, though seldom evenly.
+    is_coarse = axis.seconds == 0 or (axis.seconds and np.ptp(lengths[:-1]) > 0)
     return _Records(_numbers(lengths.max()), owners, evidence, are_doubtful=bool(is_coarse))
 
 

@@ -42,13 +42,13 @@ def is_count(values: Array, starts: Sequence[int] = (0, 1)) -> bool:
 
 
 def _has_index(columns: Array) -> bool:
-    """Whether the first of two columns counts the taps, so that they are not `b` and `a`."""
+    """Whether the first column counts the rows, so that it is not `b`."""
     first, length = columns[:, 0], len(columns)
     if is_count(first):
         return True
     if length < 4 or not columns[1:, 1].any():  # an FIR filter's a is 1, 0, 0 ...
         return False
-    is_whole = np.isin(first, np.arange(2 * length)).all()
+    is_whole = np.isin(first, np.arange(2 * length)).all() and len(set(first)) > 2
     if is_whole and first[0] in (0, 1) and labels.counts(first):
         raise InputError(
             "its index repeats, starts again or leaves some out; keep one filter, with a row for "
@@ -88,7 +88,7 @@ def sorted_out(found: Named) -> Named:
         raise InputError("it has zeros and poles; save sections instead, from SciPy's zpk2sos")
     indices = [name for name in others if names_index(ends[name])]
     indices = [name for name in indices if is_count(np.squeeze(found[name]))]
-    if indices == others and labels.may_be_index(ends[others[0]]):
+    if indices == others and ends[others[0]].lower() not in ("", "tap"):
         raise InputError(f"it holds only the index {others[0]!r}, and no coefficients")
     others = [name for name in others if name not in indices] or others
     if len(others) > 1:
@@ -159,7 +159,8 @@ def recursive_of(roles: Named) -> Named:
         roles = _sections(roles["b"], roles["a"], roles.get("g", np.ones(1)))
     table = None if "sos" in roles else roles.get("", roles.get("ba"))
     if table is not None:
-        if "" in roles and table.ndim == 2 and len(table) > 3 and is_count(table[:, 0]):
+        is_long = "" in roles and table.ndim == 2 and len(table) > 3
+        if is_long and _has_index(table):
             raise InputError(
                 'its first column is an index; head its columns, or for taps use kind = "fir"'
             )

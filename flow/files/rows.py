@@ -16,8 +16,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from beamdsp.files.layout import SEGMENT, SPACES, Layout, Row, is_remark, split_rows
-from beamdsp.files.numerals import parse_column, parse_number, tidy
+from beamdsp.files.layout import SPACES, Layout, Row, is_remark, split_rows
+from beamdsp.files.numerals import parse_column, parse_number
 from beamdsp.files.text import open_text
 from beamdsp.models.chain.conversion import DOUBLE_BITS
 from beamdsp.models.errors import InputError, counted
@@ -67,20 +67,30 @@ class BodyReader:
                     return Body(by_column, lambda row: self._find(path, row))
             return self._in_stretches(_stretches(start, file))
 
-    def texts(self, path: Path, columns: Sequence[int]) -> tuple[dict[int, list[str]], list[str]]:
-        """Return each sample's cell in `columns`, and the name of the segment that it is in."""
-        cells: dict[int, list[str]] = {column: [] for column in columns}
-        segment, segments = "", []
+    def texts(self, path: Path, columns: Sequence[int], length: int) -> list[list[str]]:
+        """Return the cells of each of `columns` as they stand, for the `length` samples."""
+        layout = self.layout
+        with suppress(ValueError, TypeError), open_text(path) as file:
+            table = np.loadtxt(
+                file,
+                object,
+                comments=None,
+                delimiter=None if layout.separator == SPACES else layout.separator,
+                skiprows=layout.first_line - 1,
+                usecols=columns,
+                ndmin=2,
+                quotechar='"',
+            )
+            if len(table) == length:
+                return [[cell.strip(' "') for cell in cells] for cells in table.T.tolist()]
+        found: list[list[str]] = [[] for _ in columns]
         with open_text(path) as file:
-            for number, line in enumerate(file, 1):
-                if heading := SEGMENT.match(line):
-                    segment = heading[1].strip()
-                if number >= self.layout.first_line:
-                    for _, row in self._sample_rows(line, number, []):
-                        segments.append(segment)
-                        for column, own in cells.items():
-                            own.append(tidy(row[column]) if column < len(row) else "")
-        return cells, segments
+            start = "".join(islice(file, layout.first_line - 1, layout.first_line))
+            for text in _stretches(start, file):
+                rows = self._sample_rows(text, layout.first_line, [])
+                for own, k in zip(found, columns, strict=True):
+                    own += [cells[k].strip() if k < len(cells) else "" for _, cells in rows]
+        return found
 
     def _find(self, path: Path, row: int) -> str:
         """Lines are counted only when a message needs one."""

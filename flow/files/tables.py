@@ -8,7 +8,7 @@ from typing import TextIO
 from beamdsp.files import labels
 from beamdsp.files.capture import Axis, Bits, Capture, Column, Request, part_of, real_columns
 from beamdsp.files.choice import Pick, choose
-from beamdsp.files.dialects import dialect_layout
+from beamdsp.files.dialects import dialect_layout, segment_names
 from beamdsp.files.layout import Layout, find_layout
 from beamdsp.files.numerals import decimal_mark, is_broken_number, is_number, parse_column
 from beamdsp.files.probes import assembled, parse_probe
@@ -35,7 +35,7 @@ def read_table(path: Path, request: Request) -> Capture:
     reader = BodyReader(layout, wanted, mark, request.exact, list(choice.axes))
     body = reader.read(path)
     axes = [Axis(_title(layout, k), body.values[k], seconds) for k, seconds in choice.axes.items()]
-    axes += _written_times(reader, path)
+    axes += _written_times(reader, path, body.length)
     unit = stated_unit(layout)
     skipped = [f"skipped {counted(len(body.gaps), 'row')} without a sample"] if body.gaps else []
     return Capture(
@@ -47,7 +47,7 @@ def read_table(path: Path, request: Request) -> Capture:
         [*layout.notes, *skipped],
         choice.warnings + _doubts(layout, body, head),
         axes,
-        _tags(reader, path) if any(axis.is_broken for axis in axes) else {},
+        _tags(reader, path, body.length) if any(axis.is_broken for axis in axes) else {},
     )
 
 
@@ -55,7 +55,7 @@ def _title(layout: Layout, column: int) -> str:
     return layout.names[column] or str(column)
 
 
-def _written_times(reader: BodyReader, path: Path) -> list[Axis]:
+def _written_times(reader: BodyReader, path: Path, length: int) -> list[Axis]:
     """Return dates and times of day as an axis, if the first rows show that they come again."""
     layout = reader.layout
     texts = (k for k in range(layout.width) if k not in layout.numeric)
@@ -63,12 +63,12 @@ def _written_times(reader: BodyReader, path: Path) -> list[Axis]:
     first = {tuple(cell for k in columns for cell in row[k : k + 1]) for _, row in layout.sample}
     if len(first) in (1, len(layout.sample)):
         return []
-    cells, _ = reader.texts(path, columns)
-    _, places = labels.numbered(map(" ".join, zip(*cells.values(), strict=True)))
+    cells = reader.texts(path, columns, length)
+    _, places = labels.numbered(map(" ".join, zip(*cells, strict=True)))
     return [Axis(layout.names[columns[-1]], places, seconds=0)]
 
 
-def _tags(reader: BodyReader, path: Path) -> dict[str, list[str]]:
+def _tags(reader: BodyReader, path: Path, length: int) -> dict[str, list[str]]:
     layout = reader.layout
     columns = [
         k
@@ -76,11 +76,14 @@ def _tags(reader: BodyReader, path: Path) -> dict[str, list[str]]:
         if k not in reader.columns and not labels.may_be_time(name)
         if labels.may_be_tag(name) or k not in layout.numeric
     ]
-    if not columns and layout.kind != "TFS":
-        return {}
-    cells, segments = reader.texts(path, columns)
-    tags = {"#segment": segments} | {_title(layout, k): own for k, own in cells.items()}
-    return {name: own for name, own in tags.items() if len(set(own)) > 1}
+    tags = {}
+    if layout.kind == "TFS":
+        with open_text(path) as file:
+            tags["#segment"] = segment_names(file, layout.first_line)
+    if columns:
+        cells = reader.texts(path, columns, length)
+        tags |= {_title(layout, k): own for k, own in zip(columns, cells, strict=True)}
+    return {name: own for name, own in tags.items() if len(own) == length and len(set(own)) > 1}
 
 
 def _head(file: TextIO, request: Request) -> list[str]:

@@ -12,6 +12,7 @@ from beamdsp.models.errors import InputError, located
 from beamdsp.models.fixed.integers import Array
 
 _WIDEST = 512
+_ROWS_TO_LOOK_AT = 64
 
 
 @dataclass(frozen=True)
@@ -30,21 +31,22 @@ class Words:
     def _refuse_index_columns(self, values: Array, channels: int) -> None:
         """Refuse rows in which an address or an index stands beside the word."""
         across = bisect_right(self.lines, self.lines[0])
-        rows = len(values) // across
-        if not self.is_bare or across in (1, channels) or rows < 3 or len(values) % across:
+        rows = min(len(values) // across, _ROWS_TO_LOOK_AT)
+        if not self.is_bare or across in (1, channels) or rows < 3:
             return
-        lines = np.reshape(self.lines, (rows, across))
+        lines = np.reshape(self.lines[: rows * across], (rows, across))
         if (lines != lines[:, :1]).any():
             return
-        lengths = np.reshape([len(text) for text in self.texts], (rows, across))
-        is_padded = lengths[:, 0].min() == lengths[:, 0].max() > 2 * lengths[:, 1:].max()
-        if across > 2 and is_padded and not values[1:across].any():
+        texts = np.reshape(self.texts[: rows * across], (rows, across))
+        lengths = np.char.str_len(texts)
+        is_padded = lengths[:, 0].min() == lengths[:, 0].max() > lengths[:, 1:].max()
+        if across > 3 and is_padded and (texts[0, 1:] == "0").all():
             raise InputError(
                 f"line {self.lines[0]}: each word has indices beside it, as in the .mif file that "
                 "Xilinx's FIR Compiler writes for its simulation; use the filter's .coe file"
             )
-        addresses = values[::across]
-        in_decimal = list(self.texts[::across]) == [str(row) for row in range(rows)]
+        addresses = values[::across][:rows]
+        in_decimal = texts[:, 0].tolist() == [str(row) for row in range(rows)]
         steps = (step * np.arange(rows) for step in (1, across - 1))
         if rows > 3 and (in_decimal or any(np.array_equal(addresses, own) for own in steps)):
             raise InputError(

@@ -76,7 +76,7 @@ def test_records_are_never_joined_in_silence(path, seed, count, length, axis, ta
         refused(f"'{axis}' repeats for each '{tag}'.* {count} records", path, columns=["x"])
     else:
         (warning,) = beamdsp.read_samples(path, ONE, columns=["x"]).warnings[:1]
-        assert f"{count} records are read as one signal; pick one with --record" in warning
+        assert f"{count} records, but they are joined; pick one with --record" in warning
     both = beamdsp.read_samples(path, TWO, columns=["x"], records=[known[count - 1], known[0]])
     assert (both.codes.T.tolist(), both.warnings) == (codes[[-1, 0]].tolist(), [])
     assert read(path, columns=["x"], records="all") == [codes.ravel(order).tolist()]
@@ -91,11 +91,17 @@ def test_analyze_gives_each_monitor_its_own_tune(cli):
     assert [own["lines"][0]["frequency"] for own in channels] == pytest.approx([0.31] * 2, 1e-4)
 
 
+def test_a_log_names_its_monitors_beside_times_of_day():
+    Path("a.csv").write_text("time,bpm,x\n" + rows("12:00:0{k},A,0\n# ok\n12:00:0{k},B,{v}"))
+    refused("'time' repeats for each 'bpm'", "a.csv")
+    assert read("a.csv", records="b") == [CODES]
+
+
 def test_a_trigger_window_is_picked_by_its_number(cli):
     head = "Sample in Buffer,Sample in Window,TRIGGER,adc[15:0]\nRadix - UNSIGNED,HEX,HEX,SIGNED\n"
     lines = (f"{k},{k % 16:x},{int(k % 16 == 0)},{k * k}\n" for k in range(48))
     Path("a.csv").write_text(head + "".join(lines))
-    assert "'Sample in Window' starts again at line 19, so 3 records" in cli("analyze", "a.csv").err
+    assert "'Sample in Window' starts again at line 19, as with 3" in cli("analyze", "a.csv").err
     assert read("a.csv", records=2) == [[k * k for k in range(16, 32)]]
     done = cli("run", "fir32", "-i", "a.csv", "--record", 3, "-o", "out.csv")
     assert ("Wrote 16 samples" in done.out, "record" in done.err) == (True, False)
@@ -171,6 +177,8 @@ def test_a_sawtooth_is_a_signal_and_a_falling_time_draws_a_warning():
     assert read("a.csv") == [[0, 1, 2, 3, 4] * 4]
     np.savez("a.npz", time=np.arange(20) / 1000, sample=np.arange(20) % 5)
     assert read("a.npz") == [[0, 1, 2, 3, 4] * 4]
+    np.savez("a.npz", turn=np.arange(20), x=[])
+    refused("'x' is empty, which leaves only 'turn'", "a.npz")
     refused("it holds one record", "a.csv", records=2)
     Path("a.csv").write_text("turn,x\n" + rows("-{k},{v}"))
     assert "'turn' goes back at line 3" in beamdsp.read_samples("a.csv", ONE).warnings[0]
