@@ -170,7 +170,8 @@ def _is_ordered(name: str, stored: Stored) -> bool:
 def _signals(names: list[str], contents: Contents) -> list[str]:
     """Return the arrays that are no time or index. A sawtooth called "sample" may look like one."""
     signals = [name for name in names if not _is_axis(name, contents.arrays[name])]
-    signals = signals or [name for name in names if not _step(contents.arrays[name])]
+    untimed = (name for name in names if not labels.is_time(name.rpartition("/")[2]))
+    signals = signals or [name for name in untimed if not _step(contents.arrays[name])]
     if not signals and (empty := [name for name, own in contents.arrays.items() if not own.size]):
         raise InputError(f"{empty[0]!r} is empty, which leaves only {listing(names)}")
     return signals or names

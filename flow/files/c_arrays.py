@@ -19,6 +19,7 @@ _CAST = re.compile(r"\(\s*[A-Za-z_][\w ]*\)")
 _LITERAL = re.compile(
     r"(?i)([-+]?)(?:(0x[0-9a-f]+|0b[01]+|0[0-7]+)[ul]*|((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[ulf]*)"
 )
+_SECTIONS = re.compile(r"(?i)(^|_)(b|a|num|den|sos)(_|$)")
 _PLAIN_TYPES = {"char": 8, "short": 16, "int": 32}
 # Each with the bits that its name leaves out.
 _SIGNED_TYPES = {
@@ -49,7 +50,7 @@ def parse_c(text: str, width: int | None, warnings: list[str]) -> tuple[Named, s
         room = [int(size) if re.fullmatch("[0-9]{1,9}", size) else None for size in sizes]
         rows = _rows(text[found.end() : end.start()], line, width or signed_bits(declared))
         with located(f"line {line}"):
-            values = _table(rows, room[1] if len(room) == 2 else None)
+            values = _table(rows, room[1] if len(room) == 2 and _SECTIONS.search(name) else None)
         if not values.any():
             continue  # a filter's state
         if name in named:

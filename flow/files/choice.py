@@ -107,9 +107,8 @@ def _require_more_than_axis(layout: Layout, mark: str) -> None:
     column = layout.numeric[0]
     name, unit = layout.names[column], layout.units[column]
     values = _first_values(layout, column, mark)
-    is_time = labels.is_time(name) or (
-        labels.may_be_time(name, unit) and labels.rises_evenly(values)
-    )
+    is_even_time = labels.may_be_time(name, unit) and labels.rises_evenly(values)
+    is_time = labels.is_time(name) or is_even_time
     # A ramp under "sample" is a signal, unless the header promises another.
     has_more_names = bool(layout.preamble) and len(layout.preamble[-1]) > layout.width
     if is_time or (has_more_names and labels.may_be_index(name) and labels.counts(values)):

@@ -86,19 +86,20 @@ def inline_file(stage: dict[str, Any], folder: Path) -> None:
 def _with_stated_points(
     roles: Named, found: _Found, fraction: int | None, width: int | None
 ) -> Named | None:
-    """Return the real values of whole words, if the file places their point and the stage not."""
+    """Return the real values of whole words, if the file places their point, not the stage."""
     c_type, stated = found.c_type or "", found.formats.get("b")
     are_whole = all(np.array_equal(x, np.rint(x.real)) for x in roles.values())
     if not are_whole or re.search(r"(?i)float|double|real", c_type):
         return None
+    is_recursive = "a" in roles or "sos" in roles
     if stated and c_type and fraction is None:
         try:
             return real_values(roles, found.formats, width or signed_bits(c_type))
         except Mismatch as why:
-            way = "b and a are read on one scale" if "a" in roles else f"add {_FRACTION}"
+            way = "b and a are read on one scale" if is_recursive else f"add {_FRACTION}"
             found.warnings.append(f"the formats that it states are not used, as {why}; {way}")
             return None
-    if roles.keys() & {"a", "sos"}:
+    if is_recursive:
         return None  # a scale that b and a share makes no difference
     if stated and fraction not in (None, stated.fraction):
         found.warnings.append(f"it states {stated}, but {_FRACTION} = {fraction} is used")
@@ -195,10 +196,8 @@ def _from_arrays(contents: Contents) -> Named:
     named = {name: stored.load() for name, stored in contents.arrays.items()}
     # pyFDA exports its table of coefficients as strings.
     for name, stored in contents.texts.items():
-        if 1 < stored.size <= _MAX_SIZE and (role_of(name) or not name):
-            cells = stored.load()
-            if cells.dtype == object:
-                continue
+        is_table = 1 < stored.size <= _MAX_SIZE and (role_of(name) or not name)
+        if is_table and (cells := stored.load()).dtype != object:
             rows = np.char.strip(cells.astype(str)).reshape(len(cells), -1)
             text = "\n".join(",".join(row) or '""' for row in rows.tolist())
             named |= {label or name: array for label, array in parse_text(text).items()}

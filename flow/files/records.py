@@ -14,6 +14,7 @@ from beamdsp.models.errors import InputError, counted
 from beamdsp.models.fixed.integers import Array
 
 _ALL = "all"
+_MOST_TAGS_PAIRED = 5
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def _by_tags(capture: Capture, axis: Axis) -> _Records | None:
     # A few repeats are slips of the clock, whatever stands beside them.
     if not usable or 4 * len(np.unique(axis.values)) > 3 * len(axis.values):
         return None
-    for group in (*combinations(usable, 1), *combinations(usable, 2)):
+    for group in (*combinations(usable, 1), *combinations(usable[:_MOST_TAGS_PAIRED], 2)):
         cells = zip(*(capture.tags[name] for name in group), strict=True)
         names, owners = labels.numbered("/".join(row) for row in cells)
         order = np.argsort(owners, kind="stable")

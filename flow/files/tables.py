@@ -35,7 +35,8 @@ def read_table(path: Path, request: Request) -> Capture:
     reader = BodyReader(layout, wanted, mark, request.exact, list(choice.axes))
     body = reader.read(path)
     axes = [Axis(_title(layout, k), body.values[k], seconds) for k, seconds in choice.axes.items()]
-    axes += _written_times(reader, path, body.length)
+    if not any(axis.seconds for axis in axes):
+        axes += _written_times(reader, path, body.length)
     unit = stated_unit(layout)
     skipped = [f"skipped {counted(len(body.gaps), 'row')} without a sample"] if body.gaps else []
     return Capture(
