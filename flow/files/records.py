@@ -67,8 +67,8 @@ def choose_records(capture: Capture, request: Request) -> Capture:
     count = len(records.names)
     advice = f"pick one with --record ({records.choices}), or state --record {_ALL}"
     if not records.are_mixed:
-        warning = f"{records.evidence}, as with {count} records, but they are joined; {advice}"
-        return replace(capture, warnings=[*capture.warnings, warning])
+        doubt = f"{records.evidence}, so it seems to hold {count} records, which are joined"
+        return replace(capture, warnings=[*capture.warnings, f"{doubt}; {advice}"])
     is_even = np.ptp(np.bincount(records.owners)) == 0
     if is_even and count * len(capture.columns) <= request.most_channels:
         return _taken(capture, records, list(range(count)), request.marker)

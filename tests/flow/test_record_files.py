@@ -76,7 +76,7 @@ def test_records_are_never_joined_in_silence(path, seed, count, length, axis, ta
         refused(f"'{axis}' repeats for each '{tag}'.* {count} records", path, columns=["x"])
     else:
         (warning,) = beamdsp.read_samples(path, ONE, columns=["x"]).warnings[:1]
-        assert f"{count} records, but they are joined; pick one with --record" in warning
+        assert f"{count} records, which are joined; pick one with --record" in warning
     both = beamdsp.read_samples(path, TWO, columns=["x"], records=[known[count - 1], known[0]])
     assert (both.codes.T.tolist(), both.warnings) == (codes[[-1, 0]].tolist(), [])
     assert read(path, columns=["x"], records="all") == [codes.ravel(order).tolist()]
@@ -101,7 +101,7 @@ def test_a_trigger_window_is_picked_by_its_number(cli):
     head = "Sample in Buffer,Sample in Window,TRIGGER,adc[15:0]\nRadix - UNSIGNED,HEX,HEX,SIGNED\n"
     lines = (f"{k},{k % 16:x},{int(k % 16 == 0)},{k * k}\n" for k in range(48))
     Path("a.csv").write_text(head + "".join(lines))
-    assert "'Sample in Window' starts again at line 19, as with 3" in cli("analyze", "a.csv").err
+    assert "'Sample in Window' starts again at line 19, so it seems" in cli("analyze", "a.csv").err
     assert read("a.csv", records=2) == [[k * k for k in range(16, 32)]]
     done = cli("run", "fir32", "-i", "a.csv", "--record", 3, "-o", "out.csv")
     assert ("Wrote 16 samples" in done.out, "record" in done.err) == (True, False)
