@@ -19,6 +19,7 @@ Numbers = Callable[[list[str]], set[int]]
 SPACES, NONE = " ", "\x1f"
 _BASES = {"hex": 16, "binary": 2, "octal": 8, "decimal": 10, "signed": 10, "unsigned": 10}
 _COMMENT = re.compile(r"\s*(#(\s|$)|%|//)")
+_UNSPACED_COMMENT = re.compile(r"\s*#+[^\W\d]{4,}[ :=]+\S")
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|[munµμ]?[sva]|sec(onds?)?|volts?|values?|sequence|counts?|codes?|lsb|mm"
 )
@@ -54,6 +55,11 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
 
 
+def is_remark(line: str) -> bool:
+    """Whether a line among the data is a comment. A spreadsheet's #N/A or #VALUE! is none."""
+    return is_comment(line) or bool(_UNSPACED_COMMENT.match(line))
+
+
 def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
     """The rows that are not empty, without their empty last cells."""
     if separator == SPACES:
@@ -72,7 +78,7 @@ def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Ite
 def _separator(lines: list[str]) -> str:
     if lines and (declared := re.fullmatch(r'(?i)"?sep=([^"\w])"?', lines[0].strip("\n"))):
         return declared[1]
-    filled = [line for line in lines if re.search(r"\w", line) and not is_comment(line)]
+    filled = [line for line in lines if re.search(r"\w", line) and not is_remark(line)]
     bare = [re.sub(r'"[^"]*"', "0", line).strip(" \n") for line in filled[len(filled) // 2 :]]
 
     def usual(pattern: str) -> bool:
@@ -137,7 +143,8 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     body = [row for row in rows if not is_comment(lines[row[0] - 1])]
     if not body:
         raise InputError("line 1: it is empty")
-    later = [cells for _, cells in body[len(body) // 2 :]]
+    data = [row for row in body if not is_remark(lines[row[0] - 1])] or body
+    later = [cells for _, cells in data[len(data) // 2 :]]
     width = Counter(map(len, later)).most_common(1)[0][0]
     if len(body) < 4:
         width = max(map(len, later))
@@ -174,7 +181,7 @@ def _layout(lines: list[str], separator: str, request: Request) -> Layout:
     is_keysight = any(cells[0].casefold() == "x-axis" for _, cells in above)
     preamble = [cells for _, cells in above]
     names, units = _header(preamble, numeric, width)
-    sample = [row for row in body if row[0] >= first[0]]
+    sample = [row for row in data if row[0] >= first[0]] or [first]
     implied = sorted({radices[k] for k in numeric if digits[k]})
     return Layout(
         separator,
@@ -265,4 +272,11 @@ def _header(
         return blank, blank
     if len(full) == 2 and all(_UNIT.fullmatch(full[1][k]) for k in numeric):
         return full[0], full[1]
-    return full[-1], blank
+    names, units = list(full[-1]), list(blank)
+    # Where channels share a name such as "Voltage (V)", the row above may tell them apart.
+    twins = [k for k in numeric if names[k] and names.count(names[k]) > 1]
+    above = [full[0][k] for k in twins]
+    if len(set(above)) == len(twins) and all(name and not is_number(name) for name in above):
+        for k, name in zip(twins, above, strict=True):
+            names[k], units[k] = name, names[k]
+    return names, units

@@ -1,5 +1,6 @@
 """The words of a memory, which may be samples or coefficients."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -11,6 +12,7 @@ from beamdsp.models.errors import InputError, located
 from beamdsp.models.fixed.integers import Array
 
 _WIDEST = 512
+_ROWS_TO_LOOK_AT = 64
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,34 @@ class Words:
     bits: Bits = field(default_factory=Bits)
     """As far as the file states them."""
     warnings: list[str] = field(default_factory=list)
+    is_bare: bool = False
+    """Whether no syntax says that every word on a line is data."""
+
+    def _refuse_index_columns(self, values: Array, channels: int) -> None:
+        """Refuse rows in which an address or an index stands beside the word."""
+        across = bisect_right(self.lines, self.lines[0])
+        rows = min(len(values) // across, _ROWS_TO_LOOK_AT)
+        if not self.is_bare or across in (1, channels) or rows < 3:
+            return
+        lines = np.reshape(self.lines[: rows * across], (rows, across))
+        if (lines != lines[:, :1]).any():
+            return
+        texts = np.reshape(self.texts[: rows * across], (rows, across))
+        lengths = np.char.str_len(texts)
+        is_padded = lengths[:, 0].min() == lengths[:, 0].max() > lengths[:, 1:].max()
+        if across > 3 and is_padded and (texts[0, 1:] == "0").all():
+            raise InputError(
+                f"line {self.lines[0]}: each word has indices beside it, as in the .mif file that "
+                "Xilinx's FIR Compiler writes for its simulation; use the filter's .coe file"
+            )
+        addresses = values[::across][:rows]
+        in_decimal = texts[:, 0].tolist() == [str(row) for row in range(rows)]
+        steps = (step * np.arange(rows) for step in (1, across - 1))
+        if rows > 3 and (in_decimal or any(np.array_equal(addresses, own) for own in steps)):
+            raise InputError(
+                f"line {self.lines[0]}: its first column counts like an address; remove that, or "
+                "if it is data, put each word on its own line"
+            )
 
     def values(self) -> Array:
         def place(index: int) -> str:
@@ -33,6 +63,7 @@ class Words:
     def numbers(self, width: int | None = None) -> Array:
         """As coefficients. Unless they are decimal, the words are two's complement."""
         values = self.values()
+        self._refuse_index_columns(values, 1)
         if self.base == 10:
             return values.astype(complex if values.dtype.kind == "c" else float)
         lengths = [len(text.lower().removeprefix("0x").strip("+-h")) for text in self.texts]
@@ -50,6 +81,7 @@ class Words:
                 "a memory file has no columns to choose; its channels are interleaved in order"
             )
         count, values = request.count or 1, self.values()
+        self._refuse_index_columns(values, count)
         if len(values) % count:
             raise InputError(
                 f"line {self.lines[-1]}: it is cut off: {len(values)} words make no whole rows "
