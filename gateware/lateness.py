@@ -18,7 +18,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.keys import show_frequency
 
 # A core is pipelined anew for a lower clock, so the one that it reaches now may not be low enough.
-_LOWER_CLOCKS = 1, 0.7
+_LOWER_CLOCKS = Fraction(1), Fraction(7, 10)
 
 
 def missed_clock(core: Core) -> list[str]:
@@ -51,10 +51,10 @@ def _title(stage: str | None) -> str:
     return f"stage {stage!r}" if stage else "the logic of the ports and registers"
 
 
-def _rounded(hertz: float) -> Fraction:
+def _rounded(hertz: float | Fraction) -> Fraction:
     """Round down to two digits, which is all that the estimate is good for."""
     step = Fraction(10) ** (math.floor(math.log10(hertz)) - 1)
-    return hertz // step * step
+    return Fraction(hertz) // step * step
 
 
 def _for_a_loop(sized: SizedStage | None, core: Core) -> Iterator[str]:
@@ -78,7 +78,7 @@ def _tried_keys(core: Core, reached: Fraction) -> Iterator[str]:
     """Give the keys of `[hardware]` with which the same chain is in time."""
     if core.hardware.multipliers != "logic" and _in_time(core, multipliers="logic"):
         yield 'set multipliers = "logic"'
-    for clock in (_rounded(float(reached * share)) for share in _LOWER_CLOCKS):
+    for clock in (_rounded(reached * share) for share in _LOWER_CLOCKS):
         beats = _most_beats(core, clock)
         if other := _in_time(core, clock=clock, lanes=None, interleave=beats):
             fewer = f" and interleave = {beats}" * (beats < core.hardware.interleave)

@@ -817,7 +817,7 @@ module bunch_filter__registers (
   reg         [10:0]  word_d2;
   reg                 start_d5;
   reg                 start_d6;
-  assign counted = samples + (taken ? 32'd1 : 32'd0);
+  assign counted = taken ? (samples + 32'd1) : samples;
   always @(posedge clk) begin
     samples <= counted;
     committed_at <= (commit_asked & goes) ? counted : committed_at;

@@ -348,7 +348,7 @@ module lock_in__registers (
   reg         [31:0]  committed_at;
   wire        [31:0]  counted;
   reg                 start_d1;
-  assign counted = samples + (taken ? 32'd1 : 32'd0);
+  assign counted = taken ? (samples + 32'd1) : samples;
   always @(posedge clk) begin
     samples <= counted;
     committed_at <= commit_asked ? counted : committed_at;

@@ -1649,7 +1649,7 @@ module loss_monitor__registers (
   reg         [31:0]  committed_at;
   wire        [31:0]  counted;
   reg                 start_d1;
-  assign counted = samples + (taken ? 32'd1 : 32'd0);
+  assign counted = taken ? (samples + 32'd1) : samples;
   always @(posedge clk) begin
     samples <= counted;
     committed_at <= (commit_asked | clear_asked) ? counted : committed_at;

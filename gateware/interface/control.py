@@ -239,7 +239,7 @@ class Control(Unit):
         p = self.netlist
         p.paragraph("The samples up to the latest order")
         samples, committed_at = p.state("samples", WORD_BITS), p.state("committed_at", WORD_BITS)
-        counted = p.wire("counted", samples + Mux(self.taken, lanes, 0), WORD_BITS)
+        counted = p.wire("counted", Mux(self.taken, samples + lanes, samples), WORD_BITS)
         p.m.d.sync += [
             samples.eq(counted),
             committed_at.eq(Mux(orders.any_given, counted, committed_at)),
