@@ -119,7 +119,7 @@ class Design:
         """Where its core is estimated to miss the clock."""
         core = self.built
         with patiently(f"estimating the clock of {self.name}"):
-            return missed_clock(core)
+            return missed_clock(core, self.request)
 
     @cached_property
     def verilog(self) -> str:

@@ -15,7 +15,7 @@
 //   sets tlast_error until reset, and the next one puts the core in step.
 // Error bound of x, against real arithmetic: 0.962 LSB.
 //
-// Registers, on axi4-lite, which answers within 3394 clocks:
+// Registers, on axi4-lite, which answers within 5840 clocks:
 //   0x000 id: Identifies the design: a checksum of its bit-true model
 //   0x004 control: Write 1 to put all written settings into force at once; it reads as that while it is pending, and then as 0
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear; bit 31 is for a wrong tlast

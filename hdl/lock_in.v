@@ -14,7 +14,7 @@
 // The bound holds while the phase's hypot(i, q), before any gain, is 0.0681996 or more at stage
 //   'polar'.
 //
-// Registers, on axi4-lite, which answers within 208 clocks:
+// Registers, on axi4-lite, which answers within 409 clocks:
 //   0x000 id: Identifies the design: a checksum of its bit-true model
 //   0x004 control: Write 1 to put all written settings into force at once
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear

@@ -101,7 +101,7 @@
 // The bound holds while the ideal value is more than 0.0546876 from its limit at stage
 //   'slow_limit', at every sample since reset.
 //
-// Registers, on axi4-lite, which answers within 21 clocks:
+// Registers, on axi4-lite, which answers within 35 clocks:
 //   0x000 id: Identifies the design: a checksum of its bit-true model
 //   0x004 control: Write 1 to put all written settings into force at once, and 2 to clear the latched flags
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear

@@ -12,7 +12,7 @@
 // Latency: 12 clocks.
 // Error bound of position, against real arithmetic: no bound.
 //
-// Registers, on axi4-lite, which answers within 26 clocks:
+// Registers, on axi4-lite, which answers within 45 clocks:
 //   0x000 id: Identifies the design: a checksum of its bit-true model
 //   0x004 control: Write 1 to put all written settings into force at once
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear

@@ -93,7 +93,9 @@ def _enables(logic: str, verilog: str, random: Random) -> Iterator[Fault]:
 def _resets(logic: str, verilog: str, random: Random) -> Iterator[Fault]:
     for block in re.finditer(r"(?s)    if \(rst\) begin\n.*?\n    end", logic):
         for found in re.compile(r"\w+ <= [^;]*;").finditer(logic, *block.span()):
-            yield Fault("dropped reset", *found.span(), "")
+            # No beat is taken during a reset, so this register is cleared without one.
+            if not found[0].startswith("taken_d1 "):
+                yield Fault("dropped reset", *found.span(), "")
 
 
 KINDS: dict[str, Callable[[str, str, Random], Iterator[Fault]]] = {

@@ -99,12 +99,14 @@ class Control(Unit):
     def most_clocks(self, settling: int) -> int:
         """Give the longest wait for an answer, if an order takes `settling` clocks to settle.
 
-        An access may find another before it. Each can meet an order that was pending, and a sweep.
+        At worst an order finds another order and a read before it. With interleaved samples, each
+        of the three can also meet an order that was pending, and a sweep.
         """
-        beats, own = self.netlist.options.interleave, self._fetch_clocks + _HANDSHAKE_CLOCKS
-        if beats == 1:
-            return 2 * own + settling
-        return 2 * (own + beats + settling) + self.patience + settling + _HANDSHAKE_CLOCKS
+        beats = self.netlist.options.interleave
+        access, order = self._fetch_clocks + _HANDSHAKE_CLOCKS, settling
+        if beats > 1:
+            access, order = access + beats + settling, order + self.patience + _HANDSHAKE_CLOCKS
+        return 3 * access + 2 * order
 
     def _begins(self, asked: Value) -> Value:
         return self.netlist.wire(

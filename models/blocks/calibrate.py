@@ -10,7 +10,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, Panel, largest
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.grid import grid_after
+from beamdsp.models.proof.grid import weighted
 from beamdsp.models.proof.signal import Signal, Word
 
 
@@ -77,7 +77,8 @@ class Calibrate(WordBlock):
             return Word.proved(-most, most, self.fraction_bits(word), bounds.unguarded())
         fixed = Panel()
         codes = [fixed[g] * x + fixed[offset] for g, offset in lines for x in (word.low, word.high)]
-        bounds = bounds.on_grid(grid_after(word, ([gain] for gain in set(self.gains.ideal))))
+        rows = [[gain] for gain in self.gains.ideal]
+        bounds = bounds.on_grids(weighted(word.grids, rows, self.offsets.ideal))
         return Word.proved(min(codes), max(codes), self.fraction_bits(word), bounds)
 
     @property

@@ -15,6 +15,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, Panel
 from beamdsp.models.proof.division import Division
+from beamdsp.models.proof.grid import summed
 from beamdsp.models.proof.response import Transfer
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.signal import Signal, Word
@@ -72,7 +73,7 @@ class Cic(WordBlock):
         for _ in range(self.order):
             bounds = bounds.filtered(boxcar, boxcar, self.name)
         gain, bounds = self.factor**self.order, bounds.scaled(bounds.low, bounds.high)
-        bounds = bounds.on_grid(word.bounds.grid)
+        bounds = bounds.on_grids(summed(word.bounds.grids, gain))
         return Word.proved(word.low * gain, word.high * gain, word.fraction_bits, bounds)
 
     @property

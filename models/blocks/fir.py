@@ -17,7 +17,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, rounded_up
 from beamdsp.models.fixed.settings import Coefficient, Panel, largest
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.grid import grid_after
+from beamdsp.models.proof.grid import weighted
 from beamdsp.models.proof.response import Transfer, multiply, sum_range
 from beamdsp.models.proof.signal import Word
 
@@ -59,7 +59,7 @@ class Fir(WordBlock):
         ideal, actual = Transfer(self.taps.ideal), Transfer(self.taps.values)
         bounds = word.bounds.upsampled(self.upsample).filtered(ideal, actual, self.name)
         phases = [self.taps.ideal[phase :: self.upsample] for phase in range(self.upsample)]
-        bounds = bounds.on_grid(grid_after(word, phases))
+        bounds = bounds.on_grids(weighted(word.grids, phases))
         if self.upsample > 1:
             # Each phase by itself bounds the ideal exactly, where the joint response rounds up.
             low, high = sum_range(phases, *word.bounds.range_from_rest)

@@ -11,7 +11,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Panel
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.grid import grid_after
+from beamdsp.models.proof.grid import weighted
 from beamdsp.models.proof.response import sum_range
 from beamdsp.models.proof.signal import Signal, Word
 
@@ -53,7 +53,7 @@ class Matrix(Block):
         ideal = sum_range(self._in_rows(weights.ideal), before.low, before.high)
         bounds = before.mapped(*ideal, gain(weights.values))
         bounds = bounds.plus(Source(self.name, "coefficients"), gain(errors) * before.peak)
-        bounds = bounds.on_grid(grid_after(word, self._in_rows(weights.ideal)))
+        bounds = bounds.on_grids(weighted(word.grids, self._in_rows(weights.ideal)))
         low, high = sum_range(self.rows, word.low, word.high)
         return Word.proved(int(low), int(high), word.fraction_bits + weights.fraction_bits, bounds)
 

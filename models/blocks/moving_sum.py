@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from beamdsp.models.blocks.base import Codes, Factor, WordBlock
 from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.grid import summed
 from beamdsp.models.proof.response import Transfer
 from beamdsp.models.proof.signal import Word
 
@@ -30,7 +31,8 @@ class MovingSum(WordBlock):
 
     def prove_word(self, word: Word) -> Word:
         boxcar = Transfer((Fraction(1),), boxcar=self.length)
-        bounds = word.bounds.filtered(boxcar, boxcar, self.name).on_grid(word.bounds.grid)
+        bounds = word.bounds.filtered(boxcar, boxcar, self.name)
+        bounds = bounds.on_grids(summed(word.bounds.grids, self.length))
         low, high = word.low * self.length, word.high * self.length
         return Word.proved(low, high, word.fraction_bits, bounds)
 

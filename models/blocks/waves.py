@@ -10,7 +10,7 @@ from beamdsp.models.blocks.cordic import vector_columns
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import log2, power_of_two, root_above
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.grid import grid_of
+from beamdsp.models.proof.grid import Grid
 from beamdsp.models.proof.signal import Signal, Word
 
 
@@ -52,7 +52,7 @@ def prove_mixing(
     bounds = before.mapped(-reach, reach, slope)
     bounds = bounds.plus(Source(name, "coefficients"), terms * error * before.peak)
     if period <= _SHORT_PERIOD:
-        bounds = bounds.on_grid(grid_of(word))
+        bounds = bounds.on_grids(tuple(Grid(grid.step) for grid in word.grids))
     most = terms * word.peak * peak
     product = Word.proved(-most, most, word.fraction_bits + fraction_bits, bounds)
     return replace(source, fields={"i": product, "q": product})

@@ -6,6 +6,7 @@ from fractions import Fraction
 from beamdsp.models.blocks.base import Rows
 from beamdsp.models.blocks.window import WindowBlock
 from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.proof.grid import summed
 from beamdsp.models.proof.signal import Signal, Word
 
 
@@ -20,7 +21,7 @@ class WindowSum(WindowBlock):
         def total(word: Word) -> Word:
             low, high = word.bounds.range_from_rest
             bounds = word.bounds.on_a_line().scaled(length * low, length * high, Fraction(length))
-            bounds = self.conditional(source, bounds)
+            bounds = self.conditional(source, bounds.on_grids(summed(bounds.grids, length)))
             return Word.proved(length * word.low, length * word.high, word.fraction_bits, bounds)
 
         return self.resampled(source.with_words(total))

@@ -11,7 +11,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.proof.bounds import TUNED, Bounds, Error, Source
-from beamdsp.models.proof.grid import grid_of
+from beamdsp.models.proof.grid import coarsest
 from beamdsp.models.proof.signal import Cadence, Columns, Signal, Word
 
 # A stream may be this many samples ahead of another that it is joined with.
@@ -79,7 +79,7 @@ def _union(words: Sequence[Word]) -> Word:
         conditions=tuple(dict.fromkeys(c for bounds in all_bounds for c in bounds.conditions)),
         void=max((b.void for b in all_bounds if b.void), key=lambda v: v != TUNED, default=None),
         circular=all_bounds[0].circular,
-        grid=max(map(grid_of, words)),
+        grids=coarsest(grid for word in words for grid in word.grids),
     )
     bits = max(word.fraction_bits for word in words)
     low = min(word.low << bits - word.fraction_bits for word in words)

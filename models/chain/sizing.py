@@ -189,9 +189,9 @@ def _offset_loads(chain: Chain, free: Mapping[Source, int]) -> list[dict[Source,
     for word in chain.words.values():
         offsets = word.bounds.offsets
         stated = sum(offset for source, offset in offsets.items() if source not in free)
-        allowed = _MOST_OFFSET * word.format.lsb - stated
-        governed = offsets.keys() & free.keys() if allowed > stated else ()
-        loads.append({s: _share(offset, allowed) for s, offset in offsets.items() if s in governed})
+        most = _MOST_OFFSET * word.format.lsb
+        allowed = most - stated if stated < most / 2 else most
+        loads.append({s: _share(offset, allowed) for s, offset in offsets.items() if s in free})
     return loads
 
 

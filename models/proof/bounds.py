@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 from beamdsp.models.fixed.formats import exact_sum, rounded_up, shortened
+from beamdsp.models.proof.grid import Grid
 from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swing, through
 
 TUNED = "its coefficients can change at run time"
@@ -97,8 +98,8 @@ class Bounds:
     """An angle, whose error is measured around the circle."""
     root_errors: tuple[tuple[Source, Fraction], ...] = ()
     """Closer bounds on what some sources do to this value's square root."""
-    grid: Fraction = Fraction(0)
-    """A whole channel, or one sample of a few, may keep to multiples of this; 0 if none does."""
+    grids: tuple[Grid, ...] = ()
+    """A whole channel, or one sample of a few, may keep to one of these."""
 
     @classmethod
     def exact(cls, low: Fraction, high: Fraction) -> Self:
@@ -211,10 +212,10 @@ class Bounds:
             Error(source, size * slope, lean=offsets.get(source, 0) * slope)
             for source, size in self.budget.items()
         )
-        return self._afresh(low, high, errors).on_grid(Fraction(0))
+        return self._afresh(low, high, errors).on_grids(())
 
-    def on_grid(self, grid: Fraction) -> Self:
-        return self if grid == self.grid else replace(self, grid=grid)
+    def on_grids(self, grids: tuple[Grid, ...]) -> Self:
+        return self if grids == self.grids else replace(self, grids=grids)
 
     def scaled(self, low: Fraction, high: Fraction, gain: Fraction = Fraction(1)) -> Self:
         """After a step that puts each error between zero and `gain` times itself, mostly there."""
@@ -258,7 +259,7 @@ class Bounds:
             high=min(joint[1] + margin, alone[1]),
             drive=drive,
             root_errors=(),
-            grid=Fraction(0),
+            grids=(),
             errors=tuple(replace(e, response=through(actual, e.response)) for e in self.errors),
         )
 

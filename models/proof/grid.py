@@ -1,29 +1,60 @@
-"""The grid of a weighted sum: the step of which all its values are multiples, or nearly so.
+"""The grids that a word's values keep to, or nearly so. They decide the mean error of a rounding.
 
-Rounding down errs by half an LSB on average only if the dropped bits take all their values. After
-a gain of 1/3 they take three, and in a channel whose gain is 1 they are zero.
+Rounding has its usual mean error only if the dropped bits take all their values. After a gain of
+1/3 they take three, and after a gain of 1 and an offset they are always the same.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-
-from beamdsp.models.proof.signal import Word
+from typing import NamedTuple
 
 _FINEST = 1 << 24
 _DOUBLE_PRECISION = 2.0**-50
+_MOST_KEPT = 16
 
 
-def grid_of(word: Word) -> Fraction:
-    return max(word.bounds.grid, word.format.lsb)
+class Grid(NamedTuple):
+    """The values `shift + k * step`, for whole k."""
+
+    step: Fraction
+    shift: Fraction = Fraction(0)
+
+    def levels(self, lsb: Fraction) -> int:
+        """Count the values that the part below `lsb` takes."""
+        return (self.step / lsb).denominator
+
+    def nearest_offset(self, lsb: Fraction) -> Fraction:
+        """Give the size of the mean error of rounding to the nearest `lsb`, with ties to even."""
+        apart = lsb / self.levels(lsb)
+        from_a_tie = (self.shift - lsb / 2) % apart
+        return from_a_tie and abs(from_a_tie - apart / 2)
 
 
-def grid_after(word: Word, rows: Iterable[Sequence[Fraction]]) -> Fraction:
-    """Give the coarsest grid among the sums of `word` that these rows weight; 0 if none has one."""
-    return grid_of(word) * max(map(_common_step, rows))
+def weighted(
+    grids: Iterable[Grid], rows: Sequence[Sequence[Fraction]], offsets: Sequence[Fraction] = ()
+) -> tuple[Grid, ...]:
+    """Give the grids of the sums that `rows` weight, each plus its offset, of values on `grids`."""
+    lines = zip(rows, offsets or [Fraction(0)] * len(rows), strict=True)
+    sums = {(step, sum(row), added) for row, added in lines if (step := _common_step(row))}
+    return coarsest(
+        Grid(grid.step * step, grid.shift * total + added)
+        for grid in grids
+        for step, total, added in sums
+    )
+
+
+def summed(grids: Iterable[Grid], count: int) -> tuple[Grid, ...]:
+    """Give the grids of a plain sum of so many values."""
+    return tuple(Grid(grid.step, grid.shift * count) for grid in grids)
+
+
+def coarsest(grids: Iterable[Grid]) -> tuple[Grid, ...]:
+    return tuple(sorted(set(grids), reverse=True)[:_MOST_KEPT])
 
 
 def _common_step(weights: Sequence[Fraction]) -> Fraction:
+    """Give the largest number of which all are multiples; 0 if that is too fine to matter."""
     numerator, denominator = 0, 1
     for weight in weights:
         meant = weight.limit_denominator(_FINEST)  # a double that stands for 0.1 is not quite that

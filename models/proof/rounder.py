@@ -7,6 +7,7 @@ from typing import Self
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
 from beamdsp.models.fixed.rounding import Overflow, Rounding, Rule, bias_of, round_shift
 from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.proof.grid import Grid
 from beamdsp.models.proof.response import UNIT, Response
 from beamdsp.models.proof.signal import Word
 
@@ -69,8 +70,10 @@ class Rounder:
         source = Source(block, "rounding")
         size, mean = self.error(fraction_bits), self._mean(fraction_bits)
         doubt = self.doubt(bounds, fraction_bits)
-        if size and self._levels(bounds) > 1:
-            bounds = bounds.on_grid(Fraction(0))
+        if size:  # only a grid of whole LSBs is still there afterwards
+            lsb = power_of_two(-self.fraction_bits)
+            whole = (grid for grid in bounds.grids if grid.levels(lsb) == 1)
+            bounds = bounds.on_grids(tuple(Grid(g.step, round(g.shift / lsb) * lsb) for g in whole))
         if self.bias:
             return bounds.plus_opposed(source, size - abs(mean), mean, doubt)
         if self.rounding == "floor":
@@ -79,14 +82,11 @@ class Rounder:
 
     def doubt(self, bounds: Bounds, fraction_bits: int) -> Fraction:
         """Give how far the mean error may be from that of evenly spread bits."""
-        if self.rounding == "even" or not bounds.grid or fraction_bits <= self.fraction_bits:
-            return Fraction(0)
-        apart = power_of_two(-self.fraction_bits) / self._levels(bounds)
-        return apart / 2 if apart > power_of_two(-fraction_bits) else Fraction(0)
-
-    def _levels(self, bounds: Bounds) -> int:
-        """Count the values that the dropped part takes, on the grid of `bounds`."""
-        return (bounds.grid * power_of_two(self.fraction_bits)).denominator
+        lsb, finest = power_of_two(-self.fraction_bits), power_of_two(-fraction_bits)
+        coarse = [grid for grid in bounds.grids if grid.levels(lsb) * finest < lsb]
+        if self.rounding == "even":
+            return max((grid.nearest_offset(lsb) for grid in coarse), default=Fraction(0))
+        return max((lsb / grid.levels(lsb) / 2 for grid in coarse), default=Fraction(0))
 
     def levelled(self, word: Word) -> Self:
         """Give the simplest rounder to this format that leaves `word` next to no offset."""
@@ -136,10 +136,11 @@ class Rounder:
                 bounds = replace(bounds, void=f"{limit} may wrap")
             return Word(limit, limit.min_code, limit.max_code, bounds)
         # Clipping moves no two values apart, but the errors lose their spectral shape.
-        clipped = bounds.on_a_line().scaled(
-            *(min(max(x, limit.min_value), limit.max_value) for x in (bounds.low, bounds.high))
-        )
+        ends = [min(max(x, limit.min_value), limit.max_value) for x in (bounds.low, bounds.high)]
+        clipped = bounds.on_a_line().scaled(*ends)
         if not self.clips(bounds):
+            if ends != [bounds.low, bounds.high]:  # only the result is clipped, either way
+                clipped = clipped.mapped(*ends)
             clipped = replace(clipped, low=bounds.low, high=bounds.high, drive=bounds.drive)
         return Word(limit, max(word.low, limit.min_code), min(word.high, limit.max_code), clipped)
 

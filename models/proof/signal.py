@@ -10,6 +10,7 @@ from typing import Self
 from beamdsp.models.fixed.formats import Format, power_of_two, rounded_up
 from beamdsp.models.fixed.integers import Array, DType, integer_type
 from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.proof.grid import Grid
 
 Columns = list[Array]
 """Samples: one array for each word, channel by channel, with the fields in order."""
@@ -54,6 +55,10 @@ class Word:
     @property
     def peak(self) -> int:
         return max(-self.low, self.high)
+
+    @property
+    def grids(self) -> tuple[Grid, ...]:
+        return self.bounds.grids or (Grid(self.format.lsb),)
 
     @cached_property
     def dtype(self) -> DType:

@@ -141,6 +141,37 @@ def test_a_pending_clear_joins_a_pending_commit():
     bench.run(master)
 
 
+@pytest.mark.parametrize("is_interleaved", [False, True])
+def test_an_order_behind_another_and_behind_reads_is_answered_in_time(is_interleaved):
+    stages = TAP | {"taps": [0.1] * 24}, GAIN, LATCH
+    plain = {"hardware": {"backpressure": True}}
+    bench = Bench(interleaved(*stages) if is_interleaved else make(*stages, **plain))
+    bench.offers = lambda: bench.sent < 3
+
+    async def master(context):
+        bus, asked, answered = bench.core.control, [0], []
+        await context.tick().repeat(50)
+        levels = {"awaddr": CONTROL, "wdata": COMMIT, "wstrb": 15}
+        for name in (
+            "awaddr",
+            "wdata",
+            "wstrb",
+            "awvalid",
+            "wvalid",
+            "bready",
+            "arvalid",
+            "rready",
+        ):
+            context.set(getattr(bus, name), levels.get(name, 1))
+        for clock in range(1, 2 * bench.design.manifest["bus_latency"]):
+            *_, is_taken, is_answered = await context.tick().sample(bus.awready, bus.bvalid)
+            asked += [clock] * is_taken  # the next write stands there at once
+            answered += [clock] * is_answered
+        assert answered[1] - asked[1] <= bench.design.manifest["bus_latency"]
+
+    bench.run(master)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_random_stalls_delay_no_answer_and_tear_no_sample(seed):
     random, hardware = Random(seed), {"backpressure": True, "bus": "axi4-lite"}

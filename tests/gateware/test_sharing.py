@@ -152,7 +152,7 @@ def test_an_input_that_was_always_ready_stays_so_unless_a_key_allows_pauses():
         for keys in ({}, {"max_latency": 100})
     )
     assert ready.manifest["interval"] == 1 < paused.manifest["interval"]
-    assert "assign s_axis_tready = 1'b1;" in ready.verilog
+    assert "assign s_axis_tready = ~rst;" in ready.verilog
     assert cost(paused) < 0.7 * cost(ready)
 
 

@@ -31,10 +31,12 @@ def lock_for_a_faster_clock():
 @pytest.mark.parametrize(
     ("keys", "stage", "remedy"),
     [
-        (at("125 MHz", FIR, LOOP | {"tunable": True}), "loop", "leave out `tunable`"),
+        (at("125 MHz", FIR, LOOP | {"tunable": True}), "loop", "leave out its `tunable`"),
         (at("192 MHz", LEAKY, rate="48 MHz", channels=2, interleave=2), "loop", "`interleave`"),
         (lock_for_a_faster_clock, "loop", "delete its `pinned` tables"),
         (at("250 MHz", LOOP | {"lookahead": 1}), "loop", "a larger `lookahead`"),
+        (at("300 MHz", LOOP | {"structure": "delta"}), "loop", "leave out its `structure`"),
+        (at("500 MHz", LOOP), "loop", "set clock = "),
         (table(LOOP, rate="250 MHz"), "loop", "state the clock"),
         (at("300 MHz", FIR, multipliers="dsp"), "taps", 'multipliers = "logic"'),
         (at("5 GHz", FIR, family="ice40"), "taps", "lanes"),

@@ -113,6 +113,35 @@ def test_an_offset_that_is_asked_for_is_shown(stage, offset, cli, tmp_path):
     assert f"offset about {offset:.2f} LSB" in cli("check", tmp_path / "dut.toml").out
 
 
+@pytest.mark.parametrize(
+    ("stages", "offset"),
+    [
+        ([{"kind": "calibrate", "gain": 2, "offset": 0.01}], 328 - 327.68),
+        ([{"kind": "calibrate", "gain": 0.5, "offset": 0.01}], 327.75 - 327.68),
+        ([{"kind": "calibrate", "offset": 0.01}, {"kind": "fir", "taps": [0.5, 0.5]}], 0.07),
+        ([{"kind": "position", "method": "difference", "offset": 0.1}], 3277 - 3276.8),
+    ],
+)
+def test_an_offset_between_the_codes_of_a_coarse_signal_is_shown(stages, offset):
+    """The dropped bits are always the same, or take two values, so no rounding can be right."""
+    design = make(*stages, channels=2)
+    ((field, measured),) = mean_errors(design, noise(100_000, 2)).items()
+    assert abs(measured[0]) == pytest.approx(offset, abs=0.005)
+    assert offset - 0.001 < design.chain.offset_lsb[field] < offset + MOST
+
+
+@pytest.mark.parametrize("gain", [1 + 7 / 512, 1 + 3 / 512])
+def test_the_bound_holds_where_only_a_truncated_result_is_clipped(gain):
+    """The ideal passes the format by less than half an LSB, so it counts as not clipped."""
+    first = {"kind": "calibrate", "gain": gain, "rounding": "floor", "output": "Q1.5"}
+    design = make(
+        first, {"kind": "calibrate", "gain": 127 / 128, "structure": "sparse"}, format="Q1.5"
+    )
+    every = np.arange(-32, 32)
+    errors = beamdsp.run(design, every).codes["x"][:, 0] - every * gain * 127 / 128
+    assert np.abs(errors).max() <= design.chain.error_bound_lsb["x"]
+
+
 def test_a_released_lock_keeps_its_offset_and_says_so():
     design = beamdsp.load(ROOT / "tests/locks/released_cic.lock.toml")
     (measured,) = mean_errors(design, noise(1_000_000))["x"]

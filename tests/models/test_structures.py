@@ -53,7 +53,7 @@ def test_the_delta_form_matches_on_the_other_ports(engine):
     ("stages", "hardware", "chosen", "share"),
     [
         ([NARROW], {}, ["delta"], 0.75),
-        ([WIDE], {"lanes": 16}, ["fir"], 1),
+        ([WIDE | {"design": WIDE["design"] | {"order": 3}}], {"lanes": 8}, ["fir"], 1),
         ([UPSAMPLE, WIDE], {}, ["merged", "merged"], 0.75),
     ],
     ids=["narrow", "on lanes", "after an upsampler"],
