@@ -21,6 +21,8 @@ Times = list[float]
 """When each bit of a value has settled, in ns after the clock, with the lowest bit first."""
 
 CONSTANT = -math.inf
+# After its subtraction, a comparison looks at the signs and at equality.
+_LUTS_TO_COMPARE = 1.5
 
 
 def longest_paths(core: Core, device: Device | None = None) -> dict[str | None, float]:
@@ -133,7 +135,7 @@ class _Paths:
         if operator in ("+", "-"):
             return self._carried(map(max, columns))
         if operator in ("<", "<=", ">", ">="):
-            return self._carried(map(max, columns))[-1:]
+            return [self._carried(map(max, columns))[-1] + _LUTS_TO_COMPARE * self.delays.lut]
         bits = [time for x in operands for time in self.times(x)]
         if operator != "*":
             return [self.gate(bits)] * width
