@@ -7,13 +7,14 @@ overlap their carries, and small gates share a LUT, as they do in the device.
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from amaranth.hdl import Fragment, MemoryInstance
 from amaranth.hdl import _ast as ast
 
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.cost import memory_resources
+from beamdsp.gateware.cost import estimate, memory_resources
 from beamdsp.gateware.datapath.device import Device
 from beamdsp.gateware.stage import COPIES_LEFT_EMPTY, StageUnit
 
@@ -23,18 +24,29 @@ Times = list[float]
 CONSTANT = -math.inf
 # After its subtraction, a comparison looks at the signs and at equality.
 _LUTS_TO_COMPARE = 1.5
+# The routes to a DSP block grow by so many ns each time that the count of blocks doubles.
+_CROWDING = 0.25
 
 
 def longest_paths(core: Core, device: Device | None = None) -> dict[str | None, float]:
     """Give the period in ns that each stage needs, and under None that of all the rest."""
     top = Fragment.get(core, COPIES_LEFT_EMPTY)
-    paths = _Paths(device or core.netlist.options.device, _with_parts(top))
+    paths = _Paths(_crowded(device or core.netlist.options.device, core), _with_parts(top))
     longest: dict[str | None, float] = {None: paths.longest_in(top)}
     for part, _, _ in top.subfragments:
         unit = (part.origins or [None])[0]
         stage = unit.netlist.title if isinstance(unit, StageUnit) else None
         longest[stage] = max(longest.get(stage, 0), *map(paths.longest_in, _with_parts(part)))
     return longest
+
+
+def _crowded(device: Device, core: Core) -> Device:
+    """Lengthen the routes to DSP blocks that are many, if their registers lie outside them."""
+    if device.has_adders:
+        return device
+    longer = _CROWDING * math.log2(max(estimate(core).dsp / 2, 1))
+    delays = device.delays._replace(multiplier=device.delays.multiplier + longer)
+    return replace(device, delays=delays)
 
 
 def _with_parts(fragment: Any) -> Iterator[Any]:
