@@ -61,7 +61,8 @@ def compared(work: str, ours: float, peer: str, theirs: float, least: float) -> 
 def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table, and put it between the page's marks for `name`."""
     lines = [header, ["---"] * len(header), *rows]
-    table = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    cells = ([str(cell).replace("|", r"\|") for cell in line] for line in lines)
+    table = "".join(f"| {' | '.join(line)} |\n" for line in cells)
     print(f"\n{table}", flush=True)
     marked = rf"(?s)(<!-- bench: {name} -->\n).*?(<!-- end -->)"
     text, count = re.subn(marked, lambda m: m[1] + table + m[2], (DOCS / page).read_text())
