@@ -14,7 +14,6 @@ from beamdsp.gateware.timing import longest_paths
 from beamdsp.synthesis import Synthesis
 
 SEEDS = int(os.environ.get("BEAMDSP_SEEDS", "3"))
-_LARGEST_WITH_ALL_SEEDS = 3000
 _LARGEST_PLACED = 9000  # without an aim; a larger core takes many minutes to route
 
 SLOW_CLOCK, ON_DSP = "orbit_filter at 100 MHz", "fir32 on DSP blocks"
@@ -63,10 +62,8 @@ def design(name: str) -> beamdsp.Design:
 @cache
 def placed(name: str) -> Synthesis:
     size, has_clock = estimate(design(name).core()).cost, AIMS.get(name, Aim()).mhz
-    seeds = int(has_clock > 0 or size < _LARGEST_PLACED)
-    result = beamdsp.synth(
-        design(name), "ecp5", seeds=SEEDS if has_clock and size < _LARGEST_WITH_ALL_SEEDS else seeds
-    )
+    seeds = SEEDS if has_clock else int(size < _LARGEST_PLACED)
+    result = beamdsp.synth(design(name), "ecp5", seeds=seeds)
     assert not result.lost, f"{name}: {result.lost[0]}"
     return result
 
