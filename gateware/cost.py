@@ -18,9 +18,9 @@ from beamdsp.gateware.stage import COPIES_LEFT_EMPTY, Copy, StageUnit
 from beamdsp.gateware.verilog.dataflow import assignments
 from beamdsp.gateware.verilog.wires import is_shifted_signal, signals_of, wiring_of
 
-_COMPARISONS = ("<", "<=", ">", ">=")
-_BITWISE = ("&", "|", "^")
-_WIRES = ("u", "s", "~")
+COMPARISONS = ("<", "<=", ">", ">=")
+BITWISE = ("&", "|", "^")
+WIRES = ("u", "s", "~")
 # A row of this many registers without a reset becomes one LUT, in families that can do that.
 _SHORTEST_SHIFT_REGISTER = 3
 
@@ -49,6 +49,11 @@ def memory_resources(memory: Any, device: Device) -> Resources:
     if luts < RAM_COST:
         return Resources(luts, width)
     return Resources(bram=device.ram_blocks(width, depth))
+
+
+def product_blocks(operands: list[Any], device: Device) -> int:
+    """Count the DSP blocks of a product, in which an unsigned operand takes a sign bit too."""
+    return device.dsp_blocks(*(len(x) + (not x.shape().signed) for x in operands))
 
 
 class _Module:
@@ -145,21 +150,20 @@ class _Module:
         operator, operands = value.operator, value.operands
         widest, is_sum = max(map(len, operands)), operator in ("+", "-")
         if operator == "*":
-            signed_widths = (len(x) + (not x.shape().signed) for x in operands)
-            self.blocks += self.device.dsp_blocks(*signed_widths)
+            self.blocks += product_blocks(operands, self.device)
             if self.device.has_adders:
                 self.in_blocks |= {id(x) for x in operands if self.readers[id(x)] <= 1}
         elif is_sum and id(value) not in self.pre_adders:
             self.luts += self._adder(value, width)
-        elif operator in _COMPARISONS:
+        elif operator in COMPARISONS:
             self.luts += widest / 2 if self.has_wide_luts else widest
-        elif operator in _BITWISE:
+        elif operator in BITWISE:
             self.luts += 0 if merges else width * (0.5 if self.has_wide_luts else 0.75)
-        elif operator not in _WIRES and not is_sum:
+        elif operator not in WIRES and not is_sum:
             self.luts += math.ceil(widest / (self.device.lut_inputs - 1))
         for operand in operands:
             reach = width if len(value) > 1 and operator != "*" else widest
-            self._count(operand, reach, in_adder=is_sum or (merges and operator in _WIRES))
+            self._count(operand, reach, in_adder=is_sum or (merges and operator in WIRES))
 
     def _adder(self, value: Any, width: int) -> float:
         products = [x for x in value.operands if self._is_product(x)]

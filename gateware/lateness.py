@@ -7,11 +7,9 @@ from fractions import Fraction
 from typing import Any
 
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.schedule import late_stages
 from beamdsp.gateware.target import output_lanes, sized_for, target_for
 from beamdsp.gateware.timing import longest_paths
-from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.fitting import Request
 from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.errors import InputError
@@ -26,7 +24,7 @@ _OTHERWISE = "lower the sample rate, to spread it over more lanes, or to use a f
 
 def missed_clock(core: Core, request: Request) -> list[str]:
     """Give a warning if the estimated longest path of `core` does not fit its clock."""
-    needed = _needed(core.chain, core.hardware)
+    needed = core.hardware.needed_clock(request.rate)
     reached = {stage: 1e9 / period for stage, period in longest_paths(core).items()}
     late = sorted((stage for stage in reached if reached[stage] < needed), key=reached.__getitem__)
     if not late:
@@ -44,11 +42,6 @@ def missed_clock(core: Core, request: Request) -> list[str]:
     return [f"{text}. It would help to {', or to '.join(remedies)}"]
 
 
-def _needed(chain: Chain, hardware: Hardware) -> Fraction:
-    assert chain.source.rate
-    return hardware.needed_clock(chain.source.rate)
-
-
 def _title(stage: str | None) -> str:
     return f"stage {stage!r}" if stage else "the logic of the ports and registers"
 
@@ -61,7 +54,7 @@ def _rounded(hertz: float | Fraction) -> Fraction:
 
 def _for_a_loop(name: str | None, core: Core, request: Request) -> Iterator[str]:
     """Give the change to a recursive stage that leaves its feedback more time."""
-    clocked = core.hardware.model_copy(update={"clock": _needed(core.chain, core.hardware)})
+    clocked = core.hardware.model_copy(update={"clock": core.hardware.needed_clock(request.rate)})
     if name not in late_stages(core.chain, clocked):
         return
     (stage,) = (stage for stage in request.stages if stage.name == name)
@@ -84,7 +77,7 @@ def _tried_keys(core: Core, request: Request, reached: Fraction) -> Iterator[str
     if core.hardware.multipliers != "logic" and _in_time(core, request, multipliers="logic"):
         yield 'set multipliers = "logic"'
     for clock in (_rounded(reached * share) for share in _LOWER_CLOCKS):
-        beats = _most_beats(core, clock)
+        beats = _most_beats(core.hardware.interleave, clock / request.rate)
         if other := _in_time(core, request, clock=clock, lanes=None, interleave=beats):
             fewer = f" and interleave = {beats}" * (beats < core.hardware.interleave)
             lanes = f", which takes {other.input_lanes} lanes" * (other.input_lanes > 1)
@@ -92,11 +85,9 @@ def _tried_keys(core: Core, request: Request, reached: Fraction) -> Iterator[str
             break
 
 
-def _most_beats(core: Core, clock: Fraction) -> int:
-    """Give the largest part of the core's `interleave` for which `clock` has time."""
-    assert core.chain.source.rate
-    beats = core.hardware.interleave
-    most = min(int(clock / core.chain.source.rate), beats)
+def _most_beats(beats: int, clocks: Fraction) -> int:
+    """Give the largest divisor of `beats` that fits a sample of so many `clocks`."""
+    most = min(int(clocks), beats)
     return next((count for count in range(most, 0, -1) if beats % count == 0), 1)
 
 
@@ -115,4 +106,4 @@ def _in_time(core: Core, request: Request, **keys: Any) -> Core | None:
     except InputError:
         return None
     period = max(longest_paths(other).values())
-    return other if 1e9 / period >= _needed(chain, hardware) else None
+    return other if 1e9 / period >= hardware.needed_clock(request.rate) else None

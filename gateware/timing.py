@@ -14,7 +14,14 @@ from amaranth.hdl import Fragment, MemoryInstance
 from amaranth.hdl import _ast as ast
 
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.cost import estimate, memory_resources
+from beamdsp.gateware.cost import (
+    BITWISE,
+    COMPARISONS,
+    WIRES,
+    estimate,
+    memory_resources,
+    product_blocks,
+)
 from beamdsp.gateware.datapath.device import Device
 from beamdsp.gateware.stage import COPIES_LEFT_EMPTY, StageUnit
 
@@ -138,21 +145,21 @@ class _Paths:
         return [CONSTANT if isinstance(value, ast.Const) else 0.0] * width
 
     def _operation(self, operator: str, operands: list[Any], width: int) -> Times:
-        if operator in ("u", "s", "~"):
+        if operator in WIRES:
             return self.times(operands[0])
         widest = max(width, *map(len, operands))
         columns = zip(*(self.extended(x, widest) for x in operands), strict=True)
-        if operator in ("&", "|", "^"):
+        if operator in BITWISE:
             return [*map(self.gate, columns)]
         if operator in ("+", "-"):
             return self._carried(map(max, columns))
-        if operator in ("<", "<=", ">", ">="):
+        if operator in COMPARISONS:
             return [self._carried(map(max, columns))[-1] + _LUTS_TO_COMPARE * self.delays.lut]
         bits = [time for x in operands for time in self.times(x)]
         if operator != "*":
             return [self.gate(bits)] * width
         times = [max(bits) + self.delays.multiplier] * width
-        blocks = self.device.dsp_blocks(*(len(x) + (not x.shape().signed) for x in operands))
+        blocks = product_blocks(operands, self.device)
         for _ in range((blocks - 1).bit_length()):  # the lowest bits pass by these adders
             times[self.device.narrow :] = self._carried(times[self.device.narrow :])
         return times

@@ -4,11 +4,9 @@ from typing import Any
 
 from beamdsp.commands.console import print_table, printable, warn
 from beamdsp.design import Design, load
-from beamdsp.models.chain.advice import show_bound
+from beamdsp.models.chain.advice import show_bound, show_offset
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
-
-_LEAST_OFFSET_SHOWN = 0.005
 
 
 def main(options: Namespace) -> None:
@@ -31,8 +29,8 @@ def show_promise(design: Design) -> None:
             promise = f"error bound {show_bound(bound)}{real}"
         elif (at_reset := chain.error_bound_as_set_lsb[field]) is not None:
             promise += f"; {show_bound(at_reset)}{real} with the values at reset"
-        if (offset := chain.offset_lsb[field]) >= _LEAST_OFFSET_SHOWN:
-            promise += f"; offset about {offset:.2f} LSB"
+        if offset := show_offset(chain.offset_lsb[field]):
+            promise += f"; {offset}"
         print(printable(f"Output {field}: {word.format}, {promise}"))
     for condition in chain.conditions:
         print(f"The bound holds while {condition}.")

@@ -17,7 +17,7 @@ from beamdsp.gateware.cost import estimate
 from beamdsp.gateware.interface.slots import port_prefix
 from beamdsp.gateware.verilog.project import port_list
 from beamdsp.host.process import Progress, quiet
-from beamdsp.models.chain.advice import show_bound
+from beamdsp.models.chain.advice import show_bound, show_offset
 from beamdsp.models.chain.conversion import real_values
 from beamdsp.models.chain.linear import Filter, filters
 from beamdsp.models.fixed.integers import Array
@@ -90,6 +90,7 @@ def report(
         source=source,
         frequency=show_frequency,
         show_bound=show_bound,
+        show_offset=show_offset,
     )
     write_files({Path(path): page})
 

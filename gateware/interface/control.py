@@ -174,8 +174,7 @@ class Control(Unit):
         """The word that is read, and the clock in which an access ends."""
         p, data = self.netlist, self._data
         orders = self._orders(map)
-        pending = orders.pending if p.options.interleave > 1 else 0
-        words: dict[int, Any] = {ID: map.identity, CONTROL: pending}
+        words: dict[int, Any] = {ID: map.identity, CONTROL: orders.pending}
         for register in self._plain:
             name, port = register.setting.name, self.written[register.setting.name]
             p.paragraph(f"0x{register.address:03x}: {name}")

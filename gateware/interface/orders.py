@@ -12,7 +12,7 @@ from functools import reduce
 from operator import or_
 from typing import Self
 
-from amaranth.hdl import Cat, Const, Mux, Signal, Value
+from amaranth.hdl import Cat, Mux, Signal, Value
 
 from beamdsp.gateware.datapath.pipeline import Pipeline
 
@@ -23,7 +23,7 @@ class Orders:
     """Each order is high in the clock in which it enters the pipeline."""
     unanswered: Value
     """No access to the bus may end while this is high."""
-    pending: Value
+    pending: Value | int = 0
     """The control register reads as this word, with a bit for each order that waits."""
     snapshot: Value | None = None
     """This is high when a commit that may have to wait takes its copy of the settings."""
@@ -40,7 +40,7 @@ class Orders:
         settling = p.state("settling", 1)
         p.m.d.sync += [given[name].eq(bit) for name, bit in written.items()]
         p.m.d.sync += settling.eq(Cat(written.values()).any() | settling & ~settled)
-        return cls({**given}, settling, Const(0))
+        return cls({**given}, settling)
 
     @classmethod
     def between_samples(

@@ -83,9 +83,9 @@ def _wrong_filter(sized: SizedStage) -> Iterator[str]:
 
 def _large_bound(stages: Stages, word: Word) -> str | None:
     bounds, lsb = word.bounds, word.format.lsb
-    if bounds.void not in (None, TUNED):
-        return f"it has no error bound, because {bounds.void}"
-    if bounds.void or bounds.error < lsb:
+    if bounds.void:
+        return None if bounds.void == TUNED else f"it has no error bound, because {bounds.void}"
+    if bounds.error < lsb:
         return None
     shares = Counter[tuple[int, str]]()
     for source, error in bounds.budget.items():
@@ -115,6 +115,11 @@ def show_bound(bound: float | None) -> str:
     # Rounded up, so that what is shown is still a bound.
     shown = -(-bound * 10**digits // 1) / 10**digits
     return f"{shown:.{digits}f} LSB" if bound < 1e6 else f"{bound * 1.001:.3e} LSB"
+
+
+def show_offset(offset: float) -> str:
+    """Put an offset in LSB into words, or give none if it would read as zero."""
+    return f"offset about {offset:.2f} LSB" if offset >= 0.005 else ""
 
 
 def _used_bits(word: Word) -> float:

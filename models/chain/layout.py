@@ -124,8 +124,14 @@ class _Place:
         return sized
 
     def _builder(self) -> Builder:
-        ends = {"final": self.final, "hands_on_offset": self.hands_on_offset}
-        return Builder(self.stage, self.source, self.reference, self.trial, **ends)
+        return Builder(
+            self.stage,
+            self.source,
+            self.reference,
+            self.trial,
+            final=self.final,
+            hands_on_offset=self.hands_on_offset,
+        )
 
     def _origin(self) -> Origin:
         return Origin.of(self.input, self.source, self.reference)

@@ -233,8 +233,9 @@ class Builder:
             self.add(Requantize(name=self.name(role), rounder=rounder, field=field))
 
     def _levelled(self, rounder: Rounder, field: str | None) -> Rounder:
-        word = max(self.words(field), key=lambda word: abs(word.bounds.centre))
-        return rounder.levelled(word) if self.cancels_offset else rounder
+        if not self.cancels_offset:
+            return rounder
+        return rounder.levelled(max(self.words(field), key=lambda word: abs(word.bounds.centre)))
 
     def store(self) -> None:
         """Round the input to `state_bits`, the width of a delay line, if that is stated."""
