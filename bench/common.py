@@ -14,7 +14,7 @@ import numpy as np
 import beamdsp
 from beamdsp.models.fixed.integers import Array
 from beamdsp.ports.runners.orders import most_samples, orders
-from beamdsp.sim.stimuli import noise
+from beamdsp.sim.stimulus.stimuli import noise
 from beamdsp.software import PORTS, program
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"

@@ -11,7 +11,7 @@ from common import compared, publish
 import beamdsp
 from beamdsp.host.process import run_tool
 from beamdsp.host.verilator import run_verilator
-from beamdsp.sim.simulators import (
+from beamdsp.sim.harness.simulators import (
     Sources,
     build_verilator,
     run_test,

@@ -4,10 +4,10 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from beamdsp.fpga.yosys import run_yosys
 from beamdsp.gateware.interface.slots import total_width
 from beamdsp.gateware.verilog.project import port_list
 from beamdsp.sim.subject import Subject
-from beamdsp.yosys import run_yosys
 
 _SECONDS = 10
 

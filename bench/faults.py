@@ -8,10 +8,10 @@ from common import publish
 from equivalence import proved_equivalent
 
 import beamdsp
-from beamdsp.checking import Checker
 from beamdsp.sim.lone_stage import lone_stages
 from beamdsp.sim.mutation import KINDS, Fault, faults
 from beamdsp.sim.subject import Subject
+from beamdsp.verification.checker import Checker
 
 ROUNDS = int(os.environ.get("BEAMDSP_FAULTS", "2"))
 SMALLEST = int(os.environ.get("BEAMDSP_FAULT_DESIGNS", "1000"))

@@ -8,10 +8,10 @@ from common import aim, publish, variant
 from netlists import simulated
 
 import beamdsp
-from beamdsp.gateware.cost import estimate
+from beamdsp.fpga.synthesis import Synthesis
 from beamdsp.gateware.datapath.device import DEVICES, Resources
-from beamdsp.gateware.timing import longest_paths
-from beamdsp.synthesis import Synthesis
+from beamdsp.gateware.estimates.cost import estimate
+from beamdsp.gateware.estimates.paths import longest_paths
 
 SEEDS = int(os.environ.get("BEAMDSP_SEEDS", "3"))
 _LARGEST_PLACED = 9000  # without an aim; a larger core takes many minutes to route

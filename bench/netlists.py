@@ -12,9 +12,9 @@ from common import DOCS, publish
 
 import beamdsp
 from beamdsp.engines import simulation
-from beamdsp.gateware.cost import estimate
-from beamdsp.sim.stimuli import RETUNED, noise
-from beamdsp.synthesis import FAMILIES, mapped_netlist
+from beamdsp.fpga.synthesis import FAMILIES, mapped_netlist
+from beamdsp.gateware.estimates.cost import estimate
+from beamdsp.sim.stimulus.stimuli import RETUNED, noise
 
 RANDOM_DESIGNS = int(os.environ.get("BEAMDSP_NETLISTS", "40"))
 TITLES = {"xc7": "7-series", "ecp5": "ECP5", "ice40": "iCE40"}

@@ -8,18 +8,18 @@ from beamdsp.host.version import VERSION
 if TYPE_CHECKING:
     from beamdsp.analysis import analyze
     from beamdsp.bundle import generate
-    from beamdsp.checkup import doctor
     from beamdsp.design import Design, load
+    from beamdsp.designfile.shipped import list_designs
+    from beamdsp.designfile.starter import new
     from beamdsp.engines import Output, run, run_many
-    from beamdsp.files.samples import read_samples
+    from beamdsp.files.samples.reader import read_samples
+    from beamdsp.fpga.synthesis import synth
+    from beamdsp.health.doctor import doctor
     from beamdsp.models.errors import BeamdspError, InputError, ToolError
     from beamdsp.pages.datasheet import report
-    from beamdsp.regression import cosim
-    from beamdsp.shipped import list_designs
-    from beamdsp.starter import new
     from beamdsp.study.widths import minimize, sweep
-    from beamdsp.synthesis import synth
     from beamdsp.tuning import retune
+    from beamdsp.verification.regression import cosim
 
 __version__ = VERSION
 
@@ -31,20 +31,20 @@ _HOMES = {
     "Output": "engines",
     "ToolError": "models.errors",
     "analyze": "analysis",
-    "cosim": "regression",
-    "doctor": "checkup",
+    "cosim": "verification.regression",
+    "doctor": "health.doctor",
     "generate": "bundle",
-    "list_designs": "shipped",
+    "list_designs": "designfile.shipped",
     "load": "design",
     "minimize": "study.widths",
-    "new": "starter",
-    "read_samples": "files.samples",
+    "new": "designfile.starter",
+    "read_samples": "files.samples.reader",
     "report": "pages.datasheet",
     "retune": "tuning",
     "run": "engines",
     "run_many": "engines",
     "sweep": "study.widths",
-    "synth": "synthesis",
+    "synth": "fpga.synthesis",
 }
 __all__ = [
     "BeamdspError",

@@ -11,34 +11,39 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from beamdsp.files.coefficients import inline_file
+from beamdsp.designfile.lock import LOCK_VERSION, lock_text, read_pins
+from beamdsp.designfile.shipped import find_design
+from beamdsp.designfile.toml_hints import doubtful_units, toml_error
+from beamdsp.designfile.validation import chosen, plain, validated
+from beamdsp.designfile.wiring import (
+    outputs_of,
+    reads_of,
+    require_distinct_names,
+    with_rounding_stages,
+)
+from beamdsp.files.coefficients.reader import inline_file
 from beamdsp.files.text import FileWarning, read_text
-from beamdsp.files.toml_hints import doubtful_units, toml_error
-from beamdsp.gateware.capacity import oversize
+from beamdsp.gateware.advice import missed_clock
 from beamdsp.gateware.core import Core
+from beamdsp.gateware.estimates.capacity import oversize
 from beamdsp.gateware.hardware import Hardware
-from beamdsp.gateware.lateness import missed_clock
 from beamdsp.gateware.target import output_lanes, require_interleavable, sized_for
 from beamdsp.gateware.verilog.file import check_module_name, write_verilog
-from beamdsp.lock import LOCK_VERSION, lock_text, read_pins
 from beamdsp.manifest import manifest
 from beamdsp.models.beam import SIGNALS, suited_keys
 from beamdsp.models.beam.base import BeamSignal
 from beamdsp.models.chain.advice import show_bound
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.fitting import Request
 from beamdsp.models.chain.graph import routes
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.errors import InputError, TooNarrow, Unstable, located
 from beamdsp.models.fixed.formats import MAX_WIDTH
 from beamdsp.models.keys import Frequency, Identifier, Keys
+from beamdsp.models.sizing.fitting import SizingRequest
 from beamdsp.models.stages import KINDS
 from beamdsp.models.stages.base import Stage
-from beamdsp.shipped import find_design
-from beamdsp.validation import chosen, plain, validated
 from beamdsp.waiting import patiently
-from beamdsp.wiring import outputs_of, reads_of, require_distinct_names, with_rounding_stages
 
 MAX_STAGES = 64
 _MOST_TRIES = 16
@@ -88,7 +93,7 @@ class Design:
     """The design file's contents, with coefficient files read in and every stage named."""
     origin: str = field(repr=False)
     """What to call the design on a command line."""
-    request: Request = field(repr=False)
+    request: SizingRequest = field(repr=False)
     """Its stages before anything was chosen for them."""
 
     def __getstate__(self) -> dict[str, Any]:
@@ -224,7 +229,7 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
             {} if top.stimulus is None else top.stimulus, input, top.sample_rate, stages
         )
 
-    request = Request(input, top.sample_rate, tuple(stages), outputs, pins)
+    request = SizingRequest(input, top.sample_rate, tuple(stages), outputs, pins)
 
     def sized(given: list[Stage]) -> Chain:
         return sized_for(hardware, replace(request, stages=tuple(given)))

@@ -10,13 +10,13 @@ from beamdsp.design import Design, DesignLike, load
 from beamdsp.files.results import write_results
 from beamdsp.host.process import Progress, quiet
 from beamdsp.models.chain.conversion import real_values
-from beamdsp.models.chain.registers import Device, Job, RegisterMap
+from beamdsp.models.chain.registers import Job, RegisterMap, RunningModel
 from beamdsp.models.chain.results import Fields
 from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.integers import Array
 from beamdsp.sim.cosim import Simulation
-from beamdsp.sim.simulators import SIMULATORS
+from beamdsp.sim.harness.simulators import SIMULATORS
 from beamdsp.sim.subject import Subject
 from beamdsp.software import PORTS, run_port
 from beamdsp.tuning import Tuning
@@ -132,7 +132,7 @@ def _run(
 
     def results(record: Array) -> Fields:
         if on == "model":
-            return Device(RegisterMap(chain)).play(record, jobs)[0]
+            return RunningModel(RegisterMap(chain)).play(record, jobs)[0]
         if on == "ideal":
             return {f: x / float(formats[f].lsb) for f, x in chain.ideal()(record).items()}
         return simulation(design, on, progress).run(record, jobs)

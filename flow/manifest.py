@@ -16,9 +16,9 @@ from beamdsp.models.chain.advice import error_names
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.linear import reached
 from beamdsp.models.chain.registers import WORD_BITS, RegisterMap
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 MANIFEST_VERSION = 1
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from beamdsp.design import Design
-from beamdsp.models.chain.registers import Device, Job
+from beamdsp.models.chain.registers import Job, RunningModel
 from beamdsp.models.chain.results import Fields, named
 from beamdsp.models.fixed.integers import Array
 from beamdsp.ports.c.code import DIALECTS
@@ -21,8 +21,8 @@ from beamdsp.sim.compare import (
     first_difference,
 )
 from beamdsp.sim.definition import Definition
-from beamdsp.sim.retuning import read_difference, retuning_jobs
-from beamdsp.sim.stimuli import RETUNED
+from beamdsp.sim.stimulus.retuning import read_difference, retuning_jobs
+from beamdsp.sim.stimulus.stimuli import RETUNED
 
 PORTS = {"c": play_on_host, "cortex-m": play_on_cortex_m, "opencl": play_on_opencl}
 
@@ -77,7 +77,7 @@ def check_port(
     checks = []
     for (name, codes, jobs), answer in zip(cases, answers, strict=True):
         definition = Definition(name)
-        results, reads = Device(map, definition.watch).play(codes, jobs)
+        results, reads = RunningModel(map, definition.watch).play(codes, jobs)
         expected, actual = as_tables(results), _tables(design, answer)
         problems = []
         for stream, signal in design.chain.streams.items():

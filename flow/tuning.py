@@ -6,20 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from beamdsp.design import Design, DesignLike, load, stage_from
-from beamdsp.files.coefficients import inline_file
+from beamdsp.designfile.validation import plain
+from beamdsp.files.coefficients.reader import inline_file
 from beamdsp.models.blocks.base import Block
 from beamdsp.models.chain.graph import routes, upstream
 from beamdsp.models.chain.pins import Pin
 from beamdsp.models.chain.registers import CLEAR, COMMIT, CONTROL, Access, RegisterMap
-from beamdsp.models.chain.sized import SizedStage
-from beamdsp.models.chain.sizing import size_chain
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.settings import Setting
+from beamdsp.models.sizing.widths import size_chain
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, build_stage
 from beamdsp.models.stages.builder import Builder, Trial
 from beamdsp.models.stages.reference import Reference
 from beamdsp.models.stages.resampling import CicStage
-from beamdsp.validation import plain
 
 # Each of these groups describes a whole filter, so giving one takes the others away.
 _ALTERNATIVES = ({"b", "a"}, {"sos"}, {"design"}, {"analog"}, {"taps"})
@@ -83,8 +83,8 @@ def retune(
             asked[name], pins[name] = stages[name].stage, _pin(stages[name])
     tuned = size_chain(chain.input, design.sample_rate, list(asked.values()), chain.outputs, pins)
     for old, new in zip(chain.steps, tuned.steps, strict=True):
-        risks = new.block.hazards(new.source, new.result)
-        if risks and not old.block.hazards(old.source, old.result):
+        risks = new.block.overflow_risks(new.source, new.result)
+        if risks and not old.block.overflow_risks(old.source, old.result):
             stage = next(s.name for s in tuned.stages if any(new is step for step in s.steps))
             raise InputError(f"stage {stage!r}: {risks[0].text}")
     registers = [r for r in RegisterMap(chain).registers if r.stage in changes]

@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""A whole chain behind AXI4-Stream ports.
+"""A whole chain behind AXI4-Edge ports.
 
 s_axis ─► unpack ─► the stages ─► pack ─► queue ─► m_axis
                         ▲
@@ -15,7 +15,7 @@ from typing import Any
 from amaranth.hdl import Cat, ResetSignal, Signal, Value
 from amaranth.lib import stream, wiring
 
-from beamdsp.gateware.datapath.netlist import Unit
+from beamdsp.gateware.datapath.module import Unit
 from beamdsp.gateware.datapath.node import MARKERS
 from beamdsp.gateware.datapath.options import UNLIMITED, Options
 from beamdsp.gateware.datapath.pace import Pace, Timing
@@ -27,7 +27,7 @@ from beamdsp.gateware.interface.handshake import throttle
 from beamdsp.gateware.interface.inputs import Framing, unpack
 from beamdsp.gateware.interface.outputs import Outlet
 from beamdsp.gateware.interface.slots import Slot, input_slots, port_prefix, total_width
-from beamdsp.gateware.placement import Placement, Stream
+from beamdsp.gateware.placement import Edge, Placement
 from beamdsp.gateware.schedule import options_for
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain.chain import Chain
@@ -52,7 +52,7 @@ class Core(Unit):
     beside each stream, such as `s_axis_tlast`.
     """
 
-    netlist: Pipeline
+    builder: Pipeline
 
     def __init__(
         self, chain: Chain, hardware: Hardware | None = None, options: Options | None = None
@@ -64,7 +64,7 @@ class Core(Unit):
         require_buildable_size(chain, self.input_lanes, beats)
         self.input_slots = input_slots(chain, self.input_lanes, beats)
         self.registers, self.bus_kind = RegisterMap(chain, beats > 1), self.hardware.bus_for(chain)
-        p = self.netlist = Pipeline(options or _within_latency(chain, self.hardware))
+        p = self.builder = Pipeline(options or _within_latency(chain, self.hardware))
 
         data = Signal(total_width(self.input_slots), name="s_axis_tdata")
         valid, ready, last = (Signal(name=f"s_axis_t{name}") for name in ("valid", "ready", "last"))
@@ -77,7 +77,7 @@ class Core(Unit):
         bus = unpack(p, chain, self.input_slots, data, strobe)
         control = self._add_registers()
         place = self.placement = Placement(p, bus.pop(MARKERS, []))
-        streams = chain.walk(Stream(bus, Timing(self.input_lanes), pace), place.place, place.join)
+        streams = chain.walk(Edge(bus, Timing(self.input_lanes), pace), place.place, place.join)
         lanes = self.hardware.output_lanes
         self.outlets = {
             name: Outlet.of(p, name, chain.streams[name], each.bus, lanes, each.timing.trail)
@@ -136,7 +136,7 @@ class Core(Unit):
 
     def _give(self, name: str, timing: Timing) -> Value | None:
         """Drives an output's ports. If it can stall, returns whether it lets the input flow."""
-        p, prefix, outlet = self.netlist, port_prefix(name), self.outlets[name]
+        p, prefix, outlet = self.builder, port_prefix(name), self.outlets[name]
         port = getattr(self, prefix)
         port.payload.name, port.valid.name = f"{prefix}_tdata", f"{prefix}_tvalid"
         if self.hardware.backpressure:
@@ -157,7 +157,7 @@ class Core(Unit):
     def _add_registers(self) -> Control | None:
         if not self.bus_kind:
             return None
-        p = self.netlist
+        p = self.builder
         p.paragraph("The registers. A commit travels beside the samples, to each tunable stage.")
         assert self.chain.source.rate
         sample = self.hardware.needed_clock(self.chain.source.rate) / self.chain.source.rate
@@ -176,7 +176,7 @@ class Core(Unit):
         return control
 
     def _connect(self, control: Control, taken: Value, framing: Framing | None) -> None:
-        p = self.netlist
+        p = self.builder
         assert self.bus_kind
         connect(p.m, self.control, control, PREFIXES[self.bus_kind])
         flags = [*map(self.placement.overflow, self.registers.flags)]

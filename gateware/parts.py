@@ -11,7 +11,7 @@ from beamdsp.gateware.datapath.pace import Timing
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.blocks.section import sections_of
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.fixed.coefficients import weight
 
 _MOST_TURNS = 16

@@ -8,19 +8,19 @@ from functools import partial, reduce
 
 from amaranth.hdl import Cat, Const, Value
 
-from beamdsp.gateware.datapath.alignment import aligned
 from beamdsp.gateware.datapath.node import Bus, Lanes, Node, nodes_of, registered
 from beamdsp.gateware.datapath.pace import Pace, Timing
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.parts import Group, groups_of
 from beamdsp.gateware.stage import Copy, StageUnit
+from beamdsp.gateware.streams.alignment import aligned
 from beamdsp.models.chain.joins import backlogs, in_step, join_shift
-from beamdsp.models.chain.sized import SizedStage
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.chain.sized_stage import SizedStage
+from beamdsp.models.proof.stream import Stream
 
 
 @dataclass(frozen=True)
-class Stream:
+class Edge:
     bus: Bus
     timing: Timing
     pace: Pace
@@ -35,7 +35,7 @@ class Placement:
     trails: dict[str, int] = field(default_factory=dict)
     """The clocks from each stage's first beat of results to the last, for one beat of input."""
 
-    def place(self, sized: SizedStage, stream: Stream) -> Stream:
+    def place(self, sized: SizedStage, stream: Edge) -> Edge:
         p, result, timing = self.p, Bus(), stream.timing
         time = registered(nodes_of(stream.bus))[0].time
         p.paragraph(f"Stage {sized.name}")
@@ -53,7 +53,7 @@ class Placement:
             valid = p.strobe(unit.out_valid, time + unit.latency, pace)
             for key, ports in unit.outputs.items():
                 result.setdefault(key, []).extend(self._output(x, time, valid) for x in ports)
-        return Stream(dict(sorted(result.items(), key=_place_in(sized.result))), after, pace)
+        return Edge(dict(sorted(result.items(), key=_place_in(sized.result))), after, pace)
 
     def _unit(
         self,
@@ -88,7 +88,7 @@ class Placement:
         node = self.p.node(port.make(), port.low, port.high, valid.time, valid)
         return replace(node, written=None if port.written is None else port.written + start)
 
-    def join(self, sized: SizedStage, streams: list[Stream]) -> Stream:
+    def join(self, sized: SizedStage, streams: list[Edge]) -> Edge:
         buses, whole, bus, first = [stream.bus for stream in streams], sized.source, Bus(), 0
         if not in_step(sized.parts):
             self.p.paragraph(f"The streams that {sized.name} joins wait for each other in queues")
@@ -108,12 +108,12 @@ class Placement:
         if isinstance(unit, Copy):
             p.m.d.comb += [port.make().eq(p.at(node, time)) for port, node in links]
             return
-        own = unit.netlist.settings
+        own = unit.builder.settings
         if unit.markers:  # after upsampling, a marker stays on the first lane of its sample
             spread = unit.markers[:: len(unit.markers) // len(self.markers)]
             links += zip(spread, self.markers, strict=True)
         shared = p.settings
-        beside = [(unit.netlist.frames.last, p.frames.last), (own.commit, shared.commit)]
+        beside = [(unit.builder.frames.last, p.frames.last), (own.commit, shared.commit)]
         beside += [(own.clear, shared.clear), (own.sweep, shared.sweep)]
         links += [(port, node) for port, node in beside if port and node]
         links += [(port, shared.tables[name]) for name, port in own.tables.items()]
@@ -125,6 +125,6 @@ class Placement:
         return Cat(pulses).any() if len(pulses) > 1 else next(iter(pulses), Const(0))
 
 
-def _place_in(signal: Signal) -> Callable[[tuple[tuple[int, str], Lanes]], tuple[int, int]]:
+def _place_in(signal: Stream) -> Callable[[tuple[tuple[int, str], Lanes]], tuple[int, int]]:
     fields = list(signal.fields)
     return lambda entry: (entry[0][0], fields.index(entry[0][1]))

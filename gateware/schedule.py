@@ -11,7 +11,7 @@ from beamdsp.gateware.hardware import Hardware
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.windowed import WindowStage
 

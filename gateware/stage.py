@@ -9,7 +9,7 @@ from typing import Any
 from amaranth.hdl import Cat, Module
 from amaranth.lib import wiring
 
-from beamdsp.gateware.datapath.netlist import Unit
+from beamdsp.gateware.datapath.module import Unit
 from beamdsp.gateware.datapath.node import (
     MARKERS,
     Bus,
@@ -27,9 +27,9 @@ from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.parts import Group
 from beamdsp.gateware.steps import build_shared, build_steps
 from beamdsp.models.blocks.keep import needed
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import counted
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.proof.stream import Stream
 
 COPIES_LEFT_EMPTY = object()
 """The platform of those who know to look at the original of a `Copy`."""
@@ -41,10 +41,10 @@ class StageUnit(Unit):
     Its input beats must be `clocks` apart, of the `room` that they are known to be.
     """
 
-    netlist: Pipeline
+    builder: Pipeline
 
     def __init__(self, sized: SizedStage, group: Group, options: Options, timing: Timing) -> None:
-        p = self.netlist = Pipeline(options)
+        p = self.builder = Pipeline(options)
         p.title, self._ports = sized.name, dict[str, Any]()
         p.paragraph("Valid and the inputs, delayed for the steps that need them later")
         steps, pace, like = needed(sized.steps), Pace(timing.room(options)), group.bus
@@ -80,8 +80,8 @@ class StageUnit(Unit):
         self.__dict__.update(self._ports)
 
     def _input(self, name: str, low: int, high: int, valid: Node | None) -> Node:
-        self._ports[name] = self.netlist.state(name, shape_of(low, high))
-        return self.netlist.node(self._ports[name], low, high, 0, valid)
+        self._ports[name] = self.builder.state(name, shape_of(low, high))
+        return self.builder.node(self._ports[name], low, high, 0, valid)
 
     def _add_inputs(self, sized: SizedStage, like: Bus, pace: Pace) -> Bus:
         valid = replace(self._input("in_valid", 0, 1, None), pace=pace)
@@ -93,7 +93,7 @@ class StageUnit(Unit):
         lanes = len(self.inputs[key]) if sized.stage.reads_marker else 0
         names = (lane_name("in_marker", lane, lanes) for lane in range(lanes))
         self.markers = [self._input(name, 0, 1, valid) for name in names]
-        p, blocks = self.netlist, [step.block for step in sized.steps]
+        p, blocks = self.builder, [step.block for step in sized.steps]
         if p.frames.beats > 1:
             p.frames.last = self._input("in_last", 0, 1, valid)
         if sized.stage.tunable:
@@ -105,7 +105,7 @@ class StageUnit(Unit):
         return self.inputs | {MARKERS: self.markers} if self.markers else self.inputs
 
     def _add_outputs(self, sized: SizedStage, bus: Bus) -> None:
-        p, ports = self.netlist, self._ports
+        p, ports = self.builder, self._ports
         p.paragraph("The outputs")
         self.overflow = None
         if p.settings.overflows:
@@ -129,11 +129,11 @@ def _named(prefix: str, bus: Bus) -> Iterator[tuple[str, tuple[int, str], Node]]
             yield lane_name(f"{prefix}_{tag or 'data'}", lane, len(bus[key])), key, node
 
 
-def _lsb(signal: Signal, key: tuple[int, str]) -> str:
+def _lsb(signal: Stream, key: tuple[int, str]) -> str:
     return f"LSB = 2^{-signal.fields[key[1]].fraction_bits}"
 
 
-def _formats(signal: Signal, bus: Bus) -> str:
+def _formats(signal: Stream, bus: Bus) -> str:
     """A single field is not named, so that i and q can share a module."""
     fields = list(dict.fromkeys(field for _, field in bus))
     if len(fields) == 1:

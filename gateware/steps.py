@@ -8,7 +8,7 @@ from typing import Any
 
 from beamdsp.gateware.datapath.node import Bus, Node, nodes_of, tags, words_of
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.turns import take_turns
+from beamdsp.gateware.streams.turns import take_turns
 from beamdsp.models.blocks.base import Block, Step, WordBlock
 from beamdsp.models.blocks.decimate import Decimate
 

@@ -6,18 +6,18 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from beamdsp.gateware.capacity import stage_estimates
 from beamdsp.gateware.core import Core, operations
 from beamdsp.gateware.datapath.selection import lanes_after_decimation
-from beamdsp.gateware.datapath.window import require_buildable
+from beamdsp.gateware.estimates.capacity import stage_estimates
+from beamdsp.gateware.filters.window import require_buildable
 from beamdsp.gateware.hardware import MAX_LANES, Hardware
-from beamdsp.gateware.interface.gearbox import require_gearable
 from beamdsp.gateware.schedule import late_stages, options_for, widest_options
+from beamdsp.gateware.streams.gearbox import require_gearable
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.fitting import Price, Request
 from beamdsp.models.chain.graph import walk
-from beamdsp.models.chain.structures import size_for
 from beamdsp.models.errors import InputError, located
+from beamdsp.models.sizing.fitting import Price, SizingRequest
+from beamdsp.models.sizing.structures import size_for
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.recursive import RecursiveStage
 from beamdsp.models.stages.windowed import WindowStage
@@ -74,7 +74,7 @@ def target_for(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> H
     return HardwareTarget(plain, {s.name: lanes[s.reads[0]] for s in stages}, looks_ahead)
 
 
-def sized_for(hardware: Hardware, request: Request) -> Chain:
+def sized_for(hardware: Hardware, request: SizingRequest) -> Chain:
     """Size a chain. Its loops count on pauses only if `max_latency` is missed otherwise."""
     target = target_for(hardware, request.stages, request.rate)
     chain = size_for(target, request)

@@ -4,7 +4,7 @@ import re
 from functools import reduce
 
 from beamdsp.host.version import MAKER
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.ports.c.code import comment, wrapped
 from beamdsp.ports.c.registers import read_body, register_header, write_body
 from beamdsp.ports.c.unused import called_only

@@ -14,7 +14,7 @@ from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.registers import RegisterMap
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.ports.c.code import Buffer, Code, Dialect, Unit, at, times
 from beamdsp.ports.c.function import Function
 from beamdsp.ports.c.join import Flow, joined_flow, write_join

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import beamdsp
-from beamdsp.sim.depth import default_lengths
-from beamdsp.sim.stimuli import noise
+from beamdsp.sim.stimulus.depth import default_lengths
+from beamdsp.sim.stimulus.stimuli import noise
 
 folder = Path(sys.argv[1])
 for given in sys.argv[2:] or beamdsp.list_designs():

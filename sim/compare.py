@@ -6,7 +6,7 @@ import numpy as np
 
 from beamdsp.models.chain.results import Fields, by_stream, field_name
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.proof.stream import Stream
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def as_tables(fields: Fields) -> dict[str, Array]:
     return {stream: as_table(own) for stream, own in by_stream(fields).items()}
 
 
-def as_fields(table: Array, signal: Signal) -> Fields:
+def as_fields(table: Array, signal: Stream) -> Fields:
     count = len(signal.fields)
     return {
         field: table[:, index::count].astype(word.dtype, copy=False)
@@ -42,7 +42,7 @@ def as_fields(table: Array, signal: Signal) -> Fields:
     }
 
 
-def first_difference(signal: Signal, stream: str, expected: Array, actual: Array) -> str | None:
+def first_difference(signal: Stream, stream: str, expected: Array, actual: Array) -> str | None:
     count = min(len(expected), len(actual))
     wrong = expected[:count] != actual[:count]
     if not wrong.any():
@@ -54,7 +54,7 @@ def first_difference(signal: Signal, stream: str, expected: Array, actual: Array
 
 
 def difference(
-    signal: Signal, stream: str, sample: int, column: int, expected: int, actual: int | None
+    signal: Stream, stream: str, sample: int, column: int, expected: int, actual: int | None
 ) -> str:
     channel, field = signal.columns[column]
     lsb = signal.fields[field].format.lsb

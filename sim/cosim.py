@@ -15,26 +15,26 @@ import numpy as np
 
 from beamdsp.gateware.interface.slots import total_width
 from beamdsp.host.process import Progress, quiet
-from beamdsp.models.chain.registers import Device, Job, RegisterMap
+from beamdsp.models.chain.registers import Job, RegisterMap, RunningModel
 from beamdsp.models.chain.results import Fields, by_stream, named
 from beamdsp.models.errors import InputError, ToolError
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.kernels.dispatch import unwatched
-from beamdsp.sim.bus_driver import JOBS, READS
 from beamdsp.sim.compare import (
     Check,
     as_fields,
     as_tables,
 )
 from beamdsp.sim.definition import Definition
-from beamdsp.sim.retuning import as_committed, read_difference, retuning_jobs
-from beamdsp.sim.script import SPARE_CLOCKS, Script, Segment, Span
-from beamdsp.sim.simulators import MAIN, SIMULATORS, Sources, run_test
-from beamdsp.sim.stimuli import RESETS, RETUNED, noise
+from beamdsp.sim.harness.bus_driver import JOBS, READS
+from beamdsp.sim.harness.script import SPARE_CLOCKS, Script, Segment, Span
+from beamdsp.sim.harness.simulators import MAIN, SIMULATORS, Sources, run_test
+from beamdsp.sim.harness.trace import Trace
+from beamdsp.sim.harness.wiring import harness_ports
+from beamdsp.sim.stimulus.retuning import as_committed, read_difference, retuning_jobs
+from beamdsp.sim.stimulus.stimuli import RESETS, RETUNED, noise
 from beamdsp.sim.subject import Subject
 from beamdsp.sim.tally import Tally
-from beamdsp.sim.trace import Trace
-from beamdsp.sim.wiring import harness_ports
 
 _TOP = "beamdsp_harness"
 _LONGEST_SWEEP = 256
@@ -145,7 +145,7 @@ class Simulation:
 
     def _expected_counts(self, segment: Segment, real: int) -> dict[str, tuple[int, int]]:
         """For each output, the results of the first `real` samples, and those with the padding."""
-        device, codes = Device(RegisterMap(self.subject.chain)), segment.codes
+        device, codes = RunningModel(RegisterMap(self.subject.chain)), segment.codes
         done, counts = segment.jobs[-1].sample if segment.jobs else 0, Counter[str]()
 
         def count(fields: Fields) -> None:
@@ -203,7 +203,9 @@ class Simulation:
                         read_next()
 
                 try:
-                    run_test(command, _TOP, f"{__package__}.bench", folder, settings, on_row)
+                    run_test(
+                        command, _TOP, f"{__package__}.harness.bench", folder, settings, on_row
+                    )
                 finally:
                     if self.waves and (folder / "dump.vcd").exists():
                         shutil.move(folder / "dump.vcd", self.waves)
@@ -218,7 +220,7 @@ class Simulation:
             "OUT_BITS": subject.result_places[-1],
             "STREAMS": len(subject.outputs),
         }
-        here = resources.files(__package__)
+        here = resources.files(f"{__package__}.harness")
         files = {
             "bench-harness.v": here.joinpath("harness.v").read_bytes(),
             "bench-ports.vh": harness_ports(subject).encode(),
@@ -240,7 +242,7 @@ class Simulation:
     def _compare(self, segment: Segment, span: Span, trace: Trace, reads: list[list[int]]) -> Check:
         definition = Definition(segment.stimulus)
         watch = unwatched if segment.interrupted else definition.watch
-        device = Device(RegisterMap(self.subject.chain), watch)
+        device = RunningModel(RegisterMap(self.subject.chain), watch)
         jobs = as_committed(segment.jobs, reads, self.subject.input_lanes) if reads else []
         settled, answers = device.play(segment.codes[: span.settled], jobs)
         expected = due = as_tables(settled)

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from beamdsp.models.blocks.base import Rows, Step
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Columns, Process
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Columns, Process
 from beamdsp.sim.compare import count_difference, first_difference
-from beamdsp.sim.stimuli import RETUNED
+from beamdsp.sim.stimulus.stimuli import RETUNED
 
 # A block's share of one stimulus, in sums and products.
 _SHORT_WORK = 1 << 12
@@ -31,12 +31,12 @@ class Definition:
         self._stimulus = stimulus
         self._stretches: list[_Stretch] = []
 
-    def watch(self, steps: Sequence[Step], panel: Panel, process: Process) -> Process:
+    def watch(self, steps: Sequence[Step], in_force: RegisterValues, process: Process) -> Process:
         stretch = _Stretch(steps, _length(steps[0], self._stimulus))
         self._stretches.append(stretch)
 
         def run(columns: Columns) -> Columns:
-            is_wanted = stretch.take(columns, panel)
+            is_wanted = stretch.take(columns, in_force)
             results = process(columns)
             if is_wanted:
                 stretch.give(results)
@@ -67,15 +67,15 @@ class _Stretch:
 
     def __init__(self, steps: Sequence[Step], length: int) -> None:
         self._steps, self._length, self._taken = steps, length, 0
-        self._pieces: list[tuple[Rows, Panel]] = []
+        self._pieces: list[tuple[Rows, RegisterValues]] = []
         self._results: list[Sequence[int]] = []
 
-    def take(self, columns: Columns, panel: Panel) -> bool:
+    def take(self, columns: Columns, in_force: RegisterValues) -> bool:
         """Keep what the stretch still lacks of this piece, and tell whether it lacked any."""
         room = self._length - self._taken
         self._taken += len(columns[0])
         if room > 0:
-            settings = Panel(dict(panel.values), clears=panel.clears)
+            settings = RegisterValues(dict(in_force.values), clears=in_force.clears)
             self._pieces.append((_rows(columns, room), settings))
         return room > 0
 
@@ -95,16 +95,16 @@ class _Stretch:
         return problem and f"the model of block {name!r} differs from its plain loop: {problem}"
 
     def _looped(self) -> list[Sequence[int]]:
-        panel = Panel()
+        in_force = RegisterValues()
 
         def retuned_rows() -> Rows:
             for rows, settings in self._pieces:
-                panel.values, panel.clears = settings.values, settings.clears
+                in_force.values, in_force.clears = settings.values, settings.clears
                 yield from rows
 
         rows = retuned_rows()
         for step in self._steps:
-            rows = step.block.loop(rows, step.source, panel)
+            rows = step.block.loop(rows, step.source, in_force)
         return list(rows)
 
 

@@ -18,12 +18,12 @@ from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain.chain import MARKER, Chain
 from beamdsp.models.chain.graph import INPUT
 from beamdsp.models.chain.input import Input
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.bounds import Bounds
-from beamdsp.models.proof.signal import Cadence, Signal, Word
-from beamdsp.sim.script import SPARE_CLOCKS
+from beamdsp.models.proof.stream import Cadence, Stream, Word
+from beamdsp.sim.harness.script import SPARE_CLOCKS
 from beamdsp.sim.subject import Subject, module_text, statements_in
 
 _SCALES = (Fraction(1), Fraction(15, 16), *(Fraction(1, 1 << k) for k in (1, 2, 3, 4, 6, 8, 12)))
@@ -188,7 +188,7 @@ def _ranges(step: Step) -> list[tuple[int, int]]:
 
 
 def _narrowed(sized: SizedStage, channels: int) -> SizedStage:
-    def narrow(signal: Signal) -> Signal:
+    def narrow(signal: Stream) -> Stream:
         fewer = signal.channels * channels // sized.source.channels
         return replace(signal, channels=fewer, ratio=signal.ratio / sized.source.ratio)
 

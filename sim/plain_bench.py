@@ -15,12 +15,12 @@ from beamdsp.gateware.verilog.project import port_list
 from beamdsp.gateware.verilog.text import comment
 from beamdsp.models.fixed.integers import Array
 from beamdsp.sim.compare import as_tables
-from beamdsp.sim.coverage import ICARUS_EFFORT, cover
-from beamdsp.sim.depth import Lengths, depth_of
+from beamdsp.sim.harness.packing import pack
+from beamdsp.sim.harness.script import SPARE_CLOCKS
 from beamdsp.sim.lone_stage import lone_stages
-from beamdsp.sim.packing import pack
-from beamdsp.sim.script import SPARE_CLOCKS
-from beamdsp.sim.stimuli import both_rails, noise, with_markers, worst_case
+from beamdsp.sim.stimulus.coverage import ICARUS_EFFORT, cover
+from beamdsp.sim.stimulus.depth import Lengths, depth_of
+from beamdsp.sim.stimulus.stimuli import both_rails, noise, with_markers, worst_case
 from beamdsp.sim.subject import Subject
 
 _BYTES_IN_TABLES = 4_000_000

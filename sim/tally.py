@@ -4,8 +4,8 @@ import numpy as np
 
 from beamdsp.models.fixed.integers import Array
 from beamdsp.sim.compare import count_difference, difference
+from beamdsp.sim.harness.trace import Results
 from beamdsp.sim.subject import Subject
-from beamdsp.sim.trace import Results
 
 
 class Tally:

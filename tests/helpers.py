@@ -11,7 +11,7 @@ import beamdsp
 from beamdsp.host.verilator import run_verilator
 from beamdsp.manifest import proof
 from beamdsp.models.chain.conversion import digitize
-from beamdsp.sim.stimuli import stimuli
+from beamdsp.sim.stimulus.stimuli import stimuli
 
 ROOT = Path(__file__).resolve().parent.parent
 SHIPPED = list(beamdsp.list_designs())

@@ -9,8 +9,8 @@ from random import Random
 import numpy as np
 
 import beamdsp
-from beamdsp.gateware.cost import estimate
-from beamdsp.sim.stimuli import noise
+from beamdsp.gateware.estimates.cost import estimate
+from beamdsp.sim.stimulus.stimuli import noise
 
 # Beyond this, synthesis and simulation take longer, and meet nothing new.
 _MOST_CHARACTERS = 20_000

@@ -9,10 +9,10 @@ from beamdsp.commands.console import print_table, printable, warn
 from beamdsp.commands.reading import reading_options
 from beamdsp.design import load
 from beamdsp.engines import run
-from beamdsp.files.capture import Request
-from beamdsp.files.captures import rate_warnings, read_capture
-from beamdsp.files.plain import plain_values
-from beamdsp.files.samples import read_samples
+from beamdsp.files.capture import Selection
+from beamdsp.files.samples.any_format import rate_warnings, read_capture
+from beamdsp.files.samples.plain import plain_values
+from beamdsp.files.samples.reader import read_samples
 from beamdsp.files.text import reading
 from beamdsp.models.beam.spectrum import LEAST_SAMPLES
 from beamdsp.models.chain.results import field_name
@@ -70,7 +70,7 @@ def _as_it_is(options: Namespace, rate: float | None) -> tuple[Channels, str]:
     if options.field:
         raise InputError("--field picks a result of a chain; add --design, or use --column")
     how = {key: getattr(options, key) for key in ("decimal", "radix", "dtype")}
-    request = Request(
+    request = Selection(
         options.column,
         options.record,
         count=None if options.column else 1,

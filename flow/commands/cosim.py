@@ -3,10 +3,10 @@ from argparse import Namespace
 from beamdsp.commands.console import printable, progress_bar
 from beamdsp.commands.reading import read_input, reading_flags
 from beamdsp.design import load
+from beamdsp.designfile.shipped import list_designs
 from beamdsp.models.errors import InputError
-from beamdsp.regression import Run, cosim
-from beamdsp.shipped import list_designs
-from beamdsp.sim.simulators import SIMULATORS
+from beamdsp.sim.harness.simulators import SIMULATORS
+from beamdsp.verification.regression import Run, cosim
 
 
 def main(options: Namespace) -> int:

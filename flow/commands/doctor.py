@@ -1,7 +1,7 @@
 from argparse import Namespace
 
-from beamdsp.checkup import Finding, doctor
 from beamdsp.commands.console import print_table, printable
+from beamdsp.health.doctor import Finding, doctor
 from beamdsp.host.cache import cache_root
 
 

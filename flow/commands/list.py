@@ -1,7 +1,7 @@
 from argparse import Namespace
 
 from beamdsp.commands.console import print_table
-from beamdsp.shipped import list_designs
+from beamdsp.designfile.shipped import list_designs
 
 
 def main(options: Namespace) -> None:

@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from beamdsp.starter import new
+from beamdsp.designfile.starter import new
 
 
 def main(options: Namespace) -> None:

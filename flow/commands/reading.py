@@ -5,7 +5,7 @@ from typing import Any
 
 from beamdsp.commands.console import printable, warn
 from beamdsp.design import Design
-from beamdsp.files.samples import read_samples
+from beamdsp.files.samples.reader import read_samples
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
 

@@ -5,8 +5,8 @@ from dataclasses import asdict
 
 from beamdsp.commands.console import print_table, progress_bar, warn
 from beamdsp.design import load
+from beamdsp.fpga.synthesis import DEVICE, synth
 from beamdsp.models.keys import show_frequency
-from beamdsp.synthesis import DEVICE, synth
 
 
 def main(options: Namespace) -> int:

@@ -16,7 +16,7 @@ _QUADRATURE = (("i", "q"), ("re", "im"), ("real", "imag"))
 
 
 @dataclass(frozen=True)
-class Request:
+class Selection:
     """How the user wants a file read."""
 
     columns: Sequence[str] = ()
@@ -162,7 +162,7 @@ def find(wanted: str, names: Sequence[str]) -> int:
     raise InputError(f"it has no column {wanted!r}, only {listing(names)}{nearest}")
 
 
-def field_order(names: Sequence[str], request: Request) -> list[int] | None:
+def field_order(names: Sequence[str], request: Selection) -> list[int] | None:
     """The order of `names` in which they are the input's fields, if that is what they are."""
     ends = [name.rpartition("/")[2].casefold() for name in names]
     own = tuple(name.casefold() for name in request.fields)
@@ -172,7 +172,7 @@ def field_order(names: Sequence[str], request: Request) -> list[int] | None:
     return None
 
 
-def require_count(names: Sequence[str], request: Request, hint: str = "") -> None:
+def require_count(names: Sequence[str], request: Selection, hint: str = "") -> None:
     if request.count in (None, len(names)) or (not request.fields and field_order(names, request)):
         return
     needed = f"{request.count} column{' is' if request.count == 1 else 's are'} needed"
@@ -183,7 +183,7 @@ def require_count(names: Sequence[str], request: Request, hint: str = "") -> Non
     raise InputError(f"{needed}; choose with --column among {listing(names)}{hint}")
 
 
-def real_columns(columns: Sequence[Column], request: Request) -> list[Column]:
+def real_columns(columns: Sequence[Column], request: Selection) -> list[Column]:
     """As many columns as are needed, with each complex one as its `i` and its `q`."""
     if not request.fields:
         require_count([column.name for column in columns], request)
@@ -225,7 +225,7 @@ def part_of(column: Column, part: str) -> Column:
 def from_channels(
     kind: str,
     samples: Array,
-    request: Request,
+    request: Selection,
     *,
     rate: float | None = None,
     full_scale: float | None = None,

@@ -10,10 +10,10 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.ticker import EngFormatter
 
-from beamdsp import synthesis
 from beamdsp.design import Design, DesignLike, load
 from beamdsp.files.atomic import write_files
-from beamdsp.gateware.cost import estimate
+from beamdsp.fpga import synthesis
+from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.interface.slots import port_prefix
 from beamdsp.gateware.verilog.project import port_list
 from beamdsp.host.process import Progress, quiet

@@ -8,7 +8,7 @@ from beamdsp.gateware.interface.slots import port_prefix
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.graph import INPUT
 from beamdsp.models.keys import show_frequency
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.proof.stream import Stream
 
 COLUMN, ROW, BOX_WIDTH, BOX_HEIGHT = 250, 112, 190, 40
 
@@ -72,7 +72,7 @@ def _box(place: tuple[int, int], title: str, subtitle: str, *, is_port: bool = F
 
 
 def _edge(
-    source: tuple[int, int], target: tuple[int, int], signal: Signal, *, is_first: bool
+    source: tuple[int, int], target: tuple[int, int], signal: Stream, *, is_first: bool
 ) -> Edge:
     start, end = _box(source, "", ""), _box(target, "", "")
     rate = show_frequency(signal.rate) if signal.rate else "each trigger"

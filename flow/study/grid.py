@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from beamdsp.design import Design, stage_from
+from beamdsp.designfile.validation import plain
 from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format
 from beamdsp.models.stages.base import Stage
-from beamdsp.validation import plain
 
 MAX_POINTS = 10_000
 INPUT_WIDTH = "input.bits"

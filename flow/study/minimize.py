@@ -12,14 +12,14 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.cost import estimate
+from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.target import sized_for
 from beamdsp.host.process import Progress
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.search import Attempt, Outcome, narrowest
-from beamdsp.models.chain.sizing import Sizing
 from beamdsp.models.errors import InputError
 from beamdsp.models.proof.bounds import Source
+from beamdsp.models.sizing.search import Attempt, Outcome, narrowest
+from beamdsp.models.sizing.widths import Sizing
 from beamdsp.study.point import Study
 
 _MOST_ESTIMATES = 150

@@ -9,8 +9,8 @@ import numpy as np
 
 from beamdsp.design import Design, load
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.cost import estimate
 from beamdsp.gateware.datapath.device import Resources
+from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.models.beam.spectrum import effective_bits
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.requantize import Requantize
@@ -19,13 +19,13 @@ from beamdsp.models.chain.conversion import real_values
 from beamdsp.models.chain.joins import joined
 from beamdsp.models.chain.linear import Filter, filters
 from beamdsp.models.chain.results import field_name
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, Unstable
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_step
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.signal import Columns, Word
+from beamdsp.models.proof.stream import Columns, Word
 from beamdsp.study.grid import Settings, changes_input, point_table
 from beamdsp.study.record import Record, apart, rms
 
@@ -140,12 +140,12 @@ def _saturations(chain: Chain, codes: Array) -> int:
     def through(sized: SizedStage, columns: Columns) -> Columns:
         columns = with_marker(sized, columns, codes)
         for step in sized.steps:
-            given, columns = columns, start_step(step, Panel())(columns)
-            if step.block.hazards(step.source, step.result):
+            given, columns = columns, start_step(step, RegisterValues())(columns)
+            if step.block.overflow_risks(step.source, step.result):
                 counts.append(_limited(step, given, columns))
         return columns
 
-    if any(sized.hazards for sized in chain.stages):
+    if any(sized.overflow_risks for sized in chain.stages):
         columns = [chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]]
         chain.walk(columns, through, lambda sized, given: sized.start_join(codes=True)(given))
     return sum(counts)
@@ -154,7 +154,9 @@ def _saturations(chain: Chain, codes: Array) -> int:
 def _limited(step: Step, given: Columns, results: Columns) -> int:
     if isinstance(block := step.block, Requantize):
         free = Requantize(name="", rounder=replace(block.rounder, limit=None), field=block.field)
-        unlimited = start_step(Step(free, step.source, free.prove(step.source)), Panel())(given)
+        unlimited = start_step(Step(free, step.source, free.prove(step.source)), RegisterValues())(
+            given
+        )
         return sum(int((a != b).sum()) for a, b in zip(results, unlimited, strict=True))
     # Inside a loop or a divider, only the rails themselves can be seen.
     return sum(

@@ -16,14 +16,14 @@ from beamdsp.models.chain.conversion import digitize, real_values
 from beamdsp.models.chain.graph import upstream
 from beamdsp.models.chain.linear import Filter, is_linear
 from beamdsp.models.chain.results import Fields, Gathered, named
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.proof.signal import Columns
+from beamdsp.models.proof.stream import Columns
 from beamdsp.models.stages.quotients import PositionStage
 from beamdsp.models.stages.windowed import WindowStage
-from beamdsp.sim.depth import default_lengths
-from beamdsp.sim.stimuli import MAX_SAMPLES, beam_codes
+from beamdsp.sim.stimulus.depth import default_lengths
+from beamdsp.sim.stimulus.stimuli import MAX_SAMPLES, beam_codes
 
 _USUAL_SAMPLES = 20_000
 _RESULTS_WANTED = 500

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from beamdsp.design import Design, DesignLike, load
 from beamdsp.files.atomic import write_files
+from beamdsp.fpga.synthesis import FAMILIES, synth
 from beamdsp.gateware.datapath.device import Resources
 from beamdsp.host.process import Progress, in_threads, quiet
 from beamdsp.models.chain.chain import Chain
@@ -25,7 +26,6 @@ from beamdsp.study.minimize import Search
 from beamdsp.study.point import Point, Study, costed
 from beamdsp.study.record import Record
 from beamdsp.study.workers import JOURNAL, evaluate_all
-from beamdsp.synthesis import FAMILIES, synth
 
 Folder = str | os.PathLike[str] | None
 

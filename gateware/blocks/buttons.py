@@ -1,7 +1,7 @@
 """Position from four buttons: some adders, and two dividers."""
 
-from beamdsp.gateware.datapath.arithmetic import Term, add, dot, summed
-from beamdsp.gateware.datapath.division import quotient
+from beamdsp.gateware.arithmetic.division import quotient
+from beamdsp.gateware.arithmetic.sums import Term, add, dot, summed
 from beamdsp.gateware.datapath.node import Bus, Node
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.models.blocks.base import Step

@@ -1,13 +1,13 @@
 """Calibration: one product and one adder, with the channel's own numbers."""
 
-from beamdsp.gateware.datapath.arithmetic import Term, addend, dot, summed
-from beamdsp.gateware.datapath.channels import of_channel
+from beamdsp.gateware.arithmetic.by_channel import of_channel
+from beamdsp.gateware.arithmetic.scaling import scaled
+from beamdsp.gateware.arithmetic.sums import Term, addend, dot, summed
 from beamdsp.gateware.datapath.node import Lanes, lane_name
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.scaling import scaled
 from beamdsp.models.blocks.calibrate import Calibrate
 from beamdsp.models.fixed.settings import Coefficient
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 def build(p: Pipeline, block: Calibrate, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:

@@ -1,13 +1,13 @@
 """Direct form II: the loop of a section, and the zeros as taps on that loop's own registers."""
 
+from beamdsp.gateware.arithmetic.sums import dot, summed
 from beamdsp.gateware.blocks import fir, section
-from beamdsp.gateware.datapath.arithmetic import dot, summed
 from beamdsp.gateware.datapath.node import Lanes, lane_name
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.models.blocks.canonical_section import CanonicalSection
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 def build(

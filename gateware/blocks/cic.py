@@ -10,14 +10,14 @@ import math
 
 from amaranth.hdl import Mux
 
-from beamdsp.gateware.datapath.arithmetic import Term, multiply, total
-from beamdsp.gateware.datapath.delays import comb, integrate
-from beamdsp.gateware.datapath.division import quotient
+from beamdsp.gateware.arithmetic.division import quotient
+from beamdsp.gateware.arithmetic.sums import Term, multiply, total
 from beamdsp.gateware.datapath.node import Lanes, Node, registered, shape_of
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import countdown, keep_every
+from beamdsp.gateware.filters.delays import comb, integrate
 from beamdsp.models.blocks.cic import Cic
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 def build(p: Pipeline, block: Cic, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:

@@ -14,15 +14,15 @@ from typing import Any
 
 from amaranth.hdl import Cat, Mux, Value
 
-from beamdsp.gateware.datapath.arithmetic import Term, absolute, add, inverted_if, total
-from beamdsp.gateware.datapath.division import sign_of
+from beamdsp.gateware.arithmetic.division import sign_of
+from beamdsp.gateware.arithmetic.sums import Term, absolute, add, inverted_if, total
 from beamdsp.gateware.datapath.iteration import Iteration, Nodes
 from beamdsp.gateware.datapath.node import Bus, Node, constant
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import select, shifted_down
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.cordic import Cordic
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 _TABLE_INPUTS = 4
 # A step that can shift by any number of places costs as much as this many that cannot.

@@ -4,7 +4,7 @@ from beamdsp.gateware.datapath.node import Lanes
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import keep_every
 from beamdsp.models.blocks.decimate import Decimate
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 def build(p: Pipeline, block: Decimate, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:

@@ -12,17 +12,17 @@ from dataclasses import replace
 
 from amaranth.hdl import Signal
 
-from beamdsp.gateware.datapath.arithmetic import Term, add, resolve, summed
-from beamdsp.gateware.datapath.loop import Schedule, fitted, loop_state, stand_in
+from beamdsp.gateware.arithmetic.scaling import scaled
+from beamdsp.gateware.arithmetic.sums import Term, add, resolve, summed
 from beamdsp.gateware.datapath.node import Lanes, Node, registered, shape_of
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs, Pace
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.scaling import scaled
-from beamdsp.gateware.datapath.shared_multiplier import program_for
+from beamdsp.gateware.filters.loop import Schedule, fitted, loop_state, stand_in
+from beamdsp.gateware.filters.shared_multiplier import program_for
 from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.errors import counted
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 # The clocks of a loop besides its products.
 _BESIDES_PRODUCTS = 12

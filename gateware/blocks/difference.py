@@ -1,6 +1,6 @@
 """Position from two electrodes, by a subtractor."""
 
-from beamdsp.gateware.datapath.arithmetic import Term, add
+from beamdsp.gateware.arithmetic.sums import Term, add
 from beamdsp.gateware.datapath.node import Bus, Lanes, lane_name
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.models.blocks.base import Step

@@ -6,12 +6,12 @@ from functools import partial
 
 from amaranth.hdl import Mux
 
-from beamdsp.gateware.datapath.arithmetic import Term, addend, total
-from beamdsp.gateware.datapath.dsp_chains import sum_of_products
+from beamdsp.gateware.arithmetic.dsp_chains import sum_of_products
+from beamdsp.gateware.arithmetic.sums import Term, addend, total
 from beamdsp.gateware.datapath.node import Bus, Lanes, Node, registered, tags, words_of
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.trigger import reducer_for
-from beamdsp.gateware.datapath.window import addition
+from beamdsp.gateware.filters.trigger import reducer_for
+from beamdsp.gateware.filters.window import addition
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.energy import Energy
 

@@ -11,7 +11,9 @@ from collections.abc import Sequence
 
 from amaranth.hdl import Signal
 
-from beamdsp.gateware.datapath.arithmetic import (
+from beamdsp.gateware.arithmetic.dsp_chains import pre_added, sum_of_products
+from beamdsp.gateware.arithmetic.scaling import scaled
+from beamdsp.gateware.arithmetic.sums import (
     adder_cost,
     dot,
     dsp_cost,
@@ -22,24 +24,22 @@ from beamdsp.gateware.datapath.arithmetic import (
     summed,
 )
 from beamdsp.gateware.datapath.device import DSP_COST, ram
-from beamdsp.gateware.datapath.dsp_chains import pre_added, sum_of_products
-from beamdsp.gateware.datapath.history import History
 from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, registered, shape_of
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.rounds import Rounds
-from beamdsp.gateware.datapath.scaling import scaled
 from beamdsp.gateware.datapath.selection import countdown, keep_every
-from beamdsp.gateware.datapath.shared_multiplier import from_history, program_for
-from beamdsp.gateware.datapath.taps import folded
-from beamdsp.gateware.datapath.transposed import cascade, transposed
-from beamdsp.gateware.datapath.window import Limits
+from beamdsp.gateware.filters.history import History
+from beamdsp.gateware.filters.multiplexed import MultiplexedFir
+from beamdsp.gateware.filters.shared_multiplier import from_history, program_for
+from beamdsp.gateware.filters.taps import folded
+from beamdsp.gateware.filters.transposed import cascade, transposed
+from beamdsp.gateware.filters.window import Limits
 from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.fixed.coefficients import weight
 from beamdsp.models.fixed.settings import Coefficient, largest
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 # Of the counter, the tables and the accumulator around one multiplier that takes limbs.
 _PROGRAM_COST = 250
@@ -81,7 +81,9 @@ def build_decimating(p: Pipeline, block: Fir, keep: Decimate, x: Lanes, result: 
     factor, offset = keep.factor // step, keep.offset // step
     p.explain("Only the results that are kept are made.")
     if len(lanes) == 1 and p.options.interleave == 1:
-        rounds = Rounds([block.coefficients], min(x[0].room * factor, p.options.most_clocks))
+        rounds = MultiplexedFir(
+            [block.coefficients], min(x[0].room * factor, p.options.most_clocks)
+        )
         if _pays(p, block, x[0], [rounds], in_ram=len(x) == 1):
             return [_kept_in_rounds(p, rounds, registered(x), lanes[0], (factor, offset), limits)]
     if step > 1:
@@ -119,11 +121,13 @@ def _parallel_cost(p: Pipeline, block: Fir, x: Node) -> float:
     return sums + products_cost(p, x, block.taps.codes)
 
 
-def _rounds_cost(p: Pipeline, x: Node, plans: Sequence[Rounds], *, in_ram: bool) -> float:
+def _rounds_cost(p: Pipeline, x: Node, plans: Sequence[MultiplexedFir], *, in_ram: bool) -> float:
     return sum(plan.cost(p, x, in_ram=in_ram and plan.prefers_ram(p, x)) for plan in plans)
 
 
-def _pays(p: Pipeline, block: Fir, x: Node, plans: Sequence[Rounds], *, in_ram: bool) -> bool:
+def _pays(
+    p: Pipeline, block: Fir, x: Node, plans: Sequence[MultiplexedFir], *, in_ram: bool
+) -> bool:
     if (p.options.multipliers == "logic" and not block.tunable) or plans[0].clocks == 1:
         return False
     return _rounds_cost(p, x, plans, in_ram=in_ram) < _parallel_cost(p, block, x)
@@ -134,7 +138,7 @@ def _shared(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes | None:
     if p.spare(x) == 1:
         return None
     phases = [block.coefficients] if block.upsample == 1 else block.phases
-    plans = [Rounds([taps], p.spare(x)) for taps in phases]
+    plans = [MultiplexedFir([taps], p.spare(x)) for taps in phases]
     if block.upsample == 1:
         taps = block.coefficients
         program = program_for(p.options, x.room, [(x.low, x.high)] * len(taps), taps)
@@ -147,11 +151,13 @@ def _shared(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes | None:
 
 def _phases_in_turn(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes:
     lanes = block.upsample // p.options.phase_beats
-    plans = [Rounds(block.phases[lane::lanes], p.options.phase_gap) for lane in range(lanes)]
+    plans = [
+        MultiplexedFir(block.phases[lane::lanes], p.options.phase_gap) for lane in range(lanes)
+    ]
     return _in_rounds(p, plans, x, limits)
 
 
-def _in_rounds(p: Pipeline, plans: Sequence[Rounds], x: Node, limits: Limits) -> Lanes:
+def _in_rounds(p: Pipeline, plans: Sequence[MultiplexedFir], x: Node, limits: Limits) -> Lanes:
     """One lane of output for each plan."""
     (x,), span, outputs = registered([x]), max(plan.span for plan in plans), Lanes()
     line: History | Lanes
@@ -173,7 +179,7 @@ def _delay_line(p: Pipeline, x: Node, span: int) -> Lanes:
 
 
 def _kept_in_rounds(
-    p: Pipeline, plan: Rounds, x: Lanes, lane: int, kept: tuple[int, int], limits: Limits
+    p: Pipeline, plan: MultiplexedFir, x: Lanes, lane: int, kept: tuple[int, int], limits: Limits
 ) -> Node:
     p.paragraph(f"keep one sample in {kept[0]}")
     valid = countdown(p, x[0], 1, *kept).kept

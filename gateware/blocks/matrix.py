@@ -1,6 +1,6 @@
 """A matrix across the channels: the multiples of each channel, and an adder tree for each row."""
 
-from beamdsp.gateware.datapath.arithmetic import products, summed
+from beamdsp.gateware.arithmetic.sums import products, summed
 from beamdsp.gateware.datapath.node import Bus
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.models.blocks.base import Step

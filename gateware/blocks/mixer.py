@@ -9,8 +9,8 @@ from functools import partial
 
 from amaranth.hdl import Mux
 
-from beamdsp.gateware.datapath.arithmetic import multiply, negate_if
-from beamdsp.gateware.datapath.mixing import mix
+from beamdsp.gateware.arithmetic.mixing import mix
+from beamdsp.gateware.arithmetic.sums import multiply, negate_if
 from beamdsp.gateware.datapath.node import Bus, Node
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import count_modulo, look_up

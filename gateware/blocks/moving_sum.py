@@ -4,11 +4,11 @@ x ─┬────────────► + ─► accumulator ─► y
    └─► RAM ─► - ──┘
 """
 
-from beamdsp.gateware.datapath.delays import comb, integrate
 from beamdsp.gateware.datapath.node import Lanes
 from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.filters.delays import comb, integrate
 from beamdsp.models.blocks.moving_sum import MovingSum
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 def build(p: Pipeline, block: MovingSum, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:

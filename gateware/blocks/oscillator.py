@@ -7,7 +7,8 @@ from functools import partial
 
 from amaranth.hdl import Cat, Value
 
-from beamdsp.gateware.datapath.arithmetic import (
+from beamdsp.gateware.arithmetic.mixing import mix
+from beamdsp.gateware.arithmetic.sums import (
     Term,
     add,
     addend,
@@ -17,7 +18,6 @@ from beamdsp.gateware.datapath.arithmetic import (
     resolve,
     summed,
 )
-from beamdsp.gateware.datapath.mixing import mix
 from beamdsp.gateware.datapath.node import Bus, Node, registered
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import look_up

@@ -4,8 +4,8 @@ from amaranth.hdl import Mux
 
 from beamdsp.gateware.datapath.node import Bus, tags, words_of
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
-from beamdsp.gateware.datapath.trigger import reducer_for
-from beamdsp.gateware.datapath.window import Reduction
+from beamdsp.gateware.filters.trigger import reducer_for
+from beamdsp.gateware.filters.window import Reduction
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.peak import Peak
 

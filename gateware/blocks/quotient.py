@@ -1,6 +1,6 @@
 """The first half of the channels over the second half, with a divider for each."""
 
-from beamdsp.gateware.datapath.division import quotient
+from beamdsp.gateware.arithmetic.division import quotient
 from beamdsp.gateware.datapath.node import Bus, tags
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.models.blocks.base import Step

@@ -1,8 +1,8 @@
 """Position from two electrodes: a subtractor, an adder and a divider."""
 
+from beamdsp.gateware.arithmetic.division import quotient
+from beamdsp.gateware.arithmetic.sums import Term, add
 from beamdsp.gateware.blocks.difference import electrodes
-from beamdsp.gateware.datapath.arithmetic import Term, add
-from beamdsp.gateware.datapath.division import quotient
 from beamdsp.gateware.datapath.node import Bus
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.models.blocks.base import Step

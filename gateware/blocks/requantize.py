@@ -1,10 +1,10 @@
 """A change of format, on each lane."""
 
+from beamdsp.gateware.arithmetic.rounding import convert
 from beamdsp.gateware.datapath.node import Lanes, lane_name
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.rounding import convert
 from beamdsp.models.blocks.requantize import Requantize
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 def build(

@@ -8,15 +8,15 @@ The forward half is pipelined freely, and `loop.py` closes the feedback. Where s
 apart, all five products take turns on one multiplier instead.
 """
 
-from beamdsp.gateware.datapath.arithmetic import Term, dot, total
-from beamdsp.gateware.datapath.loop import Loop, close_by_clocks, close_by_samples, schedule
+from beamdsp.gateware.arithmetic.sums import Term, dot, total
 from beamdsp.gateware.datapath.node import Lanes, Node, constant, lane_name, shape_of
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.shared_multiplier import Instruction, from_registers, program_for
+from beamdsp.gateware.filters.loop import Loop, close_by_clocks, close_by_samples, schedule
+from beamdsp.gateware.filters.shared_multiplier import Instruction, from_registers, program_for
 from beamdsp.models.blocks.section import Section
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 def build(p: Pipeline, block: Section, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:

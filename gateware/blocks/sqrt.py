@@ -8,14 +8,14 @@ rounding is exact.
 
 from amaranth.hdl import Cat, Mux, Value
 
-from beamdsp.gateware.datapath.arithmetic import inverted_if
-from beamdsp.gateware.datapath.division import restored, sign_of, subtract_if_possible, with_digit
+from beamdsp.gateware.arithmetic.division import restored, sign_of, subtract_if_possible, with_digit
+from beamdsp.gateware.arithmetic.rounding import convert
+from beamdsp.gateware.arithmetic.sums import inverted_if
 from beamdsp.gateware.datapath.iteration import Iteration, Nodes
 from beamdsp.gateware.datapath.node import Lanes, Node, bits_of, constant
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
-from beamdsp.gateware.datapath.rounding import convert
 from beamdsp.models.blocks.sqrt import Sqrt
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 def build(p: Pipeline, block: Sqrt, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:

@@ -2,12 +2,12 @@
 
 import operator
 
-from beamdsp.gateware.datapath.arithmetic import addend
-from beamdsp.gateware.datapath.channels import of_channel
+from beamdsp.gateware.arithmetic.by_channel import of_channel
+from beamdsp.gateware.arithmetic.sums import addend
 from beamdsp.gateware.datapath.node import Bus, Lanes, lane_name, registered
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.trigger import any_of
-from beamdsp.gateware.datapath.window import condition
+from beamdsp.gateware.filters.trigger import any_of
+from beamdsp.gateware.filters.window import condition
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.threshold import Threshold
 

@@ -2,8 +2,8 @@
 
 from beamdsp.gateware.datapath.node import Bus, tags, words_of
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.trigger import reducer_for
-from beamdsp.gateware.datapath.window import addition
+from beamdsp.gateware.filters.trigger import reducer_for
+from beamdsp.gateware.filters.window import addition
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.window_sum import WindowSum
 

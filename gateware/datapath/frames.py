@@ -14,7 +14,7 @@ from typing import Any
 from amaranth.hdl import Cat, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
-from beamdsp.gateware.datapath.netlist import Netlist
+from beamdsp.gateware.datapath.module import ModuleBuilder
 from beamdsp.gateware.datapath.node import Node
 
 
@@ -40,24 +40,24 @@ class Frames:
     """For each state: the clock in which it is written, and what is written."""
     _beats: dict[int, Beat] = field(default_factory=dict)
 
-    def beat(self, netlist: Netlist, valid: Value, last: Value) -> Beat:
+    def beat(self, builder: ModuleBuilder, valid: Value, last: Value) -> Beat:
         if id(valid) not in self._beats:
-            number = netlist.state("beat", range(self.beats))
-            reached = netlist.state("beats_reached", range(self.beats + 1))
-            following = netlist.wire("next_beat", Mux(last, 0, number + 1), number.shape())
-            is_new = netlist.wire("beat_is_new", number == reached)
-            with netlist.m.If(valid):
-                netlist.m.d.sync += [number.eq(following), reached.eq(reached + is_new)]
+            number = builder.state("beat", range(self.beats))
+            reached = builder.state("beats_reached", range(self.beats + 1))
+            following = builder.wire("next_beat", Mux(last, 0, number + 1), number.shape())
+            is_new = builder.wire("beat_is_new", number == reached)
+            with builder.m.If(valid):
+                builder.m.d.sync += [number.eq(following), reached.eq(reached + is_new)]
             self._beats[id(valid)] = Beat(valid, last, number, following, is_new)
         return self._beats[id(valid)]
 
-    def ring(self, netlist: Netlist, updates: Sequence[Any], time: int) -> list[Any]:
+    def ring(self, builder: ModuleBuilder, updates: Sequence[Any], time: int) -> list[Any]:
         """`updates`, so that each new state goes to the back, and the next beat's comes forward."""
         moves: list[Any] = []
         for update in updates:
             state = update.lhs
             waiting = [
-                netlist.placed(Signal(state.shape(), name=f"{state.name}_in{k}", init=state.init))
+                builder.placed(Signal(state.shape(), name=f"{state.name}_in{k}", init=state.init))
                 for k in range(1, self.beats)
             ]
             moves += map(Signal.eq, [state, *waiting], [*waiting, update.rhs])
@@ -65,23 +65,23 @@ class Frames:
         return moves
 
     def keep(
-        self, netlist: Netlist, updates: Sequence[Any], read: Beat, write: Beat, time: int
+        self, builder: ModuleBuilder, updates: Sequence[Any], read: Beat, write: Beat, time: int
     ) -> None:
         """Gives each beat its own copy of the registers that `updates` assign to."""
         states = [update.lhs for update in updates]
         ram = Memory(shape=sum(map(len, states)), depth=self.beats, init=[])
-        netlist.attach("state_ram", ram)
+        builder.attach("state_ram", ram)
         reader, writer, low = ram.read_port(), ram.write_port(), 0
         reader.data.name = f"{states[0].name}_stored"
         for state, update in zip(states, updates, strict=True):
-            written = netlist.placed(Signal(state.shape(), name=f"{state.name}_next"))
+            written = builder.placed(Signal(state.shape(), name=f"{state.name}_next"))
             stored, low = reader.data[low : low + len(state)], low + len(state)
-            netlist.m.d.comb += [
+            builder.m.d.comb += [
                 written.eq(update.rhs),
                 state.eq(Mux(read.is_new, state.init, stored)),
             ]
             self.latest[id(state)] = time, written
-        netlist.m.d.comb += [
+        builder.m.d.comb += [
             reader.addr.eq(read.following),
             reader.en.eq(read.valid),
             writer.addr.eq(write.number),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from amaranth.hdl import Cat, Const, Shape, Value
 
-from beamdsp.gateware.datapath.netlist import Paragraph
+from beamdsp.gateware.datapath.module import Paragraph
 from beamdsp.gateware.datapath.pace import Pace
 from beamdsp.models.fixed.formats import Format
 

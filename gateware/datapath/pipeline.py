@@ -16,7 +16,7 @@ from typing import Any
 from amaranth.hdl import Const, Mux, Signal, Value
 
 from beamdsp.gateware.datapath.frames import Beat, Frames
-from beamdsp.gateware.datapath.netlist import Netlist
+from beamdsp.gateware.datapath.module import ModuleBuilder
 from beamdsp.gateware.datapath.node import Lanes, Node, constant, registered, resized, shape_of
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Pace
@@ -43,7 +43,7 @@ class _Hold:
     enable: Value | None = None
 
 
-class Pipeline(Netlist):
+class Pipeline(ModuleBuilder):
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options, self.settings, self.frames = options, Settings(), Frames(options.interleave)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from amaranth.hdl import Shape, Signal, Value
 
-from beamdsp.gateware.datapath.netlist import Netlist
+from beamdsp.gateware.datapath.module import ModuleBuilder
 from beamdsp.gateware.datapath.node import Node
 from beamdsp.models.fixed.settings import Setting
 
@@ -27,13 +27,15 @@ class Settings:
     overflows: list[Value] = field(default_factory=list)
     _in_force: dict[tuple[str, int], Signal] = field(default_factory=dict)
 
-    def in_force(self, netlist: Netlist, setting: Setting, time: int, commit: Value) -> Signal:
+    def in_force(
+        self, builder: ModuleBuilder, setting: Setting, time: int, commit: Value
+    ) -> Signal:
         """`commit` is as it stands in clock `time`."""
         name, shape = setting.name, Shape(setting.format.width, setting.format.signed)
         if (name, time) not in self._in_force:
             written = self.written.setdefault(name, Signal(shape, name=name))
-            held = netlist.placed(Signal(shape, name=f"{name}_now", init=setting.reset))
-            with netlist.m.If(commit):
-                netlist.m.d.sync += held.eq(written)
+            held = builder.placed(Signal(shape, name=f"{name}_now", init=setting.reset))
+            with builder.m.If(commit):
+                builder.m.d.sync += held.eq(written)
             self._in_force[name, time] = held
         return self._in_force[name, time]

@@ -15,13 +15,13 @@ from amaranth.hdl import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from beamdsp.gateware.datapath.netlist import Unit
+from beamdsp.gateware.datapath.module import Unit
 from beamdsp.gateware.datapath.node import Node, constant, resized
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import select
 from beamdsp.gateware.interface.orders import Orders
-from beamdsp.gateware.interface.setting_tables import Request, Sweep, add_table
+from beamdsp.gateware.interface.setting_tables import BusAccess, Sweep, add_table
 from beamdsp.models.chain.registers import (
     COMMITTED_AT,
     CONTROL,
@@ -62,12 +62,12 @@ class Control(Unit):
     A write to `control` waits up to `patience` clocks for the end of an interleaved sample.
     """
 
-    netlist: Pipeline
+    builder: Pipeline
 
     def __init__(
         self, map: RegisterMap, kind: BusKind, lanes: int, options: Options, patience: int
     ) -> None:
-        p = self.netlist = Pipeline(options)
+        p = self.builder = Pipeline(options)
         self.patience = patience
         p.title = "registers"
         p.header.append(f"The {kind} slave and the registers that the file's header lists.")
@@ -102,22 +102,22 @@ class Control(Unit):
         At worst an order finds another order and a read before it. With interleaved samples, each
         of the three can also meet an order that was pending, and a sweep.
         """
-        beats = self.netlist.options.interleave
+        beats = self.builder.options.interleave
         access, order = self._fetch_clocks + _HANDSHAKE_CLOCKS, settling
         if beats > 1:
             access, order = access + beats + settling, order + self.patience + _HANDSHAKE_CLOCKS
         return 3 * access + 2 * order
 
     def _begins(self, asked: Value) -> Value:
-        return self.netlist.wire(
+        return self.builder.wire(
             "begins", asked if self._blocked is None else asked & ~self._blocked
         )
 
     def _take(
         self, idle: Value, writing: Value, address: Value, data: Value, strobes: Value
     ) -> None:
-        with self.netlist.m.If(idle):
-            self.netlist.m.d.sync += [
+        with self.builder.m.If(idle):
+            self.builder.m.d.sync += [
                 self._writing.eq(writing),
                 self._word.eq(address[2:]),
                 self._data.eq(data),
@@ -125,7 +125,7 @@ class Control(Unit):
             ]
 
     def _axi(self, answer: Value, done: Value) -> None:
-        p, start, writing = self.netlist, self._start, self._writing
+        p, start, writing = self.builder, self._start, self._writing
         busy, written, read = (p.state(name, 1) for name in ("busy", "write_done", "read_done"))
         held = p.state("read_data", WORD_BITS)
         # When both wait, reads and writes take turns.
@@ -152,7 +152,7 @@ class Control(Unit):
         ]
 
     def _wishbone(self, answer: Value, done: Value) -> None:
-        p = self.netlist
+        p = self.builder
         busy, wanted = p.state("busy", 1), p.state("wanted", 1)
         asked = p.wire("asked", self.cyc & self.stb)
         begins = self._begins(~busy & asked)
@@ -166,13 +166,13 @@ class Control(Unit):
 
     def _written(self, name: str, address: int, byte: int) -> Value:
         selected = self._start & self._writing & (self._word == address // 4)
-        return self.netlist.wire(f"{name}_write{byte}", selected & self._strobes[byte % 4])
+        return self.builder.wire(f"{name}_write{byte}", selected & self._strobes[byte % 4])
 
     def _serve(
         self, map: RegisterMap, lanes: int, tables: list[list[Register]]
     ) -> tuple[Value, Value]:
         """The word that is read, and the clock in which an access ends."""
-        p, data = self.netlist, self._data
+        p, data = self.builder, self._data
         orders = self._orders(map)
         words: dict[int, Any] = {ID: map.identity, CONTROL: orders.pending}
         for register in self._plain:
@@ -205,7 +205,7 @@ class Control(Unit):
         return p.at(answer, answer.time + 1), done
 
     def _status(self) -> Value:
-        p = self.netlist
+        p = self.builder
         p.paragraph("The overflow flags")
         status = p.state("status", len(self.overflow))
         written = [self._written("status", STATUS, k) for k in range(-(-len(status) // 8))]
@@ -218,7 +218,7 @@ class Control(Unit):
         return Cat(resized(status, Shape(FRAMING_FLAG)), misframed)
 
     def _orders(self, map: RegisterMap) -> Orders:
-        p, selected = self.netlist, self._written("control", CONTROL, 0)
+        p, selected = self.builder, self._written("control", CONTROL, 0)
         written = {name: selected & self._data[bit] for name, bit in map.orders.items()}
         if p.options.interleave > 1:
             orders = Orders.between_samples(p, written, self.settled, self.between, self.patience)
@@ -231,13 +231,13 @@ class Control(Unit):
         """Give the setting `held` as it was when the latest commit was written."""
         if orders.snapshot is None:
             return held
-        copy = self.netlist.register(f"{name}_copy", held.shape())
-        with self.netlist.m.If(orders.snapshot):
-            self.netlist.m.d.sync += copy.eq(held)
+        copy = self.builder.register(f"{name}_copy", held.shape())
+        with self.builder.m.If(orders.snapshot):
+            self.builder.m.d.sync += copy.eq(held)
         return copy
 
     def _committed_at(self, orders: Orders, lanes: int) -> Value:
-        p = self.netlist
+        p = self.builder
         p.paragraph("The samples up to the latest order")
         samples, committed_at = p.state("samples", WORD_BITS), p.state("committed_at", WORD_BITS)
         counted = p.wire("counted", Mux(self.taken, samples + lanes, samples), WORD_BITS)
@@ -251,7 +251,7 @@ class Control(Unit):
         if not tables:
             return []
         assert orders.snapshot is not None
-        p, request = self.netlist, Request(index, self._writing, self._data, self._strobes)
+        p, request = self.builder, BusAccess(index, self._writing, self._data, self._strobes)
         copy = Sweep.of(p, "copy", orders.snapshot, "copies the written settings of all beats")
         send = Sweep.of(p, "send", self.commit, "sends that copy to the stages")
         self._blocked, found = copy.running | copy.valid, []
@@ -263,7 +263,7 @@ class Control(Unit):
         return found
 
     def _read(self, words: dict[int, Any], index: Node) -> Node:
-        p, last = self.netlist, index.high
+        p, last = self.builder, index.high
 
         def node(word: Any) -> Node:
             if isinstance(word, int):

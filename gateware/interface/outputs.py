@@ -7,10 +7,10 @@ from amaranth.hdl import Cat, Shape, Value
 
 from beamdsp.gateware.datapath.node import Bus, registered, resized
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.interface.gearbox import with_lanes
 from beamdsp.gateware.interface.handshake import QUEUE_LATENCY, queue
 from beamdsp.gateware.interface.slots import Slot, output_slots
-from beamdsp.models.proof.signal import Signal
+from beamdsp.gateware.streams.gearbox import with_lanes
+from beamdsp.models.proof.stream import Stream
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Outlet:
 
     @classmethod
     def of(
-        cls, p: Pipeline, stream: str, signal: Signal, bus: Bus, lanes: int | None, trail: int
+        cls, p: Pipeline, stream: str, signal: Stream, bus: Bus, lanes: int | None, trail: int
     ) -> Self:
         given = len(next(iter(bus.values())))
         burst = max(given // (lanes or given), 1)

@@ -14,11 +14,11 @@ from typing import NamedTuple, Self
 from amaranth.hdl import Cat, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
-from beamdsp.gateware.datapath.arithmetic import Term, add, dot, summed
+from beamdsp.gateware.arithmetic.sums import Term, add, dot, summed
 from beamdsp.gateware.datapath.node import Node, bits_of, constant, registered, resized
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import look_up, select
-from beamdsp.gateware.datapath.window import condition
+from beamdsp.gateware.filters.window import condition
 from beamdsp.models.chain.registers import WORD_BITS, WORD_MASK, Register
 
 # Settings that lie side by side fill the width of a block RAM better than each would alone.
@@ -26,7 +26,7 @@ _COLUMNS_IN_A_RAM = 8
 
 
 @dataclass(frozen=True)
-class Request:
+class BusAccess:
     """An access from the bus. It holds still until it is answered."""
 
     word: Node
@@ -61,7 +61,7 @@ class Sweep:
 
 
 def add_table(
-    p: Pipeline, registers: Sequence[Register], request: Request, copy: Sweep, send: Sweep
+    p: Pipeline, registers: Sequence[Register], request: BusAccess, copy: Sweep, send: Sweep
 ) -> tuple[dict[str, Value], Node]:
     """Give what `send` carries, by the names of the first beat's settings, and the word read."""
     rows = p.options.interleave
@@ -85,7 +85,7 @@ def add_table(
 class _Access(NamedTuple):
     """A request, with the place that it has in one table."""
 
-    request: Request
+    request: BusAccess
     row: Node
     place: Node
     inside: Node

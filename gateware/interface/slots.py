@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from beamdsp.models.chain.chain import MARKER, Chain
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.proof.stream import Stream
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def total_width(slots: list[Slot]) -> int:
     return slots[-1].lsb + slots[-1].padded_width if slots else 0
 
 
-def _in_a_beat(signal: Signal, interleave: int) -> list[tuple[int, str, Format]]:
+def _in_a_beat(signal: Stream, interleave: int) -> list[tuple[int, str, Format]]:
     columns = signal.columns[: len(signal.columns) // interleave]
     return [(channel, field, signal.fields[field].format) for channel, field in columns]
 
@@ -50,7 +50,7 @@ def input_slots(chain: Chain, lanes: int, interleave: int = 1) -> list[Slot]:
     return lay_out(columns, lanes)
 
 
-def output_slots(signal: Signal, lanes: int, interleave: int = 1, stream: str = "") -> list[Slot]:
+def output_slots(signal: Stream, lanes: int, interleave: int = 1, stream: str = "") -> list[Slot]:
     return lay_out(_in_a_beat(signal, interleave), lanes, stream)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from amaranth.hdl import _ast as ast
 from amaranth.lib import wiring
 
-from beamdsp.gateware.datapath.dsp_chains import PRE_ADDER
+from beamdsp.gateware.arithmetic.dsp_chains import PRE_ADDER
 from beamdsp.gateware.stage import Copy
 from beamdsp.gateware.verilog.wires import is_shifted_signal, signals_of, wiring_of
 

@@ -98,7 +98,7 @@ def write_verilog(core: Core, name: str, description: str = "") -> str:
         "rst is synchronous and active high. One clock of it clears all signal history, and "
         "s_axis_tready is low meanwhile. The core needs none of its initial values."
     )
-    modules = convert(core, name, core.netlist.options.device)
+    modules = convert(core, name, core.builder.options.device)
     if FENCE in modules:
         lines += comment(
             f"{FENCE} is a unary plus, and makes no logic. It keeps Yosys from moving what is "

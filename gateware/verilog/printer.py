@@ -17,7 +17,7 @@ from amaranth.hdl import _ast as ast
 from amaranth.lib import wiring
 
 from beamdsp.gateware.datapath.device import DEVICES, Device
-from beamdsp.gateware.datapath.netlist import Paragraph
+from beamdsp.gateware.datapath.module import Paragraph
 from beamdsp.gateware.stage import COPIES_LEFT_EMPTY, Copy
 from beamdsp.gateware.verilog.dataflow import Dataflow
 from beamdsp.gateware.verilog.expressions import Expressions, literal
@@ -120,9 +120,9 @@ class _Module:
         return self.expressions.assigned(value, len(port))
 
     def text(self, port_attributes: Mapping[str, list[str]]) -> str:
-        """Each paragraph of the netlist has its declarations, its wires and its registers."""
-        netlist = getattr(self.component, "netlist", None)
-        paragraphs = netlist.paragraphs if netlist else [Paragraph("")]
+        """Each paragraph of the builder has its declarations, its wires and its registers."""
+        builder = getattr(self.component, "builder", None)
+        paragraphs = builder.paragraphs if builder else [Paragraph("")]
         homes = {id(signal): k for k, each in enumerate(paragraphs) for signal in each.signals}
         part_homes = {label: k for k, each in enumerate(paragraphs) for label in each.parts}
         last = len(paragraphs) - 1
@@ -134,7 +134,7 @@ class _Module:
         self.resets = self.resets or id(RESET) in self.expressions.read
         undeclared = dict(self.declarations())
         places = {name: k for k, name in enumerate(undeclared)}
-        lines = [line for text in (netlist.header if netlist else ()) for line in comment(text)]
+        lines = [line for text in (builder.header if builder else ()) for line in comment(text)]
         lines += self.header(port_attributes)
         for k, paragraph in enumerate(paragraphs):
             if logic := [*wires[k], *parts[k], *registers[k]]:
@@ -254,7 +254,7 @@ class _Module:
         child, text = self.children[id(original)]
         if text not in self.modules:
             # Two underscores keep these apart from the modules of a core with a longer name.
-            title = f"{self.top}__{component.netlist.title}"
+            title = f"{self.top}__{component.builder.title}"
             titles = (f"{title}_{n}" if n > 1 else title for n in count(1))
             self.modules[text] = next(t for t in titles if t not in self.modules.values())
         self.clocked, self.resets = self.clocked or child.clocked, self.resets or child.resets

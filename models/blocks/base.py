@@ -10,10 +10,10 @@ from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple, Self
 
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Coefficient, Panel, Setting
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues, Setting
 from beamdsp.models.proof.response import Poles, Polynomial
-from beamdsp.models.proof.rounder import Hazard
-from beamdsp.models.proof.signal import Cadence, Signal, Word
+from beamdsp.models.proof.rounder import OverflowRisk
+from beamdsp.models.proof.stream import Cadence, Stream, Word
 
 Codes = Iterable[int]
 Rows = Iterable[Sequence[int]]
@@ -57,18 +57,18 @@ class Block(ABC):
         cls.kind = cls.__module__.rpartition(".")[2]
 
     @abstractmethod
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         """The definition: the results for these samples, from rest."""
 
     @abstractmethod
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         """The output's formats, ranges and error bounds, for every input that `source` allows."""
 
     @abstractmethod
     def describe(self) -> str:
         """The equation, in one line."""
 
-    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+    def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
         return []
 
     def inner_ranges(self, word: Word) -> list[tuple[int, int]]:
@@ -82,7 +82,7 @@ class Block(ABC):
         """Output samples for each input sample; None if that depends on the data."""
         return Fraction(1)
 
-    def resampled(self, signal: Signal) -> Signal:
+    def resampled(self, signal: Stream) -> Stream:
         change = self.rate_change
         rate = signal.rate * change if signal.rate and change else None
         ratio = signal.ratio * (change or Fraction(1, self.memory))
@@ -243,21 +243,21 @@ class WordBlock(Block):
     field: str | None = None
 
     @abstractmethod
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         """The definition, for one word."""
 
     @abstractmethod
     def prove_word(self, word: Word) -> Word: ...
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         results = []
         for index, copy in enumerate(itertools.tee(rows, len(source.columns))):
             (channel, field), x = source.columns[index], map(itemgetter(index), copy)
             word = source.fields[field]
-            results.append(self.loop_word(x, word, channel, panel) if self.acts_on(field) else x)
+            results.append(self.loop_word(x, word, channel, in_force) if self.acts_on(field) else x)
         return zip(*results, strict=True)
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         proved: dict[int, Word] = {}  # i and q share one word, and so one proof
         fields = dict(source.fields)
         for name, word in source.fields.items():
@@ -280,5 +280,5 @@ class Step:
     """A block in its place in a chain."""
 
     block: Block
-    source: Signal
-    result: Signal
+    source: Stream
+    result: Stream

@@ -16,11 +16,11 @@ from beamdsp.models.blocks.electrodes import (
     largest_code_ratio,
     largest_ratio,
 )
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import show_least
 from beamdsp.models.proof.division import Division, least_divisor
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class Buttons(Block):
     min_level: Fraction
     rounder: Rounder
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         monitors = electrode_groups(source, 4)
         for row in rows:
             yield [z for monitor in monitors for z in self._position(*(row[k] for k in monitor))]
@@ -64,7 +64,7 @@ class Buttons(Block):
         ratio = largest_code_ratio(word, terms)
         return self.division.word(bounds, self.name, ratio, 2 * terms * word.peak)
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         word = source.fields[electrode_field(source, 4)]
         position, electrode = self.quotient(word), word.bounds.on_a_line()
         if self.partial:

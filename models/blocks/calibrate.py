@@ -8,10 +8,10 @@ from beamdsp.models.blocks.base import Codes, WordBlock, tuning
 from beamdsp.models.errors import StalePin
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Coefficient, Panel, largest
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues, largest
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.grid import weighted
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,9 +21,9 @@ class Calibrate(WordBlock):
     gain_register: Format | None = tuning(None)
     offset_register: Format | None = tuning(None)
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         gain, offset = self.aligned(word, channel)
-        return (panel[gain] * sample + panel[offset] for sample in x)
+        return (in_force[gain] * sample + in_force[offset] for sample in x)
 
     def fraction_bits(self, word: Word) -> int:
         product = word.fraction_bits + self.gains.fraction_bits
@@ -44,7 +44,7 @@ class Calibrate(WordBlock):
             self.coefficient(f"offset{channel}", self.offsets.codes[channel], self.offset_register),
         )
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         if source.channels != len(self.gains.codes):
             raise StalePin(f"was pinned for {len(self.gains.codes)} channels")
         return super().prove(source)
@@ -75,7 +75,7 @@ class Calibrate(WordBlock):
             bounds = bounds.plus(Source(self.name, "offsets"), self.offset_register.lsb / 2)
             most = word.peak * largest(lines[0][0]) + largest(lines[0][1])
             return Word.proved(-most, most, self.fraction_bits(word), bounds.unguarded())
-        fixed = Panel()
+        fixed = RegisterValues()
         codes = [fixed[g] * x + fixed[offset] for g, offset in lines for x in (word.low, word.high)]
         rows = [[gain] for gain in self.gains.ideal]
         bounds = bounds.on_grids(weighted(word.grids, rows, self.offsets.ideal))

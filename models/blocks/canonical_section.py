@@ -11,9 +11,9 @@ from beamdsp.models.blocks.base import Block, Codes, Factor, WordBlock
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.rounder import Hazard
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.rounder import OverflowRisk
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,15 +21,15 @@ class CanonicalSection(WordBlock):
     poles: Section
     zeros: Fir
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
-        w = self.poles.loop_word(x, word, channel, panel)
-        return self.zeros.loop_word(w, self.poles.prove_word(word), channel, panel)
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
+        w = self.poles.loop_word(x, word, channel, in_force)
+        return self.zeros.loop_word(w, self.poles.prove_word(word), channel, in_force)
 
     def prove_word(self, word: Word) -> Word:
         return self.zeros.prove_word(self.poles.prove_word(word))
 
-    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
-        return self.poles.hazards(source, result)
+    def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
+        return self.poles.overflow_risks(source, result)
 
     def inner_ranges(self, word: Word) -> list[tuple[int, int]]:
         return self.poles.inner_ranges(word)

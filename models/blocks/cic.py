@@ -13,12 +13,12 @@ from beamdsp.models.blocks.base import Codes, Factor, Rows, WordBlock, added, tu
 from beamdsp.models.blocks.moving_sum import moving_sums
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Coefficient, Panel
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues
 from beamdsp.models.proof.division import Division
 from beamdsp.models.proof.grid import summed
 from beamdsp.models.proof.response import Transfer
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,11 +29,11 @@ class Cic(WordBlock):
     max_factor: int = tuning(0)
     rounder: Rounder | None = tuning(None)
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
-        for factor, stretch in groupby(rows, lambda _: self.factor_in_force(panel)):
-            yield from WordBlock.loop(replace(self, factor=factor), stretch, source, panel)
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
+        for factor, stretch in groupby(rows, lambda _: self.factor_in_force(in_force)):
+            yield from WordBlock.loop(replace(self, factor=factor), stretch, source, in_force)
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         for _ in range(self.order):
             x = moving_sums(x, self.factor)
         for total in itertools.islice(x, self.offset, None, self.factor):
@@ -52,8 +52,8 @@ class Cic(WordBlock):
     def largest_factor(self) -> int:
         return self.max_factor or self.factor
 
-    def factor_in_force(self, panel: Panel) -> int:
-        return min(max(panel[self.coefficients[0]], 1), self.largest_factor)
+    def factor_in_force(self, in_force: RegisterValues) -> int:
+        return min(max(in_force[self.coefficients[0]], 1), self.largest_factor)
 
     def sum_range(self, word: Word) -> tuple[int, int]:
         gain = self.largest_factor**self.order

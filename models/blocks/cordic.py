@@ -16,16 +16,16 @@ from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.errors import InputError, StalePin
 from beamdsp.models.filters.trigonometry import rotation_angles
 from beamdsp.models.fixed.formats import Format, magnitude_bits, power_of_two, quantize, root_above
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Bounds, Source, show_least
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 _BELOW_PI = Fraction(314159, 100000)
 _LENGTH = "the phase's hypot(i, q), before any gain,"
 _ROOT_TWO = root_above(Fraction(2))
 
 
-def vector_columns(source: Signal) -> list[tuple[int, int]]:
+def vector_columns(source: Stream) -> list[tuple[int, int]]:
     """The columns of i and q, channel by channel."""
     if set(source.fields) != {"i", "q"}:
         raise InputError(
@@ -54,7 +54,7 @@ class Cordic(Block):
     """The fraction bits of the angles and the phase, in units of π."""
     min_level: Fraction
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         pairs, guard = vector_columns(source), self.fraction_bits - source.fields["i"].fraction_bits
         for row in rows:
             yield [z for i, q in pairs for z in self._polar(row[i] << guard, row[q] << guard)]
@@ -101,7 +101,7 @@ class Cordic(Block):
         length = _ROOT_TWO * (word.peak << self.fraction_bits - word.fraction_bits)
         return math.ceil(self.gain(steps) * (length + self.drift))
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         vector_columns(source)
         word = source.fields["i"]
         if word.fraction_bits > self.fraction_bits:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from beamdsp.models.blocks.base import Codes, WordBlock, added
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +14,7 @@ class Decimate(WordBlock):
     factor: int
     offset: int = added(0)
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         return itertools.islice(x, self.offset, None, self.factor)
 
     def prove_word(self, word: Word) -> Word:

@@ -27,11 +27,11 @@ from beamdsp.models.filters.delta import (
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, power_of_two
 from beamdsp.models.fixed.rounding import round_shift
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.reach import Reach
 from beamdsp.models.proof.response import Transfer
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class Delta(WordBlock):
     sum_bits: tuple[int, ...]
     """The fraction bits of the integrators themselves."""
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         up, sums = self.fraction_bits - word.fraction_bits, [0] * len(self.steps)
 
         def read(k: int) -> int:
@@ -115,13 +115,13 @@ class Delta(WordBlock):
     def prove_word(self, word: Word) -> Word:
         if word.fraction_bits > self.fraction_bits:
             raise StalePin(f"was pinned for an input of {self.fraction_bits} fraction bits at most")
-        weights, drive = _values(self.weights), word.bounds.drive
+        weights, input_bound = _values(self.weights), word.bounds.input_bound
         built, between = self._built(weights), self._built(_ideal(self.weights))
         bounds = word.bounds.passed(self.ideal, built)
         bounds = bounds.plus_difference(
-            Source(self.name, "coefficients"), between, self.ideal, drive
+            Source(self.name, "coefficients"), between, self.ideal, input_bound
         )
-        bounds = bounds.plus_difference(Source(self.name, "weights"), built, between, drive)
+        bounds = bounds.plus_difference(Source(self.name, "weights"), built, between, input_bound)
         for cause, lsb, dropped, way in self._errors(weights):
             centre = lsb * (power_of_two(-dropped) - 1) / 2
             bounds = bounds.plus(Source(self.name, cause), lsb, way.impulse, centre=centre)

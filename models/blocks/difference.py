@@ -5,16 +5,16 @@ from fractions import Fraction
 
 from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.blocks.electrodes import electrode_pairs, electrode_word, positions
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
 class Difference(Block):
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         return ([row[a] - row[b] for a, b in electrode_pairs(source)] for row in rows)
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         word = electrode_word(source)
         span = word.bounds.high - word.bounds.low
         bounds = word.bounds.on_a_line().mapped(-span, span, Fraction(2))

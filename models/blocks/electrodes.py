@@ -5,10 +5,10 @@ from fractions import Fraction
 
 from beamdsp.models.errors import InputError
 from beamdsp.models.proof.bounds import Bounds
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 
-def electrode_field(source: Signal, group: int = 2) -> str:
+def electrode_field(source: Stream, group: int = 2) -> str:
     """The field that carries an electrode's signal, in a monitor of `group` electrodes."""
     if source.channels % group:
         raise InputError(
@@ -24,22 +24,22 @@ def electrode_field(source: Signal, group: int = 2) -> str:
     return next(iter(source.fields))
 
 
-def electrode_groups(source: Signal, group: int) -> list[list[int]]:
+def electrode_groups(source: Stream, group: int) -> list[list[int]]:
     """The columns of the electrodes, monitor by monitor."""
     field = electrode_field(source, group)
     columns = [index for index, (_, name) in enumerate(source.columns) if name == field]
     return [columns[first : first + group] for first in range(0, len(columns), group)]
 
 
-def electrode_pairs(source: Signal) -> list[list[int]]:
+def electrode_pairs(source: Stream) -> list[list[int]]:
     return electrode_groups(source, 2)
 
 
-def electrode_word(source: Signal) -> Word:
+def electrode_word(source: Stream) -> Word:
     return source.fields[electrode_field(source)]
 
 
-def positions(source: Signal, word: Word) -> Signal:
+def positions(source: Stream, word: Word) -> Stream:
     return replace(source, fields={"position": word}, channels=source.channels // 2)
 
 

@@ -10,9 +10,9 @@ from beamdsp.models.blocks.window import WindowBlock
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Coefficient, Panel, limits
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues, limits
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,10 +20,10 @@ class Energy(WindowBlock):
     bias: Coefficients
     bias_register: Format | None = tuning(None)
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
-        for window in self.windows(rows, source, panel):
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
+        for window in self.windows(rows, source, in_force):
             yield [
-                max((sum(x * x for x in samples) << shift) - panel[bias], 0)
+                max((sum(x * x for x in samples) << shift) - in_force[bias], 0)
                 for samples, (shift, bias) in zip(
                     window, map(self.aligned, source.words), strict=True
                 )
@@ -43,7 +43,7 @@ class Energy(WindowBlock):
     def largest_sum(self, word: Word) -> int:
         return self.most_samples * word.peak**2
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         def energy(word: Word) -> Word:
             proved = self.prove_word(word)
             return replace(proved, bounds=self.conditional(source, proved.bounds))

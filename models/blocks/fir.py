@@ -15,11 +15,11 @@ from beamdsp.models.blocks.base import Codes, Factor, WordBlock, added, tuning
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, rounded_up
-from beamdsp.models.fixed.settings import Coefficient, Panel, largest
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues, largest
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.grid import weighted
 from beamdsp.models.proof.response import Transfer, multiply, sum_range
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,13 +32,13 @@ class Fir(WordBlock):
     places: tuple[int, ...] = tuning(())
     """The taps that are registers. The others are constant."""
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         h = self.coefficients
         past = deque([0] * len(h), maxlen=len(h))
         for sample in x:
             for value in [sample] + [0] * (self.upsample - 1):
                 past.appendleft(value)
-                yield sum(panel[h[k]] * past[k] for k in range(len(h)))
+                yield sum(in_force[h[k]] * past[k] for k in range(len(h)))
 
     @cached_property
     def coefficients(self) -> list[Coefficient]:

@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 
 from beamdsp.models.blocks.base import Block, Rows, Step
 from beamdsp.models.errors import StalePin
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Stream
 
 
 @dataclass(frozen=True, kw_only=True)
 class Keep(Block):
     fields: tuple[str, ...]
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         return ([row[column] for column in self.columns(source)] for row in rows)
 
-    def columns(self, source: Signal) -> list[int]:
+    def columns(self, source: Stream) -> list[int]:
         return [k for k, (_, field) in enumerate(source.columns) if field in self.fields]
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         if missing := set(self.fields) - source.fields.keys():
             raise StalePin(f"was pinned for the field {min(missing)}")
         return replace(source, fields={f: w for f, w in source.fields.items() if f in self.fields})

@@ -9,11 +9,11 @@ from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.errors import StalePin
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.grid import weighted
 from beamdsp.models.proof.response import sum_range
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,7 @@ class Matrix(Block):
     channels: int
     """Of its input."""
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         fields = len(source.fields)
         for row in rows:
             yield [
@@ -39,7 +39,7 @@ class Matrix(Block):
     def _in_rows(self, values: Sequence[Any]) -> list[Sequence[Any]]:
         return [values[k : k + self.channels] for k in range(0, len(values), self.channels)]
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         if source.channels != self.channels:
             raise StalePin(f"was pinned for {self.channels} channels")
         return replace(source.with_words(self._prove_word), channels=len(self.rows))

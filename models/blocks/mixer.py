@@ -13,8 +13,8 @@ from beamdsp.models.blocks.base import Block, Rows, added
 from beamdsp.models.blocks.waves import mixed, prove_mixing, worst_spur
 from beamdsp.models.filters.trigonometry import circle
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
-from beamdsp.models.fixed.settings import Coefficient, Panel
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues
+from beamdsp.models.proof.stream import Stream
 
 
 def _precision(fraction_bits: int) -> int:
@@ -30,9 +30,9 @@ class Mixer(Block):
     phase: Fraction = added(Fraction(0))
     """In units of π. It is part of the table."""
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         for n, row in enumerate(rows):
-            place = n * panel[self.step] % self.period
+            place = n * in_force[self.step] % self.period
             yield mixed(row, source, self.cosines[place], self.negated_sines[place])
 
     @classmethod
@@ -73,7 +73,7 @@ class Mixer(Block):
         )
         return max(abs(code * lsb - ideal) for code, ideal in pairs) + power_of_two(-precision)
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         bits = self.fraction_bits
         return prove_mixing(source, self.name, bits, 1 << bits, self.table_error, self.period)
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from beamdsp.models.blocks.base import Codes, Factor, WordBlock
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.grid import summed
 from beamdsp.models.proof.response import Transfer
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 def moving_sums(x: Codes, length: int) -> Codes:
@@ -26,7 +26,7 @@ def moving_sums(x: Codes, length: int) -> Codes:
 class MovingSum(WordBlock):
     length: int
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         return moving_sums(x, self.length)
 
     def prove_word(self, word: Word) -> Word:

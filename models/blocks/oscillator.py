@@ -16,8 +16,8 @@ from beamdsp.models.blocks.waves import mixed, prove_mixing, worst_spur
 from beamdsp.models.errors import counted
 from beamdsp.models.filters.trigonometry import quarter_wave
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize, rounded_up
-from beamdsp.models.fixed.settings import Coefficient, Panel
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues
+from beamdsp.models.proof.stream import Stream
 
 # A table of this many words takes no more RAM blocks than a shorter one.
 _MOST_SEGMENT_BITS = 9
@@ -42,12 +42,12 @@ class Oscillator(Block):
     """For each power, its coefficient in each segment."""
     fraction_bits: int
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         turn, quarter = self.first_turn, 1 << self.angle_bits - 2
         for row in rows:
             angle = turn >> self.turn_bits - self.angle_bits
             yield mixed(row, source, self.cosine(angle), self.cosine(angle + quarter))
-            turn = (turn + panel[self.advance]) % (1 << self.turn_bits)
+            turn = (turn + in_force[self.advance]) % (1 << self.turn_bits)
 
     def cosine(self, angle: int) -> int:
         """Of the middle of this step of the angle, so that the quadrants mirror each other."""
@@ -124,7 +124,7 @@ class Oscillator(Block):
     def wave_peak(self) -> int:
         return math.floor((1 + self.wave_error) * power_of_two(self.fraction_bits))
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         period = Fraction(self.step, 1 << self.accumulator_bits).denominator
         waves = self.fraction_bits, self.wave_peak, self.wave_error
         return prove_mixing(source, self.name, *waves, period)

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 from beamdsp.models.blocks.base import Rows
 from beamdsp.models.blocks.window import WindowBlock
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
 class Peak(WindowBlock):
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
-        return ([max(x) for x in window] for window in self.windows(rows, source, panel))
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
+        return ([max(x) for x in window] for window in self.windows(rows, source, in_force))
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         def largest(word: Word) -> Word:
             # The largest of two sequences differ by no more than the sequences do.
             bounds = word.bounds.on_a_line().scaled(*word.bounds.range_from_rest)

@@ -10,14 +10,14 @@ from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Bounds, Source, show_least
 from beamdsp.models.proof.division import Division, least_divisor
-from beamdsp.models.proof.rounder import Hazard, Rounder
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.rounder import OverflowRisk, Rounder
+from beamdsp.models.proof.stream import Stream, Word
 
 
-def halves(source: Signal) -> list[tuple[int, int]]:
+def halves(source: Stream) -> list[tuple[int, int]]:
     """The columns of each dividend and of its divisor."""
     if source.channels % 2:
         raise InputError(
@@ -34,7 +34,7 @@ class Quotient(Block):
     min_level: Fraction
     rounder: Rounder
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         return ([self.division.of(row[a], row[b]) for a, b in halves(source)] for row in rows)
 
     @property
@@ -54,7 +54,7 @@ class Quotient(Block):
             .provided(f"each divisor is {show_least(level)} or more in size", self.name)
         )
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         halves(source)
         result = source.with_words(
             lambda word: self.division.word(
@@ -63,9 +63,11 @@ class Quotient(Block):
         )
         return replace(result, channels=source.channels // 2)
 
-    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+    def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
         words = source.fields.values()
-        return [h for w in words for h in self.division.hazards(self.ideal_bounds(w), w.peak)]
+        return [
+            h for w in words for h in self.division.overflow_risks(self.ideal_bounds(w), w.peak)
+        ]
 
     @property
     def channels_at_once(self) -> None:

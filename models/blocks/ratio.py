@@ -16,11 +16,11 @@ from beamdsp.models.blocks.electrodes import (
 )
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Bounds, Source, show_least
 from beamdsp.models.proof.division import Division, least_divisor
-from beamdsp.models.proof.rounder import Hazard, Rounder
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.rounder import OverflowRisk, Rounder
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class Ratio(Block):
     min_level: Fraction
     rounder: Rounder
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         pairs = electrode_pairs(source)
         for row in rows:
             yield [self.division.of(row[a] - row[b], row[a] + row[b]) for a, b in pairs]
@@ -56,14 +56,14 @@ class Ratio(Block):
             .provided(f"|A + B| is {show_least(level)} or more", self.name)
         )
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         word = electrode_word(source)
         bounds, ratio = self.ideal_bounds(word), largest_code_ratio(word)
         return positions(source, self.division.word(bounds, self.name, ratio, 2 * word.peak + 2))
 
-    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+    def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
         word = electrode_word(source)
-        return self.division.hazards(self.ideal_bounds(word), largest_code_ratio(word))
+        return self.division.overflow_risks(self.ideal_bounds(word), largest_code_ratio(word))
 
     @property
     def coefficient_formats(self) -> list[Format]:

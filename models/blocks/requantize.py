@@ -6,10 +6,10 @@ In a tunable stage it is a guard: it always saturates, and reports that it did.
 from dataclasses import dataclass, replace
 
 from beamdsp.models.blocks.base import Codes, WordBlock, tuning
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import UNGUARDED
-from beamdsp.models.proof.rounder import Hazard, Rounder, risk_of_saturation
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.rounder import OverflowRisk, Rounder, risk_of_saturation
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,11 +18,11 @@ class Requantize(WordBlock):
     inner: bool = tuning(False)
     """A guard inside a stage. After a stage's last guard, any code of its format may follow."""
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         for sample in x:
             y, limited = self.rounder.convert(sample, self.shift(word))
             if limited and self.tunable:
-                panel.overflowed.add(self.name)
+                in_force.overflowed.add(self.name)
             yield y
 
     def shift(self, word: Word) -> int:
@@ -38,16 +38,16 @@ class Requantize(WordBlock):
             bounds = replace(bounds.mapped(limit.min_value, limit.max_value), void=void)
         return Word(limit, limit.min_code, limit.max_code, bounds)
 
-    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+    def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
         if self.inner:
             return [
                 h for word in result.words for h in risk_of_saturation(word.format, word.bounds)
             ]
         return [
-            hazard
+            risk
             for field, word in source.fields.items()
             if self.acts_on(field)
-            for hazard in self.rounder.hazards(word.bounds, *self.rounder.rounded(word))
+            for risk in self.rounder.overflow_risks(word.bounds, *self.rounder.rounded(word))
         ]
 
     def describe(self) -> str:

@@ -18,12 +18,12 @@ from beamdsp.models.blocks.base import Block, Codes, Factor, WordBlock, tuning
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Coefficient, Panel, largest
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues, largest
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.reach import Reach
 from beamdsp.models.proof.response import Poles, Transfer, spread
-from beamdsp.models.proof.rounder import Hazard, Rounder, risk_of_saturation
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.rounder import OverflowRisk, Rounder, risk_of_saturation
+from beamdsp.models.proof.stream import Stream, Word
 
 # After this many, a step response is within 1 % of its end.
 TIME_CONSTANTS = 5
@@ -40,16 +40,16 @@ class Section(WordBlock):
     register: Format | None = tuning(None)
     order: int = tuning(2)
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         (b0, b1, b2), (minus_a1, minus_a2), shift = self.aligned(word)
         d = self.stride
         xs, ys = deque([0] * 2 * d, maxlen=2 * d), deque([0] * 2 * d, maxlen=2 * d)
         for sample in x:
             total = b0 * sample + b1 * xs[-d] + b2 * xs[-2 * d]
-            total += panel[minus_a1] * ys[-d] + panel[minus_a2] * ys[-2 * d]
+            total += in_force[minus_a1] * ys[-d] + in_force[minus_a2] * ys[-2 * d]
             y, limited = self.state.convert(total, shift)
             if limited and self.tunable:
-                panel.overflowed.add(self.name)
+                in_force.overflowed.add(self.name)
             xs.append(sample)
             ys.append(y)
             yield y
@@ -137,7 +137,7 @@ class Section(WordBlock):
         forward = word.peak * sum(map(abs, self.aligned(word)[0]))
         return forward + state.peak * self.largest_feedback(word)
 
-    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+    def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
         if self.tunable:
             return [
                 h for word in result.words for h in risk_of_saturation(word.format, word.bounds)
@@ -149,7 +149,7 @@ class Section(WordBlock):
             f"the state {limit} may {self.state.overflow}, because its own rounding errors can "
             "fill it; give it more state_bits"
         )
-        return [Hazard(text, limit)]
+        return [OverflowRisk(text, limit)]
 
     @property
     def recalls(self) -> None:

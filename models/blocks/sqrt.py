@@ -6,10 +6,10 @@ from fractions import Fraction
 
 from beamdsp.models.blocks.base import Codes, WordBlock
 from beamdsp.models.fixed.formats import root_above
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Bounds, Error
-from beamdsp.models.proof.rounder import Hazard, Rounder
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.rounder import OverflowRisk, Rounder
+from beamdsp.models.proof.stream import Stream, Word
 
 
 def root_bounds(square: Bounds) -> Bounds:
@@ -28,7 +28,7 @@ def root_bounds(square: Bounds) -> Bounds:
 class Sqrt(WordBlock):
     rounder: Rounder
 
-    def loop_word(self, x: Codes, word: Word, channel: int, panel: Panel) -> Codes:
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
         up, down = max(self.shift(word), 0), max(-self.shift(word), 0)
         for sample in x:
             square = max(sample, 0) << up
@@ -54,11 +54,11 @@ class Sqrt(WordBlock):
         high = (self.largest_root(word) + 1) // 2
         return self.rounder.limited(Word.proved(0, high, self.rounder.fraction_bits, bounds))
 
-    def hazards(self, source: Signal, result: Signal) -> list[Hazard]:
+    def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
         return [
-            hazard
+            risk
             for word in source.fields.values()
-            for hazard in self.rounder.hazards(
+            for risk in self.rounder.overflow_risks(
                 root_bounds(word.bounds), 0, (self.largest_root(word) + 1) // 2
             )
         ]

@@ -12,9 +12,9 @@ from beamdsp.models.blocks.base import Block, Rows, tuning
 from beamdsp.models.blocks.waves import only_word
 from beamdsp.models.errors import InputError, StalePin
 from beamdsp.models.fixed.formats import Format, power_of_two
-from beamdsp.models.fixed.settings import Coefficient, Panel
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues
 from beamdsp.models.proof.bounds import show_least
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,12 +27,12 @@ class Threshold(Block):
     fraction_bits: int
     """Of its input. A code is beyond a limit exactly if its value is, so no limit is rounded."""
 
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
-        held, clears = [False] * source.channels, panel.clears
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
+        held, clears = [False] * source.channels, in_force.clears
         for row in rows:
-            keeps, clears = self.latch and clears == panel.clears, panel.clears
+            keeps, clears = self.latch and clears == in_force.clears, in_force.clears
             held = [
-                any(sign * x > sign * panel[limit] for sign, limit in self.limits(channel))
+                any(sign * x > sign * in_force[limit] for sign, limit in self.limits(channel))
                 or (keeps and held[channel])
                 for channel, x in enumerate(row)
             ]
@@ -56,7 +56,7 @@ class Threshold(Block):
             c for channel in range(len(self.above or self.below)) for c in self.of_channel(channel)
         ]
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         word = only_word(source)
         if (source.channels, word.fraction_bits) != (
             len(self.above or self.below),
@@ -86,8 +86,9 @@ class Threshold(Block):
         return replace(self, above=wanted.above, below=wanted.below)
 
     def numbers(self, channel: int) -> list[str]:
+        at_reset = RegisterValues()
         return [
-            f"{'above' if sign > 0 else 'below'} = {Panel()[limit]} * 2^{-self.fraction_bits}"
+            f"{'above' if sign > 0 else 'below'} = {at_reset[limit]} * 2^{-self.fraction_bits}"
             for sign, limit in self.limits(channel)
         ]
 

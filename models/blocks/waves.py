@@ -11,10 +11,10 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import log2, power_of_two, root_above
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.grid import Grid
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 
-def only_word(source: Signal) -> Word:
+def only_word(source: Stream) -> Word:
     if len(source.fields) > 1:
         raise InputError(f"it needs one field, and has {', '.join(source.fields)}")
     return source.words[0]
@@ -25,11 +25,11 @@ _ROOT_TWO = root_above(Fraction(2), 32)
 _SHORT_PERIOD = 32
 
 
-def is_complex(source: Signal) -> bool:
+def is_complex(source: Stream) -> bool:
     return set(source.fields) == {"i", "q"}
 
 
-def mixed(x: Sequence[Any], source: Signal, cosine: Any, negated_sine: Any) -> list[Any]:
+def mixed(x: Sequence[Any], source: Stream, cosine: Any, negated_sine: Any) -> list[Any]:
     """The columns of the result. It serves for integers and for arrays."""
     if not is_complex(source):
         return [sample * wave for sample in x for wave in (cosine, negated_sine)]
@@ -41,8 +41,8 @@ def mixed(x: Sequence[Any], source: Signal, cosine: Any, negated_sine: Any) -> l
 
 
 def prove_mixing(
-    source: Signal, name: str, fraction_bits: int, peak: int, error: Fraction, period: int
-) -> Signal:
+    source: Stream, name: str, fraction_bits: int, peak: int, error: Fraction, period: int
+) -> Stream:
     """For waves no larger than the code `peak`, each within `error` of its ideal."""
     word, terms = (source.words[0], 2) if is_complex(source) else (only_word(source), 1)
     before = word.bounds.on_a_line()

@@ -14,9 +14,9 @@ from typing import Any, Literal, Self
 from beamdsp.models.blocks.base import Block, Rows, tuning
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Coefficient, Panel
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues
 from beamdsp.models.proof.bounds import Bounds
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 Trigger = Literal["periodic", "level", "external"]
 
@@ -68,27 +68,27 @@ class WindowBlock(Block):
     levels: tuple[Format, ...] = tuning(())
     """The register of the threshold, for each field."""
 
-    def windows(self, rows: Rows, source: Signal, panel: Panel) -> Iterator[Rows]:
+    def windows(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Iterator[Rows]:
         """The definition: for each window, the samples of each column."""
         columns = len(source.columns)
         recent: deque[Sequence[int]] = deque([[0] * columns] * self.most_samples, self.most_samples)
         lengths: dict[int, int] = {}  # of the open windows, by their last sample
         for n, row in enumerate(rows):
             recent.append(row[:columns])
-            if self._opens(n, row, source, panel) and (self.is_fixed or not lengths):
-                length = self.length_in_force(panel)
+            if self._opens(n, row, source, in_force) and (self.is_fixed or not lengths):
+                length = self.length_in_force(in_force)
                 lengths[n - self.window.pretrigger + length - 1] = length
             if n in lengths:
                 yield zip(*list(recent)[-lengths.pop(n) :], strict=True)
 
-    def _opens(self, n: int, row: Sequence[int], source: Signal, panel: Panel) -> bool:
+    def _opens(self, n: int, row: Sequence[int], source: Stream, in_force: RegisterValues) -> bool:
         window = self.window
         if self.is_fixed:
             return n >= window.offset and window.into_period(n - window.offset) == 0
         if window.trigger == "periodic":
-            return window.into_period(n) == panel[self.offset]
+            return window.into_period(n) == in_force[self.offset]
         if window.trigger == "level":
-            return any(abs(row[k]) >= panel[at] for k, at in enumerate(self.thresholds(source)))
+            return any(abs(row[k]) >= in_force[at] for k, at in enumerate(self.thresholds(source)))
         return bool(row[-1])
 
     @property
@@ -117,8 +117,8 @@ class WindowBlock(Block):
         register = Format.holding(0, self.longest) if self.tunable else None
         return self.coefficient("length", self.window.length, register)
 
-    def length_in_force(self, panel: Panel) -> int:
-        return min(max(panel[self.length], self.shortest), self.most_samples)
+    def length_in_force(self, in_force: RegisterValues) -> int:
+        return min(max(in_force[self.length], self.shortest), self.most_samples)
 
     @property
     def offset(self) -> Coefficient:
@@ -149,14 +149,14 @@ class WindowBlock(Block):
             raise InputError(f"it is built for lengths from {self.shortest} to {self.longest}")
         return replace(self, window=wanted.window)
 
-    def conditional(self, source: Signal, bounds: Bounds) -> Bounds:
+    def conditional(self, source: Stream, bounds: Bounds) -> Bounds:
         """An inexact input may cross the threshold at another sample than the ideal one does."""
         is_exact = not any(word.bounds.error or word.bounds.void for word in source.fields.values())
         if self.window.trigger == "level" and not is_exact:
             return bounds.provided("the ideal chain triggers on the same samples", self.name)
         return bounds
 
-    def thresholds(self, source: Signal) -> list[Coefficient]:
+    def thresholds(self, source: Stream) -> list[Coefficient]:
         """For each column."""
         fixed: list[Coefficient] = [*map(self.window.threshold_code, source.words)]
         return self._level_settings * source.channels or fixed

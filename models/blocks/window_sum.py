@@ -5,17 +5,17 @@ from fractions import Fraction
 
 from beamdsp.models.blocks.base import Rows
 from beamdsp.models.blocks.window import WindowBlock
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.grid import summed
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
 class WindowSum(WindowBlock):
-    def loop(self, rows: Rows, source: Signal, panel: Panel) -> Rows:
-        return ([sum(x) for x in window] for window in self.windows(rows, source, panel))
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
+        return ([sum(x) for x in window] for window in self.windows(rows, source, in_force))
 
-    def prove(self, source: Signal) -> Signal:
+    def prove(self, source: Stream) -> Stream:
         length = self.most_samples
 
         def total(word: Word) -> Word:

@@ -8,11 +8,11 @@ from typing import Any
 from beamdsp.models.chain.graph import routes, upstream
 from beamdsp.models.chain.linear import reached
 from beamdsp.models.chain.results import field_name
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format, log2
 from beamdsp.models.proof.bounds import TUNED
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 Stages = Sequence[SizedStage]
 Retry = Callable[[str, dict[str, Any]], Stages]
@@ -54,9 +54,9 @@ def _tried(retry: Retry, sized: SizedStage, **keys: Any) -> SizedStage | None:
 
 
 def _overflows(sized: SizedStage, retry: Retry) -> list[str]:
-    texts = [hazard.text for hazard in sized.hazards]
+    texts = [risk.text for risk in sized.overflow_risks]
     stated = sized.stage.output
-    needs = [hazard.needs for hazard in sized.hazards if hazard.needs and hazard.limit == stated]
+    needs = [risk.needs for risk in sized.overflow_risks if risk.needs and risk.limit == stated]
     if not (stated and needs):
         return texts
     low, high = min(low for low, _ in needs), max(high for _, high in needs)
@@ -66,7 +66,7 @@ def _overflows(sized: SizedStage, retry: Retry) -> list[str]:
         tried = max(roomy.width, roomy.integer_bits) <= MAX_WIDTH and _tried(
             retry, sized, output=roomy
         )
-        if tried and not any(hazard.limit == roomy for hazard in tried.hazards):
+        if tried and not any(risk.limit == roomy for risk in tried.overflow_risks):
             return [*texts[:-1], f"{texts[-1]}; {roomy} would hold it"]
     return texts
 
@@ -165,7 +165,7 @@ def _gained_bits(stages: Stages, field: str, used: float) -> tuple[str, int] | N
     decimates = False
     for step in (step for sized in routes(stages, [stages[-1].name])[0] for step in sized.steps):
         for word in step.result.fields.values():
-            filtered = max(filtered, word.bounds.drive.response.averaging_bits)
+            filtered = max(filtered, word.bounds.input_bound.response.averaging_bits)
         if (step.block.rate_change or 0) < 1:
             sums = [math.log2(factor.length) for factor in step.block.factors]
             filtered, summed = filtered + max(sums, default=0) / 2, summed + sum(sums)

@@ -16,14 +16,14 @@ from beamdsp.models.chain.conditions import stated_conditions
 from beamdsp.models.chain.graph import Carried, routes, walk
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.results import Fields, Gathered, field_name, named
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, counted
 from beamdsp.models.fixed.formats import rounded_up
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import Watch, start_steps, unwatched
 from beamdsp.models.proof.bounds import TUNED
-from beamdsp.models.proof.signal import Columns, Process, Running, Signal, Word
+from beamdsp.models.proof.stream import Columns, Process, Running, Stream, Word
 from beamdsp.models.stages.resampling import with_zeros
 
 # Records go through the chain in pieces that stay in the processor's cache.
@@ -45,11 +45,11 @@ class Chain:
     """Why each stage has its structure."""
 
     @property
-    def source(self) -> Signal:
+    def source(self) -> Stream:
         return self.stages[0].parts[0]
 
     @cached_property
-    def streams(self) -> dict[str, Signal]:
+    def streams(self) -> dict[str, Stream]:
         results = {sized.name: sized.result for sized in self.stages}
         return {stream: results[stage] for stream, stage in self.outputs.items()}
 
@@ -71,7 +71,7 @@ class Chain:
         return any(sized.stage.has_bus for sized in self.stages)
 
     @property
-    def output(self) -> Signal:
+    def output(self) -> Stream:
         """The only output, or the first."""
         return next(iter(self.streams.values()))
 
@@ -106,7 +106,7 @@ class Chain:
     def error_bound_as_set_lsb(self) -> dict[str, float | None]:
         """The bound while every setting keeps the value that its block has."""
         risky = any(
-            step.block.tunable and step.block.hazards(step.source, step.result)
+            step.block.tunable and step.block.overflow_risks(step.source, step.result)
             for sized in self.stages
             for step in sized.steps[:-1]
         )
@@ -151,13 +151,15 @@ class Chain:
         return {stream: carried[stage] for stream, stage in self.outputs.items()}
 
     def model(
-        self, panel: Panel | None = None, watch: Watch = unwatched
+        self, in_force: RegisterValues | None = None, watch: Watch = unwatched
     ) -> Callable[[ArrayLike], Fields]:
         """The bit-true model, at rest: raw input codes in, output codes out.
 
         Rows are samples. The model keeps its state, so a record may come in pieces.
         """
-        processes = {s.name: start_steps(s.steps, panel or Panel(), watch) for s in self.stages}
+        processes = {
+            s.name: start_steps(s.steps, in_force or RegisterValues(), watch) for s in self.stages
+        }
         return self._runner(self.input.decode, processes, codes=True)
 
     def ideal(self, *, saturate: bool = False) -> Callable[[ArrayLike], Fields]:

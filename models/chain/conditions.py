@@ -7,7 +7,7 @@ from functools import reduce
 from beamdsp.models.blocks.base import Block, Step
 from beamdsp.models.chain.graph import walk_back
 from beamdsp.models.chain.joins import backlogs
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.proof.bounds import Condition
 
 

@@ -12,7 +12,7 @@ from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.integers import Array, DType, integer_type
 from beamdsp.models.keys import FormatKey, Identifier, Keys
 from beamdsp.models.proof.bounds import Bounds
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 Coding = Literal["twos_complement", "offset_binary", "sign_magnitude"]
 
@@ -56,8 +56,8 @@ class Input(Keys):
     def raw_dtype(self) -> DType:
         return integer_type(*self.raw_range)
 
-    def signal(self, rate: Fraction) -> Signal:
-        return Signal(dict.fromkeys(self.fields, self.word), self.channels, rate)
+    def signal(self, rate: Fraction) -> Stream:
+        return Stream(dict.fromkeys(self.fields, self.word), self.channels, rate)
 
     def decode(self, raw: Array) -> Array:
         sign = -self.format.min_code

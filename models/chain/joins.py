@@ -12,13 +12,13 @@ from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.proof.bounds import TUNED, Bounds, Error, Source
 from beamdsp.models.proof.grid import coarsest
-from beamdsp.models.proof.signal import Cadence, Columns, Signal, Word
+from beamdsp.models.proof.stream import Cadence, Columns, Stream, Word
 
 # A stream may be this many samples ahead of another that it is joined with.
 MAX_BACKLOG = 1 << 16
 
 
-def joined(names: Sequence[str], parts: Sequence[Signal]) -> Signal:
+def joined(names: Sequence[str], parts: Sequence[Stream]) -> Stream:
     """Each field gets the finest LSB among them, so that joining changes no value."""
     first, titles = parts[0], [repr(name or "input") for name in names]
     for title, part in zip(titles[1:], parts[1:], strict=True):
@@ -46,17 +46,17 @@ def joined(names: Sequence[str], parts: Sequence[Signal]) -> Signal:
     return replace(first, fields=fields, channels=sum(p.channels for p in parts), cadence=cadence)
 
 
-def in_step(parts: Sequence[Signal]) -> bool:
+def in_step(parts: Sequence[Stream]) -> bool:
     return len({part.cadence.changes for part in parts}) == 1
 
 
-def backlogs(parts: Sequence[Signal]) -> list[int]:
+def backlogs(parts: Sequence[Stream]) -> list[int]:
     """The most samples of each stream that wait for another's."""
     lag = max(part.cadence.lag for part in parts)
     return [0 if in_step(parts) else math.ceil(part.cadence.lead + lag) for part in parts]
 
 
-def _rate(signal: Signal) -> str:
+def _rate(signal: Stream) -> str:
     if signal.cadence.base or not signal.rate:
         return f"a rate that stage {signal.cadence.base!r} decides"
     return show_frequency(signal.rate)
@@ -95,12 +95,12 @@ def _largest(budgets: Iterable[Mapping[Source, Fraction]]) -> dict[Source, Fract
 
 
 def start_join(
-    parts: Sequence[Signal], whole: Signal, *, codes: bool
+    parts: Sequence[Stream], whole: Stream, *, codes: bool
 ) -> Callable[[Sequence[Columns]], Columns]:
     """The running model. Samples wait in it until every stream has given its own."""
     waiting: list[Columns] = []
 
-    def aligned(part: Signal, columns: Columns) -> Columns:
+    def aligned(part: Stream, columns: Columns) -> Columns:
         named = dict(zip(part.columns, columns, strict=True))
         places = [(channel, field) for channel in range(part.channels) for field in whole.fields]
         if not codes:
@@ -122,5 +122,5 @@ def start_join(
     return run
 
 
-def join_shift(part: Signal, whole: Signal, field: str) -> int:
+def join_shift(part: Stream, whole: Stream, field: str) -> int:
     return whole.fields[field].fraction_bits - part.fields[field].fraction_bits

@@ -10,13 +10,13 @@ import numpy as np
 
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain.graph import walk
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.filters.bands import Reached
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_steps
 from beamdsp.models.proof.response import Polynomial, Transfer, multiply
-from beamdsp.models.proof.signal import Columns
+from beamdsp.models.proof.stream import Columns
 from beamdsp.models.stages.base import DESIGN_BITS
 from beamdsp.models.stages.joint import owed_gain
 
@@ -151,7 +151,7 @@ class Filter:
 
     def run(self, columns: Columns) -> Columns:
         """The bit-true results of these stages alone, from rest."""
-        return start_steps(self.steps, Panel())(columns)
+        return start_steps(self.steps, RegisterValues())(columns)
 
     @property
     def settling(self) -> int:

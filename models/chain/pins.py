@@ -10,7 +10,7 @@ from beamdsp.models.chain.input import Input
 from beamdsp.models.errors import StalePin
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.proof.stream import Stream
 from beamdsp.models.stages.keys import Structure
 from beamdsp.models.stages.reference import Reference
 
@@ -35,7 +35,7 @@ class Origin:
     """The ideal range of each field."""
 
     @classmethod
-    def of(cls, input: Input, source: Signal, reference: Reference) -> Self:
+    def of(cls, input: Input, source: Stream, reference: Reference) -> Self:
         words = source.fields.values()
         return cls(
             source.rate or Fraction(0),

@@ -14,7 +14,7 @@ from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.results import Fields
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.fixed.settings import Panel, Setting
+from beamdsp.models.fixed.settings import RegisterValues, Setting
 from beamdsp.models.kernels.dispatch import Watch, unwatched
 
 WORD_BITS = 32
@@ -162,14 +162,14 @@ class RegisterMap:
             )
 
 
-class Device:
+class RunningModel:
     """A core as its bus sees it, at rest."""
 
     def __init__(self, map: RegisterMap, watch: Watch = unwatched) -> None:
         self.map = map
         self.written = {r.setting.name: r.setting.reset for r in map.registers}
-        self.panel = Panel(dict(self.written))
-        self.model = map.chain.model(self.panel, watch)
+        self.in_force = RegisterValues(dict(self.written))
+        self.model = map.chain.model(self.in_force, watch)
         self.at = {address: r for r in map.registers for address in r.addresses}
         self.samples = self.committed_at = 0
 
@@ -180,7 +180,7 @@ class Device:
     def read(self, address: int) -> int:
         if register := self.at.get(address):
             return dict(register.writes(self.written[register.setting.name]))[address] or 0
-        status = sum({1 << self.map.flag_of(block) for block in self.panel.overflowed})
+        status = sum({1 << self.map.flag_of(block) for block in self.in_force.overflowed})
         fixed = {ID: self.map.identity, STATUS: status, COMMITTED_AT: self.committed_at}
         return fixed.get(address, 0) & WORD_MASK
 
@@ -192,11 +192,11 @@ class Device:
             self.written[name] = (code - format.min_code) % (1 << format.width) + format.min_code
         elif address == CONTROL:
             if value & COMMIT:
-                self.panel.values, self.committed_at = dict(self.written), self.samples
+                self.in_force.values, self.committed_at = dict(self.written), self.samples
             if value & CLEAR and self.map.latches:
-                self.panel.clears, self.committed_at = self.panel.clears + 1, self.samples
+                self.in_force.clears, self.committed_at = self.in_force.clears + 1, self.samples
         elif address == STATUS:
-            flagged = self.panel.overflowed
+            flagged = self.in_force.overflowed
             flagged -= {block for block in flagged if value >> self.map.flag_of(block) & 1}
 
     def play(self, codes: Array, jobs: Iterable[Job]) -> tuple[Fields, list[int]]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.proof.signal import Columns, Signal
+from beamdsp.models.proof.stream import Columns, Stream
 
 Fields = dict[str, Array]
 """For each field, an array shaped (samples, channels)."""
@@ -30,7 +30,7 @@ def by_stream(fields: Fields) -> dict[str, Fields]:
 class Gathered:
     """Consecutive pieces of a signal's columns, of about `expected` samples in all."""
 
-    def __init__(self, signal: Signal, expected: int) -> None:
+    def __init__(self, signal: Stream, expected: int) -> None:
         self._columns, self._shape = signal.columns, (expected, signal.channels)
         self._arrays, self._length = Fields(), 0
 

@@ -39,7 +39,7 @@ def largest(coefficient: Coefficient) -> int:
 
 
 @dataclass
-class Panel:
+class RegisterValues:
     """The settings in force, and the blocks that have saturated."""
 
     values: dict[str, int] = field(default_factory=dict)

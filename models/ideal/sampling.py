@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.proof.signal import Running
+from beamdsp.models.proof.stream import Running
 
 
 def start_keeping(factor: int, offset: int = 0) -> Running:

@@ -7,7 +7,7 @@ import numpy as np
 
 from beamdsp.models.blocks.window import Window
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.proof.signal import Columns
+from beamdsp.models.proof.stream import Columns
 
 
 @dataclass

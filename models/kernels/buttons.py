@@ -3,12 +3,12 @@
 from beamdsp.models.blocks.buttons import Buttons
 from beamdsp.models.blocks.electrodes import electrode_groups, electrode_word
 from beamdsp.models.fixed.integers import Array, integer_type
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.division import start_division
-from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.proof.stream import Columns, Process, Stream
 
 
-def start(block: Buttons, source: Signal, result: Signal, panel: Panel) -> Process:
+def start(block: Buttons, source: Stream, result: Stream, in_force: RegisterValues) -> Process:
     most, monitors = 4 * electrode_word(source).peak, electrode_groups(source, 4)
     over, dtype = start_division(block.division, most, most), integer_type(most)
 

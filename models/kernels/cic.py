@@ -7,13 +7,13 @@ import numpy as np
 
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.fixed.integers import Array, integer_type
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.decimate import start_decimation
 from beamdsp.models.kernels.division import start_division
-from beamdsp.models.proof.signal import Running, Word
+from beamdsp.models.proof.stream import Running, Word
 
 
-def start(block: Cic, word: Word, result: Word, channel: int, panel: Panel) -> Running:
+def start(block: Cic, word: Word, result: Word, channel: int, in_force: RegisterValues) -> Running:
     if not block.tunable:
         return _start_sums(block, block.factor, result.low, result.high, word.peak)
     low, high = block.sum_range(word)
@@ -22,8 +22,8 @@ def start(block: Cic, word: Word, result: Word, channel: int, panel: Panel) -> R
 
     def run(x: Array) -> Array:
         nonlocal factor, sums
-        if len(x) and factor != block.factor_in_force(panel):
-            factor = block.factor_in_force(panel)
+        if len(x) and factor != block.factor_in_force(in_force):
+            factor = block.factor_in_force(in_force)
             sums = _start_sums(block, factor, low, high, word.peak)
         totals = sums(x)
         gains = np.full(len(totals), factor**block.order, object)

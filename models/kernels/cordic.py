@@ -4,12 +4,12 @@ import numpy as np
 
 from beamdsp.models.blocks.cordic import Cordic, vector_columns
 from beamdsp.models.fixed.integers import Array, integer_type
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.compiler import kernel
-from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.proof.stream import Columns, Process, Stream
 
 
-def start(block: Cordic, source: Signal, result: Signal, panel: Panel) -> Process:
+def start(block: Cordic, source: Stream, result: Stream, in_force: RegisterValues) -> Process:
     word, pairs, half = source.fields["i"], vector_columns(source), 1 << block.angle_bits
     guard, largest = block.fraction_bits - word.fraction_bits, block.largest_x(word)
     dtype = integer_type(largest, 4 * half, 1 << guard)

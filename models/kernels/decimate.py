@@ -2,11 +2,13 @@
 
 from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Running, Word
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Running, Word
 
 
-def start(block: Decimate, word: Word, result: Word, channel: int, panel: Panel) -> Running:
+def start(
+    block: Decimate, word: Word, result: Word, channel: int, in_force: RegisterValues
+) -> Running:
     return start_decimation(block.factor, block.offset)
 
 

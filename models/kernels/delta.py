@@ -4,13 +4,15 @@ import numpy as np
 
 from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.fixed.integers import Array, integer_type, is_native
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.compiler import kernel
 from beamdsp.models.kernels.scalars import divide_products
-from beamdsp.models.proof.signal import Running, Word
+from beamdsp.models.proof.stream import Running, Word
 
 
-def start(block: Delta, word: Word, result: Word, channel: int, panel: Panel) -> Running:
+def start(
+    block: Delta, word: Word, result: Word, channel: int, in_force: RegisterValues
+) -> Running:
     up, weights = block.fraction_bits - word.fraction_bits, block.aligned_weights
     peaks = [max(-low, high, 1) for low, high in block.inner_ranges(word)]
     sums = [4 * max(-low, high) for low, high in block.sum_ranges(word)]

@@ -2,10 +2,10 @@
 
 from beamdsp.models.blocks.difference import Difference
 from beamdsp.models.blocks.electrodes import electrode_pairs
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Process, Stream
 
 
-def start(block: Difference, source: Signal, result: Signal, panel: Panel) -> Process:
+def start(block: Difference, source: Stream, result: Stream, in_force: RegisterValues) -> Process:
     pairs, dtype = electrode_pairs(source), result.fields["position"].dtype
     return lambda columns: [(columns[a] - columns[b]).astype(dtype) for a, b in pairs]

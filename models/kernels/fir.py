@@ -8,10 +8,10 @@ import numpy as np
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.fixed.integers import Array, DType, is_native
 from beamdsp.models.fixed.rounding import Bias, bias_of, biased_shift
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.compiler import kernel
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.proof.signal import Process, Running, Signal, Word, column_by_column
+from beamdsp.models.proof.stream import Process, Running, Stream, Word, column_by_column
 
 _STRETCH = 512
 
@@ -29,17 +29,22 @@ _EXACT = Finish()
 
 
 def start(
-    block: Fir, word: Word, result: Word, channel: int, panel: Panel, finish: Finish = _EXACT
+    block: Fir,
+    word: Word,
+    result: Word,
+    channel: int,
+    in_force: RegisterValues,
+    finish: Finish = _EXACT,
 ) -> Running:
     if block.tunable:
-        return _start_tunable(block, word, result, panel)
+        return _start_tunable(block, word, result, in_force)
     runs = [_start_convolution(taps, word.peak, result.dtype, finish) for taps in block.phases]
     if block.upsample == 1:
         return runs[0]
     return lambda x: np.stack([run(x) for run in runs], axis=1).ravel()
 
 
-def start_rounded(block: Fir, source: Signal, rounder: Rounder, result: Signal) -> Process | None:
+def start_rounded(block: Fir, source: Stream, rounder: Rounder, result: Stream) -> Process | None:
     """The filter and a rounding in one pass, which is quicker; None if that cannot be."""
     if block.field or block.tunable or rounder.overflow == "wrap":
         return None
@@ -49,16 +54,16 @@ def start_rounded(block: Fir, source: Signal, rounder: Rounder, result: Signal) 
         if shift < 0 or not is_native(gain * (word.peak + 1), after.peak, 1 << shift):
             return None
         finish = Finish(bias_of(rounder.rule, shift), bool(rounder.limit), after.low, after.high)
-        runs.append(start(block, word, after, 0, Panel(), finish))
+        runs.append(start(block, word, after, 0, RegisterValues(), finish))
     return column_by_column(runs)
 
 
-def _start_tunable(block: Fir, word: Word, result: Word, panel: Panel) -> Running:
+def _start_tunable(block: Fir, word: Word, result: Word, in_force: RegisterValues) -> Running:
     past = np.zeros(block.recalls, word.dtype)
 
     def run(x: Array) -> Array:
         nonlocal past
-        line, taps = np.concatenate([past, x]), [panel[tap] for tap in block.coefficients]
+        line, taps = np.concatenate([past, x]), [in_force[tap] for tap in block.coefficients]
         past = line[len(x) :]
         return _start_convolution(taps, word.peak, result.dtype, _EXACT)(line)[len(past) :]
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from beamdsp.models.blocks.matrix import Matrix
 from beamdsp.models.fixed.integers import integer_type
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Columns, Process, Stream
 
 
-def start(block: Matrix, source: Signal, result: Signal, panel: Panel) -> Process:
+def start(block: Matrix, source: Stream, result: Stream, in_force: RegisterValues) -> Process:
     gain, fields = max(sum(map(abs, row)) for row in block.rows), len(source.fields)
     dtype = integer_type((gain + 1) * (1 + max(word.peak for word in source.words)))
     weights = np.array(block.rows, dtype)

@@ -4,11 +4,13 @@ import numpy as np
 
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.fixed.integers import Array, DType, integer_type
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Running, Word
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Running, Word
 
 
-def start(block: MovingSum, word: Word, result: Word, channel: int, panel: Panel) -> Running:
+def start(
+    block: MovingSum, word: Word, result: Word, channel: int, in_force: RegisterValues
+) -> Running:
     dtype = integer_type(word.peak * block.length)
     delay = start_delay(block.length, dtype)
     total = 0

@@ -5,11 +5,11 @@ import numpy as np
 from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.waves import mixed
 from beamdsp.models.fixed.integers import Array, integer_type
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Columns, Process, Stream
 
 
-def start(block: Oscillator, source: Signal, result: Signal, panel: Panel) -> Process:
+def start(block: Oscillator, source: Stream, result: Stream, in_force: RegisterValues) -> Process:
     word, turn, bits = result.words[0], block.first_turn, block.inner_bits
     quarter, whole = 1 << block.angle_bits - 2, 1 << block.turn_bits
     steepest = sum(max(map(abs, table)) for table in block.tables[1:]) + len(block.tables)
@@ -28,7 +28,7 @@ def start(block: Oscillator, source: Signal, result: Signal, panel: Panel) -> Pr
 
     def run(columns: Columns) -> Columns:
         nonlocal turn
-        advance, length = panel[block.advance], len(columns[0])
+        advance, length = in_force[block.advance], len(columns[0])
         angle = (
             accumulated(turn, advance, length, block.turn_bits)
             >> block.turn_bits - block.angle_bits

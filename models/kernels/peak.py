@@ -3,10 +3,10 @@
 import numpy as np
 
 from beamdsp.models.blocks.peak import Peak
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.window import start_windows
-from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.proof.stream import Process, Stream
 
 
-def start(block: Peak, source: Signal, result: Signal, panel: Panel) -> Process:
-    return start_windows(block, source, panel, np.maximum)
+def start(block: Peak, source: Stream, result: Stream, in_force: RegisterValues) -> Process:
+    return start_windows(block, source, in_force, np.maximum)

@@ -7,13 +7,15 @@ import numpy as np
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.fixed.integers import Array, integer_type
 from beamdsp.models.fixed.rounding import Bias, bias_of, biased_shift, round_shift
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.compiler import kernel
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.proof.signal import Running, Word
+from beamdsp.models.proof.stream import Running, Word
 
 
-def start(block: Requantize, word: Word, result: Word, channel: int, panel: Panel) -> Running:
+def start(
+    block: Requantize, word: Word, result: Word, channel: int, in_force: RegisterValues
+) -> Running:
     rounder, given = block.rounder, (block.shift(word), word.low, word.high)
     convert = start_rounding(rounder, *given)
     unlimited = start_rounding(replace(rounder, limit=None), *given)
@@ -21,7 +23,7 @@ def start(block: Requantize, word: Word, result: Word, channel: int, panel: Pane
     def run(x: Array) -> Array:
         y = convert(x)
         if block.tunable and (y != unlimited(x)).any():
-            panel.overflowed.add(block.name)
+            in_force.overflowed.add(block.name)
         return y.astype(result.dtype, copy=False)
 
     return run

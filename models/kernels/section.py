@@ -5,18 +5,20 @@ import numpy as np
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.fixed.integers import Array, integer_type, is_native
 from beamdsp.models.fixed.rounding import Bias, bias_of, biased_shift
-from beamdsp.models.fixed.settings import Panel, largest
+from beamdsp.models.fixed.settings import RegisterValues, largest
 from beamdsp.models.kernels.compiler import kernel
 from beamdsp.models.kernels.scalars import divide_products
-from beamdsp.models.proof.signal import Running, Word
+from beamdsp.models.proof.stream import Running, Word
 
 
-def start(block: Section, word: Word, result: Word, channel: int, panel: Panel) -> Running:
+def start(
+    block: Section, word: Word, result: Word, channel: int, in_force: RegisterValues
+) -> Running:
     (b, a, shift), most = block.aligned(word), block.largest_sum(word, result)
     bias, operands = bias_of(block.state.rule, shift), (*b, *map(largest, a), word.peak)
     is_plain = is_native(most, *operands, 1 << shift) and not block.may_overflow(word)
     if block.stride > 1 and is_plain and not any(b[1:]):
-        return _start_ahead(block.stride, (b[0], panel[a[0]], panel[a[1]]), bias)
+        return _start_ahead(block.stride, (b[0], in_force[a[0]], in_force[a[1]]), bias)
 
     span, narrow = 1 << result.format.width, is_native(most, 1 << shift)
     dtype = integer_type(*operands, block.largest_feedback(word), most >> shift, span, 2 << shift)
@@ -26,10 +28,10 @@ def start(block: Section, word: Word, result: Word, channel: int, panel: Panel) 
     def run(x: Array) -> Array:
         nonlocal states
         x, y = np.ascontiguousarray(x, dtype), np.empty(len(x), dtype)
-        weights = (*b, panel[a[1]], panel[a[0]])
+        weights = (*b, in_force[a[1]], in_force[a[0]])
         limited = kernel(_recurse, dtype)(x, y, states, weights, bias, limit, narrow)
         if limited and block.tunable:
-            panel.overflowed.add(block.name)
+            in_force.overflowed.add(block.name)
         if len(x) % block.stride:
             states = np.roll(states, -len(x), axis=0)
         return y.astype(result.dtype, copy=False)

@@ -6,12 +6,12 @@ import numpy as np
 
 from beamdsp.models.blocks.sqrt import Sqrt
 from beamdsp.models.fixed.integers import Array, integer_type
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.requantize import start_rounding
-from beamdsp.models.proof.signal import Running, Word
+from beamdsp.models.proof.stream import Running, Word
 
 
-def start(block: Sqrt, word: Word, result: Word, channel: int, panel: Panel) -> Running:
+def start(block: Sqrt, word: Word, result: Word, channel: int, in_force: RegisterValues) -> Running:
     up, down = max(block.shift(word), 0), max(-block.shift(word), 0)
     dtype = integer_type(word.peak << up, 1 << up, 1 << down)
     largest = 2 * block.largest_root(word) + 1

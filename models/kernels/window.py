@@ -7,8 +7,8 @@ import numpy as np
 
 from beamdsp.models.blocks.window import Window, WindowBlock
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.fixed.settings import Panel
-from beamdsp.models.proof.signal import Columns, Process, Running, Signal
+from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.proof.stream import Columns, Process, Running, Stream
 
 Finder = Callable[[Columns], tuple[Array, int]]
 """Gives the samples of a piece at which windows open, and how many samples they stay open."""
@@ -84,8 +84,8 @@ def _start_arming() -> Callable[[Array, int], Array]:
 
 def start_windows(
     block: WindowBlock,
-    source: Signal,
-    panel: Panel,
+    source: Stream,
+    in_force: RegisterValues,
     reduce: np.ufunc,
     prepare: Running = lambda x: x,
 ) -> Process:
@@ -95,13 +95,13 @@ def start_windows(
     def find(columns: Columns) -> tuple[Array, int]:
         nonlocal seen
         if window.trigger == "periodic":
-            hits = window.into_period(seen + np.arange(len(columns[0]))) == panel[block.offset]
+            hits = window.into_period(seen + np.arange(len(columns[0]))) == in_force[block.offset]
             seen = (seen + len(hits)) % window.period.numerator
         elif window.trigger == "level":
-            hits = _over_threshold(columns, [panel[level] for level in thresholds])
+            hits = _over_threshold(columns, [in_force[level] for level in thresholds])
         else:
             hits = columns[-1]
-        span = block.length_in_force(panel) - window.pretrigger
+        span = block.length_in_force(in_force) - window.pretrigger
         return arm(hits, span), span
 
     finder = _start_schedule(window) if block.is_fixed else find

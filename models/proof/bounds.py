@@ -68,7 +68,7 @@ class Error:
 
 
 @dataclass(frozen=True)
-class Drive:
+class InputBound:
     """The ideal signal as a sequence between `low` and `high`, seen through `response`."""
 
     low: Fraction
@@ -88,7 +88,7 @@ class Bounds:
 
     low: Fraction
     high: Fraction
-    drive: Drive
+    input_bound: InputBound
     errors: tuple[Error, ...] = ()
     conditions: tuple[Condition, ...] = ()
     """What must be true of the input for `errors` to hold."""
@@ -103,7 +103,7 @@ class Bounds:
 
     @classmethod
     def exact(cls, low: Fraction, high: Fraction) -> Self:
-        return cls(low, high, Drive(low, high))
+        return cls(low, high, InputBound(low, high))
 
     @property
     def peak(self) -> Fraction:
@@ -195,8 +195,8 @@ class Bounds:
 
     def drifted(self, source: Source, size: Fraction) -> Self:
         """Against an ideal that may be `size` away from the one that was proved against."""
-        drive = replace(self.drive, margin=self.drive.margin + size)
-        moved = replace(self, low=self.low - size, high=self.high + size, drive=drive)
+        input_bound = replace(self.input_bound, margin=self.input_bound.margin + size)
+        moved = replace(self, low=self.low - size, high=self.high + size, input_bound=input_bound)
         return moved.plus(source, size)
 
     def on_a_line(self) -> Self:
@@ -229,41 +229,49 @@ class Bounds:
         return self._afresh(low, high, errors)
 
     def _afresh(self, low: Fraction, high: Fraction, errors: Iterable[Error]) -> Self:
-        drive = Drive(low, high)
-        return replace(self, low=low, high=high, drive=drive, errors=(*errors,), root_errors=())
+        input_bound = InputBound(low, high)
+        return replace(
+            self, low=low, high=high, input_bound=input_bound, errors=(*errors,), root_errors=()
+        )
 
     def upsampled(self, factor: int) -> Self:
         if factor == 1:
             return self
         return replace(
             self,
-            drive=replace(self.drive, response=self.drive.response.upsampled(factor)),
+            input_bound=replace(
+                self.input_bound, response=self.input_bound.response.upsampled(factor)
+            ),
             errors=tuple(replace(e, response=e.response.upsampled(factor)) for e in self.errors),
         )
 
     def filtered(self, ideal: Transfer, actual: Transfer, block: str) -> Self:
         """After a filter with rounded coefficients: y' - y = H'(x' - x) + (H' - H) x."""
         source = Source(block, "coefficients")
-        return self.passed(ideal, actual).plus_difference(source, actual, ideal, self.drive)
+        return self.passed(ideal, actual).plus_difference(source, actual, ideal, self.input_bound)
 
     def passed(self, ideal: Transfer, actual: Transfer) -> Self:
         """With only the first of those two terms."""
         ideal = shared(ideal)
-        margin = self.drive.margin and rounded_up(self.drive.margin * ideal.gain)
-        drive = replace(self.drive, response=through(ideal, self.drive.response), margin=margin)
-        joint = drive.response.reach(drive.low, drive.high)
+        margin = self.input_bound.margin and rounded_up(self.input_bound.margin * ideal.gain)
+        input_bound = replace(
+            self.input_bound, response=through(ideal, self.input_bound.response), margin=margin
+        )
+        joint = input_bound.response.reach(input_bound.low, input_bound.high)
         alone = swing(ideal.gain, ideal.dc, self.low, self.high)
         return replace(
             self.on_a_line(),
             low=max(joint[0] - margin, alone[0]),
             high=min(joint[1] + margin, alone[1]),
-            drive=drive,
+            input_bound=input_bound,
             root_errors=(),
             grids=(),
             errors=tuple(replace(e, response=through(actual, e.response)) for e in self.errors),
         )
 
-    def plus_difference(self, source: Source, one: Transfer, other: Transfer, x: Drive) -> Self:
+    def plus_difference(
+        self, source: Source, one: Transfer, other: Transfer, x: InputBound
+    ) -> Self:
         """With the error of filtering `x` by `one` instead of by `other`."""
         if one == other:
             return self

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from beamdsp.models.proof.bounds import Bounds
-from beamdsp.models.proof.rounder import Hazard, Rounder
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.rounder import OverflowRisk, Rounder
+from beamdsp.models.proof.stream import Word
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ class Division:
         most = self.largest(ratio) // 2 + 1
         return self.rounder.limited(Word.proved(-most, most, self.rounder.fraction_bits, bounds))
 
-    def hazards(self, ideal: Bounds, ratio: int) -> list[Hazard]:
+    def overflow_risks(self, ideal: Bounds, ratio: int) -> list[OverflowRisk]:
         most = self.largest(ratio) // 2 + 1
-        return self.rounder.hazards(ideal, -most, most)
+        return self.rounder.overflow_risks(ideal, -most, most)
 
 
 def least_divisor(bounds: Bounds, level: Fraction, terms: int) -> tuple[Bounds, Fraction]:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from beamdsp.models.fixed.formats import power_of_two
 from beamdsp.models.proof.response import Transfer, swing
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 
 @dataclass(frozen=True)

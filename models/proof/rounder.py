@@ -9,7 +9,7 @@ from beamdsp.models.fixed.rounding import Overflow, Rounding, Rule, bias_of, rou
 from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.proof.grid import Grid
 from beamdsp.models.proof.response import UNIT, Response
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 # A bias takes no more bits than it needs to leave this part of an LSB as an offset.
 _LEVEL_ENOUGH = Fraction(1, 128)
@@ -17,7 +17,7 @@ _MOST_BIAS_BITS = 6
 
 
 @dataclass(frozen=True)
-class Hazard:
+class OverflowRisk:
     """A format that the worst-case input overflows."""
 
     text: str
@@ -141,10 +141,12 @@ class Rounder:
         if not self.clips(bounds):
             if ends != [bounds.low, bounds.high]:  # only the result is clipped, either way
                 clipped = clipped.mapped(*ends)
-            clipped = replace(clipped, low=bounds.low, high=bounds.high, drive=bounds.drive)
+            clipped = replace(
+                clipped, low=bounds.low, high=bounds.high, input_bound=bounds.input_bound
+            )
         return Word(limit, max(word.low, limit.min_code), min(word.high, limit.max_code), clipped)
 
-    def hazards(self, bounds: Bounds, low: int, high: int) -> list[Hazard]:
+    def overflow_risks(self, bounds: Bounds, low: int, high: int) -> list[OverflowRisk]:
         """What to tell the user, for an ideal value in `bounds` and rounded codes in this range."""
         limit = self.limit
         if limit is None or limit.holds(low, high) or bounds.circular:
@@ -158,7 +160,7 @@ class Rounder:
             f"{limit} {self.overflow}s on the worst-case input, which reaches "
             f"{float(bounds.low):.6g} to {float(bounds.high):.6g}"
         )
-        return [Hazard(text, limit, (low, high))]
+        return [OverflowRisk(text, limit, (low, high))]
 
     def convert(self, code: int, shift: int) -> tuple[int, bool]:
         """`code / 2**shift` rounded and limited, and whether the limit changed it."""
@@ -179,7 +181,7 @@ class Rounder:
         return f"plus {self.bias} LSB against an offset, {text}" if self.bias else text
 
 
-def risk_of_saturation(limit: Format, bounds: Bounds) -> list[Hazard]:
+def risk_of_saturation(limit: Format, bounds: Bounds) -> list[OverflowRisk]:
     low, high = bounds.low - bounds.error, bounds.high + bounds.error
     if limit.min_value <= low and high <= limit.max_value:
         return []
@@ -187,4 +189,4 @@ def risk_of_saturation(limit: Format, bounds: Bounds) -> list[Hazard]:
         f"{limit} saturates on the worst-case input, which reaches {float(low):.6g} to "
         f"{float(high):.6g}; build the core with more headroom_bits"
     )
-    return [Hazard(text, limit)]
+    return [OverflowRisk(text, limit)]

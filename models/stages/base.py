@@ -15,7 +15,7 @@ from beamdsp.models.filters.bands import Bands
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.filters.linear import Linear
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.proof.signal import Columns, Process, Running, Signal, column_by_column
+from beamdsp.models.proof.stream import Columns, Process, Running, Stream, column_by_column
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.keys import StageKeys, Structure
 from beamdsp.models.stages.reference import Reference
@@ -67,7 +67,7 @@ class Stage(StageKeys):
         """Its response after any zeros are put in, if it is a filter that may be merged."""
         return None
 
-    def is_worth_trying(self, structure: Structure, source: Signal, lanes: int) -> bool:
+    def is_worth_trying(self, structure: Structure, source: Stream, lanes: int) -> bool:
         return True
 
     @property
@@ -108,7 +108,7 @@ class Stage(StageKeys):
         return self
 
     @abstractmethod
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         """The stage in floating point, at rest. It is right to a small part of `result`'s LSB."""
 
     @abstractmethod
@@ -127,7 +127,7 @@ class Stage(StageKeys):
         """Whether a field of its result may depend on another of its input."""
         return self.fields_after(fields) != fields
 
-    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
         """For fields whose bound has a condition: at which samples these ideal values meet it."""
         return {}
 
@@ -161,15 +161,15 @@ class Stage(StageKeys):
         """With the look-ahead of the same stage in another structure."""
         return self
 
-    def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
+    def drift(self, blocks: Sequence[Block], source: Stream, bits: int) -> Drift:
         """How far the ideal coefficients in `blocks` are from those that the keys ask for."""
         return Drift()
 
-    def bands(self, source: Signal) -> Bands | None:
+    def bands(self, source: Stream) -> Bands | None:
         """What a designed filter is meant to pass and to stop."""
         return None
 
-    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, reference: Reference) -> Reference:
         return reference
 
     @property
@@ -188,11 +188,11 @@ class Stage(StageKeys):
         """Whether its models take the marker bits as one more column."""
         return False
 
-    def doubts(self, source: Signal) -> list[str]:
+    def doubts(self, source: Stream) -> list[str]:
         """Where it will hardly do what its keys seem to ask for."""
         return []
 
-    def notes(self, source: Signal) -> list[str]:
+    def notes(self, source: Stream) -> list[str]:
         """What a user should know about how the keys were read."""
         return []
 
@@ -207,7 +207,7 @@ def exact(values: Sequence[float]) -> tuple[Fraction, ...]:
     return tuple(map(Fraction, values))
 
 
-def each_column(source: Signal, *starts: Callable[[], Running]) -> Process:
+def each_column(source: Stream, *starts: Callable[[], Running]) -> Process:
     """Every column through its own copy of each of `starts`, in turn."""
     layers = [column_by_column([start() for _ in source.columns]) for start in starts]
 
@@ -232,7 +232,7 @@ def start_lfilter(taps: Sequence[Fraction | float]) -> Running:
     return run
 
 
-def require_fields(stage: Stage, source: Signal) -> None:
+def require_fields(stage: Stage, source: Stream) -> None:
     made = stage.fields_after(tuple(source.fields))
     for field in stage.fields or ():
         if field not in made:

@@ -15,7 +15,7 @@ from beamdsp.models.fixed.formats import Format, magnitude_bits, power_of_two, q
 from beamdsp.models.keys import LARGEST
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.proof.signal import Signal, Word
+from beamdsp.models.proof.stream import Stream, Word
 from beamdsp.models.stages.keys import StageKeys
 from beamdsp.models.stages.reference import Reference
 
@@ -51,7 +51,7 @@ class Builder:
     def __init__(
         self,
         stage: StageKeys,
-        signal: Signal,
+        signal: Stream,
         reference: Reference,
         trial: Trial,
         *,

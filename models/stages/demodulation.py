@@ -19,7 +19,7 @@ from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import Positive, Width, parse_frequency, show_frequency
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, steady_rate
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.pointwise import MinLevel
@@ -58,14 +58,14 @@ class IqMixerStage(Stage):
             raise InputError("accumulator_bits goes with frequency")
         return self
 
-    def turns(self, source: Signal) -> tuple[int, int]:
+    def turns(self, source: Stream) -> tuple[int, int]:
         """It makes so many turns in so many samples."""
         if self.frequency is None:
             return (self.harmonic or 0) % (self.period or 1), self.period or 1
         whole = 1 << self.accumulator_bits
         return round(self.frequency / steady_rate(source.rate) * whole) % whole, whole
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         (step, whole), seen = self.turns(source), 0
 
         def run(columns: Columns) -> Columns:
@@ -105,11 +105,11 @@ class IqMixerStage(Stage):
     def mixes_fields(self, fields: tuple[str, ...]) -> bool:
         return True
 
-    def _made(self, asked: Fraction, source: Signal) -> Fraction:
+    def _made(self, asked: Fraction, source: Stream) -> Fraction:
         rate, turns = steady_rate(source.rate), Fraction(*self.turns(source))
         return rate * (turns + round(asked / rate - turns))
 
-    def doubts(self, source: Signal) -> list[str]:
+    def doubts(self, source: Stream) -> list[str]:
         doubts = []
         if self.frequency and abs(self._made(self.frequency, source) / self.frequency - 1) >= 0.01:
             doubts += [
@@ -120,7 +120,7 @@ class IqMixerStage(Stage):
             doubts += [f"phase is in units of pi, so {self.phase:g} is {degrees:g} degrees"]
         return doubts
 
-    def notes(self, source: Signal) -> list[str]:
+    def notes(self, source: Stream) -> list[str]:
         if source.rate is None:
             return []
         turns = Fraction(*self.turns(source))
@@ -138,7 +138,7 @@ class PolarStage(Stage):
     phase_bits: Width | None = None
     min_level: MinLevel = 1 / 16
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         def polar(i: Array, q: Array) -> Columns:
             phase = np.arctan2(q + 0.0, i + 0.0) / np.pi  # adding zero removes the sign of -0.0
             return [self.gain * np.hypot(i, q), np.where(phase >= 1, -1, phase)]
@@ -168,14 +168,14 @@ class PolarStage(Stage):
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
         return "amplitude", "phase"
 
-    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
         lengths = np.hypot(columns[::2], columns[1::2]).min(axis=0)
         return {"phase": lengths >= self.min_level * float(source.words[0].bounds.peak)}
 
     def _phase_format(self, reference: Reference) -> Format:
         return Format(1, (self.phase_bits or max(reference.format.width, 2)) - 1)
 
-    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, reference: Reference) -> Reference:
         phase = self._phase_format(reference)
         return replace(reference, phase=phase, phase_is_stated=self.phase_bits is not None)
 

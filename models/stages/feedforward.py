@@ -20,7 +20,7 @@ from beamdsp.models.filters.linear import Linear
 from beamdsp.models.filters.specifications import MAX_TAPS, FirSpecification
 from beamdsp.models.ideal.sampling import start_keeping, start_mean
 from beamdsp.models.keys import LARGEST, Real
-from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.base import (
     DESIGN_BITS,
     Stage,
@@ -82,19 +82,19 @@ class FirStage(Stage):
         stage._cic = cic.factor, cic.order
         return stage
 
-    def _ripple(self, source: Signal) -> float | None:
+    def _ripple(self, source: Stream) -> float | None:
         """Of a compensator together with its CIC, in dB."""
         if not (self.design and self.compensates):
             return None
         (edge,) = self.design.edges(steady_rate(source.rate))
         return flatness(self.real_taps(source.rate, DESIGN_BITS).values, edge, *self._cic)
 
-    def doubts(self, source: Signal) -> list[str]:
+    def doubts(self, source: Stream) -> list[str]:
         if (self._ripple(source) or 0) <= 3:
             return []
         return ["it does not flatten the cic; raise length, or lower cutoff"]
 
-    def notes(self, source: Signal) -> list[str]:
+    def notes(self, source: Stream) -> list[str]:
         taps = self.taps or ()
         if all(tap % 1 == 0 for tap in taps) and max(map(abs, taps), default=0) >= _LARGE_TAP:
             return [
@@ -116,7 +116,7 @@ class FirStage(Stage):
     def linear(self, rate: Fraction | None, bits: int) -> Linear:
         return Linear.of_taps(self.real_taps(rate, bits))
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         taps = self.real_taps(source.rate, DESIGN_BITS).values
         return each_column(
             source, lambda: start_lfilter(taps), lambda: start_keeping(self.decimate)
@@ -126,12 +126,12 @@ class FirStage(Stage):
         taps = self.real_taps(builder.signal.rate, builder.trial.design_bits)
         _build_fir(builder, taps.values, self.decimate)
 
-    def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
+    def drift(self, blocks: Sequence[Block], source: Stream, bits: int) -> Drift:
         if self.design is None:
             return Drift()
         return drift_of_taps(aimed_taps(blocks), self.real_taps(source.rate, bits))
 
-    def bands(self, source: Signal) -> Bands | None:
+    def bands(self, source: Stream) -> Bands | None:
         if self.design is None or self.compensates:
             return None
         return self.design.bands(steady_rate(source.rate))
@@ -163,7 +163,7 @@ class MatchedFilterStage(Stage):
     def linear(self, rate: Fraction | None, bits: int) -> Linear:
         return Linear.of_taps(Approximation(self.taps))
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         taps = self.taps
         return each_column(source, lambda: start_lfilter(taps))
 
@@ -176,7 +176,7 @@ class MovingAverageStage(Stage):
 
     length: Length
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         return each_column(source, lambda: start_mean(self.length))
 
     def linear(self, rate: Fraction | None, bits: int) -> Linear | None:
@@ -199,7 +199,7 @@ class DecimateStage(Stage):
     factor: Length
     offset: Offset = 0
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         return each_column(source, lambda: start_keeping(self.factor, self.offset))
 
     def linear(self, rate: Fraction | None, bits: int) -> Linear:

@@ -19,7 +19,7 @@ from beamdsp.models.filters.linear import Linear, common_gain
 from beamdsp.models.filters.specifications import MAX_TAPS
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import magnitude_bits, rounded_up
-from beamdsp.models.proof.signal import Signal
+from beamdsp.models.proof.stream import Stream
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.feedforward import DecimateStage, add_decimation
@@ -89,7 +89,7 @@ def build_joint(stage: Stage, builder: Builder) -> None:
         builder.finish()
 
 
-def joint_drift(stage: Stage, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
+def joint_drift(stage: Stage, blocks: Sequence[Block], source: Stream, bits: int) -> Drift:
     """How far the ideal taps and their stated tail are from the true response."""
     run = stage.merged or (stage,)
     if stage.structure == "factored" or isinstance(run[-1], PeakStage) or stage.name != run[0].name:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beamdsp.models.blocks.window_sum import WindowSum
-from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.feedforward import add_division
 from beamdsp.models.stages.windowed import WindowStage
@@ -17,7 +17,7 @@ class MeanStage(WindowStage):
     def carries_offset(self) -> bool:
         return True
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         sums = self.ideal_windows(source, np.add)
         return lambda columns: [total / self.window.length for total in sums(columns)]
 

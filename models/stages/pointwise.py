@@ -14,7 +14,7 @@ from beamdsp.models.filters.balls import Approximation
 from beamdsp.models.filters.linear import Linear
 from beamdsp.models.fixed.formats import Format, quantize
 from beamdsp.models.keys import PerChannel, Real
-from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, exact
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.reference import Reference
@@ -22,7 +22,7 @@ from beamdsp.models.stages.reference import Reference
 MinLevel = Annotated[float, Field(ge=1e-12, le=1)]
 
 
-def by_channel(stage: Stage, key: str, source: Signal) -> tuple[float, ...]:
+def by_channel(stage: Stage, key: str, source: Stream) -> tuple[float, ...]:
     values = getattr(stage, key)
     if len(values) not in (1, source.channels):
         raise InputError(
@@ -39,7 +39,7 @@ class CalibrateStage(Stage):
     gain: PerChannel = (1,)
     offset: PerChannel = (0,)
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         gains, offsets = by_channel(self, "gain", source), by_channel(self, "offset", source)
         return lambda columns: [
             gains[channel] * x + offsets[channel]
@@ -69,7 +69,7 @@ class SqrtStage(Stage):
             raise InputError("gain is zero, so the stage has no output")
         return self
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         return lambda columns: [self.gain * np.sqrt(np.maximum(x, 0)) for x in columns]
 
     def build(self, builder: Builder) -> None:
@@ -85,7 +85,7 @@ class SqrtStage(Stage):
             builder.fir("gain", (Fraction(self.gain),))
             builder.finish(default)
 
-    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, reference: Reference) -> Reference:
         return replace(reference, power=reference.power / 2)
 
 
@@ -94,7 +94,7 @@ class MatrixStage(Stage):
 
     weights: Annotated[tuple[tuple[Real, ...], ...], Field(min_length=1, max_length=4096)]
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         weights, fields = np.array(self.weights, float), len(source.fields)
 
         def run(columns: Columns) -> Columns:
@@ -124,7 +124,7 @@ class RoundStage(Stage):
     is_filter = True
     widths = ()
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         return lambda columns: columns
 
     def build(self, builder: Builder) -> None:
@@ -138,5 +138,5 @@ class RoundStage(Stage):
                 rounder = builder.phase_rounder(ports[field].fraction_bits)
             builder.requantize_out(field, rounder, field)
 
-    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, reference: Reference) -> Reference:
         return replace(reference, ports=None)

@@ -24,7 +24,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import PerChannel, Real, Width
-from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, exact
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.pointwise import MinLevel
@@ -94,7 +94,7 @@ class PositionStage(Stage):
     def mixes_fields(self, fields: tuple[str, ...]) -> bool:
         return True
 
-    def _fractions(self, source: Signal, x: Columns) -> list[list[tuple[Array, Array]]]:
+    def _fractions(self, source: Stream, x: Columns) -> list[list[tuple[Array, Array]]]:
         """For each monitor, its numerators with their denominators."""
         if not self.has_buttons:
             return [[(x[a] - x[b], x[a] + x[b])] for a, b in electrode_pairs(source)]
@@ -105,7 +105,7 @@ class PositionStage(Stage):
             [(a - b - c + d, s := a + b + c + d), (a + b - c - d, s)] for a, b, c, d in monitors
         ]
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         lines = [(float(scale), float(offset)) for scale, offset in self.planes.values()]
 
         def monitor(fractions: list[tuple[Array, Array]]) -> Columns:
@@ -118,7 +118,7 @@ class PositionStage(Stage):
 
         return lambda x: [z for each in self._fractions(source, x) for z in monitor(each)]
 
-    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
         if self.method == "difference":
             return {}
         sums = [abs(total) for each in self._fractions(source, columns) for _, total in each]
@@ -174,7 +174,7 @@ class PositionStage(Stage):
             if builder.wants(field):
                 builder.calibrate(field, (scale,) * monitors, (-offset,) * monitors, field)
 
-    def _finish(self, builder: Builder, source: Signal) -> None:
+    def _finish(self, builder: Builder, source: Stream) -> None:
         low, high = self._range(source)
         room = 1 << self.headroom_bits if self.tunable else 1
         values, default = (room * low, room * high), self._format(source, builder.reference)
@@ -195,21 +195,21 @@ class PositionStage(Stage):
         else:
             builder.trim("sum_output", "sum", is_last=True)
 
-    def _reach(self, source: Signal) -> Fraction:
+    def _reach(self, source: Stream) -> Fraction:
         terms = 2 if self.method == "four_button" else 1
         return largest_ratio(electrode_word(source).bounds, Fraction(self.min_level), terms)
 
-    def _range(self, source: Signal) -> tuple[Fraction, Fraction]:
+    def _range(self, source: Stream) -> tuple[Fraction, Fraction]:
         reach = self._reach(source)
         ends = [
             k * scale * reach - offset for scale, offset in self.planes.values() for k in (1, -1)
         ]
         return min(ends), max(ends)
 
-    def _format(self, source: Signal, reference: Reference) -> Format:
+    def _format(self, source: Stream, reference: Reference) -> Format:
         return _default_format(reference, max(map(abs, exact(self.scale))), *self._range(source))
 
-    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, reference: Reference) -> Reference:
         if self.method == "difference":
             return reference
         return _new_unit(reference, self.output or self._format(source, reference))
@@ -227,10 +227,10 @@ class DivideStage(Stage):
             raise InputError("scale is zero, so the stage has no output")
         return self
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         return lambda x: [self.scale * _over(x[a], x[b]) for a, b in halves(source)]
 
-    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
         words = source.words
         large = [
             abs(columns[b]) >= self.min_level * float(words[b].bounds.peak)
@@ -254,15 +254,15 @@ class DivideStage(Stage):
             ),
         )
 
-    def doubts(self, source: Signal) -> list[str]:
+    def doubts(self, source: Stream) -> list[str]:
         return [_NOT_COMPLEX] * is_complex(source)
 
-    def _range(self, source: Signal) -> tuple[Fraction, Fraction]:
+    def _range(self, source: Stream) -> tuple[Fraction, Fraction]:
         most = Fraction(self.scale) / Fraction(self.min_level)
         is_signed = any(word.bounds.low < 0 for word in source.fields.values())
         low, high = sorted((-most if is_signed else Fraction(0), most))
         return low, high
 
-    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, reference: Reference) -> Reference:
         own = _default_format(reference, Fraction(self.scale), *self._range(source))
         return _new_unit(reference, self.output or own)

@@ -33,7 +33,7 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.ideal.precise import start_precise_sections
 from beamdsp.models.keys import Frequency, Real, show_frequency
 from beamdsp.models.proof.response import EPSILON, LEAST_DAMPING
-from beamdsp.models.proof.signal import Process, Running, Signal
+from beamdsp.models.proof.stream import Process, Running, Stream
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, steady_rate
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.cascade import Form, aims_of, build_cascade
@@ -76,10 +76,10 @@ class RecursiveStage(Stage):
     @abstractmethod
     def designed(self, rate: Fraction | None, bits: int) -> Cascade: ...
 
-    def cascade(self, source: Signal, bits: int) -> Cascade:
+    def cascade(self, source: Stream, bits: int) -> Cascade:
         return _arranged(self.alike, source.rate, bits)
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         sections = self.cascade(source, DESIGN_BITS).sections
         allowed = _IDEAL_ACCURACY * min(word.format.lsb for word in result.words)
         if _round_off(sections) * max(word.bounds.peak for word in source.words) > allowed:
@@ -98,7 +98,7 @@ class RecursiveStage(Stage):
         transfers = tuple(section.transfer for section in cascade.sections)
         return Linear(transfers, cascade.factored.remainder(cascade.sections))
 
-    def is_worth_trying(self, structure: Structure, source: Signal, lanes: int) -> bool:
+    def is_worth_trying(self, structure: Structure, source: Stream, lanes: int) -> bool:
         dampings = [section.poles.damping for section in self.cascade(source, DESIGN_BITS).sections]
         return structure != "delta" or (lanes == 1 and _LEAST_DAMPING_TRIED <= min(dampings) < 0.99)
 
@@ -122,7 +122,7 @@ class RecursiveStage(Stage):
         assert isinstance(other, RecursiveStage)
         return self.model_copy(update={"lookahead": other.lookahead})
 
-    def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
+    def drift(self, blocks: Sequence[Block], source: Stream, bits: int) -> Drift:
         looks_ahead = any(s.stride > 1 for block in blocks for s in sections_of(block))
         zeros_lead = looks_ahead and self.form == "df1" and not self.tunable
         aims = aims_of(blocks, self.name, zeros_lead=zeros_lead)
@@ -174,7 +174,7 @@ class IirStage(RecursiveStage):
             return _from_polynomials(exact(self.b), exact(a), bits)
         return Cascade.of([biquad(r[:3], (r[3], sign * r[4], sign * r[5])) for r in self.sos or ()])
 
-    def bands(self, source: Signal) -> Bands | None:
+    def bands(self, source: Stream) -> Bands | None:
         return self.design.bands(steady_rate(source.rate)) if self.design else None
 
 
@@ -233,7 +233,7 @@ class NotchStage(RecursiveStage):
         require_stable(sections)
         return Cascade(factored, sections)
 
-    def notes(self, source: Signal) -> list[str]:
+    def notes(self, source: Stream) -> list[str]:
         rate = steady_rate(source.rate)
         folded = abs(self.frequency - rate * round(self.frequency / rate))
         if folded == self.frequency:

@@ -20,7 +20,7 @@ from beamdsp.models.filters.specifications import MAX_TAPS
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.ideal.sampling import start_keeping, start_mean
 from beamdsp.models.keys import LARGEST
-from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, start_lfilter
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.feedforward import (
@@ -81,7 +81,7 @@ class UpsampleStage(Stage):
     def linear(self, rate: Fraction | None, bits: int) -> Linear:
         return Linear.of_taps(self.taps(bits))
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         taps = self.taps(DESIGN_BITS).values
         return each_column(
             source, lambda: lambda x: with_zeros(x, self.factor), lambda: start_lfilter(taps)
@@ -92,7 +92,7 @@ class UpsampleStage(Stage):
         builder.fir("taps", self.taps(builder.trial.design_bits).values, self.factor)
         builder.finish()
 
-    def drift(self, blocks: Sequence[Block], source: Signal, bits: int) -> Drift:
+    def drift(self, blocks: Sequence[Block], source: Stream, bits: int) -> Drift:
         return drift_of_taps(aimed_taps(blocks), self.taps(bits))
 
     @property
@@ -120,7 +120,7 @@ class CicStage(Stage):
             raise InputError("a tunable cic takes no offset and no coefficient_bits")
         return self
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         means = [lambda: start_mean(self.factor)] * self.order
         return each_column(source, *means, lambda: start_keeping(self.factor, self.offset))
 

@@ -11,7 +11,7 @@ from beamdsp.models.fixed.formats import Format, quantize
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import PerChannel
 from beamdsp.models.proof.bounds import show_least
-from beamdsp.models.proof.signal import Columns, Process, Signal
+from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, exact
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.pointwise import by_channel
@@ -35,10 +35,10 @@ class ThresholdStage(Stage):
             raise InputError("a flag has one bit; remove output and output_bits")
         return self
 
-    def limits(self, key: str, source: Signal) -> tuple[float, ...]:
+    def limits(self, key: str, source: Stream) -> tuple[float, ...]:
         return by_channel(self, key, source) if getattr(self, key) else ()
 
-    def _excess(self, source: Signal, columns: Columns) -> Array:
+    def _excess(self, source: Stream, columns: Columns) -> Array:
         """How far each value is beyond its nearer limit."""
         x, above, below = (
             np.array(columns),
@@ -48,7 +48,7 @@ class ThresholdStage(Stage):
         over = x - np.array(above or [np.inf])[:, None]
         return np.maximum(over, np.array(below or [-np.inf])[:, None] - x)
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         held = np.zeros((source.channels, 1), bool)
 
         def run(columns: Columns) -> Columns:
@@ -60,7 +60,7 @@ class ThresholdStage(Stage):
 
         return run
 
-    def trusted(self, source: Signal, columns: Columns) -> dict[str, Array]:
+    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
         margin = float(source.words[0].bounds.error)
         return {"flag": np.abs(self._excess(source, columns)).min(axis=0) >= margin}
 
@@ -97,7 +97,7 @@ class ThresholdStage(Stage):
     def has_bus(self) -> bool:
         return self.tunable or self.latch
 
-    def doubts(self, source: Signal) -> list[str]:
+    def doubts(self, source: Stream) -> list[str]:
         bounds = source.words[0].bounds
         passed = [limit < bounds.high for limit in self.above or ()]
         passed += [limit > bounds.low for limit in self.below or ()]
@@ -107,6 +107,6 @@ class ThresholdStage(Stage):
         never = "its flag is never set" + " until it is retuned" * self.tunable
         return [f"{never}; limits are real values, and its input spans {reach}"]
 
-    def notes(self, source: Signal) -> list[str]:
+    def notes(self, source: Stream) -> list[str]:
         bounds = source.words[0].bounds
         return [] if bounds.void else [f"its margin is {show_least(bounds.error)}"]

@@ -16,7 +16,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
 from beamdsp.models.ideal.windows import Windows
 from beamdsp.models.keys import LARGEST, Keys, Positive
-from beamdsp.models.proof.signal import Process, Signal
+from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.builder import Builder
 from beamdsp.models.stages.feedforward import Length
@@ -77,7 +77,7 @@ class WindowStage(Stage):
     window: WindowKeys
     min_length: Length | None = None
 
-    def ideal_windows(self, source: Signal, reduce: np.ufunc, power: int = 1) -> Windows:
+    def ideal_windows(self, source: Stream, reduce: np.ufunc, power: int = 1) -> Windows:
         return Windows(self.window.window, len(source.columns), reduce, power)
 
     def mixes_fields(self, fields: tuple[str, ...]) -> bool:
@@ -129,7 +129,7 @@ class PeakStage(WindowStage):
     def carries_offset(self) -> bool:
         return True
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         return self.ideal_windows(source, np.maximum)
 
     def build(self, builder: Builder) -> None:
@@ -142,7 +142,7 @@ class EnergyStage(WindowStage):
 
     noise_power: Annotated[float, Field(ge=0, le=LARGEST)] = 0
 
-    def ideal(self, source: Signal, result: Signal) -> Process:
+    def ideal(self, source: Stream, result: Stream) -> Process:
         sums = self.ideal_windows(source, np.add, power=2)
         bias = self.window.length * self.noise_power
         return lambda columns: [np.maximum(total - bias, 0) for total in sums(columns)]
@@ -164,5 +164,5 @@ class EnergyStage(WindowStage):
         (largest,) = quantize((builder.peak(),), fraction_bits)
         builder.finish(Format.holding(0, largest, fraction_bits))
 
-    def reference_after(self, source: Signal, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, reference: Reference) -> Reference:
         return replace(reference, power=2 * reference.power)

@@ -1,7 +1,7 @@
 """Calibration: one product and one sum, with the channel's own numbers."""
 
 from beamdsp.models.blocks.calibrate import Calibrate
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.ports.c.code import at
 from beamdsp.ports.c.function import Function
 from beamdsp.ports.c.values import Value
@@ -16,7 +16,8 @@ def write(f: Function, block: Calibrate, field: str) -> None:
             if block.tunable:
                 return f.coefficient(lines[0][column], f"2 * {channel}")
             return at(
-                f.table(f"{field}_{role}", [Panel()[line[column]] for line in lines]), channel
+                f.table(f"{field}_{role}", [RegisterValues()[line[column]] for line in lines]),
+                channel,
             )
 
         y = at(x, f.word_at("t")) * of_channel("gains", 0) + of_channel("offsets", 1)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from beamdsp.models.blocks.energy import Energy
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 from beamdsp.ports.c.code import at
 from beamdsp.ports.c.function import Function
 from beamdsp.ports.c.values import Kind, Value

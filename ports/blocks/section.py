@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.fixed.settings import Setting
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 from beamdsp.ports.c.code import at, earlier
 from beamdsp.ports.c.function import Function
 from beamdsp.ports.c.rounding import convert

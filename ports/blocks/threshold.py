@@ -1,7 +1,7 @@
 """Limits for each channel, and their latches."""
 
 from beamdsp.models.blocks.threshold import Threshold
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.ports.c.code import at
 from beamdsp.ports.c.function import Function
 
@@ -21,7 +21,7 @@ def write(f: Function, block: Threshold) -> None:
             if block.tunable:
                 limit = f.coefficient(first, f"{len(limits)} * {channel}")
             else:
-                codes = [Panel()[block.of_channel(c)[k]] for c in range(f.channels)]
+                codes = [RegisterValues()[block.of_channel(c)[k]] for c in range(f.channels)]
                 limit = at(f.table(f"limit{k}", codes), channel)
             f.line(f"flag |= {sample.compare('>' if sign > 0 else '<', limit)};")
         flag = f.value("flag", 0, 1, "int32_t")

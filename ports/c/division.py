@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from beamdsp.models.proof.division import Division
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 from beamdsp.ports.c.function import Function
 from beamdsp.ports.c.rounding import convert
 from beamdsp.ports.c.values import Kind, Value, absolute

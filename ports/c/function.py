@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from beamdsp.models.blocks.base import Step
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 from beamdsp.ports.c.code import Buffer, Code, Unit, at, comment, times
 from beamdsp.ports.c.rounding import requantize
 from beamdsp.ports.c.values import Value

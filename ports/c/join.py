@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from beamdsp.models.chain.joins import backlogs, in_step, join_shift
-from beamdsp.models.chain.sized import SizedStage
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.ports.c.code import Buffer, Code, at, times
 from beamdsp.ports.c.values import Value
 

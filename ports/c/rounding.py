@@ -6,7 +6,7 @@ from beamdsp.models.blocks.base import Block, Step
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.fixed.rounding import bias_of, round_shift
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 from beamdsp.ports.c.code import Code
 from beamdsp.ports.c.values import Kind, Value
 

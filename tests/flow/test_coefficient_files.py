@@ -11,7 +11,7 @@ from scipy.io import savemat
 from test_sample_files import SAVED, damaged
 
 import beamdsp
-from beamdsp.files.coefficients import inline_file
+from beamdsp.files.coefficients.reader import inline_file
 
 TAPS = [-0.0625, 0.3125, 0.5, 0.3125]
 B, A = signal.butter(3, 0.2)

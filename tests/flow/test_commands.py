@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from strategies import any_designs, loaded
 
 import beamdsp
-from beamdsp.lock import design_text
+from beamdsp.designfile.lock import design_text
 
 FIR = {"kind": "fir", "taps": [0.5, 0.25]}
 

@@ -13,7 +13,7 @@ from graphs import random_graph
 from helpers import assert_lint_clean, assert_matches, examples, table
 
 import beamdsp
-from beamdsp.sim.stimuli import noise
+from beamdsp.sim.stimulus.stimuli import noise
 from beamdsp.study.record import Record
 
 FIRST = 1000 * int(os.environ.get("BEAMDSP_FUZZ", "0"))

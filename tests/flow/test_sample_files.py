@@ -319,8 +319,8 @@ def test_single_bits_are_joined_and_a_packed_probe_is_explained(tmp_path):
 def test_long_tables_keep_their_values_and_lines(
     seed, separator, interruption, pattern, fault, tmp_path_factory, monkeypatch
 ):
-    monkeypatch.setattr("beamdsp.files.rows._CHARACTERS_AT_ONCE", 200)
-    monkeypatch.setattr("beamdsp.files.tables._MOST_LINES", 400)
+    monkeypatch.setattr("beamdsp.files.tables.rows._CHARACTERS_AT_ONCE", 200)
+    monkeypatch.setattr("beamdsp.files.tables.reader._MOST_LINES", 400)
     random = np.random.default_rng(seed)
     values, at = random.integers(-32768, 32768, (600, 2)), random.integers(450, 600)
     cells = [[str(k), *map(pattern.format, row)] for k, row in enumerate(values)]

@@ -7,8 +7,8 @@ import tomli_w
 from helpers import make, table
 
 import beamdsp
-from beamdsp import synthesis
-from beamdsp.gateware.cost import estimate
+from beamdsp.fpga import synthesis
+from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.verilog.fences import FENCE
 
 ONE_PRODUCT = {"kind": "fir", "taps": [0.3173], "coefficient_bits": 14, "output_bits": 12}

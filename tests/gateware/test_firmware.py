@@ -10,7 +10,7 @@ import pytest
 from helpers import all_stimuli, assert_lint_clean, assert_matches, codes, make, shipped
 
 import beamdsp
-from beamdsp.sim.simulators import ICARUS, VVP, Sources, build_icarus, run_test
+from beamdsp.sim.harness.simulators import ICARUS, VVP, Sources, build_icarus, run_test
 
 
 def with_hardware(name, **hardware):

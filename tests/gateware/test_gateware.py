@@ -25,10 +25,10 @@ from hypothesis import strategies as st
 from strategies import any_designs, simulable
 
 import beamdsp
-from beamdsp.gateware.datapath.shift_add import plan
+from beamdsp.fpga.yosys import run_yosys
+from beamdsp.gateware.arithmetic.shift_add import plan
 from beamdsp.models.fixed.coefficients import weight
-from beamdsp.sim.simulators import ICARUS
-from beamdsp.yosys import run_yosys
+from beamdsp.sim.harness.simulators import ICARUS
 
 
 def multipliers(design):

@@ -9,12 +9,12 @@ from helpers import assert_lint_clean, assert_matches, examples, long, make
 from small_designs import small_design
 
 import beamdsp
-from beamdsp.cells import cell_models
-from beamdsp.gateware.cost import estimate
+from beamdsp.fpga.cells import cell_models
+from beamdsp.fpga.synthesis import FAMILIES, mapped_netlist, netlist
+from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.verilog.fences import FENCE
 from beamdsp.gateware.verilog.printer import convert
-from beamdsp.sim.simulators import ICARUS, VVP
-from beamdsp.synthesis import FAMILIES, mapped_netlist, netlist
+from beamdsp.sim.harness.simulators import ICARUS, VVP
 
 # Up to and with the packing of DSP blocks. The rest takes most of the time.
 PACKED = "synth_xilinx -flatten -run :coarse; blackbox =A:whitebox; hierarchy"

@@ -17,7 +17,7 @@ from strategies import any_designs, loaded, simulable, tunable_designs
 import beamdsp
 from beamdsp.gateware.verilog.printable import UnprintableError
 from beamdsp.gateware.verilog.printer import convert
-from beamdsp.sim.simulators import ICARUS, VVP
+from beamdsp.sim.harness.simulators import ICARUS, VVP
 
 INITIAL = re.compile(r"(?s)\binitial begin\b.*?\bend\b")
 

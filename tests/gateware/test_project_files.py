@@ -10,8 +10,8 @@ from systemrdl import RDLCompiler
 
 import beamdsp
 from beamdsp.gateware.verilog.systemrdl import system_rdl
-from beamdsp.models.chain.registers import Device
-from beamdsp.sim.simulators import ICARUS, VVP
+from beamdsp.models.chain.registers import RunningModel
+from beamdsp.sim.harness.simulators import ICARUS, VVP
 
 WIDE = {"kind": "fir", "name": "field", "taps": [0.5, -0.25], "coefficient_bits": 40}
 LATCHED = {"kind": "threshold", "above": 0.5, "latch": True}
@@ -56,7 +56,7 @@ def test_the_system_rdl_compiles_and_is_the_map_that_the_bus_sees(design, tmp_pa
     compiler.compile_file(str(tmp_path / "map.rdl"))
     registers = list(compiler.elaborate().top.registers())
     assert [register.address_offset for register in registers] == [*range(0, 4 * len(registers), 4)]
-    device = Device(design.built.registers)
+    device = RunningModel(design.built.registers)
     assert len(registers) == 4 + len(device.at)
     for register in registers:
         for field in register.fields():

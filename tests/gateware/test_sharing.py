@@ -8,7 +8,7 @@ from helpers import all_stimuli, assert_lint_clean, assert_matches, codes, examp
 from shared_designs import shared_design
 
 import beamdsp
-from beamdsp.gateware.cost import estimate
+from beamdsp.gateware.estimates.cost import estimate
 
 POLAR = {"kind": "polar", "min_level": 0.25}
 LOWPASS = {"kind": "fir", "design": {"family": "windowed", "length": 48, "cutoff": 30}}

@@ -8,10 +8,10 @@ import pytest
 from helpers import long, make, shipped, table
 
 import beamdsp
-from beamdsp.gateware.cost import estimate
+from beamdsp.designfile.lock import design_text
 from beamdsp.gateware.datapath.device import DEVICES
-from beamdsp.gateware.timing import longest_paths
-from beamdsp.lock import design_text
+from beamdsp.gateware.estimates.cost import estimate
+from beamdsp.gateware.estimates.paths import longest_paths
 
 FIR = {"kind": "fir", "name": "taps", "taps": [0.3, 0.41]}
 LOOP = {"kind": "iir", "name": "loop", "design": {"family": "butterworth", "order": 2}}

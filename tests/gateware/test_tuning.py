@@ -12,7 +12,7 @@ from strategies import simulable, tunable_designs
 
 import beamdsp
 from beamdsp.manifest import proof
-from beamdsp.models.chain.registers import STATUS, Device, RegisterMap
+from beamdsp.models.chain.registers import STATUS, RegisterMap, RunningModel
 
 LOW_PASS = {"kind": "iir", "b": [0.1, 0.19, 0.1], "a": [1, -0.94, 0.33]}
 WINDOW = {"length": 10, "period": "99/4", "offset": 3}
@@ -111,7 +111,7 @@ def test_values_that_are_not_safe_are_refused(stage, change, cause):
 def test_the_overflow_flag_is_sticky_until_it_is_cleared():
     design = tunable({"kind": "calibrate", "output": "Q1.15"})
     map = RegisterMap(design.chain)
-    device, gain = Device(map), map.registers[0]
+    device, gain = RunningModel(map), map.registers[0]
     assert device.process(np.array([30000]))["x"].item() == 30000
     assert device.read(STATUS) == 0
     for write in [*gain.writes(2 * gain.setting.reset), (4, 1)]:

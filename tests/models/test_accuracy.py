@@ -12,7 +12,7 @@ from scipy import signal
 from strategies import filters, inputs, linear_designs, loaded
 
 import beamdsp
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_step
 from beamdsp.models.proof.response import Poles, Transfer
 
@@ -24,7 +24,7 @@ def assert_within_bound(design, samples=600):
 
 
 def overflows(design):
-    return [hazard for sized in design.chain.stages for hazard in sized.hazards]
+    return [risk for sized in design.chain.stages for risk in sized.overflow_risks]
 
 
 def exact_lfilter(b, a, x):
@@ -60,7 +60,7 @@ def test_every_inner_word_stays_in_its_proved_range(keys):
     for record in all_stimuli(design, 1500).values():
         columns = [design.chain.input.decode(record[:, 0])]
         for step in design.chain.steps:
-            (y,) = columns = start_step(step, Panel())(columns)
+            (y,) = columns = start_step(step, RegisterValues())(columns)
             assert step.result.words[0].low <= y.min() <= y.max() <= step.result.words[0].high
 
 

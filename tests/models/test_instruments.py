@@ -7,7 +7,7 @@ from scipy import signal
 
 import beamdsp
 from beamdsp.models.beam import SIGNALS
-from beamdsp.sim.stimuli import beam_codes
+from beamdsp.sim.stimulus.stimuli import beam_codes
 
 INSTRUMENTS = [name for name in beamdsp.list_designs() if name.startswith(("sps", "hllhc", "leir"))]
 

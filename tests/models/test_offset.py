@@ -11,7 +11,7 @@ from scipy import signal
 import beamdsp
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.proof.signal import Word
+from beamdsp.models.proof.stream import Word
 
 MOST = 0.03
 CIC = {"kind": "cic", "factor": 20, "order": 4}

@@ -10,9 +10,9 @@ from strategies import any_designs, loaded, tunable_designs
 
 import beamdsp
 from beamdsp.models.chain.chain import with_marker
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_step, start_steps
-from beamdsp.sim.stimuli import noise
+from beamdsp.sim.stimulus.stimuli import noise
 
 
 def compare_step(step, columns, random):
@@ -26,14 +26,14 @@ def compare_step(step, columns, random):
     for values in retunes.values():
         values |= {s.name: abs(values[s.name]) for s in settings if not s.format.signed}
 
-    fast, pieces = Panel(), []
+    fast, pieces = RegisterValues(), []
     kernel = start_step(step, fast)
     for start, stop in zip(cuts, [*cuts[1:], length], strict=True):
         fast.values, fast.clears = retunes.get(start, fast.values), fast.clears + (start in retunes)
         pieces.append(kernel([x[start:stop] for x in columns]))
     results = [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
 
-    plain = Panel()
+    plain = RegisterValues()
 
     def rows():
         for n, row in enumerate(zip(*(x.tolist() for x in columns), strict=True)):
@@ -57,7 +57,7 @@ def compare(design, length, seed):
         for step in sized.steps:
             columns = compare_step(step, columns, random)
         if not sized.stage.has_bus:  # a filter and its rounding may run in one pass
-            joint = start_steps(sized.steps, Panel())(given)
+            joint = start_steps(sized.steps, RegisterValues())(given)
             assert [y.tolist() for y in joint] == [y.tolist() for y in columns]
         return columns
 

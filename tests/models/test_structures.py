@@ -10,7 +10,7 @@ from shared_designs import structured_design
 from test_plain_loops import compare
 
 import beamdsp
-from beamdsp.gateware.cost import estimate
+from beamdsp.gateware.estimates.cost import estimate
 
 NARROW = {"kind": "iir", "design": {"family": "butterworth", "order": 2, "cutoff": 1}}
 WIDE = {"kind": "iir", "design": {"family": "butterworth", "order": 2, "cutoff": 250}}

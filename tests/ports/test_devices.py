@@ -7,7 +7,7 @@ import pytest
 from helpers import assert_matches
 
 import beamdsp
-from beamdsp.checkup import _examine_opencl
+from beamdsp.health.doctor import _examine_opencl
 from beamdsp.ports.runners import devices
 
 

@@ -11,7 +11,7 @@ from strategies import any_designs, loaded, tunable_designs
 import beamdsp
 from beamdsp.ports.c.function import Function
 from beamdsp.ports.runners.native import ARM_GCC, c_compiler
-from beamdsp.sim.simulators import cpp_compiler
+from beamdsp.sim.harness.simulators import cpp_compiler
 
 STRICT = "-O1 -pedantic -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
 # Their default stimuli have millions of words, which the plain C still gets.

@@ -15,16 +15,16 @@ import tomli_w
 from helpers import long, make, table
 
 import beamdsp
-from beamdsp.checking import Checker
 from beamdsp.models.blocks.fir import Fir
-from beamdsp.sim.coverage import COMPILED_EFFORT, cover
-from beamdsp.sim.depth import depth_of
+from beamdsp.sim.harness.simulators import ICARUS, VVP
 from beamdsp.sim.lone_stage import lone_stages
 from beamdsp.sim.mutation import KINDS, faults
-from beamdsp.sim.retuning import retuning_jobs
-from beamdsp.sim.simulators import ICARUS, VVP
-from beamdsp.sim.stimuli import stimuli
+from beamdsp.sim.stimulus.coverage import COMPILED_EFFORT, cover
+from beamdsp.sim.stimulus.depth import depth_of
+from beamdsp.sim.stimulus.retuning import retuning_jobs
+from beamdsp.sim.stimulus.stimuli import stimuli
 from beamdsp.sim.subject import Subject
+from beamdsp.verification.checker import Checker
 
 DEEP_TAPS = table(
     {"kind": "cic", "factor": 64, "order": 3},

@@ -6,12 +6,12 @@ from helpers import ROOT, make, shipped
 
 import beamdsp
 from beamdsp.models.blocks.requantize import Requantize
-from beamdsp.models.chain.registers import Device, RegisterMap
-from beamdsp.models.fixed.settings import Panel
+from beamdsp.models.chain.registers import RegisterMap, RunningModel
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels import dispatch, fir
 from beamdsp.sim.definition import Definition
-from beamdsp.sim.retuning import retuning_jobs
-from beamdsp.sim.stimuli import RETUNED, noise
+from beamdsp.sim.stimulus.retuning import retuning_jobs
+from beamdsp.sim.stimulus.stimuli import RETUNED, noise
 
 
 def difference(design, stimulus="noise", length=3000):
@@ -21,7 +21,7 @@ def difference(design, stimulus="noise", length=3000):
         np.random.default_rng(0),
     )
     jobs = retuning_jobs(map, length, random) if stimulus == RETUNED else []
-    Device(map, definition.watch).play(noise(design.chain, length, random), jobs)
+    RunningModel(map, definition.watch).play(noise(design.chain, length, random), jobs)
     return definition.difference()
 
 
@@ -29,8 +29,8 @@ def spoil_kernel(monkeypatch, name, spoil):
     """`spoil` changes the results of the block of this name."""
     start_step = dispatch.start_step
 
-    def spoilt(step, panel):
-        process = start_step(step, panel)
+    def spoilt(step, in_force):
+        process = start_step(step, in_force)
         return (lambda columns: spoil(process(columns))) if step.block.name == name else process
 
     monkeypatch.setattr(dispatch, "start_step", spoilt)
@@ -77,5 +77,7 @@ def test_the_last_tap_of_a_long_filter_is_seen(monkeypatch):
 def test_a_kernel_that_ignores_its_registers_is_found(monkeypatch):
     design, start_step = shipped("sps_alps_tunable"), dispatch.start_step
     assert difference(design, RETUNED) is None
-    monkeypatch.setattr(dispatch, "start_step", lambda step, panel: start_step(step, Panel()))
+    monkeypatch.setattr(
+        dispatch, "start_step", lambda step, in_force: start_step(step, RegisterValues())
+    )
     assert "differs from its plain loop" in difference(design, RETUNED)

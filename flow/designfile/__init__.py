@@ -1,0 +1,1 @@
+"""This package reads, checks and writes design files and lock files."""

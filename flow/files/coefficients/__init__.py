@@ -1,0 +1,1 @@
+"""This package reads a filter's coefficients from a file of any format."""

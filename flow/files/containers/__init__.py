@@ -1,0 +1,1 @@
+"""This package opens files that hold named arrays or the words of a memory."""

@@ -1,0 +1,1 @@
+"""This package reads text tables, such as CSV from scopes and logic analysers."""

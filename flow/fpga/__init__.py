@@ -1,0 +1,1 @@
+"""This package runs Yosys and nextpnr, and judges what they make."""

@@ -1,0 +1,1 @@
+"""This package finds the outside tools, and tries each of them."""

@@ -1,0 +1,1 @@
+"""This package runs the regression of whole designs, and reports on it."""

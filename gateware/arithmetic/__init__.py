@@ -1,0 +1,1 @@
+"""This package builds sums, products, roundings and quotients on a pipeline."""

@@ -1,0 +1,53 @@
+# amaranth: UnusedElaboratable=no
+"""Coefficients that differ from channel to channel, where the channels are interleaved."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Mux, Signal
+from amaranth.lib.memory import Memory
+
+from beamdsp.gateware.arithmetic.shift_add import Part
+from beamdsp.gateware.arithmetic.sums import Term
+from beamdsp.gateware.datapath.node import Node, shape_of
+from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.datapath.selection import look_up
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues, Setting
+
+# A sweep writes a beat's setting no later than this many clocks after that beat has entered.
+SWEEP_LEAD = 2
+
+
+def of_channel(
+    p: Pipeline, name: str, coefficients: Sequence[Coefficient], channel: int, like: Node
+) -> Coefficient | Term:
+    """`coefficients` has one for each channel. `channel` is the place of `like` in its beat."""
+    column = coefficients[channel :: len(coefficients) // p.frames.beats]
+    if len(set(column)) == 1:
+        return column[0]
+    first = column[0]
+    time = like.time if isinstance(first, int) else max(like.time, SWEEP_LEAD)
+    beat = p.node(p.beat(like, time).number, 0, len(column) - 1, time, like.valid)
+    if isinstance(first, int):
+        return Term(look_up(p, name, [RegisterValues()[fixed] for fixed in column], beat))
+    p.explain("The settings of each beat are in a RAM, which a commit fills ahead of the samples.")
+    return Term(_in_force(p, name, first, beat)).times(Part.of(first.scale))
+
+
+def _in_force(p: Pipeline, name: str, setting: Setting, beat: Node) -> Node:
+    low, high, sweep = setting.format.min_code, setting.format.max_code, p.settings.sweep
+    assert sweep
+    if setting.name not in p.settings.tables:
+        port = Signal(shape_of(low, high), name=f"set_{setting.name}")
+        p.settings.tables[setting.name] = p.node(port, low, high, 0, sweep)
+    given, time = p.settings.tables[setting.name], beat.time - SWEEP_LEAD
+    ram = Memory(shape=given.shape, depth=p.frames.beats, init=[])
+    p.attach(f"{name}_ram", ram)
+    read, write, place = ram.read_port(), ram.write_port(), p.state(f"{name}_place", beat.shape)
+    p.on_beat(given, time, place.eq(Mux(place == beat.high, 0, place + 1)))
+    p.m.d.comb += [
+        write.addr.eq(place),
+        write.data.eq(p.at(given, time)),
+        write.en.eq(p.valid(given, time)),
+        read.addr.eq(p.at(beat, beat.time)),
+    ]
+    return p.from_memory(name, read, low, high, beat.time + 1, beat.valid)

@@ -1,0 +1,91 @@
+"""Rounding is one addition, and saturation one choice made from the bits above the format."""
+
+from amaranth.hdl import Const, Mux, Value
+
+from beamdsp.gateware.datapath.node import Node
+from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.rounding import Rule, round_shift
+from beamdsp.models.proof.rounder import Rounder
+from beamdsp.models.proof.stream import Word
+
+
+def convert(
+    p: Pipeline,
+    name: str,
+    x: Node,
+    shift: int,
+    rounder: Rounder,
+    result: Word,
+    flagged: bool = False,
+) -> Node:
+    """`x` without its lowest `shift` bits. If `flagged`, saturating raises the stage's flag."""
+    y = round_off(p, name, x, shift, rounder.rule)
+    limit = rounder.limit
+    if limit and not limit.holds(y.low, y.high):
+        if flagged:
+            _flag_overflow(p, f"{name}_overflow", y, limit)
+        if rounder.overflow == "saturate":
+            y = saturate(p, f"{name}_saturated", y, limit)
+        else:
+            y = p.wrapped(f"{name}_wrapped", y, limit.min_code, limit.max_code)
+    return y.narrowed(result.low, result.high)
+
+
+def bit(x: Value, index: int) -> Value:
+    """A bit of `x`, which may lie in its sign extension."""
+    if index < len(x):
+        return x[index]
+    return x[-1] if x.shape().signed else Const(0, 1)
+
+
+def round_off(p: Pipeline, name: str, x: Node, shift: int, rule: Rule) -> Node:
+    floor = x.shifted(-shift)
+    if shift <= 0 or rule == "floor" or (rule == "zero" and x.low >= 0):
+        return floor
+    if not isinstance(rule, str):
+        kept = min(rule.denominator.bit_length() - 1, shift)
+        fine, bias = x.shifted(kept - shift), int(rule * 2**kept)
+        reach, delay = (fine.low + bias, fine.high + bias), adder_delay(fine.width)
+        return p.apply(f"{name}_biased", lambda a: a + bias, [fine], reach, delay).shifted(-kept)
+
+    def goes_up(value: Value) -> Value:
+        if rule == "zero":
+            return value[-1] & value[:shift].any()
+        if shift == 1:
+            return value[0] & bit(value, 1)
+        return bit(value, shift - 1) & (bit(value, shift) | value[: shift - 1].any())
+
+    if rule == "half_up":
+        up = x.view(lambda value: bit(value, shift - 1), 0, 1)
+    else:
+        up = p.apply(f"{name}_round_up", goes_up, [x], (0, 1), GATE_DELAY * (1 + shift / 16))
+    low, high = (round_shift(code, shift, rule) for code in (x.low, x.high))
+    return p.apply(
+        f"{name}_rounded", lambda a, b: a + b, [floor, up], (low, high), adder_delay(floor.width)
+    )
+
+
+def saturate(p: Pipeline, name: str, x: Node, limit: Format) -> Node:
+    def logic(value: Value) -> Value:
+        signed = value.shape().signed
+        excess = value[: len(value) - signed][limit.width - limit.signed :]
+        result = value
+        if x.high > limit.max_code:
+            too_high = ~value[-1] & excess.any() if signed else excess.any()
+            result = Mux(too_high, limit.max_code, result)
+        if x.low < limit.min_code:
+            too_low = value[-1] & ~excess.all() if limit.signed else value[-1]
+            result = Mux(too_low, limit.min_code, result)
+        return result
+
+    bounds = max(x.low, limit.min_code), min(x.high, limit.max_code)
+    return p.apply(name, logic, [x], bounds, 2 * GATE_DELAY)
+
+
+def _flag_overflow(p: Pipeline, name: str, x: Node, limit: Format) -> None:
+    def is_outside(value: Value) -> Value:
+        return (value < limit.min_code) | (value > limit.max_code)
+
+    outside = p.apply(name, is_outside, [x], (0, 1), 2 * GATE_DELAY)
+    p.settings.overflows.append(p.at(outside, outside.time + 1) & p.valid(x, outside.time + 1))

@@ -1,0 +1,1 @@
+"""This package estimates the size and the clock of a core without synthesis."""

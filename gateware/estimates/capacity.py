@@ -1,0 +1,121 @@
+"""What each stage takes, from one copy of it, and whether any device can hold them all."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+from amaranth.hdl import Signal
+
+from beamdsp.gateware.core import require_buildable_size
+from beamdsp.gateware.datapath.device import DEVICES, Resources
+from beamdsp.gateware.datapath.options import Options
+from beamdsp.gateware.datapath.pace import Timing
+from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.estimates.cost import estimate
+from beamdsp.gateware.hardware import Hardware
+from beamdsp.gateware.parts import Group, groups_of
+from beamdsp.gateware.schedule import options_for
+from beamdsp.gateware.stage import StageUnit
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.sized_stage import SizedStage
+
+# Of the copies of a stage that differ in their constants, only so many are looked at.
+_MOST_UNLIKE = 4
+_TITLES = {"lut": "LUTs", "ff": "flip-flops", "dsp": "DSP blocks", "bram": "block RAMs"}
+
+
+def stage_estimates(chain: Chain, options: Options, lanes: int) -> dict[str, Resources]:
+    """For an input on so many lanes. What stands between the stages is left out."""
+    found = {}
+
+    def through(sized: SizedStage, timing: Timing) -> Timing:
+        found[sized.name] = _estimate(sized, timing, options)
+        return reduce(lambda t, step: t.after(step.block, options), sized.steps, timing)
+
+    chain.walk(Timing(lanes), through, lambda _, given: min(given, key=lambda t: t.spacing))
+    return found
+
+
+def _estimate(sized: SizedStage, timing: Timing, options: Options) -> Resources:
+    if not sized.steps:
+        return Resources()
+    p, source = Pipeline(options), sized.source
+    words = {
+        field: [replace(p.node(Signal(), word.low, word.high, 0, None), written=-1)] * timing.lanes
+        for field, word in source.fields.items()
+    }
+    columns = source.columns[: len(source.columns) // options.interleave]
+    groups = groups_of(sized, {key: words[key[1]] for key in columns}, timing, options).values()
+    examples = {group.likeness: group for group in groups}
+    copies = Counter(group.likeness for group in groups).most_common(_MOST_UNLIKE)
+    total = Resources()
+    for likeness, count in copies:
+        unit = _Unit(sized, examples[likeness], options, timing)
+        total += _unit_estimate(unit).scaled(count)
+    return total.scaled(len(groups) / sum(count for _, count in copies))
+
+
+class _Unit(NamedTuple):
+    sized: SizedStage
+    group: Group
+    options: Options
+    timing: Timing
+
+    def __hash__(self) -> int:
+        return hash(self.group.likeness)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Unit) and self._facts == other._facts
+
+    @property
+    def _facts(self) -> object:
+        blocks = [step.block for step in self.sized.steps]
+        return blocks, self.group.likeness, self.options, self.timing
+
+
+@lru_cache(maxsize=64)  # a trial of a structure leaves many stages as they were
+def _unit_estimate(unit: _Unit) -> Resources:
+    return estimate(StageUnit(*unit))
+
+
+def oversize(chain: Chain, hardware: Hardware) -> list[str]:
+    """A warning for each resource of which no device of the family has enough."""
+    assert chain.source.rate
+    lanes, options = hardware.input_lanes(chain.source.rate), options_for(chain, hardware)
+    require_buildable_size(chain, lanes, hardware.interleave)
+    device, stages = options.device, stage_estimates(chain, options, lanes)
+    inputs = lanes * len(chain.source.columns) // hardware.interleave * chain.input.format.width
+    total, warnings = sum(stages.values(), Resources(ff=inputs)), []
+    for key, title in _TITLES.items():
+        needed, most = getattr(total, key), getattr(device.largest, key)
+        if needed > most:
+            worst = max(chain.stages, key=lambda sized: getattr(stages[sized.name], key))
+            share = getattr(stages[worst.name], key) / needed
+            bits = f" ({needed * device.ram_bits / 1e6:.3g} Mbit)" if key == "bram" else ""
+            warnings.append(
+                f"the core needs about {needed:,} {title}{bits}, and no {device.title} device has "
+                f"more than {most:,}; stage {worst.name!r} takes {share:.0%} of them. It would "
+                f"help to {', or to '.join(_remedies(key, worst, hardware, lanes, needed))}"
+            )
+    return warnings
+
+
+def _remedies(
+    key: str, sized: SizedStage, hardware: Hardware, lanes: int, needed: int
+) -> Iterator[str]:
+    if key == "bram":
+        yield "decimate before it, or use a leaky_average or a cic, which store no samples"
+    elif key == "dsp" and hardware.multipliers != "logic" and not sized.stage.tunable:
+        yield 'set multipliers = "logic"'
+    if key != "bram":
+        if lanes > 1:
+            yield "raise the clock, so that it has fewer lanes"
+        elif sized.source.channels > hardware.interleave * 8:
+            yield "set interleave, so that the channels share their logic"
+        elif not hardware.allows_pauses:
+            yield "give a clock well above the sample rate and a max_latency, so that it is shared"
+        yield "shorten it, or ask for fewer output bits"
+    if larger := [name for name, d in DEVICES.items() if getattr(d.largest, key) >= needed]:
+        yield f'set family = "{larger[0]}"'

@@ -1,0 +1,155 @@
+"""Windows that a trigger opens: a level, a marker, or a place in the period that a register sets.
+
+There are two trees, because one window may end in the clock in which the next one opens.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from amaranth.hdl import Cat, Mux, Value
+
+from beamdsp.gateware.arithmetic.sums import Term, add, products, resolve
+from beamdsp.gateware.datapath.node import (
+    MARKERS,
+    Bus,
+    Lanes,
+    Node,
+    constant,
+    lane_name,
+    registered,
+    shape_of,
+)
+from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
+from beamdsp.gateware.datapath.selection import count_modulo
+from beamdsp.gateware.filters.window import Reducer, Reduction, condition, masked_tree, periodic
+from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.window import WindowBlock
+
+
+def over_threshold(p: Pipeline, words: Sequence[tuple[Lanes, Node]]) -> Lanes:
+    """For each lane, whether any word's magnitude reaches its threshold."""
+
+    def reaches(name: str, x: Node, level: Node) -> Node:
+        tests: list[Callable[[Value, Value], Value]] = []
+        if x.high >= level.low:
+            tests.append(lambda value, limit: value >= limit)
+        if x.low <= -level.low:
+            fixed = level.low == level.high
+            tests.append(lambda value, limit: value <= (-level.low if fixed else -limit))
+        if not tests:
+            return constant(0, x)
+        return condition(p, name, lambda *pair: reduce(or_, (t(*pair) for t in tests)), x, level)
+
+    return [
+        any_of(
+            p,
+            f"hit{lane}",
+            [reaches(f"hit{lane}_word{k}", x[lane], level) for k, (x, level) in enumerate(words)],
+        )
+        for lane in range(len(words[0][0]))
+    ]
+
+
+def any_of(p: Pipeline, name: str, flags: Sequence[Node]) -> Node:
+    if len(flags) == 1:
+        return flags[0]
+    return p.apply(name, lambda *bits: Cat(bits).any(), flags, (0, 1), 2 * GATE_DELAY)
+
+
+def triggered(p: Pipeline, hits: Lanes, span: Node, before: int) -> Reducer:
+    """A window has `before` samples before its trigger, and `span` from the trigger on."""
+    *hits, span = registered([*hits, span])
+    lanes, time, valid = len(hits), hits[0].time, hits[0].valid
+    p.explain(
+        "There are two trees, because one window may end in the clock in which the next opens."
+    )
+    p.paragraph("left counts the samples that the open window still takes")
+    left = p.state("left", range(span.high + 1))
+    # The lane of the first hit after the open window; `lanes` if there is none.
+    choice: Any = lanes
+    for lane in reversed(range(lanes)):
+        armed = p.at(hits[lane], time) & (left <= lane)
+        choice = p.wire(f"first_from{lane}", Mux(armed, lane, choice), shape_of(0, lanes))
+    running_on = Mux(left > lanes, left - lanes, 0) if span.high > lanes else 0
+    beyond = span.low - lanes if span.low == span.high else p.at(span, time) - lanes
+    p.on_sample(hits[0], time, left.eq(Mux(choice == lanes, running_on, choice + beyond)))
+    count = p.node(left, 0, span.high, time, valid)
+    first = replace(p.node(choice, 0, lanes, time, valid), delay=adder_delay(lanes))
+    opens = condition(p, "opens", lambda t: t != lanes, first)
+    ends = condition(
+        p, "ends", lambda n: (n != 0) & (n <= lanes) if span.high > lanes else n != 0, count
+    )
+    # Only a window exactly as long as a clock's lanes can open and end in one clock.
+    at_once = None
+    if span.low == lanes:
+        at_once = condition(p, "at_once", lambda t, n: (t == 0) & (n == lanes), first, span)
+
+    def mask(name: str, test: Callable[[Value, int], Value], node: Node, limit: int) -> Node:
+        return condition(p, name, lambda value: test(value, limit), node)
+
+    old = [mask(f"old{k}", Value.__gt__, count, k) if k else None for k in range(lanes)]
+    new = [mask(f"new{k}", Value.__le__, first, k) for k in range(lanes - 1)]
+
+    def reducer(x: Lanes, how: Reduction) -> Node:
+        p.paragraph("head continues the open window, and tail starts a new one")
+        x = how.parts(x)
+        head = masked_tree(p, "head", x, old, how)
+        line = p.history("past", x, before)
+        tail = masked_tree(p, "tail", line, [*new, *[None] * (before + 1)], how)
+        shape, flags = shape_of(*how.result), [opens, ends, *filter(None, [at_once])]
+        now, _ = p.start_time([head, tail, *flags], how.delay(shape.width) + GATE_DELAY)
+        total, y, done = p.state("total", shape), p.state("y", shape), p.state("done", 1)
+        joined = p.wire("joined", how.join(total, p.at(head, now)), shape)
+        result, due = joined, p.at(ends, now)
+        if at_once:
+            result = Mux(due, joined, p.at(tail, now))
+            due = due | p.at(at_once, now)
+        following = Mux(p.at(opens, now), p.at(tail, now), joined)
+        p.on_sample(head, now, total.eq(following), y.eq(result))
+        p.m.d.sync += done.eq(p.valid(head, now) & due)
+        return p.node(y, *how.result, now + 1, p.strobe(done, now + 1))
+
+    return reducer
+
+
+def reducer_for(p: Pipeline, block: WindowBlock, step: Step, bus: Bus) -> Reducer:
+    window, like = block.window, next(iter(bus.values()))
+    if block.is_fixed:
+        return periodic(p, window, like)
+    p.paragraph("the samples that would open a window")
+    if window.trigger == "level":
+        levels = dict(zip(step.source.columns, block.thresholds(step.source), strict=True))
+        hits = over_threshold(p, [(x, p.coefficient(levels[k], like[0])) for k, x in bus.items()])
+    else:
+        hits = _at_offset(p, block, like) if window.trigger == "periodic" else bus[MARKERS]
+    span = _span(p, block, like[0]) if block.tunable else constant(window.span, like[0])
+    return triggered(p, hits, span, window.pretrigger)
+
+
+def _span(p: Pipeline, block: WindowBlock, like: Node) -> Node:
+    low, high, before = block.shortest, block.longest, block.window.pretrigger
+    length = p.coefficient(block.length, like)
+    return p.apply(
+        "span",
+        lambda n: Mux(n < low, low - before, Mux(n > high, high - before, n - before)),
+        [length],
+        (low - before, high - before),
+        adder_delay(length.width) + GATE_DELAY,
+    )
+
+
+def _at_offset(p: Pipeline, block: WindowBlock, like: Lanes) -> Lanes:
+    """For each lane, whether its sample lies `offset` samples into a period."""
+    step, scale = block.window.period.as_integer_ratio()
+    offset, hits = p.coefficient(block.offset, like[0]), Lanes()
+    # The counters count in parts of a sample, so that a fractional period never drifts.
+    start = resolve(p, "start", products(p, "offset", offset, [scale])[scale])
+    for lane in range(len(like)):
+        name = lane_name("place", lane, len(like))
+        place = count_modulo(p, name, offset, (lane + 1) * scale - 1, len(like) * scale, step)
+        past = add(p, f"{name}_past", Term(place), Term(start, negative=True)).node
+        hits.append(condition(p, f"{name}_hit", lambda n: (n >= 0) & (n < scale), past))
+    return hits

@@ -1,0 +1,1 @@
+"""This package changes how a stream is carried, and never what it carries."""

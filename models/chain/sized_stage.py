@@ -1,0 +1,88 @@
+"""A stage together with the blocks that it is built of."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from beamdsp.models.blocks.base import Step
+from beamdsp.models.chain.joins import start_join
+from beamdsp.models.chain.pins import Origin
+from beamdsp.models.filters.drift import Drift
+from beamdsp.models.proof.rounder import OverflowRisk
+from beamdsp.models.proof.stream import Columns, Process, Stream
+from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.reference import Reference
+
+
+@dataclass(frozen=True)
+class SizedStage:
+    stage: Stage
+    parts: tuple[Stream, ...]
+    """What it reads. `source` is these, joined."""
+    source: Stream
+    result: Stream
+    steps: tuple[Step, ...]
+    drift: Drift
+    origin: Origin
+    reference: Reference
+    """For the stages after it."""
+    is_pinned: bool
+
+    @property
+    def name(self) -> str:
+        return self.stage.name
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return self.stage.reads
+
+    @cached_property
+    def overflow_risks(self) -> list[OverflowRisk]:
+        found = (
+            h for step in self.steps for h in step.block.overflow_risks(step.source, step.result)
+        )
+        return list(dict.fromkeys(found))
+
+    @property
+    def has_drifted(self) -> bool:
+        """Whether the ideal coefficients in its blocks are notably off from the true ones."""
+        peak = max(word.bounds.peak for word in self.source.words)
+        return 16 * self.drift.gain * peak > min(word.format.lsb for word in self.result.words)
+
+    def prove(self, source: Stream) -> Stream:
+        """The result for another source, such as one that has an error already."""
+        signal = source
+        for step in self.steps:
+            signal = step.block.prove(signal)
+        return signal.drifted(self.stage.name, self.drift.gain, source)
+
+    def _kept_ideal(self) -> Process:
+        process = self.stage.ideal(self.source, self.result)
+        fields = self.stage.fields_after(tuple(self.source.fields))
+        if len(fields) == len(self.result.fields):
+            return process
+        is_kept = [field in self.result.fields for field in fields] * self.result.channels
+        return lambda columns: list(itertools.compress(process(columns), is_kept))
+
+    def start_join(self, *, codes: bool) -> Callable[[Sequence[Columns]], Columns]:
+        return start_join(self.parts, self.source, codes=codes)
+
+    def ideal(self, *, saturate: bool) -> Process:
+        """With `saturate`, it clips where the bit-true stage warns that it does."""
+        process = self._kept_ideal()
+        limits = {risk.limit for risk in self.overflow_risks}
+        if not (saturate and limits):
+            return process
+
+        def clip(columns: Columns) -> Columns:
+            return [
+                np.clip(x, float(word.format.min_value), float(word.format.max_value))
+                if word.format in limits and not word.bounds.circular
+                else x
+                for x, word in zip(process(columns), self.result.words, strict=True)
+            ]
+
+        return clip

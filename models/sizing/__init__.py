@@ -1,0 +1,1 @@
+"""This package chooses the structure and the widths of each stage."""

@@ -1,0 +1,185 @@
+"""One pass over a chain's stages, which gives each its blocks: new ones, or its pinned ones."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+from beamdsp.models.chain.graph import walk
+from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.joins import joined
+from beamdsp.models.chain.pins import Origin, Pin, stale_pins
+from beamdsp.models.chain.sized_stage import SizedStage
+from beamdsp.models.errors import InputError, StalePin, Unstable, located
+from beamdsp.models.filters.drift import Drift
+from beamdsp.models.fixed.formats import Format
+from beamdsp.models.proof.stream import Stream
+from beamdsp.models.stages.base import Stage, build_stage, require_fields
+from beamdsp.models.stages.builder import Builder, Trial
+from beamdsp.models.stages.joint import JOINT, build_joint, joint_drift
+from beamdsp.models.stages.pointwise import RoundStage
+from beamdsp.models.stages.reference import Reference
+
+# The first lock files hold coefficients that were designed in doubles, and do not say for what
+# rate. Those that are further off than doubles explain were designed for another.
+_MISMATCH_AFTER_AN_EDIT = 1e-13
+_MISMATCH = 1e-4
+
+
+class _Arrival(NamedTuple):
+    signal: Stream
+    reference: Reference
+    parts: tuple[Stream, ...] = ()
+
+
+def lay_out(
+    input: Input,
+    rate: Fraction,
+    stages: Sequence[Stage],
+    pins: Mapping[str, Pin],
+    trial: Trial,
+    ends: Collection[str],
+) -> tuple[SizedStage, ...]:
+    sized: list[SizedStage] = []
+    stale: list[tuple[str, str]] = []
+
+    places: dict[str, _Place] = {}
+
+    def join(stage: Stage, given: list[_Arrival]) -> _Arrival:
+        parts = tuple(arrival.signal for arrival in given)
+        with located(f"stage {stage.name!r}"):
+            signal = joined(stage.reads, parts)
+        finest = max((a.reference for a in given), key=lambda r: r.format.fraction_bits)
+        return _Arrival(signal, finest, parts)
+
+    def through(stage: Stage, given: _Arrival) -> _Arrival:
+        reference, before = given.reference, places.get(stage.reads[0])
+        if isinstance(stage, RoundStage) and before and not given.parts and stage.name not in pins:
+            reference = replace(reference, ports=before.formats_as_output())
+        parts, final = given.parts or (given.signal,), stage.name in ends
+        readers = [other for other in stages if stage.name in other.reads]
+        hands_on = not final and all(_takes_offset(r) and r.name not in pins for r in readers)
+        place = places[stage.name] = _Place(
+            input, stage, parts, given.signal, reference, trial, final, hands_on
+        )
+        result = None
+        if stage.name in pins:
+            try:
+                result = place.pinned(pins[stage.name], all(s.is_pinned for s in sized))
+            except InputError as error:
+                reason = str(error) if isinstance(error, StalePin) else f"no longer fits: {error}"
+                stale.append((stage.name, reason))
+        if result is None:
+            # A stage with a stale pin is built too, to see which of the later pins that reaches.
+            with located(f"stage {stage.name!r}"):
+                result = place.built()
+        sized.append(result)
+        return _Arrival(result.result, result.reference)
+
+    walk(stages, _Arrival(input.signal(rate), Reference(input.format)), through, join)
+    if stale:
+        raise stale_pins(stale)
+    return tuple(sized)
+
+
+def _takes_offset(stage: Stage) -> bool:
+    """Tell whether `stage` can cancel an offset in its input, or has no use for that."""
+    is_able = stage.carries_offset and stage.chooses_rounding and len(stage.reads) == 1
+    return is_able or stage.decides
+
+
+@dataclass(frozen=True)
+class _Place:
+    """A stage, and all that comes to it."""
+
+    input: Input
+    stage: Stage
+    parts: tuple[Stream, ...]
+    source: Stream
+    reference: Reference
+    trial: Trial
+    final: bool
+    hands_on_offset: bool
+
+    def built(self) -> SizedStage:
+        builder = self._builder()
+        _build(self.stage, builder)
+        return self._sized(builder, is_pinned=False)
+
+    def formats_as_output(self) -> dict[str, Format]:
+        builder = replace(self, trial=replace(self.trial, used={}), final=True)._builder()
+        _build(self.stage, builder)
+        return {field: word.format for field, word in builder.signal.fields.items()}
+
+    def pinned(self, pin: Pin, follows_pins: bool) -> SizedStage:
+        if objection := pin.objection or (pin.origin and pin.origin.change(self._origin())):
+            raise StalePin(objection)
+        builder = self._builder()
+        for block in pin.blocks:
+            builder.add(block)
+        sized = self._sized(builder, is_pinned=True)
+        if pin.upstream_may_differ:
+            _require_suited(sized, _MISMATCH if follows_pins else _MISMATCH_AFTER_AN_EDIT)
+        return sized
+
+    def _builder(self) -> Builder:
+        return Builder(
+            self.stage,
+            self.source,
+            self.reference,
+            self.trial,
+            final=self.final,
+            hands_on_offset=self.hands_on_offset,
+        )
+
+    def _origin(self) -> Origin:
+        return Origin.of(self.input, self.source, self.reference)
+
+    def _sized(self, builder: Builder, *, is_pinned: bool) -> SizedStage:
+        stage, source, steps = self.stage, self.source, tuple(builder.steps)
+        try:
+            measure = partial(joint_drift, stage) if stage.structure in JOINT else stage.drift
+            drift = measure([step.block for step in steps], source, self.trial.design_bits)
+            result = builder.signal.drifted(stage.name, drift.gain, source)
+        except Unstable:  # its pins were designed in doubles, which hid that
+            drift, void = Drift(), f"the filter of stage {stage.name!r} is too sharp to be proved"
+            result = builder.signal.with_words(
+                lambda word: replace(word, bounds=replace(word.bounds, void=void))
+            )
+        if result.cadence.base != source.cadence.base:  # messages name the stage, not its block
+            result = replace(result, cadence=replace(result.cadence, base=stage.name))
+        return SizedStage(
+            stage=stage,
+            parts=self.parts,
+            source=source,
+            result=result,
+            steps=steps,
+            drift=drift,
+            origin=self._origin(),
+            reference=stage.reference_after(source, self.reference),
+            is_pinned=is_pinned,
+        )
+
+
+def _build(stage: Stage, builder: Builder) -> None:
+    require_fields(stage, builder.signal)
+    if stage.structure in JOINT:
+        build_joint(stage, builder)
+    else:
+        build_stage(stage, builder)
+
+
+def _require_suited(sized: SizedStage, most_mismatch: float) -> None:
+    """Refuses what the blocks themselves show to be stale."""
+    if sized.drift.mismatch > most_mismatch and sized.has_drifted:
+        raise StalePin("was pinned for another sample rate, or for other stages before it")
+    # The true range after coefficients that were pinned inexactly is wider than it was thought.
+    has_drifted = any(
+        source.cause == "design" and error > word.bounds.peak / 2**40
+        for word in sized.source.words
+        for source, error in word.bounds.budget.items()
+    )
+    derived = [h for h in sized.overflow_risks if h.needs and h.limit != sized.stage.output]
+    if derived and not (has_drifted or sized.stage.tunable):
+        raise StalePin(f"was pinned for a smaller input, so that {derived[0].text}")

@@ -1,0 +1,200 @@
+"""Sizes a chain, so that its proved error stays below 1 LSB.
+
+Every attempt is a complete proof, which also says how much of the bound each free width causes.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from beamdsp.models.chain.chain import MARKER, Chain
+from beamdsp.models.chain.graph import upstream
+from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.pins import Pin
+from beamdsp.models.chain.sized_stage import SizedStage
+from beamdsp.models.errors import InputError
+from beamdsp.models.fixed.formats import log2
+from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.sizing.layout import lay_out
+from beamdsp.models.sizing.search import Outcome, narrowest
+from beamdsp.models.stages.base import DESIGN_BITS, Stage
+from beamdsp.models.stages.builder import Trial
+
+# The bound stays this far below 1 LSB, so that it still reads as below 1 when it is printed.
+_TARGET = Fraction(995, 1000)
+_LEAST_ROOM = Fraction(1, 64)
+# Users average an output to see less than an LSB, so its mean error has a limit of its own.
+_MOST_OFFSET = Fraction(1, 40)
+# Filters are designed to more bits, until what remains is this small a part of an LSB.
+_NEGLIGIBLE = Fraction(1, 2**30)
+_MOST_DESIGN_BITS = 4096
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """A chain whose free widths are to be chosen. `targets` are errors to meet, not 1 LSB."""
+
+    input: Input
+    rate: Fraction
+    stages: tuple[Stage, ...]
+    outputs: Mapping[str, str]
+    pins: Mapping[str, Pin] = field(default_factory=dict)
+    targets: Mapping[str, Fraction] = field(default_factory=dict)
+    rounds_twice: bool = False
+    least_design_bits: int = DESIGN_BITS
+
+    def attempt(self, widths: dict[Source, int]) -> Outcome:
+        """Proves a choice of widths."""
+        bits, first = self._start
+        return self._attempt(widths, bits) if widths else first
+
+    @cached_property
+    def _start(self) -> tuple[int, Outcome]:
+        """The bits to design filters to, and the outcome of guessing every width."""
+        _check_marker(self.input, self.stages)
+        bits = self.least_design_bits
+        outcome = self._attempt({}, bits)
+        while bits < _MOST_DESIGN_BITS and _design_error(outcome.chain) > _NEGLIGIBLE:
+            finer = self._attempt({}, 2 * bits)
+            if _design_error(finer.chain) > _design_error(outcome.chain) / 2:
+                break  # the error is that of pinned coefficients
+            bits, outcome = 2 * bits, finer
+        return bits, outcome
+
+    def _attempt(self, widths: dict[Source, int], design_bits: int) -> Outcome:
+        trial = Trial(widths, self.input.format.width + 8, design_bits, self.rounds_twice)
+        sized = lay_out(self.input, self.rate, self.stages, self.pins, trial, self.outputs.values())
+        retry = _Retry(self.input, self.rate, self.stages, self.outputs, self.pins)
+        chain = Chain(self.input, sized, self.outputs, retry)
+        loads = _loads(chain, trial.used, self.targets)
+        # The formats of registers follow from the search, and must stay those of earlier releases.
+        if not (self.targets or any(stage.sizes_registers for stage in self.stages)):
+            loads += _offset_loads(chain, trial.used)
+        return Outcome(chain, trial.used, loads)
+
+
+@dataclass(frozen=True)
+class _Retry:
+    input: Input
+    rate: Fraction
+    stages: tuple[Stage, ...]
+    outputs: Mapping[str, str]
+    pins: Mapping[str, Pin]
+
+    def __call__(self, name: str, keys: dict[str, Any]) -> tuple[SizedStage, ...]:
+        """The stages with other keys in one. It loses its pins, and so do those after it."""
+        place = [stage.name for stage in self.stages].index(name)
+        stages = list(self.stages)
+        stages[place] = stages[place].model_copy(update=keys)
+        kept = {s.name: self.pins[s.name] for s in stages[:place] if s.name in self.pins}
+        return size_chain(self.input, self.rate, stages, self.outputs, kept).stages
+
+
+def size_chain(
+    input: Input,
+    rate: Fraction,
+    stages: Sequence[Stage],
+    outputs: Mapping[str, str],
+    pins: Mapping[str, Pin],
+    targets: Mapping[str, Fraction] | None = None,
+) -> Chain:
+    """The bit-true chain. Stages named in `pins` keep the blocks given there."""
+    sizing = Sizing(input, rate, tuple(stages), outputs, pins, targets or {})
+    chain = narrowest(sizing.attempt).chain
+    if targets:
+        return chain
+    if not (pins or _keeps_promise(chain)) and _design_error(chain) > _LEAST_ROOM:
+        # Behind a root, the guessed widths' own errors hide that of the design.
+        sizing = replace(sizing, least_design_bits=_MOST_DESIGN_BITS)
+        chain = narrowest(sizing.attempt).chain
+    ends = (sized for sized in chain.stages if sized.name in outputs.values())
+    if _keeps_promise(chain) or not any(map(_may_round_twice, ends)):
+        return chain
+    # Truncation alone takes all but the whole LSB, and leaves no room for any other error.
+    other = narrowest(replace(sizing, rounds_twice=True).attempt).chain
+    return other if _keeps_promise(other) else chain
+
+
+def _promised(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
+    """What must stay within an LSB, and that LSB: the outputs, and what is held against a limit."""
+    found = {name: (word.bounds, word.format.lsb) for name, word in chain.words.items()}
+    for sized in chain.stages:
+        if sized.stage.decides:
+            found[f"margin of {sized.name}"] = sized.source.words[0].bounds, sized.origin.unit.lsb
+    return found
+
+
+def _keeps_promise(chain: Chain) -> bool:
+    return all(word.bounds.error < word.format.lsb for word in chain.words.values())
+
+
+def _may_round_twice(last: SizedStage) -> bool:
+    stage = last.stage
+    is_fixed = last.is_pinned or stage.tunable or stage.coefficient_bits or stage.state_bits
+    return stage.rounding in ("floor", "zero") and not (is_fixed or last.overflow_risks)
+
+
+def _design_error(chain: Chain) -> Fraction:
+    """In LSBs of the output."""
+    return max(
+        sum(
+            (error for source, error in bounds.budget.items() if source.cause == "design"),
+            Fraction(0),
+        )
+        / lsb
+        for bounds, lsb in _promised(chain).values()
+    )
+
+
+def _check_marker(input: Input, stages: Sequence[Stage]) -> None:
+    for stage in stages:
+        if not stage.reads_marker:
+            continue
+        if MARKER in input.fields:
+            raise InputError(f"[input]: the name {MARKER!r} is taken by the trigger; rename it")
+        for earlier in upstream(stages)[stage.name][:-1]:
+            if (
+                (earlier.rate_change or 0) < 1
+                or earlier.first_result
+                or (earlier.kind == "cic" and earlier.tunable)
+            ):
+                raise InputError(
+                    f"stage {stage.name!r}: its markers come with the input samples, and stage "
+                    f"{earlier.name!r} drops most of those; use a periodic or a threshold window"
+                )
+
+
+def _loads(
+    chain: Chain, free: Mapping[Source, int], targets: Mapping[str, Fraction]
+) -> list[dict[Source, float]]:
+    loads = []
+    for name, (bounds, lsb) in _promised(chain).items():
+        stated = (
+            sum((e for source, e in bounds.budget.items() if source not in free), Fraction(0)) / lsb
+        )
+        # Where stated widths leave no room below the target, the free ones add a little to them.
+        allowance = _TARGET - stated if stated <= _TARGET - _LEAST_ROOM else stated / 16
+        if name in targets:
+            allowance = targets[name] / lsb - stated
+            allowance = allowance if allowance > 0 else stated / 1024
+        allowed = allowance * lsb
+        loads.append({s: _share(e, allowed) for s, e in bounds.budget.items() if s in free})
+    return loads
+
+
+def _offset_loads(chain: Chain, free: Mapping[Source, int]) -> list[dict[Source, float]]:
+    loads = []
+    for word in chain.words.values():
+        offsets = word.bounds.offsets
+        stated = sum(offset for source, offset in offsets.items() if source not in free)
+        most = _MOST_OFFSET * word.format.lsb
+        allowed = most - stated if stated < most / 2 else most
+        loads.append({s: _share(offset, allowed) for s, offset in offsets.items() if s in free})
+    return loads
+
+
+def _share(error: Fraction, allowed: Fraction) -> float:
+    """Kept within the range of a double."""
+    return 2.0 ** min(max(log2(error) - log2(allowed), -900), 900) if error else 0.0

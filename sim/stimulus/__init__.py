@@ -1,0 +1,1 @@
+"""This package decides what the regression drives, and for how long."""
