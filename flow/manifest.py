@@ -11,6 +11,7 @@ from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots
 from beamdsp.gateware.target import output_lanes
 from beamdsp.host.version import VERSION
+from beamdsp.models.blocks.base import pole_pairs
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.chain.advice import error_names
 from beamdsp.models.chain.chain import Chain
@@ -141,7 +142,7 @@ def error_budget(chain: Chain, sized: SizedStage) -> dict[str, dict[str, float]]
 def _poles(sized: SizedStage) -> list[dict[str, Any]]:
     """One pole of each conjugate pair, as built."""
     rate, poles = sized.source.rate, []
-    for meant_poles, section in (pair for step in sized.steps for pair in step.block.pole_pairs):
+    for meant_poles, section in (pair for step in sized.steps for pair in pole_pairs(step.block)):
         built, ideal = section.roots, meant_poles.roots
         for root, meant in zip(built[:1] if built[0].imag else built, ideal, strict=False):
             if root:
@@ -162,7 +163,7 @@ def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
     return {
         "name": sized.stage.name,
         "kind": sized.stage.kind,
-        "from": [name or "input" for name in sized.reads],
+        "from": [link.title for link in sized.links],
         "structure": sized.stage.structure or "literal",
         "merged_with": [stage.name for stage in sized.stage.merged if stage.name != sized.name],
         "output": {

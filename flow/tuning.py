@@ -70,7 +70,7 @@ def retune(
         # A frequency is meant at the rate that the new factors give.
         rate, sized = design.sample_rate, stages[name]
         for earlier in routes(list(asked.values()), [name])[0][:-1]:
-            rate *= earlier.rate_change or 0
+            rate *= earlier.sampling.rate_change or 0
         sized = replace(sized, source=replace(sized.source, rate=rate or None))
         with located(f"stage {name!r}"):
             pins[name] = Pin(tuple(_retuned(sized, asked[name])))
@@ -116,7 +116,7 @@ def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
     for key, value in new.items():
         keys[key] = keys[key] | value if key == "window" and isinstance(value, dict) else value
     earlier = routes([sized.stage for sized in design.chain.stages], [stage.name])[0][:-1]
-    return stage_from(type(stage), keys).reading(*stage.reads).after(earlier)
+    return stage_from(type(stage), keys).reading(*stage.sources).after(earlier)
 
 
 def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from beamdsp.gateware.datapath.node import Bus, lane_name, tags, words_of
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Timing
-from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.base import Step, is_pointwise, pole_pairs
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.sized_stage import SizedStage
@@ -61,11 +61,11 @@ def _split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
     """The parts of `bus` that need nothing of each other, by a suffix that names each."""
     steps, source, parts = needed(sized.steps), sized.source, dict[str, Bus]()
     blocks, read = [step.block for step in steps], steps[0].source if steps else sized.result
-    together = max((block.channels_at_once or source.channels for block in blocks), default=1)
-    if any(block.serves_all_channels for block in blocks):
+    together = max((block.reading.channels or source.channels for block in blocks), default=1)
+    if any(block.reading.serves_all_channels for block in blocks):
         together = source.channels
-    by_field = len(source.fields) > 1 and not any(block.mixes_fields for block in blocks)
-    by_lane = all(block.is_memoryless for block in blocks)
+    by_field = len(source.fields) > 1 and not any(block.reading.mixes_fields for block in blocks)
+    by_lane = all(is_pointwise(block) for block in blocks)
     channels = len({channel for channel, _ in bus})
     for (channel, field), lanes in words_of(bus, read.fields).items():
         suffix = ""
@@ -81,22 +81,22 @@ def _split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
 
 def _turns(steps: Sequence[Step], timing: Timing, options: Options) -> tuple[int, int]:
     """The first step that parts may share, and how many may. It follows every change of rate."""
-    changes = [k for k, step in enumerate(steps) if step.block.changes_timing]
+    changes = [k for k, step in enumerate(steps) if step.block.sampling.changes_timing]
     first = max(changes, default=-1) + 1
     for step in steps[:first]:
         timing = timing.after(step.block, options)
     blocks = [step.block for step in steps[first:]]
     is_dear = any(
         step.block.operations(step.result.words[0]) > 2
-        or step.block.pole_pairs
+        or pole_pairs(step.block)
         or any(weight(constant) > 2 for constant in step.block.constants)
         for step in steps[first:]
     )
     sections = [section for block in blocks for section in sections_of(block)]
-    is_free = not any(step.block.tunable or step.block.latches for step in steps)
+    is_free = not any(step.block.tunable or step.block.memory.latches for step in steps)
     if timing.lanes > 1 or not (is_dear and is_free) or any(s.stride > 1 for s in sections):
         return first, 1
-    each = _CLOCKS_FOR_A_LOOP if any(block.recalls is None for block in blocks) else 1
+    each = _CLOCKS_FOR_A_LOOP if any(block.memory.recalls is None for block in blocks) else 1
     return first, max(min(min(timing.room(options), options.most_clocks) // each, _MOST_TURNS), 1)
 
 

@@ -14,7 +14,7 @@ from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.parts import Group, groups_of
 from beamdsp.gateware.stage import Copy, StageUnit
 from beamdsp.gateware.streams.alignment import aligned
-from beamdsp.models.chain.joins import backlogs, in_step, join_shift
+from beamdsp.models.chain.joins import backlogs, in_step
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.proof.stream import Stream
 
@@ -94,10 +94,13 @@ class Placement:
             self.p.paragraph(f"The streams that {sized.name} joins wait for each other in queues")
             with self.p.scope(sized.name):
                 buses = aligned(self.p, buses, backlogs(sized.parts))
-        for part, words in zip(sized.parts, buses, strict=True):
+        for link, words in zip(sized.links, buses, strict=True):
+            part = link.stream
             for channel, name in itertools.product(range(part.channels), whole.fields):
-                places = join_shift(part, whole, name)
-                bus[first + channel, name] = [x.shifted(places) for x in words[channel, name]]
+                places = link.shift(name, whole)
+                bus[first + channel, name] = [
+                    x.shifted(places) for x in words[channel, link.fields[name]]
+                ]
             first += part.channels
         return replace(min(streams, key=lambda stream: stream.timing.spacing), bus=bus)
 

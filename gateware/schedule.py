@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from importlib import import_module
 
+from beamdsp.gateware.blocks.twins import GATEWARE
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs, Timing
 from beamdsp.gateware.hardware import Hardware
-from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.base import Step, pole_pairs
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.sized_stage import SizedStage
@@ -46,7 +46,7 @@ def late_stages(chain: Chain, hardware: Hardware) -> set[str]:
     return {
         sized.name
         for sized, step, timing in timed_steps(chain, hardware, options)
-        if hardware.clock and step.block.pole_pairs and not _needs(step, timing, options).in_time
+        if hardware.clock and pole_pairs(step.block) and not _needs(step, timing, options).in_time
     }
 
 
@@ -69,7 +69,7 @@ def timed_steps(
 
 def _needs(step: Step, timing: Timing, options: Options) -> Needs:
     block = step.block
-    ask = getattr(import_module(f"{__package__}.blocks.{block.kind}"), "needs", None)
+    ask = GATEWARE.of(block).needs
     words = {id(word): word for word in step.source.fields.values()}.values()
     each = [ask(block, w, timing.lanes, timing.room(options), options) for w in words if ask]
     return Needs(max((n.clocks for n in each), default=1), all(n.in_time for n in each))
@@ -80,11 +80,11 @@ def _phase_beats(hardware: Hardware, stages: Sequence[Stage], rate: Fraction, cl
 
     Commits, markers and other streams travel beside the input samples, and would overtake those.
     """
-    changes = [stage.rate_change for stage in stages if stage.rate_change != 1]
+    changes = [stage.sampling.rate_change for stage in stages if stage.sampling.rate_change != 1]
     is_line = all(len(s.reads) == 1 and not (s.has_bus or s.reads_marker) for s in stages)
     if not (hardware.output_lanes and is_line and len(changes) == hardware.input_lanes(rate) == 1):
         return 1
     most = (changes[0] or Fraction(0)) / hardware.output_lanes
-    if most.denominator > 1 or any(isinstance(s, WindowStage) or s.first_result for s in stages):
+    if most.denominator > 1 or any(isinstance(s, WindowStage) or s.sampling.first for s in stages):
         return 1
     return max((k for k in range(1, min(int(most), clocks) + 1) if most % k == 0), default=1)

@@ -100,7 +100,7 @@ class StageUnit(Unit):
             p.settings.commit = self._input("in_commit", 0, 1, None)
         if p.frames.beats > 1 and any(block.tunable and block.of_channel(0) for block in blocks):
             p.settings.sweep = self._input("in_sweep", 0, 1, None)
-        if any(block.latches for block in blocks):
+        if any(block.memory.latches for block in blocks):
             p.settings.clear = self._input("in_clear", 0, 1, None)
         return self.inputs | {MARKERS: self.markers} if self.markers else self.inputs
 

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
-from importlib import import_module
-from typing import Any
 
+from beamdsp.gateware.blocks.twins import GATEWARE
 from beamdsp.gateware.datapath.node import Bus, Node, nodes_of, tags, words_of
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.streams.turns import take_turns
-from beamdsp.models.blocks.base import Block, Step, WordBlock
+from beamdsp.models.blocks.base import Step, WordBlock
 from beamdsp.models.blocks.decimate import Decimate
 
 
@@ -25,8 +24,8 @@ def build_steps(p: Pipeline, stage: str, steps: Sequence[Step], bus: Bus) -> Bus
                 p.header += ["", *_described(_role(stage, step), step, words, p.options.interleave)]
         with p.scope(_role(stage, own[0])):
             bus = _build(p, own, bus)
-        if own[-1].block.changes_timing and p.options.interleave == 1:
-            bus = _slowed(p, bus, before, max(own[-1].block.least_apart // lanes, 1))
+        if own[-1].block.sampling.changes_timing and p.options.interleave == 1:
+            bus = _slowed(p, bus, before, max(own[-1].block.sampling.least_apart // lanes, 1))
     return bus
 
 
@@ -51,32 +50,29 @@ def _role(stage: str, step: Step) -> str:
     return step.block.name.removeprefix(f"{stage}_")
 
 
-def _module(block: Block) -> Any:
-    return import_module(f"{__package__}.blocks.{block.kind}")
-
-
 def _decimates_itself(steps: Sequence[Step]) -> bool:
     """Whether the first of `steps` can be built together with a decimation that follows it."""
     if len(steps) < 2 or not isinstance(steps[1].block, Decimate):
         return False
-    return steps[0].block.rate_change == 1 and hasattr(_module(steps[0].block), "build_decimating")
+    block = steps[0].block
+    return block.sampling.rate_change == 1 and bool(GATEWARE.of(block).build_decimating)
 
 
 def _build(p: Pipeline, steps: Sequence[Step], bus: Bus) -> Bus:
     step, block = steps[0], steps[0].block
-    module = _module(block)
+    twin = GATEWARE.of(block)
     if not isinstance(block, WordBlock):
-        return module.build(p, block, step, bus)
+        return twin.build(p, block, step, bus)
     result = dict(bus)
     for (channel, field), tag in tags(bus).items():
         if not block.acts_on(field):
             continue
         x, word, after = bus[channel, field], step.source.fields[field], step.result.fields[field]
         with p.scope("" if block.field else tag):
-            if len(steps) > 1:
-                result[channel, field] = module.build_decimating(p, block, steps[1].block, x, after)
+            if isinstance(keep := steps[-1].block, Decimate) and twin.build_decimating:
+                result[channel, field] = twin.build_decimating(p, block, keep, x, after)
             else:
-                result[channel, field] = module.build(p, block, x, word, after, channel)
+                result[channel, field] = twin.build(p, block, x, word, after, channel)
     return result
 
 

@@ -132,13 +132,13 @@ def require_interleavable(chain: Chain, beats: int) -> None:
         )
     for sized in chain.stages if beats > 1 else ():
         blocks, channels = [step.block for step in sized.steps], sized.source.channels // beats
-        group = max((b.channels_at_once or 0 for b in blocks if b.channels_at_once), default=1)
+        group = max((b.reading.channels or 0 for b in blocks if b.reading.channels), default=1)
         reason = None
         if len(sized.reads) > 1:
             reason = "it joins streams"
-        elif any(block.reads_marker or (block.rate_change or 0) > 1 for block in blocks):
+        elif any(block.reading.marker or (block.sampling.rate_change or 0) > 1 for block in blocks):
             reason = "it reads markers" if sized.stage.reads_marker else "it raises the rate"
-        elif any(block.channels_at_once is None for block in blocks):
+        elif any(block.reading.channels is None for block in blocks):
             reason = "it needs all channels at once"
         elif channels % group:
             reason = f"it needs {group} channels in one beat, and a beat has {channels}"
@@ -158,8 +158,10 @@ def _through(stage: Stage, lanes: int) -> int:
         return 1
     if stage.tunable and "factor" in stage.settings and lanes > 1:
         raise InputError(f"a factor that is set at run time needs one lane, and there are {lanes}")
-    change = stage.rate_change
+    change = stage.sampling.rate_change
     assert change
     if lanes * change > MAX_LANES:
         raise InputError(f"it would need {lanes * change} lanes, and there can be {MAX_LANES}")
-    return lanes_after_decimation(lanes * change.numerator, change.denominator, stage.first_result)
+    return lanes_after_decimation(
+        lanes * change.numerator, change.denominator, stage.sampling.first
+    )

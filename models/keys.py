@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
 from beamdsp.models.errors import InputError, unknown
-from beamdsp.models.fixed.formats import MAX_WIDTH, Format
+from beamdsp.models.fixed.formats import MAX_WIDTH
 
 _PREFIXES: dict[str, Fraction | int]
 _PREFIXES = {"": 1, "m": Fraction(1, 1000), "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
@@ -49,7 +49,6 @@ LARGEST = 1e100
 Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Frequency = Annotated[Fraction, PlainValidator(parse_frequency)]
-FormatKey = Annotated[Format, PlainValidator(Format.parse)]
 Identifier = Annotated[str, PlainValidator(parse_identifier)]
 PerChannel = Annotated[tuple[float, ...], PlainValidator(_one_or_many)]
 Width = Annotated[int, Field(ge=2, le=MAX_WIDTH)]

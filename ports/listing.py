@@ -255,10 +255,10 @@ def _larger(_: object, counts: list[str]) -> str:
 
 def _most_results(sized: SizedStage, most: str) -> str:
     for step in sized.steps:
-        if (apart := step.block.least_apart) > 1:
+        if (apart := step.block.sampling.least_apart) > 1:
             most = f"(({most} + {apart - 1}) / {apart})"
-        elif (step.block.rate_change or 0) >= 2:
-            most = f"({most} * {step.block.rate_change})"
+        elif (step.block.sampling.rate_change or 0) >= 2:
+            most = f"({most} * {step.block.sampling.rate_change})"
     return most
 
 

@@ -4,20 +4,21 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
-from importlib import import_module
 from operator import methodcaller
 
 from beamdsp.models.blocks.base import Step, WordBlock
 from beamdsp.models.blocks.keep import needed
+from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.chain.sized_stage import SizedStage
+from beamdsp.ports.blocks.twins import WRITERS
 from beamdsp.ports.c.code import Buffer, Code, Dialect, Unit, at, times
-from beamdsp.ports.c.function import Function
-from beamdsp.ports.c.join import Flow, joined_flow, write_join
+from beamdsp.ports.c.function import Flow, Function
+from beamdsp.ports.c.join import joined_flow, write_join
 from beamdsp.ports.c.registers import declare_settings
 from beamdsp.ports.c.rounding import wrap
 from beamdsp.ports.c.values import Value, storage
@@ -47,7 +48,7 @@ def _block_size(chain: Chain, words: int) -> int:
 
 def _write(f: Function) -> None:
     block = f.step.block
-    writer = import_module(f"{__package__}.blocks.{block.kind}").write
+    writer = WRITERS.of(block)
     if not isinstance(block, WordBlock):
         writer(f, block)
         return
@@ -73,7 +74,7 @@ class Program:
         self.output_range = min(f.min_code for f in formats), max(f.max_code for f in formats)
         if chain.has_bus:
             declare_settings(unit)
-        self._markers = unit.declare("markers", "int8_t", self.block) if chain.marked else ""
+        self._markers = Buffer("markers", 0, 1, self.block)
         word, channels = chain.input.word, chain.source.channels
         buffers = {
             field: Buffer(f"input_{field}", word.low, word.high, self.block * channels)
@@ -81,9 +82,11 @@ class Program:
         }
         first = Flow(buffers, channels, "n")
         self._functions: list[Function] = []
-        self._flows, self._steps = [first], list[Callable[[Code], None]]()
-        outputs = chain.walk(first, self._add_stage, self._add_join)
-        own = (buffer for f in self._functions for buffer in f.lines_kept)
+        marker = Flow({MARKER: self._markers}, 1, "n") if chain.marked else None
+        self._flows, self._steps = [*filter(None, [first, marker])], list[Callable[[Code], None]]()
+        outputs = chain.walk(first, self._add_stage, self._add_join, marker)
+        own = [buffer for f in self._functions for buffer in f.lines_kept]
+        own += [flow.markers for flow in self._flows if flow.markers]
         for buffer in dict.fromkeys(
             [*(b for flow in self._flows for b in flow.buffers.values()), *own]
         ):
@@ -99,16 +102,13 @@ class Program:
         """Of each output."""
 
         def through(sized: SizedStage, count: int) -> int:
-            return reduce(lambda n, step: step.block.most_results(n), sized.steps, count)
+            return reduce(lambda n, step: step.block.sampling.most_results(n), sized.steps, count)
 
         return self.chain.walk(samples, through, lambda _, counts: max(counts))
 
     def _add_stage(self, sized: SizedStage, flow: Flow) -> Flow:
         for steps in _groups(needed(sized.steps)):
-            inputs, result = {f: flow.buffers[f] for f in steps[0].source.fields}, steps[-1].result
-            f = Function(self.unit, steps, inputs, flow.frames)
-            factor = int(sized.source.ratio)  # only upsampling can come before a marker is read
-            f.marker = f"t % {factor} == 0 && {self._markers}[t / {factor}]"
+            f, result = Function(self.unit, steps, flow), steps[-1].result
             _write(f)
             count = flow.count if f.count == "n" else f"n_{f.name}"
             kept = "" if count == flow.count else f"const int {count} = "
@@ -156,7 +156,7 @@ class Program:
         if chain.marked:
             with f.block("for (int t = 0; t < n; t++)"):
                 marker = at(given, f"{chain.columns} * t + {chain.columns - 1}").low_bits(1)
-                f.line(f"{self._markers}[t] = {marker.to('int8_t').text};")
+                f.assign(at(f.new_words(self._markers), "t"), marker)
         skipped = f" + i / {flow.channels}" if chain.marked else ""
         with f.block(f"for (int i = 0; i < {times(flow.channels, 'n')}; i++)"):
             for k, buffer in enumerate(flow.buffers.values()):

@@ -56,7 +56,11 @@ def _length(step: Step, stimulus: str) -> int:
     work = _WORK_OF_A_WORD * len(step.source.columns) + math.ceil(operations * ratio)
     wanted = _SHORT_WORK // work
     if stimulus == "noise":
-        wanted += block.first_result + block.memory + max(_RESULTS_WANTED, 2 * block.least_apart)
+        wanted += (
+            block.sampling.first
+            + block.memory.samples
+            + max(_RESULTS_WANTED, 2 * block.sampling.least_apart)
+        )
     if stimulus == RETUNED and block.tunable:
         wanted += _UNTIL_RETUNED
     return max(min(wanted, _LONG_WORK // work), 1)
@@ -80,7 +84,9 @@ class _Stretch:
         return room > 0
 
     def give(self, results: Columns) -> None:
-        self._results += _rows(results, self._steps[0].block.most_results(self._length) + 1)
+        self._results += _rows(
+            results, self._steps[0].block.sampling.most_results(self._length) + 1
+        )
 
     def difference(self) -> str | None:
         result, expected = self._steps[-1].result, self._looped()

@@ -15,9 +15,11 @@ from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots, to
 from beamdsp.gateware.stage import Copy, StageUnit
 from beamdsp.gateware.verilog.printer import ports_of
 from beamdsp.models.blocks.base import Step
-from beamdsp.models.chain.chain import MARKER, Chain
+from beamdsp.models.blocks.marker import MARKER
+from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.graph import INPUT
 from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.joins import Link
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
@@ -195,12 +197,12 @@ def _narrowed(sized: SizedStage, channels: int) -> SizedStage:
     steps, cadence = [], Cadence()
     for step in sized.steps:
         source = replace(narrow(step.source), cadence=cadence)
-        cadence = step.block.resampled(source).cadence
+        cadence = step.block.sampling.of(source, step.block.name).cadence
         steps.append(Step(step.block, source, replace(narrow(step.result), cadence=cadence)))
     return replace(
         sized,
         stage=sized.stage.reading(INPUT),
-        parts=(narrow(sized.source),),
+        links=(Link.to(INPUT, narrow(sized.source)),),
         source=narrow(sized.source),
         result=narrow(sized.result),
         steps=tuple(steps),

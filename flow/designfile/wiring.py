@@ -15,7 +15,7 @@ Table = dict[str, Any]
 
 
 def reads_of(tables: Sequence[Table]) -> dict[str, tuple[str, ...]]:
-    """The stages that each one reads."""
+    """Give the sources of each stage, as `STAGE` or `STAGE.FIELD`. The input has an empty name."""
     names, reads = [keys["name"] for keys in tables], {}
     for place, keys in enumerate(tables):
         with located(f"stage {keys['name']!r}"):
@@ -28,8 +28,12 @@ def _sources(given: object, names: list[str], place: int) -> tuple[str, ...]:
         return (names[place - 1] if place else INPUT,)
     asked = given if isinstance(given, tuple) else (given,)
     if not asked or not all(isinstance(name, str) for name in asked):
-        raise InputError('from is the name of an earlier stage, "input", or a list of those')
-    for name in asked:
+        raise InputError('from is "input", an earlier "STAGE" or "STAGE.FIELD", or a list of those')
+    sources = []
+    for name, dot, field in (source.partition(".") for source in asked):
+        if dot and not field:
+            raise InputError(f"from has {name + dot!r}, which lacks the name of a field")
+        sources.append((INPUT if name == "input" else name) + dot + field)
         if name == "input" and name in names[:place]:
             raise InputError('from = "input" is ambiguous; rename the stage of that name')
         if name != "input" and name in names[place:]:
@@ -39,7 +43,11 @@ def _sources(given: object, names: list[str], place: int) -> tuple[str, ...]:
             )
         if name != "input" and name not in names:
             raise unknown("stage in from:", name, [*map(str, names[:place]), "input"])
-    return tuple(INPUT if name == "input" else name for name in asked)
+    return tuple(sources)
+
+
+def _read_stages(reads: Mapping[str, tuple[str, ...]]) -> set[str]:
+    return {source.partition(".")[0] for sources in reads.values() for source in sources}
 
 
 def outputs_of(given: object, reads: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
@@ -48,7 +56,7 @@ def outputs_of(given: object, reads: Mapping[str, tuple[str, ...]]) -> dict[str,
     if given is not None:
         with located("[outputs]"):
             outputs = _named_outputs(given, reads)
-    used = {*outputs.values(), *(name for names in reads.values() for name in names)}
+    used = {*outputs.values(), *_read_stages(reads)}
     if idle := [name for name in reads if name not in used]:
         raise InputError(
             f"stage {idle[0]!r}: it feeds no output; name it in [outputs] or in a later stage's "
@@ -81,7 +89,7 @@ def with_rounding_stages(tables: list[Table], given: object) -> tuple[list[Table
     Otherwise its rounding would take up the whole error that they are allowed.
     """
     reads = reads_of(tables)
-    outputs, read = outputs_of(given, reads), {name for names in reads.values() for name in names}
+    outputs, read = outputs_of(given, reads), _read_stages(reads)
     tables, ports = list(tables), {}
     for keys in list(tables):
         name = keys["name"]

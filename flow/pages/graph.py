@@ -7,6 +7,7 @@ from itertools import count
 from beamdsp.gateware.interface.slots import port_prefix
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.graph import INPUT
+from beamdsp.models.chain.joins import Link
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.proof.stream import Stream
 
@@ -42,26 +43,31 @@ class Graph:
 
 
 def graph_of(chain: Chain) -> Graph:
-    signals = {INPUT: chain.source} | {sized.name: sized.result for sized in chain.stages}
     places, free, taken = {INPUT: (0, 0)}, count(1), set[str]()
     boxes, edges = [_box((0, 0), "input", "s_axis", is_port=True)], []
 
-    def place_below(reads: Sequence[str]) -> tuple[int, int]:
+    def place_below(links: Sequence[Link]) -> tuple[int, int]:
         """A stage's first reader stays in its column, and each further one opens another."""
+        reads = [link.name for link in links]
         column = next(free) if reads[0] in taken else places[reads[0]][0]
         taken.add(reads[0])
         place = column, 1 + max(places[name][1] for name in reads)
-        for k, name in enumerate(reads):
-            edges.append(_edge(places[name], place, signals[name], is_first=k == 0))
+        for k, link in enumerate(links):
+            edges.append(_edge(places[link.name], place, link.stream, is_first=k == 0))
         return place
 
     for sized in chain.stages:
-        place = places[sized.name] = place_below(sized.reads)
+        place = places[sized.name] = place_below(sized.links)
         kind = f"{sized.stage.kind}, tunable" if sized.stage.tunable else sized.stage.kind
         boxes.append(_box(place, sized.name, "" if kind == sized.name else kind))
     for stream, stage in chain.outputs.items():
         boxes.append(
-            _box(place_below([stage]), stream or "output", port_prefix(stream), is_port=True)
+            _box(
+                place_below([Link.to(stage, chain.streams[stream])]),
+                stream or "output",
+                port_prefix(stream),
+                is_port=True,
+            )
         )
     right, bottom = max(box.x for box in boxes), max(box.y for box in boxes)
     return Graph(boxes, edges, right + COLUMN, bottom + BOX_HEIGHT + 4)

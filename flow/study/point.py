@@ -14,9 +14,9 @@ from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.models.beam.spectrum import effective_bits
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.requantize import Requantize
-from beamdsp.models.chain.chain import Chain, with_marker
+from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.conversion import real_values
-from beamdsp.models.chain.joins import joined
+from beamdsp.models.chain.joins import joined, links_of
 from beamdsp.models.chain.linear import Filter, filters
 from beamdsp.models.chain.results import field_name
 from beamdsp.models.chain.sized_stage import SizedStage
@@ -129,7 +129,9 @@ def _statistics(error: Array, ideal: Array) -> Point:
 def _with_input_rounding(chain: Chain) -> dict[str, Word]:
     error = Source("input", "rounding"), chain.input.format.lsb / 2
     signal = chain.source.with_words(lambda word: replace(word, bounds=word.bounds.plus(*error)))
-    streams = chain.walk(signal, SizedStage.prove, lambda sized, parts: joined(sized.reads, parts))
+    streams = chain.walk(
+        signal, SizedStage.prove, lambda sized, given: joined(links_of(sized.stage, given))
+    )
     return {field_name(s, f): w for s, own in streams.items() for f, w in own.fields.items()}
 
 
@@ -138,7 +140,6 @@ def _saturations(chain: Chain, codes: Array) -> int:
     counts = []
 
     def through(sized: SizedStage, columns: Columns) -> Columns:
-        columns = with_marker(sized, columns, codes)
         for step in sized.steps:
             given, columns = columns, start_step(step, RegisterValues())(columns)
             if step.block.overflow_risks(step.source, step.result):
@@ -147,7 +148,8 @@ def _saturations(chain: Chain, codes: Array) -> int:
 
     if any(sized.overflow_risks for sized in chain.stages):
         columns = [chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]]
-        chain.walk(columns, through, lambda sized, given: sized.start_join(codes=True)(given))
+        marker = [codes[:, -1]] if chain.marked else None
+        chain.walk(columns, through, lambda s, given: s.start_join(codes=True)(given), marker)
     return sum(counts)
 
 

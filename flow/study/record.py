@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from beamdsp.design import Design
 from beamdsp.models.beam.base import Beam
-from beamdsp.models.chain.chain import Chain, with_marker
+from beamdsp.models.blocks.marker import MARKER
+from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.conditions import recalled
 from beamdsp.models.chain.conversion import digitize, real_values
 from beamdsp.models.chain.graph import upstream
@@ -84,7 +85,7 @@ class Record:
         """The ideal results, and for each field the rows that are above every `min_level`."""
 
         def through(sized: SizedStage, arriving: _Ideal) -> _Ideal:
-            stage, given = sized.stage, with_marker(sized, arriving.columns, self.codes)
+            stage, given = sized.stage, arriving.columns
             columns, own = (
                 sized.ideal(saturate=True)(given),
                 stage.trusted(sized.source, arriving.columns),
@@ -104,13 +105,17 @@ class Record:
 
         def join(sized: SizedStage, parts: list[_Ideal]) -> _Ideal:
             columns = sized.start_join(codes=False)([part.columns for part in parts])
-            count, fields = len(columns[0]), sized.source.fields
-            return _Ideal(
-                columns, {f: np.all([p.trusted[f][:count] for p in parts], axis=0) for f in fields}
-            )
+            count, trusted = len(columns[0]), {}
+            for field in sized.source.fields:
+                pairs = zip(sized.links, parts, strict=True)
+                rows = [p.trusted[k.fields[field]][:count] for k, p in pairs if k.input != MARKER]
+                trusted[field] = np.all(rows, axis=0)
+            return _Ideal(columns, trusted)
 
         always = dict.fromkeys(chain.input.fields, np.ones(len(values), bool))
-        ends = chain.walk(_Ideal(list(np.ascontiguousarray(values.T)), always), through, join)
+        marker = _Ideal([self.codes[:, -1]], {MARKER: np.ones(len(values), bool)})
+        first = _Ideal(list(np.ascontiguousarray(values.T)), always)
+        ends = chain.walk(first, through, join, marker if chain.marked else None)
         results = {}
         for stream, end in ends.items():
             gathered = Gathered(chain.streams[stream], len(end.columns[0]))
@@ -173,9 +178,13 @@ def _held(sized: SizedStage, rows: Array, given: Columns, results: int) -> Array
         earlier = stage.window.length - 1
         lasts = stage.ideal_windows(sized.source, np.add).open(given)[:results] + earlier
     else:
-        assert stage.rate_change
-        lasts = np.arange(results) * stage.rate_change.denominator // stage.rate_change.numerator
-        lasts += stage.first_result
+        assert stage.sampling.rate_change
+        lasts = (
+            np.arange(results)
+            * stage.sampling.rate_change.denominator
+            // stage.sampling.rate_change.numerator
+        )
+        lasts += stage.sampling.first
         recalls = recalled(sized.steps)
         forgotten = Filter((sized,)).settling if stage.is_filter else len(rows)
         earlier = forgotten if recalls is None else recalls

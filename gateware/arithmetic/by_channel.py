@@ -1,7 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """Coefficients that differ from channel to channel, where the channels are interleaved."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 from amaranth.hdl import Mux, Signal
 from amaranth.lib.memory import Memory
@@ -18,10 +18,20 @@ SWEEP_LEAD = 2
 
 
 def of_channel(
-    p: Pipeline, name: str, coefficients: Sequence[Coefficient], channel: int, like: Node
+    p: Pipeline,
+    name: str,
+    each: Callable[[int], Coefficient],
+    channel: int,
+    channels: int,
+    like: Node,
 ) -> Coefficient | Term:
-    """`coefficients` has one for each channel. `channel` is the place of `like` in its beat."""
-    column = coefficients[channel :: len(coefficients) // p.frames.beats]
+    """Give the coefficient for the word `like`, which carries `channel` in its first beat.
+
+    `each` gives the coefficient of any of the stream's `channels`.
+    """
+    if p.options.interleave == 1:
+        return each(channel)
+    column = [*map(each, range(channel, channels, channels // p.frames.beats))]
     if len(set(column)) == 1:
         return column[0]
     first = column[0]

@@ -1,1 +1,1 @@
-"""One file for each primitive of `models/blocks`, of the same name, with a function `build`."""
+"""Each file here builds the gateware of the block of the same name. `twins.py` lists them."""

@@ -2,25 +2,18 @@
 
 from beamdsp.gateware.arithmetic.by_channel import of_channel
 from beamdsp.gateware.arithmetic.scaling import scaled
-from beamdsp.gateware.arithmetic.sums import Term, addend, dot, summed
+from beamdsp.gateware.arithmetic.sums import addend, dot, summed
 from beamdsp.gateware.datapath.node import Lanes, lane_name
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.models.blocks.calibrate import Calibrate
-from beamdsp.models.fixed.settings import Coefficient
 from beamdsp.models.proof.stream import Word
 
 
 def build(p: Pipeline, block: Calibrate, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
     p.paragraph("gain * x + offset")
-    gain: Coefficient | Term
-    offset: Coefficient | Term
-    gain, offset = block.aligned(word, channel)
-    if p.options.interleave > 1:
-        gains, offsets = zip(
-            *(block.aligned(word, c) for c in range(len(block.gains.codes))), strict=True
-        )
-        gain = of_channel(p, "gain", gains, channel, x[0])
-        offset = of_channel(p, "offset", offsets, channel, x[0])
+    place = channel, len(block.gains.codes), x[0]
+    gain = of_channel(p, "gain", lambda c: block.aligned(word, c)[0], *place)
+    offset = of_channel(p, "offset", lambda c: block.aligned(word, c)[1], *place)
     outputs = []
     for lane, node in enumerate(x):
         name = lane_name("x", lane, len(x))

@@ -55,7 +55,7 @@ def build(p: Pipeline, block: Fir, x: Lanes, word: Word, result: Word, channel: 
         return _phases_in_turn(p, block, x[0], limits)
     if len(x) == 1 and (shared := _shared(p, block, x[0], limits)):
         return shared
-    if block.tunable or (p.options.interleave > 1 and block.recalls):
+    if block.tunable or (p.options.interleave > 1 and block.earlier):
         why = (
             "one result never mixes old and new taps" if block.tunable else "it stores only samples"
         )
@@ -204,17 +204,20 @@ def _stays_in_dsp(p: Pipeline, block: Fir, x: Node, lanes: int) -> bool:
     fits = all(dsp_cost(p, x.shifted(1), tap) == DSP_COST for tap in taps)
     if p.options.multipliers == "dsp":
         return fits and (lanes == 1 or p.options.device.has_adders)
-    cost = len(taps) * DSP_COST + block.recalls * x.width / 4
+    cost = len(taps) * DSP_COST + block.earlier * x.width / 4
     return fits and p.options.device.has_adders and cost < _parallel_cost(p, block, x)
 
 
 def _direct(p: Pipeline, block: Fir, x: Lanes, lanes: Sequence[int], limits: Limits) -> Lanes:
     """The results of these lanes."""
     p.paragraph("the delay line")
-    line, outputs = p.history("x", registered(x), block.recalls), Lanes()
+    line, outputs = p.history("x", registered(x), block.earlier), Lanes()
     in_dsp = block.tunable or _stays_in_dsp(p, block, x[0], 2)
     for number, lane in enumerate(lanes):
-        name, delayed = lane_name("y", number, len(lanes)), line[lane : lane + block.memory][::-1]
+        name, delayed = (
+            lane_name("y", number, len(lanes)),
+            line[lane : lane + block.memory.samples][::-1],
+        )
         p.paragraph(f"the products and their sum, for {name}")
         if in_dsp and p.options.device.has_adders:
             outputs.append(_in_chains(p, name, delayed, block.coefficients))

@@ -1,17 +1,17 @@
-"""The first half of the channels over the second half, with a divider for each."""
+"""A quotient has one divider for each word of the dividend."""
 
 from beamdsp.gateware.arithmetic.division import quotient
-from beamdsp.gateware.datapath.node import Bus, tags
+from beamdsp.gateware.datapath.node import Bus, inputs_of, tags
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.quotient import Quotient
 
 
 def build(p: Pipeline, block: Quotient, step: Step, bus: Bus) -> Bus:
-    half, result = step.result.channels, Bus()
-    for (channel, field), tag in tags({key: x for key, x in bus.items() if key[0] < half}).items():
-        (a,), (b,) = bus[channel, field], bus[half + channel, field]
-        ratio, word = step.source.fields[field].peak, step.result.fields[field]
+    inputs, result = inputs_of(bus, block.reading.inputs), Bus()
+    for key, tag in tags(inputs["dividend"]).items():
+        (a,), (b,) = inputs["dividend"][key], inputs["divisor"][key]
+        ratio, word = step.source.fields[key[1]].peak, step.result.fields[key[1]]
         with p.scope(tag):
-            result[channel, field] = [quotient(p, block.division, a, b, ratio, word)]
+            result[key] = [quotient(p, block.division, a, b, ratio, word)]
     return result

@@ -1,6 +1,7 @@
 """Limits: a comparator for each, and a flip-flop if the flag is latched."""
 
 import operator
+from functools import partial
 
 from beamdsp.gateware.arithmetic.by_channel import of_channel
 from beamdsp.gateware.arithmetic.sums import addend
@@ -10,16 +11,16 @@ from beamdsp.gateware.filters.trigger import any_of
 from beamdsp.gateware.filters.window import condition
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.threshold import Threshold
+from beamdsp.models.fixed.settings import Coefficient
 
 
 def build(p: Pipeline, block: Threshold, step: Step, bus: Bus) -> Bus:
     (((channel, _), x),) = bus.items()
-    channels = range(step.source.channels) if p.options.interleave > 1 else [channel]
     p.paragraph("the comparisons")
     limits = []
     for k, (sign, _) in enumerate(block.limits(channel)):
-        each = [block.of_channel(c)[k] for c in channels]
-        limit = of_channel(p, f"limit{k}", each, channel, x[0]) if len(each) > 1 else each[0]
+        each = partial(_limit, block, k)
+        limit = of_channel(p, f"limit{k}", each, channel, step.source.channels, x[0])
         limits.append((operator.gt if sign > 0 else operator.lt, addend(p, limit, x[0]).node))
     hits = []
     for lane, node in enumerate(x):
@@ -27,6 +28,10 @@ def build(p: Pipeline, block: Threshold, step: Step, bus: Bus) -> Bus:
         tests = [condition(p, f"{name}{k}", test, node, at) for k, (test, at) in enumerate(limits)]
         hits.append(any_of(p, name, tests))
     return {(channel, "flag"): _latched(p, registered(hits)) if block.latch else hits}
+
+
+def _limit(block: Threshold, number: int, channel: int) -> Coefficient:
+    return block.of_channel(channel)[number]
 
 
 def _latched(p: Pipeline, hits: Lanes) -> Lanes:

@@ -132,6 +132,16 @@ def words_of(bus: Bus, fields: Container[str]) -> Bus:
     return {key: lanes for key, lanes in bus.items() if key != MARKERS and key[1] in fields}
 
 
+def inputs_of(bus: Bus, names: Sequence[str]) -> dict[str, Bus]:
+    """Give the words of each of a block's inputs, all under the keys of the first."""
+    keys = sorted(bus, key=lambda key: key[0])
+    each = len(keys) // len(names)
+    return {
+        name: {first: bus[own] for first, own in zip(keys[:each], keys[k * each :], strict=False)}
+        for k, name in enumerate(names)
+    }
+
+
 def nodes_of(bus: Bus) -> list[Node]:
     return [node for lanes in bus.values() for node in lanes]
 

@@ -25,11 +25,11 @@ class Timing:
     def after(self, block: Block, options: Options) -> "Timing":
         if options.interleave > 1:  # the beats of a sample stay together
             return self
-        lanes = max(int(self.lanes * (block.rate_change or 0)), 1)
+        lanes = max(int(self.lanes * (block.sampling.rate_change or 0)), 1)
         if lanes > self.lanes and (beats := options.phase_beats) > 1:
             gap = options.phase_gap
             return Timing(lanes // beats, Fraction(gap, options.interval), (beats - 1) * gap)
-        apart = max(block.least_apart // self.lanes, 1)
+        apart = max(block.sampling.least_apart // self.lanes, 1)
         return replace(self, lanes=lanes, spacing=self.spacing * apart)
 
 

@@ -22,7 +22,7 @@ from beamdsp.models.fixed.coefficients import weight
 
 def transposed(p: Pipeline, block: Fir, x: Lanes) -> Lanes:
     lanes, multiples, outputs = len(x), [], Lanes()
-    if block.recalls:
+    if block.earlier:
         p.explain(
             "It is in transposed form: taps of one size share a product, and only one adder stands "
             "between two registers of the chain."

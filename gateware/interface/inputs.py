@@ -8,7 +8,8 @@ from amaranth.hdl import Cat, Mux, Signal, Value
 from beamdsp.gateware.datapath.node import MARKERS, Bus, Node, lane_name
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
 from beamdsp.gateware.interface.slots import Slot
-from beamdsp.models.chain.chain import MARKER, Chain
+from beamdsp.models.blocks.marker import MARKER
+from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.input import Input
 
 

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from beamdsp.models.chain.chain import MARKER, Chain
+from beamdsp.models.blocks.marker import MARKER
+from beamdsp.models.chain.chain import Chain
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.stream import Stream
 

@@ -9,15 +9,20 @@ from fractions import Fraction
 from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple, Self
 
+from beamdsp.models.blocks.traits import BlockMemory, Reading, Sampling
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues, Setting
 from beamdsp.models.proof.response import Poles, Polynomial
 from beamdsp.models.proof.rounder import OverflowRisk
-from beamdsp.models.proof.stream import Cadence, Stream, Word
+from beamdsp.models.proof.stream import Stream, Word
 
 Codes = Iterable[int]
 Rows = Iterable[Sequence[int]]
 """Samples: each has a code for every column, and then a marker bit if the block reads one."""
+
+
+BLOCKS: dict[str, type["Block"]] = {}
+"""Each kind of block enters itself here when its class is made."""
 
 
 def tuning(default: Any) -> Any:
@@ -44,8 +49,8 @@ class Factor(NamedTuple):
 class Block(ABC):
     """A sized primitive. It holds every number that decides a bit, and no schedule.
 
-    Its kind is the name of its file. The kernel, the gateware and the C are the files of that name
-    in their own folders. Lock files store blocks, so the meaning of a field never changes.
+    Lock files store a block under the `kind` that its class line gives, so the meaning of a field
+    never changes. Its kernel, its gateware and its C are each listed in their folder's `Twins`.
     """
 
     kind: ClassVar[str]
@@ -53,8 +58,9 @@ class Block(ABC):
     tunable: bool = False
     """Its numbers are only those after a reset, and it reports when it saturates."""
 
-    def __init_subclass__(cls) -> None:
-        cls.kind = cls.__module__.rpartition(".")[2]
+    def __init_subclass__(cls, kind: str = "") -> None:
+        if kind:
+            cls.kind, BLOCKS[kind] = kind, cls
 
     @abstractmethod
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
@@ -75,95 +81,20 @@ class Block(ABC):
         """The codes that its feedback can reach, for this input."""
         return []
 
-    # Timing
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling()
 
     @property
-    def rate_change(self) -> Fraction | None:
-        """Output samples for each input sample; None if that depends on the data."""
-        return Fraction(1)
-
-    def resampled(self, signal: Stream) -> Stream:
-        change = self.rate_change
-        rate = signal.rate * change if signal.rate and change else None
-        ratio = signal.ratio * (change or Fraction(1, self.memory))
-        cadence = Cadence(self.name)
-        if change and self.is_steady:
-            cadence = signal.cadence.after(change, self.first_result)
-        return replace(signal, rate=rate, ratio=ratio, cadence=cadence)
+    def memory(self) -> BlockMemory:
+        return BlockMemory()
 
     @property
-    def is_steady(self) -> bool:
-        """Whether it is known beforehand with which samples its results are due."""
-        return True
-
-    @property
-    def first_result(self) -> int:
-        """The sample with which that is due."""
-        return 0
-
-    @property
-    def least_apart(self) -> int:
-        """The fewest input samples from one result to the next."""
-        assert self.rate_change
-        return max(int(1 / self.rate_change), 1)
-
-    def most_results(self, samples: int) -> int:
-        """The most results that this many consecutive samples give."""
-        return -(-samples // self.least_apart) * max(int(self.rate_change or 0), 1)
-
-    @property
-    def memory(self) -> int:
-        """How many samples it takes to bring all of the block's storage into use."""
-        return 0
-
-    @property
-    def recalls(self) -> int | None:
-        """How many earlier input samples a result depends on; None for all since reset."""
-        return 0
-
-    @property
-    def warm_up(self) -> int:
-        """The samples before those of a result that still have a notable part in it."""
-        return self.memory
-
-    @property
-    def cycle(self) -> int | None:
-        """After how many samples it treats its input the same again, rate changes aside."""
-        return 1
-
-    @property
-    def is_memoryless(self) -> bool:
-        return self.recalls == 0 and self.rate_change == 1 and self.memory <= 1
-
-    @property
-    def changes_timing(self) -> bool:
-        """Whether its results come at other times than one for each sample."""
-        return self.rate_change != 1 or bool(self.first_result) or not self.is_steady
-
-    # What it reads
-
-    @property
-    def channels_at_once(self) -> int | None:
-        """The neighbouring channels that a result depends on; None for all."""
-        return 1
-
-    @property
-    def serves_all_channels(self) -> bool:
-        """Whether much of its work is the same for every channel."""
-        return False
-
-    @property
-    def mixes_fields(self) -> bool:
-        return True
-
-    @property
-    def reads_marker(self) -> bool:
-        return False
+    def reading(self) -> Reading:
+        return Reading()
 
     def acts_on(self, field: str) -> bool:
         return True
-
-    # Numbers
 
     @property
     def coefficients(self) -> Sequence[Coefficient]:
@@ -182,11 +113,6 @@ class Block(ABC):
     def of_channel(self, channel: int) -> Sequence[Coefficient]:
         """If each channel has its own coefficients: those of this one."""
         return ()
-
-    @property
-    def latches(self) -> bool:
-        """Whether it holds flags that the bus can clear."""
-        return False
 
     def coefficient(self, role: str, code: int, register: Format | None) -> Coefficient:
         """A constant, or with a `register` of this format, a setting that starts at `code`."""
@@ -213,18 +139,6 @@ class Block(ABC):
     def factors(self) -> list[Factor]:
         """Its response at the higher of its two rates, if it is a filter."""
         return []
-
-    @property
-    def pole_pairs(self) -> list[tuple[Poles, Poles]]:
-        """Of each of its loops: as meant, and as built."""
-        return [
-            (
-                Poles(factor.ideal[1], factor.ideal[2], factor.stride),
-                Poles(factor.built[1], factor.built[2], factor.stride),
-            )
-            for factor in self.factors
-            if factor.divides
-        ]
 
     @property
     def parts(self) -> tuple["Block", ...]:
@@ -265,14 +179,14 @@ class WordBlock(Block):
                 if id(word) not in proved:
                     proved[id(word)] = self.prove_word(word)
                 fields[name] = proved[id(word)]
-        return self.resampled(replace(source, fields=fields))
+        return self.sampling.of(replace(source, fields=fields), self.name)
 
     def acts_on(self, field: str) -> bool:
         return self.field in (None, field)
 
     @property
-    def mixes_fields(self) -> bool:
-        return False
+    def reading(self) -> Reading:
+        return Reading(mixes_fields=False)
 
 
 @dataclass(frozen=True)
@@ -282,3 +196,20 @@ class Step:
     block: Block
     source: Stream
     result: Stream
+
+
+def pole_pairs(block: Block) -> list[tuple[Poles, Poles]]:
+    """Give the poles of each loop in `block`, as meant and as built."""
+    return [
+        (
+            Poles(factor.ideal[1], factor.ideal[2], factor.stride),
+            Poles(factor.built[1], factor.built[2], factor.stride),
+        )
+        for factor in block.factors
+        if factor.divides
+    ]
+
+
+def is_pointwise(block: Block) -> bool:
+    """Tell whether each result of `block` comes from one sample alone."""
+    return block.memory.is_empty and not block.sampling.changes_timing

@@ -16,6 +16,7 @@ from beamdsp.models.blocks.electrodes import (
     largest_code_ratio,
     largest_ratio,
 )
+from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import show_least
 from beamdsp.models.proof.division import Division, least_divisor
@@ -24,7 +25,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Buttons(Block):
+class Buttons(Block, kind="buttons"):
     partial: bool
     min_level: Fraction
     rounder: Rounder
@@ -77,8 +78,8 @@ class Buttons(Block):
         return replace(source, fields=fields, channels=source.channels // 4)
 
     @property
-    def channels_at_once(self) -> int:
-        return 4
+    def reading(self) -> Reading:
+        return Reading(channels=4)
 
     def operations(self, result: Word) -> int:
         return 2 * result.format.width

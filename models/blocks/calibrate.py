@@ -15,7 +15,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Calibrate(WordBlock):
+class Calibrate(WordBlock, kind="calibrate"):
     gains: Coefficients
     offsets: Coefficients
     gain_register: Format | None = tuning(None)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from beamdsp.models.blocks.base import Block, Codes, Factor, WordBlock
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.section import Section
+from beamdsp.models.blocks.traits import BlockMemory
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.rounder import OverflowRisk
@@ -17,7 +18,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class CanonicalSection(WordBlock):
+class CanonicalSection(WordBlock, kind="canonical_section"):
     poles: Section
     zeros: Fir
 
@@ -35,12 +36,8 @@ class CanonicalSection(WordBlock):
         return self.poles.inner_ranges(word)
 
     @property
-    def recalls(self) -> None:
-        return None
-
-    @property
-    def warm_up(self) -> int:
-        return self.poles.warm_up
+    def memory(self) -> BlockMemory:
+        return self.poles.memory
 
     @property
     def parts(self) -> tuple[Block, ...]:

@@ -11,6 +11,7 @@ from typing import Self
 
 from beamdsp.models.blocks.base import Codes, Factor, Rows, WordBlock, added, tuning
 from beamdsp.models.blocks.moving_sum import moving_sums
+from beamdsp.models.blocks.traits import BlockMemory, Sampling
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues
@@ -22,12 +23,13 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cic(WordBlock):
+class Cic(WordBlock, kind="cic"):
     factor: int
     order: int
     offset: int = added(0)
     max_factor: int = tuning(0)
     rounder: Rounder | None = tuning(None)
+    min_factor: int = added(1)
 
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         for factor, stretch in groupby(rows, lambda _: self.factor_in_force(in_force)):
@@ -53,15 +55,16 @@ class Cic(WordBlock):
         return self.max_factor or self.factor
 
     def factor_in_force(self, in_force: RegisterValues) -> int:
-        return min(max(in_force[self.coefficients[0]], 1), self.largest_factor)
+        return min(max(in_force[self.coefficients[0]], self.min_factor), self.largest_factor)
 
     def sum_range(self, word: Word) -> tuple[int, int]:
         gain = self.largest_factor**self.order
         return word.low * gain, word.high * gain
 
     def retuned(self, wanted: Self) -> Self:
-        if wanted.factor > self.max_factor:
-            raise InputError(f"it is built for factors up to {self.max_factor}")
+        if not self.min_factor <= wanted.factor <= self.max_factor:
+            least = f"from {self.min_factor} " * (self.min_factor > 1)
+            raise InputError(f"it is built for factors {least}up to {self.max_factor}")
         return replace(self, factor=wanted.factor)
 
     def prove_word(self, word: Word) -> Word:
@@ -77,41 +80,23 @@ class Cic(WordBlock):
         return Word.proved(word.low * gain, word.high * gain, word.fraction_bits, bounds)
 
     @property
-    def rate_change(self) -> Fraction:
-        return Fraction(1, self.factor)
+    def sampling(self) -> Sampling:
+        steady = Sampling.keeping(self.factor, self.offset)
+        return (
+            replace(steady, least_apart=self.min_factor, is_steady=False)
+            if self.tunable
+            else steady
+        )
 
     @property
-    def memory(self) -> int:
-        return self.order * self.factor + self.offset
-
-    @property
-    def recalls(self) -> int:
-        return self.order * (self.largest_factor - 1)
-
-    @property
-    def warm_up(self) -> int:
-        return self.memory - self.factor
+    def memory(self) -> BlockMemory:
+        samples = self.order * self.factor + self.offset
+        return BlockMemory(samples, self.order * (self.largest_factor - 1), samples - self.factor)
 
     @property
     def factors(self) -> list[Factor]:
         share = (Fraction(1, self.factor if self.tunable else 1),)
         return [Factor(share, share, length=self.factor)] * self.order
-
-    @property
-    def is_steady(self) -> bool:
-        return not self.tunable
-
-    @property
-    def first_result(self) -> int:
-        return self.offset
-
-    @property
-    def least_apart(self) -> int:
-        return 1 if self.tunable else self.factor
-
-    @property
-    def is_memoryless(self) -> bool:
-        return False
 
     def operations(self, result: Word) -> int:
         return 3 * result.format.width if self.tunable else 0

@@ -46,7 +46,7 @@ def _growth(steps: int, bits: int) -> Fraction:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cordic(Block):
+class Cordic(Block, kind="cordic"):
     fraction_bits: int
     """Of x and y: no fewer than the input has."""
     angles: tuple[int, ...]

@@ -2,15 +2,15 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 from beamdsp.models.blocks.base import Codes, WordBlock, added
+from beamdsp.models.blocks.traits import BlockMemory, Sampling
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.stream import Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Decimate(WordBlock):
+class Decimate(WordBlock, kind="decimate"):
     factor: int
     offset: int = added(0)
 
@@ -21,20 +21,12 @@ class Decimate(WordBlock):
         return replace(word, bounds=word.bounds.scaled(word.bounds.low, word.bounds.high))
 
     @property
-    def rate_change(self) -> Fraction:
-        return Fraction(1, self.factor)
+    def sampling(self) -> Sampling:
+        return Sampling.keeping(self.factor, self.offset)
 
     @property
-    def first_result(self) -> int:
-        return self.offset
-
-    @property
-    def memory(self) -> int:
-        return self.offset
-
-    @property
-    def is_memoryless(self) -> bool:
-        return False
+    def memory(self) -> BlockMemory:
+        return BlockMemory(self.offset, warm_up=self.offset)
 
     def describe(self) -> str:
         return f"y[m] = x[{self.factor} m{f' + {self.offset}' if self.offset else ''}]"

@@ -14,6 +14,7 @@ from functools import cached_property
 
 from beamdsp.models.blocks.base import Codes, Factor, WordBlock
 from beamdsp.models.blocks.section import TIME_CONSTANTS
+from beamdsp.models.blocks.traits import BlockMemory
 from beamdsp.models.errors import StalePin
 from beamdsp.models.filters.delta import (
     Numbers,
@@ -35,7 +36,7 @@ from beamdsp.models.proof.stream import Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Delta(WordBlock):
+class Delta(WordBlock, kind="delta"):
     steps: tuple[Coefficients, ...]
     """Each has one value, and its own binary point."""
     weights: tuple[Coefficients, ...]
@@ -149,12 +150,9 @@ class Delta(WordBlock):
         return ("band", "low")[-len(self.steps) :]
 
     @property
-    def recalls(self) -> None:
-        return None
-
-    @property
-    def warm_up(self) -> int:
-        return 2 + math.ceil(TIME_CONSTANTS / delta_poles(_values(self.steps)).damping)
+    def memory(self) -> BlockMemory:
+        damping = delta_poles(_values(self.steps)).damping
+        return BlockMemory(recalls=None, warm_up=2 + math.ceil(TIME_CONSTANTS / damping))
 
     @property
     def constants(self) -> list[int]:

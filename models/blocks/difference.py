@@ -5,12 +5,13 @@ from fractions import Fraction
 
 from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.blocks.electrodes import electrode_pairs, electrode_word, positions
+from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Difference(Block):
+class Difference(Block, kind="difference"):
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         return ([row[a] - row[b] for a, b in electrode_pairs(source)] for row in rows)
 
@@ -22,8 +23,8 @@ class Difference(Block):
         return positions(source, Word.proved(-codes, codes, word.fraction_bits, bounds))
 
     @property
-    def channels_at_once(self) -> int:
-        return 2
+    def reading(self) -> Reading:
+        return Reading(channels=2)
 
     def describe(self) -> str:
         return "y[n] = a[n] - b[n]"

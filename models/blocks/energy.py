@@ -16,7 +16,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Energy(WindowBlock):
+class Energy(WindowBlock, kind="energy"):
     bias: Coefficients
     bias_register: Format | None = tuning(None)
 
@@ -48,7 +48,7 @@ class Energy(WindowBlock):
             proved = self.prove_word(word)
             return replace(proved, bounds=self.conditional(source, proved.bounds))
 
-        return self.resampled(source.with_words(energy))
+        return self.sampling.of(source.with_words(energy), self.name)
 
     def prove_word(self, word: Word) -> Word:
         before, length = word.bounds.on_a_line(), self.most_samples

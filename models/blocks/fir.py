@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Self
 
 from beamdsp.models.blocks.base import Codes, Factor, WordBlock, added, tuning
+from beamdsp.models.blocks.traits import BlockMemory, Sampling
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, rounded_up
@@ -23,7 +24,7 @@ from beamdsp.models.proof.stream import Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fir(WordBlock):
+class Fir(WordBlock, kind="fir"):
     taps: Coefficients
     upsample: int = 1
     tail: Fraction = added(Fraction(0))
@@ -79,20 +80,17 @@ class Fir(WordBlock):
         )
 
     @property
-    def rate_change(self) -> Fraction:
-        return Fraction(self.upsample)
+    def sampling(self) -> Sampling:
+        return Sampling(Fraction(self.upsample))
 
     @property
-    def memory(self) -> int:
-        return len(self.taps.codes)
-
-    @property
-    def recalls(self) -> int:
+    def earlier(self) -> int:
+        """A result depends on this many earlier samples."""
         return (len(self.taps.codes) - 1) // self.upsample
 
     @property
-    def warm_up(self) -> int:
-        return self.recalls
+    def memory(self) -> BlockMemory:
+        return BlockMemory(len(self.taps.codes), self.earlier, self.earlier)
 
     def retuned(self, wanted: Self) -> Self:
         assert self.register
@@ -107,7 +105,9 @@ class Fir(WordBlock):
         return [self.register or self.taps.format]
 
     def numbers(self, channel: int) -> list[str]:
-        return [f"h = {self.taps}"] if self.tunable or self.memory * self.upsample > 1 else []
+        return (
+            [f"h = {self.taps}"] if self.tunable or len(self.taps.codes) * self.upsample > 1 else []
+        )
 
     @property
     def factors(self) -> list[Factor]:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from beamdsp.models.blocks.base import Block, Rows, Step
+from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.errors import StalePin
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.stream import Stream
 
 
 @dataclass(frozen=True, kw_only=True)
-class Keep(Block):
+class Keep(Block, kind="keep"):
     fields: tuple[str, ...]
 
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
@@ -25,8 +26,8 @@ class Keep(Block):
         return replace(source, fields={f: w for f, w in source.fields.items() if f in self.fields})
 
     @property
-    def mixes_fields(self) -> bool:
-        return False
+    def reading(self) -> Reading:
+        return Reading(mixes_fields=False)
 
     def describe(self) -> str:
         return f"only {' and '.join(self.fields)}"

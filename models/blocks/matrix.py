@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.errors import StalePin
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
@@ -17,7 +18,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Matrix(Block):
+class Matrix(Block, kind="matrix"):
     weights: Coefficients
     """Row by row."""
     channels: int
@@ -58,12 +59,8 @@ class Matrix(Block):
         return Word.proved(int(low), int(high), word.fraction_bits + weights.fraction_bits, bounds)
 
     @property
-    def channels_at_once(self) -> None:
-        return None
-
-    @property
-    def mixes_fields(self) -> bool:
-        return False
+    def reading(self) -> Reading:
+        return Reading(channels=None, mixes_fields=False)
 
     @property
     def coefficient_formats(self) -> list[Format]:

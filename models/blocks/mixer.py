@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 from typing import Self
 
 from beamdsp.models.blocks.base import Block, Rows, added
+from beamdsp.models.blocks.traits import BlockMemory, Reading
 from beamdsp.models.blocks.waves import mixed, prove_mixing, worst_spur
 from beamdsp.models.filters.trigonometry import circle
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
@@ -22,7 +23,7 @@ def _precision(fraction_bits: int) -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mixer(Block):
+class Mixer(Block, kind="mixer"):
     harmonic: int
     cosines: tuple[int, ...]
     negated_sines: tuple[int, ...]
@@ -82,16 +83,12 @@ class Mixer(Block):
         return [worst_spur(self.table_error)]
 
     @property
-    def serves_all_channels(self) -> bool:
-        return True
+    def reading(self) -> Reading:
+        return Reading(serves_all_channels=True)
 
     @property
-    def memory(self) -> int:
-        return self.period
-
-    @property
-    def cycle(self) -> int:
-        return self.period
+    def memory(self) -> BlockMemory:
+        return BlockMemory(self.period, warm_up=self.period, cycle=self.period)
 
     @property
     def coefficients(self) -> list[Coefficient]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from beamdsp.models.blocks.base import Codes, Factor, WordBlock
+from beamdsp.models.blocks.traits import BlockMemory
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.grid import summed
 from beamdsp.models.proof.response import Transfer
@@ -23,7 +24,7 @@ def moving_sums(x: Codes, length: int) -> Codes:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MovingSum(WordBlock):
+class MovingSum(WordBlock, kind="moving_sum"):
     length: int
 
     def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
@@ -37,12 +38,8 @@ class MovingSum(WordBlock):
         return Word.proved(low, high, word.fraction_bits, bounds)
 
     @property
-    def memory(self) -> int:
-        return self.length
-
-    @property
-    def recalls(self) -> int:
-        return self.length - 1
+    def memory(self) -> BlockMemory:
+        return BlockMemory(self.length, self.length - 1, self.length)
 
     @property
     def factors(self) -> list[Factor]:

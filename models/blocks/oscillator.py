@@ -12,6 +12,7 @@ from itertools import count
 from typing import Self
 
 from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.blocks.traits import BlockMemory, Reading
 from beamdsp.models.blocks.waves import mixed, prove_mixing, worst_spur
 from beamdsp.models.errors import counted
 from beamdsp.models.filters.trigonometry import quarter_wave
@@ -30,7 +31,7 @@ def _remainder(segments: int, degree: int) -> Fraction:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Oscillator(Block):
+class Oscillator(Block, kind="oscillator"):
     accumulator_bits: int
     step: int
     """The frequency, in turns of 2**accumulator_bits for each sample."""
@@ -130,20 +131,13 @@ class Oscillator(Block):
         return prove_mixing(source, self.name, *waves, period)
 
     @property
-    def serves_all_channels(self) -> bool:
-        return True
+    def reading(self) -> Reading:
+        return Reading(serves_all_channels=True)
 
     @property
-    def is_memoryless(self) -> bool:
-        return False
-
-    @property
-    def cycle(self) -> None:
-        return None
-
-    @property
-    def memory(self) -> int:
-        return 8 * len(self.tables[0])
+    def memory(self) -> BlockMemory:
+        samples = 8 * len(self.tables[0])
+        return BlockMemory(samples, warm_up=samples, cycle=None)
 
     def retuned(self, wanted: Self) -> Self:
         return replace(self, step=wanted.step)

@@ -9,7 +9,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Peak(WindowBlock):
+class Peak(WindowBlock, kind="peak"):
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         return ([max(x) for x in window] for window in self.windows(rows, source, in_force))
 
@@ -19,7 +19,7 @@ class Peak(WindowBlock):
             bounds = word.bounds.on_a_line().scaled(*word.bounds.range_from_rest)
             return replace(word, bounds=self.conditional(source, bounds))
 
-        return self.resampled(source.with_words(largest))
+        return self.sampling.of(source.with_words(largest), self.name)
 
     def describe(self) -> str:
         if self.tunable:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
@@ -29,7 +30,7 @@ def halves(source: Stream) -> list[tuple[int, int]]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Quotient(Block):
+class Quotient(Block, kind="quotient"):
     scale: Coefficients
     min_level: Fraction
     rounder: Rounder
@@ -70,8 +71,8 @@ class Quotient(Block):
         ]
 
     @property
-    def channels_at_once(self) -> None:
-        return None
+    def reading(self) -> Reading:
+        return Reading(channels=None, inputs=("dividend", "divisor"))
 
     @property
     def coefficient_formats(self) -> list[Format]:

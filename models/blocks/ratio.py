@@ -14,6 +14,7 @@ from beamdsp.models.blocks.electrodes import (
     largest_ratio,
     positions,
 )
+from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import RegisterValues
@@ -24,7 +25,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ratio(Block):
+class Ratio(Block, kind="ratio"):
     scale: Coefficients
     min_level: Fraction
     rounder: Rounder
@@ -70,8 +71,8 @@ class Ratio(Block):
         return [self.scale.format]
 
     @property
-    def channels_at_once(self) -> int:
-        return 2
+    def reading(self) -> Reading:
+        return Reading(channels=2)
 
     def operations(self, result: Word) -> int:
         return 3 * result.format.width

@@ -13,7 +13,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Requantize(WordBlock):
+class Requantize(WordBlock, kind="requantize"):
     rounder: Rounder
     inner: bool = tuning(False)
     """A guard inside a stage. After a stage's last guard, any code of its format may follow."""

@@ -15,6 +15,7 @@ from functools import cached_property, lru_cache
 from typing import Self
 
 from beamdsp.models.blocks.base import Block, Codes, Factor, WordBlock, tuning
+from beamdsp.models.blocks.traits import BlockMemory
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
@@ -30,7 +31,7 @@ TIME_CONSTANTS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Section(WordBlock):
+class Section(WordBlock, kind="section"):
     """`b` is (b0, b1, b2) and `a` is (a1, a2)."""
 
     b: Coefficients
@@ -152,12 +153,9 @@ class Section(WordBlock):
         return [OverflowRisk(text, limit)]
 
     @property
-    def recalls(self) -> None:
-        return None
-
-    @property
-    def warm_up(self) -> int:
-        return self.stride * (2 + math.ceil(TIME_CONSTANTS / self.poles.damping))
+    def memory(self) -> BlockMemory:
+        warm_up = self.stride * (2 + math.ceil(TIME_CONSTANTS / self.poles.damping))
+        return BlockMemory(recalls=None, warm_up=warm_up)
 
     def retuned(self, wanted: Self) -> Self:
         assert self.register

@@ -25,7 +25,7 @@ def root_bounds(square: Bounds) -> Bounds:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sqrt(WordBlock):
+class Sqrt(WordBlock, kind="sqrt"):
     rounder: Rounder
 
     def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:

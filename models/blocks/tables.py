@@ -1,18 +1,20 @@
-"""Blocks as the tables of plain values that lock files hold."""
+"""Lock files hold each block as a table of plain values, which pydantic reads back."""
 
 import dataclasses
-import pkgutil
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from fractions import Fraction
-from importlib import import_module
-from typing import Any, get_args, get_type_hints
+from functools import cache
+from typing import Any, TypeVar
 
-from beamdsp.models import blocks
-from beamdsp.models.blocks.base import Block
+from pydantic import TypeAdapter
+
+from beamdsp.models.blocks.base import BLOCKS, Block
 from beamdsp.models.fixed.formats import Format
 
 # A tunable block is stored under "tunable_" and its kind, but for these.
 _TUNABLE_NAMES = {"requantize": "guard", "section": "tunable_poles"}
+Stored = TypeVar("Stored")
 
 
 def _stored_kind(kind: str, *, tunable: bool) -> str:
@@ -24,12 +26,9 @@ def block_table(block: Block) -> dict[str, Any]:
 
 
 def block_from(table: Mapping[str, Any]) -> Block:
-    for file in pkgutil.iter_modules(blocks.__path__):
-        for tunable in (False, True):
-            if table["kind"] == _stored_kind(file.name, tunable=tunable):
-                module = import_module(f"{blocks.__name__}.{file.name}")
-                (kind,) = (c for c in vars(module).values() if getattr(c, "kind", "") == file.name)
-                return decode(kind, {**table, "tunable": tunable})
+    for (kind, block), tunable in itertools.product(BLOCKS.items(), (False, True)):
+        if table["kind"] == _stored_kind(kind, tunable=tunable):
+            return decode(block, {**table, "tunable": tunable})
     raise KeyError(table["kind"])
 
 
@@ -40,6 +39,7 @@ def _is_stored(field: dataclasses.Field[Any], owner: Any) -> bool:
 
 
 def encode(value: Any) -> Any:
+    """Give the stored form. A core's identity is a checksum of it, so it must never change."""
     if isinstance(value, Format):
         return value.name
     if dataclasses.is_dataclass(value):
@@ -55,16 +55,8 @@ def encode(value: Any) -> Any:
     return str(value) if isinstance(value, int) and abs(value) >= 1 << 63 else value
 
 
-def decode(kind: Any, value: Any) -> Any:
-    options = [option for option in get_args(kind) if isinstance(option, type)]
-    if isinstance(value, tuple):
-        return tuple(decode(get_args(kind)[0], item) for item in value)
-    kind = options[0] if options else kind
-    if kind is Format:
-        return Format.parse(value)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(
-            **{key: decode(hints[key], item) for key, item in value.items() if key != "kind"}
-        )
-    return kind(value) if kind in (int, float, Fraction) else value
+def decode(kind: type[Stored], table: Mapping[str, Any]) -> Stored:
+    return _reader(kind).validate_python(table)
+
+
+_reader: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)

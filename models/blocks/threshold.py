@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Self
 
 from beamdsp.models.blocks.base import Block, Rows, tuning
+from beamdsp.models.blocks.traits import BlockMemory
 from beamdsp.models.blocks.waves import only_word
 from beamdsp.models.errors import InputError, StalePin
 from beamdsp.models.fixed.formats import Format, power_of_two
@@ -18,7 +19,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Threshold(Block):
+class Threshold(Block, kind="threshold"):
     above: tuple[Fraction, ...]
     below: tuple[Fraction, ...]
     """Real values, one for each channel; or none."""
@@ -73,12 +74,8 @@ class Threshold(Block):
         return replace(source, fields={"flag": Word(Format(1, 0, signed=False), 0, 1, bounds)})
 
     @property
-    def recalls(self) -> int | None:
-        return None if self.latch else 0
-
-    @property
-    def latches(self) -> bool:
-        return self.latch
+    def memory(self) -> BlockMemory:
+        return BlockMemory(recalls=None if self.latch else 0, latches=self.latch)
 
     def retuned(self, wanted: Self) -> Self:
         if (bool(wanted.above), bool(wanted.below)) != (bool(self.above), bool(self.below)):

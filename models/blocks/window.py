@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import Any, Literal, Self
 
 from beamdsp.models.blocks.base import Block, Rows, tuning
+from beamdsp.models.blocks.traits import BlockMemory, Reading, Sampling
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues
@@ -39,8 +40,11 @@ class Window:
         return self.length - self.pretrigger
 
     @property
-    def rate_change(self) -> Fraction | None:
-        return 1 / self.period if self.trigger == "periodic" else None
+    def sampling(self) -> Sampling:
+        is_periodic = self.trigger == "periodic"
+        apart = self.period if is_periodic else Fraction(self.span)
+        first = self.offset + self.length - 1
+        return Sampling(1 / apart, first, int(apart), is_periodic, not is_periodic)
 
     def into_period(self, n: Any) -> Any:
         """How far sample `n` lies behind the latest `floor(k * period)`."""
@@ -97,18 +101,6 @@ class WindowBlock(Block):
         return self.window.trigger == "periodic" and not self.tunable
 
     @property
-    def is_steady(self) -> bool:
-        return self.is_fixed
-
-    @property
-    def changes_timing(self) -> bool:
-        return True
-
-    @property
-    def first_result(self) -> int:
-        return self.window.offset + self.window.length - 1
-
-    @property
     def most_samples(self) -> int:
         return self.longest or self.window.length
 
@@ -162,41 +154,23 @@ class WindowBlock(Block):
         return self._level_settings * source.channels or fixed
 
     @property
-    def rate_change(self) -> Fraction | None:
-        return self.window.rate_change
+    def sampling(self) -> Sampling:
+        if not self.tunable:
+            return self.window.sampling
+        apart = self.shortest - self.window.pretrigger
+        return replace(self.window.sampling, least_apart=apart, is_steady=False)
 
     @property
-    def least_apart(self) -> int:
-        if self.tunable:
-            return self.shortest - self.window.pretrigger
-        return super().least_apart if self.rate_change else self.window.span
-
-    @property
-    def memory(self) -> int:
-        return self.window.offset + self.window.span
-
-    @property
-    def recalls(self) -> int | None:
+    def memory(self) -> BlockMemory:
+        window, length = self.window, self.most_samples
         # One trigger decides whether the next is ignored.
-        return None if self.window.trigger == "level" else self.most_samples - 1
-
-    @property
-    def warm_up(self) -> int:
+        recalls = None if window.trigger == "level" else length - 1
         # A fractional period repeats only after its numerator.
-        return self.window.offset + self.most_samples + min(self.window.period.numerator, 1 << 16)
+        warm_up = window.offset + length + min(window.period.numerator, 1 << 16)
+        return BlockMemory(window.offset + window.span, recalls, warm_up, cycle=None)
 
     @property
-    def cycle(self) -> None:
-        return None
-
-    @property
-    def channels_at_once(self) -> int | None:
-        return None if self.window.trigger == "level" else 1
-
-    @property
-    def mixes_fields(self) -> bool:
-        return self.window.trigger == "level"
-
-    @property
-    def reads_marker(self) -> bool:
-        return self.window.trigger == "external"
+    def reading(self) -> Reading:
+        if self.window.trigger == "level":
+            return Reading(channels=None)
+        return Reading(mixes_fields=False, marker=self.window.trigger == "external")

@@ -11,7 +11,7 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class WindowSum(WindowBlock):
+class WindowSum(WindowBlock, kind="window_sum"):
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         return ([sum(x) for x in window] for window in self.windows(rows, source, in_force))
 
@@ -24,7 +24,7 @@ class WindowSum(WindowBlock):
             bounds = self.conditional(source, bounds.on_grids(summed(bounds.grids, length)))
             return Word.proved(length * word.low, length * word.high, word.fraction_bits, bounds)
 
-        return self.resampled(source.with_words(total))
+        return self.sampling.of(source.with_words(total), self.name)
 
     def describe(self) -> str:
         return f"y[k] = the sum of {self.window.describe()}"

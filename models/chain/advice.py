@@ -166,7 +166,7 @@ def _gained_bits(stages: Stages, field: str, used: float) -> tuple[str, int] | N
     for step in (step for sized in routes(stages, [stages[-1].name])[0] for step in sized.steps):
         for word in step.result.fields.values():
             filtered = max(filtered, word.bounds.input_bound.response.averaging_bits)
-        if (step.block.rate_change or 0) < 1:
+        if (step.block.sampling.rate_change or 0) < 1:
             sums = [math.log2(factor.length) for factor in step.block.factors]
             filtered, summed = filtered + max(sums, default=0) / 2, summed + sum(sums)
             quieter, filtered, decimates = quieter + filtered, 0, True

@@ -15,6 +15,7 @@ from beamdsp.models.chain import advice
 from beamdsp.models.chain.conditions import stated_conditions
 from beamdsp.models.chain.graph import Carried, routes, walk
 from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.markers import with_marker_stages
 from beamdsp.models.chain.results import Fields, Gathered, field_name, named
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, counted
@@ -24,12 +25,10 @@ from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import Watch, start_steps, unwatched
 from beamdsp.models.proof.bounds import TUNED
 from beamdsp.models.proof.stream import Columns, Process, Running, Stream, Word
-from beamdsp.models.stages.resampling import with_zeros
 
 # Records go through the chain in pieces that stay in the processor's cache.
 _PIECE = 1 << 16
 _PIECE_WORDS = 1 << 22
-MARKER = "marker"
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Chain:
 
     @property
     def source(self) -> Stream:
-        return self.stages[0].parts[0]
+        return self.stages[0].links[0].whole
 
     @cached_property
     def streams(self) -> dict[str, Stream]:
@@ -140,14 +139,23 @@ class Chain:
         """Of the input and of each step: the most samples for one sample of input."""
         return [Fraction(1), *(step.result.ratio for step in self.steps)]
 
+    @cached_property
+    def nodes(self) -> tuple[SizedStage, ...]:
+        """These are the stages as an engine runs them, with those that carry the marker."""
+        return with_marker_stages(self.stages)
+
     def walk(
         self,
         first: Carried,
         through: Callable[[SizedStage, Carried], Carried],
         join: Callable[[SizedStage, list[Carried]], Carried],
+        marker: Carried | None = None,
     ) -> dict[str, Carried]:
-        """Carries something from the input through each stage, and gives it at each output."""
-        carried = walk(self.stages, first, through, join)
+        """Carry something from the input through each stage, and give it at each output.
+
+        With `marker`, that is carried to the stages that read one.
+        """
+        carried = walk(self.stages if marker is None else self.nodes, first, through, join, marker)
         return {stream: carried[stage] for stream, stage in self.outputs.items()}
 
     def model(
@@ -158,7 +166,7 @@ class Chain:
         Rows are samples. The model keeps its state, so a record may come in pieces.
         """
         processes = {
-            s.name: start_steps(s.steps, in_force or RegisterValues(), watch) for s in self.stages
+            s.name: start_steps(s.steps, in_force or RegisterValues(), watch) for s in self.nodes
         }
         return self._runner(self.input.decode, processes, codes=True)
 
@@ -169,7 +177,7 @@ class Chain:
         the error bound refers to.
         """
         lsb = float(self.input.format.lsb)
-        processes = {sized.name: sized.ideal(saturate=saturate) for sized in self.stages}
+        processes = {sized.name: sized.ideal(saturate=saturate) for sized in self.nodes}
         return self._runner(
             lambda raw: self.input.decode(raw).astype(float) * lsb, processes, codes=False
         )
@@ -190,7 +198,7 @@ class Chain:
     ) -> Callable[[ArrayLike], Fields]:
         signals = len(self.source.columns)
         size = max(min(_PIECE, _PIECE_WORDS // signals) // math.ceil(max(self.ratios)), 1)
-        joins = {sized.name: sized.start_join(codes=codes) for sized in self.stages}
+        joins = {sized.name: sized.start_join(codes=codes) for sized in self.nodes}
 
         def run(samples: ArrayLike) -> Fields:
             record = self.record(samples)
@@ -206,18 +214,12 @@ class Chain:
         def run_piece(piece: Array) -> dict[str, Columns]:
             return self.walk(
                 [decode(np.ascontiguousarray(column)) for column in piece.T[:signals]],
-                lambda sized, x: processes[sized.name](with_marker(sized, x, piece)),
+                lambda sized, x: processes[sized.name](x),
                 lambda sized, given: joins[sized.name](given),
+                marker=[piece[:, -1].astype(np.int64)] if self.marked else None,
             )
 
         return run
-
-
-def with_marker(sized: SizedStage, columns: Columns, record: Array) -> Columns:
-    """What a stage takes. Only upsampling can come before a marker, which stays on its sample."""
-    if not sized.stage.reads_marker:
-        return columns
-    return [*columns, with_zeros(record[:, -1], int(sized.source.ratio))]
 
 
 def _require_range(codes: Array, first_column: int, low: int, high: int, what: str) -> None:

@@ -41,10 +41,10 @@ def _with_duration(condition: Condition, stages: Sequence[SizedStage], ends: lis
 
 def _before(block: Block, results: float) -> float:
     """The earlier input samples that the newest result, and so many before it, depend on."""
-    change = block.rate_change if block.is_steady else None
-    if block.recalls is None or results == math.inf or (results and not change):
+    change = block.sampling.rate_change if block.sampling.is_steady else None
+    if block.memory.recalls is None or results == math.inf or (results and not change):
         return math.inf
-    return block.recalls + math.ceil(int(results) / (change or 1))
+    return block.memory.recalls + math.ceil(int(results) / (change or 1))
 
 
 def recalled(steps: Sequence[Step]) -> int | None:

@@ -7,6 +7,8 @@ from typing import Any, Protocol, TypeVar
 
 INPUT = ""
 """What a stage reads if it reads the chain's input. No stage can have this name."""
+INPUT_MARKER = ".marker"
+"""This names the marker as it comes with the input."""
 
 
 class Node(Protocol):
@@ -15,6 +17,9 @@ class Node(Protocol):
 
     @property
     def reads(self) -> tuple[str, ...]: ...
+
+    @property
+    def joins(self) -> bool: ...
 
 
 AnyStage = TypeVar("AnyStage", bound=Node)
@@ -26,15 +31,16 @@ def walk(
     first: Carried,
     through: Callable[[AnyStage, Carried], Carried],
     join: Callable[[AnyStage, list[Carried]], Carried],
+    marker: Carried | None = None,
 ) -> dict[str, Carried]:
     """Carries something from the input through each stage, and gives what leaves each, by name.
 
-    `join` makes one of what comes to a stage that reads several.
+    `join` makes one of what comes to a stage that reads several streams, or a part of one.
     """
-    carried = {INPUT: first}
+    carried = {INPUT: first} | ({} if marker is None else {INPUT_MARKER: marker})
     for stage in stages:
         given = [carried[name] for name in stage.reads]
-        carried[stage.name] = through(stage, join(stage, given) if len(given) > 1 else given[0])
+        carried[stage.name] = through(stage, join(stage, given) if stage.joins else given[0])
     return carried
 
 

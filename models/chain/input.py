@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.integers import Array, DType, integer_type
-from beamdsp.models.keys import FormatKey, Identifier, Keys
+from beamdsp.models.keys import Identifier, Keys
 from beamdsp.models.proof.bounds import Bounds
-from beamdsp.models.proof.stream import Stream, Word
+from beamdsp.models.proof.stream import MAX_CHANNELS, Stream, Word
 
 Coding = Literal["twos_complement", "offset_binary", "sign_magnitude"]
 
@@ -20,8 +20,8 @@ Coding = Literal["twos_complement", "offset_binary", "sign_magnitude"]
 class Input(Keys):
     """The `[input]` table."""
 
-    format: FormatKey
-    channels: Annotated[int, Field(ge=1, le=4096)] = 1
+    format: Format
+    channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
     fields: Annotated[tuple[Identifier, ...], Field(min_length=1, max_length=16)] = ("x",)
     coding: Coding = "twos_complement"
 

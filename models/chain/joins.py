@@ -1,26 +1,89 @@
-"""Joins: the channels of several streams side by side, with their k-th samples together."""
+"""A link brings a stream to a stage, and a join puts several side by side, sample by sample."""
 
+import dataclasses
+import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from beamdsp.models.errors import InputError
+from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.proof.bounds import TUNED, Bounds, Error, Source
 from beamdsp.models.proof.grid import coarsest
-from beamdsp.models.proof.stream import Cadence, Columns, Stream, Word
+from beamdsp.models.proof.stream import MAX_CHANNELS, Cadence, Columns, Stream, Word
+from beamdsp.models.stages.base import Stage
 
 # A stream may be this many samples ahead of another that it is joined with.
 MAX_BACKLOG = 1 << 16
 
 
-def joined(names: Sequence[str], parts: Sequence[Stream]) -> Stream:
-    """Each field gets the finest LSB among them, so that joining changes no value."""
-    first, titles = parts[0], [repr(name or "input") for name in names]
+@dataclass(frozen=True)
+class Link:
+    """A link brings the result of the stage `name`, or one field of it, to an input of another."""
+
+    name: str
+    whole: Stream
+    fields: Mapping[str, str] = dataclasses.field(hash=False)
+    """For each field as the reader calls it, this has its name in `whole`."""
+    input: str = "x"
+
+    @classmethod
+    def to(cls, name: str, whole: Stream) -> Self:
+        return cls(name, whole, {field: field for field in whole.fields})
+
+    @cached_property
+    def stream(self) -> Stream:
+        """This is what the reader gets."""
+        if self.is_whole:
+            return self.whole
+        words = {own: self.whole.fields[given] for own, given in self.fields.items()}
+        return replace(self.whole, fields=words)
+
+    @property
+    def is_whole(self) -> bool:
+        return [*self.fields.items()] == [(field, field) for field in self.whole.fields]
+
+    @property
+    def title(self) -> str:
+        """This is how a design file names it."""
+        is_part = len(self.fields) < len(self.whole.fields)
+        return ".".join([self.name or "input", *(self.fields.values() if is_part else ())])
+
+    def shift(self, field: str, joined: Stream) -> int:
+        """Give the places by which a code moves up, to have the LSB of the `joined` stream."""
+        return joined.fields[field].fraction_bits - self.stream.fields[field].fraction_bits
+
+
+def links_of(stage: Stage, given: Sequence[Stream]) -> tuple[Link, ...]:
+    """Link `stage` to the streams that it reads. Single fields that differ in name become `x`."""
+    links = []
+    for name, picked, whole in zip(stage.reads, stage.picks, given, strict=True):
+        if picked and picked not in whole.fields:
+            raise unknown(f"field of {name or 'input'} in from:", picked, whole.fields)
+        links.append(Link(name, whole, {picked: picked}) if picked else Link.to(name, whole))
+    names = [field for link in links for field in link.fields]
+    if len(names) == len(links) and len(set(names)) > 1:
+        return tuple(
+            replace(link, fields={"x": name}) for link, name in zip(links, names, strict=True)
+        )
+    return tuple(links)
+
+
+def joined(links: Sequence[Link]) -> Stream:
+    """Each field gets the finest LSB among the links, so that joining changes no value."""
+    parts, titles = [link.stream for link in links], [repr(link.title) for link in links]
+    first, channels = parts[0], sum(part.channels for part in parts)
+    if len(links) == 1:
+        return first
+    if channels > MAX_CHANNELS:
+        raise InputError(f"it joins {channels} channels, and a stream can have {MAX_CHANNELS}")
     for title, part in zip(titles[1:], parts[1:], strict=True):
         if (part.ratio, part.cadence.base) != (first.ratio, first.cadence.base):
             raise InputError(
@@ -30,20 +93,21 @@ def joined(names: Sequence[str], parts: Sequence[Stream]) -> Stream:
         if part.fields.keys() != first.fields.keys():
             raise InputError(
                 f"it joins {titles[0]}, which has {', '.join(first.fields)}, with {title}, which "
-                f"has {', '.join(part.fields)}; they need the same fields"
+                f"has {', '.join(part.fields)}; they need the same fields, or name one of each, as "
+                f'in from = "STAGE.FIELD"'
             )
     if max(backlogs(parts)) > MAX_BACKLOG:
         raise InputError(f"one of the streams that it joins is over {MAX_BACKLOG} samples ahead")
     fields, unions = {}, dict[tuple[int, ...], Word]()
-    for field in first.fields:
-        words = [part.fields[field] for part in parts]
-        fields[field] = unions.setdefault(tuple(map(id, words)), _union(words))  # i and q share one
+    for name in first.fields:
+        words = [part.fields[name] for part in parts]
+        fields[name] = unions.setdefault(tuple(map(id, words)), _union(words))  # i and q share one
     cadence = first.cadence
     if not in_step(parts):
         changes = (frozenset(part.cadence.changes for part in parts),)
         lead, lag = max(p.cadence.lead for p in parts), max(p.cadence.lag for p in parts)
         cadence = Cadence(cadence.base, changes, lead, lag)
-    return replace(first, fields=fields, channels=sum(p.channels for p in parts), cadence=cadence)
+    return replace(first, fields=fields, channels=channels, cadence=cadence)
 
 
 def in_step(parts: Sequence[Stream]) -> bool:
@@ -95,32 +159,23 @@ def _largest(budgets: Iterable[Mapping[Source, Fraction]]) -> dict[Source, Fract
 
 
 def start_join(
-    parts: Sequence[Stream], whole: Stream, *, codes: bool
+    links: Sequence[Link], inputs: Mapping[str, Stream], *, codes: bool
 ) -> Callable[[Sequence[Columns]], Columns]:
-    """The running model. Samples wait in it until every stream has given its own."""
+    """Start the model of a join. Samples wait in it until every link has given its own."""
     waiting: list[Columns] = []
 
-    def aligned(part: Stream, columns: Columns) -> Columns:
-        named = dict(zip(part.columns, columns, strict=True))
-        places = [(channel, field) for channel in range(part.channels) for field in whole.fields]
-        if not codes:
-            return [named[place] for place in places]
-        return [
-            named[channel, field].astype(whole.fields[field].dtype)
-            << join_shift(part, whole, field)
-            for channel, field in places
-        ]
+    def taken(link: Link, columns: Columns) -> Iterator[Array]:
+        given, whole = dict(zip(link.whole.columns, columns, strict=True)), inputs[link.input]
+        for channel, field in itertools.product(range(link.whole.channels), whole.fields):
+            x = given[channel, link.fields[field]]
+            yield x.astype(whole.fields[field].dtype) << link.shift(field, whole) if codes else x
 
     def run(given: Sequence[Columns]) -> Columns:
-        columns = [x for pair in zip(parts, given, strict=True) for x in aligned(*pair)]
-        if waiting:
-            columns = [np.concatenate(pair) for pair in zip(waiting.pop(), columns, strict=True)]
+        columns = [x for pair in zip(links, given, strict=True) for x in taken(*pair)]
+        if waiting and any(map(len, earlier := waiting.pop())):
+            columns = [np.concatenate(pair) for pair in zip(earlier, columns, strict=True)]
         count = min(map(len, columns))
         waiting.append([x[count:] for x in columns])
         return [x[:count] for x in columns]
 
     return run
-
-
-def join_shift(part: Stream, whole: Stream, field: str) -> int:
-    return whole.fields[field].fraction_bits - part.fields[field].fraction_bits

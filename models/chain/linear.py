@@ -8,7 +8,7 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.base import Step, pole_pairs
 from beamdsp.models.chain.graph import walk
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.filters.bands import Reached
@@ -85,7 +85,10 @@ class Filter:
     @cached_property
     def factors(self) -> list[_Factor]:
         own = [
-            _Factor(float((step.source.rate or 1) * max(step.block.rate_change or 1, 1)), *factor)
+            _Factor(
+                float((step.source.rate or 1) * max(step.block.sampling.rate_change or 1, 1)),
+                *factor,
+            )
             for step in self.steps
             for factor in step.block.factors
         ]
@@ -100,7 +103,7 @@ class Filter:
     @property
     def radius(self) -> float | None:
         """Of the largest pole, as built."""
-        loops = [built for step in self.steps for _, built in step.block.pole_pairs]
+        loops = [built for step in self.steps for _, built in pole_pairs(step.block)]
         return max((poles.radius ** (1 / poles.stride) for poles in loops), default=None)
 
     @cached_property
@@ -158,9 +161,9 @@ class Filter:
         """About how many input samples it takes to forget."""
         samples, ratio = 0.0, 1.0
         for step in self.steps:
-            decay = sum(16 / (1 - p.radius) * p.stride for _, p in step.block.pole_pairs)
-            samples += (step.block.memory + decay + 4) / ratio
-            ratio *= float(step.block.rate_change or 1)
+            decay = sum(16 / (1 - p.radius) * p.stride for _, p in pole_pairs(step.block))
+            samples += (step.block.memory.samples + decay + 4) / ratio
+            ratio *= float(step.block.sampling.rate_change or 1)
         return min(math.ceil(samples), _LONGEST_DECAY)
 
     def remainder(self) -> tuple[float, float]:

@@ -94,7 +94,7 @@ class RegisterMap:
 
     @property
     def latches(self) -> bool:
-        return any(step.block.latches for step in self.chain.steps)
+        return any(step.block.memory.latches for step in self.chain.steps)
 
     @property
     def orders(self) -> dict[str, int]:
@@ -137,9 +137,10 @@ class RegisterMap:
     def identity(self) -> int:
         input = self.chain.input
         facts: list[object] = [input.format.name, input.coding, input.channels, input.fields]
+        picks = any(any(sized.stage.picks) for sized in self.chain.stages)
         tables = [block_table(step.block) for step in self.chain.steps]
-        if "" not in self.chain.outputs or len(self.chain.routes) > 1:
-            facts += [self.chain.outputs, {sized.name: sized.reads for sized in self.chain.stages}]
+        if "" not in self.chain.outputs or len(self.chain.routes) > 1 or picks:
+            facts += [self.chain.outputs, {s.name: s.stage.sources for s in self.chain.stages}]
         return zlib.crc32(json.dumps([facts, tables], sort_keys=True).encode())
 
     @property

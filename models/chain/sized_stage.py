@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from beamdsp.models.blocks.base import Step
-from beamdsp.models.chain.joins import start_join
+from beamdsp.models.blocks.marker import MARKER
+from beamdsp.models.chain.joins import Link, start_join
 from beamdsp.models.chain.pins import Origin
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.proof.rounder import OverflowRisk
@@ -20,9 +21,9 @@ from beamdsp.models.stages.reference import Reference
 @dataclass(frozen=True)
 class SizedStage:
     stage: Stage
-    parts: tuple[Stream, ...]
-    """What it reads. `source` is these, joined."""
+    links: tuple[Link, ...]
     source: Stream
+    """This is what its links bring to the input `x`, joined."""
     result: Stream
     steps: tuple[Step, ...]
     drift: Drift
@@ -37,7 +38,23 @@ class SizedStage:
 
     @property
     def reads(self) -> tuple[str, ...]:
-        return self.stage.reads
+        return tuple(link.name for link in self.links)
+
+    @property
+    def parts(self) -> list[Stream]:
+        return [link.stream for link in self.links]
+
+    @property
+    def inputs(self) -> dict[str, Stream]:
+        """These are the streams that its first block reads, by name."""
+        return {
+            link.input: link.stream if link.input == MARKER else self.source for link in self.links
+        }
+
+    @property
+    def joins(self) -> bool:
+        """It does unless it takes one stream as that stands."""
+        return len(self.links) > 1 or not self.links[0].is_whole
 
     @cached_property
     def overflow_risks(self) -> list[OverflowRisk]:
@@ -68,7 +85,7 @@ class SizedStage:
         return lambda columns: list(itertools.compress(process(columns), is_kept))
 
     def start_join(self, *, codes: bool) -> Callable[[Sequence[Columns]], Columns]:
-        return start_join(self.parts, self.source, codes=codes)
+        return start_join(self.links, self.inputs, codes=codes)
 
     def ideal(self, *, saturate: bool) -> Process:
         """With `saturate`, it clips where the bit-true stage warns that it does."""

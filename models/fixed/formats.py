@@ -8,6 +8,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Self
 
+from pydantic_core import CoreSchema, core_schema
+
 from beamdsp.models.errors import InputError, counted
 
 MAX_WIDTH = 512
@@ -85,6 +87,11 @@ class Format:
     def __post_init__(self) -> None:
         if self.width < 1:
             raise InputError(f"{self.name} has {self.width} bits; m + n must be 1 or more")
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> CoreSchema:
+        """Files hold a format as its name."""
+        return core_schema.no_info_plain_validator_function(cls.parse)
 
     @classmethod
     def parse(cls, text: object) -> Self:

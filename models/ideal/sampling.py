@@ -45,3 +45,27 @@ def _take(pieces: deque[Array], count: int) -> Array:
     taken.append(pieces[0][:count])
     pieces[0] = pieces[0][count:]
     return np.concatenate(taken)
+
+
+def with_zeros(x: Array, factor: int) -> Array:
+    """Put `factor - 1` zeros after each sample of `x`."""
+    spaced = np.zeros(len(x) * factor, x.dtype)
+    spaced[::factor] = x
+    return spaced
+
+
+def start_marking(factor: int, offset: int) -> Running:
+    """Move each marker to the next of the samples `offset + k * factor`, and keep only those."""
+    seen, waiting = 0, np.zeros(0, np.int64)
+
+    def results_before(samples: Array) -> Array:
+        return np.maximum(-((offset - samples) // factor), 0)
+
+    def run(x: Array) -> Array:
+        nonlocal seen, waiting
+        first, stop = results_before(np.array([seen, seen + len(x)]))
+        marked = np.union1d(waiting, results_before(seen + np.flatnonzero(x)))
+        seen, waiting = seen + len(x), marked[marked >= stop]
+        return np.isin(np.arange(first, stop), marked).astype(float)
+
+    return run

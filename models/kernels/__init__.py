@@ -1,1 +1,1 @@
-"""The fast twins of the blocks' plain loops. Each file has the name of its block."""
+"""Each kernel is the fast twin of a block's plain loop. `twins.py` lists them."""

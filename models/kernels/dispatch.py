@@ -1,12 +1,11 @@
 """Starts the kernels of consecutive blocks."""
 
 from collections.abc import Callable, Sequence
-from importlib import import_module
-from typing import Any
 
-from beamdsp.models.blocks.base import Block, Step, WordBlock
+from beamdsp.models.blocks.base import Step, WordBlock
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.kernels.twins import KERNELS
 from beamdsp.models.proof.stream import Columns, Process, column_by_column
 
 Watch = Callable[[Sequence[Step], RegisterValues, Process], Process]
@@ -19,7 +18,12 @@ def unwatched(steps: Sequence[Step], in_force: RegisterValues, process: Process)
 
 def start_step(step: Step, in_force: RegisterValues) -> Process:
     """The bit-true model of a block, at rest. It looks at `in_force` for each piece of input."""
-    block, source, result, start = step.block, step.source, step.result, _twin(step.block).start
+    block, source, result, start = (
+        step.block,
+        step.source,
+        step.result,
+        KERNELS.of(step.block).start,
+    )
     if not isinstance(block, WordBlock):
         return start(block, source, result, in_force)
     return column_by_column(
@@ -52,14 +56,8 @@ def start_steps(
     return run
 
 
-def _twin(block: Block) -> Any:
-    return import_module(f"{__package__}.{block.kind}")
-
-
 def _in_one_pass(first: Step, second: Step) -> Process | None:
-    rounding, twin = second.block, _twin(first.block)
-    if not isinstance(rounding, Requantize) or rounding.field or rounding.tunable:
+    rounding, start = second.block, KERNELS.of(first.block).start_rounded
+    if not (start and isinstance(rounding, Requantize)) or rounding.field or rounding.tunable:
         return None
-    if not hasattr(twin, "start_rounded"):
-        return None
-    return twin.start_rounded(first.block, first.source, rounding.rounder, second.result)
+    return start(first.block, first.source, rounding.rounder, second.result)

@@ -59,7 +59,7 @@ def start_rounded(block: Fir, source: Stream, rounder: Rounder, result: Stream) 
 
 
 def _start_tunable(block: Fir, word: Word, result: Word, in_force: RegisterValues) -> Running:
-    past = np.zeros(block.recalls, word.dtype)
+    past = np.zeros(block.earlier, word.dtype)
 
     def run(x: Array) -> Array:
         nonlocal past

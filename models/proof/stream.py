@@ -12,6 +12,8 @@ from beamdsp.models.fixed.integers import Array, DType, integer_type
 from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.proof.grid import Grid
 
+MAX_CHANNELS = 4096
+
 Columns = list[Array]
 """Samples: one array for each word, channel by channel, with the fields in order."""
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from beamdsp.models.chain.graph import walk
 from beamdsp.models.chain.input import Input
-from beamdsp.models.chain.joins import joined
+from beamdsp.models.chain.joins import Link, joined, links_of
 from beamdsp.models.chain.pins import Origin, Pin, stale_pins
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, StalePin, Unstable, located
@@ -30,7 +30,7 @@ _MISMATCH = 1e-4
 class _Arrival(NamedTuple):
     signal: Stream
     reference: Reference
-    parts: tuple[Stream, ...] = ()
+    links: tuple[Link, ...] = ()
 
 
 def lay_out(
@@ -47,21 +47,26 @@ def lay_out(
     places: dict[str, _Place] = {}
 
     def join(stage: Stage, given: list[_Arrival]) -> _Arrival:
-        parts = tuple(arrival.signal for arrival in given)
         with located(f"stage {stage.name!r}"):
-            signal = joined(stage.reads, parts)
+            links = links_of(stage, [arrival.signal for arrival in given])
+            signal = joined(links)
         finest = max((a.reference for a in given), key=lambda r: r.format.fraction_bits)
-        return _Arrival(signal, finest, parts)
+        return _Arrival(signal, finest, links)
 
     def through(stage: Stage, given: _Arrival) -> _Arrival:
         reference, before = given.reference, places.get(stage.reads[0])
-        if isinstance(stage, RoundStage) and before and not given.parts and stage.name not in pins:
+        if (
+            isinstance(stage, RoundStage)
+            and before
+            and len(stage.reads) == 1
+            and stage.name not in pins
+        ):
             reference = replace(reference, ports=before.formats_as_output())
-        parts, final = given.parts or (given.signal,), stage.name in ends
+        links, final = given.links or (Link.to(stage.reads[0], given.signal),), stage.name in ends
         readers = [other for other in stages if stage.name in other.reads]
         hands_on = not final and all(_takes_offset(r) and r.name not in pins for r in readers)
         place = places[stage.name] = _Place(
-            input, stage, parts, given.signal, reference, trial, final, hands_on
+            input, stage, links, given.signal, reference, trial, final, hands_on
         )
         result = None
         if stage.name in pins:
@@ -95,7 +100,7 @@ class _Place:
 
     input: Input
     stage: Stage
-    parts: tuple[Stream, ...]
+    links: tuple[Link, ...]
     source: Stream
     reference: Reference
     trial: Trial
@@ -151,7 +156,7 @@ class _Place:
             result = replace(result, cadence=replace(result.cadence, base=stage.name))
         return SizedStage(
             stage=stage,
-            parts=self.parts,
+            links=self.links,
             source=source,
             result=result,
             steps=steps,

@@ -14,7 +14,7 @@ from beamdsp.models.stages.keys import Structure
 
 def rates_into(request: SizingRequest) -> dict[str, Fraction | None]:
     def through(stage: Stage, rate: Fraction | None) -> Fraction | None:
-        return rate and stage.rate_change and rate * stage.rate_change
+        return rate and stage.sampling.rate_change and rate * stage.sampling.rate_change
 
     first: Fraction | None = request.rate
     rates = walk(request.stages, first, through, lambda _, given: given[0])
@@ -24,7 +24,7 @@ def rates_into(request: SizingRequest) -> dict[str, Fraction | None]:
 def only_reader(request: SizingRequest, stage: Stage) -> Stage | None:
     """The stage that reads `stage` and nothing else, if nothing else reads `stage`."""
     readers = [other for other in request.stages if stage.name in other.reads]
-    is_alone = len(readers) == 1 and len(readers[0].reads) == 1
+    is_alone = len(readers) == 1 and not readers[0].joins
     return readers[0] if is_alone and stage.name not in request.outputs.values() else None
 
 

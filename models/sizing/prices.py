@@ -47,7 +47,7 @@ def bit_prices(chain: Chain, sources: Collection[Source]) -> dict[Source, float]
 def _work(step: Step) -> float:
     block, result = step.block, step.result
     dear = len({abs(constant) for constant in block.constants if weight(constant) > 1})
-    products = _LUTS_FOR_A_CONSTANT * dear / max(float(block.rate_change or 1), 1)
+    products = _LUTS_FOR_A_CONSTANT * dear / max(float(block.sampling.rate_change or 1), 1)
     luts = 2 + max(block.operations(result.words[0]), products)
     words = sum(map(block.acts_on, result.fields)) * result.channels
     return luts * words * max(float(step.source.ratio), float(result.ratio), _LEAST_ACTIVITY)

@@ -9,12 +9,11 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from beamdsp.models.chain.chain import MARKER, Chain
-from beamdsp.models.chain.graph import upstream
+from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.input import Input
+from beamdsp.models.chain.markers import require_markers_to_reach
 from beamdsp.models.chain.pins import Pin
 from beamdsp.models.chain.sized_stage import SizedStage
-from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import log2
 from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.sizing.layout import lay_out
@@ -53,7 +52,7 @@ class Sizing:
     @cached_property
     def _start(self) -> tuple[int, Outcome]:
         """The bits to design filters to, and the outcome of guessing every width."""
-        _check_marker(self.input, self.stages)
+        require_markers_to_reach(self.input, self.stages)
         bits = self.least_design_bits
         outcome = self._attempt({}, bits)
         while bits < _MOST_DESIGN_BITS and _design_error(outcome.chain) > _NEGLIGIBLE:
@@ -146,24 +145,6 @@ def _design_error(chain: Chain) -> Fraction:
         / lsb
         for bounds, lsb in _promised(chain).values()
     )
-
-
-def _check_marker(input: Input, stages: Sequence[Stage]) -> None:
-    for stage in stages:
-        if not stage.reads_marker:
-            continue
-        if MARKER in input.fields:
-            raise InputError(f"[input]: the name {MARKER!r} is taken by the trigger; rename it")
-        for earlier in upstream(stages)[stage.name][:-1]:
-            if (
-                (earlier.rate_change or 0) < 1
-                or earlier.first_result
-                or (earlier.kind == "cic" and earlier.tunable)
-            ):
-                raise InputError(
-                    f"stage {stage.name!r}: its markers come with the input samples, and stage "
-                    f"{earlier.name!r} drops most of those; use a periodic or a threshold window"
-                )
 
 
 def _loads(

@@ -10,6 +10,7 @@ from pydantic import PrivateAttr, model_validator
 from scipy.signal import lfilter
 
 from beamdsp.models.blocks.base import Block
+from beamdsp.models.blocks.traits import Sampling
 from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.filters.bands import Bands
 from beamdsp.models.filters.drift import Drift
@@ -44,7 +45,7 @@ class Stage(StageKeys):
     has_sized_registers: ClassVar[bool] = True
     """Whether the formats of its registers follow from the search for widths, if it is tunable."""
 
-    _reads: tuple[str, ...] = PrivateAttr(("",))
+    _from: tuple[str, ...] = PrivateAttr(("",))
     _merged: tuple["Stage", ...] = PrivateAttr(())
 
     @property
@@ -71,13 +72,28 @@ class Stage(StageKeys):
         return True
 
     @property
+    def sources(self) -> tuple[str, ...]:
+        """These are the entries of its key `from`, in which the input has an empty name."""
+        return self._from
+
+    @property
     def reads(self) -> tuple[str, ...]:
         """The names of the stages whose results it takes. The chain's input has an empty one."""
-        return self._reads
+        return tuple(source.partition(".")[0] for source in self.sources)
 
-    def reading(self, *names: str) -> Self:
+    @property
+    def picks(self) -> tuple[str, ...]:
+        """For each stage that it reads, this has the one field that it takes, or else nothing."""
+        return tuple(source.partition(".")[2] for source in self.sources)
+
+    @property
+    def joins(self) -> bool:
+        return len(self.sources) > 1 or any(self.picks)
+
+    def reading(self, *sources: str) -> Self:
+        """Give the stage with these sources, each as `STAGE` or `STAGE.FIELD`."""
         stage = self.model_copy()
-        stage._reads = names
+        stage._from = sources
         return stage
 
     @model_validator(mode="after")
@@ -102,7 +118,8 @@ class Stage(StageKeys):
         if named and self.structure not in (None, "literal", "sparse"):
             raise InputError(f"structure = {self.structure!r} has no {min(named)}; remove it")
         if not self.tunable and (
-            idle := self.model_fields_set & {"headroom_bits", "min_length", "max_factor"}
+            idle := self.model_fields_set
+            & {"headroom_bits", "min_length", "min_factor", "max_factor"}
         ):
             raise InputError(f"{idle.pop()} goes with tunable = true")
         return self
@@ -144,11 +161,6 @@ class Stage(StageKeys):
     def has_bus(self) -> bool:
         return self.tunable
 
-    @property
-    def first_result(self) -> int:
-        """The samples that a decimation skips at first."""
-        return 0
-
     def on_lanes(self, lanes: int) -> Self:
         """With defaults for the keys that depend on the samples in a clock."""
         return self
@@ -179,9 +191,9 @@ class Stage(StageKeys):
         return [key for key in keys if getattr(self, key, None)]
 
     @property
-    def rate_change(self) -> Fraction | None:
-        """Output samples for each input sample; None if that depends on the data."""
-        return Fraction(1)
+    def sampling(self) -> Sampling:
+        """The sampling is the same in every structure, so it is known before any block is."""
+        return Sampling()
 
     @property
     def reads_marker(self) -> bool:

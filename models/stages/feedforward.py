@@ -11,6 +11,7 @@ from beamdsp.models.blocks.base import Block
 from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.moving_sum import MovingSum
+from beamdsp.models.blocks.traits import Sampling
 from beamdsp.models.errors import InputError
 from beamdsp.models.filters.balls import Approximation
 from beamdsp.models.filters.bands import Bands
@@ -72,7 +73,7 @@ class FirStage(Stage):
         if not self.compensates:
             return self
         cic: Any = next(
-            (s for s in reversed(earlier) if s.kind == "cic" or s.rate_change != 1), None
+            (s for s in reversed(earlier) if s.kind == "cic" or s.sampling.rate_change != 1), None
         )
         if cic is None or cic.kind != "cic":
             raise InputError(
@@ -137,8 +138,8 @@ class FirStage(Stage):
         return self.design.bands(steady_rate(source.rate))
 
     @property
-    def rate_change(self) -> Fraction:
-        return Fraction(1, self.decimate)
+    def sampling(self) -> Sampling:
+        return Sampling.keeping(self.decimate)
 
 
 class MatchedFilterStage(Stage):
@@ -210,12 +211,8 @@ class DecimateStage(Stage):
         builder.finish()
 
     @property
-    def first_result(self) -> int:
-        return self.offset
-
-    @property
-    def rate_change(self) -> Fraction:
-        return Fraction(1, self.factor)
+    def sampling(self) -> Sampling:
+        return Sampling.keeping(self.factor, self.offset)
 
 
 def _build_fir(builder: Builder, taps: tuple[Fraction, ...], factor: int) -> None:

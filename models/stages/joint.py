@@ -34,14 +34,19 @@ def may_follow(run: Sequence[Stage], stage: Stage, rate: Fraction | None) -> boo
     """Whether `stage` can be merged with `run`, which it reads. `rate` comes to the first."""
     first, last = run[0], run[-1]
     is_open = not (last.output or last.output_bits or last.fields or last.tunable or stage.tunable)
-    if not (is_open and first.is_filter and (last.rate_change or 0) >= 1 and not last.first_result):
+    if not (
+        is_open
+        and first.is_filter
+        and (last.sampling.rate_change or 0) >= 1
+        and not last.sampling.first
+    ):
         return False
     if _response(tuple(run), rate, DESIGN_BITS) is None:
         return False
     if isinstance(stage, PeakStage):
         is_blind = stage.window.threshold is None
         return is_blind and len(run) == 1 and gain_of(first, rate) is not None
-    keeps_rate = stage.rate_change == 1 or isinstance(stage, DecimateStage)
+    keeps_rate = stage.sampling.rate_change == 1 or isinstance(stage, DecimateStage)
     return keeps_rate and _response((*run, stage), rate, DESIGN_BITS) is not None
 
 
@@ -101,7 +106,7 @@ def joint_drift(stage: Stage, blocks: Sequence[Block], source: Stream, bits: int
 
 
 def _upsampling(stage: Stage) -> int:
-    return max(int(stage.rate_change or 1), 1)
+    return max(int(stage.sampling.rate_change or 1), 1)
 
 
 @lru_cache(maxsize=32)
@@ -145,7 +150,7 @@ def _add_factored(stage: Stage, builder: Builder) -> None:
     ideal = [tap / gain for tap in linear.taps]
     whole = Coefficients.rounded(ideal, _WHOLE_BITS - magnitude_bits(max(map(abs, ideal))))
     builder.add(Fir(name=builder.name("taps"), taps=whole, upsample=_upsampling(stage)))
-    add_decimation(builder, (stage.rate_change or Fraction(1)).denominator)
+    add_decimation(builder, (stage.sampling.rate_change or Fraction(1)).denominator)
     builder.trim("sum")
     if not stage.merged:
         builder.fir("gain", (gain,))

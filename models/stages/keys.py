@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.rounding import Overflow, Rounding
-from beamdsp.models.keys import FormatKey, Identifier, Keys, Width
+from beamdsp.models.keys import Identifier, Keys, Width
 
 Structure = Literal["literal", "sparse", "factored", "delta", "fir", "merged"]
 
@@ -16,7 +17,7 @@ class StageKeys(Keys):
     kind: str
     name: Identifier
     fields: Annotated[tuple[Identifier, ...], Field(min_length=1)] | None = None
-    output: FormatKey | None = None
+    output: Format | None = None
     output_bits: Width | None = None
     coefficient_bits: Width | None = None
     state_bits: Width | None = None

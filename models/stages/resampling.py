@@ -6,19 +6,18 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from beamdsp.models.blocks.base import Block
 from beamdsp.models.blocks.cic import Cic
+from beamdsp.models.blocks.traits import Sampling
 from beamdsp.models.errors import InputError
 from beamdsp.models.filters.balls import Approximation
 from beamdsp.models.filters.drift import Drift, drift_of_taps
 from beamdsp.models.filters.feedforward import windowed
 from beamdsp.models.filters.linear import Linear
 from beamdsp.models.filters.specifications import MAX_TAPS
-from beamdsp.models.fixed.integers import Array
-from beamdsp.models.ideal.sampling import start_keeping, start_mean
+from beamdsp.models.ideal.sampling import start_keeping, start_mean, with_zeros
 from beamdsp.models.keys import LARGEST
 from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, start_lfilter
@@ -42,13 +41,6 @@ def _parse_interpolation(value: Any) -> str | tuple[float, ...]:
     if not (all(type(tap) in (int, float) and abs(tap) <= LARGEST for tap in taps) and any(taps)):
         raise InputError('use "linear", "sinc", "zeros", or a list of taps that are not all zero')
     return value
-
-
-def with_zeros(x: Array, factor: int) -> Array:
-    """`x` with `factor - 1` zeros after each sample."""
-    spaced = np.zeros(len(x) * factor, x.dtype)
-    spaced[::factor] = x
-    return spaced
 
 
 @lru_cache(maxsize=16)
@@ -96,8 +88,8 @@ class UpsampleStage(Stage):
         return drift_of_taps(aimed_taps(blocks), self.taps(bits))
 
     @property
-    def rate_change(self) -> Fraction:
-        return Fraction(self.factor)
+    def sampling(self) -> Sampling:
+        return Sampling(Fraction(self.factor))
 
 
 class CicStage(Stage):
@@ -108,6 +100,7 @@ class CicStage(Stage):
     factor: Length
     order: Annotated[int, Field(ge=1, le=12)]
     offset: Offset = 0
+    min_factor: Length | None = None
     max_factor: Length | None = None
 
     @model_validator(mode="after")
@@ -116,6 +109,8 @@ class CicStage(Stage):
             raise InputError("a tunable cic needs max_factor, the largest factor to build it for")
         if self.max_factor and self.factor > self.max_factor:
             raise InputError(f"factor is {self.factor}, and max_factor only {self.max_factor}")
+        if self.min_factor and self.factor < self.min_factor:
+            raise InputError(f"factor is {self.factor}, which is below min_factor")
         if self.tunable and (self.offset or self.coefficient_bits):
             raise InputError("a tunable cic takes no offset and no coefficient_bits")
         return self
@@ -130,7 +125,8 @@ class CicStage(Stage):
         cic = Cic(name=builder.name("sum"), factor=self.factor, order=self.order, offset=offset)
         if self.max_factor:
             rounder = builder.free_rounder("sum", builder.peak())
-            builder.add(replace(cic, tunable=True, max_factor=self.max_factor, rounder=rounder))
+            cic = replace(cic, min_factor=self.min_factor or 1, max_factor=self.max_factor)
+            builder.add(replace(cic, tunable=True, rounder=rounder))
         else:
             if self.factor > 1:
                 builder.add(cic)
@@ -138,10 +134,13 @@ class CicStage(Stage):
             add_division(builder, self.factor**self.order)
         builder.finish()
 
-    @property
-    def first_result(self) -> int:
-        return self.offset
+    def on_lanes(self, lanes: int) -> Self:
+        least = self.min_factor or lanes
+        return self.model_copy(update={"min_factor": least}) if self.tunable else self
 
     @property
-    def rate_change(self) -> Fraction:
-        return Fraction(1, self.factor)
+    def sampling(self) -> Sampling:
+        steady = Sampling.keeping(self.factor, self.offset)
+        if not self.tunable:
+            return steady
+        return replace(steady, least_apart=self.min_factor or 1, is_steady=False)

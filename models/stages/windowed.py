@@ -10,6 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from beamdsp.models.blocks.energy import Energy
 from beamdsp.models.blocks.peak import Peak
+from beamdsp.models.blocks.traits import Sampling
 from beamdsp.models.blocks.window import Window
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
@@ -116,8 +117,12 @@ class WindowStage(Stage):
         return {"window": window, "tunable": True, **limits}
 
     @property
-    def rate_change(self) -> Fraction | None:
-        return self.window.window.rate_change
+    def sampling(self) -> Sampling:
+        window = self.window.window
+        if not self.tunable:
+            return window.sampling
+        apart = max(min(self.min_length or 0, window.length) - window.pretrigger, 1)
+        return replace(window.sampling, least_apart=apart, is_steady=False)
 
     @property
     def reads_marker(self) -> bool:

@@ -1,1 +1,1 @@
-"""One file for each primitive of `models/blocks`, of the same name, with a function `write`."""
+"""Each file here writes the C of the block of the same name. `twins.py` lists them."""

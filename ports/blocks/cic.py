@@ -31,7 +31,7 @@ def write(f: Function, block: Cic, field: str) -> None:
         f.unit.initial.append(f"{skip} = {block.offset};")
     factor = f.constant(block.factor)
     if block.tunable:
-        factor = _factor_in_force(f, block, field, skip, (totals, past))
+        factor = factor_in_force(f, block, field, skip, (totals, past))
     f.start_count()
     with f.block("for (int t = 0; t < n;)"):
         f.line(f"const int due = {skip} < n - t, stop = due ? t + {skip} + 1 : n;")
@@ -77,18 +77,18 @@ def write(f: Function, block: Cic, field: str) -> None:
         f.line("t = stop;")
 
 
-def _factor_in_force(
+def factor_in_force(
     f: Function, block: Cic, field: str, skip: Value, states: Sequence[Value]
 ) -> Value:
-    """A new one starts the filter again."""
-    used = f.member(f"{field}_factor", -1, 1 << 30)
+    """Give the factor of a tunable block. A new one clears `skip` and the `states`."""
+    used, least = f.member(f"{field}_factor", -1, 1 << 30), block.min_factor
     with f.block("if (n)"):
         given = f.let("given", f.coefficient(block.coefficients[0]))
         held = f.let("held", given.where(given.compare("<", block.max_factor), block.max_factor))
-        f.line(f"const int factor = {held} ? {held} : 1;")
+        f.line(f"const int factor = {held} > {least} ? {held} : {least};")
         with f.block(f"if (factor != {used})"):
             f.line(f"{used} = factor, {skip} = 0;")
-            with f.block(f"for (int k = 0; k < {block.order * f.channels}; k++)"):
-                for state in states:
+            for state in states:
+                with f.block(f"for (int k = 0; k < {block.order * f.channels}; k++)"):
                     f.assign(at(state, "k"), 0)
     return used.within(1, block.max_factor)

@@ -8,29 +8,46 @@ compiler's vector instructions work across time and across channels alike.
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
 
 from beamdsp.models.blocks.base import Step
+from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.proof.stream import Word
 from beamdsp.ports.c.code import Buffer, Code, Unit, at, comment, times
 from beamdsp.ports.c.rounding import requantize
 from beamdsp.ports.c.values import Value
 
 
+@dataclass(frozen=True)
+class Flow:
+    """A flow is a stream in a program."""
+
+    buffers: dict[str, Buffer]
+    channels: int
+    count: str
+    """This variable of `process` counts its new samples."""
+    markers: Buffer | None = None
+
+    @property
+    def frames(self) -> int:
+        """It has at most this many new samples."""
+        return next(iter(self.buffers.values())).capacity // self.channels
+
+
 class Function(Code):
     """Takes `n` samples from `inputs`, and returns how many it put in `outputs`."""
 
-    def __init__(
-        self, unit: Unit, steps: Sequence[Step], inputs: dict[str, Buffer], frames: int
-    ) -> None:
+    def __init__(self, unit: Unit, steps: Sequence[Step], flow: Flow) -> None:
         super().__init__(unit, steps[0].block.name)
-        self.steps, self.step, self.inputs, self.frames = steps, steps[0], inputs, frames
+        self.steps, self.step, self.frames = steps, steps[0], flow.frames
+        self.inputs = {field: flow.buffers[field] for field in self.step.source.fields}
+        self._markers = flow.markers
         self.channels = self.step.source.channels
         self.outputs: dict[str, Buffer] = {}
         self.pointers: dict[str, tuple[Buffer, bool]] = {}
         """Each local pointer: its buffer, and whether the function writes there."""
         self.lines_kept: list[Buffer] = []
         """Its own buffers, which it looks back on."""
-        self.marker = ""
         self.count = "n"
 
     @property
@@ -70,6 +87,12 @@ class Function(Code):
         buffer.history = max(buffer.history, history * self.channels)
         return self._pointer("x" if len(self.inputs) == 1 else f"x_{field}", buffer, writes=False)
 
+    @property
+    def marker(self) -> Value:
+        """This points at the marker of each new sample."""
+        assert self._markers
+        return self._pointer(MARKER, self._markers, writes=False)
+
     def own_line(self, role: str, word: Word, history: int) -> Value:
         """A buffer for values that the function itself looks back on."""
         capacity = self.frames * self.channels
@@ -93,7 +116,7 @@ class Function(Code):
 
     def result(self, field: str) -> Value:
         final = self.steps[-1].result
-        word, frames = final.fields[field], self.step.block.most_results(self.frames)
+        word, frames = final.fields[field], self.step.block.sampling.most_results(self.frames)
         buffer = Buffer(f"{self.name}_{field}", word.low, word.high, frames * final.channels)
         buffer = self.outputs.setdefault(field, buffer)
         return self._pointer("y" if len(final.fields) == 1 else f"y_{field}", buffer, writes=True)

@@ -1,61 +1,64 @@
 """Joins streams: their channels side by side, and their k-th samples together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from beamdsp.models.chain.joins import backlogs, in_step, join_shift
+from beamdsp.models.blocks.marker import MARKER
+from beamdsp.models.chain.joins import Link, backlogs, in_step
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.ports.c.code import Buffer, Code, at, times
+from beamdsp.ports.c.function import Flow
 from beamdsp.ports.c.values import Value
 
 
-@dataclass(frozen=True)
-class Flow:
-    """A signal in a program."""
-
-    buffers: dict[str, Buffer]
-    channels: int
-    count: str
-    """The variable of `process` that counts its new samples."""
-
-    @property
-    def frames(self) -> int:
-        """The most new samples."""
-        return next(iter(self.buffers.values())).capacity // self.channels
-
-
 def joined_flow(sized: SizedStage, flows: Sequence[Flow]) -> Flow:
-    whole, frames = sized.source, max(flow.frames for flow in flows)
-    buffers = {
-        field: Buffer(f"{sized.name}_joined_{field}", word.low, word.high, frames * whole.channels)
-        for field, word in whole.fields.items()
-    }
-    return Flow(
-        buffers, whole.channels, flows[0].count if in_step(sized.parts) else f"joined_{sized.name}"
-    )
+    """Give the flow that a stage reads. A stream that need neither wait nor move is not copied."""
+    frames, is_in_step = max(flow.frames for flow in flows), in_step(sized.parts)
+    buffers: dict[str, dict[str, Buffer]] = {}
+    for input, whole in sized.inputs.items():
+        own = [pair for pair in zip(sized.links, flows, strict=True) if pair[0].input == input]
+        if len(own) == 1 and is_in_step:
+            buffers[input] = _taken(*own[0])
+            continue
+        buffers[input] = {
+            field: Buffer(f"{sized.name}_joined_{field}", w.low, w.high, frames * whole.channels)
+            for field, w in whole.fields.items()
+        }
+    count = flows[0].count if is_in_step else f"joined_{sized.name}"
+    return Flow(buffers["x"], sized.source.channels, count, buffers.get(MARKER, {}).get(MARKER))
+
+
+def _taken(link: Link, flow: Flow) -> dict[str, Buffer]:
+    return {own: flow.buffers[given] for own, given in link.fields.items()}
 
 
 def write_join(f: Code, sized: SizedStage, flows: Sequence[Flow], result: Flow) -> None:
     """Lines of `process`. A stream that is ahead waits in a line of its own."""
-    f.line(f"/* The streams that {sized.name} joins */")
-    words = [{field: f.new_words(b) for field, b in flow.buffers.items()} for flow in flows]
+    taken = [*map(_taken, sized.links, flows)]
+    words = [{field: f.new_words(b) for field, b in buffers.items()} for buffers in taken]
     counts = []
     if not in_step(sized.parts):
+        f.line(f"/* The streams that {sized.name} joins wait for each other */")
         for k, (flow, backlog) in enumerate(zip(flows, backlogs(sized.parts), strict=True)):
             counts.append(_queue(f, f"{sized.name}{k}", flow, backlog, words[k]))
         f.line(f"int {result.count} = {counts[0]};")
         for count in counts[1:]:
             f.line(f"if ({count} < {result.count}) {result.count} = {count};")
     first = 0
-    for flow, part, given in zip(flows, sized.parts, words, strict=True):
+    for link, flow, given, own in zip(sized.links, flows, words, taken, strict=True):
+        whole, buffers = sized.inputs[link.input], result.buffers
+        if link.input == MARKER and result.markers:
+            first, buffers = 0, {MARKER: result.markers}
+        if buffers == own:
+            continue
+        f.line(f"/* {link.title} goes to {sized.name} */")
         with (
             f.block(f"for (int t = 0; t < {result.count}; t++)"),
             f.block(f"for (int c = 0; c < {flow.channels}; c++)"),
         ):
-            for field, buffer in result.buffers.items():
+            for field, buffer in buffers.items():
                 x = at(given[field], f"{times(flow.channels, 't')} + c")
-                place = f"{times(result.channels, 't', first)} + c"
-                f.assign(at(f.new_words(buffer), place), x << join_shift(part, sized.source, field))
+                place = f"{times(whole.channels, 't', first)} + c"
+                f.assign(at(f.new_words(buffer), place), x << link.shift(field, whole))
         first += flow.channels
     for flow, count, lines in zip(flows, counts, words, strict=False):
         f.line(f"{count} -= {result.count};")

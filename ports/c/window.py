@@ -121,7 +121,7 @@ def _hits(f: Function, block: WindowBlock) -> Value:
     window, hits = block.window, f.member("hits", 0, 1, f.frames)
     with f.block("for (int t = 0; t < n; t++)"):
         if window.trigger == "external":
-            f.line(f"{hits}[t] = {f.marker};")
+            f.line(f"{hits}[t] = {at(f.marker, 't')};")
         elif window.trigger == "periodic":
             step, scale = window.period.as_integer_ratio()
             place = f.member("place", -1, 1 << 62)  # in parts of a sample

@@ -27,7 +27,7 @@ _RETUNINGS = 9
 def default_lengths(chain: Chain) -> tuple[int, int]:
     """The samples that give some results, and those that also fill every delay line."""
     per_result = 1 / min(chain.ratios)
-    memory = sum(step.block.memory / step.source.ratio for step in chain.steps)
+    memory = sum(step.block.memory.samples / step.source.ratio for step in chain.steps)
     wanted = min(_RESULTS_WANTED * per_result, max(3 * per_result, Fraction(20_000)))
     usual = max(DEFAULT_SAMPLES, math.ceil(wanted))
     long = usual + math.ceil(memory * Fraction(9, 8))
@@ -37,7 +37,7 @@ def default_lengths(chain: Chain) -> tuple[int, int]:
 def _results_for_last_bits(step: Step, sized: SizedStage) -> int:
     """An error in a coefficient's last bit changes only some results, because they are rounded."""
     block = step.block
-    if not isinstance(block, Fir) or block.memory == 1:
+    if not isinstance(block, Fir) or block.memory.samples == 1:
         return 0
     peak = max(word.peak * word.format.lsb for word in step.source.fields.values())
     result_lsb = max(word.format.lsb for word in sized.result.fields.values())
@@ -80,11 +80,14 @@ def _depth_along(path: Sequence[SizedStage]) -> Depth:
     steps, ratios = [(sized, step) for sized in path for step in sized.steps], [Fraction(1)]
     for _, step in steps:
         # A triggered window does not open again at once.
-        ratios.append(ratios[-1] * (step.block.rate_change or Fraction(1, 2 * step.block.memory)))
+        ratios.append(
+            ratios[-1]
+            * (step.block.sampling.rate_change or Fraction(1, 2 * step.block.memory.samples))
+        )
     stages, filled = {sized.name: 1 for sized in path}, Fraction(0)
     for index, (sized, step) in enumerate(steps):
-        stride, cycle = 1 / min(ratios[index:]), step.block.cycle or 1
-        filled += step.block.warm_up / ratios[index]
+        stride, cycle = 1 / min(ratios[index:]), step.block.memory.cycle or 1
+        filled += step.block.memory.warm_up / ratios[index]
         needed = filled + _results_for_last_bits(step, sized) * stride
         if cycle > 1:
             needed += _TURNS_OF_A_TABLE * cycle / ratios[index]

@@ -30,7 +30,7 @@ def with_markers(chain: Chain, codes: Array, random: np.random.Generator) -> Arr
     """Markers at random: stretches with a few, and stretches where most fall in an open window."""
     if not chain.marked:
         return codes
-    ratio = next(s.result.ratio for s in chain.steps if s.block.reads_marker)
+    ratio = next(s.result.ratio for s in chain.steps if s.block.reading.marker)
     crowded = np.arange(len(codes)) * ratio.numerator // (4 * ratio.denominator) % 2 == 1
     markers = random.random(len(codes)) < np.where(crowded, 0.5, float(ratio))
     markers[:1] = True
@@ -70,7 +70,10 @@ def _responses(chain: Chain) -> list[Response]:
     for step in (step for route in chain.routes[:1] for sized in route for step in sized.steps):
         bounds = step.result.words[0].bounds
         origin = chain.source.words[0].bounds
-        if step.block.rate_change is None or (bounds.input_bound.low, bounds.input_bound.high) != (
+        if step.block.sampling.rate_change is None or (
+            bounds.input_bound.low,
+            bounds.input_bound.high,
+        ) != (
             origin.low,
             origin.high,
         ):

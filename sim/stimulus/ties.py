@@ -34,10 +34,10 @@ def ties(chain: Chain, most: int, random: np.random.Generator) -> Array | None:
     ratios = [Fraction(1), *(step.result.ratio for step in steps)]
     memory, cycle = Fraction(0), math.lcm(*(ratio.denominator for ratio in ratios))
     for step, ratio in zip(steps, ratios, strict=False):
-        if (own := step.block.cycle or 1) > 1:
+        if (own := step.block.memory.cycle or 1) > 1:
             cycle = math.lcm(cycle, (own / ratio).numerator)
         else:
-            memory += step.block.memory / ratio
+            memory += step.block.memory.samples / ratio
     cycles = math.ceil(memory / cycle) + 1
     if cycles * cycle > most:
         return None
@@ -57,11 +57,14 @@ def ties(chain: Chain, most: int, random: np.random.Generator) -> Array | None:
 
 def _searchable(chain: Chain) -> Iterator[Step]:
     """The first steps that forget, so that an excerpt of their input gives the same anywhere."""
-    line = itertools.takewhile(lambda sized: len(sized.reads) == 1, chain.routes[0])
+    line = itertools.takewhile(lambda sized: not sized.joins, chain.routes[0])
     for step in (step for sized in line for step in sized.steps):
         is_fast = all(word.dtype is not object for word in step.source.fields.values())
         if not (
-            is_fast and step.block.cycle and step.block.is_steady and step.block.recalls is not None
+            is_fast
+            and step.block.memory.cycle
+            and step.block.sampling.is_steady
+            and step.block.memory.recalls is not None
         ):
             return
         yield step

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from strategies import any_designs, loaded, tunable_designs
 
 import beamdsp
-from beamdsp.models.chain.chain import with_marker
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_step, start_steps
 from beamdsp.sim.stimulus.stimuli import noise
@@ -53,7 +52,7 @@ def compare(design, length, seed):
     record[length // 2 :: 3, : len(chain.source.columns)] = chain.input.encode(np.zeros(1, int))
 
     def through(sized, columns):
-        given = columns = with_marker(sized, columns, record)
+        given = columns
         for step in sized.steps:
             columns = compare_step(step, columns, random)
         if not sized.stage.has_bus:  # a filter and its rounding may run in one pass
@@ -62,7 +61,8 @@ def compare(design, length, seed):
         return columns
 
     columns = [chain.input.decode(x) for x in record.T[: len(chain.source.columns)]]
-    chain.walk(columns, through, lambda sized, given: sized.start_join(codes=True)(given))
+    marker = [record[:, -1].astype(np.int64)] if chain.marked else None
+    chain.walk(columns, through, lambda s, given: s.start_join(codes=True)(given), marker)
 
 
 @pytest.mark.parametrize("name", SHIPPED)
